@@ -1,0 +1,36 @@
+"""The errors this package raises on purpose."""
+
+from typing import Any
+
+
+class HfespError(Exception):
+    """The base of all our errors. The message is one line that names the place and the cause."""
+
+
+class InputError(HfespError, ValueError):
+    """A file, an instance, a chromosome or a setting that cannot be used."""
+
+
+class DeviceError(HfespError, RuntimeError):
+    """A device or a peer process that is missing or has failed."""
+
+
+class OutputError(HfespError, OSError):
+    """A file or folder that cannot be written."""
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C or SIGTERM stopped a search. `result` holds the best front so far."""
+
+    def __init__(self, result: Any, signal_number: int) -> None:
+        super().__init__("the search was interrupted; the front so far is in this exception's `result`")
+        self.result = result
+        self.signal_number = signal_number
+
+
+def quote(value: object) -> str:
+    """A user's value, short and on one line, for a message."""
+    if isinstance(value, int) and value.bit_length() > 128:
+        return "a huge number"
+    text = repr(str(value)) if isinstance(value, str) else " ".join(str(value).split())
+    return text if len(text) <= 60 else text[:57] + "..."

@@ -1,0 +1,184 @@
+"""The event simulation of stages joined by blocking.
+
+Every machine but the last stage's holds at most one job. An event takes, of the held jobs whose next
+machine is not held, the one that ended first, and moves it on. If that empties a machine of the first
+stage, the machine takes the next job of its queue. So there are exactly `jobs * (stages - 1)` events.
+Machines are numbered from the segment's first.
+"""
+
+from functools import reduce
+from itertools import pairwise
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from . import genes, tickets
+from .in_order import Passage, first_ticket, row_numbers, step_at, time_at
+from .layout import numbered
+from .problem import Problem
+from .sorting import sort_lanes
+from .tickets import Usage
+
+
+class _State(NamedTuple):
+    ticket: Array  # [all but the last stage's machines, lanes]; an empty one adds the sign bit to its last
+    free_at: Array  # [all but the first stage's machines, lanes]
+    first_start: Array  # likewise
+    head: Array  # [first stage's machines, lanes], places in the queue
+    held: list[list[Array]]  # for each inner stage, a bit for each machine, 32 to a word
+
+
+class _Segment:
+    def __init__(self, problem: Problem, stages: range, words: Array, arrivals: Array | None):
+        shape, layout = self.shape, self.layout = problem.shape, problem.layout
+        self.counts = [shape.machines[stage] for stage in stages]
+        self.offsets = [shape.offsets[stage] - shape.offsets[stages[0]] for stage in [*stages, stages.stop]]
+        self.empty = ~tickets.never(shape)
+        self.machine_shift = np.iinfo(shape.time_type).bits - 1 - shape.machine_bits
+
+        self.busy, steps = zip(*(_busy_and_steps(problem, words, stage) for stage in stages), strict=True)
+        self.first_steps, self.later_steps = steps[0], layout.cut(jnp.concatenate(steps[1:]))
+        self.in_row_order = arrivals is None
+        if arrivals is None:
+            arrivals = layout.cut(first_ticket(problem, words.swapaxes(0, 1), numbered(shape.jobs)))
+
+        # One sort lays the first stage's queues end to end, each in its order of service.
+        self.arrivals = arrivals
+        machine = tickets.machine_of(shape, arrivals).astype(shape.time_type)
+        place = numbered(shape.jobs) if self.in_row_order else arrivals >> shape.machine_bits
+        self.queue = sort_lanes(layout, machine << self.machine_shift | place)
+
+    def admit(self, machine: Array, head: Array, free_at: Array) -> tuple[Array, Array]:
+        """The start and the ticket of the job at `head`; `never` for both if it is not this machine's."""
+        shape, layout = self.shape, self.layout
+        entry = layout.take_rows(self.queue, jnp.minimum(head, shape.jobs - 1))
+        waiting = (head < shape.jobs) & (entry >> self.machine_shift == machine)
+        arrival = (entry << shape.machine_bits) & tickets.never(shape)
+        row = tickets.row_of(shape, arrival)
+        if self.in_row_order:
+            arrival = layout.take_rows(self.arrivals, row)
+        start = jnp.maximum(tickets.time_part(shape, arrival), free_at)
+        ticket = start + layout.take_rows(self.first_steps, row)
+        return jnp.where(waiting, start, tickets.never(shape)), jnp.where(waiting, ticket, self.empty)
+
+    def begin(self) -> tuple[_State, Array]:
+        shape, machines = self.shape, numbered(self.counts[0])
+
+        def earlier_queues(entry: Array) -> Array:
+            return (entry >> self.machine_shift < machines).astype(jnp.int32)
+
+        head = self.layout.total(jnp.add, earlier_queues, self.queue)
+        start, ticket = self.admit(machines, head, jnp.zeros((), shape.time_type))
+        zeros = jnp.zeros((self.offsets[-1] - self.counts[0], head.shape[1]), shape.time_type)
+        state = _State(
+            ticket=jnp.concatenate([ticket, zeros[self.counts[-1] :] | self.empty]),
+            free_at=zeros,
+            first_start=zeros + tickets.never(shape),
+            head=head + 1,
+            held=[[jnp.zeros_like(head[0])] * -(-count // 32) for count in self.counts[1:-1]],
+        )
+        return state, start
+
+    def first_movable(self, state: _State) -> Array:
+        unsigned = np.dtype(f"u{self.shape.time_type.itemsize}")  # empty machines then sort last
+        best = []
+        for stage, (low, high) in enumerate(pairwise(self.offsets[:-1])):
+            ticket = state.ticket[low:high]
+            if stage < len(state.held):
+                wanted = tickets.machine_of(self.shape, ticket)
+                word = state.held[stage][0]
+                for index, other in enumerate(state.held[stage][1:], 1):
+                    word = jnp.where(wanted >> 5 == index, other, word)
+                ticket = jnp.where((word >> (wanted & 31)) & 1 == 0, ticket, self.empty)
+            best.append(self.layout.fold(jnp.minimum, ticket.astype(unsigned)))
+        return reduce(jnp.minimum, best).astype(self.shape.time_type)
+
+    def event(self, state: _State, _: None) -> tuple[_State, tuple[Array, ...]]:
+        shape, layout, cut = self.shape, self.layout, self.layout.cut
+        holders = numbered(self.offsets[-2])
+        targets = numbered(self.offsets[-1] - self.counts[0], self.counts[0])
+
+        ticket = cut(self.first_movable(state))
+        source = cut(layout.pick(state.ticket == ticket, holders))
+        passed = [source >= offset for offset in self.offsets[1:-2]]
+        stage = sum((each.astype(jnp.int32) for each in passed), jnp.zeros_like(source))
+        skipped = sum(jnp.where(each, count, 0) for each, count in zip(passed, self.counts[1:], strict=False))
+        target = cut((self.counts[0] + skipped + tickets.machine_of(shape, ticket)).astype(jnp.int32))
+        start = cut(
+            jnp.maximum(tickets.time_part(shape, ticket), layout.pick(target == targets, state.free_at))
+        )
+        step = layout.take_rows(self.later_steps, stage * shape.jobs + tickets.row_of(shape, ticket))
+        moved = start + step
+
+        refilled = source == holders[: self.counts[0]]
+        _start, admitted = self.admit(source, cut(layout.pick(refilled, state.head)), start)
+        left_behind = cut(jnp.where((source < self.counts[0]) & (admitted >= 0), admitted, ticket | self.empty))
+
+        new_tickets = jnp.where(source == holders, left_behind, state.ticket)
+        free_at = jnp.where(target == targets, tickets.time_part(shape, moved), state.free_at)
+        if state.held:
+            new_tickets = jnp.where(target == holders, moved, new_tickets)
+            free_at = jnp.where(source == targets, start, free_at)
+        after = _State(
+            new_tickets,
+            free_at,
+            jnp.where(target == targets, jnp.minimum(state.first_start, start), state.first_start),
+            state.head + refilled,
+            [
+                [
+                    word ^ _bit(source, low + 32 * n, high) ^ _bit(target, low + 32 * n, high)
+                    for n, word in enumerate(words)
+                ]
+                for words, (low, high) in zip(state.held, pairwise(self.offsets[1:-1]), strict=True)
+            ],
+        )
+        return after, (stage, moved, ticket)
+
+
+def _busy_and_steps(problem: Problem, words: Array, stage: int) -> tuple[Array, Array]:
+    """Neither depends on the order of events, so both stay out of the event loop."""
+    shape = problem.shape
+
+    def visit(entry: tuple[Array, Array]) -> tuple[Array, Array]:
+        own_words, row = entry
+        time = time_at(problem, own_words, stage)
+        here = genes.machine_of(shape, own_words, stage) == numbered(shape.machines[stage])
+        return jnp.where(here, time, 0), step_at(problem, own_words, stage, time, row)
+
+    return problem.layout.tally(tickets.add_time, visit, (words, row_numbers(problem)))
+
+
+def _bit(machine: Array, low: int, high: int) -> Array:
+    """The machine's bit in the word that starts at machine `low`, of a stage that ends before `high`."""
+    return jnp.where((machine >= low) & (machine < min(high, low + 32)), jnp.int32(1) << (machine - low), 0)
+
+
+def serve_blocking(problem: Problem, stages: range, words: Array, arrivals: Array | None) -> Passage:
+    """Decode `stages`, of which all but the last block. `arrivals[jobs, lanes]` may be in any order;
+    None stands for the start of the line, which serves in row order.
+    """
+    shape, layout = problem.shape, problem.layout
+    segment = _Segment(problem, stages, words, arrivals)
+    state, first_starts = segment.begin()
+    state, (left, moved, before) = lax.scan(segment.event, state, length=shape.jobs * (len(stages) - 1))
+
+    def in_rows(ticket: Array, stage: int) -> Array:
+        """The tickets of the events that left `stage`, put in row order."""
+        lanes = ticket.shape[1]
+        place = tickets.row_of(shape, ticket) * lanes + jnp.arange(lanes, dtype=jnp.int32)
+        size = shape.jobs * lanes
+        return layout.put(ticket, jnp.where(left == stage, place, size), size).reshape(shape.jobs, lanes)
+
+    ends = [in_rows(before, 0), *(in_rows(moved, stage) for stage in range(len(stages) - 1))]
+    steps = [segment.first_steps, *jnp.split(segment.later_steps, len(stages) - 1)]
+    starts = [end - tickets.time_part(shape, step) for end, step in zip(ends, steps, strict=True)]
+
+    first_start = jnp.concatenate([first_starts, state.first_start])
+    last_end = jnp.concatenate([state.ticket & tickets.never(shape), state.free_at[-segment.counts[-1] :]])
+    usages = [
+        Usage(tickets.ticks_of(shape, first_start[low:high]), tickets.ticks_of(shape, last_end[low:high]), busy)
+        for (low, high), busy in zip(pairwise(segment.offsets), segment.busy, strict=True)
+    ]
+    return Passage(usages, moved if len(stages) == 2 else ends[-1], starts)

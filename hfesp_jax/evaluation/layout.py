@@ -1,0 +1,183 @@
+"""How a population is laid out on a device. The decoders are written once, against this class.
+
+Inside a tile the population is the last axis, so a vector lane or a GPU thread is an individual.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial, reduce
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.custom_batching import sequential_vmap
+
+from .phases import in_parallel
+from .xla import as_one_kernel, barrier
+
+TILE = 128
+_NARROWEST_TILE = 80  # LLVM unrolls shorter loops before it vectorises them, and they run five times slower
+_TILES_PER_CORE = 4  # the least that repays waking another core
+_MOST_UNROLLED = 64
+_CUMULATIVE: dict[Any, Any] = {jnp.add: lax.cumsum, jnp.minimum: lax.cummin, jnp.maximum: lax.cummax}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Tiled, for a CPU: small tiles, each one kernel. Wide, for a GPU: one tile, loops of fixed length."""
+
+    wide: bool
+    lanes: int = TILE  # the most individuals in a tile
+    cores: int = 1  # more than one only under `phases.compile_phases`
+    kernels: bool = False
+
+    def kernel(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        """`function` as one kernel. It must close over no traced array."""
+        return sequential_vmap(as_one_kernel(function)) if self.kernels else function
+
+    def cut(self, values: Any) -> Any:
+        """Inside a kernel, compute `values` here and once.
+
+        XLA would copy the work into each reader, and a gather copied so keeps the reader scalar.
+        """
+        return barrier(values) if self.kernels else values
+
+    def take(self, table: Array, index: Array) -> Array:
+        """`table.flat[index]`, for an index that is in bounds."""
+        numbers = lax.GatherDimensionNumbers((), (0,), (0,))
+        flat = lax.gather(table.reshape(-1), index.reshape(-1, 1), numbers, (1,), mode="promise_in_bounds")
+        return self.cut(flat).reshape(index.shape)
+
+    def take_rows(self, table: Array, rows: Array) -> Array:
+        """For each lane, its own row of `table[rows, lanes]`."""
+        lanes = table.shape[-1]
+        return self.take(table, rows.astype(jnp.int32) * lanes + jnp.arange(lanes, dtype=jnp.int32))
+
+    def take_columns(self, table: Array, columns: Array) -> Array:
+        """`take_along_axis` on the last axis, with `columns` broadcast over the others."""
+        firsts = jnp.arange(0, table.size, table.shape[-1], dtype=jnp.int32).reshape(*table.shape[:-1], 1)
+        return self.take(table, self.cut(firsts + columns))
+
+    def put(self, values: Array, index: Array, size: int) -> Array:
+        """A flat array with `values` at `index`. Each place gets one value; an index of `size` is dropped."""
+        values, index = self.cut((values.reshape(-1), index.reshape(-1).astype(jnp.uint32)))
+        if self.wide:
+            return jnp.zeros(size, values.dtype).at[index].set(values, mode="drop")
+
+        def store(n: Array, out: Array) -> Array:
+            value, place = (lax.dynamic_index_in_dim(x, n, keepdims=False) for x in (values, index))
+            return lax.dynamic_update_index_in_dim(out, value, place, axis=0)
+
+        return count_up(len(values), store, jnp.zeros(size + 1, values.dtype))[:size]
+
+    def fold(self, operator: Callable[[Array, Array], Array], rows: Array) -> Array:
+        """Reduce the short first axis. Unrolled it is one vector loop; XLA's own reduction is scalar."""
+        while len(rows) > _MOST_UNROLLED:
+            half = len(rows) // 2
+            rows = self.cut(jnp.concatenate([operator(rows[:half], rows[half : 2 * half]), rows[2 * half :]]))
+        return reduce(operator, [rows[index] for index in range(len(rows))])
+
+    def pick(self, chosen: Array, rows: Array) -> Array:
+        """For each lane, the entry of `rows` that `chosen` marks, or 0."""
+        return self.fold(jnp.bitwise_or, jnp.where(chosen, rows, 0))
+
+    def tally(self, operator: Callable[[Array, Array], Array], visit: Callable[[Any], Any], rows: Any) -> Any:
+        """`visit(row)` gives a term and an output for each row of a long first axis.
+
+        Returns the terms combined, starting from 0, and the outputs stacked.
+        """
+        if self.wide:
+            terms, outputs = jax.vmap(visit)(rows)
+            return lax.reduce(terms, terms.dtype.type(0), operator, (0,)), outputs
+
+        def step(total: Array, row: Any) -> tuple[Array, Any]:
+            term, output = visit(self.cut(row))
+            return operator(total, term), output
+
+        term, _ = jax.eval_shape(visit, jax.tree.map(lambda x: x[0], rows))
+        return lax.scan(step, jnp.zeros_like(term), rows)
+
+    def total(
+        self, operator: Callable[[Array, Array], Array], term: Callable[[Any], Array], rows: Any
+    ) -> Array:
+        return self.tally(operator, lambda row: (term(row), None), rows)[0]
+
+    def running(self, operator: Callable[[Array, Array], Array], values: Array, reverse: bool = False) -> Array:
+        """The inclusive running minimum, maximum or sum of a vector."""
+        if self.wide:
+            return _CUMULATIVE[operator](values, reverse=reverse)
+
+        def scan(values: Array) -> Array:
+            start = jnp.zeros((), values.dtype) if operator is jnp.add else values[-1 if reverse else 0]
+            return lax.scan(lambda sofar, x: (operator(sofar, x),) * 2, start, values, reverse=reverse)[1]
+
+        return self.kernel(scan)(values)
+
+    def tile_width(self, population: int) -> int:
+        tiles = -(-population // self.lanes)
+        even = -(-population // tiles)
+        return even if self.wide else min(self.lanes, max(_NARROWEST_TILE, -(-even // 16) * 16))
+
+    def map_tiles(
+        self, function: Callable[..., Any], shared: Any, arrays: Any, start: Any = 0, count: int | None = None
+    ) -> Any:
+        """`function(shared, tile)` over `count` individuals from `start`; the population is the first axis."""
+        population = len(jax.tree.leaves(arrays)[0])
+        count = population if count is None else count
+        width = self.tile_width(count)
+        if population < width:
+            arrays = jax.tree.map(lambda x: jnp.concatenate([x, x[:1].repeat(width - population, 0)]), arrays)
+
+        @self.kernel
+        def tile(shared: Any, arrays: Any, first: Array) -> Any:
+            cut_out = jax.tree.map(lambda x: lax.dynamic_slice_in_dim(x, first, width), arrays)
+            return function(shared, cut_out)
+
+        # The last tile overlaps the one before, which spares a padded copy of the population.
+        tiles = -(-count // width)
+        firsts = jnp.minimum(jnp.arange(tiles, dtype=jnp.uint32) * width, max(count - width, 0))
+        firsts += jnp.asarray(start, jnp.uint32)
+        results = self.spread(lambda both, first: tile(*both, first), (shared, arrays), firsts, _TILES_PER_CORE)
+
+        def join(stacked: Array) -> Array:
+            if tiles == 1:
+                return stacked[0, :count]
+            whole = stacked[:-1].reshape((tiles - 1) * width, *stacked.shape[2:])
+            return jnp.concatenate([whole, stacked[-1, tiles * width - count :]])
+
+        return jax.tree.map(join, results)
+
+    def spread(
+        self, function: Callable[[Any, Any], Any], shared: Any, items: Any, least_per_core: int = 1
+    ) -> Any:
+        """`function(shared, item)` for each item in turn, with a part of the items for each core."""
+        count = len(jax.tree.leaves(items)[0])
+        if count == 1:
+            return jax.tree.map(lambda x: x[None], function(shared, jax.tree.map(lambda x: x[0], items)))
+
+        def part(shared: Any, items: Any) -> Any:
+            return lax.map(partial(function, shared), items)
+
+        share = -(-count // max(1, min(self.cores, count // least_per_core)))
+        if share == count:
+            return part(shared, items)
+        # Parts of one size share a program, so the last is filled up with repeats.
+        chosen = np.minimum(np.arange(-(-count // share) * share), count - 1).reshape(-1, share)
+        parts = in_parallel(
+            part, shared, [jax.tree.map(lambda x, rows=rows: x[rows], items) for rows in chosen]
+        )
+        return jax.tree.map(lambda *each: jnp.concatenate(each)[:count], *parts)
+
+
+def count_up(count: int, body: Callable[[Array, Any], Any], state: Any) -> Any:
+    """`fori_loop` with an unsigned counter, which spares a test for a negative index at each use."""
+    return lax.scan(lambda both, _: ((both[0] + 1, body(*both)), None), (jnp.uint32(0), state), length=count)[
+        0
+    ][1]
+
+
+def numbered(count: int, start: int = 0) -> Array:
+    """A column of consecutive numbers, to compare with a row of lanes."""
+    return jnp.arange(start, start + count, dtype=jnp.int32)[:, None]

@@ -1,0 +1,75 @@
+"""Sorting. XLA's CPU sort calls a comparator for each pair, so the tiled layout has its own two."""
+
+from functools import lru_cache
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from .layout import Layout
+
+_DIGIT_BITS = 8
+
+
+def sort_lanes(layout: Layout, values: Array) -> Array:
+    """Sort each lane of `values[rows, lanes]`."""
+    if layout.wide:
+        return lax.sort(values, dimension=0, is_stable=False)
+    if len(values) == 1:
+        return values
+
+    def exchange(values: Array, pair: Any) -> tuple[Array, None]:
+        a, b = (lax.dynamic_slice_in_dim(values, row, 1) for row in pair)
+        for row, new in zip(pair, layout.cut((jnp.minimum(a, b), jnp.maximum(a, b))), strict=True):
+            values = lax.dynamic_update_slice_in_dim(values, new, row, 0)
+        return values, None
+
+    return lax.scan(exchange, values, _network(len(values)))[0]
+
+
+@lru_cache(maxsize=16)
+def _network(size: int) -> tuple[np.ndarray, np.ndarray]:
+    """The pairs of Batcher's odd-even merge sort, each merge whole before the next, for the cache's sake."""
+    lows, highs, merges = [], [], []
+    low = np.arange(size)
+    for run in (1 << power for power in range((size - 1).bit_length())):
+        for gap in (run >> power for power in range(run.bit_length())):
+            in_one_merge = (low + gap < size) & (low // (2 * run) == (low + gap) // (2 * run))
+            chosen = low[in_one_merge & ((low // gap) % 2 == (gap < run))]
+            lows.append(chosen)
+            highs.append(chosen + gap)
+            merges.append(chosen | (2 * run - 1))
+    by_merge = np.argsort(np.concatenate(merges), kind="stable")
+    return np.concatenate(lows)[by_merge].astype(np.uint16), np.concatenate(highs)[by_merge].astype(np.uint16)
+
+
+def argsort(layout: Layout, *keys: Array) -> Array:
+    """The stable order of one-dimensional, non-negative integer keys; the first key leads."""
+    index = jnp.arange(len(keys[0]), dtype=jnp.int32)
+    if layout.wide:
+        return lax.sort((*keys, index), num_keys=len(keys))[-1]
+    varying = [lax.reduce(key ^ key[0], key.dtype.type(0), lax.bitwise_or, (0,)) for key in keys]
+
+    @layout.kernel
+    def radix_sort(index: Array, keys: tuple[Array, ...], varying: list[Array]) -> Array:
+        for key, bits in zip(reversed(keys), reversed(varying), strict=True):
+            index = _sort_by(layout, index, key, bits)
+        return index
+
+    return radix_sort(index, keys, varying)
+
+
+def _sort_by(layout: Layout, index: Array, key: Array, varying: Array) -> Array:
+    def count(counts: Array, digit: Array) -> tuple[Array, Array]:
+        before = layout.cut(lax.dynamic_index_in_dim(counts, digit, keepdims=False))
+        return lax.dynamic_update_index_in_dim(counts, before + 1, digit, 0), before
+
+    def one_digit(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        index, shift = state
+        digits = layout.cut(((layout.take(key, index) >> shift) & (2**_DIGIT_BITS - 1)).astype(jnp.uint32))
+        counts, within = lax.scan(count, jnp.zeros(2**_DIGIT_BITS, jnp.int32), digits)
+        firsts = lax.scan(lambda sofar, n: (sofar + n, sofar), jnp.int32(0), counts)[1]
+        return layout.put(index, layout.take(firsts, digits) + within, len(index)), shift + _DIGIT_BITS
+
+    return lax.while_loop(lambda state: varying >> state[1] > 0, one_digit, (index, key.dtype.type(0)))[0]

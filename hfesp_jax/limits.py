@@ -1,0 +1,27 @@
+"""Size limits, checked before anything large is allocated."""
+
+from .errors import InputError, quote
+
+JOBS = 20_000
+STAGES = 100
+MACHINES = 1_000
+TIMES = 5_000_000  # jobs × machines
+POPULATION = 4_194_304
+POPULATION_OPERATIONS = 2**30  # population × jobs × stages, in a search
+INSTANCE_BYTES = 128 * 2**20
+RESULT_BYTES = 2**30
+NESTING = 32
+
+
+def require_at_most(value: int, limit: int, what: str) -> None:
+    if value > limit:
+        shown = f"{value:,}" if value < 10**18 else quote(value)
+        raise InputError(f"{what}: {shown} is over the limit of {limit:,}")
+
+
+def require_size(jobs: int, stages: int, machines: int) -> None:
+    """`machines` counts those of all stages."""
+    require_at_most(jobs, JOBS, "jobs")
+    require_at_most(stages, STAGES, "stages")
+    require_at_most(machines, MACHINES, "machines")
+    require_at_most(jobs * machines, TIMES, "jobs × machines")

@@ -1,0 +1,1 @@
+"""Instances, timetables and their rules, in plain Python and NumPy."""

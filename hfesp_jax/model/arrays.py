@@ -1,0 +1,75 @@
+"""Instances from arrays."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from .. import limits
+from ..errors import InputError
+from .instance import Instance, Job, Machine, Stage, listed
+
+
+def from_arrays(
+    times: Any,
+    *,
+    release_time: Any = 0,
+    transport_time: Any = 0,
+    processing_power: Any = 0,
+    idle_power: Any = 0,
+    blocking: Literal["all", "none"] | Iterable[int] = "none",
+    name: str = "instance",
+) -> Instance:
+    """Build an instance with generated names: J1, S1, M1-1 and so on.
+
+    Args:
+        times: [jobs, stages, machines]; nested lists where stages differ in size. A masked entry or
+            None marks an ineligible machine.
+        release_time: [jobs]. This and the next three may be one number for all.
+        transport_time: [stages - 1].
+        processing_power: [stages, machines].
+        idle_power: [stages, machines].
+        blocking: the stages, counted from 1, that have no buffer after them.
+    """
+    times = listed(_indexable(times), "times")
+    if len(times) == 0:
+        raise InputError("times: there must be at least one job")
+    counts = [len(listed(row, f"times[0][{s}]")) for s, row in enumerate(listed(times[0], "times[0]"))]
+    limits.require_size(len(times), len(counts), sum(counts))
+    release = _spread(release_time, len(times), "release_time")
+    transport = [*_spread(transport_time, max(len(counts) - 1, 0), "transport_time"), 0]
+    processing = _spread(processing_power, len(counts), "processing_power")
+    idle = _spread(idle_power, len(counts), "idle_power")
+    stages = []
+    for s, count in enumerate(counts):
+        powers = zip(
+            _spread(processing[s], count, f"processing_power[{s}]"),
+            _spread(idle[s], count, f"idle_power[{s}]"),
+            strict=True,
+        )
+        machines = [Machine(f"M{s + 1}-{m}", *pair) for m, pair in enumerate(powers, 1)]
+        stages.append(Stage(f"S{s + 1}", machines, "unlimited", transport[s]))
+    jobs = [Job(f"J{j + 1}", rows, release[j]) for j, rows in enumerate(times)]
+    instance = Instance(stages, jobs, name)
+    unchanged = isinstance(blocking, str) and blocking == "none"
+    return instance if unchanged else instance.with_blocking(blocking)
+
+
+def _indexable(values: Any) -> Any:
+    if isinstance(values, np.ma.MaskedArray):
+        # Keep NumPy's scalars: a float32 0.1 must stay 0.1, and tolist() would widen it.
+        cells = np.fromiter(values.data.flat, dtype=object, count=values.size).reshape(values.shape)
+        cells[np.ma.getmaskarray(values)] = None
+        return cells
+    return np.asarray(values) if hasattr(values, "__array__") else values
+
+
+def _spread(values: Any, count: int, place: str) -> Sequence[Any]:
+    values = _indexable(values)
+    if isinstance(values, np.ndarray) and values.ndim == 0:
+        values = values[()]
+    if not isinstance(values, list | tuple | np.ndarray):
+        return [values] * count
+    if len(values) != count:
+        raise InputError(f"{place}: expected {count} entries or one number, found {len(values)} entries")
+    return list(values)

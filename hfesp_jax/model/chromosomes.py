@@ -1,0 +1,73 @@
+"""Checks on users' chromosomes: `order[..., row]` and `machines[..., row, stage]`."""
+
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, quote
+from .instance import Instance
+from .ticks import INELIGIBLE
+
+DECODINGS = ("first-come", "row-order")
+
+
+def require_decoding(decoding: str) -> None:
+    if decoding not in DECODINGS:
+        raise InputError(f"decoding: expected 'first-come' or 'row-order', found {quote(decoding)}")
+
+
+def as_integers(values: Any, name: str) -> Any:
+    """An integer array; one that is on a device already stays there."""
+    if not hasattr(values, "dtype"):
+        try:
+            values = np.asarray(values)
+        except ValueError:
+            raise InputError(f"{name}: the rows differ in length") from None
+    if not np.issubdtype(values.dtype, np.integer):
+        raise InputError(f"{name}: expected whole numbers, found an array of {values.dtype}")
+    return values
+
+
+def require_shapes(jobs: int, stages: int, order: Any, machines: Any, axes: int | None) -> None:
+    """`axes` is the number of leading axes: 0 for one chromosome, 1 for a population, None for any."""
+    lead = "" if axes == 0 else "population, "
+    if order.shape[-1:] != (jobs,) or axes not in (None, order.ndim - 1):
+        raise InputError(f"order: expected shape [{lead}{jobs}], found {list(order.shape)}")
+    if machines.shape != (*order.shape, stages):
+        raise InputError(f"machines: expected shape {[*order.shape, stages]}, found {list(machines.shape)}")
+
+
+def require_valid(instance: Instance, order: np.ndarray, machines: np.ndarray, index: str = "") -> None:
+    """Name the first fault of one chromosome. `index` is its place in a population, as in "[7]"."""
+    jobs = len(instance.jobs)
+    rows: dict[int, int] = {}
+    for row, job in enumerate(order.tolist()):
+        if not 0 <= job < jobs:
+            raise InputError(f"order{index}[{row}]: job {job} is out of range 0..{jobs - 1}")
+        if rows.setdefault(job, row) != row:
+            raise InputError(f"order{index}[{row}]: not a permutation, job {job} is in row {rows[job]} too")
+    for row, stage in np.argwhere((machines < 0) | (machines >= np.array(instance.machine_counts)))[:1]:
+        raise InputError(
+            f"machines{index}[{row}][{stage}]: machine {machines[row, stage]} is out of range "
+            f"0..{instance.machine_counts[stage] - 1} for stage {quote(instance.stages[stage].name)}"
+        )
+    ticks = instance._ticks
+    times = ticks.times[order[:, None], machines.astype(np.int64) + ticks.offsets[:-1]]
+    for row, stage in np.argwhere(times == INELIGIBLE)[:1]:
+        machine = instance.stages[stage].machines[machines[row, stage]]
+        raise InputError(
+            f"machines{index}[{row}][{stage}]: machine {quote(machine.name)} is not eligible "
+            f"for job {quote(instance.jobs[order[row]].name)}"
+        )
+
+
+def random_chromosomes(instance: Instance, count: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
+    """Uniformly random valid `order[count, jobs]` and `machines[count, jobs, stages]`."""
+    random, ticks = np.random.default_rng(seed), instance._ticks
+    order = random.permuted(np.tile(np.arange(len(instance.jobs), dtype=np.int32), (count, 1)), axis=1)
+    machines = np.empty((*order.shape, len(instance.stages)), np.int32)
+    for stage, columns in enumerate(ticks.stage_slices()):
+        eligible = ticks.times[:, columns] != INELIGIBLE
+        choices = np.argsort(~eligible, axis=1, kind="stable")
+        machines[:, :, stage] = choices[order, random.integers(eligible.sum(axis=1)[order])]
+    return order, machines

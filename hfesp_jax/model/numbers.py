@@ -1,0 +1,98 @@
+"""Exact decimal numbers, and their integer form: ticks of 10**-digits."""
+
+from decimal import Context, Decimal
+from fractions import Fraction
+from numbers import Integral
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..errors import InputError, quote
+
+# A float stands for the decimal that it prints as. Decimal holds what no float prints as.
+Number: TypeAlias = int | float | Decimal
+
+LARGEST = 2**63
+MOST_DIGITS = 18
+_FLOAT_SAFE = 10**15  # every decimal of up to 15 digits survives a float64
+_WIDE = Context(prec=60)
+
+
+def exact(value: Any, place: str, *, signed: bool = False) -> Number:
+    """Check a user's number and return it in its plainest exact type."""
+    if type(value) is int and 0 <= value < LARGEST:
+        return value
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        decimal = Decimal(int(value))
+    elif isinstance(value, float | np.floating | Decimal):
+        decimal = Decimal(str(value))
+    elif isinstance(value, Fraction):
+        decimal = _WIDE.divide(value.numerator, value.denominator)
+    else:
+        raise InputError(f"{place}: expected a number, found {quote(value)}")
+    if not decimal.is_finite():
+        raise InputError(f"{place}: {quote(value)} is not a finite number")
+    if decimal < 0 and not signed:
+        raise InputError(f"{place}: {quote(value)} is negative")
+    if decimal.copy_abs() >= LARGEST:
+        raise InputError(f"{place}: {quote(value)} is too large; the limit is 2**63")
+    if _WIDE.quantize(decimal, Decimal(1).scaleb(-2 * MOST_DIGITS)) != decimal:
+        raise InputError(f"{place}: {quote(value)} has too many decimal places; round it")
+    return _plainest(decimal)
+
+
+def whole(value: Any, place: str, least: int = 0) -> int:
+    """Check a count or a seed."""
+    if not isinstance(value, Integral) or isinstance(value, bool) or value < least:
+        raise InputError(f"{place}: expected a whole number of at least {least}, found {quote(value)}")
+    return int(value)
+
+
+def _plainest(decimal: Decimal) -> Number:
+    if decimal == decimal.to_integral_value():
+        return int(decimal)
+    return float(decimal) if Decimal(repr(float(decimal))) == decimal else _WIDE.normalize(decimal)
+
+
+def as_fraction(value: Number) -> Fraction | int:
+    return value if isinstance(value, int) else Fraction(str(value))
+
+
+def as_text(value: Number) -> str:
+    """Plain digits, never an exponent."""
+    return str(value) if isinstance(value, int) else format(Decimal(str(value)), "f")
+
+
+def digits_of(value: Number) -> int:
+    return 0 if isinstance(value, int) else len(as_text(value).partition(".")[2])
+
+
+def to_ticks(value: Number, digits: int) -> int:
+    if isinstance(value, int):
+        return value * 10**digits
+    return int(_WIDE.scaleb(Decimal(str(value)), digits))
+
+
+def from_ticks(ticks: int, digits: int) -> Number:
+    units, rest = divmod(ticks, 10**digits)
+    if rest == 0:
+        return units
+    return ticks / 10**digits if abs(ticks) < _FLOAT_SAFE else _plainest(_WIDE.scaleb(ticks, -digits))
+
+
+def array_from_ticks(ticks: np.ndarray, digits: int) -> np.ndarray:
+    """int64 for whole units, else float64; an object array where float64 would round."""
+    if digits == 0:
+        return ticks.astype(np.int64)
+    if ticks.size == 0 or int(ticks.max()) < _FLOAT_SAFE:
+        return ticks / float(10**digits)
+    values = [from_ticks(value, digits) for value in ticks.ravel().tolist()]
+    return np.array(values, dtype=object).reshape(ticks.shape)
+
+
+def exact_array(values: list[Number]) -> np.ndarray:
+    """The plainest array that holds these numbers without rounding."""
+    if all(isinstance(value, int) for value in values):
+        return np.array(values, dtype=np.int64)
+    fits = all(isinstance(value, float) or (isinstance(value, int) and value < 2**53) for value in values)
+    return np.array(values, dtype=np.float64 if fits else object)

@@ -1,0 +1,77 @@
+"""What a search found, and how."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from .instance import Instance
+from .numbers import Number, as_text, exact_array
+from .schedule import Schedule
+
+
+class Milestone(NamedTuple):
+    """The two ends of the front at some moment of a run."""
+
+    generation: int
+    evaluations: int
+    seconds: float
+    makespan: Number
+    energy: Number
+
+
+class Progress(NamedTuple):
+    """What a callback sees."""
+
+    generation: int
+    evaluations: int
+    seconds: float
+    share: float  # of the budget
+    front: np.ndarray
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """A front of timetables, by rising makespan."""
+
+    instance: Instance
+    schedules: Sequence[Schedule]
+    algorithm: str = ""
+    seed: int = 0
+    population: int = 0
+    generations: int = 0  # that were run
+    evaluations: int = 0
+    seconds: float = 0.0  # of search, compiling aside
+    compile_seconds: float = 0.0
+    device: str = ""
+    stopped_by: str = ""
+    notes: Sequence[str] = ()
+    history: Sequence[Milestone] = ()
+    versions: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def front(self) -> np.ndarray:
+        """`[solutions, 2]`: makespan and energy."""
+        return front_array([(schedule.makespan, schedule.energy) for schedule in self.schedules])
+
+    def __repr__(self) -> str:
+        return f"Result({self.instance.name!r}, {self.algorithm!r}, {len(self.schedules)} solutions)"
+
+    def summary(self) -> str:
+        """The front as a table, and a few lines on the run."""
+        rows = [("solution", "makespan", "energy")]
+        rows += [(str(n), as_text(s.makespan), as_text(s.energy)) for n, s in enumerate(self.schedules, 1)]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in rows]
+        if self.algorithm:
+            work = f"{self.generations:,} generations, {self.evaluations:,} evaluations, " * bool(
+                self.evaluations
+            )
+            timing = f"{self.seconds:.2f} s after {self.compile_seconds:.2f} s of setting up"
+            lines += ["", f"{self.algorithm}, seed {self.seed}: {work}{timing}", f"device: {self.device}"]
+        return "\n".join([*lines, *(f"note: {note}" for note in self.notes)])
+
+
+def front_array(points: Sequence[tuple[Number, Number]]) -> np.ndarray:
+    return exact_array([value for point in points for value in point]).reshape(-1, 2)
