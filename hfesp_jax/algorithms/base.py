@@ -1,0 +1,28 @@
+"""What the driver needs of an algorithm."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """Pure functions over a state: any NamedTuple of arrays with an `archive` field.
+
+    Attributes:
+        init: `(key, problem, population) -> state`.
+        step: `(key, state, problem, progress) -> state`, one generation. `progress` is the share of the
+            budget that is spent, from 0 to 1.
+        receive: `(state, problem, genes) -> state`, takes in starting solutions and migrants. Without it
+            they only join the archive.
+        decoding: how the genes in the archive become timetables.
+        uses_progress: False if `step` ignores `progress`, so that a resumed run may have a new budget.
+    """
+
+    name: str
+    init: Callable[..., Any]
+    step: Callable[..., Any]
+    _: KW_ONLY
+    receive: Callable[..., Any] | None = None
+    decoding: str = "first-come"
+    uses_progress: bool = True

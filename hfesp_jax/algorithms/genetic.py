@@ -1,0 +1,77 @@
+"""The population, and the genetic steps that the paper's algorithms share."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ..evaluation.problem import Problem, Scores
+from ..evaluation.scoring import score_with_load
+from ..operators import chance
+from ..operators.crossover import crossover
+from ..operators.mutation import mutate
+from ..operators.selection import elite, tournament
+from ..operators.start import random_genes
+from ..pareto.archive import Archive, empty_archive, record
+from ..pareto.ranking import standing
+
+
+class Population(NamedTuple):
+    genes: Array  # [individual, word, row]
+    scores: Scores
+    busiest: Array  # the machine that uses most energy
+
+
+class State(NamedTuple):
+    population: Population
+    archive: Archive
+
+
+def scored(problem: Problem, archive: Archive, genes: Array) -> State:
+    scores, busiest = score_with_load(problem, genes)
+    return State(Population(genes, scores, busiest), record(problem, archive, genes, scores))
+
+
+def rows_of(population: Population, index: Any) -> Population:
+    return jax.tree.map(lambda values: values[index], population)
+
+
+def where(condition: Array, a: Population, b: Population) -> Population:
+    return jax.tree.map(lambda x, y: jnp.where(condition.reshape(-1, *[1] * (x.ndim - 1)), x, y), a, b)
+
+
+def joined(*populations: Population) -> Population:
+    return jax.tree.map(lambda *parts: jnp.concatenate(parts), *populations)
+
+
+def init(key: Array, problem: Problem, population: int) -> State:
+    """A uniformly random population."""
+    return scored(problem, empty_archive(problem), random_genes(key, problem, population))
+
+
+def generation(
+    key: Array,
+    state: Any,
+    problem: Problem,
+    crossover_probability: Array | float,
+    mutation_probability: Array | float,
+    survivors: Callable[..., Array] = elite,
+) -> State:
+    """Tournament, crossover, mutation, and survival of the best among parents and children."""
+    keys, size = chance.split(key, 3), len(state.population.genes)
+    parents = tournament(keys[0], standing(problem.layout, state.population.scores), size)
+    genes = crossover(keys[1], problem, state.population.genes, parents, crossover_probability)
+    children, archive = scored(problem, state.archive, mutate(keys[2], problem, genes, mutation_probability))
+    everyone = joined(state.population, children)
+    return State(rows_of(everyone, survivors(problem.layout, everyone.scores, size)), archive)
+
+
+def receive(state: Any, problem: Problem, genes: Array) -> Any:
+    """Newcomers take the places of the worst."""
+    size = len(state.population.genes)
+    newcomers, archive = scored(problem, state.archive, genes)
+    staying = elite(problem.layout, state.population.scores, max(size - len(genes), 0))
+    population = joined(rows_of(state.population, staying), rows_of(newcomers, slice(size)))
+    return state._replace(population=population, archive=archive)

@@ -1,0 +1,77 @@
+"""IMOMA, the improved multi-objective memetic algorithm of Xuan, Geng and Li (2025)."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from ..evaluation.problem import Problem
+from ..operators import chance, neighbourhoods, schedules
+from ..operators.acceptance import accept
+from ..operators.start import random_genes
+from ..pareto.archive import Archive, empty_archive
+from ..pareto.ranking import dominates
+from . import genetic, nsga2
+from .base import Algorithm
+
+ALPHA = 0.9
+
+
+@dataclass(frozen=True)
+class Parts:
+    """The paper's additions to NSGA-II; an ablation turns one off."""
+
+    tent_start: bool = True
+    adaptive_probabilities: bool = True
+    adaptive_choice: bool = True
+    annealing: bool = True
+    moves: int = 1  # of local search, for each individual in a generation
+
+
+class State(NamedTuple):
+    population: genetic.Population
+    archive: Archive
+    counters: Array  # of the four neighbourhoods
+    generation: Array
+
+
+def init(key: Array, problem: Problem, population: int, *, parts: Parts) -> State:
+    genes = random_genes(key, problem, population, chaotic=population // 2 if parts.tent_start else 0)
+    return State(
+        *genetic.scored(problem, empty_archive(problem), genes), jnp.ones(4, jnp.float32), jnp.int32(0)
+    )
+
+
+def step(key: Array, state: State, problem: Problem, progress: Array | float, *, parts: Parts) -> State:
+    keys = chance.split(key, 1 + parts.moves)
+    crossing = schedules.crossover_probability(progress, ALPHA)
+    probabilities = (crossing, 1 - crossing) if parts.adaptive_probabilities else nsga2.PROBABILITIES
+    state = State(
+        *genetic.generation(keys[0], state, problem, *probabilities), state.counters, state.generation + 1
+    )
+    for move in range(parts.moves):
+        state = local_search(keys[1 + move], state, problem, parts)
+    return state
+
+
+def local_search(key: Array, state: State, problem: Problem, parts: Parts) -> State:
+    keys, old = chance.split(key, 3), state.population
+    kinds = neighbourhoods.choose(keys[0], state.counters, len(old.genes))
+    genes = neighbourhoods.neighbours(keys[1], problem, old.genes, kinds, old.busiest)
+    new, archive = genetic.scored(problem, state.archive, genes)
+    accepted = improved = dominates(new.scores, old.scores)
+    if parts.annealing:
+        accepted |= accept(keys[2], problem, old.scores, new.scores, schedules.temperature(state.generation))
+    counters = (
+        neighbourhoods.reward(state.counters, kinds, improved) if parts.adaptive_choice else state.counters
+    )
+    return State(genetic.where(accepted, new, old), archive, counters, state.generation)
+
+
+def variant(name: str, parts: Parts) -> Algorithm:
+    return Algorithm(name, partial(init, parts=parts), partial(step, parts=parts), receive=genetic.receive)
+
+
+ALGORITHM = variant("imoma", Parts())

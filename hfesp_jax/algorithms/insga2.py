@@ -1,0 +1,23 @@
+"""INSGA-II: NSGA-II with adaptive probabilities and controlled elitism. A reconstruction."""
+
+from functools import partial
+
+from jax import Array
+
+from ..evaluation.problem import Problem
+from ..operators.schedules import crossover_probability
+from ..operators.selection import controlled_elite
+from . import genetic
+from .base import Algorithm
+
+ALPHA = 0.8
+FRONT_RATIO = 0.5
+
+
+def step(key: Array, state: genetic.State, problem: Problem, progress: Array | float) -> genetic.State:
+    crossing = crossover_probability(progress, ALPHA)
+    survivors = partial(controlled_elite, ratio=FRONT_RATIO)
+    return genetic.generation(key, state, problem, crossing, 1 - crossing, survivors)
+
+
+ALGORITHM = Algorithm("insga2", genetic.init, step, receive=genetic.receive)

@@ -1,0 +1,1 @@
+"""Search operators: pure array functions over a whole population."""

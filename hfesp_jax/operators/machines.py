@@ -1,0 +1,32 @@
+"""Drawing among the machines that a job may use."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from ..evaluation.problem import Problem
+from . import chance
+
+
+def choice_count(problem: Problem, job: Array, stage: Array | int) -> Array:
+    return problem.layout.take(problem.eligible_count, job * problem.shape.stages + stage)
+
+
+def nth_choice(problem: Problem, job: Array, stage: Array | int, number: Array) -> Array:
+    offsets = problem.shape.offsets
+    offset = (
+        offsets[stage] if isinstance(stage, int) else problem.layout.cut(jnp.asarray(offsets, jnp.int32)[stage])
+    )
+    return problem.layout.take(problem.eligible, job * offsets[-1] + offset + number)
+
+
+def any_machine(problem: Problem, random: Array, job: Array, stage: Array | int) -> Array:
+    return nth_choice(
+        problem, job, stage, problem.layout.cut(chance.below(random, choice_count(problem, job, stage)))
+    )
+
+
+def other_machine(problem: Problem, random: Array, job: Array, stage: Array, current: Array) -> Array:
+    """Any but `current`, unless the job has no other."""
+    last = choice_count(problem, job, stage) - 1
+    drawn = nth_choice(problem, job, stage, chance.below(random, last))
+    return jnp.where(drawn == current, nth_choice(problem, job, stage, last), drawn)

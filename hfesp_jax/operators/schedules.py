@@ -1,0 +1,17 @@
+"""The temperature and the crossover probability over a run."""
+
+import jax.numpy as jnp
+import optax
+from jax import Array
+
+temperature = optax.exponential_decay(init_value=10_000.0, transition_steps=1, decay_rate=0.95)
+
+
+def crossover_probability(progress: Array | float, alpha: float) -> Array:
+    """From 1 to 0.75 in the first quarter of a run, to 0.5 in the next two, and to `alpha / 2` in the last."""
+    phases = [
+        optax.linear_schedule(1.0, 0.75, transition_steps=1),
+        optax.linear_schedule(0.75, 0.5, transition_steps=2),
+        optax.linear_schedule(0.5, 0.5 * alpha, transition_steps=1),
+    ]
+    return optax.join_schedules(phases, boundaries=[1, 3])(4 * jnp.asarray(progress, jnp.float32))

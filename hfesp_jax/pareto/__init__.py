@@ -1,0 +1,1 @@
+"""Ranking, crowding, the archive and quality indicators for two objectives."""

@@ -1,0 +1,105 @@
+"""Non-dominated rank and crowding distance for two objectives, in O(P log P) time and O(P) memory.
+
+With the points sorted by makespan, an earlier point dominates a later, different one exactly when its
+energy is no higher. So a point's rank is the number of fronts whose lowest energy so far is no higher.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ..evaluation.layout import Layout
+from ..evaluation.problem import Scores
+from ..evaluation.sorting import argsort
+
+_BLOCK = 128
+
+
+class Standing(NamedTuple):
+    rank: Array  # 0 for the non-dominated
+    crowding: Array  # infinite at both ends of a front
+
+
+def dominates(a: Scores, b: Scores) -> Array:
+    no_worse = (a.makespan <= b.makespan) & (a.energy <= b.energy)
+    return no_worse & ((a.makespan < b.makespan) | (a.energy < b.energy))
+
+
+def standing(layout: Layout, scores: Scores) -> Standing:
+    order = argsort(layout, *scores)
+    makespan, energy = scores.makespan[order], scores.energy[order]
+    index = jnp.arange(len(order), dtype=jnp.int32)
+    # A repeated point dominates nothing that its first copy does not, and takes that copy's rank.
+    repeated = (index > 0) & (makespan == jnp.roll(makespan, 1)) & (energy == jnp.roll(energy, 1))
+    distinct = jnp.where(repeated, jnp.iinfo(energy.dtype).max, energy)
+    rank = _ranks_in_blocks(distinct) if layout.wide else layout.kernel(_ranks_in_turn)(distinct)
+    rank = rank[layout.running(jnp.maximum, jnp.where(repeated, 0, index))]
+
+    by_front = argsort(layout, rank)
+    rank = rank[by_front]
+    crowding = _crowding(layout, rank, makespan[by_front], energy[by_front])
+    place = layout.kernel(lambda index, order: layout.put(index, order, len(order)))(index, order[by_front])
+    return Standing(rank[place], crowding[place])
+
+
+def best_first(layout: Layout, rank: Array, crowding: Array) -> Array:
+    """Indices by rank, then by falling crowding distance."""
+    # Non-negative floats order as their bits do.
+    return argsort(layout, rank, jnp.iinfo(jnp.int32).max - lax.bitcast_convert_type(crowding, jnp.int32))
+
+
+def _ranks_in_turn(energy: Array) -> Array:
+    def place(state: tuple[Array, Array], value: Array) -> tuple[tuple[Array, Array], Array]:
+        lowest, fronts = state
+
+        def halve(bounds: tuple[Array, Array]) -> tuple[Array, Array]:
+            low, span = bounds
+            half = span // 2
+            return low + half * (
+                lax.dynamic_index_in_dim(lowest, low + half - 1, keepdims=False) <= value
+            ), span - half
+
+        rank, _ = lax.while_loop(lambda bounds: bounds[1] > 1, halve, (jnp.uint32(0), fronts + 1))
+        fronts += (rank == fronts) & (value < jnp.iinfo(energy.dtype).max)
+        return (lax.dynamic_update_index_in_dim(lowest, value, rank, 0), fronts), rank.astype(jnp.int32)
+
+    return lax.scan(place, (jnp.zeros_like(energy), jnp.uint32(0)), energy)[1]
+
+
+def _ranks_in_blocks(energy: Array) -> Array:
+    """For a GPU: a step for each block of points, where `_ranks_in_turn` takes one for each point."""
+    count, inert = len(energy), jnp.iinfo(energy.dtype).max
+    size = min(_BLOCK, count)
+    blocks = jnp.pad(energy, (0, -count % size), constant_values=inert).reshape(-1, size)
+    index = jnp.arange(size, dtype=jnp.int32)
+
+    def extend(chains: Array, point: Array) -> tuple[Array, None]:
+        above = (index < point) & (blocks <= blocks[:, point, None])
+        longest = jnp.where(above[:, :, None] & (chains >= 0), chains + 1, -1).max(axis=1)
+        return chains.at[:, point].set(jnp.where(index == point, 0, longest)), None
+
+    # chains[block, to, from] is the longest chain of dominance between two points, or -1.
+    chains = lax.scan(extend, jnp.full((len(blocks), size, size), -1, jnp.int8), index)[0]
+
+    def place(lowest: Array, block: tuple[Array, Array]) -> tuple[Array, Array]:
+        values, chains = block
+        least = jnp.searchsorted(lowest, values, side="right", method="scan_unrolled").astype(jnp.int32)
+        rank = jnp.where(chains >= 0, least + chains, 0).max(axis=1)
+        return lowest.at[rank].min(values, mode="drop"), rank
+
+    return lax.scan(place, jnp.full_like(energy, inert), (blocks, chains))[1].reshape(-1)[:count]
+
+
+def _crowding(layout: Layout, rank: Array, *objectives: Array) -> Array:
+    """The points come front by front, each in makespan order."""
+    index, end = jnp.arange(len(rank), dtype=jnp.int32), len(rank) - 1
+    opens, closes = (index == 0) | (rank != jnp.roll(rank, 1)), (index == end) | (rank != jnp.roll(rank, -1))
+    first = layout.running(jnp.maximum, jnp.where(opens, index, 0))
+    last = layout.running(jnp.minimum, jnp.where(closes, index, end), reverse=True)
+    distance = sum(
+        jnp.abs(jnp.roll(values, -1) - jnp.roll(values, 1)).astype(jnp.float32)
+        / jnp.maximum(jnp.abs(values[last] - values[first]), 1).astype(jnp.float32)
+        for values in objectives
+    )
+    return jnp.where(opens | closes, jnp.inf, distance)
