@@ -1,0 +1,87 @@
+"""Energy-aware hybrid flow shop scheduling in JAX.
+
+The names here, and those of `hfesp_jax.toolkit`, are the public interface. Importing the package does
+not start JAX and changes none of its settings.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .algorithms import Algorithm, algorithm
+from .errors import DeviceError, HfespError, InputError, Interrupted, OutputError
+from .io.files import read, read_result, write
+from .model.arrays import from_arrays
+from .model.check import check
+from .model.chromosomes import random_chromosomes
+from .model.generate import generate
+from .model.instance import Instance, Job, Machine, Stage
+from .model.result import Progress, Result
+from .model.schedule import Operation, Schedule
+from .run import run, run_seeds
+
+if TYPE_CHECKING:
+    from .evaluation.evaluate import evaluate
+    from .evaluation.problem import Scores, prepare
+    from .evaluation.scoring import score
+    from .evaluation.timetables import decode
+    from .io.outputs import save
+    from .plot.front import plot_front
+    from .plot.gantt import plot_gantt
+
+# These need JAX or Matplotlib, which take a second to load.
+_ON_FIRST_USE = {
+    "Scores": "evaluation.problem",
+    "decode": "evaluation.timetables",
+    "evaluate": "evaluation.evaluate",
+    "plot_front": "plot.front",
+    "plot_gantt": "plot.gantt",
+    "prepare": "evaluation.problem",
+    "save": "io.outputs",
+    "score": "evaluation.scoring",
+}
+
+__all__ = [
+    "Algorithm",
+    "DeviceError",
+    "HfespError",
+    "InputError",
+    "Instance",
+    "Interrupted",
+    "Job",
+    "Machine",
+    "Operation",
+    "OutputError",
+    "Progress",
+    "Result",
+    "Schedule",
+    "Scores",
+    "Stage",
+    "algorithm",
+    "check",
+    "decode",
+    "evaluate",
+    "from_arrays",
+    "generate",
+    "plot_front",
+    "plot_gantt",
+    "prepare",
+    "random_chromosomes",
+    "read",
+    "read_result",
+    "run",
+    "run_seeds",
+    "save",
+    "score",
+    "write",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _ON_FIRST_USE:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f".{_ON_FIRST_USE[name]}", __name__), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,56 @@
+"""The `hfesp` command: it parses, calls the library and prints."""
+
+import os
+import sys
+import warnings
+from typing import Any, NoReturn
+
+import typer
+
+from ..errors import HfespError
+from . import files, solve
+
+app = typer.Typer(
+    help="Schedule a hybrid flow shop for makespan and energy.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in solve.solve, files.generate, files.check:
+    app.command()(command)
+
+
+def run_command(arguments: list[str]) -> int:
+    """The exit status: 1 for a violation or a failure, 2 for bad usage, 128 + n for signal n."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            return app(arguments or ["--help"], prog_name="hfesp", standalone_mode=False) or 0
+    except HfespError as error:
+        return _fail(str(error), 1)
+    except typer.TyperException as error:
+        return _fail(f"{error.format_message().rstrip('.')}; see hfesp --help", 2)
+    except MemoryError:
+        return _fail("out of memory; use a smaller population", 1)
+
+
+def main() -> NoReturn:
+    for stream in sys.stdout, sys.stderr:
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    status = run_command(sys.argv[1:])
+    if status and "jax" in sys.modules:
+        # A normal exit would wait for a compilation under way, or for a peer that is gone.
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status)
+    sys.exit(status)
+
+
+def _fail(message: str, status: int) -> int:
+    print("error:", " ".join(message.splitlines()), file=sys.stderr)
+    return status
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    print("note:", message, file=sys.stderr)

@@ -1,0 +1,92 @@
+"""Bytes from and to disk: bounded reads, atomic writes."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, TypeAlias
+
+from ..errors import InputError, OutputError, quote
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+
+def as_path(path: PathLike) -> Path:
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise InputError(f"expected the path of a file, found {quote(path)}")
+    return Path(path)
+
+
+@contextmanager
+def blaming(path: PathLike) -> Iterator[None]:
+    """Put the file's name before any complaint about its contents."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    too_large = InputError(f"the file is larger than the limit of {limit // 2**20:,} MiB")
+    try:
+        if path.stat().st_size > limit:
+            raise too_large
+        with path.open("rb") as file:
+            data = bytearray()
+            while chunk := file.read(2**20):  # a pipe has no size to ask for
+                data += chunk
+                if len(data) > limit:
+                    raise too_large
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}") from None
+    return bytes(data)
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` only when it is whole and on disk."""
+    given = as_path(path)
+    target = given.resolve()
+    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
+    try:
+        if given.exists() and not given.is_file():  # a device or a pipe must not be replaced
+            with given.open("wb") as file:
+                yield file
+            return
+        with draft.open("xb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            draft.chmod(target.stat().st_mode)
+        draft.replace(target)
+    except OSError as error:
+        raise OutputError(f"{path}: cannot be written: {error.strerror or error}") from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def write_text(path: PathLike, text: str, encoding: str = "utf-8") -> None:
+    with replacing(path) as file:
+        file.write(text.encode(encoding))
+
+
+def writable_folder(path: PathLike, names: tuple[str, ...] = ()) -> Path:
+    """Make a folder, and prove that files of these names can be put there."""
+    folder = as_path(path)
+    probe = folder / f".{secrets.token_hex(4)}.part"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        try:
+            probe.write_bytes(b"probe")
+        finally:
+            probe.unlink(missing_ok=True)
+    except OSError as error:
+        cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+        raise OutputError(f"{folder}: cannot write to this folder: {cause}") from None
+    for name in names:
+        if (folder / name).is_dir():
+            raise OutputError(f"{folder / name}: cannot be written: it is a folder")
+    return folder

@@ -1,0 +1,88 @@
+"""From bytes to text, in the encodings that people's programs save."""
+
+import codecs
+import re
+import unicodedata
+
+from ..errors import InputError, quote
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_NOT_ASCII = re.compile(r"[^\x00-\x7f]+")
+_WESTERN_SIGNS = "\xa0°€£¥§©®™–—‘’“”„«»·×µ²³½¼¾±…´"  # noqa: RUF001
+
+
+def decode_text(data: bytes, encoding: str | None = None) -> str:
+    """The text, with `\\n` for line ends and no byte-order mark."""
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    chosen = marked or encoding or _unmarked_encoding(data)
+    try:
+        text = data.decode(chosen)
+    except LookupError:
+        raise InputError(f"encoding: {quote(chosen)} is not known") from None
+    except UnicodeError as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(f"line {line}: not valid {chosen} text; name the encoding with --encoding") from None
+    if "\0" in text:
+        raise InputError("this is not a text file; instances are JSON, CSV, xlsx or a benchmark's text")
+    return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+
+
+def keyword(text: str) -> str:
+    """A header or keyword, whatever its case, width and spacing."""
+    plain = unicodedata.normalize("NFKC", text).replace("\ufeff", "").replace("\u200b", "")
+    return re.sub(r"[\s_-]+", "_", plain.strip().casefold())
+
+
+def _unmarked_encoding(data: bytes) -> str:
+    if b"\0" in data:  # UTF-16 has one beside each ASCII character
+        return "utf-16-le" if data[1::2].count(0) > data[0::2].count(0) else "utf-16-be"
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError as error:
+        position = error.start
+    else:
+        return "utf-8"
+    # Most files fit both code pages byte for byte, so judge what each would make of the names.
+    fitting = [
+        name for name, test in (("gb18030", _reads_as_chinese), ("cp1252", _reads_as_western)) if test(data)
+    ]
+    if len(fitting) == 1:
+        return fitting[0]
+    line = data.count(b"\n", 0, position) + 1
+    cause = "could be Chinese (gbk) or Western (cp1252)" if fitting else "is not UTF-8, GBK or Windows-1252"
+    raise InputError(f"line {line}: the text {cause}; name its encoding with --encoding, or save it as UTF-8")
+
+
+def _reads_as_chinese(data: bytes) -> bool:
+    try:
+        text = data.decode("gb18030")
+    except UnicodeDecodeError:
+        return False
+    characters = {character for run in _NOT_ASCII.findall(text) for character in run}
+    codes = [character.encode("gb2312", "ignore") for character in characters]
+    everyday = sum(b"\xa1" <= code[:1] <= b"\xa3" or b"\xb0" <= code[:1] <= b"\xd7" for code in codes)
+    return 3 * everyday >= len(characters)
+
+
+def _reads_as_western(data: bytes) -> bool:
+    try:
+        text = data.decode("cp1252")
+    except UnicodeDecodeError:
+        return False
+    for match in _NOT_ASCII.finditer(text):
+        run, start, end = match.group(), *match.span()
+        beside = [
+            side.isascii() and side.isalpha() for side in (text[max(start - 1, 0) : start], text[end : end + 1])
+        ]
+        letters = "".join(character for character in run if character not in _WESTERN_SIGNS)
+        if letters and not (letters.isalpha() and (len(run) == 1 or (len(run) <= 3 and any(beside)))):
+            return False
+        if not letters and (len(run.replace("\xa0", "")) > 1 or (all(beside) and run in "²³¼½¾±£¥")):
+            return False
+    return True

@@ -1,0 +1,104 @@
+"""`run`: from an instance to a front of timetables."""
+
+import time
+import warnings
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from .algorithms import Algorithm
+from .errors import InputError, quote
+from .model.instance import Instance, require_instance
+from .model.result import Progress, Result
+from .search.settings import Settings
+
+
+def run(
+    instance: Instance,
+    algorithm: str | Algorithm | None = None,
+    seed: int | None = None,
+    population: int | None = None,
+    generations: int | None = None,
+    time_limit: float | None = None,
+    *,
+    evaluations: int | None = None,
+    start: Any = (),
+    callback: Callable[[Progress], Any] | None = None,
+    callback_every: int | None = 1,
+    device: Any = "auto",
+    layout: str = "auto",
+    peer_timeout: float = 60.0,
+) -> Result:
+    """Search for the best trade-offs between makespan and energy.
+
+    Args:
+        algorithm: a built-in algorithm's name, or your own `Algorithm`.
+        seed: 0 unless given. With a budget in generations or evaluations, it fixes the result.
+        population: on each device.
+        generations: the budget. The first limit reached ends the run.
+        time_limit: in seconds from this call, compiling included.
+        evaluations: rounded down to whole generations.
+        start: solutions to start from: a Result, Schedules, or `(order, machines)`.
+        callback: gets a `Progress`; a true return value stops the run.
+        callback_every: in generations; None for about ten times a second.
+        device: "auto", "cpu", "gpu", "all", a JAX device, or several, which become islands.
+        layout: "tiled" or "wide", in place of the device's own.
+        peer_timeout: the seconds to wait for another process, under `jax.distributed`.
+
+    Raises:
+        Interrupted: on Ctrl-C or SIGTERM. It holds the result so far.
+    """
+    settings = Settings(
+        time.monotonic(),
+        algorithm,
+        None if seed is None else [seed],
+        population,
+        generations,
+        time_limit,
+        evaluations=evaluations,
+        start=start,
+        callback=callback,
+        callback_every=callback_every,
+        device=device,
+        layout=layout,
+        peer_timeout=peer_timeout,
+    )
+    return _with_warnings(solve(instance, settings))[0]
+
+
+def run_seeds(
+    instance: Instance,
+    seeds: Iterable[int],
+    algorithm: str | Algorithm | None = None,
+    *,
+    population: int | None = None,
+    generations: int | None = None,
+    time_limit: float | None = None,
+    evaluations: int | None = None,
+    device: Any = "auto",
+    layout: str = "auto",
+) -> list[Result]:
+    """`run` for many seeds as one batch. They share a time limit; with another budget each equals `run`."""
+    if not isinstance(seeds, Iterable):
+        raise InputError(f"seeds: expected whole numbers, such as range(10), found {quote(seeds)}")
+    budget = generations, time_limit, evaluations
+    settings = Settings(
+        time.monotonic(), algorithm, list(seeds), population, *budget, device=device, layout=layout
+    )
+    return _with_warnings(solve(instance, settings))
+
+
+def solve(instance: Instance, settings: Settings) -> list[Result]:
+    settings = settings.with_defaults(require_instance(instance))
+    from .search.driver import search  # JAX starts here, once the input is known to be good
+
+    return search(instance, settings)
+
+
+def _with_warnings(results: list[Result]) -> list[Result]:
+    for note in results[0].notes:
+        warnings.warn(note, stacklevel=3)
+    return results
+
+
+# `hfesp_jax.run` names this function and hides this module; so let `hfesp_jax.run.run` work as well.
+run.run = run  # type: ignore[attr-defined]

@@ -1,0 +1,20 @@
+"""How a run converged, in bounded memory."""
+
+from ..model.result import Milestone
+
+_MOST = 256
+
+
+class History:
+    """Keeps the moments at which an end of the front improved; when full, every other one."""
+
+    def __init__(self, milestones: list[Milestone] | None = None) -> None:
+        self.milestones = milestones or []
+
+    def add(self, milestone: Milestone) -> None:
+        kept = self.milestones
+        if len(kept) > 1 and kept[-2][-2:] == kept[-1][-2:]:
+            kept.pop()  # it only marked how far the run had got
+        if len(kept) >= _MOST:
+            del kept[1::2]
+        kept.append(milestone)

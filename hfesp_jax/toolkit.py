@@ -1,0 +1,51 @@
+"""Parts for your own algorithm. All are pure; genes are `[population, word, row]` and opaque."""
+
+from typing import Any
+
+from jax import Array
+
+from .evaluation import genes as _genes
+from .evaluation.problem import Problem, Scores
+from .evaluation.scoring import score_genes
+from .operators import selection as _selection
+from .operators.crossover import crossover
+from .operators.mutation import mutate
+from .operators.start import random_genes
+from .pareto import ranking as _ranking
+from .pareto.archive import Archive, empty_archive, record
+from .pareto.ranking import dominates
+
+__all__ = [
+    "Archive",
+    "crossover",
+    "dominates",
+    "elite",
+    "empty_archive",
+    "mutate",
+    "pack",
+    "random_genes",
+    "record",
+    "score_genes",
+    "tournament",
+    "unpack",
+]
+
+
+def pack(problem: Problem, order: Any, machines: Any) -> Array:
+    """Genes from valid `order[..., jobs]` and `machines[..., jobs, stages]`."""
+    return _genes.pack(problem.shape, order, machines)
+
+
+def unpack(problem: Problem, genes: Any) -> tuple[Array, Array]:
+    """`order` and `machines`."""
+    return _genes.unpack(problem.shape, genes)
+
+
+def tournament(key: Array, problem: Problem, scores: Scores, count: int) -> Array:
+    """The indices of `count` winners of binary tournaments on rank and crowding."""
+    return _selection.tournament(key, _ranking.standing(problem.layout, scores), count)
+
+
+def elite(problem: Problem, scores: Scores, count: int) -> Array:
+    """The indices of the best `count`, by rank and then crowding."""
+    return _selection.elite(problem.layout, scores, count)
