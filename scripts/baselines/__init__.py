@@ -1,0 +1,1 @@
+"""CPU evaluators and solvers to compare with."""

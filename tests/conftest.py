@@ -1,0 +1,52 @@
+import os
+from contextlib import contextmanager
+
+import pytest
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compilation_cache(tmp_path_factory):
+    """One cache for all workers and their child processes, and none of it in the user's folders."""
+    import jax
+
+    base = tmp_path_factory.getbasetemp()
+    folder = str((base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "compiled")
+    os.environ.update(JAX_COMPILATION_CACHE_DIR=folder, JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS="0.2")
+    jax.config.update("jax_compilation_cache_dir", folder)
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+
+
+@pytest.fixture
+def compilations():
+    """A context that lists what is compiled within it."""
+    import jax
+
+    @contextmanager
+    def watch():
+        seen = []
+
+        def listen(event, _seconds, **details):
+            if event.endswith("backend_compile_duration"):
+                seen.append(details.get("fun_name"))
+
+        jax.monitoring.register_event_duration_secs_listener(listen)
+        try:
+            yield seen
+        finally:
+            jax.monitoring.unregister_event_duration_listener(listen)
+
+    return watch
+
+
+@pytest.fixture
+def command(capsys, monkeypatch, tmp_path):
+    """The command, within this process and a scratch folder: gives status, output and errors."""
+    from hfesp_jax.cli import run_command
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        status = run_command(list(map(str, arguments)))
+        return status, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,39 @@
+"""Timetables and scores from an independent clock simulation."""
+
+import json
+from functools import cache
+
+import pytest
+
+import hfesp_jax as hf
+from hfesp_jax.io.instance_json import from_document
+from hfesp_jax.model.simulation import simulate
+from tests.helpers import shared
+
+PARTS = 4
+
+
+@cache
+def cases():
+    return [json.loads(line) for line in shared("cases/decoder.jsonl").read_text().splitlines()]
+
+
+def assert_matches(schedule, case):
+    assert (schedule.makespan, schedule.energy) == (case["makespan"], case["energy"])
+    assert sorted(schedule.operations) == sorted(hf.Operation(**visit) for visit in case["operations"])
+
+
+def test_plain_simulation():
+    for case in cases():
+        schedule = simulate(from_document(case["instance"]), case["order"], case["machines"])
+        assert_matches(schedule, case)
+        assert hf.check(schedule) == []
+
+
+@pytest.mark.parametrize("part", range(PARTS))
+def test_compiled_decoder(part):
+    for case in cases()[part * len(cases()) // PARTS : (part + 1) * len(cases()) // PARTS]:
+        instance = from_document(case["instance"])
+        scores = hf.evaluate(instance, [case["order"]], [case["machines"]])
+        assert (scores.makespan[0], scores.energy[0]) == (case["makespan"], case["energy"])
+        assert_matches(hf.decode(instance, case["order"], case["machines"]), case)

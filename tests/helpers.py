@@ -1,0 +1,64 @@
+"""Instances and shortcuts for the tests. Shapes are few on purpose: each new one costs a compilation."""
+
+import os
+import subprocess
+import sys
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import hfesp_jax as hf
+
+ROOT = Path(__file__).parents[1]
+CIDER = ROOT / "examples" / "cider.json"
+LAYOUTS = "tiled", "wide"
+
+
+def shared(name):
+    path = ROOT.parent / "shared" / name
+    if not path.exists():
+        pytest.skip(f"the reference material ({name}) is not beside the checkout")
+    return path
+
+
+def random_instance(seed, jobs, machines, blocking="none", times=(1, 10), barred=0.2, unit=1, power_unit=1):
+    """Uneven stages, ineligible machines and many ties; times are multiples of `unit`."""
+    random = np.random.default_rng(seed)
+
+    def draw(low, high, step):
+        return int(random.integers(low, high + 1)) * Decimal(str(step))
+
+    def row(count):
+        sure = random.integers(count)
+        return [draw(*times, unit) if m == sure or random.random() > barred else None for m in range(count)]
+
+    return hf.from_arrays(
+        [[row(count) for count in machines] for _ in range(jobs)],
+        release_time=[draw(0, 8, unit) for _ in range(jobs)],
+        transport_time=[draw(0, 3, unit) for _ in machines[1:]],
+        processing_power=[[draw(5, 30, power_unit) for _ in range(count)] for count in machines],
+        idle_power=[[draw(0, 9, power_unit) for _ in range(count)] for count in machines],
+        blocking=blocking,
+    )
+
+
+def small(seed=0, **options):
+    """The shape that most searches in the tests share."""
+    return random_instance(seed, 8, (2, 3, 2), [2], **options)
+
+
+def points(schedules):
+    return [(each.makespan, each.energy) for each in schedules]
+
+
+def python(*arguments, env=None, **options):
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.run(
+        command, env=os.environ | (env or {}), capture_output=True, text=True, timeout=300, **options
+    )
+
+
+def hfesp(*arguments, **options):
+    return python("-m", "hfesp_jax", *arguments, **options)

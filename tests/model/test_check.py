@@ -1,0 +1,72 @@
+import pytest
+
+import hfesp_jax as hf
+from hfesp_jax import Operation
+
+INSTANCE = hf.Instance(
+    [
+        hf.Stage("ferment", [hf.Machine("F1", 20, 3), hf.Machine("F2", 12.5, 4)], "blocking", 2),
+        hf.Stage("filter", [hf.Machine("X1", 15, 2)]),
+    ],
+    [hf.Job("dry", [[3, None], [4]]), hf.Job("sweet", [[1, 2], [0.5]], release_time=1)],
+)
+# Worked by hand: F1 is busy 4 and idle 1, X1 busy 4.5, so 80 + 3 + 67.5.
+GOOD = [
+    Operation("dry", "ferment", "F1", 0, 3, 3),
+    Operation("dry", "filter", "X1", 5, 9, 9),
+    Operation("sweet", "ferment", "F1", 4, 5, 7),
+    Operation("sweet", "filter", "X1", 9, 9.5, 9.5),
+]
+
+
+def faults(operations, makespan=9.5, energy=150.5):
+    return "\n".join(hf.check(hf.Schedule(INSTANCE, makespan, energy, operations)))
+
+
+def test_a_timetable_with_deliberate_waiting_is_valid():
+    assert faults(GOOD) == ""
+
+
+@pytest.mark.parametrize(
+    ("index", "change", "message"),
+    [
+        (0, {"machine": "F2"}, "job 'dry', stage 'ferment': machine 'F2' is not eligible"),
+        (0, {"machine": "F9"}, "the stage has no machine 'F9'"),
+        (0, {"job": "odd"}, "job 'odd', stage 'ferment': the instance has no such job"),
+        (1, {"end": 8.9}, "lasts 3.9, but its processing time on 'X1' is 4"),
+        (2, {"machine": "F2", "start": 0, "end": 2}, "starts at 0, before its release at 1"),
+        (1, {"start": 4, "end": 8, "leave": 8}, "starts the next stage at 4, before its arrival at 5"),
+        (2, {"leave": 5}, "leaves at 5, but blocking holds it until 7"),
+        (1, {"leave": 8}, "leaves at 8, but it ends at 9"),
+        (
+            2,
+            {"start": 2, "end": 3},
+            "machine 'F1': overlap, job 'sweet' starts at 2 while 'dry' holds it until 3",
+        ),
+    ],
+)
+def test_each_rule_is_named(index, change, message):
+    operations = list(GOOD)
+    operations[index] = operations[index]._replace(**change)
+    assert message in faults(operations)
+
+
+def test_missing_and_repeated_operations():
+    assert "job 'sweet', stage 'filter': has 0 operations" in faults(GOOD[:3])
+    assert "has 2 operations" in faults([*GOOD, GOOD[0]])
+
+
+def test_stated_objectives_are_recomputed():
+    assert faults(GOOD, makespan=9) == "makespan: stated as 9, but the timetable gives 9.5"
+    assert faults(GOOD, energy=150.500001) == "energy: stated as 150.500001, but the timetable gives 150.5"
+
+
+@pytest.mark.parametrize(("moment", "valid"), [(0, True), (1, False), (2, True)])
+def test_a_visit_of_no_length_needs_the_machine(moment, valid):
+    visits = [Operation("J1", "S1", "M1-1", 0, 2, 2), Operation("J2", "S1", "M1-1", moment, moment, moment)]
+    assert (hf.check(hf.Schedule(hf.from_arrays([[[2]], [[0]]]), 2, 0, visits)) == []) == valid
+
+
+def test_a_front_may_not_repeat_a_point():
+    schedule = hf.Schedule(INSTANCE, 9.5, 150.5, GOOD)
+    assert "solutions 1 and 2: repeated" in hf.check(hf.Result(INSTANCE, [schedule, schedule]))[0]

@@ -1,0 +1,55 @@
+import jax
+import moocore
+import numpy as np
+import pytest
+
+import hfesp_jax as hf
+from hfesp_jax.pareto.archive import empty_archive, record
+from hfesp_jax.pareto.ranking import standing
+from tests.helpers import LAYOUTS, small
+
+
+def clouds(count):
+    """With few and many ties, one front, and one chain."""
+    random, line = np.random.default_rng(count), np.arange(count)
+    yield from (random.integers(0, top, (count, 2)) for top in (1, 3, 30, 2**29))
+    yield from (random.permutation(np.column_stack([line, other])) for other in (line, line[::-1]))
+
+
+def textbook_crowding(front):
+    front = front[np.argsort(front[:, 0])]
+    inner = (np.abs(front[2:] - front[:-2]) / np.ptp(front, axis=0)).sum(axis=1) if len(front) > 2 else []
+    return [np.inf, *inner, np.inf][: len(front)]
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("count", [1, 300])
+def test_rank_and_crowding(count, layout):
+    rank_of = jax.jit(lambda scores: standing(hf.prepare(small(), layout=layout).layout, scores))
+    for cloud in clouds(count):
+        rank, crowding = map(np.asarray, rank_of(hf.Scores(*cloud.T.astype(np.int32))))
+        expected = moocore.pareto_rank(cloud)
+        np.testing.assert_array_equal(rank, expected - expected.min())
+        for number in range(rank.max() + 1):
+            front = cloud[rank == number]
+            if len(np.unique(front, axis=0)) == len(front):
+                found = crowding[rank == number][np.argsort(front[:, 0])]
+                np.testing.assert_allclose(found, textbook_crowding(front), rtol=1e-5)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_the_archive_is_the_front_of_all_it_was_shown(layout):
+    problem, add = hf.prepare(small(), layout=layout), jax.jit(record)
+    for cloud in clouds(300):
+        archive = empty_archive(problem)
+        for rows in np.arange(300, dtype=np.int32).reshape(6, 50):
+            labels = np.broadcast_to(rows[:, None, None], (50, 1, 8))
+            archive = add(problem, archive, labels, hf.Scores(*cloud[rows].T.astype(np.int32)))
+        expected = np.unique(cloud[moocore.is_nondominated(cloud)], axis=0)
+        assert archive.evaluations == 300
+        assert archive.overflowed == (len(expected) > problem.archive_capacity)
+        if not archive.overflowed:
+            size = int(archive.size)
+            np.testing.assert_array_equal(np.column_stack([archive.makespan, archive.energy])[:size], expected)
+            oldest = [np.flatnonzero((cloud == point).all(axis=1))[0] for point in expected]
+            np.testing.assert_array_equal(np.asarray(archive.genes)[:size, 0, 0], oldest)

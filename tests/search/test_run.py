@@ -1,0 +1,170 @@
+import itertools
+import json
+from dataclasses import replace
+
+import jax
+import numpy as np
+import pytest
+
+import hfesp_jax as hf
+from hfesp_jax.evaluation import evaluate as evaluation
+from hfesp_jax.model.simulation import simulate
+from hfesp_jax.pareto.fronts import non_dominated
+from tests.helpers import points, python, small
+
+
+def imoma(instance, **options):
+    return hf.run(instance, "imoma", **{"population": 24, "generations": 30} | options)
+
+
+def test_a_run_improves_and_reports():
+    result = imoma(small())
+    assert hf.check(result) == []
+    assert result.front.tolist() == list(map(list, points(result.schedules)))
+    assert (result.generations, result.evaluations, result.stopped_by) == (30, 24 + 30 * 48, "generations")
+    first, last = result.history[0], result.history[-1]
+    assert (last.makespan, last.energy) == (result.front[0, 0], result.front[-1, 1])
+    assert last.makespan < first.makespan
+    assert last.energy < first.energy
+
+
+def test_a_seed_fixes_the_result_in_any_process(tmp_path):
+    hf.write(small(), tmp_path / "in.json")
+    script = (
+        "import sys, hfesp_jax as hf; from hfesp_jax.run import run; "
+        "hf.write(run(hf.read(sys.argv[1]), 'imoma', 5, 24, 30), sys.argv[2])"
+    )
+    assert python("-c", script, tmp_path / "in.json", tmp_path / "out.json").stderr == ""
+    assert hf.read_result(tmp_path / "out.json").schedules == imoma(small(), seed=5).schedules
+    assert imoma(small(), seed=5).schedules != imoma(small(), seed=6).schedules
+
+
+def test_neither_layout_nor_batching_changes_the_result():
+    expected = imoma(small()).schedules
+    assert imoma(small(), layout="wide").schedules == expected
+    assert imoma(small(), callback=lambda _: None, callback_every=7).schedules == expected
+
+
+def test_a_second_instance_of_a_shape_compiles_nothing(compilations):
+    imoma(small(0))
+    with compilations() as seen:
+        imoma(small(1, unit="0.5"), seed=9, generations=11)
+    assert not seen
+
+
+@pytest.mark.parametrize(
+    "options", [{"times": (3, 3), "barred": 0}, {"times": (0, 1)}, {"barred": 1}, {"unit": "0.1"}]
+)
+def test_degenerate_numbers(options):
+    assert hf.check(imoma(small(**options))) == []
+
+
+def test_without_powers_the_front_is_one_point():
+    result = imoma(small(power_unit=0))
+    assert hf.check(result) == []
+    assert result.front[:, 1].tolist() == [0]
+
+
+def test_large_numbers():
+    result = imoma(small(unit=10**7, power_unit=1_000))
+    assert hf.check(result) == []
+    assert result.front[:, 1].min() > 2**40
+
+
+@pytest.mark.parametrize(("jobs", "stages", "machines", "population"), [(1, 1, 1, 1), (3, 2, 2, 501)])
+def test_tiny_instances_give_the_decoders_whole_front(jobs, stages, machines, population):
+    instance = hf.generate(jobs, stages, machines, seed=2, blocking="all")
+    everything = [
+        simulate(instance, order, np.reshape(choice, (jobs, stages)))
+        for order in itertools.permutations(range(jobs))
+        for choice in itertools.product(range(machines), repeat=jobs * stages)
+    ]
+    assert points(imoma(instance, population=population).schedules) == non_dominated(points(everything))
+
+
+def test_a_front_larger_than_the_archive_loses_nothing():
+    instance = small(1)
+    expected = imoma(instance).schedules
+    assert 2 < len(expected) <= 8
+    known = evaluation._placed[instance._ticks]
+    known.update({key: replace(problem, archive_capacity=2) for key, problem in known.items()})
+    assert imoma(instance).schedules == expected
+
+
+def test_the_callback_sees_each_generation_and_can_stop():
+    seen = []
+    result = imoma(small(), callback=lambda progress: seen.append(progress) or progress.generation == 4)
+    assert [progress.generation for progress in seen] == [1, 2, 3, 4]
+    assert (result.stopped_by, seen[-1].evaluations, seen[-1].share) == ("callback", result.evaluations, 4 / 30)
+    np.testing.assert_array_equal(seen[-1].front, result.front)
+
+
+def test_starting_solutions():
+    good = imoma(small(), generations=300)
+    found = points(imoma(small(), generations=0, start=good, seed=1).schedules)
+    assert non_dominated([*found, *points(good.schedules)]) == found
+    order, machines = hf.random_chromosomes(small(), 1)
+    assert imoma(small(), generations=0, start=(order, machines)).evaluations == 25
+    with pytest.raises(hf.InputError, match=r"start\[0\] is no timetable of this instance"):
+        imoma(small(1), start=good)
+    with pytest.raises(hf.InputError, match=r"start\[0\], order\[1\]: not a permutation"):
+        imoma(small(), start=(order * 0, machines))
+
+
+def test_budgets():
+    assert imoma(small(), generations=None, evaluations=24 + 30 * 48 + 47).schedules == imoma(small()).schedules
+    assert imoma(small(), generations=None, time_limit=0.3).stopped_by == "time"
+    with pytest.warns(UserWarning, match="more than the time limit"):
+        assert hf.check(imoma(small(), time_limit=1e-9)) == []
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"algorithm": "best"}, "algorithm: expected one of"),
+        ({"population": 0}, "population: expected a whole number of at least 1"),
+        ({"population": 10**9}, "population: .* over the limit"),
+        ({"generations": 1.5}, "generations: expected a whole number"),
+        ({"time_limit": float("nan")}, "time_limit: expected a positive number"),
+        ({"seed": -1}, "seed: expected a whole number"),
+        ({"device": "tpu"}, "device: expected"),
+        ({"callback": 3}, "callback: expected a function"),
+    ],
+)
+def test_bad_settings(options, message):
+    with pytest.raises(hf.InputError, match=message):
+        hf.run(small(), **options)
+
+
+def test_importing_starts_nothing_and_running_changes_no_setting():
+    script = """
+import json, os, sys
+before = dict(os.environ)
+import hfesp_jax as hf, hfesp_jax.cli, hfesp_jax.run
+assert "jax" not in sys.modules and "matplotlib" not in sys.modules and os.environ == before
+assert callable(hf.run) and hfesp_jax.run.run is hf.run
+import jax
+before, settings = dict(os.environ), dict(jax.config.values)
+assert all(getattr(hf, name) for name in hf.__all__)
+hf.evaluate(hf.from_arrays([[[10**12]]]), [[0]], [[[0]]])
+print(json.dumps([os.environ == before, settings == jax.config.values]))
+"""
+    done = python("-c", script)
+    assert json.loads(done.stdout or "null") == [True, True], done.stderr
+
+
+def test_init_and_step_in_a_users_own_loop():
+    problem, algorithm = hf.prepare(small()), hf.algorithm("imoma")
+
+    @jax.jit
+    @jax.vmap
+    def search(key):
+        def step(state, generation):
+            state = algorithm.step(jax.random.fold_in(key, generation), state, problem, generation / 10)
+            return state, state.archive.makespan[0]
+
+        return jax.lax.scan(step, algorithm.init(key, problem, 24), np.arange(10))[1]
+
+    makespans = np.asarray(search(jax.random.split(jax.random.key(0), 2)))
+    assert (np.diff(makespans) <= 0).all()
+    assert (makespans[0] != makespans[1]).any()
