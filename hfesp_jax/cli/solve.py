@@ -14,7 +14,7 @@ from ..io.disk import writable_folder
 from ..run import solve as solve_instance
 from ..search.settings import Settings
 from .progress import progress_bar
-from .runtime import use_compilation_cache
+from .runtime import join_hosts, use_compilation_cache
 
 
 def solve(
@@ -26,16 +26,29 @@ def solve(
     time_limit: Annotated[float | None, Option(help="In seconds, from the start of the command.")] = None,
     device: Annotated[str, Option(metavar="auto|cpu|gpu|all")] = "auto",
     out: Annotated[Path, Option(help="The folder for the results.")] = Path("out"),
+    coordinator: Annotated[str | None, Option(metavar="HOST:PORT|slurm", help="To span several hosts.")] = None,
+    processes: Annotated[int | None, Option(help="How many take part.")] = None,
+    process_id: Annotated[
+        int | None, Option(help="From 0; process 0 coordinates, and writes the results.")
+    ] = None,
+    peer_timeout: Annotated[float, Option(help="The seconds to wait for another process.")] = 60.0,
 ) -> None:
     """Find the best trade-offs between makespan and energy."""
     seeds = None if seed is None else [seed]
-    settings = Settings(time.monotonic(), algorithm, seeds, population, generations, time_limit, device=device)
+    budget = generations, time_limit
+    settings = Settings(
+        time.monotonic(), algorithm, seeds, population, *budget, device=device, peer_timeout=peer_timeout
+    )
+    if coordinator is None and (processes, process_id) != (None, None):
+        raise hf.InputError("--processes and --process-id need --coordinator")
     instance = hf.read(file)
     settings.with_defaults(instance)
     from ..io.outputs import NAMES as OUTPUTS
+    from ..io.outputs import writing_seconds
 
     writable_folder(out, OUTPUTS)
     use_compilation_cache()
+    rank = join_hosts(coordinator, processes, process_id, peer_timeout) if coordinator else 0
     status = 0
     with progress_bar("compiling") as show:
 
@@ -46,10 +59,13 @@ def solve(
                 f"generation {progress.generation:,}, front of {len(progress.front)}, best {best}",
             )
 
+        watched = replace(settings, callback=report, callback_every=None, reserve=writing_seconds(instance))
         try:
-            (result,) = solve_instance(instance, replace(settings, callback=report, callback_every=None))
+            (result,) = solve_instance(instance, watched)
         except hf.Interrupted as interrupt:
             result, status = interrupt.result, 128 + interrupt.signal_number
+    if rank > 0:
+        raise Exit(status)
     written = hf.save(result, out)
     print(result.summary())
     print(f"wrote {', '.join(path.name for path in written)} in {out}")

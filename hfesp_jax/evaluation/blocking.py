@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from . import genes, tickets
 from .in_order import Passage, first_ticket, row_numbers, step_at, time_at
@@ -162,7 +162,7 @@ def serve_blocking(problem: Problem, stages: range, words: Array, arrivals: Arra
     shape, layout = problem.shape, problem.layout
     segment = _Segment(problem, stages, words, arrivals)
     state, first_starts = segment.begin()
-    state, (left, moved, before) = lax.scan(segment.event, state, length=shape.jobs * (len(stages) - 1))
+    state, (left, moved, before) = layout.scan(segment.event, state, length=shape.jobs * (len(stages) - 1))
 
     def in_rows(ticket: Array, stage: int) -> Array:
         """The tickets of the events that left `stage`, put in row order."""

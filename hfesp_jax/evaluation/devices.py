@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import jax
 
 from ..errors import DeviceError, InputError, quote
-from .layout import TILE, Layout
+from .layout import TILE, Layout, gpu_layout
 from .threads import core_count
 from .xla import kernels_work
 
@@ -60,5 +60,5 @@ def layout_for(device: Device, operations: int, name: str = "auto") -> Layout:
     memory = (device.memory_stats() or {}).get("bytes_limit", 2 * _HOST_TILE_BYTES) // 2
     fitting = max(1, memory // (operations * _BYTES_PER_OPERATION))
     if name == "wide" or (name == "auto" and not on_cpu):
-        return Layout(wide=True, lanes=fitting)
+        return Layout(wide=True, lanes=fitting) if on_cpu else gpu_layout(fitting)
     return Layout(wide=False, lanes=min(TILE, fitting), kernels=on_cpu and kernels_work())

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from . import genes, tickets
 from .layout import numbered
@@ -55,7 +55,7 @@ def serve_in_order(problem: Problem, stages: range, words: Array, queue: Array |
     shape, layout = problem.shape, problem.layout
     word_count, lanes = words.shape[1:]
 
-    def serve(state: list[_Machines], entry: Any) -> tuple[list[_Machines], tuple[Array, list[Array]]]:
+    def serve(state: list[_Machines], entry: Any) -> tuple[list[_Machines], Any]:
         if queue is None:
             own_words, row = layout.cut(entry)
             ticket = first_ticket(problem, own_words, row)
@@ -89,7 +89,7 @@ def serve_in_order(problem: Problem, stages: range, words: Array, queue: Array |
         return _Machines(zeros, Usage(zeros + tickets.never(shape), zeros, zeros))
 
     entries: Any = (words, row_numbers(problem)) if queue is None else queue
-    state, (exits, starts) = lax.scan(serve, [unused(stage) for stage in stages], entries)
+    state, (exits, starts) = layout.scan(serve, [unused(stage) for stage in stages], entries)
     usages = [
         Usage(
             tickets.ticks_of(shape, usage.first_start),

@@ -32,6 +32,8 @@ class Layout:
     lanes: int = TILE  # the most individuals in a tile
     cores: int = 1  # more than one only under `phases.compile_phases`
     kernels: bool = False
+    unroll: int = 1
+    block: int = 32  # points that the wide layout ranks in a step; at most 128, for an int8
 
     def kernel(self, function: Callable[..., Any]) -> Callable[..., Any]:
         """`function` as one kernel. It must close over no traced array."""
@@ -46,6 +48,8 @@ class Layout:
 
     def take(self, table: Array, index: Array) -> Array:
         """`table.flat[index]`, for an index that is in bounds."""
+        if self.wide:
+            return table.reshape(-1).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
         numbers = lax.GatherDimensionNumbers((), (0,), (0,))
         flat = lax.gather(table.reshape(-1), index.reshape(-1, 1), numbers, (1,), mode="promise_in_bounds")
         return self.cut(flat).reshape(index.shape)
@@ -71,6 +75,10 @@ class Layout:
             return lax.dynamic_update_index_in_dim(out, value, place, axis=0)
 
         return count_up(len(values), store, jnp.zeros(size + 1, values.dtype))[:size]
+
+    def scan(self, step: Callable[..., Any], state: Any, rows: Any = None, length: int | None = None) -> Any:
+        """`lax.scan`. Unrolled, a GPU's steps share the kernels that count and that store outputs."""
+        return lax.scan(step, state, rows, length, unroll=self.unroll)
 
     def fold(self, operator: Callable[[Array, Array], Array], rows: Array) -> Array:
         """Reduce the short first axis. Unrolled it is one vector loop; XLA's own reduction is scalar."""
@@ -176,6 +184,10 @@ def count_up(count: int, body: Callable[[Array, Any], Any], state: Any) -> Any:
     return lax.scan(lambda both, _: ((both[0] + 1, body(*both)), None), (jnp.uint32(0), state), length=count)[
         0
     ][1]
+
+
+def gpu_layout(lanes: int) -> Layout:
+    return Layout(wide=True, lanes=lanes, unroll=4, block=128)
 
 
 def numbered(count: int, start: int = 0) -> Array:

@@ -76,7 +76,7 @@ def compile_for(device: Any, function: Callable[..., Any], *args: Any) -> Any:
 
 
 def like(tree: Any, device: Any) -> Any:
-    here = jax.sharding.SingleDeviceSharding(device)
+    here = jax.sharding.make_single_device_sharding(device)
     return jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=here), tree)
 
 

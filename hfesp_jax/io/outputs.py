@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from ..model.instance import Instance
 from ..model.numbers import as_text
 from ..model.result import Result
 from ..model.schedule import Schedule
@@ -12,6 +13,11 @@ from .disk import PathLike, writable_folder, write_text
 from .files import write
 
 NAMES = "result.json", "front.csv", "front.png", "gantt.png"
+
+
+def writing_seconds(instance: Instance) -> float:
+    """Roughly what `save` takes, for a time limit to leave room for."""
+    return 0.5 + 2e-4 * len(instance.jobs) * len(instance.stages)
 
 
 def save(result: Result, folder: PathLike, chosen: Schedule | None = None) -> list[Path]:

@@ -13,8 +13,6 @@ from ..evaluation.layout import Layout
 from ..evaluation.problem import Scores
 from ..evaluation.sorting import argsort
 
-_BLOCK = 128
-
 
 class Standing(NamedTuple):
     rank: Array  # 0 for the non-dominated
@@ -33,7 +31,7 @@ def standing(layout: Layout, scores: Scores) -> Standing:
     # A repeated point dominates nothing that its first copy does not, and takes that copy's rank.
     repeated = (index > 0) & (makespan == jnp.roll(makespan, 1)) & (energy == jnp.roll(energy, 1))
     distinct = jnp.where(repeated, jnp.iinfo(energy.dtype).max, energy)
-    rank = _ranks_in_blocks(distinct) if layout.wide else layout.kernel(_ranks_in_turn)(distinct)
+    rank = _ranks_in_blocks(layout, distinct) if layout.wide else layout.kernel(_ranks_in_turn)(distinct)
     rank = rank[layout.running(jnp.maximum, jnp.where(repeated, 0, index))]
 
     by_front = argsort(layout, rank)
@@ -67,28 +65,30 @@ def _ranks_in_turn(energy: Array) -> Array:
     return lax.scan(place, (jnp.zeros_like(energy), jnp.uint32(0)), energy)[1]
 
 
-def _ranks_in_blocks(energy: Array) -> Array:
+def _ranks_in_blocks(layout: Layout, energy: Array) -> Array:
     """For a GPU: a step for each block of points, where `_ranks_in_turn` takes one for each point."""
     count, inert = len(energy), jnp.iinfo(energy.dtype).max
-    size = min(_BLOCK, count)
+    size = min(layout.block, count)
     blocks = jnp.pad(energy, (0, -count % size), constant_values=inert).reshape(-1, size)
     index = jnp.arange(size, dtype=jnp.int32)
 
-    def extend(chains: Array, point: Array) -> tuple[Array, None]:
-        above = (index < point) & (blocks <= blocks[:, point, None])
-        longest = jnp.where(above[:, :, None] & (chains >= 0), chains + 1, -1).max(axis=1)
-        return chains.at[:, point].set(jnp.where(index == point, 0, longest)), None
-
     # chains[block, to, from] is the longest chain of dominance between two points, or -1.
-    chains = lax.scan(extend, jnp.full((len(blocks), size, size), -1, jnp.int8), index)[0]
+    # Each squaring doubles the length of the chains it knows.
+    direct = (index < index[:, None]) & (blocks[:, None, :] <= blocks[:, :, None])
+    chains = jnp.where(direct, 1, jnp.where(index == index[:, None], 0, -1)).astype(jnp.int8)
+    for _ in range((size - 1).bit_length()):
+        late, early = chains[:, :, :, None], chains[:, None]
+        chains = jnp.where((late >= 0) & (early >= 0), late + early, -1).max(axis=2)
 
     def place(lowest: Array, block: tuple[Array, Array]) -> tuple[Array, Array]:
         values, chains = block
-        least = jnp.searchsorted(lowest, values, side="right", method="scan_unrolled").astype(jnp.int32)
+        # A search in two levels is two kernels; bisection would be one for each bit.
+        page = jnp.minimum((lowest[:, -1] <= values[:, None]).sum(axis=1, dtype=jnp.int32), len(lowest) - 1)
+        least = page * size + (lowest[page] <= values[:, None]).sum(axis=1, dtype=jnp.int32)
         rank = jnp.where(chains >= 0, least + chains, 0).max(axis=1)
-        return lowest.at[rank].min(values, mode="drop"), rank
+        return lowest.reshape(-1).at[rank].min(values, mode="drop").reshape(lowest.shape), rank
 
-    return lax.scan(place, jnp.full_like(energy, inert), (blocks, chains))[1].reshape(-1)[:count]
+    return layout.scan(place, jnp.full_like(blocks, inert), (blocks, chains))[1].reshape(-1)[:count]
 
 
 def _crowding(layout: Layout, rank: Array, *objectives: Array) -> Array:

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.evaluation.layout import Layout
+from hfesp_jax.evaluation.layout import Layout, gpu_layout
+from hfesp_jax.evaluation.problem import place
 from hfesp_jax.evaluation.sorting import _network, argsort
 from hfesp_jax.model.simulation import simulate
 from tests.helpers import LAYOUTS, points, random_instance, small
@@ -67,12 +68,11 @@ def test_times_at_the_edge_of_32_bits():
         assert hf.evaluate(instance, [[0, 1]], [[[0, 0], [0, 0]]]).makespan[0] == total - 1
 
 
-def test_without_kernels_results_are_the_same():
-    from hfesp_jax.evaluation.problem import place
-
+@pytest.mark.parametrize("layout", [Layout(wide=False, kernels=False), gpu_layout(64)], ids=["fallback", "gpu"])
+def test_other_layouts_give_the_same(layout):
     instance = small()
     order, machines = hf.random_chromosomes(instance, 40)
-    plain = place(instance, jax.devices()[0], Layout(wide=False, kernels=False))
+    plain = place(instance, jax.devices()[0], layout)
     np.testing.assert_array_equal(hf.score(plain, order, machines), hf.evaluate(instance, order, machines))
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import hfesp_jax as hf
+from hfesp_jax.evaluation.layout import gpu_layout
 from hfesp_jax.pareto.archive import empty_archive, record
 from hfesp_jax.pareto.ranking import standing
 from tests.helpers import LAYOUTS, small
@@ -22,10 +23,11 @@ def textbook_crowding(front):
     return [np.inf, *inner, np.inf][: len(front)]
 
 
-@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("layout", [*LAYOUTS, "gpu"])
 @pytest.mark.parametrize("count", [1, 300])
 def test_rank_and_crowding(count, layout):
-    rank_of = jax.jit(lambda scores: standing(hf.prepare(small(), layout=layout).layout, scores))
+    layout = gpu_layout(count) if layout == "gpu" else hf.prepare(small(), layout=layout).layout
+    rank_of = jax.jit(lambda scores: standing(layout, scores))
     for cloud in clouds(count):
         rank, crowding = map(np.asarray, rank_of(hf.Scores(*cloud.T.astype(np.int32))))
         expected = moocore.pareto_rank(cloud)

@@ -1,0 +1,100 @@
+"""pymoo's NSGA-II on the Numba evaluator, with the paper's operators.
+
+A solution is a matrix with a row for each job: the job, then its machines. The operators are compiled or
+vectorised, so the time that remains is pymoo's own.
+"""
+
+import time
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.core.crossover import Crossover
+from pymoo.core.mutation import Mutation
+from pymoo.core.problem import Problem
+
+import hfesp_jax as hf
+from hfesp_jax.algorithms.nsga2 import PROBABILITIES
+from hfesp_jax.pareto.fronts import non_dominated
+
+from . import numba_decoder
+
+
+class Outcome(NamedTuple):
+    front: np.ndarray  # of everything evaluated, in ticks
+    evaluations: int
+    seconds: float
+
+
+def solve(
+    instance: hf.Instance,
+    seed: int,
+    population: int = 100,
+    generations: int = 10**9,
+    time_limit: float = np.inf,
+) -> Outcome:
+    shape, ticks = (len(instance.jobs), 1 + len(instance.stages)), instance._ticks
+    evaluate, random = numba_decoder.evaluator(instance), np.random.default_rng(seed)
+    stage_of = np.repeat(np.arange(len(instance.stages)), instance.machine_counts)
+    seen: list[np.ndarray] = []
+
+    class Line(Problem):
+        def _evaluate(self, x: np.ndarray, out: dict[str, Any], *_: Any, **__: Any) -> None:
+            rows = x.reshape(-1, *shape).astype(np.int32)
+            seen.append(np.column_stack(evaluate(rows[:, :, 0].copy(), rows[:, :, 1:].copy())))
+            out["F"] = seen[-1].astype(float)
+
+    class ExchangeRows(Crossover):
+        def _do(self, problem: Any, x: np.ndarray, *_: Any, **__: Any) -> np.ndarray:
+            a, b = x.reshape(2, -1, *shape).astype(np.int32)
+            cuts = np.sort(random.random((len(a), shape[0])).argsort(axis=1)[:, [0, -1]], axis=1)
+            return np.stack([_pmx(a, b, cuts), _pmx(b, a, cuts)]).reshape(x.shape)
+
+    class Reassign(Mutation):
+        def _do(self, problem: Any, x: np.ndarray, *_: Any, **__: Any) -> np.ndarray:
+            rows, each = x.reshape(-1, *shape).astype(np.int32), np.arange(len(x))
+            row, stage = random.integers([[shape[0]], [shape[1] - 1]], size=(2, len(x)))
+            offset = np.array(ticks.offsets)[stage]
+            allowed = (ticks.times[rows[each, row, 0]] >= 0) & (stage_of == stage[:, None])
+            lots = allowed * (1 + random.random(allowed.shape))
+            lots[each, offset + rows[each, row, 1 + stage]] = 0.5  # only if there is no other
+            rows[each, row, 1 + stage] = lots.argmax(axis=1) - offset
+            return rows.reshape(x.shape)
+
+    order, machines = hf.random_chromosomes(instance, population, seed)
+    start = np.dstack([order, machines])
+    (
+        evaluate(order, machines),
+        _pmx(start, start, np.zeros((population, 2), np.int64)),
+    )  # compiled before the clock
+    began = time.perf_counter()
+    algorithm = NSGA2(
+        population,
+        sampling=start.reshape(population, -1),
+        crossover=ExchangeRows(2, 2, prob=PROBABILITIES[0]),
+        mutation=Reassign(prob=PROBABILITIES[1]),
+        eliminate_duplicates=False,
+    )
+    algorithm.tournament_type = "comp_by_rank_and_crowding"
+    algorithm.setup(Line(n_var=start[0].size, n_obj=2), termination=("n_gen", generations + 1), seed=seed)
+    while algorithm.has_next() and time.perf_counter() - began < time_limit:
+        algorithm.next()
+    seconds, points = time.perf_counter() - began, np.vstack(seen)
+    return Outcome(np.array(non_dominated(np.unique(points, axis=0).tolist())), len(points), seconds)
+
+
+@numba.njit
+def _pmx(own: np.ndarray, mate: np.ndarray, cuts: np.ndarray) -> np.ndarray:
+    children = own.copy()
+    for one in range(len(own)):
+        low, high = cuts[one]
+        came_in_at = np.full(own.shape[1], -1)
+        for row in range(low, high + 1):
+            came_in_at[mate[one, row, 0]] = row
+        for row in range(own.shape[1]):
+            source = row
+            while not low <= row <= high and came_in_at[own[one, source, 0]] >= 0:
+                source = came_in_at[own[one, source, 0]]
+            children[one, row] = mate[one, row] if low <= row <= high else own[one, source]
+    return children

@@ -1,0 +1,21 @@
+"""The benchmark's baselines are also evaluators written apart from ours."""
+
+import numpy as np
+import pytest
+
+import hfesp_jax as hf
+from baselines import numba_decoder, numpy_decoder, python_decoder
+from hfesp_jax.model.simulation import simulate
+from tests.helpers import points, random_instance
+
+
+@pytest.mark.parametrize("module", [python_decoder, numpy_decoder, numba_decoder])
+def test_baselines_agree_with_the_plain_simulation(module):
+    random = np.random.default_rng(0)
+    for seed in range(40):
+        machines = random.integers(1, random.choice([2, 4, 11]), random.integers(1, 6)).tolist()
+        blocking = [stage for stage in range(1, len(machines)) if random.random() < 0.6]
+        instance = random_instance(seed, int(random.integers(1, 14)), machines, blocking)
+        population = hf.random_chromosomes(instance, 6, seed)
+        expected = points(simulate(instance, *each) for each in zip(*population, strict=True))
+        assert list(zip(*module.evaluator(instance)(*population), strict=True)) == expected

@@ -1,0 +1,146 @@
+"""Several seeds, devices and processes."""
+
+import os
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack, contextmanager
+
+import jax
+import pytest
+
+import hfesp_jax as hf
+from hfesp_jax.algorithms import NAMES
+from tests.helpers import LAYOUTS, python, small
+
+CPUS = {"JAX_PLATFORMS": "cpu"}
+SOLVE = "solve", "line.json", "--algorithm", "nsga2", "--population", "24"
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_seeds_in_one_batch_equal_single_runs(layout):
+    options = {"algorithm": "nsga2", "population": 24, "generations": 20}
+    batch = hf.run_seeds(small(), [4, 5, 6], layout=layout, **options)
+    assert [each.seed for each in batch] == [4, 5, 6]
+    assert [each.schedules for each in batch] == [
+        hf.run(small(), seed=seed, **options).schedules for seed in (4, 5, 6)
+    ]
+
+
+def test_a_large_population_gives_the_same_on_any_number_of_cores(monkeypatch):
+    results = []
+    for cores in 1, 3:
+        monkeypatch.setattr("hfesp_jax.search.driver.core_count", lambda cores=cores: cores)
+        results.append(hf.run(small(), "nsga2", population=1601, generations=4))
+    assert results[0].schedules == results[1].schedules
+    assert results[0].evaluations == results[1].evaluations == 5 * 1601
+
+
+@pytest.fixture(scope="module")
+def on_two_devices(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("devices")
+    hf.write(small(), folder / "line.json")
+    script = """
+import jax, numpy as np, hfesp_jax as hf
+from hfesp_jax.search.island import Island
+instance, devices = hf.read("line.json"), jax.devices()
+population = hf.random_chromosomes(instance, 41)
+sharded = hf.evaluate(instance, *population, device=devices)
+np.testing.assert_array_equal(sharded, hf.evaluate(instance, *population))
+arrivals, receive = [], Island.receive
+Island.receive = lambda island, genes: arrivals.append(island.plan.device) or receive(island, genes)
+hf.write(hf.run(instance, "nsga2", population=24, generations=60, device=devices), "result.json")
+assert [arrivals.count(device) for device in devices] == [2, 2]
+"""
+    done = python("-c", script, cwd=folder, env=CPUS | {"JAX_NUM_CPU_DEVICES": "2"})
+    assert done.returncode == 0, done.stderr
+    return hf.read_result(folder / "result.json")
+
+
+@contextmanager
+def launched(folder, arguments, ranks):
+    """Python processes on loopback; `arguments(address, rank)` gives each one's."""
+    hf.write(small(), folder / "line.json")
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        address = f"127.0.0.1:{probe.getsockname()[1]}"
+    options = {"cwd": folder, "env": os.environ | CPUS, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with ExitStack() as stack:
+        commands = [[sys.executable, *map(str, arguments(address, rank))] for rank in ranks]
+        started = [stack.enter_context(subprocess.Popen(command, text=True, **options)) for command in commands]
+        for process in started:
+            stack.callback(process.kill)
+        yield started
+
+
+def processes(folder, ranks, *more):
+    """Of a command that spans two processes, those of `ranks`."""
+    command = "-m", "hfesp_jax", *SOLVE, *more, "--processes", 2
+    return launched(
+        folder, lambda address, rank: [*command, "--coordinator", address, "--process-id", rank], ranks
+    )
+
+
+def test_islands_on_two_devices_equal_those_of_two_processes(on_two_devices, tmp_path):
+    assert hf.check(on_two_devices) == []
+    assert on_two_devices.evaluations == 2 * (61 * 24 + 2 * 4)
+    with processes(tmp_path, (0, 1), "--generations", "60") as both:
+        outputs = [each.communicate(timeout=200) for each in both]
+        assert [each.returncode for each in both] == [0, 0], outputs
+    result = hf.read_result(tmp_path / "out" / "result.json")
+    assert "2 processes" in result.device
+    assert (result.schedules, result.evaluations) == (on_two_devices.schedules, on_two_devices.evaluations)
+
+
+@pytest.mark.parametrize("rank", [0, 1])
+def test_a_peer_that_never_comes(rank, tmp_path):
+    with processes(tmp_path, [rank], "--peer-timeout", "1") as (alone,):
+        assert "not all processes joined within 1 s" in alone.communicate(timeout=100)[1]
+        assert alone.returncode == 1
+
+
+@pytest.mark.parametrize("victim", [0, 1])
+def test_a_peer_that_dies(victim, tmp_path):
+    # The command's own way of joining, then a search whose callback kills one process.
+    script = """
+import os, sys, jax, hfesp_jax as hf
+from hfesp_jax.cli.runtime import join_hosts
+address, rank, victim = sys.argv[1], int(sys.argv[2]), int(sys.argv[3])
+join_hosts(address, 2, rank, 60)
+instance, options = hf.read("line.json"), dict(algorithm="nsga2", population=24)
+hf.run(instance, generations=1, **options)
+try:
+    die = lambda _: rank == victim and os._exit(9)
+    hf.run(instance, generations=10**6, peer_timeout=3, callback=die, **options)
+except hf.DeviceError as error:
+    print(error, file=sys.stderr, flush=True)
+    os._exit(1)
+"""
+    with launched(tmp_path, lambda address, rank: ["-c", script, address, rank, victim], (0, 1)) as both:
+        errors = both[1 - victim].communicate(timeout=200)[1]
+        assert both[1 - victim].returncode not in (0, None)
+    # Without its coordinator JAX itself may end the process first.
+    assert (
+        "process 1 of 2 did not answer within 3 s" in errors
+        if victim
+        else "did not answer" in errors or "distributed" in errors
+    )
+
+
+@pytest.mark.parametrize("name", ["evaluator", *NAMES])
+def test_the_gpu_layout_lowers_for_cuda(name):
+    from compile_for_gpu import program
+
+    function, arguments = program(name, hf.generate(20, 4, 3), 256)
+    text = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments).mlir_module()
+    assert "stablehlo.while" in text
+    assert not any(word in text for word in ("callback", "infeed", "outfeed", "stablehlo.case", "xla_cpu"))
+
+    def primitives(jaxpr):
+        for equation in jaxpr.eqns:
+            yield equation.primitive.name
+            for inner in jax.extend.core.jaxprs_in_params(equation.params):
+                yield from primitives(inner)
+
+    used = set(primitives(jax.make_jaxpr(function)(*arguments).jaxpr))
+    assert "scan" in used
+    assert not used & {"while", "cond"}, "either would wait for the host"
