@@ -8,10 +8,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..evaluation.problem import Problem, Scores
-from ..evaluation.scoring import score_with_load
+from ..evaluation.scoring import from_lanes, in_lanes, score_lanes, score_with_load
 from ..operators import chance
-from ..operators.crossover import crossover
-from ..operators.mutation import mutate
+from ..operators.crossover import Crossings, children_of, draw_crossings
+from ..operators.mutation import Mutations, draw_mutations, reassign
 from ..operators.selection import elite, tournament
 from ..operators.start import random_genes
 from ..pareto.archive import Archive, empty_archive, record
@@ -32,6 +32,19 @@ class State(NamedTuple):
 def scored(problem: Problem, archive: Archive, genes: Array) -> State:
     scores, busiest = score_with_load(problem, genes)
     return State(Population(genes, scores, busiest), record(problem, archive, genes, scores))
+
+
+def varied(
+    problem: Problem, archive: Archive, vary: Callable[..., Array], shared: Any, individuals: Any
+) -> State:
+    """`scored`, for what `vary(problem, shared, tile)` makes: each tile is scored while it is in the cache."""
+
+    def tile(both: tuple[Problem, Any], individuals: Any) -> Population:
+        words = vary(*both, individuals)
+        return Population(from_lanes(both[0], words), *score_lanes(both[0], words))
+
+    made = problem.layout.map_tiles(tile, (problem, shared), individuals)
+    return State(made, record(problem, archive, made.genes, made.scores))
 
 
 def rows_of(population: Population, index: Any) -> Population:
@@ -62,10 +75,17 @@ def generation(
     """Tournament, crossover, mutation, and survival of the best among parents and children."""
     keys, size = chance.split(key, 3), len(state.population.genes)
     parents = tournament(keys[0], standing(problem.layout, state.population.scores), size)
-    genes = crossover(keys[1], problem, state.population.genes, parents, crossover_probability)
-    children, archive = scored(problem, state.archive, mutate(keys[2], problem, genes, mutation_probability))
+    crossings = draw_crossings(keys[1], problem, parents, crossover_probability)
+    mutations = draw_mutations(keys[2], problem, size, mutation_probability)
+    children, archive = varied(
+        problem, state.archive, _offspring, state.population.genes, (crossings, mutations)
+    )
     everyone = joined(state.population, children)
     return State(rows_of(everyone, survivors(problem.layout, everyone.scores, size)), archive)
+
+
+def _offspring(problem: Problem, genes: Array, draws: tuple[Crossings, Mutations]) -> Array:
+    return reassign(problem, in_lanes(problem, children_of(problem, genes, draws[0])), draws[1])
 
 
 def receive(state: Any, problem: Problem, genes: Array) -> Any:

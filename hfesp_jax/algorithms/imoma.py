@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..evaluation.problem import Problem
+from ..evaluation.scoring import in_lanes
 from ..operators import chance, neighbourhoods, schedules
 from ..operators.acceptance import accept
 from ..operators.start import random_genes
@@ -59,8 +60,8 @@ def step(key: Array, state: State, problem: Problem, progress: Array | float, *,
 def local_search(key: Array, state: State, problem: Problem, parts: Parts) -> State:
     keys, old = chance.split(key, 3), state.population
     kinds = neighbourhoods.choose(keys[0], state.counters, len(old.genes))
-    genes = neighbourhoods.neighbours(keys[1], problem, old.genes, kinds, old.busiest)
-    new, archive = genetic.scored(problem, state.archive, genes)
+    moves = old.genes, kinds, old.busiest, chance.bits(keys[1], len(kinds))
+    new, archive = genetic.varied(problem, state.archive, _neighbours, None, moves)
     accepted = improved = dominates(new.scores, old.scores)
     if parts.annealing:
         accepted |= accept(keys[2], problem, old.scores, new.scores, schedules.temperature(state.generation))
@@ -68,6 +69,10 @@ def local_search(key: Array, state: State, problem: Problem, parts: Parts) -> St
         neighbourhoods.reward(state.counters, kinds, improved) if parts.adaptive_choice else state.counters
     )
     return State(genetic.where(accepted, new, old), archive, counters, state.generation)
+
+
+def _neighbours(problem: Problem, _: None, moves: tuple[Array, ...]) -> Array:
+    return neighbourhoods.neighbours(problem, in_lanes(problem, moves[0]), *moves[1:])
 
 
 def variant(name: str, parts: Parts) -> Algorithm:

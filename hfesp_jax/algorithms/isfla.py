@@ -5,7 +5,7 @@ from jax import Array
 
 from ..evaluation.problem import Problem
 from ..operators import chance
-from ..operators.crossover import exchange_rows
+from ..operators.crossover import Crossings, exchange_rows
 from ..operators.mutation import mutate
 from ..operators.selection import elite
 from ..operators.start import random_genes
@@ -29,9 +29,8 @@ def step(key: Array, state: genetic.State, problem: Problem, progress: Array | f
 
     # Every alternative is evaluated, and counted, in one batch: that is faster than three in turn.
     a, b = chance.two_below(chance.bits(keys[0], 2 * count), problem.shape.jobs)
-    leaps = exchange_rows(
-        problem, frogs.genes, jnp.tile(worst, 2), leaders, jnp.minimum(a, b), jnp.maximum(a, b)
-    )
+    crossings = Crossings(jnp.tile(worst, 2), leaders, jnp.minimum(a, b), jnp.maximum(a, b))
+    leaps = exchange_rows(problem, frogs.genes, crossings)
     strangers = random_genes(keys[1], problem, count)
     mutants = mutate(keys[2], problem, jnp.tile(frogs.genes[:count], (PERTURBATIONS, 1, 1)), 1.0)
     tried, archive = genetic.scored(problem, state.archive, jnp.concatenate([leaps, strangers, mutants]))

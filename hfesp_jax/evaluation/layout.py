@@ -64,6 +64,10 @@ class Layout:
         firsts = jnp.arange(0, table.size, table.shape[-1], dtype=jnp.int32).reshape(*table.shape[:-1], 1)
         return self.take(table, self.cut(firsts + columns))
 
+    def take_blocks(self, table: Array, index: Array) -> Array:
+        """`table[index]`, for an index that is in bounds."""
+        return self.cut(table.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False))
+
     def put(self, values: Array, index: Array, size: int) -> Array:
         """A flat array with `values` at `index`. Each place gets one value; an index of `size` is dropped."""
         values, index = self.cut((values.reshape(-1), index.reshape(-1).astype(jnp.uint32)))

@@ -49,7 +49,7 @@ def start_times(problem: Problem, genes: Array, decoding: str) -> tuple[Array, A
     """Rows and their starts, both `[population, jobs, stages]`, in the order in which each stage saw them."""
 
     def tile(problem: Problem, genes: Array) -> Array:
-        return jnp.stack(decode_tile(problem, _in_lanes(problem, genes), decoding).starts).T
+        return jnp.stack(decode_tile(problem, in_lanes(problem, genes), decoding).starts).T
 
     starts = problem.layout.map_tiles(tile, problem, genes)
     return tickets.row_of(problem.shape, starts), tickets.ticks_of(problem.shape, starts)
@@ -89,16 +89,25 @@ def _batchable(tile: Callable[..., Any], decoding: str, problem: Problem, popula
     return apply(problem, population)
 
 
-def _in_lanes(problem: Problem, genes: Array) -> Array:
-    """`[row, word, lanes]`. Flat at each cut, or XLA only relabels the axes and leaves the data strided."""
+def in_lanes(problem: Problem, genes: Array) -> Array:
+    """A tile's `genes[lanes, word, row]` as `words[row, word, lanes]`."""
+    # Flat at each cut, or XLA only relabels the axes and leaves the data strided.
     cut = problem.layout.cut
     turned = cut(genes.reshape(-1)).reshape(genes.shape).T
     return cut(turned.reshape(-1)).reshape(turned.shape)
 
 
+from_lanes = in_lanes  # a transposition is its own inverse
+
+
 def _trusted_tile(problem: Problem, genes: Array, decoding: str) -> tuple[Scores, Array]:
+    return score_lanes(problem, in_lanes(problem, genes), decoding)
+
+
+def score_lanes(problem: Problem, words: Array, decoding: str = "first-come") -> tuple[Scores, Array]:
+    """`score_with_load` within a tile."""
     layout = problem.layout
-    usage = decode_tile(problem, _in_lanes(problem, genes), decoding).usage
+    usage = decode_tile(problem, words, decoding).usage
     energy = machine_energy(problem, usage)
     # An unused machine must lose even where all powers are 0.
     load = jnp.where(usage.first_start <= usage.last_end, energy, -1)
@@ -124,7 +133,7 @@ def checked_tile(problem: Problem, tile: tuple[Array, Array], decoding: str) -> 
         jnp.where(in_range, word, sign * (n == 0))
         for n, word in enumerate(packing.pack_words(shape, order, columns))
     ]
-    words = _in_lanes(problem, jnp.stack(packed, axis=1))
+    words = in_lanes(problem, jnp.stack(packed, axis=1))
     usage = decode_tile(problem, words, decoding).usage
     valid = _is_permutation(problem, words[:, 0]) & (layout.fold(jnp.minimum, usage.busy) >= 0)
     worst = jnp.iinfo(shape.score_type).max

@@ -1,6 +1,7 @@
 """Two parents exchange a range of rows; repeated jobs are repaired as in PMX."""
 
 from functools import partial
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -11,26 +12,37 @@ from ..evaluation.problem import Problem
 from . import chance
 
 
+class Crossings(NamedTuple):
+    """For each child: it is individual `own`, with rows `low..high` from individual `mate`."""
+
+    own: Array
+    mate: Array
+    low: Array
+    high: Array
+
+
 def crossover(key: Array, problem: Problem, genes: Array, parents: Array, probability: Array | float) -> Array:
     """A child for each index in `parents`. Neighbours there are a couple, and cross or copy together."""
-    couple = jnp.arange(len(parents), dtype=jnp.int32) // 2
-    mates = parents[(jnp.arange(len(parents), dtype=jnp.int32) ^ 1) % len(parents)]
-    crossing, cuts = chance.bits(key, 2, len(parents))[:, couple]
-    a, b = chance.two_below(cuts, problem.shape.jobs)
-    high = jnp.where(chance.uniform(crossing) < probability, jnp.maximum(a, b), -1)
-    return exchange_rows(problem, genes, parents, mates, jnp.minimum(a, b), high)
+    return exchange_rows(problem, genes, draw_crossings(key, problem, parents, probability))
 
 
-def exchange_rows(problem: Problem, genes: Array, own: Array, mate: Array, low: Array, high: Array) -> Array:
-    """Children of `genes[own]` that take rows `low..high` from `genes[mate]`."""
-    return problem.layout.map_tiles(_tile, (problem, genes), (own, mate, low, high))
+def draw_crossings(key: Array, problem: Problem, parents: Array, probability: Array | float) -> Crossings:
+    child = jnp.arange(len(parents), dtype=jnp.int32)
+    seed = chance.bits(key)
+    a, b = chance.two_below(chance.nth(seed, child | 1), problem.shape.jobs)
+    high = jnp.where(chance.uniform(chance.nth(seed, child & ~1)) < probability, jnp.maximum(a, b), -1)
+    return Crossings(parents, parents[(child ^ 1) % len(parents)], jnp.minimum(a, b), high)
 
 
-def _tile(shared: tuple[Problem, Array], children: tuple[Array, ...]) -> Array:
-    problem, genes = shared
+def exchange_rows(problem: Problem, genes: Array, crossings: Crossings) -> Array:
+    return problem.layout.map_tiles(lambda both, tile: children_of(*both, tile), (problem, genes), crossings)
+
+
+def children_of(problem: Problem, genes: Array, crossings: Crossings) -> Array:
+    """A tile of children, from the whole population's `genes`."""
     shape, layout = problem.shape, problem.layout
-    own_index, mate_index, low, high = layout.cut(children)
-    own, mate = layout.cut((genes[own_index], genes[mate_index]))
+    own_index, mate_index, low, high = layout.cut(crossings)
+    own, mate = layout.take_blocks(genes, own_index), layout.take_blocks(genes, mate_index)
     rows = numbered(shape.jobs).T
     taken = (rows >= low[:, None]) & (rows <= high[:, None])
     repaired = (

@@ -1,29 +1,49 @@
 """One random operation moves to another eligible machine."""
 
+from typing import NamedTuple
+
 import jax.numpy as jnp
 from jax import Array
 
 from ..evaluation.genes import field_at, job_of, machine_at, with_machine
+from ..evaluation.layout import numbered
 from ..evaluation.problem import Problem
+from ..evaluation.scoring import from_lanes, in_lanes
 from . import chance
 from .machines import other_machine
 
 
+class Mutations(NamedTuple):
+    """An entry for each individual."""
+
+    row: Array  # -1 for no change
+    stage: Array
+    random: Array
+
+
 def mutate(key: Array, problem: Problem, genes: Array, probability: Array | float) -> Array:
-    draws = chance.bits(key, 4, len(genes))
-    row = jnp.where(chance.uniform(draws[0]) < probability, chance.below(draws[1], problem.shape.jobs), -1)
-    stage = chance.below(draws[2], problem.shape.stages)
+    """With this probability, an individual's random operation moves to another eligible machine."""
+
+    def tile(problem: Problem, individuals: tuple[Array, Mutations]) -> Array:
+        return from_lanes(problem, reassign(problem, in_lanes(problem, individuals[0]), individuals[1]))
+
     return problem.layout.map_tiles(
-        lambda problem, tile: reassign(problem, *tile), problem, (genes, row, stage, draws[3])
+        tile, problem, (genes, draw_mutations(key, problem, len(genes), probability))
     )
 
 
-def reassign(problem: Problem, genes: Array, row: Array, stage: Array, random: Array) -> Array:
-    """Within a tile, move each individual's operation at `row` and `stage`; a row of -1 moves nothing."""
+def draw_mutations(key: Array, problem: Problem, count: int, probability: Array | float) -> Mutations:
+    draws = chance.bits(key, 4, count)
+    row = jnp.where(chance.uniform(draws[0]) < probability, chance.below(draws[1], problem.shape.jobs), -1)
+    return Mutations(row, chance.below(draws[2], problem.shape.stages), draws[3])
+
+
+def reassign(problem: Problem, words: Array, mutations: Mutations) -> Array:
+    """Apply them to a tile, `words[row, word, lanes]`."""
     shape, layout = problem.shape, problem.layout
-    genes, row, stage, random = layout.cut((genes, row, stage, random))
+    row, stage, random = layout.cut(mutations)
     field = layout.cut(field_at(shape, stage))
-    old = layout.take_columns(genes, jnp.maximum(row, 0)[:, None, None])[:, :, 0].T
+    old = layout.take_rows(words, jnp.maximum(row, 0) * words.shape[1] + numbered(words.shape[1]))
     machine = other_machine(problem, random, job_of(shape, old), stage, machine_at(old, field))
-    new = layout.cut(jnp.stack(with_machine(old, field, machine, row >= 0), axis=1))
-    return jnp.where(jnp.arange(shape.jobs, dtype=jnp.int32) == row[:, None, None], new[:, :, None], genes)
+    new = layout.cut(jnp.stack(with_machine(old, field, machine, row >= 0)))
+    return layout.cut(jnp.where(numbered(shape.jobs)[:, None] == row, new, words))

@@ -8,7 +8,7 @@ from ..evaluation.layout import numbered
 from ..evaluation.problem import Problem
 from . import chance
 from .machines import any_machine
-from .mutation import reassign
+from .mutation import Mutations, reassign
 
 INSERT, REVERSE, RELIEVE, REDRAW = range(4)  # the paper's N1 to N4
 _COUNTER_LIMIT = 200
@@ -28,11 +28,6 @@ def reward(counters: Array, kinds: Array, improved: Array) -> Array:
     return jnp.where(counters.max() > _COUNTER_LIMIT, counters / 2, counters)
 
 
-def neighbours(key: Array, problem: Problem, genes: Array, kinds: Array, busiest: Array) -> Array:
-    """One move of its own kind for each individual. `busiest` is its machine that uses most energy."""
-    return problem.layout.map_tiles(_tile, problem, (genes, kinds, busiest, chance.bits(key, len(genes))))
-
-
 def insertion_rows(rows: Array, a: Array, b: Array) -> Array:
     """Where each row comes from when row `a` is put before row `b`."""
     place = b - (a < b)
@@ -48,29 +43,32 @@ def _between(rows: Array, a: Array, b: Array) -> Array:
     return (rows >= jnp.minimum(a, b)) & (rows <= jnp.maximum(a, b))
 
 
-def _tile(problem: Problem, individuals: tuple[Array, ...]) -> Array:
+def neighbours(problem: Problem, words: Array, kind: Array, busiest: Array, seed: Array) -> Array:
+    """A move for each lane of a tile, `words[row, word, lanes]`. `busiest` is the machine that uses most energy."""
     shape, layout = problem.shape, problem.layout
-    genes, kind, busiest, seed = layout.cut(individuals)
-    rows = numbered(shape.jobs).T
+    kind, busiest, seed = layout.cut((kind, busiest, seed))
+    rows, row_mask = numbered(shape.jobs), (1 << shape.row_bits) - 1
     offsets = jnp.asarray(shape.offsets, jnp.int32)
     stage = layout.cut(layout.fold(jnp.add, (busiest >= offsets[1:, None]).astype(jnp.int32)))
-    field, machine = layout.cut((field_at(shape, stage[:, None]), busiest - offsets[stage]))
+    field, machine = layout.cut((field_at(shape, stage), busiest - offsets[stage]))
 
     # The two highest lots among the machine's rows are two of its jobs at random.
-    words, row_mask = genes.swapaxes(0, 1), (1 << shape.row_bits) - 1
-    random = layout.cut(chance.nth(seed[:, None], rows + 3))
-    lots = (random >> 1).astype(jnp.int32) & ~row_mask | rows
-    lots = layout.cut(jnp.where(machine_at(words, field) == machine[:, None], lots, -1))
-    first = layout.cut(lots.max(axis=1, keepdims=True))
-    second = layout.cut(jnp.where(lots == first, -1, lots)).max(axis=1, keepdims=True)
-    first, second = layout.cut((first & row_mask, jnp.where(second < 0, first, second) & row_mask))
+    by_word = words.swapaxes(0, 1)
+    random = layout.cut(chance.nth(seed, rows + 3))
+    lots = jnp.where(machine_at(by_word, field) == machine, (random >> 2).astype(jnp.int32) | row_mask + 1, 0)
+    lots = layout.cut(jnp.where(lots > 0, lots & ~row_mask | rows, 0))
+    first = layout.total(jnp.maximum, lambda lot: lot, lots)
+    second = layout.total(jnp.maximum, lambda lot: jnp.where(lot == first, 0, lot), lots)
+    first, second = layout.cut((first & row_mask, jnp.where(second == 0, first, second) & row_mask))
 
-    redrawn = any_machine(problem, chance.mix(random), job_of(shape, words), stage[:, None])
-    redrawing = (kind[:, None] == REDRAW) & _between(rows, first, second)
-    genes = jnp.stack(with_machine(words, field, redrawn, redrawing), axis=1)
-    genes = reassign(problem, genes, jnp.where(kind == RELIEVE, first[:, 0], -1), stage, chance.nth(seed, 0))
+    redrawn = any_machine(problem, chance.mix(random), job_of(shape, by_word), stage)
+    redrawing = (kind == REDRAW) & _between(rows, first, second)
+    words = layout.cut(jnp.stack(with_machine(by_word, field, redrawn, redrawing), axis=1))
+    words = reassign(
+        problem, words, Mutations(jnp.where(kind == RELIEVE, first, -1), stage, chance.nth(seed, 0))
+    )
 
-    a, b = layout.cut(chance.two_below(chance.nth(seed, 1)[:, None], shape.jobs))
-    source = jnp.where(kind[:, None] == INSERT, insertion_rows(rows, a, b), rows)
-    source = jnp.where(kind[:, None] == REVERSE, reversal_rows(rows, a, b), source)
-    return layout.take_columns(layout.cut(genes), source[:, None])
+    a, b = layout.cut(chance.two_below(chance.nth(seed, 1), shape.jobs))
+    source = jnp.where(kind == INSERT, insertion_rows(rows, a, b), rows)
+    source = layout.cut(jnp.where(kind == REVERSE, reversal_rows(rows, a, b), source))
+    return layout.take_rows(words, source[:, None] * words.shape[1] + numbered(words.shape[1]))

@@ -7,8 +7,8 @@ from scipy import stats
 import hfesp_jax as hf
 from hfesp_jax.evaluation.genes import unpack
 from hfesp_jax.evaluation.scoring import score_with_load
-from hfesp_jax.operators import neighbourhoods
-from hfesp_jax.operators.crossover import crossover, exchange_rows
+from hfesp_jax.operators import chance, neighbourhoods
+from hfesp_jax.operators.crossover import Crossings, crossover, exchange_rows
 from hfesp_jax.operators.mutation import mutate
 from hfesp_jax.operators.start import TENT_PEAK, random_genes, tent
 from tests.helpers import small
@@ -56,7 +56,9 @@ def test_crossover_repairs_as_pmx(given):
     random = np.random.default_rng(0)
     own, mate = random.integers(600, size=(2, 600), dtype=np.int32)
     low, high = np.sort(random.integers(12, size=(2, 600), dtype=np.int32), axis=0)
-    children = rows_of(*given.valid(jax.jit(exchange_rows)(given.problem, given.genes, own, mate, low, high)))
+    children = rows_of(
+        *given.valid(jax.jit(exchange_rows)(given.problem, given.genes, Crossings(own, mate, low, high)))
+    )
     parents = rows_of(given.order, given.machines)
     assert children == [
         plain_pmx(parents[a], parents[b], *cuts) for a, b, *cuts in zip(own, mate, low, high, strict=True)
@@ -83,14 +85,21 @@ def test_mutation_moves_one_operation(given):
     assert changes.any(axis=0).sum() > 0.9 * 12 * 8
 
 
+@jax.jit
+def neighbours_of(problem, moves):
+    def tile(problem, moves):
+        return neighbourhoods.neighbours(problem, moves[0].T, *moves[1:]).T
+
+    return problem.layout.map_tiles(tile, problem, moves)
+
+
 def moved(given, kind):
     """The neighbours, and a mask of the operations on each individual's "busiest" machine."""
     stage = np.arange(600) % 8
     machine = given.machines[np.arange(600), 5, stage]
     busiest = (np.array(given.problem.shape.offsets)[stage] + machine).astype(np.int32)
-    genes = jax.jit(neighbourhoods.neighbours)(
-        given.key, given.problem, given.genes, np.full(600, kind, np.int32), busiest
-    )
+    moves = given.genes, np.full(600, kind, np.int32), busiest, chance.bits(given.key, 600)
+    genes = neighbours_of(given.problem, moves)
     return *given.valid(genes), (given.machines == machine[:, None, None]) & (
         np.arange(8) == stage[:, None, None]
     )
