@@ -1,7 +1,7 @@
 """Energy-aware hybrid flow shop scheduling in JAX.
 
-The names here, and those of `hfesp_jax.toolkit`, are the public interface. Importing the package does
-not start JAX and changes none of its settings.
+The names here, with those of `hfesp_jax.indicators` and `hfesp_jax.toolkit`, are the public interface.
+Importing the package does not start JAX and changes none of its settings.
 """
 
 from importlib import import_module
@@ -20,6 +20,8 @@ from .model.schedule import Operation, Schedule
 from .run import run, run_seeds
 
 if TYPE_CHECKING:
+    from .comparison.results import Comparison
+    from .comparison.runner import compare
     from .evaluation.evaluate import evaluate
     from .evaluation.problem import Scores, prepare
     from .evaluation.scoring import score
@@ -30,6 +32,8 @@ if TYPE_CHECKING:
 
 # These need JAX or Matplotlib, which take a second to load.
 _ON_FIRST_USE = {
+    "Comparison": "comparison.results",
+    "compare": "comparison.runner",
     "Scores": "evaluation.problem",
     "decode": "evaluation.timetables",
     "evaluate": "evaluation.evaluate",
@@ -42,6 +46,7 @@ _ON_FIRST_USE = {
 
 __all__ = [
     "Algorithm",
+    "Comparison",
     "DeviceError",
     "HfespError",
     "InputError",
@@ -58,6 +63,7 @@ __all__ = [
     "Stage",
     "algorithm",
     "check",
+    "compare",
     "decode",
     "evaluate",
     "from_arrays",
@@ -77,6 +83,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("indicators", "toolkit"):
+        return import_module(f".{name}", __name__)
     if name not in _ON_FIRST_USE:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     value = globals()[name] = getattr(import_module(f".{_ON_FIRST_USE[name]}", __name__), name)

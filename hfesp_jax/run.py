@@ -3,6 +3,7 @@
 import time
 import warnings
 from collections.abc import Callable, Iterable
+from importlib.util import find_spec
 from typing import Any
 
 from .algorithms import Algorithm
@@ -89,6 +90,14 @@ def run_seeds(
 
 def solve(instance: Instance, settings: Settings) -> list[Result]:
     settings = settings.with_defaults(require_instance(instance))
+    if settings.algorithm == "exact":
+        if find_spec("ortools") is None:
+            raise InputError(
+                "algorithm 'exact' needs OR-Tools: install the 'exact' extra, or pip install ortools"
+            )
+        from .exact.sweep import solve_exactly
+
+        return [solve_exactly(instance, settings)]
     from .search.driver import search  # JAX starts here, once the input is known to be good
 
     return search(instance, settings)

@@ -6,12 +6,12 @@ import json
 import platform
 import re
 from collections.abc import Mapping, Sequence
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
 from hfesp_jax.evaluation import devices
 from hfesp_jax.io.disk import write_text
+from hfesp_jax.model.result import versions
 
 Rows = Sequence[Mapping[str, Any]]
 
@@ -46,12 +46,7 @@ def environment() -> dict[str, str]:
         "device": devices.describe(devices.resolve("auto"), "auto"),
         "python": platform.python_version(),
     }
-    for package in "hfesp-jax", "jax", "numpy", "numba", "pymoo", "ortools":
-        try:
-            found[package] = version(package)
-        except PackageNotFoundError:
-            continue
-    return found
+    return found | versions("jax", "numba", "pymoo", "ortools")
 
 
 class Report:

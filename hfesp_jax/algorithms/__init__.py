@@ -8,12 +8,12 @@ from .base import Algorithm
 NAMES = ("imoma", "nsga2", "insga2", "isfla")
 
 
-def require_name(name: str) -> None:
-    if name not in NAMES:
-        raise InputError(f"algorithm: expected one of {', '.join(NAMES)}, found {quote(name)}")
+def require_name(name: str, known: tuple[str, ...] = (*NAMES, "exact")) -> None:
+    if name not in known:
+        raise InputError(f"algorithm: expected one of {', '.join(known)}, found {quote(name)}")
 
 
 def algorithm(name: str) -> Algorithm:
-    """A built-in algorithm's pure `init` and `step`."""
-    require_name(name)
+    """A built-in algorithm's pure `init` and `step`. "exact" has none."""
+    require_name(name, NAMES)
     return import_module(f".{name}", __name__).ALGORITHM

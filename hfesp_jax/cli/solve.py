@@ -11,15 +11,15 @@ import hfesp_jax as hf
 
 from ..algorithms import NAMES
 from ..io.disk import writable_folder
+from ..io.progress import progress_bar
 from ..run import solve as solve_instance
 from ..search.settings import Settings
-from .progress import progress_bar
 from .runtime import join_hosts, use_compilation_cache
 
 
 def solve(
     file: Annotated[Path, Argument(help="The instance.")],
-    algorithm: Annotated[str | None, Option(metavar="|".join(NAMES))] = None,
+    algorithm: Annotated[str | None, Option(metavar="|".join([*NAMES, "exact"]))] = None,
     seed: Annotated[int | None, Option(help="[default: 0]")] = None,
     population: Annotated[int | None, Option(help="On each device.")] = None,
     generations: int | None = None,

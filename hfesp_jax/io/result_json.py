@@ -29,7 +29,7 @@ def to_text(result: Result) -> str:
 
     document = {
         "format": FORMAT,
-        **{key: getattr(result, key) for key in (*_TEXTS, *_COUNTS, *_TIMINGS, "notes")},
+        **{key: getattr(result, key) for key in (*_TEXTS, *_COUNTS, *_TIMINGS, "proven", "notes")},
         "versions": dict(result.versions),
         "instance": instance_json.to_document(result.instance),
         "solutions": [
@@ -56,6 +56,7 @@ def from_document(document: Any) -> Result:
     return Result(
         instance,
         tuple(_schedule(instance, entry, f"solutions[{n}]") for n, entry in enumerate(top["solutions"])),
+        proven=top.get("proven") is True,
         notes=tuple(_text(note, "notes") for note in listed(top.get("notes", ()), "notes")),
         history=tuple(milestone(entry) for entry in listed(top.get("history", ()), "history")),
         versions={key.replace("_", "-"): _text(value, "versions") for key, value in versions.items()},

@@ -1,7 +1,9 @@
 """What a search found, and how."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from importlib.metadata import PackageNotFoundError, version
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +48,7 @@ class Result:
     compile_seconds: float = 0.0
     device: str = ""
     stopped_by: str = ""
+    proven: bool = False  # that no timetable is missing from the front
     notes: Sequence[str] = ()
     history: Sequence[Milestone] = ()
     versions: Mapping[str, str] = field(default_factory=dict)
@@ -64,6 +67,10 @@ class Result:
         rows += [(str(n), as_text(s.makespan), as_text(s.energy)) for n, s in enumerate(self.schedules, 1)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in rows]
+        if self.proven:
+            lines += ["", "optimal: this front is proven complete"]
+        elif self.algorithm == "exact":
+            lines += ["", "this front is not proven complete"]
         if self.algorithm:
             work = f"{self.generations:,} generations, {self.evaluations:,} evaluations, " * bool(
                 self.evaluations
@@ -75,3 +82,12 @@ class Result:
 
 def front_array(points: Sequence[tuple[Number, Number]]) -> np.ndarray:
     return exact_array([value for point in points for value in point]).reshape(-1, 2)
+
+
+def versions(*packages: str) -> dict[str, str]:
+    """Ours, NumPy's and those of `packages`, where they are installed."""
+    found = {}
+    for package in "hfesp-jax", "numpy", *packages:
+        with suppress(PackageNotFoundError):
+            found[package] = version(package)
+    return found

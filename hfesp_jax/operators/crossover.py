@@ -35,7 +35,9 @@ def draw_crossings(key: Array, problem: Problem, parents: Array, probability: Ar
 
 
 def exchange_rows(problem: Problem, genes: Array, crossings: Crossings) -> Array:
-    return problem.layout.map_tiles(lambda both, tile: children_of(*both, tile), (problem, genes), crossings)
+    return problem.layout.map_tiles(
+        lambda both, tile: children_of(both[0], both[1], tile), (problem, genes), crossings
+    )
 
 
 def children_of(problem: Problem, genes: Array, crossings: Crossings) -> Array:

@@ -44,7 +44,7 @@ def _between(rows: Array, a: Array, b: Array) -> Array:
 
 
 def neighbours(problem: Problem, words: Array, kind: Array, busiest: Array, seed: Array) -> Array:
-    """A move for each lane of a tile, `words[row, word, lanes]`. `busiest` is the machine that uses most energy."""
+    """A move for each lane of a tile, `words[row, word, lanes]`. `busiest` uses the most energy."""
     shape, layout = problem.shape, problem.layout
     kind, busiest, seed = layout.cut((kind, busiest, seed))
     rows, row_mask = numbered(shape.jobs), (1 << shape.row_bits) - 1

@@ -1,1 +1,1 @@
-"""Ranking, crowding, the archive and quality indicators for two objectives."""
+"""Ranking, crowding and the archive for two objectives."""

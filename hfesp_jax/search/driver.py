@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable
 from functools import partial
-from importlib.metadata import PackageNotFoundError, version
 from itertools import chain
 from typing import Any
 
@@ -20,7 +19,7 @@ from ..evaluation.timetables import schedules_of
 from ..io.instance_json import digest
 from ..model.instance import Instance
 from ..model.numbers import Number, from_ticks
-from ..model.result import Milestone, Progress, Result, front_array
+from ..model.result import Milestone, Progress, Result, front_array, versions
 from ..pareto.fronts import non_dominated
 from .budget import MOST_GENERATIONS, Batch, Budget
 from .history import History
@@ -144,7 +143,7 @@ class Search:
                     stopped_by=self.stopped_by,
                     notes=tuple(self.notes),
                     history=tuple(self.histories[index].milestones),
-                    versions=versions(),
+                    versions=versions("jax"),
                 )
             )
         return results
@@ -226,13 +225,3 @@ class Search:
 
 def _merged(points: list[Point]) -> list[Point]:
     return non_dominated(points, lambda point: point[:2])
-
-
-def versions() -> dict[str, str]:
-    found = {}
-    for package in "hfesp-jax", "jax", "numpy":
-        try:
-            found[package] = version(package)
-        except PackageNotFoundError:
-            found[package] = "unknown"
-    return found

@@ -74,6 +74,10 @@ class Settings:
         filled = replace(self, seeds=self.seeds or (0,), population=self.population or _PAPER_POPULATION)
         if self.generations is None and self.time_limit is None and self.evaluations is None:
             filled = replace(filled, generations=_PAPER_GENERATIONS, time_limit=_PAPER_SECONDS)
+        if self.algorithm == "exact":
+            if len(self.seeds or ()) > 1 or self.start:
+                raise InputError("algorithm 'exact' takes one seed, and no starting solutions")
+            filled = replace(filled, time_limit=self.time_limit or _PAPER_SECONDS)
         assert filled.seeds and filled.population
         operations = len(filled.seeds) * filled.population * len(instance.jobs) * len(instance.stages)
         limits.require_at_most(operations, limits.POPULATION_OPERATIONS, "population × jobs × stages")

@@ -13,6 +13,7 @@ from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.core.crossover import Crossover
 from pymoo.core.mutation import Mutation
 from pymoo.core.problem import Problem
+from pymoo.core.selection import Selection
 
 import hfesp_jax as hf
 from hfesp_jax.algorithms.nsga2 import PROBABILITIES
@@ -45,6 +46,15 @@ def solve(
             seen.append(np.column_stack(evaluate(rows[:, :, 0].copy(), rows[:, :, 1:].copy())))
             out["F"] = seen[-1].astype(float)
 
+    class Duels(Selection):
+        """The paper draws each pair afresh. pymoo's own tournament enters everyone equally often."""
+
+        def _do(self, problem: Any, pop: Any, couples: int, parents: int, *_: Any, **__: Any) -> np.ndarray:
+            a = random.integers(len(pop), size=(couples, parents))
+            b = (a + random.integers(1, len(pop), size=a.shape)) % len(pop)
+            rank, crowding = pop.get("rank", "crowding")
+            return np.where((rank[a] < rank[b]) | ((rank[a] == rank[b]) & (crowding[a] >= crowding[b])), a, b)
+
     class ExchangeRows(Crossover):
         def _do(self, problem: Any, x: np.ndarray, *_: Any, **__: Any) -> np.ndarray:
             a, b = x.reshape(2, -1, *shape).astype(np.int32)
@@ -72,11 +82,11 @@ def solve(
     algorithm = NSGA2(
         population,
         sampling=start.reshape(population, -1),
+        selection=Duels(),
         crossover=ExchangeRows(2, 2, prob=PROBABILITIES[0]),
         mutation=Reassign(prob=PROBABILITIES[1]),
         eliminate_duplicates=False,
     )
-    algorithm.tournament_type = "comp_by_rank_and_crowding"
     algorithm.setup(Line(n_var=start[0].size, n_obj=2), termination=("n_gen", generations + 1), seed=seed)
     while algorithm.has_next() and time.perf_counter() - began < time_limit:
         algorithm.next()

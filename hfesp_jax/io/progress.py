@@ -6,9 +6,9 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def progress_bar(opening: str) -> Iterator[Callable[[float, str], None]]:
+def progress_bar(opening: str, wanted: bool = True) -> Iterator[Callable[[float, str], None]]:
     """Gives a function of the share done and a line of text."""
-    if not sys.stderr.isatty():
+    if not (wanted and sys.stderr.isatty()):
         yield lambda share, text: None
         return
     from rich.console import Console

@@ -1,0 +1,50 @@
+"""A comparison's runs on disk, a file each."""
+
+import hashlib
+import re
+from pathlib import Path
+from typing import Any
+
+from .. import limits
+from ..errors import InputError
+from ..io import json_text
+from ..io.disk import blaming, read_bytes, write_text
+from ..io.text import decode_text
+from ..model.instance import listed
+from ..model.numbers import exact, whole
+from ..model.result import front_array
+from .results import Run
+
+FORMAT = 1
+
+
+def path_for(folder: Path, instance: str, settings: dict[str, Any]) -> Path:
+    """Named after all that decides a run, so that one with other settings is never taken for it."""
+    label = re.sub(r"[^\w.-]+", "_", f"{instance[:30]}-{settings['algorithm'][:30]}")
+    return folder / f"{label}-{hashlib.sha256(json_text.dumps(settings).encode()).hexdigest()[:16]}.json"
+
+
+def save(path: Path, run: Run, settings: dict[str, Any]) -> None:
+    document = {"format": FORMAT, "settings": settings, **run._asdict(), "front": run.front.tolist()}
+    write_text(path, json_text.dumps(document) + "\n")
+
+
+def load(path: Path, instance: str, algorithm: str, seed: int) -> Run:
+    with blaming(f"{path} (delete it to repeat the run)"):
+        document = json_text.loads(decode_text(read_bytes(path, limits.INSTANCE_BYTES)))
+        json_text.require_format(document, FORMAT)
+        given = json_text.fields(document, "top level", Run._fields, None)
+        points = [listed(point, "front") for point in listed(given["front"], "front")]
+        if not points or any(len(point) != 2 for point in points):
+            raise InputError("front: expected pairs of numbers")
+        front = front_array([(exact(a, "front"), exact(b, "front")) for a, b in points])
+        generations, evaluations = (whole(given[key], key) for key in ("generations", "evaluations"))
+        return Run(
+            instance,
+            algorithm,
+            seed,
+            front,
+            generations,
+            evaluations,
+            float(exact(given["seconds"], "seconds")),
+        )

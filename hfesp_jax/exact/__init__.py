@@ -1,0 +1,1 @@
+"""The true front of a small instance, from CP-SAT."""
