@@ -9,8 +9,11 @@ TIMES = 5_000_000  # jobs × machines
 POPULATION = 4_194_304
 POPULATION_OPERATIONS = 2**30  # population × jobs × stages, in a search
 INSTANCE_BYTES = 128 * 2**20
+WORKBOOK_BYTES = 256 * 2**20  # unpacked
+CELLS = 20_000_000  # of one table or sheet
 RESULT_BYTES = 2**30
 NESTING = 32
+NAME = 1_000  # characters
 
 
 def require_at_most(value: int, limit: int, what: str) -> None:

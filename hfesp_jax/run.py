@@ -8,6 +8,7 @@ from typing import Any
 
 from .algorithms import Algorithm
 from .errors import InputError, quote
+from .io.disk import PathLike
 from .model.instance import Instance, require_instance
 from .model.result import Progress, Result
 from .search.settings import Settings
@@ -25,6 +26,9 @@ def run(
     start: Any = (),
     callback: Callable[[Progress], Any] | None = None,
     callback_every: int | None = 1,
+    checkpoint: PathLike | None = None,
+    checkpoint_every: float = 30.0,
+    resume: bool = False,
     device: Any = "auto",
     layout: str = "auto",
     peer_timeout: float = 60.0,
@@ -32,15 +36,17 @@ def run(
     """Search for the best trade-offs between makespan and energy.
 
     Args:
-        algorithm: a built-in algorithm's name, or your own `Algorithm`.
+        algorithm: "anneal" unless given; "imoma", "nsga2", "insga2", "isfla", "exact", or your own.
         seed: 0 unless given. With a budget in generations or evaluations, it fixes the result.
-        population: on each device.
+        population: on each device; for "anneal", its chains.
         generations: the budget. The first limit reached ends the run.
-        time_limit: in seconds from this call, compiling included.
+        time_limit: in seconds from this call, compiling included. "anneal" has 10 if no budget is given.
         evaluations: rounded down to whole generations.
         start: solutions to start from: a Result, Schedules, or `(order, machines)`.
         callback: gets a `Progress`; a true return value stops the run.
         callback_every: in generations; None for about ten times a second.
+        checkpoint: a file to save the search to, every `checkpoint_every` seconds and at its end.
+        resume: carry on from `checkpoint`, with its settings where none are given.
         device: "auto", "cpu", "gpu", "all", a JAX device, or several, which become islands.
         layout: "tiled" or "wide", in place of the device's own.
         peer_timeout: the seconds to wait for another process, under `jax.distributed`.
@@ -62,6 +68,9 @@ def run(
         device=device,
         layout=layout,
         peer_timeout=peer_timeout,
+        checkpoint=checkpoint,
+        checkpoint_every=checkpoint_every,
+        resume=resume,
     )
     return _with_warnings(solve(instance, settings))[0]
 
@@ -89,7 +98,7 @@ def run_seeds(
 
 
 def solve(instance: Instance, settings: Settings) -> list[Result]:
-    settings = settings.with_defaults(require_instance(instance))
+    filled = settings.with_defaults(require_instance(instance))
     if settings.algorithm == "exact":
         if find_spec("ortools") is None:
             raise InputError(
@@ -97,7 +106,7 @@ def solve(instance: Instance, settings: Settings) -> list[Result]:
             )
         from .exact.sweep import solve_exactly
 
-        return [solve_exactly(instance, settings)]
+        return [solve_exactly(instance, filled)]
     from .search.driver import search  # JAX starts here, once the input is known to be good
 
     return search(instance, settings)

@@ -25,6 +25,7 @@ from reporting import Report, Rows
 
 POPULATION = 16_384
 SIZES = (20, 3, 4), (60, 3, 5), (80, 4, 4), (120, 4, 5)
+PARTS = "populations", "runs", "lines", "scaling"
 PYTHON_SAMPLE = 64  # its rate does not depend on the population
 
 
@@ -105,7 +106,7 @@ def other_lines() -> list[tuple[str, hf.Instance, int]]:
     return [*((*line, POPULATION) for line in lines), ("120x4x5, uneven tiles", base, 10_007)]
 
 
-def whole_runs(instance: hf.Instance, population: int, repeats: int) -> dict[str, Any]:
+def whole_runs(instance: hf.Instance, population: int, seconds: float) -> dict[str, Any]:
     """IMOMA's whole call, timetables included, against pymoo or against the bare evaluator."""
     generations = 100 if population <= 100 else 20
     search = partial(hf.run, instance, "imoma", 0, population, generations)
@@ -118,7 +119,7 @@ def whole_runs(instance: hf.Instance, population: int, repeats: int) -> dict[str
         other[0]()
     else:
         name, other = "evaluate", contenders(instance, population)[0]["ours"]
-    measured = rates({"IMOMA": (search, result.evaluations), name: other}, repeats)
+    measured = rates({"IMOMA": (search, result.evaluations), name: other}, seconds)
     row = {
         "instance": instance.name,
         "population": population,
@@ -169,6 +170,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one size, in under a minute")
     parser.add_argument("--out", type=Path, default=Path("out"))
+    parser.add_argument("--parts", nargs="*", choices=PARTS, default=PARTS, help="after the first table")
     options = parser.parse_args()
     report = Report(writable_folder(options.out) / "benchmark")
     seconds = 0.3 if options.quick else 3
@@ -177,19 +179,21 @@ def main() -> None:
     rows = [side_by_side(each.name, each, POPULATION, seconds, True) for each in instances]
     mean = statistics.geometric_mean(row["ours / Numba"] for row in rows)
     report.add("Evaluations a second", [*rows, {"instance": "geometric mean", "ours / Numba": round(mean, 2)}])
-    sweep = [row for row in rows if row["instance"] == "60x3x5"]
-    for population in (128, 2048) if options.quick else (16, 128, 512, 2048, 65_536):
-        sweep.append(side_by_side("60x3x5", hf.generate(60, 3, 5), population, seconds / 3, True))
-    sweep.sort(key=lambda row: row["population"])
-    report.add("By population", sweep)
-    plot(sweep, options.out / "benchmark.png", report.environment["device"].partition(" (")[0])
-    populations = (100,) if options.quick else (100, 4096, POPULATION)
-    report.add(
-        "Whole runs",
-        [whole_runs(each, count, 1 if options.quick else 3) for count in populations for each in instances],
-    )
-    if not options.quick:
+    if "populations" in options.parts:
+        sweep = [row for row in rows if row["instance"] == "60x3x5"]
+        for population in (128, 2048) if options.quick else (16, 128, 512, 2048, 65_536):
+            sweep.append(side_by_side("60x3x5", hf.generate(60, 3, 5), population, seconds / 3, True))
+        sweep.sort(key=lambda row: row["population"])
+        report.add("By population", sweep)
+        plot(sweep, options.out / "benchmark.png", report.environment["device"].partition(" (")[0])
+    if "runs" in options.parts:
+        populations, seconds = ((100,), 1) if options.quick else ((100, 4096, POPULATION), seconds)
+        report.add(
+            "Whole runs", [whole_runs(each, count, seconds) for count in populations for each in instances]
+        )
+    if "lines" in options.parts and not options.quick:
         report.add("Other lines", [side_by_side(*line, seconds / 2, False) for line in other_lines()])
+    if "scaling" in options.parts and not options.quick:
         report.add("Scaling", scaling(seconds))
 
 

@@ -53,9 +53,13 @@ def program(name: str, instance: hf.Instance, population: int) -> tuple[Callable
     if name == "evaluator":
         order = jax.ShapeDtypeStruct((population, len(instance.jobs)), np.int32)
         return hf.score, (problem, order, jax.ShapeDtypeStruct((*order.shape, len(instance.stages)), np.int32))
+    population = 8 if name == "anneal" else population  # its chains
     algorithm, key = hf.algorithm(name), np.zeros(2, np.uint32)
     state = jax.eval_shape(lambda key, problem: algorithm.init(key, problem, population), key, problem)
-    return partial(many_generations, algorithm), ((problem, Batch.of(0, 1, 0, 0, 0)), Stream(key, state))
+    return partial(many_generations, algorithm, wide_length(algorithm, problem)), (
+        (problem, Batch.of(0, 1, 0, 0, 0)),
+        Stream(key, state),
+    )
 
 
 def cost_of(hlo: str) -> Cost:
@@ -122,7 +126,7 @@ def main() -> None:
         function, arguments = program(name, instance, options.population)
         compiled = jax.jit(function).lower(*like(arguments, device)).compile()
         cost, memory = cost_of(compiled.as_text() or ""), compiled.memory_analysis()
-        calls = 1 if name == "evaluator" else wide_length(arguments[0][0])
+        calls = 1 if name == "evaluator" else wide_length(hf.algorithm(name), arguments[0][0])
         launches, traffic = cost.launches // calls, cost.traffic / calls
         rows.append(
             {

@@ -5,7 +5,7 @@ from importlib import import_module
 from ..errors import InputError, quote
 from .base import Algorithm
 
-NAMES = ("imoma", "nsga2", "insga2", "isfla")
+NAMES = ("anneal", "imoma", "nsga2", "insga2", "isfla")
 
 
 def require_name(name: str, known: tuple[str, ...] = (*NAMES, "exact")) -> None:

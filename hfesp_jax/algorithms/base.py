@@ -2,7 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, NamedTuple
+
+
+class Extras(NamedTuple):
+    """What the default solver has beyond the public contract."""
+
+    for_instance: Callable[..., "Algorithm"]  # the variant that suits an instance
+    timetables: Callable[..., Any]  # of its own kind of solution
+    certify: Callable[..., Any]  # lower bounds, from its first state
 
 
 @dataclass(frozen=True)
@@ -26,3 +34,4 @@ class Algorithm:
     receive: Callable[..., Any] | None = None
     decoding: str = "first-come"
     uses_progress: bool = True
+    _extras: Extras | None = None

@@ -17,7 +17,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in solve.solve, files.generate, files.check:
+for command in solve.solve, files.template, files.convert, files.generate, files.check, files.report:
     app.command()(command)
 
 

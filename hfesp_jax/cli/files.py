@@ -1,5 +1,6 @@
 """The commands that make and check files. None starts JAX."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
@@ -8,7 +9,39 @@ from typer import Argument, Exit, Option
 import hfesp_jax as hf
 
 from ..io import instance_json
-from .options import Blocking, blocking_stages, numbers
+from ..io.disk import writable_folder
+from ..io.files import WRITE_FORMATS
+from ..io.template import FILES, template_instance
+from .options import Best, Blocking, Deadline, blocking_stages, one_or_each, reads_instance
+
+
+def template(
+    place: Annotated[Path, Argument(help="A folder for all formats, or one file.")] = Path("template"),
+) -> None:
+    """Write a filled example to start from."""
+    one_file = place.suffix.lower()[1:] in WRITE_FORMATS
+    files: dict[Path, str | None] = (
+        {place: None} if one_file else {place / name: kind for name, kind in FILES.items()}
+    )
+    for path in filter(Path.exists, files):
+        raise hf.OutputError(f"{path}: exists already, and may hold your data; choose another place")
+    for path, kind in files.items():
+        writable_folder(path.parent)
+        hf.write(template_instance(), path, format=kind)
+        print(f"wrote {path}")
+
+
+@reads_instance
+def convert(
+    read: Callable[[], hf.Instance],
+    target: Annotated[Path, Argument(help="The file to write: .json, .csv or .xlsx.")],
+    to: Annotated[
+        str | None, Option(metavar="|".join(WRITE_FORMATS), help="In place of the file's ending.")
+    ] = None,
+) -> None:
+    """Write an instance in another format, without loss."""
+    hf.write(read(), target, format=to)
+    print(f"wrote {target}")
 
 
 def generate(
@@ -20,9 +53,8 @@ def generate(
     out: Annotated[Path | None, Option(help="The file to write; without it, JSON is printed.")] = None,
 ) -> None:
     """Make a random instance by the paper's recipe."""
-    counts = numbers(machines, "--machines")
     instance = hf.generate(
-        jobs, stages, counts if counts[1:] else counts[0], seed, blocking=blocking_stages(blocking)
+        jobs, stages, one_or_each(machines, "--machines"), seed, blocking=blocking_stages(blocking)
     )
     if out is None:
         print(instance_json.to_text(instance), end="")
@@ -40,3 +72,20 @@ def check(file: Annotated[Path, Argument(help="A result.json.")]) -> None:
     print(f"{file}: solutions: {len(result.schedules)}, violations: {len(faults)}")
     if faults:
         raise Exit(1)
+
+
+def report(
+    file: Annotated[Path, Argument(help="A result.json.")],
+    best: Best = None,
+    deadline: Deadline = None,
+    out: Annotated[Path | None, Option(help="The folder to write to. [default: the result's]")] = None,
+) -> None:
+    """Make the report, the timetable and the pictures again, perhaps for another choice."""
+    result = hf.read_result(file)
+    if faults := hf.check(result):
+        raise hf.InputError(f"{file}: {faults[0]}; hfesp check names all violations")
+    chosen = result.best(best, deadline=deadline)
+    from ..io.outputs import NAMES, save_views
+
+    folder = writable_folder(out or file.parent, NAMES)
+    print(f"wrote to {folder}: {', '.join(path.name for path in save_views(result, folder, chosen))}")

@@ -1,14 +1,28 @@
 """Options that several commands share."""
 
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
+
+import hfesp_jax as hf
 
 from ..errors import InputError, quote
+from ..io.files import READ_FORMATS
+from ..io.text import keyword
+from ..model.choice import GOALS
 
 Blocking = Annotated[
-    str | None,
-    Option(metavar="all|none|2,3", help="The stages with no buffer after them, counted from 1."),
+    str | None, Option(metavar="all|none|2,3", help="The stages with no buffer after them, from 1.")
+]
+Best = Annotated[
+    str | None, Option(metavar="|".join(GOALS), help="The timetable to write out. [default: makespan]")
+]
+Deadline = Annotated[
+    float | None, Option(help="Choose among timetables that end by then; by default the least energy.")
 ]
 
 
@@ -19,8 +33,69 @@ def numbers(text: str, option: str) -> list[int]:
         raise InputError(f"{option}: expected whole numbers such as 2,3, found {quote(text)}") from None
 
 
+def one_or_each(text: str, option: str) -> int | list[int]:
+    counts = numbers(text, option)
+    return counts if len(counts) > 1 else counts[0]
+
+
 def blocking_stages(text: str | None) -> Any:
     if text is None:
         return None
     word = text.strip().lower()
     return word if word in ("all", "none") else numbers(text, "--blocking")
+
+
+def _read(
+    file: Annotated[Path, Argument(help="The instance: JSON, CSV, xlsx or a benchmark's text.")],
+    format: Annotated[
+        str | None, Option(help=f"Where it is not recognised: {', '.join(READ_FORMATS)}.")
+    ] = None,
+    blocking: Blocking = None,
+    encoding: Annotated[str | None, Option(help="Of a text file, where it is not recognised.")] = None,
+    decimal: Annotated[
+        str | None, Option(metavar=".|,", help="The decimal mark, for a number such as 1,250.")
+    ] = None,
+    column: Annotated[
+        list[str] | None, Option(metavar="NAME=HEADING", help="Your heading for a column; may repeat.")
+    ] = None,
+    sheet: Annotated[
+        str | None, Option(help="The sheet with the table, or with the job × machine times.")
+    ] = None,
+    machines_sheet: Annotated[str | None, Option(help="The sheet with a row for each machine.")] = None,
+    stages_sheet: Annotated[str | None, Option(help="The sheet with a row for each stage.")] = None,
+    machines_per_stage: Annotated[
+        str | None, Option(metavar="N[,N...]", help="Where no column gives the stages.")
+    ] = None,
+) -> hf.Instance:
+    for pair in column or ():
+        if "=" not in pair:
+            raise InputError(f"--column: expected NAME=HEADING, as in idle_power=standby, found {quote(pair)}")
+    return hf.read(
+        file,
+        format=format and format.lower(),
+        blocking=blocking_stages(blocking),
+        encoding=encoding,
+        decimal=decimal,
+        columns={keyword(name): heading for name, _, heading in (pair.partition("=") for pair in column or ())},
+        sheet=sheet,
+        machines_sheet=machines_sheet,
+        stages_sheet=stages_sheet,
+        machines_per_stage=one_or_each(machines_per_stage, "--machines-per-stage")
+        if machines_per_stage
+        else None,
+    )
+
+
+def reads_instance(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the file and the options of `_read`; its first parameter gets a function that reads."""
+    file, *reading = inspect.signature(_read).parameters.values()
+    _, *own = inspect.signature(command).parameters.values()
+
+    @wraps(command)
+    def with_reader(**given: Any) -> None:
+        options = {each.name: given.pop(each.name) for each in (file, *reading)}
+        command(lambda: _read(**options), **given)
+
+    with_reader.__signature__ = inspect.Signature([file, *own, *reading])  # type: ignore[attr-defined]
+    with_reader.__annotations__ = {each.name: each.annotation for each in (file, *own, *reading)}
+    return with_reader

@@ -1,72 +1,107 @@
 """`hfesp solve`."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Exit, Option
 
 import hfesp_jax as hf
 
 from ..algorithms import NAMES
 from ..io.disk import writable_folder
 from ..io.progress import progress_bar
+from ..model.choice import require_choice
+from ..model.numbers import as_text
 from ..run import solve as solve_instance
 from ..search.settings import Settings
+from ..search.signals import deferred_signals
+from .options import Best, Deadline, reads_instance
 from .runtime import join_hosts, use_compilation_cache
 
 
+@reads_instance
 def solve(
-    file: Annotated[Path, Argument(help="The instance.")],
-    algorithm: Annotated[str | None, Option(metavar="|".join([*NAMES, "exact"]))] = None,
-    seed: Annotated[int | None, Option(help="[default: 0]")] = None,
-    population: Annotated[int | None, Option(help="On each device.")] = None,
-    generations: int | None = None,
-    time_limit: Annotated[float | None, Option(help="In seconds, from the start of the command.")] = None,
-    device: Annotated[str, Option(metavar="auto|cpu|gpu|all")] = "auto",
+    read: Callable[[], hf.Instance],
     out: Annotated[Path, Option(help="The folder for the results.")] = Path("out"),
+    time_limit: Annotated[
+        float | None, Option(help="In seconds, from the command's start. [default: 10]")
+    ] = None,
+    best: Best = None,
+    deadline: Deadline = None,
+    algorithm: Annotated[str | None, Option(help=f"{', '.join(NAMES)} or exact. [default: anneal]")] = None,
+    seed: Annotated[int | None, Option(help="[default: 0]")] = None,
+    population: Annotated[int | None, Option(help="On each device; for anneal, its chains.")] = None,
+    generations: Annotated[int | None, Option(help="A budget that gives the same result each time.")] = None,
+    device: Annotated[str, Option(metavar="auto|cpu|gpu|all")] = "auto",
+    checkpoint: Annotated[Path | None, Option(help="A file to save the search to, now and then.")] = None,
+    checkpoint_every: Annotated[float, Option(help="In seconds.")] = 30.0,
+    resume: Annotated[bool, Option("--resume", help="Carry on from the checkpoint.")] = False,
     coordinator: Annotated[str | None, Option(metavar="HOST:PORT|slurm", help="To span several hosts.")] = None,
     processes: Annotated[int | None, Option(help="How many take part.")] = None,
     process_id: Annotated[
-        int | None, Option(help="From 0; process 0 coordinates, and writes the results.")
+        int | None, Option(help="From 0; process 0 coordinates and writes the results.")
     ] = None,
     peer_timeout: Annotated[float, Option(help="The seconds to wait for another process.")] = 60.0,
 ) -> None:
     """Find the best trade-offs between makespan and energy."""
-    seeds = None if seed is None else [seed]
-    budget = generations, time_limit
     settings = Settings(
-        time.monotonic(), algorithm, seeds, population, *budget, device=device, peer_timeout=peer_timeout
+        time.monotonic(),
+        algorithm,
+        None if seed is None else [seed],
+        population,
+        generations,
+        time_limit,
+        device=device,
+        callback_every=None,
+        peer_timeout=peer_timeout,
+        checkpoint=checkpoint,
+        checkpoint_every=checkpoint_every,
+        resume=resume,
     )
+    require_choice(best, deadline)
     if coordinator is None and (processes, process_id) != (None, None):
         raise hf.InputError("--processes and --process-id need --coordinator")
-    instance = hf.read(file)
-    settings.with_defaults(instance)
-    from ..io.outputs import NAMES as OUTPUTS
-    from ..io.outputs import writing_seconds
+    instance = read()
+    settings.with_defaults(instance)  # refuses a population past the limits before anything slow
+    from ..io import outputs
 
-    writable_folder(out, OUTPUTS)
-    use_compilation_cache()
+    writable_folder(out, outputs.NAMES)
+    if algorithm != "exact":
+        use_compilation_cache()
     rank = join_hosts(coordinator, processes, process_id, peer_timeout) if coordinator else 0
-    status = 0
+    result, status = _search(instance, replace(settings, reserve=partial(outputs.writing_seconds, instance)))
+    if rank > 0:
+        raise Exit(status)
+
+    try:
+        chosen, missed = result.best(best, deadline=deadline), None
+    except hf.InputError as error:  # a missed deadline must not cost the search
+        chosen, missed = result.best(), error
+    try:
+        with deferred_signals():
+            written = hf.save(result, out, chosen)
+    finally:
+        print(result.summary())
+    print(f"chosen: makespan {as_text(chosen.makespan)}, energy {as_text(chosen.energy)}")
+    print(f"wrote to {out}: {', '.join(path.name for path in written)}")
+    raise missed or Exit(status)
+
+
+def _search(instance: hf.Instance, settings: Settings) -> tuple[hf.Result, int]:
     with progress_bar("compiling") as show:
 
         def report(progress: hf.Progress) -> None:
-            best = f"makespan {progress.front[0, 0]}, energy {progress.front[-1, 1]}"
+            ends = f"makespan {progress.front[0, 0]}, energy {progress.front[-1, 1]}"
             show(
                 progress.share,
-                f"generation {progress.generation:,}, front of {len(progress.front)}, best {best}",
+                f"generation {progress.generation:,}, front of {len(progress.front)}, best {ends}",
             )
 
-        watched = replace(settings, callback=report, callback_every=None, reserve=writing_seconds(instance))
         try:
-            (result,) = solve_instance(instance, watched)
+            return solve_instance(instance, replace(settings, callback=report))[0], 0
         except hf.Interrupted as interrupt:
-            result, status = interrupt.result, 128 + interrupt.signal_number
-    if rank > 0:
-        raise Exit(status)
-    written = hf.save(result, out)
-    print(result.summary())
-    print(f"wrote {', '.join(path.name for path in written)} in {out}")
-    raise Exit(status)
+            return interrupt.result, 128 + interrupt.signal_number

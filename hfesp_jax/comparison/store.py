@@ -6,11 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from .. import limits
-from ..errors import InputError
 from ..io import json_text
 from ..io.disk import blaming, read_bytes, write_text
+from ..io.result_json import pairs
 from ..io.text import decode_text
-from ..model.instance import listed
 from ..model.numbers import exact, whole
 from ..model.result import front_array
 from .results import Run
@@ -34,10 +33,7 @@ def load(path: Path, instance: str, algorithm: str, seed: int) -> Run:
         document = json_text.loads(decode_text(read_bytes(path, limits.INSTANCE_BYTES)))
         json_text.require_format(document, FORMAT)
         given = json_text.fields(document, "top level", Run._fields, None)
-        points = [listed(point, "front") for point in listed(given["front"], "front")]
-        if not points or any(len(point) != 2 for point in points):
-            raise InputError("front: expected pairs of numbers")
-        front = front_array([(exact(a, "front"), exact(b, "front")) for a, b in points])
+        front = front_array(pairs(given["front"], "front"))
         generations, evaluations = (whole(given[key], key) for key in ("generations", "evaluations"))
         return Run(
             instance,

@@ -33,6 +33,7 @@ class Layout:
     cores: int = 1  # more than one only under `phases.compile_phases`
     kernels: bool = False
     unroll: int = 1
+    candidates: int = TILE  # the moves that an annealing chain scores in a step
     block: int = 32  # points that the wide layout ranks in a step; at most 128, for an int8
 
     def kernel(self, function: Callable[..., Any]) -> Callable[..., Any]:
@@ -191,7 +192,7 @@ def count_up(count: int, body: Callable[[Array, Any], Any], state: Any) -> Any:
 
 
 def gpu_layout(lanes: int) -> Layout:
-    return Layout(wide=True, lanes=lanes, unroll=4, block=128)
+    return Layout(wide=True, lanes=lanes, unroll=4, candidates=1024, block=128)
 
 
 def numbered(count: int, start: int = 0) -> Array:

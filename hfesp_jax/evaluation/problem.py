@@ -11,6 +11,7 @@ from jax import Array
 
 from ..errors import InputError
 from ..model.instance import Instance, require_instance
+from ..model.margins import machine_margins
 from ..model.ticks import INELIGIBLE, bits_for
 from .devices import DeviceChoice, layout_for, resolve
 from .layout import Layout
@@ -64,6 +65,8 @@ class Problem:
     idle_power: Array  # [machines]
     eligible: Array  # [jobs, machines]: each stage's eligible machines first, numbered within the stage
     eligible_count: Array  # [jobs, stages]
+    margin: Array  # [machines], the part of any makespan in which each cannot work
+    horizon: Array
     time_scale: Array
     energy_scale: Array
     archive_capacity: int = field(default=256, metadata={"static": True})
@@ -112,6 +115,8 @@ def place(instance: Instance, device: Any, layout: Layout) -> Problem:
         ticks.idle_power.astype(shape.score_type),
         np.hstack([np.argsort(each, axis=1, kind="stable") for each in stages]).astype(np.int32),
         np.stack([(~each).sum(axis=1) for each in stages], axis=1).astype(np.int32),
+        machine_margins(ticks).astype(shape.time_type),
+        np.array(ticks.horizon, shape.time_type),
         np.float32(10.0**ticks.time_digits),
         np.float32(10.0**ticks.energy_digits),
     )

@@ -64,7 +64,7 @@ class Sweep:
         assert settings.seeds and settings.time_limit
         self.instance, self.settings, self.signals, self.seed = instance, settings, signals, settings.seeds[0]
         self.model, self.limit = Model(instance), settings.time_limit
-        self.deadline = settings.started + self.limit - min(settings.reserve, self.limit / 2)
+        self.deadline = settings.started + self.limit - min(settings.reserve(10), self.limit / 2)
         self.front: list[Found] = []
         self.called_off = False
         self.keep(_greedy_timetable(instance))

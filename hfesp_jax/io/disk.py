@@ -68,9 +68,13 @@ def replacing(path: PathLike) -> Iterator[IO[bytes]]:
             draft.unlink()
 
 
-def write_text(path: PathLike, text: str, encoding: str = "utf-8") -> None:
+def write_bytes(path: PathLike, data: bytes) -> None:
     with replacing(path) as file:
-        file.write(text.encode(encoding))
+        file.write(data)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    write_bytes(path, text.encode())
 
 
 def writable_folder(path: PathLike, names: tuple[str, ...] = ()) -> Path:

@@ -12,7 +12,7 @@ from .text import keyword
 FORMAT = 1
 
 
-def from_document(document: Any, default_name: str = "instance") -> Instance:
+def from_document(document: Any) -> Instance:
     require_format(document, FORMAT)
     top = fields(document, "top level", ("stages", "jobs"), ("format", "name"))
     limits.require_size(len(listed(top["jobs"], "jobs")), len(listed(top["stages"], "stages")), 0)
@@ -21,7 +21,7 @@ def from_document(document: Any, default_name: str = "instance") -> Instance:
         Job(**_named(f"J{index + 1}") | fields(entry, f"jobs[{index}]", ("times",), ("name", "release_time")))
         for index, entry in enumerate(top["jobs"])
     ]
-    return Instance(stages, jobs, top.get("name", default_name))
+    return Instance(stages, jobs, top.get("name", "instance"))
 
 
 def _stage(entry: Any, index: int) -> Stage:

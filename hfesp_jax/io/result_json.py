@@ -5,8 +5,8 @@ from typing import Any
 
 from ..errors import InputError, quote
 from ..model.instance import Instance, listed
-from ..model.numbers import as_text, exact, whole
-from ..model.result import Milestone, Result
+from ..model.numbers import Number, as_text, exact, whole
+from ..model.result import Bound, Milestone, Result
 from ..model.schedule import Operation, Schedule
 from . import instance_json
 from .disk import blaming
@@ -30,6 +30,7 @@ def to_text(result: Result) -> str:
     document = {
         "format": FORMAT,
         **{key: getattr(result, key) for key in (*_TEXTS, *_COUNTS, *_TIMINGS, "proven", "notes")},
+        "bound": result.bound and result.bound._asdict(),
         "versions": dict(result.versions),
         "instance": instance_json.to_document(result.instance),
         "solutions": [
@@ -57,6 +58,7 @@ def from_document(document: Any) -> Result:
         instance,
         tuple(_schedule(instance, entry, f"solutions[{n}]") for n, entry in enumerate(top["solutions"])),
         proven=top.get("proven") is True,
+        bound=None if top.get("bound") is None else _bound(top["bound"]),
         notes=tuple(_text(note, "notes") for note in listed(top.get("notes", ()), "notes")),
         history=tuple(milestone(entry) for entry in listed(top.get("history", ()), "history")),
         versions={key.replace("_", "-"): _text(value, "versions") for key, value in versions.items()},
@@ -69,6 +71,19 @@ def milestone(entry: Any) -> Milestone:
     counts = (whole(given[key], f"history, {key}") for key in Milestone._fields[:2])
     seconds, *ends = (exact(given[key], f"history, {key}") for key in Milestone._fields[2:])
     return Milestone(*counts, float(seconds), *ends)  # type: ignore[arg-type, call-arg]
+
+
+def pairs(value: Any, place: str) -> tuple[tuple[Number, Number], ...]:
+    if any(len(listed(pair, place)) != 2 for pair in listed(value, place)):
+        raise InputError(f"{place}: expected pairs of a makespan and an energy")
+    return tuple((exact(makespan, place), exact(energy, place)) for makespan, energy in value)
+
+
+def _bound(entry: Any) -> Bound:
+    given = fields(entry, "bound", Bound._fields, None)
+    return Bound(
+        exact(given["makespan"], "bound"), exact(given["energy"], "bound"), pairs(given["curve"], "bound.curve")
+    )
 
 
 def _schedule(instance: Instance, entry: Any, place: str) -> Schedule:

@@ -83,6 +83,8 @@ def _reads_as_western(data: bytes) -> bool:
         letters = "".join(character for character in run if character not in _WESTERN_SIGNS)
         if letters and not (letters.isalpha() and (len(run) == 1 or (len(run) <= 3 and any(beside)))):
             return False
+        if letters and run[0] in "»®™°²³½¼¾·×":
+            return False
         if not letters and (len(run.replace("\xa0", "")) > 1 or (all(beside) and run in "²³¼½¾±£¥")):
             return False
     return True

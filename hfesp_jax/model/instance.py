@@ -55,6 +55,7 @@ class Instance:
         given_jobs = _named(self.jobs, Job, "jobs")
         stages = tuple(_checked_stage(stage) for stage in given_stages)
         limits.require_size(len(given_jobs), len(stages), sum(len(stage.machines) for stage in stages))
+        object.__setattr__(self, "name", self.name.strip())
         object.__setattr__(self, "stages", stages)
         object.__setattr__(self, "jobs", tuple(_checked_job(job, stages) for job in given_jobs))
         object.__setattr__(self, "_ticks", ticks_of(self))
@@ -103,6 +104,7 @@ def listed(value: Any, place: str) -> Sequence[Any]:
 def _require_name(name: Any, place: str) -> None:
     if not isinstance(name, str) or not name.strip():
         raise InputError(f"{place}: the name must be text and not empty, found {quote(name)}")
+    limits.require_at_most(len(name), limits.NAME, f"{place}: the length of the name")
     # These cannot be written to a workbook, and would act on a terminal.
     if any(c < " " or "\x7f" <= c <= "\x9f" or "\ud800" <= c <= "\udfff" or c in "\ufffe\uffff" for c in name):
         raise InputError(f"{place}: the name {quote(name)} holds a line break or a control character")
@@ -117,7 +119,7 @@ def _named(items: Any, kind: type, place: str) -> Sequence[Any]:
             raise InputError(f"{place}[{index}]: expected a {kind.__name__}, found {quote(item)}")
         name = item.name  # type: ignore[attr-defined]
         _require_name(name, f"{place}[{index}]")
-        if seen.setdefault(name, index) != index:
+        if seen.setdefault(name := name.strip(), index) != index:
             raise InputError(f"{place}[{index}]: the name {quote(name)} repeats that of entry {seen[name]}")
     return items
 
@@ -128,14 +130,14 @@ def _checked_stage(stage: Stage) -> Stage:
         raise InputError(f"{place}, buffer: expected 'unlimited' or 'blocking', found {quote(stage.buffer)}")
     machines = tuple(
         Machine(
-            str(machine.name),
+            machine.name.strip(),
             exact(machine.processing_power, f"{place}, machine {quote(machine.name)}, processing_power"),
             exact(machine.idle_power, f"{place}, machine {quote(machine.name)}, idle_power"),
         )
         for machine in _named(stage.machines, Machine, f"{place}, machines")
     )
     transport = exact(stage.transport_time, f"{place}, transport_time")
-    return Stage(str(stage.name), machines, str(stage.buffer), transport)
+    return Stage(stage.name.strip(), machines, str(stage.buffer), transport)
 
 
 def _checked_job(job: Job, stages: Sequence[Stage]) -> Job:
@@ -147,7 +149,7 @@ def _checked_job(job: Job, stages: Sequence[Stage]) -> Job:
         _checked_times(row, stage, f"{place}, stage {quote(stage.name)}")
         for row, stage in zip(rows, stages, strict=True)
     )
-    return Job(str(job.name), times, exact(job.release_time, f"{place}, release_time"))
+    return Job(job.name.strip(), times, exact(job.release_time, f"{place}, release_time"))
 
 
 def _checked_times(row: Any, stage: Stage, place: str) -> tuple[Number | None, ...]:

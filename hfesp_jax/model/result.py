@@ -1,15 +1,16 @@
 """What a search found, and how."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib.metadata import PackageNotFoundError, version
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .choice import choose
 from .instance import Instance
-from .numbers import Number, as_text, exact_array
+from .numbers import Number, as_fraction, as_text, exact_array
 from .schedule import Schedule
 
 
@@ -21,6 +22,14 @@ class Milestone(NamedTuple):
     seconds: float
     makespan: Number
     energy: Number
+
+
+class Bound(NamedTuple):
+    """Certified lower bounds on any timetable of the instance."""
+
+    makespan: Number
+    energy: Number
+    curve: Sequence[tuple[Number, Number]]  # (m, e): whatever ends by m uses at least e
 
 
 class Progress(NamedTuple):
@@ -49,6 +58,7 @@ class Result:
     device: str = ""
     stopped_by: str = ""
     proven: bool = False  # that no timetable is missing from the front
+    bound: Bound | None = None
     notes: Sequence[str] = ()
     history: Sequence[Milestone] = ()
     versions: Mapping[str, str] = field(default_factory=dict)
@@ -61,6 +71,13 @@ class Result:
     def __repr__(self) -> str:
         return f"Result({self.instance.name!r}, {self.algorithm!r}, {len(self.schedules)} solutions)"
 
+    def best(self, goal: str | None = None, *, deadline: Any = None) -> Schedule:
+        """The fastest schedule ("makespan"), the one of least "energy", or the "knee".
+
+        With a `deadline`, the choice is among those that meet it, and the default is the least energy.
+        """
+        return choose(self.schedules, goal, deadline)
+
     def summary(self) -> str:
         """The front as a table, and a few lines on the run."""
         rows = [("solution", "makespan", "energy")]
@@ -71,6 +88,8 @@ class Result:
             lines += ["", "optimal: this front is proven complete"]
         elif self.algorithm == "exact":
             lines += ["", "this front is not proven complete"]
+        elif self.bound:
+            lines += ["", *self._gaps(self.bound)]
         if self.algorithm:
             work = f"{self.generations:,} generations, {self.evaluations:,} evaluations, " * bool(
                 self.evaluations
@@ -78,6 +97,22 @@ class Result:
             timing = f"{self.seconds:.2f} s after {self.compile_seconds:.2f} s of setting up"
             lines += ["", f"{self.algorithm}, seed {self.seed}: {work}{timing}", f"device: {self.device}"]
         return "\n".join([*lines, *(f"note: {note}" for note in self.notes)])
+
+    def _gaps(self, bound: Bound) -> Iterator[str]:
+        fastest, frugal = self.schedules[0], self.schedules[-1]
+        yield _gap("makespan", fastest.makespan, bound.makespan)
+        if fastest.energy:
+            yield _gap("energy", frugal.energy, bound.energy)
+            if len(self.schedules) > 1 and fastest.makespan in (curve := dict(bound.curve)):
+                yield _gap(
+                    f"energy at makespan {as_text(fastest.makespan)}", fastest.energy, curve[fastest.makespan]
+                )
+
+
+def _gap(what: str, found: Number, least: Number) -> str:
+    tenths = -(1000 * (as_fraction(least) - as_fraction(found)) // (as_fraction(found) or 1))  # rounded up
+    verdict = f"gap {tenths / 10:.1f}%" if tenths else "optimal"
+    return f"{what}: best {as_text(found)}, lower bound {as_text(least)}, {verdict}"
 
 
 def front_array(points: Sequence[tuple[Number, Number]]) -> np.ndarray:

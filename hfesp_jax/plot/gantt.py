@@ -8,11 +8,10 @@ from matplotlib.patches import Patch
 
 from ..model.numbers import as_text
 from ..model.schedule import Schedule
+from .colours import JOB_COLOURS
 from .fonts import literal_style, shortened
 from .pictures import axes_or_new
 
-# No job is red or grey: those mean blocked and idle.
-JOB_COLOURS = "#8ecae6", "#a7d99b", "#ffe08a", "#c3b1e1", "#7fd6c6", "#a9c0f5", "#d9e67e", "#5fb0d9"
 _BLOCKED: dict[str, Any] = {"facecolor": "#d62728", "edgecolor": "white", "hatch": "////", "linewidth": 0}
 _IDLE: dict[str, Any] = {"facecolor": "#b5b5b5", "linewidth": 0}
 _LABEL_POINTS = 7

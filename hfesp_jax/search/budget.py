@@ -31,22 +31,28 @@ class Budget:
 
     generations: int | None
     deadline: float | None  # on the clock of `time.monotonic`
+    grain: int = 1  # a shorter batch takes as long
     progress: float = 0.0
+    reserve: float = 0.0  # seconds before the deadline that are needed for other things
     seconds_each: float = 0.0
     last_size: int = 0
+
+    def left(self) -> float:
+        return float("inf") if self.deadline is None else self.deadline - self.reserve - time.monotonic()
 
     def spent(self, generation: int) -> str | None:
         if generation >= (MOST_GENERATIONS if self.generations is None else self.generations):
             return "generations"
-        if self.deadline is not None and time.monotonic() + self.seconds_each / 2 >= self.deadline:
+        if self.left() <= self.grain * self.seconds_each / 2:
             return "time"
         return None
 
     def next_batch(self, generation: int, longest: int) -> tuple[int, int, int, float, float]:
         """The arguments of `Batch.of`."""
-        left = float("inf") if self.deadline is None else max(self.deadline - time.monotonic(), 1e-9)
+        left = max(self.left(), 1e-9)
         fitting = min(_BATCH_SECONDS, left / 2) / self.seconds_each if self.seconds_each else 1
-        size = max(1, min(int(fitting), _GROWTH * self.last_size, longest, MOST_GENERATIONS - generation))
+        size = max(self.grain, min(int(fitting), _GROWTH * self.last_size) // self.grain * self.grain)
+        size = min(size, longest, MOST_GENERATIONS - generation)
         if self.generations is not None:
             return generation, min(size, self.generations - generation), 0, 0.0, 1 / self.generations
         return (
@@ -59,9 +65,9 @@ class Budget:
 
     def note(self, generation: int, size: int, seconds: float) -> None:
         """A batch of `size` has brought the run to `generation`."""
-        self.seconds_each, self.last_size = max(seconds, 1e-9) / size, size
+        self.seconds_each, self.last_size = max(seconds, 1e-9) / max(size, self.grain), size
         if self.generations is not None:
-            self.progress = generation / self.generations
+            self.progress = min(generation / self.generations, 1)
         elif self.deadline is not None:
-            left = max(self.deadline - time.monotonic(), 1e-9)
+            left = max(self.left(), 1e-9)
             self.progress += (1 - self.progress) * seconds / (seconds + left)

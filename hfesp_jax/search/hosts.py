@@ -19,9 +19,9 @@ _searches = count()
 class Peers:
     """Every process must make the same searches, and in each the same calls, in the same order."""
 
-    def __init__(self, timeout: float, joined: bool) -> None:
-        self.size = jax.process_count() if joined else 1
-        self.rank = jax.process_index() if joined else 0
+    def __init__(self, timeout: float) -> None:
+        self.size = jax.process_count()
+        self.rank = jax.process_index()
         self.timeout = timeout
         self._prefix = f"hfesp/{next(_searches)}" if self.size > 1 else ""
         self._round = 0

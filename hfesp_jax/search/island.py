@@ -1,6 +1,6 @@
 """The searches on one device: a state for each seed."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,7 +12,16 @@ from ..algorithms.base import Algorithm
 from ..evaluation.phases import like
 from ..evaluation.problem import Problem
 from .budget import Batch
-from .programs import Blueprint, Stream, advance_program, init_program, receive_program, state_shapes
+from .programs import (
+    Blueprint,
+    Stream,
+    advance_program,
+    init_program,
+    receive_program,
+    state_shapes,
+    wide_length,
+)
+from .settings import Settings
 
 MIGRANTS = 4
 _ARCHIVE_GROWTH = 4
@@ -28,26 +37,30 @@ class Point(NamedTuple):
 
 class Island:
     def __init__(
-        self,
-        algorithm: Algorithm,
-        problem: Problem,
-        population: int,
-        seeds: Sequence[int],
-        number: int,
-        cores: int,
+        self, algorithm: Algorithm, problem: Problem, settings: Settings, number: int, cores: int
     ) -> None:
-        (device,) = problem.times.devices()
-        self.problem = problem
-        self.plan = Blueprint(algorithm, like(problem, device), population, len(seeds), device, cores)
+        assert settings.seeds and settings.population
+        (device,), seeds = problem.times.devices(), settings.seeds
+        length = wide_length(algorithm, problem, settings.callback_every if settings.callback else None)
+        self.problem, self.number = problem, number
+        self.plan = Blueprint(
+            algorithm, like(problem, device), settings.population, len(seeds), device, cores, length
+        )
         keys = [np.random.SeedSequence(seed, spawn_key=(number,)).generate_state(2) for seed in seeds]
         self.keys = jax.device_put(np.reshape(keys, self.plan.keys().shape), device)
         self.state: Any = None
         self.evaluations = np.zeros(len(seeds), np.int64)
 
     def compile_jobs(self, migrating: bool) -> list[Callable[[], Any]]:
-        state_shapes(self.plan)  # traced here once, for all of them
+        genes = state_shapes(self.plan).archive.genes  # traced here once, for all of them
         jobs: list[Callable[[], Any]] = [partial(advance_program, self.plan), partial(init_program, self.plan)]
-        return [*jobs, partial(receive_program, self.plan, MIGRANTS)] if migrating else jobs
+        if self.state is not None:
+            jobs.pop()
+        return (
+            [*jobs, partial(receive_program, self.plan, (MIGRANTS, *genes.shape[-2:]), genes.dtype)]
+            if migrating
+            else jobs
+        )
 
     def start(self) -> None:
         self._apply(lambda: init_program(self.plan)(self.problem, self.keys))
@@ -58,7 +71,9 @@ class Island:
     def receive(self, genes: np.ndarray) -> None:
         """`genes[seed, individual, word, row]`."""
         given = genes[0] if self.plan.seeds == 1 else genes
-        self._apply(lambda: receive_program(self.plan, genes.shape[1])(self.problem, self.state, given))
+        self._apply(
+            lambda: receive_program(self.plan, genes.shape[1:], genes.dtype)(self.problem, self.state, given)
+        )
 
     def fronts(self) -> list[list[Point]]:
         """For each seed."""
@@ -72,6 +87,22 @@ class Island:
         """Spread evenly over each seed's front."""
         places = np.linspace(0, 1, MIGRANTS)
         return np.array([[f[round(p * (len(f) - 1))].genes for p in places] for f in self.fronts()])
+
+    def arrays(self, state: Any = None) -> dict[str, Any]:
+        """The leaves of a state by name, for a checkpoint; by default the shapes that it must have."""
+        leaves = jax.tree.leaves_with_path(state_shapes(self.plan) if state is None else state)
+        return {
+            f"{self.number}/{jax.tree_util.keystr(path, simple=True, separator='.')}": leaf
+            for path, leaf in leaves
+        }
+
+    def restore(self, arrays: dict[str, np.ndarray], evaluations: int) -> None:
+        structure = jax.tree.structure(state_shapes(self.plan))
+        self.state = jax.device_put(jax.tree.unflatten(structure, arrays.values()), self.plan.device)
+        self.evaluations[:] = evaluations
+
+    def first_state(self) -> Any:
+        return self.state if self.plan.seeds == 1 else jax.tree.map(lambda x: np.asarray(x)[0], self.state)
 
     def by_seed(self, values: Any) -> np.ndarray:
         return np.asarray(values)[None] if self.plan.seeds == 1 else np.asarray(values)

@@ -12,7 +12,6 @@ from jax import Array, lax
 
 from ..algorithms.base import Algorithm
 from ..errors import InputError, quote
-from ..evaluation.genes import word_count
 from ..evaluation.phases import compile_for, compile_phases, like
 from ..evaluation.problem import Problem
 from ..evaluation.scoring import score_genes
@@ -41,6 +40,7 @@ class Blueprint:
     seeds: int
     device: Any
     cores: int
+    length: int  # see `wide_length`
 
     def for_each_seed(self, function: Callable[[Any, Any], Any], shared: Any, items: Any) -> Any:
         layout = self.problem.layout
@@ -85,12 +85,15 @@ def one_generation(algorithm: Algorithm, problem: Problem, stream: Stream, batch
     )
 
 
-def wide_length(problem: Problem) -> int:
-    operations = problem.shape.jobs * problem.shape.stages
-    return max(1, min(_OPERATIONS_PER_WIDE_CALL // operations, _LONGEST_WIDE_CALL))
+def wide_length(algorithm: Algorithm, problem: Problem, callback_every: int | None = None) -> int:
+    """The generations in a call of the wide layout: a power of two, so that it divides the usual intervals."""
+    fitting = _OPERATIONS_PER_WIDE_CALL // (problem.shape.jobs * problem.shape.stages)
+    if algorithm._extras or not problem.layout.wide:  # an annealing generation is many steps already
+        return 1
+    return 1 << max(1, min(fitting, callback_every or fitting, _LONGEST_WIDE_CALL)).bit_length() - 1
 
 
-def many_generations(algorithm: Algorithm, shared: tuple[Problem, Batch], stream: Stream) -> Any:
+def many_generations(algorithm: Algorithm, length: int, shared: tuple[Problem, Batch], stream: Stream) -> Any:
     problem, batch = shared
 
     def step(offset: Array, state: Any) -> Any:
@@ -103,7 +106,7 @@ def many_generations(algorithm: Algorithm, shared: tuple[Problem, Batch], stream
     def masked(state: Any, offset: Array) -> tuple[Any, None]:
         return jax.tree.map(partial(jnp.where, offset < batch.size), step(offset, state), state), None
 
-    return lax.scan(masked, stream.state, jnp.arange(wide_length(problem), dtype=jnp.int32))[0]
+    return lax.scan(masked, stream.state, jnp.arange(length, dtype=jnp.int32))[0]
 
 
 @lru_cache(maxsize=32)
@@ -115,14 +118,17 @@ def advance_program(plan: Blueprint) -> Callable[[Problem, Stream, Batch], Any]:
         return one_generation(plan.algorithm, problem, stream, batch, 0)
 
     def batched(problem: Problem, stream: Stream, batch: Batch) -> Any:
-        return plan.for_each_seed(partial(many_generations, plan.algorithm), (problem, batch), stream)
+        return plan.for_each_seed(
+            partial(many_generations, plan.algorithm, plan.length), (problem, batch), stream
+        )
 
     # A generation that has work for several cores is long enough to be a call of its own.
-    if plan.seeds == 1 and plan.cores > 1 and plan.population >= _LEAST_FOR_THREADS:
+    least = 2 if plan.algorithm._extras else _LEAST_FOR_THREADS  # a chain is as much work as many tiles
+    if plan.seeds == 1 and plan.cores > 1 and plan.population >= least:
         program, longest = compile_phases(jax.jit(threaded).trace(*arguments), plan.device), 1
     else:
         program = compile_phases(jax.jit(batched).trace(*arguments), plan.device)
-        longest = wide_length(plan.problem) if plan.problem.layout.wide else 2**31
+        longest = plan.length if plan.problem.layout.wide else 2**31
 
     def advance(problem: Problem, stream: Stream, batch: Batch) -> Any:
         key, state = stream
@@ -135,8 +141,10 @@ def advance_program(plan: Blueprint) -> Callable[[Problem, Stream, Batch], Any]:
 
 
 @lru_cache(maxsize=32)
-def receive_program(plan: Blueprint, count: int) -> Callable[[Problem, Any, Any], Any]:
-    """Its genes are `[count, word, row]`, behind the seeds' axis if there is one."""
+def receive_program(
+    plan: Blueprint, shape: tuple[int, ...], dtype: np.dtype
+) -> Callable[[Problem, Any, Any], Any]:
+    """Its genes have `shape` and `dtype`, behind the seeds' axis if there is one."""
 
     def receive(problem: Problem, both: tuple[Any, Array]) -> Any:
         state, genes = both
@@ -148,8 +156,7 @@ def receive_program(plan: Blueprint, count: int) -> Callable[[Problem, Any, Any]
     def for_all(problem: Problem, state: Any, genes: Array) -> Any:
         return replace(plan, cores=1).for_each_seed(receive, problem, (state, genes))
 
-    shape = plan.problem.shape
-    genes = jax.ShapeDtypeStruct((*plan.keys().shape[:-1], count, word_count(shape), shape.jobs), np.int32)
+    genes = jax.ShapeDtypeStruct((*plan.keys().shape[:-1], *shape), dtype)
     return compile_for(plan.device, for_all, plan.problem, state_shapes(plan), genes)
 
 

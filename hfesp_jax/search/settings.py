@@ -14,7 +14,9 @@ from ..model.numbers import whole
 from ..model.result import Progress
 from .budget import MOST_GENERATIONS
 
-DEFAULT_ALGORITHM = "imoma"
+DEFAULT_ALGORITHM = "anneal"
+_DEFAULT_SECONDS = 10.0
+_CHAINS, _CHAINS_WITHOUT_ENERGY, _MOST_CHAINS = 8, 2, 1024
 _PAPER_POPULATION, _PAPER_GENERATIONS, _PAPER_SECONDS = 100, 100, 600.0
 
 
@@ -35,9 +37,11 @@ class Settings:
     callback: Callable[[Progress], Any] | None = None
     callback_every: int | None = 1
     peer_timeout: float = 60.0
-    span_hosts: bool = True
+    checkpoint: Any = None
+    checkpoint_every: float = 30.0
+    resume: bool = False
     count_compiling: bool = True
-    reserve: float = 0.0  # seconds of the time limit that the caller needs afterwards
+    reserve: Callable[[int], float] = lambda _: 0.0  # seconds that the caller needs for a front of some size
 
     def __post_init__(self) -> None:
         if self.algorithm is not None and not isinstance(self.algorithm, Algorithm):
@@ -56,9 +60,11 @@ class Settings:
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, whole(value, name, least))
                 limits.require_at_most(value, most, name)
-        for name in "time_limit", "peer_timeout":
+        for name in "time_limit", "peer_timeout", "checkpoint_every":
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, seconds(value, name))
+        if self.resume and self.checkpoint is None:
+            raise InputError("resume: name the checkpoint too")
         if self.callback is not None and not callable(self.callback):
             raise InputError(f"callback: expected a function, found {quote(self.callback)}")
 
@@ -71,12 +77,21 @@ class Settings:
         )
 
     def with_defaults(self, instance: Instance) -> "Settings":
-        filled = replace(self, seeds=self.seeds or (0,), population=self.population or _PAPER_POPULATION)
+        given = self.algorithm
+        annealing = (
+            given._extras is not None if isinstance(given, Algorithm) else self.name == DEFAULT_ALGORITHM
+        )
+        chains = _CHAINS if instance._ticks.energy_bound else _CHAINS_WITHOUT_ENERGY
+        population = self.population or (chains if annealing else _PAPER_POPULATION)
+        filled = replace(self, seeds=self.seeds or (0,), population=population)
+        if annealing:
+            limits.require_at_most(population, _MOST_CHAINS, "population, for annealing chains")
         if self.generations is None and self.time_limit is None and self.evaluations is None:
-            filled = replace(filled, generations=_PAPER_GENERATIONS, time_limit=_PAPER_SECONDS)
+            paper = replace(filled, generations=_PAPER_GENERATIONS, time_limit=_PAPER_SECONDS)
+            filled = replace(filled, time_limit=_DEFAULT_SECONDS) if annealing else paper
         if self.algorithm == "exact":
-            if len(self.seeds or ()) > 1 or self.start:
-                raise InputError("algorithm 'exact' takes one seed, and no starting solutions")
+            if len(self.seeds or ()) > 1 or self.start or self.checkpoint:
+                raise InputError("algorithm 'exact' takes one seed, and no starting solutions or checkpoint")
             filled = replace(filled, time_limit=self.time_limit or _PAPER_SECONDS)
         assert filled.seeds and filled.population
         operations = len(filled.seeds) * filled.population * len(instance.jobs) * len(instance.stages)

@@ -1,11 +1,15 @@
 import json
+import signal
+import subprocess
+import sys
+import time
 from pathlib import Path
 
 import jax
 import pytest
 
 import hfesp_jax as hf
-from tests.helpers import hfesp, small
+from tests.helpers import hfesp, python, small
 
 QUICK = "--algorithm", "imoma", "--population", 24, "--generations", 30
 
@@ -65,3 +69,58 @@ def test_a_missing_gpu_is_an_error(tmp_path):
     done = hfesp("solve", "line.json", "--device", "gpu", cwd=tmp_path)
     assert (done.returncode, done.stderr.count("\n")) == (1, 1)
     assert "no GPU" in done.stderr
+
+
+def test_from_a_template_to_a_plan(command):
+    assert command("template", "mine")[0] == 0
+    assert command("convert", "mine/line.xlsx", "copy.csv", "--blocking", "2")[0] == 0
+    assert hf.read("copy.csv") == hf.read("mine/line.json").with_blocking([2])
+    assert len({hf.read(path) for path in Path("mine").iterdir()}) == 1
+    status, _, errors = command("template", "mine")
+    assert (status, "exists already" in errors) == (1, True)
+
+
+def test_choosing_and_reporting(command):
+    hf.write(small(), "line.xlsx")
+    status, printed, errors = command("solve", "line.xlsx", "--generations", 3, "--deadline", 1)
+    result = hf.read_result("out/result.json")
+    assert (status, result.algorithm) == (1, "anneal")
+    assert "no schedule found ends by 1" in errors
+    assert f"lower bound {result.bound.makespan}" in printed
+    Path("out/report.html").unlink()
+    assert command("report", "out/result.json", "--best", "energy")[0] == 0
+    assert Path("out/report.html").exists()
+    rows = [",".join(map(str, visit)) for visit in result.schedules[-1].operations]
+    assert Path("out/timetable.csv").read_text().split()[1:] == rows
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_writes_the_front_so_far(number, tmp_path):
+    hf.write(small(), tmp_path / "line.json")
+    arguments = *QUICK[:4], "--time-limit", 250, "--checkpoint", "saved", "--checkpoint-every", 0.1
+    # A background shell leaves Ctrl-C ignored.
+    script = "import signal as s, hfesp_jax.cli as cli; s.signal(s.SIGINT, s.default_int_handler); cli.main()"
+    command = [sys.executable, "-c", script, "solve", "line.json", *map(str, arguments)]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL) as process:
+        while process.poll() is None and not (tmp_path / "saved").exists():
+            time.sleep(0.05)
+        process.send_signal(number)
+    result = hf.read_result(tmp_path / "out" / "result.json")
+    assert (process.returncode, result.stopped_by, hf.check(result)) == (128 + number, "interrupt", [])
+
+
+def test_a_second_run_compiles_nothing(tmp_path):
+    script = """
+import os, sys
+del os.environ["JAX_COMPILATION_CACHE_DIR"]
+import jax, hfesp_jax as hf
+from hfesp_jax.cli.runtime import use_compilation_cache
+use_compilation_cache()
+jax.monitoring.register_event_listener(lambda name, **_: print(name.rpartition("/")[2]))
+hf.evaluate(hf.from_arrays([[[1]]]), [[0]], [[[0]]])
+"""
+    home = {"HOME": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path / "cache")}
+    first, second = (python("-c", script, env=home).stdout.split() for _ in range(2))
+    assert "cache_misses" in first
+    assert "cache_hits" in second
+    assert "cache_misses" not in second

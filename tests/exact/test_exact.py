@@ -63,12 +63,12 @@ def test_against_brute_force(seed):
 
 
 def test_no_heuristic_beats_a_proven_front():
-    instance = small(2, barred=0.6, times=(1, 5), unit="0.5")
+    instance = small(2, barred=0.6, times=(1, 5))
     proven = hf.run(instance, "exact")
     assert proven.proven
     assert "proven complete" in proven.summary()
     for name in NAMES:
-        found = hf.run(instance, name, population=24, generations=200)
+        found = hf.run(instance, name, **({"generations": 20} if name == "anneal" else {"population": 24}))
         assert non_dominated([*points(proven.schedules), *points(found.schedules)]) == points(proven.schedules)
 
 

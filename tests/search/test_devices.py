@@ -30,7 +30,7 @@ def test_seeds_in_one_batch_equal_single_runs(layout):
 def test_a_large_population_gives_the_same_on_any_number_of_cores(monkeypatch):
     results = []
     for cores in 1, 3:
-        monkeypatch.setattr("hfesp_jax.search.driver.core_count", lambda cores=cores: cores)
+        monkeypatch.setattr("hfesp_jax.search.archipelago.core_count", lambda cores=cores: cores)
         results.append(hf.run(small(), "nsga2", population=1601, generations=4))
     assert results[0].schedules == results[1].schedules
     assert results[0].evaluations == results[1].evaluations == 5 * 1601
@@ -49,7 +49,7 @@ sharded = hf.evaluate(instance, *population, device=devices)
 np.testing.assert_array_equal(sharded, hf.evaluate(instance, *population))
 arrivals, receive = [], Island.receive
 Island.receive = lambda island, genes: arrivals.append(island.plan.device) or receive(island, genes)
-hf.write(hf.run(instance, "nsga2", population=24, generations=60, device=devices), "result.json")
+hf.write(hf.run(instance, "nsga2", population=24, generations=64, device=devices), "result.json")
 assert [arrivals.count(device) for device in devices] == [2, 2]
 """
     done = python("-c", script, cwd=folder, env=CPUS | {"JAX_NUM_CPU_DEVICES": "2"})
@@ -82,8 +82,8 @@ def processes(folder, ranks, *more):
 
 def test_islands_on_two_devices_equal_those_of_two_processes(on_two_devices, tmp_path):
     assert hf.check(on_two_devices) == []
-    assert on_two_devices.evaluations == 2 * (61 * 24 + 2 * 4)
-    with processes(tmp_path, (0, 1), "--generations", "60") as both:
+    assert on_two_devices.evaluations == 2 * (65 * 24 + 2 * 4)
+    with processes(tmp_path, (0, 1), "--generations", "64") as both:
         outputs = [each.communicate(timeout=200) for each in both]
         assert [each.returncode for each in both] == [0, 0], outputs
     result = hf.read_result(tmp_path / "out" / "result.json")

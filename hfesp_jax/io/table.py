@@ -1,0 +1,71 @@
+"""An instance as one table: a row for each job and eligible machine."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from ..errors import InputError, quote
+from ..model.instance import Instance
+from . import cells
+from .facts import OF_JOB, OF_MACHINE, OF_STAGE, Facts
+from .grid import FIELDS, Grid, Table, TableOptions
+from .text import keyword
+
+REQUIRED = FIELDS[:4]
+
+
+def read_table(grid: Grid, options: TableOptions) -> Instance:
+    if not grid.rows:
+        raise InputError("the table is empty")
+    table, facts = Table(grid, grid.header_of(FIELDS, options)[0], FIELDS, options), Facts()
+    table.require(*REQUIRED)
+    spellings: dict[tuple[str, str], tuple[str, int]] = {}
+    for row in table.rows:
+        if all(row.at(column) is None for column in table.columns.values()):
+            continue  # a remark in a column that is ignored
+        job, stage, machine = (
+            cells.name(row.at(table.columns[name]), table.place(row, name)) for name in REQUIRED[:3]
+        )
+        if machine not in facts.stages.get(stage, ()):
+            # A slip of the shift key must not add a machine; a job that lists both shows that they differ.
+            other, number = spellings.setdefault((stage, keyword(machine)), (machine, row.number))
+            if other != machine and not facts.has("processing_time", job, stage, other):
+                raise InputError(
+                    f"{table.place(row, 'machine')}: {quote(machine)} is spelt {quote(other)} in row {number}"
+                )
+            facts.add_machine(stage, machine)
+        facts.add_job(job)
+        cell, place = row.at(table.columns["processing_time"]), table.place(row, "processing_time")
+        if cell is None:
+            raise InputError(
+                f"{place}: the time is missing; for a machine that cannot do the job, write - or no row"
+            )
+        facts.state(
+            "processing_time",
+            (job, stage, machine),
+            None if cells.is_barred(cell) else table.number(cell, place),
+            place,
+        )
+        for names, owner in (
+            (OF_JOB, (job,)),
+            (OF_STAGE, (stage,)),
+            (OF_MACHINE, (stage, machine)),
+            (["instance"], ()),
+        ):
+            facts.take(table, row, names, owner)
+    return facts.instance()
+
+
+def table_rows(instance: Instance) -> Iterator[tuple[Any, ...]]:
+    """Each fact once, so that a change is one edit. The first job lists all machines, to fix their order."""
+    yield FIELDS
+    name: str | None = instance.name
+    for number, job in enumerate(instance.jobs):
+        release: Any = job.release_time
+        for stage, times in zip(instance.stages, job.times, strict=True):
+            link: tuple[Any, ...] = (None, None) if number else (stage.buffer, stage.transport_time)
+            for machine, time in zip(stage.machines, times, strict=True):
+                if time is not None or number == 0:
+                    powers = (None, None) if number else (machine.processing_power, machine.idle_power)
+                    shown = cells.NOT_ELIGIBLE if time is None else time
+                    yield job.name, stage.name, machine.name, shown, release, *link, *powers, name
+                    name, release, link = None, None, (None, None)

@@ -1,0 +1,37 @@
+"""Choosing one schedule from a front."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ..errors import InputError, quote
+from .numbers import as_fraction, as_text, exact
+from .schedule import Schedule
+
+GOALS = "makespan", "energy", "knee"
+
+
+def require_choice(goal: str | None, deadline: Any) -> None:
+    if goal is not None and goal not in GOALS:
+        raise InputError(f"best: expected one of {', '.join(GOALS)}, found {quote(goal)}")
+    if deadline is not None:
+        exact(deadline, "deadline")
+
+
+def choose(front: Sequence[Schedule], goal: str | None, deadline: Any) -> Schedule:
+    require_choice(goal, deadline)
+    if deadline is not None:
+        latest = exact(deadline, "deadline")
+        if as_fraction(front[0].makespan) > as_fraction(latest):
+            raise InputError(
+                f"no schedule found ends by {as_text(latest)}; the fastest ends at {as_text(front[0].makespan)}"
+            )
+        front, goal = (
+            [each for each in front if as_fraction(each.makespan) <= as_fraction(latest)],
+            goal or "energy",
+        )
+    if goal != "knee":
+        return front[-1 if goal == "energy" else 0]
+    # The knee lies farthest below the line between the ends, whatever the units.
+    width = as_fraction(front[-1].makespan) - as_fraction(front[0].makespan)
+    height = as_fraction(front[0].energy) - as_fraction(front[-1].energy)
+    return min(front, key=lambda each: as_fraction(each.makespan) * height + as_fraction(each.energy) * width)

@@ -1,0 +1,24 @@
+"""The least time that a job needs before and after each stage."""
+
+import numpy as np
+
+from .ticks import INELIGIBLE, Ticks
+
+
+def heads_and_tails(ticks: Ticks) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Heads, shortest times and tails, each `[jobs, stages]`, on the clock without transport."""
+    times = np.where(ticks.times == INELIGIBLE, ticks.horizon, ticks.times)
+    shortest = np.minimum.reduceat(times, ticks.offsets[:-1], axis=1)
+    done = shortest.cumsum(axis=1)
+    return ticks.release[:, None] + done - shortest, shortest, done[:, -1:] - done
+
+
+def machine_margins(ticks: Ticks) -> np.ndarray:
+    """For each machine, the part of any makespan in which it cannot be working."""
+    heads, _, tails = heads_and_tails(ticks)
+    stage_of = np.repeat(np.arange(heads.shape[1]), np.diff(ticks.offsets))
+    eligible = ticks.times != INELIGIBLE
+    least = [
+        np.min(each[:, stage_of], axis=0, where=eligible, initial=ticks.horizon) for each in (heads, tails)
+    ]
+    return np.minimum(least[0] + least[1], ticks.horizon)

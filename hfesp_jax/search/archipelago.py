@@ -1,0 +1,113 @@
+"""The islands of one search, on this process's devices and its peers'."""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..algorithms import Algorithm
+from ..errors import InputError
+from ..evaluation.devices import resolve
+from ..evaluation.evaluate import placed
+from ..evaluation.threads import core_count, side_by_side
+from ..io.instance_json import digest
+from ..model.instance import Instance
+from ..pareto.fronts import non_dominated
+from . import checkpoint
+from .budget import Batch
+from .hosts import Peers
+from .island import Island, Point
+from .settings import Settings
+
+MIGRATION_INTERVAL = 32  # generations
+
+
+class Archipelago:
+    def __init__(
+        self, instance: Instance, algorithm: Algorithm, settings: Settings, peers: Peers, generation: int
+    ) -> None:
+        assert settings.seeds and settings.population
+        self.seeds, self.population = settings.seeds, settings.population
+        self.peers, self.devices = peers, resolve(settings.device)
+        own = [peers.size > 1 and digest(instance), algorithm.name, list(self.seeds), self.population]
+        own += [settings.generations, settings.evaluations, generation]
+        everyone, counts = zip(*peers.gather([own, len(self.devices)]), strict=True)
+        for rank, theirs in enumerate(everyone):
+            if theirs != own:
+                raise InputError(
+                    f"process {rank} has another instance, algorithm, seed, population, budget or checkpoint"
+                )
+        self.count, self.local = sum(counts), []
+        for number, device in enumerate(self.devices, sum(counts[: peers.rank])):
+            problem = placed(instance, device, settings.layout)
+            cores = max(1, core_count() // len(self.devices)) if problem.layout.kernels else 1
+            self.local.append(Island(algorithm, problem, settings, number, cores))
+
+    def compile_jobs(self) -> list[Callable[[], Any]]:
+        return [job for island in self.local for job in island.compile_jobs(migrating=self.count > 1)]
+
+    def start(self, genes: list[np.ndarray]) -> None:
+        if self.local[0].state is None:
+            self._on_all(Island.start)
+            if genes:
+                self._on_all(lambda island: island.receive(np.array([genes] * len(self.seeds))))
+
+    def advance(self, batch: Batch) -> None:
+        self._on_all(partial(Island.advance, batch=batch))
+
+    def migrate(self) -> None:
+        """Each island takes from the one before it, in a ring."""
+        if self.count > 1:
+            ring = list(chain(*self.peers.gather([island.migrants().tolist() for island in self.local])))
+            self._on_all(lambda island: island.receive(self._as_genes(ring[island.number - 1])))
+
+    def stock(self) -> tuple[list[int], list[list[Any]]]:
+        """For each seed, the evaluations and the merged front's objectives."""
+        counts = np.sum([island.evaluations for island in self.local], axis=0).tolist()
+        own = [[point[:2] for point in front] for front in self._fronts()]
+        all_counts, all_fronts = zip(*self.peers.gather([counts, own]), strict=True)
+        return np.sum(all_counts, axis=0).tolist(), [
+            non_dominated(chain(*each)) for each in zip(*all_fronts, strict=True)
+        ]
+
+    def solutions(self) -> list[list[Point]]:
+        """For each seed, the merged front with its genes."""
+        if self.peers.size == 1:
+            return self._fronts()
+        everyone = self.peers.gather(
+            [[(*each[:2], each.genes.tolist()) for each in front] for front in self._fronts()]
+        )
+        by_seed = (chain(*fronts) for fronts in zip(*everyone, strict=True))
+        return [_merged(Point(a, b, self._as_genes(genes)) for a, b, genes in points) for points in by_seed]
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {
+            name: np.asarray(leaf)
+            for island in self.local
+            for name, leaf in island.arrays(island.state).items()
+        }
+
+    def restore(self, path: Path, saved: checkpoint.Header) -> None:
+        if saved.islands != self.count or not len(saved.counts) == len(saved.capacities) == len(self.local):
+            raise InputError(f"{path}: it was saved from {saved.islands} devices; resume on the same")
+        for island, count, capacity in zip(self.local, saved.counts, saved.capacities, strict=True):
+            island.set_capacity(capacity)
+            island.restore(checkpoint.read_arrays(path, island.arrays()), count)
+
+    def _fronts(self) -> list[list[Point]]:
+        return [
+            _merged(chain(*fronts)) for fronts in zip(*(island.fronts() for island in self.local), strict=True)
+        ]
+
+    def _as_genes(self, values: Any) -> np.ndarray:
+        return np.array(values, self.local[0].state.archive.genes.dtype)
+
+    def _on_all(self, action: Callable[[Island], None]) -> None:
+        side_by_side([partial(action, island) for island in self.local], "devices")
+
+
+def _merged(points: Any) -> list[Point]:
+    return non_dominated(points, lambda point: point[:2])

@@ -1,0 +1,101 @@
+"""Checkpoints: a zip of `checkpoint.json` and the raw little-endian arrays of each island's state."""
+
+import math
+import zipfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..errors import InputError, quote
+from ..io import json_text
+from ..io.disk import blaming, replacing
+from ..io.result_json import milestone
+from ..model.instance import listed
+from ..model.numbers import exact, whole
+from ..model.result import Milestone
+
+FORMAT = 1
+_HEADER = "checkpoint.json"
+_MOST_HEADER_BYTES = 2**20
+
+
+@dataclass(frozen=True)
+class Header:
+    instance: str  # its digest
+    algorithm: str
+    seed: int
+    population: int
+    islands: int  # of all processes
+    generations: int | None  # the budget, with the next two
+    evaluations: int | None
+    time_limit: float | None
+    generation: int  # how far the run has come, with the rest
+    progress: float
+    seconds: float
+    counts: list[int]  # evaluations, for each island of this process
+    capacities: list[int]  # of their archives
+    history: list[Milestone]
+
+
+def save(path: Path, header: Header, arrays: Mapping[str, np.ndarray]) -> None:
+    document = {"format": FORMAT, **asdict(header), "history": [each._asdict() for each in header.history]}
+    with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(_HEADER, json_text.dumps(document))
+        for name, values in arrays.items():
+            archive.writestr(name, values.astype(values.dtype.newbyteorder("<")).tobytes())
+
+
+def read_header(path: Path) -> Header:
+    with _opened(path) as archive:
+        limits.require_at_most(archive.getinfo(_HEADER).file_size, _MOST_HEADER_BYTES, "bytes of the header")
+        document = json_text.loads(archive.read(_HEADER).decode())
+        json_text.require_format(document, FORMAT)
+        given = json_text.fields(document, "header", [field.name for field in fields(Header)], ["format"])
+        return Header(**{field.name: _checked(field.name, given[field.name]) for field in fields(Header)})
+
+
+def read_arrays(path: Path, expected: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    """`expected` gives each array's shape and type, so nothing is allocated on the file's word."""
+    arrays = {}
+    with _opened(path) as archive:
+        for name, like in expected.items():
+            size = math.prod(like.shape) * like.dtype.itemsize
+            if name not in archive.namelist() or archive.getinfo(name).file_size != size:
+                raise InputError(f"its state does not fit this algorithm's, at {quote(name)}")
+            stored = np.frombuffer(archive.read(name), like.dtype.newbyteorder("<"))
+            arrays[name] = stored.astype(like.dtype).reshape(like.shape)
+    return arrays
+
+
+def _checked(name: str, value: Any) -> Any:
+    if value is None and name in ("generations", "evaluations", "time_limit"):
+        return None
+    match name:
+        case "instance" | "algorithm":
+            return str(value)
+        case "time_limit" | "progress" | "seconds":
+            return float(exact(value, name))
+        case "counts" | "capacities":
+            return [whole(each, name, 1) for each in listed(value, name)]
+        case "history":
+            return list(map(milestone, listed(value, name)))
+    return whole(value, name)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[zipfile.ZipFile]:
+    with blaming(path):
+        try:
+            with zipfile.ZipFile(path) as archive:
+                yield archive
+        except (InputError, MemoryError):
+            raise
+        except FileNotFoundError:
+            raise InputError("there is no checkpoint to resume") from None
+        except Exception as error:  # zipfile checks each entry's CRC, and fails in many ways
+            raise InputError(f"damaged, or not a checkpoint: {quote(error)}") from None

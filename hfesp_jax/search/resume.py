@@ -1,0 +1,68 @@
+"""What a checkpoint means for the run that is asked for."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from ..errors import InputError, OutputError, quote
+from ..io.disk import as_path, blaming, writable_folder
+from ..io.instance_json import digest
+from ..model.instance import Instance
+from .checkpoint import Header, read_header
+from .settings import Settings
+
+
+def checkpoint_path(settings: Settings, rank: int) -> Path | None:
+    if settings.checkpoint is None:
+        return None
+    path = as_path(settings.checkpoint)
+    return path.with_name(f"{path.name}.{rank}") if rank else path
+
+
+def with_checkpoint(instance: Instance, settings: Settings, rank: int) -> tuple[Settings, Header | None]:
+    """The settings, filled in from the checkpoint if the run resumes."""
+    if (path := checkpoint_path(settings, rank)) is None:
+        return settings, None
+    if path.exists() and not settings.resume:
+        raise OutputError(f"{path}: exists already; carry on from it with --resume, or delete it")
+    saved = read_header(path) if settings.resume else None
+    writable_folder(path.parent)
+    if saved is None:
+        return settings, None
+    with blaming(path):
+        if saved.instance != digest(instance):
+            raise InputError("this checkpoint is of another instance")
+        asked = settings.algorithm and settings.name, settings.seeds and settings.seeds[0], settings.population
+        for name, given in zip(("algorithm", "seed", "population"), asked, strict=True):
+            if given is not None and given != getattr(saved, name):
+                raise InputError(f"its {name} is {quote(getattr(saved, name))}, not {quote(given)}")
+        if settings.generations is not None and settings.generations < saved.generation:
+            raise InputError(f"it is at generation {saved.generation}; the budget counts from the run's start")
+        settings = replace(
+            settings,
+            algorithm=settings.algorithm or saved.algorithm,
+            seeds=[saved.seed],
+            population=saved.population,
+        )
+        return _with_budget(settings, saved), saved
+
+
+def _with_budget(settings: Settings, saved: Header) -> Settings:
+    if settings.generations is not None or settings.evaluations not in (None, saved.evaluations):
+        return settings
+    finished = saved.generations is not None and saved.generation >= saved.generations
+    if finished and settings.time_limit is not None and settings.evaluations is None:
+        return settings  # more time for a run that has had its generations
+    time_limit = settings.time_limit or saved.time_limit
+    return replace(
+        settings, generations=saved.generations, evaluations=saved.evaluations, time_limit=time_limit
+    )
+
+
+def must_replay(settings: Settings, saved: Header, uses_progress: bool) -> bool:
+    """Whether the generations that were run would have gone otherwise under the new budget."""
+    if settings.evaluations and (settings.evaluations != saved.evaluations or saved.generation == 0):
+        return True  # its first generation sets the number of generations
+    changed = (
+        None not in (settings.generations, saved.generations) and settings.generations != saved.generations
+    )
+    return uses_progress and changed and saved.generation > 0

@@ -1,0 +1,119 @@
+"""A plain annealer in Numba, the yardstick for fronts: six weightings, three moves, row-order decoding."""
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numba
+import numpy as np
+
+import hfesp_jax as hf
+from hfesp_jax.pareto.fronts import non_dominated
+
+Array = np.ndarray
+WEIGHTS = 2, 0.01, 1, 0.1, 0.5, 0.25  # of makespan, in units of energy over makespan
+NEVER = 2**62
+
+
+def solve(instance: hf.Instance, seconds: float, seed: int = 0) -> np.ndarray:
+    """The front of everything it evaluates, in ticks. Two threads take three weightings each."""
+    ticks, stages = instance._ticks, len(instance.stages)
+    line = (
+        ticks.times,
+        ticks.release,
+        ticks.processing_power,
+        ticks.idle_power,
+        np.array(ticks.offsets),
+        np.array(instance.blocking),
+    )
+    times = np.where(ticks.times < 0, np.inf, ticks.times)
+    energy = sum((times * ticks.processing_power)[:, each].min(axis=1).sum() for each in ticks.stage_slices())
+    makespan = max(times[:, each].min(axis=1).sum() / (each.stop - each.start) for each in ticks.stage_slices())
+
+    def chain(number: int, seconds: float) -> Array:
+        weight, least = WEIGHTS[number] * energy / makespan, np.full(ticks.horizon + 1, NEVER)
+        costs = times * (ticks.processing_power + weight / ticks.offsets[-1])
+        route = np.column_stack([each.start + costs[:, each].argmin(axis=1) for each in ticks.stage_slices()])
+        order, began = np.random.default_rng([seed, number]).permutation(len(route)), time.perf_counter()
+        scale, rounds = (energy + weight * makespan) / (len(route) * stages), 0
+        while (share := (time.perf_counter() - began) / seconds) < 1:
+            rounds += 1
+            _anneal(
+                line,
+                order,
+                route,
+                weight,
+                scale * 0.5 * 0.04**share,
+                least,
+                (seed * 6 + number) * 10**5 + rounds,
+            )
+        return least
+
+    chain(0, 0.01)  # compiles
+    with ThreadPoolExecutor(2) as pool:
+        least = np.min(list(pool.map(chain, range(6), [seconds / 3] * 6)), axis=0)
+    return np.array(
+        non_dominated((at + ticks.clock_shift[-1], least[at]) for at in np.flatnonzero(least < NEVER))
+    )
+
+
+@numba.njit(inline="always")
+def _decode(line: tuple, order: Array, route: Array, state: Array) -> tuple[int, int]:
+    times, release, processing_power, idle_power, _, blocking = line
+    free, first, last = state[0], state[1], state[2]
+    free[:], first[:], last[:] = 0, NEVER, 0
+    energy = 0
+    for job in order:
+        ready, held = release[job], -1
+        for stage in range(len(blocking)):
+            machine = numba.uint64(route[job, stage])
+            start, time = max(ready, free[machine]), times[job, machine]
+            if held >= 0:
+                free[numba.uint64(held)] = start
+            first[machine] = min(first[machine], start)
+            ready = free[machine] = last[machine] = start + time
+            energy += time * (processing_power[machine] - idle_power[machine])
+            held = route[job, stage] if blocking[stage] else -1
+    for machine in range(len(free)):
+        energy += max(last[machine] - first[machine], 0) * idle_power[machine]
+    return last.max(), energy
+
+
+@numba.njit(inline="always")
+def _insert(order: Array, a: int, b: int) -> None:
+    job, step = order[a], 1 if b > a else -1
+    for row in range(a, b, step):
+        order[row] = order[row + step]
+    order[b] = job
+
+
+@numba.njit(nogil=True)
+def _anneal(
+    line: tuple, order: Array, route: Array, weight: float, temperature: float, least: Array, seed: int
+) -> None:
+    np.random.seed(seed)
+    times, offsets, state = line[0], line[4], np.empty((3, line[4][-1]), np.int64)
+    makespan, energy = _decode(line, order, route, state)
+    cost = energy + weight * makespan
+    for _ in range(10_000):
+        kind, a, b = np.random.randint(4), np.random.randint(len(order)), np.random.randint(len(order))
+        stage = np.random.randint(route.shape[1])
+        old = route[a, stage]
+        if kind == 0:
+            _insert(order, a, b)
+        elif kind == 1:
+            order[a], order[b] = order[b], order[a]
+        else:
+            machine = np.random.randint(offsets[stage], offsets[stage + 1])
+            if machine == old or times[a, machine] < 0:
+                continue
+            route[a, stage] = machine
+        makespan, energy = _decode(line, order, route, state)
+        least[makespan] = min(least[makespan], energy)
+        if energy + weight * makespan <= cost - temperature * np.log(np.random.random()):
+            cost = energy + weight * makespan
+        elif kind == 0:
+            _insert(order, b, a)
+        elif kind == 1:
+            order[a], order[b] = order[b], order[a]
+        else:
+            route[a, stage] = old

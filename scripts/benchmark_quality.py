@@ -1,0 +1,217 @@
+"""How good the default solver's fronts and makespans are. Times exclude compiling.
+
+`fronts`, `rivals` and `public` read reference files that are not ours to ship: see docs/solver.md.
+"""
+
+import argparse
+import csv
+import json
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from statistics import fmean
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import hfesp_jax as hf
+from hfesp_jax.algorithms.anneal import variant
+from hfesp_jax.annealing.chain import Parts
+from hfesp_jax.cli.runtime import use_compilation_cache
+from hfesp_jax.indicators import hypervolume
+from hfesp_jax.io.disk import writable_folder
+from hfesp_jax.run import solve
+from hfesp_jax.search.settings import Settings
+from reporting import Report, Rows
+from reproduce_paper import SIZES, instance_of
+
+FRESH_SIZES = (40, 4, 4), (80, 3, 5), (120, 4, 4)
+SMALL_SIZES = (6, 3, 2), (6, 4, 3), (8, 3, 3)
+FRESH_SEED = 1000  # no constant of the solver was chosen on these instances
+REFERENCE_SECONDS = 60
+
+
+class Reference(NamedTuple):
+    instance: hf.Instance
+    corner: Any
+    volume: float
+
+    def share(self, front: Any) -> float:
+        return hypervolume(front, self.corner) / self.volume
+
+
+class Options(NamedTuple):
+    data: Path
+    seeds: range
+    seconds: float
+
+    def runs(self, instance: hf.Instance, algorithm: Any, **more: Any) -> list[hf.Result]:
+        base = replace(
+            Settings(0, algorithm, time_limit=self.seconds, count_compiling=False, callback_every=None), **more
+        )
+        return [
+            solve(instance, replace(base, started=time.monotonic(), seeds=[seed]))[0] for seed in self.seeds
+        ]
+
+    def share(self, reference: Reference, algorithm: Any = "anneal") -> float:
+        results = self.runs(reference.instance, algorithm)
+        if faults := [fault for result in results for fault in hf.check(result)]:
+            raise SystemExit(f"error: {faults[0]}")
+        return round(fmean(reference.share(result.front) for result in results), 3)
+
+    def references(self) -> Iterator[Reference]:
+        paths = sorted(
+            (self.data / "fronts").glob("*.front.json"), key=lambda path: int(path.name.split("x")[0])
+        )
+        if not paths:
+            raise SystemExit(f"error: no reference fronts in {self.data / 'fronts'}; see --data")
+        for path in paths:
+            given = json.loads(path.read_text())
+            yield Reference(
+                hf.read(str(path).replace(".front", "")), given["reference_point"], given["hypervolume"]
+            )
+
+
+def with_mean(rows: list[dict[str, Any]]) -> Rows:
+    first, *_ = rows[0]
+    numeric = [key for key, value in rows[0].items() if isinstance(value, float)]
+    return [*rows, {first: "mean"} | {key: round(fmean(row[key] for row in rows), 3) for key in numeric}]
+
+
+def fronts(options: Options) -> Rows:
+    """Hypervolume over the reference front's"""
+    return with_mean(
+        [{"instance": each.instance.name, "anneal": options.share(each)} for each in options.references()]
+    )
+
+
+def rivals(options: Options) -> Rows:
+    """Hypervolume over the reference front's, for the others at the same time"""
+    from baselines import pymoo_nsga2
+
+    rows = []
+    for each in options.references():
+        theirs = [pymoo_nsga2.solve(each.instance, seed, time_limit=options.seconds) for seed in options.seeds]
+        row = {"instance": each.instance.name, "IMOMA": options.share(each, "imoma")}
+        rows.append(
+            row
+            | {"pymoo": fmean(each.share(run.front) for run in theirs), "CP-SAT": options.share(each, "exact")}
+        )
+    return with_mean(rows)
+
+
+def fresh(options: Options) -> Rows:
+    """Hypervolume on new instances, over that of a minute of the plain annealer"""
+    from baselines import annealer
+
+    rows = []
+    for size in FRESH_SIZES:
+        instance = hf.generate(*size, FRESH_SEED)
+        front = annealer.solve(instance, REFERENCE_SECONDS)
+        corner = np.floor(front[0] * [1.5, 1.1])  # as for the reference fronts
+        rows.append(
+            {
+                "instance": instance.name,
+                "anneal": options.share(Reference(instance, corner, hypervolume(front, corner))),
+            }
+        )
+    return with_mean(rows)
+
+
+def yardstick(options: Options) -> Rows:
+    """A minute of the plain annealer, over the reference front's hypervolume"""
+    from baselines import annealer
+
+    shares = {
+        each.instance.name: each.share(annealer.solve(each.instance, REFERENCE_SECONDS))
+        for each in options.references()
+    }
+    return with_mean([{"instance": name, "plain annealer": share} for name, share in shares.items()])
+
+
+def sizes(options: Options) -> Rows:
+    """Hypervolume on the paper's 24 sizes, over that of all runs together"""
+    instances = list(map(instance_of, SIZES))
+    table = hf.compare(instances, ["anneal", "imoma"], options.seeds, time_limit=options.seconds).table(
+        "hypervolume"
+    )
+    return with_mean([{"instance": name, **shares} for name, shares in table.items()])
+
+
+def small(options: Options) -> Rows:
+    """Hypervolume over a proven front's, up to 1.1 times its worst"""
+    rows = []
+    for size in SMALL_SIZES:
+        for seed in FRESH_SEED, FRESH_SEED + 1:
+            exact = hf.run(instance := hf.generate(*size, seed), "exact", time_limit=30)
+            if exact.proven:
+                corner = 1.1 * exact.front.max(axis=0)
+                share = options.share(Reference(instance, corner, hypervolume(exact.front, corner)))
+                rows.append({"instance": f"{instance.name}, seed {seed}", "anneal": share})
+    return with_mean(rows)
+
+
+def ablation(options: Options) -> Rows:
+    """Hypervolume over the reference front's, without each part"""
+    off: list[dict[str, Any]] = [
+        {},
+        *({name: False} for name in ("construction", "prices", "smoothing", "waiting")),
+    ]
+    rows = []
+    for change in off:
+        algorithm = variant("anneal", Parts(**change))
+        shares = {each.instance.name: options.share(each, algorithm) for each in options.references()}
+        rows.append(
+            {"without": "".join(change) or "nothing", **shares, "mean": round(fmean(shares.values()), 3)}
+        )
+    return rows
+
+
+def public(options: Options) -> Rows:
+    """Makespans on public benchmarks; a run stops when it matches the best known"""
+    rows = []
+    with (options.data / "data" / "best_known.csv").open() as table:
+        for entry in csv.DictReader(table):
+            layout, best = entry["file"].partition("/")[0], int(entry["makespan"])
+            blocking: Any = "all" if entry["buffers"] == "blocking" else "none"
+            instance = hf.read(options.data / "data" / entry["file"], format=layout, blocking=blocking)
+            if layout == "taillard" and len(instance.jobs) > 50:
+                continue
+            results = options.runs(instance, "anneal", callback=lambda now, best=best: now.front[0, 0] <= best)
+            if any(map(hf.check, results)):
+                raise SystemExit(f"error: an invalid timetable for {entry['file']}")
+            mean = fmean(result.front[0, 0] for result in results)
+            row = {"file": entry["file"], "buffers": entry["buffers"], "best known": best, "mean": f"{mean:g}"}
+            rows.append(
+                row
+                | {
+                    "gap %": round(100 * (mean / best - 1), 2),
+                    "seconds": round(fmean(r.seconds for r in results), 1),
+                }
+            )
+    return rows
+
+
+PARTS: dict[str, Callable[[Options], Rows]] = {
+    part.__name__: part for part in (fronts, rivals, fresh, yardstick, sizes, small, ablation, public)
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="+", choices=PARTS)
+    parser.add_argument("--data", type=Path, default=Path("reference"), help="holds fronts/ and data/")
+    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seconds", type=float, default=10)
+    parser.add_argument("--out", type=Path, default=Path("out"))
+    given = parser.parse_args()
+    use_compilation_cache()
+    report = Report(writable_folder(given.out) / "-".join(["quality", *given.parts]))
+    for name in given.parts:
+        title = f"{PARTS[name].__doc__} ({given.seconds:g} s, {given.seeds} seeds)"
+        report.add(title, PARTS[name](Options(given.data, range(given.seeds), given.seconds)))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,80 @@
+"""The default solver. The driver holds each compiled score against a NumPy timetable, which `check` judges."""
+
+import numpy as np
+import pytest
+
+import hfesp_jax as hf
+from tests.helpers import LAYOUTS, points, random_instance, shared, small
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize(
+    "options", [{}, {"times": (0, 1)}, {"barred": 1}, {"unit": "0.1", "power_unit": "2.25"}]
+)
+def test_valid_timetables_above_the_bound(options, layout):
+    result = hf.run(small(**options), generations=2 if layout == "wide" else 4, layout=layout)
+    assert (result.algorithm, hf.check(result)) == ("anneal", [])
+    curve = dict(result.bound.curve)
+    assert all(
+        makespan >= result.bound.makespan and energy >= curve[makespan]
+        for makespan, energy in points(result.schedules)
+    )
+
+
+def test_large_numbers_and_genes_of_two_words():
+    instance = random_instance(0, 5, (9,) * 8, [2, 3], unit=10**8, power_unit=1000)
+    result = hf.run(instance, generations=3)
+    assert hf.check(result) == []
+    assert result.history[-1].energy < result.history[0].energy
+
+
+def test_it_reaches_a_proven_front_by_waiting():
+    instance = small(2, barred=0.6, times=(1, 5))
+    exact, found = hf.run(instance, "exact"), hf.run(instance, generations=100)
+    corner = 1.1 * exact.front.max(axis=0)
+    assert hf.indicators.hypervolume(found.front, corner) >= 0.98 * hf.indicators.hypervolume(
+        exact.front, corner
+    )
+    assert found.front[-1, 1] < hf.run(instance, "imoma", population=24, generations=1000).front[-1, 1]
+
+
+def test_starting_solutions_are_taken_up():
+    good = hf.run(small(), generations=20)
+    resumed = hf.run(small(), seed=1, generations=2, start=good)
+    assert hf.check(resumed) == []
+    assert resumed.front[0, 0] <= good.front[0, 0]
+    assert resumed.front[-1, 1] <= good.front[-1, 1]
+
+
+def test_it_stops_at_the_bound():
+    result = hf.run(hf.from_arrays([[[3]]], processing_power=2), time_limit=250)
+    assert (result.front.tolist(), result.stopped_by, result.proven, result.generations) == (
+        [[3, 6]],
+        "optimal",
+        True,
+        0,
+    )
+    assert "optimal" in result.summary()
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_identical_machines_are_dispatched(layout):
+    for seed in range(4):
+        random = np.random.default_rng(seed)
+        times = [
+            [[time] * count for time, count in zip(row, (3, 2, 3), strict=True)]
+            for row in random.integers(0, 20, (7, 3))
+        ]
+        instance = hf.from_arrays(times, release_time=random.integers(0, 9, 7), transport_time=1)
+        result, exact = hf.run(instance, generations=6, layout=layout), hf.run(instance, "exact")
+        assert hf.check(result) == []
+        assert result.bound.makespan <= exact.front[0, 0] <= result.front[0, 0] <= exact.front[0, 0] + 1
+
+
+@pytest.mark.parametrize(
+    ("name", "blocking", "best"), [("orlib/car1", "none", 7038), ("wang/wang1_12x3", "all", 23)]
+)
+def test_published_makespans(name, blocking, best):
+    instance = hf.read(shared(f"data/{name}.txt"), blocking=blocking)
+    result = hf.run(instance, generations=500, callback=lambda now: now.front[0, 0] <= best)
+    assert (result.front.tolist(), hf.check(result)) == ([[best, 0]], [])

@@ -1,0 +1,66 @@
+import csv
+
+import pytest
+
+import hfesp_jax as hf
+from tests.helpers import shared
+
+FLOW = [[[1], [2]], [[3], [4]], [[5], [6]]]
+HYBRID = [[[1, 1], [2]], [[3, 3], [4]], [[5, 5], [6]]]
+SAMPLES = {
+    "taillard": ("jobs, machines, seed, bounds :\n3 2 99 10 9\nprocessing times :\n1 3 5\n2 4 6\n", FLOW),
+    "orlib": ("3 2\n0 1 1 2\n0 3 1 4\n0 5 1 6\n", FLOW),
+    "carlier-neron": ("3\t2\n2\t1\t\n1 3 5\n2 4 6\n", HYBRID),
+    "naderi-ruiz": ("3\n2\n2 1\n1 2\n3 4\n5 6\n", HYBRID),
+    "wang": ("3 2\n2 1\n1 7 2\n3 8 4\n5 9 6\n", [[[1, 7], [2]], [[3, 8], [4]], [[5, 9], [6]]]),
+    "fjsplib": ("2 3 1.25\n2 2 1 4 2 5 1 3 6\n2 1 2 7 1 3 8\n", [[[4, 5], [6]], [[None, 7], [8]]]),
+}
+
+
+def read(tmp_path, text, encoding="utf-8", **options):
+    (tmp_path / "line.txt").write_bytes(text.encode(encoding))
+    return hf.read(tmp_path / "line.txt", **options)
+
+
+@pytest.mark.parametrize("layout", SAMPLES)
+def test_each_layout_is_recognised(layout, tmp_path):
+    text, times = SAMPLES[layout]
+    assert read(tmp_path, text) == read(tmp_path, text, format=layout) == hf.from_arrays(times)
+    saved = "A title\r\n\r\n" + text.upper().replace("\n", " \r\n\r\n")
+    assert read(tmp_path, saved, "utf-16", blocking="all") == hf.from_arrays(times, blocking="all")
+
+
+def test_a_square_matrix_needs_its_format(tmp_path):
+    with pytest.raises(hf.InputError, match="carlier-neron and naderi-ruiz; choose one with --format"):
+        read(tmp_path, "2 2\n2 1\n1 2\n3 4\n")
+    assert read(tmp_path, "2 2\n2 1\n1 2\n3 4\n", format="carlier-neron").jobs[0].times == ((1, 1), (3,))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("3 2\n0 1 1 2\n0 3 1 4\n0 5 1\n", "as orlib, line 4: expected 4 numbers, found 3"),
+        ("3 2\n0 1 1 2\n1 3 0 4\n0 5 1 6\n", "line 3: not a flow shop"),
+        ("3 2\n0 1 1 2\n0 x 1 4\n", "line 3: expected a number, found 'x'"),
+        ("3 2\n0 1 1 2\n0 -3 1 4\n", "line 3: expected a whole number that is not negative"),
+        ("1000000000 2\n1 1\n", "jobs: 1,000,000,000 is over the limit"),
+        ("1 1\n1000000000\n5\n", "machines: 1,000,000,000 is over the limit"),
+    ],
+)
+def test_faults(text, message, tmp_path):
+    with pytest.raises(hf.InputError, match=message):
+        read(tmp_path, text)
+
+
+def test_the_public_files():
+    with shared("data/best_known.csv").open() as table:
+        names = {row["file"] for row in csv.DictReader(table)}
+    for name in names:
+        path, layout = shared(f"data/{name}"), name.partition("/")[0]
+        if "j10c10" in name:
+            with pytest.raises(hf.InputError, match="--format"):
+                hf.read(path)
+        else:
+            assert hf.read(path) == hf.read(path, format=layout)
+    assert hf.read(shared("data/fjsplib/sdata-car1.fjs")) == hf.read(shared("data/orlib/car1.txt"))
+    assert hf.read(shared("data/taillard/ta001.txt")).jobs[0].times == ((54,), (79,), (16,), (66,), (58,))

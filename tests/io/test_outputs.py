@@ -1,0 +1,50 @@
+import csv
+import errno
+import os
+
+import openpyxl
+import pytest
+
+import hfesp_jax as hf
+from hfesp_jax.model.simulation import simulate
+from hfesp_jax.model.usage import machine_usage
+from tests.helpers import small
+
+
+def test_names_stay_text_in_spreadsheets(tmp_path):
+    names = "=1+1", "007", "@a", "$a_$"
+    instance = hf.Instance([hf.Stage("+s", [hf.Machine("-m", 0.1)])], [hf.Job(name, [[1.5]]) for name in names])
+    hf.save(hf.Result(instance, [simulate(instance, range(4), [[0]] * 4)]), tmp_path)
+    sheet = openpyxl.load_workbook(tmp_path / "timetable.xlsx")["timetable"]
+    assert [(cell.value, cell.data_type) for cell in sheet["A"][1:]] == [(name, "s") for name in names]
+    assert [cell.value for cell in sheet[3]] == ["007", "+s", "-m", 1.5, 3, 3]
+    assert list(csv.reader((tmp_path / "timetable.csv").read_text().splitlines()))[1] == [
+        "'=1+1",
+        "'+s",
+        "'-m",
+        "0",
+        "1.5",
+        "1.5",
+    ]
+
+
+def test_usage_adds_up_to_the_energy():
+    instance = small(unit="0.5", power_unit="0.25")
+    schedule = simulate(instance, *(each[0] for each in hf.random_chromosomes(instance, 1)))
+    usage = machine_usage(schedule)
+    assert sum(row.processing_energy + row.idle_energy for row in usage) == schedule.energy
+    assert {row.stage for row in usage if row.blocked_time} == {"S2"}
+    assert min(row.idle_time for row in usage) >= 0
+
+
+def test_a_full_disk_leaves_the_last_good_file(tmp_path, monkeypatch):
+    hf.write(small(0), tmp_path / "line.json")
+
+    def full(_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(hf.OutputError, match=r"line\.json: cannot be written: No space left"):
+        hf.write(small(1), tmp_path / "line.json")
+    assert hf.read(tmp_path / "line.json") == small(0)
+    assert os.listdir(tmp_path) == ["line.json"]
