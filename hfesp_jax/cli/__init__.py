@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 import warnings
 from typing import Any, NoReturn
 
@@ -21,12 +22,13 @@ for command in solve.solve, files.template, files.convert, files.generate, files
     app.command()(command)
 
 
-def run_command(arguments: list[str]) -> int:
+def run_command(arguments: list[str], loading_seconds: float = 0.0) -> int:
     """The exit status: 1 for a violation or a failure, 2 for bad usage, 128 + n for signal n."""
+    started = time.monotonic() - loading_seconds
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            return app(arguments or ["--help"], prog_name="hfesp", standalone_mode=False) or 0
+            return app(arguments or ["--help"], prog_name="hfesp", standalone_mode=False, obj=started) or 0
     except HfespError as error:
         return _fail(str(error), 1)
     except typer.TyperException as error:
@@ -38,7 +40,7 @@ def run_command(arguments: list[str]) -> int:
 def main() -> NoReturn:
     for stream in sys.stdout, sys.stderr:
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    status = run_command(sys.argv[1:])
+    status = run_command(sys.argv[1:], loading_seconds=time.thread_time())
     if status and "jax" in sys.modules:
         # A normal exit would wait for a compilation under way, or for a peer that is gone.
         sys.stdout.flush()

@@ -1,13 +1,12 @@
 """`hfesp solve`."""
 
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated
 
-from typer import Exit, Option
+from typer import Context, Exit, Option
 
 import hfesp_jax as hf
 
@@ -26,6 +25,7 @@ from .runtime import join_hosts, use_compilation_cache
 @reads_instance
 def solve(
     read: Callable[[], hf.Instance],
+    context: Context,
     out: Annotated[Path, Option(help="The folder for the results.")] = Path("out"),
     time_limit: Annotated[
         float | None, Option(help="In seconds, from the command's start. [default: 10]")
@@ -49,7 +49,7 @@ def solve(
 ) -> None:
     """Find the best trade-offs between makespan and energy."""
     settings = Settings(
-        time.monotonic(),
+        context.obj,  # when the process started
         algorithm,
         None if seed is None else [seed],
         population,

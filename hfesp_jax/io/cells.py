@@ -7,7 +7,7 @@ from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from ..errors import InputError, quote
-from ..model.instance import BUFFERS
+from ..model.instance import BUFFERS, require_name
 from ..model.numbers import Number, exact
 from .text import keyword
 
@@ -22,7 +22,9 @@ def name(value: Any, place: str) -> str:
         raise InputError(f"{place}: the name is missing")
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise InputError(f"{place}: expected a name, found {quote(value)}; format the cell as text")
-    return f"{value:.15g}" if isinstance(value, float) else str(value)
+    text = f"{value:.15g}" if isinstance(value, float) else str(value)
+    require_name(text, place)
+    return text
 
 
 def buffer(value: Any, place: str) -> str:

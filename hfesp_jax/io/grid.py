@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from ..errors import InputError, quote
+from ..model.instance import plain_name
 from .cells import NumberReader
 from .text import keyword
 
@@ -169,4 +170,4 @@ def letters(column: int) -> str:
 
 
 def tidy_cell(value: Any) -> Any:
-    return value.strip().strip("\ufeff\u200b") or None if isinstance(value, str) else value
+    return plain_name(value.lstrip("\ufeff")) or None if isinstance(value, str) else value

@@ -13,6 +13,8 @@ from .facts import OF_JOB, OF_MACHINE, OF_STAGE, Facts
 from .grid import HEADER_DEPTH, Grid, Row, Table, TableOptions, likely_meant
 from .text import keyword
 
+_TOTALS = "total", "totals", "sum", "average", "summe", "合计", "总计", "平均"
+
 
 def read_matrix(
     times: Grid,
@@ -49,6 +51,10 @@ def read_matrix(
     table = _keyed_table(times, "job", OF_JOB, options, header, columns)
     for row in table.rows:
         job = cells.name(row.at(table.columns["job"]), table.place(row, "job"))
+        if keyword(job) in _TOTALS:
+            raise InputError(
+                f"{table.place(row, 'job')}: {quote(job)} looks like a row of totals; remove or rename it"
+            )
         if job in facts.jobs:
             raise InputError(f"{table.place(row, 'job')}: the job {quote(job)} has a row already")
         facts.add_job(job)
@@ -160,7 +166,9 @@ def _dealt_out(machines: int, per_stage: int | Sequence[int] | None, names: list
 
 
 def fits_matrix(instance: Instance) -> bool:
-    """A machine named like a column would be taken for that."""
+    """A machine named like a column would be taken for that, and so would a job named like a sum."""
+    if any(keyword(job.name) in _TOTALS for job in instance.jobs):
+        return False
     return not any(
         TableOptions().field_of(machine.name) for stage in instance.stages for machine in stage.machines
     )

@@ -1,6 +1,7 @@
 """An instance as one table: a row for each job and eligible machine."""
 
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 from ..errors import InputError, quote
@@ -26,12 +27,13 @@ def read_table(grid: Grid, options: TableOptions) -> Instance:
             cells.name(row.at(table.columns[name]), table.place(row, name)) for name in REQUIRED[:3]
         )
         if machine not in facts.stages.get(stage, ()):
-            # A slip of the shift key must not add a machine; a job that lists both shows that they differ.
-            other, number = spellings.setdefault((stage, keyword(machine)), (machine, row.number))
-            if other != machine and not facts.has("processing_time", job, stage, other):
-                raise InputError(
-                    f"{table.place(row, 'machine')}: {quote(machine)} is spelt {quote(other)} in row {number}"
-                )
+            # A slip of the shift key must not add a stage or a machine. The first job may list both spellings.
+            for column, scope, name in ("stage", "", stage), ("machine", stage, machine):
+                other, number = spellings.setdefault((scope, keyword(name)), (name, row.number))
+                if other != name and list(islice(facts.jobs, 2)) != [job]:
+                    raise InputError(
+                        f"{table.place(row, column)}: {quote(name)} is spelt {quote(other)} in row {number}"
+                    )
             facts.add_machine(stage, machine)
         facts.add_job(job)
         cell, place = row.at(table.columns["processing_time"]), table.place(row, "processing_time")

@@ -3,6 +3,7 @@
 import codecs
 import re
 import unicodedata
+import warnings
 
 from ..errors import InputError, quote
 
@@ -40,7 +41,7 @@ def keyword(text: str) -> str:
 
 
 def _unmarked_encoding(data: bytes) -> str:
-    if b"\0" in data:  # UTF-16 has one beside each ASCII character
+    if 20 * data.count(0) > len(data):  # UTF-16 has one beside each ASCII character
         return "utf-16-le" if data[1::2].count(0) > data[0::2].count(0) else "utf-16-be"
     try:
         data.decode("utf-8")
@@ -53,6 +54,11 @@ def _unmarked_encoding(data: bytes) -> str:
         name for name, test in (("gb18030", _reads_as_chinese), ("cp1252", _reads_as_western)) if test(data)
     ]
     if len(fitting) == 1:
+        # Korean or Cyrillic can pass for Chinese, so show what was made of it.
+        sample = _NOT_ASCII.findall(data[position : position + 24].decode(fitting[0], "ignore"))[0]
+        warnings.warn(
+            f"the file is not UTF-8; read as {fitting[0]}, it holds {sample} (see --encoding)", stacklevel=2
+        )
         return fitting[0]
     line = data.count(b"\n", 0, position) + 1
     cause = "could be Chinese (gbk) or Western (cp1252)" if fitting else "is not UTF-8, GBK or Windows-1252"

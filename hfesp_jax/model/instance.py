@@ -1,5 +1,6 @@
 """A scheduling problem, checked as it is built."""
 
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
@@ -50,12 +51,12 @@ class Instance:
     _ticks: Ticks = field(init=False, compare=False)
 
     def __post_init__(self) -> None:
-        _require_name(self.name, "the instance")
+        require_name(self.name, "the instance")
         given_stages = _named(self.stages, Stage, "stages")
         given_jobs = _named(self.jobs, Job, "jobs")
         stages = tuple(_checked_stage(stage) for stage in given_stages)
         limits.require_size(len(given_jobs), len(stages), sum(len(stage.machines) for stage in stages))
-        object.__setattr__(self, "name", self.name.strip())
+        object.__setattr__(self, "name", plain_name(self.name))
         object.__setattr__(self, "stages", stages)
         object.__setattr__(self, "jobs", tuple(_checked_job(job, stages) for job in given_jobs))
         object.__setattr__(self, "_ticks", ticks_of(self))
@@ -101,7 +102,12 @@ def listed(value: Any, place: str) -> Sequence[Any]:
     raise InputError(f"{place}: expected a list, found {quote(value)}")
 
 
-def _require_name(name: Any, place: str) -> None:
+def plain_name(name: str) -> str:
+    """Names that look the same are the same: no outer spaces, and accents composed."""
+    return unicodedata.normalize("NFC", str(name).strip())
+
+
+def require_name(name: Any, place: str) -> None:
     if not isinstance(name, str) or not name.strip():
         raise InputError(f"{place}: the name must be text and not empty, found {quote(name)}")
     limits.require_at_most(len(name), limits.NAME, f"{place}: the length of the name")
@@ -118,8 +124,8 @@ def _named(items: Any, kind: type, place: str) -> Sequence[Any]:
         if not isinstance(item, kind):
             raise InputError(f"{place}[{index}]: expected a {kind.__name__}, found {quote(item)}")
         name = item.name  # type: ignore[attr-defined]
-        _require_name(name, f"{place}[{index}]")
-        if seen.setdefault(name := name.strip(), index) != index:
+        require_name(name, f"{place}[{index}]")
+        if seen.setdefault(name := plain_name(name), index) != index:
             raise InputError(f"{place}[{index}]: the name {quote(name)} repeats that of entry {seen[name]}")
     return items
 
@@ -130,14 +136,14 @@ def _checked_stage(stage: Stage) -> Stage:
         raise InputError(f"{place}, buffer: expected 'unlimited' or 'blocking', found {quote(stage.buffer)}")
     machines = tuple(
         Machine(
-            machine.name.strip(),
+            plain_name(machine.name),
             exact(machine.processing_power, f"{place}, machine {quote(machine.name)}, processing_power"),
             exact(machine.idle_power, f"{place}, machine {quote(machine.name)}, idle_power"),
         )
         for machine in _named(stage.machines, Machine, f"{place}, machines")
     )
     transport = exact(stage.transport_time, f"{place}, transport_time")
-    return Stage(stage.name.strip(), machines, str(stage.buffer), transport)
+    return Stage(plain_name(stage.name), machines, str(stage.buffer), transport)
 
 
 def _checked_job(job: Job, stages: Sequence[Stage]) -> Job:
@@ -149,7 +155,7 @@ def _checked_job(job: Job, stages: Sequence[Stage]) -> Job:
         _checked_times(row, stage, f"{place}, stage {quote(stage.name)}")
         for row, stage in zip(rows, stages, strict=True)
     )
-    return Job(job.name.strip(), times, exact(job.release_time, f"{place}, release_time"))
+    return Job(plain_name(job.name), times, exact(job.release_time, f"{place}, release_time"))
 
 
 def _checked_times(row: Any, stage: Stage, place: str) -> tuple[Number | None, ...]:

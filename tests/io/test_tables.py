@@ -74,7 +74,8 @@ def test_every_way_of_saving_gives_the_same(name, read):
     ],
 )
 def test_code_pages(name, encoding, read):
-    assert read(CLEAN.replace("ferment", name).encode(encoding)).stages[0].name == name
+    with pytest.warns(UserWarning, match="not UTF-8; read as"):
+        assert read(CLEAN.replace("ferment", name).encode(encoding)).stages[0].name == name
 
 
 def test_a_code_page_that_is_unclear_is_asked_for(read):
@@ -125,6 +126,8 @@ def test_extra_columns_are_named_and_headings_can_be_mapped(read):
         ("4.5", "", "row 3, column D .* the time is missing"),
         ("0,blocking", "0,blocked", "row 2, column F .* expected 'unlimited' or 'blocking'"),
         ("NA,ferment,F1", "NA,ferment,f1", "row 5, column C .* 'f1' is spelt 'F1' in row 2"),
+        ("NA,filter", "NA,Filter", "row 6, column B .* 'Filter' is spelt 'filter' in row 4"),
+        ("NA,filter", '"N\nA",filter', "row 6, column A .* line break"),
         ("NA,filter", ",filter", "row 6, column A .* the name is missing"),
         ("NA,filter,X1,2,2,,,,", "", "job 'NA', stage 'filter': no eligible machine"),
     ],

@@ -65,6 +65,7 @@ def test_cells_mean_what_they_show(edited):
         (put("times", "C2", "#N/A"), "row 2, column C .* expected a number"),
         (put("times", "C2", datetime.time(1, 30)), "row 2, column C .* expected a number"),
         (put("times", "A3", "dry"), "row 3, column A .* has a row already"),
+        (put("times", "A5", "Total"), "row 5, column A .* a row of totals"),
         (put("times", "C1", "steal tank"), "sheet 'times', row 1: no column for the machine 'steel tank'"),
         (put("times", "B1", "relase_time"), "unknown column 'relase_time'"),
         (put("machines", "D1", "idle_powr"), "sheet 'machines', row 1, column D: unknown column 'idle_powr'"),
