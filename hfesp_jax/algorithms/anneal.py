@@ -24,6 +24,7 @@ from .base import Algorithm, Extras
 
 _STEEPEST, _FLATTEST = 3, 0.01  # the weights of makespan at the two ends, in units of `Prices.rate`
 _STEP_WORK = 2**16  # steps in a generation × operations: some tens of milliseconds
+_MOST_STARTS = 8
 _CYCLE = 15  # steps in a cycle, over jobs² × stages
 _LATE = 0.6  # the phase from which chains share their best
 
@@ -43,15 +44,8 @@ class State(NamedTuple):
 def init(key: Array, problem: Problem, population: int, *, parts: Parts) -> State:
     shape, prices = problem.shape, find_prices(problem)
     places = jnp.linspace(0, 1, population, dtype=jnp.float32)
-    aims = _aims(parts, shape.stages, prices, places)
     if parts.construction:
-        # Myopic choices need more urgency than the chain's own.
-        urgent = _aims(parts, shape.stages, prices, places, urgency=2)
-        weights = aims.weight + prices.rate * 0.8
-        genes = lax.map(
-            lambda each: construct(problem, population, *each),
-            (urgent.prices, weights, chance.bits(key, population)),
-        )
+        genes = _constructed(key, parts, problem, prices, population)
     else:
         genes = random_genes(key, problem, population)
     found, scores = _as_solutions(problem, genes), score_genes(problem, genes, "row-order")
@@ -67,9 +61,21 @@ def init(key: Array, problem: Problem, population: int, *, parts: Parts) -> Stat
     return State(record(problem, archive, found, scores), prices, positions, scores, places, *counts, *shares)
 
 
+def _constructed(key: Array, parts: Parts, problem: Problem, prices: Prices, population: int) -> Array:
+    """Beyond some number, neighbouring chains share a start."""
+    count = min(population, _MOST_STARTS)
+    # Myopic choices need more urgency than the chain's own.
+    aims = _aims(parts, problem.shape.stages, prices, jnp.linspace(0, 1, count, dtype=jnp.float32), urgency=2)
+    starts = aims.prices, aims.weight / 2 + 0.8 * prices.rate, chance.bits(key, count)
+    return lax.map(lambda each: construct(problem, count, *each), starts)[
+        np.arange(population) * count // population
+    ]
+
+
 def step(key: Array, state: State, problem: Problem, progress: Array | float, *, parts: Parts) -> State:
     shape, keys, progress = problem.shape, chance.split(key, 2), jnp.float32(progress)
     steps = int(np.clip(_STEP_WORK // (shape.jobs * shape.stages), 4, 512)) // (4 if problem.layout.wide else 1)
+    steps = max(1, min(steps, steps * _MOST_STARTS // len(state.places)))  # to keep a generation short
     length = np.float32(max(_CYCLE * shape.jobs**2 * shape.stages, 2 * steps))
     state = _next_cycle(keys[0], state, progress, (state.age >= length) | (progress < state.began))
 

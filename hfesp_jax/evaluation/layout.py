@@ -79,7 +79,7 @@ class Layout:
             value, place = (lax.dynamic_index_in_dim(x, n, keepdims=False) for x in (values, index))
             return lax.dynamic_update_index_in_dim(out, value, place, axis=0)
 
-        return count_up(len(values), store, jnp.zeros(size + 1, values.dtype))[:size]
+        return _count_up(len(values), store, jnp.zeros(size + 1, values.dtype))[:size]
 
     def scan(self, step: Callable[..., Any], state: Any, rows: Any = None, length: int | None = None) -> Any:
         """`lax.scan`. Unrolled, a GPU's steps share the kernels that count and that store outputs."""
@@ -184,11 +184,14 @@ class Layout:
         return jax.tree.map(lambda *each: jnp.concatenate(each)[:count], *parts)
 
 
-def count_up(count: int, body: Callable[[Array, Any], Any], state: Any) -> Any:
+def _count_up(count: int, body: Callable[[Array, Any], Any], state: Any) -> Any:
     """`fori_loop` with an unsigned counter, which spares a test for a negative index at each use."""
-    return lax.scan(lambda both, _: ((both[0] + 1, body(*both)), None), (jnp.uint32(0), state), length=count)[
-        0
-    ][1]
+
+    def step(both: tuple[Array, Any], _: None) -> tuple[tuple[Array, Any], None]:
+        return (both[0] + 1, body(*both)), None
+
+    (_, state), _ = lax.scan(step, (jnp.uint32(0), state), length=count)
+    return state
 
 
 def gpu_layout(lanes: int) -> Layout:

@@ -6,6 +6,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
@@ -57,7 +58,13 @@ def start_times(problem: Problem, genes: Array, decoding: str) -> tuple[Array, A
 
 def narrowed(values: Any) -> Any:
     """At most 32 bits wide, and still out of range if it was; a plain cast would wrap."""
-    return values if values.dtype.itemsize <= 4 else values.clip(-1, 2**31 - 1).astype("int32")
+    if values.dtype.itemsize <= 4:
+        return values
+    if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
+        values = np.asarray(values)
+    if isinstance(values, np.ndarray) and 0 <= np.bitwise_or.reduce(values, axis=None) < 2**31:
+        return values.astype(np.int32)  # the usual case, in half the time of clipping
+    return values.clip(-1 if values.dtype.kind == "i" else 0, 2**31 - 1).astype("int32")
 
 
 def _over_population(tile: Callable[..., Any], decoding: str, problem: Problem, population: Any) -> Any:

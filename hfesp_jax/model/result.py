@@ -96,6 +96,8 @@ class Result:
             )
             timing = f"{self.seconds:.2f} s after {self.compile_seconds:.2f} s of setting up"
             lines += ["", f"{self.algorithm}, seed {self.seed}: {work}{timing}", f"device: {self.device}"]
+        if self.stopped_by == "interrupt":
+            lines.append("interrupted: this is the front so far")
         return "\n".join([*lines, *(f"note: {note}" for note in self.notes)])
 
     def _gaps(self, bound: Bound) -> Iterator[str]:

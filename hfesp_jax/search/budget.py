@@ -55,13 +55,8 @@ class Budget:
         size = min(size, longest, MOST_GENERATIONS - generation)
         if self.generations is not None:
             return generation, min(size, self.generations - generation), 0, 0.0, 1 / self.generations
-        return (
-            generation,
-            size,
-            generation,
-            self.progress,
-            (1 - self.progress) * min(self.seconds_each / left, 1),
-        )
+        slope = (1 - self.progress) * min(self.seconds_each / left, 1)
+        return generation, size, generation, self.progress, slope
 
     def note(self, generation: int, size: int, seconds: float) -> None:
         """A batch of `size` has brought the run to `generation`."""

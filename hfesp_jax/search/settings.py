@@ -16,7 +16,7 @@ from .budget import MOST_GENERATIONS
 
 DEFAULT_ALGORITHM = "anneal"
 _DEFAULT_SECONDS = 10.0
-_CHAINS, _CHAINS_WITHOUT_ENERGY, _MOST_CHAINS = 8, 2, 1024
+_CHAINS, _CHAINS_WITHOUT_ENERGY, _MOST_CHAINS = 8, 2, 65_536
 _PAPER_POPULATION, _PAPER_GENERATIONS, _PAPER_SECONDS = 100, 100, 600.0
 
 
@@ -70,17 +70,12 @@ class Settings:
 
     @property
     def name(self) -> str:
-        return (
-            self.algorithm.name
-            if isinstance(self.algorithm, Algorithm)
-            else self.algorithm or DEFAULT_ALGORITHM
-        )
+        given = self.algorithm
+        return given.name if isinstance(given, Algorithm) else given or DEFAULT_ALGORITHM
 
     def with_defaults(self, instance: Instance) -> "Settings":
         given = self.algorithm
-        annealing = (
-            given._extras is not None if isinstance(given, Algorithm) else self.name == DEFAULT_ALGORITHM
-        )
+        annealing = bool(given._extras) if isinstance(given, Algorithm) else self.name == DEFAULT_ALGORITHM
         chains = _CHAINS if instance._ticks.energy_bound else _CHAINS_WITHOUT_ENERGY
         population = self.population or (chains if annealing else _PAPER_POPULATION)
         filled = replace(self, seeds=self.seeds or (0,), population=population)

@@ -23,7 +23,7 @@ def test_valid_timetables_above_the_bound(options, layout):
 
 def test_large_numbers_and_genes_of_two_words():
     instance = random_instance(0, 5, (9,) * 8, [2, 3], unit=10**8, power_unit=1000)
-    result = hf.run(instance, generations=3)
+    result = hf.run(instance, population=11, generations=3)
     assert hf.check(result) == []
     assert result.history[-1].energy < result.history[0].energy
 

@@ -1,0 +1,38 @@
+"""The examples and links of the manual."""
+
+import re
+
+import pytest
+
+import hfesp_jax as hf
+from tests.helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+
+
+def test_the_librarys_examples_run(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    # On the shape and population that other tests have compiled.
+    code = "\n".join(blocks("docs/library.md", "python")).replace("population=100", "population=24")
+    exec(re.sub(r"hf\.generate\(.*\)", "small()", "from tests.helpers import small\n" + code), names := {})
+    assert hf.check(names["better"]) == []
+    assert names["ticks"].energy.tolist() == names["scores"].energy.tolist()
+
+
+@pytest.mark.parametrize("language", ["csv", "json"])
+def test_the_sample_files_are_read(language, tmp_path):
+    (tmp_path / "sample").write_text(*blocks("docs/files.md", language))
+    assert hf.read(tmp_path / "sample").blocking == (True, False)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\(([\w./-]+)#?([\w-]*)\)", page.read_text()):
+        assert (page.parent / name).exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", (page.parent / name).read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
