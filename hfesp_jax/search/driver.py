@@ -80,7 +80,8 @@ class Search:
         now = time.monotonic()
         self.compile_seconds, self.next_save = now - settings.started, now + settings.checkpoint_every
         if settings.time_limit is not None:
-            self.budget.deadline = (settings.started if settings.count_compiling else now) + settings.time_limit
+            origin = settings.started if settings.count_compiling else now
+            self.budget.deadline = max(origin + settings.time_limit, now + settings.least_search)
             self.most_reserve = max(0.0, self.budget.left() * 0.75)
             if settings.count_compiling and self.budget.left() <= 0:
                 self.notes.append(

@@ -15,7 +15,7 @@ from ..model.result import Progress
 from .budget import MOST_GENERATIONS
 
 DEFAULT_ALGORITHM = "anneal"
-_DEFAULT_SECONDS = 10.0
+_DEFAULT_SECONDS, _LEAST_DEFAULT_SEARCH = 10.0, 5.0
 _CHAINS, _CHAINS_WITHOUT_ENERGY, _MOST_CHAINS = 8, 2, 65_536
 _PAPER_POPULATION, _PAPER_GENERATIONS, _PAPER_SECONDS = 100, 100, 600.0
 
@@ -41,6 +41,7 @@ class Settings:
     checkpoint_every: float = 30.0
     resume: bool = False
     count_compiling: bool = True
+    least_search: float = 0.0  # seconds, however long compiling takes; never with a limit of the user's
     reserve: Callable[[int], float] = lambda _: 0.0  # seconds that the caller needs for a front of some size
 
     def __post_init__(self) -> None:
@@ -83,7 +84,8 @@ class Settings:
             limits.require_at_most(population, _MOST_CHAINS, "population, for annealing chains")
         if self.generations is None and self.time_limit is None and self.evaluations is None:
             paper = replace(filled, generations=_PAPER_GENERATIONS, time_limit=_PAPER_SECONDS)
-            filled = replace(filled, time_limit=_DEFAULT_SECONDS) if annealing else paper
+            default = replace(filled, time_limit=_DEFAULT_SECONDS, least_search=_LEAST_DEFAULT_SEARCH)
+            filled = default if annealing else paper
         if self.algorithm == "exact":
             if len(self.seeds or ()) > 1 or self.start or self.checkpoint:
                 raise InputError("algorithm 'exact' takes one seed, and no starting solutions or checkpoint")

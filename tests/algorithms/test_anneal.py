@@ -46,6 +46,11 @@ def test_starting_solutions_are_taken_up():
     assert resumed.front[-1, 1] <= good.front[-1, 1]
 
 
+def test_slow_compiling_does_not_use_up_the_default_budget(monkeypatch):
+    monkeypatch.setattr("hfesp_jax.search.settings._DEFAULT_SECONDS", 1e-9)
+    assert hf.run(small(), callback=lambda _: True).stopped_by == "callback"
+
+
 def test_it_stops_at_the_bound():
     result = hf.run(hf.from_arrays([[[3]]], processing_power=2), time_limit=250)
     assert (result.front.tolist(), result.stopped_by, result.proven, result.generations) == (
