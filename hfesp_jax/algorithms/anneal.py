@@ -180,14 +180,14 @@ def _as_solutions(problem: Problem, genes: Array) -> Array:
     return jax.vmap(lambda each: solutions.assemble(problem.shape, each, jnp.zeros_like(problem.margin)))(genes)
 
 
-def _for_instance(parts: Parts, instance: Instance) -> Algorithm:
+def _for_instance(name: str, parts: Parts, instance: Instance) -> Algorithm:
     ticks = instance._ticks
-    energy = bool(ticks.processing_power.any() or ticks.idle_power.any())
+    energy = ticks.energy_bound > 0
     identical = all(
         (ticks.times[:, each] == ticks.times[:, each][:, :1]).all() for each in ticks.stage_slices()
     )
     dispatching = identical and not energy and not any(instance.blocking) and max(instance.machine_counts) > 1
-    return variant("anneal", replace(parts, energy=energy, dispatch=dispatching))
+    return variant(name, replace(parts, energy=energy, dispatch=dispatching))
 
 
 def _certify(instance: Instance, state: State) -> Certificate:
@@ -196,9 +196,7 @@ def _certify(instance: Instance, state: State) -> Certificate:
 
 @cache
 def variant(name: str, parts: Parts) -> Algorithm:
-    extras = Extras(
-        lambda instance: replace(_for_instance(parts, instance), name=name), solutions.timetables, _certify
-    )
+    extras = Extras(partial(_for_instance, name, parts), solutions.timetables, _certify)
     functions = (partial(each, parts=parts) for each in (init, step))
     return Algorithm(
         name, *functions, receive=partial(receive, parts=parts), decoding="row-order", _extras=extras

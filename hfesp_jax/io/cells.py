@@ -17,12 +17,17 @@ _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)  # 1,234: a fracti
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?", re.ASCII)
 
 
+def shown(value: Any) -> str:
+    """A cell as a spreadsheet shows it: 5.4, not 5.399999999999999."""
+    return f"{value:.15g}" if isinstance(value, float) else str(value)
+
+
 def name(value: Any, place: str) -> str:
     if value is None:
         raise InputError(f"{place}: the name is missing")
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise InputError(f"{place}: expected a name, found {quote(value)}; format the cell as text")
-    text = f"{value:.15g}" if isinstance(value, float) else str(value)
+    text = shown(value)
     require_name(text, place)
     return text
 
@@ -47,7 +52,7 @@ class NumberReader:
 
     def __call__(self, value: Any, place: str) -> Number:
         if isinstance(value, float):
-            return exact(float(f"{value:.15g}"), place)  # what a spreadsheet shows: 5.4, not 5.399999999999999
+            return exact(float(shown(value)), place)
         if not isinstance(value, str):
             return exact(value, place)
         text = _tidy(value)

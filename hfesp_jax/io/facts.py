@@ -45,14 +45,11 @@ class Facts:
         self.stages.setdefault(stage, {})[machine] = None
         limits.require_size(0, len(self.stages), len(self.stages[stage]))
 
-    def has(self, name: str, *owner: str) -> bool:
-        return (name, *owner) in self._values
-
     def instance(self) -> Instance:
         limits.require_size(len(self.jobs), len(self.stages), sum(map(len, self.stages.values())))
 
         def given(names: Sequence[str], *owner: str) -> dict[str, Any]:
-            return {name: self._values[name, *owner][0] for name in names if self.has(name, *owner)}
+            return {name: self._values[name, *owner][0] for name in names if (name, *owner) in self._values}
 
         def times(job: str, stage: str) -> list[Any]:
             return [

@@ -116,10 +116,7 @@ def _machine_columns(grid: Grid, names: list[str], options: TableOptions) -> tup
     """The header's index, and each machine's column. Machines of one name take their columns in order."""
 
     def headings(row: Row) -> list[str]:
-        return [
-            f"{cell:.15g}" if isinstance(cell, float) else "" if cell is None else str(cell)
-            for cell in row.cells
-        ]
+        return ["" if cell is None else cells.shown(cell) for cell in row.cells]
 
     if not names:
         row = grid.rows[header := _widest_row(grid)]
