@@ -1,14 +1,17 @@
 """How good the default solver's fronts and makespans are. Times exclude compiling.
 
-`fronts`, `rivals` and `public` read reference files that are not ours to ship: see docs/solver.md.
+Most parts read reference files that are not ours to ship: see docs/solver.md.
 """
 
 import argparse
 import csv
 import json
+import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
+from itertools import product
 from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
@@ -17,7 +20,7 @@ import numpy as np
 
 import hfesp_jax as hf
 from hfesp_jax.algorithms.anneal import variant
-from hfesp_jax.annealing.chain import Parts
+from hfesp_jax.annealing.parts import Parts
 from hfesp_jax.cli.runtime import use_compilation_cache
 from hfesp_jax.indicators import hypervolume
 from hfesp_jax.io.disk import writable_folder
@@ -27,9 +30,10 @@ from reporting import Report, Rows
 from reproduce_paper import SIZES, instance_of
 
 FRESH_SIZES = (40, 4, 4), (80, 3, 5), (120, 4, 4)
-SMALL_SIZES = (6, 3, 2), (6, 4, 3), (8, 3, 3)
+SMALL_SIZES = (6, 3, 2), (6, 4, 3), (8, 3, 3), (8, 4, 4), (10, 3, 3), (12, 3, 4), (15, 3, 4)
 FRESH_SEED = 1000  # no constant of the solver was chosen on these instances
-REFERENCE_SECONDS = 60
+REFERENCE_SECONDS, PROOF_SECONDS = 60, 30
+ABLATION_FILES = [f"naderi-ruiz/{number}.txt" for number in (159, 305, 450, 881)]
 
 
 class Reference(NamedTuple):
@@ -41,6 +45,16 @@ class Reference(NamedTuple):
         return hypervolume(front, self.corner) / self.volume
 
 
+class PublicFile(NamedTuple):
+    file: str
+    buffers: str
+    instance: hf.Instance
+    best: int
+
+    def gap(self, makespans: list[int]) -> float:
+        return 100 * (fmean(makespans) / self.best - 1)
+
+
 class Options(NamedTuple):
     data: Path
     seeds: range
@@ -50,15 +64,28 @@ class Options(NamedTuple):
         base = replace(
             Settings(0, algorithm, time_limit=self.seconds, count_compiling=False, callback_every=None), **more
         )
-        return [
+        results = [
             solve(instance, replace(base, started=time.monotonic(), seeds=[seed]))[0] for seed in self.seeds
         ]
+        if faults := [fault for result in results for fault in hf.check(result)]:
+            raise SystemExit(f"error: {instance.name}: {faults[0]}")
+        return results
 
     def share(self, reference: Reference, algorithm: Any = "anneal") -> float:
-        results = self.runs(reference.instance, algorithm)
-        if faults := [fault for result in results for fault in hf.check(result)]:
-            raise SystemExit(f"error: {faults[0]}")
-        return round(fmean(reference.share(result.front) for result in results), 3)
+        return round(fmean(reference.share(each.front) for each in self.runs(reference.instance, algorithm)), 3)
+
+    def makespans(self, given: PublicFile, algorithm: Any = "anneal") -> list[int]:
+        results = self.runs(given.instance, algorithm, callback=lambda now: now.front[0, 0] <= given.best)
+        return [result.front[0, 0] for result in results]
+
+    def public_files(self) -> Iterator[PublicFile]:
+        with (self.data / "data" / "best_known.csv").open() as table:
+            for entry in csv.DictReader(table):
+                layout = entry["file"].partition("/")[0]
+                blocking: Any = "all" if entry["buffers"] == "blocking" else "none"
+                instance = hf.read(self.data / "data" / entry["file"], format=layout, blocking=blocking)
+                if layout != "taillard" or len(instance.jobs) <= 50:
+                    yield PublicFile(entry["file"], entry["buffers"], instance, int(entry["makespan"]))
 
     def references(self) -> Iterator[Reference]:
         paths = sorted(
@@ -139,57 +166,61 @@ def sizes(options: Options) -> Rows:
     return with_mean([{"instance": name, **shares} for name, shares in table.items()])
 
 
+def proven(sizes: Iterable[tuple[int, int, int]]) -> Iterator[Reference]:
+    """Those that CP-SAT proves in time."""
+    for size, seed in product(sizes, (FRESH_SEED, FRESH_SEED + 1)):
+        instance = hf.generate(*size, seed)
+        instance = replace(instance, name=f"{instance.name}, seed {seed}")
+        if (exact := hf.run(instance, "exact", time_limit=PROOF_SECONDS)).proven:
+            corner = 1.1 * exact.front.max(axis=0)
+            yield Reference(instance, corner, hypervolume(exact.front, corner))
+        else:
+            print(f"left out, with no proof in {PROOF_SECONDS} s: {instance.name}", file=sys.stderr)
+
+
 def small(options: Options) -> Rows:
     """Hypervolume over a proven front's, up to 1.1 times its worst"""
-    rows = []
-    for size in SMALL_SIZES:
-        for seed in FRESH_SEED, FRESH_SEED + 1:
-            exact = hf.run(instance := hf.generate(*size, seed), "exact", time_limit=30)
-            if exact.proven:
-                corner = 1.1 * exact.front.max(axis=0)
-                share = options.share(Reference(instance, corner, hypervolume(exact.front, corner)))
-                rows.append({"instance": f"{instance.name}, seed {seed}", "anneal": share})
-    return with_mean(rows)
+    return with_mean(
+        [{"instance": each.instance.name, "anneal": options.share(each)} for each in proven(SMALL_SIZES)]
+    )
 
 
 def ablation(options: Options) -> Rows:
-    """Hypervolume over the reference front's, without each part"""
-    off: list[dict[str, Any]] = [
-        {},
-        *({name: False} for name in ("construction", "prices", "smoothing", "waiting")),
-    ]
+    """Means with all parts, and without each"""
+    references, few = list(options.references()), list(proven(SMALL_SIZES[:3]))
+    files = [each for each in options.public_files() if each.file in ABLATION_FILES]
     rows = []
-    for change in off:
-        algorithm = variant("anneal", Parts(**change))
-        shares = {each.instance.name: options.share(each, algorithm) for each in options.references()}
-        rows.append(
-            {"without": "".join(change) or "nothing", **shares, "mean": round(fmean(shares.values()), 3)}
-        )
+
+    def on_fronts(among: list[Reference], algorithm: Any) -> dict[str, float]:
+        runs = [(each, result.front) for each in among for result in options.runs(each.instance, algorithm)]
+        return {
+            "hypervolume": round(fmean(each.share(front) for each, front in runs), 3),
+            "least energy": round(fmean(front[-1, 1] for _, front in runs)),
+        }
+
+    def on_files(algorithm: Any) -> dict[str, float]:
+        gaps = [each.gap(options.makespans(each, algorithm)) for each in files]
+        return {"gap %": round(fmean(gaps), 2)}
+
+    for label, measure, parts in (
+        ("references", partial(on_fronts, references), ("construction", "prices", "smoothing", "waiting")),
+        ("proven", partial(on_fronts, few), ("operation_order", "waiting")),
+        ("public", on_files, ("smoothing", "dispatch")),
+    ):
+        for part in None, *parts:
+            algorithm = variant("anneal", Parts(**({part: False} if part else {})))
+            blank = dict.fromkeys(("hypervolume", "least energy", "gap %"), "")
+            rows.append({"instances": label, "without": part or "nothing", **blank, **measure(algorithm)})
     return rows
 
 
 def public(options: Options) -> Rows:
     """Makespans on public benchmarks; a run stops when it matches the best known"""
     rows = []
-    with (options.data / "data" / "best_known.csv").open() as table:
-        for entry in csv.DictReader(table):
-            layout, best = entry["file"].partition("/")[0], int(entry["makespan"])
-            blocking: Any = "all" if entry["buffers"] == "blocking" else "none"
-            instance = hf.read(options.data / "data" / entry["file"], format=layout, blocking=blocking)
-            if layout == "taillard" and len(instance.jobs) > 50:
-                continue
-            results = options.runs(instance, "anneal", callback=lambda now, best=best: now.front[0, 0] <= best)
-            if any(map(hf.check, results)):
-                raise SystemExit(f"error: an invalid timetable for {entry['file']}")
-            mean = fmean(result.front[0, 0] for result in results)
-            row = {"file": entry["file"], "buffers": entry["buffers"], "best known": best, "mean": f"{mean:g}"}
-            rows.append(
-                row
-                | {
-                    "gap %": round(100 * (mean / best - 1), 2),
-                    "seconds": round(fmean(r.seconds for r in results), 1),
-                }
-            )
+    for each in options.public_files():
+        makespans = options.makespans(each)
+        row = {"file": each.file, "buffers": each.buffers, "best known": each.best}
+        rows.append(row | {"mean": f"{fmean(makespans):g}", "gap %": round(each.gap(makespans), 2)})
     return rows
 
 

@@ -49,6 +49,11 @@ def small(seed=0, **options):
     return random_instance(seed, 8, (2, 3, 2), [2], **options)
 
 
+def larger(seed=0, **options):
+    """Too many jobs for the default solver to search in operation order."""
+    return random_instance(seed, 17, (2, 3, 2), [2], **options)
+
+
 def points(schedules):
     return [(each.makespan, each.energy) for each in schedules]
 

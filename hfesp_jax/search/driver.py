@@ -52,8 +52,8 @@ class Search:
         self.path = checkpoint_path(settings, self.peers.rank)
         given = settings.algorithm
         algorithm = given if isinstance(given, algorithms.Algorithm) else algorithms.algorithm(settings.name)
-        self.extras = algorithm._extras
-        self.algorithm = self.extras.for_instance(instance) if self.extras else algorithm
+        self.algorithm = algorithm._extras.for_instance(instance) if algorithm._extras else algorithm
+        self.extras = self.algorithm._extras
         self.start_genes, self.start_schedules = read_starts(instance, settings.start)
         self.islands = Archipelago(
             instance, self.algorithm, settings, self.peers, saved.generation if saved else 0

@@ -1,18 +1,20 @@
 """The default solver. The driver holds each compiled score against a NumPy timetable, which `check` judges."""
 
+import jax
 import numpy as np
 import pytest
 
 import hfesp_jax as hf
-from tests.helpers import LAYOUTS, points, random_instance, shared, small
+from tests.helpers import LAYOUTS, larger, points, random_instance, shared, small
 
 
+@pytest.mark.parametrize("make", [small, larger])
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize(
     "options", [{}, {"times": (0, 1)}, {"barred": 1}, {"unit": "0.1", "power_unit": "2.25"}]
 )
-def test_valid_timetables_above_the_bound(options, layout):
-    result = hf.run(small(**options), generations=2 if layout == "wide" else 4, layout=layout)
+def test_valid_timetables_above_the_bound(options, layout, make):
+    result = hf.run(make(**options), generations=2 if layout == "wide" else 4, layout=layout)
     assert (result.algorithm, hf.check(result)) == ("anneal", [])
     curve = dict(result.bound.curve)
     assert all(
@@ -21,8 +23,9 @@ def test_valid_timetables_above_the_bound(options, layout):
     )
 
 
-def test_large_numbers_and_genes_of_two_words():
-    instance = random_instance(0, 5, (9,) * 8, [2, 3], unit=10**8, power_unit=1000)
+@pytest.mark.parametrize("machines", [(2, 2), (9,) * 8], ids=["by operations", "genes of two words"])
+def test_large_numbers(machines):
+    instance = random_instance(0, 5, machines, [1], unit=10**8, power_unit=1000)
     result = hf.run(instance, population=11, generations=3)
     assert hf.check(result) == []
     assert result.history[-1].energy < result.history[0].energy
@@ -30,7 +33,7 @@ def test_large_numbers_and_genes_of_two_words():
 
 def test_it_reaches_a_proven_front_by_waiting():
     instance = small(2, barred=0.6, times=(1, 5))
-    exact, found = hf.run(instance, "exact"), hf.run(instance, generations=100)
+    exact, found = hf.run(instance, "exact"), hf.run(instance, generations=30)
     corner = 1.1 * exact.front.max(axis=0)
     assert hf.indicators.hypervolume(found.front, corner) >= 0.98 * hf.indicators.hypervolume(
         exact.front, corner
@@ -38,12 +41,31 @@ def test_it_reaches_a_proven_front_by_waiting():
     assert found.front[-1, 1] < hf.run(instance, "imoma", population=24, generations=1000).front[-1, 1]
 
 
-def test_starting_solutions_are_taken_up():
-    good = hf.run(small(), generations=20)
-    resumed = hf.run(small(), seed=1, generations=2, start=good)
+def test_it_reaches_a_proven_front_by_overtaking_between_blocking_stages():
+    instance = hf.generate(6, 4, 3, seed=1001)
+    exact = hf.run(instance, "exact")
+    found = hf.run(instance, generations=300, callback=lambda now: np.array_equal(now.front, exact.front))
+    assert (exact.proven, found.front.tolist()) == (True, exact.front.tolist())
+
+
+@pytest.mark.parametrize("make", [small, larger])
+def test_starting_solutions_are_taken_up(make):
+    good = hf.run(make(), generations=10)
+    resumed = hf.run(make(), seed=1, generations=2, start=good)
     assert hf.check(resumed) == []
     assert resumed.front[0, 0] <= good.front[0, 0]
     assert resumed.front[-1, 1] <= good.front[-1, 1]
+
+
+def test_migrants_keep_their_scores():
+    algorithm, problem = hf.algorithm("anneal")._extras.for_instance(small()), hf.prepare(small())
+    state = jax.jit(algorithm.init, static_argnums=2)(jax.random.key(0), problem, 8)
+    sent, size = state.archive, int(state.archive.size)
+    emptied = state._replace(archive=sent._replace(size=0 * sent.size))
+    received = jax.jit(algorithm.receive)(emptied, problem, sent.genes[:size]).archive
+    assert received.size == size
+    assert received.makespan[:size].tolist() == sent.makespan[:size].tolist()
+    assert received.energy[:size].tolist() == sent.energy[:size].tolist()
 
 
 def test_slow_compiling_does_not_use_up_the_default_budget(monkeypatch):
@@ -64,13 +86,13 @@ def test_it_stops_at_the_bound():
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_identical_machines_are_dispatched(layout):
-    for seed in range(4):
+    for seed in range(2):
         random = np.random.default_rng(seed)
         times = [
             [[time] * count for time, count in zip(row, (3, 2, 3), strict=True)]
-            for row in random.integers(0, 20, (7, 3))
+            for row in random.integers(0, 20, (11, 3))
         ]
-        instance = hf.from_arrays(times, release_time=random.integers(0, 9, 7), transport_time=1)
+        instance = hf.from_arrays(times, release_time=random.integers(0, 9, 11), transport_time=1)
         result, exact = hf.run(instance, generations=6, layout=layout), hf.run(instance, "exact")
         assert hf.check(result) == []
         assert result.bound.makespan <= exact.front[0, 0] <= result.front[0, 0] <= exact.front[0, 0] + 1

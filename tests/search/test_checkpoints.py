@@ -112,16 +112,14 @@ def test_the_history_is_bounded_and_keeps_both_ends():
     assert (history.milestones[0].generation, history.milestones[-1].generation) == (0, 99_999)
 
 
-@pytest.mark.parametrize("name", ["imoma", "nsga2", "anneal"])
-def test_files_of_format_1_still_open(name, tmp_path):
+@pytest.mark.parametrize(
+    ("name", "size"), [("imoma", ""), ("nsga2", ""), ("anneal", ""), ("anneal", "larger-")]
+)
+def test_files_of_format_1_still_open(name, size, tmp_path):
     """What is in `stored` was written by the first release. Never make it again: migrate instead."""
-    instance = hf.read(STORED / "instance-1.json")
+    instance = hf.read(STORED / f"{size}instance-1.json")
     assert hf.check(hf.read_result(STORED / "result-1.json")) == []
-    shutil.copy(STORED / f"{name}-1.checkpoint", tmp_path / "saved")
+    shutil.copy(STORED / f"{size}{name}-1.checkpoint", tmp_path / "saved")
     result = hf.run(instance, checkpoint=tmp_path / "saved", resume=True)
-    assert (result.algorithm, result.generations, result.history[0].generation, hf.check(result)) == (
-        name,
-        4,
-        0,
-        [],
-    )
+    assert (result.algorithm, result.generations, result.history[0].generation) == (name, 4, 0)
+    assert hf.check(result) == []

@@ -6,10 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..evaluation.genes import field_at, job_of, machine_at, with_machine
-from ..evaluation.layout import numbered
-from ..evaluation.problem import Problem
-from ..operators import chance
+from ...evaluation.genes import field_at, job_of, machine_at, with_machine
+from ...evaluation.layout import numbered
+from ...evaluation.problem import Problem
+from ...operators import chance
 
 STAY, INSERT, SWAP = range(3)  # what becomes of rows a and b
 KEEP, MOVE_A, EXCHANGE = range(3)  # and of their machines at one stage

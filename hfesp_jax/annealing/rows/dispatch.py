@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..evaluation.layout import numbered
-from ..evaluation.problem import Problem
-from ..evaluation.sorting import sort_lanes
+from ...evaluation.layout import numbered
+from ...evaluation.problem import Problem
+from ...evaluation.sorting import sort_lanes
 
 
 def dispatch(problem: Problem, order: Array, backwards: Array) -> tuple[Array, Array]:

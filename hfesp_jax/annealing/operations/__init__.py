@@ -1,0 +1,1 @@
+"""The search for few jobs: an order of operations, which reaches every timetable."""

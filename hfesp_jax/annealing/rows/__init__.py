@@ -1,0 +1,1 @@
+"""The search for many jobs: one job order, which every machine keeps."""
