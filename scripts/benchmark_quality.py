@@ -195,6 +195,7 @@ def ablation(options: Options) -> Rows:
         runs = [(each, result.front) for each in among for result in options.runs(each.instance, algorithm)]
         return {
             "hypervolume": round(fmean(each.share(front) for each, front in runs), 3),
+            "least makespan": round(fmean(front[0, 0] for _, front in runs), 2),
             "least energy": round(fmean(front[-1, 1] for _, front in runs)),
         }
 
@@ -209,7 +210,7 @@ def ablation(options: Options) -> Rows:
     ):
         for part in None, *parts:
             algorithm = variant("anneal", Parts(**({part: False} if part else {})))
-            blank = dict.fromkeys(("hypervolume", "least energy", "gap %"), "")
+            blank = dict.fromkeys(("hypervolume", "least makespan", "least energy", "gap %"), "")
             rows.append({"instances": label, "without": part or "nothing", **blank, **measure(algorithm)})
     return rows
 

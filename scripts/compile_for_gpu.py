@@ -53,8 +53,9 @@ def program(name: str, instance: hf.Instance, population: int) -> tuple[Callable
     if name == "evaluator":
         order = jax.ShapeDtypeStruct((population, len(instance.jobs)), np.int32)
         return hf.score, (problem, order, jax.ShapeDtypeStruct((*order.shape, len(instance.stages)), np.int32))
-    population = 8 if name == "anneal" else population  # its chains
     algorithm, key = hf.algorithm(name), np.zeros(2, np.uint32)
+    if algorithm._extras:
+        algorithm, population = algorithm._extras.for_instance(instance), 8  # its chains
     state = jax.eval_shape(lambda key, problem: algorithm.init(key, problem, population), key, problem)
     return partial(many_generations, algorithm, wide_length(algorithm, problem)), (
         (problem, Batch.of(0, 1, 0, 0, 0)),
