@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 from .algorithms import Algorithm, algorithm
 from .errors import DeviceError, HfespError, InputError, Interrupted, OutputError
-from .io.files import read, read_result, write
 from .model.arrays import from_arrays
 from .model.check import check
 from .model.chromosomes import random_chromosomes
@@ -17,7 +16,9 @@ from .model.generate import generate
 from .model.instance import Instance, Job, Machine, Stage
 from .model.result import Progress, Result
 from .model.schedule import Operation, Schedule
+from .readers.read import read, read_result
 from .run import run, run_seeds
+from .writers.write import write
 
 if TYPE_CHECKING:
     from .comparison.results import Comparison
@@ -26,9 +27,9 @@ if TYPE_CHECKING:
     from .evaluation.problem import Scores, prepare
     from .evaluation.scoring import score
     from .evaluation.timetables import decode
-    from .io.outputs import save
-    from .plot.front import plot_front
-    from .plot.gantt import plot_gantt
+    from .writers.folder import save
+    from .writers.plot.front import plot_front
+    from .writers.plot.gantt import plot_gantt
 
 # These need JAX or Matplotlib, which take a second to load.
 _ON_FIRST_USE = {
@@ -37,10 +38,10 @@ _ON_FIRST_USE = {
     "Scores": "evaluation.problem",
     "decode": "evaluation.timetables",
     "evaluate": "evaluation.evaluate",
-    "plot_front": "plot.front",
-    "plot_gantt": "plot.gantt",
+    "plot_front": "writers.plot.front",
+    "plot_gantt": "writers.plot.gantt",
     "prepare": "evaluation.problem",
-    "save": "io.outputs",
+    "save": "writers.folder",
     "score": "evaluation.scoring",
 }
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from .algorithms import Algorithm
 from .errors import InputError, quote
-from .io.disk import PathLike
+from .files.disk import PathLike
 from .model.instance import Instance, require_instance
 from .model.result import Progress, Result
 from .search.settings import Settings
@@ -104,7 +104,7 @@ def solve(instance: Instance, settings: Settings) -> list[Result]:
             raise InputError(
                 "algorithm 'exact' needs OR-Tools: install the 'exact' extra, or pip install ortools"
             )
-        from .exact.sweep import solve_exactly
+        from .algorithms.exact.sweep import solve_exactly
 
         return [solve_exactly(instance, filled)]
     from .search.driver import search  # JAX starts here, once the input is known to be good

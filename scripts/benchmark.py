@@ -19,8 +19,9 @@ from matplotlib.figure import Figure
 
 import hfesp_jax as hf
 from baselines import numba_decoder, numpy_decoder, pymoo_nsga2, python_decoder
-from hfesp_jax.io.disk import writable_folder
-from hfesp_jax.plot.pictures import write_figure
+from hfesp_jax.files.disk import writable_folder
+from hfesp_jax.model.instance import ticks_of
+from hfesp_jax.writers.plot.pictures import write_figure
 from reporting import Report, Rows
 
 POPULATION = 16_384
@@ -50,7 +51,7 @@ def contenders(instance: hf.Instance, population: int, everyone: bool = False) -
     # `evaluate` returns NumPy arrays, so each call waits for its results.
     ours = partial(hf.evaluate, instance, *jax.device_put(arrays))
     first, second = (_seconds(ours) for _ in range(2))
-    scale = 10.0 ** np.array([[instance._ticks.time_digits], [instance._ticks.energy_digits]])
+    scale = 10.0 ** np.array([[ticks_of(instance).time_digits], [ticks_of(instance).energy_digits]])
     expected, found = np.array(ours()), {"ours": (ours, population)}
     others = [("Numba", numba_decoder, population)]
     if everyone:

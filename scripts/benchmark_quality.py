@@ -19,11 +19,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import hfesp_jax as hf
-from hfesp_jax.algorithms.anneal import variant
-from hfesp_jax.annealing.parts import Parts
+from hfesp_jax.algorithms.anneal.parts import Parts
+from hfesp_jax.algorithms.anneal.solver import variant
 from hfesp_jax.cli.runtime import use_compilation_cache
+from hfesp_jax.files.disk import writable_folder
 from hfesp_jax.indicators import hypervolume
-from hfesp_jax.io.disk import writable_folder
 from hfesp_jax.run import solve
 from hfesp_jax.search.settings import Settings
 from reporting import Report, Rows

@@ -17,8 +17,8 @@ import numpy as np
 
 import hfesp_jax as hf
 from hfesp_jax.algorithms import NAMES
-from hfesp_jax.evaluation.layout import gpu_layout
-from hfesp_jax.evaluation.phases import like
+from hfesp_jax.backend.layout import gpu_layout
+from hfesp_jax.backend.phases import like
 from hfesp_jax.search.budget import Batch
 from hfesp_jax.search.programs import Stream, many_generations, wide_length
 from reporting import markdown

@@ -9,8 +9,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from hfesp_jax.evaluation import devices
-from hfesp_jax.io.disk import write_text
+from hfesp_jax.backend import devices
+from hfesp_jax.files.disk import write_text
 from hfesp_jax.model.result import versions
 
 Rows = Sequence[Mapping[str, Any]]

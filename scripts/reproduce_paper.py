@@ -17,8 +17,8 @@ import hfesp_jax as hf
 from hfesp_jax.algorithms.imoma import Parts, variant
 from hfesp_jax.cli.runtime import use_compilation_cache
 from hfesp_jax.comparison.results import Run
-from hfesp_jax.io.disk import writable_folder, write_text
-from hfesp_jax.plot.pictures import write_figure
+from hfesp_jax.files.disk import writable_folder, write_text
+from hfesp_jax.writers.plot.pictures import write_figure
 from reporting import Rows, environment, markdown, write_table
 
 RIVALS = "nsga2", "isfla", "insga2"

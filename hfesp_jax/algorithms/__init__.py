@@ -16,4 +16,4 @@ def require_name(name: str, known: tuple[str, ...] = (*NAMES, "exact")) -> None:
 def algorithm(name: str) -> Algorithm:
     """A built-in algorithm's pure `init` and `step`. "exact" has none."""
     require_name(name, NAMES)
-    return import_module(f".{name}", __name__).ALGORITHM
+    return import_module(".anneal.solver" if name == "anneal" else f".{name}", __name__).ALGORITHM

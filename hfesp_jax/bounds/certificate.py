@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..model.instance import Instance
+from ..model.instance import Instance, ticks_of
 from ..model.margins import heads_and_tails, machine_margins
 from ..model.numbers import from_ticks
 from ..model.result import Bound
@@ -20,7 +20,7 @@ class Certificate:
     """All in ticks, transport included. See `relaxation` for the inequality."""
 
     def __init__(self, instance: Instance, lines: np.ndarray, shares: np.ndarray) -> None:
-        ticks = self.ticks = instance._ticks
+        ticks = self.ticks = ticks_of(instance)
         self.transport = int(ticks.clock_shift[-1])
         self.margins = machine_margins(ticks).tolist()
         self.scale = 1 << max(0, min(_ROOM - ticks.energy_bound.bit_length(), 20))

@@ -8,10 +8,10 @@ from typer import Argument, Exit, Option
 
 import hfesp_jax as hf
 
-from ..io import instance_json
-from ..io.disk import writable_folder
-from ..io.files import WRITE_FORMATS
-from ..io.template import FILES, template_instance
+from ..files.disk import writable_folder
+from ..writers.documents import instance_text
+from ..writers.template import FILES, template_instance
+from ..writers.write import WRITE_FORMATS
 from .options import Best, Blocking, Deadline, blocking_stages, one_or_each, reads_instance
 
 
@@ -57,7 +57,7 @@ def generate(
         jobs, stages, one_or_each(machines, "--machines"), seed, blocking=blocking_stages(blocking)
     )
     if out is None:
-        print(instance_json.to_text(instance), end="")
+        print(instance_text(instance), end="")
     else:
         hf.write(instance, out)
         print(f"wrote {out}")
@@ -85,7 +85,7 @@ def report(
     if faults := hf.check(result):
         raise hf.InputError(f"{file}: {faults[0]}; hfesp check names all violations")
     chosen = result.best(best, deadline=deadline)
-    from ..io.outputs import NAMES, save_views
+    from ..writers.folder import NAMES, save_views
 
     folder = writable_folder(out or file.parent, NAMES)
     print(f"wrote to {folder}: {', '.join(path.name for path in save_views(result, folder, chosen))}")

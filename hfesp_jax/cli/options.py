@@ -11,9 +11,9 @@ from typer import Argument, Option
 import hfesp_jax as hf
 
 from ..errors import InputError, quote
-from ..io.files import READ_FORMATS
-from ..io.text import keyword
+from ..files.text import keyword
 from ..model.choice import GOALS
+from ..readers.read import READ_FORMATS
 
 Blocking = Annotated[
     str | None, Option(metavar="all|none|2,3", help="The stages with no buffer after them, from 1.")

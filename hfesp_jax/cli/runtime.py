@@ -8,7 +8,7 @@ from concurrent.futures import Future
 from platformdirs import user_cache_path
 
 from ..errors import DeviceError, InputError, OutputError, quote
-from ..io.disk import writable_folder
+from ..files.disk import writable_folder
 
 
 def use_compilation_cache() -> None:

@@ -11,13 +11,13 @@ from typer import Context, Exit, Option
 import hfesp_jax as hf
 
 from ..algorithms import NAMES
-from ..io.disk import writable_folder
-from ..io.progress import progress_bar
+from ..files.disk import writable_folder
 from ..model.choice import require_choice
 from ..model.numbers import as_text
 from ..run import solve as solve_instance
 from ..search.settings import Settings
 from ..search.signals import deferred_signals
+from ..writers.progress import progress_bar
 from .options import Best, Deadline, reads_instance
 from .runtime import join_hosts, use_compilation_cache
 
@@ -67,7 +67,7 @@ def solve(
         raise hf.InputError("--processes and --process-id need --coordinator")
     instance = read()
     settings.with_defaults(instance)  # refuses a population past the limits before anything slow
-    from ..io import outputs
+    from ..writers import folder as outputs
 
     writable_folder(out, outputs.NAMES)
     if algorithm != "exact":

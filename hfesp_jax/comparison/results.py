@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import indicators
 from ..errors import InputError, quote
-from ..pareto.fronts import non_dominated
+from ..model.fronts import non_dominated
 
 INDICATORS = "igd", "igd_plus", "hypervolume", "spacing", "seconds", "evaluations"
 

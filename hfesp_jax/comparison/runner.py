@@ -7,12 +7,11 @@ from typing import Any
 
 from ..algorithms import Algorithm
 from ..errors import InputError, quote
-from ..io.disk import PathLike, writable_folder
-from ..io.instance_json import digest
-from ..io.progress import progress_bar
-from ..model.instance import Instance, require_instance
+from ..files.disk import PathLike, writable_folder
+from ..model.instance import Instance, digest, require_instance
 from ..run import solve
 from ..search.settings import Settings
+from ..writers.progress import progress_bar
 from . import store
 from .results import Comparison, Run
 

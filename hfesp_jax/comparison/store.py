@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from .. import limits
-from ..io import json_text
-from ..io.disk import blaming, read_bytes, write_text
-from ..io.result_json import pairs
-from ..io.text import decode_text
+from ..files import json_text
+from ..files.disk import blaming, read_bytes, write_text
+from ..files.text import decode_text
 from ..model.numbers import exact, whole
 from ..model.result import front_array
+from ..readers.result_json import pairs
 from .results import Run
 
 FORMAT = 1

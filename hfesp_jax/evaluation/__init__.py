@@ -1,1 +1,1 @@
-"""The compiled decoders, and all that knows about back ends, tiles and devices."""
+"""An instance on a device, the rules of the shop, and the decoders."""

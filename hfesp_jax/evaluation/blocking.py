@@ -14,11 +14,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..backend.layout import numbered
+from ..backend.sorting import sort_lanes
 from . import genes, tickets
 from .in_order import Passage, first_ticket, row_numbers, step_at, time_at
-from .layout import numbered
 from .problem import Problem
-from .sorting import sort_lanes
 from .tickets import Usage
 
 

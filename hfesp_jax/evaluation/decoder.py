@@ -10,10 +10,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ..backend.sorting import sort_lanes
 from .blocking import serve_blocking
 from .in_order import serve_in_order
 from .problem import Problem, Scores, Shape
-from .sorting import sort_lanes
 from .tickets import Usage
 
 

@@ -9,17 +9,17 @@ import jax
 import numpy as np
 from jax import Array
 
+from ..backend import xla
+from ..backend.devices import Device, DeviceChoice, layout_for, resolve
+from ..backend.layout import TILE
+from ..backend.threads import core_count, side_by_side
 from ..errors import InputError
 from ..model.chromosomes import as_integers, require_decoding, require_shapes, require_valid
-from ..model.instance import Instance, require_instance
+from ..model.instance import Instance, require_instance, ticks_of
 from ..model.numbers import array_from_ticks
 from ..model.ticks import Ticks
-from . import xla
-from .devices import Device, DeviceChoice, layout_for, resolve
-from .layout import TILE
 from .problem import Problem, Scores, place, precision
 from .scoring import checked_tile, narrowed, score
-from .threads import core_count, side_by_side
 
 _LEAST_WORK_PER_THREAD = 50_000  # operations; less is over before another thread wakes
 _placed: WeakKeyDictionary[Ticks, dict[Any, Problem]] = WeakKeyDictionary()
@@ -43,7 +43,7 @@ def evaluate(
         device: "auto", "cpu", "gpu", "all", a JAX device, or several to share the population.
         layout: "tiled" or "wide", in place of the device's own.
     """
-    ticks = require_instance(instance)._ticks
+    ticks = ticks_of(require_instance(instance))
     require_decoding(decoding)
     order, machines = as_integers(order, "order"), as_integers(machines, "machines")
     devices = resolve(device)
@@ -71,7 +71,7 @@ def evaluate(
 
 def placed(instance: Instance, device: Device, layout: str = "auto") -> Problem:
     """The instance on a device, kept as long as the instance lives."""
-    known = _placed.setdefault(instance._ticks, {})
+    known = _placed.setdefault(ticks_of(instance), {})
     if (device, layout) not in known:
         chosen = layout_for(device, len(instance.jobs) * len(instance.stages), layout)
         known[device, layout] = place(instance, device, chosen)

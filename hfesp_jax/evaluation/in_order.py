@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from ..backend.layout import numbered
 from . import genes, tickets
-from .layout import numbered
 from .problem import Problem
 from .tickets import Usage
 

@@ -9,12 +9,12 @@ import jax
 import numpy as np
 from jax import Array
 
+from ..backend.devices import DeviceChoice, layout_for, resolve
+from ..backend.layout import Layout
 from ..errors import InputError
-from ..model.instance import Instance, require_instance
+from ..model.instance import Instance, require_instance, ticks_of
 from ..model.margins import machine_margins
 from ..model.ticks import INELIGIBLE, bits_for
-from .devices import DeviceChoice, layout_for, resolve
-from .layout import Layout
 
 
 class Scores(NamedTuple):
@@ -73,7 +73,7 @@ class Problem:
 
 
 def shape_of(instance: Instance) -> Shape:
-    ticks = instance._ticks
+    ticks = ticks_of(instance)
     label_bits = bits_for(len(instance.jobs)) + bits_for(max(instance.machine_counts))
     wide_times = (ticks.horizon + 2) << label_bits >= 2**31
     wide_scores = wide_times or max(ticks.energy_bound, ticks.horizon + int(ticks.clock_shift[-1])) >= 2**30
@@ -104,7 +104,7 @@ def prepare(instance: Instance, *, device: DeviceChoice = "auto", layout: str = 
 
 
 def place(instance: Instance, device: Any, layout: Layout) -> Problem:
-    ticks, shape = instance._ticks, shape_of(instance)
+    ticks, shape = ticks_of(instance), shape_of(instance)
     barred = ticks.times == INELIGIBLE
     stages = [barred[:, columns] for columns in ticks.stage_slices()]
     arrays = (

@@ -10,11 +10,11 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
+from ..backend.layout import numbered
 from ..model.chromosomes import as_integers, require_decoding, require_shapes
 from . import genes as packing
 from . import tickets
 from .decoder import decode_tile, machine_energy, scores_of
-from .layout import numbered
 from .problem import Problem, Scores, require_precision
 
 _MOST_JOBS_FOR_BITS = 320  # a bit set costs jobs / 32 for each job; beyond this, marking a table is cheaper

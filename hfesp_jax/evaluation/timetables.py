@@ -7,11 +7,11 @@ from typing import Any
 import jax
 import numpy as np
 
+from ..backend import xla
+from ..backend.devices import Device, DeviceChoice, resolve
 from ..model.chromosomes import as_integers, require_decoding, require_shapes, require_valid
 from ..model.instance import Instance, require_instance
 from ..model.schedule import Schedule, from_starts
-from . import xla
-from .devices import Device, DeviceChoice, resolve
 from .evaluate import placed
 from .genes import pack, unpack
 from .problem import precision, shape_of

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, quote
-from .instance import Instance
+from .instance import Instance, ticks_of
 from .ticks import INELIGIBLE
 
 DECODINGS = ("first-come", "row-order")
@@ -51,7 +51,7 @@ def require_valid(instance: Instance, order: np.ndarray, machines: np.ndarray, i
             f"machines{index}[{row}][{stage}]: machine {machines[row, stage]} is out of range "
             f"0..{instance.machine_counts[stage] - 1} for stage {quote(instance.stages[stage].name)}"
         )
-    ticks = instance._ticks
+    ticks = ticks_of(instance)
     times = ticks.times[order[:, None], machines.astype(np.int64) + ticks.offsets[:-1]]
     for row, stage in np.argwhere(times == INELIGIBLE)[:1]:
         machine = instance.stages[stage].machines[machines[row, stage]]
@@ -63,7 +63,7 @@ def require_valid(instance: Instance, order: np.ndarray, machines: np.ndarray, i
 
 def random_chromosomes(instance: Instance, count: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
     """Uniformly random valid `order[count, jobs]` and `machines[count, jobs, stages]`."""
-    random, ticks = np.random.default_rng(seed), instance._ticks
+    random, ticks = np.random.default_rng(seed), ticks_of(instance)
     order = random.permuted(np.tile(np.arange(len(instance.jobs), dtype=np.int32), (count, 1)), axis=1)
     machines = np.empty((*order.shape, len(instance.stages)), np.int32)
     for stage, columns in enumerate(ticks.stage_slices()):

@@ -1,5 +1,6 @@
 """A scheduling problem, checked as it is built."""
 
+import hashlib
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,7 +11,7 @@ import numpy as np
 from .. import limits
 from ..errors import InputError, quote
 from .numbers import Number, exact, whole
-from .ticks import Ticks, ticks_of
+from .ticks import Ticks, in_ticks
 
 BUFFERS = ("unlimited", "blocking")
 
@@ -59,7 +60,11 @@ class Instance:
         object.__setattr__(self, "name", plain_name(self.name))
         object.__setattr__(self, "stages", stages)
         object.__setattr__(self, "jobs", tuple(_checked_job(job, stages) for job in given_jobs))
-        object.__setattr__(self, "_ticks", ticks_of(self))
+        object.__setattr__(self, "_ticks", in_ticks(self.stages, self.jobs))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Another release's pickle may hold other ticks, so they are made anew.
+        vars(self).update(state, _ticks=in_ticks(state["stages"], state["jobs"]))
 
     def __repr__(self) -> str:
         return f"Instance({self.name!r}, {len(self.jobs)} jobs, machines per stage {self.machine_counts})"
@@ -74,20 +79,41 @@ class Instance:
         return (*(stage.buffer == "blocking" for stage in self.stages[:-1]), False)
 
     def with_blocking(self, after: Literal["all", "none"] | Iterable[int]) -> "Instance":
-        """A copy that blocks after the given stages, counted from 1, and has buffers elsewhere."""
+        """A copy that blocks after the given stages, counted from 1, and has buffers elsewhere.
+
+        A truth value for each stage, as `blocking` gives, serves too.
+        """
         links = range(1, len(self.stages))
         if isinstance(after, str) and after in ("all", "none"):
             chosen = set(links) if after == "all" else set()
         elif isinstance(after, Iterable) and not isinstance(after, str):
-            chosen = {whole(number, "blocking", 1) for number in after}
+            given = list(after)
+            if given and all(isinstance(each, bool | np.bool_) for each in given):
+                if len(given) not in (len(links), len(self.stages)):
+                    raise InputError(f"blocking: expected {len(self.stages)} truth values, found {len(given)}")
+                given = [number for number, blocks in enumerate(given, 1) if blocks]
+            chosen = {whole(number, "blocking", 1) for number in given}
         else:
             raise InputError(f"blocking: expected 'all', 'none' or stage numbers, found {quote(after)}")
         if beyond := chosen.difference(links):
             raise InputError(f"blocking: no stage follows stage {min(beyond)}; there are {len(self.stages)}")
-        stages = [
-            replace(stage, buffer=BUFFERS[number in chosen]) for number, stage in enumerate(self.stages, 1)
-        ]
-        return Instance(stages, self.jobs, self.name)
+        stages = [replace(self.stages[number - 1], buffer=BUFFERS[number in chosen]) for number in links]
+        return Instance([*stages, self.stages[-1]], self.jobs, self.name)
+
+
+def ticks_of(instance: Instance) -> Ticks:
+    return instance._ticks
+
+
+def digest(instance: Instance) -> str:
+    """Tells instances apart by their numbers alone, so that renaming loses no checkpoint."""
+    ticks = instance._ticks
+    hashed = hashlib.sha256(
+        repr((ticks.offsets, instance.blocking, ticks.time_digits, ticks.energy_digits)).encode()
+    )
+    for values in ticks.times, ticks.release, ticks.clock_shift, ticks.processing_power, ticks.idle_power:
+        hashed.update(values.astype("<i8").tobytes())
+    return hashed.hexdigest()
 
 
 def require_instance(value: Any) -> Instance:

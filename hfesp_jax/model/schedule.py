@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .instance import Instance
+from .instance import Instance, ticks_of
 from .numbers import Number, from_ticks
 
 
@@ -54,7 +54,7 @@ class Schedule:
 
 def from_starts(instance: Instance, machines: np.ndarray, starts: np.ndarray) -> Schedule:
     """The timetable with these `[job, stage]` machines and starts, in ticks on a clock without transport."""
-    ticks = instance._ticks
+    ticks = ticks_of(instance)
     machine = machines.astype(np.int64) + ticks.offsets[:-1]
     times = np.take_along_axis(ticks.times, machine, axis=1)
     start = starts.astype(np.int64) + ticks.clock_shift
@@ -76,7 +76,7 @@ def from_starts(instance: Instance, machines: np.ndarray, starts: np.ndarray) ->
 
 
 def _operations(instance: Instance, machines: np.ndarray, moments: np.ndarray) -> list[Operation]:
-    digits = instance._ticks.time_digits
+    digits = ticks_of(instance).time_digits
     return [
         Operation(job.name, stage.name, stage.machines[machine].name, *(from_ticks(t, digits) for t in times))
         for job, used, rows in zip(instance.jobs, machines.tolist(), moments.tolist(), strict=True)

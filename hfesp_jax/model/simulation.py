@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .instance import Instance
+from .instance import Instance, ticks_of
 from .schedule import Schedule, from_starts
 
 
@@ -16,7 +16,7 @@ def simulate(
     instance: Instance, order: Sequence[int], machines: Sequence[Sequence[int]], decoding: str = "first-come"
 ) -> Schedule:
     """Move one job at a time onto its next machine, as early as it can go."""
-    ticks, blocking = instance._ticks, instance.blocking
+    ticks, blocking = ticks_of(instance), instance.blocking
     rows, stages = range(len(order)), len(instance.stages)
     route = [[ticks.offsets[s] + int(machines[row][s]) for s in range(stages)] for row in rows]
     ready = [int(ticks.release[job]) for job in order]

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ..backend.layout import numbered
 from ..evaluation.genes import job_of
-from ..evaluation.layout import numbered
 from ..evaluation.problem import Problem
 from . import chance
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from ..backend.layout import numbered
 from ..evaluation.genes import field_at, job_of, machine_at, with_machine
-from ..evaluation.layout import numbered
 from ..evaluation.problem import Problem
 from ..evaluation.scoring import from_lanes, in_lanes
 from . import chance

@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
+from ..backend.layout import numbered
 from ..evaluation.genes import field_at, job_of, machine_at, with_machine
-from ..evaluation.layout import numbered
 from ..evaluation.problem import Problem
 from . import chance
 from .machines import any_machine

@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 from jax import Array
 
-from ..evaluation.layout import Layout
+from ..backend.layout import Layout
+from ..backend.sorting import argsort
 from ..evaluation.problem import Scores
-from ..evaluation.sorting import argsort
 from ..pareto.ranking import Standing, best_first, standing
 from . import chance
 

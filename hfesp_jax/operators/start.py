@@ -3,10 +3,10 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ..backend.layout import numbered
+from ..backend.sorting import sort_lanes
 from ..evaluation.genes import pack_words
-from ..evaluation.layout import numbered
 from ..evaluation.problem import Problem
-from ..evaluation.sorting import sort_lanes
 from . import chance
 from .machines import choice_count, nth_choice
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from ..backend.sorting import argsort
 from ..evaluation.genes import word_count
 from ..evaluation.problem import Problem, Scores
-from ..evaluation.sorting import argsort
 
 
 class Archive(NamedTuple):

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..evaluation.layout import Layout
+from ..backend.layout import Layout
+from ..backend.sorting import argsort
 from ..evaluation.problem import Scores
-from ..evaluation.sorting import argsort
 
 
 class Standing(NamedTuple):

@@ -9,16 +9,15 @@ from typing import Any
 import numpy as np
 
 from ..algorithms import Algorithm
+from ..backend.devices import resolve
+from ..backend.hosts import Peers
+from ..backend.threads import core_count, side_by_side
 from ..errors import InputError
-from ..evaluation.devices import resolve
 from ..evaluation.evaluate import placed
-from ..evaluation.threads import core_count, side_by_side
-from ..io.instance_json import digest
-from ..model.instance import Instance
-from ..pareto.fronts import non_dominated
+from ..model.fronts import non_dominated
+from ..model.instance import Instance, digest
 from . import checkpoint
 from .budget import Batch
-from .hosts import Peers
 from .island import Island, Point
 from .settings import Settings
 

@@ -12,12 +12,12 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError, quote
-from ..io import json_text
-from ..io.disk import blaming, replacing
-from ..io.result_json import milestone
+from ..files import json_text
+from ..files.disk import blaming, replacing
 from ..model.instance import listed
 from ..model.numbers import exact, whole
 from ..model.result import Milestone
+from ..readers.result_json import milestone
 
 FORMAT = 1
 _HEADER = "checkpoint.json"

@@ -7,23 +7,22 @@ from typing import Any
 import numpy as np
 
 from .. import algorithms
+from ..backend import devices as device_choice
+from ..backend.hosts import Peers
+from ..backend.threads import side_by_side
 from ..errors import InputError, Interrupted, OutputError
-from ..evaluation import devices as device_choice
 from ..evaluation.genes import word_count
 from ..evaluation.problem import precision, shape_of
-from ..evaluation.threads import side_by_side
 from ..evaluation.timetables import schedules_of
-from ..io.instance_json import digest
-from ..model.instance import Instance
+from ..model.fronts import non_dominated
+from ..model.instance import Instance, digest, ticks_of
 from ..model.numbers import Number, from_ticks
 from ..model.result import Milestone, Progress, Result, front_array, versions
 from ..model.schedule import Schedule
-from ..pareto.fronts import non_dominated
 from . import checkpoint
 from .archipelago import MIGRATION_INTERVAL, Archipelago
 from .budget import MOST_GENERATIONS, Batch, Budget
 from .history import History
-from .hosts import Peers
 from .island import Point
 from .resume import checkpoint_path, must_replay, with_checkpoint
 from .settings import Settings
@@ -233,7 +232,7 @@ class Search:
             )
 
     def _in_units(self, points: Any) -> list[tuple[Number, Number]]:
-        ticks = self.instance._ticks
+        ticks = ticks_of(self.instance)
         return [(from_ticks(p[0], ticks.time_digits), from_ticks(p[1], ticks.energy_digits)) for p in points]
 
     def _decode(self, genes: np.ndarray) -> list[Schedule]:

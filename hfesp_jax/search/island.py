@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from ..algorithms.base import Algorithm
-from ..evaluation.phases import like
+from ..backend.phases import like
 from ..evaluation.problem import Problem
 from .budget import Batch
 from .programs import (

@@ -11,8 +11,8 @@ import numpy as np
 from jax import Array, lax
 
 from ..algorithms.base import Algorithm
+from ..backend.phases import compile_for, compile_phases, like
 from ..errors import InputError, quote
-from ..evaluation.phases import compile_for, compile_phases, like
 from ..evaluation.problem import Problem
 from ..evaluation.scoring import score_genes
 from ..pareto.archive import Archive, record

@@ -4,9 +4,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..errors import InputError, OutputError, quote
-from ..io.disk import as_path, blaming, writable_folder
-from ..io.instance_json import digest
-from ..model.instance import Instance
+from ..files.disk import as_path, blaming, writable_folder
+from ..model.instance import Instance, digest
 from .checkpoint import Header, read_header
 from .settings import Settings
 

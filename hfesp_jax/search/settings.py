@@ -9,7 +9,7 @@ from typing import Any
 from .. import limits
 from ..algorithms import Algorithm, require_name
 from ..errors import InputError, quote
-from ..model.instance import Instance
+from ..model.instance import Instance, ticks_of
 from ..model.numbers import whole
 from ..model.result import Progress
 from .budget import MOST_GENERATIONS
@@ -77,7 +77,7 @@ class Settings:
     def with_defaults(self, instance: Instance) -> "Settings":
         given = self.algorithm
         annealing = bool(given._extras) if isinstance(given, Algorithm) else self.name == DEFAULT_ALGORITHM
-        chains = _CHAINS if instance._ticks.energy_bound else _CHAINS_WITHOUT_ENERGY
+        chains = _CHAINS if ticks_of(instance).energy_bound else _CHAINS_WITHOUT_ENERGY
         population = self.population or (chains if annealing else _PAPER_POPULATION)
         filled = replace(self, seeds=self.seeds or (0,), population=population)
         if annealing:

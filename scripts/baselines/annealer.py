@@ -7,7 +7,8 @@ import numba
 import numpy as np
 
 import hfesp_jax as hf
-from hfesp_jax.pareto.fronts import non_dominated
+from hfesp_jax.model.fronts import non_dominated
+from hfesp_jax.model.instance import ticks_of
 
 Array = np.ndarray
 WEIGHTS = 2, 0.01, 1, 0.1, 0.5, 0.25  # of makespan, in units of energy over makespan
@@ -16,7 +17,7 @@ NEVER = 2**62
 
 def solve(instance: hf.Instance, seconds: float, seed: int = 0) -> np.ndarray:
     """The front of everything it evaluates, in ticks. Two threads take three weightings each."""
-    ticks, stages = instance._ticks, len(instance.stages)
+    ticks, stages = ticks_of(instance), len(instance.stages)
     line = (
         ticks.times,
         ticks.release,

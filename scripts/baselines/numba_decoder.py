@@ -13,6 +13,7 @@ from numba import uint64
 from hfesp_jax import Instance
 from hfesp_jax.evaluation.decoder import segments
 from hfesp_jax.evaluation.problem import shape_of
+from hfesp_jax.model.instance import ticks_of
 
 Array = np.ndarray
 NEVER = 2**62
@@ -27,7 +28,7 @@ inline = numba.njit(inline="always")
 
 def evaluator(instance: Instance) -> Callable[[Array, Array], tuple[Array, Array]]:
     """A function from `order` and `machines` to makespans and energies, in ticks."""
-    ticks = instance._ticks
+    ticks = ticks_of(instance)
     if ticks.horizon << SHIFT >= NEVER:
         raise ValueError("the instance's times are too large for this baseline")
     stops = np.array([stages.stop for stages in segments(shape_of(instance), "first-come")])

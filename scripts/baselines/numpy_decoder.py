@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hfesp_jax import Instance
+from hfesp_jax.model.instance import ticks_of
 
 Array = np.ndarray
 NEVER = 2**62
@@ -19,7 +20,7 @@ def evaluator(instance: Instance) -> Callable[[Array, Array], Array]:
 
 
 def _block(instance: Instance, order: Array, machines: Array) -> Array:
-    ticks = instance._ticks
+    ticks = ticks_of(instance)
     (count, jobs), total, offsets = order.shape, ticks.offsets[-1], ticks.offsets
     everyone = np.arange(count)
     route = machines + np.array(offsets[:-1])

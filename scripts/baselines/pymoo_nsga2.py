@@ -17,7 +17,8 @@ from pymoo.core.selection import Selection
 
 import hfesp_jax as hf
 from hfesp_jax.algorithms.nsga2 import PROBABILITIES
-from hfesp_jax.pareto.fronts import non_dominated
+from hfesp_jax.model.fronts import non_dominated
+from hfesp_jax.model.instance import ticks_of
 
 from . import numba_decoder
 
@@ -35,7 +36,7 @@ def solve(
     generations: int = 10**9,
     time_limit: float = np.inf,
 ) -> Outcome:
-    shape, ticks = (len(instance.jobs), 1 + len(instance.stages)), instance._ticks
+    shape, ticks = (len(instance.jobs), 1 + len(instance.stages)), ticks_of(instance)
     evaluate, random = numba_decoder.evaluator(instance), np.random.default_rng(seed)
     stage_of = np.repeat(np.arange(len(instance.stages)), instance.machine_counts)
     seen: list[np.ndarray] = []

@@ -7,11 +7,12 @@ from heapq import heappop, heappush
 import numpy as np
 
 from hfesp_jax import Instance
+from hfesp_jax.model.instance import ticks_of
 
 
 def evaluator(instance: Instance) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
     """A function from `order` and `machines` to makespans and energies, in ticks."""
-    ticks = instance._ticks
+    ticks = ticks_of(instance)
     times, release, transport = ticks.times.tolist(), ticks.release.tolist(), int(ticks.clock_shift[-1])
     powers = list(zip(ticks.processing_power.tolist(), ticks.idle_power.tolist(), strict=True))
     stops = [stage + 1 for stage, blocks in enumerate(instance.blocking) if not blocks]

@@ -6,6 +6,7 @@ from scipy.optimize import linprog
 import hfesp_jax as hf
 from hfesp_jax.bounds.certificate import Certificate
 from hfesp_jax.bounds.relaxation import find_prices
+from hfesp_jax.model.instance import ticks_of
 from hfesp_jax.model.margins import machine_margins
 from tests.helpers import points, random_instance
 
@@ -17,7 +18,7 @@ def certificate(instance):
 
 def linear_program(instance, makespan):
     """The least processing energy of a fractional assignment under the load limits; None if there is none."""
-    ticks = instance._ticks
+    ticks = ticks_of(instance)
     job, machine = np.nonzero(ticks.times >= 0)
     times, stage = ticks.times[job, machine], np.searchsorted(ticks.offsets, machine, "right") - 1
     loads = (machine == np.arange(ticks.offsets[-1])[:, None]) * times

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.evaluation.layout import Layout, gpu_layout
+from hfesp_jax.backend.layout import Layout, gpu_layout
+from hfesp_jax.backend.sorting import _network, argsort
 from hfesp_jax.evaluation.problem import place
-from hfesp_jax.evaluation.sorting import _network, argsort
 from hfesp_jax.model.simulation import simulate
 from tests.helpers import LAYOUTS, points, random_instance, small
 

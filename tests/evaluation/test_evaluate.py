@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.evaluation import devices, xla
+from hfesp_jax.backend import devices, xla
 from hfesp_jax.model.simulation import simulate
 from tests.helpers import LAYOUTS, random_instance, small
 

@@ -6,8 +6,8 @@ from functools import cache
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.io.instance_json import from_document
 from hfesp_jax.model.simulation import simulate
+from hfesp_jax.readers.instance_json import from_document
 from tests.helpers import shared
 
 PARTS = 4

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.evaluation.layout import gpu_layout
+from hfesp_jax.backend.layout import gpu_layout
 from hfesp_jax.pareto.archive import empty_archive, record
 from hfesp_jax.pareto.ranking import standing
 from tests.helpers import LAYOUTS, small

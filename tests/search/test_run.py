@@ -8,8 +8,9 @@ import pytest
 
 import hfesp_jax as hf
 from hfesp_jax.evaluation import evaluate as evaluation
+from hfesp_jax.model.fronts import non_dominated
+from hfesp_jax.model.instance import ticks_of
 from hfesp_jax.model.simulation import simulate
-from hfesp_jax.pareto.fronts import non_dominated
 from tests.helpers import points, python, small
 
 
@@ -86,7 +87,7 @@ def test_a_front_larger_than_the_archive_loses_nothing():
     instance = small(1)
     expected = imoma(instance).schedules
     assert 2 < len(expected) <= 8
-    known = evaluation._placed[instance._ticks]
+    known = evaluation._placed[ticks_of(instance)]
     known.update({key: replace(problem, archive_capacity=2) for key, problem in known.items()})
     assert imoma(instance).schedules == expected
 

@@ -1,0 +1,1 @@
+"""Layouts, kernels, sorting, threads, devices and compiled programs. It knows nothing about shops."""

@@ -1,0 +1,8 @@
+"""The conventions of our JSON documents."""
+
+INSTANCE_FORMAT = RESULT_FORMAT = 1
+
+# The keys that describe a result's run, by their type.
+RESULT_TEXTS = "algorithm", "device", "stopped_by"
+RESULT_COUNTS = "seed", "population", "generations", "evaluations"
+RESULT_TIMINGS = "seconds", "compile_seconds"

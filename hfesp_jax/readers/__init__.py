@@ -1,0 +1,1 @@
+"""From bytes to a grid of cells, to its meaning, to an Instance: a module for each format."""

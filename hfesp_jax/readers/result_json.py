@@ -1,0 +1,81 @@
+"""A result from JSON."""
+
+from typing import Any
+
+from ..errors import InputError, quote
+from ..files.disk import blaming
+from ..files.documents import RESULT_COUNTS, RESULT_FORMAT, RESULT_TEXTS, RESULT_TIMINGS
+from ..files.json_text import fields, require_format
+from ..model.instance import Instance, listed
+from ..model.numbers import Number, exact, whole
+from ..model.result import Bound, Milestone, Result
+from ..model.schedule import Operation, Schedule
+from . import instance_json
+
+
+def from_document(document: Any) -> Result:
+    """Timetables are taken as they stand, right or wrong; `check` judges them."""
+    require_format(document, RESULT_FORMAT)
+    top = fields(document, "top level", ("instance", "solutions"), None)
+    with blaming("instance"):
+        instance = instance_json.from_document(top["instance"])
+    if not listed(top["solutions"], "solutions"):
+        raise InputError("solutions: there must be at least one")
+    versions = fields(top.get("versions", {}), "versions", (), None)
+    details: dict[str, Any] = {key: _text(top[key], key) for key in RESULT_TEXTS if key in top}
+    details |= {key: whole(top[key], key) for key in RESULT_COUNTS if key in top}
+    details |= {key: float(exact(top[key], key)) for key in RESULT_TIMINGS if key in top}
+    return Result(
+        instance,
+        tuple(_schedule(instance, entry, f"solutions[{n}]") for n, entry in enumerate(top["solutions"])),
+        proven=top.get("proven") is True,
+        bound=None if top.get("bound") is None else _bound(top["bound"]),
+        notes=tuple(_text(note, "notes") for note in listed(top.get("notes", ()), "notes")),
+        history=tuple(milestone(entry) for entry in listed(top.get("history", ()), "history")),
+        versions={key.replace("_", "-"): _text(value, "versions") for key, value in versions.items()},
+        **details,
+    )
+
+
+def milestone(entry: Any) -> Milestone:
+    given = fields(entry, "history", Milestone._fields, None)
+    counts = (whole(given[key], f"history, {key}") for key in Milestone._fields[:2])
+    seconds, *ends = (exact(given[key], f"history, {key}") for key in Milestone._fields[2:])
+    return Milestone(*counts, float(seconds), *ends)  # type: ignore[arg-type, call-arg]
+
+
+def pairs(value: Any, place: str) -> tuple[tuple[Number, Number], ...]:
+    if any(len(listed(pair, place)) != 2 for pair in listed(value, place)):
+        raise InputError(f"{place}: expected pairs of a makespan and an energy")
+    return tuple((exact(makespan, place), exact(energy, place)) for makespan, energy in value)
+
+
+def _bound(entry: Any) -> Bound:
+    given = fields(entry, "bound", Bound._fields, None)
+    return Bound(
+        exact(given["makespan"], "bound"), exact(given["energy"], "bound"), pairs(given["curve"], "bound.curve")
+    )
+
+
+def _schedule(instance: Instance, entry: Any, place: str) -> Schedule:
+    given = fields(entry, place, ("makespan", "energy", "operations"), None)
+    visits = listed(given["operations"], f"{place}.operations")
+    return Schedule(
+        instance,
+        exact(given["makespan"], f"{place}.makespan", signed=True),
+        exact(given["energy"], f"{place}.energy", signed=True),
+        [_operation(visit, f"{place}.operations[{n}]") for n, visit in enumerate(visits)],
+    )
+
+
+def _operation(entry: Any, place: str) -> Operation:
+    given = fields(entry, place, Operation._fields, None)
+    job, stage, machine = (_text(given[key], f"{place}.{key}") for key in Operation._fields[:3])
+    start, end, leave = (exact(given[key], f"{place}.{key}", signed=True) for key in Operation._fields[3:])
+    return Operation(job, stage, machine, start, end, leave)
+
+
+def _text(value: Any, place: str) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{place}: expected text, found {quote(value)}")
+    return value.encode(errors="replace").decode()

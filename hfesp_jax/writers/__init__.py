@@ -1,0 +1,1 @@
+"""Instances, results, pictures and the report, as files."""

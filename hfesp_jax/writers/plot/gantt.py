@@ -1,0 +1,90 @@
+"""A timetable as a Gantt chart."""
+
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.patches import Patch
+
+from ...model.instance import ticks_of
+from ...model.numbers import as_text
+from ...model.schedule import Schedule
+from .colours import JOB_COLOURS
+from .fonts import literal_style, shortened
+from .pictures import axes_or_new
+
+_BLOCKED: dict[str, Any] = {"facecolor": "#d62728", "edgecolor": "white", "hatch": "////", "linewidth": 0}
+_IDLE: dict[str, Any] = {"facecolor": "#b5b5b5", "linewidth": 0}
+_LABEL_POINTS = 7
+_MOST_LABELS = 600
+_MOST_NAMED_ROWS = 150
+
+
+def gantt_size(schedule: Schedule) -> tuple[float, float]:
+    instance = schedule.instance
+    return min(10 + len(instance.jobs) / 15, 20), min(1.8 + 0.32 * sum(instance.machine_counts), 30)
+
+
+def plot_gantt(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
+    """Draw a row for each machine: processing in the job's colour, blocked time red, idle time grey."""
+    ax, instance = axes_or_new(ax, gantt_size(schedule)), schedule.instance
+    machines = [(stage.name, machine.name) for stage in instance.stages for machine in stage.machines]
+    row_of = {machine: row for row, machine in enumerate(machines)}
+    colour_of = {job.name: JOB_COLOURS[n % len(JOB_COLOURS)] for n, job in enumerate(instance.jobs)}
+    style = literal_style([instance.name, *colour_of, *(name for pair in machines for name in pair)])
+    bars = [
+        (row_of[v.stage, v.machine], float(v.start), float(v.end), float(v.leave), v.job)
+        for v in schedule.operations
+    ]
+
+    spans: dict[int, tuple[float, float]] = {}
+    for row, start, end, _, _ in bars:
+        first, last = spans.get(row, (start, end))
+        spans[row] = min(first, start), max(last, end)
+    ax.add_collection(PolyCollection([_bar(row, *span, 0.09) for row, span in spans.items()], **_IDLE))
+    blocked = [_bar(row, end, leave, 0.24) for row, _, end, leave, _ in bars if leave > end]
+    ax.add_collection(PolyCollection(blocked, **_BLOCKED))
+    colours = [colour_of[job] for *_, job in bars]
+    edge = 0.4 if len(instance.jobs) <= 300 else 0
+    boxes = [_bar(row, start, end, 0.38) for row, start, end, _, _ in bars]
+    ax.add_collection(PolyCollection(boxes, facecolors=colours, edgecolors="#333333", linewidths=edge))
+
+    horizon = float(schedule.makespan) * 1.01 or 1.0
+    characters_per_unit = (
+        0.9
+        * ax.get_position().width
+        * ax.figure.bbox.width
+        / ax.figure.dpi
+        * 72
+        / horizon
+        / (0.62 * _LABEL_POINTS)
+    )
+    fitting = [bar for bar in bars if (bar[2] - bar[1]) * characters_per_unit >= _width(bar[4])]
+    for row, start, end, _, job in fitting if len(fitting) <= _MOST_LABELS else ():
+        ax.text(
+            (start + end) / 2, row, job, ha="center", va="center", size=_LABEL_POINTS, in_layout=False, **style
+        )
+
+    for offset in ticks_of(instance).offsets[1:-1]:
+        ax.axhline(offset - 0.5, color="#888888", linewidth=0.6)
+    named = range(0, len(machines), -(-len(machines) // _MOST_NAMED_ROWS))
+    ax.set_yticks(named, [" · ".join(shortened(name, 24) for name in machines[row]) for row in named], **style)
+    ax.set(xlim=(0, horizon), ylim=(len(machines) - 0.5, -0.5), xlabel="time")
+    scores = f"makespan {as_text(schedule.makespan)}, energy {as_text(schedule.energy)}"
+    ax.set_title(f"{shortened(instance.name)}: {scores}", loc="left", **style)
+    keys = [
+        Patch(facecolor=JOB_COLOURS[0], label="processing"),
+        Patch(label="blocked", **_BLOCKED),
+        Patch(label="idle", **_IDLE),
+    ]
+    ax.legend(handles=keys, ncols=3, loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderaxespad=0)
+    return ax
+
+
+def _bar(row: int, start: float, end: float, half: float) -> list[tuple[float, float]]:
+    return [(start, row - half), (end, row - half), (end, row + half), (start, row + half)]
+
+
+def _width(name: str) -> int:
+    """In Latin letters; a Chinese character takes two."""
+    return len(name) + sum(character > "\u2e7f" for character in name)

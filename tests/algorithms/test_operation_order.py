@@ -1,0 +1,59 @@
+"""The decoder for few jobs: valid for any priorities, and able to reach any timetable."""
+
+import jax
+import numpy as np
+import pytest
+
+import hfesp_jax as hf
+from hfesp_jax.algorithms.anneal.operations.decoder import decode, machine_of, operation_of
+from hfesp_jax.model.schedule import from_starts
+from tests.helpers import points, random_instance
+
+JOBS, MACHINES, LANES = 5, (2, 1, 3, 2), 96
+FIRSTS = np.cumsum([0, *MACHINES[:-1]])
+compiled = jax.jit(decode, static_argnums=(4, 5))
+
+
+def decoded(instance, priorities, machines, wake):
+    """From `[lanes, stage, job]` and `[lanes, machine]`: the scores, and timetables built without them."""
+    given = priorities.reshape(LANES, -1), (machines + FIRSTS[:, None]).reshape(LANES, -1), wake
+    scores, steps, _ = compiled(hf.prepare(instance), *(each.T.astype(np.int32) for each in given), True, True)
+    schedules = []
+    for tickets, starts in zip(*(np.asarray(each).T for each in steps), strict=True):
+        used, begins = (
+            each[np.argsort(operation_of(tickets))].reshape(-1, JOBS).T
+            for each in (machine_of(tickets), starts)
+        )
+        schedules.append(from_starts(instance, used - FIRSTS, begins))
+    return list(zip(*(each.tolist() for each in scores), strict=True)), schedules
+
+
+@pytest.mark.parametrize("times", [(1, 10), (0, 2)])
+@pytest.mark.parametrize("blocking", ["all", [2]])
+def test_any_priorities_give_a_valid_timetable(blocking, times):
+    instance, random = random_instance(0, JOBS, MACHINES, blocking, times, barred=0), np.random.default_rng(0)
+    size = LANES, len(MACHINES), JOBS
+    machines = random.integers(0, np.array(MACHINES)[:, None], size)
+    wake = random.integers(-20, 20, (LANES, sum(MACHINES))).clip(0)
+    scores, schedules = decoded(instance, random.integers(0, 2048, size), machines, wake)
+    assert [fault for each in schedules for fault in hf.check(each)] == []
+    assert scores == points(schedules)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("blocking", ["all", [2]])
+def test_it_reaches_each_timetable_of_a_proven_front(blocking, seed):
+    instance = random_instance(seed, JOBS, MACHINES, blocking, times=(1, 5))
+    exact = hf.run(instance, "exact")
+    assert exact.proven
+    starts, machines = np.zeros((2, LANES, len(MACHINES), JOBS), int)
+    wake = np.full((LANES, sum(MACHINES)), 1000)
+    jobs, stages = ([each.name for each in part] for part in (instance.jobs, instance.stages))
+    for lane in range(LANES):
+        for operation in exact.schedules[lane % len(exact.schedules)].operations:
+            job, stage = jobs.index(operation.job), stages.index(operation.stage)
+            machine = [each.name for each in instance.stages[stage].machines].index(operation.machine)
+            start = operation.start - sum(each.transport_time for each in instance.stages[:stage])
+            starts[lane, stage, job], machines[lane, stage, job] = start, machine
+            wake[lane, FIRSTS[stage] + machine] = min(start, wake[lane, FIRSTS[stage] + machine])
+    assert decoded(instance, starts, machines, wake)[0][: len(exact.schedules)] == points(exact.schedules)
