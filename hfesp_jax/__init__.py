@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .algorithms import Algorithm, algorithm
+from .backend.forks import watch_for_forks as _watch_for_forks
 from .errors import DeviceError, HfespError, InputError, Interrupted, OutputError
 from .model.arrays import from_arrays
 from .model.check import check
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
     from .writers.folder import save
     from .writers.plot.front import plot_front
     from .writers.plot.gantt import plot_gantt
+
+_watch_for_forks()
 
 # These need JAX or Matplotlib, which take a second to load.
 _ON_FIRST_USE = {

@@ -27,6 +27,9 @@ class Interrupted(KeyboardInterrupt):
         self.result = result
         self.signal_number = signal_number
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.result, self.signal_number), vars(self)
+
 
 def quote(value: object) -> str:
     """A user's value, short and on one line, for a message."""

@@ -3,14 +3,14 @@
 import time
 import warnings
 from collections.abc import Callable, Iterable
-from importlib.util import find_spec
 from typing import Any
 
-from .algorithms import Algorithm
+from .algorithms import EXACT, Algorithm
 from .errors import InputError, quote
 from .files.disk import PathLike
 from .model.instance import Instance, require_instance
 from .model.result import Progress, Result
+from .search.proof import prove
 from .search.settings import Settings
 
 
@@ -41,7 +41,7 @@ def run(
         population: on each device; for "anneal", its chains.
         generations: the budget. The first limit reached ends the run.
         time_limit: in seconds from this call, compiling included. "anneal" has 10 if no budget is given.
-        evaluations: rounded down to whole generations.
+        evaluations: never exceeded by a generation; a note says if none fits.
         start: solutions to start from: a Result, Schedules, or `(order, machines)`.
         callback: gets a `Progress`; a true return value stops the run.
         callback_every: in generations; None for about ten times a second.
@@ -99,14 +99,8 @@ def run_seeds(
 
 def solve(instance: Instance, settings: Settings) -> list[Result]:
     filled = settings.with_defaults(require_instance(instance))
-    if settings.algorithm == "exact":
-        if find_spec("ortools") is None:
-            raise InputError(
-                "algorithm 'exact' needs OR-Tools: install the 'exact' extra, or pip install ortools"
-            )
-        from .algorithms.exact.sweep import solve_exactly
-
-        return [solve_exactly(instance, filled)]
+    if settings.algorithm == EXACT:
+        return [prove(instance, filled)]
     from .search.driver import search  # JAX starts here, once the input is known to be good
 
     return search(instance, settings)

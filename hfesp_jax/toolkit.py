@@ -4,6 +4,7 @@ from typing import Any
 
 from jax import Array
 
+from .backend.settings import array_code as _array_code
 from .evaluation import genes as _genes
 from .evaluation.problem import Problem, Scores
 from .evaluation.scoring import score_genes
@@ -31,6 +32,7 @@ __all__ = [
 ]
 
 
+@_array_code
 def pack(problem: Problem, order: Any, machines: Any) -> Array:
     """Genes from valid `order[..., jobs]` and `machines[..., jobs, stages]`."""
     return _genes.pack(problem.shape, order, machines)
@@ -41,11 +43,13 @@ def unpack(problem: Problem, genes: Any) -> tuple[Array, Array]:
     return _genes.unpack(problem.shape, genes)
 
 
+@_array_code
 def tournament(key: Array, problem: Problem, scores: Scores, count: int) -> Array:
     """The indices of `count` winners of binary tournaments on rank and crowding."""
     return _selection.tournament(key, _ranking.standing(problem.layout, scores), count)
 
 
+@_array_code
 def elite(problem: Problem, scores: Scores, count: int) -> Array:
     """The indices of the best `count`, by rank and then crowding."""
     return _selection.elite(problem.layout, scores, count)

@@ -17,11 +17,10 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
+from hfesp_jax.algorithms.anneal.solver import variant
 
 import hfesp_jax as hf
 from hfesp_jax.algorithms.anneal.parts import Parts
-from hfesp_jax.algorithms.anneal.solver import variant
-from hfesp_jax.cli.runtime import use_compilation_cache
 from hfesp_jax.files.disk import writable_folder
 from hfesp_jax.indicators import hypervolume
 from hfesp_jax.run import solve
@@ -238,7 +237,6 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=10)
     parser.add_argument("--out", type=Path, default=Path("out"))
     given = parser.parse_args()
-    use_compilation_cache()
     report = Report(writable_folder(given.out) / "-".join(["quality", *given.parts]))
     for name in given.parts:
         title = f"{PARTS[name].__doc__} ({given.seconds:g} s, {given.seeds} seeds)"

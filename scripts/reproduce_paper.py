@@ -15,7 +15,6 @@ from scipy import stats
 
 import hfesp_jax as hf
 from hfesp_jax.algorithms.imoma import Parts, variant
-from hfesp_jax.cli.runtime import use_compilation_cache
 from hfesp_jax.comparison.results import Run
 from hfesp_jax.files.disk import writable_folder, write_text
 from hfesp_jax.writers.plot.pictures import write_figure
@@ -133,7 +132,6 @@ def main() -> None:
     options = parser.parse_args()
     out, seeds = writable_folder(options.out), range(3 if options.quick else 10)
     sizes = [SIZES[0], FIGURE_6_SIZE] if options.quick else SIZES
-    use_compilation_cache()
     write_text(out / "environment.md", markdown([environment()]))
 
     def runs(size: tuple[int, int, int], algorithms: Any, seeds: range = seeds, **budget: Any) -> list[Run]:

@@ -1,16 +1,20 @@
-"""What the driver needs of an algorithm."""
+"""An algorithm, as users and the driver see it."""
 
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, NamedTuple
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
 
 
-class Extras(NamedTuple):
-    """What the default solver has beyond the public contract."""
+@dataclass(frozen=True)
+class Defaults:
+    """For the settings that a run leaves out. These are the paper's."""
 
-    for_instance: Callable[..., "Algorithm"]  # the variant that suits an instance
-    timetables: Callable[..., Any]  # of its own kind of solution
-    certify: Callable[..., Any]  # lower bounds, from its first state
+    population: int = 100
+    population_without_energy: int = 100
+    most_population: int | None = None
+    generations: int | None = 100
+    seconds: float = 600.0
+    least_search: float = 0.0  # of those seconds, however long compiling takes
 
 
 @dataclass(frozen=True)
@@ -34,4 +38,5 @@ class Algorithm:
     receive: Callable[..., Any] | None = None
     decoding: str = "first-come"
     uses_progress: bool = True
-    _extras: Extras | None = None
+    _defaults: Defaults = field(default_factory=Defaults)
+    _method: Callable[..., Any] | None = None  # in place of `method.Method`

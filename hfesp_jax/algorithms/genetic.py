@@ -7,8 +7,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ..backend.settings import array_code
 from ..evaluation.problem import Problem, Scores
-from ..evaluation.scoring import from_lanes, in_lanes, score_lanes, score_with_load
+from ..evaluation.scoring import score_lanes, score_with_load
 from ..operators import chance
 from ..operators.crossover import Crossings, children_of, draw_crossings
 from ..operators.mutation import Mutations, draw_mutations, reassign
@@ -41,7 +42,7 @@ def varied(
 
     def tile(both: tuple[Problem, Any], individuals: Any) -> Population:
         words = vary(*both, individuals)
-        return Population(from_lanes(both[0], words), *score_lanes(both[0], words))
+        return Population(both[0].layout.transposed(words), *score_lanes(both[0], words))
 
     made = problem.layout.map_tiles(tile, (problem, shared), individuals)
     return State(made, record(problem, archive, made.genes, made.scores))
@@ -59,6 +60,7 @@ def joined(*populations: Population) -> Population:
     return jax.tree.map(lambda *parts: jnp.concatenate(parts), *populations)
 
 
+@array_code
 def init(key: Array, problem: Problem, population: int) -> State:
     """A uniformly random population."""
     return scored(problem, empty_archive(problem), random_genes(key, problem, population))
@@ -85,9 +87,10 @@ def generation(
 
 
 def _offspring(problem: Problem, genes: Array, draws: tuple[Crossings, Mutations]) -> Array:
-    return reassign(problem, in_lanes(problem, children_of(problem, genes, draws[0])), draws[1])
+    return reassign(problem, problem.layout.transposed(children_of(problem, genes, draws[0])), draws[1])
 
 
+@array_code
 def receive(state: Any, problem: Problem, genes: Array) -> Any:
     """Newcomers take the places of the worst."""
     size = len(state.population.genes)

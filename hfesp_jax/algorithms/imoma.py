@@ -7,8 +7,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from ..backend.settings import array_code
 from ..evaluation.problem import Problem
-from ..evaluation.scoring import in_lanes
 from ..operators import chance, neighbourhoods, schedules
 from ..operators.acceptance import accept
 from ..operators.start import random_genes
@@ -38,6 +38,7 @@ class State(NamedTuple):
     generation: Array
 
 
+@array_code
 def init(key: Array, problem: Problem, population: int, *, parts: Parts) -> State:
     genes = random_genes(key, problem, population, chaotic=population // 2 if parts.tent_start else 0)
     return State(
@@ -45,6 +46,7 @@ def init(key: Array, problem: Problem, population: int, *, parts: Parts) -> Stat
     )
 
 
+@array_code
 def step(key: Array, state: State, problem: Problem, progress: Array | float, *, parts: Parts) -> State:
     keys = chance.split(key, 1 + parts.moves)
     crossing = schedules.crossover_probability(progress, ALPHA)
@@ -72,7 +74,7 @@ def local_search(key: Array, state: State, problem: Problem, parts: Parts) -> St
 
 
 def _neighbours(problem: Problem, _: None, moves: tuple[Array, ...]) -> Array:
-    return neighbourhoods.neighbours(problem, in_lanes(problem, moves[0]), *moves[1:])
+    return neighbourhoods.neighbours(problem, problem.layout.transposed(moves[0]), *moves[1:])
 
 
 def variant(name: str, parts: Parts) -> Algorithm:

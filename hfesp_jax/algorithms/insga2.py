@@ -4,6 +4,7 @@ from functools import partial
 
 from jax import Array
 
+from ..backend.settings import array_code
 from ..evaluation.problem import Problem
 from ..operators.schedules import crossover_probability
 from ..operators.selection import controlled_elite
@@ -14,6 +15,7 @@ ALPHA = 0.8
 FRONT_RATIO = 0.5
 
 
+@array_code
 def step(key: Array, state: genetic.State, problem: Problem, progress: Array | float) -> genetic.State:
     crossing = crossover_probability(progress, ALPHA)
     survivors = partial(controlled_elite, ratio=FRONT_RATIO)

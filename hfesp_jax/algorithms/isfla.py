@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
+from ..backend.settings import array_code
 from ..evaluation.problem import Problem
 from ..operators import chance
 from ..operators.crossover import Crossings, exchange_rows
@@ -18,6 +19,7 @@ MEMEPLEX_SIZE = 5
 PERTURBATIONS = 5
 
 
+@array_code
 def step(key: Array, state: genetic.State, problem: Problem, progress: Array | float) -> genetic.State:
     keys, size = chance.split(key, 3), len(state.population.genes)
     # Dealt out like cards, the first `count` of the sorted frogs each lead a memeplex, and the last

@@ -2,6 +2,7 @@
 
 from jax import Array
 
+from ..backend.settings import array_code
 from ..evaluation.problem import Problem
 from . import genetic
 from .base import Algorithm
@@ -9,6 +10,7 @@ from .base import Algorithm
 PROBABILITIES = 0.8, 0.3  # crossover, mutation
 
 
+@array_code
 def step(key: Array, state: genetic.State, problem: Problem, progress: Array | float) -> genetic.State:
     return genetic.generation(key, state, problem, *PROBABILITIES)
 

@@ -1,24 +1,29 @@
 """Choosing devices, and the layout that suits each."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
 from typing import Any, TypeAlias
 
 import jax
 
 from ..errors import DeviceError, InputError, quote
+from .cores import core_count
+from .forks import require_unforked
 from .layout import TILE, Layout, gpu_layout
-from .threads import core_count
-from .xla import kernels_work
+from .probe import tuning
 
 Device: TypeAlias = Any
 DeviceChoice: TypeAlias = str | Device | Sequence[Device]
 
-_BYTES_PER_OPERATION = 64  # of one individual while it is decoded; generous, for 64-bit times
 _HOST_TILE_BYTES = 2**30
+_LONGEST_CAUSE = 200  # characters of JAX's own message
 
 
 def resolve(choice: DeviceChoice) -> list[Device]:
     """`auto`, `cpu`, `gpu`, `all`, a JAX device or several."""
+    require_unforked()
     if not isinstance(choice, str):
         devices: list[Device] = list(choice) if isinstance(choice, list | tuple) else [choice]
         if not devices or not all(isinstance(device, jax.Device) for device in devices):
@@ -29,18 +34,62 @@ def resolve(choice: DeviceChoice) -> list[Device]:
         return local
     if choice not in ("auto", "cpu", "gpu", "all"):
         raise InputError(f"device: expected 'auto', 'cpu', 'gpu' or 'all', found {quote(choice)}")
-    gpus = [] if choice == "cpu" else _gpus()
+    on_cpu, on_gpu, failure = _started()
+    if failure and choice == "gpu":
+        raise DeviceError(f"device: the GPU did not start: {failure}")
+    if failure and choice != "cpu":
+        warnings.warn(f"the GPU did not start, so the CPU is used: {failure}", stacklevel=3)
+    preferred = jax.default_device.value
+    platform = getattr(preferred, "platform", preferred)
+    gpus = [] if choice == "cpu" or (choice == "auto" and platform == "cpu") else on_gpu
     if choice == "gpu" and not gpus:
         raise DeviceError("device: JAX finds no GPU; install the 'cuda' extra and a driver, or use the CPU")
-    devices = gpus or jax.local_devices(backend="cpu")
-    return devices if choice == "all" else devices[:1]
+    if not (devices := gpus or on_cpu):
+        raise DeviceError("device: JAX has no CPU device; add cpu to JAX_PLATFORMS")
+    return list(devices) if choice == "all" else [preferred if preferred in devices else devices[0]]
 
 
-def _gpus() -> list[Device]:
+@cache
+def _started() -> tuple[list[Device], list[Device], str]:
+    """This process's CPUs and GPUs, and why a back end failed, if one did."""
+    failure = ""
     try:
-        return jax.local_devices(backend="gpu")
-    except RuntimeError:
+        jax.local_devices()
+    except (RuntimeError, AssertionError) as error:  # the second if none of JAX_PLATFORMS is there
+        failure = _cause(error) or "none of the platforms in JAX_PLATFORMS is there"
+        if not _of_platform("cpu"):  # JAX keeps those that started before the failure
+            raise DeviceError(f"device: JAX cannot start: {failure}; JAX_PLATFORMS=cpu uses the CPU") from None
+    return _of_platform("cpu"), _of_platform("gpu"), failure
+
+
+def _of_platform(name: str) -> list[Device]:
+    try:
+        return jax.local_devices(backend=name)
+    except (RuntimeError, AssertionError):
         return []
+
+
+def is_out_of_memory(error: Exception) -> bool:
+    return "RESOURCE_EXHAUSTED" in str(error) or "out of memory" in str(error).lower()
+
+
+@contextmanager
+def explaining_failures() -> Iterator[None]:
+    """A device's own failure as a `DeviceError`."""
+    try:
+        yield
+    except (jax.errors.JaxRuntimeError, ValueError) as error:  # JAX raises either when memory runs out
+        if is_out_of_memory(error) and not isinstance(error, InputError):
+            raise DeviceError(
+                f"the device ran out of memory; use a smaller population, or another device ({_cause(error)})"
+            ) from error
+        if isinstance(error, ValueError):
+            raise
+        raise DeviceError(f"the device failed: {_cause(error)}") from error
+
+
+def _cause(error: Exception) -> str:
+    return " ".join(str(error).split())[:_LONGEST_CAUSE]
 
 
 def describe(devices: Sequence[Device], choice: DeviceChoice) -> str:
@@ -48,17 +97,17 @@ def describe(devices: Sequence[Device], choice: DeviceChoice) -> str:
     text = f"cpu, {core_count()} cores" if first.platform == "cpu" else f"{first.platform}, {first.device_kind}"
     if len(devices) > 1:
         text += f", {len(devices)} devices"
-    return text + (" (no GPU found)" if first.platform == "cpu" and choice in ("auto", "all") else "")
+    return text + (" (no GPU found)" if choice in ("auto", "all") and not _started()[1] else "")
 
 
-def layout_for(device: Device, operations: int, name: str = "auto") -> Layout:
-    """The layout for individuals of `operations` genes."""
+def layout_for(device: Device, bytes_each: int, name: str = "auto") -> Layout:
+    """The layout for individuals that each need so much working memory."""
     if name not in ("auto", "tiled", "wide"):
         raise InputError(f"layout: expected 'auto', 'tiled' or 'wide', found {quote(name)}")
     on_cpu = device.platform == "cpu"
     # Half of a GPU's memory is left for the population itself.
     memory = (device.memory_stats() or {}).get("bytes_limit", 2 * _HOST_TILE_BYTES) // 2
-    fitting = max(1, memory // (operations * _BYTES_PER_OPERATION))
+    fitting = max(1, memory // bytes_each)
     if name == "wide" or (name == "auto" and not on_cpu):
         return Layout(wide=True, lanes=fitting) if on_cpu else gpu_layout(fitting)
-    return Layout(wide=False, lanes=min(TILE, fitting), kernels=on_cpu and kernels_work())
+    return Layout(wide=False, lanes=min(TILE, fitting), kernels=on_cpu and tuning().kernels)

@@ -14,13 +14,15 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_batching import sequential_vmap
 
+from .cuts import cut_p, place_cuts
 from .phases import in_parallel
-from .xla import as_one_kernel, barrier
+from .xla import as_one_kernel
 
 TILE = 128
 _NARROWEST_TILE = 80  # LLVM unrolls shorter loops before it vectorises them, and they run five times slower
 _TILES_PER_CORE = 4  # the least that repays waking another core
 _MOST_UNROLLED = 64
+_MOST_FUSED = 14  # XLA stores a value rather than fuse it into more than 15 of its slices
 _CUMULATIVE: dict[Any, Any] = {jnp.add: lax.cumsum, jnp.minimum: lax.cummin, jnp.maximum: lax.cummax}
 
 
@@ -38,14 +40,12 @@ class Layout:
 
     def kernel(self, function: Callable[..., Any]) -> Callable[..., Any]:
         """`function` as one kernel. It must close over no traced array."""
-        return sequential_vmap(as_one_kernel(function)) if self.kernels else function
+        return sequential_vmap(as_one_kernel(function, place_cuts)) if self.kernels else function
 
     def cut(self, values: Any) -> Any:
-        """Inside a kernel, compute `values` here and once.
-
-        XLA would copy the work into each reader, and a gather copied so keeps the reader scalar.
-        """
-        return barrier(values) if self.kernels else values
+        """Inside a kernel, compute `values` here and once. `cuts` places most cuts by rule."""
+        leaves, structure = jax.tree.flatten(values)
+        return jax.tree.unflatten(structure, cut_p.bind(*leaves)) if self.kernels else values
 
     def take(self, table: Array, index: Array) -> Array:
         """`table.flat[index]`, for an index that is in bounds."""
@@ -53,7 +53,7 @@ class Layout:
             return table.reshape(-1).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
         numbers = lax.GatherDimensionNumbers((), (0,), (0,))
         flat = lax.gather(table.reshape(-1), index.reshape(-1, 1), numbers, (1,), mode="promise_in_bounds")
-        return self.cut(flat).reshape(index.shape)
+        return flat.reshape(index.shape)
 
     def take_rows(self, table: Array, rows: Array) -> Array:
         """For each lane, its own row of `table[rows, lanes]`."""
@@ -63,34 +63,83 @@ class Layout:
     def take_columns(self, table: Array, columns: Array) -> Array:
         """`take_along_axis` on the last axis, with `columns` broadcast over the others."""
         firsts = jnp.arange(0, table.size, table.shape[-1], dtype=jnp.int32).reshape(*table.shape[:-1], 1)
-        return self.take(table, self.cut(firsts + columns))
+        return self.take(table, firsts + columns)
+
+    def with_row(self, table: Array, row: Array, values: Array) -> Array:
+        """`table.at[row].set(values)`, which would be a scatter."""
+        return lax.dynamic_update_index_in_dim(table, values, row, 0)
 
     def take_blocks(self, table: Array, index: Array) -> Array:
         """`table[index]`, for an index that is in bounds."""
-        return self.cut(table.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False))
+        return table.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
     def put(self, values: Array, index: Array, size: int) -> Array:
         """A flat array with `values` at `index`. Each place gets one value; an index of `size` is dropped."""
-        values, index = self.cut((values.reshape(-1), index.reshape(-1).astype(jnp.uint32)))
+        values, index = values.reshape(-1), index.reshape(-1).astype(jnp.uint32)
         if self.wide:
             return jnp.zeros(size, values.dtype).at[index].set(values, mode="drop")
 
         def store(n: Array, out: Array) -> Array:
             value, place = (lax.dynamic_index_in_dim(x, n, keepdims=False) for x in (values, index))
-            return lax.dynamic_update_index_in_dim(out, value, place, axis=0)
+            return self.with_row(out, place, value)
 
-        return _count_up(len(values), store, jnp.zeros(size + 1, values.dtype))[:size]
+        return self.repeat(len(values), store, jnp.zeros(size + 1, values.dtype))[:size]
 
     def scan(self, step: Callable[..., Any], state: Any, rows: Any = None, length: int | None = None) -> Any:
         """`lax.scan`. Unrolled, a GPU's steps share the kernels that count and that store outputs."""
         return lax.scan(step, state, rows, length, unroll=self.unroll)
 
+    def repeat(self, count: int | Array, body: Callable[[Array, Any], Any], state: Any) -> Any:
+        """`fori_loop` with an unsigned counter, which spares a test for a negative index at each use.
+
+        On a GPU, a `count` that is known only at run time would wait for the host.
+        """
+        if not isinstance(count, int):
+            return lax.fori_loop(jnp.uint32(0), count.astype(jnp.uint32), body, state)
+
+        def step(both: tuple[Array, Any], _: None) -> tuple[tuple[Array, Any], None]:
+            return (both[0] + 1, body(*both)), None
+
+        return self.scan(step, (jnp.uint32(0), state), length=count)[0][1]
+
+    def scan_first(
+        self,
+        count: int | Array,
+        step: Callable[..., Any],
+        state: Any,
+        rows: Any,
+        blank: Any,
+        reverse: bool = False,
+    ) -> Any:
+        """`scan` over the first `count` of `rows`. The outputs take the first rows of `blank`."""
+        if isinstance(count, int) and count == len(jax.tree.leaves(blank)[0]):
+            return lax.scan(step, state, rows, count, reverse, self.unroll)
+
+        def body(done: Array, both: tuple[Any, Any]) -> tuple[Any, Any]:
+            index = jnp.uint32(count) - 1 - done if reverse else done
+            state, output = step(
+                both[0], jax.tree.map(lambda x: lax.dynamic_index_in_dim(x, index, 0, False), rows)
+            )
+            return state, jax.tree.map(
+                lambda x, y: lax.dynamic_update_index_in_dim(x, y, index, 0), both[1], output
+            )
+
+        return self.repeat(count, body, (state, blank))
+
+    def transposed(self, values: Array) -> Array:
+        """`values.T`, laid out so in memory."""
+        # Flat at each cut, or XLA only relabels the axes and leaves the data strided.
+        turned = self.cut(values.reshape(-1)).reshape(values.shape).T
+        return self.cut(turned.reshape(-1)).reshape(turned.shape)
+
     def fold(self, operator: Callable[[Array, Array], Array], rows: Array) -> Array:
         """Reduce the short first axis. Unrolled it is one vector loop; XLA's own reduction is scalar."""
         while len(rows) > _MOST_UNROLLED:
             half = len(rows) // 2
-            rows = self.cut(jnp.concatenate([operator(rows[:half], rows[half : 2 * half]), rows[2 * half :]]))
-        return reduce(operator, [rows[index] for index in range(len(rows))])
+            rows = jnp.concatenate([operator(rows[:half], rows[half : 2 * half]), rows[2 * half :]])
+        groups = np.array_split(range(len(rows)), -(-len(rows) // _MOST_FUSED))
+        parts = [reduce(operator, [rows[int(index)] for index in group]) for group in groups]
+        return reduce(operator, [*map(self.cut, parts[:-1]), parts[-1]])
 
     def pick(self, chosen: Array, rows: Array) -> Array:
         """For each lane, the entry of `rows` that `chosen` marks, or 0."""
@@ -106,7 +155,7 @@ class Layout:
             return lax.reduce(terms, terms.dtype.type(0), operator, (0,)), outputs
 
         def step(total: Array, row: Any) -> tuple[Array, Any]:
-            term, output = visit(self.cut(row))
+            term, output = visit(row)
             return operator(total, term), output
 
         term, _ = jax.eval_shape(visit, jax.tree.map(lambda x: x[0], rows))
@@ -182,16 +231,6 @@ class Layout:
             part, shared, [jax.tree.map(lambda x, rows=rows: x[rows], items) for rows in chosen]
         )
         return jax.tree.map(lambda *each: jnp.concatenate(each)[:count], *parts)
-
-
-def _count_up(count: int, body: Callable[[Array, Any], Any], state: Any) -> Any:
-    """`fori_loop` with an unsigned counter, which spares a test for a negative index at each use."""
-
-    def step(both: tuple[Array, Any], _: None) -> tuple[tuple[Array, Any], None]:
-        return (both[0] + 1, body(*both)), None
-
-    (_, state), _ = lax.scan(step, (jnp.uint32(0), state), length=count)
-    return state
 
 
 def gpu_layout(lanes: int) -> Layout:

@@ -1,7 +1,7 @@
 """Sorting. XLA's CPU sort calls a comparator for each pair, so the tiled layout has its own two."""
 
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,20 +12,48 @@ from .layout import Layout
 _DIGIT_BITS = 8
 
 
-def sort_lanes(layout: Layout, values: Array) -> Array:
-    """Sort each lane of `values[rows, lanes]`."""
+class Network(NamedTuple):
+    """Pairs of rows to put in order, of which the first `count` are in use."""
+
+    lows: Any
+    highs: Any
+    count: Any
+
+
+def network_for(layout: Layout, rows: int, used: int | Array) -> Network:
+    """For the first `used` of `rows`: a sorting network without its last rows sorts the others."""
+    lows, highs = _network(rows if rows > 1 and not layout.wide else 2)
+    if isinstance(used, int):
+        kept = highs < used
+        return Network(lows[kept], highs[kept], int(kept.sum()))
+
+    def keep(network: Network, pair: Any) -> tuple[Network, None]:
+        lows, highs = (
+            lax.dynamic_update_index_in_dim(x, y, network.count, 0)
+            for x, y in zip(network[:2], pair, strict=True)
+        )
+        return Network(lows, highs, network.count + (pair[1] < used)), None
+
+    return lax.scan(keep, Network(jnp.zeros_like(lows), jnp.zeros_like(highs), jnp.uint32(0)), (lows, highs))[0]
+
+
+def sort_lanes(layout: Layout, values: Array, network: Network | None = None) -> Array:
+    """Sort each lane of `values[rows, lanes]`. Rows that `network` leaves out must hold the largest values."""
     if layout.wide:
         return lax.sort(values, dimension=0, is_stable=False)
     if len(values) == 1:
         return values
+    lows, highs, count = network or network_for(layout, len(values), len(values))
 
-    def exchange(values: Array, pair: Any) -> tuple[Array, None]:
+    def exchange(index: Array, values: Array) -> Array:
+        pair = [lax.dynamic_index_in_dim(rows, index, keepdims=False) for rows in (lows, highs)]
         a, b = (lax.dynamic_slice_in_dim(values, row, 1) for row in pair)
+        # Both before either is stored, or XLA would copy all rows to keep the old two.
         for row, new in zip(pair, layout.cut((jnp.minimum(a, b), jnp.maximum(a, b))), strict=True):
             values = lax.dynamic_update_slice_in_dim(values, new, row, 0)
-        return values, None
+        return values
 
-    return lax.scan(exchange, values, _network(len(values)))[0]
+    return layout.repeat(count, exchange, values)
 
 
 @lru_cache(maxsize=16)
@@ -62,12 +90,12 @@ def argsort(layout: Layout, *keys: Array) -> Array:
 
 def _sort_by(layout: Layout, index: Array, key: Array, varying: Array) -> Array:
     def count(counts: Array, digit: Array) -> tuple[Array, Array]:
-        before = layout.cut(lax.dynamic_index_in_dim(counts, digit, keepdims=False))
+        before = lax.dynamic_index_in_dim(counts, digit, keepdims=False)
         return lax.dynamic_update_index_in_dim(counts, before + 1, digit, 0), before
 
     def one_digit(state: tuple[Array, Array]) -> tuple[Array, Array]:
         index, shift = state
-        digits = layout.cut(((layout.take(key, index) >> shift) & (2**_DIGIT_BITS - 1)).astype(jnp.uint32))
+        digits = ((layout.take(key, index) >> shift) & (2**_DIGIT_BITS - 1)).astype(jnp.uint32)
         counts, within = lax.scan(count, jnp.zeros(2**_DIGIT_BITS, jnp.int32), digits)
         firsts = lax.scan(lambda sofar, n: (sofar + n, sofar), jnp.int32(0), counts)[1]
         return layout.put(index, layout.take(firsts, digits) + within, len(index)), shift + _DIGIT_BITS

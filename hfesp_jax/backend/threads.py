@@ -2,35 +2,40 @@
 
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache
 from typing import Any
 
-import jax
+from . import settings
+from .cores import core_count
+
+_LEAST_POOL = 64  # threads start only when needed, and there may be more devices than cores
 
 
-def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def in_background(task: Callable[[], Any], purpose: str) -> Future[Any]:
+    """Start a task under this thread's JAX settings. Each purpose has its own pool, so that tasks may nest."""
+    inherited = settings.current()
 
-
-def side_by_side(
-    tasks: Sequence[Callable[[], Any]], purpose: str, *, use_this_thread: bool = True
-) -> list[Any]:
-    """Run tasks at once. Each purpose has its own pool, so that tasks may nest.
-
-    Without `use_this_thread` the caller only waits, and so stays open to Ctrl-C.
-    """
-    wide = jax.config.jax_enable_x64  # type: ignore[attr-defined]
-
-    def elsewhere(task: Callable[[], Any]) -> Any:
-        with jax.enable_x64(wide):  # the setting belongs to a thread
+    def elsewhere() -> Any:
+        with settings.applied(inherited):
             return task()
 
-    own = tasks[:1] if use_this_thread else []
-    others = [_pool(purpose, os.getpid()).submit(elsewhere, task) for task in tasks[len(own) :]]
-    return [task() for task in own] + [future.result() for future in others]
+    try:
+        return _pool(purpose, os.getpid()).submit(elsewhere)
+    except RuntimeError:  # Python is exiting, and waits for a compilation that a time limit left behind
+        finished: Future[Any] = Future()
+        finished.set_result(task())
+        return finished
+
+
+def side_by_side(tasks: Sequence[Callable[[], Any]], purpose: str) -> list[Any]:
+    """Run tasks at once, the first in this thread."""
+    if len(tasks) == 1:
+        return [tasks[0]()]
+    others = [in_background(task, purpose) for task in tasks[1:]]
+    return [task() for task in tasks[:1]] + [future.result() for future in others]
 
 
 @cache
 def _pool(purpose: str, _process: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(max(core_count(), 64), thread_name_prefix=f"hfesp-{purpose}")
+    return ThreadPoolExecutor(max(core_count(), _LEAST_POOL), thread_name_prefix=f"hfesp-{purpose}")

@@ -1,22 +1,33 @@
 """The one place that uses XLA's experimental CPU attributes."""
 
-import warnings
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import jax
-import numpy as np
+import jax.numpy as jnp
+from jax import lax
+from jax.extend import core
 
 
-def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function, loops and all, into one CPU kernel.
+def as_one_kernel(function: Callable[..., Any], rewrite: Callable[[Any], Any]) -> Callable[..., Any]:
+    """Compile a function, loops and all, into one CPU kernel, after `rewrite` has had its jaxpr.
 
     Otherwise XLA's runtime dispatches every operation of every iteration. The function must use no
     sort, scatter or library call, which is why a `vmap` over it has to become a loop.
     """
-    # jax 0.10 aborts on a kernel with an argument that nothing reads; the barrier reads them all.
-    return _opaque_call(lambda *args: function(*barrier(args)))
+
+    def kernel(*args: Any) -> Any:
+        closed, results = jax.make_jaxpr(function, return_shape=True)(*args)
+        body = core.jaxpr_as_fun(core.ClosedJaxpr(rewrite(closed.jaxpr), closed.consts))
+        # jax 0.10 aborts on a kernel with an argument that nothing reads; the barrier reads them all.
+        leaves, always = barrier((jax.tree.leaves(args), jnp.bool_(True)))
+        # It also deals any large operation out to threads, which a kernel cannot do ("Invalid LLVM IR").
+        # That pass looks into calls and loops but not into branches. An option that turns it off would
+        # not reach a user's own `jit`.
+        found = lax.cond(always, lambda: body(*leaves), lambda: list(map(jnp.zeros_like, closed.out_avals)))
+        return jax.tree.unflatten(jax.tree.structure(results), found)
+
+    return _opaque_call(kernel)
 
 
 def barrier(values: Any) -> Any:
@@ -33,29 +44,3 @@ def _opaque_call(function: Callable[..., Any]) -> Callable[..., Any]:
 
     compiled = jax.jit(function)
     return lambda *args: set_xla_metadata(compiled(*args), xla_cpu_small_call="true", inlineable="false")
-
-
-@cache
-def kernels_work() -> bool:
-    """Whether this JAX still accepts `as_one_kernel`. Without it results are the same, only slower."""
-
-    def probe(values: jax.Array) -> jax.Array:
-        return jax.lax.fori_loop(0, 3, lambda _, x: barrier(x + x), values)
-
-    try:
-        with jax.default_device(jax.local_devices(backend="cpu")[0]):
-            jax.jit(as_one_kernel(probe)).lower(np.ones(4, np.int32)).compile()
-    except Exception as error:
-        warnings.warn(f"jax {jax.__version__} cannot fuse loops ({error}); expect a slow CPU", stacklevel=2)
-        return False
-    return True
-
-
-def compiler_options(platform: str) -> dict[str, Any]:
-    if platform != "cpu" or not kernels_work():
-        return {}
-    return {
-        "xla_cpu_prefer_vector_width": 512,  # the default of 256 leaves half of an AVX-512 unit idle
-        # It takes our kernels for cheap, and joins a whole search into one that compiles on one core.
-        "xla_disable_hlo_passes": "small-while-loop-hoisting",
-    }

@@ -7,88 +7,101 @@ At makespan C, machine m can work for at most `C - margin[m]`. Pricing those lim
 
 That is a line in C, of slope `-sum(prices)`. Fixing a range of slopes and raising each line as far as it
 goes bounds the energy at all makespans at once. Without the powers it bounds the makespan.
+
+It runs once for a search, so it is NumPy: compiling would take longer than all of it.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-import optax
-from jax import Array, lax
 
-from ..evaluation.problem import Problem, Shape
+from ..evaluation.problem import Problem
 
-_SLOPES = np.geomspace(8, 0.004, 23).astype(np.float32)  # in units of `Prices.rate`
-_WORK = 2e8  # bounds steps × slopes × jobs × machines
-_STEPS = 40, 400
+SLOPES = np.geomspace(8, 0.004, 23).astype(np.float32)  # in units of `Prices.rate`
+_WORK = 1e8  # bounds steps × slopes × jobs × machines
+_FEWEST_STEPS, _MOST_STEPS = 40, 400
+_FIRST_STRIDE, _LAST_STRIDE = 0.3, 0.0015  # Adam's learning rate falls from one to the other
+_MEMORY, _MEMORY_OF_SQUARES = 0.7, 0.9  # short, since the slope jumps whenever a job changes machine
+_WIDEST_LOGIT = 20
+_IDLE_SHARE = 0.25  # of its working time, that a machine typically idles
 
 
 class Prices(NamedTuple):
     """Estimates in float32; `certificate` turns them into bounds."""
 
-    lines: Array  # [slopes, machines], steepest first
-    shares: Array  # [machines], summing to 1 in each stage: the prices that bound the makespan
-    time: Array  # of a typical operation
-    energy: Array  # likewise
-    rate: Array  # energy for each tick of makespan
-
-
-def _groups(shape: Shape) -> list[np.ndarray]:
-    """Machine numbers as `[machines, stages]`, an array for each size of stage."""
-    firsts, counts = np.array(shape.offsets[:-1]), np.array(shape.machines)
-    return [np.arange(count)[:, None] + firsts[counts == count] for count in sorted(set(shape.machines))]
+    lines: Any  # [slopes, machines], steepest first
+    shares: Any  # [machines], summing to 1 in each stage: the prices that bound the makespan
+    time: Any  # of a typical operation
+    energy: Any  # likewise
+    rate: Any  # energy for each tick of makespan
 
 
 def find_prices(problem: Problem) -> Prices:
-    shape, groups = problem.shape, _groups(problem.shape)
-    times, margin = problem.times.T.astype(jnp.float32), problem.margin.astype(jnp.float32)
-    power = problem.processing_power.astype(jnp.float32)
-    stage_of = np.repeat(np.arange(shape.stages), shape.machines)
-    same_stage = stage_of == stage_of[:, None]
+    shape, cheapest = problem.shape, _assigner(problem)
+    margin, power = problem.margin.astype(np.float32), problem.processing_power.astype(np.float32)
 
-    def cheapest(rates: Array) -> tuple[Array, Array]:
-        """For `rates[lines, machines]`: the cost of each operation's cheapest machine in all, and the loads."""
-        total, loads = jnp.zeros(len(rates), jnp.float32), jnp.zeros_like(rates)
-        for machines in groups:
-            own = times[machines]
-            costs = jnp.where(own < 0, jnp.inf, own * rates[:, machines, None])
-            least = costs.min(axis=1, keepdims=True)
-            chosen = (costs == least).astype(jnp.float32)
-            loads = loads.at[:, machines].set((chosen * own / chosen.sum(axis=1, keepdims=True)).sum(axis=-1))
-            total += least.sum(axis=(1, 2, 3))
-        return total, loads
+    def stage_sums(values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(values, shape.offsets[:-1]).repeat(shape.machines)
 
-    (work, energy), loads = cheapest(jnp.stack([jnp.ones_like(power), power]))
-    makespan = jnp.maximum((same_stage * (loads[0] + margin)).sum(axis=1) / same_stage.sum(axis=1), 1).max()
-    rate = jnp.maximum(energy + work * problem.idle_power.astype(jnp.float32).mean() / 4, 1) / makespan
+    fastest, frugal = cheapest(np.stack([np.ones_like(power), power]))
+    work, energy = fastest.sum(), (frugal * power).sum()
+    makespan = np.maximum(stage_sums(fastest + margin) / stage_sums(np.ones_like(power)), 1).max()
+    rate = np.maximum(energy + _IDLE_SHARE * work * problem.idle_power.mean(dtype=np.float32), 1) / makespan
     # The last line is the makespan's: no powers, and a simplex for each stage.
-    slopes = jnp.append(_SLOPES * rate, jnp.float32(1))[:, None]
-    for_energy = (jnp.arange(len(slopes)) < len(_SLOPES))[:, None]
+    slopes = np.append(SLOPES * rate, np.float32(1))[:, None]
+    powers = (np.arange(len(slopes)) < len(SLOPES))[:, None] * power
 
-    def totals(values: Array) -> Array:
-        by_stage = (same_stage * values[-1]).sum(axis=1)
-        return jnp.where(for_energy, values.sum(axis=1, keepdims=True), by_stage)
+    def totals(values: np.ndarray) -> np.ndarray:
+        sums = values.sum(axis=1, keepdims=True).repeat(len(power), axis=1)
+        sums[-1] = stage_sums(values[-1])
+        return sums
 
-    def shares_of(logits: Array) -> Array:
-        weights = jnp.exp(logits)
+    def shares_of(logits: np.ndarray) -> np.ndarray:
+        weights = np.exp(logits)
         return weights / totals(weights)
 
-    steps = int(np.clip(_WORK / (len(slopes) * times.size), *_STEPS))
-    optimiser = optax.adam(optax.exponential_decay(0.3, steps, 0.005), b1=0.7, b2=0.9)
-
-    def ascend(state: tuple[Array, optax.OptState], _: None) -> tuple[tuple[Array, optax.OptState], None]:
-        logits, memory = state
+    def uphill(logits: np.ndarray) -> np.ndarray:
+        """Mirror ascent, so that a small share can recover. The dual's slope is the machine's load."""
         shares = shares_of(logits)
-        # Mirror ascent, so that a small share can recover. The dual's slope is the machine's load.
-        slack = cheapest(for_energy * power + slopes * shares)[1] + margin
-        updates, memory = optimiser.update((totals(shares * slack) - slack) / makespan, memory)
-        return (jnp.clip(logits + updates.astype(jnp.float32), -20, 20), memory), None
+        slack = cheapest(powers + slopes * shares) + margin
+        return (slack - totals(shares * slack)) / makespan
 
-    logits = jnp.zeros((len(slopes), len(power)), jnp.float32)
-    prices = slopes * shares_of(lax.scan(ascend, (logits, optimiser.init(logits)), length=steps)[0][0])
+    steps = int(np.clip(_WORK / (len(slopes) * problem.times.size), _FEWEST_STEPS, _MOST_STEPS))
+    prices = slopes * shares_of(_ascend(uphill, np.zeros_like(powers), steps))
     operations = shape.jobs * shape.stages
-    typical_time, typical_energy = jnp.maximum(work / operations, 1), rate * makespan / operations
-    return jax.tree.map(
-        lambda x: x.astype(jnp.float32), Prices(prices[:-1], prices[-1], typical_time, typical_energy, rate)
-    )
+    typical_time, typical_energy = max(work / operations, 1), rate * makespan / operations
+    return Prices._make(map(np.float32, (prices[:-1], prices[-1], typical_time, typical_energy, rate)))
+
+
+def _assigner(problem: Problem) -> Callable[[np.ndarray], np.ndarray]:
+    """From `rates[lines, machines]` to the loads, if each operation is shared among its cheapest machines."""
+    shape, times = problem.shape, problem.times.T.astype(np.float32)
+    firsts, counts = np.array(shape.offsets[:-1]), np.array(shape.machines)
+    # Stages of one size are one array, `[machines, stages, jobs]`.
+    groups = [np.arange(count)[:, None] + firsts[counts == count] for count in sorted(set(shape.machines))]
+    tables = [(np.maximum(times[each], 0), np.where(times[each] < 0, np.inf, np.float32(0))) for each in groups]
+
+    def loads_at(rates: np.ndarray) -> np.ndarray:
+        loads = np.empty_like(rates)
+        for machines, (own, barred) in zip(groups, tables, strict=True):
+            costs = own * rates[:, machines, None]
+            costs += barred
+            chosen = np.equal(costs, costs.min(axis=1, keepdims=True), out=costs)
+            chosen /= chosen.sum(axis=1, keepdims=True)
+            loads[:, machines] = np.einsum("lmsj,msj->lms", chosen, own)
+        return loads
+
+    return loads_at
+
+
+def _ascend(uphill: Callable[[np.ndarray], np.ndarray], point: np.ndarray, steps: int) -> np.ndarray:
+    """Adam."""
+    mean, square = np.zeros_like(point), np.zeros_like(point)
+    for step, stride in enumerate(np.geomspace(_FIRST_STRIDE, _LAST_STRIDE, steps).tolist(), 1):
+        slope = uphill(point)
+        mean += (1 - _MEMORY) * (slope - mean)
+        square += (1 - _MEMORY_OF_SQUARES) * (slope * slope - square)
+        spread = np.sqrt(square / (1 - _MEMORY_OF_SQUARES**step)) + 1e-8
+        point = (point + stride / (1 - _MEMORY**step) * mean / spread).clip(-_WIDEST_LOGIT, _WIDEST_LOGIT)
+    return point

@@ -4,15 +4,15 @@ import os
 import sys
 import time
 import warnings
-from typing import Any, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
 
 from ..errors import HfespError
+from ..model.result import versions
 from . import files, solve
 
 app = typer.Typer(
-    help="Schedule a hybrid flow shop for makespan and energy.",
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
@@ -20,6 +20,22 @@ app = typer.Typer(
 )
 for command in solve.solve, files.template, files.convert, files.generate, files.check, files.report:
     app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print("hfesp", versions().get("hfesp-jax", "(not installed)"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit."),
+    ] = False,
+) -> None:
+    """Schedule a hybrid flow shop for makespan and energy."""
 
 
 def run_command(arguments: list[str], loading_seconds: float = 0.0) -> int:

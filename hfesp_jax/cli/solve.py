@@ -1,5 +1,6 @@
 """`hfesp solve`."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -18,8 +19,8 @@ from ..run import solve as solve_instance
 from ..search.settings import Settings
 from ..search.signals import deferred_signals
 from ..writers.progress import progress_bar
+from .hosts import join_hosts, leave_hosts
 from .options import Best, Deadline, reads_instance
-from .runtime import join_hosts, use_compilation_cache
 
 
 @reads_instance
@@ -70,10 +71,11 @@ def solve(
     from ..writers import folder as outputs
 
     writable_folder(out, outputs.NAMES)
-    if algorithm != "exact":
-        use_compilation_cache()
+    logging.getLogger("jax._src.xla_bridge").setLevel(logging.CRITICAL)  # we name the device ourselves
     rank = join_hosts(coordinator, processes, process_id, peer_timeout) if coordinator else 0
     result, status = _search(instance, replace(settings, reserve=partial(outputs.writing_seconds, instance)))
+    if coordinator:
+        leave_hosts(peer_timeout)
     if rank > 0:
         raise Exit(status)
 

@@ -3,7 +3,7 @@
 Every machine but the last stage's holds at most one job. An event takes, of the held jobs whose next
 machine is not held, the one that ended first, and moves it on. If that empties a machine of the first
 stage, the machine takes the next job of its queue. So there are exactly `jobs * (stages - 1)` events.
-Machines are numbered from the segment's first.
+Machines are numbered from the segment's first, and times stay in a ticket's top bits.
 """
 
 from functools import reduce
@@ -14,20 +14,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..backend import bits
 from ..backend.layout import numbered
 from ..backend.sorting import sort_lanes
-from . import genes, tickets
-from .in_order import Passage, first_ticket, row_numbers, step_at, time_at
+from . import genes, rules, tickets
+from .in_order import Passage, release_of, row_numbers, ticket_for, time_at
 from .problem import Problem
+from .rules import Machines
 from .tickets import Usage
 
 
 class _State(NamedTuple):
     ticket: Array  # [all but the last stage's machines, lanes]; an empty one adds the sign bit to its last
-    free_at: Array  # [all but the first stage's machines, lanes]
-    first_start: Array  # likewise
+    machines: Machines  # all but the first stage's
     head: Array  # [first stage's machines, lanes], places in the queue
-    held: list[list[Array]]  # for each inner stage, a bit for each machine, 32 to a word
+    held: list[list[Array]]  # for each inner stage, the set of its machines that hold a job
 
 
 class _Segment:
@@ -35,14 +36,16 @@ class _Segment:
         shape, layout = self.shape, self.layout = problem.shape, problem.layout
         self.counts = [shape.machines[stage] for stage in stages]
         self.offsets = [shape.offsets[stage] - shape.offsets[stages[0]] for stage in [*stages, stages.stop]]
-        self.empty = ~tickets.never(shape)
+        self.never = rules.never(shape.time_type)
+        self.empty = ~self.never
         self.machine_shift = np.iinfo(shape.time_type).bits - 1 - shape.machine_bits
 
         self.busy, steps = zip(*(_busy_and_steps(problem, words, stage) for stage in stages), strict=True)
-        self.first_steps, self.later_steps = steps[0], layout.cut(jnp.concatenate(steps[1:]))
+        self.first_steps, self.later_steps = steps[0], jnp.concatenate(steps[1:])
         self.in_row_order = arrivals is None
         if arrivals is None:
-            arrivals = layout.cut(first_ticket(problem, words.swapaxes(0, 1), numbered(shape.jobs)))
+            by_word = words.swapaxes(0, 1)
+            arrivals = ticket_for(problem, by_word, 0, release_of(problem, by_word), numbered(shape.jobs))
 
         # One sort lays the first stage's queues end to end, each in its order of service.
         self.arrivals = arrivals
@@ -55,13 +58,13 @@ class _Segment:
         shape, layout = self.shape, self.layout
         entry = layout.take_rows(self.queue, jnp.minimum(head, shape.jobs - 1))
         waiting = (head < shape.jobs) & (entry >> self.machine_shift == machine)
-        arrival = (entry << shape.machine_bits) & tickets.never(shape)
+        arrival = (entry << shape.machine_bits) & self.never
         row = tickets.row_of(shape, arrival)
         if self.in_row_order:
             arrival = layout.take_rows(self.arrivals, row)
-        start = jnp.maximum(tickets.time_part(shape, arrival), free_at)
-        ticket = start + layout.take_rows(self.first_steps, row)
-        return jnp.where(waiting, start, tickets.never(shape)), jnp.where(waiting, ticket, self.empty)
+        step = layout.take_rows(self.first_steps, row)
+        start, ticket = rules.timing(tickets.time_part(shape, arrival), free_at, step)
+        return jnp.where(waiting, start, self.never), jnp.where(waiting, ticket, self.empty)
 
     def begin(self) -> tuple[_State, Array]:
         shape, machines = self.shape, numbered(self.counts[0])
@@ -74,10 +77,9 @@ class _Segment:
         zeros = jnp.zeros((self.offsets[-1] - self.counts[0], head.shape[1]), shape.time_type)
         state = _State(
             ticket=jnp.concatenate([ticket, zeros[self.counts[-1] :] | self.empty]),
-            free_at=zeros,
-            first_start=zeros + tickets.never(shape),
+            machines=rules.unused(zeros),
             head=head + 1,
-            held=[[jnp.zeros_like(head[0])] * -(-count // 32) for count in self.counts[1:-1]],
+            held=[bits.empty(count, head.shape[1]) for count in self.counts[1:-1]],
         )
         return state, start
 
@@ -88,50 +90,42 @@ class _Segment:
             ticket = state.ticket[low:high]
             if stage < len(state.held):
                 wanted = tickets.machine_of(self.shape, ticket)
-                word = state.held[stage][0]
-                for index, other in enumerate(state.held[stage][1:], 1):
-                    word = jnp.where(wanted >> 5 == index, other, word)
-                ticket = jnp.where((word >> (wanted & 31)) & 1 == 0, ticket, self.empty)
+                ticket |= bits.sign_if_set(state.held[stage], wanted).astype(ticket.dtype)
             best.append(self.layout.fold(jnp.minimum, ticket.astype(unsigned)))
         return reduce(jnp.minimum, best).astype(self.shape.time_type)
 
     def event(self, state: _State, _: None) -> tuple[_State, tuple[Array, ...]]:
-        shape, layout, cut = self.shape, self.layout, self.layout.cut
+        shape, layout = self.shape, self.layout
         holders = numbered(self.offsets[-2])
         targets = numbered(self.offsets[-1] - self.counts[0], self.counts[0])
 
-        ticket = cut(self.first_movable(state))
-        source = cut(layout.pick(state.ticket == ticket, holders))
+        ticket = self.first_movable(state)
+        source = layout.pick(state.ticket == ticket, holders)
         passed = [source >= offset for offset in self.offsets[1:-2]]
         stage = sum((each.astype(jnp.int32) for each in passed), jnp.zeros_like(source))
         skipped = sum(jnp.where(each, count, 0) for each, count in zip(passed, self.counts[1:], strict=False))
-        target = cut((self.counts[0] + skipped + tickets.machine_of(shape, ticket)).astype(jnp.int32))
-        start = cut(
-            jnp.maximum(tickets.time_part(shape, ticket), layout.pick(target == targets, state.free_at))
-        )
+        target = (self.counts[0] + skipped + tickets.machine_of(shape, ticket)).astype(jnp.int32)
         step = layout.take_rows(self.later_steps, stage * shape.jobs + tickets.row_of(shape, ticket))
-        moved = start + step
+        free_at = layout.pick(target == targets, state.machines.free_at)
+        start, moved = rules.timing(tickets.time_part(shape, ticket), free_at, step)
+        onward = rules.Timing(start, tickets.time_part(shape, moved))
 
         refilled = source == holders[: self.counts[0]]
-        _start, admitted = self.admit(source, cut(layout.pick(refilled, state.head)), start)
-        left_behind = cut(jnp.where((source < self.counts[0]) & (admitted >= 0), admitted, ticket | self.empty))
+        _start, admitted = self.admit(source, layout.pick(refilled, state.head), rules.frees_blocked(onward))
+        left_behind = jnp.where((source < self.counts[0]) & (admitted >= 0), admitted, ticket | self.empty)
 
         new_tickets = jnp.where(source == holders, left_behind, state.ticket)
-        free_at = jnp.where(target == targets, tickets.time_part(shape, moved), state.free_at)
+        machines = rules.occupied(state.machines, target == targets, onward)
         if state.held:
             new_tickets = jnp.where(target == holders, moved, new_tickets)
-            free_at = jnp.where(source == targets, start, free_at)
+            machines = rules.vacated(machines, source == targets, onward)
         after = _State(
             new_tickets,
-            free_at,
-            jnp.where(target == targets, jnp.minimum(state.first_start, start), state.first_start),
+            machines,
             state.head + refilled,
             [
-                [
-                    word ^ _bit(source, low + 32 * n, high) ^ _bit(target, low + 32 * n, high)
-                    for n, word in enumerate(words)
-                ]
-                for words, (low, high) in zip(state.held, pairwise(self.offsets[1:-1]), strict=True)
+                _flipped_within(_flipped_within(words, source, *ends), target, *ends)
+                for words, ends in zip(state.held, pairwise(self.offsets[1:-1]), strict=True)
             ],
         )
         return after, (stage, moved, ticket)
@@ -145,14 +139,14 @@ def _busy_and_steps(problem: Problem, words: Array, stage: int) -> tuple[Array, 
         own_words, row = entry
         time = time_at(problem, own_words, stage)
         here = genes.machine_of(shape, own_words, stage) == numbered(shape.machines[stage])
-        return jnp.where(here, time, 0), step_at(problem, own_words, stage, time, row)
+        return jnp.where(here, time, 0), ticket_for(problem, own_words, stage + 1, time, row)
 
     return problem.layout.tally(tickets.add_time, visit, (words, row_numbers(problem)))
 
 
-def _bit(machine: Array, low: int, high: int) -> Array:
-    """The machine's bit in the word that starts at machine `low`, of a stage that ends before `high`."""
-    return jnp.where((machine >= low) & (machine < min(high, low + 32)), jnp.int32(1) << (machine - low), 0)
+def _flipped_within(held: list[Array], machine: Array, low: int, high: int) -> list[Array]:
+    """If `machine` is one of the stage that has those from `low` to before `high`."""
+    return bits.flipped(held, machine - low, (machine >= low) & (machine < high))
 
 
 def serve_blocking(problem: Problem, stages: range, words: Array, arrivals: Array | None) -> Passage:
@@ -175,8 +169,10 @@ def serve_blocking(problem: Problem, stages: range, words: Array, arrivals: Arra
     steps = [segment.first_steps, *jnp.split(segment.later_steps, len(stages) - 1)]
     starts = [end - tickets.time_part(shape, step) for end, step in zip(ends, steps, strict=True)]
 
-    first_start = jnp.concatenate([first_starts, state.first_start])
-    last_end = jnp.concatenate([state.ticket & tickets.never(shape), state.free_at[-segment.counts[-1] :]])
+    first_start = jnp.concatenate([first_starts, state.machines.first_start])
+    # A blocking machine's last ticket holds its last end.
+    last_stage = rules.last_end(state.machines, blocks=False)[-segment.counts[-1] :]
+    last_end = jnp.concatenate([state.ticket & segment.never, last_stage])
     usages = [
         Usage(tickets.ticks_of(shape, first_start[low:high]), tickets.ticks_of(shape, last_end[low:high]), busy)
         for (low, high), busy in zip(pairwise(segment.offsets), segment.busy, strict=True)

@@ -1,7 +1,6 @@
 """One tile of chromosomes, through the whole line.
 
-Transport only shifts each stage's clock, so it is left out until the makespan. The line splits at its
-buffers into segments, each decoded after the one before.
+The line splits at its buffers into segments, each decoded after the one before.
 """
 
 from typing import NamedTuple
@@ -11,6 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..backend.sorting import sort_lanes
+from . import rules
 from .blocking import serve_blocking
 from .in_order import serve_in_order
 from .problem import Problem, Scores, Shape
@@ -49,16 +49,11 @@ def decode_tile(problem: Problem, words: Array, decoding: str) -> Decoded:
         arrivals = passage.exits
         usages += passage.usage
         starts += passage.starts
-    return Decoded(problem.layout.cut(jax.tree.map(lambda *parts: jnp.concatenate(parts), *usages)), starts)
+    return Decoded(jax.tree.map(lambda *parts: jnp.concatenate(parts), *usages), starts)
 
 
-def machine_energy(problem: Problem, usage: Usage) -> Array:
-    """`[machines, lanes]`."""
-    span = jnp.maximum(usage.last_end - usage.first_start, 0)
-    busy, idle = (each.astype(problem.shape.score_type) for each in (usage.busy, span - usage.busy))
-    return problem.layout.cut(busy * problem.processing_power[:, None] + idle * problem.idle_power[:, None])
-
-
-def scores_of(problem: Problem, usage: Usage) -> Scores:
-    last_end = problem.layout.fold(jnp.maximum, usage.last_end[problem.shape.offsets[-2] :])
-    return Scores(last_end + problem.transport, problem.layout.fold(jnp.add, machine_energy(problem, usage)))
+def scores_of(problem: Problem, usage: Usage) -> tuple[Scores, Array]:
+    """And each machine's energy, `[machines, lanes]`."""
+    fold, energy = problem.layout.fold, rules.machine_energy(problem, *usage)
+    latest_end = fold(jnp.maximum, usage.last_end[problem.shape.offsets[-2] :])
+    return Scores(rules.makespan(problem, latest_end), fold(jnp.add, energy)), energy

@@ -1,7 +1,8 @@
 """`evaluate` and `decode`: checked input, the instance's own units, every core or device."""
 
-from collections.abc import Callable
-from functools import cache, partial
+import warnings
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -9,16 +10,19 @@ import jax
 import numpy as np
 from jax import Array
 
-from ..backend import xla
-from ..backend.devices import Device, DeviceChoice, layout_for, resolve
+from ..backend import settings
+from ..backend.compiling import Recipe
+from ..backend.cores import core_count
+from ..backend.devices import Device, DeviceChoice, explaining_failures, resolve
 from ..backend.layout import TILE
-from ..backend.threads import core_count, side_by_side
+from ..backend.phases import Program
+from ..backend.threads import side_by_side
 from ..errors import InputError
 from ..model.chromosomes import as_integers, require_decoding, require_shapes, require_valid
 from ..model.instance import Instance, require_instance, ticks_of
 from ..model.numbers import array_from_ticks
 from ..model.ticks import Ticks
-from .problem import Problem, Scores, place, precision
+from .problem import Problem, Scores, Shape, on_device, on_host, outline
 from .scoring import checked_tile, narrowed, score
 
 _LEAST_WORK_PER_THREAD = 50_000  # operations; less is over before another thread wakes
@@ -50,22 +54,24 @@ def evaluate(
     if isinstance(order, jax.core.Tracer) or isinstance(machines, jax.core.Tracer):
         if ticks.energy_digits:
             raise InputError("under jit or vmap decimals would be rounded: use `score`, which returns ticks")
-        return score(placed(instance, devices[0], layout), order, machines, decoding=decoding)
+        return score(on_host(instance, devices[0], layout), order, machines, decoding=decoding)
     require_shapes(len(instance.jobs), len(instance.stages), order, machines, 1)
     if len(order) == 0:
         return Scores(np.zeros(0, np.int64), np.zeros(0, np.int64))
 
-    def on_device(device: Device, rows: slice) -> np.ndarray:
-        part = (order, machines) if len(devices) == 1 else (order[rows], machines[rows])
+    def on_one_device(device: Device, rows: slice) -> np.ndarray:
+        problem = placed(instance, device, layout)
         threads = max(1, core_count() // len(devices)) if device.platform == "cpu" else 1
-        return _score_on(placed(instance, device, layout), device, part, decoding, threads)
+        with settings.own_work(problem.shape.needs_x64), explaining_failures():
+            part = (order, machines) if len(devices) == 1 else (_rows(order, rows), _rows(machines, rows))
+            return _score_on(problem, device, part, decoding, threads)
 
     share = -(-len(order) // len(devices))
     shards = [slice(first, first + share) for first in range(0, len(order), share)]
-    tasks = [partial(on_device, device, rows) for device, rows in zip(devices, shards, strict=False)]
+    tasks = [partial(on_one_device, device, rows) for device, rows in zip(devices, shards, strict=False)]
     makespan, energy = np.concatenate(side_by_side(tasks, "devices"), axis=1)
     if makespan[worst := int(makespan.argmax())] == np.iinfo(makespan.dtype).max:
-        require_valid(instance, np.asarray(order[worst]), np.asarray(machines[worst]), f"[{worst}]")
+        require_valid(instance, jax.device_get(order)[worst], jax.device_get(machines)[worst], f"[{worst}]")
     return Scores(array_from_ticks(makespan, ticks.time_digits), array_from_ticks(energy, ticks.energy_digits))
 
 
@@ -73,8 +79,7 @@ def placed(instance: Instance, device: Device, layout: str = "auto") -> Problem:
     """The instance on a device, kept as long as the instance lives."""
     known = _placed.setdefault(ticks_of(instance), {})
     if (device, layout) not in known:
-        chosen = layout_for(device, len(instance.jobs) * len(instance.stages), layout)
-        known[device, layout] = place(instance, device, chosen)
+        known[device, layout] = on_device(on_host(instance, device, layout), device)
     return known[device, layout]
 
 
@@ -86,17 +91,21 @@ def _score_on(problem: Problem, device: Device, population: Any, decoding: str, 
         if count > problem.layout.lanes:  # the population itself may not fit the device
             parts = [slice(n, n + problem.layout.lanes) for n in range(0, count, problem.layout.lanes)]
             return np.hstack(
-                [_score_on(problem, device, [x[p] for x in population], decoding, 1) for p in parts]
+                [_score_on(problem, device, [_rows(x, p) for x in population], decoding, 1) for p in parts]
             )
-    population = tuple(_on(device, narrowed(each)) for each in population)
     threads = max(1, min(threads, count // TILE, population[1].size // _LEAST_WORK_PER_THREAD))
+    population = tuple(_on(device, narrowed(each), threads) for each in population)
     share = -(-count // threads)
     firsts = [min(first, count - share) for first in range(0, count, share)]
 
-    def task(first: int) -> np.ndarray:
-        with precision(problem.shape):
-            return np.asarray(_program(device.platform)(problem, population, np.uint32(first), share, decoding))
+    types = tuple(each.dtype for each in population)
+    program = noted(_Share(device, problem.layout, problem.shape, decoding, types, count, share).program())
 
+    def task(first: int) -> np.ndarray:
+        return np.asarray(program(problem, population, np.uint32(first)))
+
+    if threads == 1:
+        return task(0)
     scores = np.empty((2, count), problem.shape.score_type)
     for first, part in zip(
         firsts, side_by_side([partial(task, first) for first in firsts], "cores"), strict=True
@@ -105,15 +114,45 @@ def _score_on(problem: Problem, device: Device, population: Any, decoding: str, 
     return scores
 
 
-def _on(device: Device, values: Any) -> Array:
-    there = isinstance(values, jax.Array) and values.devices() == {device}
-    return values if there else jax.device_put(values, device)
+def noted(program: Program) -> Program:
+    if program.note:
+        warnings.warn(program.note, stacklevel=2)
+    return program
 
 
-@cache
-def _program(platform: str) -> Callable[..., Array]:
-    def score_share(problem: Problem, population: Any, first: Array, count: int, decoding: str) -> Array:
-        tile = partial(checked_tile, decoding=decoding)
-        return jax.numpy.stack(problem.layout.map_tiles(tile, problem, population, first, count))
+def _rows(values: Any, rows: slice) -> Any:
+    """A sharded array is sliced on the host, which needs no mesh."""
+    return (np.asarray(values) if _is_sharded(values) else values)[rows]
 
-    return jax.jit(score_share, static_argnums=(3, 4), compiler_options=xla.compiler_options(platform))
+
+def _is_sharded(values: Any) -> bool:
+    return isinstance(values, jax.Array) and not isinstance(values.sharding, jax.sharding.SingleDeviceSharding)
+
+
+def _on(device: Device, values: Any, calls: int) -> Any:
+    if isinstance(values, jax.Array):
+        ready = not _is_sharded(values) and values.devices() == {device}
+    else:  # a call moves a NumPy array itself, and sooner
+        ready = calls == 1 and type(values) is np.ndarray
+    return values if ready else jax.device_put(values, device)
+
+
+@dataclass(frozen=True)
+class _Share(Recipe):
+    """Scores `count` individuals of a population, from a first one that is given at run time."""
+
+    shape: Shape
+    decoding: str
+    types: tuple[np.dtype, ...]  # of `order` and `machines`
+    population: int
+    count: int
+
+    def trace(self) -> Any:
+        @settings.array_code
+        def score_share(problem: Problem, population: Any, first: Array) -> Array:
+            tile = partial(checked_tile, decoding=self.decoding)
+            return jax.numpy.stack(problem.layout.map_tiles(tile, problem, population, first, self.count))
+
+        rows = self.population, self.shape.jobs
+        population = tuple(map(jax.ShapeDtypeStruct, (rows, (*rows, self.shape.stages)), self.types))
+        return jax.jit(score_share).trace(outline(self.shape, self.layout), population, np.uint32(0))

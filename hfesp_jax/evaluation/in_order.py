@@ -6,8 +6,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..backend.layout import numbered
-from . import genes, tickets
+from . import genes, rules, tickets
 from .problem import Problem
+from .rules import Machines, Visit
 from .tickets import Usage
 
 
@@ -19,20 +20,13 @@ class Passage(NamedTuple):
     starts: list[Array]  # for each stage, [jobs, lanes]: tickets that hold a start and its row
 
 
-class _Machines(NamedTuple):
-    free_at: Array
-    usage: Usage
-
-
 def row_numbers(problem: Problem) -> Array:
     return jnp.arange(problem.shape.jobs, dtype=jnp.int32)
 
 
-def first_ticket(problem: Problem, words: Array, row: Array) -> Array:
+def release_of(problem: Problem, words: Array) -> Array:
     """`words[word, lanes]` holds one row's genes, here and in the next two."""
-    shape = problem.shape
-    release = problem.layout.take(problem.release, genes.job_of(shape, words))
-    return tickets.make(shape, release, row, genes.machine_of(shape, words, 0))
+    return problem.layout.take(problem.release, genes.job_of(problem.shape, words))
 
 
 def time_at(problem: Problem, words: Array, stage: int) -> Array:
@@ -41,10 +35,16 @@ def time_at(problem: Problem, words: Array, stage: int) -> Array:
     return problem.layout.take(problem.times, genes.job_of(shape, words) * shape.offsets[-1] + machine)
 
 
-def step_at(problem: Problem, words: Array, stage: int, time: Array, row: Array) -> Array:
+def ticket_for(problem: Problem, words: Array, stage: int, time: Array, row: Array) -> Array:
+    """With the job's machine at `stage`, which may be one past the last."""
     shape = problem.shape
-    onward = genes.machine_of(shape, words, stage + 1) if stage + 1 < shape.stages else jnp.int32(0)
-    return tickets.make(shape, time, row, onward)
+    machine = genes.machine_of(shape, words, stage) if stage < shape.stages else jnp.int32(0)
+    return tickets.make(shape, time, row, machine)
+
+
+def one_of(count: int, machine: Array) -> Array:
+    """`[count, lanes]`, true for each lane's machine; for a lone machine it costs nothing."""
+    return (machine == numbered(count)) | (count == 1)
 
 
 def serve_in_order(problem: Problem, stages: range, words: Array, queue: Array | None) -> Passage:
@@ -54,48 +54,35 @@ def serve_in_order(problem: Problem, stages: range, words: Array, queue: Array |
     """
     shape, layout = problem.shape, problem.layout
     word_count, lanes = words.shape[1:]
+    blocking = shape.blocking[stages.start : stages.stop]
 
-    def serve(state: list[_Machines], entry: Any) -> tuple[list[_Machines], Any]:
+    def serve(state: tuple[list[Machines], list[Array]], entry: Any) -> tuple[Any, Any]:
         if queue is None:
-            own_words, row = layout.cut(entry)
-            ticket = first_ticket(problem, own_words, row)
+            own_words, row = entry
+            ready = release_of(problem, own_words)
         else:
-            ticket = layout.cut(entry)
-            row = tickets.row_of(shape, ticket)
+            ready, row = tickets.ticks_of(shape, entry), tickets.row_of(shape, entry)
             own_words = layout.take_rows(words, row * word_count + numbered(word_count))
-        after: list[_Machines] = []
-        starts: list[Array] = []
-        chosen: list[Array] = []
-        for stage, (free_at, usage) in zip(stages, state, strict=True):
-            time = time_at(problem, own_words, stage)
-            here = (tickets.machine_of(shape, ticket) == numbered(len(free_at))) | (len(free_at) == 1)
-            start = layout.cut(jnp.maximum(tickets.time_part(shape, ticket), layout.pick(here, free_at)))
-            ticket = layout.cut(start + step_at(problem, own_words, stage, time, row))
-            if chosen and shape.blocking[stage - 1]:
-                after[-1] = after[-1]._replace(free_at=jnp.where(chosen[-1], start, after[-1].free_at))
-            free_at = jnp.where(here, tickets.time_part(shape, ticket), free_at)
-            usage = Usage(
-                jnp.where(here, jnp.minimum(usage.first_start, start), usage.first_start),
-                jnp.where(here, ticket, usage.last_end) if shape.blocking[stage] else usage.last_end,
-                jnp.where(here, tickets.add_time(usage.busy, time), usage.busy),
+        times = [time_at(problem, own_words, stage) for stage in stages]
+        visits = [
+            Visit(
+                one_of(shape.machines[stage], genes.machine_of(shape, own_words, stage)), tickets.unmarked(time)
             )
-            after.append(_Machines(free_at, usage))
-            starts.append(start | (ticket - tickets.time_part(shape, ticket)))
-            chosen.append(here)
-        return after, (ticket, starts)
+            for stage, time in zip(stages, times, strict=True)
+        ]
+        machines, route = rules.through_stages(layout.pick, blocking, state[0], ready, visits)
+        busy = [
+            jnp.where(visit.chosen, tickets.add_time(sofar, time), sofar)
+            for visit, time, sofar in zip(visits, times, state[1], strict=True)
+        ]
+        starts = [tickets.make(shape, each.start, row, jnp.int32(0)) for each in route]
+        return (machines, busy), (ticket_for(problem, own_words, stages.stop, route[-1].end, row), starts)
 
-    def unused(stage: int) -> _Machines:
-        zeros = jnp.zeros((shape.machines[stage], lanes), shape.time_type)
-        return _Machines(zeros, Usage(zeros + tickets.never(shape), zeros, zeros))
-
+    zeros = [jnp.zeros((shape.machines[stage], lanes), shape.time_type) for stage in stages]
     entries: Any = (words, row_numbers(problem)) if queue is None else queue
-    state, (exits, starts) = layout.scan(serve, [unused(stage) for stage in stages], entries)
+    (machines, busy), (exits, starts) = layout.scan(serve, (list(map(rules.unused, zeros)), zeros), entries)
     usages = [
-        Usage(
-            tickets.ticks_of(shape, usage.first_start),
-            tickets.ticks_of(shape, usage.last_end if shape.blocking[stage] else free_at),
-            usage.busy,
-        )
-        for stage, (free_at, usage) in zip(stages, state, strict=True)
+        Usage(each.first_start, rules.last_end(each, blocks), own)
+        for each, blocks, own in zip(machines, blocking, busy, strict=True)
     ]
     return Passage(usages, exits, starts)

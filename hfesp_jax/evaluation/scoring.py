@@ -10,16 +10,18 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
+from ..backend import settings
 from ..backend.layout import numbered
 from ..model.chromosomes import as_integers, require_decoding, require_shapes
 from . import genes as packing
 from . import tickets
-from .decoder import decode_tile, machine_energy, scores_of
+from .decoder import decode_tile, scores_of
 from .problem import Problem, Scores, require_precision
 
 _MOST_JOBS_FOR_BITS = 320  # a bit set costs jobs / 32 for each job; beyond this, marking a table is cheaper
 
 
+@settings.array_code
 def score(problem: Problem, order: Any, machines: Any, *, decoding: str = "first-come") -> Scores:
     """Makespan and energy, in ticks, of `order[..., jobs]` and `machines[..., jobs, stages]`.
 
@@ -35,6 +37,7 @@ def score(problem: Problem, order: Any, machines: Any, *, decoding: str = "first
     return jax.tree.map(lambda values: values.reshape(order.shape[:-1]), scores)
 
 
+@settings.array_code
 def score_genes(problem: Problem, genes: Array, decoding: str = "first-come") -> Scores:
     """`score` for `genes[population, word, row]` that are known to be valid."""
     return score_with_load(problem, genes, decoding)[0]
@@ -50,7 +53,7 @@ def start_times(problem: Problem, genes: Array, decoding: str) -> tuple[Array, A
     """Rows and their starts, both `[population, jobs, stages]`, in the order in which each stage saw them."""
 
     def tile(problem: Problem, genes: Array) -> Array:
-        return jnp.stack(decode_tile(problem, in_lanes(problem, genes), decoding).starts).T
+        return jnp.stack(decode_tile(problem, problem.layout.transposed(genes), decoding).starts).T
 
     starts = problem.layout.map_tiles(tile, problem, genes)
     return tickets.row_of(problem.shape, starts), tickets.ticks_of(problem.shape, starts)
@@ -60,7 +63,7 @@ def narrowed(values: Any) -> Any:
     """At most 32 bits wide, and still out of range if it was; a plain cast would wrap."""
     if values.dtype.itemsize <= 4:
         return values
-    if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
+    if not settings.x64():
         values = np.asarray(values)
     if isinstance(values, np.ndarray) and 0 <= np.bitwise_or.reduce(values, axis=None) < 2**31:
         return values.astype(np.int32)  # the usual case, in half the time of clipping
@@ -80,6 +83,7 @@ def _batchable(tile: Callable[..., Any], decoding: str, problem: Problem, popula
         return problem.layout.map_tiles(partial(tile, decoding=decoding), problem, population)
 
     @apply.def_vmap
+    @settings.array_code
     def apply_batch(size: int, batched: Any, problem: Problem, population: Any) -> Any:
         def stack(is_batched: bool, x: Array) -> Array:
             return x if is_batched else jnp.broadcast_to(x, (size, *x.shape))
@@ -96,31 +100,20 @@ def _batchable(tile: Callable[..., Any], decoding: str, problem: Problem, popula
     return apply(problem, population)
 
 
-def in_lanes(problem: Problem, genes: Array) -> Array:
-    """A tile's `genes[lanes, word, row]` as `words[row, word, lanes]`."""
-    # Flat at each cut, or XLA only relabels the axes and leaves the data strided.
-    cut = problem.layout.cut
-    turned = cut(genes.reshape(-1)).reshape(genes.shape).T
-    return cut(turned.reshape(-1)).reshape(turned.shape)
-
-
-from_lanes = in_lanes  # a transposition is its own inverse
-
-
 def _trusted_tile(problem: Problem, genes: Array, decoding: str) -> tuple[Scores, Array]:
-    return score_lanes(problem, in_lanes(problem, genes), decoding)
+    return score_lanes(problem, problem.layout.transposed(genes), decoding)
 
 
 def score_lanes(problem: Problem, words: Array, decoding: str = "first-come") -> tuple[Scores, Array]:
-    """`score_with_load` within a tile."""
+    """`score_with_load` within a tile, whose genes are `words[row, word, lanes]`."""
     layout = problem.layout
     usage = decode_tile(problem, words, decoding).usage
-    energy = machine_energy(problem, usage)
+    scores, energy = scores_of(problem, usage)
     # An unused machine must lose even where all powers are 0.
     load = jnp.where(usage.first_start <= usage.last_end, energy, -1)
-    most = layout.cut(layout.fold(jnp.maximum, load))
+    most = layout.fold(jnp.maximum, load)
     busiest = layout.fold(jnp.minimum, jnp.where(load == most, numbered(len(load)), len(load)))
-    return scores_of(problem, usage), busiest
+    return scores, busiest
 
 
 def checked_tile(problem: Problem, tile: tuple[Array, Array], decoding: str) -> Scores:
@@ -140,11 +133,11 @@ def checked_tile(problem: Problem, tile: tuple[Array, Array], decoding: str) -> 
         jnp.where(in_range, word, sign * (n == 0))
         for n, word in enumerate(packing.pack_words(shape, order, columns))
     ]
-    words = in_lanes(problem, jnp.stack(packed, axis=1))
+    words = layout.transposed(jnp.stack(packed, axis=1))
     usage = decode_tile(problem, words, decoding).usage
     valid = _is_permutation(problem, words[:, 0]) & (layout.fold(jnp.minimum, usage.busy) >= 0)
     worst = jnp.iinfo(shape.score_type).max
-    return Scores(*(jnp.where(valid, each, worst) for each in scores_of(problem, usage)))
+    return Scores(*(jnp.where(valid, each, worst) for each in scores_of(problem, usage)[0]))
 
 
 def _is_permutation(problem: Problem, first_words: Array) -> Array:

@@ -1,16 +1,16 @@
 """A job between stages is one integer, its ticket: | time it is ready | row | its next machine |.
 
 The smallest ticket is the first come, ties by row. A step has the same form with a processing time on
-top, so `start + step` is the job's next ticket. Times stay in the top bits throughout a decoder.
+top, so `start + step` is the job's next ticket. docs/design.md has an example.
 """
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from .problem import Shape
+from .rules import never
 
 
 class Usage(NamedTuple):
@@ -42,11 +42,11 @@ def machine_of(shape: Shape, ticket: Array) -> Array:
     return ticket.astype(jnp.int32) & ((1 << shape.machine_bits) - 1)
 
 
-def never(shape: Shape) -> np.ndarray:
-    return np.array(np.iinfo(shape.time_type).max, shape.time_type)
+def unmarked(time: Array) -> Array:
+    """Without the sign bit of an ineligible machine."""
+    return time & never(time.dtype)
 
 
 def add_time(total: Array, time: Array) -> Array:
     """A sum that keeps the sign bit of an ineligible machine, which makes validation nearly free."""
-    sign = np.array(np.iinfo(total.dtype).min, total.dtype)
-    return (total + (time & ~sign)) | ((total | time) & sign)
+    return (total + unmarked(time)) | ((total | time) & ~never(time.dtype))

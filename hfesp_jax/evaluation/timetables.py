@@ -1,20 +1,21 @@
 """Timetables, read off the same compiled decoder that scores."""
 
-from collections.abc import Callable
-from functools import cache
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import jax
 import numpy as np
 
-from ..backend import xla
-from ..backend.devices import Device, DeviceChoice, resolve
+from ..backend import settings
+from ..backend.compiling import Recipe
+from ..backend.devices import Device, DeviceChoice, explaining_failures, resolve
 from ..model.chromosomes import as_integers, require_decoding, require_shapes, require_valid
 from ..model.instance import Instance, require_instance
 from ..model.schedule import Schedule, from_starts
-from .evaluate import placed
-from .genes import pack, unpack
-from .problem import precision, shape_of
+from .evaluate import noted, placed
+from .genes import pack, unpack, word_count
+from .problem import Shape, outline, shape_of
 from .scoring import start_times
 
 _BATCH = 32  # fixed, so that fronts of any size share one program
@@ -36,7 +37,7 @@ def decode(
 
 
 def checked_genes(instance: Instance, order: Any, machines: Any, index: str = "") -> np.ndarray:
-    order, machines = np.asarray(as_integers(order, "order")), np.asarray(as_integers(machines, "machines"))
+    order, machines = jax.device_get((as_integers(order, "order"), as_integers(machines, "machines")))
     require_shapes(len(instance.jobs), len(instance.stages), order, machines, 0)
     require_valid(instance, order, machines, index)
     return pack(shape_of(instance), order, machines)
@@ -45,12 +46,17 @@ def checked_genes(instance: Instance, order: Any, machines: Any, index: str = ""
 def schedules_of(
     instance: Instance, genes: np.ndarray, decoding: str, device: Device, layout: str
 ) -> list[Schedule]:
+    """With no genes, it only gets the program ready."""
     problem = placed(instance, device, layout)
     schedules = []
     for batch in np.split(genes, range(_BATCH, len(genes), _BATCH)):
-        with precision(problem.shape):
-            filled = np.resize(batch, (_BATCH, *batch.shape[1:]))
-            all_rows, all_starts = jax.device_get(_program(device.platform)(problem, filled, decoding))
+        with settings.own_work(problem.shape.needs_x64), explaining_failures():
+            program = noted(_Starts(device, problem.layout, problem.shape, decoding).program())
+            if not len(batch):
+                break
+            all_rows, all_starts = jax.device_get(
+                program(problem, np.resize(batch, (_BATCH, *batch.shape[1:])))
+            )
         for order, machines, rows, starts in zip(
             *unpack(problem.shape, batch), all_rows, all_starts, strict=False
         ):
@@ -60,6 +66,12 @@ def schedules_of(
     return schedules
 
 
-@cache
-def _program(platform: str) -> Callable[..., Any]:
-    return jax.jit(start_times, static_argnums=2, compiler_options=xla.compiler_options(platform))
+@dataclass(frozen=True)
+class _Starts(Recipe):
+    shape: Shape
+    decoding: str
+
+    def trace(self) -> Any:
+        genes = jax.ShapeDtypeStruct((_BATCH, word_count(self.shape), self.shape.jobs), np.int32)
+        function = settings.array_code(partial(start_times, decoding=self.decoding))
+        return jax.jit(function).trace(outline(self.shape, self.layout), genes)

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ..backend.layout import numbered
+from ..backend.settings import array_code
 from ..evaluation.genes import job_of
 from ..evaluation.problem import Problem
 from . import chance
@@ -21,6 +22,7 @@ class Crossings(NamedTuple):
     high: Array
 
 
+@array_code
 def crossover(key: Array, problem: Problem, genes: Array, parents: Array, probability: Array | float) -> Array:
     """A child for each index in `parents`. Neighbours there are a couple, and cross or copy together."""
     return exchange_rows(problem, genes, draw_crossings(key, problem, parents, probability))
@@ -43,8 +45,8 @@ def exchange_rows(problem: Problem, genes: Array, crossings: Crossings) -> Array
 def children_of(problem: Problem, genes: Array, crossings: Crossings) -> Array:
     """A tile of children, from the whole population's `genes`."""
     shape, layout = problem.shape, problem.layout
-    own_index, mate_index, low, high = layout.cut(crossings)
-    own, mate = layout.take_blocks(genes, own_index), layout.take_blocks(genes, mate_index)
+    low, high = crossings.low, crossings.high
+    own, mate = layout.take_blocks(genes, crossings.own), layout.take_blocks(genes, crossings.mate)
     rows = numbered(shape.jobs).T
     taken = (rows >= low[:, None]) & (rows <= high[:, None])
     repaired = (
@@ -79,12 +81,8 @@ def _swap_out(problem: Problem, own: Array, mate: Array, low: Array, high: Array
     def swap(child: Array, row: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         genes, row_of_job = state
         newcomer = job_of(shape, lax.dynamic_slice(mate, (child, zero, row), (1, 1, 1)).reshape(1))
-        displaced, vacated = layout.cut(
-            (
-                lax.dynamic_slice(genes, (child, zero, row), (1, own.shape[1], 1)),
-                lax.dynamic_slice(row_of_job, (child, newcomer.astype(jnp.uint32)), (1, 1)),
-            )
-        )
+        displaced = lax.dynamic_slice(genes, (child, zero, row), (1, own.shape[1], 1))
+        vacated = lax.dynamic_slice(row_of_job, (child, newcomer.astype(jnp.uint32)), (1, 1))
         job = job_of(shape, displaced.reshape(-1)).astype(jnp.uint32)
         return (
             lax.dynamic_update_slice(genes, displaced, (child, zero, vacated.reshape(()))),

@@ -13,16 +13,12 @@ def choice_count(problem: Problem, job: Array, stage: Array | int) -> Array:
 
 def nth_choice(problem: Problem, job: Array, stage: Array | int, number: Array) -> Array:
     offsets = problem.shape.offsets
-    offset = (
-        offsets[stage] if isinstance(stage, int) else problem.layout.cut(jnp.asarray(offsets, jnp.int32)[stage])
-    )
+    offset = offsets[stage] if isinstance(stage, int) else jnp.asarray(offsets, jnp.int32)[stage]
     return problem.layout.take(problem.eligible, job * offsets[-1] + offset + number)
 
 
 def any_machine(problem: Problem, random: Array, job: Array, stage: Array | int) -> Array:
-    return nth_choice(
-        problem, job, stage, problem.layout.cut(chance.below(random, choice_count(problem, job, stage)))
-    )
+    return nth_choice(problem, job, stage, chance.below(random, choice_count(problem, job, stage)))
 
 
 def other_machine(problem: Problem, random: Array, job: Array, stage: Array, current: Array) -> Array:

@@ -12,6 +12,7 @@ from .mutation import Mutations, reassign
 
 INSERT, REVERSE, RELIEVE, REDRAW = range(4)  # the paper's N1 to N4
 _COUNTER_LIMIT = 200
+_RELIEF, _ROWS, _LOTS = 0, 1, 3  # the random streams of a lane; the last is the first of one for each row
 
 
 def choose(key: Array, counters: Array, count: int) -> Array:
@@ -23,7 +24,7 @@ def choose(key: Array, counters: Array, count: int) -> Array:
 
 def reward(counters: Array, kinds: Array, improved: Array) -> Array:
     """A success adds 1 to its own counter, a failure 0.5 to all; then all halve if one is over 200."""
-    gains = jnp.where(improved, 2 * (kinds == numbered(4)), 1).sum(axis=1)
+    gains = jnp.where(improved, 2 * (kinds == numbered(4)), 1).sum(axis=1, dtype=jnp.int32)
     counters = counters + gains.astype(jnp.float32) / 2
     return jnp.where(counters.max() > _COUNTER_LIMIT, counters / 2, counters)
 
@@ -31,8 +32,7 @@ def reward(counters: Array, kinds: Array, improved: Array) -> Array:
 def insertion_rows(rows: Array, a: Array, b: Array) -> Array:
     """Where each row comes from when row `a` is put before row `b`."""
     place = b - (a < b)
-    shifted = rows + ((rows >= a) & (rows < place)) - ((rows > place) & (rows <= a))
-    return jnp.where(rows == place, a, shifted)
+    return jnp.where(rows == place, a, jnp.where(_between(rows, a, place), rows + jnp.sign(place - a), rows))
 
 
 def reversal_rows(rows: Array, a: Array, b: Array) -> Array:
@@ -46,29 +46,28 @@ def _between(rows: Array, a: Array, b: Array) -> Array:
 def neighbours(problem: Problem, words: Array, kind: Array, busiest: Array, seed: Array) -> Array:
     """A move for each lane of a tile, `words[row, word, lanes]`. `busiest` uses the most energy."""
     shape, layout = problem.shape, problem.layout
-    kind, busiest, seed = layout.cut((kind, busiest, seed))
     rows, row_mask = numbered(shape.jobs), (1 << shape.row_bits) - 1
     offsets = jnp.asarray(shape.offsets, jnp.int32)
-    stage = layout.cut(layout.fold(jnp.add, (busiest >= offsets[1:, None]).astype(jnp.int32)))
-    field, machine = layout.cut((field_at(shape, stage), busiest - offsets[stage]))
+    stage = layout.fold(jnp.add, (busiest >= offsets[1:, None]).astype(jnp.int32))
+    field, machine = field_at(shape, stage), busiest - offsets[stage]
 
     # The two highest lots among the machine's rows are two of its jobs at random.
     by_word = words.swapaxes(0, 1)
-    random = layout.cut(chance.nth(seed, rows + 3))
+    random = chance.nth(seed, rows + _LOTS)
     lots = jnp.where(machine_at(by_word, field) == machine, (random >> 2).astype(jnp.int32) | row_mask + 1, 0)
-    lots = layout.cut(jnp.where(lots > 0, lots & ~row_mask | rows, 0))
+    lots = jnp.where(lots > 0, lots & ~row_mask | rows, 0)
     first = layout.total(jnp.maximum, lambda lot: lot, lots)
     second = layout.total(jnp.maximum, lambda lot: jnp.where(lot == first, 0, lot), lots)
-    first, second = layout.cut((first & row_mask, jnp.where(second == 0, first, second) & row_mask))
+    first, second = first & row_mask, jnp.where(second == 0, first, second) & row_mask
 
     redrawn = any_machine(problem, chance.mix(random), job_of(shape, by_word), stage)
     redrawing = (kind == REDRAW) & _between(rows, first, second)
-    words = layout.cut(jnp.stack(with_machine(by_word, field, redrawn, redrawing), axis=1))
+    words = jnp.stack(with_machine(by_word, field, redrawn, redrawing), axis=1)
     words = reassign(
-        problem, words, Mutations(jnp.where(kind == RELIEVE, first, -1), stage, chance.nth(seed, 0))
+        problem, words, Mutations(jnp.where(kind == RELIEVE, first, -1), stage, chance.nth(seed, _RELIEF))
     )
 
-    a, b = layout.cut(chance.two_below(chance.nth(seed, 1), shape.jobs))
+    a, b = chance.two_below(chance.nth(seed, _ROWS), shape.jobs)
     source = jnp.where(kind == INSERT, insertion_rows(rows, a, b), rows)
-    source = layout.cut(jnp.where(kind == REVERSE, reversal_rows(rows, a, b), source))
+    source = jnp.where(kind == REVERSE, reversal_rows(rows, a, b), source)
     return layout.take_rows(words, source[:, None] * words.shape[1] + numbered(words.shape[1]))

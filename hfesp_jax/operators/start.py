@@ -4,6 +4,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ..backend.layout import numbered
+from ..backend.settings import array_code
 from ..backend.sorting import sort_lanes
 from ..evaluation.genes import pack_words
 from ..evaluation.problem import Problem
@@ -20,6 +21,7 @@ def tent(z: Array, fresh: Array) -> Array:
     return jnp.where((after <= 0) | (after >= 1) | (after == z), fresh, after)
 
 
+@array_code
 def random_genes(key: Array, problem: Problem, population: int, chaotic: int = 0) -> Array:
     """`genes[population, word, row]`; the first `chaotic` individuals take their machines from the tent map."""
     individuals = chance.bits(key, population), jnp.arange(population) < chaotic
@@ -28,16 +30,16 @@ def random_genes(key: Array, problem: Problem, population: int, chaotic: int = 0
 
 def _tile(problem: Problem, individuals: tuple[Array, Array]) -> Array:
     shape, layout = problem.shape, problem.layout
-    seed, chaotic = layout.cut(individuals)
+    seed, chaotic = individuals
     rows, row_mask = numbered(shape.jobs), (1 << shape.row_bits) - 1
     lots = (chance.nth(seed, rows) >> 1).astype(jnp.int32) & ~row_mask | rows
     order = sort_lanes(layout, lots) & row_mask
 
     def fill_row(z: Array, job: Array) -> tuple[Array, Array]:
-        job, machines = layout.cut(job), []
+        machines = []
         for stage in range(shape.stages):
             fresh = chance.uniform(chance.nth(seed, (stage + 1) * shape.jobs + job))
-            z = layout.cut(jnp.where(chaotic, tent(z, fresh), fresh))
+            z = jnp.where(chaotic, tent(z, fresh), fresh)
             count = choice_count(problem, job, stage)
             machines.append(
                 nth_choice(problem, job, stage, jnp.minimum((z * count).astype(jnp.int32), count - 1))

@@ -1,13 +1,16 @@
 """The non-dominated set of everything evaluated, each pair of objectives once."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
+from ..backend.settings import array_code
 from ..backend.sorting import argsort
 from ..evaluation.genes import word_count
 from ..evaluation.problem import Problem, Scores
+from ..model.fronts import non_dominated
 
 
 class Archive(NamedTuple):
@@ -28,6 +31,7 @@ def empty_archive(problem: Problem) -> Archive:
     return Archive(genes, zeros, zeros, jnp.int32(0), jnp.uint32(0), jnp.bool_(False))
 
 
+@array_code
 def record(problem: Problem, archive: Archive, genes: Array, scores: Scores) -> Archive:
     """Count these evaluations, and keep what is new and non-dominated. Of equal points the oldest stays."""
     layout, capacity = problem.layout, len(archive.makespan)
@@ -52,3 +56,18 @@ def record(problem: Problem, archive: Archive, genes: Array, scores: Scores) -> 
         archive.evaluations + len(genes),
         archive.overflowed | (count[-1] > capacity),
     )
+
+
+def record_on_host(archive: Any, genes: np.ndarray, scores: Scores) -> Archive:
+    """`record` in NumPy, which compiles nothing."""
+    size, capacity = int(archive.size), len(archive.makespan)
+    everyone = [
+        np.concatenate([old[:size], new]) for old, new in zip(archive[:3], (genes, *scores), strict=True)
+    ]
+    front = non_dominated(range(size + len(genes)), lambda n: (everyone[1][n], everyone[2][n]))
+    kept = [np.zeros_like(old) for old in archive[:3]]
+    for place, values in zip(kept, everyone, strict=True):
+        place[: len(front)] = values[front[:capacity]]
+    counted = np.uint32((int(archive.evaluations) + len(genes)) % 2**32)
+    overflowed = archive.overflowed | (len(front) > capacity)
+    return Archive._make([*kept, np.int32(min(len(front), capacity)), counted, overflowed])

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ..backend.layout import Layout
+from ..backend.settings import array_code
 from ..backend.sorting import argsort
 from ..evaluation.problem import Scores
 
@@ -19,6 +20,7 @@ class Standing(NamedTuple):
     crowding: Array  # infinite at both ends of a front
 
 
+@array_code
 def dominates(a: Scores, b: Scores) -> Array:
     no_worse = (a.makespan <= b.makespan) & (a.energy <= b.energy)
     return no_worse & ((a.makespan < b.makespan) | (a.energy < b.energy))

@@ -1,6 +1,7 @@
 """The islands of one search, on this process's devices and its peers'."""
 
 from collections.abc import Callable
+from concurrent.futures import Future
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -8,14 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ..algorithms import Algorithm
-from ..backend.devices import resolve
+from ..algorithms.method import Method
+from ..backend.cores import core_count
+from ..backend.devices import Device, explaining_failures
 from ..backend.hosts import Peers
-from ..backend.threads import core_count, side_by_side
+from ..backend.threads import in_background, side_by_side
 from ..errors import InputError
 from ..evaluation.evaluate import placed
 from ..model.fronts import non_dominated
-from ..model.instance import Instance, digest
+from ..model.instance import digest
 from . import checkpoint
 from .budget import Batch
 from .island import Island, Point
@@ -26,12 +28,12 @@ MIGRATION_INTERVAL = 32  # generations
 
 class Archipelago:
     def __init__(
-        self, instance: Instance, algorithm: Algorithm, settings: Settings, peers: Peers, generation: int
+        self, method: Method, settings: Settings, devices: list[Device], peers: Peers, generation: int
     ) -> None:
         assert settings.seeds and settings.population
         self.seeds, self.population = settings.seeds, settings.population
-        self.peers, self.devices = peers, resolve(settings.device)
-        own = [peers.size > 1 and digest(instance), algorithm.name, list(self.seeds), self.population]
+        self.peers, self.devices, instance = peers, devices, method.instance
+        own = [peers.size > 1 and digest(instance), method.algorithm.name, list(self.seeds), self.population]
         own += [settings.generations, settings.evaluations, generation]
         everyone, counts = zip(*peers.gather([own, len(self.devices)]), strict=True)
         for rank, theirs in enumerate(everyone):
@@ -43,10 +45,13 @@ class Archipelago:
         for number, device in enumerate(self.devices, sum(counts[: peers.rank])):
             problem = placed(instance, device, settings.layout)
             cores = max(1, core_count() // len(self.devices)) if problem.layout.kernels else 1
-            self.local.append(Island(algorithm, problem, settings, number, cores))
+            self.local.append(Island(method, problem, settings, number, cores))
 
-    def compile_jobs(self) -> list[Callable[[], Any]]:
-        return [job for island in self.local for job in island.compile_jobs(migrating=self.count > 1)]
+    def compile_start(self) -> list[Future[Any]]:
+        return self._in_background(Island.compile_start)
+
+    def compile_search(self) -> list[Future[Any]]:
+        return self._in_background(Island.compile_advance, *[Island.compile_migration] * (self.count > 1))
 
     def start(self, genes: list[np.ndarray]) -> None:
         if self.local[0].state is None:
@@ -105,7 +110,13 @@ class Archipelago:
         return np.array(values, self.local[0].state.archive.genes.dtype)
 
     def _on_all(self, action: Callable[[Island], None]) -> None:
-        side_by_side([partial(action, island) for island in self.local], "devices")
+        with explaining_failures():
+            side_by_side([partial(action, island) for island in self.local], "devices")
+
+    def _in_background(self, *actions: Callable[[Island], None]) -> list[Future[Any]]:
+        return [
+            in_background(partial(action, island), "compile") for action in actions for island in self.local
+        ]
 
 
 def _merged(points: Any) -> list[Point]:

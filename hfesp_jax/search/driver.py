@@ -1,19 +1,21 @@
 """The one loop that runs every algorithm: budget, islands, callback, checkpoint, result."""
 
 import time
+from collections.abc import Callable
+from concurrent.futures import FIRST_EXCEPTION, Future, wait
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .. import algorithms
-from ..backend import devices as device_choice
+from ..algorithms.method import method_for
+from ..backend import devices
 from ..backend.hosts import Peers
-from ..backend.threads import side_by_side
+from ..backend.settings import own_work, remembered, x64
+from ..backend.threads import in_background
 from ..errors import InputError, Interrupted, OutputError
-from ..evaluation.genes import word_count
-from ..evaluation.problem import precision, shape_of
-from ..evaluation.timetables import schedules_of
+from ..evaluation.problem import shape_of
 from ..model.fronts import non_dominated
 from ..model.instance import Instance, digest, ticks_of
 from ..model.numbers import Number, from_ticks
@@ -29,12 +31,29 @@ from .settings import Settings
 from .signals import deferred_signals
 from .starts import read_starts
 
+_POLL_SECONDS = 0.05  # how late a signal may be noticed while compiling
+_MOST_RESERVED = 0.75  # of the time that is left after compiling, for the caller's own work
+_FINISHED = 0.95  # a run that had come this far heats up again when it resumes
+
 
 def search(instance: Instance, settings: Settings) -> list[Result]:
     """A result for each seed."""
-    with precision(shape_of(instance)):
-        running = Search(instance, settings)
-        running.compile()
+    chosen = devices.resolve(settings.device)
+    peers = Peers(settings.peer_timeout)
+    settings, saved = with_checkpoint(instance, settings, peers.rank)
+    given = settings.algorithm
+    method = method_for(
+        given if isinstance(given, algorithms.Algorithm) else algorithms.algorithm(settings.name), instance
+    )
+    as_the_caller = remembered()
+    # Only a user's own algorithm may want wide floats.
+    with own_work(shape_of(instance).needs_x64 or (x64() and not method.identity)):
+        settings = settings.with_defaults(instance)
+        islands = Archipelago(method, settings, chosen, peers, saved.generation if saved else 0)
+        running = Search(islands, settings, as_the_caller)
+        if saved:
+            running.resume(saved)
+        running.start()
         with deferred_signals() as signals:
             running.loop(signals)
             results = running.results()
@@ -44,70 +63,111 @@ def search(instance: Instance, settings: Settings) -> list[Result]:
 
 
 class Search:
-    def __init__(self, instance: Instance, settings: Settings) -> None:
-        self.instance, self.peers = instance, Peers(settings.peer_timeout)
-        settings, saved = with_checkpoint(instance, settings, self.peers.rank)
-        settings = self.settings = settings.with_defaults(instance)
+    def __init__(self, islands: Archipelago, settings: Settings, as_the_caller: Callable[[], Any]) -> None:
+        self.islands, self.settings, self.as_the_caller = islands, settings, as_the_caller
+        self.method, self.peers = islands.local[0].method, islands.peers
+        self.instance, self.algorithm = self.method.instance, self.method.algorithm
         self.path = checkpoint_path(settings, self.peers.rank)
-        given = settings.algorithm
-        algorithm = given if isinstance(given, algorithms.Algorithm) else algorithms.algorithm(settings.name)
-        self.algorithm = algorithm._extras.for_instance(instance) if algorithm._extras else algorithm
-        self.extras = self.algorithm._extras
-        self.start_genes, self.start_schedules = read_starts(instance, settings.start)
-        self.islands = Archipelago(
-            instance, self.algorithm, settings, self.peers, saved.generation if saved else 0
-        )
+        self.start_genes, self.given_schedules = read_starts(self.instance, settings.start)
 
-        self.budget = Budget(settings.generations, None, self.islands.local[0].plan.length)
+        self.budget = Budget(settings.generations, None, islands.local[0].length)
         self.generation = self.saved_generation = 0
-        self.seconds = self.compile_seconds = self.most_reserve = 0.0
-        self.histories = [History() for _ in self.islands.seeds]
+        self.seconds = self.began = self.compile_seconds = self.most_reserve = self.next_save = 0.0
+        self.histories = [History() for _ in islands.seeds]
         self.evaluations: list[int] = []  # for each seed, of all processes
         self.fronts: list[list[Any]] = []  # likewise, in ticks
+        self.compiling: list[Future[Any]] = []
+        self.longest_batch = MOST_GENERATIONS
         self.certificate: Any = None
         self.notes: list[str] = []
         self.stopped_by = ""
-        self.next_save = 0.0
-        if saved:
-            self._resume(saved)
 
-    def compile(self) -> None:
-        shape, settings, jobs = shape_of(self.instance), self.settings, self.islands.compile_jobs()
-        if not self.extras:
-            jobs.append(lambda: self._decode(np.zeros((0, word_count(shape), shape.jobs), np.int32)))
-        side_by_side(jobs, "compile", use_this_thread=False)
+    def start(self) -> None:
+        """Make the first state, while what the generations need compiles."""
+        settings, islands = self.settings, self.islands
+        needed = [*islands.compile_start(), in_background(lambda: self._timetables([]), "compile")]
+        self.compiling = islands.compile_search() if settings.generations != 0 else []
+        _finish(needed if settings.count_compiling else needed + self.compiling)
         now = time.monotonic()
-        self.compile_seconds, self.next_save = now - settings.started, now + settings.checkpoint_every
+        self.began, self.compile_seconds = now - self.seconds, now - settings.started
         if settings.time_limit is not None:
-            origin = settings.started if settings.count_compiling else now
-            self.budget.deadline = max(origin + settings.time_limit, now + settings.least_search)
-            self.most_reserve = max(0.0, self.budget.left() * 0.75)
-            if settings.count_compiling and self.budget.left() <= 0:
-                self.notes.append(
-                    f"compiling took {self.compile_seconds:.1f} s, more than the time limit of "
-                    f"{settings.time_limit:g} s, so there was no search"
-                )
+            self._set_deadline((settings.started if settings.count_compiling else now) + settings.time_limit)
+        islands.start(self.start_genes)
+        self.certificate = self.method.certificate(islands.local[0].first_state())
+        self._take_stock(*islands.stock())
+        if settings.evaluations and self.generation == 0 and self.evaluations[0] >= settings.evaluations:
+            self._afford_nothing(f"the start alone takes {self.evaluations[0]:,}")
 
     def loop(self, signals: list[int]) -> None:
-        began = time.monotonic() - self.seconds
-        self.islands.start(self.start_genes)
-        if self.extras:
-            self.certificate = self.extras.certify(self.instance, self.islands.local[0].first_state())
-        self._take_stock(began)
+        if self._reason_to_stop(False) in (None, "time"):
+            self._await_programs(signals)
+        self.next_save = time.monotonic() + self.settings.checkpoint_every
         called_off = False
         while batch := self._confer("interrupt" if signals else self._reason_to_stop(called_off)):
-            before, counted = time.monotonic(), self.evaluations[0]
-            self.islands.advance(batch)
-            self.generation += int(batch.size)
-            self.budget.note(self.generation, int(batch.size), time.monotonic() - before)
-            if self.generation % MIGRATION_INTERVAL == 0:
-                self.islands.migrate()
-            self._take_stock(began)
-            if self.settings.evaluations and batch.first == 0:
-                # The cost of a generation is now known, and so the number that fit.
-                fitting = (self.settings.evaluations - counted) // max(self.evaluations[0] - counted, 1)
-                self.budget.generations = min(max(fitting, 1), self.budget.generations or MOST_GENERATIONS)
-            called_off = self._call_back()
+            called_off = self._advance(batch) and self._call_back()
+        if (self.stopped_by, self.generation) == ("time", 0) and self.settings.count_compiling:
+            self.given_schedules += self.method.constructive_start()
+            self.notes.append(
+                f"getting ready took more than the time limit of {self.settings.time_limit:g} s allows, "
+                "so this is a constructive start with no search"
+            )
+
+    def _await_programs(self, signals: list[int]) -> None:
+        """Until the deadline, unless the budget promises some search after them."""
+        settings, before = self.settings, time.monotonic()
+        while not signals and (settings.least_search or self.budget.left() > 0):
+            done, pending = wait(self.compiling, _POLL_SECONDS, FIRST_EXCEPTION)
+            _finish(list(done))
+            if not pending:
+                break
+        waited = time.monotonic() - before
+        self.began, self.compile_seconds = self.began + waited, self.compile_seconds + waited
+        if self.budget.deadline is not None and all(each.done() for each in self.compiling):
+            self._set_deadline(self.budget.deadline)
+            self._set_reserve()
+
+    def _set_deadline(self, deadline: float) -> None:
+        now = time.monotonic()
+        self.budget.deadline = max(deadline, now + self.settings.least_search)
+        self.most_reserve = (self.budget.deadline - now) * _MOST_RESERVED
+
+    def _set_reserve(self) -> None:
+        self.budget.reserve = min(self.settings.reserve(len(self.fronts[0])), self.most_reserve)
+
+    def _advance(self, batch: Batch) -> bool:
+        """False if the batch would overspend the evaluations, and so has been taken back."""
+        before, counted, allowed = time.monotonic(), self.evaluations[0], self.settings.evaluations
+        ways_back = [island.remembered() for island in self.islands.local] if allowed else []
+        self.islands.advance(batch)
+        generation = self.generation + int(batch.size)
+        self.budget.note(generation, int(batch.size), time.monotonic() - before)
+        if generation % MIGRATION_INTERVAL == 0:
+            self.islands.migrate()
+        evaluations, fronts = self.islands.stock()
+        if allowed and max(evaluations) > allowed:
+            for go_back in ways_back:
+                go_back()
+            if generation == 1:
+                self._afford_nothing(
+                    f"the start takes {counted:,}, and a generation {evaluations[0] - counted:,}"
+                )
+            elif batch.size == 1:
+                self.budget.generations = self.generation
+            self.longest_batch = 1
+            return False
+        self.generation = generation
+        self._take_stock(evaluations, fronts)
+        if allowed and batch.first == 0:
+            # The cost of a generation is now known, and so the number that fit.
+            fitting = (allowed - counted) // max(evaluations[0] - counted, 1)
+            self.budget.generations = min(fitting, self.budget.generations or MOST_GENERATIONS)
+        return True
+
+    def _afford_nothing(self, cause: str) -> None:
+        self.budget.generations = 0
+        self.notes.append(
+            f"a budget of {self.settings.evaluations:,} evaluations allows no generation: {cause}"
+        )
 
     def results(self) -> list[Result]:
         common = Result(
@@ -118,10 +178,12 @@ class Search:
             generations=self.generation,
             seconds=self.seconds,
             compile_seconds=self.compile_seconds,
-            device=device_choice.describe(self.islands.devices, self.settings.device)
+            device=devices.describe(self.islands.devices, self.settings.device)
             + (f", {self.peers.size} processes" if self.peers.size > 1 else ""),
             stopped_by=self.stopped_by,
-            notes=tuple(dict.fromkeys(self.notes)),
+            notes=tuple(
+                dict.fromkeys([*self.notes, *(note for each in self.islands.local for note in each.notes)])
+            ),
             versions=versions("jax"),
         )
         return [
@@ -138,19 +200,18 @@ class Search:
         ]
 
     def _schedules(self, front: list[Point]) -> tuple[Schedule, ...]:
-        schedules = self._decode(np.array([point.genes for point in front]))
+        schedules = self._timetables(front)
         if [(each.makespan, each.energy) for each in schedules] != self._in_units(front):
             raise InputError(
                 f"algorithm {self.algorithm.name!r}: its archive's scores are not those of its genes"
             )
         return tuple(
-            non_dominated([*schedules, *self.start_schedules], lambda each: (each.makespan, each.energy))
+            non_dominated([*schedules, *self.given_schedules], lambda each: (each.makespan, each.energy))
         )
 
-    def _take_stock(self, began: float) -> None:
-        self.evaluations, self.fronts = self.islands.stock()
-        self.seconds = time.monotonic() - began
-        self.budget.reserve = min(self.settings.reserve(len(self.fronts[0])), self.most_reserve)
+    def _take_stock(self, evaluations: list[int], fronts: list[list[Any]]) -> None:
+        self.evaluations, self.fronts, self.seconds = evaluations, fronts, time.monotonic() - self.began
+        self._set_reserve()
         for history, count, front in zip(self.histories, self.evaluations, self.fronts, strict=True):
             (ends,) = self._in_units([(front[0][0], front[-1][1])])
             history.add(Milestone(self.generation, count, self.seconds, *ends))
@@ -168,6 +229,7 @@ class Search:
         if self.settings.callback and self.settings.callback_every:
             intervals.append(self.settings.callback_every)
         longest = min((each - self.generation % each for each in intervals), default=MOST_GENERATIONS)
+        longest = min(longest, self.longest_batch)
         batch = None if reason_to_stop else self.budget.next_batch(self.generation, longest)
         messages = self.peers.gather([reason_to_stop, batch, time.monotonic() >= self.next_save])
         reasons, batches, due = zip(*messages, strict=True)
@@ -181,9 +243,12 @@ class Search:
         if callback is None or (every and self.generation % every):
             return False
         front = front_array(self._in_units(self.fronts[0]))
-        return bool(
-            callback(Progress(self.generation, self.evaluations[0], self.seconds, self.budget.progress, front))
-        )
+        with self.as_the_caller():
+            return bool(
+                callback(
+                    Progress(self.generation, self.evaluations[0], self.seconds, self.budget.progress, front)
+                )
+            )
 
     def _save(self) -> None:
         if self.path is None or self.generation < self.saved_generation:  # a replay has not caught up yet
@@ -202,7 +267,7 @@ class Search:
             progress=self.budget.progress,
             seconds=self.seconds,
             counts=[int(island.evaluations[0]) for island in islands.local],
-            capacities=[island.problem.archive_capacity for island in islands.local],
+            capacities=[island.plan.capacity for island in islands.local],
             history=self.histories[0].milestones,
         )
         try:
@@ -211,7 +276,7 @@ class Search:
             self.notes.append(f"{error}; the checkpoint before it stands")
         self.next_save = time.monotonic() + settings.checkpoint_every
 
-    def _resume(self, saved: checkpoint.Header) -> None:
+    def resume(self, saved: checkpoint.Header) -> None:
         assert self.path
         self.saved_generation = saved.generation
         if must_replay(self.settings, saved, self.algorithm.uses_progress):
@@ -225,7 +290,7 @@ class Search:
             saved.seconds,
             [History(saved.history)],
         )
-        self.budget.progress = saved.progress if saved.progress < 0.95 else 0.0  # a finished run heats up again
+        self.budget.progress = saved.progress if saved.progress < _FINISHED else 0.0
         if self.settings.generations == saved.generation:
             self.notes.append(
                 f"the run has had its {saved.generation} generations; for more, give a larger total"
@@ -235,8 +300,12 @@ class Search:
         ticks = ticks_of(self.instance)
         return [(from_ticks(p[0], ticks.time_digits), from_ticks(p[1], ticks.energy_digits)) for p in points]
 
-    def _decode(self, genes: np.ndarray) -> list[Schedule]:
-        if self.extras:
-            return self.extras.timetables(self.instance, genes)
-        device, decoding = self.islands.devices[0], self.algorithm.decoding
-        return schedules_of(self.instance, genes, decoding, device, self.settings.layout)
+    def _timetables(self, front: list[Point]) -> list[Schedule]:
+        genes = np.array([point.genes for point in front])
+        return self.method.timetables(genes, self.islands.devices[0], self.settings.layout)
+
+
+def _finish(tasks: list[Future[Any]]) -> None:
+    with devices.explaining_failures():
+        for task in tasks:
+            task.result()

@@ -2,25 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
-from ..algorithms.base import Algorithm
-from ..backend.phases import like
-from ..evaluation.problem import Problem
+from ..algorithms.method import Method
+from ..backend.on_host import OnHost
+from ..backend.phases import Program
+from ..evaluation.problem import Problem, on_device, with_room
 from .budget import Batch
-from .programs import (
-    Blueprint,
-    Stream,
-    advance_program,
-    init_program,
-    receive_program,
-    state_shapes,
-    wide_length,
-)
+from .programs import Advance, Blueprint, Init, Receive, Stream, wide_length
 from .settings import Settings
 
 MIGRANTS = 4
@@ -36,44 +28,82 @@ class Point(NamedTuple):
 
 
 class Island:
-    def __init__(
-        self, algorithm: Algorithm, problem: Problem, settings: Settings, number: int, cores: int
-    ) -> None:
+    """Its state always has the instance's own shape. Only while it advances may it have room for more jobs."""
+
+    def __init__(self, method: Method, problem: Problem, settings: Settings, number: int, cores: int) -> None:
         assert settings.seeds and settings.population
         (device,), seeds = problem.times.devices(), settings.seeds
-        length = wide_length(algorithm, problem, settings.callback_every if settings.callback else None)
-        self.problem, self.number = problem, number
+        self.method, self.algorithm, self.problem, self.number = method, method.algorithm, problem, number
         self.plan = Blueprint(
-            algorithm, like(problem, device), settings.population, len(seeds), device, cores, length
+            device,
+            problem.layout,
+            self.algorithm,
+            method.identity,
+            problem.shape,
+            problem.archive_capacity,
+            settings.population,
+            len(seeds),
+            cores,
         )
+        self.length = wide_length(method, problem, settings.callback_every if settings.callback else None)
+        self.advancing = self._with_room()
         keys = [np.random.SeedSequence(seed, spawn_key=(number,)).generate_state(2) for seed in seeds]
         self.keys = jax.device_put(np.reshape(keys, self.plan.keys().shape), device)
         self.state: Any = None
+        self.advanced: tuple[Any, Any] = None, None  # the last state from `advance`, and the same with room
         self.evaluations = np.zeros(len(seeds), np.int64)
+        self.notes: list[str] = []
 
-    def compile_jobs(self, migrating: bool) -> list[Callable[[], Any]]:
-        genes = state_shapes(self.plan).archive.genes  # traced here once, for all of them
-        jobs: list[Callable[[], Any]] = [partial(advance_program, self.plan), partial(init_program, self.plan)]
-        if self.state is not None:
-            jobs.pop()
-        return (
-            [*jobs, partial(receive_program, self.plan, (MIGRANTS, *genes.shape[-2:]), genes.dtype)]
-            if migrating
-            else jobs
-        )
+    def compile_start(self) -> None:
+        if self.state is None and not isinstance(self.algorithm.init, OnHost):
+            self._program(self.plan.of(Init))
+
+    def compile_advance(self) -> None:
+        self._program(self._advance_plan(self.advancing))
+
+    def compile_migration(self) -> None:
+        if not isinstance(self.algorithm.receive, OnHost):
+            genes = self.plan.of(Init).shapes().archive.genes
+            shape = (*genes.shape[:-3], MIGRANTS, *genes.shape[-2:])
+            self._program(self.plan.of(Receive, genes=shape, gene_type=genes.dtype))
 
     def start(self) -> None:
-        self._apply(lambda: init_program(self.plan)(self.problem, self.keys))
+        if isinstance(init := self.algorithm.init, OnHost):
+            self._apply_on_host(
+                lambda problem, key: init.function(key, problem, self.plan.population), lambda: self.keys
+            )
+        else:
+            self._apply(lambda: self._program(self.plan.of(Init))(self.problem, self.keys))
 
     def advance(self, batch: Batch) -> None:
-        self._apply(lambda: advance_program(self.plan)(self.problem, Stream(self.keys, self.state), batch))
+        def generations() -> Any:
+            plan, own = self._advance_plan(self.advancing), self.problem.shape
+            program = self._program(plan)
+            state = (
+                self.advanced[1]
+                if self.advanced[0] is self.state
+                else self._resized(self.state, own, plan.shape)
+            )
+            for done in range(0, int(batch.size), plan.longest):
+                rest = batch._replace(first=batch.first + np.int32(done), size=batch.size - np.int32(done))
+                state = program(self.advancing, Stream(self.keys, state), rest)
+            self.advanced = self._resized(state, plan.shape, own), state
+            return self.advanced[0]
+
+        self._apply(generations)
 
     def receive(self, genes: np.ndarray) -> None:
         """`genes[seed, individual, word, row]`."""
         given = genes[0] if self.plan.seeds == 1 else genes
-        self._apply(
-            lambda: receive_program(self.plan, genes.shape[1:], genes.dtype)(self.problem, self.state, given)
-        )
+        if isinstance(receive := self.algorithm.receive, OnHost):
+            self._apply_on_host(
+                lambda problem, both: receive.function(both[0], problem, both[1]), lambda: (self.state, given)
+            )
+        else:
+            arriving = {"genes": given.shape, "gene_type": given.dtype}
+            self._apply(
+                lambda: self._program(self.plan.of(Receive, **arriving))(self.problem, self.state, given)
+            )
 
     def fronts(self) -> list[list[Point]]:
         """For each seed."""
@@ -90,16 +120,20 @@ class Island:
 
     def arrays(self, state: Any = None) -> dict[str, Any]:
         """The leaves of a state by name, for a checkpoint; by default the shapes that it must have."""
-        leaves = jax.tree.leaves_with_path(state_shapes(self.plan) if state is None else state)
+        leaves = jax.tree.leaves_with_path(self.plan.of(Init).shapes() if state is None else state)
         return {
             f"{self.number}/{jax.tree_util.keystr(path, simple=True, separator='.')}": leaf
             for path, leaf in leaves
         }
 
     def restore(self, arrays: dict[str, np.ndarray], evaluations: int) -> None:
-        structure = jax.tree.structure(state_shapes(self.plan))
-        self.state = jax.device_put(jax.tree.unflatten(structure, arrays.values()), self.plan.device)
+        self.state = jax.tree.unflatten(jax.tree.structure(self.plan.of(Init).shapes()), arrays.values())
         self.evaluations[:] = evaluations
+
+    def remembered(self) -> Callable[[], None]:
+        """A function that takes the island back to where it is now."""
+        now = vars(self) | {"evaluations": self.evaluations.copy()}
+        return lambda: vars(self).update(now)
 
     def first_state(self) -> Any:
         return self.state if self.plan.seeds == 1 else jax.tree.map(lambda x: np.asarray(x)[0], self.state)
@@ -108,23 +142,53 @@ class Island:
         return np.asarray(values)[None] if self.plan.seeds == 1 else np.asarray(values)
 
     def set_capacity(self, capacity: int) -> None:
-        added = capacity - self.problem.archive_capacity
+        added = capacity - self.plan.capacity
         self.problem = replace(self.problem, archive_capacity=capacity)
-        self.plan = replace(self.plan, problem=like(self.problem, self.plan.device))
+        self.plan = replace(self.plan, capacity=capacity)
         if self.state is not None:
             archive, axis = self.state.archive, int(self.plan.seeds > 1)
             grown = {
                 name: np.pad(values, [(0, added * (n == axis)) for n in range(values.ndim)])
                 for name, values in zip(archive._fields[:3], jax.device_get(archive[:3]), strict=True)
             }
-            self.state = self.state._replace(
-                archive=archive._replace(**jax.device_put(grown, self.plan.device))
-            )
+            self.state = self.state._replace(archive=archive._replace(**grown))
+
+    def _with_room(self) -> Problem:
+        """The problem to advance with. All rooms give the same results, so one that is compiled wins."""
+        if not (rooms := self.method.rooms(self.problem)):
+            return self.problem
+        options = [with_room(jax.device_get(self.problem), room) for room in rooms]
+        compiled = [each for each in options if self._advance_plan(each).is_ready()]
+        return on_device(min(compiled or options[:1], key=lambda each: each.shape.jobs), self.plan.device)
+
+    def _advance_plan(self, problem: Problem) -> Advance:
+        plan = replace(self.plan, shape=problem.shape)
+        threaded = plan.seeds == 1 and plan.cores > 1 and plan.population >= self.method.least_for_threads
+        return plan.of(Advance, threaded=threaded, length=self.length)
+
+    def _resized(self, state: Any, old: Any, new: Any) -> Any:
+        return state if old == new else self.method.resized(jax.device_get(state), old, new)
+
+    def _program(self, plan: Blueprint) -> Program:
+        program = plan.program()
+        if program.note and program.note not in self.notes:
+            self.notes.append(program.note)
+        return program
+
+    def _apply_on_host(self, function: Callable[[Problem, Any], Any], items: Callable[[], Any]) -> None:
+        def for_each_seed() -> Any:
+            problem, given = jax.device_get((self.problem, items()))
+            if self.plan.seeds == 1:
+                return function(problem, given)
+            each = (jax.tree.map(lambda x, seed=seed: x[seed], given) for seed in range(self.plan.seeds))
+            return jax.tree.map(lambda *parts: np.stack(parts), *(function(problem, one) for one in each))
+
+        self._apply(for_each_seed)
 
     def _apply(self, program: Callable[[], Any]) -> None:
         # The programs are pure, so one that ran out of archive is simply run again with more.
         while np.asarray((state := program()).archive.overflowed).any():
-            self.set_capacity(self.problem.archive_capacity * _ARCHIVE_GROWTH)
+            self.set_capacity(self.plan.capacity * _ARCHIVE_GROWTH)
         before = np.uint32(0) if self.state is None else self.by_seed(self.state.archive.evaluations)
         self.evaluations += self.by_seed(state.archive.evaluations) - before
         self.state = state

@@ -1,9 +1,9 @@
 """An algorithm's compiled programs for one shape of instance on one device."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -11,16 +11,18 @@ import numpy as np
 from jax import Array, lax
 
 from ..algorithms.base import Algorithm
-from ..backend.phases import compile_for, compile_phases, like
+from ..algorithms.method import Method
+from ..backend.compiling import Recipe
 from ..errors import InputError, quote
-from ..evaluation.problem import Problem
+from ..evaluation.problem import Problem, Shape, outline
 from ..evaluation.scoring import score_genes
 from ..pareto.archive import Archive, record
 from .budget import Batch
 
 _OPERATIONS_PER_WIDE_CALL = 4096  # bounds the generations in a call: a GPU takes steps, not lanes, in turn
 _LONGEST_WIDE_CALL = 16
-_LEAST_FOR_THREADS = 1024  # individuals
+
+Kind = TypeVar("Kind", bound="Blueprint")
 
 
 class Stream(NamedTuple):
@@ -31,49 +33,102 @@ class Stream(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Blueprint:
-    """All that the programs depend on. With several `seeds`, keys and states have a leading axis."""
+class Blueprint(Recipe):
+    """What all the programs depend on. With several `seeds`, keys and states have a leading axis."""
 
-    algorithm: Algorithm
-    problem: Problem  # of shapes only
+    algorithm: Algorithm = field(repr=False)
+    identity: str | None
+    shape: Shape
+    capacity: int  # of the archive
     population: int
     seeds: int
-    device: Any
     cores: int
-    length: int  # see `wide_length`
+
+    @property
+    def is_ours(self) -> bool:
+        return self.identity is not None
+
+    @property
+    def problem(self) -> Problem:
+        return replace(outline(self.shape, self.layout), archive_capacity=self.capacity)
+
+    def of(self, kind: type[Kind], **more: Any) -> Kind:
+        return kind(**{each.name: getattr(self, each.name) for each in fields(Blueprint)}, **more)
 
     def for_each_seed(self, function: Callable[[Any, Any], Any], shared: Any, items: Any) -> Any:
-        layout = self.problem.layout
         if self.seeds == 1:
             return function(shared, items)
-        if layout.wide:
+        if self.layout.wide:
             return jax.vmap(partial(function, shared))(items)
-        return replace(layout, cores=self.cores).spread(function, shared, items)
+        return replace(self.layout, cores=self.cores).spread(function, shared, items)
 
     def keys(self) -> Any:
         return np.zeros((2,) if self.seeds == 1 else (self.seeds, 2), np.uint32)
 
 
-@lru_cache(maxsize=32)
-def _traced_init(plan: Blueprint) -> Any:
-    def init(problem: Problem, key: Array) -> Any:
-        state = plan.algorithm.init(jax.random.fold_in(_typed(key), 0), problem, plan.population)
-        if not (hasattr(state, "_replace") and isinstance(getattr(state, "archive", None), Archive)):
-            raise InputError(
-                f"algorithm {quote(plan.algorithm.name)}: init must return a NamedTuple with an archive"
+@dataclass(frozen=True)
+class Init(Blueprint):
+    """`(problem, keys) -> state`."""
+
+    def trace(self) -> Any:
+        def init(problem: Problem, key: Array) -> Any:
+            state = self.algorithm.init(jax.random.fold_in(_typed(key), 0), problem, self.population)
+            if not (hasattr(state, "_replace") and isinstance(getattr(state, "archive", None), Archive)):
+                raise InputError(
+                    f"algorithm {quote(self.algorithm.name)}: init must return a NamedTuple with an archive"
+                )
+            return state
+
+        return jax.jit(partial(self.for_each_seed, init)).trace(self.problem, self.keys())
+
+
+@dataclass(frozen=True)
+class Advance(Blueprint):
+    """`(problem, stream, batch) -> state`, for up to `longest` generations."""
+
+    threaded: bool  # a generation that has work for several cores is long enough to be a call of its own
+    length: int  # see `wide_length`
+
+    @property
+    def longest(self) -> int:
+        return 1 if self.threaded else self.length if self.layout.wide else 2**31
+
+    def trace(self) -> Any:
+        def threaded(problem: Problem, stream: Stream, batch: Batch) -> Any:
+            problem = replace(problem, layout=replace(problem.layout, cores=self.cores))
+            return one_generation(self.algorithm, problem, stream, batch, 0)
+
+        def batched(problem: Problem, stream: Stream, batch: Batch) -> Any:
+            return self.for_each_seed(
+                partial(many_generations, self.algorithm, self.length), (problem, batch), stream
             )
-        return state
 
-    return jax.jit(partial(plan.for_each_seed, init)).trace(plan.problem, plan.keys())
-
-
-def state_shapes(plan: Blueprint) -> Any:
-    return like(_traced_init(plan).out_info, plan.device)
+        stream = Stream(self.keys(), self.of(Init).shapes())
+        return jax.jit(threaded if self.threaded else batched).trace(
+            self.problem, stream, Batch.of(0, 0, 0, 0, 0)
+        )
 
 
-@lru_cache(maxsize=32)
-def init_program(plan: Blueprint) -> Callable[[Problem, Any], Any]:
-    return compile_phases(_traced_init(plan), plan.device)
+@dataclass(frozen=True)
+class Receive(Blueprint):
+    """`(problem, state, genes) -> state`."""
+
+    genes: tuple[int, ...]  # their shape, with the seeds' axis if there is one
+    gene_type: np.dtype
+
+    def trace(self) -> Any:
+        def receive(problem: Problem, both: tuple[Any, Array]) -> Any:
+            state, genes = both
+            if self.algorithm.receive:
+                return self.algorithm.receive(state, problem, genes)
+            scores = score_genes(problem, genes, self.algorithm.decoding)
+            return state._replace(archive=record(problem, state.archive, genes, scores))
+
+        def for_all(problem: Problem, state: Any, genes: Array) -> Any:
+            return replace(self, cores=1).for_each_seed(receive, problem, (state, genes))
+
+        genes = jax.ShapeDtypeStruct(self.genes, self.gene_type)
+        return jax.jit(for_all).trace(self.problem, self.of(Init).shapes(), genes)
 
 
 def one_generation(algorithm: Algorithm, problem: Problem, stream: Stream, batch: Batch, offset: Any) -> Any:
@@ -85,10 +140,10 @@ def one_generation(algorithm: Algorithm, problem: Problem, stream: Stream, batch
     )
 
 
-def wide_length(algorithm: Algorithm, problem: Problem, callback_every: int | None = None) -> int:
+def wide_length(method: Method, problem: Problem, callback_every: int | None = None) -> int:
     """The generations in a call of the wide layout: a power of two, so that it divides the usual intervals."""
     fitting = _OPERATIONS_PER_WIDE_CALL // (problem.shape.jobs * problem.shape.stages)
-    if algorithm._extras or not problem.layout.wide:  # an annealing generation is many steps already
+    if method.generation_is_long or not problem.layout.wide:
         return 1
     return 1 << max(1, min(fitting, callback_every or fitting, _LONGEST_WIDE_CALL)).bit_length() - 1
 
@@ -107,57 +162,6 @@ def many_generations(algorithm: Algorithm, length: int, shared: tuple[Problem, B
         return jax.tree.map(partial(jnp.where, offset < batch.size), step(offset, state), state), None
 
     return lax.scan(masked, stream.state, jnp.arange(length, dtype=jnp.int32))[0]
-
-
-@lru_cache(maxsize=32)
-def advance_program(plan: Blueprint) -> Callable[[Problem, Stream, Batch], Any]:
-    arguments = plan.problem, Stream(plan.keys(), state_shapes(plan)), Batch.of(0, 0, 0, 0, 0)
-
-    def threaded(problem: Problem, stream: Stream, batch: Batch) -> Any:
-        problem = replace(problem, layout=replace(problem.layout, cores=plan.cores))
-        return one_generation(plan.algorithm, problem, stream, batch, 0)
-
-    def batched(problem: Problem, stream: Stream, batch: Batch) -> Any:
-        return plan.for_each_seed(
-            partial(many_generations, plan.algorithm, plan.length), (problem, batch), stream
-        )
-
-    # A generation that has work for several cores is long enough to be a call of its own.
-    least = 2 if plan.algorithm._extras else _LEAST_FOR_THREADS  # a chain is as much work as many tiles
-    if plan.seeds == 1 and plan.cores > 1 and plan.population >= least:
-        program, longest = compile_phases(jax.jit(threaded).trace(*arguments), plan.device), 1
-    else:
-        program = compile_phases(jax.jit(batched).trace(*arguments), plan.device)
-        longest = plan.length if plan.problem.layout.wide else 2**31
-
-    def advance(problem: Problem, stream: Stream, batch: Batch) -> Any:
-        key, state = stream
-        for done in range(0, int(batch.size), longest):
-            rest = batch._replace(first=batch.first + np.int32(done), size=batch.size - np.int32(done))
-            state = program(problem, Stream(key, state), rest)
-        return state
-
-    return advance
-
-
-@lru_cache(maxsize=32)
-def receive_program(
-    plan: Blueprint, shape: tuple[int, ...], dtype: np.dtype
-) -> Callable[[Problem, Any, Any], Any]:
-    """Its genes have `shape` and `dtype`, behind the seeds' axis if there is one."""
-
-    def receive(problem: Problem, both: tuple[Any, Array]) -> Any:
-        state, genes = both
-        if plan.algorithm.receive:
-            return plan.algorithm.receive(state, problem, genes)
-        scores = score_genes(problem, genes, plan.algorithm.decoding)
-        return state._replace(archive=record(problem, state.archive, genes, scores))
-
-    def for_all(problem: Problem, state: Any, genes: Array) -> Any:
-        return replace(plan, cores=1).for_each_seed(receive, problem, (state, genes))
-
-    genes = jax.ShapeDtypeStruct((*plan.keys().shape[:-1], *shape), dtype)
-    return compile_for(plan.device, for_all, plan.problem, state_shapes(plan), genes)
 
 
 def _typed(key: Array) -> Array:

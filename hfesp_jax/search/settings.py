@@ -7,17 +7,12 @@ from numbers import Real
 from typing import Any
 
 from .. import limits
-from ..algorithms import Algorithm, require_name
+from ..algorithms import DEFAULT, EXACT, Algorithm, defaults_of, require_name
 from ..errors import InputError, quote
 from ..model.instance import Instance, ticks_of
 from ..model.numbers import whole
 from ..model.result import Progress
 from .budget import MOST_GENERATIONS
-
-DEFAULT_ALGORITHM = "anneal"
-_DEFAULT_SECONDS, _LEAST_DEFAULT_SEARCH = 10.0, 5.0
-_CHAINS, _CHAINS_WITHOUT_ENERGY, _MOST_CHAINS = 8, 2, 65_536
-_PAPER_POPULATION, _PAPER_GENERATIONS, _PAPER_SECONDS = 100, 100, 600.0
 
 
 @dataclass(frozen=True)
@@ -72,24 +67,27 @@ class Settings:
     @property
     def name(self) -> str:
         given = self.algorithm
-        return given.name if isinstance(given, Algorithm) else given or DEFAULT_ALGORITHM
+        return given.name if isinstance(given, Algorithm) else given or DEFAULT
 
     def with_defaults(self, instance: Instance) -> "Settings":
-        given = self.algorithm
-        annealing = bool(given._extras) if isinstance(given, Algorithm) else self.name == DEFAULT_ALGORITHM
-        chains = _CHAINS if ticks_of(instance).energy_bound else _CHAINS_WITHOUT_ENERGY
-        population = self.population or (chains if annealing else _PAPER_POPULATION)
-        filled = replace(self, seeds=self.seeds or (0,), population=population)
-        if annealing:
-            limits.require_at_most(population, _MOST_CHAINS, "population, for annealing chains")
+        defaults = defaults_of(self.algorithm or DEFAULT)
+        usual = defaults.population if ticks_of(instance).energy_bound else defaults.population_without_energy
+        filled = replace(self, seeds=self.seeds or (0,), population=self.population or usual)
+        if defaults.most_population:
+            limits.require_at_most(
+                self.population or usual, defaults.most_population, f"population, for {self.name}"
+            )
         if self.generations is None and self.time_limit is None and self.evaluations is None:
-            paper = replace(filled, generations=_PAPER_GENERATIONS, time_limit=_PAPER_SECONDS)
-            default = replace(filled, time_limit=_DEFAULT_SECONDS, least_search=_LEAST_DEFAULT_SEARCH)
-            filled = default if annealing else paper
-        if self.algorithm == "exact":
+            filled = replace(
+                filled,
+                generations=defaults.generations,
+                time_limit=defaults.seconds,
+                least_search=defaults.least_search,
+            )
+        if self.algorithm == EXACT:
             if len(self.seeds or ()) > 1 or self.start or self.checkpoint:
                 raise InputError("algorithm 'exact' takes one seed, and no starting solutions or checkpoint")
-            filled = replace(filled, time_limit=self.time_limit or _PAPER_SECONDS)
+            filled = replace(filled, time_limit=self.time_limit or defaults.seconds)
         assert filled.seeds and filled.population
         operations = len(filled.seeds) * filled.population * len(instance.jobs) * len(instance.stages)
         limits.require_at_most(operations, limits.POPULATION_OPERATIONS, "population × jobs × stages")

@@ -9,6 +9,7 @@ from jax import Array, lax
 
 from ...evaluation.problem import Problem, Scores
 from ...operators import chance
+from . import lanes
 from .parts import Parts
 
 
@@ -23,8 +24,16 @@ class Aim(NamedTuple):
 
 
 class Position(NamedTuple):
-    solution: Array
-    first_start: Array  # [machines], where the solution does not show it
+    solution: Any
+    first_start: Any  # [machines], where the solution does not show it
+
+
+class Plan(NamedTuple):
+    """An entry for each step."""
+
+    seed: Array
+    temperature: Array
+    may_wait: Array
 
 
 class Candidates(NamedTuple):
@@ -36,45 +45,40 @@ class Candidates(NamedTuple):
     settle: Callable[[Any], Position]
 
 
-class Space(NamedTuple):
-    """A kind of solution, `[word, row]`, and how it is searched."""
-
-    from_genes: Callable[..., tuple[Array, Scores]]
-    candidates: Callable[..., Candidates]
-    timetables: Callable[..., Any]
-    goals: Callable[..., Any]
-    cycle: int  # steps in a cycle, over jobs² × stages
-
-
 def walk(
-    space: Space, parts: Parts, problem: Problem, aim: Aim, position: Position, plan: tuple[Array, ...]
+    candidates: Callable[..., Any],
+    parts: Parts,
+    problem: Problem,
+    steps: Any,
+    aim: Aim,
+    position: Position,
+    plan: Plan,
 ) -> Any:
-    """A step for each seed, temperature and leave to wait in `plan`; gives the solutions passed.
+    """The first `steps` of `plan`. Gives the last position, and the solution and scores after each step.
 
-    At a temperature of 0 the chain stays, and only scores its solution.
+    `candidates(parts, problem, aim, costs)` gives the function that makes a step's `Candidates`.
     """
     layout = problem.layout
-    lanes = jnp.arange(layout.candidates, dtype=jnp.int32)
+    numbers = jnp.arange(layout.candidates, dtype=jnp.int32)
     rates = problem.processing_power.astype(jnp.float32) + aim.prices
-    costs = layout.cut(
-        jnp.where(problem.times < 0, jnp.inf, problem.times.astype(jnp.float32) * rates * parts.prices)
-    )
+    costs = jnp.where(problem.times < 0, jnp.inf, problem.times.astype(jnp.float32) * rates * parts.prices)
+    around = candidates(parts, problem, aim, costs)
 
-    def step(position: Position, now: tuple[Array, ...]) -> tuple[Position, tuple[Array, Scores]]:
-        seed, temperature, may_wait = layout.cut(now)
-        seeds = layout.cut(chance.nth(seed, lanes))
-        found = space.candidates(parts, problem, aim, costs, position, seeds, may_wait)
+    def step(position: Position, now: Plan) -> tuple[Position, tuple[Array, Scores]]:
+        seeds = chance.nth(now.seed, numbers)
+        found = around(position, seeds, now.may_wait)
         energy = (found.scores.energy - found.scores.energy[0]).astype(jnp.float32)
         # With Gumbel noise, the least is a draw from the Boltzmann distribution over the lanes.
-        noise = jnp.log(-jnp.log(chance.uniform(chance.nth(seeds, 20)) + 2.0**-25))
-        cost = layout.cut(energy + aim.weight * found.delay + temperature * noise)
-        least = (cost == layout.cut(cost.min())) & (temperature > 0)
-        lane = layout.cut(jnp.where(least, lanes, 0).max().astype(jnp.uint32))
-        drawn = jax.tree.map(
+        noise = jnp.log(-jnp.log(chance.uniform(chance.nth(seeds, lanes.NOISE)) + 2.0**-25))
+        cost = energy + aim.weight * found.delay + now.temperature * noise
+        lane = jnp.where(cost == cost.min(), numbers, 0).max().astype(jnp.uint32)
+        chosen, scores = jax.tree.map(
             lambda x: lax.dynamic_index_in_dim(x, lane, x.ndim - 1, False), (found.lanes, found.scores)
         )
-        chosen, scores = layout.cut(drawn)
-        position = layout.cut(found.settle(chosen))
+        position = found.settle(chosen)
         return position, (position.solution, scores)
 
-    return lax.scan(step, position, plan)
+    most, solution = len(plan.seed), position.solution
+    no_score = jnp.zeros(most, problem.shape.score_type)
+    blank = jnp.zeros((most, *solution.shape), solution.dtype), Scores(no_score, no_score)
+    return layout.scan_first(steps, step, position, plan, blank)

@@ -1,6 +1,6 @@
 """What each chain minimises during a cycle of cooling, and how hot it runs."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -12,8 +12,34 @@ from ...pareto.archive import Archive
 from .chain import Aim
 from .parts import Parts
 
-_STEEPEST, _FLATTEST = 3, 0.01  # the weights of makespan at the two ends, in units of `Prices.rate`
+
+class Heat(NamedTuple):
+    """A cycle's first and last temperatures, as shares of what a typical operation costs."""
+
+    hot: float
+    cold: float
+
+
+# Weighted sums. Weights are in units of `Prices.rate`.
+_STEEPEST, _FLATTEST = 3, 0.01  # the weights of makespan at the two ends
+_PAST_THE_END = 0.25  # places; the last tick of makespan can cost much energy
+_TIME_IN_COST = 0.12  # how much an operation's weighted time adds to its cost, beside its energy
+_WITH_ENERGY, _WITHOUT_ENERGY, _DISPATCHING = Heat(0.35, 0.07), Heat(0.2, 0.03), Heat(0.06, 0.01)
+_LATER_CYCLES = Heat(
+    2, 0.6
+)  # factors: the first cycle must not melt its start, later ones should forget theirs
+_FIRST_WAITS_FROM, _LATER_WAITS_FROM = 0.6, 0.3
+_PRICE_SPREAD = 0.3  # the relaxation prices its bottleneck alone, but blocking makes every stage's time dear
+
+# Deadlines.
 _RACING = 0.25  # the share of chains that try to beat the fastest solution
+_FAST_END_BIAS = 1.5  # a power; the fast end is the harder, and gets more chains
+_LEAD = 0.25  # in typical operations: the most that a racing chain aims ahead, and the least delay that counts
+_RACING_WEIGHT, _LEAST_WEIGHT, _WEIGHT_RANGE = 20, 0.3, 4
+_PENALTY = 2  # being late costs this many times what any known solution saves by it
+_RACING_HEAT, _ENERGY_HEAT, _DELAY_HEAT = Heat(0.15, 0.05), Heat(0.15, 0.02), Heat(0.07, 0.015)
+_WAITS_FROM = 0.8
+_RESUMING = 0.5  # the share of cycles that start from the archive
 
 
 class Goals(NamedTuple):
@@ -28,62 +54,66 @@ class Goals(NamedTuple):
     resumes: Array  # from the archive's best for the goal, not from where the last cycle ended
 
 
-def weights_at(parts: Parts, prices: Prices, places: Array) -> Array:
+def weights_at(parts: Parts, prices: Prices, places: Any) -> Any:
     """For places along the front: 0 is the fastest end, 1 the most frugal."""
     return prices.rate * _STEEPEST * (_FLATTEST / _STEEPEST) ** (places * parts.energy)
 
 
-def by_weight(parts: Parts, key: Array, prices: Prices, archive: Archive, chains: int, first: bool) -> Goals:
-    """Weighted sums, spread along the front."""
-    places = jnp.linspace(0, 1, chains, dtype=jnp.float32)
-    if not first:
-        jitter = chance.uniform(chance.bits(key, chains)) - 0.5
-        places = jnp.clip((jnp.arange(chains, dtype=jnp.float32) + jitter) / max(chains - 1, 0.5), 0, 1)
-        places = places.at[0].set(jitter[0] / 2 - 0.25)  # the last tick of makespan can cost much energy
+def by_weight(parts: Parts, key: Array, prices: Prices, archive: Archive, chains: int, first: Array) -> Goals:
+    """Weighted sums, spread along the front: evenly in the first cycle, and with jitter after it."""
+    numbers, jitter = jnp.arange(chains, dtype=jnp.float32), chance.uniform(chance.bits(key, chains)) - 0.5
+    places = jnp.clip((numbers + jitter * ~first) / max(chains - 1, 0.5), 0, 1)
+    places = jnp.where((numbers == 0) & ~first, (2 * jitter - 1) * _PAST_THE_END, places)
     weight = weights_at(parts, prices, places)
-    scale = weight * prices.time  # temperatures are shares of what a typical operation costs
     if parts.energy:
-        scale, hot, cold = prices.energy + 0.12 * scale, 0.35, 0.07
+        scale, heat = prices.energy + _TIME_IN_COST * weight * prices.time, _WITH_ENERGY
     else:
-        hot, cold = (0.06, 0.01) if parts.dispatch else (0.2, 0.03)
-    # The first cycle must not melt its constructed start; later ones should forget theirs.
-    hot, cold, waits_from = (hot, cold, 0.6) if first else (2 * hot, 0.6 * cold, 0.3)
-    none, resumes = jnp.zeros(chains, archive.makespan.dtype), jnp.zeros(chains, bool)
-    return Goals(weight, none, none, hot * scale, cold * scale, jnp.full_like(weight, waits_from), resumes)
+        scale, heat = weight * prices.time, _DISPATCHING if parts.dispatch else _WITHOUT_ENERGY
+    hot, cold = (
+        scale * own * jnp.where(first, 1, later) for own, later in zip(heat, _LATER_CYCLES, strict=True)
+    )
+    waits_from = jnp.full_like(weight, jnp.where(first, _FIRST_WAITS_FROM, _LATER_WAITS_FROM))
+    none = jnp.zeros(chains, archive.makespan.dtype)
+    return Goals(weight, none, none, hot, cold, waits_from, jnp.zeros(chains, bool))
 
 
-def by_deadline(parts: Parts, key: Array, prices: Prices, archive: Archive, chains: int, first: bool) -> Goals:
+def by_deadline(parts: Parts, key: Array, prices: Prices, archive: Archive, chains: int, first: Array) -> Goals:
     """The least energy by a deadline in a gap of the front. No weighted sum finds the points in its hollows."""
     stratum, within, spread, toss = chance.uniform(chance.bits(key, 4, chains))
     share = ((jnp.arange(chains, dtype=jnp.float32) + stratum) / chains - _RACING) / (1 - _RACING)
     racing = (share < 0) | (not parts.energy)
-    # The fast end is the harder, and gets more chains.
-    point = jnp.minimum((jnp.maximum(share, 0) ** 1.5 * archive.size).astype(jnp.int32), archive.size - 1)
+    point = (jnp.maximum(share, 0) ** _FAST_END_BIAS * archive.size).astype(jnp.int32)
+    point = jnp.minimum(point, archive.size - 1)
     makespan, energy = archive.makespan[point], archive.energy[point]
     gap = jnp.where(point + 1 < archive.size, archive.makespan[point + 1] - makespan, makespan // 2)
-    lead = jnp.where(racing, 1 + within * prices.time / 4, 0).astype(gap.dtype)
+    lead = jnp.where(racing, 1 + within * prices.time * _LEAD, 0).astype(gap.dtype)
     deadline = jnp.where(racing, archive.makespan[0] - lead, makespan + (within**0.5 * gap).astype(gap.dtype))
 
-    # Being late must cost more than any known solution saves by it.
     saving = (energy[:, None] - archive.energy).astype(jnp.float32)
-    delay = jnp.maximum((archive.makespan - deadline[:, None]).astype(jnp.float32), prices.time / 4)
+    delay = jnp.maximum((archive.makespan - deadline[:, None]).astype(jnp.float32), prices.time * _LEAD)
     slope = jnp.where(jnp.arange(len(archive.energy)) < archive.size, saving / delay, 0).max(axis=1)
-    least = prices.rate * jnp.where(racing, 20, 0.3) * 4 ** (spread - 0.5)
-    weight = jnp.where(racing, least, jnp.maximum(2 * slope, least))
+    least = prices.rate * jnp.where(racing, _RACING_WEIGHT, _LEAST_WEIGHT) * _WEIGHT_RANGE ** (spread - 0.5)
+    weight = jnp.where(racing, least, jnp.maximum(_PENALTY * slope, least))
 
     scale, typical = weight * prices.time, prices.energy * parts.energy
-    hot = jnp.where(racing, 0.15 * scale, 0.15 * typical + 0.07 * scale)
-    cold = jnp.where(racing, 0.05 * scale, 0.02 * typical + 0.015 * scale)
-    return Goals(weight, deadline, lead, hot, cold, jnp.where(racing, 1, 0.8).astype(jnp.float32), toss < 0.5)
+    hot, cold = (
+        jnp.where(racing, in_race * scale, of_energy * typical + of_delay * scale)
+        for in_race, of_energy, of_delay in zip(_RACING_HEAT, _ENERGY_HEAT, _DELAY_HEAT, strict=True)
+    )
+    waits_from = jnp.where(racing, 1, _WAITS_FROM).astype(jnp.float32)
+    return Goals(weight, deadline, lead, hot, cold, waits_from, (toss < _RESUMING) & ~first)
 
 
-def aims(parts: Parts, problem: Problem, prices: Prices, weight: Array) -> Aim:
-    """Weighted sums, with the machine prices of the relaxation's nearest line."""
+def machine_prices(parts: Parts, problem: Problem, prices: Prices, weight: Any) -> Any:
+    """`[chain, machine]`, from the relaxation's line whose slope is nearest each weight. NumPy serves too."""
     slopes = prices.lines.sum(axis=1)
-    nearest = jnp.abs(jnp.log(slopes / weight[:, None])).argmin(axis=1)
-    # The relaxation prices its bottleneck alone, but blocking makes every stage's time dear.
-    spread = 0.3 if parts.energy else 1
+    ratios = slopes / weight[:, None]
+    nearest = (ratios + 1 / ratios).argmin(axis=1)
+    spread = _PRICE_SPREAD if parts.energy else 1
     mixed = (1 - spread) * prices.lines[nearest] / slopes[nearest, None]
-    mixed += spread * prices.shares / problem.shape.stages
-    none = jnp.zeros(len(weight), problem.shape.score_type)
-    return Aim(weight, none, none, weight[:, None] * mixed * parts.prices, jnp.full_like(weight, prices.time))
+    return weight[:, None] * (mixed + spread * prices.shares / problem.shape.stages) * parts.prices
+
+
+def aims(parts: Parts, problem: Problem, prices: Prices, goal: Goals) -> Aim:
+    own_prices = machine_prices(parts, problem, prices, goal.weight)
+    return Aim(goal.weight, goal.deadline, goal.lead, own_prices, jnp.full_like(goal.weight, prices.time))

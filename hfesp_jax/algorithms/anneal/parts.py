@@ -7,7 +7,7 @@ from .operations.decoder import MOST_MACHINES, MOST_OPERATIONS
 
 # With more jobs the quicker step of row order, or of dispatching, gains more than the timetables it misses.
 # A checkpoint holds one kind of solution, so moving these limits needs a migration.
-_FEW_JOBS, _FEW_WITHOUT_ENERGY = 16, 10
+FEW_JOBS, _FEW_WITHOUT_ENERGY = 16, 10
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Parts:
         dispatch = self.dispatch and identical and parallel and not energy and not any(instance.blocking)
         few = (
             self.operation_order
-            and jobs <= (_FEW_JOBS if energy else _FEW_WITHOUT_ENERGY)
+            and jobs <= (FEW_JOBS if energy else _FEW_WITHOUT_ENERGY)
             and jobs * len(instance.stages) <= MOST_OPERATIONS
             and ticks.offsets[-1] <= MOST_MACHINES
         )
@@ -41,6 +41,5 @@ class Parts:
             energy=energy,
             operation_order=few,
             dispatch=dispatch and not few,
-            construction=self.construction and not few,  # short cycles soon forget their start
-            waiting=self.waiting and energy and jobs > 1,
+            waiting=self.waiting and energy,
         )

@@ -1,7 +1,7 @@
 """The epsilon-constraint sweep: the least makespan under an energy limit, then the least energy at it."""
 
-import os
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, NamedTuple
 
@@ -9,20 +9,19 @@ import numpy as np
 from ortools.sat.python import cp_model
 
 from ... import limits
-from ...errors import InputError, Interrupted
+from ...backend.cores import core_count
+from ...errors import InputError
 from ...model.fronts import non_dominated
 from ...model.instance import Instance, ticks_of
 from ...model.numbers import to_ticks
-from ...model.result import Progress, Result, front_array, versions
 from ...model.schedule import Schedule, from_starts
-from ...model.ticks import INELIGIBLE
-from ...search.settings import Settings
-from ...search.signals import deferred_signals
+from ..greedy import greedy_timetables
 from .model import Model
 
 _MOST_TIMES = 50_000
 _FIRST_SHARE = 1 / 16  # of the time limit, for one solve; it doubles whenever a proof does not fit
 _WORKERS = 8  # CP-SAT's portfolio needs this many, even on fewer cores
+_POLL_SECONDS = 0.05
 
 
 class Found(NamedTuple):
@@ -34,52 +33,39 @@ class Found(NamedTuple):
     timetable: tuple[np.ndarray, np.ndarray]
 
 
-def solve_exactly(instance: Instance, settings: Settings) -> Result:
-    limits.require_at_most(
-        ticks_of(instance).times.size, _MOST_TIMES, "jobs × machines, for the exact algorithm"
-    )
-    if ticks_of(instance).energy_bound >= 2**53:
-        raise InputError("algorithm 'exact': energies could pass 2**53 ticks, beyond what CP-SAT can prove")
-    with deferred_signals() as signals:
-        sweep = Sweep(instance, settings, signals)
-        began = time.monotonic()
-        proven = sweep.run()
-    result = Result(
-        instance,
-        tuple(each.schedule for each in sweep.front),
-        algorithm="exact",
-        seed=sweep.seed,
-        seconds=time.monotonic() - began,
-        compile_seconds=began - settings.started,
-        device="cpu (CP-SAT)",
-        stopped_by="optimal" if proven else sweep.reason_to_stop(),
-        proven=proven,
-        versions=versions("ortools"),
-    )
-    if signals:
-        raise Interrupted(result, signals[0])
-    return result
-
-
 class Sweep:
-    def __init__(self, instance: Instance, settings: Settings, signals: list[int]) -> None:
-        assert settings.seeds and settings.time_limit
-        self.instance, self.settings, self.signals, self.seed = instance, settings, signals, settings.seeds[0]
-        self.model, self.limit = Model(instance), settings.time_limit
-        self.deadline = settings.started + self.limit - min(settings.reserve(10), self.limit / 2)
+    def __init__(
+        self,
+        instance: Instance,
+        seed: int,
+        limit: float,
+        deadline: float,
+        should_stop: Callable[[], bool],
+        report: Callable[[list[Schedule]], None],
+    ) -> None:
+        """`limit` is the whole budget in seconds. `report` gets the front after each solve."""
+        ticks = ticks_of(instance)
+        limits.require_at_most(ticks.times.size, _MOST_TIMES, "jobs × machines, for the exact algorithm")
+        if ticks.energy_bound >= 2**53:
+            raise InputError("algorithm 'exact': energies could pass 2**53 ticks, beyond what CP-SAT can prove")
+        self.instance, self.model, self.seed = instance, Model(instance), seed
+        self.limit, self.deadline, self.should_stop, self.report = limit, deadline, should_stop, report
         self.front: list[Found] = []
-        self.called_off = False
-        self.keep(_greedy_timetable(instance))
+        for timetable in greedy_timetables(instance):
+            self.keep(timetable)
 
-    def reason_to_stop(self) -> str:
-        late = time.monotonic() >= self.deadline
-        return "interrupt" if self.signals else "callback" if self.called_off else "time" if late else ""
+    @property
+    def schedules(self) -> list[Schedule]:
+        return [each.schedule for each in self.front]
+
+    def must_stop(self) -> bool:
+        return self.should_stop() or time.monotonic() >= self.deadline
 
     def run(self) -> bool:
         """Whether the front is proven complete."""
         model, seconds = self.model, self.limit * _FIRST_SHARE
         ceiling, floor = ticks_of(self.instance).energy_bound, 0  # what is left to search
-        while not self.reason_to_stop():
+        while not self.must_stop():
             within = [model.energy <= ceiling, model.makespan >= floor]
             status = self.solve(model.makespan, within, self.fastest(ceiling), seconds)
             if status == cp_model.INFEASIBLE:
@@ -104,26 +90,24 @@ class Sweep:
         return self.solve(self.model.energy, within, best, seconds)
 
     def solve(self, objective: Any, within: list[Any], hint: Found | None, seconds: float) -> Any:
-        if self.reason_to_stop():
+        if self.must_stop():
             return cp_model.UNKNOWN
         problem, solver = self.model.variant(objective, within, hint and hint.timetable), cp_model.CpSolver()
         solver.parameters.max_time_in_seconds = max(0.0, min(seconds, self.deadline - time.monotonic()))
-        solver.parameters.num_workers = max(_WORKERS, os.cpu_count() or 1)
+        solver.parameters.num_workers = max(_WORKERS, core_count())
         solver.parameters.random_seed = self.seed % 2**31
+        solver.parameters.absolute_gap_limit = 0  # it measures the gap in floats, which round from 2**53
         solver.parameters.catch_sigint_signal = False
         with ThreadPoolExecutor(1) as pool:  # so that this thread can notice a signal
             solving = pool.submit(solver.solve, problem)
-            while not wait([solving], 0.05).done:
-                if self.signals:
+            while not wait([solving], _POLL_SECONDS).done:
+                if self.should_stop():
                     solver.stop_search()
         if (status := solving.result()) == cp_model.MODEL_INVALID:
             raise InputError(f"algorithm 'exact': CP-SAT cannot hold this instance: {problem.validate()[:80]}")
         if status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
             self.keep(self.model.timetable(solver.value))
-        if callback := self.settings.callback:
-            front = front_array([(each.schedule.makespan, each.schedule.energy) for each in self.front])
-            spent = time.monotonic() - self.settings.started
-            self.called_off = bool(callback(Progress(0, 0, spent, min(spent / self.limit, 1), front)))
+        self.report(self.schedules)
         return status
 
     def keep(self, timetable: tuple[np.ndarray, np.ndarray]) -> None:
@@ -131,20 +115,3 @@ class Sweep:
         makespan = to_ticks(schedule.makespan, ticks.time_digits) - int(ticks.clock_shift[-1])
         found = Found(makespan, to_ticks(schedule.energy, ticks.energy_digits), schedule, timetable)
         self.front = non_dominated([*self.front, found], lambda each: each[:2])
-
-
-def _greedy_timetable(instance: Instance) -> tuple[np.ndarray, np.ndarray]:
-    """Job after job on the machines that end first, so that even the shortest limit has an answer."""
-    ticks = ticks_of(instance)
-    machines, starts = np.zeros((2, len(instance.jobs), len(instance.stages)), np.int64)
-    free_at = np.zeros(ticks.offsets[-1], np.int64)
-    for job in np.argsort(ticks.release, kind="stable"):
-        ready = ticks.release[job]
-        for stage, columns in enumerate(ticks.stage_slices()):
-            times, earliest = ticks.times[job, columns], np.maximum(free_at[columns], ready)
-            machine = machines[job, stage] = np.where(times == INELIGIBLE, 2**63 - 1, earliest + times).argmin()
-            starts[job, stage] = earliest[machine]
-            ready = free_at[columns][machine] = earliest[machine] + times[machine]
-            if stage and instance.blocking[stage - 1]:
-                free_at[ticks.offsets[stage - 1] + machines[job, stage - 1]] = starts[job, stage]
-    return machines, starts

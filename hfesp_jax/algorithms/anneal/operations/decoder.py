@@ -10,13 +10,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ....backend import bits
 from ....backend.layout import numbered
+from ....evaluation import rules
 from ....evaluation.problem import Problem, Scores
 
 # A ticket, from its low bits: the operation, its machine, the machine that its start frees, its priority.
 _OPERATION_BITS, _MACHINE_BITS = 7, 6
 _MACHINE_MASK = (1 << _MACHINE_BITS) - 1
-_HELD_UP, _DONE = 1 << 30, 2**31 - 1  # both sort after every ticket that can be served
+_DONE = 2**31 - 1  # it sorts after every ticket that can be served
 _NO_MACHINE = _MACHINE_MASK - 1  # not that of `_DONE` either
 MOST_OPERATIONS, MOST_MACHINES = 1 << _OPERATION_BITS, _NO_MACHINE
 
@@ -57,79 +59,84 @@ def decode(
     after_blocking = np.repeat([False, *shape.blocking[:-1]], shape.jobs)[:, None]
     freed = jnp.where(after_blocking, jnp.roll(machines, shape.jobs, axis=0), _NO_MACHINE)
     tickets = (priorities << _MACHINE_BITS | freed) << _MACHINE_BITS | machines
-    tickets = layout.cut(tickets << _OPERATION_BITS | numbered(len(machines)))
-    ends, (tickets, starts, times) = _earliest(problem, tickets, wake)
-    makespan = layout.fold(jnp.maximum, ends) + problem.transport
-    used = jnp.zeros_like(makespan)
-    if energy:
-        used, starts = _closed_up(problem, tickets, starts, times, waiting)
-    return layout.cut(Scores(makespan, used)), Steps(tickets, starts), ends
+    ends, used, (tickets, starts, times) = _earliest(
+        problem, tickets << _OPERATION_BITS | numbered(len(machines)), wake
+    )
+    makespan = rules.makespan(problem, layout.fold(jnp.maximum, ends))
+    if not energy:
+        return Scores(makespan, jnp.zeros_like(makespan)), Steps(tickets, starts), ends
+    first_start, work, starts = _closed_up(problem, tickets, starts, times, waiting)
+    standby = layout.fold(jnp.add, rules.standby_energy(problem, first_start, used.last_end))
+    return Scores(makespan, work + standby), Steps(tickets, starts), ends
 
 
-def _earliest(problem: Problem, tickets: Array, wake: Array) -> tuple[Array, Any]:
+def _earliest(problem: Problem, tickets: Array, wake: Array) -> tuple[Array, rules.Machines, Any]:
     shape, layout = problem.shape, problem.layout
     jobs, machines = numbered(shape.jobs), numbered(len(wake))
-    firsts = tickets[: shape.jobs]
-    following = layout.cut(jnp.concatenate([tickets[shape.jobs :], jnp.full_like(firsts, _DONE)]))
+    firsts = jnp.where(jobs < problem.jobs, tickets[: shape.jobs], _DONE)
+    following = jnp.concatenate([tickets[shape.jobs :], jnp.full_like(firsts, _DONE)])
 
-    def step(state: tuple[Array, Array, Array], _: None) -> tuple[Any, Any]:
-        waiting, ready, free_at = state  # a held machine is free at -1
-        ticket = layout.cut(layout.fold(jnp.minimum, waiting))
-        job, machine = layout.cut((_job_of(problem, ticket), machine_of(ticket)))
-        time = layout.take(problem.times, layout.cut(job * len(wake) + machine))
+    def step(state: tuple[Array, Array, rules.Machines, list[Array]], _: None) -> tuple[Any, Any]:
+        waiting, ready, used, held = state
+        held_up = bits.sign_if_set(held, machine_of(waiting)) if any(shape.blocking) else 0
+        ticket = layout.fold(jnp.minimum, (waiting | held_up).astype(jnp.uint32)).astype(jnp.int32)
+        job, machine = _job_of(problem, ticket), machine_of(ticket)
+        time = layout.take(problem.times, job * len(wake) + machine)
         onward = layout.take_rows(following, operation_of(ticket))
-        start = jnp.maximum(layout.pick(jobs == job, ready), layout.pick(machines == machine, free_at))
-        start = layout.cut(start)
-        end = until = layout.cut(start + time)
-        if any(shape.blocking):
-            holds = _freed_by(onward) == machine
-            held_up = layout.pick(machines == machine_of(onward), free_at) < 0
-            onward, until = layout.cut(
-                (jnp.where(held_up, onward | _HELD_UP, onward), jnp.where(holds, -1, end))
-            )
-            held, freed = layout.cut((jnp.where(holds, machine, _NO_MACHINE), _freed_by(ticket)))
-            wanted = machine_of(waiting)
-            waiting = jnp.where((wanted == held) | (wanted == freed), waiting ^ _HELD_UP, waiting)
-            free_at = jnp.where(machines == freed, start, free_at)
-        state = (
-            jnp.where(jobs == job, onward, waiting),
-            jnp.where(jobs == job, end, ready),
-            jnp.where(machines == machine, until, free_at),
+        own = rules.timing(
+            layout.pick(jobs == job, ready), layout.pick(machines == machine, used.free_at), time
         )
-        return state, (ticket, start, time)
+        used = rules.occupied(used, machines == machine, own)
+        if any(shape.blocking):
+            freed, blocks = _freed_by(ticket), _freed_by(onward) == machine
+            used = rules.vacated(used, machines == freed, own)
+            held = bits.flipped(bits.flipped(held, machine, blocks), freed, freed != _NO_MACHINE)
+        state = jnp.where(jobs == job, onward, waiting), jnp.where(jobs == job, own.end, ready), used, held
+        return state, (ticket, own.start, time)
 
     ready = jnp.broadcast_to(problem.release[:, None], firsts.shape)
-    (_, ends, _), steps = layout.scan(step, (firsts, ready, wake), length=len(tickets))
-    return ends, steps
+    state = firsts, ready, rules.unused(wake), bits.empty(len(wake), wake.shape[1])
+    zeros = jnp.zeros(tickets.shape, shape.time_type)
+    blank = jnp.full_like(tickets, _DONE), zeros, zeros
+    (_, ends, used, _), steps = layout.scan_first(problem.jobs * shape.stages, step, state, None, blank)
+    return ends, used, steps
 
 
 def _closed_up(
     problem: Problem, tickets: Array, starts: Array, times: Array, waiting: bool
-) -> tuple[Array, Array]:
-    """The energy, after delaying all but each machine's last operation as far as they go."""
+) -> tuple[Array, ...]:
+    """Delay all but each machine's last operation as far as they go.
+
+    Gives each machine's first start, the energy above idling, and the new starts.
+    """
     shape, layout = problem.shape, problem.layout
-    jobs, machines, never = numbered(shape.jobs), numbered(shape.offsets[-1]), jnp.iinfo(shape.time_type).max
+    jobs, machines, never = numbered(shape.jobs), numbered(shape.offsets[-1]), rules.never(shape.time_type)
+    surplus = rules.surplus_power(problem)[:, None]
 
     def step(state: tuple[Array, ...], operation: tuple[Array, ...]) -> tuple[Any, Array]:
-        job_next, machine_next, used = state
-        ticket, earliest, time = layout.cut(operation)
-        job, machine = layout.cut((_job_of(problem, ticket), machine_of(ticket)))
-        successor = layout.cut(layout.pick(machines == machine, machine_next))
-        start = jnp.minimum(successor, layout.pick(jobs == job, job_next)) - time
-        if any(shape.blocking):
-            needed_at = jnp.where(machines == _freed_by(ticket), machine_next, never)
-            start = jnp.minimum(start, layout.fold(jnp.minimum, needed_at))
-        start = layout.cut(jnp.where(successor == never, earliest, start)) if waiting else earliest
-        working, idling = (
-            layout.pick(machines == machine, power[:, None])
-            for power in (problem.processing_power, problem.idle_power)
-        )
-        used += time * working + jnp.where(successor == never, 0, successor - start - time) * idling
-        job_next = jnp.where(jobs == job, start, job_next)
-        return (job_next, jnp.where(machines == machine, start, machine_next), used), start
+        job_next, machine_next, work = state
+        ticket, start, time = operation
+        job, machine = _job_of(problem, ticket), machine_of(ticket)
+        if waiting:
+            successor, needed_at = layout.pick(machines == machine, machine_next), None
+            if any(shape.blocking):
+                needed_at = layout.fold(
+                    jnp.minimum, jnp.where(machines == _freed_by(ticket), machine_next, never)
+                )
+            latest = rules.latest_start(time, layout.pick(jobs == job, job_next), successor, needed_at)
+            start = jnp.where(successor == never, start, latest)
+        work += time * layout.pick(machines == machine, surplus)
+        return (
+            jnp.where(jobs == job, start, job_next),
+            jnp.where(machines == machine, start, machine_next),
+            work,
+        ), start
 
     lanes = tickets.shape[1]
-    nothing_next = (jnp.full((len(each), lanes), never, shape.time_type) for each in (jobs, machines))
+    nothing_next = (jnp.full((len(each), lanes), never) for each in (jobs, machines))
     state = *nothing_next, jnp.zeros(lanes, shape.score_type)
-    (_, _, used), starts = lax.scan(step, state, (tickets, starts, times), reverse=True, unroll=layout.unroll)
-    return used, starts
+    count, operations = problem.jobs * shape.stages, (tickets, starts, times)
+    (_, first_start, work), starts = layout.scan_first(
+        count, step, state, operations, jnp.zeros_like(starts), reverse=True
+    )
+    return first_start, work, starts

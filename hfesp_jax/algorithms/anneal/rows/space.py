@@ -1,73 +1,124 @@
 """A chain's step in row order, or by dispatching."""
 
+from collections.abc import Callable
 from functools import partial
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ....backend.layout import numbered
-from ....evaluation.genes import job_of
-from ....evaluation.problem import Problem, Scores
-from ....evaluation.scoring import score_genes
-from ..chain import Aim, Candidates, Position, Space
+from ....backend.sorting import Network, network_for
+from ....evaluation.problem import Problem, Scores, Shape
+from ..chain import Aim, Candidates, Position
 from ..goals import by_weight
+from ..lanes import STAY
 from ..parts import Parts
+from ..space import Space
 from ..waiting import shifted_wakes
 from . import solutions
 from .decoder import decode_moves
 from .dispatch import dispatch
-from .moves import STAY, Moves, applied, machine_moves, row_moves, source_rows
+from .moves import Moves, applied, machine_moves, row_moves
 
+_CYCLE = 15
 _WAKE_LANES = 17  # one in this many tries another wake time
+_SOFTNESS = 0.5  # of the soft maximum over the last stage's ends, in typical operations
+_MEAN_END = 0.3  # the weight of all machines' mean end, beside the makespan's
+_ROOMS = sorted(step << power for step in (32, 48) for power in range(10))
+_FEW_JOBS, _FEW_IN = 8, 10  # "a few jobs more or fewer": so many, or one in so many
 
 
-def from_genes(parts: Parts, problem: Problem, genes: Array) -> tuple[Array, Scores]:
-    assemble = partial(solutions.assemble, problem.shape, wake=jnp.zeros_like(problem.margin))
-    return jax.vmap(assemble)(genes), score_genes(problem, genes, "row-order")
+def _few(jobs: int) -> int:
+    return max(_FEW_JOBS, jobs // _FEW_IN)
 
 
-def candidates(
+def fewest_jobs(room: int) -> int:
+    """Ranges overlap, so that whichever room is compiled first serves a few jobs fewer too."""
+    smaller = max((each for each in _ROOMS if each < room), default=0)
+    return max(1, smaller - 2 * _few(smaller))
+
+
+def rooms(shape: Shape) -> list[int]:
+    serving = [room for room in _ROOMS if fewest_jobs(room) <= shape.jobs <= room]
+    return sorted(serving, key=lambda room: room < shape.jobs + _few(shape.jobs))
+
+
+def candidates(parts: Parts, problem: Problem, aim: Aim, costs: Array) -> Callable[..., Candidates]:
+    if parts.dispatch:
+        return partial(
+            _dispatched, parts, problem, aim, network_for(problem.layout, problem.shape.jobs, problem.jobs)
+        )
+    return partial(_in_row_order, parts, problem, aim, costs)
+
+
+def _in_row_order(
     parts: Parts, problem: Problem, aim: Aim, costs: Array, position: Position, seeds: Array, may_wait: Array
 ) -> Candidates:
-    shape, layout = problem.shape, problem.layout
-    genes, wake = layout.cut(
-        (solutions.genes_of(shape, position.solution), solutions.wake_of(shape, position.solution))
+    shape = problem.shape
+    genes, wake = _genes_and_wake(shape, position, len(seeds))
+    moves = (
+        machine_moves(problem, genes, costs, seeds)
+        if max(shape.machines) > 1
+        else row_moves(problem, genes, seeds)
     )
-    choosing = max(shape.machines) > 1 and not parts.dispatch
-    moves = machine_moves(problem, genes, costs, seeds) if choosing else row_moves(problem, genes, seeds)
-    wake = jnp.broadcast_to(wake[:, None], (len(wake), len(seeds)))
-    if parts.dispatch:
-        order = layout.take(job_of(shape, genes), layout.cut(source_rows(numbered(shape.jobs), *moves[:3])))
-        makespan, done = dispatch(problem, order, wake[0, 0] == solutions.BACKWARDS)
-        scores, ends, first_start = Scores(makespan, 0 * makespan), done.reshape(-1, len(seeds)), wake
-        wake, last_stage = jnp.minimum(wake, solutions.FORWARDS), done[-1]
-    else:
-        if parts.waiting and shape.jobs > 1:
-            trying = may_wait & (jnp.arange(len(seeds), dtype=jnp.int32) % _WAKE_LANES == 1)
-            shifted, times = shifted_wakes(problem, aim.time, position.first_start, seeds)
-            wake = jnp.where(trying & shifted, times, jnp.where(may_wait, wake, 0))
-            moves, wake = layout.cut((moves._replace(kind=jnp.where(trying, STAY, moves.kind)), wake))
-        scores, ends, first_start = decode_moves(problem, genes, moves, wake, parts.energy)
-        last_stage = ends[shape.offsets[-2] :]
+    if parts.waiting:
+        trying = may_wait & (jnp.arange(len(seeds), dtype=jnp.int32) % _WAKE_LANES == 1)
+        shifted, times = shifted_wakes(problem, aim.time, position.first_start, seeds)
+        wake = jnp.where(trying & shifted, times, jnp.where(may_wait, wake, 0))
+        moves = moves._replace(kind=jnp.where(trying, STAY, moves.kind))
+    scores, ends, first_start = decode_moves(problem, genes, moves, wake, parts.energy)
+    delay = _delay(parts, problem, aim, scores, ends[shape.offsets[-2] :], ends)
+    return Candidates(scores, delay, (moves, wake, first_start), partial(_settle, problem, genes))
 
-    def settle(drawn: tuple[Moves, Array, Array]) -> Position:
-        move, wake, first_start = drawn
-        return Position(solutions.assemble(shape, layout.cut(applied(problem, genes, move)), wake), first_start)
 
+def _dispatched(
+    parts: Parts,
+    problem: Problem,
+    aim: Aim,
+    network: Network,
+    position: Position,
+    seeds: Array,
+    _may_wait: Array,
+) -> Candidates:
+    genes, wake = _genes_and_wake(problem.shape, position, len(seeds))
+    moves = row_moves(problem, genes, seeds)
+    makespan, done = dispatch(problem, network, genes, moves, wake[0, 0] == solutions.BACKWARDS)
+    scores = Scores(makespan, jnp.zeros_like(makespan))
+    delay = _delay(parts, problem, aim, scores, done[-1], done.reshape(-1, len(seeds)))
+    marked = jnp.minimum(wake, solutions.FORWARDS)
+    return Candidates(scores, delay, (moves, marked, wake), partial(_settle, problem, genes))
+
+
+def _genes_and_wake(shape: Shape, position: Position, lanes: int) -> tuple[Array, Array]:
+    wake = solutions.wake_of(shape, position.solution)
+    return solutions.genes_of(shape, position.solution), jnp.broadcast_to(wake[:, None], (len(wake), lanes))
+
+
+def _settle(problem: Problem, genes: Array, drawn: tuple[Moves, Array, Array]) -> Position:
+    move, wake, first_start = drawn
+    return Position(solutions.assemble(problem.shape, applied(genes, move), wake), first_start)
+
+
+def _delay(parts: Parts, problem: Problem, aim: Aim, scores: Scores, last_stage: Array, ends: Array) -> Array:
+    """Most moves leave the makespan as it is. Smoothing rewards those that bring other machines' ends forward."""
     delay = (scores.makespan - scores.makespan[0]).astype(jnp.float32)
-    if parts.smoothing:
-        delay += _smoothing(parts, problem, aim, last_stage, ends)
-    return Candidates(scores, delay, (moves, wake, first_start), settle)
+    if not parts.smoothing:
+        return delay
+    fold, softness = problem.layout.fold, aim.time * _SOFTNESS
+    behind = (last_stage - fold(jnp.maximum, last_stage)).astype(jnp.float32)
+    delay += softness * jnp.log(fold(jnp.add, jnp.exp(behind / softness)))
+    if parts.energy or parts.dispatch:
+        delay += _MEAN_END * fold(jnp.add, (ends - ends[:, :1]).astype(jnp.float32)) / len(ends)
+    return delay
 
 
-def _smoothing(parts: Parts, problem: Problem, aim: Aim, last_stage: Array, ends: Array) -> Array:
-    """Most moves leave the makespan as it is. This rewards those that bring other machines' ends forward."""
-    layout, softness = problem.layout, aim.time * 0.5
-    behind = (last_stage - layout.cut(layout.fold(jnp.maximum, last_stage))).astype(jnp.float32)
-    crowd = softness * jnp.log(layout.fold(jnp.add, layout.cut(jnp.exp(behind / softness))))
-    mean = layout.fold(jnp.add, (ends - ends[:, :1]).astype(jnp.float32)) / len(ends)
-    return crowd + mean * (0.3 if parts.energy or parts.dispatch else 0)
-
-
-SPACE = Space(from_genes, candidates, solutions.timetables, by_weight, cycle=15)
+SPACE = Space(
+    solutions.words,
+    solutions.from_genes,
+    solutions.timetables,
+    solutions.resized,
+    rooms,
+    fewest_jobs,
+    candidates,
+    by_weight,
+    _CYCLE,
+)

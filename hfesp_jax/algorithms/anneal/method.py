@@ -1,0 +1,97 @@
+"""The solver as an `Algorithm`, and its answers to the driver."""
+
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any
+
+import jax
+import numpy as np
+
+from ...backend.devices import Device
+from ...backend.on_host import OnHost
+from ...backend.phases import shapes_of
+from ...bounds.certificate import Certificate
+from ...evaluation.evaluate import placed
+from ...evaluation.problem import Problem, Shape
+from ...model.instance import Instance, ticks_of
+from ...model.schedule import Schedule, from_starts
+from ...model.ticks import bits_for
+from ..base import Algorithm
+from ..method import Method
+from . import DEFAULTS, start
+from .generation import step
+from .parts import Parts
+from .state import State, space_of, state_shapes
+
+
+class Annealing(Method):
+    least_for_threads = 2  # a chain is as much work as many tiles
+    generation_is_long = True
+
+    def __init__(self, allowed: Parts, algorithm: Algorithm, instance: Instance) -> None:
+        self.parts = allowed.suited_to(instance)
+        self.space = space_of(self.parts)
+        super().__init__(_algorithm(algorithm.name, self.parts, allowed), instance)
+
+    @property
+    def identity(self) -> str:
+        return f"annealing with {self.parts}"
+
+    def rooms(self, problem: Problem) -> list[int]:
+        if problem.layout.wide:  # a loop of run-time length would wait for the host
+            return []
+        shape, horizon = problem.shape, ticks_of(self.instance).horizon
+        # Dispatching keeps a time and a job in one integer.
+        limit = np.iinfo(shape.time_type).max if self.parts.dispatch else np.inf
+        return [room for room in self.space.rooms(shape) if (horizon + 2) << bits_for(room) < limit] or [
+            shape.jobs
+        ]
+
+    def resized(self, state: State, old: Shape, new: Shape) -> State:
+        def fitted(solutions: Any) -> Any:
+            return self.space.resized(solutions, len(self.instance.jobs), old, new)
+
+        archive, positions = state.archive, state.positions
+        used = fitted(archive.genes[..., : int(archive.size.max()), :, :])
+        genes: Any = np.zeros((*archive.genes.shape[:-2], *used.shape[-2:]), used.dtype)
+        genes[..., : used.shape[-3], :, :] = used
+        return state._replace(
+            archive=archive._replace(genes=genes),
+            positions=positions._replace(solution=fitted(positions.solution)),
+        )
+
+    def timetables(self, genes: np.ndarray, device: Device, layout: str) -> list[Schedule]:
+        if not len(genes):
+            return []
+        found = self.space.timetables(jax.device_get(placed(self.instance, device, layout)), genes)
+        return [from_starts(self.instance, *each) for each in zip(*found, strict=True)]
+
+    def constructive_start(self) -> list[Schedule]:
+        return []  # the first state is one
+
+    def certificate(self, state: State) -> Certificate:
+        return Certificate(self.instance, np.asarray(state.prices.lines), np.asarray(state.prices.shares))
+
+
+def variant(name: str, parts: Parts) -> Algorithm:
+    """Row order, which suits every instance, until the driver asks for one instance's own."""
+    return _algorithm(name, replace(parts, operation_order=False, dispatch=False), parts)
+
+
+@cache
+def _algorithm(name: str, parts: Parts, allowed: Parts) -> Algorithm:
+    def first_shapes(key: Any, problem: Problem, population: int) -> State:
+        return state_shapes(parts, problem, population)
+
+    return Algorithm(
+        name,
+        OnHost(partial(start.first_state, parts), first_shapes),
+        partial(step, parts=parts),
+        receive=OnHost(partial(start.receive, parts), lambda state, problem, genes: shapes_of(state)),
+        decoding="row-order",
+        _defaults=DEFAULTS,
+        _method=partial(Annealing, allowed),
+    )
+
+
+ALGORITHM = variant("anneal", Parts())

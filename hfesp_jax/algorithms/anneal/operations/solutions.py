@@ -1,0 +1,25 @@
+"""A solution in operation order is the timetable itself, `[2 × stages, job]`: machines, then starts."""
+
+import numpy as np
+
+from ....evaluation.problem import Problem, Shape
+from ..rows import solutions as rows
+
+
+def words(shape: Shape) -> int:
+    return 2 * shape.stages
+
+
+def from_genes(problem: Problem, genes: np.ndarray) -> np.ndarray:
+    machines, starts = rows.timetables(problem, rows.from_genes(problem, genes))
+    both = np.concatenate([machines + np.array(problem.shape.offsets[:-1]), starts], axis=2)
+    return both.swapaxes(1, 2).astype(problem.shape.time_type)
+
+
+def timetables(problem: Problem, solutions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    machines, starts = np.split(solutions.swapaxes(1, 2), 2, axis=2)
+    return machines - np.array(problem.shape.offsets[:-1]), starts
+
+
+def resized(solutions: np.ndarray, jobs: int, old: Shape, new: Shape) -> np.ndarray:
+    return np.pad(solutions[..., :jobs], [*[(0, 0)] * (solutions.ndim - 1), (0, new.jobs - jobs)])

@@ -1,0 +1,70 @@
+"""The first state, and newcomers to it. In NumPy, so that a plan is there before anything has compiled."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from ...bounds.relaxation import Prices, find_prices
+from ...evaluation import row_order
+from ...evaluation.genes import pack
+from ...evaluation.problem import Problem, Scores
+from ...pareto.archive import record_on_host
+from . import goals
+from .construction import construct
+from .parts import Parts
+from .rows.solutions import dispatched
+from .state import UNBORN, State, space_of, state_shapes
+
+_MOST_STARTS = 8  # beyond this, neighbouring chains share one
+# Myopic choices need more urgency than the chain's own.
+_PRICE_URGENCY, _ADDED_WEIGHT = 2, 0.8  # a factor; and in units of `Prices.rate`
+
+
+def first_state(parts: Parts, key: Any, problem: Problem, population: int) -> State:
+    random, prices = np.random.RandomState(np.asarray(key, np.uint32)), find_prices(problem)
+    count = min(population, _MOST_STARTS)
+    genes = (
+        _constructed(parts, problem, prices, count, random)
+        if parts.construction
+        else _drawn(problem, count, random)
+    )
+    found = space_of(parts).from_genes(problem, genes)
+    scores, own = _scores(parts, problem, found), np.arange(population) * count // population
+    blank = jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), state_shapes(parts, problem, population))
+    solutions = dispatched(problem.shape, found[own]) if parts.dispatch else found[own]
+    return blank._replace(
+        archive=record_on_host(blank.archive, found, scores),
+        prices=prices,
+        positions=blank.positions._replace(solution=solutions),
+        scores=Scores(*(each[own] for each in scores)),
+        age=np.int32(UNBORN),
+    )
+
+
+def receive(parts: Parts, state: State, problem: Problem, genes: np.ndarray) -> State:
+    """Starting solutions, as genes, and migrants, as solutions, join the archive. Chains take them up there."""
+    migrants = genes.shape[1:] == state.archive.genes.shape[1:]
+    found = genes if migrants else space_of(parts).from_genes(problem, genes)
+    return state._replace(archive=record_on_host(state.archive, found, _scores(parts, problem, found)))
+
+
+def _scores(parts: Parts, problem: Problem, solutions: np.ndarray) -> Scores:
+    machines, starts = space_of(parts).timetables(problem, solutions)
+    route = machines + np.array(problem.shape.offsets[:-1])
+    times = problem.times[np.arange(problem.shape.jobs)[:, None], route]
+    found = row_order.objectives(problem, route, times, starts)
+    return Scores(*(each.astype(problem.shape.score_type) for each in found))
+
+
+def _constructed(parts: Parts, problem: Problem, prices: Prices, count: int, random: Any) -> np.ndarray:
+    weights = goals.weights_at(parts, prices, np.linspace(0, 1, count, dtype=np.float32))
+    machine_prices = goals.machine_prices(parts, problem, prices, _PRICE_URGENCY * weights)
+    return construct(problem, machine_prices, weights + _ADDED_WEIGHT * prices.rate, random)
+
+
+def _drawn(problem: Problem, count: int, random: Any) -> np.ndarray:
+    shape = problem.shape
+    order = np.argsort(random.random_sample((count, shape.jobs)), axis=1)
+    choice = random.randint(problem.eligible_count[order]) + np.array(shape.offsets[:-1])
+    return pack(shape, order, problem.eligible[order[:, :, None], choice])

@@ -1,0 +1,33 @@
+"""Timetables at once, in one pass and with no compiling, so that even the shortest time limit has an answer."""
+
+import numpy as np
+
+from ..evaluation import rules
+from ..model.instance import Instance, ticks_of
+from ..model.ticks import INELIGIBLE
+
+# What a tick of delay is worth against energy, in units of a machine's mean power.
+_URGENCIES = np.array([1e9, 4, 1, 0.25, 0])
+
+
+def greedy_timetables(instance: Instance) -> list[tuple[np.ndarray, np.ndarray]]:
+    """`[job, stage]` machines and starts, from the fastest to the most frugal.
+
+    Jobs go by release, each to the machines whose end and energy together cost least.
+    """
+    ticks = ticks_of(instance)
+    lanes, power = np.arange(len(_URGENCIES)), ticks.processing_power.astype(float)
+    weights = (_URGENCIES * power.mean() + 1e-9)[:, None]
+    machines, starts = np.zeros((2, len(lanes), len(instance.jobs), len(instance.stages)), np.int64)
+    free_at = np.zeros((len(lanes), ticks.offsets[-1]), np.int64)
+    for job in np.argsort(ticks.release, kind="stable"):
+        ready, route = ticks.release[job].repeat(len(lanes)), []
+        for stage, columns in enumerate(ticks.stage_slices()):
+            times = ticks.times[job, columns]
+            options = rules.timing(ready[:, None], free_at[:, columns], times)
+            cost = weights * (options.end - ready[:, None]) + times * power[columns]
+            chosen = machines[:, job, stage] = np.where(times == INELIGIBLE, np.inf, cost).argmin(axis=1)
+            route.append(rules.Timing(options.start[lanes, chosen], options.end[lanes, chosen]))
+            starts[:, job, stage], ready = route[-1]
+        free_at[lanes, (machines[:, job] + ticks.offsets[:-1]).T] = rules.departures(instance.blocking, route)
+    return list(zip(machines, starts, strict=True))

@@ -1,0 +1,59 @@
+"""An algorithm on one instance: all that the driver asks of it."""
+
+from typing import Any
+
+import numpy as np
+
+from ..backend.devices import Device
+from ..bounds.certificate import Certificate
+from ..evaluation.problem import Problem, Shape
+from ..evaluation.timetables import schedules_of
+from ..model.instance import Instance
+from ..model.schedule import Schedule, from_starts
+from . import NAMES
+from . import algorithm as built_in
+from .base import Algorithm
+from .greedy import greedy_timetables
+
+
+class Method:
+    """These answers suit any algorithm whose archive holds genes. One with other needs has a subclass."""
+
+    least_for_threads = 1024  # individuals, for a generation to be worth several cores
+    generation_is_long = False  # else a GPU makes several in one call
+
+    def __init__(self, algorithm: Algorithm, instance: Instance) -> None:
+        self.algorithm, self.instance = algorithm, instance
+
+    @property
+    def identity(self) -> str | None:
+        """With our source, it tells the algorithm's code. None if the code may be a user's."""
+        name = self.algorithm.name
+        return name if name in NAMES and self.algorithm == built_in(name) else None
+
+    def rooms(self, problem: Problem) -> list[int]:
+        """The array lengths at which `step` gives the same results, the best to compile first.
+
+        Empty if its arrays must be as long as the number of jobs.
+        """
+        return []
+
+    def resized(self, state: Any, old: Shape, new: Shape) -> Any:
+        """A state of NumPy arrays for another of those lengths."""
+        return state
+
+    def timetables(self, genes: np.ndarray, device: Device, layout: str) -> list[Schedule]:
+        """Of an archive's entries. With none, it compiles whatever it will need."""
+        return schedules_of(self.instance, genes, self.algorithm.decoding, device, layout)
+
+    def constructive_start(self) -> list[Schedule]:
+        """Sensible timetables beyond those of the first state, for when there is no time to search."""
+        return [from_starts(self.instance, *each) for each in greedy_timetables(self.instance)]
+
+    def certificate(self, state: Any) -> Certificate | None:
+        """Lower bounds, from a first state."""
+        return None
+
+
+def method_for(algorithm: Algorithm, instance: Instance) -> Method:
+    return (algorithm._method or Method)(algorithm, instance)

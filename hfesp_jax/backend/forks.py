@@ -1,0 +1,40 @@
+"""A fork copies JAX's locks but not its threads, so a child that computes would wait for ever."""
+
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from ..errors import DeviceError
+
+
+def _jax_has_started() -> bool:
+    return bool(getattr(sys.modules.get("jax._src.xla_bridge"), "_backends", None))
+
+
+def _lost_its_threads() -> bool:
+    """For a child that imports this package only after the fork. Linux alone can tell."""
+    with suppress(OSError):
+        return _jax_has_started() and len(list(Path("/proc/self/task").iterdir())) == 1
+    return False
+
+
+_stranded = _lost_its_threads()
+
+
+def _after_fork() -> None:
+    global _stranded
+    _stranded = _jax_has_started()
+
+
+def watch_for_forks() -> None:
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(after_in_child=_after_fork)
+
+
+def require_unforked() -> None:
+    if _stranded:
+        raise DeviceError(
+            "this process was forked after JAX had started, so JAX would hang; "
+            "start workers with multiprocessing.get_context('spawn')"
+        )
