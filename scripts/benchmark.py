@@ -19,9 +19,9 @@ from matplotlib.figure import Figure
 
 import hfesp_jax as hf
 from baselines import numba_decoder, numpy_decoder, pymoo_nsga2, python_decoder
-from hfesp_jax.files.disk import writable_folder
+from hfesp_jax.files.disk import writable_folder, write_bytes
 from hfesp_jax.model.instance import ticks_of
-from hfesp_jax.writers.plot.pictures import write_figure
+from hfesp_jax.writers.plot.pictures import as_png
 from reporting import Report, Rows
 
 POPULATION = 16_384
@@ -164,7 +164,7 @@ def plot(rows: Rows, path: Path, device: str) -> None:
         ax.set(title=f"{label}; ours on {device}", xlabel="population", ylabel="evaluations a second")
         ax.grid(alpha=0.3)
         ax.legend()
-    write_figure(path, figure)
+    write_bytes(path, as_png(figure))
 
 
 def main() -> None:

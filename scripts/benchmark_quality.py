@@ -17,9 +17,9 @@ from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
-from hfesp_jax.algorithms.anneal.solver import variant
 
 import hfesp_jax as hf
+from hfesp_jax.algorithms.anneal.method import variant
 from hfesp_jax.algorithms.anneal.parts import Parts
 from hfesp_jax.files.disk import writable_folder
 from hfesp_jax.indicators import hypervolume

@@ -16,7 +16,8 @@ import jax
 import numpy as np
 
 import hfesp_jax as hf
-from hfesp_jax.algorithms import NAMES
+from hfesp_jax.algorithms import NAMES, defaults_of
+from hfesp_jax.algorithms.method import method_for
 from hfesp_jax.backend.layout import gpu_layout
 from hfesp_jax.backend.phases import like
 from hfesp_jax.search.budget import Batch
@@ -53,14 +54,12 @@ def program(name: str, instance: hf.Instance, population: int) -> tuple[Callable
     if name == "evaluator":
         order = jax.ShapeDtypeStruct((population, len(instance.jobs)), np.int32)
         return hf.score, (problem, order, jax.ShapeDtypeStruct((*order.shape, len(instance.stages)), np.int32))
-    algorithm, key = hf.algorithm(name), np.zeros(2, np.uint32)
-    if algorithm._extras:
-        algorithm, population = algorithm._extras.for_instance(instance), 8  # its chains
-    state = jax.eval_shape(lambda key, problem: algorithm.init(key, problem, population), key, problem)
-    return partial(many_generations, algorithm, wide_length(algorithm, problem)), (
-        (problem, Batch.of(0, 1, 0, 0, 0)),
-        Stream(key, state),
-    )
+    method, key = method_for(hf.algorithm(name), instance), np.zeros(2, np.uint32)
+    if (defaults := defaults_of(name)).most_population:  # chains, not individuals
+        population = defaults.population
+    state = jax.eval_shape(lambda key, problem: method.algorithm.init(key, problem, population), key, problem)
+    generations = partial(many_generations, method.algorithm, wide_length(method, problem))
+    return generations, ((problem, Batch.of(0, 1, 0, 0, 0)), Stream(key, state))
 
 
 def cost_of(hlo: str) -> Cost:
@@ -127,7 +126,9 @@ def main() -> None:
         function, arguments = program(name, instance, options.population)
         compiled = jax.jit(function).lower(*like(arguments, device)).compile()
         cost, memory = cost_of(compiled.as_text() or ""), compiled.memory_analysis()
-        calls = 1 if name == "evaluator" else wide_length(hf.algorithm(name), arguments[0][0])
+        calls = (
+            1 if name == "evaluator" else wide_length(method_for(hf.algorithm(name), instance), arguments[0][0])
+        )
         launches, traffic = cost.launches // calls, cost.traffic / calls
         rows.append(
             {

@@ -16,8 +16,8 @@ from scipy import stats
 import hfesp_jax as hf
 from hfesp_jax.algorithms.imoma import Parts, variant
 from hfesp_jax.comparison.results import Run
-from hfesp_jax.files.disk import writable_folder, write_text
-from hfesp_jax.writers.plot.pictures import write_figure
+from hfesp_jax.files.disk import writable_folder, write_bytes, write_text
+from hfesp_jax.writers.plot.pictures import as_png
 from reporting import Rows, environment, markdown, write_table
 
 RIVALS = "nsga2", "isfla", "insga2"
@@ -108,7 +108,7 @@ def figure_3(path: Path) -> None:
         axes, (buffered, blocked), ("unlimited buffers", "blocking after S2"), strict=True
     ):
         hf.plot_gantt(hf.decode(instance, order[delayed][0], machines[delayed][0]), ax=ax).set_ylabel(label)
-    write_figure(path, figure)
+    write_bytes(path, as_png(figure))
 
 
 def figure_6(path: Path, comparison: hf.Comparison) -> None:
@@ -122,7 +122,7 @@ def figure_6(path: Path, comparison: hf.Comparison) -> None:
         *shown.reference_front(name).T, "k-", drawstyle="steps-post", linewidth=0.8, label="their joint front"
     )
     ax.legend()
-    write_figure(path, figure)
+    write_bytes(path, as_png(figure))
 
 
 def main() -> None:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from functools import cache
 from typing import Any
 
@@ -10,6 +10,7 @@ from . import settings
 from .cores import core_count
 
 _LEAST_POOL = 64  # threads start only when needed, and there may be more devices than cores
+_under_way: set[Future[Any]] = set()
 
 
 def in_background(task: Callable[[], Any], purpose: str) -> Future[Any]:
@@ -21,11 +22,18 @@ def in_background(task: Callable[[], Any], purpose: str) -> Future[Any]:
             return task()
 
     try:
-        return _pool(purpose, os.getpid()).submit(elsewhere)
+        future = _pool(purpose, os.getpid()).submit(elsewhere)
     except RuntimeError:  # Python is exiting, and waits for a compilation that a time limit left behind
         finished: Future[Any] = Future()
         finished.set_result(task())
         return finished
+    _under_way.add(future)
+    future.add_done_callback(_under_way.discard)
+    return future
+
+
+def finish_background() -> None:
+    wait(list(_under_way))
 
 
 def side_by_side(tasks: Sequence[Callable[[], Any]], purpose: str) -> list[Any]:

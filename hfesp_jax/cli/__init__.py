@@ -1,5 +1,6 @@
 """The `hfesp` command: it parses, calls the library and prints."""
 
+import gc
 import os
 import sys
 import time
@@ -11,6 +12,8 @@ import typer
 from ..errors import HfespError
 from ..model.result import versions
 from . import files, solve
+
+_COLLECT_AFTER = 200_000  # new objects
 
 app = typer.Typer(
     add_completion=False,
@@ -56,13 +59,22 @@ def run_command(arguments: list[str], loading_seconds: float = 0.0) -> int:
 def main() -> NoReturn:
     for stream in sys.stdout, sys.stderr:
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    # Loading JAX makes objects by the million, and few of them are garbage.
+    gc.set_threshold(_COLLECT_AFTER)
     status = run_command(sys.argv[1:], loading_seconds=time.thread_time())
-    if status and "jax" in sys.modules:
-        # A normal exit would wait for a compilation under way, or for a peer that is gone.
+    if "jax" not in sys.modules:
+        sys.exit(status)
+    try:
         sys.stdout.flush()
         sys.stderr.flush()
-        os._exit(status)
-    sys.exit(status)
+    except OSError:
+        status = status or 1
+    if not status:
+        from ..backend.threads import finish_background
+
+        finish_background()  # a compilation that the time limit left behind, so that the next run has it
+    # A normal exit takes long to unload JAX, and would wait for a peer that is gone.
+    os._exit(status)
 
 
 def _fail(message: str, status: int) -> int:

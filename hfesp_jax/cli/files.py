@@ -10,6 +10,7 @@ import hfesp_jax as hf
 
 from ..files.disk import writable_folder
 from ..writers.documents import instance_text
+from ..writers.folder import NAMES, save_views
 from ..writers.template import FILES, template_instance
 from ..writers.write import WRITE_FORMATS
 from .options import Best, Blocking, Deadline, blocking_stages, one_or_each, reads_instance
@@ -85,7 +86,5 @@ def report(
     if faults := hf.check(result):
         raise hf.InputError(f"{file}: {faults[0]}; hfesp check names all violations")
     chosen = result.best(best, deadline=deadline)
-    from ..writers.folder import NAMES, save_views
-
     folder = writable_folder(out or file.parent, NAMES)
     print(f"wrote to {folder}: {', '.join(path.name for path in save_views(result, folder, chosen))}")

@@ -1,7 +1,9 @@
 """`hfesp solve`."""
 
 import logging
+import sys
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,12 +14,15 @@ from typer import Context, Exit, Option
 import hfesp_jax as hf
 
 from ..algorithms import NAMES
+from ..backend.cores import core_count
 from ..files.disk import writable_folder
 from ..model.choice import require_choice
 from ..model.numbers import as_text
 from ..run import solve as solve_instance
 from ..search.settings import Settings
 from ..search.signals import deferred_signals
+from ..writers import folder
+from ..writers.painter import paint_here, second_process
 from ..writers.progress import progress_bar
 from .hosts import join_hosts, leave_hosts
 from .options import Best, Deadline, reads_instance
@@ -68,26 +73,26 @@ def solve(
         raise hf.InputError("--processes and --process-id need --coordinator")
     instance = read()
     settings.with_defaults(instance)  # refuses a population past the limits before anything slow
-    from ..writers import folder as outputs
-
-    writable_folder(out, outputs.NAMES)
+    writable_folder(out, folder.NAMES)
     logging.getLogger("jax._src.xla_bridge").setLevel(logging.CRITICAL)  # we name the device ourselves
     rank = join_hosts(coordinator, processes, process_id, peer_timeout) if coordinator else 0
-    result, status = _search(instance, replace(settings, reserve=partial(outputs.writing_seconds, instance)))
-    if coordinator:
-        leave_hosts(peer_timeout)
-    if rank > 0:
-        raise Exit(status)
+    worth_a_process = rank == 0 and core_count() > 1 and "matplotlib" not in sys.modules
+    with second_process() if worth_a_process else nullcontext(paint_here) as painter:
+        result, status = _search(instance, replace(settings, reserve=partial(folder.writing_seconds, instance)))
+        if coordinator:
+            leave_hosts(peer_timeout)
+        if rank > 0:
+            raise Exit(status)
 
-    try:
-        chosen, missed = result.best(best, deadline=deadline), None
-    except hf.InputError as error:  # a missed deadline must not cost the search
-        chosen, missed = result.best(), error
-    try:
-        with deferred_signals():
-            written = hf.save(result, out, chosen)
-    finally:
-        print(result.summary())
+        try:
+            chosen, missed = result.best(best, deadline=deadline), None
+        except hf.InputError as error:  # a missed deadline must not cost the search
+            chosen, missed = result.best(), error
+        try:
+            with deferred_signals():
+                written = folder.save_with(painter, result, out, chosen)
+        finally:
+            print(result.summary())
     print(f"chosen: makespan {as_text(chosen.makespan)}, energy {as_text(chosen.energy)}")
     print(f"wrote to {out}: {', '.join(path.name for path in written)}")
     raise missed or Exit(status)

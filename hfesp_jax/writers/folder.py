@@ -8,10 +8,8 @@ from ..model.instance import Instance
 from ..model.result import Result
 from ..model.schedule import Operation, Schedule
 from ..model.usage import MachineUsage, machine_usage
-from . import csv_text, workbook
-from .plot.front import plot_front
-from .plot.gantt import gantt_size, plot_gantt
-from .plot.pictures import write_picture
+from . import csv_text
+from .painter import Painter, paint_here
 from .report import report_html
 from .write import write
 
@@ -25,14 +23,21 @@ def writing_seconds(instance: Instance, solutions: int) -> float:
 
 def save(result: Result, folder: PathLike, chosen: Schedule | None = None) -> list[Path]:
     """Write a result with its tables, report and pictures, for the `chosen` or else the fastest timetable."""
+    return save_with(paint_here, result, folder, chosen or result.best())
+
+
+def save_with(painter: Painter, result: Result, folder: PathLike, chosen: Schedule) -> list[Path]:
     target = writable_folder(folder, NAMES)
     write(result, target / NAMES[0])  # first: all the rest can be made from it
-    return [target / NAMES[0], *save_views(result, target, chosen or result.best())]
+    return [target / NAMES[0], *save_views(result, target, chosen, painter)]
 
 
-def save_views(result: Result, folder: Path, chosen: Schedule) -> list[Path]:
+def save_views(result: Result, folder: Path, chosen: Schedule, painter: Painter = paint_here) -> list[Path]:
     if chosen not in result.schedules:
         raise InputError("chosen: expected one of the result's schedules")
+    pictures = painter(result, chosen)
+    from . import workbook  # slow to load, so while the pictures are drawn
+
     front = [("makespan", "energy"), *((each.makespan, each.energy) for each in result.schedules)]
     timetable = [Operation._fields, *chosen.operations]
     write_bytes(folder / "front.csv", csv_text.to_bytes(front))
@@ -40,6 +45,6 @@ def save_views(result: Result, folder: Path, chosen: Schedule) -> list[Path]:
     usage = [MachineUsage._fields, *machine_usage(chosen)]
     write_bytes(folder / "timetable.xlsx", workbook.to_bytes({"timetable": timetable, "machines": usage}))
     write_text(folder / "report.html", report_html(result, chosen))
-    write_picture(folder / "front.png", (7, 4.5), lambda ax: plot_front(result, chosen=chosen, ax=ax))
-    write_picture(folder / "gantt.png", gantt_size(chosen), lambda ax: plot_gantt(chosen, ax=ax))
+    for name, data in pictures().items():
+        write_bytes(folder / name, data)
     return [folder / name for name in NAMES[1:]]

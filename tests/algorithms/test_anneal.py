@@ -1,10 +1,14 @@
 """The default solver. The driver holds each compiled score against a NumPy timetable, which `check` judges."""
 
+from dataclasses import replace
+
 import jax
 import numpy as np
 import pytest
 
 import hfesp_jax as hf
+from hfesp_jax.algorithms import anneal
+from hfesp_jax.algorithms.method import method_for
 from tests.helpers import LAYOUTS, larger, points, random_instance, shared, small
 
 
@@ -58,7 +62,7 @@ def test_starting_solutions_are_taken_up(make):
 
 
 def test_migrants_keep_their_scores():
-    algorithm, problem = hf.algorithm("anneal")._extras.for_instance(small()), hf.prepare(small())
+    algorithm, problem = method_for(hf.algorithm("anneal"), small()).algorithm, hf.prepare(small())
     state = jax.jit(algorithm.init, static_argnums=2)(jax.random.key(0), problem, 8)
     sent, size = state.archive, int(state.archive.size)
     emptied = state._replace(archive=sent._replace(size=0 * sent.size))
@@ -69,7 +73,7 @@ def test_migrants_keep_their_scores():
 
 
 def test_slow_compiling_does_not_use_up_the_default_budget(monkeypatch):
-    monkeypatch.setattr("hfesp_jax.search.settings._DEFAULT_SECONDS", 1e-9)
+    monkeypatch.setattr(anneal, "DEFAULTS", replace(anneal.DEFAULTS, seconds=1e-9))
     assert hf.run(small(), callback=lambda _: True).stopped_by == "callback"
 
 

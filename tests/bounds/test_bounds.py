@@ -12,7 +12,7 @@ from tests.helpers import points, random_instance
 
 
 def certificate(instance):
-    prices = jax.device_get(jax.jit(find_prices)(hf.prepare(instance)))
+    prices = find_prices(jax.device_get(hf.prepare(instance)))
     return Certificate(instance, prices.lines, prices.shares)
 
 

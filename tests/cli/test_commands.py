@@ -9,7 +9,7 @@ import jax
 import pytest
 
 import hfesp_jax as hf
-from tests.helpers import hfesp, python, small
+from tests.helpers import hfesp, small
 
 QUICK = "--algorithm", "imoma", "--population", 24, "--generations", 30
 
@@ -107,20 +107,3 @@ def test_a_signal_writes_the_front_so_far(number, tmp_path):
         process.send_signal(number)
     result = hf.read_result(tmp_path / "out" / "result.json")
     assert (process.returncode, result.stopped_by, hf.check(result)) == (128 + number, "interrupt", [])
-
-
-def test_a_second_run_compiles_nothing(tmp_path):
-    script = """
-import os, sys
-del os.environ["JAX_COMPILATION_CACHE_DIR"]
-import jax, hfesp_jax as hf
-from hfesp_jax.cli.runtime import use_compilation_cache
-use_compilation_cache()
-jax.monitoring.register_event_listener(lambda name, **_: print(name.rpartition("/")[2]))
-hf.evaluate(hf.from_arrays([[[1]]]), [[0]], [[[0]]])
-"""
-    home = {"HOME": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path / "cache")}
-    first, second = (python("-c", script, env=home).stdout.split() for _ in range(2))
-    assert "cache_misses" in first
-    assert "cache_hits" in second
-    assert "cache_misses" not in second

@@ -1,5 +1,6 @@
 """The compiled decoders against the plain simulation and the feasibility check."""
 
+from dataclasses import replace
 from decimal import Decimal
 
 import jax
@@ -9,7 +10,6 @@ import pytest
 import hfesp_jax as hf
 from hfesp_jax.backend.layout import Layout, gpu_layout
 from hfesp_jax.backend.sorting import _network, argsort
-from hfesp_jax.evaluation.problem import place
 from hfesp_jax.model.simulation import simulate
 from tests.helpers import LAYOUTS, points, random_instance, small
 
@@ -72,7 +72,7 @@ def test_times_at_the_edge_of_32_bits():
 def test_other_layouts_give_the_same(layout):
     instance = small()
     order, machines = hf.random_chromosomes(instance, 40)
-    plain = place(instance, jax.devices()[0], layout)
+    plain = replace(hf.prepare(instance), layout=layout)
     np.testing.assert_array_equal(hf.score(plain, order, machines), hf.evaluate(instance, order, machines))
 
 

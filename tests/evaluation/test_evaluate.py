@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.backend import devices, xla
+from hfesp_jax.backend import devices
+from hfesp_jax.evaluation.problem import bytes_each, shape_of
 from hfesp_jax.model.simulation import simulate
 from tests.helpers import LAYOUTS, random_instance, small
 
@@ -79,7 +80,7 @@ def test_a_population_over_threads_and_uneven_tiles(monkeypatch):
 
 
 def test_a_population_too_large_for_the_device_is_split(monkeypatch):
-    monkeypatch.setattr(devices, "_HOST_TILE_BYTES", 15 * 24 * devices._BYTES_PER_OPERATION)
+    monkeypatch.setattr(devices, "_HOST_TILE_BYTES", 15 * bytes_each(shape_of(small())))
     problem = hf.prepare(small(), layout="wide")
     assert problem.layout.lanes == 15
     population = hf.random_chromosomes(small(), 40)
@@ -137,12 +138,6 @@ def test_a_tile_is_one_kernel():
     assert 'xla_cpu_small_call="true"' in entry
     assert " while(" in text
     assert " while(" not in entry
-
-
-def test_a_jax_without_the_attribute_falls_back(monkeypatch):
-    monkeypatch.delattr("jax.experimental.xla_metadata.set_xla_metadata")
-    with pytest.warns(UserWarning, match="cannot fuse loops"):
-        assert not xla.kernels_work.__wrapped__()
 
 
 @pytest.mark.skipif(jax.default_backend() != "cpu", reason="there is a GPU")

@@ -103,7 +103,7 @@ def test_a_peer_that_dies(victim, tmp_path):
     # The command's own way of joining, then a search whose callback kills one process.
     script = """
 import os, sys, jax, hfesp_jax as hf
-from hfesp_jax.cli.runtime import join_hosts
+from hfesp_jax.cli.hosts import join_hosts
 address, rank, victim = sys.argv[1], int(sys.argv[2]), int(sys.argv[3])
 join_hosts(address, 2, rank, 60)
 instance, options = hf.read("line.json"), dict(algorithm="nsga2", population=24)

@@ -5,13 +5,15 @@ from matplotlib.axes import Axes
 
 from ...model.result import Result
 from ...model.schedule import Schedule
+from .axes import axes_or_new
 from .fonts import literal_style, shortened
-from .pictures import axes_or_new
+
+FRONT_SIZE = 7, 4.5  # inches
 
 
 def plot_front(result: Result, *, chosen: Schedule | None = None, ax: Axes | None = None) -> Axes:
     """Draw the front, with a ring around the `chosen` timetable."""
-    ax = axes_or_new(ax, (7, 4.5))
+    ax = axes_or_new(ax, FRONT_SIZE)
     makespan, energy = result.front.astype(float).T
     title = shortened(result.instance.name)
     style = literal_style([title, result.algorithm])

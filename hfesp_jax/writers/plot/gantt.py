@@ -9,9 +9,9 @@ from matplotlib.patches import Patch
 from ...model.instance import ticks_of
 from ...model.numbers import as_text
 from ...model.schedule import Schedule
+from .axes import axes_or_new
 from .colours import JOB_COLOURS
 from .fonts import literal_style, shortened
-from .pictures import axes_or_new
 
 _BLOCKED: dict[str, Any] = {"facecolor": "#d62728", "edgecolor": "white", "hatch": "////", "linewidth": 0}
 _IDLE: dict[str, Any] = {"facecolor": "#b5b5b5", "linewidth": 0}

@@ -32,7 +32,7 @@ _SPARE_JOBS = 4  # a spare job costs a share of every step here, so there are fe
 
 def rooms(shape: Shape) -> list[int]:
     most = min(FEW_JOBS, MOST_OPERATIONS // shape.stages)
-    serving = {min(room, most) for room in range(_SPARE_JOBS, FEW_JOBS + 1, _SPARE_JOBS) if room >= shape.jobs}
+    serving = {min(room, most) for room in range(shape.jobs, shape.jobs + 2 * _SPARE_JOBS + 2) if room % 2 == 0}
     return sorted(serving, key=lambda room: (room < min(shape.jobs + _SPARE_JOBS, most), room))
 
 

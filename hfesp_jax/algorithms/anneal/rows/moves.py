@@ -32,7 +32,7 @@ class Reordering(NamedTuple):
     new_a: Array  # the row that row a's job goes to
     new_b: Array  # likewise, or -1 if it only closes up
     first: Array  # the first row that closes up
-    count: Array  # and how many do, unsigned
+    span: Array  # and how many do, unsigned
     shift: Array  # they come from this far away
 
     @classmethod
@@ -40,11 +40,11 @@ class Reordering(NamedTuple):
         kind, a, b = moves[:3]
         inserting = kind == INSERT
         new_b = jnp.where(inserting, -1, jnp.where(kind == SWAP, a, b))
-        count = jnp.where(inserting, jnp.abs(b - a) + 1, 0).astype(jnp.uint32)
-        return cls(jnp.where(kind == STAY, a, b), new_b, jnp.minimum(a, b), count, jnp.sign(b - a))
+        span = jnp.where(inserting, jnp.abs(b - a) + 1, 0).astype(jnp.uint32)
+        return cls(jnp.where(kind == STAY, a, b), new_b, jnp.minimum(a, b), span, jnp.sign(b - a))
 
     def shift_at(self, rows: Array) -> Array:
-        return jnp.where((rows - self.first).astype(jnp.uint32) < self.count, self.shift, 0)
+        return jnp.where((rows - self.first).astype(jnp.uint32) < self.span, self.shift, 0)
 
     def choose(self, rows: Array, of_a: Array, of_b: Array, above: Array, same: Array, below: Array) -> Array:
         """What stands in `rows` after the move, given what the two jobs bring and the old rows around."""
