@@ -1,6 +1,6 @@
-"""Sorting. XLA's CPU sort calls a comparator for each pair, so the tiled layout has its own two."""
+"""Sorting. XLA's CPU sort calls a comparator for each pair, so the tiled layout has its own."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -10,6 +10,7 @@ from jax import Array, lax
 from .layout import Layout
 
 _DIGIT_BITS = 8
+_MOST_COUNTED = 512  # so few are compared each with each as fast, by far less code to compile
 
 
 class Network(NamedTuple):
@@ -77,6 +78,8 @@ def argsort(layout: Layout, *keys: Array) -> Array:
     index = jnp.arange(len(keys[0]), dtype=jnp.int32)
     if layout.wide:
         return lax.sort((*keys, index), num_keys=len(keys))[-1]
+    if len(index) <= _MOST_COUNTED:
+        return layout.kernel(partial(_by_counting, layout))(keys)
     varying = [lax.reduce(key ^ key[0], key.dtype.type(0), lax.bitwise_or, (0,)) for key in keys]
 
     @layout.kernel
@@ -86,6 +89,19 @@ def argsort(layout: Layout, *keys: Array) -> Array:
         return index
 
     return radix_sort(index, keys, varying)
+
+
+def _by_counting(layout: Layout, keys: tuple[Array, ...]) -> Array:
+    """An entry's place is the number of those before it."""
+    index = jnp.arange(len(keys[0]), dtype=jnp.int32)
+
+    def is_before(other: tuple[Array, tuple[Array, ...]]) -> Array:
+        before = other[0] < index
+        for theirs, own in zip(reversed(other[1]), reversed(keys), strict=True):
+            before = (theirs < own) | ((theirs == own) & before)
+        return before.astype(jnp.int32)
+
+    return layout.put(index, layout.total(jnp.add, is_before, (index, keys)), len(index))
 
 
 def _sort_by(layout: Layout, index: Array, key: Array, varying: Array) -> Array:
