@@ -31,7 +31,17 @@ def days(instance: hf.Instance) -> list[hf.Instance]:
 
 def seconds(command: str, file: Path, cache: Path, algorithm: str) -> float:
     surroundings = {name: value for name, value in os.environ.items() if not name.endswith("CACHE_DIR")}
-    arguments: list[str | Path] = [command, "solve", file, "--algorithm", algorithm, "--generations", "1", "--out", cache / "out"]
+    arguments: list[str | Path] = [
+        command,
+        "solve",
+        file,
+        "--algorithm",
+        algorithm,
+        "--generations",
+        "1",
+        "--out",
+        cache / "out",
+    ]
     began = time.perf_counter()
     subprocess.run(
         arguments, env=surroundings | {"XDG_CACHE_HOME": str(cache)}, check=True, stdout=subprocess.DEVNULL

@@ -8,9 +8,8 @@ import pytest
 def compilation_cache(tmp_path_factory):
     """One cache for all workers and their child processes, and none of it in the user's folders."""
     base = tmp_path_factory.getbasetemp()
-    os.environ["HFESP_CACHE_DIR"] = str(
-        (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"
-    )
+    own = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"
+    os.environ["HFESP_CACHE_DIR"] = os.environ.get("HFESP_TEST_CACHE", str(own))
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ from baselines import python_decoder
 from hfesp_jax import limits
 from hfesp_jax.algorithms import NAMES
 
-pytestmark = pytest.mark.large
+pytestmark = pytest.mark.slow
 at_the_limits = pytest.mark.skipif(not os.environ.get("HFESP_LIMITS"), reason="set HFESP_LIMITS=1")
 
 
@@ -41,7 +41,9 @@ def assert_evaluates(instance, population, decoding="first-come"):
     assert hf.check(schedule) == []
     assert scores[:, -1].tolist() == [schedule.makespan, schedule.energy]
     if decoding == "first-come":
-        np.testing.assert_array_equal(python_decoder.evaluator(instance)(order[:1], machines[:1]), scores[:, :1])
+        np.testing.assert_array_equal(
+            python_decoder.evaluator(instance)(order[:1], machines[:1]), scores[:, :1]
+        )
 
 
 def assert_solves(instance, algorithm, population=None):

@@ -1,7 +1,7 @@
 """Choosing devices, and the layout that suits each."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeAlias
@@ -100,14 +100,15 @@ def describe(devices: Sequence[Device], choice: DeviceChoice) -> str:
     return text + (" (no GPU found)" if choice in ("auto", "all") and not _started()[1] else "")
 
 
-def layout_for(device: Device, bytes_each: int, name: str = "auto") -> Layout:
-    """The layout for individuals that each need so much working memory."""
+def layout_for(device: Device, bytes_each: Callable[[bool], int], name: str = "auto") -> Layout:
+    """The layout for individuals that each need `bytes_each(wide)` of working memory."""
     if name not in ("auto", "tiled", "wide"):
         raise InputError(f"layout: expected 'auto', 'tiled' or 'wide', found {quote(name)}")
     on_cpu = device.platform == "cpu"
     # Half of a GPU's memory is left for the population itself.
     memory = (device.memory_stats() or {}).get("bytes_limit", 2 * _HOST_TILE_BYTES) // 2
-    fitting = max(1, memory // bytes_each)
-    if name == "wide" or (name == "auto" and not on_cpu):
+    wide = name == "wide" or (name == "auto" and not on_cpu)
+    fitting = max(1, memory // bytes_each(wide))
+    if wide:
         return Layout(wide=True, lanes=fitting) if on_cpu else gpu_layout(fitting)
     return Layout(wide=False, lanes=min(TILE, fitting), kernels=on_cpu and tuning().kernels)

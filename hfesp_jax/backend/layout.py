@@ -189,7 +189,9 @@ class Layout:
         population = len(jax.tree.leaves(arrays)[0])
         count = population if count is None else count
         width = self.tile_width(count)
-        if population < width:  # a gather, since LLVM can take a minute over padding that is fused with its source
+        if (
+            population < width
+        ):  # a gather, since LLVM can take a minute over padding that is fused with its source
             arrays = jax.tree.map(lambda x: jnp.asarray(x)[np.arange(width) % population], arrays)
 
         @self.kernel

@@ -22,8 +22,6 @@ _OF_A_THREAD = {
     if hasattr(getattr(jax, name, None), "value")
 }  # fmt: skip
 _FOR_TRACING = {"numpy_rank_promotion": "allow", "numpy_dtype_promotion": "standard"}
-# Moving arrays is our job, and an infinite cost or crowding distance is no fault.
-_FOR_RUNNING = {**dict.fromkeys(_GUARDS), "debug_infs": False}
 
 
 def current() -> dict[str, Any]:
@@ -57,7 +55,9 @@ def array_code(function: Callable[Arguments, Value]) -> Callable[Arguments, Valu
 
 def own_work(x64: bool) -> ExitStack:
     """For a `with` statement around work that takes and gives host values."""
-    return _with_mesh(applied(_FOR_RUNNING | {"enable_x64": x64}), None)
+    # Moving arrays is our job, and an infinite cost or crowding distance is no fault.
+    guards = {name: "allow" for name in _GUARDS if _OF_A_THREAD[name].value}
+    return _with_mesh(applied(guards | {"debug_infs": False, "enable_x64": x64}), None)
 
 
 def remembered() -> Callable[[], ExitStack]:

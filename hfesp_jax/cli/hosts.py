@@ -1,4 +1,4 @@
-"""Joining other hosts. The command owns its process, so it may change JAX's settings; the library never does."""
+"""Joining other hosts. The command owns its process, so unlike the library it may change JAX's settings."""
 
 import ipaddress
 import os

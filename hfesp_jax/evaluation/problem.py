@@ -1,6 +1,7 @@
 """An instance as arrays. Its shape is static and its numbers are traced, so one program serves many."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -16,7 +17,8 @@ from ..model.margins import machine_margins
 from ..model.ticks import INELIGIBLE, bits_for, label_bits
 
 # The working memory of one individual while it is decoded; generous, for 64-bit times.
-_BYTES_PER_OPERATION, _BYTES_PER_MACHINE, _BYTES_PER_TIME = 64, 64, 0
+_BYTES_PER_OPERATION = _BYTES_PER_MACHINE = 64
+_BYTES_PER_TIME = 16  # for each job and machine, where the wide layout meets blocking
 
 
 class Scores(NamedTuple):
@@ -103,12 +105,9 @@ def require_precision(shape: Shape) -> None:
         raise InputError("this instance needs 64-bit integers: call inside `with jax.enable_x64(True):`")
 
 
-def bytes_each(shape: Shape) -> int:
-    machines = shape.offsets[-1]
-    return (
-        shape.jobs * (shape.stages * _BYTES_PER_OPERATION + machines * _BYTES_PER_TIME)
-        + machines * _BYTES_PER_MACHINE
-    )
+def bytes_each(shape: Shape, wide: bool) -> int:
+    for_each_machine = _BYTES_PER_MACHINE + (wide and any(shape.blocking)) * shape.jobs * _BYTES_PER_TIME
+    return shape.jobs * shape.stages * _BYTES_PER_OPERATION + shape.offsets[-1] * for_each_machine
 
 
 def prepare(instance: Instance, *, device: DeviceChoice = "auto", layout: str = "auto") -> Problem:
@@ -127,7 +126,7 @@ def on_host(instance: Instance, device: Device, layout: str = "auto") -> Problem
     stages = [barred[:, columns] for columns in ticks.stage_slices()]
     return Problem(
         shape,
-        layout_for(device, bytes_each(shape), layout),
+        layout_for(device, partial(bytes_each, shape), layout),
         np.where(barred, np.iinfo(shape.time_type).min, ticks.times).astype(shape.time_type),
         ticks.release.astype(shape.time_type),
         ticks.clock_shift[-1].astype(shape.score_type),

@@ -12,6 +12,7 @@ from jax.custom_batching import custom_vmap
 
 from ..backend import settings
 from ..backend.layout import numbered
+from ..backend.meshes import shard_by_shard
 from ..model.chromosomes import as_integers, require_decoding, require_shapes
 from . import genes as packing
 from . import tickets
@@ -32,9 +33,14 @@ def score(problem: Problem, order: Any, machines: Any, *, decoding: str = "first
     require_decoding(decoding)
     order, machines = narrowed(as_integers(order, "order")), narrowed(as_integers(machines, "machines"))
     require_shapes(shape.jobs, shape.stages, order, machines, None)
-    flat = order.reshape(-1, shape.jobs), machines.reshape(-1, shape.jobs, shape.stages)
-    scores = _over_population(checked_tile, decoding, problem, flat)
-    return jax.tree.map(lambda values: values.reshape(order.shape[:-1]), scores)
+
+    def scored(problem: Problem, population: tuple[Array, Array]) -> Scores:
+        order, machines = population
+        flat = order.reshape(-1, shape.jobs), machines.reshape(-1, shape.jobs, shape.stages)
+        scores = _over_population(checked_tile, decoding, problem, flat)
+        return jax.tree.map(lambda values: values.reshape(order.shape[:-1]), scores)
+
+    return shard_by_shard(scored, problem, (order, machines), order.ndim - 1)
 
 
 @settings.array_code

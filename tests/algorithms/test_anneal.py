@@ -7,7 +7,11 @@ import numpy as np
 import pytest
 
 import hfesp_jax as hf
+from hfesp_jax import limits
 from hfesp_jax.algorithms import anneal
+from hfesp_jax.algorithms.anneal.method import Annealing
+from hfesp_jax.algorithms.anneal.parts import Parts
+from hfesp_jax.algorithms.anneal.state import OPERATIONS, ROWS
 from hfesp_jax.algorithms.method import method_for
 from tests.helpers import LAYOUTS, larger, points, random_instance, shared, small
 
@@ -72,6 +76,64 @@ def test_migrants_keep_their_scores():
     assert received.energy[:size].tolist() == sent.energy[:size].tolist()
 
 
+def dispatchable(jobs, seed=0):
+    random = np.random.default_rng(seed)
+    times = [
+        [[time] * count for time, count in zip(row, (3, 2, 3), strict=True)]
+        for row in random.integers(0, 20, (jobs, 3))
+    ]
+    return hf.from_arrays(times, release_time=random.integers(0, 9, jobs), transport_time=1)
+
+
+def of_jobs(jobs):
+    return random_instance(0, jobs, (2, 3, 2), [2])
+
+
+@pytest.mark.parametrize(
+    ("make", "counts"), [(of_jobs, (8, 12, 4)), (of_jobs, (17, 25, 20)), (dispatchable, (11, 19))]
+)
+def test_a_few_jobs_more_or_fewer_compile_nothing(make, counts, compilations):
+    hf.run(make(counts[0]), generations=1, callback=lambda _: True)
+    with compilations() as seen:
+        results = [hf.run(make(jobs), generations=2) for jobs in counts[1:]]
+    assert not seen
+    assert [fault for result in results for fault in hf.check(result)] == []
+
+
+@pytest.mark.parametrize("space", [ROWS, OPERATIONS])
+def test_the_first_room_serves_every_count_near_by(space):
+    shape, few = hf.prepare(small()).shape, 8 if space is ROWS else 4
+    counts = range(1, limits.JOBS + 1 if space is ROWS else 17)
+    rooms = {jobs: space.rooms(replace(shape, jobs=jobs)) for jobs in counts}
+    for jobs in counts:
+        assert all(space.fewest_jobs(room) <= jobs <= room for room in rooms[jobs])
+        assert all(rooms[jobs][0] in rooms[other] for other in (jobs - few, jobs + few) if other in counts)
+
+
+@pytest.mark.parametrize(("instance", "room"), [(small(), 8), (larger(), 48), (dispatchable(11), 48)])
+def test_the_room_changes_no_result(instance, room, monkeypatch):
+    usual = hf.run(instance, generations=4)
+    monkeypatch.setattr(Annealing, "rooms", lambda *_: [room])
+    assert hf.run(instance, generations=4).schedules == usual.schedules
+
+
+def test_in_a_users_own_loop_with_wide_numbers():
+    instance, algorithm = small(unit=10**8, power_unit=1000), hf.algorithm("anneal")
+    with jax.enable_x64(True):
+        problem, keys = hf.prepare(instance), jax.random.split(jax.random.key(0), 2)
+        states = jax.jit(jax.vmap(lambda key: algorithm.init(key, problem, 2)))(keys)
+        state = jax.tree.map(lambda x: x[1], states)
+        archive = jax.device_get(jax.jit(algorithm.step)(keys[0], state, problem, 0.5).archive)
+    schedules = Annealing(Parts(operation_order=False), algorithm, instance).timetables(
+        archive.genes[: archive.size], jax.devices()[0], "auto"
+    )
+    assert points(schedules) == list(
+        zip(archive.makespan[: archive.size], archive.energy[: archive.size], strict=True)
+    )
+    assert [fault for each in schedules for fault in hf.check(each)] == []
+    assert archive.evaluations > np.asarray(state.archive.evaluations)
+
+
 def test_slow_compiling_does_not_use_up_the_default_budget(monkeypatch):
     monkeypatch.setattr(anneal, "DEFAULTS", replace(anneal.DEFAULTS, seconds=1e-9))
     assert hf.run(small(), callback=lambda _: True).stopped_by == "callback"
@@ -91,12 +153,7 @@ def test_it_stops_at_the_bound():
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_identical_machines_are_dispatched(layout):
     for seed in range(2):
-        random = np.random.default_rng(seed)
-        times = [
-            [[time] * count for time, count in zip(row, (3, 2, 3), strict=True)]
-            for row in random.integers(0, 20, (11, 3))
-        ]
-        instance = hf.from_arrays(times, release_time=random.integers(0, 9, 11), transport_time=1)
+        instance = dispatchable(11, seed)
         result, exact = hf.run(instance, generations=6, layout=layout), hf.run(instance, "exact")
         assert hf.check(result) == []
         assert result.bound.makespan <= exact.front[0, 0] <= result.front[0, 0] <= exact.front[0, 0] + 1

@@ -2,10 +2,12 @@ import itertools
 
 import numpy as np
 import pytest
+from ortools.sat.python import cp_model
 
 import hfesp_jax as hf
 from hfesp_jax.algorithms import NAMES
 from hfesp_jax.model.fronts import non_dominated
+from hfesp_jax.model.simulation import simulate
 from tests.helpers import points, random_instance, small
 
 
@@ -85,3 +87,24 @@ def test_without_or_tools(monkeypatch):
     monkeypatch.setitem(sys.modules, "ortools", None)
     with pytest.raises(hf.InputError, match="needs OR-Tools"):
         hf.run(small(), "exact")
+
+
+@pytest.mark.parametrize("seed", [8, 14, 22, 24, 30])
+def test_makespans_beyond_a_float_are_still_the_least(seed):
+    instance = hf.from_arrays(np.random.default_rng(seed).integers(1, 9, (4, 2, 1)), release_time=2**54)
+    least = min(simulate(instance, order, [[0, 0]] * 4).makespan for order in itertools.permutations(range(4)))
+    result = hf.run(instance, "exact")
+    assert (result.proven, result.front[0, 0]) == (True, least)
+
+
+def test_its_workers_follow_the_cores_that_it_may_use(monkeypatch):
+    seen, solve = [], cp_model.CpSolver.solve
+    monkeypatch.setattr("os.cpu_count", lambda: 200)
+    monkeypatch.setattr("hfesp_jax.algorithms.exact.sweep.core_count", lambda: 9)
+    monkeypatch.setattr(
+        cp_model.CpSolver,
+        "solve",
+        lambda own, model: seen.append(own.parameters.num_workers) or solve(own, model),
+    )
+    hf.run(hf.generate(2, 2, 1), "exact")
+    assert set(seen) == {9}

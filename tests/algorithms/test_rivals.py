@@ -19,6 +19,7 @@ def test_each_rival_beats_random_search_at_equal_evaluations(name, each_generati
     )
 
 
+@pytest.mark.slow
 def test_our_nsga2_is_as_good_as_pymoos():
     from baselines import pymoo_nsga2
 

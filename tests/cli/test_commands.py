@@ -3,13 +3,14 @@ import signal
 import subprocess
 import sys
 import time
+from importlib.metadata import version
 from pathlib import Path
 
 import jax
 import pytest
 
 import hfesp_jax as hf
-from tests.helpers import hfesp, small
+from tests.helpers import hfesp, python, small
 
 QUICK = "--algorithm", "imoma", "--population", 24, "--generations", 30
 
@@ -107,3 +108,24 @@ def test_a_signal_writes_the_front_so_far(number, tmp_path):
         process.send_signal(number)
     result = hf.read_result(tmp_path / "out" / "result.json")
     assert (process.returncode, result.stopped_by, hf.check(result)) == (128 + number, "interrupt", [])
+
+
+def test_version_and_help_start_nothing():
+    script = (
+        "import sys; import hfesp_jax.cli as c; c.run_command(sys.argv[1:]); assert 'jax' not in sys.modules"
+    )
+    assert python("-c", script, "--version").stdout == f"hfesp {version('hfesp-jax')}\n"
+    assert python("-c", script, "--help").returncode == 0
+
+
+def test_tomorrows_run_compiles_nothing(tmp_path):
+    """The first run has no time to search, but still leaves its programs."""
+    home = {"HFESP_CACHE_DIR": str(tmp_path / "cache"), "JAX_LOG_COMPILES": "1"}
+    runs = []
+    for jobs, budget in (20, ("--time-limit", 0.01)), (23, ("--generations", 1)):
+        hf.write(hf.generate(jobs, 2, 1), tmp_path / "line.json")
+        runs.append(hfesp("solve", "line.json", *budget, cwd=tmp_path, env=home))
+        assert hf.check(hf.read_result(tmp_path / "out" / "result.json")) == []
+        assert (tmp_path / "out" / "gantt.png").read_bytes().startswith(b"\x89PNG")
+    assert [(each.returncode, "Compiling" in each.stderr) for each in runs] == [(0, True), (0, False)]
+    assert "constructive start" in runs[0].stdout

@@ -80,7 +80,7 @@ def test_a_population_over_threads_and_uneven_tiles(monkeypatch):
 
 
 def test_a_population_too_large_for_the_device_is_split(monkeypatch):
-    monkeypatch.setattr(devices, "_HOST_TILE_BYTES", 15 * bytes_each(shape_of(small())))
+    monkeypatch.setattr(devices, "_HOST_TILE_BYTES", 15 * bytes_each(shape_of(small()), True))
     problem = hf.prepare(small(), layout="wide")
     assert problem.layout.lanes == 15
     population = hf.random_chromosomes(small(), 40)

@@ -10,7 +10,7 @@ from hfesp_jax.model.simulation import simulate
 from hfesp_jax.readers.instance_json import from_document
 from tests.helpers import shared
 
-PARTS = 4
+PARTS = 8
 
 
 @cache
@@ -30,7 +30,7 @@ def test_plain_simulation():
         assert hf.check(schedule) == []
 
 
-@pytest.mark.parametrize("part", range(PARTS))
+@pytest.mark.parametrize("part", [0, *(pytest.param(part, marks=pytest.mark.slow) for part in range(1, PARTS))])
 def test_compiled_decoder(part):
     for case in cases()[part * len(cases()) // PARTS : (part + 1) * len(cases()) // PARTS]:
         instance = from_document(case["instance"])

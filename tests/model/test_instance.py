@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 
@@ -97,3 +98,13 @@ def test_generate_follows_the_recipe():
 def test_sizes_past_the_limits_are_refused(size, limit):
     with pytest.raises(hf.InputError, match=f"^{limit}: .* over the limit of"):
         hf.generate(*size)
+
+
+@pytest.mark.parametrize("blocking", ["all", "none", [2]])
+def test_with_blocking_takes_back_what_blocking_gives(blocking):
+    plain = hf.generate(2, 4, 1, blocking=blocking)
+    instance = hf.Instance([*plain.stages[:-1], replace(plain.stages[-1], buffer="blocking")], plain.jobs)
+    assert plain.with_blocking(plain.blocking) == plain
+    assert instance.with_blocking(np.array(instance.blocking)) == instance
+    with pytest.raises(hf.InputError, match="expected 4 truth values, found 1"):
+        plain.with_blocking([True])

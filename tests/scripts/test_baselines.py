@@ -9,7 +9,9 @@ from hfesp_jax.model.simulation import simulate
 from tests.helpers import points, random_instance
 
 
-@pytest.mark.parametrize("module", [python_decoder, numpy_decoder, numba_decoder])
+@pytest.mark.parametrize(
+    "module", [python_decoder, numpy_decoder, pytest.param(numba_decoder, marks=pytest.mark.slow)]
+)
 def test_baselines_agree_with_the_plain_simulation(module):
     random = np.random.default_rng(0)
     for seed in range(40):

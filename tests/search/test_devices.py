@@ -27,6 +27,7 @@ def test_seeds_in_one_batch_equal_single_runs(layout):
     ]
 
 
+@pytest.mark.slow
 def test_a_large_population_gives_the_same_on_any_number_of_cores(monkeypatch):
     results = []
     for cores in 1, 3:
@@ -80,6 +81,7 @@ def processes(folder, ranks, *more):
     )
 
 
+@pytest.mark.slow
 def test_islands_on_two_devices_equal_those_of_two_processes(on_two_devices, tmp_path):
     assert hf.check(on_two_devices) == []
     assert on_two_devices.evaluations == 2 * (65 * 24 + 2 * 4)
@@ -91,6 +93,17 @@ def test_islands_on_two_devices_equal_those_of_two_processes(on_two_devices, tmp
     assert (result.schedules, result.evaluations) == (on_two_devices.schedules, on_two_devices.evaluations)
 
 
+@pytest.mark.slow
+def test_a_missed_deadline_is_the_first_process_alone_and_all_keep_their_programs(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAX_LOG_COMPILES", "1")
+    for _ in range(2):
+        with processes(tmp_path, (0, 1), "--generations", "64", "--deadline", 1) as both:
+            errors = [each.communicate(timeout=200)[1] for each in both]
+            assert [each.returncode for each in both] == [1, 0], errors
+    assert errors[0].startswith("error: no schedule found ends by 1")
+    assert errors[1] == ""
+
+
 @pytest.mark.parametrize("rank", [0, 1])
 def test_a_peer_that_never_comes(rank, tmp_path):
     with processes(tmp_path, [rank], "--peer-timeout", "1") as (alone,):
@@ -98,6 +111,7 @@ def test_a_peer_that_never_comes(rank, tmp_path):
         assert alone.returncode == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("victim", [0, 1])
 def test_a_peer_that_dies(victim, tmp_path):
     # The command's own way of joining, then a search whose callback kills one process.

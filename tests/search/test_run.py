@@ -1,5 +1,6 @@
 import itertools
 import json
+import threading
 from dataclasses import replace
 
 import jax
@@ -11,6 +12,7 @@ from hfesp_jax.evaluation import evaluate as evaluation
 from hfesp_jax.model.fronts import non_dominated
 from hfesp_jax.model.instance import ticks_of
 from hfesp_jax.model.simulation import simulate
+from hfesp_jax.search.island import Island
 from tests.helpers import points, python, small
 
 
@@ -66,6 +68,7 @@ def test_without_powers_the_front_is_one_point():
     assert result.front[:, 1].tolist() == [0]
 
 
+@pytest.mark.slow
 def test_large_numbers():
     result = imoma(small(unit=10**7, power_unit=1_000))
     assert hf.check(result) == []
@@ -84,6 +87,17 @@ def test_tiny_instances_give_the_decoders_whole_front(jobs, stages, machines, po
 
 
 def test_a_front_larger_than_the_archive_loses_nothing():
+    instance = small(1)
+    expected = hf.run(instance, generations=2)
+    known = evaluation._placed[ticks_of(instance)]
+    known.update(
+        {key: replace(problem, archive_capacity=len(expected.front) - 1) for key, problem in known.items()}
+    )
+    assert hf.run(instance, generations=2).schedules == expected.schedules
+
+
+@pytest.mark.slow
+def test_nor_does_it_in_compiled_starts():
     instance = small(1)
     expected = imoma(instance).schedules
     assert 2 < len(expected) <= 8
@@ -115,8 +129,44 @@ def test_starting_solutions():
 def test_budgets():
     assert imoma(small(), generations=None, evaluations=24 + 30 * 48 + 47).schedules == imoma(small()).schedules
     assert imoma(small(), generations=None, time_limit=0.3).stopped_by == "time"
-    with pytest.warns(UserWarning, match="more than the time limit"):
-        assert hf.check(imoma(small(), time_limit=1e-9)) == []
+
+
+@pytest.mark.parametrize(("allowed", "cause"), [(71, "a generation 48"), (5, "the start alone takes 24")])
+def test_a_budget_that_allows_no_generation_says_so(allowed, cause):
+    with pytest.warns(UserWarning, match=f"allows no generation.*{cause}"):
+        result = imoma(small(), evaluations=allowed)
+    assert (result.generations, result.evaluations) == (0, 24)
+    assert result.schedules == imoma(small(), generations=0).schedules
+
+
+def test_generations_that_grow_dearer_do_not_overspend():
+    def step(key, state, problem, progress):
+        return state._replace(archive=state.archive._replace(evaluations=2 * state.archive.evaluations))
+
+    doubling = replace(hf.algorithm("nsga2"), step=step)
+    result = hf.run(small(), doubling, population=24, evaluations=1000)
+    assert (result.generations, result.evaluations) == (5, 24 * 2**5)
+
+
+def test_with_no_time_to_search_the_plan_is_a_constructive_one():
+    with pytest.warns(UserWarning, match="more than the time limit.*constructive start"):
+        result = imoma(small(), time_limit=1e-9)
+    assert hf.check(result) == []
+    assert result.front[-1, 1] < imoma(small(), generations=0).front[-1, 1]
+
+
+def test_a_time_limit_does_not_wait_for_the_compiler(monkeypatch):
+    released = threading.Event()
+    monkeypatch.setattr(Island, "compile_advance", lambda _: released.wait(200))
+    instance = hf.generate(60, 3, 5)
+    try:
+        with pytest.warns(UserWarning, match="constructive start"):
+            result = hf.run(instance, time_limit=0.2)
+    finally:
+        released.set()
+    assert (result.generations, result.stopped_by, hf.check(result)) == (0, "time", [])
+    assert result.front[0, 0] <= 1.3 * result.bound.makespan
+    assert result.front[-1, 1] <= 1.2 * result.bound.energy
 
 
 @pytest.mark.parametrize(

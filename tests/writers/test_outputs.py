@@ -1,6 +1,7 @@
 import csv
 import errno
 import os
+import sys
 
 import openpyxl
 import pytest
@@ -8,7 +9,8 @@ import pytest
 import hfesp_jax as hf
 from hfesp_jax.model.simulation import simulate
 from hfesp_jax.model.usage import machine_usage
-from tests.helpers import small
+from hfesp_jax.writers.painter import paint_here, second_process
+from tests.helpers import ROOT, small
 
 
 def test_names_stay_text_in_spreadsheets(tmp_path):
@@ -48,3 +50,11 @@ def test_a_full_disk_leaves_the_last_good_file(tmp_path, monkeypatch):
         hf.write(small(1), tmp_path / "line.json")
     assert hf.read(tmp_path / "line.json") == small(0)
     assert os.listdir(tmp_path) == ["line.json"]
+
+
+@pytest.mark.parametrize("executable", [sys.executable, "false", "absent"])
+def test_a_second_process_draws_the_same_or_is_done_without(executable, monkeypatch):
+    result = hf.read_result(ROOT / "tests" / "stored" / "result-1.json")
+    monkeypatch.setattr(sys, "executable", executable)
+    with second_process() as paint:
+        assert paint(result, result.best())() == paint_here(result, result.best())()

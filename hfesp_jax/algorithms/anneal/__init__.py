@@ -4,5 +4,10 @@ from ..base import Defaults
 
 # Its population is its chains.
 DEFAULTS = Defaults(
-    population=8, population_without_energy=2, most_population=65_536, generations=None, seconds=10.0, least_search=5.0
-)  # fmt: skip
+    population=8,
+    population_without_energy=2,
+    most_population=65_536,
+    generations=None,
+    seconds=10.0,
+    least_search=5.0,
+)

@@ -41,7 +41,7 @@ class _Options(NamedTuple):
 
 
 def construct(problem: Problem, prices: np.ndarray, weights: np.ndarray, random: Any) -> np.ndarray:
-    """`genes[start, word, row]`. `prices[start, machine]` charge for time, `weights[start]` for the makespan."""
+    """`genes[start, word, row]`. `prices[start, machine]` charge for time, and `weights` for makespan."""
     shape, starts = problem.shape, np.arange(len(weights))
     work = len(starts) * problem.times.size
     view = min(int(np.clip(_MOST_WORK / work, _NARROWEST_VIEW, _VIEW)), shape.jobs)

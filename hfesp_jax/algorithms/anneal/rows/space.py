@@ -99,7 +99,7 @@ def _settle(problem: Problem, genes: Array, drawn: tuple[Moves, Array, Array]) -
 
 
 def _delay(parts: Parts, problem: Problem, aim: Aim, scores: Scores, last_stage: Array, ends: Array) -> Array:
-    """Most moves leave the makespan as it is. Smoothing rewards those that bring other machines' ends forward."""
+    """Most moves leave the makespan as it is. Smoothing rewards those that end other machines sooner."""
     delay = (scores.makespan - scores.makespan[0]).astype(jnp.float32)
     if not parts.smoothing:
         return delay

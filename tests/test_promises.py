@@ -1,0 +1,37 @@
+"""What release 0.1.0 offered and stored keeps working. Never make the files in `stored` again."""
+
+import json
+import pickle
+
+import hfesp_jax as hf
+from tests.helpers import ROOT
+from tests.surface import public_surface
+
+STORED = ROOT / "tests" / "stored"
+
+
+def test_the_names_and_signatures_of_the_first_release():
+    now = public_surface()
+    for name, promised in json.loads((STORED / "surface-0.1.0.json").read_text()).items():
+        assert name in now
+        assert set(promised) <= set(now[name]), name
+        if not name.endswith((" bases", " flags")):
+            positional = [each for each in promised if "POSITIONAL" in each]
+            assert now[name][: len(positional)] == positional, name
+            assert all(len(each.split()) > 2 for each in set(now[name]) - set(promised)), f"{name} needs more"
+
+
+def test_its_pickles():
+    objects = pickle.loads((STORED / "objects-0.1.0.pickle").read_bytes())
+    assert objects["instance"] == hf.read(STORED / "instance-1.json")
+    assert objects["read"] == hf.read_result(STORED / "result-1.json")
+    assert hf.check(objects["searched"]) == []
+    # The paper's algorithms also still draw the same numbers.
+    again = hf.run(objects["instance"], "nsga2", population=24, generations=4)
+    assert again.schedules == objects["searched"].schedules
+
+
+def test_an_interruption_can_be_pickled():
+    result = hf.read_result(STORED / "result-1.json")
+    copy = pickle.loads(pickle.dumps(hf.Interrupted(result, 15)))
+    assert (type(copy), copy.result, copy.signal_number) == (hf.Interrupted, result, 15)
