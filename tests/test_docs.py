@@ -23,6 +23,11 @@ def test_the_librarys_examples_run(monkeypatch):
     assert names["ticks"].energy.tolist() == names["scores"].energy.tolist()
 
 
+def test_the_worked_example_of_a_kernel():
+    exec(*blocks("docs/kernels.md", "python"), names := {})
+    assert names["plan"].makespan == 7
+
+
 @pytest.mark.parametrize("language", ["csv", "json"])
 def test_the_sample_files_are_read(language, tmp_path):
     (tmp_path / "sample").write_text(*blocks("docs/files.md", language))

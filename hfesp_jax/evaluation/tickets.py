@@ -1,7 +1,7 @@
 """A job between stages is one integer, its ticket: | time it is ready | row | its next machine |.
 
 The smallest ticket is the first come, ties by row. A step has the same form with a processing time on
-top, so `start + step` is the job's next ticket. docs/design.md has an example.
+top, so `start + step` is the job's next ticket. docs/kernels.md has an example.
 """
 
 from typing import NamedTuple

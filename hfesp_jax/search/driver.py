@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from concurrent.futures import FIRST_EXCEPTION, Future, wait
+from concurrent.futures import Future
 from dataclasses import replace
 from typing import Any
 
@@ -24,6 +24,7 @@ from ..model.schedule import Schedule
 from . import checkpoint
 from .archipelago import MIGRATION_INTERVAL, Archipelago
 from .budget import MOST_GENERATIONS, Batch, Budget
+from .clock import Clock, finish
 from .history import History
 from .island import Point
 from .resume import checkpoint_path, must_replay, with_checkpoint
@@ -31,8 +32,6 @@ from .settings import Settings
 from .signals import deferred_signals
 from .starts import read_starts
 
-_POLL_SECONDS = 0.05  # how late a signal may be noticed while compiling
-_MOST_RESERVED = 0.75  # of the time that is left after compiling, for the caller's own work
 _FINISHED = 0.95  # a run that had come this far heats up again when it resumes
 
 
@@ -72,7 +71,7 @@ class Search:
 
         self.budget = Budget(settings.generations, None, islands.local[0].length)
         self.generation = self.saved_generation = 0
-        self.seconds = self.began = self.compile_seconds = self.most_reserve = self.next_save = 0.0
+        self.seconds = self.next_save = 0.0
         self.histories = [History() for _ in islands.seeds]
         self.evaluations: list[int] = []  # for each seed, of all processes
         self.fronts: list[list[Any]] = []  # likewise, in ticks
@@ -87,11 +86,8 @@ class Search:
         settings, islands = self.settings, self.islands
         needed = [*islands.compile_start(), in_background(lambda: self._timetables([]), "compile")]
         self.compiling = islands.compile_search() if settings.generations != 0 else []
-        _finish(needed if settings.count_compiling else needed + self.compiling)
-        now = time.monotonic()
-        self.began, self.compile_seconds = now - self.seconds, now - settings.started
-        if settings.time_limit is not None:
-            self._set_deadline((settings.started if settings.count_compiling else now) + settings.time_limit)
+        finish(needed if settings.count_compiling else needed + self.compiling)
+        self.clock = Clock(settings, self.budget, self.seconds)
         islands.start(self.start_genes)
         self.certificate = self.method.certificate(islands.local[0].first_state())
         self._take_stock(*islands.stock())
@@ -100,7 +96,7 @@ class Search:
 
     def loop(self, signals: list[int]) -> None:
         if self._reason_to_stop(False) in (None, "time"):
-            self._await_programs(signals)
+            self.clock.wait_for(self.compiling, signals)
         self.next_save = time.monotonic() + self.settings.checkpoint_every
         called_off = False
         while batch := self._confer("interrupt" if signals else self._reason_to_stop(called_off)):
@@ -111,28 +107,6 @@ class Search:
                 f"getting ready took more than the time limit of {self.settings.time_limit:g} s allows, "
                 "so this is a constructive start with no search"
             )
-
-    def _await_programs(self, signals: list[int]) -> None:
-        """Until the deadline, unless the budget promises some search after them."""
-        settings, before = self.settings, time.monotonic()
-        while not signals and (settings.least_search or self.budget.left() > 0):
-            done, pending = wait(self.compiling, _POLL_SECONDS, FIRST_EXCEPTION)
-            _finish(list(done))
-            if not pending:
-                break
-        waited = time.monotonic() - before
-        self.began, self.compile_seconds = self.began + waited, self.compile_seconds + waited
-        if self.budget.deadline is not None and all(each.done() for each in self.compiling):
-            self._set_deadline(self.budget.deadline)
-            self._set_reserve()
-
-    def _set_deadline(self, deadline: float) -> None:
-        now = time.monotonic()
-        self.budget.deadline = max(deadline, now + self.settings.least_search)
-        self.most_reserve = (self.budget.deadline - now) * _MOST_RESERVED
-
-    def _set_reserve(self) -> None:
-        self.budget.reserve = min(self.settings.reserve(len(self.fronts[0])), self.most_reserve)
 
     def _advance(self, batch: Batch) -> bool:
         """False if the batch would overspend the evaluations, and so has been taken back."""
@@ -177,7 +151,7 @@ class Search:
             population=self.islands.population,
             generations=self.generation,
             seconds=self.seconds,
-            compile_seconds=self.compile_seconds,
+            compile_seconds=self.clock.compile_seconds,
             device=devices.describe(self.islands.devices, self.settings.device)
             + (f", {self.peers.size} processes" if self.peers.size > 1 else ""),
             stopped_by=self.stopped_by,
@@ -210,8 +184,8 @@ class Search:
         )
 
     def _take_stock(self, evaluations: list[int], fronts: list[list[Any]]) -> None:
-        self.evaluations, self.fronts, self.seconds = evaluations, fronts, time.monotonic() - self.began
-        self._set_reserve()
+        self.evaluations, self.fronts, self.seconds = evaluations, fronts, self.clock.seconds()
+        self.clock.reserve_for(len(fronts[0]))
         for history, count, front in zip(self.histories, self.evaluations, self.fronts, strict=True):
             (ends,) = self._in_units([(front[0][0], front[-1][1])])
             history.add(Milestone(self.generation, count, self.seconds, *ends))
@@ -243,12 +217,9 @@ class Search:
         if callback is None or (every and self.generation % every):
             return False
         front = front_array(self._in_units(self.fronts[0]))
+        now = Progress(self.generation, self.evaluations[0], self.seconds, self.budget.progress, front)
         with self.as_the_caller():
-            return bool(
-                callback(
-                    Progress(self.generation, self.evaluations[0], self.seconds, self.budget.progress, front)
-                )
-            )
+            return bool(callback(now))
 
     def _save(self) -> None:
         if self.path is None or self.generation < self.saved_generation:  # a replay has not caught up yet
@@ -303,9 +274,3 @@ class Search:
     def _timetables(self, front: list[Point]) -> list[Schedule]:
         genes = np.array([point.genes for point in front])
         return self.method.timetables(genes, self.islands.devices[0], self.settings.layout)
-
-
-def _finish(tasks: list[Future[Any]]) -> None:
-    with devices.explaining_failures():
-        for task in tasks:
-            task.result()

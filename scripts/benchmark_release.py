@@ -1,0 +1,160 @@
+"""This checkout against an earlier release, in one run: how soon the command is done, and evaluations a second.
+
+Install that release in an environment of its own with the same Python, and name that environment's folder.
+"""
+
+import argparse
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import hfesp_jax as hf
+from hfesp_jax.files.disk import writable_folder
+from reporting import Report, Rows
+
+CIDER = Path(__file__).parents[1] / "examples" / "cider.json"
+RUNS = "first", "again", "more jobs", "fewer jobs"
+FEW = 3
+# Calls that both releases have: the function or algorithm, the instance, and the population.
+LOADS = [
+    *(("evaluate", size, 16_384) for size in ("20x3x4", "60x3x5", "120x4x5")),
+    ("evaluate", "60x3x5", 100),
+    ("imoma", "60x3x5", 100),
+    ("imoma", "60x3x5", 4096),
+    *(("anneal", size, None) for size in ("6x3x3", "cider", "20x3x4", "60x3x5", "120x4x5", "500x4x5")),
+]
+WORKER = """
+import json, sys, time, hfesp_jax as hf
+for line in sys.stdin:
+    kind, file, population = json.loads(line)
+    instance = hf.read(file)
+    if kind == "evaluate":
+        given = hf.random_chromosomes(instance, population)
+        hf.evaluate(instance, *given)
+        began, count = time.perf_counter(), 0
+        while (taken := time.perf_counter() - began) < 0.2:
+            count += len(hf.evaluate(instance, *given).energy)
+    else:
+        generations = {None: 8, 100: 1000}.get(population, 30)
+        first, *_, last = hf.run(instance, kind, 0, population, generations).history
+        count, taken = last.evaluations - first.evaluations, last.seconds - first.seconds
+    print(count / taken, flush=True)
+"""
+
+
+def days(instance: hf.Instance) -> list[hf.Instance]:
+    """An instance for each of `RUNS`."""
+    jobs = instance.jobs
+    more = [*jobs, *(replace(job, name=f"{job.name} again") for job in jobs[:FEW])]
+    return [instance, instance, replace(instance, jobs=more), replace(instance, jobs=jobs[:-FEW])]
+
+
+def seconds(command: str, file: Path, cache: Path, algorithm: str) -> float:
+    surroundings = {name: value for name, value in os.environ.items() if not name.endswith("CACHE_DIR")}
+    arguments: list[str | Path] = [
+        command,
+        "solve",
+        file,
+        "--algorithm",
+        algorithm,
+        "--generations",
+        "1",
+        "--out",
+        cache / "out",
+    ]
+    began = time.perf_counter()
+    subprocess.run(
+        arguments, env=surroundings | {"XDG_CACHE_HOME": str(cache)}, check=True, stdout=subprocess.DEVNULL
+    )
+    return time.perf_counter() - began
+
+
+def one_round(commands: list[str], instance: hf.Instance, algorithm: str) -> list[list[float]]:
+    """`[run, command]`. The commands take turns, each with an empty cache of its own."""
+    with tempfile.TemporaryDirectory() as scratch:
+        file, found = Path(scratch, "line.json"), []
+        for day in days(instance):
+            hf.write(day, file)
+            found.append(
+                [seconds(each, file, Path(scratch, str(n)), algorithm) for n, each in enumerate(commands)]
+            )
+    return found
+
+
+def starting(environments: list[Path], instances: list[hf.Instance], algorithm: str, rounds: int) -> Rows:
+    commands, rows = [str(each / "bin" / "hfesp") for each in environments], []
+    for instance in instances:
+        found = [one_round(commands, instance, algorithm) for _ in range(rounds)]
+        for run, pairs in zip(RUNS, zip(*found, strict=True), strict=True):
+            rows.append({"instance": instance.name, "run": run} | compared(pairs, "s"))
+    return rows
+
+
+def rates(environments: list[Path], rounds: int) -> Rows:
+    """Each release answers in a process of its own, and they take turns."""
+    with tempfile.TemporaryDirectory() as scratch, ExitStack() as stack:
+        pipes: dict[str, Any] = {
+            "stdin": subprocess.PIPE,
+            "stdout": subprocess.PIPE,
+            "text": True,
+            "cwd": scratch,
+        }
+        workers = [
+            stack.enter_context(subprocess.Popen([each / "bin" / "python", "-c", WORKER], **pipes))
+            for each in environments
+        ]
+
+        def ask(worker: Any, load: tuple[Any, ...]) -> float:
+            print(json.dumps(load), file=worker.stdin, flush=True)
+            return float(worker.stdout.readline())
+
+        rows = []
+        for kind, size, population in LOADS:
+            jobs, stages, machines = map(int, size.split("x")) if "x" in size else (0, 0, 0)
+            hf.write(
+                hf.generate(jobs, stages, machines) if jobs else hf.read(CIDER), Path(scratch, "line.json")
+            )
+            _, *pairs = (
+                [ask(each, (kind, "line.json", population)) for each in workers] for _ in range(rounds + 1)
+            )
+            rows.append(
+                {"what": kind, "instance": size, "population": population or ""} | compared(pairs, "a second")
+            )
+    return rows
+
+
+def compared(pairs: Any, unit: str) -> dict[str, float]:
+    old, new = (round(statistics.median(each), 2) for each in zip(*pairs, strict=True))
+    ratio = round(statistics.median(ours / theirs for theirs, ours in pairs), 2)
+    return {f"release, {unit}": old, f"ours, {unit}": new, "ours / release": ratio}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("release", type=Path, help="the earlier release's virtual environment")
+    parser.add_argument("files", nargs="*", type=Path, help="to start on; by default the example and 62x3x5")
+    parser.add_argument("--parts", nargs="+", choices=("starting", "rates"), default=("starting", "rates"))
+    parser.add_argument("--algorithm", default="anneal", help="to start with")
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--out", type=Path, default=Path("out"))
+    options = parser.parse_args()
+    report = Report(writable_folder(options.out) / "release")
+    environments = [options.release.absolute(), Path(sys.prefix)]
+    if "starting" in options.parts:
+        instances = list(map(hf.read, options.files)) or [hf.read(CIDER), hf.generate(62, 3, 5)]
+        title = f"The whole command, with one generation of {options.algorithm}"
+        report.add(title, starting(environments, instances, options.algorithm, options.rounds))
+    if "rates" in options.parts:
+        report.add("Evaluations, compiling and the start aside", rates(environments, 3 * options.rounds))
+
+
+if __name__ == "__main__":
+    main()
