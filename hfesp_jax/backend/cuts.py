@@ -32,15 +32,16 @@ class _Uses(NamedTuple):
     reads: Counter[Any]  # of each value's elements, in all
     fused: set[Any]  # the values that something would compute on the fly
     indexing: set[Any]  # those that a lookup reads
+    tables: set[Any]  # those that a gather looks into
 
 
 def place_cuts(jaxpr: Any) -> Any:
     """`jaxpr` with cuts, also in its loops. Work that nothing reads goes first, so as not to count."""
-    return _with_cuts(partial_eval.dce_jaxpr(jaxpr, True, instantiate=True)[0], in_loop=False)
+    return _with_cuts(partial_eval.dce_jaxpr(jaxpr, True, instantiate=True)[0], loop=None)
 
 
-def _with_cuts(jaxpr: Any, in_loop: bool, sliced: tuple[Any, ...] = ()) -> Any:
-    """`sliced` are the inputs that a scan looks up."""
+def _with_cuts(jaxpr: Any, loop: str | None, sliced: tuple[Any, ...] = ()) -> Any:
+    """`loop` is the primitive whose body this is, and `sliced` the inputs that a scan looks up."""
     jaxpr = _flattened(jaxpr)
     uses = _uses(jaxpr)
     work: Counter[Any] = Counter()  # the operations behind each value, since the last cuts
@@ -61,14 +62,18 @@ def _with_cuts(jaxpr: Any, in_loop: bool, sliced: tuple[Any, ...] = ()) -> Any:
         before = sum(work[variable] for variable in set(_variables(equation.invars)))
         for variable in () if name in _IN_MEMORY else equation.outvars:
             work[variable] = before + (name not in _VIEWS and name != "convert_element_type")
-            if not _is_passed_through(equation) and _pays(name, variable, work[variable], uses, in_loop):
+            if _pays(equation, variable, work[variable], uses, loop):
                 cut(variable)
     return jaxpr.replace(eqns=equations, outvars=_renamed(jaxpr.outvars, stored))
 
 
-def _pays(name: str, variable: Any, work: int, uses: _Uses, in_loop: bool) -> bool:
+def _pays(equation: Any, variable: Any, work: int, uses: _Uses, loop: str | None) -> bool:
     """The rule."""
-    if name == "gather" or (name == "dynamic_slice" and in_loop):
+    name = equation.primitive.name
+    if _is_passed_through(equation):
+        # jax 0.10 would take each index of a flattened table apart again. Only a scan stores it just once.
+        return name == "reshape" and variable in uses.tables and loop == "scan"
+    if name == "gather" or (name == "dynamic_slice" and loop):
         return True
     if name in _JOINS or name.startswith("reduce"):  # fused, they branch or loop for each element
         return variable in uses.fused
@@ -86,9 +91,13 @@ def _is_passed_through(equation: Any) -> bool:
 
 
 def _uses(jaxpr: Any) -> _Uses:
-    uses = _Uses(Counter({variable: _size(variable) for variable in _variables(jaxpr.outvars)}), set(), set())
+    uses = _Uses(
+        Counter({variable: _size(variable) for variable in _variables(jaxpr.outvars)}), set(), set(), set()
+    )
     for equation in reversed(jaxpr.eqns):
         name, results = equation.primitive.name, equation.outvars
+        if name == "gather":
+            uses.tables.update(_variables(equation.invars[:1]))
         for variable in _variables(equation.invars):
             if _is_passed_through(equation):
                 uses.reads[variable] += sum(uses.reads[result] for result in results)
@@ -113,7 +122,10 @@ def _with_inner_cuts(equation: Any) -> dict[str, Any]:
         return equation.params
     pairs = zip(body.jaxpr.invars, equation.invars, strict=True) if key == "jaxpr" else ()
     sliced = tuple(inner for inner, outer in pairs if inner.aval.shape != outer.aval.shape)
-    return {**equation.params, key: core.ClosedJaxpr(_with_cuts(body.jaxpr, True, sliced), body.consts)}
+    return {
+        **equation.params,
+        key: core.ClosedJaxpr(_with_cuts(body.jaxpr, equation.primitive.name, sliced), body.consts),
+    }
 
 
 def _flattened(jaxpr: Any) -> Any:

@@ -5,6 +5,7 @@ function is cut into phases wherever it calls `in_parallel`, and the parts of su
 """
 
 import secrets
+import threading
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -17,8 +18,10 @@ import numpy as np
 from jax.experimental import serialize_executable
 from jax.extend import core
 
+from .cores import core_count
 from .threads import in_background, side_by_side
 
+SPLIT = "xla_cpu_parallel_codegen_split_count"  # the option for the threads that compile one program
 _MARK = "part_for_one_core"
 
 
@@ -86,7 +89,15 @@ def compile_phases(traced: Any, device: Any, options: dict[str, Any], to_store: 
     closed = traced.jaxpr
     phases = _phases(closed)
     # Lowering holds the GIL, so it goes in turn, and the slowest to compile first.
-    compiling = {}
+    # With no more threads than cores, that one keeps a core to itself.
+    compiling, free_cores = {}, threading.Semaphore(core_count())
+    if len(phases) > 1 and SPLIT in options:
+        options = options | {SPLIT: max(1, core_count() // len(phases))}
+
+    def compile_on_a_core(lowered: Any) -> Any:
+        with free_cores:
+            return lowered.compile()
+
     for index in sorted(range(len(phases)), key=lambda index: len(phases[index][1]), reverse=True):
         body, calls = phases[index]
         function = partial(core.jaxpr_as_fun(body))
@@ -94,7 +105,7 @@ def compile_phases(traced: Any, device: Any, options: dict[str, Any], to_store: 
         function.__name__ = f"hfesp_{secrets.token_hex(8) if to_store else index}"  # type: ignore[attr-defined]
         arguments = like([atom.aval for atom in calls[0].inputs], device)
         lowered = jax.jit(function, compiler_options=options).lower(*arguments)
-        compiling[index] = in_background(lowered.compile, "phases")
+        compiling[index] = in_background(partial(compile_on_a_core, lowered), "phases")
 
     counter = count()
     numbers: dict[Any, int] = defaultdict(counter.__next__)
