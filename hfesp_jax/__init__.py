@@ -17,6 +17,7 @@ from .model.generate import generate
 from .model.instance import Instance, Job, Machine, Stage
 from .model.result import Progress, Result
 from .model.schedule import Operation, Schedule
+from .model.units import Units
 from .readers.read import read, read_result
 from .run import run, run_seeds
 from .writers.write import write
@@ -65,6 +66,7 @@ __all__ = [
     "Schedule",
     "Scores",
     "Stage",
+    "Units",
     "algorithm",
     "check",
     "compare",

@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from .algorithms import EXACT, Algorithm
@@ -11,7 +11,7 @@ from .files.disk import PathLike
 from .model.instance import Instance, require_instance
 from .model.result import Progress, Result
 from .search.proof import prove
-from .search.settings import Settings
+from .search.settings import Settings, with_parameters
 
 
 def run(
@@ -32,6 +32,7 @@ def run(
     device: Any = "auto",
     layout: str = "auto",
     peer_timeout: float = 60.0,
+    parameters: Mapping[str, Any] | None = None,
 ) -> Result:
     """Search for the best trade-offs between makespan and energy.
 
@@ -50,13 +51,14 @@ def run(
         device: "auto", "cpu", "gpu", "all", a JAX device, or several, which become islands.
         layout: "tiled" or "wide", in place of the device's own.
         peer_timeout: the seconds to wait for another process, under `jax.distributed`.
+        parameters: of the algorithm, such as {"cooling": 0.9}; docs/parameters.md lists them.
 
     Raises:
         Interrupted: on Ctrl-C or SIGTERM. It holds the result so far.
     """
     settings = Settings(
         time.monotonic(),
-        algorithm,
+        with_parameters(algorithm, parameters),
         None if seed is None else [seed],
         population,
         generations,
@@ -86,13 +88,20 @@ def run_seeds(
     evaluations: int | None = None,
     device: Any = "auto",
     layout: str = "auto",
+    parameters: Mapping[str, Any] | None = None,
 ) -> list[Result]:
     """`run` for many seeds as one batch. They share a time limit; with another budget each equals `run`."""
     if not isinstance(seeds, Iterable):
         raise InputError(f"seeds: expected whole numbers, such as range(10), found {quote(seeds)}")
     budget = generations, time_limit, evaluations
     settings = Settings(
-        time.monotonic(), algorithm, list(seeds), population, *budget, device=device, layout=layout
+        time.monotonic(),
+        with_parameters(algorithm, parameters),
+        list(seeds),
+        population,
+        *budget,
+        device=device,
+        layout=layout,
     )
     return _with_warnings(solve(instance, settings))
 

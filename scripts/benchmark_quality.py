@@ -19,8 +19,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import hfesp_jax as hf
-from hfesp_jax.algorithms.anneal.method import variant
-from hfesp_jax.algorithms.anneal.parts import Parts
 from hfesp_jax.files.disk import writable_folder
 from hfesp_jax.indicators import hypervolume
 from hfesp_jax.run import solve
@@ -208,7 +206,7 @@ def ablation(options: Options) -> Rows:
         ("public", on_files, ("smoothing", "dispatch")),
     ):
         for part in None, *parts:
-            algorithm = variant("anneal", Parts(**({part: False} if part else {})))
+            algorithm = hf.algorithm("anneal", **({part: False} if part else {}))
             blank = dict.fromkeys(("hypervolume", "least makespan", "least energy", "gap %"), "")
             rows.append({"instances": label, "without": part or "nothing", **blank, **measure(algorithm)})
     return rows

@@ -4,6 +4,7 @@ Runs are kept under DIR/runs, so the script carries on where it was stopped.
 """
 
 import argparse
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from statistics import fmean
@@ -14,7 +15,6 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import hfesp_jax as hf
-from hfesp_jax.algorithms.imoma import Parts, variant
 from hfesp_jax.comparison.results import Run
 from hfesp_jax.files.disk import writable_folder, write_bytes, write_text
 from hfesp_jax.writers.plot.pictures import as_png
@@ -28,11 +28,11 @@ TABLE_2_SIZES = [(jobs, 3, 5) for jobs in (40, 60, 80, 100)]
 ABLATION_SIZES = [(20, 3, 4), (60, 3, 5), (120, 4, 5)]
 FIGURE_6_SIZE = 80, 3, 5
 ABLATIONS = [
-    variant("no tent start", Parts(tent_start=False)),
-    variant("no adaptive probabilities", Parts(adaptive_probabilities=False)),
-    variant("no adaptive choice", Parts(adaptive_choice=False)),
-    variant("no annealing", Parts(annealing=False)),
-    variant("no local search", Parts(moves=0)),
+    replace(hf.algorithm("imoma", tent_start=False), name="no tent start"),
+    replace(hf.algorithm("imoma", adaptive_probabilities=False), name="no adaptive probabilities"),
+    replace(hf.algorithm("imoma", adaptive_choice=False), name="no adaptive choice"),
+    replace(hf.algorithm("imoma", annealing=False), name="no annealing"),
+    replace(hf.algorithm("imoma", moves=0), name="no local search"),
 ]
 
 

@@ -14,11 +14,14 @@ def test_the_names_and_signatures_of_the_first_release():
     now = public_surface()
     for name, promised in json.loads((STORED / "surface-0.1.0.json").read_text()).items():
         assert name in now
-        assert set(promised) <= set(now[name]), name
+        # A parameter that was required may have gained a default.
+        offered = [" ".join(each.split()[:2]) if each not in promised else each for each in now[name]]
+        assert set(promised) <= set(offered), name
         if not name.endswith((" bases", " flags")):
             positional = [each for each in promised if "POSITIONAL" in each]
-            assert now[name][: len(positional)] == positional, name
-            assert all(len(each.split()) > 2 for each in set(now[name]) - set(promised)), f"{name} needs more"
+            assert offered[: len(positional)] == positional, name
+            added = set(now[name]) - set(promised)
+            assert all(len(each.split()) > 2 or "VAR_" in each for each in added), f"{name} needs more"
 
 
 def test_its_pickles():

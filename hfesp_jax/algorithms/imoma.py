@@ -1,8 +1,7 @@
 """IMOMA, the improved multi-objective memetic algorithm of Xuan, Geng and Li (2025)."""
 
-from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -17,18 +16,18 @@ from ..pareto.ranking import dominates
 from . import genetic, nsga2
 from .base import Algorithm
 
-ALPHA = 0.9
 
+class Parts(NamedTuple):
+    """Its parameters. The four switches are the paper's additions to NSGA-II; an ablation turns one off."""
 
-@dataclass(frozen=True)
-class Parts:
-    """The paper's additions to NSGA-II; an ablation turns one off."""
-
-    tent_start: bool = True
-    adaptive_probabilities: bool = True
-    adaptive_choice: bool = True
-    annealing: bool = True
-    moves: int = 1  # of local search, for each individual in a generation
+    alpha: float
+    temperature: float
+    cooling: float
+    moves: int  # of local search, for each individual in a generation
+    tent_start: bool
+    adaptive_probabilities: bool
+    adaptive_choice: bool
+    annealing: bool
 
 
 class State(NamedTuple):
@@ -49,7 +48,7 @@ def init(key: Array, problem: Problem, population: int, *, parts: Parts) -> Stat
 @array_code
 def step(key: Array, state: State, problem: Problem, progress: Array | float, *, parts: Parts) -> State:
     keys = chance.split(key, 1 + parts.moves)
-    crossing = schedules.crossover_probability(progress, ALPHA)
+    crossing = schedules.crossover_probability(progress, parts.alpha)
     probabilities = (crossing, 1 - crossing) if parts.adaptive_probabilities else nsga2.PROBABILITIES
     state = State(
         *genetic.generation(keys[0], state, problem, *probabilities), state.counters, state.generation + 1
@@ -66,7 +65,13 @@ def local_search(key: Array, state: State, problem: Problem, parts: Parts) -> St
     new, archive = genetic.varied(problem, state.archive, _neighbours, None, moves)
     accepted = improved = dominates(new.scores, old.scores)
     if parts.annealing:
-        accepted |= accept(keys[2], problem, old.scores, new.scores, schedules.temperature(state.generation))
+        accepted |= accept(
+            keys[2],
+            problem,
+            old.scores,
+            new.scores,
+            schedules.temperature(state.generation, parts.temperature, parts.cooling),
+        )
     counters = (
         neighbourhoods.reward(state.counters, kinds, improved) if parts.adaptive_choice else state.counters
     )
@@ -77,8 +82,6 @@ def _neighbours(problem: Problem, _: None, moves: tuple[Array, ...]) -> Array:
     return neighbourhoods.neighbours(problem, problem.layout.transposed(moves[0]), *moves[1:])
 
 
-def variant(name: str, parts: Parts) -> Algorithm:
+def build(name: str, **parameters: Any) -> Algorithm:
+    parts = Parts(**parameters)
     return Algorithm(name, partial(init, parts=parts), partial(step, parts=parts), receive=genetic.receive)
-
-
-ALGORITHM = variant("imoma", Parts())

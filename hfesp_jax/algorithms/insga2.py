@@ -11,15 +11,12 @@ from ..operators.selection import controlled_elite
 from . import genetic
 from .base import Algorithm
 
-ALPHA = 0.8
-FRONT_RATIO = 0.5
 
+def build(name: str, alpha: float, front_ratio: float) -> Algorithm:
+    @array_code
+    def step(key: Array, state: genetic.State, problem: Problem, progress: Array | float) -> genetic.State:
+        crossing = crossover_probability(progress, alpha)
+        survivors = partial(controlled_elite, ratio=front_ratio)
+        return genetic.generation(key, state, problem, crossing, 1 - crossing, survivors)
 
-@array_code
-def step(key: Array, state: genetic.State, problem: Problem, progress: Array | float) -> genetic.State:
-    crossing = crossover_probability(progress, ALPHA)
-    survivors = partial(controlled_elite, ratio=FRONT_RATIO)
-    return genetic.generation(key, state, problem, crossing, 1 - crossing, survivors)
-
-
-ALGORITHM = Algorithm("insga2", genetic.init, step, receive=genetic.receive)
+    return Algorithm(name, genetic.init, step, receive=genetic.receive)

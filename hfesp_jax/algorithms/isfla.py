@@ -1,5 +1,8 @@
 """ISFLA: shuffled frog leaping with perturbation mutations. A reconstruction."""
 
+from functools import partial
+from typing import Any
+
 import jax.numpy as jnp
 from jax import Array
 
@@ -15,17 +18,22 @@ from . import genetic
 from .base import Algorithm
 from .genetic import joined, rows_of, where
 
-MEMEPLEX_SIZE = 5
-PERTURBATIONS = 5
-
 
 @array_code
-def step(key: Array, state: genetic.State, problem: Problem, progress: Array | float) -> genetic.State:
+def step(
+    key: Array,
+    state: genetic.State,
+    problem: Problem,
+    progress: Array | float,
+    *,
+    memeplex_size: int,
+    perturbations: int,
+) -> genetic.State:
     keys, size = chance.split(key, 3), len(state.population.genes)
     # Dealt out like cards, the first `count` of the sorted frogs each lead a memeplex, and the last
     # `count` each end one. Sorting anew is the shuffle.
     frogs = rows_of(state.population, elite(problem.layout, state.population.scores, size))
-    count = max(1, size // MEMEPLEX_SIZE)
+    count = max(1, size // memeplex_size)
     worst = jnp.arange(size - count, size, dtype=jnp.int32)
     leaders = jnp.concatenate([worst % count, jnp.zeros_like(worst)])
 
@@ -34,7 +42,7 @@ def step(key: Array, state: genetic.State, problem: Problem, progress: Array | f
     crossings = Crossings(jnp.tile(worst, 2), leaders, jnp.minimum(a, b), jnp.maximum(a, b))
     leaps = exchange_rows(problem, frogs.genes, crossings)
     strangers = random_genes(keys[1], problem, count)
-    mutants = mutate(keys[2], problem, jnp.tile(frogs.genes[:count], (PERTURBATIONS, 1, 1)), 1.0)
+    mutants = mutate(keys[2], problem, jnp.tile(frogs.genes[:count], (perturbations, 1, 1)), 1.0)
     tried, archive = genetic.scored(problem, state.archive, jnp.concatenate([leaps, strangers, mutants]))
     local, to_best, stranger, *perturbed = (
         rows_of(tried, slice(first, first + count)) for first in range(0, len(tried.genes), count)
@@ -50,4 +58,7 @@ def step(key: Array, state: genetic.State, problem: Problem, progress: Array | f
     return genetic.State(rows_of(population, slice(size)), archive)
 
 
-ALGORITHM = Algorithm("isfla", genetic.init, step, receive=genetic.receive, uses_progress=False)
+def build(name: str, **parameters: Any) -> Algorithm:
+    return Algorithm(
+        name, genetic.init, partial(step, **parameters), receive=genetic.receive, uses_progress=False
+    )

@@ -10,8 +10,7 @@ from ..evaluation.problem import Problem, Shape
 from ..evaluation.timetables import schedules_of
 from ..model.instance import Instance
 from ..model.schedule import Schedule, from_starts
-from . import NAMES
-from . import algorithm as built_in
+from . import is_built_in
 from .base import Algorithm
 from .greedy import greedy_timetables
 
@@ -28,8 +27,7 @@ class Method:
     @property
     def identity(self) -> str | None:
         """With our source, it tells the algorithm's code. None if the code may be a user's."""
-        name = self.algorithm.name
-        return name if name in NAMES and self.algorithm == built_in(name) else None
+        return self.algorithm.name if is_built_in(self.algorithm) else None
 
     def rooms(self, problem: Problem) -> list[int]:
         """The array lengths at which `step` gives the same results, the best to compile first.

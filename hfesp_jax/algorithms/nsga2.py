@@ -6,13 +6,14 @@ from ..backend.settings import array_code
 from ..evaluation.problem import Problem
 from . import genetic
 from .base import Algorithm
+from .parameters import PARAMETERS
 
-PROBABILITIES = 0.8, 0.3  # crossover, mutation
-
-
-@array_code
-def step(key: Array, state: genetic.State, problem: Problem, progress: Array | float) -> genetic.State:
-    return genetic.generation(key, state, problem, *PROBABILITIES)
+PROBABILITIES = PARAMETERS["nsga2"]["crossover"].default, PARAMETERS["nsga2"]["mutation"].default
 
 
-ALGORITHM = Algorithm("nsga2", genetic.init, step, receive=genetic.receive, uses_progress=False)
+def build(name: str, crossover: float, mutation: float) -> Algorithm:
+    @array_code
+    def step(key: Array, state: genetic.State, problem: Problem, progress: Array | float) -> genetic.State:
+        return genetic.generation(key, state, problem, crossover, mutation)
+
+    return Algorithm(name, genetic.init, step, receive=genetic.receive, uses_progress=False)

@@ -9,11 +9,15 @@ from typer import Argument, Exit, Option
 import hfesp_jax as hf
 
 from ..files.disk import writable_folder
+from ..model.display import Display
+from ..readers.read import holds_a_result
+from ..readers.timetable import read_timetable
 from ..writers.documents import instance_text
 from ..writers.folder import NAMES, save_views
 from ..writers.template import FILES, template_instance
 from ..writers.write import WRITE_FORMATS
-from .options import Best, Blocking, Deadline, blocking_stages, one_or_each, reads_instance
+from .account import read_aloud
+from .options import Best, Blocking, Deadline, blocking_stages, goal, one_or_each, reads_instance
 
 
 def template(
@@ -41,7 +45,8 @@ def convert(
     ] = None,
 ) -> None:
     """Write an instance in another format, without loss."""
-    hf.write(read(), target, format=to)
+    # Nothing but the file itself may go to a pipe.
+    hf.write(read_aloud(read, aloud=target.is_file() or not target.exists()), target, format=to)
     print(f"wrote {target}")
 
 
@@ -64,13 +69,29 @@ def generate(
         print(f"wrote {out}")
 
 
-def check(file: Annotated[Path, Argument(help="A result.json.")]) -> None:
-    """Verify a result's timetables against the rules, and name each violation."""
-    result = hf.read_result(file)
-    faults = hf.check(result)
+@reads_instance
+def check(
+    read: Callable[[Path], hf.Instance],
+    file: Annotated[
+        Path, Argument(help="A result.json; or, with --instance, a timetable in CSV or a workbook.")
+    ],
+    instance: Annotated[
+        Path | None, Option(help="The file of the timetable's instance, or a result.json.")
+    ] = None,
+) -> None:
+    """Verify timetables against the rules, and name each violation."""
+    if instance is None:
+        if file.suffix.lower() in (".csv", ".xlsx", ".xls", ".ods"):
+            raise hf.InputError(f"{file}: a timetable needs its instance; give --instance FILE")
+        result = hf.read_result(file)
+        faults, found = hf.check(result), f"solutions: {len(result.schedules)}"
+    else:
+        own = hf.read_result(instance).instance if holds_a_result(instance) else read(instance)
+        schedule = read_timetable(file, own)
+        faults, found = hf.check(schedule), Display(own).scores_text(schedule.makespan, schedule.energy)
     for fault in faults:
         print(fault)
-    print(f"{file}: solutions: {len(result.schedules)}, violations: {len(faults)}")
+    print(f"{file}: {found}, violations: {len(faults)}")
     if faults:
         raise Exit(1)
 
@@ -85,6 +106,6 @@ def report(
     result = hf.read_result(file)
     if faults := hf.check(result):
         raise hf.InputError(f"{file}: {faults[0]}; hfesp check names all violations")
-    chosen = result.best(best, deadline=deadline)
+    chosen = result.best(goal(best), deadline=deadline)
     folder = writable_folder(out or file.parent, NAMES)
     print(f"wrote to {folder}: {', '.join(path.name for path in save_views(result, folder, chosen))}")

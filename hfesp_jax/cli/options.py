@@ -1,8 +1,9 @@
 """Options that several commands share."""
 
+import csv
 import inspect
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -19,11 +20,18 @@ Blocking = Annotated[
     str | None, Option(metavar="all|none|2,3", help="The stages with no buffer after them, from 1.")
 ]
 Best = Annotated[
-    str | None, Option(metavar="|".join(GOALS), help="The timetable to write out. [default: makespan]")
+    str | None,
+    Option(
+        metavar="|".join([*GOALS, "N"]), help="The timetable to write out; N is its number. [default: makespan]"
+    ),
 ]
 Deadline = Annotated[
     float | None, Option(help="Choose among timetables that end by then; by default the least energy.")
 ]
+
+
+def goal(best: str | None) -> str | int | None:
+    return int(best) if best and best.isdecimal() and len(best) < 10 else best
 
 
 def numbers(text: str, option: str) -> list[int]:
@@ -46,7 +54,7 @@ def blocking_stages(text: str | None) -> Any:
 
 
 def _read(
-    file: Annotated[Path, Argument(help="The instance: JSON, CSV, xlsx or a benchmark's text.")],
+    file: Annotated[Path, Argument(help="The instance: JSON, CSV, xlsx, xls, ods or a benchmark's text.")],
     format: Annotated[
         str | None, Option(help=f"Where it is not recognised: {', '.join(READ_FORMATS)}.")
     ] = None,
@@ -66,6 +74,12 @@ def _read(
     machines_per_stage: Annotated[
         str | None, Option(metavar="N[,N...]", help="Where no column gives the stages.")
     ] = None,
+    stages: Annotated[str | None, Option(metavar="A,B,...", help="The stages' names, in their order.")] = None,
+    time_unit: Annotated[str | None, Option(metavar="s|min|h|d", help="Of the times that have none.")] = None,
+    decimals: Annotated[int | None, Option(help="Round a table's numbers to so many decimal places.")] = None,
+    instance: Annotated[
+        str | None, Option(metavar="N|NAME", help="Which, in a file that holds several.")
+    ] = None,
 ) -> hf.Instance:
     for pair in column or ():
         if "=" not in pair:
@@ -78,6 +92,10 @@ def _read(
         decimal=decimal,
         columns={keyword(name): heading for name, _, heading in (pair.partition("=") for pair in column or ())},
         sheet=sheet,
+        stages=next(csv.reader([stages], skipinitialspace=True)) if stages else None,
+        time_unit=time_unit,
+        decimals=decimals,
+        instance=instance,
         machines_sheet=machines_sheet,
         stages_sheet=stages_sheet,
         machines_per_stage=one_or_each(machines_per_stage, "--machines-per-stage")
@@ -87,15 +105,20 @@ def _read(
 
 
 def reads_instance(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the file and the options of `_read`; its first parameter gets a function that reads."""
+    """Give a command the file and the options of `_read`; its first parameter gets a function that reads.
+
+    A command with a `file` of its own gets the options alone, and passes that function the instance's file.
+    """
     file, *reading = inspect.signature(_read).parameters.values()
     _, *own = inspect.signature(command).parameters.values()
+    taken = {each.name for each in own}
+    first, reading = [file] * (file.name not in taken), [each for each in reading if each.name not in taken]
 
     @wraps(command)
     def with_reader(**given: Any) -> None:
-        options = {each.name: given.pop(each.name) for each in (file, *reading)}
-        command(lambda: _read(**options), **given)
+        options = {each.name: given.pop(each.name) for each in (*first, *reading)}
+        command(partial(_read, **options), **given)
 
-    with_reader.__signature__ = inspect.Signature([file, *own, *reading])  # type: ignore[attr-defined]
-    with_reader.__annotations__ = {each.name: each.annotation for each in (file, *own, *reading)}
+    with_reader.__signature__ = inspect.Signature([*first, *own, *reading])  # type: ignore[attr-defined]
+    with_reader.__annotations__ = {each.name: each.annotation for each in (*first, *own, *reading)}
     return with_reader

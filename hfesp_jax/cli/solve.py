@@ -14,18 +14,21 @@ from typer import Context, Exit, Option
 import hfesp_jax as hf
 
 from ..algorithms import NAMES
+from ..algorithms.parameters import from_text
 from ..backend.cores import core_count
 from ..files.disk import writable_folder
 from ..model.choice import require_choice
-from ..model.numbers import as_text
+from ..model.display import Display
+from ..model.result import gain_text
 from ..run import solve as solve_instance
-from ..search.settings import Settings
+from ..search.settings import Settings, with_parameters
 from ..search.signals import deferred_signals
 from ..writers import folder
 from ..writers.painter import paint_here, second_process
 from ..writers.progress import progress_bar
+from .account import read_aloud
 from .hosts import join_hosts, leave_hosts
-from .options import Best, Deadline, reads_instance
+from .options import Best, Deadline, goal, reads_instance
 
 
 @reads_instance
@@ -39,6 +42,9 @@ def solve(
     best: Best = None,
     deadline: Deadline = None,
     algorithm: Annotated[str | None, Option(help=f"{', '.join(NAMES)} or exact. [default: anneal]")] = None,
+    parameter: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="Of the algorithm; may repeat.")
+    ] = None,
     seed: Annotated[int | None, Option(help="[default: 0]")] = None,
     population: Annotated[int | None, Option(help="On each device; for anneal, its chains.")] = None,
     generations: Annotated[int | None, Option(help="A budget that gives the same result each time.")] = None,
@@ -56,7 +62,7 @@ def solve(
     """Find the best trade-offs between makespan and energy."""
     settings = Settings(
         context.obj,  # when the process started
-        algorithm,
+        with_parameters(algorithm, from_text(parameter or [])),
         None if seed is None else [seed],
         population,
         generations,
@@ -68,10 +74,10 @@ def solve(
         checkpoint_every=checkpoint_every,
         resume=resume,
     )
-    require_choice(best, deadline)
+    require_choice(goal(best), deadline)
     if coordinator is None and (processes, process_id) != (None, None):
         raise hf.InputError("--processes and --process-id need --coordinator")
-    instance = read()
+    instance = read_aloud(read, aloud=not process_id)
     settings.with_defaults(instance)  # refuses a population past the limits before anything slow
     writable_folder(out, folder.NAMES)
     logging.getLogger("jax._src.xla_bridge").setLevel(logging.CRITICAL)  # we name the device ourselves
@@ -85,15 +91,16 @@ def solve(
             raise Exit(status)
 
         try:
-            chosen, missed = result.best(best, deadline=deadline), None
-        except hf.InputError as error:  # a missed deadline must not cost the search
+            chosen, missed = result.best(goal(best), deadline=deadline), None
+        except hf.InputError as error:  # a missed deadline, or too high a number, must not cost the search
             chosen, missed = result.best(), error
         try:
             with deferred_signals():
-                written = folder.save_with(painter, result, out, chosen)
+                written = folder.save_with(painter, result, out, chosen, rescue=True)
         finally:
-            print(result.summary())
-    print(f"chosen: makespan {as_text(chosen.makespan)}, energy {as_text(chosen.energy)}")
+            print(result.summary(chosen))
+    scores = Display(instance).scores_text(chosen.makespan, chosen.energy)
+    print(f"chosen: {scores}; solution {result.schedules.index(chosen) + 1}, {gain_text(result, chosen)}")
     print(f"wrote to {out}: {', '.join(path.name for path in written)}")
     raise missed or Exit(status)
 
@@ -102,7 +109,7 @@ def _search(instance: hf.Instance, settings: Settings) -> tuple[hf.Result, int]:
     with progress_bar("compiling") as show:
 
         def report(progress: hf.Progress) -> None:
-            ends = f"makespan {progress.front[0, 0]}, energy {progress.front[-1, 1]}"
+            ends = Display(instance).scores_text(progress.front[0].tolist()[0], progress.front[-1].tolist()[1])
             show(
                 progress.share,
                 f"generation {progress.generation:,}, front of {len(progress.front)}, best {ends}",

@@ -18,7 +18,7 @@ from ..backend.layout import TILE
 from ..backend.phases import Program
 from ..backend.threads import side_by_side
 from ..errors import InputError
-from ..model.chromosomes import as_integers, require_decoding, require_shapes, require_valid
+from ..model.chromosomes import as_integers, from_keys, require_decoding, require_shapes, require_valid
 from ..model.instance import Instance, require_instance, ticks_of
 from ..model.numbers import array_from_ticks
 from ..model.ticks import Ticks
@@ -32,7 +32,7 @@ _placed: WeakKeyDictionary[Ticks, dict[Any, Problem]] = WeakKeyDictionary()
 def evaluate(
     instance: Instance,
     order: Any,
-    machines: Any,
+    machines: Any = None,
     *,
     decoding: str = "first-come",
     device: DeviceChoice = "auto",
@@ -41,7 +41,8 @@ def evaluate(
     """The exact makespan and energy of each chromosome, as NumPy arrays.
 
     Args:
-        order: [population, jobs], the job in each row.
+        order: [population, jobs], the job in each row. Or, with no `machines`, random keys from 0 to 1:
+            [population, jobs × (1 + stages)].
         machines: [population, jobs, stages], each row's machines, counted from 0 within the stage.
         decoding: "first-come", the paper's, or "row-order".
         device: "auto", "cpu", "gpu", "all", a JAX device, or several to share the population.
@@ -49,6 +50,10 @@ def evaluate(
     """
     ticks = ticks_of(require_instance(instance))
     require_decoding(decoding)
+    if machines is None:
+        order, machines = from_keys(
+            instance, order if isinstance(order, jax.core.Tracer) else jax.device_get(order)
+        )
     order, machines = as_integers(order, "order"), as_integers(machines, "machines")
     devices = resolve(device)
     if isinstance(order, jax.core.Tracer) or isinstance(machines, jax.core.Tracer):

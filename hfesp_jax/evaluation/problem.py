@@ -12,6 +12,7 @@ from ..backend import settings
 from ..backend.devices import Device, DeviceChoice, explaining_failures, layout_for, resolve
 from ..backend.layout import Layout
 from ..errors import InputError
+from ..model.chromosomes import eligible_machines
 from ..model.instance import Instance, require_instance, ticks_of
 from ..model.margins import machine_margins
 from ..model.ticks import INELIGIBLE, bits_for, label_bits
@@ -123,7 +124,7 @@ def on_host(instance: Instance, device: Device, layout: str = "auto") -> Problem
     """As NumPy arrays, with the layout for `device`."""
     ticks, shape = ticks_of(instance), shape_of(instance)
     barred = ticks.times == INELIGIBLE
-    stages = [barred[:, columns] for columns in ticks.stage_slices()]
+    choices, counts = eligible_machines(ticks)
     return Problem(
         shape,
         layout_for(device, partial(bytes_each, shape), layout),
@@ -132,8 +133,8 @@ def on_host(instance: Instance, device: Device, layout: str = "auto") -> Problem
         ticks.clock_shift[-1].astype(shape.score_type),
         ticks.processing_power.astype(shape.score_type),
         ticks.idle_power.astype(shape.score_type),
-        np.hstack([np.argsort(each, axis=1, kind="stable") for each in stages]).astype(np.int32),
-        np.stack([(~each).sum(axis=1) for each in stages], axis=1).astype(np.int32),
+        choices,
+        counts,
         machine_margins(ticks).astype(shape.time_type),
         np.array(ticks.horizon, shape.time_type),
         np.float32(10.0**ticks.time_digits),

@@ -10,9 +10,9 @@ import numpy as np
 from ..backend import settings
 from ..backend.compiling import Recipe
 from ..backend.devices import Device, DeviceChoice, explaining_failures, resolve
-from ..model.chromosomes import as_integers, require_decoding, require_shapes, require_valid
+from ..model.chromosomes import as_integers, from_keys, require_decoding, require_shapes, require_valid
 from ..model.instance import Instance, require_instance
-from ..model.schedule import Schedule, from_starts
+from ..model.schedule import Schedule, from_starts, with_order
 from .evaluate import noted, placed
 from .genes import pack, unpack, word_count
 from .problem import Shape, outline, shape_of
@@ -24,13 +24,15 @@ _BATCH = 32  # fixed, so that fronts of any size share one program
 def decode(
     instance: Instance,
     order: Any,
-    machines: Any,
+    machines: Any = None,
     *,
     decoding: str = "first-come",
     device: DeviceChoice = "auto",
     layout: str = "auto",
 ) -> Schedule:
-    """The timetable of one chromosome: `order[jobs]` and `machines[jobs, stages]`, as for `evaluate`."""
+    """The timetable of one chromosome: `order[jobs]` and `machines[jobs, stages]`, or its random keys."""
+    if machines is None:
+        order, machines = from_keys(require_instance(instance), jax.device_get(order))
     genes = checked_genes(require_instance(instance), order, machines)
     require_decoding(decoding)
     return schedules_of(instance, genes[None], decoding, resolve(device)[0], layout)[0]
@@ -62,7 +64,7 @@ def schedules_of(
         ):
             by_job = np.empty_like(starts)
             np.put_along_axis(by_job, order[rows], starts, axis=0)
-            schedules.append(from_starts(instance, machines[np.argsort(order)], by_job))
+            schedules.append(with_order(from_starts(instance, machines[np.argsort(order)], by_job), order))
     return schedules
 
 

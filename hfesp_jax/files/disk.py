@@ -2,10 +2,10 @@
 
 import os
 import secrets
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
-from typing import IO, TypeAlias
+from typing import IO, Any, TypeAlias, cast
 
 from ..errors import InputError, OutputError, quote
 
@@ -28,44 +28,79 @@ def blaming(path: PathLike) -> Iterator[None]:
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
-    too_large = InputError(f"the file is larger than the limit of {limit // 2**20:,} MiB")
     try:
-        if path.stat().st_size > limit:
-            raise too_large
         with path.open("rb") as file:
-            data = bytearray()
-            while chunk := file.read(2**20):  # a pipe has no size to ask for
-                data += chunk
-                if len(data) > limit:
-                    raise too_large
+            if os.fstat(file.fileno()).st_size > limit:
+                raise _too_large(limit)
+            return cast(bytes, read_open(file, limit))
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
-    return bytes(data)
+
+
+def read_open(file: IO[Any], limit: int) -> bytes | str:
+    """The rest of an open file, of text or of bytes. A pipe has no size to ask for."""
+    try:
+        parts, size = [file.read(0)], 0
+        while size <= limit and (chunk := file.read(2**20)):
+            parts.append(chunk)
+            size += len(chunk)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot be read: {error}") from None
+    if size > limit:
+        raise _too_large(limit)
+    return parts[0].join(parts)
+
+
+def _too_large(limit: int) -> InputError:
+    return InputError(f"the file is larger than the limit of {limit // 2**20:,} MiB")
+
+
+@contextmanager
+def _writing(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise OutputError(f"{path}: cannot be written: {error.strerror or error}") from None
+
+
+@contextmanager
+def replacing_together() -> Iterator[Callable[[PathLike], AbstractContextManager[IO[bytes]]]]:
+    """Gives a function to open files with. They take their places only when all are whole and on disk."""
+    drafts: dict[Path, Path] = {}
+
+    @contextmanager
+    def opened(path: PathLike) -> Iterator[IO[bytes]]:
+        given = as_path(path)
+        with _writing(path):
+            if given.exists() and not given.is_file():  # a device or a pipe must not be replaced
+                with given.open("wb") as file:
+                    yield file
+                return
+            target = given.resolve()
+            draft = drafts[target] = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
+            with draft.open("xb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            if target.exists():
+                draft.chmod(target.stat().st_mode)
+
+    try:
+        yield opened
+        for target, draft in drafts.items():
+            with _writing(target):
+                draft.replace(target)
+    finally:
+        for draft in drafts.values():
+            with suppress(OSError):
+                draft.unlink()
 
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[IO[bytes]]:
     """A file that takes the place of `path` only when it is whole and on disk."""
-    given = as_path(path)
-    target = given.resolve()
-    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
-    try:
-        if given.exists() and not given.is_file():  # a device or a pipe must not be replaced
-            with given.open("wb") as file:
-                yield file
-            return
-        with draft.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            draft.chmod(target.stat().st_mode)
-        draft.replace(target)
-    except OSError as error:
-        raise OutputError(f"{path}: cannot be written: {error.strerror or error}") from None
-    finally:
-        with suppress(OSError):
-            draft.unlink()
+    with replacing_together() as opened, opened(path) as file:
+        yield file
 
 
 def write_bytes(path: PathLike, data: bytes) -> None:

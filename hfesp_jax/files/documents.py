@@ -1,6 +1,6 @@
 """The conventions of our JSON documents."""
 
-INSTANCE_FORMAT = RESULT_FORMAT = 1
+NEWEST_FORMAT = 2  # of instances and results; one that needs nothing new is still written as 1
 
 # The keys that describe a result's run, by their type.
 RESULT_TEXTS = "algorithm", "device", "stopped_by"

@@ -8,6 +8,7 @@ import numpy as np
 from .. import limits
 from ..errors import InputError
 from .instance import Instance, Job, Machine, Stage, listed
+from .units import Units
 
 
 def from_arrays(
@@ -19,12 +20,13 @@ def from_arrays(
     idle_power: Any = 0,
     blocking: Literal["all", "none"] | Iterable[int] = "none",
     name: str = "instance",
+    units: Units | None = None,
 ) -> Instance:
     """Build an instance with generated names: J1, S1, M1-1 and so on.
 
     Args:
-        times: [jobs, stages, machines]; nested lists where stages differ in size. A masked entry or
-            None marks an ineligible machine.
+        times: [jobs, stages, machines], with nested lists where stages differ in size; or [jobs, stages],
+            for one machine at each. NaN, None or a masked entry marks an ineligible machine.
         release_time: [jobs]. This and the next three may be one number for all.
         transport_time: [stages - 1].
         processing_power: [stages, machines].
@@ -34,7 +36,8 @@ def from_arrays(
     times = listed(_indexable(times), "times")
     if len(times) == 0:
         raise InputError("times: there must be at least one job")
-    counts = [len(listed(row, f"times[0][{s}]")) for s, row in enumerate(listed(times[0], "times[0]"))]
+    plain = not any(map(_is_list, listed(times[0], "times[0]")))
+    counts = [1 if plain else len(listed(row, f"times[0][{s}]")) for s, row in enumerate(times[0])]
     limits.require_size(len(times), len(counts), sum(counts))
     release = _spread(release_time, len(times), "release_time")
     transport = [*_spread(transport_time, max(len(counts) - 1, 0), "transport_time"), 0]
@@ -49,10 +52,24 @@ def from_arrays(
         )
         machines = [Machine(f"M{s + 1}-{m}", *pair) for m, pair in enumerate(powers, 1)]
         stages.append(Stage(f"S{s + 1}", machines, "unlimited", transport[s]))
-    jobs = [Job(f"J{j + 1}", rows, release[j]) for j, rows in enumerate(times)]
-    instance = Instance(stages, jobs, name)
+    jobs = [Job(f"J{j + 1}", _times_of(rows, plain), release[j]) for j, rows in enumerate(times)]
+    instance = Instance(stages, jobs, name, units)
     unchanged = isinstance(blocking, str) and blocking == "none"
     return instance if unchanged else instance.with_blocking(blocking)
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def _times_of(rows: Any, plain: bool) -> Any:
+    """With None for NaN. What is malformed stays so, for `Instance` to name."""
+    if not _is_list(rows):
+        return rows
+    return [
+        [None if isinstance(x, float | np.floating) and x != x else x for x in row] if _is_list(row) else row
+        for row in ([[each] for each in rows] if plain else rows)
+    ]
 
 
 def _indexable(values: Any) -> Any:

@@ -1,6 +1,7 @@
 """Choosing one schedule from a front."""
 
 from collections.abc import Sequence
+from numbers import Integral
 from typing import Any
 
 from ..errors import InputError, quote
@@ -10,15 +11,22 @@ from .schedule import Schedule
 GOALS = "makespan", "energy", "knee"
 
 
-def require_choice(goal: str | None, deadline: Any) -> None:
-    if goal is not None and goal not in GOALS:
-        raise InputError(f"best: expected one of {', '.join(GOALS)}, found {quote(goal)}")
+def require_choice(goal: str | int | None, deadline: Any) -> None:
+    numbered = isinstance(goal, Integral) and not isinstance(goal, bool) and goal >= 1
+    if goal is not None and not numbered and goal not in GOALS:
+        raise InputError(f"best: expected one of {', '.join(GOALS)}, or a number from 1, found {quote(goal)}")
+    if numbered and deadline is not None:
+        raise InputError("best: a solution's number leaves a deadline nothing to choose")
     if deadline is not None:
         exact(deadline, "deadline")
 
 
-def choose(front: Sequence[Schedule], goal: str | None, deadline: Any) -> Schedule:
+def choose(front: Sequence[Schedule], goal: str | int | None, deadline: Any) -> Schedule:
     require_choice(goal, deadline)
+    if goal is not None and not isinstance(goal, str):
+        if goal > len(front):
+            raise InputError(f"best: there is no solution {goal}; the front has {len(front)}")
+        return front[goal - 1]
     if deadline is not None:
         latest = exact(deadline, "deadline")
         if as_fraction(front[0].makespan) > as_fraction(latest):

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import InputError, quote
 from .instance import Instance, ticks_of
-from .ticks import INELIGIBLE
+from .ticks import INELIGIBLE, Ticks
 
 DECODINGS = ("first-come", "row-order")
 
@@ -61,13 +61,55 @@ def require_valid(instance: Instance, order: np.ndarray, machines: np.ndarray, i
         )
 
 
+def from_keys(instance: Instance, keys: Any) -> tuple[Any, Any]:
+    """Chromosomes from `keys[..., jobs × (1 + stages)]`, which are NumPy's or JAX's.
+
+    The first key of each job sorts the rows. The others, job by job, choose evenly among eligible machines.
+    """
+    ticks, jobs, stages = ticks_of(instance), len(instance.jobs), len(instance.stages)
+    if not hasattr(keys, "__array_namespace__"):
+        try:
+            keys = np.asarray(keys, float)
+        except (TypeError, ValueError):
+            raise InputError("keys: expected rows of numbers, all of one length") from None
+    if keys.shape[-1:] != (jobs * (1 + stages),) or keys.dtype.kind != "f":
+        raise InputError(
+            f"give machines too, or else random keys: floats of shape [..., {jobs * (1 + stages)}]; "
+            f"found {keys.dtype} of shape {list(keys.shape)}"
+        )
+    for place in np.argwhere(np.isnan(keys))[:1] if isinstance(keys, np.ndarray) else ():
+        raise InputError(f"keys{place.tolist()}: NaN is no key")
+    arrays, (choices, counts) = keys.__array_namespace__(), eligible_machines(ticks)
+    order = arrays.argsort(keys[..., :jobs], axis=-1, stable=True).astype(np.int32)
+    shares = arrays.clip(keys[..., jobs:], 0, 1).reshape(*order.shape, stages)
+    counts, firsts = (np.broadcast_to(each, shares.shape) for each in (counts, _first_choices(ticks)))
+    chosen = arrays.minimum((shares * counts.astype(keys.dtype)).astype(np.int32), counts - 1)
+    by_job = arrays.asarray(choices.ravel())[firsts + chosen]
+    return order, arrays.take_along_axis(by_job, order[..., None], axis=-2)
+
+
+def eligible_machines(ticks: Ticks) -> tuple[np.ndarray, np.ndarray]:
+    """`[jobs, machines]`, each stage's eligible ones first, numbered within it; and their counts."""
+    stages = [ticks.times[:, columns] == INELIGIBLE for columns in ticks.stage_slices()]
+    choices = np.hstack([np.argsort(barred, axis=1, kind="stable") for barred in stages])
+    return choices.astype(np.int32), np.stack([(~barred).sum(axis=1) for barred in stages], axis=1).astype(
+        np.int32
+    )
+
+
+def _first_choices(ticks: Ticks) -> np.ndarray:
+    """`[jobs, stages]`, places in the flat table of choices."""
+    return (np.arange(len(ticks.times))[:, None] * ticks.offsets[-1] + ticks.offsets[:-1]).astype(np.int32)
+
+
 def random_chromosomes(instance: Instance, count: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
     """Uniformly random valid `order[count, jobs]` and `machines[count, jobs, stages]`."""
     random, ticks = np.random.default_rng(seed), ticks_of(instance)
     order = random.permuted(np.tile(np.arange(len(instance.jobs), dtype=np.int32), (count, 1)), axis=1)
     machines = np.empty((*order.shape, len(instance.stages)), np.int32)
-    for stage, columns in enumerate(ticks.stage_slices()):
-        eligible = ticks.times[:, columns] != INELIGIBLE
-        choices = np.argsort(~eligible, axis=1, kind="stable")
-        machines[:, :, stage] = choices[order, random.integers(eligible.sum(axis=1)[order])]
+    choices, counts = eligible_machines(ticks)
+    for stage, first in enumerate(ticks.offsets[:-1]):
+        machines[:, :, stage] = choices[
+            order, first + random.integers(counts[:, stage].astype(np.int64)[order])
+        ]
     return order, machines

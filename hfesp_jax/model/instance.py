@@ -12,6 +12,7 @@ from .. import limits
 from ..errors import InputError, quote
 from .numbers import Number, exact, whole
 from .ticks import Ticks, in_ticks
+from .units import Units
 
 BUFFERS = ("unlimited", "blocking")
 
@@ -49,10 +50,15 @@ class Instance:
     stages: Sequence[Stage]
     jobs: Sequence[Job]
     name: str = "instance"
+    units: Units | None = field(default=None, compare=False)  # they change no number
     _ticks: Ticks = field(init=False, compare=False)
 
     def __post_init__(self) -> None:
         require_name(self.name, "the instance")
+        if not isinstance(self.units, Units | None):
+            raise InputError(f"units: expected Units, found {quote(self.units)}")
+        if self.units == Units():
+            object.__setattr__(self, "units", None)
         given_stages = _named(self.stages, Stage, "stages")
         given_jobs = _named(self.jobs, Job, "jobs")
         stages = tuple(_checked_stage(stage) for stage in given_stages)
@@ -98,7 +104,7 @@ class Instance:
         if beyond := chosen.difference(links):
             raise InputError(f"blocking: no stage follows stage {min(beyond)}; there are {len(self.stages)}")
         stages = [replace(self.stages[number - 1], buffer=BUFFERS[number in chosen]) for number in links]
-        return Instance([*stages, self.stages[-1]], self.jobs, self.name)
+        return Instance([*stages, self.stages[-1]], self.jobs, self.name, self.units)
 
 
 def ticks_of(instance: Instance) -> Ticks:

@@ -1,6 +1,6 @@
 """What a search found, and how."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib.metadata import PackageNotFoundError, version
@@ -9,9 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .choice import choose
+from .display import Display, labelled
 from .instance import Instance
-from .numbers import Number, as_fraction, as_text, exact_array
-from .schedule import Schedule
+from .numbers import Number, as_fraction, as_text, exact, exact_array
+from .schedule import Schedule, chromosome_of, machine_numbers, routes_of
+
+_MOST_SHOWN = 15  # points of a front in a summary
 
 
 class Milestone(NamedTuple):
@@ -42,6 +45,15 @@ class Progress(NamedTuple):
     front: np.ndarray
 
 
+class Timetables(NamedTuple):
+    """Each `[solutions, jobs, stages]`. Machines count from 0 within their stage."""
+
+    machine: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
+    leave: np.ndarray
+
+
 @dataclass(frozen=True, repr=False)
 class Result:
     """A front of timetables, by rising makespan."""
@@ -68,22 +80,61 @@ class Result:
         """`[solutions, 2]`: makespan and energy."""
         return front_array([(schedule.makespan, schedule.energy) for schedule in self.schedules])
 
+    @property
+    def chromosomes(self) -> tuple[np.ndarray, np.ndarray]:
+        """`order[solutions, jobs]` and `machines[solutions, jobs, stages]`, as `evaluate` takes them.
+
+        Those of "anneal" and "exact" may score worse than their timetables, which wait and overtake at will.
+        """
+        order, machines = zip(*map(chromosome_of, self.schedules), strict=True)
+        return np.stack(order), np.stack(machines)
+
+    @property
+    def timetables(self) -> Timetables:
+        routes = list(map(routes_of, self.schedules))
+        machine = np.stack([machine_numbers(self.instance, each) for each in routes])
+        times = exact_array(
+            [time for each in routes for route in each for visit in route for time in visit[3:]]
+        )
+        return Timetables(machine, *np.moveaxis(times.reshape(*machine.shape, 3), -1, 0))
+
     def __repr__(self) -> str:
         return f"Result({self.instance.name!r}, {self.algorithm!r}, {len(self.schedules)} solutions)"
 
-    def best(self, goal: str | None = None, *, deadline: Any = None) -> Schedule:
-        """The fastest schedule ("makespan"), the one of least "energy", or the "knee".
+    def best(self, goal: str | int | None = None, *, deadline: Any = None) -> Schedule:
+        """The schedule of least "makespan" or "energy", the "knee", or one by its number from 1.
 
         With a `deadline`, the choice is among those that meet it, and the default is the least energy.
         """
         return choose(self.schedules, goal, deadline)
 
-    def summary(self) -> str:
-        """The front as a table, and a few lines on the run."""
-        rows = [("solution", "makespan", "energy")]
-        rows += [(str(n), as_text(s.makespan), as_text(s.energy)) for n, s in enumerate(self.schedules, 1)]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        lines = ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in rows]
+    def summary(self, chosen: Schedule | None = None) -> str:
+        """A table of up to 15 points of the front, the `chosen` one among them, and some lines on the run."""
+        count, display = len(self.schedules), Display(self.instance)
+        shown = set(np.linspace(0, count - 1, min(count, _MOST_SHOWN)).round().astype(int).tolist())
+        if chosen is not None and (own := self.schedules.index(chosen)) not in shown:
+            shown = shown - {min(shown - {0, count - 1}, key=lambda other: abs(other - own))} | {own}
+        rows = [
+            [
+                "solution",
+                labelled("makespan", display.time_unit),
+                labelled("energy", display.energy_unit),
+                "ends",
+            ]
+        ]
+        for number, each in ((index + 1, self.schedules[index]) for index in sorted(shown)):
+            rows.append(
+                [
+                    str(number),
+                    as_text(each.makespan),
+                    as_text(display.energy(each.energy)),
+                    display.moment_text(each.makespan),
+                ]
+            )
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)][: 4 if display.start else 3]
+        lines = ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=False)) for row in rows]
+        if len(shown) < count:
+            lines.append(f"({len(shown)} of {count} solutions)")
         if self.proven:
             lines += ["", "optimal: this front is proven complete"]
         elif self.algorithm == "exact":
@@ -101,20 +152,33 @@ class Result:
         return "\n".join([*lines, *(f"note: {note}" for note in self.notes)])
 
     def _gaps(self, bound: Bound) -> Iterator[str]:
-        fastest, frugal = self.schedules[0], self.schedules[-1]
-        yield _gap("makespan", fastest.makespan, bound.makespan)
+        fastest, frugal, display = self.schedules[0], self.schedules[-1], Display(self.instance)
+        yield _gap("makespan", fastest.makespan, bound.makespan, display.duration_text)
         if fastest.energy:
-            yield _gap("energy", frugal.energy, bound.energy)
+            yield _gap("energy", frugal.energy, bound.energy, display.energy_text)
             if len(self.schedules) > 1 and fastest.makespan in (curve := dict(bound.curve)):
-                yield _gap(
-                    f"energy at makespan {as_text(fastest.makespan)}", fastest.energy, curve[fastest.makespan]
-                )
+                what = f"energy at makespan {display.duration_text(fastest.makespan)}"
+                yield _gap(what, fastest.energy, curve[fastest.makespan], display.energy_text)
 
 
-def _gap(what: str, found: Number, least: Number) -> str:
+def gain_text(result: Result, chosen: Schedule) -> str:
+    """What a plan gains over the fastest, and what that costs."""
+    fastest, display = result.schedules[0], Display(result.instance)
+    if chosen.makespan == fastest.makespan:
+        return "the fastest plan found"
+    saved = as_fraction(fastest.energy) - as_fraction(chosen.energy)
+    delay = exact(as_fraction(chosen.makespan) - as_fraction(fastest.makespan), "makespan", signed=True)
+    share = float(100 * saved / (as_fraction(fastest.energy) or 1))
+    return (
+        f"{display.energy_text(saved)} ({share:.1f}%) less energy than the fastest plan, "
+        f"and ends {display.duration_text(delay)} later"
+    )
+
+
+def _gap(what: str, found: Number, least: Number, text: Callable[[Number], str]) -> str:
     tenths = -(1000 * (as_fraction(least) - as_fraction(found)) // (as_fraction(found) or 1))  # rounded up
     verdict = f"gap {tenths / 10:.1f}%" if tenths else "optimal"
-    return f"{what}: best {as_text(found)}, lower bound {as_text(least)}, {verdict}"
+    return f"{what}: best {text(found)}, lower bound {text(least)}, {verdict}"
 
 
 def front_array(points: Sequence[tuple[Number, Number]]) -> np.ndarray:

@@ -24,6 +24,8 @@ class Operation(NamedTuple):
 class Schedule:
     """A timetable. `operations` runs job by job, stage by stage."""
 
+    _order: np.ndarray | None = None  # of the chromosome that it was decoded from
+
     def __init__(
         self,
         instance: Instance,
@@ -84,12 +86,32 @@ def _operations(instance: Instance, machines: np.ndarray, moments: np.ndarray) -
     ]
 
 
-def chromosome_of(schedule: Schedule) -> tuple[np.ndarray, np.ndarray]:
-    """A timetable's machines, with its jobs in the order in which they start."""
-    instance = schedule.instance
-    visits = {(visit.job, visit.stage): visit for visit in schedule.operations}
-    routes = [[visits[job.name, stage.name] for stage in instance.stages] for job in instance.jobs]
-    order = sorted(range(len(routes)), key=lambda job: [(v.start, v.leave) for v in routes[job]])
+def with_order(schedule: Schedule, order: np.ndarray | None) -> Schedule:
+    """Ties fall by row, so a timetable alone does not tell which order gave it."""
+    schedule._order = order
+    return schedule
+
+
+def known_order(schedule: Schedule) -> np.ndarray | None:
+    return schedule._order
+
+
+def routes_of(schedule: Schedule) -> list[list[Operation]]:
+    """`[job][stage]`."""
+    instance, visits = schedule.instance, {(visit.job, visit.stage): visit for visit in schedule.operations}
+    return [[visits[job.name, stage.name] for stage in instance.stages] for job in instance.jobs]
+
+
+def machine_numbers(instance: Instance, routes: list[list[Operation]]) -> np.ndarray:
     numbers = [{machine.name: n for n, machine in enumerate(stage.machines)} for stage in instance.stages]
-    machines = [[numbers[s][visit.machine] for s, visit in enumerate(routes[job])] for job in order]
-    return np.array(order), np.array(machines)
+    return np.array(
+        [[own[visit.machine] for own, visit in zip(numbers, route, strict=True)] for route in routes], np.int32
+    )
+
+
+def chromosome_of(schedule: Schedule) -> tuple[np.ndarray, np.ndarray]:
+    """The one that it was decoded from; else its machines, with its jobs in the order in which they start."""
+    routes, order = routes_of(schedule), known_order(schedule)
+    if order is None:
+        order = np.array(sorted(range(len(routes)), key=lambda job: [(v.start, v.leave) for v in routes[job]]))
+    return order.astype(np.int32), machine_numbers(schedule.instance, routes)[order]

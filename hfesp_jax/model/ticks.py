@@ -14,6 +14,10 @@ INELIGIBLE = -1
 _ROOM = 62  # bits of an int64 that leave headroom for one addition
 
 
+class TooWideError(InputError):
+    """Exact results could need more than 64 bits."""
+
+
 @dataclass(frozen=True, eq=False)
 class Ticks:
     """Machines are numbered through all stages: stage s has `offsets[s]` up to `offsets[s + 1]`."""
@@ -67,7 +71,7 @@ def in_ticks(stages: Sequence[Any], jobs: Sequence[Any]) -> Ticks:
     energy_bound = max(busy_bound + horizon * sum(idle), *processing, *idle)
     widest = max(horizon << label_bits(len(jobs), counts), horizon + shift[-1], energy_bound)
     if widest.bit_length() > _ROOM or max(time_digits, power_digits) > MOST_DIGITS:
-        raise InputError(_why_too_wide(stages, jobs))
+        raise TooWideError(_why_too_wide(stages, jobs))
 
     return Ticks(
         offsets,

@@ -4,7 +4,9 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-temperature = optax.exponential_decay(init_value=10_000.0, transition_steps=1, decay_rate=0.95)
+
+def temperature(generation: Array | int, first: float, cooling: float) -> Array:
+    return optax.exponential_decay(init_value=first, transition_steps=1, decay_rate=cooling)(generation)
 
 
 def crossover_probability(progress: Array | float, alpha: float) -> Array:

@@ -1,7 +1,6 @@
 """What a cell of a CSV file or a workbook means: a name, a number or a keyword."""
 
 import re
-import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal, InvalidOperation
 from typing import Any
@@ -11,7 +10,11 @@ from ..files.tables import NOT_ELIGIBLE
 from ..files.text import keyword
 from ..model.instance import BUFFERS, require_name
 from ..model.numbers import Number, exact
+from .grid import Fault
+from .quantities import narrow
 
+_BUFFER_WORDS = ("infinite", "unbegrenzt", "无限"), ("blockierend", "阻塞")
+_UNIT = re.compile(r"(?<=\d)\s?[^\W\d_]{1,10}$")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)  # 1,234: a fraction, or thousands?
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?", re.ASCII)
@@ -25,6 +28,8 @@ def shown(value: Any) -> str:
 def name(value: Any, place: str) -> str:
     if value is None:
         raise InputError(f"{place}: the name is missing")
+    if isinstance(value, Fault):
+        raise InputError(f"{place}: expected a name, found {value}")
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise InputError(f"{place}: expected a name, found {quote(value)}; format the cell as text")
     text = shown(value)
@@ -33,9 +38,10 @@ def name(value: Any, place: str) -> str:
 
 
 def buffer(value: Any, place: str) -> str:
-    if keyword(str(value)) not in BUFFERS:
-        raise InputError(f"{place}: expected 'unlimited' or 'blocking', found {quote(value)}")
-    return keyword(str(value))
+    for kind, words in zip(BUFFERS, _BUFFER_WORDS, strict=True):
+        if keyword(str(value)) in (kind, *words):
+            return kind
+    raise InputError(f"{place}: expected 'unlimited' or 'blocking', found {quote(value)}")
 
 
 def is_barred(value: Any) -> bool:
@@ -46,16 +52,19 @@ class NumberReader:
     """Reads the numbers of one table. Those that are clear show which mark the unclear ones use."""
 
     def __init__(self, cells: Iterable[Any], mark: str | None, point_is_usual: bool) -> None:
-        marks = {_decimal_mark(_tidy(cell)) for cell in set(cells) if isinstance(cell, str)} - {None}
+        texts = (_UNIT.sub("", narrow(cell)) for cell in set(cells) if isinstance(cell, str))
+        marks = set(map(_decimal_mark, texts)) - {None}
         self.mark = mark or (marks.pop() if len(marks) == 1 else None)
         self.point_is_safe = point_is_usual and "," not in marks
 
     def __call__(self, value: Any, place: str) -> Number:
         if isinstance(value, float):
             return exact(float(shown(value)), place)
+        if isinstance(value, Fault):
+            raise InputError(f"{place}: expected a number, found {value}")
         if not isinstance(value, str):
             return exact(value, place)
-        text = _tidy(value)
+        text = narrow(value)
         if _EITHER.fullmatch(text):
             mark = self.mark or ("." if "." in text and self.point_is_safe else None)
             if mark is None:
@@ -72,14 +81,6 @@ class NumberReader:
         except InvalidOperation:
             pass
         raise InputError(f"{place}: expected a number, found {quote(value)}")
-
-
-def _tidy(text: str) -> str:
-    # Full-width digits and fixed spaces only: all of NFKC would read 2² as 22.
-    wide = "".join(
-        unicodedata.normalize("NFKC", c) if "\uff00" <= c <= "\uff5e" or c.isspace() else c for c in text
-    )
-    return wide.replace("−", "-")
 
 
 def _decimal_mark(text: str) -> str | None:

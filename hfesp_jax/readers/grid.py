@@ -1,18 +1,39 @@
-"""A grid of cells from a CSV file or a sheet, and the columns that its header names."""
+"""A grid of cells from a text file, a sheet or a data frame."""
 
-import difflib
-import warnings
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
-from ..errors import InputError, quote
-from ..files.tables import FIELDS, WITH_UNIT, field_named, letters
-from ..files.text import keyword
+from .. import limits
+from ..errors import quote
+from ..files.headings import UNIT_WORDS, power_unit, split, squeezed, time_unit
+from ..files.tables import letters
 from ..model.instance import plain_name
-from .cells import NumberReader
+from .notes import note, some
+from .options import TableOptions
 
 HEADER_DEPTH = 50  # rows in which to look for a header
+_ERROR = re.compile(r"#(N/A|NV|DIV/0!|VALUE!|WERT!|REF!|BEZUG!|NAME\?|NUM!|ZAHL!|NULL!|SPILL!|CALC!)|Err:5\d\d")
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A cell with no value to read. It is an error only if it is needed."""
+
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+UNCOMPUTED = Fault("a formula with no stored value (open and save the workbook)")
+
+
+def error_cell(text: str) -> Fault:
+    return Fault(f"the error {text}")
 
 
 class Row(NamedTuple):
@@ -22,26 +43,8 @@ class Row(NamedTuple):
     def at(self, column: int | None) -> Any:
         return self.cells[column] if column is not None and column < len(self.cells) else None
 
-
-@dataclass(frozen=True)
-class TableOptions:
-    columns: Mapping[str, str] = field(default_factory=dict)  # our field, and the user's heading for it
-    decimal: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.decimal not in (None, ".", ","):
-            raise InputError(f"decimal: expected '.' or ',', found {quote(self.decimal)}")
-        for name in self.columns:
-            if name not in FIELDS:
-                raise InputError(f"columns: expected one of {', '.join(FIELDS)}, found {quote(name)}")
-
-    def field_of(self, heading: Any) -> str | None:
-        word = keyword(str(heading or "")[:200])
-        for name, own in self.columns.items():
-            if word and word == keyword(own):
-                return name
-        ours = field_named(word)
-        return None if ours in self.columns else ours
+    def filled(self) -> list[int]:
+        return [column for column, cell in enumerate(self.cells) if cell is not None]
 
 
 @dataclass(frozen=True)
@@ -49,114 +52,103 @@ class Grid:
     rows: list[Row]  # those that are not empty
     sheet: str | None = None
     point_is_usual: bool = True  # False where the delimiter suggests decimal commas
+    turned: bool = False  # its rows are the file's columns
 
-    def place(self, row: Row, column: int | None = None, heading: Any = None) -> str:
-        sheet = "" if self.sheet is None else f"sheet {quote(self.sheet)}, "
-        where = "" if column is None else f", column {letters(column)}" + (f" ({heading})" if heading else "")
-        return f"{sheet}row {row.number}{where}"
+    def place(self, row: Row | None, column: int | None = None, heading: Any = None) -> str:
+        number, index = row and row.number, column
+        if self.turned:
+            number, index = None if column is None else column + 1, row and row.number - 1
+        parts = [] if self.sheet is None else [f"sheet {quote(self.sheet)}"]
+        parts += [f"row {number}"] * (number is not None) + (
+            [] if index is None else [f"column {letters(index)}"]
+        )
+        return ", ".join(parts) + (f" ({' '.join(str(heading).split())[:60]})" if heading else "")
 
-    def header_of(self, wanted: Collection[str], options: TableOptions) -> tuple[int, int]:
+    def header_of(self, wanted: Sequence[str], options: TableOptions) -> tuple[int, int]:
         """The index of the first row that names most of the `wanted` fields, and how many it names."""
-        counts = [
-            len({options.field_of(cell) for cell in row.cells} & {*wanted}) for row in self.rows[:HEADER_DEPTH]
-        ]
+        counts = [len(options.assign(row.cells, wanted)) for row in self.rows[:HEADER_DEPTH]]
         return (counts.index(max(counts)), max(counts)) if counts else (0, 0)
 
-
-class Table:
-    """The rows under a header. Columns in `claimed` are the caller's; any other unknown one is reported."""
-
-    def __init__(
-        self,
-        grid: Grid,
-        header: int,
-        wanted: Sequence[str],
-        options: TableOptions,
-        claimed: Collection[int] = (),
-    ) -> None:
-        self.grid, self.header, self.rows = grid, grid.rows[header], grid.rows[header + 1 :]
-        self.columns: dict[str, int] = {}
-        unknown = []
-        for column, heading in enumerate(self.header.cells):
-            name = options.field_of(heading)
-            if heading is None or column in claimed:
-                continue
-            if name is None or name not in wanted:
-                unknown.append(column)
-            elif self.columns.setdefault(name, column) != column:
-                raise InputError(f"{grid.place(self.header, column)}: a second column for {name}")
-        if not self.rows:
-            raise InputError(f"{grid.place(self.header)}: no rows follow the header")
-        self._judge(
-            unknown, [name for name in wanted if name not in self.columns and name != "instance"], options
-        )
-        self._require_one_unit()
-        numeric = [
-            *claimed,
-            *(column for name, column in self.columns.items() if name.endswith(("time", "power"))),
-        ]
-        cells = (row.at(column) for row in self.rows for column in numeric)
-        self.number = NumberReader(cells, options.decimal, grid.point_is_usual)
-
-    def place(self, row: Row, name: str) -> str:
-        return self.grid.place(row, self.columns.get(name), name)
-
-    def require(self, *names: str) -> None:
-        for name in names:
-            if name not in self.columns:
-                found = ", ".join(quote(cell) for cell in self.header.cells[:15] if cell is not None)
-                raise InputError(
-                    f"{self.grid.place(self.header)}: no column {name} among {found}; see --column"
+    def with_units_in_header(self) -> "Grid":
+        """Where they have a row of their own, under it."""
+        for index, (above, row) in enumerate(pairwise(self.rows[:HEADER_DEPTH])):
+            given = {column: str(row.cells[column]).strip("[]() ") for column in row.filled()}
+            units = {column: text for column, text in given.items() if time_unit(text) or power_unit(text)}
+            rest = [given[column] for column in given.keys() - units.keys()]
+            if units and len(above.filled()) > 1 and all(squeezed(text) in UNIT_WORDS for text in rest):
+                cells = [
+                    f"{x} ({units[n]})" if n in units and x and not split(x).unit else x
+                    for n, x in enumerate(above.cells)
+                ]
+                return replace(
+                    self, rows=[*self.rows[:index], Row(above.number, cells), *self.rows[index + 2 :]]
                 )
+            if any(text[:1].isdigit() for text in given.values()):
+                break
+        return self
 
-    def _judge(self, unknown: list[int], absent: list[str], options: TableOptions) -> None:
-        for name in absent:
-            if options.columns.get(name):
-                raise InputError(
-                    f"{self.grid.place(self.header)}: no column {quote(options.columns[name])} for {name}"
-                )
-        absent = [name for name in absent if name not in options.columns]
-        for column in unknown:
-            heading = self.header.cells[column]
-            if meant := likely_meant(str(heading), absent):
-                raise InputError(
-                    f"{self.grid.place(self.header, column)}: unknown column {quote(heading)}; "
-                    f"if it is {meant}, "
-                    f"rename it or give --column {meant}=HEADING, and if not, give --column {meant}="
-                )
-        headless = {
-            n
-            for row in self.rows
-            for n, cell in enumerate(row.cells)
-            if cell is not None and self.header.at(n) is None
-        }
-        ignored = [quote(self.header.cells[column]) for column in unknown] + [
-            letters(n) for n in sorted(headless) if n
-        ]
-        if ignored:
-            defaults = f"; not given: {', '.join(absent)}" if absent else ""
-            warnings.warn(
-                f"{self.grid.place(self.header)}: ignored columns {', '.join(ignored[:15])}{defaults}",
-                stacklevel=2,
-            )
-
-    def _require_one_unit(self) -> None:
-        for kind in "time", "power":
-            headings = [
-                str(self.header.cells[column]) for name, column in self.columns.items() if name.endswith(kind)
-            ]
-            if len({unit[2] for each in headings if (unit := WITH_UNIT.fullmatch(keyword(each)))}) > 1:
-                raise InputError(
-                    f"{self.grid.place(self.header)}: the units differ ({', '.join(map(quote, headings))})"
-                )
-
-
-def likely_meant(heading: str, names: Sequence[str]) -> str | None:
-    """The name that a heading misspells, or starts as."""
-    word = keyword(heading[:60])
-    starts = [name for name in names if "_" in name and name.partition("_")[0] == word.partition("_")[0]]
-    return next(iter(difflib.get_close_matches(word, names, 1, 0.75) or starts), None)
+    def transposed(self, first: int) -> "Grid":
+        """Of the rows from the index `first` on."""
+        rows = self.rows[first:]
+        width = max(len(row.cells) for row in rows)
+        limits.require_at_most(width * rows[-1].number, limits.CELLS, "cells")
+        columns: list[list[Any]] = [[None] * rows[-1].number for _ in range(width)]
+        for row in rows:
+            for column, cell in enumerate(row.cells):
+                columns[column][row.number - 1] = cell
+        turned = [Row(number, cells) for number, cells in enumerate(columns, 1)]
+        return replace(self, rows=[row for row in turned if row.filled()], turned=True)
 
 
 def tidy_cell(value: Any) -> Any:
-    return plain_name(value.lstrip("\ufeff")) or None if isinstance(value, str) else value
+    return _tidy_text(value) if isinstance(value, str) else value
+
+
+@lru_cache(maxsize=4096)  # a table repeats its names row after row
+def _tidy_text(value: str) -> Any:
+    text = plain_name(value.lstrip("\ufeff"))
+    return error_cell(text) if _ERROR.fullmatch(text) else text or None
+
+
+class Sheet:
+    """A sheet's cells while they are gathered. Rows count from 1, and columns from 0."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.rows: dict[int, Row] = {}
+
+    def put(self, number: int, column: int, value: Any) -> None:
+        cells: Any = self.rows.setdefault(number, Row(number, [])).cells
+        cells += [None] * (column + 1 - len(cells))
+        cells[column] = value
+
+    def add(self, number: int, values: list[Any]) -> None:
+        if any(value is not None for value in values):
+            self.rows[number] = Row(number, values)
+
+    def merge(self, top: int, left: int, bottom: int, right: int) -> None:
+        """A merged area's value belongs to all its cells."""
+        if top in self.rows and (value := self.rows[top].at(left)) is not None:
+            limits.require_at_most(
+                (right - left + 1) * (bottom - top + 1), limits.JOBS, "cells in a merged area"
+            )
+            for number in filter(self.rows.__contains__, range(top, bottom + 1)):
+                for column in range(left, right + 1):
+                    self.put(number, column, value)
+
+    def grid(self, hidden_rows: Any = (), hidden_columns: Any = ()) -> Grid:
+        rows = [self.rows[number] for number in sorted(self.rows)]
+        width = max((len(row.cells) for row in rows), default=0)
+        columns = [
+            letters(n) for n in range(width) if n in hidden_columns and any(r.at(n) is not None for r in rows)
+        ]
+        for what, found in (
+            ("rows", [row.number for row in rows if row.number in hidden_rows]),
+            ("columns", columns),
+        ):
+            if found:
+                note(
+                    f"sheet {quote(self.name)}: the hidden {what} {some(found)} count like the others; "
+                    "delete them if they should not"
+                )
+        return Grid(rows, self.name)

@@ -8,14 +8,32 @@ from .. import limits
 from ..errors import InputError, quote
 from ..model.arrays import from_arrays
 from ..model.instance import Instance
+from .notes import note
 
 Line = tuple[int, list[int]]  # its number in the file, and the numbers on it
 Times = list[list[list[Any]]]
+_MOST_SIZE_NUMBERS = 5  # Taillard's: jobs, machines, a seed and two bounds
 _NUMBER = re.compile(r"[+-]?\d+(\.\d*)?", re.ASCII)
 
 
+class NoLayoutError(InputError):
+    """`has_size` if the file starts as a benchmark does, and so is no bare matrix."""
+
+    has_size = False
+
+
 def read_layout(text: str, layout: str | None) -> Instance:
-    lines, headed = _numeric_lines(text)
+    lines: list[Line] = []
+    try:
+        return _read(lines, _numeric_lines(text, lines), layout)
+    except _Misfit as error:
+        misfit = NoLayoutError(str(error))
+        rows = [row for _, row in lines]
+        misfit.has_size = bool(rows) and len(rows[0]) <= _MOST_SIZE_NUMBERS and len(set(map(len, rows))) > 1
+        raise misfit from None
+
+
+def _read(lines: list[Line], headed: bool, layout: str | None) -> Instance:
     readings, failures = {}, {}
     for key, reader in LAYOUTS.items():
         if layout in (key, None):
@@ -29,7 +47,12 @@ def read_layout(text: str, layout: str | None) -> Instance:
         # The layout that read furthest is the likeliest to be meant.
         key = max(failures, key=lambda key: getattr(failures[key], "line", float("inf")))
         lead = f"as {key}" if layout else f"no known layout fits (--format names one); as {key}"
-        raise InputError(f"{lead}, {failures[key]}")
+        raise _Misfit(0, f"{lead}, {failures[key]}")
+    if readings.keys() == {"taillard", "job-rows"} and len(lines[0][1]) == 1 and len(lines) > 3:
+        del readings["taillard"]  # which has its size on one line
+        note(
+            "the matrix is square; each row is taken as a job, and --format taillard would take it as a machine"
+        )
     times, *others = readings.values()
     if any(other != times for other in others):
         raise InputError(f"the file fits the layouts {' and '.join(readings)}; choose one with --format")
@@ -38,13 +61,12 @@ def read_layout(text: str, layout: str | None) -> Instance:
 
 class _Misfit(InputError):
     def __init__(self, line: int, cause: str) -> None:
-        super().__init__(f"line {line}: {cause}")
+        super().__init__(f"line {line}: {cause}" if line else cause)
         self.line = line
 
 
-def _numeric_lines(text: str) -> tuple[list[Line], bool]:
-    """Lines of words may stand before the times: titles, and Taillard's headings."""
-    lines: list[Line] = []
+def _numeric_lines(text: str, lines: list[Line]) -> bool:
+    """Fills `lines`, and says if it met Taillard's headings. Those and titles may precede the times."""
     headed = False
     for number, line in enumerate(text.split("\n"), 1):
         words = re.sub(r"[;,](?!\d)|;", " ", line.partition("#")[0]).split()
@@ -53,19 +75,18 @@ def _numeric_lines(text: str) -> tuple[list[Line], bool]:
         if all(map(_NUMBER.fullmatch, words)):
             # FJSPLIB's third number is a mean, and Taillard's a seed; neither is used.
             used = words if lines else [*words[:2], *("0" for _ in words[2:])]
+            lines.append((number, [0] * len(used)))  # its width counts even if it is at fault
             if bad := next((word for word in used if not re.fullmatch(r"\+?\d{1,18}(\.0*)?", word)), None):
                 raise _Misfit(number, f"expected a whole number that is not negative, found {quote(bad)}")
-            lines.append((number, [int(word.partition(".")[0]) for word in used]))
+            lines[-1] = number, [int(word.partition(".")[0]) for word in used]
         elif len(lines) == 1 and "processing" in line.lower():
             headed = True
         elif lines:
             bad = next(word for word in words if not _NUMBER.fullmatch(word))
-            raise _Misfit(number, f"expected a number, found {quote(bad)}; a file holds one instance")
+            raise _Misfit(number, f"expected a number, found {quote(bad)}")
     if not lines:
-        raise InputError(
-            "no instance found; expected JSON, a CSV table with its header, xlsx or a benchmark's text"
-        )
-    return lines, headed
+        raise _Misfit(0, "no instance found; expected JSON, a table, a matrix of times or a benchmark's text")
+    return headed
 
 
 def _rows(lines: list[Line], first: int, count: int, width: int | None, last: bool = True) -> list[list[int]]:
@@ -104,16 +125,22 @@ def _identical(rows: Any, counts: list[int]) -> Times:
 
 
 def _taillard(lines: list[Line]) -> Times:
-    jobs, stages, taken = _size(lines, 5)
+    jobs, stages, taken = _size(lines, _MOST_SIZE_NUMBERS)
     return _identical(list(zip(*_rows(lines, taken, stages, jobs), strict=True)), [1] * stages)
+
+
+def _job_rows(lines: list[Line]) -> Times:
+    jobs, stages, taken = _size(lines)
+    return _identical(_rows(lines, taken, jobs, stages), [1] * stages)
 
 
 def _orlib(lines: list[Line]) -> Times:
     jobs, stages, taken = _size(lines)
     rows = _rows(lines, taken, jobs, 2 * stages)
+    base = min(1, *rows[0][::2])  # machines may count from 0 or from 1
     for number, row in lines[taken:]:
-        if row[::2] != list(range(stages)):
-            raise _Misfit(number, f"not a flow shop: expected machines 0 to {stages - 1} in order")
+        if row[::2] != list(range(base, base + stages)):
+            raise _Misfit(number, f"not a flow shop: expected machines {base} to {base + stages - 1} in order")
     return _identical([row[1::2] for row in rows], [1] * stages)
 
 
@@ -144,6 +171,8 @@ def _fjsplib(lines: list[Line]) -> Times:
         in_step = all(stage_of.setdefault(m, s) == s for s, options in enumerate(route) for m in options)
         if len(route) != len(routes[0]) or not in_step:
             raise _Misfit(number, "not a flow shop: every job must pass the same stages of machines in order")
+    if {0, machines} <= stage_of.keys():  # they may count from 0 or from 1
+        raise _Misfit(lines[-1][0], f"expected {machines} machines, but found both 0 and {machines}")
     limits.require_size(jobs, len(routes[0]), len(stage_of))
     stages = [sorted(m for m in stage_of if stage_of[m] == stage) for stage in range(len(routes[0]))]
     return [
@@ -158,7 +187,7 @@ def _fjsplib_route(line: Line, machines: int) -> list[dict[int, int]]:
     while place < len(row):
         pairs = row[place + 1 : place + 1 + 2 * row[place]]
         route.append(dict(zip(pairs[::2], pairs[1::2], strict=False)))
-        if not 0 < len(route[-1]) == row[place] or not all(1 <= machine <= machines for machine in route[-1]):
+        if not 0 < len(route[-1]) == row[place] or not all(0 <= machine <= machines for machine in route[-1]):
             raise _Misfit(
                 number, f"operation {len(route)}: expected a count, then pairs of a machine and a time"
             )
@@ -170,6 +199,7 @@ def _fjsplib_route(line: Line, machines: int) -> list[dict[int, int]]:
 
 LAYOUTS: dict[str, Callable[[list[Line]], Times]] = {
     "taillard": _taillard,
+    "job-rows": _job_rows,
     "orlib": _orlib,
     "carlier-neron": _carlier_neron,
     "naderi-ruiz": _naderi_ruiz,

@@ -2,26 +2,33 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Literal
+from dataclasses import replace
+from pathlib import PurePath
+from typing import Any, Literal
 
 from .. import limits
 from ..errors import InputError, quote
 from ..files import json_text
-from ..files.disk import PathLike, as_path, blaming, read_bytes
+from ..files.disk import PathLike, as_path, blaming, read_bytes, read_open
 from ..files.text import decode_text
 from ..model.instance import Instance
 from ..model.result import Result
+from ..model.units import Units
 from . import csv_text, instance_json, result_json
-from .grid import TableOptions
-from .layouts import LAYOUTS, read_layout
-from .table import REQUIRED, read_table
+from .books import OLD_OFFICE, ZIP, Book
+from .collections import choose_instance
+from .frames import frame_grid, is_frame
+from .layouts import LAYOUTS, NoLayoutError, read_layout
+from .notes import note
+from .options import TableOptions
+from .sheets import read_book, read_grid
+from .stage_order import reordered
 
 READ_FORMATS = "json", "csv", "xlsx", *LAYOUTS
-_ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 def read(
-    path: PathLike,
+    path: Any,
     *,
     format: str | None = None,
     blocking: Literal["all", "none"] | Iterable[int] | None = None,
@@ -32,10 +39,17 @@ def read(
     machines_sheet: str | None = None,
     stages_sheet: str | None = None,
     machines_per_stage: int | Sequence[int] | None = None,
+    stages: Sequence[str] | None = None,
+    time_unit: str | None = None,
+    decimals: int | None = None,
+    instance: int | str | None = None,
 ) -> Instance:
-    """Read an instance from JSON, CSV, xlsx or a benchmark's text. Most files need no option.
+    """Read an instance from JSON, CSV, a workbook or a benchmark's text. Most files need no option.
+
+    Whatever is guessed or left out gives a warning.
 
     Args:
+        path: or an open file, or a data frame.
         format: where the contents fit more than one.
         blocking: the stages, counted from 1, with no buffer after them, in place of the file's.
         encoding: of a text file that has no byte-order mark.
@@ -45,45 +59,118 @@ def read(
         machines_sheet: the one with a row for each machine.
         stages_sheet: the one with a row for each stage.
         machines_per_stage: one count or a count for each stage, where no column gives the machines' stages.
+        stages: their names, in the order in which jobs pass them.
+        time_unit: "s", "min", "h" or "d", for the times that have none.
+        decimals: the decimal places to round a table's numbers to.
+        instance: its number from 1, or its name, in a file that holds several.
     """
-    file, options = as_path(path), TableOptions(dict(columns or {}), decimal)
+    options = TableOptions(
+        dict(columns or {}), decimal, machines_per_stage, time_unit, decimals, stages is not None
+    )
+    sheets = {"times": sheet, "machines": machines_sheet, "stages": stages_sheet}
     if format not in (None, *READ_FORMATS):
         raise InputError(f"format: expected one of {', '.join(READ_FORMATS)}, found {quote(format)}")
-    with blaming(path):
-        data = read_bytes(file, limits.INSTANCE_BYTES)
-        if data.startswith(_OLD_OFFICE):
-            raise InputError("this is an xls file or has a password; save it as a plain xlsx workbook")
-        if format == "xlsx" or (format is None and data.startswith(_ZIP)):
-            from .sheets import read_workbook
-
-            instance = read_workbook(data, sheet, machines_sheet, stages_sheet, machines_per_stage, options)
-        elif sheet or machines_sheet or stages_sheet or machines_per_stage:
-            raise InputError(
-                "this is no workbook, so the options for sheets and machines per stage do not apply"
-            )
+    name = "the data frame" if is_frame(path) else _name_of(path)
+    with blaming(name):
+        data = None if is_frame(path) else contents(path, limits.INSTANCE_BYTES)
+        book = open_book(data, format) if isinstance(data, bytes) else None
+        if book is None and any(sheets.values()):
+            raise InputError("this is no workbook, so the options for sheets do not apply")
+        if book or data is None:
+            choose_instance("", instance)
+            found = read_book(book, sheets, options) if book else read_grid(frame_grid(path), options)
         else:
-            instance = _from_text(decode_text(data, encoding), format, file.suffix.lower(), options)
-        return instance if blocking is None else instance.with_blocking(blocking)
+            found = _from_text(
+                as_text(data, encoding), format, PurePath(name).suffix.lower(), instance, options
+            )
+        found = found if stages is None else reordered(found, stages)
+        return found if blocking is None else found.with_blocking(blocking)
 
 
-def _from_text(text: str, format: str | None, suffix: str, options: TableOptions) -> Instance:
+def contents(source: Any, limit: int) -> bytes | str:
+    return read_open(source, limit) if hasattr(source, "read") else read_bytes(as_path(source), limit)
+
+
+def as_text(data: bytes | str, encoding: str | None = None) -> str:
+    return (
+        decode_text(data, encoding)
+        if isinstance(data, bytes)
+        else decode_text(data.encode(errors="replace"), "utf-8")
+    )
+
+
+def open_book(data: bytes, format: str | None = None) -> Book | None:
+    """A format's library is loaded only for a file of its own."""
+    if data.startswith(OLD_OFFICE):
+        from .xls import Xls
+
+        return Xls(data)
+    if (
+        data.startswith(ZIP)
+        and format in (None, "xlsx")
+        and b"content.xml" in data
+        and b"workbook.xml" not in data
+    ):
+        from .ods import Ods
+
+        return Ods(data)
+    if format == "xlsx" or (format is None and data.startswith(ZIP)):
+        from .xlsx import Xlsx
+
+        return Xlsx(data)
+    return None
+
+
+def _name_of(source: Any) -> str:
+    if not hasattr(source, "read"):
+        as_path(source)
+        return str(source)
+    return name if isinstance(name := getattr(source, "name", None), str) else "the open file"
+
+
+def _from_text(text: str, format: str | None, suffix: str, wanted: Any, options: TableOptions) -> Instance:
     if not text.strip():
         raise InputError("the file is empty")
     if format == "json" or (format is None and (suffix == ".json" or re.match(r'\s*\{\s*"', text))):
-        return instance_json.from_document(json_text.loads(text))
-    if format in (None, "csv"):
-        if delimiter := csv_text.find_delimiter(text, options):
-            return read_table(csv_text.read_grid(text, delimiter, options), options)
-        if format or suffix in (".csv", ".tsv"):
-            first = quote(text.lstrip().partition("\n")[0])
-            raise InputError(
-                f"no header with the columns {', '.join(REQUIRED)}; the file starts {first}; see --column"
-            )
-    return read_layout(text, format)
+        choose_instance("", wanted)
+        return _with_options(instance_json.from_document(json_text.loads(text)), options)
+    delimiter = csv_text.table_delimiter(text, options) if format in (None, "csv") else None
+    if delimiter or format == "csv" or (format is None and suffix in (".csv", ".tsv")):
+        choose_instance("", wanted)
+        return read_grid(
+            csv_text.text_grid(text, delimiter or csv_text.matrix_delimiter(text), options), options
+        )
+    own, name = choose_instance(text, wanted)
+    try:
+        found = read_layout(own, format)
+    except NoLayoutError as misfit:
+        if format or own != text or misfit.has_size:
+            raise
+        grid = csv_text.text_grid(text, csv_text.matrix_delimiter(text), options)
+        found = read_grid(grid, options)
+        if len(grid.rows) == len(found.jobs):
+            note("the file has no headings or size, so each row is taken as a job")
+        return found
+    return _with_options(replace(found, name=name) if name else found, options)
+
+
+def _with_options(instance: Instance, options: TableOptions) -> Instance:
+    """For the formats that leave nothing to guess."""
+    if options.per_stage is not None or options.decimals is not None:
+        raise InputError("this is no table, so --machines-per-stage and --decimals do not apply")
+    units = instance.units or Units()
+    if options.time_unit and units.time not in (None, options.time_unit):
+        raise InputError(f"time_unit: the file's is {units.time}, not {options.time_unit}")
+    return replace(instance, units=replace(units, time=options.time_unit)) if options.time_unit else instance
 
 
 def read_result(path: PathLike) -> Result:
     """Read a `result.json`. Its timetables are not judged here; `check` does that."""
-    file = as_path(path)
+    with blaming(_name_of(path)):
+        return result_json.from_document(json_text.loads(as_text(contents(path, limits.RESULT_BYTES))))
+
+
+def holds_a_result(path: PathLike) -> bool:
     with blaming(path):
-        return result_json.from_document(json_text.loads(decode_text(read_bytes(file, limits.RESULT_BYTES))))
+        data = read_bytes(as_path(path), limits.RESULT_BYTES)
+    return data.lstrip().startswith(b"{") and re.search(rb'(?<!\\)"solutions"\s*:', data) is not None

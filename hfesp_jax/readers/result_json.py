@@ -2,20 +2,22 @@
 
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError, quote
 from ..files.disk import blaming
-from ..files.documents import RESULT_COUNTS, RESULT_FORMAT, RESULT_TEXTS, RESULT_TIMINGS
+from ..files.documents import NEWEST_FORMAT, RESULT_COUNTS, RESULT_TEXTS, RESULT_TIMINGS
 from ..files.json_text import fields, require_format
 from ..model.instance import Instance, listed
 from ..model.numbers import Number, exact, whole
 from ..model.result import Bound, Milestone, Result
-from ..model.schedule import Operation, Schedule
+from ..model.schedule import Operation, Schedule, with_order
 from . import instance_json
 
 
 def from_document(document: Any) -> Result:
     """Timetables are taken as they stand, right or wrong; `check` judges them."""
-    require_format(document, RESULT_FORMAT)
+    require_format(document, NEWEST_FORMAT)
     top = fields(document, "top level", ("instance", "solutions"), None)
     with blaming("instance"):
         instance = instance_json.from_document(top["instance"])
@@ -60,12 +62,16 @@ def _bound(entry: Any) -> Bound:
 def _schedule(instance: Instance, entry: Any, place: str) -> Schedule:
     given = fields(entry, place, ("makespan", "energy", "operations"), None)
     visits = listed(given["operations"], f"{place}.operations")
-    return Schedule(
+    schedule = Schedule(
         instance,
         exact(given["makespan"], f"{place}.makespan", signed=True),
         exact(given["energy"], f"{place}.energy", signed=True),
         [_operation(visit, f"{place}.operations[{n}]") for n, visit in enumerate(visits)],
     )
+    order = [whole(job, f"{place}.order") for job in listed(given.get("order", ()), f"{place}.order")]
+    if order and sorted(order) != list(range(len(instance.jobs))):
+        raise InputError(f"{place}.order: expected each job's number once, from 0")
+    return with_order(schedule, np.array(order) if order else None)
 
 
 def _operation(entry: Any, place: str) -> Operation:

@@ -1,62 +1,111 @@
-"""Which sheets of a workbook hold the instance."""
+"""Which sheets of a workbook hold the instance, and whether its times are a table or a matrix."""
 
-import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 from ..errors import InputError, quote
+from ..files.headings import SHEETS, squeezed
 from ..model.instance import Instance
-from .grid import HEADER_DEPTH, Grid, TableOptions, likely_meant
+from . import side_sheets
+from .books import Book
+from .columns import likely_meant
+from .facts import Facts
+from .grid import HEADER_DEPTH, Grid
 from .matrix import read_matrix
-from .table import REQUIRED, read_table
-from .workbook import Workbook
+from .notes import leave_out, note, some
+from .options import TableOptions
+from .side_sheets import COLUMNS, Sides
+from .table import REQUIRED, is_table, read_table
 
 
-def read_workbook(
-    data: bytes,
-    sheet: str | None,
-    machines_sheet: str | None,
-    stages_sheet: str | None,
-    per_stage: int | Sequence[int] | None,
-    options: TableOptions,
-) -> Instance:
-    book = Workbook(data)
-    listing = ", ".join(map(quote, book.names[:20]))
+def read_grid(grid: Grid, options: TableOptions, sides: Sides | None = None) -> Instance:
+    grid, facts, sides = grid.with_units_in_header(), Facts(options), sides or Sides()
+    if is_table(grid, options):
+        read_table(grid, facts, listed_stages=sides.stages is not None)
+        if sides.stages:
+            side_sheets.add_stages(sides.stages, facts)
+        if sides.machines:
+            side_sheets.add_machines(sides.machines, facts)
+    else:
+        read_matrix(grid, sides, facts)
+    if sides.jobs:
+        side_sheets.add_jobs(sides.jobs, facts)
+    return facts.instance()
 
-    def named(given: str | None, *usual: str) -> str | None:
-        found = book.find(*([given] if given else usual))
-        if given and not found:
-            raise InputError(f"no sheet {quote(given)} among {listing}")
-        return found
 
-    def is_table(name: str) -> bool:
-        return book.top(name, HEADER_DEPTH).header_of(REQUIRED, options)[1] >= 3
+def read_book(book: Book, given: Mapping[str, str | None], options: TableOptions) -> Instance:
+    """`given` has the user's names for the sheets of "times", "machines" and "stages"."""
+    tops = {name: book.top(name, HEADER_DEPTH) for name in book.names}
+    chosen = {kind: _find(book, name) for kind, name in given.items() if name}
+    main = chosen.pop("times", None) or _main(tops, set(chosen.values()), options)
+    for kind, columns in COLUMNS.items():
+        spare = [
+            name for name, top in tops.items() if top.rows and name != main and name not in chosen.values()
+        ]
+        called = [name for name in spare if _is_called(name, kind)]
+        fitting = [name for name in spare if _kind_of(tops[name], options) == kind]
+        # A sheet of orders need not bear on us at all.
+        found = [
+            name for name in called if kind != "jobs" or tops[name].header_of(columns[1:], options)[1]
+        ] or fitting
+        if kind not in chosen and len(found) == 1:
+            chosen[kind] = found[0]
+        for other in spare if kind not in chosen and kind != "jobs" else ():
+            if likely_meant(other, [kind]) or other in found:
+                raise InputError(f"unknown sheet {quote(other)}; if it holds the {kind}, give --{kind}-sheet")
+    if unused := [
+        name for name, top in tops.items() if top.rows and name != main and name not in chosen.values()
+    ]:
+        leave_out(f"the sheet{'s' * (len(unused) > 1)} {some(unused)}", f"the times are those of {quote(main)}")
+    if len(book.names) > 1 and "machines" not in chosen and not is_table(tops[main], options):
+        note(
+            "no sheet of machines; name one with --machines-sheet, or the powers are those of the matrix, "
+            "if any"
+        )
+    sides = Sides(
+        **{kind: side_sheets.side_table(kind, book.grid(name), options) for kind, name in chosen.items()}
+    )
+    return read_grid(book.grid(main), options, sides)
 
-    main = named(sheet, "times", "processing times", "processing time")
-    tables = list(filter(is_table, [main] if main and sheet else book.names))
-    if not sheet and len({*tables, main} - {None}) > 1:
-        raise InputError(f"several of the sheets {listing} could hold the instance; choose one with --sheet")
-    if tables:
-        if machines_sheet or stages_sheet or per_stage:
-            raise InputError(f"sheet {quote(tables[0])} is one table; the options for a matrix do not apply")
-        return read_table(book.grid(tables[0]), options)
-    if not (main := main or (book.names[0] if len(book.names) == 1 else None)):
+
+def _find(book: Book, wanted: str) -> str:
+    matches = [name for name in book.names if name == wanted] or [
+        name for name in book.names if squeezed(name) == squeezed(wanted)
+    ]
+    if not matches:
+        raise InputError(f"no sheet {quote(wanted)} among {some(book.names)}")
+    return matches[0]
+
+
+def _is_called(name: str, kind: str) -> bool:
+    return squeezed(name) in SHEETS[kind].split()
+
+
+def _kind_of(top: Grid, options: TableOptions) -> str | None:
+    """By its header: a key and a fact of that kind, and no other key but the stage of a machine."""
+    if not top.rows:
+        return None
+    for kind, (key, *others) in COLUMNS.items():
+        facts = [name for name in others if name.endswith(("time", "power", "buffer"))]
+        header = top.rows[top.header_of(facts, options)[0]].cells
+        named = options.assign(header, (*REQUIRED, *facts)).keys()
+        if key in named and named & {*facts} and not named & {*REQUIRED} - {key, *others}:
+            return kind
+    return None
+
+
+def _main(tops: Mapping[str, Grid], taken: set[str], options: TableOptions) -> str:
+    sheets = [name for name, top in tops.items() if top.rows and name not in taken]
+    found = [name for name in sheets if _is_called(name, "times") or is_table(tops[name], options)]
+    if len(found) > 1:
+        raise InputError(f"several of the sheets {some(tops)} could hold the instance; choose one with --sheet")
+    if not found and len(sheets) > 1:
+        sheets = [name for name in sheets if not any(_is_called(name, kind) for kind in ("machines", "stages"))]
+        sheets = [name for name in sheets if any(len(row.filled()) > 1 for row in tops[name].rows[1:])]
+        sheets = [name for name in sheets if _kind_of(tops[name], options) not in ("machines", "stages")]
+    if len(found or sheets) != 1:
         raise InputError(
-            f"found the sheets {listing}, but no table with the columns {', '.join(REQUIRED)} and no sheet "
+            f"found the sheets {some(tops)}, but no table with the columns {', '.join(REQUIRED)} and no sheet "
             "'times'. Name the job × machine times with --sheet, the stages with --machines-per-stage, and "
             "the powers with --machines-sheet and --column processing_power=HEADING --column idle_power=HEADING"
         )
-
-    def side_sheet(given: str | None, usual: str, defaults: str) -> Grid | None:
-        if name := named(given, usual, usual[:-1]):
-            return book.grid(name)
-        for other in book.names:
-            if other != main and likely_meant(other, [usual]):
-                raise InputError(f"unknown sheet {quote(other)}; if it holds the {usual}, give --{usual}-sheet")
-        warnings.warn(f"no sheet of {usual}, so {defaults}", stacklevel=2)
-        return None
-
-    machines = side_sheet(machines_sheet, "machines", "all powers are 0")
-    stages = side_sheet(
-        stages_sheet, "stages", "there is no transport, and no blocking unless --blocking says so"
-    )
-    return read_matrix(book.grid(main), machines, stages, per_stage, options)
+    return (found or sheets)[0]

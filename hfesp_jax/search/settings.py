@@ -7,7 +7,8 @@ from numbers import Real
 from typing import Any
 
 from .. import limits
-from ..algorithms import DEFAULT, EXACT, Algorithm, defaults_of, require_name
+from ..algorithms import DEFAULT, EXACT, Algorithm, defaults_of
+from ..algorithms.parameters import full_name
 from ..errors import InputError, quote
 from ..model.instance import Instance, ticks_of
 from ..model.numbers import whole
@@ -41,7 +42,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         if self.algorithm is not None and not isinstance(self.algorithm, Algorithm):
-            require_name(self.algorithm)
+            object.__setattr__(self, "algorithm", full_name(self.algorithm))
         if self.seeds is not None:
             object.__setattr__(self, "seeds", tuple(whole(seed, "seed") for seed in self.seeds))
             if not self.seeds:
@@ -92,6 +93,14 @@ class Settings:
         operations = len(filled.seeds) * filled.population * len(instance.jobs) * len(instance.stages)
         limits.require_at_most(operations, limits.POPULATION_OPERATIONS, "population × jobs × stages")
         return filled
+
+
+def with_parameters(algorithm: str | Algorithm | None, parameters: Any) -> str | Algorithm | None:
+    if parameters is None or parameters == {}:
+        return algorithm
+    if isinstance(algorithm, Algorithm):
+        raise InputError("parameters: they go with an algorithm's name; an Algorithm has its own already")
+    return full_name(algorithm or DEFAULT, parameters)
 
 
 def seconds(value: Any, place: str) -> float:

@@ -3,9 +3,11 @@
 import csv
 import io
 from collections.abc import Iterable, Sequence
+from datetime import datetime
 from typing import Any
 
 from ..files.tables import NEEDS_GUARD, NOT_ELIGIBLE
+from ..model.display import clock_text
 from ..model.numbers import as_text
 
 
@@ -13,6 +15,8 @@ def to_bytes(rows: Iterable[Sequence[Any]]) -> bytes:
     def cell(value: Any) -> str:
         if isinstance(value, str):
             return "'" + value if value != NOT_ELIGIBLE and NEEDS_GUARD.match(value) else value
+        if isinstance(value, datetime):
+            return clock_text(value)
         return "" if value is None else as_text(value)
 
     cells, text = [list(map(cell, row)) for row in rows], io.StringIO()

@@ -4,12 +4,14 @@ from dataclasses import asdict
 from functools import cache
 from typing import Any
 
-from ..files.documents import INSTANCE_FORMAT, RESULT_COUNTS, RESULT_FORMAT, RESULT_TEXTS, RESULT_TIMINGS
+from ..files.documents import RESULT_COUNTS, RESULT_TEXTS, RESULT_TIMINGS
 from ..files.json_text import Verbatim, dumps
+from ..model.display import clock_text
 from ..model.instance import Instance
 from ..model.numbers import as_text
 from ..model.result import Result
-from ..model.schedule import Operation
+from ..model.schedule import Operation, Schedule, known_order
+from ..model.units import Units
 
 
 def _instance_document(instance: Instance) -> dict[str, Any]:
@@ -23,7 +25,17 @@ def _instance_document(instance: Instance) -> dict[str, Any]:
         for stage in instance.stages
     ]
     jobs = [{"name": job.name, "release_time": job.release_time, "times": job.times} for job in instance.jobs]
-    return {"format": INSTANCE_FORMAT, "name": instance.name, "stages": stages, "jobs": jobs}
+    units = {"units": units_entries(instance.units)} if instance.units else {}
+    return {"format": _format_of(instance), "name": instance.name, **units, "stages": stages, "jobs": jobs}
+
+
+def _format_of(instance: Instance) -> int:
+    return 2 if instance.units else 1
+
+
+def units_entries(units: Units) -> dict[str, str]:
+    start = units.start and clock_text(units.start).replace(" ", "T")
+    return {key: value for key, value in (asdict(units) | {"start": start}).items() if value}
 
 
 def instance_text(instance: Instance) -> str:
@@ -39,8 +51,13 @@ def result_text(result: Result) -> str:
             f'"start": {as_text(visit.start)}, "end": {as_text(visit.end)}, "leave": {as_text(visit.leave)}}}'
         )
 
+    def solution(schedule: Schedule) -> dict[str, Any]:
+        order = {} if (rows := known_order(schedule)) is None else {"order": rows.tolist()}
+        scores = {"makespan": schedule.makespan, "energy": schedule.energy}
+        return scores | order | {"operations": list(map(line, schedule.operations))}
+
     document = {
-        "format": RESULT_FORMAT,
+        "format": _format_of(result.instance),
         **{
             key: getattr(result, key)
             for key in (*RESULT_TEXTS, *RESULT_COUNTS, *RESULT_TIMINGS, "proven", "notes")
@@ -48,10 +65,7 @@ def result_text(result: Result) -> str:
         "bound": result.bound and result.bound._asdict(),
         "versions": dict(result.versions),
         "instance": _instance_document(result.instance),
-        "solutions": [
-            {"makespan": each.makespan, "energy": each.energy, "operations": list(map(line, each.operations))}
-            for each in result.schedules
-        ],
+        "solutions": list(map(solution, result.schedules)),
         "history": [milestone._asdict() for milestone in result.history],
     }
     return dumps(document) + "\n"

@@ -1,6 +1,7 @@
 """The small line that `hfesp template` writes out, with every kind of entry filled in."""
 
 from ..model.instance import Instance, Job, Machine, Stage
+from ..model.units import Units
 
 FILES = {"line.csv": "csv", "line.xlsx": "xlsx", "line-table.xlsx": "xlsx-table", "line.json": "json"}
 
@@ -17,4 +18,4 @@ def template_instance() -> Instance:
         Job("perry", [[10, 16], [5], [3.5, 8]], release_time=2),
         Job("vintage", [[14, 22], [4], [None, 4]], release_time=4),
     ]
-    return Instance(stages, jobs, "my line")
+    return Instance(stages, jobs, "my line", Units("h", "kW"))

@@ -1,46 +1,83 @@
 """Sheets of rows as an xlsx workbook."""
 
 import io
-from collections.abc import Iterable, Mapping, Sequence
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from datetime import datetime
+from itertools import count
 from typing import Any
 
-import openpyxl
-from openpyxl.cell import WriteOnlyCell
-from openpyxl.styles import Font
+from xlsxwriter import Workbook
 
 from .. import limits
-from ..files.tables import LAST_ROW, letters
+from ..files.tables import LAST_ROW
 from ..model.numbers import as_text
 
+_LONGEST_TITLE, _LONGEST_PAGE_HEADING, _WIDEST_COLUMN = 31, 100, 40  # characters
+_ROWS_MEASURED = 200
+_DIGITS_KEPT = 15  # by a spreadsheet's number
+_RULED = {"bottom": 1, "bottom_color": "#BBBBBB"}
 
-def to_bytes(sheets: Mapping[str, Iterable[Sequence[Any]]]) -> bytes:
-    """The first row of each sheet is its header."""
-    book, bold = openpyxl.Workbook(write_only=True), Font(bold=True)
-    for title, content in sheets.items():
-        sheet, (header, *rows) = book.create_sheet(title), content
-        limits.require_at_most(len(rows) + 1, LAST_ROW, "rows of a sheet")
-        sheet.freeze_panes = "A2"
-        for column, values in enumerate(zip(header, *rows[:200], strict=True)):
-            sheet.column_dimensions[letters(column)].width = min(
-                max(len(str(value)) for value in values) + 3, 40
-            )
-        headings = [_cell(sheet, value) for value in header]
-        for heading in headings:
-            heading.font = bold
-        sheet.append(headings)
-        for row in rows:
-            sheet.append([_cell(sheet, value) for value in row])
-    book.save(data := io.BytesIO())
+
+def to_bytes(sheets: Mapping[str, Iterable[Sequence[Any]]], to_print: Collection[str] = ()) -> bytes:
+    """The first row of each sheet is its header. Sheets `to_print` are ruled, and their pages headed."""
+    with Workbook(data := io.BytesIO(), {"in_memory": True}) as book:
+        titles = set[str]()
+        plain, bold, ruled = (_Pen(book, look) for look in ({}, {"bold": True}, _RULED))
+        for name, (header, *rows) in sheets.items():
+            limits.require_at_most(len(rows) + 1, LAST_ROW, "rows of a sheet")
+            sheet = book.add_worksheet(_free_title(name, titles))
+            _lay_out(sheet, [header, *rows[:_ROWS_MEASURED]], name if name in to_print else None)
+            for number, row in enumerate([header, *rows]):
+                pen = bold if not number else ruled if name in to_print else plain
+                for column, value in enumerate(row):
+                    pen.write(sheet, number, column, value)
     return data.getvalue()
 
 
-def _cell(sheet: Any, value: Any) -> Any:
-    if not isinstance(value, str):
-        if value is None or len(as_text(value).replace(".", "").lstrip("0")) <= 15:
-            return value
-        value = as_text(value)  # a spreadsheet's number would round it
-    cell = WriteOnlyCell(sheet, value)
-    cell.data_type = "s"  # never a formula
-    if value[:1] in "=+-@'":
-        cell.quotePrefix = True  # nor after it is edited
-    return cell
+def _free_title(name: str, taken: set[str]) -> str:
+    """Within a spreadsheet's rules for them."""
+    plain = re.sub(r"[][:*?/\\]", "_", name)[:_LONGEST_TITLE].strip("' ") or "_"
+    options = (plain if n == 1 else f"{plain[: _LONGEST_TITLE - 6]} ({n})" for n in count(1))
+    title = next(each for each in options if each.casefold() not in {*taken, "history"})
+    taken.add(title.casefold())
+    return title
+
+
+def _lay_out(sheet: Any, top: list[Sequence[Any]], page_heading: str | None) -> None:
+    sheet.freeze_panes(1, 0)
+    sheet.repeat_rows(0)
+    sheet.fit_to_pages(1, 0)  # as many pages as it takes, each as wide as the table
+    sheet.set_footer("&C&P / &N")
+    if page_heading:
+        # The library would take "&G" and "&[Picture]" for its own, even behind an escape.
+        text = re.sub(r"&(?=G|\[)", "& ", page_heading[:_LONGEST_PAGE_HEADING])
+        sheet.set_header("&L&B " + text.replace("&", "&&"))
+    for column, values in enumerate(zip(*top, strict=True)):
+        widest = max(sum(1 + (each > "\u2e7f") for each in str(value)) for value in values)
+        sheet.set_column(column, column, min(widest + 3, _WIDEST_COLUMN))
+
+
+class _Pen:
+    """Writes cells of one look, each as what it is: text is never a formula or a link."""
+
+    def __init__(self, book: Workbook, look: dict[str, Any]) -> None:
+        self.usual = book.add_format(look) if look else None
+        self.guarded = book.add_format(look | {"quote_prefix": True})  # so that it stays text when edited
+        self.minutes, self.seconds = (
+            book.add_format(look | {"num_format": "yyyy-mm-dd hh:mm" + more}) for more in ("", ":ss")
+        )
+
+    def write(self, sheet: Any, row: int, column: int, value: Any) -> None:
+        if value is None:
+            sheet.write_blank(row, column, None, self.usual)
+        elif isinstance(value, datetime):
+            sheet.write_datetime(row, column, value, self.seconds if value.second else self.minutes)
+        elif isinstance(value, str) and value.startswith("<r>"):  # the library would pass it on as XML
+            sheet.write_rich_string(row, column, *value[:2], value[2:], *filter(None, [self.usual]))
+        elif isinstance(value, str):
+            sheet.write_string(row, column, value, self.guarded if value[:1] in "=+-@'" else self.usual)
+        elif len((text := as_text(value)).replace(".", "").lstrip("0")) > _DIGITS_KEPT:
+            sheet.write_string(row, column, text, self.usual)
+        else:
+            sheet.write_number(row, column, float(value), self.usual)

@@ -3,7 +3,6 @@ import pytest
 from scipy import stats
 
 import hfesp_jax as hf
-from hfesp_jax.algorithms.imoma import Parts, variant
 from tests.helpers import small
 
 
@@ -33,7 +32,8 @@ def test_our_nsga2_is_as_good_as_pymoos():
 
 
 def test_imoma_without_its_parts_starts_and_counts_as_nsga2():
-    bare = variant("bare", Parts(False, False, False, False, moves=0))
+    off = dict.fromkeys(("tent_start", "adaptive_probabilities", "adaptive_choice", "annealing"), False)
+    bare = hf.algorithm("imoma", moves=0, **off)
     result = hf.run(small(), bare, population=24, generations=10)
     expected = hf.run(small(), "nsga2", population=24, generations=10)
     assert (result.evaluations, result.history[0][3:]) == (expected.evaluations, expected.history[0][3:])

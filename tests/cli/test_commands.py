@@ -60,7 +60,7 @@ def test_errors_are_one_line(arguments, message, command):
     hf.write(small(), "line.json")
     status, printed, errors = command(*arguments)
     assert status > 0
-    assert (printed, errors.count("\n")) == ("", 1)
+    assert (printed.partition("\n\n")[2], errors.count("\n")) == ("", 1)  # at most what it has read
     assert message in errors
 
 

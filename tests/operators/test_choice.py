@@ -67,7 +67,7 @@ def test_schedules():
     found = jax.jit(schedules.crossover_probability, static_argnums=1)(np.float32(progress), 0.9)
     np.testing.assert_allclose(found, [1, 0.875, 0.75, 0.625, 0.5, 0.475, 0.45], rtol=1e-6)
     np.testing.assert_allclose(
-        [schedules.temperature(g) for g in (0, 1, 50)], [1e4, 9500, 1e4 * 0.95**50], rtol=1e-5
+        [schedules.temperature(g, 1e4, 0.95) for g in (0, 1, 50)], [1e4, 9500, 1e4 * 0.95**50], rtol=1e-5
     )
 
 

@@ -10,16 +10,33 @@ from collections import Counter
 import pytest
 
 import hfesp_jax as hf
+from hfesp_jax.readers.timetable import read_timetable
 from hfesp_jax.writers.template import template_instance
 from hfesp_jax.writers.write import WRITE_FORMATS
 from tests.helpers import ROOT
+from tests.readers.test_kinds import TABLE, ods, xls
 from tests.readers.test_layouts import SAMPLES
 
 TOKENS = [
     *rb'0 -1 1e999 1e-30 NaN null true [] {} "" " , ; - . 1,234 1.5 [[ =1 job times'.split(),
-    *rb"\ud800 1e99999999999999999999".split(),
+    *rb"\ud800 1e99999999999999999999 1:30 2h (min) kW Total stage due 2027-01-04".split(),
+    *rb"#N/A 1/2/27 0.333333333333333 instance 9999-12-31 step time_unit".split(),
     *(b"", b"\0", b"\xff", b"\n", b"9" * 30, b"9" * 5000, "发²".encode(), b"\xef\xbb\xbf", b"ZZ9", b"blocking"),
 ]
+
+
+PLANNERS = {
+    "matrix": "Week 7\njob;release;due;saw 1 (min);saw 2;pack (h)\n"
+    "a;4.1.2027 6:00;9;1:30;;1,5\nb;5.1.27;9;45;2h;1\nkW;;;9;2;1\n",
+    "totals": "stage,a,b,c,sum\ncut,1,2,4,7\nsew,3,1,1,5\npack,2,2,9,13\nall,6,5,14,25\n",
+    "bare": "cut sew pack\na 3 6 2\nb 5 1 4\n",
+    "routing": "Order,Step,Operation,Duration,kW\n"
+    "A,20,sew,1h 30,5\n,10,cut,45 min,\nB,10,cut,2h,2\nTotal,,,255 min,\n",
+    "collection": "instance a\n1 1\n0 7\n+++++\ninstance b\n" + SAMPLES["orlib"][0],
+    "timetable": "job,stage,machine,start,end,leave\n"
+    "dry,ferment,oak vat,0,20,\ndry,filter,plate filter,21 h,,\n",
+}
+BOOKS = {"xls": xls(TABLE), "ods": ods(TABLE)}
 
 
 def damaged(data, chance):
@@ -34,7 +51,7 @@ def damaged(data, chance):
 def damaged_inside(data, chance):
     with zipfile.ZipFile(io.BytesIO(data)) as source, zipfile.ZipFile(copy := io.BytesIO(), "w") as target:
         victim = chance.choice(
-            [name for name in source.namelist() if re.search("sheet|Strings|book|json", name)]
+            [name for name in source.namelist() if re.search("sheet|Strings|book|json|content", name)]
         )
         for name in source.namelist():
             target.writestr(name, damaged(source.read(name), chance) if name == victim else source.read(name))
@@ -42,21 +59,28 @@ def damaged_inside(data, chance):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("kind", [*WRITE_FORMATS, *SAMPLES, "result"])
+@pytest.mark.parametrize("kind", [*WRITE_FORMATS, *SAMPLES, *PLANNERS, *BOOKS, "result"])
 def test_damaged_files(kind, tmp_path):
     path, chance, outcomes = tmp_path / "file", random.Random(kind), Counter()
     if kind in WRITE_FORMATS:
         hf.write(template_instance(), path, format=kind)
+    elif kind in BOOKS or kind in PLANNERS:
+        path.write_bytes(BOOKS.get(kind) or PLANNERS[kind].encode())
     else:
         path.write_text(
             SAMPLES[kind][0] if kind in SAMPLES else (ROOT / "tests/stored/result-1.json").read_text()
         )
     clean = path.read_bytes()
     for _ in range(int(os.environ.get("HFESP_FUZZ", 120))):
-        inside = kind.startswith("xlsx") and chance.random() < 0.9
+        inside = kind.startswith(("xlsx", "ods")) and chance.random() < 0.9
         path.write_bytes((damaged_inside if inside else damaged)(clean, chance))
         try:
-            hf.check(hf.read_result(path)) if kind == "result" else hf.read(path)
+            if kind in ("result", "timetable"):
+                hf.check(
+                    hf.read_result(path) if kind == "result" else read_timetable(path, template_instance())
+                )
+            else:
+                hf.read(path, instance="b" if kind == "collection" else None)
         except hf.InputError as error:
             assert "\n" not in str(error)
             outcomes["refused"] += 1

@@ -50,7 +50,7 @@ def test_keys_and_keywords_in_any_case(tmp_path):
         ("[1, null]", "[1e-999, 1]", "too many decimal places"),
         ("[1, null]", "[" + "9" * 5000 + ", 1]", "too many digits"),
         ("[1, null]", "[" * 40 + "]" * 40, "depth of nesting: 44 is over the limit of 32"),
-        ('{"stages"', '{"format": 2, "new": 1, "stages"', "format: 2 is not known"),
+        ('{"stages"', '{"format": 99, "new": 1, "stages"', "format: 99 is not known"),
         ('{"machines"', '{"buffer": "none", "machines"', "buffer: expected 'unlimited' or 'blocking'"),
         (MINIMAL, "[]", "top level: expected an object"),
     ],

@@ -101,9 +101,9 @@ def test_thousands(read):
 
 
 def test_extra_columns_are_named_and_headings_can_be_mapped(read):
-    with pytest.warns(UserWarning, match="ignored columns 'standby'; not given: idle_power"):
-        assert read(CLEAN.replace("idle_power", "standby")).stages[0].machines[0].idle_power == 0
-    assert read(CLEAN.replace("idle_power", "待机"), columns={"idle_power": "待机"}) == EXPECTED
+    with pytest.warns(UserWarning, match="ignored columns 'asleep'; not given: idle_power"):
+        assert read(CLEAN.replace("idle_power", "asleep")).stages[0].machines[0].idle_power == 0
+    assert read(CLEAN.replace("idle_power", "休息"), columns={"idle_power": "休息"}) == EXPECTED
     with pytest.warns(UserWarning, match="ignored columns 'job notes'"):
         assert read(by_line(lambda cells: ",".join([*cells, "job notes"]))) == EXPECTED
 
@@ -113,23 +113,23 @@ def test_extra_columns_are_named_and_headings_can_be_mapped(read):
     [
         ("idle_power", "idle_powr", "row 1, column I: unknown column 'idle_powr'; if it is idle_power"),
         ("idle_power", "job", "row 1, column I: a second column for job"),
-        ("processing_time", "hours", "row 1: no column processing_time"),
-        ("processing_time,release_time", "processing_time (min),release_time (h)", "the units differ"),
+        ("processing_time", "effort", "row 1: no column processing_time"),
+        ("processing_time,release_time", "processing_time (shifts),release_time (h)", "the units differ"),
         (
             "1,2,blocking,2,20",
             "1,2,blocking,2,21",
             r"row 5, column H .* 21 for 'ferment', 'F1' contradicts 20 in row 2",
         ),
         ("4.5,,,,12.5,4", "4,5,,,,12.5,", "row 3: 10 fields under a header of 9"),
-        ("4.5", "4.5h", r"row 3, column D \(processing_time\): expected a number, found '4.5h'"),
+        ("4.5", "4.5x", r"row 3, column D \(processing_time\): expected a number, found '4.5x'"),
         ("4.5", "-4.5", "row 3, column D .* negative"),
         ("4.5", "", "row 3, column D .* the time is missing"),
         ("0,blocking", "0,blocked", "row 2, column F .* expected 'unlimited' or 'blocking'"),
         ("NA,ferment,F1", "NA,ferment,f1", "row 5, column C .* 'f1' is spelt 'F1' in row 2"),
         ("NA,filter", "NA,Filter", "row 6, column B .* 'Filter' is spelt 'filter' in row 4"),
         ("NA,filter", '"N\nA",filter', "row 6, column A .* line break"),
-        ("NA,filter", ",filter", "row 6, column A .* the name is missing"),
-        ("NA,filter,X1,2,2,,,,", "", "job 'NA', stage 'filter': no eligible machine"),
+        ("007,ferment,F1", ",ferment,F1", "row 2, column A .* the name is missing"),
+        ("NA,filter,X1,2,2,,,,", "NA,filter,X1,-,,,,,", "job 'NA', stage 'filter': no eligible machine"),
     ],
 )
 def test_faults_name_row_column_and_cause(old, new, message, read):

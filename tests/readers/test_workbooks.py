@@ -6,7 +6,9 @@ import pytest
 
 import hfesp_jax as hf
 from hfesp_jax import limits
+from hfesp_jax.writers.instance_tables import matrix_sheets
 from hfesp_jax.writers.template import template_instance
+from hfesp_jax.writers.workbook import to_bytes
 from tests.helpers import shared
 
 
@@ -63,14 +65,13 @@ def test_cells_mean_what_they_show(edited):
             r"sheet 'times', row 2, column C \(steel tank\): .*formula with no stored value",
         ),
         (put("times", "C2", "#N/A"), "row 2, column C .* expected a number"),
-        (put("times", "C2", datetime.time(1, 30)), "row 2, column C .* expected a number"),
+        (put("times", "C2", datetime.date(2027, 1, 4)), "row 2, column C .* expected a number"),
         (put("times", "A3", "dry"), "row 3, column A .* has a row already"),
-        (put("times", "A5", "Total"), "row 5, column A .* a row of totals"),
+        (put("times", "A5", "Total"), "row 5 .* a row of totals"),
         (put("times", "C1", "steal tank"), "sheet 'times', row 1: no column for the machine 'steel tank'"),
         (put("times", "B1", "relase_time"), "unknown column 'relase_time'"),
         (put("machines", "D1", "idle_powr"), "sheet 'machines', row 1, column D: unknown column 'idle_powr'"),
         (put("machines", "B2", "fermant"), "row 2, column B .* the sheet of stages has no 'fermant'"),
-        (lambda book: setattr(book["machines"], "title", "machnes"), "unknown sheet 'machnes'"),
     ],
 )
 def test_faults(change, message, edited):
@@ -82,10 +83,23 @@ def test_a_bare_matrix(edited):
     def change(book):
         del book["machines"], book["stages"]
 
-    with pytest.warns(UserWarning, match="no sheet of"):
-        with pytest.raises(hf.InputError, match=r"found 5 machines .* --machines-per-stage"):
-            edited(change)
-        assert edited(change, machines_per_stage=[2, 1, 2]).jobs == template_instance().jobs
+    with pytest.raises(hf.InputError, match=r"found 5 machines .* --machines-per-stage"):
+        edited(change)
+    assert edited(change, machines_per_stage=[2, 1, 2]).jobs == template_instance().jobs
+
+
+def test_a_misspelt_sheet_is_known_by_its_header(edited):
+    assert edited(lambda book: setattr(book["machines"], "title", "machnes")) == template_instance()
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", ["c", "Total Ltd", "Max", "kW"])
+def test_the_first_release_may_have_stored_any_job_in_a_matrix(name, tmp_path):
+    last = 4 if name == "Total Ltd" else 3
+    jobs = [hf.Job(each, [[time]] * 3) for each, time in (("a", 1), ("b", 2), (name, last))]
+    instance = hf.Instance(hf.from_arrays([[1, 1, 1]]).stages, jobs)
+    (tmp_path / "old.xlsx").write_bytes(to_bytes(matrix_sheets(instance)))
+    assert hf.read(tmp_path / "old.xlsx") == instance
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -6,36 +6,30 @@ import shutil
 import pytest
 from selenium import webdriver
 from selenium.webdriver.common.by import By
+from selenium.webdriver.support.ui import WebDriverWait
 
 import hfesp_jax as hf
 from hfesp_jax.model.result import Bound, Milestone
 from hfesp_jax.model.simulation import simulate
+from hfesp_jax.readers.timetable import read_timetable
 from hfesp_jax.writers.report import report_html
 
 NAMES = "<b>x</b>", "</script><script>document.title='run'</script>", "发酵 $a_$"
 
 
 @pytest.fixture(scope="module")
-def page(tmp_path_factory):
+def downloads(tmp_path_factory):
+    return tmp_path_factory.mktemp("downloads")
+
+
+@pytest.fixture(scope="module")
+def browser(downloads):
     browser, driver = shutil.which("chromium") or shutil.which("chromium-browser"), shutil.which("chromedriver")
     if not (browser and driver):
         pytest.skip("needs chromium and chromedriver on the PATH")
-    stages = [
-        hf.Stage(NAMES[0], [hf.Machine(NAMES[2], 2, 1)], "blocking"),
-        hf.Stage("last", [hf.Machine("fast", 9, 1), hf.Machine("slow", 1, 1)]),
-    ]
-    jobs = [hf.Job(name, [[1], [3, 8]], release) for name, release in zip(NAMES, (0, 0, 12), strict=True)]
-    instance = hf.Instance(stages, jobs, NAMES[1])
-    schedules = [simulate(instance, range(3), [[0, machine]] * 3) for machine in (0, 1)]
-    history = [Milestone(0, 1, 0.1, 30, 99), Milestone(9, 9, 0.5, 16, 40)]
-    result = hf.Result(
-        instance, schedules, "anneal", bound=Bound(16, 30, [(16, 60), (25, 30)]), history=history
-    )
-    path = tmp_path_factory.mktemp("report") / "report.html"
-    path.write_text(report_html(result, schedules[0]), encoding="utf-8")
-
     options = webdriver.ChromeOptions()
     options.binary_location = browser
+    options.add_experimental_option("prefs", {"download.default_directory": str(downloads)})
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
     flags = (
         "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
@@ -50,8 +44,30 @@ def page(tmp_path_factory):
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         options.add_argument("--no-sandbox")
     with webdriver.Chrome(options, webdriver.ChromeService(driver)) as session:
-        session.get(path.as_uri())
         yield session
+
+
+def example(units=None):
+    stages = [
+        hf.Stage(NAMES[0], [hf.Machine(NAMES[2], 2, 1)], "blocking"),
+        hf.Stage("last", [hf.Machine("fast", 9, 1), hf.Machine("slow", 1, 1)]),
+    ]
+    jobs = [hf.Job(name, [[1], [3, 8]], release) for name, release in zip(NAMES, (0, 0, 12), strict=True)]
+    instance = hf.Instance(stages, jobs, NAMES[1], units)
+    schedules = [simulate(instance, range(3), [[0, machine]] * 3) for machine in (0, 1)]
+    history = [Milestone(0, 1, 0.1, 30, 99), Milestone(9, 9, 0.5, 16, 40)]
+    return hf.Result(instance, schedules, "anneal", bound=Bound(16, 30, [(16, 60), (25, 30)]), history=history)
+
+
+def opened(browser, path, result, chosen):
+    path.write_text(report_html(result, result.schedules[chosen]), encoding="utf-8")
+    browser.get(path.as_uri())
+    return browser
+
+
+@pytest.fixture
+def page(browser, tmp_path):
+    return opened(browser, tmp_path / "report.html", example(), 0)
 
 
 def found(page, selector):
@@ -83,3 +99,34 @@ def test_a_click_shows_that_timetable_with_details_on_hover(page):
         assert found(page, "#usage tbody td:nth-child(3)")[busy_row].text == "3"
     kinds = "processing", "blocked", "idle"
     assert len({found(page, f"#gantt .{kind}")[0].value_of_css_property("fill") for kind in kinds}) == 3
+
+
+def test_it_opens_on_the_chosen_plan_and_its_gain(browser, tmp_path):
+    page = opened(browser, tmp_path / "report.html", example(hf.Units("h", "kW", "2027-01-04T06:00")), 1)
+    assert found(page, "#scores")[0].text == "Plan 2: makespan 25 h (ends 2027-01-05 07:00), energy 40 kWh"
+    assert (
+        found(page, "#gain")[0].text == "63 kWh (61.2%) less energy than the fastest plan, and ends 9 h later"
+    )
+    tops = [found(page, each)[0].location["y"] for each in ("#gain", "#gantt", "#front", "#summary")]
+    assert tops == sorted(tops)
+    assert "blocked from 2027-01-04 08:00 to 2027-01-04 15:00" in tips_of(page, "#gantt .blocked")
+    assert page.get_log("browser") == []
+
+
+def test_finding_a_job(page):
+    found(page, "#find")[0].send_keys("发酵")
+    assert len(found(page, "#gantt .found")) == 2
+    assert found(page, "#route")[0].text == f"{NAMES[2]}: {NAMES[2]} from 12 to 13, then fast from 13 to 16"
+    found(page, "#find")[0].send_keys("?")
+    assert (found(page, "#gantt .found"), found(page, "#route")[0].text) == ([], "No job has that name.")
+
+
+@pytest.mark.parametrize(("units", "index"), [(None, 0), (hf.Units("s", "W", "2027-01-04T06:00"), 1)])
+def test_any_points_timetable_downloads(units, index, browser, downloads, tmp_path):
+    result = example(units)
+    page = opened(browser, tmp_path / "report.html", result, 1 - index)
+    found(page, ".point")[index].click()
+    found(page, "#download")[0].click()
+    file = downloads / f"timetable-{index + 1}.csv"
+    WebDriverWait(page, 60, 0.05).until(lambda _: file.exists() and file.stat().st_size)
+    assert read_timetable(file, result.instance) == result.schedules[index]

@@ -51,7 +51,7 @@ def step(key: Array, state: State, problem: Problem, progress: Array | float, *,
     ending = (by_budget > by_age[0]) & (phase[0] > _LATE) & due
     positions = _adopt_better(state, aims, ending | (anew & goal.resumes))
 
-    temperature = goal.hot[:, None] * (goal.cold / goal.hot)[:, None] ** phase
+    temperature = parts.heat * goal.hot[:, None] * (goal.cold / goal.hot)[:, None] ** phase
     plan = Plan(
         chance.nth(chance.bits(keys[1], chains, 1), numbers), temperature, phase > goal.waits_from[:, None]
     )

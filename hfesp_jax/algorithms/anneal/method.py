@@ -73,9 +73,10 @@ class Annealing(Method):
         return Certificate(self.instance, np.asarray(state.prices.lines), np.asarray(state.prices.shares))
 
 
-def variant(name: str, parts: Parts) -> Algorithm:
+def build(name: str, **parameters: Any) -> Algorithm:
     """Row order, which suits every instance, until the driver asks for one instance's own."""
-    return _algorithm(name, replace(parts, operation_order=False, dispatch=False), parts)
+    allowed = Parts(**parameters)
+    return _algorithm(name, replace(allowed, operation_order=False, dispatch=False), allowed)
 
 
 @cache
@@ -92,6 +93,3 @@ def _algorithm(name: str, parts: Parts, allowed: Parts) -> Algorithm:
         _defaults=DEFAULTS,
         _method=partial(Annealing, allowed),
     )
-
-
-ALGORITHM = variant("anneal", Parts())

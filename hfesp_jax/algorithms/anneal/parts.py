@@ -12,8 +12,9 @@ FEW_JOBS, _FEW_WITHOUT_ENERGY = 16, 10
 
 @dataclass(frozen=True)
 class Parts:
-    """An ablation turns one off; `suited_to` turns off those that an instance has no use for."""
+    """Its parameters. An ablation turns a part off, and `suited_to` those that an instance has no use for."""
 
+    heat: float = 1.0  # a factor on all temperatures
     energy: bool = True
     operation_order: bool = True
     dispatch: bool = True

@@ -1,13 +1,16 @@
 """A timetable as a Gantt chart."""
 
+import math
+from datetime import UTC, datetime
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.dates import AutoDateLocator, num2date
 from matplotlib.patches import Patch
 
+from ...model.display import Display, labelled
 from ...model.instance import ticks_of
-from ...model.numbers import as_text
 from ...model.schedule import Schedule
 from .axes import axes_or_new
 from .colours import JOB_COLOURS
@@ -49,7 +52,8 @@ def plot_gantt(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
     boxes = [_bar(row, start, end, 0.38) for row, start, end, _, _ in bars]
     ax.add_collection(PolyCollection(boxes, facecolors=colours, edgecolors="#333333", linewidths=edge))
 
-    horizon = float(schedule.makespan) * 1.01 or 1.0
+    origin = min(start for start, _ in spans.values())
+    horizon = (float(schedule.makespan) - origin) * 1.01 or 1.0
     characters_per_unit = (
         0.9
         * ax.get_position().width
@@ -69,16 +73,35 @@ def plot_gantt(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
         ax.axhline(offset - 0.5, color="#888888", linewidth=0.6)
     named = range(0, len(machines), -(-len(machines) // _MOST_NAMED_ROWS))
     ax.set_yticks(named, [" · ".join(shortened(name, 24) for name in machines[row]) for row in named], **style)
-    ax.set(xlim=(0, horizon), ylim=(len(machines) - 0.5, -0.5), xlabel="time")
-    scores = f"makespan {as_text(schedule.makespan)}, energy {as_text(schedule.energy)}"
-    ax.set_title(f"{shortened(instance.name)}: {scores}", loc="left", **style)
+    display = Display(instance)
+    ax.set(xlim=(origin, origin + horizon), ylim=(len(machines) - 0.5, -0.5))
+    if isinstance(display.moment(math.ceil(origin + horizon)), datetime):
+        _label_with_clock(ax, display, origin, origin + horizon)
+    else:
+        ax.set_xlabel(labelled("time", display.time_unit))
+        ax.ticklabel_format(axis="x", style="plain", useOffset=False)
+    scores = display.scores_text(schedule.makespan, schedule.energy)
+    ax.set_title(f"{shortened(instance.name)}: {scores}", loc="left", pad=22, **style)
     keys = [
         Patch(facecolor=JOB_COLOURS[0], label="processing"),
         Patch(label="blocked", **_BLOCKED),
         Patch(label="idle", **_IDLE),
     ]
-    ax.legend(handles=keys, ncols=3, loc="lower right", bbox_to_anchor=(1, 1), frameon=False, borderaxespad=0)
+    ax.legend(handles=keys, ncols=3, loc="lower left", bbox_to_anchor=(0, 1), frameon=False, borderaxespad=0)
     return ax
+
+
+def _label_with_clock(ax: Axes, display: Display, first: float, last: float) -> None:
+    """The axis stays in the instance's own numbers, for whoever draws more on it."""
+    ends = display.moment(first), display.moment(last)
+    marks = [each.replace(tzinfo=None) for each in num2date(AutoDateLocator(tz=UTC).tick_values(*ends), tz=UTC)]
+    marks = [each for each in marks if ends[0] <= each <= ends[1]] or [ends[0]]
+    hours = "%H:%M:%S" if any(each.second for each in marks) else "%H:%M"
+    labels = [
+        f"{each:{hours}}" + (f"\n{each:%Y-%m-%d}" if not n or each.date() != marks[n - 1].date() else "")
+        for n, each in enumerate(marks)
+    ]
+    ax.set_xticks([(each - display.start).total_seconds() / display.seconds for each in marks], labels)
 
 
 def _bar(row: int, start: float, end: float, half: float) -> list[tuple[float, float]]:

@@ -5,7 +5,32 @@ const data = JSON.parse(byId("data").textContent);
 const tips = new WeakMap();
 const ROW = 26;
 const MOST_LABELS = 3000;
+const DENSE = 2; // pixels for a typical bar, below which its outline would hide its colour
+const MOST_LISTED = 3; // jobs whose routes are spelt out
+const CLOCK_STEPS = [1, 5, 15, 30, 60, 300, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400]; // seconds
+const { units } = data;
 let shown = data.chosen;
+let bars = []; // each a job's number and its rectangle
+
+const labelled = (name, kind) => (units[kind] ? `${name} (${units[kind]})` : name);
+
+// A time as the timetable's files give it: on the clock, if there is one.
+function moment(time) {
+  if (units.start === null) return String(time);
+  const micros = Math.round(time * units.seconds * 1e6 + (units.start % 1) * 1e6), part = micros % 1e6;
+  const text = new Date((Math.floor(units.start) + (micros - part) / 1e6) * 1000).toISOString().slice(0, 19);
+  const fraction = part ? `.${String(part).padStart(6, "0")}` : "";
+  return (text + fraction).replace("T", " ").replace(/:00$/, "");
+}
+
+function timeTicks(low, high, count) {
+  if (units.start === null) return ticks(low, high, count).map((time) => [time, time]);
+  const [first, last] = [low, high].map((time) => units.start + time * units.seconds), rough = (last - first) / count;
+  const step = CLOCK_STEPS.find((each) => each >= rough) ?? Math.ceil(rough / 86400) * 86400;
+  const marks = [];
+  for (let at = Math.ceil(first / step) * step; at <= last; at += step) marks.push((at - units.start) / units.seconds);
+  return marks.map((time) => [time, moment(time).slice(5)]);
+}
 
 function add(parent, tag, attributes = {}, text = null) {
   const node = document.createElementNS(parent.namespaceURI, tag);
@@ -54,14 +79,13 @@ function stairs(points, x, y) {
 }
 
 function describe(index) {
-  const [makespan, energy] = data.solutions[index].point;
-  return `solution ${index + 1}: makespan ${makespan}, energy ${energy}`;
+  return `solution ${index + 1}: ${data.solutions[index].scores}`;
 }
 
 function drawFront() {
   const svg = byId("front");
   const points = data.solutions.map((solution) => solution.point.map(Number));
-  const [x, y] = axes(svg, [...points, ...data.bound], "makespan", "energy");
+  const [x, y] = axes(svg, [...points, ...data.bound], labelled("makespan", "time"), labelled("energy", "energy"));
   byId("bound-key").hidden = !data.bound.length;
   if (data.bound.length) {
     // Between two makespans only the later one's bound is sure, so each step drops first.
@@ -82,15 +106,20 @@ function drawConvergence() {
   ["makespan", "energy"].forEach((name, column) => {
     const svg = byId(`best-${name}`);
     const points = data.history.map((moment) => [moment[0], moment[column + 1]]);
-    add(svg, "path", { class: "curve", d: stairs(points, ...axes(svg, points, "seconds", `least ${name}`)) });
+    const label = labelled(`least ${name}`, column ? "energy" : "time");
+    add(svg, "path", { class: "curve", d: stairs(points, ...axes(svg, points, "seconds", label)) });
   });
 }
 
 function drawGantt() {
   const svg = byId("gantt"), { point, operations } = data.solutions[shown];
   const width = (byId("scroller").clientWidth - 2) * 2 ** byId("zoom").value;
-  const bottom = data.machines.length * ROW, horizon = Number(point[0]) || 1;
-  const x = (time) => 8 + (time / horizon) * (width - 30);
+  const origin = operations.reduce((least, operation) => Math.min(least, operation[2]), Infinity);
+  const bottom = data.machines.length * ROW, length = point[0] - origin || 1;
+  const x = (time) => 8 + ((time - origin) / length) * (width - 50);
+  const busy = operations.reduce((sum, operation) => sum + (operation[3] - operation[2]), 0);
+  svg.classList.toggle("dense", x(origin + busy / operations.length) - x(origin) < DENSE);
+  bars = [];
   svg.replaceChildren();
   svg.setAttribute("width", width);
   svg.setAttribute("height", bottom + 20);
@@ -98,16 +127,16 @@ function drawGantt() {
     id: "hatch", width: 5.5, height: 5.5, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)",
   });
   add(hatch, "path", { d: "M0 0H4V6H0Z", fill: "var(--blocked)" });
-  for (const time of ticks(0, horizon, width / 90)) {
+  for (const [time, label] of timeTicks(origin, origin + length, width / 110)) {
     add(svg, "line", { class: "grid", x1: x(time), x2: x(time), y1: 0, y2: bottom });
-    add(svg, "text", { x: x(time), y: bottom + 14, "text-anchor": "middle" }, time);
+    add(svg, "text", { x: x(time), y: bottom + 14, "text-anchor": x(time) < 40 ? "start" : "middle" }, label);
   }
 
   function bar(kind, row, from, to, height, heading) {
     const rect = add(svg, "rect", {
       class: kind, x: x(from), y: (row + 0.5) * ROW - height / 2, width: Math.max(x(to) - x(from), 0.5), height,
     });
-    tips.set(rect, () => `${heading}${data.machines[row].join(" · ")}\n${kind} from ${from} to ${to}`);
+    tips.set(rect, () => `${heading}${data.machines[row].join(" · ")}\n${kind} from ${moment(from)} to ${moment(to)}`);
     return rect;
   }
 
@@ -118,7 +147,9 @@ function drawGantt() {
     if (Number(start) > leftAt.get(row)) bar("idle", row, leftAt.get(row), start, 6, "");
     leftAt.set(row, leave);
     if (Number(leave) > end) bar("blocked", row, end, leave, 13, `${name}\n`);
-    bar("processing", row, start, end, 20, `${name}\n`).setAttribute("fill", data.colours[job % data.colours.length]);
+    const rect = bar("processing", row, start, end, 20, `${name}\n`);
+    rect.setAttribute("fill", data.colours[job % data.colours.length]);
+    bars.push([job, rect]);
     const letters = name.length + (name.match(/[\u2e80-\uffff]/g) ?? []).length;
     if (x(end) - x(start) > 6.6 * letters + 2 && labels++ < MOST_LABELS) {
       add(svg, "text", { x: (x(start) + x(end)) / 2, y: (row + 0.5) * ROW + 4, "text-anchor": "middle" }, name);
@@ -129,10 +160,41 @@ function drawGantt() {
       add(svg, "line", { class: "divider", x1: 0, x2: width, y1: row * ROW, y2: row * ROW });
     }
   });
+  find();
+}
+
+// Marks the job of that name, or else those whose names hold the text.
+function find() {
+  const text = byId("find").value.trim().toLowerCase(), names = data.jobs.map((name) => name.toLowerCase());
+  const fits = names.includes(text) ? (name) => name === text : (name) => text && name.includes(text);
+  const jobs = new Set(names.flatMap((name, job) => (fits(name) ? [job] : [])));
+  for (const [job, rect] of bars) rect.classList.toggle("found", jobs.has(job));
+  byId("gantt").classList.toggle("finding", jobs.size > 0);
+  const route = (job) =>
+    data.solutions[shown].operations
+      .filter((operation) => operation[0] === job)
+      .map(([, row, start, end]) => `${data.machines[row][1]} from ${moment(start)} to ${moment(end)}`);
+  const lines = [...jobs].slice(0, MOST_LISTED).map((job) => `${data.jobs[job]}: ${route(job).join(", then ")}`);
+  if (jobs.size > MOST_LISTED) lines.push(`and ${jobs.size - MOST_LISTED} more`);
+  byId("route").textContent = text && !jobs.size ? "No job has that name." : lines.join("\n");
+  const first = bars.find(([job]) => jobs.has(job));
+  if (first) byId("scroller").scrollLeft = first[1].getAttribute("x") - 60;
+}
+
+function download() {
+  // As in our own CSV: an apostrophe keeps a spreadsheet from running a name.
+  const name = (text) => `"${(text !== "-" && /^'*[=+\-@]/.test(text) ? `'${text}` : text).replaceAll('"', '""')}"`;
+  const rows = data.solutions[shown].operations.map(([job, row, ...times]) =>
+    [...[data.jobs[job], ...data.machines[row]].map(name), ...times.map(moment)].join(","));
+  const file = new Blob([`\ufeffjob,stage,machine,start,end,leave\n${rows.join("\n")}\n`], { type: "text/csv" });
+  const link = add(document.body, "a", { href: URL.createObjectURL(file), download: `timetable-${shown + 1}.csv` });
+  link.click();
+  link.remove();
 }
 
 function drawUsage() {
-  const body = byId("usage").tBodies[0], { point, usage } = data.solutions[shown];
+  const body = byId("usage").tBodies[0], { usage } = data.solutions[shown];
+  const longest = Math.max(...usage.map((row) => Number(row[1]) + Number(row[2]) + Number(row[3])));
   const mostEnergy = Math.max(...usage.map((row) => Number(row[4]) + Number(row[5])));
   body.replaceChildren();
   usage.forEach((values, machine) => {
@@ -140,7 +202,7 @@ function drawUsage() {
     for (const text of [...data.machines[machine], ...values]) add(row, "td", {}, text);
     const [, processing, blocked, idle, processingEnergy, idleEnergy] = values;
     const energies = { processing: processingEnergy, idle: idleEnergy };
-    for (const [parts, whole] of [[{ processing, blocked, idle }, Number(point[0])], [energies, mostEnergy]]) {
+    for (const [parts, whole] of [[{ processing, blocked, idle }, longest], [energies, mostEnergy]]) {
       const cell = add(row, "td", { class: "bars" });
       for (const [kind, value] of Object.entries(parts)) {
         add(cell, "i", { class: kind, style: `width: ${(150 * value) / (whole || 1)}px` });
@@ -152,6 +214,8 @@ function drawUsage() {
 function show(index) {
   shown = byId("solution").selectedIndex = index;
   document.querySelectorAll(".point").forEach((dot, n) => dot.classList.toggle("chosen", n === index));
+  byId("scores").textContent = describe(index).replace("solution", "Plan");
+  byId("gain").textContent = data.solutions[index].gain.replace(/^the/, "The");
   drawGantt();
   drawUsage();
 }
@@ -166,8 +230,12 @@ document.addEventListener("mousemove", ({ target, clientX, clientY }) => {
 });
 byId("solution").addEventListener("change", (event) => show(event.target.selectedIndex));
 byId("zoom").addEventListener("input", drawGantt);
+byId("find").addEventListener("input", find);
+byId("download").addEventListener("click", download);
 addEventListener("resize", drawGantt);
 
+for (const cell of document.querySelectorAll("[data-unit]")) cell.textContent = labelled(cell.textContent, cell.dataset.unit);
+for (const name of data.jobs) add(byId("jobs"), "option", { value: name });
 for (const line of data.summary) add(byId("summary"), "li", {}, line);
 for (const machine of data.machines) add(byId("rows"), "div", { title: machine.join(" · ") }, machine.join(" · "));
 drawFront();

@@ -1,0 +1,120 @@
+"""What planners call our columns, sheets and units, in English, Chinese and German."""
+
+import re
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from .tables import FIELDS, UNIT_FIELDS
+from .text import keyword
+
+SEQUENCE = "sequence"
+ALL_FIELDS = (*FIELDS, *UNIT_FIELDS, SEQUENCE)
+
+# Where several columns could be one field, the earlier word wins.
+_WORDS = {
+    "job": """order workorder productionorder shoporder wo batch lot task item part product article sku
+        name auftrag fertigungsauftrag auftrags fa charge los teil artikel produkt werkstück 工件 作业 订单
+        工单 任务 批次 批 产品 零件 物料 id no nr number # 编号 序号""",
+    "stage": """operation op process processstep step phase department arbeitsgang arbeitsschritt vorgang
+        stufe prozess prozessschritt schritt fertigungsstufe 工序 阶段 工艺 工步 步骤 工段""",
+    "machine": """resource equipment workcenter workcentre workstation station mc maschine maschinen anlage
+        ressource arbeitsplatz betriebsmittel 机器 设备 机床 机台 工位 资源""",
+    "processing_time": """processtime proctime runtime operationtime optime worktime duration cycletime pt
+        time hours minutes bearbeitungszeit bearbeitungsdauer prozesszeit laufzeit vorgabezeit dauer zeit
+        stunden minuten 加工时间 加工时长 处理时间 作业时间 工时 时长 用时 耗时 时间""",
+    "release_time": """release releasedate rj released readytime readydate ready arrival arrivaltime
+        arrivaldate earlieststart availablefrom available freigabe freigabezeit freigabedatum
+        freigabetermin frühesterstart frühesterbeginn verfügbarab bereitstellung ankunft ankunftszeit
+        释放时间 释放日期 到达时间 投放时间 下达时间 下达日期 最早开始 最早开始时间 就绪时间""",
+    "buffer": "buffertype puffer zwischenlager 缓冲 缓冲区 缓存",
+    "transport_time": """transport transfertime transfer traveltime movetime transportzeit übergangszeit
+        运输时间 转运时间 搬运时间""",
+    "processing_power": """power workingpower runningpower operatingpower activepower ratedpower leistung
+        bearbeitungsleistung betriebsleistung nennleistung anschlussleistung 加工功率 运行功率 工作功率
+        额定功率 功率""",
+    "idle_power": """idle standby standbypower noloadpower leerlauf leerlaufleistung standbyleistung
+        空闲功率 空载功率 待机功率 空转功率 待机""",
+    SEQUENCE: """seq position pos operationsequence opseq routingstep reihenfolge folge arbeitsfolge avo ag vorg
+        顺序 工序顺序 次序 step operation op stage schritt arbeitsgang vorgang 工序 步骤 order""",
+}
+_RANKS = {name: [name.replace("_", ""), *_WORDS.get(name, "").split()] for name in ALL_FIELDS}
+_NAMED = ("job", "stage", "machine", SEQUENCE)
+_NAME_ENDINGS = "name bezeichnung 名称 名"
+_NUMBER_ENDINGS = "id no nr number num nummer code # 编号 序号 编码 代码 号"
+_BRACKETED = re.compile(r"(.*?)\s*[(\[（【]([^()\[\]（）【】]*)[)\]）】]\s*", re.DOTALL)  # noqa: RUF001
+_TRAILING = re.compile(r"(.+?)(?:[\s_]in[\s_]|\s*[/,]\s*|[\s_])(\w+)\.?", re.DOTALL)
+
+_TIME_WORDS = {
+    "s": "s sec secs second seconds sek sekunde sekunden 秒 秒钟",
+    "min": "min mins minute minutes minuten 分 分钟",
+    "h": "h hr hrs hour hours std stunde stunden 时 小时",
+    "d": "d day days tag tage tagen 天 日",
+}
+_TIME_UNITS = {word: unit for unit, words in _TIME_WORDS.items() for word in words.split()}
+_POWER_UNITS = {"w": "W", "watt": "W", "watts": "W", "瓦": "W", "kw": "kW", "kilowatt": "kW", "千瓦": "kW"}
+UNIT_WORDS = "unit", "units", "uom", "einheit", "zeiteinheit", "单位", "时间单位"
+SHEETS = {
+    "times": "times processingtimes processingtime zeiten bearbeitungszeiten 加工时间 工时",
+    "machines": "machines machine resources equipment maschinen anlagen 机器 设备",
+    "stages": "stages stage stufen arbeitsgänge 工序 阶段",
+    "jobs": "jobs orders aufträge 订单 工件",
+}
+
+
+class Heading(NamedTuple):
+    text: str  # without its unit
+    unit: str | None  # of time or of power
+    unknown_unit: str | None  # whatever else stands in brackets
+
+
+def time_unit(text: str) -> str | None:
+    return _TIME_UNITS.get(text.strip(" .").casefold())
+
+
+def power_unit(text: str) -> str | None:
+    return "MW" if text.strip() == "MW" else _POWER_UNITS.get(text.strip().casefold())
+
+
+@lru_cache(maxsize=4096)
+def _split(text: str) -> Heading:
+    if bracketed := _BRACKETED.fullmatch(text):
+        unit = time_unit(bracketed[2]) or power_unit(bracketed[2])
+        return Heading(bracketed[1], unit, None if unit else bracketed[2])
+    # "Oven S" and "Line D" are names.
+    trailing = _TRAILING.fullmatch(text)
+    if (
+        trailing
+        and (unit := time_unit(trailing[2]) or power_unit(trailing[2]))
+        and (len(trailing[2]) > 1 or _ranks(trailing[1]))
+    ):
+        return Heading(trailing[1], unit, None)
+    return Heading(text, (time_unit(text) or power_unit(text)) if len(text) > 1 else None, None)
+
+
+def split(heading: Any) -> Heading:
+    return _split(heading[:200] if isinstance(heading, str) else "")
+
+
+def meanings(heading: Any) -> dict[str, int]:
+    """The fields that a heading may name, each with a rank: 0 for our own word."""
+    text, unit, _ = split(heading)
+    found = _ranks(text)
+    if not found and unit and (not text or power_unit(text) or time_unit(text)):  # a bare kW
+        return {"processing_power" if power_unit(unit) else "processing_time": 100}
+    return found
+
+
+@lru_cache(maxsize=4096)
+def _ranks(text: str) -> dict[str, int]:
+    word = squeezed(text)
+    found = {name: words.index(word) for name, words in _RANKS.items() if word in words}
+    for endings, fields, penalty in (_NAME_ENDINGS, _NAMED[:3], 1), (_NUMBER_ENDINGS, _NAMED, 50):
+        for stem in {word.removesuffix(ending) for ending in endings.split()} - {word}:
+            for name in fields:
+                if stem in _RANKS[name]:
+                    found.setdefault(name, _RANKS[name].index(stem) + penalty)
+    return found
+
+
+def squeezed(text: str) -> str:
+    return re.sub(r"[_.:'’]", "", keyword(text))

@@ -1,0 +1,63 @@
+"""The options of `read` that bear on tables."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from .. import limits
+from ..errors import InputError, quote
+from ..files import headings
+from ..files.headings import time_unit
+from ..files.text import keyword
+from ..model.numbers import MOST_DIGITS, whole
+from ..model.units import SECONDS
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    columns: Mapping[str, str] = field(default_factory=dict)  # our field, and the user's heading for it
+    decimal: str | None = None
+    per_stage: int | Sequence[int] | None = None
+    time_unit: str | None = None
+    decimals: int | None = None
+    stage_order_given: bool = False
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"decimal: expected '.' or ',', found {quote(self.decimal)}")
+        for name in self.columns:
+            if name not in headings.ALL_FIELDS:
+                raise InputError(
+                    f"columns: expected one of {', '.join(headings.ALL_FIELDS)}, found {quote(name)}"
+                )
+        if self.time_unit is not None:
+            if not (unit := time_unit(str(self.time_unit))):
+                raise InputError(
+                    f"time_unit: expected one of {', '.join(SECONDS)}, found {quote(self.time_unit)}"
+                )
+            object.__setattr__(self, "time_unit", unit)
+        if self.decimals is not None:
+            limits.require_at_most(whole(self.decimals, "decimals"), MOST_DIGITS, "decimals")
+
+    def meanings(self, heading: Any) -> dict[str, int]:
+        """As `headings.meanings`; the user's own headings come first, and replace ours."""
+        word = keyword(str(heading or "")[:200])
+        own = {name: -1 for name, text in self.columns.items() if word and word == keyword(text)}
+        return own or {
+            name: rank for name, rank in headings.meanings(heading).items() if name not in self.columns
+        }
+
+    def assign(self, cells: Sequence[Any], wanted: Sequence[str]) -> dict[str, int]:
+        """The column of each wanted field that a header names. A column serves one field."""
+        offers = [
+            (rank > 0, name == headings.SEQUENCE, rank, column, name)
+            for column, cell in enumerate(cells)
+            if cell is not None
+            for name, rank in self.meanings(cell).items()
+            if name in wanted
+        ]
+        found: dict[str, int] = {}
+        for *_, column, name in sorted(offers):
+            if name not in found and column not in found.values():
+                found[name] = column
+        return found

@@ -1,0 +1,139 @@
+"""An edited timetable, from CSV or a workbook. It is taken as it stands; `check` judges it."""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from fractions import Fraction
+from typing import Any
+
+from .. import limits
+from ..errors import InputError, quote
+from ..files import headings
+from ..files.disk import PathLike, blaming
+from ..model.check import measures_of
+from ..model.display import Display
+from ..model.instance import Instance, ticks_of
+from ..model.numbers import as_fraction, exact
+from ..model.schedule import Operation, Schedule
+from ..model.units import SECONDS
+from . import cells
+from .columns import Values
+from .csv_text import rows_of
+from .grid import HEADER_DEPTH, Grid, Row
+from .options import TableOptions
+from .read import as_text, contents, open_book
+
+_MOMENTS = {
+    "start": ("start", "starttime", "begin", "beginn", "开始", "开始时间"),
+    "end": ("end", "endtime", "finish", "ende", "结束", "结束时间"),
+    "leave": ("leave",),
+}
+_NEEDED = "job", "machine", "start"
+_CLOCK_NOISE = Fraction(1, 1000)  # seconds; a spreadsheet's dates are floats
+
+
+def read_timetable(path: PathLike, instance: Instance) -> Schedule:
+    """A missing stage, end or leave is the one that follows from the rest."""
+    with blaming(path):
+        grid, header = _found(contents(path, limits.INSTANCE_BYTES))
+        columns, rows = _columns(grid.rows[header]), grid.rows[header + 1 :]
+        if not rows:
+            raise InputError(f"{grid.place(grid.rows[header])}: no rows follow the header")
+        reader = _Reader(instance, grid, grid.rows[header], columns, rows)
+        operations = list(_completed(instance, list(map(reader.operation, rows))))
+        makespan, energy = measures_of(instance, operations)
+        return Schedule(instance, exact(makespan, "makespan"), exact(energy, "energy", signed=True), operations)
+
+
+def _columns(header: Row) -> dict[str, int]:
+    found = TableOptions().assign(header.cells, Operation._fields[:3])
+    for column, cell in enumerate(header.cells):
+        for name, words in _MOMENTS.items():
+            if headings.squeezed(headings.split(cell).text) in words:
+                found.setdefault(name, column)
+    return found
+
+
+def _found(data: bytes | str) -> tuple[Grid, int]:
+    if isinstance(data, bytes) and (book := open_book(data)):
+        options: Iterator[Any] = ((book.top(name, HEADER_DEPTH), name) for name in book.names)
+    else:
+        book, text = None, as_text(data)
+        options = ((Grid(list(rows_of(text, each)), None, each != ";"), None) for each in ",;\t|")
+    for grid, name in options:
+        for index, row in enumerate(grid.rows[:HEADER_DEPTH]):
+            if _columns(row).keys() >= {*_NEEDED}:
+                whole = book.grid(name) if book else grid
+                return whole, next(
+                    n for n, each in enumerate(whole.rows) if each.number == grid.rows[index].number
+                )
+    raise InputError(f"no header with the columns {', '.join(_NEEDED)}")
+
+
+class _Reader:
+    def __init__(
+        self, instance: Instance, grid: Grid, header: Row, columns: dict[str, int], rows: list[Row]
+    ) -> None:
+        self.grid, self.header, self.columns = grid, header, columns
+        self.display, self.digits = Display(instance), ticks_of(instance).time_digits
+        sample = [row.at(columns.get(name)) for row in rows for name in _MOMENTS]
+        self.values = Values(grid, sample, TableOptions())
+        self.stages_of: dict[str, list[str]] = {}
+        for stage in instance.stages:
+            for machine in stage.machines:
+                self.stages_of.setdefault(machine.name, []).append(stage.name)
+
+    def operation(self, row: Row) -> Operation:
+        job, machine = (cells.name(*self._cell(row, name)) for name in ("job", "machine"))
+        stage, place = self._cell(row, "stage")
+        if stage is None and len(stages := self.stages_of.get(machine, [])) == 1:
+            stage = stages[0]
+        start, end, leave = (self._moment(row, name) for name in _MOMENTS)
+        if start is None:
+            raise InputError(f"{self._cell(row, 'start')[1]}: the time is missing")
+        return Operation(job, cells.name(stage, place), machine, start, end, leave)
+
+    def _cell(self, row: Row, name: str) -> tuple[Any, str]:
+        return row.at(self.columns.get(name)), self.grid.place(row, self.columns.get(name), name)
+
+    def _moment(self, row: Row, name: str) -> Any:
+        (cell, place), display = self._cell(row, name), self.display
+        if cell is None:
+            return None
+        found = self.values("release_time", cell, place, self.header.at(self.columns[name]))
+        if isinstance(found, datetime):
+            if display.start is None:
+                raise InputError(f"{place}: {quote(cell)} is a date, but the instance has no clock")
+            seconds = Fraction((found.replace(tzinfo=None) - display.start) // timedelta(microseconds=1), 10**6)
+        elif found.unit is None:
+            return exact(found.value, place)
+        elif display.time_unit is None:
+            raise InputError(f"{place}: {quote(cell)} has a unit, but the instance has none; see --time-unit")
+        else:
+            seconds = found.value * SECONDS[found.unit]
+        value = Fraction(seconds, display.seconds)
+        for digits in range(self.digits, self.digits + 9):  # 06:20 has no end in hours
+            if abs(round(value, digits) - value) * display.seconds <= _CLOCK_NOISE:
+                break
+        if value < 0:
+            raise InputError(f"{place}: {quote(cell)} is before the clock's start, {display.moment_text(0)}")
+        return exact(round(value, digits), place)
+
+
+def _completed(instance: Instance, operations: list[Any]) -> Iterator[Operation]:
+    jobs = {job.name: job for job in instance.jobs}
+    stages = {stage.name: index for index, stage in enumerate(instance.stages)}
+    starts = {(visit.job, stages.get(visit.stage)): as_fraction(visit.start) for visit in operations}
+    for visit in operations:
+        end, leave, index = visit.end, visit.leave, stages.get(visit.stage)
+        if end is None:
+            time = None
+            if index is not None and visit.job in jobs:
+                names = [machine.name for machine in instance.stages[index].machines]
+                time = dict(zip(names, jobs[visit.job].times[index], strict=True)).get(visit.machine)
+            end = exact(as_fraction(visit.start) + as_fraction(time or 0), "end")
+        if leave is None:
+            leave = end
+            if index is not None and instance.blocking[index] and (visit.job, index + 1) in starts:
+                departure = starts[visit.job, index + 1] - as_fraction(instance.stages[index].transport_time)
+                leave = exact(max(departure, as_fraction(end)), "leave")
+        yield visit._replace(end=end, leave=leave)
