@@ -33,6 +33,7 @@ def run(
     layout: str = "auto",
     peer_timeout: float = 60.0,
     parameters: Mapping[str, Any] | None = None,
+    deadline: float | None = None,
 ) -> Result:
     """Search for the best trade-offs between makespan and energy.
 
@@ -52,6 +53,7 @@ def run(
         layout: "tiled" or "wide", in place of the device's own.
         peer_timeout: the seconds to wait for another process, under `jax.distributed`.
         parameters: of the algorithm, such as {"cooling": 0.9}; docs/parameters.md lists them.
+        deadline: a makespan. "anneal" then spends its time on the least energy by it, not on the whole front.
 
     Raises:
         Interrupted: on Ctrl-C or SIGTERM. It holds the result so far.
@@ -73,6 +75,7 @@ def run(
         checkpoint=checkpoint,
         checkpoint_every=checkpoint_every,
         resume=resume,
+        deadline=deadline,
     )
     return _with_warnings(solve(instance, settings))[0]
 

@@ -75,14 +75,13 @@ class Options(NamedTuple):
         results = self.runs(given.instance, algorithm, callback=lambda now: now.front[0, 0] <= given.best)
         return [result.front[0, 0] for result in results]
 
-    def public_files(self) -> Iterator[PublicFile]:
-        with (self.data / "data" / "best_known.csv").open() as table:
+    def public_files(self, table_name: str = "best_known.csv") -> Iterator[PublicFile]:
+        with (self.data / "data" / table_name).open() as table:
             for entry in csv.DictReader(table):
                 layout = entry["file"].partition("/")[0]
                 blocking: Any = "all" if entry["buffers"] == "blocking" else "none"
                 instance = hf.read(self.data / "data" / entry["file"], format=layout, blocking=blocking)
-                if layout != "taillard" or len(instance.jobs) <= 50:
-                    yield PublicFile(entry["file"], entry["buffers"], instance, int(entry["makespan"]))
+                yield PublicFile(entry["file"], entry["buffers"], instance, int(entry["makespan"]))
 
     def references(self) -> Iterator[Reference]:
         paths = sorted(
@@ -216,14 +215,32 @@ def public(options: Options) -> Rows:
     """Makespans on public benchmarks; a run stops when it matches the best known"""
     rows = []
     for each in options.public_files():
+        if each.file.startswith("taillard") and len(each.instance.jobs) > 50:
+            continue
         makespans = options.makespans(each)
         row = {"file": each.file, "buffers": each.buffers, "best known": each.best}
         rows.append(row | {"mean": f"{fmean(makespans):g}", "gap %": round(each.gap(makespans), 2)})
     return rows
 
 
+def flow_shops(options: Options) -> Rows:
+    """Percent over the best known on Taillard's instances from 50 jobs, beside iterated greedy"""
+    from baselines import iterated_greedy
+
+    rows = []
+    for each in *options.public_files(), *options.public_files("best_known_large.csv"):
+        line = each.instance
+        if Path(each.file).name.startswith("ta") and each.buffers != "blocking" and len(line.jobs) >= 50:
+            theirs = [iterated_greedy.solve(line, options.seconds, seed)[0] for seed in options.seeds]
+            gaps = {"ours": each.gap(options.makespans(each)), "iterated greedy": each.gap(theirs)}
+            row = {"file": each.file, "size": f"{len(line.jobs)}x{len(line.stages)}"}
+            rows.append(row | {name: round(gap, 2) for name, gap in gaps.items()})
+    return with_mean(rows)
+
+
 PARTS: dict[str, Callable[[Options], Rows]] = {
-    part.__name__: part for part in (fronts, rivals, fresh, yardstick, sizes, small, ablation, public)
+    part.__name__: part
+    for part in (fronts, rivals, fresh, yardstick, sizes, small, ablation, public, flow_shops)
 }
 
 

@@ -1,4 +1,4 @@
-"""This checkout against an earlier release, in one run: how soon the command is done, and evaluations a second.
+"""This checkout against an earlier release, in one run: the command's time, evaluations a second, and fronts.
 
 Install that release in an environment of its own with the same Python, and name that environment's folder.
 """
@@ -16,28 +16,43 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import hfesp_jax as hf
 from hfesp_jax.files.disk import writable_folder
+from hfesp_jax.indicators import hypervolume
 from reporting import Report, Rows
 
 CIDER = Path(__file__).parents[1] / "examples" / "cider.json"
 RUNS = "first", "again", "more jobs", "fewer jobs"
 FEW = 3
-# Calls that both releases have: the function or algorithm, the instance, and the population.
+PARTS = "starting", "rates", "fronts"
+# Calls that both releases have: an algorithm or `evaluate`'s integers, the instance, and the population.
 LOADS = [
-    *(("evaluate", size, 16_384) for size in ("20x3x4", "60x3x5", "120x4x5")),
-    ("evaluate", "60x3x5", 100),
+    *((kind, size, 16_384) for kind in ("int32", "int64") for size in ("20x3x4", "60x3x5", "120x4x5")),
+    ("int32", "60x3x5", 100),
     ("imoma", "60x3x5", 100),
     ("imoma", "60x3x5", 4096),
     *(("anneal", size, None) for size in ("6x3x3", "cider", "20x3x4", "60x3x5", "120x4x5", "500x4x5")),
 ]
+# No constant of the solver was chosen on these.
+FRESH_SIZES, FRESH_SEED = ((40, 3, 5), (80, 4, 4), (120, 4, 5), (250, 5, 3), (500, 3, 4), (1000, 4, 5)), 2000
+OUR_SECONDS, THEIR_SECONDS = 10, 40
+SOLVER = """
+import json, sys, hfesp_jax as hf
+instance = hf.read(sys.argv[1])
+hf.run(instance, generations=1)  # compiles
+result = hf.run(instance, time_limit=float(sys.argv[2]))
+assert not hf.check(result)
+print(json.dumps([result.front.tolist(), result.bound.energy]))
+"""
 WORKER = """
 import json, sys, time, hfesp_jax as hf
 for line in sys.stdin:
     kind, file, population = json.loads(line)
     instance = hf.read(file)
-    if kind == "evaluate":
-        given = hf.random_chromosomes(instance, population)
+    if kind.startswith("int"):
+        given = [each.astype(kind) for each in hf.random_chromosomes(instance, population)]
         hf.evaluate(instance, *given)
         began, count = time.perf_counter(), 0
         while (taken := time.perf_counter() - began) < 0.2:
@@ -131,6 +146,32 @@ def rates(environments: list[Path], rounds: int) -> Rows:
     return rows
 
 
+def fronts(environments: list[Path]) -> Rows:
+    """The reference point is 1.5 times the makespan and 1.1 times the energy of the release's fastest plan."""
+    rows = []
+    with tempfile.TemporaryDirectory() as scratch:
+        for size in FRESH_SIZES:
+            hf.write(instance := hf.generate(*size, FRESH_SEED), Path(scratch, "line.json"))
+            answers = [
+                subprocess.check_output(
+                    [each / "bin" / "python", "-c", SOLVER, "line.json", str(limit)], cwd=scratch
+                )
+                for each, limit in zip(environments, (THEIR_SECONDS, OUR_SECONDS), strict=True)
+            ]
+            (theirs, ours), bounds = zip(*map(json.loads, answers), strict=True)
+            corner, row = np.array(theirs[0]) * [1.5, 1.1], dict[str, Any](instance=instance.name)
+            row["hypervolume, ours / release"] = round(
+                hypervolume(ours, corner) / hypervolume(theirs, corner), 3
+            )
+            for name, front, bound in zip(("release", "ours"), (theirs, ours), bounds, strict=True):
+                steps = np.abs(np.diff(front, axis=0)) / np.maximum(np.ptp(front, axis=0), 1)
+                row[f"{name}: points"] = len(front)
+                row[f"{name}: widest hole %"] = round(100 * float(steps.min(axis=1).max(initial=0)), 1)
+                row[f"{name}: energy gap %"] = round(100 * (1 - bound / front[-1][1]), 1)
+            rows.append(row)
+    return rows
+
+
 def compared(pairs: Any, unit: str) -> dict[str, float]:
     old, new = (round(statistics.median(each), 2) for each in zip(*pairs, strict=True))
     ratio = round(statistics.median(ours / theirs for theirs, ours in pairs), 2)
@@ -141,7 +182,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("release", type=Path, help="the earlier release's virtual environment")
     parser.add_argument("files", nargs="*", type=Path, help="to start on; by default the example and 62x3x5")
-    parser.add_argument("--parts", nargs="+", choices=("starting", "rates"), default=("starting", "rates"))
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--algorithm", default="anneal", help="to start with")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--out", type=Path, default=Path("out"))
@@ -154,6 +195,10 @@ def main() -> None:
         report.add(title, starting(environments, instances, options.algorithm, options.rounds))
     if "rates" in options.parts:
         report.add("Evaluations, compiling and the start aside", rates(environments, 3 * options.rounds))
+    if "fronts" in options.parts:
+        report.add(
+            f"Our front in {OUR_SECONDS} s, and the release's in {THEIR_SECONDS} s", fronts(environments)
+        )
 
 
 if __name__ == "__main__":

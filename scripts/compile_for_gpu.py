@@ -56,7 +56,7 @@ def program(name: str, instance: hf.Instance, population: int) -> tuple[Callable
         return hf.score, (problem, order, jax.ShapeDtypeStruct((*order.shape, len(instance.stages)), np.int32))
     method, key = method_for(hf.algorithm(name), instance), np.zeros(2, np.uint32)
     if (defaults := defaults_of(name)).most_population:  # chains, not individuals
-        population = defaults.population
+        population = defaults.population(instance)
     state = jax.eval_shape(lambda key, problem: method.algorithm.init(key, problem, population), key, problem)
     generations = partial(many_generations, method.algorithm, wide_length(method, problem))
     return generations, ((problem, Batch.of(0, 1, 0, 0, 0)), Stream(key, state))

@@ -9,8 +9,7 @@ from typing import Any
 class Defaults:
     """For the settings that a run leaves out. These are the paper's."""
 
-    population: int = 100
-    population_without_energy: int = 100
+    population: Callable[[Any], int] = lambda instance: 100
     most_population: int | None = None
     generations: int | None = 100
     seconds: float = 600.0

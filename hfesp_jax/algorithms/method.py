@@ -20,6 +20,7 @@ class Method:
 
     least_for_threads = 1024  # individuals, for a generation to be worth several cores
     generation_is_long = False  # else a GPU makes several in one call
+    compiles_in_a_hurry = False  # see `Recipe.is_hurried`
 
     def __init__(self, algorithm: Algorithm, instance: Instance) -> None:
         self.algorithm, self.instance = algorithm, instance

@@ -22,7 +22,8 @@ _ON = Parameter(True)
 PARAMETERS: dict[str, dict[str, Parameter]] = {
     "anneal": {
         "heat": Parameter(1.0, 0.001, 1000),
-        **dict.fromkeys(("construction", "prices", "smoothing", "waiting", "operation_order", "dispatch"), _ON),
+        **dict.fromkeys(("construction", "prices", "smoothing", "waiting", "operation_order"), _ON),
+        **dict.fromkeys(("dispatch", "insertion"), _ON),
     },
     "imoma": {
         "alpha": Parameter(0.9),

@@ -38,6 +38,11 @@ class Recipe:
         """False if it traces a user's code, which may change from one process to the next."""
         return True
 
+    @property
+    def is_hurried(self) -> bool:
+        """True if LLVM's further passes would take long and gain nothing."""
+        return False
+
     def is_ready(self) -> bool:
         """Whether `program` would compile nothing."""
         return _shelf(self, self._circumstances()).program is not None or (
@@ -77,7 +82,7 @@ class Recipe:
         to_store = self.is_ours and cache.folder() is not None
         try:
             return compile_phases(
-                traced, self.device, tuning().options if self.layout.kernels else {}, to_store
+                traced, self.device, tuning().options if self.layout.kernels else {}, to_store, self.is_hurried
             )
         except jax.errors.JaxRuntimeError as error:
             if not self.layout.kernels or is_out_of_memory(error):

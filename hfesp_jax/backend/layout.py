@@ -132,10 +132,10 @@ class Layout:
         turned = self.cut(values.reshape(-1)).reshape(values.shape).T
         return self.cut(turned.reshape(-1)).reshape(turned.shape)
 
-    def fold(self, operator: Callable[[Array, Array], Array], rows: Array) -> Array:
+    def fold(self, operator: Callable[[Array, Array], Array], rows: Any) -> Array:
         """Reduce the short first axis. Unrolled it is one vector loop; XLA's own reduction is scalar."""
         while len(rows) > _MOST_UNROLLED:
-            half = len(rows) // 2
+            rows, half = jnp.asarray(rows), len(rows) // 2
             rows = jnp.concatenate([operator(rows[:half], rows[half : 2 * half]), rows[2 * half :]])
         groups = np.array_split(range(len(rows)), -(-len(rows) // _MOST_FUSED))
         parts = [reduce(operator, [rows[int(index)] for index in group]) for group in groups]

@@ -22,6 +22,7 @@ from .cores import core_count
 from .threads import in_background, side_by_side
 
 SPLIT = "xla_cpu_parallel_codegen_split_count"  # the option for the threads that compile one program
+LEVEL = "xla_backend_optimization_level"
 _MARK = "part_for_one_core"
 
 
@@ -84,7 +85,10 @@ def _to_its_end(function: Callable[..., Any], *args: Any) -> None:
     jax.block_until_ready(function(*args))
 
 
-def compile_phases(traced: Any, device: Any, options: dict[str, Any], to_store: bool) -> Program:
+def compile_phases(
+    traced: Any, device: Any, options: dict[str, Any], to_store: bool, hurried: bool = False
+) -> Program:
+    """If `hurried`, LLVM does little for the parts, and nothing for the serial work between them."""
     """Compile the result of `jax.jit(function).trace(*args)`."""
     closed = traced.jaxpr
     phases = _phases(closed)
@@ -104,7 +108,8 @@ def compile_phases(traced: Any, device: Any, options: dict[str, Any], to_store: 
         # What comes out of JAX's own cache cannot be serialised again; a new name keeps it from there.
         function.__name__ = f"hfesp_{secrets.token_hex(8) if to_store else index}"  # type: ignore[attr-defined]
         arguments = like([atom.aval for atom in calls[0].inputs], device)
-        lowered = jax.jit(function, compiler_options=options).lower(*arguments)
+        effort = {LEVEL: int(len(calls) > 1 or len(phases) == 1)} if hurried and LEVEL in options else {}
+        lowered = jax.jit(function, compiler_options=options | effort).lower(*arguments)
         compiling[index] = in_background(partial(compile_on_a_core, lowered), "phases")
 
     counter = count()

@@ -13,7 +13,7 @@ from ..errors import quote
 from . import cache as disk
 from . import settings
 from .cuts import place_cuts
-from .phases import SPLIT, like
+from .phases import LEVEL, SPLIT, like
 from .threads import in_background
 from .xla import as_one_kernel
 
@@ -21,7 +21,9 @@ OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,  # the default of 256 leaves half of an AVX-512 unit idle
     # It takes our kernels for cheap, and joins a whole search into one that compiles on one core.
     "xla_disable_hlo_passes": "small-while-loop-hoisting",
-    SPLIT: 32,  # XLA's own value, here so that the probe tries the option
+    # XLA's own values, here so that the probe tries the options.
+    SPLIT: 32,
+    LEVEL: 3,
 }
 _STEPS = 20_000
 _LEAST_GAIN = 2  # a kernel runs the probe's loop some 50 times as fast

@@ -75,6 +75,8 @@ def solve(
         resume=resume,
     )
     require_choice(goal(best), deadline)
+    if goal(best) in (None, "energy"):
+        settings = replace(settings, deadline=deadline)
     if coordinator is None and (processes, process_id) != (None, None):
         raise hf.InputError("--processes and --process-id need --coordinator")
     instance = read_aloud(read, aloud=not process_id)

@@ -74,7 +74,7 @@ def field_at(shape: Shape, stage: Array) -> tuple[Array, ...]:
     return tuple(table[stage, column] for column in range(3))
 
 
-def machine_at(words: Any, field: Sequence[Array]) -> Array:
+def machine_at(words: Any, field: Any) -> Array:
     word, shift, mask = field
     chosen = words[0]
     for index in range(1, len(words)):

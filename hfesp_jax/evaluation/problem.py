@@ -81,6 +81,7 @@ class Problem:
     energy_scale: Any
     job_count: Any
     archive_capacity: int = field(default=256, metadata={"static": True})
+    deadline: Any = 0  # the makespan that the user cares for, or 0
 
     @property
     def jobs(self) -> Any:
@@ -140,6 +141,7 @@ def on_host(instance: Instance, device: Device, layout: str = "auto") -> Problem
         np.float32(10.0**ticks.time_digits),
         np.float32(10.0**ticks.energy_digits),
         np.int32(shape.jobs),
+        deadline=np.zeros((), shape.score_type),
     )
 
 
@@ -162,6 +164,7 @@ def outline(shape: Shape, layout: Layout) -> Problem:
         time_scale=array((), np.float32),
         energy_scale=array((), np.float32),
         job_count=array((), np.int32),
+        deadline=array((), score),
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import Future
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -16,8 +17,10 @@ from ..backend.hosts import Peers
 from ..backend.threads import in_background, side_by_side
 from ..errors import InputError
 from ..evaluation.evaluate import placed
+from ..evaluation.problem import Problem, on_device
 from ..model.fronts import non_dominated
-from ..model.instance import digest
+from ..model.instance import Instance, digest, ticks_of
+from ..model.numbers import as_fraction
 from . import checkpoint
 from .budget import Batch
 from .island import Island, Point
@@ -44,6 +47,10 @@ class Archipelago:
         self.count, self.local = sum(counts), []
         for number, device in enumerate(self.devices, sum(counts[: peers.rank])):
             problem = placed(instance, device, settings.layout)
+            if settings.deadline is not None:
+                problem = on_device(
+                    replace(problem, deadline=_in_ticks(settings.deadline, instance, problem)), device
+                )
             cores = max(1, core_count() // len(self.devices)) if problem.layout.kernels else 1
             self.local.append(Island(method, problem, settings, number, cores))
 
@@ -117,6 +124,14 @@ class Archipelago:
         return [
             in_background(partial(action, island), "compile") for action in actions for island in self.local
         ]
+
+
+def _in_ticks(deadline: Any, instance: Instance, problem: Problem) -> np.ndarray:
+    ticks = ticks_of(instance)
+    latest = ticks.horizon + int(ticks.clock_shift[-1])
+    return np.array(
+        max(1, min(int(as_fraction(deadline) * 10**ticks.time_digits), latest)), problem.shape.score_type
+    )
 
 
 def _merged(points: Any) -> list[Point]:

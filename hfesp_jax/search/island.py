@@ -164,7 +164,7 @@ class Island:
     def _advance_plan(self, problem: Problem) -> Advance:
         plan = replace(self.plan, shape=problem.shape)
         threaded = plan.seeds == 1 and plan.cores > 1 and plan.population >= self.method.least_for_threads
-        return plan.of(Advance, threaded=threaded, length=self.length)
+        return plan.of(Advance, threaded=threaded, length=self.length, hurried=self.method.compiles_in_a_hurry)
 
     def _resized(self, state: Any, old: Any, new: Any) -> Any:
         return state if old == new else self.method.resized(jax.device_get(state), old, new)

@@ -88,6 +88,11 @@ class Advance(Blueprint):
 
     threaded: bool  # a generation that has work for several cores is long enough to be a call of its own
     length: int  # see `wide_length`
+    hurried: bool
+
+    @property
+    def is_hurried(self) -> bool:
+        return self.hurried
 
     @property
     def longest(self) -> int:

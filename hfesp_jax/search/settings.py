@@ -10,8 +10,8 @@ from .. import limits
 from ..algorithms import DEFAULT, EXACT, Algorithm, defaults_of
 from ..algorithms.parameters import full_name
 from ..errors import InputError, quote
-from ..model.instance import Instance, ticks_of
-from ..model.numbers import whole
+from ..model.instance import Instance
+from ..model.numbers import exact, whole
 from ..model.result import Progress
 from .budget import MOST_GENERATIONS
 
@@ -36,6 +36,7 @@ class Settings:
     checkpoint: Any = None
     checkpoint_every: float = 30.0
     resume: bool = False
+    deadline: Any = None
     count_compiling: bool = True
     least_search: float = 0.0  # seconds, however long compiling takes; never with a limit of the user's
     reserve: Callable[[int], float] = lambda _: 0.0  # seconds that the caller needs for a front of some size
@@ -60,6 +61,8 @@ class Settings:
         for name in "time_limit", "peer_timeout", "checkpoint_every":
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, seconds(value, name))
+        if self.deadline is not None:
+            object.__setattr__(self, "deadline", exact(self.deadline, "deadline"))
         if self.resume and self.checkpoint is None:
             raise InputError("resume: name the checkpoint too")
         if self.callback is not None and not callable(self.callback):
@@ -72,7 +75,7 @@ class Settings:
 
     def with_defaults(self, instance: Instance) -> "Settings":
         defaults = defaults_of(self.algorithm or DEFAULT)
-        usual = defaults.population if ticks_of(instance).energy_bound else defaults.population_without_energy
+        usual = defaults.population(instance)
         filled = replace(self, seeds=self.seeds or (0,), population=self.population or usual)
         if defaults.most_population:
             limits.require_at_most(

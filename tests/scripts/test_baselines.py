@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hfesp_jax as hf
-from baselines import numba_decoder, numpy_decoder, python_decoder
+from baselines import iterated_greedy, numba_decoder, numpy_decoder, python_decoder
 from hfesp_jax.model.simulation import simulate
 from tests.helpers import points, random_instance
 
@@ -21,3 +21,11 @@ def test_baselines_agree_with_the_plain_simulation(module):
         population = hf.random_chromosomes(instance, 6, seed)
         expected = points(simulate(instance, *each) for each in zip(*population, strict=True))
         assert list(zip(*module.evaluator(instance)(*population), strict=True)) == expected
+
+
+@pytest.mark.slow
+def test_iterated_greedy_gives_the_makespan_of_its_order():
+    line = hf.from_arrays(np.random.default_rng(0).integers(1, 99, (30, 6)))
+    makespan, order = iterated_greedy.solve(line, 0.2)
+    unsorted = simulate(line, np.arange(30), np.zeros((30, 6), int)).makespan
+    assert makespan == simulate(line, order, np.zeros((30, 6), int)).makespan < unsorted

@@ -14,11 +14,15 @@ from .parts import Parts
 
 
 class Aim(NamedTuple):
-    """A chain minimises energy, plus `weight` for each tick past the deadline."""
+    """A chain minimises energy, plus `weight` for each tick past the deadline.
+
+    A `lead` above 0 changes that. In operation order, the deadline keeps so far ahead of the chain's own
+    makespan. In row order, the weight holds at the deadline, and doubles with each `lead` past it.
+    """
 
     weight: Array
     deadline: Array
-    lead: Array  # if above 0, the deadline keeps this far ahead of the chain's own makespan
+    lead: Array
     prices: Array  # [machines]
     time: Array  # of a typical operation
 
@@ -45,6 +49,26 @@ class Candidates(NamedTuple):
     settle: Callable[[Any], Position]
 
 
+def move_costs(parts: Parts, problem: Problem, aim: Aim) -> Array:
+    """`[job, machine]`, at the aim's prices. They choose which changes of machine are tried."""
+    rates = problem.processing_power.astype(jnp.float32) + aim.prices
+    return jnp.where(problem.times < 0, jnp.inf, problem.times.astype(jnp.float32) * rates * parts.prices)
+
+
+def drawn(costs: Array, temperature: Array, random: Array) -> Array:
+    """A lane. With Gumbel noise, the least is a draw from the Boltzmann distribution over the lanes."""
+    costs += temperature * jnp.log(-jnp.log(chance.uniform(random) + 2.0**-25))
+    return least_lane(costs)
+
+
+def least_lane(costs: Array) -> Array:
+    return jnp.where(costs == costs.min(), jnp.arange(len(costs), dtype=jnp.int32), 0).max().astype(jnp.uint32)
+
+
+def at_lane(values: Any, lane: Array) -> Any:
+    return jax.tree.map(lambda x: lax.dynamic_index_in_dim(x, lane, x.ndim - 1, False), values)
+
+
 def walk(
     candidates: Callable[..., Any],
     parts: Parts,
@@ -54,31 +78,30 @@ def walk(
     position: Position,
     plan: Plan,
 ) -> Any:
-    """The first `steps` of `plan`. Gives the last position, and the solution and scores after each step.
+    """The first `steps` of `plan`. Gives the last position, the solution and scores after each step, and
+    the number of evaluations.
 
-    `candidates(parts, problem, aim, costs)` gives the function that makes a step's `Candidates`.
+    `candidates(parts, problem, aim)` gives the function that makes a step's `Candidates`.
     """
     layout = problem.layout
     numbers = jnp.arange(layout.candidates, dtype=jnp.int32)
-    rates = problem.processing_power.astype(jnp.float32) + aim.prices
-    costs = jnp.where(problem.times < 0, jnp.inf, problem.times.astype(jnp.float32) * rates * parts.prices)
-    around = candidates(parts, problem, aim, costs)
+    around = candidates(parts, problem, aim)
 
     def step(position: Position, now: Plan) -> tuple[Position, tuple[Array, Scores]]:
         seeds = chance.nth(now.seed, numbers)
         found = around(position, seeds, now.may_wait)
         energy = (found.scores.energy - found.scores.energy[0]).astype(jnp.float32)
-        # With Gumbel noise, the least is a draw from the Boltzmann distribution over the lanes.
-        noise = jnp.log(-jnp.log(chance.uniform(chance.nth(seeds, lanes.NOISE)) + 2.0**-25))
-        cost = energy + aim.weight * found.delay + now.temperature * noise
-        lane = jnp.where(cost == cost.min(), numbers, 0).max().astype(jnp.uint32)
-        chosen, scores = jax.tree.map(
-            lambda x: lax.dynamic_index_in_dim(x, lane, x.ndim - 1, False), (found.lanes, found.scores)
-        )
+        lane = drawn(energy + aim.weight * found.delay, now.temperature, chance.nth(seeds, lanes.NOISE))
+        chosen, scores = at_lane((found.lanes, found.scores), lane)
         position = found.settle(chosen)
         return position, (position.solution, scores)
 
+    position, passed = layout.scan_first(steps, step, position, plan, nothing_passed(problem, position, plan))
+    return position, passed, jnp.uint32(steps) * layout.candidates
+
+
+def nothing_passed(problem: Problem, position: Position, plan: Plan) -> tuple[Array, Scores]:
+    """Room for each step's solution and scores."""
     most, solution = len(plan.seed), position.solution
     no_score = jnp.zeros(most, problem.shape.score_type)
-    blank = jnp.zeros((most, *solution.shape), solution.dtype), Scores(no_score, no_score)
-    return layout.scan_first(steps, step, position, plan, blank)
+    return jnp.zeros((most, *solution.shape), solution.dtype), Scores(no_score, no_score)

@@ -14,57 +14,85 @@ from ...evaluation.problem import Problem, Scores
 from ...operators import chance
 from ...pareto.archive import Archive, record
 from . import goals
-from .chain import Aim, Plan, Position, walk
+from .chain import Aim, Plan, Position
 from .parts import Parts
 from .state import UNBORN, State, space_of
 
-_STEP_WORK = 2**20  # chains × steps in a generation × operations: some tens of milliseconds
+_STEP_WORK = 100_000  # a chain's steps in a generation × their operations: some tens of milliseconds
 _MOST_STEPS, _MOST_PASSED = 512, 4096  # for a chain, and for all together
+_FULL_CHAINS = 64  # more than these share their work
 _WIDE_STEP = 4  # a GPU's step counts as this many
 _LATE = 0.6  # the phase from which chains share their best
 _SHARINGS = 10  # for each unit of phase
+_EXPLORING = 0.5  # the share of the budget for long cycles, where short ones then fill the front
+_FILLING_CYCLE = 2  # generations
 
 
 @array_code
 def step(key: Array, state: State, problem: Problem, progress: Array | float, *, parts: Parts) -> State:
-    shape, space, keys, progress = problem.shape, space_of(parts), chance.split(key, 2), jnp.float32(progress)
-    chains = len(state.goals.weight)
-    steps = _steps(problem, problem.jobs, chains)
-    most_steps = _steps(problem, space.fewest_jobs(shape.jobs), chains) if shape.roomy else steps
-    length = jnp.maximum(space.cycle * shape.stages * jnp.float32(problem.jobs) ** 2, 2 * steps)
+    shape, space, keys, progress = problem.shape, space_of(parts), chance.split(key, 3), jnp.float32(progress)
+    chains, prices, archive = len(state.goals.weight), state.prices, state.archive
+    steps = _steps(parts, problem, problem.jobs, chains)
+    most_steps = _steps(parts, problem, space.fewest_jobs(shape.jobs), chains) if shape.roomy else steps
+    moves = space.cycle * shape.stages * jnp.float32(problem.jobs) ** 2
+    length = jnp.maximum(moves / jnp.float32(space.moves(problem.jobs)), 2 * steps)
 
     # A small instance cools many times in a budget, each time for other trade-offs.
-    first = state.age == UNBORN
-    anew = first | (state.age >= length) | (progress < state.began)
-    drawn = space.goals(parts, keys[0], state.prices, state.archive, chains, first)
-    goal, age, began = jax.tree.map(
-        partial(jnp.where, anew), (drawn, 0, progress), (state.goals, state.age, state.began)
-    )
+    first, fills = state.age == UNBORN, space.fills and parts.energy
+    drawn, ending, turning = space.goals(parts, keys[0], problem, prices, archive, chains, first), 1.0, False
+    if fills:
+        now = (progress >= _EXPLORING) & ~first
+        spent = (progress - _EXPLORING) / (1 - _EXPLORING)
+        filling, short = (
+            goals.filling(keys[0], prices, archive, chains, spent),
+            jnp.where(spent < goals.CLOSING, _FILLING_CYCLE, 1),
+        )
+        drawn, length, ending = _either(now, (filling, short * steps, 1), (drawn, length, _EXPLORING))
+        turning = now & (state.began < _EXPLORING)
+    anew = first | (state.age >= length) | (progress < state.began) | turning
+    goal, age, began = _either(anew, (drawn, 0, progress), (state.goals, state.age, state.began))
+    if fills:
+        steered = goals.steered(goal, problem, prices, archive, state.goals, state.scores, first)
+        goal = _either(problem.deadline > 0, steered, goal)
 
     # A cycle cools at its own pace, or faster if the budget would end first.
     numbers = jnp.arange(most_steps, dtype=jnp.int32)
-    by_budget = (progress - began) / jnp.maximum(1 - began, 1e-6)
+    by_budget = (progress - began) / jnp.maximum(ending - began, 1e-6)
     by_age = (age + numbers).astype(jnp.float32) / length
     phase = jnp.clip(jnp.maximum(by_age, by_budget), 0, 1)
-    aims = goals.aims(parts, problem, state.prices, goal)
+    aims = goals.aims(parts, problem, prices, goal)
     due = jnp.floor(_SHARINGS * phase[0]) > jnp.floor(_SHARINGS * state.phase)
-    ending = (by_budget > by_age[0]) & (phase[0] > _LATE) & due
-    positions = _adopt_better(state, aims, ending | (anew & goal.resumes))
+    sharing = (by_budget > by_age[0]) & (phase[0] > _LATE) & due
+    point, adopting = _best_for(state, aims)
+    adopting &= sharing | (anew & goal.resumes)
+    if fills:
+        beside = anew & goal.resumes & (goal.lead > 0)
+        point, adopting = (
+            jnp.where(beside, goals.neighbours(keys[2], archive, goal.deadline), point),
+            adopting | beside,
+        )
+    solution = jnp.where(adopting[:, None, None], archive.genes[point], state.positions.solution)
 
     temperature = parts.heat * goal.hot[:, None] * (goal.cold / goal.hot)[:, None] ** phase
     plan = Plan(
         chance.nth(chance.bits(keys[1], chains, 1), numbers), temperature, phase > goal.waits_from[:, None]
     )
-    positions, scores, archive = _advance(parts, problem, state.archive, steps, (aims, positions, plan))
-    return State(archive, state.prices, positions, scores, goal, age + steps, began, phase[0])
+    positions = state.positions._replace(solution=solution)
+    positions, scores, archive = _advance(parts, problem, archive, steps, (aims, positions, plan))
+    return State(archive, prices, positions, scores, goal, age + steps, began, phase[0])
 
 
-def _steps(problem: Problem, jobs: Any, chains: int) -> Any:
+def _either(which: Array, if_true: Any, if_false: Any) -> Any:
+    return jax.tree.map(partial(jnp.where, which), if_true, if_false)
+
+
+def _steps(parts: Parts, problem: Problem, jobs: Any, chains: int) -> Any:
     """In a generation: an int if `jobs` is one."""
     clip: Any = (lambda *given: int(np.clip(*given))) if isinstance(jobs, int) else jnp.clip
     slowness = _WIDE_STEP if problem.layout.wide else 1
     most = max(1, min(_MOST_STEPS, _MOST_PASSED // chains) // slowness)
-    return clip(_STEP_WORK // (chains * slowness * problem.shape.stages) // jobs, 1, most)
+    work = _STEP_WORK // (slowness * problem.shape.stages * -(-chains // _FULL_CHAINS))
+    return clip(work // space_of(parts).rows(jobs), 1, most)
 
 
 def _advance(
@@ -73,9 +101,9 @@ def _advance(
     layout, count = problem.layout, len(chains[0].weight)
 
     def one(problem: Problem, chain: tuple[Aim, Position, Plan]) -> Any:
-        return walk(space_of(parts).candidates, parts, problem, _steps(problem, problem.jobs, count), *chain)
+        return space_of(parts).walk(parts, problem, _steps(parts, problem, problem.jobs, count), *chain)
 
-    positions, (passed, scores) = (
+    positions, (passed, scores), counts = (
         jax.vmap(partial(one, problem))(chains)
         if layout.wide
         else layout.spread(layout.kernel(one), problem, chains)
@@ -86,18 +114,15 @@ def _advance(
     # So few points do not repay compiling our own sort.
     plain = replace(problem, layout=replace(layout, wide=True, kernels=False))
     grown = record(plain, archive, passed.reshape(-1, *passed.shape[2:]), jax.tree.map(jnp.ravel, scores))
-    evaluations = archive.evaluations + jnp.uint32(steps) * np.uint32(count * layout.candidates)
+    evaluations = archive.evaluations + counts.sum(dtype=jnp.uint32)
     return positions, jax.tree.map(lambda each: each[:, -1], scores), grown._replace(evaluations=evaluations)
 
 
-def _adopt_better(state: State, aims: Aim, now: Array) -> Position:
-    """Each chain moves to the archive's best solution for its aim, if that is better than its own."""
+def _best_for(state: State, aims: Aim) -> tuple[Array, Array]:
+    """For each chain, the archive's best point for its aim, and whether that is better than its own."""
     archive, own, deadline = state.archive, state.scores, aims.deadline[:, None]
     delay = jnp.maximum(archive.makespan, deadline) - jnp.maximum(own.makespan[:, None], deadline)
     rise = (archive.energy - own.energy[:, None]).astype(jnp.float32)
     rise += aims.weight[:, None] * delay.astype(jnp.float32)
     rise = jnp.where(jnp.arange(len(archive.makespan)) < archive.size, rise, jnp.inf)
-    adopting = (now & (rise.min(axis=1) < 0))[:, None, None]
-    return state.positions._replace(
-        solution=jnp.where(adopting, archive.genes[rise.argmin(axis=1)], state.positions.solution)
-    )
+    return rise.argmin(axis=1).astype(jnp.int32), rise.min(axis=1) < 0

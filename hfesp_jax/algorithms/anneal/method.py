@@ -31,6 +31,7 @@ class Annealing(Method):
     def __init__(self, allowed: Parts, algorithm: Algorithm, instance: Instance) -> None:
         self.parts = allowed.suited_to(instance)
         self.space = space_of(self.parts)
+        self.compiles_in_a_hurry = not self.parts.operation_order
         super().__init__(_algorithm(algorithm.name, self.parts, allowed), instance)
 
     @property
@@ -76,7 +77,7 @@ class Annealing(Method):
 def build(name: str, **parameters: Any) -> Algorithm:
     """Row order, which suits every instance, until the driver asks for one instance's own."""
     allowed = Parts(**parameters)
-    return _algorithm(name, replace(allowed, operation_order=False, dispatch=False), allowed)
+    return _algorithm(name, replace(allowed, operation_order=False, dispatch=False, insertion=False), allowed)
 
 
 @cache

@@ -3,11 +3,10 @@
 from dataclasses import dataclass, replace
 
 from ...model.instance import Instance, ticks_of
+from . import FEW_JOBS
 from .operations.decoder import MOST_MACHINES, MOST_OPERATIONS
 
-# With more jobs the quicker step of row order, or of dispatching, gains more than the timetables it misses.
-# A checkpoint holds one kind of solution, so moving these limits needs a migration.
-FEW_JOBS, _FEW_WITHOUT_ENERGY = 16, 10
+_FEW_WITHOUT_ENERGY = 10  # as `FEW_JOBS`
 
 
 @dataclass(frozen=True)
@@ -18,6 +17,7 @@ class Parts:
     energy: bool = True
     operation_order: bool = True
     dispatch: bool = True
+    insertion: bool = True
     prices: bool = True
     construction: bool = True
     smoothing: bool = True
@@ -42,5 +42,6 @@ class Parts:
             energy=energy,
             operation_order=few,
             dispatch=dispatch and not few,
+            insertion=self.insertion and jobs > 1 and not (parallel or energy or few),
             waiting=self.waiting and energy,
         )

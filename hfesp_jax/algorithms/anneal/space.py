@@ -13,6 +13,9 @@ class Space(NamedTuple):
     resized: Callable[..., Any]  # (solutions, jobs, old shape, new shape)
     rooms: Callable[..., list[int]]  # (shape), see `Method.rooms`
     fewest_jobs: Callable[[int], int]  # (room), that `rooms` may offer it to
-    candidates: Callable[..., Any]  # see `chain.walk`
+    walk: Callable[..., Any]  # see `chain.walk`
+    moves: Callable[[Any], Any]  # (jobs), that a step makes
+    rows: Callable[[Any], Any]  # (jobs), that could be decoded in the time of a step
     goals: Callable[..., Any]
-    cycle: int  # steps in a cycle of cooling, over jobs² × stages
+    cycle: int  # moves in a cycle of cooling, over jobs² × stages
+    fills: bool = False  # whether short cycles fill the front in the end

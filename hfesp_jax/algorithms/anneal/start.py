@@ -11,6 +11,7 @@ from ...evaluation.genes import pack
 from ...evaluation.problem import Problem, Scores
 from ...pareto.archive import record_on_host
 from . import goals
+from .both_ends import order_from_both_ends
 from .construction import construct
 from .parts import Parts
 from .rows.solutions import dispatched
@@ -58,6 +59,9 @@ def _scores(parts: Parts, problem: Problem, solutions: np.ndarray) -> Scores:
 
 
 def _constructed(parts: Parts, problem: Problem, prices: Prices, count: int, random: Any) -> np.ndarray:
+    if parts.insertion and not any(problem.shape.blocking):
+        orders = np.tile(order_from_both_ends(problem, random), (count, 1))
+        return pack(problem.shape, orders, np.zeros((*orders.shape, problem.shape.stages), np.int32))
     weights = goals.weights_at(parts, prices, np.linspace(0, 1, count, dtype=np.float32))
     machine_prices = goals.machine_prices(parts, problem, prices, _PRICE_URGENCY * weights)
     return construct(problem, machine_prices, weights + _ADDED_WEIGHT * prices.rate, random)

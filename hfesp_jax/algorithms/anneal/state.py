@@ -12,6 +12,7 @@ from .chain import Position
 from .goals import Goals
 from .operations.space import SPACE as OPERATIONS
 from .parts import Parts
+from .rows.space import DISPATCHING, INSERTING
 from .rows.space import SPACE as ROWS
 from .space import Space
 
@@ -30,7 +31,15 @@ class State(NamedTuple):
 
 
 def space_of(parts: Parts) -> Space:
-    return OPERATIONS if parts.operation_order else ROWS
+    return (
+        OPERATIONS
+        if parts.operation_order
+        else DISPATCHING
+        if parts.dispatch
+        else INSERTING
+        if parts.insertion
+        else ROWS
+    )
 
 
 def state_shapes(parts: Parts, problem: Problem, chains: int) -> State:

@@ -15,7 +15,7 @@ from ....evaluation import rules
 from ....evaluation.problem import Problem, Shape
 from ....operators import chance
 from .. import lanes
-from ..chain import Aim, Candidates, Position
+from ..chain import Aim, Candidates, Position, move_costs, walk
 from ..goals import by_deadline
 from ..parts import FEW_JOBS, Parts
 from ..space import Space
@@ -36,7 +36,8 @@ def rooms(shape: Shape) -> list[int]:
     return sorted(serving, key=lambda room: (room < min(shape.jobs + _SPARE_JOBS, most), room))
 
 
-def candidates(parts: Parts, problem: Problem, aim: Aim, costs: Array) -> Callable[..., Candidates]:
+def candidates(parts: Parts, problem: Problem, aim: Aim) -> Callable[..., Candidates]:
+    costs = move_costs(parts, problem, aim)
     return partial(_around, parts, problem, aim, costs)
 
 
@@ -58,7 +59,8 @@ def _around(
         still |= trying
         keeping = may_wait & (still | (chance.nth(seeds, lanes.KEEP_WAITING) % _KEEP_WAITING == 0))
         wake = jnp.where(keeping & (first_start <= problem.horizon)[:, None], first_start[:, None], 0)
-        shifted, times = shifted_wakes(problem, aim.time, first_start, seeds)
+        lots = chance.nth(seeds, numbered(2, lanes.WAKE_MACHINE))
+        shifted, times = shifted_wakes(problem, aim.time, first_start, *lots)
         wake = jnp.where(trying & shifted, times, wake)
     changed = moves(problem, costs, ranks, machines, seeds, still)
     scores, steps, ends = decode(problem, *changed, wake, parts.energy, parts.waiting)
@@ -88,7 +90,9 @@ SPACE = Space(
     solutions.resized,
     rooms,
     lambda room: 1,
-    candidates,
+    partial(walk, candidates),
+    lambda jobs: 1,
+    lambda jobs: jobs,
     by_deadline,
     _CYCLE,
 )

@@ -1,21 +1,27 @@
 """Candidate moves of one solution, a lane each. Lane 0 changes nothing."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ....backend.layout import numbered
-from ....evaluation.genes import field_at, job_of, machine_at, with_machine
+from ....backend import rough
+from ....evaluation.genes import fields, job_of, machine_at, with_machine
 from ....evaluation.problem import Problem
 from ....operators import chance
 from .. import lanes
-from ..lanes import EXCHANGE, INSERT, KEEP, STAY, SWAP
+from ..lanes import EXCHANGE, INSERT, KEEP, MOVE_A, STAY, SWAP
 
-_DRAWS = 6  # of which the most promising is evaluated
+_DRAWS = 4  # of which the most promising is evaluated
+STREAMS = 1 + 2 * _DRAWS  # of random numbers, for each lane
 _NEAR = 30  # rows
 _FAR_ALONE, _FAR_WITH_MACHINES = 0.5, 0.3  # the shares of pairs of rows that may be any distance apart
-_SECOND_ROW, _MACHINE = range(2)  # the random streams of a draw
+
+
+_MIX = [
+    (INSERT, KEEP), (SWAP, KEEP), (STAY, MOVE_A), (STAY, MOVE_A),
+    (INSERT, MOVE_A), (STAY, EXCHANGE), (STAY, EXCHANGE), (SWAP, EXCHANGE),
+]  # fmt: skip
 
 
 class Moves(NamedTuple):
@@ -60,56 +66,68 @@ def applied(genes: Array, move: Moves) -> Array:
     return Reordering.of(move).choose(rows, move.words_a[:, None], move.words_b[:, None], *around)
 
 
-def row_moves(problem: Problem, genes: Array, seeds: Array) -> Moves:
-    a, b = _two_rows(problem, chance.nth(seeds, lanes.DRAWS), _FAR_ALONE)
-    kind = lanes.kinds(lanes.ORDER_ONLY, len(seeds))[0]
+def row_moves(problem: Problem, genes: Array, first: Any, rows: Any, random: Array) -> Moves:
+    """Within so many `rows` from `first` on. `random` is `[STREAMS, lanes]`."""
+    a, b = _two_rows(first, rows, random[0], random[1], _FAR_ALONE)
+    kind = lanes.kinds(lanes.ORDER_ONLY, len(a))[0]
     return Moves(kind, a, b, _words(problem, genes, a), _words(problem, genes, b))
 
 
-def machine_moves(problem: Problem, genes: Array, costs: Array, seeds: Array) -> Moves:
+def machine_moves(problem: Problem, genes: Array, first: Any, rows: Any, random: Array, costs: Array) -> Moves:
     """Each the best of a few draws: by `costs[job, machine]` if it changes a machine, else by likeness."""
     shape, layout = problem.shape, problem.layout
-    kind, change = lanes.kinds(lanes.WITH_MACHINES, len(seeds))
-    random = chance.nth(seeds, numbered(_DRAWS, lanes.DRAWS))
-    a, b = _two_rows(problem, random, _FAR_WITH_MACHINES)
-    words_a, words_b = _words(problem, genes, a), _words(problem, genes, b)
+    kind, change = lanes.kinds(_MIX, random.shape[1])
+    offset, count, field = _of_stage(problem, chance.below(random[0], jnp.int32(shape.stages)))
 
-    stage, offset, count = lanes.any_stage(shape, seeds)
-    field = field_at(shape, stage)
+    lots = random[1 : 1 + _DRAWS]
+    a, b = _two_rows(first, rows, lots, random[1 + _DRAWS :], _FAR_WITH_MACHINES)
+    words_a, words_b = _words(problem, genes, a), _words(problem, genes, b)
     old_a, old_b = machine_at(words_a, field), machine_at(words_b, field)
-    new_a = jnp.where(change == EXCHANGE, old_b, lanes.another(chance.nth(random, _MACHINE), old_a, count))
+    new_a = jnp.where(
+        change == EXCHANGE, old_b, lanes.another(lots << 16, old_a, count)
+    )  # row a took the high bits
 
     def rise(words: Array, old: Array, new: Array) -> Array:
-        first = job_of(shape, words) * shape.offsets[-1] + offset
-        return layout.take(costs, first + new) - layout.take(costs, first + old)
+        place = job_of(shape, words) * shape.offsets[-1] + offset
+        return layout.take(costs, place + new) - layout.take(costs, place + old)
 
     extra = rise(words_a, old_a, new_a) + jnp.where(change == EXCHANGE, rise(words_b, old_b, old_a), 0)
-    extra = jnp.where(new_a == old_a, jnp.inf, extra)
     apart = [(words_a[0] ^ words_b[0]) >> shape.row_bits, *(words_a[1:] ^ words_b[1:])]
-    unlike = jnp.float32(sum(map(lax.population_count, apart)))
-    promise = jnp.where(change != KEEP, extra, jnp.where(kind == SWAP, unlike, 0))
-    best = layout.fold(jnp.minimum, promise)
-    draw = layout.fold(jnp.minimum, jnp.where(promise == best, numbered(_DRAWS), _DRAWS))
+    unlike = jnp.where(kind == SWAP, jnp.float32(sum(map(lax.population_count, apart))), 0)
+    promise = jnp.where(change == KEEP, unlike, jnp.where(new_a == old_a, jnp.inf, extra))
 
-    def chosen(values: Array) -> Array:
-        return layout.pick(draw == numbered(_DRAWS), values)
-
-    words_a, words_b = (jnp.stack([chosen(word) for word in words]) for words in (words_a, words_b))
-    allowed = best < jnp.inf  # an ineligible machine costs infinitely much
-    changed_a = with_machine(words_a, field, chosen(new_a), allowed & (change != KEEP))
+    best: Any = promise[0], a[0], b[0], new_a[0]
+    for other in zip(promise[1:], a[1:], b[1:], new_a[1:], strict=True):
+        best = tuple(jnp.where(other[0] < best[0], x, y) for x, y in zip(other, best, strict=True))
+    least, a, b, new_a = best
+    words_a, words_b = _words(problem, genes, a), _words(problem, genes, b)
+    allowed = least < jnp.inf  # an ineligible machine costs infinitely much
+    changed_a = with_machine(words_a, field, new_a, allowed & (change != KEEP))
     changed_b = with_machine(words_b, field, machine_at(words_a, field), allowed & (change == EXCHANGE))
-    return Moves(kind, chosen(a), chosen(b), jnp.stack(changed_a), jnp.stack(changed_b))
+    return Moves(kind, a, b, jnp.stack(changed_a), jnp.stack(changed_b))
 
 
-def _two_rows(problem: Problem, random: Array, far: float) -> tuple[Array, Array]:
+def _of_stage(problem: Problem, stage: Array) -> tuple[Array, Array, tuple[Array, ...]]:
+    """Its first machine, its number of them, and its field in the genes, all by one lookup."""
+    shape = problem.shape
+    rows = zip(shape.offsets, shape.machines, fields(shape), strict=False)
+    table = [offset << 21 | count << 11 | word << 5 | shift for offset, count, (word, shift, _) in rows]
+    known = problem.layout.take(jnp.asarray(table, jnp.int32), stage)
+    count = known >> 11 & 1023
+    return known >> 21, count, (known >> 5 & 63, known & 31, (1 << 32 - lax.clz(count - 1)) - 1)
+
+
+def _two_rows(first: Any, rows: Any, random: Array, lot: Array, far: float) -> tuple[Array, Array]:
     """A share `far` of the pairs are uniform; the others' distance is log-uniform."""
-    jobs = jnp.int32(problem.jobs)
-    a, lot = chance.below(random, jobs), chance.nth(random, _SECOND_ROW)
-    near = jnp.exp(chance.uniform(lot) * jnp.log(jnp.float32(jnp.minimum(jobs, _NEAR)))).astype(jnp.int32)
+    rows = jnp.int32(rows)
+    a = chance.below(random, rows)
+    near = rough.exp2(chance.uniform(lot) * rough.log2(jnp.float32(jnp.minimum(rows, _NEAR)))).astype(jnp.int32)
     # The lowest byte of the lot, which those two do not use, chooses the kind and the direction.
-    distance = jnp.where(lot & 127 < round(128 * far), 1 + chance.below(lot, jobs - 1), near)
+    distance = jnp.where(lot & 127 < round(128 * far), 1 + chance.below(lot, rows - 1), near)
     b = a + jnp.where(lot & 128 == 0, distance, -distance)
-    return a, jnp.clip(jnp.where(b < 0, b + jobs, jnp.where(b >= jobs, b - jobs, b)), 0, jobs - 1)
+    return first + a, first + jnp.clip(
+        jnp.where(b < 0, b + rows, jnp.where(b >= rows, b - rows, b)), 0, rows - 1
+    )
 
 
 def _words(problem: Problem, genes: Array, rows: Array) -> Array:

@@ -12,7 +12,8 @@ from ....evaluation.genes import pack, unpack, word_count
 from ....evaluation.problem import Problem, Shape
 from .dispatch import dispatch_on_host
 
-FORWARDS, BACKWARDS = -1, -2
+FORWARDS, BACKWARDS = -3, -4
+_TIES_BY_JOB = -1, -2  # the same in a checkpoint of 0.1.0, which sorted equal arrivals by their jobs
 
 
 def words(shape: Shape) -> int:
@@ -40,6 +41,10 @@ def from_genes(problem: Problem, genes: np.ndarray) -> np.ndarray:
     return assemble(problem.shape, genes, np.zeros((len(genes), problem.shape.offsets[-1]), np.int32))
 
 
+def is_backwards(mark: Any) -> Any:
+    return (mark == BACKWARDS) | (mark == _TIES_BY_JOB[1])
+
+
 def dispatched(shape: Shape, solutions: np.ndarray) -> np.ndarray:
     """Marked to run forwards and backwards in turn."""
     marked = solutions.copy()
@@ -64,5 +69,8 @@ def timetables(problem: Problem, solutions: np.ndarray) -> tuple[np.ndarray, np.
     by_job = np.arange(len(order))[:, None], np.argsort(order, axis=1)
     machines, starts = machines[by_job], starts[by_job]
     for index in np.flatnonzero(wake[:, 0] < 0):
-        machines[index], starts[index] = dispatch_on_host(problem, order[index], wake[index, 0] == BACKWARDS)
+        mark = wake[index, 0]
+        machines[index], starts[index] = dispatch_on_host(
+            problem, order[index], is_backwards(mark), mark in _TIES_BY_JOB
+        )
     return machines, starts

@@ -1,28 +1,29 @@
-"""A chain's step in row order, or by dispatching."""
+"""The three ways to search a job order: by sweeps, by insertions, and by dispatching."""
 
-from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 
-from ....backend.sorting import Network, network_for
+from ....backend.layout import numbered
 from ....evaluation.problem import Problem, Scores, Shape
-from ..chain import Aim, Candidates, Position
+from ....operators import chance
+from .. import lanes
+from ..chain import Aim, Candidates, Position, walk
 from ..goals import by_weight
-from ..lanes import STAY
 from ..parts import Parts
 from ..space import Space
-from ..waiting import shifted_wakes
-from . import solutions
-from .decoder import decode_moves
+from . import insertion, solutions, sweep
 from .dispatch import dispatch
-from .moves import Moves, applied, machine_moves, row_moves
+from .moves import Moves, applied, row_moves
+from .windows import Windows
 
 _CYCLE = 15
-_WAKE_LANES = 17  # one in this many tries another wake time
+_ROWS_A_MOVE, _ROWS_AN_INSERTION = 32, 8  # what each takes as long as
 _SOFTNESS = 0.5  # of the soft maximum over the last stage's ends, in typical operations
-_MEAN_END = 0.3  # the weight of all machines' mean end, beside the makespan's
+_MEAN_END = 1.5  # the weight of all machines' mean end, beside the makespan's
+_NO_CHANGE = 0.1  # typical operations, charged for a dispatched move that changes nothing
 _ROOMS = sorted(step << power for step in (32, 48) for power in range(10))
 _FEW_JOBS, _FEW_IN = 8, 10  # "a few jobs more or fewer": so many, or one in so many
 
@@ -42,73 +43,37 @@ def rooms(shape: Shape) -> list[int]:
     return sorted(serving, key=lambda room: room < shape.jobs + _few(shape.jobs))
 
 
-def candidates(parts: Parts, problem: Problem, aim: Aim, costs: Array) -> Callable[..., Candidates]:
-    if parts.dispatch:
-        return partial(
-            _dispatched, parts, problem, aim, network_for(problem.layout, problem.shape.jobs, problem.jobs)
-        )
-    return partial(_in_row_order, parts, problem, aim, costs)
-
-
-def _in_row_order(
-    parts: Parts, problem: Problem, aim: Aim, costs: Array, position: Position, seeds: Array, may_wait: Array
+def _dispatched(
+    parts: Parts, problem: Problem, aim: Aim, position: Position, seeds: Array, _may_wait: Array
 ) -> Candidates:
     shape = problem.shape
-    genes, wake = _genes_and_wake(shape, position, len(seeds))
-    moves = (
-        machine_moves(problem, genes, costs, seeds)
-        if max(shape.machines) > 1
-        else row_moves(problem, genes, seeds)
-    )
-    if parts.waiting:
-        trying = may_wait & (jnp.arange(len(seeds), dtype=jnp.int32) % _WAKE_LANES == 1)
-        shifted, times = shifted_wakes(problem, aim.time, position.first_start, seeds)
-        wake = jnp.where(trying & shifted, times, jnp.where(may_wait, wake, 0))
-        moves = moves._replace(kind=jnp.where(trying, STAY, moves.kind))
-    scores, ends, first_start = decode_moves(problem, genes, moves, wake, parts.energy)
-    delay = _delay(parts, problem, aim, scores, ends[shape.offsets[-2] :], ends)
-    return Candidates(scores, delay, (moves, wake, first_start), partial(_settle, problem, genes))
-
-
-def _dispatched(
-    parts: Parts,
-    problem: Problem,
-    aim: Aim,
-    network: Network,
-    position: Position,
-    seeds: Array,
-    _may_wait: Array,
-) -> Candidates:
-    genes, wake = _genes_and_wake(problem.shape, position, len(seeds))
-    moves = row_moves(problem, genes, seeds)
-    makespan, done = dispatch(problem, network, genes, moves, wake[0, 0] == solutions.BACKWARDS)
-    scores = Scores(makespan, jnp.zeros_like(makespan))
-    delay = _delay(parts, problem, aim, scores, done[-1], done.reshape(-1, len(seeds)))
-    marked = jnp.minimum(wake, solutions.FORWARDS)
-    return Candidates(scores, delay, (moves, marked, wake), partial(_settle, problem, genes))
-
-
-def _genes_and_wake(shape: Shape, position: Position, lanes: int) -> tuple[Array, Array]:
-    wake = solutions.wake_of(shape, position.solution)
-    return solutions.genes_of(shape, position.solution), jnp.broadcast_to(wake[:, None], (len(wake), lanes))
-
-
-def _settle(problem: Problem, genes: Array, drawn: tuple[Moves, Array, Array]) -> Position:
-    move, wake, first_start = drawn
-    return Position(solutions.assemble(problem.shape, applied(genes, move), wake), first_start)
-
-
-def _delay(parts: Parts, problem: Problem, aim: Aim, scores: Scores, last_stage: Array, ends: Array) -> Array:
-    """Most moves leave the makespan as it is. Smoothing rewards those that end other machines sooner."""
-    delay = (scores.makespan - scores.makespan[0]).astype(jnp.float32)
-    if not parts.smoothing:
-        return delay
-    fold, softness = problem.layout.fold, aim.time * _SOFTNESS
-    behind = (last_stage - fold(jnp.maximum, last_stage)).astype(jnp.float32)
-    delay += softness * jnp.log(fold(jnp.add, jnp.exp(behind / softness)))
-    if parts.energy or parts.dispatch:
+    genes, wake = solutions.genes_of(shape, position.solution), solutions.wake_of(shape, position.solution)
+    backwards = solutions.is_backwards(wake[0])
+    moves = row_moves(problem, genes, 0, problem.jobs, chance.nth(seeds, numbered(2, lanes.DRAWS)))
+    makespan, done = dispatch(problem, genes, moves, backwards)
+    delay = (makespan - makespan[0]).astype(jnp.float32)
+    if (
+        parts.smoothing
+    ):  # most moves leave the makespan as it is, so reward those that end other machines sooner
+        fold, softness, ends = problem.layout.fold, aim.time * _SOFTNESS, done.reshape(-1, len(seeds))
+        behind = (done[-1] - fold(jnp.maximum, done[-1])).astype(jnp.float32)
+        delay += softness * jnp.log(fold(jnp.add, jnp.exp(behind / softness)))
         delay += _MEAN_END * fold(jnp.add, (ends - ends[:, :1]).astype(jnp.float32)) / len(ends)
-    return delay
+    delay = jnp.where(delay == delay[0], delay + _NO_CHANGE * aim.time, delay)
+
+    def settle(move: Moves) -> Position:
+        mark = jnp.full_like(wake, jnp.where(backwards, solutions.BACKWARDS, solutions.FORWARDS))
+        return position._replace(solution=solutions.assemble(shape, applied(genes, move), mark))
+
+    return Candidates(Scores(makespan, jnp.zeros_like(makespan)), delay, moves, settle)
+
+
+def _sweep_moves(jobs: Any) -> Any:
+    return Windows(jobs, min(sweep.LENGTHS)).number
+
+
+def _insertions(jobs: Any) -> Any:
+    return Windows(jobs, min(insertion.LENGTHS)).number * insertion.MOVES
 
 
 SPACE = Space(
@@ -118,7 +83,18 @@ SPACE = Space(
     solutions.resized,
     rooms,
     fewest_jobs,
-    candidates,
+    sweep.walk,
+    _sweep_moves,
+    lambda jobs: _sweep_moves(jobs) * _ROWS_A_MOVE,
     by_weight,
     _CYCLE,
+    fills=True,
+)
+INSERTING = SPACE._replace(
+    walk=insertion.walk, moves=_insertions, rows=lambda jobs: _insertions(jobs) * _ROWS_AN_INSERTION
+)
+DISPATCHING = SPACE._replace(
+    walk=partial(walk, lambda *given: partial(_dispatched, *given)),
+    moves=lambda jobs: 1,
+    rows=lambda jobs: jobs,
 )

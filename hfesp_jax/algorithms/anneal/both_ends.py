@@ -1,0 +1,54 @@
+"""A first order for a flow shop with buffers, by a beam search that builds it from both ends in turn.
+
+After Libralesso, Focke, Secardin and Jost (2022): idle time guides it at first, and a bound on the makespan
+later. Backwards in time the line is a flow shop too, with its stages reversed.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ...evaluation import rules
+from ...evaluation.problem import Problem
+
+_WORK = 3e7  # bounds width × jobs × view × stages
+_WIDEST, _NARROWEST_VIEW = 256, 16
+
+
+def order_from_both_ends(problem: Problem, random: Any) -> np.ndarray:
+    times, release = np.ascontiguousarray(problem.times.T, np.float32), problem.release.astype(np.float32)
+    stages, count = times.shape
+    view = int(np.clip(_WORK / times.size, _NARROWEST_VIEW, count))
+    width = int(np.clip(_WORK / (times.size * view), 1, _WIDEST))
+    # The jobs that are left, by release: each end chooses among those nearest to it.
+    left = np.lexsort((random.permutation(count), release)).astype(np.int16)[None]
+    free_at, idle = np.zeros((2, 2, stages, 1), np.float32)  # [end, stage, place in the beam]
+    work, levels = times.sum(axis=1, keepdims=True), []
+    for level in range(count):
+        end, share = level % 2, (level + 1) / count
+        first = max(left.shape[1] - view, 0) * end
+        jobs = left[:, first : first + view].astype(np.intp)
+        ready, bound = release[jobs] * (not end), np.float32(0)
+        waste = (idle[1 - end] / np.maximum(free_at[1 - end], 1)).sum(axis=0)[:, None]
+        ends, idles = np.empty((2, stages, *jobs.shape), np.float32)
+        for stage in range(stages)[:: -1 if end else 1]:
+            own = rules.timing(ready, free_at[end, stage, :, None], times[stage].take(jobs))
+            ready = ends[stage] = own.end
+            idles[stage] = own.start + (idle[end, stage] - free_at[end, stage])[:, None]
+            bound = np.maximum(bound, own.start + (work[stage] + free_at[1 - end, stage])[:, None])
+        waste = (waste + (idles / np.maximum(ends, 1)).sum(axis=0)) / stages
+        best = np.argsort((bound * (share + (1 - share) * waste)).ravel(), kind="stable")[:width]
+        parent, place = np.divmod(best, jobs.shape[1])
+        free_at, idle, work = (
+            free_at[..., parent],
+            idle[..., parent],
+            work[:, parent] - times[:, jobs[parent, place]],
+        )
+        free_at[end], idle[end] = ends[:, parent, place], idles[:, parent, place]
+        left = left[parent][np.arange(left.shape[1]) != first + place[:, None]].reshape(len(best), -1)
+        levels.append((parent, jobs[parent, place]))
+
+    chosen, added = free_at.sum(axis=0).max(axis=0).argmin(), np.empty(count, np.int32)
+    for level, (parent, job) in reversed(list(enumerate(levels))):
+        added[level], chosen = job[chosen], parent[chosen]
+    return np.concatenate([added[::2], added[1::2][::-1]])

@@ -1,0 +1,56 @@
+"""What the moves of a window come to, by the tail behind it."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ....backend import rough
+from ....backend.layout import numbered
+from ....evaluation import rules
+from ....evaluation.problem import Problem
+from ....evaluation.rules import Machines
+from ..chain import Aim
+from ..parts import Parts
+from . import ends
+
+_SOFTNESS = 0.35  # in typical operations: a path that is this much shorter than the longest counts half
+_URGENCY = -3, 6  # the fewest and most doublings of the weight, by a deadline
+
+
+def costs_of(
+    parts: Parts, problem: Problem, aim: Aim, after: Machines, tail: Array | None, old_ends: Array
+) -> Array:
+    """For each lane, over lane 0's: the aim's cost of the makespan, and the energy of standing by."""
+    shape, layout = problem.shape, problem.layout
+    last = shape.machines[-1]
+    paths = after.last_end[-last:]
+    if tail is not None:
+        to_the_end = -tail[:, -last:].min(axis=1)
+        through = jnp.maximum(after.free_at + to_the_end[:-1, None], 0)
+        released = jnp.where(numbered(last) == 0, to_the_end[-1], 0)  # the longest path from a later release
+        paths = jnp.concatenate([through[:-last], jnp.maximum(jnp.maximum(through[-last:], paths), released)])
+    longest = layout.fold(jnp.maximum, paths)
+    delay = (longest - longest[0]).astype(jnp.float32)
+    if parts.smoothing:  # most moves leave the makespan as it is, so reward those that shorten other long paths
+        softness = aim.time * _SOFTNESS
+        delay += softness * rough.log2(
+            layout.fold(jnp.add, rough.exp2((paths - longest).astype(jnp.float32) / softness))
+        )
+    if not parts.energy:
+        return aim.weight * (delay - delay[0])
+
+    def behind(machine: Array, sofar: Array) -> Array:
+        free_at, latest = (lax.dynamic_index_in_dim(x, machine, 0, False) for x in (after.free_at, tail))
+        return jnp.maximum(sofar, free_at - latest[:, None])
+
+    first_start, last_end = after.first_start, after.last_end
+    if tail is not None:
+        last_end = layout.repeat(shape.offsets[-1], behind, jnp.maximum(last_end, -tail[-1][:, None]))
+        # A guess for a machine that is first used behind the window: as late as it can be woken.
+        woken = jnp.maximum(ends.latest_starts(tail, old_ends)[:, None], after.free_at)
+        first_start = jnp.where(first_start > problem.horizon, woken, first_start)
+    over = (rules.makespan(problem, longest) - aim.deadline).astype(jnp.float32)
+    urgency = jnp.clip((over + over[0]) / (2 * jnp.maximum(aim.lead, 1)).astype(jnp.float32), *_URGENCY)
+    standby = layout.fold(jnp.add, rules.standby_energy(problem, first_start, last_end))
+    return (standby - standby[0]).astype(jnp.float32) + aim.weight * rough.exp2(
+        jnp.where(aim.lead > 0, urgency, 0)
+    ) * (delay - delay[0])
