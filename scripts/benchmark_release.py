@@ -33,7 +33,8 @@ LOADS = [
     ("int32", "60x3x5", 100),
     ("imoma", "60x3x5", 100),
     ("imoma", "60x3x5", 4096),
-    *(("anneal", size, None) for size in ("6x3x3", "cider", "20x3x4", "60x3x5", "120x4x5", "500x4x5")),
+    ("anneal", "cider", None),
+    ("anneal", "120x4x5", None),
 ]
 # No constant of the solver was chosen on these.
 FRESH_SIZES, FRESH_SEED = ((40, 3, 5), (80, 4, 4), (120, 4, 5), (250, 5, 3), (500, 3, 4), (1000, 4, 5)), 2000

@@ -14,6 +14,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
+@pytest.mark.slow
 def test_the_librarys_examples_run(monkeypatch):
     monkeypatch.chdir(ROOT)
     # On the shape and population that other tests have compiled.

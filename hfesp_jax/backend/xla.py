@@ -27,7 +27,8 @@ def as_one_kernel(function: Callable[..., Any], rewrite: Callable[[Any], Any]) -
         found = lax.cond(always, lambda: body(*leaves), lambda: list(map(jnp.zeros_like, closed.out_avals)))
         return jax.tree.unflatten(jax.tree.structure(results), found)
 
-    return _opaque_call(kernel)
+    # It moves constants into a call, and equal ones then leave arguments unread. This barrier hides them.
+    return lambda *args: _opaque_call(kernel)(*lax.optimization_barrier(args))
 
 
 def barrier(values: Any) -> Any:

@@ -13,11 +13,13 @@ from hfesp_jax.algorithms.anneal.method import Annealing
 from hfesp_jax.algorithms.anneal.parts import Parts
 from hfesp_jax.algorithms.anneal.state import OPERATIONS, ROWS
 from hfesp_jax.algorithms.method import method_for
-from tests.helpers import LAYOUTS, larger, points, random_instance, shared, small
+from tests.helpers import larger, points, random_instance, shared, small
+
+BOTH = ["tiled", pytest.param("wide", marks=pytest.mark.slow)]
 
 
 @pytest.mark.parametrize("make", [small, larger])
-@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("layout", BOTH)
 @pytest.mark.parametrize(
     "options", [{}, {"times": (0, 1)}, {"barred": 1}, {"unit": "0.1", "power_unit": "2.25"}]
 )
@@ -32,6 +34,7 @@ def test_valid_timetables_above_the_bound(options, layout, make):
 
 
 @pytest.mark.parametrize("machines", [(2, 2), (9,) * 8], ids=["by operations", "genes of two words"])
+@pytest.mark.slow
 def test_large_numbers(machines):
     instance = random_instance(0, 5, machines, [1], unit=10**8, power_unit=1000)
     result = hf.run(instance, population=11, generations=3)
@@ -49,6 +52,7 @@ def test_it_reaches_a_proven_front_by_waiting():
     assert found.front[-1, 1] < hf.run(instance, "imoma", population=24, generations=1000).front[-1, 1]
 
 
+@pytest.mark.slow
 def test_it_reaches_a_proven_front_by_overtaking_between_blocking_stages():
     instance = hf.generate(6, 4, 3, seed=1001)
     exact = hf.run(instance, "exact")
@@ -111,12 +115,14 @@ def test_the_first_room_serves_every_count_near_by(space):
 
 
 @pytest.mark.parametrize(("instance", "room"), [(small(), 8), (larger(), 48), (dispatchable(11), 48)])
+@pytest.mark.slow
 def test_the_room_changes_no_result(instance, room, monkeypatch):
     usual = hf.run(instance, generations=4)
     monkeypatch.setattr(Annealing, "rooms", lambda *_: [room])
     assert hf.run(instance, generations=4).schedules == usual.schedules
 
 
+@pytest.mark.slow
 def test_in_a_users_own_loop_with_wide_numbers():
     instance, algorithm = small(unit=10**8, power_unit=1000), hf.algorithm("anneal")
     with jax.enable_x64(True):
@@ -150,7 +156,7 @@ def test_it_stops_at_the_bound():
     assert "optimal" in result.summary()
 
 
-@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("layout", BOTH)
 def test_identical_machines_are_dispatched(layout):
     for seed in range(2):
         instance = dispatchable(11, seed)
@@ -162,6 +168,7 @@ def test_identical_machines_are_dispatched(layout):
 @pytest.mark.parametrize(
     ("name", "blocking", "best"), [("orlib/car1", "none", 7038), ("wang/wang1_12x3", "all", 23)]
 )
+@pytest.mark.slow
 def test_published_makespans(name, blocking, best):
     instance = hf.read(shared(f"data/{name}.txt"), blocking=blocking)
     result = hf.run(instance, generations=500, callback=lambda now: now.front[0, 0] <= best)

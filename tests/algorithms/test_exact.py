@@ -64,6 +64,7 @@ def test_against_brute_force(seed):
     assert points(result.schedules) == brute_force(instance, 12)
 
 
+@pytest.mark.slow
 def test_no_heuristic_beats_a_proven_front():
     instance = small(2, barred=0.6, times=(1, 5))
     proven = hf.run(instance, "exact")

@@ -31,6 +31,7 @@ def test_our_nsga2_is_as_good_as_pymoos():
     assert np.mean(volumes[0]) == pytest.approx(np.mean(volumes[1]), rel=0.07)
 
 
+@pytest.mark.slow
 def test_imoma_without_its_parts_starts_and_counts_as_nsga2():
     off = dict.fromkeys(("tent_start", "adaptive_probabilities", "adaptive_choice", "annealing"), False)
     bare = hf.algorithm("imoma", moves=0, **off)

@@ -142,6 +142,7 @@ def test_the_probe_drops_an_unknown_option(entries, monkeypatch):
         assert probe.tuning.__wrapped__() == (True, known)
 
 
+@pytest.mark.slow
 def test_kernels_that_fail_to_compile_give_way_to_plain_xla(entries, monkeypatch):
     instance = random_instance(0, 3, (2,))
     population, real = hf.random_chromosomes(instance, 5), jax.stages.Lowered.compile

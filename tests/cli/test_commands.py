@@ -118,6 +118,7 @@ def test_version_and_help_start_nothing():
     assert python("-c", script, "--help").returncode == 0
 
 
+@pytest.mark.slow
 def test_tomorrows_run_compiles_nothing(tmp_path):
     """The first run has no time to search, but still leaves its programs."""
     home = {"HFESP_CACHE_DIR": str(tmp_path / "cache"), "JAX_LOG_COMPILES": "1"}

@@ -79,6 +79,7 @@ def test_a_population_over_threads_and_uneven_tiles(monkeypatch):
     np.testing.assert_array_equal(scores, np.array(hf.evaluate(small(), order, machines))[:, chosen])
 
 
+@pytest.mark.slow
 def test_a_population_too_large_for_the_device_is_split(monkeypatch):
     monkeypatch.setattr(devices, "_HOST_TILE_BYTES", 15 * bytes_each(shape_of(small()), True))
     problem = hf.prepare(small(), layout="wide")

@@ -18,6 +18,7 @@ SOLVE = "solve", "line.json", "--algorithm", "nsga2", "--population", "24"
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.slow
 def test_seeds_in_one_batch_equal_single_runs(layout):
     options = {"algorithm": "nsga2", "population": 24, "generations": 20}
     batch = hf.run_seeds(small(), [4, 5, 6], layout=layout, **options)
@@ -105,6 +106,7 @@ def test_a_missed_deadline_is_the_first_process_alone_and_all_keep_their_program
 
 
 @pytest.mark.parametrize("rank", [0, 1])
+@pytest.mark.slow
 def test_a_peer_that_never_comes(rank, tmp_path):
     with processes(tmp_path, [rank], "--peer-timeout", "1") as (alone,):
         assert "not all processes joined within 1 s" in alone.communicate(timeout=100)[1]

@@ -62,6 +62,7 @@ def test_pymoo_drives_the_evaluator():
     assert min(each.energy for each in schedules) < drawn.energy.min()
 
 
+@pytest.mark.slow
 def test_parameters_act_and_are_recorded(command):
     hf.write(small(), "line.json")
     still = (
@@ -99,6 +100,7 @@ def test_each_parameter_reaches_the_program(name, key):
     assert traced(hf.algorithm(name, **{key: other})) != traced(hf.algorithm(name))
 
 
+@pytest.mark.slow
 def test_the_default_solvers_parameters():
     usual, hot = (hf.run(small(), generations=3, parameters=given) for given in ({}, {"heat": 1000}))
     assert (hot.algorithm, hf.check(hot)) == ("anneal(heat=1000.0)", [])

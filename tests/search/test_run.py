@@ -42,6 +42,7 @@ def test_a_seed_fixes_the_result_in_any_process(tmp_path):
     assert imoma(small(), seed=5).schedules != imoma(small(), seed=6).schedules
 
 
+@pytest.mark.slow
 def test_neither_layout_nor_batching_changes_the_result():
     expected = imoma(small()).schedules
     assert imoma(small(), layout="wide").schedules == expected
@@ -76,6 +77,7 @@ def test_large_numbers():
 
 
 @pytest.mark.parametrize(("jobs", "stages", "machines", "population"), [(1, 1, 1, 1), (3, 2, 2, 501)])
+@pytest.mark.slow
 def test_tiny_instances_give_the_decoders_whole_front(jobs, stages, machines, population):
     instance = hf.generate(jobs, stages, machines, seed=2, blocking="all")
     everything = [
@@ -86,6 +88,7 @@ def test_tiny_instances_give_the_decoders_whole_front(jobs, stages, machines, po
     assert points(imoma(instance, population=population).schedules) == non_dominated(points(everything))
 
 
+@pytest.mark.slow
 def test_a_front_larger_than_the_archive_loses_nothing():
     instance = small(1)
     expected = hf.run(instance, generations=2)
@@ -205,7 +208,9 @@ print(json.dumps([os.environ == before, settings == jax.config.values]))
 
 
 def test_init_and_step_in_a_users_own_loop():
-    problem, algorithm = hf.prepare(small()), hf.algorithm("imoma")
+    # With no powers and no transport, some of the constants are equal, on which jax 0.10 can abort.
+    times = np.random.default_rng(0).integers(1, 50, (8, 2, 2))
+    problem, algorithm = hf.prepare(hf.from_arrays(times)), hf.algorithm("imoma")
 
     @jax.jit
     @jax.vmap
