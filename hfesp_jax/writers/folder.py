@@ -22,7 +22,7 @@ NAMES = "result.json", "front.csv", "timetable.csv", "timetable.xlsx", "report.h
 
 def writing_seconds(instance: Instance, solutions: int) -> float:
     """Roughly what `save` takes, for a time limit to leave room for."""
-    return 0.65 + len(instance.jobs) * len(instance.stages) * (3e-4 + 1.2e-5 * solutions)
+    return 0.65 + len(instance.jobs) * len(instance.stages) * (4e-4 + 1.2e-5 * solutions)
 
 
 def save(result: Result, folder: PathLike, chosen: Schedule | None = None) -> list[Path]:
