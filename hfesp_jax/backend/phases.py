@@ -88,8 +88,10 @@ def _to_its_end(function: Callable[..., Any], *args: Any) -> None:
 def compile_phases(
     traced: Any, device: Any, options: dict[str, Any], to_store: bool, hurried: bool = False
 ) -> Program:
-    """If `hurried`, LLVM does little for the parts, and nothing for the serial work between them."""
-    """Compile the result of `jax.jit(function).trace(*args)`."""
+    """Compile the result of `jax.jit(function).trace(*args)`.
+
+    If `hurried`, LLVM does little for the parts, and nothing for the serial work between them.
+    """
     closed = traced.jaxpr
     phases = _phases(closed)
     # Lowering holds the GIL, so it goes in turn, and the slowest to compile first.

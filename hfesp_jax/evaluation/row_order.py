@@ -17,10 +17,8 @@ def timed(blocking: tuple[bool, ...], release: Any, route: Any, times: Any, wake
     times, free_at = times.transpose(1, 2, 0).copy(), wake.astype(times.dtype).ravel()
     starts = np.empty_like(times)
     for row, ready in enumerate(release.T):
-        passed = []
-        for stage, slot in enumerate(slots[row]):
-            passed.append(rules.timing(ready, free_at[slot], times[row, stage]))
-            starts[row, stage], ready = passed[-1]
+        passed = rules.route_of(ready, free_at[slots[row]], times[row])
+        starts[row] = [each.start for each in passed]
         free_at[slots[row]] = rules.departures(blocking, passed)
     return starts.transpose(2, 0, 1)
 

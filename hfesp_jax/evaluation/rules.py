@@ -6,7 +6,7 @@ take JAX or NumPy arrays. The plain simulation and `check` have rules of their o
 Times are on a clock without transport, which only shifts each stage's clock and so waits for `makespan`.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +41,15 @@ def timing(ready: Any, free_at: Any, time: Any) -> Timing:
     """As early as the job and its machine allow."""
     start = _arrays(ready, free_at).maximum(ready, free_at)
     return Timing(start, start + time)
+
+
+def route_of(ready: Any, free_at: Iterable[Any], times: Iterable[Any]) -> list[Timing]:
+    """`timing` for consecutive stages of one job."""
+    route = []
+    for free, time in zip(free_at, times, strict=True):
+        route.append(timing(ready, free, time))
+        ready = route[-1].end
+    return route
 
 
 def latest_start(time: Any, job_goes_on: Any, machine_needed: Any, blocked_machine_needed: Any = None) -> Any:
@@ -101,10 +110,8 @@ def through_stages(
     visits: Sequence[Visit],
 ) -> tuple[list[Machines], list[Timing]]:
     """One job through consecutive stages, behind all jobs before it. `pick` is the layout's."""
-    route = []
-    for machines, visit in zip(stages, visits, strict=True):
-        route.append(timing(ready, pick(visit.chosen, machines.free_at), visit.time))
-        ready = route[-1].end
+    free_at = (pick(visit.chosen, machines.free_at) for machines, visit in zip(stages, visits, strict=True))
+    route = route_of(ready, free_at, (visit.time for visit in visits))
     return [
         occupied(machines, visit.chosen, route[n], route[n + 1] if blocking[n] else None)
         for n, (machines, visit) in enumerate(zip(stages, visits, strict=True))

@@ -85,15 +85,13 @@ def by_weight(
     places = jnp.where((numbers == 0) & ~first, (2 * jitter - 1) * _PAST_THE_END, places)
     weight = weights_at(parts, prices, places)
     if parts.energy:
-        scale, heat = (
-            _cost_of_operation(prices, weight),
-            Heat(_WITH_ENERGY.hot * _FRUGAL_HEAT**places, _WITH_ENERGY.cold),
-        )
+        # A long line has too few moves for each job to settle again from a great heat.
+        cooler = jnp.minimum(_SETTLES / jnp.float32(problem.jobs), 1) ** _LONG_LINE
+        scale = _cost_of_operation(prices, weight) * cooler
+        heat = Heat(_WITH_ENERGY.hot * _FRUGAL_HEAT**places, _WITH_ENERGY.cold)
     else:
         scale = weight * prices.time
         heat = _DISPATCHING if parts.dispatch else _INSERTING if parts.insertion else _WITHOUT_ENERGY
-    if parts.energy:  # a long line has too few moves for each job to settle again from a great heat
-        scale *= jnp.minimum(_SETTLES / jnp.float32(problem.jobs), 1) ** _LONG_LINE
     hot, cold = (
         scale * own * jnp.where(first, 1, later) for own, later in zip(heat, _LATER_CYCLES, strict=True)
     )

@@ -31,15 +31,11 @@ class State(NamedTuple):
 
 
 def space_of(parts: Parts) -> Space:
-    return (
-        OPERATIONS
-        if parts.operation_order
-        else DISPATCHING
-        if parts.dispatch
-        else INSERTING
-        if parts.insertion
-        else ROWS
-    )
+    if parts.operation_order:
+        return OPERATIONS
+    if parts.dispatch:
+        return DISPATCHING
+    return INSERTING if parts.insertion else ROWS
 
 
 def state_shapes(parts: Parts, problem: Problem, chains: int) -> State:

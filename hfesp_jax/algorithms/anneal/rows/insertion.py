@@ -160,11 +160,7 @@ def _moved(
 
 def _served(blocking: tuple[bool, ...], free_at: list[Array], ready: Array, times: list[Array]) -> list[Array]:
     """When one more job leaves each machine."""
-    route = []
-    for free, time in zip(free_at, times, strict=True):
-        route.append(rules.timing(ready, free, time))
-        ready = route[-1].end
-    return rules.departures(blocking, route)
+    return rules.departures(blocking, rules.route_of(ready, free_at, times))
 
 
 def _latest_starts(blocking: tuple[bool, ...], times: list[Array], needed: list[Array]) -> list[Array]:
