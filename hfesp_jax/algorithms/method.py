@@ -41,6 +41,14 @@ class Method:
         """A state of NumPy arrays for another of those lengths."""
         return state
 
+    def stored_shapes(self, version: int, problem: Problem, shapes: Any) -> Any:
+        """Those of a state in a checkpoint of that format, given today's."""
+        return shapes
+
+    def migrated(self, version: int, problem: Problem, state: Any) -> Any:
+        """Such a state as today's. It and the problem are NumPy arrays."""
+        return state
+
     def timetables(self, genes: np.ndarray, device: Device, layout: str) -> list[Schedule]:
         """Of an archive's entries. With none, it compiles whatever it will need."""
         return schedules_of(self.instance, genes, self.algorithm.decoding, device, layout)

@@ -51,6 +51,7 @@ def find_prices(problem: Problem) -> Prices:
     # The last line is the makespan's: no powers, and a simplex for each stage.
     slopes = np.append(SLOPES * rate, np.float32(1))[:, None]
     powers = (np.arange(len(slopes)) < len(SLOPES))[:, None] * power
+    raised = slice(None if power.any() else -1, None)  # with no powers, no other line bounds anything
 
     def totals(values: np.ndarray) -> np.ndarray:
         sums = values.sum(axis=1, keepdims=True).repeat(len(power), axis=1)
@@ -64,11 +65,13 @@ def find_prices(problem: Problem) -> Prices:
     def uphill(logits: np.ndarray) -> np.ndarray:
         """Mirror ascent, so that a small share can recover. The dual's slope is the machine's load."""
         shares = shares_of(logits)
-        slack = cheapest(powers + slopes * shares) + margin
+        slack = cheapest(powers[raised] + slopes[raised] * shares) + margin
         return (slack - totals(shares * slack)) / makespan
 
     steps = int(np.clip(_WORK / (len(slopes) * problem.times.size), _FEWEST_STEPS, _MOST_STEPS))
-    prices = slopes * shares_of(_ascend(uphill, np.zeros_like(powers), steps))
+    logits = np.zeros_like(powers)
+    logits[raised] = _ascend(uphill, logits[raised], steps)
+    prices = slopes * shares_of(logits)
     operations = shape.jobs * shape.stages
     typical_time, typical_energy = max(work / operations, 1), rate * makespan / operations
     return Prices._make(map(np.float32, (prices[:-1], prices[-1], typical_time, typical_energy, rate)))

@@ -106,7 +106,7 @@ class Archipelago:
             raise InputError(f"{path}: it was saved from {saved.islands} devices; resume on the same")
         for island, count, capacity in zip(self.local, saved.counts, saved.capacities, strict=True):
             island.set_capacity(capacity)
-            island.restore(checkpoint.read_arrays(path, island.arrays()), count)
+            island.restore(path, saved.format, count)
 
     def _fronts(self) -> list[list[Point]]:
         return [

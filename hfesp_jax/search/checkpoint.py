@@ -19,7 +19,7 @@ from ..model.numbers import exact, whole
 from ..model.result import Milestone
 from ..readers.result_json import milestone
 
-FORMAT = 1
+FORMAT = 2  # see `Method.migrated`
 _HEADER = "checkpoint.json"
 _MOST_HEADER_BYTES = 2**20
 
@@ -40,6 +40,7 @@ class Header:
     counts: list[int]  # evaluations, for each island of this process
     capacities: list[int]  # of their archives
     history: list[Milestone]
+    format: int = FORMAT
 
 
 def save(path: Path, header: Header, arrays: Mapping[str, np.ndarray]) -> None:
@@ -55,7 +56,7 @@ def read_header(path: Path) -> Header:
         limits.require_at_most(archive.getinfo(_HEADER).file_size, _MOST_HEADER_BYTES, "bytes of the header")
         document = json_text.loads(archive.read(_HEADER).decode())
         json_text.require_format(document, FORMAT)
-        given = json_text.fields(document, "header", [field.name for field in fields(Header)], ["format"])
+        given = json_text.fields({"format": 1} | document, "header", [field.name for field in fields(Header)])
         return Header(**{field.name: _checked(field.name, given[field.name]) for field in fields(Header)})
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
@@ -12,6 +13,7 @@ from ..backend.on_host import OnHost
 from ..backend.phases import Program
 from ..evaluation.problem import Problem, on_device, with_room
 from .budget import Batch
+from .checkpoint import read_arrays
 from .programs import Advance, Blueprint, Init, Receive, Stream, wide_length
 from .settings import Settings
 
@@ -118,16 +120,18 @@ class Island:
         places = np.linspace(0, 1, MIGRANTS)
         return np.array([[f[round(p * (len(f) - 1))].genes for p in places] for f in self.fronts()])
 
-    def arrays(self, state: Any = None) -> dict[str, Any]:
-        """The leaves of a state by name, for a checkpoint; by default the shapes that it must have."""
-        leaves = jax.tree.leaves_with_path(self.plan.of(Init).shapes() if state is None else state)
+    def arrays(self, state: Any) -> dict[str, Any]:
+        """The leaves of a state by name, for a checkpoint."""
         return {
             f"{self.number}/{jax.tree_util.keystr(path, simple=True, separator='.')}": leaf
-            for path, leaf in leaves
+            for path, leaf in jax.tree.leaves_with_path(state)
         }
 
-    def restore(self, arrays: dict[str, np.ndarray], evaluations: int) -> None:
-        self.state = jax.tree.unflatten(jax.tree.structure(self.plan.of(Init).shapes()), arrays.values())
+    def restore(self, path: Path, version: int, evaluations: int) -> None:
+        problem = jax.device_get(self.problem)
+        shapes = self.method.stored_shapes(version, problem, self.plan.of(Init).shapes())
+        state = jax.tree.unflatten(jax.tree.structure(shapes), read_arrays(path, self.arrays(shapes)).values())
+        self.state = self.method.migrated(version, problem, state)
         self.evaluations[:] = evaluations
 
     def remembered(self) -> Callable[[], None]:

@@ -8,6 +8,7 @@ import pytest
 
 import hfesp_jax as hf
 from hfesp_jax.model.result import Milestone
+from hfesp_jax.search.checkpoint import read_header
 from hfesp_jax.search.history import History
 from tests.helpers import ROOT, small
 
@@ -75,8 +76,8 @@ def test_damage_is_found(saved):
         with pytest.raises(hf.InputError, match="damaged"):
             hf.run(small(), checkpoint=saved, resume=True)
     with zipfile.ZipFile(saved, "w") as archive:
-        archive.writestr("checkpoint.json", '{"format": 2}')
-    with pytest.raises(hf.InputError, match="format: 2 is not known"):
+        archive.writestr("checkpoint.json", '{"format": 3}')
+    with pytest.raises(hf.InputError, match="format: 3 is not known"):
         hf.run(small(), checkpoint=saved, resume=True)
 
 
@@ -123,3 +124,15 @@ def test_files_of_format_1_still_open(name, size, tmp_path):
     result = hf.run(instance, checkpoint=tmp_path / "saved", resume=True)
     assert (result.algorithm, result.generations, result.history[0].generation) == (name, 4, 0)
     assert hf.check(result) == []
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_checkpoint_of_identical_machines_keeps_its_makespan(version, tmp_path):
+    instance = hf.read(STORED / "identical-instance-1.json")
+    saved = shutil.copy(STORED / f"identical-anneal-{version}.checkpoint", tmp_path / "saved")
+    header = read_header(saved)
+    opened = hf.run(instance, checkpoint=saved, resume=True, time_limit=1e-3)
+    assert (header.format, opened.generations) == (version, header.generation)
+    assert (opened.front[0, 0], hf.check(opened)) == (header.history[-1].makespan, [])
+    result = hf.run(instance, checkpoint=saved, resume=True, time_limit=600)
+    assert (result.generations, hf.check(result)) == (4, [])

@@ -25,12 +25,12 @@ _STEEPEST, _FLATTEST = 3, 0.01  # the weights of makespan at the two ends
 _PAST_THE_END = 0.25  # places; the last tick of makespan can cost much energy
 _TIME_IN_COST = 0.12  # how much an operation's weighted time adds to its cost, beside its energy
 _WITH_ENERGY, _WITHOUT_ENERGY = Heat(0.35, 0.1), Heat(0.2, 0.03)
-_DISPATCHING, _INSERTING = Heat(0.08, 0.015), Heat(0.04, 0.014)
+_DISPATCHING, _INSERTING = Heat(0.07, 0.003), Heat(0.04, 0.014)
 _FRUGAL_HEAT = 1.7  # a factor at the frugal end, where it must melt the order to bunch each machine's jobs
 # Factors: the first cycle must not melt its start, and later ones should forget theirs.
 _LATER_CYCLES = Heat(2, 0.6)
 _SETTLES, _LONG_LINE = 200, 0.3  # jobs, and the power of their number by which more are cooler
-_SUMS_WAIT_FROM = 0.3
+_SUMS_WAIT_FROM, _LISTS_FROM = 0.3, 0.55  # phases
 _PRICE_SPREAD = 0.3  # the relaxation prices its bottleneck alone, but blocking makes every stage's time dear
 
 # Deadlines along a front that is there already.
@@ -96,7 +96,8 @@ def by_weight(
         scale * own * jnp.where(first, 1, later) for own, later in zip(heat, _LATER_CYCLES, strict=True)
     )
     none = jnp.zeros(chains, archive.makespan.dtype)
-    return Goals(weight, none, none, hot, cold, jnp.full_like(weight, _SUMS_WAIT_FROM), jnp.zeros(chains, bool))
+    waits_from = jnp.full_like(weight, _LISTS_FROM if parts.dispatch else _SUMS_WAIT_FROM)
+    return Goals(weight, none, none, hot, cold, waits_from, jnp.zeros(chains, bool))
 
 
 def filling(key: Array, prices: Prices, archive: Archive, chains: int, spent: Array) -> Goals:

@@ -20,6 +20,7 @@ from ..base import Algorithm
 from ..method import Method
 from . import DEFAULTS, start
 from .generation import step
+from .identical.solutions import from_format_1
 from .parts import Parts
 from .state import State, space_of, state_shapes
 
@@ -60,6 +61,23 @@ class Annealing(Method):
             archive=archive._replace(genes=genes),
             positions=positions._replace(solution=fitted(positions.solution)),
         )
+
+    def stored_shapes(self, version: int, problem: Problem, shapes: State) -> State:
+        if version > 1 or not self.parts.dispatch:
+            return shapes
+        return state_shapes(replace(self.parts, dispatch=False), problem, len(shapes.goals.weight))
+
+    def migrated(self, version: int, problem: Problem, state: State) -> State:
+        if version > 1 or not self.parts.dispatch:
+            return state
+        archive, positions = state.archive, state.positions
+        front = from_format_1(problem, archive.genes[: archive.size])
+        room = np.zeros((len(archive.genes), *front.shape[1:]), front.dtype)
+        emptied = state._replace(
+            archive=archive._replace(genes=room, size=np.int32(0)),
+            positions=positions._replace(solution=from_format_1(problem, positions.solution)),
+        )
+        return start.receive(self.parts, emptied, problem, front)
 
     def timetables(self, genes: np.ndarray, device: Device, layout: str) -> list[Schedule]:
         if not len(genes):

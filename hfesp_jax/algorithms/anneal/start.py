@@ -14,7 +14,7 @@ from . import goals
 from .both_ends import order_from_both_ends
 from .construction import construct
 from .parts import Parts
-from .rows.solutions import dispatched
+from .identical.solutions import by_release
 from .state import UNBORN, State, space_of, state_shapes
 
 _MOST_STARTS = 8  # beyond this, neighbouring chains share one
@@ -25,19 +25,13 @@ _PRICE_URGENCY, _ADDED_WEIGHT = 2, 0.8  # a factor; and in units of `Prices.rate
 def first_state(parts: Parts, key: Any, problem: Problem, population: int) -> State:
     random, prices = np.random.RandomState(np.asarray(key, np.uint32)), find_prices(problem)
     count = min(population, _MOST_STARTS)
-    genes = (
-        _constructed(parts, problem, prices, count, random)
-        if parts.construction
-        else _drawn(problem, count, random)
-    )
-    found = space_of(parts).from_genes(problem, genes)
+    found = _starts(parts, problem, prices, count, random)
     scores, own = _scores(parts, problem, found), np.arange(population) * count // population
     blank = jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), state_shapes(parts, problem, population))
-    solutions = dispatched(problem.shape, found[own]) if parts.dispatch else found[own]
     return blank._replace(
         archive=record_on_host(blank.archive, found, scores),
         prices=prices,
-        positions=blank.positions._replace(solution=solutions),
+        positions=blank.positions._replace(solution=found[own]),
         scores=Scores(*(each[own] for each in scores)),
         age=np.int32(UNBORN),
     )
@@ -56,6 +50,13 @@ def _scores(parts: Parts, problem: Problem, solutions: np.ndarray) -> Scores:
     times = problem.times[np.arange(problem.shape.jobs)[:, None], route]
     found = row_order.objectives(problem, route, times, starts)
     return Scores(*(each.astype(problem.shape.score_type) for each in found))
+
+
+def _starts(parts: Parts, problem: Problem, prices: Prices, count: int, random: Any) -> np.ndarray:
+    if parts.dispatch:  # it mends any order sooner than a beam search would end
+        return by_release(problem, count, random)
+    genes = _constructed(parts, problem, prices, count, random) if parts.construction else _drawn(problem, count, random)
+    return space_of(parts).from_genes(problem, genes)
 
 
 def _constructed(parts: Parts, problem: Problem, prices: Prices, count: int, random: Any) -> np.ndarray:

@@ -12,7 +12,8 @@ from .chain import Position
 from .goals import Goals
 from .operations.space import SPACE as OPERATIONS
 from .parts import Parts
-from .rows.space import DISPATCHING, INSERTING
+from .identical.space import SPACE as IDENTICAL
+from .rows.space import INSERTING
 from .rows.space import SPACE as ROWS
 from .space import Space
 
@@ -34,7 +35,7 @@ def space_of(parts: Parts) -> Space:
     if parts.operation_order:
         return OPERATIONS
     if parts.dispatch:
-        return DISPATCHING
+        return IDENTICAL
     return INSERTING if parts.insertion else ROWS
 
 

@@ -1,7 +1,4 @@
-"""A solution in row order, `[word, row]`: the genes, then each machine's wake time.
-
-A first wake time below 0 says instead that the job order is dispatched, forwards or backwards.
-"""
+"""A solution in row order, `[word, row]`: the genes, then each machine's wake time."""
 
 from typing import Any
 
@@ -10,10 +7,6 @@ import numpy as np
 from ....evaluation import row_order
 from ....evaluation.genes import pack, unpack, word_count
 from ....evaluation.problem import Problem, Shape
-from .dispatch import dispatch_on_host
-
-FORWARDS, BACKWARDS = -3, -4
-_TIES_BY_JOB = -1, -2  # the same in a checkpoint of 0.1.0, which sorted equal arrivals by their jobs
 
 
 def words(shape: Shape) -> int:
@@ -41,17 +34,6 @@ def from_genes(problem: Problem, genes: np.ndarray) -> np.ndarray:
     return assemble(problem.shape, genes, np.zeros((len(genes), problem.shape.offsets[-1]), np.int32))
 
 
-def is_backwards(mark: Any) -> Any:
-    return (mark == BACKWARDS) | (mark == _TIES_BY_JOB[1])
-
-
-def dispatched(shape: Shape, solutions: np.ndarray) -> np.ndarray:
-    """Marked to run forwards and backwards in turn."""
-    marked = solutions.copy()
-    marked[:, word_count(shape), 0] = np.resize([FORWARDS, BACKWARDS], len(solutions))
-    return marked
-
-
 def resized(solutions: np.ndarray, jobs: int, old: Shape, new: Shape) -> np.ndarray:
     """Spare rows hold zeros, and never move."""
     genes = pack(new, *unpack(old, genes_of(old, solutions[..., :jobs])))
@@ -65,12 +47,6 @@ def timetables(problem: Problem, solutions: np.ndarray) -> tuple[np.ndarray, np.
     (order, machines), wake = unpack(shape, genes_of(shape, solutions)), wake_of(shape, solutions)
     route = machines + np.array(shape.offsets[:-1])
     times = problem.times[order[:, :, None], route]
-    starts = row_order.timed(shape.blocking, problem.release[order], route, times, np.maximum(wake, 0))
+    starts = row_order.timed(shape.blocking, problem.release[order], route, times, wake)
     by_job = np.arange(len(order))[:, None], np.argsort(order, axis=1)
-    machines, starts = machines[by_job], starts[by_job]
-    for index in np.flatnonzero(wake[:, 0] < 0):
-        mark = wake[index, 0]
-        machines[index], starts[index] = dispatch_on_host(
-            problem, order[index], is_backwards(mark), mark in _TIES_BY_JOB
-        )
-    return machines, starts
+    return machines[by_job], starts[by_job]
