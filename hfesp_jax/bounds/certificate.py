@@ -11,6 +11,7 @@ from ..model.margins import heads_and_tails, machine_margins
 from ..model.numbers import from_ticks
 from ..model.result import Bound
 from ..model.ticks import INELIGIBLE
+from .blocking import least_energy
 
 _ROOM = 60  # bits for each of the two terms of an int64 sum
 _CURVE_POINTS = 48
@@ -29,6 +30,7 @@ class Certificate:
             self.lines.append(
                 (int(self._least_costs(ticks.processing_power * self.scale + prices).sum()), prices.tolist())
             )
+        self.with_idling = least_energy(ticks, instance.blocking, self.scale)
         self.makespan = (
             self._least_makespan(self._whole(shares.astype(float) * min(2**24, self._ceiling))) + self.transport
         )
@@ -37,7 +39,7 @@ class Certificate:
         """No timetable that ends by `makespan` uses less."""
         room = [max(0, makespan - self.transport - margin) for margin in self.margins]
         best = max(cost - sum(map(int.__mul__, prices, room)) for cost, prices in self.lines)
-        return -(-best // self.scale)
+        return max(-(-best // self.scale), self.with_idling)
 
     def is_met_by(self, front: Sequence[Any]) -> bool:
         """Whether nothing can be added to a front."""

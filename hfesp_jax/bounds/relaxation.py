@@ -17,13 +17,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..evaluation.problem import Problem
+from .ascent import ascend
 
 SLOPES = np.geomspace(8, 0.004, 23).astype(np.float32)  # in units of `Prices.rate`
 _WORK = 1e8  # bounds steps × slopes × jobs × machines
 _FEWEST_STEPS, _MOST_STEPS = 40, 400
-_FIRST_STRIDE, _LAST_STRIDE = 0.3, 0.0015  # Adam's learning rate falls from one to the other
-_MEMORY, _MEMORY_OF_SQUARES = 0.7, 0.9  # short, since the slope jumps whenever a job changes machine
-_WIDEST_LOGIT = 20
 _IDLE_SHARE = 0.25  # of its working time, that a machine typically idles
 
 
@@ -70,7 +68,7 @@ def find_prices(problem: Problem) -> Prices:
 
     steps = int(np.clip(_WORK / (len(slopes) * problem.times.size), _FEWEST_STEPS, _MOST_STEPS))
     logits = np.zeros_like(powers)
-    logits[raised] = _ascend(uphill, logits[raised], steps)
+    logits[raised] = ascend(uphill, logits[raised], steps)
     prices = slopes * shares_of(logits)
     operations = shape.jobs * shape.stages
     typical_time, typical_energy = max(work / operations, 1), rate * makespan / operations
@@ -96,15 +94,3 @@ def _assigner(problem: Problem) -> Callable[[np.ndarray], np.ndarray]:
         return loads
 
     return loads_at
-
-
-def _ascend(uphill: Callable[[np.ndarray], np.ndarray], point: np.ndarray, steps: int) -> np.ndarray:
-    """Adam."""
-    mean, square = np.zeros_like(point), np.zeros_like(point)
-    for step, stride in enumerate(np.geomspace(_FIRST_STRIDE, _LAST_STRIDE, steps).tolist(), 1):
-        slope = uphill(point)
-        mean += (1 - _MEMORY) * (slope - mean)
-        square += (1 - _MEMORY_OF_SQUARES) * (slope * slope - square)
-        spread = np.sqrt(square / (1 - _MEMORY_OF_SQUARES**step)) + 1e-8
-        point = (point + stride / (1 - _MEMORY**step) * mean / spread).clip(-_WIDEST_LOGIT, _WIDEST_LOGIT)
-    return point

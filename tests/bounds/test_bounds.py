@@ -4,6 +4,7 @@ import pytest
 from scipy.optimize import linprog
 
 import hfesp_jax as hf
+from hfesp_jax.bounds.blocking import least_energy
 from hfesp_jax.bounds.certificate import Certificate
 from hfesp_jax.bounds.relaxation import find_prices
 from hfesp_jax.model.instance import ticks_of
@@ -54,3 +55,28 @@ def test_no_prices_cut_off_a_proven_front(seed):
         assert bound.makespan <= exact.front[0, 0]
         assert all(bound.energy(makespan) <= energy for makespan, energy in points(exact.schedules))
         assert not bound.is_met_by(points(exact.schedules)[1:] or [(10**6, 10**6)])
+
+
+def test_a_slow_blocking_stage_keeps_the_next_machine_waiting():
+    """Between the six jobs the second machine idles for 8 each time, whatever the plan."""
+    instance = hf.from_arrays([[[10], [2]]] * 6, processing_power=5, idle_power=3, blocking=[1])
+    working = 6 * 12 * 5
+    assert hf.run(instance, "exact").front[-1, 1] == working + 5 * 8 * 3
+    assert working + 0.9 * 5 * 8 * 3 <= certificate(instance).energy(10**6) <= working + 5 * 8 * 3
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_forced_idling_cuts_off_no_proven_energy(seed):
+    random, counts = np.random.default_rng(seed), [(1, 2), (2, 1), (1, 1, 1)][seed % 3]
+    slow = seed // 3
+    times = [
+        [random.integers(*((7, 10) if n == slow else (0, 3)), count) for n, count in enumerate(counts)]
+        for _ in range(6)
+    ]
+    working, idle = ([random.integers(1, 9, count) for count in counts] for _ in range(2))
+    instance = hf.from_arrays(
+        times, processing_power=working, idle_power=idle, transport_time=seed, blocking="all"
+    )
+    exact = hf.run(instance, "exact")
+    assert exact.proven
+    assert least_energy(ticks_of(instance), instance.blocking, 2**20) <= exact.front[-1, 1]
