@@ -182,28 +182,27 @@ class Layout:
         even = -(-population // tiles)
         return even if self.wide else min(self.lanes, max(_NARROWEST_TILE, -(-even // 16) * 16))
 
-    def map_tiles(
-        self, function: Callable[..., Any], shared: Any, arrays: Any, start: Any = 0, count: int | None = None
-    ) -> Any:
-        """`function(shared, tile)` over `count` individuals from `start`; the population is the first axis."""
+    def map_tiles(self, function: Callable[..., Any], shared: Any, arrays: Any) -> Any:
+        """`function(shared, tile)` over a population, which is the first axis of `arrays`."""
         population = len(jax.tree.leaves(arrays)[0])
-        count = population if count is None else count
-        width = self.tile_width(count)
-        if (
-            population < width
-        ):  # a gather, since LLVM can take a minute over padding that is fused with its source
+        width = self.tile_width(population)
+        # A gather, since LLVM can take a minute over padding that is fused with its source.
+        if population < width:
             arrays = jax.tree.map(lambda x: jnp.asarray(x)[np.arange(width) % population], arrays)
 
-        @self.kernel
-        def tile(shared: Any, arrays: Any, first: Array) -> Any:
-            cut_out = jax.tree.map(lambda x: lax.dynamic_slice_in_dim(x, first, width), arrays)
-            return function(shared, cut_out)
+        def tile(both: Any, first: Array) -> Any:
+            return function(both[0], jax.tree.map(lambda x: lax.dynamic_slice_in_dim(x, first, width), both[1]))
 
+        return self.each_tile(tile, (shared, arrays), 0, population)
+
+    def each_tile(self, function: Callable[..., Any], shared: Any, start: Any, count: int) -> Any:
+        """Likewise over `count` individuals from `start`, where `function(shared, first)` fetches a tile."""
+        width = self.tile_width(count)
         # The last tile overlaps the one before, which spares a padded copy of the population.
         tiles = -(-count // width)
         firsts = jnp.minimum(jnp.arange(tiles, dtype=jnp.uint32) * width, max(count - width, 0))
         firsts += jnp.asarray(start, jnp.uint32)
-        results = self.spread(lambda both, first: tile(*both, first), (shared, arrays), firsts, _TILES_PER_CORE)
+        results = self.spread(self.kernel(function), shared, firsts, _TILES_PER_CORE)
 
         def join(stacked: Array) -> Array:
             if tiles == 1:

@@ -68,6 +68,12 @@ class Program:
                 side_by_side([partial(_to_its_end, run, executable, call) for call in calls], "cores")
         return jax.tree.map(values.__getitem__, self.results)
 
+    def bound(self, *args: Any) -> Callable[[], list[Any]]:
+        """A program of one phase with its arguments given, to be called often. It gives the results' leaves."""
+        (executable,), ((call,),) = self.executables, self.calls
+        values = self.constants | dict(enumerate(jax.tree.leaves(args)))
+        return partial(executable, *map(values.__getitem__, call.inputs))
+
     def for_pickling(self) -> "Program":
         executables = list(map(serialize_executable.serialize, self.executables))
         return replace(self, executables=executables, constants=jax.device_get(self.constants))

@@ -20,7 +20,8 @@ from .xla import as_one_kernel
 OPTIONS = {
     "xla_cpu_prefer_vector_width": 512,  # the default of 256 leaves half of an AVX-512 unit idle
     # It takes our kernels for cheap, and joins a whole search into one that compiles on one core.
-    "xla_disable_hlo_passes": "small-while-loop-hoisting",
+    # The second pass would wake other threads for operations that take less time than that.
+    "xla_disable_hlo_passes": "small-while-loop-hoisting,cpu-parallel-task-assigner",
     # XLA's own values, here so that the probe tries the options.
     SPLIT: 32,
     LEVEL: 3,

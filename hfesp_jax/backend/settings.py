@@ -1,7 +1,7 @@
 """JAX's settings belong to the program that we run in. Ours hold for one thread and one block."""
 
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
@@ -53,11 +53,14 @@ def array_code(function: Callable[Arguments, Value]) -> Callable[Arguments, Valu
     return with_our_promotion
 
 
-def own_work(x64: bool) -> ExitStack:
+def own_work(x64: bool) -> AbstractContextManager[Any]:
     """For a `with` statement around work that takes and gives host values."""
     # Moving arrays is our job, and an infinite cost or crowding distance is no fault.
-    guards = {name: "allow" for name in _GUARDS if _OF_A_THREAD[name].value}
-    return _with_mesh(applied(guards | {"debug_infs": False, "enable_x64": x64}), None)
+    wanted = {name: "allow" for name in _GUARDS if _OF_A_THREAD[name].value}
+    usual = not (wanted or _OF_A_THREAD["debug_infs"].value) and _OF_A_THREAD["enable_x64"].value == x64
+    if usual and _mesh() is None:  # it counts in a call of `evaluate`
+        return nullcontext()
+    return _with_mesh(applied(wanted | {"debug_infs": False, "enable_x64": x64}), None)
 
 
 def remembered() -> Callable[[], ExitStack]:

@@ -1,6 +1,7 @@
-"""The one place that uses XLA's experimental CPU attributes."""
+"""The one place that uses XLA's experimental CPU attributes, and a client of our own."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import jax
@@ -29,6 +30,22 @@ def as_one_kernel(function: Callable[..., Any], rewrite: Callable[[Any], Any]) -
 
     # It moves constants into a call, and equal ones then leave arguments unread. This barrier hides them.
     return lambda *args: _opaque_call(kernel)(*lax.optimization_barrier(args))
+
+
+@cache
+def inline_cpu() -> Any:
+    """A CPU device that computes in the thread that calls it, or None if this jaxlib offers none.
+
+    JAX's own hands each call to another thread and sleeps, which takes longer than a small population does.
+    Only a global setting changes that, and only before JAX starts.
+    """
+    try:
+        from jaxlib import xla_client
+
+        client: Any = xla_client.make_cpu_client(asynchronous=False, num_devices=1)
+        return client.local_devices()[0]
+    except Exception:  # an interface that JAX does not promise may go in any way
+        return None
 
 
 def barrier(values: Any) -> Any:

@@ -1,32 +1,31 @@
 """`evaluate` and `decode`: checked input, the instance's own units, every core or device."""
 
-import warnings
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import jax
 import numpy as np
-from jax import Array
 
 from ..backend import settings
-from ..backend.compiling import Recipe
 from ..backend.cores import core_count
 from ..backend.devices import Device, DeviceChoice, explaining_failures, resolve
-from ..backend.layout import TILE
-from ..backend.phases import Program
+from ..backend.host_arrays import readable
 from ..backend.threads import side_by_side
+from ..backend.xla import inline_cpu
 from ..errors import InputError
 from ..model.chromosomes import as_integers, from_keys, require_decoding, require_shapes, require_valid
 from ..model.instance import Instance, require_instance, ticks_of
 from ..model.numbers import array_from_ticks
 from ..model.ticks import Ticks
-from .problem import Problem, Scores, Shape, on_device, on_host, outline
-from .scoring import checked_tile, narrowed, score
+from .calls import Scorer, rows_of, scorer_for
+from .problem import Problem, Scores, on_device, on_host
+from .scoring import score
 
-_LEAST_WORK_PER_THREAD = 50_000  # operations; less is over before another thread wakes
+_INVALID = {4: 2**31 - 1, 8: 2**63 - 1}  # the makespan of an invalid chromosome, by its bytes
 _placed: WeakKeyDictionary[Ticks, dict[Any, Problem]] = WeakKeyDictionary()
+# A research loop asks the same again and again, and finding its program costs as much as a small population.
+_latest: WeakKeyDictionary[Ticks, tuple[Any, bool, Scorer]] = WeakKeyDictionary()
 
 
 def evaluate(
@@ -64,18 +63,17 @@ def evaluate(
     if len(order) == 0:
         return Scores(np.zeros(0, np.int64), np.zeros(0, np.int64))
 
-    def on_one_device(device: Device, rows: slice) -> np.ndarray:
-        problem = placed(instance, device, layout)
-        threads = max(1, core_count() // len(devices)) if device.platform == "cpu" else 1
-        with settings.own_work(problem.shape.needs_x64), explaining_failures():
-            part = (order, machines) if len(devices) == 1 else (_rows(order, rows), _rows(machines, rows))
-            return _score_on(problem, device, part, decoding, threads)
-
-    share = -(-len(order) // len(devices))
-    shards = [slice(first, first + share) for first in range(0, len(order), share)]
-    tasks = [partial(on_one_device, device, rows) for device, rows in zip(devices, shards, strict=False)]
-    makespan, energy = np.concatenate(side_by_side(tasks, "devices"), axis=1)
-    if makespan[worst := int(makespan.argmax())] == np.iinfo(makespan.dtype).max:
+    if len(devices) == 1:
+        scores = _scored(instance, devices[0], layout, decoding, 1, order, machines)
+    else:
+        share, tasks = -(-len(order) // len(devices)), []
+        for own, first in zip(devices, range(0, len(order), share), strict=False):
+            with settings.own_work(settings.x64()):
+                part = [rows_of(each, slice(first, first + share)) for each in (order, machines)]
+            tasks.append(partial(_scored, instance, own, layout, decoding, len(devices), *part))
+        scores = np.concatenate(side_by_side(tasks, "devices"), axis=1)
+    makespan, energy = scores[0], scores[1]
+    if makespan[worst := makespan.argmax()] == _INVALID[makespan.itemsize]:
         require_valid(instance, jax.device_get(order)[worst], jax.device_get(machines)[worst], f"[{worst}]")
     return Scores(array_from_ticks(makespan, ticks.time_digits), array_from_ticks(energy, ticks.energy_digits))
 
@@ -88,76 +86,24 @@ def placed(instance: Instance, device: Device, layout: str = "auto") -> Problem:
     return known[device, layout]
 
 
-def _score_on(problem: Problem, device: Device, population: Any, decoding: str, threads: int) -> np.ndarray:
-    """Host threads share one program and one copy of the population, whatever the number of cores."""
-    count = len(population[0])
-    if problem.layout.wide:
-        threads = 1
-        if count > problem.layout.lanes:  # the population itself may not fit the device
-            parts = [slice(n, n + problem.layout.lanes) for n in range(0, count, problem.layout.lanes)]
-            return np.hstack(
-                [_score_on(problem, device, [_rows(x, p) for x in population], decoding, 1) for p in parts]
-            )
-    threads = max(1, min(threads, count // TILE, population[1].size // _LEAST_WORK_PER_THREAD))
-    population = tuple(_on(device, narrowed(each), threads) for each in population)
-    share = -(-count // threads)
-    firsts = [min(first, count - share) for first in range(0, count, share)]
-
-    types = tuple(each.dtype for each in population)
-    program = noted(_Share(device, problem.layout, problem.shape, decoding, types, count, share).program())
-
-    def task(first: int) -> np.ndarray:
-        return np.asarray(program(problem, population, np.uint32(first)))
-
-    if threads == 1:
-        return task(0)
-    scores = np.empty((2, count), problem.shape.score_type)
-    for first, part in zip(
-        firsts, side_by_side([partial(task, first) for first in firsts], "cores"), strict=True
-    ):
-        scores[:, first : first + share] = part
-    return scores
-
-
-def noted(program: Program) -> Program:
-    if program.note:
-        warnings.warn(program.note, stacklevel=2)
-    return program
-
-
-def _rows(values: Any, rows: slice) -> Any:
-    """A sharded array is sliced on the host, which needs no mesh."""
-    return (np.asarray(values) if _is_sharded(values) else values)[rows]
-
-
-def _is_sharded(values: Any) -> bool:
-    return isinstance(values, jax.Array) and not isinstance(values.sharding, jax.sharding.SingleDeviceSharding)
-
-
-def _on(device: Device, values: Any, calls: int) -> Any:
-    if isinstance(values, jax.Array):
-        ready = not _is_sharded(values) and values.devices() == {device}
-    else:  # a call moves a NumPy array itself, and sooner
-        ready = calls == 1 and type(values) is np.ndarray
-    return values if ready else jax.device_put(values, device)
-
-
-@dataclass(frozen=True)
-class _Share(Recipe):
-    """Scores `count` individuals of a population, from a first one that is given at run time."""
-
-    shape: Shape
-    decoding: str
-    types: tuple[np.dtype, ...]  # of `order` and `machines`
-    population: int
-    count: int
-
-    def trace(self) -> Any:
-        @settings.array_code
-        def score_share(problem: Problem, population: Any, first: Array) -> Array:
-            tile = partial(checked_tile, decoding=self.decoding)
-            return jax.numpy.stack(problem.layout.map_tiles(tile, problem, population, first, self.count))
-
-        rows = self.population, self.shape.jobs
-        population = tuple(map(jax.ShapeDtypeStruct, (rows, (*rows, self.shape.stages)), self.types))
-        return jax.jit(score_share).trace(outline(self.shape, self.layout), population, np.uint32(0))
+def _scored(
+    instance: Instance, device: Device, layout: str, decoding: str, devices: int, order: Any, machines: Any
+) -> np.ndarray:
+    """`[2, population]`, on one of so many `devices`."""
+    with explaining_failures():
+        if device.platform == "cpu":
+            device = inline_cpu() or device
+            if not type(order) is type(machines) is np.ndarray or not (
+                order.dtype.isnative and machines.dtype.isnative
+            ):
+                with settings.own_work(settings.x64()):
+                    order, machines = readable(order), readable(machines)
+        asked = device, layout, decoding, devices, len(order), order.dtype, machines.dtype
+        if (latest := _latest.get(ticks_of(instance))) is None or latest[0] != asked:
+            problem = placed(instance, device, layout)
+            cores = max(1, core_count() // devices)
+            with settings.own_work(x64 := problem.shape.needs_x64):
+                latest = asked, x64, scorer_for(problem, device, decoding, cores, order, machines)
+            _latest[ticks_of(instance)] = latest
+        with settings.own_work(latest[1]):
+            return latest[2](order, machines)

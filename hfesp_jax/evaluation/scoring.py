@@ -66,14 +66,19 @@ def start_times(problem: Problem, genes: Array, decoding: str) -> tuple[Array, A
 
 
 def narrowed(values: Any) -> Any:
-    """At most 32 bits wide, and still out of range if it was; a plain cast would wrap."""
+    """At most 32 bits wide, and still out of range if it was."""
     if values.dtype.itemsize <= 4:
         return values
-    if not settings.x64():
-        values = np.asarray(values)
+    return within_32_bits(values if settings.x64() else np.asarray(values)).astype("int32")
+
+
+def within_32_bits(values: Any) -> Any:
+    """Such that a cast will not wrap."""
+    if values.dtype.itemsize <= 4:
+        return values
     if isinstance(values, np.ndarray) and 0 <= np.bitwise_or.reduce(values, axis=None) < 2**31:
-        return values.astype(np.int32)  # the usual case, in half the time of clipping
-    return values.clip(-1 if values.dtype.kind == "i" else 0, 2**31 - 1).astype("int32")
+        return values  # the usual case, in half the time of clipping
+    return values.clip(-1 if values.dtype.kind == "i" else 0, 2**31 - 1)
 
 
 def _over_population(tile: Callable[..., Any], decoding: str, problem: Problem, population: Any) -> Any:

@@ -13,7 +13,8 @@ from ..backend.devices import Device, DeviceChoice, explaining_failures, resolve
 from ..model.chromosomes import as_integers, from_keys, require_decoding, require_shapes, require_valid
 from ..model.instance import Instance, require_instance
 from ..model.schedule import Schedule, from_starts, with_order
-from .evaluate import noted, placed
+from .calls import noted
+from .evaluate import placed
 from .genes import pack, unpack, word_count
 from .problem import Shape, outline, shape_of
 from .scoring import start_times

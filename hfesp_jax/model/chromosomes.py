@@ -23,7 +23,7 @@ def as_integers(values: Any, name: str) -> Any:
             values = np.asarray(values)
         except ValueError:
             raise InputError(f"{name}: the rows differ in length") from None
-    if not np.issubdtype(values.dtype, np.integer):
+    if getattr(values.dtype, "kind", "") not in ("i", "u"):
         raise InputError(f"{name}: expected whole numbers, found an array of {values.dtype}")
     return values
 

@@ -15,6 +15,7 @@ from ..backend.cores import core_count
 from ..backend.devices import Device, explaining_failures
 from ..backend.hosts import Peers
 from ..backend.threads import in_background, side_by_side
+from ..backend.xla import inline_cpu
 from ..errors import InputError
 from ..evaluation.evaluate import placed
 from ..evaluation.problem import Problem, on_device
@@ -46,6 +47,9 @@ class Archipelago:
                 )
         self.count, self.local = sum(counts), []
         for number, device in enumerate(self.devices, sum(counts[: peers.rank])):
+            # A user's algorithm may hold arrays of JAX's own device.
+            if device.platform == "cpu" and method.identity:
+                device = inline_cpu() or device
             problem = placed(instance, device, settings.layout)
             if settings.deadline is not None:
                 problem = on_device(

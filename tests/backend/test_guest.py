@@ -10,7 +10,6 @@ import pytest
 import hfesp_jax as hf
 from hfesp_jax import toolkit
 from hfesp_jax.algorithms import NAMES
-from hfesp_jax.backend import phases
 from hfesp_jax.evaluation.problem import bytes_each
 from tests.helpers import ROOT, python, small
 
@@ -175,7 +174,7 @@ def test_a_device_out_of_memory(kind, monkeypatch):
     def full(*_):
         raise kind("RESOURCE_EXHAUSTED: Out of memory while trying to allocate 9 bytes.")
 
-    monkeypatch.setattr(phases.Program, "__call__", full)
+    monkeypatch.setattr(jax.stages.Compiled, "__call__", full)
     population = hf.random_chromosomes(small(), 40)
     for call in (
         lambda: hf.evaluate(small(), *population),

@@ -1,5 +1,7 @@
 """`evaluate` and `score` as users call them."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -71,12 +73,45 @@ def test_bad_arrays():
     assert hf.evaluate(small(), order[:0], machines[:0]).energy.shape == (0,)
 
 
-def test_a_population_over_threads_and_uneven_tiles(monkeypatch):
+def lying_at(values, offset):
+    """A copy that begins so many entries after a cache line."""
+    room = np.zeros(values.size + 128, values.dtype)
+    first = -room.ctypes.data % 64 // room.itemsize + offset
+    room[first : first + values.size] = values.ravel()
+    return room[first : first + values.size].reshape(values.shape)
+
+
+@pytest.mark.parametrize("types", [("uint8", "int64"), pytest.param(("uint64", ">i2"), marks=pytest.mark.slow)])
+def test_a_population_that_is_read_in_place_by_threads(types, monkeypatch):
     monkeypatch.setattr("hfesp_jax.evaluation.evaluate.core_count", lambda: 3)
-    order, machines = hf.random_chromosomes(small(), 40)
+    instance, few = small(), hf.random_chromosomes(small(), 40)
     chosen = np.random.default_rng(0).integers(40, size=7001)
-    scores = hf.evaluate(small(), jnp.asarray(order[chosen]), jnp.asarray(machines[chosen], jnp.uint8))
-    np.testing.assert_array_equal(scores, np.array(hf.evaluate(small(), order, machines))[:, chosen])
+    expected = np.array(hf.evaluate(instance, *few))[:, chosen]
+    large = [each[chosen].astype(kind) for each, kind in zip(few, types, strict=True)]
+    for arrays in *([lying_at(each, n) for each in large] for n in (0, 1, 7)), map(np.asfortranarray, large):
+        np.testing.assert_array_equal(hf.evaluate(instance, *arrays), expected)
+    wide = np.argmax([each.itemsize for each in large])
+    for individual in 0, 3500, 7000:
+        large[wide][individual].flat[-1] += 2**32
+        with pytest.raises(hf.InputError, match=rf"\[{individual}\].* out of range"):
+            hf.evaluate(instance, *large)
+        large[wide][individual].flat[-1] -= 2**32
+
+
+def test_threads_of_the_caller_do_not_mix_their_populations():
+    instance = small()
+    populations = [hf.random_chromosomes(instance, 40, seed) for seed in range(4)]
+    expected = [hf.evaluate(instance, *map(jnp.asarray, each)) for each in populations]
+    with ThreadPoolExecutor(4) as pool:
+        found = list(pool.map(lambda each: hf.evaluate(instance, *each), populations * 100))
+    np.testing.assert_array_equal(found, expected * 100)
+
+
+def test_without_a_client_of_our_own(monkeypatch):
+    population = hf.random_chromosomes(small(), 40)
+    expected = hf.evaluate(small(), *population)
+    monkeypatch.setattr("hfesp_jax.evaluation.evaluate.inline_cpu", lambda: None)
+    np.testing.assert_array_equal(hf.evaluate(small(), *population), expected)
 
 
 @pytest.mark.slow

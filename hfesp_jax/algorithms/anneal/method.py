@@ -67,7 +67,7 @@ class Annealing(Method):
             return shapes
         return state_shapes(replace(self.parts, dispatch=False), problem, len(shapes.goals.weight))
 
-    def migrated(self, version: int, problem: Problem, state: State) -> State:
+    def migrated(self, version: int, problem: Problem, state: Any) -> State:
         if version > 1 or not self.parts.dispatch:
             return state
         archive, positions = state.archive, state.positions

@@ -13,8 +13,8 @@ from ...pareto.archive import record_on_host
 from . import goals
 from .both_ends import order_from_both_ends
 from .construction import construct
-from .parts import Parts
 from .identical.solutions import by_release
+from .parts import Parts
 from .state import UNBORN, State, space_of, state_shapes
 
 _MOST_STARTS = 8  # beyond this, neighbouring chains share one
@@ -55,7 +55,11 @@ def _scores(parts: Parts, problem: Problem, solutions: np.ndarray) -> Scores:
 def _starts(parts: Parts, problem: Problem, prices: Prices, count: int, random: Any) -> np.ndarray:
     if parts.dispatch:  # it mends any order sooner than a beam search would end
         return by_release(problem, count, random)
-    genes = _constructed(parts, problem, prices, count, random) if parts.construction else _drawn(problem, count, random)
+    genes = (
+        _constructed(parts, problem, prices, count, random)
+        if parts.construction
+        else _drawn(problem, count, random)
+    )
     return space_of(parts).from_genes(problem, genes)
 
 

@@ -10,9 +10,9 @@ from ...evaluation.problem import Problem, Scores
 from ...pareto.archive import Archive
 from .chain import Position
 from .goals import Goals
+from .identical.space import SPACE as IDENTICAL
 from .operations.space import SPACE as OPERATIONS
 from .parts import Parts
-from .identical.space import SPACE as IDENTICAL
 from .rows.space import INSERTING
 from .rows.space import SPACE as ROWS
 from .space import Space

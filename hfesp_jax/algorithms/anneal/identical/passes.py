@@ -93,7 +93,9 @@ def _moved(
         return job, own, total + rough.exp2(jnp.minimum(delay, _LONGEST_DELAY))
 
     blank = jnp.zeros((shape.jobs + 2 * spare, _LANES), shape.time_type)
-    exits, _, total = served(problem, machines, blank, call, jnp.full(_LANES, 2.0**-_LONGEST_DELAY, jnp.float32))
+    exits, _, total = served(
+        problem, machines, blank, call, jnp.full(_LANES, 2.0**-_LONGEST_DELAY, jnp.float32)
+    )
     cost = softness * jnp.log2(total / total[0])
     lane = drawn(jnp.where(total == total[0], _NO_CHANGE * temperature, cost), temperature, random[2]) * moving
     move, tickets = at_lane((moves, exits), lane)

@@ -84,7 +84,7 @@ def timetables(problem: Problem, solutions: np.ndarray) -> tuple[np.ndarray, np.
 def _timed(
     problem: Problem, backwards: bool, jobs: np.ndarray, next_list: Callable[..., np.ndarray]
 ) -> tuple[np.ndarray, ...]:
-    """The lists; and machines and starts, `[job, stage]`. `next_list(stage, exits, ends)` follows each stage."""
+    """The lists; and machines and starts, `[job, stage]`. `next_list(stage, exits, ends)` is the next."""
     line = line_of(problem, backwards)
     lists, machines, starts = np.zeros((3, *line.times.shape), np.int64)
     ready = line.before.astype(np.int64)

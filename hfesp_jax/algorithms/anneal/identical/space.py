@@ -19,7 +19,9 @@ def _walk(parts: Parts, problem: Problem, steps: Any, aim: Aim, position: Positi
     late = plan.may_wait[0]
     # A GPU's loops have fixed lengths, so it takes both ways.
     first, second = (steps, steps) if problem.layout.wide else (steps * ~late, steps * late)
-    dispatched = chain.walk(lambda *given: partial(dispatch.candidates, *given), parts, problem, first, aim, position, plan)
+    dispatched = chain.walk(
+        lambda *given: partial(dispatch.candidates, *given), parts, problem, first, aim, position, plan
+    )
     return jax.tree.map(partial(jnp.where, late), passes.walk(problem, second, aim, position, plan), dispatched)
 
 

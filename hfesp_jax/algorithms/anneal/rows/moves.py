@@ -66,7 +66,9 @@ def applied(genes: Array, move: Moves) -> Array:
     return Reordering.of(move).choose(rows, move.words_a[:, None], move.words_b[:, None], *around)
 
 
-def row_moves(problem: Problem, genes: Array, first: Any, rows: Any, random: Array, far: float = _FAR_ALONE) -> Moves:
+def row_moves(
+    problem: Problem, genes: Array, first: Any, rows: Any, random: Array, far: float = _FAR_ALONE
+) -> Moves:
     """Within so many `rows` from `first` on. `random` is `[STREAMS, lanes]`."""
     a, b = _two_rows(first, rows, random[0], random[1], far)
     kind = lanes.kinds(lanes.ORDER_ONLY, len(a))[0]

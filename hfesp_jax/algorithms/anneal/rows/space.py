@@ -1,21 +1,11 @@
 """The two ways to search in row order: by sweeps, and by insertions."""
 
-from functools import partial
 from typing import Any
 
-import jax.numpy as jnp
-from jax import Array
-
-from ....backend.layout import numbered
-from ....evaluation.problem import Problem, Scores, Shape
-from ....operators import chance
-from .. import lanes
-from ..chain import Aim, Candidates, Position, walk
+from ....evaluation.problem import Shape
 from ..goals import by_weight
-from ..parts import Parts
 from ..space import Space
 from . import insertion, solutions, sweep
-from .moves import Moves, applied, row_moves
 from .windows import Windows
 
 _CYCLE = 15

@@ -1,0 +1,199 @@
+"""How a population reaches the compiled evaluator of one device: copied, lent, or as a device's arrays."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ..backend import settings
+from ..backend.compiling import Recipe
+from ..backend.devices import Device
+from ..backend.host_arrays import MOST_LENT, Loan, shared_with
+from ..backend.layout import TILE
+from ..backend.phases import Program
+from ..backend.threads import side_by_side
+from .problem import Problem, Shape, outline
+from .scoring import checked_tile, narrowed, within_32_bits
+
+Scorer = Callable[[Any, Any], np.ndarray]  # (order, machines) -> [2, population], in ticks
+
+_READ = "shape", "layout", "times", "release", "transport", "processing_power", "idle_power"  # of a problem
+_LEAST_WORK_PER_THREAD = 50_000  # operations; less is over before another thread wakes
+
+
+def scorer_for(
+    problem: Problem, device: Device, decoding: str, cores: int, order: Any, machines: Any
+) -> Scorer:
+    """For populations of this size and these types. A tiled CPU takes them from `readable`."""
+    layout, count = problem.layout, len(order)
+    in_place = device.platform == "cpu" and not layout.wide
+    most = layout.lanes if layout.wide else MOST_LENT * count // machines.size
+    if count > most:
+        return partial(_in_parts, partial(scorer_for, problem, device, decoding, cores), most)
+    known, problem = (device, layout, problem.shape, decoding), _as_read(problem)
+    if not in_place:
+        return partial(_on_device, known, problem)
+    if (worth := min(count // TILE, machines.size // _LEAST_WORK_PER_THREAD)) < 2:
+        width = layout.tile_width(count)
+        return _Copied(*known, -(-count // width) * width).scorer(problem, count)
+    share = -(-count // min(cores, worth))
+    loans = tuple(Loan(each.shape, each.dtype, layout.tile_width(share)) for each in (order, machines))
+    return _Lent(*known, loans, share).scorer(problem, count)
+
+
+def noted(program: Program) -> Program:
+    if program.note:
+        warnings.warn(program.note, stacklevel=2)
+    return program
+
+
+def rows_of(values: Any, rows: slice) -> Any:
+    """A sharded array is sliced on the host, which needs no mesh."""
+    return (np.asarray(values) if _is_sharded(values) else values)[rows]
+
+
+def _in_parts(scorer_for: Callable[..., Scorer], most: int, *population: Any) -> np.ndarray:
+    parts = ([rows_of(x, slice(n, n + most)) for x in population] for n in range(0, len(population[0]), most))
+    return np.hstack([scorer_for(*part)(*part) for part in parts])
+
+
+def _on_device(known: tuple[Any, Any, Shape, str], problem: Problem, *given: Any) -> np.ndarray:
+    device, population = known[0], []
+    for each in map(narrowed, given):
+        ready = isinstance(each, jax.Array) and not _is_sharded(each) and each.devices() == {device}
+        population.append(each if ready else jax.device_put(each, device))
+    recipe = _Resident(*known, tuple(each.dtype for each in population), len(given[0]))
+    return np.asarray(noted(recipe.program())(problem, population))
+
+
+def _is_sharded(values: Any) -> bool:
+    return isinstance(values, jax.Array) and not isinstance(values.sharding, jax.sharding.SingleDeviceSharding)
+
+
+def _as_read(problem: Problem) -> Problem:
+    """Without what only a search reads, since a call takes a microsecond for each array."""
+    unread: dict[str, Any] = dict.fromkeys(each.name for each in fields(problem) if each.name not in _READ)
+    return replace(problem, **unread)
+
+
+@dataclass(frozen=True)
+class _Scoring(Recipe):
+    shape: Shape
+    decoding: str
+
+    def traced(self, fetch: Callable[..., Any], count: int, population: Any, *first: Any) -> Any:
+        """`(problem, population[, first]) -> [2, count]`. `fetch(population, first, width)` gives a tile."""
+        shape, width = self.shape, self.layout.tile_width(count)
+
+        def tile(both: tuple[Problem, Any], first: Array) -> Any:
+            order, machines = fetch(both[1], first, width)
+            arrays = order.reshape(width, shape.jobs), machines.reshape(width, shape.jobs, shape.stages)
+            return checked_tile(both[0], arrays, self.decoding)
+
+        def scores(problem: Problem, population: Any, first: Any = 0) -> Array:
+            return jnp.stack(self.layout.each_tile(tile, (problem, population), first, count))
+
+        return jax.jit(settings.array_code(scores)).trace(
+            _as_read(outline(shape, self.layout)), population, *first
+        )
+
+
+@dataclass(frozen=True)
+class _Copied(_Scoring):
+    """For a small population: one array of whole tiles, with all the orders and then all the machines."""
+
+    rows: int
+
+    def trace(self) -> Any:
+        jobs, stages = self.shape.jobs, self.shape.stages
+
+        def fetch(flat: Array, first: Array, width: int) -> tuple[Array, Array]:
+            return (
+                lax.dynamic_slice_in_dim(flat, first * jobs, width * jobs),
+                lax.dynamic_slice_in_dim(flat, (self.rows + first * stages) * jobs, width * jobs * stages),
+            )
+
+        return self.traced(fetch, self.rows, jax.ShapeDtypeStruct((self.rows * jobs * (1 + stages),), np.int32))
+
+    def scorer(self, problem: Problem, count: int) -> Scorer:
+        program, (jobs, stages) = noted(self.program()), (self.shape.jobs, self.shape.stages)
+        split, free = self.rows * jobs, list[Any]()  # desks that no thread is using
+
+        def new_desk() -> tuple[np.ndarray, np.ndarray, Callable[[], list[Any]]]:
+            flat, argument = shared_with(self.device, split * (1 + stages))
+            order, machines = flat[:split].reshape(-1, jobs), flat[split:].reshape(-1, jobs, stages)
+            return order[:count], machines[:count], program.bound(problem, argument)
+
+        def scores(order: np.ndarray, machines: np.ndarray) -> np.ndarray:
+            try:
+                desk = free.pop()
+            except IndexError:
+                desk = new_desk()
+            desk[0][...], desk[1][...] = within_32_bits(order), within_32_bits(machines)
+            found = np.asarray(desk[2]()[0])[:, :count]
+            free.append(desk)
+            return found
+
+        return scores
+
+
+@dataclass(frozen=True)
+class _Lent(_Scoring):
+    """For `count` individuals of a large population."""
+
+    loans: tuple[Loan, ...]  # of `order` and `machines`
+    count: int
+
+    def trace(self) -> Any:
+        def fetch(lent: Any, first: Array, _: int) -> Any:
+            return [
+                self.layout.cut(loan.tile(each, first)) for loan, each in zip(self.loans, lent, strict=True)
+            ]
+
+        return self.traced(fetch, self.count, tuple(map(Loan.outline, self.loans)), np.uint32(0))
+
+    def scorer(self, problem: Problem, population: int) -> Scorer:
+        program, firsts = (
+            noted(self.program()),
+            np.minimum(range(0, population, self.count), population - self.count),
+        )
+
+        def scores(*given: np.ndarray) -> np.ndarray:
+            """Threads share one program and one population, whatever the number of cores."""
+            lent, found = (
+                tuple(map(Loan.lend, self.loans, given)),
+                np.empty((2, population), self.shape.score_type),
+            )
+
+            def task(first: np.uint32) -> None:
+                found[:, first : first + self.count] = program(problem, lent, first)
+
+            side_by_side([partial(task, first) for first in firsts.astype(np.uint32)], "cores")
+            return found
+
+        return scores
+
+
+@dataclass(frozen=True)
+class _Resident(_Scoring):
+    """For a population in a device's own arrays."""
+
+    types: tuple[np.dtype, ...]  # of `order` and `machines`
+    count: int
+
+    def trace(self) -> Any:
+        @settings.array_code
+        def scores(problem: Problem, population: Any) -> Array:
+            return jnp.stack(
+                problem.layout.map_tiles(partial(checked_tile, decoding=self.decoding), problem, population)
+            )
+
+        rows = self.count, self.shape.jobs
+        population = tuple(map(jax.ShapeDtypeStruct, (rows, (*rows, self.shape.stages)), self.types))
+        return jax.jit(scores).trace(_as_read(outline(self.shape, self.layout)), population)
