@@ -1,7 +1,7 @@
 """A first order for a flow shop with buffers, by a beam search that builds it from both ends in turn.
 
-After Libralesso, Focke, Secardin and Jost (2022): idle time guides it at first, and a bound on the makespan
-later. Backwards in time the line is a flow shop too, with its stages reversed.
+After Libralesso, Focke, Secardin and Jost (2022): idle time helps to guide it at first, and a bound on the
+makespan takes over. Backwards in time the line is a flow shop too, with its stages reversed.
 """
 
 from typing import Any
@@ -11,11 +11,21 @@ import numpy as np
 from ...evaluation import rules
 from ...evaluation.problem import Problem
 
-_WORK = 3e7  # bounds width × jobs × view × stages
-_WIDEST, _NARROWEST_VIEW = 256, 16
+_WORK = 1e7  # bounds width × jobs × view × stages
+_WIDEST, _NARROWEST_VIEW = 128, 16
+# The weights, at first, of the bound and of idle time. The bound is the better guide where one stage is the
+# bottleneck, as on most long lines; trying all gains more than a wider beam.
+_GUIDES = (1, 0.1), (1, 1), (0, 0.3)
+_MOST_FOR_ALL = 20_000  # operations; a longer line has time for the first alone
 
 
 def order_from_both_ends(problem: Problem, random: Any) -> np.ndarray:
+    guides = _GUIDES if problem.times.size <= _MOST_FOR_ALL else _GUIDES[:1]
+    return min((_beam(problem, random, *guide) for guide in guides), key=lambda found: found[0])[1]
+
+
+def _beam(problem: Problem, random: Any, of_bound: float, of_idling: float) -> tuple[float, np.ndarray]:
+    """The makespan, but for the releases of the later half, and the order."""
     times, release = np.ascontiguousarray(problem.times.T, np.float32), problem.release.astype(np.float32)
     stages, count = times.shape
     view = int(np.clip(_WORK / times.size, _NARROWEST_VIEW, count))
@@ -37,7 +47,8 @@ def order_from_both_ends(problem: Problem, random: Any) -> np.ndarray:
             idles[stage] = own.start + (idle[end, stage] - free_at[end, stage])[:, None]
             bound = np.maximum(bound, own.start + (work[stage] + free_at[1 - end, stage])[:, None])
         waste = (waste + (idles / np.maximum(ends, 1)).sum(axis=0)) / stages
-        best = np.argsort((bound * (share + (1 - share) * waste)).ravel(), kind="stable")[:width]
+        guide = bound * (share + (1 - share) * (of_bound + of_idling * waste))
+        best = np.argsort(guide.ravel(), kind="stable")[:width]
         parent, place = np.divmod(best, jobs.shape[1])
         free_at, idle, work = (
             free_at[..., parent],
@@ -48,7 +59,8 @@ def order_from_both_ends(problem: Problem, random: Any) -> np.ndarray:
         left = left[parent][np.arange(left.shape[1]) != first + place[:, None]].reshape(len(best), -1)
         levels.append((parent, jobs[parent, place]))
 
-    chosen, added = free_at.sum(axis=0).max(axis=0).argmin(), np.empty(count, np.int32)
+    makespans = free_at.sum(axis=0).max(axis=0)
+    chosen, added = makespans.argmin(), np.empty(count, np.int32)
     for level, (parent, job) in reversed(list(enumerate(levels))):
         added[level], chosen = job[chosen], parent[chosen]
-    return np.concatenate([added[::2], added[1::2][::-1]])
+    return makespans.min(), np.concatenate([added[::2], added[1::2][::-1]])

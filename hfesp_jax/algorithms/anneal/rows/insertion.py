@@ -22,9 +22,9 @@ from . import ends, solutions
 from .ends import STRIDE
 from .moves import Moves, applied
 from .visits import visits_of
-from .windows import LONGEST, OVERLAP, WIDE_LENGTH, Windows, rows_from, with_rows
+from .windows import OVERLAP, WIDE_LENGTH, Windows, rows_from, with_rows
 
-LENGTHS = 32, 32, 32, LONGEST
+LENGTHS = 32, 32, 32, 512  # the long one brings the right jobs to the two ends
 MOVES = 8  # in each window
 _LANES = 16  # many small steps do better than few large ones
 _MEAN_PATH = 0.04  # the weight of the mean path through the job, which tells equal makespans apart
@@ -41,7 +41,8 @@ class _Best(NamedTuple):
 def walk(parts: Parts, problem: Problem, steps: Any, aim: Aim, position: Position, plan: Plan) -> Any:
     """As `chain.walk`. A step is a sweep, and what it passes is the best order on its way."""
     shape, layout = problem.shape, problem.layout
-    wake, width = jnp.zeros(shape.stages, shape.time_type), min(LONGEST, shape.jobs + 1)
+    longest = WIDE_LENGTH if layout.wide else max(LENGTHS)
+    wake, width = jnp.zeros(shape.stages, shape.time_type), min(longest, shape.jobs + 1)
     table = jnp.concatenate([problem.times, problem.release[:, None]], axis=1)
 
     def sweep(state: tuple[Array, Array, Array, Array], now: Plan) -> Any:
@@ -53,7 +54,7 @@ def walk(parts: Parts, problem: Problem, steps: Any, aim: Aim, position: Positio
 
         def window(number: Array, state: Any) -> Any:
             (genes, head, before, best, scratch), first = state, windows.first_row(number)
-            passed = visits_of(problem, rows_from(genes, before, min(width, LONGEST // OVERLAP)))
+            passed = visits_of(problem, rows_from(genes, before, min(width, longest // OVERLAP)))
             head = ends.moved_on(problem, passed, head, first - before, WIDE_LENGTH // OVERLAP)
             around = head.free_at, windows.tail(tails, first)[:, 0]
 
