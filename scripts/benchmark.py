@@ -26,7 +26,7 @@ from reporting import Report, Rows
 
 POPULATION = 16_384
 SIZES = (20, 3, 4), (60, 3, 5), (80, 4, 4), (120, 4, 5)
-PARTS = "populations", "runs", "lines", "scaling"
+PARTS = "ways", "populations", "runs", "lines", "scaling"
 PYTHON_SAMPLE = 64  # its rate does not depend on the population
 
 
@@ -49,22 +49,40 @@ def contenders(instance: hf.Instance, population: int, everyone: bool = False) -
     """Evaluators that have been shown to agree, and the seconds that ours took to compile."""
     arrays = hf.random_chromosomes(instance, population)
     # `evaluate` returns NumPy arrays, so each call waits for its results.
-    ours = partial(hf.evaluate, instance, *jax.device_put(arrays))
+    ours = partial(hf.evaluate, instance, *arrays)
     first, second = (_seconds(ours) for _ in range(2))
     scale = 10.0 ** np.array([[ticks_of(instance).time_digits], [ticks_of(instance).energy_digits]])
-    expected, found = np.array(ours()), {"ours": (ours, population)}
-    others = [("Numba", numba_decoder, population)]
+    expected, found = np.array(ours()), dict[str, Any](ours=(ours, population))
+    others: list[Any] = [("Numba", numba_decoder.evaluator(instance), arrays)]
     if everyone:
         others += [
-            ("NumPy", numpy_decoder, population),
-            ("Python", python_decoder, min(population, PYTHON_SAMPLE)),
+            ("NumPy", numpy_decoder.evaluator(instance), arrays),
+            ("Python", python_decoder.evaluator(instance), tuple(each[:PYTHON_SAMPLE] for each in arrays)),
         ]
-    for name, module, count in others:
-        call = partial(module.evaluator(instance), *(each[:count] for each in arrays))
-        if not np.array_equal(np.array(call()) / scale, expected[:, :count]):
+    for name, evaluator, given in others:
+        found[name] = partial(evaluator, *given), len(given[0])
+        if not np.array_equal(np.array(evaluator(*given)) / scale, expected[:, : len(given[0])]):
             raise SystemExit(f"error: {name} and ours disagree on {instance.name}")
-        found[name] = call, count
     return found, first - second
+
+
+def ways_to_call(instance: hf.Instance, population: int, seconds: float) -> dict[str, Any]:
+    """Ours over Numba, which always gets the int32 arrays that suit it best."""
+    arrays, found = hf.random_chromosomes(instance, population), contenders(instance, population)[0]
+    on_device, problem, score = jax.device_put(arrays), hf.prepare(instance), jax.jit(hf.score)
+    ways: dict[str, Callable[[], Any]] = {
+        "NumPy int32": found["ours"][0],
+        "NumPy int64": partial(hf.evaluate, instance, *(each.astype(np.int64) for each in arrays)),
+        "JAX arrays": partial(hf.evaluate, instance, *on_device),
+        "score in jit": lambda: jax.block_until_ready(score(problem, *on_device)),
+    }
+    if not all(np.array_equal(call(), found["Numba"][0]()) for call in ways.values()):
+        raise SystemExit(f"error: the ways to call ours disagree on {instance.name}")
+    measured = rates(
+        {"Numba": found["Numba"]} | {way: (call, population) for way, call in ways.items()}, seconds
+    )
+    ratios = {way: round(measured[way] / measured["Numba"], 2) for way in ways}
+    return {"instance": instance.name, "population": population} | ratios
 
 
 def _seconds(call: Callable[[], Any]) -> float:
@@ -180,6 +198,12 @@ def main() -> None:
     rows = [side_by_side(each.name, each, POPULATION, seconds, True) for each in instances]
     mean = statistics.geometric_mean(row["ours / Numba"] for row in rows)
     report.add("Evaluations a second", [*rows, {"instance": "geometric mean", "ours / Numba": round(mean, 2)}])
+    if "ways" in options.parts:
+        counts = (100,) if options.quick else (100, POPULATION)
+        report.add(
+            "Ours over Numba, by the way it is called",
+            [ways_to_call(each, count, seconds) for count in counts for each in instances],
+        )
     if "populations" in options.parts:
         sweep = [row for row in rows if row["instance"] == "60x3x5"]
         for population in (128, 2048) if options.quick else (16, 128, 512, 2048, 65_536):

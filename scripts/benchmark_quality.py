@@ -23,11 +23,12 @@ from hfesp_jax.files.disk import writable_folder
 from hfesp_jax.indicators import hypervolume
 from hfesp_jax.run import solve
 from hfesp_jax.search.settings import Settings
-from reporting import Report, Rows
+from reporting import Report, Rows, widest_hole
 from reproduce_paper import SIZES, instance_of
 
 FRESH_SIZES = (40, 4, 4), (80, 3, 5), (120, 4, 4)
 SMALL_SIZES = (6, 3, 2), (6, 4, 3), (8, 3, 3), (8, 4, 4), (10, 3, 3), (12, 3, 4), (15, 3, 4)
+LONG_SIZE = 5000, 4, 5
 FRESH_SEED = 1000  # no constant of the solver was chosen on these instances
 REFERENCE_SECONDS, PROOF_SECONDS = 60, 30
 ABLATION_FILES = [f"naderi-ruiz/{number}.txt" for number in (159, 305, 450, 881)]
@@ -223,6 +224,29 @@ def public(options: Options) -> Rows:
     return rows
 
 
+def identical(options: Options) -> Rows:
+    """Percent over the best known on Naderi, Ruiz and Roshanaei's lines of identical machines"""
+    rows = []
+    for each in options.public_files():
+        if each.file.startswith("naderi"):
+            size = "x".join(
+                map(
+                    str, (len(each.instance.jobs), len(each.instance.stages), *each.instance.machine_counts[:1])
+                )
+            )
+            rows.append({"file": each.file, "size": size, "gap %": round(each.gap(options.makespans(each)), 2)})
+    return with_mean(rows)
+
+
+def long(options: Options) -> Rows:
+    """The front of a long line, in six times as many seconds"""
+    results = options.runs(hf.generate(*LONG_SIZE, FRESH_SEED), "anneal", time_limit=6 * options.seconds)
+    return [
+        {"instance": each.instance.name, "points": len(each.front), "widest hole %": widest_hole(each.front)}
+        for each in results
+    ]
+
+
 def flow_shops(options: Options) -> Rows:
     """Percent over the best known on Taillard's instances from 50 jobs, beside iterated greedy"""
     from baselines import iterated_greedy
@@ -240,7 +264,7 @@ def flow_shops(options: Options) -> Rows:
 
 PARTS: dict[str, Callable[[Options], Rows]] = {
     part.__name__: part
-    for part in (fronts, rivals, fresh, yardstick, sizes, small, ablation, public, flow_shops)
+    for part in (fronts, rivals, fresh, yardstick, sizes, small, ablation, public, identical, long, flow_shops)
 }
 
 

@@ -21,7 +21,7 @@ import numpy as np
 import hfesp_jax as hf
 from hfesp_jax.files.disk import writable_folder
 from hfesp_jax.indicators import hypervolume
-from reporting import Report, Rows
+from reporting import Report, Rows, widest_hole
 
 CIDER = Path(__file__).parents[1] / "examples" / "cider.json"
 RUNS = "first", "again", "more jobs", "fewer jobs"
@@ -71,6 +71,11 @@ def days(instance: hf.Instance) -> list[hf.Instance]:
     jobs = instance.jobs
     more = [*jobs, *(replace(job, name=f"{job.name} again") for job in jobs[:FEW])]
     return [instance, instance, replace(instance, jobs=more), replace(instance, jobs=jobs[:-FEW])]
+
+
+def grown(instance: hf.Instance, times: int) -> hf.Instance:
+    jobs = [replace(job, name=f"{job.name} {number}") for number in range(times) for job in instance.jobs]
+    return replace(instance, jobs=jobs, name=f"{instance.name}, {len(jobs):,} jobs")
 
 
 def seconds(command: str, file: Path, cache: Path, algorithm: str) -> float:
@@ -151,8 +156,8 @@ def fronts(environments: list[Path]) -> Rows:
     """The reference point is 1.5 times the makespan and 1.1 times the energy of the release's fastest plan."""
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
-        for size in FRESH_SIZES:
-            hf.write(instance := hf.generate(*size, FRESH_SEED), Path(scratch, "line.json"))
+        for instance in *(hf.generate(*size, FRESH_SEED) for size in FRESH_SIZES), grown(hf.read(CIDER), 100):
+            hf.write(instance, Path(scratch, "line.json"))
             answers = [
                 subprocess.check_output(
                     [each / "bin" / "python", "-c", SOLVER, "line.json", str(limit)], cwd=scratch
@@ -165,9 +170,8 @@ def fronts(environments: list[Path]) -> Rows:
                 hypervolume(ours, corner) / hypervolume(theirs, corner), 3
             )
             for name, front, bound in zip(("release", "ours"), (theirs, ours), bounds, strict=True):
-                steps = np.abs(np.diff(front, axis=0)) / np.maximum(np.ptp(front, axis=0), 1)
                 row[f"{name}: points"] = len(front)
-                row[f"{name}: widest hole %"] = round(100 * float(steps.min(axis=1).max(initial=0)), 1)
+                row[f"{name}: widest hole %"] = widest_hole(front)
                 row[f"{name}: energy gap %"] = round(100 * (1 - bound / front[-1][1]), 1)
             rows.append(row)
     return rows

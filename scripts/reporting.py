@@ -9,11 +9,19 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hfesp_jax.backend import devices
 from hfesp_jax.files.disk import write_text
 from hfesp_jax.model.result import versions
 
 Rows = Sequence[Mapping[str, Any]]
+
+
+def widest_hole(front: Any) -> float:
+    """In percent: the largest step between neighbours, by the lesser of its shares of the two ranges."""
+    steps = np.abs(np.diff(front, axis=0)) / np.maximum(np.ptp(front, axis=0), 1)
+    return round(100 * float(steps.min(axis=1).max(initial=0)), 1)
 
 
 def markdown(rows: Rows) -> str:

@@ -67,3 +67,12 @@ def python(*arguments, env=None, **options):
 
 def hfesp(*arguments, **options):
     return python("-m", "hfesp_jax", *arguments, **options)
+
+
+def dispatchable(jobs, seed=0):
+    random = np.random.default_rng(seed)
+    times = [
+        [[time] * count for time, count in zip(row, (3, 2, 3), strict=True)]
+        for row in random.integers(0, 20, (jobs, 3))
+    ]
+    return hf.from_arrays(times, release_time=random.integers(0, 9, jobs), transport_time=1)

@@ -92,7 +92,7 @@ def _scored(
     """`[2, population]`, on one of so many `devices`."""
     with explaining_failures():
         if device.platform == "cpu":
-            device = inline_cpu() or device
+            device = (inline_cpu() if devices == 1 else None) or device
             if not type(order) is type(machines) is np.ndarray or not (
                 order.dtype.isnative and machines.dtype.isnative
             ):

@@ -48,7 +48,7 @@ class Archipelago:
         self.count, self.local = sum(counts), []
         for number, device in enumerate(self.devices, sum(counts[: peers.rank])):
             # A user's algorithm may hold arrays of JAX's own device.
-            if device.platform == "cpu" and method.identity:
+            if device.platform == "cpu" and method.identity and len(devices) == 1:
                 device = inline_cpu() or device
             problem = placed(instance, device, settings.layout)
             if settings.deadline is not None:

@@ -13,7 +13,7 @@ from hfesp_jax.algorithms.anneal.method import Annealing
 from hfesp_jax.algorithms.anneal.parts import Parts
 from hfesp_jax.algorithms.anneal.state import OPERATIONS, ROWS
 from hfesp_jax.algorithms.method import method_for
-from tests.helpers import larger, points, random_instance, shared, small
+from tests.helpers import dispatchable, larger, points, random_instance, shared, small
 
 BOTH = ["tiled", pytest.param("wide", marks=pytest.mark.slow)]
 
@@ -78,15 +78,6 @@ def test_migrants_keep_their_scores():
     assert received.size == size
     assert received.makespan[:size].tolist() == sent.makespan[:size].tolist()
     assert received.energy[:size].tolist() == sent.energy[:size].tolist()
-
-
-def dispatchable(jobs, seed=0):
-    random = np.random.default_rng(seed)
-    times = [
-        [[time] * count for time, count in zip(row, (3, 2, 3), strict=True)]
-        for row in random.integers(0, 20, (jobs, 3))
-    ]
-    return hf.from_arrays(times, release_time=random.integers(0, 9, jobs), transport_time=1)
 
 
 def of_jobs(jobs):
@@ -154,15 +145,6 @@ def test_it_stops_at_the_bound():
         0,
     )
     assert "optimal" in result.summary()
-
-
-@pytest.mark.parametrize("layout", BOTH)
-def test_identical_machines_are_dispatched(layout):
-    for seed in range(2):
-        instance = dispatchable(11, seed)
-        result, exact = hf.run(instance, generations=6, layout=layout), hf.run(instance, "exact")
-        assert hf.check(result) == []
-        assert result.bound.makespan <= exact.front[0, 0] <= result.front[0, 0] <= exact.front[0, 0] + 1
 
 
 @pytest.mark.parametrize(

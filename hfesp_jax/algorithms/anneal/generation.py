@@ -43,10 +43,8 @@ def step(key: Array, state: State, problem: Problem, progress: Array | float, *,
     if fills:
         now = (progress >= _EXPLORING) & ~first
         spent = (progress - _EXPLORING) / (1 - _EXPLORING)
-        filling, short = (
-            goals.filling(keys[0], prices, archive, chains, spent),
-            jnp.where(spent < goals.CLOSING, _FILLING_CYCLE, 1),
-        )
+        filling = goals.filling(keys[0], prices, archive, chains, spent)
+        short = jnp.where(spent < goals.CLOSING, _FILLING_CYCLE, 1)
         drawn, length, ending = _either(now, (filling, short * steps, 1), (drawn, length, _EXPLORING))
         turning = now & (state.began < _EXPLORING)
     anew = first | (state.age >= length) | (progress < state.began) | turning
@@ -67,10 +65,8 @@ def step(key: Array, state: State, problem: Problem, progress: Array | float, *,
     adopting &= sharing | (anew & goal.resumes)
     if fills:
         beside = anew & goal.resumes & (goal.lead > 0)
-        point, adopting = (
-            jnp.where(beside, goals.neighbours(keys[2], archive, goal.deadline), point),
-            adopting | beside,
-        )
+        point = jnp.where(beside, goals.neighbours(keys[2], archive, goal.deadline), point)
+        adopting |= beside
     solution = jnp.where(adopting[:, None, None], archive.genes[point], state.positions.solution)
 
     temperature = parts.heat * goal.hot[:, None] * (goal.cold / goal.hot)[:, None] ** phase

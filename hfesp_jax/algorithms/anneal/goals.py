@@ -40,11 +40,8 @@ _SMALL_STEP, _HOLE_PULL = 0.03, 8  # a step that is larger in both objectives dr
 _SLOPE_REACH = 0.15  # of the front's length, on each side
 _GRIP = 0.02  # of the front's width: so much delay doubles the weight
 _FILLING = Heat(0.25, 0.07)
-_LAST_FILLING, _COOLEST_FILLING, _COOLING = (
-    0.2,
-    0.6,
-    0.6,
-)  # factors on its heat: at the end, by chance, at least
+# Factors on its heat: at the end of the budget, at the least by chance, and within a cycle.
+_LAST_FILLING, _COOLEST_FILLING, _COOLING = 0.2, 0.6, 0.6
 _FROM_LATER = 0.5  # the share of chains that start from the point after their deadline
 _STEERING = 0.3  # the doublings of a chain's weight in a generation, towards a user's deadline
 

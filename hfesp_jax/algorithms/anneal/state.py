@@ -41,11 +41,8 @@ def space_of(parts: Parts) -> Space:
 
 def state_shapes(parts: Parts, problem: Problem, chains: int) -> State:
     shape, array = problem.shape, jax.ShapeDtypeStruct
-    machines, capacity, solution = (
-        shape.offsets[-1],
-        problem.archive_capacity,
-        (space_of(parts).words(shape), shape.jobs),
-    )
+    machines, capacity = shape.offsets[-1], problem.archive_capacity
+    solution = space_of(parts).words(shape), shape.jobs
     real, reals, ticks = array((), np.float32), array((chains,), np.float32), array((chains,), shape.score_type)
     points = array((capacity,), shape.score_type)
     counters = (array((), each) for each in (np.int32, np.uint32, np.bool_))

@@ -23,7 +23,8 @@ from .stage import job_of, served, spare_rows
 
 _LANES = 32
 _COOLER = 0.35  # than dispatching
-_SOFTNESS = 0.16  # in typical operations: a job with so much more slack counts half
+# A job with so much more slack counts half: in temperatures, and at least and most in typical operations.
+_SOFTNESS, _SOFTNESS_RANGE = 60, (0.05, 0.3)
 _NO_CHANGE = 3  # temperatures, charged for a move that changes nothing
 _LONGEST_DELAY = 100  # in softnesses, within a float's range
 
@@ -80,7 +81,8 @@ def _moved(
 
     `known[4, row]` holds the job, when it is ready, its time, and its tail less the makespan so far.
     """
-    shape, spare, softness = problem.shape, spare_rows(problem.shape), aim.time * _SOFTNESS
+    shape, spare = problem.shape, spare_rows(problem.shape)
+    softness = jnp.clip(_SOFTNESS * temperature, *(aim.time * each for each in _SOFTNESS_RANGE))
     random = chance.nth(seed, numbered(3) * _LANES + jnp.arange(_LANES, dtype=jnp.int32))
     moves = row_moves(problem, known, 0, problem.jobs, random, far=0)
     padded, reordering = jnp.pad(known.T, ((1, 1), (0, 0))).reshape(-1), Reordering.of(moves)

@@ -47,10 +47,8 @@ def walk(parts: Parts, problem: Problem, steps: Any, aim: Aim, position: Positio
 
     def sweep(state: tuple[Array, Array, Array, Array], now: Plan) -> Any:
         genes, tails, scratch, count = state
-        tails, windows = (
-            ends.tails(problem, visits_of(problem, genes), tails),
-            Windows.drawn(problem, LENGTHS, now.seed),
-        )
+        tails = ends.tails(problem, visits_of(problem, genes), tails)
+        windows = Windows.drawn(problem, LENGTHS, now.seed)
 
         def window(number: Array, state: Any) -> Any:
             (genes, head, before, best, scratch), first = state, windows.first_row(number)
@@ -70,28 +68,18 @@ def walk(parts: Parts, problem: Problem, steps: Any, aim: Aim, position: Positio
             best = best.after(kept.end, with_rows(genes, first, kept.genes))
             return with_rows(genes, first, own), head, first, best, scratch
 
-        start = (
-            genes,
-            rules.unused(wake),
-            jnp.int32(0),
-            _Best(jnp.asarray(rules.never(shape.time_type)), genes),
-            scratch,
-        )
+        best = _Best(jnp.asarray(rules.never(shape.time_type)), genes)
+        start = genes, rules.unused(wake), jnp.int32(0), best, scratch
         genes, _, _, best, scratch = layout.repeat(windows.number, window, start)
-        makespan, tried = (
-            rules.makespan(problem, best.end),
-            windows.number * MOVES * _LANES * (windows.rows - 1),
-        )
-        found = (
-            solutions.assemble(shape, best.genes[:, : shape.jobs], wake),
-            Scores(makespan, jnp.zeros_like(makespan)),
-        )
-        return (genes, tails, scratch, count + jnp.uint32(tried)), found
+        makespan = rules.makespan(problem, best.end)
+        tried = windows.number * MOVES * _LANES * (windows.rows - 1)
+        solution = solutions.assemble(shape, best.genes[:, : shape.jobs], wake)
+        scores = Scores(makespan, jnp.zeros_like(makespan))
+        return (genes, tails, scratch, count + jnp.uint32(tried)), (solution, scores)
 
     genes = jnp.pad(solutions.genes_of(shape, position.solution), ((0, 0), (0, max(width, STRIDE))))
-    scratch = jnp.zeros(
-        width * table.shape[1] * _LANES, shape.time_type
-    )  # flat, or LLVM copies it word by word
+    # Flat, or LLVM copies it word by word.
+    scratch = jnp.zeros(width * table.shape[1] * _LANES, shape.time_type)
     start = genes, ends.no_tails(shape, False), scratch, jnp.uint32(0)
     (genes, *_, count), passed = layout.scan_first(
         steps, sweep, start, plan, nothing_passed(problem, position, plan)

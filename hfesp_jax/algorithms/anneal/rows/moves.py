@@ -85,9 +85,8 @@ def machine_moves(problem: Problem, genes: Array, first: Any, rows: Any, random:
     a, b = _two_rows(first, rows, lots, random[1 + _DRAWS :], _FAR_WITH_MACHINES)
     words_a, words_b = _words(problem, genes, a), _words(problem, genes, b)
     old_a, old_b = machine_at(words_a, field), machine_at(words_b, field)
-    new_a = jnp.where(
-        change == EXCHANGE, old_b, lanes.another(lots << 16, old_a, count)
-    )  # row a took the high bits
+    # Row a took the high bits of the lot.
+    new_a = jnp.where(change == EXCHANGE, old_b, lanes.another(lots << 16, old_a, count))
 
     def rise(words: Array, old: Array, new: Array) -> Array:
         place = job_of(shape, words) * shape.offsets[-1] + offset

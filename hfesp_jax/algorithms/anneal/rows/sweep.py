@@ -62,10 +62,8 @@ def _surveyed(
     shape, visits = problem.shape, visits_of(problem, genes)
     tails = ends.tails(problem, visits, blank)
     last_end = (jnp.pad(wake, (0, 1))[:, None] - tails[0]).max(axis=0)
-    makespan, chain = (
-        rules.makespan(problem, last_end[-shape.machines[-1] :].max()),
-        _Chain(genes, wake, tails, last_end),
-    )
+    makespan = rules.makespan(problem, last_end[-shape.machines[-1] :].max())
+    chain = _Chain(genes, wake, tails, last_end)
     if not parts.energy:
         return chain, wake, Scores(makespan, jnp.zeros_like(makespan))
     if parts.waiting:
