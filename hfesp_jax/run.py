@@ -8,6 +8,7 @@ from typing import Any
 from .algorithms import EXACT, Algorithm
 from .errors import InputError, quote
 from .files.disk import PathLike
+from .model.closing import within_shifts
 from .model.instance import Instance, require_instance
 from .model.result import Progress, Result
 from .search.proof import prove
@@ -34,8 +35,9 @@ def run(
     peer_timeout: float = 60.0,
     parameters: Mapping[str, Any] | None = None,
     deadline: float | None = None,
+    objectives: Any = None,
 ) -> Result:
-    """Search for the best trade-offs between makespan and energy.
+    """Search for the best trade-offs between a measure of time and energy.
 
     Args:
         algorithm: "anneal" unless given; "imoma", "nsga2", "insga2", "isfla", "exact", or your own.
@@ -54,6 +56,7 @@ def run(
         peer_timeout: the seconds to wait for another process, under `jax.distributed`.
         parameters: of the algorithm, such as {"cooling": 0.9}; docs/parameters.md lists them.
         deadline: a makespan. "anneal" then spends its time on the least energy by it, not on the whole front.
+        objectives: ("makespan", "energy") unless given; "tardiness" or "flow_time" may stand first.
 
     Raises:
         Interrupted: on Ctrl-C or SIGTERM. It holds the result so far.
@@ -76,6 +79,7 @@ def run(
         checkpoint_every=checkpoint_every,
         resume=resume,
         deadline=deadline,
+        objectives=objectives,
     )
     return _with_warnings(solve(instance, settings))[0]
 
@@ -92,6 +96,7 @@ def run_seeds(
     device: Any = "auto",
     layout: str = "auto",
     parameters: Mapping[str, Any] | None = None,
+    objectives: Any = None,
 ) -> list[Result]:
     """`run` for many seeds as one batch. They share a time limit; with another budget each equals `run`."""
     if not isinstance(seeds, Iterable):
@@ -105,6 +110,7 @@ def run_seeds(
         *budget,
         device=device,
         layout=layout,
+        objectives=objectives,
     )
     return _with_warnings(solve(instance, settings))
 
@@ -112,10 +118,10 @@ def run_seeds(
 def solve(instance: Instance, settings: Settings) -> list[Result]:
     filled = settings.with_defaults(require_instance(instance))
     if settings.algorithm == EXACT:
-        return [prove(instance, filled)]
+        return [within_shifts(prove(instance, filled))]
     from .search.driver import search  # JAX starts here, once the input is known to be good
 
-    return search(instance, settings)
+    return list(map(within_shifts, search(instance, settings)))
 
 
 def _with_warnings(results: list[Result]) -> list[Result]:

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 
@@ -76,3 +77,38 @@ def dispatchable(jobs, seed=0):
         for row in random.integers(0, 20, (jobs, 3))
     ]
     return hf.from_arrays(times, release_time=random.integers(0, 9, jobs), transport_time=1)
+
+
+def wild_plant(seed, jobs=6, machines=(2, 1, 2), first_come=False, unit=1):
+    """Any rule at any stage, with times of 0, short working windows and many ties."""
+    random = np.random.default_rng(seed)
+    base = random_instance(seed, jobs, machines, times=(0, 6), unit=unit)
+
+    def draw(low, high):
+        return int(random.integers(low, high + 1)) * Decimal(str(unit))
+
+    def maybe(value, otherwise=None):
+        return value if random.random() < 0.5 else otherwise
+
+    def tables():
+        between = {a: {b: draw(0, 3) for b in "abc"} for a in "abc"}
+        return {"setup_times": maybe(between), "initial_setup": maybe({"a": draw(0, 3), "J1": draw(0, 2)})}
+
+    def machine(given):
+        marks = np.cumsum([draw(0, 9) for _ in range(10)]).reshape(-1, 2).tolist()
+        rules = {"downtime": maybe(marks, ()), "pauses": maybe(True, False), "setup_power": maybe(draw(0, 9))}
+        return replace(given, **rules, **maybe(tables(), {}))
+
+    def stage(given):
+        buffer = ["unlimited", "blocking", 1, 2][random.integers(2 if first_come else 4)]
+        link = {"buffer": buffer, "max_wait": None if first_come else maybe(draw(0, 2))}
+        own = [machine(each) for each in given.machines]
+        return replace(given, machines=own, setup_needs_job=maybe(True, False), **link, **tables())
+
+    def job(given):
+        sure = random.integers(len(machines))
+        times = [row if n == sure or random.random() < 0.75 else None for n, row in enumerate(given.times)]
+        family, weight = ["a", "b", "c", None][random.integers(4)], maybe(Decimal("0.5"), 2)
+        return replace(given, times=times, family=family, due_date=draw(-2, 40), weight=weight)
+
+    return hf.Instance(list(map(stage, base.stages)), list(map(job, base.jobs)))

@@ -28,7 +28,8 @@ def public_surface():
             surface[f"{place} bases"] = [each.__name__ for each in value.__mro__[1:]]
             if inspect.isfunction(value.__init__) or hasattr(value, "_fields"):
                 surface[place] = parameters(value)
-            for member, item in vars(value).items():
+            ours = [each for each in value.__mro__ if each.__module__.startswith("hfesp_jax")]
+            for member, item in (pair for each in ours for pair in vars(each).items()):
                 if not member.startswith("_"):
                     surface[f"{place}.{member}"] = parameters(item) if inspect.isfunction(item) else []
     for name, command in typer.main.get_command(app).commands.items():

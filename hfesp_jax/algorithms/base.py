@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
+from ..model.chromosomes import USUAL_DECODING
+
 
 @dataclass(frozen=True)
 class Defaults:
@@ -35,7 +37,7 @@ class Algorithm:
     step: Callable[..., Any]
     _: KW_ONLY
     receive: Callable[..., Any] | None = None
-    decoding: str = "first-come"
+    decoding: str = USUAL_DECODING
     uses_progress: bool = True
     _defaults: Defaults = field(default_factory=Defaults)
     _method: Callable[..., Any] | None = None  # in place of `method.Method`

@@ -3,15 +3,28 @@
 import numpy as np
 
 from ..evaluation import rules
+from ..model.dispatching import dispatched
 from ..model.instance import Instance, ticks_of
+from ..model.schedule import Schedule
 from ..model.ticks import INELIGIBLE
+from ..model.timings import from_starts
 
 # What a tick of delay is worth against energy, in units of a machine's mean power.
 _URGENCIES = np.array([1e9, 4, 1, 0.25, 0])
 
 
+def greedy_schedules(instance: Instance, measure: str = "makespan") -> list[Schedule]:
+    """For any instance. Jobs go by due date where tardiness counts."""
+    ticks = ticks_of(instance)
+    if ticks.plant.is_classic and measure != "tardiness":
+        return [from_starts(instance, *each) for each in greedy_timetables(instance)]
+    dates = [np.inf if due is None or measure != "tardiness" else due for due in ticks.plant.due]
+    order = np.lexsort((ticks.release, np.array(dates))).tolist()
+    return [dispatched(instance, order, urgency) for urgency in _URGENCIES[::2]]
+
+
 def greedy_timetables(instance: Instance) -> list[tuple[np.ndarray, np.ndarray]]:
-    """`[job, stage]` machines and starts, from the fastest to the most frugal.
+    """In the paper's shop: `[job, stage]` machines and starts, from the fastest to the most frugal.
 
     Jobs go by release, each to the machines whose end and energy together cost least.
     """

@@ -9,10 +9,10 @@ from ..bounds.certificate import Certificate
 from ..evaluation.problem import Problem, Shape
 from ..evaluation.timetables import schedules_of
 from ..model.instance import Instance
-from ..model.schedule import Schedule, from_starts
+from ..model.schedule import Schedule
 from . import is_built_in
 from .base import Algorithm
-from .greedy import greedy_timetables
+from .greedy import greedy_schedules
 
 
 class Method:
@@ -22,8 +22,8 @@ class Method:
     generation_is_long = False  # else a GPU makes several in one call
     compiles_in_a_hurry = False  # see `Recipe.is_hurried`
 
-    def __init__(self, algorithm: Algorithm, instance: Instance) -> None:
-        self.algorithm, self.instance = algorithm, instance
+    def __init__(self, algorithm: Algorithm, instance: Instance, measure: str) -> None:
+        self.algorithm, self.instance, self.measure = algorithm, instance, measure
 
     @property
     def identity(self) -> str | None:
@@ -55,12 +55,12 @@ class Method:
 
     def constructive_start(self) -> list[Schedule]:
         """Sensible timetables beyond those of the first state, for when there is no time to search."""
-        return [from_starts(self.instance, *each) for each in greedy_timetables(self.instance)]
+        return greedy_schedules(self.instance, self.measure)
 
-    def certificate(self, state: Any) -> Certificate | None:
+    def certificate(self, problem: Problem, state: Any) -> Certificate | None:
         """Lower bounds, from a first state."""
         return None
 
 
-def method_for(algorithm: Algorithm, instance: Instance) -> Method:
-    return (algorithm._method or Method)(algorithm, instance)
+def method_for(algorithm: Algorithm, instance: Instance, measure: str = "makespan") -> Method:
+    return (algorithm._method or Method)(algorithm, instance, measure)

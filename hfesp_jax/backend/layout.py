@@ -6,7 +6,7 @@ Inside a tile the population is the last axis, so a vector lane or a GPU thread 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial, reduce
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -37,6 +37,7 @@ class Layout:
     unroll: int = 1
     candidates: int = TILE  # the moves that an annealing chain scores in a step
     block: int = 32  # points that the wide layout ranks in a step; at most 128, for an int8
+    arrays: ClassVar[Any] = jnp  # `HostLayout` has NumPy
 
     def kernel(self, function: Callable[..., Any]) -> Callable[..., Any]:
         """`function` as one kernel. It must close over no traced array."""
@@ -101,6 +102,15 @@ class Layout:
             return (both[0] + 1, body(*both)), None
 
         return self.scan(step, (jnp.uint32(0), state), length=count)[0][1]
+
+    def until_settled(self, body: Callable[[Any], tuple[Any, Array]], state: Any) -> Any:
+        """`body` gives the next state and the lanes that it moved. On a GPU each round waits for the host."""
+
+        def once(both: tuple[Any, Array]) -> tuple[Any, Array]:
+            state, moved = body(both[0])
+            return state, moved.astype(jnp.int32).max() > 0
+
+        return lax.while_loop(lambda both: both[1], once, (state, jnp.bool_(True)))[0]
 
     def scan_first(
         self,

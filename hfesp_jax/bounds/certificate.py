@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..model.instance import Instance, ticks_of
 from ..model.margins import heads_and_tails, machine_margins
 from ..model.numbers import from_ticks
 from ..model.result import Bound
-from ..model.ticks import INELIGIBLE
+from ..model.ticks import INELIGIBLE, Ticks
 from .blocking import least_energy
 
 _ROOM = 60  # bits for each of the two terms of an int64 sum
@@ -20,8 +21,14 @@ _CURVE_POINTS = 48
 class Certificate:
     """All in ticks, transport included. See `relaxation` for the inequality."""
 
-    def __init__(self, instance: Instance, lines: np.ndarray, shares: np.ndarray) -> None:
-        ticks = self.ticks = ticks_of(instance)
+    def __init__(
+        self, instance: Instance, lines: np.ndarray, shares: np.ndarray, measure: str = "makespan"
+    ) -> None:
+        ticks, self.measure = ticks_of(instance), measure
+        self.least_time = _least_sum(ticks, measure)
+        if not ticks.plant.visits.all():  # a job that joins late or leaves early is spared some transport
+            ticks = replace(ticks, clock_shift=0 * ticks.clock_shift)
+        self.ticks = ticks
         self.transport = int(ticks.clock_shift[-1])
         self.margins = machine_margins(ticks).tolist()
         self.scale = 1 << max(0, min(_ROOM - ticks.energy_bound.bit_length(), 20))
@@ -30,19 +37,21 @@ class Certificate:
             self.lines.append(
                 (int(self._least_costs(ticks.processing_power * self.scale + prices).sum()), prices.tolist())
             )
-        self.with_idling = least_energy(ticks, instance.blocking, self.scale)
+        self.with_idling = least_energy(ticks, instance.blocking, self.scale) if ticks.plant.is_classic else 0
         self.makespan = (
             self._least_makespan(self._whole(shares.astype(float) * min(2**24, self._ceiling))) + self.transport
         )
 
     def energy(self, makespan: int) -> int:
         """No timetable that ends by `makespan` uses less."""
-        room = [max(0, makespan - self.transport - margin) for margin in self.margins]
+        room = self._room(makespan - self.transport, slice(None))
         best = max(cost - sum(map(int.__mul__, prices, room)) for cost, prices in self.lines)
         return max(-(-best // self.scale), self.with_idling)
 
     def is_met_by(self, front: Sequence[Any]) -> bool:
         """Whether nothing can be added to a front."""
+        if self.measure != "makespan":
+            return front[0][0] <= self.least_time and front[0][1] <= self.energy(2**63)
         deadlines = [*(point[0] - 1 for point in front[1:]), 2**63]
         tight = (point[1] <= self.energy(deadline) for point, deadline in zip(front, deadlines, strict=True))
         return front[0][0] <= self.makespan and all(tight)
@@ -59,6 +68,20 @@ class Certificate:
         return Bound(
             from_ticks(self.makespan, time_digits), from_ticks(self.energy(2**63), energy_digits), tuple(curve)
         )
+
+    def _room(self, makespan: int, machines: slice) -> list[int]:
+        """The most that each can work, within a makespan without transport."""
+        end = min(makespan + self.transport, self.ticks.plant.last_downtime)
+        return [
+            max(
+                0,
+                makespan
+                - max(margin, end - int(calendar.worked(end)) - self.transport if len(calendar) else 0),
+            )
+            for margin, calendar in zip(
+                self.margins[machines], self.ticks.plant.calendars[machines], strict=True
+            )
+        ]
 
     @property
     def _ceiling(self) -> int:
@@ -79,13 +102,12 @@ class Certificate:
         for stage, (columns, work) in enumerate(
             zip(ticks.stage_slices(), self._least_costs(weights).tolist(), strict=True)
         ):
-            machines = list(zip(weights[columns].tolist(), self.margins[columns], strict=True))
 
-            def fits(makespan: int, machines: list[tuple[int, int]] = machines, work: int = work) -> bool:
-                return sum(weight * max(0, makespan - margin) for weight, margin in machines) >= work
+            def fits(makespan: int, columns: slice = columns, work: int = work) -> bool:
+                return sum(map(int.__mul__, weights[columns].tolist(), self._room(makespan, columns))) >= work
 
             # With k machines in use, k different jobs come first and k different jobs come last.
-            count = min(len(machines), len(heads))
+            count = min(columns.stop - columns.start, len(heads))
             ends = np.sort(heads[:, stage])[:count].astype(object) + np.sort(tails[:, stage])[:count].astype(
                 object
             )
@@ -94,3 +116,16 @@ class Certificate:
             )
             least = max(least, shared, bisect_left(range(ticks.horizon), True, key=fits))
         return least
+
+
+def _least_sum(ticks: Ticks, measure: str) -> int:
+    """The tardiness or the flow time, if each job had the line to itself."""
+    (heads, shortest, _), (first, last) = heads_and_tails(ticks), ticks.plant.ends_of_routes
+    ends = (heads[:, -1] + shortest[:, -1] + ticks.clock_shift[last] - ticks.clock_shift[first]).tolist()
+    jobs = zip(
+        ticks.plant.weight,
+        ends,
+        ticks.plant.due if measure == "tardiness" else ticks.release.tolist(),
+        strict=True,
+    )
+    return sum(weight * max(end - date, 0) for weight, end, date in jobs if date is not None)

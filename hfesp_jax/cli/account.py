@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 
 from ..model.display import Display
 from ..model.instance import Instance
+from ..model.plant import tables_of
 from ..readers.notes import LeftOut, some
 
 _MOST_LEFT_OUT = 30  # lines
@@ -28,16 +29,15 @@ def read_aloud(read: Callable[[], Instance], aloud: bool = True) -> Instance:
 def _account(instance: Instance, left_out: list[str]) -> Iterator[str]:
     jobs, units, display = instance.jobs, instance.units, Display(instance)
     yield f"read {_count(len(jobs), 'job')}: {some(job.name for job in jobs)}"
-    for number, (stage, blocks) in enumerate(zip(instance.stages, instance.blocking, strict=True), 1):
-        link = (
-            ""
-            if number == len(instance.stages)
-            else f"; then {'blocking' if blocks else 'an unlimited buffer'}"
-        )
-        if link and stage.transport_time:
-            link += f", transport {display.duration_text(stage.transport_time)}"
+    if families := dict.fromkeys(job.family for job in jobs if job.family):
+        yield f"families: {some(families)}"
+    if due := [job.due_date for job in jobs if job.due_date is not None]:
+        yield f"due dates: {len(due):,}, from " + " to ".join(map(display.moment_text, (min(due), max(due))))
+    if len(weights := {job.weight for job in jobs}) > 1:
+        yield f"weights: from {min(weights)} to {max(weights)}"
+    for number, stage in enumerate(instance.stages):
         machines = f"{_count(len(stage.machines), 'machine')}, {some(each.name for each in stage.machines)}"
-        yield f"stage {number}, {stage.name}: {machines}{link}"
+        yield "; ".join([f"stage {number + 1}, {stage.name}: {machines}", *_rules(instance, number)])
     powered = any(
         each.processing_power or each.idle_power for stage in instance.stages for each in stage.machines
     )
@@ -53,6 +53,22 @@ def _account(instance: Instance, left_out: list[str]) -> Iterator[str]:
     yield from (f"left out: {what}" for what in left_out[:_MOST_LEFT_OUT])
     if len(left_out) > _MOST_LEFT_OUT:
         yield f"left out: {len(left_out) - _MOST_LEFT_OUT:,} more, each with a note"
+
+
+def _rules(instance: Instance, number: int) -> Iterator[str]:
+    stage, display = instance.stages[number], Display(instance)
+    if skipping := sum(job.times[number] is None for job in instance.jobs):
+        yield f"skipped by {_count(skipping, 'job')}"
+    if any(any(tables_of(stage, machine)) for machine in stage.machines):
+        yield "set-ups" + " that need the job" * stage.setup_needs_job
+    if down := [machine for machine in stage.machines if machine.downtime]:
+        yield f"downtime on {len(down)}, of which {sum(machine.pauses for machine in down)} can pause"
+    if number + 1 < len(instance.stages):
+        kinds: dict[str | int, str] = {"blocking": "blocking", "unlimited": "an unlimited buffer"}
+        link = ["then " + kinds.get(stage.buffer, f"a buffer for {stage.buffer}")]
+        link += [f"transport {display.duration_text(stage.transport_time)}"] * bool(stage.transport_time)
+        link += [] if stage.max_wait is None else [f"a wait of at most {display.duration_text(stage.max_wait)}"]
+        yield ", ".join(link)
 
 
 def _count(number: int, thing: str) -> str:

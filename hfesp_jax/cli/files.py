@@ -1,5 +1,6 @@
 """The commands that make and check files. None starts JAX."""
 
+import io
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
@@ -8,13 +9,14 @@ from typer import Argument, Exit, Option
 
 import hfesp_jax as hf
 
-from ..files.disk import writable_folder
+from ..files.disk import writable_folder, write_bytes
 from ..model.display import Display
 from ..readers.read import holds_a_result
 from ..readers.timetable import read_timetable
+from ..writers import csv_text
 from ..writers.documents import instance_text
 from ..writers.folder import NAMES, save_views
-from ..writers.template import FILES, template_instance
+from ..writers.template import FILES, PLANT_FILES, plant_sheets, template_instance
 from ..writers.write import WRITE_FORMATS
 from .account import read_aloud
 from .options import Best, Blocking, Deadline, blocking_stages, goal, one_or_each, reads_instance
@@ -22,18 +24,33 @@ from .options import Best, Blocking, Deadline, blocking_stages, goal, one_or_eac
 
 def template(
     place: Annotated[Path, Argument(help="A folder for all formats, or one file.")] = Path("template"),
+    plant: Annotated[
+        bool, Option("--plant", help="With set-ups, due dates, shifts and the other rules.")
+    ] = False,
 ) -> None:
     """Write a filled example to start from."""
-    one_file = place.suffix.lower()[1:] in WRITE_FORMATS
-    files: dict[Path, str | None] = (
-        {place: None} if one_file else {place / name: kind for name, kind in FILES.items()}
-    )
+    ending = place.suffix.lower()[1:]
+    kinds = {place / name: kind for name, kind in (PLANT_FILES if plant else FILES).items()}
+    files = {place: ending} if ending in WRITE_FORMATS else kinds
     for path in filter(Path.exists, files):
         raise hf.OutputError(f"{path}: exists already, and may hold your data; choose another place")
     for path, kind in files.items():
         writable_folder(path.parent)
-        hf.write(template_instance(), path, format=kind)
+        if plant:
+            _write_plant(path, kind)
+        else:
+            hf.write(template_instance(), path, format=kind)
         print(f"wrote {path}")
+
+
+def _write_plant(path: Path, kind: str) -> None:
+    from ..writers import workbook
+
+    text = csv_text.in_sections(plant_sheets())
+    if kind == "json":
+        hf.write(hf.read(io.BytesIO(text)), path, format=kind)
+    else:
+        write_bytes(path, text if kind == "csv" else workbook.to_bytes(plant_sheets()))
 
 
 @reads_instance
@@ -88,7 +105,7 @@ def check(
     else:
         own = hf.read_result(instance).instance if holds_a_result(instance) else read(instance)
         schedule = read_timetable(file, own)
-        faults, found = hf.check(schedule), Display(own).scores_text(schedule.makespan, schedule.energy)
+        faults, found = hf.check(schedule), Display(own).plan_text(schedule)
     for fault in faults:
         print(fault)
     print(f"{file}: {found}, violations: {len(faults)}")

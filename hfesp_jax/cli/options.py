@@ -21,9 +21,7 @@ Blocking = Annotated[
 ]
 Best = Annotated[
     str | None,
-    Option(
-        metavar="|".join([*GOALS, "N"]), help="The timetable to write out; N is its number. [default: makespan]"
-    ),
+    Option(metavar="|".join([*GOALS, "N"]), help="The timetable to write out; N is its number. [default: 1]"),
 ]
 Deadline = Annotated[
     float | None, Option(help="Choose among timetables that end by then; by default the least energy.")
@@ -76,6 +74,9 @@ def _read(
     ] = None,
     stages: Annotated[str | None, Option(metavar="A,B,...", help="The stages' names, in their order.")] = None,
     time_unit: Annotated[str | None, Option(metavar="s|min|h|d", help="Of the times that have none.")] = None,
+    clock_start: Annotated[
+        str | None, Option(metavar="DATE", help="When the plan starts, such as 2027-01-04T06:00.")
+    ] = None,
     decimals: Annotated[int | None, Option(help="Round a table's numbers to so many decimal places.")] = None,
     instance: Annotated[
         str | None, Option(metavar="N|NAME", help="Which, in a file that holds several.")
@@ -95,6 +96,7 @@ def _read(
         stages=next(csv.reader([stages], skipinitialspace=True)) if stages else None,
         time_unit=time_unit,
         decimals=decimals,
+        clock_start=clock_start,
         instance=instance,
         machines_sheet=machines_sheet,
         stages_sheet=stages_sheet,

@@ -19,6 +19,7 @@ from ..backend.cores import core_count
 from ..files.disk import writable_folder
 from ..model.choice import require_choice
 from ..model.display import Display
+from ..model.objectives import TIME_MEASURES
 from ..model.result import gain_text
 from ..run import solve as solve_instance
 from ..search.settings import Settings, with_parameters
@@ -41,6 +42,10 @@ def solve(
     ] = None,
     best: Best = None,
     deadline: Deadline = None,
+    objectives: Annotated[
+        str | None,
+        Option(metavar="TIME,energy", help=f"TIME is {', '.join(TIME_MEASURES)}. [default: makespan]"),
+    ] = None,
     algorithm: Annotated[str | None, Option(help=f"{', '.join(NAMES)} or exact. [default: anneal]")] = None,
     parameter: Annotated[
         list[str] | None, Option(metavar="NAME=VALUE", help="Of the algorithm; may repeat.")
@@ -59,7 +64,7 @@ def solve(
     ] = None,
     peer_timeout: Annotated[float, Option(help="The seconds to wait for another process.")] = 60.0,
 ) -> None:
-    """Find the best trade-offs between makespan and energy."""
+    """Find the best trade-offs between time and energy."""
     settings = Settings(
         context.obj,  # when the process started
         with_parameters(algorithm, from_text(parameter or [])),
@@ -73,6 +78,7 @@ def solve(
         checkpoint=checkpoint,
         checkpoint_every=checkpoint_every,
         resume=resume,
+        objectives=objectives,
     )
     require_choice(goal(best), deadline)
     if goal(best) in (None, "energy"):
@@ -101,7 +107,7 @@ def solve(
                 written = folder.save_with(painter, result, out, chosen, rescue=True)
         finally:
             print(result.summary(chosen))
-    scores = Display(instance).scores_text(chosen.makespan, chosen.energy)
+    scores = Display(instance).plan_text(chosen, result.objectives[0])
     print(f"chosen: {scores}; solution {result.schedules.index(chosen) + 1}, {gain_text(result, chosen)}")
     print(f"wrote to {out}: {', '.join(path.name for path in written)}")
     raise missed or Exit(status)
@@ -111,7 +117,8 @@ def _search(instance: hf.Instance, settings: Settings) -> tuple[hf.Result, int]:
     with progress_bar("compiling") as show:
 
         def report(progress: hf.Progress) -> None:
-            ends = Display(instance).scores_text(progress.front[0].tolist()[0], progress.front[-1].tolist()[1])
+            least = progress.front[0].tolist()[0], progress.front[-1].tolist()[1]
+            ends = Display(instance).scores_text(*least, settings.measure)
             show(
                 progress.share,
                 f"generation {progress.generation:,}, front of {len(progress.front)}, best {ends}",

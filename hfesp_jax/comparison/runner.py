@@ -28,6 +28,7 @@ def compare(
     folder: PathLike | None = None,
     device: Any = "auto",
     progress: bool = True,
+    objectives: Any = None,
 ) -> Comparison:
     """Run every algorithm on every instance with every seed, one run at a time.
 
@@ -37,7 +38,17 @@ def compare(
     budget = {"time_limit": time_limit, "generations": generations, "evaluations": evaluations}
     if sum(value is not None for value in budget.values()) != 1:
         raise InputError("compare: give exactly one of time_limit, generations and evaluations")
-    common = Settings(0, None, _items(seeds, "seeds"), population, generations, time_limit, evaluations, device)
+    common = Settings(
+        0,
+        None,
+        _items(seeds, "seeds"),
+        population,
+        generations,
+        time_limit,
+        evaluations,
+        device,
+        objectives=objectives,
+    )
     entrants = [
         replace(common, algorithm=each, count_compiling=False) for each in _items(algorithms, "algorithms")
     ]
@@ -64,6 +75,7 @@ def compare(
             )
             identity = {"instance": digest(instance), "algorithm": settings.name, "seed": seed}
             identity |= {key: getattr(settings, key) for key in ("population", *budget)}
+            identity |= {} if settings.measure == "makespan" else {"measure": settings.measure}
             path = target and store.path_for(target, name, identity)
             if path and path.exists():
                 runs.append(store.load(path, name, settings.name, seed))

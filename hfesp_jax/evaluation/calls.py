@@ -23,7 +23,7 @@ from .scoring import checked_tile, narrowed, within_32_bits
 
 Scorer = Callable[[Any, Any], np.ndarray]  # (order, machines) -> [2, population], in ticks
 
-_READ = "shape", "layout", "times", "release", "transport", "processing_power", "idle_power"  # of a problem
+_READ = "shape", "layout", "times", "release", "transport", "processing_power", "idle_power", "plant"
 _LEAST_WORK_PER_THREAD = 50_000  # operations; less is over before another thread wakes
 
 

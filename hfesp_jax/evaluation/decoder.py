@@ -9,10 +9,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ..backend.layout import numbered
 from ..backend.sorting import sort_lanes
-from . import rules
+from . import genes, rules, tickets
 from .blocking import serve_blocking
 from .in_order import serve_in_order
+from .plant import row_order as plant_rows
+from .plant import rules as plant_rules
+from .plant.first_come import decode_plant
 from .problem import Problem, Scores, Shape
 from .tickets import Usage
 
@@ -22,6 +26,13 @@ class Decoded(NamedTuple):
 
     usage: Usage
     starts: list[Array]  # for each stage, [jobs, lanes]: tickets that hold a start and its row
+    exits: Array  # likewise, those that hold each job's last end
+
+
+class Outcome(NamedTuple):
+    scores: Scores
+    energy: Array  # [machines, lanes]; -1 for an unused one, which must lose even where all powers are 0
+    eligible: Array  # whether all of a lane's machines were
 
 
 def segments(shape: Shape, decoding: str) -> list[range]:
@@ -49,11 +60,30 @@ def decode_tile(problem: Problem, words: Array, decoding: str) -> Decoded:
         arrivals = passage.exits
         usages += passage.usage
         starts += passage.starts
-    return Decoded(jax.tree.map(lambda *parts: jnp.concatenate(parts), *usages), starts)
+    return Decoded(jax.tree.map(lambda *parts: jnp.concatenate(parts), *usages), starts, passage.exits)
 
 
-def scores_of(problem: Problem, usage: Usage) -> tuple[Scores, Array]:
-    """And each machine's energy, `[machines, lanes]`."""
-    fold, energy = problem.layout.fold, rules.machine_energy(problem, *usage)
-    latest_end = fold(jnp.maximum, usage.last_end[problem.shape.offsets[-2] :])
-    return Scores(rules.makespan(problem, latest_end), fold(jnp.add, energy)), energy
+def outcome_of(problem: Problem, words: Array, decoding: str) -> Outcome:
+    """By the paper's decoders wherever they serve, since they are the fastest."""
+    shape, layout = problem.shape, problem.layout
+    if not shape.is_classic:
+        shop = decode_plant(problem, words, decoding)[0]
+        scores, energy = plant_rows.scores_of(problem, shop)
+        used = plant_rules.gathered(problem, shop.stations, "last_end") > 0
+        return Outcome(scores, jnp.where(used, energy, -1), ~shop.barred)
+
+    def weighted(ticket: Array) -> Array:
+        own = layout.take_rows(words, tickets.row_of(shape, ticket) * words.shape[1] + numbered(1))
+        return plant_rules.weighted_time(problem, genes.job_of(shape, own), tickets.ticks_of(shape, ticket))
+
+    usage, _, exits = decode_tile(problem, words, decoding)
+    energy = rules.machine_energy(problem, *usage)
+    if shape.measure == "makespan":
+        time = rules.makespan(problem, layout.fold(jnp.maximum, usage.last_end[shape.offsets[-2] :]))
+    else:
+        time = layout.total(jnp.add, weighted, exits)
+    return Outcome(
+        Scores(time, layout.fold(jnp.add, energy)),
+        jnp.where(usage.first_start <= usage.last_end, energy, -1),
+        layout.fold(jnp.minimum, usage.busy) >= 0,
+    )

@@ -14,12 +14,20 @@ from ..backend.host_arrays import readable
 from ..backend.threads import side_by_side
 from ..backend.xla import inline_cpu
 from ..errors import InputError
-from ..model.chromosomes import as_integers, from_keys, require_decoding, require_shapes, require_valid
+from ..model.chromosomes import (
+    USUAL_DECODING,
+    as_integers,
+    decoding_for,
+    from_keys,
+    require_shapes,
+    require_valid,
+)
 from ..model.instance import Instance, require_instance, ticks_of
 from ..model.numbers import array_from_ticks
+from ..model.objectives import checked_objectives
 from ..model.ticks import Ticks
 from .calls import Scorer, rows_of, scorer_for
-from .problem import Problem, Scores, on_device, on_host
+from .problem import SCORES_OF, Problem, Scores, on_device, on_host
 from .scoring import score
 
 _INVALID = {4: 2**31 - 1, 8: 2**63 - 1}  # the makespan of an invalid chromosome, by its bytes
@@ -33,9 +41,10 @@ def evaluate(
     order: Any,
     machines: Any = None,
     *,
-    decoding: str = "first-come",
+    decoding: str = USUAL_DECODING,
     device: DeviceChoice = "auto",
     layout: str = "auto",
+    objectives: Any = None,
 ) -> Scores:
     """The exact makespan and energy of each chromosome, as NumPy arrays.
 
@@ -43,12 +52,14 @@ def evaluate(
         order: [population, jobs], the job in each row. Or, with no `machines`, random keys from 0 to 1:
             [population, jobs × (1 + stages)].
         machines: [population, jobs, stages], each row's machines, counted from 0 within the stage.
-        decoding: "first-come", the paper's, or "row-order".
+        decoding: "first-come", the paper's, or "row-order", which is the default where only it keeps the rules.
         device: "auto", "cpu", "gpu", "all", a JAX device, or several to share the population.
         layout: "tiled" or "wide", in place of the device's own.
+        objectives: such as ("tardiness", "energy"), which then name the two arrays.
     """
     ticks = ticks_of(require_instance(instance))
-    require_decoding(decoding)
+    decoding = decoding_for(ticks.plant.needs_row_order, decoding)
+    measure = checked_objectives(objectives, instance)[0]
     if machines is None:
         order, machines = from_keys(
             instance, order if isinstance(order, jax.core.Tracer) else jax.device_get(order)
@@ -56,38 +67,47 @@ def evaluate(
     order, machines = as_integers(order, "order"), as_integers(machines, "machines")
     devices = resolve(device)
     if isinstance(order, jax.core.Tracer) or isinstance(machines, jax.core.Tracer):
-        if ticks.energy_digits:
+        if ticks.energy_digits or ticks.digits(measure):
             raise InputError("under jit or vmap decimals would be rounded: use `score`, which returns ticks")
-        return score(on_host(instance, devices[0], layout), order, machines, decoding=decoding)
+        return score(on_host(instance, devices[0], layout, measure), order, machines, decoding=decoding)
     require_shapes(len(instance.jobs), len(instance.stages), order, machines, 1)
     if len(order) == 0:
-        return Scores(np.zeros(0, np.int64), np.zeros(0, np.int64))
+        return SCORES_OF[measure](np.zeros(0, np.int64), np.zeros(0, np.int64))
 
     if len(devices) == 1:
-        scores = _scored(instance, devices[0], layout, decoding, 1, order, machines)
+        scores = _scored(instance, devices[0], layout, decoding, measure, 1, order, machines)
     else:
         share, tasks = -(-len(order) // len(devices)), []
         for own, first in zip(devices, range(0, len(order), share), strict=False):
             with settings.own_work(settings.x64()):
                 part = [rows_of(each, slice(first, first + share)) for each in (order, machines)]
-            tasks.append(partial(_scored, instance, own, layout, decoding, len(devices), *part))
+            tasks.append(partial(_scored, instance, own, layout, decoding, measure, len(devices), *part))
         scores = np.concatenate(side_by_side(tasks, "devices"), axis=1)
     makespan, energy = scores[0], scores[1]
     if makespan[worst := makespan.argmax()] == _INVALID[makespan.itemsize]:
         require_valid(instance, jax.device_get(order)[worst], jax.device_get(machines)[worst], f"[{worst}]")
-    return Scores(array_from_ticks(makespan, ticks.time_digits), array_from_ticks(energy, ticks.energy_digits))
+    return SCORES_OF[measure](
+        array_from_ticks(makespan, ticks.digits(measure)), array_from_ticks(energy, ticks.energy_digits)
+    )
 
 
-def placed(instance: Instance, device: Device, layout: str = "auto") -> Problem:
+def placed(instance: Instance, device: Device, layout: str = "auto", measure: str = "makespan") -> Problem:
     """The instance on a device, kept as long as the instance lives."""
     known = _placed.setdefault(ticks_of(instance), {})
-    if (device, layout) not in known:
-        known[device, layout] = on_device(on_host(instance, device, layout), device)
-    return known[device, layout]
+    if (key := (device, layout, measure)) not in known:
+        known[key] = on_device(on_host(instance, device, layout, measure), device)
+    return known[key]
 
 
 def _scored(
-    instance: Instance, device: Device, layout: str, decoding: str, devices: int, order: Any, machines: Any
+    instance: Instance,
+    device: Device,
+    layout: str,
+    decoding: str,
+    measure: str,
+    devices: int,
+    order: Any,
+    machines: Any,
 ) -> np.ndarray:
     """`[2, population]`, on one of so many `devices`."""
     with explaining_failures():
@@ -98,9 +118,9 @@ def _scored(
             ):
                 with settings.own_work(settings.x64()):
                     order, machines = readable(order), readable(machines)
-        asked = device, layout, decoding, devices, len(order), order.dtype, machines.dtype
+        asked = device, layout, decoding, measure, devices, len(order), order.dtype, machines.dtype
         if (latest := _latest.get(ticks_of(instance))) is None or latest[0] != asked:
-            problem = placed(instance, device, layout)
+            problem = placed(instance, device, layout, measure)
             cores = max(1, core_count() // devices)
             with settings.own_work(x64 := problem.shape.needs_x64):
                 latest = asked, x64, scorer_for(problem, device, decoding, cores, order, machines)

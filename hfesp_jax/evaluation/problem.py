@@ -12,10 +12,12 @@ from ..backend import settings
 from ..backend.devices import Device, DeviceChoice, explaining_failures, layout_for, resolve
 from ..backend.layout import Layout
 from ..errors import InputError
-from ..model.chromosomes import eligible_machines
+from ..model.chromosomes import decoding_for, eligible_machines
 from ..model.instance import Instance, require_instance, ticks_of
 from ..model.margins import machine_margins
-from ..model.ticks import INELIGIBLE, bits_for, label_bits
+from ..model.objectives import checked_objectives
+from ..model.ticks import INELIGIBLE, TooWideError, bits_for, label_bits
+from .plant.tables import BY_JOB, latest_time, marks, plant_outline, plant_shape, plant_tables
 
 # The working memory of one individual while it is decoded; generous, for 64-bit times.
 _BYTES_PER_OPERATION = _BYTES_PER_MACHINE = 64
@@ -23,10 +25,23 @@ _BYTES_PER_TIME = 16  # for each job and machine, where the wide layout meets bl
 
 
 class Scores(NamedTuple):
-    """The two objectives, an entry for each individual."""
+    """The two objectives, an entry for each individual. Within a search, `makespan` is its measure of time."""
 
     makespan: Any
     energy: Any
+
+
+class TardinessScores(NamedTuple):
+    tardiness: Any
+    energy: Any
+
+
+class FlowTimeScores(NamedTuple):
+    flow_time: Any
+    energy: Any
+
+
+SCORES_OF: dict[str, Any] = {"makespan": Scores, "tardiness": TardinessScores, "flow_time": FlowTimeScores}
 
 
 @dataclass(frozen=True)
@@ -39,6 +54,15 @@ class Shape:
     time_type: np.dtype
     score_type: np.dtype
     roomy: bool = False  # whether there may be fewer jobs than that; see `with_room`
+    measure: str = "makespan"  # of time
+    plant: Any = None  # a `PlantShape`, unless the paper's rules and makespan are all
+
+    @property
+    def is_classic(self) -> bool:
+        return self.plant is None or self.plant.is_classic
+
+    def decoding(self, asked: str) -> str:
+        return decoding_for(self.plant is not None and self.plant.needs_row_order, asked)
 
     @property
     def stages(self) -> int:
@@ -64,7 +88,7 @@ class Shape:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Problem:
-    """A pytree of whole numbers: a time of 1 is `time_scale` ticks, an energy of 1 is `energy_scale`."""
+    """A pytree of whole numbers: a score of 1 is `time_scale` ticks, or `energy_scale` for energy."""
 
     shape: Shape = field(metadata={"static": True})
     layout: Layout = field(metadata={"static": True})
@@ -82,6 +106,7 @@ class Problem:
     job_count: Any
     archive_capacity: int = field(default=256, metadata={"static": True})
     deadline: Any = 0  # the makespan that the user cares for, or 0
+    plant: Any = None  # `PlantTables`, if the shape has a plant
 
     @property
     def jobs(self) -> Any:
@@ -89,16 +114,26 @@ class Problem:
         return self.job_count if self.shape.roomy else self.shape.jobs
 
 
-def shape_of(instance: Instance) -> Shape:
+def shape_of(instance: Instance, measure: str = "makespan") -> Shape:
     ticks, jobs = ticks_of(instance), len(instance.jobs)
     wide_times = (ticks.horizon + 2) << label_bits(jobs, instance.machine_counts) >= 2**31
     wide_scores = wide_times or max(ticks.energy_bound, ticks.horizon + int(ticks.clock_shift[-1])) >= 2**30
+    plant = None
+    if measure != "makespan" or not ticks.plant.is_classic:
+        plant, latest, (mark, weight) = plant_shape(ticks), latest_time(ticks), marks(ticks, measure)
+        widest = max(4 * latest, 4 * ticks.energy_bound, 2 * (sum(weight) + 1) * (latest - min(0, *mark)))
+        if widest >= 2**63:
+            raise TooWideError(f"objectives: an exact {measure} could need more than 64 bits; use larger units")
+        wide_times = wide_times or max(4 * latest, (latest + 2) << bits_for(jobs)) >= 2**31
+        wide_scores = wide_scores or wide_times or widest >= 2**31
     return Shape(
         jobs,
         instance.machine_counts,
         instance.blocking,
         np.dtype(np.int64 if wide_times else np.int32),
         np.dtype(np.int64 if wide_scores else np.int32),
+        measure=measure,
+        plant=plant,
     )
 
 
@@ -112,18 +147,20 @@ def bytes_each(shape: Shape, wide: bool) -> int:
     return shape.jobs * shape.stages * _BYTES_PER_OPERATION + shape.offsets[-1] * for_each_machine
 
 
-def prepare(instance: Instance, *, device: DeviceChoice = "auto", layout: str = "auto") -> Problem:
+def prepare(
+    instance: Instance, *, device: DeviceChoice = "auto", layout: str = "auto", objectives: Any = None
+) -> Problem:
     """Put an instance on a device, for `score`, `init` and `step`."""
-    require_instance(instance)
+    measure = checked_objectives(objectives, require_instance(instance))[0]
     target = resolve(device)[0]
-    problem = on_host(instance, target, layout)
+    problem = on_host(instance, target, layout, measure)
     # Unless a device was asked for, the arrays follow those they are used with, as onto a mesh.
     return on_device(problem, None if isinstance(device, str) and device == "auto" else target)
 
 
-def on_host(instance: Instance, device: Device, layout: str = "auto") -> Problem:
+def on_host(instance: Instance, device: Device, layout: str = "auto", measure: str = "makespan") -> Problem:
     """As NumPy arrays, with the layout for `device`."""
-    ticks, shape = ticks_of(instance), shape_of(instance)
+    ticks, shape = ticks_of(instance), shape_of(instance, measure)
     barred = ticks.times == INELIGIBLE
     choices, counts = eligible_machines(ticks)
     return Problem(
@@ -138,10 +175,11 @@ def on_host(instance: Instance, device: Device, layout: str = "auto") -> Problem
         counts,
         machine_margins(ticks).astype(shape.time_type),
         np.array(ticks.horizon, shape.time_type),
-        np.float32(10.0**ticks.time_digits),
+        np.float32(10.0 ** ticks.digits(measure)),
         np.float32(10.0**ticks.energy_digits),
         np.int32(shape.jobs),
         deadline=np.zeros((), shape.score_type),
+        plant=shape.plant and plant_tables(ticks, shape),
     )
 
 
@@ -165,6 +203,7 @@ def outline(shape: Shape, layout: Layout) -> Problem:
         energy_scale=array((), np.float32),
         job_count=array((), np.int32),
         deadline=array((), score),
+        plant=shape.plant and plant_outline(shape),
     )
 
 
@@ -183,5 +222,8 @@ def with_room(problem: Problem, room: int) -> Problem:
         name: np.pad(getattr(problem, name), (spare, (0, 0)))
         for name in ("times", "eligible", "eligible_count")
     }
+    if plant := problem.plant:
+        by_job = {name: getattr(plant, name) for name in BY_JOB}
+        tables["plant"] = plant._replace(**{n: np.pad(x, [spare, (0, 0)][: x.ndim]) for n, x in by_job.items()})
     shape = replace(problem.shape, jobs=room, roomy=True)
     return replace(problem, shape=shape, release=np.pad(problem.release, spare), **tables)

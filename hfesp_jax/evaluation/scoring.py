@@ -13,24 +13,24 @@ from jax.custom_batching import custom_vmap
 from ..backend import settings
 from ..backend.layout import numbered
 from ..backend.meshes import shard_by_shard
-from ..model.chromosomes import as_integers, require_decoding, require_shapes
+from ..model.chromosomes import USUAL_DECODING, as_integers, require_shapes
 from . import genes as packing
 from . import tickets
-from .decoder import decode_tile, scores_of
-from .problem import Problem, Scores, require_precision
+from .decoder import decode_tile, outcome_of
+from .problem import SCORES_OF, Problem, Scores, require_precision
 
 _MOST_JOBS_FOR_BITS = 320  # a bit set costs jobs / 32 for each job; beyond this, marking a table is cheaper
 
 
 @settings.array_code
-def score(problem: Problem, order: Any, machines: Any, *, decoding: str = "first-come") -> Scores:
-    """Makespan and energy, in ticks, of `order[..., jobs]` and `machines[..., jobs, stages]`.
+def score(problem: Problem, order: Any, machines: Any, *, decoding: str = USUAL_DECODING) -> Scores:
+    """The problem's two objectives, in ticks, of `order[..., jobs]` and `machines[..., jobs, stages]`.
 
     Compiled code cannot raise, so an invalid chromosome scores the largest integer in both.
     """
     shape = problem.shape
     require_precision(shape)
-    require_decoding(decoding)
+    decoding = shape.decoding(decoding)
     order, machines = narrowed(as_integers(order, "order")), narrowed(as_integers(machines, "machines"))
     require_shapes(shape.jobs, shape.stages, order, machines, None)
 
@@ -40,19 +40,19 @@ def score(problem: Problem, order: Any, machines: Any, *, decoding: str = "first
         scores = _over_population(checked_tile, decoding, problem, flat)
         return jax.tree.map(lambda values: values.reshape(order.shape[:-1]), scores)
 
-    return shard_by_shard(scored, problem, (order, machines), order.ndim - 1)
+    return SCORES_OF[shape.measure](*shard_by_shard(scored, problem, (order, machines), order.ndim - 1))
 
 
 @settings.array_code
-def score_genes(problem: Problem, genes: Array, decoding: str = "first-come") -> Scores:
+def score_genes(problem: Problem, genes: Array, decoding: str = USUAL_DECODING) -> Scores:
     """`score` for `genes[population, word, row]` that are known to be valid."""
     return score_with_load(problem, genes, decoding)[0]
 
 
-def score_with_load(problem: Problem, genes: Array, decoding: str = "first-come") -> tuple[Scores, Array]:
+def score_with_load(problem: Problem, genes: Array, decoding: str = USUAL_DECODING) -> tuple[Scores, Array]:
     """The scores, and for each individual the first of the machines that use most energy."""
     require_precision(problem.shape)
-    return _over_population(_trusted_tile, decoding, problem, genes)
+    return _over_population(_trusted_tile, problem.shape.decoding(decoding), problem, genes)
 
 
 def start_times(problem: Problem, genes: Array, decoding: str) -> tuple[Array, Array]:
@@ -115,13 +115,10 @@ def _trusted_tile(problem: Problem, genes: Array, decoding: str) -> tuple[Scores
     return score_lanes(problem, problem.layout.transposed(genes), decoding)
 
 
-def score_lanes(problem: Problem, words: Array, decoding: str = "first-come") -> tuple[Scores, Array]:
+def score_lanes(problem: Problem, words: Array, decoding: str = USUAL_DECODING) -> tuple[Scores, Array]:
     """`score_with_load` within a tile, whose genes are `words[row, word, lanes]`."""
     layout = problem.layout
-    usage = decode_tile(problem, words, decoding).usage
-    scores, energy = scores_of(problem, usage)
-    # An unused machine must lose even where all powers are 0.
-    load = jnp.where(usage.first_start <= usage.last_end, energy, -1)
+    scores, load, _ = outcome_of(problem, words, problem.shape.decoding(decoding))
     most = layout.fold(jnp.maximum, load)
     busiest = layout.fold(jnp.minimum, jnp.where(load == most, numbered(len(load)), len(load)))
     return scores, busiest
@@ -145,10 +142,10 @@ def checked_tile(problem: Problem, tile: tuple[Array, Array], decoding: str) -> 
         for n, word in enumerate(packing.pack_words(shape, order, columns))
     ]
     words = layout.transposed(jnp.stack(packed, axis=1))
-    usage = decode_tile(problem, words, decoding).usage
-    valid = _is_permutation(problem, words[:, 0]) & (layout.fold(jnp.minimum, usage.busy) >= 0)
+    scores, _, eligible = outcome_of(problem, words, decoding)
+    valid = _is_permutation(problem, words[:, 0]) & eligible
     worst = jnp.iinfo(shape.score_type).max
-    return Scores(*(jnp.where(valid, each, worst) for each in scores_of(problem, usage)[0]))
+    return Scores(*(jnp.where(valid, each, worst) for each in scores))
 
 
 def _is_permutation(problem: Problem, first_words: Array) -> Array:

@@ -10,13 +10,16 @@ import numpy as np
 from ..backend import settings
 from ..backend.compiling import Recipe
 from ..backend.devices import Device, DeviceChoice, explaining_failures, resolve
-from ..model.chromosomes import as_integers, from_keys, require_decoding, require_shapes, require_valid
+from ..model.chromosomes import USUAL_DECODING, as_integers, from_keys, require_shapes, require_valid
 from ..model.instance import Instance, require_instance
-from ..model.schedule import Schedule, from_starts, with_order
+from ..model.schedule import Schedule, with_order
+from ..model.timings import Stays, from_starts, from_stays
 from .calls import noted
 from .evaluate import placed
 from .genes import pack, unpack, word_count
-from .problem import Shape, outline, shape_of
+from .plant.first_come import decode_plant
+from .plant.row_order import stays_by_job
+from .problem import Problem, Shape, outline, shape_of
 from .scoring import start_times
 
 _BATCH = 32  # fixed, so that fronts of any size share one program
@@ -27,7 +30,7 @@ def decode(
     order: Any,
     machines: Any = None,
     *,
-    decoding: str = "first-come",
+    decoding: str = USUAL_DECODING,
     device: DeviceChoice = "auto",
     layout: str = "auto",
 ) -> Schedule:
@@ -35,7 +38,6 @@ def decode(
     if machines is None:
         order, machines = from_keys(require_instance(instance), jax.device_get(order))
     genes = checked_genes(require_instance(instance), order, machines)
-    require_decoding(decoding)
     return schedules_of(instance, genes[None], decoding, resolve(device)[0], layout)[0]
 
 
@@ -51,22 +53,33 @@ def schedules_of(
 ) -> list[Schedule]:
     """With no genes, it only gets the program ready."""
     problem = placed(instance, device, layout)
-    schedules = []
+    schedules, decoding = [], problem.shape.decoding(decoding)
     for batch in np.split(genes, range(_BATCH, len(genes), _BATCH)):
         with settings.own_work(problem.shape.needs_x64), explaining_failures():
             program = noted(_Starts(device, problem.layout, problem.shape, decoding).program())
             if not len(batch):
                 break
-            all_rows, all_starts = jax.device_get(
-                program(problem, np.resize(batch, (_BATCH, *batch.shape[1:])))
-            )
-        for order, machines, rows, starts in zip(
-            *unpack(problem.shape, batch), all_rows, all_starts, strict=False
-        ):
-            by_job = np.empty_like(starts)
-            np.put_along_axis(by_job, order[rows], starts, axis=0)
-            schedules.append(with_order(from_starts(instance, machines[np.argsort(order)], by_job), order))
+            found = jax.device_get(program(problem, np.resize(batch, (_BATCH, *batch.shape[1:]))))
+        if not problem.shape.is_classic:
+            found = stays_by_job(problem, jax.tree.map(np.transpose, found))
+        for lane, (order, machines) in enumerate(zip(*unpack(problem.shape, batch), strict=True)):
+            if problem.shape.is_classic:
+                rows, starts = found[0][lane], found[1][lane]
+                np.put_along_axis(by_job := np.empty_like(starts), order[rows], starts, axis=0)
+                schedule = from_starts(instance, machines[np.argsort(order)], by_job)
+            else:
+                schedule = from_stays(instance, machines[np.argsort(order)], Stays(*found[lane]))
+            schedules.append(with_order(schedule, order))
     return schedules
+
+
+def _visits(problem: Problem, genes: Any, decoding: str) -> Any:
+    """A plant's, each `[population, step]`."""
+
+    def tile(problem: Problem, genes: Any) -> Any:
+        return jax.tree.map(lambda x: x.T, decode_plant(problem, problem.layout.transposed(genes), decoding)[1])
+
+    return problem.layout.map_tiles(tile, problem, genes)
 
 
 @dataclass(frozen=True)
@@ -76,5 +89,7 @@ class _Starts(Recipe):
 
     def trace(self) -> Any:
         genes = jax.ShapeDtypeStruct((_BATCH, word_count(self.shape), self.shape.jobs), np.int32)
-        function = settings.array_code(partial(start_times, decoding=self.decoding))
+        function = settings.array_code(
+            partial(start_times if self.shape.is_classic else _visits, decoding=self.decoding)
+        )
         return jax.jit(function).trace(outline(self.shape, self.layout), genes)

@@ -4,11 +4,11 @@ import re
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from .tables import FIELDS, UNIT_FIELDS
+from .tables import FIELDS, RULE_FIELDS, UNIT_FIELDS
 from .text import keyword
 
 SEQUENCE = "sequence"
-ALL_FIELDS = (*FIELDS, *UNIT_FIELDS, SEQUENCE)
+ALL_FIELDS = (*FIELDS, *RULE_FIELDS, *UNIT_FIELDS, SEQUENCE)
 
 # Where several columns could be one field, the earlier word wins.
 _WORDS = {
@@ -34,6 +34,14 @@ _WORDS = {
         额定功率 功率""",
     "idle_power": """idle standby standbypower noloadpower leerlauf leerlaufleistung standbyleistung
         空闲功率 空载功率 待机功率 空转功率 待机""",
+    "family": """productfamily setupfamily setupgroup productgroup familie produktfamilie rüstfamilie
+        产品族 产品系列""",
+    "due_date": """due duetime dueby deliverydate deadline liefertermin lieferdatum fälligkeit fällig termin
+        交期 交货期 交货日期 截止日期""",
+    "weight": "gewichtung 权重",
+    "max_wait": "maximumwait maxwaiting maxwaittime maxwaitingtime maxwartezeit maximalewartezeit 最长等待时间",
+    "setup_power": "changeoverpower cleaningpower rüstleistung 换型功率",
+    "pauses": "canpause maypause resumable unterbrechbar 可中断",
     SEQUENCE: """seq position pos operationsequence opseq routingstep reihenfolge folge arbeitsfolge avo ag vorg
         顺序 工序顺序 次序 step operation op stage schritt arbeitsgang vorgang 工序 步骤 order""",
 }
@@ -58,6 +66,36 @@ SHEETS = {
     "machines": "machines machine resources equipment maschinen anlagen 机器 设备",
     "stages": "stages stage stufen arbeitsgänge 工序 阶段",
     "jobs": "jobs orders aufträge 订单 工件",
+}
+RULE_SHEETS = {
+    "changeovers": """changeovers changeover changeovertimes changeovermatrix setups setup setuptimes
+        setupmatrix cleaningtimes rüstzeiten rüstmatrix 换型时间 换型 切换时间""",
+    "downtime": """downtime downtimes maintenance holidays stillstand stillstände wartung feiertage
+        停机 停机时间""",
+    "shifts": "shifts shift shiftpattern shiftplan schichten schichtplan 班次 排班",
+}
+RULE_COLUMNS = {
+    "stage": "stage stufe arbeitsgang 工序 阶段",
+    "machine": "machine resource equipment maschine anlage 机器 设备",
+    "from": "from fromfamily from/to from\\to start begin von beginn 从 开始",
+    "to": "to tofamily until end nach bis ende 到 结束",
+    "time": "time setuptime changeovertime duration zeit dauer rüstzeit 时间",
+    "day": "day days weekday weekdays date tag tage wochentag datum 星期 日期",
+}
+FIRST_JOB = "start", "initial", "first", "anfang", "初始"  # in place of the family before
+EVERYWHERE = "all", "*", "alle", "全部"
+CLOSED = "closed", "off", "holiday", "geschlossen", "frei", "休息"
+YES, NO = ("yes", "y", "true", "1", "x", "ja", "wahr", "是"), ("no", "n", "false", "0", "nein", "falsch", "否")
+WEEKDAYS = (
+    "mon monday mo montag 周一 星期一", "tue tues tuesday tu di dienstag 周二 星期二",
+    "wed wednesday we mi mittwoch 周三 星期三", "thu thur thurs thursday th do donnerstag 周四 星期四",
+    "fri friday fr freitag 周五 星期五", "sat saturday sa samstag 周六 星期六",
+    "sun sunday su so sonntag 周日 周天 星期日 星期天",
+)  # fmt: skip
+DAY_RANGES = {
+    **dict.fromkeys(("daily", "everyday", "all", "täglich", "每天"), range(7)),
+    **dict.fromkeys(("weekdays", "工作日"), range(5)),
+    **dict.fromkeys(("weekend", "weekends", "wochenende", "周末"), range(5, 7)),
 }
 
 

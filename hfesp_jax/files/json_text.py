@@ -3,7 +3,7 @@
 import difflib
 import json
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from decimal import Decimal
 from typing import Any
 
@@ -57,8 +57,7 @@ def fields(
     """An object's entries under their plain keys. With `optional=None`, any other key is allowed."""
     if not isinstance(value, dict):
         raise InputError(f"{place}: expected an object, found {quote(value)}")
-    if isinstance(value, _Repeated):
-        raise InputError(f"{place}: the key {quote(value.key)} appears twice")
+    require_no_repeats(value, place)
     found = {}
     for given, entry in value.items():
         key = given if given in required else keyword(given)
@@ -76,6 +75,11 @@ def fields(
     return found
 
 
+def require_no_repeats(value: Any, place: str) -> None:
+    if isinstance(value, _Repeated):
+        raise InputError(f"{place}: the key {quote(value.key)} appears twice")
+
+
 def require_format(document: Any, newest: int) -> None:
     """Before any other key is judged, since a later format may have new ones."""
     number = fields(document, "top level", (), None).get("format", 1)
@@ -89,10 +93,10 @@ def dumps(value: Any, indent: str = "") -> str:
         return str(value)
     if isinstance(value, float | Decimal):
         return as_text(value)
-    if not isinstance(value, dict | list | tuple):
+    if not isinstance(value, Mapping | list | tuple):
         return str(value) if type(value) is int else json.dumps(value, ensure_ascii=False)
     inner = indent + " "
-    if isinstance(value, dict):
+    if isinstance(value, Mapping):
         ends, parts = "{}", [f"{dumps(key)}: {dumps(entry, inner)}" for key, entry in value.items()]
     else:
         ends, parts = "[]", [dumps(entry, inner) for entry in value]

@@ -7,7 +7,8 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError
-from .instance import Instance, Job, Machine, Stage, listed
+from .instance import Instance, Job, Machine, Stage
+from .names import listed
 from .units import Units
 
 

@@ -1,142 +1,201 @@
 """The feasibility check. It reads the rules off the instance and shares no arithmetic with a decoder."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from datetime import datetime
-from fractions import Fraction
 from itertools import pairwise
 from typing import Any
 
 from ..errors import InputError, quote
 from .display import Display, clock_text
-from .instance import Instance, Job, Stage
+from .instance import Instance, Job, Machine, Stage
+from .measures import Downtime, Exact, measures_of
 from .numbers import as_fraction, as_text, exact
+from .objectives import in_words
+from .plant import family_of, tables_of
 from .result import Result
-from .schedule import Operation, Schedule
+from .schedule import Operation, Schedule, stated_measures
+from .setup_order import in_turn
+from .usage import Stay, arrival, occupancy, transport
 
-Teller = Callable[[Any], str]  # of a moment
+_MOST_NAMED = 6  # jobs in a buffer that is too full
 
 
 def check(subject: Schedule | Result) -> list[str]:
     """Every violation of the rules in a timetable, or in a result and its front. Empty if there is none."""
     if isinstance(subject, Schedule):
-        return list(_schedule_faults(subject))
+        return list(_Check(subject.instance).faults(subject))
     if not isinstance(subject, Result):
         raise InputError(f"check: expected a Schedule or a Result, found {quote(subject)}")
     faults = [
         f"solution {number}: {fault}"
         for number, schedule in enumerate(subject.schedules, 1)
-        for fault in _schedule_faults(schedule)
+        for fault in check(schedule)
     ]
-    for number, (a, b) in enumerate(pairwise(subject.schedules), 1):
-        if not (a.makespan < b.makespan and a.energy > b.energy):
-            faults.append(f"solutions {number} and {number + 1}: repeated, dominated or out of makespan order")
+    points = [[as_fraction(getattr(each, name)) for name in subject.objectives] for each in subject.schedules]
+    for number, (a, b) in enumerate(pairwise(points), 1):
+        if not (a[0] < b[0] and a[1] > b[1]):
+            order = in_words(subject.objectives[0])
+            faults.append(f"solutions {number} and {number + 1}: repeated, dominated or out of {order} order")
     return faults
 
 
-def _schedule_faults(schedule: Schedule) -> Iterator[str]:
-    instance, at = schedule.instance, _moments(schedule.instance)
-    visits: dict[tuple[str, str], list[Operation]] = defaultdict(list)
-    for visit in schedule.operations:
-        visits[visit.job, visit.stage].append(visit)
-    by_machine: dict[tuple[str, str], list[Operation]] = defaultdict(list)
-    for job in instance.jobs:
-        route = [visits.pop((job.name, stage.name), []) for stage in instance.stages]
-        for index, (stage, found) in enumerate(zip(instance.stages, route, strict=True)):
-            if len(found) == 1:
-                by_machine[stage.name, found[0].machine].append(found[0])
-                faults = [
-                    *_visit_faults(job, stage, index, found[0], at),
-                    *_link_faults(stage, route[index:], at),
-                ]
-            else:
+class _Check:
+    """Of one timetable."""
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance, self.display = instance, Display(instance)
+        self.downtime = [list(map(Downtime, stage.machines)) for stage in instance.stages]
+        self.numbers = [{each.name: n for n, each in enumerate(stage.machines)} for stage in instance.stages]
+        self.families = {job.name: family_of(job) for job in instance.jobs}
+        self.queues: dict[tuple[int, str], list[Operation]] = defaultdict(list)
+        self.stays: dict[int, list[Stay]] = defaultdict(list)
+
+    def faults(self, schedule: Schedule) -> Iterator[str]:
+        instance, visits = self.instance, defaultdict(list)
+        for visit in schedule.operations:
+            visits[visit.job, visit.stage].append(visit)
+        for job in instance.jobs:
+            route = [visits.pop((job.name, stage.name), []) for stage in instance.stages]
+            for index, fault in self._route_faults(job, route):
+                yield f"job {quote(job.name)}, stage {quote(instance.stages[index].name)}: {fault}"
+        for job_name, stage_name in visits:
+            yield f"job {quote(job_name)}, stage {quote(stage_name)}: the instance has no such job or stage"
+
+        for index, stage in enumerate(instance.stages):
+            for machine, downtime in zip(stage.machines, self.downtime[index], strict=True):
+                for fault in self._queue_faults(stage, machine, downtime, self.queues[index, machine.name]):
+                    yield f"stage {quote(stage.name)}, machine {quote(machine.name)}: {fault}"
+            if isinstance(stage.buffer, int):
+                yield from self._buffer_faults(stage.name, stage.buffer, self.stays[index])
+        actual = measures_of(instance, schedule.operations)
+        for name, stated in stated_measures(schedule).items():
+            if as_fraction(stated) != actual[name]:
+                yield f"{name}: stated as {as_text(stated)}, but the timetable gives {_show(actual[name])}"
+
+    def _route_faults(self, job: Job, route: list[list[Operation]]) -> Iterator[tuple[int, str]]:
+        visited = [index for index, times in enumerate(job.times) if times is not None]
+        onward = dict(pairwise(visited))
+        for index, found in enumerate(route):
+            if job.times[index] is None:
+                faults = ["has an operation, but the job skips this stage"] * bool(found)
+            elif len(found) != 1:
                 faults = [f"has {len(found)} operations, not 1"]
-            yield from (f"job {quote(job.name)}, stage {quote(stage.name)}: {fault}" for fault in faults)
-    for job_name, stage_name in visits:
-        yield f"job {quote(job_name)}, stage {quote(stage_name)}: the instance has no such job or stage"
+            else:
+                self.queues[index, found[0].machine].append(visit := found[0])
+                faults = list(self._visit_faults(job, index, visit))
+                if index == visited[0] and (own := arrival(self.instance, index, visit)) < as_fraction(
+                    job.release_time
+                ):
+                    faults.append(
+                        f"starts at {self._at(own)}, before its release at {self._at(job.release_time)}"
+                    )
+                if index not in onward:
+                    faults += self._leaving_faults(visit, as_fraction(visit.end), "it ends at")
+                elif len(after := route[onward[index]]) == 1:
+                    faults += self._link_faults(index, visit, onward[index], after[0])
+            yield from ((index, fault) for fault in faults)
 
-    for stage in instance.stages:
-        for machine in stage.machines:
-            if queue := by_machine[stage.name, machine.name]:
-                yield from _overlaps(queue, at)
-    makespan, energy = measures_of(instance, schedule.operations)
-    for name, stated, actual in ("makespan", schedule.makespan, makespan), ("energy", schedule.energy, energy):
-        if as_fraction(stated) != actual:
-            yield f"{name}: stated as {as_text(stated)}, but the timetable gives {_show(actual)}"
-
-
-def measures_of(instance: Instance, operations: Sequence[Operation]) -> tuple[Fraction | int, Fraction | int]:
-    """The makespan and the energy."""
-    queues = defaultdict(list)
-    for visit in operations:
-        queues[visit.stage, visit.machine].append((as_fraction(visit.start), as_fraction(visit.end)))
-    energy: Fraction | int = 0
-    for stage in instance.stages:
-        for machine in stage.machines:
-            if queue := queues[stage.name, machine.name]:
-                busy = sum(end - start for start, end in queue)
-                span = max(end for _, end in queue) - min(start for start, _ in queue)
-                energy += busy * as_fraction(machine.processing_power)
-                energy += (span - busy) * as_fraction(machine.idle_power)
-    return as_fraction(max((visit.end for visit in operations), default=0)), energy
-
-
-def _visit_faults(job: Job, stage: Stage, index: int, visit: Operation, at: Teller) -> Iterator[str]:
-    names = [machine.name for machine in stage.machines]
-    length = as_fraction(visit.end) - as_fraction(visit.start)
-    if visit.machine not in names:
-        yield f"the stage has no machine {quote(visit.machine)}"
-    elif (time := job.times[index][names.index(visit.machine)]) is None:
-        yield f"machine {quote(visit.machine)} is not eligible"
-    elif length != as_fraction(time):
-        yield f"lasts {_show(length)}, but its processing time on {quote(visit.machine)} is {as_text(time)}"
-    if index == 0 and as_fraction(visit.start) < as_fraction(job.release_time):
-        yield f"starts at {at(visit.start)}, before its release at {at(job.release_time)}"
-
-
-def _link_faults(stage: Stage, route: list[list[Operation]], at: Teller) -> Iterator[str]:
-    """`route` holds the job's operations from this stage on."""
-    visit = route[0][0]
-    leave = as_fraction(visit.end)
-    if len(route) > 1:
-        if len(route[1]) != 1:
+    def _visit_faults(self, job: Job, index: int, visit: Operation) -> Iterator[str]:
+        if (number := self.numbers[index].get(visit.machine)) is None:
+            yield f"the stage has no machine {quote(visit.machine)}"
             return
-        departure = as_fraction(route[1][0].start) - as_fraction(stage.transport_time)
-        if departure < leave:
-            arrival = at(leave + as_fraction(stage.transport_time))
-            yield f"starts the next stage at {at(route[1][0].start)}, before its arrival at {arrival}"
-        elif stage.buffer == "blocking":
-            leave = departure
-    if as_fraction(visit.leave) != leave:
-        rule = "blocking holds it until" if len(route) > 1 and stage.buffer == "blocking" else "it ends at"
-        yield f"leaves at {at(visit.leave)}, but {rule} {at(leave)}"
-
-
-def _overlaps(queue: list[Operation], at: Teller) -> Iterator[str]:
-    holder, *later = sorted(queue, key=lambda visit: (visit.start, max(visit.end, visit.leave)))
-    for visit in later:
-        until = max(holder.end, holder.leave)
-        if visit.start < until:
+        machine, downtime = self.instance.stages[index].machines[number], self.downtime[index][number]
+        setup_start, start, end = map(as_fraction, (visit.setup_start, visit.start, visit.end))
+        length = downtime.working(start, end) if machine.pauses and start <= end else end - start
+        if (time := job.times[index][number]) is None:
+            yield f"machine {quote(visit.machine)} is not eligible"
+        elif length != as_fraction(time):
+            verb = "lasts" if length == end - start else "has a working time of"
+            expected = f"its processing time on {quote(visit.machine)} is {as_text(time)}"
+            yield f"{verb} {_show(length)}, but {expected}"
+        if setup_start > start:
+            yield f"its set-up starts at {self._at(setup_start)}, after its own start at {self._at(start)}"
+        elif setup_start < 0 <= start:
+            yield f"its set-up starts at {self._at(setup_start)}, before time 0"
+        if not machine.pauses and setup_start < end and downtime.working(setup_start, end) < end - setup_start:
+            first, last = next(pair for pair in machine.downtime if as_fraction(pair[1]) > setup_start)
             yield (
-                f"stage {quote(visit.stage)}, machine {quote(visit.machine)}: overlap, job {quote(visit.job)} "
-                f"starts at {at(visit.start)} while {quote(holder.job)} holds it until {at(until)}"
+                f"runs from {self._at(setup_start)} to {self._at(end)}, but {quote(machine.name)} has downtime "
+                f"from {self._at(first)} to {self._at(last)} and cannot pause"
             )
-        if max(visit.end, visit.leave) > until:
-            holder = visit
 
+    def _link_faults(self, index: int, visit: Operation, onward: int, after: Operation) -> Iterator[str]:
+        stage, end, leave = self.instance.stages[index], as_fraction(visit.end), as_fraction(visit.leave)
+        arrives, trip = arrival(self.instance, onward, after), transport(self.instance, index, onward)
+        departure = max(arrives - trip, end)
+        if arrives - trip < end:
+            yield f"starts the next stage at {self._at(arrives)}, before its arrival at {self._at(end + trip)}"
+        if stage.max_wait is not None and departure - end > as_fraction(stage.max_wait):
+            yield f"waits {_show(departure - end)} after it, but max_wait is {as_text(stage.max_wait)}"
+        if stage.buffer == "blocking":
+            yield from self._leaving_faults(visit, departure, "blocking holds it until")
+        elif stage.buffer == "unlimited" or leave < end:
+            yield from self._leaving_faults(visit, end, "it ends at")
+        elif leave > departure:
+            yield from self._leaving_faults(visit, departure, "it departs for the next stage at")
+        else:
+            self.stays[index].append(Stay(visit.job, leave, departure))
 
-def _moments(instance: Instance) -> Teller:
-    """On the clock, if there is one, as in the timetable that people edit."""
-    display = Display(instance)
+    def _leaving_faults(self, visit: Operation, moment: Exact, rule: str) -> Iterator[str]:
+        if as_fraction(visit.leave) != moment:
+            yield f"leaves at {self._at(visit.leave)}, but {rule} {self._at(moment)}"
 
-    def at(value: Any) -> str:
-        moment = display.moment(value)
+    def _queue_faults(
+        self, stage: Stage, machine: Machine, downtime: Downtime, queue: list[Operation]
+    ) -> Iterator[str]:
+        between, initial = tables_of(stage, machine)
+
+        def needed(before: Operation | None, visit: Operation) -> Exact:
+            times = initial if before is None else between.get(self.families[before.job], {})
+            return as_fraction(times.get(self.families[visit.job], 0))
+
+        def taken(visit: Operation) -> Exact:
+            first, last = as_fraction(visit.setup_start), as_fraction(visit.start)
+            return downtime.working(first, last) if machine.pauses else last - first
+
+        if between or initial:
+            queue = in_turn(queue, lambda before, visit: needed(before, visit) == taken(visit))
+        else:
+            queue = sorted(queue, key=lambda visit: (as_fraction(visit.setup_start), _until(visit)))
+        holder = None
+        for before, visit in zip([None, *queue], queue, strict=False):
+            if holder and as_fraction(visit.setup_start) < _until(holder):
+                verb = "starts" if visit.setup_start == visit.start else "starts its set-up"
+                yield (
+                    f"overlap, job {quote(visit.job)} {verb} at {self._at(visit.setup_start)} "
+                    f"while {quote(holder.job)} holds it until {self._at(_until(holder))}"
+                )
+            if needed(before, visit) != taken(visit) >= 0:
+                cause = "as the first job" if before is None else f"after {quote(before.job)}"
+                yield (
+                    f"the set-up for job {quote(visit.job)} lasts {_show(taken(visit))}, "
+                    f"but {cause} it takes {_show(needed(before, visit))}"
+                )
+            if not holder or _until(visit) > _until(holder):
+                holder = visit
+
+    def _buffer_faults(self, stage: str, places: int, stays: list[Stay]) -> Iterator[str]:
+        for (_, before), (moment, taken) in pairwise([(0, 0), *occupancy(stays)]):
+            if taken > max(places, before):
+                jobs = [quote(stay.job) for stay in stays if stay.enters <= moment < stay.departs]
+                named = ", ".join(jobs[:_MOST_NAMED]) + ", ..." * (taken > _MOST_NAMED)
+                yield (
+                    f"stage {quote(stage)}: at {self._at(moment)} its buffer holds {taken} jobs ({named}), "
+                    f"but has room for {places}"
+                )
+
+    def _at(self, value: Any) -> str:
+        """On the clock, if there is one, as in the timetable that people edit."""
+        moment = self.display.moment(value)
         return clock_text(moment) if isinstance(moment, datetime) else _show(value)
 
-    return at
+
+def _until(visit: Operation) -> Exact:
+    return max(as_fraction(visit.end), as_fraction(visit.leave))
 
 
-def _show(value: Fraction | int) -> str:
+def _show(value: Exact) -> str:
     try:
         return as_text(exact(value, "", signed=True))
     except InputError:

@@ -8,7 +8,7 @@ from ..errors import InputError, quote
 from .numbers import as_fraction, as_text, exact
 from .schedule import Schedule
 
-GOALS = "makespan", "energy", "knee"
+GOALS = "makespan", "energy", "knee", "tardiness", "flow_time"
 
 
 def require_choice(goal: str | int | None, deadline: Any) -> None:
@@ -21,7 +21,10 @@ def require_choice(goal: str | int | None, deadline: Any) -> None:
         exact(deadline, "deadline")
 
 
-def choose(front: Sequence[Schedule], goal: str | int | None, deadline: Any) -> Schedule:
+def choose(
+    front: Sequence[Schedule], goal: str | int | None, deadline: Any, measure: str = "makespan"
+) -> Schedule:
+    """`measure` is the front's measure of time."""
     require_choice(goal, deadline)
     if goal is not None and not isinstance(goal, str):
         if goal > len(front):
@@ -29,17 +32,19 @@ def choose(front: Sequence[Schedule], goal: str | int | None, deadline: Any) -> 
         return front[goal - 1]
     if deadline is not None:
         latest = exact(deadline, "deadline")
-        if as_fraction(front[0].makespan) > as_fraction(latest):
+        if as_fraction(soonest := choose(front, "makespan", None).makespan) > as_fraction(latest):
             raise InputError(
-                f"no schedule found ends by {as_text(latest)}; the fastest ends at {as_text(front[0].makespan)}"
+                f"no schedule found ends by {as_text(latest)}; the fastest ends at {as_text(soonest)}"
             )
         front, goal = (
             [each for each in front if as_fraction(each.makespan) <= as_fraction(latest)],
             goal or "energy",
         )
     if goal != "knee":
-        return front[-1 if goal == "energy" else 0]
+        return min(front, key=lambda each: as_fraction(getattr(each, goal or measure)))
     # The knee lies farthest below the line between the ends, whatever the units.
-    width = as_fraction(front[-1].makespan) - as_fraction(front[0].makespan)
+    width = as_fraction(getattr(front[-1], measure)) - as_fraction(getattr(front[0], measure))
     height = as_fraction(front[0].energy) - as_fraction(front[-1].energy)
-    return min(front, key=lambda each: as_fraction(each.makespan) * height + as_fraction(each.energy) * width)
+    return min(
+        front, key=lambda each: as_fraction(getattr(each, measure)) * height + as_fraction(each.energy) * width
+    )

@@ -11,6 +11,24 @@ from .ticks import INELIGIBLE, Ticks
 DECODINGS = ("first-come", "row-order")
 
 
+class _Usual(str):
+    """A decoding that nobody asked for by name."""
+
+
+USUAL_DECODING = _Usual("first-come")
+
+
+def decoding_for(needs_row_order: bool, decoding: str) -> str:
+    """The usual one gives way where first come, first served cannot keep the rules."""
+    require_decoding(decoding)
+    if needs_row_order and decoding == "first-come" and not isinstance(decoding, _Usual):
+        raise InputError(
+            "decoding: first come, first served cannot keep a max_wait or a buffer's number of places; "
+            "leave it out, or give 'row-order'"
+        )
+    return "row-order" if needs_row_order or decoding == "row-order" else "first-come"
+
+
 def require_decoding(decoding: str) -> None:
     if decoding not in DECODINGS:
         raise InputError(f"decoding: expected 'first-come' or 'row-order', found {quote(decoding)}")
@@ -91,6 +109,8 @@ def from_keys(instance: Instance, keys: Any) -> tuple[Any, Any]:
 def eligible_machines(ticks: Ticks) -> tuple[np.ndarray, np.ndarray]:
     """`[jobs, machines]`, each stage's eligible ones first, numbered within it; and their counts."""
     stages = [ticks.times[:, columns] == INELIGIBLE for columns in ticks.stage_slices()]
+    for barred, visits in zip(stages, ticks.plant.visits.T, strict=True):
+        barred[~visits, 1:] = True  # any would do for a skipped stage, but a search need not try them
     choices = np.hstack([np.argsort(barred, axis=1, kind="stable") for barred in stages])
     return choices.astype(np.int32), np.stack([(~barred).sum(axis=1) for barred in stages], axis=1).astype(
         np.int32

@@ -6,6 +6,7 @@ from typing import Any
 
 from .instance import Instance
 from .numbers import Number, as_fraction, as_text, exact
+from .objectives import in_words, measures_defined
 from .units import SECONDS, WATTS, Units
 
 _JOULES_IN_KWH = 3_600_000
@@ -16,6 +17,7 @@ class Display:
     def __init__(self, instance: Instance) -> None:
         units = instance.units or Units()
         self.time_unit, self.start = units.time, units.start and units.start.replace(tzinfo=None)
+        self.measures = measures_defined(instance)
         self.seconds = SECONDS.get(units.time or "", 1)
         known = units.time is not None and units.power is not None
         self.energy_unit = "kWh" if known else None
@@ -25,7 +27,7 @@ class Display:
 
     def energy(self, value: Number | Fraction) -> Number:
         """In `energy_unit`."""
-        scaled = _fraction(value) * self.energy_factor
+        scaled = as_fraction(value) * self.energy_factor
         if self.energy_unit:
             scaled = round(scaled, max(_KWH_DECIMALS, _KWH_DIGITS - len(str(abs(int(scaled))))))
         return exact(scaled, "energy", signed=True) if abs(scaled) < 2**63 else int(scaled)
@@ -35,7 +37,7 @@ class Display:
         if self.start is None:
             return value
         try:
-            return self.start + timedelta(microseconds=round(_fraction(value) * self.seconds * 10**6))
+            return self.start + timedelta(microseconds=round(as_fraction(value) * self.seconds * 10**6))
         except OverflowError:
             return value
 
@@ -53,9 +55,18 @@ class Display:
             else self.duration_text(value)
         )
 
-    def scores_text(self, makespan: Number, energy: Number) -> str:
-        end = f" (ends {self.moment_text(makespan)})" if self.start else ""
-        return f"makespan {self.duration_text(makespan)}{end}, energy {self.energy_text(energy)}"
+    def scores_text(self, time: Number, energy: Number, measure: str = "makespan") -> str:
+        return f"{self._time_text(measure, time)}, energy {self.energy_text(energy)}"
+
+    def plan_text(self, schedule: Any, measure: str = "makespan") -> str:
+        """That measure of time, the energy, and then whatever else a planner will ask."""
+        others = [name for name in ("makespan", "tardiness") if name != measure and name in self.measures]
+        texts = [self._time_text(name, getattr(schedule, name)) for name in others]
+        return ", ".join([self.scores_text(getattr(schedule, measure), schedule.energy, measure), *texts])
+
+    def _time_text(self, measure: str, value: Number) -> str:
+        end = f" (ends {self.moment_text(value)})" if self.start and measure == "makespan" else ""
+        return f"{in_words(measure)} {self.duration_text(value)}{end}"
 
 
 def clock_text(moment: datetime) -> str:
@@ -64,10 +75,6 @@ def clock_text(moment: datetime) -> str:
 
 def labelled(name: str, unit: str | None) -> str:
     return f"{name} ({unit})" if unit else name
-
-
-def _fraction(value: Number | Fraction) -> Fraction | int:
-    return value if isinstance(value, Fraction) else as_fraction(value)
 
 
 def _with_unit(value: Number, unit: str | None) -> str:

@@ -1,16 +1,18 @@
 """A scheduling problem, checked as it is built."""
 
 import hashlib
-import unicodedata
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from .. import limits
 from ..errors import InputError, quote
+from .names import listed, plain_name, require_name
 from .numbers import Number, exact, whole
+from .rule_values import Tables, checked_downtime, checked_flag, optional
 from .ticks import Ticks, in_ticks
 from .units import Units
 
@@ -19,28 +21,45 @@ BUFFERS = ("unlimited", "blocking")
 
 @dataclass(frozen=True)
 class Machine:
+    """Its own set-up tables replace its stage's. Without a `setup_power`, set-ups draw the idle power."""
+
     name: str
     processing_power: Number = 0
     idle_power: Number = 0
+    _: KW_ONLY
+    setup_power: Number | None = None
+    setup_times: Mapping[str, Mapping[str, Number]] | None = None
+    initial_setup: Mapping[str, Number] | None = None
+    downtime: Sequence[Sequence[Number]] = ()  # (from, to)
+    pauses: bool = False  # whether work may stop for downtime and go on after it
 
 
 @dataclass(frozen=True)
 class Stage:
-    """`buffer` and `transport_time` describe the link to the next stage; the last stage's do nothing."""
+    """`buffer`, `transport_time` and `max_wait` describe the link onward; the last stage's do nothing."""
 
     name: str
     machines: Sequence[Machine]
-    buffer: str = "unlimited"
+    buffer: str | int = "unlimited"  # or "blocking", or a number of places
     transport_time: Number = 0
+    _: KW_ONLY
+    max_wait: Number | None = None
+    setup_times: Mapping[str, Mapping[str, Number]] | None = None  # [from family][to family]
+    initial_setup: Mapping[str, Number] | None = None  # [family], before a machine's first job
+    setup_needs_job: bool = False
 
 
 @dataclass(frozen=True)
 class Job:
-    """`times[stage][machine]`, with None for a machine that cannot do the job."""
+    """`times[stage][machine]`, with None for a machine that cannot do the job, or for a stage that it skips."""
 
     name: str
-    times: Sequence[Sequence[Number | None]]
+    times: Sequence[Any]
     release_time: Number = 0
+    _: KW_ONLY
+    family: str | None = None  # what set-ups go by; without one, its name
+    due_date: Number | None = None
+    weight: Number = 1
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,7 +80,8 @@ class Instance:
             object.__setattr__(self, "units", None)
         given_stages = _named(self.stages, Stage, "stages")
         given_jobs = _named(self.jobs, Job, "jobs")
-        stages = tuple(_checked_stage(stage) for stage in given_stages)
+        tables = Tables()
+        stages = tuple(_checked_stage(stage, tables) for stage in given_stages)
         limits.require_size(len(given_jobs), len(stages), sum(len(stage.machines) for stage in stages))
         object.__setattr__(self, "name", plain_name(self.name))
         object.__setattr__(self, "stages", stages)
@@ -103,7 +123,12 @@ class Instance:
             raise InputError(f"blocking: expected 'all', 'none' or stage numbers, found {quote(after)}")
         if beyond := chosen.difference(links):
             raise InputError(f"blocking: no stage follows stage {min(beyond)}; there are {len(self.stages)}")
-        stages = [replace(self.stages[number - 1], buffer=BUFFERS[number in chosen]) for number in links]
+        stages = [
+            stage
+            if number not in chosen and stage.buffer not in BUFFERS
+            else replace(stage, buffer=BUFFERS[number in chosen])
+            for number, stage in zip(links, self.stages, strict=False)
+        ]
         return Instance([*stages, self.stages[-1]], self.jobs, self.name, self.units)
 
 
@@ -119,33 +144,34 @@ def digest(instance: Instance) -> str:
     )
     for values in ticks.times, ticks.release, ticks.clock_shift, ticks.processing_power, ticks.idle_power:
         hashed.update(values.astype("<i8").tobytes())
+    for values in ticks.plant.new_numbers():
+        hashed.update(np.asarray(values, "<i8").tobytes())
     return hashed.hexdigest()
+
+
+def new_rules(part: Job | Stage | Machine) -> dict[str, Any]:
+    """Its entries beyond the paper's shop, without those that have their default."""
+    own = (each for each in fields(part) if each.kw_only)
+    return {each.name: value for each in own if (value := getattr(part, each.name)) != each.default}
+
+
+def uses_new_rules(instance: Instance) -> bool:
+    machines = [machine for stage in instance.stages for machine in stage.machines]
+    return (
+        any(map(new_rules, [*instance.stages, *machines, *instance.jobs]))  # type: ignore[arg-type]
+        or any(stage.buffer not in BUFFERS for stage in instance.stages)
+        or any(None in job.times for job in instance.jobs)
+    )
+
+
+def has_due_dates(instance: Instance) -> bool:
+    return any(job.due_date is not None for job in instance.jobs)
 
 
 def require_instance(value: Any) -> Instance:
     if not isinstance(value, Instance):
         raise InputError(f"instance: expected an Instance, as `read` returns, found {quote(value)}")
     return value
-
-
-def listed(value: Any, place: str) -> Sequence[Any]:
-    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0):
-        return value  # type: ignore[return-value]
-    raise InputError(f"{place}: expected a list, found {quote(value)}")
-
-
-def plain_name(name: str) -> str:
-    """Names that look the same are the same: no outer spaces, and accents composed."""
-    return unicodedata.normalize("NFC", str(name).strip())
-
-
-def require_name(name: Any, place: str) -> None:
-    if not isinstance(name, str) or not name.strip():
-        raise InputError(f"{place}: the name must be text and not empty, found {quote(name)}")
-    limits.require_at_most(len(name), limits.NAME, f"{place}: the length of the name")
-    # These cannot be written to a workbook, and would act on a terminal.
-    if any(c < " " or "\x7f" <= c <= "\x9f" or "\ud800" <= c <= "\udfff" or c in "\ufffe\uffff" for c in name):
-        raise InputError(f"{place}: the name {quote(name)} holds a line break or a control character")
 
 
 def _named(items: Any, kind: type, place: str) -> Sequence[Any]:
@@ -162,20 +188,43 @@ def _named(items: Any, kind: type, place: str) -> Sequence[Any]:
     return items
 
 
-def _checked_stage(stage: Stage) -> Stage:
+def _checked_stage(stage: Stage, tables: Tables) -> Stage:
     place = f"stage {quote(stage.name)}"
-    if not isinstance(stage.buffer, str) or stage.buffer not in BUFFERS:
-        raise InputError(f"{place}, buffer: expected 'unlimited' or 'blocking', found {quote(stage.buffer)}")
-    machines = tuple(
-        Machine(
-            plain_name(machine.name),
-            exact(machine.processing_power, f"{place}, machine {quote(machine.name)}, processing_power"),
-            exact(machine.idle_power, f"{place}, machine {quote(machine.name)}, idle_power"),
-        )
-        for machine in _named(stage.machines, Machine, f"{place}, machines")
+    machines = _named(stage.machines, Machine, f"{place}, machines")
+    return Stage(
+        plain_name(stage.name),
+        tuple(_checked_machine(each, f"{place}, machine {quote(each.name)}", tables) for each in machines),
+        _checked_buffer(stage.buffer, place),
+        exact(stage.transport_time, f"{place}, transport_time"),
+        max_wait=optional(stage.max_wait, f"{place}, max_wait"),
+        setup_times=tables.between(stage.setup_times, place) or None,
+        initial_setup=tables.initial(stage.initial_setup, place) or None,
+        setup_needs_job=checked_flag(stage.setup_needs_job, f"{place}, setup_needs_job"),
     )
-    transport = exact(stage.transport_time, f"{place}, transport_time")
-    return Stage(plain_name(stage.name), machines, str(stage.buffer), transport)
+
+
+def _checked_buffer(buffer: Any, place: str) -> str | int:
+    if isinstance(buffer, str) and buffer in BUFFERS:
+        return str(buffer)
+    with suppress(InputError):
+        if isinstance(places := exact(buffer, place), int):
+            return places or "blocking"
+    raise InputError(
+        f"{place}, buffer: expected 'unlimited' or 'blocking', or a number of places, found {quote(buffer)}"
+    )
+
+
+def _checked_machine(machine: Machine, place: str, tables: Tables) -> Machine:
+    return Machine(
+        plain_name(machine.name),
+        exact(machine.processing_power, f"{place}, processing_power"),
+        exact(machine.idle_power, f"{place}, idle_power"),
+        setup_power=optional(machine.setup_power, f"{place}, setup_power"),
+        setup_times=tables.between(machine.setup_times, place),
+        initial_setup=tables.initial(machine.initial_setup, place),
+        downtime=checked_downtime(machine.downtime, f"{place}, downtime"),
+        pauses=checked_flag(machine.pauses, f"{place}, pauses"),
+    )
 
 
 def _checked_job(job: Job, stages: Sequence[Stage]) -> Job:
@@ -184,10 +233,21 @@ def _checked_job(job: Job, stages: Sequence[Stage]) -> Job:
     if len(rows) != len(stages):
         raise InputError(f"{place}, times: expected {len(stages)} rows, one per stage, found {len(rows)}")
     times = tuple(
-        _checked_times(row, stage, f"{place}, stage {quote(stage.name)}")
+        None if row is None else _checked_times(row, stage, f"{place}, stage {quote(stage.name)}")
         for row, stage in zip(rows, stages, strict=True)
     )
-    return Job(plain_name(job.name), times, exact(job.release_time, f"{place}, release_time"))
+    if not any(times):
+        raise InputError(f"{place}: it skips every stage; give a time for at least one")
+    if job.family is not None:
+        require_name(job.family, f"{place}, family")
+    return Job(
+        plain_name(job.name),
+        times,
+        exact(job.release_time, f"{place}, release_time"),
+        family=job.family and plain_name(job.family),
+        due_date=optional(job.due_date, f"{place}, due_date", signed=True),  # an order may be overdue at 0
+        weight=exact(job.weight, f"{place}, weight"),
+    )
 
 
 def _checked_times(row: Any, stage: Stage, place: str) -> tuple[Number | None, ...]:

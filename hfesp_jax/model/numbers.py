@@ -54,8 +54,13 @@ def _plainest(decimal: Decimal) -> Number:
     return float(decimal) if Decimal(repr(float(decimal))) == decimal else _WIDE.normalize(decimal)
 
 
-def as_fraction(value: Number) -> Fraction | int:
-    return value if isinstance(value, int) else Fraction(str(value))
+def plainest(value: Fraction | int) -> Number:
+    """Of a sum of exact numbers, however large."""
+    return int(value) if value.denominator == 1 else _plainest(_WIDE.divide(value.numerator, value.denominator))
+
+
+def as_fraction(value: Number | Fraction) -> Fraction | int:
+    return value if isinstance(value, int | Fraction) else Fraction(str(value))
 
 
 def as_text(value: Number) -> str:

@@ -11,14 +11,15 @@ import numpy as np
 from .choice import choose
 from .display import Display, labelled
 from .instance import Instance
-from .numbers import Number, as_fraction, as_text, exact, exact_array
+from .numbers import Number, as_fraction, as_text, exact_array, plainest
+from .objectives import USUAL, in_words
 from .schedule import Schedule, chromosome_of, machine_numbers, routes_of
 
 _MOST_SHOWN = 15  # points of a front in a summary
 
 
 class Milestone(NamedTuple):
-    """The two ends of the front at some moment of a run."""
+    """The two ends of the front at some moment of a run. `makespan` is the run's measure of time."""
 
     generation: int
     evaluations: int
@@ -46,7 +47,7 @@ class Progress(NamedTuple):
 
 
 class Timetables(NamedTuple):
-    """Each `[solutions, jobs, stages]`. Machines count from 0 within their stage."""
+    """Each `[solutions, jobs, stages]`. Machines count from 0 within their stage; -1 marks a skip."""
 
     machine: np.ndarray
     start: np.ndarray
@@ -56,7 +57,7 @@ class Timetables(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """A front of timetables, by rising makespan."""
+    """A front of timetables, by the rise of its first objective."""
 
     instance: Instance
     schedules: Sequence[Schedule]
@@ -74,11 +75,12 @@ class Result:
     notes: Sequence[str] = ()
     history: Sequence[Milestone] = ()
     versions: Mapping[str, str] = field(default_factory=dict)
+    objectives: tuple[str, str] = USUAL
 
     @property
     def front(self) -> np.ndarray:
-        """`[solutions, 2]`: makespan and energy."""
-        return front_array([(schedule.makespan, schedule.energy) for schedule in self.schedules])
+        """`[solutions, 2]`: the two `objectives`."""
+        return front_array([point_of(schedule, self.objectives) for schedule in self.schedules])
 
     @property
     def chromosomes(self) -> tuple[np.ndarray, np.ndarray]:
@@ -92,21 +94,21 @@ class Result:
     @property
     def timetables(self) -> Timetables:
         routes = list(map(routes_of, self.schedules))
-        machine = np.stack([machine_numbers(self.instance, each) for each in routes])
-        times = exact_array(
-            [time for each in routes for route in each for visit in route for time in visit[3:]]
-        )
+        machine = np.stack([machine_numbers(self.instance, each, skipped=-1) for each in routes])
+        visits = (route.get(stage) for each in routes for route in each for stage in range(machine.shape[2]))
+        times = exact_array([time for visit in visits for time in (visit[3:] if visit else (-1, -1, -1))])
         return Timetables(machine, *np.moveaxis(times.reshape(*machine.shape, 3), -1, 0))
 
     def __repr__(self) -> str:
         return f"Result({self.instance.name!r}, {self.algorithm!r}, {len(self.schedules)} solutions)"
 
     def best(self, goal: str | int | None = None, *, deadline: Any = None) -> Schedule:
-        """The schedule of least "makespan" or "energy", the "knee", or one by its number from 1.
+        """The schedule of least "makespan", "tardiness", "flow_time" or "energy", the "knee", or a number's.
 
-        With a `deadline`, the choice is among those that meet it, and the default is the least energy.
+        Numbers count from 1, which is the default. With a `deadline` for the makespan, the choice is among
+        those that meet it, and the default is the least energy.
         """
-        return choose(self.schedules, goal, deadline)
+        return choose(self.schedules, goal, deadline, self.objectives[0])
 
     def summary(self, chosen: Schedule | None = None) -> str:
         """A table of up to 15 points of the front, the `chosen` one among them, and some lines on the run."""
@@ -114,33 +116,31 @@ class Result:
         shown = set(np.linspace(0, count - 1, min(count, _MOST_SHOWN)).round().astype(int).tolist())
         if chosen is not None and (own := self.schedules.index(chosen)) not in shown:
             shown = shown - {min(shown - {0, count - 1}, key=lambda other: abs(other - own))} | {own}
-        rows = [
-            [
-                "solution",
-                labelled("makespan", display.time_unit),
-                labelled("energy", display.energy_unit),
-                "ends",
-            ]
-        ]
-        for number, each in ((index + 1, self.schedules[index]) for index in sorted(shown)):
-            rows.append(
-                [
-                    str(number),
-                    as_text(each.makespan),
-                    as_text(display.energy(each.energy)),
-                    display.moment_text(each.makespan),
+        indices = sorted(shown)
+        plans = [self.schedules[index] for index in indices]
+        columns = {"solution": [str(index + 1) for index in indices]}
+        for name in dict.fromkeys([*self.objectives, *display.measures]):
+            if name == "energy":
+                columns[labelled(name, display.energy_unit)] = [
+                    as_text(display.energy(s.energy)) for s in plans
                 ]
-            )
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)][: 4 if display.start else 3]
-        lines = ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=False)) for row in rows]
+            elif name != "flow_time" or name in self.objectives:
+                columns[labelled(in_words(name), display.time_unit)] = [
+                    as_text(getattr(s, name)) for s in plans
+                ]
+        if display.start:
+            columns["ends"] = [display.moment_text(each.makespan) for each in plans]
+        cells = [[heading, *values] for heading, values in columns.items()]
+        aligned = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
+        lines = list(map("  ".join, zip(*aligned, strict=True)))
         if len(shown) < count:
             lines.append(f"({len(shown)} of {count} solutions)")
         if self.proven:
             lines += ["", "optimal: this front is proven complete"]
         elif self.algorithm == "exact":
             lines += ["", "this front is not proven complete"]
-        elif self.bound:
-            lines += ["", *self._gaps(self.bound)]
+        elif self.bound and (gaps := list(self._gaps(self.bound))):
+            lines += ["", *gaps]
         if self.algorithm:
             work = f"{self.generations:,} generations, {self.evaluations:,} evaluations, " * bool(
                 self.evaluations
@@ -153,32 +153,36 @@ class Result:
 
     def _gaps(self, bound: Bound) -> Iterator[str]:
         fastest, frugal, display = self.schedules[0], self.schedules[-1], Display(self.instance)
-        yield _gap("makespan", fastest.makespan, bound.makespan, display.duration_text)
+        if self.objectives == USUAL:
+            yield _gap("makespan", fastest.makespan, bound.makespan, display.duration_text)
         if fastest.energy:
             yield _gap("energy", frugal.energy, bound.energy, display.energy_text)
-            if len(self.schedules) > 1 and fastest.makespan in (curve := dict(bound.curve)):
+            curve = dict(bound.curve)
+            if len(self.schedules) > 1 and self.objectives == USUAL and fastest.makespan in curve:
                 what = f"energy at makespan {display.duration_text(fastest.makespan)}"
                 yield _gap(what, fastest.energy, curve[fastest.makespan], display.energy_text)
 
 
 def gain_text(result: Result, chosen: Schedule) -> str:
-    """What a plan gains over the fastest, and what that costs."""
-    fastest, display = result.schedules[0], Display(result.instance)
-    if chosen.makespan == fastest.makespan:
-        return "the fastest plan found"
-    saved = as_fraction(fastest.energy) - as_fraction(chosen.energy)
-    delay = exact(as_fraction(chosen.makespan) - as_fraction(fastest.makespan), "makespan", signed=True)
-    share = float(100 * saved / (as_fraction(fastest.energy) or 1))
-    return (
-        f"{display.energy_text(saved)} ({share:.1f}%) less energy than the fastest plan, "
-        f"and ends {display.duration_text(delay)} later"
-    )
+    """What a plan gains over the first of the front, and what that costs."""
+    first, display, measure = result.schedules[0], Display(result.instance), result.objectives[0]
+    best = "the fastest plan" if measure == "makespan" else f"the plan of least {in_words(measure)}"
+    if not (delay := as_fraction(getattr(chosen, measure)) - as_fraction(getattr(first, measure))):
+        return f"{best} found"
+    saved, lost = as_fraction(first.energy) - as_fraction(chosen.energy), display.duration_text(plainest(delay))
+    share = float(100 * saved / (as_fraction(first.energy) or 1))
+    price = f"ends {lost} later" if measure == "makespan" else f"{lost} more {in_words(measure)}"
+    return f"{display.energy_text(saved)} ({share:.1f}%) less energy than {best}, and {price}"
 
 
 def _gap(what: str, found: Number, least: Number, text: Callable[[Number], str]) -> str:
     tenths = -(1000 * (as_fraction(least) - as_fraction(found)) // (as_fraction(found) or 1))  # rounded up
     verdict = f"gap {tenths / 10:.1f}%" if tenths else "optimal"
     return f"{what}: best {text(found)}, lower bound {text(least)}, {verdict}"
+
+
+def point_of(schedule: Schedule, objectives: tuple[str, str]) -> tuple[Number, Number]:
+    return getattr(schedule, objectives[0]), getattr(schedule, objectives[1])
 
 
 def front_array(points: Sequence[tuple[Number, Number]]) -> np.ndarray:

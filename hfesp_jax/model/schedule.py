@@ -1,18 +1,17 @@
-"""A timetable and its two objectives."""
+"""A timetable and its measures."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .instance import Instance, ticks_of
-from .numbers import Number, from_ticks
+from .instance import Instance
+from .measures import weighted_sums
+from .numbers import Number, plainest
 
 
-class Operation(NamedTuple):
-    """A job's visit to a machine: processed from `start` to `end`, then blocked until `leave`."""
-
+class _Visit(NamedTuple):
     job: str
     stage: str
     machine: str
@@ -21,8 +20,57 @@ class Operation(NamedTuple):
     leave: Number
 
 
+class Operation(_Visit):
+    """A job's visit to a machine: processed from `start` to `end`, then blocked until `leave`.
+
+    It unpacks to six values. `setup_start` is an attribute beside them: `start`, if there is no set-up.
+    """
+
+    _setup_start: Number | None = None
+
+    def __new__(
+        cls,
+        job: str,
+        stage: str,
+        machine: str,
+        start: Number,
+        end: Number,
+        leave: Number,
+        *,
+        setup_start: Number | None = None,
+    ) -> "Operation":
+        visit = tuple.__new__(cls, (job, stage, machine, start, end, leave))
+        if setup_start is not None and setup_start != start:
+            visit._setup_start = setup_start
+        return visit
+
+    @property
+    def setup_start(self) -> Number:
+        return self.start if self._setup_start is None else self._setup_start
+
+    def _replace(self, **changes: Any) -> "Operation":  # type: ignore[override]
+        setup_start = changes.pop("setup_start", self._setup_start)
+        return Operation(*super()._replace(**changes), setup_start=setup_start)
+
+    __replace__ = _replace  # type: ignore[assignment]
+    __hash__ = tuple.__hash__
+
+    def __eq__(self, other: object) -> bool:
+        same = tuple.__eq__(self, other)
+        return (
+            self._setup_start == other._setup_start if same is True and isinstance(other, Operation) else same
+        )
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __repr__(self) -> str:
+        text = super().__repr__()
+        return text if self._setup_start is None else f"{text[:-1]}, setup_start={self._setup_start!r})"
+
+
 class Schedule:
-    """A timetable. `operations` runs job by job, stage by stage."""
+    """A timetable. `operations` runs job by job, stage by stage; a skipped stage has none."""
 
     _order: np.ndarray | None = None  # of the chromosome that it was decoded from
 
@@ -32,16 +80,31 @@ class Schedule:
         makespan: Number,
         energy: Number,
         operations: Sequence[Operation] | Callable[[], Sequence[Operation]],
+        *,
+        tardiness: Number | None = None,
+        flow_time: Number | None = None,
     ) -> None:
         self.instance = instance
         self.makespan = makespan
         self.energy = energy
         self._operations = operations
+        stated = {"tardiness": tardiness, "flow_time": flow_time}
+        vars(self).update({name: value for name, value in stated.items() if value is not None})
 
     @cached_property
     def operations(self) -> tuple[Operation, ...]:
         # Built on first use: a front of large timetables holds millions of them.
         return tuple(self._operations() if callable(self._operations) else self._operations)
+
+    @cached_property
+    def tardiness(self) -> Number:
+        """The sum of each job's weight times its last end's distance past its due date."""
+        return plainest(weighted_sums(self.instance, self.operations)["tardiness"])
+
+    @cached_property
+    def flow_time(self) -> Number:
+        """The sum of each job's weight times the time from its release to its last end."""
+        return plainest(weighted_sums(self.instance, self.operations)["flow_time"])
 
     def __repr__(self) -> str:
         return f"Schedule(makespan={self.makespan}, energy={self.energy})"
@@ -54,36 +117,12 @@ class Schedule:
         return hash((self.makespan, self.energy))
 
 
-def from_starts(instance: Instance, machines: np.ndarray, starts: np.ndarray) -> Schedule:
-    """The timetable with these `[job, stage]` machines and starts, in ticks on a clock without transport."""
-    ticks = ticks_of(instance)
-    machine = machines.astype(np.int64) + ticks.offsets[:-1]
-    times = np.take_along_axis(ticks.times, machine, axis=1)
-    start = starts.astype(np.int64) + ticks.clock_shift
-    end = start + times
-    leave = np.where(instance.blocking, np.roll(starts, -1, axis=1) + ticks.clock_shift, end)
-
-    busy, last = np.zeros((2, ticks.offsets[-1]), np.int64)
-    np.add.at(busy, machine, times)
-    np.maximum.at(last, machine, end)
-    first = last.copy()
-    np.minimum.at(first, machine, start)
-    energy = busy @ ticks.processing_power + (last - first - busy) @ ticks.idle_power
-    return Schedule(
-        instance,
-        from_ticks(int(end.max()), ticks.time_digits),
-        from_ticks(int(energy), ticks.energy_digits),
-        partial(_operations, instance, machines, np.stack([start, end, leave], axis=-1)),
-    )
-
-
-def _operations(instance: Instance, machines: np.ndarray, moments: np.ndarray) -> list[Operation]:
-    digits = ticks_of(instance).time_digits
-    return [
-        Operation(job.name, stage.name, stage.machines[machine].name, *(from_ticks(t, digits) for t in times))
-        for job, used, rows in zip(instance.jobs, machines.tolist(), moments.tolist(), strict=True)
-        for stage, machine, times in zip(instance.stages, used, rows, strict=True)
-    ]
+def stated_measures(schedule: Schedule) -> dict[str, Number]:
+    return {
+        name: vars(schedule)[name]
+        for name in ("makespan", "tardiness", "flow_time", "energy")
+        if name in vars(schedule)
+    }
 
 
 def with_order(schedule: Schedule, order: np.ndarray | None) -> Schedule:
@@ -96,16 +135,23 @@ def known_order(schedule: Schedule) -> np.ndarray | None:
     return schedule._order
 
 
-def routes_of(schedule: Schedule) -> list[list[Operation]]:
-    """`[job][stage]`."""
+def routes_of(schedule: Schedule) -> list[dict[int, Operation]]:
+    """For each job, its operations by their stages' numbers."""
     instance, visits = schedule.instance, {(visit.job, visit.stage): visit for visit in schedule.operations}
-    return [[visits[job.name, stage.name] for stage in instance.stages] for job in instance.jobs]
+    return [
+        {n: visits[job.name, stage.name] for n, stage in enumerate(instance.stages) if job.times[n] is not None}
+        for job in instance.jobs
+    ]
 
 
-def machine_numbers(instance: Instance, routes: list[list[Operation]]) -> np.ndarray:
+def machine_numbers(instance: Instance, routes: list[dict[int, Operation]], skipped: int = 0) -> np.ndarray:
     numbers = [{machine.name: n for n, machine in enumerate(stage.machines)} for stage in instance.stages]
     return np.array(
-        [[own[visit.machine] for own, visit in zip(numbers, route, strict=True)] for route in routes], np.int32
+        [
+            [own[route[n].machine] if n in route else skipped for n, own in enumerate(numbers)]
+            for route in routes
+        ],
+        np.int32,
     )
 
 
@@ -113,5 +159,6 @@ def chromosome_of(schedule: Schedule) -> tuple[np.ndarray, np.ndarray]:
     """The one that it was decoded from; else its machines, with its jobs in the order in which they start."""
     routes, order = routes_of(schedule), known_order(schedule)
     if order is None:
-        order = np.array(sorted(range(len(routes)), key=lambda job: [(v.start, v.leave) for v in routes[job]]))
+        starts = [[(visit.start, visit.leave) for visit in route.values()] for route in routes]
+        order = np.array(sorted(range(len(routes)), key=starts.__getitem__))
     return order.astype(np.int32), machine_numbers(schedule.instance, routes)[order]

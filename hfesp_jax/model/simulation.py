@@ -1,22 +1,27 @@
 """The plain simulation: the readable definition of what the compiled decoders compute.
 
 Times are ticks on a clock without transport. Transport only shifts each stage's clock, and
-`from_starts` adds it back.
+`from_starts` adds it back. The rules beyond the paper's shop are in `placing`.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from .chromosomes import USUAL_DECODING, decoding_for
 from .instance import Instance, ticks_of
-from .schedule import Schedule, from_starts
+from .placing import Floor, Stay
+from .schedule import Schedule
+from .timings import from_starts
 
 
 def simulate(
-    instance: Instance, order: Sequence[int], machines: Sequence[Sequence[int]], decoding: str = "first-come"
+    instance: Instance, order: Sequence[int], machines: Sequence[Sequence[int]], decoding: str = USUAL_DECODING
 ) -> Schedule:
     """Move one job at a time onto its next machine, as early as it can go."""
     ticks, blocking = ticks_of(instance), instance.blocking
+    if not ticks.plant.is_classic:
+        return _with_all_rules(instance, order, machines, decoding_for(ticks.plant.needs_row_order, decoding))
     rows, stages = range(len(order)), len(instance.stages)
     route = [[ticks.offsets[s] + int(machines[row][s]) for s in range(stages)] for row in rows]
     ready = [int(ticks.release[job]) for job in order]
@@ -48,3 +53,37 @@ def simulate(
             free_at[route[row][stage - 1]] = start
 
     return from_starts(instance, np.asarray(machines)[np.argsort(order)], starts)
+
+
+def _with_all_rules(
+    instance: Instance, order: Sequence[int], machines: Sequence[Sequence[int]], decoding: str
+) -> Schedule:
+    floor, offsets = Floor(instance), ticks_of(instance).offsets
+    routes = {
+        int(job): {stage: offsets[stage] + int(own[stage]) for stage in floor.stages_of(job)}
+        for job, own in zip(order, machines, strict=True)
+    }
+    if decoding == "row-order":
+        for job, route in routes.items():
+            floor.place(job, route)
+    else:
+        _first_come(floor, routes)
+    return floor.schedule()
+
+
+def _first_come(floor: Floor, routes: dict[int, dict[int, int]]) -> None:
+    """The next to move has waited longest, of those whose machine no blocked job holds. Ties fall by row."""
+    ready = {job: int(floor.ticks.release[job]) - floor.shift[min(route)] for job, route in routes.items()}
+    holding: dict[int, tuple[int, Stay]] = {}  # by job: its stage, and its stay there
+    while waiting := {job: min(route.items()) for job, route in routes.items() if route}:
+        held = {stay.machine for _, stay in holding.values()}
+        movable = (job for job, (_, machine) in waiting.items() if machine not in held)
+        job = min(movable, key=lambda job: ready[job] if waiting[job][0] else -np.inf)
+        stage, machine = waiting[job]
+        floor.enter(job, stage, stay := floor.earliest(job, stage, machine, ready[job] + floor.shift[stage]))
+        if before := holding.pop(job, None):
+            floor.depart(job, *before, floor.departure(before[0], stage, stay))
+        ready[job] = stay.end - floor.shift[stage]
+        del routes[job][stage]
+        if routes[job] and floor.plant.places[stage] == 0:
+            holding[job] = stage, stay

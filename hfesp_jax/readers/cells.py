@@ -6,9 +6,11 @@ from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from ..errors import InputError, quote
+from ..files.headings import NO, YES
 from ..files.tables import NOT_ELIGIBLE
 from ..files.text import keyword
-from ..model.instance import BUFFERS, require_name
+from ..model.instance import BUFFERS
+from ..model.names import require_name
 from ..model.numbers import Number, exact
 from .grid import Fault
 from .quantities import narrow
@@ -37,11 +39,21 @@ def name(value: Any, place: str) -> str:
     return text
 
 
-def buffer(value: Any, place: str) -> str:
+def flag(value: Any, place: str) -> bool:
+    if (word := keyword(shown(value))) not in (*YES, *NO):
+        raise InputError(f"{place}: expected yes or no, found {quote(value)}")
+    return word in YES
+
+
+def buffer(value: Any, place: str) -> str | int:
+    if places := re.fullmatch(r"(\d{1,18})(?:[.,]0)?", narrow(shown(value)), re.ASCII):
+        return int(places[1]) or "blocking"
     for kind, words in zip(BUFFERS, _BUFFER_WORDS, strict=True):
         if keyword(str(value)) in (kind, *words):
             return kind
-    raise InputError(f"{place}: expected 'unlimited' or 'blocking', found {quote(value)}")
+    raise InputError(
+        f"{place}: expected 'unlimited' or 'blocking', or a number of places, found {quote(value)}"
+    )
 
 
 def is_barred(value: Any) -> bool:

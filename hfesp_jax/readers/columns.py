@@ -1,6 +1,7 @@
 """The rows under a header, and what each column's cells mean."""
 
 import difflib
+import re
 import warnings
 from collections.abc import Collection, Sequence
 from fractions import Fraction
@@ -8,7 +9,7 @@ from typing import Any
 
 from ..errors import InputError, quote
 from ..files import headings
-from ..files.tables import FIELDS, letters
+from ..files.tables import FIELDS, MOMENTS, RULE_FIELDS, kind_of, letters
 from ..files.text import keyword
 from ..model.numbers import as_fraction
 from ..model.units import SECONDS, WATTS
@@ -33,13 +34,22 @@ class Values:
         """The value of the field `name`. The `heading` may give its unit."""
         if name == "buffer":
             return cells.buffer(cell, place)
-        if name in ("release_time", "clock_start") and quantities.is_date(cell):
+        if name in ("pauses", "setup_needs_job"):
+            return cells.flag(cell, place)
+        if name in (*MOMENTS[:-1], "clock_start") and quantities.is_date(cell):
             return self.date(cell, place)
-        if not name.endswith(("_time", "_power")):
+        _, unit, unknown = headings.split(heading)
+        if unknown and name in ("weight", "due_date"):  # such as kg, or a week's number
+            raise InputError(f"{place}: {quote(unknown)} in the heading is no unit of a job's {name}")
+        if name == "weight":
+            return self.number(cell, place)
+        if kind_of(name) not in ("time", "power"):
             return cells.name(cell, place)
-        unit = headings.split(heading).unit
-        if unit and unit not in (SECONDS if name.endswith("time") else WATTS):
-            raise InputError(f"{place}: {quote(unit)} in the heading is no unit of {name.rpartition('_')[2]}")
+        if name == "due_date" and re.match(r"-\d", text := cells.shown(cell)):  # overdue at time 0
+            overdue = self(name, text[1:], place, heading)
+            return overdue._replace(value=-overdue.value) if isinstance(overdue, Quantity) else overdue
+        if unit and unit not in (SECONDS if kind_of(name) == "time" else WATTS):
+            raise InputError(f"{place}: {quote(unit)} in the heading is no unit of {kind_of(name)}")
         if isinstance(cell, int | float):
             found = None
         elif name.endswith("power"):
@@ -100,6 +110,7 @@ class Table:
                 # Of two synonyms the better wins, but our own word twice leaves no way to choose.
                 if (
                     rank <= 0
+                    and name not in RULE_FIELDS
                     and name in self.columns
                     and options.meanings(free[self.columns[name]]).get(name) == rank
                 ):
@@ -111,7 +122,7 @@ class Table:
         self._require_one_unknown_unit()
         numeric = [
             *claimed,
-            *(column for name, column in self.columns.items() if name.endswith(("time", "power"))),
+            *(column for name, column in self.columns.items() if kind_of(name) in ("time", "power", "weight")),
         ]
         self.values = Values(grid, [row.at(column) for row in self.rows for column in numeric], options)
 

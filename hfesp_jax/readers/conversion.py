@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from ..errors import InputError
+from ..files.tables import MOMENTS
 from ..model.numbers import Number, exact
 from ..model.units import SECONDS, WATTS
 from .notes import note
@@ -29,13 +30,14 @@ Key = tuple[str, ...]  # a field, then whose it is
 
 def note_day_numbers(times: Mapping[Key, Stated]) -> None:
     """A date that has lost its format is a number such as 46401.25."""
-    given = [each for key, each in times.items() if key[0] == "release_time"]
-    if given and all(isinstance(x.value, Quantity) and int(x.value.value) in DAY_NUMBERS for x in given):
-        note(f"{given[0].place}: {given[0].value} is read as a duration; if it is a date, format it as one")
+    for name in MOMENTS[:-1]:
+        given = [each for key, each in times.items() if key[0] == name]
+        if given and all(isinstance(x.value, Quantity) and int(x.value.value) in DAY_NUMBERS for x in given):
+            note(f"{given[0].place}: {given[0].value} is read as a duration; if it is a date, format it as one")
 
 
 def dates_as_durations(times: dict[Key, Stated], start: datetime | None) -> datetime | None:
-    """Changes `times`, and gives the clock at time 0: `start`, or else the earliest date."""
+    """Changes `times`, and gives the clock at time 0: `start`, or else the earliest release."""
     dates = {key: each for key, each in times.items() if isinstance(each.value, datetime)}
     if not dates:
         return start
@@ -48,9 +50,9 @@ def dates_as_durations(times: dict[Key, Stated], start: datetime | None) -> date
             raise InputError(
                 f"{each.place}: {each.value} among dates; give a date here too, or a column clock_start"
             )
-    start = start or min(each.value for each in dates.values())
+    start = start or min(each.value for key, each in dates.items() if key[0] == "release_time")
     for key, (moment, place) in dates.items():
-        if moment < start:
+        if moment < start and key[0] == "release_time":
             raise InputError(f"{place}: {moment} is before the clock's start, {start}")
         times[key] = Stated(duration(moment - start, None, int), place)
     return start
@@ -61,9 +63,7 @@ def in_one_unit(
 ) -> tuple[dict[Key, Fraction | int], str | None]:
     """`kind` is time or power. `given` is the unit of plain numbers, if the user has named it."""
     sizes, main = (SECONDS, "processing_time") if kind == "time" else (WATTS, "processing_power")
-    stated = {each.value.unit for key, each in values.items() if not (dated and key[0] == "release_time")} - {
-        None
-    }
+    stated = {each.value.unit for key, each in values.items() if not (dated and key[0] in MOMENTS)} - {None}
     of_main = {each.value.unit for key, each in values.items() if key[0] == main} - {None}
     plain = {key: each for key, each in values.items() if each.value.unit is None and each.value.value}
     unit = given or (min(of_main or stated, key=sizes.__getitem__) if stated else None)
@@ -103,8 +103,8 @@ def as_numbers(
 ) -> dict[Key, Number]:
     """Rounded if the user asks for it, if they are too long to compute with, or if one looks like 100/60."""
     fractions = {value for value in values.values() if value.denominator > 1}
-    if decimals is None and fractions and (must_round or any(map(_looks_endless, fractions))):
-        needed = _LEAST_DIGITS - 1 - math.floor(math.log10(min(fractions)))
+    if decimals is None and fractions and (must_round or any(_looks_endless(abs(each)) for each in fractions)):
+        needed = _LEAST_DIGITS - 1 - math.floor(math.log10(min(max(each, -each) for each in fractions)))
         decimals = min(max(_USUAL_DECIMALS, needed), _MOST_DECIMALS)
     rounded = {value: round(value, decimals) for value in fractions} if decimals is not None else {}
     if changed := [key for key, value in values.items() if rounded.get(value, value) != value]:
@@ -116,7 +116,7 @@ def as_numbers(
     known: dict[Any, Number] = {}
     for key, value in values.items():
         if value not in known:
-            known[value] = exact(rounded.get(value, value), stated[key].place)
+            known[value] = exact(rounded.get(value, value), stated[key].place, signed=True)
     return {key: known[value] for key, value in values.items()}
 
 

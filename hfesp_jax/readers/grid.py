@@ -11,7 +11,7 @@ from .. import limits
 from ..errors import quote
 from ..files.headings import UNIT_WORDS, power_unit, split, squeezed, time_unit
 from ..files.tables import letters
-from ..model.instance import plain_name
+from ..model.names import plain_name
 from .notes import note, some
 from .options import TableOptions
 

@@ -1,12 +1,15 @@
 """An instance from JSON."""
 
+import dataclasses
+from functools import cache
 from typing import Any
 
 from .. import limits
 from ..files.documents import NEWEST_FORMAT
-from ..files.json_text import fields, require_format
+from ..files.json_text import fields, require_format, require_no_repeats
 from ..files.text import keyword
-from ..model.instance import Instance, Job, Machine, Stage, listed
+from ..model.instance import Instance, Job, Machine, Stage
+from ..model.names import listed
 from ..model.units import Units
 
 
@@ -16,7 +19,7 @@ def from_document(document: Any) -> Instance:
     limits.require_size(len(listed(top["jobs"], "jobs")), len(listed(top["stages"], "stages")), 0)
     stages = [_stage(entry, index) for index, entry in enumerate(top["stages"])]
     jobs = [
-        Job(**_named(f"J{index + 1}") | fields(entry, f"jobs[{index}]", ("times",), ("name", "release_time")))
+        Job(**_named(f"J{index + 1}") | fields(entry, f"jobs[{index}]", ("times",), _keys(Job)))
         for index, entry in enumerate(top["jobs"])
     ]
     units = (
@@ -29,16 +32,28 @@ def from_document(document: Any) -> Instance:
 
 def _stage(entry: Any, index: int) -> Stage:
     place = f"stages[{index}]"
-    given = fields(entry, place, ("machines",), ("name", "buffer", "transport_time"))
+    given = _part(entry, place, ("machines",), Stage)
     limits.require_at_most(len(listed(given["machines"], f"{place}.machines")), limits.MACHINES, "machines")
-    keys = "name", "processing_power", "idle_power"
     given["machines"] = [
-        Machine(**_named(f"M{index + 1}-{n + 1}") | fields(machine, f"{place}.machines[{n}]", (), keys))
+        Machine(**_named(f"M{index + 1}-{n + 1}") | _part(machine, f"{place}.machines[{n}]", (), Machine))
         for n, machine in enumerate(given["machines"])
     ]
     if isinstance(given.get("buffer"), str):
         given["buffer"] = keyword(given["buffer"])
     return Stage(**_named(f"S{index + 1}") | given)
+
+
+def _part(entry: Any, place: str, required: tuple[str, ...], kind: type) -> dict[str, Any]:
+    given = fields(entry, place, required, _keys(kind))
+    between = given.get("setup_times")
+    for table in given.get("initial_setup"), between, *(between.values() if isinstance(between, dict) else ()):
+        require_no_repeats(table, f"{place}, set-ups")
+    return given
+
+
+@cache
+def _keys(kind: type) -> list[str]:
+    return [each.name for each in dataclasses.fields(kind) if each.name not in ("times", "machines")]
 
 
 def _named(default: str) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from .. import limits
@@ -43,6 +44,12 @@ def _read(lines: list[Line], headed: bool, layout: str | None) -> Instance:
                 failures[key] = error
     if headed and "taillard" in readings:
         readings = {"taillard": readings["taillard"]}
+    for key, with_rules in WITH_RULES.items():
+        if layout in (key, None) and not readings:
+            try:
+                return with_rules(lines)
+            except InputError as error:
+                failures |= {key: error} if layout else {}
     if not readings:
         # The layout that read furthest is the likeliest to be meant.
         key = max(failures, key=lambda key: getattr(failures[key], "line", float("inf")))
@@ -197,6 +204,30 @@ def _fjsplib_route(line: Line, machines: int) -> list[dict[int, int]]:
     return route
 
 
+def _sdst(lines: list[Line]) -> Instance:
+    jobs, stages, taken = _size(lines)
+    plain = from_arrays(_rows(lines, taken, jobs, stages, last=False))
+    names, rows = [job.name for job in plain.jobs], iter(_rows(lines, taken + jobs, stages * jobs, jobs))
+    tables = ({name: dict(zip(names, next(rows), strict=True)) for name in names} for _ in plain.stages)
+    return replace(
+        plain,
+        stages=[replace(each, setup_times=table) for each, table in zip(plain.stages, tables, strict=True)],
+    )
+
+
+def _tardiness(lines: list[Line]) -> Instance:
+    jobs, stages, taken = _size(lines)
+    (dates,), plain = (
+        _rows(lines, taken, 1, jobs, last=False),
+        from_arrays(_rows(lines, taken + 1, jobs, stages)),
+    )
+    return replace(
+        plain, jobs=[replace(job, due_date=date) for job, date in zip(plain.jobs, dates, strict=True)]
+    )
+
+
+# Tried only where none of `LAYOUTS` fits.
+WITH_RULES: dict[str, Callable[[list[Line]], Instance]] = {"sdst": _sdst, "tardiness": _tardiness}
 LAYOUTS: dict[str, Callable[[list[Line]], Times]] = {
     "taillard": _taillard,
     "job-rows": _job_rows,

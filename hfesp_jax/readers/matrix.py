@@ -27,7 +27,7 @@ def read_matrix(grid: Grid, sides: Sides, facts: Facts) -> None:
     stages, listed = listed_stages(sides.stages, facts) if sides.stages else [], sides.machines
     names = [listed.value(row, "machine") for row in listed.rows] if listed else []
     limits.require_at_most(len(names), limits.MACHINES, "machines")
-    matrix = Matrix(_with_jobs_as_rows(grid, facts), facts.options, names, ours=("instance",) in facts.stated)
+    matrix = Matrix(_with_jobs_as_rows(grid, facts), facts.options, names, facts.ours)
     names = names or _headings(matrix)
 
     if listed and "stage" in listed.columns and facts.options.per_stage is None:
@@ -69,8 +69,7 @@ def read_matrix(grid: Grid, sides: Sides, facts: Facts) -> None:
     for name, row in matrix.facts.items():
         note(f"{matrix.grid.place(row, None, matrix.label(row))} is read as each column's {name}, not as a job")
     _read_jobs(matrix, machines, facts)
-    if not listed and len(order) == len(matrix.columns):
-        facts.fill_skipped()
+    facts.find_skipped()
 
 
 def _copies(matrix: Matrix, column: int, name: str) -> list[str]:
@@ -93,8 +92,7 @@ def _read_jobs(matrix: Matrix, machines: list[tuple[int, str, str]], facts: Fact
         facts.add_job(job)
         for name in OF_JOB:
             if (cell := row.at(column := matrix.named.get(name))) is not None:
-                place = grid.place(row, column, name)
-                facts.state(name, (job,), matrix.values(name, cell, place, header.at(column)), place)
+                facts.read(matrix.values, name, (job,), cell, grid.place(row, column, name), header.at(column))
         for (column, stage, machine), unit in zip(machines, units, strict=True):
             if (cell := row.at(column)) is not None and not cells.is_barred(cell):
                 place = grid.place(row, column, machine)

@@ -163,7 +163,7 @@ class Matrix:
         return found
 
     def _judge_columns(self, others: list[int], listed: bool) -> None:
-        absent = [name for name in OF_JOB if name not in self.named and name not in self.options.columns]
+        absent = [name for name in OF_JOB[:1] if name not in self.named and name not in self.options.columns]
         numeric = {n: self.header.at(n) for n in others if any(self._is_time(row.at(n)) for row in self.rows)}
         for column in others:
             heading, place = self.header.at(column), self.grid.place(None, column, self.header.at(column))

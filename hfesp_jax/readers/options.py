@@ -11,6 +11,7 @@ from ..files.headings import time_unit
 from ..files.text import keyword
 from ..model.numbers import MOST_DIGITS, whole
 from ..model.units import SECONDS
+from .quantities import DateReader, is_date
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class TableOptions:
     time_unit: str | None = None
     decimals: int | None = None
     stage_order_given: bool = False
+    clock_start: Any = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -36,6 +38,14 @@ class TableOptions:
                     f"time_unit: expected one of {', '.join(SECONDS)}, found {quote(self.time_unit)}"
                 )
             object.__setattr__(self, "time_unit", unit)
+        if self.clock_start is not None:
+            if not is_date(self.clock_start):
+                raise InputError(
+                    f"clock_start: expected such as 2027-01-04T06:00, found {quote(self.clock_start)}"
+                )
+            object.__setattr__(
+                self, "clock_start", DateReader([self.clock_start])(self.clock_start, "clock_start")
+            )
         if self.decimals is not None:
             limits.require_at_most(whole(self.decimals, "decimals"), MOST_DIGITS, "decimals")
 

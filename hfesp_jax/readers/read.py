@@ -18,13 +18,14 @@ from . import csv_text, instance_json, result_json
 from .books import OLD_OFFICE, ZIP, Book
 from .collections import choose_instance
 from .frames import frame_grid, is_frame
-from .layouts import LAYOUTS, NoLayoutError, read_layout
+from .layouts import LAYOUTS, WITH_RULES, NoLayoutError, read_layout
 from .notes import note
 from .options import TableOptions
+from .sections import Sections, has_sections
 from .sheets import read_book, read_grid
 from .stage_order import reordered
 
-READ_FORMATS = "json", "csv", "xlsx", *LAYOUTS
+READ_FORMATS = "json", "csv", "xlsx", *LAYOUTS, *WITH_RULES
 
 
 def read(
@@ -43,6 +44,7 @@ def read(
     time_unit: str | None = None,
     decimals: int | None = None,
     instance: int | str | None = None,
+    clock_start: Any = None,
 ) -> Instance:
     """Read an instance from JSON, CSV, a workbook or a benchmark's text. Most files need no option.
 
@@ -63,9 +65,10 @@ def read(
         time_unit: "s", "min", "h" or "d", for the times that have none.
         decimals: the decimal places to round a table's numbers to.
         instance: its number from 1, or its name, in a file that holds several.
+        clock_start: the date and time at which the plan starts, in place of the file's.
     """
     options = TableOptions(
-        dict(columns or {}), decimal, machines_per_stage, time_unit, decimals, stages is not None
+        dict(columns or {}), decimal, machines_per_stage, time_unit, decimals, stages is not None, clock_start
     )
     sheets = {"times": sheet, "machines": machines_sheet, "stages": stages_sheet}
     if format not in (None, *READ_FORMATS):
@@ -134,6 +137,9 @@ def _from_text(text: str, format: str | None, suffix: str, wanted: Any, options:
     if format == "json" or (format is None and (suffix == ".json" or re.match(r'\s*\{\s*"', text))):
         choose_instance("", wanted)
         return _with_options(instance_json.from_document(json_text.loads(text)), options)
+    if format in (None, "csv") and has_sections(text):
+        choose_instance("", wanted)
+        return read_book(Sections(text, options), {}, options)
     delimiter = csv_text.table_delimiter(text, options) if format in (None, "csv") else None
     if delimiter or format == "csv" or (format is None and suffix in (".csv", ".tsv")):
         choose_instance("", wanted)
@@ -161,7 +167,11 @@ def _with_options(instance: Instance, options: TableOptions) -> Instance:
     units = instance.units or Units()
     if options.time_unit and units.time not in (None, options.time_unit):
         raise InputError(f"time_unit: the file's is {units.time}, not {options.time_unit}")
-    return replace(instance, units=replace(units, time=options.time_unit)) if options.time_unit else instance
+    if not (options.time_unit or options.clock_start):
+        return instance
+    return replace(
+        instance, units=Units(options.time_unit or units.time, units.power, options.clock_start or units.start)
+    )
 
 
 def read_result(path: PathLike) -> Result:

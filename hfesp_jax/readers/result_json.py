@@ -8,9 +8,12 @@ from ..errors import InputError, quote
 from ..files.disk import blaming
 from ..files.documents import NEWEST_FORMAT, RESULT_COUNTS, RESULT_TEXTS, RESULT_TIMINGS
 from ..files.json_text import fields, require_format
-from ..model.instance import Instance, listed
+from ..model.instance import Instance
+from ..model.names import listed
 from ..model.numbers import Number, exact, whole
+from ..model.objectives import checked_objectives
 from ..model.result import Bound, Milestone, Result
+from ..model.rule_values import optional
 from ..model.schedule import Operation, Schedule, with_order
 from . import instance_json
 
@@ -30,6 +33,7 @@ def from_document(document: Any) -> Result:
     return Result(
         instance,
         tuple(_schedule(instance, entry, f"solutions[{n}]") for n, entry in enumerate(top["solutions"])),
+        objectives=checked_objectives(top.get("objectives"), instance),
         proven=top.get("proven") is True,
         bound=None if top.get("bound") is None else _bound(top["bound"]),
         notes=tuple(_text(note, "notes") for note in listed(top.get("notes", ()), "notes")),
@@ -67,6 +71,7 @@ def _schedule(instance: Instance, entry: Any, place: str) -> Schedule:
         exact(given["makespan"], f"{place}.makespan", signed=True),
         exact(given["energy"], f"{place}.energy", signed=True),
         [_operation(visit, f"{place}.operations[{n}]") for n, visit in enumerate(visits)],
+        **{key: _sum(given[key], f"{place}.{key}") for key in ("tardiness", "flow_time") if key in given},
     )
     order = [whole(job, f"{place}.order") for job in listed(given.get("order", ()), f"{place}.order")]
     if order and sorted(order) != list(range(len(instance.jobs))):
@@ -78,7 +83,13 @@ def _operation(entry: Any, place: str) -> Operation:
     given = fields(entry, place, Operation._fields, None)
     job, stage, machine = (_text(given[key], f"{place}.{key}") for key in Operation._fields[:3])
     start, end, leave = (exact(given[key], f"{place}.{key}", signed=True) for key in Operation._fields[3:])
-    return Operation(job, stage, machine, start, end, leave)
+    setup_start = optional(given.get("setup_start"), f"{place}.setup_start", signed=True)
+    return Operation(job, stage, machine, start, end, leave, setup_start=setup_start)
+
+
+def _sum(value: Any, place: str) -> Number:
+    """Over all jobs, so it may pass the limit of one number."""
+    return value if type(value) is int else exact(value, place, signed=True)
 
 
 def _text(value: Any, place: str) -> str:

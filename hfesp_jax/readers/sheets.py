@@ -1,23 +1,31 @@
 """Which sheets of a workbook hold the instance, and whether its times are a table or a matrix."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from ..errors import InputError, quote
 from ..files.headings import SHEETS, squeezed
 from ..model.instance import Instance
 from . import side_sheets
 from .books import Book
+from .calendar_sheets import add_downtime, add_shifts
+from .changeovers import add_changeovers
 from .columns import likely_meant
 from .facts import Facts
 from .grid import HEADER_DEPTH, Grid
 from .matrix import read_matrix
 from .notes import leave_out, note, some
 from .options import TableOptions
+from .rule_sheets import sheet_kind
 from .side_sheets import COLUMNS, Sides
 from .table import REQUIRED, is_table, read_table
 
+_RULE_READERS = {"changeovers": add_changeovers, "downtime": add_downtime, "shifts": add_shifts}
 
-def read_grid(grid: Grid, options: TableOptions, sides: Sides | None = None) -> Instance:
+
+def read_grid(
+    grid: Grid, options: TableOptions, sides: Sides | None = None, rules: Sequence[Grid] = ()
+) -> Instance:
+    """`rules` are sheets of changeovers, downtime or shifts."""
     grid, facts, sides = grid.with_units_in_header(), Facts(options), sides or Sides()
     if is_table(grid, options):
         read_table(grid, facts, listed_stages=sides.stages is not None)
@@ -29,6 +37,10 @@ def read_grid(grid: Grid, options: TableOptions, sides: Sides | None = None) -> 
         read_matrix(grid, sides, facts)
     if sides.jobs:
         side_sheets.add_jobs(sides.jobs, facts)
+    facts.judge_columns()
+    for sheet in rules:
+        kind, title = sheet_kind(sheet.sheet or "") or ("", "")
+        _RULE_READERS[kind](sheet, title, facts)
     return facts.instance()
 
 
@@ -36,6 +48,11 @@ def read_book(book: Book, given: Mapping[str, str | None], options: TableOptions
     """`given` has the user's names for the sheets of "times", "machines" and "stages"."""
     tops = {name: book.top(name, HEADER_DEPTH) for name in book.names}
     chosen = {kind: _find(book, name) for kind, name in given.items() if name}
+    ruling = [
+        name for name, top in tops.items() if top.rows and sheet_kind(name) and name not in chosen.values()
+    ]
+    ruling *= "times" in chosen or any(top.rows for name, top in tops.items() if name not in ruling)
+    tops = {name: top for name, top in tops.items() if name not in ruling}
     main = chosen.pop("times", None) or _main(tops, set(chosen.values()), options)
     for kind, columns in COLUMNS.items():
         spare = [
@@ -56,7 +73,7 @@ def read_book(book: Book, given: Mapping[str, str | None], options: TableOptions
         name for name, top in tops.items() if top.rows and name != main and name not in chosen.values()
     ]:
         leave_out(f"the sheet{'s' * (len(unused) > 1)} {some(unused)}", f"the times are those of {quote(main)}")
-    if len(book.names) > 1 and "machines" not in chosen and not is_table(tops[main], options):
+    if len(tops) > 1 and "machines" not in chosen and not is_table(tops[main], options):
         note(
             "no sheet of machines; name one with --machines-sheet, or the powers are those of the matrix, "
             "if any"
@@ -64,7 +81,7 @@ def read_book(book: Book, given: Mapping[str, str | None], options: TableOptions
     sides = Sides(
         **{kind: side_sheets.side_table(kind, book.grid(name), options) for kind, name in chosen.items()}
     )
-    return read_grid(book.grid(main), options, sides)
+    return read_grid(book.grid(main), options, sides, list(map(book.grid, ruling)))
 
 
 def _find(book: Book, wanted: str) -> str:
@@ -85,7 +102,9 @@ def _kind_of(top: Grid, options: TableOptions) -> str | None:
     if not top.rows:
         return None
     for kind, (key, *others) in COLUMNS.items():
-        facts = [name for name in others if name.endswith(("time", "power", "buffer"))]
+        facts = [
+            name for name in others if name.endswith(("time", "power", "buffer", "date", "wait", "family"))
+        ]
         header = top.rows[top.header_of(facts, options)[0]].cells
         named = options.assign(header, (*REQUIRED, *facts)).keys()
         if key in named and named & {*facts} and not named & {*REQUIRED} - {key, *others}:

@@ -8,7 +8,8 @@ from typing import Any
 
 from ..errors import InputError, quote
 from ..files.text import keyword
-from ..model.instance import Instance, plain_name
+from ..model.instance import Instance
+from ..model.names import plain_name
 from .notes import note, some
 
 _ADVICE = "for another order, give --stages or a column sequence"

@@ -89,7 +89,7 @@ def read_table(grid: Grid, facts: Facts, listed_stages: bool = False) -> None:
     _judge_names(table, visits, as_written)
     if not (listed_stages or options.stage_order_given or (as_written and SEQUENCE not in table.columns)):
         facts.stages = {stage: facts.stages[stage] for stage in _stages_in_order(table, visits)}
-    facts.fill_skipped()
+    facts.find_skipped()
 
 
 def _column_of_units(grid: Grid, header: int) -> list[int]:

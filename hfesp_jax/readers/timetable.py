@@ -9,10 +9,11 @@ from .. import limits
 from ..errors import InputError, quote
 from ..files import headings
 from ..files.disk import PathLike, blaming
-from ..model.check import measures_of
+from ..model.completion import Draft, completed
 from ..model.display import Display
 from ..model.instance import Instance, ticks_of
-from ..model.numbers import as_fraction, exact
+from ..model.measures import measures_of
+from ..model.numbers import exact, plainest
 from ..model.schedule import Operation, Schedule
 from ..model.units import SECONDS
 from . import cells
@@ -26,22 +27,23 @@ _MOMENTS = {
     "start": ("start", "starttime", "begin", "beginn", "开始", "开始时间"),
     "end": ("end", "endtime", "finish", "ende", "结束", "结束时间"),
     "leave": ("leave",),
+    "setup_start": ("setupstart", "setup", "rüstbeginn"),
 }
 _NEEDED = "job", "machine", "start"
 _CLOCK_NOISE = Fraction(1, 1000)  # seconds; a spreadsheet's dates are floats
 
 
 def read_timetable(path: PathLike, instance: Instance) -> Schedule:
-    """A missing stage, end or leave is the one that follows from the rest."""
+    """A missing stage, set-up, end or leave is the one that follows from the rest."""
     with blaming(path):
         grid, header = _found(contents(path, limits.INSTANCE_BYTES))
         columns, rows = _columns(grid.rows[header]), grid.rows[header + 1 :]
         if not rows:
             raise InputError(f"{grid.place(grid.rows[header])}: no rows follow the header")
         reader = _Reader(instance, grid, grid.rows[header], columns, rows)
-        operations = list(_completed(instance, list(map(reader.operation, rows))))
-        makespan, energy = measures_of(instance, operations)
-        return Schedule(instance, exact(makespan, "makespan"), exact(energy, "energy", signed=True), operations)
+        operations = completed(instance, list(map(reader.operation, rows)))
+        measures = {name: plainest(value) for name, value in measures_of(instance, operations).items()}
+        return Schedule(instance, operations=operations, **measures)
 
 
 def _columns(header: Row) -> dict[str, int]:
@@ -82,15 +84,15 @@ class _Reader:
             for machine in stage.machines:
                 self.stages_of.setdefault(machine.name, []).append(stage.name)
 
-    def operation(self, row: Row) -> Operation:
+    def operation(self, row: Row) -> Draft:
         job, machine = (cells.name(*self._cell(row, name)) for name in ("job", "machine"))
         stage, place = self._cell(row, "stage")
         if stage is None and len(stages := self.stages_of.get(machine, [])) == 1:
             stage = stages[0]
-        start, end, leave = (self._moment(row, name) for name in _MOMENTS)
+        start, end, leave, setup_start = (self._moment(row, name) for name in _MOMENTS)
         if start is None:
             raise InputError(f"{self._cell(row, 'start')[1]}: the time is missing")
-        return Operation(job, cells.name(stage, place), machine, start, end, leave)
+        return Draft(job, cells.name(stage, place), machine, start, end, leave, setup_start)
 
     def _cell(self, row: Row, name: str) -> tuple[Any, str]:
         return row.at(self.columns.get(name)), self.grid.place(row, self.columns.get(name), name)
@@ -117,23 +119,3 @@ class _Reader:
         if value < 0:
             raise InputError(f"{place}: {quote(cell)} is before the clock's start, {display.moment_text(0)}")
         return exact(round(value, digits), place)
-
-
-def _completed(instance: Instance, operations: list[Any]) -> Iterator[Operation]:
-    jobs = {job.name: job for job in instance.jobs}
-    stages = {stage.name: index for index, stage in enumerate(instance.stages)}
-    starts = {(visit.job, stages.get(visit.stage)): as_fraction(visit.start) for visit in operations}
-    for visit in operations:
-        end, leave, index = visit.end, visit.leave, stages.get(visit.stage)
-        if end is None:
-            time = None
-            if index is not None and visit.job in jobs:
-                names = [machine.name for machine in instance.stages[index].machines]
-                time = dict(zip(names, jobs[visit.job].times[index], strict=True)).get(visit.machine)
-            end = exact(as_fraction(visit.start) + as_fraction(time or 0), "end")
-        if leave is None:
-            leave = end
-            if index is not None and instance.blocking[index] and (visit.job, index + 1) in starts:
-                departure = starts[visit.job, index + 1] - as_fraction(instance.stages[index].transport_time)
-                leave = exact(max(departure, as_fraction(end)), "leave")
-        yield visit._replace(end=end, leave=leave)

@@ -38,7 +38,7 @@ class Archipelago:
         self.seeds, self.population = settings.seeds, settings.population
         self.peers, self.devices, instance = peers, devices, method.instance
         own = [peers.size > 1 and digest(instance), method.algorithm.name, list(self.seeds), self.population]
-        own += [settings.generations, settings.evaluations, generation]
+        own += [settings.generations, settings.evaluations, generation, method.measure]
         everyone, counts = zip(*peers.gather([own, len(self.devices)]), strict=True)
         for rank, theirs in enumerate(everyone):
             if theirs != own:
@@ -50,8 +50,8 @@ class Archipelago:
             # A user's algorithm may hold arrays of JAX's own device.
             if device.platform == "cpu" and method.identity and len(devices) == 1:
                 device = inline_cpu() or device
-            problem = placed(instance, device, settings.layout)
-            if settings.deadline is not None:
+            problem = placed(instance, device, settings.layout, method.measure)
+            if settings.deadline is not None and method.measure == "makespan":
                 problem = on_device(
                     replace(problem, deadline=_in_ticks(settings.deadline, instance, problem)), device
                 )

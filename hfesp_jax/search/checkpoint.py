@@ -14,7 +14,7 @@ from .. import limits
 from ..errors import InputError, quote
 from ..files import json_text
 from ..files.disk import blaming, replacing
-from ..model.instance import listed
+from ..model.names import listed
 from ..model.numbers import exact, whole
 from ..model.result import Milestone
 from ..readers.result_json import milestone
@@ -40,6 +40,7 @@ class Header:
     counts: list[int]  # evaluations, for each island of this process
     capacities: list[int]  # of their archives
     history: list[Milestone]
+    measure: str = "makespan"  # of time
     format: int = FORMAT
 
 
@@ -56,7 +57,9 @@ def read_header(path: Path) -> Header:
         limits.require_at_most(archive.getinfo(_HEADER).file_size, _MOST_HEADER_BYTES, "bytes of the header")
         document = json_text.loads(archive.read(_HEADER).decode())
         json_text.require_format(document, FORMAT)
-        given = json_text.fields({"format": 1} | document, "header", [field.name for field in fields(Header)])
+        given = json_text.fields(
+            {"format": 1, "measure": "makespan"} | document, "header", [field.name for field in fields(Header)]
+        )
         return Header(**{field.name: _checked(field.name, given[field.name]) for field in fields(Header)})
 
 
@@ -77,7 +80,7 @@ def _checked(name: str, value: Any) -> Any:
     if value is None and name in ("generations", "evaluations", "time_limit"):
         return None
     match name:
-        case "instance" | "algorithm":
+        case "instance" | "algorithm" | "measure":
             return str(value)
         case "time_limit" | "progress" | "seconds":
             return float(exact(value, name))

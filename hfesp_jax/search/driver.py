@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,8 @@ from ..errors import InputError, Interrupted, OutputError
 from ..evaluation.problem import shape_of
 from ..model.fronts import non_dominated
 from ..model.instance import Instance, digest, ticks_of
-from ..model.numbers import Number, from_ticks
-from ..model.result import Milestone, Progress, Result, front_array, versions
+from ..model.numbers import Number, from_ticks, to_ticks
+from ..model.result import Milestone, Progress, Result, front_array, point_of, versions
 from ..model.schedule import Schedule
 from . import checkpoint
 from .archipelago import MIGRATION_INTERVAL, Archipelago
@@ -42,11 +43,13 @@ def search(instance: Instance, settings: Settings) -> list[Result]:
     settings, saved = with_checkpoint(instance, settings, peers.rank)
     given = settings.algorithm
     method = method_for(
-        given if isinstance(given, algorithms.Algorithm) else algorithms.algorithm(settings.name), instance
+        given if isinstance(given, algorithms.Algorithm) else algorithms.algorithm(settings.name),
+        instance,
+        settings.measure,
     )
     as_the_caller = remembered()
     # Only a user's own algorithm may want wide floats.
-    with own_work(shape_of(instance).needs_x64 or (x64() and not method.identity)):
+    with own_work(shape_of(instance, settings.measure).needs_x64 or (x64() and not method.identity)):
         settings = settings.with_defaults(instance)
         islands = Archipelago(method, settings, chosen, peers, saved.generation if saved else 0)
         running = Search(islands, settings, as_the_caller)
@@ -89,7 +92,7 @@ class Search:
         finish(needed if settings.count_compiling else needed + self.compiling)
         self.clock = Clock(settings, self.budget, self.seconds)
         islands.start(self.start_genes)
-        self.certificate = self.method.certificate(islands.local[0].first_state())
+        self.certificate = self.method.certificate(islands.local[0].problem, islands.local[0].first_state())
         self._take_stock(*islands.stock())
         if settings.evaluations and self.generation == 0 and self.evaluations[0] >= settings.evaluations:
             self._afford_nothing(f"the start alone takes {self.evaluations[0]:,}")
@@ -159,29 +162,30 @@ class Search:
                 dict.fromkeys([*self.notes, *(note for each in self.islands.local for note in each.notes)])
             ),
             versions=versions("jax"),
+            objectives=self.settings.objectives,
         )
+        fronts, digits = self.islands.solutions(), ticks_of(self.instance).time_digits
         return [
             replace(
                 common,
-                schedules=self._schedules(front),
+                schedules=schedules,
                 seed=self.islands.seeds[index],
                 evaluations=self.evaluations[index],
                 history=tuple(self.histories[index].milestones),
                 proven=bool(self.certificate and self.certificate.is_met_by(front)),
-                bound=self.certificate and self.certificate.bound([point.makespan for point in front]),
+                bound=self.certificate
+                and self.certificate.bound([to_ticks(s.makespan, digits) for s in schedules]),
             )
-            for index, front in enumerate(self.islands.solutions())
+            for index, (front, schedules) in enumerate(zip(fronts, map(self._schedules, fronts), strict=True))
         ]
 
     def _schedules(self, front: list[Point]) -> tuple[Schedule, ...]:
-        schedules = self._timetables(front)
-        if [(each.makespan, each.energy) for each in schedules] != self._in_units(front):
+        schedules, point = self._timetables(front), partial(point_of, objectives=self.settings.objectives)
+        if list(map(point, schedules)) != self._in_units(front):
             raise InputError(
                 f"algorithm {self.algorithm.name!r}: its archive's scores are not those of its genes"
             )
-        return tuple(
-            non_dominated([*schedules, *self.given_schedules], lambda each: (each.makespan, each.energy))
-        )
+        return tuple(non_dominated([*schedules, *self.given_schedules], point))
 
     def _take_stock(self, evaluations: list[int], fronts: list[list[Any]]) -> None:
         self.evaluations, self.fronts, self.seconds = evaluations, fronts, self.clock.seconds()
@@ -240,6 +244,7 @@ class Search:
             counts=[int(island.evaluations[0]) for island in islands.local],
             capacities=[island.plan.capacity for island in islands.local],
             history=self.histories[0].milestones,
+            measure=settings.measure,
         )
         try:
             checkpoint.save(self.path, header, islands.arrays())
@@ -268,8 +273,8 @@ class Search:
             )
 
     def _in_units(self, points: Any) -> list[tuple[Number, Number]]:
-        ticks = ticks_of(self.instance)
-        return [(from_ticks(p[0], ticks.time_digits), from_ticks(p[1], ticks.energy_digits)) for p in points]
+        of_time, of_energy = map(ticks_of(self.instance).digits, self.settings.objectives)
+        return [(from_ticks(p[0], of_time), from_ticks(p[1], of_energy)) for p in points]
 
     def _timetables(self, front: list[Point]) -> list[Schedule]:
         genes = np.array([point.genes for point in front])

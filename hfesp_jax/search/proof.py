@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from ..algorithms import EXACT
 from ..errors import InputError, Interrupted
 from ..model.instance import Instance
-from ..model.result import Progress, Result, front_array, versions
+from ..model.result import Progress, Result, front_array, point_of, versions
 from ..model.schedule import Schedule
 from .settings import Settings
 from .signals import deferred_signals
@@ -27,13 +27,15 @@ def prove(instance: Instance, settings: Settings) -> Result:
         nonlocal called_off
         if settings.callback:
             front, spent = (
-                front_array([(each.makespan, each.energy) for each in schedules]),
+                front_array([point_of(each, settings.objectives) for each in schedules]),
                 time.monotonic() - settings.started,
             )
             called_off = bool(settings.callback(Progress(0, 0, spent, min(spent / limit, 1), front)))
 
     with deferred_signals() as signals:
-        sweep = Sweep(instance, seed, limit, deadline, lambda: bool(signals) or called_off, report)
+        sweep = Sweep(
+            instance, settings.measure, seed, limit, deadline, lambda: bool(signals) or called_off, report
+        )
         began = time.monotonic()
         proven = sweep.run()
     result = Result(
@@ -47,6 +49,7 @@ def prove(instance: Instance, settings: Settings) -> Result:
         stopped_by="optimal" if proven else "interrupt" if signals else "callback" if called_off else "time",
         proven=proven,
         versions=versions("ortools"),
+        objectives=settings.objectives,
     )
     if signals:
         raise Interrupted(result, signals[0])

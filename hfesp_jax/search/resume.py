@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError, OutputError, quote
 from ..files.disk import as_path, blaming, writable_folder
@@ -30,8 +31,13 @@ def with_checkpoint(instance: Instance, settings: Settings, rank: int) -> tuple[
     with blaming(path):
         if saved.instance != digest(instance):
             raise InputError("this checkpoint is of another instance")
-        asked = settings.algorithm and settings.name, settings.seeds and settings.seeds[0], settings.population
-        for name, given in zip(("algorithm", "seed", "population"), asked, strict=True):
+        asked: Any = (
+            settings.algorithm and settings.name,
+            settings.seeds and settings.seeds[0],
+            settings.population,
+        )
+        asked += (settings.objectives and settings.measure,)
+        for name, given in zip(("algorithm", "seed", "population", "measure"), asked, strict=True):
             if given is not None and given != getattr(saved, name):
                 raise InputError(f"its {name} is {quote(getattr(saved, name))}, not {quote(given)}")
         if settings.generations is not None and settings.generations < saved.generation:
@@ -41,6 +47,7 @@ def with_checkpoint(instance: Instance, settings: Settings, rank: int) -> tuple[
             algorithm=settings.algorithm or saved.algorithm,
             seeds=[saved.seed],
             population=saved.population,
+            objectives=saved.measure,
         )
         return _with_budget(settings, saved), saved
 

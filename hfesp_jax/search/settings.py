@@ -12,6 +12,7 @@ from ..algorithms.parameters import full_name
 from ..errors import InputError, quote
 from ..model.instance import Instance
 from ..model.numbers import exact, whole
+from ..model.objectives import checked_objectives
 from ..model.result import Progress
 from .budget import MOST_GENERATIONS
 
@@ -37,6 +38,7 @@ class Settings:
     checkpoint_every: float = 30.0
     resume: bool = False
     deadline: Any = None
+    objectives: Any = None
     count_compiling: bool = True
     least_search: float = 0.0  # seconds, however long compiling takes; never with a limit of the user's
     reserve: Callable[[int], float] = lambda _: 0.0  # seconds that the caller needs for a front of some size
@@ -63,6 +65,8 @@ class Settings:
                 object.__setattr__(self, name, seconds(value, name))
         if self.deadline is not None:
             object.__setattr__(self, "deadline", exact(self.deadline, "deadline"))
+        if self.objectives is not None:
+            object.__setattr__(self, "objectives", checked_objectives(self.objectives))
         if self.resume and self.checkpoint is None:
             raise InputError("resume: name the checkpoint too")
         if self.callback is not None and not callable(self.callback):
@@ -73,10 +77,20 @@ class Settings:
         given = self.algorithm
         return given.name if isinstance(given, Algorithm) else given or DEFAULT
 
+    @property
+    def measure(self) -> str:
+        """Of time."""
+        return checked_objectives(self.objectives)[0]
+
     def with_defaults(self, instance: Instance) -> "Settings":
         defaults = defaults_of(self.algorithm or DEFAULT)
         usual = defaults.population(instance)
-        filled = replace(self, seeds=self.seeds or (0,), population=self.population or usual)
+        filled = replace(
+            self,
+            seeds=self.seeds or (0,),
+            population=self.population or usual,
+            objectives=checked_objectives(self.objectives, instance),
+        )
         if defaults.most_population:
             limits.require_at_most(
                 self.population or usual, defaults.most_population, f"population, for {self.name}"

@@ -2,13 +2,19 @@
 
 import csv
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
 from ..files.tables import NEEDS_GUARD, NOT_ELIGIBLE
 from ..model.display import clock_text
 from ..model.numbers import as_text
+
+
+def in_sections(sheets: Mapping[str, Iterable[Sequence[Any]]]) -> bytes:
+    """Each sheet but the first under its name."""
+    (_, first), *others = sheets.items()
+    return to_bytes([*first, *(row for name, rows in others for row in ((), (f"[{name}]",), *rows))])
 
 
 def to_bytes(rows: Iterable[Sequence[Any]]) -> bytes:

@@ -7,8 +7,9 @@ from typing import Any
 from ..files.documents import RESULT_COUNTS, RESULT_TEXTS, RESULT_TIMINGS
 from ..files.json_text import Verbatim, dumps
 from ..model.display import clock_text
-from ..model.instance import Instance
+from ..model.instance import Instance, new_rules, uses_new_rules
 from ..model.numbers import as_text
+from ..model.objectives import USUAL, measures_defined
 from ..model.result import Result
 from ..model.schedule import Operation, Schedule, known_order
 from ..model.units import Units
@@ -20,17 +21,25 @@ def _instance_document(instance: Instance) -> dict[str, Any]:
             "name": stage.name,
             "buffer": stage.buffer,
             "transport_time": stage.transport_time,
-            "machines": [asdict(machine) for machine in stage.machines],
+            **new_rules(stage),
+            "machines": [
+                {key: getattr(machine, key) for key in ("name", "processing_power", "idle_power")}
+                | new_rules(machine)
+                for machine in stage.machines
+            ],
         }
         for stage in instance.stages
     ]
-    jobs = [{"name": job.name, "release_time": job.release_time, "times": job.times} for job in instance.jobs]
+    jobs = [
+        {"name": job.name, "release_time": job.release_time, **new_rules(job), "times": job.times}
+        for job in instance.jobs
+    ]
     units = {"units": units_entries(instance.units)} if instance.units else {}
     return {"format": _format_of(instance), "name": instance.name, **units, "stages": stages, "jobs": jobs}
 
 
 def _format_of(instance: Instance) -> int:
-    return 2 if instance.units else 1
+    return 2 if instance.units or uses_new_rules(instance) else 1
 
 
 def units_entries(units: Units) -> dict[str, str]:
@@ -43,21 +52,24 @@ def instance_text(instance: Instance) -> str:
 
 
 def result_text(result: Result) -> str:
-    name = cache(dumps)
+    name, measures = cache(dumps), measures_defined(result.instance)
 
     def line(visit: Operation) -> Verbatim:
+        setup = "" if visit.setup_start == visit.start else f'"setup_start": {as_text(visit.setup_start)}, '
         return Verbatim(
             f'{{"job": {name(visit.job)}, "stage": {name(visit.stage)}, "machine": {name(visit.machine)}, '
-            f'"start": {as_text(visit.start)}, "end": {as_text(visit.end)}, "leave": {as_text(visit.leave)}}}'
+            f'{setup}"start": {as_text(visit.start)}, "end": {as_text(visit.end)}, '
+            f'"leave": {as_text(visit.leave)}}}'
         )
 
     def solution(schedule: Schedule) -> dict[str, Any]:
         order = {} if (rows := known_order(schedule)) is None else {"order": rows.tolist()}
-        scores = {"makespan": schedule.makespan, "energy": schedule.energy}
+        scores = {key: getattr(schedule, key) for key in measures}
         return scores | order | {"operations": list(map(line, schedule.operations))}
 
     document = {
-        "format": _format_of(result.instance),
+        "format": _format_of(result.instance) if result.objectives == USUAL else 2,
+        "objectives": result.objectives,
         **{
             key: getattr(result, key)
             for key in (*RESULT_TEXTS, *RESULT_COUNTS, *RESULT_TIMINGS, "proven", "notes")

@@ -26,7 +26,7 @@ def writing_seconds(instance: Instance, solutions: int) -> float:
 
 
 def save(result: Result, folder: PathLike, chosen: Schedule | None = None) -> list[Path]:
-    """Write a result with its tables, report and pictures, for the `chosen` or else the fastest timetable."""
+    """Write a result with its tables, report and pictures, for the `chosen` or else its first timetable."""
     return save_with(paint_here, result, folder, chosen or result.best())
 
 
@@ -71,7 +71,12 @@ def _views(result: Result, chosen: Schedule, painter: Painter) -> Iterator[tuple
         from . import workbook  # loaded while the pictures are drawn
 
         timetable, lists = plan_tables.timetable_rows(chosen), plan_tables.work_lists(chosen)
-        sheets = {"timetable": timetable, "machines": plan_tables.usage_rows(chosen), **lists}
+        sheets = {
+            "timetable": timetable,
+            "machines": plan_tables.usage_rows(chosen),
+            **plan_tables.further_sheets(chosen),
+            **lists,
+        }
         yield "front.csv", csv_text.to_bytes(plan_tables.front_rows(result))
         yield "timetable.csv", csv_text.to_bytes(timetable)
         yield "timetable.xlsx", workbook.to_bytes(sheets, to_print=lists)

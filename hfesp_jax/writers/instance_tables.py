@@ -1,31 +1,75 @@
-"""An instance as one table, or as the sheets of a matrix."""
+"""An instance as one table, or as the sheets of a matrix; and the sheets of its set-ups and downtime."""
 
 from collections.abc import Iterator, Sequence
+from datetime import datetime
 from typing import Any
 
-from ..files.headings import meanings
-from ..files.tables import FIELDS, NOT_ELIGIBLE, OF_JOB, OF_MACHINE, OF_STAGE, UNIT_FIELDS
+from ..files.headings import FIRST_JOB, RULE_COLUMNS, meanings, split, squeezed
+from ..files.tables import FIELDS, MOMENTS, NOT_ELIGIBLE, OF_JOB, OF_MACHINE, OF_STAGE, RULE_FIELDS, UNIT_FIELDS
 from ..files.totals import is_called_a_statistic, is_called_a_total, totals_among
-from ..model.instance import Instance
-from ..model.numbers import as_fraction
+from ..model.display import Display
+from ..model.instance import Instance, Job, new_rules, uses_new_rules
+from ..model.numbers import Number, as_fraction
+from ..model.plant import family_of
 from .documents import units_entries
+
+Sheets = dict[str, list[Sequence[Any]]]
+_YEARS = range(1901, 9999)  # that a spreadsheet's dates can hold
+
+
+class _Cells:
+    """The fields of jobs, stages and machines that an instance uses, and their values as cells."""
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance, self.display = instance, Display(instance)
+        parts: Any = *instance.jobs, *instance.stages, *(m for stage in instance.stages for m in stage.machines)
+        self.rules = [name for name in RULE_FIELDS if any(name in new_rules(part) for part in parts)]
+        self.dated = uses_new_rules(instance) and not (
+            instance.units and instance.units.start and instance.units.start.tzinfo
+        )
+
+    def used(self, fields: Sequence[str]) -> list[str]:
+        return [name for name in fields if name not in RULE_FIELDS or name in self.rules]
+
+    def of(self, part: Any, fields: Sequence[str]) -> dict[str, Any]:
+        return {name: self._cell(name, getattr(part, name)) for name in self.used(fields)}
+
+    def _cell(self, name: str, value: Any) -> Any:
+        if isinstance(value, bool):
+            return "yes" if value else "no"
+        return self.moment(value) if name in MOMENTS and value is not None else value
+
+    def moment(self, value: Number) -> Any:
+        """A date, where that loses nothing."""
+        moment, is_whole = self.display.moment(value), as_fraction(value) * self.display.seconds % 1 == 0
+        fits = isinstance(moment, datetime) and is_whole and not moment.microsecond and moment.year in _YEARS
+        return moment if self.dated and fits else value
 
 
 def table_rows(instance: Instance) -> Iterator[tuple[Any, ...]]:
     """Each fact once, so that a change is one edit. The first job lists all machines, to fix their order."""
-    own = _of_instance(instance)
-    yield *FIELDS[:-1], *own
-    whole = list(own.values())
+    cells, facts = _Cells(instance), _of_instance(instance)
+    header = *FIELDS[:-1], *cells.rules, *facts
+    yield header
     for number, job in enumerate(instance.jobs):
-        release: Any = job.release_time
-        for stage, times in zip(instance.stages, job.times, strict=True):
-            link: tuple[Any, ...] = (None, None) if number else (stage.buffer, stage.transport_time)
+        facts |= cells.of(job, OF_JOB)
+        for stage, times in zip(instance.stages, _times(instance, job), strict=True):
+            facts |= {} if number else cells.of(stage, OF_STAGE)
             for machine, time in zip(stage.machines, times, strict=True):
                 if time is not None or number == 0:
-                    powers = (None, None) if number else (machine.processing_power, machine.idle_power)
-                    shown = NOT_ELIGIBLE if time is None else time
-                    yield job.name, stage.name, machine.name, shown, release, *link, *powers, *whole
-                    whole, release, link = [None] * len(own), None, (None, None)
+                    facts |= {} if number else cells.of(machine, OF_MACHINE)
+                    yield (
+                        job.name,
+                        stage.name,
+                        machine.name,
+                        NOT_ELIGIBLE if time is None else time,
+                        *map(facts.get, header[4:]),
+                    )
+                    facts = {}
+
+
+def _times(instance: Instance, job: Job) -> list[Sequence[Any]]:
+    return [row or [None] * count for row, count in zip(job.times, instance.machine_counts, strict=True)]
 
 
 def _of_instance(instance: Instance) -> dict[str, Any]:
@@ -42,26 +86,72 @@ def fits_matrix(instance: Instance) -> bool:
         is_called_a_total(x) or is_called_a_statistic(x) for x in jobs
     ):
         return False
-    lines = [[time and as_fraction(time) for row in job.times for time in row] for job in instance.jobs]
+    lines = [
+        [time and as_fraction(time) for row in _times(instance, job) for time in row] for job in instance.jobs
+    ]
     return not any(totals_among(jobs, lines))
 
 
-def matrix_sheets(instance: Instance) -> dict[str, list[Sequence[Any]]]:
+def matrix_sheets(instance: Instance) -> Sheets:
+    cells, own = _Cells(instance), _of_instance(instance)
     machines = [
-        (m.name, stage.name, m.processing_power, m.idle_power)
-        for stage in instance.stages
-        for m in stage.machines
+        (m.name, s.name, *cells.of(m, OF_MACHINE).values()) for s in instance.stages for m in s.machines
     ]
     times = [
-        (job.name, job.release_time, *(time for row in job.times for time in row)) for job in instance.jobs
+        (job.name, *cells.of(job, OF_JOB).values(), *(time for row in _times(instance, job) for time in row))
+        for job in instance.jobs
     ]
-    own = _of_instance(instance)
     stages = [
-        (s.name, s.buffer, s.transport_time, *(None if n else value for value in own.values()))
+        (s.name, *cells.of(s, OF_STAGE).values(), *(None if n else value for value in own.values()))
         for n, s in enumerate(instance.stages)
     ]
     return {
-        "times": [("job", *OF_JOB, *(machine[0] for machine in machines)), *times],
-        "machines": [("machine", "stage", *OF_MACHINE), *machines],
-        "stages": [("stage", *OF_STAGE, *own), *stages],
+        "times": [("job", *cells.used(OF_JOB), *(machine[0] for machine in machines)), *times],
+        "machines": [("machine", "stage", *cells.used(OF_MACHINE)), *machines],
+        "stages": [("stage", *cells.used(OF_STAGE), *own), *stages],
     }
+
+
+def rule_sheets(instance: Instance) -> Sheets:
+    """Those that the instance needs."""
+    cells, downtime = _Cells(instance), list[Sequence[Any]]()
+    for stage in instance.stages:
+        common = set.intersection(*(set(machine.downtime) for machine in stage.machines))
+        for index, machine in enumerate(stage.machines):
+            downtime += [
+                (stage.name, None if pair in common else machine.name, *map(cells.moment, pair))
+                for pair in machine.downtime
+                if pair not in common or index == 0
+            ]
+    sheets = {
+        "changeovers": _changeovers(instance),
+        "downtime": [("stage", "machine", "from", "to"), *downtime],
+    }
+    return {name: rows for name, rows in sheets.items() if len(rows) > 1}
+
+
+def _changeovers(instance: Instance) -> list[Sequence[Any]]:
+    """A matrix for each stage or machine with a table; or a list, if a family is named like a heading."""
+    tables: list[tuple[tuple[Any, ...], Any]] = []  # the stage, the machine and the family before; the times
+    anyone = family_of(instance.jobs[0])  # a machine's empty table replaces its stage's, so it needs a row too
+    for stage in instance.stages:
+        owners: Any = stage, *stage.machines
+        for owner in owners:
+            names = stage.name, None if owner is stage else owner.name
+            tables += [] if owner.initial_setup is None else [((*names, None), owner.initial_setup)]
+            between = {} if owner.setup_times is None else owner.setup_times or {anyone: {}}
+            tables += [((*names, before), times) for before, times in between.items()]
+    families = list(
+        dict.fromkeys(each for (*_, before), times in tables for each in (before, *times) if each)
+    ) or [anyone]
+    taken = {*FIRST_JOB, *" ".join(RULE_COLUMNS.values()).split()}
+    if any(
+        {squeezed(split(name).text), squeezed(name.strip("()"))} & taken
+        for name in (*families, *map(family_of, instance.jobs))
+    ):
+        pairs = [(*key, *pair) for key, times in tables for pair in (times or {anyone: 0}).items()]
+        return [("stage", "machine", "from", "to", "time"), *pairs]
+    rows = [
+        (*key[:2], key[2] or "(start)", *(times.get(each, 0) for each in families)) for key, times in tables
+    ]
+    return [("stage", "machine", "from", *families), *rows]

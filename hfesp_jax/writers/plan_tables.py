@@ -1,61 +1,119 @@
 """A result's front and its chosen plan, as rows for people: in kWh and on the clock, where units allow."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
 from ..model.display import Display, labelled
+from ..model.instance import Instance, has_due_dates, ticks_of
+from ..model.measures import last_ends
+from ..model.numbers import as_fraction, plainest
+from ..model.plant import family_of
 from ..model.result import Result
 from ..model.schedule import Operation, Schedule, routes_of
-from ..model.usage import MachineUsage, machine_usage
+from ..model.usage import MachineUsage, buffer_stays, machine_usage
+from .chart import late_jobs
 
 Rows = list[Sequence[Any]]
 
 
 def front_rows(result: Result) -> Rows:
-    """The first two columns are always the instance's own numbers."""
-    display = Display(result.instance)
-    rows: list[list[Any]] = [["makespan", "energy", "energy (kWh)", "ends"]]
-    rows += [
-        [s.makespan, s.energy, display.energy(s.energy), display.moment(s.makespan)] for s in result.schedules
-    ]
-    shown = [0, 1, *[2] * bool(display.energy_unit), *[3] * bool(display.start)]
-    return [[row[column] for column in shown] for row in rows]
+    """The first two columns are always the objectives, in the instance's own numbers."""
+    display, plans = Display(result.instance), result.schedules
+    columns = {name: [getattr(each, name) for each in plans] for name in result.objectives}
+    if display.energy_unit:
+        columns["energy (kWh)"] = [display.energy(each.energy) for each in plans]
+    if display.start:
+        columns["ends"] = [display.moment(each.makespan) for each in plans]
+    columns |= {
+        name: [getattr(each, name) for each in plans] for name in display.measures if name != "flow_time"
+    }
+    return [list(columns), *zip(*columns.values(), strict=True)]
+
+
+def _moments(instance: Instance) -> tuple[str, ...]:
+    return *["setup_start"] * bool(ticks_of(instance).plant.setups.any()), *Operation._fields[3:]
 
 
 def timetable_rows(schedule: Schedule) -> Rows:
-    moment = Display(schedule.instance).moment
-    return [Operation._fields, *((*visit[:3], *map(moment, visit[3:])) for visit in schedule.operations)]
+    moment, names = Display(schedule.instance).moment, _moments(schedule.instance)
+    rows = ((*visit[:3], *(moment(getattr(visit, name)) for name in names)) for visit in schedule.operations)
+    return [(*Operation._fields[:3], *names), *rows]
 
 
 def usage_rows(schedule: Schedule) -> Rows:
-    display = Display(schedule.instance)
+    display, plant = Display(schedule.instance), ticks_of(schedule.instance).plant
     units = {"time": display.time_unit, "energy": display.energy_unit}
+    wanted = {"setup": plant.setups.any(), "down": plant.last_downtime}
+    names = [name for name in MachineUsage._fields if wanted.get(name.partition("_")[0], True)]
     rows = [
-        row._replace(
-            processing_energy=display.energy(row.processing_energy), idle_energy=display.energy(row.idle_energy)
-        )
+        [
+            display.energy(getattr(row, name)) if name.endswith("energy") else getattr(row, name)
+            for name in names
+        ]
         for row in machine_usage(schedule)
     ]
-    return [[labelled(name, units.get(name.rpartition("_")[2])) for name in MachineUsage._fields], *rows]
+    return [[labelled(name, units.get(name.rpartition("_")[2])) for name in names], *rows]
+
+
+def further_sheets(schedule: Schedule) -> dict[str, Rows]:
+    """The jobs against their due dates, the latest first; and their stays in buffers with places."""
+    instance, display, late = schedule.instance, Display(schedule.instance), late_jobs(schedule)
+    ends, sheets = last_ends(schedule.operations), dict[str, Rows]()
+    if due := [job for job in instance.jobs if job.due_date is not None]:
+        sheets["due dates"] = [("job", "due_date", "ends", labelled("late by", display.time_unit), "weight")]
+        for job in sorted(due, key=lambda job: -late.get(job.name, 0)):
+            moments = (
+                display.moment(plainest(as_fraction(each))) for each in (job.due_date or 0, ends[job.name])
+            )
+            sheets["due dates"].append((job.name, *moments, plainest(late.get(job.name, 0)), job.weight))
+    for stage, stays in buffer_stays(schedule).items():
+        sheets.setdefault("buffers", [("after stage", "job", "enters", "departs")]).extend(
+            (instance.stages[stage].name, stay.job, *(display.moment(plainest(each)) for each in stay[1:]))
+            for stay in stays
+        )
+    return sheets
 
 
 def work_lists(schedule: Schedule) -> dict[str, Rows]:
     """For each machine: its jobs in order, with where each comes from and goes to, and a box to tick."""
-    instance, display = schedule.instance, Display(schedule.instance)
-    queues: dict[tuple[str, str], list[Any]] = {
-        (s.name, m.name): [] for s in instance.stages for m in s.machines
-    }
-    for route in routes_of(schedule):
-        around = [None, *(visit.machine for visit in route), None]
-        for index, visit in enumerate(route):
-            queues[visit.stage, visit.machine].append((visit[3:], visit.job, around[index], around[index + 2]))
-    moments = [labelled(name, None if display.start else display.time_unit) for name in Operation._fields[3:]]
+    instance, display, late = schedule.instance, Display(schedule.instance), late_jobs(schedule)
+    names, jobs = _moments(instance), instance.jobs
+    about: dict[str, list[Any]] = {}  # a column for each
+    if any(job.family for job in jobs):
+        about["family"] = list(map(family_of, jobs))
+    if has_due_dates(instance):
+        about["due_date"] = [None if job.due_date is None else display.moment(job.due_date) for job in jobs]
+        about[labelled("late by", display.time_unit)] = [
+            plainest(late.get(job.name, 0)) or None for job in jobs
+        ]
+    queues: dict[tuple[str, str], list[Any]] = defaultdict(list)
+    for number, route in enumerate(routes_of(schedule)):
+        around = [None, *(visit.machine for visit in route.values()), None]
+        for index, (stage, visit) in enumerate(route.items()):
+            rest = around[index], around[index + 2], *(column[number] for column in about.values())
+            queues[instance.stages[stage].name, visit.machine].append(
+                ([getattr(visit, x) for x in names], visit.job, rest)
+            )
+    moments = [labelled(name, None if display.start else display.time_unit) for name in names]
     lists: dict[str, Rows] = {}
-    for (stage, machine), queue in queues.items():
-        name = f"{machine} · {stage}"
+    for stage_name, machine in (
+        (stage.name, machine) for stage in instance.stages for machine in stage.machines
+    ):
+        name, queue = (
+            f"{machine.name} · {stage_name}",
+            sorted(queues[stage_name, machine.name], key=lambda x: x[0]),
+        )
         while name in lists:
             name += " "
-        lists[name] = [("no.", "job", *moments, "from", "to", "done")]
-        for number, (times, job, before, after) in enumerate(sorted(queue, key=lambda entry: entry[0]), 1):
-            lists[name].append((number, job, *map(display.moment, times), before, after, None))
+        rows = [
+            (times[0], (number, job, *map(display.moment, times), *rest, None))
+            for number, (times, job, rest) in enumerate(queue, 1)
+        ]
+        for first, last in machine.downtime if queue else ():
+            if queue[0][0][0] <= first < queue[-1][0][-2]:
+                down = display.moment(first), display.moment(last), *[None] * (len(about) + 4)
+                rows.append((first, (None, "(downtime)", *[None] * (len(names) - 3), *down)))
+        lists[name] = [("no.", "job", *moments, "from", "to", *about, "done")]
+        lists[name] += [row for _, row in sorted(rows, key=lambda entry: entry[0])]
     return lists

@@ -1,9 +1,14 @@
-"""The small line that `hfesp template` writes out, with every kind of entry filled in."""
+"""What `hfesp template` writes out: a small line, and a plant with every kind of entry filled in."""
+
+from dataclasses import replace
+from datetime import datetime
 
 from ..model.instance import Instance, Job, Machine, Stage
 from ..model.units import Units
+from .instance_tables import Sheets, matrix_sheets, rule_sheets
 
 FILES = {"line.csv": "csv", "line.xlsx": "xlsx", "line-table.xlsx": "xlsx-table", "line.json": "json"}
+PLANT_FILES = {"plant.csv": "csv", "plant.xlsx": "xlsx", "plant.json": "json"}
 
 
 def template_instance() -> Instance:
@@ -19,3 +24,37 @@ def template_instance() -> Instance:
         Job("vintage", [[14, 22], [4], [None, 4]], release_time=4),
     ]
     return Instance(stages, jobs, "my line", Units("h", "kW"))
+
+
+def plant_sheets() -> Sheets:
+    """Sheets and no instance, since an instance knows shifts only as downtime."""
+    line = template_instance()
+    (ferment, filtering, bottle), (dry, sweet, perry, vintage) = line.stages, line.jobs
+    cleaning: dict[str, dict[str, float]] = {"apple": {"pear": 0.5}, "pear": {"apple": 1}}
+    rotary, inline = (replace(each, setup_power=4, pauses=True) for each in bottle.machines)
+    stages = [
+        replace(ferment, buffer=2),
+        replace(filtering, max_wait=4, setup_times=cleaning, setup_needs_job=True),
+        replace(
+            bottle,
+            machines=[replace(rotary, downtime=[(26, 28)]), inline],
+            setup_times=cleaning,
+            initial_setup={"apple": 0.25, "pear": 0.25},
+        ),
+    ]
+    jobs = [
+        replace(dry, family="apple", due_date=36),
+        replace(sweet, family="apple", due_date=34, weight=2),
+        replace(perry, family="pear", due_date=60),
+        replace(vintage, family="apple", due_date=84, times=[vintage.times[0], None, vintage.times[2]]),
+    ]
+    plant = Instance(stages, jobs, "my plant", Units("h", "kW", "2027-01-04T06:00"))
+    shifts: Sheets = {
+        "shifts": [
+            ("stage", "machine", "day", "from", "to"),
+            ("bottle", None, "Mon-Fri", "06:00", "22:00"),
+            ("bottle", None, "Sat", "06:00", "14:00"),
+            ("bottle", None, datetime(2027, 1, 6), "closed", None),
+        ]
+    }
+    return matrix_sheets(plant) | rule_sheets(plant) | shifts

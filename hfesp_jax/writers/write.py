@@ -5,7 +5,7 @@ from ..files.disk import PathLike, as_path, write_bytes, write_text
 from ..model.instance import Instance
 from ..model.result import Result
 from . import csv_text, documents
-from .instance_tables import fits_matrix, matrix_sheets, table_rows
+from .instance_tables import fits_matrix, matrix_sheets, rule_sheets, table_rows
 
 WRITE_FORMATS = "json", "csv", "xlsx", "xlsx-table"
 
@@ -25,11 +25,10 @@ def write(subject: Instance | Result, path: PathLike, *, format: str | None = No
     elif format == "json":
         write_text(path, documents.instance_text(subject))
     elif format == "csv":
-        write_bytes(path, csv_text.to_bytes(table_rows(subject)))
+        write_bytes(path, csv_text.in_sections({"instance": table_rows(subject), **rule_sheets(subject)}))
     else:
         from . import workbook
 
         as_matrix = format == "xlsx" and fits_matrix(subject)
-        write_bytes(
-            path, workbook.to_bytes(matrix_sheets(subject) if as_matrix else {"instance": table_rows(subject)})
-        )
+        sheets = matrix_sheets(subject) if as_matrix else {"instance": list(table_rows(subject))}
+        write_bytes(path, workbook.to_bytes({**sheets, **rule_sheets(subject)}))

@@ -3,8 +3,8 @@ import pytest
 
 import hfesp_jax as hf
 from hfesp_jax.algorithms.greedy import greedy_timetables
-from hfesp_jax.model.schedule import from_starts
 from hfesp_jax.model.simulation import simulate
+from hfesp_jax.model.timings import from_starts
 from tests.helpers import points, random_instance
 
 

@@ -14,7 +14,7 @@ ONE = {"machines_per_stage": 1}
 CASES = {
     "no_job_column.xlsx": (29, "no column names the jobs"),
     "no_header.xlsx": (29, ""),
-    "due_date_column.xlsx": (29, "left out .*due_date"),
+    "due_date_column.xlsx": (29, ""),
     "total_column.xlsx": (29, "left out .*column E.*sum"),
     "grand_total_row.xlsx": (29, "left out .*row 6.*sum"),
     "power_row.xlsx": (14, "processing_power"),

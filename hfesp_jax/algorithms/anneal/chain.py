@@ -7,10 +7,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ...backend import rough
 from ...evaluation.problem import Problem, Scores
 from ...operators import chance
 from . import lanes
 from .parts import Parts
+
+_URGENCY = -3, 6  # the fewest and most doublings of the weight, by a deadline
 
 
 class Aim(NamedTuple):
@@ -25,6 +28,7 @@ class Aim(NamedTuple):
     lead: Array
     prices: Array  # [machines]
     time: Array  # of a typical operation
+    cost: Array  # likewise; temperatures are shares of it
 
 
 class Position(NamedTuple):
@@ -44,7 +48,7 @@ class Candidates(NamedTuple):
     """Lanes are the last axis. Lane 0 is the chain's own solution."""
 
     scores: Scores
-    delay: Array  # what the aim's weight applies to; infinite for a lane that must not be drawn
+    draw: Callable[[Array, Array], Array]  # a lane, from a temperature and a random number for each
     lanes: Any  # what `settle` needs of the lane that is drawn
     settle: Callable[[Any], Position]
 
@@ -53,6 +57,13 @@ def move_costs(parts: Parts, problem: Problem, aim: Aim) -> Array:
     """`[job, machine]`, at the aim's prices. They choose which changes of machine are tried."""
     rates = problem.processing_power.astype(jnp.float32) + aim.prices
     return jnp.where(problem.times < 0, jnp.inf, problem.times.astype(jnp.float32) * rates * parts.prices)
+
+
+def urgent_weight(aim: Aim, time: Array) -> Array:
+    """For each lane's delay over lane 0, in row order."""
+    over = (time - aim.deadline).astype(jnp.float32)
+    urgency = jnp.clip((over + over[0]) / (2 * jnp.maximum(aim.lead, 1)).astype(jnp.float32), *_URGENCY)
+    return aim.weight * rough.exp2(jnp.where(aim.lead > 0, urgency, 0))
 
 
 def drawn(costs: Array, temperature: Array, random: Array) -> Array:
@@ -90,8 +101,7 @@ def walk(
     def step(position: Position, now: Plan) -> tuple[Position, tuple[Array, Scores]]:
         seeds = chance.nth(now.seed, numbers)
         found = around(position, seeds, now.may_wait)
-        energy = (found.scores.energy - found.scores.energy[0]).astype(jnp.float32)
-        lane = drawn(energy + aim.weight * found.delay, now.temperature, chance.nth(seeds, lanes.NOISE))
+        lane = found.draw(now.temperature, chance.nth(seeds, lanes.NOISE))
         chosen, scores = at_lane((found.lanes, found.scores), lane)
         position = found.settle(chosen)
         return position, (position.solution, scores)

@@ -30,7 +30,12 @@ _FILLING_CYCLE = 2  # generations
 
 @array_code
 def step(key: Array, state: State, problem: Problem, progress: Array | float, *, parts: Parts) -> State:
-    shape, space, keys, progress = problem.shape, space_of(parts), chance.split(key, 3), jnp.float32(progress)
+    shape, space, keys, progress = (
+        problem.shape,
+        space_of(parts, problem.shape),
+        chance.split(key, 3),
+        jnp.float32(progress),
+    )
     chains, prices, archive = len(state.goals.weight), state.prices, state.archive
     steps = _steps(parts, problem, problem.jobs, chains)
     most_steps = _steps(parts, problem, space.fewest_jobs(shape.jobs), chains) if shape.roomy else steps
@@ -88,7 +93,7 @@ def _steps(parts: Parts, problem: Problem, jobs: Any, chains: int) -> Any:
     slowness = _WIDE_STEP if problem.layout.wide else 1
     most = max(1, min(_MOST_STEPS, _MOST_PASSED // chains) // slowness)
     work = _STEP_WORK // (slowness * problem.shape.stages * -(-chains // _FULL_CHAINS))
-    return clip(work // space_of(parts).rows(jobs), 1, most)
+    return clip(work // space_of(parts, problem.shape).rows(jobs), 1, most)
 
 
 def _advance(
@@ -97,7 +102,9 @@ def _advance(
     layout, count = problem.layout, len(chains[0].weight)
 
     def one(problem: Problem, chain: tuple[Aim, Position, Plan]) -> Any:
-        return space_of(parts).walk(parts, problem, _steps(parts, problem, problem.jobs, count), *chain)
+        return space_of(parts, problem.shape).walk(
+            parts, problem, _steps(parts, problem, problem.jobs, count), *chain
+        )
 
     positions, (passed, scores), counts = (
         jax.vmap(partial(one, problem))(chains)

@@ -214,4 +214,6 @@ def machine_prices(parts: Parts, problem: Problem, prices: Prices, weight: Any) 
 
 def aims(parts: Parts, problem: Problem, prices: Prices, goal: Goals) -> Aim:
     own_prices = machine_prices(parts, problem, prices, goal.weight)
-    return Aim(goal.weight, goal.deadline, goal.lead, own_prices, jnp.full_like(goal.weight, prices.time))
+    time = jnp.full_like(goal.weight, prices.time)
+    cost = _cost_of_operation(prices, goal.weight) if parts.energy else goal.weight * time
+    return Aim(goal.weight, goal.deadline, goal.lead, own_prices, time, cost)

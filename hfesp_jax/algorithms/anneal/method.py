@@ -12,16 +12,18 @@ from ...backend.on_host import OnHost
 from ...backend.phases import shapes_of
 from ...bounds.certificate import Certificate
 from ...evaluation.evaluate import placed
-from ...evaluation.problem import Problem, Shape
+from ...evaluation.problem import Problem, Shape, shape_of
 from ...model.instance import Instance, ticks_of
-from ...model.schedule import Schedule, from_starts
+from ...model.schedule import Schedule
 from ...model.ticks import bits_for
+from ...model.timings import Stays, from_starts, from_stays
 from ..base import Algorithm
 from ..method import Method
 from . import DEFAULTS, start
 from .generation import step
 from .identical.solutions import from_format_1
 from .parts import Parts
+from .plant.start import leverage
 from .state import State, space_of, state_shapes
 
 
@@ -29,11 +31,11 @@ class Annealing(Method):
     least_for_threads = 2  # a chain is as much work as many tiles
     generation_is_long = True
 
-    def __init__(self, allowed: Parts, algorithm: Algorithm, instance: Instance) -> None:
-        self.parts = allowed.suited_to(instance)
-        self.space = space_of(self.parts)
+    def __init__(self, allowed: Parts, algorithm: Algorithm, instance: Instance, measure: str) -> None:
+        self.parts, self.shape = allowed.suited_to(instance, measure), shape_of(instance, measure)
+        self.space = space_of(self.parts, self.shape)
         self.compiles_in_a_hurry = not self.parts.operation_order
-        super().__init__(_algorithm(algorithm.name, self.parts, allowed), instance)
+        super().__init__(_algorithm(algorithm.name, self.parts, allowed), instance, measure)
 
     @property
     def identity(self) -> str:
@@ -82,14 +84,21 @@ class Annealing(Method):
     def timetables(self, genes: np.ndarray, device: Device, layout: str) -> list[Schedule]:
         if not len(genes):
             return []
-        found = self.space.timetables(jax.device_get(placed(self.instance, device, layout)), genes)
+        found = self.space.timetables(
+            jax.device_get(placed(self.instance, device, layout, self.measure)), genes
+        )
+        if self.shape.plant:
+            return [
+                from_stays(self.instance, machines, Stays(*each)) for machines, each in zip(*found, strict=True)
+            ]
         return [from_starts(self.instance, *each) for each in zip(*found, strict=True)]
 
     def constructive_start(self) -> list[Schedule]:
         return []  # the first state is one
 
-    def certificate(self, state: State) -> Certificate:
-        return Certificate(self.instance, np.asarray(state.prices.lines), np.asarray(state.prices.shares))
+    def certificate(self, problem: Problem, state: State) -> Certificate:
+        lines = np.asarray(state.prices.lines) * leverage(jax.device_get(problem))
+        return Certificate(self.instance, lines, np.asarray(state.prices.shares), self.measure)
 
 
 def build(name: str, **parameters: Any) -> Algorithm:

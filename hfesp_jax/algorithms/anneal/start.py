@@ -15,6 +15,7 @@ from .both_ends import order_from_both_ends
 from .construction import construct
 from .identical.solutions import by_release
 from .parts import Parts
+from .plant import start as plant_start
 from .state import UNBORN, State, space_of, state_shapes
 
 _MOST_STARTS = 8  # beyond this, neighbouring chains share one
@@ -24,6 +25,7 @@ _PRICE_URGENCY, _ADDED_WEIGHT = 2, 0.8  # a factor; and in units of `Prices.rate
 
 def first_state(parts: Parts, key: Any, problem: Problem, population: int) -> State:
     random, prices = np.random.RandomState(np.asarray(key, np.uint32)), find_prices(problem)
+    prices = plant_start.in_measure(problem, prices) if problem.shape.plant else prices
     count = min(population, _MOST_STARTS)
     found = _starts(parts, problem, prices, count, random)
     scores, own = _scores(parts, problem, found), np.arange(population) * count // population
@@ -40,12 +42,15 @@ def first_state(parts: Parts, key: Any, problem: Problem, population: int) -> St
 def receive(parts: Parts, state: State, problem: Problem, genes: np.ndarray) -> State:
     """Starting solutions, as genes, and migrants, as solutions, join the archive. Chains take them up there."""
     migrants = genes.shape[1:] == state.archive.genes.shape[1:]
-    found = genes if migrants else space_of(parts).from_genes(problem, genes)
+    found = genes if migrants else space_of(parts, problem.shape).from_genes(problem, genes)
     return state._replace(archive=record_on_host(state.archive, found, _scores(parts, problem, found)))
 
 
 def _scores(parts: Parts, problem: Problem, solutions: np.ndarray) -> Scores:
-    machines, starts = space_of(parts).timetables(problem, solutions)
+    space = space_of(parts, problem.shape)
+    if space.scores:
+        return space.scores(problem, solutions)
+    machines, starts = space.timetables(problem, solutions)
     route = machines + np.array(problem.shape.offsets[:-1])
     times = problem.times[np.arange(problem.shape.jobs)[:, None], route]
     found = row_order.objectives(problem, route, times, starts)
@@ -60,7 +65,7 @@ def _starts(parts: Parts, problem: Problem, prices: Prices, count: int, random: 
         if parts.construction
         else _drawn(problem, count, random)
     )
-    return space_of(parts).from_genes(problem, genes)
+    return space_of(parts, problem.shape).from_genes(problem, genes)
 
 
 def _constructed(parts: Parts, problem: Problem, prices: Prices, count: int, random: Any) -> np.ndarray:
@@ -68,6 +73,8 @@ def _constructed(parts: Parts, problem: Problem, prices: Prices, count: int, ran
         orders = np.tile(order_from_both_ends(problem, random), (count, 1))
         return pack(problem.shape, orders, np.zeros((*orders.shape, problem.shape.stages), np.int32))
     weights = goals.weights_at(parts, prices, np.linspace(0, 1, count, dtype=np.float32))
+    if problem.shape.plant:
+        return plant_start.construct(problem, weights, random)
     machine_prices = goals.machine_prices(parts, problem, prices, _PRICE_URGENCY * weights)
     return construct(problem, machine_prices, weights + _ADDED_WEIGHT * prices.rate, random)
 

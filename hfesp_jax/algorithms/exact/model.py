@@ -7,7 +7,10 @@ import numpy as np
 from ortools.sat.python import cp_model
 
 from ...model.instance import Instance, ticks_of
+from ...model.numbers import to_ticks
+from ...model.schedule import Schedule, machine_numbers, routes_of
 from ...model.ticks import INELIGIBLE
+from ...model.timings import from_starts
 
 
 class Model:
@@ -57,24 +60,23 @@ class Model:
                     busy[machine] * int(ticks.processing_power[machine]) + idle * int(ticks.idle_power[machine])
                 )
         self.energy = sum(energies)
+        transport = int(ticks.clock_shift[-1])
+        self.time, self.most_time = self.makespan + transport, ticks.horizon + transport
 
-    def timetable(self, value: Callable[[Any], int]) -> tuple[np.ndarray, np.ndarray]:
-        """`[job, stage]` machines and starts."""
+    def schedule(self, value: Callable[[Any], int]) -> Schedule:
         offsets = ticks_of(self.instance).offsets
         chosen = sorted(pair for pair, used in self.uses.items() if value(used))
         machines = np.array([machine for _, machine in chosen]).reshape(-1, len(offsets) - 1) - offsets[:-1]
-        return machines, np.array([[value(start) for start in row] for row in self.start])
+        return from_starts(self.instance, machines, np.array([list(map(value, row)) for row in self.start]))
 
-    def variant(self, objective: Any, limits: list[Any], hint: tuple[np.ndarray, np.ndarray] | None) -> Any:
-        model = self.model.clone()
-        model.minimize(objective)
-        for limit in limits:
-            model.add(limit)
-        if hint is not None:
-            chosen = hint[0] + ticks_of(self.instance).offsets[:-1]
-            for (job, machine), used in self.uses.items():
-                model.add_hint(used, machine in chosen[job])
-            for variables, starts in zip(self.start, hint[1].tolist(), strict=True):
-                for variable, start in zip(variables, starts, strict=True):
-                    model.add_hint(variable, start)
-        return model
+    def hint(self, model: Any, schedule: Schedule) -> None:
+        """For a clone of the model."""
+        ticks, routes = ticks_of(self.instance), routes_of(schedule)
+        chosen = machine_numbers(self.instance, routes) + ticks.offsets[:-1]
+        for (job, machine), used in self.uses.items():
+            model.add_hint(used, machine in chosen[job])
+        for variables, route in zip(self.start, routes, strict=True):
+            for variable, visit, shift in zip(
+                variables, route.values(), ticks.clock_shift.tolist(), strict=True
+            ):
+                model.add_hint(variable, to_ticks(visit.start, ticks.time_digits) - shift)

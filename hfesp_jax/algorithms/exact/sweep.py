@@ -1,11 +1,10 @@
-"""The epsilon-constraint sweep: the least makespan under an energy limit, then the least energy at it."""
+"""The epsilon-constraint sweep: the least time under an energy limit, then the least energy at it."""
 
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, NamedTuple
 
-import numpy as np
 from ortools.sat.python import cp_model
 
 from ... import limits
@@ -14,9 +13,10 @@ from ...errors import InputError
 from ...model.fronts import non_dominated
 from ...model.instance import Instance, ticks_of
 from ...model.numbers import to_ticks
-from ...model.schedule import Schedule, from_starts
-from ..greedy import greedy_timetables
+from ...model.schedule import Schedule
+from ..greedy import greedy_schedules
 from .model import Model
+from .plant_model import PlantModel
 
 _MOST_TIMES = 50_000
 _FIRST_SHARE = 1 / 16  # of the time limit, for one solve; it doubles whenever a proof does not fit
@@ -25,18 +25,18 @@ _POLL_SECONDS = 0.05
 
 
 class Found(NamedTuple):
-    """The objectives in ticks, the makespan without transport."""
+    """The objectives in ticks."""
 
-    makespan: int
+    time: int
     energy: int
     schedule: Schedule
-    timetable: tuple[np.ndarray, np.ndarray]
 
 
 class Sweep:
     def __init__(
         self,
         instance: Instance,
+        measure: str,
         seed: int,
         limit: float,
         deadline: float,
@@ -48,11 +48,17 @@ class Sweep:
         limits.require_at_most(ticks.times.size, _MOST_TIMES, "jobs × machines, for the exact algorithm")
         if ticks.energy_bound >= 2**53:
             raise InputError("algorithm 'exact': energies could pass 2**53 ticks, beyond what CP-SAT can prove")
-        self.instance, self.model, self.seed = instance, Model(instance), seed
+        self.instance, self.measure, self.seed = instance, measure, seed
+        classic = ticks.plant.is_classic and measure == "makespan"
+        self.model: Model | PlantModel = Model(instance) if classic else PlantModel(instance, measure)
+        if self.model.most_time >= 2**53 and not classic:
+            raise InputError(
+                f"algorithm 'exact': {measure} could pass 2**53 ticks, beyond what CP-SAT can prove"
+            )
         self.limit, self.deadline, self.should_stop, self.report = limit, deadline, should_stop, report
         self.front: list[Found] = []
-        for timetable in greedy_timetables(instance):
-            self.keep(timetable)
+        for schedule in greedy_schedules(instance, measure):
+            self.keep(schedule)
 
     @property
     def schedules(self) -> list[Schedule]:
@@ -66,18 +72,18 @@ class Sweep:
         model, seconds = self.model, self.limit * _FIRST_SHARE
         ceiling, floor = ticks_of(self.instance).energy_bound, 0  # what is left to search
         while not self.must_stop():
-            within = [model.energy <= ceiling, model.makespan >= floor]
-            status = self.solve(model.makespan, within, self.fastest(ceiling), seconds)
+            within = [model.energy <= ceiling, model.time >= floor]
+            status = self.solve(model.time, within, self.fastest(ceiling), seconds)
             if status == cp_model.INFEASIBLE:
                 return True
             if status == cp_model.OPTIMAL and (best := self.fastest(ceiling)):
-                floor = best.makespan
+                floor = best.time
                 if self.least_energy(floor, seconds) == cp_model.OPTIMAL and (best := self.fastest(ceiling)):
                     ceiling, floor = best.energy - 1, floor + 1
                     continue
             # No proof yet. Improve the rest of the front, in case none comes, and try again for longer.
-            self.least_energy(ticks_of(self.instance).horizon, seconds)
-            self.least_energy((3 * self.front[0].makespan + self.front[-1].makespan) // 4, seconds)
+            self.least_energy(model.most_time, seconds)
+            self.least_energy((3 * self.front[0].time + self.front[-1].time) // 4, seconds)
             seconds *= 2
         return False
 
@@ -85,14 +91,19 @@ class Sweep:
         return next((each for each in self.front if each.energy <= ceiling), None)
 
     def least_energy(self, deadline: int, seconds: float) -> Any:
-        best = [each for each in self.front if each.makespan <= deadline][-1]
-        within = [self.model.makespan <= deadline, self.model.energy <= best.energy]
+        best = [each for each in self.front if each.time <= deadline][-1]
+        within = [self.model.time <= deadline, self.model.energy <= best.energy]
         return self.solve(self.model.energy, within, best, seconds)
 
     def solve(self, objective: Any, within: list[Any], hint: Found | None, seconds: float) -> Any:
         if self.must_stop():
             return cp_model.UNKNOWN
-        problem, solver = self.model.variant(objective, within, hint and hint.timetable), cp_model.CpSolver()
+        problem, solver = self.model.model.clone(), cp_model.CpSolver()
+        problem.minimize(objective)
+        for limit in within:
+            problem.add(limit)
+        if hint:
+            self.model.hint(problem, hint.schedule)
         solver.parameters.max_time_in_seconds = max(0.0, min(seconds, self.deadline - time.monotonic()))
         solver.parameters.num_workers = max(_WORKERS, core_count())
         solver.parameters.random_seed = self.seed % 2**31
@@ -106,12 +117,12 @@ class Sweep:
         if (status := solving.result()) == cp_model.MODEL_INVALID:
             raise InputError(f"algorithm 'exact': CP-SAT cannot hold this instance: {problem.validate()[:80]}")
         if status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
-            self.keep(self.model.timetable(solver.value))
+            self.keep(self.model.schedule(solver.value))
         self.report(self.schedules)
         return status
 
-    def keep(self, timetable: tuple[np.ndarray, np.ndarray]) -> None:
-        ticks, schedule = ticks_of(self.instance), from_starts(self.instance, *timetable)
-        makespan = to_ticks(schedule.makespan, ticks.time_digits) - int(ticks.clock_shift[-1])
-        found = Found(makespan, to_ticks(schedule.energy, ticks.energy_digits), schedule, timetable)
+    def keep(self, schedule: Schedule) -> None:
+        digits = ticks_of(self.instance).digits
+        time, energy = (to_ticks(getattr(schedule, name), digits(name)) for name in (self.measure, "energy"))
+        found = Found(time, energy, schedule)
         self.front = non_dominated([*self.front, found], lambda each: each[:2])

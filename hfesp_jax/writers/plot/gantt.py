@@ -10,14 +10,17 @@ from matplotlib.dates import AutoDateLocator, num2date
 from matplotlib.patches import Patch
 
 from ...model.display import Display, labelled
-from ...model.instance import ticks_of
 from ...model.schedule import Schedule
+from ..chart import Rows, late_jobs
 from .axes import axes_or_new
 from .colours import JOB_COLOURS
 from .fonts import literal_style, shortened
 
 _BLOCKED: dict[str, Any] = {"facecolor": "#d62728", "edgecolor": "white", "hatch": "////", "linewidth": 0}
 _IDLE: dict[str, Any] = {"facecolor": "#b5b5b5", "linewidth": 0}
+_SETUP: dict[str, Any] = {"facecolor": "#f28e2b", "edgecolor": "white", "hatch": "xxxx", "linewidth": 0}
+_DOWN: dict[str, Any] = {"facecolor": "#2b2d42", "alpha": 0.45, "linewidth": 0}
+_LATE: dict[str, Any] = {"facecolor": "none", "edgecolor": "#b0003a", "linewidth": 1.8}
 _LABEL_POINTS = 7
 _MOST_LABELS = 600
 _MOST_NAMED_ROWS = 150
@@ -25,14 +28,17 @@ _MOST_NAMED_ROWS = 150
 
 def gantt_size(schedule: Schedule) -> tuple[float, float]:
     instance = schedule.instance
-    return min(10 + len(instance.jobs) / 15, 20), min(1.8 + 0.32 * sum(instance.machine_counts), 30)
+    return min(10 + len(instance.jobs) / 15, 20), min(1.8 + 0.32 * len(Rows(instance).names), 30)
 
 
 def plot_gantt(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
-    """Draw a row for each machine: processing in the job's colour, blocked time red, idle time grey."""
+    """Draw a row for each machine: processing in the job's colour, blocked time red, idle time grey.
+
+    Set-ups are orange, downtime is dark, and late jobs are outlined. A buffer with places has a row too.
+    """
     ax, instance = axes_or_new(ax, gantt_size(schedule)), schedule.instance
-    machines = [(stage.name, machine.name) for stage in instance.stages for machine in stage.machines]
-    row_of = {machine: row for row, machine in enumerate(machines)}
+    rows = Rows(instance)
+    machines, row_of = rows.names, rows.of_machine
     colour_of = {job.name: JOB_COLOURS[n % len(JOB_COLOURS)] for n, job in enumerate(instance.jobs)}
     style = literal_style([instance.name, *colour_of, *(name for pair in machines for name in pair)])
     bars = [
@@ -52,7 +58,8 @@ def plot_gantt(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
     boxes = [_bar(row, start, end, 0.38) for row, start, end, _, _ in bars]
     ax.add_collection(PolyCollection(boxes, facecolors=colours, edgecolors="#333333", linewidths=edge))
 
-    origin = min(start for start, _ in spans.values())
+    further_keys = _draw_rules(ax, schedule, rows, colour_of)
+    origin = min(float(visit.setup_start) for visit in schedule.operations)
     horizon = (float(schedule.makespan) - origin) * 1.01 or 1.0
     characters_per_unit = (
         0.9
@@ -69,8 +76,8 @@ def plot_gantt(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
             (start + end) / 2, row, job, ha="center", va="center", size=_LABEL_POINTS, in_layout=False, **style
         )
 
-    for offset in ticks_of(instance).offsets[1:-1]:
-        ax.axhline(offset - 0.5, color="#888888", linewidth=0.6)
+    for row in (n for n in range(1, len(machines)) if machines[n][0] != machines[n - 1][0]):
+        ax.axhline(row - 0.5, color="#888888", linewidth=0.6)
     named = range(0, len(machines), -(-len(machines) // _MOST_NAMED_ROWS))
     ax.set_yticks(named, [" · ".join(shortened(name, 24) for name in machines[row]) for row in named], **style)
     display = Display(instance)
@@ -80,15 +87,57 @@ def plot_gantt(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
     else:
         ax.set_xlabel(labelled("time", display.time_unit))
         ax.ticklabel_format(axis="x", style="plain", useOffset=False)
-    scores = display.scores_text(schedule.makespan, schedule.energy)
+    scores = display.plan_text(schedule)
     ax.set_title(f"{shortened(instance.name)}: {scores}", loc="left", pad=22, **style)
     keys = [
         Patch(facecolor=JOB_COLOURS[0], label="processing"),
         Patch(label="blocked", **_BLOCKED),
         Patch(label="idle", **_IDLE),
+        *further_keys,
     ]
-    ax.legend(handles=keys, ncols=3, loc="lower left", bbox_to_anchor=(0, 1), frameon=False, borderaxespad=0)
+    ax.legend(
+        handles=keys, ncols=len(keys), loc="lower left", bbox_to_anchor=(0, 1), frameon=False, borderaxespad=0
+    )
     return ax
+
+
+def _draw_rules(ax: Axes, schedule: Schedule, rows: Rows, colour_of: dict[str, str]) -> list[Patch]:
+    """Gives the legend's keys for what there was to draw."""
+    late, parked = late_jobs(schedule), rows.parked(schedule)
+    visits = [(rows.of_machine[visit.stage, visit.machine], visit) for visit in schedule.operations]
+    kinds = {
+        "set-up": (
+            _SETUP,
+            [_bar(n, float(v.setup_start), float(v.start), 0.3) for n, v in visits if v.setup_start != v.start],
+        ),
+        "downtime": (
+            _DOWN,
+            [_bar(n, float(a), float(b), 0.5) for n, a, b in rows.downtime if a < schedule.makespan],
+        ),
+        f"late ({len(late)})": (
+            _LATE,
+            [_bar(n, float(v.start), float(v.end), 0.38) for n, v in visits if v.job in late],
+        ),
+    }
+    for look, bars in kinds.values():
+        if bars:
+            ax.add_collection(PolyCollection(bars, **look))
+    if parked:
+        bars = [
+            _bar(
+                x.row - 0.38 + 0.76 * (x.place + 0.5) / x.places,
+                float(x.enters),
+                float(x.departs),
+                0.34 / x.places,
+            )
+            for x in parked
+        ]
+        ax.add_collection(
+            PolyCollection(
+                bars, facecolors=[colour_of[x.job] for x in parked], edgecolors="#333333", linewidths=0.3
+            )
+        )
+    return [Patch(label=label, **look) for label, (look, bars) in kinds.items() if bars]
 
 
 def _label_with_clock(ax: Axes, display: Display, first: float, last: float) -> None:
@@ -104,7 +153,7 @@ def _label_with_clock(ax: Axes, display: Display, first: float, last: float) -> 
     ax.set_xticks([(each - display.start).total_seconds() / display.seconds for each in marks], labels)
 
 
-def _bar(row: int, start: float, end: float, half: float) -> list[tuple[float, float]]:
+def _bar(row: float, start: float, end: float, half: float) -> list[tuple[float, float]]:
     return [(start, row - half), (end, row - half), (end, row + half), (start, row + half)]
 
 

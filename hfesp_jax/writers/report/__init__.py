@@ -8,9 +8,12 @@ from string import Template
 from typing import Any
 
 from ...model.display import Display
-from ...model.numbers import Number, as_text
+from ...model.instance import ticks_of
+from ...model.numbers import Number, as_text, plainest
+from ...model.objectives import in_words
 from ...model.result import Result, gain_text
 from ...model.schedule import Schedule
+from ..chart import Rows, late_jobs
 from ..plan_tables import usage_rows
 from ..plot.colours import JOB_COLOURS
 
@@ -18,23 +21,30 @@ from ..plot.colours import JOB_COLOURS
 def report_html(result: Result, chosen: Schedule) -> str:
     instance, display = result.instance, Display(result.instance)
     factor = float(display.energy_factor)
-    machines = [(stage.name, machine.name) for stage in instance.stages for machine in stage.machines]
-    row_of = {machine: row for row, machine in enumerate(machines)}
+    rows, measure = Rows(instance), result.objectives[0]
+    row_of, latest = rows.of_machine, max(schedule.makespan for schedule in result.schedules)
     job_number = {job.name: number for number, job in enumerate(instance.jobs)}
 
     def solution(schedule: Schedule) -> dict[str, Any]:
         return {
-            "point": [as_text(schedule.makespan), as_text(display.energy(schedule.energy))],
-            "scores": display.scores_text(schedule.makespan, schedule.energy),
+            "point": [as_text(getattr(schedule, measure)), as_text(display.energy(schedule.energy))],
+            "scores": display.plan_text(schedule, measure),
+            "end": float(schedule.makespan),
             "gain": gain_text(result, schedule),
             "operations": [
                 [job_number[v.job], row_of[v.stage, v.machine], _exact(v.start), _exact(v.end), _exact(v.leave)]
+                + [_exact(v.setup_start)] * (v.setup_start != v.start)
                 for v in schedule.operations
             ],
-            "usage": [list(map(as_text, row[2:])) for row in usage_rows(schedule)[1:]],
+            "usage": [[*row[:2], *map(as_text, row[2:])] for row in usage_rows(schedule)[1:]],
+            "late": [[job_number[job], as_text(plainest(by))] for job, by in late_jobs(schedule).items()],
+            "parked": [
+                [job_number[x.job], *x[1:4], *(_exact(plainest(t)) for t in x[4:])]
+                for x in rows.parked(schedule)
+            ],
         }
 
-    on_the_clock = isinstance(display.moment(result.schedules[-1].makespan), datetime)
+    on_the_clock = isinstance(display.moment(latest), datetime)
     data = {
         "summary": result.summary().partition("\n\n")[2].split("\n"),
         "units": {
@@ -44,13 +54,20 @@ def report_html(result: Result, chosen: Schedule) -> str:
             "start": (display.start - datetime(1970, 1, 1)).total_seconds() if on_the_clock else None,
         },
         "jobs": list(job_number),
-        "machines": machines,
+        "due": [None if job.due_date is None else _exact(job.due_date) for job in instance.jobs],
+        "measure": in_words(measure),
+        "machines": rows.names,
+        "downtime": [
+            [row, _exact(first), _exact(last)] for row, first, last in rows.downtime if first < latest
+        ],
+        "setups": bool(ticks_of(instance).plant.setups.any()),
+        "further": [name.replace("_", " ").replace("setup", "set-up") for name in usage_rows(chosen)[0][9:]],
         "colours": JOB_COLOURS,
         "solutions": list(map(solution, result.schedules)),
         "chosen": result.schedules.index(chosen),
         "bound": [
             [float(time), float(energy) * factor]
-            for time, energy in (result.bound.curve if result.bound else ())
+            for time, energy in (result.bound.curve if result.bound and measure == "makespan" else ())
         ],
         "history": [
             [each.seconds, float(each.makespan), float(each.energy) * factor] for each in result.history

@@ -7,6 +7,7 @@ const ROW = 26;
 const MOST_LABELS = 3000;
 const DENSE = 2; // pixels for a typical bar, below which its outline would hide its colour
 const MOST_LISTED = 3; // jobs whose routes are spelt out
+const MOST_LATE = 8; // late jobs that are named
 const CLOCK_STEPS = [1, 5, 15, 30, 60, 300, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400]; // seconds
 const { units } = data;
 let shown = data.chosen;
@@ -17,7 +18,7 @@ const labelled = (name, kind) => (units[kind] ? `${name} (${units[kind]})` : nam
 // A time as the timetable's files give it: on the clock, if there is one.
 function moment(time) {
   if (units.start === null) return String(time);
-  const micros = Math.round(time * units.seconds * 1e6 + (units.start % 1) * 1e6), part = micros % 1e6;
+  const micros = Math.round(time * units.seconds * 1e6 + (units.start % 1) * 1e6), part = ((micros % 1e6) + 1e6) % 1e6;
   const text = new Date((Math.floor(units.start) + (micros - part) / 1e6) * 1000).toISOString().slice(0, 19);
   const fraction = part ? `.${String(part).padStart(6, "0")}` : "";
   return (text + fraction).replace("T", " ").replace(/:00$/, "");
@@ -85,7 +86,7 @@ function describe(index) {
 function drawFront() {
   const svg = byId("front");
   const points = data.solutions.map((solution) => solution.point.map(Number));
-  const [x, y] = axes(svg, [...points, ...data.bound], labelled("makespan", "time"), labelled("energy", "energy"));
+  const [x, y] = axes(svg, [...points, ...data.bound], labelled(data.measure, "time"), labelled("energy", "energy"));
   byId("bound-key").hidden = !data.bound.length;
   if (data.bound.length) {
     // Between two makespans only the later one's bound is sure, so each step drops first.
@@ -106,16 +107,31 @@ function drawConvergence() {
   ["makespan", "energy"].forEach((name, column) => {
     const svg = byId(`best-${name}`);
     const points = data.history.map((moment) => [moment[0], moment[column + 1]]);
-    const label = labelled(`least ${name}`, column ? "energy" : "time");
+    const label = labelled(`least ${column ? name : data.measure}`, column ? "energy" : "time");
     add(svg, "path", { class: "curve", d: stairs(points, ...axes(svg, points, "seconds", label)) });
   });
 }
 
+const duration = (time) => (units.time ? `${time} ${units.time}` : time);
+
+function dueText(job, late) {
+  if (data.due[job] === null) return "";
+  return `, due ${moment(data.due[job])}${late.has(job) ? `, late by ${duration(late.get(job))}` : ""}`;
+}
+
+function listLate() {
+  const late = [...data.solutions[shown].late].sort((a, b) => b[1] - a[1]);
+  const named = late.slice(0, MOST_LATE).map(([job, by]) => `${data.jobs[job]} by ${duration(by)}`);
+  if (late.length > MOST_LATE) named.push(`and ${late.length - MOST_LATE} more`);
+  byId("late").textContent = late.length ? `Late: ${named.join(", ")}` : "";
+}
+
 function drawGantt() {
-  const svg = byId("gantt"), { point, operations } = data.solutions[shown];
+  const svg = byId("gantt"), { end: last, operations, parked } = data.solutions[shown];
+  const late = new Map(data.solutions[shown].late);
   const width = (byId("scroller").clientWidth - 2) * 2 ** byId("zoom").value;
-  const origin = operations.reduce((least, operation) => Math.min(least, operation[2]), Infinity);
-  const bottom = data.machines.length * ROW, length = point[0] - origin || 1;
+  const origin = operations.reduce((least, operation) => Math.min(least, operation[5] ?? operation[2]), Infinity);
+  const bottom = data.machines.length * ROW, length = last - origin || 1;
   const x = (time) => 8 + ((time - origin) / length) * (width - 50);
   const busy = operations.reduce((sum, operation) => sum + (operation[3] - operation[2]), 0);
   svg.classList.toggle("dense", x(origin + busy / operations.length) - x(origin) < DENSE);
@@ -132,9 +148,9 @@ function drawGantt() {
     add(svg, "text", { x: x(time), y: bottom + 14, "text-anchor": x(time) < 40 ? "start" : "middle" }, label);
   }
 
-  function bar(kind, row, from, to, height, heading) {
+  function bar(kind, row, from, to, height, heading, middle = 0.5) {
     const rect = add(svg, "rect", {
-      class: kind, x: x(from), y: (row + 0.5) * ROW - height / 2, width: Math.max(x(to) - x(from), 0.5), height,
+      class: kind, x: x(from), y: (row + middle) * ROW - height / 2, width: Math.max(x(to) - x(from), 0.5), height,
     });
     tips.set(rect, () => `${heading}${data.machines[row].join(" · ")}\n${kind} from ${moment(from)} to ${moment(to)}`);
     return rect;
@@ -142,18 +158,28 @@ function drawGantt() {
 
   const leftAt = new Map();
   let labels = 0;
-  for (const [job, row, start, end, leave] of [...operations].sort((a, b) => a[2] - b[2] || a[4] - b[4])) {
+  for (const [job, row, start, end, leave, setupStart = start] of [...operations].sort((a, b) => a[2] - b[2] || a[4] - b[4])) {
     const name = data.jobs[job];
-    if (Number(start) > leftAt.get(row)) bar("idle", row, leftAt.get(row), start, 6, "");
+    if (Number(setupStart) > leftAt.get(row)) bar("idle", row, leftAt.get(row), setupStart, 6, "");
+    if (setupStart !== start) bar("set-up", row, setupStart, start, 15, `${name}\n`);
     leftAt.set(row, leave);
     if (Number(leave) > end) bar("blocked", row, end, leave, 13, `${name}\n`);
-    const rect = bar("processing", row, start, end, 20, `${name}\n`);
+    const rect = bar("processing", row, start, end, 20, `${name}${dueText(job, late)}\n`);
+    rect.classList.toggle("late", late.has(job));
     rect.setAttribute("fill", data.colours[job % data.colours.length]);
     bars.push([job, rect]);
     const letters = name.length + (name.match(/[\u2e80-\uffff]/g) ?? []).length;
     if (x(end) - x(start) > 6.6 * letters + 2 && labels++ < MOST_LABELS) {
       add(svg, "text", { x: (x(start) + x(end)) / 2, y: (row + 0.5) * ROW + 4, "text-anchor": "middle" }, name);
     }
+  }
+  for (const [job, row, place, places, enters, departs] of parked) {
+    const rect = bar("parked", row, enters, departs, 18 / places, `${data.jobs[job]}\n`, 0.1 + (0.8 * (place + 0.5)) / places);
+    rect.setAttribute("fill", data.colours[job % data.colours.length]);
+    bars.push([job, rect]);
+  }
+  for (const [row, from, to] of data.downtime) {
+    if (to > origin && from < last) bar("downtime", row, Math.max(from, origin), Math.min(to, last), ROW, "");
   }
   data.machines.forEach(([stage], row) => {
     if (row && stage !== data.machines[row - 1][0]) {
@@ -184,9 +210,12 @@ function find() {
 function download() {
   // As in our own CSV: an apostrophe keeps a spreadsheet from running a name.
   const name = (text) => `"${(text !== "-" && /^'*[=+\-@]/.test(text) ? `'${text}` : text).replaceAll('"', '""')}"`;
-  const rows = data.solutions[shown].operations.map(([job, row, ...times]) =>
-    [...[data.jobs[job], ...data.machines[row]].map(name), ...times.map(moment)].join(","));
-  const file = new Blob([`\ufeffjob,stage,machine,start,end,leave\n${rows.join("\n")}\n`], { type: "text/csv" });
+  const rows = data.solutions[shown].operations.map(([job, row, start, end, leave, setupStart = start]) => {
+    const times = [...(data.setups ? [setupStart] : []), start, end, leave];
+    return [...[data.jobs[job], ...data.machines[row]].map(name), ...times.map(moment)].join(",");
+  });
+  const header = `job,stage,machine,${data.setups ? "setup_start," : ""}start,end,leave`;
+  const file = new Blob([`\ufeff${header}\n${rows.join("\n")}\n`], { type: "text/csv" });
   const link = add(document.body, "a", { href: URL.createObjectURL(file), download: `timetable-${shown + 1}.csv` });
   link.click();
   link.remove();
@@ -194,20 +223,25 @@ function download() {
 
 function drawUsage() {
   const body = byId("usage").tBodies[0], { usage } = data.solutions[shown];
-  const longest = Math.max(...usage.map((row) => Number(row[1]) + Number(row[2]) + Number(row[3])));
-  const mostEnergy = Math.max(...usage.map((row) => Number(row[4]) + Number(row[5])));
+  const shares = usage.map(([, , , processing, blocked, idle, processingEnergy, idleEnergy, , ...further]) => {
+    const [setting, settingEnergy] = data.setups ? further : [0, 0];
+    return [
+      { processing, "set-up": setting, blocked, idle },
+      { processing: processingEnergy, "set-up": settingEnergy, idle: idleEnergy },
+    ];
+  });
+  const sum = (parts) => Object.values(parts).reduce((sofar, value) => sofar + Number(value), 0);
+  const most = [0, 1].map((kind) => Math.max(...shares.map((both) => sum(both[kind]))));
   body.replaceChildren();
   usage.forEach((values, machine) => {
     const row = add(body, "tr");
-    for (const text of [...data.machines[machine], ...values]) add(row, "td", {}, text);
-    const [, processing, blocked, idle, processingEnergy, idleEnergy] = values;
-    const energies = { processing: processingEnergy, idle: idleEnergy };
-    for (const [parts, whole] of [[{ processing, blocked, idle }, longest], [energies, mostEnergy]]) {
+    for (const text of values) add(row, "td", {}, text);
+    shares[machine].forEach((parts, column) => {
       const cell = add(row, "td", { class: "bars" });
       for (const [kind, value] of Object.entries(parts)) {
-        add(cell, "i", { class: kind, style: `width: ${(150 * value) / (whole || 1)}px` });
+        add(cell, "i", { class: kind, style: `width: ${(150 * value) / (most[column] || 1)}px` });
       }
-    }
+    });
   });
 }
 
@@ -218,6 +252,7 @@ function show(index) {
   byId("gain").textContent = data.solutions[index].gain.replace(/^the/, "The");
   drawGantt();
   drawUsage();
+  listLate();
 }
 
 document.addEventListener("mousemove", ({ target, clientX, clientY }) => {
@@ -235,6 +270,10 @@ byId("download").addEventListener("click", download);
 addEventListener("resize", drawGantt);
 
 for (const cell of document.querySelectorAll("[data-unit]")) cell.textContent = labelled(cell.textContent, cell.dataset.unit);
+for (const name of data.further) byId("shares").before(add(byId("shares").parentNode, "th", {}, name));
+byId("setup-key").hidden = !data.setups;
+byId("downtime-key").hidden = !data.downtime.length;
+byId("late-key").hidden = data.due.every((date) => date === null);
 for (const name of data.jobs) add(byId("jobs"), "option", { value: name });
 for (const line of data.summary) add(byId("summary"), "li", {}, line);
 for (const machine of data.machines) add(byId("rows"), "div", { title: machine.join(" · ") }, machine.join(" · "));

@@ -3,6 +3,7 @@
 Run backwards it finds other timetables, and better ones where the bottleneck is late.
 """
 
+from functools import partial
 from typing import Any
 
 import jax.numpy as jnp
@@ -13,7 +14,7 @@ from ....evaluation import rules
 from ....evaluation.problem import Problem, Scores
 from ....operators import chance
 from .. import lanes
-from ..chain import Aim, Candidates, Position
+from ..chain import Aim, Candidates, Position, drawn
 from ..parts import Parts
 from ..rows.moves import Moves, Reordering, applied, row_moves
 from . import solutions
@@ -44,7 +45,9 @@ def candidates(
         lists = jnp.broadcast_to(applied(order, move), position.solution[1:].shape)
         return position._replace(solution=solutions.assemble(problem.shape, lists, backwards, False))
 
-    return Candidates(Scores(makespan, jnp.zeros_like(makespan)), delay, moves, settle)
+    return Candidates(
+        Scores(makespan, jnp.zeros_like(makespan)), partial(drawn, aim.weight * delay), moves, settle
+    )
 
 
 def _dispatched(problem: Problem, line: Line, order: Array, moves: Moves) -> tuple[Array, Array]:

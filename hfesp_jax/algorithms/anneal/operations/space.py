@@ -15,7 +15,7 @@ from ....evaluation import rules
 from ....evaluation.problem import Problem, Shape
 from ....operators import chance
 from .. import lanes
-from ..chain import Aim, Candidates, Position, move_costs, walk
+from ..chain import Aim, Candidates, Position, drawn, move_costs, walk
 from ..goals import by_deadline
 from ..parts import FEW_JOBS, Parts
 from ..space import Space
@@ -71,8 +71,12 @@ def _around(
     late = layout.fold(jnp.add, jnp.maximum(late, 0).astype(jnp.float32))
     # Many moves change nothing, and a cold chain would draw little else.
     same = layout.fold(jnp.logical_and, ends == ends[:, :1]) & (scores.energy == scores.energy[0])
-    delay = jnp.where(same, jnp.inf, late - late[0])
-    return Candidates(scores, delay, steps, lambda drawn: position._replace(solution=_assemble(problem, drawn)))
+    rise = (scores.energy - scores.energy[0]).astype(jnp.float32) + aim.weight * jnp.where(
+        same, jnp.inf, late - late[0]
+    )
+    return Candidates(
+        scores, partial(drawn, rise), steps, lambda own: position._replace(solution=_assemble(problem, own))
+    )
 
 
 def _assemble(problem: Problem, steps: Steps) -> Array:

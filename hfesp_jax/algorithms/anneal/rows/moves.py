@@ -72,18 +72,18 @@ def row_moves(
     """Within so many `rows` from `first` on. `random` is `[STREAMS, lanes]`."""
     a, b = _two_rows(first, rows, random[0], random[1], far)
     kind = lanes.kinds(lanes.ORDER_ONLY, len(a))[0]
-    return Moves(kind, a, b, _words(problem, genes, a), _words(problem, genes, b))
+    return Moves(kind, a, b, words_at(problem, genes, a), words_at(problem, genes, b))
 
 
 def machine_moves(problem: Problem, genes: Array, first: Any, rows: Any, random: Array, costs: Array) -> Moves:
     """Each the best of a few draws: by `costs[job, machine]` if it changes a machine, else by likeness."""
     shape, layout = problem.shape, problem.layout
     kind, change = lanes.kinds(_MIX, random.shape[1])
-    offset, count, field = _of_stage(problem, chance.below(random[0], jnp.int32(shape.stages)))
+    offset, count, field = of_stage(problem, chance.below(random[0], jnp.int32(shape.stages)))
 
     lots = random[1 : 1 + _DRAWS]
     a, b = _two_rows(first, rows, lots, random[1 + _DRAWS :], _FAR_WITH_MACHINES)
-    words_a, words_b = _words(problem, genes, a), _words(problem, genes, b)
+    words_a, words_b = words_at(problem, genes, a), words_at(problem, genes, b)
     old_a, old_b = machine_at(words_a, field), machine_at(words_b, field)
     # Row a took the high bits of the lot.
     new_a = jnp.where(change == EXCHANGE, old_b, lanes.another(lots << 16, old_a, count))
@@ -101,14 +101,14 @@ def machine_moves(problem: Problem, genes: Array, first: Any, rows: Any, random:
     for other in zip(promise[1:], a[1:], b[1:], new_a[1:], strict=True):
         best = tuple(jnp.where(other[0] < best[0], x, y) for x, y in zip(other, best, strict=True))
     least, a, b, new_a = best
-    words_a, words_b = _words(problem, genes, a), _words(problem, genes, b)
+    words_a, words_b = words_at(problem, genes, a), words_at(problem, genes, b)
     allowed = least < jnp.inf  # an ineligible machine costs infinitely much
     changed_a = with_machine(words_a, field, new_a, allowed & (change != KEEP))
     changed_b = with_machine(words_b, field, machine_at(words_a, field), allowed & (change == EXCHANGE))
     return Moves(kind, a, b, jnp.stack(changed_a), jnp.stack(changed_b))
 
 
-def _of_stage(problem: Problem, stage: Array) -> tuple[Array, Array, tuple[Array, ...]]:
+def of_stage(problem: Problem, stage: Array) -> tuple[Array, Array, tuple[Array, ...]]:
     """Its first machine, its number of them, and its field in the genes, all by one lookup."""
     shape = problem.shape
     rows = zip(shape.offsets, shape.machines, fields(shape), strict=False)
@@ -131,5 +131,5 @@ def _two_rows(first: Any, rows: Any, random: Array, lot: Array, far: float) -> t
     )
 
 
-def _words(problem: Problem, genes: Array, rows: Array) -> Array:
+def words_at(problem: Problem, genes: Array, rows: Array) -> Array:
     return jnp.stack([problem.layout.take(word, rows) for word in genes])

@@ -8,12 +8,11 @@ from ....backend.layout import numbered
 from ....evaluation import rules
 from ....evaluation.problem import Problem
 from ....evaluation.rules import Machines
-from ..chain import Aim
+from ..chain import Aim, urgent_weight
 from ..parts import Parts
 from . import ends
 
 _SOFTNESS = 0.35  # in typical operations: a path that is this much shorter than the longest counts half
-_URGENCY = -3, 6  # the fewest and most doublings of the weight, by a deadline
 
 
 def costs_of(
@@ -48,9 +47,6 @@ def costs_of(
         # A guess for a machine that is first used behind the window: as late as it can be woken.
         woken = jnp.maximum(ends.latest_starts(tail, old_ends)[:, None], after.free_at)
         first_start = jnp.where(first_start > problem.horizon, woken, first_start)
-    over = (rules.makespan(problem, longest) - aim.deadline).astype(jnp.float32)
-    urgency = jnp.clip((over + over[0]) / (2 * jnp.maximum(aim.lead, 1)).astype(jnp.float32), *_URGENCY)
     standby = layout.fold(jnp.add, rules.standby_energy(problem, first_start, last_end))
-    return (standby - standby[0]).astype(jnp.float32) + aim.weight * rough.exp2(
-        jnp.where(aim.lead > 0, urgency, 0)
-    ) * (delay - delay[0])
+    weight = urgent_weight(aim, rules.makespan(problem, longest))
+    return (standby - standby[0]).astype(jnp.float32) + weight * (delay - delay[0])

@@ -1,0 +1,1 @@
+"""The search under all the rules of a plant, and for any measure of time."""

@@ -1,0 +1,44 @@
+"""What a step's candidates cost a chain, and which it draws."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from ....evaluation.plant import rules
+from ....evaluation.plant.row_order import Shop
+from ....evaluation.problem import Problem, Scores
+from ..chain import Aim, drawn, urgent_weight
+from ..parts import Parts
+
+_MEAN_END = 0.1  # the weight of the machines' mean last end, which tells equal times apart
+_HEAT = 0.35  # a chain's heat counts as this share of itself, of what a move typically costs
+_NO_CHANGE = 3  # temperatures, charged for a move that changes nothing: a cold chain would draw little else
+
+
+def mean_end(problem: Problem, shop: Shop) -> Array:
+    """Over lane 0's."""
+    ends = rules.gathered(problem, shop.stations, "last_end")
+    return problem.layout.fold(jnp.add, (ends - ends[:, :1]).astype(jnp.float32)) / len(ends)
+
+
+def costs_of(parts: Parts, problem: Problem, aim: Aim, shop: Shop, scores: Scores, delay: Array) -> Array:
+    """For each lane, over lane 0's. `delay` is in ticks of the measure of time."""
+    if parts.smoothing:
+        delay += _MEAN_END * mean_end(problem, shop)
+    rise = (scores.energy - scores.energy[0]).astype(jnp.float32) + urgent_weight(aim, scores.makespan) * delay
+    return jnp.where(shop.barred, jnp.inf, rise)
+
+
+def drawn_lane(aim: Aim, costs: Array, temperature: Array, random: Array) -> Array:
+    """What a move costs depends on the rules and the measure, so the temperature follows these very moves.
+
+    Their typical cost is a mean of roots, which neither ties nor a lost night can dominate.
+    """
+    uphill = (costs > 0) & (costs < jnp.inf)
+    roots = jnp.sqrt(jnp.where(uphill, costs, 0)).sum() / jnp.maximum(uphill.sum(dtype=jnp.float32), 1)
+    temperature *= _HEAT * jnp.maximum(roots**2 / aim.cost, 1e-9)
+    return drawn(jnp.where(costs == 0, _NO_CHANGE * temperature, costs), temperature, random)
+
+
+def is_better(aim: Aim, new: Scores, old: Scores) -> Array:
+    delay = jnp.maximum(new.makespan, aim.deadline) - jnp.maximum(old.makespan, aim.deadline)
+    return (new.energy - old.energy).astype(jnp.float32) + aim.weight * delay.astype(jnp.float32) <= 0

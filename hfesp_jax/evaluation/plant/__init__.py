@@ -1,0 +1,1 @@
+"""The shop with all its rules: set-ups, downtime, skipped stages, buffers with places, and limits on waits."""

@@ -1,0 +1,174 @@
+"""Those rules as a device holds them: which apply is static, and their numbers are traced."""
+
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from ...model.calendar import Calendar
+from ...model.ticks import INELIGIBLE, Ticks
+
+SKIPPED = -1  # among the times
+UNTIL_DONE = -1  # as `StageRules.tries`
+_MOST_TRIES = 3
+_MOST_DENSE = 2**22  # calendars × ticks
+_LEAST_TABLE = 64  # lengths are powers of 2 from this on, so that similar plants share programs
+
+
+class StageRules(NamedTuple):
+    skipped: bool  # by some job
+    setups: bool
+    needs_job: bool
+    places: int | None
+    waits: bool  # whether it has a max_wait
+    pausing: bool  # whether some machine pauses for downtime
+    tries: int  # the most downtimes that an operation which cannot pause may have to pass
+
+
+class PlantShape(NamedTuple):
+    stages: tuple[StageRules, ...]
+    is_classic: bool
+    needs_row_order: bool
+    powered: bool
+    setups: int  # the length of that table
+    calendars: int  # with the empty one, which comes first
+    calendar_length: int
+    dense: bool  # whether a calendar has an entry for each tick, and not for each downtime
+
+
+class PlantTables(NamedTuple):
+    """A job's times are on a clock without transport, and a machine's on the plant's own."""
+
+    times: Any  # [jobs, machines], as `Problem.times` but for `SKIPPED`
+    entry: Any  # [jobs], its release
+    mark: Any  # [jobs]; the measure of time counts `weight` for each tick by which the job ends after this
+    weight: Any
+    family: Any  # [jobs]
+    shift: Any  # [stages], from the one clock to the other
+    max_wait: Any  # [stages]
+    setups: Any  # `Plant.setups`, flat
+    families: Any  # [], the length of its rows
+    table: Any  # [machines], where each one's table starts
+    setup_power: Any  # [machines]
+    pauses_for: Any  # [machines], where each one's calendar starts; the empty one if it does not pause
+    stops_for: Any  # likewise, the empty one if it does
+    calendars: tuple[Any, ...]  # see `calendars`
+
+
+BY_JOB = "times", "entry", "mark", "weight", "family"
+
+
+def plant_shape(ticks: Ticks) -> PlantShape:
+    plant, stages = ticks.plant, []
+    for stage, own in enumerate(ticks.stage_slices()):
+        setups = plant.longest_setups(own) * plant.visits[:, stage, None]
+        longest = (ticks.times[:, own] + setups).max(axis=0)
+        stopping = zip(plant.calendars[own], longest, plant.pauses[own], strict=True)
+        tries = max(0 if pauses else _tries(calendar, time) for calendar, time, pauses in stopping)
+        stages.append(
+            StageRules(
+                not plant.visits[:, stage].all(),
+                bool(setups.any()),
+                plant.needs_job[stage],
+                plant.places[stage],
+                plant.max_wait[stage] is not None,
+                bool(plant.pauses[own].any()),
+                tries if tries <= _MOST_TRIES else UNTIL_DONE,
+            )
+        )
+    calendars = _distinct_calendars(ticks)
+    dense = len(calendars) * _rounded(plant.last_downtime + 1) <= _MOST_DENSE
+    length = _rounded((plant.last_downtime if dense else max(map(len, calendars))) + 1)
+    kinds = plant.is_classic, plant.needs_row_order, ticks.energy_bound > 0
+    return PlantShape(tuple(stages), *kinds, _rounded(plant.setups.size), len(calendars), length, dense)
+
+
+def _tries(calendar: Calendar, longest: int) -> int:
+    too_short = (calendar.starts[1:] - calendar.ends[:-1] < longest).tolist()
+    return bool(len(calendar)) + max((len(list(run)) for short, run in groupby(too_short) if short), default=0)
+
+
+def _rounded(length: int) -> int:
+    return max(_LEAST_TABLE, 1 << (length - 1).bit_length())
+
+
+def _distinct_calendars(ticks: Ticks) -> list[Calendar]:
+    return [Calendar([]), *dict.fromkeys(filter(len, ticks.plant.calendars))]
+
+
+def latest_time(ticks: Ticks) -> int:
+    """No decoder passes it, even with machines that are woken late."""
+    return 2 * (ticks.horizon + int(ticks.clock_shift[-1]))
+
+
+def marks(ticks: Ticks, measure: str) -> tuple[list[int], list[int]]:
+    """`PlantTables.mark` and `weight`."""
+    plant, latest = ticks.plant, latest_time(ticks)
+    dates = plant.due if measure == "tardiness" else ticks.release.tolist()
+    shifts = ticks.clock_shift[plant.ends_of_routes[1]].tolist()
+    mark = [
+        (latest if date is None else min(date, latest)) - shift
+        for date, shift in zip(dates, shifts, strict=True)
+    ]
+    counted = zip(plant.weight, dates, strict=True)
+    return mark, [weight * (date is not None and measure != "makespan") for weight, date in counted]
+
+
+def plant_tables(ticks: Ticks, shape: Any) -> PlantTables:
+    plant, own, time, score = ticks.plant, shape.plant, shape.time_type, shape.score_type
+    times = np.where(ticks.times == INELIGIBLE, np.iinfo(time).min, ticks.times)
+    calendars = _distinct_calendars(ticks)
+    firsts = (
+        np.array([calendars.index(each) if len(each) else 0 for each in plant.calendars]) * own.calendar_length
+    )
+    mark, weight = marks(ticks, shape.measure)
+    return PlantTables(
+        np.where(plant.visits.repeat(shape.machines, axis=1), times, SKIPPED).astype(time),
+        (ticks.release - ticks.clock_shift[plant.ends_of_routes[0]]).astype(time),
+        np.array(mark, score),
+        np.array(weight, score),
+        plant.family.astype(np.int32),
+        ticks.clock_shift.astype(time),
+        np.array([min(wait or 0, latest_time(ticks)) for wait in plant.max_wait], time),
+        np.pad(plant.setups.ravel(), (0, own.setups - plant.setups.size)).astype(time),
+        np.int32(plant.setups.shape[2]),
+        (plant.table * plant.setups[0].size).astype(np.int32),
+        plant.setup_power.astype(score),
+        (firsts * plant.pauses).astype(np.int32),
+        (firsts * ~plant.pauses).astype(np.int32),
+        tuple(
+            np.concatenate(tables).astype(time)
+            for tables in zip(*(_calendar_tables(each, own, time) for each in calendars), strict=True)
+        ),
+    )
+
+
+def _calendar_tables(calendar: Calendar, shape: PlantShape, time: np.dtype) -> list[np.ndarray]:
+    if shape.dense:
+        ticks = np.arange(shape.calendar_length)
+        return [ticks - calendar.worked(ticks), calendar.earliest(ticks) - ticks, calendar.up_since(ticks)]
+    spare = shape.calendar_length - len(calendar)
+    keys = (np.append(each, [np.iinfo(time).max] * spare) for each in (calendar.starts, calendar.stops))
+    return [*keys, *(np.pad(each, (0, spare - 1), "edge") for each in (calendar.lost, calendar.resumed))]
+
+
+def plant_outline(shape: Any) -> PlantTables:
+    own, time, score, array = shape.plant, shape.time_type, shape.score_type, jax.ShapeDtypeStruct
+    jobs, stages, machines = (shape.jobs,), (shape.stages,), shape.offsets[-1:]
+    return PlantTables(
+        times=array(jobs + machines, time),
+        entry=array(jobs, time),
+        mark=array(jobs, score),
+        weight=array(jobs, score),
+        family=array(jobs, np.int32),
+        shift=array(stages, time),
+        max_wait=array(stages, time),
+        setups=array((own.setups,), time),
+        families=array((), np.int32),
+        table=array(machines, np.int32),
+        setup_power=array(machines, score),
+        pauses_for=array(machines, np.int32),
+        stops_for=array(machines, np.int32),
+        calendars=(array((own.calendars * own.calendar_length,), time),) * (3 if own.dense else 4),
+    )

@@ -1,0 +1,104 @@
+"""One job at a time under all the rules, in plain Python: the definition of what their decoders compute.
+
+Times are ticks on the plant's own clock, and machines are numbered through all stages.
+"""
+
+from bisect import bisect_left
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from .instance import Instance, ticks_of
+from .schedule import Schedule
+from .timings import Stays, from_stays
+
+
+class Stay(NamedTuple):
+    machine: int
+    arrival: int
+    end: int
+    setup: int
+
+
+class Floor:
+    """The machines and buffers, after the operations that have been placed. Each new one goes behind those."""
+
+    def __init__(self, instance: Instance) -> None:
+        self.instance, self.ticks = instance, ticks_of(instance)
+        self.plant, self.shift = self.ticks.plant, self.ticks.clock_shift.tolist()
+        self.free_at = [0] * self.ticks.offsets[-1]
+        self.family = [-1] * self.ticks.offsets[-1]  # of each machine's last job
+        self.places = [[0] * (count or 0) for count in self.plant.places]  # when each is free
+        self.machines = np.zeros(self.plant.visits.shape, np.int64)
+        self.stays = np.zeros((4, *self.machines.shape), np.int64)
+
+    def stages_of(self, job: int) -> list[int]:
+        return np.flatnonzero(self.plant.visits[job]).tolist()
+
+    def earliest(self, job: int, stage: int, machine: int, ready: int) -> Stay:
+        plant, free_at = self.plant, self.free_at[machine]
+        calendar, time = plant.calendars[machine], int(self.ticks.times[job, machine])
+        setup = int(plant.setups[plant.table[machine], self.family[machine], plant.family[job]])
+        before, after = (0, setup + time) if plant.needs_job[stage] else (setup, time)
+        if plant.pauses[machine]:
+            arrival = max(ready, free_at, int(calendar.earliest(calendar.worked(free_at) + before)))
+            end = max(arrival, int(calendar.earliest(calendar.worked(arrival) + after)))
+            return Stay(machine, arrival, end, setup)
+        begin = max(free_at, ready - before)
+        while len(calendar) and (resumed := int(calendar.up_since(begin + before + after))) > begin:
+            begin = resumed
+        return Stay(machine, begin + before, begin + before + after, setup)
+
+    def route(self, job: int, machines: Mapping[int, int]) -> dict[int, Stay]:
+        """By stage, as `machines` is. Where a job would wait too long, it starts that stage later."""
+        held_back = dict.fromkeys(machines, 0)
+        while True:
+            route, ready = {}, int(self.ticks.release[job]) - self.shift[min(machines)]
+            for stage, machine in machines.items():
+                route[stage] = self.earliest(
+                    job, stage, machine, max(ready + self.shift[stage], held_back[stage])
+                )
+                ready = route[stage].end - self.shift[stage]
+            too_soon = {
+                stage: least
+                for stage, onward in pairwise(route)
+                if (wait := self.plant.max_wait[stage]) is not None
+                and (least := self.departure(stage, onward, route[onward]) - wait) > route[stage].end
+            }
+            if not too_soon:
+                return route
+            stage = max(too_soon)
+            held_back[stage] = self._ending_from(job, stage, machines[stage], too_soon[stage])
+
+    def _ending_from(self, job: int, stage: int, machine: int, end: int) -> int:
+        """The least time to be ready at, for an operation to end no sooner than that."""
+        return bisect_left(range(end), end, key=lambda ready: self.earliest(job, stage, machine, ready).end)
+
+    def departure(self, stage: int, onward: int, after: Stay) -> int:
+        return after.arrival - self.shift[onward] + self.shift[stage]
+
+    def enter(self, job: int, stage: int, stay: Stay) -> None:
+        self.machines[job, stage] = stay.machine - self.ticks.offsets[stage]
+        self.stays[:, job, stage] = stay.arrival, stay.end, stay.end, stay.setup
+        self.free_at[stay.machine], self.family[stay.machine] = stay.end, int(self.plant.family[job])
+
+    def depart(self, job: int, stage: int, stay: Stay, departure: int) -> None:
+        """The job leaves its machine for the first place that is free, or else when it departs."""
+        if self.plant.places[stage] is not None:
+            places = self.places[stage]
+            leave = min(departure, max(stay.end, min(places, default=departure)))
+            if leave < departure:
+                places[places.index(min(places))] = departure
+            self.free_at[stay.machine] = self.stays[2, job, stage] = leave
+
+    def place(self, job: int, machines: Mapping[int, int]) -> None:
+        route = self.route(job, machines)
+        for stage, stay in route.items():
+            self.enter(job, stage, stay)
+        for stage, onward in pairwise(route):
+            self.depart(job, stage, route[stage], self.departure(stage, onward, route[onward]))
+
+    def schedule(self) -> Schedule:
+        return from_stays(self.instance, self.machines, Stays(*self.stays))

@@ -1,0 +1,98 @@
+"""Checks on the values of set-ups, downtime and the like, which also give them one plain form."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from ..errors import InputError, quote
+from .names import listed, plain_name, require_name
+from .numbers import Number, as_fraction, as_text, exact
+
+
+class ByFamily(Mapping[str, Any]):
+    """A mapping that cannot change, so that an instance can be hashed."""
+
+    def __init__(self, entries: Mapping[str, Any]) -> None:
+        self._entries = dict(entries)
+
+    def __getitem__(self, family: str) -> Any:
+        return self._entries[family]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._entries)
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._entries.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._entries)
+
+    def items(self) -> Any:
+        return self._entries.items()
+
+
+class Tables:
+    """Checks set-up tables, once each however many machines share them. Times of 0 are dropped."""
+
+    def __init__(self) -> None:
+        self.names: dict[Any, str] = {}
+        self.known: dict[int, ByFamily] = {}
+
+    def between(self, table: Any, place: str) -> ByFamily | None:
+        if table is not None and id(table) not in self.known:
+            self.known[id(table)] = self._checked(table, f"{place}, setup_times", self._times)
+        return None if table is None else self.known[id(table)]
+
+    def initial(self, table: Any, place: str) -> ByFamily | None:
+        return None if table is None else self._times(table, f"{place}, initial_setup")
+
+    def _times(self, row: Any, place: str) -> ByFamily:
+        return self._checked(row, place, exact)
+
+    def _checked(self, table: Any, place: str, value_of: Callable[[Any, str], Any]) -> ByFamily:
+        if not isinstance(table, Mapping):
+            raise InputError(f"{place}: expected an entry for each family, found {quote(table)}")
+        entries = {}
+        for given, value in table.items():
+            if given not in self.names:
+                require_name(given, f"{place}, a family")
+                self.names[given] = plain_name(given)
+            if (family := self.names[given]) in entries:
+                raise InputError(f"{place}: the family {quote(family)} appears twice")
+            entries[family] = value_of(value, f"{place}, {family[:60]!r}")
+        return ByFamily({family: value for family, value in entries.items() if value})
+
+
+def optional(value: Any, place: str, signed: bool = False) -> Number | None:
+    return None if value is None else exact(value, place, signed=signed)
+
+
+def checked_flag(value: Any, place: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{place}: expected true or false, found {quote(value)}")
+    return bool(value)
+
+
+def checked_downtime(given: Any, place: str) -> tuple[tuple[Number, Number], ...]:
+    """In order, with intervals that touch or overlap joined."""
+    limits.require_at_most(len(listed(given, place)), limits.DOWNTIMES, f"{place}: intervals")
+    pairs = []
+    for index, pair in enumerate(given):
+        if len(listed(pair, own := f"{place}[{index}]")) != 2:
+            raise InputError(f"{own}: expected [from, to], found {quote(pair)}")
+        first, last = (exact(each, own) for each in pair)
+        if as_fraction(last) < as_fraction(first):
+            raise InputError(f"{own}: it ends at {as_text(last)}, before it starts at {as_text(first)}")
+        pairs += [(first, last)] * (first != last)
+    joined: list[tuple[Number, Number]] = []
+    for first, last in sorted(pairs, key=lambda pair: as_fraction(pair[0])):
+        if joined and as_fraction(first) <= as_fraction(joined[-1][1]):
+            joined[-1] = joined[-1][0], max(joined[-1][1], last, key=as_fraction)
+        else:
+            joined.append((first, last))
+    return tuple(joined)

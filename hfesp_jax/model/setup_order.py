@@ -1,0 +1,53 @@
+"""The set-up that each operation of a machine needs, given its place in the queue."""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import groupby
+from typing import Any
+
+from .numbers import as_fraction
+
+_MOST_TRIES = 100_000  # of orders, for the operations that take no time at one moment
+
+
+def in_turn(queue: Sequence[Any], fits: Callable[[Any, Any], bool]) -> list[Any]:
+    """In the order of service. `fits(before, visit)` says whether a set-up is right; `before` may be None.
+
+    The times do not order operations that take no time at one moment, so an order that fits is sought.
+    """
+
+    def moments(visit: Any) -> tuple[Any, ...]:
+        return as_fraction(visit.setup_start), max(as_fraction(visit.end), as_fraction(visit.leave))
+
+    groups = [list(group) for _, group in groupby(sorted(queue, key=moments), moments)]
+    paths: dict[Any, Any] = {None: None}  # by the job that may be last so far, a linked list of the order
+    for group in groups:
+        found = {
+            order[-1].job: (path, order)
+            for path in paths.values()
+            for order in _orders(path and path[1][-1], group, fits)
+        }
+        paths = found or {group[-1].job: (next(iter(paths.values())), group)}
+    path, turns = next(iter(paths.values())), []
+    while path:
+        path, order = path
+        turns += reversed(order)
+    return turns[::-1]
+
+
+def _orders(before: Any, group: list[Any], fits: Callable[[Any, Any], bool]) -> Iterator[list[Any]]:
+    """Those that fit, at most one for each last operation."""
+    stack: list[tuple[tuple[int, ...], int]] = [((), 0)]  # an order so far, and its members as bits
+    seen: set[tuple[int, int]] = set()
+    while stack and len(seen) < _MOST_TRIES:
+        order, used = stack.pop()
+        if len(order) == len(group):
+            yield [group[index] for index in order]
+        for index, visit in enumerate(group):
+            state = index, used | 1 << index
+            if (
+                not used >> index & 1
+                and state not in seen
+                and fits(group[order[-1]] if order else before, visit)
+            ):
+                seen.add(state)
+                stack.append(((*order, index), state[1]))

@@ -1,0 +1,134 @@
+"""The default solver and the evaluator under the rules of real plants. Times exclude compiling.
+
+The part `public` reads files that are not ours to ship: see docs/plants.md.
+"""
+
+import argparse
+import csv
+from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
+from itertools import product
+from pathlib import Path
+from statistics import fmean
+
+import numpy as np
+
+import hfesp_jax as hf
+from baselines import numba_plant
+from benchmark import POPULATION, SIZES, rates
+from benchmark_quality import FRESH_SEED, PROOF_SECONDS, Options, with_mean
+from hfesp_jax.files.disk import writable_folder
+from hfesp_jax.indicators import hypervolume
+from plants import RULES, public_plant, random_plant
+from reporting import Report, Rows
+
+MOST_JOBS = {"sdst": 50, "no-wait": 100, "flow-time": 50, "tardiness": 50, "buffer-two-machine": 150}
+SMALL = (5, (2, 2, 2)), (6, (2, 1, 2))
+LARGER = (30, (3, 3, 3)), (60, (3, 2, 4, 3))
+MEASURES = "makespan", "tardiness"
+
+
+def public(options: Options) -> Rows:
+    """Percent over the best known; a run stops when it matches that"""
+    gaps = defaultdict(list)
+    with (options.data / "data" / "best_known_wider.csv").open() as table:
+        for entry in csv.DictReader(table):
+            path, best = options.data / "data" / entry["file"], int(entry["best"])
+            if len((plant := public_plant(path)).jobs) <= MOST_JOBS[path.parent.name]:
+                runs = options.runs(
+                    plant,
+                    "anneal",
+                    objectives=entry["objective"],
+                    callback=lambda now, best=best: now.front[0, 0] <= best,
+                )
+                gaps[path.parent.name].append(100 * (fmean(run.front[0, 0] for run in runs) / best - 1))
+    return [
+        {"set": name, "mean gap %": round(fmean(own), 2), "each": " ".join(f"{gap:.2f}" for gap in own)}
+        for name, own in gaps.items()
+    ]
+
+
+def small(options: Options) -> Rows:
+    """All rules mixed: hypervolume over a proven front's, up to 1.1 times its worst"""
+    rows = []
+    for size, measure, seed in product(SMALL, MEASURES, range(FRESH_SEED, FRESH_SEED + 3)):
+        plant = random_plant(*size, seed)
+        if (exact := hf.run(plant, "exact", time_limit=2 * PROOF_SECONDS, objectives=measure)).proven:
+            corner = 1.1 * exact.front.max(axis=0) + 1
+            ours = fmean(
+                hypervolume(run.front, corner) for run in options.runs(plant, "anneal", objectives=measure)
+            )
+            rows.append(
+                {
+                    "instance": plant.name,
+                    "measure": measure,
+                    "share": round(ours / hypervolume(exact.front, corner), 3),
+                }
+            )
+    return with_mean(rows)
+
+
+def larger(options: Options) -> Rows:
+    """All rules mixed: hypervolume over ours, up to 1.1 times the worst of all"""
+    rows = []
+    for size, measure in product(LARGER, MEASURES):
+        plant, names = random_plant(*size, FRESH_SEED), ("anneal", "exact", "imoma")
+        runs = [options.runs(plant, name, objectives=measure) for name in names]
+        corner = 1.1 * np.vstack([run.front for own in runs for run in own]).max(axis=0)
+        ours, exact, imoma = (fmean(hypervolume(run.front, corner) for run in own) for own in runs)
+        rows.append(
+            {
+                "instance": plant.name,
+                "measure": measure,
+                "CP-SAT": round(exact / ours, 3),
+                "IMOMA": round(imoma / ours, 3),
+            }
+        )
+    return with_mean(rows)
+
+
+def evaluator(options: Options) -> Rows:
+    """Evaluations of tardiness and energy a second, all rules on, on NumPy arrays"""
+    rows = []
+    for jobs, stages, machines in SIZES:
+        plant = random_plant(jobs, [machines] * stages, FRESH_SEED, RULES)
+        given = hf.random_chromosomes(plant, POPULATION)
+        ours = partial(hf.evaluate, plant, *given, objectives="tardiness")
+        theirs = partial(numba_plant.evaluator(plant, "tardiness"), *given)
+        if not np.array_equal(ours(), theirs()):
+            raise SystemExit(f"error: Numba and ours disagree on {plant.name}")
+        found = rates({"Numba": (theirs, POPULATION), "ours": (ours, POPULATION)}, 3)
+        ratio = round(found["ours"] / found["Numba"], 2)
+        rows.append(
+            {
+                "instance": plant.name,
+                **{name: round(rate) for name, rate in found.items()},
+                "ours / Numba": ratio,
+            }
+        )
+    return rows
+
+
+PARTS: dict[str, Callable[[Options], Rows]] = {
+    part.__name__: part for part in (public, small, larger, evaluator)
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="+", choices=PARTS)
+    parser.add_argument("--data", type=Path, default=Path("reference"), help="holds data/")
+    parser.add_argument("--seeds", type=int, default=1)
+    parser.add_argument("--seconds", type=float, default=10)
+    parser.add_argument("--out", type=Path, default=Path("out"))
+    given = parser.parse_args()
+    report = Report(writable_folder(given.out) / "-".join(["plants", *given.parts]))
+    for name in given.parts:
+        report.add(
+            PARTS[name].__doc__ or name, PARTS[name](Options(given.data, range(given.seeds), given.seconds))
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,122 @@
+"""The decoders with all the rules, against the plain simulation and the check."""
+
+from dataclasses import replace
+
+import jax
+import numpy as np
+import pytest
+
+import hfesp_jax as hf
+from hfesp_jax.backend.host_layout import HostLayout
+from hfesp_jax.evaluation.genes import pack
+from hfesp_jax.evaluation.plant import row_order, tables
+from hfesp_jax.evaluation.problem import on_host
+from hfesp_jax.model.simulation import simulate
+from hfesp_jax.model.timings import Stays, from_stays
+from plants import random_plant
+from tests.helpers import LAYOUTS, small, wild_plant
+
+slow = pytest.mark.slow
+
+
+def assert_agrees(instance, measure, decodes=True, **options):
+    order, machines = hf.random_chromosomes(instance, 12, seed=1)
+    decoding = {"decoding": options["decoding"]} if "decoding" in options else {}
+    expected = [simulate(instance, *each, **decoding) for each in zip(order, machines, strict=True)]
+    scores = hf.evaluate(instance, order, machines, objectives=(measure, "energy"), **options)
+    assert scores._fields == (measure, "energy")
+    assert [each.tolist() for each in scores] == [
+        [getattr(s, name) for s in expected] for name in scores._fields
+    ]
+    assert hf.check(expected[0]) == []
+    assert not decodes or hf.decode(instance, order[0], machines[0], **options) == expected[0]
+
+
+@pytest.mark.parametrize("dense", [True, False])
+def test_the_rules_in_any_mix(dense, monkeypatch):
+    """In NumPy, so that many mixes cost no compiling."""
+    monkeypatch.setattr(tables, "_MOST_DENSE", 2**22 * dense)
+    for seed in range(40):
+        instance = wild_plant(seed, machines=[(2, 1, 2), (1, 1, 1, 1), (2,)][seed % 3])
+        (order, machines), problem = (
+            hf.random_chromosomes(instance, 2, seed),
+            on_host(instance, jax.devices()[0], "wide"),
+        )
+        if problem.shape.is_classic:
+            continue
+        problem, wake = (
+            replace(problem, layout=HostLayout()),
+            np.zeros((problem.shape.offsets[-1], 2), np.int32),
+        )
+        shop, visits = row_order.in_row_order(problem, pack(problem.shape, order, machines).T, wake)
+        for lane, stays in enumerate(row_order.stays_by_job(problem, visits)):
+            expected = simulate(instance, order[lane], machines[lane], "row-order")
+            assert from_stays(instance, machines[lane][np.argsort(order[lane])], Stays(*stays)) == expected
+            assert [each[lane] for each in row_order.scores_of(problem, shop)[0]] == [
+                expected.makespan,
+                expected.energy,
+            ]
+
+
+@pytest.mark.parametrize("layout", ["tiled", pytest.param("wide", marks=slow)])
+def test_compiled_in_row_order(layout):
+    assert_agrees(wild_plant(3, unit="0.25"), "tardiness", layout=layout)
+
+
+@slow
+@pytest.mark.parametrize(
+    ("layout", "blocking"), list(zip(LAYOUTS * 2, ["none", "none", [1], "all"], strict=True))
+)
+def test_first_come_first_served(layout, blocking):
+    instance = wild_plant(5, 9, first_come=True).with_blocking(blocking)
+    assert_agrees(instance, "flow_time", decodes=layout == "tiled", layout=layout)
+
+
+@slow
+def test_wide_numbers_and_calendars_that_are_searched():
+    instance = wild_plant(8, unit=10**8)
+    assert not hf.prepare(instance).shape.plant.dense
+    assert_agrees(instance, "tardiness", decodes=False)
+
+
+def test_the_papers_decoders_give_the_other_measures():
+    line = small()
+    dated = replace(
+        line, jobs=[replace(job, due_date=10 + 3 * n, weight=1 + n % 2) for n, job in enumerate(line.jobs)]
+    )
+    assert hf.prepare(dated).shape == hf.prepare(line).shape
+    assert_agrees(dated, "tardiness", decodes=False)
+
+
+@slow
+def test_inside_a_users_jit_with_a_bad_chromosome():
+    instance = wild_plant(3)
+    order, machines = hf.random_chromosomes(instance, 12)
+    job, stage, machine = next(
+        (j, s, m)
+        for j, each in enumerate(instance.jobs)
+        for s, row in enumerate(each.times)
+        for m, time in enumerate(row or ())
+        if time is None
+    )
+    machines[0, list(order[0]).index(job), stage] = machine
+    scores = jax.jit(hf.score)(hf.prepare(instance), order, machines)
+    assert scores.makespan.tolist() == [
+        2**31 - 1,
+        *(simulate(instance, order[n], machines[n]).makespan for n in range(1, 12)),
+    ]
+
+
+@pytest.mark.parametrize("rule", ["places", "waits"])
+def test_first_come_is_refused_where_it_cannot_keep_a_rule(rule):
+    instance = random_plant(5, (2, 2, 2), 0, [rule])
+    with pytest.raises(hf.InputError, match="first come, first served cannot keep"):
+        hf.evaluate(instance, *hf.random_chromosomes(instance, 2), decoding="first-come")
+
+
+@pytest.mark.parametrize(
+    ("objectives", "message"), [("tardiness", "needs due dates"), ("energy,makespan", "then energy")]
+)
+def test_bad_objectives(objectives, message):
+    with pytest.raises(hf.InputError, match=message):
+        hf.run(small(), objectives=objectives)

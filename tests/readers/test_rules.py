@@ -1,0 +1,187 @@
+"""Set-ups, due dates, downtime and shifts in spreadsheets."""
+
+import json
+from dataclasses import replace
+from datetime import datetime, time
+
+import pytest
+
+import hfesp_jax as hf
+from hfesp_jax.model.closing import closing_times, within_shifts
+from hfesp_jax.model.simulation import simulate
+from hfesp_jax.readers.timetable import read_timetable
+from hfesp_jax.writers import csv_text, plan_tables
+from tests.helpers import ROOT, wild_plant
+
+MONDAY = datetime(2027, 1, 4, 6)
+TIMES = [
+    ["Order", "Product family", "Due date", "mix (min)", "fill 1 (min)", "fill 2 (min)"],
+    ["a", "milk", datetime(2027, 1, 5, 12), 30, 40, 600],
+    ["b", "Cream", datetime(2027, 1, 4, 5), None, 50, 60],
+]
+SHIFTS = ["stage", "machine", "day", "from", "to"]
+
+
+@pytest.fixture
+def plant(book):
+    return lambda **sheets: book(
+        {"times": TIMES} | {k.replace("_", " "): v for k, v in sheets.items()}, clock_start=MONDAY
+    )
+
+
+@pytest.mark.parametrize("format", ["json", "csv", "xlsx", "xlsx-table"])
+def test_any_plant_comes_back_whole(format, tmp_path, noting):
+    for seed in range(12):
+        units = hf.Units("h", "kW", MONDAY) if seed % 2 else None
+        instance = replace(wild_plant(seed, unit=["1", "0.25", "0.001"][seed % 3]), units=units)
+        if seed > 8:
+            names = ["time", "start", "=1", "007", "A", "from"]
+            jobs = [replace(job, family=name) for job, name in zip(instance.jobs, names, strict=True)]
+            table = {a: dict.fromkeys(names[seed - 9 :], 2) for a in names[seed - 9 :]}
+            instance = replace(
+                instance, jobs=jobs, stages=[replace(s, setup_times=table) for s in instance.stages]
+            )
+        hf.write(instance, tmp_path / "plant", format=format)
+        copy, _ = noting(tmp_path / "plant")
+        assert (copy, copy.units) == (instance, units), seed
+
+
+def test_the_format_follows_the_rules_in_use(tmp_path):
+    line = hf.generate(3, 2, 1)
+    for instance, number in (line, 1), (replace(line, jobs=[replace(line.jobs[0], weight=2)]), 2):
+        hf.write(instance, tmp_path / "line.json")
+        assert json.loads((tmp_path / "line.json").read_text())["format"] == number
+
+
+def test_a_planners_orders(plant):
+    instance, notes = plant()
+    assert [(job.family, job.due_date, job.times[0]) for job in instance.jobs] == [
+        ("milk", 1800, (30,)),
+        ("Cream", -60, None),
+    ]
+    assert "taken to skip" in notes
+
+
+def test_due_dates_without_a_start_and_weights_in_kg_are_left_out(book, text):
+    instance, notes = book({"times": TIMES})
+    assert instance.jobs[0].due_date is None and "give --clock-start" in notes
+    instance, notes = text("job,weight (kg),due,cut,weld\na,900,soon,1,2\nb,80,asap,3,5")
+    assert instance == text("job,cut,weld\na,1,2\nb,3,5")[0] and notes.count("left out the column") == 2
+    with pytest.raises(hf.InputError, match=r"row 4, column B .*found 'l2'"):
+        text("job,due,cut,weld\na,9,1,2\nb,8,3,5\nc,l2,3,4")
+
+
+@pytest.mark.parametrize(
+    "sheets",
+    [
+        {
+            "changeovers_fill": [
+                [None, "milk", "cream"],
+                ["milk", "-", "0:20"],
+                ["cream", 45, None],
+                ["start", 5, 0],
+            ]
+        },
+        {
+            "Setup_times": [
+                ["Cleaning"],
+                ["fill"],
+                ["from \\ to", "Milk", "Cream"],
+                ["Milk", 0, 20],
+                ["Cream", 45],
+                ["(start)", 5],
+            ]
+        },
+        {
+            "changeovers": [
+                ["Stage", "From", "To", "Time (s)"],
+                ["fill", "milk", "Cream", 1200],
+                [None, "Cream", "milk", 2700],
+                [None, None, "milk", 300],
+            ]
+        },
+    ],
+)
+def test_changeovers_as_people_write_them(plant, sheets):
+    mix, fill = plant(**sheets)[0].stages
+    assert (mix.setup_times, fill.initial_setup) == (None, {"milk": 5})
+    assert fill.setup_times == {"milk": {"Cream": 20}, "Cream": {"milk": 45}}
+
+
+def test_several_matrices_on_a_sheet_and_a_family_that_is_missing(plant):
+    instance, notes = plant(changeovers=[["mix", "milk"], ["milk", 3], [], ["fill 2", "milk"], ["milk", 4]])
+    assert [instance.stages[0].setup_times, instance.stages[1].machines[1].setup_times] == [
+        {"milk": {"milk": n}} for n in (3, 4)
+    ]
+    assert "does not name the families 'Cream'" in notes
+
+
+def test_shifts_with_exceptions_and_downtime(plant):
+    shifts = [
+        SHIFTS,
+        [None, None, "Mon-Fri", time(6), "2 pm"],
+        ["mix", None, "Mo, Di", "22:00", 6],
+        [None, None, datetime(2027, 1, 6), "closed"],
+    ]
+    downtime = [["machine", "from", "to", "why"], ["fill 1", "2027-01-04 08:00", "2027-01-04 09:30", "service"]]
+    instance, notes = plant(shifts=shifts, downtime=downtime)
+    (mix,), (first, second) = (stage.machines for stage in instance.stages)
+    assert first.downtime[:4] == ((120, 210), (480, 1440), (1920, 4320), (4800, 5760))
+    assert mix.downtime[:3] == ((0, 960), (1440, 2400), (2880, 11040))
+    assert instance.jobs[0].times[1] == (40, None) and "no shift long enough for 'a'" in notes
+    assert second.downtime[-1][0] == closing_times(instance)["fill", "fill 2"] > 3 * 10_080
+
+
+@pytest.mark.parametrize(
+    ("sheets", "message"),
+    [
+        (
+            {"shifts": [SHIFTS, ["fill", None, "daily", "06:00", "06:30"]]},
+            "no timetable: job 'a' takes 40 min .* 'fill'",
+        ),
+        (
+            {
+                "shifts": [SHIFTS, ["mix", None, "Mon", 6, 14], ["fill", None, "Wed", 6, 14]],
+                "stages": [["stage", "max_wait"], ["mix", "2 h"], ["fill"]],
+            },
+            "no timetable: job 'a' cannot keep its max_wait",
+        ),
+        ({"shifts": [SHIFTS, ["fil", None, "Mon", 6, 14]]}, "row 2, column A .*no stage 'fil'"),
+        ({"shifts": [SHIFTS, [None, None, "Mon-Fry", 6, 14]]}, "column C .*expected days"),
+        ({"shifts": [SHIFTS, [None, None, "Mon", 6, 25]]}, "column E .*time of day"),
+        ({"downtime": [["from", "to"], [5, 3]]}, "sheet 'downtime', row 2, column B .*ends before it starts"),
+        (
+            {"changeovers": [[None, "milk"], ["milk", "long"]]},
+            "sheet 'changeovers', row 2, column B: expected a number",
+        ),
+    ],
+)
+def test_faults_name_their_place(plant, sheets, message):
+    with pytest.raises(hf.InputError, match=message):
+        plant(**sheets)
+
+
+def test_a_plan_past_the_last_shift_is_none(plant):
+    shifts = [SHIFTS, [None, None, "daily", 6, 14]]
+    instance, _ = plant(shifts=shifts, changeovers_mix=[[None, "milk"], ["start", "8 h"]])
+    result = hf.Result(instance, [simulate(instance, [0, 1], [[0, 0], [0, 0]])])
+    with pytest.raises(hf.InputError, match=r"no timetable was found: .*job 'a' fits no shift of 'mix'"):
+        within_shifts(result)
+
+
+def test_the_templates_are_one_plant(command, tmp_path, noting):
+    assert command("template", "--plant")[0] == 0
+    plants = [noting(path) for path in (tmp_path / "template").iterdir()]
+    assert len(plants) == 3 and set(plants) == {(plants[0][0], "")}
+    assert plants[0][0].stages[2].machines[0].downtime[:3] == ((16, 24), (26, 28), (40, 72))
+
+
+def test_an_edited_timetable_needs_only_its_starts(tmp_path):
+    instance = hf.read(ROOT / "examples" / "week.xlsx")
+    schedule = simulate(instance, *(each[0] for each in hf.random_chromosomes(instance, 1)))
+    rows = plan_tables.timetable_rows(schedule)
+    (tmp_path / "whole.csv").write_bytes(csv_text.to_bytes(rows))
+    assert read_timetable(tmp_path / "whole.csv", instance) == schedule
+    (tmp_path / "starts.csv").write_bytes(csv_text.to_bytes([(*row[:3], row[4]) for row in rows]))
+    found = read_timetable(tmp_path / "starts.csv", instance)
+    assert (hf.check(found), found.energy, found.tardiness) == ([], schedule.energy, schedule.tardiness)
