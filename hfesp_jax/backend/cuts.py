@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from jax.extend import core
 from jax.interpreters import mlir, partial_eval
 
+from .blends import masked_stores_are_slow, with_blends
 from .xla import barrier
 
 cut_p = core.Primitive("cut")
@@ -117,15 +118,15 @@ def _with_inner_cuts(equation: Any) -> dict[str, Any]:
     if key is None:
         return equation.params
     body = equation.params[key]
+    # A loop that stores several values together orders its reads and writes by hand.
     if any(each.primitive is cut_p and len(each.invars) > 1 for each in body.jaxpr.eqns):
-        # A loop that stores several values together orders its reads and writes by hand.
-        return equation.params
-    pairs = zip(body.jaxpr.invars, equation.invars, strict=True) if key == "jaxpr" else ()
-    sliced = tuple(inner for inner, outer in pairs if inner.aval.shape != outer.aval.shape)
-    return {
-        **equation.params,
-        key: core.ClosedJaxpr(_with_cuts(body.jaxpr, equation.primitive.name, sliced), body.consts),
-    }
+        jaxpr = _flattened(body.jaxpr)
+    else:
+        pairs = zip(body.jaxpr.invars, equation.invars, strict=True) if key == "jaxpr" else ()
+        sliced = tuple(inner for inner, outer in pairs if inner.aval.shape != outer.aval.shape)
+        jaxpr = _with_cuts(body.jaxpr, equation.primitive.name, sliced)
+    jaxpr = with_blends(jaxpr) if masked_stores_are_slow() else jaxpr
+    return {**equation.params, key: core.ClosedJaxpr(jaxpr, body.consts)}
 
 
 def _flattened(jaxpr: Any) -> Any:

@@ -53,7 +53,8 @@ class Layout:
         if self.wide:
             return table.reshape(-1).at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
         numbers = lax.GatherDimensionNumbers((), (0,), (0,))
-        flat = lax.gather(table.reshape(-1), index.reshape(-1, 1), numbers, (1,), mode="promise_in_bounds")
+        places = index.astype(jnp.uint32).reshape(-1, 1)  # XLA clamps each, and unsigned only from above
+        flat = lax.gather(table.reshape(-1), places, numbers, (1,), mode="promise_in_bounds")
         return flat.reshape(index.shape)
 
     def take_rows(self, table: Array, rows: Array) -> Array:

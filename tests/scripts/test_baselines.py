@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import hfesp_jax as hf
-from baselines import iterated_greedy, numba_decoder, numpy_decoder, python_decoder
+from baselines import iterated_greedy, numba_decoder, numba_plant, numpy_decoder, python_decoder
 from hfesp_jax.model.simulation import simulate
-from tests.helpers import points, random_instance
+from tests.helpers import points, random_instance, wild_plant
 
 
 @pytest.mark.parametrize(
@@ -29,3 +29,12 @@ def test_iterated_greedy_gives_the_makespan_of_its_order():
     makespan, order = iterated_greedy.solve(line, 0.2)
     unsorted = simulate(line, np.arange(30), np.zeros((30, 6), int)).makespan
     assert makespan == simulate(line, order, np.zeros((30, 6), int)).makespan < unsorted
+
+
+@pytest.mark.slow
+def test_the_numba_plant_agrees_with_the_plain_simulation():
+    for seed in range(20):
+        instance = wild_plant(seed)
+        population = hf.random_chromosomes(instance, 4, seed)
+        expected = points(simulate(instance, *each, "row-order") for each in zip(*population, strict=True))
+        assert list(zip(*numba_plant.evaluator(instance)(*population), strict=True)) == expected

@@ -130,3 +130,24 @@ def test_any_points_timetable_downloads(units, index, browser, downloads, tmp_pa
     file = downloads / f"timetable-{index + 1}.csv"
     WebDriverWait(page, 60, 0.05).until(lambda _: file.exists() and file.stat().st_size)
     assert read_timetable(file, result.instance) == result.schedules[index]
+
+
+def test_a_plants_rules_are_plain_to_see(browser, downloads, tmp_path):
+    stages = [
+        hf.Stage("mix", [hf.Machine("M", downtime=[(20, 22)])], 1),
+        hf.Stage("fill", [hf.Machine("F", downtime=[(3, 4)], pauses=True)], setup_times={"a": {NAMES[0]: 2}}),
+    ]
+    jobs = [hf.Job("a", [[1], [4]]), hf.Job(NAMES[0], [[1], [1]], due_date=7)]
+    instance = hf.Instance(stages, jobs)
+    result = hf.Result(instance, [simulate(instance, [0, 1], [[0, 0]] * 2)], objectives=("tardiness", "energy"))
+    page = opened(browser, tmp_path / "report.html", result, 0)
+    assert found(page, "#late")[0].text == f"Late: {NAMES[0]} by 2"
+    assert tips_of(page, "#gantt .set-up")[-1] == "set-up from 6 to 8"
+    assert tips_of(page, "#gantt .parked") == [NAMES[0], "mix · buffer for 1", "parked from 2 to 8"]
+    assert tips_of(page, "#gantt .downtime") == ["fill · F", "downtime from 3 to 4"]
+    assert len(found(page, "#gantt .late")) == 2 and page.get_log("browser") == []
+    (file := downloads / "timetable-1.csv").unlink(missing_ok=True)
+    found(page, "#download")[0].click()
+    WebDriverWait(page, 60, 0.05).until(lambda _: file.exists() and file.stat().st_size)
+    assert read_timetable(file, instance) == result.schedules[0]
+    file.unlink()

@@ -22,6 +22,7 @@ _STEP_WORK = 100_000  # a chain's steps in a generation × their operations: som
 _MOST_STEPS, _MOST_PASSED = 512, 4096  # for a chain, and for all together
 _FULL_CHAINS = 64  # more than these share their work
 _WIDE_STEP = 4  # a GPU's step counts as this many
+_PLANT_ROW = 4  # and a row with energy under all the rules
 _LATE = 0.6  # the phase from which chains share their best
 _SHARINGS = 10  # for each unit of phase
 _EXPLORING = 0.5  # the share of the budget for long cycles, where short ones then fill the front
@@ -93,6 +94,7 @@ def _steps(parts: Parts, problem: Problem, jobs: Any, chains: int) -> Any:
     slowness = _WIDE_STEP if problem.layout.wide else 1
     most = max(1, min(_MOST_STEPS, _MOST_PASSED // chains) // slowness)
     work = _STEP_WORK // (slowness * problem.shape.stages * -(-chains // _FULL_CHAINS))
+    work //= _PLANT_ROW if problem.shape.plant and parts.energy else 1
     return clip(work // space_of(parts, problem.shape).rows(jobs), 1, most)
 
 

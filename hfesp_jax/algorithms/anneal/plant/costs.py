@@ -10,7 +10,9 @@ from ..chain import Aim, drawn, urgent_weight
 from ..parts import Parts
 
 _MEAN_END = 0.1  # the weight of the machines' mean last end, which tells equal times apart
-_HEAT = 0.35  # a chain's heat counts as this share of itself, of what a move typically costs
+_HEAT = 0.28  # a chain's heat counts as this share of itself, of what a move typically costs
+# With energy, many small gains lie beneath the large costs of time, and a longer line has more of them to settle.
+_WARM_JOBS, _COOLER = 7, (0.03, 0.7)  # the heat is times this over the jobs, within these factors
 _NO_CHANGE = 3  # temperatures, charged for a move that changes nothing: a cold chain would draw little else
 
 
@@ -28,7 +30,7 @@ def costs_of(parts: Parts, problem: Problem, aim: Aim, shop: Shop, scores: Score
     return jnp.where(shop.barred, jnp.inf, rise)
 
 
-def drawn_lane(aim: Aim, costs: Array, temperature: Array, random: Array) -> Array:
+def drawn_lane(problem: Problem, aim: Aim, costs: Array, temperature: Array, random: Array) -> Array:
     """What a move costs depends on the rules and the measure, so the temperature follows these very moves.
 
     Their typical cost is a mean of roots, which neither ties nor a lost night can dominate.
@@ -36,6 +38,8 @@ def drawn_lane(aim: Aim, costs: Array, temperature: Array, random: Array) -> Arr
     uphill = (costs > 0) & (costs < jnp.inf)
     roots = jnp.sqrt(jnp.where(uphill, costs, 0)).sum() / jnp.maximum(uphill.sum(dtype=jnp.float32), 1)
     temperature *= _HEAT * jnp.maximum(roots**2 / aim.cost, 1e-9)
+    if problem.shape.plant.powered:
+        temperature *= jnp.clip(_WARM_JOBS / jnp.float32(problem.jobs), *_COOLER)
     return drawn(jnp.where(costs == 0, _NO_CHANGE * temperature, costs), temperature, random)
 
 

@@ -29,6 +29,7 @@ from .costs import costs_of, drawn_lane
 from .legs import decode
 from .start import leverage, on_host
 
+_LEG_ROWS = 8  # for each job, the rows that its legs take as long as
 _WAKE_LANES = 4  # one lane in this many tries another wake time, and another none at all
 
 
@@ -108,10 +109,12 @@ def _around(
         return Position(assemble(shape, jnp.concatenate(drawn[:2]).reshape(-1, shape.jobs), drawn[2]), drawn[3])
 
     firsts = rules.first_setups(problem, shop.stations) if parts.waiting else wake
-    return Candidates(found, partial(drawn_lane, aim, rise), (machines, priorities, wake, firsts), settle)
+    return Candidates(
+        found, partial(drawn_lane, problem, aim, rise), (machines, priorities, wake, firsts), settle
+    )
 
 
 SPACE = OPERATIONS._replace(
     words=words, from_genes=from_genes, timetables=timetables, resized=resized, scores=scores,
-    walk=partial(walk, candidates), goals=by_weight, fills=True,
+    walk=partial(walk, candidates), rows=lambda jobs: _LEG_ROWS * jobs, goals=by_weight, fills=True,
 )  # fmt: skip

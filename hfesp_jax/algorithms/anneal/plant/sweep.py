@@ -86,7 +86,8 @@ def walk(parts: Parts, problem: Problem, steps: Any, aim: Aim, position: Positio
             judged = costs_of(parts, problem, aim._replace(lead=aim.lead * (last == jobs)), shop, scores, delay)
             firsts = rules.first_setups(problem, shop.stations) if waiting else wake
             chosen, head, scores, wake, firsts = at_lane(
-                (tried, head, scores, wake, firsts), drawn_lane(aim, judged, now.temperature, random[-1])
+                (tried, head, scores, wake, firsts),
+                drawn_lane(problem, aim, judged, now.temperature, random[-1]),
             )
             chain = _Chain(
                 words_after(problem, chain.genes, chosen, jnp.arange(shape.jobs, dtype=jnp.int32)), wake, firsts

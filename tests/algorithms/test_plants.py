@@ -1,0 +1,156 @@
+"""Searching under all the rules: against brute force, proven fronts and the check."""
+
+import itertools
+from dataclasses import replace
+
+import jax
+import numpy as np
+import pytest
+
+import hfesp_jax as hf
+from hfesp_jax.algorithms import NAMES
+from hfesp_jax.algorithms.anneal.plant import overtaking
+from hfesp_jax.bounds.certificate import Certificate
+from hfesp_jax.bounds.relaxation import find_prices
+from hfesp_jax.evaluation.problem import on_host
+from hfesp_jax.indicators import hypervolume
+from hfesp_jax.model.fronts import non_dominated
+from hfesp_jax.model.measures import measures_of
+from hfesp_jax.model.timings import Stays, from_stays
+from plants import random_plant, steel_plant
+from tests.helpers import ROOT, shared, wild_plant
+
+slow = pytest.mark.slow
+
+
+def brute_force(instance, measure, latest):
+    """Every whole-numbered timetable of single machines, judged by the check alone."""
+
+    def alone(job):
+        options = []
+        for stage, times in zip(instance.stages, job.times, strict=True):
+            moments = itertools.combinations_with_replacement(range(latest + 1), 4) if times else ()
+            own = [
+                hf.Operation(job.name, stage.name, "m", start, end, leave, setup_start=first)
+                for first, start, end, leave in moments
+                if start - first <= 2 and times[0] <= end - start <= times[0] + 1 and leave - end <= 1
+            ]
+            options += [own] * bool(times)
+        single = replace(instance, jobs=[job])
+        routes = (
+            route
+            for route in itertools.product(*options)
+            if route[0].leave <= route[-1].start or len(route) == 1
+        )
+        return [route for route in routes if all("set-up for" in fault for fault in faults(single, route))]
+
+    def faults(line, operations):
+        return [fault for fault in hf.check(hf.Schedule(line, -1, -1, operations)) if "stated as" not in fault]
+
+    timetables = (sum(routes, ()) for routes in itertools.product(*map(alone, instance.jobs)))
+    found = (measures_of(instance, each) for each in timetables if not faults(instance, each))
+    return non_dominated((each[measure], each["energy"]) for each in found)
+
+
+@slow
+@pytest.mark.parametrize(("measure", "pauses"), [("makespan", True), ("tardiness", False)])
+def test_exact_against_brute_force(measure, pauses):
+    first = hf.Stage("a", [hf.Machine("m", 3, 2, downtime=[(1, 2)], pauses=pauses)], "blocking", max_wait=1)
+    tables = {"setup_times": {"x": {"y": 1}}, "setup_needs_job": pauses}
+    second = hf.Stage(
+        "b", [hf.Machine("m", 5, 4, setup_power=9, downtime=[(4, 5)], pauses=not pauses)], **tables
+    )
+    jobs = [hf.Job("x", [[2], [1]], due_date=3), hf.Job("y", [None, [1]], pauses * 4, due_date=1, weight=2)]
+    instance = hf.Instance([first, second], jobs)
+    result = hf.run(instance, "exact", objectives=measure)
+    assert result.proven and hf.check(result) == []
+    assert list(map(tuple, result.front.tolist())) == brute_force(instance, measure, 8)
+
+
+@pytest.mark.parametrize("seed", [*range(3), *(pytest.param(each, marks=slow) for each in range(3, 9))])
+def test_a_proven_front_is_valid_and_above_the_bound(seed):
+    instance, measure = wild_plant(seed, 3, (2, 1)), ("makespan", "tardiness", "flow_time")[seed % 3]
+    result = hf.run(instance, "exact", objectives=measure)
+    assert result.proven and hf.check(result) == []
+    prices = find_prices(on_host(instance, jax.devices()[0], "wide"))
+    bound = Certificate(instance, prices.lines, prices.shares, measure)
+    assert all(
+        bound.makespan <= each.makespan and bound.energy(each.makespan) <= each.energy
+        for each in result.schedules
+    )
+    assert (
+        measure == "makespan"
+        or bound.least_time <= result.front[0, 0] * hf.prepare(instance, objectives=measure).time_scale
+    )
+
+
+def test_any_priorities_give_a_valid_timetable():
+    random = np.random.default_rng(0)
+    for seed in range(60):
+        instance = wild_plant(seed, 7)
+        problem = on_host(instance, jax.devices()[0], "wide", "flow_time")
+        found = overtaking.from_genes(
+            problem, hf.toolkit.pack(problem, *hf.random_chromosomes(instance, 2, seed))
+        )
+        found[:, 3:] = random.integers(0, 20, found[:, 3:].shape)
+        for machines, stays, energy in zip(
+            *overtaking.timetables(problem, found), overtaking.scores(problem, found).energy, strict=True
+        ):
+            schedule = from_stays(instance, machines, Stays(*stays))
+            assert (hf.check(schedule), schedule.energy) == ([], energy)
+
+
+@slow
+@pytest.mark.parametrize("layout", ["tiled", "wide"])
+def test_a_small_plant_comes_near_its_proven_front(layout):
+    instance = random_plant(4, (2, 1, 2), 0)
+    proven = hf.run(instance, "exact").front
+    result = hf.run(instance, generations=12 if layout == "tiled" else 2, layout=layout)
+    assert hf.check(result) == []
+    corner = 1.1 * proven.max(axis=0)
+    assert 0.9 < hypervolume(result.front, corner) / hypervolume(proven, corner) <= 1
+
+
+def test_the_example_goes_from_one_command_to_a_checked_plan(command, tmp_path):
+    options = "--objectives", "tardiness,energy", "--generations", 8, "--population", 4
+    status, output, _ = command("solve", ROOT / "examples" / "week.xlsx", *options)
+    assert status == 0 and "chosen: tardiness 0 min" in output
+    assert hf.read_result(tmp_path / "out" / "result.json").objectives == ("tardiness", "energy")
+    assert command("check", "out/result.json")[0] == 0
+    assert command("check", "out/timetable.xlsx", "--instance", ROOT / "examples" / "week.xlsx")[0] == 0
+
+
+@slow
+def test_a_long_plant_improves_on_its_start_and_resumes(tmp_path):
+    instance, options = random_plant(200, (2, 2), 0), {"objectives": "flow_time", "population": 2}
+    whole = hf.run(instance, generations=4, **options)
+    assert hf.check(whole) == [] and whole.front[0, 0] < whole.history[0].makespan
+    hf.run(
+        instance,
+        generations=4,
+        checkpoint=tmp_path / "run",
+        callback=lambda now: now.generation == 2,
+        **options,
+    )
+    assert hf.run(instance, checkpoint=tmp_path / "run", resume=True).schedules == whole.schedules
+    with pytest.raises(hf.InputError, match="its measure is 'flow_time', not 'makespan'"):
+        hf.run(instance, checkpoint=tmp_path / "run", resume=True, objectives="makespan")
+
+
+@slow
+@pytest.mark.parametrize("name", NAMES[1:])
+def test_the_papers_algorithms(name):
+    rules = ["skips", "setups", "due"] + ["places"] * (name != "nsga2")
+    result = hf.run(
+        random_plant(6, (2, 2), 0, rules), name, population=24, generations=5, objectives="tardiness"
+    )
+    assert hf.check(result) == [] and result.front[:, 0].tolist() == [
+        each.tardiness for each in result.schedules
+    ]
+
+
+def test_steelmaking_is_planned():
+    result = hf.run(
+        steel_plant(shared("data/steelmaking"), "sm00"), "exact", objectives="tardiness", time_limit=2
+    )
+    assert hf.check(result) == []
