@@ -38,3 +38,10 @@ def test_an_interruption_can_be_pickled():
     result = hf.read_result(STORED / "result-1.json")
     copy = pickle.loads(pickle.dumps(hf.Interrupted(result, 15)))
     assert (type(copy), copy.result, copy.signal_number) == (hf.Interrupted, result, 15)
+
+
+def test_a_plant_and_its_result_of_format_2():
+    instance, result = hf.read(STORED / "plant-instance-2.json"), hf.read_result(STORED / "plant-result-2.json")
+    assert (result.instance, result.objectives, hf.check(result)) == (instance, ("tardiness", "energy"), [])
+    assert any(visit.setup_start < visit.start for visit in result.best().operations)
+    assert [stage.buffer for stage in instance.stages[:2]] == [1, "blocking"]

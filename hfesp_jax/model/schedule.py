@@ -1,14 +1,14 @@
 """A timetable and its measures."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .instance import Instance
+from .instance import Instance, ticks_of
 from .measures import weighted_sums
-from .numbers import Number, plainest
+from .numbers import Number, from_ticks, plainest
 
 
 class _Visit(NamedTuple):
@@ -115,6 +115,30 @@ class Schedule:
 
     def __hash__(self) -> int:
         return hash((self.makespan, self.energy))
+
+
+def lazy_operations(
+    instance: Instance, machines: np.ndarray, moments: np.ndarray
+) -> Callable[[], list[Operation]]:
+    """From `[job, stage]` machines, and `[job, stage, 4]` starts, ends, leaves and set-up starts in ticks."""
+    return partial(_operations, instance, machines, moments)
+
+
+def _operations(instance: Instance, machines: np.ndarray, moments: np.ndarray) -> list[Operation]:
+    """Pickles name this function, and those of release 0.1.0 give it no set-up starts."""
+    digits = ticks_of(instance).time_digits
+    return [
+        Operation(
+            job.name,
+            stage.name,
+            stage.machines[machine].name,
+            *(from_ticks(each, digits) for each in times[:3]),
+            setup_start=from_ticks(times[3], digits) if times[3:] and times[3] != times[0] else None,
+        )
+        for job, used, rows in zip(instance.jobs, machines.tolist(), moments.tolist(), strict=True)
+        for stage, visited, machine, times in zip(instance.stages, job.times, used, rows, strict=True)
+        if visited
+    ]
 
 
 def stated_measures(schedule: Schedule) -> dict[str, Number]:

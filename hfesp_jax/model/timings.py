@@ -1,13 +1,12 @@
 """From a decoder's arrays of ticks to a timetable."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from .instance import Instance, ticks_of
 from .numbers import from_ticks
-from .schedule import Operation, Schedule
+from .schedule import Schedule, lazy_operations
 from .ticks import Ticks
 
 
@@ -92,7 +91,7 @@ def from_moments(instance: Instance, machines: np.ndarray, moments: Moments) -> 
         instance,
         from_ticks(max(ends), ticks.time_digits),
         from_ticks(_energy(ticks, machines, moments), ticks.energy_digits),
-        partial(_operations, instance, machines, np.stack(moments, axis=-1)),
+        lazy_operations(instance, machines, np.stack([*moments[1:], moments.setup_start], axis=-1)),
         tardiness=tardiness,
         flow_time=flow_time,
     )
@@ -114,19 +113,3 @@ def _energy(ticks: Ticks, machines: np.ndarray, moments: Moments) -> int:
     np.minimum.at(first, machine, setup_start)
     idle = last - first - busy - setting
     return int(busy @ ticks.processing_power + setting @ plant.setup_power + idle @ ticks.idle_power)
-
-
-def _operations(instance: Instance, machines: np.ndarray, moments: np.ndarray) -> list[Operation]:
-    digits = ticks_of(instance).time_digits
-    return [
-        Operation(
-            job.name,
-            stage.name,
-            stage.machines[machine].name,
-            *(from_ticks(each, digits) for each in times[1:]),
-            setup_start=None if times[0] == times[1] else from_ticks(times[0], digits),
-        )
-        for job, used, rows in zip(instance.jobs, machines.tolist(), moments.tolist(), strict=True)
-        for stage, visited, machine, times in zip(instance.stages, job.times, used, rows, strict=True)
-        if visited
-    ]

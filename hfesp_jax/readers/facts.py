@@ -151,12 +151,10 @@ class Facts:
             )
         elif dates and not self.ours and all(each.value.time() == datetime.min.time() for each in dates):
             note(f"{dates[0].place}: a due date with no time of day is the start of that day")
-        elif (
-            any(getattr(each.value, "unit", None) for each in due)
-            and not (self.options.time_unit or self._unit("time") or self._has_clock())
-            and not any(getattr(each, "unit", None) for each in others)
-        ):
-            self._drop("due_date", "it has a unit and the other times have none; give --time-unit")
+        elif due and not (dates or self.options.time_unit or self._unit("time")):
+            own, theirs = {each.value.unit for each in due}, {getattr(each, "unit", None) for each in others}
+            if len(theirs - {None}) > 1 if None in own else theirs == {None} and not self._has_clock():
+                self._drop("due_date", "its unit cannot be matched with the other times'; give --time-unit")
 
     def _has_clock(self) -> bool:
         releases = (each.value for key, each in self.stated.items() if key[0] == "release_time")

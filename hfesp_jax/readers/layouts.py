@@ -45,7 +45,7 @@ def _read(lines: list[Line], headed: bool, layout: str | None) -> Instance:
     if headed and "taillard" in readings:
         readings = {"taillard": readings["taillard"]}
     for key, with_rules in WITH_RULES.items():
-        if layout in (key, None) and not readings:
+        if layout in (key, None) and not readings and all(isinstance(x, _Misfit) for x in failures.values()):
             try:
                 return with_rules(lines)
             except InputError as error:

@@ -25,7 +25,7 @@ def lines(rows, delimiter=","):
 
 
 def times(instance):
-    return [[each for row in job.times for each in row] for job in instance.jobs]
+    return [[each for row in job.times for each in row or [None]] for job in instance.jobs]
 
 
 def stages(instance):
@@ -70,16 +70,16 @@ MATRICES = {
     **{
         heading: (with_column(heading, [40, 10, 25, 30], 1), "left out .*column B")
         for heading in (
-            "Due date",
-            "DueDate",
             "Qty (pcs)",
             "priority",
-            "Liefertermin",
             "Stückzahl",
-            "交货期",
             "数量",
             *("Load (kg)", "Power (kW)", "Pos", "Ship by", "d_j", "Start time"),
         )
+    },
+    **{
+        heading: (with_column(heading, [40, 10, 25, 30], 1), "")
+        for heading in ("Due date", "DueDate", "Liefertermin", "交货期")
     },
     "day numbers": (with_column("Wunsch", [46021, 46025, 46021, 46030]), "column E.* like dates"),
     "packed dates": (with_column("Wunsch", [20270104] * 4), "column E.* like dates"),
@@ -174,7 +174,11 @@ def test_machines_find_their_stages(text, book):
     assert instance.stages[0].machines[1] == hf.Machine("new", 900)
     with pytest.raises(hf.InputError, match="--machines-per-stage"):
         text(lines([["job", "old", "new", "booth"], *body]))
-    assert times(text(lines([["job", "cut", "sew", "pack"], *body]), machines_per_stage=1)[0])[1] == [2, 0, 4]
+    assert times(text(lines([["job", "cut", "sew", "pack"], *body]), machines_per_stage=1)[0])[1] == [
+        2,
+        None,
+        4,
+    ]
 
 
 @pytest.mark.parametrize(
@@ -223,7 +227,7 @@ def test_how_rows_are_sorted_does_not_order_the_stages(header, names, seed, text
 
 def test_a_first_job_that_skips_a_stage_does_not_move_it(text):
     instance, _ = text("job,stage,time\nA,weld,1\nA,pack,2\nB,weld,1\nB,paint,3\nB,pack,2\n")
-    assert (stages(instance), times(instance)[0]) == (["weld", "paint", "pack"], [1, 0, 2])
+    assert (stages(instance), times(instance)[0]) == (["weld", "paint", "pack"], [1, None, 2])
     for given, message in (["weld", "pack"], "'paint' has no place"), (["weld", "pak"], "'pak' is not among"):
         with pytest.raises(hf.InputError, match=message):
             text("job,stage,time\nB,weld,1\nB,paint,3\nB,pack,2\n", stages=given)

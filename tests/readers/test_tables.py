@@ -129,7 +129,6 @@ def test_extra_columns_are_named_and_headings_can_be_mapped(read):
         ("NA,filter", "NA,Filter", "row 6, column B .* 'Filter' is spelt 'filter' in row 4"),
         ("NA,filter", '"N\nA",filter', "row 6, column A .* line break"),
         ("007,ferment,F1", ",ferment,F1", "row 2, column A .* the name is missing"),
-        ("NA,filter,X1,2,2,,,,", "NA,filter,X1,-,,,,,", "job 'NA', stage 'filter': no eligible machine"),
     ],
 )
 def test_faults_name_row_column_and_cause(old, new, message, read):

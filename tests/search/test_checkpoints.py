@@ -136,3 +136,13 @@ def test_a_checkpoint_of_identical_machines_keeps_its_makespan(version, tmp_path
     assert (opened.front[0, 0], hf.check(opened)) == (header.history[-1].makespan, [])
     result = hf.run(instance, checkpoint=saved, resume=True, time_limit=600)
     assert (result.generations, hf.check(result)) == (4, [])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["plant", "larger-plant"])
+def test_a_plants_checkpoint_keeps_its_front(name, tmp_path):
+    (tmp_path / "run").write_bytes((STORED / f"{name}-anneal-2.checkpoint").read_bytes())
+    stored = hf.read_result(STORED / f"{name}-result-2.json")
+    with pytest.warns(UserWarning, match="has had its 2 generations"):
+        result = hf.run(stored.instance, checkpoint=tmp_path / "run", resume=True)
+    assert result.schedules == stored.schedules

@@ -132,9 +132,9 @@ def test_the_command_says_what_it_read_and_picks_by_number(command):
         "stage 1, saw: 2 machines, 'saw 1', 'saw 2'; then an unlimited buffer",
         "stage 2, pack: 1 machine, 'pack'",
         "units: times in min, powers in kW",
-        "left out: column B (due)",
+        "left out: the column for due_date",
     ]
-    assert (status, "note: left out column B" in errors) == (0, True)
+    assert (status, "note: left out the column for due_date" in errors) == (0, True)
     assert "; solution 2, " in printed and "kWh" in printed and "less energy than the fastest plan" in printed
     assert "there is no solution 99" in command("report", "out/result.json", "--best", 99)[2]
     assert command("convert", "line.csv", "copy.json")[1].startswith("read 2 jobs")
