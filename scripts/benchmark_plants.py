@@ -3,13 +3,10 @@
 The part `public` reads files that are not ours to ship: see docs/plants.md.
 """
 
-import argparse
 import csv
 from collections import defaultdict
-from collections.abc import Callable
 from functools import partial
 from itertools import product
-from pathlib import Path
 from statistics import fmean
 
 import numpy as np
@@ -17,11 +14,10 @@ import numpy as np
 import hfesp_jax as hf
 from baselines import numba_plant
 from benchmark import POPULATION, SIZES, rates
-from benchmark_quality import FRESH_SEED, PROOF_SECONDS, Options, with_mean
-from hfesp_jax.files.disk import writable_folder
+from benchmark_quality import FRESH_SEED, PROOF_SECONDS, Options, run_parts, with_mean
 from hfesp_jax.indicators import hypervolume
 from plants import RULES, public_plant, random_plant
-from reporting import Report, Rows
+from reporting import Rows
 
 MOST_JOBS = {"sdst": 50, "no-wait": 100, "flow-time": 50, "tardiness": 50, "buffer-two-machine": 150}
 SMALL = (5, (2, 2, 2)), (6, (2, 1, 2))
@@ -110,25 +106,5 @@ def evaluator(options: Options) -> Rows:
     return rows
 
 
-PARTS: dict[str, Callable[[Options], Rows]] = {
-    part.__name__: part for part in (public, small, larger, evaluator)
-}
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="+", choices=PARTS)
-    parser.add_argument("--data", type=Path, default=Path("reference"), help="holds data/")
-    parser.add_argument("--seeds", type=int, default=1)
-    parser.add_argument("--seconds", type=float, default=10)
-    parser.add_argument("--out", type=Path, default=Path("out"))
-    given = parser.parse_args()
-    report = Report(writable_folder(given.out) / "-".join(["plants", *given.parts]))
-    for name in given.parts:
-        report.add(
-            PARTS[name].__doc__ or name, PARTS[name](Options(given.data, range(given.seeds), given.seconds))
-        )
-
-
 if __name__ == "__main__":
-    main()
+    run_parts("plants", __doc__, [public, small, larger, evaluator])

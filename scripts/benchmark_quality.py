@@ -262,25 +262,24 @@ def flow_shops(options: Options) -> Rows:
     return with_mean(rows)
 
 
-PARTS: dict[str, Callable[[Options], Rows]] = {
-    part.__name__: part
-    for part in (fronts, rivals, fresh, yardstick, sizes, small, ablation, public, identical, long, flow_shops)
-}
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="+", choices=PARTS)
+def run_parts(stem: str, description: str, functions: Iterable[Callable[[Options], Rows]]) -> None:
+    """Those that the command line names."""
+    parts, parser = (
+        {part.__name__: part for part in functions},
+        argparse.ArgumentParser(description=description),
+    )
+    parser.add_argument("parts", nargs="+", choices=parts)
     parser.add_argument("--data", type=Path, default=Path("reference"), help="holds fronts/ and data/")
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--seconds", type=float, default=10)
     parser.add_argument("--out", type=Path, default=Path("out"))
     given = parser.parse_args()
-    report = Report(writable_folder(given.out) / "-".join(["quality", *given.parts]))
+    report = Report(writable_folder(given.out) / "-".join([stem, *given.parts]))
     for name in given.parts:
-        title = f"{PARTS[name].__doc__} ({given.seconds:g} s, {given.seeds} seeds)"
-        report.add(title, PARTS[name](Options(given.data, range(given.seeds), given.seconds)))
+        title = f"{parts[name].__doc__} ({given.seconds:g} s, {given.seeds} seeds)"
+        report.add(title, parts[name](Options(given.data, range(given.seeds), given.seconds)))
 
 
 if __name__ == "__main__":
-    main()
+    of_fronts = fronts, rivals, fresh, yardstick, sizes, small, ablation, long
+    run_parts("quality", __doc__, [*of_fronts, public, identical, flow_shops])

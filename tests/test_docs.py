@@ -29,6 +29,22 @@ def test_the_worked_example_of_a_kernel():
     assert names["plan"].makespan == 7
 
 
+@pytest.mark.filterwarnings("ignore:.*(skip it|form the stages)")
+def test_the_examples_of_a_plant(tmp_path):
+    exec(*blocks("docs/plants.md", "python"), {})
+    (tmp_path / "plant.csv").write_text(*blocks("docs/plants.md", "csv"))
+    plant = hf.read(tmp_path / "plant.csv")
+    (mix, fill), (a, b, _) = plant.stages, plant.jobs
+    assert (mix.buffer, mix.max_wait, fill.setup_times["cream"], a.due_date, b.times[0]) == (
+        2,
+        90,
+        {"milk": 40},
+        1800,
+        None,
+    )
+    assert mix.machines[0].downtime[:2] == ((360, 450), (960, 1440))
+
+
 @pytest.mark.parametrize("language", ["csv", "json"])
 def test_the_sample_files_are_read(language, tmp_path):
     (tmp_path / "sample").write_text(*blocks("docs/files.md", language))

@@ -13,6 +13,7 @@ import hfesp_jax as hf
 from baselines import python_decoder
 from hfesp_jax import limits
 from hfesp_jax.algorithms import NAMES
+from plants import random_plant
 
 pytestmark = pytest.mark.slow
 at_the_limits = pytest.mark.skipif(not os.environ.get("HFESP_LIMITS"), reason="set HFESP_LIMITS=1")
@@ -129,3 +130,9 @@ def test_instances_at_the_limits(jobs, machines, blocking, algorithm):
 @pytest.mark.parametrize(("algorithm", "population"), [("nsga2", limits.POPULATION), ("anneal", 65_536)])
 def test_populations_at_the_limit(algorithm, population):
     assert_solves(line(8, (2, 2)), algorithm, population)
+
+
+def test_a_long_plant():
+    plant = random_plant(5000, (2, 2), 0, ["setups", "due", "places"])
+    result = hf.run(plant, generations=1, objectives="tardiness")
+    assert result.generations == 1 and hf.check(result.schedules[0]) == []

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.extend import core
 from jax.interpreters import mlir
+from jax.sharding import PartitionSpec
 
 from .xla import barrier
 
@@ -29,8 +30,13 @@ def _veiled(values: Array, zero: Array) -> Array:
     return lax.add(values, lax.broadcast(zero.astype(values.dtype), values.shape))
 
 
+def _scalar_like(values: Any) -> Any:
+    sharding = values.sharding.update(spec=PartitionSpec())
+    return values.update(shape=(), dtype=jnp.dtype("int32"), weak_type=False, sharding=sharding)
+
+
 zero_p, veil_p = core.Primitive("hidden_zero"), core.Primitive("veil")
-zero_p.def_abstract_eval(lambda values: values.update(shape=(), dtype=jnp.dtype("int32"), weak_type=False))
+zero_p.def_abstract_eval(_scalar_like)
 veil_p.def_abstract_eval(lambda values, zero: values)
 for primitive, function in (zero_p, _zero_from), (veil_p, _veiled):
     primitive.def_impl(function)
@@ -48,19 +54,18 @@ def masked_stores_are_slow() -> bool:
 
 def with_blends(body: Any) -> Any:
     """Of a loop's jaxpr."""
-    equations, zero, state = [], None, set(body.invars)
+    state = {
+        each
+        for each in body.invars
+        if each.aval.size >= _LEAST_SIZE and jnp.issubdtype(each.aval.dtype, jnp.integer)
+    }
+    equations, zero = [], None
     for equation in body.eqns:
         inputs = list(equation.invars)
-        for index, old in enumerate(inputs) if equation.primitive is lax.select_n_p else ():
-            if (
-                index
-                and isinstance(old, core.Var)
-                and old in state
-                and old.aval.size >= _LEAST_SIZE
-                and old.aval.dtype.kind in "iu"
-            ):
+        for index, old in enumerate(inputs[1:], 1) if equation.primitive is lax.select_n_p else ():
+            if isinstance(old, core.Var) and old in state:
                 if zero is None:
-                    zero = core.Var(zero_p.abstract_eval(old.aval)[0])
+                    zero = core.Var(_scalar_like(old.aval))
                     equations.append(core.new_jaxpr_eqn([old], [zero], zero_p, {}, core.no_effects))
                 inputs[index] = core.Var(old.aval)
                 equations.append(core.new_jaxpr_eqn([old, zero], [inputs[index]], veil_p, {}, core.no_effects))

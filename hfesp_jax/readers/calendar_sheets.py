@@ -41,7 +41,8 @@ def _rows(grid: Grid, title: str, facts: Facts, needed: tuple[str, ...]) -> Any:
 
 
 def add_downtime(grid: Grid, title: str, facts: Facts) -> None:
-    entries, values = _rows(grid, title, facts, ("from", "to"))
+    whole_days = not header_with(grid, ("from", "to")) and header_with(grid, ("day",))
+    entries, values = _rows(grid, title, facts, ("day", "day") if whole_days else ("from", "to"))
     for owners, begins, ends in entries:
         if begins[0] is None:
             raise InputError(f"{begins[1]}: the time is missing")

@@ -25,7 +25,10 @@ def add_changeovers(grid: Grid, title: str, facts: Facts) -> None:
         for owner in owners:
             facts.state("setup_time", (*owner, before, after), time, place)
     named = {family for entry in entries for family in entry[1:3]}
-    if entries and not facts.ours and (missing := [each for each in sheet.families if each not in named]):
+    expected = dict.fromkeys(each.value for key, each in facts.stated.items() if key[0] == "family")
+    if entries and (
+        missing := [each for each in (expected if facts.ours else sheet.families) if each not in named]
+    ):
         note(f"{grid.place(None)} does not name the families {some(missing)}, so they need no set-up there")
 
 

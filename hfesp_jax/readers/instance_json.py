@@ -5,12 +5,15 @@ from functools import cache
 from typing import Any
 
 from .. import limits
+from ..errors import quote
 from ..files.documents import NEWEST_FORMAT
 from ..files.json_text import fields, require_format, require_no_repeats
 from ..files.text import keyword
 from ..model.instance import Instance, Job, Machine, Stage
 from ..model.names import listed
+from ..model.plant import family_of, tables_of
 from ..model.units import Units
+from .notes import note
 
 
 def from_document(document: Any) -> Instance:
@@ -28,6 +31,20 @@ def from_document(document: Any) -> Instance:
         else Units(**fields(top["units"], "units", (), ("time", "power", "start")))
     )
     return Instance(stages, jobs, top.get("name", "instance"), units)
+
+
+def note_misspelt_families(instance: Instance) -> None:
+    """A family that no table names needs no set-up, so a slip would pass unseen."""
+    named = set[str]()
+    for between, initial in (
+        tables_of(stage, machine) for stage in instance.stages for machine in stage.machines
+    ):
+        named.update(between, initial, *between.values())
+    families = dict.fromkeys(map(family_of, instance.jobs))
+    spellings = {keyword(name): name for name in named}
+    for family in families:
+        if family not in named and (other := spellings.get(keyword(family))):
+            note(f"the family {quote(family)} needs no set-ups, since the tables spell it {quote(other)}")
 
 
 def _stage(entry: Any, index: int) -> Stage:

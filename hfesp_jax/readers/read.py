@@ -136,7 +136,9 @@ def _from_text(text: str, format: str | None, suffix: str, wanted: Any, options:
         raise InputError("the file is empty")
     if format == "json" or (format is None and (suffix == ".json" or re.match(r'\s*\{\s*"', text))):
         choose_instance("", wanted)
-        return _with_options(instance_json.from_document(json_text.loads(text)), options)
+        found = instance_json.from_document(json_text.loads(text))
+        instance_json.note_misspelt_families(found)
+        return _with_options(found, options)
     if format in (None, "csv") and has_sections(text):
         choose_instance("", wanted)
         return read_book(Sections(text, options), {}, options)

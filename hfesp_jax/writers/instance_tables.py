@@ -144,6 +144,7 @@ def _changeovers(instance: Instance) -> list[Sequence[Any]]:
     families = list(
         dict.fromkeys(each for (*_, before), times in tables for each in (before, *times) if each)
     ) or [anyone]
+    families += dict.fromkeys(job.family for job in instance.jobs if job.family and job.family not in families)
     taken = {*FIRST_JOB, *" ".join(RULE_COLUMNS.values()).split()}
     if any(
         {squeezed(split(name).text), squeezed(name.strip("()"))} & taken

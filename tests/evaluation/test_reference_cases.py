@@ -1,6 +1,7 @@
 """Timetables and scores from an independent clock simulation."""
 
 import json
+import os
 from functools import cache
 
 import pytest
@@ -11,6 +12,7 @@ from hfesp_jax.readers.instance_json import from_document
 from tests.helpers import shared
 
 PARTS = 8
+COMPILED = PARTS if os.environ.get("HFESP_LIMITS") else PARTS // 2
 
 
 @cache
@@ -30,7 +32,13 @@ def test_plain_simulation():
         assert hf.check(schedule) == []
 
 
-@pytest.mark.parametrize("part", [0, *(pytest.param(part, marks=pytest.mark.slow) for part in range(1, PARTS))])
+@pytest.mark.parametrize(
+    "part",
+    [
+        0,
+        *(pytest.param(part, marks=pytest.mark.slow) for part in range(1, COMPILED)),
+    ],
+)
 def test_compiled_decoder(part):
     for case in cases()[part * len(cases()) // PARTS : (part + 1) * len(cases()) // PARTS]:
         instance = from_document(case["instance"])

@@ -11,7 +11,8 @@ import pytest
 
 import hfesp_jax as hf
 from hfesp_jax.readers.timetable import read_timetable
-from hfesp_jax.writers.template import template_instance
+from hfesp_jax.writers.csv_text import in_sections
+from hfesp_jax.writers.template import plant_sheets, template_instance
 from hfesp_jax.writers.write import WRITE_FORMATS
 from tests.helpers import ROOT
 from tests.readers.test_kinds import TABLE, ods, xls
@@ -21,6 +22,7 @@ TOKENS = [
     *rb'0 -1 1e999 1e-30 NaN null true [] {} "" " , ; - . 1,234 1.5 [[ =1 job times'.split(),
     *rb"\ud800 1e99999999999999999999 1:30 2h (min) kW Total stage due 2027-01-04".split(),
     *rb"#N/A 1/2/27 0.333333333333333 instance 9999-12-31 step time_unit".split(),
+    *rb"Mon (start) closed yes [shifts]".split(),
     *(b"", b"\0", b"\xff", b"\n", b"9" * 30, b"9" * 5000, "发²".encode(), b"\xef\xbb\xbf", b"ZZ9", b"blocking"),
 ]
 
@@ -36,6 +38,9 @@ PLANNERS = {
     "timetable": "job,stage,machine,start,end,leave\n"
     "dry,ferment,oak vat,0,20,\ndry,filter,plate filter,21 h,,\n",
 }
+PLANNERS["plant"] = in_sections(plant_sheets()).decode()
+PLANNERS["plant json"] = (ROOT / "tests/stored/plant-instance-2.json").read_text()
+PLANNERS["plant result"] = (ROOT / "tests/stored/plant-result-2.json").read_text()
 BOOKS = {"xls": xls(TABLE), "ods": ods(TABLE)}
 
 
@@ -75,9 +80,9 @@ def test_damaged_files(kind, tmp_path):
         inside = kind.startswith(("xlsx", "ods")) and chance.random() < 0.9
         path.write_bytes((damaged_inside if inside else damaged)(clean, chance))
         try:
-            if kind in ("result", "timetable"):
+            if kind in ("result", "plant result", "timetable"):
                 hf.check(
-                    hf.read_result(path) if kind == "result" else read_timetable(path, template_instance())
+                    hf.read_result(path) if kind != "timetable" else read_timetable(path, template_instance())
                 )
             else:
                 hf.read(path, instance="b" if kind == "collection" else None)

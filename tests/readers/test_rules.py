@@ -11,6 +11,7 @@ from hfesp_jax.model.closing import closing_times, within_shifts
 from hfesp_jax.model.simulation import simulate
 from hfesp_jax.readers.timetable import read_timetable
 from hfesp_jax.writers import csv_text, plan_tables
+from plants import random_plant
 from tests.helpers import ROOT, wild_plant
 
 MONDAY = datetime(2027, 1, 4, 6)
@@ -114,6 +115,24 @@ def test_several_matrices_on_a_sheet_and_a_family_that_is_missing(plant):
         {"milk": {"milk": n}} for n in (3, 4)
     ]
     assert "does not name the families 'Cream'" in notes
+
+
+def test_a_misspelt_family_is_noted(tmp_path, text):
+    hf.write(random_plant(6, (1, 1), 0, ["setups"]), tmp_path / "own.json")
+    instance, notes = text(
+        (tmp_path / "own.json").read_text().replace('"family": "a"', '"family": "A"'), "plant.json"
+    )
+    assert "the family 'A' needs no set-ups, since the tables spell it 'a'" in notes
+    hf.write(instance, tmp_path / "own.csv")
+    assert text((tmp_path / "own.csv").read_text())[1] == ""
+    assert (
+        "does not name the families 'B'" in text((tmp_path / "own.csv").read_text().replace(",A,", ",B,", 1))[1]
+    )
+
+
+def test_a_list_of_holidays(plant):
+    instance, _ = plant(Holidays=[["Date", "Name"], [datetime(2027, 1, 6), "Epiphany"]])
+    assert {machine.downtime for stage in instance.stages for machine in stage.machines} == {((2520, 3960),)}
 
 
 def test_shifts_with_exceptions_and_downtime(plant):

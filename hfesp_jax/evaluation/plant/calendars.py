@@ -43,7 +43,7 @@ def fitted(problem: Problem, calendar: Any, begin: Any, length: Any, tries: int)
 def _place(problem: Problem, calendar: Any, value: Any, keys: int) -> Any:
     layout, length = problem.layout, problem.shape.plant.calendar_length
     if problem.shape.plant.dense:
-        return calendar + layout.arrays.clip(value, 0, length - 1).astype(np.int32)
+        return calendar + layout.arrays.minimum(layout.arrays.maximum(value, 0), length - 1).astype(np.int32)
 
     def halved(done: Any, place: Any) -> Any:
         step = np.int32(length // 2) >> done.astype(np.int32)

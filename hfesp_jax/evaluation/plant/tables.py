@@ -44,6 +44,7 @@ class PlantTables(NamedTuple):
     entry: Any  # [jobs], its release
     mark: Any  # [jobs]; the measure of time counts `weight` for each tick by which the job ends after this
     weight: Any
+    mean_weight: Any  # [], a float
     family: Any  # [jobs]
     shift: Any  # [stages], from the one clock to the other
     max_wait: Any  # [stages]
@@ -128,6 +129,7 @@ def plant_tables(ticks: Ticks, shape: Any) -> PlantTables:
         (ticks.release - ticks.clock_shift[plant.ends_of_routes[0]]).astype(time),
         np.array(mark, score),
         np.array(weight, score),
+        np.float32(sum(weight) / len(weight)),
         plant.family.astype(np.int32),
         ticks.clock_shift.astype(time),
         np.array([min(wait or 0, latest_time(ticks)) for wait in plant.max_wait], time),
@@ -161,6 +163,7 @@ def plant_outline(shape: Any) -> PlantTables:
         entry=array(jobs, time),
         mark=array(jobs, score),
         weight=array(jobs, score),
+        mean_weight=array((), np.float32),
         family=array(jobs, np.int32),
         shift=array(stages, time),
         max_wait=array(stages, time),

@@ -11,7 +11,7 @@ from ..parts import Parts
 
 _MEAN_END = 0.1  # the weight of the machines' mean last end, which tells equal times apart
 _HEAT = 0.28  # a chain's heat counts as this share of itself, of what a move typically costs
-# With energy, many small gains lie beneath the large costs of time, and a longer line has more of them to settle.
+# With energy, many small gains lie beneath the large costs of time, and a long line has more to settle.
 _WARM_JOBS, _COOLER = 7, (0.03, 0.7)  # the heat is times this over the jobs, within these factors
 _NO_CHANGE = 3  # temperatures, charged for a move that changes nothing: a cold chain would draw little else
 

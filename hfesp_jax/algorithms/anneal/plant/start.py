@@ -32,7 +32,7 @@ def leverage(problem: Problem) -> Any:
     """About what the measure of time gains if all the work is a tick sooner."""
     if problem.shape.measure == "makespan":
         return np.float32(1)
-    whole = problem.plant.weight.astype(np.float32).sum() + 1
+    whole = problem.plant.mean_weight * problem.job_count.astype(np.float32) + 1
     # Few jobs are late in a good plan.
     return whole / (2 if problem.shape.measure == "flow_time" else problem.job_count.astype(np.float32) ** 0.5)
 
@@ -85,7 +85,7 @@ def _orders(problem: Problem, random: Any) -> np.ndarray:
     work = np.minimum.reduceat(times, shape.offsets[:-1], axis=1).sum(axis=1)
     keys = [plant.entry]
     if shape.measure != "makespan":
-        keys.append(plant.entry + work / (plant.weight / (plant.weight.mean() + 1e-9) + 1e-9))
+        keys.append(plant.entry + work / (plant.weight / (plant.mean_weight + 1e-9) + 1e-9))
     if shape.measure == "tardiness":
         keys.append(np.maximum(plant.mark - work, plant.entry))
     lots = random.permutation(jobs)

@@ -11,7 +11,6 @@ import jax.numpy as jnp
 from jax import Array
 
 from ....backend.layout import numbered
-from ....evaluation.genes import job_of
 from ....evaluation.plant import rules
 from ....evaluation.plant.row_order import Shop, empty_shop, scores_of, with_row
 from ....evaluation.problem import Problem, Scores
@@ -82,7 +81,7 @@ def walk(parts: Parts, problem: Problem, steps: Any, aim: Aim, position: Positio
             last = jnp.minimum(first + sight, jobs)
             head, shop = _decoded(problem, chain.genes, tried, shop, (first, after, last))
             scores = scores_of(problem, shop)[0]
-            delay = _delay(problem, chain.genes, head, shop, scores, last)
+            delay = _delay(problem, head, shop, scores, last)
             judged = costs_of(parts, problem, aim._replace(lead=aim.lead * (last == jobs)), shop, scores, delay)
             firsts = rules.first_setups(problem, shop.stations) if waiting else wake
             chosen, head, scores, wake, firsts = at_lane(
@@ -140,13 +139,11 @@ def _decoded(
     return problem.layout.repeat(2, part, (shop, shop))  # a loop, so that the rules are compiled once
 
 
-def _delay(problem: Problem, genes: Array, head: Shop, shop: Shop, scores: Scores, last: Array) -> Array:
+def _delay(problem: Problem, head: Shop, shop: Shop, scores: Scores, last: Array) -> Array:
     """Over lane 0's, with a guess for the rows from `last` on."""
     shape, seen = problem.shape, (scores.makespan - scores.makespan[0]).astype(jnp.float32)
     if shape.measure == "makespan":
         return jnp.where(last < problem.jobs, mean_end(problem, shop), seen)
-    rows = jnp.arange(shape.jobs, dtype=jnp.int32)
-    weights = problem.layout.take(problem.plant.weight, job_of(shape, genes)).astype(jnp.float32)
-    unseen = jnp.where((rows >= last) & (rows < problem.jobs), weights, 0).sum()
+    unseen = problem.plant.mean_weight * (problem.jobs - last).astype(jnp.float32)
     share = jnp.where(shop.weighted[0] > head.weighted[0], jnp.float32(_LATE_SHARE), _EARLY_SHARE)
     return seen + unseen * share * mean_end(problem, shop)
