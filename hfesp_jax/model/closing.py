@@ -1,6 +1,7 @@
 """Where a pattern of shifts ends. Downtime is a list, so a pattern is laid out for some weeks only.
 
-On a clock, the last of several downtimes *closes* its machine if it is as long as all the time before it.
+On a clock, the last of several downtimes *closes* its machine if it is as long as all the time before it,
+and longer than any weekend or holiday.
 """
 
 from dataclasses import replace
@@ -11,18 +12,24 @@ from .instance import Instance
 from .numbers import Number, as_fraction
 from .result import Result
 from .schedule import Operation, Schedule
+from .units import SECONDS
 
-FEWEST_DOWNTIMES = 4
+FEWEST_WEEKS = 4  # of a pattern, and of the downtime that ends it
 
 
 def closing_times(instance: Instance) -> dict[tuple[str, str], Number]:
     """By stage and machine."""
+    display = Display(instance)
+
+    def closes(first: Number, last: Number) -> bool:
+        length = as_fraction(last) - as_fraction(first)
+        return length >= as_fraction(first) and length * display.seconds >= FEWEST_WEEKS * 7 * SECONDS["d"]
+
     return {
-        (stage.name, machine.name): last[0]
+        (stage.name, machine.name): machine.downtime[-1][0]
         for stage in instance.stages
         for machine in stage.machines
-        if instance.units and instance.units.start and len(machine.downtime) >= FEWEST_DOWNTIMES
-        if as_fraction((last := machine.downtime[-1])[1]) >= 2 * as_fraction(last[0])
+        if display.start and len(machine.downtime) >= FEWEST_WEEKS and closes(*machine.downtime[-1])
     }
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError, quote
-from ..model.closing import FEWEST_DOWNTIMES
+from ..model.closing import FEWEST_WEEKS
 from ..model.dispatching import dispatched
 from ..model.display import Display
 from ..model.instance import Instance, Job, Machine, ticks_of
@@ -99,7 +99,7 @@ def _weeks_needed(instance: Instance, patterns: list[_Pattern]) -> int:
         for stage, own in enumerate(ticks.stage_slices())
     ]
     length = (int(ticks.release.max()) + _SPARE * max(loads)) * display.seconds / 10**ticks.time_digits
-    return math.ceil(length / (7 * DAY)) + FEWEST_DOWNTIMES
+    return math.ceil(length / (7 * DAY)) + FEWEST_WEEKS
 
 
 def _laid_out(instance: Instance, patterns: dict[tuple[str, str], _Pattern], days: int) -> Instance:
