@@ -190,7 +190,9 @@ def test_a_plan_past_the_last_shift_is_none(plant):
 
 def test_a_long_weekend_closes_nothing():
     machine = hf.Machine("m", downtime=[(4, 5), (16, 24), (40, 48), (56, 120)])
-    assert not closing_times(hf.Instance([hf.Stage("s", [machine])], [hf.Job("a", [[1]])], units=hf.Units("h", None, MONDAY)))
+    assert not closing_times(
+        hf.Instance([hf.Stage("s", [machine])], [hf.Job("a", [[1]])], units=hf.Units("h", None, MONDAY))
+    )
 
 
 def test_the_templates_are_one_plant(command, tmp_path, noting):
