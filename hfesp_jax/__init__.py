@@ -17,6 +17,8 @@ from .model.generate import generate
 from .model.instance import Instance, Job, Machine, Stage
 from .model.result import Progress, Result
 from .model.schedule import Operation, Schedule
+from .model.speeds import Speed
+from .model.tariff import Tariff
 from .model.units import Units
 from .readers.read import read, read_result
 from .run import run, run_seeds
@@ -65,7 +67,9 @@ __all__ = [
     "Result",
     "Schedule",
     "Scores",
+    "Speed",
     "Stage",
+    "Tariff",
     "Units",
     "algorithm",
     "check",

@@ -6,11 +6,15 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from .algorithms import EXACT, Algorithm
-from .errors import InputError, quote
+from .errors import InputError, Interrupted, quote
 from .files.disk import PathLike
-from .model.closing import within_shifts
-from .model.instance import Instance, require_instance
+from .model.closing import tariff_too_short, within_shifts
+from .model.instance import Instance, require_instance, ticks_of
+from .model.kept import measured
+from .model.numbers import from_ticks
+from .model.remainder import in_order
 from .model.result import Progress, Result
+from .search.plans import read_start
 from .search.proof import prove
 from .search.settings import Settings, with_parameters
 
@@ -36,8 +40,9 @@ def run(
     parameters: Mapping[str, Any] | None = None,
     deadline: float | None = None,
     objectives: Any = None,
+    now: Any = None,
 ) -> Result:
-    """Search for the best trade-offs between a measure of time and energy.
+    """Search for the best trade-offs between a measure of time and energy or cost.
 
     Args:
         algorithm: "anneal" unless given; "imoma", "nsga2", "insga2", "isfla", "exact", or your own.
@@ -46,7 +51,8 @@ def run(
         generations: the budget. The first limit reached ends the run.
         time_limit: in seconds from this call, compiling included. "anneal" has 10 if no budget is given.
         evaluations: never exceeded by a generation; a note says if none fits.
-        start: solutions to start from: a Result, Schedules, or `(order, machines)`.
+        start: solutions to start from: `(order, machines)`; or a Result, Schedules or the file of either,
+            which may be of an earlier version of the instance.
         callback: gets a `Progress`; a true return value stops the run.
         callback_every: in generations; None for about ten times a second.
         checkpoint: a file to save the search to, every `checkpoint_every` seconds and at its end.
@@ -56,7 +62,9 @@ def run(
         peer_timeout: the seconds to wait for another process, under `jax.distributed`.
         parameters: of the algorithm, such as {"cooling": 0.9}; docs/parameters.md lists them.
         deadline: a makespan. "anneal" then spends its time on the least energy by it, not on the whole front.
-        objectives: ("makespan", "energy") unless given; "tardiness" or "flow_time" may stand first.
+        objectives: "makespan", "tardiness" or "flow_time", then "energy" or "cost". By default the first of
+            each, but cost where there is a tariff.
+        now: a time or a date. What has begun before it in `start` stays, and nothing else begins sooner.
 
     Raises:
         Interrupted: on Ctrl-C or SIGTERM. It holds the result so far.
@@ -79,6 +87,7 @@ def run(
         checkpoint_every=checkpoint_every,
         resume=resume,
         deadline=deadline,
+        now=now,
         objectives=objectives,
     )
     return _with_warnings(solve(instance, settings))[0]
@@ -117,11 +126,34 @@ def run_seeds(
 
 def solve(instance: Instance, settings: Settings) -> list[Result]:
     filled = settings.with_defaults(require_instance(instance))
+    start = read_start(instance, filled.objectives, settings.start, settings.now)
+    _require_tariff(instance)
     if settings.algorithm == EXACT:
-        return [within_shifts(prove(instance, filled))]
+        return [within_shifts(prove(instance, filled, start))]
+    fixed, rest = start.rest()
+    if rest is None:
+        done = Result(
+            instance, (), stopped_by="now", objectives=filled.objectives, notes=["nothing is left to plan"]
+        )
+        return [start.finished(done, [measured(instance, in_order(instance, fixed))])]
     from .search.driver import search  # JAX starts here, once the input is known to be good
 
-    return list(map(within_shifts, search(instance, settings)))
+    def finished(result: Result) -> Result:
+        return start.finished(result, start.whole(fixed, result.schedules))
+
+    try:
+        return [within_shifts(finished(result)) for result in search(rest, settings, start)]
+    except Interrupted as stop:
+        stop.result = finished(stop.result) if isinstance(stop.result, Result) else stop.result
+        raise
+
+
+def _require_tariff(instance: Instance) -> None:
+    if (until := ticks_of(instance).plant.until) is not None:
+        from .bounds.certificate import least_makespan
+
+        if (least := least_makespan(instance)) > until:
+            raise tariff_too_short(instance, from_ticks(least, ticks_of(instance).time_digits), proven=True)
 
 
 def _with_warnings(results: list[Result]) -> list[Result]:

@@ -12,6 +12,7 @@ import numpy as np
 import hfesp_jax as hf
 
 RULES = "skips", "setups", "due", "downtime", "places", "waits"
+BILL_RULES = "speeds", "restarts", "tariff"
 _FAMILIES = "abcd"
 
 
@@ -31,6 +32,12 @@ def random_plant(jobs: int, machines: Sequence[int], seed: int, rules: Collectio
             given = replace(
                 given, downtime=[(first, first + draw(2, 5)) for first in starts], pauses=number % 2 == 0
             )
+        if "speeds" in rules and number % 3 < 2:
+            given = replace(
+                given, speeds=[hf.Speed("full"), hf.Speed("eco", 2, int(given.processing_power) // 3)]
+            )
+        if "restarts" in rules:
+            given = replace(given, restart_energy=draw(5, 25), restart_time=draw(0, 4))
         return given
 
     def stage(given: hf.Stage, number: int) -> hf.Stage:
@@ -61,7 +68,23 @@ def random_plant(jobs: int, machines: Sequence[int], seed: int, rules: Collectio
         [stage(each, number) for number, each in enumerate(base.stages)],
         [job(each, number) for number, each in enumerate(base.jobs)],
         f"{base.name} plant {seed}",
+        tariff=hf.Tariff([(0, draw(1, 3)), (6, draw(4, 6)), (17, draw(7, 9)), (21, draw(-1, 2))], period=24)
+        if "tariff" in rules
+        else None,
     )
+
+
+def priced_machines(folder: Path, number: int) -> tuple[hf.Instance, np.ndarray]:
+    """An instance of identical machines under a price for each slot, and its published front."""
+    times, powers, prices = (
+        np.loadtxt(folder / f"Data_{kind}{number}.txt").astype(int).tolist() for kind in "pec"
+    )
+    stage = hf.Stage("S", [hf.Machine(f"M{n}", power) for n, power in enumerate(powers, 1)])
+    jobs = [hf.Job(f"J{n}", [[time] * len(powers)]) for n, time in enumerate(times, 1)]
+    instance = hf.Instance(
+        [stage], jobs, str(number), tariff=hf.Tariff(list(enumerate(prices)), until=len(prices))
+    )
+    return instance, np.loadtxt(folder / f"front_{number}.txt").reshape(-1, 2)
 
 
 def public_plant(path: Path) -> hf.Instance:

@@ -112,3 +112,21 @@ def wild_plant(seed, jobs=6, machines=(2, 1, 2), first_come=False, unit=1):
         return replace(given, times=times, family=family, due_date=draw(-2, 40), weight=weight)
 
     return hf.Instance(list(map(stage, base.stages)), list(map(job, base.jobs)))
+
+
+def wild_bill(seed, *size, unit=1, **options):
+    """`wild_plant` with speeds and restarts anywhere, and a tariff that repeats, ends or is absent."""
+    base, random = wild_plant(seed, *size, unit=unit, **options), np.random.default_rng(seed + 1000)
+
+    def draw(low, high, step=unit):
+        return int(random.integers(low, high + 1)) * Decimal(str(step))
+
+    def machine(given):
+        speeds = [hf.Speed("a", 1), hf.Speed("b", 2, draw(0, 9, 1)), hf.Speed("c", 3, draw(0, 5, 1))]
+        restarts = {"restart_energy": draw(0, 12), "restart_time": draw(0, 3)} if random.random() < 0.7 else {}
+        return replace(given, speeds=speeds[random.integers(2) :][: random.integers(4)], **restarts)
+
+    prices = [(0, 10), *((first, draw(-2, 8, "0.5")) for first in np.cumsum([draw(1, 3) for _ in range(3)]))]
+    tariff = [hf.Tariff(prices, period=draw(10, 11)), hf.Tariff(prices, until=draw(400, 500)), None][seed % 3]
+    stages = [replace(stage, machines=list(map(machine, stage.machines))) for stage in base.stages]
+    return replace(base, stages=stages, tariff=tariff)

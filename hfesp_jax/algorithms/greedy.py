@@ -3,8 +3,10 @@
 import numpy as np
 
 from ..evaluation import rules
+from ..model.closing import within_tariff
 from ..model.dispatching import dispatched
 from ..model.instance import Instance, ticks_of
+from ..model.objectives import USUAL, Objectives
 from ..model.schedule import Schedule
 from ..model.ticks import INELIGIBLE
 from ..model.timings import from_starts
@@ -13,14 +15,16 @@ from ..model.timings import from_starts
 _URGENCIES = np.array([1e9, 4, 1, 0.25, 0])
 
 
-def greedy_schedules(instance: Instance, measure: str = "makespan") -> list[Schedule]:
-    """For any instance. Jobs go by due date where tardiness counts."""
-    ticks = ticks_of(instance)
+def greedy_schedules(instance: Instance, objectives: Objectives = USUAL) -> list[Schedule]:
+    """For any instance. Jobs go by due date where tardiness counts. Those that outlast a tariff are dropped."""
+    ticks, (measure, bill) = ticks_of(instance), objectives
     if ticks.plant.is_classic and measure != "tardiness":
         return [from_starts(instance, *each) for each in greedy_timetables(instance)]
     dates = [np.inf if due is None or measure != "tardiness" else due for due in ticks.plant.due]
     order = np.lexsort((ticks.release, np.array(dates))).tolist()
-    return [dispatched(instance, order, urgency) for urgency in _URGENCIES[::2]]
+    return list(
+        filter(within_tariff, (dispatched(instance, order, urgency, bill) for urgency in _URGENCIES[::2]))
+    )
 
 
 def greedy_timetables(instance: Instance) -> list[tuple[np.ndarray, np.ndarray]]:

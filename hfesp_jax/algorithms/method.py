@@ -1,14 +1,18 @@
 """An algorithm on one instance: all that the driver asks of it."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ..backend.devices import Device
 from ..bounds.certificate import Certificate
+from ..evaluation.genes import pack
 from ..evaluation.problem import Problem, Shape
 from ..evaluation.timetables import schedules_of
+from ..model.carrying import Carried
 from ..model.instance import Instance
+from ..model.objectives import USUAL, Objectives
 from ..model.schedule import Schedule
 from . import is_built_in
 from .base import Algorithm
@@ -22,8 +26,8 @@ class Method:
     generation_is_long = False  # else a GPU makes several in one call
     compiles_in_a_hurry = False  # see `Recipe.is_hurried`
 
-    def __init__(self, algorithm: Algorithm, instance: Instance, measure: str) -> None:
-        self.algorithm, self.instance, self.measure = algorithm, instance, measure
+    def __init__(self, algorithm: Algorithm, instance: Instance, objectives: Objectives) -> None:
+        self.algorithm, self.instance, self.objectives = algorithm, instance, objectives
 
     @property
     def identity(self) -> str | None:
@@ -51,16 +55,24 @@ class Method:
 
     def timetables(self, genes: np.ndarray, device: Device, layout: str) -> list[Schedule]:
         """Of an archive's entries. With none, it compiles whatever it will need."""
-        return schedules_of(self.instance, genes, self.algorithm.decoding, device, layout)
+        return schedules_of(self.instance, genes, self.algorithm.decoding, device, layout, self.objectives[1])
+
+    def starts(self, problem: Problem, genes: Sequence[np.ndarray], plans: Sequence[Carried]) -> np.ndarray:
+        """Users' chromosomes and earlier plans, as `receive` takes them."""
+        return np.array([*(pack(problem.shape, each.order, each.modes) for each in plans), *genes])
+
+    def head_start(self, plans: int) -> float:
+        """The share of its progress that so many earlier plans spare a search."""
+        return 0.0
 
     def constructive_start(self) -> list[Schedule]:
         """Sensible timetables beyond those of the first state, for when there is no time to search."""
-        return greedy_schedules(self.instance, self.measure)
+        return greedy_schedules(self.instance, self.objectives)
 
     def certificate(self, problem: Problem, state: Any) -> Certificate | None:
         """Lower bounds, from a first state."""
         return None
 
 
-def method_for(algorithm: Algorithm, instance: Instance, measure: str = "makespan") -> Method:
-    return (algorithm._method or Method)(algorithm, instance, measure)
+def method_for(algorithm: Algorithm, instance: Instance, objectives: Objectives = USUAL) -> Method:
+    return (algorithm._method or Method)(algorithm, instance, objectives)

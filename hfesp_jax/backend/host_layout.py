@@ -14,6 +14,9 @@ class HostLayout:
     def take(self, table: Any, index: Any) -> Any:
         return table.take(index)
 
+    def quotient(self, values: Any, divisor: Any) -> Any:
+        return values // divisor
+
     def take_rows(self, table: Any, rows: Any) -> Any:
         return table.take(rows * table.shape[-1] + np.arange(table.shape[-1]))
 

@@ -57,6 +57,10 @@ class Layout:
         flat = lax.gather(table.reshape(-1), places, numbers, (1,), mode="promise_in_bounds")
         return flat.reshape(index.shape)
 
+    def quotient(self, values: Array, divisor: Array) -> Array:
+        """`//` for numbers that are not negative, without its corrections."""
+        return lax.div(values, jnp.broadcast_to(divisor, values.shape))
+
     def take_rows(self, table: Array, rows: Array) -> Array:
         """For each lane, its own row of `table[rows, lanes]`."""
         lanes = table.shape[-1]

@@ -74,12 +74,13 @@ def _network(size: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def argsort(layout: Layout, *keys: Array) -> Array:
-    """The stable order of one-dimensional, non-negative integer keys; the first key leads."""
+    """The stable order of one-dimensional integer keys; the first key leads."""
     index = jnp.arange(len(keys[0]), dtype=jnp.int32)
     if layout.wide:
         return lax.sort((*keys, index), num_keys=len(keys))[-1]
     if len(index) <= _MOST_COUNTED:
         return layout.kernel(partial(_by_counting, layout))(keys)
+    keys = tuple(map(_unsigned, keys))
     varying = [lax.reduce(key ^ key[0], key.dtype.type(0), lax.bitwise_or, (0,)) for key in keys]
 
     @layout.kernel
@@ -89,6 +90,15 @@ def argsort(layout: Layout, *keys: Array) -> Array:
         return index
 
     return radix_sort(index, keys, varying)
+
+
+def _unsigned(key: Array) -> Array:
+    """In the same order."""
+    if key.dtype.kind == "u":
+        return key
+    return lax.bitcast_convert_type(
+        key ^ key.dtype.type(jnp.iinfo(key.dtype).min), f"uint{8 * key.dtype.itemsize}"
+    )
 
 
 def _by_counting(layout: Layout, keys: tuple[Array, ...]) -> Array:

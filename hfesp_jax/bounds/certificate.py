@@ -10,9 +10,11 @@ import numpy as np
 from ..model.instance import Instance, ticks_of
 from ..model.margins import heads_and_tails, machine_margins
 from ..model.numbers import from_ticks
+from ..model.objectives import USUAL, Objectives
 from ..model.result import Bound
 from ..model.ticks import INELIGIBLE, Ticks
 from .blocking import least_energy
+from .costs import CostBound
 
 _ROOM = 60  # bits for each of the two terms of an int64 sum
 _CURVE_POINTS = 48
@@ -22,10 +24,15 @@ class Certificate:
     """All in ticks, transport included. See `relaxation` for the inequality."""
 
     def __init__(
-        self, instance: Instance, lines: np.ndarray, shares: np.ndarray, measure: str = "makespan"
+        self, instance: Instance, lines: np.ndarray, shares: np.ndarray, objectives: Objectives = USUAL
     ) -> None:
-        ticks, self.measure = ticks_of(instance), measure
-        self.least_time = _least_sum(ticks, measure)
+        """`lines` and `shares` have an entry for each mode; a machine's first counts for all its speeds."""
+        ticks, (self.measure, self.bill) = ticks_of(instance), objectives
+        self.least_time = _least_sum(ticks, self.measure)
+        self.cost = CostBound(ticks) if self.bill == "cost" else None
+        firsts = np.unique(ticks.modes.machine, return_index=True)[1]
+        speeds = np.bincount(ticks.modes.machine)
+        lines, shares = lines[:, firsts], shares[firsts] * speeds
         if not ticks.plant.visits.all():  # a job that joins late or leaves early is spared some transport
             ticks = replace(ticks, clock_shift=0 * ticks.clock_shift)
         self.ticks = ticks
@@ -35,7 +42,10 @@ class Certificate:
         self.lines = []
         for prices in map(self._whole, [np.zeros(len(shares)), *(lines.astype(float) * self.scale)]):
             self.lines.append(
-                (int(self._least_costs(ticks.processing_power * self.scale + prices).sum()), prices.tolist())
+                (
+                    int(self._least_costs(ticks.modes.power * self.scale + prices[ticks.modes.machine]).sum()),
+                    prices.tolist(),
+                )
             )
         self.with_idling = least_energy(ticks, instance.blocking, self.scale) if ticks.plant.is_classic else 0
         self.makespan = (
@@ -43,10 +53,11 @@ class Certificate:
         )
 
     def energy(self, makespan: int) -> int:
-        """No timetable that ends by `makespan` uses less."""
+        """No timetable that ends by `makespan` uses less; or costs less, if that is the objective."""
         room = self._room(makespan - self.transport, slice(None))
         best = max(cost - sum(map(int.__mul__, prices, room)) for cost, prices in self.lines)
-        return max(-(-best // self.scale), self.with_idling)
+        energy = max(-(-best // self.scale), self.with_idling)
+        return self.cost(makespan, energy) if self.cost else energy
 
     def is_met_by(self, front: Sequence[Any]) -> bool:
         """Whether nothing can be added to a front."""
@@ -60,7 +71,7 @@ class Certificate:
         """The curve from the least makespan on, through `makespans`."""
         reach = max(makespans) - self.makespan
         grid = {self.makespan + reach * step // _CURVE_POINTS for step in range(_CURVE_POINTS)} | set(makespans)
-        time_digits, energy_digits = self.ticks.time_digits, self.ticks.energy_digits
+        time_digits, energy_digits = self.ticks.time_digits, self.ticks.digits(self.bill)
         curve = [
             (from_ticks(each, time_digits), from_ticks(self.energy(each), energy_digits))
             for each in sorted(grid)
@@ -91,16 +102,17 @@ class Certificate:
         return np.nan_to_num(prices.astype(float)).clip(0, self._ceiling).astype(np.int64)
 
     def _least_costs(self, rates: np.ndarray) -> np.ndarray:
-        """For each stage."""
-        costs = np.where(self.ticks.times == INELIGIBLE, np.iinfo(np.int64).max, self.ticks.times * rates)
-        return np.minimum.reduceat(costs, self.ticks.offsets[:-1], axis=1).sum(axis=0)
+        """For each stage, from a rate for each mode."""
+        modes = self.ticks.modes
+        costs = np.where(modes.times == INELIGIBLE, np.iinfo(np.int64).max, modes.times * rates)
+        return np.minimum.reduceat(costs, modes.offsets[:-1], axis=1).sum(axis=0)
 
     def _least_makespan(self, weights: np.ndarray) -> int:
         ticks = self.ticks
         heads, shortest, tails = heads_and_tails(ticks)
         least = int((heads + shortest + tails).max())
         for stage, (columns, work) in enumerate(
-            zip(ticks.stage_slices(), self._least_costs(weights).tolist(), strict=True)
+            zip(ticks.stage_slices(), self._least_costs(weights[ticks.modes.machine]).tolist(), strict=True)
         ):
 
             def fits(makespan: int, columns: slice = columns, work: int = work) -> bool:
@@ -116,6 +128,12 @@ class Certificate:
             )
             least = max(least, shared, bisect_left(range(ticks.horizon), True, key=fits))
         return least
+
+
+def least_makespan(instance: Instance) -> int:
+    """With equal prices, which take no time to find."""
+    modes = len(ticks_of(instance).modes.power)
+    return Certificate(instance, np.zeros((0, modes)), np.full(modes, 1 / modes)).makespan
 
 
 def _least_sum(ticks: Ticks, measure: str) -> int:

@@ -63,7 +63,7 @@ def find_prices(problem: Problem) -> Prices:
     def uphill(logits: np.ndarray) -> np.ndarray:
         """Mirror ascent, so that a small share can recover. The dual's slope is the machine's load."""
         shares = shares_of(logits)
-        slack = cheapest(powers[raised] + slopes[raised] * shares) + margin
+        slack = _of_machines(problem, cheapest(powers[raised] + slopes[raised] * shares)) + margin
         return (slack - totals(shares * slack)) / makespan
 
     steps = int(np.clip(_WORK / (len(slopes) * problem.times.size), _FEWEST_STEPS, _MOST_STEPS))
@@ -73,6 +73,16 @@ def find_prices(problem: Problem) -> Prices:
     operations = shape.jobs * shape.stages
     typical_time, typical_energy = max(work / operations, 1), rate * makespan / operations
     return Prices._make(map(np.float32, (prices[:-1], prices[-1], typical_time, typical_energy, rate)))
+
+
+def _of_machines(problem: Problem, loads: np.ndarray) -> np.ndarray:
+    """Each mode bears the load of its machine at all speeds."""
+    shape = problem.shape
+    if not shape.plant or shape.plant.offsets == shape.offsets:
+        return loads
+    stages = zip(np.split(loads, shape.offsets[1:-1], axis=1), shape.plant.stages, strict=True)
+    by_speed = (own.reshape(len(loads), -1, rules.machines) for own, rules in stages)
+    return np.hstack([np.tile(each.sum(axis=1), each.shape[1]) for each in by_speed])
 
 
 def _assigner(problem: Problem) -> Callable[[np.ndarray], np.ndarray]:

@@ -5,7 +5,9 @@ from collections.abc import Callable, Iterator
 
 from ..model.display import Display
 from ..model.instance import Instance
+from ..model.numbers import as_text
 from ..model.plant import tables_of
+from ..model.tariff import span_of
 from ..readers.notes import LeftOut, some
 
 _MOST_LEFT_OUT = 30  # lines
@@ -50,6 +52,15 @@ def _account(instance: Instance, left_out: list[str]) -> Iterator[str]:
         else "powers have no unit"
     )
     yield f"units: {time}, {power}" + (f", time 0 is {display.moment_text(0)}" if display.start else "")
+    if tariff := instance.tariff:
+        prices = [price for _, price in tariff.prices]
+        ending = (
+            f"every {display.duration_text(tariff.period)}"
+            if tariff.period
+            else f"until {display.moment_text(span_of(tariff))}"
+        )
+        span = f"{as_text(min(prices))} to {as_text(max(prices))}" + " a kWh" * bool(display.energy_unit)
+        yield f"tariff: {_count(len(prices), 'price')} from {span}, {ending}"
     yield from (f"left out: {what}" for what in left_out[:_MOST_LEFT_OUT])
     if len(left_out) > _MOST_LEFT_OUT:
         yield f"left out: {len(left_out) - _MOST_LEFT_OUT:,} more, each with a note"
@@ -63,6 +74,10 @@ def _rules(instance: Instance, number: int) -> Iterator[str]:
         yield "set-ups" + " that need the job" * stage.setup_needs_job
     if down := [machine for machine in stage.machines if machine.downtime]:
         yield f"downtime on {len(down)}, of which {sum(machine.pauses for machine in down)} can pause"
+    if speeds := dict.fromkeys(speed.name for machine in stage.machines for speed in machine.speeds):
+        yield f"speeds {some(speeds)}"
+    if restarting := sum(machine.restart_energy is not None for machine in stage.machines):
+        yield f"{restarting} can be switched off"
     if number + 1 < len(instance.stages):
         kinds: dict[str | int, str] = {"blocking": "blocking", "unlimited": "an unlimited buffer"}
         link = ["then " + kinds.get(stage.buffer, f"a buffer for {stage.buffer}")]

@@ -25,7 +25,7 @@ from .options import Best, Blocking, Deadline, blocking_stages, goal, one_or_eac
 def template(
     place: Annotated[Path, Argument(help="A folder for all formats, or one file.")] = Path("template"),
     plant: Annotated[
-        bool, Option("--plant", help="With set-ups, due dates, shifts and the other rules.")
+        bool, Option("--plant", help="With set-ups, due dates, shifts, a tariff and the other rules.")
     ] = False,
 ) -> None:
     """Write a filled example to start from."""

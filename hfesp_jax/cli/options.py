@@ -24,7 +24,7 @@ Best = Annotated[
     Option(metavar="|".join([*GOALS, "N"]), help="The timetable to write out; N is its number. [default: 1]"),
 ]
 Deadline = Annotated[
-    float | None, Option(help="Choose among timetables that end by then; by default the least energy.")
+    float | None, Option(help="Choose among timetables that end by then; by default the least energy or cost.")
 ]
 
 
@@ -81,6 +81,13 @@ def _read(
     instance: Annotated[
         str | None, Option(metavar="N|NAME", help="Which, in a file that holds several.")
     ] = None,
+    tariff: Annotated[Path | None, Option(help="A file with bands or a series of prices.")] = None,
+    tariff_unit: Annotated[
+        str | None, Option(metavar="EUR/MWh|ct/kWh|...", help="Where their heading gives none.")
+    ] = None,
+    tariff_column: Annotated[
+        str | None, Option(help="Their heading, where several columns could hold them.")
+    ] = None,
 ) -> hf.Instance:
     for pair in column or ():
         if "=" not in pair:
@@ -98,6 +105,9 @@ def _read(
         decimals=decimals,
         clock_start=clock_start,
         instance=instance,
+        tariff=tariff,
+        tariff_unit=tariff_unit,
+        tariff_column=tariff_column,
         machines_sheet=machines_sheet,
         stages_sheet=stages_sheet,
         machines_per_stage=one_or_each(machines_per_stage, "--machines-per-stage")

@@ -19,8 +19,8 @@ from ..backend.cores import core_count
 from ..files.disk import writable_folder
 from ..model.choice import require_choice
 from ..model.display import Display
-from ..model.objectives import TIME_MEASURES
-from ..model.result import gain_text
+from ..model.gains import gain_text, has_saving
+from ..model.objectives import TIME_MEASURES, checked_objectives
 from ..run import solve as solve_instance
 from ..search.settings import Settings, with_parameters
 from ..search.signals import deferred_signals
@@ -44,7 +44,16 @@ def solve(
     deadline: Deadline = None,
     objectives: Annotated[
         str | None,
-        Option(metavar="TIME,energy", help=f"TIME is {', '.join(TIME_MEASURES)}. [default: makespan]"),
+        Option(
+            metavar="TIME,energy|cost",
+            help=f"TIME is {', '.join(TIME_MEASURES)}. [default: makespan, and cost with a tariff]",
+        ),
+    ] = None,
+    start: Annotated[
+        Path | None, Option(help="A result.json or a timetable to start from, perhaps of other jobs.")
+    ] = None,
+    now: Annotated[
+        str | None, Option(metavar="TIME|DATE", help="What has begun before this in --start stays as it is.")
     ] = None,
     algorithm: Annotated[str | None, Option(help=f"{', '.join(NAMES)} or exact. [default: anneal]")] = None,
     parameter: Annotated[
@@ -64,7 +73,7 @@ def solve(
     ] = None,
     peer_timeout: Annotated[float, Option(help="The seconds to wait for another process.")] = 60.0,
 ) -> None:
-    """Find the best trade-offs between time and energy."""
+    """Find the best trade-offs between time and energy or cost."""
     settings = Settings(
         context.obj,  # when the process started
         with_parameters(algorithm, from_text(parameter or [])),
@@ -79,14 +88,16 @@ def solve(
         checkpoint_every=checkpoint_every,
         resume=resume,
         objectives=objectives,
+        start=start or (),
+        now=now,
     )
     require_choice(goal(best), deadline)
-    if goal(best) in (None, "energy"):
-        settings = replace(settings, deadline=deadline)
     if coordinator is None and (processes, process_id) != (None, None):
         raise hf.InputError("--processes and --process-id need --coordinator")
     instance = read_aloud(read, aloud=not process_id)
-    settings.with_defaults(instance)  # refuses a population past the limits before anything slow
+    bill = settings.with_defaults(instance).objectives[1]  # refuses too large a population before anything slow
+    if goal(best) in (None, bill):
+        settings = replace(settings, deadline=deadline)
     writable_folder(out, folder.NAMES)
     logging.getLogger("jax._src.xla_bridge").setLevel(logging.CRITICAL)  # we name the device ourselves
     rank = join_hosts(coordinator, processes, process_id, peer_timeout) if coordinator else 0
@@ -107,8 +118,9 @@ def solve(
                 written = folder.save_with(painter, result, out, chosen, rescue=True)
         finally:
             print(result.summary(chosen))
-    scores = Display(instance).plan_text(chosen, result.objectives[0])
-    print(f"chosen: {scores}; solution {result.schedules.index(chosen) + 1}, {gain_text(result, chosen)}")
+    scores = Display(instance).plan_text(chosen, result.objectives)
+    gain = "" if has_saving(result) else f", {gain_text(result, chosen)}"  # else the summary has it
+    print(f"chosen: {scores}; solution {result.schedules.index(chosen) + 1}{gain}")
     print(f"wrote to {out}: {', '.join(path.name for path in written)}")
     raise missed or Exit(status)
 
@@ -117,8 +129,12 @@ def _search(instance: hf.Instance, settings: Settings) -> tuple[hf.Result, int]:
     with progress_bar("compiling") as show:
 
         def report(progress: hf.Progress) -> None:
+            if not len(progress.front):
+                return show(
+                    progress.share, f"generation {progress.generation:,}, no plan within the tariff yet"
+                )
             least = progress.front[0].tolist()[0], progress.front[-1].tolist()[1]
-            ends = Display(instance).scores_text(*least, settings.measure)
+            ends = Display(instance).scores_text(*least, checked_objectives(settings.objectives, instance))
             show(
                 progress.share,
                 f"generation {progress.generation:,}, front of {len(progress.front)}, best {ends}",

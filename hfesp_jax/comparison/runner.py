@@ -9,6 +9,7 @@ from ..algorithms import Algorithm
 from ..errors import InputError, quote
 from ..files.disk import PathLike, writable_folder
 from ..model.instance import Instance, digest, require_instance
+from ..model.objectives import USUAL, checked_objectives
 from ..run import solve
 from ..search.settings import Settings
 from ..writers.progress import progress_bar
@@ -75,7 +76,10 @@ def compare(
             )
             identity = {"instance": digest(instance), "algorithm": settings.name, "seed": seed}
             identity |= {key: getattr(settings, key) for key in ("population", *budget)}
-            identity |= {} if settings.measure == "makespan" else {"measure": settings.measure}
+            named_pairs = zip(
+                ("measure", "bill"), checked_objectives(settings.objectives, instance), USUAL, strict=True
+            )
+            identity |= {key: own for key, own, usual in named_pairs if own != usual}
             path = target and store.path_for(target, name, identity)
             if path and path.exists():
                 runs.append(store.load(path, name, settings.name, seed))

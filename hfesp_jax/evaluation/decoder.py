@@ -70,7 +70,7 @@ def outcome_of(problem: Problem, words: Array, decoding: str) -> Outcome:
         shop = decode_plant(problem, words, decoding)[0]
         scores, energy = plant_rows.scores_of(problem, shop)
         used = plant_rules.gathered(problem, shop.stations, "last_end") > 0
-        return Outcome(scores, jnp.where(used, energy, -1), ~shop.barred)
+        return Outcome(scores, plant_rules.by_mode(problem, jnp.where(used, energy, -1)), ~shop.barred)
 
     def weighted(ticket: Array) -> Array:
         own = layout.take_rows(words, tickets.row_of(shape, ticket) * words.shape[1] + numbered(1))

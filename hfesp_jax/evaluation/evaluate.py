@@ -24,9 +24,10 @@ from ..model.chromosomes import (
 )
 from ..model.instance import Instance, require_instance, ticks_of
 from ..model.numbers import array_from_ticks
-from ..model.objectives import checked_objectives
+from ..model.objectives import Objectives, checked_objectives
 from ..model.ticks import Ticks
 from .calls import Scorer, rows_of, scorer_for
+from .plant.tables import overrun
 from .problem import SCORES_OF, Problem, Scores, on_device, on_host
 from .scoring import score
 
@@ -46,20 +47,22 @@ def evaluate(
     layout: str = "auto",
     objectives: Any = None,
 ) -> Scores:
-    """The exact makespan and energy of each chromosome, as NumPy arrays.
+    """The exact objectives of each chromosome, as NumPy arrays; infinite if it outlasts the tariff.
 
     Args:
         order: [population, jobs], the job in each row. Or, with no `machines`, random keys from 0 to 1:
             [population, jobs × (1 + stages)].
-        machines: [population, jobs, stages], each row's machines, counted from 0 within the stage.
+        machines: [population, jobs, stages], each row's machines, counted from 0 within the stage. Among
+            n machines, `machine + n × speed` chooses a speed too.
         decoding: "first-come", the paper's, or "row-order", which is the default where only it keeps the rules.
         device: "auto", "cpu", "gpu", "all", a JAX device, or several to share the population.
         layout: "tiled" or "wide", in place of the device's own.
-        objectives: such as ("tardiness", "energy"), which then name the two arrays.
+        objectives: such as ("tardiness", "energy"), which then name the two arrays. With a tariff, the
+            second is "cost" unless given.
     """
     ticks = ticks_of(require_instance(instance))
     decoding = decoding_for(ticks.plant.needs_row_order, decoding)
-    measure = checked_objectives(objectives, instance)[0]
+    objectives = checked_objectives(objectives, instance)
     if machines is None:
         order, machines = from_keys(
             instance, order if isinstance(order, jax.core.Tracer) else jax.device_get(order)
@@ -67,35 +70,37 @@ def evaluate(
     order, machines = as_integers(order, "order"), as_integers(machines, "machines")
     devices = resolve(device)
     if isinstance(order, jax.core.Tracer) or isinstance(machines, jax.core.Tracer):
-        if ticks.energy_digits or ticks.digits(measure):
+        if any(map(ticks.digits, objectives)):
             raise InputError("under jit or vmap decimals would be rounded: use `score`, which returns ticks")
-        return score(on_host(instance, devices[0], layout, measure), order, machines, decoding=decoding)
+        return score(on_host(instance, devices[0], layout, objectives), order, machines, decoding=decoding)
     require_shapes(len(instance.jobs), len(instance.stages), order, machines, 1)
     if len(order) == 0:
-        return SCORES_OF[measure](np.zeros(0, np.int64), np.zeros(0, np.int64))
+        return SCORES_OF[objectives](np.zeros(0, np.int64), np.zeros(0, np.int64))
 
     if len(devices) == 1:
-        scores = _scored(instance, devices[0], layout, decoding, measure, 1, order, machines)
+        scores = _scored(instance, devices[0], layout, decoding, objectives, 1, order, machines)
     else:
         share, tasks = -(-len(order) // len(devices)), []
         for own, first in zip(devices, range(0, len(order), share), strict=False):
             with settings.own_work(settings.x64()):
                 part = [rows_of(each, slice(first, first + share)) for each in (order, machines)]
-            tasks.append(partial(_scored, instance, own, layout, decoding, measure, len(devices), *part))
+            tasks.append(partial(_scored, instance, own, layout, decoding, objectives, len(devices), *part))
         scores = np.concatenate(side_by_side(tasks, "devices"), axis=1)
-    makespan, energy = scores[0], scores[1]
+    makespan = scores[0]
     if makespan[worst := makespan.argmax()] == _INVALID[makespan.itemsize]:
         require_valid(instance, jax.device_get(order)[worst], jax.device_get(machines)[worst], f"[{worst}]")
-    return SCORES_OF[measure](
-        array_from_ticks(makespan, ticks.digits(measure)), array_from_ticks(energy, ticks.energy_digits)
-    )
+    late = None if ticks.plant.until is None else makespan >= overrun(makespan.dtype)
+    if late is None or not late.any():
+        return SCORES_OF[objectives](*map(array_from_ticks, scores, map(ticks.digits, objectives)))
+    found = map(array_from_ticks, scores * ~late, map(ticks.digits, objectives))
+    return SCORES_OF[objectives](*(np.where(late, np.inf, each) for each in found))
 
 
-def placed(instance: Instance, device: Device, layout: str = "auto", measure: str = "makespan") -> Problem:
+def placed(instance: Instance, device: Device, layout: str = "auto", objectives: Any = None) -> Problem:
     """The instance on a device, kept as long as the instance lives."""
     known = _placed.setdefault(ticks_of(instance), {})
-    if (key := (device, layout, measure)) not in known:
-        known[key] = on_device(on_host(instance, device, layout, measure), device)
+    if (key := (device, layout, checked_objectives(objectives, instance))) not in known:
+        known[key] = on_device(on_host(instance, device, layout, objectives), device)
     return known[key]
 
 
@@ -104,7 +109,7 @@ def _scored(
     device: Device,
     layout: str,
     decoding: str,
-    measure: str,
+    objectives: Objectives,
     devices: int,
     order: Any,
     machines: Any,
@@ -118,9 +123,9 @@ def _scored(
             ):
                 with settings.own_work(settings.x64()):
                     order, machines = readable(order), readable(machines)
-        asked = device, layout, decoding, measure, devices, len(order), order.dtype, machines.dtype
+        asked = device, layout, decoding, objectives, devices, len(order), order.dtype, machines.dtype
         if (latest := _latest.get(ticks_of(instance))) is None or latest[0] != asked:
-            problem = placed(instance, device, layout, measure)
+            problem = placed(instance, device, layout, objectives)
             cores = max(1, core_count() // devices)
             with settings.own_work(x64 := problem.shape.needs_x64):
                 latest = asked, x64, scorer_for(problem, device, decoding, cores, order, machines)

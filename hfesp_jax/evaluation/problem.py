@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..model.chromosomes import decoding_for, eligible_machines
 from ..model.instance import Instance, require_instance, ticks_of
 from ..model.margins import machine_margins
-from ..model.objectives import checked_objectives
+from ..model.objectives import Objectives, checked_objectives
 from ..model.ticks import INELIGIBLE, TooWideError, bits_for, label_bits
 from .plant.tables import BY_JOB, latest_time, marks, plant_outline, plant_shape, plant_tables
 
@@ -25,7 +25,7 @@ _BYTES_PER_TIME = 16  # for each job and machine, where the wide layout meets bl
 
 
 class Scores(NamedTuple):
-    """The two objectives, an entry for each individual. Within a search, `makespan` is its measure of time."""
+    """The two objectives, an entry for each individual. Within a search, whichever they are."""
 
     makespan: Any
     energy: Any
@@ -41,7 +41,23 @@ class FlowTimeScores(NamedTuple):
     energy: Any
 
 
-SCORES_OF: dict[str, Any] = {"makespan": Scores, "tardiness": TardinessScores, "flow_time": FlowTimeScores}
+class CostScores(NamedTuple):
+    makespan: Any
+    cost: Any
+
+
+class TardinessCostScores(NamedTuple):
+    tardiness: Any
+    cost: Any
+
+
+class FlowTimeCostScores(NamedTuple):
+    flow_time: Any
+    cost: Any
+
+
+_KINDS: Any = Scores, TardinessScores, FlowTimeScores, CostScores, TardinessCostScores, FlowTimeCostScores
+SCORES_OF: dict[Objectives, Any] = {kind._fields: kind for kind in _KINDS}
 
 
 @dataclass(frozen=True)
@@ -49,13 +65,19 @@ class Shape:
     """All that a compiled program depends on."""
 
     jobs: int  # the length of arrays
-    machines: tuple[int, ...]
+    machines: tuple[int, ...]  # with speeds, modes: so too in the arrays of a `Problem`, but not in its plant's
     blocking: tuple[bool, ...]
     time_type: np.dtype
     score_type: np.dtype
     roomy: bool = False  # whether there may be fewer jobs than that; see `with_room`
     measure: str = "makespan"  # of time
     plant: Any = None  # a `PlantShape`, unless the paper's rules and makespan are all
+    bill: str = "energy"  # the second objective
+
+    @property
+    def timed(self) -> bool:
+        """Whether the bill depends on when each operation runs, not only on each machine's first and last."""
+        return self.bill == "cost" or (self.plant is not None and any(x.restarts for x in self.plant.stages))
 
     @property
     def is_classic(self) -> bool:
@@ -88,7 +110,7 @@ class Shape:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Problem:
-    """A pytree of whole numbers: a score of 1 is `time_scale` ticks, or `energy_scale` for energy."""
+    """A pytree of whole numbers: a score of 1 is `time_scale` ticks, or `energy_scale` for the second."""
 
     shape: Shape = field(metadata={"static": True})
     layout: Layout = field(metadata={"static": True})
@@ -114,26 +136,34 @@ class Problem:
         return self.job_count if self.shape.roomy else self.shape.jobs
 
 
-def shape_of(instance: Instance, measure: str = "makespan") -> Shape:
-    ticks, jobs = ticks_of(instance), len(instance.jobs)
-    wide_times = (ticks.horizon + 2) << label_bits(jobs, instance.machine_counts) >= 2**31
+def shape_of(instance: Instance, objectives: Any = None) -> Shape:
+    ticks, jobs, (measure, bill) = (
+        ticks_of(instance),
+        len(instance.jobs),
+        checked_objectives(objectives, instance),
+    )
+    wide_times = (ticks.horizon + 2) << label_bits(jobs, ticks.modes.counts) >= 2**31
     wide_scores = wide_times or max(ticks.energy_bound, ticks.horizon + int(ticks.clock_shift[-1])) >= 2**30
     plant = None
     if measure != "makespan" or not ticks.plant.is_classic:
-        plant, latest, (mark, weight) = plant_shape(ticks), latest_time(ticks), marks(ticks, measure)
-        widest = max(4 * latest, 4 * ticks.energy_bound, 2 * (sum(weight) + 1) * (latest - min(0, *mark)))
+        plant, latest, (mark, weight) = plant_shape(ticks, bill), latest_time(ticks), marks(ticks, measure)
+        weighted = (sum(weight) + 1) * (latest - min(0, *mark)) + ticks.plant.before.measures.get(measure, 0)
+        widest = max(4 * latest, 4 * ticks.energy_bound, 2 * weighted)
+        if bill == "cost" and ticks.plant.rates:
+            widest = max(widest, 8 * max(ticks.energy_bound, ticks.horizon) * ticks.plant.rates.most)
         if widest >= 2**63:
             raise TooWideError(f"objectives: an exact {measure} could need more than 64 bits; use larger units")
         wide_times = wide_times or max(4 * latest, (latest + 2) << bits_for(jobs)) >= 2**31
         wide_scores = wide_scores or wide_times or widest >= 2**31
     return Shape(
         jobs,
-        instance.machine_counts,
+        ticks.modes.counts,
         instance.blocking,
         np.dtype(np.int64 if wide_times else np.int32),
         np.dtype(np.int64 if wide_scores else np.int32),
         measure=measure,
         plant=plant,
+        bill=bill,
     )
 
 
@@ -151,32 +181,32 @@ def prepare(
     instance: Instance, *, device: DeviceChoice = "auto", layout: str = "auto", objectives: Any = None
 ) -> Problem:
     """Put an instance on a device, for `score`, `init` and `step`."""
-    measure = checked_objectives(objectives, require_instance(instance))[0]
+    objectives = checked_objectives(objectives, require_instance(instance))
     target = resolve(device)[0]
-    problem = on_host(instance, target, layout, measure)
+    problem = on_host(instance, target, layout, objectives)
     # Unless a device was asked for, the arrays follow those they are used with, as onto a mesh.
     return on_device(problem, None if isinstance(device, str) and device == "auto" else target)
 
 
-def on_host(instance: Instance, device: Device, layout: str = "auto", measure: str = "makespan") -> Problem:
+def on_host(instance: Instance, device: Device, layout: str = "auto", objectives: Any = None) -> Problem:
     """As NumPy arrays, with the layout for `device`."""
-    ticks, shape = ticks_of(instance), shape_of(instance, measure)
-    barred = ticks.times == INELIGIBLE
+    ticks, shape = ticks_of(instance), shape_of(instance, objectives)
+    modes = ticks.modes
     choices, counts = eligible_machines(ticks)
     return Problem(
         shape,
         layout_for(device, partial(bytes_each, shape), layout),
-        np.where(barred, np.iinfo(shape.time_type).min, ticks.times).astype(shape.time_type),
+        np.where(modes.times == INELIGIBLE, np.iinfo(shape.time_type).min, modes.times).astype(shape.time_type),
         ticks.release.astype(shape.time_type),
         ticks.clock_shift[-1].astype(shape.score_type),
-        ticks.processing_power.astype(shape.score_type),
-        ticks.idle_power.astype(shape.score_type),
+        modes.power.astype(shape.score_type),
+        ticks.idle_power[modes.machine].astype(shape.score_type),
         choices,
         counts,
-        machine_margins(ticks).astype(shape.time_type),
+        machine_margins(ticks)[modes.machine].astype(shape.time_type),
         np.array(ticks.horizon, shape.time_type),
-        np.float32(10.0 ** ticks.digits(measure)),
-        np.float32(10.0**ticks.energy_digits),
+        np.float32(10.0 ** ticks.digits(shape.measure)),
+        np.float32(10.0 ** ticks.digits(shape.bill)),
         np.int32(shape.jobs),
         deadline=np.zeros((), shape.score_type),
         plant=shape.plant and plant_tables(ticks, shape),
@@ -223,7 +253,7 @@ def with_room(problem: Problem, room: int) -> Problem:
         for name in ("times", "eligible", "eligible_count")
     }
     if plant := problem.plant:
-        by_job = {name: getattr(plant, name) for name in BY_JOB}
+        by_job = {name: table for name in BY_JOB if (table := getattr(plant, name)) is not None}
         tables["plant"] = plant._replace(**{n: np.pad(x, [spare, (0, 0)][: x.ndim]) for n, x in by_job.items()})
     shape = replace(problem.shape, jobs=room, roomy=True)
     return replace(problem, shape=shape, release=np.pad(problem.release, spare), **tables)

@@ -26,7 +26,8 @@ _MOST_JOBS_FOR_BITS = 320  # a bit set costs jobs / 32 for each job; beyond this
 def score(problem: Problem, order: Any, machines: Any, *, decoding: str = USUAL_DECODING) -> Scores:
     """The problem's two objectives, in ticks, of `order[..., jobs]` and `machines[..., jobs, stages]`.
 
-    Compiled code cannot raise, so an invalid chromosome scores the largest integer in both.
+    Compiled code cannot raise, so an invalid chromosome scores the largest integer in both. One that
+    ends after a tariff's `until` scores half of that, rounded up, plus the ticks by which it does.
     """
     shape = problem.shape
     require_precision(shape)
@@ -40,7 +41,9 @@ def score(problem: Problem, order: Any, machines: Any, *, decoding: str = USUAL_
         scores = _over_population(checked_tile, decoding, problem, flat)
         return jax.tree.map(lambda values: values.reshape(order.shape[:-1]), scores)
 
-    return SCORES_OF[shape.measure](*shard_by_shard(scored, problem, (order, machines), order.ndim - 1))
+    return SCORES_OF[shape.measure, shape.bill](
+        *shard_by_shard(scored, problem, (order, machines), order.ndim - 1)
+    )
 
 
 @settings.array_code

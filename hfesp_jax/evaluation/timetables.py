@@ -11,7 +11,9 @@ from ..backend import settings
 from ..backend.compiling import Recipe
 from ..backend.devices import Device, DeviceChoice, explaining_failures, resolve
 from ..model.chromosomes import USUAL_DECODING, as_integers, from_keys, require_shapes, require_valid
+from ..model.closing import tariff_too_short, within_tariff
 from ..model.instance import Instance, require_instance
+from ..model.objectives import checked_objectives
 from ..model.schedule import Schedule, with_order
 from ..model.timings import Stays, from_starts, from_stays
 from .calls import noted
@@ -33,12 +35,20 @@ def decode(
     decoding: str = USUAL_DECODING,
     device: DeviceChoice = "auto",
     layout: str = "auto",
+    objectives: Any = None,
 ) -> Schedule:
-    """The timetable of one chromosome: `order[jobs]` and `machines[jobs, stages]`, or its random keys."""
+    """The timetable of one chromosome: `order[jobs]` and `machines[jobs, stages]`, or its random keys.
+
+    A machine is switched off wherever that lowers the second of the `objectives`.
+    """
     if machines is None:
         order, machines = from_keys(require_instance(instance), jax.device_get(order))
     genes = checked_genes(require_instance(instance), order, machines)
-    return schedules_of(instance, genes[None], decoding, resolve(device)[0], layout)[0]
+    bill = checked_objectives(objectives, instance)[1]
+    (schedule,) = schedules_of(instance, genes[None], decoding, resolve(device)[0], layout, bill)
+    if not within_tariff(schedule):
+        raise tariff_too_short(instance, schedule.makespan, proven=False)
+    return schedule
 
 
 def checked_genes(instance: Instance, order: Any, machines: Any, index: str = "") -> np.ndarray:
@@ -49,10 +59,10 @@ def checked_genes(instance: Instance, order: Any, machines: Any, index: str = ""
 
 
 def schedules_of(
-    instance: Instance, genes: np.ndarray, decoding: str, device: Device, layout: str
+    instance: Instance, genes: np.ndarray, decoding: str, device: Device, layout: str, bill: str
 ) -> list[Schedule]:
     """With no genes, it only gets the program ready."""
-    problem = placed(instance, device, layout)
+    problem = placed(instance, device, layout, "energy")  # the times do not depend on the objectives
     schedules, decoding = [], problem.shape.decoding(decoding)
     for batch in np.split(genes, range(_BATCH, len(genes), _BATCH)):
         with settings.own_work(problem.shape.needs_x64), explaining_failures():
@@ -68,7 +78,7 @@ def schedules_of(
                 np.put_along_axis(by_job := np.empty_like(starts), order[rows], starts, axis=0)
                 schedule = from_starts(instance, machines[np.argsort(order)], by_job)
             else:
-                schedule = from_stays(instance, machines[np.argsort(order)], Stays(*found[lane]))
+                schedule = from_stays(instance, machines[np.argsort(order)], Stays(*found[lane]), bill)
             schedules.append(with_order(schedule, order))
     return schedules
 

@@ -42,6 +42,8 @@ _WORDS = {
     "max_wait": "maximumwait maxwaiting maxwaittime maxwaitingtime maxwartezeit maximalewartezeit 最长等待时间",
     "setup_power": "changeoverpower cleaningpower rüstleistung 换型功率",
     "pauses": "canpause maypause resumable unterbrechbar 可中断",
+    "restart_energy": "startupenergy switchonenergy warmupenergy anfahrenergie 重启能耗 开机能耗",
+    "restart_time": "minofftime minimumofftime mindeststillstand 重启时间 最短关机时间",
     SEQUENCE: """seq position pos operationsequence opseq routingstep reihenfolge folge arbeitsfolge avo ag vorg
         顺序 工序顺序 次序 step operation op stage schritt arbeitsgang vorgang 工序 步骤 order""",
 }
@@ -73,6 +75,9 @@ RULE_SHEETS = {
     "downtime": """downtime downtimes maintenance holidays stillstand stillstände wartung feiertage
         停机 停机时间""",
     "shifts": "shifts shift shiftpattern shiftplan schichten schichtplan 班次 排班",
+    "speeds": "speeds geschwindigkeiten 速度",
+    "tariff": """tariff tariffs electricityprices energyprices powerprices tarif stromtarif strompreise
+        电价 分时电价""",
 }
 RULE_COLUMNS = {
     "stage": "stage stufe arbeitsgang 工序 阶段",
@@ -82,6 +87,20 @@ RULE_COLUMNS = {
     "time": "time setuptime changeovertime duration zeit dauer rüstzeit 时间",
     "day": "day days weekday weekdays date tag tage wochentag datum 星期 日期",
 }
+SPEED_COLUMNS = {name: RULE_COLUMNS[name] for name in ("stage", "machine")} | {
+    "speed": "speed name mode setting geschwindigkeit modus 速度 档位",
+    "time_factor": "timefactor factor zeitfaktor faktor 时间系数",
+    "processing_power": "processingpower power leistung 加工功率 功率",
+}
+TARIFF_COLUMNS = {
+    "day": RULE_COLUMNS["day"],
+    "to": "to end endtime bis ende datumbis 到 结束",
+    "from": "from start starttime begin time hour hours von beginn anfang uhrzeit 从 开始 时间 时段",
+    "period": "period",
+    "until": "until",
+    "price": "price preis 电价 价格",
+}
+PRICE_WORDS = "price|preis|rate|cost|tarif|intensity|intensität|co2|carbon|电价|价格"  # within a heading
 FIRST_JOB = "start", "initial", "first", "anfang", "初始"  # in place of the family before
 EVERYWHERE = "all", "*", "alle", "全部"
 CLOSED = "closed", "off", "holiday", "geschlossen", "frei", "休息"

@@ -6,10 +6,20 @@ FIELDS = (
     "job", "stage", "machine", "processing_time", "release_time", "buffer", "transport_time",
     "processing_power", "idle_power", "instance",
 )  # fmt: skip
-RULE_FIELDS = "family", "due_date", "weight", "max_wait", "setup_needs_job", "setup_power", "pauses"
+RULE_FIELDS = (
+    "family",
+    "due_date",
+    "weight",
+    "max_wait",
+    "setup_needs_job",
+    "setup_power",
+    "pauses",
+    "restart_energy",
+    "restart_time",
+)
 OF_JOB = "release_time", "family", "due_date", "weight"
 OF_STAGE = "buffer", "transport_time", "max_wait", "setup_needs_job"
-OF_MACHINE = "processing_power", "idle_power", "setup_power", "pauses"
+OF_MACHINE = "processing_power", "idle_power", "setup_power", "pauses", "restart_energy", "restart_time"
 MOMENTS = "release_time", "due_date", "down_time", "shift_time"  # the times that may be dates
 UNIT_FIELDS = "time_unit", "power_unit", "clock_start"
 OF_INSTANCE = ("instance", *UNIT_FIELDS)
@@ -20,7 +30,7 @@ NEEDS_GUARD = re.compile(r"'*[=+\-@]")
 
 
 def kind_of(field: str) -> str:
-    """Which is "time" or "power" for those that have a unit."""
+    """Which is "time", "power" or "energy" for those that have a unit."""
     return "time" if field in ("due_date", "max_wait") else field.rpartition("_")[2]
 
 

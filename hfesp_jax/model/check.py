@@ -9,13 +9,14 @@ from typing import Any
 from ..errors import InputError, quote
 from .display import Display, clock_text
 from .instance import Instance, Job, Machine, Stage
-from .measures import Downtime, Exact, measures_of
+from .measures import Downtime, Exact, in_service_order, measures_of
 from .numbers import as_fraction, as_text, exact
 from .objectives import in_words
 from .plant import family_of, tables_of
 from .result import Result
 from .schedule import Operation, Schedule, stated_measures
 from .setup_order import in_turn
+from .speeds import speed_number, speeds_of
 from .usage import Stay, arrival, occupancy, transport
 
 _MOST_NAMED = 6  # jobs in a buffer that is too full
@@ -64,13 +65,19 @@ class _Check:
 
         for index, stage in enumerate(instance.stages):
             for machine, downtime in zip(stage.machines, self.downtime[index], strict=True):
-                for fault in self._queue_faults(stage, machine, downtime, self.queues[index, machine.name]):
+                queue = self.queues[index, machine.name]
+                for fault in (
+                    *self._queue_faults(stage, machine, downtime, queue),
+                    *_restart_faults(machine, queue),
+                ):
                     yield f"stage {quote(stage.name)}, machine {quote(machine.name)}: {fault}"
             if isinstance(stage.buffer, int):
                 yield from self._buffer_faults(stage.name, stage.buffer, self.stays[index])
         actual = measures_of(instance, schedule.operations)
         for name, stated in stated_measures(schedule).items():
-            if as_fraction(stated) != actual[name]:
+            if name not in actual:
+                yield f"{name}: stated as {as_text(stated)}, but the instance has no tariff"
+            elif as_fraction(stated) != actual[name]:
                 yield f"{name}: stated as {as_text(stated)}, but the timetable gives {_show(actual[name])}"
 
     def _route_faults(self, job: Job, route: list[list[Operation]]) -> Iterator[tuple[int, str]]:
@@ -103,12 +110,17 @@ class _Check:
         machine, downtime = self.instance.stages[index].machines[number], self.downtime[index][number]
         setup_start, start, end = map(as_fraction, (visit.setup_start, visit.start, visit.end))
         length = downtime.working(start, end) if machine.pauses and start <= end else end - start
+        speed = speeds_of(machine)[speed_number(machine, visit.speed)]
         if (time := job.times[index][number]) is None:
             yield f"machine {quote(visit.machine)} is not eligible"
-        elif length != as_fraction(time):
+        elif visit.speed not in (None, speed.name):
+            yield f"machine {quote(visit.machine)} has no speed {quote(visit.speed)}"
+        elif length != (needed := as_fraction(time) * as_fraction(speed.time_factor)):
             verb = "lasts" if length == end - start else "has a working time of"
-            expected = f"its processing time on {quote(visit.machine)} is {as_text(time)}"
-            yield f"{verb} {_show(length)}, but {expected}"
+            where = quote(visit.machine) + f" at speed {quote(speed.name)}" * bool(speed.name)
+            yield f"{verb} {_show(length)}, but its processing time on {where} is {_show(needed)}"
+        if (tariff := self.instance.tariff) and tariff.until is not None and end > as_fraction(tariff.until):
+            yield f"ends at {self._at(end)}, after the tariff's prices end at {self._at(tariff.until)}"
         if setup_start > start:
             yield f"its set-up starts at {self._at(setup_start)}, after its own start at {self._at(start)}"
         elif setup_start < 0 <= start:
@@ -189,6 +201,20 @@ class _Check:
         """On the clock, if there is one, as in the timetable that people edit."""
         moment = self.display.moment(value)
         return clock_text(moment) if isinstance(moment, datetime) else _show(value)
+
+
+def _restart_faults(machine: Machine, queue: list[Operation]) -> Iterator[str]:
+    queue = in_service_order(queue) if any(visit.restart for visit in queue) else []
+    for before, visit in zip([None, *queue], queue, strict=False):
+        if not visit.restart:
+            continue
+        restart = f"job {quote(visit.job)} has a restart"
+        if machine.restart_energy is None:
+            yield f"{restart}, but the machine has no restart_energy and so cannot be switched off"
+        elif before is None:
+            yield f"{restart}, but is the machine's first job"
+        elif 0 <= (gap := as_fraction(visit.setup_start) - _until(before)) < as_fraction(machine.restart_time):
+            yield f"{restart} after a gap of {_show(gap)}, but restart_time is {as_text(machine.restart_time)}"
 
 
 def _until(visit: Operation) -> Exact:

@@ -6,9 +6,10 @@ from typing import Any
 
 from ..errors import InputError, quote
 from .numbers import as_fraction, as_text, exact
+from .objectives import USUAL, Objectives
 from .schedule import Schedule
 
-GOALS = "makespan", "energy", "knee", "tardiness", "flow_time"
+GOALS = "makespan", "energy", "knee", "tardiness", "flow_time", "cost"
 
 
 def require_choice(goal: str | int | None, deadline: Any) -> None:
@@ -22,10 +23,12 @@ def require_choice(goal: str | int | None, deadline: Any) -> None:
 
 
 def choose(
-    front: Sequence[Schedule], goal: str | int | None, deadline: Any, measure: str = "makespan"
+    front: Sequence[Schedule], goal: str | int | None, deadline: Any, objectives: Objectives = USUAL
 ) -> Schedule:
-    """`measure` is the front's measure of time."""
     require_choice(goal, deadline)
+    measure, bill = objectives
+    if goal == "cost" and front[0].instance.tariff is None:
+        raise InputError("best: cost needs a tariff, and the instance has none")
     if goal is not None and not isinstance(goal, str):
         if goal > len(front):
             raise InputError(f"best: there is no solution {goal}; the front has {len(front)}")
@@ -38,13 +41,16 @@ def choose(
             )
         front, goal = (
             [each for each in front if as_fraction(each.makespan) <= as_fraction(latest)],
-            goal or "energy",
+            goal or bill,
         )
     if goal != "knee":
         return min(front, key=lambda each: as_fraction(getattr(each, goal or measure)))
     # The knee lies farthest below the line between the ends, whatever the units.
     width = as_fraction(getattr(front[-1], measure)) - as_fraction(getattr(front[0], measure))
-    height = as_fraction(front[0].energy) - as_fraction(front[-1].energy)
+    height = as_fraction(getattr(front[0], bill)) - as_fraction(getattr(front[-1], bill))
     return min(
-        front, key=lambda each: as_fraction(getattr(each, measure)) * height + as_fraction(each.energy) * width
+        front,
+        key=lambda each: (
+            as_fraction(getattr(each, measure)) * height + as_fraction(getattr(each, bill)) * width
+        ),
     )

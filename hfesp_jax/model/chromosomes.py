@@ -64,15 +64,20 @@ def require_valid(instance: Instance, order: np.ndarray, machines: np.ndarray, i
             raise InputError(f"order{index}[{row}]: job {job} is out of range 0..{jobs - 1}")
         if rows.setdefault(job, row) != row:
             raise InputError(f"order{index}[{row}]: not a permutation, job {job} is in row {rows[job]} too")
-    for row, stage in np.argwhere((machines < 0) | (machines >= np.array(instance.machine_counts)))[:1]:
+    modes = ticks_of(instance).modes
+    for row, stage in np.argwhere((machines < 0) | (machines >= np.array(modes.counts)))[:1]:
         raise InputError(
             f"machines{index}[{row}][{stage}]: machine {machines[row, stage]} is out of range "
-            f"0..{instance.machine_counts[stage] - 1} for stage {quote(instance.stages[stage].name)}"
+            f"0..{modes.counts[stage] - 1} for stage {quote(instance.stages[stage].name)}"
         )
-    ticks = ticks_of(instance)
-    times = ticks.times[order[:, None], machines.astype(np.int64) + ticks.offsets[:-1]]
+    times = modes.times[order[:, None], machines.astype(np.int64) + modes.offsets[:-1]]
     for row, stage in np.argwhere(times == INELIGIBLE)[:1]:
-        machine = instance.stages[stage].machines[machines[row, stage]]
+        speed, number = divmod(int(machines[row, stage]), instance.machine_counts[stage])
+        machine = instance.stages[stage].machines[number]
+        if speed >= max(len(machine.speeds), 1):
+            raise InputError(
+                f"machines{index}[{row}][{stage}]: machine {quote(machine.name)} has no speed {speed}"
+            )
         raise InputError(
             f"machines{index}[{row}][{stage}]: machine {quote(machine.name)} is not eligible "
             f"for job {quote(instance.jobs[order[row]].name)}"
@@ -107,8 +112,8 @@ def from_keys(instance: Instance, keys: Any) -> tuple[Any, Any]:
 
 
 def eligible_machines(ticks: Ticks) -> tuple[np.ndarray, np.ndarray]:
-    """`[jobs, machines]`, each stage's eligible ones first, numbered within it; and their counts."""
-    stages = [ticks.times[:, columns] == INELIGIBLE for columns in ticks.stage_slices()]
+    """`[jobs, modes]`, each stage's eligible ones first, numbered within it; and their counts."""
+    stages = np.split(ticks.modes.times == INELIGIBLE, ticks.modes.offsets[1:-1], axis=1)
     for barred, visits in zip(stages, ticks.plant.visits.T, strict=True):
         barred[~visits, 1:] = True  # any would do for a skipped stage, but a search need not try them
     choices = np.hstack([np.argsort(barred, axis=1, kind="stable") for barred in stages])
@@ -119,7 +124,8 @@ def eligible_machines(ticks: Ticks) -> tuple[np.ndarray, np.ndarray]:
 
 def _first_choices(ticks: Ticks) -> np.ndarray:
     """`[jobs, stages]`, places in the flat table of choices."""
-    return (np.arange(len(ticks.times))[:, None] * ticks.offsets[-1] + ticks.offsets[:-1]).astype(np.int32)
+    offsets = ticks.modes.offsets
+    return (np.arange(len(ticks.times))[:, None] * offsets[-1] + offsets[:-1]).astype(np.int32)
 
 
 def random_chromosomes(instance: Instance, count: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
@@ -128,7 +134,7 @@ def random_chromosomes(instance: Instance, count: int, seed: int = 0) -> tuple[n
     order = random.permuted(np.tile(np.arange(len(instance.jobs), dtype=np.int32), (count, 1)), axis=1)
     machines = np.empty((*order.shape, len(instance.stages)), np.int32)
     choices, counts = eligible_machines(ticks)
-    for stage, first in enumerate(ticks.offsets[:-1]):
+    for stage, first in enumerate(ticks.modes.offsets[:-1]):
         machines[:, :, stage] = choices[
             order, first + random.integers(counts[:, stage].astype(np.int64)[order])
         ]

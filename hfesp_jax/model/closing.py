@@ -1,7 +1,7 @@
-"""Where a pattern of shifts ends. Downtime is a list, so a pattern is laid out for some weeks only.
+"""Where a tariff or a pattern of shifts ends.
 
-On a clock, the last of several downtimes *closes* its machine if it is as long as all the time before it,
-and longer than any weekend or holiday.
+Downtime is a list, so a pattern is laid out for some weeks only. On a clock, the last of several downtimes
+*closes* its machine if it is as long as all the time before it, and longer than any weekend or holiday.
 """
 
 from dataclasses import replace
@@ -31,6 +31,26 @@ def closing_times(instance: Instance) -> dict[tuple[str, str], Number]:
         for machine in stage.machines
         if display.start and len(machine.downtime) >= FEWEST_WEEKS and closes(*machine.downtime[-1])
     }
+
+
+def within_tariff(schedule: Schedule) -> bool:
+    until = schedule.instance.tariff and schedule.instance.tariff.until
+    return not until or as_fraction(schedule.makespan) <= as_fraction(until)
+
+
+def tariff_too_short(instance: Instance, needed: Number | None, proven: bool) -> InputError:
+    """`needed` is the least makespan that is possible, if `proven`, and else the least that was found."""
+    assert instance.tariff and instance.tariff.until
+    moment = Display(instance).moment_text
+    detail = (
+        ""
+        if needed is None
+        else f", and {'no plan can end before' if proven else 'the best attempt ends at'} {moment(needed)}"
+    )
+    return InputError(
+        f"{'there is no timetable' if proven else 'no timetable was found'}: the tariff ends too soon; "
+        f"its prices end at {moment(instance.tariff.until)}{detail}"
+    )
 
 
 def within_shifts(result: Result) -> Result:

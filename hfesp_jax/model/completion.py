@@ -9,12 +9,13 @@ from .measures import Downtime, Exact, by_machine
 from .numbers import as_fraction, plainest
 from .plant import family_of, tables_of
 from .schedule import Operation
+from .speeds import speed_number, speeds_of
 from .usage import arrival, transport
 
 
 @dataclass
 class Draft:
-    """The last three may be None."""
+    """`end`, `leave`, `setup_start` and `speed` may be None."""
 
     job: str
     stage: str
@@ -23,6 +24,8 @@ class Draft:
     end: Any
     leave: Any
     setup_start: Any
+    speed: str | None = None
+    restart: bool = False
 
 
 def completed(instance: Instance, drafts: list[Draft]) -> list[Operation]:
@@ -58,6 +61,8 @@ def completed(instance: Instance, drafts: list[Draft]) -> list[Operation]:
             x.end,
             x.end if x.leave is None else x.leave,
             setup_start=x.setup_start,
+            speed=x.speed,
+            restart=x.restart,
         )
         for x in drafts
     ]
@@ -74,8 +79,11 @@ def _work_out(
         )
 
     for draft, before, family, time in zip(queue, [None, *families], families, times, strict=False):
+        ends = [after(draft.start, as_fraction(time) * as_fraction(s.time_factor)) for s in speeds_of(machine)]
+        if draft.speed is None and machine.speeds:
+            draft.speed = machine.speeds[ends.index(draft.end) if draft.end in ends else 0].name
         if draft.end is None:
-            draft.end = after(draft.start, as_fraction(time))
+            draft.end = ends[speed_number(machine, draft.speed)]
         if draft.setup_start is None:
             setup = (initial if before is None else between.get(before, {})).get(family, 0)
             draft.setup_start = after(draft.start, -as_fraction(setup))

@@ -5,24 +5,21 @@ from collections.abc import Iterable
 from .instance import Instance
 from .placing import Floor
 from .schedule import Schedule
-from .ticks import INELIGIBLE
 
 
-def dispatched(instance: Instance, order: Iterable[int], urgency: float) -> Schedule:
-    """Each job takes the machines that cost least. A tick of delay costs `urgency` times the mean power."""
+def dispatched(instance: Instance, order: Iterable[int], urgency: float, bill: str | None = None) -> Schedule:
+    """Each job takes the modes that cost least. A tick of delay costs `urgency` times the mean power."""
     floor = Floor(instance)
-    ticks, power = floor.ticks, floor.ticks.processing_power.tolist()
+    ticks, power = floor.ticks, floor.modes.power.tolist()
     weight = urgency * sum(power) / len(power) + 1e-9
     for job in order:
-        machines, times, stages = {}, ticks.times[job].tolist(), floor.stages_of(job)
+        modes, times, stages = {}, floor.modes.times[job].tolist(), floor.stages_of(job)
         ready = int(ticks.release[job]) - floor.shift[stages[0]]
         for stage in stages:
-            options = [
-                floor.earliest(job, stage, machine, ready + floor.shift[stage])
-                for machine in range(*ticks.offsets[stage : stage + 2])
-                if times[machine] != INELIGIBLE
-            ]
-            best = min(options, key=lambda each: weight * each.end + times[each.machine] * power[each.machine])
-            machines[stage], ready = best.machine, best.end - floor.shift[stage]
-        floor.place(job, machines)
-    return floor.schedule()
+            options = (
+                floor.earliest(job, stage, n, ready + floor.shift[stage]) for n in floor.eligible(job, stage)
+            )
+            best = min(options, key=lambda each: weight * each.end + times[each.mode] * power[each.mode])
+            modes[stage], ready = best.mode, best.end - floor.shift[stage]
+        floor.place(job, floor.route(job, modes))
+    return floor.schedule(bill)

@@ -6,10 +6,9 @@ from typing import Any
 
 from .instance import Instance
 from .numbers import Number, as_fraction, as_text, exact
-from .objectives import in_words, measures_defined
-from .units import SECONDS, WATTS, Units
+from .objectives import BILLS, USUAL, Objectives, in_words, measures_defined
+from .units import JOULES_IN_KWH, SECONDS, WATTS, Units
 
-_JOULES_IN_KWH = 3_600_000
 _KWH_DECIMALS, _KWH_DIGITS = 3, 6  # a sixtieth has no end, so kWh are rounded to the finer of these
 
 
@@ -22,11 +21,11 @@ class Display:
         known = units.time is not None and units.power is not None
         self.energy_unit = "kWh" if known else None
         self.energy_factor = (
-            Fraction(self.seconds * WATTS[units.power or "W"], _JOULES_IN_KWH) if known else Fraction(1)
+            Fraction(self.seconds * WATTS[units.power or "W"], JOULES_IN_KWH) if known else Fraction(1)
         )
 
     def energy(self, value: Number | Fraction) -> Number:
-        """In `energy_unit`."""
+        """In `energy_unit`; or a cost in money, since prices are for each kWh."""
         scaled = as_fraction(value) * self.energy_factor
         if self.energy_unit:
             scaled = round(scaled, max(_KWH_DECIMALS, _KWH_DIGITS - len(str(abs(int(scaled))))))
@@ -44,6 +43,12 @@ class Display:
     def energy_text(self, value: Number | Fraction) -> str:
         return _with_unit(self.energy(value), self.energy_unit)
 
+    def bill_text(self, bill: str, value: Number | Fraction) -> str:
+        return _with_unit(self.energy(value), self.unit_of(bill))
+
+    def unit_of(self, measure: str) -> str | None:
+        return {"energy": self.energy_unit, "cost": None}.get(measure, self.time_unit)
+
     def duration_text(self, value: Number) -> str:
         return _with_unit(value, self.time_unit)
 
@@ -55,14 +60,18 @@ class Display:
             else self.duration_text(value)
         )
 
-    def scores_text(self, time: Number, energy: Number, measure: str = "makespan") -> str:
-        return f"{self._time_text(measure, time)}, energy {self.energy_text(energy)}"
+    def scores_text(self, time: Number, bill: Number, objectives: Objectives) -> str:
+        return f"{self._time_text(objectives[0], time)}, {objectives[1]} {self.bill_text(objectives[1], bill)}"
 
-    def plan_text(self, schedule: Any, measure: str = "makespan") -> str:
-        """That measure of time, the energy, and then whatever else a planner will ask."""
-        others = [name for name in ("makespan", "tardiness") if name != measure and name in self.measures]
-        texts = [self._time_text(name, getattr(schedule, name)) for name in others]
-        return ", ".join([self.scores_text(getattr(schedule, measure), schedule.energy, measure), *texts])
+    def plan_text(self, schedule: Any, objectives: Objectives = USUAL) -> str:
+        """The objectives, and then whatever else a planner will ask."""
+        asked = (name for name in ("energy", "cost", "makespan", "tardiness") if name in self.measures)
+        return ", ".join(
+            f"{name} {self.bill_text(name, getattr(schedule, name))}"
+            if name in BILLS
+            else self._time_text(name, getattr(schedule, name))
+            for name in dict.fromkeys([*objectives, *asked])
+        )
 
     def _time_text(self, measure: str, value: Number) -> str:
         end = f" (ends {self.moment_text(value)})" if self.start and measure == "makespan" else ""

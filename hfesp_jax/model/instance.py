@@ -12,7 +12,10 @@ from .. import limits
 from ..errors import InputError, quote
 from .names import listed, plain_name, require_name
 from .numbers import Number, exact, whole
+from .past import Past
 from .rule_values import Tables, checked_downtime, checked_flag, optional
+from .speeds import Speed, checked_speeds
+from .tariff import Tariff
 from .ticks import Ticks, in_ticks
 from .units import Units
 
@@ -32,6 +35,9 @@ class Machine:
     initial_setup: Mapping[str, Number] | None = None
     downtime: Sequence[Sequence[Number]] = ()  # (from, to)
     pauses: bool = False  # whether work may stop for downtime and go on after it
+    speeds: Sequence[Speed] = ()
+    restart_energy: Number | None = None  # without one, it cannot be switched off between jobs
+    restart_time: Number = 0  # the shortest gap in which it can be
 
 
 @dataclass(frozen=True)
@@ -70,12 +76,15 @@ class Instance:
     jobs: Sequence[Job]
     name: str = "instance"
     units: Units | None = field(default=None, compare=False)  # they change no number
+    tariff: Tariff | None = field(default=None, kw_only=True)
     _ticks: Ticks = field(init=False, compare=False)
 
     def __post_init__(self) -> None:
         require_name(self.name, "the instance")
         if not isinstance(self.units, Units | None):
             raise InputError(f"units: expected Units, found {quote(self.units)}")
+        if not isinstance(self.tariff, Tariff | None):
+            raise InputError(f"tariff: expected a Tariff, found {quote(self.tariff)}")
         if self.units == Units():
             object.__setattr__(self, "units", None)
         given_stages = _named(self.stages, Stage, "stages")
@@ -86,11 +95,11 @@ class Instance:
         object.__setattr__(self, "name", plain_name(self.name))
         object.__setattr__(self, "stages", stages)
         object.__setattr__(self, "jobs", tuple(_checked_job(job, stages) for job in given_jobs))
-        object.__setattr__(self, "_ticks", in_ticks(self.stages, self.jobs))
+        object.__setattr__(self, "_ticks", in_ticks(self.stages, self.jobs, self.tariff))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Another release's pickle may hold other ticks, so they are made anew.
-        vars(self).update(state, _ticks=in_ticks(state["stages"], state["jobs"]))
+        vars(self).update(state, _ticks=in_ticks(state["stages"], state["jobs"], state.get("tariff")))
 
     def __repr__(self) -> str:
         return f"Instance({self.name!r}, {len(self.jobs)} jobs, machines per stage {self.machine_counts})"
@@ -129,11 +138,18 @@ class Instance:
             else replace(stage, buffer=BUFFERS[number in chosen])
             for number, stage in zip(links, self.stages, strict=False)
         ]
-        return Instance([*stages, self.stages[-1]], self.jobs, self.name, self.units)
+        return replace(self, stages=[*stages, self.stages[-1]])
 
 
 def ticks_of(instance: Instance) -> Ticks:
     return instance._ticks
+
+
+def with_past(instance: Instance, past: Past) -> Instance:
+    """A copy for a search alone, whose timetables go behind that past and count its measures."""
+    copy = object.__new__(Instance)
+    vars(copy).update(vars(instance), _ticks=in_ticks(instance.stages, instance.jobs, instance.tariff, past))
+    return copy
 
 
 def digest(instance: Instance) -> str:
@@ -144,7 +160,7 @@ def digest(instance: Instance) -> str:
     )
     for values in ticks.times, ticks.release, ticks.clock_shift, ticks.processing_power, ticks.idle_power:
         hashed.update(values.astype("<i8").tobytes())
-    for values in ticks.plant.new_numbers():
+    for values in (*ticks.plant.new_numbers(), *(ticks.modes[1:] if ticks.plant.has_speeds else ())):
         hashed.update(np.asarray(values, "<i8").tobytes())
     return hashed.hexdigest()
 
@@ -161,11 +177,13 @@ def uses_new_rules(instance: Instance) -> bool:
         any(map(new_rules, [*instance.stages, *machines, *instance.jobs]))  # type: ignore[arg-type]
         or any(stage.buffer not in BUFFERS for stage in instance.stages)
         or any(None in job.times for job in instance.jobs)
+        or instance.tariff is not None
     )
 
 
 def has_due_dates(instance: Instance) -> bool:
-    return any(job.due_date is not None for job in instance.jobs)
+    in_the_past = "tardiness" in instance._ticks.plant.before.measures
+    return in_the_past or any(job.due_date is not None for job in instance.jobs)
 
 
 def require_instance(value: Any) -> Instance:
@@ -217,13 +235,16 @@ def _checked_buffer(buffer: Any, place: str) -> str | int:
 def _checked_machine(machine: Machine, place: str, tables: Tables) -> Machine:
     return Machine(
         plain_name(machine.name),
-        exact(machine.processing_power, f"{place}, processing_power"),
+        power := exact(machine.processing_power, f"{place}, processing_power"),
         exact(machine.idle_power, f"{place}, idle_power"),
         setup_power=optional(machine.setup_power, f"{place}, setup_power"),
         setup_times=tables.between(machine.setup_times, place),
         initial_setup=tables.initial(machine.initial_setup, place),
         downtime=checked_downtime(machine.downtime, f"{place}, downtime"),
         pauses=checked_flag(machine.pauses, f"{place}, pauses"),
+        speeds=checked_speeds(machine.speeds, power, f"{place}, speeds"),
+        restart_energy=optional(machine.restart_energy, f"{place}, restart_energy"),
+        restart_time=exact(machine.restart_time, f"{place}, restart_time"),
     )
 
 

@@ -2,30 +2,38 @@
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
-from itertools import accumulate
+from functools import partial
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 from .instance import Instance, Machine
 from .numbers import as_fraction
+from .speeds import speed_number, speeds_of
+from .tariff import Tariff, price_at, price_up_to
 
 Exact = Fraction | int
 
 
 class Downtime:
-    def __init__(self, machine: Machine) -> None:
-        self.starts, self.ends = ([as_fraction(pair[side]) for pair in machine.downtime] for side in (0, 1))
-        self.sums = [0, *accumulate(last - first for first, last in zip(self.starts, self.ends, strict=True))]
+    """With a tariff, each moment counts at its price."""
 
-    def before(self, moment: Exact) -> Exact:
+    def __init__(self, machine: Machine, tariff: Tariff | None = None) -> None:
+        self.starts, self.ends = ([as_fraction(pair[side]) for pair in machine.downtime] for side in (0, 1))
+        self.clock: Callable[[Exact], Exact] = partial(price_up_to, tariff) if tariff else lambda moment: moment
+        lengths = (
+            self.clock(last) - self.clock(first) for first, last in zip(self.starts, self.ends, strict=True)
+        )
+        self.sums = [0, *accumulate(lengths)]
+
+    def _up_to(self, moment: Exact) -> Exact:
         begun = bisect_left(self.starts, moment)
-        return self.sums[begun] - max(self.ends[begun - 1] - moment, 0) if begun else 0
+        return self.clock(max(moment, self.ends[begun - 1]) if begun else moment) - self.sums[begun]
 
     def working(self, first: Any, last: Any) -> Exact:
         """The time between two moments in which the machine is not down."""
-        first, last = as_fraction(first), as_fraction(last)
-        return last - first - (self.before(last) - self.before(first) if self.starts else 0)
+        return self._up_to(as_fraction(last)) - self._up_to(as_fraction(first))
 
     def after(self, moment: Exact, work: Exact) -> Exact:
         """When so much work from that moment on is done; or, if it is negative, when it must begin."""
@@ -42,32 +50,56 @@ class Downtime:
 class Use(NamedTuple):
     """Of a machine, from its first set-up to its last end. Blocked time draws idle power too."""
 
-    processing: Exact
-    setting: Exact
-    blocked: Exact
-    idle: Exact
-    down: Exact
+    processing: Exact = 0
+    setting: Exact = 0
+    blocked: Exact = 0
+    idle: Exact = 0
+    down: Exact = 0
+    off: Exact = 0
+    work: Exact = 0  # the energy of processing
+    restarts: Exact = 0
 
-    def energies(self, machine: Machine) -> tuple[Exact, Exact, Exact]:
-        """Of processing, of set-ups and of waiting."""
+    def energies(self, machine: Machine) -> tuple[Exact, Exact, Exact, Exact]:
+        """Of processing, of set-ups, of waiting and of restarts."""
         setup_power = machine.idle_power if machine.setup_power is None else machine.setup_power
         return (
-            self.processing * as_fraction(machine.processing_power),
+            self.work,
             self.setting * as_fraction(setup_power),
             (self.blocked + self.idle) * as_fraction(machine.idle_power),
+            self.restarts * as_fraction(machine.restart_energy or 0),
         )
 
 
-def use_of(machine: Machine, queue: Sequence[Any]) -> Use:
+def use_of(machine: Machine, queue: Sequence[Any], tariff: Tariff | None = None) -> Use:
+    """With a tariff, times and restarts count at their prices, so that `energies` gives costs."""
     if not queue:
-        return Use(0, 0, 0, 0, 0)
-    working = Downtime(machine).working
-    on, off = min(as_fraction(v.setup_start) for v in queue), max(as_fraction(v.end) for v in queue)
-    processing = sum(working(v.start, v.end) for v in queue)
+        return Use()
+    downtime, gaps = Downtime(machine, tariff), switched_off(queue)
+    working, powers = downtime.working, [as_fraction(each.processing_power) for each in speeds_of(machine)]
+    on, last = min(as_fraction(v.setup_start) for v in queue), max(as_fraction(v.end) for v in queue)
+    lengths = [working(v.start, v.end) for v in queue]
+    work = sum(
+        length * powers[speed_number(machine, v.speed)] for length, v in zip(lengths, queue, strict=True)
+    )
     setting = sum(working(v.setup_start, v.start) for v in queue if v.setup_start != v.start)
-    blocked = sum(working(v.end, min(as_fraction(v.leave), off)) for v in queue if v.leave != v.end)
-    span = working(on, off)
-    return Use(processing, setting, blocked, span - processing - setting - blocked, off - on - span)
+    blocked = sum(working(v.end, min(as_fraction(v.leave), last)) for v in queue if v.leave != v.end)
+    off, span = sum(working(*gap) for gap in gaps), working(on, last)
+    restarts = sum(price_at(tariff, moment) if tariff else 1 for _, moment in gaps)
+    idle, down = span - sum(lengths) - setting - blocked - off, downtime.clock(last) - downtime.clock(on) - span
+    return Use(sum(lengths), setting, blocked, idle, down, off, work, restarts)
+
+
+def in_service_order(queue: Iterable[Any]) -> list[Any]:
+    """Among operations that take no time at one moment, a restart comes before the first."""
+    return sorted(queue, key=lambda v: (as_fraction(v.setup_start), as_fraction(v.leave), not v.restart))
+
+
+def switched_off(queue: Sequence[Any]) -> list[tuple[Exact, Exact]]:
+    """The gaps of a machine that end in a restart."""
+    if not any(visit.restart for visit in queue):
+        return []
+    pairs = pairwise(in_service_order(queue))
+    return [(as_fraction(before.leave), as_fraction(v.setup_start)) for before, v in pairs if v.restart]
 
 
 def by_machine(operations: Iterable[Any]) -> dict[tuple[str, str], list[Any]]:
@@ -99,12 +131,22 @@ def weighted_sums(instance: Instance, operations: Iterable[Any]) -> dict[str, Ex
     return sums
 
 
-def measures_of(instance: Instance, operations: Sequence[Any]) -> dict[str, Exact]:
+def bill_of(instance: Instance, operations: Iterable[Any], tariff: Tariff | None = None) -> Exact:
+    """The energy, or its cost under a tariff."""
     queues = by_machine(operations)
-    energy = sum(
-        sum(use_of(machine, queues[stage.name, machine.name]).energies(machine))
+    return sum(
+        sum(use_of(machine, queues[stage.name, machine.name], tariff).energies(machine))
         for stage in instance.stages
         for machine in stage.machines
     )
+
+
+def measures_of(instance: Instance, operations: Sequence[Any]) -> dict[str, Exact]:
     makespan = max((as_fraction(visit.end) for visit in operations), default=0)
-    return {"makespan": makespan, **weighted_sums(instance, operations), "energy": energy}
+    cost = {"cost": bill_of(instance, operations, instance.tariff)} if instance.tariff else {}
+    return {
+        "makespan": makespan,
+        **weighted_sums(instance, operations),
+        "energy": bill_of(instance, operations),
+        **cost,
+    }

@@ -89,7 +89,7 @@ def array_from_ticks(ticks: np.ndarray, digits: int) -> np.ndarray:
     """int64 for whole units, else float64; an object array where float64 would round."""
     if digits == 0:
         return ticks.astype(np.int64)
-    if ticks.size == 0 or int(ticks.max()) < _FLOAT_SAFE:
+    if ticks.size == 0 or max(int(ticks.max()), -int(ticks.min())) < _FLOAT_SAFE:
         return ticks / float(10**digits)
     values = [from_ticks(value, digits) for value in ticks.ravel().tolist()]
     return np.array(values, dtype=object).reshape(ticks.shape)

@@ -1,6 +1,6 @@
 """One job at a time under all the rules, in plain Python: the definition of what their decoders compute.
 
-Times are ticks on the plant's own clock, and machines are numbered through all stages.
+Times are ticks on the plant's own clock, and machines and modes are numbered through all stages.
 """
 
 from bisect import bisect_left
@@ -12,6 +12,7 @@ import numpy as np
 
 from .instance import Instance, ticks_of
 from .schedule import Schedule
+from .ticks import INELIGIBLE
 from .timings import Stays, from_stays
 
 
@@ -20,6 +21,7 @@ class Stay(NamedTuple):
     arrival: int
     end: int
     setup: int
+    mode: int
 
 
 class Floor:
@@ -28,34 +30,44 @@ class Floor:
     def __init__(self, instance: Instance) -> None:
         self.instance, self.ticks = instance, ticks_of(instance)
         self.plant, self.shift = self.ticks.plant, self.ticks.clock_shift.tolist()
-        self.free_at = [0] * self.ticks.offsets[-1]
-        self.family = [-1] * self.ticks.offsets[-1]  # of each machine's last job
-        self.places = [[0] * (count or 0) for count in self.plant.places]  # when each is free
+        self.modes, before = self.ticks.modes, self.plant.before
+        self.free_at, self.now = before.leave.tolist(), before.now
+        self.family = before.family.tolist()  # of each machine's last job
+        self.places = list(map(list, before.places))  # when each is free
         self.machines = np.zeros(self.plant.visits.shape, np.int64)
         self.stays = np.zeros((4, *self.machines.shape), np.int64)
 
     def stages_of(self, job: int) -> list[int]:
         return np.flatnonzero(self.plant.visits[job]).tolist()
 
-    def earliest(self, job: int, stage: int, machine: int, ready: int) -> Stay:
-        plant, free_at = self.plant, self.free_at[machine]
-        calendar, time = plant.calendars[machine], int(self.ticks.times[job, machine])
+    def eligible(self, job: int, stage: int) -> list[int]:
+        modes = range(*self.modes.offsets[stage : stage + 2])
+        return [mode for mode in modes if self.modes.times[job, mode] != INELIGIBLE]
+
+    def earliest(self, job: int, stage: int, mode: int, ready: int) -> Stay:
+        plant, machine = self.plant, int(self.modes.machine[mode])
+        free_at = max(self.free_at[machine], self.now)
+        calendar, time = plant.calendars[machine], int(self.modes.times[job, mode])
         setup = int(plant.setups[plant.table[machine], self.family[machine], plant.family[job]])
         before, after = (0, setup + time) if plant.needs_job[stage] else (setup, time)
         if plant.pauses[machine]:
             arrival = max(ready, free_at, int(calendar.earliest(calendar.worked(free_at) + before)))
             end = max(arrival, int(calendar.earliest(calendar.worked(arrival) + after)))
-            return Stay(machine, arrival, end, setup)
+            return Stay(machine, arrival, end, setup, mode)
         begin = max(free_at, ready - before)
         while len(calendar) and (resumed := int(calendar.up_since(begin + before + after))) > begin:
             begin = resumed
-        return Stay(machine, begin + before, begin + before + after, setup)
+        return Stay(machine, begin + before, begin + before + after, setup, mode)
 
-    def route(self, job: int, machines: Mapping[int, int]) -> dict[int, Stay]:
-        """By stage, as `machines` is. Where a job would wait too long, it starts that stage later."""
+    def route(self, job: int, machines: Mapping[int, int], arrival: int | None = None) -> dict[int, Stay]:
+        """By stage, like the modes in `machines`. A job that would wait too long starts that stage later.
+
+        It can be at the first of them from `arrival` on, or else from its release.
+        """
+        arrival = int(self.ticks.release[job]) if arrival is None else arrival
         held_back = dict.fromkeys(machines, 0)
         while True:
-            route, ready = {}, int(self.ticks.release[job]) - self.shift[min(machines)]
+            route, ready = {}, arrival - self.shift[min(machines)]
             for stage, machine in machines.items():
                 route[stage] = self.earliest(
                     job, stage, machine, max(ready + self.shift[stage], held_back[stage])
@@ -80,7 +92,7 @@ class Floor:
         return after.arrival - self.shift[onward] + self.shift[stage]
 
     def enter(self, job: int, stage: int, stay: Stay) -> None:
-        self.machines[job, stage] = stay.machine - self.ticks.offsets[stage]
+        self.machines[job, stage] = stay.mode - self.modes.offsets[stage]
         self.stays[:, job, stage] = stay.arrival, stay.end, stay.end, stay.setup
         self.free_at[stay.machine], self.family[stay.machine] = stay.end, int(self.plant.family[job])
 
@@ -93,12 +105,11 @@ class Floor:
                 places[places.index(min(places))] = departure
             self.free_at[stay.machine] = self.stays[2, job, stage] = leave
 
-    def place(self, job: int, machines: Mapping[int, int]) -> None:
-        route = self.route(job, machines)
+    def place(self, job: int, route: Mapping[int, Stay]) -> None:
         for stage, stay in route.items():
             self.enter(job, stage, stay)
         for stage, onward in pairwise(route):
             self.depart(job, stage, route[stage], self.departure(stage, onward, route[onward]))
 
-    def schedule(self) -> Schedule:
-        return from_stays(self.instance, self.machines, Stays(*self.stays))
+    def schedule(self, bill: str | None = None) -> Schedule:
+        return from_stays(self.instance, self.machines, Stays(*self.stays), bill)

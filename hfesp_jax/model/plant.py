@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,23 @@ from .. import limits
 from ..errors import quote
 from .calendar import Calendar
 from .numbers import Number, digits_of, to_ticks
+from .past import LastJob, Past
+from .rates import Rates
+from .tariff import Tariff
+
+NO_RESTART = -1  # as a restart's energy
+
+
+class Before(NamedTuple):
+    """A `Past` in ticks; or none, with nothing used yet."""
+
+    exists: bool
+    now: int
+    family: np.ndarray  # [machines], of each one's last job; -1 for an unused one
+    end: np.ndarray  # likewise; 0 for an unused one
+    leave: np.ndarray
+    places: list[list[int]]  # for each stage, when each is free, the earliest first
+    measures: Mapping[str, int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +45,25 @@ class Plant:
     due: tuple[int | None, ...]  # for each job, as the next
     weight: tuple[int, ...]
     weight_digits: int
+    has_speeds: bool
+    restart_energy: np.ndarray  # [machines], as the next
+    restart_time: np.ndarray
+    rates: Rates | None
+    before: Before
+
+    @cached_property
+    def has_restarts(self) -> bool:
+        return bool((self.restart_energy != NO_RESTART).any())
+
+    @property
+    def until(self) -> int | None:
+        return self.rates.until if self.rates else None
 
     @cached_property
     def is_classic(self) -> bool:
         """Whether its timetables are those of the paper's shop. Due dates and weights only judge them."""
+        if self.has_speeds or self.has_restarts or self.rates or self.before.exists:
+            return False
         return not (self.setups.any() or self.last_downtime or self.needs_row_order or not self.visits.all())
 
     @cached_property
@@ -66,6 +98,12 @@ class Plant:
                 [-1 if each is None else each for each in (*self.places, *self.max_wait)],
             )
             yield from ([len(each), *each.starts, *each.ends] for each in self.calendars)
+        if self.has_restarts:
+            yield from (self.restart_energy, self.restart_time)
+        if rates := self.rates:
+            yield from (rates.starts, rates.prices, [rates.span, rates.repeats, rates.digits])
+        if (before := self.before).exists:
+            yield from ([before.now, *before.measures.values()], *before[2:5], *before.places)
         if any(due is not None for due in self.due) or {*self.weight} != {1} or self.weight_digits:
             yield [self.weight_digits, *self.weight, *(2**62 if due is None else due for due in self.due)]
 
@@ -96,17 +134,24 @@ def rule_times(stages: Sequence[Any], jobs: Sequence[Any]) -> Iterator[tuple[str
                 seen.add(id(owner.setup_times))
                 times |= {time for row in (owner.setup_times or {}).values() for _, time in row.items()}
             yield from ((f"{place}, a set-up", time) for time in times)
+            yield f"{place}, restart_time", getattr(owner, "restart_time", 0)
             yield from (
                 (f"{place}, downtime", time) for pair in getattr(owner, "downtime", ()) for time in pair
             )
 
 
 def plant_of(
-    stages: Sequence[Any], jobs: Sequence[Any], tick: Mapping[Any, int], setup_power: list[int]
+    stages: Sequence[Any],
+    jobs: Sequence[Any],
+    tariff: Tariff | None,
+    past: Past | None,
+    tick: Mapping[Any, int],
+    time_digits: int,
+    power_digits: int,
 ) -> Plant:
     """`tick` gives the ticks of each of the instance's times."""
     machines, links = [machine for stage in stages for machine in stage.machines], stages[:-1]
-    weight_digits = max(digits_of(job.weight) for job in jobs)
+    weight_digits = max(past.weight_digits if past else 0, *(digits_of(job.weight) for job in jobs))
 
     @cache
     def calendar(downtime: Any) -> Calendar:
@@ -115,25 +160,65 @@ def plant_of(
     def places(buffer: Any) -> int | None:
         return 0 if buffer == "blocking" else None if buffer == "unlimited" or buffer >= len(jobs) else buffer
 
+    room = (*(places(stage.buffer) for stage in links), None)
+    families = [*map(family_of, jobs), *(last.family for last in (past.machines.values() if past else ()))]
+    family, setups, table = _setups(stages, families, tick)
+    setup_power = (m.idle_power if m.setup_power is None else m.setup_power for m in machines)
+    rates, energy_digits = tariff and Rates(tariff, tick), time_digits + power_digits
+    restarts = (
+        NO_RESTART if m.restart_energy is None else to_ticks(m.restart_energy, energy_digits) for m in machines
+    )
+    digits = {"energy": energy_digits, "cost": energy_digits + (rates.digits if rates else 0)}
+    sums = {
+        name: to_ticks(value, digits.get(name, time_digits + weight_digits))
+        for name, value in (past.measures if past else {}).items()
+    }
     return Plant(
         np.array([[row is not None for row in job.times] for job in jobs]),
-        *_setups(stages, jobs, tick),
-        np.array(setup_power, np.int64),
+        family[: len(jobs)],
+        setups,
+        table,
+        np.array([to_ticks(power, power_digits) for power in setup_power], np.int64),
         tuple(stage.setup_needs_job for stage in stages),
-        (*(places(stage.buffer) for stage in links), None),
+        room,
         (*(None if stage.max_wait is None else min(tick[stage.max_wait], 2**62) for stage in links), None),
         tuple(calendar(machine.downtime) for machine in machines),
         np.array([machine.pauses and bool(machine.downtime) for machine in machines]),
         tuple(None if job.due_date is None else int(np.int64(tick[job.due_date])) for job in jobs),
         tuple(int(np.int64(to_ticks(job.weight, weight_digits))) for job in jobs),
         weight_digits,
+        any(machine.speeds for machine in machines),
+        np.array(list(restarts), np.int64),
+        np.array([tick[m.restart_time] * (m.restart_energy is not None) for m in machines], np.int64),
+        rates,
+        _before(past, tick, len(machines), family[len(jobs) :], room, sums),
     )
 
 
+def _before(
+    past: Past | None,
+    tick: Mapping[Any, int],
+    machines: int,
+    families: np.ndarray,
+    room: Sequence[int | None],
+    sums: Mapping[str, int],
+) -> Before:
+    used: Mapping[int, LastJob] = past.machines if past else {}
+    table = np.array([(-1, 0, 0)] * machines, np.int64)
+    for (machine, last), family in zip(used.items(), families, strict=True):
+        table[machine] = family, tick[last.end], tick[last.leave]
+    places = []
+    for stage, count in enumerate(room):
+        taken = sorted(tick[time] for time in (past.places.get(stage, ()) if past else ()))
+        places.append(([0] * count + taken)[-count:] if count else [])
+    family, end, leave = table.T
+    return Before(past is not None, tick[past.now] if past else 0, family, end, leave, places, sums)
+
+
 def _setups(
-    stages: Sequence[Any], jobs: Sequence[Any], tick: Mapping[Any, int]
+    stages: Sequence[Any], families: Sequence[str], tick: Mapping[Any, int]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """`Plant.family`, `setups` and `table`."""
+    """The numbers of these families, and `Plant.setups` and `table`."""
     own = [tables_of(stage, machine) for stage in stages for machine in stage.machines]
     distinct: list[Any] = []
     for pair in own:
@@ -141,7 +226,7 @@ def _setups(
     named = set[str]()
     for between, initial in distinct:
         named.update(between, initial, *between.values())
-    in_use = dict.fromkeys(family for family in map(family_of, jobs) if family in named)
+    in_use = dict.fromkeys(family for family in families if family in named)
     number = {family: n for n, family in enumerate(in_use, 1)}
     limits.require_at_most(len(distinct) * len(number) ** 2, limits.SETUP_TIMES, "set-up tables × families²")
     setups = np.zeros((len(distinct), len(number) + 2, len(number) + 1), np.int64)
@@ -152,5 +237,5 @@ def _setups(
         ]:
             entries = {number[family]: tick[time] for family, time in times.items() if family in number}
             table[row, list(entries)] = list(entries.values())
-    family = np.array([number.get(family_of(job), 0) for job in jobs])
+    family = np.array([number.get(each, 0) for each in families])
     return family, setups, np.array([distinct.index(pair) for pair in own])

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any, NamedTuple
 
@@ -10,16 +11,17 @@ import numpy as np
 
 from .choice import choose
 from .display import Display, labelled
+from .gains import Earlier, gain_text, has_saving, moves_text
 from .instance import Instance
-from .numbers import Number, as_fraction, as_text, exact_array, plainest
-from .objectives import USUAL, in_words
+from .numbers import Number, as_fraction, as_text, exact_array
+from .objectives import BILLS, USUAL, in_words
 from .schedule import Schedule, chromosome_of, machine_numbers, routes_of
 
 _MOST_SHOWN = 15  # points of a front in a summary
 
 
 class Milestone(NamedTuple):
-    """The two ends of the front at some moment of a run. `makespan` is the run's measure of time."""
+    """The two ends of the front at some moment of a run. The last two are the run's objectives."""
 
     generation: int
     evaluations: int
@@ -29,7 +31,7 @@ class Milestone(NamedTuple):
 
 
 class Bound(NamedTuple):
-    """Certified lower bounds on any timetable of the instance."""
+    """Certified lower bounds on any timetable of the instance. Where the objective is cost, so is `energy`."""
 
     makespan: Number
     energy: Number
@@ -76,6 +78,7 @@ class Result:
     history: Sequence[Milestone] = ()
     versions: Mapping[str, str] = field(default_factory=dict)
     objectives: tuple[str, str] = USUAL
+    earlier: Earlier | None = None
 
     @property
     def front(self) -> np.ndarray:
@@ -103,12 +106,12 @@ class Result:
         return f"Result({self.instance.name!r}, {self.algorithm!r}, {len(self.schedules)} solutions)"
 
     def best(self, goal: str | int | None = None, *, deadline: Any = None) -> Schedule:
-        """The schedule of least "makespan", "tardiness", "flow_time" or "energy", the "knee", or a number's.
+        """The schedule that is least in a measure, such as "makespan" or "cost"; the "knee"; or a number's.
 
         Numbers count from 1, which is the default. With a `deadline` for the makespan, the choice is among
-        those that meet it, and the default is the least energy.
+        those that meet it, and the default is the least in the second objective.
         """
-        return choose(self.schedules, goal, deadline, self.objectives[0])
+        return choose(self.schedules, goal, deadline, self.objectives)
 
     def summary(self, chosen: Schedule | None = None) -> str:
         """A table of up to 15 points of the front, the `chosen` one among them, and some lines on the run."""
@@ -120,9 +123,9 @@ class Result:
         plans = [self.schedules[index] for index in indices]
         columns = {"solution": [str(index + 1) for index in indices]}
         for name in dict.fromkeys([*self.objectives, *display.measures]):
-            if name == "energy":
-                columns[labelled(name, display.energy_unit)] = [
-                    as_text(display.energy(s.energy)) for s in plans
+            if name in BILLS:
+                columns[labelled(name, display.unit_of(name))] = [
+                    as_text(display.energy(getattr(s, name))) for s in plans
                 ]
             elif name != "flow_time" or name in self.objectives:
                 columns[labelled(in_words(name), display.time_unit)] = [
@@ -141,6 +144,8 @@ class Result:
             lines += ["", "this front is not proven complete"]
         elif self.bound and (gaps := list(self._gaps(self.bound))):
             lines += ["", *gaps]
+        if gains := list(self._gains(chosen or self.schedules[0])):
+            lines += ["", *gains]
         if self.algorithm:
             work = f"{self.generations:,} generations, {self.evaluations:,} evaluations, " * bool(
                 self.evaluations
@@ -152,31 +157,31 @@ class Result:
         return "\n".join([*lines, *(f"note: {note}" for note in self.notes)])
 
     def _gaps(self, bound: Bound) -> Iterator[str]:
-        fastest, frugal, display = self.schedules[0], self.schedules[-1], Display(self.instance)
-        if self.objectives == USUAL:
-            yield _gap("makespan", fastest.makespan, bound.makespan, display.duration_text)
-        if fastest.energy:
-            yield _gap("energy", frugal.energy, bound.energy, display.energy_text)
-            curve = dict(bound.curve)
-            if len(self.schedules) > 1 and self.objectives == USUAL and fastest.makespan in curve:
-                what = f"energy at makespan {display.duration_text(fastest.makespan)}"
-                yield _gap(what, fastest.energy, curve[fastest.makespan], display.energy_text)
+        (measure, bill), display = self.objectives, Display(self.instance)
+        (time, most), least = point_of(self.schedules[0], self.objectives), getattr(self.schedules[-1], bill)
+        text, curve = partial(display.bill_text, bill), dict(bound.curve)
+        if measure == "makespan":
+            yield _gap("makespan", time, bound.makespan, display.duration_text)
+        if self.schedules[0].energy:
+            yield _gap(bill, least, bound.energy, text)
+            if len(self.schedules) > 1 and measure == "makespan" and time in curve:
+                yield _gap(f"{bill} at makespan {display.duration_text(time)}", most, curve[time], text)
 
-
-def gain_text(result: Result, chosen: Schedule) -> str:
-    """What a plan gains over the first of the front, and what that costs."""
-    first, display, measure = result.schedules[0], Display(result.instance), result.objectives[0]
-    best = "the fastest plan" if measure == "makespan" else f"the plan of least {in_words(measure)}"
-    if not (delay := as_fraction(getattr(chosen, measure)) - as_fraction(getattr(first, measure))):
-        return f"{best} found"
-    saved, lost = as_fraction(first.energy) - as_fraction(chosen.energy), display.duration_text(plainest(delay))
-    share = float(100 * saved / (as_fraction(first.energy) or 1))
-    price = f"ends {lost} later" if measure == "makespan" else f"{lost} more {in_words(measure)}"
-    return f"{display.energy_text(saved)} ({share:.1f}%) less energy than {best}, and {price}"
+    def _gains(self, chosen: Schedule) -> Iterator[str]:
+        """The first plan saves nothing over itself, so the last stands in for it."""
+        number = self.schedules.index(chosen)
+        if has_saving(self) and (self.earlier and self.earlier.measures):
+            yield f"solution {number + 1} {gain_text(self, chosen)}"
+        elif has_saving(self) and (shown := number or len(self.schedules) - 1):
+            yield f"solution {shown + 1} {gain_text(self, self.schedules[shown])}"
+        if self.earlier:
+            yield f"solution {number + 1} against the earlier plan: {moves_text(self.earlier, chosen)}"
 
 
 def _gap(what: str, found: Number, least: Number, text: Callable[[Number], str]) -> str:
-    tenths = -(1000 * (as_fraction(least) - as_fraction(found)) // (as_fraction(found) or 1))  # rounded up
+    tenths = -(
+        1000 * (as_fraction(least) - as_fraction(found)) // (max(as_fraction(found), -as_fraction(found)) or 1)
+    )  # rounded up
     verdict = f"gap {tenths / 10:.1f}%" if tenths else "optimal"
     return f"{what}: best {text(found)}, lower bound {text(least)}, {verdict}"
 

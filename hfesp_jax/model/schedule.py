@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .instance import Instance, ticks_of
-from .measures import weighted_sums
+from .measures import bill_of, weighted_sums
 from .numbers import Number, from_ticks, plainest
+from .speeds import modes_of, speed_number
 
 
 class _Visit(NamedTuple):
@@ -23,10 +24,13 @@ class _Visit(NamedTuple):
 class Operation(_Visit):
     """A job's visit to a machine: processed from `start` to `end`, then blocked until `leave`.
 
-    It unpacks to six values. `setup_start` is an attribute beside them: `start`, if there is no set-up.
+    It unpacks to six values. Beside them are the attributes `setup_start`, which is `start` if there is no
+    set-up; `speed`, a name or None; and `restart`, true if the machine was switched off before it.
     """
 
     _setup_start: Number | None = None
+    _speed: str | None = None
+    _restart: bool = False
 
     def __new__(
         cls,
@@ -38,35 +42,50 @@ class Operation(_Visit):
         leave: Number,
         *,
         setup_start: Number | None = None,
+        speed: str | None = None,
+        restart: bool = False,
     ) -> "Operation":
         visit = tuple.__new__(cls, (job, stage, machine, start, end, leave))
         if setup_start is not None and setup_start != start:
             visit._setup_start = setup_start
+        if speed is not None:
+            visit._speed = speed
+        if restart:
+            visit._restart = True
         return visit
 
     @property
     def setup_start(self) -> Number:
         return self.start if self._setup_start is None else self._setup_start
 
+    @property
+    def speed(self) -> str | None:
+        return self._speed
+
+    @property
+    def restart(self) -> bool:
+        return self._restart
+
+    def _further(self) -> dict[str, Any]:
+        return {name[1:]: value for name, value in vars(self).items()}
+
     def _replace(self, **changes: Any) -> "Operation":  # type: ignore[override]
-        setup_start = changes.pop("setup_start", self._setup_start)
-        return Operation(*super()._replace(**changes), setup_start=setup_start)
+        further = {name: changes.pop(name) for name in ("setup_start", "speed", "restart") if name in changes}
+        return Operation(*super()._replace(**changes), **self._further() | further)
 
     __replace__ = _replace  # type: ignore[assignment]
     __hash__ = tuple.__hash__
 
     def __eq__(self, other: object) -> bool:
         same = tuple.__eq__(self, other)
-        return (
-            self._setup_start == other._setup_start if same is True and isinstance(other, Operation) else same
-        )
+        return vars(self) == vars(other) if same is True and isinstance(other, Operation) else same
 
     def __ne__(self, other: object) -> bool:
         return not self == other
 
     def __repr__(self) -> str:
-        text = super().__repr__()
-        return text if self._setup_start is None else f"{text[:-1]}, setup_start={self._setup_start!r})"
+        further = "".join(f", {name}={value!r}" for name, value in self._further().items())
+        return f"{super().__repr__()[:-1]}{further})"
 
 
 class Schedule:
@@ -83,12 +102,13 @@ class Schedule:
         *,
         tardiness: Number | None = None,
         flow_time: Number | None = None,
+        cost: Number | None = None,
     ) -> None:
         self.instance = instance
         self.makespan = makespan
         self.energy = energy
         self._operations = operations
-        stated = {"tardiness": tardiness, "flow_time": flow_time}
+        stated = {"tardiness": tardiness, "flow_time": flow_time, "cost": cost}
         vars(self).update({name: value for name, value in stated.items() if value is not None})
 
     @cached_property
@@ -106,8 +126,15 @@ class Schedule:
         """The sum of each job's weight times the time from its release to its last end."""
         return plainest(weighted_sums(self.instance, self.operations)["flow_time"])
 
+    @cached_property
+    def cost(self) -> Number | None:
+        """Power times price, over time. None without a tariff."""
+        tariff = self.instance.tariff
+        return tariff and plainest(bill_of(self.instance, self.operations, tariff))
+
     def __repr__(self) -> str:
-        return f"Schedule(makespan={self.makespan}, energy={self.energy})"
+        cost = "" if self.cost is None else f", cost={self.cost}"
+        return f"Schedule(makespan={self.makespan}, energy={self.energy}{cost})"
 
     def __eq__(self, other: object) -> bool:
         fields = ("makespan", "energy", "instance", "operations")
@@ -120,23 +147,29 @@ class Schedule:
 def lazy_operations(
     instance: Instance, machines: np.ndarray, moments: np.ndarray
 ) -> Callable[[], list[Operation]]:
-    """From `[job, stage]` machines, and `[job, stage, 4]` starts, ends, leaves and set-up starts in ticks."""
+    """From `[job, stage]` modes, and `[job, stage, 5]` starts, ends, leaves, set-up starts and restarts."""
     return partial(_operations, instance, machines, moments)
 
 
 def _operations(instance: Instance, machines: np.ndarray, moments: np.ndarray) -> list[Operation]:
-    """Pickles name this function, and those of release 0.1.0 give it no set-up starts."""
+    """Pickles name this function, and those of release 0.1.0 give it only the first three moments."""
     digits = ticks_of(instance).time_digits
+    names = [
+        [(stage.machines[n].name, (speed and speed.name) or None) for n, speed in modes_of(stage)]
+        for stage in instance.stages
+    ]
     return [
         Operation(
             job.name,
             stage.name,
-            stage.machines[machine].name,
+            own[mode][0],
             *(from_ticks(each, digits) for each in times[:3]),
             setup_start=from_ticks(times[3], digits) if times[3:] and times[3] != times[0] else None,
+            speed=own[mode][1],
+            restart=times[4:] == [1],
         )
         for job, used, rows in zip(instance.jobs, machines.tolist(), moments.tolist(), strict=True)
-        for stage, visited, machine, times in zip(instance.stages, job.times, used, rows, strict=True)
+        for stage, own, visited, mode, times in zip(instance.stages, names, job.times, used, rows, strict=True)
         if visited
     ]
 
@@ -144,8 +177,8 @@ def _operations(instance: Instance, machines: np.ndarray, moments: np.ndarray) -
 def stated_measures(schedule: Schedule) -> dict[str, Number]:
     return {
         name: vars(schedule)[name]
-        for name in ("makespan", "tardiness", "flow_time", "energy")
-        if name in vars(schedule)
+        for name in ("makespan", "tardiness", "flow_time", "energy", "cost")
+        if vars(schedule).get(name) is not None
     }
 
 
@@ -179,10 +212,22 @@ def machine_numbers(instance: Instance, routes: list[dict[int, Operation]], skip
     )
 
 
+def mode_of(stage: Any, machine: int, speed: str | None) -> int:
+    return machine + len(stage.machines) * speed_number(stage.machines[machine], speed)
+
+
+def mode_numbers(instance: Instance, routes: list[dict[int, Operation]]) -> np.ndarray:
+    found = machine_numbers(instance, routes)
+    for job, route in enumerate(routes if ticks_of(instance).plant.has_speeds else ()):
+        for stage, visit in route.items():
+            found[job, stage] = mode_of(instance.stages[stage], found[job, stage], visit.speed)
+    return found
+
+
 def chromosome_of(schedule: Schedule) -> tuple[np.ndarray, np.ndarray]:
     """The one that it was decoded from; else its machines, with its jobs in the order in which they start."""
     routes, order = routes_of(schedule), known_order(schedule)
     if order is None:
         starts = [[(visit.start, visit.leave) for visit in route.values()] for route in routes]
         order = np.array(sorted(range(len(routes)), key=starts.__getitem__))
-    return order.astype(np.int32), machine_numbers(schedule.instance, routes)[order]
+    return order.astype(np.int32), mode_numbers(schedule.instance, routes)[order]

@@ -16,12 +16,18 @@ from .timings import from_starts
 
 
 def simulate(
-    instance: Instance, order: Sequence[int], machines: Sequence[Sequence[int]], decoding: str = USUAL_DECODING
+    instance: Instance,
+    order: Sequence[int],
+    machines: Sequence[Sequence[int]],
+    decoding: str = USUAL_DECODING,
+    bill: str | None = None,
 ) -> Schedule:
-    """Move one job at a time onto its next machine, as early as it can go."""
+    """Move one job at a time onto its next machine, as early as it can go. `bill` decides the restarts."""
     ticks, blocking = ticks_of(instance), instance.blocking
     if not ticks.plant.is_classic:
-        return _with_all_rules(instance, order, machines, decoding_for(ticks.plant.needs_row_order, decoding))
+        return _with_all_rules(
+            instance, order, machines, decoding_for(ticks.plant.needs_row_order, decoding)
+        ).schedule(bill)
     rows, stages = range(len(order)), len(instance.stages)
     route = [[ticks.offsets[s] + int(machines[row][s]) for s in range(stages)] for row in rows]
     ready = [int(ticks.release[job]) for job in order]
@@ -57,18 +63,18 @@ def simulate(
 
 def _with_all_rules(
     instance: Instance, order: Sequence[int], machines: Sequence[Sequence[int]], decoding: str
-) -> Schedule:
-    floor, offsets = Floor(instance), ticks_of(instance).offsets
+) -> Floor:
+    floor, offsets = Floor(instance), ticks_of(instance).modes.offsets
     routes = {
         int(job): {stage: offsets[stage] + int(own[stage]) for stage in floor.stages_of(job)}
         for job, own in zip(order, machines, strict=True)
     }
     if decoding == "row-order":
         for job, route in routes.items():
-            floor.place(job, route)
+            floor.place(job, floor.route(job, route))
     else:
         _first_come(floor, routes)
-    return floor.schedule()
+    return floor
 
 
 def _first_come(floor: Floor, routes: dict[int, dict[int, int]]) -> None:
@@ -77,10 +83,10 @@ def _first_come(floor: Floor, routes: dict[int, dict[int, int]]) -> None:
     holding: dict[int, tuple[int, Stay]] = {}  # by job: its stage, and its stay there
     while waiting := {job: min(route.items()) for job, route in routes.items() if route}:
         held = {stay.machine for _, stay in holding.values()}
-        movable = (job for job, (_, machine) in waiting.items() if machine not in held)
+        movable = (job for job, (_, mode) in waiting.items() if floor.modes.machine[mode] not in held)
         job = min(movable, key=lambda job: ready[job] if waiting[job][0] else -np.inf)
-        stage, machine = waiting[job]
-        floor.enter(job, stage, stay := floor.earliest(job, stage, machine, ready[job] + floor.shift[stage]))
+        stage, mode = waiting[job]
+        floor.enter(job, stage, stay := floor.earliest(job, stage, mode, ready[job] + floor.shift[stage]))
         if before := holding.pop(job, None):
             floor.depart(job, *before, floor.departure(before[0], stage, stay))
         ready[job] = stay.end - floor.shift[stage]

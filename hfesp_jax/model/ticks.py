@@ -7,12 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from .. import limits
 from ..errors import InputError, quote
 from .numbers import MOST_DIGITS, Number, as_text, digits_of, to_ticks
+from .past import Past
 from .plant import Plant, plant_of, rule_times
+from .speeds import Modes, mode_times, modes_of
+from .tariff import Tariff, span_of
 
 INELIGIBLE = -1
 _ROOM = 62  # bits of an int64 that leave headroom for one addition
+# A search waits for cheap hours for up to so many periods of a tariff. In a series it looks ahead so many
+# prices, or so many times the length of all the work, if that is more.
+_MOST_PERIODS, _PIECES_AHEAD, _LENGTHS_AHEAD = 64, 1024, 4
 
 
 class TooWideError(InputError):
@@ -29,16 +36,23 @@ class Ticks:
     times: np.ndarray  # [jobs, machines], INELIGIBLE where the machine cannot do the job; 0 if skipped
     release: np.ndarray  # [jobs]
     clock_shift: np.ndarray  # [stages], the transport time on the way to each stage
-    processing_power: np.ndarray  # [machines]
+    processing_power: np.ndarray  # [machines]; this and `times` are at the fastest speed
     idle_power: np.ndarray  # [machines]
-    horizon: int  # no timetable without a standstill ends later, transport aside
+    horizon: int  # no timetable without a standstill ends later, transport aside; nor does a search wait longer
     energy_bound: int  # nor uses more energy
     plant: Plant
+    modes: Modes
+    proof_horizon: int  # likewise, and no longer wait can pay
 
     def digits(self, measure: str) -> int:
         """The decimal places of that measure's ticks."""
         weighted = self.time_digits + self.plant.weight_digits
-        return {"makespan": self.time_digits, "energy": self.energy_digits}.get(measure, weighted)
+        cost = self.energy_digits + (self.plant.rates.digits if self.plant.rates else 0)
+        return {"makespan": self.time_digits, "energy": self.energy_digits, "cost": cost}.get(measure, weighted)
+
+    def most(self, measure: str) -> int:
+        """Of the energy or the cost, within the horizon and whatever its sign."""
+        return self.energy_bound * (self.plant.rates.most if self.plant.rates and measure == "cost" else 1)
 
     def stage_slices(self) -> list[slice]:
         return [slice(a, b) for a, b in pairwise(self.offsets)]
@@ -54,73 +68,122 @@ def label_bits(jobs: int, machine_counts: Sequence[int]) -> int:
     return bits_for(jobs) + bits_for(max(machine_counts))
 
 
-def in_ticks(stages: Sequence[Any], jobs: Sequence[Any]) -> Ticks:
-    """From an instance's checked stages and jobs."""
-    counts = [len(stage.machines) for stage in stages]
-    machines = [machine for stage in stages for machine in stage.machines]
-    transport = [stage.transport_time for stage in stages[:-1]]
-    release = [job.release_time for job in jobs]
-    distinct = {time for job in jobs for row in job.times for time in row or () if time is not None}
-    distinct.update(transport, release, (time for _, time in rule_times(stages, jobs)))
-    time_digits = max(map(digits_of, distinct))
-    power_digits = max(
-        digits_of(p) for m in machines for p in (m.processing_power, m.idle_power, m.setup_power or 0)
+def in_ticks(
+    stages: Sequence[Any], jobs: Sequence[Any], tariff: Tariff | None = None, past: Past | None = None
+) -> Ticks:
+    """From an instance's checked stages, jobs and tariff."""
+    try:
+        return _in_ticks(stages, jobs, tariff, past)
+    except OverflowError:
+        numbers = [*_numbers(stages, jobs), *(("the plan so far", time) for time in _later_times(None, past))]
+        numbers += [("tariff", value) for pair in (tariff.prices if tariff else ()) for value in pair]
+        place, value = max(numbers, key=lambda entry: len(as_text(entry[1])))
+        advice = "round to fewer decimal places" if digits_of(value) else "use larger units"
+        raise TooWideError(
+            f"{place}: with {as_text(value)}, exact results could need more than 64 bits; {advice}"
+        ) from None
+
+
+def _later_times(tariff: Tariff | None, past: Past | None) -> Iterator[Number]:
+    yield from [span_of(tariff), *(first for first, _ in tariff.prices)] if tariff else ()
+    yield from past.all_times() if past else ()
+
+
+def _in_ticks(stages: Sequence[Any], jobs: Sequence[Any], tariff: Tariff | None, past: Past | None) -> Ticks:
+    machines, modes = [machine for stage in stages for machine in stage.machines], list(map(modes_of, stages))
+    if sum(map(len, modes)) > len(machines):
+        limits.require_at_most(sum(map(len, modes)), limits.MACHINES, "machines × speeds")
+        limits.require_at_most(len(jobs) * sum(map(len, modes)), limits.TIMES, "jobs × machines × speeds")
+    rows = [mode_times(stage, [job.times[n] for job in jobs]) for n, stage in enumerate(stages)]
+    transport, release = [stage.transport_time for stage in stages[:-1]], [job.release_time for job in jobs]
+    distinct = {time for own in rows for row in own for time in row or () if time is not None}
+    distinct.update(
+        transport, release, (time for _, time in rule_times(stages, jobs)), _later_times(tariff, past)
     )
+    time_digits = max(map(digits_of, distinct))
+    powers = [speed.processing_power if speed else 0 for own in modes for _, speed in own]
+    power_digits = max(
+        *map(digits_of, [*powers, *(p for m in machines for p in (m.idle_power, m.setup_power or 0))]),
+        *(digits_of(m.restart_energy or 0) - time_digits for m in machines),
+    )
+    if max(time_digits, power_digits) > MOST_DIGITS:
+        raise OverflowError
 
     tick = {None: INELIGIBLE} | {time: to_ticks(time, time_digits) for time in distinct}
     times = [
-        [
-            [tick[time] for time in row] if row else [0] * count
-            for row, count in zip(job.times, counts, strict=True)
-        ]
-        for job in jobs
+        np.array([[tick[time] for time in row] if row else [0] * len(own) for row in given], np.int64)
+        for given, own in zip(rows, modes, strict=True)
     ]
-    setting = [
-        to_ticks(m.idle_power if m.setup_power is None else m.setup_power, power_digits) for m in machines
-    ]
-    processing = [to_ticks(machine.processing_power, power_digits) for machine in machines]
+    offsets = (0, *accumulate(len(stage.machines) for stage in stages))
+    by_mode = Modes(
+        (0, *accumulate(map(len, modes))),
+        np.array([first + machine for first, own in zip(offsets, modes, strict=False) for machine, _ in own]),
+        np.hstack(times),
+        np.array([to_ticks(power, power_digits) for power in powers], np.int64),
+    )
+    fastest = _fastest_modes(modes, offsets, by_mode.offsets)
+    plant = plant_of(stages, jobs, tariff, past, tick, time_digits, power_digits)
     idle = [to_ticks(machine.idle_power, power_digits) for machine in machines]
     shift = [0, *accumulate(tick[time] for time in transport)]
-    offsets = (0, *accumulate(counts))
 
-    try:
-        plant = plant_of(stages, jobs, tick, setting)
-    except OverflowError:
-        raise TooWideError(_why_too_wide(stages, jobs)) from None
-
-    work = [sum(max(job[stage]) for job in times) for stage in range(len(stages))]
+    work = [sum(own.max(axis=1).tolist()) for own in times]
     setups = [plant.most_setting(stage, slice(*ends)) for stage, ends in enumerate(pairwise(offsets))]
-    horizon = max(plant.last_downtime, *(tick[time] for time in release)) + sum(work) + sum(setups)
+    horizon = max(plant.last_downtime, *(tick[time] for time in (*release, *_later_times(None, past))))
     # A job that joins the line late is ahead of its stage's clock, and a set-up may start before time 0 of it.
-    horizon += shift[-1] * (not plant.is_classic)
-    busy_bound = sum(w * max(processing[a:b]) for w, (a, b) in zip(work, pairwise(offsets), strict=True))
-    busy_bound += sum(setups) * max(setting)
+    horizon += sum(work) + sum(setups) + shift[-1] * (not plant.is_classic)
+    horizon, proof_horizon = _with_waiting(plant, horizon)
+    processing, setting = by_mode.power.tolist(), plant.setup_power.tolist()
+    busy_bound = sum(
+        w * max(processing[a:b]) for w, (a, b) in zip(work, pairwise(by_mode.offsets), strict=True)
+    )
+    busy_bound += sum(setups) * max(setting) + int(plant.visits.sum()) * max(0, int(plant.restart_energy.max()))
+    busy_bound += max(abs(plant.before.measures.get(name, 0)) for name in ("energy", "cost")) if past else 0
     energy_bound = max(busy_bound + horizon * sum(idle), *processing, *idle, *setting)
-    widest = max(horizon << label_bits(len(jobs), counts), horizon + shift[-1], energy_bound)
+    widest = max(horizon << label_bits(len(jobs), by_mode.counts), horizon + shift[-1], energy_bound)
     if not plant.is_classic:  # see `shape_of`
         widest = max(widest, 8 * horizon << bits_for(len(jobs)), 2 * energy_bound)
-    if widest.bit_length() > _ROOM or max(time_digits, power_digits) > MOST_DIGITS:
-        raise TooWideError(_why_too_wide(stages, jobs))
+    if plant.rates:
+        widest = max(widest, 4 * max(energy_bound, horizon, plant.rates.span) * plant.rates.most)
+    if widest.bit_length() > _ROOM:
+        raise OverflowError
 
     return Ticks(
         offsets,
         time_digits,
         time_digits + power_digits,
-        np.array([[time for row in job for time in row] for job in times], np.int64),
+        by_mode.times[:, fastest] if plant.has_speeds else by_mode.times,
         np.array([tick[time] for time in release], np.int64),
         np.array(shift, np.int64),
-        np.array(processing, np.int64),
+        by_mode.power[fastest],
         np.array(idle, np.int64),
         horizon,
         energy_bound,
         plant,
+        by_mode,
+        proof_horizon,
     )
 
 
-def _why_too_wide(stages: Sequence[Any], jobs: Sequence[Any]) -> str:
-    place, value = max(_numbers(stages, jobs), key=lambda entry: len(as_text(entry[1])))
-    advice = "round to fewer decimal places" if digits_of(value) else "use larger units"
-    return f"{place}: with {as_text(value)}, exact results could need more than 64 bits; {advice}"
+def _fastest_modes(modes: list[list[Any]], offsets: Sequence[int], firsts: Sequence[int]) -> list[int]:
+    """For each machine."""
+    options: list[list[tuple[Any, int]]] = [[] for _ in range(offsets[-1])]
+    for own, offset, first in zip(modes, offsets, firsts, strict=False):
+        for number, (machine, speed) in enumerate(own, first):
+            options[offset + machine] += [(speed.time_factor, number)] if speed else []
+    return [min(each)[1] for each in options]
+
+
+def _with_waiting(plant: Plant, horizon: int) -> tuple[int, int]:
+    """`Ticks.horizon` and `proof_horizon`, where any operation may wait for a restart or a lower price."""
+    operations, rates = int(plant.visits.sum()), plant.rates
+    horizon += operations * int(plant.restart_time.max())
+    if rates is None:
+        return horizon, horizon
+    if rates.repeats:
+        return horizon + min(operations, _MOST_PERIODS) * rates.span, horizon + operations * rates.span
+    piece = int(rates.starts.searchsorted(plant.before.now)) + _PIECES_AHEAD
+    ahead = int(rates.starts[piece]) if piece < len(rates.starts) else rates.span
+    return max(horizon, min(rates.span, max(ahead, _LENGTHS_AHEAD * horizon))), rates.span
 
 
 def _numbers(stages: Sequence[Any], jobs: Sequence[Any]) -> Iterator[tuple[str, Number]]:
@@ -135,6 +198,9 @@ def _numbers(stages: Sequence[Any], jobs: Sequence[Any]) -> Iterator[tuple[str, 
             yield f"{place}, processing_power", machine.processing_power
             yield f"{place}, idle_power", machine.idle_power
             yield f"{place}, setup_power", machine.setup_power or 0
+            yield f"{place}, restart_energy", machine.restart_energy or 0
+            for speed in machine.speeds:
+                yield from ((f"{place}, speeds", each) for each in (speed.time_factor, speed.processing_power))
             for job in jobs:
                 if job.times[index] and (time := job.times[index][number]) is not None:
                     yield f"job {quote(job.name)}, {place}, time", time

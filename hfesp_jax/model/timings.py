@@ -1,11 +1,13 @@
 """From a decoder's arrays of ticks to a timetable."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .bills import Service
 from .instance import Instance, ticks_of
 from .numbers import from_ticks
+from .objectives import usual_bill
 from .schedule import Schedule, lazy_operations
 from .ticks import Ticks
 
@@ -37,14 +39,14 @@ def from_starts(instance: Instance, machines: np.ndarray, starts: np.ndarray) ->
     return from_moments(instance, machines, Moments(start, start, end, leave))
 
 
-def from_stays(instance: Instance, machines: np.ndarray, stays: Stays) -> Schedule:
+def from_stays(instance: Instance, machines: np.ndarray, stays: Stays, bill: str | None = None) -> Schedule:
     """A set-up that needs no job starts as late as it can, and nothing starts in downtime without need."""
     ticks = ticks_of(instance)
     plant, (arrival, end, leave, setup) = ticks.plant, (each.astype(np.int64) for each in stays)
-    machine = machines.astype(np.int64) + ticks.offsets[:-1]
+    machine = ticks.modes.machine[machines.astype(np.int64) + ticks.modes.offsets[:-1]]
     needs_job = np.broadcast_to(plant.needs_job, setup.shape)
     setup_start = np.where(needs_job, arrival, arrival - setup)
-    start, unhurried = setup_start + setup, _unhurried(ticks)
+    start, unhurried = setup_start + setup, unhurried_arrivals(ticks)
     for number in np.flatnonzero(plant.pauses):
         own, calendar = (machine == number) & plant.visits, plant.calendars[number]
         worked, length, with_job = calendar.worked(arrival[own]), setup[own], needs_job[own]
@@ -55,10 +57,10 @@ def from_stays(instance: Instance, machines: np.ndarray, stays: Stays) -> Schedu
     departure = _departures(ticks, np.where(needs_job, setup_start, start), end)
     places = np.array([-1 if count is None else count for count in plant.places])
     leave = np.where(places < 0, end, np.where(places == 0, departure, leave))
-    return from_moments(instance, machines, Moments(setup_start, start, end, leave))
+    return from_moments(instance, machines, Moments(setup_start, start, end, leave), bill)
 
 
-def _unhurried(ticks: Ticks) -> np.ndarray:
+def unhurried_arrivals(ticks: Ticks) -> np.ndarray:
     """`[job, stage]`: whether the job may arrive later at no cost to the stage that it comes from."""
     plant, found = ticks.plant, np.ones_like(ticks.plant.visits)
     for stage in range(1, found.shape[1]):
@@ -77,39 +79,24 @@ def _departures(ticks: Ticks, arrival: np.ndarray, end: np.ndarray) -> np.ndarra
     return departure
 
 
-def from_moments(instance: Instance, machines: np.ndarray, moments: Moments) -> Schedule:
+def from_moments(
+    instance: Instance, modes: np.ndarray, moments: Moments, bill: str | None = None, restarts: Any = None
+) -> Schedule:
+    """Unless `restarts[job, stage]` are given, a machine is switched off wherever that lowers the `bill`."""
     ticks = ticks_of(instance)
-    plant = ticks.plant
+    plant, service = ticks.plant, Service(ticks, modes, moments)
+    restarts = service.best_restarts(bill or usual_bill(instance)) if restarts is None else restarts
     ends = np.where(plant.visits, moments.end, 0).max(axis=1).tolist()
     late = (0 if due is None else max(end - due, 0) for end, due in zip(ends, plant.due, strict=True))
     flow = map(int.__sub__, ends, ticks.release.tolist())
-    tardiness, flow_time = (
-        from_ticks(sum(map(int.__mul__, plant.weight, each)), ticks.digits("flow_time"))
-        for each in (late, flow)
-    )
+    sums = {
+        name: sum(map(int.__mul__, plant.weight, own))
+        for name, own in (("tardiness", late), ("flow_time", flow))
+    }
+    sums |= {name: service.total(name, restarts) for name in ("energy", "cost")[: 1 + bool(plant.rates)]}
     return Schedule(
         instance,
-        from_ticks(max(ends), ticks.time_digits),
-        from_ticks(_energy(ticks, machines, moments), ticks.energy_digits),
-        lazy_operations(instance, machines, np.stack([*moments[1:], moments.setup_start], axis=-1)),
-        tardiness=tardiness,
-        flow_time=flow_time,
+        from_ticks(max(*ends, int(plant.before.end.max())), ticks.time_digits),
+        operations=lazy_operations(instance, modes, np.stack([*moments[1:], moments[0], restarts], axis=-1)),
+        **{n: from_ticks(x + plant.before.measures.get(n, 0), ticks.digits(n)) for n, x in sums.items()},
     )
-
-
-def _energy(ticks: Ticks, machines: np.ndarray, moments: Moments) -> int:
-    plant = ticks.plant
-    machine = (machines.astype(np.int64) + ticks.offsets[:-1])[plant.visits]
-    worked = np.array([each[plant.visits] for each in moments[:3]])
-    for number, calendar in enumerate(plant.calendars):
-        if len(calendar):
-            worked[:, machine == number] = calendar.worked(worked[:, machine == number])
-    setup_start, start, end = worked
-    busy, setting, last = np.zeros((3, ticks.offsets[-1]), np.int64)
-    np.add.at(busy, machine, end - start)
-    np.add.at(setting, machine, start - setup_start)
-    np.maximum.at(last, machine, end)
-    first = last.copy()
-    np.minimum.at(first, machine, setup_start)
-    idle = last - first - busy - setting
-    return int(busy @ ticks.processing_power + setting @ plant.setup_power + idle @ ticks.idle_power)

@@ -8,6 +8,7 @@ from ..errors import InputError, quote
 
 SECONDS = {"d": 86_400, "h": 3600, "min": 60, "s": 1}  # the coarsest first, here and in the next
 WATTS = {"MW": 10**6, "kW": 1000, "W": 1}
+JOULES_IN_KWH = 3_600_000
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,9 @@ class MachineUsage(NamedTuple):
     setup_time: Number
     setup_energy: Number
     down_time: Number
+    off_time: Number
+    restarts: Number
+    restart_energy: Number
 
 
 class Stay(NamedTuple):
@@ -42,7 +45,7 @@ def machine_usage(schedule: Schedule) -> list[MachineUsage]:
         for machine in stage.machines:
             queue = queues[stage.name, machine.name]
             use = use_of(machine, queue)
-            working, setting, waiting = use.energies(machine)
+            working, setting, waiting, restarting = use.energies(machine)
             share = round(Fraction(100 * use.processing) / (as_fraction(schedule.makespan) or 1), 1)
             values = (
                 use.processing,
@@ -54,6 +57,9 @@ def machine_usage(schedule: Schedule) -> list[MachineUsage]:
                 use.setting,
                 setting,
                 use.down,
+                use.off,
+                use.restarts,
+                restarting,
             )
             rows.append(
                 MachineUsage(stage.name, machine.name, len(queue), *(exact(x, machine.name) for x in values))

@@ -59,18 +59,18 @@ def add_downtime(grid: Grid, title: str, facts: Facts) -> None:
 def add_shifts(grid: Grid, title: str, facts: Facts) -> None:
     entries, values = _rows(grid, title, facts, ("day", "from", "to"))
     for owners, (day, place, _), begins, ends in entries:
-        days: Any = [values.date(day, place).date()] if quantities.is_date(day) else _weekdays(day, place)
+        days: Any = [values.date(day, place).date()] if quantities.is_date(day) else weekdays(day, place)
         hours = None
         if not all(
             cell is None or cells.is_barred(cell) or squeezed(str(cell)) in CLOSED
             for cell, *_ in (begins, ends)
         ):
-            first, last = (_time_of_day(values, *each[:2]) for each in (begins, ends))
+            first, last = (time_of_day(values, *each[:2]) for each in (begins, ends))
             hours = first, last + DAY * (last <= first)  # a night shift ends on the next day
         facts.shifts += [Shift(owner, each, hours, place) for owner in owners for each in days]
 
 
-def _weekdays(cell: Any, place: str) -> list[int]:
+def weekdays(cell: Any, place: str) -> list[int]:
     """Monday is 0."""
 
     def number(word: str) -> int:
@@ -89,7 +89,7 @@ def _weekdays(cell: Any, place: str) -> list[int]:
     return days
 
 
-def _time_of_day(values: Values, cell: Any, place: str) -> Fraction:
+def time_of_day(values: Values, cell: Any, place: str) -> Fraction:
     """In seconds."""
     if cell is None:
         raise InputError(f"{place}: the time of day is missing")

@@ -43,6 +43,12 @@ class Values:
             raise InputError(f"{place}: {quote(unknown)} in the heading is no unit of a job's {name}")
         if name == "weight":
             return self.number(cell, place)
+        if kind_of(name) == "energy":
+            if not (amount := quantities.energy(cell, unit or unknown, lambda text: self.number(text, place))):
+                raise InputError(
+                    f"{place}: expected an energy such as 2.5 kWh, found {quote(cell)} under {quote(heading)}"
+                )
+            return amount
         if kind_of(name) not in ("time", "power"):
             return cells.name(cell, place)
         if name == "due_date" and re.match(r"-\d", text := cells.shown(cell)):  # overdue at time 0
@@ -122,7 +128,11 @@ class Table:
         self._require_one_unknown_unit()
         numeric = [
             *claimed,
-            *(column for name, column in self.columns.items() if kind_of(name) in ("time", "power", "weight")),
+            *(
+                column
+                for name, column in self.columns.items()
+                if kind_of(name) in ("time", "power", "energy", "weight")
+            ),
         ]
         self.values = Values(grid, [row.at(column) for row in self.rows for column in numeric], options)
 

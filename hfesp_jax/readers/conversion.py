@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from ..errors import InputError
 from ..files.tables import MOMENTS
 from ..model.numbers import Number, exact
-from ..model.units import SECONDS, WATTS
+from ..model.units import JOULES_IN_KWH, SECONDS, WATTS
 from .notes import note
 from .quantities import DAY_NUMBERS, Quantity, duration
 
@@ -96,6 +96,21 @@ def in_one_unit(
         if size <= sizes[unit] and all(_ends(Fraction(x, size)) for x in distinct)
     )
     return {key: Fraction(value, sizes[target]) for key, value in base.items()}, target
+
+
+def in_own_energy(
+    values: Mapping[Key, Stated], time: str | None, power: str | None
+) -> dict[Key, Fraction | int]:
+    """As power × time. Where those have units, a plain number is in kWh."""
+    if time and power:
+        joules = {key: value * (1 if unit else JOULES_IN_KWH) for key, ((value, unit), _) in values.items()}
+        return {key: Fraction(value, SECONDS[time] * WATTS[power]) for key, value in joules.items()}
+    for each in values.values():
+        if each.value.unit:
+            raise InputError(
+                f"{each.place}: this energy has a unit, so the times and the powers need theirs too"
+            )
+    return {key: each.value.value for key, each in values.items()}
 
 
 def as_numbers(

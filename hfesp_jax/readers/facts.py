@@ -14,7 +14,16 @@ from ..model.ticks import TooWideError
 from ..model.units import Units
 from .cells import is_barred
 from .columns import Table, Values
-from .conversion import Key, Stated, as_numbers, dates_as_durations, in_one_unit, is_same, note_day_numbers
+from .conversion import (
+    Key,
+    Stated,
+    as_numbers,
+    dates_as_durations,
+    in_one_unit,
+    in_own_energy,
+    is_same,
+    note_day_numbers,
+)
 from .grid import Row
 from .notes import leave_out, note, some
 from .options import TableOptions
@@ -101,18 +110,19 @@ class Facts:
                 for key, each in self.stated.items()
                 if kind_of(key[0]) == kind and each.value is not None
             }
-            for kind in ("time", "power")
+            for kind in ("time", "power", "energy")
         }
         dated = bool(self.shifts) or any(isinstance(each.value, datetime) for each in given["time"].values())
         note_day_numbers(given["time"])
         start = dates_as_durations(given["time"], self._start())
         times, of_time = in_one_unit("time", given["time"], self.options.time_unit or self._unit("time"), dated)
         powers, of_power = in_one_unit("power", given["power"], self._unit("power"))
+        energies = in_own_energy(given["energy"], of_time, of_power)
         units = Units(of_time, of_power, start) if of_time or of_power or start else None
 
         def built(must_round: bool) -> Instance:
             values = {key: each.value for key, each in self.stated.items()}
-            for kind, found in ("time", times), ("power", powers):
+            for kind, found in ("time", times), ("power", powers), ("energy", energies):
                 values |= as_numbers(found, given[kind], self.options.decimals, must_round)
             return self._built(values, units)
 

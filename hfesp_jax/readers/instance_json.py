@@ -12,13 +12,15 @@ from ..files.text import keyword
 from ..model.instance import Instance, Job, Machine, Stage
 from ..model.names import listed
 from ..model.plant import family_of, tables_of
+from ..model.speeds import Speed
+from ..model.tariff import Tariff
 from ..model.units import Units
 from .notes import note
 
 
 def from_document(document: Any) -> Instance:
     require_format(document, NEWEST_FORMAT)
-    top = fields(document, "top level", ("stages", "jobs"), ("format", "name", "units"))
+    top = fields(document, "top level", ("stages", "jobs"), ("format", "name", "units", "tariff"))
     limits.require_size(len(listed(top["jobs"], "jobs")), len(listed(top["stages"], "stages")), 0)
     stages = [_stage(entry, index) for index, entry in enumerate(top["stages"])]
     jobs = [
@@ -30,7 +32,12 @@ def from_document(document: Any) -> Instance:
         if top.get("units") is None
         else Units(**fields(top["units"], "units", (), ("time", "power", "start")))
     )
-    return Instance(stages, jobs, top.get("name", "instance"), units)
+    tariff = None if top.get("tariff") is None else tariff_from(top["tariff"])
+    return Instance(stages, jobs, top.get("name", "instance"), units, tariff=tariff)
+
+
+def tariff_from(entry: Any) -> Tariff:
+    return Tariff(**fields(entry, "tariff", ("prices",), ("period", "until")))
 
 
 def note_misspelt_families(instance: Instance) -> None:
@@ -65,6 +72,10 @@ def _part(entry: Any, place: str, required: tuple[str, ...], kind: type) -> dict
     between = given.get("setup_times")
     for table in given.get("initial_setup"), between, *(between.values() if isinstance(between, dict) else ()):
         require_no_repeats(table, f"{place}, set-ups")
+    if isinstance(given.get("speeds"), list):
+        given["speeds"] = [
+            fields(x, f"{place}.speeds[{n}]", ("name",), _keys(Speed)) for n, x in enumerate(given["speeds"])
+        ]
     return given
 
 

@@ -23,6 +23,9 @@ class TableOptions:
     decimals: int | None = None
     stage_order_given: bool = False
     clock_start: Any = None
+    tariff_given: bool = False  # as a file of its own
+    tariff_unit: str | None = None
+    tariff_column: str | None = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

@@ -10,9 +10,11 @@ from typing import Any, NamedTuple
 from ..errors import InputError, quote
 from ..files.headings import power_unit, time_unit
 from ..model.numbers import Number, as_fraction
-from ..model.units import SECONDS
+from ..model.units import SECONDS, WATTS
 
 _PART = re.compile(r"(\d[\d.,]{0,40})\s*([^\W\d_]{1,10})\.?\s*")
+_ENERGY = re.compile(r"(\d[\d.,]{0,40})\s*([kM]?W.{1,10})", re.IGNORECASE)
+_ENERGY_UNIT = re.compile(r"([kM]?W)[\s·×*]?(\w+)", re.IGNORECASE)
 _CLOCK = re.compile(
     r"(\d{1,9}):([0-5]\d)(?::([0-5]\d(?:[.,]\d{1,6})?))?\s*(h|std\.?|hrs?|uhr)?", re.ASCII | re.IGNORECASE
 )
@@ -85,6 +87,17 @@ def _in_whole_units(seconds: Fraction) -> Quantity:
 def power(cell: Any, number: Callable[[str], Number]) -> Quantity | None:
     found = _PART.fullmatch(narrow(cell)) if isinstance(cell, str) else None
     return Quantity(as_fraction(number(found[1])), unit) if found and (unit := power_unit(found[2])) else None
+
+
+def energy(cell: Any, heading: str | None, number: Callable[[Any], Number]) -> Quantity | None:
+    """In joules, if the cell or else what its `heading` has in brackets gives a unit, such as kWh or kW min."""
+    found = _ENERGY.fullmatch(narrow(cell)) if isinstance(cell, str) else None
+    if not (unit := found[2] if found else heading):
+        return Quantity(as_fraction(number(cell)), None)
+    parts = _ENERGY_UNIT.fullmatch(unit.strip())
+    watts, seconds = (power_unit(parts[1]), time_unit(parts[2])) if parts else (None, None)
+    value = as_fraction(number(found[1] if found else cell))
+    return Quantity(value * WATTS[watts] * SECONDS[seconds], "J") if watts and seconds else None
 
 
 def is_date(cell: Any) -> bool:

@@ -18,12 +18,15 @@ from . import csv_text, instance_json, result_json
 from .books import OLD_OFFICE, ZIP, Book
 from .collections import choose_instance
 from .frames import frame_grid, is_frame
+from .grid import Grid
 from .layouts import LAYOUTS, WITH_RULES, NoLayoutError, read_layout
 from .notes import note
 from .options import TableOptions
+from .rule_sheets import sheet_kind
 from .sections import Sections, has_sections
 from .sheets import read_book, read_grid
 from .stage_order import reordered
+from .tariffs import TariffOptions, with_tariff
 
 READ_FORMATS = "json", "csv", "xlsx", *LAYOUTS, *WITH_RULES
 
@@ -45,6 +48,9 @@ def read(
     decimals: int | None = None,
     instance: int | str | None = None,
     clock_start: Any = None,
+    tariff: Any = None,
+    tariff_unit: str | None = None,
+    tariff_column: str | None = None,
 ) -> Instance:
     """Read an instance from JSON, CSV, a workbook or a benchmark's text. Most files need no option.
 
@@ -66,9 +72,21 @@ def read(
         decimals: the decimal places to round a table's numbers to.
         instance: its number from 1, or its name, in a file that holds several.
         clock_start: the date and time at which the plan starts, in place of the file's.
+        tariff: a file or data frame with bands or a series of prices, in place of the file's.
+        tariff_unit: such as "ct/kWh" or "EUR/MWh", where the prices' heading gives none.
+        tariff_column: their heading, or a part of it, where several columns could hold them.
     """
     options = TableOptions(
-        dict(columns or {}), decimal, machines_per_stage, time_unit, decimals, stages is not None, clock_start
+        dict(columns or {}),
+        decimal,
+        machines_per_stage,
+        time_unit,
+        decimals,
+        stages is not None,
+        clock_start,
+        tariff is not None,
+        tariff_unit,
+        tariff_column,
     )
     sheets = {"times": sheet, "machines": machines_sheet, "stages": stages_sheet}
     if format not in (None, *READ_FORMATS):
@@ -87,7 +105,29 @@ def read(
                 as_text(data, encoding), format, PurePath(name).suffix.lower(), instance, options
             )
         found = found if stages is None else reordered(found, stages)
-        return found if blocking is None else found.with_blocking(blocking)
+        found = found if blocking is None else found.with_blocking(blocking)
+    return found if tariff is None else _with_tariff_from(tariff, found, options)
+
+
+def _with_tariff_from(source: Any, instance: Instance, options: TableOptions) -> Instance:
+    with blaming(name := "the data frame" if is_frame(source) else _name_of(source)):
+        data = None if is_frame(source) else contents(source, limits.INSTANCE_BYTES)
+        if data is None:
+            grid = frame_grid(source)
+        elif isinstance(data, bytes) and (book := open_book(data)):
+            grid = book.grid(
+                next((x for x in book.names if (sheet_kind(x) or [""])[0] == "tariff"), book.names[0])
+            )
+        elif (text := as_text(data)).lstrip().startswith("{"):
+            return replace(instance, tariff=instance_json.tariff_from(json_text.loads(text)))
+        else:
+            grid = Grid(
+                list(csv_text.rows_of(text, delimiter := csv_text.matrix_delimiter(text))),
+                None,
+                delimiter != ";",
+            )
+        given = TariffOptions(options.tariff_unit, options.tariff_column, options.decimal, PurePath(name).stem)
+        return with_tariff(instance, grid, given)
 
 
 def contents(source: Any, limit: int) -> bytes | str:

@@ -8,12 +8,13 @@ from ..errors import InputError, quote
 from ..files.disk import blaming
 from ..files.documents import NEWEST_FORMAT, RESULT_COUNTS, RESULT_TEXTS, RESULT_TIMINGS
 from ..files.json_text import fields, require_format
+from ..model.gains import Earlier
 from ..model.instance import Instance
 from ..model.names import listed
 from ..model.numbers import Number, exact, whole
-from ..model.objectives import checked_objectives
+from ..model.objectives import checked_objectives, measures_defined
 from ..model.result import Bound, Milestone, Result
-from ..model.rule_values import optional
+from ..model.rule_values import checked_flag, optional
 from ..model.schedule import Operation, Schedule, with_order
 from . import instance_json
 
@@ -39,6 +40,7 @@ def from_document(document: Any) -> Result:
         notes=tuple(_text(note, "notes") for note in listed(top.get("notes", ()), "notes")),
         history=tuple(milestone(entry) for entry in listed(top.get("history", ()), "history")),
         versions={key.replace("_", "-"): _text(value, "versions") for key, value in versions.items()},
+        earlier=None if top.get("earlier") is None else _earlier(top["earlier"], instance),
         **details,
     )
 
@@ -46,20 +48,22 @@ def from_document(document: Any) -> Result:
 def milestone(entry: Any) -> Milestone:
     given = fields(entry, "history", Milestone._fields, None)
     counts = (whole(given[key], f"history, {key}") for key in Milestone._fields[:2])
-    seconds, *ends = (exact(given[key], f"history, {key}") for key in Milestone._fields[2:])
+    seconds, *ends = (
+        exact(given[key], f"history, {key}", signed=key == "energy") for key in Milestone._fields[2:]
+    )
     return Milestone(*counts, float(seconds), *ends)  # type: ignore[arg-type, call-arg]
 
 
 def pairs(value: Any, place: str) -> tuple[tuple[Number, Number], ...]:
     if any(len(listed(pair, place)) != 2 for pair in listed(value, place)):
         raise InputError(f"{place}: expected pairs of a makespan and an energy")
-    return tuple((exact(makespan, place), exact(energy, place)) for makespan, energy in value)
+    return tuple((exact(makespan, place), _sum(energy, place)) for makespan, energy in value)
 
 
 def _bound(entry: Any) -> Bound:
     given = fields(entry, "bound", Bound._fields, None)
     return Bound(
-        exact(given["makespan"], "bound"), exact(given["energy"], "bound"), pairs(given["curve"], "bound.curve")
+        exact(given["makespan"], "bound"), _sum(given["energy"], "bound"), pairs(given["curve"], "bound.curve")
     )
 
 
@@ -71,7 +75,11 @@ def _schedule(instance: Instance, entry: Any, place: str) -> Schedule:
         exact(given["makespan"], f"{place}.makespan", signed=True),
         exact(given["energy"], f"{place}.energy", signed=True),
         [_operation(visit, f"{place}.operations[{n}]") for n, visit in enumerate(visits)],
-        **{key: _sum(given[key], f"{place}.{key}") for key in ("tardiness", "flow_time") if key in given},
+        **{
+            key: _sum(given[key], f"{place}.{key}")
+            for key in ("tardiness", "flow_time", "cost")
+            if key in given
+        },
     )
     order = [whole(job, f"{place}.order") for job in listed(given.get("order", ()), f"{place}.order")]
     if order and sorted(order) != list(range(len(instance.jobs))):
@@ -84,7 +92,23 @@ def _operation(entry: Any, place: str) -> Operation:
     job, stage, machine = (_text(given[key], f"{place}.{key}") for key in Operation._fields[:3])
     start, end, leave = (exact(given[key], f"{place}.{key}", signed=True) for key in Operation._fields[3:])
     setup_start = optional(given.get("setup_start"), f"{place}.setup_start", signed=True)
-    return Operation(job, stage, machine, start, end, leave, setup_start=setup_start)
+    speed = None if given.get("speed") is None else _text(given["speed"], f"{place}.speed")
+    restart = checked_flag(given.get("restart", False), f"{place}.restart")
+    return Operation(
+        job, stage, machine, start, end, leave, setup_start=setup_start, speed=speed, restart=restart
+    )
+
+
+def _earlier(entry: Any, instance: Instance) -> Earlier:
+    given = fields(entry, "earlier", ("operations",), None)
+    visits, measures = listed(given["operations"], "earlier.operations"), given.get("measures")
+    if measures is not None:
+        measures = fields(measures, "earlier.measures", measures_defined(instance), ("tardiness",))
+    return Earlier(
+        [_operation(visit, f"earlier.operations[{n}]") for n, visit in enumerate(visits)],
+        optional(given.get("now"), "earlier.now"),
+        measures and {name: _sum(value, f"earlier.measures.{name}") for name, value in measures.items()},
+    )
 
 
 def _sum(value: Any, place: str) -> Number:

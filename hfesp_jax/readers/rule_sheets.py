@@ -1,7 +1,7 @@
-"""What the sheets of changeovers, downtime and shifts have in common."""
+"""What the sheets of changeovers, downtime, shifts and speeds have in common."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..errors import InputError, quote
@@ -25,19 +25,21 @@ def sheet_kind(name: str) -> tuple[str, str] | None:
     return None
 
 
-def columns_of(row: Row) -> dict[str, int]:
+def columns_of(row: Row, known: Mapping[str, str] = RULE_COLUMNS) -> dict[str, int]:
     found: dict[str, int] = {}
     for column in row.filled():
         word = squeezed(split(row.cells[column]).text)
-        for name in (name for name, words in RULE_COLUMNS.items() if word in words.split()):
+        for name in (name for name, words in known.items() if word in words.split()):
             found.setdefault(name, column)
     return found
 
 
-def header_with(grid: Grid, needed: Sequence[str]) -> tuple[Row, dict[str, int], list[Row]] | None:
+def header_with(
+    grid: Grid, needed: Sequence[str], known: Mapping[str, str] = RULE_COLUMNS
+) -> tuple[Row, dict[str, int], list[Row]] | None:
     """The header, its columns, and the rows under it."""
     for index, row in enumerate(grid.rows[:HEADER_DEPTH]):
-        if (columns := columns_of(row)).keys() >= {*needed}:
+        if (columns := columns_of(row, known)).keys() >= {*needed}:
             return row, columns, grid.rows[index + 1 :]
     return None
 

@@ -17,15 +17,22 @@ from .notes import leave_out, note, some
 from .options import TableOptions
 from .rule_sheets import sheet_kind
 from .side_sheets import COLUMNS, Sides
+from .speed_sheet import add_speeds
 from .table import REQUIRED, is_table, read_table
+from .tariffs import TariffOptions, with_tariff
 
-_RULE_READERS = {"changeovers": add_changeovers, "downtime": add_downtime, "shifts": add_shifts}
+_RULE_READERS = {
+    "changeovers": add_changeovers,
+    "downtime": add_downtime,
+    "shifts": add_shifts,
+    "speeds": add_speeds,
+}
 
 
 def read_grid(
     grid: Grid, options: TableOptions, sides: Sides | None = None, rules: Sequence[Grid] = ()
 ) -> Instance:
-    """`rules` are sheets of changeovers, downtime or shifts."""
+    """`rules` are sheets of changeovers, downtime, shifts, speeds or a tariff."""
     grid, facts, sides = grid.with_units_in_header(), Facts(options), sides or Sides()
     if is_table(grid, options):
         read_table(grid, facts, listed_stages=sides.stages is not None)
@@ -38,10 +45,20 @@ def read_grid(
     if sides.jobs:
         side_sheets.add_jobs(sides.jobs, facts)
     facts.judge_columns()
+    tariffs = []
     for sheet in rules:
         kind, title = sheet_kind(sheet.sheet or "") or ("", "")
-        _RULE_READERS[kind](sheet, title, facts)
-    return facts.instance()
+        if kind == "tariff":
+            tariffs.append(sheet)
+        else:
+            _RULE_READERS[kind](sheet, title, facts)
+    for sheet in tariffs[0 if options.tariff_given else 1 :]:
+        leave_out(sheet.place(None), "there is another tariff")
+    if options.tariff_given or not tariffs:
+        return facts.instance()
+    return with_tariff(
+        facts.instance(), tariffs[0], TariffOptions(options.tariff_unit, options.tariff_column, options.decimal)
+    )
 
 
 def read_book(book: Book, given: Mapping[str, str | None], options: TableOptions) -> Instance:

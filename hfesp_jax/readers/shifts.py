@@ -18,7 +18,6 @@ from ..model.display import Display
 from ..model.instance import Instance, Job, Machine, ticks_of
 from ..model.numbers import as_fraction, from_ticks, plainest
 from ..model.placing import Floor
-from ..model.ticks import INELIGIBLE
 from .notes import note, some
 
 DAY = 86_400
@@ -93,8 +92,9 @@ def with_shifts(instance: Instance, shifts: Sequence[Shift]) -> Instance:
 
 def _weeks_needed(instance: Instance, patterns: list[_Pattern]) -> int:
     ticks, display = ticks_of(instance), Display(instance)
+    slowest = np.split(ticks.modes.times, ticks.modes.offsets[1:-1], axis=1)
     loads = [
-        (float(ticks.times[:, own].max(axis=1).sum()) + ticks.plant.most_setting(stage, own))
+        (float(slowest[stage].max(axis=1).sum()) + ticks.plant.most_setting(stage, own))
         / min((each.share() for each in patterns[own] if each.share()), default=1)
         for stage, own in enumerate(ticks.stage_slices())
     ]
@@ -156,15 +156,12 @@ def _without_misfits(instance: Instance, last: int) -> tuple[Instance, dict[str,
 def _require_routes(instance: Instance, last: int) -> None:
     """Without set-ups, a job that cannot keep its waits on an empty line never can."""
     floor = Floor(instance)
-    ticks, end = floor.ticks, as_fraction(last) * 10**floor.ticks.time_digits
+    end = as_fraction(last) * 10**floor.ticks.time_digits
     if floor.plant.setups.any() or all(wait is None for wait in floor.plant.max_wait):
         return
     for number, job in enumerate(instance.jobs):
         stages = floor.stages_of(number)
-        able = [
-            [m for m in range(*ticks.offsets[s : s + 2]) if ticks.times[number, m] != INELIGIBLE]
-            for s in stages
-        ]
+        able = [floor.eligible(number, stage) for stage in stages]
         routes = list(islice(product(*able), _MOST_ROUTES + 1))
         ends = (floor.route(number, dict(zip(stages, route, strict=True)))[stages[-1]].end for route in routes)
         if len(routes) <= _MOST_ROUTES and all(each > end for each in ends):

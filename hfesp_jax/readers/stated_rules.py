@@ -1,4 +1,4 @@
-"""Set-ups and downtime, from facts that are numbers by now, as the model's stages and machines take them."""
+"""Set-ups, downtime and speeds, from facts that are numbers by now, as the model takes them."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -6,6 +6,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..model.numbers import as_fraction
+from ..model.speeds import Speed
 from .conversion import Key, Stated
 
 
@@ -16,7 +17,10 @@ class StatedRules:
         self, values: Mapping[Key, Any], stated: Mapping[Key, Stated], downtime: Sequence[Any]
     ) -> None:
         self.tables: dict[tuple[str, ...], dict[str, Any]] = defaultdict(dict)
+        self.speeds: dict[tuple[str, ...], list[Speed]] = defaultdict(list)
         for key, time in values.items():
+            if key[0] == "speed_factor":
+                self.speeds[key[1:3]].append(Speed(key[3], time, values.get(("speed_power", *key[1:]))))
             if key[0] == "setup_time":
                 own, (before, after) = self.tables[key[1:3]], key[3:]
                 row = (
@@ -38,4 +42,5 @@ class StatedRules:
 
     def of_machine(self, stage: str, machine: str) -> dict[str, Any]:
         downtime = [pair for owner in (("", ""), (stage, ""), (stage, machine)) for pair in self.down[owner]]
-        return self.tables[stage, machine] | {"downtime": downtime}
+        speeds = self.speeds[stage, machine] or self.speeds[stage, ""] or self.speeds["", ""]
+        return self.tables[stage, machine] | {"downtime": downtime, "speeds": speeds}

@@ -1,7 +1,7 @@
 """An edited timetable, from CSV or a workbook. It is taken as it stands; `check` judges it."""
 
 from collections.abc import Iterator
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from fractions import Fraction
 from typing import Any
 
@@ -12,8 +12,8 @@ from ..files.disk import PathLike, blaming
 from ..model.completion import Draft, completed
 from ..model.display import Display
 from ..model.instance import Instance, ticks_of
-from ..model.measures import measures_of
-from ..model.numbers import exact, plainest
+from ..model.kept import measured
+from ..model.numbers import exact
 from ..model.schedule import Operation, Schedule
 from ..model.units import SECONDS
 from . import cells
@@ -29,12 +29,13 @@ _MOMENTS = {
     "leave": ("leave",),
     "setup_start": ("setupstart", "setup", "rüstbeginn"),
 }
+_FURTHER = {"speed": ("speed", "geschwindigkeit", "速度"), "restart": ("restart", "neustart", "重启")}
 _NEEDED = "job", "machine", "start"
 _CLOCK_NOISE = Fraction(1, 1000)  # seconds; a spreadsheet's dates are floats
 
 
 def read_timetable(path: PathLike, instance: Instance) -> Schedule:
-    """A missing stage, set-up, end or leave is the one that follows from the rest."""
+    """A missing stage, speed, set-up, end or leave is the one that follows from the rest."""
     with blaming(path):
         grid, header = _found(contents(path, limits.INSTANCE_BYTES))
         columns, rows = _columns(grid.rows[header]), grid.rows[header + 1 :]
@@ -42,14 +43,23 @@ def read_timetable(path: PathLike, instance: Instance) -> Schedule:
             raise InputError(f"{grid.place(grid.rows[header])}: no rows follow the header")
         reader = _Reader(instance, grid, grid.rows[header], columns, rows)
         operations = completed(instance, list(map(reader.operation, rows)))
-        measures = {name: plainest(value) for name, value in measures_of(instance, operations).items()}
-        return Schedule(instance, operations=operations, **measures)
+        return measured(instance, operations)
+
+
+def read_moment(given: Any, instance: Instance, place: str) -> Any:
+    """A number in the instance's own unit, a time with a unit, or a date."""
+    if not isinstance(given, str | date):
+        return exact(given, place)
+    values = Values(Grid([]), [given], TableOptions())
+    return _in_own_time(
+        values("release_time", given, place), given, Display(instance), ticks_of(instance).time_digits, place
+    )
 
 
 def _columns(header: Row) -> dict[str, int]:
     found = TableOptions().assign(header.cells, Operation._fields[:3])
     for column, cell in enumerate(header.cells):
-        for name, words in _MOMENTS.items():
+        for name, words in (_MOMENTS | _FURTHER).items():
             if headings.squeezed(headings.split(cell).text) in words:
                 found.setdefault(name, column)
     return found
@@ -92,30 +102,40 @@ class _Reader:
         start, end, leave, setup_start = (self._moment(row, name) for name in _MOMENTS)
         if start is None:
             raise InputError(f"{self._cell(row, 'start')[1]}: the time is missing")
-        return Draft(job, cells.name(stage, place), machine, start, end, leave, setup_start)
+        speed, restart = self._cell(row, "speed"), self._cell(row, "restart")
+        further = (
+            None if speed[0] is None else cells.name(*speed),
+            restart[0] is not None and cells.flag(*restart),
+        )
+        return Draft(job, cells.name(stage, place), machine, start, end, leave, setup_start, *further)
 
     def _cell(self, row: Row, name: str) -> tuple[Any, str]:
         return row.at(self.columns.get(name)), self.grid.place(row, self.columns.get(name), name)
 
     def _moment(self, row: Row, name: str) -> Any:
-        (cell, place), display = self._cell(row, name), self.display
+        cell, place = self._cell(row, name)
         if cell is None:
             return None
         found = self.values("release_time", cell, place, self.header.at(self.columns[name]))
-        if isinstance(found, datetime):
-            if display.start is None:
-                raise InputError(f"{place}: {quote(cell)} is a date, but the instance has no clock")
-            seconds = Fraction((found.replace(tzinfo=None) - display.start) // timedelta(microseconds=1), 10**6)
-        elif found.unit is None:
-            return exact(found.value, place)
-        elif display.time_unit is None:
-            raise InputError(f"{place}: {quote(cell)} has a unit, but the instance has none; see --time-unit")
-        else:
-            seconds = found.value * SECONDS[found.unit]
-        value = Fraction(seconds, display.seconds)
-        for digits in range(self.digits, self.digits + 9):  # 06:20 has no end in hours
-            if abs(round(value, digits) - value) * display.seconds <= _CLOCK_NOISE:
-                break
-        if value < 0:
-            raise InputError(f"{place}: {quote(cell)} is before the clock's start, {display.moment_text(0)}")
-        return exact(round(value, digits), place)
+        return _in_own_time(found, cell, self.display, self.digits, place)
+
+
+def _in_own_time(found: Any, cell: Any, display: Display, least: int, place: str) -> Any:
+    """With at `least` so many decimal places, where it must be rounded."""
+    if isinstance(found, datetime):
+        if display.start is None:
+            raise InputError(f"{place}: {quote(cell)} is a date, but the instance has no clock")
+        seconds = Fraction((found.replace(tzinfo=None) - display.start) // timedelta(microseconds=1), 10**6)
+    elif found.unit is None:
+        return exact(found.value, place)
+    elif display.time_unit is None:
+        raise InputError(f"{place}: {quote(cell)} has a unit, but the instance has none; see --time-unit")
+    else:
+        seconds = found.value * SECONDS[found.unit]
+    value = Fraction(seconds, display.seconds)
+    for digits in range(least, least + 9):  # 06:20 has no end in hours
+        if abs(round(value, digits) - value) * display.seconds <= _CLOCK_NOISE:
+            break
+    if value < 0:
+        raise InputError(f"{place}: {quote(cell)} is before the clock's start, {display.moment_text(0)}")
+    return exact(round(value, digits), place)

@@ -38,7 +38,7 @@ class Archipelago:
         self.seeds, self.population = settings.seeds, settings.population
         self.peers, self.devices, instance = peers, devices, method.instance
         own = [peers.size > 1 and digest(instance), method.algorithm.name, list(self.seeds), self.population]
-        own += [settings.generations, settings.evaluations, generation, method.measure]
+        own += [settings.generations, settings.evaluations, generation, list(method.objectives)]
         everyone, counts = zip(*peers.gather([own, len(self.devices)]), strict=True)
         for rank, theirs in enumerate(everyone):
             if theirs != own:
@@ -50,8 +50,8 @@ class Archipelago:
             # A user's algorithm may hold arrays of JAX's own device.
             if device.platform == "cpu" and method.identity and len(devices) == 1:
                 device = inline_cpu() or device
-            problem = placed(instance, device, settings.layout, method.measure)
-            if settings.deadline is not None and method.measure == "makespan":
+            problem = placed(instance, device, settings.layout, method.objectives)
+            if settings.deadline is not None and method.objectives[0] == "makespan":
                 problem = on_device(
                     replace(problem, deadline=_in_ticks(settings.deadline, instance, problem)), device
                 )
@@ -64,10 +64,10 @@ class Archipelago:
     def compile_search(self) -> list[Future[Any]]:
         return self._in_background(Island.compile_advance, *[Island.compile_migration] * (self.count > 1))
 
-    def start(self, genes: list[np.ndarray]) -> None:
+    def start(self, genes: np.ndarray | None) -> None:
         if self.local[0].state is None:
             self._on_all(Island.start)
-            if genes:
+            if genes is not None:
                 self._on_all(lambda island: island.receive(np.array([genes] * len(self.seeds))))
 
     def advance(self, batch: Batch) -> None:

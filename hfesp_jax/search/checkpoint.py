@@ -41,6 +41,7 @@ class Header:
     capacities: list[int]  # of their archives
     history: list[Milestone]
     measure: str = "makespan"  # of time
+    bill: str = "energy"
     format: int = FORMAT
 
 
@@ -58,7 +59,9 @@ def read_header(path: Path) -> Header:
         document = json_text.loads(archive.read(_HEADER).decode())
         json_text.require_format(document, FORMAT)
         given = json_text.fields(
-            {"format": 1, "measure": "makespan"} | document, "header", [field.name for field in fields(Header)]
+            {"format": 1, "measure": "makespan", "bill": "energy"} | document,
+            "header",
+            [field.name for field in fields(Header)],
         )
         return Header(**{field.name: _checked(field.name, given[field.name]) for field in fields(Header)})
 
@@ -80,7 +83,7 @@ def _checked(name: str, value: Any) -> Any:
     if value is None and name in ("generations", "evaluations", "time_limit"):
         return None
     match name:
-        case "instance" | "algorithm" | "measure":
+        case "instance" | "algorithm" | "measure" | "bill":
             return str(value)
         case "time_limit" | "progress" | "seconds":
             return float(exact(value, name))

@@ -1,7 +1,7 @@
 """The one loop that runs every algorithm: budget, islands, callback, checkpoint, result."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from dataclasses import replace
 from functools import partial
@@ -16,10 +16,13 @@ from ..backend.hosts import Peers
 from ..backend.settings import own_work, remembered, x64
 from ..backend.threads import in_background
 from ..errors import InputError, Interrupted, OutputError
+from ..evaluation.plant.tables import overrun
 from ..evaluation.problem import shape_of
+from ..model.closing import tariff_too_short
 from ..model.fronts import non_dominated
 from ..model.instance import Instance, digest, ticks_of
 from ..model.numbers import Number, from_ticks, to_ticks
+from ..model.objectives import checked_objectives
 from ..model.result import Milestone, Progress, Result, front_array, point_of, versions
 from ..model.schedule import Schedule
 from . import checkpoint
@@ -28,16 +31,17 @@ from .budget import MOST_GENERATIONS, Batch, Budget
 from .clock import Clock, finish
 from .history import History
 from .island import Point
+from .plans import Start
 from .resume import checkpoint_path, must_replay, with_checkpoint
 from .settings import Settings
 from .signals import deferred_signals
-from .starts import read_starts
+from .starts import starting_genes
 
 _FINISHED = 0.95  # a run that had come this far heats up again when it resumes
 
 
-def search(instance: Instance, settings: Settings) -> list[Result]:
-    """A result for each seed."""
+def search(instance: Instance, settings: Settings, start: Start) -> list[Result]:
+    """A result for each seed. It is empty if only the `start` has a plan within the tariff's `until`."""
     chosen = devices.resolve(settings.device)
     peers = Peers(settings.peer_timeout)
     settings, saved = with_checkpoint(instance, settings, peers.rank)
@@ -45,14 +49,14 @@ def search(instance: Instance, settings: Settings) -> list[Result]:
     method = method_for(
         given if isinstance(given, algorithms.Algorithm) else algorithms.algorithm(settings.name),
         instance,
-        settings.measure,
+        objectives := checked_objectives(settings.objectives, instance),
     )
     as_the_caller = remembered()
     # Only a user's own algorithm may want wide floats.
-    with own_work(shape_of(instance, settings.measure).needs_x64 or (x64() and not method.identity)):
+    with own_work(shape_of(instance, objectives).needs_x64 or (x64() and not method.identity)):
         settings = settings.with_defaults(instance)
         islands = Archipelago(method, settings, chosen, peers, saved.generation if saved else 0)
-        running = Search(islands, settings, as_the_caller)
+        running = Search(islands, settings, start, as_the_caller)
         if saved:
             running.resume(saved)
         running.start()
@@ -65,12 +69,16 @@ def search(instance: Instance, settings: Settings) -> list[Result]:
 
 
 class Search:
-    def __init__(self, islands: Archipelago, settings: Settings, as_the_caller: Callable[[], Any]) -> None:
+    def __init__(
+        self, islands: Archipelago, settings: Settings, start: Start, as_the_caller: Callable[[], Any]
+    ) -> None:
         self.islands, self.settings, self.as_the_caller = islands, settings, as_the_caller
         self.method, self.peers = islands.local[0].method, islands.peers
         self.instance, self.algorithm = self.method.instance, self.method.algorithm
         self.path = checkpoint_path(settings, self.peers.rank)
-        self.start_genes, self.given_schedules = read_starts(self.instance, settings.start)
+        self.start_genes = starting_genes(self.method, islands.local[0].problem, start)
+        self.head_start, self.given_schedules = self.method.head_start(len(start.plans)), list[Schedule]()
+        self.has_plan = bool(start.valid)
 
         self.budget = Budget(settings.generations, None, islands.local[0].length)
         self.generation = self.saved_generation = 0
@@ -115,7 +123,7 @@ class Search:
         """False if the batch would overspend the evaluations, and so has been taken back."""
         before, counted, allowed = time.monotonic(), self.evaluations[0], self.settings.evaluations
         ways_back = [island.remembered() for island in self.islands.local] if allowed else []
-        self.islands.advance(batch)
+        self.islands.advance(batch.from_share(self.head_start))
         generation = self.generation + int(batch.size)
         self.budget.note(generation, int(batch.size), time.monotonic() - before)
         if generation % MIGRATION_INTERVAL == 0:
@@ -173,13 +181,19 @@ class Search:
                 evaluations=self.evaluations[index],
                 history=tuple(self.histories[index].milestones),
                 proven=bool(self.certificate and self.certificate.is_met_by(front)),
-                bound=self.certificate
+                bound=(self.certificate if schedules else None)
                 and self.certificate.bound([to_ticks(s.makespan, digits) for s in schedules]),
             )
             for index, (front, schedules) in enumerate(zip(fronts, map(self._schedules, fronts), strict=True))
         ]
 
     def _schedules(self, front: list[Point]) -> tuple[Schedule, ...]:
+        if (late := self._overrun(front)) and not (self.has_plan or self.given_schedules):
+            ticks = ticks_of(self.instance)
+            raise tariff_too_short(
+                self.instance, from_ticks((ticks.plant.until or 0) + late, ticks.time_digits), False
+            )
+        front = [] if late else front
         schedules, point = self._timetables(front), partial(point_of, objectives=self.settings.objectives)
         if list(map(point, schedules)) != self._in_units(front):
             raise InputError(
@@ -187,12 +201,18 @@ class Search:
             )
         return tuple(non_dominated([*schedules, *self.given_schedules], point))
 
+    def _overrun(self, front: Sequence[Any]) -> int:
+        """The ticks by which the best solution outlasts the tariff. Any that does not would dominate it."""
+        shape = self.islands.local[0].problem.shape
+        return max(front[0][0] - int(overrun(shape.score_type)), 0) if shape.plant and shape.plant.ends else 0
+
     def _take_stock(self, evaluations: list[int], fronts: list[list[Any]]) -> None:
         self.evaluations, self.fronts, self.seconds = evaluations, fronts, self.clock.seconds()
         self.clock.reserve_for(len(fronts[0]))
         for history, count, front in zip(self.histories, self.evaluations, self.fronts, strict=True):
-            (ends,) = self._in_units([(front[0][0], front[-1][1])])
-            history.add(Milestone(self.generation, count, self.seconds, *ends))
+            if not self._overrun(front):
+                (ends,) = self._in_units([(front[0][0], front[-1][1])])
+                history.add(Milestone(self.generation, count, self.seconds, *ends))
 
     def _reason_to_stop(self, called_off: bool) -> str | None:
         if self.certificate and all(map(self.certificate.is_met_by, self.fronts)):
@@ -220,7 +240,7 @@ class Search:
         callback, every = self.settings.callback, self.settings.callback_every
         if callback is None or (every and self.generation % every):
             return False
-        front = front_array(self._in_units(self.fronts[0]))
+        front = front_array(self._in_units([] if self._overrun(self.fronts[0]) else self.fronts[0]))
         now = Progress(self.generation, self.evaluations[0], self.seconds, self.budget.progress, front)
         with self.as_the_caller():
             return bool(callback(now))
@@ -244,7 +264,8 @@ class Search:
             counts=[int(island.evaluations[0]) for island in islands.local],
             capacities=[island.plan.capacity for island in islands.local],
             history=self.histories[0].milestones,
-            measure=settings.measure,
+            measure=settings.objectives[0],
+            bill=settings.objectives[1],
         )
         try:
             checkpoint.save(self.path, header, islands.arrays())

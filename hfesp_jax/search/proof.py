@@ -1,23 +1,31 @@
 """The exact algorithm under a run's settings. It has no generations, so it does without the driver."""
 
 import time
+from contextlib import suppress
 from importlib.util import find_spec
 
 from ..algorithms import EXACT
 from ..errors import InputError, Interrupted
-from ..model.instance import Instance
+from ..model.closing import tariff_too_short
+from ..model.instance import Instance, with_past
+from ..model.kept import has_begun
+from ..model.past import Past
 from ..model.result import Progress, Result, front_array, point_of, versions
-from ..model.schedule import Schedule
+from ..model.schedule import Operation, Schedule, stated_measures
+from .plans import Start
 from .settings import Settings
 from .signals import deferred_signals
 
 _USUAL_FRONT = 10  # points, to reckon the caller's time for writing
 
 
-def prove(instance: Instance, settings: Settings) -> Result:
+def prove(instance: Instance, settings: Settings, start: Start) -> Result:
     if find_spec("ortools") is None:
         raise InputError("algorithm 'exact' needs OR-Tools: install the 'exact' extra, or pip install ortools")
+    if start.chromosomes:
+        raise InputError("algorithm 'exact' takes timetables, but no chromosomes, as starting solutions")
     from ..algorithms.exact.sweep import Sweep
+    from ..algorithms.greedy import greedy_schedules
 
     assert settings.seeds and settings.time_limit
     seed, limit, called_off = settings.seeds[0], settings.time_limit, False
@@ -33,14 +41,29 @@ def prove(instance: Instance, settings: Settings) -> Result:
             called_off = bool(settings.callback(Progress(0, 0, spent, min(spent / limit, 1), front)))
 
     with deferred_signals() as signals:
+        now, own, kept = start.now, instance, list[Operation]()
+        if now is not None:
+            kept = [visit for visit in start.kept if has_begun(visit, now)]
+            own = with_past(instance, Past(now, [time for v in start.kept for time in (v.setup_start, *v[3:])]))
         sweep = Sweep(
-            instance, settings.measure, seed, limit, deadline, lambda: bool(signals) or called_off, report
+            own, start.objectives, kept, seed, limit, deadline, lambda: bool(signals) or called_off, report
         )
+        with suppress(InputError):  # the model may find a way on where the rules of thumb do not
+            fixed, rest = start.rest()
+            for schedule in start.whole(fixed, greedy_schedules(rest, start.objectives) if rest else ()):
+                sweep.keep(schedule)
         began = time.monotonic()
         proven = sweep.run()
+    if not (sweep.schedules or start.valid):
+        if now is None:
+            raise tariff_too_short(instance, None, proven)
+        raise InputError(
+            f"{'there is no timetable' if proven else 'no timetable was found'} that goes on from what has "
+            "begun"
+        )
     result = Result(
         instance,
-        tuple(sweep.schedules),
+        (),
         algorithm=EXACT,
         seed=seed,
         seconds=time.monotonic() - began,
@@ -51,6 +74,10 @@ def prove(instance: Instance, settings: Settings) -> Result:
         versions=versions("ortools"),
         objectives=settings.objectives,
     )
+    rebound = (
+        Schedule(instance, operations=each.operations, **stated_measures(each)) for each in sweep.schedules
+    )
+    result = start.finished(result, sweep.schedules if own is instance else rebound)
     if signals:
         raise Interrupted(result, signals[0])
     return result

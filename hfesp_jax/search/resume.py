@@ -36,8 +36,8 @@ def with_checkpoint(instance: Instance, settings: Settings, rank: int) -> tuple[
             settings.seeds and settings.seeds[0],
             settings.population,
         )
-        asked += (settings.objectives and settings.measure,)
-        for name, given in zip(("algorithm", "seed", "population", "measure"), asked, strict=True):
+        asked += settings.objectives or (None, None)
+        for name, given in zip(("algorithm", "seed", "population", "measure", "bill"), asked, strict=True):
             if given is not None and given != getattr(saved, name):
                 raise InputError(f"its {name} is {quote(getattr(saved, name))}, not {quote(given)}")
         if settings.generations is not None and settings.generations < saved.generation:
@@ -47,7 +47,7 @@ def with_checkpoint(instance: Instance, settings: Settings, rank: int) -> tuple[
             algorithm=settings.algorithm or saved.algorithm,
             seeds=[saved.seed],
             population=saved.population,
-            objectives=saved.measure,
+            objectives=(saved.measure, saved.bill),
         )
         return _with_budget(settings, saved), saved
 

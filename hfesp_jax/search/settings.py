@@ -12,7 +12,7 @@ from ..algorithms.parameters import full_name
 from ..errors import InputError, quote
 from ..model.instance import Instance
 from ..model.numbers import exact, whole
-from ..model.objectives import checked_objectives
+from ..model.objectives import checked_objectives, named_objectives
 from ..model.result import Progress
 from .budget import MOST_GENERATIONS
 
@@ -30,7 +30,7 @@ class Settings:
     evaluations: int | None = None
     device: Any = "auto"
     layout: str = "auto"
-    start: Sequence[Any] = ()
+    start: Any = ()
     callback: Callable[[Progress], Any] | None = None
     callback_every: int | None = 1
     peer_timeout: float = 60.0
@@ -39,6 +39,7 @@ class Settings:
     resume: bool = False
     deadline: Any = None
     objectives: Any = None
+    now: Any = None
     count_compiling: bool = True
     least_search: float = 0.0  # seconds, however long compiling takes; never with a limit of the user's
     reserve: Callable[[int], float] = lambda _: 0.0  # seconds that the caller needs for a front of some size
@@ -66,7 +67,7 @@ class Settings:
         if self.deadline is not None:
             object.__setattr__(self, "deadline", exact(self.deadline, "deadline"))
         if self.objectives is not None:
-            object.__setattr__(self, "objectives", checked_objectives(self.objectives))
+            object.__setattr__(self, "objectives", named_objectives(self.objectives))
         if self.resume and self.checkpoint is None:
             raise InputError("resume: name the checkpoint too")
         if self.callback is not None and not callable(self.callback):
@@ -76,11 +77,6 @@ class Settings:
     def name(self) -> str:
         given = self.algorithm
         return given.name if isinstance(given, Algorithm) else given or DEFAULT
-
-    @property
-    def measure(self) -> str:
-        """Of time."""
-        return checked_objectives(self.objectives)[0]
 
     def with_defaults(self, instance: Instance) -> "Settings":
         defaults = defaults_of(self.algorithm or DEFAULT)
@@ -103,8 +99,8 @@ class Settings:
                 least_search=defaults.least_search,
             )
         if self.algorithm == EXACT:
-            if len(self.seeds or ()) > 1 or self.start or self.checkpoint:
-                raise InputError("algorithm 'exact' takes one seed, and no starting solutions or checkpoint")
+            if len(self.seeds or ()) > 1 or self.checkpoint:
+                raise InputError("algorithm 'exact' takes one seed, and no checkpoint")
             filled = replace(filled, time_limit=self.time_limit or defaults.seconds)
         assert filled.seeds and filled.population
         operations = len(filled.seeds) * filled.population * len(instance.jobs) * len(instance.stages)

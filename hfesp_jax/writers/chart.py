@@ -54,6 +54,17 @@ class Rows:
         return found
 
 
+def other_speeds(instance: Instance) -> set[tuple[str, str, str | None]]:
+    """Each stage, machine and speed that is below that machine's highest."""
+    return {
+        (stage.name, machine.name, speed.name)
+        for stage in instance.stages
+        for machine in stage.machines
+        for speed in machine.speeds
+        if speed.time_factor != min(each.time_factor for each in machine.speeds)
+    }
+
+
 def late_jobs(schedule: Schedule) -> dict[str, Exact]:
     """And by how much."""
     due = {job.name: as_fraction(job.due_date) for job in schedule.instance.jobs if job.due_date is not None}

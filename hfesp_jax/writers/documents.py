@@ -12,6 +12,7 @@ from ..model.numbers import as_text
 from ..model.objectives import USUAL, measures_defined
 from ..model.result import Result
 from ..model.schedule import Operation, Schedule, known_order
+from ..model.tariff import span_of
 from ..model.units import Units
 
 
@@ -25,6 +26,7 @@ def _instance_document(instance: Instance) -> dict[str, Any]:
             "machines": [
                 {key: getattr(machine, key) for key in ("name", "processing_power", "idle_power")}
                 | new_rules(machine)
+                | ({"speeds": list(map(asdict, machine.speeds))} if machine.speeds else {})
                 for machine in stage.machines
             ],
         }
@@ -35,7 +37,11 @@ def _instance_document(instance: Instance) -> dict[str, Any]:
         for job in instance.jobs
     ]
     units = {"units": units_entries(instance.units)} if instance.units else {}
-    return {"format": _format_of(instance), "name": instance.name, **units, "stages": stages, "jobs": jobs}
+    document = {"format": _format_of(instance), "name": instance.name, **units, "stages": stages, "jobs": jobs}
+    if tariff := instance.tariff:
+        ending = {"until" if tariff.period is None else "period": span_of(tariff)}
+        document["tariff"] = ending | {"prices": Verbatim(f"[{', '.join(map(dumps, tariff.prices))}]")}
+    return document
 
 
 def _format_of(instance: Instance) -> int:
@@ -56,10 +62,11 @@ def result_text(result: Result) -> str:
 
     def line(visit: Operation) -> Verbatim:
         setup = "" if visit.setup_start == visit.start else f'"setup_start": {as_text(visit.setup_start)}, '
+        further = f', "speed": {name(visit.speed)}' * bool(visit.speed) + ', "restart": true' * visit.restart
         return Verbatim(
             f'{{"job": {name(visit.job)}, "stage": {name(visit.stage)}, "machine": {name(visit.machine)}, '
             f'{setup}"start": {as_text(visit.start)}, "end": {as_text(visit.end)}, '
-            f'"leave": {as_text(visit.leave)}}}'
+            f'"leave": {as_text(visit.leave)}{further}}}'
         )
 
     def solution(schedule: Schedule) -> dict[str, Any]:
@@ -80,4 +87,6 @@ def result_text(result: Result) -> str:
         "solutions": list(map(solution, result.schedules)),
         "history": [milestone._asdict() for milestone in result.history],
     }
+    if earlier := result.earlier:
+        document["earlier"] = earlier._asdict() | {"operations": list(map(line, earlier.operations))}
     return dumps(document) + "\n"

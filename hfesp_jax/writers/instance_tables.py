@@ -1,6 +1,7 @@
-"""An instance as one table, or as the sheets of a matrix; and the sheets of its set-ups and downtime."""
+"""An instance as one table, or as the sheets of a matrix; and the sheets of its further rules."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import astuple
 from datetime import datetime
 from typing import Any
 
@@ -9,12 +10,14 @@ from ..files.tables import FIELDS, MOMENTS, NOT_ELIGIBLE, OF_JOB, OF_MACHINE, OF
 from ..files.totals import is_called_a_statistic, is_called_a_total, totals_among
 from ..model.display import Display
 from ..model.instance import Instance, Job, new_rules, uses_new_rules
-from ..model.numbers import Number, as_fraction
+from ..model.numbers import Number, as_fraction, as_text, plainest
 from ..model.plant import family_of
+from ..model.tariff import span_of
 from .documents import units_entries
 
 Sheets = dict[str, list[Sequence[Any]]]
 _YEARS = range(1901, 9999)  # that a spreadsheet's dates can hold
+_KWH_DECIMALS = 9  # an energy that needs more is written with its own unit
 
 
 class _Cells:
@@ -37,6 +40,13 @@ class _Cells:
     def _cell(self, name: str, value: Any) -> Any:
         if isinstance(value, bool):
             return "yes" if value else "no"
+        if name == "restart_energy" and value and (units := self.instance.units) and self.display.energy_unit:
+            kwh = as_fraction(value) * self.display.energy_factor
+            return (
+                plainest(kwh)
+                if 10**_KWH_DECIMALS % kwh.denominator == 0
+                else f"{as_text(value)} {units.power} {units.time}"
+            )
         return self.moment(value) if name in MOMENTS and value is not None else value
 
     def moment(self, value: Number) -> Any:
@@ -123,10 +133,22 @@ def rule_sheets(instance: Instance) -> Sheets:
                 for pair in machine.downtime
                 if pair not in common or index == 0
             ]
-    sheets = {
+    sheets: Sheets = {
         "changeovers": _changeovers(instance),
         "downtime": [("stage", "machine", "from", "to"), *downtime],
+        "speeds": [
+            ("stage", "machine", "speed", "time_factor", "processing_power"),
+            *(
+                (s.name, m.name, *astuple(speed))
+                for s in instance.stages
+                for m in s.machines
+                for speed in m.speeds
+            ),
+        ],
     }
+    if tariff := instance.tariff:
+        rows = [(*pair, None if pair[0] else span_of(tariff)) for pair in tariff.prices]
+        sheets["tariff"] = [("from", "price", "until" if tariff.period is None else "period"), *rows]
     return {name: rows for name, rows in sheets.items() if len(rows) > 1}
 
 

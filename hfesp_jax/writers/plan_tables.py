@@ -23,6 +23,11 @@ def front_rows(result: Result) -> Rows:
     columns = {name: [getattr(each, name) for each in plans] for name in result.objectives}
     if display.energy_unit:
         columns["energy (kWh)"] = [display.energy(each.energy) for each in plans]
+        columns |= (
+            {"cost (money)": [display.energy(each.cost or 0) for each in plans]}
+            if result.instance.tariff
+            else {}
+        )
     if display.start:
         columns["ends"] = [display.moment(each.makespan) for each in plans]
     columns |= {
@@ -35,16 +40,31 @@ def _moments(instance: Instance) -> tuple[str, ...]:
     return *["setup_start"] * bool(ticks_of(instance).plant.setups.any()), *Operation._fields[3:]
 
 
+def settings_of(instance: Instance) -> tuple[str, ...]:
+    """The further columns of a timetable."""
+    plant = ticks_of(instance).plant
+    return *["speed"] * plant.has_speeds, *["restart"] * plant.has_restarts
+
+
+def _settings(visit: Operation, names: Sequence[str]) -> list[str | None]:
+    return [visit.speed if name == "speed" else "yes" if visit.restart else None for name in names]
+
+
 def timetable_rows(schedule: Schedule) -> Rows:
     moment, names = Display(schedule.instance).moment, _moments(schedule.instance)
-    rows = ((*visit[:3], *(moment(getattr(visit, name)) for name in names)) for visit in schedule.operations)
-    return [(*Operation._fields[:3], *names), *rows]
+    further = settings_of(schedule.instance)
+    rows = (
+        (*v[:3], *(moment(getattr(v, name)) for name in names), *_settings(v, further))
+        for v in schedule.operations
+    )
+    return [(*Operation._fields[:3], *names, *further), *rows]
 
 
 def usage_rows(schedule: Schedule) -> Rows:
     display, plant = Display(schedule.instance), ticks_of(schedule.instance).plant
     units = {"time": display.time_unit, "energy": display.energy_unit}
     wanted = {"setup": plant.setups.any(), "down": plant.last_downtime}
+    wanted |= dict.fromkeys(("off", "restarts", "restart"), plant.has_restarts)
     names = [name for name in MachineUsage._fields if wanted.get(name.partition("_")[0], True)]
     rows = [
         [
@@ -78,7 +98,7 @@ def further_sheets(schedule: Schedule) -> dict[str, Rows]:
 def work_lists(schedule: Schedule) -> dict[str, Rows]:
     """For each machine: its jobs in order, with where each comes from and goes to, and a box to tick."""
     instance, display, late = schedule.instance, Display(schedule.instance), late_jobs(schedule)
-    names, jobs = _moments(instance), instance.jobs
+    names, further, jobs = _moments(instance), settings_of(instance), instance.jobs
     about: dict[str, list[Any]] = {}  # a column for each
     if any(job.family for job in jobs):
         about["family"] = list(map(family_of, jobs))
@@ -91,7 +111,12 @@ def work_lists(schedule: Schedule) -> dict[str, Rows]:
     for number, route in enumerate(routes_of(schedule)):
         around = [None, *(visit.machine for visit in route.values()), None]
         for index, (stage, visit) in enumerate(route.items()):
-            rest = around[index], around[index + 2], *(column[number] for column in about.values())
+            rest = (
+                *_settings(visit, further),
+                around[index],
+                around[index + 2],
+                *(column[number] for column in about.values()),
+            )
             queues[instance.stages[stage].name, visit.machine].append(
                 ([getattr(visit, x) for x in names], visit.job, rest)
             )
@@ -112,8 +137,8 @@ def work_lists(schedule: Schedule) -> dict[str, Rows]:
         ]
         for first, last in machine.downtime if queue else ():
             if queue[0][0][0] <= first < queue[-1][0][-2]:
-                down = display.moment(first), display.moment(last), *[None] * (len(about) + 4)
+                down = display.moment(first), display.moment(last), *[None] * (len(about) + len(further) + 4)
                 rows.append((first, (None, "(downtime)", *[None] * (len(names) - 3), *down)))
-        lists[name] = [("no.", "job", *moments, "from", "to", *about, "done")]
+        lists[name] = [("no.", "job", *moments, *further, "from", "to", *about, "done")]
         lists[name] += [row for _, row in sorted(rows, key=lambda entry: entry[0])]
     return lists

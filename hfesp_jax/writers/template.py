@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import datetime
 
 from ..model.instance import Instance, Job, Machine, Stage
+from ..model.speeds import Speed
 from ..model.units import Units
 from .instance_tables import Sheets, matrix_sheets, rule_sheets
 
@@ -27,11 +28,12 @@ def template_instance() -> Instance:
 
 
 def plant_sheets() -> Sheets:
-    """Sheets and no instance, since an instance knows shifts only as downtime."""
+    """Sheets and no instance, since an instance knows shifts only as downtime, and bands only as times."""
     line = template_instance()
     (ferment, filtering, bottle), (dry, sweet, perry, vintage) = line.stages, line.jobs
     cleaning: dict[str, dict[str, float]] = {"apple": {"pear": 0.5}, "pear": {"apple": 1}}
     rotary, inline = (replace(each, setup_power=4, pauses=True) for each in bottle.machines)
+    rotary = replace(rotary, speeds=[Speed("full"), Speed("eco", 1.5, 7)], restart_energy=2, restart_time=0.5)
     stages = [
         replace(ferment, buffer=2),
         replace(filtering, max_wait=4, setup_times=cleaning, setup_needs_job=True),
@@ -49,12 +51,18 @@ def plant_sheets() -> Sheets:
         replace(vintage, family="apple", due_date=84, times=[vintage.times[0], None, vintage.times[2]]),
     ]
     plant = Instance(stages, jobs, "my plant", Units("h", "kW", "2027-01-04T06:00"))
-    shifts: Sheets = {
+    patterns: Sheets = {
         "shifts": [
             ("stage", "machine", "day", "from", "to"),
             ("bottle", None, "Mon-Fri", "06:00", "22:00"),
             ("bottle", None, "Sat", "06:00", "14:00"),
             ("bottle", None, datetime(2027, 1, 6), "closed", None),
-        ]
+        ],
+        "tariff": [
+            ("band", "day", "from", "to", "price (EUR/kWh)"),
+            ("peak", "Mon-Fri", "16:00", "20:00", 0.38),
+            ("night", None, "22:00", "06:00", 0.12),
+            ("shoulder", None, None, None, 0.24),
+        ],
     }
-    return matrix_sheets(plant) | rule_sheets(plant) | shifts
+    return matrix_sheets(plant) | rule_sheets(plant) | patterns

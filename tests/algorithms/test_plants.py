@@ -73,7 +73,7 @@ def test_a_proven_front_is_valid_and_above_the_bound(seed):
     result = hf.run(instance, "exact", objectives=measure)
     assert result.proven and hf.check(result) == []
     prices = find_prices(on_host(instance, jax.devices()[0], "wide"))
-    bound = Certificate(instance, prices.lines, prices.shares, measure)
+    bound = Certificate(instance, prices.lines, prices.shares, (measure, "energy"))
     assert all(
         bound.makespan <= each.makespan and bound.energy(each.makespan) <= each.energy
         for each in result.schedules

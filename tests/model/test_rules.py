@@ -12,12 +12,10 @@ from hfesp_jax.model.instance import digest
 from hfesp_jax.model.simulation import simulate
 from tests.helpers import shared, wild_plant
 
-LATER_KEYS = "speeds", "restart_energy", "tariff"
-
 
 def cases():
     lines = shared("cases/rules.jsonl").read_text().splitlines()
-    return [json.loads(line) for line in lines if not any(key in line for key in LATER_KEYS)]
+    return list(map(json.loads, lines))
 
 
 def plant(first=None, machine=None, second=None, **job):
@@ -35,7 +33,7 @@ def in_order(instance):
 
 
 def test_the_reference_timetables_are_valid_with_their_measures():
-    assert len(cases()) == 9
+    assert len(cases()) == 16
     for case in cases():
         instance = hf.read(io.StringIO(json.dumps(case["instance"])))
         operations = [hf.Operation(**each) for each in case["operations"]]

@@ -124,7 +124,7 @@ def test_starting_solutions():
     order, machines = hf.random_chromosomes(small(), 1)
     assert imoma(small(), generations=0, start=(order, machines)).evaluations == 25
     with pytest.raises(hf.InputError, match=r"start\[0\] is no timetable of this instance"):
-        imoma(small(1), start=good)
+        imoma(small(), start=hf.Schedule(small(), 1, 1, good.best().operations))
     with pytest.raises(hf.InputError, match=r"start\[0\], order\[1\]: not a permutation"):
         imoma(small(), start=(order * 0, machines))
 

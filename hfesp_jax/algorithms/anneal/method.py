@@ -1,5 +1,6 @@
 """The solver as an `Algorithm`, and its answers to the driver."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
@@ -13,17 +14,19 @@ from ...backend.phases import shapes_of
 from ...bounds.certificate import Certificate
 from ...evaluation.evaluate import placed
 from ...evaluation.problem import Problem, Shape, shape_of
+from ...model.carrying import Carried
 from ...model.instance import Instance, ticks_of
+from ...model.objectives import Objectives
 from ...model.schedule import Schedule
 from ...model.ticks import bits_for
 from ...model.timings import Stays, from_starts, from_stays
 from ..base import Algorithm
 from ..method import Method
 from . import DEFAULTS, start
-from .generation import step
+from .generation import EXPLORING, step
 from .identical.solutions import from_format_1
 from .parts import Parts
-from .plant.start import leverage
+from .plant.start import in_power
 from .state import State, space_of, state_shapes
 
 
@@ -31,11 +34,13 @@ class Annealing(Method):
     least_for_threads = 2  # a chain is as much work as many tiles
     generation_is_long = True
 
-    def __init__(self, allowed: Parts, algorithm: Algorithm, instance: Instance, measure: str) -> None:
-        self.parts, self.shape = allowed.suited_to(instance, measure), shape_of(instance, measure)
+    def __init__(
+        self, allowed: Parts, algorithm: Algorithm, instance: Instance, objectives: Objectives
+    ) -> None:
+        self.parts, self.shape = allowed.suited_to(instance, objectives), shape_of(instance, objectives)
         self.space = space_of(self.parts, self.shape)
         self.compiles_in_a_hurry = not self.parts.operation_order
-        super().__init__(_algorithm(algorithm.name, self.parts, allowed), instance, measure)
+        super().__init__(_algorithm(algorithm.name, self.parts, allowed), instance, objectives)
 
     @property
     def identity(self) -> str:
@@ -85,20 +90,32 @@ class Annealing(Method):
         if not len(genes):
             return []
         found = self.space.timetables(
-            jax.device_get(placed(self.instance, device, layout, self.measure)), genes
+            jax.device_get(placed(self.instance, device, layout, self.objectives)), genes
         )
         if self.shape.plant:
             return [
-                from_stays(self.instance, machines, Stays(*each)) for machines, each in zip(*found, strict=True)
+                from_stays(self.instance, machines, Stays(*each), self.shape.bill)
+                for machines, each in zip(*found, strict=True)
             ]
         return [from_starts(self.instance, *each) for each in zip(*found, strict=True)]
+
+    def starts(self, problem: Problem, genes: Sequence[np.ndarray], plans: Sequence[Carried]) -> np.ndarray:
+        problem = jax.device_get(problem)
+        found = [self.space.from_genes(problem, np.array(genes))] if genes else []
+        return np.concatenate(found + ([start.from_plans(self.parts, problem, plans)] if plans else []))
+
+    def head_start(self, plans: int) -> float:
+        """An earlier front stands for the exploring. A little is left, so that the first cycle sees it end."""
+        return 0.98 * EXPLORING if plans > 1 and self.space.fills and self.parts.energy else 0.0
 
     def constructive_start(self) -> list[Schedule]:
         return []  # the first state is one
 
-    def certificate(self, problem: Problem, state: State) -> Certificate:
-        lines = np.asarray(state.prices.lines) * leverage(jax.device_get(problem))
-        return Certificate(self.instance, lines, np.asarray(state.prices.shares), self.measure)
+    def certificate(self, problem: Problem, state: State) -> Certificate | None:
+        if ticks_of(self.instance).plant.before.exists:
+            return None
+        lines = np.asarray(state.prices.lines) * in_power(jax.device_get(problem))
+        return Certificate(self.instance, lines, np.asarray(state.prices.shares), self.objectives)
 
 
 def build(name: str, **parameters: Any) -> Algorithm:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from ...model.instance import Instance, ticks_of
+from ...model.objectives import USUAL, Objectives
 from . import FEW_JOBS
 from .operations.decoder import MOST_MACHINES, MOST_OPERATIONS
 from .plant import legs
@@ -24,10 +25,10 @@ class Parts:
     smoothing: bool = True
     waiting: bool = True
 
-    def suited_to(self, instance: Instance, measure: str = "makespan") -> "Parts":
+    def suited_to(self, instance: Instance, objectives: Objectives = USUAL) -> "Parts":
         ticks, jobs = ticks_of(instance), len(instance.jobs)
         energy = ticks.energy_bound > 0
-        if measure != "makespan" or not ticks.plant.is_classic:
+        if objectives != USUAL or not ticks.plant.is_classic:
             waiting, operations = self.waiting and energy, jobs * len(instance.stages)
             few = self.operation_order and jobs <= _FEW_IN_A_PLANT and operations <= MOST_OPERATIONS
             few &= ticks.offsets[-1] <= legs.MOST_MACHINES

@@ -15,6 +15,7 @@ from .operations.space import SPACE as OPERATIONS
 from .parts import Parts
 from .plant.overtaking import SPACE as OVERTAKING
 from .plant.space import SPACE as PLANT
+from .plant.space import TIMED
 from .rows.space import INSERTING
 from .rows.space import SPACE as ROWS
 from .space import Space
@@ -35,7 +36,7 @@ class State(NamedTuple):
 
 def space_of(parts: Parts, shape: Shape) -> Space:
     if shape.plant:
-        return OVERTAKING if parts.operation_order else PLANT
+        return OVERTAKING if parts.operation_order else TIMED if shape.timed else PLANT
     if parts.operation_order:
         return OPERATIONS
     if parts.dispatch:

@@ -59,7 +59,7 @@ class Model:
                 energies.append(
                     busy[machine] * int(ticks.processing_power[machine]) + idle * int(ticks.idle_power[machine])
                 )
-        self.energy = sum(energies)
+        self.energy, self.most_energy = sum(energies), ticks.energy_bound
         transport = int(ticks.clock_shift[-1])
         self.time, self.most_time = self.makespan + transport, ticks.horizon + transport
 

@@ -1,7 +1,7 @@
 """The epsilon-constraint sweep: the least time under an energy limit, then the least energy at it."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, NamedTuple
 
@@ -13,8 +13,8 @@ from ...errors import InputError
 from ...model.fronts import non_dominated
 from ...model.instance import Instance, ticks_of
 from ...model.numbers import to_ticks
-from ...model.schedule import Schedule
-from ..greedy import greedy_schedules
+from ...model.objectives import USUAL, Objectives
+from ...model.schedule import Operation, Schedule
 from .model import Model
 from .plant_model import PlantModel
 
@@ -36,7 +36,8 @@ class Sweep:
     def __init__(
         self,
         instance: Instance,
-        measure: str,
+        objectives: Objectives,
+        kept: Sequence[Operation],
         seed: int,
         limit: float,
         deadline: float,
@@ -46,19 +47,18 @@ class Sweep:
         """`limit` is the whole budget in seconds. `report` gets the front after each solve."""
         ticks = ticks_of(instance)
         limits.require_at_most(ticks.times.size, _MOST_TIMES, "jobs × machines, for the exact algorithm")
-        if ticks.energy_bound >= 2**53:
-            raise InputError("algorithm 'exact': energies could pass 2**53 ticks, beyond what CP-SAT can prove")
-        self.instance, self.measure, self.seed = instance, measure, seed
-        classic = ticks.plant.is_classic and measure == "makespan"
-        self.model: Model | PlantModel = Model(instance) if classic else PlantModel(instance, measure)
+        if ticks.most(objectives[1]) >= 2**53:
+            bills = "costs" if objectives[1] == "cost" else "energies"
+            raise InputError(f"algorithm 'exact': {bills} could pass 2**53 ticks, beyond what CP-SAT can prove")
+        self.instance, self.objectives, self.seed = instance, objectives, seed
+        classic = ticks.plant.is_classic and objectives == USUAL
+        self.model: Model | PlantModel = Model(instance) if classic else PlantModel(instance, objectives, kept)
         if self.model.most_time >= 2**53 and not classic:
             raise InputError(
-                f"algorithm 'exact': {measure} could pass 2**53 ticks, beyond what CP-SAT can prove"
+                f"algorithm 'exact': {objectives[0]} could pass 2**53 ticks, beyond what CP-SAT can prove"
             )
         self.limit, self.deadline, self.should_stop, self.report = limit, deadline, should_stop, report
         self.front: list[Found] = []
-        for schedule in greedy_schedules(instance, measure):
-            self.keep(schedule)
 
     @property
     def schedules(self) -> list[Schedule]:
@@ -70,7 +70,7 @@ class Sweep:
     def run(self) -> bool:
         """Whether the front is proven complete."""
         model, seconds = self.model, self.limit * _FIRST_SHARE
-        ceiling, floor = ticks_of(self.instance).energy_bound, 0  # what is left to search
+        ceiling, floor = model.most_energy, 0  # what is left to search
         while not self.must_stop():
             within = [model.energy <= ceiling, model.time >= floor]
             status = self.solve(model.time, within, self.fastest(ceiling), seconds)
@@ -82,8 +82,9 @@ class Sweep:
                     ceiling, floor = best.energy - 1, floor + 1
                     continue
             # No proof yet. Improve the rest of the front, in case none comes, and try again for longer.
-            self.least_energy(model.most_time, seconds)
-            self.least_energy((3 * self.front[0].time + self.front[-1].time) // 4, seconds)
+            if self.front:
+                self.least_energy(model.most_time, seconds)
+                self.least_energy((3 * self.front[0].time + self.front[-1].time) // 4, seconds)
             seconds *= 2
         return False
 
@@ -118,11 +119,12 @@ class Sweep:
             raise InputError(f"algorithm 'exact': CP-SAT cannot hold this instance: {problem.validate()[:80]}")
         if status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
             self.keep(self.model.schedule(solver.value))
-        self.report(self.schedules)
+        if self.front:
+            self.report(self.schedules)
         return status
 
     def keep(self, schedule: Schedule) -> None:
         digits = ticks_of(self.instance).digits
-        time, energy = (to_ticks(getattr(schedule, name), digits(name)) for name in (self.measure, "energy"))
+        time, energy = (to_ticks(getattr(schedule, name), digits(name)) for name in self.objectives)
         found = Found(time, energy, schedule)
         self.front = non_dominated([*self.front, found], lambda each: each[:2])

@@ -14,7 +14,7 @@ from .tables import UNTIL_DONE
 
 def worked(problem: Problem, calendar: Any, moment: Any) -> Any:
     take, tables = problem.layout.take, problem.plant.calendars
-    place = _place(problem, calendar, moment, 0)
+    place = place_of(problem, calendar, moment)
     if problem.shape.plant.dense:
         return moment - take(tables[0], place)
     return problem.layout.arrays.maximum(moment, take(tables[3], place)) - take(tables[2], place)
@@ -22,7 +22,7 @@ def worked(problem: Problem, calendar: Any, moment: Any) -> Any:
 
 def earliest(problem: Problem, calendar: Any, work: Any) -> Any:
     lost = problem.plant.calendars[1 if problem.shape.plant.dense else 2]
-    return work + problem.layout.take(lost, _place(problem, calendar, work, 1))
+    return work + problem.layout.take(lost, place_of(problem, calendar, work, 1))
 
 
 def fitted(problem: Problem, calendar: Any, begin: Any, length: Any, tries: int) -> Any:
@@ -30,7 +30,7 @@ def fitted(problem: Problem, calendar: Any, begin: Any, length: Any, tries: int)
     layout = problem.layout
 
     def passed(begin: Any) -> tuple[Any, Any]:
-        resumed = layout.take(problem.plant.calendars[-1], _place(problem, calendar, begin + length, 0))
+        resumed = layout.take(problem.plant.calendars[-1], place_of(problem, calendar, begin + length))
         return layout.arrays.maximum(begin, resumed), resumed > begin
 
     if tries == UNTIL_DONE:
@@ -40,7 +40,8 @@ def fitted(problem: Problem, calendar: Any, begin: Any, length: Any, tries: int)
     return begin
 
 
-def _place(problem: Problem, calendar: Any, value: Any, keys: int) -> Any:
+def place_of(problem: Problem, calendar: Any, value: Any, keys: int = 0) -> Any:
+    """In the tables: of a moment, or with `keys` 1 of a working time."""
     layout, length = problem.layout, problem.shape.plant.calendar_length
     if problem.shape.plant.dense:
         return calendar + layout.arrays.minimum(layout.arrays.maximum(value, 0), length - 1).astype(np.int32)

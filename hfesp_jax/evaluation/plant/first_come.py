@@ -40,7 +40,9 @@ def decode_plant(problem: Problem, words: Array, decoding: str) -> tuple[Shop, l
     def weighted(row: tuple[Array, Array]) -> Array:
         return rules.weighted_time(problem, genes.job_of(shape, row[0]), _ready(problem, row[1]))
 
-    return shop._replace(weighted=problem.layout.total(jnp.add, weighted, (words, tickets))), visits
+    return shop._replace(
+        weighted=shop.weighted + problem.layout.total(jnp.add, weighted, (words, tickets))
+    ), visits
 
 
 def _lead(problem: Problem) -> Array:
@@ -92,17 +94,18 @@ def _by_stages(problem: Problem, words: Array, shop: Shop) -> tuple[Shop, list[V
 def _by_events(problem: Problem, words: Array, shop: Shop) -> tuple[Shop, list[Visit], Array]:
     """An operation at a time: that of the least ticket among the jobs whose machine no blocked job holds."""
     shape, layout, plant = problem.shape, problem.layout, problem.plant
-    rows, machines = numbered(shape.jobs), numbered(shape.offsets[-1])
+    rows, machines = numbered(shape.jobs), numbered((offsets := shape.plant.offsets)[-1])
 
     def next_machine(own: Array, after: Any) -> Array:
         """At the job's first stage whose machines' numbers lie beyond `after`."""
         found, job = jnp.int32(_NO_MACHINE), genes.job_of(shape, own)
-        for stage, first in reversed(list(enumerate(shape.offsets[:-1]))):
+        for stage, first in reversed(list(enumerate(offsets[:-1]))):
             skips = (
                 shape.plant.stages[stage].skipped
-                and layout.take(plant.times, job * len(machines) + first) == SKIPPED
+                and layout.take(plant.times, job * shape.offsets[-1] + shape.offsets[stage]) == SKIPPED
             )
-            found = jnp.where((first <= after) | skips, found, first + genes.machine_of(shape, own, stage))
+            machine = first + rules.machine_of(problem, stage, genes.machine_of(shape, own, stage))
+            found = jnp.where((first <= after) | skips, found, machine)
         return found
 
     def event(state: Any, _: None) -> tuple[Any, Visit]:
@@ -114,7 +117,7 @@ def _by_events(problem: Problem, words: Array, shop: Shop) -> tuple[Shop, list[V
         link = jnp.where(idle, _NO_MACHINE << _MACHINE_BITS | _NO_MACHINE, layout.take_rows(links, row))
         job, machine, freed = genes.job_of(shape, own), link & _NO_MACHINE, link >> _MACHINE_BITS
         calls = [
-            call._replace(there=(machine >= shape.offsets[n]) & (machine < shape.offsets[n + 1]))
+            call._replace(there=(machine >= offsets[n]) & (machine < offsets[n + 1]))
             for n, call in enumerate(calls_of(problem, shop.stations, own))
         ]
         ready = jnp.where(calls[0].there | idle, layout.take(plant.entry, job), _ready(problem, ticket))
@@ -149,7 +152,7 @@ def _by_events(problem: Problem, words: Array, shop: Shop) -> tuple[Shop, list[V
 
     firsts = next_machine(by_word := words.swapaxes(0, 1), -1)
     entries = _ticket(problem, layout.take(plant.entry, genes.job_of(shape, by_word)), rows)
-    tickets, links = jnp.where(firsts < shape.offsets[1], rows, entries), _NO_MACHINE << _MACHINE_BITS | firsts
+    tickets, links = jnp.where(firsts < offsets[1], rows, entries), _NO_MACHINE << _MACHINE_BITS | firsts
     start = shop, tickets, links, jnp.zeros(links.shape, bool), jnp.zeros((len(machines), links.shape[1]), bool)
     (shop, tickets, *_), visit = layout.scan(event, start, length=shape.jobs * shape.stages)
     return shop, [visit], tickets

@@ -8,6 +8,7 @@ from .. import genes
 from ..problem import Problem, Scores
 from . import rules
 from .rules import Call, Record, Station
+from .tables import overrun
 
 
 class Shop(NamedTuple):
@@ -27,15 +28,33 @@ class Visit(NamedTuple):
 
 def empty_shop(problem: Problem, wake: Any) -> Shop:
     zeros = problem.layout.arrays.zeros(wake.shape[1], problem.shape.score_type)
-    return Shop(rules.vacant(problem, wake), zeros, zeros > 0)
+    weighted = zeros + problem.plant.past.weighted if problem.plant.past else zeros
+    return Shop(rules.vacant(problem, wake), weighted, zeros > 0)
+
+
+def from_word(problem: Problem, word: Any) -> Any:
+    """A time that an int32 holds. Where times are wider, it may stand for several ticks."""
+    return word if problem.shape.time_type == np.int32 else word.astype(np.int64) * _word_ticks(problem)
+
+
+def to_word(problem: Problem, time: Any) -> Any:
+    return (time if problem.shape.time_type == np.int32 else time // _word_ticks(problem)).astype(np.int32)
+
+
+def _word_ticks(problem: Problem) -> Any:
+    return (problem.horizon >> 28) + 1
 
 
 def calls_of(problem: Problem, stations: list[Station], words: Any, first: int = 0) -> list[Call]:
-    """Of the job in `words[word, lanes]`, at these stations from stage `first` on."""
+    """Of the job in `words[word, lanes]`, at these stations from stage `first` on.
+
+    After the genes there may be a word for each stage, with its hold.
+    """
     shape, job = problem.shape, genes.job_of(problem.shape, words)
     family = problem.layout.take(problem.plant.family, job)
+    holds = [from_word(problem, word) for word in words[genes.word_count(shape) :]] or [None] * shape.stages
     return [
-        rules.call_at(problem, stage, station, job, family, genes.machine_of(shape, words, stage))
+        rules.call_at(problem, stage, station, job, family, genes.machine_of(shape, words, stage), holds[stage])
         for stage, station in enumerate(stations, first)
     ]
 
@@ -74,10 +93,18 @@ def in_row_order(problem: Problem, words: Any, wake: Any) -> tuple[Shop, list[Vi
 def scores_of(problem: Problem, shop: Shop) -> tuple[Scores, Any]:
     """And each machine's energy, `[machines, lanes]`."""
     layout, energy = problem.layout, rules.machine_energy(problem, shop.stations)
-    time = shop.weighted
-    if problem.shape.measure == "makespan":
-        time = layout.fold(layout.arrays.maximum, rules.gathered(problem, shop.stations, "last_end"))
-    return Scores(time.astype(problem.shape.score_type), layout.fold(layout.arrays.add, energy)), energy
+    shape, end = (
+        problem.shape,
+        layout.fold(layout.arrays.maximum, rules.gathered(problem, shop.stations, "last_end")),
+    )
+    time = end.astype(shape.score_type) if shape.measure == "makespan" else shop.weighted
+    scores = Scores(time, layout.fold(layout.arrays.add, energy))
+    if shape.plant.ends:
+        over = (end - problem.plant.until).astype(shape.score_type)
+        scores = Scores(
+            *(layout.arrays.where(over > 0, overrun(shape.score_type) + over, each) for each in scores)
+        )
+    return scores, energy
 
 
 def stays_by_job(problem: Problem, visits: list[Visit]) -> np.ndarray:

@@ -5,13 +5,14 @@ last axis. Only the code for the rules that a stage has is traced. `model/placin
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..problem import Problem
 from ..rules import never
-from . import calendars
+from . import calendars, meters
 from .tables import SKIPPED, StageRules
 
 
@@ -21,7 +22,7 @@ class Station(NamedTuple):
     free_at: Any
     last_end: Any
     first: Any  # when its first set-up began; in working time, if it pauses; `never` while it is unused
-    surplus: Any  # its energy above that of idling
+    surplus: Any  # its energy or cost above that of idling
     setups: Any  # where the set-up times after its last job start
     places: Any  # [places, lanes], when each is free, the earliest first
 
@@ -30,6 +31,8 @@ class Call(NamedTuple):
     """A job at a stage."""
 
     stage: int
+    job: Any
+    mode: Any  # within the stage
     chosen: Any  # [machines, lanes], true for its machine
     there: Any  # false in the lanes that pass this stage by
     barred: Any  # true where the machine is ineligible
@@ -60,14 +63,35 @@ class Record(NamedTuple):
 
 def of_stage(problem: Problem, values: Any, stage: int) -> Any:
     """A column, from an entry for each machine."""
-    return values[slice(*problem.shape.offsets[stage : stage + 2])][:, None]
+    return values[slice(*problem.shape.plant.offsets[stage : stage + 2])][:, None]
+
+
+def of_machines(problem: Problem, values: Any, stage: int) -> Any:
+    """From a first axis of modes, the rows of a stage's machines: those of their first speeds."""
+    first = problem.shape.offsets[stage]
+    return values[first : first + problem.shape.plant.stages[stage].machines]
+
+
+def machine_of(problem: Problem, stage: int, mode: Any) -> Any:
+    """Both within the stage."""
+    count, modes = problem.shape.plant.stages[stage].machines, problem.shape.machines[stage]
+    return mode - sum(count * (mode >= first).astype(np.int32) for first in range(count, modes, count))
+
+
+def by_mode(problem: Problem, values: Any) -> Any:
+    """From a first axis of machines."""
+    shape, offsets = problem.shape, problem.shape.plant.offsets
+    if shape.offsets == offsets:
+        return values
+    stages = zip(pairwise(offsets), shape.machines, strict=True)
+    return problem.layout.arrays.concatenate([values[a:b] for (a, b), n in stages for _ in range(n // (b - a))])
 
 
 def vacant(problem: Problem, wake: Any) -> list[Station]:
-    """Before any job. No machine starts before its `wake[machine, lanes]`."""
+    """Before any job. No machine starts before the `wake[mode, lanes]` of its first speed."""
     shape, plant, arrays, stations = problem.shape, problem.plant, problem.layout.arrays, []
     for stage, rules in enumerate(shape.plant.stages):
-        free_at = wake[slice(*shape.offsets[stage : stage + 2])]
+        free_at = of_machines(problem, wake, stage)
         zeros, initial = arrays.zeros_like(free_at), of_stage(problem, plant.table, stage) + plant.families**2
         stations.append(
             Station(
@@ -79,14 +103,28 @@ def vacant(problem: Problem, wake: Any) -> list[Station]:
                 arrays.zeros((rules.places, wake.shape[1]), shape.time_type) if rules.places else None,
             )
         )
-    return stations
+    return [_after_the_past(problem, *each) for each in enumerate(stations)] if plant.past else stations
 
 
-def call_at(problem: Problem, stage: int, station: Station, job: Any, family: Any, machine: Any) -> Call:
+def _after_the_past(problem: Problem, stage: int, station: Station) -> Station:
+    past, stages = problem.plant.past, problem.shape.plant.stages
+    first = 1 + sum(each.places or 0 for each in stages[:stage])
+    columns = [of_stage(problem, getattr(past, name), stage) for name in Station._fields[:-1]]
+    columns.append(past.places[first : first + (stages[stage].places or 0), None])
+    after = Station(
+        *(None if x is None else 0 * x + column for x, column in zip(station, columns, strict=True))
+    )
+    return after._replace(free_at=problem.layout.arrays.maximum(station.free_at, after.free_at))
+
+
+def call_at(
+    problem: Problem, stage: int, station: Station, job: Any, family: Any, mode: Any, hold: Any = None
+) -> Call:
+    """The job does not arrive before `hold`."""
     shape, plant, layout = problem.shape, problem.plant, problem.layout
-    rules, count = shape.plant.stages[stage], shape.machines[stage]
-    chosen = (machine == np.arange(count, dtype=np.int32)[:, None]) | (count == 1)
-    entry = layout.take(plant.times, job * shape.offsets[-1] + shape.offsets[stage] + machine)
+    count = (rules := shape.plant.stages[stage]).machines
+    chosen = (machine_of(problem, stage, mode) == np.arange(count, dtype=np.int32)[:, None]) | (count == 1)
+    entry = layout.take(plant.times, job * shape.offsets[-1] + shape.offsets[stage] + mode)
     time, prepared = layout.arrays.maximum(entry, 0), layout.pick(chosen, station.free_at)
     setup = (
         layout.take(plant.setups, layout.pick(chosen, station.setups) + family) if rules.setups else 0 * time
@@ -96,11 +134,17 @@ def call_at(problem: Problem, stage: int, station: Station, job: Any, family: An
         layout.pick(chosen, of_stage(problem, each, stage)) if needed else None
         for each, needed in ((plant.pauses_for, rules.pausing), (plant.stops_for, rules.tries))
     )
+    if plant.past:
+        prepared = layout.arrays.maximum(prepared, plant.past.now)
     if rules.setups and not rules.needs_job:
         prepared = _after_working(problem, pauses_for, prepared, before)[0]
+    if hold is not None:
+        prepared = layout.arrays.maximum(prepared, hold)
     there = entry != SKIPPED if rules.skipped else np.True_
     return Call(
         stage,
+        job,
+        mode,
         chosen,
         there,
         entry < SKIPPED,
@@ -219,17 +263,61 @@ def occupied(problem: Problem, station: Station, call: Call, stay: Stay) -> Stat
     plant, arrays, chosen = problem.plant, problem.layout.arrays, call.chosen & call.there
     changes = {"free_at": stay.end, "last_end": stay.end}
     if station.first is not None:
-        idle, working, setting = (
-            of_stage(problem, each, call.stage)
-            for each in (problem.idle_power, problem.processing_power, plant.setup_power)
-        )
         changes["first"] = arrays.minimum(station.first, stay.worked - call.before)
-        changes["surplus"] = station.surplus + call.time * (working - idle) + call.setup * (setting - idle)
+        changes["surplus"] = station.surplus + _surplus(problem, station, call, stay)
     if station.setups is not None:
         changes["setups"] = of_stage(problem, plant.table, call.stage) + call.family * plant.families
     return station._replace(
         **{name: arrays.where(chosen, new, getattr(station, name)) for name, new in changes.items()}
     )
+
+
+def _surplus(problem: Problem, station: Station, call: Call, stay: Stay) -> Any:
+    """What an operation adds to `Station.surplus`: for each machine, or for each lane's own."""
+    shape, plant, layout, stage = problem.shape, problem.plant, problem.layout, call.stage
+    rules, setting = shape.plant.stages[stage], of_stage(problem, plant.setup_power, stage)
+    idle, working = (
+        of_machines(problem, each, stage)[:, None] for each in (problem.idle_power, problem.processing_power)
+    )
+    if shape.machines[stage] > rules.machines or shape.timed:
+        working = layout.take(problem.processing_power, shape.offsets[stage] + call.mode)
+    if not (shape.plant.meter or rules.restarts):
+        return call.time * (working - idle) + call.setup * (setting - idle)
+
+    def own(values: Any) -> Any:
+        return layout.take(values, shape.plant.offsets[stage] + machine_of(problem, stage, call.mode))
+
+    def moment(worked: Any) -> Any:
+        return calendars.earliest(problem, call.pauses_for, worked) if rules.pausing else worked
+
+    calendar = sum(each for each in (call.pauses_for, call.stops_for) if each is not None)
+    idle, worked = layout.take(problem.idle_power, shape.offsets[stage] + call.mode), stay.worked - call.before
+    at_start = at_begin = meters.reading(problem, calendar, moment(worked))
+    surplus = 0
+    if rules.setups:
+        at_start = meters.reading(problem, calendar, moment(worked + call.setup))
+        surplus = (at_start - at_begin) * (own(plant.setup_power) - idle)
+    surplus += (meters.reading(problem, calendar, stay.end) - at_start) * (working - idle)
+    if not rules.restarts:
+        return surplus
+
+    left, begin = layout.pick(call.chosen, station.free_at), _setup_start(problem, call, stay)
+    saving = (at_begin - meters.reading(problem, calendar, left)) * idle
+    saving -= own(plant.restart_energy) * meters.price(problem, begin)
+    able = (layout.pick(call.chosen, station.first) != never(shape.time_type)) & (stay.end > left)
+    return surplus - layout.arrays.where(
+        able & (begin - left >= own(plant.restart_time)) & (saving > 0), saving, 0
+    )
+
+
+def _setup_start(problem: Problem, call: Call, stay: Stay) -> Any:
+    """As `timings.from_stays` has it: as late as the same working time allows."""
+    if call.pauses_for is None:
+        return stay.arrival - call.before
+    layout, arrays = problem.layout, problem.layout.arrays
+    latest = calendars.earliest(problem, call.pauses_for, stay.worked - call.before + 1) - 1
+    unhurried = layout.take(problem.plant.unhurried, call.job * problem.shape.stages + call.stage) > 0
+    return arrays.where((call.before > 0) | unhurried, arrays.minimum(latest, stay.end), stay.arrival)
 
 
 def vacated(
@@ -286,19 +374,27 @@ def gathered(problem: Problem, stations: Sequence[Station], field: str) -> Any:
 
 
 def first_setups(problem: Problem, stations: Sequence[Station]) -> Any:
-    """`[machines, lanes]`: the latest wake times that change nothing; 0 for an unused machine."""
+    """`[modes, lanes]`: the latest wake times that change nothing; 0 for an unused machine."""
     first = gathered(problem, stations, "first")
     first = problem.layout.arrays.where(first == never(first.dtype), 0, first)
-    return calendars.earliest(problem, problem.plant.pauses_for[:, None], first)
+    return by_mode(problem, calendars.earliest(problem, problem.plant.pauses_for[:, None], first))
 
 
 def machine_energy(problem: Problem, stations: Sequence[Station]) -> Any:
-    """`[machines, lanes]`. A machine is on from its first set-up to its last end, but for its downtime."""
+    """Or cost, `[machines, lanes]`. A machine is on from its first set-up to its last end, but for downtime."""
     plant, arrays, last = problem.plant, problem.layout.arrays, gathered(problem, stations, "last_end")
     if not problem.shape.plant.powered:
         return arrays.zeros(last.shape, problem.shape.score_type)
     first = arrays.minimum(gathered(problem, stations, "first"), last)
-    if problem.shape.plant.calendars > 1:
+    shape, idle = problem.shape, problem.idle_power
+    if shape.offsets != shape.plant.offsets:
+        idle = arrays.concatenate([of_machines(problem, idle, stage) for stage in range(shape.stages)])
+    if shape.plant.meter:
+        if any(each.pausing for each in shape.plant.stages):
+            first = calendars.earliest(problem, plant.pauses_for[:, None], first)
+        calendar = (plant.stops_for + plant.pauses_for)[:, None]
+        first, last = (meters.reading(problem, calendar, each) for each in (first, last))
+    elif shape.plant.calendars > 1:
         first = calendars.worked(problem, plant.stops_for[:, None], first)
         last = calendars.worked(problem, (plant.stops_for + plant.pauses_for)[:, None], last)
-    return gathered(problem, stations, "surplus") + (last - first) * problem.idle_power[:, None]
+    return gathered(problem, stations, "surplus") + (last - first) * idle[:, None]

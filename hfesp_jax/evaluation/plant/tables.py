@@ -1,19 +1,21 @@
 """Those rules as a device holds them: which apply is static, and their numbers are traced."""
 
-from itertools import groupby
+from itertools import accumulate, groupby
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from ...model.calendar import Calendar
+from ...model.plant import NO_RESTART
 from ...model.ticks import INELIGIBLE, Ticks
+from ...model.timings import unhurried_arrivals
+from .meter_tables import MeterShape, meter_outline, meter_shape, meter_tables, rounded
 
 SKIPPED = -1  # among the times
 UNTIL_DONE = -1  # as `StageRules.tries`
 _MOST_TRIES = 3
 _MOST_DENSE = 2**22  # calendars × ticks
-_LEAST_TABLE = 64  # lengths are powers of 2 from this on, so that similar plants share programs
 
 
 class StageRules(NamedTuple):
@@ -24,6 +26,8 @@ class StageRules(NamedTuple):
     waits: bool  # whether it has a max_wait
     pausing: bool  # whether some machine pauses for downtime
     tries: int  # the most downtimes that an operation which cannot pause may have to pass
+    machines: int
+    restarts: bool
 
 
 class PlantShape(NamedTuple):
@@ -35,12 +39,41 @@ class PlantShape(NamedTuple):
     calendars: int  # with the empty one, which comes first
     calendar_length: int
     dense: bool  # whether a calendar has an entry for each tick, and not for each downtime
+    meter: MeterShape | None  # if the objective is cost
+    ends: bool  # whether a tariff does
+    has_past: bool
+
+    @property
+    def offsets(self) -> tuple[int, ...]:
+        """Of the machines, where `Shape.offsets` are of the modes."""
+        return (0, *accumulate(each.machines for each in self.stages))
+
+    @property
+    def restarts(self) -> bool:
+        return any(each.restarts for each in self.stages)
+
+    @property
+    def restarts_and_pauses(self) -> bool:
+        return any(each.restarts and each.pausing for each in self.stages)
+
+
+class PastTables(NamedTuple):
+    """The `Station`s that the operations which have begun leave, through all stages."""
+
+    now: Any
+    weighted: Any
+    free_at: Any
+    last_end: Any
+    first: Any
+    surplus: Any
+    setups: Any
+    places: Any
 
 
 class PlantTables(NamedTuple):
     """A job's times are on a clock without transport, and a machine's on the plant's own."""
 
-    times: Any  # [jobs, machines], as `Problem.times` but for `SKIPPED`
+    times: Any  # [jobs, modes], as `Problem.times` but for `SKIPPED`
     entry: Any  # [jobs], its release
     mark: Any  # [jobs]; the measure of time counts `weight` for each tick by which the job ends after this
     weight: Any
@@ -55,16 +88,29 @@ class PlantTables(NamedTuple):
     pauses_for: Any  # [machines], where each one's calendar starts; the empty one if it does not pause
     stops_for: Any  # likewise, the empty one if it does
     calendars: tuple[Any, ...]  # see `calendars`
+    # These are None where the plant has no use for them.
+    restart_energy: Any  # [machines], as the next
+    restart_time: Any  # the largest time, for a machine that cannot be switched off
+    unhurried: Any  # [jobs, stages], see `timings`
+    until: Any
+    meter: Any
+    past: Any
 
 
-BY_JOB = "times", "entry", "mark", "weight", "family"
+BY_JOB = "times", "entry", "mark", "weight", "family", "unhurried"
 
 
-def plant_shape(ticks: Ticks) -> PlantShape:
+def overrun(score_type: Any) -> Any:
+    """Both scores of a timetable that outlasts the tariff are this, plus the time by which it does."""
+    return score_type.type(np.iinfo(score_type).max // 2 + 1)
+
+
+def plant_shape(ticks: Ticks, bill: str) -> PlantShape:
     plant, stages = ticks.plant, []
     for stage, own in enumerate(ticks.stage_slices()):
         setups = plant.longest_setups(own) * plant.visits[:, stage, None]
-        longest = (ticks.times[:, own] + setups).max(axis=0)
+        times = ticks.modes.times[:, slice(*ticks.modes.offsets[stage : stage + 2])]
+        longest = (times.reshape(len(times), -1, setups.shape[1]).max(axis=1) + setups).max(axis=0)
         stopping = zip(plant.calendars[own], longest, plant.pauses[own], strict=True)
         tries = max(0 if pauses else _tries(calendar, time) for calendar, time, pauses in stopping)
         stages.append(
@@ -76,22 +122,33 @@ def plant_shape(ticks: Ticks) -> PlantShape:
                 plant.max_wait[stage] is not None,
                 bool(plant.pauses[own].any()),
                 tries if tries <= _MOST_TRIES else UNTIL_DONE,
+                own.stop - own.start,
+                bool((plant.restart_energy[own] != NO_RESTART).any()),
             )
         )
     calendars = _distinct_calendars(ticks)
-    dense = len(calendars) * _rounded(plant.last_downtime + 1) <= _MOST_DENSE
-    length = _rounded((plant.last_downtime if dense else max(map(len, calendars))) + 1)
+    dense = len(calendars) * rounded(plant.last_downtime + 1) <= _MOST_DENSE
+    length = rounded((plant.last_downtime if dense else max(map(len, calendars))) + 1)
     kinds = plant.is_classic, plant.needs_row_order, ticks.energy_bound > 0
-    return PlantShape(tuple(stages), *kinds, _rounded(plant.setups.size), len(calendars), length, dense)
+    meter = (
+        meter_shape(plant.rates, latest_time(ticks), len(calendars)) if plant.rates and bill == "cost" else None
+    )
+    return PlantShape(
+        tuple(stages),
+        *kinds,
+        rounded(plant.setups.size),
+        len(calendars),
+        length,
+        dense,
+        meter,
+        plant.until is not None,
+        plant.before.exists,
+    )
 
 
 def _tries(calendar: Calendar, longest: int) -> int:
     too_short = (calendar.starts[1:] - calendar.ends[:-1] < longest).tolist()
     return bool(len(calendar)) + max((len(list(run)) for short, run in groupby(too_short) if short), default=0)
-
-
-def _rounded(length: int) -> int:
-    return max(_LEAST_TABLE, 1 << (length - 1).bit_length())
 
 
 def _distinct_calendars(ticks: Ticks) -> list[Calendar]:
@@ -118,7 +175,7 @@ def marks(ticks: Ticks, measure: str) -> tuple[list[int], list[int]]:
 
 def plant_tables(ticks: Ticks, shape: Any) -> PlantTables:
     plant, own, time, score = ticks.plant, shape.plant, shape.time_type, shape.score_type
-    times = np.where(ticks.times == INELIGIBLE, np.iinfo(time).min, ticks.times)
+    times = np.where(ticks.modes.times == INELIGIBLE, np.iinfo(time).min, ticks.modes.times)
     calendars = _distinct_calendars(ticks)
     firsts = (
         np.array([calendars.index(each) if len(each) else 0 for each in plant.calendars]) * own.calendar_length
@@ -143,6 +200,31 @@ def plant_tables(ticks: Ticks, shape: Any) -> PlantTables:
             np.concatenate(tables).astype(time)
             for tables in zip(*(_calendar_tables(each, own, time) for each in calendars), strict=True)
         ),
+        np.maximum(plant.restart_energy, 0).astype(score) if own.restarts else None,
+        np.where(plant.restart_energy < 0, np.iinfo(time).max, plant.restart_time).astype(time)
+        if own.restarts
+        else None,
+        unhurried_arrivals(ticks).astype(np.int32) if own.restarts_and_pauses else None,
+        None if plant.until is None else np.array(min(plant.until, latest_time(ticks)), time),
+        own.meter and meter_tables(ticks, shape, calendars, latest_time(ticks)),
+        _past_tables(ticks, shape) if own.has_past else None,
+    )
+
+
+def _past_tables(ticks: Ticks, shape: Any) -> PastTables:
+    plant, time, score = ticks.plant, shape.time_type, shape.score_type
+    before, families = plant.before, plant.setups.shape[2]
+    ends = zip(before.end, plant.calendars, plant.pauses, strict=True)
+    worked = [calendar.worked(end) if pauses else end for end, calendar, pauses in ends]
+    return PastTables(
+        np.array(before.now, time),
+        np.array(before.measures.get(shape.measure, 0), score),
+        before.leave.astype(time),
+        before.end.astype(time),
+        np.where(before.family < 0, np.iinfo(time).max, worked).astype(time),
+        np.pad([before.measures.get(shape.bill, 0)], (0, len(worked) - 1)).astype(score),
+        (plant.table * plant.setups[0].size + before.family % (families + 1) * families).astype(np.int32),
+        np.array([0, *(moment for own in before.places for moment in own)], time),
     )
 
 
@@ -157,9 +239,16 @@ def _calendar_tables(calendar: Calendar, shape: PlantShape, time: np.dtype) -> l
 
 def plant_outline(shape: Any) -> PlantTables:
     own, time, score, array = shape.plant, shape.time_type, shape.score_type, jax.ShapeDtypeStruct
-    jobs, stages, machines = (shape.jobs,), (shape.stages,), shape.offsets[-1:]
+    jobs, stages, machines = (shape.jobs,), (shape.stages,), own.offsets[-1:]
+    places = (1 + sum(each.places or 0 for each in own.stages),)
+    past = [
+        ((), time),
+        ((), score),
+        *((machines, x) for x in (time, time, time, score, np.int32)),
+        (places, time),
+    ]
     return PlantTables(
-        times=array(jobs + machines, time),
+        times=array(jobs + shape.offsets[-1:], time),
         entry=array(jobs, time),
         mark=array(jobs, score),
         weight=array(jobs, score),
@@ -174,4 +263,10 @@ def plant_outline(shape: Any) -> PlantTables:
         pauses_for=array(machines, np.int32),
         stops_for=array(machines, np.int32),
         calendars=(array((own.calendars * own.calendar_length,), time),) * (3 if own.dense else 4),
+        restart_energy=array(machines, score) if own.restarts else None,
+        restart_time=array(machines, time) if own.restarts else None,
+        unhurried=array(jobs + stages, np.int32) if own.restarts_and_pauses else None,
+        until=array((), time) if own.ends else None,
+        meter=own.meter and meter_outline(shape),
+        past=PastTables(*(array(*each) for each in past)) if own.has_past else None,
     )

@@ -10,8 +10,9 @@ from matplotlib.dates import AutoDateLocator, num2date
 from matplotlib.patches import Patch
 
 from ...model.display import Display, labelled
+from ...model.measures import by_machine, switched_off
 from ...model.schedule import Schedule
-from ..chart import Rows, late_jobs
+from ..chart import Rows, late_jobs, other_speeds
 from .axes import axes_or_new
 from .colours import JOB_COLOURS
 from .fonts import literal_style, shortened
@@ -21,6 +22,8 @@ _IDLE: dict[str, Any] = {"facecolor": "#b5b5b5", "linewidth": 0}
 _SETUP: dict[str, Any] = {"facecolor": "#f28e2b", "edgecolor": "white", "hatch": "xxxx", "linewidth": 0}
 _DOWN: dict[str, Any] = {"facecolor": "#2b2d42", "alpha": 0.45, "linewidth": 0}
 _LATE: dict[str, Any] = {"facecolor": "none", "edgecolor": "#b0003a", "linewidth": 1.8}
+_SLOWED: dict[str, Any] = {"facecolor": "none", "edgecolor": "#1a6b38", "hatch": "....", "linewidth": 0}
+_OFF: dict[str, Any] = {"facecolor": "white", "edgecolor": "#1a6b38", "linestyle": ":", "linewidth": 0.8}
 _LABEL_POINTS = 7
 _MOST_LABELS = 600
 _MOST_NAMED_ROWS = 150
@@ -35,6 +38,7 @@ def plot_gantt(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
     """Draw a row for each machine: processing in the job's colour, blocked time red, idle time grey.
 
     Set-ups are orange, downtime is dark, and late jobs are outlined. A buffer with places has a row too.
+    Work below a machine's highest speed is dotted, and a machine that is switched off has an empty bar.
     """
     ax, instance = axes_or_new(ax, gantt_size(schedule)), schedule.instance
     rows = Rows(instance)
@@ -105,7 +109,20 @@ def _draw_rules(ax: Axes, schedule: Schedule, rows: Rows, colour_of: dict[str, s
     """Gives the legend's keys for what there was to draw."""
     late, parked = late_jobs(schedule), rows.parked(schedule)
     visits = [(rows.of_machine[visit.stage, visit.machine], visit) for visit in schedule.operations]
+    slower, queues = other_speeds(schedule.instance), by_machine(schedule.operations).items()
     kinds = {
+        "slowed": (
+            _SLOWED,
+            [_bar(n, float(v.start), float(v.end), 0.38) for n, v in visits if (*v[1:3], v.speed) in slower],
+        ),
+        "off": (
+            _OFF,
+            [
+                _bar(rows.of_machine[key], float(a), float(b), 0.1)
+                for key, own in queues
+                for a, b in switched_off(own)
+            ],
+        ),
         "set-up": (
             _SETUP,
             [_bar(n, float(v.setup_start), float(v.start), 0.3) for n, v in visits if v.setup_start != v.start],

@@ -11,8 +11,10 @@ from matplotlib.figure import Figure
 
 from ...model.result import Result
 from ...model.schedule import Schedule
+from ..curves import has_curves
 from .front import FRONT_SIZE, plot_front
 from .gantt import gantt_size, plot_gantt
+from .power import POWER_HEIGHT, plot_power
 
 _DPI = 120
 
@@ -20,8 +22,21 @@ _DPI = 120
 def pictures_of(result: Result, chosen: Schedule) -> dict[str, bytes]:
     return {
         "front.png": _drawn(FRONT_SIZE, lambda ax: plot_front(result, chosen=chosen, ax=ax)),
-        "gantt.png": _drawn(gantt_size(chosen), lambda ax: plot_gantt(chosen, ax=ax)),
+        "gantt.png": _gantt(chosen),
     }
+
+
+def _gantt(schedule: Schedule) -> bytes:
+    width, height = gantt_size(schedule)
+    if not has_curves(schedule.instance):
+        return _drawn((width, height), lambda ax: plot_gantt(schedule, ax=ax))
+    figure = Figure(figsize=(width, height + POWER_HEIGHT), layout="constrained")
+    above, below = figure.subplots(2, sharex=True, height_ratios=(height, POWER_HEIGHT))
+    plot_gantt(schedule, ax=above)
+    plot_power(schedule, below)
+    below.set_xlabel(above.get_xlabel())
+    above.set_xlabel("")
+    return as_png(figure)
 
 
 def as_png(figure: Figure) -> bytes:

@@ -8,27 +8,31 @@ from string import Template
 from typing import Any
 
 from ...model.display import Display
+from ...model.gains import gain_text, moves_text
 from ...model.instance import ticks_of
 from ...model.numbers import Number, as_text, plainest
 from ...model.objectives import in_words
-from ...model.result import Result, gain_text
+from ...model.result import Result
 from ...model.schedule import Schedule
-from ..chart import Rows, late_jobs
-from ..plan_tables import usage_rows
+from ..chart import Rows, late_jobs, other_speeds
+from ..curves import has_curves, power_curve, price_curve
+from ..plan_tables import settings_of, usage_rows
 from ..plot.colours import JOB_COLOURS
 
 
 def report_html(result: Result, chosen: Schedule) -> str:
     instance, display = result.instance, Display(result.instance)
     factor = float(display.energy_factor)
-    rows, measure = Rows(instance), result.objectives[0]
+    rows, (measure, bill), slower = Rows(instance), result.objectives, other_speeds(instance)
     row_of, latest = rows.of_machine, max(schedule.makespan for schedule in result.schedules)
     job_number = {job.name: number for number, job in enumerate(instance.jobs)}
 
+    further = settings_of(instance)
+
     def solution(schedule: Schedule) -> dict[str, Any]:
         return {
-            "point": [as_text(getattr(schedule, measure)), as_text(display.energy(schedule.energy))],
-            "scores": display.plan_text(schedule, measure),
+            "point": [as_text(getattr(schedule, measure)), as_text(display.energy(getattr(schedule, bill)))],
+            "scores": display.plan_text(schedule, result.objectives),
             "end": float(schedule.makespan),
             "gain": gain_text(result, schedule),
             "operations": [
@@ -36,6 +40,11 @@ def report_html(result: Result, chosen: Schedule) -> str:
                 + [_exact(v.setup_start)] * (v.setup_start != v.start)
                 for v in schedule.operations
             ],
+            "settings": [
+                [v.speed, v.restart, (*v[1:3], v.speed) in slower] for v in schedule.operations if further
+            ],
+            "power": [each.tolist() for each in power_curve(schedule)] if has_curves(instance) else None,
+            "moves": moves_text(result.earlier, schedule) if result.earlier else None,
             "usage": [[*row[:2], *map(as_text, row[2:])] for row in usage_rows(schedule)[1:]],
             "late": [[job_number[job], as_text(plainest(by))] for job, by in late_jobs(schedule).items()],
             "parked": [
@@ -46,16 +55,23 @@ def report_html(result: Result, chosen: Schedule) -> str:
 
     on_the_clock = isinstance(display.moment(latest), datetime)
     data = {
-        "summary": result.summary().partition("\n\n")[2].split("\n"),
+        "summary": [
+            x for x in result.summary().partition("\n\n")[2].split("\n") if not x.startswith("solution ")
+        ],
         "units": {
             "time": display.time_unit,
             "energy": display.energy_unit,
+            "power": instance.units and instance.units.power,
             "seconds": display.seconds,
             "start": (display.start - datetime(1970, 1, 1)).total_seconds() if on_the_clock else None,
         },
         "jobs": list(job_number),
         "due": [None if job.due_date is None else _exact(job.due_date) for job in instance.jobs],
         "measure": in_words(measure),
+        "bill": bill,
+        "settings": further,
+        "prices": [each.tolist() for each in price_curve(instance, float(latest))],
+        "now": result.earlier and result.earlier.now and _exact(result.earlier.now),
         "machines": rows.names,
         "downtime": [
             [row, _exact(first), _exact(last)] for row, first, last in rows.downtime if first < latest

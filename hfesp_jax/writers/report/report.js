@@ -4,6 +4,7 @@ const byId = (id) => document.getElementById(id);
 const data = JSON.parse(byId("data").textContent);
 const tips = new WeakMap();
 const ROW = 26;
+const CURVES = 130; // pixels, the height of the power and the price
 const MOST_LABELS = 3000;
 const DENSE = 2; // pixels for a typical bar, below which its outline would hide its colour
 const MOST_LISTED = 3; // jobs whose routes are spelt out
@@ -51,8 +52,8 @@ function ticks(low, high, count) {
 
 function scale(values, from, to) {
   const least = Math.min(...values), most = Math.max(...values);
-  const margin = (most - least) * 0.05 || most * 0.05 || 1;
-  const low = Math.max(least - margin, 0), high = most + margin;
+  const margin = (most - least) * 0.05 || Math.abs(most) * 0.05 || 1;
+  const low = least < 0 ? least - margin : Math.max(least - margin, 0), high = most + margin;
   return Object.assign((value) => from + ((value - low) / (high - low)) * (to - from), { low, high });
 }
 
@@ -86,7 +87,7 @@ function describe(index) {
 function drawFront() {
   const svg = byId("front");
   const points = data.solutions.map((solution) => solution.point.map(Number));
-  const [x, y] = axes(svg, [...points, ...data.bound], labelled(data.measure, "time"), labelled("energy", "energy"));
+  const [x, y] = axes(svg, [...points, ...data.bound], labelled(data.measure, "time"), labelled(data.bill, data.bill));
   byId("bound-key").hidden = !data.bound.length;
   if (data.bound.length) {
     // Between two makespans only the later one's bound is sure, so each step drops first.
@@ -107,7 +108,7 @@ function drawConvergence() {
   ["makespan", "energy"].forEach((name, column) => {
     const svg = byId(`best-${name}`);
     const points = data.history.map((moment) => [moment[0], moment[column + 1]]);
-    const label = labelled(`least ${column ? name : data.measure}`, column ? "energy" : "time");
+    const label = labelled(`least ${column ? data.bill : data.measure}`, column ? data.bill : "time");
     add(svg, "path", { class: "curve", d: stairs(points, ...axes(svg, points, "seconds", label)) });
   });
 }
@@ -127,7 +128,7 @@ function listLate() {
 }
 
 function drawGantt() {
-  const svg = byId("gantt"), { end: last, operations, parked } = data.solutions[shown];
+  const svg = byId("gantt"), { end: last, operations, parked, settings } = data.solutions[shown];
   const late = new Map(data.solutions[shown].late);
   const width = (byId("scroller").clientWidth - 2) * 2 ** byId("zoom").value;
   const origin = operations.reduce((least, operation) => Math.min(least, operation[5] ?? operation[2]), Infinity);
@@ -143,6 +144,8 @@ function drawGantt() {
     id: "hatch", width: 5.5, height: 5.5, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)",
   });
   add(hatch, "path", { d: "M0 0H4V6H0Z", fill: "var(--blocked)" });
+  const dots = add(svg, "pattern", { id: "dots", width: 4, height: 4, patternUnits: "userSpaceOnUse" });
+  add(dots, "circle", { cx: 2, cy: 2, r: 0.8, fill: "#1a6b38" });
   for (const [time, label] of timeTicks(origin, origin + length, width / 110)) {
     add(svg, "line", { class: "grid", x1: x(time), x2: x(time), y1: 0, y2: bottom });
     add(svg, "text", { x: x(time), y: bottom + 14, "text-anchor": x(time) < 40 ? "start" : "middle" }, label);
@@ -158,13 +161,15 @@ function drawGantt() {
 
   const leftAt = new Map();
   let labels = 0;
-  for (const [job, row, start, end, leave, setupStart = start] of [...operations].sort((a, b) => a[2] - b[2] || a[4] - b[4])) {
-    const name = data.jobs[job];
-    if (Number(setupStart) > leftAt.get(row)) bar("idle", row, leftAt.get(row), setupStart, 6, "");
+  const inTurn = [...operations.entries()].sort(([, a], [, b]) => a[2] - b[2] || a[4] - b[4]);
+  for (const [index, [job, row, start, end, leave, setupStart = start]] of inTurn) {
+    const name = data.jobs[job], [speed, restart, slowed] = settings[index] ?? [];
+    if (Number(setupStart) > leftAt.get(row)) bar(restart ? "off" : "idle", row, leftAt.get(row), setupStart, 6, "");
     if (setupStart !== start) bar("set-up", row, setupStart, start, 15, `${name}\n`);
     leftAt.set(row, leave);
     if (Number(leave) > end) bar("blocked", row, end, leave, 13, `${name}\n`);
-    const rect = bar("processing", row, start, end, 20, `${name}${dueText(job, late)}\n`);
+    const rect = bar("processing", row, start, end, 20, `${name}${speed ? `, speed ${speed}` : ""}${dueText(job, late)}\n`);
+    if (slowed) bar("slowed", row, start, end, 20, "");
     rect.classList.toggle("late", late.has(job));
     rect.setAttribute("fill", data.colours[job % data.colours.length]);
     bars.push([job, rect]);
@@ -186,7 +191,38 @@ function drawGantt() {
       add(svg, "line", { class: "divider", x1: 0, x2: width, y1: row * ROW, y2: row * ROW });
     }
   });
+  if (data.now > origin && data.now < last) add(svg, "line", { class: "now", x1: x(data.now), x2: x(data.now), y1: 0, y2: bottom });
+  drawPower(x, width, origin, origin + length);
   find();
+}
+
+// The plant's power under the price, on the Gantt chart's own scale of time.
+function drawPower(x, width, first, last) {
+  const svg = byId("power"), { power } = data.solutions[shown];
+  svg.replaceChildren();
+  svg.setAttribute("width", width);
+  svg.setAttribute("height", power ? CURVES : 0);
+  if (!power) return;
+  for (const [time] of timeTicks(first, last, width / 110)) {
+    add(svg, "line", { class: "grid", x1: x(time), x2: x(time), y1: 0, y2: CURVES });
+  }
+  const valueAt = ([moments, values], time) => values[moments.findLastIndex((each) => each <= time)] ?? 0;
+  function trace(curve) {
+    const inside = curve[0].map((time, n) => [time, curve[1][n]]).filter(([time]) => time > first && time < last);
+    const points = [[first, valueAt(curve, first)], ...inside];
+    const low = points.reduce((least, [, value]) => Math.min(least, value), 0);
+    const high = points.reduce((most, [, value]) => Math.max(most, value), 0);
+    const y = (value) => CURVES - 2 - ((value - low) / (high - low || 1)) * (CURVES - 8);
+    return { path: `${stairs(points, x, y)}H${x(last)}`, base: y(0), range: `${low} to ${high}` };
+  }
+  const drawn = trace(power), prices = data.prices[0].length ? trace(data.prices) : null;
+  add(svg, "path", { class: "power", d: `${drawn.path}V${drawn.base}H${x(first)}Z` });
+  if (prices) add(svg, "path", { class: "price", d: prices.path });
+  byId("curves").textContent = `${labelled("power", "power")}, shaded: ${drawn.range}${prices ? `\nprice, the line: ${prices.range}` : ""}`;
+  tips.set(add(svg, "rect", { width, height: CURVES, fill: "transparent" }), (pointer) => {
+    const time = first + ((pointer - svg.getBoundingClientRect().left - x(first)) / (x(last) - x(first))) * (last - first);
+    return `${labelled("power", "power")} ${valueAt(power, time)}${prices ? `\nprice ${valueAt(data.prices, time)}` : ""}`;
+  });
 }
 
 // Marks the job of that name, or else those whose names hold the text.
@@ -210,11 +246,13 @@ function find() {
 function download() {
   // As in our own CSV: an apostrophe keeps a spreadsheet from running a name.
   const name = (text) => `"${(text !== "-" && /^'*[=+\-@]/.test(text) ? `'${text}` : text).replaceAll('"', '""')}"`;
-  const rows = data.solutions[shown].operations.map(([job, row, start, end, leave, setupStart = start]) => {
+  const rows = data.solutions[shown].operations.map(([job, row, start, end, leave, setupStart = start], index) => {
+    const [speed, restart] = data.solutions[shown].settings[index] ?? [];
+    const further = data.settings.map((key) => (key === "speed" ? name(speed ?? "") : restart ? "yes" : ""));
     const times = [...(data.setups ? [setupStart] : []), start, end, leave];
-    return [...[data.jobs[job], ...data.machines[row]].map(name), ...times.map(moment)].join(",");
+    return [...[data.jobs[job], ...data.machines[row]].map(name), ...times.map(moment), ...further].join(",");
   });
-  const header = `job,stage,machine,${data.setups ? "setup_start," : ""}start,end,leave`;
+  const header = `job,stage,machine,${data.setups ? "setup_start," : ""}${["start,end,leave", ...data.settings].join(",")}`;
   const file = new Blob([`\ufeff${header}\n${rows.join("\n")}\n`], { type: "text/csv" });
   const link = add(document.body, "a", { href: URL.createObjectURL(file), download: `timetable-${shown + 1}.csv` });
   link.click();
@@ -249,7 +287,8 @@ function show(index) {
   shown = byId("solution").selectedIndex = index;
   document.querySelectorAll(".point").forEach((dot, n) => dot.classList.toggle("chosen", n === index));
   byId("scores").textContent = describe(index).replace("solution", "Plan");
-  byId("gain").textContent = data.solutions[index].gain.replace(/^the/, "The");
+  byId("gain").textContent = data.solutions[index].gain.replace(/^[a-z]/, (letter) => letter.toUpperCase());
+  byId("moves").textContent = data.solutions[index].moves ? `Against the earlier plan: ${data.solutions[index].moves}` : "";
   drawGantt();
   drawUsage();
   listLate();
@@ -259,7 +298,7 @@ document.addEventListener("mousemove", ({ target, clientX, clientY }) => {
   const tip = byId("tip");
   tip.hidden = !tips.has(target);
   if (tip.hidden) return;
-  tip.textContent = tips.get(target)();
+  tip.textContent = tips.get(target)(clientX);
   tip.style.left = `${Math.max(0, Math.min(clientX + 12, innerWidth - tip.offsetWidth - 20))}px`;
   tip.style.top = `${Math.max(0, clientY - tip.offsetHeight - 8)}px`;
 });
@@ -273,10 +312,12 @@ for (const cell of document.querySelectorAll("[data-unit]")) cell.textContent = 
 for (const name of data.further) byId("shares").before(add(byId("shares").parentNode, "th", {}, name));
 byId("setup-key").hidden = !data.setups;
 byId("downtime-key").hidden = !data.downtime.length;
+for (const key of ["speed", "restart"]) byId(`${key}-key`).hidden = !data.settings.includes(key);
 byId("late-key").hidden = data.due.every((date) => date === null);
 for (const name of data.jobs) add(byId("jobs"), "option", { value: name });
 for (const line of data.summary) add(byId("summary"), "li", {}, line);
 for (const machine of data.machines) add(byId("rows"), "div", { title: machine.join(" · ") }, machine.join(" · "));
+if (data.solutions[0].power) add(byId("rows"), "div", { id: "curves", class: "curves" });
 drawFront();
 drawConvergence();
 show(shown);

@@ -5,6 +5,7 @@ from jax import Array
 
 from ....evaluation.plant import rules
 from ....evaluation.plant.row_order import Shop
+from ....evaluation.plant.tables import overrun
 from ....evaluation.problem import Problem, Scores
 from ..chain import Aim, drawn, urgent_weight
 from ..parts import Parts
@@ -27,6 +28,9 @@ def costs_of(parts: Parts, problem: Problem, aim: Aim, shop: Shop, scores: Score
     if parts.smoothing:
         delay += _MEAN_END * mean_end(problem, shop)
     rise = (scores.energy - scores.energy[0]).astype(jnp.float32) + urgent_weight(aim, scores.makespan) * delay
+    if problem.shape.plant.ends:
+        late = scores.energy >= overrun(problem.shape.score_type)
+        rise = jnp.where(late & ~late[0], jnp.inf, rise)
     return jnp.where(shop.barred, jnp.inf, rise)
 
 

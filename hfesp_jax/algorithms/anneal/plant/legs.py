@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....evaluation.plant import rules
-from ....evaluation.plant.row_order import Shop, any_barred, empty_shop
+from ....evaluation.plant.row_order import Shop, any_barred, empty_shop, from_word, to_word
 from ....evaluation.plant.rules import Record, Station
 from ....evaluation.plant.tables import SKIPPED
 from ....evaluation.problem import Problem
@@ -32,9 +32,12 @@ class _Jobs(NamedTuple):
 
 
 def decode(
-    problem: Problem, priorities: Any, machines: Any, wake: Any, recording: bool = False
+    problem: Problem, priorities: Any, machines: Any, holds: Any, wake: Any, recording: bool = False
 ) -> tuple[Shop, Any]:
-    """Of `[stage × job, lanes]`, with machines numbered through all stages. It can record each stage."""
+    """Of `[stage × job, lanes]`, with modes numbered through all stages. It can record each stage.
+
+    If not, and there are `holds`, it notes twice each arrival, plus 1 where the job waited for its hold.
+    """
     shape, layout, plant, arrays = problem.shape, problem.layout, problem.plant, problem.layout.arrays
     numbers, (tickets, legs) = (
         np.arange(shape.jobs, dtype=np.int32)[:, None],
@@ -48,10 +51,15 @@ def decode(
         moved = (numbers == job) & (ticket != _DONE)
         own = _Jobs(ticket, *(layout.pick(moved, each) for each in jobs[1:]))
         own = own._replace(stage=arrays.where(ticket == _DONE, -1, own.stage))
-        family, calls, bits = layout.take(plant.family, job), [], []
+        family, calls, bits, prepared = layout.take(plant.family, job), [], [], []
         for stage, station in enumerate(shop.stations):
-            bits.append(1 << (machine := layout.take_rows(machines, stage * shape.jobs + job)))
-            call = rules.call_at(problem, stage, station, job, family, machine - shape.offsets[stage])
+            mode = layout.take_rows(machines, stage * shape.jobs + job) - shape.offsets[stage]
+            bits.append(_bit(problem, stage, mode))
+            call = rules.call_at(problem, stage, station, job, family, mode)
+            prepared.append(call.prepared)
+            if holds is not None:
+                hold = from_word(problem, layout.take_rows(holds, stage * shape.jobs + job))
+                call = call._replace(prepared=arrays.maximum(call.prepared, hold))
             calls.append(call._replace(there=own.needs & bits[-1] != 0))
         stations, records, done = rules.served(problem, shop.stations, calls, own.ready)
 
@@ -62,13 +70,13 @@ def decode(
                 back.there, records[back.stage].arrival - plant.shift[back.stage], departure
             )
         onward, needs = (layout.take_rows(each, (last + 1) * shape.jobs + job) for each in (tickets, legs))
-        holds = 0 * job
+        holding, ready = 0 * job, own.ready
         for stage, (call, record) in enumerate(zip(calls, records, strict=True)):
             stations[stage], leave = _released(problem, stage, stations[stage], own, departure)
             stations[stage], stays = _parked(
                 problem, stage, stations[stage], (last == stage) & call.there & (needs != 0), record.end
             )
-            holds |= arrays.where(stays, bits[stage], 0)
+            holding |= arrays.where(stays, bits[stage], 0)
             if recording:
                 new = Record(
                     *(
@@ -79,24 +87,36 @@ def decode(
                 timetable[stage] = new._replace(
                     leave=arrays.where(moved & (own.stage == stage), leave, new.leave)
                 )
+            elif holds is not None:
+                waited = call.prepared > arrays.maximum(prepared[stage], ready + plant.shift[stage])
+                noted = 2 * to_word(problem, record.arrival) + waited
+                timetable[stage] = arrays.where(moved & call.there, noted, timetable[stage])
+                ready = arrays.where(call.there, record.end - plant.shift[stage], ready)
         jobs = _Jobs(
-            *(arrays.where(moved, x, y) for x, y in zip((onward, needs, done, last, holds), jobs, strict=True))
+            *(
+                arrays.where(moved, x, y)
+                for x, y in zip((onward, needs, done, last, holding), jobs, strict=True)
+            )
         )
         return (
             Shop(stations, shop.weighted, any_barred(problem, shop.barred, calls)),
             jobs,
-            held & ~own.holds | holds,
+            held & ~own.holds | holding,
             timetable,
         )
 
     zeros = arrays.zeros((shape.jobs, wake.shape[1]), np.int32)
     jobs = _Jobs(tickets[: shape.jobs], legs[: shape.jobs], zeros + plant.entry[:, None], zeros - 1, zeros)
-    blank = [Record(*[zeros] * 4)] * shape.stages if recording else None
+    blank = [Record(*[zeros] * 4)] * shape.stages if recording else [zeros] * shape.stages * (holds is not None)
     steps = problem.jobs * sum(not each.waits for each in shape.plant.stages)
     shop, jobs, _, timetable = layout.repeat(steps, step, (empty_shop(problem, wake), jobs, zeros[0], blank))
     return shop._replace(
-        weighted=layout.fold(arrays.add, rules.weighted_time(problem, numbers, jobs.ready))
+        weighted=shop.weighted + layout.fold(arrays.add, rules.weighted_time(problem, numbers, jobs.ready))
     ), timetable
+
+
+def _bit(problem: Problem, stage: int, mode: Any) -> Any:
+    return 1 << rules.machine_of(problem, stage, mode) + problem.shape.plant.offsets[stage]
 
 
 def _legs(problem: Problem, priorities: Any, machines: Any) -> tuple[Any, Any]:
@@ -110,7 +130,14 @@ def _legs(problem: Problem, priorities: Any, machines: Any) -> tuple[Any, Any]:
         tickets.insert(
             0, arrays.where(visits, priorities[rows] << _OPERATION_BITS | rows.start + numbers, tickets[0])
         )
-        legs.insert(0, arrays.where(visits, 1 << machines[rows] | legs[0] * own.waits, legs[0]))
+        legs.insert(
+            0,
+            arrays.where(
+                visits,
+                _bit(problem, stage, machines[rows] - shape.offsets[stage]) | legs[0] * own.waits,
+                legs[0],
+            ),
+        )
     return arrays.concatenate(tickets), arrays.concatenate(legs)
 
 
@@ -119,7 +146,10 @@ def _released(
 ) -> tuple[Station, Any]:
     """After a job that was at this stage has gone on; and when it left its machine."""
     arrays, own, shift = problem.layout.arrays, problem.shape.plant.stages[stage], problem.plant.shift[stage]
-    chosen = job.holds >> np.arange(*problem.shape.offsets[stage : stage + 2], dtype=np.int32)[:, None] & 1 == 1
+    chosen = (
+        job.holds >> np.arange(*problem.shape.plant.offsets[stage : stage + 2], dtype=np.int32)[:, None] & 1
+        == 1
+    )
     here, end, departure = job.stage == stage, job.ready + shift, departure + shift
     station, leave = rules.vacated(
         problem, own, station, chosen, end, arrays.where(here & (job.holds != 0), departure, end)

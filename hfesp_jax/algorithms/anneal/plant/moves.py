@@ -7,11 +7,12 @@ import numpy as np
 from jax import Array
 
 from ....backend import rough
-from ....evaluation.genes import job_of, machine_at, with_machine
+from ....evaluation.genes import job_of, machine_at, with_machine, word_count
 from ....evaluation.problem import Problem
 from ....operators import chance
 from .. import lanes
 from ..rows.moves import of_stage, words_at
+from .retiming import Retiming, retimed
 
 # What becomes of places: the first rows go behind the others, the last before them, or the two ends swap.
 _STAY, _LATER, _SOONER, _SWAP = range(4)
@@ -41,6 +42,7 @@ class Moves(NamedTuple):
     old: Array  # the machine whose jobs go to `new`, or -1
     new: Array
     back: Array  # the machine whose jobs go to `old`, or -1
+    retiming: Retiming | None = None
 
 
 def words_after(problem: Problem, genes: Array, move: Moves, row: Any) -> Array:
@@ -51,15 +53,16 @@ def words_after(problem: Problem, genes: Array, move: Moves, row: Any) -> Array:
         move.swaps & ((row == move.low) | (row == move.high)), move.low + move.high - row, source
     )
     words = words_at(problem, genes, source)
-    if max(problem.shape.machines) == 1:
+    if max(problem.shape.machines) == 1 and not move.retiming:
         return words
     low, high = (each.reshape(len(words), -1) for each in (move.words_low, move.words_high))
     words = jnp.where(source == move.low, low, jnp.where(source == move.high, high, words))
+    if move.retiming:
+        words, holds = words[: word_count(problem.shape)], words[word_count(problem.shape) :]
     machine = machine_at(words, move.field)
     changed = inside & ((machine == move.old) | (machine == move.back))
-    return jnp.stack(
-        with_machine(words, move.field, jnp.where(machine == move.old, move.new, move.old), changed)
-    )
+    after = with_machine(words, move.field, jnp.where(machine == move.old, move.new, move.old), changed)
+    return jnp.stack(after + (retimed(problem, words, holds, move.retiming, row) if move.retiming else []))
 
 
 def moves(
@@ -84,11 +87,11 @@ def moves(
 
     at_low, at_high, sooner = words_at(problem, genes, low), words_at(problem, genes, high), kind == _SOONER
     moving, other = jnp.where(sooner, at_high, at_low), jnp.where(sooner, at_low, at_high)
-    offset, count, field = of_stage(problem, chance.below(random[2], jnp.int32(shape.stages)))
+    offset, count, field = of_stage(problem, stage := chance.below(random[2], jnp.int32(shape.stages)))
     old, theirs = machine_at(moving, field), machine_at(other, field)
     new, least = old, jnp.float32(jnp.inf)
     for number, lot in enumerate(random[3 + _DRAWS :]):
-        drawn = lanes.another(lot, old, count)
+        drawn = _another(problem, lot, old, count, stage)
         cost = problem.layout.take(costs, job_of(shape, moving) * shape.offsets[-1] + offset + drawn)
         # With set-ups or downtime the cheapest is often no use, so some lanes take the first that is eligible.
         better = (cost < least) & ((least == jnp.inf) | (random[2] >> number & 1 == 1))
@@ -106,6 +109,11 @@ def moves(
     other = jnp.stack(with_machine(other, field, old, exchanging)) ^ jnp.where(
         change == _EXCHANGE_ALL, difference, 0
     )
+    if shape.timed:  # a time suits a place in the order, and so stays with it
+        is_hold, swaps = np.arange(len(moving))[:, None] >= word_count(shape), kind == _SWAP
+        holds = jnp.where(sooner, at_low, at_high), jnp.where(sooner, at_high, at_low)
+        moving = jnp.where(is_hold & (swaps | (block == 1)) & (kind != _STAY), holds[0], moving)
+        other = jnp.where(is_hold & swaps, holds[1], other)
     return Moves(
         low,
         high,
@@ -117,6 +125,20 @@ def moves(
         jnp.where(change >= _HAND_OVER, old, -1),
         new,
         jnp.where(change == _TRADE, new, -1),
+    )
+
+
+def _another(problem: Problem, lot: Array, old: Array, count: Array, stage: Array) -> Array:
+    """With speeds, half of the time the same machine at another."""
+    shape, drawn = problem.shape, lanes.another(lot, old, count)
+    if shape.offsets == shape.plant.offsets:
+        return drawn
+    machines = problem.layout.take(
+        jnp.asarray([each.machines for each in shape.plant.stages], jnp.int32), stage
+    )
+    speed = old + machines * (1 + chance.below(lot, problem.layout.quotient(count, machines) - 1))
+    return jnp.where(
+        (lot & 1 == 0) & (count > machines), jnp.where(speed >= count, speed - count, speed), drawn
     )
 
 

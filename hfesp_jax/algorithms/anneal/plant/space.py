@@ -1,5 +1,6 @@
 """The way to search a plant in row order. Its solutions are those of `rows`."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,3 +33,4 @@ def timetables(problem: Problem, found: np.ndarray) -> tuple[np.ndarray, np.ndar
 SPACE = ROWS._replace(
     timetables=timetables, walk=sweep.walk, moves=sweep.moves_in_sweep, rows=sweep.rows_in_sweep, scores=scores
 )
+TIMED = SPACE._replace(rows=partial(sweep.rows_in_sweep, timed=True))

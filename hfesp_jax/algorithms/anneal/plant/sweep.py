@@ -12,19 +12,21 @@ from jax import Array
 
 from ....backend.layout import numbered
 from ....evaluation.plant import rules
-from ....evaluation.plant.row_order import Shop, empty_shop, scores_of, with_row
+from ....evaluation.plant.row_order import Shop, empty_shop, scores_of, to_word, with_row
 from ....evaluation.problem import Problem, Scores
 from ....operators import chance
 from ..chain import Aim, Plan, Position, at_lane, move_costs, nothing_passed
 from ..parts import Parts
 from ..rows import solutions
 from ..waiting import shifted_wakes
+from . import retiming
 from .costs import costs_of, drawn_lane, is_better, mean_end
 from .moves import STREAMS, Moves, moves, words_after
-from .start import leverage
+from .start import in_power, leverage
 
 _STRIDE = 8  # rows, about
-_MOST_WHOLE = 160  # jobs
+_MOST_WHOLE, _MOST_TIMED = 160, 512  # jobs; under a tariff a delay changes what all that follow cost
+_RETIMING_LANES = 3  # one lane in this many moves holds
 _SIGHT, _REACH = 64, 40  # rows: on longer lines so many are decoded, and a move stays within so many
 _WAKE_LANES = 4  # at the first rows, one lane in this many tries another wake time, and another none at all
 _LATE_SHARE, _EARLY_SHARE = 0.7, 0.1  # of the jobs out of sight that a delay makes later, if those in sight are
@@ -34,29 +36,36 @@ class _Chain(NamedTuple):
     genes: Array
     wake: Array
     first_setups: Array
+    arrivals: Array | None  # [row, stage], where there are holds: those before the last move
 
 
 def moves_in_sweep(jobs: Any) -> Any:
     return (jobs + _STRIDE // 2) // _STRIDE + (jobs < _STRIDE // 2)
 
 
-def rows_in_sweep(jobs: Any) -> Any:
-    return moves_in_sweep(jobs) * (_SIGHT + (jobs // 2 + _STRIDE - _SIGHT) * (jobs <= _MOST_WHOLE))
+def rows_in_sweep(jobs: Any, timed: bool = False) -> Any:
+    return moves_in_sweep(jobs) * (_SIGHT + (jobs // 2 + _STRIDE - _SIGHT) * _is_whole(jobs, timed))
+
+
+def _is_whole(jobs: Any, timed: bool) -> Any:
+    return jobs <= (_MOST_TIMED if timed else _MOST_WHOLE)
 
 
 def walk(parts: Parts, problem: Problem, steps: Any, aim: Aim, position: Position, plan: Plan) -> Any:
     """As `chain.walk`."""
     shape, layout, jobs = problem.shape, problem.layout, jnp.int32(problem.jobs)
-    costs = move_costs(parts, problem, aim._replace(prices=aim.prices * leverage(problem)))
+    costs = move_costs(parts, problem, aim._replace(prices=aim.prices * in_power(problem)))
     lanes, count = jnp.arange(layout.candidates, dtype=jnp.int32), moves_in_sweep(problem.jobs)
-    sight, reach = (jnp.where(jobs <= _MOST_WHOLE, jobs, each) for each in (_SIGHT, _REACH))
-    waiting = parts.waiting and shape.plant.powered
+    sight, reach = (jnp.where(_is_whole(jobs, shape.timed), jobs, each) for each in (_SIGHT, _REACH))
+    waiting, streams = parts.waiting and shape.plant.powered and not shape.timed, STREAMS + 3
 
     def sweep(chain: _Chain, now: Plan) -> tuple[_Chain, tuple[Array, Scores]]:
         def move(number: Array, state: Any) -> Any:
             (chain, head, best), index = state, number.astype(jnp.int32)
             first, after = index * jobs // count, (index + 1) * jobs // count
-            random = chance.nth(chance.nth(now.seed, number), numbered(STREAMS + 3) * len(lanes) + lanes)
+            random = chance.nth(
+                chance.nth(now.seed, number), numbered(streams + shape.timed) * len(lanes) + lanes
+            )
             tried = moves(
                 problem,
                 chain.genes,
@@ -78,8 +87,15 @@ def walk(parts: Parts, problem: Problem, steps: Any, aim: Aim, position: Positio
                 shop = jax.tree.map(lambda x, y: jnp.where(first == 0, x, y), empty_shop(problem, wake), shop)
                 tried = _still(tried, (turn == 1) & (lanes & _WAKE_LANES == 0))
 
+            if chain.arrivals is not None:
+                active, typical = (lanes % _RETIMING_LANES == 1) & parts.waiting, aim.time / leverage(problem)
+                lots = random[STREAMS : STREAMS + retiming.STREAMS]
+                holds = retiming.retimings(
+                    problem, chain.genes, chain.arrivals, tried[:2], active, typical, lots
+                )
+                tried = _still(tried, active | (lanes == 0))._replace(retiming=holds)
             last = jnp.minimum(first + sight, jobs)
-            head, shop = _decoded(problem, chain.genes, tried, shop, (first, after, last))
+            head, shop, arrivals = _decoded(problem, chain, tried, shop, (first, after, last))
             scores = scores_of(problem, shop)[0]
             delay = _delay(problem, head, shop, scores, last)
             judged = costs_of(parts, problem, aim._replace(lead=aim.lead * (last == jobs)), shop, scores, delay)
@@ -89,7 +105,10 @@ def walk(parts: Parts, problem: Problem, steps: Any, aim: Aim, position: Positio
                 drawn_lane(problem, aim, judged, now.temperature, random[-1]),
             )
             chain = _Chain(
-                words_after(problem, chain.genes, chosen, jnp.arange(shape.jobs, dtype=jnp.int32)), wake, firsts
+                words_after(problem, chain.genes, chosen, jnp.arange(shape.jobs, dtype=jnp.int32)),
+                wake,
+                firsts,
+                arrivals,
             )
             # Scores are exact once the last row is in sight.
             known = (index > 0) & ((index - 1) * jobs // count + sight >= jobs)
@@ -111,7 +130,8 @@ def walk(parts: Parts, problem: Problem, steps: Any, aim: Aim, position: Positio
         return chain, (solutions.assemble(shape, genes, wake), scores)
 
     wake = solutions.wake_of(shape, position.solution)
-    start = _Chain(solutions.genes_of(shape, position.solution), wake, wake)
+    arrivals = jnp.zeros((shape.jobs, shape.stages), jnp.int32) if shape.timed else None
+    start = _Chain(solutions.genes_of(shape, position.solution), wake, wake, arrivals)
     chain, passed = layout.scan_first(steps, sweep, start, plan, nothing_passed(problem, position, plan))
     position = position._replace(solution=solutions.assemble(shape, chain.genes, chain.wake))
     return position, passed, jnp.uint32(steps * count) * len(lanes)
@@ -122,21 +142,27 @@ def _still(tried: Moves, still: Array) -> Moves:
 
 
 def _decoded(
-    problem: Problem, genes: Array, tried: Moves, shop: Shop, rows: tuple[Array, Array, Array]
-) -> tuple[Shop, Shop]:
-    """From the first of `rows` on: the shop before the second, and before the third."""
+    problem: Problem, chain: _Chain, tried: Moves, shop: Shop, rows: tuple[Array, Array, Array]
+) -> tuple[Shop, Shop, Any]:
+    """From the first of `rows` on: the shop before the second, and before the third; and lane 0's arrivals."""
 
-    def part(number: Array, shops: tuple[Shop, Shop]) -> tuple[Shop, Shop]:
+    def part(number: Array, state: tuple[Shop, Shop, Any]) -> tuple[Shop, Shop, Any]:
         first, last = (jnp.where(number == 0, rows[n], rows[n + 1]) for n in (0, 1))
 
-        def serve(done: Array, shop: Shop) -> Shop:
-            return with_row(problem, shop, words_after(problem, genes, tried, first + done.astype(jnp.int32)))[
-                0
-            ]
+        def serve(done: Array, both: tuple[Shop, Any]) -> tuple[Shop, Any]:
+            row = first + done.astype(jnp.int32)
+            shop, visits = with_row(problem, both[0], words_after(problem, chain.genes, tried, row))
+            if both[1] is None:
+                return shop, None
+            arrivals = to_word(problem, jnp.stack([each.record.arrival[0] for each in visits]))
+            return shop, problem.layout.with_row(both[1], row.astype(jnp.uint32), arrivals)
 
-        return shops[1], problem.layout.repeat(last - first, serve, shops[1])
+        after, arrivals = problem.layout.repeat(last - first, serve, state[1:])
+        return state[1], after, arrivals
 
-    return problem.layout.repeat(2, part, (shop, shop))  # a loop, so that the rules are compiled once
+    return problem.layout.repeat(
+        2, part, (shop, shop, chain.arrivals)
+    )  # a loop, so that the rules are compiled once
 
 
 def _delay(problem: Problem, head: Shop, shop: Shop, scores: Scores, last: Array) -> Array:

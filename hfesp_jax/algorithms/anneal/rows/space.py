@@ -50,6 +50,7 @@ SPACE = Space(
     by_weight,
     _CYCLE,
     fills=True,
+    wakes=True,
 )
 INSERTING = SPACE._replace(
     walk=insertion.walk, moves=_insertions, rows=lambda jobs: _insertions(jobs) * _ROWS_AN_INSERTION

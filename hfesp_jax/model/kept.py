@@ -1,0 +1,136 @@
+"""The part of an earlier plan that has begun, and so stays as it is."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+from datetime import timedelta
+from fractions import Fraction
+from itertools import pairwise
+from typing import Any
+
+from ..errors import InputError, quote
+from .check import check
+from .display import Display
+from .instance import Instance
+from .measures import by_machine, in_service_order, measures_of
+from .numbers import Number, as_fraction, plainest
+from .schedule import Operation, Schedule
+from .usage import arrival, transport
+
+_MOST_DECIMALS = 9  # of a time in another unit
+
+Routes = dict[str, dict[int, Operation]]  # by job and stage, in the stages' order
+
+
+def on_clock_of(instance: Instance, schedule: Schedule) -> Sequence[Operation]:
+    """Its operations, where its own instance has another unit of time or another start."""
+    old, new = Display(schedule.instance), Display(instance)
+    lead = (old.start - new.start) // timedelta(microseconds=1) if old.start and new.start else 0
+    if not (old.time_unit and new.time_unit) or (old.seconds, lead) == (new.seconds, 0):
+        return schedule.operations
+
+    def moment(value: Number) -> Number:
+        return plainest(
+            round((as_fraction(value) * old.seconds + Fraction(lead, 10**6)) / new.seconds, _MOST_DECIMALS)
+        )
+
+    names = "setup_start", "start", "end", "leave"
+    return [visit._replace(**{x: moment(getattr(visit, x)) for x in names}) for visit in schedule.operations]
+
+
+def routes_in(instance: Instance, operations: Iterable[Operation]) -> Routes:
+    """Without the jobs and stages that the instance lacks."""
+    visits = {visit[:2]: visit for visit in operations}
+    return {
+        job.name: {
+            n: visits[key] for n, s in enumerate(instance.stages) if (key := (job.name, s.name)) in visits
+        }
+        for job in instance.jobs
+    }
+
+
+def has_begun(visit: Operation, now: Number) -> bool:
+    return as_fraction(visit.setup_start) < as_fraction(now)
+
+
+def kept_part(instance: Instance, operations: Sequence[Operation], now: Number) -> list[Operation]:
+    """With what must go before it: a set-up may have begun for a job that is still stages away."""
+    jobs, numbers = {job.name: job for job in instance.jobs}, {s.name: n for n, s in enumerate(instance.stages)}
+    begun = [visit for visit in operations if visit.job in jobs and has_begun(visit, now)]
+    seen = set()
+    for visit in begun:
+        place = f"now: job {quote(visit.job)}, stage {quote(visit.stage)} has begun"
+        if visit.stage not in numbers or jobs[visit.job].times[numbers[visit.stage]] is None:
+            raise InputError(f"{place}, but the job no longer goes there")
+        if visit.setup_start < 0:
+            raise InputError(
+                f"{place} before this instance's clock starts; keep the earlier plan's clock_start"
+            )
+        if visit[:2] in seen:
+            raise InputError(f"{place} twice")
+        seen.add(visit[:2])
+    kept = tidied(instance, with_forerunners(instance, operations, seen), now)
+    if faults := faults_of(instance, kept):
+        raise InputError(
+            f"now: what has begun breaks the rules of this instance: {faults[0]}; to plan an operation anew, "
+            "take its row out of the timetable and start from that"
+        )
+    return kept
+
+
+def with_forerunners(
+    instance: Instance, operations: Sequence[Operation], chosen: Collection[Any]
+) -> list[Operation]:
+    """The operations of these jobs and stages, and all before them on their routes and machines."""
+    routes, before = routes_in(instance, operations), dict[Any, list[Any]]()
+    known = {visit[:2]: visit for route in routes.values() for visit in route.values()}
+    queues = map(in_service_order, by_machine(known.values()).values())
+    for line in (*(list(route.values()) for route in routes.values()), *queues):
+        for earlier, later in pairwise(line):
+            before.setdefault(later[:2], []).append(earlier[:2])
+    found, waiting = set(), list(chosen)
+    while waiting:
+        if (key := waiting.pop()) not in found:
+            found.add(key)
+            waiting += before.get(key, [])
+    return [visit for key, visit in known.items() if key in found]
+
+
+def tidied(instance: Instance, operations: Iterable[Operation], now: Number) -> list[Operation]:
+    """With the leaves that follow from the next arrivals, and no restart that has lost its gap."""
+    visits = []
+    for route in routes_in(instance, operations).values():
+        for (stage, visit), onward in zip(route.items(), [*list(route)[1:], None], strict=False):
+            leave, buffer = as_fraction(visit.end), instance.stages[stage].buffer
+            if onward is not None and buffer != "unlimited":
+                departure = arrival(instance, onward, route[onward]) - transport(instance, stage, onward)
+                leave = max(
+                    leave, departure if buffer == "blocking" else min(departure, as_fraction(visit.leave))
+                )
+            visits.append(visit._replace(leave=plainest(leave)))
+    least = {(s.name, m.name): as_fraction(m.restart_time) for s in instance.stages for m in s.machines}
+    found = []
+    for key, queue in by_machine(visits).items():
+        queue = in_service_order(queue)
+        for before, visit in zip([None, *queue], queue, strict=False):
+            stays = before is not None and (
+                has_begun(visit, now)
+                or as_fraction(visit.setup_start) - as_fraction(before.leave) >= least.get(key, 0)
+            )
+            found.append(visit if stays else visit._replace(restart=False))
+    return found
+
+
+def faults_of(instance: Instance, operations: Sequence[Operation]) -> list[str]:
+    """Of a part of a timetable, as if each job's route ended with its last operation there."""
+    routes = routes_in(instance, operations)
+    jobs = [
+        replace(job, times=[row if n <= max(route) else None for n, row in enumerate(job.times)])
+        for job in instance.jobs
+        if (route := routes[job.name])
+    ]
+    return check(measured(replace(instance, jobs=jobs), operations)) if jobs else []
+
+
+def measured(instance: Instance, operations: Sequence[Operation]) -> Schedule:
+    measures = {name: plainest(value) for name, value in measures_of(instance, operations).items()}
+    return Schedule(instance, operations=operations, **measures)

@@ -1,0 +1,46 @@
+"""A tariff in ticks."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .calendar import Calendar
+from .numbers import digits_of, to_ticks
+from .tariff import Tariff, span_of
+
+
+class Rates:
+    """Its methods take a number or an array. A *piece* is a stretch of one price."""
+
+    def __init__(self, tariff: Tariff, tick: Mapping[Any, int]) -> None:
+        self.digits = max(map(digits_of, distinct := {price for _, price in tariff.prices}))
+        whole = {price: to_ticks(price, self.digits) for price in distinct}
+        starts, prices = np.array([(tick[first], whole[price]) for first, price in tariff.prices], np.int64).T
+        changes = np.append(True, prices[1:] != prices[:-1])
+        self.starts, self.prices = starts[changes], prices[changes]
+        self.span, self.repeats = int(np.int64(tick[span_of(tariff)])), tariff.period is not None
+        self.until = None if self.repeats else self.span
+        self.most = max(1, *map(abs, whole.values()))
+        self.lengths = np.diff(self.starts, append=self.span)
+        self.sums = np.append(0, np.cumsum(self.lengths * self.prices))
+
+    def at(self, moment: Any) -> Any:
+        return self.prices[self._place(moment)[1]]
+
+    def up_to(self, moment: Any) -> Any:
+        periods, piece, within = self._place(moment)
+        return periods * self.sums[-1] + self.sums[piece] + (within - self.starts[piece]) * self.prices[piece]
+
+    def lost(self, calendar: Calendar) -> np.ndarray:
+        """As `Calendar.lost`, with each tick at its price."""
+        return np.append(0, np.cumsum(self.up_to(calendar.ends) - self.up_to(calendar.starts)))
+
+    def metered(self, calendar: Calendar, moment: Any) -> Any:
+        """As `Calendar.worked`, likewise."""
+        before = calendar.starts.searchsorted(moment)
+        return self.up_to(np.maximum(moment, calendar.resumed[before])) - self.lost(calendar)[before]
+
+    def _place(self, moment: Any) -> tuple[Any, Any, Any]:
+        periods, within = np.divmod(moment, self.span) if self.repeats else (0, moment)
+        return periods, self.starts.searchsorted(within, "right") - 1, within

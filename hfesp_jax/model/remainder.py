@@ -1,0 +1,77 @@
+"""What is left to plan behind some fixed operations, as an instance of its own."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+from .instance import Instance, Job, has_due_dates, ticks_of, with_past
+from .kept import routes_in
+from .measures import Exact, by_machine, in_service_order, measures_of, weighted_sums
+from .numbers import Number, as_fraction, from_ticks, plainest
+from .past import LastJob, Past
+from .plant import family_of
+from .schedule import Operation, Schedule, stated_measures
+from .usage import arrival, transport
+
+
+def rest_of(instance: Instance, job: Job, route: Mapping[int, Operation]) -> Job | None:
+    """The job from the end of that route on. It is released when it can be at its next stage."""
+    if not route:
+        return job
+    onward = next((n for n, row in enumerate(job.times) if n > max(route) and row), None)
+    if onward is None:
+        return None
+    ready = as_fraction(route[max(route)].end) + transport(instance, max(route), onward)
+    return replace(job, times=[None] * onward + list(job.times[onward:]), release_time=plainest(ready))
+
+
+def past_of(instance: Instance, fixed: Sequence[Operation], now: Number) -> Past:
+    routes, queues = routes_in(instance, fixed), by_machine(fixed)
+    families = {job.name: family_of(job) for job in instance.jobs}
+    keys = [(stage.name, machine.name) for stage in instance.stages for machine in stage.machines]
+    lasts = {number: in_service_order(queues[key])[-1] for number, key in enumerate(keys) if queues[key]}
+    places: dict[int, list[Number]] = {}
+    for route in routes.values():
+        for (stage, visit), (onward, after) in pairwise(route.items()):
+            departure = arrival(instance, onward, after) - transport(instance, stage, onward)
+            places.setdefault(stage, []).extend([plainest(departure)] * (as_fraction(visit.leave) < departure))
+
+    rests = {job.name: rest_of(instance, job, routes[job.name]) for job in instance.jobs}
+    sums: dict[str, Exact] = measures_of(instance, fixed)
+    sums |= weighted_sums(instance, (visit for visit in fixed if rests[visit.job] is None))
+    sums["flow_time"] += sum(
+        as_fraction(job.weight) * (as_fraction(rest.release_time) - as_fraction(job.release_time))
+        for job in instance.jobs
+        if (rest := rests[job.name])
+    )
+    unused = {"makespan", *["tardiness"] * (not has_due_dates(instance))}
+    whole = ticks_of(instance)
+    return Past(
+        now,
+        # The last is a tick of the whole instance, whose sums these are.
+        [
+            *{time for visit in fixed for time in (visit.setup_start, *visit[3:])},
+            from_ticks(1, whole.time_digits),
+        ],
+        {number: LastJob(families[last.job], last.end, last.leave) for number, last in lasts.items()},
+        places,
+        {name: plainest(value) for name, value in sums.items() if name not in unused},
+        whole.plant.weight_digits,
+    )
+
+
+def remainder(instance: Instance, fixed: Sequence[Operation], now: Number) -> Instance | None:
+    """Its timetables have the measures of the whole plan. None if nothing is left."""
+    routes = routes_in(instance, fixed)
+    jobs = [rest for job in instance.jobs if (rest := rest_of(instance, job, routes[job.name]))]
+    return with_past(replace(instance, jobs=jobs), past_of(instance, fixed, now)) if jobs else None
+
+
+def joined(instance: Instance, fixed: Iterable[Operation], rest: Schedule) -> Schedule:
+    return Schedule(
+        instance, operations=in_order(instance, [*fixed, *rest.operations]), **stated_measures(rest)
+    )
+
+
+def in_order(instance: Instance, operations: Iterable[Operation]) -> list[Operation]:
+    return [visit for route in routes_in(instance, operations).values() for visit in route.values()]

@@ -1,0 +1,87 @@
+"""A machine's speeds. A *mode* is a machine at one of its speeds.
+
+Within a stage of n machines, mode `machine + n × speed` is what a chromosome names, both counted from 0.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import InputError, quote
+from .names import listed, plain_name, require_name
+from .numbers import Number, as_fraction, exact, plainest
+
+
+@dataclass(frozen=True)
+class Speed:
+    """Processing takes `time_factor` times as long. Without a `processing_power` it draws the machine's."""
+
+    name: str
+    time_factor: Number = 1
+    processing_power: Number | None = None
+
+
+class Modes(NamedTuple):
+    """In ticks, numbered through all stages. Without speeds they are the machines."""
+
+    offsets: tuple[int, ...]
+    machine: np.ndarray  # [modes], numbered through all stages
+    times: np.ndarray  # [jobs, modes], as `Ticks.times`; ineligible where the machine lacks that speed
+    power: np.ndarray  # [modes]
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        return tuple(np.diff(self.offsets).tolist())
+
+
+def checked_speeds(given: Any, power: Number, place: str) -> tuple[Speed, ...]:
+    speeds: dict[str, Speed] = {}
+    for index, speed in enumerate(listed(given, place)):
+        own = f"{place}[{index}]"
+        if isinstance(speed, Mapping) and {"name"} <= speed.keys() <= vars(Speed("")).keys():
+            speed = Speed(**speed)
+        if not isinstance(speed, Speed):
+            raise InputError(f"{own}: expected a name, time_factor and processing_power, found {quote(speed)}")
+        require_name(speed.name, own)
+        if (name := plain_name(speed.name)) in speeds:
+            raise InputError(f"{own}: the name {quote(name)} repeats")
+        if not (factor := exact(speed.time_factor, f"{own}, time_factor")):
+            raise InputError(f"{own}, time_factor: it must be above 0")
+        drawn = power if speed.processing_power is None else speed.processing_power
+        speeds[name] = Speed(name, factor, exact(drawn, f"{own}, processing_power"))
+    return tuple(speeds.values())
+
+
+def speeds_of(machine: Any) -> Sequence[Any]:
+    return machine.speeds or [Speed("", 1, machine.processing_power)]
+
+
+def speed_number(machine: Any, name: str | None) -> int:
+    """The first speed stands in for none, and for one that the machine lacks."""
+    return next((number for number, speed in enumerate(machine.speeds) if speed.name == name), 0)
+
+
+def modes_of(stage: Any) -> list[tuple[int, Any]]:
+    """Each one's machine and speed; None for a speed that only other machines have."""
+    own = list(map(speeds_of, stage.machines))
+    return [
+        (machine, speeds[number] if number < len(speeds) else None)
+        for number in range(max(map(len, own)))
+        for machine, speeds in enumerate(own)
+    ]
+
+
+def mode_times(stage: Any, rows: list[Any]) -> list[Any]:
+    """From each job's times at a stage by machine, those by mode."""
+    if not any(machine.speeds for machine in stage.machines):
+        return rows
+    modes = modes_of(stage)
+    return [row and [speed and _slowed(row[n], speed.time_factor) for n, speed in modes] for row in rows]
+
+
+@lru_cache(maxsize=4096)
+def _slowed(time: Number | None, factor: Number) -> Number | None:
+    return time and plainest(as_fraction(time) * as_fraction(factor))

@@ -1,0 +1,184 @@
+"""A tariff from a grid: bands of the day, a published series, or times in the instance's own numbers."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+from ..errors import InputError, quote
+from ..files.headings import PRICE_WORDS, TARIFF_COLUMNS
+from ..files.text import keyword
+from ..model.display import Display
+from ..model.instance import Instance
+from ..model.numbers import Number, as_fraction, plainest
+from ..model.tariff import Tariff
+from ..model.units import Units
+from .bands import is_time_of_day, read_bands
+from .columns import Values
+from .grid import HEADER_DEPTH, Grid, Row
+from .notes import note, some
+from .options import TableOptions
+from .price_table import PriceTable, Steps
+from .quantities import narrow
+from .rule_sheets import columns_of
+from .series import is_stamp, read_series
+
+_UNIT = re.compile(
+    r"(?:(ct|c|cents?|p|pence|öre|øre|rp|分)|[^\W\d_]*|[€$£¥])[\s_]*(?:/|per|pro)[\s_]*([km])wh", re.IGNORECASE
+)
+_NUMBER = re.compile(r"([-+]?)\s?[€$£¥]?\s?([\d.,' ]*\d(?:e[-+]?\d+)?)\s?[€$£¥]?", re.IGNORECASE)
+_NO_PRICE = "-", "–", "—", "n/a", "n/e", "na", "nan", "null"
+_DIGITS = 7  # of the largest price; more would leave no room for exact costs
+_TIME_DECIMALS = 4
+
+
+@dataclass(frozen=True)
+class TariffOptions:
+    unit: str | None = None
+    column: str | None = None
+    decimal: str | None = None
+    file: str = ""  # its name, which may give the unit
+
+
+def with_tariff(instance: Instance, grid: Grid, options: TariffOptions) -> Instance:
+    table, units = _table(grid, options), instance.units or Units()
+    if ends := [name for name in ("period", "until") if name in table.columns and not table.stamps]:
+        return replace(instance, tariff=_as_stated(table, ends))
+    if units.time is None:
+        raise InputError(
+            f"{table.place(table.rows[0], 'price')}: prices on a clock need the unit of the jobs' times; "
+            "give --time-unit, or a column period or until for prices in the jobs' own numbers"
+        )
+    if units.power is None and any(m.processing_power for stage in instance.stages for m in stage.machines):
+        note("prices are for each kWh, so the powers, which have no unit, are taken to be in kW")
+    steps = read_series(table, units.start) if table.stamps else read_bands(table, units.start)
+    units = Units(units.time, units.power or "kW", steps.start)
+    return replace(instance, units=units, tariff=_in_own_time(steps, Display(instance)))
+
+
+def _table(grid: Grid, options: TariffOptions) -> PriceTable:
+    first = next((n for n, row in enumerate(grid.rows[:HEADER_DEPTH]) if _holds_a_price(row)), None)
+    if first is None:
+        raise InputError(
+            f"{grid.place(None) or 'the tariff'}: expected rows with a time and a price, and found none"
+        )
+    while first and any(map(is_stamp, grid.rows[first - 1].cells)) and first > 1:  # rows without a price yet
+        first -= 1
+    header, rows = grid.rows[first - 1] if first else Row(0, []), grid.rows[first:]
+    columns, top = columns_of(header, TARIFF_COLUMNS), rows[:HEADER_DEPTH]
+    stamps = [n for n in rows[0].filled() if is_stamp(rows[0].cells[n])]
+    clocks = sorted({n for row in top for n in row.filled() if is_time_of_day(row.cells[n])})
+    taken = {*stamps, *clocks, *(n for name, n in columns.items() if name != "price")}
+    numeric = sorted({n for row in top for n in row.filled() if _signed(row.cells[n])} - taken)
+    columns["price"] = _price_column(grid, header, columns.get("price"), numeric, options.column)
+    given = [_signed(row.at(columns["price"])) for row in rows]
+    sample = [*(each[1] for each in given if each), *(row.at(n) for row in top for n in taken - {*stamps})]
+    values = Values(grid, sample, TableOptions(decimal=options.decimal))
+    table = PriceTable(grid, header, rows, columns, stamps, clocks, values, [])
+    is_own = bool(columns.keys() & {"period", "until"}) and not stamps
+    factor = _factor(table, options, is_own)
+    for row, signed in zip(rows, given, strict=True):
+        cell, place = row.at(columns["price"]), table.place(row, "price")
+        if not signed and cell is not None and str(cell).lower() not in _NO_PRICE:
+            raise InputError(f"{place}: expected a price, found {quote(cell)}")
+        table.prices.append(signed and signed[0] * as_fraction(values.number(signed[1], place)) * factor)
+    return table if is_own else table._replace(prices=_rounded(table))
+
+
+def _signed(cell: Any) -> Any:
+    """A number's sign, and the rest of it; else None."""
+    if isinstance(cell, int | float) and not isinstance(cell, bool):
+        return -1 if cell < 0 else 1, abs(cell)
+    found = _NUMBER.fullmatch(narrow(cell)) if isinstance(cell, str) else None
+    return found and (-1 if found[1] == "-" else 1, found[2])
+
+
+def _holds_a_price(row: Row) -> bool:
+    return len(row.filled()) > 1 and any(_signed(cell) and not is_stamp(cell) for cell in row.cells)
+
+
+def _price_column(grid: Grid, header: Row, plain: int | None, numeric: list[int], wanted: str | None) -> int:
+    names = {n: str(header.at(n) or "") for n in numeric}
+    if wanted:
+        found = [n for n in numeric if keyword(names[n]) == keyword(wanted)]
+        found = found or [n for n in numeric if keyword(wanted) in keyword(names[n])]
+    else:
+        found = [n for n in numeric if re.search(PRICE_WORDS, names[n].casefold()) or _UNIT.search(names[n])]
+        found = [plain] if plain is not None else found or numeric
+    if len(found) != 1:
+        cause = "several columns could hold the prices" if found else "no column holds the prices"
+        among = f", among {some(names[n] for n in found or numeric)}" * bool(numeric and header.cells)
+        raise InputError(
+            f"{grid.place(header if header.cells else grid.rows[0])}: {cause}{among}; see --tariff-column"
+        )
+    return found[0]
+
+
+def _factor(table: PriceTable, options: TariffOptions, is_own: bool) -> Fraction:
+    """To whole money for each kWh."""
+    heading, place = (
+        str(table.header.at(table.columns["price"]) or "")[:200],
+        table.place(table.rows[0], "price"),
+    )
+    if options.unit and not _UNIT.search(options.unit):
+        raise InputError(
+            f"tariff_unit: expected such as EUR/kWh, ct/kWh or EUR/MWh, found {quote(options.unit)}"
+        )
+    sources = {"the option": options.unit or "", "the heading": heading, "the file's name": options.file}
+    for source, text in sources.items():
+        if unit := _UNIT.search(text):
+            factor = Fraction(1, (100 if unit[1] else 1) * (1000 if unit[2] in "mM" else 1))
+            if factor != 1:
+                note(
+                    f"{source} gives the prices in {unit[0]}, so they are divided by {1 / factor}: costs are "
+                    "in whole money"
+                )
+            return factor
+    if not is_own:
+        note(f"{place}: the prices have no unit, and are taken to be for each kWh; see --tariff-unit")
+    return Fraction(1)
+
+
+def _rounded(table: PriceTable) -> list[Any]:
+    largest, decimals = max((abs(price) for price in table.prices if price), default=1), 0
+    while largest * 10**decimals < 10 ** (_DIGITS - 1):
+        decimals += 1
+    prices = [price and round(price, decimals) for price in table.prices]
+    if changed := [row for row, old, new in zip(table.rows, table.prices, prices, strict=True) if old != new]:
+        note(
+            f"{table.place(changed[0], 'price')}: rounded {len(changed):,} prices to {decimals} decimal places"
+        )
+    return prices
+
+
+def _as_stated(table: PriceTable, ends: Sequence[str]) -> Tariff:
+    def number(row: Row, name: str) -> Number:
+        return table.values.number(row.at(table.columns.get(name)), table.place(row, name))
+
+    spans = {
+        (name, number(row, name))
+        for name in ends
+        for row in table.rows
+        if row.at(table.columns[name]) is not None
+    }
+    if len(spans) != 1:
+        raise InputError(
+            f"{table.place(table.header, ends[0])}: expected one period or until, found {len(spans)}"
+        )
+    prices = [(number(row, "from"), plainest(table.price(n))) for n, row in enumerate(table.rows)]
+    return Tariff(prices, **dict(spans))
+
+
+def _in_own_time(steps: Steps, display: Display) -> Tariff:
+    times = [Fraction(each, display.seconds) for each in (*steps.starts, steps.span)]
+    if any(10**_TIME_DECIMALS % each.denominator for each in times):
+        note(
+            f"the prices change at times that have no end in {display.time_unit}; rounded to {_TIME_DECIMALS} "
+            "decimal places"
+        )
+    *starts, span = (plainest(round(each, _TIME_DECIMALS)) for each in times)
+    prices = {
+        first: plainest(price) for first, price in zip(starts, steps.prices, strict=True) if first != span
+    }
+    return Tariff(list(prices.items()), **{"period" if steps.repeats else "until": span})

@@ -1,0 +1,132 @@
+"""Earlier plans: where a search starts from them, and with `now`, what it leaves as it is."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, quote
+from ..files.disk import blaming
+from ..model.check import check
+from ..model.fronts import non_dominated
+from ..model.gains import Earlier
+from ..model.instance import Instance
+from ..model.kept import has_begun, kept_part, measured, on_clock_of
+from ..model.numbers import Number, as_fraction
+from ..model.objectives import Objectives
+from ..model.remainder import in_order, joined, remainder
+from ..model.result import Result, point_of
+from ..model.schedule import Operation, Schedule, known_order, stated_measures, with_order
+from ..model.under_way import moved_on
+from ..readers.read import holds_a_result, read_result
+from ..readers.timetable import read_moment, read_timetable
+
+_MOST_OPERATIONS = 100_000  # of all the plans that are carried over; of a larger front, some are
+
+
+@dataclass(frozen=True)
+class Start:
+    """What `start=` and `now=` come to."""
+
+    instance: Instance
+    objectives: Objectives
+    chromosomes: Sequence[tuple[int, Any]] = ()  # each with its place among what was given
+    plans: Sequence[Sequence[Operation]] = ()
+    valid: Sequence[Schedule] = ()  # those that can stand in the front as they are: a decoder may miss them
+    earlier: Earlier | None = None
+    kept: Sequence[Operation] = ()
+    notes: Sequence[str] = ()
+
+    @property
+    def now(self) -> Number | None:
+        return self.earlier.now if self.earlier else None
+
+    def rest(self) -> tuple[list[Operation], Instance | None]:
+        """The operations that a search takes as fixed, and the instance that it plans."""
+        if self.earlier is None or self.now is None:
+            return [], self.instance
+        fixed = moved_on(self.instance, self.kept, self.earlier.operations, self.now, self.objectives[1])
+        return fixed, remainder(self.instance, fixed, self.now)
+
+    def whole(self, fixed: Sequence[Operation], schedules: Iterable[Schedule]) -> list[Schedule]:
+        """From timetables of the rest."""
+        return [each if self.now is None else joined(self.instance, fixed, each) for each in schedules]
+
+    def finished(self, result: Result, schedules: Iterable[Schedule]) -> Result:
+        front = non_dominated(
+            [*schedules, *self.valid], lambda each: tuple(map(as_fraction, point_of(each, self.objectives)))
+        )
+        notes = *self.notes, *result.notes
+        return replace(
+            result, instance=self.instance, schedules=tuple(front), earlier=self.earlier, notes=notes
+        )
+
+
+def read_start(instance: Instance, objectives: Objectives, given: Any, now: Any) -> Start:
+    if is_file := isinstance(given, str | PathLike):
+        path, given = given, read_result(given) if holds_a_result(given) else read_timetable(given, instance)
+    items = list(enumerate(_items(given)))
+    schedules = [(index, item) for index, item in items if isinstance(item, Schedule)]
+    start = Start(instance, objectives, [pair for pair in items if not isinstance(pair[1], Schedule)])
+    if now is not None and (start.chromosomes or not schedules):
+        raise InputError("now: give the plan that is under way as start, a result or a timetable")
+    if not schedules:
+        return start
+
+    plans, names = [on_clock_of(instance, each) for _, each in schedules], {job.name for job in instance.jobs}
+    valid, notes = [], []
+    for (index, schedule), plan in zip(schedules, plans, strict=True):
+        if not any(visit.job in names for visit in plan):
+            with blaming(path if is_file else f"start[{index}]"):
+                raise InputError("this is no timetable of this instance: they have no job in common")
+        same = schedule.instance == instance and plan is schedule.operations
+        if not same and len(plan) != sum(row is not None for job in instance.jobs for row in job.times):
+            continue
+        if not (faults := check(own := schedule if same else measured(instance, plan))):
+            valid.append(
+                with_order(
+                    Schedule(instance, operations=in_order(instance, plan), **stated_measures(own)),
+                    known_order(own),
+                )
+            )
+        elif same and not is_file and now is None:
+            raise InputError(f"start[{index}] is no timetable of this instance: {faults[0]}")
+        elif same and len(schedules) == 1 and now is None:
+            notes.append(f"the plan to start from is not compared with, since it breaks a rule: {faults[0]}")
+
+    fastest = min(range(len(plans)), key=lambda n: as_fraction(schedules[n][1].makespan))
+    is_own = len(schedules) == 1 and not isinstance(given, Result)
+    now = None if now is None else read_moment(now, instance, "now")
+    earlier = Earlier(plans[fastest], now, stated_measures(valid[0]) if valid and is_own else None)
+    kept = [] if now is None else kept_part(instance, plans[fastest], now)
+    if now is not None:
+        valid = [each for each in valid if _begun(each.operations, now) == _begun(kept, now)]
+        notes += ["what has begun is taken from the fastest plan of the earlier front"] * (len(plans) > 1)
+    count = min(len(plans), max(2, _MOST_OPERATIONS // len(plans[0])))
+    some = [plans[n] for n in np.linspace(0, len(plans) - 1, count).round().astype(int)]
+    return replace(start, plans=some, valid=valid, earlier=earlier, kept=kept, notes=notes)
+
+
+def _begun(operations: Iterable[Operation], now: Number) -> set[Any]:
+    return {(*v[:5], v.setup_start, v.speed, v.restart) for v in operations if has_begun(v, now)}
+
+
+def _items(start: Any) -> Iterable[Any]:
+    if isinstance(start, Result):
+        return start.schedules
+    if isinstance(start, Schedule):
+        return [start]
+    if isinstance(start, tuple) and len(start) == 2 and hasattr(start[0], "ndim"):
+        order, machines = start
+        if order.ndim != 2:
+            return [start]
+        if len(order) != len(machines):
+            raise InputError(f"start: {len(order)} orders, but {len(machines)} machine matrices")
+        return zip(order, machines, strict=True)
+    if not isinstance(start, Iterable):
+        raise InputError(
+            f"start: expected a file, a Result, Schedules or (order, machines), found {quote(start)}"
+        )
+    return start
