@@ -5,9 +5,11 @@ The part `public` reads files that are not ours to ship: see docs/plants.md.
 
 import csv
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import partial
 from itertools import product
 from statistics import fmean
+from typing import Any
 
 import numpy as np
 
@@ -45,11 +47,11 @@ def public(options: Options) -> Rows:
     ]
 
 
-def small(options: Options) -> Rows:
+def small(options: Options, sizes: Sequence[Any] = SMALL, rules: Sequence[str] = RULES) -> Rows:
     """All rules mixed: hypervolume over a proven front's, up to 1.1 times its worst"""
     rows = []
-    for size, measure, seed in product(SMALL, MEASURES, range(FRESH_SEED, FRESH_SEED + 3)):
-        plant = random_plant(*size, seed)
+    for size, measure, seed in product(sizes, MEASURES, range(FRESH_SEED, FRESH_SEED + 3)):
+        plant = random_plant(*size, seed, rules)
         if (exact := hf.run(plant, "exact", time_limit=2 * PROOF_SECONDS, objectives=measure)).proven:
             corner = 1.1 * exact.front.max(axis=0) + 1
             ours = fmean(
@@ -65,11 +67,11 @@ def small(options: Options) -> Rows:
     return with_mean(rows)
 
 
-def larger(options: Options) -> Rows:
+def larger(options: Options, rules: Sequence[str] = RULES) -> Rows:
     """All rules mixed: hypervolume over ours, up to 1.1 times the worst of all"""
     rows = []
     for size, measure in product(LARGER, MEASURES):
-        plant, names = random_plant(*size, FRESH_SEED), ("anneal", "exact", "imoma")
+        plant, names = random_plant(*size, FRESH_SEED, rules), ("anneal", "exact", "imoma")
         runs = [options.runs(plant, name, objectives=measure) for name in names]
         corner = 1.1 * np.vstack([run.front for own in runs for run in own]).max(axis=0)
         ours, exact, imoma = (fmean(hypervolume(run.front, corner) for run in own) for own in runs)

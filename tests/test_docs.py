@@ -45,6 +45,19 @@ def test_the_examples_of_a_plant(tmp_path):
     assert mix.machines[0].downtime[:2] == ((360, 450), (960, 1440))
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_examples_of_a_bill(tmp_path):
+    exec(*blocks("docs/bills.md", "python"), {})
+    (tmp_path / "bill.csv").write_text(*blocks("docs/bills.md", "csv"))
+    plant = hf.read(tmp_path / "bill.csv")
+    mix, fill = (stage.machines[0] for stage in plant.stages)
+    assert (mix.restart_energy, fill.speeds[1], plant.tariff.prices[2]) == (
+        90,
+        hf.Speed("eco", 1.5, 7),
+        (960, 0.38),
+    )
+
+
 @pytest.mark.parametrize("language", ["csv", "json"])
 def test_the_sample_files_are_read(language, tmp_path):
     (tmp_path / "sample").write_text(*blocks("docs/files.md", language))

@@ -88,6 +88,9 @@ def _read(
     tariff_column: Annotated[
         str | None, Option(help="Their heading, where several columns could hold them.")
     ] = None,
+    tariff_from: Annotated[
+        str | None, Option(metavar="DATE", help="The moment in a series that stands for the plan's start.")
+    ] = None,
 ) -> hf.Instance:
     for pair in column or ():
         if "=" not in pair:
@@ -108,6 +111,7 @@ def _read(
         tariff=tariff,
         tariff_unit=tariff_unit,
         tariff_column=tariff_column,
+        tariff_from=tariff_from,
         machines_sheet=machines_sheet,
         stages_sheet=stages_sheet,
         machines_per_stage=one_or_each(machines_per_stage, "--machines-per-stage")

@@ -26,6 +26,7 @@ class TableOptions:
     tariff_given: bool = False  # as a file of its own
     tariff_unit: str | None = None
     tariff_column: str | None = None
+    tariff_from: Any = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -41,14 +42,11 @@ class TableOptions:
                     f"time_unit: expected one of {', '.join(SECONDS)}, found {quote(self.time_unit)}"
                 )
             object.__setattr__(self, "time_unit", unit)
-        if self.clock_start is not None:
-            if not is_date(self.clock_start):
-                raise InputError(
-                    f"clock_start: expected such as 2027-01-04T06:00, found {quote(self.clock_start)}"
-                )
-            object.__setattr__(
-                self, "clock_start", DateReader([self.clock_start])(self.clock_start, "clock_start")
-            )
+        for name in "clock_start", "tariff_from":
+            if (given := getattr(self, name)) is not None:
+                if not is_date(given):
+                    raise InputError(f"{name}: expected such as 2027-01-04T06:00, found {quote(given)}")
+                object.__setattr__(self, name, DateReader([given])(given, name))
         if self.decimals is not None:
             limits.require_at_most(whole(self.decimals, "decimals"), MOST_DIGITS, "decimals")
 

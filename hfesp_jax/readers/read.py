@@ -26,7 +26,7 @@ from .rule_sheets import sheet_kind
 from .sections import Sections, has_sections
 from .sheets import read_book, read_grid
 from .stage_order import reordered
-from .tariffs import TariffOptions, with_tariff
+from .tariffs import with_tariff
 
 READ_FORMATS = "json", "csv", "xlsx", *LAYOUTS, *WITH_RULES
 
@@ -51,6 +51,7 @@ def read(
     tariff: Any = None,
     tariff_unit: str | None = None,
     tariff_column: str | None = None,
+    tariff_from: Any = None,
 ) -> Instance:
     """Read an instance from JSON, CSV, a workbook or a benchmark's text. Most files need no option.
 
@@ -75,6 +76,7 @@ def read(
         tariff: a file or data frame with bands or a series of prices, in place of the file's.
         tariff_unit: such as "ct/kWh" or "EUR/MWh", where the prices' heading gives none.
         tariff_column: their heading, or a part of it, where several columns could hold them.
+        tariff_from: the date and time in a series that stands for the plan's start, to use past prices.
     """
     options = TableOptions(
         dict(columns or {}),
@@ -87,6 +89,7 @@ def read(
         tariff is not None,
         tariff_unit,
         tariff_column,
+        tariff_from,
     )
     sheets = {"times": sheet, "machines": machines_sheet, "stages": stages_sheet}
     if format not in (None, *READ_FORMATS):
@@ -106,6 +109,8 @@ def read(
             )
         found = found if stages is None else reordered(found, stages)
         found = found if blocking is None else found.with_blocking(blocking)
+    if tariff is None and not found.tariff and (tariff_unit or tariff_column or tariff_from):
+        raise InputError("tariff: there is none for tariff_unit, tariff_column or tariff_from to apply to")
     return found if tariff is None else _with_tariff_from(tariff, found, options)
 
 
@@ -126,8 +131,7 @@ def _with_tariff_from(source: Any, instance: Instance, options: TableOptions) ->
                 None,
                 delimiter != ";",
             )
-        given = TariffOptions(options.tariff_unit, options.tariff_column, options.decimal, PurePath(name).stem)
-        return with_tariff(instance, grid, given)
+        return with_tariff(instance, grid, options, PurePath(name).stem)
 
 
 def contents(source: Any, limit: int) -> bytes | str:

@@ -37,7 +37,8 @@ def is_stamp(cell: Any) -> bool:
     return _is_epoch(cell) or (is_date(_ends(cell)[0]) and not (isinstance(cell, date) and cell.year <= 1900))
 
 
-def read_series(table: PriceTable, start: datetime | None) -> Steps:
+def read_series(table: PriceTable, start: datetime | None, instead: datetime | None) -> Steps:
+    """From the plan's `start` on, or from another moment `instead`."""
     stamps, end = _stamps(table)
     indices = list(range(len(stamps)))
     if stamps[0] > stamps[-1]:
@@ -48,22 +49,22 @@ def read_series(table: PriceTable, start: datetime | None) -> Steps:
     local = [stamps[index] for index in indices]
     elapsed, step = _elapsed(table, indices, local)
     length = end - local[-1] if end and indices[-1] == len(stamps) - 1 and end > local[-1] else step
-    if start is None:
+    if not (begin := start or instead):
         note(
-            f"nothing says when the plan starts, so it starts with the prices, at {clock_text(local[0])}; see "
-            "--clock-start"
+            f"nothing says when the plan starts, so it starts with the prices, at {clock_text(local[0])}; "
+            "see --clock-start"
         )
-    start = start or local[0]
-    zero = _zero(start, local, elapsed)
-    if zero >= (span := elapsed[-1] + length):
-        raise InputError(
-            f"the series ends too soon: at {clock_text(local[-1] + length)}, and the plan starts at "
-            f"{clock_text(start)}; see --clock-start"
+    start, begin = begin or local[0], instead or begin or local[0]
+    zero, span = _zero(begin, local, elapsed), elapsed[-1] + length
+    if not timedelta(0) <= zero < span:
+        fault = (
+            f"ends too soon: at {clock_text(local[-1] + length)}"
+            if zero >= span
+            else f"begins too late: at {clock_text(local[0])}"
         )
-    if zero < timedelta(0):
         raise InputError(
-            f"the series begins too late: at {clock_text(local[0])}, and the plan starts at "
-            f"{clock_text(start)}; see --clock-start"
+            f"the series {fault}, and the plan starts at {clock_text(begin)}; "
+            "--tariff-from takes the prices of another date"
         )
     first = sum(each <= zero for each in elapsed) - 1
     for n in range(first + 1, len(local)):
@@ -155,8 +156,7 @@ def _may_change(stamp: datetime) -> bool:
 
 
 def _zero(start: datetime, stamps: list[datetime], elapsed: list[timedelta]) -> timedelta:
-    """The time from the first stamp to the plan's start. Unless both have a zone, they are taken to share "
-    "one."""
+    """The time from the first stamp to the plan's start. If either has no zone, they share one."""
     if start.tzinfo and stamps[0].tzinfo:
         return start - stamps[0]
     if stamps[0].tzinfo and not any(each.utcoffset() for each in stamps):

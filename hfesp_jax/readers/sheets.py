@@ -19,7 +19,7 @@ from .rule_sheets import sheet_kind
 from .side_sheets import COLUMNS, Sides
 from .speed_sheet import add_speeds
 from .table import REQUIRED, is_table, read_table
-from .tariffs import TariffOptions, with_tariff
+from .tariffs import with_tariff
 
 _RULE_READERS = {
     "changeovers": add_changeovers,
@@ -56,9 +56,7 @@ def read_grid(
         leave_out(sheet.place(None), "there is another tariff")
     if options.tariff_given or not tariffs:
         return facts.instance()
-    return with_tariff(
-        facts.instance(), tariffs[0], TariffOptions(options.tariff_unit, options.tariff_column, options.decimal)
-    )
+    return with_tariff(facts.instance(), tariffs[0], options)
 
 
 def read_book(book: Book, given: Mapping[str, str | None], options: TableOptions) -> Instance:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -33,16 +33,11 @@ _DIGITS = 7  # of the largest price; more would leave no room for exact costs
 _TIME_DECIMALS = 4
 
 
-@dataclass(frozen=True)
-class TariffOptions:
-    unit: str | None = None
-    column: str | None = None
-    decimal: str | None = None
-    file: str = ""  # its name, which may give the unit
-
-
-def with_tariff(instance: Instance, grid: Grid, options: TariffOptions) -> Instance:
-    table, units = _table(grid, options), instance.units or Units()
+def with_tariff(instance: Instance, grid: Grid, options: TableOptions, file: str = "") -> Instance:
+    """The name of the `file` may give the unit."""
+    table, units = _table(grid, options, file), instance.units or Units()
+    if options.tariff_from and not table.stamps:
+        raise InputError("tariff_from: these prices have no dates; it is for a series")
     if ends := [name for name in ("period", "until") if name in table.columns and not table.stamps]:
         return replace(instance, tariff=_as_stated(table, ends))
     if units.time is None:
@@ -52,12 +47,14 @@ def with_tariff(instance: Instance, grid: Grid, options: TariffOptions) -> Insta
         )
     if units.power is None and any(m.processing_power for stage in instance.stages for m in stage.machines):
         note("prices are for each kWh, so the powers, which have no unit, are taken to be in kW")
-    steps = read_series(table, units.start) if table.stamps else read_bands(table, units.start)
+    steps = (
+        read_series(table, units.start, options.tariff_from) if table.stamps else read_bands(table, units.start)
+    )
     units = Units(units.time, units.power or "kW", steps.start)
     return replace(instance, units=units, tariff=_in_own_time(steps, Display(instance)))
 
 
-def _table(grid: Grid, options: TariffOptions) -> PriceTable:
+def _table(grid: Grid, options: TableOptions, file: str) -> PriceTable:
     first = next((n for n, row in enumerate(grid.rows[:HEADER_DEPTH]) if _holds_a_price(row)), None)
     if first is None:
         raise InputError(
@@ -71,13 +68,13 @@ def _table(grid: Grid, options: TariffOptions) -> PriceTable:
     clocks = sorted({n for row in top for n in row.filled() if is_time_of_day(row.cells[n])})
     taken = {*stamps, *clocks, *(n for name, n in columns.items() if name != "price")}
     numeric = sorted({n for row in top for n in row.filled() if _signed(row.cells[n])} - taken)
-    columns["price"] = _price_column(grid, header, columns.get("price"), numeric, options.column)
+    columns["price"] = _price_column(grid, header, columns.get("price"), numeric, options.tariff_column)
     given = [_signed(row.at(columns["price"])) for row in rows]
     sample = [*(each[1] for each in given if each), *(row.at(n) for row in top for n in taken - {*stamps})]
     values = Values(grid, sample, TableOptions(decimal=options.decimal))
     table = PriceTable(grid, header, rows, columns, stamps, clocks, values, [])
     is_own = bool(columns.keys() & {"period", "until"}) and not stamps
-    factor = _factor(table, options, is_own)
+    factor = _factor(table, options, file, is_own)
     for row, signed in zip(rows, given, strict=True):
         cell, place = row.at(columns["price"]), table.place(row, "price")
         if not signed and cell is not None and str(cell).lower() not in _NO_PRICE:
@@ -115,17 +112,17 @@ def _price_column(grid: Grid, header: Row, plain: int | None, numeric: list[int]
     return found[0]
 
 
-def _factor(table: PriceTable, options: TariffOptions, is_own: bool) -> Fraction:
+def _factor(table: PriceTable, options: TableOptions, file: str, is_own: bool) -> Fraction:
     """To whole money for each kWh."""
     heading, place = (
         str(table.header.at(table.columns["price"]) or "")[:200],
         table.place(table.rows[0], "price"),
     )
-    if options.unit and not _UNIT.search(options.unit):
+    if options.tariff_unit and not _UNIT.search(options.tariff_unit):
         raise InputError(
-            f"tariff_unit: expected such as EUR/kWh, ct/kWh or EUR/MWh, found {quote(options.unit)}"
+            f"tariff_unit: expected such as EUR/kWh, ct/kWh or EUR/MWh, found {quote(options.tariff_unit)}"
         )
-    sources = {"the option": options.unit or "", "the heading": heading, "the file's name": options.file}
+    sources = {"the option": options.tariff_unit or "", "the heading": heading, "the file's name": file}
     for source, text in sources.items():
         if unit := _UNIT.search(text):
             factor = Fraction(1, (100 if unit[1] else 1) * (1000 if unit[2] in "mM" else 1))

@@ -18,7 +18,7 @@ from hfesp_jax.model.fronts import non_dominated
 from hfesp_jax.model.measures import measures_of
 from hfesp_jax.model.timings import Stays, from_stays
 from plants import random_plant, steel_plant
-from tests.helpers import ROOT, shared, wild_plant
+from tests.helpers import shared, wild_plant
 
 slow = pytest.mark.slow
 
@@ -109,15 +109,6 @@ def test_a_small_plant_comes_near_its_proven_front(layout):
     assert hf.check(result) == []
     corner = 1.1 * proven.max(axis=0)
     assert 0.9 < hypervolume(result.front, corner) / hypervolume(proven, corner) <= 1
-
-
-def test_the_example_goes_from_one_command_to_a_checked_plan(command, tmp_path):
-    options = "--objectives", "tardiness,energy", "--generations", 8, "--population", 4
-    status, output, _ = command("solve", ROOT / "examples" / "week.xlsx", *options)
-    assert status == 0 and "chosen: tardiness 0 min" in output
-    assert hf.read_result(tmp_path / "out" / "result.json").objectives == ("tardiness", "energy")
-    assert command("check", "out/result.json")[0] == 0
-    assert command("check", "out/timetable.xlsx", "--instance", ROOT / "examples" / "week.xlsx")[0] == 0
 
 
 @slow

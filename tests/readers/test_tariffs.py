@@ -121,3 +121,16 @@ def test_speeds_and_restarts_in_peoples_units():
     (machine,) = instance.stages[0].machines
     assert (machine.restart_energy, machine.restart_time) == (90, 30)
     assert machine.speeds == (hf.Speed("full", 1, 20), hf.Speed("eco", 1.5, 9))
+
+
+def test_past_prices_stand_in_for_those_to_come():
+    text = "time,price\n" + hourly("2024-05-06", range(9))
+    instance = hf.read(
+        io.StringIO(LINE), tariff=io.StringIO(text), clock_start="2027-01-04", tariff_from="2024-05-06 07:00"
+    )
+    assert (instance.units.start, instance.tariff) == (
+        datetime(2027, 1, 4),
+        hf.Tariff([(0, 7), (60, 8)], until=120),
+    )
+    with pytest.raises(hf.InputError, match="tariff_from: these prices have no dates"):
+        priced("from,price\n8,0.3\n20,0.1\n", tariff_from="2024-05-06")

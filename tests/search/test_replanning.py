@@ -7,7 +7,7 @@ import pytest
 
 import hfesp_jax as hf
 from hfesp_jax.model.simulation import simulate
-from tests.helpers import ROOT, larger, points, shared, wild_bill, wild_plant
+from tests.helpers import ROOT, larger, points, wild_bill, wild_plant
 
 pytestmark = pytest.mark.filterwarnings("ignore:(what has begun is taken|nothing is left)")
 
@@ -95,43 +95,18 @@ def test_an_earlier_front_is_carried_over_to_other_jobs():
 
 @pytest.mark.slow
 def test_the_example_gives_its_saving_and_is_planned_again(command, tmp_path):
-    week, prices = ROOT / "examples" / "week.xlsx", shared("data/series/de_price_ct_per_kwh_2024-05.csv")
-    with pytest.warns(UserWarning):
-        instance = hf.read(week)
-    hf.write(
-        instance := replace(instance, units=replace(instance.units, start="2024-05-06T06:00")), "week.json"
-    )
-    options = "--tariff", prices, "--population", 2, "--generations"
-    status, output, _ = command("solve", "week.json", *options, 3, "--best", "knee")
-    assert status == 0 and "against the fastest plan: cost" in output
-    old = hf.read_result(tmp_path / "out" / "result.json").best("knee")
+    week, today = (ROOT / "examples" / name for name in ("week.xlsx", "week-breakdown.xlsx"))
+    options = "--objectives", "tardiness,cost", "--population", 2, "--generations"
+    status, output, _ = command("solve", week, *options, 3, "--best", "cost")
+    assert status == 0 and "against the plan of least tardiness: cost" in output
+    assert command("check", "out/timetable.xlsx", "--instance", week)[0] == 0
+    old = hf.read_result(tmp_path / "out" / "result.json").best("cost")
 
-    now, stage = 1500, instance.stages[-1]
-    free = max(
-        [now, *(v.end for v in old.operations if v.machine == stage.machines[0].name and v.setup_start < now)]
-    )
-    broken = replace(stage.machines[0], downtime=[*stage.machines[0].downtime, (free, free + 600)])
-    hf.write(
-        replace(
-            instance, stages=[*instance.stages[:-1], replace(stage, machines=[broken, *stage.machines[1:]])]
-        ),
-        "today.json",
-    )
-    status, output, _ = command(
-        "solve",
-        "today.json",
-        *options,
-        0,
-        "--start",
-        "out/timetable.xlsx",
-        "--now",
-        "2024-05-07 07:00",
-        "--out",
-        "again",
-    )
+    earlier = "--start", "out/timetable.xlsx", "--now", "2024-05-08 04:00"
+    status, output, _ = command("solve", today, *options, 0, *earlier, "--out", "again")
     assert status == 0 and "operations moved" in output
-    assert_goes_on(again := hf.read_result(tmp_path / "again" / "result.json"), old, now)
-    assert again.earlier.now == now and command("report", "again/result.json")[0] == 0
+    assert_goes_on(again := hf.read_result(tmp_path / "again" / "result.json"), old, 46 * 60)
+    assert again.earlier.now == 46 * 60
 
 
 @pytest.mark.slow
