@@ -15,7 +15,7 @@ import hfesp_jax as hf
 from benchmark import POPULATION, rates
 from benchmark_quality import FRESH_SEED, Options, run_parts, with_mean
 from hfesp_jax.indicators import hypervolume
-from plants import BILL_RULES, RULES, priced_machines, random_plant
+from plants import BILL_RULES, RULES, priced_machines, random_plant, with_end
 from reporting import Rows
 
 ALL_RULES = RULES + BILL_RULES
@@ -38,7 +38,7 @@ def published(options: Options) -> Rows:
 
 def small(options: Options) -> Rows:
     """All rules mixed: hypervolume over a proven front's, up to 1.1 times its worst"""
-    return benchmark_plants.small(options, SMALL, ALL_RULES)
+    return benchmark_plants.small(options, SMALL, lambda *given: with_end(random_plant(*given, ALL_RULES), 2))
 
 
 def larger(options: Options) -> Rows:

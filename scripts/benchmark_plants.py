@@ -5,7 +5,7 @@ The part `public` reads files that are not ours to ship: see docs/plants.md.
 
 import csv
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import product
 from statistics import fmean
@@ -47,11 +47,13 @@ def public(options: Options) -> Rows:
     ]
 
 
-def small(options: Options, sizes: Sequence[Any] = SMALL, rules: Sequence[str] = RULES) -> Rows:
+def small(
+    options: Options, sizes: Sequence[Any] = SMALL, draw: Callable[..., hf.Instance] = random_plant
+) -> Rows:
     """All rules mixed: hypervolume over a proven front's, up to 1.1 times its worst"""
     rows = []
     for size, measure, seed in product(sizes, MEASURES, range(FRESH_SEED, FRESH_SEED + 3)):
-        plant = random_plant(*size, seed, rules)
+        plant = draw(*size, seed)
         if (exact := hf.run(plant, "exact", time_limit=2 * PROOF_SECONDS, objectives=measure)).proven:
             corner = 1.1 * exact.front.max(axis=0) + 1
             ours = fmean(

@@ -157,10 +157,11 @@ def plant_of(
     def calendar(downtime: Any) -> Calendar:
         return Calendar([(tick[first], tick[last]) for first, last in downtime])
 
-    def places(buffer: Any) -> int | None:
-        return 0 if buffer == "blocking" else None if buffer == "unlimited" or buffer >= len(jobs) else buffer
+    def places(stage: int, buffer: Any) -> int | None:
+        takers = len(jobs) + len(past.places.get(stage, ()) if past else ())
+        return 0 if buffer == "blocking" else None if buffer == "unlimited" or buffer >= takers else buffer
 
-    room = (*(places(stage.buffer) for stage in links), None)
+    room = (*(places(number, stage.buffer) for number, stage in enumerate(links)), None)
     families = [*map(family_of, jobs), *(last.family for last in (past.machines.values() if past else ()))]
     family, setups, table = _setups(stages, families, tick)
     setup_power = (m.idle_power if m.setup_power is None else m.setup_power for m in machines)

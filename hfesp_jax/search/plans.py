@@ -56,7 +56,7 @@ class Start:
 
     def finished(self, result: Result, schedules: Iterable[Schedule]) -> Result:
         front = non_dominated(
-            [*schedules, *self.valid], lambda each: tuple(map(as_fraction, point_of(each, self.objectives)))
+            [*schedules, *self.valid], lambda each: tuple(map(as_fraction, point_of(each, result.objectives)))
         )
         notes = *self.notes, *result.notes
         return replace(

@@ -15,7 +15,7 @@ from hfesp_jax.evaluation.problem import on_host
 from hfesp_jax.indicators import hypervolume
 from hfesp_jax.model.fronts import non_dominated
 from hfesp_jax.model.kept import measured
-from plants import BILL_RULES, RULES, priced_machines, random_plant
+from plants import BILL_RULES, RULES, priced_machines, random_plant, with_end
 from tests.helpers import shared, wild_bill
 
 slow = pytest.mark.slow
@@ -98,7 +98,7 @@ def test_a_proven_front_is_valid_and_above_the_bound(seed):
 
 @slow
 def test_a_small_plant_comes_near_its_proven_front():
-    instance = random_plant(3, (2, 1), 0, RULES + BILL_RULES)
+    instance = with_end(random_plant(3, (2, 1), 0, RULES + BILL_RULES), 1)
     proven, result = hf.run(instance, "exact").front, hf.run(instance, generations=24)
     corner = proven.max(axis=0) + 0.1 * np.ptp(proven, axis=0)
     assert hf.check(result) == [] and 0.9 < hypervolume(result.front, corner) / hypervolume(proven, corner) <= 1
