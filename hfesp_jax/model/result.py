@@ -182,8 +182,9 @@ def _gap(what: str, found: Number, least: Number, text: Callable[[Number], str])
     tenths = -(
         1000 * (as_fraction(least) - as_fraction(found)) // (max(as_fraction(found), -as_fraction(found)) or 1)
     )  # rounded up
-    verdict = f"gap {tenths / 10:.1f}%" if tenths else "optimal"
-    return f"{what}: best {text(found)}, lower bound {text(least)}, {verdict}"
+    # Prices below 0 can put a bound on the other side of 0, where a share means nothing.
+    verdict = ", optimal" if not tenths else f", gap {tenths / 10:.1f}%" * (not least < 0 <= found)
+    return f"{what}: best {text(found)}, lower bound {text(least)}{verdict}"
 
 
 def point_of(schedule: Schedule, objectives: tuple[str, str]) -> tuple[Number, Number]:

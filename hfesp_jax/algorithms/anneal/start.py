@@ -32,7 +32,7 @@ def first_state(parts: Parts, key: Any, problem: Problem, population: int) -> St
     random, prices = np.random.RandomState(np.asarray(key, np.uint32)), find_prices(problem)
     prices = plant_start.in_objectives(problem, prices) if problem.shape.plant else prices
     count = min(population, _MOST_STARTS)
-    found, waiting = _starts(parts, problem, prices, count, random)
+    found = _starts(parts, problem, prices, count, random)
     scores, own = _scores(parts, problem, found), np.arange(population) * count // population
     blank = jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), state_shapes(parts, problem, population))
     state = blank._replace(
@@ -42,7 +42,7 @@ def first_state(parts: Parts, key: Any, problem: Problem, population: int) -> St
         scores=Scores(*(each[own] for each in scores)),
         age=np.int32(UNBORN),
     )
-    return receive(parts, state, problem, np.concatenate(waiting)) if waiting else state
+    return _from_archive(parts, state) if len(found) > count else state
 
 
 def receive(parts: Parts, state: State, problem: Problem, genes: np.ndarray) -> State:
@@ -50,15 +50,19 @@ def receive(parts: Parts, state: State, problem: Problem, genes: np.ndarray) -> 
     migrants = genes.shape[1:] == state.archive.genes.shape[1:]
     found = genes if migrants else space_of(parts, problem.shape).from_genes(problem, genes)
     archive = record_on_host(state.archive, found, _scores(parts, problem, found))
-    if state.age != UNBORN:
-        return state._replace(archive=archive)
+    state = state._replace(archive=archive)
+    return _from_archive(parts, state) if state.age == UNBORN else state
+
+
+def _from_archive(parts: Parts, state: State) -> State:
+    archive = state.archive
     weights = goals.weights_at(parts, state.prices, np.linspace(0, 1, len(state.goals.weight)))
     best = (archive.energy + weights[:, None] * archive.makespan)[:, : archive.size].argmin(axis=1)
     positions, scores = (
         state.positions._replace(solution=archive.genes[best]),
         Scores(archive.makespan[best], archive.energy[best]),
     )
-    return state._replace(archive=archive, positions=positions, scores=scores)
+    return state._replace(positions=positions, scores=scores)
 
 
 def from_plans(parts: Parts, problem: Problem, plans: Sequence[Carried]) -> np.ndarray:
@@ -89,12 +93,10 @@ def _scores(parts: Parts, problem: Problem, solutions: np.ndarray) -> Scores:
     return Scores(*(each.astype(problem.shape.score_type) for each in found))
 
 
-def _starts(
-    parts: Parts, problem: Problem, prices: Prices, count: int, random: Any
-) -> tuple[np.ndarray, list[np.ndarray]]:
-    """So many solutions; and any that wait for low prices."""
+def _starts(parts: Parts, problem: Problem, prices: Prices, count: int, random: Any) -> np.ndarray:
+    """So many solutions, and then any that wait for low prices."""
     if parts.dispatch:  # it mends any order sooner than a beam search would end
-        return by_release(problem, count, random), []
+        return by_release(problem, count, random)
     genes = (
         _constructed(parts, problem, prices, count, random)
         if parts.construction
@@ -106,7 +108,7 @@ def _starts(
             in_cheap_hours(problem, genes[0]),
             *([in_cheapest_slots(problem)] if problem.shape.stages == 1 else []),
         ]
-    return space.from_genes(problem, genes), [space.from_genes(problem, each) for each in waiting if len(each)]
+    return np.concatenate([space.from_genes(problem, each) for each in (genes, *waiting) if len(each)])
 
 
 def _constructed(parts: Parts, problem: Problem, prices: Prices, count: int, random: Any) -> np.ndarray:

@@ -9,7 +9,7 @@ from ...model.calendar import Calendar
 from ...model.rates import Rates
 from ...model.ticks import Ticks
 
-_MOST_DENSE = 2**21  # calendars × ticks
+_MOST_DENSE = 2**22  # calendars × ticks
 _LEAST_TABLE = 64  # lengths are powers of 2 from this on, so that similar plants share programs
 _BLOCKS_FOR_A_PIECE = 4
 

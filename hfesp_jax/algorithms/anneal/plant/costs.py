@@ -1,7 +1,7 @@
 """What a step's candidates cost a chain, and which it draws."""
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from ....evaluation.plant import rules
 from ....evaluation.plant.row_order import Shop
@@ -14,6 +14,7 @@ _MEAN_END = 0.1  # the weight of the machines' mean last end, which tells equal 
 _HEAT = 0.28  # a chain's heat counts as this share of itself, of what a move typically costs
 # With energy, many small gains lie beneath the large costs of time, and a long line has more to settle.
 _WARM_JOBS, _COOLER = 7, (0.03, 0.7)  # the heat is times this over the jobs, within these factors
+_HARMONIC = 3  # a factor on that mean, which is so much lower than the plain one where no costs stand out
 _NO_CHANGE = 3  # temperatures, charged for a move that changes nothing: a cold chain would draw little else
 
 
@@ -37,13 +38,18 @@ def costs_of(parts: Parts, problem: Problem, aim: Aim, shop: Shop, scores: Score
 def drawn_lane(problem: Problem, aim: Aim, costs: Array, temperature: Array, random: Array) -> Array:
     """What a move costs depends on the rules and the measure, so the temperature follows these very moves.
 
-    Their typical cost is a mean of roots, which neither ties nor a lost night can dominate.
+    Their typical cost is a mean of roots, which neither ties nor a lost night can dominate. With energy, most
+    moves may lose a night or a due date while the few others hold all the gains, so there it is a harmonic mean.
     """
     uphill = (costs > 0) & (costs < jnp.inf)
-    roots = jnp.sqrt(jnp.where(uphill, costs, 0)).sum() / jnp.maximum(uphill.sum(dtype=jnp.float32), 1)
-    temperature *= _HEAT * jnp.maximum(roots**2 / aim.cost, 1e-9)
+    count = jnp.maximum(uphill.sum(dtype=jnp.float32), 1)
     if problem.shape.plant.powered:
+        inverse = lax.rsqrt(jnp.where(uphill, costs, jnp.inf)).sum()
+        typical = _HARMONIC * jnp.where(inverse > 0, count / inverse, 0) ** 2
         temperature *= jnp.clip(_WARM_JOBS / jnp.float32(problem.jobs), *_COOLER)
+    else:
+        typical = (jnp.sqrt(jnp.where(uphill, costs, 0)).sum() / count) ** 2
+    temperature *= _HEAT * jnp.maximum(typical / aim.cost, 1e-9)
     return drawn(jnp.where(costs == 0, _NO_CHANGE * temperature, costs), temperature, random)
 
 
