@@ -38,7 +38,7 @@ def published(options: Options) -> Rows:
 
 def small(options: Options) -> Rows:
     """All rules mixed: hypervolume over a proven front's, up to 1.1 times its worst"""
-    return benchmark_plants.small(options, SMALL, lambda *given: with_end(random_plant(*given, ALL_RULES), 2))
+    return benchmark_plants.small(options, SMALL, lambda *given: with_end(partial(random_plant, rules=ALL_RULES)(*given), 2))
 
 
 def larger(options: Options) -> Rows:
@@ -59,7 +59,7 @@ def again(options: Options) -> Rows:
             brief.runs(today, "anneal", start=plan),
             brief.runs(today, "anneal"),
         )
-        corner = 1.1 * np.vstack([run.front for run in runs[0]]).max(axis=0)
+        corner = runs[0][0].front[0] * (1.5, 1.1)
         whole, warm, cold = (fmean(hypervolume(run.front, corner) for run in own) for own in runs)
         shares = {"from the old plan": round(warm / whole, 3), "from nothing": round(cold / whole, 3)}
         rows.append({"instance": old.name, "rules": name, **shares})

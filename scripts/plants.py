@@ -76,8 +76,8 @@ def random_plant(jobs: int, machines: Sequence[int], seed: int, rules: Collectio
 
 def with_end(plant: hf.Instance, periods: int) -> hf.Instance:
     """Its tariff as a series. A front that may wait for days takes too long to prove."""
-    assert plant.tariff and plant.tariff.period
-    period = plant.tariff.period
+    assert plant.tariff
+    period: Any = plant.tariff.period
     prices = [(first + n * period, price) for n in range(periods) for first, price in plant.tariff.prices]
     return replace(plant, tariff=hf.Tariff(prices, until=periods * period))
 

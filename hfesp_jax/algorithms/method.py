@@ -61,10 +61,6 @@ class Method:
         """Users' chromosomes and earlier plans, as `receive` takes them."""
         return np.array([*(pack(problem.shape, each.order, each.modes) for each in plans), *genes])
 
-    def head_start(self, plans: int) -> float:
-        """The share of its progress that so many earlier plans spare a search."""
-        return 0.0
-
     def constructive_start(self) -> list[Schedule]:
         """Sensible timetables beyond those of the first state, for when there is no time to search."""
         return greedy_schedules(self.instance, self.objectives)

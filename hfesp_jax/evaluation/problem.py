@@ -129,6 +129,7 @@ class Problem:
     archive_capacity: int = field(default=256, metadata={"static": True})
     deadline: Any = 0  # the makespan that the user cares for, or 0
     plant: Any = None  # `PlantTables`, if the shape has a plant
+    heat: Any = 1.0  # a factor on the default solver's temperatures
 
     @property
     def jobs(self) -> Any:
@@ -210,6 +211,7 @@ def on_host(instance: Instance, device: Device, layout: str = "auto", objectives
         np.int32(shape.jobs),
         deadline=np.zeros((), shape.score_type),
         plant=shape.plant and plant_tables(ticks, shape),
+        heat=np.float32(1),
     )
 
 
@@ -234,6 +236,7 @@ def outline(shape: Shape, layout: Layout) -> Problem:
         job_count=array((), np.int32),
         deadline=array((), score),
         plant=shape.plant and plant_outline(shape),
+        heat=array((), np.float32),
     )
 
 

@@ -14,6 +14,12 @@ from .schedule import Operation, mode_of
 from .ticks import INELIGIBLE
 
 NO_TIME = 2**63 - 1
+_URGENCIES = 0.1, 3  # what a tick of a new job's time costs, in mean powers
+
+
+class OldPlan(NamedTuple):
+    operations: Sequence[Operation]
+    rows: Sequence[str] = ()  # the jobs in row order, if that is known: it decides who gets a buffer's places
 
 
 class Carried(NamedTuple):
@@ -25,8 +31,9 @@ class Carried(NamedTuple):
     holds: np.ndarray  # the last time at which it or one before it on its machine waited on purpose
 
 
-def carried(instance: Instance, operations: Sequence[Operation], measure: str) -> Carried:
-    ticks, routes = ticks_of(instance), routes_in(instance, operations)
+def carried(instance: Instance, plan: OldPlan, measure: str) -> list[Carried]:
+    """With the new jobs among the old; and also behind them, which delays none of those."""
+    ticks, routes = ticks_of(instance), routes_in(instance, plan.operations)
     plant, numbers = ticks.plant, [{m.name: n for n, m in enumerate(s.machines)} for s in instance.stages]
     modes: np.ndarray = np.where(plant.visits, -1, 0)
     times = np.zeros((4, *plant.visits.shape))
@@ -56,12 +63,22 @@ def carried(instance: Instance, operations: Sequence[Operation], measure: str) -
             queue, stage
         ]
         holds[queue, stage] = np.maximum.accumulate(arrival[queue, stage] * waited)
-    order = _order(
-        _turns(instance, np.where(known, start, np.inf).min(axis=1), measure), [q for _, q in queues]
-    )
-    _fill_in(instance, modes, order)
+    turns = np.where(known, start, np.inf).min(axis=1)
+    new, lines = np.isinf(turns), [queue for _, queue in queues]
+    jobs = {job.name: number for number, job in enumerate(instance.jobs)}
+    rows = [jobs[name] for name in plan.rows if name in jobs and not new[jobs[name]]]
+    turns[rows] = np.sort(turns[rows]) + np.linspace(0, 0.25, len(rows))
+    spans = np.zeros((2, len(ticks.idle_power))) + np.array([[0], [np.inf]])
+    for stage, queue in queues:
+        spans[:, machines[queue[0], stage]] = begin[queue[0], stage], end[queue[-1], stage]
     begin = np.maximum(begin - ticks.clock_shift * (plant.is_classic and measure == "makespan"), 0)
-    return Carried(order, modes[order], np.where(known, begin, NO_TIME)[order], holds[order])
+    found = []
+    for own in [_turns(instance, turns, measure), *[np.where(new, start.max() + 1, turns)] * bool(new.any())]:
+        order = _order(own, lines)
+        for urgency in _URGENCIES[: len(_URGENCIES) if (modes < 0).any() else 1]:
+            filled = _filled_in(instance, modes, order, own, spans, urgency)
+            found.append(Carried(order, filled[order], np.where(known, begin, NO_TIME)[order], holds[order]))
+    return found
 
 
 def _turns(instance: Instance, starts: np.ndarray, measure: str) -> np.ndarray:
@@ -72,6 +89,7 @@ def _turns(instance: Instance, starts: np.ndarray, measure: str) -> np.ndarray:
     if measure == "tardiness":
         due = np.array([np.inf if ticks.plant.due[job] is None else ticks.plant.due[job] for job in new], float)
         spread = np.minimum(spread, due - 2 * heads_and_tails(ticks)[1][new].sum(axis=1))
+    starts = starts.copy()
     starts[new] = np.maximum(spread, ticks.release[new]) - 0.5
     return starts
 
@@ -98,16 +116,30 @@ def _order(turns: np.ndarray, queues: list[list[int]]) -> np.ndarray:
     return np.array(list(order), np.int32)
 
 
-def _fill_in(instance: Instance, modes: np.ndarray, order: np.ndarray) -> None:
-    """Where one is missing: the least energy that keeps a machine's load within its stage's highest."""
-    table = ticks_of(instance).modes
+def _filled_in(
+    instance: Instance,
+    modes: np.ndarray,
+    order: np.ndarray,
+    turns: np.ndarray,
+    spans: np.ndarray,
+    urgency: float,
+) -> np.ndarray:
+    """Where a mode is missing, the one that costs least.
+
+    That counts its time, again where it makes its machine the stage's busiest, and idling where the job's turn
+    lies outside the span in which the machine was on.
+    """
+    ticks, modes = ticks_of(instance), modes.copy()
+    table = ticks.modes
+    urgency *= table.power.mean() + 1e-9
     for stage, (first, last) in enumerate(pairwise(table.offsets)):
         times, machine, own = table.times[:, first:last], table.machine[first:last], modes[:, stage]
-        placed = np.flatnonzero(own >= 0)
+        placed, (on, off) = np.flatnonzero(own >= 0), spans[:, machine]
         loads = np.bincount(machine[own[placed]], times[placed, own[placed]], machine.max() + 1)
         for job in order[own[order] < 0]:
-            over = np.where(
-                times[job] == INELIGIBLE, np.inf, np.maximum(loads[machine] + times[job] - loads.max(), 0)
-            )
-            own[job] = mode = np.lexsort((times[job], times[job] * table.power[first:last], over))[0]
+            over = np.maximum(loads[machine] + times[job] - loads.max(), 0)
+            idling = np.maximum(np.maximum(on - turns[job], turns[job] - off), 0) * ticks.idle_power[machine]
+            costs = times[job] * (table.power[first:last] + urgency) + urgency * over + idling
+            own[job] = mode = np.where(times[job] == INELIGIBLE, np.inf, costs).argmin()
             loads[machine[mode]] += times[job, mode]
+    return modes

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from fractions import Fraction
 from typing import Any, NamedTuple
 
 from .display import Display
@@ -42,7 +41,7 @@ def gain_text(result: Any, chosen: Schedule) -> str:
     )
 
     def saving(bill: str) -> str:
-        share = float(100 * Fraction(abs(change[bill])) / (abs(as_fraction(base[bill])) or 1))
+        share = 100 * abs(float(change[bill]) / (float(base[bill]) or 1))
         amount, way = display.bill_text(bill, abs(change[bill])), "more" if change[bill] > 0 else "less"
         return f"{amount} ({share:.1f}%) {way}"
 

@@ -165,7 +165,7 @@ def plant_of(
     families = [*map(family_of, jobs), *(last.family for last in (past.machines.values() if past else ()))]
     family, setups, table = _setups(stages, families, tick)
     setup_power = (m.idle_power if m.setup_power is None else m.setup_power for m in machines)
-    rates, energy_digits = tariff and Rates(tariff, tick), time_digits + power_digits
+    rates, energy_digits = Rates(tariff, tick) if tariff else None, time_digits + power_digits
     restarts = (
         NO_RESTART if m.restart_energy is None else to_ticks(m.restart_energy, energy_digits) for m in machines
     )

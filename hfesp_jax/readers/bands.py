@@ -19,8 +19,8 @@ _DAY_NAMES = "Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday",
 
 class _Band(NamedTuple):
     rank: tuple[bool, bool]  # one with days wins over one without; then one with hours
-    first: Fraction  # in seconds from Monday's midnight
-    length: Fraction
+    first: Fraction | int  # in seconds from Monday's midnight
+    length: Fraction | int
     row: int  # its index
 
 

@@ -32,7 +32,13 @@ MIGRATION_INTERVAL = 32  # generations
 
 class Archipelago:
     def __init__(
-        self, method: Method, settings: Settings, devices: list[Device], peers: Peers, generation: int
+        self,
+        method: Method,
+        settings: Settings,
+        devices: list[Device],
+        peers: Peers,
+        generation: int,
+        heat: float,
     ) -> None:
         assert settings.seeds and settings.population
         self.seeds, self.population = settings.seeds, settings.population
@@ -55,6 +61,8 @@ class Archipelago:
                 problem = on_device(
                     replace(problem, deadline=_in_ticks(settings.deadline, instance, problem)), device
                 )
+            if heat != 1:
+                problem = on_device(replace(problem, heat=np.float32(heat)), device)
             cores = max(1, core_count() // len(self.devices)) if problem.layout.kernels else 1
             self.local.append(Island(method, problem, settings, number, cores))
 

@@ -24,11 +24,6 @@ class Batch(NamedTuple):
     def of(cls, first: int, size: int, origin: int, progress: float, slope: float) -> "Batch":
         return cls(np.int32(first), np.int32(size), np.int32(origin), np.float32(progress), np.float32(slope))
 
-    def from_share(self, share: float) -> "Batch":
-        """As if the run had begun so far on."""
-        rest = np.float32(1 - share)
-        return self._replace(progress=np.float32(share) + rest * self.progress, slope=rest * self.slope)
-
 
 @dataclass
 class Budget:

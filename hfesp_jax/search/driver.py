@@ -55,7 +55,9 @@ def search(instance: Instance, settings: Settings, start: Start) -> list[Result]
     # Only a user's own algorithm may want wide floats.
     with own_work(shape_of(instance, objectives).needs_x64 or (x64() and not method.identity)):
         settings = settings.with_defaults(instance)
-        islands = Archipelago(method, settings, chosen, peers, saved.generation if saved else 0)
+        islands = Archipelago(
+            method, settings, chosen, peers, saved.generation if saved else 0, start.heat(settings)
+        )
         running = Search(islands, settings, start, as_the_caller)
         if saved:
             running.resume(saved)
@@ -77,7 +79,7 @@ class Search:
         self.instance, self.algorithm = self.method.instance, self.method.algorithm
         self.path = checkpoint_path(settings, self.peers.rank)
         self.start_genes = starting_genes(self.method, islands.local[0].problem, start)
-        self.head_start, self.given_schedules = self.method.head_start(len(start.plans)), list[Schedule]()
+        self.given_schedules: list[Schedule] = []
         self.has_plan = bool(start.valid)
 
         self.budget = Budget(settings.generations, None, islands.local[0].length)
@@ -123,7 +125,7 @@ class Search:
         """False if the batch would overspend the evaluations, and so has been taken back."""
         before, counted, allowed = time.monotonic(), self.evaluations[0], self.settings.evaluations
         ways_back = [island.remembered() for island in self.islands.local] if allowed else []
-        self.islands.advance(batch.from_share(self.head_start))
+        self.islands.advance(batch)
         generation = self.generation + int(batch.size)
         self.budget.note(generation, int(batch.size), time.monotonic() - before)
         if generation % MIGRATION_INTERVAL == 0:

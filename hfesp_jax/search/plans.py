@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import InputError, quote
 from ..files.disk import blaming
+from ..model.carrying import OldPlan
 from ..model.check import check
 from ..model.fronts import non_dominated
 from ..model.gains import Earlier
@@ -22,8 +23,11 @@ from ..model.schedule import Operation, Schedule, known_order, stated_measures, 
 from ..model.under_way import moved_on
 from ..readers.read import holds_a_result, read_result
 from ..readers.timetable import read_moment, read_timetable
+from .settings import Settings
 
-_MOST_OPERATIONS = 100_000  # of all the plans that are carried over; of a larger front, some are
+_MOST_PLANS, _MOST_OPERATIONS = 24, 100_000  # that are carried over in all; of a larger front, some are
+_SAME_JOBS = 0.75  # a share of today's
+_SETTLING_GENERATIONS, _SETTLING_SECONDS, _LEAST_HEAT = 64, 10, 0.15
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ class Start:
     instance: Instance
     objectives: Objectives
     chromosomes: Sequence[tuple[int, Any]] = ()  # each with its place among what was given
-    plans: Sequence[Sequence[Operation]] = ()
+    plans: Sequence[OldPlan] = ()
     valid: Sequence[Schedule] = ()  # those that can stand in the front as they are: a decoder may miss them
     earlier: Earlier | None = None
     kept: Sequence[Operation] = ()
@@ -42,6 +46,15 @@ class Start:
     @property
     def now(self) -> Number | None:
         return self.earlier.now if self.earlier else None
+
+    def heat(self, settings: Settings) -> float:
+        """A short search must not melt earlier plans of much the same jobs: it could not settle again."""
+        known, jobs = {visit.job for plan in self.plans[:1] for visit in plan.operations}, self.instance.jobs
+        if sum(job.name in known for job in jobs) < _SAME_JOBS * len(jobs):
+            return 1
+        budgets = (settings.generations, _SETTLING_GENERATIONS), (settings.time_limit, _SETTLING_SECONDS)
+        # With a number of generations, the time must not change the result.
+        return next((min(max(own / enough, _LEAST_HEAT), 1) for own, enough in budgets if own is not None), 1)
 
     def rest(self) -> tuple[list[Operation], Instance | None]:
         """The operations that a search takes as fixed, and the instance that it plans."""
@@ -104,9 +117,14 @@ def read_start(instance: Instance, objectives: Objectives, given: Any, now: Any)
     if now is not None:
         valid = [each for each in valid if _begun(each.operations, now) == _begun(kept, now)]
         notes += ["what has begun is taken from the fastest plan of the earlier front"] * (len(plans) > 1)
-    count = min(len(plans), max(2, _MOST_OPERATIONS // len(plans[0])))
-    some = [plans[n] for n in np.linspace(0, len(plans) - 1, count).round().astype(int)]
+    count = min(len(plans), _MOST_PLANS, max(2, _MOST_OPERATIONS // len(plans[0])))
+    chosen = np.linspace(0, len(plans) - 1, count).round().astype(int)
+    some = [OldPlan(plans[n], _rows(schedules[n][1])) for n in chosen]
     return replace(start, plans=some, valid=valid, earlier=earlier, kept=kept, notes=notes)
+
+
+def _rows(schedule: Schedule) -> list[str]:
+    return [] if (order := known_order(schedule)) is None else [schedule.instance.jobs[n].name for n in order]
 
 
 def _begun(operations: Iterable[Operation], now: Number) -> set[Any]:

@@ -19,5 +19,5 @@ def starting_genes(method: Method, problem: Problem, start: Start) -> np.ndarray
             genes.append(checked_genes(method.instance, *item))
         except InputError as error:
             raise InputError(f"start[{index}], {error}") from None
-    plans = [carried(method.instance, plan, method.objectives[0]) for plan in start.plans]
+    plans = [each for plan in start.plans for each in carried(method.instance, plan, method.objectives[0])]
     return method.starts(problem, genes, plans) if genes or plans else None

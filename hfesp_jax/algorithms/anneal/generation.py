@@ -25,7 +25,7 @@ _WIDE_STEP = 4  # a GPU's step counts as this many
 _PLANT_ROW = 4  # and a row with energy under all the rules
 _LATE = 0.6  # the phase from which chains share their best
 _SHARINGS = 10  # for each unit of phase
-EXPLORING = 0.5  # the share of the budget for long cycles, where short ones then fill the front
+_EXPLORING = 0.5  # the share of the budget for long cycles, where short ones then fill the front
 _FILLING_CYCLE = 2  # generations
 
 
@@ -47,12 +47,12 @@ def step(key: Array, state: State, problem: Problem, progress: Array | float, *,
     first, fills = state.age == UNBORN, space.fills and parts.energy
     drawn, ending, turning = space.goals(parts, keys[0], problem, prices, archive, chains, first), 1.0, False
     if fills:
-        now = (progress >= EXPLORING) & ~first
-        spent = (progress - EXPLORING) / (1 - EXPLORING)
+        now = (progress >= _EXPLORING) & ~first
+        spent = (progress - _EXPLORING) / (1 - _EXPLORING)
         filling = goals.filling(keys[0], prices, archive, chains, spent)
         short = jnp.where(spent < goals.CLOSING, _FILLING_CYCLE, 1)
-        drawn, length, ending = _either(now, (filling, short * steps, 1), (drawn, length, EXPLORING))
-        turning = now & (state.began < EXPLORING)
+        drawn, length, ending = _either(now, (filling, short * steps, 1), (drawn, length, _EXPLORING))
+        turning = now & (state.began < _EXPLORING)
     anew = first | (state.age >= length) | (progress < state.began) | turning
     goal, age, began = _either(anew, (drawn, 0, progress), (state.goals, state.age, state.began))
     if fills:
@@ -75,7 +75,7 @@ def step(key: Array, state: State, problem: Problem, progress: Array | float, *,
         adopting |= beside
     solution = jnp.where(adopting[:, None, None], archive.genes[point], state.positions.solution)
 
-    temperature = parts.heat * goal.hot[:, None] * (goal.cold / goal.hot)[:, None] ** phase
+    temperature = parts.heat * problem.heat * goal.hot[:, None] * (goal.cold / goal.hot)[:, None] ** phase
     plan = Plan(
         chance.nth(chance.bits(keys[1], chains, 1), numbers), temperature, phase > goal.waits_from[:, None]
     )

@@ -17,13 +17,13 @@ from ...evaluation.problem import Problem, Shape, shape_of
 from ...model.carrying import Carried
 from ...model.instance import Instance, ticks_of
 from ...model.objectives import Objectives
-from ...model.schedule import Schedule
+from ...model.schedule import Schedule, with_order
 from ...model.ticks import bits_for
 from ...model.timings import Stays, from_starts, from_stays
 from ..base import Algorithm
 from ..method import Method
 from . import DEFAULTS, start
-from .generation import EXPLORING, step
+from .generation import step
 from .identical.solutions import from_format_1
 from .parts import Parts
 from .plant.start import in_power
@@ -89,13 +89,13 @@ class Annealing(Method):
     def timetables(self, genes: np.ndarray, device: Device, layout: str) -> list[Schedule]:
         if not len(genes):
             return []
-        found = self.space.timetables(
-            jax.device_get(placed(self.instance, device, layout, self.objectives)), genes
-        )
+        problem = jax.device_get(placed(self.instance, device, layout, self.objectives))
+        found = self.space.timetables(problem, genes)
         if self.shape.plant:
+            orders = self.space.orders(problem, genes) if self.space.orders else [None] * len(genes)
             return [
-                from_stays(self.instance, machines, Stays(*each), self.shape.bill)
-                for machines, each in zip(*found, strict=True)
+                with_order(from_stays(self.instance, machines, Stays(*each), self.shape.bill), order)
+                for machines, each, order in zip(*found, orders, strict=True)
             ]
         return [from_starts(self.instance, *each) for each in zip(*found, strict=True)]
 
@@ -103,10 +103,6 @@ class Annealing(Method):
         problem = jax.device_get(problem)
         found = [self.space.from_genes(problem, np.array(genes))] if genes else []
         return np.concatenate(found + ([start.from_plans(self.parts, problem, plans)] if plans else []))
-
-    def head_start(self, plans: int) -> float:
-        """An earlier front stands for the exploring. A little is left, so that the first cycle sees it end."""
-        return 0.98 * EXPLORING if plans > 1 and self.space.fills and self.parts.energy else 0.0
 
     def constructive_start(self) -> list[Schedule]:
         return []  # the first state is one

@@ -20,4 +20,5 @@ class Space(NamedTuple):
     cycle: int  # moves in a cycle of cooling, over jobs² × stages
     fills: bool = False  # whether short cycles fill the front in the end
     scores: Callable[..., Any] | None = None  # (problem, solutions), in NumPy; a plant's space needs it
+    orders: Callable[..., Any] | None = None  # (problem, solutions), where a timetable may not show it
     wakes: bool = False  # whether `from_genes` also takes each machine's wake time

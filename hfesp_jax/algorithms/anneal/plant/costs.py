@@ -39,7 +39,7 @@ def drawn_lane(problem: Problem, aim: Aim, costs: Array, temperature: Array, ran
     """What a move costs depends on the rules and the measure, so the temperature follows these very moves.
 
     Their typical cost is a mean of roots, which neither ties nor a lost night can dominate. With energy, most
-    moves may lose a night or a due date while the few others hold all the gains, so there it is a harmonic mean.
+    moves may lose a night or a due date while the few others hold all the gains, so the mean is harmonic.
     """
     uphill = (costs > 0) & (costs < jnp.inf)
     count = jnp.maximum(uphill.sum(dtype=jnp.float32), 1)

@@ -24,6 +24,10 @@ def scores(problem: Problem, found: np.ndarray) -> Scores:
     return scores_of(on_host(problem), _decoded(problem, found)[0])[0]
 
 
+def orders(problem: Problem, found: np.ndarray) -> np.ndarray:
+    return unpack(problem.shape, solutions.genes_of(problem.shape, found))[0]
+
+
 def timetables(problem: Problem, found: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     order, machines = unpack(problem.shape, solutions.genes_of(problem.shape, found))
     by_job = np.arange(len(order))[:, None], np.argsort(order, axis=1)
@@ -31,6 +35,11 @@ def timetables(problem: Problem, found: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 
 SPACE = ROWS._replace(
-    timetables=timetables, walk=sweep.walk, moves=sweep.moves_in_sweep, rows=sweep.rows_in_sweep, scores=scores
+    timetables=timetables,
+    orders=orders,
+    walk=sweep.walk,
+    moves=sweep.moves_in_sweep,
+    rows=sweep.rows_in_sweep,
+    scores=scores,
 )
 TIMED = SPACE._replace(rows=partial(sweep.rows_in_sweep, timed=True))
