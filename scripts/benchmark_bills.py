@@ -38,7 +38,9 @@ def published(options: Options) -> Rows:
 
 def small(options: Options) -> Rows:
     """All rules mixed: hypervolume over a proven front's, up to 1.1 times its worst"""
-    return benchmark_plants.small(options, SMALL, lambda *given: with_end(partial(random_plant, rules=ALL_RULES)(*given), 2))
+    return benchmark_plants.small(
+        options, SMALL, lambda *given: with_end(partial(random_plant, rules=ALL_RULES)(*given), 2)
+    )
 
 
 def larger(options: Options) -> Rows:

@@ -5,5 +5,5 @@ set -eu
 cd "$(dirname "$0")/.."
 venv=${VENV:-.venv}
 [ -x "$venv/bin/python" ] || "${PYTHON:-python3}" -m venv "$venv"
-"$venv/bin/python" -m pip install --quiet --editable '.[test,lint]'
+"$venv/bin/python" -m pip install --quiet --no-compile --editable '.[test,lint]'
 exec "$venv/bin/python" -m pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal "$@"

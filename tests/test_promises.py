@@ -45,3 +45,14 @@ def test_a_plant_and_its_result_of_format_2():
     assert (result.instance, result.objectives, hf.check(result)) == (instance, ("tardiness", "energy"), [])
     assert any(visit.setup_start < visit.start for visit in result.best().operations)
     assert [stage.buffer for stage in instance.stages[:2]] == [1, "blocking"]
+
+
+def test_a_bill_that_was_planned_again_of_format_2():
+    result = hf.read_result(STORED / "again-result-2.json")
+    assert (result.instance, result.objectives) == (
+        hf.read(STORED / "bill-instance-2.json"),
+        ("makespan", "cost"),
+    )
+    assert (hf.check(result), result.earlier.now, result.instance.tariff.period) == ([], 15, 24)
+    visits = [visit for each in result.schedules for visit in each.operations]
+    assert {visit.speed for visit in visits} >= {"full", "eco"} and any(visit.restart for visit in visits)

@@ -34,11 +34,12 @@ def gain_text(result: Any, chosen: Schedule) -> str:
         name: as_fraction(getattr(chosen, name)) - as_fraction(base[name]) for name in display.measures
     }
     delay, late = display.duration_text(plainest(abs(change[measure]))), change[measure] >= 0
-    price = (
-        f"ends {delay} {'later' if late else 'sooner'}"
-        if measure == "makespan"
-        else f"{delay} {'more' if late else 'less'} {in_words(measure)}"
-    )
+    if not change[measure]:
+        price = f"the same {in_words(measure)}"
+    elif measure == "makespan":
+        price = f"ends {delay} {'later' if late else 'sooner'}"
+    else:
+        price = f"{delay} {'more' if late else 'less'} {in_words(measure)}"
 
     def saving(bill: str) -> str:
         share = 100 * abs(float(change[bill]) / (float(base[bill]) or 1))
@@ -47,12 +48,12 @@ def gain_text(result: Any, chosen: Schedule) -> str:
 
     if not has_saving(result):
         return f"{saving('energy')} energy than {best}, and {price}"
-    bills = (
-        f"{bill} {display.bill_text(bill, getattr(chosen, bill))} in place of "
-        f"{display.bill_text(bill, base[bill])}, {saving(bill)}"
-        for bill in ("cost", "energy")
-        if bill in change
-    )
+
+    def compared(bill: str) -> str:
+        new, old = (display.bill_text(bill, each) for each in (getattr(chosen, bill), base[bill]))
+        return f"{bill} {new} in place of {old}, {saving(bill)}" if change[bill] else f"the same {bill}, {new}"
+
+    bills = [compared(bill) for bill in ("cost", "energy") if bill in change]
     return f"against {'your timetable' if own else best}: {'; '.join([*bills, price])}"
 
 

@@ -130,7 +130,7 @@ class Schedule:
     def cost(self) -> Number | None:
         """Power times price, over time. None without a tariff."""
         tariff = self.instance.tariff
-        return tariff and plainest(bill_of(self.instance, self.operations, tariff))
+        return plainest(bill_of(self.instance, self.operations, tariff)) if tariff else None
 
     def __repr__(self) -> str:
         cost = "" if self.cost is None else f", cost={self.cost}"

@@ -139,7 +139,7 @@ def test_a_checkpoint_of_identical_machines_keeps_its_makespan(version, tmp_path
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["plant", "larger-plant"])
+@pytest.mark.parametrize("name", ["plant", "larger-plant", "bill", "larger-bill"])
 def test_a_plants_checkpoint_keeps_its_front(name, tmp_path):
     (tmp_path / "run").write_bytes((STORED / f"{name}-anneal-2.checkpoint").read_bytes())
     stored = hf.read_result(STORED / f"{name}-result-2.json")

@@ -2,11 +2,17 @@
 
 from dataclasses import replace
 
+import jax
 import numpy as np
 import pytest
 
 import hfesp_jax as hf
+from hfesp_jax.algorithms.method import method_for
+from hfesp_jax.evaluation.problem import on_host
 from hfesp_jax.model.simulation import simulate
+from hfesp_jax.search.plans import read_start
+from hfesp_jax.search.starts import starting_genes
+from plants import BILL_RULES, RULES, random_plant
 from tests.helpers import ROOT, larger, points, wild_bill, wild_plant
 
 pytestmark = pytest.mark.filterwarnings("ignore:(what has begun is taken|nothing is left)")
@@ -91,6 +97,16 @@ def test_an_earlier_front_is_carried_over_to_other_jobs():
     assert hf.check(warm) == [] and "3 new, 3 dropped" in warm.summary()
     assert warm.front[:, 1].min() <= cold.front[:, 1].min() and warm.front.tolist() != cold.front.tolist()
     assert set(points(hf.run(instance, generations=0, start=old).schedules)) == set(points(old.schedules))
+
+
+def test_a_plants_plans_are_carried_over_as_they_are():
+    """The row order decides who gets a buffer's places, and a timetable does not show it."""
+    instance = random_plant(30, (3, 3, 3), 0, RULES + BILL_RULES)
+    old = hf.run(instance, generations=0, seed=1)
+    method = method_for(hf.algorithm("anneal"), instance, old.objectives)
+    problem = on_host(instance, jax.devices()[0], "wide", old.objectives)
+    found = starting_genes(method, problem, read_start(instance, old.objectives, old, None))
+    assert set(map(tuple, old.front.tolist())) <= set(zip(*method.space.scores(problem, found), strict=True))
 
 
 @pytest.mark.slow

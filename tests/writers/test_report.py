@@ -151,3 +151,23 @@ def test_a_plants_rules_are_plain_to_see(browser, downloads, tmp_path):
     WebDriverWait(page, 60, 0.05).until(lambda _: file.exists() and file.stat().st_size)
     assert read_timetable(file, instance) == result.schedules[0]
     file.unlink()
+
+
+def test_a_bill_is_plain_to_see(browser, downloads, tmp_path):
+    machine = hf.Machine("M", 4, 1, speeds=[hf.Speed("full"), hf.Speed(NAMES[0], 2, 1)], restart_energy=1)
+    jobs, tariff = [hf.Job("a", [[2]]), hf.Job("b", [[1]], 8)], hf.Tariff([(0, 3), (6, -1)], period=12)
+    instance = hf.Instance([hf.Stage("s", [machine])], jobs, tariff=tariff)
+    result = hf.Result(instance, [simulate(instance, [0, 1], [[0], [1]])], objectives=("makespan", "cost"))
+    page = opened(browser, tmp_path / "report.html", result, 0)
+    assert tips_of(page, "#gantt .off")[-1] == "off from 2 to 8"
+    assert (
+        f"b, speed {NAMES[0]}" in tips_of(page, "#gantt .processing")
+        and len(found(page, "#gantt .slowed")) == 1
+    )
+    assert found(page, "#curves")[0].text == "power, shaded: 0 to 4\nprice, the line: -1 to 3"
+    assert tips_of(page, "#power rect") == ["power 0", "price 3"] and page.get_log("browser") == []
+    (file := downloads / "timetable-1.csv").unlink(missing_ok=True)
+    found(page, "#download")[0].click()
+    WebDriverWait(page, 60, 0.05).until(lambda _: file.exists() and file.stat().st_size)
+    assert read_timetable(file, instance) == result.schedules[0]
+    file.unlink()

@@ -82,9 +82,11 @@ def meter_tables(ticks: Ticks, shape: Any, calendars: list[Calendar], latest: in
 def meter_outline(shape: Any) -> MeterTables:
     own, time, score, array = shape.plant, shape.time_type, shape.score_type, jax.ShapeDtypeStruct
     pieces = (2 * own.meter.pieces,)
-    return MeterTables._make([
-        *(array((), each) for each in (time, score, time, np.float32)),
-        array((_BLOCKS_FOR_A_PIECE * own.meter.pieces,), np.int32),
-        *(array(pieces, each) for each in (time, score, score)),
-        array((own.calendars * (own.meter.dense or own.calendar_length),), score),
-    ])
+    return MeterTables._make(
+        [
+            *(array((), each) for each in (time, score, time, np.float32)),
+            array((_BLOCKS_FOR_A_PIECE * own.meter.pieces,), np.int32),
+            *(array(pieces, each) for each in (time, score, score)),
+            array((own.calendars * (own.meter.dense or own.calendar_length),), score),
+        ]
+    )
