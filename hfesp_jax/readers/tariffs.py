@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
+from itertools import zip_longest
 from typing import Any
 
 from ..errors import InputError, quote
@@ -27,7 +28,8 @@ from .series import is_stamp, read_series
 _UNIT = re.compile(
     r"(?:(ct|c|cents?|p|pence|öre|øre|rp|分)|[^\W\d_]*|[€$£¥])[\s_]*(?:/|per|pro)[\s_]*([km])wh", re.IGNORECASE
 )
-_NUMBER = re.compile(r"([-+]?)\s?[€$£¥]?\s?([\d.,' ]*\d(?:e[-+]?\d+)?)\s?[€$£¥]?", re.IGNORECASE)
+_NUMBER = re.compile(r"[€$£¥]?\s?([-+]?)\s?[€$£¥]?\s?([\d.,' ]*\d(?:e[-+]?\d+)?)\s?[€$£¥]?", re.IGNORECASE)
+_END = re.compile(r"(end|ende|bis)\b", re.IGNORECASE)
 _NO_PRICE = "-", "–", "—", "n/a", "n/e", "na", "nan", "null"
 _DIGITS = 7  # of the largest price; more would leave no room for exact costs
 _TIME_DECIMALS = 4
@@ -54,18 +56,42 @@ def with_tariff(instance: Instance, grid: Grid, options: TableOptions, file: str
     return replace(instance, units=units, tariff=_in_own_time(steps, Display(instance)))
 
 
-def _table(grid: Grid, options: TableOptions, file: str) -> PriceTable:
+def _header_and_rows(grid: Grid) -> tuple[Row, list[Row]]:
+    """Units in a row of their own join the header. Any other row below it counts, whatever its price."""
     first = next((n for n, row in enumerate(grid.rows[:HEADER_DEPTH]) if _holds_a_price(row)), None)
     if first is None:
         raise InputError(
             f"{grid.place(None) or 'the tariff'}: expected rows with a time and a price, and found none"
         )
-    while first and any(map(is_stamp, grid.rows[first - 1].cells)) and first > 1:  # rows without a price yet
-        first -= 1
-    header, rows = grid.rows[first - 1] if first else Row(0, []), grid.rows[first:]
+    heads = [
+        n
+        for n, row in enumerate(grid.rows[:first])
+        if not any(is_stamp(x) or is_time_of_day(x) for x in row.cells)
+    ]
+    if not heads:
+        return Row(0, []), grid.rows
+    head = max(heads, key=lambda n: (len(columns_of(grid.rows[n], TARIFF_COLUMNS)), n))
+    header, rows = grid.rows[head], grid.rows[head + 1 :]
+    if head + 1 in heads and any(_UNIT.search(str(cell)[:200]) for cell in rows[0].cells):
+        units, *rows = rows
+        pairs = zip_longest(header.cells, units.cells)
+        header = Row(
+            header.number,
+            [f"{name or ''} ({unit})" if _UNIT.search(str(unit)[:200]) else name for name, unit in pairs],
+        )
+    return header, rows
+
+
+def _table(grid: Grid, options: TableOptions, file: str) -> PriceTable:
+    header, rows = _header_and_rows(grid)
+
+    def is_an_end(column: int) -> bool:
+        return bool(_END.search(str(header.at(column))[:200]))
+
     columns, top = columns_of(header, TARIFF_COLUMNS), rows[:HEADER_DEPTH]
-    stamps = [n for n in rows[0].filled() if is_stamp(rows[0].cells[n])]
+    stamps = sorted((n for n in rows[0].filled() if is_stamp(rows[0].cells[n])), key=is_an_end)
     clocks = sorted({n for row in top for n in row.filled() if is_time_of_day(row.cells[n])})
+    clocks.sort(key=is_an_end)
     taken = {*stamps, *clocks, *(n for name, n in columns.items() if name != "price")}
     numeric = sorted({n for row in top for n in row.filled() if _signed(row.cells[n])} - taken)
     columns["price"] = _price_column(grid, header, columns.get("price"), numeric, options.tariff_column)

@@ -208,6 +208,7 @@ def test_an_edited_timetable_needs_only_its_starts(tmp_path):
     rows = plan_tables.timetable_rows(schedule)
     (tmp_path / "whole.csv").write_bytes(csv_text.to_bytes(rows))
     assert read_timetable(tmp_path / "whole.csv", instance) == schedule
-    (tmp_path / "starts.csv").write_bytes(csv_text.to_bytes([(*row[:3], row[4]) for row in rows]))
+    kept = [rows[0].index(name) for name in ("job", "machine", "start", "speed", "restart")]
+    (tmp_path / "starts.csv").write_bytes(csv_text.to_bytes([[row[n] for n in kept] for row in rows]))
     found = read_timetable(tmp_path / "starts.csv", instance)
     assert (hf.check(found), found.energy, found.tardiness) == ([], schedule.energy, schedule.tardiness)

@@ -59,6 +59,7 @@ def test_bands_of_a_week():
         "04.01.2027;08:00;09:00;-\n",
         '"MTU (CET/CEST)","Day-ahead Price [EUR/MWh]","Currency"\n"04.01.2027 06:00 - 04.01.2027 '
         '07:00","-12.50","EUR"\n"04.01.2027 07:00 - 04.01.2027 08:00","100","EUR"\n',
+        "date,timeend,timestart,price\n,,,EUR/MWh\n2027-01-04,07:00,06:00,€-12.5\n2027-01-04,08:00,07:00,100\n",
         "start,volume,price (ct/kWh)\n1799042400000,7,-1.25\n1799046000000,8,10\n",
     ],
 )
@@ -93,6 +94,7 @@ def test_the_clocks_change(first, hours, way):
         ("time,price\n" + hourly("2027-01-04", [6, 7, 7, 8]), "row 4: .* times must rise"),
         ("time,DE (EUR/MWh),FR (EUR/MWh)\n2027-01-04 06:00,1,2\n", "several columns .* see --tariff-column"),
         ("time,price\n2027-01-04 06:00,1\n2027-01-04 07:00,dear\n", "row 3, column B .*expected a price"),
+        ("band,from,to,price\npeak,08:00,20:00,n/a\nrest,,,1\n", "row 2, column D .*the price is missing"),
         ("nothing here\n", "expected rows with a time and a price"),
     ],
 )
