@@ -28,7 +28,8 @@ if TYPE_CHECKING:
     from .comparison.results import Comparison
     from .comparison.runner import compare
     from .evaluation.evaluate import evaluate
-    from .evaluation.problem import Scores, prepare
+    from .evaluation.preparing import prepare
+    from .evaluation.problem import Scores
     from .evaluation.scoring import score
     from .evaluation.timetables import decode
     from .writers.folder import save
@@ -46,7 +47,7 @@ _ON_FIRST_USE = {
     "evaluate": "evaluation.evaluate",
     "plot_front": "writers.plot.front",
     "plot_gantt": "writers.plot.gantt",
-    "prepare": "evaluation.problem",
+    "prepare": "evaluation.preparing",
     "save": "writers.folder",
     "score": "evaluation.scoring",
 }

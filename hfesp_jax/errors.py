@@ -2,6 +2,8 @@
 
 from typing import Any
 
+_LONGEST_CAUSE = 200  # characters
+
 
 class HfespError(Exception):
     """The base of all our errors. The message is one line that names the place and the cause."""
@@ -13,6 +15,10 @@ class InputError(HfespError, ValueError):
 
 class DeviceError(HfespError, RuntimeError):
     """A device or a peer process that is missing or has failed."""
+
+
+class KernelError(DeviceError):
+    """A fused kernel that does not load, or that gives wrong results. The wide layout then takes over."""
 
 
 class OutputError(HfespError, OSError):
@@ -37,3 +43,8 @@ def quote(value: object) -> str:
         return "a huge number"
     text = repr(str(value)) if isinstance(value, str) else " ".join(str(value).split())
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+def brief(error: Exception) -> str:
+    """Another library's message, on one line."""
+    return " ".join(str(error).split())[:_LONGEST_CAUSE]

@@ -58,7 +58,7 @@ def run(
         checkpoint: a file to save the search to, every `checkpoint_every` seconds and at its end.
         resume: carry on from `checkpoint`, with its settings where none are given.
         device: "auto", "cpu", "gpu", "all", a JAX device, or several, which become islands.
-        layout: "tiled" or "wide", in place of the device's own.
+        layout: "tiled", "wide" or "fused", in place of the device's own.
         peer_timeout: the seconds to wait for another process, under `jax.distributed`.
         parameters: of the algorithm, such as {"cooling": 0.9}; docs/parameters.md lists them.
         deadline: a makespan. "anneal" then spends its time on the least energy by it, not on the whole front.

@@ -11,6 +11,7 @@ import jax
 from ..errors import quote
 from . import cache, settings
 from .devices import is_out_of_memory
+from .fused import runtime
 from .layout import Layout
 from .phases import Program, compile_phases, shapes_of
 from .probe import tuning
@@ -70,13 +71,22 @@ class Recipe:
     def _fill(self, shelf: "_Shelf") -> Program:
         with shelf.compiling:
             if shelf.program is None and self.is_ours:
-                shelf.program = cache.load(self._name(), lambda stored: stored.loaded_on(self.device))
+                shelf.program = cache.load(self._name(), self._restored)
             if shelf.program is None:
                 program = self._compile(shelf.traced or self.trace())
                 if self.is_ours and not program.note:
-                    cache.store(self._name(), program.for_pickling)
+                    cache.store(self._name(), lambda: self._for_disk(program))
                 shelf.program, shelf.traced = program, None
         return shelf.program
+
+    def _for_disk(self, program: Program) -> Any:
+        return program.for_pickling(), runtime.sources_in(program.executables) if self.layout.fused else []
+
+    def _restored(self, stored: Any) -> Program:
+        program, kernels = stored
+        for source in kernels:
+            runtime.loaded(source, self.layout.fused)
+        return program.loaded_on(self.device)
 
     def _compile(self, traced: Any) -> Program:
         to_store = self.is_ours and cache.folder() is not None

@@ -3,12 +3,13 @@
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache
 from typing import Any, TypeAlias
 
 import jax
 
-from ..errors import DeviceError, InputError, quote
+from ..errors import DeviceError, InputError, KernelError, brief, quote
 from .cores import core_count
 from .forks import require_unforked
 from .layout import TILE, Layout, gpu_layout
@@ -18,7 +19,8 @@ Device: TypeAlias = Any
 DeviceChoice: TypeAlias = str | Device | Sequence[Device]
 
 _HOST_TILE_BYTES = 2**30
-_LONGEST_CAUSE = 200  # characters of JAX's own message
+_MOST_FUSED_BYTES = 2**34  # so that 32 bits index every array of a kernel
+_distrusted: set[str] = set()
 
 
 def resolve(choice: DeviceChoice) -> list[Device]:
@@ -56,7 +58,7 @@ def _started() -> tuple[list[Device], list[Device], str]:
     try:
         jax.local_devices()
     except (RuntimeError, AssertionError) as error:  # the second if none of JAX_PLATFORMS is there
-        failure = _cause(error) or "none of the platforms in JAX_PLATFORMS is there"
+        failure = brief(error) or "none of the platforms in JAX_PLATFORMS is there"
         if not _of_platform("cpu"):  # JAX keeps those that started before the failure
             raise DeviceError(f"device: JAX cannot start: {failure}; JAX_PLATFORMS=cpu uses the CPU") from None
     return _of_platform("cpu"), _of_platform("gpu"), failure
@@ -81,15 +83,11 @@ def explaining_failures() -> Iterator[None]:
     except (jax.errors.JaxRuntimeError, ValueError) as error:  # JAX raises either when memory runs out
         if is_out_of_memory(error) and not isinstance(error, InputError):
             raise DeviceError(
-                f"the device ran out of memory; use a smaller population, or another device ({_cause(error)})"
+                f"the device ran out of memory; use a smaller population, or another device ({brief(error)})"
             ) from error
         if isinstance(error, ValueError):
             raise
-        raise DeviceError(f"the device failed: {_cause(error)}") from error
-
-
-def _cause(error: Exception) -> str:
-    return " ".join(str(error).split())[:_LONGEST_CAUSE]
+        raise DeviceError(f"the device failed: {brief(error)}") from error
 
 
 def describe(devices: Sequence[Device], choice: DeviceChoice) -> str:
@@ -100,15 +98,56 @@ def describe(devices: Sequence[Device], choice: DeviceChoice) -> str:
     return text + (" (no GPU found)" if choice in ("auto", "all") and not _started()[1] else "")
 
 
+def cpu_beside(choice: DeviceChoice, devices: Sequence[Device]) -> Device | None:
+    """The CPU, if `auto` was free to choose and took a GPU."""
+    free = isinstance(choice, str) and choice == "auto" and jax.default_device.value is None
+    return next(iter(_started()[0]), None) if free and devices[0] in _started()[1] else None
+
+
+def layout_name(device: Device, asked: str) -> str:
+    if asked not in ("auto", "tiled", "wide", "fused"):
+        raise InputError(f"layout: expected 'auto', 'tiled', 'wide' or 'fused', found {quote(asked)}")
+    if asked == "auto":
+        asked = "tiled" if device.platform == "cpu" else "fused" if is_nvidias(device) else "wide"
+    return "wide" if asked == "fused" and _warps_name(device) in _distrusted else asked
+
+
+def is_nvidias(device: Device) -> bool:
+    return device.platform == "gpu" and "cuda" in device.client.platform_version.lower()
+
+
+def distrust(fused: str, cause: KernelError) -> None:
+    """No fused kernel runs on that device from now on."""
+    if fused not in _distrusted:
+        _distrusted.add(fused)
+        warnings.warn(f"{cause}; the wide layout takes over, and is slower", stacklevel=2)
+
+
+def is_trusted(fused: str) -> bool:
+    return fused not in _distrusted
+
+
+def named(fused: str) -> Device:
+    return next(each for each in [*_started()[0], *_started()[1]] if _warps_name(each) == fused)
+
+
+def _warps_name(device: Device) -> str:
+    return "cpu" if device.platform == "cpu" else f"cuda:{device.local_hardware_id}"
+
+
 def layout_for(device: Device, bytes_each: Callable[[bool], int], name: str = "auto") -> Layout:
     """The layout for individuals that each need `bytes_each(wide)` of working memory."""
-    if name not in ("auto", "tiled", "wide"):
-        raise InputError(f"layout: expected 'auto', 'tiled' or 'wide', found {quote(name)}")
-    on_cpu = device.platform == "cpu"
+    on_cpu, name = device.platform == "cpu", layout_name(device, name)
     # Half of a GPU's memory is left for the population itself.
     memory = (device.memory_stats() or {}).get("bytes_limit", 2 * _HOST_TILE_BYTES) // 2
-    wide = name == "wide" or (name == "auto" and not on_cpu)
-    fitting = max(1, memory // bytes_each(wide))
-    if wide:
-        return Layout(wide=True, lanes=fitting) if on_cpu else gpu_layout(fitting)
-    return Layout(wide=False, lanes=min(TILE, fitting), kernels=on_cpu and tuning().kernels)
+    if name == "tiled":
+        return Layout(
+            wide=False,
+            lanes=min(TILE, max(1, memory // bytes_each(False))),
+            kernels=on_cpu and tuning().kernels,
+        )
+    fitting = max(
+        1, memory // bytes_each(True) if name == "wide" else min(memory, _MOST_FUSED_BYTES) // bytes_each(False)
+    )
+    wide = Layout(wide=True, lanes=fitting) if on_cpu else gpu_layout(fitting)
+    return replace(wide, fused=_warps_name(device) * (name == "fused"))

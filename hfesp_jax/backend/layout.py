@@ -28,7 +28,10 @@ _CUMULATIVE: dict[Any, Any] = {jnp.add: lax.cumsum, jnp.minimum: lax.cummin, jnp
 
 @dataclass(frozen=True)
 class Layout:
-    """Tiled, for a CPU: small tiles, each one kernel. Wide, for a GPU: one tile, loops of fixed length."""
+    """Tiled, for a CPU: small tiles, each one kernel. Wide, for a GPU: one tile, loops of fixed length.
+
+    Fused is wide, but with its loops inside kernels of our own.
+    """
 
     wide: bool
     lanes: int = TILE  # the most individuals in a tile
@@ -37,6 +40,7 @@ class Layout:
     unroll: int = 1
     candidates: int = TILE  # the moves that an annealing chain scores in a step
     block: int = 32  # points that the wide layout ranks in a step; at most 128, for an int8
+    fused: str = ""  # if so, Warp's name for the device
     arrays: ClassVar[Any] = jnp  # `HostLayout` has NumPy
 
     def kernel(self, function: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,5 +1,6 @@
 """Sorting. XLA's CPU sort calls a comparator for each pair, so the tiled layout has its own."""
 
+from collections.abc import Sequence
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -102,16 +103,20 @@ def _unsigned(key: Array) -> Array:
 
 
 def _by_counting(layout: Layout, keys: tuple[Array, ...]) -> Array:
-    """An entry's place is the number of those before it."""
     index = jnp.arange(len(keys[0]), dtype=jnp.int32)
+    return layout.put(index, places_among(layout, keys, index, keys), len(index))
 
-    def is_before(other: tuple[Array, tuple[Array, ...]]) -> Array:
+
+def places_among(layout: Layout, keys: Sequence[Array], index: Array, own_keys: Sequence[Array]) -> Array:
+    """Of the entries at `index`, in the stable order of all: for each, the number of those before it."""
+
+    def is_before(other: tuple[Array, Sequence[Array]]) -> Array:
         before = other[0] < index
-        for theirs, own in zip(reversed(other[1]), reversed(keys), strict=True):
+        for theirs, own in zip(reversed(other[1]), reversed(own_keys), strict=True):
             before = (theirs < own) | ((theirs == own) & before)
         return before.astype(jnp.int32)
 
-    return layout.put(index, layout.total(jnp.add, is_before, (index, keys)), len(index))
+    return layout.total(jnp.add, is_before, (jnp.arange(len(keys[0]), dtype=jnp.int32), keys))
 
 
 def _sort_by(layout: Layout, index: Array, key: Array, varying: Array) -> Array:

@@ -13,7 +13,7 @@ _LEAST_POOL = 64  # threads start only when needed, and there may be more device
 _under_way: set[Future[Any]] = set()
 
 
-def in_background(task: Callable[[], Any], purpose: str) -> Future[Any]:
+def in_background(task: Callable[[], Any], purpose: str, one_thread: bool = False) -> Future[Any]:
     """Start a task under this thread's JAX settings. Each purpose has its own pool, so that tasks may nest."""
     inherited = settings.current()
 
@@ -22,7 +22,7 @@ def in_background(task: Callable[[], Any], purpose: str) -> Future[Any]:
             return task()
 
     try:
-        future = _pool(purpose, os.getpid()).submit(elsewhere)
+        future = _pool(purpose, one_thread, os.getpid()).submit(elsewhere)
     except RuntimeError:  # Python is exiting, and waits for a compilation that a time limit left behind
         finished: Future[Any] = Future()
         finished.set_result(task())
@@ -45,5 +45,7 @@ def side_by_side(tasks: Sequence[Callable[[], Any]], purpose: str) -> list[Any]:
 
 
 @cache
-def _pool(purpose: str, _process: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(max(core_count(), _LEAST_POOL), thread_name_prefix=f"hfesp-{purpose}")
+def _pool(purpose: str, one_thread: bool, _process: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(
+        1 if one_thread else max(core_count(), _LEAST_POOL), thread_name_prefix=f"hfesp-{purpose}"
+    )

@@ -6,9 +6,10 @@ stage, the machine takes the next job of its queue. So there are exactly `jobs *
 Machines are numbered from the segment's first, and times stay in a ticket's top bits.
 """
 
+from collections.abc import Sequence
 from functools import reduce
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -31,50 +32,29 @@ class _State(NamedTuple):
     held: list[list[Array]]  # for each inner stage, the set of its machines that hold a job
 
 
-class _Segment:
-    def __init__(self, problem: Problem, stages: range, words: Array, arrivals: Array | None):
-        shape, layout = self.shape, self.layout = problem.shape, problem.layout
-        self.counts = [shape.machines[stage] for stage in stages]
-        self.offsets = [shape.offsets[stage] - shape.offsets[stages[0]] for stage in [*stages, stages.stop]]
+class Events:
+    """A subclass keeps the first stage's queues, and knows the times. `shape` tells the form of a ticket."""
+
+    def __init__(self, problem: Problem, stages: range, shape: Any):
+        self.shape, self.layout, offsets = shape, problem.layout, problem.shape.offsets
+        self.counts = [problem.shape.machines[stage] for stage in stages]
+        self.offsets = [offsets[stage] - offsets[stages[0]] for stage in [*stages, stages.stop]]
         self.never = rules.never(shape.time_type)
         self.empty = ~self.never
-        self.machine_shift = np.iinfo(shape.time_type).bits - 1 - shape.machine_bits
-
-        self.busy, steps = zip(*(_busy_and_steps(problem, words, stage) for stage in stages), strict=True)
-        self.first_steps, self.later_steps = steps[0], jnp.concatenate(steps[1:])
-        self.in_row_order = arrivals is None
-        if arrivals is None:
-            by_word = words.swapaxes(0, 1)
-            arrivals = ticket_for(problem, by_word, 0, release_of(problem, by_word), numbered(shape.jobs))
-
-        # One sort lays the first stage's queues end to end, each in its order of service.
-        self.arrivals = arrivals
-        machine = tickets.machine_of(shape, arrivals).astype(shape.time_type)
-        place = numbered(shape.jobs) if self.in_row_order else arrivals >> shape.machine_bits
-        self.queue = sort_lanes(layout, machine << self.machine_shift | place)
 
     def admit(self, machine: Array, head: Array, free_at: Array) -> tuple[Array, Array]:
-        """The start and the ticket of the job at `head`; `never` for both if it is not this machine's."""
-        shape, layout = self.shape, self.layout
-        entry = layout.take_rows(self.queue, jnp.minimum(head, shape.jobs - 1))
-        waiting = (head < shape.jobs) & (entry >> self.machine_shift == machine)
-        arrival = (entry << shape.machine_bits) & self.never
-        row = tickets.row_of(shape, arrival)
-        if self.in_row_order:
-            arrival = layout.take_rows(self.arrivals, row)
-        step = layout.take_rows(self.first_steps, row)
-        start, ticket = rules.timing(tickets.time_part(shape, arrival), free_at, step)
-        return jnp.where(waiting, start, self.never), jnp.where(waiting, ticket, self.empty)
+        """The start and the ticket of the job at `head`; `never` and `empty` if it is not this machine's."""
+        raise NotImplementedError
 
-    def begin(self) -> tuple[_State, Array]:
-        shape, machines = self.shape, numbered(self.counts[0])
+    def step(self, stage: Array, row: Array, machine: Array) -> Array:
+        """Of the job in that row on `machine`, which is at the stage after `stage`."""
+        raise NotImplementedError
 
-        def earlier_queues(entry: Array) -> Array:
-            return (entry >> self.machine_shift < machines).astype(jnp.int32)
-
-        head = self.layout.total(jnp.add, earlier_queues, self.queue)
-        start, ticket = self.admit(machines, head, jnp.zeros((), shape.time_type))
-        zeros = jnp.zeros((self.offsets[-1] - self.counts[0], head.shape[1]), shape.time_type)
+    def begin(self, head: Array) -> tuple[_State, Array]:
+        """From where each queue starts. Also gives the first stage's first starts."""
+        time_type = self.shape.time_type
+        start, ticket = self.admit(numbered(self.counts[0]), head, jnp.zeros((), time_type))
+        zeros = jnp.zeros((self.offsets[-1] - self.counts[0], head.shape[1]), time_type)
         state = _State(
             ticket=jnp.concatenate([ticket, zeros[self.counts[-1] :] | self.empty]),
             machines=rules.unused(zeros),
@@ -105,7 +85,7 @@ class _Segment:
         stage = sum((each.astype(jnp.int32) for each in passed), jnp.zeros_like(source))
         skipped = sum(jnp.where(each, count, 0) for each, count in zip(passed, self.counts[1:], strict=False))
         target = (self.counts[0] + skipped + tickets.machine_of(shape, ticket)).astype(jnp.int32)
-        step = layout.take_rows(self.later_steps, stage * shape.jobs + tickets.row_of(shape, ticket))
+        step = self.step(stage, tickets.row_of(shape, ticket), target)
         free_at = layout.pick(target == targets, state.machines.free_at)
         start, moved = rules.timing(tickets.time_part(shape, ticket), free_at, step)
         onward = rules.Timing(start, tickets.time_part(shape, moved))
@@ -129,6 +109,57 @@ class _Segment:
             ],
         )
         return after, (stage, moved, ticket)
+
+    def usages(self, state: _State, first_starts: Array, busy: Sequence[Array]) -> list[Usage]:
+        """For each stage, after the last event."""
+        first_start = jnp.concatenate([first_starts, state.machines.first_start])
+        # A blocking machine's last ticket holds its last end.
+        last_stage = rules.last_end(state.machines, blocks=False)[-self.counts[-1] :]
+        last_end = jnp.concatenate([state.ticket & self.never, last_stage])
+        return [
+            Usage(*(tickets.ticks_of(self.shape, each[low:high]) for each in (first_start, last_end)), own)
+            for (low, high), own in zip(pairwise(self.offsets), busy, strict=True)
+        ]
+
+
+class _Tile(Events):
+    def __init__(self, problem: Problem, stages: range, words: Array, arrivals: Array | None):
+        super().__init__(problem, stages, shape := problem.shape)
+        self.machine_shift = np.iinfo(shape.time_type).bits - 1 - shape.machine_bits
+
+        self.busy, steps = zip(*(_busy_and_steps(problem, words, stage) for stage in stages), strict=True)
+        self.first_steps, self.later_steps = steps[0], jnp.concatenate(steps[1:])
+        self.in_row_order = arrivals is None
+        if arrivals is None:
+            by_word = words.swapaxes(0, 1)
+            arrivals = ticket_for(problem, by_word, 0, release_of(problem, by_word), numbered(shape.jobs))
+
+        # One sort lays the first stage's queues end to end, each in its order of service.
+        self.arrivals = arrivals
+        machine = tickets.machine_of(shape, arrivals).astype(shape.time_type)
+        place = numbered(shape.jobs) if self.in_row_order else arrivals >> shape.machine_bits
+        self.queue = sort_lanes(self.layout, machine << self.machine_shift | place)
+
+    def admit(self, machine: Array, head: Array, free_at: Array) -> tuple[Array, Array]:
+        shape, layout = self.shape, self.layout
+        entry = layout.take_rows(self.queue, jnp.minimum(head, shape.jobs - 1))
+        waiting = (head < shape.jobs) & (entry >> self.machine_shift == machine)
+        arrival = (entry << shape.machine_bits) & self.never
+        row = tickets.row_of(shape, arrival)
+        if self.in_row_order:
+            arrival = layout.take_rows(self.arrivals, row)
+        step = layout.take_rows(self.first_steps, row)
+        start, ticket = rules.timing(tickets.time_part(shape, arrival), free_at, step)
+        return jnp.where(waiting, start, self.never), jnp.where(waiting, ticket, self.empty)
+
+    def step(self, stage: Array, row: Array, machine: Array) -> Array:
+        return self.layout.take_rows(self.later_steps, stage * self.shape.jobs + row)
+
+    def heads(self) -> Array:
+        def earlier_queues(entry: Array) -> Array:
+            return (entry >> self.machine_shift < numbered(self.counts[0])).astype(jnp.int32)
+
+        return self.layout.total(jnp.add, earlier_queues, self.queue)
 
 
 def _busy_and_steps(problem: Problem, words: Array, stage: int) -> tuple[Array, Array]:
@@ -154,8 +185,8 @@ def serve_blocking(problem: Problem, stages: range, words: Array, arrivals: Arra
     None stands for the start of the line, which serves in row order.
     """
     shape, layout = problem.shape, problem.layout
-    segment = _Segment(problem, stages, words, arrivals)
-    state, first_starts = segment.begin()
+    segment = _Tile(problem, stages, words, arrivals)
+    state, first_starts = segment.begin(segment.heads())
     state, (left, moved, before) = layout.scan(segment.event, state, length=shape.jobs * (len(stages) - 1))
 
     def in_rows(ticket: Array, stage: int) -> Array:
@@ -168,13 +199,5 @@ def serve_blocking(problem: Problem, stages: range, words: Array, arrivals: Arra
     ends = [in_rows(before, 0), *(in_rows(moved, stage) for stage in range(len(stages) - 1))]
     steps = [segment.first_steps, *jnp.split(segment.later_steps, len(stages) - 1)]
     starts = [end - tickets.time_part(shape, step) for end, step in zip(ends, steps, strict=True)]
-
-    first_start = jnp.concatenate([first_starts, state.machines.first_start])
-    # A blocking machine's last ticket holds its last end.
-    last_stage = rules.last_end(state.machines, blocks=False)[-segment.counts[-1] :]
-    last_end = jnp.concatenate([state.ticket & segment.never, last_stage])
-    usages = [
-        Usage(tickets.ticks_of(shape, first_start[low:high]), tickets.ticks_of(shape, last_end[low:high]), busy)
-        for (low, high), busy in zip(pairwise(segment.offsets), segment.busy, strict=True)
-    ]
+    usages = segment.usages(state, first_starts, segment.busy)
     return Passage(usages, moved if len(stages) == 2 else ends[-1], starts)

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -18,12 +18,11 @@ from ..backend.host_arrays import MOST_LENT, Loan, shared_with
 from ..backend.layout import TILE
 from ..backend.phases import Program
 from ..backend.threads import side_by_side
-from .problem import Problem, Shape, outline
+from .problem import Problem, Shape, as_read, outline
 from .scoring import checked_tile, narrowed, within_32_bits
 
 Scorer = Callable[[Any, Any], np.ndarray]  # (order, machines) -> [2, population], in ticks
 
-_READ = "shape", "layout", "times", "release", "transport", "processing_power", "idle_power", "plant"
 _LEAST_WORK_PER_THREAD = 50_000  # operations; less is over before another thread wakes
 
 
@@ -36,7 +35,7 @@ def scorer_for(
     most = layout.lanes if layout.wide else MOST_LENT * count // machines.size
     if count > most:
         return partial(_in_parts, partial(scorer_for, problem, device, decoding, cores), most)
-    known, problem = (device, layout, problem.shape, decoding), _as_read(problem)
+    known, problem = (device, layout, problem.shape, decoding), as_read(problem)
     if not in_place:
         return partial(_on_device, known, problem)
     if (worth := min(count // TILE, machines.size // _LEAST_WORK_PER_THREAD)) < 2:
@@ -76,12 +75,6 @@ def _is_sharded(values: Any) -> bool:
     return isinstance(values, jax.Array) and not isinstance(values.sharding, jax.sharding.SingleDeviceSharding)
 
 
-def _as_read(problem: Problem) -> Problem:
-    """Without what only a search reads, since a call takes a microsecond for each array."""
-    unread: dict[str, Any] = dict.fromkeys(each.name for each in fields(problem) if each.name not in _READ)
-    return replace(problem, **unread)
-
-
 @dataclass(frozen=True)
 class _Scoring(Recipe):
     shape: Shape
@@ -100,7 +93,7 @@ class _Scoring(Recipe):
             return jnp.stack(self.layout.each_tile(tile, (problem, population), first, count))
 
         return jax.jit(settings.array_code(scores)).trace(
-            _as_read(outline(shape, self.layout)), population, *first
+            as_read(outline(shape, self.layout)), population, *first
         )
 
 
@@ -196,4 +189,4 @@ class _Resident(_Scoring):
 
         rows = self.count, self.shape.jobs
         population = tuple(map(jax.ShapeDtypeStruct, (rows, (*rows, self.shape.stages)), self.types))
-        return jax.jit(scores).trace(_as_read(outline(self.shape, self.layout)), population)
+        return jax.jit(scores).trace(as_read(outline(self.shape, self.layout)), population)

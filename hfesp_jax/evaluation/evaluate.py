@@ -28,11 +28,11 @@ from ..model.objectives import Objectives, checked_objectives
 from ..model.ticks import Ticks
 from .calls import Scorer, rows_of, scorer_for
 from .plant.tables import overrun
-from .problem import SCORES_OF, Problem, Scores, on_device, on_host
+from .preparing import laid_out, placed
+from .problem import SCORES_OF, Scores
 from .scoring import score
 
 _INVALID = {4: 2**31 - 1, 8: 2**63 - 1}  # the makespan of an invalid chromosome, by its bytes
-_placed: WeakKeyDictionary[Ticks, dict[Any, Problem]] = WeakKeyDictionary()
 # A research loop asks the same again and again, and finding its program costs as much as a small population.
 _latest: WeakKeyDictionary[Ticks, tuple[Any, bool, Scorer]] = WeakKeyDictionary()
 
@@ -56,7 +56,7 @@ def evaluate(
             n machines, `machine + n × speed` chooses a speed too.
         decoding: "first-come", the paper's, or "row-order", which is the default where only it keeps the rules.
         device: "auto", "cpu", "gpu", "all", a JAX device, or several to share the population.
-        layout: "tiled" or "wide", in place of the device's own.
+        layout: "tiled", "wide" or "fused", in place of the device's own.
         objectives: such as ("tardiness", "energy"), which then name the two arrays. With a tariff, the
             second is "cost" unless given.
     """
@@ -72,7 +72,9 @@ def evaluate(
     if isinstance(order, jax.core.Tracer) or isinstance(machines, jax.core.Tracer):
         if any(map(ticks.digits, objectives)):
             raise InputError("under jit or vmap decimals would be rounded: use `score`, which returns ticks")
-        return score(on_host(instance, devices[0], layout, objectives), order, machines, decoding=decoding)
+        return score(
+            laid_out(instance, devices[0], layout, objectives, decoding), order, machines, decoding=decoding
+        )
     require_shapes(len(instance.jobs), len(instance.stages), order, machines, 1)
     if len(order) == 0:
         return SCORES_OF[objectives](np.zeros(0, np.int64), np.zeros(0, np.int64))
@@ -96,14 +98,6 @@ def evaluate(
     return SCORES_OF[objectives](*(np.where(late, np.inf, each) for each in found))
 
 
-def placed(instance: Instance, device: Device, layout: str = "auto", objectives: Any = None) -> Problem:
-    """The instance on a device, kept as long as the instance lives."""
-    known = _placed.setdefault(ticks_of(instance), {})
-    if (key := (device, layout, checked_objectives(objectives, instance))) not in known:
-        known[key] = on_device(on_host(instance, device, layout, objectives), device)
-    return known[key]
-
-
 def _scored(
     instance: Instance,
     device: Device,
@@ -125,7 +119,7 @@ def _scored(
                     order, machines = readable(order), readable(machines)
         asked = device, layout, decoding, objectives, devices, len(order), order.dtype, machines.dtype
         if (latest := _latest.get(ticks_of(instance))) is None or latest[0] != asked:
-            problem = placed(instance, device, layout, objectives)
+            problem = placed(instance, device, layout, objectives, decoding)
             cores = max(1, core_count() // devices)
             with settings.own_work(x64 := problem.shape.needs_x64):
                 latest = asked, x64, scorer_for(problem, device, decoding, cores, order, machines)

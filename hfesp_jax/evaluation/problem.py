@@ -1,6 +1,6 @@
 """An instance as arrays. Its shape is static and its numbers are traced, so one program serves many."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from itertools import accumulate
 from typing import Any, NamedTuple
@@ -9,11 +9,11 @@ import jax
 import numpy as np
 
 from ..backend import settings
-from ..backend.devices import Device, DeviceChoice, explaining_failures, layout_for, resolve
+from ..backend.devices import Device, explaining_failures, layout_for
 from ..backend.layout import Layout
 from ..errors import InputError
 from ..model.chromosomes import decoding_for, eligible_machines
-from ..model.instance import Instance, require_instance, ticks_of
+from ..model.instance import Instance, ticks_of
 from ..model.margins import machine_margins
 from ..model.objectives import Objectives, checked_objectives
 from ..model.ticks import INELIGIBLE, TooWideError, bits_for, label_bits
@@ -22,6 +22,7 @@ from .plant.tables import BY_JOB, latest_time, marks, plant_outline, plant_shape
 # The working memory of one individual while it is decoded; generous, for 64-bit times.
 _BYTES_PER_OPERATION = _BYTES_PER_MACHINE = 64
 _BYTES_PER_TIME = 16  # for each job and machine, where the wide layout meets blocking
+_READ = "shape", "layout", "times", "release", "transport", "processing_power", "idle_power", "plant"
 
 
 class Scores(NamedTuple):
@@ -178,17 +179,6 @@ def bytes_each(shape: Shape, wide: bool) -> int:
     return shape.jobs * shape.stages * _BYTES_PER_OPERATION + shape.offsets[-1] * for_each_machine
 
 
-def prepare(
-    instance: Instance, *, device: DeviceChoice = "auto", layout: str = "auto", objectives: Any = None
-) -> Problem:
-    """Put an instance on a device, for `score`, `init` and `step`."""
-    objectives = checked_objectives(objectives, require_instance(instance))
-    target = resolve(device)[0]
-    problem = on_host(instance, target, layout, objectives)
-    # Unless a device was asked for, the arrays follow those they are used with, as onto a mesh.
-    return on_device(problem, None if isinstance(device, str) and device == "auto" else target)
-
-
 def on_host(instance: Instance, device: Device, layout: str = "auto", objectives: Any = None) -> Problem:
     """As NumPy arrays, with the layout for `device`."""
     ticks, shape = ticks_of(instance), shape_of(instance, objectives)
@@ -238,6 +228,12 @@ def outline(shape: Shape, layout: Layout) -> Problem:
         plant=shape.plant and plant_outline(shape),
         heat=array((), np.float32),
     )
+
+
+def as_read(problem: Problem) -> Problem:
+    """Without what only a search reads, since a call takes a microsecond for each array."""
+    unread: dict[str, Any] = dict.fromkeys(each.name for each in fields(problem) if each.name not in _READ)
+    return replace(problem, **unread)
 
 
 def on_device(problem: Problem, device: Device | None) -> Problem:

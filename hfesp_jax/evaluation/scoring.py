@@ -16,7 +16,8 @@ from ..backend.meshes import shard_by_shard
 from ..model.chromosomes import USUAL_DECODING, as_integers, require_shapes
 from . import genes as packing
 from . import tickets
-from .decoder import decode_tile, outcome_of
+from .decoder import busiest_of, decode_tile, outcome_of
+from .fused import kernel as fused
 from .problem import SCORES_OF, Problem, Scores, require_precision
 
 _MOST_JOBS_FOR_BITS = 320  # a bit set costs jobs / 32 for each job; beyond this, marking a table is cheaper
@@ -120,15 +121,17 @@ def _trusted_tile(problem: Problem, genes: Array, decoding: str) -> tuple[Scores
 
 def score_lanes(problem: Problem, words: Array, decoding: str = USUAL_DECODING) -> tuple[Scores, Array]:
     """`score_with_load` within a tile, whose genes are `words[row, word, lanes]`."""
-    layout = problem.layout
-    scores, load, _ = outcome_of(problem, words, problem.shape.decoding(decoding))
-    most = layout.fold(jnp.maximum, load)
-    busiest = layout.fold(jnp.minimum, jnp.where(load == most, numbered(len(load)), len(load)))
-    return scores, busiest
+    decoding = problem.shape.decoding(decoding)
+    if problem.layout.fused:
+        return fused.of_genes(problem, words, decoding)[:2]
+    scores, load, _ = outcome_of(problem, words, decoding)
+    return scores, busiest_of(problem.layout, load)
 
 
 def checked_tile(problem: Problem, tile: tuple[Array, Array], decoding: str) -> Scores:
     shape, layout = problem.shape, problem.layout
+    if layout.fused:
+        return fused.of_chromosomes(problem, *tile, decoding).scores
     order, machines = (each.astype(jnp.int32) for each in tile)
     columns = [machines[..., stage] for stage in range(shape.stages)]
     in_range = reduce(

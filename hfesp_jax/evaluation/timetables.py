@@ -17,10 +17,12 @@ from ..model.objectives import checked_objectives
 from ..model.schedule import Schedule, with_order
 from ..model.timings import Stays, from_starts, from_stays
 from .calls import noted
-from .evaluate import placed
+from .fused import kernel as fused
+from .fused.timetables import schedule_from
 from .genes import pack, unpack, word_count
 from .plant.first_come import decode_plant
 from .plant.row_order import stays_by_job
+from .preparing import placed
 from .problem import Problem, Shape, outline, shape_of
 from .scoring import start_times
 
@@ -62,7 +64,7 @@ def schedules_of(
     instance: Instance, genes: np.ndarray, decoding: str, device: Device, layout: str, bill: str
 ) -> list[Schedule]:
     """With no genes, it only gets the program ready."""
-    problem = placed(instance, device, layout, "energy")  # the times do not depend on the objectives
+    problem = placed(instance, device, layout, "energy", decoding)  # the times do not depend on the objectives
     schedules, decoding = [], problem.shape.decoding(decoding)
     for batch in np.split(genes, range(_BATCH, len(genes), _BATCH)):
         with settings.own_work(problem.shape.needs_x64), explaining_failures():
@@ -70,10 +72,12 @@ def schedules_of(
             if not len(batch):
                 break
             found = jax.device_get(program(problem, np.resize(batch, (_BATCH, *batch.shape[1:]))))
-        if not problem.shape.is_classic:
+        if not (problem.shape.is_classic or problem.layout.fused):
             found = stays_by_job(problem, jax.tree.map(np.transpose, found))
         for lane, (order, machines) in enumerate(zip(*unpack(problem.shape, batch), strict=True)):
-            if problem.shape.is_classic:
+            if problem.layout.fused:
+                schedule = schedule_from(instance, machines[np.argsort(order)], found[lane], bill)
+            elif problem.shape.is_classic:
                 rows, starts = found[0][lane], found[1][lane]
                 np.put_along_axis(by_job := np.empty_like(starts), order[rows], starts, axis=0)
                 schedule = from_starts(instance, machines[np.argsort(order)], by_job)
@@ -92,6 +96,10 @@ def _visits(problem: Problem, genes: Any, decoding: str) -> Any:
     return problem.layout.map_tiles(tile, problem, genes)
 
 
+def _records(problem: Problem, genes: Any, decoding: str) -> Any:
+    return fused.of_genes(problem, genes.T, decoding, recording=True).records
+
+
 @dataclass(frozen=True)
 class _Starts(Recipe):
     shape: Shape
@@ -99,7 +107,6 @@ class _Starts(Recipe):
 
     def trace(self) -> Any:
         genes = jax.ShapeDtypeStruct((_BATCH, word_count(self.shape), self.shape.jobs), np.int32)
-        function = settings.array_code(
-            partial(start_times if self.shape.is_classic else _visits, decoding=self.decoding)
-        )
+        timed = _records if self.layout.fused else start_times if self.shape.is_classic else _visits
+        function = settings.array_code(partial(timed, decoding=self.decoding))
         return jax.jit(function).trace(outline(self.shape, self.layout), genes)

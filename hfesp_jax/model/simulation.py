@@ -25,7 +25,7 @@ def simulate(
     """Move one job at a time onto its next machine, as early as it can go. `bill` decides the restarts."""
     ticks, blocking = ticks_of(instance), instance.blocking
     if not ticks.plant.is_classic:
-        return _with_all_rules(
+        return with_all_rules(
             instance, order, machines, decoding_for(ticks.plant.needs_row_order, decoding)
         ).schedule(bill)
     rows, stages = range(len(order)), len(instance.stages)
@@ -61,9 +61,10 @@ def simulate(
     return from_starts(instance, np.asarray(machines)[np.argsort(order)], starts)
 
 
-def _with_all_rules(
+def with_all_rules(
     instance: Instance, order: Sequence[int], machines: Sequence[Sequence[int]], decoding: str
 ) -> Floor:
+    """It may be given only some of the jobs."""
     floor, offsets = Floor(instance), ticks_of(instance).modes.offsets
     routes = {
         int(job): {stage: offsets[stage] + int(own[stage]) for stage in floor.stages_of(job)}

@@ -23,8 +23,12 @@ def nth(seed: Array, counter: Array | int) -> Array:
     return mix(seed + (jnp.asarray(counter).astype(jnp.uint32) + 1) * jnp.uint32(0x9E3779B9))
 
 
+def words_of(key: Array) -> Array:
+    return jax.random.key_data(key) if jnp.issubdtype(key.dtype, jax.dtypes.prng_key) else key
+
+
 def bits(key: Array, *shape: int) -> Array:
-    words = jax.random.key_data(key) if jnp.issubdtype(key.dtype, jax.dtypes.prng_key) else key
+    words = words_of(key)
     return mix(nth(words[0], jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(shape)) ^ words[-1])
 
 

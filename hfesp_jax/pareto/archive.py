@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..backend.layout import Layout
 from ..backend.settings import array_code
 from ..backend.sorting import argsort
 from ..evaluation.genes import word_count
@@ -34,14 +35,24 @@ def empty_archive(problem: Problem) -> Archive:
 @array_code
 def record(problem: Problem, archive: Archive, genes: Array, scores: Scores) -> Archive:
     """Count these evaluations, and keep what is new and non-dominated. Of equal points the oldest stays."""
-    layout, capacity = problem.layout, len(archive.makespan)
-    index = jnp.arange(capacity + len(genes), dtype=jnp.int32)
+    entries = entries_of(archive, scores)
+    return merged(problem.layout, archive, genes, entries, argsort(problem.layout, *entries[1:]))
+
+
+def entries_of(archive: Archive, scores: Scores) -> tuple[Array, Array, Array]:
+    """The archive's and then the newcomers: which each stands for, its makespan and its energy."""
+    capacity = len(archive.makespan)
+    index = jnp.arange(capacity + len(scores.makespan), dtype=jnp.int32)
     # A vacant entry stands in for the first newcomer, and so drops out as a repeat.
     entry = jnp.where((index >= archive.size) & (index < capacity), capacity, index)
     makespan = jnp.concatenate([archive.makespan, scores.makespan])[entry]
-    energy = jnp.concatenate([archive.energy, scores.energy])[entry]
+    return entry, makespan, jnp.concatenate([archive.energy, scores.energy])[entry]
 
-    order = argsort(layout, makespan, energy)
+
+def merged(layout: Layout, archive: Archive, genes: Array, entries: tuple[Array, ...], order: Array) -> Archive:
+    """`record`, given the order of the entries by their scores."""
+    (entry, makespan, energy), capacity = entries, len(archive.makespan)
+    index = jnp.arange(len(entry), dtype=jnp.int32)
     kept = (index == 0) | (energy[order] < jnp.roll(layout.running(jnp.minimum, energy[order]), 1))
     count = layout.running(jnp.add, kept.astype(jnp.int32))
     place = jnp.where(kept, jnp.minimum(count - 1, capacity), capacity)

@@ -13,6 +13,7 @@ from ..backend.layout import Layout
 from ..backend.settings import array_code
 from ..backend.sorting import argsort
 from ..evaluation.problem import Scores
+from .blocks import ranks_in_blocks
 
 
 class Standing(NamedTuple):
@@ -33,7 +34,7 @@ def standing(layout: Layout, scores: Scores) -> Standing:
     # A repeated point dominates nothing that its first copy does not, and takes that copy's rank.
     repeated = (index > 0) & (makespan == jnp.roll(makespan, 1)) & (energy == jnp.roll(energy, 1))
     distinct = jnp.where(repeated, jnp.iinfo(energy.dtype).max, energy)
-    rank = _ranks_in_blocks(layout, distinct) if layout.wide else layout.kernel(_ranks_in_turn)(distinct)
+    rank = ranks_in_blocks(layout, distinct) if layout.wide else layout.kernel(_ranks_in_turn)(distinct)
     rank = rank[layout.running(jnp.maximum, jnp.where(repeated, 0, index))]
 
     by_front = argsort(layout, rank)
@@ -65,32 +66,6 @@ def _ranks_in_turn(energy: Array) -> Array:
         return (lax.dynamic_update_index_in_dim(lowest, value, rank, 0), fronts), rank.astype(jnp.int32)
 
     return lax.scan(place, (jnp.zeros_like(energy), jnp.uint32(0)), energy)[1]
-
-
-def _ranks_in_blocks(layout: Layout, energy: Array) -> Array:
-    """For a GPU: a step for each block of points, where `_ranks_in_turn` takes one for each point."""
-    count, inert = len(energy), jnp.iinfo(energy.dtype).max
-    size = min(layout.block, count)
-    blocks = jnp.pad(energy, (0, -count % size), constant_values=inert).reshape(-1, size)
-    index = jnp.arange(size, dtype=jnp.int32)
-
-    # chains[block, to, from] is the longest chain of dominance between two points, or -1.
-    # Each squaring doubles the length of the chains it knows.
-    direct = (index < index[:, None]) & (blocks[:, None, :] <= blocks[:, :, None])
-    chains = jnp.where(direct, 1, jnp.where(index == index[:, None], 0, -1)).astype(jnp.int8)
-    for _ in range((size - 1).bit_length()):
-        late, early = chains[:, :, :, None], chains[:, None]
-        chains = jnp.where((late >= 0) & (early >= 0), late + early, -1).max(axis=2)
-
-    def place(lowest: Array, block: tuple[Array, Array]) -> tuple[Array, Array]:
-        values, chains = block
-        # A search in two levels is two kernels; bisection would be one for each bit.
-        page = jnp.minimum((lowest[:, -1] <= values[:, None]).sum(axis=1, dtype=jnp.int32), len(lowest) - 1)
-        least = page * size + (lowest[page] <= values[:, None]).sum(axis=1, dtype=jnp.int32)
-        rank = jnp.where(chains >= 0, least + chains, 0).max(axis=1)
-        return lowest.reshape(-1).at[rank].min(values, mode="drop").reshape(lowest.shape), rank
-
-    return layout.scan(place, jnp.full_like(blocks, inert), (blocks, chains))[1].reshape(-1)[:count]
 
 
 def _crowding(layout: Layout, rank: Array, *objectives: Array) -> Array:

@@ -17,7 +17,7 @@ from ..backend.hosts import Peers
 from ..backend.threads import in_background, side_by_side
 from ..backend.xla import inline_cpu
 from ..errors import InputError
-from ..evaluation.evaluate import placed
+from ..evaluation.preparing import placed
 from ..evaluation.problem import Problem, on_device
 from ..model.fronts import non_dominated
 from ..model.instance import Instance, digest, ticks_of
@@ -56,7 +56,7 @@ class Archipelago:
             # A user's algorithm may hold arrays of JAX's own device.
             if device.platform == "cpu" and method.identity and len(devices) == 1:
                 device = inline_cpu() or device
-            problem = placed(instance, device, settings.layout, method.objectives)
+            problem = placed(instance, device, settings.layout, method.objectives, method.algorithm.decoding)
             if settings.deadline is not None and method.objectives[0] == "makespan":
                 problem = on_device(
                     replace(problem, deadline=_in_ticks(settings.deadline, instance, problem)), device

@@ -161,6 +161,8 @@ def many_generations(algorithm: Algorithm, length: int, shared: tuple[Problem, B
 
     if not problem.layout.wide:
         return lax.fori_loop(jnp.int32(0), batch.size, step, stream.state)
+    if length == 1:
+        return step(jnp.int32(0), stream.state)
 
     # A loop of data-dependent length would wait for the host, so surplus generations are discarded.
     def masked(state: Any, offset: Array) -> tuple[Any, None]:

@@ -1,18 +1,17 @@
 """A generation: every chain takes some steps, and what they passed goes into the archive."""
 
-from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...backend.settings import array_code
+from ...backend.fused.layouts import Inside
 from ...evaluation.problem import Problem, Scores
 from ...operators import chance
-from ...pareto.archive import Archive, record
+from ...pareto.archive import Archive
 from . import goals
 from .chain import Aim, Plan, Position
 from .parts import Parts
@@ -20,6 +19,7 @@ from .state import UNBORN, State, space_of
 
 _STEP_WORK = 100_000  # a chain's steps in a generation × their operations: some tens of milliseconds
 _MOST_STEPS, _MOST_PASSED = 512, 4096  # for a chain, and for all together
+_MOST_FUSED = 16_384  # likewise, where all chains run at once
 _FULL_CHAINS = 64  # more than these share their work
 _WIDE_STEP = 4  # a GPU's step counts as this many
 _PLANT_ROW = 4  # and a row with energy under all the rules
@@ -28,9 +28,30 @@ _SHARINGS = 10  # for each unit of phase
 _EXPLORING = 0.5  # the share of the budget for long cycles, where short ones then fill the front
 _FILLING_CYCLE = 2  # generations
 
+Chain = tuple[Aim, Position, Plan]
 
-@array_code
-def step(key: Array, state: State, problem: Problem, progress: Array | float, *, parts: Parts) -> State:
+
+class Cycle(NamedTuple):
+    """What a generation leaves of these in the `State`."""
+
+    goals: Any
+    age: Array
+    began: Array
+    phase: Array
+
+
+class Walked(NamedTuple):
+    """Of each chain."""
+
+    positions: Position
+    passed: Array  # the solution after each step
+    scores: Scores  # likewise
+    evaluations: Array
+
+
+def planned(
+    parts: Parts, key: Array, state: State, problem: Problem, progress: Array | float
+) -> tuple[Cycle, Chain]:
     shape, space, keys, progress = (
         problem.shape,
         space_of(parts, problem.shape),
@@ -80,8 +101,7 @@ def step(key: Array, state: State, problem: Problem, progress: Array | float, *,
         chance.nth(chance.bits(keys[1], chains, 1), numbers), temperature, phase > goal.waits_from[:, None]
     )
     positions = state.positions._replace(solution=solution)
-    positions, scores, archive = _advance(parts, problem, archive, steps, (aims, positions, plan))
-    return State(archive, prices, positions, scores, goal, age + steps, began, phase[0])
+    return Cycle(goal, age + steps, began, phase[0]), (aims, positions, plan)
 
 
 def _either(which: Array, if_true: Any, if_false: Any) -> Any:
@@ -92,35 +112,33 @@ def _steps(parts: Parts, problem: Problem, jobs: Any, chains: int) -> Any:
     """In a generation: an int if `jobs` is one."""
     clip: Any = (lambda *given: int(np.clip(*given))) if isinstance(jobs, int) else jnp.clip
     slowness = _WIDE_STEP if problem.layout.wide else 1
-    most = max(1, min(_MOST_STEPS, _MOST_PASSED // chains) // slowness)
-    work = _STEP_WORK // (slowness * problem.shape.stages * -(-chains // _FULL_CHAINS))
+    passed, sharing = (
+        (_MOST_FUSED, 1) if isinstance(problem.layout, Inside) else (_MOST_PASSED, -(-chains // _FULL_CHAINS))
+    )
+    most = max(1, min(_MOST_STEPS, passed // chains) // slowness)
+    work = _STEP_WORK // (slowness * problem.shape.stages * sharing)
     work //= _PLANT_ROW if problem.shape.plant and parts.energy else 1
     return clip(work // space_of(parts, problem.shape).rows(jobs), 1, most)
 
 
-def _advance(
-    parts: Parts, problem: Problem, archive: Archive, steps: Any, chains: tuple[Aim, Position, Plan]
-) -> tuple[Position, Scores, Archive]:
-    layout, count = problem.layout, len(chains[0].weight)
-
-    def one(problem: Problem, chain: tuple[Aim, Position, Plan]) -> Any:
-        return space_of(parts, problem.shape).walk(
-            parts, problem, _steps(parts, problem, problem.jobs, count), *chain
-        )
-
-    positions, (passed, scores), counts = (
-        jax.vmap(partial(one, problem))(chains)
-        if layout.wide
-        else layout.spread(layout.kernel(one), problem, chains)
-    )
+def walk(parts: Parts, chains: int, problem: Problem, chain: Chain) -> Walked:
+    """One of so many."""
+    steps = _steps(parts, problem, problem.jobs, chains)
+    position, (passed, scores), count = space_of(parts, problem.shape).walk(parts, problem, steps, *chain)
     # A step that was not taken repeats the last, and so drops out of the archive.
-    taken = jnp.minimum(jnp.arange(passed.shape[1], dtype=jnp.int32), steps - 1)
-    scores = jax.tree.map(lambda each: each[:, taken], scores)
-    # So few points do not repay compiling our own sort.
-    plain = replace(problem, layout=replace(layout, wide=True, kernels=False))
-    grown = record(plain, archive, passed.reshape(-1, *passed.shape[2:]), jax.tree.map(jnp.ravel, scores))
-    evaluations = archive.evaluations + counts.sum(dtype=jnp.uint32)
-    return positions, jax.tree.map(lambda each: each[:, -1], scores), grown._replace(evaluations=evaluations)
+    taken = jnp.minimum(jnp.arange(len(passed), dtype=jnp.int32), steps - 1)
+    return Walked(position, passed, Scores(*(problem.layout.take(each, taken) for each in scores)), count)
+
+
+def newcomers(walked: Walked) -> tuple[Array, Scores]:
+    return walked.passed.reshape(-1, *walked.passed.shape[2:]), jax.tree.map(jnp.ravel, walked.scores)
+
+
+def after(state: State, cycle: Cycle, walked: Walked, grown: Archive) -> State:
+    archive = grown._replace(evaluations=state.archive.evaluations + walked.evaluations.sum(dtype=jnp.uint32))
+    return State(
+        archive, state.prices, walked.positions, jax.tree.map(lambda each: each[:, -1], walked.scores), *cycle
+    )
 
 
 def _best_for(state: State, aims: Aim) -> tuple[Array, Array]:

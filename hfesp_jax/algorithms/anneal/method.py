@@ -12,7 +12,7 @@ from ...backend.devices import Device
 from ...backend.on_host import OnHost
 from ...backend.phases import shapes_of
 from ...bounds.certificate import Certificate
-from ...evaluation.evaluate import placed
+from ...evaluation.preparing import placed
 from ...evaluation.problem import Problem, Shape, shape_of
 from ...model.carrying import Carried
 from ...model.instance import Instance, ticks_of
@@ -23,11 +23,11 @@ from ...model.timings import Stays, from_starts, from_stays
 from ..base import Algorithm
 from ..method import Method
 from . import DEFAULTS, start
-from .generation import step
 from .identical.solutions import from_format_1
 from .parts import Parts
 from .plant.start import in_power
 from .state import State, space_of, state_shapes
+from .step import step
 
 
 class Annealing(Method):
@@ -47,7 +47,9 @@ class Annealing(Method):
         return f"annealing with {self.parts}"
 
     def rooms(self, problem: Problem) -> list[int]:
-        if problem.layout.wide:  # a loop of run-time length would wait for the host
+        if (
+            problem.layout.wide and not problem.layout.fused
+        ):  # a loop of run-time length would wait for the host
             return []
         shape, horizon = problem.shape, ticks_of(self.instance).horizon
         # Dispatching keeps a time and a job in one integer.
@@ -89,7 +91,9 @@ class Annealing(Method):
     def timetables(self, genes: np.ndarray, device: Device, layout: str) -> list[Schedule]:
         if not len(genes):
             return []
-        problem = jax.device_get(placed(self.instance, device, layout, self.objectives))
+        problem = jax.device_get(
+            placed(self.instance, device, layout, self.objectives, self.algorithm.decoding)
+        )
         found = self.space.timetables(problem, genes)
         if self.shape.plant:
             orders = self.space.orders(problem, genes) if self.space.orders else [None] * len(genes)

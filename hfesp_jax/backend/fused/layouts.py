@@ -1,0 +1,51 @@
+"""What array code is given as its layout inside a fused kernel, where loops cost no launch."""
+
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.extend import core
+
+from ..layout import Layout
+
+WARP = 32  # threads that a GPU runs in step
+LARGE_TEAM = 256  # for work that one team does alone
+_REDUCTIONS: dict[Any, Any] = {
+    jnp.add: lax.reduce_sum,
+    jnp.minimum: lax.reduce_min,
+    jnp.maximum: lax.reduce_max,
+    jnp.logical_or: lax.reduce_or,
+    jnp.logical_and: lax.reduce_and,
+    jnp.bitwise_or: lax.reduce_or,
+}
+
+# As a chain of selections it takes half the instructions of masking and combining.
+pick_p = core.Primitive("pick")
+pick_p.def_abstract_eval(lambda chosen, rows: jax.core.ShapedArray(rows.shape[1:], rows.dtype))
+
+
+@dataclass(frozen=True)
+class Inside(Layout):
+    wide: bool = False
+    candidates: int = WARP
+
+    def fold(self, operator: Any, rows: Any) -> Array:
+        if isinstance(rows, list):
+            return reduce(operator, rows)
+        rows = jnp.asarray(rows)
+        return _REDUCTIONS[operator](rows, axes=(0,))
+
+    def pick(self, chosen: Array, rows: Array) -> Array:
+        return pick_p.bind(*jnp.broadcast_arrays(chosen, rows))
+
+    def put(self, values: Array, index: Array, size: int) -> Array:
+        return _WIDE.put(values, index, size)
+
+    def running(self, operator: Any, values: Array, reverse: bool = False) -> Array:
+        return _WIDE.running(operator, values, reverse)
+
+
+_WIDE = Layout(wide=True)

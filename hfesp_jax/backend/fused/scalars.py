@@ -1,0 +1,131 @@
+"""JAX's elementwise operations in C++, with XLA's results where C++ leaves them undefined."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .code import Code, Scalar, c_type, literal
+
+PRELUDE = """\
+#ifdef __CUDA_ARCH__
+#define ROLLED _Pragma("unroll 1")
+#define BEYOND __int_as_float(0x7f800000)
+#define WHOLE(type, x, least, most) ((type)(x))
+#define ONES(x) __popcll(x)
+#define LEADING_ZEROS(x) __clzll(x)
+#define LOWER(place, x) atomicMin(place, x)
+#else
+#pragma clang diagnostic ignored "-Weverything"
+#define ROLLED
+#define BEYOND __builtin_inff()
+#define WHOLE(type, x, least, most) (x != x ? 0 : x >= most ? most : x <= least ? least : (type)(x))
+#define ONES(x) __builtin_popcountll(x)
+#define LEADING_ZEROS(x) (x ? __builtin_clzll(x) : 64)
+#define LOWER(place, x) if (x < *(place)) *(place) = x
+#endif
+#define BITS(old, new, x) [](old y) { union { old from; new to; } both = {y}; return both.to; }(x)"""
+
+_SIGNS = {
+    "and": "&",
+    "or": "|",
+    "xor": "^",
+    "eq": "==",
+    "ne": "!=",
+    "lt": "<",
+    "le": "<=",
+    "gt": ">",
+    "ge": ">=",
+}
+_WRAPPING = {"add": "+", "sub": "-", "mul": "*"}
+_FUNCTIONS = "exp", "exp2", "log", "log2", "sqrt", "pow", "floor", "ceil"
+
+
+def _unsigned(x: Scalar) -> str:
+    return f"(unsigned {c_type(x.dtype).partition(' ')[2]}){x}"
+
+
+def _wrapping(sign: str) -> Callable[..., str]:
+    def expression(a: Scalar, b: Scalar, **_: Any) -> str:
+        return f"{_unsigned(a)} {sign} {_unsigned(b)}" if a.dtype.kind == "i" else f"{a} {sign} {b}"
+
+    return expression
+
+
+def _extreme(sign: str) -> Callable[..., str]:
+    return lambda a, b: f"{a} {sign} {b}{f' || {a} != {a}' * (a.dtype.kind == 'f')} ? {a} : {b}"
+
+
+def _shift(shifted: str, x: Scalar, by: Scalar, beyond: str = "0") -> str:
+    bits = 8 * x.dtype.itemsize
+    if by.value is not None:
+        return shifted if 0 <= by.value < bits else beyond
+    return f"{_unsigned(by)} < {bits} ? {shifted} : {beyond}"
+
+
+def _divided(a: Scalar, sign: str, b: Scalar, by_zero: Any) -> str:
+    return f"{a} {sign} {b}" if b.value or a.dtype.kind == "f" else f"{b} ? {a} {sign} {b} : {by_zero}"
+
+
+def _converted(x: Scalar, new_dtype: Any, **_: Any) -> str:
+    if x.dtype.kind == "f" and np.dtype(new_dtype).kind in "iu":
+        least, most = (literal(each, new_dtype) for each in (np.iinfo(new_dtype).min, np.iinfo(new_dtype).max))
+        return f"WHOLE({c_type(new_dtype)}, {x}, {least}, {most})"
+    return f"({c_type(new_dtype)}){x}"
+
+
+def _selected(which: Scalar, *cases: Scalar) -> str:
+    later = "".join(f"{which} == {n} ? {case} : " for n, case in enumerate(cases) if n)
+    return f"{which} ? {cases[1]} : {cases[0]}" if len(cases) == 2 else f"{later}{cases[0]}"
+
+
+def _power(x: Scalar, y: int) -> str:
+    product = " * ".join([x.text] * abs(y)) or "1"
+    return product if y >= 0 else f"1 / ({product})"
+
+
+def _infix(sign: str) -> Callable[..., str]:
+    return lambda a, b: f"{a} {sign} {b}"
+
+
+def _call(name: str) -> Callable[..., str]:
+    return lambda *given, **_: f"::{name}f({', '.join(f'(float){each}' for each in given)})"
+
+
+EXPRESSIONS: dict[str, Callable[..., str]] = {
+    **{name: _infix(sign) for name, sign in _SIGNS.items()},
+    **{name: _wrapping(sign) for name, sign in _WRAPPING.items()},
+    **{name: _call(name) for name in _FUNCTIONS},
+    "min": _extreme("<"),
+    "max": _extreme(">"),
+    "neg": lambda x: f"-{x}" if x.dtype.kind == "f" else f"0 - {_unsigned(x)}",
+    "not": lambda x: f"!{x}" if x.dtype.kind == "b" else f"~{x}",
+    "abs": lambda x: f"{x} < 0 ? -{x} : {x}",
+    "sign": lambda x: f"({x} > 0) - ({x} < 0)",
+    "square": lambda x: _power(x, 2),
+    "integer_pow": _power,
+    "rsqrt": lambda x, **_: f"1 / ::sqrtf({x})",
+    "round": lambda x, rounding_method: f"::{'rintf' if rounding_method else 'roundf'}({x})",
+    "div": lambda a, b: _divided(a, "/", b, -1),
+    "rem": lambda a, b: f"::fmodf({a}, {b})" if a.dtype.kind == "f" else _divided(a, "%", b, a),
+    "clamp": lambda low, x, high: f"{x} > {high} || {low} > {high} ? {high} : {x} < {low} ? {low} : {x}",
+    "shift_left": lambda x, by: _shift(f"{_unsigned(x)} << {by}", x, by),
+    "shift_right_logical": lambda x, by: _shift(f"{_unsigned(x)} >> {by}", x, by),
+    "shift_right_arithmetic": lambda x, by: _shift(f"{x} >> {by}", x, by, f"-({x} < 0)"),
+    "population_count": lambda x: f"ONES({_unsigned(x)})",
+    "clz": lambda x: f"LEADING_ZEROS({_unsigned(x)}) - {64 - 8 * x.dtype.itemsize}",
+    "select_n": _selected,
+    "convert_element_type": _converted,
+    "bitcast_convert_type": lambda x, new_dtype: f"BITS({c_type(x.dtype)}, {c_type(new_dtype)}, {x})",
+}
+
+
+def computed(code: Code, name: str, dtype: np.dtype, *operands: Scalar, **parameters: Any) -> Scalar:
+    first = operands[0]
+    if name == "select_n" and (first.value is not None or len(set(operands[1:])) == 1):
+        return operands[1 + int(first.value or 0)]
+    if name == "convert_element_type" and first.dtype == dtype:
+        return first
+    if name == "convert_element_type" and isinstance(first.value, int):
+        return literal(np.asarray(first.value, first.dtype).astype(dtype), dtype)
+    return code.let(dtype, EXPRESSIONS[name](*operands, **parameters))

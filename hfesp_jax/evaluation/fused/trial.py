@@ -1,0 +1,77 @@
+"""Before a kernel is first used, it decodes a few chromosomes, which the plain simulation decodes too."""
+
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+
+from ...backend import settings
+from ...backend.devices import Device
+from ...backend.threads import in_background
+from ...errors import KernelError, brief
+from ...model.chromosomes import DECODINGS, random_chromosomes
+from ...model.closing import within_tariff
+from ...model.instance import Instance, ticks_of
+from ...model.numbers import from_ticks
+from ...model.simulation import with_all_rules
+from ...model.timings import Stays
+from ..genes import pack
+from ..problem import Problem, as_read
+from . import kernel
+from .timetables import ends_in, schedule_from
+
+_CHROMOSOMES = 3
+_MOST_SIMULATED = 48  # jobs, since the plain simulation's time grows with their square
+_passed: set[Any] = set()
+
+
+def require_sound(instance: Instance, problem: Problem, device: Device, decoding: str | None) -> None:
+    """Once for each kernel and device, whatever the number of jobs."""
+    decodings = [problem.shape.decoding(decoding)] if decoding else DECODINGS
+    if problem.shape.plant and problem.shape.plant.needs_row_order:
+        decodings = ["row-order"]
+    for each in decodings:
+        if (key := (kernel.for_any_jobs(problem.shape), each, problem.layout.fused)) not in _passed:
+            # A thread of its own is outside any `jit` or mesh of the caller's.
+            if not in_background(partial(_agrees, instance, problem, device, each), "trial").result():
+                raise KernelError("a fused kernel differs from the plain simulation on this device")
+            _passed.add(key)
+
+
+def _agrees(instance: Instance, problem: Problem, device: Device, decoding: str) -> bool:
+    """In the timetables of the first jobs alone; and in the scores of its own timetables of all."""
+    shape, ticks, (order, machines) = (
+        problem.shape,
+        ticks_of(instance),
+        random_chromosomes(instance, _CHROMOSOMES),
+    )
+    few = [each[order < _MOST_SIMULATED].reshape(len(order), -1, *each.shape[2:]) for each in (order, machines)]
+
+    @jax.jit
+    def decoded(problem: Problem, few: Any, words: Any) -> Any:
+        return kernel.of_chromosomes(problem, *few, decoding, True), kernel.of_genes(
+            problem, words, decoding, True
+        )
+
+    try:
+        with settings.own_work(shape.needs_x64):
+            given = jax.device_put((as_read(problem), few, pack(shape, order, machines).T), device)
+            part, whole = jax.device_get(decoded(*given))
+    except (jax.errors.JaxRuntimeError, NotImplementedError) as error:
+        raise KernelError(f"a fused kernel did not run ({brief(error)})") from error
+    for lane in range(len(order)):
+        ends = Stays(*with_all_rules(instance, few[0][lane], few[1][lane], decoding).stays).end[
+            :_MOST_SIMULATED
+        ]
+        if (ends != ends_in(instance, part.records[lane]))[ticks.plant.visits[:_MOST_SIMULATED]].any():
+            return False
+        schedule = schedule_from(
+            instance, machines[lane][np.argsort(order[lane])], whole.records[lane], shape.bill
+        )
+        for name, scores in zip((shape.measure, shape.bill), whole.scores, strict=True):
+            if within_tariff(schedule) and getattr(schedule, name) != from_ticks(
+                int(scores[lane]), ticks.digits(name)
+            ):
+                return False
+    return True
