@@ -1,28 +1,29 @@
-"""Compile the evaluator and each algorithm for an A100 that is not there, and count kernels and memory.
+"""Compile the evaluator and each algorithm for an A100 that is not there, and estimate what they would take.
 
-It needs the `cuda` extra but no GPU, and it times nothing.
+It needs the `cuda` and `bench` extras but no GPU, and it times nothing.
 """
 
 import argparse
-import json
 import os
-import re
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
-from typing import Any, NamedTuple
+from functools import cache, partial
+from typing import Any
 
 import jax
 import numpy as np
 
 import hfesp_jax as hf
-from hfesp_jax.algorithms import NAMES, defaults_of
+import kernel_costs
+from hfesp_jax.algorithms import NAMES
 from hfesp_jax.algorithms.method import method_for
 from hfesp_jax.backend.layout import gpu_layout
 from hfesp_jax.backend.phases import like
+from hfesp_jax.evaluation.problem import on_host
 from hfesp_jax.search.budget import Batch
-from hfesp_jax.search.programs import Stream, many_generations, wide_length
+from hfesp_jax.search.programs import Stream, many_generations
 from reporting import markdown
+from xla_costs import cost_of
 
 A100 = """
 platform_name: "CUDA"
@@ -38,71 +39,78 @@ gpu_device_info {
 }
 """
 LAUNCH_SECONDS, BYTES_PER_SECOND = 5e-6, 1.555e12
-_LAUNCHES = "fusion", "fusion-done", "custom-call", "copy", "sort"
-_INSTRUCTION = re.compile(r"\s*(?:ROOT )?%?([\w.-]+) = (\(.*?\)|\S+) ([\w-]+)\((.*?)\)(.*)")
+MULTIPROCESSORS, INSTRUCTIONS_PER_SECOND = 108, 108 * 64 * 1.41e9  # on integers
+THREAD_INSTRUCTIONS_PER_SECOND = 1.41e9 / 4  # each waits for the one before
+
+_compiled = cache(kernel_costs.compiled)
 
 
-class Cost(NamedTuple):
-    launches: int
-    traffic: float  # bytes
-    loops: list[tuple[int, int]]  # steps, and kernels in a step
-
-
-def program(name: str, instance: hf.Instance, population: int) -> tuple[Callable[..., Any], Any]:
-    """What a GPU would be given, and the shapes of its arguments."""
-    problem = replace(hf.prepare(instance, device="cpu"), layout=gpu_layout(2 * population))
+def program(name: str, instance: hf.Instance, population: int, layout: str) -> tuple[Callable[..., Any], Any]:
+    """What a GPU would be given: a call of the evaluator, or one generation."""
+    on_gpu = replace(gpu_layout(2 * population), fused="cpu" * (layout == "fused"))
+    problem = replace(on_host(instance, jax.devices()[0], "wide"), layout=on_gpu)
     if name == "evaluator":
-        order = jax.ShapeDtypeStruct((population, len(instance.jobs)), np.int32)
-        return hf.score, (problem, order, jax.ShapeDtypeStruct((*order.shape, len(instance.stages)), np.int32))
+        return hf.score, (problem, *hf.random_chromosomes(instance, population))
     method, key = method_for(hf.algorithm(name), instance), np.zeros(2, np.uint32)
-    if (defaults := defaults_of(name)).most_population:  # chains, not individuals
-        population = defaults.population(instance)
-    state = jax.eval_shape(lambda key, problem: method.algorithm.init(key, problem, population), key, problem)
-    generations = partial(many_generations, method.algorithm, wide_length(method, problem))
-    return generations, ((problem, Batch.of(0, 1, 0, 0, 0)), Stream(key, state))
-
-
-def cost_of(hlo: str) -> Cost:
-    """Walk the optimised program. A kernel moves its outputs, and of each operand at most 16 times that."""
-    bodies = {
-        match[2]: match[3] for match in re.finditer(r"^(ENTRY )?%?([\w.-]+) \(.*\{\n((?:  .*\n)*)", hlo, re.M)
-    }
-
-    def walk(name: str) -> Cost:
-        launches, traffic, loops, sizes = 0, 0.0, [], {}
-        for match in filter(None, map(_INSTRUCTION.match, bodies[name].splitlines())):
-            result, shape, opcode, operands, rest = match.groups()
-            sizes[result] = size = _bytes(shape)
-            if opcode == "while":
-                steps = int(_find(r'"known_trip_count":\{"n":"(\d+)"', rest))
-                body = walk(_find(r"body=%?([\w.-]+)", rest))
-                launches, traffic = launches + steps * body.launches, traffic + steps * body.traffic
-                loops += body.loops or [(steps, body.launches)]
-            elif opcode in _LAUNCHES:
-                read = [sizes.get(each, 0) for each in re.findall(r"%([\w.-]+)", operands)]
-                in_place = "dynamic_update_slice" in result.replace("-", "_") and size in read
-                written = max((each for each in read if each < size), default=0) if in_place else size
-                launches, traffic = (
-                    launches + 1,
-                    traffic + written + sum(min(each, 16 * written) for each in read),
-                )
-        return Cost(launches, traffic, loops)
-
-    return walk(_find(r"(?m)^ENTRY %?([\w.-]+)", hlo))
-
-
-def _find(pattern: str, text: str) -> str:
-    if match := re.search(pattern, text):
-        return match[1]
-    raise ValueError(f"no {pattern} in {text[:200]}")
-
-
-def _bytes(shape: str) -> int:
-    arrays = re.findall(r"(pred|[a-z]+\d+)\[([\d,]*)\]", shape)
-    return sum(
-        max(1, int(re.sub(r"\D", "", kind) or 8) // 8) * int(np.prod(json.loads(f"[{sides}]")))
-        for kind, sides in arrays
+    if name == "anneal":  # chains, not individuals
+        population = method.population_on_gpu(on_gpu) or 4
+    init = partial(method.algorithm.init, key, hf.prepare(instance), population)
+    state = jax.jit(init)() if layout == "fused" else jax.eval_shape(init)  # only fused kernels are run
+    return partial(many_generations, method.algorithm, 1), (
+        (problem, Batch.of(0, 1, 0, 0, 0)),
+        Stream(key, state),
     )
+
+
+def measured(
+    name: str, function: Callable[..., Any], arguments: Any, device: Any
+) -> tuple[dict[str, Any], list[Any]]:
+    """A row for the program, and one for each of its fused kernels."""
+    shapes = like(jax.eval_shape(lambda: arguments), device)
+    compiled = jax.jit(function).lower(*shapes).compile()
+    cost, kernels = cost_of(compiled.as_text() or ""), []
+    jax.clear_caches()
+    with kernel_costs.counting() as counts:
+        traced = jax.jit(function).lower(*arguments).compile() if cost.fused else None
+    for each in counts.values():
+        each[:] = 0  # a kernel's trial is no part of the work
+    if traced:
+        jax.block_until_ready(traced(*arguments))
+    jax.clear_caches()
+
+    traffic, instructions, seconds = cost.traffic, 0.0, cost.launches * LAUNCH_SECONDS
+    for source, passes in counts.items():
+        if launches := cost.fused[source.name]:
+            binaries = {each: _compiled(source, each) for each in kernel_costs.ARCHITECTURES}
+            work = kernel_costs.work_of(source, binaries[80], passes)
+            threads = work.threads // launches
+            busy = min(-(-threads // source.block) / MULTIPROCESSORS, 1)
+            rate = min(busy * INSTRUCTIONS_PER_SECOND, threads * THREAD_INSTRUCTIONS_PER_SECOND)
+            traffic, instructions = traffic + work.traffic, instructions + work.instructions
+            seconds += work.instructions / rate
+            kernels.append(
+                {
+                    "program": name,
+                    "launches": launches,
+                    "threads": threads,
+                    "registers, sm_80 and sm_90": ", ".join(str(each.registers) for each in binaries.values()),
+                    "spilled bytes": ", ".join(str(each.local_bytes) for each in binaries.values()),
+                    "instructions": binaries[80].instructions.total(),
+                    "run by a thread": round(work.instructions / work.threads),
+                }
+            )
+    seconds += traffic / BYTES_PER_SECOND
+    row = {
+        "program": name,
+        "launches": cost.launches,
+        "scratch MB": round(compiled.memory_analysis().temp_size_in_bytes / 1e6),  # type: ignore[union-attr]
+        "traffic GB": round(traffic / 1e9, 2),
+        "fused instructions, billions": round(instructions / 1e9, 1),
+        "estimate ms": round(1e3 * seconds, 1),
+    }
+    if name == "evaluator":
+        row["estimate, million a second"] = round(len(arguments[1]) / seconds / 1e6, 1)
+    return row, kernels
 
 
 def main() -> None:
@@ -112,8 +120,10 @@ def main() -> None:
     )
     parser.add_argument("--population", type=int, default=65_536)
     parser.add_argument("--programs", nargs="+", default=("evaluator", *NAMES), choices=("evaluator", *NAMES))
+    parser.add_argument("--layout", default="fused", choices=("fused", "wide"))
     options = parser.parse_args()
     os.environ["JAX_SKIP_CUDA_CONSTRAINTS_CHECK"] = "1"
+    os.environ["HFESP_CACHE_DIR"] = ""  # the kernels that count serve this process alone
     jax.config.update("jax_platforms", "cpu")
     from jax.experimental.topologies import get_topology_desc
 
@@ -121,29 +131,15 @@ def main() -> None:
         device = get_topology_desc(platform="cuda", target_config=A100, topology="1x1x1").devices[0]
     except (RuntimeError, NotImplementedError) as error:
         raise SystemExit(f"error: cannot compile for CUDA; is the 'cuda' extra installed? ({error})") from None
-    instance, rows = hf.generate(*options.size), []
+    instance, rows, kernels = hf.generate(*options.size), [], []
     for name in options.programs:
-        function, arguments = program(name, instance, options.population)
-        compiled = jax.jit(function).lower(*like(arguments, device)).compile()
-        cost, memory = cost_of(compiled.as_text() or ""), compiled.memory_analysis()
-        calls = (
-            1 if name == "evaluator" else wide_length(method_for(hf.algorithm(name), instance), arguments[0][0])
-        )
-        launches, traffic = cost.launches // calls, cost.traffic / calls
-        rows.append(
-            {
-                "program": name,
-                "loops (steps × kernels)": ", ".join(f"{steps}×{kernels}" for steps, kernels in cost.loops),
-                "launches": launches,
-                "scratch MB": round(memory.temp_size_in_bytes / 1e6),  # type: ignore[union-attr]
-                "traffic GB": round(traffic / 1e9, 1),
-                "estimate ms": round(1e3 * (launches * LAUNCH_SECONDS + traffic / BYTES_PER_SECOND)),
-            }
-        )
+        row, own = measured(name, *program(name, instance, options.population, options.layout), device)
+        rows.append(row)
+        kernels += own
     print(
         f"jax {jax.__version__}, {instance.name}, population {options.population:,}; for a call or a generation"
     )
-    print(markdown(rows))
+    print(markdown(rows), *[markdown(kernels)] * bool(kernels), sep="\n\n")
 
 
 if __name__ == "__main__":

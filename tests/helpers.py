@@ -14,7 +14,7 @@ import hfesp_jax as hf
 
 ROOT = Path(__file__).parents[1]
 CIDER = ROOT / "examples" / "cider.json"
-LAYOUTS = "tiled", "wide"
+LAYOUTS = "tiled", "wide", "fused"
 
 
 def shared(name):

@@ -1,12 +1,15 @@
 """The population, and the genetic steps that the paper's algorithms share."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ..backend.fused.launching import if_it_works, in_teams
+from ..backend.fused.layouts import WARP, Inside
 from ..backend.settings import array_code
 from ..evaluation.problem import Problem, Scores
 from ..evaluation.scoring import score_lanes, score_with_load
@@ -44,8 +47,19 @@ def varied(
         words = vary(*both, individuals)
         return Population(both[0].layout.transposed(words), *score_lanes(both[0], words))
 
-    made = problem.layout.map_tiles(tile, (problem, shared), individuals)
-    return State(made, record(problem, archive, made.genes, made.scores))
+    def in_tiles() -> State:
+        made = problem.layout.map_tiles(tile, (problem, shared), individuals)
+        return State(made, record(problem, archive, made.genes, made.scores))
+
+    def alone(both: tuple[Problem, Any], individual: Any) -> Array:
+        return vary(*both, jax.tree.map(lambda x: x[None], individual))[..., 0].T
+
+    def in_one_launch(device: str) -> State:
+        """A team of threads makes each individual, in its shared memory."""
+        inside = replace(problem, layout=Inside())
+        return scored(problem, archive, in_teams(device, WARP, alone, (inside, shared), individuals))
+
+    return if_it_works(problem.layout, in_one_launch, in_tiles)
 
 
 def rows_of(population: Population, index: Any) -> Population:

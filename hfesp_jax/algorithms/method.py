@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..backend.devices import Device
+from ..backend.layout import Layout
 from ..bounds.certificate import Certificate
 from ..evaluation.genes import pack
 from ..evaluation.problem import Problem, Shape
@@ -33,6 +34,15 @@ class Method:
     def identity(self) -> str | None:
         """With our source, it tells the algorithm's code. None if the code may be a user's."""
         return self.algorithm.name if is_built_in(self.algorithm) else None
+
+    @property
+    def decodings(self) -> list[str]:
+        """Those that it asks of the evaluator."""
+        return [self.algorithm.decoding]
+
+    def population_on_gpu(self, layout: Layout) -> int | None:
+        """In place of the algorithm's default."""
+        return None
 
     def rooms(self, problem: Problem) -> list[int]:
         """The array lengths at which `step` gives the same results, the best to compile first.

@@ -117,7 +117,11 @@ class Events:
         last_stage = rules.last_end(state.machines, blocks=False)[-self.counts[-1] :]
         last_end = jnp.concatenate([state.ticket & self.never, last_stage])
         return [
-            Usage(*(tickets.ticks_of(self.shape, each[low:high]) for each in (first_start, last_end)), own)
+            Usage(
+                tickets.ticks_of(self.shape, first_start[low:high]),
+                tickets.ticks_of(self.shape, last_end[low:high]),
+                own,
+            )
             for (low, high), own in zip(pairwise(self.offsets), busy, strict=True)
         ]
 

@@ -5,6 +5,7 @@ from weakref import WeakKeyDictionary
 
 from ..backend.devices import Device, DeviceChoice, distrust, layout_name, resolve
 from ..errors import KernelError
+from ..model.chromosomes import USUAL_DECODING
 from ..model.instance import Instance, require_instance, ticks_of
 from ..model.objectives import checked_objectives
 from ..model.ticks import Ticks
@@ -22,32 +23,29 @@ def prepare(
     """Put an instance on a device, for `score`, `init` and `step`."""
     objectives = checked_objectives(objectives, require_instance(instance))
     target = resolve(device)[0]
-    problem = laid_out(instance, target, layout, objectives)
+    problem = laid_out(instance, target, layout, objectives, USUAL_DECODING, "row-order")
     # Unless a device was asked for, the arrays follow those they are used with, as onto a mesh.
     return on_device(problem, None if isinstance(device, str) and device == "auto" else target)
 
 
-def laid_out(
-    instance: Instance, device: Device, layout: str, objectives: Any, decoding: str | None = None
-) -> Problem:
-    """As NumPy arrays. A fused kernel is tried first: that for `decoding`, or else for each."""
+def laid_out(instance: Instance, device: Device, layout: str, objectives: Any, *decodings: str) -> Problem:
+    """As NumPy arrays. The fused kernels for these decodings are tried first."""
     problem = on_host(instance, device, layout, objectives)
     if not problem.layout.fused:
         return problem
     if problem.shape.offsets[-1] <= _MOST_FUSED_MACHINES and problem.shape.stages <= _MOST_FUSED_STAGES:
         try:
-            require_sound(instance, problem, device, decoding)
+            require_sound(instance, problem, device, decodings)
             return problem
         except KernelError as error:
             distrust(problem.layout.fused, error)
     return on_host(instance, device, "wide", objectives)
 
 
-def placed(instance: Instance, device: Device, layout: str, objectives: Any, decoding: str) -> Problem:
+def placed(instance: Instance, device: Device, layout: str, objectives: Any, *decodings: str) -> Problem:
     """The instance on a device, kept as long as the instance lives."""
     known, layout = _placed.setdefault(ticks_of(instance), {}), layout_name(device, layout)
-    if (
-        key := (device, layout, checked_objectives(objectives, instance), decoding * (layout == "fused"))
-    ) not in known:
-        known[key] = on_device(laid_out(instance, device, layout, objectives, decoding), device)
+    key = device, layout, checked_objectives(objectives, instance), layout == "fused" and decodings
+    if key not in known:
+        known[key] = on_device(laid_out(instance, device, layout, objectives, *decodings), device)
     return known[key]

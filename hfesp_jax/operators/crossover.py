@@ -6,6 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ..backend.fused.layouts import Inside
 from ..backend.layout import numbered
 from ..backend.settings import array_code
 from ..evaluation.genes import job_of
@@ -49,9 +50,8 @@ def children_of(problem: Problem, genes: Array, crossings: Crossings) -> Array:
     own, mate = layout.take_blocks(genes, crossings.own), layout.take_blocks(genes, crossings.mate)
     rows = numbered(shape.jobs).T
     taken = (rows >= low[:, None]) & (rows <= high[:, None])
-    repaired = (
-        _follow_chains(problem, own, mate, taken) if layout.wide else _swap_out(problem, own, mate, low, high)
-    )
+    on_gpu = layout.wide or isinstance(layout, Inside)
+    repaired = _follow_chains(problem, own, mate, taken) if on_gpu else _swap_out(problem, own, mate, low, high)
     return jnp.where(taken[:, None], mate, repaired)
 
 

@@ -14,8 +14,8 @@ import numpy as np
 from jax import Array, lax
 
 from ..backend import settings
-from ..backend.devices import distrust, is_trusted, named
-from ..backend.fused.launching import in_one_team, in_teams
+from ..backend.devices import named
+from ..backend.fused.launching import if_it_works, in_one_team, in_teams
 from ..backend.fused.layouts import Inside
 from ..backend.layout import Layout
 from ..backend.threads import in_background
@@ -29,13 +29,15 @@ def ranks_in_blocks(layout: Layout, energy: Array) -> Array:
     """Of points in order of makespan. Those with the largest integer dominate nothing."""
     count, size = len(energy), min(layout.block, len(energy))
     blocks = jnp.pad(energy, (0, -count % size), constant_values=jnp.iinfo(energy.dtype).max).reshape(-1, size)
-    if layout.fused and len(blocks) > _MOST_LAUNCHED_STEPS and is_trusted(layout.fused):
-        try:
-            _require_sound(layout.fused, blocks.shape, blocks.dtype)
-            return _in_kernels(layout.fused, blocks).reshape(-1)[:count]
-        except KernelError as error:
-            distrust(layout.fused, error)
-    return _in_launches(layout, blocks).reshape(-1)[:count]
+
+    def tried(device: str) -> Array:
+        _require_sound(device, blocks.shape, blocks.dtype)
+        return _in_kernels(device, blocks)
+
+    plain = partial(_in_launches, layout, blocks)
+    return (if_it_works(layout, tried, plain) if len(blocks) > _MOST_LAUNCHED_STEPS else plain()).reshape(-1)[
+        :count
+    ]
 
 
 def _in_launches(layout: Layout, blocks: Array) -> Array:
@@ -103,7 +105,8 @@ def _ranked(blocks: Array, chains: Array) -> Array:
 @cache
 def _require_sound(device: str, shape: tuple[int, ...], dtype: np.dtype) -> None:
     """Wrong ranks would spoil a search without a sign, so the kernels first rank some points beside Python."""
-    values, lowest, expected = np.random.default_rng(0).integers(_TRIAL_VALUES, size=shape, dtype=dtype), [], []
+    values = np.random.default_rng(0).integers(_TRIAL_VALUES, size=shape, dtype=dtype)
+    lowest, expected = list[int](), list[int]()
     for value in values.ravel().tolist():
         expected.append(rank := bisect_right(lowest, value))
         lowest[rank : rank + 1] = [value]

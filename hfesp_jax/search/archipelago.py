@@ -56,7 +56,7 @@ class Archipelago:
             # A user's algorithm may hold arrays of JAX's own device.
             if device.platform == "cpu" and method.identity and len(devices) == 1:
                 device = inline_cpu() or device
-            problem = placed(instance, device, settings.layout, method.objectives, method.algorithm.decoding)
+            problem = placed(instance, device, settings.layout, method.objectives, *method.decodings)
             if settings.deadline is not None and method.objectives[0] == "makespan":
                 problem = on_device(
                     replace(problem, deadline=_in_ticks(settings.deadline, instance, problem)), device

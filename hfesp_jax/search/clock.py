@@ -8,7 +8,7 @@ from ..backend.devices import explaining_failures
 from .budget import Budget
 from .settings import Settings
 
-_POLL_SECONDS = 0.05  # how late a signal may be noticed while compiling
+POLL_SECONDS = 0.05  # how late a signal may be noticed while compiling
 _MOST_RESERVED = 0.75  # of the time that is left after compiling, for the caller's own work
 
 
@@ -34,7 +34,7 @@ class Clock:
         """Until the deadline, unless the budget promises some search after it."""
         before, pending = time.monotonic(), set(compiling)
         while pending and not signals and (self.settings.least_search or self.budget.left() > 0):
-            done, pending = wait(pending, _POLL_SECONDS, FIRST_EXCEPTION)
+            done, pending = wait(pending, POLL_SECONDS, FIRST_EXCEPTION)
             finish(list(done))
         waited = time.monotonic() - before
         self.began, self.compile_seconds = self.began + waited, self.compile_seconds + waited

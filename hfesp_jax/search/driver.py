@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 
 from .. import algorithms
-from ..algorithms.method import method_for
+from ..algorithms.method import Method, method_for
 from ..backend import devices
 from ..backend.hosts import Peers
 from ..backend.settings import own_work, remembered, x64
 from ..backend.threads import in_background
-from ..errors import InputError, Interrupted, OutputError
+from ..errors import InputError, Interrupted, KernelError, OutputError
 from ..evaluation.plant.tables import overrun
+from ..evaluation.preparing import placed
 from ..evaluation.problem import shape_of
 from ..model.closing import tariff_too_short
 from ..model.fronts import non_dominated
@@ -25,7 +26,7 @@ from ..model.numbers import Number, from_ticks, to_ticks
 from ..model.objectives import checked_objectives
 from ..model.result import Milestone, Progress, Result, front_array, point_of, versions
 from ..model.schedule import Schedule
-from . import checkpoint
+from . import checkpoint, race
 from .archipelago import MIGRATION_INTERVAL, Archipelago
 from .budget import MOST_GENERATIONS, Batch, Budget
 from .clock import Clock, finish
@@ -54,20 +55,44 @@ def search(instance: Instance, settings: Settings, start: Start) -> list[Result]
     as_the_caller = remembered()
     # Only a user's own algorithm may want wide floats.
     with own_work(shape_of(instance, objectives).needs_x64 or (x64() and not method.identity)):
-        settings = settings.with_defaults(instance)
-        islands = Archipelago(
-            method, settings, chosen, peers, saved.generation if saved else 0, start.heat(settings)
-        )
-        running = Search(islands, settings, start, as_the_caller)
-        if saved:
-            running.resume(saved)
-        running.start()
-        with deferred_signals() as signals:
-            running.loop(signals)
-            results = running.results()
+
+        def begun(own: list[devices.Device]) -> Search:
+            filled = replace(settings, population=settings.population or _population(method, settings, own[0]))
+            filled = filled.with_defaults(instance)
+            islands = Archipelago(
+                method, filled, own, peers, saved.generation if saved else 0, start.heat(filled)
+            )
+            running = Search(islands, filled, start, as_the_caller)
+            if saved:
+                running.resume(saved)
+            running.start()
+            return running
+
+        rival = race.rival(method, settings.with_defaults(instance), chosen) if peers.size == 1 else None
+        for may_fall_back in peers.size == 1, False:
+            entrants = [begun(own) for own in ([[rival], chosen] if rival else [chosen])]
+            try:
+                with deferred_signals() as signals:
+                    running = race.winner(entrants, signals) if rival else entrants[0]
+                    running.loop(signals)
+                    results = running.results()
+                break
+            except KernelError as error:  # it shows by the first generation, so little is lost
+                if not may_fall_back:
+                    raise
+                for island in entrants[-1].islands.local:
+                    devices.distrust(island.problem.layout.fused, error)
     if signals:
         raise Interrupted(results[0] if len(results) == 1 else results, signals[0])
     return results
+
+
+def _population(method: Method, settings: Settings, device: devices.Device) -> int | None:
+    """If the device calls for another than the algorithm's default."""
+    if not devices.is_nvidias(device):
+        return None
+    problem = placed(method.instance, device, settings.layout, method.objectives, *method.decodings)
+    return method.population_on_gpu(problem.layout)
 
 
 class Search:
@@ -84,7 +109,7 @@ class Search:
 
         self.budget = Budget(settings.generations, None, islands.local[0].length)
         self.generation = self.saved_generation = 0
-        self.seconds = self.next_save = 0.0
+        self.seconds = self.searched_before = self.next_save = 0.0
         self.histories = [History() for _ in islands.seeds]
         self.evaluations: list[int] = []  # for each seed, of all processes
         self.fronts: list[list[Any]] = []  # likewise, in ticks
@@ -92,7 +117,8 @@ class Search:
         self.longest_batch = MOST_GENERATIONS
         self.certificate: Any = None
         self.notes: list[str] = []
-        self.stopped_by = ""
+        self.stopped_by = self.verdict = ""  # the second is that of a `race`
+        self.tried = not any(island.problem.layout.fused for island in islands.local)
 
     def start(self) -> None:
         """Make the first state, while what the generations need compiles."""
@@ -100,7 +126,7 @@ class Search:
         needed = [*islands.compile_start(), in_background(lambda: self._timetables([]), "compile")]
         self.compiling = islands.compile_search() if settings.generations != 0 else []
         finish(needed if settings.count_compiling else needed + self.compiling)
-        self.clock = Clock(settings, self.budget, self.seconds)
+        self.searched_before, self.clock = self.seconds, Clock(settings, self.budget, self.seconds)
         islands.start(self.start_genes)
         self.certificate = self.method.certificate(islands.local[0].problem, islands.local[0].first_state())
         self._take_stock(*islands.stock())
@@ -128,6 +154,7 @@ class Search:
         self.islands.advance(batch)
         generation = self.generation + int(batch.size)
         self.budget.note(generation, int(batch.size), time.monotonic() - before)
+        self._try_kernels()
         if generation % MIGRATION_INTERVAL == 0:
             self.islands.migrate()
         evaluations, fronts = self.islands.stock()
@@ -150,6 +177,19 @@ class Search:
             self.budget.generations = min(fitting, self.budget.generations or MOST_GENERATIONS)
         return True
 
+    def _try_kernels(self) -> None:
+        """Once: the ends of each front that fused kernels found must have the scores of their timetables."""
+        for island in [] if self.tried or not self.method.identity else self.islands.local:
+            front = island.fronts()[0]
+            if not self._overrun(front) and not self._are_those_of(
+                ends := [front[0], front[-1]], self._timetables(ends)
+            ):
+                raise KernelError("a fused kernel gave scores that are not those of its timetables")
+        self.tried = True
+
+    def _are_those_of(self, front: list[Point], schedules: list[Schedule]) -> bool:
+        return [point_of(each, self.settings.objectives) for each in schedules] == self._in_units(front)
+
     def _afford_nothing(self, cause: str) -> None:
         self.budget.generations = 0
         self.notes.append(
@@ -166,7 +206,8 @@ class Search:
             seconds=self.seconds,
             compile_seconds=self.clock.compile_seconds,
             device=devices.describe(self.islands.devices, self.settings.device)
-            + (f", {self.peers.size} processes" if self.peers.size > 1 else ""),
+            + (f", {self.peers.size} processes" if self.peers.size > 1 else "")
+            + self.verdict,
             stopped_by=self.stopped_by,
             notes=tuple(
                 dict.fromkeys([*self.notes, *(note for each in self.islands.local for note in each.notes)])
@@ -197,7 +238,7 @@ class Search:
             )
         front = [] if late else front
         schedules, point = self._timetables(front), partial(point_of, objectives=self.settings.objectives)
-        if list(map(point, schedules)) != self._in_units(front):
+        if not self._are_those_of(front, schedules):
             raise InputError(
                 f"algorithm {self.algorithm.name!r}: its archive's scores are not those of its genes"
             )

@@ -69,15 +69,19 @@ def assert_agrees(instance, objectives, **options):
 
 
 @slow
-def test_compiled_in_row_order():
+@pytest.mark.parametrize("layout", ["tiled", "fused"])
+def test_compiled_in_row_order(layout):
     order, modes, expected = assert_agrees(
-        instance := wild_bill(3, 5, (2, 2), unit="0.25"), ("tardiness", "cost")
+        instance := wild_bill(3, 5, (2, 2), unit="0.25"), ("tardiness", "cost"), layout=layout
     )
-    assert hf.decode(instance, order[0], modes[0]) == expected[0]
+    assert hf.decode(instance, order[0], modes[0], layout=layout) == expected[0]
 
 
 @slow
-@pytest.mark.parametrize(("layout", "blocking", "bill"), [("wide", "none", "cost"), ("tiled", "all", "energy")])
+@pytest.mark.parametrize(
+    ("layout", "blocking", "bill"),
+    [("wide", "none", "cost"), ("tiled", "all", "energy"), ("fused", "all", "cost")],
+)
 def test_first_come_first_served(layout, blocking, bill):
     assert_agrees(
         wild_bill(4, 7, (2, 2), first_come=True).with_blocking(blocking), ("makespan", bill), layout=layout

@@ -58,34 +58,36 @@ def test_the_rules_in_any_mix(dense, monkeypatch):
             ]
 
 
-@pytest.mark.parametrize("layout", ["tiled", pytest.param("wide", marks=slow)])
+@pytest.mark.parametrize("layout", ["tiled", pytest.param("wide", marks=slow), "fused"])
 def test_compiled_in_row_order(layout):
     assert_agrees(wild_plant(3, unit="0.25"), "tardiness", layout=layout)
 
 
 @slow
 @pytest.mark.parametrize(
-    ("layout", "blocking"), list(zip(LAYOUTS * 2, ["none", "none", [1], "all"], strict=True))
+    ("layout", "blocking"), list(zip(LAYOUTS * 2, ["none", "none", "none", [1], "all", [1]], strict=True))
 )
 def test_first_come_first_served(layout, blocking):
     instance = wild_plant(5, 9, first_come=True).with_blocking(blocking)
-    assert_agrees(instance, "flow_time", decodes=layout == "tiled", layout=layout)
+    assert_agrees(instance, "flow_time", decodes=layout != "wide", layout=layout)
 
 
 @slow
-def test_wide_numbers_and_calendars_that_are_searched():
+@pytest.mark.parametrize("layout", ["tiled", "fused"])
+def test_wide_numbers_and_calendars_that_are_searched(layout):
     instance = wild_plant(8, unit=10**8)
     assert not hf.prepare(instance).shape.plant.dense
-    assert_agrees(instance, "tardiness", decodes=False)
+    assert_agrees(instance, "tardiness", decodes=False, layout=layout)
 
 
-def test_the_papers_decoders_give_the_other_measures():
+@pytest.mark.parametrize("layout", ["tiled", "fused"])
+def test_the_papers_decoders_give_the_other_measures(layout):
     line = small()
     dated = replace(
         line, jobs=[replace(job, due_date=10 + 3 * n, weight=1 + n % 2) for n, job in enumerate(line.jobs)]
     )
     assert hf.prepare(dated).shape == hf.prepare(line).shape
-    assert_agrees(dated, "tardiness", decodes=False)
+    assert_agrees(dated, "tardiness", decodes=False, layout=layout)
 
 
 @slow

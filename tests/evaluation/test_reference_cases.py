@@ -39,9 +39,15 @@ def test_plain_simulation():
         *(pytest.param(part, marks=pytest.mark.slow) for part in range(1, COMPILED)),
     ],
 )
-def test_compiled_decoder(part):
+def test_compiled_decoder(part, layout="auto"):
     for case in cases()[part * len(cases()) // PARTS : (part + 1) * len(cases()) // PARTS]:
         instance = from_document(case["instance"])
-        scores = hf.evaluate(instance, [case["order"]], [case["machines"]])
+        scores = hf.evaluate(instance, [case["order"]], [case["machines"]], layout=layout)
         assert (scores.makespan[0], scores.energy[0]) == (case["makespan"], case["energy"])
-        assert_matches(hf.decode(instance, case["order"], case["machines"]), case)
+        assert_matches(hf.decode(instance, case["order"], case["machines"], layout=layout), case)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("part", range(COMPILED))
+def test_fused_decoder(part):
+    test_compiled_decoder(part, "fused")

@@ -5,10 +5,10 @@ import pytest
 
 import hfesp_jax as hf
 from hfesp_jax.evaluation.genes import pack, unpack
-from tests.helpers import LAYOUTS, random_instance
+from tests.helpers import random_instance
 
 
-@pytest.fixture(scope="module", params=LAYOUTS)
+@pytest.fixture(scope="module", params=["tiled", "wide"])
 def given(request):
     """A population on a line with ineligible machines, whose genes take two words."""
     instance = random_instance(0, 12, (9, 5, 9, 9, 9, 9, 9, 9), [2], barred=0.3)

@@ -39,7 +39,7 @@ def test_rank_and_crowding(count, layout):
                 np.testing.assert_allclose(found, textbook_crowding(front), rtol=1e-5)
 
 
-@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("layout", ["tiled", "wide"])
 def test_the_archive_is_the_front_of_all_it_was_shown(layout):
     problem, add = hf.prepare(small(), layout=layout), jax.jit(record)
     for cloud in clouds(300):

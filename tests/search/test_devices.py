@@ -143,10 +143,10 @@ except hf.DeviceError as error:
 
 
 @pytest.mark.parametrize(("name", "jobs"), [*((name, 20) for name in ("evaluator", *NAMES)), ("anneal", 8)])
-def test_the_gpu_layout_lowers_for_cuda(name, jobs):
+def test_the_wide_layout_lowers_for_cuda(name, jobs):
     from compile_for_gpu import program
 
-    function, arguments = program(name, hf.generate(jobs, 4, 3), 256)
+    function, arguments = program(name, hf.generate(jobs, 4, 3), 256, "wide")
     text = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments).mlir_module()
     assert "stablehlo.while" in text
     assert not any(word in text for word in ("callback", "infeed", "outfeed", "stablehlo.case", "xla_cpu"))

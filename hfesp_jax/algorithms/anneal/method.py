@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from ...backend.devices import Device
+from ...backend.layout import Layout
 from ...backend.on_host import OnHost
 from ...backend.phases import shapes_of
 from ...bounds.certificate import Certificate
@@ -29,6 +30,10 @@ from .plant.start import in_power
 from .state import State, space_of, state_shapes
 from .step import step
 
+# Chains on a GPU. The most fill an A100; a long line has fewer, which take more steps and less memory.
+_MOST_TEAMS, _FEWEST_TEAMS = 2048, 64
+_LONG_LINE, _LARGE_TAILS = 512, 2**20
+
 
 class Annealing(Method):
     least_for_threads = 2  # a chain is as much work as many tiles
@@ -45,6 +50,17 @@ class Annealing(Method):
     @property
     def identity(self) -> str:
         return f"annealing with {self.parts}"
+
+    @property
+    def decodings(self) -> list[str]:
+        return []
+
+    def population_on_gpu(self, layout: Layout) -> int | None:
+        if not layout.fused:
+            return None
+        work = self.shape.jobs * self.shape.offsets[-1] ** 2  # the size of a chain's tails
+        halvings = max(self.shape.jobs // _LONG_LINE, work // _LARGE_TAILS).bit_length()
+        return max(_MOST_TEAMS >> halvings, _FEWEST_TEAMS)
 
     def rooms(self, problem: Problem) -> list[int]:
         if (
@@ -91,9 +107,7 @@ class Annealing(Method):
     def timetables(self, genes: np.ndarray, device: Device, layout: str) -> list[Schedule]:
         if not len(genes):
             return []
-        problem = jax.device_get(
-            placed(self.instance, device, layout, self.objectives, self.algorithm.decoding)
-        )
+        problem = jax.device_get(placed(self.instance, device, layout, self.objectives))
         found = self.space.timetables(problem, genes)
         if self.shape.plant:
             orders = self.space.orders(problem, genes) if self.space.orders else [None] * len(genes)

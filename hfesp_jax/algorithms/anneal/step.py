@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...backend.fused.launching import in_one_team, in_teams
+from ...backend.fused.launching import if_it_works, in_one_team, in_teams
 from ...backend.fused.layouts import LARGE_TEAM, WARP, Inside
 from ...backend.settings import array_code
 from ...backend.sorting import places_among
@@ -23,9 +23,14 @@ from .state import State
 
 @array_code
 def step(key: Array, state: State, problem: Problem, progress: Array | float, *, parts: Parts) -> State:
+    given = parts, chance.words_of(key), state, problem, jnp.float32(progress)
+    if problem.shape.roomy and problem.layout.fused:  # the wide layout has no room, so the driver starts again
+        return _in_four_kernels(*given, problem.layout.fused)
+    return if_it_works(problem.layout, partial(_in_four_kernels, *given), partial(_in_xla, *given))
+
+
+def _in_xla(parts: Parts, key: Array, state: State, problem: Problem, progress: Array) -> State:
     layout, one = problem.layout, partial(walk, parts, len(state.goals.weight))
-    if layout.fused:
-        return _in_four_kernels(parts, chance.words_of(key), state, problem, jnp.float32(progress))
     cycle, chains = planned(parts, key, state, problem, progress)
     walked = (
         jax.vmap(partial(one, problem))(chains)
@@ -37,9 +42,11 @@ def step(key: Array, state: State, problem: Problem, progress: Array | float, *,
     return after(state, cycle, walked, record(plain, state.archive, *newcomers(walked)))
 
 
-def _in_four_kernels(parts: Parts, key: Array, state: State, problem: Problem, progress: Array) -> State:
+def _in_four_kernels(
+    parts: Parts, key: Array, state: State, problem: Problem, progress: Array, device: str
+) -> State:
     """A chain is a warp of threads, which try a move each, and all its steps are in one launch."""
-    device, problem = problem.layout.fused, replace(problem, layout=Inside())
+    problem = replace(problem, layout=Inside())
     cycle, chains = in_one_team(device, LARGE_TEAM, partial(planned, parts), key, state, problem, progress)
     walked = in_teams(device, WARP, partial(walk, parts, len(state.goals.weight)), problem, chains)
     count = len(state.archive.makespan) + walked.scores.makespan.size

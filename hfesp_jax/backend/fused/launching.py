@@ -11,6 +11,8 @@ from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
 from ...errors import KernelError
+from ..devices import distrust, is_trusted
+from ..layout import Layout
 from ..phases import shapes_of
 from . import runtime
 from .sources import Kernel, Source, of_teams
@@ -77,3 +79,13 @@ def in_teams(device: str, lanes: int, function: Callable[[Any, Any], Any], share
 def in_one_team(device: str, lanes: int, function: Callable[..., Any], *arguments: Any) -> Any:
     found = in_teams(device, lanes, lambda given, _: function(*given), arguments, np.zeros(1, np.int32))
     return jax.tree.map(lambda each: each[0], found)
+
+
+def if_it_works(layout: Layout, fused: Callable[[str], Any], otherwise: Callable[[], Any]) -> Any:
+    """`fused(device)` in the fused layout, unless a kernel has failed on that device or fails now."""
+    if layout.fused and is_trusted(layout.fused):
+        try:
+            return fused(layout.fused)
+        except KernelError as error:
+            distrust(layout.fused, error)
+    return otherwise()

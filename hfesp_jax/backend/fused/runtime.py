@@ -88,10 +88,11 @@ def defined(source: Source) -> Any:
 @warp.func_native(text)
 def body(thread: int, launched: int, {arrays}): ...
 
-@warp.kernel(module=module, enable_backward=False, launch_bounds={source.block}, grid_stride=False)
+@warp.kernel(module=module, enable_backward=False, launch_bounds=({source.block}, 1), grid_stride=False)
 def {source.name}(threads: warp.array(dtype=warp.uint8), {arrays}):
     body(warp.tid(), threads.shape[0], {", ".join(names)})
 """
+    # With a bound of one block, the assembler spills nothing for the sake of more.
     # Warp reads a function's source back, as from a file.
     linecache.cache[source.name] = len(python), None, python.splitlines(keepends=True), source.name
     module = warp.get_module(source.name)

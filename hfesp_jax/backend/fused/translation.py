@@ -1,6 +1,7 @@
 """A jaxpr as statements: its calls, loops and branches. All threads of a team take the same way."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -57,10 +58,7 @@ class _State:
                 place.memory.level = self.team.level
                 found.append(Buffer(self.team, place.shape, place.memory))
             else:
-                items = iter(place.items)
-                found.append(
-                    Registers(self.team, place.shape, place.dtype, lambda _, own=items: self._copy(next(own)))
-                )
+                found.append(self._copied(place))
         return found
 
     def assign(self, values: Sequence[Value]) -> None:
@@ -115,7 +113,9 @@ def _scan(team: Team, results: Sequence[Any], *operands: Value, jaxpr: Any, **pa
     else:  # jax 0.10
         constants, carried = parameters["num_consts"], parameters["num_carry"]
     indices, length = team.indices, parameters["length"]
-    fixed, rows = [team.cheap(each) for each in operands[:constants]], operands[constants + carried :]
+    fixed, rows = (
+        list(map(team.cheap, each)) for each in (operands[:constants], operands[constants + carried :])
+    )
     state = _loop_state(team, jaxpr, constants, operands[constants : constants + carried])
     outputs = [Buffer(team, each.shape, team.allocate(each.dtype, each.size)) for each in results[carried:]]
     with team.code.counting(length) as done, team.deeper():
@@ -125,9 +125,7 @@ def _scan(team: Team, results: Sequence[Any], *operands: Value, jaxpr: Any, **pa
         found = evaluated(team, jaxpr, [*fixed, *state.now(), *own])
         for output, value in zip(outputs, found[carried:], strict=True):
             with team.writing():
-                team.write(
-                    output.memory, value, lambda at, x=value: indices.plus(indices.times(row, x.size), at)
-                )
+                team.write(output.memory, value, partial(indices.plus, indices.times(row, value.size)))
         state.assign(found[:carried])
     return [*state.now(), *outputs]
 

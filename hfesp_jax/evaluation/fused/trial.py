@@ -1,5 +1,6 @@
 """Before a kernel is first used, it decodes a few chromosomes, which the plain simulation decodes too."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -10,7 +11,7 @@ from ...backend import settings
 from ...backend.devices import Device
 from ...backend.threads import in_background
 from ...errors import KernelError, brief
-from ...model.chromosomes import DECODINGS, random_chromosomes
+from ...model.chromosomes import random_chromosomes
 from ...model.closing import within_tariff
 from ...model.instance import Instance, ticks_of
 from ...model.numbers import from_ticks
@@ -26,12 +27,9 @@ _MOST_SIMULATED = 48  # jobs, since the plain simulation's time grows with their
 _passed: set[Any] = set()
 
 
-def require_sound(instance: Instance, problem: Problem, device: Device, decoding: str | None) -> None:
+def require_sound(instance: Instance, problem: Problem, device: Device, decodings: Sequence[str]) -> None:
     """Once for each kernel and device, whatever the number of jobs."""
-    decodings = [problem.shape.decoding(decoding)] if decoding else DECODINGS
-    if problem.shape.plant and problem.shape.plant.needs_row_order:
-        decodings = ["row-order"]
-    for each in decodings:
+    for each in map(problem.shape.decoding, decodings):
         if (key := (kernel.for_any_jobs(problem.shape), each, problem.layout.fused)) not in _passed:
             # A thread of its own is outside any `jit` or mesh of the caller's.
             if not in_background(partial(_agrees, instance, problem, device, each), "trial").result():
@@ -50,7 +48,7 @@ def _agrees(instance: Instance, problem: Problem, device: Device, decoding: str)
 
     @jax.jit
     def decoded(problem: Problem, few: Any, words: Any) -> Any:
-        return kernel.of_chromosomes(problem, *few, decoding, True), kernel.of_genes(
+        return kernel.of_chromosomes(problem, few[0], few[1], decoding, True), kernel.of_genes(
             problem, words, decoding, True
         )
 

@@ -1,0 +1,63 @@
+"""Under a time limit, `auto` tries the CPU and the GPU briefly, and keeps the one that evaluates more."""
+
+import time
+from collections.abc import Sequence
+from concurrent.futures import FIRST_COMPLETED, wait
+from itertools import count
+from typing import Any
+
+from ..algorithms.method import Method
+from ..backend import devices
+from .budget import Batch
+from .clock import POLL_SECONDS, Clock, finish
+from .settings import Settings
+
+_TRIAL_SHARE, _LONGEST_TRIAL = 0.03, 0.5  # for each device: of the time limit, and in seconds
+_PATIENCE = 0.5  # the share of a user's time limit for which one that is ready waits for the other to compile
+
+
+def rival(method: Method, settings: Settings, chosen: Sequence[devices.Device]) -> devices.Device | None:
+    """None where a seed must repeat, or where a user's code or choice may be meant for the GPU."""
+    by_time_alone = settings.generations is None and settings.evaluations is None
+    free = by_time_alone and method.identity and settings.layout == "auto"
+    return devices.cpu_beside(settings.device, chosen) if free else None
+
+
+def winner(searches: list[Any], signals: list[int]) -> Any:
+    """Of a `Search` on the CPU and one on the GPU, both started. It is left where it was."""
+    settings, names = searches[0].settings, ["CPU", "GPU"]
+    patience = float("inf") if settings.least_search else settings.started + _PATIENCE * settings.time_limit
+    while len(ready := [each for each in searches if all(task.done() for task in each.compiling)]) < 2:
+        out_of_time = not settings.least_search and searches[0].budget.left() <= 0
+        if signals or out_of_time or (ready and time.monotonic() > patience):
+            break
+        wait(
+            [task for each in searches for task in each.compiling if not task.done()],
+            POLL_SECONDS,
+            FIRST_COMPLETED,
+        )
+    finish([task for each in ready for task in each.compiling])
+    seconds = min(_TRIAL_SHARE * settings.time_limit, _LONGEST_TRIAL)
+    best = max(ready, key=lambda each: _pace(each, seconds)) if len(ready) > 1 else (ready or searches)[0]
+    other = names[1 - searches.index(best)]
+    best.verdict = (
+        f" (faster than the {other} in a trial)" if len(ready) > 1 else f" (the {other} was not ready)"
+    )
+    best.clock = Clock(best.settings, best.budget, best.searched_before)  # all so far was getting ready
+    return best
+
+
+def _pace(search: Any, seconds: float) -> float:
+    """Evaluations a second in its last batch; a first call is slow."""
+    (island,), size, began = search.islands.local, search.budget.grain, time.monotonic()
+    go_back = island.remembered()
+    for number in count():
+        before, counted = time.monotonic(), island.evaluations.sum()
+        search.islands.advance(Batch.of(search.generation, size, search.generation, search.budget.progress, 0))
+        now = time.monotonic()
+        pace = (island.evaluations.sum() - counted) / (now - before)
+        if number and now + 2 * (now - before) > began + seconds:
+            break
+        size *= 2 if number else 1
+    go_back()
+    return pace
