@@ -19,6 +19,7 @@ from matplotlib.figure import Figure
 
 import hfesp_jax as hf
 from baselines import numba_decoder, numpy_decoder, pymoo_nsga2, python_decoder
+from hfesp_jax.backend import devices
 from hfesp_jax.files.disk import writable_folder, write_bytes
 from hfesp_jax.model.instance import ticks_of
 from hfesp_jax.writers.plot.pictures import as_png
@@ -26,7 +27,7 @@ from reporting import Report, Rows
 
 POPULATION = 16_384
 SIZES = (20, 3, 4), (60, 3, 5), (80, 4, 4), (120, 4, 5)
-PARTS = "ways", "populations", "runs", "lines", "scaling"
+PARTS = "layouts", "ways", "populations", "runs", "lines", "scaling"
 PYTHON_SAMPLE = 64  # its rate does not depend on the population
 
 
@@ -83,6 +84,43 @@ def ways_to_call(instance: hf.Instance, population: int, seconds: float) -> dict
     )
     ratios = {way: round(measured[way] / measured["Numba"], 2) for way in ways}
     return {"instance": instance.name, "population": population} | ratios
+
+
+def layouts(instance: hf.Instance, population: int, seconds: float, searches: bool) -> Rows:
+    """Evaluations a second on each device, in each layout that suits it; on a CPU, a GPU's only stand in."""
+    arrays, rows = hf.random_chromosomes(instance, population), []
+    on_gpu = devices.resolve("auto")[0].platform != "cpu"
+    places = [("cpu", "tiled"), *(("gpu" if on_gpu else "cpu", each) for each in ("wide", "fused"))]
+    calls, expected = {}, hf.evaluate(instance, *arrays, device="cpu")
+    for device, layout in places:
+        if layout == "fused" and not hf.prepare(instance, device=device, layout=layout).layout.fused:
+            continue  # a warning has said why
+        resident = jax.device_put(arrays, devices.resolve(device)[0])
+        for kind, given in ("NumPy arrays", arrays), ("the device's arrays", resident):
+            call = partial(hf.evaluate, instance, *given, device=device, layout=layout)
+            if not np.array_equal(call(), expected):
+                raise SystemExit(f"error: the layouts disagree on {instance.name}")
+            calls[f"{device}, {layout}|{kind}"] = call, population
+    measured = rates(calls, seconds)
+    for place in dict.fromkeys(name.partition("|")[0] for name in calls):
+        row: dict[str, Any] = {"instance": instance.name, "population": population, "layout": place}
+        row |= {
+            name.partition("|")[2]: round(rate) for name, rate in measured.items() if name.startswith(place)
+        }
+        device, layout = place.split(", ")
+        if searches and (device == "gpu" or layout == "tiled"):
+            row |= _searches(instance, population, 3 * seconds, device=device, layout=layout)
+        rows.append(row)
+    return rows
+
+
+def _searches(instance: hf.Instance, population: int, seconds: float, **where: Any) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for name, size in ("imoma", population), ("anneal", None):
+        hf.run(instance, name, population=size, generations=1, **where)  # compiles
+        result = hf.run(instance, name, population=size, time_limit=seconds, **where)
+        found[name] = round(result.evaluations / result.seconds)
+    return found | {"anneal's least makespan, energy": f"{result.front[0, 0]}, {result.front[-1, 1]}"}
 
 
 def _seconds(call: Callable[[], Any]) -> float:
@@ -189,8 +227,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one size, in under a minute")
     parser.add_argument("--out", type=Path, default=Path("out"))
-    parser.add_argument("--parts", nargs="*", choices=PARTS, default=PARTS, help="after the first table")
+    parser.add_argument("--parts", nargs="*", choices=PARTS, help="after the first table")
     options = parser.parse_args()
+    if options.parts is None:  # a quick run compares the layouts only where there is a GPU
+        options.parts = PARTS[options.quick and devices.resolve("auto")[0].platform == "cpu" :]
     report = Report(writable_folder(options.out) / "benchmark")
     seconds = 0.3 if options.quick else 3
     instances = [hf.generate(*size) for size in (SIZES[1:2] if options.quick else SIZES)]
@@ -198,6 +238,9 @@ def main() -> None:
     rows = [side_by_side(each.name, each, POPULATION, seconds, True) for each in instances]
     mean = statistics.geometric_mean(row["ours / Numba"] for row in rows)
     report.add("Evaluations a second", [*rows, {"instance": "geometric mean", "ours / Numba": round(mean, 2)}])
+    if "layouts" in options.parts:
+        count = 2048 if options.quick else 65_536
+        report.add("Layouts", layouts(instances[-1], count, seconds, not options.quick))
     if "ways" in options.parts:
         counts = (100,) if options.quick else (100, POPULATION)
         report.add(

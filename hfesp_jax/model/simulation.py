@@ -12,7 +12,7 @@ from .chromosomes import USUAL_DECODING, decoding_for
 from .instance import Instance, ticks_of
 from .placing import Floor, Stay
 from .schedule import Schedule
-from .timings import from_starts
+from .timings import Stays, from_starts
 
 
 def simulate(
@@ -23,11 +23,31 @@ def simulate(
     bill: str | None = None,
 ) -> Schedule:
     """Move one job at a time onto its next machine, as early as it can go. `bill` decides the restarts."""
-    ticks, blocking = ticks_of(instance), instance.blocking
+    ticks = ticks_of(instance)
     if not ticks.plant.is_classic:
-        return with_all_rules(
+        return _with_all_rules(
             instance, order, machines, decoding_for(ticks.plant.needs_row_order, decoding)
         ).schedule(bill)
+    starts = _starts(instance, order, machines, decoding)
+    return from_starts(instance, np.asarray(machines)[np.argsort(order)], starts)
+
+
+def ends_of_first_jobs(
+    instance: Instance, order: Sequence[int], machines: Sequence[Sequence[int]], decoding: str
+) -> np.ndarray:
+    """`[job, stage]`, on the plant's own clock, if the instance had only the jobs 0 to `len(order) - 1`."""
+    ticks, jobs = ticks_of(instance), len(order)
+    if not ticks.plant.is_classic:
+        return Stays(*_with_all_rules(instance, order, machines, decoding).stays).end[:jobs]
+    route = np.asarray(machines)[np.argsort(order)] + ticks.offsets[:-1]
+    times = np.take_along_axis(ticks.times[:jobs], route, axis=1)
+    return _starts(instance, order, machines, decoding) + times + ticks.clock_shift
+
+
+def _starts(
+    instance: Instance, order: Sequence[int], machines: Sequence[Sequence[int]], decoding: str
+) -> np.ndarray:
+    ticks, blocking = ticks_of(instance), instance.blocking
     rows, stages = range(len(order)), len(instance.stages)
     route = [[ticks.offsets[s] + int(machines[row][s]) for s in range(stages)] for row in rows]
     ready = [int(ticks.release[job]) for job in order]
@@ -57,14 +77,12 @@ def simulate(
         if stage and blocking[stage - 1]:
             held.remove(route[row][stage - 1])
             free_at[route[row][stage - 1]] = start
+    return starts
 
-    return from_starts(instance, np.asarray(machines)[np.argsort(order)], starts)
 
-
-def with_all_rules(
+def _with_all_rules(
     instance: Instance, order: Sequence[int], machines: Sequence[Sequence[int]], decoding: str
 ) -> Floor:
-    """It may be given only some of the jobs."""
     floor, offsets = Floor(instance), ticks_of(instance).modes.offsets
     routes = {
         int(job): {stage: offsets[stage] + int(own[stage]) for stage in floor.stages_of(job)}

@@ -66,10 +66,7 @@ def in_teams(device: str, lanes: int, function: Callable[[Any, Any], Any], share
     shared, items = jax.tree.map(jnp.asarray, (shared, items))
     count = len(jax.tree.leaves(items)[0])
     item = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape[1:], x.dtype), items)
-    try:
-        kernel, results = of_teams(function, runtime.team_size(lanes, device), shapes_of(shared), item)
-    except NotImplementedError as error:  # a later JAX may trace the same code to other operations
-        raise KernelError(f"a fused kernel cannot have {error}") from error
+    kernel, results = of_teams(function, runtime.team_size(lanes, device), shapes_of(shared), item)
     outputs = [jax.ShapeDtypeStruct((count, *each.shape), each.dtype) for each in jax.tree.leaves(results)]
     return jax.tree.unflatten(
         jax.tree.structure(results), launch(kernel, device, count, (shared, items), outputs)

@@ -19,7 +19,7 @@ RULES: dict[str, Callable[..., list[Value]]] = {}
 def _rule(*names: str) -> Callable[[Any], Any]:
     def register(function: Callable[..., Any]) -> Any:
         def rule(team: Team, results: Sequence[Any], *operands: Value, **parameters: Any) -> list[Value]:
-            found = function(team, results[0], *operands, **parameters)
+            found = function(team, results[0], *operands, **parameters) if results else []
             return [_placed(team, each, operands) for each in (found if isinstance(found, list) else [found])]
 
         RULES.update(dict.fromkeys(names, rule))

@@ -12,6 +12,7 @@ import numpy as np
 from jax.extend import core
 from jax.interpreters import partial_eval
 
+from ...errors import KernelError, brief
 from .arrays import Buffer, Memory, Registers, Team, Value
 from .code import INT, Scalar, c_type
 from .scalars import PRELUDE
@@ -57,7 +58,7 @@ def of_threads(function: Callable[..., None], inputs: Any, outputs: Sequence[Any
     team = Team(1, _REGISTERS_OF_A_THREAD)
     given = _arguments(team, "t", jax.tree.leaves(inputs))
     made = _arguments(team, "g", arrays)
-    evaluated(team, closed, [Registers(team, (), INT, lambda _: Scalar("item", INT)), *given, *made])
+    _translated(team, closed, [Registers(team, (), INT, lambda _: Scalar("item", INT)), *given, *made])
     return _finished(team, given, made, [], _THREADS_IN_A_BLOCK)
 
 
@@ -70,9 +71,18 @@ def of_teams(function: Callable[[Any, Any], Any], lanes: int, shared: Any, item:
         _arguments(team, letter, jax.tree.leaves(each))
         for letter, each in zip("tgg", (shared, item, results), strict=True)
     )
-    for output, value in zip(made, evaluated(team, closed, [*common, *own]), strict=True):
+    for output, value in zip(made, _translated(team, closed, [*common, *own]), strict=True):
         team.write(output.memory, value)
     return _finished(team, [*common, *own], made, [*own, *made], lanes), results
+
+
+def _translated(team: Team, closed: Any, arguments: Sequence[Value]) -> list[Value]:
+    try:
+        return evaluated(team, closed, arguments)
+    except Exception as error:  # a later JAX may trace the same code to other operations
+        raise KernelError(
+            f"a fused kernel cannot be made with jax {jax.__version__} ({brief(error)})"
+        ) from error
 
 
 def _arguments(team: Team, letter: str, arrays: Sequence[Any]) -> list[Buffer]:

@@ -15,8 +15,7 @@ from ...model.chromosomes import random_chromosomes
 from ...model.closing import within_tariff
 from ...model.instance import Instance, ticks_of
 from ...model.numbers import from_ticks
-from ...model.simulation import with_all_rules
-from ...model.timings import Stays
+from ...model.simulation import ends_of_first_jobs
 from ..genes import pack
 from ..problem import Problem, as_read
 from . import kernel
@@ -56,12 +55,10 @@ def _agrees(instance: Instance, problem: Problem, device: Device, decoding: str)
         with settings.own_work(shape.needs_x64):
             given = jax.device_put((as_read(problem), few, pack(shape, order, machines).T), device)
             part, whole = jax.device_get(decoded(*given))
-    except (jax.errors.JaxRuntimeError, NotImplementedError) as error:
+    except jax.errors.JaxRuntimeError as error:
         raise KernelError(f"a fused kernel did not run ({brief(error)})") from error
     for lane in range(len(order)):
-        ends = Stays(*with_all_rules(instance, few[0][lane], few[1][lane], decoding).stays).end[
-            :_MOST_SIMULATED
-        ]
+        ends = ends_of_first_jobs(instance, few[0][lane], few[1][lane], decoding)
         if (ends != ends_in(instance, part.records[lane]))[ticks.plant.visits[:_MOST_SIMULATED]].any():
             return False
         schedule = schedule_from(
