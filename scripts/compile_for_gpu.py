@@ -41,6 +41,7 @@ gpu_device_info {
 LAUNCH_SECONDS, BYTES_PER_SECOND = 5e-6, 1.555e12
 MULTIPROCESSORS, INSTRUCTIONS_PER_SECOND = 108, 108 * 64 * 1.41e9  # on integers
 THREAD_INSTRUCTIONS_PER_SECOND = 1.41e9 / 4  # each waits for the one before
+_SAMPLED_CHAINS = 8
 
 _compiled = cache(kernel_costs.compiled)
 
@@ -70,7 +71,7 @@ def measured(
     compiled = jax.jit(function).lower(*shapes).compile()
     cost, kernels = cost_of(compiled.as_text() or ""), []
     jax.clear_caches()
-    with kernel_costs.counting() as counts:
+    with kernel_costs.counting(_SAMPLED_CHAINS if name == "anneal" else None) as counts:
         traced = jax.jit(function).lower(*arguments).compile() if cost.fused else None
     for each in counts.values():
         each[:] = 0  # a kernel's trial is no part of the work
@@ -86,7 +87,9 @@ def measured(
             threads = work.threads // launches
             busy = min(-(-threads // source.block) / MULTIPROCESSORS, 1)
             rate = min(busy * INSTRUCTIONS_PER_SECOND, threads * THREAD_INSTRUCTIONS_PER_SECOND)
-            traffic, instructions = traffic + work.traffic, instructions + work.instructions
+            # A team's threads read the same entries, so those come from a cache.
+            traffic += launches * cost.arguments[source.name] if source.in_teams else work.traffic
+            instructions += work.instructions
             seconds += work.instructions / rate
             kernels.append(
                 {

@@ -19,7 +19,6 @@ from hfesp_jax.backend.fused import runtime
 from hfesp_jax.backend.fused.sources import Source
 
 ARCHITECTURES = 80, 90
-_SAMPLED_TEAMS = 8  # of a launch; a CPU is slow at barriers
 
 
 class Binary(NamedTuple):
@@ -72,8 +71,11 @@ def _tool(name: str, *arguments: object) -> str:
 
 
 @contextmanager
-def counting() -> Iterator[dict[Source, np.ndarray]]:
-    """Kernels that are traced within this count the passes through each block. Their results are not whole."""
+def counting(most_teams: int | None = None) -> Iterator[dict[Source, np.ndarray]]:
+    """Kernels that are traced within this count the passes through each block.
+
+    A CPU is slow at barriers. With `most_teams`, only so many of a launch run, and results are not whole.
+    """
     counts: dict[Source, np.ndarray] = {}
     load = runtime.loaded
 
@@ -82,7 +84,7 @@ def counting() -> Iterator[dict[Source, np.ndarray]]:
         address = counts.setdefault(source, np.zeros(len(lines) + 2, np.int64)).ctypes.data
         count = f"++((long long *){address}ull)"
         body = [f"{line} {count}[{n}];" if line.endswith("{") else line for n, line in enumerate(lines)]
-        sample = f"if (thread >= {_SAMPLED_TEAMS * source.block}) return;" * source.in_teams
+        sample = f"if (thread >= {most_teams * source.block}) return;" if most_teams else ""
         text = "\n".join([f"{count}[{len(lines)}]; {sample} {count}[{len(lines) + 1}];", *body])
         return load(replace(source, text=text), device)
 

@@ -17,6 +17,7 @@ class Cost(NamedTuple):
     launches: int
     traffic: float  # bytes, but for those of fused kernels
     fused: Counter[str]  # the launches of each, by name
+    arguments: dict[str, int]  # and the bytes of its inputs and outputs
 
 
 def cost_of(hlo: str) -> Cost:
@@ -25,12 +26,16 @@ def cost_of(hlo: str) -> Cost:
         match[2]: match[3] for match in re.finditer(r"^(ENTRY )?%?([\w.-]+) \(.*\{\n((?:  .*\n)*)", hlo, re.M)
     }
 
+    moved: dict[str, int] = {}
+
     def walk(name: str) -> Cost:
         launches, traffic, fused, sizes = 0, 0.0, Counter[str](), {}
         for match in filter(None, map(_INSTRUCTION.match, bodies[name].splitlines())):
             result, shape, opcode, operands, rest = match.groups()
             sizes[result] = size = _bytes(shape)
-            if opcode in ("while", "call", "async-start"):
+            if opcode in ("while", "call", "async-start") or (
+                "kind=kCustom" in rest and "dynamic_slice" in result
+            ):
                 steps = int(_find(r'"known_trip_count":\{"n":"(\d+)"', rest)) if opcode == "while" else 1
                 body = walk(_find(r"(?:body|to_apply|calls)=%?([\w.-]+)", rest))
                 launches, traffic = launches + steps * body.launches, traffic + steps * body.traffic
@@ -38,6 +43,7 @@ def cost_of(hlo: str) -> Cost:
             elif ours := re.search(r'custom_call_target="(hfesp_[0-9a-f]{24})', rest):
                 launches += 1
                 fused[ours[1]] += 1
+                moved[ours[1]] = size + sum(sizes.get(each, 0) for each in re.findall(r"%([\w.-]+)", operands))
             elif opcode in _LAUNCHES and "AllocateBuffer" not in rest:
                 read = [sizes.get(each, 0) for each in re.findall(r"%([\w.-]+)", operands)]
                 in_place = "dynamic_update_slice" in result.replace("-", "_") and size in read
@@ -45,7 +51,7 @@ def cost_of(hlo: str) -> Cost:
                 passes = _passes(opcode, shape, rest, bodies)
                 launches += passes
                 traffic += passes * (written + sum(min(each, 16 * written) for each in read))
-        return Cost(launches, traffic, fused)
+        return Cost(launches, traffic, fused, moved)
 
     return walk(_find(r"(?m)^ENTRY %?([\w.-]+)", hlo))
 

@@ -37,12 +37,8 @@ class Value:
     reads: frozenset[Memory] = frozenset()  # of the team's own
 
     def __init__(self, team: "Team", shape: Sequence[int], dtype: Any) -> None:
-        self.team, self.shape, self.dtype, self.size = (
-            team,
-            tuple(map(int, shape)),
-            np.dtype(dtype),
-            prod(shape),
-        )
+        self.team, self.shape, self.dtype = team, tuple(map(int, shape)), np.dtype(dtype)
+        self.size = prod(self.shape)
 
     def at(self, index: tuple[Index, ...]) -> Scalar:
         return self.at_flat(self.team.indices.flat(index, self.shape))
@@ -167,7 +163,9 @@ class Team:
         return prod(shape) <= (_MOST_ROWS * self.lanes if self.has_lanes(shape) else self.most_registers)
 
     def allocate(self, dtype: Any, size: int) -> Memory:
-        self.memories[memory := Memory(self.code.name("m"), np.dtype(dtype), size, self.level)] = self.level
+        self.memories[memory := Memory(self.code.name("m"), np.dtype(dtype), int(size), self.level)] = (
+            self.level
+        )
         return memory
 
     def table(self, values: np.ndarray) -> Memory:

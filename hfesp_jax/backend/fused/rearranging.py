@@ -110,7 +110,7 @@ def _slice(team: Team, like: Any, x: Value, start_indices: Sequence[int], stride
 
 def starts_of(team: Team, x: Value, sides: Sequence[int], starts: Sequence[Value]) -> list[Index]:
     """Moved so that the window fits, as XLA does."""
-    room = (whole - side for whole, side in zip(x.shape, sides, strict=True))
+    room = (whole - int(side) for whole, side in zip(x.shape, sides, strict=True))
     return [team.indices.within(start.at(()), last) for start, last in zip(starts, room, strict=True)]
 
 
@@ -207,7 +207,7 @@ def _gather(team: Team, like: Any, x: Value, places: Value, **parameters: Any) -
         which = [at for axis, at in enumerate(index) if axis not in numbers.offset_dims]
         source: list[Index] = [0] * len(x.shape)
         for n, axis in enumerate(numbers.start_index_map):
-            source[axis] = team.indices.within(places.at((*which, n)), x.shape[axis] - sides[axis])
+            source[axis] = team.indices.within(places.at((*which, n)), x.shape[axis] - int(sides[axis]))
         for axis, own in zip(kept, numbers.offset_dims, strict=True):
             source[axis] = team.indices.plus(source[axis], index[own])
         return x.at(tuple(source))

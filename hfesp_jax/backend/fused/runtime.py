@@ -21,8 +21,8 @@ from ..threads import in_background
 from .sources import Source
 
 _MOST_KEPT = 256  # kernels on disk, of some hundred kilobytes each
-# On a CPU the kernels only stand in for a GPU's, and vectorising them takes long.
-_OPTIONS = {"enable_backward": False, "cpu_compiler_flags": "-O1 -fno-vectorize -fno-slp-vectorize"}
+# On a CPU the kernels only stand in for a GPU's, and optimising them further takes long.
+_OPTIONS = {"enable_backward": False, "cpu_compiler_flags": "-O1"}
 _sources: dict[str, Source] = {}
 
 

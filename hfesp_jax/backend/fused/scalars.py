@@ -10,6 +10,7 @@ from .code import Code, Scalar, c_type, literal
 PRELUDE = """\
 #ifdef __CUDA_ARCH__
 #define ROLLED _Pragma("unroll 1")
+#define SHARED __shared__ __align__(16)
 #define BEYOND __int_as_float(0x7f800000)
 #define WHOLE(type, x, least, most) ((type)(x))
 #define ONES(x) __popcll(x)
@@ -18,6 +19,7 @@ PRELUDE = """\
 #else
 #pragma clang diagnostic ignored "-Weverything"
 #define ROLLED
+#define SHARED alignas(16) static  // Warp runs one launch at a time for JAX, and its blocks in turn
 #define BEYOND __builtin_inff()
 #define WHOLE(type, x, least, most) (x != x ? 0 : x >= most ? most : x <= least ? least : (type)(x))
 #define ONES(x) __builtin_popcountll(x)

@@ -23,7 +23,7 @@ _THREADS_IN_A_BLOCK = 128
 _REGISTERS_OF_A_THREAD, _REGISTERS_OF_A_TEAM = 4096, 8  # the longest array that a thread holds whole
 # Shared memory for each thread, and at most: a multiprocessor then has room for some twenty small teams.
 _SHARED_BYTES, _MOST_SHARED_BYTES = 256, 40 * 2**10
-_ALIGNMENT = 16
+_ALIGNMENT = 16  # as in `PRELUDE`
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def of_threads(function: Callable[..., None], inputs: Any, outputs: Sequence[Any
         jax.ShapeDtypeStruct((), INT), inputs, arrays
     )
     team = Team(1, _REGISTERS_OF_A_THREAD)
-    given = _arguments(team, "t", jax.tree.leaves(inputs))
+    given = [_arguments(team, "g" if x.size == ANY_LENGTH else "t", [x])[0] for x in jax.tree.leaves(inputs)]
     made = _arguments(team, "g", arrays)
     _translated(team, closed, [Registers(team, (), INT, lambda _: Scalar("item", INT)), *given, *made])
     return _finished(team, given, made, [], _THREADS_IN_A_BLOCK)
@@ -86,6 +86,7 @@ def _translated(team: Team, closed: Any, arguments: Sequence[Value]) -> list[Val
 
 
 def _arguments(team: Team, letter: str, arrays: Sequence[Any]) -> list[Buffer]:
+    """Names start with t for a table that all threads read, and with g for an array that they share out."""
     return [Buffer(team, x.shape, Memory(team.code.name(letter), np.dtype(x.dtype), x.size)) for x in arrays]
 
 
@@ -97,6 +98,7 @@ def _finished(team: Team, given: list[Buffer], made: list[Buffer], by_item: list
     own = {each.memory for each in [*given, *made] if each in by_item}
 
     lines = [
+        f'static_assert({team.lanes} == 1 || {team.lanes} == WP_TILE_BLOCK_DIM, "a team must be a block");',
         f"const int items = launched / {team.lanes} / BATCHES(a{len(inputs)}), lane = thread % {team.lanes};",
         f"const long long batch = BATCH(thread / {team.lanes}, items);",
         f"const int item = thread / {team.lanes} - batch * items;",
@@ -124,14 +126,6 @@ def _team_memory(team: Team, argument: str) -> tuple[list[str], int]:
             f"{c_type(memory.dtype)} *{memory.name} = ({c_type(memory.dtype)} *)({pool} + {used[pool]});"
         )
         used[pool] += size
-    if not (scratch := sum(used.values())):
-        return lines, 0
-    pools = [
-        f"char *far = (char *){argument}.data + (long long)(thread / {team.lanes}) * {scratch};",
-        "#ifdef __CUDA_ARCH__",
-        f"__shared__ __align__({_ALIGNMENT}) char near[{max(used['near'], 1)}];",
-        "#else",
-        f"char *near = far + {used['far']};",
-        "#endif",
-    ]
-    return pools + lines, scratch
+    far = f"char *far = (char *){argument}.data + (long long)(thread / {team.lanes}) * {used['far']};"
+    near = f"SHARED char near[{used['near']}];"
+    return [far] * (used["far"] > 0) + [near] * (used["near"] > 0) + lines, used["far"]

@@ -101,7 +101,8 @@ def _types(shape: Shape) -> tuple[Any, ...]:
 @lru_cache(maxsize=64)
 def _kernel(shape: Shape, decoding: str, _x64: bool) -> Kernel:
     any_length = jax.ShapeDtypeStruct((ANY_LENGTH,), np.int32)
-    given = _Given(as_read(outline(shape, Inside())), any_length, any_length, any_length)
+    numbers = jax.ShapeDtypeStruct((len(_Numbers._fields) + 2 * shape.stages,), np.int32)
+    given = _Given(as_read(outline(shape, Inside())), numbers, any_length, any_length)
     return of_threads(settings.array_code(partial(_thread, decoding)), given, _types(shape))
 
 
