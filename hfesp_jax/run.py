@@ -136,7 +136,7 @@ def solve(instance: Instance, settings: Settings) -> list[Result]:
             instance, (), stopped_by="now", objectives=filled.objectives, notes=["nothing is left to plan"]
         )
         return [start.finished(done, [measured(instance, in_order(instance, fixed))])]
-    from .search.driver import search  # JAX starts here, once the input is known to be good
+    from .search.launch import search  # JAX starts here, once the input is known to be good
 
     def finished(result: Result) -> Result:
         return start.finished(result, start.whole(fixed, result.schedules))

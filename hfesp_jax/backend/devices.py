@@ -109,7 +109,7 @@ def layout_name(device: Device, asked: str) -> str:
         raise InputError(f"layout: expected 'auto', 'tiled', 'wide' or 'fused', found {quote(asked)}")
     if asked == "auto":
         asked = "tiled" if device.platform == "cpu" else "fused" if is_nvidias(device) else "wide"
-    return "wide" if asked == "fused" and _warps_name(device) in _distrusted else asked
+    return "wide" if asked == "fused" and warps_name(device) in _distrusted else asked
 
 
 def is_nvidias(device: Device) -> bool:
@@ -128,10 +128,10 @@ def is_trusted(fused: str) -> bool:
 
 
 def named(fused: str) -> Device:
-    return next(each for each in [*_started()[0], *_started()[1]] if _warps_name(each) == fused)
+    return next(each for each in [*_started()[0], *_started()[1]] if warps_name(each) == fused)
 
 
-def _warps_name(device: Device) -> str:
+def warps_name(device: Device) -> str:
     return "cpu" if device.platform == "cpu" else f"cuda:{device.local_hardware_id}"
 
 
@@ -150,4 +150,4 @@ def layout_for(device: Device, bytes_each: Callable[[bool], int], name: str = "a
         1, memory // bytes_each(True) if name == "wide" else min(memory, _MOST_FUSED_BYTES) // bytes_each(False)
     )
     wide = Layout(wide=True, lanes=fitting) if on_cpu else gpu_layout(fitting)
-    return replace(wide, fused=_warps_name(device) * (name == "fused"))
+    return replace(wide, fused=warps_name(device) * (name == "fused"))

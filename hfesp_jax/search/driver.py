@@ -9,90 +9,28 @@ from typing import Any
 
 import numpy as np
 
-from .. import algorithms
-from ..algorithms.method import Method, method_for
 from ..backend import devices
-from ..backend.hosts import Peers
-from ..backend.settings import own_work, remembered, x64
 from ..backend.threads import in_background
-from ..errors import InputError, Interrupted, KernelError, OutputError
+from ..errors import InputError, KernelError, OutputError
 from ..evaluation.plant.tables import overrun
-from ..evaluation.preparing import placed
-from ..evaluation.problem import shape_of
 from ..model.closing import tariff_too_short
 from ..model.fronts import non_dominated
-from ..model.instance import Instance, digest, ticks_of
+from ..model.instance import digest, ticks_of
 from ..model.numbers import Number, from_ticks, to_ticks
-from ..model.objectives import checked_objectives
 from ..model.result import Milestone, Progress, Result, front_array, point_of, versions
 from ..model.schedule import Schedule
-from . import checkpoint, race
+from . import checkpoint
 from .archipelago import MIGRATION_INTERVAL, Archipelago
 from .budget import MOST_GENERATIONS, Batch, Budget
 from .clock import Clock, finish
 from .history import History
 from .island import Point
 from .plans import Start
-from .resume import checkpoint_path, must_replay, with_checkpoint
+from .resume import checkpoint_path, must_replay
 from .settings import Settings
-from .signals import deferred_signals
 from .starts import starting_genes
 
 _FINISHED = 0.95  # a run that had come this far heats up again when it resumes
-
-
-def search(instance: Instance, settings: Settings, start: Start) -> list[Result]:
-    """A result for each seed. It is empty if only the `start` has a plan within the tariff's `until`."""
-    chosen = devices.resolve(settings.device)
-    peers = Peers(settings.peer_timeout)
-    settings, saved = with_checkpoint(instance, settings, peers.rank)
-    given = settings.algorithm
-    method = method_for(
-        given if isinstance(given, algorithms.Algorithm) else algorithms.algorithm(settings.name),
-        instance,
-        objectives := checked_objectives(settings.objectives, instance),
-    )
-    as_the_caller = remembered()
-    # Only a user's own algorithm may want wide floats.
-    with own_work(shape_of(instance, objectives).needs_x64 or (x64() and not method.identity)):
-
-        def begun(own: list[devices.Device]) -> Search:
-            filled = replace(settings, population=settings.population or _population(method, settings, own[0]))
-            filled = filled.with_defaults(instance)
-            islands = Archipelago(
-                method, filled, own, peers, saved.generation if saved else 0, start.heat(filled)
-            )
-            running = Search(islands, filled, start, as_the_caller)
-            if saved:
-                running.resume(saved)
-            running.start()
-            return running
-
-        rival = race.rival(method, settings.with_defaults(instance), chosen) if peers.size == 1 else None
-        for may_fall_back in peers.size == 1, False:
-            entrants = [begun(own) for own in ([[rival], chosen] if rival else [chosen])]
-            try:
-                with deferred_signals() as signals:
-                    running = race.winner(entrants, signals) if rival else entrants[0]
-                    running.loop(signals)
-                    results = running.results()
-                break
-            except KernelError as error:  # it shows by the first generation, so little is lost
-                if not may_fall_back:
-                    raise
-                for island in entrants[-1].islands.local:
-                    devices.distrust(island.problem.layout.fused, error)
-    if signals:
-        raise Interrupted(results[0] if len(results) == 1 else results, signals[0])
-    return results
-
-
-def _population(method: Method, settings: Settings, device: devices.Device) -> int | None:
-    """If the device calls for another than the algorithm's default."""
-    if not devices.is_nvidias(device):
-        return None
-    problem = placed(method.instance, device, settings.layout, method.objectives, *method.decodings)
-    return method.population_on_gpu(problem.layout)
 
 
 class Search:
@@ -134,11 +72,11 @@ class Search:
             self._afford_nothing(f"the start alone takes {self.evaluations[0]:,}")
 
     def loop(self, signals: list[int]) -> None:
-        if self._reason_to_stop(False) in (None, "time"):
+        if self.reason_to_stop(False) in (None, "time"):
             self.clock.wait_for(self.compiling, signals)
         self.next_save = time.monotonic() + self.settings.checkpoint_every
         called_off = False
-        while batch := self._confer("interrupt" if signals else self._reason_to_stop(called_off)):
+        while batch := self._confer("interrupt" if signals else self.reason_to_stop(called_off)):
             called_off = self._advance(batch) and self._call_back()
         if (self.stopped_by, self.generation) == ("time", 0) and self.settings.count_compiling:
             self.given_schedules += self.method.constructive_start()
@@ -257,7 +195,7 @@ class Search:
                 (ends,) = self._in_units([(front[0][0], front[-1][1])])
                 history.add(Milestone(self.generation, count, self.seconds, *ends))
 
-    def _reason_to_stop(self, called_off: bool) -> str | None:
+    def reason_to_stop(self, called_off: bool) -> str | None:
         if self.certificate and all(map(self.certificate.is_met_by, self.fronts)):
             return "optimal"
         return "callback" if called_off else self.budget.spent(self.generation)

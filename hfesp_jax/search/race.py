@@ -4,12 +4,12 @@ import time
 from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, wait
 from itertools import count
-from typing import Any
 
 from ..algorithms.method import Method
 from ..backend import devices
 from .budget import Batch
 from .clock import POLL_SECONDS, Clock, finish
+from .driver import Search
 from .settings import Settings
 
 _TRIAL_SHARE, _LONGEST_TRIAL = 0.03, 0.5  # for each device: of the time limit, and in seconds
@@ -23,9 +23,12 @@ def rival(method: Method, settings: Settings, chosen: Sequence[devices.Device]) 
     return devices.cpu_beside(settings.device, chosen) if free else None
 
 
-def winner(searches: list[Any], signals: list[int]) -> Any:
-    """Of a `Search` on the CPU and one on the GPU, both started. It is left where it was."""
+def winner(searches: list[Search], signals: list[int]) -> Search:
+    """Of a search on the CPU and one on the GPU, both started. It is left where it was."""
     settings, names = searches[0].settings, ["CPU", "GPU"]
+    assert settings.time_limit
+    if searches[0].reason_to_stop(False) == "optimal":
+        return searches[0]
     patience = float("inf") if settings.least_search else settings.started + _PATIENCE * settings.time_limit
     while len(ready := [each for each in searches if all(task.done() for task in each.compiling)]) < 2:
         out_of_time = not settings.least_search and searches[0].budget.left() <= 0
@@ -47,7 +50,7 @@ def winner(searches: list[Any], signals: list[int]) -> Any:
     return best
 
 
-def _pace(search: Any, seconds: float) -> float:
+def _pace(search: Search, seconds: float) -> float:
     """Evaluations a second in its last batch; a first call is slow."""
     (island,), size, began = search.islands.local, search.budget.grain, time.monotonic()
     go_back = island.remembered()

@@ -34,7 +34,7 @@ def assert_agrees(instance, count=40, **options):
         assert hf.check(schedule) == []
 
 
-@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("layout", ["tiled", pytest.param("wide", marks=pytest.mark.slow), "fused"])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_any_line(shape, layout):
     for seed, times in enumerate([(1, 10), (1, 2), (0, 2), (0, 0)]):

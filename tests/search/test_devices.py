@@ -142,6 +142,7 @@ except hf.DeviceError as error:
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "jobs"), [*((name, 20) for name in ("evaluator", *NAMES)), ("anneal", 8)])
 def test_the_wide_layout_lowers_for_cuda(name, jobs):
     from compile_for_gpu import program

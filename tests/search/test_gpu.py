@@ -91,6 +91,15 @@ def test_the_chains_compile_for_gpus_without_spills(architecture, monkeypatch):
     assert kernel_costs.compiled(sources[1], architecture).local_bytes == 0
 
 
+def test_a_gpu_gets_thousands_of_chains_unless_the_user_counts_them(monkeypatch):
+    monkeypatch.setattr(devices, "is_nvidias", lambda device: True)
+    chains = [
+        hf.run(small(), generations=0, **options).population
+        for options in ({"layout": "fused"}, {"layout": "fused", "population": 5}, {"layout": "wide"})
+    ]
+    assert chains == [2048, 5, hf.run(small(), generations=0).population]
+
+
 def test_a_long_line_has_fewer_chains():
     layout, lines = replace(gpu_layout(1), fused="cuda:0"), [(500, 4, 5), (1000, 4, 5), (20_000, 2, 1)]
     chains = [

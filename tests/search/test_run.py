@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.evaluation import evaluate as evaluation
+from hfesp_jax.evaluation import preparing
 from hfesp_jax.model.fronts import non_dominated
 from hfesp_jax.model.instance import ticks_of
 from hfesp_jax.model.simulation import simulate
@@ -92,7 +92,7 @@ def test_tiny_instances_give_the_decoders_whole_front(jobs, stages, machines, po
 def test_a_front_larger_than_the_archive_loses_nothing():
     instance = small(1)
     expected = hf.run(instance, generations=2)
-    known = evaluation._placed[ticks_of(instance)]
+    known = preparing._placed[ticks_of(instance)]
     known.update(
         {key: replace(problem, archive_capacity=len(expected.front) - 1) for key, problem in known.items()}
     )
@@ -104,7 +104,7 @@ def test_nor_does_it_in_compiled_starts():
     instance = small(1)
     expected = imoma(instance).schedules
     assert 2 < len(expected) <= 8
-    known = evaluation._placed[ticks_of(instance)]
+    known = preparing._placed[ticks_of(instance)]
     known.update({key: replace(problem, archive_capacity=2) for key, problem in known.items()})
     assert imoma(instance).schedules == expected
 
