@@ -35,11 +35,11 @@ def time_at(problem: Problem, words: Array, stage: int) -> Array:
     return problem.layout.take(problem.times, genes.job_of(shape, words) * shape.offsets[-1] + machine)
 
 
-def ticket_for(problem: Problem, words: Array, stage: int, time: Array, row: Array) -> Array:
-    """With the job's machine at `stage`, which may be one past the last."""
+def ticket_for(problem: Problem, words: Array, stage: int, time: Array, row: Array, form: Any = None) -> Array:
+    """With the job's machine at `stage`, which may be one past the last. `form` stands in for the shape."""
     shape = problem.shape
     machine = genes.machine_of(shape, words, stage) if stage < shape.stages else jnp.int32(0)
-    return tickets.make(shape, time, row, machine)
+    return tickets.make(form or shape, time, row, machine)
 
 
 def one_of(count: int, machine: Array) -> Array:

@@ -15,11 +15,10 @@ from jax import Array, lax
 
 from ..backend import settings
 from ..backend.devices import named
-from ..backend.fused.launching import if_it_works, in_one_team, in_teams
+from ..backend.fused.launching import if_it_works, in_one_team, in_teams, on_trial
 from ..backend.fused.layouts import Inside
 from ..backend.layout import Layout
-from ..backend.threads import in_background
-from ..errors import KernelError, brief
+from ..errors import KernelError
 
 _MOST_LAUNCHED_STEPS = 8  # so few do not repay compiling kernels for them
 _TRIAL_VALUES = 1000  # few enough for many ties
@@ -119,8 +118,5 @@ def _require_sound(device: str, shape: tuple[int, ...], dtype: np.dtype) -> None
                 )
             )
 
-    try:
-        if in_background(ranked, "trial").result().ravel().tolist() != expected:
-            raise KernelError("a fused kernel ranks points wrongly on this device")
-    except jax.errors.JaxRuntimeError as error:
-        raise KernelError(f"a fused kernel did not run ({brief(error)})") from error
+    if on_trial(ranked).ravel().tolist() != expected:
+        raise KernelError("a fused kernel ranks points wrongly on this device")

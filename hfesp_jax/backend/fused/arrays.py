@@ -217,11 +217,12 @@ class Team:
         """In memory that may be changed."""
         return value.handed_on() if isinstance(value, Buffer) and value.is_free() else self.stored(value)
 
-    def settled(self, view: View, most: int = _MOST_RECOMPUTED) -> Value:
+    def settled(self, view: View) -> Value:
         """In the place that suits it."""
         if self.fits_registers(view.shape):
             return Registers(self, view.shape, view.dtype, view.at)
-        return self.stored(view) if view.cost > most and view.size <= _MOST_STORED_ROWS * self.lanes else view
+        worth_storing = view.cost > _MOST_RECOMPUTED and view.size <= _MOST_STORED_ROWS * self.lanes
+        return self.stored(view) if worth_storing else view
 
     def cheap(self, value: Value) -> Value:
         """For a value whose entries are each read many times."""

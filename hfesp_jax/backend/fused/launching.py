@@ -10,10 +10,11 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_batching import custom_vmap
 
-from ...errors import KernelError
+from ...errors import KernelError, brief
 from ..devices import distrust, is_trusted
 from ..layout import Layout
 from ..phases import shapes_of
+from ..threads import in_background
 from . import runtime
 from .sources import Kernel, Source, of_teams
 
@@ -86,3 +87,11 @@ def if_it_works(layout: Layout, fused: Callable[[str], Any], otherwise: Callable
         except KernelError as error:
             distrust(layout.fused, error)
     return otherwise()
+
+
+def on_trial(task: Callable[[], Any]) -> Any:
+    """In a thread of its own, which is outside any `jit` or mesh of the caller's."""
+    try:
+        return in_background(task, "trial").result()
+    except jax.errors.JaxRuntimeError as error:
+        raise KernelError(f"a fused kernel did not run ({brief(error)})") from error

@@ -11,7 +11,7 @@ from . import combining, rearranging
 from .arrays import Buffer, Constant, Registers, Team, Value
 from .code import BOOL, Scalar
 
-_UNCHANGED = "copy", "copy_p", "pvary", "reshard", "sharding_constraint", "stop_gradient", "new_ref"
+_UNCHANGED = "copy", "pvary", "reshard", "sharding_constraint", "stop_gradient", "new_ref"
 
 
 def evaluated(team: Team, closed: Any, arguments: Sequence[Value]) -> list[Value]:

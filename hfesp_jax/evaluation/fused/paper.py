@@ -12,7 +12,7 @@ from ...backend.layout import numbered
 from .. import genes, rules, tickets
 from ..blocking import Events
 from ..decoder import Outcome, has_overtaking, outcome_from, segments
-from ..in_order import one_of, release_of, time_at
+from ..in_order import one_of, release_of, ticket_for, time_at
 from ..plant.rules import weighted_time
 from ..problem import Problem
 from ..tickets import Usage
@@ -65,8 +65,7 @@ class _Line:
         self.left: Any = None  # the last segment: its queues, or after the whole line the sum of weighted times
 
     def ticket(self, words: Array, stage: int, time: Array, row: Array) -> Array:
-        machine = genes.machine_of(self.shape, words, stage) if stage < self.shape.stages else jnp.int32(0)
-        return tickets.make(self.form, time, row, machine)
+        return ticket_for(self.problem, words, stage, time, row, self.form)
 
     def each_arrival(self, body: Callable[[Any, Array], Any], state: Any) -> Any:
         """`body(state, ticket)`, in the order of service."""

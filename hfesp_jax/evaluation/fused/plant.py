@@ -11,7 +11,7 @@ from .. import genes
 from ..decoder import Outcome, plant_outcome
 from ..plant import rules
 from ..plant.first_come import NO_MACHINE, Tickets, may_overtake, next_machine, operated
-from ..plant.row_order import Shop, any_barred, calls_of, empty_shop, visits_of, with_row
+from ..plant.row_order import Shop, any_barred, calls_of, empty_shop, visits_of, weighted_after, with_row
 from ..problem import Problem
 from ..rules import never
 from .memory import Individual, Queues, first_come
@@ -46,12 +46,6 @@ def decoded(problem: Problem, own: Individual, tally: list[Array], decoding: str
     )
 
 
-def _finished(problem: Problem, weighted: Array, words: Array, done: Array) -> Array:
-    if problem.shape.measure == "makespan":
-        return weighted
-    return weighted + rules.weighted_time(problem, genes.job_of(problem.shape, words), done)
-
-
 def _by_stages(problem: Problem, own: Individual, tally: list[Array]) -> Shop:
     """A stage leaves a queue behind each machine, and one of the jobs that pass it by."""
     shape, layout, form, shop = problem.shape, problem.layout, Tickets(problem, own.row_bits), _empty(problem)
@@ -63,7 +57,7 @@ def _by_stages(problem: Problem, own: Individual, tally: list[Array]) -> Shop:
         (station,), records, done = rules.served(problem, [state[0]], [call], ready)
         own.record(lambda: visits_of(problem, job, [call], records))
         if stage == shape.stages - 1:
-            return station, _finished(problem, state[1], words, done)
+            return station, weighted_after(problem, state[1], job, done)
         chosen = jnp.concatenate([call.chosen & call.there, ~jnp.broadcast_to(call.there, (1, 1))])
         unsure = (call.time == 0) | ~call.there
         return station, state[1].pushed(layout, own.shelves[stage % 2], chosen, form.made(done, row), unsure)
@@ -104,7 +98,7 @@ def _by_events(problem: Problem, own: Individual, tally: list[Array]) -> Shop:
         onward, needed = form.made(after.done, row), machines == after.onward
         queues, weighted = lax.cond(
             after.onward[0] == NO_MACHINE,
-            lambda: (queues, _finished(problem, shop.weighted, words, after.done)),
+            lambda: (queues, weighted_after(problem, shop.weighted, genes.job_of(shape, words), after.done)),
             lambda: (queues.pushed(layout, shelf, needed, onward, True), shop.weighted),
         )
         holder = jnp.where(machines == after.holds, row, jnp.where(holder == row, -1, holder))

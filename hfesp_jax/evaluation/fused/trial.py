@@ -9,8 +9,8 @@ import numpy as np
 
 from ...backend import settings
 from ...backend.devices import Device
-from ...backend.threads import in_background
-from ...errors import KernelError, brief
+from ...backend.fused.launching import on_trial
+from ...errors import KernelError
 from ...model.chromosomes import random_chromosomes
 from ...model.closing import within_tariff
 from ...model.instance import Instance, ticks_of
@@ -30,8 +30,7 @@ def require_sound(instance: Instance, problem: Problem, device: Device, decoding
     """Once for each kernel and device, whatever the number of jobs."""
     for each in map(problem.shape.decoding, decodings):
         if (key := (kernel.for_any_jobs(problem.shape), each, problem.layout.fused)) not in _passed:
-            # A thread of its own is outside any `jit` or mesh of the caller's.
-            if not in_background(partial(_agrees, instance, problem, device, each), "trial").result():
+            if not on_trial(partial(_agrees, instance, problem, device, each)):
                 raise KernelError("a fused kernel differs from the plain simulation on this device")
             _passed.add(key)
 
@@ -51,12 +50,9 @@ def _agrees(instance: Instance, problem: Problem, device: Device, decoding: str)
             problem, words, decoding, True
         )
 
-    try:
-        with settings.own_work(shape.needs_x64):
-            given = jax.device_put((as_read(problem), few, pack(shape, order, machines).T), device)
-            part, whole = jax.device_get(decoded(*given))
-    except jax.errors.JaxRuntimeError as error:
-        raise KernelError(f"a fused kernel did not run ({brief(error)})") from error
+    with settings.own_work(shape.needs_x64):
+        given = jax.device_put((as_read(problem), few, pack(shape, order, machines).T), device)
+        part, whole = jax.device_get(decoded(*given))
     for lane in range(len(order)):
         ends = ends_of_first_jobs(instance, few[0][lane], few[1][lane], decoding)
         if (ends != ends_in(instance, part.records[lane]))[ticks.plant.visits[:_MOST_SIMULATED]].any():

@@ -70,16 +70,19 @@ def any_barred(problem: Problem, barred: Any, calls: list[Call]) -> Any:
     return problem.layout.fold(problem.layout.arrays.logical_or, [barred, *(call.barred for call in calls)])
 
 
+def weighted_after(problem: Problem, weighted: Any, job: Any, done: Any) -> Any:
+    """`Shop.weighted`, once that job is done."""
+    if problem.shape.measure == "makespan":
+        return weighted
+    return weighted + rules.weighted_time(problem, job, done)
+
+
 def with_row(problem: Problem, shop: Shop, words: Any) -> tuple[Shop, list[Visit]]:
     job, calls = genes.job_of(problem.shape, words), calls_of(problem, shop.stations, words)
     stations, records, done = rules.served(
         problem, shop.stations, calls, problem.layout.take(problem.plant.entry, job)
     )
-    weighted = (
-        shop.weighted
-        if problem.shape.measure == "makespan"
-        else shop.weighted + rules.weighted_time(problem, job, done)
-    )
+    weighted = weighted_after(problem, shop.weighted, job, done)
     return Shop(stations, weighted, any_barred(problem, shop.barred, calls)), visits_of(
         problem, job, calls, records
     )
