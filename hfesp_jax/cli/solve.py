@@ -20,7 +20,7 @@ from ..files.disk import writable_folder
 from ..model.choice import require_choice
 from ..model.display import Display
 from ..model.gains import gain_text, has_saving
-from ..model.objectives import TIME_MEASURES, checked_objectives
+from ..model.objectives import MEASURES, checked_objectives
 from ..run import solve as solve_instance
 from ..search.settings import Settings, with_parameters
 from ..search.signals import deferred_signals
@@ -45,8 +45,8 @@ def solve(
     objectives: Annotated[
         str | None,
         Option(
-            metavar="TIME,energy|cost",
-            help=f"TIME is {', '.join(TIME_MEASURES)}. [default: makespan, and cost with a tariff]",
+            metavar="FIRST,SECOND",
+            help=f"Two of {', '.join(MEASURES)}. [default: makespan, and energy or with a tariff cost]",
         ),
     ] = None,
     start: Annotated[

@@ -48,6 +48,11 @@ class Service:
         saved = self._savings(bill)[restarts.flat[self.places]].sum() if restarts.any() else 0
         return int((spans * powers).sum() - saved)
 
+    def setup_time(self) -> int:
+        """The energy meter of a power of 1 reads working time."""
+        begun, ready = self._read("energy", self.begin, self.start)
+        return int((ready - begun).sum())
+
     def _savings(self, bill: str) -> np.ndarray:
         plant, (off, on) = self.ticks.plant, self._read(bill, self.last_leave, self.begin)
         price = plant.rates.at(self.begin) if plant.rates and bill == "cost" else 1

@@ -16,7 +16,11 @@ class Display:
     def __init__(self, instance: Instance) -> None:
         units = instance.units or Units()
         self.time_unit, self.start = units.time, units.start and units.start.replace(tzinfo=None)
-        self.measures = measures_defined(instance)
+        self.measures = [
+            name
+            for name in measures_defined(instance)
+            if name not in ("late_jobs", "max_tardiness", "setup_time")
+        ]
         self.seconds = SECONDS.get(units.time or "", 1)
         known = units.time is not None and units.power is not None
         self.energy_unit = "kWh" if known else None

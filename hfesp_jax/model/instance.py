@@ -186,6 +186,13 @@ def has_due_dates(instance: Instance) -> bool:
     return in_the_past or any(job.due_date is not None for job in instance.jobs)
 
 
+def has_setups(instance: Instance) -> bool:
+    """Whether any stage or machine has a table of set-up times."""
+    owners: list[Stage | Machine] = [*instance.stages]
+    owners += [machine for stage in instance.stages for machine in stage.machines]
+    return any(owner.setup_times or owner.initial_setup for owner in owners)
+
+
 def require_instance(value: Any) -> Instance:
     if not isinstance(value, Instance):
         raise InputError(f"instance: expected an Instance, as `read` returns, found {quote(value)}")

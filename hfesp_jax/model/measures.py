@@ -118,17 +118,31 @@ def last_ends(operations: Iterable[Any]) -> dict[str, Exact]:
     return ends
 
 
-def weighted_sums(instance: Instance, operations: Iterable[Any]) -> dict[str, Exact]:
-    """The tardiness and the flow time."""
-    ends, sums = last_ends(operations), dict[str, Exact](tardiness=0, flow_time=0)
-    for job in instance.jobs:
-        if job.name in ends:
-            sums["flow_time"] += as_fraction(job.weight) * (ends[job.name] - as_fraction(job.release_time))
-            if job.due_date is not None:
-                sums["tardiness"] += as_fraction(job.weight) * max(
-                    ends[job.name] - as_fraction(job.due_date), 0
-                )
-    return sums
+def job_measures(instance: Instance, operations: Iterable[Any]) -> dict[str, Exact]:
+    """The measures that follow from the last ends of the jobs that have operations."""
+    ends = last_ends(operations)
+    jobs = [job for job in instance.jobs if job.name in ends]
+    delays = [0 if job.due_date is None else max(ends[job.name] - as_fraction(job.due_date), 0) for job in jobs]
+    stays = [ends[job.name] - as_fraction(job.release_time) for job in jobs]
+    weights = [as_fraction(job.weight) for job in jobs]
+    return {
+        "tardiness": sum(weight * delay for weight, delay in zip(weights, delays, strict=True)),
+        "late_jobs": sum(delay > 0 for delay in delays),
+        "max_tardiness": max(delays, default=0),
+        "flow_time": sum(weight * stay for weight, stay in zip(weights, stays, strict=True)),
+    }
+
+
+def setup_time_of(instance: Instance, operations: Iterable[Any]) -> Exact:
+    """The working time of all set-ups."""
+    queues = by_machine(visit for visit in operations if visit.setup_start != visit.start)
+    total: Exact = 0
+    for stage in instance.stages:
+        for machine in stage.machines:
+            if queue := queues[stage.name, machine.name]:
+                downtime = Downtime(machine)
+                total += sum(downtime.working(visit.setup_start, visit.start) for visit in queue)
+    return total
 
 
 def bill_of(instance: Instance, operations: Iterable[Any], tariff: Tariff | None = None) -> Exact:
@@ -146,7 +160,8 @@ def measures_of(instance: Instance, operations: Sequence[Any]) -> dict[str, Exac
     cost = {"cost": bill_of(instance, operations, instance.tariff)} if instance.tariff else {}
     return {
         "makespan": makespan,
-        **weighted_sums(instance, operations),
+        **job_measures(instance, operations),
+        "setup_time": setup_time_of(instance, operations),
         "energy": bill_of(instance, operations),
         **cost,
     }

@@ -19,7 +19,8 @@ class Past:
     times: Sequence[Number] = ()  # further ones, which the ticks must be able to hold
     machines: Mapping[int, LastJob] = field(default_factory=dict)  # numbered through all stages
     places: Mapping[int, Sequence[Number]] = field(default_factory=dict)  # by stage, when those in use are free
-    measures: Mapping[str, Number] = field(default_factory=dict)  # what it adds to each sum
+    # What it adds to each measure but the makespan. Its max_tardiness is not added: the greater one counts.
+    measures: Mapping[str, Number] = field(default_factory=dict)
     weight_digits: int = 0  # the decimal places of the weights in those sums
 
     def all_times(self) -> Iterator[Number]:

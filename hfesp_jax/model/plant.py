@@ -16,6 +16,8 @@ from .rates import Rates
 from .tariff import Tariff
 
 NO_RESTART = -1  # as a restart's energy
+# Stored checkpoints name their instance by a digest of these measures of its past, so the list must not grow.
+_DIGESTED_MEASURES = "tardiness", "flow_time", "energy", "cost"
 
 
 class Before(NamedTuple):
@@ -27,7 +29,7 @@ class Before(NamedTuple):
     end: np.ndarray  # likewise; 0 for an unused one
     leave: np.ndarray
     places: list[list[int]]  # for each stage, when each is free, the earliest first
-    measures: Mapping[str, int]
+    measures: Mapping[str, int]  # see `Past.measures`
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +105,8 @@ class Plant:
         if rates := self.rates:
             yield from (rates.starts, rates.prices, [rates.span, rates.repeats, rates.digits])
         if (before := self.before).exists:
-            yield from ([before.now, *before.measures.values()], *before[2:5], *before.places)
+            sums = [value for name, value in before.measures.items() if name in _DIGESTED_MEASURES]
+            yield from ([before.now, *sums], *before[2:5], *before.places)
         if any(due is not None for due in self.due) or {*self.weight} != {1} or self.weight_digits:
             yield [self.weight_digits, *self.weight, *(2**62 if due is None else due for due in self.due)]
 
@@ -140,6 +143,20 @@ def rule_times(stages: Sequence[Any], jobs: Sequence[Any]) -> Iterator[tuple[str
             )
 
 
+def measure_digits(time: int, energy: int, weight: int, price: int) -> dict[str, int]:
+    """The decimal places of each measure's ticks, from those of the numbers that it is made of."""
+    return {
+        "makespan": time,
+        "tardiness": time + weight,
+        "late_jobs": 0,
+        "max_tardiness": time,
+        "flow_time": time + weight,
+        "setup_time": time,
+        "energy": energy,
+        "cost": energy + price,
+    }
+
+
 def plant_of(
     stages: Sequence[Any],
     jobs: Sequence[Any],
@@ -169,11 +186,8 @@ def plant_of(
     restarts = (
         NO_RESTART if m.restart_energy is None else to_ticks(m.restart_energy, energy_digits) for m in machines
     )
-    digits = {"energy": energy_digits, "cost": energy_digits + (rates.digits if rates else 0)}
-    sums = {
-        name: to_ticks(value, digits.get(name, time_digits + weight_digits))
-        for name, value in (past.measures if past else {}).items()
-    }
+    digits = measure_digits(time_digits, energy_digits, weight_digits, rates.digits if rates else 0)
+    so_far = {name: to_ticks(value, digits[name]) for name, value in (past.measures if past else {}).items()}
     return Plant(
         np.array([[row is not None for row in job.times] for job in jobs]),
         family[: len(jobs)],
@@ -192,7 +206,7 @@ def plant_of(
         np.array(list(restarts), np.int64),
         np.array([tick[m.restart_time] * (m.restart_energy is not None) for m in machines], np.int64),
         rates,
-        _before(past, tick, len(machines), family[len(jobs) :], room, sums),
+        _before(past, tick, len(machines), family[len(jobs) :], room, so_far),
     )
 
 
@@ -202,7 +216,7 @@ def _before(
     machines: int,
     families: np.ndarray,
     room: Sequence[int | None],
-    sums: Mapping[str, int],
+    measures: Mapping[str, int],
 ) -> Before:
     used: Mapping[int, LastJob] = past.machines if past else {}
     table = np.array([(-1, 0, 0)] * machines, np.int64)
@@ -213,7 +227,7 @@ def _before(
         taken = sorted(tick[time] for time in (past.places.get(stage, ()) if past else ()))
         places.append(([0] * count + taken)[-count:] if count else [])
     family, end, leave = table.T
-    return Before(past is not None, tick[past.now] if past else 0, family, end, leave, places, sums)
+    return Before(past is not None, tick[past.now] if past else 0, family, end, leave, places, measures)
 
 
 def _setups(

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from .instance import Instance, Job, has_due_dates, ticks_of, with_past
+from .instance import Instance, Job, ticks_of, with_past
 from .kept import routes_in
-from .measures import Exact, by_machine, in_service_order, measures_of, weighted_sums
+from .measures import Exact, by_machine, in_service_order, job_measures, measures_of
 from .numbers import Number, as_fraction, from_ticks, plainest
+from .objectives import measures_defined
 from .past import LastJob, Past
 from .plant import family_of
 from .schedule import Operation, Schedule, stated_measures
@@ -38,13 +39,13 @@ def past_of(instance: Instance, fixed: Sequence[Operation], now: Number) -> Past
 
     rests = {job.name: rest_of(instance, job, routes[job.name]) for job in instance.jobs}
     sums: dict[str, Exact] = measures_of(instance, fixed)
-    sums |= weighted_sums(instance, (visit for visit in fixed if rests[visit.job] is None))
+    sums |= job_measures(instance, (visit for visit in fixed if rests[visit.job] is None))
     sums["flow_time"] += sum(
         as_fraction(job.weight) * (as_fraction(rest.release_time) - as_fraction(job.release_time))
         for job in instance.jobs
         if (rest := rests[job.name])
     )
-    unused = {"makespan", *["tardiness"] * (not has_due_dates(instance))}
+    carried_on = set(measures_defined(instance)) - {"makespan"}
     whole = ticks_of(instance)
     return Past(
         now,
@@ -55,7 +56,7 @@ def past_of(instance: Instance, fixed: Sequence[Operation], now: Number) -> Past
         ],
         {number: LastJob(families[last.job], last.end, last.leave) for number, last in lasts.items()},
         places,
-        {name: plainest(value) for name, value in sums.items() if name not in unused},
+        {name: plainest(value) for name, value in sums.items() if name in carried_on},
         whole.plant.weight_digits,
     )
 

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .instance import Instance, ticks_of
-from .measures import bill_of, weighted_sums
+from .measures import bill_of, job_measures, setup_time_of
 from .numbers import Number, from_ticks, plainest
+from .objectives import MEASURES
 from .speeds import modes_of, speed_number
 
 
@@ -103,12 +104,23 @@ class Schedule:
         tardiness: Number | None = None,
         flow_time: Number | None = None,
         cost: Number | None = None,
+        late_jobs: Number | None = None,
+        max_tardiness: Number | None = None,
+        setup_time: Number | None = None,
     ) -> None:
         self.instance = instance
         self.makespan = makespan
         self.energy = energy
         self._operations = operations
-        stated = {"tardiness": tardiness, "flow_time": flow_time, "cost": cost}
+        # A measure that is not stated is worked out from the operations when it is first asked for.
+        stated = {
+            "tardiness": tardiness,
+            "late_jobs": late_jobs,
+            "max_tardiness": max_tardiness,
+            "flow_time": flow_time,
+            "setup_time": setup_time,
+            "cost": cost,
+        }
         vars(self).update({name: value for name, value in stated.items() if value is not None})
 
     @cached_property
@@ -119,12 +131,27 @@ class Schedule:
     @cached_property
     def tardiness(self) -> Number:
         """The sum of each job's weight times its last end's distance past its due date."""
-        return plainest(weighted_sums(self.instance, self.operations)["tardiness"])
+        return plainest(job_measures(self.instance, self.operations)["tardiness"])
+
+    @cached_property
+    def late_jobs(self) -> Number:
+        """The number of jobs that end after their due dates, whatever their weights."""
+        return plainest(job_measures(self.instance, self.operations)["late_jobs"])
+
+    @cached_property
+    def max_tardiness(self) -> Number:
+        """The longest time by which a job ends after its due date, whatever its weight."""
+        return plainest(job_measures(self.instance, self.operations)["max_tardiness"])
 
     @cached_property
     def flow_time(self) -> Number:
         """The sum of each job's weight times the time from its release to its last end."""
-        return plainest(weighted_sums(self.instance, self.operations)["flow_time"])
+        return plainest(job_measures(self.instance, self.operations)["flow_time"])
+
+    @cached_property
+    def setup_time(self) -> Number:
+        """The working time of all set-ups."""
+        return plainest(setup_time_of(self.instance, self.operations))
 
     @cached_property
     def cost(self) -> Number | None:
@@ -175,11 +202,7 @@ def _operations(instance: Instance, machines: np.ndarray, moments: np.ndarray) -
 
 
 def stated_measures(schedule: Schedule) -> dict[str, Number]:
-    return {
-        name: vars(schedule)[name]
-        for name in ("makespan", "tardiness", "flow_time", "energy", "cost")
-        if vars(schedule).get(name) is not None
-    }
+    return {name: vars(schedule)[name] for name in MEASURES if vars(schedule).get(name) is not None}
 
 
 def with_order(schedule: Schedule, order: np.ndarray | None) -> Schedule:

@@ -11,7 +11,7 @@ from .. import limits
 from ..errors import InputError, quote
 from .numbers import MOST_DIGITS, Number, as_text, digits_of, to_ticks
 from .past import Past
-from .plant import Plant, plant_of, rule_times
+from .plant import Plant, measure_digits, plant_of, rule_times
 from .speeds import Modes, mode_times, modes_of
 from .tariff import Tariff, span_of
 
@@ -46,9 +46,9 @@ class Ticks:
 
     def digits(self, measure: str) -> int:
         """The decimal places of that measure's ticks."""
-        weighted = self.time_digits + self.plant.weight_digits
-        cost = self.energy_digits + (self.plant.rates.digits if self.plant.rates else 0)
-        return {"makespan": self.time_digits, "energy": self.energy_digits, "cost": cost}.get(measure, weighted)
+        price_digits = self.plant.rates.digits if self.plant.rates else 0
+        digits = measure_digits(self.time_digits, self.energy_digits, self.plant.weight_digits, price_digits)
+        return digits[measure]
 
     def most(self, measure: str) -> int:
         """Of the energy or the cost, within the horizon and whatever its sign."""

@@ -87,16 +87,24 @@ def from_moments(
     plant, service = ticks.plant, Service(ticks, modes, moments)
     restarts = service.best_restarts(bill or usual_bill(instance)) if restarts is None else restarts
     ends = np.where(plant.visits, moments.end, 0).max(axis=1).tolist()
-    late = (0 if due is None else max(end - due, 0) for end, due in zip(ends, plant.due, strict=True))
-    flow = map(int.__sub__, ends, ticks.release.tolist())
+    # Python's integers, since a weighted sum may not fit 64 bits.
+    delays = [0 if due is None else max(end - due, 0) for end, due in zip(ends, plant.due, strict=True)]
+    stays = map(int.__sub__, ends, ticks.release.tolist())
     sums = {
-        name: sum(map(int.__mul__, plant.weight, own))
-        for name, own in (("tardiness", late), ("flow_time", flow))
+        "tardiness": sum(map(int.__mul__, plant.weight, delays)),
+        "late_jobs": len(delays) - delays.count(0),
+        "flow_time": sum(map(int.__mul__, plant.weight, stays)),
+        "setup_time": service.setup_time(),
+        "energy": service.total("energy", restarts),
     }
-    sums |= {name: service.total(name, restarts) for name in ("energy", "cost")[: 1 + bool(plant.rates)]}
+    if plant.rates:
+        sums["cost"] = service.total("cost", restarts)
+    past = plant.before.measures
+    scores = {name: total + past.get(name, 0) for name, total in sums.items()}
+    scores["makespan"] = max(*ends, int(plant.before.end.max()))
+    scores["max_tardiness"] = max(*delays, past.get("max_tardiness", 0))
     return Schedule(
         instance,
-        from_ticks(max(*ends, int(plant.before.end.max())), ticks.time_digits),
         operations=lazy_operations(instance, modes, np.stack([*moments[1:], moments[0], restarts], axis=-1)),
-        **{n: from_ticks(x + plant.before.measures.get(n, 0), ticks.digits(n)) for n, x in sums.items()},
+        **{name: from_ticks(score, ticks.digits(name)) for name, score in scores.items()},
     )

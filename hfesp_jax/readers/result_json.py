@@ -12,7 +12,7 @@ from ..model.gains import Earlier
 from ..model.instance import Instance
 from ..model.names import listed
 from ..model.numbers import Number, exact, whole
-from ..model.objectives import checked_objectives, measures_defined
+from ..model.objectives import MEASURES, USUAL, checked_objectives
 from ..model.result import Bound, Milestone, Result
 from ..model.rule_values import checked_flag, optional
 from ..model.schedule import Operation, Schedule, with_order
@@ -75,11 +75,7 @@ def _schedule(instance: Instance, entry: Any, place: str) -> Schedule:
         exact(given["makespan"], f"{place}.makespan", signed=True),
         exact(given["energy"], f"{place}.energy", signed=True),
         [_operation(visit, f"{place}.operations[{n}]") for n, visit in enumerate(visits)],
-        **{
-            key: _sum(given[key], f"{place}.{key}")
-            for key in ("tardiness", "flow_time", "cost")
-            if key in given
-        },
+        **{key: _sum(given[key], f"{place}.{key}") for key in MEASURES if key in given and key not in USUAL},
     )
     order = [whole(job, f"{place}.order") for job in listed(given.get("order", ()), f"{place}.order")]
     if order and sorted(order) != list(range(len(instance.jobs))):
@@ -103,7 +99,7 @@ def _earlier(entry: Any, instance: Instance) -> Earlier:
     given = fields(entry, "earlier", ("operations",), None)
     visits, measures = listed(given["operations"], "earlier.operations"), given.get("measures")
     if measures is not None:
-        measures = fields(measures, "earlier.measures", measures_defined(instance), ("tardiness",))
+        measures = fields(measures, "earlier.measures", USUAL, MEASURES)
     return Earlier(
         [_operation(visit, f"earlier.operations[{n}]") for n, visit in enumerate(visits)],
         optional(given.get("now"), "earlier.now"),

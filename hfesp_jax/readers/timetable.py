@@ -13,7 +13,7 @@ from ..model.completion import Draft, completed
 from ..model.display import Display
 from ..model.instance import Instance, ticks_of
 from ..model.kept import measured
-from ..model.numbers import exact
+from ..model.numbers import Number, exact
 from ..model.schedule import Operation, Schedule
 from ..model.units import SECONDS
 from . import cells
@@ -54,6 +54,14 @@ def read_moment(given: Any, instance: Instance, place: str) -> Any:
     return _in_own_time(
         values("release_time", given, place), given, Display(instance), ticks_of(instance).time_digits, place
     )
+
+
+def read_duration(given: str | date, instance: Instance, place: str) -> Number:
+    """A number in the instance's own unit, or a time with a unit."""
+    found = Values(Grid([]), [given], TableOptions())("release_time", given, place)
+    if isinstance(found, datetime):
+        raise InputError(f"{place}: expected a duration, such as '2 h', found the date {quote(given)}")
+    return _in_own_time(found, given, Display(instance), ticks_of(instance).time_digits, place)
 
 
 def _columns(header: Row) -> dict[str, int]:

@@ -16,7 +16,7 @@ from ..model.gains import Earlier
 from ..model.instance import Instance
 from ..model.kept import has_begun, kept_part, measured, on_clock_of
 from ..model.numbers import Number, as_fraction
-from ..model.objectives import Objectives
+from ..model.objectives import Objectives, bill_for
 from ..model.remainder import in_order, joined, remainder
 from ..model.result import Result, point_of
 from ..model.schedule import Operation, Schedule, known_order, stated_measures, with_order
@@ -60,7 +60,8 @@ class Start:
         """The operations that a search takes as fixed, and the instance that it plans."""
         if self.earlier is None or self.now is None:
             return [], self.instance
-        fixed = moved_on(self.instance, self.kept, self.earlier.operations, self.now, self.objectives[1])
+        bill = bill_for(self.instance, self.objectives)
+        fixed = moved_on(self.instance, self.kept, self.earlier.operations, self.now, bill)
         return fixed, remainder(self.instance, fixed, self.now)
 
     def whole(self, fixed: Sequence[Operation], schedules: Iterable[Schedule]) -> list[Schedule]:

@@ -1,8 +1,8 @@
 """A run's settings, checked before JAX starts."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
@@ -11,9 +11,11 @@ from ..algorithms import DEFAULT, EXACT, Algorithm, defaults_of
 from ..algorithms.parameters import full_name
 from ..errors import InputError, quote
 from ..model.instance import Instance
-from ..model.numbers import exact, whole
+from ..model.measure_limits import named_limits
+from ..model.numbers import whole
 from ..model.objectives import checked_objectives, named_objectives
 from ..model.result import Progress
+from ..readers.limit_values import read_limits
 from .budget import MOST_GENERATIONS
 
 
@@ -37,7 +39,8 @@ class Settings:
     checkpoint: Any = None
     checkpoint_every: float = 30.0
     resume: bool = False
-    deadline: Any = None
+    deadline: Any = None  # after `with_defaults`, the limit on the makespan or None
+    limits: Mapping[str, Any] = field(default_factory=dict)  # after `with_defaults`, `measure_limits.Limits`
     objectives: Any = None
     now: Any = None
     count_compiling: bool = True
@@ -64,8 +67,7 @@ class Settings:
         for name in "time_limit", "peer_timeout", "checkpoint_every":
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, seconds(value, name))
-        if self.deadline is not None:
-            object.__setattr__(self, "deadline", exact(self.deadline, "deadline"))
+        object.__setattr__(self, "limits", named_limits(self.limits))
         if self.objectives is not None:
             object.__setattr__(self, "objectives", named_objectives(self.objectives))
         if self.resume and self.checkpoint is None:
@@ -81,11 +83,14 @@ class Settings:
     def with_defaults(self, instance: Instance) -> "Settings":
         defaults = defaults_of(self.algorithm or DEFAULT)
         usual = defaults.population(instance)
+        measure_limits = read_limits(self.limits, self.deadline, instance)
         filled = replace(
             self,
             seeds=self.seeds or (0,),
             population=self.population or usual,
             objectives=checked_objectives(self.objectives, instance),
+            limits=measure_limits,
+            deadline=measure_limits.get("makespan"),
         )
         if defaults.most_population:
             limits.require_at_most(

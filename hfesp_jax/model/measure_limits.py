@@ -1,0 +1,63 @@
+"""Limits on measures, such as no late jobs: checking them, and finding the plans that keep them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
+
+from ..errors import InputError, quote
+from .instance import Instance, ticks_of
+from .numbers import Number, as_fraction, exact, plainest
+from .objectives import measure_named
+from .schedule import Schedule
+
+Limits = Mapping[str, Number]  # the most that each named measure may be, in the instance's own numbers
+
+
+def named_limits(given: object) -> dict[str, object]:
+    """A user's limits under the measures' own names. The values are not yet checked."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        raise InputError(f"limits: expected a dict such as {{'late_jobs': 0}}, found {quote(given)}")
+    named: dict[str, object] = {}
+    for key, value in given.items():
+        if (measure := measure_named(key, "limits")) in named:
+            raise InputError(f"limits: {measure} is given twice")
+        named[measure] = value
+    return named
+
+
+def checked_limit(measure: str, value: object, place: str) -> Number:
+    """Only a cost can be negative, since prices can."""
+    number = exact(value, place, signed=measure == "cost")
+    if measure == "late_jobs" and not isinstance(number, int):
+        raise InputError(f"{place}: expected a whole number of jobs, found {quote(value)}")
+    return number
+
+
+def limits_in_ticks(instance: Instance, limits: Limits) -> dict[str, int]:
+    """Rounded down, so a score in ticks keeps the one exactly if it keeps the other. May exceed 64 bits."""
+    ticks = ticks_of(instance)
+    return {name: math.floor(as_fraction(most) * 10 ** ticks.digits(name)) for name, most in limits.items()}
+
+
+def excess_over(schedule: Schedule, limits: Limits) -> dict[str, Number]:
+    """By how much the schedule misses each limit that it misses. Empty if it keeps them all."""
+    differences = {
+        name: as_fraction(getattr(schedule, name)) - as_fraction(most) for name, most in limits.items()
+    }
+    return {name: plainest(difference) for name, difference in differences.items() if difference > 0}
+
+
+def nearest_to(limits: Limits, schedules: Sequence[Schedule]) -> Schedule:
+    """The schedule that misses the limits by least; of several such, the first.
+
+    Measures have different units, so each excess counts as a share of the largest one in that measure.
+    """
+    excesses = [excess_over(schedule, limits) for schedule in schedules]
+    largest = {name: max(as_fraction(excess.get(name, 0)) for excess in excesses) for name in limits}
+    distances = [
+        sum(Fraction(as_fraction(amount), largest[name]) for name, amount in excess.items())
+        for excess in excesses
+    ]
+    return schedules[distances.index(min(distances))]
