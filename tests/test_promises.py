@@ -1,18 +1,24 @@
-"""What release 0.1.0 offered and stored keeps working. Never make the files in `stored` again."""
+"""What the releases offered and stored keeps working. Never make the files in `stored` again."""
 
 import json
 import pickle
+import shutil
+
+import numpy as np
+import pytest
 
 import hfesp_jax as hf
+from hfesp_jax.search.checkpoint import read_header
 from tests.helpers import ROOT
 from tests.surface import public_surface
 
 STORED = ROOT / "tests" / "stored"
 
 
-def test_the_names_and_signatures_of_the_first_release():
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+def test_the_names_and_signatures_of_a_release(release):
     now = public_surface()
-    for name, promised in json.loads((STORED / "surface-0.1.0.json").read_text()).items():
+    for name, promised in json.loads((STORED / f"surface-{release}.json").read_text()).items():
         assert name in now
         # A parameter that was required may have gained a default.
         offered = [" ".join(each.split()[:2]) if each not in promised else each for each in now[name]]
@@ -24,7 +30,7 @@ def test_the_names_and_signatures_of_the_first_release():
             assert all(len(each.split()) > 2 or "VAR_" in each for each in added), f"{name} needs more"
 
 
-def test_its_pickles():
+def test_the_pickles_of_the_first_release():
     objects = pickle.loads((STORED / "objects-0.1.0.pickle").read_bytes())
     assert objects["instance"] == hf.read(STORED / "instance-1.json")
     assert objects["read"] == hf.read_result(STORED / "result-1.json")
@@ -32,6 +38,40 @@ def test_its_pickles():
     # The paper's algorithms also still draw the same numbers.
     again = hf.run(objects["instance"], "nsga2", population=24, generations=4)
     assert again.schedules == objects["searched"].schedules
+
+
+@pytest.fixture
+def pickled():
+    """A plant with all the rules, and what release 0.2.0 made of it."""
+    return pickle.loads((STORED / "objects-0.2.0.pickle").read_bytes())
+
+
+def test_the_pickled_plant_and_results_of_the_second_release(pickled):
+    plant = hf.read_result(STORED / "tardiness-cost-result-2.json").instance
+    assert (pickled["instance"], pickled["instance"].units) == (plant, plant.units)
+    for name in "searched", "annealed", "replanned":
+        result = pickled[name]
+        assert (result.instance, hf.check(result)) == (plant, [])
+        assert result.front.shape == (len(result.schedules), 2)
+        assert result.algorithm in result.summary()
+    assert pickled["searched"].objectives == ("tardiness", "cost")
+    assert pickled["replanned"].earlier.now == 12
+
+
+def test_the_pickled_scores_of_the_second_release(pickled):
+    assert len(pickled["scores"]) == 6
+    for objectives, scores in pickled["scores"].items():
+        assert scores._fields == objectives
+        assert np.array_equal([getattr(scores, name) for name in objectives], scores)
+    assert type(pickled["scores"]["makespan", "energy"]) is hf.Scores
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("objectives", [("tardiness", "cost"), ("flow_time", "energy")])
+def test_evaluate_still_gives_the_pickled_scores(pickled, objectives):
+    scores = hf.evaluate(pickled["instance"], *pickled["chromosomes"], objectives=objectives)
+    assert type(scores) is type(pickled["scores"][objectives])
+    assert np.array_equal(scores, pickled["scores"][objectives])
 
 
 def test_an_interruption_can_be_pickled():
@@ -56,3 +96,27 @@ def test_a_bill_that_was_planned_again_of_format_2():
     assert (hf.check(result), result.earlier.now, result.instance.tariff.period) == ([], 15, 24)
     visits = [visit for each in result.schedules for visit in each.operations]
     assert {visit.speed for visit in visits} >= {"full", "eco"} and any(visit.restart for visit in visits)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", sorted(path.stem for path in STORED.glob("*.checkpoint")))
+def test_a_stored_checkpoint_keeps_its_front_and_searches_on(name, tmp_path):
+    """A file is named `[instance-]algorithm-format`. Those of the paper's shop have no stored result."""
+    stored = STORED / f"{name}.checkpoint"
+    header, prefix = read_header(stored), "".join(f"{word}-" for word in name.split("-")[:-2])
+    result_file = STORED / f"{prefix}result-2.json"
+    earlier = hf.read_result(result_file) if prefix and result_file.exists() else None
+    instance = earlier.instance if earlier else hf.read(STORED / f"{prefix}instance-1.json")
+
+    def resumed(**budget):
+        return hf.run(instance, checkpoint=shutil.copy(stored, tmp_path / "saved"), resume=True, **budget)
+
+    opened = resumed(time_limit=1e-3)
+    assert (opened.generations, hf.check(opened)) == (header.generation, [])
+    assert (opened.front[0, 0], opened.front[-1, 1]) == tuple(header.history[-1][-2:])
+    if earlier:
+        assert (opened.objectives, opened.front.tolist()) == (earlier.objectives, earlier.front.tolist())
+
+    later = resumed(time_limit=600, callback=lambda now: True)
+    assert (later.generations, hf.check(later)) == (header.generation + 1, [])
+    assert all((later.front <= point).all(axis=1).any() for point in opened.front)
