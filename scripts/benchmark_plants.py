@@ -14,17 +14,27 @@ from typing import Any
 import numpy as np
 
 import hfesp_jax as hf
-from baselines import numba_plant
+from baselines import numba_plant, textbook_annealer
 from benchmark import POPULATION, SIZES, rates
 from benchmark_quality import FRESH_SEED, PROOF_SECONDS, Options, run_parts, with_mean
 from hfesp_jax.indicators import hypervolume
-from plants import RULES, public_plant, random_plant
+from plants import RULES, family_plant, public_plant, random_plant
 from reporting import Rows
 
 MOST_JOBS = {"sdst": 50, "no-wait": 100, "flow-time": 50, "tardiness": 50, "buffer-two-machine": 150}
 SMALL = (5, (2, 2, 2)), (6, (2, 1, 2))
 LARGER = (30, (3, 3, 3)), (60, (3, 2, 4, 3))
 MEASURES = "makespan", "tardiness"
+FAMILY_PLANTS = (
+    (50, False),
+    (50, False),
+    (50, True),
+    (100, False),
+    (100, True),
+    (200, False),
+    (200, True),
+    (500, False),
+)
 
 
 def public(options: Options) -> Rows:
@@ -88,6 +98,26 @@ def larger(options: Options, rules: Sequence[str] = RULES) -> Rows:
     return with_mean(rows)
 
 
+def textbook(options: Options) -> Rows:
+    """Plants with families and due dates: our least tardiness over the textbook annealer's"""
+    rows = []
+    for number, (jobs, blocking) in enumerate(FAMILY_PLANTS):
+        plant = family_plant(jobs, FRESH_SEED + number, blocking)
+        ours = fmean(run.front[0, 0] for run in options.runs(plant, "anneal", objectives="tardiness"))
+        theirs = fmean(
+            textbook_annealer.solve(plant, options.seconds, seed).tardiness for seed in options.seeds
+        )
+        rows.append(
+            {
+                "instance": plant.name,
+                "textbook": theirs,
+                "ours": ours,
+                "ours / textbook": round(ours / theirs, 3),
+            }
+        )
+    return with_mean(rows)
+
+
 def evaluator(options: Options) -> Rows:
     """Evaluations of tardiness and energy a second, all rules on, on NumPy arrays"""
     rows = []
@@ -111,4 +141,4 @@ def evaluator(options: Options) -> Rows:
 
 
 if __name__ == "__main__":
-    run_parts("plants", __doc__, [public, small, larger, evaluator])
+    run_parts("plants", __doc__, [public, small, larger, textbook, evaluator])

@@ -1,4 +1,7 @@
-"""Plants to measure on: `generate`'s lines with the further rules drawn on top, and public sets."""
+"""Plants to measure on: `generate`'s lines with further rules drawn on top, realistic ones, and public sets.
+
+They are built from public names alone, so that earlier releases can read their files.
+"""
 
 import csv
 import json
@@ -14,6 +17,11 @@ import hfesp_jax as hf
 RULES = "skips", "setups", "due", "downtime", "places", "waits"
 BILL_RULES = "speeds", "restarts", "tariff"
 _FAMILIES = "abcd"
+
+# Of `family_plant` and `shift_plant`, whose times are minutes.
+_STAGES, _PRODUCT_FAMILIES = 5, [f"F{number}" for number in range(1, 13)]
+_HOUR, _DAY, _WEEK = 60, 24 * 60, 7 * 24 * 60
+_MONDAY = "2027-01-04T00:00"
 
 
 def random_plant(jobs: int, machines: Sequence[int], seed: int, rules: Collection[str] = RULES) -> hf.Instance:
@@ -72,6 +80,106 @@ def random_plant(jobs: int, machines: Sequence[int], seed: int, rules: Collectio
         if "tariff" in rules
         else None,
     )
+
+
+def family_plant(jobs: int, seed: int, blocking: bool = False) -> hf.Instance:
+    """Five stages of 2 to 4 unrelated machines, with set-ups between 12 families, weights and due dates.
+
+    The due dates are so tight that good plans still have tardiness.
+    """
+    random = np.random.default_rng([seed, jobs])
+    stages = [
+        replace(stage, buffer="blocking" if blocking else "unlimited") for stage in _family_stages(random)
+    ]
+    # A good plan sends a job through the narrowest stage about this often, set-ups included.
+    pace = 50 / min(len(stage.machines) for stage in stages)
+    due_dates = 100 + random.uniform(0.1, 1, jobs) * pace * jobs
+    name = f"{jobs} jobs in families{', blocking' * blocking}, seed {seed}"
+    return hf.Instance(stages, _family_jobs(random, stages, due_dates), name)
+
+
+def shift_plant(jobs: int, seed: int, year_of_prices: bool = False) -> hf.Instance:
+    """The machines and jobs of a `family_plant` on a clock, working shifts on weekdays under a tariff.
+
+    The first and the last stage work two shifts and the others three. Every other machine can pause a job.
+    Prices are three daily bands, or those of each quarter of an hour for a year.
+    """
+    random = np.random.default_rng([seed, jobs])
+    stages = _family_stages(random)
+    # A plan made by rule of thumb does about this many jobs in a week.
+    weekly_jobs = 5 * 16 * _HOUR / 62 * min(len(stage.machines) for stage in stages)
+    weeks = jobs / weekly_jobs
+
+    def with_shifts(stage: hf.Stage, number: int) -> hf.Stage:
+        downtime = _time_off(round(2 * weeks) + 4, nights=number in (0, _STAGES - 1))
+        machines = [
+            replace(machine, downtime=downtime, pauses=(number + n) % 2 == 0)
+            for n, machine in enumerate(stage.machines)
+        ]
+        return replace(stage, machines=machines)
+
+    # An order is due at the end of the late shift of some weekday.
+    workdays = (random.uniform(0.1, 1, jobs) * 5 * weeks).astype(int)
+    due_dates = workdays // 5 * _WEEK + workdays % 5 * _DAY + 22 * _HOUR
+    own_jobs = _family_jobs(random, stages, due_dates)
+    bands = [(0, 0.12), (6 * _HOUR, 0.21), (17 * _HOUR, 0.32), (21 * _HOUR, 0.12)]
+    return hf.Instance(
+        [with_shifts(stage, number) for number, stage in enumerate(stages)],
+        own_jobs,
+        f"{jobs} jobs in shifts{', a year of prices' * year_of_prices}, seed {seed}",
+        hf.Units("min", "kW", _MONDAY),
+        tariff=_year_of_prices(random) if year_of_prices else hf.Tariff(bands, period=_DAY),
+    )
+
+
+def _family_stages(random: np.random.Generator) -> list[hf.Stage]:
+    def draw(low: int, high: int) -> int:
+        return int(random.integers(low, high + 1))
+
+    def stage(number: int) -> hf.Stage:
+        machines = [
+            hf.Machine(f"M{number}-{n}", draw(20, 90), draw(2, 12), setup_power=draw(5, 20))
+            for n in range(1, draw(2, 4) + 1)
+        ]
+        setups = {a: {b: draw(10, 50) for b in _PRODUCT_FAMILIES if b != a} for a in _PRODUCT_FAMILIES}
+        return hf.Stage(f"S{number}", machines, setup_times=setups)
+
+    return [stage(number) for number in range(1, _STAGES + 1)]
+
+
+def _family_jobs(random: np.random.Generator, stages: list[hf.Stage], due_dates: np.ndarray) -> list[hf.Job]:
+    return [
+        hf.Job(
+            f"J{number}",
+            [random.integers(10, 100, len(stage.machines)).tolist() for stage in stages],
+            family=_PRODUCT_FAMILIES[random.integers(len(_PRODUCT_FAMILIES))],
+            due_date=int(due_date),
+            weight=int(random.integers(1, 6)),
+        )
+        for number, due_date in enumerate(due_dates, 1)
+    ]
+
+
+def _time_off(weeks: int, nights: bool) -> list[tuple[int, int]]:
+    """From a Monday's midnight. Work runs from Monday at 6 to Friday at 22, and stops at `nights` if asked."""
+    downtime = [(0, 6 * _HOUR)]
+    for monday in range(0, weeks * _WEEK, _WEEK):
+        if nights:
+            downtime += [
+                (monday + day * _DAY + 22 * _HOUR, monday + day * _DAY + 30 * _HOUR) for day in range(4)
+            ]
+        downtime.append((monday + 4 * _DAY + 22 * _HOUR, monday + _WEEK + 6 * _HOUR))
+    return downtime
+
+
+def _year_of_prices(random: np.random.Generator) -> hf.Tariff:
+    """For a kWh, as on a day-ahead market: dear in the morning and the evening, and now and then below zero."""
+    starts = np.arange(0, 365 * _DAY, 15)
+    hour = starts % _DAY / _HOUR
+    daily_shape = 0.04 * np.cos((hour - 7.5) * np.pi / 6)
+    level_of_day = random.normal(0.11, 0.035, 365)[starts // _DAY]
+    prices = level_of_day + daily_shape + random.normal(0, 0.01, len(starts))
+    return hf.Tariff(list(zip(starts.tolist(), prices.round(4).tolist(), strict=True)), until=365 * _DAY)
 
 
 def with_end(plant: hf.Instance, periods: int) -> hf.Instance:
