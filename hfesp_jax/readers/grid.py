@@ -47,6 +47,19 @@ class Row(NamedTuple):
         return [column for column, cell in enumerate(self.cells) if cell is not None]
 
 
+@lru_cache(maxsize=4096)
+def _around_the_row(
+    sheet: str | None, column: int | None, heading: str | None, has_row: bool
+) -> tuple[str, str]:
+    """The words of a place before its row's number, and after. A place is made for every cell that is read."""
+    title = "" if heading is None else f" ({' '.join(heading.split())[:60]})"
+    of_sheet = [] if sheet is None else [f"sheet {quote(sheet)}"]
+    of_column = [] if column is None else [f"column {letters(column)}"]
+    if not has_row:
+        return ", ".join([*of_sheet, *of_column]), title
+    return ", ".join([*of_sheet, "row "]), ", ".join(["", *of_column]) + title
+
+
 @dataclass(frozen=True)
 class Grid:
     rows: list[Row]  # those that are not empty
@@ -58,11 +71,10 @@ class Grid:
         number, index = row and row.number, column
         if self.turned:
             number, index = None if column is None else column + 1, row and row.number - 1
-        parts = [] if self.sheet is None else [f"sheet {quote(self.sheet)}"]
-        parts += [f"row {number}"] * (number is not None) + (
-            [] if index is None else [f"column {letters(index)}"]
+        before, after = _around_the_row(
+            self.sheet, index, str(heading) if heading else None, number is not None
         )
-        return ", ".join(parts) + (f" ({' '.join(str(heading).split())[:60]})" if heading else "")
+        return before + after if number is None else f"{before}{number}{after}"
 
     def header_of(self, wanted: Sequence[str], options: TableOptions) -> tuple[int, int]:
         """The index of the first row that names most of the `wanted` fields, and how many it names."""

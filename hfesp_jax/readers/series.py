@@ -16,6 +16,7 @@ from .price_table import PriceTable, Steps
 from .quantities import DateReader, is_date
 
 _ZONE_NAME = re.compile(r"\s*\(?\b[A-Z]{1,4}[TZ]\)?$")  # such as CEST
+_UTC = re.compile(r"\s*UTC$")
 _EPOCH = re.compile(r"[1-4]\d{9}(\d{3})?")  # seconds or milliseconds since 1970
 _HOUR = timedelta(hours=1)
 _REGULAR = 0.75  # the share of equal steps from which a longer one is a gap
@@ -26,7 +27,7 @@ def _ends(cell: Any) -> list[Any]:
     """Those of an interval in one cell; or the one time."""
     if not isinstance(cell, str):
         return [cell]
-    return [_ZONE_NAME.sub("", re.sub(r"\s*UTC$", "+00:00", part)) for part in cell.split(" - ", 1)]
+    return [_ZONE_NAME.sub("", _UTC.sub("+00:00", part)) for part in cell.split(" - ", 1)]
 
 
 def _is_epoch(cell: Any) -> bool:
@@ -85,8 +86,9 @@ def read_series(table: PriceTable, start: datetime | None, instead: datetime | N
     )
 
 
-def _seconds(length: timedelta) -> Fraction:
-    return Fraction(length // timedelta(microseconds=1), 10**6)
+def _seconds(length: timedelta) -> Fraction | int:
+    whole = length.days * 86_400 + length.seconds
+    return whole + Fraction(length.microseconds, 10**6) if length.microseconds else whole
 
 
 def _stamps(table: PriceTable) -> tuple[list[datetime], datetime | None]:

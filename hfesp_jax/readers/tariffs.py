@@ -1,9 +1,10 @@
 """A tariff from a grid: bands of the day, a published series, or times in the instance's own numbers."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
+from functools import cache
 from itertools import zip_longest
 from typing import Any
 
@@ -95,18 +96,31 @@ def _table(grid: Grid, options: TableOptions, file: str) -> PriceTable:
     taken = {*stamps, *clocks, *(n for name, n in columns.items() if name != "price")}
     numeric = sorted({n for row in top for n in row.filled() if _signed(row.cells[n])} - taken)
     columns["price"] = _price_column(grid, header, columns.get("price"), numeric, options.tariff_column)
-    given = [_signed(row.at(columns["price"])) for row in rows]
+    # A year's series repeats its prices many times over, so each is read once, in the first row that has it.
+    texts = [repr(row.at(columns["price"])) for row in rows]
+    first_rows: dict[str, Row] = {}
+    for text, row in zip(texts, rows, strict=True):
+        first_rows.setdefault(text, row)
+    given = [_signed(row.at(columns["price"])) for row in first_rows.values()]
     sample = [*(each[1] for each in given if each), *(row.at(n) for row in top for n in taken - {*stamps})]
     values = Values(grid, sample, TableOptions(decimal=options.decimal))
     table = PriceTable(grid, header, rows, columns, stamps, clocks, values, [])
     is_own = bool(columns.keys() & {"period", "until"}) and not stamps
     factor = _factor(table, options, file, is_own)
-    for row, signed in zip(rows, given, strict=True):
+    prices = {}
+    for (text, row), signed in zip(first_rows.items(), given, strict=True):
         cell, place = row.at(columns["price"]), table.place(row, "price")
         if not signed and cell is not None and str(cell).lower() not in _NO_PRICE:
             raise InputError(f"{place}: expected a price, found {quote(cell)}")
-        table.prices.append(signed and signed[0] * as_fraction(values.number(signed[1], place)) * factor)
-    return table if is_own else table._replace(prices=_rounded(table))
+        prices[text] = signed and signed[0] * as_fraction(values.number(signed[1], place)) * factor
+    if not is_own:
+        decimals = _decimals_for(prices.values())
+        too_fine = {text for text, price in prices.items() if price and 10**decimals % price.denominator}
+        prices |= {text: round(prices[text], decimals) for text in too_fine}
+        if changed := [row for text, row in zip(texts, rows, strict=True) if text in too_fine]:
+            place = table.place(changed[0], "price")
+            note(f"{place}: rounded {len(changed):,} prices to {decimals} decimal places")
+    return table._replace(prices=[prices[text] for text in texts])
 
 
 def _signed(cell: Any) -> Any:
@@ -163,16 +177,11 @@ def _factor(table: PriceTable, options: TableOptions, file: str, is_own: bool) -
     return Fraction(1)
 
 
-def _rounded(table: PriceTable) -> list[Any]:
-    largest, decimals = max((abs(price) for price in table.prices if price), default=1), 0
+def _decimals_for(prices: Iterable[Fraction | None]) -> int:
+    largest, decimals = max((abs(price) for price in prices if price), default=1), 0
     while largest * 10**decimals < 10 ** (_DIGITS - 1):
         decimals += 1
-    prices = [price and round(price, decimals) for price in table.prices]
-    if changed := [row for row, old, new in zip(table.rows, table.prices, prices, strict=True) if old != new]:
-        note(
-            f"{table.place(changed[0], 'price')}: rounded {len(changed):,} prices to {decimals} decimal places"
-        )
-    return prices
+    return decimals
 
 
 def _as_stated(table: PriceTable, ends: Sequence[str]) -> Tariff:
@@ -189,7 +198,8 @@ def _as_stated(table: PriceTable, ends: Sequence[str]) -> Tariff:
         raise InputError(
             f"{table.place(table.header, ends[0])}: expected one period or until, found {len(spans)}"
         )
-    prices = [(number(row, "from"), plainest(table.price(n))) for n, row in enumerate(table.rows)]
+    plain = cache(plainest)
+    prices = [(number(row, "from"), plain(table.price(n))) for n, row in enumerate(table.rows)]
     return Tariff(prices, **dict(spans))
 
 
@@ -200,8 +210,8 @@ def _in_own_time(steps: Steps, display: Display) -> Tariff:
             f"the prices change at times that have no end in {display.time_unit}; rounded to {_TIME_DECIMALS} "
             "decimal places"
         )
-    *starts, span = (plainest(round(each, _TIME_DECIMALS)) for each in times)
-    prices = {
-        first: plainest(price) for first, price in zip(starts, steps.prices, strict=True) if first != span
-    }
+        times = [round(each, _TIME_DECIMALS) for each in times]
+    *starts, span = map(plainest, times)
+    plain = cache(plainest)
+    prices = {first: plain(price) for first, price in zip(starts, steps.prices, strict=True) if first != span}
     return Tariff(list(prices.items()), **{"period" if steps.repeats else "until": span})

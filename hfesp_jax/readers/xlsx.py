@@ -20,6 +20,7 @@ _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
 _HIDDEN = re.compile(rb"""<(?:\w+:)?(row|col) ([^<>]{0,999}?hidden=["'](?:1|true)[^<>]{0,999})""")
 _TO_COMPUTE = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 _ESCAPED_BREAK = re.compile("_x000([9AD])_")
+_PADDED = re.compile("00+")
 _STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
 _LAST_COLUMN = 16_384
 
@@ -107,7 +108,7 @@ def _rows(sheet: Any) -> Iterator[Row]:
 def _shown(cell: Any) -> Any:
     if cell.data_type == "e":
         return error_cell(str(cell.value))
-    if type(cell.value) is int and re.fullmatch("00+", cell.number_format):
+    if type(cell.value) is int and _PADDED.fullmatch(cell.number_format):
         return str(cell.value).zfill(len(cell.number_format))  # a job shown as 007
     if isinstance(cell.value, str):
         return tidy_cell(_ESCAPED_BREAK.sub(lambda found: chr(int(found[1], 16)), cell.value))
