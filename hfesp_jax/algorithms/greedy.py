@@ -6,7 +6,7 @@ from ..evaluation import rules
 from ..model.closing import within_tariff
 from ..model.dispatching import dispatched
 from ..model.instance import Instance, ticks_of
-from ..model.objectives import USUAL, Objectives
+from ..model.objectives import DUE_DATE_MEASURES, USUAL, Objectives, bill_for
 from ..model.schedule import Schedule
 from ..model.ticks import INELIGIBLE
 from ..model.timings import from_starts
@@ -16,15 +16,18 @@ _URGENCIES = np.array([1e9, 4, 1, 0.25, 0])
 
 
 def greedy_schedules(instance: Instance, objectives: Objectives = USUAL) -> list[Schedule]:
-    """For any instance. Jobs go by due date where tardiness counts. Those that outlast a tariff are dropped."""
-    ticks, (measure, bill) = ticks_of(instance), objectives
-    if ticks.plant.is_classic and measure != "tardiness":
+    """For any instance and objectives. Those that outlast a tariff are dropped.
+
+    Jobs go by due date if an objective depends on the due dates, and otherwise by release.
+    """
+    ticks = ticks_of(instance)
+    by_due_date = any(name in DUE_DATE_MEASURES for name in objectives)
+    if ticks.plant.is_classic and not by_due_date:
         return [from_starts(instance, *each) for each in greedy_timetables(instance)]
-    dates = [np.inf if due is None or measure != "tardiness" else due for due in ticks.plant.due]
-    order = np.lexsort((ticks.release, np.array(dates))).tolist()
-    return list(
-        filter(within_tariff, (dispatched(instance, order, urgency, bill) for urgency in _URGENCIES[::2]))
-    )
+    due_dates = [due if by_due_date and due is not None else np.inf for due in ticks.plant.due]
+    order, bill = np.lexsort((ticks.release, np.array(due_dates))).tolist(), bill_for(instance, objectives)
+    schedules = (dispatched(instance, order, urgency, bill) for urgency in _URGENCIES[::2].tolist())
+    return list(filter(within_tariff, schedules))
 
 
 def greedy_timetables(instance: Instance) -> list[tuple[np.ndarray, np.ndarray]]:

@@ -1,5 +1,6 @@
 """A machine's downtime, in ticks. *Working time* is a clock that stands still while it is down."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 
 class Calendar:
-    """Its methods take a number or an array."""
+    """`end_of_work` and `first_window` take whole numbers. The other methods take a number or an array."""
 
     def __init__(self, downtime: Sequence[tuple[int, int]]) -> None:
         self.starts, self.ends = np.array(downtime, np.int64).reshape(-1, 2).T.copy()
@@ -15,9 +16,24 @@ class Calendar:
         self.lost = np.append(0, np.cumsum(self.ends - self.starts))
         self.resumed = np.append(0, self.ends)
         self.stops = self.starts - self.lost[:-1]  # the working time at each interval
+        # On single numbers, lists are many times quicker than arrays.
+        self._starts, self._stops = self.starts.tolist(), self.stops.tolist()
+        self._lost, self._resumed = self.lost.tolist(), self.resumed.tolist()
 
     def __len__(self) -> int:
         return len(self.starts)
+
+    def end_of_work(self, begin: int, work: int) -> int:
+        """When so much work from `begin` on is done, on a machine that pauses while it is down."""
+        passed = bisect_left(self._starts, begin)
+        worked = max(begin, self._resumed[passed]) - self._lost[passed] + work
+        return max(begin, worked + self._lost[bisect_left(self._stops, worked)])
+
+    def first_window(self, begin: int, length: int) -> int:
+        """The first moment from `begin` on at which work of that length can run without a break."""
+        while (resumed := self._resumed[bisect_left(self._starts, begin + length)]) > begin:
+            begin = resumed
+        return begin
 
     def up_since(self, moment: Any) -> Any:
         """The end of the last interval that starts before `moment`, or 0."""

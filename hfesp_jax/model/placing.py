@@ -1,6 +1,7 @@
 """One job at a time under all the rules, in plain Python: the definition of what their decoders compute.
 
-Times are ticks on the plant's own clock, and machines and modes are numbered through all stages.
+Times are ticks on the plant's own clock, and machines and modes are numbered through all stages. Arrays are
+read with `item`, which gives Python's integers: arithmetic on NumPy's is several times slower.
 """
 
 from bisect import bisect_left
@@ -38,25 +39,24 @@ class Floor:
         self.stays = np.zeros((4, *self.machines.shape), np.int64)
 
     def stages_of(self, job: int) -> list[int]:
-        return np.flatnonzero(self.plant.visits[job]).tolist()
+        return [stage for stage, visits in enumerate(self.plant.visits[job].tolist()) if visits]
 
     def eligible(self, job: int, stage: int) -> list[int]:
         modes = range(*self.modes.offsets[stage : stage + 2])
-        return [mode for mode in modes if self.modes.times[job, mode] != INELIGIBLE]
+        return [mode for mode in modes if self.modes.times.item(job, mode) != INELIGIBLE]
 
     def earliest(self, job: int, stage: int, mode: int, ready: int) -> Stay:
-        plant, machine = self.plant, int(self.modes.machine[mode])
+        """The operation in that mode, as early as it can be if the job is at the stage from `ready` on."""
+        plant, machine = self.plant, self.modes.machine.item(mode)
         free_at = max(self.free_at[machine], self.now)
-        calendar, time = plant.calendars[machine], int(self.modes.times[job, mode])
-        setup = int(plant.setups[plant.table[machine], self.family[machine], plant.family[job]])
+        calendar, time = plant.calendars[machine], self.modes.times.item(job, mode)
+        setup = plant.setups.item(plant.table.item(machine), self.family[machine], plant.family.item(job))
+        # The machine's work before the job arrives, and after.
         before, after = (0, setup + time) if plant.needs_job[stage] else (setup, time)
         if plant.pauses[machine]:
-            arrival = max(ready, free_at, int(calendar.earliest(calendar.worked(free_at) + before)))
-            end = max(arrival, int(calendar.earliest(calendar.worked(arrival) + after)))
-            return Stay(machine, arrival, end, setup, mode)
-        begin = max(free_at, ready - before)
-        while len(calendar) and (resumed := int(calendar.up_since(begin + before + after))) > begin:
-            begin = resumed
+            arrival = max(ready, calendar.end_of_work(free_at, before))
+            return Stay(machine, arrival, calendar.end_of_work(arrival, after), setup, mode)
+        begin = calendar.first_window(max(free_at, ready - before), before + after)
         return Stay(machine, begin + before, begin + before + after, setup, mode)
 
     def route(self, job: int, machines: Mapping[int, int], arrival: int | None = None) -> dict[int, Stay]:

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.algorithms.greedy import greedy_timetables
+from hfesp_jax.algorithms.greedy import greedy_schedules, greedy_timetables
 from hfesp_jax.model.simulation import simulate
 from hfesp_jax.model.timings import from_starts
-from tests.helpers import points, random_instance
+from tests.helpers import points, random_instance, wild_bill
 
 
 @pytest.mark.parametrize("blocking", ["all", "none", [2]])
@@ -16,3 +16,19 @@ def test_greedy_timetables_are_valid_and_beat_chance(times, blocking):
     drawn = [simulate(instance, *each) for each in zip(*hf.random_chromosomes(instance, 20), strict=True)]
     assert [fault for each in schedules for fault in hf.check(each)] == []
     assert (np.min(points(schedules), axis=0) < np.min(points(drawn), axis=0)).all()
+
+
+@pytest.mark.parametrize(
+    "objectives", [("late_jobs", "energy"), ("energy", "max_tardiness"), ("flow_time", "tardiness")]
+)
+def test_jobs_go_by_due_date_if_either_objective_depends_on_it(objectives):
+    jobs = [hf.Job(name, [[2]], due_date=due) for name, due in (("a", None), ("b", 4), ("c", 2))]
+    line = hf.Instance([hf.Stage("s", [hf.Machine("m", 1)])], jobs)
+    assert {each.late_jobs for each in greedy_schedules(line, objectives)} == {0}
+    assert {each.late_jobs for each in greedy_schedules(line, ("energy", "makespan"))} == {1}
+
+
+@pytest.mark.parametrize("objectives", [("cost", "setup_time"), ("energy", "late_jobs")])
+def test_greedy_schedules_keep_all_the_rules_under_any_objectives(objectives):
+    schedules = greedy_schedules(wild_bill(0, 12), objectives)
+    assert [hf.check(each) for each in schedules] == [[], [], []]
