@@ -3,18 +3,20 @@
 import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping
+from datetime import date
 from typing import Any
 
 from .algorithms import EXACT, Algorithm
 from .errors import InputError, Interrupted, quote
 from .files.disk import PathLike
-from .model.closing import tariff_too_short, within_shifts
+from .model.closing import require_within_shifts, tariff_too_short
 from .model.instance import Instance, require_instance, ticks_of
 from .model.kept import measured
+from .model.measure_limits import named_limits
 from .model.numbers import from_ticks
 from .model.remainder import in_order
 from .model.result import Progress, Result
-from .search.plans import read_start
+from .search.plans import Start, read_start
 from .search.proof import prove
 from .search.settings import Settings, with_parameters
 
@@ -38,11 +40,12 @@ def run(
     layout: str = "auto",
     peer_timeout: float = 60.0,
     parameters: Mapping[str, Any] | None = None,
-    deadline: float | None = None,
+    deadline: float | str | date | None = None,
     objectives: Any = None,
     now: Any = None,
+    limits: Mapping[str, float | str | date] | None = None,
 ) -> Result:
-    """Search for the best trade-offs between a measure of time and energy or cost.
+    """Search for the best trade-offs between two measures, such as the makespan and the energy.
 
     Args:
         algorithm: "anneal" unless given; "imoma", "nsga2", "insga2", "isfla", "exact", or your own.
@@ -61,10 +64,13 @@ def run(
         layout: "tiled", "wide" or "fused", in place of the device's own.
         peer_timeout: the seconds to wait for another process, under `jax.distributed`.
         parameters: of the algorithm, such as {"cooling": 0.9}; docs/parameters.md lists them.
-        deadline: a makespan. "anneal" then spends its time on the least energy by it, not on the whole front.
-        objectives: "makespan", "tardiness" or "flow_time", then "energy" or "cost". By default the first of
-            each, but cost where there is a tariff.
+        deadline: a time or a date by which the plan must end; short for a limit on "makespan".
+        objectives: any two of "makespan", "tardiness", "late_jobs", "max_tardiness", "flow_time", "setup_time",
+            "energy" and "cost". By default the makespan and the energy, or the cost where there is a tariff.
         now: a time or a date. What has begun before it in `start` stays, and nothing else begins sooner.
+        limits: the most that any measures may be, such as {"late_jobs": 0}, in the instance's own numbers. A
+            duration may be text such as "2 h", and the makespan a date. The front holds only plans within them;
+            if none is found, it holds the nearest, and a warning says by how much that misses.
 
     Raises:
         Interrupted: on Ctrl-C or SIGTERM. It holds the result so far.
@@ -88,6 +94,7 @@ def run(
         resume=resume,
         deadline=deadline,
         now=now,
+        limits=named_limits(limits),
         objectives=objectives,
     )
     return _with_warnings(solve(instance, settings))[0]
@@ -106,6 +113,7 @@ def run_seeds(
     layout: str = "auto",
     parameters: Mapping[str, Any] | None = None,
     objectives: Any = None,
+    limits: Mapping[str, float | str | date] | None = None,
 ) -> list[Result]:
     """`run` for many seeds as one batch. They share a time limit; with another budget each equals `run`."""
     if not isinstance(seeds, Iterable):
@@ -120,20 +128,26 @@ def run_seeds(
         device=device,
         layout=layout,
         objectives=objectives,
+        limits=named_limits(limits),
     )
     return _with_warnings(solve(instance, settings))
 
 
 def solve(instance: Instance, settings: Settings) -> list[Result]:
     filled = settings.with_defaults(require_instance(instance))
-    start = read_start(instance, filled.objectives, settings.start, settings.now)
+    start = read_start(instance, filled.objectives, settings.start, settings.now, filled.limits)
     _require_tariff(instance)
-    if settings.algorithm == EXACT:
-        return [within_shifts(prove(instance, filled, start))]
-    fixed, rest = start.rest()
+    results = [prove(instance, filled, start)] if settings.algorithm == EXACT else _search(settings, start)
+    for result in results:
+        require_within_shifts(result.schedules[0])
+    return results
+
+
+def _search(settings: Settings, start: Start) -> list[Result]:
+    instance, (fixed, rest) = start.instance, start.rest()
     if rest is None:
         done = Result(
-            instance, (), stopped_by="now", objectives=filled.objectives, notes=["nothing is left to plan"]
+            instance, (), stopped_by="now", objectives=start.objectives, notes=["nothing is left to plan"]
         )
         return [start.finished(done, [measured(instance, in_order(instance, fixed))])]
     from .search.launch import search  # JAX starts here, once the input is known to be good
@@ -142,9 +156,10 @@ def solve(instance: Instance, settings: Settings) -> list[Result]:
         return start.finished(result, start.whole(fixed, result.schedules))
 
     try:
-        return [within_shifts(finished(result)) for result in search(rest, settings, start)]
+        return list(map(finished, search(rest, settings, start)))
     except Interrupted as stop:
-        stop.result = finished(stop.result) if isinstance(stop.result, Result) else stop.result
+        so_far = stop.result
+        stop.result = finished(so_far) if isinstance(so_far, Result) else list(map(finished, so_far))
         raise
 
 
@@ -157,7 +172,7 @@ def _require_tariff(instance: Instance) -> None:
 
 
 def _with_warnings(results: list[Result]) -> list[Result]:
-    for note in results[0].notes:
+    for note in dict.fromkeys(note for result in results for note in result.notes):
         warnings.warn(note, stacklevel=3)
     return results
 

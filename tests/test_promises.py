@@ -120,3 +120,14 @@ def test_a_stored_checkpoint_keeps_its_front_and_searches_on(name, tmp_path):
     later = resumed(time_limit=600, callback=lambda now: True)
     assert (later.generations, hf.check(later)) == (header.generation + 1, [])
     assert all((later.front <= point).all(axis=1).any() for point in opened.front)
+
+
+def test_a_result_with_limits_of_format_3():
+    result = hf.read_result(STORED / "limits-result-3.json")
+    assert (result.objectives, result.limits, hf.check(result)) == (
+        ("cost", "late_jobs"),
+        {"setup_time": 15},
+        [],
+    )
+    assert result.earlier.measures["late_jobs"] == 2
+    assert (result.history[0].first, result.history[0].second) == (result.schedules[0].cost, 0)

@@ -3,14 +3,13 @@
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ..model.instance import Instance, ticks_of
 from ..model.margins import heads_and_tails, machine_margins
 from ..model.numbers import from_ticks
-from ..model.objectives import USUAL, Objectives
+from ..model.objectives import BILLS, USUAL, Objectives, bill_for
 from ..model.result import Bound
 from ..model.ticks import INELIGIBLE, Ticks
 from .blocking import least_energy
@@ -18,17 +17,21 @@ from .costs import CostBound
 
 _ROOM = 60  # bits for each of the two terms of an int64 sum
 _CURVE_POINTS = 48
+_ANY_MAKESPAN = 2**63
 
 
 class Certificate:
-    """All in ticks, transport included. See `relaxation` for the inequality."""
+    """All in ticks, transport included. See `relaxation` for the inequality.
+
+    The bounds hold for every timetable, and so also for those within any limits.
+    """
 
     def __init__(
         self, instance: Instance, lines: np.ndarray, shares: np.ndarray, objectives: Objectives = USUAL
     ) -> None:
         """`lines` and `shares` have an entry for each mode; a machine's first counts for all its speeds."""
-        ticks, (self.measure, self.bill) = ticks_of(instance), objectives
-        self.least_time = _least_sum(ticks, self.measure)
+        ticks, self.objectives, self.bill = ticks_of(instance), objectives, bill_for(instance, objectives)
+        self.least_of_jobs = _job_bounds(ticks)
         self.cost = CostBound(ticks) if self.bill == "cost" else None
         firsts = np.unique(ticks.modes.machine, return_index=True)[1]
         speeds = np.bincount(ticks.modes.machine)
@@ -53,22 +56,26 @@ class Certificate:
         )
 
     def energy(self, makespan: int) -> int:
-        """No timetable that ends by `makespan` uses less; or costs less, if that is the objective."""
-        room = self._room(makespan - self.transport, slice(None))
-        best = max(cost - sum(map(int.__mul__, prices, room)) for cost, prices in self.lines)
-        energy = max(-(-best // self.scale), self.with_idling)
-        return self.cost(makespan, energy) if self.cost else energy
+        """No timetable that ends by `makespan` uses less; or costs less, if cost is an objective."""
+        return self._least_bill(self.bill, makespan)
 
-    def is_met_by(self, front: Sequence[Any]) -> bool:
-        """Whether nothing can be added to a front."""
-        if self.measure != "makespan":
-            return front[0][0] <= self.least_time and front[0][1] <= self.energy(2**63)
-        deadlines = [*(point[0] - 1 for point in front[1:]), 2**63]
-        tight = (point[1] <= self.energy(deadline) for point, deadline in zip(front, deadlines, strict=True))
-        return front[0][0] <= self.makespan and all(tight)
+    def is_met_by(self, front: Sequence[Sequence[int]]) -> bool:
+        """Whether nothing can be added to a front. Under limits, ask only of plans that keep them."""
+        first, second = self.objectives
+        if first == "makespan" and second in BILLS:
+            steps = front
+        elif second == "makespan" and first in BILLS:
+            steps = [(point[1], point[0]) for point in reversed(front)]
+        else:  # only the ideal point is known to leave room for no other
+            return front[0][0] <= self._least(first) and front[0][1] <= self._least(second)
+        deadlines = [*(step[0] - 1 for step in steps[1:]), _ANY_MAKESPAN]
+        tight = (step[1] <= self.energy(deadline) for step, deadline in zip(steps, deadlines, strict=True))
+        return steps[0][0] <= self.makespan and all(tight)
 
-    def bound(self, makespans: Sequence[int]) -> Bound:
-        """The curve from the least makespan on, through `makespans`."""
+    def bound(self, makespans: Sequence[int]) -> Bound | None:
+        """The curve from the least makespan on, through `makespans`; if it bounds the second objective."""
+        if self.objectives[1] != self.bill:
+            return None
         reach = max(makespans) - self.makespan
         grid = {self.makespan + reach * step // _CURVE_POINTS for step in range(_CURVE_POINTS)} | set(makespans)
         time_digits, energy_digits = self.ticks.time_digits, self.ticks.digits(self.bill)
@@ -76,9 +83,23 @@ class Certificate:
             (from_ticks(each, time_digits), from_ticks(self.energy(each), energy_digits))
             for each in sorted(grid)
         ]
-        return Bound(
-            from_ticks(self.makespan, time_digits), from_ticks(self.energy(2**63), energy_digits), tuple(curve)
-        )
+        least_bill = from_ticks(self.energy(_ANY_MAKESPAN), energy_digits)
+        return Bound(from_ticks(self.makespan, time_digits), least_bill, tuple(curve))
+
+    def _least(self, measure: str) -> int:
+        """Of any timetable, whatever its other measures."""
+        if measure in BILLS:
+            return self._least_bill(measure, _ANY_MAKESPAN)
+        if measure == "setup_time":
+            return self.ticks.plant.before.measures.get(measure, 0)
+        return self.makespan if measure == "makespan" else self.least_of_jobs[measure]
+
+    def _least_bill(self, bill: str, makespan: int) -> int:
+        room = self._room(makespan - self.transport, slice(None))
+        best = max(cost - sum(map(int.__mul__, prices, room)) for cost, prices in self.lines)
+        energy = max(-(-best // self.scale), self.with_idling)
+        least = self.cost(makespan, energy) if self.cost and bill == "cost" else energy
+        return least + self.ticks.plant.before.measures.get(bill, 0)
 
     def _room(self, makespan: int, machines: slice) -> list[int]:
         """The most that each can work, within a makespan without transport."""
@@ -136,14 +157,16 @@ def least_makespan(instance: Instance) -> int:
     return Certificate(instance, np.zeros((0, modes)), np.full(modes, 1 / modes)).makespan
 
 
-def _least_sum(ticks: Ticks, measure: str) -> int:
-    """The tardiness or the flow time, if each job had the line to itself."""
-    (heads, shortest, _), (first, last) = heads_and_tails(ticks), ticks.plant.ends_of_routes
+def _job_bounds(ticks: Ticks) -> dict[str, int]:
+    """The measures that follow from the jobs' last ends, if each job had the line to itself."""
+    plant, past = ticks.plant, ticks.plant.before.measures
+    (heads, shortest, _), (first, last) = heads_and_tails(ticks), plant.ends_of_routes
     ends = (heads[:, -1] + shortest[:, -1] + ticks.clock_shift[last] - ticks.clock_shift[first]).tolist()
-    jobs = zip(
-        ticks.plant.weight,
-        ends,
-        ticks.plant.due if measure == "tardiness" else ticks.release.tolist(),
-        strict=True,
-    )
-    return sum(weight * max(end - date, 0) for weight, end, date in jobs if date is not None)
+    delays = [0 if due is None else max(end - due, 0) for end, due in zip(ends, plant.due, strict=True)]
+    stays = map(int.__sub__, ends, ticks.release.tolist())
+    return {
+        "tardiness": past.get("tardiness", 0) + sum(map(int.__mul__, plant.weight, delays)),
+        "late_jobs": past.get("late_jobs", 0) + len(delays) - delays.count(0),
+        "max_tardiness": max(past.get("max_tardiness", 0), *delays),
+        "flow_time": past.get("flow_time", 0) + sum(map(int.__mul__, plant.weight, stays)),
+    }

@@ -10,7 +10,9 @@ from typer import Argument, Exit, Option
 import hfesp_jax as hf
 
 from ..files.disk import writable_folder, write_bytes
+from ..model.choice import goal_under_limits
 from ..model.display import Display
+from ..readers.limit_values import read_deadline
 from ..readers.read import holds_a_result
 from ..readers.timetable import read_timetable
 from ..writers import csv_text
@@ -19,7 +21,7 @@ from ..writers.folder import NAMES, save_views
 from ..writers.template import FILES, PLANT_FILES, plant_sheets, template_instance
 from ..writers.write import WRITE_FORMATS
 from .account import read_aloud
-from .options import Best, Blocking, Deadline, blocking_stages, goal, one_or_each, reads_instance
+from .options import Best, Blocking, blocking_stages, goal, one_or_each, reads_instance
 
 
 def template(
@@ -116,13 +118,18 @@ def check(
 def report(
     file: Annotated[Path, Argument(help="A result.json.")],
     best: Best = None,
-    deadline: Deadline = None,
+    deadline: Annotated[
+        str | None, Option(metavar="TIME|DATE", help="Choose among the timetables that end by then.")
+    ] = None,
     out: Annotated[Path | None, Option(help="The folder to write to. [default: the result's]")] = None,
 ) -> None:
     """Make the report, the timetable and the pictures again, perhaps for another choice."""
     result = hf.read_result(file)
     if faults := hf.check(result):
         raise hf.InputError(f"{file}: {faults[0]}; hfesp check names all violations")
-    chosen = result.best(goal(best), deadline=deadline)
+    latest = None if deadline is None else read_deadline(deadline, result.instance)
+    limited = [*result.limits, *["makespan"] * (latest is not None)]
+    wanted = goal_under_limits(result.objectives, limited) if best is None else goal(best)
+    chosen = result.best(wanted, deadline=latest)
     folder = writable_folder(out or file.parent, NAMES)
     print(f"wrote to {folder}: {', '.join(path.name for path in save_views(result, folder, chosen))}")

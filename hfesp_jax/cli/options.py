@@ -13,7 +13,8 @@ import hfesp_jax as hf
 
 from ..errors import InputError, quote
 from ..files.text import keyword
-from ..model.choice import GOALS
+from ..model.choice import Goal
+from ..model.objectives import measure_named
 from ..readers.read import READ_FORMATS
 
 Blocking = Annotated[
@@ -21,15 +22,31 @@ Blocking = Annotated[
 ]
 Best = Annotated[
     str | None,
-    Option(metavar="|".join([*GOALS, "N"]), help="The timetable to write out; N is its number. [default: 1]"),
-]
-Deadline = Annotated[
-    float | None, Option(help="Choose among timetables that end by then; by default the least energy or cost.")
+    Option(
+        metavar="MEASURE|knee|N",
+        help="The timetable to write out: the least in a measure, the front's knee, or solution N. "
+        "[default: 1; with limits, the least in the second objective]",
+    ),
 ]
 
 
-def goal(best: str | None) -> str | int | None:
-    return int(best) if best and best.isdecimal() and len(best) < 10 else best
+def goal(best: str | None) -> Goal:
+    if best is not None and best.isdecimal() and len(best) < 10:
+        return int(best)
+    return best and best.replace("-", "_")
+
+
+def typed_limits(pairs: list[str]) -> dict[str, str]:
+    """The text of each `--limit`, by its measure. What the text means depends on the instance."""
+    typed: dict[str, str] = {}
+    for pair in pairs:
+        name, _, text = pair.partition("=")
+        if not text.strip():
+            raise InputError(f"--limit: expected NAME=VALUE, as in late_jobs=0, found {quote(pair)}")
+        if (measure := measure_named(name, "--limit")) in typed:
+            raise InputError(f"--limit: {measure} is given twice")
+        typed[measure] = text.strip()
+    return typed
 
 
 def numbers(text: str, option: str) -> list[int]:

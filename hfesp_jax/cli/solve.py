@@ -17,11 +17,15 @@ from ..algorithms import NAMES
 from ..algorithms.parameters import from_text
 from ..backend.cores import core_count
 from ..files.disk import writable_folder
-from ..model.choice import require_choice
+from ..model.choice import goal_under_limits, require_choice
 from ..model.display import Display
-from ..model.gains import gain_text, has_saving
-from ..model.objectives import MEASURES, checked_objectives
+from ..model.gains import has_saving
+from ..model.measure_limits import excess_over, missed_limits_text
+from ..model.objectives import MEASURES, Objectives, checked_objectives
+from ..model.result import gain_of, scores_of
+from ..readers.limit_values import read_typed_limits
 from ..run import solve as solve_instance
+from ..search.checkpoint import read_header
 from ..search.settings import Settings, with_parameters
 from ..search.signals import deferred_signals
 from ..writers import folder
@@ -29,7 +33,7 @@ from ..writers.painter import paint_here, second_process
 from ..writers.progress import progress_bar
 from .account import read_aloud
 from .hosts import join_hosts, leave_hosts
-from .options import Best, Deadline, goal, reads_instance
+from .options import Best, goal, reads_instance, typed_limits
 
 
 @reads_instance
@@ -41,7 +45,17 @@ def solve(
         float | None, Option(help="In seconds, from the command's start. [default: 10]")
     ] = None,
     best: Best = None,
-    deadline: Deadline = None,
+    limit: Annotated[
+        list[str] | None,
+        Option(
+            metavar="MEASURE=VALUE",
+            help="The most that a measure may be, as in late_jobs=0; may repeat. Where the instance has units, "
+            "in kWh, in money, or as a duration such as '2 h'.",
+        ),
+    ] = None,
+    deadline: Annotated[
+        str | None, Option(metavar="TIME|DATE", help="When the plan must end; a limit on the makespan.")
+    ] = None,
     objectives: Annotated[
         str | None,
         Option(
@@ -73,7 +87,7 @@ def solve(
     ] = None,
     peer_timeout: Annotated[float, Option(help="The seconds to wait for another process.")] = 60.0,
 ) -> None:
-    """Find the best trade-offs between time and energy or cost."""
+    """Find the best trade-offs between two measures, such as the makespan and the energy."""
     settings = Settings(
         context.obj,  # when the process started
         with_parameters(algorithm, from_text(parameter or [])),
@@ -90,14 +104,15 @@ def solve(
         objectives=objectives,
         start=start or (),
         now=now,
+        deadline=deadline,
     )
-    require_choice(goal(best), deadline)
+    require_choice(goal(best))
+    typed = typed_limits(limit or [])
     if coordinator is None and (processes, process_id) != (None, None):
         raise hf.InputError("--processes and --process-id need --coordinator")
     instance = read_aloud(read, aloud=not process_id)
-    bill = settings.with_defaults(instance).objectives[1]  # refuses too large a population before anything slow
-    if goal(best) in (None, bill):
-        settings = replace(settings, deadline=deadline)
+    settings = replace(settings, limits=read_typed_limits(typed, instance))
+    settings.with_defaults(instance)  # refuses such as too large a population before anything slow
     writable_folder(out, folder.NAMES)
     logging.getLogger("jax._src.xla_bridge").setLevel(logging.CRITICAL)  # we name the device ourselves
     rank = join_hosts(coordinator, processes, process_id, peer_timeout) if coordinator else 0
@@ -109,32 +124,46 @@ def solve(
         if rank > 0:
             raise Exit(status)
 
-        try:
-            chosen, missed = result.best(goal(best), deadline=deadline), None
-        except hf.InputError as error:  # a missed deadline, or too high a number, must not cost the search
-            chosen, missed = result.best(), error
+        chosen, missed = _choice(result, best)
         try:
             with deferred_signals():
                 written = folder.save_with(painter, result, out, chosen, rescue=True)
         finally:
             print(result.summary(chosen))
-    scores = Display(instance).plan_text(chosen, result.objectives)
-    gain = "" if has_saving(result) else f", {gain_text(result, chosen)}"  # else the summary has it
-    print(f"chosen: {scores}; solution {result.schedules.index(chosen) + 1}{gain}")
+    in_summary = has_saving(instance, result.earlier)
+    gain = "" if in_summary else f", {gain_of(result, chosen)}"
+    print(f"chosen: {scores_of(result, chosen)}; solution {result.schedules.index(chosen) + 1}{gain}")
     print(f"wrote to {out}: {', '.join(path.name for path in written)}")
     raise missed or Exit(status)
 
 
+def _choice(result: hf.Result, best: str | None) -> tuple[hf.Schedule, hf.InputError | None]:
+    """The plan to write, and why it is not the one that was asked for. That must not cost the search."""
+    if excess_over(nearest := result.schedules[0], result.limits):
+        return nearest, hf.InputError(missed_limits_text(nearest, result.limits))
+    usual = result.best(goal_under_limits(result.objectives, result.limits))
+    try:
+        return usual if best is None else result.best(goal(best)), None
+    except hf.InputError as error:  # such as too high a number
+        return usual, error
+
+
+def _objectives(instance: hf.Instance, settings: Settings) -> Objectives:
+    """A search that resumes goes on with those of its checkpoint."""
+    if settings.resume and settings.checkpoint.is_file():
+        return read_header(settings.checkpoint).objectives
+    return checked_objectives(settings.objectives, instance)
+
+
 def _search(instance: hf.Instance, settings: Settings) -> tuple[hf.Result, int]:
+    display, (first, second) = Display(instance), _objectives(instance, settings)
     with progress_bar("compiling") as show:
 
         def report(progress: hf.Progress) -> None:
             if not len(progress.front):
-                return show(
-                    progress.share, f"generation {progress.generation:,}, no plan within the tariff yet"
-                )
-            least = progress.front[0].tolist()[0], progress.front[-1].tolist()[1]
-            ends = Display(instance).scores_text(*least, checked_objectives(settings.objectives, instance))
+                return show(progress.share, f"generation {progress.generation:,}, no valid plan yet")
+            least = {first: progress.front[0].tolist()[0], second: progress.front[-1].tolist()[1]}
+            ends = display.scores_text(least)
             show(
                 progress.share,
                 f"generation {progress.generation:,}, front of {len(progress.front)}, best {ends}",

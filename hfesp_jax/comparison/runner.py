@@ -9,7 +9,7 @@ from ..algorithms import Algorithm
 from ..errors import InputError, quote
 from ..files.disk import PathLike, writable_folder
 from ..model.instance import Instance, digest, require_instance
-from ..model.objectives import USUAL, checked_objectives
+from ..model.objectives import checked_objectives
 from ..run import solve
 from ..search.settings import Settings
 from ..writers.progress import progress_bar
@@ -76,10 +76,7 @@ def compare(
             )
             identity = {"instance": digest(instance), "algorithm": settings.name, "seed": seed}
             identity |= {key: getattr(settings, key) for key in ("population", *budget)}
-            named_pairs = zip(
-                ("measure", "bill"), checked_objectives(settings.objectives, instance), USUAL, strict=True
-            )
-            identity |= {key: own for key, own, usual in named_pairs if own != usual}
+            identity |= store.objective_keys(checked_objectives(settings.objectives, instance))
             path = target and store.path_for(target, name, identity)
             if path and path.exists():
                 runs.append(store.load(path, name, settings.name, seed))

@@ -10,11 +10,18 @@ from ..files import json_text
 from ..files.disk import blaming, read_bytes, write_text
 from ..files.text import decode_text
 from ..model.numbers import exact, whole
+from ..model.objectives import USUAL, Objectives
 from ..model.result import front_array
 from ..readers.result_json import pairs
 from .results import Run
 
 FORMAT = 1
+
+
+def objective_keys(objectives: Objectives) -> dict[str, str]:
+    """The objectives among a run's settings. A file's name depends on these keys, so they cannot change."""
+    entries = zip(("measure", "bill"), objectives, USUAL, strict=True)
+    return {key: name for key, name, usual in entries if name != usual}
 
 
 def path_for(folder: Path, instance: str, settings: dict[str, Any]) -> Path:

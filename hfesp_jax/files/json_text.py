@@ -89,12 +89,14 @@ def require_format(document: Any, newest: int) -> None:
 
 def dumps(value: Any, indent: str = "") -> str:
     """One line for whatever is short or holds no objects."""
+    if type(value) is int:
+        return str(value)
     if isinstance(value, Verbatim):
         return str(value)
     if isinstance(value, float | Decimal):
         return as_text(value)
     if not isinstance(value, Mapping | list | tuple):
-        return str(value) if type(value) is int else json.dumps(value, ensure_ascii=False)
+        return json.dumps(value, ensure_ascii=False)
     inner = indent + " "
     if isinstance(value, Mapping):
         ends, parts = "{}", [f"{dumps(key)}: {dumps(entry, inner)}" for key, entry in value.items()]

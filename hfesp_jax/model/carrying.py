@@ -10,6 +10,7 @@ import numpy as np
 from .instance import Instance, ticks_of
 from .kept import routes_in
 from .margins import heads_and_tails
+from .objectives import DUE_DATE_MEASURES
 from .schedule import Operation, mode_of
 from .ticks import INELIGIBLE
 
@@ -31,7 +32,7 @@ class Carried(NamedTuple):
     holds: np.ndarray  # the last time at which it or one before it on its machine waited on purpose
 
 
-def carried(instance: Instance, plan: OldPlan, measure: str) -> list[Carried]:
+def carried(instance: Instance, plan: OldPlan, first_objective: str) -> list[Carried]:
     """With the new jobs among the old; and also behind them, which delays none of those."""
     ticks, routes = ticks_of(instance), routes_in(instance, plan.operations)
     plant, numbers = ticks.plant, [{m.name: n for n, m in enumerate(s.machines)} for s in instance.stages]
@@ -71,9 +72,12 @@ def carried(instance: Instance, plan: OldPlan, measure: str) -> list[Carried]:
     spans = np.zeros((2, len(ticks.idle_power))) + np.array([[0], [np.inf]])
     for stage, queue in queues:
         spans[:, machines[queue[0], stage]] = begin[queue[0], stage], end[queue[-1], stage]
-    begin = np.maximum(begin - ticks.clock_shift * (plant.is_classic and measure == "makespan"), 0)
+    begin = np.maximum(begin - ticks.clock_shift * (plant.is_classic and first_objective == "makespan"), 0)
     found = []
-    for own in [_turns(instance, turns, measure), *[np.where(new, start.max() + 1, turns)] * bool(new.any())]:
+    for own in [
+        _turns(instance, turns, first_objective),
+        *[np.where(new, start.max() + 1, turns)] * bool(new.any()),
+    ]:
         order = _order(own, lines)
         for urgency in _URGENCIES[: len(_URGENCIES) if (modes < 0).any() else 1]:
             filled = _filled_in(instance, modes, order, own, spans, urgency)
@@ -81,12 +85,12 @@ def carried(instance: Instance, plan: OldPlan, measure: str) -> list[Carried]:
     return found
 
 
-def _turns(instance: Instance, starts: np.ndarray, measure: str) -> np.ndarray:
+def _turns(instance: Instance, starts: np.ndarray, first_objective: str) -> np.ndarray:
     """A new job comes in time for its due date where that counts. Else new jobs are spread over the plan."""
     ticks, new = ticks_of(instance), np.flatnonzero(np.isinf(starts))
     old = np.sort(starts[np.isfinite(starts)]) if len(new) < len(starts) else np.zeros(1)
     spread = old[(2 * np.arange(len(new)) + 1) * len(old) // (2 * len(new) or 1)].astype(float)
-    if measure == "tardiness":
+    if first_objective in DUE_DATE_MEASURES:
         due = np.array([np.inf if ticks.plant.due[job] is None else ticks.plant.due[job] for job in new], float)
         spread = np.minimum(spread, due - 2 * heads_and_tails(ticks)[1][new].sum(axis=1))
     starts = starts.copy()

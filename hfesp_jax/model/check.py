@@ -9,6 +9,7 @@ from typing import Any
 from ..errors import InputError, quote
 from .display import Display, clock_text
 from .instance import Instance, Job, Machine, Stage
+from .measure_limits import excess_over
 from .measures import Downtime, Exact, in_service_order, measures_of
 from .numbers import as_fraction, as_text, exact
 from .objectives import in_words
@@ -38,6 +39,10 @@ def check(subject: Schedule | Result) -> list[str]:
         if not (a[0] < b[0] and a[1] > b[1]):
             order = in_words(subject.objectives[0])
             faults.append(f"solutions {number} and {number + 1}: repeated, dominated or out of {order} order")
+    # A single solution may be the nearest to limits that no plan was found to keep.
+    for number, schedule in enumerate(subject.schedules if len(subject.schedules) > 1 else (), 1):
+        for name, excess in excess_over(schedule, subject.limits).items():
+            faults.append(f"solution {number}: {name} is {as_text(excess)} over its limit")
     return faults
 
 

@@ -1,56 +1,84 @@
 """Choosing one schedule from a front."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from datetime import date, datetime, time
 from numbers import Integral
-from typing import Any
 
 from ..errors import InputError, quote
-from .numbers import as_fraction, as_text, exact
-from .objectives import USUAL, Objectives
+from .display import Display
+from .measure_limits import missed_limits_text
+from .numbers import Number, as_fraction, exact
+from .objectives import MEASURES, USUAL, Objectives, require_defined
 from .schedule import Schedule
 
-GOALS = "makespan", "energy", "knee", "tardiness", "flow_time", "cost"
+GOALS = *USUAL, "knee", *(name for name in MEASURES if name not in USUAL)
+
+Goal = str | int | None  # a measure, "knee", or a solution's number from 1
 
 
-def require_choice(goal: str | int | None, deadline: Any) -> None:
+def require_choice(goal: Goal) -> None:
     numbered = isinstance(goal, Integral) and not isinstance(goal, bool) and goal >= 1
     if goal is not None and not numbered and goal not in GOALS:
         raise InputError(f"best: expected one of {', '.join(GOALS)}, or a number from 1, found {quote(goal)}")
-    if numbered and deadline is not None:
-        raise InputError("best: a solution's number leaves a deadline nothing to choose")
-    if deadline is not None:
-        exact(deadline, "deadline")
 
 
-def choose(
-    front: Sequence[Schedule], goal: str | int | None, deadline: Any, objectives: Objectives = USUAL
-) -> Schedule:
-    require_choice(goal, deadline)
-    measure, bill = objectives
-    if goal == "cost" and front[0].instance.tariff is None:
-        raise InputError("best: cost needs a tariff, and the instance has none")
+def goal_under_limits(objectives: Objectives, limited: Collection[str]) -> str:
+    """The objective to choose by, where the user names none: "on time, then cheapest".
+
+    That is the second, since the limits say how good is good enough otherwise. But with no limits, or only one
+    on the second objective itself, it is the first.
+    """
+    first, second = objectives
+    return second if any(name != second for name in limited) else first
+
+
+def choose(front: Sequence[Schedule], goal: Goal, deadline: object, objectives: Objectives) -> Schedule:
+    require_choice(goal)
     if goal is not None and not isinstance(goal, str):
+        if deadline is not None:
+            raise InputError("best: a solution's number leaves a deadline nothing to choose")
         if goal > len(front):
             raise InputError(f"best: there is no solution {goal}; the front has {len(front)}")
         return front[goal - 1]
+    # Programs may rely on "tardiness" giving the first solution where there are no due dates.
+    if goal is not None and goal not in ("knee", "tardiness"):
+        require_defined(goal, front[0].instance, "best")
     if deadline is not None:
-        latest = exact(deadline, "deadline")
-        if as_fraction(soonest := choose(front, "makespan", None).makespan) > as_fraction(latest):
+        front = _ending_by(deadline, front)
+    if goal == "knee":
+        return _knee(front, objectives)
+    measure = goal or goal_under_limits(objectives, [] if deadline is None else ["makespan"])
+    return _least(measure, front)
+
+
+def _least(measure: str, front: Sequence[Schedule]) -> Schedule:
+    return min(front, key=lambda each: as_fraction(getattr(each, measure)))
+
+
+def _ending_by(deadline: object, front: Sequence[Schedule]) -> list[Schedule]:
+    latest = _deadline_as_time(deadline, Display(front[0].instance))
+    if in_time := [each for each in front if as_fraction(each.makespan) <= as_fraction(latest)]:
+        return in_time
+    raise InputError(missed_limits_text(_least("makespan", front), {"makespan": latest}))
+
+
+def _deadline_as_time(deadline: object, display: Display) -> Number:
+    if isinstance(deadline, str):
+        try:
+            deadline = datetime.fromisoformat(deadline)
+        except ValueError:
             raise InputError(
-                f"no schedule found ends by {as_text(latest)}; the fastest ends at {as_text(soonest)}"
-            )
-        front, goal = (
-            [each for each in front if as_fraction(each.makespan) <= as_fraction(latest)],
-            goal or bill,
-        )
-    if goal != "knee":
-        return min(front, key=lambda each: as_fraction(getattr(each, goal or measure)))
-    # The knee lies farthest below the line between the ends, whatever the units.
-    width = as_fraction(getattr(front[-1], measure)) - as_fraction(getattr(front[0], measure))
-    height = as_fraction(getattr(front[0], bill)) - as_fraction(getattr(front[-1], bill))
-    return min(
-        front,
-        key=lambda each: (
-            as_fraction(getattr(each, measure)) * height + as_fraction(getattr(each, bill)) * width
-        ),
-    )
+                f"deadline: expected a number, or a date such as 2027-01-08T18:00, found {quote(deadline)}"
+            ) from None
+    if not isinstance(deadline, date):
+        return exact(deadline, "deadline")
+    moment = deadline if isinstance(deadline, datetime) else datetime.combine(deadline, time())
+    return display.time_of(moment, "deadline", str(deadline))
+
+
+def _knee(front: Sequence[Schedule], objectives: Objectives) -> Schedule:
+    """The point that lies farthest below the line between the front's ends, whatever the units."""
+    firsts, seconds = ([as_fraction(getattr(each, name)) for each in front] for name in objectives)
+    width, height = firsts[-1] - firsts[0], seconds[0] - seconds[-1]
+    levels = [first * height + second * width for first, second in zip(firsts, seconds, strict=True)]
+    return front[levels.index(min(levels))]

@@ -4,14 +4,16 @@ Downtime is a list, so a pattern is laid out for some weeks only. On a clock, th
 *closes* its machine if it is as long as all the time before it, and longer than any weekend or holiday.
 """
 
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+
+import numpy as np
 
 from ..errors import InputError, quote
 from .display import Display
 from .instance import Instance
-from .numbers import Number, as_fraction
-from .result import Result
-from .schedule import Operation, Schedule
+from .numbers import Number, as_fraction, to_ticks
+from .operation_table import table_of
+from .schedule import Schedule
 from .units import SECONDS
 
 FEWEST_WEEKS = 4  # of a pattern, and of the downtime that ends it
@@ -53,20 +55,29 @@ def tariff_too_short(instance: Instance, needed: Number | None, proven: bool) ->
     )
 
 
-def within_shifts(result: Result) -> Result:
-    """Without the plans that use a machine after it has closed."""
-    if not (closes := closing_times(result.instance)):
-        return result
+def within_shifts(instance: Instance, schedules: Sequence[Schedule]) -> list[Schedule]:
+    """Those that use no machine after it has closed."""
+    closes = closing_times(instance)
+    return [schedule for schedule in schedules if _overrun(schedule, closes) is None]
 
-    def overrun(schedule: Schedule) -> Operation | None:
-        visits = schedule.operations if schedule.makespan > min(closes.values()) else ()
-        return next((v for v in visits if v.end > closes.get((v.stage, v.machine), v.end)), None)
 
-    kept = tuple(schedule for schedule in result.schedules if not overrun(schedule))
-    if not kept and (visit := overrun(result.schedules[0])):
-        end = Display(result.instance).moment_text(closes[visit.stage, visit.machine])
+def require_within_shifts(best_attempt: Schedule) -> None:
+    closes = closing_times(best_attempt.instance)
+    if (index := _overrun(best_attempt, closes)) is not None:
+        visit = best_attempt.operations[index]
+        end = Display(best_attempt.instance).moment_text(closes[visit.stage, visit.machine])
         raise InputError(
             f"no timetable was found: in the best attempt, job {quote(visit.job)} fits no shift of "
             f"{quote(visit.machine)} up to {end}; see its set-ups and waits"
         )
-    return result if len(kept) == len(result.schedules) else replace(result, schedules=kept, proven=False)
+
+
+def _overrun(schedule: Schedule, closes: Mapping[tuple[str, str], Number]) -> int | None:
+    """The index of the first operation that ends after its machine has closed."""
+    if not closes or schedule.makespan <= min(closes.values()):
+        return None
+    table = table_of(schedule)
+    last_ends = table.by_mode(lambda mode: to_ticks(closes.get(mode[:2], schedule.makespan), table.digits))
+    _, _, ends, _ = table.times
+    too_late = np.flatnonzero(ends > last_ends)
+    return int(too_late[0]) if len(too_late) else None

@@ -1,26 +1,28 @@
 """Numbers as people read them: kWh and clock times where the instance has units, and else as they are."""
 
+from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta
 from fractions import Fraction
 from typing import Any
 
-from .instance import Instance
+from ..errors import InputError, quote
+from .instance import Instance, ticks_of
 from .numbers import Number, as_fraction, as_text, exact
-from .objectives import BILLS, USUAL, Objectives, in_words, measures_defined
+from .objectives import BILLS, DURATIONS, USUAL, in_words, measures_defined
+from .schedule import Schedule
 from .units import JOULES_IN_KWH, SECONDS, WATTS, Units
 
 _KWH_DECIMALS, _KWH_DIGITS = 3, 6  # a sixtieth has no end, so kWh are rounded to the finer of these
+_CLOCK_NOISE = Fraction(1, 1000)  # seconds; a spreadsheet's dates are floats
+_MOST_FURTHER_DECIMALS = 8  # of a time that was given on the clock, beyond the instance's own
 
 
 class Display:
     def __init__(self, instance: Instance) -> None:
         units = instance.units or Units()
         self.time_unit, self.start = units.time, units.start and units.start.replace(tzinfo=None)
-        self.measures = [
-            name
-            for name in measures_defined(instance)
-            if name not in ("late_jobs", "max_tardiness", "setup_time")
-        ]
+        self.measures = measures_defined(instance)
+        self.time_digits = ticks_of(instance).time_digits
         self.seconds = SECONDS.get(units.time or "", 1)
         known = units.time is not None and units.power is not None
         self.energy_unit = "kWh" if known else None
@@ -40,18 +42,47 @@ class Display:
         if self.start is None:
             return value
         try:
+            if type(value) is int:  # a large timetable has a hundred thousand of them
+                return self.start + timedelta(0, value * self.seconds)
             return self.start + timedelta(microseconds=round(as_fraction(value) * self.seconds * 10**6))
         except OverflowError:
             return value
 
-    def energy_text(self, value: Number | Fraction) -> str:
-        return _with_unit(self.energy(value), self.energy_unit)
+    def time_of(self, moment: datetime, place: str, given: object) -> Number:
+        """The instance's own time at a date. An error quotes it as the user has `given` it."""
+        if self.start is None:
+            raise InputError(f"{place}: {quote(given)} is a date, but the instance has no clock")
+        if (elapsed := moment.replace(tzinfo=None) - self.start) < timedelta(0):
+            raise InputError(f"{place}: {quote(given)} is before the clock's start, {self.moment_text(0)}")
+        return self.time_from_seconds(Fraction(elapsed // timedelta(microseconds=1), 10**6), place)
 
-    def bill_text(self, bill: str, value: Number | Fraction) -> str:
-        return _with_unit(self.energy(value), self.unit_of(bill))
+    def time_from_seconds(self, seconds: Fraction | int, place: str) -> Number:
+        """With the fewest decimal places that tell the clock time, since 06:20 has no end in hours."""
+        value = Fraction(seconds, self.seconds)
+        for digits in range(self.time_digits, self.time_digits + _MOST_FURTHER_DECIMALS + 1):
+            if abs(round(value, digits) - value) * self.seconds <= _CLOCK_NOISE:
+                break
+        return exact(round(value, digits), place)
+
+    def factor(self, measure: str) -> float:
+        """From the instance's own numbers to those that people read, for drawing."""
+        return float(self.energy_factor) if measure in BILLS else 1.0
+
+    def amount(self, measure: str, value: Number) -> Number:
+        """A measure's value in `unit_of(measure)`."""
+        return self.energy(value) if measure in BILLS else value
+
+    def amount_text(self, measure: str, value: Number) -> str:
+        return _with_unit(self.amount(measure, value), self.unit_of(measure))
+
+    def energy_text(self, value: Number) -> str:
+        return self.amount_text("energy", value)
 
     def unit_of(self, measure: str) -> str | None:
-        return {"energy": self.energy_unit, "cost": None}.get(measure, self.time_unit)
+        return self.time_unit if measure in DURATIONS else self.energy_unit if measure == "energy" else None
+
+    def heading(self, measure: str) -> str:
+        return labelled(in_words(measure), self.unit_of(measure))
 
     def duration_text(self, value: Number) -> str:
         return _with_unit(value, self.time_unit)
@@ -64,22 +95,25 @@ class Display:
             else self.duration_text(value)
         )
 
-    def scores_text(self, time: Number, bill: Number, objectives: Objectives) -> str:
-        return f"{self._time_text(objectives[0], time)}, {objectives[1]} {self.bill_text(objectives[1], bill)}"
-
-    def plan_text(self, schedule: Any, objectives: Objectives = USUAL) -> str:
-        """The objectives, and then whatever else a planner will ask."""
-        asked = (name for name in ("energy", "cost", "makespan", "tardiness") if name in self.measures)
+    def scores_text(self, scores: Mapping[str, Number]) -> str:
         return ", ".join(
-            f"{name} {self.bill_text(name, getattr(schedule, name))}"
-            if name in BILLS
-            else self._time_text(name, getattr(schedule, name))
-            for name in dict.fromkeys([*objectives, *asked])
+            f"{in_words(measure)} {self._amount_with_end(measure, value)}" for measure, value in scores.items()
         )
 
-    def _time_text(self, measure: str, value: Number) -> str:
+    def limits_text(self, limits: Mapping[str, Number]) -> str:
+        return ", ".join(
+            f"{in_words(measure)} at most {self._amount_with_end(measure, most)}"
+            for measure, most in limits.items()
+        )
+
+    def plan_text(self, schedule: Schedule, leading: Iterable[str] = USUAL) -> str:
+        """The `leading` measures, and then whatever else a planner will ask."""
+        asked = (name for name in ("energy", "cost", "makespan", "tardiness") if name in self.measures)
+        return self.scores_text({name: getattr(schedule, name) for name in (*leading, *asked)})
+
+    def _amount_with_end(self, measure: str, value: Number) -> str:
         end = f" (ends {self.moment_text(value)})" if self.start and measure == "makespan" else ""
-        return f"{in_words(measure)} {self.duration_text(value)}{end}"
+        return self.amount_text(measure, value) + end
 
 
 def clock_text(moment: datetime) -> str:

@@ -1,15 +1,43 @@
 """Fronts on the host."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
+
+import numpy as np
+
+from .numbers import Number
 
 Point = TypeVar("Point")
 
 
 def non_dominated(points: Iterable[Point], objectives: Callable[[Point], Any] = tuple) -> list[Point]:  # type: ignore[assignment]
-    """By rising makespan; of equal points the first stays."""
+    """By the rise of the first objective; of equal points the first stays."""
     front: list[Point] = []
     for point in sorted(points, key=objectives):
         if not front or objectives(point)[1] < objectives(front[-1])[1]:
             front.append(point)
     return front
+
+
+def evenly_spread(front: Sequence[tuple[Number, Number]], count: int, chosen: int) -> Sequence[int]:
+    """The indices of at most `count` points of a front, with both ends and the `chosen` one.
+
+    The spread is even along the front's length, not among its points, which crowd where plans differ least.
+    """
+    if len(front) <= count:
+        return range(len(front))
+    points = np.array(front, float)
+    extents = np.ptp(points, axis=0)
+    steps = np.diff(points, axis=0) / np.where(extents > 0, extents, 1)
+    along = np.append(0, np.hypot(*steps.T).cumsum())
+    marks = np.linspace(0, along[-1], count)[1:-1]
+    if 0 < chosen < len(front) - 1:
+        marks = np.delete(marks, np.abs(marks - along[chosen]).argmin())
+    taken = list({0, len(front) - 1, chosen, *np.abs(along - marks[:, None]).argmin(axis=1).tolist()})
+    # In a gap of the front, several marks share their nearest point. The rest go where most is left out.
+    distance = np.abs(along[:, None] - along[taken]).min(axis=1)
+    while len(taken) < count:
+        distance[taken] = -1  # points may coincide as floats
+        taken.append(farthest := int(distance.argmax()))
+        distance = np.minimum(distance, np.abs(along - along[farthest]))
+    return sorted(taken)

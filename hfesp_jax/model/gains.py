@@ -1,12 +1,15 @@
 """A plan in words, against the first of its front or against the plan that the user gave."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+import numpy as np
 
 from .display import Display
+from .instance import Instance
 from .numbers import Number, as_fraction, plainest
-from .objectives import in_words
+from .objectives import BILLS, Objectives, in_words
+from .operation_table import numbered, table_from_operations, table_of
 from .schedule import Operation, Schedule
 
 
@@ -18,56 +21,101 @@ class Earlier(NamedTuple):
     measures: Mapping[str, Number] | None = None  # if it is the user's own timetable, and keeps the rules
 
 
-def has_saving(result: Any) -> bool:
-    """Whether `gain_text` is about money, or about the user's own timetable."""
-    return bool(result.instance.tariff or (result.earlier and result.earlier.measures))
-
-
-def gain_text(result: Any, chosen: Schedule) -> str:
-    first, display, measure = result.schedules[0], Display(result.instance), result.objectives[0]
-    best = "the fastest plan" if measure == "makespan" else f"the plan of least {in_words(measure)}"
-    own = result.earlier and result.earlier.measures
-    if not own and getattr(chosen, measure) == getattr(first, measure):
+def gain_text(
+    plan: Schedule, first_plan: Schedule, objectives: Objectives, earlier: Earlier | None = None
+) -> str:
+    """What a plan gains and gives up: against the user's own timetable, or else against the front's first."""
+    display, (first, second) = Display(plan.instance), objectives
+    best = "the fastest plan" if first == "makespan" else f"the plan of {_least(first)} {in_words(first)}"
+    own = earlier.measures if earlier else None
+    if not own and getattr(plan, first) == getattr(first_plan, first):
         return f"{best} found"
-    base = own or {name: getattr(first, name) for name in display.measures}
-    change: dict[str, Any] = {
-        name: as_fraction(getattr(chosen, name)) - as_fraction(base[name]) for name in display.measures
-    }
-    delay, late = display.duration_text(plainest(abs(change[measure]))), change[measure] >= 0
-    if not change[measure]:
-        price = f"the same {in_words(measure)}"
-    elif measure == "makespan":
-        price = f"ends {delay} {'later' if late else 'sooner'}"
-    else:
-        price = f"{delay} {'more' if late else 'less'} {in_words(measure)}"
 
-    def saving(bill: str) -> str:
-        share = 100 * abs(float(change[bill]) / (float(base[bill]) or 1))
-        amount, way = display.bill_text(bill, abs(change[bill])), "more" if change[bill] > 0 else "less"
-        return f"{amount} ({share:.1f}%) {way}"
+    def difference(measure: str) -> _Difference:
+        old = own[measure] if own else getattr(first_plan, measure)
+        return _Difference(display, measure, getattr(plan, measure), old)
 
-    if not has_saving(result):
-        return f"{saving('energy')} energy than {best}, and {price}"
-
-    def compared(bill: str) -> str:
-        new, old = (display.bill_text(bill, each) for each in (getattr(chosen, bill), base[bill]))
-        return f"{bill} {new} in place of {old}, {saving(bill)}" if change[bill] else f"the same {bill}, {new}"
-
-    bills = [compared(bill) for bill in ("cost", "energy") if bill in change]
-    return f"against {'your timetable' if own else best}: {'; '.join([*bills, price])}"
+    if not has_saving(plan.instance, earlier):
+        gained, given_up = difference(second), difference(first)
+        if second == "energy":
+            return f"{gained.with_share()} energy than {best}, and {given_up.in_words()}"
+        return f"against {best}: {gained.in_words()}; {given_up.in_words()}"
+    bills = [difference(name).with_both_values() for name in ("cost", "energy") if name in display.measures]
+    others = [difference(name).in_words() for name in (second, first) if name not in BILLS]
+    return f"against {'your timetable' if own else best}: {'; '.join([*bills, *others])}"
 
 
-def moves_text(earlier: Earlier, chosen: Schedule) -> str:
-    old, counts = {visit[:2]: visit for visit in earlier.operations}, Counter[str]()
-    for visit in chosen.operations:
-        if (before := old.pop(visit[:2], None)) is None:
-            counts["new"] += 1
-        elif earlier.now is not None and as_fraction(before.setup_start) < as_fraction(earlier.now):
-            counts["had begun"] += 1
-        else:
-            counts["as they were" if before[2:5] == visit[2:5] else "moved"] += 1
-            counts["elsewhere"] += before.machine != visit.machine
-    counts["dropped"] = len(old)
-    rest = "".join(f", {counts[x]:,} {x}" for x in ("had begun", "as they were", "new", "dropped") if counts[x])
-    moved = f"{counts['moved']:,} operation{'s' * (counts['moved'] != 1)} moved"
-    return f"{moved} ({counts['elsewhere']:,} to another machine){rest}"
+def has_saving(instance: Instance, earlier: Earlier | None) -> bool:
+    """Whether `gain_text` is about money, or about the user's own timetable."""
+    return bool(instance.tariff or (earlier and earlier.measures))
+
+
+def _least(measure: str) -> str:
+    return "fewest" if measure == "late_jobs" else "least"
+
+
+class _Difference:
+    """Between two plans in one measure."""
+
+    def __init__(self, display: Display, measure: str, new: Number, old: Number) -> None:
+        self.display, self.measure, self.new, self.old = display, measure, new, old
+        self.change = as_fraction(new) - as_fraction(old)
+        self.size = display.amount_text(measure, plainest(max(self.change, -self.change)))
+
+    def in_words(self) -> str:
+        rises = self.change > 0
+        if self.measure == "late_jobs":
+            jobs = "late job" if abs(self.change) == 1 else "late jobs"
+            return f"{self.size} {'more' if rises else 'fewer'} {jobs}" if self.change else "as many late jobs"
+        if not self.change:
+            return f"the same {in_words(self.measure)}"
+        if self.measure == "makespan":
+            return f"ends {self.size} {'later' if rises else 'sooner'}"
+        return f"{self.size} {'more' if rises else 'less'} {in_words(self.measure)}"
+
+    def with_share(self) -> str:
+        percent = 100 * abs(float(self.change) / (float(self.old) or 1))
+        return f"{self.size} ({percent:.1f}%) {'more' if self.change > 0 else 'less'}"
+
+    def with_both_values(self) -> str:
+        new, old = (self.display.amount_text(self.measure, value) for value in (self.new, self.old))
+        if not self.change:
+            return f"the same {self.measure}, {new}"
+        return f"{self.measure} {new} in place of {old}, {self.with_share()}"
+
+
+class Moves:
+    """Counts how the operations of new plans differ from those of the earlier plan."""
+
+    def __init__(self, instance: Instance, earlier: Earlier) -> None:
+        visits = list({visit[:2]: visit for visit in earlier.operations}.values())
+        self.instance, self.old = instance, table_from_operations(instance, visits)
+        now = None if earlier.now is None else as_fraction(earlier.now)
+        self.had_begun = np.array([now is not None and as_fraction(v.setup_start) < now for v in visits], bool)
+        # By job and stage, the earlier operation's index, or -1. The last column is for vanished stages.
+        self.old_index = np.full((len(self.old.job_names), len(instance.stages) + 1), -1)
+        self.old_index[self.old.job, self.old.stage_numbers(instance)] = np.arange(len(visits))
+
+    def text(self, plan: Schedule) -> str:
+        new = table_of(plan)
+        digits = max(self.old.digits, new.digits)
+        old, new = self.old.with_digits(digits), new.with_digits(digits)
+        index = self.old_index[new.job, new.stage_numbers(self.instance)]
+        in_both = np.flatnonzero(index >= 0)
+        to_plan = in_both[~self.had_begun[index[in_both]]]
+        machines, old_machine = numbered([], (name.machine for name in old.mode_names))
+        _, new_machine = numbered(machines, (name.machine for name in new.mode_names))
+        elsewhere = old_machine[old.mode[index[to_plan]]] != new_machine[new.mode[to_plan]]
+        starts_and_ends = slice(1, 3)
+        retimed = (old.times[starts_and_ends, index[to_plan]] != new.times[starts_and_ends, to_plan]).any(
+            axis=0
+        )
+        moved = int((elsewhere | retimed).sum())
+        counts = {
+            "had begun": len(in_both) - len(to_plan),
+            "as they were": len(to_plan) - moved,
+            "new": len(index) - len(in_both),
+            "dropped": len(old.job) - len(in_both),
+        }
+        rest = "".join(f", {count:,} {what}" for what, count in counts.items() if count)
+        return f"{moved:,} operation{'s' * (moved != 1)} moved ({elsewhere.sum():,} to another machine){rest}"

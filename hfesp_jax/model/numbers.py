@@ -95,6 +95,17 @@ def array_from_ticks(ticks: np.ndarray, digits: int) -> np.ndarray:
     return np.array(values, dtype=object).reshape(ticks.shape)
 
 
+def texts_from_ticks(ticks: np.ndarray, digits: int) -> list[str]:
+    """`as_text(from_ticks(each, digits))` for each, but many times as fast."""
+    if digits == 0:
+        return list(map(str, ticks.tolist()))
+    if digits > MOST_DIGITS or (ticks < 0).any():
+        return [as_text(from_ticks(each, digits)) for each in ticks.tolist()]
+    wholes, parts = (ticks // 10**digits).tolist(), (ticks % 10**digits).tolist()
+    decimals = {part: f".{part:0{digits}}".rstrip("0") if part else "" for part in set(parts)}
+    return [f"{whole}{decimals[part]}" for whole, part in zip(wholes, parts, strict=True)]
+
+
 def exact_array(values: list[Number]) -> np.ndarray:
     """The plainest array that holds these numbers without rounding."""
     if all(isinstance(value, int) for value in values):

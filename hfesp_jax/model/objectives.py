@@ -16,7 +16,7 @@ Objectives = tuple[str, str]
 
 def measure_named(given: object, place: str) -> str:
     """The measure that a user means, whatever the case and with spaces or hyphens for underscores."""
-    name = "_".join(str(given).lower().replace("-", " ").split())
+    name = "_".join(str(given).lower().replace("set-up", "setup").replace("-", " ").split())
     if name in MEASURES:
         return name
     nearest = difflib.get_close_matches(name[:50], MEASURES, 1)

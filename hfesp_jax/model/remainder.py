@@ -9,6 +9,7 @@ from .kept import routes_in
 from .measures import Exact, by_machine, in_service_order, job_measures, measures_of
 from .numbers import Number, as_fraction, from_ticks, plainest
 from .objectives import measures_defined
+from .operation_table import merged, table_from_operations, table_of
 from .past import LastJob, Past
 from .plant import family_of
 from .schedule import Operation, Schedule, stated_measures
@@ -68,10 +69,13 @@ def remainder(instance: Instance, fixed: Sequence[Operation], now: Number) -> In
     return with_past(replace(instance, jobs=jobs), past_of(instance, fixed, now)) if jobs else None
 
 
-def joined(instance: Instance, fixed: Iterable[Operation], rest: Schedule) -> Schedule:
-    return Schedule(
-        instance, operations=in_order(instance, [*fixed, *rest.operations]), **stated_measures(rest)
-    )
+def joined(instance: Instance, fixed: Sequence[Operation], rests: Iterable[Schedule]) -> list[Schedule]:
+    """Timetables of the whole instance, from those of its remainder."""
+    begun = table_from_operations(instance, fixed)
+    return [
+        Schedule(instance, operations=merged(instance, begun, table_of(rest)), **stated_measures(rest))
+        for rest in rests
+    ]
 
 
 def in_order(instance: Instance, operations: Iterable[Operation]) -> list[Operation]:

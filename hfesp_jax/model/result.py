@@ -10,18 +10,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .choice import choose
-from .display import Display, labelled
-from .gains import Earlier, gain_text, has_saving, moves_text
+from .display import Display
+from .gains import Earlier, Moves, gain_text, has_saving
 from .instance import Instance
+from .measure_limits import Limits
 from .numbers import Number, as_fraction, as_text, exact_array
-from .objectives import BILLS, USUAL, in_words
+from .objectives import USUAL
 from .schedule import Schedule, chromosome_of, machine_numbers, routes_of
 
 _MOST_SHOWN = 15  # points of a front in a summary
+_ALWAYS_SHOWN = "makespan", "tardiness", "energy", "cost"  # in a summary, if the instance defines them
 
 
 class Milestone(NamedTuple):
-    """The two ends of the front at some moment of a run. The last two are the run's objectives."""
+    """The two ends of the front at some moment of a run.
+
+    `first` and `second` are the least values of the run's two objectives. The fields `makespan` and `energy`
+    hold the same two values, whatever the objectives are.
+    """
 
     generation: int
     evaluations: int
@@ -29,9 +35,20 @@ class Milestone(NamedTuple):
     makespan: Number
     energy: Number
 
+    @property
+    def first(self) -> Number:
+        return self.makespan
+
+    @property
+    def second(self) -> Number:
+        return self.energy
+
 
 class Bound(NamedTuple):
-    """Certified lower bounds on any timetable of the instance. Where the objective is cost, so is `energy`."""
+    """Certified lower bounds on any timetable of the instance.
+
+    There are none unless the second objective is energy or cost; `energy` and `curve` bound that one.
+    """
 
     makespan: Number
     energy: Number
@@ -72,13 +89,18 @@ class Result:
     compile_seconds: float = 0.0
     device: str = ""
     stopped_by: str = ""
-    proven: bool = False  # that no timetable is missing from the front
+    proven: bool = False  # that no timetable within the limits is missing from the front
     bound: Bound | None = None
     notes: Sequence[str] = ()
     history: Sequence[Milestone] = ()
     versions: Mapping[str, str] = field(default_factory=dict)
     objectives: tuple[str, str] = USUAL
     earlier: Earlier | None = None
+    # Every schedule keeps these. If none was found that does, the only schedule is the nearest.
+    limits: Limits = field(default_factory=dict)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update({"limits": {}} | state)  # the pickles of earlier releases have none
 
     @property
     def front(self) -> np.ndarray:
@@ -108,8 +130,9 @@ class Result:
     def best(self, goal: str | int | None = None, *, deadline: Any = None) -> Schedule:
         """The schedule that is least in a measure, such as "makespan" or "cost"; the "knee"; or a number's.
 
-        Numbers count from 1, which is the default. With a `deadline` for the makespan, the choice is among
-        those that meet it, and the default is the least in the second objective.
+        Numbers count from 1, which is the default. With a `deadline`, which is a makespan, a datetime or its
+        ISO text, the choice is among those that meet it, and the default is the least in the second objective;
+        or in the first, if the second is the makespan.
         """
         return choose(self.schedules, goal, deadline, self.objectives)
 
@@ -122,15 +145,9 @@ class Result:
         indices = sorted(shown)
         plans = [self.schedules[index] for index in indices]
         columns = {"solution": [str(index + 1) for index in indices]}
-        for name in dict.fromkeys([*self.objectives, *display.measures]):
-            if name in BILLS:
-                columns[labelled(name, display.unit_of(name))] = [
-                    as_text(display.energy(getattr(s, name))) for s in plans
-                ]
-            elif name != "flow_time" or name in self.objectives:
-                columns[labelled(in_words(name), display.time_unit)] = [
-                    as_text(getattr(s, name)) for s in plans
-                ]
+        usual = [name for name in _ALWAYS_SHOWN if name in display.measures]
+        for name in (*self.objectives, *self.limits, *usual):
+            columns[display.heading(name)] = [as_text(display.amount(name, getattr(s, name))) for s in plans]
         if display.start:
             columns["ends"] = [display.moment_text(each.makespan) for each in plans]
         cells = [[heading, *values] for heading, values in columns.items()]
@@ -138,8 +155,10 @@ class Result:
         lines = list(map("  ".join, zip(*aligned, strict=True)))
         if len(shown) < count:
             lines.append(f"({len(shown)} of {count} solutions)")
+        if self.limits:
+            lines += ["", f"limits: {display.limits_text(self.limits)}"]
         if self.proven:
-            lines += ["", "optimal: this front is proven complete"]
+            lines += ["", "optimal: this front is proven complete" + " within the limits" * bool(self.limits)]
         elif self.algorithm == "exact":
             lines += ["", "this front is not proven complete"]
         elif self.bound and (gaps := list(self._gaps(self.bound))):
@@ -157,25 +176,27 @@ class Result:
         return "\n".join([*lines, *(f"note: {note}" for note in self.notes)])
 
     def _gaps(self, bound: Bound) -> Iterator[str]:
-        (measure, bill), display = self.objectives, Display(self.instance)
-        (time, most), least = point_of(self.schedules[0], self.objectives), getattr(self.schedules[-1], bill)
-        text, curve = partial(display.bill_text, bill), dict(bound.curve)
-        if measure == "makespan":
-            yield _gap("makespan", time, bound.makespan, display.duration_text)
-        if self.schedules[0].energy:
-            yield _gap(bill, least, bound.energy, text)
-            if len(self.schedules) > 1 and measure == "makespan" and time in curve:
-                yield _gap(f"{bill} at makespan {display.duration_text(time)}", most, curve[time], text)
+        (first, bill), display = self.objectives, Display(self.instance)
+        first_plan, last_plan = self.schedules[0], self.schedules[-1]
+        text, curve = partial(display.amount_text, bill), dict(bound.curve)
+        if first == "makespan":
+            yield _gap("makespan", first_plan.makespan, bound.makespan, display.duration_text)
+        if first_plan.energy:
+            yield _gap(bill, getattr(last_plan, bill), bound.energy, text)
+            if len(self.schedules) > 1 and first == "makespan" and first_plan.makespan in curve:
+                what = f"{bill} at makespan {display.duration_text(first_plan.makespan)}"
+                yield _gap(what, getattr(first_plan, bill), curve[first_plan.makespan], text)
 
     def _gains(self, chosen: Schedule) -> Iterator[str]:
         """The first plan saves nothing over itself, so the last stands in for it."""
         number = self.schedules.index(chosen)
-        if has_saving(self) and (self.earlier and self.earlier.measures):
-            yield f"solution {number + 1} {gain_text(self, chosen)}"
-        elif has_saving(self) and (shown := number or len(self.schedules) - 1):
-            yield f"solution {shown + 1} {gain_text(self, self.schedules[shown])}"
+        if self.earlier and self.earlier.measures:
+            yield f"solution {number + 1} {gain_of(self, chosen)}"
+        elif has_saving(self.instance, self.earlier) and (shown := number or len(self.schedules) - 1):
+            yield f"solution {shown + 1} {gain_of(self, self.schedules[shown])}"
         if self.earlier:
-            yield f"solution {number + 1} against the earlier plan: {moves_text(self.earlier, chosen)}"
+            moves = Moves(self.instance, self.earlier).text(chosen)
+            yield f"solution {number + 1} against the earlier plan: {moves}"
 
 
 def _gap(what: str, found: Number, least: Number, text: Callable[[Number], str]) -> str:
@@ -185,6 +206,15 @@ def _gap(what: str, found: Number, least: Number, text: Callable[[Number], str])
     # Prices below 0 can put a bound on the other side of 0, where a share means nothing.
     verdict = ", optimal" if not tenths else f", gap {tenths / 10:.1f}%" * (not least < 0 <= found)
     return f"{what}: best {text(found)}, lower bound {text(least)}{verdict}"
+
+
+def gain_of(result: Result, plan: Schedule) -> str:
+    return gain_text(plan, result.schedules[0], result.objectives, result.earlier)
+
+
+def scores_of(result: Result, plan: Schedule) -> str:
+    """The plan's objectives, its measures that have limits, and whatever else a planner will ask."""
+    return Display(result.instance).plan_text(plan, (*result.objectives, *result.limits))
 
 
 def point_of(schedule: Schedule, objectives: tuple[str, str]) -> tuple[Number, Number]:

@@ -1,7 +1,7 @@
 """A timetable and its measures."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -171,15 +171,12 @@ class Schedule:
         return hash((self.makespan, self.energy))
 
 
-def lazy_operations(
-    instance: Instance, machines: np.ndarray, moments: np.ndarray
-) -> Callable[[], list[Operation]]:
-    """From `[job, stage]` modes, and `[job, stage, 5]` starts, ends, leaves, set-up starts and restarts."""
-    return partial(_operations, instance, machines, moments)
-
-
 def _operations(instance: Instance, machines: np.ndarray, moments: np.ndarray) -> list[Operation]:
-    """Pickles name this function, and those of release 0.1.0 give it only the first three moments."""
+    """The pickles of releases 0.1.0 and 0.2.0 name this function; nothing else calls it.
+
+    They give `[job, stage]` modes, and `[job, stage, 5]` starts, ends, leaves, set-up starts and restarts.
+    The first release gives only three of those.
+    """
     digits = ticks_of(instance).time_digits
     names = [
         [(stage.machines[n].name, (speed and speed.name) or None) for n, speed in modes_of(stage)]

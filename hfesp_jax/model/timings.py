@@ -8,7 +8,8 @@ from .bills import Service
 from .instance import Instance, ticks_of
 from .numbers import from_ticks
 from .objectives import usual_bill
-from .schedule import Schedule, lazy_operations
+from .operation_table import table_from_arrays
+from .schedule import Schedule
 from .ticks import Ticks
 
 
@@ -105,6 +106,6 @@ def from_moments(
     scores["max_tardiness"] = max(*delays, past.get("max_tardiness", 0))
     return Schedule(
         instance,
-        operations=lazy_operations(instance, modes, np.stack([*moments[1:], moments[0], restarts], axis=-1)),
+        operations=table_from_arrays(instance, modes, moments, restarts),
         **{name: from_ticks(score, ticks.digits(name)) for name, score in scores.items()},
     )

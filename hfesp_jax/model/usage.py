@@ -2,13 +2,18 @@
 
 from collections import Counter
 from fractions import Fraction
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from typing import NamedTuple
 
-from .instance import Instance
-from .measures import Exact, by_machine, use_of
+import numpy as np
+
+from .calendar import Calendar
+from .instance import Instance, Machine, ticks_of
+from .measures import Exact, Use
 from .numbers import Number, as_fraction, exact
-from .schedule import Operation, Schedule, routes_of
+from .operation_table import OperationTable, finer, table_of
+from .schedule import Operation, Schedule
+from .speeds import speed_number, speeds_of
 
 
 class MachineUsage(NamedTuple):
@@ -39,32 +44,66 @@ class Stay(NamedTuple):
     departs: Exact
 
 
+class BufferStays(NamedTuple):
+    """All stays in one buffer, by the time of entering. Times are in the ticks of the schedule's table."""
+
+    job: np.ndarray
+    enters: np.ndarray
+    departs: np.ndarray
+
+
 def machine_usage(schedule: Schedule) -> list[MachineUsage]:
-    queues, rows = by_machine(schedule.operations), []
-    for stage in schedule.instance.stages:
-        for machine in stage.machines:
-            queue = queues[stage.name, machine.name]
-            use = use_of(machine, queue)
-            working, setting, waiting, restarting = use.energies(machine)
-            share = round(Fraction(100 * use.processing) / (as_fraction(schedule.makespan) or 1), 1)
-            values = (
-                use.processing,
-                use.blocked,
-                use.idle,
-                working,
-                waiting,
-                share,
-                use.setting,
-                setting,
-                use.down,
-                use.off,
-                use.restarts,
-                restarting,
-            )
-            rows.append(
-                MachineUsage(stage.name, machine.name, len(queue), *(exact(x, machine.name) for x in values))
-            )
+    instance, table = schedule.instance, table_of(schedule)
+    queues, rows = table.queues(), []
+    machines = [(stage, machine) for stage in instance.stages for machine in stage.machines]
+    further_digits = table.digits - ticks_of(instance).time_digits
+    for (stage, machine), calendar in zip(machines, ticks_of(instance).plant.calendars, strict=True):
+        queue = queues[stage.name, machine.name]
+        worked = _working_times(calendar, table.times[:, queue], further_digits)
+        use = _use(machine, table, queue, worked) if len(queue) else Use()
+        working, setting, waiting, restarting = use.energies(machine)
+        share = round(Fraction(100 * use.processing) / (as_fraction(schedule.makespan) or 1), 1)
+        values = (
+            *(use.processing, use.blocked, use.idle, working, waiting, share),
+            *(use.setting, setting, use.down, use.off, use.restarts, restarting),
+        )
+        rows.append(
+            MachineUsage(stage.name, machine.name, len(queue), *(exact(x, machine.name) for x in values))
+        )
     return rows
+
+
+def _working_times(calendar: Calendar, moments: np.ndarray, further_digits: int) -> np.ndarray:
+    """`Calendar.worked`, for moments in ticks of so many more decimal places than the calendar's."""
+    if not further_digits:
+        return calendar.worked(moments)
+    scale = 10**further_digits
+    whole, part = moments // scale, moments % scale
+    # Within one tick of the calendar, the machine is either up or down throughout.
+    is_up = calendar.worked(whole + 1) - calendar.worked(whole)
+    return calendar.worked(whole) * scale + part * is_up
+
+
+def _use(machine: Machine, table: OperationTable, queue: np.ndarray, worked: np.ndarray) -> Use:
+    """As `measures.use_of`. `worked` is the working time at the four moments of each operation."""
+
+    def total(ticks: np.ndarray) -> Fraction:
+        return Fraction(int(ticks.sum()), 10**table.digits)
+
+    begun, started, ended, left = worked
+    modes, lengths, restarts = table.mode[queue], ended - started, table.restart[queue[1:]]
+    work: Exact = 0
+    for mode in np.unique(modes).tolist():
+        speed = speeds_of(machine)[speed_number(machine, table.mode_names[mode].speed)]
+        work += total(lengths[modes == mode]) * as_fraction(speed.processing_power)
+    processing, setting = total(lengths), total(started - begun)
+    blocked = total(np.minimum(left, ended.max()) - ended)
+    off = total((begun[1:] - left[:-1])[restarts])
+    setup_start, _, end, _ = table.times[:, queue]
+    on = Fraction(int(ended.max() - begun.min()), 10**table.digits)
+    down = Fraction(int(end.max() - setup_start.min()), 10**table.digits) - on
+    idle = on - processing - setting - blocked - off
+    return Use(processing, setting, blocked, idle, down, off, work, int(restarts.sum()))
 
 
 def arrival(instance: Instance, stage: int, visit: Operation) -> Exact:
@@ -75,18 +114,25 @@ def transport(instance: Instance, stage: int, onward: int) -> Exact:
     return sum(as_fraction(each.transport_time) for each in instance.stages[stage:onward])
 
 
-def buffer_stays(schedule: Schedule) -> dict[int, list[Stay]]:
+def buffer_stays(schedule: Schedule) -> dict[int, BufferStays]:
     """By stage, for the buffers that have a number of places."""
-    instance = schedule.instance
-    stays: dict[int, list[Stay]] = {
-        n: [] for n, s in enumerate(instance.stages[:-1]) if isinstance(s.buffer, int)
-    }
-    for route in routes_of(schedule) if stays else ():
-        for (stage, visit), (onward, after) in pairwise(route.items()):
-            departure = arrival(instance, onward, after) - transport(instance, stage, onward)
-            if stage in stays and as_fraction(visit.leave) < departure:
-                stays[stage].append(Stay(visit.job, as_fraction(visit.leave), departure))
-    return {stage: sorted(own, key=lambda stay: stay[1:]) for stage, own in stays.items()}
+    instance, table, ticks = schedule.instance, table_of(schedule), ticks_of(schedule.instance)
+    buffers = [number for number, stage in enumerate(instance.stages[:-1]) if isinstance(stage.buffer, int)]
+    if not buffers:
+        return {}
+    stage, (setup_start, start, _, leave) = table.stage_numbers(instance), table.times
+    routes = np.lexsort((stage, table.job))
+    goes_on = table.job[routes[:-1]] == table.job[routes[1:]]
+    visit, onward = routes[:-1][goes_on], routes[1:][goes_on]
+    arrives = np.where(np.array(ticks.plant.needs_job)[stage], setup_start, start)
+    shift = finer(ticks.clock_shift, table.digits - ticks.time_digits)
+    enters, departs = leave[visit], arrives[onward] - (shift[stage[onward]] - shift[stage[visit]])
+    stays = {}
+    for number in buffers:
+        own = np.flatnonzero((stage[visit] == number) & (enters < departs))
+        own = own[np.lexsort((departs[own], enters[own]))]
+        stays[number] = BufferStays(table.job[visit[own]], enters[own], departs[own])
+    return stays
 
 
 def occupancy(stays: list[Stay]) -> list[tuple[Exact, int]]:

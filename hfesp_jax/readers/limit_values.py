@@ -1,15 +1,23 @@
 """The values of limits, which may be numbers, durations such as "2 h", or for the makespan a date."""
 
+import math
+import re
 from collections.abc import Mapping
 from datetime import date
+from decimal import Decimal
+from fractions import Fraction
 
 from ..errors import InputError, quote
 from ..model.display import Display
-from ..model.instance import Instance
+from ..model.instance import Instance, ticks_of
 from ..model.measure_limits import checked_limit
-from ..model.numbers import Number, as_fraction
-from ..model.objectives import DURATIONS, require_defined
+from ..model.numbers import Number, as_fraction, exact, from_ticks
+from ..model.objectives import BILLS, DURATIONS, require_defined
+from ..model.units import JOULES_IN_KWH
+from . import quantities
 from .timetable import read_duration, read_moment
+
+_PLAIN_NUMBER = re.compile(r"\s*[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?\s*")
 
 
 def read_limits(given: Mapping[str, object], deadline: object, instance: Instance) -> dict[str, Number]:
@@ -19,7 +27,7 @@ def read_limits(given: Mapping[str, object], deadline: object, instance: Instanc
         require_defined(measure, instance, "limits")
         limits[measure] = _value(measure, value, instance, f"the limit on {measure}")
     if deadline is not None:
-        latest = read_moment(deadline, instance, "deadline")
+        latest = read_deadline(deadline, instance)
         if as_fraction(limits.setdefault("makespan", latest)) != as_fraction(latest):
             other = Display(instance).moment_text(limits["makespan"])
             raise InputError(
@@ -28,9 +36,55 @@ def read_limits(given: Mapping[str, object], deadline: object, instance: Instanc
     return limits
 
 
-def _value(measure: str, value: object, instance: Instance, place: str) -> Number:
-    if measure == "makespan":
-        return read_moment(value, instance, place)
-    if measure in DURATIONS and isinstance(value, str | date):
-        return read_duration(value, instance, place)
-    return checked_limit(measure, value, place)
+def read_deadline(given: object, instance: Instance) -> Number:
+    return _value("makespan", given, instance, "deadline")
+
+
+def read_typed_limits(typed: Mapping[str, str], instance: Instance) -> dict[str, Number]:
+    """From the command line, where an instance with units has its energy in kWh and its cost in money."""
+    limits: dict[str, Number] = {}
+    for measure, text in typed.items():
+        require_defined(measure, instance, "--limit")
+        read = _typed_bill if measure in BILLS else _value
+        limits[measure] = read(measure, text, instance, f"--limit {measure}")
+    return limits
+
+
+def _value(measure: str, given: object, instance: Instance, place: str) -> Number:
+    value = _number_if_plain(given)
+    if measure not in DURATIONS or not isinstance(value, str | date):
+        return checked_limit(measure, value, place)
+    return (read_moment if measure == "makespan" else read_duration)(value, instance, place)
+
+
+def _number_if_plain(given: object) -> object:
+    """In a table, 1.250 may be a thousand and more. Here the point is always the decimal mark."""
+    return Decimal(given) if isinstance(given, str) and _PLAIN_NUMBER.fullmatch(given) else given
+
+
+def _typed_bill(bill: str, text: str, instance: Instance, place: str) -> Number:
+    display = Display(instance)
+    if bill == "cost" or _PLAIN_NUMBER.fullmatch(text):
+        amount = as_fraction(checked_limit(bill, _number_if_plain(text), place))
+    else:
+        amount = _kwh(text, display, place)
+    # In the instance's own numbers it may have endless decimals. No plan lies between two ticks, so rounding
+    # down loses none.
+    digits = ticks_of(instance).digits(bill)
+    return from_ticks(math.floor(amount / display.energy_factor * 10**digits), digits)
+
+
+def _kwh(text: str, display: Display, place: str) -> Fraction:
+    """From an energy with its unit."""
+    problem = InputError(f"{place}: expected a number, or an energy such as 2.5 MWh, found {quote(text)}")
+
+    def number(digits: str) -> Number:
+        if not _PLAIN_NUMBER.fullmatch(digits):
+            raise problem
+        return exact(Decimal(digits), place)
+
+    if (joules := quantities.energy(text, None, number)) is None:
+        raise problem
+    if display.energy_unit is None:
+        raise InputError(f"{place}: {quote(text)} has a unit, but the instance's times or powers have none")
+    return Fraction(joules.value, JOULES_IN_KWH)

@@ -6,13 +6,21 @@ import numpy as np
 
 from ..errors import InputError, quote
 from ..files.disk import blaming
-from ..files.documents import NEWEST_FORMAT, RESULT_COUNTS, RESULT_TEXTS, RESULT_TIMINGS
+from ..files.documents import (
+    FORMAT_2_MEASURES,
+    NEWEST_RESULT_FORMAT,
+    RESULT_COUNTS,
+    RESULT_TEXTS,
+    RESULT_TIMINGS,
+)
 from ..files.json_text import fields, require_format
 from ..model.gains import Earlier
 from ..model.instance import Instance
+from ..model.measure_limits import checked_limit
+from ..model.measures import job_measures, setup_time_of
 from ..model.names import listed
-from ..model.numbers import Number, exact, whole
-from ..model.objectives import MEASURES, USUAL, checked_objectives
+from ..model.numbers import Number, exact, plainest, whole
+from ..model.objectives import MEASURES, USUAL, checked_objectives, measures_defined, require_defined
 from ..model.result import Bound, Milestone, Result
 from ..model.rule_values import checked_flag, optional
 from ..model.schedule import Operation, Schedule, with_order
@@ -21,7 +29,7 @@ from . import instance_json
 
 def from_document(document: Any) -> Result:
     """Timetables are taken as they stand, right or wrong; `check` judges them."""
-    require_format(document, NEWEST_FORMAT)
+    require_format(document, NEWEST_RESULT_FORMAT)
     top = fields(document, "top level", ("instance", "solutions"), None)
     with blaming("instance"):
         instance = instance_json.from_document(top["instance"])
@@ -31,6 +39,9 @@ def from_document(document: Any) -> Result:
     details: dict[str, Any] = {key: _text(top[key], key) for key in RESULT_TEXTS if key in top}
     details |= {key: whole(top[key], key) for key in RESULT_COUNTS if key in top}
     details |= {key: float(exact(top[key], key)) for key in RESULT_TIMINGS if key in top}
+    limits = stored_limits(top.get("limits", {}))
+    for measure in limits:
+        require_defined(measure, instance, "limits")
     return Result(
         instance,
         tuple(_schedule(instance, entry, f"solutions[{n}]") for n, entry in enumerate(top["solutions"])),
@@ -41,6 +52,7 @@ def from_document(document: Any) -> Result:
         history=tuple(milestone(entry) for entry in listed(top.get("history", ()), "history")),
         versions={key.replace("_", "-"): _text(value, "versions") for key, value in versions.items()},
         earlier=None if top.get("earlier") is None else _earlier(top["earlier"], instance),
+        limits=limits,
         **details,
     )
 
@@ -49,15 +61,20 @@ def milestone(entry: Any) -> Milestone:
     given = fields(entry, "history", Milestone._fields, None)
     counts = (whole(given[key], f"history, {key}") for key in Milestone._fields[:2])
     seconds, *ends = (
-        exact(given[key], f"history, {key}", signed=key == "energy") for key in Milestone._fields[2:]
+        exact(given[key], f"history, {key}", signed=key != "seconds") for key in Milestone._fields[2:]
     )
     return Milestone(*counts, float(seconds), *ends)  # type: ignore[arg-type, call-arg]
 
 
 def pairs(value: Any, place: str) -> tuple[tuple[Number, Number], ...]:
     if any(len(listed(pair, place)) != 2 for pair in listed(value, place)):
-        raise InputError(f"{place}: expected pairs of a makespan and an energy")
-    return tuple((exact(makespan, place), _sum(energy, place)) for makespan, energy in value)
+        raise InputError(f"{place}: expected pairs of numbers")
+    return tuple((_sum(first, place), _sum(second, place)) for first, second in value)
+
+
+def stored_limits(entry: object) -> dict[str, Number]:
+    given = fields(entry, "limits", (), MEASURES)
+    return {name: checked_limit(name, value, f"limits.{name}") for name, value in given.items()}
 
 
 def _bound(entry: Any) -> Bound:
@@ -97,14 +114,18 @@ def _operation(entry: Any, place: str) -> Operation:
 
 def _earlier(entry: Any, instance: Instance) -> Earlier:
     given = fields(entry, "earlier", ("operations",), None)
-    visits, measures = listed(given["operations"], "earlier.operations"), given.get("measures")
-    if measures is not None:
-        measures = fields(measures, "earlier.measures", USUAL, MEASURES)
-    return Earlier(
-        [_operation(visit, f"earlier.operations[{n}]") for n, visit in enumerate(visits)],
-        optional(given.get("now"), "earlier.now"),
-        measures and {name: _sum(value, f"earlier.measures.{name}") for name, value in measures.items()},
-    )
+    visits = listed(given["operations"], "earlier.operations")
+    operations = [_operation(visit, f"earlier.operations[{n}]") for n, visit in enumerate(visits)]
+    now = optional(given.get("now"), "earlier.now")
+    if given.get("measures") is None:
+        return Earlier(operations, now)
+    required = [name for name in measures_defined(instance) if name in FORMAT_2_MEASURES]
+    stated = fields(given["measures"], "earlier.measures", required, MEASURES)
+    # Formats 1 and 2 have no place for some measures, which follow from the operations.
+    derived = job_measures(instance, operations) | {"setup_time": setup_time_of(instance, operations)}
+    measures = {name: plainest(value) for name, value in derived.items()}
+    measures |= {name: _sum(value, f"earlier.measures.{name}") for name, value in stated.items()}
+    return Earlier(operations, now, measures)
 
 
 def _sum(value: Any, place: str) -> Number:

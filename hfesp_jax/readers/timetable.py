@@ -1,8 +1,7 @@
 """An edited timetable, from CSV or a workbook. It is taken as it stands; `check` judges it."""
 
 from collections.abc import Iterator
-from datetime import date, datetime, timedelta
-from fractions import Fraction
+from datetime import date, datetime
 from typing import Any
 
 from .. import limits
@@ -11,7 +10,7 @@ from ..files import headings
 from ..files.disk import PathLike, blaming
 from ..model.completion import Draft, completed
 from ..model.display import Display
-from ..model.instance import Instance, ticks_of
+from ..model.instance import Instance
 from ..model.kept import measured
 from ..model.numbers import Number, exact
 from ..model.schedule import Operation, Schedule
@@ -31,7 +30,6 @@ _MOMENTS = {
 }
 _FURTHER = {"speed": ("speed", "geschwindigkeit", "速度"), "restart": ("restart", "neustart", "重启")}
 _NEEDED = "job", "machine", "start"
-_CLOCK_NOISE = Fraction(1, 1000)  # seconds; a spreadsheet's dates are floats
 
 
 def read_timetable(path: PathLike, instance: Instance) -> Schedule:
@@ -51,9 +49,7 @@ def read_moment(given: Any, instance: Instance, place: str) -> Any:
     if not isinstance(given, str | date):
         return exact(given, place)
     values = Values(Grid([]), [given], TableOptions())
-    return _in_own_time(
-        values("release_time", given, place), given, Display(instance), ticks_of(instance).time_digits, place
-    )
+    return _in_own_time(values("release_time", given, place), given, Display(instance), place)
 
 
 def read_duration(given: str | date, instance: Instance, place: str) -> Number:
@@ -61,7 +57,7 @@ def read_duration(given: str | date, instance: Instance, place: str) -> Number:
     found = Values(Grid([]), [given], TableOptions())("release_time", given, place)
     if isinstance(found, datetime):
         raise InputError(f"{place}: expected a duration, such as '2 h', found the date {quote(given)}")
-    return _in_own_time(found, given, Display(instance), ticks_of(instance).time_digits, place)
+    return _in_own_time(found, given, Display(instance), place)
 
 
 def _columns(header: Row) -> dict[str, int]:
@@ -94,7 +90,7 @@ class _Reader:
         self, instance: Instance, grid: Grid, header: Row, columns: dict[str, int], rows: list[Row]
     ) -> None:
         self.grid, self.header, self.columns = grid, header, columns
-        self.display, self.digits = Display(instance), ticks_of(instance).time_digits
+        self.display = Display(instance)
         sample = [row.at(columns.get(name)) for row in rows for name in _MOMENTS]
         self.values = Values(grid, sample, TableOptions())
         self.stages_of: dict[str, list[str]] = {}
@@ -125,25 +121,15 @@ class _Reader:
         if cell is None:
             return None
         found = self.values("release_time", cell, place, self.header.at(self.columns[name]))
-        return _in_own_time(found, cell, self.display, self.digits, place)
+        return _in_own_time(found, cell, self.display, place)
 
 
-def _in_own_time(found: Any, cell: Any, display: Display, least: int, place: str) -> Any:
-    """With at `least` so many decimal places, where it must be rounded."""
+def _in_own_time(found: Any, cell: Any, display: Display, place: str) -> Number:
+    """From a date or a quantity, which was read from that cell."""
     if isinstance(found, datetime):
-        if display.start is None:
-            raise InputError(f"{place}: {quote(cell)} is a date, but the instance has no clock")
-        seconds = Fraction((found.replace(tzinfo=None) - display.start) // timedelta(microseconds=1), 10**6)
-    elif found.unit is None:
+        return display.time_of(found, place, cell)
+    if found.unit is None:
         return exact(found.value, place)
-    elif display.time_unit is None:
+    if display.time_unit is None:
         raise InputError(f"{place}: {quote(cell)} has a unit, but the instance has none; see --time-unit")
-    else:
-        seconds = found.value * SECONDS[found.unit]
-    value = Fraction(seconds, display.seconds)
-    for digits in range(least, least + 9):  # 06:20 has no end in hours
-        if abs(round(value, digits) - value) * display.seconds <= _CLOCK_NOISE:
-            break
-    if value < 0:
-        raise InputError(f"{place}: {quote(cell)} is before the clock's start, {display.moment_text(0)}")
-    return exact(round(value, digits), place)
+    return display.time_from_seconds(found.value * SECONDS[found.unit], place)

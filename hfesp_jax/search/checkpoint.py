@@ -4,7 +4,7 @@ import math
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, fields
+from dataclasses import InitVar, asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +14,14 @@ from .. import limits
 from ..errors import InputError, quote
 from ..files import json_text
 from ..files.disk import blaming, replacing
+from ..model.measure_limits import Limits
 from ..model.names import listed
 from ..model.numbers import exact, whole
+from ..model.objectives import USUAL, Objectives, named_objectives
 from ..model.result import Milestone
-from ..readers.result_json import milestone
+from ..readers.result_json import milestone, stored_limits
 
-FORMAT = 2  # see `Method.migrated`
+FORMAT = 3  # see `Method.migrated`
 _HEADER = "checkpoint.json"
 _MOST_HEADER_BYTES = 2**20
 
@@ -40,9 +42,16 @@ class Header:
     counts: list[int]  # evaluations, for each island of this process
     capacities: list[int]  # of their archives
     history: list[Milestone]
-    measure: str = "makespan"  # of time
-    bill: str = "energy"
+    objectives: Objectives = USUAL
+    limits: Limits = field(default_factory=dict)
     format: int = FORMAT
+    # The two objectives one by one, as the driver gives them.
+    measure: InitVar[str | None] = None
+    bill: InitVar[str | None] = None
+
+    def __post_init__(self, measure: str | None, bill: str | None) -> None:
+        if measure and bill:
+            object.__setattr__(self, "objectives", (measure, bill))
 
 
 def save(path: Path, header: Header, arrays: Mapping[str, np.ndarray]) -> None:
@@ -58,12 +67,18 @@ def read_header(path: Path) -> Header:
         limits.require_at_most(archive.getinfo(_HEADER).file_size, _MOST_HEADER_BYTES, "bytes of the header")
         document = json_text.loads(archive.read(_HEADER).decode())
         json_text.require_format(document, FORMAT)
-        given = json_text.fields(
-            {"format": 1, "measure": "makespan", "bill": "energy"} | document,
-            "header",
-            [field.name for field in fields(Header)],
-        )
-        return Header(**{field.name: _checked(field.name, given[field.name]) for field in fields(Header)})
+        names = [each.name for each in fields(Header)]
+        given = json_text.fields(_in_newest_form(document), "header", names)
+        return Header(**{name: _checked(name, given[name]) for name in names})
+
+
+def _in_newest_form(document: dict[str, object]) -> dict[str, object]:
+    """Format 1 names no objectives, and format 2 has a key for each. Neither has limits."""
+    if document.get("format", 1) == FORMAT:
+        return document
+    header = {"format": 1, "limits": {}} | document
+    objectives = [header.pop("measure", USUAL[0]), header.pop("bill", USUAL[1])]
+    return header | {"objectives": objectives}
 
 
 def read_arrays(path: Path, expected: Mapping[str, Any]) -> dict[str, np.ndarray]:
@@ -83,8 +98,14 @@ def _checked(name: str, value: Any) -> Any:
     if value is None and name in ("generations", "evaluations", "time_limit"):
         return None
     match name:
-        case "instance" | "algorithm" | "measure" | "bill":
+        case "instance" | "algorithm":
             return str(value)
+        case "objectives":
+            if None in (objectives := named_objectives(value)):
+                raise InputError(f"objectives: expected two measures, found {quote(value)}")
+            return objectives
+        case "limits":
+            return stored_limits(value)
         case "time_limit" | "progress" | "seconds":
             return float(exact(value, name))
         case "counts" | "capacities":

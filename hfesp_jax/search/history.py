@@ -13,7 +13,7 @@ class History:
 
     def add(self, milestone: Milestone) -> None:
         kept = self.milestones
-        if len(kept) > 1 and kept[-2][-2:] == kept[-1][-2:]:
+        if len(kept) > 1 and (kept[-2].first, kept[-2].second) == (kept[-1].first, kept[-1].second):
             kept.pop()  # it only marked how far the run had got
         if len(kept) >= _MOST:
             del kept[1::2]

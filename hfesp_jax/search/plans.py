@@ -1,7 +1,7 @@
 """Earlier plans: where a search starts from them, and with `now`, what it leaves as it is."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import Any
 
@@ -11,10 +11,13 @@ from ..errors import InputError, quote
 from ..files.disk import blaming
 from ..model.carrying import OldPlan
 from ..model.check import check
+from ..model.closing import within_shifts
 from ..model.fronts import non_dominated
 from ..model.gains import Earlier
 from ..model.instance import Instance
 from ..model.kept import has_begun, kept_part, measured, on_clock_of
+from ..model.measure_limits import Limits, excess_over, missed_limits_text, nearest_to
+from ..model.measures import Exact
 from ..model.numbers import Number, as_fraction
 from ..model.objectives import Objectives, bill_for
 from ..model.remainder import in_order, joined, remainder
@@ -42,6 +45,7 @@ class Start:
     earlier: Earlier | None = None
     kept: Sequence[Operation] = ()
     notes: Sequence[str] = ()
+    limits: Limits = field(default_factory=dict)
 
     @property
     def now(self) -> Number | None:
@@ -66,24 +70,50 @@ class Start:
 
     def whole(self, fixed: Sequence[Operation], schedules: Iterable[Schedule]) -> list[Schedule]:
         """From timetables of the rest."""
-        return [each if self.now is None else joined(self.instance, fixed, each) for each in schedules]
+        return list(schedules) if self.now is None else joined(self.instance, fixed, schedules)
 
     def finished(self, result: Result, schedules: Iterable[Schedule]) -> Result:
-        front = non_dominated(
-            [*schedules, *self.valid], lambda each: tuple(map(as_fraction, point_of(each, result.objectives)))
-        )
-        notes = *self.notes, *result.notes
+        """The search's result, with the front of its `schedules` and of the valid plans that it started from.
+
+        Plans outside the shifts or the limits are dropped first, so that none of them dominates a plan within.
+        If all miss the limits, the nearest stays.
+        """
+
+        def point(schedule: Schedule) -> tuple[Exact, ...]:
+            return tuple(map(as_fraction, point_of(schedule, result.objectives)))
+
+        found, limits = list(schedules), result.limits or self.limits  # a resumed search has its checkpoint's
+        plans = sorted([*found, *self.valid], key=point)
+        plans = within_shifts(self.instance, plans) or plans  # `run.solve` refuses the latter
+        allowed = [plan for plan in plans if not excess_over(plan, limits)]
+        notes = [*self.notes, *result.notes]
+        # A plan that is dropped may have kept one within the limits out of the search's front. That cannot be
+        # where the limits are all on objectives, since whatever it dominates misses them too.
+        harmless = plans if set(limits) <= set(result.objectives) else allowed
+        is_proven = result.proven and bool(allowed) and set(map(id, found)) <= set(map(id, harmless))
+        if plans and not allowed:
+            allowed = [nearest_to(limits, plans)]
+            notes.append(missed_limits_text(allowed[0], limits))
         return replace(
-            result, instance=self.instance, schedules=tuple(front), earlier=self.earlier, notes=notes
+            result,
+            instance=self.instance,
+            schedules=tuple(non_dominated(allowed, point)),
+            proven=is_proven,
+            earlier=self.earlier,
+            notes=tuple(notes),
+            limits=dict(limits),
         )
 
 
-def read_start(instance: Instance, objectives: Objectives, given: Any, now: Any) -> Start:
+def read_start(
+    instance: Instance, objectives: Objectives, given: Any, now: Any, limits: Limits | None = None
+) -> Start:
     if is_file := isinstance(given, str | PathLike):
         path, given = given, read_result(given) if holds_a_result(given) else read_timetable(given, instance)
     items = list(enumerate(_items(given)))
     schedules = [(index, item) for index, item in items if isinstance(item, Schedule)]
-    start = Start(instance, objectives, [pair for pair in items if not isinstance(pair[1], Schedule)])
+    chromosomes = [pair for pair in items if not isinstance(pair[1], Schedule)]
+    start = Start(instance, objectives, chromosomes, limits=limits or {})
     if now is not None and (start.chromosomes or not schedules):
         raise InputError("now: give the plan that is under way as start, a result or a timetable")
     if not schedules:

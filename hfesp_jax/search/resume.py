@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from ..errors import InputError, OutputError, quote
 from ..files.disk import as_path, blaming, writable_folder
+from ..model.display import Display
 from ..model.instance import Instance, digest
+from ..model.measure_limits import Limits
+from ..readers.limit_values import read_limits
 from .checkpoint import Header, read_header
 from .settings import Settings
 
@@ -31,15 +33,17 @@ def with_checkpoint(instance: Instance, settings: Settings, rank: int) -> tuple[
     with blaming(path):
         if saved.instance != digest(instance):
             raise InputError("this checkpoint is of another instance")
-        asked: Any = (
-            settings.algorithm and settings.name,
-            settings.seeds and settings.seeds[0],
-            settings.population,
-        )
-        asked += settings.objectives or (None, None)
-        for name, given in zip(("algorithm", "seed", "population", "measure", "bill"), asked, strict=True):
-            if given is not None and given != getattr(saved, name):
-                raise InputError(f"its {name} is {quote(getattr(saved, name))}, not {quote(given)}")
+        first, second = settings.objectives or (None, None)
+        given_and_saved = {
+            "algorithm": (settings.algorithm and settings.name, saved.algorithm),
+            "seed": (settings.seeds and settings.seeds[0], saved.seed),
+            "population": (settings.population, saved.population),
+            "first objective": (first, saved.objectives[0]),
+            "second objective": (second, saved.objectives[1]),
+        }
+        for name, (given, own) in given_and_saved.items():
+            if given is not None and given != own:
+                raise InputError(f"its {name} is {quote(own)}, not {quote(given)}")
         if settings.generations is not None and settings.generations < saved.generation:
             raise InputError(f"it is at generation {saved.generation}; the budget counts from the run's start")
         settings = replace(
@@ -47,9 +51,22 @@ def with_checkpoint(instance: Instance, settings: Settings, rank: int) -> tuple[
             algorithm=settings.algorithm or saved.algorithm,
             seeds=[saved.seed],
             population=saved.population,
-            objectives=(saved.measure, saved.bill),
+            objectives=saved.objectives,
+            limits=_limits_to_resume_with(instance, settings, saved),
         )
         return _with_budget(settings, saved), saved
+
+
+def _limits_to_resume_with(instance: Instance, settings: Settings, saved: Header) -> Limits:
+    """The checkpoint's. Only a deadline may differ from call to call, and then replaces the saved one."""
+    display, asked = Display(instance), read_limits(settings.limits, settings.deadline, instance)
+    for measure, most in asked.items():
+        is_deadline = measure == "makespan" and settings.deadline is not None
+        if is_deadline or (measure in saved.limits and saved.limits[measure] == most):
+            continue
+        own = f"its limits are {display.limits_text(saved.limits)}" if saved.limits else "it has no limits"
+        raise InputError(f"{own}, so it cannot resume with {display.limits_text({measure: most})}")
+    return {**saved.limits, **asked}
 
 
 def _with_budget(settings: Settings, saved: Header) -> Settings:

@@ -1,23 +1,24 @@
 """What a Gantt chart shows beside the operations, for the picture and the report alike."""
 
+import heapq
 from typing import NamedTuple
 
-from ..model.instance import Instance
-from ..model.measures import Exact, last_ends
-from ..model.numbers import Number, as_fraction
+import numpy as np
+
+from ..model.instance import Instance, ticks_of
+from ..model.numbers import Number, from_ticks
+from ..model.operation_table import finer, table_of
 from ..model.schedule import Schedule
-from ..model.usage import buffer_stays
+from ..model.usage import BufferStays, buffer_stays
 
 
-class Parked(NamedTuple):
-    """A job in a buffer."""
+class Parking(NamedTuple):
+    """The jobs in one buffer."""
 
-    job: str
     row: int
-    place: int  # from 0
     places: int  # the most that are ever taken
-    enters: Exact
-    departs: Exact
+    place: list[int]  # of each stay, from 0
+    stays: BufferStays
 
 
 class Rows:
@@ -37,21 +38,25 @@ class Rows:
                 self.of_buffer[number] = len(self.names)
                 self.names.append((stage.name, f"buffer for {stage.buffer}"))
 
-    def parked(self, schedule: Schedule) -> list[Parked]:
+    def parkings(self, schedule: Schedule) -> list[Parking]:
+        """For each buffer that is used."""
         found = []
         for stage, stays in buffer_stays(schedule).items():
-            free_at: list[Exact] = []
-            taken = []
-            for stay in stays:
-                taken.append(
-                    place := next((n for n, at in enumerate(free_at) if at <= stay.enters), len(free_at))
-                )
-                free_at[place : place + 1] = [stay.departs]
-            row = self.of_buffer[stage]
-            found += [
-                Parked(s.job, row, place, len(free_at), *s[1:]) for s, place in zip(stays, taken, strict=True)
-            ]
+            if place := _lowest_free_places(stays):
+                found.append(Parking(self.of_buffer[stage], max(place) + 1, place, stays))
         return found
+
+
+def _lowest_free_places(stays: BufferStays) -> list[int]:
+    free: list[int] = []
+    taken: list[tuple[int, int]] = []  # each place in use, behind the time at which its job departs
+    places = []
+    for enters, departs in zip(stays.enters.tolist(), stays.departs.tolist(), strict=True):
+        while taken and taken[0][0] <= enters:
+            heapq.heappush(free, heapq.heappop(taken)[1])
+        places.append(place := heapq.heappop(free) if free else len(taken))
+        heapq.heappush(taken, (departs, place))
+    return places
 
 
 def other_speeds(instance: Instance) -> set[tuple[str, str, str | None]]:
@@ -65,8 +70,20 @@ def other_speeds(instance: Instance) -> set[tuple[str, str, str | None]]:
     }
 
 
-def late_jobs(schedule: Schedule) -> dict[str, Exact]:
-    """And by how much."""
-    due = {job.name: as_fraction(job.due_date) for job in schedule.instance.jobs if job.due_date is not None}
-    ends = last_ends(schedule.operations) if due else {}
-    return {job: ends[job] - date for job, date in due.items() if ends[job] > date}
+def delays_of(schedule: Schedule) -> tuple[np.ndarray, np.ndarray]:
+    """The numbers of the late jobs, and by how much each is late, in the ticks of the schedule's table."""
+    table, ticks = table_of(schedule), ticks_of(schedule.instance)
+    dated = np.array([job for job, due in enumerate(ticks.plant.due) if due is not None], np.int64)
+    due_dates = np.array([due for due in ticks.plant.due if due is not None], np.int64)
+    _, _, ends, _ = table.times
+    last_ends = np.zeros(len(table.job_names), ends.dtype)
+    np.maximum.at(last_ends, table.job, ends)
+    delays = last_ends[dated] - finer(due_dates, table.digits - ticks.time_digits)
+    return dated[delays > 0], delays[delays > 0]
+
+
+def late_jobs(schedule: Schedule) -> dict[str, Number]:
+    """By name, with each one's delay."""
+    table, (jobs, delays) = table_of(schedule), delays_of(schedule)
+    pairs = zip(jobs.tolist(), delays.tolist(), strict=True)
+    return {table.job_names[job]: from_ticks(delay, table.digits) for job, delay in pairs}

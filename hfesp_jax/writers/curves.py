@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model.instance import Instance, ticks_of
-from ..model.measures import by_machine, switched_off
+from ..model.numbers import to_ticks
+from ..model.operation_table import ModeName, finer, table_of
 from ..model.schedule import Schedule
 from ..model.speeds import speed_number, speeds_of
 from ..model.tariff import span_of
@@ -24,29 +25,67 @@ def has_curves(instance: Instance) -> bool:
 
 
 def power_curve(schedule: Schedule) -> Curve:
-    """Restarts take no time, and so do not show."""
-    queues, moments, changes = by_machine(schedule.operations), [], []
-    for stage, machine in ((s, m) for s in schedule.instance.stages for m in s.machines):
-        if not (queue := queues[stage.name, machine.name]):
+    moments, power = power_in_ticks(schedule)
+    time_scale, power_scale = 10 ** table_of(schedule).digits, 10 ** power_digits(schedule.instance)
+    return Curve(moments.astype(float) / time_scale, power / power_scale)
+
+
+def power_digits(instance: Instance) -> int:
+    return ticks_of(instance).energy_digits - ticks_of(instance).time_digits
+
+
+def power_in_ticks(schedule: Schedule) -> Curve:
+    """Moments are in the ticks of the schedule's table. Restarts take no time, and so do not show."""
+    instance, table, ticks = schedule.instance, table_of(schedule), ticks_of(schedule.instance)
+    machines = {(stage.name, machine.name): machine for stage in instance.stages for machine in stage.machines}
+
+    def processing_power(mode: ModeName) -> int:
+        machine = machines[mode.stage, mode.machine]
+        speed = speeds_of(machine)[speed_number(machine, mode.speed)]
+        return to_ticks(speed.processing_power, power_digits(instance))
+
+    processing, queues = table.by_mode(processing_power), table.queues()
+    moments, changes = [], []
+    for number, key in enumerate(machines):
+        if not len(queue := queues[key]):
             continue
-        idle, powers = float(machine.idle_power), [float(each.processing_power) for each in speeds_of(machine)]
-        setting = idle if machine.setup_power is None else float(machine.setup_power)
-        spans = [(min(v.setup_start for v in queue), max(v.end for v in queue), idle)]
-        spans += [(v.setup_start, v.start, setting - idle) for v in queue]
-        spans += [(v.start, v.end, powers[speed_number(machine, v.speed)] - idle) for v in queue]
-        first, last, power = np.array([*spans, *((*gap, -idle) for gap in switched_off(queue))], float).T
-        down = np.array(machine.downtime, float).ravel()
-        own = _summed(np.concatenate([first, last, down]), np.concatenate([power, -power, 0 * down]))
+        setup_start, start, end, leave = table.times[:, queue]
+        idle, setting, restarts = (
+            ticks.idle_power[number],
+            ticks.plant.setup_power[number],
+            table.restart[queue[1:]],
+        )
+        # The machine idles throughout, and each other state adds its difference to that.
+        steps = [
+            (setup_start.min(keepdims=True), idle),
+            (setup_start, setting - idle),
+            (start, processing[queue] - setting),
+            (end, idle - processing[queue]),
+            (leave[:-1][restarts], -idle),
+            (setup_start[1:][restarts], idle),
+            (end.max(keepdims=True), -idle),
+        ]
+        calendar = ticks.plant.calendars[number]
+        down = finer(
+            np.column_stack([calendar.starts, calendar.ends]).ravel(), table.digits - ticks.time_digits
+        )
+        steps.append((down, 0))
+        own = _summed([when for when, _ in steps], [np.broadcast_to(by, when.shape) for when, by in steps])
+        is_up = down.searchsorted(own.moments, "right") % 2 == 0
         moments.append(own.moments)
-        changes.append(np.diff(own.values * (down.searchsorted(own.moments, "right") % 2 == 0), prepend=0))
-    whole = _summed(np.concatenate(moments), np.concatenate(changes))
-    differs = np.diff(values := whole.values.round(9) + 0.0, prepend=0) != 0
-    return Curve(whole.moments[differs], values[differs])
+        changes.append(np.diff(own.values * is_up, prepend=0))
+    whole = _summed(moments, changes)
+    differs = np.diff(whole.values, prepend=0) != 0
+    return Curve(whole.moments[differs], whole.values[differs])
 
 
-def _summed(moments: np.ndarray, changes: np.ndarray) -> Curve:
-    distinct, places = np.unique(moments, return_inverse=True)
-    return Curve(distinct, np.bincount(places, changes).cumsum())
+def _summed(moments: list[np.ndarray], changes: list[np.ndarray]) -> Curve:
+    """The curve that starts from 0 and changes by so much at each of those moments."""
+    when = np.concatenate(moments)
+    order = when.argsort(kind="stable")
+    when, values = when[order], np.concatenate(changes)[order].cumsum()
+    is_last = np.append(when[1:] != when[:-1], True)
+    return Curve(when[is_last], values[is_last])
 
 
 def price_curve(instance: Instance, last: float) -> Curve:

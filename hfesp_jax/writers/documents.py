@@ -1,19 +1,23 @@
 """An instance or a result as JSON."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from functools import cache
 from typing import Any
 
-from ..files.documents import RESULT_COUNTS, RESULT_TEXTS, RESULT_TIMINGS
+from ..files.documents import FORMAT_2_MEASURES, RESULT_COUNTS, RESULT_TEXTS, RESULT_TIMINGS
 from ..files.json_text import Verbatim, dumps
 from ..model.display import clock_text
 from ..model.instance import Instance, new_rules, uses_new_rules
-from ..model.numbers import as_text
-from ..model.objectives import USUAL, measures_defined
+from ..model.numbers import as_text, texts_from_ticks
+from ..model.objectives import BILLS, USUAL, measures_defined
+from ..model.operation_table import OperationTable, table_from_operations, table_of
 from ..model.result import Result
-from ..model.schedule import Operation, Schedule, known_order
+from ..model.schedule import known_order
 from ..model.tariff import span_of
 from ..model.units import Units
+
+_SOLUTIONS = Verbatim("\0")  # marks their place in the text of a result; JSON has no such character
 
 
 def _instance_document(instance: Instance) -> dict[str, Any]:
@@ -40,12 +44,22 @@ def _instance_document(instance: Instance) -> dict[str, Any]:
     document = {"format": _format_of(instance), "name": instance.name, **units, "stages": stages, "jobs": jobs}
     if tariff := instance.tariff:
         ending = {"until" if tariff.period is None else "period": span_of(tariff)}
-        document["tariff"] = ending | {"prices": Verbatim(f"[{', '.join(map(dumps, tariff.prices))}]")}
+        pairs = (f"[{as_text(first)}, {as_text(price)}]" for first, price in tariff.prices)
+        document["tariff"] = ending | {"prices": Verbatim(f"[{', '.join(pairs)}]")}
     return document
 
 
 def _format_of(instance: Instance) -> int:
     return 2 if instance.units or uses_new_rules(instance) else 1
+
+
+def _result_format(result: Result) -> int:
+    first, second = result.objectives
+    fits_format_2 = first in FORMAT_2_MEASURES and first not in BILLS and second in BILLS
+    # A reader of format 2 ignores limits, and would take a front that is complete within them for the whole.
+    if not fits_format_2 or (result.limits and result.proven):
+        return 3
+    return _format_of(result.instance) if result.objectives == USUAL else 2
 
 
 def units_entries(units: Units) -> dict[str, str]:
@@ -57,36 +71,69 @@ def instance_text(instance: Instance) -> str:
     return dumps(_instance_document(instance)) + "\n"
 
 
-def result_text(result: Result) -> str:
-    name, measures = cache(dumps), measures_defined(result.instance)
+def result_pieces(result: Result) -> Iterator[bytes]:
+    """The file, a solution at a time: that of a large front is too long to hold in memory."""
+    before, after = dumps(_result_document(result)).split(_SOLUTIONS)
+    yield before.encode() + b"["
+    measures, quoted = measures_defined(result.instance), cache(dumps)
+    for number, schedule in enumerate(result.schedules):
+        solution: dict[str, object] = {name: getattr(schedule, name) for name in measures}
+        if (order := known_order(schedule)) is not None:
+            solution["order"] = Verbatim(order.tolist())
+        solution["operations"] = _operations_text(table_of(schedule), quoted, indent="   ")
+        yield f"{',' * bool(number)}\n  {dumps(solution, indent='  ')}".encode()
+    yield f"\n ]{after}\n".encode()
 
-    def line(visit: Operation) -> Verbatim:
-        setup = "" if visit.setup_start == visit.start else f'"setup_start": {as_text(visit.setup_start)}, '
-        further = f', "speed": {name(visit.speed)}' * bool(visit.speed) + ', "restart": true' * visit.restart
-        return Verbatim(
-            f'{{"job": {name(visit.job)}, "stage": {name(visit.stage)}, "machine": {name(visit.machine)}, '
-            f'{setup}"start": {as_text(visit.start)}, "end": {as_text(visit.end)}, '
-            f'"leave": {as_text(visit.leave)}{further}}}'
-        )
 
-    def solution(schedule: Schedule) -> dict[str, Any]:
-        order = {} if (rows := known_order(schedule)) is None else {"order": rows.tolist()}
-        scores = {key: getattr(schedule, key) for key in measures}
-        return scores | order | {"operations": list(map(line, schedule.operations))}
-
+def _result_document(result: Result) -> dict[str, object]:
+    run = (*RESULT_TEXTS, *RESULT_COUNTS, *RESULT_TIMINGS, "proven", "notes")
     document = {
-        "format": _format_of(result.instance) if result.objectives == USUAL else 2,
+        "format": _result_format(result),
         "objectives": result.objectives,
-        **{
-            key: getattr(result, key)
-            for key in (*RESULT_TEXTS, *RESULT_COUNTS, *RESULT_TIMINGS, "proven", "notes")
-        },
+        **({"limits": result.limits} if result.limits else {}),
+        **{key: getattr(result, key) for key in run},
         "bound": result.bound and result.bound._asdict(),
         "versions": dict(result.versions),
         "instance": _instance_document(result.instance),
-        "solutions": list(map(solution, result.schedules)),
+        "solutions": _SOLUTIONS,
         "history": [milestone._asdict() for milestone in result.history],
     }
     if earlier := result.earlier:
-        document["earlier"] = earlier._asdict() | {"operations": list(map(line, earlier.operations))}
-    return dumps(document) + "\n"
+        operations = _operations_text(table_from_operations(result.instance, earlier.operations), dumps, "  ")
+        # A reader of format 2 refuses any further measure here. Ours works them out from the operations.
+        measures = earlier.measures and {
+            name: value for name, value in earlier.measures.items() if name in FORMAT_2_MEASURES
+        }
+        document["earlier"] = {"operations": operations, "now": earlier.now, "measures": measures}
+    return document
+
+
+def _operations_text(table: OperationTable, quoted: Callable[[str], str], indent: str) -> Verbatim:
+    """A list with a line for each operation. `quoted` gives a name as JSON."""
+    jobs = [f'{{"job": {quoted(name)}, ' for name in table.job_names]
+    places = [
+        f'"stage": {quoted(mode.stage)}, "machine": {quoted(mode.machine)}, ' for mode in table.mode_names
+    ]
+    speeds = [f', "speed": {quoted(mode.speed)}' if mode.speed else "" for mode in table.mode_names]
+    endings = "}", ', "restart": true}'
+    setup_starts, starts, ends, leaves = (texts_from_ticks(column, table.digits) for column in table.times)
+    setups = [
+        "" if setup_start == start else f'"setup_start": {setup_start}, '
+        for setup_start, start in zip(setup_starts, starts, strict=True)
+    ]
+    rows = zip(
+        table.job.tolist(),
+        table.mode.tolist(),
+        setups,
+        starts,
+        ends,
+        leaves,
+        table.restart.tolist(),
+        strict=True,
+    )
+    lines = [
+        f'{jobs[job]}{places[mode]}{setup}"start": {start}, "end": {end}, "leave": {leave}'
+        f"{speeds[mode]}{endings[restart]}"
+        for job, mode, setup, start, end, leave, restart in rows
+    ]
+    return Verbatim(f"[\n{indent} " + f",\n{indent} ".join(lines) + f"\n{indent}]")

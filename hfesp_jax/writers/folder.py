@@ -1,28 +1,44 @@
 """The folder of files that a search leaves."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 from secrets import token_hex
 from tempfile import gettempdir
 
+from ..backend.cores import core_count
 from ..errors import InputError, OutputError
-from ..files.disk import PathLike, replacing_together, writable_folder, write_bytes
-from ..model.instance import Instance
+from ..files.disk import PathLike, replacing, replacing_together, writable_folder
+from ..model.instance import Instance, ticks_of
 from ..model.result import Result
 from ..model.schedule import Schedule
 from . import csv_text, plan_tables
-from .documents import result_text
+from .documents import result_pieces
 from .painter import Painter, paint_here
-from .report import report_html
+from .report import MOST_PLANS, report_pieces
 
 NAMES = "result.json", "front.csv", "timetable.csv", "timetable.xlsx", "report.html", "front.png", "gantt.png"
 
+# Measured on one core, on plants of 20 to 2,000 jobs with 1 to 1,000 solutions.
+_PAINTING_SECONDS, _PAINTING_SECONDS_PER_OPERATION = 0.7, 3e-4  # the workbook and the pictures
+_SECONDS_PER_OPERATION, _SECONDS_PER_PRICE = 5e-5, 4e-6  # the instance, and the chosen plan's CSV
+_STORING_SECONDS_PER_OPERATION = 1.8e-6  # of each solution in result.json
+_PAGE_SECONDS_PER_OPERATION, _PAGE_SECONDS_PER_MACHINE = 2.4e-6, 3e-4  # of each solution on the page
+
+File = tuple[str, Iterable[bytes]]  # a name, and the contents piece by piece
+
 
 def writing_seconds(instance: Instance, solutions: int) -> float:
-    """Roughly what `save` takes, for a time limit to leave room for."""
-    return 0.65 + len(instance.jobs) * len(instance.stages) * (4e-4 + 1.2e-5 * solutions)
+    """About what the command takes to write its files, for a time limit to leave room for."""
+    operations = int(ticks_of(instance).plant.visits.sum())
+    machines, prices = sum(instance.machine_counts), len(instance.tariff.prices) if instance.tariff else 0
+    painting = _PAINTING_SECONDS + _PAINTING_SECONDS_PER_OPERATION * operations
+    once = _SECONDS_PER_OPERATION * operations + _SECONDS_PER_PRICE * prices
+    stored = solutions * _STORING_SECONDS_PER_OPERATION * operations
+    on_the_page = _PAGE_SECONDS_PER_OPERATION * operations + _PAGE_SECONDS_PER_MACHINE * machines
+    rest = once + stored + min(solutions, MOST_PLANS) * on_the_page
+    return max(painting, rest) if core_count() > 1 else painting + rest
 
 
 def save(result: Result, folder: PathLike, chosen: Schedule | None = None) -> list[Path]:
@@ -34,14 +50,17 @@ def save_with(
     painter: Painter, result: Result, folder: PathLike, chosen: Schedule, rescue: bool = False
 ) -> list[Path]:
     """With `rescue`, a result that finds no room in the folder goes to the one for temporary files."""
-    views, whole = _views(result, chosen, painter), result_text(result).encode()
+    views = _views(result, chosen, painter)
     try:
-        return _write_together(writable_folder(folder, NAMES), chain([(NAMES[0], whole)], views))
+        return _write_together(
+            writable_folder(folder, NAMES), chain([(NAMES[0], result_pieces(result))], views)
+        )
     except OutputError as error:
         advice = ""
         with suppress(OSError):
             if rescue:
-                write_bytes(spare := Path(gettempdir(), f"hfesp-result-{token_hex(4)}.json"), whole)
+                with replacing(spare := Path(gettempdir(), f"hfesp-result-{token_hex(4)}.json")) as file:
+                    file.writelines(result_pieces(result))
                 advice = f", and the result is in {spare}, for hfesp report"
         raise OutputError(f"{error}; the folder is as it was{advice}") from None
 
@@ -50,37 +69,27 @@ def save_views(result: Result, folder: Path, chosen: Schedule) -> list[Path]:
     return _write_together(folder, _views(result, chosen, paint_here))
 
 
-def _write_together(folder: Path, files: Iterator[tuple[str, bytes]]) -> list[Path]:
+def _write_together(folder: Path, files: Iterator[File]) -> list[Path]:
     """All or none, so that a full disk cannot leave the files of two runs side by side."""
     paths = []
     with replacing_together() as opened:
-        for name, data in files:
+        for name, pieces in files:
             paths.append(folder / name)
             with opened(paths[-1]) as file:
-                file.write(data)
-    return paths
+                file.writelines(pieces)
+    return sorted(paths, key=lambda path: NAMES.index(path.name))
 
 
-def _views(result: Result, chosen: Schedule, painter: Painter) -> Iterator[tuple[str, bytes]]:
+def _views(result: Result, chosen: Schedule, painter: Painter) -> Iterator[File]:
     """The painter starts now; each file is made when it is asked for."""
     if chosen not in result.schedules:
         raise InputError("chosen: expected one of the result's schedules")
-    pictures = painter(result, chosen)
+    finish_painting = painter(result, chosen)
 
-    def made() -> Iterator[tuple[str, bytes]]:
-        from . import workbook  # loaded while the pictures are drawn
-
-        timetable, lists = plan_tables.timetable_rows(chosen), plan_tables.work_lists(chosen)
-        sheets = {
-            "timetable": timetable,
-            "machines": plan_tables.usage_rows(chosen),
-            **plan_tables.further_sheets(chosen),
-            **lists,
-        }
-        yield "front.csv", csv_text.to_bytes(plan_tables.front_rows(result))
-        yield "timetable.csv", csv_text.to_bytes(timetable)
-        yield "timetable.xlsx", workbook.to_bytes(sheets, to_print=lists)
-        yield "report.html", report_html(result, chosen).encode()
-        yield from pictures().items()
+    def made() -> Iterator[File]:
+        yield "front.csv", [csv_text.to_bytes(plan_tables.front_rows(result))]
+        yield "timetable.csv", [csv_text.to_bytes(plan_tables.timetable_rows(chosen))]
+        yield "report.html", report_pieces(result, chosen)
+        yield from ((name, [data]) for name, data in finish_painting().items())
 
     return made()

@@ -1,6 +1,6 @@
-"""A result's pictures, drawn by a second process.
+"""The files that are slow to make, the workbook and the pictures, made by a second process.
 
-Loading Matplotlib and drawing take as long as all else in a short run, and threads would share the GIL.
+Loading Matplotlib and making them take as long as all else in a short run, and threads would share the GIL.
 """
 
 import gc
@@ -11,23 +11,40 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
+from importlib import import_module
 
+from ..model.numbers import Number
+from ..model.objectives import USUAL
+from ..model.operation_table import table_of
 from ..model.result import Result
-from ..model.schedule import Schedule
+from ..model.schedule import Schedule, stated_measures
+from . import plan_tables
 
-Pictures = dict[str, bytes]  # PNG, by file name
-Painter = Callable[[Result, Schedule], Callable[[], Pictures]]  # it starts to draw; the function finishes
+Files = dict[str, bytes]  # by name
+Painter = Callable[[Result, Schedule], Callable[[], Files]]  # it starts on them; the function finishes
 
 
-def paint_here(result: Result, chosen: Schedule) -> Callable[[], Pictures]:
+def paint_here(result: Result, chosen: Schedule) -> Callable[[], Files]:
+    from . import workbook
     from .plot.pictures import pictures_of
 
-    return lambda: pictures_of(result, chosen)
+    def finish() -> Files:
+        lists = plan_tables.work_lists(chosen)
+        sheets = {
+            "timetable": plan_tables.timetable_rows(chosen),
+            "machines": plan_tables.usage_rows(chosen),
+            **plan_tables.further_sheets(chosen),
+            **lists,
+        }
+        return {"timetable.xlsx": workbook.to_bytes(sheets, to_print=lists), **pictures_of(result, chosen)}
+
+    return finish
 
 
 @contextmanager
 def second_process() -> Iterator[Painter]:
-    """It loads Matplotlib at once, and serves one result. If it fails in any way, this process draws."""
+    """It loads Matplotlib at once, and serves one result. If it fails in any way, this process stands in."""
     try:
         child = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__],
@@ -41,20 +58,20 @@ def second_process() -> Iterator[Painter]:
         yield paint_here
         return
 
-    def paint(result: Result, chosen: Schedule) -> Callable[[], Pictures]:
+    def paint(result: Result, chosen: Schedule) -> Callable[[], Files]:
         assert child.stdin
         with suppress(OSError), child.stdin:
-            pickle.dump((result, chosen), child.stdin)
+            pickle.dump(_outline(result, chosen), child.stdin)
 
-        def finish() -> Pictures:
+        def finish() -> Files:
             assert child.stdout
             try:
-                pictures, notes = pickle.load(child.stdout)
+                files, notes = pickle.load(child.stdout)
             except (EOFError, pickle.UnpicklingError):
                 return paint_here(result, chosen)()
             for note in notes:
                 warnings.warn(note, stacklevel=2)
-            return pictures
+            return files
 
         return finish
 
@@ -62,17 +79,27 @@ def second_process() -> Iterator[Painter]:
         try:
             yield paint
         finally:
-            if child.stdin and not child.stdin.closed:  # it was never asked
-                child.kill()
+            child.kill()  # it has answered, or is not needed; an orderly exit would only take time
+
+
+def _outline(result: Result, chosen: Schedule) -> tuple[Result, Schedule]:
+    """The result with only the chosen plan's operations, which is all that need go through the pipe."""
+    points = [Schedule(each.instance, operations=(), **_measures(each, result)) for each in result.schedules]
+    plan = Schedule(chosen.instance, operations=table_of(chosen), **stated_measures(chosen))
+    return replace(result, schedules=points, earlier=None), plan
+
+
+def _measures(schedule: Schedule, result: Result) -> dict[str, Number]:
+    return {name: getattr(schedule, name) for name in (*USUAL, *result.objectives)}
 
 
 def _serve() -> None:
-    from .plot.pictures import pictures_of
-
-    gc.freeze()  # which makes for a quick exit
+    for module in "workbook", "plot.pictures":  # while the first process searches
+        import_module(f".{module}", __package__)
+    gc.disable()  # the cells of a workbook are many objects, and none is garbage
     with warnings.catch_warnings(record=True) as notes:
-        pictures = pictures_of(*pickle.load(sys.stdin.buffer))
-    pickle.dump((pictures, [str(note.message) for note in notes]), sys.stdout.buffer)
+        files = paint_here(*pickle.load(sys.stdin.buffer))()
+    pickle.dump((files, [str(note.message) for note in notes]), sys.stdout.buffer)
     sys.stdout.flush()
 
 

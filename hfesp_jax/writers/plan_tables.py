@@ -7,7 +7,8 @@ from typing import Any
 from ..model.display import Display, labelled
 from ..model.instance import Instance, has_due_dates, ticks_of
 from ..model.measures import last_ends
-from ..model.numbers import as_fraction, plainest
+from ..model.numbers import as_fraction, from_ticks, plainest
+from ..model.operation_table import table_of
 from ..model.plant import family_of
 from ..model.result import Result
 from ..model.schedule import Operation, Schedule, routes_of
@@ -15,6 +16,9 @@ from ..model.usage import MachineUsage, buffer_stays, machine_usage
 from .chart import late_jobs
 
 Rows = list[Sequence[Any]]
+
+# Of the front's table, where the instance defines them. Programs may go by position, so new ones go last.
+_FURTHER_COLUMNS = "makespan", "tardiness", "energy", "cost", "late_jobs", "max_tardiness", "setup_time"
 
 
 def front_rows(result: Result) -> Rows:
@@ -30,9 +34,8 @@ def front_rows(result: Result) -> Rows:
         )
     if display.start:
         columns["ends"] = [display.moment(each.makespan) for each in plans]
-    columns |= {
-        name: [getattr(each, name) for each in plans] for name in display.measures if name != "flow_time"
-    }
+    further = [name for name in _FURTHER_COLUMNS if name in display.measures]
+    columns |= {name: [getattr(each, name) for each in plans] for name in (*further, *result.limits)}
     return [list(columns), *zip(*columns.values(), strict=True)]
 
 
@@ -86,12 +89,13 @@ def further_sheets(schedule: Schedule) -> dict[str, Rows]:
             moments = (
                 display.moment(plainest(as_fraction(each))) for each in (job.due_date or 0, ends[job.name])
             )
-            sheets["due dates"].append((job.name, *moments, plainest(late.get(job.name, 0)), job.weight))
+            sheets["due dates"].append((job.name, *moments, late.get(job.name, 0), job.weight))
+    table = table_of(schedule)
     for stage, stays in buffer_stays(schedule).items():
-        sheets.setdefault("buffers", [("after stage", "job", "enters", "departs")]).extend(
-            (instance.stages[stage].name, stay.job, *(display.moment(plainest(each)) for each in stay[1:]))
-            for stay in stays
-        )
+        rows = sheets.setdefault("buffers", [("after stage", "job", "enters", "departs")])
+        for job, *times in zip(*(column.tolist() for column in stays), strict=True):
+            enters, departs = (display.moment(from_ticks(ticks, table.digits)) for ticks in times)
+            rows.append((instance.stages[stage].name, table.job_names[job], enters, departs))
     return sheets
 
 
@@ -104,9 +108,7 @@ def work_lists(schedule: Schedule) -> dict[str, Rows]:
         about["family"] = list(map(family_of, jobs))
     if has_due_dates(instance):
         about["due_date"] = [None if job.due_date is None else display.moment(job.due_date) for job in jobs]
-        about[labelled("late by", display.time_unit)] = [
-            plainest(late.get(job.name, 0)) or None for job in jobs
-        ]
+        about[labelled("late by", display.time_unit)] = [late.get(job.name) for job in jobs]
     queues: dict[tuple[str, str], list[Any]] = defaultdict(list)
     for number, route in enumerate(routes_of(schedule)):
         around = [None, *(visit.machine for visit in route.values()), None]

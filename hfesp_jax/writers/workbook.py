@@ -3,7 +3,7 @@
 import io
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import count
 from typing import Any
 
@@ -16,6 +16,9 @@ from ..model.numbers import as_text
 _LONGEST_TITLE, _LONGEST_PAGE_HEADING, _WIDEST_COLUMN = 31, 100, 40  # characters
 _ROWS_MEASURED = 200
 _DIGITS_KEPT = 15  # by a spreadsheet's number
+_WIDE_CHARACTER = re.compile("[^\0-\u2e7f]")  # such as a Chinese one, which takes two places
+# A spreadsheet's date is the days since then, but for 1900, which it takes for a leap year.
+_DAY_ZERO, _DAY = datetime(1899, 12, 30), timedelta(days=1)
 _RULED = {"bottom": 1, "bottom_color": "#BBBBBB"}
 
 
@@ -54,7 +57,7 @@ def _lay_out(sheet: Any, top: list[Sequence[Any]], page_heading: str | None) -> 
         text = re.sub(r"&(?=G|\[)", "& ", page_heading[:_LONGEST_PAGE_HEADING])
         sheet.set_header("&L&B " + text.replace("&", "&&"))
     for column, values in enumerate(zip(*top, strict=True)):
-        widest = max(sum(1 + (each > "\u2e7f") for each in str(value)) for value in values)
+        widest = max(len(text) + len(_WIDE_CHARACTER.findall(text)) for text in map(str, values))
         sheet.set_column(column, column, min(widest + 3, _WIDEST_COLUMN))
 
 
@@ -69,10 +72,16 @@ class _Pen:
         )
 
     def write(self, sheet: Any, row: int, column: int, value: Any) -> None:
-        if value is None:
+        if type(value) is int and abs(value) < 10**_DIGITS_KEPT:  # the commonest number needs no closer look
+            sheet.write_number(row, column, value, self.usual)
+        elif value is None:
             sheet.write_blank(row, column, None, self.usual)
         elif isinstance(value, datetime):
-            sheet.write_datetime(row, column, value, self.seconds if value.second else self.minutes)
+            look = self.seconds if value.second else self.minutes
+            if value.year > 1900:  # the library's own conversion is slow
+                sheet.write_number(row, column, (value.replace(tzinfo=None) - _DAY_ZERO) / _DAY, look)
+            else:
+                sheet.write_datetime(row, column, value, look)
         elif isinstance(value, str) and value.startswith("<r>"):  # the library would pass it on as XML
             sheet.write_rich_string(row, column, *value[:2], value[2:], *filter(None, [self.usual]))
         elif isinstance(value, str):

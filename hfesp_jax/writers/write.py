@@ -1,7 +1,7 @@
 """`write`: an instance or a result to one file."""
 
 from ..errors import InputError, quote
-from ..files.disk import PathLike, as_path, write_bytes, write_text
+from ..files.disk import PathLike, as_path, replacing, write_bytes, write_text
 from ..model.instance import Instance
 from ..model.result import Result
 from . import csv_text, documents
@@ -21,7 +21,8 @@ def write(subject: Instance | Result, path: PathLike, *, format: str | None = No
     if format not in (known := WRITE_FORMATS if isinstance(subject, Instance) else ("json",)):
         raise InputError(f"{path}: cannot write the format {quote(format)}; choose from {', '.join(known)}")
     if isinstance(subject, Result):
-        write_text(path, documents.result_text(subject))
+        with replacing(path) as file:
+            file.writelines(documents.result_pieces(subject))
     elif format == "json":
         write_text(path, documents.instance_text(subject))
     elif format == "csv":

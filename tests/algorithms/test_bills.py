@@ -116,7 +116,7 @@ def test_a_published_front(layout, tmp_path):
         hf.check(result) == []
         and 0.95 < hypervolume(result.front, corner) / hypervolume(published, corner) <= 1
     )
-    with pytest.raises(hf.InputError, match="its bill is 'cost', not 'energy'"):
+    with pytest.raises(hf.InputError, match="its second objective is 'cost', not 'energy'"):
         hf.run(instance, checkpoint=tmp_path / "run", resume=True, objectives="energy")
 
 

@@ -124,7 +124,7 @@ def test_a_long_plant_improves_on_its_start_and_resumes(tmp_path):
         **options,
     )
     assert hf.run(instance, checkpoint=tmp_path / "run", resume=True).schedules == whole.schedules
-    with pytest.raises(hf.InputError, match="its measure is 'flow_time', not 'makespan'"):
+    with pytest.raises(hf.InputError, match="its first objective is 'flow_time', not 'makespan'"):
         hf.run(instance, checkpoint=tmp_path / "run", resume=True, objectives="makespan")
 
 

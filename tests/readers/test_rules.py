@@ -7,7 +7,7 @@ from datetime import datetime, time
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.model.closing import closing_times, within_shifts
+from hfesp_jax.model.closing import closing_times, require_within_shifts, within_shifts
 from hfesp_jax.model.simulation import simulate
 from hfesp_jax.readers.timetable import read_timetable
 from hfesp_jax.writers import csv_text, plan_tables
@@ -183,9 +183,10 @@ def test_faults_name_their_place(plant, sheets, message):
 def test_a_plan_past_the_last_shift_is_none(plant):
     shifts = [SHIFTS, [None, None, "daily", 6, 14]]
     instance, _ = plant(shifts=shifts, changeovers_mix=[[None, "milk"], ["start", "8 h"]])
-    result = hf.Result(instance, [simulate(instance, [0, 1], [[0, 0], [0, 0]])])
+    plan = simulate(instance, [0, 1], [[0, 0], [0, 0]])
+    assert within_shifts(instance, [plan]) == []
     with pytest.raises(hf.InputError, match=r"no timetable was found: .*job 'a' fits no shift of 'mix'"):
-        within_shifts(result)
+        require_within_shifts(plan)
 
 
 def test_a_long_weekend_closes_nothing():

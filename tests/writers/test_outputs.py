@@ -1,5 +1,6 @@
 import csv
 import errno
+import io
 import os
 import sys
 
@@ -57,4 +58,8 @@ def test_a_second_process_draws_the_same_or_is_done_without(executable, monkeypa
     result = hf.read_result(ROOT / "tests" / "stored" / "result-1.json")
     monkeypatch.setattr(sys, "executable", executable)
     with second_process() as paint:
-        assert paint(result, result.best())() == paint_here(result, result.best())()
+        there, here = paint(result, result.best())(), paint_here(result, result.best())()
+    # A workbook holds the time at which it was made.
+    books = [openpyxl.load_workbook(io.BytesIO(files.pop("timetable.xlsx"))) for files in (there, here)]
+    assert there == here
+    assert [list(sheet.values) for sheet in books[0]] == [list(sheet.values) for sheet in books[1]]

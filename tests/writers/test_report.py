@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from dataclasses import replace
 
 import pytest
 from selenium import webdriver
@@ -12,7 +13,8 @@ import hfesp_jax as hf
 from hfesp_jax.model.result import Bound, Milestone
 from hfesp_jax.model.simulation import simulate
 from hfesp_jax.readers.timetable import read_timetable
-from hfesp_jax.writers.report import report_html
+from hfesp_jax.writers.report import report_pieces
+from tests.helpers import ROOT
 
 NAMES = "<b>x</b>", "</script><script>document.title='run'</script>", "发酵 $a_$"
 
@@ -60,7 +62,7 @@ def example(units=None):
 
 
 def opened(browser, path, result, chosen):
-    path.write_text(report_html(result, result.schedules[chosen]), encoding="utf-8")
+    path.write_bytes(b"".join(report_pieces(result, result.schedules[chosen])))
     browser.get(path.as_uri())
     return browser
 
@@ -171,3 +173,40 @@ def test_a_bill_is_plain_to_see(browser, downloads, tmp_path):
     WebDriverWait(page, 60, 0.05).until(lambda _: file.exists() and file.stat().st_size)
     assert read_timetable(file, instance) == result.schedules[0]
     file.unlink()
+
+
+def test_a_long_front_is_thinned_and_keeps_its_numbers(browser, downloads, tmp_path):
+    machines = [hf.Machine(f"M{n}", 1) for n in range(150)]
+    instance = hf.Instance([hf.Stage("s", machines)], [hf.Job("a", [[1 + n / 4 for n in range(150)]])])
+    plans = [
+        hf.Schedule(instance, plan.makespan, 1000 - n, plan.operations)
+        for n, plan in enumerate(simulate(instance, [0], [[n]]) for n in range(150))
+    ]
+    page = opened(browser, tmp_path / "report.html", hf.Result(instance, plans), 76)
+    options = [each.get_attribute("textContent") for each in found(page, "#solution option")]
+    numbers = [int(text.split()[1].rstrip(":")) for text in options]
+    assert (len(numbers), len(found(page, ".point")), numbers[0], numbers[-1]) == (60, 60, 1, 150)
+    assert found(page, "#scores")[0].text == "Plan 77: makespan 20, energy 924"
+    assert "shows 60 of the 150 solutions" in found(page, "#selection")[0].text
+    found(page, ".point")[-1].click()
+    found(page, "#download")[0].click()
+    file = downloads / "timetable-150.csv"
+    WebDriverWait(page, 60, 0.05).until(lambda _: file.exists() and file.stat().st_size)
+    assert read_timetable(file, instance).operations == plans[-1].operations
+
+
+def test_other_objectives_and_limits(browser, tmp_path):
+    result = hf.read_result(ROOT / "tests" / "stored" / "limits-result-3.json")
+    page = opened(browser, tmp_path / "report.html", result, 2)
+    assert {"cost", "late jobs"} <= {each.text for each in found(page, "#front text")}
+    assert found(page, "#limits")[0].text == "Within the limits: set-up time at most 15 min"
+    assert "; 1 fewer late job" in found(page, "#gain")[0].text and page.get_log("browser") == []
+    missed = replace(result, schedules=result.schedules[:1], limits={"late_jobs": 0})
+    page = opened(browser, tmp_path / "missed.html", missed, 0)
+    assert found(page, "#limits.missed")[0].text.startswith("No schedule found keeps the limits")
+
+
+def test_times_too_long_for_the_browsers_numbers_stay_exact(browser, tmp_path):
+    instance = hf.Instance([hf.Stage("s", [hf.Machine("M")])], [hf.Job("a", [[2**54]], 2**54 + 1)])
+    page = opened(browser, tmp_path / "report.html", hf.Result(instance, [simulate(instance, [0], [[0]])]), 0)
+    assert tips_of(page, "#gantt .processing")[-1] == f"processing from {2**54 + 1} to {2**55 + 1}"

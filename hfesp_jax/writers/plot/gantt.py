@@ -4,15 +4,18 @@ import math
 from datetime import UTC, datetime
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgba_array
 from matplotlib.dates import AutoDateLocator, num2date
 from matplotlib.patches import Patch
+from matplotlib.path import Path
 
 from ...model.display import Display, labelled
-from ...model.measures import by_machine, switched_off
+from ...model.operation_table import table_of
 from ...model.schedule import Schedule
-from ..chart import Rows, late_jobs, other_speeds
+from ..chart import Rows, delays_of, other_speeds
 from .axes import axes_or_new
 from .colours import JOB_COLOURS
 from .fonts import literal_style, shortened
@@ -27,6 +30,7 @@ _OFF: dict[str, Any] = {"facecolor": "white", "edgecolor": "#1a6b38", "linestyle
 _LABEL_POINTS = 7
 _MOST_LABELS = 600
 _MOST_NAMED_ROWS = 150
+_MOST_OUTLINED_JOBS = 300  # with more, the bars are so narrow that outlines would hide their colours
 
 
 def gantt_size(schedule: Schedule) -> tuple[float, float]:
@@ -43,27 +47,22 @@ def plot_gantt(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
     ax, instance = axes_or_new(ax, gantt_size(schedule)), schedule.instance
     rows = Rows(instance)
     machines, row_of = rows.names, rows.of_machine
-    colour_of = {job.name: JOB_COLOURS[n % len(JOB_COLOURS)] for n, job in enumerate(instance.jobs)}
-    style = literal_style([instance.name, *colour_of, *(name for pair in machines for name in pair)])
-    bars = [
-        (row_of[v.stage, v.machine], float(v.start), float(v.end), float(v.leave), v.job)
-        for v in schedule.operations
-    ]
+    jobs = [job.name for job in instance.jobs]
+    style = literal_style([instance.name, *jobs, *(name for pair in machines for name in pair)])
+    table = table_of(schedule)
+    row = table.by_mode(lambda mode: row_of[mode.stage, mode.machine])
+    setup_start, start, end, leave = table.times.astype(float) / 10**table.digits
 
-    spans: dict[int, tuple[float, float]] = {}
-    for row, start, end, _, _ in bars:
-        first, last = spans.get(row, (start, end))
-        spans[row] = min(first, start), max(last, end)
-    ax.add_collection(PolyCollection([_bar(row, *span, 0.09) for row, span in spans.items()], **_IDLE))
-    blocked = [_bar(row, end, leave, 0.24) for row, _, end, leave, _ in bars if leave > end]
-    ax.add_collection(PolyCollection(blocked, **_BLOCKED))
-    colours = [colour_of[job] for *_, job in bars]
-    edge = 0.4 if len(instance.jobs) <= 300 else 0
-    boxes = [_bar(row, start, end, 0.38) for row, start, end, _, _ in bars]
-    ax.add_collection(PolyCollection(boxes, facecolors=colours, edgecolors="#333333", linewidths=edge))
+    queues = [queue for queue in table.queues().values() if len(queue)]
+    spans = [(row[queue[0]], start[queue].min(), end[queue].max()) for queue in queues]
+    used_row, first_start, last_end = np.array(spans).T
+    _add_bars(ax, _bars(used_row, first_start, last_end, 0.09), _IDLE)
+    _add_bars(ax, _bars(row, end, leave, 0.24)[leave > end], _BLOCKED)
+    edge = 0.4 if len(instance.jobs) <= _MOST_OUTLINED_JOBS else 0
+    _add_bars(ax, _bars(row, start, end, 0.38), _by_job(table.job, edge))
 
-    further_keys = _draw_rules(ax, schedule, rows, colour_of)
-    origin = min(float(visit.setup_start) for visit in schedule.operations)
+    further_keys = _draw_rules(ax, schedule, rows)
+    origin = float(setup_start.min())
     horizon = (float(schedule.makespan) - origin) * 1.01 or 1.0
     characters_per_unit = (
         0.9
@@ -74,16 +73,16 @@ def plot_gantt(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
         / horizon
         / (0.62 * _LABEL_POINTS)
     )
-    fitting = [bar for bar in bars if (bar[2] - bar[1]) * characters_per_unit >= _width(bar[4])]
-    for row, start, end, _, job in fitting if len(fitting) <= _MOST_LABELS else ():
-        ax.text(
-            (start + end) / 2, row, job, ha="center", va="center", size=_LABEL_POINTS, in_layout=False, **style
-        )
+    widths = np.array(list(map(_width, jobs)))[table.job]
+    fitting = np.flatnonzero((end - start) * characters_per_unit >= widths)
+    for n in fitting if len(fitting) <= _MOST_LABELS else ():
+        place, name = ((start[n] + end[n]) / 2, row[n]), jobs[table.job[n]]
+        ax.text(*place, name, ha="center", va="center", size=_LABEL_POINTS, in_layout=False, **style)
 
-    for row in (n for n in range(1, len(machines)) if machines[n][0] != machines[n - 1][0]):
-        ax.axhline(row - 0.5, color="#888888", linewidth=0.6)
+    for first_row in (n for n in range(1, len(machines)) if machines[n][0] != machines[n - 1][0]):
+        ax.axhline(first_row - 0.5, color="#888888", linewidth=0.6)
     named = range(0, len(machines), -(-len(machines) // _MOST_NAMED_ROWS))
-    ax.set_yticks(named, [" · ".join(shortened(name, 24) for name in machines[row]) for row in named], **style)
+    ax.set_yticks(named, [" · ".join(shortened(name, 24) for name in machines[n]) for n in named], **style)
     display = Display(instance)
     ax.set(xlim=(origin, origin + horizon), ylim=(len(machines) - 0.5, -0.5))
     if isinstance(display.moment(math.ceil(origin + horizon)), datetime):
@@ -105,56 +104,32 @@ def plot_gantt(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _draw_rules(ax: Axes, schedule: Schedule, rows: Rows, colour_of: dict[str, str]) -> list[Patch]:
+def _draw_rules(ax: Axes, schedule: Schedule, rows: Rows) -> list[Patch]:
     """Gives the legend's keys for what there was to draw."""
-    late, parked = late_jobs(schedule), rows.parked(schedule)
-    visits = [(rows.of_machine[visit.stage, visit.machine], visit) for visit in schedule.operations]
-    slower, queues = other_speeds(schedule.instance), by_machine(schedule.operations).items()
+    table, (late_jobs, _) = table_of(schedule), delays_of(schedule)
+    scale, slower = 10**table.digits, other_speeds(schedule.instance)
+    row = table.by_mode(lambda mode: rows.of_machine[mode.stage, mode.machine])
+    setup_start, start, end, leave = table.times.astype(float) / scale
+    machine_left = setup_start.copy()  # by the job before
+    for queue in table.queues().values():
+        machine_left[queue[1:]] = leave[queue[:-1]]
+    downtime = [(number, first, last) for number, first, last in rows.downtime if first < schedule.makespan]
+    down_row, down_from, down_to = np.array(downtime, float).reshape(-1, 3).T
+    processing = _bars(row, start, end, 0.38)
     kinds = {
-        "slowed": (
-            _SLOWED,
-            [_bar(n, float(v.start), float(v.end), 0.38) for n, v in visits if (*v[1:3], v.speed) in slower],
-        ),
-        "off": (
-            _OFF,
-            [
-                _bar(rows.of_machine[key], float(a), float(b), 0.1)
-                for key, own in queues
-                for a, b in switched_off(own)
-            ],
-        ),
-        "set-up": (
-            _SETUP,
-            [_bar(n, float(v.setup_start), float(v.start), 0.3) for n, v in visits if v.setup_start != v.start],
-        ),
-        "downtime": (
-            _DOWN,
-            [_bar(n, float(a), float(b), 0.5) for n, a, b in rows.downtime if a < schedule.makespan],
-        ),
-        f"late ({len(late)})": (
-            _LATE,
-            [_bar(n, float(v.start), float(v.end), 0.38) for n, v in visits if v.job in late],
-        ),
+        "slowed": (_SLOWED, processing[table.by_mode(slower.__contains__)]),
+        "off": (_OFF, _bars(row, machine_left, setup_start, 0.1)[table.restart]),
+        "set-up": (_SETUP, _bars(row, setup_start, start, 0.3)[setup_start != start]),
+        "downtime": (_DOWN, _bars(down_row, down_from, down_to, 0.5)),
+        f"late ({len(late_jobs)})": (_LATE, processing[np.isin(table.job, late_jobs)]),
     }
     for look, bars in kinds.values():
-        if bars:
-            ax.add_collection(PolyCollection(bars, **look))
-    if parked:
-        bars = [
-            _bar(
-                x.row - 0.38 + 0.76 * (x.place + 0.5) / x.places,
-                float(x.enters),
-                float(x.departs),
-                0.34 / x.places,
-            )
-            for x in parked
-        ]
-        ax.add_collection(
-            PolyCollection(
-                bars, facecolors=[colour_of[x.job] for x in parked], edgecolors="#333333", linewidths=0.3
-            )
-        )
-    return [Patch(label=label, **look) for label, (look, bars) in kinds.items() if bars]
+        _add_bars(ax, bars, look)
+    for buffer_row, places, place, stays in rows.parkings(schedule):
+        enters, departs = stays.enters.astype(float) / scale, stays.departs.astype(float) / scale
+        middles = buffer_row - 0.38 + 0.76 * (np.array(place) + 0.5) / places
+        _add_bars(ax, _bars(middles, enters, departs, 0.34 / places), _by_job(stays.job, 0.3))
+    return [Patch(label=label, **look) for label, (look, bars) in kinds.items() if len(bars)]
 
 
 def _label_with_clock(ax: Axes, display: Display, first: float, last: float) -> None:
@@ -170,8 +145,28 @@ def _label_with_clock(ax: Axes, display: Display, first: float, last: float) -> 
     ax.set_xticks([(each - display.start).total_seconds() / display.seconds for each in marks], labels)
 
 
-def _bar(row: float, start: float, end: float, half: float) -> list[tuple[float, float]]:
-    return [(start, row - half), (end, row - half), (end, row + half), (start, row + half)]
+def _bars(row: np.ndarray, start: np.ndarray, end: np.ndarray, half_height: float) -> np.ndarray:
+    """`[bars, 4, 2]`: the corners of each."""
+    low, high = row - half_height, row + half_height
+    return np.array([(start, low), (end, low), (end, high), (start, high)]).transpose(2, 0, 1)
+
+
+def _by_job(jobs: np.ndarray, outline: float) -> dict[str, Any]:
+    """The look of bars in the colours of these jobs."""
+    colours = to_rgba_array(JOB_COLOURS)[jobs % len(JOB_COLOURS)]
+    return {"facecolors": colours, "edgecolors": "#333333", "linewidths": outline}
+
+
+def _add_bars(ax: Axes, bars: np.ndarray, look: dict[str, Any]) -> None:
+    if not len(bars):
+        return
+    if "hatch" not in look:
+        ax.add_collection(PolyCollection(bars, **look))  # type: ignore[arg-type]
+        return
+    # Matplotlib takes over a millisecond to prepare the hatching of each path, so all bars make one.
+    outline = Path.make_compound_path_from_polys(bars)
+    ax.add_collection(collection := PolyCollection([], **look), autolim=False)
+    collection.set_verts_and_codes([outline.vertices], [outline.codes])  # type: ignore[list-item]
 
 
 def _width(name: str) -> int:

@@ -2,62 +2,61 @@
 
 import html
 import json
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from importlib.resources import files
 from string import Template
-from typing import Any
 
 from ...model.display import Display
-from ...model.gains import gain_text, moves_text
+from ...model.fronts import evenly_spread
 from ...model.instance import ticks_of
-from ...model.numbers import Number, as_text, plainest
-from ...model.objectives import in_words
-from ...model.result import Result
+from ...model.measure_limits import excess_over, missed_limits_text
+from ...model.numbers import Number, as_text
+from ...model.result import Result, point_of
 from ...model.schedule import Schedule
-from ..chart import Rows, late_jobs, other_speeds
-from ..curves import has_curves, power_curve, price_curve
+from ..chart import Rows
+from ..curves import power_digits, price_curve
 from ..plan_tables import settings_of, usage_rows
 from ..plot.colours import JOB_COLOURS
+from .plans import PlanPacker
+
+MOST_PLANS = 60  # on the page; more that are nearly equal would help nobody
 
 
-def report_html(result: Result, chosen: Schedule) -> str:
-    instance, display = result.instance, Display(result.instance)
-    factor = float(display.energy_factor)
-    rows, (measure, bill), slower = Rows(instance), result.objectives, other_speeds(instance)
-    row_of, latest = rows.of_machine, max(schedule.makespan for schedule in result.schedules)
-    job_number = {job.name: number for number, job in enumerate(instance.jobs)}
+def report_pieces(result: Result, chosen: Schedule) -> Iterator[bytes]:
+    """The page, a plan at a time."""
+    points = [point_of(schedule, result.objectives) for schedule in result.schedules]
+    shown = evenly_spread(points, MOST_PLANS, result.schedules.index(chosen))
+    page, style, script = (
+        (files(__name__) / f"report.{kind}").read_text("utf-8") for kind in ("html", "css", "js")
+    )
+    before, after = map(Template, page.split("$data"))
+    yield before.substitute(title=html.escape(result.instance.name), style=style).encode()
+    common, packer = _json(_common_data(result, chosen, shown)), PlanPacker(result)
+    yield common.removesuffix(b"}") + b',"solutions":['
+    for count, index in enumerate(shown):
+        yield b"," * bool(count) + _json(packer.packed(index))
+    yield b"]}" + after.substitute(script=script).encode()
 
-    further = settings_of(instance)
 
-    def solution(schedule: Schedule) -> dict[str, Any]:
-        return {
-            "point": [as_text(getattr(schedule, measure)), as_text(display.energy(getattr(schedule, bill)))],
-            "scores": display.plan_text(schedule, result.objectives),
-            "end": float(schedule.makespan),
-            "gain": gain_text(result, schedule),
-            "operations": [
-                [job_number[v.job], row_of[v.stage, v.machine], _exact(v.start), _exact(v.end), _exact(v.leave)]
-                + [_exact(v.setup_start)] * (v.setup_start != v.start)
-                for v in schedule.operations
-            ],
-            "settings": [
-                [v.speed, v.restart, (*v[1:3], v.speed) in slower] for v in schedule.operations if further
-            ],
-            "power": [each.tolist() for each in power_curve(schedule)] if has_curves(instance) else None,
-            "moves": moves_text(result.earlier, schedule) if result.earlier else None,
-            "usage": [[*row[:2], *map(as_text, row[2:])] for row in usage_rows(schedule)[1:]],
-            "late": [[job_number[job], as_text(plainest(by))] for job, by in late_jobs(schedule).items()],
-            "parked": [
-                [job_number[x.job], *x[1:4], *(_exact(plainest(t)) for t in x[4:])]
-                for x in rows.parked(schedule)
-            ],
-        }
+def _json(data: dict[str, object]) -> bytes:
+    """With no "<" in it, no name can close the script element."""
+    return json.dumps(data, separators=(",", ":")).replace("<", "\\u003c").encode()
 
+
+def _common_data(result: Result, chosen: Schedule, shown: Sequence[int]) -> dict[str, object]:
+    """All but the plans, of which those with these indices are `shown`."""
+    instance, display, rows = result.instance, Display(result.instance), Rows(result.instance)
+    first_factor, second_factor = map(display.factor, result.objectives)
+    latest = max(result.schedules[index].makespan for index in shown)
     on_the_clock = isinstance(display.moment(latest), datetime)
-    data = {
-        "summary": [
-            x for x in result.summary().partition("\n\n")[2].split("\n") if not x.startswith("solution ")
-        ],
+    below_the_table = result.summary().partition("\n\n")[2].split("\n")
+    bound = result.bound.curve if result.bound and result.objectives[0] == "makespan" else ()
+    return {
+        "summary": [line for line in below_the_table if not line.startswith("solution ")],
+        "selection": _selection_text(len(shown), len(result.schedules)),
+        "limits": _limits_text(result, chosen),
+        "missesLimits": bool(excess_over(chosen, result.limits)),
         "units": {
             "time": display.time_unit,
             "energy": display.energy_unit,
@@ -65,12 +64,14 @@ def report_html(result: Result, chosen: Schedule) -> str:
             "seconds": display.seconds,
             "start": (display.start - datetime(1970, 1, 1)).total_seconds() if on_the_clock else None,
         },
-        "jobs": list(job_number),
+        "jobs": [job.name for job in instance.jobs],
         "due": [None if job.due_date is None else _exact(job.due_date) for job in instance.jobs],
-        "measure": in_words(measure),
-        "bill": bill,
-        "settings": further,
+        "objectives": [
+            {"label": display.heading(name), "counts": name == "late_jobs"} for name in result.objectives
+        ],
+        "settings": settings_of(instance),
         "prices": [each.tolist() for each in price_curve(instance, float(latest))],
+        "powerDigits": power_digits(instance),
         "now": result.earlier and result.earlier.now and _exact(result.earlier.now),
         "machines": rows.names,
         "downtime": [
@@ -79,22 +80,29 @@ def report_html(result: Result, chosen: Schedule) -> str:
         "setups": bool(ticks_of(instance).plant.setups.any()),
         "further": [name.replace("_", " ").replace("setup", "set-up") for name in usage_rows(chosen)[0][9:]],
         "colours": JOB_COLOURS,
-        "solutions": list(map(solution, result.schedules)),
-        "chosen": result.schedules.index(chosen),
-        "bound": [
-            [float(time), float(energy) * factor]
-            for time, energy in (result.bound.curve if result.bound and measure == "makespan" else ())
-        ],
+        "chosen": shown.index(result.schedules.index(chosen)),
+        "bound": [[float(makespan), float(least) * second_factor] for makespan, least in bound],
         "history": [
-            [each.seconds, float(each.makespan), float(each.energy) * factor] for each in result.history
+            [each.seconds, float(each.first) * first_factor, float(each.second) * second_factor]
+            for each in result.history
         ],
     }
-    page, style, script = (
-        (files(__name__) / f"report.{kind}").read_text("utf-8") for kind in ("html", "css", "js")
+
+
+def _selection_text(shown: int, count: int) -> str:
+    if shown == count:
+        return ""
+    return (
+        f"This page shows {shown} of the {count:,} solutions, evenly spread along the front. "
+        "All are in front.csv and result.json, and hfesp report --best N writes any of them."
     )
-    # With no "<" in it, no name can close the script element.
-    payload = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
-    return Template(page).substitute(title=html.escape(instance.name), style=style, script=script, data=payload)
+
+
+def _limits_text(result: Result, chosen: Schedule) -> str:
+    if excess_over(chosen, result.limits):
+        missed = missed_limits_text(chosen, result.limits)
+        return missed[0].upper() + missed[1:]
+    return f"Within the limits: {Display(result.instance).limits_text(result.limits)}" if result.limits else ""
 
 
 def _exact(value: Number) -> Number | str:

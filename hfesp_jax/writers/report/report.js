@@ -11,10 +11,36 @@ const MOST_LISTED = 3; // jobs whose routes are spelt out
 const MOST_LATE = 8; // late jobs that are named
 const CLOCK_STEPS = [1, 5, 15, 30, 60, 300, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400]; // seconds
 const { units } = data;
-let shown = data.chosen;
+let shown = null; // the plan on view, unpacked
 let bars = []; // each a job's number and its rectangle
 
 const labelled = (name, kind) => (units[kind] ? `${name} (${units[kind]})` : name);
+
+// Exact numbers come as the differences between successive ticks, or as text where ticks would be too wide.
+function numbers(packed, digits) {
+  const scale = Number(`1e${digits}`);
+  let ticks = 0;
+  return packed.map((step) => (typeof step === "string" ? step : (ticks += step) / scale));
+}
+
+// A plan comes as columns, to keep the page small. Only the one on view is made into rows.
+function unpacked(plan) {
+  const times = numbers(plan.times, plan.digits), restarts = new Set(plan.restarts);
+  let job = 0;
+  const operations = plan.mode.map((mode, n) => {
+    const [setupStart, start, end, leave] = times.slice(4 * n, 4 * n + 4), [row, speed, slowed] = plan.modes[mode];
+    job += plan.jobSteps[n];
+    return { job, row, setupStart, start, end, leave, speed, slowed, restart: restarts.has(n) };
+  });
+  const parked = plan.parked.flatMap(({ row, places, place, job: jobs, times: packed }) => {
+    const stays = numbers(packed, plan.digits);
+    return jobs.map((job, n) => ({ job, row, place: place[n], places, enters: stays[2 * n], departs: stays[2 * n + 1] }));
+  });
+  const delays = numbers(plan.delays, plan.digits);
+  const late = new Map(plan.late.map((job, n) => [job, delays[n]]));
+  const power = plan.power && [numbers(plan.power[0], plan.digits), numbers(plan.power[1], data.powerDigits)];
+  return { ...plan, operations, parked, late, power };
+}
 
 // A time as the timetable's files give it: on the clock, if there is one.
 function moment(time) {
@@ -57,22 +83,23 @@ function scale(values, from, to) {
   return Object.assign((value) => from + ((value - low) / (high - low)) * (to - from), { low, high });
 }
 
-// Draws axes around some points, and returns their scales.
-function axes(svg, points, xLabel, yLabel) {
+// Draws axes around some points, and returns their scales. An axis that counts has marks at whole numbers only.
+function axes(svg, points, across, up) {
   const { width, height } = svg.viewBox.baseVal;
   const left = 78, top = 8, right = width - 12, bottom = height - 36;
   const x = scale(points.map((point) => point[0]), left, right);
   const y = scale(points.map((point) => point[1]), bottom, top);
-  for (const value of ticks(x.low, x.high, 8)) {
+  const marks = ({ low, high }, count, axis) => ticks(low, high, count).filter((value) => !axis.counts || value % 1 === 0);
+  for (const value of marks(x, 8, across)) {
     add(svg, "line", { class: "grid", x1: x(value), x2: x(value), y1: top, y2: bottom });
     add(svg, "text", { x: x(value), y: bottom + 14, "text-anchor": "middle" }, value);
   }
-  for (const value of ticks(y.low, y.high, height / 45)) {
+  for (const value of marks(y, height / 45, up)) {
     add(svg, "line", { class: "grid", x1: left, x2: right, y1: y(value), y2: y(value) });
     add(svg, "text", { x: left - 5, y: y(value) + 4, "text-anchor": "end" }, value);
   }
-  add(svg, "text", { x: (left + right) / 2, y: height - 6, "text-anchor": "middle" }, xLabel);
-  add(svg, "text", { transform: `translate(10 ${bottom / 2}) rotate(-90)`, "text-anchor": "middle" }, yLabel);
+  add(svg, "text", { x: (left + right) / 2, y: height - 6, "text-anchor": "middle" }, across.label);
+  add(svg, "text", { transform: `translate(10 ${bottom / 2}) rotate(-90)`, "text-anchor": "middle" }, up.label);
   return [x, y];
 }
 
@@ -81,13 +108,13 @@ function stairs(points, x, y) {
 }
 
 function describe(index) {
-  return `solution ${index + 1}: ${data.solutions[index].scores}`;
+  return `solution ${data.solutions[index].number}: ${data.solutions[index].scores}`;
 }
 
 function drawFront() {
   const svg = byId("front");
   const points = data.solutions.map((solution) => solution.point.map(Number));
-  const [x, y] = axes(svg, [...points, ...data.bound], labelled(data.measure, "time"), labelled(data.bill, data.bill));
+  const [x, y] = axes(svg, [...points, ...data.bound], ...data.objectives);
   byId("bound-key").hidden = !data.bound.length;
   if (data.bound.length) {
     // Between two makespans only the later one's bound is sure, so each step drops first.
@@ -105,11 +132,11 @@ function drawFront() {
 
 function drawConvergence() {
   if (data.history.length < 2) return byId("convergence").remove();
-  ["makespan", "energy"].forEach((name, column) => {
+  ["first", "second"].forEach((name, column) => {
     const svg = byId(`best-${name}`);
     const points = data.history.map((moment) => [moment[0], moment[column + 1]]);
-    const label = labelled(`least ${column ? data.bill : data.measure}`, column ? data.bill : "time");
-    add(svg, "path", { class: "curve", d: stairs(points, ...axes(svg, points, "seconds", label)) });
+    const objective = data.objectives[column], up = { ...objective, label: `least ${objective.label}` };
+    add(svg, "path", { class: "curve", d: stairs(points, ...axes(svg, points, { label: "seconds" }, up)) });
   });
 }
 
@@ -121,20 +148,19 @@ function dueText(job, late) {
 }
 
 function listLate() {
-  const late = [...data.solutions[shown].late].sort((a, b) => b[1] - a[1]);
+  const late = [...shown.late].sort((a, b) => b[1] - a[1]);
   const named = late.slice(0, MOST_LATE).map(([job, by]) => `${data.jobs[job]} by ${duration(by)}`);
   if (late.length > MOST_LATE) named.push(`and ${late.length - MOST_LATE} more`);
   byId("late").textContent = late.length ? `Late: ${named.join(", ")}` : "";
 }
 
 function drawGantt() {
-  const svg = byId("gantt"), { end: last, operations, parked, settings } = data.solutions[shown];
-  const late = new Map(data.solutions[shown].late);
+  const svg = byId("gantt"), { end: last, operations, parked, late } = shown;
   const width = (byId("scroller").clientWidth - 2) * 2 ** byId("zoom").value;
-  const origin = operations.reduce((least, operation) => Math.min(least, operation[5] ?? operation[2]), Infinity);
+  const origin = operations.reduce((least, operation) => Math.min(least, operation.setupStart), Infinity);
   const bottom = data.machines.length * ROW, length = last - origin || 1;
   const x = (time) => 8 + ((time - origin) / length) * (width - 50);
-  const busy = operations.reduce((sum, operation) => sum + (operation[3] - operation[2]), 0);
+  const busy = operations.reduce((sum, operation) => sum + (operation.end - operation.start), 0);
   svg.classList.toggle("dense", x(origin + busy / operations.length) - x(origin) < DENSE);
   bars = [];
   svg.replaceChildren();
@@ -161,9 +187,9 @@ function drawGantt() {
 
   const leftAt = new Map();
   let labels = 0;
-  const inTurn = [...operations.entries()].sort(([, a], [, b]) => a[2] - b[2] || a[4] - b[4]);
-  for (const [index, [job, row, start, end, leave, setupStart = start]] of inTurn) {
-    const name = data.jobs[job], [speed, restart, slowed] = settings[index] ?? [];
+  const inTurn = [...operations].sort((a, b) => a.start - b.start || a.leave - b.leave);
+  for (const { job, row, setupStart, start, end, leave, speed, slowed, restart } of inTurn) {
+    const name = data.jobs[job];
     if (Number(setupStart) > leftAt.get(row)) bar(restart ? "off" : "idle", row, leftAt.get(row), setupStart, 6, "");
     if (setupStart !== start) bar("set-up", row, setupStart, start, 15, `${name}\n`);
     leftAt.set(row, leave);
@@ -178,7 +204,7 @@ function drawGantt() {
       add(svg, "text", { x: (x(start) + x(end)) / 2, y: (row + 0.5) * ROW + 4, "text-anchor": "middle" }, name);
     }
   }
-  for (const [job, row, place, places, enters, departs] of parked) {
+  for (const { job, row, place, places, enters, departs } of parked) {
     const rect = bar("parked", row, enters, departs, 18 / places, `${data.jobs[job]}\n`, 0.1 + (0.8 * (place + 0.5)) / places);
     rect.setAttribute("fill", data.colours[job % data.colours.length]);
     bars.push([job, rect]);
@@ -198,7 +224,7 @@ function drawGantt() {
 
 // The plant's power under the price, on the Gantt chart's own scale of time.
 function drawPower(x, width, first, last) {
-  const svg = byId("power"), { power } = data.solutions[shown];
+  const svg = byId("power"), { power } = shown;
   svg.replaceChildren();
   svg.setAttribute("width", width);
   svg.setAttribute("height", power ? CURVES : 0);
@@ -233,9 +259,9 @@ function find() {
   for (const [job, rect] of bars) rect.classList.toggle("found", jobs.has(job));
   byId("gantt").classList.toggle("finding", jobs.size > 0);
   const route = (job) =>
-    data.solutions[shown].operations
-      .filter((operation) => operation[0] === job)
-      .map(([, row, start, end]) => `${data.machines[row][1]} from ${moment(start)} to ${moment(end)}`);
+    shown.operations
+      .filter((operation) => operation.job === job)
+      .map(({ row, start, end }) => `${data.machines[row][1]} from ${moment(start)} to ${moment(end)}`);
   const lines = [...jobs].slice(0, MOST_LISTED).map((job) => `${data.jobs[job]}: ${route(job).join(", then ")}`);
   if (jobs.size > MOST_LISTED) lines.push(`and ${jobs.size - MOST_LISTED} more`);
   byId("route").textContent = text && !jobs.size ? "No job has that name." : lines.join("\n");
@@ -246,21 +272,20 @@ function find() {
 function download() {
   // As in our own CSV: an apostrophe keeps a spreadsheet from running a name.
   const name = (text) => `"${(text !== "-" && /^'*[=+\-@]/.test(text) ? `'${text}` : text).replaceAll('"', '""')}"`;
-  const rows = data.solutions[shown].operations.map(([job, row, start, end, leave, setupStart = start], index) => {
-    const [speed, restart] = data.solutions[shown].settings[index] ?? [];
+  const rows = shown.operations.map(({ job, row, setupStart, start, end, leave, speed, restart }) => {
     const further = data.settings.map((key) => (key === "speed" ? name(speed ?? "") : restart ? "yes" : ""));
     const times = [...(data.setups ? [setupStart] : []), start, end, leave];
     return [...[data.jobs[job], ...data.machines[row]].map(name), ...times.map(moment), ...further].join(",");
   });
   const header = `job,stage,machine,${data.setups ? "setup_start," : ""}${["start,end,leave", ...data.settings].join(",")}`;
   const file = new Blob([`\ufeff${header}\n${rows.join("\n")}\n`], { type: "text/csv" });
-  const link = add(document.body, "a", { href: URL.createObjectURL(file), download: `timetable-${shown + 1}.csv` });
+  const link = add(document.body, "a", { href: URL.createObjectURL(file), download: `timetable-${shown.number}.csv` });
   link.click();
   link.remove();
 }
 
 function drawUsage() {
-  const body = byId("usage").tBodies[0], { usage } = data.solutions[shown];
+  const body = byId("usage").tBodies[0], { usage } = shown;
   const shares = usage.map(([, , , processing, blocked, idle, processingEnergy, idleEnergy, , ...further]) => {
     const [setting, settingEnergy] = data.setups ? further : [0, 0];
     return [
@@ -284,11 +309,12 @@ function drawUsage() {
 }
 
 function show(index) {
-  shown = byId("solution").selectedIndex = index;
+  shown = unpacked(data.solutions[index]);
+  byId("solution").selectedIndex = index;
   document.querySelectorAll(".point").forEach((dot, n) => dot.classList.toggle("chosen", n === index));
   byId("scores").textContent = describe(index).replace("solution", "Plan");
-  byId("gain").textContent = data.solutions[index].gain.replace(/^[a-z]/, (letter) => letter.toUpperCase());
-  byId("moves").textContent = data.solutions[index].moves ? `Against the earlier plan: ${data.solutions[index].moves}` : "";
+  byId("gain").textContent = shown.gain.replace(/^[a-z]/, (letter) => letter.toUpperCase());
+  byId("moves").textContent = shown.moves ? `Against the earlier plan: ${shown.moves}` : "";
   drawGantt();
   drawUsage();
   listLate();
@@ -310,6 +336,9 @@ addEventListener("resize", drawGantt);
 
 for (const cell of document.querySelectorAll("[data-unit]")) cell.textContent = labelled(cell.textContent, cell.dataset.unit);
 for (const name of data.further) byId("shares").before(add(byId("shares").parentNode, "th", {}, name));
+byId("selection").textContent = data.selection;
+byId("limits").textContent = data.limits;
+byId("limits").classList.toggle("missed", data.missesLimits);
 byId("setup-key").hidden = !data.setups;
 byId("downtime-key").hidden = !data.downtime.length;
 for (const key of ["speed", "restart"]) byId(`${key}-key`).hidden = !data.settings.includes(key);
@@ -320,4 +349,4 @@ for (const machine of data.machines) add(byId("rows"), "div", { title: machine.j
 if (data.solutions[0].power) add(byId("rows"), "div", { id: "curves", class: "curves" });
 drawFront();
 drawConvergence();
-show(shown);
+show(data.chosen);

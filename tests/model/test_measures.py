@@ -1,0 +1,212 @@
+"""Late jobs, the longest delay and set-up time; and the array forms of a timetable against its operations."""
+
+import pickle
+from dataclasses import replace
+from decimal import Decimal
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import hfesp_jax as hf
+from hfesp_jax.model.fronts import evenly_spread
+from hfesp_jax.model.gains import Earlier, Moves
+from hfesp_jax.model.instance import ticks_of
+from hfesp_jax.model.kept import measured
+from hfesp_jax.model.measure_limits import excess_over, limits_in_ticks, nearest_to
+from hfesp_jax.model.measures import by_machine, measures_of, use_of
+from hfesp_jax.model.numbers import as_fraction, as_text, from_ticks, plainest, texts_from_ticks
+from hfesp_jax.model.objectives import MEASURES, bill_for, checked_objectives, measures_defined
+from hfesp_jax.model.operation_table import table_from_operations
+from hfesp_jax.model.schedule import stated_measures
+from hfesp_jax.model.simulation import simulate
+from hfesp_jax.model.usage import buffer_stays, machine_usage
+from hfesp_jax.search.plans import read_start
+from hfesp_jax.writers.curves import power_curve
+from tests.helpers import small, wild_bill
+
+PRESS = hf.Machine("press", 2, downtime=[(4, 6)], pauses=True)
+LINE = hf.Instance(
+    [hf.Stage("press", [PRESS], setup_times={"a": {"b": 2.5}}, initial_setup={"a": 1})],
+    [
+        hf.Job("a", [[2]], due_date=3),
+        hf.Job("b", [[1]], due_date=5, weight=0.25),
+        hf.Job("c", [[1]], due_date=8),
+    ],
+)
+
+
+def some_plan(instance, seed=0):
+    return simulate(instance, *(each[0] for each in hf.random_chromosomes(instance, 1, seed)))
+
+
+def test_a_worked_example():
+    """a ends at 3, on time. b's set-up runs from 3 to 7.5 with a pause, so b ends at 8.5 and c at 9.5."""
+    plan = simulate(LINE, [0, 1, 2], [[0]] * 3)
+    assert (plan.late_jobs, plan.max_tardiness, plan.tardiness, plan.setup_time) == (2, 3.5, 2.375, 3.5)
+    unstated = hf.Schedule(LINE, plan.makespan, plan.energy, plan.operations)
+    assert (unstated.late_jobs, unstated.max_tardiness, unstated.setup_time) == (2, 3.5, 3.5)
+    assert [ticks_of(LINE).digits(name) for name in MEASURES] == [1, 3, 0, 1, 3, 1, 1, 1]
+
+
+@pytest.mark.parametrize("measure", ["late_jobs", "max_tardiness", "setup_time"])
+def test_the_check_finds_a_wrong_measure(measure):
+    plan = simulate(LINE, [0, 1, 2], [[0]] * 3)
+    wrong = hf.Schedule(LINE, operations=plan.operations, **stated_measures(plan) | {measure: 1})
+    assert hf.check(wrong) == [f"{measure}: stated as 1, but the timetable gives {getattr(plan, measure)}"]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_plan_that_goes_on_from_a_past_has_the_measures_of_the_whole(seed):
+    instance = wild_bill(seed, first_come=True, unit="0.5")
+    old = some_plan(instance)
+    start = read_start(instance, ("late_jobs", "setup_time"), old, Decimal(str(old.makespan)) * Decimal("0.55"))
+    fixed, rest = start.rest()
+    (whole,) = start.whole(fixed, [some_plan(rest, 1)]) if rest else [measured(instance, fixed)]
+    assert {name: as_fraction(value) for name, value in stated_measures(whole).items()} == measures_of(
+        instance, whole.operations
+    )
+    assert hf.check(whole) == []
+    assert [visit[:2] for visit in whole.operations] == [visit[:2] for visit in old.operations]
+
+
+@pytest.mark.parametrize(
+    ("given", "expected"),
+    [
+        (None, ("makespan", "cost")),
+        ((None, None), ("makespan", "cost")),
+        ("tardiness", ("tardiness", "cost")),
+        ("energy", ("makespan", "energy")),
+        ("Late jobs, set-up time", ("late_jobs", "setup_time")),
+        (("cost", "makespan"), ("cost", "makespan")),
+        (["energy", "cost"], ("energy", "cost")),
+    ],
+)
+def test_objectives_keep_their_order(given, expected):
+    assert checked_objectives(given, replace(LINE, tariff=hf.Tariff([(0, 1)], period=9))) == expected
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ("latejobs", "found 'latejobs'; did you mean late_jobs?"),
+        ("energy,energy", "two different measures"),
+        ("makespan,energy,flow_time", "two different measures"),
+        (3, "two different measures"),
+        ("makespan,max_tardiness", "max_tardiness needs due dates"),
+        ("setup_time", "setup_time needs set-up times"),
+        ("cost,energy", "cost needs a tariff"),
+    ],
+)
+def test_objectives_that_are_refused(given, message):
+    with pytest.raises(hf.InputError, match=message):
+        checked_objectives(given, small())
+
+
+def test_which_measures_are_defined_and_which_decides_on_restarts():
+    priced = replace(LINE, tariff=hf.Tariff([(0, 1)], period=9))
+    assert (measures_defined(small()), measures_defined(priced)) == (
+        ("makespan", "flow_time", "energy"),
+        MEASURES,
+    )
+    pairs = ("energy", "cost"), ("energy", "makespan"), ("late_jobs", "makespan")
+    assert [bill_for(priced, pair) for pair in pairs] == ["cost", "energy", "cost"]
+    assert bill_for(LINE, pairs[2]) == "energy"
+
+
+def test_limits_round_down_and_misses_are_exact():
+    assert limits_in_ticks(LINE, {"makespan": 9.49, "late_jobs": 1, "cost": -0.01}) == {
+        "makespan": 94,
+        "late_jobs": 1,
+        "cost": -1,
+    }
+    plan = simulate(LINE, [0, 1, 2], [[0]] * 3)
+    assert excess_over(plan, {"makespan": 9.4, "late_jobs": 2, "setup_time": 9}) == {"makespan": 0.1}
+
+
+def test_the_nearest_plan_does_not_depend_on_the_units():
+    for scale in 1, 1000:
+        points = (12, 50 * scale), (14, 11 * scale), (30, 10 * scale)
+        plans = [hf.Schedule(LINE, *point, []) for point in points]
+        assert nearest_to({"makespan": 10, "energy": 10 * scale}, plans) is plans[1]
+
+
+def shifted(plan, by):
+    """The same operations a little later, off the instance's grid of times; downtime stays where it is."""
+    names = "setup_start", "start", "end", "leave"
+    later = [
+        visit._replace(**{name: plainest(as_fraction(getattr(visit, name)) + by) for name in names})
+        for visit in plan.operations
+    ]
+    return measured(plan.instance, later)
+
+
+@pytest.mark.parametrize("by", [0, Fraction(1, 8), 10**18 + Fraction(1, 8)])
+@pytest.mark.parametrize("seed", range(9))
+def test_tables_agree_with_exact_fractions(seed, by):
+    instance = wild_bill(seed, unit="0.5")
+    plan = shifted(some_plan(instance), by) if by else some_plan(instance)
+    assert tuple(table_from_operations(instance, plan.operations)()) == plan.operations
+    assert pickle.loads(pickle.dumps(plan)) == plan
+    queues = by_machine(plan.operations)
+    machines = [(stage.name, machine) for stage in instance.stages for machine in stage.machines]
+    for row, (stage, machine) in zip(machine_usage(plan), machines, strict=True):
+        use = use_of(machine, queues[stage, machine.name])
+        times = (
+            row.processing_time,
+            row.setup_time,
+            row.blocked_time,
+            row.idle_time,
+            row.down_time,
+            row.off_time,
+        )
+        assert tuple(map(as_fraction, (*times, row.processing_energy, row.restarts))) == use
+
+
+@pytest.mark.parametrize("seed", range(9))
+def test_the_area_under_the_power_curve_is_the_energy(seed):
+    plan = some_plan(wild_bill(seed, unit="0.5"))
+    moments, power = power_curve(plan)
+    restarts = sum(float(row.restart_energy) for row in machine_usage(plan))
+    assert np.diff(moments) @ power[:-1] + restarts == pytest.approx(float(plan.energy))
+    assert power.min() >= 0 == power[-1]
+
+
+def test_stays_in_a_buffer_end_before_the_trip():
+    stages = [hf.Stage("a", [hf.Machine("A")], 2, 0.5), hf.Stage("b", [hf.Machine("B")])]
+    plan = simulate(hf.Instance(stages, [hf.Job(name, [[1], [4]]) for name in "xyz"]), [0, 1, 2], [[0, 0]] * 3)
+    assert [column.tolist() for column in buffer_stays(plan)[0]] == [[1, 2], [20, 30], [50, 90]]
+
+
+def test_moves_against_an_earlier_plan():
+    stage = hf.Stage("s", [hf.Machine("A"), hf.Machine("B")])
+    instance = hf.Instance([stage], [hf.Job(name, [[2, 2]]) for name in "abcde"])
+    old = [
+        hf.Operation(job, "s", machine, start, start + 2, start + 2)
+        for job, machine, start in [
+            ("a", "A", 0),
+            ("b", "A", 2),
+            ("c", "A", 4.5),
+            ("d", "C", 0.5),
+            ("z", "B", 9),
+        ]
+    ]
+    new = simulate(instance, range(5), [[0], [0], [0], [1], [1]])
+    assert Moves(instance, Earlier(old, now=0.25)).text(new) == (
+        "2 operations moved (1 to another machine), 1 had begun, 1 as they were, 1 new, 1 dropped"
+    )
+
+
+@pytest.mark.parametrize("digits", [0, 1, 7, 20])
+@pytest.mark.parametrize("least", [0, -5])
+def test_ticks_as_text(digits, least):
+    ticks = np.array([least, 1, 10, 105, 10**7, 2**62 - 1])
+    assert texts_from_ticks(ticks, digits) == [as_text(from_ticks(each, digits)) for each in ticks.tolist()]
+
+
+@pytest.mark.parametrize("chosen", [0, 1, 500, 1099])
+def test_points_are_spread_along_the_front_and_not_where_they_crowd(chosen):
+    firsts = [*np.linspace(0, 1, 1000, endpoint=False), *range(1, 101)]
+    shown = evenly_spread([(first, -first) for first in firsts], 26, chosen)
+    assert (len(set(shown)), shown[0], shown[-1], chosen in shown) == (26, 0, 1099, True)
+    assert np.diff(np.array(firsts)[shown]).max() <= (4 if chosen in (0, 1099) else 8)
