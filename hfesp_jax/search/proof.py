@@ -9,6 +9,7 @@ from ..errors import InputError, Interrupted
 from ..model.closing import tariff_too_short
 from ..model.instance import Instance, with_past
 from ..model.kept import has_begun
+from ..model.measure_limits import limits_in_ticks
 from ..model.past import Past
 from ..model.result import Progress, Result, front_array, point_of, versions
 from ..model.schedule import Operation, Schedule, stated_measures
@@ -24,6 +25,8 @@ def prove(instance: Instance, settings: Settings, start: Start) -> Result:
         raise InputError("algorithm 'exact' needs OR-Tools: install the 'exact' extra, or pip install ortools")
     if start.chromosomes:
         raise InputError("algorithm 'exact' takes timetables, but no chromosomes, as starting solutions")
+    from ..algorithms.exact.model import Model
+    from ..algorithms.exact.solver import Solver
     from ..algorithms.exact.sweep import Sweep
     from ..algorithms.greedy import greedy_schedules
 
@@ -45,15 +48,15 @@ def prove(instance: Instance, settings: Settings, start: Start) -> Result:
         if now is not None:
             kept = [visit for visit in start.kept if has_begun(visit, now)]
             own = with_past(instance, Past(now, [time for v in start.kept for time in (v.setup_start, *v[3:])]))
-        sweep = Sweep(
-            own, start.objectives, kept, seed, limit, deadline, lambda: bool(signals) or called_off, report
-        )
+        model = Model(own, [*start.objectives, *settings.limits], kept)
+        solver = Solver(model, seed, deadline, lambda: bool(signals) or called_off)
+        sweep = Sweep(solver, start.objectives, limits_in_ticks(own, settings.limits), limit, report)
+        known: list[Schedule] = []
         with suppress(InputError):  # the model may find a way on where the rules of thumb do not
             fixed, rest = start.rest()
-            for schedule in start.whole(fixed, greedy_schedules(rest, start.objectives) if rest else ()):
-                sweep.keep(schedule)
+            known = start.whole(fixed, greedy_schedules(rest, start.objectives) if rest else ())
         began = time.monotonic()
-        proven = sweep.run()
+        proven = sweep.run(known)
     if not (sweep.schedules or start.valid):
         if now is None:
             raise tariff_too_short(instance, None, proven)
@@ -61,6 +64,7 @@ def prove(instance: Instance, settings: Settings, start: Start) -> Result:
             f"{'there is no timetable' if proven else 'no timetable was found'} that goes on from what has "
             "begun"
         )
+    cause_of_stop = "interrupt" if signals else "callback" if called_off else "time"
     result = Result(
         instance,
         (),
@@ -69,7 +73,7 @@ def prove(instance: Instance, settings: Settings, start: Start) -> Result:
         seconds=time.monotonic() - began,
         compile_seconds=began - settings.started,
         device="cpu (CP-SAT)",
-        stopped_by="optimal" if proven else "interrupt" if signals else "callback" if called_off else "time",
+        stopped_by="optimal" if sweep.is_finished else cause_of_stop,
         proven=proven,
         versions=versions("ortools"),
         objectives=settings.objectives,

@@ -101,7 +101,7 @@ def test_makespans_beyond_a_float_are_still_the_least(seed):
 def test_its_workers_follow_the_cores_that_it_may_use(monkeypatch):
     seen, solve = [], cp_model.CpSolver.solve
     monkeypatch.setattr("os.cpu_count", lambda: 200)
-    monkeypatch.setattr("hfesp_jax.algorithms.exact.sweep.core_count", lambda: 9)
+    monkeypatch.setattr("hfesp_jax.algorithms.exact.solver.core_count", lambda: 9)
     monkeypatch.setattr(
         cp_model.CpSolver,
         "solve",

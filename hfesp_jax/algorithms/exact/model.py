@@ -1,82 +1,133 @@
-"""The paper's integer model. Intervals that may not overlap take the place of its big-M constraints."""
+"""An instance as a CP-SAT model, and the way between its solutions and timetables."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
-from ortools.sat.python import cp_model
+from ortools.sat.python.cp_model import CpModel, IntVar
 
+from ... import limits
+from ...errors import InputError
+from ...model.bills import Service
 from ...model.instance import Instance, ticks_of
 from ...model.numbers import to_ticks
-from ...model.schedule import Schedule, machine_numbers, routes_of
-from ...model.ticks import INELIGIBLE
-from ...model.timings import from_starts
+from ...model.objectives import BILLS, in_words, usual_bill
+from ...model.schedule import Operation, Schedule, mode_of
+from ...model.timings import Moments, from_moments
+from .cumulative_price import CumulativePrice
+from .measures import MEASURES
+from .rules import RULES
+from .variables import Assignment, Times, Variables
+
+EXACT_IN_A_FLOAT = 2**53  # CP-SAT's bounds on a sum are floats
+_MOST_TIMES, _MOST_CHOICES = 50_000, 400_000
 
 
 class Model:
-    """Times are ticks on a clock without transport."""
+    """It has the makespan and the named measures.
 
-    def __init__(self, instance: Instance) -> None:
-        ticks, self.instance = ticks_of(instance), instance
-        model = self.model = cp_model.CpModel()
+    If the instance has a past, all but the `kept` operations begin from its `now` on.
+    """
 
-        def moment(earliest: int = 0) -> Any:
-            return model.new_int_var(earliest, ticks.horizon, "")
+    def __init__(self, instance: Instance, measures: Collection[str], kept: Sequence[Operation] = ()) -> None:
+        ticks = ticks_of(instance)
+        limits.require_at_most(ticks.times.size, _MOST_TIMES, "jobs × machines, for the exact algorithm")
+        has_cost, self.has_bill = "cost" in measures, any(name in BILLS for name in measures)
+        horizon = (ticks.proof_horizon if has_cost else ticks.horizon) + int(ticks.clock_shift[-1])
+        horizon = min(horizon, ticks.plant.until or horizon)
+        decides_restarts = self.has_bill or any(operation.restart for operation in kept)
+        shop = self.shop = Variables(instance, horizon, decides_restarts, priced_gaps=has_cost)
+        _require_size(shop, measures)
 
-        self.start = [[moment(release) for _ in instance.stages] for release in ticks.release.tolist()]
-        end = [[moment() for _ in instance.stages] for _ in instance.jobs]
-        self.uses: dict[tuple[int, int], Any] = {}
-        self.makespan = moment()
-        energies = []
-        for stage, (low, high) in enumerate(zip(ticks.offsets, ticks.offsets[1:], strict=False)):
-            holds: dict[int, list[Any]] = {machine: [] for machine in range(low, high)}
-            spans = {machine: (moment(), moment()) for machine in holds}
-            busy: dict[int, Any] = dict.fromkeys(holds, 0)
-            for job, times in enumerate(ticks.times.tolist()):
-                begins, ends = self.start[job][stage], end[job][stage]
-                onward = self.start[job][stage + 1] if stage + 1 < len(instance.stages) else self.makespan
-                model.add(onward >= ends)
-                eligible = [machine for machine in holds if times[machine] != INELIGIBLE]
-                for machine in eligible:
-                    used = self.uses[job, machine] = model.new_bool_var("")
-                    if instance.blocking[stage]:
-                        hold = model.new_optional_interval_var(begins, moment(times[machine]), onward, used, "")
-                    else:
-                        hold = model.new_optional_fixed_size_interval_var(begins, times[machine], used, "")
-                    holds[machine].append(hold)
-                    busy[machine] += times[machine] * used
-                    model.add(spans[machine][0] <= begins).only_enforce_if(used)
-                    model.add(spans[machine][1] >= ends).only_enforce_if(used)
-                model.add_exactly_one(self.uses[job, machine] for machine in eligible)
-                model.add(
-                    ends == begins + sum(times[machine] * self.uses[job, machine] for machine in eligible)
-                )
-            for machine, (first, last) in spans.items():
-                model.add_no_overlap(holds[machine])
-                idle = moment()
-                model.add(first + busy[machine] + idle == last)
-                model.add(last <= self.makespan)
-                energies.append(
-                    busy[machine] * int(ticks.processing_power[machine]) + idle * int(ticks.idle_power[machine])
-                )
-        self.energy, self.most_energy = sum(energies), ticks.energy_bound
-        transport = int(ticks.clock_shift[-1])
-        self.time, self.most_time = self.makespan + transport, ticks.horizon + transport
+        shop.add_assignments()
+        for rule in RULES:
+            rule(shop)
+        self._job_numbers = {job.name: number for number, job in enumerate(instance.jobs)}
+        self._stage_numbers = {stage.name: number for number, stage in enumerate(instance.stages)}
+        self._kept = {self._key(operation): operation for operation in kept}
+        if ticks.plant.before.exists:
+            self._keep_what_has_begun()
+        self.measures = {
+            name: MEASURES[name].expression(shop) for name in dict.fromkeys(["makespan", *measures])
+        }
 
-    def schedule(self, value: Callable[[Any], int]) -> Schedule:
-        offsets = ticks_of(self.instance).offsets
-        chosen = sorted(pair for pair, used in self.uses.items() if value(used))
-        machines = np.array([machine for _, machine in chosen]).reshape(-1, len(offsets) - 1) - offsets[:-1]
-        return from_starts(self.instance, machines, np.array([list(map(value, row)) for row in self.start]))
+    def copy(self) -> CpModel:
+        """To add an objective and limits to. The variables and the measures serve for every copy."""
+        return self.shop.model.clone()
 
-    def hint(self, model: Any, schedule: Schedule) -> None:
-        """For a clone of the model."""
-        ticks, routes = ticks_of(self.instance), routes_of(schedule)
-        chosen = machine_numbers(self.instance, routes) + ticks.offsets[:-1]
-        for (job, machine), used in self.uses.items():
-            model.add_hint(used, machine in chosen[job])
-        for variables, route in zip(self.start, routes, strict=True):
-            for variable, visit, shift in zip(
-                variables, route.values(), ticks.clock_shift.tolist(), strict=True
-            ):
-                model.add_hint(variable, to_ticks(visit.start, ticks.time_digits) - shift)
+    def schedule(self, value: Callable[[IntVar], int]) -> Schedule:
+        shop, shape = self.shop, self.shop.plant.visits.shape
+        modes, times, restarts = (
+            np.zeros(shape, np.int64),
+            np.zeros((4, *shape), np.int64),
+            np.zeros(shape, bool),
+        )
+        for (job, stage), options in shop.of_operation.items():
+            chosen = next(option for option in options if value(option.chosen))
+            mode = next(mode for mode, flag in chosen.modes.items() if value(flag))
+            modes[job, stage] = mode - shop.ticks.modes.offsets[stage]
+            times[:, job, stage] = list(map(value, chosen.times))
+            restarts[job, stage] = chosen.restart is not None and value(chosen.restart)
+        if not self.has_bill:
+            # No measure depends on the restarts, so those that pay are made.
+            restarts = Service(shop.ticks, modes, Moments(*times)).best_restarts(usual_bill(shop.instance))
+            for key, operation in self._kept.items():
+                restarts[key] = operation.restart
+        return from_moments(shop.instance, modes, Moments(*times), restarts=restarts)
+
+    def hint(self, copy: CpModel, schedule: Schedule) -> None:
+        hints: dict[int, tuple[IntVar, int]] = {}  # by index, since CP-SAT refuses two for one variable
+        for operation in schedule.operations:
+            key, (chosen, mode) = self._key(operation), self._choice(operation)
+            values = list(zip(self.shop.times[key], self._times(operation), strict=True))
+            for option in self.shop.of_operation[key]:
+                values.append((option.chosen, option is chosen))
+                values += [(flag, number == mode) for number, flag in option.modes.items()]
+            hints |= {variable.index: (variable, int(value)) for variable, value in values}
+        for variable, value in hints.values():
+            copy.add_hint(variable, value)
+
+    def _keep_what_has_begun(self) -> None:
+        """A kept operation may still leave its machine at another time."""
+        model = self.shop.model
+        for key, times in self.shop.times.items():
+            if (operation := self._kept.get(key)) is None:
+                model.add(times.setup_start >= self.shop.plant.before.now)
+                continue
+            chosen, mode = self._choice(operation)
+            model.add(chosen.modes[mode] == 1)
+            if chosen.restart is not None:
+                model.add(chosen.restart == int(operation.restart))
+            for variable, time in zip(times[:3], self._times(operation)[:3], strict=True):
+                model.add(variable == time)
+
+    def _key(self, operation: Operation) -> tuple[int, int]:
+        return self._job_numbers[operation.job], self._stage_numbers[operation.stage]
+
+    def _choice(self, operation: Operation) -> tuple[Assignment, int]:
+        """The assignment that the operation has, and its mode."""
+        job, number = self._key(operation)
+        stage = self.shop.instance.stages[number]
+        machine = [each.name for each in stage.machines].index(operation.machine)
+        mode = self.shop.ticks.modes.offsets[number] + mode_of(stage, machine, operation.speed)
+        return next(option for option in self.shop.of_operation[job, number] if mode in option.modes), mode
+
+    def _times(self, operation: Operation) -> list[int]:
+        return [to_ticks(getattr(operation, name), self.shop.ticks.time_digits) for name in Times._fields]
+
+
+def _require_size(shop: Variables, measures: Collection[str]) -> None:
+    for name in measures:
+        if MEASURES[name].size(shop) >= EXACT_IN_A_FLOAT:
+            raise InputError(
+                f"algorithm 'exact': {in_words(name)} could pass 2**53 ticks, beyond what CP-SAT can prove"
+            )
+    stretches = CumulativePrice(shop, shop.plant.rates).stretches if "cost" in measures else len
+    choices = sum(
+        len(jobs) * (len(jobs) * bool(is_sequenced) + stretches(calendar))
+        for jobs, is_sequenced, calendar in zip(
+            shop.jobs_of, shop.is_sequenced, shop.plant.calendars, strict=True
+        )
+    )
+    limits.require_at_most(
+        choices, _MOST_CHOICES, "set-ups, downtimes and prices to weigh, for the exact algorithm"
+    )

@@ -1,130 +1,184 @@
-"""The epsilon-constraint sweep: the least time under an energy limit, then the least energy at it."""
+"""The epsilon-constraint method, which finds a front point by point.
 
+It minimises the first objective under a ceiling on the second, and then the second at that value of the first.
+The ceiling then drops below the point found.
+"""
+
+import math
 import time
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
-from ortools.sat.python import cp_model
+from ortools.sat.python.cp_model import BoundedLinearExpression, CpModel
 
-from ... import limits
-from ...backend.cores import core_count
-from ...errors import InputError
 from ...model.fronts import non_dominated
-from ...model.instance import Instance, ticks_of
 from ...model.numbers import to_ticks
-from ...model.objectives import USUAL, Objectives
-from ...model.schedule import Operation, Schedule
-from .model import Model
-from .plant_model import PlantModel
+from ...model.objectives import Objectives
+from ...model.schedule import Schedule
+from .model import EXACT_IN_A_FLOAT, Model
+from .solver import Answer, Solver
 
-_MOST_TIMES = 50_000
 _FIRST_SHARE = 1 / 16  # of the time limit, for one solve; it doubles whenever a proof does not fit
-_WORKERS = 8  # CP-SAT's portfolio needs this many, even on fewer cores
-_POLL_SECONDS = 0.05
+_BEYOND_ANY_SCORE = 2**62
+_LEAST_WEIGHT = 16  # of an excess over a limit; weights are whole numbers, so this sets how finely they differ
+# If none of these is an objective, nothing keeps a plan from standing still for no reason.
+_PRESSING_MEASURES = "makespan", "tardiness", "max_tardiness", "flow_time"
+_LEAST_TIGHTENING_SECONDS = 0.2
 
 
-class Found(NamedTuple):
-    """The objectives in ticks."""
-
-    time: int
-    energy: int
+class Plan(NamedTuple):
+    scores: Mapping[str, int]  # the model's measures, in ticks
     schedule: Schedule
 
 
 class Sweep:
+    """The limits are in ticks. `seconds` is the whole budget, and `report` gets the front after each solve."""
+
     def __init__(
         self,
-        instance: Instance,
+        solver: Solver,
         objectives: Objectives,
-        kept: Sequence[Operation],
-        seed: int,
-        limit: float,
-        deadline: float,
-        should_stop: Callable[[], bool],
+        limits: Mapping[str, int],
+        seconds: float,
         report: Callable[[list[Schedule]], None],
     ) -> None:
-        """`limit` is the whole budget in seconds. `report` gets the front after each solve."""
-        ticks = ticks_of(instance)
-        limits.require_at_most(ticks.times.size, _MOST_TIMES, "jobs × machines, for the exact algorithm")
-        if ticks.most(objectives[1]) >= 2**53:
-            bills = "costs" if objectives[1] == "cost" else "energies"
-            raise InputError(f"algorithm 'exact': {bills} could pass 2**53 ticks, beyond what CP-SAT can prove")
-        self.instance, self.objectives, self.seed = instance, objectives, seed
-        classic = ticks.plant.is_classic and objectives == USUAL
-        self.model: Model | PlantModel = Model(instance) if classic else PlantModel(instance, objectives, kept)
-        if self.model.most_time >= 2**53 and not classic:
-            raise InputError(
-                f"algorithm 'exact': {objectives[0]} could pass 2**53 ticks, beyond what CP-SAT can prove"
-            )
-        self.limit, self.deadline, self.should_stop, self.report = limit, deadline, should_stop, report
-        self.front: list[Found] = []
+        self.solver, self.report, self.seconds = solver, report, seconds * _FIRST_SHARE
+        self.model: Model = solver.model
+        self.first, self.second = objectives
+        self.limits = {
+            name: min(max(most, -EXACT_IN_A_FLOAT), _BEYOND_ANY_SCORE) for name, most in limits.items()
+        }
+        self.front: list[Plan] = []  # within the limits
+        self.outside: list[Plan] = []
+        self.is_finished = False  # rather than stopped
 
     @property
     def schedules(self) -> list[Schedule]:
-        return [each.schedule for each in self.front]
+        """The front, or all that has been found if none of it is within the limits."""
+        return [plan.schedule for plan in self.front or self.outside]
 
-    def must_stop(self) -> bool:
-        return self.should_stop() or time.monotonic() >= self.deadline
+    def run(self, known: Iterable[Schedule]) -> bool:
+        """Whether the front is proven complete, which an empty one may be. Never if the limits are missed."""
+        began = time.monotonic()
+        for schedule in known:
+            self._keep(schedule)
+        if self.limits and not self.front:
+            self._approach_the_limits()
+            if not self.front:
+                return self.is_finished and not self.outside
+        for _ in self._proven_points():
+            pass
+        if self.is_finished and not {self.first, self.second} & set(_PRESSING_MEASURES):
+            self._tighten(time.monotonic() - began)
+        return self.is_finished
 
-    def run(self) -> bool:
-        """Whether the front is proven complete."""
-        model, seconds = self.model, self.limit * _FIRST_SHARE
-        ceiling, floor = model.most_energy, 0  # what is left to search
-        while not self.must_stop():
-            within = [model.energy <= ceiling, model.time >= floor]
-            status = self.solve(model.time, within, self.fastest(ceiling), seconds)
-            if status == cp_model.INFEASIBLE:
-                return True
-            if status == cp_model.OPTIMAL and (best := self.fastest(ceiling)):
-                floor = best.time
-                if self.least_energy(floor, seconds) == cp_model.OPTIMAL and (best := self.fastest(ceiling)):
-                    ceiling, floor = best.energy - 1, floor + 1
+    def _proven_points(self) -> Iterator[Plan]:
+        first, second = (self.model.measures[name] for name in (self.first, self.second))
+        ceiling = math.inf
+        unexplored: list[BoundedLinearExpression | bool] = []
+        self.is_finished = False
+        while not self.solver.must_stop():
+            answer = self._minimise(self.first, unexplored, self._first_under(ceiling))
+            if answer.is_proven and answer.schedule is None:
+                self.is_finished = True
+                return
+            if answer.is_proven and (best := self._first_under(ceiling)):
+                least_first = best.scores[self.first]
+                if self._least_second(least_first).is_proven and (best := self._first_under(ceiling)):
+                    yield best
+                    ceiling = best.scores[self.second] - 1
+                    unexplored = [first > least_first, second <= ceiling]
                     continue
             # No proof yet. Improve the rest of the front, in case none comes, and try again for longer.
             if self.front:
-                self.least_energy(model.most_time, seconds)
-                self.least_energy((3 * self.front[0].time + self.front[-1].time) // 4, seconds)
-            seconds *= 2
-        return False
+                self._least_second(None)
+                self._least_second(
+                    (3 * self.front[0].scores[self.first] + self.front[-1].scores[self.first]) // 4
+                )
+            self.seconds *= 2
 
-    def fastest(self, ceiling: int) -> Found | None:
-        return next((each for each in self.front if each.energy <= ceiling), None)
+    def _first_under(self, ceiling: float) -> Plan | None:
+        return next((plan for plan in self.front if plan.scores[self.second] <= ceiling), None)
 
-    def least_energy(self, deadline: int, seconds: float) -> Any:
-        best = [each for each in self.front if each.time <= deadline][-1]
-        within = [self.model.time <= deadline, self.model.energy <= best.energy]
-        return self.solve(self.model.energy, within, best, seconds)
+    def _least_second(self, most_first: int | None) -> Answer:
+        best = [plan for plan in self.front if most_first is None or plan.scores[self.first] <= most_first][-1]
+        constraints = [self.model.measures[self.second] <= best.scores[self.second]]
+        if most_first is not None:
+            constraints.append(self.model.measures[self.first] <= most_first)
+        return self._minimise(self.second, constraints, best)
 
-    def solve(self, objective: Any, within: list[Any], hint: Found | None, seconds: float) -> Any:
-        if self.must_stop():
-            return cp_model.UNKNOWN
-        problem, solver = self.model.model.clone(), cp_model.CpSolver()
-        problem.minimize(objective)
-        for limit in within:
-            problem.add(limit)
-        if hint:
-            self.model.hint(problem, hint.schedule)
-        solver.parameters.max_time_in_seconds = max(0.0, min(seconds, self.deadline - time.monotonic()))
-        solver.parameters.num_workers = max(_WORKERS, core_count())
-        solver.parameters.random_seed = self.seed % 2**31
-        solver.parameters.absolute_gap_limit = 0  # it measures the gap in floats, which round from 2**53
-        solver.parameters.catch_sigint_signal = False
-        with ThreadPoolExecutor(1) as pool:  # so that this thread can notice a signal
-            solving = pool.submit(solver.solve, problem)
-            while not wait([solving], _POLL_SECONDS).done:
-                if self.should_stop():
-                    solver.stop_search()
-        if (status := solving.result()) == cp_model.MODEL_INVALID:
-            raise InputError(f"algorithm 'exact': CP-SAT cannot hold this instance: {problem.validate()[:80]}")
-        if status in (cp_model.OPTIMAL, cp_model.FEASIBLE):
-            self.keep(self.model.schedule(solver.value))
-        if self.front:
+    def _tighten(self, seconds: float) -> None:
+        """Of the plans at each point, look for the one that ends first, in about so much time in all."""
+        self.seconds = max(seconds / max(len(self.front), 1), _LEAST_TIGHTENING_SECONDS)
+        for plan in list(self.front):
+            names = self.first, self.second, "makespan"
+            self._minimise("makespan", [self.model.measures[name] <= plan.scores[name] for name in names], plan)
+
+    def _approach_the_limits(self) -> None:
+        """Find a plan within the limits. If there is none, leave the nearest as the only one `outside`."""
+        if not self.outside:
+            self.is_finished = self._solve(self.model.copy(), None, math.inf).is_proven
+        if self.front or not self.outside:
+            return
+        # Measures have different units, so an excess counts as a share of the largest seen in its measure.
+        scales = {name: max(1, *(self._excess(plan, name) for plan in self.outside)) for name in self.limits}
+        weights = {name: _LEAST_WEIGHT * max(scales.values()) // scale for name, scale in scales.items()}
+
+        def distance(plan: Plan) -> int:
+            return sum(weight * self._excess(plan, name) for name, weight in weights.items())
+
+        nearest, problem, weighted_excess = min(self.outside, key=distance), self.model.copy(), 0
+        for name, weight in weights.items():
+            excess = problem.new_int_var(0, distance(nearest) // weight, "")
+            problem.add(self.model.measures[name] - excess <= self.limits[name])
+            weighted_excess += weight * excess
+        problem.minimize(weighted_excess)
+        self.is_finished = self._solve(problem, nearest, math.inf).is_proven
+        if not self.front:
+            self.outside = [self._best_as_near_as(min(self.outside, key=distance))]
+
+    def _best_as_near_as(self, nearest: Plan) -> Plan:
+        """The first point of the front under limits that are just wide enough for that plan."""
+        wider = {name: max(most, nearest.scores[name]) for name, most in self.limits.items()}
+        sweep = Sweep(
+            self.solver, (self.first, self.second), wider, self.seconds / _FIRST_SHARE, lambda _: None
+        )
+        sweep._keep(nearest.schedule)
+        if next(sweep._proven_points(), None) is None:
+            self.is_finished = False
+        return sweep.front[0]
+
+    def _excess(self, plan: Plan, name: str) -> int:
+        return max(plan.scores[name] - self.limits[name], 0)
+
+    def _minimise(
+        self, measure: str, constraints: Sequence[BoundedLinearExpression | bool], hint: Plan | None
+    ) -> Answer:
+        """Within the limits."""
+        problem = self.model.copy()
+        problem.minimize(self.model.measures[measure])
+        for constraint in (
+            *constraints,
+            *(self.model.measures[name] <= most for name, most in self.limits.items()),
+        ):
+            problem.add(constraint)
+        return self._solve(problem, hint, self.seconds)
+
+    def _solve(self, problem: CpModel, hint: Plan | None, seconds: float) -> Answer:
+        answer = self.solver.solve(problem, hint.schedule if hint else None, seconds)
+        if answer.schedule:
+            self._keep(answer.schedule)
+        if self.front and not self.solver.is_called_off():
             self.report(self.schedules)
-        return status
+        return answer
 
-    def keep(self, schedule: Schedule) -> None:
-        digits = ticks_of(self.instance).digits
-        time, energy = (to_ticks(getattr(schedule, name), digits(name)) for name in self.objectives)
-        found = Found(time, energy, schedule)
-        self.front = non_dominated([*self.front, found], lambda each: each[:2])
+    def _keep(self, schedule: Schedule) -> None:
+        digits = self.model.shop.ticks.digits
+        plan = Plan(
+            {name: to_ticks(getattr(schedule, name), digits(name)) for name in self.model.measures}, schedule
+        )
+        if any(self._excess(plan, name) for name in self.limits):
+            self.outside.append(plan)
+            return
+        names = self.first, self.second, "makespan"  # the last breaks ties
+        self.front = non_dominated([*self.front, plan], lambda each: [each.scores[name] for name in names])

@@ -1,0 +1,157 @@
+"""The shop's rules as constraints, a function for each. One adds nothing to an instance that lacks its rule."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from itertools import pairwise
+
+from ortools.sat.python.cp_model import IntervalVar, IntVar
+
+from .variables import FIRST, Assignment, Variables
+
+
+def one_mode_for_each_operation(shop: Variables) -> None:
+    for options in shop.of_operation.values():
+        shop.model.add_exactly_one(option.chosen for option in options)
+    for assignment in shop.assignments():
+        if len(assignment.modes) > 1:
+            shop.model.add(sum(assignment.modes.values()) == assignment.chosen)
+
+
+def durations(shop: Variables) -> None:
+    """On a machine that pauses, a set-up and the processing take their times in working time."""
+    model = shop.model
+    for key, options in shop.of_operation.items():
+        times = shop.times[key]
+        for earlier, later in pairwise(times):
+            if earlier is not later:
+                model.add(earlier <= later)
+        if not any(shop.plant.pauses[option.machine] for option in options):
+            # One equation for all the machines propagates better than a conditional one for each.
+            model.add(times.start == times.setup_start + sum(map(shop.setup_time, options)))
+            model.add(times.end == times.start + sum(map(shop.processing_time, options)))
+            continue
+        for option in options:
+            pauses = shop.plant.pauses[option.machine]
+            setup_start, start, end = (shop.working_time(x, option.machine) if pauses else x for x in times[:3])
+            model.add(start == setup_start + shop.setup_time(option)).only_enforce_if(option.chosen)
+            for mode, flag in option.modes.items():
+                model.add(end == start + int(shop.ticks.modes.times[option.job, mode])).only_enforce_if(flag)
+
+
+def releases(shop: Variables) -> None:
+    for job, release in enumerate(shop.ticks.release.tolist()):
+        shop.model.add(shop.arrival(job, shop.routes[job][0]) >= release)
+
+
+def makespan(shop: Variables) -> None:
+    """No machine has more work than that. This follows from the other rules, but CP-SAT would not see it."""
+    shop.model.add_max_equality(shop.makespan, [shop.last_end(job) for job in range(len(shop.routes))])
+    for assignments in shop.on_machine:
+        work = sum(shop.setup_time(each) + shop.processing_time(each) for each in assignments)
+        shop.model.add(work <= shop.makespan)
+
+
+def routes(shop: Variables) -> None:
+    """A job leaves its machine before it departs for its next stage. Under blocking, it leaves only then."""
+    for stage, times, departure in shop.links():
+        is_blocking = shop.plant.places[stage] == 0
+        shop.model.add(times.leave == departure if is_blocking else times.leave <= departure)
+
+
+def limited_buffers(shop: Variables) -> None:
+    stays = defaultdict(list)
+    for stage, times, departure in shop.links():
+        if shop.plant.places[stage]:
+            stays[stage].append(shop.model.new_interval_var(times.leave, shop.new_time(), departure, ""))
+    for stage, intervals in stays.items():
+        shop.model.add_cumulative(intervals, [1] * len(intervals), shop.plant.places[stage])
+
+
+def longest_waits(shop: Variables) -> None:
+    for stage, times, departure in shop.links():
+        if (wait := shop.plant.max_wait[stage]) is not None:
+            shop.model.add(departure <= times.end + min(wait, shop.horizon))
+
+
+def one_job_at_a_time(shop: Variables) -> None:
+    for assignments in shop.on_machine:
+        shop.model.add_no_overlap(
+            [_interval(shop, each, each.times.leave, each.chosen) for each in assignments]
+        )
+
+
+def downtime(shop: Variables) -> None:
+    """On a machine that cannot pause, no downtime overlaps a set-up or the processing after it."""
+    model = shop.model
+    for machine, calendar in enumerate(shop.plant.calendars):
+        if not len(calendar) or shop.plant.pauses[machine]:
+            continue
+        lengths = zip(calendar.starts.tolist(), (calendar.ends - calendar.starts).tolist(), strict=True)
+        intervals = [model.new_fixed_size_interval_var(start, length, "") for start, length in lengths]
+        for each in shop.on_machine[machine]:
+            takes_time = each.chosen
+            if not shop.ticks.times[each.job, machine]:
+                # CP-SAT would keep even an interval of no length out of a downtime, but the rules do not.
+                takes_time = shop.new_flag()
+                model.add(each.times.end == each.times.setup_start).only_enforce_if(each.chosen, ~takes_time)
+            intervals.append(_interval(shop, each, each.times.end, takes_time))
+        model.add_no_overlap(intervals)
+
+
+def sequences(shop: Variables) -> None:
+    """Where the order matters, a machine's jobs form a circuit through a node that stands for `FIRST`."""
+    model = shop.model
+    for machine, assignments in enumerate(shop.on_machine):
+        if not (assignments and shop.is_sequenced[machine]):
+            continue
+        is_unused = shop.new_flag()
+        arcs = [(FIRST, FIRST, is_unused)]
+        for each in assignments:
+            model.add_implication(is_unused, ~each.chosen)
+            arcs += [(each.job, each.job, ~each.chosen), (each.job, FIRST, shop.new_flag())]
+            arcs += [(before, each.job, flag) for before, flag in each.follows.items()]
+            for before, flag in shop.predecessors(each):
+                model.add(before.leave <= each.times.setup_start).only_enforce_if(flag)
+        model.add_circuit(
+            [(tail - FIRST, head - FIRST, flag) for tail, head, flag in arcs]
+        )  # nodes count from 0
+
+
+def restarts(shop: Variables) -> None:
+    """A machine can be off only between two of its jobs, and for no less than its restart time."""
+    model = shop.model
+    for each in shop.assignments():
+        if each.restart is None:
+            continue
+        model.add(each.restart <= sum(flag for _, flag in shop.predecessors(each)))
+        shortest_gap = int(shop.plant.restart_time[each.machine])
+        for before, flag in shop.predecessors(each):
+            model.add(each.times.setup_start >= before.leave + shortest_gap).only_enforce_if(flag, each.restart)
+            # A timetable cannot tell the order of operations that take no time at one moment.
+            model.add(each.times.end > before.leave).only_enforce_if(flag, each.restart)
+
+
+def _interval(shop: Variables, assignment: Assignment, until: IntVar, is_present: IntVar) -> IntervalVar:
+    """From the start of the set-up. It has a fixed size where it can, which CP-SAT handles best."""
+    times, shortest = assignment.times, int(shop.ticks.times[assignment.job, assignment.machine])
+    is_processing_alone = times.setup_start is times.start and until is times.end
+    if is_processing_alone and len(assignment.modes) == 1 and not shop.plant.pauses[assignment.machine]:
+        return shop.model.new_optional_fixed_size_interval_var(times.start, shortest, is_present, "")
+    return shop.model.new_optional_interval_var(
+        times.setup_start, shop.new_time(shortest), until, is_present, ""
+    )
+
+
+RULES: tuple[Callable[[Variables], None], ...] = (
+    one_mode_for_each_operation,
+    durations,
+    releases,
+    makespan,
+    routes,
+    limited_buffers,
+    longest_waits,
+    one_job_at_a_time,
+    downtime,
+    sequences,
+    restarts,
+)

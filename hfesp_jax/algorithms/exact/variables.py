@@ -1,0 +1,160 @@
+"""The decision variables of the CP-SAT model. An instance gets only those that its rules need."""
+
+from collections.abc import Iterator
+from itertools import pairwise, permutations
+from typing import NamedTuple
+
+import numpy as np
+from ortools.sat.python.cp_model import CpModel, IntVar, LinearExprT
+
+from ...model.calendar import Calendar
+from ...model.instance import Instance, ticks_of
+from ...model.plant import NO_RESTART
+from ...model.ticks import INELIGIBLE
+
+
+class Times(NamedTuple):
+    """Of one operation. Two that the rules always make equal are one variable."""
+
+    setup_start: IntVar
+    start: IntVar
+    end: IntVar
+    leave: IntVar
+
+
+class Assignment(NamedTuple):
+    """An operation on one of the machines that can do it."""
+
+    job: int
+    machine: int  # numbered through all stages, as the modes are
+    times: Times  # the operation's, whichever machine it takes
+    chosen: IntVar
+    modes: dict[int, IntVar]  # whether it runs in each mode, which is this machine at one of its speeds
+    restart: IntVar | None  # whether the machine was off before it; None where that is not decided here
+    # For each other job, and for `FIRST`, whether it comes straight after that. Empty where order is no matter.
+    follows: dict[int, IntVar]
+
+
+FIRST = -1  # stands for the job before a machine's first
+
+
+class Variables:
+    """With `restarts`, the model decides when machines are switched off.
+
+    With `priced_gaps`, it knows each operation's predecessor on every machine that draws power when idle.
+    """
+
+    def __init__(self, instance: Instance, horizon: int, restarts: bool, priced_gaps: bool) -> None:
+        self.instance, self.horizon, self.model = instance, horizon, CpModel()
+        ticks = self.ticks = ticks_of(instance)
+        plant = self.plant = ticks.plant
+        self.stage_of: list[int] = np.repeat(np.arange(len(instance.stages)), instance.machine_counts).tolist()
+        self.routes: list[list[int]] = [np.flatnonzero(visits).tolist() for visits in plant.visits]
+
+        # Each of these has an entry for each machine.
+        can_do = (ticks.times != INELIGIBLE) & plant.visits[:, self.stage_of]
+        self.jobs_of: list[list[int]] = [np.flatnonzero(column).tolist() for column in can_do.T]
+        longest_setups = plant.longest_setups(slice(None)) * can_do
+        self.can_restart = (plant.restart_energy != NO_RESTART) & restarts
+        self.is_sequenced = longest_setups.any(axis=0) | self.can_restart
+        self.is_sequenced |= (ticks.idle_power > 0) & priced_gaps
+
+        # An operation that is kept may have begun in a downtime, so that even a set-up of 0 takes time.
+        has_setup = (longest_setups > 0) | (plant.pauses & plant.before.exists)
+        self.makespan = self.new_time()
+        self.times = {
+            (job, stage): self._times(job, stage, has_setup[job, machines].any())
+            for stage, machines in enumerate(ticks.stage_slices())
+            for job in np.flatnonzero(plant.visits[:, stage]).tolist()
+        }
+        self.on_machine: list[list[Assignment]] = []
+        self.of_operation: dict[tuple[int, int], list[Assignment]] = {key: [] for key in self.times}
+        self._working_times: dict[tuple[int, Calendar], IntVar] = {}
+
+    def add_assignments(self) -> None:
+        """A step of its own, so that the caller can first refuse an instance that would need too many."""
+        for machine, jobs in enumerate(self.jobs_of):
+            assignments = {job: self._assignment(job, machine) for job in jobs}
+            if self.is_sequenced[machine]:
+                for before, job in (*permutations(jobs, 2), *((FIRST, job) for job in jobs)):
+                    assignments[job].follows[before] = self.new_flag()
+            self.on_machine.append(list(assignments.values()))
+            for job, assignment in assignments.items():
+                self.of_operation[job, self.stage_of[machine]].append(assignment)
+
+    def _times(self, job: int, stage: int, has_setup: bool) -> Times:
+        start, end = self.new_time(), self.new_time()
+        leaves_at_once = self.plant.places[stage] is None or stage == self.routes[job][-1]
+        return Times(
+            self.new_time() if has_setup else start, start, end, end if leaves_at_once else self.new_time()
+        )
+
+    def _assignment(self, job: int, machine: int) -> Assignment:
+        modes, chosen = self.ticks.modes, self.new_flag()
+        speeds = np.flatnonzero((modes.machine == machine) & (modes.times[job] != INELIGIBLE)).tolist()
+        flags = {mode: chosen if len(speeds) == 1 else self.new_flag() for mode in speeds}
+        restart = self.new_flag() if self.can_restart[machine] else None
+        return Assignment(job, machine, self.times[job, self.stage_of[machine]], chosen, flags, restart, {})
+
+    def new_time(self, least: int = 0) -> IntVar:
+        return self.model.new_int_var(least, max(least, self.horizon), "")
+
+    def new_flag(self) -> IntVar:
+        return self.model.new_bool_var("")
+
+    def assignments(self) -> Iterator[Assignment]:
+        return (assignment for assignments in self.on_machine for assignment in assignments)
+
+    def links(self) -> Iterator[tuple[int, Times, LinearExprT]]:
+        """For each operation after which its job goes on: the stage, the times, and when the job departs."""
+        transport = self.ticks.clock_shift.tolist()
+        for job, route in enumerate(self.routes):
+            for stage, onward in pairwise(route):
+                departure = self.arrival(job, onward) - (transport[onward] - transport[stage])
+                yield stage, self.times[job, stage], departure
+
+    def arrival(self, job: int, stage: int) -> IntVar:
+        times = self.times[job, stage]
+        return times.setup_start if self.plant.needs_job[stage] else times.start
+
+    def last_end(self, job: int) -> IntVar:
+        return self.times[job, self.routes[job][-1]].end
+
+    def predecessors(self, assignment: Assignment) -> Iterator[tuple[Times, IntVar]]:
+        """The times of each operation that may come straight before it, and whether that one does."""
+        stage = self.stage_of[assignment.machine]
+        return ((self.times[job, stage], flag) for job, flag in assignment.follows.items() if job != FIRST)
+
+    def processing_time(self, assignment: Assignment) -> LinearExprT:
+        """0 unless the assignment is chosen."""
+        times = self.ticks.modes.times[assignment.job]
+        return sum(int(times[mode]) * flag for mode, flag in assignment.modes.items())
+
+    def setup_time(self, assignment: Assignment) -> LinearExprT:
+        """0 unless the assignment is chosen; the plain number 0 if it never has a set-up."""
+        plant = self.plant
+        from_family = plant.setups[plant.table[assignment.machine], :, plant.family[assignment.job]].tolist()
+        times = (from_family[-1 if job == FIRST else plant.family[job]] for job in assignment.follows)
+        return sum(time * flag for time, flag in zip(times, assignment.follows.values(), strict=True) if time)
+
+    def working_time(self, moment: IntVar, machine: int) -> IntVar:
+        """The time up to that moment in which the machine is not down."""
+        calendar = self.plant.calendars[machine]
+        if not len(calendar):
+            return moment
+        if (key := (moment.index, calendar)) not in self._working_times:
+            model, worked, lost = self.model, self.new_time(), self.new_time()
+            model.add(moment == worked + lost)
+            model.add(lost <= int(calendar.lost[-1]))
+            # Before a downtime, only the earlier ones can have been lost. After it, it has been lost too.
+            downtimes = zip(calendar.stops.tolist(), pairwise(calendar.lost.tolist()), strict=True)
+            for stop, (lost_before, lost_after) in downtimes:
+                is_before, is_after = self.new_flag(), self.new_flag()
+                model.add(worked < stop).only_enforce_if(is_before)
+                model.add(worked >= stop).only_enforce_if(~is_before)
+                model.add(lost <= lost_before).only_enforce_if(is_before)
+                model.add(worked > stop).only_enforce_if(is_after)
+                model.add(worked <= stop).only_enforce_if(~is_after)
+                model.add(lost >= lost_after).only_enforce_if(is_after)
+            self._working_times[key] = worked
+        return self._working_times[key]
