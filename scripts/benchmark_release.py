@@ -11,7 +11,6 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -59,6 +58,16 @@ for attempt in range(3):  # a front that outgrows its room compiles again, and t
         break
 assert not any(map(hf.check, result.schedules[:: 1 + len(result.schedules) // 20]))
 print(json.dumps(result.front.tolist()))
+"""
+# A process starts with its parent's peak of memory, so the command gets a small parent.
+WHOLE_COMMAND = """
+import json, resource, subprocess, sys, tempfile, time
+with tempfile.TemporaryFile("w+") as output:
+    began = time.perf_counter()
+    subprocess.run(sys.argv[1:], stdout=output, stderr=output)
+    seconds, peak = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+    output.seek(0)
+    print(json.dumps([seconds, peak, output.read()]))
 """
 FIRST_PLAN = """
 import json, sys, time, hfesp_jax as hf
@@ -124,18 +133,12 @@ class Version:
     def solve(self, file: Path, *options: object) -> Solved:
         out, programs = Path(tempfile.mkdtemp(dir=self.scratch)), set(self.cache.rglob("*.compiled"))
         command = list(map(str, [self.python, "-m", "hfesp_jax", "solve", file, "--out", out, *options]))
-        with tempfile.TemporaryFile("w+") as output:
-            began = time.perf_counter()
-            process = subprocess.Popen(command, env=self.surroundings, cwd=out, stdout=output, stderr=output)
-            _, process.returncode, usage = os.wait4(process.pid, 0)
-            seconds = time.perf_counter() - began
-            if not (out / "result.json").exists():  # the status does not tell, since a missed limit gives 1 too
-                output.seek(0)
-                raise SystemExit(f"error: {' '.join(command)} wrote no result:\n{output.read()}")
-        megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-        return Solved(
-            seconds, megabytes, len(set(self.cache.rglob("*.compiled")) - programs), out / "result.json"
-        )
+        seconds, peak, output = self.answer(WHOLE_COMMAND, *command)
+        if not (out / "result.json").exists():  # the status does not tell, since a missed limit gives 1 too
+            raise SystemExit(f"error: {' '.join(command)} wrote no result:\n{output}")
+        megabytes = peak / (2**20 if sys.platform == "darwin" else 2**10)
+        new_programs = set(self.cache.rglob("*.compiled")) - programs
+        return Solved(seconds, megabytes, len(new_programs), out / "result.json")
 
 
 @dataclass(frozen=True)
