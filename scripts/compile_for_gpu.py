@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
+from unittest.mock import patch
 
 import jax
 import numpy as np
@@ -16,12 +17,17 @@ import numpy as np
 import hfesp_jax as hf
 import kernel_costs
 from hfesp_jax.algorithms import NAMES
+from hfesp_jax.algorithms.anneal.plant.chains import walk_all
+from hfesp_jax.algorithms.anneal.plant.openings import Openings
+from hfesp_jax.algorithms.anneal.plant.walk import Task
 from hfesp_jax.algorithms.method import method_for
 from hfesp_jax.backend.layout import gpu_layout
-from hfesp_jax.backend.phases import like
+from hfesp_jax.backend.phases import Program, like
+from hfesp_jax.evaluation.plant.shop import Plant
 from hfesp_jax.evaluation.problem import on_host
 from hfesp_jax.search.budget import Batch
 from hfesp_jax.search.programs import Stream, many_generations
+from plants import BILL_RULES, RULES, random_plant
 from reporting import markdown
 from xla_costs import cost_of
 
@@ -46,6 +52,13 @@ _SAMPLED_CHAINS = 8
 _compiled = cache(kernel_costs.compiled)
 
 
+def last_walk(instance: hf.Instance, layout: str) -> tuple[Program, Plant, Openings | None, Task]:
+    """The last call of a plant's walk in a search of one generation and two chains, with its arguments."""
+    with patch.object(Program, "__call__", autospec=True, side_effect=Program.__call__) as spy:
+        hf.run(instance, generations=1, population=2, device="cpu", layout=layout)
+    return next(call.args for call in reversed(spy.call_args_list) if isinstance(call.args[-1], Task))
+
+
 def program(name: str, instance: hf.Instance, population: int, layout: str) -> tuple[Callable[..., Any], Any]:
     """What a GPU would be given: a call of the evaluator, or one generation."""
     on_gpu = replace(gpu_layout(2 * population), fused="cpu" * (layout == "fused"))
@@ -55,6 +68,10 @@ def program(name: str, instance: hf.Instance, population: int, layout: str) -> t
     method, key = method_for(hf.algorithm(name), instance), np.zeros(2, np.uint32)
     if name == "anneal":  # chains, not individuals
         population = method.population_on_gpu(on_gpu) or 4
+    if name == "anneal" and problem.shape.plant:  # the host does the rest of a generation
+        _, plant, openings, tasks = last_walk(instance, layout)
+        tasks = jax.tree.map(lambda each: np.resize(each, (population, *each.shape[1:])), tasks)
+        return walk_all, (replace(plant, layout=on_gpu), openings, tasks)
     init = partial(method.algorithm.init, key, hf.prepare(instance), population)
     state = jax.jit(init)() if layout == "fused" else jax.eval_shape(init)  # only fused kernels are run
     return partial(many_generations, method.algorithm, 1), (
@@ -121,10 +138,13 @@ def main() -> None:
     parser.add_argument(
         "--size", type=int, nargs=3, default=(120, 4, 5), metavar=("JOBS", "STAGES", "MACHINES")
     )
+    parser.add_argument("--plant", action="store_true", help="with all of a plant's rules")
     parser.add_argument("--population", type=int, default=65_536)
     parser.add_argument("--programs", nargs="+", default=("evaluator", *NAMES), choices=("evaluator", *NAMES))
     parser.add_argument("--layout", default="fused", choices=("fused", "wide"))
     options = parser.parse_args()
+    if options.plant and options.layout == "wide":
+        parser.error("a plant's loops run to counts that XLA does not know, so the wide layout has no estimate")
     os.environ["JAX_SKIP_CUDA_CONSTRAINTS_CHECK"] = "1"
     os.environ["HFESP_CACHE_DIR"] = ""  # the kernels that count serve this process alone
     jax.config.update("jax_platforms", "cpu")
@@ -134,7 +154,11 @@ def main() -> None:
         device = get_topology_desc(platform="cuda", target_config=A100, topology="1x1x1").devices[0]
     except (RuntimeError, NotImplementedError) as error:
         raise SystemExit(f"error: cannot compile for CUDA; is the 'cuda' extra installed? ({error})") from None
-    instance, rows, kernels = hf.generate(*options.size), [], []
+    (jobs, stages, machines), rows, kernels = options.size, [], []
+    if options.plant:
+        instance = random_plant(jobs, [machines] * stages, 0, RULES + BILL_RULES)
+    else:
+        instance = hf.generate(jobs, stages, machines)
     for name in options.programs:
         row, own = measured(name, *program(name, instance, options.population, options.layout), device)
         rows.append(row)

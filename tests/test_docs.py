@@ -1,10 +1,14 @@
 """The examples and links of the manual."""
 
 import re
+from collections import defaultdict
 
 import pytest
 
 import hfesp_jax as hf
+from hfesp_jax.evaluation.plant import rules
+from hfesp_jax.model.simulation import simulate
+from plants import random_plant
 from tests.helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -27,6 +31,37 @@ def test_the_librarys_examples_run(monkeypatch):
 def test_the_worked_example_of_a_kernel():
     exec(*blocks("docs/kernels.md", "python"), names := {})
     assert names["plan"].makespan == 7
+
+
+def ends_with_one_crew(instance, order, machines):
+    """By job and stage, in a plant that has set-ups and no further rule."""
+    ends, free_at, family, crew_free_at = {}, defaultdict(int), {}, 0
+    for number, own in zip(order, machines, strict=True):
+        job = instance.jobs[number]
+        ready = job.release_time
+        for stage, times, choice in zip(instance.stages, job.times, own, strict=True):
+            machine = stage.name, choice
+            setups = stage.setup_times[family[machine]] if machine in family else stage.initial_setup
+            setup = setups.get(job.family, 0)
+            begin = max(free_at[machine], ready if stage.setup_needs_job else ready - setup)
+            if setup:
+                begin = max(begin, crew_free_at)
+                crew_free_at = begin + setup
+            ends[job.name, stage.name] = free_at[machine] = begin + setup + times[choice]
+            ready, family[machine] = free_at[machine] + stage.transport_time, job.family
+    return ends
+
+
+def test_the_worked_example_of_a_rule(monkeypatch):
+    exec(*blocks("docs/design.md", "python"), names := {"__name__": __name__, "__package__": rules.__name__})
+    place = rules.RULES.index(rules.Setups) + 1
+    monkeypatch.setattr(rules, "RULES", (*rules.RULES[:place], names["Crew"], *rules.RULES[place:]))
+    instance = random_plant(9, (2, 3, 2), 0, ["setups"])
+    for chromosome in zip(*hf.random_chromosomes(instance, 6), strict=True):
+        plan = hf.decode(instance, *chromosome, decoding="row-order")
+        ends = {(each.job, each.stage): each.end for each in plan.operations}
+        assert (ends, hf.check(plan)) == (ends_with_one_crew(instance, *chromosome), [])
+        assert plan.makespan > simulate(instance, *chromosome, "row-order").makespan  # which has no crew
 
 
 @pytest.mark.filterwarnings("ignore:.*(skip it|form the stages)")

@@ -7,7 +7,7 @@ from ..model.closing import within_tariff
 from ..model.dispatching import dispatched
 from ..model.instance import Instance, ticks_of
 from ..model.objectives import DUE_DATE_MEASURES, USUAL, Objectives, bill_for
-from ..model.schedule import Schedule
+from ..model.schedule import Schedule, with_order
 from ..model.ticks import INELIGIBLE
 from ..model.timings import from_starts
 
@@ -21,13 +21,25 @@ def greedy_schedules(instance: Instance, objectives: Objectives = USUAL) -> list
     Jobs go by due date if an objective depends on the due dates, and otherwise by release.
     """
     ticks = ticks_of(instance)
-    by_due_date = any(name in DUE_DATE_MEASURES for name in objectives)
-    if ticks.plant.is_classic and not by_due_date:
+    if ticks.plant.is_classic and not _by_due_date(objectives):
         return [from_starts(instance, *each) for each in greedy_timetables(instance)]
-    due_dates = [due if by_due_date and due is not None else np.inf for due in ticks.plant.due]
-    order, bill = np.lexsort((ticks.release, np.array(due_dates))).tolist(), bill_for(instance, objectives)
-    schedules = (dispatched(instance, order, urgency, bill) for urgency in _URGENCIES[::2].tolist())
-    return list(filter(within_tariff, schedules))
+    return list(
+        filter(within_tariff, (first_plan(instance, objectives, each) for each in _URGENCIES[::2].tolist()))
+    )
+
+
+def first_plan(instance: Instance, objectives: Objectives, urgency: float = _URGENCIES[0]) -> Schedule:
+    """In one job order, which the schedule remembers. It may outlast a tariff."""
+    ticks = ticks_of(instance)
+    due_dates = [due if _by_due_date(objectives) and due is not None else np.inf for due in ticks.plant.due]
+    order = np.lexsort((ticks.release, np.array(due_dates)))
+    return with_order(
+        dispatched(instance, order.tolist(), float(urgency), bill_for(instance, objectives)), order
+    )
+
+
+def _by_due_date(objectives: Objectives) -> bool:
+    return any(name in DUE_DATE_MEASURES for name in objectives)
 
 
 def greedy_timetables(instance: Instance) -> list[tuple[np.ndarray, np.ndarray]]:

@@ -1,23 +1,55 @@
 """An algorithm on one instance: all that the driver asks of it."""
 
-from collections.abc import Sequence
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
 from ..backend.devices import Device
 from ..backend.layout import Layout
+from ..backend.phases import Program
 from ..bounds.certificate import Certificate
 from ..evaluation.genes import pack
-from ..evaluation.problem import Problem, Shape
+from ..evaluation.problem import Problem, Shape, shape_of
 from ..evaluation.timetables import schedules_of
 from ..model.carrying import Carried
 from ..model.instance import Instance
-from ..model.objectives import USUAL, Objectives
+from ..model.measure_limits import Limits
+from ..model.objectives import USUAL, Objectives, bill_for
 from ..model.schedule import Schedule
 from . import is_built_in
 from .base import Algorithm
 from .greedy import greedy_schedules
+
+State = TypeVar("State")
+
+
+class Reader(Protocol):
+    def __call__(self, shapes: State, /) -> State:
+        """A pytree of these shapes and types, filled in from a checkpoint."""
+
+
+class HostSteps(ABC, Generic[State]):
+    """For an algorithm that the host steers: one device's generations, on states of NumPy arrays."""
+
+    @abstractmethod
+    def compilers(self) -> list[Callable[[], Program]]:
+        """Each gets one of the programs ready that `step` calls."""
+
+    @abstractmethod
+    def first_state(self, key: np.ndarray, capacity: int) -> State: ...
+
+    @abstractmethod
+    def receive(self, state: State, stored: np.ndarray) -> State:
+        """With solutions in the archive's form."""
+
+    @abstractmethod
+    def step(self, key: np.ndarray, state: State, progress: float) -> State: ...
+
+    @abstractmethod
+    def restored(self, version: int, read: Reader, capacity: int) -> State:
+        """From a checkpoint of that format."""
 
 
 class Method:
@@ -26,9 +58,18 @@ class Method:
     least_for_threads = 1024  # individuals, for a generation to be worth several cores
     generation_is_long = False  # else a GPU makes several in one call
     compiles_in_a_hurry = False  # see `Recipe.is_hurried`
+    archive_capacity = 256  # at first
 
-    def __init__(self, algorithm: Algorithm, instance: Instance, objectives: Objectives) -> None:
-        self.algorithm, self.instance, self.objectives = algorithm, instance, objectives
+    def __init__(
+        self, algorithm: Algorithm, instance: Instance, objectives: Objectives, limits: Limits
+    ) -> None:
+        """`limits` are those that its scores keep to."""
+        self.algorithm, self.instance, self.objectives, self.limits = algorithm, instance, objectives, limits
+        self.bill = bill_for(instance, objectives)
+
+    @property
+    def score_type(self) -> np.dtype:
+        return shape_of(self.instance, self.objectives, self.limits).score_type
 
     @property
     def identity(self) -> str | None:
@@ -42,6 +83,12 @@ class Method:
 
     def population_on_gpu(self, layout: Layout) -> int | None:
         """In place of the algorithm's default."""
+        return None
+
+    def host_steps(
+        self, device: Device, layout: Layout, chains: int, cores: int, heat: float
+    ) -> HostSteps | None:
+        """None if the driver is to compile the algorithm's own `init` and `step`."""
         return None
 
     def rooms(self, problem: Problem) -> list[int]:
@@ -65,7 +112,7 @@ class Method:
 
     def timetables(self, genes: np.ndarray, device: Device, layout: str) -> list[Schedule]:
         """Of an archive's entries. With none, it compiles whatever it will need."""
-        return schedules_of(self.instance, genes, self.algorithm.decoding, device, layout, self.objectives[1])
+        return schedules_of(self.instance, genes, self.algorithm.decoding, device, layout, self.bill)
 
     def starts(self, problem: Problem, genes: Sequence[np.ndarray], plans: Sequence[Carried]) -> np.ndarray:
         """Users' chromosomes and earlier plans, as `receive` takes them."""
@@ -80,5 +127,7 @@ class Method:
         return None
 
 
-def method_for(algorithm: Algorithm, instance: Instance, objectives: Objectives = USUAL) -> Method:
-    return (algorithm._method or Method)(algorithm, instance, objectives)
+def method_for(
+    algorithm: Algorithm, instance: Instance, objectives: Objectives = USUAL, limits: Limits | None = None
+) -> Method:
+    return (algorithm._method or Method)(algorithm, instance, objectives, limits or {})

@@ -8,6 +8,8 @@ import math
 from collections import Counter
 from typing import Any, NamedTuple
 
+import jax
+from jax import lax
 from jax.extend import core
 from jax.interpreters import mlir, partial_eval
 
@@ -20,7 +22,13 @@ cut_p.def_impl(lambda *values: values)
 cut_p.def_abstract_eval(lambda *values: values)
 mlir.register_lowering(cut_p, mlir.lower_fun(lambda *values: barrier(values), multiple_results=True))
 
-_VIEWS = {"broadcast_in_dim", "reshape", "squeeze", "slice", "transpose", "split", "unstack", "rev"}
+# One row of a table. Its entries lie side by side, so unlike other lookups it needs no cut.
+row_p = core.Primitive("row")
+row_p.def_impl(_row := lambda table, index: lax.dynamic_index_in_dim(table, index, keepdims=False))
+row_p.def_abstract_eval(lambda table, index: jax.core.ShapedArray(table.shape[1:], table.dtype))
+mlir.register_lowering(row_p, mlir.lower_fun(_row, multiple_results=False))
+
+_VIEWS = {"row", "broadcast_in_dim", "reshape", "squeeze", "slice", "transpose", "split", "unstack", "rev"}
 _IN_MEMORY = {"scan", "while", "cond", "cut", "dynamic_update_slice"}  # both their operands and their results
 _LOOKUPS = {"gather", "dynamic_slice"}
 _JOINS = {"concatenate", "stack", "pad"}

@@ -1,47 +1,80 @@
-"""What the rules ask of a `Layout`, in NumPy, for work that runs once and does not repay compiling."""
+"""What the plant engine asks of a `Layout`, in NumPy, for work that runs once and does not repay compiling."""
 
 from collections.abc import Callable
 from functools import reduce
-from typing import Any
+from typing import cast
 
 import jax
 import numpy as np
 
+from .layout import Layout, State
 
-class HostLayout:
+
+class _HostLayout:
+    """Each method does what `Layout`'s of that name does."""
+
     arrays = np
 
-    def take(self, table: Any, index: Any) -> Any:
-        return table.take(index)
+    def take(self, table: np.ndarray, index: np.ndarray) -> np.ndarray:
+        return table.take(index, mode="clip")
 
-    def quotient(self, values: Any, divisor: Any) -> Any:
+    def quotient(self, values: np.ndarray, divisor: np.ndarray) -> np.ndarray:
         return values // divisor
 
-    def take_rows(self, table: Any, rows: Any) -> Any:
-        return table.take(rows * table.shape[-1] + np.arange(table.shape[-1]))
+    def take_rows(self, table: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return self.take(table, rows * table.shape[-1] + np.arange(table.shape[-1]))
 
-    def fold(self, operator: Any, rows: Any) -> Any:
-        return (
-            operator.reduce(rows, dtype=rows.dtype) if isinstance(rows, np.ndarray) else reduce(operator, rows)
-        )
+    def row(self, table: np.ndarray, index: int) -> np.ndarray:
+        return table[min(index, len(table) - 1)]
 
-    def pick(self, chosen: Any, rows: Any) -> Any:
-        return np.bitwise_or.reduce(chosen * rows)
+    def with_row(self, table: np.ndarray, row: int, values: np.ndarray) -> np.ndarray:
+        changed = table.copy()
+        changed[row] = values
+        return changed
 
-    def repeat(self, count: int, body: Callable[[Any, Any], Any], state: Any) -> Any:
-        for number in np.arange(count):
-            state = body(number, state)
+    def lane_rows(self, tables: State, rows: np.ndarray, first: int, count: int) -> State:
+        return jax.tree.map(lambda x: (self.take if x.ndim == 1 else self.take_rows)(x, rows), tables)
+
+    def with_lane_rows(self, tables: State, rows: np.ndarray, values: State, first: int, last: int) -> State:
+        return self.scattered(jax.tree.map(np.copy, tables), rows, values)
+
+    def scattered(self, tables: State, rows: np.ndarray, values: State) -> State:
+        """In place, since such tables are long."""
+        lanes = np.flatnonzero(rows >= 0)
+        for table, new in zip(jax.tree.leaves(tables), jax.tree.leaves(values), strict=True):
+            table[rows[lanes], lanes] = new[lanes]
+        return tables
+
+    def fold(self, operator: np.ufunc, rows: np.ndarray | list[np.ndarray]) -> np.ndarray:
+        return reduce(operator, rows) if isinstance(rows, list) else operator.reduce(rows, dtype=rows.dtype)
+
+    def loop(self, first: int, last: int, body: Callable[[np.int32, State], State], state: State) -> State:
+        for number in range(int(first), int(last)):
+            state = body(np.int32(number), state)
         return state
 
-    def until_settled(self, body: Callable[[Any], tuple[Any, Any]], state: Any) -> Any:
+    def when(self, condition: bool, body: Callable[[State], State], state: State) -> State:
+        return body(state) if condition else state
+
+    def any_lane(self, mask: np.ndarray) -> np.bool_:
+        return mask.any()
+
+    def until_settled(self, body: Callable[[State], tuple[State, np.ndarray]], state: State) -> State:
         while True:
             state, moved = body(state)
             if not moved.any():
                 return state
 
-    def scan(self, step: Callable[..., Any], state: Any, rows: Any = None, length: int = 0) -> Any:
-        outputs = []
-        for row in [None] * length if rows is None else rows:
-            state, output = step(state, row)
-            outputs.append(output)
-        return state, jax.tree.map(lambda *each: np.stack(each), *outputs)
+    def at_most(self, rounds: int, body: Callable[[State], tuple[State, np.ndarray]], state: State) -> State:
+        return self.until_settled(body, state) if rounds else state
+
+    def cut(self, values: State) -> State:
+        return values
+
+
+HOST = cast(Layout, _HostLayout())
+
+
+def as_array(values: np.ndarray) -> jax.Array:
+    """Unchanged. Code that is written for any layout is annotated with JAX's arrays, and here takes NumPy's."""
+    return cast(jax.Array, values)

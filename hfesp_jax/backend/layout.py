@@ -6,7 +6,7 @@ Inside a tile the population is the last axis, so a vector lane or a GPU thread 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial, reduce
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_batching import sequential_vmap
 
-from .cuts import cut_p, place_cuts
+from .cuts import cut_p, place_cuts, row_p
 from .phases import in_parallel
 from .xla import as_one_kernel
 
@@ -22,8 +22,11 @@ TILE = 128
 _NARROWEST_TILE = 80  # LLVM unrolls shorter loops before it vectorises them, and they run five times slower
 _TILES_PER_CORE = 4  # the least that repays waking another core
 _MOST_UNROLLED = 64
+_MOST_COMPARED = 8
 _MOST_FUSED = 14  # XLA stores a value rather than fuse it into more than 15 of its slices
 _CUMULATIVE: dict[Any, Any] = {jnp.add: lax.cumsum, jnp.minimum: lax.cummin, jnp.maximum: lax.cummax}
+
+State = TypeVar("State")  # any pytree of arrays
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,7 @@ class Layout:
 
     def with_row(self, table: Array, row: Array, values: Array) -> Array:
         """`table.at[row].set(values)`, which would be a scatter."""
-        return lax.dynamic_update_index_in_dim(table, values, row, 0)
+        return lax.dynamic_update_index_in_dim(table, values, lax.convert_element_type(row, jnp.uint32), 0)
 
     def take_blocks(self, table: Array, index: Array) -> Array:
         """`table[index]`, for an index that is in bounds."""
@@ -112,14 +115,102 @@ class Layout:
 
         return self.scan(step, (jnp.uint32(0), state), length=count)[0][1]
 
+    def loop(
+        self, first: Array | int, last: Array | int, body: Callable[[Array, State], State], state: State
+    ) -> State:
+        """`body(number, state)` for each number from `first` up to `last`, which may be run-time values."""
+        return lax.fori_loop(jnp.asarray(first, jnp.int32), jnp.asarray(last, jnp.int32), body, state)
+
+    def when(self, condition: Array, body: Callable[[State], State], state: State) -> State:
+        """`body(state)` if the scalar `condition` holds. Unlike a branch, a loop changes its state in place."""
+        # XLA must see that it runs at most once, or it would move the work out of the loop and always do it.
+        start = jnp.asarray(condition, bool), state
+        return lax.while_loop(lambda both: both[0], lambda both: (jnp.bool_(False), body(both[1])), start)[1]
+
+    def any_lane(self, mask: Array) -> Array:
+        flags = mask.astype(jnp.int32)
+        if not self.kernels:
+            return flags.max() > 0
+        # XLA cuts a plain reduction into scalar windows. With two operands it stays one vector loop.
+        zero = np.int32(0)
+        first, second = lax.reduce((flags, flags), (zero, zero), lambda a, b: (a[0] | b[0], a[1] | b[1]), (0,))
+        return first | second > 0
+
+    def row(self, table: Array, index: Array) -> Array:
+        """`table[index]` for one index. One that is too large gives the last row."""
+        index = lax.convert_element_type(index, jnp.uint32)
+        return (
+            row_p.bind(table, index) if self.kernels else lax.dynamic_index_in_dim(table, index, keepdims=False)
+        )
+
+    def lane_rows(self, tables: State, rows: Array, first: Array, count: int) -> State:
+        """For each lane, its own row of each table. `rows` lie among the `count` from `first` on.
+
+        A table is `[rows]` or `[rows, lanes]`. Comparing with a few rows in turn is quicker than a gather.
+        """
+        if self.wide or count > _MOST_COMPARED:
+            return jax.tree.map(lambda x: (self.take if x.ndim == 1 else self.take_rows)(x, rows), tables)
+        numbers = [first, *(first + np.int32(n) for n in range(1, count))]
+        matches = [rows == number for number in numbers[1:]]
+
+        def picked(table: Array) -> Array:
+            found, *others = (jnp.broadcast_to(self.row(table, number), rows.shape) for number in numbers)
+            for match, other in zip(matches, others, strict=True):
+                found = lax.select(match, other, found)
+            return found
+
+        return jax.tree.map(picked, tables)
+
+    def with_lane_rows(self, tables: State, rows: Array, values: State, first: Array, last: Array) -> State:
+        """The inverse of `lane_rows`, for rows from `first` up to `last`. A row of -1 changes nothing."""
+        if self.wide:
+            return self.scattered(tables, rows, values)
+
+        def update(row: Array, tables: State) -> State:
+            def updated(table: Array, new: Array) -> Array:
+                return self.with_row(table, row, jnp.where(rows == row, new, self.row(table, row)))
+
+            return jax.tree.map(updated, tables, values)
+
+        return self.loop(first, last, update, tables)
+
+    def scattered(self, tables: State, rows: Array, values: State) -> State:
+        """As `with_lane_rows`, for rows that may lie anywhere."""
+        if self.wide:
+            lanes, length = jnp.arange(len(rows)), max(map(len, jax.tree.leaves(tables)))
+            places = jnp.where(rows < 0, length, rows), lanes
+            return jax.tree.map(lambda table, new: table.at[places].set(new, mode="drop"), tables, values)
+
+        def store(lane: Array, tables: State) -> State:
+            row = self.row(rows, lane)
+            place = row.astype(jnp.uint32), lane.astype(jnp.uint32)
+
+            def updated(table: Array, new: Array) -> Array:
+                old = lax.dynamic_slice(table, place, (1, 1))
+                return lax.dynamic_update_slice(table, jnp.where(row < 0, old, self.row(new, lane)), place)
+
+            return jax.tree.map(updated, tables, values)
+
+        return self.loop(0, len(rows), store, tables)
+
     def until_settled(self, body: Callable[[Any], tuple[Any, Array]], state: Any) -> Any:
         """`body` gives the next state and the lanes that it moved. On a GPU each round waits for the host."""
 
         def once(both: tuple[Any, Array]) -> tuple[Any, Array]:
             state, moved = body(both[0])
-            return state, moved.astype(jnp.int32).max() > 0
+            return state, self.any_lane(moved)
 
         return lax.while_loop(lambda both: both[1], once, (state, jnp.bool_(True)))[0]
+
+    def at_most(self, rounds: Array, body: Callable[[State], tuple[State, Array]], state: State) -> State:
+        """As `until_settled`, but for no more than so many rounds."""
+
+        def once(both: tuple[State, Array]) -> tuple[State, Array]:
+            state, moved = body(both[0])
+            return state, self.when(both[1] > 1, lambda _: (both[1] - 1) * self.any_lane(moved), 0 * rounds)
+
+        # After the last round, nothing needs to know whether lanes moved.
+        return lax.while_loop(lambda both: both[1] > 0, once, (state, rounds))[0]
 
     def scan_first(
         self,

@@ -77,12 +77,10 @@ def find_prices(problem: Problem) -> Prices:
 
 def _of_machines(problem: Problem, loads: np.ndarray) -> np.ndarray:
     """Each mode bears the load of its machine at all speeds."""
-    shape = problem.shape
-    if not shape.plant or shape.plant.offsets == shape.offsets:
+    if (plant := problem.shape.plant) is None or plant.modes == plant.machines:
         return loads
-    stages = zip(np.split(loads, shape.offsets[1:-1], axis=1), shape.plant.stages, strict=True)
-    by_speed = (own.reshape(len(loads), -1, rules.machines) for own, rules in stages)
-    return np.hstack([np.tile(each.sum(axis=1), each.shape[1]) for each in by_speed])
+    machine = problem.engine.line.machine_of_mode
+    return loads @ (machine[:, None] == machine).astype(np.float32)
 
 
 def _assigner(problem: Problem) -> Callable[[np.ndarray], np.ndarray]:

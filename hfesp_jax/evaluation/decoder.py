@@ -3,7 +3,7 @@
 The line splits at its buffers into segments, each decoded after the one before.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,11 +14,14 @@ from ..backend.sorting import sort_lanes
 from . import genes, rules, tickets
 from .blocking import serve_blocking
 from .in_order import serve_in_order
-from .plant import row_order as plant_rows
-from .plant import rules as plant_rules
-from .plant.first_come import decode_plant
+from .plant import chromosomes, measures
+from .plant.rules.energy import UNUSED, Energy, PowerState
+from .plant.shop import Shop
+from .plant.watching import LoadMeter, Loads
 from .problem import Problem, Scores, Shape
 from .tickets import Usage
+
+Totals = dict[str, Array]  # of each measure, by its name
 
 
 class Decoded(NamedTuple):
@@ -67,39 +70,58 @@ def decode_tile(problem: Problem, words: Array, decoding: str) -> Decoded:
     return Decoded(jax.tree.map(lambda *parts: jnp.concatenate(parts), *usages), starts, passage.exits)
 
 
-def outcome_of(problem: Problem, words: Array, decoding: str) -> Outcome:
+def outcome_of(problem: Problem, words: Array, decoding: str, with_loads: bool) -> Outcome:
     """By the paper's decoders wherever they serve, since they are the fastest."""
     shape, layout = problem.shape, problem.layout
     if not shape.is_classic:
-        return plant_outcome(problem, decode_plant(problem, words, decoding)[0])
+        plant = problem.engine.with_rules(*[LoadMeter()] * with_loads)
+        return plant_outcome(problem, chromosomes.decode(plant, shape, words, decoding))
 
-    def weighted(ticket: Array) -> Array:
+    def with_job(totals: Totals, ticket: Array) -> tuple[Totals, None]:
         own = layout.take_rows(words, tickets.row_of(shape, ticket) * words.shape[1] + numbered(1))
-        return plant_rules.weighted_time(problem, genes.job_of(shape, own), tickets.ticks_of(shape, ticket))
+        return measures.with_job(
+            problem.engine, totals, genes.job_of(shape, own), tickets.ticks_of(shape, ticket)
+        ), None
 
     usage, _, exits = decode_tile(problem, words, decoding)
+    if shape.plant is None:
+        return outcome_from(problem, usage, None)
     return outcome_from(
-        problem, usage, None if shape.measure == "makespan" else layout.total(jnp.add, weighted, exits)
+        problem, usage, layout.scan(with_job, measures.first_totals(problem.engine, words.shape[-1]), exits)[0]
     )
 
 
-def outcome_from(problem: Problem, usage: Usage, time: Any) -> Outcome:
-    """`time` is the tardiness or the flow time, if one of those is the measure."""
+def outcome_from(problem: Problem, usage: Usage, totals: Totals | None) -> Outcome:
+    """In the paper's shop. `totals` has the measures of the jobs, unless the makespan is all that counts."""
     shape, layout = problem.shape, problem.layout
-    energy = rules.machine_energy(problem, *usage)
-    if shape.measure == "makespan":
-        time = rules.makespan(problem, layout.fold(jnp.maximum, usage.last_end[shape.offsets[-2] :]))
+    by_machine = rules.machine_energy(problem, *usage)
+    energy = layout.fold(jnp.add, by_machine)
+    if totals is None:
+        scores = Scores(
+            rules.makespan(problem, layout.fold(jnp.maximum, usage.last_end[shape.offsets[-2] :])), energy
+        )
+    else:
+        scores = _scores(problem, totals | {"energy": energy})
     return Outcome(
-        Scores(time, layout.fold(jnp.add, energy)),
-        jnp.where(usage.first_start <= usage.last_end, energy, -1),
+        scores,
+        jnp.where(usage.first_start <= usage.last_end, by_machine, -1),
         layout.fold(jnp.minimum, usage.busy) >= 0,
     )
 
 
-def plant_outcome(problem: Problem, shop: plant_rows.Shop) -> Outcome:
-    scores, energy = plant_rows.scores_of(problem, shop)
-    used = plant_rules.gathered(problem, shop.stations, "last_end") > 0
-    return Outcome(scores, plant_rules.by_mode(problem, jnp.where(used, energy, -1)), ~shop.barred)
+def plant_outcome(problem: Problem, shop: Shop) -> Outcome:
+    """Of a finished shop. Each mode has the load of its machine, if that was metered."""
+    plant, loads = problem.engine, jnp.zeros(shop.last_end.shape, problem.shape.score_type)
+    if Loads.__name__ in shop.states:
+        used = shop.state(PowerState).on_since != UNUSED if plant.rule(Energy) else shop.last_end > 0
+        loads = jnp.where(used, shop.state(Loads).by_machine, -1)
+        if plant.shape.modes > plant.shape.machines:
+            loads = problem.layout.take_rows(loads, plant.line.machine_of_mode[:, None])
+    return Outcome(_scores(problem, shop.totals), loads, ~shop.barred)
+
+
+def _scores(problem: Problem, totals: Totals) -> Scores:
+    return Scores(*measures.scores_of(problem.engine, measures.stacked(problem.engine, totals)))
 
 
 def busiest_of(layout: Layout, energy: Array) -> Array:

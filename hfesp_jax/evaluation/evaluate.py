@@ -27,12 +27,12 @@ from ..model.numbers import array_from_ticks
 from ..model.objectives import Objectives, checked_objectives
 from ..model.ticks import Ticks
 from .calls import Scorer, rows_of, scorer_for
-from .plant.tables import overrun
+from .plant.measures import infeasible
 from .preparing import laid_out, placed
-from .problem import SCORES_OF, Scores
+from .scores import Scores, scores_type
 from .scoring import score
 
-_INVALID = {4: 2**31 - 1, 8: 2**63 - 1}  # the makespan of an invalid chromosome, by its bytes
+_INVALID = {4: 2**31 - 1, 8: 2**63 - 1}  # the scores of an invalid chromosome, by their bytes
 # A research loop asks the same again and again, and finding its program costs as much as a small population.
 _latest: WeakKeyDictionary[Ticks, tuple[Any, bool, Scorer]] = WeakKeyDictionary()
 
@@ -57,8 +57,8 @@ def evaluate(
         decoding: "first-come", the paper's, or "row-order", which is the default where only it keeps the rules.
         device: "auto", "cpu", "gpu", "all", a JAX device, or several to share the population.
         layout: "tiled", "wide" or "fused", in place of the device's own.
-        objectives: such as ("tardiness", "energy"), which then name the two arrays. With a tariff, the
-            second is "cost" unless given.
+        objectives: any two measures, such as ("tardiness", "energy"), which then name the two arrays.
+            With a tariff, the second is "cost" unless given.
     """
     ticks = ticks_of(require_instance(instance))
     decoding = decoding_for(ticks.plant.needs_row_order, decoding)
@@ -77,7 +77,7 @@ def evaluate(
         )
     require_shapes(len(instance.jobs), len(instance.stages), order, machines, 1)
     if len(order) == 0:
-        return SCORES_OF[objectives](np.zeros(0, np.int64), np.zeros(0, np.int64))
+        return scores_type(objectives)(np.zeros(0, np.int64), np.zeros(0, np.int64))
 
     if len(devices) == 1:
         scores = _scored(instance, devices[0], layout, decoding, objectives, 1, order, machines)
@@ -88,14 +88,14 @@ def evaluate(
                 part = [rows_of(each, slice(first, first + share)) for each in (order, machines)]
             tasks.append(partial(_scored, instance, own, layout, decoding, objectives, len(devices), *part))
         scores = np.concatenate(side_by_side(tasks, "devices"), axis=1)
-    makespan = scores[0]
-    if makespan[worst := makespan.argmax()] == _INVALID[makespan.itemsize]:
+    first = scores[0]
+    if first[worst := first.argmax()] == _INVALID[first.itemsize]:
         require_valid(instance, jax.device_get(order)[worst], jax.device_get(machines)[worst], f"[{worst}]")
-    late = None if ticks.plant.until is None else makespan >= overrun(makespan.dtype)
+    late = None if ticks.plant.until is None else first >= infeasible(first.dtype)
     if late is None or not late.any():
-        return SCORES_OF[objectives](*map(array_from_ticks, scores, map(ticks.digits, objectives)))
+        return scores_type(objectives)(*map(array_from_ticks, scores, map(ticks.digits, objectives)))
     found = map(array_from_ticks, scores * ~late, map(ticks.digits, objectives))
-    return SCORES_OF[objectives](*(np.where(late, np.inf, each) for each in found))
+    return scores_type(objectives)(*(np.where(late, np.inf, each) for each in found))
 
 
 def _scored(

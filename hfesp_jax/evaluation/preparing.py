@@ -7,6 +7,7 @@ from ..backend.devices import Device, DeviceChoice, distrust, layout_name, resol
 from ..errors import KernelError
 from ..model.chromosomes import USUAL_DECODING
 from ..model.instance import Instance, require_instance, ticks_of
+from ..model.measure_limits import Limits
 from ..model.objectives import checked_objectives
 from ..model.ticks import Ticks
 from .fused.trial import require_sound
@@ -28,9 +29,16 @@ def prepare(
     return on_device(problem, None if isinstance(device, str) and device == "auto" else target)
 
 
-def laid_out(instance: Instance, device: Device, layout: str, objectives: Any, *decodings: str) -> Problem:
+def laid_out(
+    instance: Instance,
+    device: Device,
+    layout: str,
+    objectives: object,
+    *decodings: str,
+    limits: Limits | None = None,
+) -> Problem:
     """As NumPy arrays. The fused kernels for these decodings are tried first."""
-    problem = on_host(instance, device, layout, objectives)
+    problem = on_host(instance, device, layout, objectives, limits)
     if not problem.layout.fused:
         return problem
     if problem.shape.offsets[-1] <= _MOST_FUSED_MACHINES and problem.shape.stages <= _MOST_FUSED_STAGES:
@@ -39,13 +47,28 @@ def laid_out(instance: Instance, device: Device, layout: str, objectives: Any, *
             return problem
         except KernelError as error:
             distrust(problem.layout.fused, error)
-    return on_host(instance, device, "wide", objectives)
+    return on_host(instance, device, "wide", objectives, limits)
 
 
-def placed(instance: Instance, device: Device, layout: str, objectives: Any, *decodings: str) -> Problem:
+def placed(
+    instance: Instance,
+    device: Device,
+    layout: str,
+    objectives: object,
+    *decodings: str,
+    limits: Limits | None = None,
+) -> Problem:
     """The instance on a device, kept as long as the instance lives."""
     known, layout = _placed.setdefault(ticks_of(instance), {}), layout_name(device, layout)
-    key = device, layout, checked_objectives(objectives, instance), layout == "fused" and decodings
+    key = (
+        device,
+        layout,
+        checked_objectives(objectives, instance),
+        layout == "fused" and decodings,
+        *(limits or {}).items(),
+    )
     if key not in known:
-        known[key] = on_device(laid_out(instance, device, layout, objectives, *decodings), device)
+        known[key] = on_device(
+            laid_out(instance, device, layout, objectives, *decodings, limits=limits), device
+        )
     return known[key]

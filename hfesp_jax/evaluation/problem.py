@@ -1,9 +1,10 @@
 """An instance as arrays. Its shape is static and its numbers are traced, so one program serves many."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
@@ -15,50 +16,38 @@ from ..errors import InputError
 from ..model.chromosomes import decoding_for, eligible_machines
 from ..model.instance import Instance, ticks_of
 from ..model.margins import machine_margins
-from ..model.objectives import Objectives, checked_objectives
-from ..model.ticks import INELIGIBLE, TooWideError, bits_for, label_bits
-from .plant.tables import BY_JOB, latest_time, marks, plant_outline, plant_shape, plant_tables
+from ..model.measure_limits import Limits, limits_in_ticks
+from ..model.objectives import BILLS, DUE_DATE_MEASURES, USUAL, Objectives, bill_for, checked_objectives
+from ..model.ticks import INELIGIBLE, Ticks, TooWideError, bits_for, label_bits
+from .plant.data import plant_for, plant_outline, plant_shape
+from .plant.line import latest_time
+from .plant.shop import Plant, PlantShape
+from .scores import Scores, scores_type
 
 # The working memory of one individual while it is decoded; generous, for 64-bit times.
 _BYTES_PER_OPERATION = _BYTES_PER_MACHINE = 64
 _BYTES_PER_TIME = 16  # for each job and machine, where the wide layout meets blocking
-_READ = "shape", "layout", "times", "release", "transport", "processing_power", "idle_power", "plant"
+_READ = (
+    "shape",
+    "layout",
+    "times",
+    "release",
+    "transport",
+    "processing_power",
+    "idle_power",
+    "plant",
+    "objectives",
+)
 
 
-class Scores(NamedTuple):
-    """The two objectives, an entry for each individual. Within a search, whichever they are."""
+# Pickles of release 0.2.0 name these here, as they do `Scores`.
+TardinessScores = scores_type(("tardiness", "energy"))
+FlowTimeScores = scores_type(("flow_time", "energy"))
+CostScores = scores_type(("makespan", "cost"))
+TardinessCostScores = scores_type(("tardiness", "cost"))
+FlowTimeCostScores = scores_type(("flow_time", "cost"))
 
-    makespan: Any
-    energy: Any
-
-
-class TardinessScores(NamedTuple):
-    tardiness: Any
-    energy: Any
-
-
-class FlowTimeScores(NamedTuple):
-    flow_time: Any
-    energy: Any
-
-
-class CostScores(NamedTuple):
-    makespan: Any
-    cost: Any
-
-
-class TardinessCostScores(NamedTuple):
-    tardiness: Any
-    cost: Any
-
-
-class FlowTimeCostScores(NamedTuple):
-    flow_time: Any
-    cost: Any
-
-
-_KINDS: Any = Scores, TardinessScores, FlowTimeScores, CostScores, TardinessCostScores, FlowTimeCostScores
-SCORES_OF: dict[Objectives, Any] = {kind._fields: kind for kind in _KINDS}
+__all__ = ["Problem", "Scores", "Shape"]
 
 
 @dataclass(frozen=True)
@@ -71,21 +60,17 @@ class Shape:
     time_type: np.dtype
     score_type: np.dtype
     roomy: bool = False  # whether there may be fewer jobs than that; see `with_room`
-    measure: str = "makespan"  # of time
-    plant: Any = None  # a `PlantShape`, unless the paper's rules and makespan are all
-    bill: str = "energy"  # the second objective
-
-    @property
-    def timed(self) -> bool:
-        """Whether the bill depends on when each operation runs, not only on each machine's first and last."""
-        return self.bill == "cost" or (self.plant is not None and any(x.restarts for x in self.plant.stages))
-
-    @property
-    def is_classic(self) -> bool:
-        return self.plant is None or self.plant.is_classic
+    plant: PlantShape | None = None  # None for the paper's shop with the paper's objectives, and no limits
+    is_classic: bool = True  # whether the rules are the paper's
+    needs_row_order: bool = False
+    has_skips: bool = False
 
     def decoding(self, asked: str) -> str:
-        return decoding_for(self.plant is not None and self.plant.needs_row_order, asked)
+        return decoding_for(self.needs_row_order, asked)
+
+    def overtakes(self, decoding: str) -> bool:
+        """Whether a job can pass one that is before it in the chromosome."""
+        return decoding != "row-order" and self.stages > 1 and (max(self.machines) > 1 or self.has_skips)
 
     @property
     def stages(self) -> int:
@@ -111,7 +96,7 @@ class Shape:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Problem:
-    """A pytree of whole numbers: a score of 1 is `time_scale` ticks, or `energy_scale` for the second."""
+    """A pytree of whole numbers. A score of 1 is `time_scale` ticks, or `energy_scale` for the second score."""
 
     shape: Shape = field(metadata={"static": True})
     layout: Layout = field(metadata={"static": True})
@@ -129,8 +114,14 @@ class Problem:
     job_count: Any
     archive_capacity: int = field(default=256, metadata={"static": True})
     deadline: Any = 0  # the makespan that the user cares for, or 0
-    plant: Any = None  # `PlantTables`, if the shape has a plant
+    plant: Mapping[str, object] | None = None  # the engine's tables, if the shape has a plant
     heat: Any = 1.0  # a factor on the default solver's temperatures
+    objectives: Objectives = field(default=USUAL, metadata={"static": True})  # only to name the scores
+
+    @property
+    def engine(self) -> Plant:
+        assert self.shape.plant and self.plant
+        return Plant(self.shape.plant, self.layout, self.plant)
 
     @property
     def jobs(self) -> Any:
@@ -138,35 +129,53 @@ class Problem:
         return self.job_count if self.shape.roomy else self.shape.jobs
 
 
-def shape_of(instance: Instance, objectives: Any = None) -> Shape:
-    ticks, jobs, (measure, bill) = (
-        ticks_of(instance),
-        len(instance.jobs),
-        checked_objectives(objectives, instance),
-    )
+def shape_of(instance: Instance, objectives: object = None, limited: Collection[str] = ()) -> Shape:
+    """For scores in these objectives, with limits on the `limited` measures."""
+    ticks, jobs, objectives = ticks_of(instance), len(instance.jobs), checked_objectives(objectives, instance)
     wide_times = (ticks.horizon + 2) << label_bits(jobs, ticks.modes.counts) >= 2**31
     wide_scores = wide_times or max(ticks.energy_bound, ticks.horizon + int(ticks.clock_shift[-1])) >= 2**30
-    plant = None
-    if measure != "makespan" or not ticks.plant.is_classic:
-        plant, latest, (mark, weight) = plant_shape(ticks, bill), latest_time(ticks), marks(ticks, measure)
-        weighted = (sum(weight) + 1) * (latest - min(0, *mark)) + ticks.plant.before.measures.get(measure, 0)
-        widest = max(4 * latest, 4 * ticks.energy_bound, 2 * weighted)
-        if bill == "cost" and ticks.plant.rates:
-            widest = max(widest, 8 * max(ticks.energy_bound, ticks.horizon) * ticks.plant.rates.most)
-        if widest >= 2**63:
-            raise TooWideError(f"objectives: an exact {measure} could need more than 64 bits; use larger units")
-        wide_times = wide_times or max(4 * latest, (latest + 2) << bits_for(jobs)) >= 2**31
-        wide_scores = wide_scores or wide_times or widest >= 2**31
+    if objectives == USUAL and ticks.plant.is_classic and not limited:
+        return Shape(jobs, ticks.modes.counts, instance.blocking, _integers(wide_times), _integers(wide_scores))
+
+    measures, latest = {*objectives, *limited, bill_for(instance, objectives)}, latest_time(ticks)
+    wide_times = wide_times or max(4 * latest, (latest + 2) << bits_for(jobs)) >= 2**31
+    wide_scores = wide_scores or wide_times or max(_room_for(ticks, name) for name in measures) >= 2**31
+    types = _integers(wide_times), _integers(wide_scores)
     return Shape(
         jobs,
         ticks.modes.counts,
         instance.blocking,
-        np.dtype(np.int64 if wide_times else np.int32),
-        np.dtype(np.int64 if wide_scores else np.int32),
-        measure=measure,
-        plant=plant,
-        bill=bill,
+        *types,
+        plant=plant_shape(ticks, measures, *types),
+        is_classic=ticks.plant.is_classic,
+        needs_row_order=ticks.plant.needs_row_order,
+        has_skips=max(ticks.modes.counts) == 1 and not ticks.plant.visits.all(),
     )
+
+
+def _integers(wide: bool) -> np.dtype:
+    return np.dtype(np.int64 if wide else np.int32)
+
+
+def _room_for(ticks: Ticks, measure: str) -> int:
+    """What the score type must hold for this measure, with room to mark a timetable as infeasible."""
+    plant, latest = ticks.plant, latest_time(ticks)
+    room = max(4 * latest, 4 * ticks.energy_bound)
+    if measure == "cost" and plant.rates:
+        room = max(room, 8 * max(ticks.energy_bound, ticks.horizon) * plant.rates.most)
+    dates = plant.due if measure in DUE_DATE_MEASURES else ticks.release.tolist()
+    exits = ticks.clock_shift[plant.ends_of_routes[1]].tolist()
+    soonest = min(
+        0, *((latest if date is None else date) - own for date, own in zip(dates, exits, strict=True))
+    )
+    weighted = measure in ("tardiness", "flow_time")
+    weights = sum(
+        weight for weight, date in zip(plant.weight, dates, strict=True) if weighted and date is not None
+    )
+    most = (weights + 1) * (latest - soonest) + plant.before.measures.get(measure, 0) * (measure not in BILLS)
+    if (room := max(room, 2 * most)) >= 2**63:
+        raise TooWideError(f"objectives: an exact {measure} could need more than 64 bits; use larger units")
+    return room
 
 
 def require_precision(shape: Shape) -> None:
@@ -179,14 +188,23 @@ def bytes_each(shape: Shape, wide: bool) -> int:
     return shape.jobs * shape.stages * _BYTES_PER_OPERATION + shape.offsets[-1] * for_each_machine
 
 
-def on_host(instance: Instance, device: Device, layout: str = "auto", objectives: Any = None) -> Problem:
+def on_host(
+    instance: Instance,
+    device: Device,
+    layout: str = "auto",
+    objectives: object = None,
+    limits: Limits | None = None,
+) -> Problem:
     """As NumPy arrays, with the layout for `device`."""
-    ticks, shape = ticks_of(instance), shape_of(instance, objectives)
+    ticks, objectives, limits = ticks_of(instance), checked_objectives(objectives, instance), limits or {}
+    shape = shape_of(instance, objectives, limits)
+    chosen = layout_for(device, partial(bytes_each, shape), layout)
+    goal = objectives, limits_in_ticks(instance, limits), bill_for(instance, objectives)
     modes = ticks.modes
     choices, counts = eligible_machines(ticks)
     return Problem(
         shape,
-        layout_for(device, partial(bytes_each, shape), layout),
+        chosen,
         np.where(modes.times == INELIGIBLE, np.iinfo(shape.time_type).min, modes.times).astype(shape.time_type),
         ticks.release.astype(shape.time_type),
         ticks.clock_shift[-1].astype(shape.score_type),
@@ -196,12 +214,13 @@ def on_host(instance: Instance, device: Device, layout: str = "auto", objectives
         counts,
         machine_margins(ticks)[modes.machine].astype(shape.time_type),
         np.array(ticks.horizon, shape.time_type),
-        np.float32(10.0 ** ticks.digits(shape.measure)),
-        np.float32(10.0 ** ticks.digits(shape.bill)),
+        np.float32(10.0 ** ticks.digits(objectives[0])),
+        np.float32(10.0 ** ticks.digits(objectives[1])),
         np.int32(shape.jobs),
         deadline=np.zeros((), shape.score_type),
-        plant=shape.plant and plant_tables(ticks, shape),
+        plant=plant_for(ticks, shape.plant, chosen, *goal).tables if shape.plant else None,
         heat=np.float32(1),
+        objectives=objectives,
     )
 
 
@@ -225,7 +244,7 @@ def outline(shape: Shape, layout: Layout) -> Problem:
         energy_scale=array((), np.float32),
         job_count=array((), np.int32),
         deadline=array((), score),
-        plant=shape.plant and plant_outline(shape),
+        plant=plant_outline(shape.plant, layout).tables if shape.plant else None,
         heat=array((), np.float32),
     )
 
@@ -251,8 +270,5 @@ def with_room(problem: Problem, room: int) -> Problem:
         name: np.pad(getattr(problem, name), (spare, (0, 0)))
         for name in ("times", "eligible", "eligible_count")
     }
-    if plant := problem.plant:
-        by_job = {name: table for name in BY_JOB if (table := getattr(plant, name)) is not None}
-        tables["plant"] = plant._replace(**{n: np.pad(x, [spare, (0, 0)][: x.ndim]) for n, x in by_job.items()})
     shape = replace(problem.shape, jobs=room, roomy=True)
     return replace(problem, shape=shape, release=np.pad(problem.release, spare), **tables)

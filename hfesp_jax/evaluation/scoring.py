@@ -18,7 +18,8 @@ from . import genes as packing
 from . import tickets
 from .decoder import busiest_of, decode_tile, outcome_of
 from .fused import kernel as fused
-from .problem import SCORES_OF, Problem, Scores, require_precision
+from .problem import Problem, require_precision
+from .scores import Scores, named_scores
 
 _MOST_JOBS_FOR_BITS = 320  # a bit set costs jobs / 32 for each job; beyond this, marking a table is cheaper
 
@@ -42,9 +43,7 @@ def score(problem: Problem, order: Any, machines: Any, *, decoding: str = USUAL_
         scores = _over_population(checked_tile, decoding, problem, flat)
         return jax.tree.map(lambda values: values.reshape(order.shape[:-1]), scores)
 
-    return SCORES_OF[shape.measure, shape.bill](
-        *shard_by_shard(scored, problem, (order, machines), order.ndim - 1)
-    )
+    return named_scores(problem.objectives, *shard_by_shard(scored, problem, (order, machines), order.ndim - 1))
 
 
 @settings.array_code
@@ -124,7 +123,7 @@ def score_lanes(problem: Problem, words: Array, decoding: str = USUAL_DECODING) 
     decoding = problem.shape.decoding(decoding)
     if problem.layout.fused:
         return fused.of_genes(problem, words, decoding)[:2]
-    scores, load, _ = outcome_of(problem, words, decoding)
+    scores, load, _ = outcome_of(problem, words, decoding, with_loads=True)
     return scores, busiest_of(problem.layout, load)
 
 
@@ -148,7 +147,7 @@ def checked_tile(problem: Problem, tile: tuple[Array, Array], decoding: str) -> 
         for n, word in enumerate(packing.pack_words(shape, order, columns))
     ]
     words = layout.transposed(jnp.stack(packed, axis=1))
-    scores, _, eligible = outcome_of(problem, words, decoding)
+    scores, _, eligible = outcome_of(problem, words, decoding, with_loads=False)
     valid = _is_permutation(problem, words[:, 0]) & eligible
     worst = jnp.iinfo(shape.score_type).max
     return Scores(*(jnp.where(valid, each, worst) for each in scores))

@@ -13,15 +13,15 @@ from ..backend.devices import Device, DeviceChoice, explaining_failures, resolve
 from ..model.chromosomes import USUAL_DECODING, as_integers, from_keys, require_shapes, require_valid
 from ..model.closing import tariff_too_short, within_tariff
 from ..model.instance import Instance, require_instance
-from ..model.objectives import checked_objectives
+from ..model.objectives import bill_for, checked_objectives
 from ..model.schedule import Schedule, with_order
-from ..model.timings import Stays, from_starts, from_stays
+from ..model.timings import from_starts, from_stays
 from .calls import noted
 from .fused import kernel as fused
 from .fused.timetables import schedule_from
 from .genes import pack, unpack, word_count
-from .plant.first_come import decode_plant
-from .plant.row_order import stays_by_job
+from .plant import chromosomes
+from .plant.watching import Recorder, Records, stays_in
 from .preparing import placed
 from .problem import Problem, Shape, outline, shape_of
 from .scoring import start_times
@@ -41,12 +41,12 @@ def decode(
 ) -> Schedule:
     """The timetable of one chromosome: `order[jobs]` and `machines[jobs, stages]`, or its random keys.
 
-    A machine is switched off wherever that lowers the second of the `objectives`.
+    A machine is switched off wherever that lowers the cost, or the energy if only that is an objective.
     """
     if machines is None:
         order, machines = from_keys(require_instance(instance), jax.device_get(order))
     genes = checked_genes(require_instance(instance), order, machines)
-    bill = checked_objectives(objectives, instance)[1]
+    bill = bill_for(instance, checked_objectives(objectives, instance))
     (schedule,) = schedules_of(instance, genes[None], decoding, resolve(device)[0], layout, bill)
     if not within_tariff(schedule):
         raise tariff_too_short(instance, schedule.makespan, proven=False)
@@ -73,7 +73,7 @@ def schedules_of(
                 break
             found = jax.device_get(program(problem, np.resize(batch, (_BATCH, *batch.shape[1:]))))
         if not (problem.shape.is_classic or problem.layout.fused):
-            found = stays_by_job(problem, jax.tree.map(np.transpose, found))
+            found = jax.tree.map(np.transpose, found)
         for lane, (order, machines) in enumerate(zip(*unpack(problem.shape, batch), strict=True)):
             if problem.layout.fused:
                 schedule = schedule_from(instance, machines[np.argsort(order)], found[lane], bill)
@@ -82,16 +82,20 @@ def schedules_of(
                 np.put_along_axis(by_job := np.empty_like(starts), order[rows], starts, axis=0)
                 schedule = from_starts(instance, machines[np.argsort(order)], by_job)
             else:
-                schedule = from_stays(instance, machines[np.argsort(order)], Stays(*found[lane]), bill)
+                stays = stays_in(found, lane, *machines.shape)
+                schedule = from_stays(instance, machines[np.argsort(order)], stays, bill)
             schedules.append(with_order(schedule, order))
     return schedules
 
 
 def _visits(problem: Problem, genes: Any, decoding: str) -> Any:
-    """A plant's, each `[population, step]`."""
+    """A plant's `Records`, each `[population, operation]`."""
 
     def tile(problem: Problem, genes: Any) -> Any:
-        return jax.tree.map(lambda x: x.T, decode_plant(problem, problem.layout.transposed(genes), decoding)[1])
+        plant, words = problem.engine.with_rules(Recorder()), problem.layout.transposed(genes)
+        return jax.tree.map(
+            lambda x: x.T, chromosomes.decode(plant, problem.shape, words, decoding).state(Records)
+        )
 
     return problem.layout.map_tiles(tile, problem, genes)
 

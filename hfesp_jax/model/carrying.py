@@ -28,7 +28,7 @@ class Carried(NamedTuple):
 
     order: np.ndarray
     modes: np.ndarray
-    begins: np.ndarray  # its set-up, or `NO_TIME`; in the paper's shop on the clock without transport
+    begins: np.ndarray  # its set-up, or `NO_TIME`
     holds: np.ndarray  # the last time at which it or one before it on its machine waited on purpose
 
 
@@ -72,7 +72,6 @@ def carried(instance: Instance, plan: OldPlan, first_objective: str) -> list[Car
     spans = np.zeros((2, len(ticks.idle_power))) + np.array([[0], [np.inf]])
     for stage, queue in queues:
         spans[:, machines[queue[0], stage]] = begin[queue[0], stage], end[queue[-1], stage]
-    begin = np.maximum(begin - ticks.clock_shift * (plant.is_classic and first_objective == "makespan"), 0)
     found = []
     for own in [
         _turns(instance, turns, first_objective),

@@ -15,7 +15,7 @@ from ..model.fronts import non_dominated
 
 
 class Archive(NamedTuple):
-    """The first `size` entries hold the front, in ticks and by rising makespan."""
+    """The first `size` entries hold the front, in ticks and by the rise of the first objective."""
 
     genes: Array
     makespan: Array
@@ -23,6 +23,15 @@ class Archive(NamedTuple):
     size: Array
     evaluations: Array  # wraps at 2**32
     overflowed: Array  # a point found no room; `run` then repeats the batch with a larger archive
+
+    @property
+    def first(self) -> Array:
+        """The fields have the names of the paper's objectives. Code that serves any pair reads these two."""
+        return self[1]
+
+    @property
+    def second(self) -> Array:
+        return self[2]
 
 
 def empty_archive(problem: Problem) -> Archive:
@@ -40,20 +49,20 @@ def record(problem: Problem, archive: Archive, genes: Array, scores: Scores) -> 
 
 
 def entries_of(archive: Archive, scores: Scores) -> tuple[Array, Array, Array]:
-    """The archive's and then the newcomers: which each stands for, its makespan and its energy."""
-    capacity = len(archive.makespan)
-    index = jnp.arange(capacity + len(scores.makespan), dtype=jnp.int32)
+    """The archive's and then the newcomers: which each stands for, and its two scores."""
+    capacity = len(archive.first)
+    index = jnp.arange(capacity + len(scores.first), dtype=jnp.int32)
     # A vacant entry stands in for the first newcomer, and so drops out as a repeat.
     entry = jnp.where((index >= archive.size) & (index < capacity), capacity, index)
-    makespan = jnp.concatenate([archive.makespan, scores.makespan])[entry]
-    return entry, makespan, jnp.concatenate([archive.energy, scores.energy])[entry]
+    first = jnp.concatenate([archive.first, scores.first])[entry]
+    return entry, first, jnp.concatenate([archive.second, scores.second])[entry]
 
 
 def merged(layout: Layout, archive: Archive, genes: Array, entries: tuple[Array, ...], order: Array) -> Archive:
     """`record`, given the order of the entries by their scores."""
-    (entry, makespan, energy), capacity = entries, len(archive.makespan)
+    (entry, first, second), capacity = entries, len(archive.first)
     index = jnp.arange(len(entry), dtype=jnp.int32)
-    kept = (index == 0) | (energy[order] < jnp.roll(layout.running(jnp.minimum, energy[order]), 1))
+    kept = (index == 0) | (second[order] < jnp.roll(layout.running(jnp.minimum, second[order]), 1))
     count = layout.running(jnp.add, kept.astype(jnp.int32))
     place = jnp.where(kept, jnp.minimum(count - 1, capacity), capacity)
     chosen = layout.kernel(lambda values, place: layout.put(values, place, capacity))(entry[order], place)
@@ -61,8 +70,8 @@ def merged(layout: Layout, archive: Archive, genes: Array, entries: tuple[Array,
     old, new = jnp.minimum(chosen, capacity - 1), jnp.maximum(chosen - capacity, 0)
     return Archive(
         jnp.where((chosen < capacity)[:, None, None], archive.genes[old], genes[new]),
-        makespan[chosen],
-        energy[chosen],
+        first[chosen],
+        second[chosen],
         jnp.minimum(count[-1], capacity),
         archive.evaluations + len(genes),
         archive.overflowed | (count[-1] > capacity),
@@ -71,7 +80,7 @@ def merged(layout: Layout, archive: Archive, genes: Array, entries: tuple[Array,
 
 def record_on_host(archive: Any, genes: np.ndarray, scores: Scores) -> Archive:
     """`record` in NumPy, which compiles nothing."""
-    size, capacity = int(archive.size), len(archive.makespan)
+    size, capacity = int(archive.size), len(archive.first)
     everyone = [
         np.concatenate([old[:size], new]) for old, new in zip(archive[:3], (genes, *scores), strict=True)
     ]

@@ -1,7 +1,7 @@
 """Non-dominated rank and crowding distance for two objectives, in O(P log P) time and O(P) memory.
 
-With the points sorted by makespan, an earlier point dominates a later, different one exactly when its
-energy is no higher. So a point's rank is the number of fronts whose lowest energy so far is no higher.
+Sorted by the first objective, an earlier point dominates a later, different one exactly when its
+second is no higher. So a point's rank is the number of fronts whose lowest second so far is no higher.
 """
 
 from typing import NamedTuple
@@ -23,23 +23,23 @@ class Standing(NamedTuple):
 
 @array_code
 def dominates(a: Scores, b: Scores) -> Array:
-    no_worse = (a.makespan <= b.makespan) & (a.energy <= b.energy)
-    return no_worse & ((a.makespan < b.makespan) | (a.energy < b.energy))
+    no_worse = (a.first <= b.first) & (a.second <= b.second)
+    return no_worse & ((a.first < b.first) | (a.second < b.second))
 
 
 def standing(layout: Layout, scores: Scores) -> Standing:
     order = argsort(layout, *scores)
-    makespan, energy = scores.makespan[order], scores.energy[order]
+    first, second = scores.first[order], scores.second[order]
     index = jnp.arange(len(order), dtype=jnp.int32)
     # A repeated point dominates nothing that its first copy does not, and takes that copy's rank.
-    repeated = (index > 0) & (makespan == jnp.roll(makespan, 1)) & (energy == jnp.roll(energy, 1))
-    distinct = jnp.where(repeated, jnp.iinfo(energy.dtype).max, energy)
+    repeated = (index > 0) & (first == jnp.roll(first, 1)) & (second == jnp.roll(second, 1))
+    distinct = jnp.where(repeated, jnp.iinfo(second.dtype).max, second)
     rank = ranks_in_blocks(layout, distinct) if layout.wide else layout.kernel(_ranks_in_turn)(distinct)
     rank = rank[layout.running(jnp.maximum, jnp.where(repeated, 0, index))]
 
     by_front = argsort(layout, rank)
     rank = rank[by_front]
-    crowding = _crowding(layout, rank, makespan[by_front], energy[by_front])
+    crowding = _crowding(layout, rank, first[by_front], second[by_front])
     place = layout.kernel(lambda index, order: layout.put(index, order, len(order)))(index, order[by_front])
     return Standing(rank[place], crowding[place])
 
@@ -50,7 +50,7 @@ def best_first(layout: Layout, rank: Array, crowding: Array) -> Array:
     return argsort(layout, rank, jnp.iinfo(jnp.int32).max - lax.bitcast_convert_type(crowding, jnp.int32))
 
 
-def _ranks_in_turn(energy: Array) -> Array:
+def _ranks_in_turn(second: Array) -> Array:
     def place(state: tuple[Array, Array], value: Array) -> tuple[tuple[Array, Array], Array]:
         lowest, fronts = state
 
@@ -62,14 +62,14 @@ def _ranks_in_turn(energy: Array) -> Array:
             ), span - half
 
         rank, _ = lax.while_loop(lambda bounds: bounds[1] > 1, halve, (jnp.uint32(0), fronts + 1))
-        fronts += (rank == fronts) & (value < jnp.iinfo(energy.dtype).max)
+        fronts += (rank == fronts) & (value < jnp.iinfo(second.dtype).max)
         return (lax.dynamic_update_index_in_dim(lowest, value, rank, 0), fronts), rank.astype(jnp.int32)
 
-    return lax.scan(place, (jnp.zeros_like(energy), jnp.uint32(0)), energy)[1]
+    return lax.scan(place, (jnp.zeros_like(second), jnp.uint32(0)), second)[1]
 
 
 def _crowding(layout: Layout, rank: Array, *objectives: Array) -> Array:
-    """The points come front by front, each in makespan order."""
+    """The points come front by front, each in order of the first objective."""
     index, end = jnp.arange(len(rank), dtype=jnp.int32), len(rank) - 1
     opens, closes = (index == 0) | (rank != jnp.roll(rank, 1)), (index == end) | (rank != jnp.roll(rank, -1))
     first = layout.running(jnp.maximum, jnp.where(opens, index, 0))

@@ -24,6 +24,7 @@ from ..model.instance import Instance, digest, ticks_of
 from ..model.numbers import as_fraction
 from . import checkpoint
 from .budget import Batch
+from .host_island import HostIsland
 from .island import Island, Point
 from .settings import Settings
 
@@ -44,42 +45,54 @@ class Archipelago:
         self.seeds, self.population = settings.seeds, settings.population
         self.peers, self.devices, instance = peers, devices, method.instance
         own = [peers.size > 1 and digest(instance), method.algorithm.name, list(self.seeds), self.population]
-        own += [settings.generations, settings.evaluations, generation, list(method.objectives)]
+        own += [
+            settings.generations,
+            settings.evaluations,
+            generation,
+            list(method.objectives),
+            repr(sorted(settings.limits.items())),
+        ]
         everyone, counts = zip(*peers.gather([own, len(self.devices)]), strict=True)
         for rank, theirs in enumerate(everyone):
             if theirs != own:
                 raise InputError(
-                    f"process {rank} has another instance, algorithm, seed, population, budget or checkpoint"
+                    f"process {rank} has another instance, algorithm, seed, population, budget, limits "
+                    "or checkpoint"
                 )
         self.count, self.local = sum(counts), []
         for number, device in enumerate(self.devices, sum(counts[: peers.rank])):
             # A user's algorithm may hold arrays of JAX's own device.
             if device.platform == "cpu" and method.identity and len(devices) == 1:
                 device = inline_cpu() or device
-            problem = placed(instance, device, settings.layout, method.objectives, *method.decodings)
-            if settings.deadline is not None and method.objectives[0] == "makespan":
+            problem = placed(
+                instance, device, settings.layout, method.objectives, *method.decodings, limits=method.limits
+            )
+            if settings.deadline is not None:
                 problem = on_device(
                     replace(problem, deadline=_in_ticks(settings.deadline, instance, problem)), device
                 )
             if heat != 1:
                 problem = on_device(replace(problem, heat=np.float32(heat)), device)
             cores = max(1, core_count() // len(self.devices)) if problem.layout.kernels else 1
-            self.local.append(Island(method, problem, settings, number, cores))
+            steps = method.host_steps(device, problem.layout, self.population, cores, heat)
+            problem = replace(problem, archive_capacity=method.archive_capacity)
+            own_island = method, problem, settings, number, cores
+            self.local.append(HostIsland(steps, *own_island) if steps else Island(*own_island))
 
     def compile_start(self) -> list[Future[Any]]:
-        return self._in_background(Island.compile_start)
+        return self._in_background([island.compile_start for island in self.local])
 
     def compile_search(self) -> list[Future[Any]]:
-        return self._in_background(Island.compile_advance, *[Island.compile_migration] * (self.count > 1))
+        return self._in_background([task for island in self.local for task in island.compilers(self.count > 1)])
 
     def start(self, genes: np.ndarray | None) -> None:
         if self.local[0].state is None:
-            self._on_all(Island.start)
+            self._on_all(lambda island: island.start())
             if genes is not None:
                 self._on_all(lambda island: island.receive(np.array([genes] * len(self.seeds))))
 
     def advance(self, batch: Batch) -> None:
-        self._on_all(partial(Island.advance, batch=batch))
+        self._on_all(lambda island: island.advance(batch))
 
     def migrate(self) -> None:
         """Each island takes from the one before it, in a ring."""
@@ -120,6 +133,10 @@ class Archipelago:
             island.set_capacity(capacity)
             island.restore(path, saved.format, count)
 
+    def score_again(self) -> None:
+        """For other limits than those under which the archives were filled."""
+        self._on_all(lambda island: island.score_again())
+
     def _fronts(self) -> list[list[Point]]:
         return [
             _merged(chain(*fronts)) for fronts in zip(*(island.fronts() for island in self.local), strict=True)
@@ -132,10 +149,8 @@ class Archipelago:
         with explaining_failures():
             side_by_side([partial(action, island) for island in self.local], "devices")
 
-    def _in_background(self, *actions: Callable[[Island], None]) -> list[Future[Any]]:
-        return [
-            in_background(partial(action, island), "compile") for action in actions for island in self.local
-        ]
+    def _in_background(self, tasks: list[Callable[[], object]]) -> list[Future[Any]]:
+        return [in_background(task, "compile") for task in tasks]
 
 
 def _in_ticks(deadline: Any, instance: Instance, problem: Problem) -> np.ndarray:

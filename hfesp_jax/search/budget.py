@@ -24,6 +24,11 @@ class Batch(NamedTuple):
     def of(cls, first: int, size: int, origin: int, progress: float, slope: float) -> "Batch":
         return cls(np.int32(first), np.int32(size), np.int32(origin), np.float32(progress), np.float32(slope))
 
+    def progress_at(self, offset: Any) -> Any:
+        """Of the generation so far into the batch, in NumPy or JAX."""
+        since_origin = (self.first + offset - self.origin).astype(np.float32)
+        return (self.progress + since_origin * self.slope).clip(max=1)
+
 
 @dataclass
 class Budget:

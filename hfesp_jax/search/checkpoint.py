@@ -4,7 +4,7 @@ import math
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import InitVar, asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -45,13 +45,6 @@ class Header:
     objectives: Objectives = USUAL
     limits: Limits = field(default_factory=dict)
     format: int = FORMAT
-    # The two objectives one by one, as the driver gives them.
-    measure: InitVar[str | None] = None
-    bill: InitVar[str | None] = None
-
-    def __post_init__(self, measure: str | None, bill: str | None) -> None:
-        if measure and bill:
-            object.__setattr__(self, "objectives", (measure, bill))
 
 
 def save(path: Path, header: Header, arrays: Mapping[str, np.ndarray]) -> None:

@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,9 +11,8 @@ import numpy as np
 from ..backend import devices
 from ..backend.threads import in_background
 from ..errors import InputError, KernelError, OutputError
-from ..evaluation.plant.tables import overrun
-from ..model.closing import tariff_too_short
-from ..model.fronts import non_dominated
+from ..evaluation.plant.measures import infeasible
+from ..model.closing import tariff_too_short, within_tariff
 from ..model.instance import digest, ticks_of
 from ..model.numbers import Number, from_ticks, to_ticks
 from ..model.result import Milestone, Progress, Result, front_array, point_of, versions
@@ -43,6 +41,7 @@ class Search:
         self.path = checkpoint_path(settings, self.peers.rank)
         self.start_genes = starting_genes(self.method, islands.local[0].problem, start)
         self.given_schedules: list[Schedule] = []
+        self.least_infeasible = infeasible(self.method.score_type)
         self.has_plan = bool(start.valid)
 
         self.budget = Budget(settings.generations, None, islands.local[0].length)
@@ -119,7 +118,7 @@ class Search:
         """Once: the ends of each front that fused kernels found must have the scores of their timetables."""
         for island in [] if self.tried or not self.method.identity else self.islands.local:
             front = island.fronts()[0]
-            if not self._overrun(front) and not self._are_those_of(
+            if self._is_feasible(front) and not self._are_those_of(
                 ends := [front[0], front[-1]], self._timetables(ends)
             ):
                 raise KernelError("a fused kernel gave scores that are not those of its timetables")
@@ -152,6 +151,7 @@ class Search:
             ),
             versions=versions("jax"),
             objectives=self.settings.objectives,
+            limits=self.settings.limits,
         )
         fronts, digits = self.islands.solutions(), ticks_of(self.instance).time_digits
         return [
@@ -161,7 +161,7 @@ class Search:
                 seed=self.islands.seeds[index],
                 evaluations=self.evaluations[index],
                 history=tuple(self.histories[index].milestones),
-                proven=bool(self.certificate and self.certificate.is_met_by(front)),
+                proven=self._is_complete(front),
                 bound=(self.certificate if schedules else None)
                 and self.certificate.bound([to_ticks(s.makespan, digits) for s in schedules]),
             )
@@ -169,34 +169,33 @@ class Search:
         ]
 
     def _schedules(self, front: list[Point]) -> tuple[Schedule, ...]:
-        if (late := self._overrun(front)) and not (self.has_plan or self.given_schedules):
-            ticks = ticks_of(self.instance)
-            raise tariff_too_short(
-                self.instance, from_ticks((ticks.plant.until or 0) + late, ticks.time_digits), False
-            )
-        front = [] if late else front
-        schedules, point = self._timetables(front), partial(point_of, objectives=self.settings.objectives)
-        if not self._are_those_of(front, schedules):
+        """`Start.finished` drops those that are dominated, or that break a limit needlessly."""
+        schedules = self._timetables(front)
+        if self._is_feasible(front) and not self._are_those_of(front, schedules):
             raise InputError(
                 f"algorithm {self.algorithm.name!r}: its archive's scores are not those of its genes"
             )
-        return tuple(non_dominated([*schedules, *self.given_schedules], point))
+        if not within_tariff(schedules[0]) and not (self.has_plan or self.given_schedules):
+            raise tariff_too_short(self.instance, schedules[0].makespan, proven=False)
+        return *filter(within_tariff, schedules), *self.given_schedules
 
-    def _overrun(self, front: Sequence[Any]) -> int:
-        """The ticks by which the best solution outlasts the tariff. Any that does not would dominate it."""
-        shape = self.islands.local[0].problem.shape
-        return max(front[0][0] - int(overrun(shape.score_type)), 0) if shape.plant and shape.plant.ends else 0
+    def _is_feasible(self, front: Sequence[Any]) -> bool:
+        """If not, it is the one solution nearest to the limits. Any within them would dominate it."""
+        return front[0][0] < self.least_infeasible
+
+    def _is_complete(self, front: Sequence[Any]) -> bool:
+        return bool(self.certificate and self._is_feasible(front) and self.certificate.is_met_by(front))
 
     def _take_stock(self, evaluations: list[int], fronts: list[list[Any]]) -> None:
         self.evaluations, self.fronts, self.seconds = evaluations, fronts, self.clock.seconds()
         self.clock.reserve_for(len(fronts[0]))
         for history, count, front in zip(self.histories, self.evaluations, self.fronts, strict=True):
-            if not self._overrun(front):
+            if self._is_feasible(front):
                 (ends,) = self._in_units([(front[0][0], front[-1][1])])
                 history.add(Milestone(self.generation, count, self.seconds, *ends))
 
     def reason_to_stop(self, called_off: bool) -> str | None:
-        if self.certificate and all(map(self.certificate.is_met_by, self.fronts)):
+        if all(map(self._is_complete, self.fronts)):
             return "optimal"
         return "callback" if called_off else self.budget.spent(self.generation)
 
@@ -221,7 +220,7 @@ class Search:
         callback, every = self.settings.callback, self.settings.callback_every
         if callback is None or (every and self.generation % every):
             return False
-        front = front_array(self._in_units([] if self._overrun(self.fronts[0]) else self.fronts[0]))
+        front = front_array(self._in_units(self.fronts[0] if self._is_feasible(self.fronts[0]) else []))
         now = Progress(self.generation, self.evaluations[0], self.seconds, self.budget.progress, front)
         with self.as_the_caller():
             return bool(callback(now))
@@ -245,8 +244,8 @@ class Search:
             counts=[int(island.evaluations[0]) for island in islands.local],
             capacities=[island.plan.capacity for island in islands.local],
             history=self.histories[0].milestones,
-            measure=settings.objectives[0],
-            bill=settings.objectives[1],
+            objectives=settings.objectives,
+            limits=settings.limits,
         )
         try:
             checkpoint.save(self.path, header, islands.arrays())
@@ -263,6 +262,8 @@ class Search:
             )
             return
         self.islands.restore(self.path, saved)
+        if self.method.limits and saved.limits != self.settings.limits:
+            self.islands.score_again()
         self.generation, self.seconds, self.histories = (
             saved.generation,
             saved.seconds,
@@ -275,8 +276,8 @@ class Search:
             )
 
     def _in_units(self, points: Any) -> list[tuple[Number, Number]]:
-        of_time, of_energy = map(ticks_of(self.instance).digits, self.settings.objectives)
-        return [(from_ticks(p[0], of_time), from_ticks(p[1], of_energy)) for p in points]
+        first, second = map(ticks_of(self.instance).digits, self.settings.objectives)
+        return [(from_ticks(p[0], first), from_ticks(p[1], second)) for p in points]
 
     def _timetables(self, front: list[Point]) -> list[Schedule]:
         genes = np.array([point.genes for point in front])

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,10 +23,10 @@ _ARCHIVE_GROWTH = 4
 
 
 class Point(NamedTuple):
-    """In ticks."""
+    """The two objectives in ticks, and the solution."""
 
-    makespan: int
-    energy: int
+    first: int
+    second: int
     genes: Any
 
 
@@ -60,10 +61,14 @@ class Island:
         if self.state is None and not isinstance(self.algorithm.init, OnHost):
             self._program(self.plan.of(Init))
 
-    def compile_advance(self) -> None:
-        self._program(self._advance_plan(self.advancing))
+    def compilers(self, migrating: bool) -> list[Callable[[], object]]:
+        """Tasks that get the programs of the generations ready."""
+        return [
+            lambda: self._program(self._advance_plan(self.advancing)),
+            *[self._compile_migration] * migrating,
+        ]
 
-    def compile_migration(self) -> None:
+    def _compile_migration(self) -> None:
         if not isinstance(self.algorithm.receive, OnHost):
             genes = self.plan.of(Init).shapes().archive.genes
             shape = (*genes.shape[:-3], MIGRANTS, *genes.shape[-2:])
@@ -107,12 +112,18 @@ class Island:
                 lambda: self._program(self.plan.of(Receive, **arriving))(self.problem, self.state, given)
             )
 
+    def score_again(self) -> None:
+        """Of a single seed."""
+        archive = jax.device_get(self.state.archive)
+        self.state = self.state._replace(archive=archive._replace(size=np.int32(0)))
+        self.receive(archive.genes[None, : archive.size])
+
     def fronts(self) -> list[list[Point]]:
         """For each seed."""
         archive = jax.tree.map(self.by_seed, self.state.archive)
         return [
-            list(map(Point, makespan[:size].tolist(), energy[:size].tolist(), genes))
-            for genes, makespan, energy, size in zip(*archive[:4], strict=True)
+            list(map(Point, first[:size].tolist(), second[:size].tolist(), genes))
+            for genes, first, second, size in zip(*archive[:4], strict=True)
         ]
 
     def migrants(self) -> np.ndarray:
@@ -130,9 +141,12 @@ class Island:
     def restore(self, path: Path, version: int, evaluations: int) -> None:
         problem = jax.device_get(self.problem)
         shapes = self.method.stored_shapes(version, problem, self.plan.of(Init).shapes())
-        state = jax.tree.unflatten(jax.tree.structure(shapes), read_arrays(path, self.arrays(shapes)).values())
-        self.state = self.method.migrated(version, problem, state)
+        self.state = self.method.migrated(version, problem, self.read(path, shapes))
         self.evaluations[:] = evaluations
+
+    def read(self, path: Path, shapes: Any) -> Any:
+        """From a checkpoint, a pytree with those shapes and types."""
+        return jax.tree.unflatten(jax.tree.structure(shapes), read_arrays(path, self.arrays(shapes)).values())
 
     def remembered(self) -> Callable[[], None]:
         """A function that takes the island back to where it is now."""
@@ -174,20 +188,22 @@ class Island:
         return state if old == new else self.method.resized(jax.device_get(state), old, new)
 
     def _program(self, plan: Blueprint) -> Program:
-        program = plan.program()
+        return self._noted(plan.program())
+
+    def _noted(self, program: Program) -> Program:
         if program.note and program.note not in self.notes:
             self.notes.append(program.note)
         return program
 
     def _apply_on_host(self, function: Callable[[Problem, Any], Any], items: Callable[[], Any]) -> None:
-        def for_each_seed() -> Any:
-            problem, given = jax.device_get((self.problem, items()))
-            if self.plan.seeds == 1:
-                return function(problem, given)
-            each = (jax.tree.map(lambda x, seed=seed: x[seed], given) for seed in range(self.plan.seeds))
-            return jax.tree.map(lambda *parts: np.stack(parts), *(function(problem, one) for one in each))
+        self._apply(lambda: self._for_each_seed(partial(function, jax.device_get(self.problem)), items()))
 
-        self._apply(for_each_seed)
+    def _for_each_seed(self, function: Callable[[Any], Any], items: Any) -> Any:
+        items = jax.device_get(items)
+        if self.plan.seeds == 1:
+            return function(items)
+        each = (jax.tree.map(lambda x, seed=seed: x[seed], items) for seed in range(self.plan.seeds))
+        return jax.tree.map(lambda *parts: np.stack(parts), *map(function, each))
 
     def _apply(self, program: Callable[[], Any]) -> None:
         # The programs are pure, so one that ran out of archive is simply run again with more.

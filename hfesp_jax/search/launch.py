@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from .. import algorithms
 from ..algorithms.method import Method, method_for
 from ..backend import devices
@@ -9,7 +11,6 @@ from ..backend.hosts import Peers
 from ..backend.settings import own_work, remembered, x64
 from ..errors import Interrupted, KernelError
 from ..evaluation.preparing import placed
-from ..evaluation.problem import shape_of
 from ..model.instance import Instance
 from ..model.objectives import checked_objectives
 from ..model.result import Result
@@ -31,7 +32,8 @@ def search(instance: Instance, settings: Settings, start: Start) -> list[Result]
     method = method_for(
         given if isinstance(given, algorithms.Algorithm) else algorithms.algorithm(settings.name),
         instance,
-        objectives := checked_objectives(settings.objectives, instance),
+        checked_objectives(settings.objectives, instance),
+        settings.with_defaults(start.instance).limits,
     )
     as_the_caller = remembered()
     rival = race.rival(method, settings.with_defaults(instance), chosen) if peers.size == 1 else None
@@ -58,7 +60,7 @@ def search(instance: Instance, settings: Settings, start: Start) -> list[Result]
         return results
 
     # Only a user's own algorithm may want wide floats.
-    with own_work(shape_of(instance, objectives).needs_x64 or (x64() and not method.identity)):
+    with own_work(method.score_type == np.int64 or (x64() and not method.identity)):
         try:
             return searched()
         except KernelError as error:  # it shows by the first generation, so little is lost
@@ -73,5 +75,7 @@ def _population(method: Method, settings: Settings, device: devices.Device) -> i
     """If the device calls for another than the algorithm's default."""
     if not devices.is_nvidias(device):
         return None
-    problem = placed(method.instance, device, settings.layout, method.objectives, *method.decodings)
+    problem = placed(
+        method.instance, device, settings.layout, method.objectives, *method.decodings, limits=method.limits
+    )
     return method.population_on_gpu(problem.layout)

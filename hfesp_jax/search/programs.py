@@ -138,11 +138,8 @@ class Receive(Blueprint):
 
 def one_generation(algorithm: Algorithm, problem: Problem, stream: Stream, batch: Batch, offset: Any) -> Any:
     """Key and progress follow from the generation's number, so how a run is batched changes nothing."""
-    generation = batch.first + offset
-    progress = jnp.minimum(batch.progress + (generation - batch.origin).astype(jnp.float32) * batch.slope, 1)
-    return algorithm.step(
-        jax.random.fold_in(_typed(stream.key), generation + 1), stream.state, problem, progress
-    )
+    key = jax.random.fold_in(_typed(stream.key), batch.first + offset + 1)
+    return algorithm.step(key, stream.state, problem, batch.progress_at(offset))
 
 
 def wide_length(method: Method, problem: Problem, callback_every: int | None = None) -> int:

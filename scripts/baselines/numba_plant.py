@@ -11,8 +11,9 @@ import numpy as np
 from numba import get_num_threads, njit, prange, uint64
 
 import hfesp_jax as hf
-from hfesp_jax.evaluation.plant.tables import latest_time, marks
+from hfesp_jax.evaluation.plant.line import latest_time
 from hfesp_jax.model.instance import ticks_of
+from hfesp_jax.model.ticks import Ticks
 
 _NONE = -1
 
@@ -29,10 +30,18 @@ def evaluator(instance: hf.Instance, measure: str = "makespan") -> Callable[[Any
         *([_NONE if each is None else each for each in own] for own in (plant.places, plant.max_wait)),
         [distinct.index(each) if len(each) else _NONE for each in plant.calendars], plant.pauses,
         *([getattr(each, name)(moments) for each in distinct] for name in ("worked", "earliest", "up_since")),
-        ticks.processing_power, plant.setup_power, ticks.idle_power, *marks(ticks, measure),
+        ticks.processing_power, plant.setup_power, ticks.idle_power, *_marks(ticks, measure),
     )  # fmt: skip
     arrays = tuple(np.array(each, np.int32) for each in tables)
     return lambda order, machines: _scores(order, machines, measure == "makespan", get_num_threads(), arrays)
+
+
+def _marks(ticks: Ticks, measure: str) -> tuple[list[int], list[int]]:
+    """The time from which each job's end counts, less its transport; and what each tick of it weighs."""
+    dates = ticks.plant.due if measure == "tardiness" else ticks.release.tolist()
+    transport = ticks.clock_shift[ticks.plant.ends_of_routes[1]].tolist()
+    marks = [(date or 0) - own for date, own in zip(dates, transport, strict=True)]
+    return marks, [weight * (date is not None) for weight, date in zip(ticks.plant.weight, dates, strict=True)]
 
 
 # Unsigned indices spare Numba's test for a negative one.

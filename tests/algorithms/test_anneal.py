@@ -121,7 +121,7 @@ def test_in_a_users_own_loop_with_wide_numbers():
         states = jax.jit(jax.vmap(lambda key: algorithm.init(key, problem, 2)))(keys)
         state = jax.tree.map(lambda x: x[1], states)
         archive = jax.device_get(jax.jit(algorithm.step)(keys[0], state, problem, 0.5).archive)
-    schedules = Annealing(Parts(operation_order=False), algorithm, instance, "makespan").timetables(
+    schedules = Annealing(Parts(operation_order=False), algorithm, instance).timetables(
         archive.genes[: archive.size], jax.devices()[0], "auto"
     )
     assert points(schedules) == list(

@@ -4,19 +4,16 @@ import itertools
 from dataclasses import replace
 
 import jax
-import numpy as np
 import pytest
 
 import hfesp_jax as hf
 from hfesp_jax.algorithms import NAMES
-from hfesp_jax.algorithms.anneal.plant import overtaking
 from hfesp_jax.bounds.certificate import Certificate
 from hfesp_jax.bounds.relaxation import find_prices
 from hfesp_jax.evaluation.problem import on_host
 from hfesp_jax.indicators import hypervolume
 from hfesp_jax.model.fronts import non_dominated
 from hfesp_jax.model.measures import measures_of
-from hfesp_jax.model.timings import Stays, from_stays
 from plants import random_plant, steel_plant
 from tests.helpers import shared, wild_plant
 
@@ -78,26 +75,8 @@ def test_a_proven_front_is_valid_and_above_the_bound(seed):
         bound.makespan <= each.makespan and bound.energy(each.makespan) <= each.energy
         for each in result.schedules
     )
-    assert (
-        measure == "makespan"
-        or bound.least_time <= result.front[0, 0] * hf.prepare(instance, objectives=measure).time_scale
-    )
-
-
-def test_any_priorities_give_a_valid_timetable():
-    random = np.random.default_rng(0)
-    for seed in range(60):
-        instance = wild_plant(seed, 7)
-        problem = on_host(instance, jax.devices()[0], "wide", "flow_time")
-        found = overtaking.from_genes(
-            problem, hf.toolkit.pack(problem, *hf.random_chromosomes(instance, 2, seed))
-        )
-        found[:, 3:] = random.integers(0, 20, found[:, 3:].shape)
-        for machines, stays, energy in zip(
-            *overtaking.timetables(problem, found), overtaking.scores(problem, found).energy, strict=True
-        ):
-            schedule = from_stays(instance, machines, Stays(*stays))
-            assert (hf.check(schedule), schedule.energy) == ([], energy)
+    scale = hf.prepare(instance, objectives=measure).time_scale
+    assert measure == "makespan" or bound.least_of_jobs[measure] <= result.front[0, 0] * scale
 
 
 @slow
@@ -109,23 +88,6 @@ def test_a_small_plant_comes_near_its_proven_front(layout):
     assert hf.check(result) == []
     corner = 1.1 * proven.max(axis=0)
     assert 0.9 < hypervolume(result.front, corner) / hypervolume(proven, corner) <= 1
-
-
-@slow
-def test_a_long_plant_improves_on_its_start_and_resumes(tmp_path):
-    instance, options = random_plant(200, (2, 2), 0), {"objectives": "flow_time", "population": 2}
-    whole = hf.run(instance, generations=4, **options)
-    assert hf.check(whole) == [] and whole.front[0, 0] < whole.history[0].makespan
-    hf.run(
-        instance,
-        generations=4,
-        checkpoint=tmp_path / "run",
-        callback=lambda now: now.generation == 2,
-        **options,
-    )
-    assert hf.run(instance, checkpoint=tmp_path / "run", resume=True).schedules == whole.schedules
-    with pytest.raises(hf.InputError, match="its first objective is 'flow_time', not 'makespan'"):
-        hf.run(instance, checkpoint=tmp_path / "run", resume=True, objectives="makespan")
 
 
 @slow

@@ -5,58 +5,36 @@ import numpy as np
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.algorithms.anneal.plant import overtaking, space
-from hfesp_jax.algorithms.anneal.plant.start import on_host as in_numpy
-from hfesp_jax.evaluation.genes import pack
-from hfesp_jax.evaluation.plant import meter_tables, row_order, tables
-from hfesp_jax.evaluation.problem import on_host
+from hfesp_jax.algorithms.method import method_for
+from hfesp_jax.evaluation.plant.rules import Tariff
+from hfesp_jax.model.instance import ticks_of
 from hfesp_jax.model.numbers import from_ticks
+from hfesp_jax.model.objectives import MEASURES, usual_bill
 from hfesp_jax.model.simulation import simulate
-from hfesp_jax.model.timings import Stays, from_stays
+from plants import BILL_RULES, RULES, random_plant
 from tests.helpers import wild_bill
 
 slow = pytest.mark.slow
 
 
-def bills_of(instance):
-    return ["energy", "cost"][: 1 + bool(instance.tariff)]
-
-
-@pytest.mark.parametrize("dense", [(True, True), (True, False), (False, True), (False, False)])
-def test_the_rules_in_any_mix(dense, monkeypatch):
+@pytest.mark.parametrize("overtaking", [False, True])
+def test_any_holds_give_a_valid_timetable_with_its_score(overtaking):
     """In NumPy, so that many mixes cost no compiling."""
-    monkeypatch.setattr(tables, "_MOST_DENSE", 2**22 * dense[0])
-    monkeypatch.setattr(meter_tables, "_MOST_DENSE", 2**22 * dense[1])
-    for seed in range(24):
-        instance = wild_bill(seed, 6, [(2, 1, 2), (1, 1, 1), (2,), (1, 2)][seed % 4])
-        order, modes = hf.random_chromosomes(instance, 3, seed)
-        for bill in bills_of(instance):
-            problem = in_numpy(on_host(instance, jax.devices()[0], "wide", bill))
-            wake = np.zeros((problem.shape.offsets[-1], 3), np.int32)
-            scores = row_order.scores_of(
-                problem, row_order.in_row_order(problem, pack(problem.shape, order, modes).T, wake)[0]
-            )[0]
-            expected = [simulate(instance, *each, "row-order", bill) for each in zip(order, modes, strict=True)]
-            assert (scores.energy / problem.energy_scale).tolist() == [getattr(each, bill) for each in expected]
-
-
-@pytest.mark.parametrize("way", [space.TIMED, overtaking.SPACE])
-def test_any_holds_give_a_valid_timetable_with_its_score(way):
-    random = np.random.default_rng(0)
+    random, algorithm = np.random.default_rng(0), hf.algorithm("anneal", operation_order=overtaking)
     for seed in range(36):
         instance = wild_bill(seed)
-        problem = on_host(instance, jax.devices()[0], "wide", (bill := bills_of(instance)[-1]))
-        if not problem.shape.timed:
+        method = method_for(algorithm, instance, ("makespan", bill := usual_bill(instance)))
+        if not method.form.has_holds:
             continue
-        genes = pack(problem.shape, *hf.random_chromosomes(instance, 2, seed))
-        found = way.from_genes(problem, np.hstack([genes, random.integers(0, 70, (2, 3, 6), np.int32)]))
-        if way is overtaking.SPACE:
-            found[:, 3:6] = random.integers(0, 20, (2, 3, 6))
-        for modes, stays, score in zip(
-            *way.timetables(problem, found), way.scores(problem, found).energy, strict=True
-        ):
-            schedule = from_stays(instance, modes, Stays(*stays), bill)
-            assert (hf.check(schedule), getattr(schedule, bill)) == ([], score / problem.energy_scale)
+        genes = method.form.from_chromosomes(*hf.random_chromosomes(instance, 2, seed))
+        genes = genes._replace(holds=random.integers(0, 70, genes.holds.shape))
+        if overtaking:
+            genes = genes._replace(lags=random.integers(-20, 20, genes.lags.shape))
+        schedules = method.timetables(method.form.stored(genes, np.int32), jax.devices()[0], "auto")
+        totals = method.search.decoder(genes).totals[MEASURES.index(bill)]
+        for schedule, total in zip(schedules, totals, strict=True):
+            score = from_ticks(int(total), ticks_of(instance).digits(bill))
+            assert (hf.check(schedule), getattr(schedule, bill)) == ([], score)
 
 
 def assert_agrees(instance, objectives, **options):
@@ -78,6 +56,12 @@ def test_compiled_in_row_order(layout):
 
 
 @slow
+def test_a_fused_kernel_stays_within_its_tables():
+    """In this plant, a rule looks up a time that lies so far before 0 that its index is negative."""
+    assert_agrees(random_plant(40, (3,) * 4, 0, RULES + BILL_RULES), ("makespan", "cost"), layout="fused")
+
+
+@slow
 @pytest.mark.parametrize(
     ("layout", "blocking", "bill"),
     [("wide", "none", "cost"), ("tiled", "all", "energy"), ("fused", "all", "cost")],
@@ -96,7 +80,7 @@ def test_a_long_series_with_wide_numbers_and_a_chromosome_that_outlasts_it():
     machines = [hf.Machine("fast", 7, 1), hf.Machine("slow", 2, 1)]
     jobs = [hf.Job(f"J{n}", [[int(random.integers(10**6)), 10**8]]) for n in range(7)]
     instance = hf.Instance([hf.Stage("s", machines)], jobs, tariff=hf.Tariff(prices, until=4000 * quarter))
-    assert not hf.prepare(instance).shape.plant.meter.dense
+    assert Tariff(sampled=False) in hf.prepare(instance).shape.plant.rules
     order, modes = hf.random_chromosomes(instance, 12)
     modes[0], modes[1:, :2] = 1, 0
     scores = hf.evaluate(instance, order, modes)

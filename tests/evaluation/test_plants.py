@@ -1,4 +1,4 @@
-"""The decoders with all the rules, against the plain simulation and the check."""
+"""The compiled decoders with all the rules, against the plain simulation and the check."""
 
 from dataclasses import replace
 
@@ -7,12 +7,10 @@ import numpy as np
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.backend.host_layout import HostLayout
-from hfesp_jax.evaluation.genes import pack
-from hfesp_jax.evaluation.plant import row_order, tables
+from hfesp_jax.evaluation.plant.measures import infeasible
+from hfesp_jax.evaluation.plant.rules import Downtime
 from hfesp_jax.evaluation.problem import on_host
 from hfesp_jax.model.simulation import simulate
-from hfesp_jax.model.timings import Stays, from_stays
 from plants import random_plant
 from tests.helpers import LAYOUTS, small, wild_plant
 
@@ -32,35 +30,22 @@ def assert_agrees(instance, measure, decodes=True, **options):
     assert not decodes or hf.decode(instance, order[0], machines[0], **options) == expected[0]
 
 
-@pytest.mark.parametrize("dense", [True, False])
-def test_the_rules_in_any_mix(dense, monkeypatch):
-    """In NumPy, so that many mixes cost no compiling."""
-    monkeypatch.setattr(tables, "_MOST_DENSE", 2**22 * dense)
-    for seed in range(40):
-        instance = wild_plant(seed, machines=[(2, 1, 2), (1, 1, 1, 1), (2,)][seed % 3])
-        (order, machines), problem = (
-            hf.random_chromosomes(instance, 2, seed),
-            on_host(instance, jax.devices()[0], "wide"),
-        )
-        if problem.shape.is_classic:
-            continue
-        problem, wake = (
-            replace(problem, layout=HostLayout()),
-            np.zeros((problem.shape.offsets[-1], 2), np.int32),
-        )
-        shop, visits = row_order.in_row_order(problem, pack(problem.shape, order, machines).T, wake)
-        for lane, stays in enumerate(row_order.stays_by_job(problem, visits)):
-            expected = simulate(instance, order[lane], machines[lane], "row-order")
-            assert from_stays(instance, machines[lane][np.argsort(order[lane])], Stays(*stays)) == expected
-            assert [each[lane] for each in row_order.scores_of(problem, shop)[0]] == [
-                expected.makespan,
-                expected.energy,
-            ]
-
-
 @pytest.mark.parametrize("layout", ["tiled", pytest.param("wide", marks=slow), "fused"])
 def test_compiled_in_row_order(layout):
     assert_agrees(wild_plant(3, unit="0.25"), "tardiness", layout=layout)
+
+
+@pytest.mark.parametrize("layout", ["tiled", "fused"])
+def test_other_objectives_compile_nothing(layout, compilations):
+    instance = wild_plant(3, unit="0.25")
+    order, machines = hf.random_chromosomes(instance, 12, seed=1)
+    expected = [simulate(instance, *each) for each in zip(order, machines, strict=True)]
+    hf.evaluate(instance, order, machines, objectives="tardiness", layout=layout)
+    for pair in ("late_jobs", "setup_time"), ("energy", "max_tardiness"), ("flow_time", "makespan"):
+        with compilations() as compiled:
+            scores = hf.evaluate(instance, order, machines, objectives=pair, layout=layout)
+        assert (compiled, scores._fields) == ([], pair)
+        assert [each.tolist() for each in scores] == [[getattr(s, name) for s in expected] for name in pair]
 
 
 @slow
@@ -76,7 +61,8 @@ def test_first_come_first_served(layout, blocking):
 @pytest.mark.parametrize("layout", ["tiled", "fused"])
 def test_wide_numbers_and_calendars_that_are_searched(layout):
     instance = wild_plant(8, unit=10**8)
-    assert not hf.prepare(instance).shape.plant.dense
+    assert Downtime(sampled=False) in hf.prepare(instance).shape.plant.rules
+    assert hf.prepare(instance).shape.time_type == np.int64
     assert_agrees(instance, "tardiness", decodes=False, layout=layout)
 
 
@@ -88,6 +74,25 @@ def test_the_papers_decoders_give_the_other_measures(layout):
     )
     assert hf.prepare(dated).shape == hf.prepare(line).shape
     assert_agrees(dated, "tardiness", decodes=False, layout=layout)
+
+
+def test_limits_mark_the_scores_and_compile_nothing(compilations):
+    line = small()
+    dated = replace(line, jobs=[replace(job, due_date=25 + 5 * n) for n, job in enumerate(line.jobs)])
+    order, machines = hf.random_chromosomes(dated, 12)
+    expected = [simulate(dated, *each) for each in zip(order, machines, strict=True)]
+    for number, measure in enumerate(("late_jobs", "max_tardiness", "energy")):
+        values = [getattr(each, measure) for each in expected]
+        most = sorted(values)[4]
+        problem = on_host(dated, jax.devices()[0], limits={measure: most})
+        with compilations() as compiled:
+            scores = hf.score(problem, order, machines)
+        assert bool(compiled) == (number == 0)
+        assert max(values) > most
+        assert scores.makespan.tolist() == [
+            each.makespan if value <= most else infeasible(np.dtype(np.int32)) + value - most
+            for each, value in zip(expected, values, strict=True)
+        ]
 
 
 @slow
@@ -117,7 +122,7 @@ def test_first_come_is_refused_where_it_cannot_keep_a_rule(rule):
 
 
 @pytest.mark.parametrize(
-    ("objectives", "message"), [("tardiness", "needs due dates"), ("energy,makespan", "then energy")]
+    ("objectives", "message"), [("tardiness", "needs due dates"), ("energy,energy", "two different")]
 )
 def test_bad_objectives(objectives, message):
     with pytest.raises(hf.InputError, match=message):

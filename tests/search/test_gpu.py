@@ -11,7 +11,9 @@ import pytest
 
 import hfesp_jax as hf
 import kernel_costs
+from compile_for_gpu import last_walk
 from hfesp_jax.algorithms.anneal import step
+from hfesp_jax.algorithms.anneal.plant import chains
 from hfesp_jax.algorithms.method import method_for
 from hfesp_jax.backend import devices
 from hfesp_jax.backend.fused import runtime
@@ -23,6 +25,7 @@ from hfesp_jax.evaluation.problem import on_host
 from hfesp_jax.pareto import blocks
 from hfesp_jax.search import race
 from hfesp_jax.search.island import Island
+from plants import random_plant
 from tests.helpers import dispatchable, larger, small, wild_bill, wild_plant
 
 slow = pytest.mark.slow
@@ -30,6 +33,8 @@ LINES = {
     "row order": larger,
     "operation order": small,
     "insertion": lambda: hf.from_arrays(np.random.default_rng(0).integers(1, 99, (12, 3, 1))),
+}
+PLANTS = {
     "plant": lambda: wild_plant(3, 14),
     "holds": lambda: wild_bill(3, 14),
     "overtaking": lambda: wild_bill(3),
@@ -55,9 +60,8 @@ def test_the_papers_algorithms_give_what_they_give_on_a_cpu(name):
 def test_a_team_takes_the_steps_that_xla_takes(line):
     """With as many lanes. Rounding could part two chains in the end, so this follows only a few steps."""
     instance = LINES[line]()
-    objectives = hf.prepare(instance).shape.measure, hf.prepare(instance).shape.bill
-    algorithm = method_for(hf.algorithm("anneal"), instance, objectives).algorithm
-    problem, key = on_host(instance, jax.devices()[0], "fused", objectives), np.uint32([1, 2])
+    algorithm = method_for(hf.algorithm("anneal"), instance).algorithm
+    problem, key = on_host(instance, jax.devices()[0], "fused"), np.uint32([1, 2])
     first = algorithm.init.function(key, problem, 2)
     found, expected = (
         jax.jit(algorithm.step)(key, first, each, 0.6)
@@ -65,6 +69,20 @@ def test_a_team_takes_the_steps_that_xla_takes(line):
     )
     assert (found.positions.solution != first.positions.solution).any()
     jax.tree.map(np.testing.assert_array_equal, found[:4], expected[:4])
+
+
+@slow
+@pytest.mark.parametrize("line", PLANTS)
+def test_a_team_walks_through_a_plant_as_xla_does(line, trusting):
+    """As above, for a few sweeps of a real search. XLA takes over once the device is distrusted."""
+    program, plant, openings, tasks = last_walk(PLANTS[line](), "fused")
+    tasks = tasks._replace(sweeps=np.minimum(tasks.sweeps, 6))
+    found = program(plant, openings, tasks)
+    assert plant.layout.fused
+    devices._distrusted.add(plant.layout.fused)
+    expected = jax.jit(chains.walk_all)(plant, openings, tasks)
+    assert (found.genes.jobs != tasks.genes.jobs).any()
+    jax.tree.map(np.testing.assert_array_equal, found[:3], expected[:3])
 
 
 @slow
@@ -82,30 +100,41 @@ def test_the_chains_compile_for_gpus_without_spills(architecture, monkeypatch):
     sources, instance = [], hf.generate(120, 4, 5)
     monkeypatch.setattr(runtime, "loaded", lambda source, device: sources.append(source) or "nothing")
     method, problem = method_for(hf.algorithm("anneal"), instance), on_host(instance, jax.devices()[0], "fused")
-    key, chains = np.uint32([1, 2]), method.population_on_gpu(problem.layout)
+    key, count = np.uint32([1, 2]), method.population_on_gpu(problem.layout)
     jax.eval_shape(
-        lambda problem: method.algorithm.step(key, method.algorithm.init(key, problem, chains), problem, 0.5),
+        lambda problem: method.algorithm.step(key, method.algorithm.init(key, problem, count), problem, 0.5),
         problem,
     )
-    assert (chains, [each.block for each in sources]) == (2048, [256, WARP, 256, 256])
+    assert (count, [each.block for each in sources]) == (2048, [256, WARP, 256, 256])
     assert kernel_costs.compiled(sources[1], architecture).local_bytes == 0
+
+
+@slow
+@pytest.mark.skipif(sys.platform == "darwin", reason="Warp has no CUDA compiler there")
+def test_a_plants_walk_is_one_kernel_that_compiles_for_a_gpu(monkeypatch):
+    sources, plant = [], hf.prepare(wild_bill(3, 14)).shape.plant
+    monkeypatch.setattr(runtime, "loaded", lambda source, device: sources.append(source) or "nothing")
+    layout = replace(gpu_layout(1), fused="cpu")
+    chains.WalkProgram(jax.devices()[0], layout, plant, overtaking=False, chains=512).trace()
+    (source,) = set(sources)
+    assert (source.block, kernel_costs.compiled(source, 80).local_bytes) == (WARP, 0)
 
 
 def test_a_gpu_gets_thousands_of_chains_unless_the_user_counts_them(monkeypatch):
     monkeypatch.setattr(devices, "is_nvidias", lambda device: True)
-    chains = [
+    counts = [
         hf.run(small(), generations=0, **options).population
         for options in ({"layout": "fused"}, {"layout": "fused", "population": 5}, {"layout": "wide"})
     ]
-    assert chains == [2048, 5, hf.run(small(), generations=0).population]
+    assert counts == [2048, 5, hf.run(small(), generations=0).population]
 
 
 def test_a_long_line_has_fewer_chains():
     layout, lines = replace(gpu_layout(1), fused="cuda:0"), [(500, 4, 5), (1000, 4, 5), (20_000, 2, 1)]
-    chains = [
+    counts = [
         method_for(hf.algorithm("anneal"), hf.generate(*each)).population_on_gpu(layout) for each in lines
     ]
-    assert chains == [2048, 1024, 64]
+    assert counts == [2048, 1024, 64]
 
 
 @slow
@@ -123,6 +152,20 @@ def test_a_search_starts_again_where_its_kernels_fail(fault, trusting, monkeypat
     with pytest.warns(UserWarning, match=f"{fault}; the wide layout takes over"):
         result = hf.run(small(), layout="fused", **options)
     assert (result.generations, hf.check(result)) == (2, [])
+
+
+@slow
+def test_a_plants_search_goes_on_in_the_wide_layout_where_its_kernel_fails(trusting, monkeypatch):
+    def failing(*_):
+        raise KernelError("did not load")
+
+    monkeypatch.setattr(chains, "in_teams", failing)
+    instance = random_plant(20, (2, 2), 0, ["setups"])
+    start = hf.run(instance, generations=0, population=2)
+    with pytest.warns(UserWarning, match="did not load; the wide layout takes over"):
+        result = hf.run(instance, layout="fused", generations=2, population=2)
+    assert (result.generations, hf.check(result)) == (2, [])
+    assert (result.front.min(axis=0) < start.front.min(axis=0)).all()
 
 
 def test_wrong_ranks_give_way(trusting, monkeypatch):

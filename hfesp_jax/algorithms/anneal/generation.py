@@ -22,7 +22,6 @@ _MOST_STEPS, _MOST_PASSED = 512, 4096  # for a chain, and for all together
 _MOST_FUSED = 16_384  # likewise, where all chains run at once
 _FULL_CHAINS = 64  # more than these share their work
 _WIDE_STEP = 4  # a GPU's step counts as this many
-_PLANT_ROW = 4  # and a row with energy under all the rules
 _LATE = 0.6  # the phase from which chains share their best
 _SHARINGS = 10  # for each unit of phase
 _EXPLORING = 0.5  # the share of the budget for long cycles, where short ones then fill the front
@@ -54,7 +53,7 @@ def planned(
 ) -> tuple[Cycle, Chain]:
     shape, space, keys, progress = (
         problem.shape,
-        space_of(parts, problem.shape),
+        space_of(parts),
         chance.split(key, 3),
         jnp.float32(progress),
     )
@@ -117,14 +116,13 @@ def _steps(parts: Parts, problem: Problem, jobs: Any, chains: int) -> Any:
     )
     most = max(1, min(_MOST_STEPS, passed // chains) // slowness)
     work = _STEP_WORK // (slowness * problem.shape.stages * sharing)
-    work //= _PLANT_ROW if problem.shape.plant and parts.energy else 1
-    return clip(work // space_of(parts, problem.shape).rows(jobs), 1, most)
+    return clip(work // space_of(parts).rows(jobs), 1, most)
 
 
 def walk(parts: Parts, chains: int, problem: Problem, chain: Chain) -> Walked:
     """One of so many."""
     steps = _steps(parts, problem, problem.jobs, chains)
-    position, (passed, scores), count = space_of(parts, problem.shape).walk(parts, problem, steps, *chain)
+    position, (passed, scores), count = space_of(parts).walk(parts, problem, steps, *chain)
     # A step that was not taken repeats the last, and so drops out of the archive.
     taken = jnp.minimum(jnp.arange(len(passed), dtype=jnp.int32), steps - 1)
     return Walked(position, passed, Scores(*(problem.layout.take(each, taken) for each in scores)), count)

@@ -17,16 +17,18 @@ from ...evaluation.preparing import placed
 from ...evaluation.problem import Problem, Shape, shape_of
 from ...model.carrying import Carried
 from ...model.instance import Instance, ticks_of
-from ...model.objectives import Objectives
-from ...model.schedule import Schedule, with_order
+from ...model.measure_limits import Limits
+from ...model.objectives import USUAL, Objectives
+from ...model.schedule import Schedule
 from ...model.ticks import bits_for
-from ...model.timings import Stays, from_starts, from_stays
+from ...model.timings import from_starts
 from ..base import Algorithm
 from ..method import Method
 from . import DEFAULTS, start
 from .identical.solutions import from_format_1
 from .parts import Parts
-from .plant.start import in_power
+from .plant import in_a_loop
+from .plant.method import PlantAnnealing
 from .state import State, space_of, state_shapes
 from .step import step
 
@@ -39,13 +41,12 @@ class Annealing(Method):
     least_for_threads = 2  # a chain is as much work as many tiles
     generation_is_long = True
 
-    def __init__(
-        self, allowed: Parts, algorithm: Algorithm, instance: Instance, objectives: Objectives
-    ) -> None:
-        self.parts, self.shape = allowed.suited_to(instance, objectives), shape_of(instance, objectives)
-        self.space = space_of(self.parts, self.shape)
+    def __init__(self, allowed: Parts, algorithm: Algorithm, instance: Instance) -> None:
+        """It keeps to no limits, but steers towards a deadline."""
+        self.parts, self.shape = allowed.suited_to(instance), shape_of(instance)
+        self.space = space_of(self.parts)
         self.compiles_in_a_hurry = not self.parts.operation_order
-        super().__init__(_algorithm(algorithm.name, self.parts, allowed), instance, objectives)
+        super().__init__(_algorithm(algorithm.name, self.parts, allowed), instance, USUAL, {})
 
     @property
     def identity(self) -> str:
@@ -109,27 +110,25 @@ class Annealing(Method):
             return []
         problem = jax.device_get(placed(self.instance, device, layout, self.objectives))
         found = self.space.timetables(problem, genes)
-        if self.shape.plant:
-            orders = self.space.orders(problem, genes) if self.space.orders else [None] * len(genes)
-            return [
-                with_order(from_stays(self.instance, machines, Stays(*each), self.shape.bill), order)
-                for machines, each, order in zip(*found, orders, strict=True)
-            ]
         return [from_starts(self.instance, *each) for each in zip(*found, strict=True)]
 
     def starts(self, problem: Problem, genes: Sequence[np.ndarray], plans: Sequence[Carried]) -> np.ndarray:
         problem = jax.device_get(problem)
         found = [self.space.from_genes(problem, np.array(genes))] if genes else []
-        return np.concatenate(found + ([start.from_plans(self.parts, problem, plans)] if plans else []))
+        return np.concatenate(
+            found
+            + (
+                [start.from_plans(self.parts, problem, plans, ticks_of(self.instance).clock_shift)]
+                if plans
+                else []
+            )
+        )
 
     def constructive_start(self) -> list[Schedule]:
         return []  # the first state is one
 
     def certificate(self, problem: Problem, state: State) -> Certificate | None:
-        if ticks_of(self.instance).plant.before.exists:
-            return None
-        lines = np.asarray(state.prices.lines) * in_power(jax.device_get(problem))
-        return Certificate(self.instance, lines, np.asarray(state.prices.shares), self.objectives)
+        return Certificate(self.instance, np.asarray(state.prices.lines), np.asarray(state.prices.shares))
 
 
 def build(name: str, **parameters: Any) -> Algorithm:
@@ -138,17 +137,44 @@ def build(name: str, **parameters: Any) -> Algorithm:
     return _algorithm(name, replace(allowed, operation_order=False, dispatch=False, insertion=False), allowed)
 
 
+def _method(
+    allowed: Parts, algorithm: Algorithm, instance: Instance, objectives: Objectives, limits: Limits
+) -> Method:
+    if objectives == USUAL and ticks_of(instance).plant.is_classic and set(limits) <= {"makespan"}:
+        return Annealing(allowed, algorithm, instance)
+    return PlantAnnealing(allowed, algorithm, instance, objectives, limits)
+
+
 @cache
 def _algorithm(name: str, parts: Parts, allowed: Parts) -> Algorithm:
-    def first_shapes(key: Any, problem: Problem, population: int) -> State:
-        return state_shapes(parts, problem, population)
+    def first_state(key: Any, problem: Problem, population: int) -> Any:
+        if problem.shape.plant:
+            return in_a_loop.first_state(allowed, key, problem, population)
+        return start.first_state(parts, key, problem, population)
+
+    def first_shapes(key: Any, problem: Problem, population: int) -> Any:
+        return (
+            in_a_loop.state_shapes(problem, population)
+            if problem.shape.plant
+            else state_shapes(parts, problem, population)
+        )
+
+    def next_state(key: Any, state: Any, problem: Problem, progress: Any) -> Any:
+        if problem.shape.plant:
+            return in_a_loop.step(allowed, key, state, problem, progress)
+        return step(key, state, problem, progress, parts=parts)
+
+    def receive(state: Any, problem: Problem, genes: np.ndarray) -> Any:
+        if problem.shape.plant:
+            return in_a_loop.receive(allowed, state, problem, genes)
+        return start.receive(parts, state, problem, genes)
 
     return Algorithm(
         name,
-        OnHost(partial(start.first_state, parts), first_shapes),
-        partial(step, parts=parts),
-        receive=OnHost(partial(start.receive, parts), lambda state, problem, genes: shapes_of(state)),
+        OnHost(first_state, first_shapes),
+        next_state,
+        receive=OnHost(receive, lambda state, problem, genes: shapes_of(state)),
         decoding="row-order",
         _defaults=DEFAULTS,
-        _method=partial(Annealing, allowed),
+        _method=partial(_method, allowed),
     )

@@ -3,12 +3,10 @@
 from dataclasses import dataclass, replace
 
 from ...model.instance import Instance, ticks_of
-from ...model.objectives import USUAL, Objectives
 from . import FEW_JOBS
 from .operations.decoder import MOST_MACHINES, MOST_OPERATIONS
-from .plant import legs
 
-_FEW_WITHOUT_ENERGY, _FEW_IN_A_PLANT = 10, 10  # as `FEW_JOBS`
+_FEW_WITHOUT_ENERGY = 10  # as `FEW_JOBS`
 
 
 @dataclass(frozen=True)
@@ -25,16 +23,10 @@ class Parts:
     smoothing: bool = True
     waiting: bool = True
 
-    def suited_to(self, instance: Instance, objectives: Objectives = USUAL) -> "Parts":
+    def suited_to(self, instance: Instance) -> "Parts":
+        """In the paper's shop."""
         ticks, jobs = ticks_of(instance), len(instance.jobs)
         energy = ticks.energy_bound > 0
-        if objectives != USUAL or not ticks.plant.is_classic:
-            waiting, operations = self.waiting and energy, jobs * len(instance.stages)
-            few = self.operation_order and jobs <= _FEW_IN_A_PLANT and operations <= MOST_OPERATIONS
-            few &= ticks.offsets[-1] <= legs.MOST_MACHINES
-            return replace(
-                self, energy=energy, operation_order=few, dispatch=False, insertion=False, waiting=waiting
-            )
         identical = all(
             (ticks.times[:, each] == ticks.times[:, each][:, :1]).all() for each in ticks.stage_slices()
         )

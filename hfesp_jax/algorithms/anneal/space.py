@@ -9,7 +9,7 @@ class Space(NamedTuple):
 
     words: Callable[..., int]  # (shape)
     from_genes: Callable[..., Any]  # (problem, genes) -> solutions that serve in row order
-    timetables: Callable[..., Any]  # (problem, solutions) -> machines, and starts or a plant's `Stays`
+    timetables: Callable[..., Any]  # (problem, solutions) -> machines, and starts
     resized: Callable[..., Any]  # (solutions, jobs, old shape, new shape)
     rooms: Callable[..., list[int]]  # (shape), see `Method.rooms`
     fewest_jobs: Callable[[int], int]  # (room), that `rooms` may offer it to
@@ -19,6 +19,4 @@ class Space(NamedTuple):
     goals: Callable[..., Any]
     cycle: int  # moves in a cycle of cooling, over jobs² × stages
     fills: bool = False  # whether short cycles fill the front in the end
-    scores: Callable[..., Any] | None = None  # (problem, solutions), in NumPy; a plant's space needs it
-    orders: Callable[..., Any] | None = None  # (problem, solutions), where a timetable may not show it
     wakes: bool = False  # whether `from_genes` also takes each machine's wake time

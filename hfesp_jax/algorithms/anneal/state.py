@@ -6,16 +6,13 @@ import jax
 import numpy as np
 
 from ...bounds.relaxation import SLOPES, Prices
-from ...evaluation.problem import Problem, Scores, Shape
+from ...evaluation.problem import Problem, Scores
 from ...pareto.archive import Archive
 from .chain import Position
 from .goals import Goals
 from .identical.space import SPACE as IDENTICAL
 from .operations.space import SPACE as OPERATIONS
 from .parts import Parts
-from .plant.overtaking import SPACE as OVERTAKING
-from .plant.space import SPACE as PLANT
-from .plant.space import TIMED
 from .rows.space import INSERTING
 from .rows.space import SPACE as ROWS
 from .space import Space
@@ -34,9 +31,7 @@ class State(NamedTuple):
     phase: Any  # from 0, hot, to 1
 
 
-def space_of(parts: Parts, shape: Shape) -> Space:
-    if shape.plant:
-        return OVERTAKING if parts.operation_order else TIMED if shape.timed else PLANT
+def space_of(parts: Parts) -> Space:
     if parts.operation_order:
         return OPERATIONS
     if parts.dispatch:
@@ -47,7 +42,7 @@ def space_of(parts: Parts, shape: Shape) -> Space:
 def state_shapes(parts: Parts, problem: Problem, chains: int) -> State:
     shape, array = problem.shape, jax.ShapeDtypeStruct
     machines, capacity = shape.offsets[-1], problem.archive_capacity
-    solution = space_of(parts, shape).words(shape), shape.jobs
+    solution = space_of(parts).words(shape), shape.jobs
     real, reals, ticks = array((), np.float32), array((chains,), np.float32), array((chains,), shape.score_type)
     points = array((capacity,), shape.score_type)
     counters = (array((), each) for each in (np.int32, np.uint32, np.bool_))

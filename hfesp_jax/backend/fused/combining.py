@@ -6,7 +6,7 @@ from math import prod
 from typing import Any
 
 from .arrays import Buffer, Registers, Team, Value, View
-from .code import Scalar, literal
+from .code import BOOL, Scalar, literal
 from .indices import Index
 from .rearranging import laid_over, starts_of
 from .scalars import EXPRESSIONS, computed
@@ -72,6 +72,11 @@ def _reduced(
 def _reduce(
     name: str, team: Team, results: Sequence[Any], x: Value, axes: Sequence[int], **_: Any
 ) -> list[Value]:
+    if name == "or" and x.dtype == BOOL and team.has_lanes(x.shape) and len(x.shape) == 1:
+        votes = team.allocate(BOOL, team.lanes)
+        found = team.code.variable(BOOL, f"ANY({x.at((team.indices.lane,))}, {votes.name}, {team.lanes})")
+        return [Registers(team, (), BOOL, lambda _: found)]
+
     def combine(state: Any, entry: Scalar, _: Index) -> list[Scalar]:
         return [computed(team.code, name, x.dtype, state[0], entry) if state else entry]
 
@@ -139,6 +144,28 @@ def _update(team: Team, results: Sequence[Any], x: Value, part: Value, *starts: 
     return [found]
 
 
+def _with_own_row(team: Team, results: Sequence[object], x: Value, rows: Value, values: Value) -> list[Value]:
+    """A row outside `x` is dropped."""
+
+    def chosen(index: tuple[Index, ...]) -> Scalar:
+        row, lane = index[0], index[1:]
+        return team.code.let(x.dtype, f"{rows.at(lane)} == {row} ? {values.at(lane)} : {x.at(index)}")
+
+    if not isinstance(x, Buffer) and team.fits_registers(x.shape):
+        return [Registers(team, x.shape, x.dtype, chosen)]
+    rows, values = (_apart_from(team, x, each) for each in (rows, values))
+    found = team.owned(x)
+
+    def put(lane: Index) -> None:
+        row, value = rows.at_flat(lane), values.at_flat(lane)
+        with team.code.block(f"if ((unsigned long long){row} < {x.shape[0]})"):
+            team.code.add(f"{found.memory.name}[{team.indices.flat((row, lane), x.shape)}] = {value};")
+
+    with team.writing():
+        team.each_entry(values, put)
+    return [found]
+
+
 def _scatter(
     statement: str,
     team: Team,
@@ -171,7 +198,8 @@ RULES: dict[str, Callable[..., list[Value]]] = {
     "pick": _pick,
     "argmin": _argmin,
     "dynamic_update_slice": _update,
+    "with_own_row": _with_own_row,
     "scatter": partial(_scatter, "{} = {};"),
     "scatter-min": partial(_scatter, "LOWER(&{}, {});"),
 }
-IN_PLACE = "dynamic_update_slice", "scatter", "scatter-min"
+IN_PLACE = "dynamic_update_slice", "with_own_row", "scatter", "scatter-min"

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.extend import core
 
-from ..layout import Layout
+from ..layout import Layout, State
 
 WARP = 32  # threads that a GPU runs in step
 LARGE_TEAM = 256  # for work that one team does alone
@@ -26,6 +26,12 @@ _REDUCTIONS: dict[Any, Any] = {
 pick_p = core.Primitive("pick")
 pick_p.def_abstract_eval(lambda chosen, rows: jax.core.ShapedArray(rows.shape[1:], rows.dtype))
 
+# Each lane reads or writes one row of `table[rows, lanes]`. A gather or scatter would hide from the translator
+# that a thread touches only its own column.
+own_row_p, with_own_row_p = core.Primitive("own_row"), core.Primitive("with_own_row")
+own_row_p.def_abstract_eval(lambda table, rows: jax.core.ShapedArray(rows.shape, table.dtype))
+with_own_row_p.def_abstract_eval(lambda table, rows, values: table)
+
 
 @dataclass(frozen=True)
 class Inside(Layout):
@@ -40,6 +46,18 @@ class Inside(Layout):
 
     def pick(self, chosen: Array, rows: Array) -> Array:
         return pick_p.bind(*jnp.broadcast_arrays(chosen, rows))
+
+    def any_lane(self, mask: Array) -> Array:
+        return mask.any()
+
+    def lane_rows(self, tables: State, rows: Array, first: Array, count: int) -> State:
+        return jax.tree.map(lambda x: self.take(x, rows) if x.ndim == 1 else own_row_p.bind(x, rows), tables)
+
+    def with_lane_rows(self, tables: State, rows: Array, values: State, first: Array, last: Array) -> State:
+        return self.scattered(tables, rows, values)
+
+    def scattered(self, tables: State, rows: Array, values: State) -> State:
+        return jax.tree.map(lambda table, new: with_own_row_p.bind(table, rows, new), tables, values)
 
     def put(self, values: Array, index: Array, size: int) -> Array:
         return _WIDE.put(values, index, size)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from jax import ShapeDtypeStruct
+from jax.core import ShapedArray
 from jax.lax import GatherScatterMode
 
 from .arrays import Element, Registers, Team, Value, View
@@ -193,6 +194,14 @@ def _pad(team: Team, like: Any, x: Value, filler: Value, padding_config: Sequenc
         raise NotImplementedError("padding between entries")
     starts = [int(low) for low, _, _ in padding_config]
     return View(team, like, [x, filler], 1, partial(laid_over, team, x, starts, lambda _: filler.at(())))
+
+
+@_rule("own_row")
+def _own_row(team: Team, like: ShapedArray, x: Value, rows: Value) -> View:
+    def element(lane: tuple[Index, ...]) -> Scalar:
+        return x.at((team.indices.within(rows.at(lane), x.shape[0] - 1), *lane))
+
+    return View(team, like, [x, rows], 2, element)
 
 
 @_rule("gather")

@@ -16,6 +16,7 @@ PRELUDE = """\
 #define ONES(x) __popcll(x)
 #define LEADING_ZEROS(x) __clzll(x)
 #define LOWER(place, x) atomicMin(place, x)
+#define ANY(x, votes, lanes) __syncthreads_or(x)
 #else
 #pragma clang diagnostic ignored "-Weverything"
 #define ROLLED
@@ -25,6 +26,8 @@ PRELUDE = """\
 #define ONES(x) __builtin_popcountll(x)
 #define LEADING_ZEROS(x) (x ? __builtin_clzll(x) : 64)
 #define LOWER(place, x) if (x < *(place)) *(place) = x
+#define ANY(x, votes, lanes) [&] { bool any = false; votes[lane] = x; WP_TILE_SYNC(); \\
+    for (int n = 0; n < lanes; ++n) any |= votes[n]; WP_TILE_SYNC(); return any; }()
 #endif
 #define BITS(old, new, x) [](old y) { union { old from; new to; } both = {y}; return both.to; }(x)"""
 

@@ -85,11 +85,25 @@ class _State:
                     team.write(memory, value)
 
 
+def _updated(jaxpr: core.Jaxpr) -> set[core.Var]:
+    """The variables that are changed in place, also by an inner loop or call."""
+    found = []
+    for equation in jaxpr.eqns:
+        if equation.primitive.name in combining.IN_PLACE:
+            found.append(equation.invars[0])
+        elif inner := equation.params.get("body_jaxpr") or equation.params.get("jaxpr"):
+            changed = _updated(inner.jaxpr)
+            # From the end, since the operands of a loop's condition come first.
+            pairs = zip(reversed(equation.invars), reversed(inner.jaxpr.invars), strict=False)
+            found += [outer for outer, own in pairs if own in changed]
+    return {each for each in found if isinstance(each, core.Var)}
+
+
 def _loop_state(team: Team, body: Any, skipped: int, first: Sequence[Value]) -> _State:
     """`skipped` inputs of the body come before the state."""
-    updated = [each.invars[0] for each in body.jaxpr.eqns if each.primitive.name in combining.IN_PLACE]
+    updated = _updated(body.jaxpr)
     in_memory = [
-        not team.fits_registers(x.shape) or (x.size > team.most_registers and any(own is y for y in updated))
+        not team.fits_registers(x.shape) or (x.size > team.most_registers and own in updated)
         for x, own in zip(first, body.jaxpr.invars[skipped:], strict=False)
     ]
     return _State(team, first, in_memory)

@@ -21,7 +21,7 @@ from ...backend.layout import numbered
 from ...model.ticks import bits_for
 from .. import genes
 from ..decoder import busiest_of
-from ..plant.rules import Record
+from ..plant.watching import Records
 from ..problem import Problem, Scores, Shape, as_read, outline
 from . import paper, plant
 from .memory import Individual, Store, when
@@ -32,7 +32,7 @@ _NOTHING = np.zeros(1, np.int32)
 class Found(NamedTuple):
     scores: Scores  # the largest integer for an invalid chromosome
     busiest: Array
-    records: Array  # [individual, job, stage, time]: a plant's `Record`, or else only the end
+    records: Array  # [individual, job, stage, time]: a plant's `Records`, or else only the end
 
 
 class _Numbers(NamedTuple):
@@ -65,7 +65,12 @@ def of_genes(problem: Problem, words: Array, decoding: str, recording: bool = Fa
 
 
 def for_any_jobs(shape: Shape) -> Shape:
-    return replace(shape, jobs=limits.JOBS)
+    """A kernel never learns how long the tables of jobs are, since it checks each job's number itself.
+
+    It must know a plant's other lengths: rules look up times before 0, and count on the index being clamped.
+    """
+    plant = shape.plant and replace(shape.plant, jobs=limits.JOBS)
+    return replace(shape, jobs=limits.JOBS, plant=plant)
 
 
 def _launched(problem: Problem, decoding: str, size: Any, words: int, recording: bool, *given: Any) -> Found:
@@ -85,12 +90,12 @@ def _launched(problem: Problem, decoding: str, size: Any, words: int, recording:
 
 
 def _times_recorded(shape: Shape) -> int:
-    return 1 if shape.is_classic else len(Record._fields)
+    return 1 if shape.is_classic else len(Records._fields)
 
 
 def _scratch(shape: Shape, jobs: Any) -> tuple[Any, ...]:
     """A thread's entries: a bit for each job, its genes, and two shelves."""
-    tickets = jobs if shape.is_classic or not any(shape.blocking) else jobs * shape.stages
+    tickets = jobs if shape.is_classic else jobs * shape.stages
     return (jobs + 31) >> 5, jobs * genes.word_count(shape), tickets, jobs
 
 

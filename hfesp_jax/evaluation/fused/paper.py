@@ -13,7 +13,7 @@ from .. import genes, rules, tickets
 from ..blocking import Events
 from ..decoder import Outcome, has_overtaking, outcome_from, segments
 from ..in_order import one_of, release_of, ticket_for, time_at
-from ..plant.rules import weighted_time
+from ..plant import measures
 from ..problem import Problem
 from ..tickets import Usage
 from .memory import Individual, Queues, first_come
@@ -53,7 +53,9 @@ def decoded(problem: Problem, own: Individual, tally: Tally, decoding: str) -> O
     line, usages = _Line(problem, own, tally), []
     for stages in segments(problem.shape, decoding):
         usages += (line.blocking if has_overtaking(problem.shape, stages, decoding) else line.in_order)(stages)
-    return outcome_from(problem, jax.tree.map(lambda *parts: jnp.concatenate(parts), *usages), line.left)
+    return outcome_from(
+        problem, jax.tree.map(lambda *parts: jnp.concatenate(parts), *usages), line.left or None
+    )
 
 
 class _Line:
@@ -62,7 +64,7 @@ class _Line:
         self.form: Any = _Form(own.row_bits, self.shape.machine_bits, self.shape.time_type)
         self.jobs, self.busy = (jnp.split(each, self.shape.offsets[1:-1]) for each in tally)
         self.shelf, self.spare = own.shelves
-        self.left: Any = None  # the last segment: its queues, or after the whole line the sum of weighted times
+        self.left: Any = None  # the last segment: its queues, or after the whole line the jobs' measures
 
     def ticket(self, words: Array, stage: int, time: Array, row: Array) -> Array:
         return ticket_for(self.problem, words, stage, time, row, self.form)
@@ -79,19 +81,19 @@ class _Line:
         return self.own.each_row(enter, state)
 
     def no_exits(self, stage: int) -> Any:
-        return (
-            Queues.of(self.jobs[stage])
-            if stage + 1 < self.shape.stages
-            else jnp.zeros(1, self.shape.score_type)
-        )
+        if stage + 1 < self.shape.stages:
+            return Queues.of(self.jobs[stage])
+        return measures.first_totals(self.problem.engine, 1) if self.shape.plant else {}
 
     def leave(self, exits: Any, chosen: Array, ticket: Array, took_no_time: Array) -> Any:
         """Jobs that leave a machine at the same moment must still go by row."""
         if isinstance(exits, Queues):
             return exits.pushed(self.layout, self.spare, chosen, ticket, took_no_time)
-        if self.shape.measure == "makespan":
+        if self.shape.plant is None:
             return exits
-        return exits + weighted_time(self.problem, self.job_of(ticket), tickets.ticks_of(self.form, ticket))
+        return measures.with_job(
+            self.problem.engine, exits, self.job_of(ticket), tickets.ticks_of(self.form, ticket)
+        )
 
     def job_of(self, ticket: Array) -> Array:
         return genes.job_of(self.shape, self.own.words(tickets.row_of(self.form, ticket)))

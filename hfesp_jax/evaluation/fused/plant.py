@@ -1,7 +1,7 @@
-"""A plant: in row order, a stage at a time, or where stages block an operation at a time."""
+"""A plant: a job at a time in their order, or else an operation at a time, first come, first served."""
 
-from functools import partial
-from typing import Any
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -9,102 +9,125 @@ from jax import Array, lax
 from ...backend.layout import numbered
 from .. import genes
 from ..decoder import Outcome, plant_outcome
-from ..plant import rules
-from ..plant.first_come import NO_MACHINE, Tickets, may_overtake, next_machine, operated
-from ..plant.row_order import Shop, any_barred, calls_of, empty_shop, visits_of, weighted_after, with_row
+from ..plant import chromosomes, place
+from ..plant.line import BARRED, SKIPPED
+from ..plant.rules.buffers import waiting
+from ..plant.shop import NONE, Plant, Shop
+from ..plant.watching import LoadMeter, Recorder, Records
 from ..problem import Problem
 from ..rules import never
-from .memory import Individual, Queues, first_come
+from .memory import Individual, Queues, when
 
 
-def _empty(problem: Problem) -> Shop:
-    return empty_shop(problem, jnp.zeros((problem.shape.offsets[-1], 1), problem.shape.time_type))
+@dataclass(frozen=True)
+class _ThreadRecorder(Recorder):
+    """Writes straight to the kernel's output, if timetables are wanted."""
 
+    own: Individual = field(compare=False)
 
-def no_tally(problem: Problem) -> list[Array]:
-    """For each stage, the jobs of each machine."""
-    return [jnp.zeros((each.machines, 1), jnp.int32) for each in problem.shape.plant.stages]
-
-
-def tallied(problem: Problem, tally: list[Array], words: Array) -> tuple[list[Array], Array]:
-    """With one more row; and whether that has an ineligible machine."""
-    calls = calls_of(problem, _empty(problem).stations, words)
-    counts = [sofar + (call.chosen & call.there) for sofar, call in zip(tally, calls, strict=True)]
-    return counts, any_barred(problem, jnp.zeros(1, bool), calls)
-
-
-def decoded(problem: Problem, own: Individual, tally: list[Array], decoding: str) -> Outcome:
-    def serve(shop: Shop, row: Array) -> Shop:
-        shop, visits = with_row(problem, shop, own.words(row))
-        own.record(lambda: visits)
+    def start(self, plant: Plant, shop: Shop) -> Shop:
         return shop
 
-    if not may_overtake(problem.shape, decoding):
-        return plant_outcome(problem, own.each_row(serve, _empty(problem)))
-    return plant_outcome(
-        problem, (_by_events if any(problem.shape.blocking) else _by_stages)(problem, own, tally)
+    def noted(self, plant: Plant, shop: Shop, operation: Array, times: dict[str, Array]) -> Shop:
+        def keep() -> None:
+            for name, time in times.items():
+                self.own.records.set(operation * len(Records._fields) + Records._fields.index(name), time)
+
+        when(self.own.recording & (operation != NONE), keep)
+        return shop
+
+
+class _Stop(NamedTuple):
+    """One of a job's operations."""
+
+    stage: Array
+    machine: Array  # `NONE` if the job skips the stage
+    barred: Array
+
+
+def _stop_at(problem: Problem, words: Array, stage: Array) -> _Stop:
+    plant, choice = problem.engine, chromosomes.choice_in(problem.shape, words, stage)
+    mode = plant.modes_of(stage)[0] + choice
+    time = plant.at(plant.line.times, genes.job_of(problem.shape, words) * plant.line.modes + mode)
+    return _Stop(
+        stage, jnp.where(time == SKIPPED, NONE, place.machine_for(plant, stage, choice)), time == BARRED
     )
 
 
-def _by_stages(problem: Problem, own: Individual, tally: list[Array]) -> Shop:
-    """A stage leaves a queue behind each machine, and one of the jobs that pass it by."""
-    shape, layout, form, shop = problem.shape, problem.layout, Tickets(problem, own.row_bits), _empty(problem)
-
-    def serve(stage: int, state: tuple[rules.Station, Any], ticket: Array) -> tuple[rules.Station, Any]:
-        words = own.words(row := form.row(ticket))
-        job, (call,) = genes.job_of(shape, words), calls_of(problem, [state[0]], words, stage)
-        ready = form.ready(ticket) if stage else layout.take(problem.plant.entry, job)
-        (station,), records, done = rules.served(problem, [state[0]], [call], ready)
-        own.record(lambda: visits_of(problem, job, [call], records))
-        if stage == shape.stages - 1:
-            return station, weighted_after(problem, state[1], job, done)
-        chosen = jnp.concatenate([call.chosen & call.there, ~jnp.broadcast_to(call.there, (1, 1))])
-        unsure = (call.time == 0) | ~call.there
-        return station, state[1].pushed(layout, own.shelves[stage % 2], chosen, form.made(done, row), unsure)
-
-    stations, left = [], None
-    for stage, station in enumerate(shop.stations):
-        lengths = jnp.pad(tally[stage], ((0, 1), (0, 0)))
-        state = station, shop.weighted if stage == shape.stages - 1 else Queues.of(lengths)
-        if left is None:
-            station, left = own.each_row(partial(serve, stage), state)
-        else:
-            station, left = first_come(
-                layout, own, own.shelves[1 - stage % 2], left, partial(serve, stage), state
-            )
-        stations.append(station)
-    return shop._replace(stations=stations, weighted=left)
+def no_tally(problem: Problem) -> Array:
+    """The jobs of each machine."""
+    return jnp.zeros((problem.engine.shape.machines, 1), jnp.int32)
 
 
-def _by_events(problem: Problem, own: Individual, tally: list[Array]) -> Shop:
-    """Each machine has a queue of the jobs that need it next. The least ticket of any that is not held goes."""
-    shape, layout, form, shelf = problem.shape, problem.layout, Tickets(problem, own.row_bits), own.shelves[0]
-    lengths, machines = jnp.concatenate(tally), numbered(shape.plant.offsets[-1])
+def tallied(problem: Problem, tally: Array, words: Array) -> tuple[Array, Array]:
+    """With one more job; and whether that has an ineligible machine."""
+
+    def count(stage: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        stop = _stop_at(problem, words, stage)
+        return state[0] + (numbered(len(tally)) == stop.machine), state[1] | stop.barred
+
+    return problem.layout.loop(0, problem.shape.stages, count, (tally, jnp.zeros(1, bool)))
+
+
+def decoded(problem: Problem, own: Individual, tally: Array, decoding: str) -> Outcome:
+    plant, shape = problem.engine.with_rules(LoadMeter(), _ThreadRecorder(own)), problem.shape
+    shop = place.empty_shop(plant, 1)
+    if shape.overtakes(decoding):
+        shop = _first_come(problem, plant, own, tally, shop)
+    else:
+        shop = own.each_row(lambda shop, row: chromosomes.with_job(plant, shape, shop, own.words(row)), shop)
+    return plant_outcome(problem, place.finished(plant, shop))
+
+
+def _next_stop(problem: Problem, words: Array, after: Array | int) -> tuple[Array, Array]:
+    """The job's first stage beyond that one, and its machine there; or `NONE` for the machine."""
+
+    def look_further(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        return _stop_at(problem, words, state[0] + 1)[:2]
+
+    def none_yet(state: tuple[Array, Array]) -> Array:
+        return (state[1][0] == NONE) & (state[0] + 1 < problem.shape.stages)
+
+    return lax.while_loop(none_yet, look_further, (jnp.int32(after), jnp.full(1, NONE, jnp.int32)))
+
+
+def _first_come(problem: Problem, plant: Plant, own: Individual, tally: Array, shop: Shop) -> Shop:
+    """Each machine has a queue of the jobs that need it next. The least key at any that is not blocked goes."""
+    shape, layout, shelf = problem.shape, problem.layout, own.shelves[0]
+    keys, machines = chromosomes.Keys(plant, own.row_bits), numbered(len(tally))
+    stage_of = layout.fold(jnp.add, (machines[:, 0] >= plant.line.first_machine[:, None]).astype(jnp.int32)) - 1
 
     def enter(queues: Queues, row: Array) -> Queues:
-        machine = next_machine(problem, words := own.words(row), -1)
-        later = machine >= shape.plant.offsets[1]
-        ticket = form.made(layout.take(problem.plant.entry, genes.job_of(shape, words)), row)
-        return queues.pushed(layout, shelf, machines == machine, jnp.where(later, ticket, row), later)
+        words = own.words(row)
+        stage, machine = _next_stop(problem, words, NONE)
+        key = keys.made(row, stage, plant.at(plant.line.entry, genes.job_of(shape, words)))
+        return queues.pushed(layout, shelf, machines == machine, key, (stage > 0)[None])
 
     def event(_: Array, state: tuple[Shop, Queues, Array, Array]) -> tuple[Shop, Queues, Array, Array]:
-        shop, queues, fronts, holder = state  # the row whose job blocks each machine, or -1
-        ticket = layout.fold(jnp.minimum, jnp.where(holder < 0, fronts, never(shape.time_type)))
-        words, chosen = own.words(row := form.row(ticket)), fronts == ticket
+        shop, queues, fronts, blocker = state  # the row whose job blocks each machine, or `NONE`
+        key = layout.fold(jnp.minimum, jnp.where(blocker == NONE, fronts, never(shape.time_type)))
+        words, chosen = own.words(row := keys.position(key)), fronts == key
         queues, fronts = queues.popped(layout, shelf, chosen, fronts)
-        freed = layout.fold(jnp.minimum, jnp.where(holder == row, machines, NO_MACHINE))
-        after = operated(problem, shop, words, form.ready(ticket), layout.pick(chosen, machines), freed)
-        own.record(lambda: [after.visit])
-        onward, needed = form.made(after.done, row), machines == after.onward
-        queues, weighted = lax.cond(
-            after.onward[0] == NO_MACHINE,
-            lambda: (queues, weighted_after(problem, shop.weighted, genes.job_of(shape, words), after.done)),
-            lambda: (queues.pushed(layout, shelf, needed, onward, True), shop.weighted),
+        stage = layout.pick(chosen, stage_of[:, None])[0]
+        job = place.released(plant, genes.job_of(shape, words))
+        job = job._replace(
+            ready=jnp.where(stage == 0, job.ready, keys.ready(key)),
+            stage=layout.fold(jnp.maximum, jnp.where(blocker == row, stage_of[:, None], NONE)),
+            machine=layout.fold(jnp.maximum, jnp.where(blocker == row, machines, NONE)),
         )
-        holder = jnp.where(machines == after.holds, row, jnp.where(holder == row, -1, holder))
-        fronts = jnp.where(needed, jnp.minimum(fronts, onward), fronts)
-        return after.shop._replace(weighted=weighted), queues, fronts, holder
+        shop, job = place.place(plant, shop, job, chromosomes.asker(plant, shape, words), (stage, stage + 1))
+        onward_stage, onward = _next_stop(problem, words, stage)
+        shop, job = waiting(plant, shop, job, onward != NONE)
+        onward_key, needed = keys.made(row, onward_stage, job.ready), machines == onward
+        queues, totals = lax.cond(
+            onward[0] == NONE,
+            lambda: (queues, place.completed(plant, shop, job).totals),
+            lambda: (queues.pushed(layout, shelf, needed, onward_key, True), shop.totals),
+        )
+        blocker = jnp.where(machines == job.machine, row, jnp.where(blocker == row, NONE, blocker))
+        fronts = jnp.where(needed, jnp.minimum(fronts, onward_key), fronts)
+        return shop._replace(totals=totals), queues, fronts, blocker
 
-    queues = own.each_row(enter, Queues.of(lengths))
-    start = _empty(problem), queues, queues.fronts(shelf), jnp.full_like(lengths, -1)
-    return lax.fori_loop(jnp.int32(0), layout.fold(jnp.add, lengths)[0], event, start)[0]
+    queues = own.each_row(enter, Queues.of(tally))
+    start = shop, queues, queues.fronts(shelf), jnp.full_like(tally, NONE)
+    return layout.loop(0, layout.fold(jnp.add, tally)[0], event, start)[0]

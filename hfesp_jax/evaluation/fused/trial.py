@@ -12,11 +12,12 @@ from ...backend.devices import Device
 from ...backend.fused.launching import on_trial
 from ...errors import KernelError
 from ...model.chromosomes import random_chromosomes
-from ...model.closing import within_tariff
 from ...model.instance import Instance, ticks_of
 from ...model.numbers import from_ticks
+from ...model.objectives import bill_for
 from ...model.simulation import ends_of_first_jobs
 from ..genes import pack
+from ..plant.measures import infeasible
 from ..problem import Problem, as_read
 from . import kernel
 from .timetables import ends_in, schedule_from
@@ -58,10 +59,13 @@ def _agrees(instance: Instance, problem: Problem, device: Device, decoding: str)
         if (ends != ends_in(instance, part.records[lane]))[ticks.plant.visits[:_MOST_SIMULATED]].any():
             return False
         schedule = schedule_from(
-            instance, machines[lane][np.argsort(order[lane])], whole.records[lane], shape.bill
+            instance,
+            machines[lane][np.argsort(order[lane])],
+            whole.records[lane],
+            bill_for(instance, problem.objectives),
         )
-        for name, scores in zip((shape.measure, shape.bill), whole.scores, strict=True):
-            if within_tariff(schedule) and getattr(schedule, name) != from_ticks(
+        for name, scores in zip(problem.objectives, whole.scores, strict=True):
+            if scores[lane] < infeasible(shape.score_type) and getattr(schedule, name) != from_ticks(
                 int(scores[lane]), ticks.digits(name)
             ):
                 return False

@@ -1,1 +1,1 @@
-"""The search under all the rules of a plant, and for any measure of time."""
+"""The default solver for a plant: chains that anneal in a compiled kernel, steered from the host."""

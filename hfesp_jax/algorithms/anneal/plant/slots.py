@@ -6,11 +6,12 @@ since the jobs of one busy stretch can then be put one after the other at the sa
 
 import numpy as np
 
-from ....evaluation.genes import pack
-from ....evaluation.plant import calendars, meters
-from ....evaluation.plant.row_order import to_word
-from ....evaluation.problem import Problem
-from .start import on_host
+from ....backend.host_layout import as_array
+from ....evaluation.plant.rules.downtime import calendars_of, working_time
+from ....evaluation.plant.rules.energy import PowerTable
+from ....evaluation.plant.rules.tariff import TariffTable, cumulative_price
+from ....evaluation.plant.shop import Plant
+from .solutions import Form, Genes
 
 _MOST_SLOTS = 1024
 _WORK = 6e7  # deadlines × slots × the machines' costs that are worked out
@@ -18,21 +19,15 @@ _FEWEST_DEADLINES, _MOST_DEADLINES = 4, 96
 _STRETCH = 8  # the latest deadline of a tariff that repeats, in the least makespans
 
 
-def in_cheapest_slots(problem: Problem) -> np.ndarray:
-    """Genes with holds; none where that would take too long."""
-    problem, shape = on_host(problem), problem.shape
-    tables, count = problem.plant.meter, shape.plant.stages[0].machines
-    times, release = problem.times.astype(np.int64), problem.release.astype(np.int64)
-    now = int(problem.plant.past.now) if problem.plant.past else 0
-    shortest = np.where(times < 0, problem.horizon, times).min(axis=1)
+def in_cheapest_slots(plant: Plant, form: Form) -> Genes | None:
+    """Of a plant on the host. None where that would take too long."""
+    line, tariff, count = plant.line, plant.table(TariffTable), form.machines
+    times, release = np.asarray(line.times, np.int64).reshape(form.jobs, -1), np.asarray(line.entry, np.int64)
+    now, span, horizon = int(line.now), int(tariff.span), int(line.horizon)
+    shortest = np.where(times < 0, horizon, times).min(axis=1)
     least = max(now + -(-int(shortest.sum()) // count), int((release + shortest).max()), 1)
-    last = min(
-        int(problem.horizon),
-        max(_STRETCH * least, least + int(tables.span)) if shape.plant.meter.repeats else int(tables.span),
-    )
-    grain = int(
-        np.gcd.reduce([*np.unique(times[times > 0]), *tables.starts[tables.starts < tables.span], tables.span])
-    )
+    last = min(horizon, max(_STRETCH * least, least + span) if tariff.repeats else span)
+    grain = int(np.gcd.reduce([*np.unique(times[times > 0]), tariff.grain]))
     grain *= -(-last // (grain * _MOST_SLOTS))
     lengths, order = (
         np.where(times < 0, -1, np.maximum(-(-times // grain), 1)),
@@ -41,9 +36,9 @@ def in_cheapest_slots(problem: Problem) -> np.ndarray:
     needs = np.column_stack([lengths, -(-release // grain)])[order]
     anew = np.append(True, (needs[1:] != needs[:-1]).any(axis=1))
     slots, first = last // grain, -(-least // grain)
-    affordable = int(_WORK / (slots * (anew.sum() * shape.offsets[-1] + shape.jobs) + 1))
+    affordable = int(_WORK / (slots * (anew.sum() * times.shape[1] + form.jobs) + 1))
     if affordable < _FEWEST_DEADLINES or first > slots:
-        return np.zeros((0, 0, shape.jobs), np.int32)
+        return None
     number = min(affordable, _MOST_DEADLINES)
     deadlines = (
         np.arange(first, slots + 1)
@@ -51,8 +46,8 @@ def in_cheapest_slots(problem: Problem) -> np.ndarray:
         else np.unique(np.geomspace(first, slots, number).round().astype(int))
     )
 
-    floor = _Floor(problem, deadlines, grain, slots, now)
-    modes, firsts = np.zeros((2, len(deadlines), shape.jobs), np.int64)
+    floor = _Floor(plant, deadlines, grain, slots, now)
+    modes, firsts = np.zeros((2, len(deadlines), form.jobs), np.int64)
     for job, own, is_new in zip(order, needs, anew, strict=True):
         modes[:, job], firsts[:, job] = floor.take(own[:-1], own[-1], is_new)
     rows = np.argsort(firsts, axis=1, kind="stable")
@@ -61,21 +56,23 @@ def in_cheapest_slots(problem: Problem) -> np.ndarray:
         * grain
     )
     modes, holds = (np.take_along_axis(each, rows, axis=1) for each in (modes, holds))
-    return np.concatenate([pack(shape, rows, modes[:, :, None]), to_word(problem, holds)[:, None]], axis=1)
+    return form.from_chromosomes(rows, modes)._replace(holds=as_array(holds))
 
 
 class _Floor:
     """Arrays are `[deadline, machine or mode, ...]`."""
 
-    def __init__(self, problem: Problem, deadlines: np.ndarray, grain: int, slots: int, now: int) -> None:
-        plant, edges = problem.plant, (np.arange(slots + 1) * grain).astype(problem.shape.time_type)
-        self.prices = np.append(np.diff(meters.reading(problem, 0, edges)), 0).astype(float)
-        self.power = np.maximum(problem.processing_power - problem.idle_power, problem.processing_power / 100)
-        up = (
-            2 * np.diff(calendars.worked(problem, (plant.stops_for + plant.pauses_for)[:, None], edges[None]))
-            > grain
+    def __init__(self, plant: Plant, deadlines: np.ndarray, grain: int, slots: int, now: int) -> None:
+        line, powers, edges = plant.line, plant.table(PowerTable), np.arange(slots + 1) * grain
+        self.prices = np.append(np.diff(cumulative_price(plant, as_array(edges))), 0).astype(float)
+        self.power = np.maximum(
+            powers.work_surplus, (powers.work_surplus + powers.idle[line.machine_of_mode]) / 100
         )
-        up &= edges[:-1] >= (np.maximum(plant.past.free_at, now)[:, None] if plant.past else 0)
+        machines = np.arange(int(line.machines))[:, None]
+        worked = moments = np.tile(edges, machines.shape)
+        for calendar in calendars_of(plant, as_array(machines)):
+            worked = worked - (moments - np.asarray(working_time(plant, calendar, as_array(moments))))
+        up = (2 * np.diff(worked) > grain) & (edges[:-1] >= np.maximum(line.last_end, now)[:, None])
         self.usable = up & (np.arange(slots) < deadlines[:, None, None])
         self.free = np.sort(
             np.where(self.usable, np.arange(slots, dtype=np.int16), slots), axis=2

@@ -1,4 +1,4 @@
-"""A solution in row order, `[word, row]`: the genes, any holds, then each machine's wake time."""
+"""A solution in row order, `[word, row]`: the genes, and then each machine's wake time."""
 
 from typing import Any
 
@@ -10,11 +10,7 @@ from ....evaluation.problem import Problem, Shape
 
 
 def words(shape: Shape) -> int:
-    return _row_words(shape) + -(-shape.offsets[-1] // shape.jobs)
-
-
-def _row_words(shape: Shape) -> int:
-    return word_count(shape) + shape.stages * shape.timed
+    return word_count(shape) + -(-shape.offsets[-1] // shape.jobs)
 
 
 def assemble(shape: Shape, genes: Any, wake: Any) -> Any:
@@ -27,24 +23,21 @@ def assemble(shape: Shape, genes: Any, wake: Any) -> Any:
 
 
 def genes_of(shape: Shape, solution: Any) -> Any:
-    return solution[..., : _row_words(shape), :].astype("int32")
+    return solution[..., : word_count(shape), :].astype("int32")
 
 
 def wake_of(shape: Shape, solution: Any) -> Any:
-    return solution[..., _row_words(shape) :, :].reshape(*solution.shape[:-2], -1)[..., : shape.offsets[-1]]
+    return solution[..., word_count(shape) :, :].reshape(*solution.shape[:-2], -1)[..., : shape.offsets[-1]]
 
 
 def from_genes(problem: Problem, genes: np.ndarray, wake: np.ndarray | None = None) -> np.ndarray:
-    """There may be holds after the genes."""
-    rows = np.pad(genes, [(0, 0), (0, _row_words(problem.shape) - genes.shape[1]), (0, 0)])
     wake = np.zeros((len(genes), problem.shape.offsets[-1]), np.int32) if wake is None else wake
-    return assemble(problem.shape, rows, wake)
+    return assemble(problem.shape, genes, wake)
 
 
 def resized(solutions: np.ndarray, jobs: int, old: Shape, new: Shape) -> np.ndarray:
     """Spare rows hold zeros, and never move."""
-    rows = genes_of(old, solutions[..., :jobs])
-    genes = np.concatenate([pack(new, *unpack(old, rows)), rows[..., word_count(old) :, :]], axis=-2)
+    genes = pack(new, *unpack(old, genes_of(old, solutions[..., :jobs])))
     genes = np.pad(genes, [*[(0, 0)] * (genes.ndim - 1), (0, new.jobs - jobs)])
     return assemble(new, genes, wake_of(old, solutions))
 

@@ -1,0 +1,93 @@
+"""Decoding whole solutions, a lane each: those that users give, and the final timetables."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jax import Array
+
+from ....backend.compiling import Recipe
+from ....backend.devices import layout_for
+from ....backend.layout import TILE
+from ....backend.settings import array_code
+from ....backend.xla import inline_cpu
+from ....evaluation.plant import measures, place
+from ....evaluation.plant.data import plant_outline, with_shape
+from ....evaluation.plant.shop import Plant, PlantShape
+from ....evaluation.plant.watching import Recorder, Records
+from . import solutions
+from .capacities import serving_shapes
+from .decoding import blank_trail, decode, woken
+from .openings import Openings, openings_outline
+from .solutions import Genes
+
+_MOST_IN_NUMPY = 1000  # operations; NumPy decodes a batch of so many in about a second
+
+
+class Decoded(NamedTuple):
+    """Lanes are the last axis."""
+
+    totals: Array  # [measures, lanes]
+    ends: Array  # as in `Genes`
+    records: Records
+
+
+def decoded(plant: Plant, openings: Openings | None, genes: Genes) -> Decoded:
+    plant = plant.with_rules(Recorder())
+    shop = woken(plant, place.empty_shop(plant, genes.jobs.shape[-1]), genes.wake)
+    shop, trail = decode(plant, openings, genes, None, (shop, blank_trail(plant, genes)), 0, plant.line.jobs)
+    totals = measures.stacked(plant, place.finished(plant, shop).totals)
+    return Decoded(totals, trail.ends, shop.state(Records))
+
+
+@dataclass(frozen=True)
+class DecodeProgram(Recipe):
+    """`decoded` for one tile. Only a plant that is too large for NumPy repays compiling it."""
+
+    shape: PlantShape
+
+    @property
+    def is_hurried(self) -> bool:
+        return True
+
+    def trace(self) -> "jax.stages.Traced":
+        plant = plant_outline(self.shape, self.layout)
+        one = solutions.outline(plant, overtaking=False)
+        genes = jax.tree.map(lambda each: jax.ShapeDtypeStruct((*each.shape, TILE), each.dtype), one)
+        kernel = array_code(self.layout.kernel(decoded))
+        return jax.jit(kernel).trace(plant, openings_outline(plant), genes)
+
+
+class BatchDecoder:
+    """Decodes up to `TILE` solutions at a time, which are the first axis of their genes."""
+
+    def __init__(self, plant: Plant, openings: Openings | None, may_compile: bool) -> None:
+        """`plant` is not padded, and has the host's layout."""
+        self.plant, self.openings = plant, openings
+        self.compiles = may_compile and plant.shape.jobs * plant.shape.stages > _MOST_IN_NUMPY
+
+    def __call__(self, genes: Genes) -> Decoded:
+        """NumPy gives the very same, so nothing waits for the compiler here."""
+        if not (self.compiles and self.recipe.is_ready()):
+            return decoded(
+                self.plant, self.openings, jax.tree.map(np.transpose, solutions.padded(self.plant, genes))
+            )
+        count, padded = len(genes.jobs), solutions.padded(self._padded_plant, genes)
+        in_lanes = jax.tree.map(lambda each: np.ascontiguousarray(each[np.arange(TILE) % count].T), padded)
+        found = self.recipe.program()(self._padded_plant, self.openings, in_lanes)
+        return jax.tree.map(lambda each: np.asarray(each)[..., :count], found)
+
+    @cached_property
+    def recipe(self) -> DecodeProgram:
+        """It always runs on the CPU."""
+        device = inline_cpu() or jax.local_devices(backend="cpu")[0]
+        layout = layout_for(device, lambda wide: 1, "tiled")
+        recipes = [DecodeProgram(device, layout, shape) for shape in serving_shapes(self.plant.shape, False)]
+        return next((each for each in recipes if each.is_ready()), recipes[0])
+
+    @cached_property
+    def _padded_plant(self) -> Plant:
+        plant = replace(with_shape(self.plant, self.recipe.shape), layout=self.recipe.layout)
+        return jax.device_put(plant, self.recipe.device)

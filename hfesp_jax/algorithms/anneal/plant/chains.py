@@ -1,0 +1,96 @@
+"""Running all chains' walks on a device: one after another in XLA, or a thread block each in a fused kernel."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import jax
+import numpy as np
+
+from ....backend.compiling import Recipe
+from ....backend.fused.launching import if_it_works, in_teams
+from ....backend.fused.layouts import WARP, Inside
+from ....backend.layout import Layout
+from ....backend.settings import array_code
+from ....evaluation.plant.data import plant_outline
+from ....evaluation.plant.shop import Plant, PlantShape
+from ....model.objectives import MEASURES
+from . import solutions
+from .openings import Openings, openings_outline
+from .walk import Task, Walked, walk
+
+# A round takes one move. With fewer lanes its fixed costs dominate, and with more it passes over good moves.
+_LANES_ON_A_CPU = 64
+# A walk passes on solutions of so many jobs in all, and at least so many solutions.
+_PASSED_JOBS, _FEWEST_PARTS = 2**13, 4
+
+
+def lanes_of(layout: Layout) -> int:
+    """The moves in a round."""
+    return WARP if layout.fused else layout.candidates if layout.wide else _LANES_ON_A_CPU
+
+
+def parts_of(shape: PlantShape, layout: Layout) -> int:
+    """The most solutions that a walk passes on. A GPU has many chains instead."""
+    return _FEWEST_PARTS if layout.fused else max(_FEWEST_PARTS, min(_PASSED_JOBS // shape.jobs, 256))
+
+
+def walk_all(plant: Plant, openings: Openings | None, tasks: Task) -> Walked:
+    """`tasks` and the result have a first axis of chains. If a fused kernel fails, XLA does the same walks."""
+    given = plant, openings, tasks
+    return if_it_works(plant.layout, lambda _: _in_fused_kernel(*given), partial(_in_xla, *given))
+
+
+@array_code
+def _in_fused_kernel(plant: Plant, openings: Openings | None, tasks: Task) -> Walked:
+    """A chain is a thread block, whose threads try a move each, and all its rounds are in one launch."""
+    one = partial(_walk, parts_of(plant.shape, plant.layout))
+    return in_teams(plant.layout.fused, WARP, one, (replace(plant, layout=Inside()), openings), tasks)
+
+
+@array_code
+def _in_xla(plant: Plant, openings: Openings | None, tasks: Task) -> Walked:
+    one = partial(_walk, parts_of(plant.shape, plant.layout))
+    return plant.layout.spread(plant.layout.kernel(one), (plant, openings), tasks)
+
+
+def _walk(parts: int, shared: tuple[Plant, Openings | None], task: Task) -> Walked:
+    return walk(*shared, task, parts)
+
+
+def tasks_outline(plant: Plant, overtaking: bool, chains: int) -> Task:
+    """The shapes and types of their arrays."""
+    array, lanes, measures = jax.ShapeDtypeStruct, lanes_of(plant.layout), (len(MEASURES),)
+    real, count = array((), np.float32), array((), np.int32)
+    one = {
+        "genes": solutions.outline(plant, overtaking),
+        "caps": array(measures, plant.shape.score_type),
+        "slopes": array((plant.shape.jobs, *measures), np.float32),
+        "kinds": array((2, lanes), np.int32),
+        "ratings": array((3, lanes), np.float32),
+        "seed": array((), np.uint32),
+        **dict.fromkeys(("weights", "penalties"), array(measures, np.float32)),
+        **dict.fromkeys(("smoothing", "caution", "hot", "cold", "typical", "loyalty"), real),
+        **dict.fromkeys(("sweeps", "rounds", "reach", "free_jobs", "sight"), count),
+    }
+    task = Task._make(one[name] for name in Task._fields)
+    return jax.tree.map(lambda each: array((chains, *each.shape), each.dtype), task)
+
+
+@dataclass(frozen=True)
+class WalkProgram(Recipe):
+    """`walk_all` for so many chains."""
+
+    shape: PlantShape
+    overtaking: bool
+    chains: int
+
+    @property
+    def is_hurried(self) -> bool:
+        return True
+
+    def trace(self) -> "jax.stages.Traced":
+        plant = plant_outline(self.shape, self.layout)
+        # A fused kernel's failure must reach the driver, which starts again with the wide layout's chains.
+        return jax.jit(_in_fused_kernel if self.layout.fused else _in_xla).trace(
+            plant, openings_outline(plant), tasks_outline(plant, self.overtaking, self.chains)
+        )

@@ -1,0 +1,61 @@
+"""Job orders by the usual priority rules, from which the first solutions are built."""
+
+import numpy as np
+
+from ....evaluation.plant.measures import Targets
+from ....evaluation.plant.rules.setups import Setups, SetupTable
+from ....evaluation.plant.shop import Plant
+from .solutions import Form, Genes
+
+_BATCH_SIZES = 1, 3, 8, 1000  # jobs of each family, about, that come together in an order
+
+
+def _times(plant: Plant, form: Form) -> np.ndarray:
+    """`[jobs, modes]`; infinite where a job cannot take a mode, or skips its stage."""
+    times = np.asarray(plant.line.times).reshape(form.jobs, -1)
+    return np.where(times < 0, np.inf, times)
+
+
+def shortest_times(plant: Plant, form: Form) -> np.ndarray:
+    """`[jobs, stages]`; 0 at a stage that the job skips."""
+    shortest = np.minimum.reduceat(_times(plant, form), plant.line.first_mode, axis=1)
+    return np.where(np.isfinite(shortest), shortest, 0)
+
+
+def by_priority_rules(plant: Plant, form: Form, random: np.random.Generator) -> Genes:
+    """Each operation is in its fastest mode."""
+    orders = _orders(plant, form, random)
+    by_stage = np.split(_times(plant, form), plant.line.first_mode[1:], axis=1)
+    return form.from_chromosomes(orders, np.column_stack([each.argmin(axis=1) for each in by_stage])[orders])
+
+
+def _orders(plant: Plant, form: Form, random: np.random.Generator) -> np.ndarray:
+    """By release, by weighted shortest time, and by slack; each also with families in batches."""
+    work = shortest_times(plant, form).sum(axis=1)
+    release, due, weight = (np.asarray(each, float) for each in plant.table(Targets)[:3])
+    keys = [release, release + work * (weight.mean() + 1e-9) / (weight + 1e-9)]
+    keys += [np.maximum(due - work, release)] * bool(np.ptp(due))
+    ties = random.permutation(form.jobs)
+    orders = [np.lexsort((ties, key)) for key in keys]
+    if plant.rule(Setups):
+        table = plant.table(SetupTable)
+        turn, positions = _turns(plant, form)[table.family], np.arange(form.jobs)
+        batches = [positions // (size * int(table.families)) for size in _BATCH_SIZES]
+        orders += [
+            order[np.lexsort((turn[order], batch))] for batch in batches for order in orders[: len(keys)]
+        ]
+    return np.array(orders)
+
+
+def _turns(plant: Plant, form: Form) -> np.ndarray:
+    """Each family's place in a round that always goes on to the one with the shortest set-ups."""
+    table = plant.table(SetupTable)
+    count, (matrices, uses) = int(table.families), np.unique(table.matrix[: form.machines], return_counts=True)
+    setups = np.zeros((count + 1, count))
+    for first, machines in zip(matrices, uses, strict=True):
+        setups += np.reshape(table.times[first : first + setups.size], setups.shape) * float(machines)
+    turns, family = np.full(count, -1), count
+    for turn in range(count):
+        family = int(np.where(turns < 0, setups[family], np.inf).argmin())
+        turns[family] = turn
+    return turns

@@ -1,0 +1,136 @@
+"""An edit is what a move does to a solution. Each lane has its own, and all are applied at once."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from ....backend.layout import numbered
+from ....evaluation.plant.shop import Plant
+from .decoding import EVERY, MOST_LAG
+from .solutions import Genes
+
+FAR = 2**30  # beyond any position
+
+
+class Edit(NamedTuple):
+    """Each field is `[lanes]`. Ranges include both ends, and the defaults change nothing."""
+
+    # The jobs from position `low` to `high` are rotated by `turn`, or the two at the ends are swapped.
+    low: Array | int = -1
+    high: Array | int = -1
+    turn: Array | int = 0
+    swaps: Array | bool = False
+    timing_stays: Array | bool = False  # holds and lags stay with the position, and not with the job
+    # At `stage`, the job from `low` takes the mode of the one from `high`, or the other way round, or both.
+    stage: Array | int = EVERY
+    low_follows: Array | bool = False
+    high_follows: Array | bool = False
+    # At `stage`, among the jobs from these positions, mode `old` becomes `new`; and if it `trades`, back.
+    first_changed: Array | int = FAR
+    last_changed: Array | int = -1
+    old: Array | int = EVERY
+    new: Array | int = 0
+    trades: Array | bool = False
+    # The decoder chooses the modes in these new positions; see `Choosing`.
+    first_free: Array | int = FAR
+    last_free: Array | int = -1
+    free_stage: Array | int = EVERY
+    loyalty: Array | float = 0.0
+    # In these positions and stages, and in mode `timed_mode`, holds or lags change.
+    first_timed: Array | int = FAR
+    last_timed: Array | int = -1
+    first_stage: Array | int = 0
+    last_stage: Array | int = FAR
+    timed_mode: Array | int = EVERY
+    # There, each hold from `least_hold` to `most_hold` becomes `hold`, or changes by it.
+    least_hold: Array | int = 1
+    most_hold: Array | int = 0
+    hold: Array | int = 0
+    shifts: Array | bool = False
+    # There, lags change by `lag`, or become 0.
+    lag: Array | int = 0
+    clears_lags: Array | bool = False
+    # These machines wake at `wake`, or so much later than they begin now.
+    first_woken: Array | int = FAR
+    last_woken: Array | int = -1
+    wake: Array | int = 0
+    wake_shifts: Array | bool = False
+
+
+def edited(
+    plant: Plant, genes: Genes, edit: Edit, candidates: Genes, first: Array, reach: Array, last: Array
+) -> Genes:
+    """`candidates` with each lane's edit of `genes`, from position `first` up to `last`.
+
+    No edit moves a job, or changes a mode, from position `reach` on.
+    """
+    layout, stages, lanes = plant.layout, plant.line.stages, candidates.jobs.shape[1:]
+
+    def fill_position(position: Array, candidates: Genes) -> Genes:
+        source = _source(edit, position)
+        mode_source = jnp.where((source == edit.low) & edit.low_follows, edit.high, source)
+        mode_source = jnp.where((source == edit.high) & edit.high_follows, edit.low, mode_source)
+        timing_source = jnp.where(edit.timing_stays, position, source)
+        changed = (edit.first_changed <= source) & (source <= edit.last_changed)
+        timed = (edit.first_timed <= position) & (position <= edit.last_timed)
+
+        def gene(table: Array, own: Array, sources: Array) -> Array:
+            same_in_all = jnp.broadcast_to(layout.row(table, own), lanes)
+            return layout.when(position < reach, lambda _: layout.take(table, sources), same_in_all)
+
+        def fill_operation(stage: Array, candidates: Genes) -> Genes:
+            row, here = position * stages + stage, (edit.stage == EVERY) | (edit.stage == stage)
+            mode = jnp.zeros(lanes, jnp.int32)
+            if plant.shape.most_modes > 1:
+                mode = gene(genes.modes, row, jnp.where(here, mode_source, source) * stages + stage)
+                traded = jnp.where((mode == edit.new) & edit.trades, edit.old, mode)
+                mode = jnp.where(
+                    changed & here, jnp.where((mode == edit.old) | (edit.old == EVERY), edit.new, traded), mode
+                )
+                candidates = candidates._replace(modes=layout.with_row(candidates.modes, row, mode))
+            chosen = timed & (edit.first_stage <= stage) & (stage <= edit.last_stage)
+            chosen &= (edit.timed_mode == EVERY) | (edit.timed_mode == mode)
+            if genes.holds is not None and candidates.holds is not None:
+                hold = gene(genes.holds, row, timing_source * stages + stage)
+                new = jnp.where(edit.shifts, jnp.maximum(hold + edit.hold, 0), edit.hold)
+                hold = jnp.where(
+                    chosen & (edit.least_hold <= hold) & (hold <= edit.most_hold),
+                    jnp.minimum(new, plant.line.horizon),
+                    hold,
+                )
+                candidates = candidates._replace(holds=layout.with_row(candidates.holds, row, hold))
+            if genes.lags is not None and candidates.lags is not None:
+                lag = gene(genes.lags, row, timing_source * stages + stage)
+                lag = jnp.where(
+                    chosen, jnp.where(edit.clears_lags, 0, (lag + edit.lag).clip(-MOST_LAG, MOST_LAG)), lag
+                )
+                candidates = candidates._replace(lags=layout.with_row(candidates.lags, row, lag))
+            return candidates
+
+        candidates = candidates._replace(
+            jobs=layout.with_row(candidates.jobs, position, gene(genes.jobs, position, source))
+        )
+        if plant.shape.most_modes == 1 and genes.holds is None and genes.lags is None:
+            return candidates
+        return layout.loop(0, stages, fill_operation, candidates)
+
+    return layout.loop(first, last, fill_position, candidates)
+
+
+def edited_wake(plant: Plant, wake: Array, first_setups: Array, edit: Edit) -> Array:
+    """`[machines, lanes]`."""
+    machines = numbered(len(wake))
+    new = jnp.where(edit.wake_shifts, first_setups[:, None], 0) + edit.wake
+    chosen = (edit.first_woken <= machines) & (machines <= edit.last_woken)
+    return jnp.where(chosen, new.clip(0, plant.line.horizon), wake[:, None])
+
+
+def _source(edit: Edit, position: Array) -> Array:
+    """The position from which each lane's job comes."""
+    inside, turned = (edit.low <= position) & (position <= edit.high), position + edit.turn
+    source = jnp.where(
+        inside, jnp.where(turned > edit.high, turned - (edit.high - edit.low + 1), turned), position
+    )
+    at_an_end = (position == edit.low) | (position == edit.high)
+    return jnp.where(edit.swaps & at_an_end, edit.low + edit.high - position, source)

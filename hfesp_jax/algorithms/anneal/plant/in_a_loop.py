@@ -1,0 +1,81 @@
+"""A plant's search as pure functions, for a user's own loop under `jit`. The host's part is in callbacks."""
+
+from dataclasses import replace
+from functools import partial
+
+import jax
+import numpy as np
+from jax import Array
+
+from ....backend.host_layout import HOST
+from ....backend.on_host import OnHost
+from ....backend.phases import shapes_of
+from ....evaluation.genes import unpack
+from ....evaluation.problem import Problem
+from ..parts import Parts
+from . import construction
+from .chains import tasks_outline, walk_all
+from .openings import Openings, openings_outline
+from .search import Search
+from .solutions import Form
+from .state import State, blank_state
+from .walk import Task, Walked
+
+
+def _form(problem: Problem) -> Form:
+    return Form.of(problem.engine, may_overtake=False)
+
+
+def _search(parts: Parts, problem: Problem) -> Search:
+    return Search(parts, replace(problem.engine, layout=HOST), _form(problem))
+
+
+def _blank(problem: Problem, population: int) -> State:
+    shape = problem.shape
+    return blank_state(_form(problem), population, problem.archive_capacity, shape.time_type, shape.score_type)
+
+
+def state_shapes(problem: Problem, population: int) -> State:
+    return shapes_of(_blank(problem, population))
+
+
+def first_state(parts: Parts, key: np.ndarray, problem: Problem, population: int) -> State:
+    search, state = _search(parts, problem), _blank(problem, population)
+    first = construction.by_priority_rules(search.plant, search.form, np.random.default_rng(np.asarray(key)))
+    return state._replace(archive=search.recorded(state.archive, first))
+
+
+def receive(parts: Parts, state: State, problem: Problem, genes: np.ndarray) -> State:
+    """Packed chromosomes, or solutions from another archive."""
+    search = _search(parts, problem)
+    are_migrants = genes.shape[1:] == state.archive.genes.shape[1:]
+    own = (
+        search.form.genes(genes)
+        if are_migrants
+        else search.form.from_chromosomes(*unpack(problem.shape, genes))
+    )
+    return state._replace(archive=search.recorded(state.archive, own))
+
+
+def step(parts: Parts, key: Array, state: State, problem: Problem, progress: Array | float) -> State:
+    outline = (
+        shapes_of(state),
+        tasks_outline(problem.engine, False, len(state.solutions)),
+        openings_outline(problem.engine),
+    )
+    state, tasks, openings = OnHost(partial(_before, parts), lambda *_: outline)(
+        key, state, problem, jax.numpy.float32(progress)
+    )
+    walked = walk_all(problem.engine, openings, tasks)
+    return OnHost(partial(_after, parts), lambda *_: outline[0])(state, problem, tasks, walked)
+
+
+def _before(
+    parts: Parts, key: np.ndarray, state: State, problem: Problem, progress: float
+) -> tuple[State, Task, Openings | None]:
+    search = _search(parts, problem)
+    return *search.before_walks(key, state, progress, problem.engine, heat=1), search.openings
+
+
+def _after(parts: Parts, state: State, problem: Problem, tasks: Task, walked: Walked) -> State:
+    return _search(parts, problem).after_walks(state, tasks, walked)

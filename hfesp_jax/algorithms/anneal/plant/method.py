@@ -1,0 +1,112 @@
+"""The plant's search as the driver sees it."""
+
+from collections.abc import Sequence
+
+import jax
+import numpy as np
+
+from ....backend.devices import Device
+from ....backend.host_layout import HOST, as_array
+from ....backend.layout import TILE, Layout
+from ....bounds.certificate import Certificate
+from ....bounds.relaxation import find_prices
+from ....evaluation.genes import unpack
+from ....evaluation.plant.data import plant_for, plant_shape
+from ....evaluation.plant.shop import PlantShape
+from ....evaluation.plant.watching import stays_in
+from ....evaluation.problem import Problem, shape_of
+from ....model.carrying import NO_TIME, Carried
+from ....model.instance import Instance, ticks_of
+from ....model.measure_limits import Limits, limits_in_ticks
+from ....model.objectives import Objectives, measures_defined
+from ....model.schedule import Schedule, with_order
+from ....model.ticks import TooWideError
+from ....model.timings import from_stays
+from ...base import Algorithm
+from ...method import HostSteps, Method
+from ..parts import Parts
+from . import front, solutions
+from .search import Search
+from .solutions import Form
+from .state import State
+from .steps import Steps
+
+_TEAMS, _LONG_LINE, _FEWEST_TEAMS = 512, 512, 64  # chains on a GPU: halved for each doubling from so many jobs
+
+
+class PlantAnnealing(Method):
+    generation_is_long = True
+
+    def __init__(
+        self, parts: Parts, algorithm: Algorithm, instance: Instance, objectives: Objectives, limits: Limits
+    ) -> None:
+        super().__init__(algorithm, instance, objectives, limits)
+        ticks, self.parts = ticks_of(instance), parts
+        shape = _shape_for_all_measures(instance, objectives, limits)
+        self.plant = plant_for(ticks, shape, HOST, objectives, limits_in_ticks(instance, limits), self.bill)
+        self.form = Form.of(self.plant, parts.operation_order)
+        self.archive_capacity = front.capacity_for(self.form.jobs * self.form.stages)
+        self.search = Search(parts, self.plant, self.form, may_compile=True)
+
+    @property
+    def identity(self) -> str:
+        return "annealing a plant"
+
+    @property
+    def decodings(self) -> list[str]:
+        return []
+
+    @property
+    def score_type(self) -> np.dtype:
+        return self.plant.shape.score_type
+
+    def population_on_gpu(self, layout: Layout) -> int | None:
+        return (
+            max(_TEAMS >> (self.form.jobs // _LONG_LINE).bit_length(), _FEWEST_TEAMS) if layout.fused else None
+        )
+
+    def host_steps(self, device: Device, layout: Layout, chains: int, cores: int, heat: float) -> HostSteps:
+        return Steps(self, self.search, device, layout, chains, cores, heat)
+
+    def timetables(self, genes: np.ndarray, device: Device, layout: str) -> list[Schedule]:
+        schedules, form = [], self.form
+        for first in range(0, len(genes), TILE):
+            own = form.genes(genes[first : first + TILE])
+            records = self.search.decoder(own).records
+            for lane, (order, modes) in enumerate(zip(own.jobs, own.modes, strict=True)):
+                by_job = np.reshape(modes, (form.jobs, form.stages))[np.argsort(order)]
+                schedule = from_stays(self.instance, by_job, stays_in(records, lane, *by_job.shape), self.bill)
+                schedules.append(with_order(schedule, None if form.overtaking else np.array(order)))
+        return schedules
+
+    def starts(self, problem: Problem, genes: Sequence[np.ndarray], plans: Sequence[Carried]) -> np.ndarray:
+        """Earlier plans come with their waiting, and without it."""
+        found = [self.form.from_chromosomes(*unpack(problem.shape, np.array(genes)))] if genes else []
+        if plans:
+            order, modes, begins, holds = map(np.array, zip(*plans, strict=True))
+            found.append(bare := self.form.from_chromosomes(order, modes))
+            ticks = ticks_of(self.instance)
+            wake = np.full(bare.wake.shape, NO_TIME)
+            machines = ticks.modes.machine[modes + ticks.modes.offsets[:-1]]
+            np.minimum.at(wake, (np.arange(len(plans))[:, None, None], machines), begins)
+            if self.parts.waiting and self.form.has_holds:
+                found.append(bare._replace(holds=as_array(holds.reshape(len(plans), -1))))
+            elif self.parts.waiting and solutions.may_wake_late(self.plant):
+                found.append(bare._replace(wake=as_array(np.where(wake == NO_TIME, 0, wake))))
+        return np.concatenate([self.form.stored(each, self.plant.shape.time_type) for each in found])
+
+    def certificate(self, problem: Problem, state: State) -> Certificate | None:
+        if ticks_of(self.instance).plant.before.exists:
+            return None
+        prices = find_prices(jax.device_get(problem))
+        return Certificate(self.instance, prices.lines, prices.shares, self.objectives)
+
+
+def _shape_for_all_measures(instance: Instance, objectives: Objectives, limits: Limits) -> PlantShape:
+    """So that other objectives and limits need no other program."""
+    shape = shape_of(instance, objectives, ["makespan", *limits])
+    try:
+        score_type = shape_of(instance, objectives, measures_defined(instance)).score_type
+    except TooWideError:  # for a measure that this run ignores
+        score_type = np.dtype(np.int64)
+    return plant_shape(ticks_of(instance), measures_defined(instance), shape.time_type, score_type)

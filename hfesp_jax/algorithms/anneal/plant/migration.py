@@ -1,0 +1,57 @@
+"""The front in a checkpoint of format 2, as today's solutions. The chains then start afresh from it.
+
+Release 0.2.0 stored a solution as `[words, jobs]`. In one job order, these were the packed genes and any holds,
+by position. With overtaking they were each stage's modes, numbered through all stages, then its priorities, and
+any holds and two notes, all by job. Each mode's wake time followed, of which a machine took its first speed's.
+"""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from ....backend.host_layout import as_array
+from ....evaluation.genes import unpack, word_count
+from ....evaluation.problem import shape_of
+from ....model.instance import Instance, ticks_of
+from ....model.objectives import Objectives
+from ....pareto.archive import Archive
+from ...method import Reader
+from .solutions import Form, Genes
+
+
+class _Stored(NamedTuple):
+    archive: Archive
+
+
+def front_of_format_2(
+    instance: Instance, objectives: Objectives, form: Form, read: Reader, capacity: int
+) -> Genes:
+    ticks, shape, (jobs, stages) = ticks_of(instance), shape_of(instance, objectives), (form.jobs, form.stages)
+    has_holds = objectives[1] == "cost" or ticks.plant.has_restarts
+    gene_words = 2 * stages if form.overtaking else word_count(shape)
+    timing_words = stages * has_holds * (2 if form.overtaking else 1)
+    words = gene_words + timing_words - (-shape.offsets[-1] // jobs)
+    solutions = jax.ShapeDtypeStruct((capacity, words, jobs), shape.time_type)
+    outline = [solutions, None, None, np.int32(0), None, None]  # the scores are found anew
+    archive = read(_Stored(Archive._make(outline))).archive
+    stored = np.asarray(archive.genes[: archive.size], np.int64)
+
+    def by_operation(first: int) -> np.ndarray:
+        return stored[:, first : first + stages].swapaxes(1, 2)
+
+    if form.overtaking:
+        genes = form.from_chromosomes(
+            np.tile(np.arange(jobs), (len(stored), 1)), by_operation(0) - shape.offsets[:-1]
+        )
+        # Equal priorities fell by stage, and then by job.
+        ranks = stored[:, stages : 2 * stages].reshape(len(stored), -1).argsort(kind="stable").argsort()
+        ranks = ranks.reshape(-1, stages, jobs).swapaxes(1, 2).reshape(len(stored), -1)
+        genes = genes._replace(lags=as_array(2 * (ranks - np.arange(jobs * stages))))
+    else:
+        genes = form.from_chromosomes(*unpack(shape, stored[:, :gene_words]))
+    if has_holds and form.has_holds:
+        ticks_in_a_word = 1 if shape.time_type == np.int32 else (ticks.horizon >> 28) + 1
+        genes = genes._replace(holds=by_operation(gene_words).reshape(len(stored), -1) * ticks_in_a_word)
+    wake = stored[:, gene_words + timing_words :].reshape(len(stored), -1)
+    return genes._replace(wake=as_array(wake[:, np.unique(ticks.modes.machine, return_index=True)[1]]))

@@ -1,0 +1,50 @@
+"""How much of the job order a round looks at, and how many rounds make a generation; see `walk`."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....evaluation.plant.shop import Plant
+from .solutions import Form
+
+_WORK = 60_000  # in a generation: operations that a lane decodes, times the rules that they pass
+_ROUND_OVERHEAD = 4  # what a round costs beside its decoding, in jobs
+_CYCLE_ROUNDS, _SHORTEST_CYCLE = 6, 4  # rounds for each pair of jobs and each stage; generations
+
+
+class Outlook(NamedTuple):
+    """In positions of the job order."""
+
+    stride: int  # from one round to the next
+    whole_up_to: int  # a line of so many jobs is decoded to its end
+    sight: int  # and of a longer one, so many jobs
+    reach: int  # of a move
+
+
+# Lateness falls most when a job moves far. Energy and cost fall by many small moves, which are quicker to try.
+LEADING = Outlook(stride=8, whole_up_to=210, sight=130, reach=100)
+TRADING = Outlook(stride=4, whole_up_to=90, sight=56, reach=16)
+
+
+class Pace(NamedTuple):
+    """See `walk.Task`."""
+
+    sweeps: int
+    rounds: int
+    reach: int
+    sight: int
+
+
+def pace_for(plant: Plant, form: Form, outlook: Outlook) -> Pace:
+    jobs = form.jobs
+    rounds = 1 if form.overtaking else max(1, round(jobs / outlook.stride))
+    sight = jobs if jobs <= outlook.whole_up_to else outlook.sight
+    later_firsts = np.arange(1, rounds) * jobs // rounds
+    decoded = jobs + np.minimum(sight, jobs - later_firsts).sum() + _ROUND_OVERHEAD * rounds
+    work = decoded * form.stages * (form.stages + 2 if form.overtaking else 1) * (1 + len(plant.shape.rules))
+    return Pace(max(1, round(_WORK / work)), rounds, min(jobs, outlook.reach), sight)
+
+
+def long_cycle(form: Form, pace: Pace) -> float:
+    """The generations that a chain takes to cool, where the budget allows."""
+    return max(_SHORTEST_CYCLE, _CYCLE_ROUNDS * form.jobs**2 * form.stages / (pace.sweeps * pace.rounds))

@@ -1,0 +1,65 @@
+"""The state of a plant's search, in NumPy arrays. Checkpoints hold it by these field names."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....model.objectives import MEASURES
+from ....pareto.archive import Archive
+from .moves import MOVES
+from .solutions import Form
+
+SAMPLED_MOVES = 512
+
+
+class Cycle(NamedTuple):
+    """One cycle of cooling: what a chain minimises in it, how hot it runs, and how long.
+
+    The *steepness* says how much the first objective counts against the second. At 0 they are weighed by the
+    slope of the line between the front's ends, and each further 1 makes the first count ten times as much.
+    In the state, each is a row of numbers.
+    """
+
+    first_steepness: float
+    last_steepness: float
+    hot: float  # the first and last temperatures, as shares of what a move typically costs
+    cold: float
+    length: float  # in generations, if the budget allows; 0 before the first cycle
+    ending: float  # the run's progress by which it must end
+    leads: float = False  # whether it is after the first objective alone
+    began: float = 0  # the run's progress
+    age: float = 0  # in generations
+
+
+class State(NamedTuple):
+    """After the archive, the first axis of each array but `walks` is the chains."""
+
+    archive: Archive
+    solutions: np.ndarray  # [chains, rows, jobs]; see `Form.stored`
+    totals: np.ndarray  # [chains, measures]
+    effects: np.ndarray  # [chains, measures, sampled moves], what moves that it tried lately would have added
+    cycles: np.ndarray  # [chains, the fields of `Cycle`]
+    caps: np.ndarray  # [chains, measures], above which it pays a penalty
+    pressure: np.ndarray  # likewise, a factor on that penalty; it rises for as long as the cap is exceeded
+    tried: np.ndarray  # [chains, moves], with the older counts fading
+    accepted: np.ndarray
+    walks: np.ndarray  # that each chain has made
+
+
+def blank_state(form: Form, chains: int, capacity: int, time_type: np.dtype, score_type: np.dtype) -> State:
+    """With an empty archive."""
+    solution, by_measure = (form.rows, form.jobs), (chains, len(MEASURES))
+    scores = np.zeros(capacity, score_type)
+    counters = np.int32(0), np.uint32(0), np.False_
+    return State(
+        archive=Archive._make([np.zeros((capacity, *solution), time_type), scores, scores, *counters]),
+        solutions=np.zeros((chains, *solution), time_type),
+        totals=np.zeros(by_measure, score_type),
+        effects=np.zeros((*by_measure, SAMPLED_MOVES), np.float32),
+        cycles=np.zeros((chains, len(Cycle._fields)), np.float32),
+        caps=np.zeros(by_measure, score_type),
+        pressure=np.ones(by_measure, np.float32),
+        tried=np.zeros((chains, len(MOVES)), np.float32),
+        accepted=np.zeros((chains, len(MOVES)), np.float32),
+        walks=np.zeros((), np.int32),
+    )

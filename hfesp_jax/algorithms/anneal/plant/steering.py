@@ -1,0 +1,163 @@
+"""What each chain minimises in each cycle of cooling, and which solution it starts from.
+
+Half of the chains *lead*: they cool slowly on the first objective. The others first *explore* the trade-off in
+long cycles. In the end all *fill* the gaps of the front in short ones, each from a neighbour of its gap.
+For a cycle's steepness and heat, see `Cycle`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....evaluation.plant.measures import Goal, Targets, infeasible
+from ....evaluation.plant.shop import Plant
+from ....model.objectives import MEASURES
+from . import filling
+from .front import points_of
+from .state import Cycle, State
+
+_MAKESPAN, _TARDINESS = MEASURES.index("makespan"), MEASURES.index("tardiness")
+# Few moves change these, so tardiness counts along with them, at a share of their weight.
+_COARSE, _TARDINESS_AS_GUIDE = [MEASURES.index("late_jobs"), MEASURES.index("max_tardiness")], 0.3
+_GOLDEN_RATIO = 0.618  # its multiples spread evenly between whole numbers
+
+_BUILDING_STEEPNESS = -2, 1
+_LEADING = Cycle(first_steepness=3, last_steepness=3, hot=0.2, cold=0.01, length=0, ending=0.7, leads=True)
+_EXPLORING = Cycle(first_steepness=-0.3, last_steepness=-1.5, hot=0.02, cold=0.001, length=0, ending=0.4)
+_REHEATING = 1.5  # a leader's later cycles are so much hotter, to leave the optimum that it has found
+# A chain that the budget hurries through the rest of its cycle now and then takes a better plan over.
+_HURRIED_FROM, _ADOPTING_SHARE = 0.7, 0.1
+# A cap's pressure is multiplied by one of these in each generation, and stays within the range.
+_WHILE_EXCEEDED, _WHILE_MET, _PRESSURES = 1.5, 0.9, (0.05, 1e4)
+
+
+class Aim(NamedTuple):
+    """What the chains minimise in one generation; see `walk.Task`. The first axis is the chains."""
+
+    weights: np.ndarray  # [chains, measures]
+    penalties: np.ndarray
+    heat: np.ndarray  # [chains, 2], at its start and at its end, as shares of what a move typically costs
+
+
+class Steering:
+    """Decides on one generation, from the state before it."""
+
+    def __init__(
+        self, plant: Plant, state: State, progress: float, trades: bool, random: np.random.Generator
+    ) -> None:
+        """`trades` is False where the second objective is always 0."""
+        goal = plant.table(Goal)
+        self.state, self.progress, self.trades, self.random = state, progress, trades, random
+        self.objectives = [int(goal.first), int(goal.second)]
+        self.points, self.units = points_of(state.archive), _typical_effects(state.effects)
+        self.is_feasible = self.points[0, 0] < infeasible(plant.shape.score_type)
+        self.spans = np.maximum(np.ptp(self.points, axis=1), self.units[self.objectives])
+        self.limits = np.array(goal.limits)
+        self.limits[_MAKESPAN] = min(self.limits[_MAKESPAN], plant.table(Targets).until)
+        if self.limits[_COARSE].min() <= 0:
+            self.limits[_TARDINESS] = 0  # the same limit, but it shows progress sooner
+
+    def for_building(self, orders: np.ndarray) -> State:
+        """Each of these solutions in turn, for the first objective. Then the archive's, for other weights."""
+        state = self.state
+        chains, cycles, solutions = len(state.solutions), state.cycles.copy(), state.solutions.copy()
+        for chain, number in enumerate(state.walks * chains + np.arange(chains)):
+            steepness = _LEADING.first_steepness
+            if number < len(orders):
+                solutions[chain] = orders[number]
+            else:
+                steepness = np.interp(number * _GOLDEN_RATIO % 1, (0, 1), _BUILDING_STEEPNESS)
+                solutions[chain] = state.archive.genes[self._costs_of_front(steepness).argmin()]
+            cycles[chain] = Cycle(steepness, steepness, hot=0, cold=0, length=0, ending=1)
+        return state._replace(solutions=solutions, cycles=cycles, caps=np.tile(self.limits, (chains, 1)))
+
+    def for_searching(self, leading_length: float, exploring_length: float) -> State:
+        """With a new cycle for each chain that has ended its own. The lengths are in generations."""
+        state, first, now = self.state, self.objectives[0], Cycle._make(self.state.cycles.T)
+        cycles, caps, solutions = state.cycles.copy(), state.caps.copy(), state.solutions.copy()
+        pressure = np.clip(
+            state.pressure * np.where(state.totals > caps, _WHILE_EXCEEDED, _WHILE_MET), *_PRESSURES
+        )
+        has_ended = (now.age >= now.length) | (self.progress < now.began) | (self.progress > now.ending)
+        for chain in np.flatnonzero(has_ended):
+            cycle, start, cap = self._next_cycle(int(chain), leading_length, exploring_length)
+            cycles[chain], caps[chain] = cycle._replace(began=self.progress), self.limits
+            if cap is not None:
+                caps[chain, first], pressure[chain, first] = cap, self._pressure_for(cap, cycle)
+            if start is not None:
+                solutions[chain] = state.archive.genes[start]
+
+        is_hurried = (now.age < _HURRIED_FROM * now.length) & (self._phase(now) > _HURRIED_FROM) & ~has_ended
+        for chain in np.flatnonzero(is_hurried & (self.random.random(len(cycles)) < _ADOPTING_SHARE)):
+            if (better := self._better_in_archive(int(chain))) is not None:
+                solutions[chain] = state.archive.genes[better]
+        return state._replace(
+            solutions=solutions, cycles=cycles, caps=caps, pressure=pressure.astype(np.float32)
+        )
+
+    def aim(self, state: State) -> Aim:
+        """Of the state that `for_building` or `for_searching` has given."""
+        cycles = Cycle._make(state.cycles.T)
+        phases = np.array([self._phase(cycles), self._phase(cycles, ahead=1)])
+        heat = cycles.hot + phases * (cycles.cold - cycles.hot)
+        return Aim(self._weights(self._steepness(cycles)), state.pressure / self.units, heat.T)
+
+    def _next_cycle(
+        self, chain: int, leading_length: float, exploring_length: float
+    ) -> tuple[Cycle, int | None, int | None]:
+        """With the place in the archive to start from, and a cap on the first objective; either may be None."""
+        chains, is_first = len(self.state.solutions), Cycle._make(self.state.cycles[chain]).length == 0
+        leaders = max(1, chains // 2) if self.trades else chains
+        if chain < leaders and (self.progress < _LEADING.ending or not self.trades):
+            hot, ending = _LEADING.hot * (1 if is_first else _REHEATING), _LEADING.ending if self.trades else 1
+            return (
+                _LEADING._replace(hot=hot, length=leading_length, ending=ending),
+                0 if is_first else None,
+                None,
+            )
+        if chain >= leaders and self.progress < _EXPLORING.ending:
+            # Each explorer moves through its own share of the trade-off.
+            shares = (chain - leaders + np.array([0, 1])) / (chains - leaders)
+            first, last = np.interp(shares, (0, 1), (_EXPLORING.first_steepness, _EXPLORING.last_steepness))
+            cycle = _EXPLORING._replace(first_steepness=first, last_steepness=last, length=exploring_length)
+            return cycle, int(self._costs_of_front(first).argmin()), None
+        return filling.next_cycle(self.points, self.spans, self.random)
+
+    def _pressure_for(self, cap: int, cycle: Cycle) -> float:
+        weight = self._weights(cycle.first_steepness)[self.objectives[1]]
+        return filling.penalty_for(cap, self.points, self.spans) * weight * self.units[self.objectives[0]]
+
+    def _phase(self, cycle: Cycle, ahead: int = 0) -> np.ndarray:
+        """From 0 to 1. A cycle cools at its own pace, or faster if the budget would end first."""
+        by_budget = (self.progress - cycle.began) / np.maximum(cycle.ending - cycle.began, 1e-6)
+        return np.minimum(np.maximum(by_budget, (cycle.age + ahead) / np.maximum(cycle.length, 1)), 1)
+
+    def _steepness(self, cycle: Cycle) -> np.ndarray:
+        return cycle.first_steepness + self._phase(cycle) * (cycle.last_steepness - cycle.first_steepness)
+
+    def _weights(self, steepness: float | np.ndarray) -> np.ndarray:
+        """With a last axis of measures. They are so scaled that a typical move costs about 1."""
+        weights, (first, second) = np.zeros((*np.shape(steepness), len(MEASURES))), self.objectives
+        weights[..., first], weights[..., second] = 10.0**steepness / self.spans[0], 1 / self.spans[1]
+        of_coarse = (weights * self.units)[..., _COARSE].sum(axis=-1)
+        weights[..., _TARDINESS] += _TARDINESS_AS_GUIDE * of_coarse / self.units[_TARDINESS]
+        return weights / (weights @ self.units)[..., None]
+
+    def _costs_of_front(self, steepness: float | np.ndarray) -> np.ndarray:
+        return self._weights(steepness)[self.objectives] @ self.points
+
+    def _better_in_archive(self, chain: int) -> int | None:
+        totals, steepness = self.state.totals[chain], self._steepness(Cycle._make(self.state.cycles[chain]))
+        if not self.is_feasible or (self.state.caps[chain] < np.maximum(totals, self.limits)).any():
+            return None
+        costs, own_cost = (
+            self._costs_of_front(steepness),
+            (self._weights(steepness) * totals)[self.objectives].sum(),
+        )
+        return int(costs.argmin()) if costs.min() < own_cost else None
+
+
+def _typical_effects(effects: np.ndarray) -> np.ndarray:
+    """For each measure, what a move that changes it typically adds or saves. At least a tick."""
+    roots = np.sqrt(np.abs(effects)).sum(axis=(0, 2), dtype=float)
+    return np.maximum((roots / np.maximum(np.count_nonzero(effects, axis=(0, 2)), 1)) ** 2, 1)

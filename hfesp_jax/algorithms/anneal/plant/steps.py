@@ -1,0 +1,110 @@
+"""A plant's generations on one device. The host steers, and only the chains' walks are compiled."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import jax
+import numpy as np
+
+from ....backend.devices import Device
+from ....backend.layout import TILE, Layout
+from ....backend.phases import Program
+from ....backend.threads import side_by_side
+from ....evaluation.plant.data import with_shape
+from ....model.instance import ticks_of
+from ....model.numbers import to_ticks
+from ....model.objectives import MEASURES
+from ....model.schedule import chromosome_of
+from ...greedy import first_plan
+from ...method import HostSteps, Method, Reader
+from . import migration
+from .capacities import serving_shapes
+from .chains import WalkProgram
+from .search import Search
+from .state import State, blank_state
+from .walk import Task, Walked
+
+_LARGEST_TOTAL = 2**62  # a measure that the run ignores may be too large for an int64
+
+
+class Steps(HostSteps[State]):
+    """A CPU runs one chain in a call, with a thread for each core. A GPU runs all in one."""
+
+    def __init__(
+        self,
+        method: Method,
+        search: Search,
+        device: Device,
+        layout: Layout,
+        chains: int,
+        cores: int,
+        heat: float,
+    ) -> None:
+        self.method, self.search, self.form = method, search, search.form
+        self.chains, self.cores, self.heat = chains, cores, heat
+        layout = replace(layout, lanes=TILE)  # the evaluator's choice, which must not name another program
+        recipes = [
+            WalkProgram(device, layout, shape, self.form.overtaking, chains if layout.fused else 1)
+            for shape in serving_shapes(search.plant.shape, self.form.overtaking)
+        ]
+        # All give the same results, so one that is compiled wins.
+        self.recipe = next((each for each in recipes if each.is_ready()), recipes[0])
+        plant = replace(with_shape(search.plant, self.recipe.shape), layout=layout)
+        self.plant, self.openings = jax.device_put((plant, self.search.openings), device)
+
+    def compilers(self) -> list[Callable[[], Program]]:
+        decoder = self.search.decoder
+        return [self.recipe.program, *([decoder.recipe.program] if decoder.compiles else [])]
+
+    def first_state(self, key: np.ndarray, capacity: int) -> State:
+        """With one plan from plain Python, which is there at once however large the plant."""
+        method, state = self.method, self._blank_state(capacity)
+        plan, ticks = first_plan(method.instance, method.objectives), ticks_of(method.instance)
+        totals = [
+            min(to_ticks(getattr(plan, name) or 0, ticks.digits(name)), _LARGEST_TOTAL) for name in MEASURES
+        ]
+        genes = self.form.from_chromosomes(*(each[None] for each in chromosome_of(plan)))
+        archive = self.search.with_newcomers(state.archive, genes, np.array(totals)[:, None], evaluations=1)
+        return state._replace(archive=archive)
+
+    def receive(self, state: State, stored: np.ndarray) -> State:
+        archive = state.archive
+        for first in range(0, len(stored), TILE):
+            genes = self.form.genes(stored[first : first + TILE])
+            archive = self.search.recorded(archive, genes)
+        return state._replace(archive=archive)
+
+    def step(self, key: np.ndarray, state: State, progress: float) -> State:
+        """The first generation also builds the first solutions."""
+        while self.search.is_building(state):
+            state = self._after_walks(key, state, progress)
+        return self._after_walks(key, state, progress)
+
+    def restored(self, version: int, read: Reader, capacity: int) -> State:
+        if version > 2:
+            return read(self._blank_state(capacity))
+        method = self.method
+        state = self._blank_state(max(capacity, method.archive_capacity))
+        genes = migration.front_of_format_2(method.instance, method.objectives, self.form, read, capacity)
+        return self.receive(state, self.form.stored(genes, state.solutions.dtype))
+
+    def _blank_state(self, capacity: int) -> State:
+        shape = self.search.plant.shape
+        return blank_state(self.form, self.chains, capacity, shape.time_type, shape.score_type)
+
+    def _after_walks(self, key: np.ndarray, state: State, progress: float) -> State:
+        state, tasks = self.search.before_walks(key, state, progress, self.plant, self.heat)
+        return self.search.after_walks(state, tasks, self._walked(tasks))
+
+    def _walked(self, tasks: Task) -> Walked:
+        program, at_once = self.recipe.program(), self.recipe.chains
+        firsts, found = range(0, self.chains, at_once), dict[int, Walked]()
+        waiting = iter(firsts)  # shared, so that a thread which is done takes the next chain
+
+        def work() -> None:
+            for first in waiting:
+                own = jax.tree.map(lambda each, first=first: each[first : first + at_once], tasks)
+                found[first] = jax.tree.map(np.asarray, program(self.plant, self.openings, own))
+
+        side_by_side([work] * min(self.cores, len(firsts)), "cores")
+        return jax.tree.map(lambda *parts: np.concatenate(parts), *map(found.get, firsts))

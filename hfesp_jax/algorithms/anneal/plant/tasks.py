@@ -1,0 +1,84 @@
+"""From the chains' aims to their tasks for one generation: temperatures, and what a delay is worth."""
+
+import numpy as np
+
+from ....backend.host_layout import as_array
+from ....evaluation.plant import measures
+from ....evaluation.plant.rules.tariff import Tariff, TariffTable, cumulative_price
+from ....evaluation.plant.shop import Plant
+from ....model.objectives import DURATIONS, MEASURES
+from .solutions import Genes
+from .state import State
+from .steering import Aim
+
+_IS_DURATION = np.isin(MEASURES, DURATIONS)
+_ENERGY, _COST = MEASURES.index("energy"), MEASURES.index("cost")
+
+_NEGLIGIBLE = 0.01  # a move's cost, where a typical one's is 1
+_JOBS_AT_FULL_HEAT, _COOLING_POWER = 50, 0.4  # a longer line has less time for each job, and so runs cooler
+_SMOOTHING = 0.1
+_CAUTION_FOR_DELAY, _CAUTION_FOR_COST, _CAUTION_FOR_ENERGY = 0.2, 0.2, 0.1
+# Each lane draws its ratings from these ranges. The last is a factor on what energy is worth in delay.
+_SETUP_RATINGS, _TIME_RATINGS, _ENERGY_RATINGS = (0, 1), (0.3, 0.9), (0.28, 1.75)
+
+
+def temperatures(state: State, aim: Aim, jobs: int) -> np.ndarray:
+    """`[2, chains]`: the first and the last. They follow the costs of the uphill moves that were tried lately."""
+    costs = np.einsum("cm,cms->cs", aim.weights, state.effects)
+    is_uphill = costs > _NEGLIGIBLE
+    # A few moves cost far more than all others, and would govern a plain mean.
+    typical = (np.sqrt(costs * is_uphill).sum(axis=1) / np.maximum(is_uphill.sum(axis=1), 1)) ** 2
+    return aim.heat.T * typical * min(1, _JOBS_AT_FULL_HEAT / jobs) ** _COOLING_POWER
+
+
+def slopes_of(plant: Plant, genes: Genes, typical: float) -> np.ndarray:
+    """`[chains, positions, measures]`; see `Task.slopes`."""
+    step = max(1, round(typical))
+    sooner, later = (measures.completion(plant, genes.jobs, genes.ends + each) for each in (-step, step))
+    slopes = np.zeros((*genes.jobs.shape, len(MEASURES)), np.float32)
+    for number, name in enumerate(MEASURES):
+        measure = measures.TABLE[name]
+        if measure.combine == "maximum":
+            slopes[..., number] = 1
+        elif measure.term:
+            each_job = (measure.term(later).astype(float) - measure.term(sooner)) / (2 * step)
+            slopes[..., number] = each_job[:, ::-1].cumsum(axis=1)[:, ::-1]
+    return slopes
+
+
+def smoothing(pull: np.ndarray) -> np.ndarray:
+    """`pull[chains, measures]` is what a tick of each measure costs just now, with its penalty."""
+    return _SMOOTHING * (pull * _IS_DURATION).sum(axis=1)
+
+
+def caution(plant: Plant, state: State, pull: np.ndarray, slopes: np.ndarray, typical: float) -> np.ndarray:
+    """See `Task.caution`. A shift costs more where moves typically change the bill by much."""
+    for_delay = (pull * slopes[:, slopes.shape[1] // 2]).sum(axis=1)
+    by_cost = pull[:, _COST] * np.median(np.abs(state.effects[:, _COST]), axis=1) / typical
+    by_energy = pull[:, _ENERGY] * np.median(np.abs(state.effects[:, _ENERGY]), axis=1) / typical
+    return _CAUTION_FOR_DELAY * for_delay + _CAUTION_FOR_COST * by_cost + _CAUTION_FOR_ENERGY * by_energy
+
+
+def ratings(
+    plant: Plant, pull: np.ndarray, slopes: np.ndarray, lanes: int, random: np.random.Generator
+) -> np.ndarray:
+    """`[chains, 3, lanes]`: the weights by which the decoder chooses machines. Each lane draws its own."""
+    size = len(pull), lanes
+    for_energy = pull[:, _ENERGY] + pull[:, _COST] * _mean_price(plant)
+    for_delay = (pull * slopes[:, slopes.shape[1] // 2]).sum(axis=1)  # of the later half of the jobs
+    energy = for_energy / np.maximum(for_delay, 1e-3 * for_energy + 1e-30)
+    return np.stack(
+        [
+            random.uniform(*_SETUP_RATINGS, size),
+            random.uniform(*_TIME_RATINGS, size),
+            energy[:, None] * np.exp(random.uniform(*np.log(_ENERGY_RATINGS), size)),
+        ],
+        axis=1,
+    )
+
+
+def _mean_price(plant: Plant) -> float:
+    if not plant.rule(Tariff):
+        return 0
+    span = np.minimum(plant.table(TariffTable).span, plant.line.horizon)
+    return abs(float(cumulative_price(plant, as_array(span[None]))[0])) / max(int(span), 1)

@@ -1,0 +1,107 @@
+"""Decoding a plant's chromosomes, `words[position, word, lanes]`: in their order, or first come, first served.
+
+First come, first served is for plants without limits on waits or buffer slots. A waiting job is one integer,
+its *key*: the time at which it is ready, and then its position. The least key is served next.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from jax import Array
+
+from ...backend.layout import numbered
+from ...backend.sorting import sort_lanes
+from .. import genes
+from ..problem import Shape
+from . import overtaking, place
+from .rules.buffers import Buffers
+from .shop import Job, Operation, Plant, Shop
+
+
+class Keys(NamedTuple):
+    """The first stage serves by position, so there the time is 0. Any other is raised to stay above that."""
+
+    plant: Plant
+    position_bits: Array | int
+
+    def made(self, position: Array, stage: Array | int, ready: Array) -> Array:
+        return self.plant.arrays.where(stage == 0, 0, ready + self._lead()) << self.position_bits | position
+
+    def ready(self, key: Array) -> Array:
+        return (key >> self.position_bits) - self._lead()
+
+    def position(self, key: Array) -> Array:
+        return key.astype(np.int32) & ((1 << self.position_bits) - 1)
+
+    def _lead(self) -> Array:
+        line = self.plant.line
+        return self.plant.at(line.transport, line.stages - 1) + 1
+
+
+def choice_in(shape: Shape, words: Array, stage: Array) -> Array:
+    """The mode at a stage, from `words[word, ...]`."""
+    return genes.machine_at(words, genes.field_at(shape, stage))
+
+
+def asker(plant: Plant, shape: Shape, words: Array) -> place.Asker:
+    """For the job in `words[word, lanes]`."""
+
+    def ask(shop: Shop, job: Job, stage: Array) -> Operation:
+        return place.request(plant, shop, job, stage, choice_in(shape, words, stage))
+
+    return ask
+
+
+def with_job(plant: Plant, shape: Shape, shop: Shop, words: Array) -> Shop:
+    """After the job in `words[word, lanes]` has passed all its stages."""
+    job = place.released(plant, genes.job_of(shape, words))
+    return place.completed(plant, *place.place(plant, shop, job, asker(plant, shape, words)))
+
+
+def decode(plant: Plant, shape: Shape, words: Array, decoding: str) -> Shop:
+    shop = place.empty_shop(plant, words.shape[-1])
+    if not shape.overtakes(decoding):
+        shop = plant.layout.scan(lambda shop, own: (with_job(plant, shape, shop, own), None), shop, words)[0]
+    else:
+        shop = (_by_events if plant.rule(Buffers) else _by_stages)(plant, shape, shop, words)
+    return place.finished(plant, shop)
+
+
+def _words_at(plant: Plant, words: Array, position: Array) -> Array:
+    return plant.layout.take_rows(words, position * words.shape[1] + numbered(words.shape[1]))
+
+
+def _by_stages(plant: Plant, shape: Shape, shop: Shop, words: Array) -> Shop:
+    """Without blocking, a stage can serve all jobs before the next stage serves any."""
+    layout, keys = plant.layout, Keys(plant, shape.row_bits)
+
+    def job_with(key: Array) -> tuple[Job, Array]:
+        own = _words_at(plant, words, keys.position(key))
+        return place.released(plant, genes.job_of(shape, own))._replace(ready=keys.ready(key)), own
+
+    def serve_all(stage: Array, state: tuple[Shop, Array]) -> tuple[Shop, Array]:
+        def serve(shop: Shop, key: Array) -> tuple[Shop, Array]:
+            job, own = job_with(key)
+            shop, job = place.place(plant, shop, job, asker(plant, shape, own), (stage, stage + 1))
+            return shop, keys.made(keys.position(key), 1, job.ready)
+
+        shop, queue = state
+        return layout.scan(serve, shop, layout.when(stage > 0, lambda queue: sort_lanes(layout, queue), queue))
+
+    entries = plant.at(plant.line.entry, genes.job_of(shape, words.swapaxes(0, 1)))
+    shop, exits = layout.loop(
+        0, plant.line.stages, serve_all, (shop, keys.made(numbered(shape.jobs), 1, entries))
+    )
+    return layout.scan(lambda shop, key: (place.completed(plant, shop, job_with(key)[0]), None), shop, exits)[0]
+
+
+def _by_events(plant: Plant, shape: Shape, shop: Shop, words: Array) -> Shop:
+    by_word = words.swapaxes(0, 1)
+    sequence = overtaking.Sequence(
+        genes.job_of(shape, by_word),
+        lambda stage: choice_in(shape, by_word, stage),
+        lambda position: asker(plant, shape, _words_at(plant, words, position)),
+        Keys(plant, shape.row_bits).made,
+        shape.row_bits,
+    )
+    return overtaking.decode(plant, shop, sequence)[0]

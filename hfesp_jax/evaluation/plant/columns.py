@@ -1,0 +1,58 @@
+"""How the engine's tables declare their length and type, so that one function can pad them all.
+
+A table is a NamedTuple of flat arrays. Each field has one of the annotations below. Nothing reads the padding,
+since every loop runs to a count that is itself in a table.
+"""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Annotated, Literal, NamedTuple, get_type_hints
+
+import numpy as np
+from jax import Array
+from numpy.typing import ArrayLike
+
+Axis = Literal["plant", "measures", "jobs", "stages", "machines", "modes", "operations", "job_modes", "entries"]
+Kind = Literal["index", "time", "score"]
+Values = Mapping[str, ArrayLike]  # a table's true entries, by field
+
+
+class Column(NamedTuple):
+    """An index is an int32. Times and scores are ticks, in 32 or 64 bits as the instance needs."""
+
+    axis: Axis
+    kind: Kind
+
+
+Index = Annotated[Array, Column("plant", "index")]
+Time = Annotated[Array, Column("plant", "time")]
+Score = Annotated[Array, Column("plant", "score")]
+MeasureScores = Annotated[Array, Column("measures", "score")]
+JobIndices = Annotated[Array, Column("jobs", "index")]
+JobTimes = Annotated[Array, Column("jobs", "time")]
+JobScores = Annotated[Array, Column("jobs", "score")]
+StageIndices = Annotated[Array, Column("stages", "index")]
+StageTimes = Annotated[Array, Column("stages", "time")]
+MachineIndices = Annotated[Array, Column("machines", "index")]
+MachineTimes = Annotated[Array, Column("machines", "time")]
+MachineScores = Annotated[Array, Column("machines", "score")]
+ModeIndices = Annotated[Array, Column("modes", "index")]
+ModeScores = Annotated[Array, Column("modes", "score")]
+OperationIndices = Annotated[Array, Column("operations", "index")]  # at job × stages + stage
+JobModeTimes = Annotated[Array, Column("job_modes", "time")]  # at job × modes + mode
+TimeEntries = Annotated[Array, Column("entries", "time")]  # a table of any other length
+ScoreEntries = Annotated[Array, Column("entries", "score")]
+
+
+@cache
+def columns_of(table: type) -> dict[str, Column]:
+    return {name: hint.__metadata__[0] for name, hint in get_type_hints(table, include_extras=True).items()}
+
+
+def padded(values: ArrayLike, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    given = np.asarray(values).astype(dtype, copy=False)
+    if not shape:
+        return given.reshape(())
+    column = np.zeros(shape, dtype)
+    column[: given.size] = given.ravel()
+    return column

@@ -1,0 +1,109 @@
+"""An instance as the engine's tables: which rules it needs, and their arrays, padded to a shape."""
+
+from collections.abc import Callable, Collection, Mapping
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...backend.layout import Layout
+from ...model.objectives import Objectives
+from ...model.ticks import Ticks
+from . import rules
+from .columns import Column, Values, columns_of, padded
+from .line import Line, line_values
+from .measures import Goal, Targets, goal_values, target_values
+from .shop import Plant, PlantShape, Rule
+
+# Long tables come in few lengths, so that edited numbers seldom need another program.
+_TABLE_LENGTHS = 2**10, 2**14, 2**18, 2**22, 2**24, 2**25, 2**26, 2**27, 2**28
+_known_values: WeakKeyDictionary[Ticks, dict[Rule, Values]] = WeakKeyDictionary()
+
+
+def plant_shape(
+    ticks: Ticks, measures: Collection[str], time_type: np.dtype, score_type: np.dtype
+) -> PlantShape:
+    """The least shape that holds this instance, with the rules that matter to these measures."""
+    needed = tuple(rule for kind in rules.RULES if (rule := kind.needed(ticks, measures)))
+    longest = max(
+        (
+            np.size(_values_of(ticks, rule)[name])
+            for rule in needed
+            if rule.table
+            for name, column in columns_of(rule.table).items()
+            if column.axis == "entries"
+        ),
+        default=0,
+    )
+    jobs, stages = ticks.plant.visits.shape
+    entries = table_lengths(longest)[0]
+    return PlantShape(
+        needed,
+        jobs,
+        stages,
+        ticks.offsets[-1],
+        ticks.modes.offsets[-1],
+        int(np.diff(ticks.offsets).max()),
+        max(ticks.modes.counts),
+        entries,
+        time_type,
+        score_type,
+    )
+
+
+def table_lengths(longest: int) -> list[int]:
+    """Those that would hold a table, the least first."""
+    return [length for length in _TABLE_LENGTHS if length >= longest] or [longest]
+
+
+def plant_for(
+    ticks: Ticks,
+    shape: PlantShape,
+    layout: Layout,
+    objectives: Objectives,
+    limits: Mapping[str, int],
+    bill: str,
+) -> Plant:
+    """In NumPy arrays. `limits` are in ticks, and `bill` is the measure that decides restarts."""
+    values: dict[type, Values] = {
+        Line: line_values(ticks),
+        Targets: target_values(ticks),
+        Goal: goal_values(objectives, limits, bill, shape.score_type),
+        **{rule.table: _values_of(ticks, rule) for rule in shape.rules if rule.table},
+    }
+    return _assembled(shape, layout, lambda table, name, column: _filled(shape, column, values[table][name]))
+
+
+def with_shape(plant: Plant, shape: PlantShape) -> Plant:
+    """A plant of NumPy arrays, padded further or in wider integers."""
+    return _assembled(
+        shape,
+        plant.layout,
+        lambda table, name, column: _filled(shape, column, getattr(plant.table(table), name)),
+    )
+
+
+def plant_outline(shape: PlantShape, layout: Layout) -> Plant:
+    """With the shapes and types of its arrays in their place, for tracing."""
+    return _assembled(shape, layout, lambda table, name, column: shape.array_for(column))
+
+
+def _assembled(shape: PlantShape, layout: Layout, array: Callable[[type, str, Column], object]) -> Plant:
+    kinds = Line, Targets, Goal, *(rule.table for rule in shape.rules if rule.table)
+    tables = {
+        kind.__name__: kind(*(array(kind, name, column) for name, column in columns_of(kind).items()))
+        for kind in kinds
+    }
+    return Plant(shape, layout, tables)
+
+
+def _filled(shape: PlantShape, column: Column, values: ArrayLike) -> np.ndarray:
+    like = shape.array_for(column)
+    return padded(values, like.shape, like.dtype)
+
+
+def _values_of(ticks: Ticks, rule: Rule) -> Values:
+    known = _known_values.setdefault(ticks, {})
+    if rule not in known:
+        known[rule] = rule.values(ticks)
+    return known[rule]

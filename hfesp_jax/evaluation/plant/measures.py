@@ -1,0 +1,142 @@
+"""The measures of a timetable, one table entry each, and the two scores that a search sees.
+
+Every lane keeps a total for each measure. Which two are the objectives, and what their limits are, is data.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from jax import Array
+
+from ...model.objectives import MEASURES, Objectives
+from ...model.ticks import Ticks
+from .columns import Index, JobScores, MeasureScores, Score, Values
+from .line import latest_time
+from .shop import Plant
+
+
+class Completion(NamedTuple):
+    """What is known of a job when it has had its last operation. All are ticks of the score type."""
+
+    end: Array
+    delay: Array  # past its due date, or 0
+    flow: Array  # since its release
+    weight: Array
+
+
+class Measure(NamedTuple):
+    """A total starts from that of the operations that have begun. Each job then adds its `term`."""
+
+    term: Callable[[Completion], Array] | None  # None if rules add to it instead, as they place operations
+    combine: str = "add"  # or "maximum"
+
+
+TABLE = {
+    "makespan": Measure(lambda job: job.end, "maximum"),
+    "tardiness": Measure(lambda job: job.weight * job.delay),
+    "late_jobs": Measure(lambda job: job.delay > 0),
+    "max_tardiness": Measure(lambda job: job.delay, "maximum"),
+    "flow_time": Measure(lambda job: job.weight * job.flow),
+    "setup_time": Measure(None),
+    "energy": Measure(None),
+    "cost": Measure(None),
+}
+
+
+class Targets(NamedTuple):
+    """The data that the measures judge by."""
+
+    release: JobScores
+    due: JobScores  # a time that no job reaches, for one without a due date
+    weight: JobScores
+    so_far: MeasureScores  # the totals of the operations that have begun
+    until: Score  # the end of the tariff, if it has one
+
+
+class Goal(NamedTuple):
+    """What one run asks for. Measures are numbered as in `MEASURES`."""
+
+    first: Index
+    second: Index
+    limits: MeasureScores  # the largest score where there is none
+    has_limits: Index
+    counts_energy: Index  # if not, its total may be wrong, since the rules save the work
+    counts_cost: Index
+    restarts_by_cost: Index  # or else machines are switched off where that saves energy
+
+
+def target_values(ticks: Ticks) -> Values:
+    plant, latest = ticks.plant, latest_time(ticks)
+    so_far = {**plant.before.measures, "makespan": int(plant.before.end.max())}
+    return {
+        "release": ticks.release,
+        "due": [latest if due is None else min(due, latest) for due in plant.due],
+        "weight": plant.weight,
+        "so_far": [min(so_far.get(name, 0), 2**62) for name in MEASURES],
+        "until": latest if plant.until is None else min(plant.until, latest),
+    }
+
+
+def goal_values(objectives: Objectives, limits: Mapping[str, int], bill: str, score_type: np.dtype) -> Values:
+    """`limits` are in ticks. `bill` is the measure that decides restarts."""
+    widest, counted = np.iinfo(score_type).max // 2, {*objectives, *limits, bill}
+    return {
+        "first": MEASURES.index(objectives[0]),
+        "second": MEASURES.index(objectives[1]),
+        "limits": [min(max(limits.get(name, widest), -widest), widest) for name in MEASURES],
+        "has_limits": bool(limits),
+        "counts_energy": "energy" in counted,
+        "counts_cost": "cost" in counted,
+        "restarts_by_cost": bill == "cost",
+    }
+
+
+def first_totals(plant: Plant, lanes: int) -> dict[str, Array]:
+    so_far = plant.table(Targets).so_far
+    return {name: plant.arrays.broadcast_to(so_far[number], (lanes,)) for number, name in enumerate(MEASURES)}
+
+
+def completion(plant: Plant, job: Array, ready: Array) -> Completion:
+    """`ready` is the job's last end on the route clock."""
+    targets = plant.table(Targets)
+    end = (ready + plant.at(plant.line.exit_transport, job)).astype(plant.shape.score_type)
+    delay = plant.arrays.maximum(end - plant.at(targets.due, job), 0)
+    return Completion(end, delay, end - plant.at(targets.release, job), plant.at(targets.weight, job))
+
+
+def with_job(plant: Plant, totals: dict[str, Array], job: Array, ready: Array) -> dict[str, Array]:
+    done = completion(plant, job, ready)
+    return totals | {
+        name: getattr(plant.arrays, measure.combine)(totals[name], measure.term(done))
+        for name, measure in TABLE.items()
+        if measure.term
+    }
+
+
+def stacked(plant: Plant, totals: Mapping[str, Array]) -> Array:
+    """`[measures, lanes]`."""
+    return plant.arrays.stack([totals[name] for name in MEASURES])
+
+
+def infeasible(score_type: np.dtype) -> int:
+    """Both scores of a timetable that breaks a limit, or outlasts the tariff, are at least this."""
+    return int(np.iinfo(score_type).max) // 2 + 1
+
+
+def scores_of(plant: Plant, totals: Array) -> tuple[Array, Array]:
+    """The two objectives of `totals[measures, lanes]`, or else `infeasible` plus the ticks that are in excess.
+
+    So a search first finds its way within the tariff, and then within the limits.
+    """
+    goal, arrays, layout = plant.table(Goal), plant.arrays, plant.layout
+    floor = infeasible(plant.shape.score_type)
+    most_each = floor // (2 * len(MEASURES))
+    over_limits = layout.fold(arrays.add, arrays.clip(totals - goal.limits[:, None], 0, most_each))
+    over_tariff = totals[MEASURES.index("makespan")] - plant.table(Targets).until
+    beyond_limits = goal.has_limits.astype(totals.dtype) * (floor // 2)
+    excess = arrays.where(over_tariff > 0, beyond_limits + over_tariff, over_limits * goal.has_limits)
+    first, second = (
+        arrays.where(excess > 0, floor + excess, layout.row(totals, each)) for each in (goal.first, goal.second)
+    )
+    return first, second

@@ -1,0 +1,159 @@
+"""Blocking, and buffers with a number of slots. Blocking is a buffer with none.
+
+A job leaves its machine for the first slot that is free, or else when it departs for its next stage. That is
+known only when its next operation is placed, so this rule then notes it for the machine that it came from.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from itertools import chain
+from typing import NamedTuple, Self
+
+import numpy as np
+from jax import Array
+
+from ....model.ticks import Ticks
+from ...rules import never
+from ..columns import MachineTimes, StageIndices, TimeEntries, Values
+from ..shop import NONE, Job, Operation, Plant, Rule, Shop
+
+UNLIMITED = -1  # as a number of slots
+_LEAST_SLOTS = 8
+
+
+class BufferTable(NamedTuple):
+    slots: StageIndices  # after each stage
+    first_slot: StageIndices  # they are numbered through all stages
+    comes_from: StageIndices  # the first limited stage from which a job may come straight to each
+    vacated: MachineTimes  # after the operations that have begun, as the next
+    slot_free_at: TimeEntries
+
+
+class BufferState(NamedTuple):
+    vacated: Array  # [machines, lanes], when a job last left it for a limited buffer
+    slot_free_at: Array  # [slots, lanes]; within a stage, the earliest first
+    left: Array  # when the job last placed left the machine before, if that has a limited buffer
+
+
+@dataclass(frozen=True)
+class Buffers(Rule):
+    slots: int  # room for those of all stages; 0 if there is only blocking
+    table = BufferTable
+
+    @classmethod
+    def needed(cls, ticks: Ticks, measures: Collection[str]) -> Self | None:
+        counts = [count for count in ticks.plant.places if count is not None]
+        room = max(_LEAST_SLOTS, 1 << sum(counts).bit_length()) if any(counts) else 0
+        return cls(room) if counts or (ticks.plant.before.leave > ticks.plant.before.end).any() else None
+
+    def values(self, ticks: Ticks) -> Values:
+        plant = ticks.plant
+        slots = np.array([UNLIMITED if count is None else count for count in plant.places])
+        comes_from = []
+        for stage in range(len(slots)):
+            visited_by_all = np.flatnonzero(plant.visits[:, :stage].all(axis=0))
+            possible = range(max(visited_by_all, default=0), stage)
+            comes_from.append(next((each for each in possible if slots[each] != UNLIMITED), stage))
+        return {
+            "slots": slots,
+            "first_slot": np.cumsum(slots.clip(0)) - slots.clip(0),
+            "comes_from": comes_from,
+            "vacated": plant.before.leave,
+            "slot_free_at": np.array([*chain(*plant.before.places), *[0] * self.slots][: self.slots], np.int64),
+        }
+
+    def start(self, plant: Plant, shop: Shop) -> Shop:
+        table = plant.table(BufferTable)
+        vacated, slots = (
+            plant.in_every_lane(each, shop)
+            for each in (table.vacated, table.slot_free_at[: max(self.slots, 1)])
+        )
+        return shop.having(BufferState(vacated, slots, vacated[0]))
+
+    def prepare(self, plant: Plant, shop: Shop, operation: Operation) -> Operation:
+        vacated = plant.of_machine(shop.state(BufferState).vacated, operation)
+        return operation._replace(arrival=plant.arrays.maximum(operation.arrival, vacated))
+
+    def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
+        table, arrays, transport = plant.table(BufferTable), plant.arrays, plant.line.transport
+
+        def depart_from(stage: Array, state: BufferState) -> BufferState:
+            departs = operation.visits & (job.stage == stage) & (plant.at(table.slots, stage) != UNLIMITED)
+            departure = operation.arrival - plant.at(transport, operation.stage) + plant.at(transport, stage)
+            slots, leave = state.slot_free_at, departure
+            if self.slots:
+                end = job.ready + plant.at(transport, stage)
+                slots, leave = _through_slot(plant, slots, stage, departs, job, end, departure)
+            machine = arrays.where(departs, job.machine, NONE)
+            vacated = plant.layout.with_lane_rows(state.vacated, machine, leave, *plant.machines_of(stage))
+            return BufferState(vacated, slots, arrays.where(departs, leave, state.left))
+
+        first = plant.at(table.comes_from, operation.stage)
+        return shop.having(plant.layout.loop(first, operation.stage, depart_from, shop.state(BufferState)))
+
+
+def vacant_from(plant: Plant, shop: Shop, operation: Operation) -> Array:
+    """When the last job left the operation's machine."""
+    last_end = plant.of_machine(shop.last_end, operation)
+    if not plant.rule(Buffers):
+        return last_end
+    return plant.arrays.maximum(last_end, plant.of_machine(shop.state(BufferState).vacated, operation))
+
+
+def waiting(plant: Plant, shop: Shop, job: Job, goes_on: Array) -> tuple[Shop, Job]:
+    """For a decoder that places other jobs before this one's next operation, in the lanes where it `goes_on`.
+
+    The job takes a slot if one is free as it ends, and keeps it for as yet unknown a time. Afterwards its
+    `machine` is one that it blocks, or else `NONE`.
+    """
+    arrays, layout, rule = plant.arrays, plant.layout, plant.rule(Buffers)
+    if rule is None:
+        return shop, job._replace(machine=arrays.full_like(job.machine, NONE))
+    table, state = plant.table(BufferTable), shop.state(BufferState)
+    blocks = goes_on & (plant.at(table.slots, arrays.maximum(job.stage, 0)) != UNLIMITED)
+
+    def park_after(stage: Array, both: tuple[Array, Array]) -> tuple[Array, Array]:
+        slots, blocks = both
+        first, last = _slots_of(plant, stage)
+        end = job.ready + plant.at(plant.line.transport, stage)
+        enters = blocks & (job.stage == stage) & (last > first) & (layout.row(slots, first) <= end)
+        forever = arrays.full_like(end, never(end.dtype))
+        return _replaced(plant, slots, stage, enters, layout.row(slots, first), forever), blocks & ~enters
+
+    if rule.slots:
+        slots, blocks = layout.loop(0, plant.line.stages, park_after, (state.slot_free_at, blocks))
+        shop = shop.having(state._replace(slot_free_at=slots))
+    return shop, job._replace(machine=arrays.where(blocks, job.machine, NONE))
+
+
+def _slots_of(plant: Plant, stage: Array) -> tuple[Array, Array]:
+    table = plant.table(BufferTable)
+    first = plant.at(table.first_slot, stage)
+    return first, first + plant.at(table.slots, stage)
+
+
+def _through_slot(
+    plant: Plant, slots: Array, stage: Array, departs: Array, job: Job, end: Array, departure: Array
+) -> tuple[Array, Array]:
+    """The slots after the job has departed, and when it left its machine."""
+    arrays, (first, last) = plant.arrays, _slots_of(plant, stage)
+    soonest = arrays.where(last > first, plant.layout.row(slots, first), departure)
+    parked = job.machine == NONE  # see `waiting`
+    leave = arrays.where(parked, end, arrays.minimum(departure, arrays.maximum(end, soonest)))
+    taken = arrays.where(parked, never(end.dtype), soonest)
+    return _replaced(plant, slots, stage, departs & (parked | (leave < departure)), taken, departure), leave
+
+
+def _replaced(plant: Plant, slots: Array, stage: Array, changes: Array, old: Array, new: Array) -> Array:
+    """One of the stage's slots that was free at `old` is now free at `new`, and they stay in order."""
+    arrays, layout, (first, last) = plant.arrays, plant.layout, _slots_of(plant, stage)
+    forever = never(slots.dtype)
+
+    def update(slot: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        slots, previous = state  # the slot before this one, once `old` is taken out
+        own, following = layout.cut((layout.row(slots, slot), layout.row(slots, slot + 1)))
+        remaining = arrays.where(own < old, own, arrays.where(slot + 1 < last, following, forever))
+        inserted = arrays.minimum(arrays.maximum(new, previous), remaining)
+        return layout.with_row(slots, slot, arrays.where(changes, inserted, own)), remaining
+
+    return layout.loop(first, last, update, (slots, arrays.zeros_like(new)))[0]

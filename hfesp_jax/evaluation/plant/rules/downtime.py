@@ -1,0 +1,167 @@
+"""Shifts and maintenance. A machine either pauses for its downtime, or fits each operation between two.
+
+*Working time* is a clock that stands still while a machine is down. Each calendar is three timelines.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from itertools import groupby
+from typing import NamedTuple, Self
+
+import numpy as np
+from jax import Array
+
+from ....model.calendar import Calendar
+from ....model.ticks import Ticks
+from .. import timelines
+from ..columns import MachineIndices, StageIndices, TimeEntries, Values
+from ..line import latest_time
+from ..shop import Operation, Plant, Rule, Shop
+from ..timelines import Timeline
+
+# A calendar's timelines: the time lost before a moment, the time lost before so much work is done, and the end
+# of the last downtime that starts before a moment.
+_LOST_BY, _LOST_BEFORE_WORK, _UP_SINCE = _KINDS = range(3)
+
+
+class DowntimeTable(NamedTuple):
+    calendars: TimeEntries
+    calendar: MachineIndices  # where its first timeline starts; negated if the machine cannot pause
+    any_pause: StageIndices
+    pauses_in_setup: StageIndices  # whether any may, in a set-up that comes before its job
+    tries: StageIndices  # the most downtimes in a row that an operation which cannot pause may have to pass
+
+
+@dataclass(frozen=True)
+class Downtime(Rule):
+    sampled: bool
+    table = DowntimeTable
+    delays = True
+
+    @classmethod
+    def needed(cls, ticks: Ticks, measures: Collection[str]) -> Self | None:
+        samples = len(_KINDS) * len(distinct_calendars(ticks)) * (ticks.plant.last_downtime + 2)
+        return cls(samples <= timelines.MOST_SAMPLES) if ticks.plant.last_downtime else None
+
+    def values(self, ticks: Ticks) -> Values:
+        plant = ticks.plant
+        any_pause = np.array([plant.pauses[machines].any() for machines in ticks.stage_slices()])
+        functions = [each for calendar in distinct_calendars(ticks) for each in _timelines(calendar)]
+        if self.sampled:
+            moments = np.arange(plant.last_downtime + 2)
+            calendars = timelines.sampled_table([each.at(moments) for each in functions])
+        else:
+            calendars = timelines.piecewise_table(functions, latest_time(ticks))
+        addresses = calendar_numbers(ticks) * len(_KINDS) * timelines.stride_of(calendars)
+        return {
+            "calendars": calendars,
+            "calendar": np.where(plant.pauses, addresses, -addresses),
+            "any_pause": any_pause,
+            "pauses_in_setup": any_pause & ~np.array(plant.needs_job) & plant.setups.any(),
+            "tries": [_most_tries(ticks, stage) for stage in range(len(plant.places))],
+        }
+
+    def prepare(self, plant: Plant, shop: Shop, operation: Operation) -> Operation:
+        """A set-up that needs no job may itself be interrupted."""
+        table = plant.table(DowntimeTable)
+        pauses_for, stops_for = _by_kind(plant, plant.of_machine(table.calendar, operation))
+        operation = operation._replace(pauses_for=pauses_for, stops_for=stops_for)
+
+        def after_setup(arrival: Array) -> Array:
+            begin = arrival - operation.lead
+            done = first_moment(plant, pauses_for, working_time(plant, pauses_for, begin) + operation.lead)
+            return plant.arrays.maximum(begin, done)
+
+        may_pause = plant.at(table.pauses_in_setup, operation.stage)
+        return operation._replace(arrival=plant.layout.when(may_pause, after_setup, operation.arrival))
+
+    def delay(self, plant: Plant, shop: Shop, operation: Operation) -> Operation:
+        layout, arrays, stay = plant.layout, plant.arrays, operation.stay
+
+        def past_downtime(arrival: Array) -> tuple[Array, Array]:
+            resumed = _look_up(plant, operation.stops_for, _UP_SINCE, arrival + stay) + operation.lead
+            return arrays.maximum(arrival, resumed), resumed > arrival
+
+        def paused(_: tuple[Array, Array]) -> tuple[Array, Array]:
+            clock = working_time(plant, operation.pauses_for, arrival)
+            return clock, arrays.maximum(arrival, first_moment(plant, operation.pauses_for, clock + stay))
+
+        tries = plant.at(plant.table(DowntimeTable).tries, operation.stage)
+        arrival = layout.at_most(tries, past_downtime, operation.arrival)
+        clock, end = layout.when(pauses_at(plant, operation.stage), paused, (arrival, arrival + stay))
+        return operation._replace(arrival=arrival, end=end, clock=clock)
+
+
+def pauses_at(plant: Plant, stage: Array) -> Array:
+    """Whether any machine of the stage pauses."""
+    return plant.at(plant.table(DowntimeTable).any_pause, stage) > 0
+
+
+def calendars_of(plant: Plant, machine: Array) -> tuple[Array | None, Array | None]:
+    """The machine's `pauses_for` and `stops_for`."""
+    if not plant.rule(Downtime):
+        return None, None
+    return _by_kind(plant, plant.at(plant.table(DowntimeTable).calendar, machine))
+
+
+def _by_kind(plant: Plant, calendar: Array) -> tuple[Array, Array]:
+    """One of the two is 0, the calendar without downtime."""
+    return plant.arrays.maximum(calendar, 0), plant.arrays.maximum(-calendar, 0)
+
+
+def working_time(plant: Plant, calendar: Array | None, moment: Array) -> Array:
+    """The working time that has passed by a moment. A plant without downtime has None for a calendar."""
+    return moment if calendar is None else moment - _look_up(plant, calendar, _LOST_BY, moment)
+
+
+def first_moment(plant: Plant, calendar: Array | None, work: Array) -> Array:
+    """The first moment by which so much working time has passed."""
+    return work if calendar is None else work + _look_up(plant, calendar, _LOST_BEFORE_WORK, work)
+
+
+def up_since(plant: Plant, calendar: Array, moment: Array) -> Array:
+    return _look_up(plant, calendar, _UP_SINCE, moment)
+
+
+def distinct_calendars(ticks: Ticks) -> list[Calendar]:
+    """The first has no downtime."""
+    return [Calendar([]), *dict.fromkeys(filter(len, ticks.plant.calendars))]
+
+
+def calendar_numbers(ticks: Ticks) -> np.ndarray:
+    """For each machine, its place among `distinct_calendars`."""
+    numbers = {calendar: number for number, calendar in enumerate(distinct_calendars(ticks))}
+    return np.array([numbers.get(calendar, 0) for calendar in ticks.plant.calendars])
+
+
+def steps(starts: np.ndarray, values: np.ndarray) -> Timeline:
+    """A timeline that takes its next value just after each of `starts`."""
+    return Timeline(np.append(0, starts + 1), values, np.zeros_like(values))
+
+
+def _look_up(plant: Plant, calendar: Array | None, kind: int, moment: Array) -> Array:
+    rule = plant.rule(Downtime)
+    assert rule and calendar is not None
+    table = plant.table(DowntimeTable).calendars
+    return timelines.value_at(plant, table, rule.sampled, calendar + kind * timelines.stride_of(table), moment)
+
+
+def _timelines(calendar: Calendar) -> list[Timeline]:
+    edges = np.append(0, np.column_stack([calendar.starts, calendar.ends]))
+    lost_by = Timeline(edges, edges - calendar.worked(edges), np.arange(len(edges)) % 2)
+    return [lost_by, steps(calendar.stops, calendar.lost), steps(calendar.starts, calendar.resumed)]
+
+
+def _most_tries(ticks: Ticks, stage: int) -> int:
+    plant, machines = ticks.plant, ticks.stage_slices()[stage]
+    setups = plant.longest_setups(machines)
+    times = ticks.modes.times[:, slice(*ticks.modes.offsets[stage : stage + 2])]
+    longest = (times.reshape(len(times), -1, setups.shape[1]).max(axis=1) + setups).max(axis=0)
+    tries = 0
+    for calendar, length, pauses in zip(
+        plant.calendars[machines], longest, plant.pauses[machines], strict=True
+    ):
+        if len(calendar) and not pauses:
+            too_short = (calendar.starts[1:] - calendar.ends[:-1] < length).tolist()
+            tries = max(tries, 1, *(1 + len(list(run)) for short, run in groupby(too_short) if short))
+    return tries

@@ -1,0 +1,107 @@
+"""Energy. A machine is on from its first set-up to its last end, but draws nothing while it is down.
+
+Each operation adds what it uses beyond idling. The idle power for each machine's whole span comes at the end.
+"""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from jax import Array
+
+from ....model.ticks import Ticks
+from ..columns import MachineScores, MachineTimes, ModeScores, Values
+from ..measures import Goal
+from ..shop import Job, Operation, Plant, Rule, Shop
+from .downtime import calendars_of, working_time
+
+UNUSED = -1  # in place of the time from which a machine is on
+
+
+class PowerTable(NamedTuple):
+    idle: MachineScores
+    setup_surplus: MachineScores  # its set-up power less its idle power
+    work_surplus: ModeScores  # likewise for processing
+    on_since: MachineTimes  # the last end of the operations that have begun, on its own clock
+
+
+class PowerState(NamedTuple):
+    on_since: Array  # [machines, lanes], on each machine's own clock
+
+
+@dataclass(frozen=True)
+class Energy(Rule):
+    table = PowerTable
+
+    @classmethod
+    def needed(cls, ticks: Ticks, measures: Collection[str]) -> Self | None:
+        return cls() if ticks.energy_bound else None
+
+    def values(self, ticks: Ticks) -> Values:
+        plant, modes = ticks.plant, ticks.modes
+        ends = zip(plant.before.end, plant.calendars, plant.pauses, strict=True)
+        on_own_clock = [calendar.worked(end) if pauses else end for end, calendar, pauses in ends]
+        return {
+            "idle": ticks.idle_power,
+            "setup_surplus": plant.setup_power - ticks.idle_power,
+            "work_surplus": modes.power - ticks.idle_power[modes.machine],
+            "on_since": np.where(plant.before.family < 0, UNUSED, on_own_clock),
+        }
+
+    def start(self, plant: Plant, shop: Shop) -> Shop:
+        since = plant.in_every_lane(plant.table(PowerTable).on_since, shop)
+        return shop.having(PowerState(since))
+
+    def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
+        def switched_on(state: PowerState) -> PowerState:
+            begin = plant.arrays.where(unused, operation.clock - operation.lead, since)
+            return plant.with_machine(state, operation, PowerState(begin))
+
+        def with_surplus(total: Array) -> Array:
+            setting, working = surplus_powers(plant, operation)
+            surplus = operation.setup * setting + operation.time * working
+            return total + plant.arrays.where(operation.visits, surplus, 0)
+
+        since = plant.of_machine(shop.state(PowerState).on_since, operation)
+        unused = (since == UNUSED) & operation.visits
+        shop = shop.having(
+            plant.layout.when(plant.layout.any_lane(unused), switched_on, shop.state(PowerState))
+        )
+        energy = plant.layout.when(plant.table(Goal).counts_energy, with_surplus, shop.totals["energy"])
+        return shop._replace(totals=shop.totals | {"energy": energy})
+
+    def finish(self, plant: Plant, shop: Shop) -> Shop:
+        return shop.adding("energy", idling(plant, shop, energy_meter))
+
+
+# What a power of 1 on a machine has used or cost, by a time on the machine's own clock.
+Meter = Callable[[Plant, Array, Array], Array]
+
+
+def energy_meter(plant: Plant, machine: Array, clock: Array) -> Array:
+    """The clock of a machine that pauses is its working time already."""
+    return working_time(plant, calendars_of(plant, machine)[1], clock)
+
+
+def surplus_powers(plant: Plant, operation: Operation) -> tuple[Array, Array]:
+    """What the machine draws beyond its idle power, during the set-up and during processing."""
+    table = plant.table(PowerTable)
+    return plant.of_machine(table.setup_surplus, operation), plant.of_mode(table.work_surplus, operation)
+
+
+def idling_of(plant: Plant, shop: Shop, meter: Meter, machine: Array) -> Array:
+    """One machine's idle power over the whole time for which it is on."""
+    since, last_end = (
+        plant.layout.row(each, machine) for each in (shop.state(PowerState).on_since, shop.last_end)
+    )
+    until = working_time(plant, calendars_of(plant, machine)[0], last_end)
+    span = meter(plant, machine, until) - meter(plant, machine, since)
+    return plant.arrays.where(since == UNUSED, 0, span * plant.at(plant.table(PowerTable).idle, machine))
+
+
+def idling(plant: Plant, shop: Shop, meter: Meter) -> Array:
+    def add(machine: Array, total: Array) -> Array:
+        return total + idling_of(plant, shop, meter, machine)
+
+    return plant.layout.loop(0, plant.line.machines, add, plant.arrays.zeros_like(shop.totals["energy"]))

@@ -1,0 +1,68 @@
+"""Sequence-dependent set-ups. Their length goes by the families of a job and of the machine's last job."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+from jax import Array
+
+from ....model.ticks import Ticks
+from ..columns import Index, JobIndices, MachineIndices, StageIndices, TimeEntries, Values
+from ..shop import Job, Operation, Plant, Rule, Shop
+
+
+class SetupTable(NamedTuple):
+    times: TimeEntries  # [matrices, from, to], flat
+    families: Index  # the length of a matrix's rows
+    family: JobIndices
+    matrix: MachineIndices  # where each one's matrix starts
+    first_row: MachineIndices  # where the row starts that holds for its next job
+    needs_job: StageIndices  # whether a set-up can start only when its job has arrived
+
+
+class SetupState(NamedTuple):
+    row: Array  # [machines, lanes], as `first_row`
+
+
+@dataclass(frozen=True)
+class Setups(Rule):
+    table = SetupTable
+
+    @classmethod
+    def needed(cls, ticks: Ticks, measures: Collection[str]) -> Self | None:
+        return cls() if ticks.plant.setups.any() else None
+
+    def values(self, ticks: Ticks) -> Values:
+        plant = ticks.plant
+        _, rows, families = plant.setups.shape
+        matrix = plant.table * rows * families
+        return {
+            "times": plant.setups,
+            "families": families,
+            "family": plant.family,
+            "matrix": matrix,
+            "first_row": matrix + plant.before.family % rows * families,  # the last row is an unused machine's
+            "needs_job": plant.needs_job,
+        }
+
+    def start(self, plant: Plant, shop: Shop) -> Shop:
+        return shop.having(SetupState(plant.in_every_lane(plant.table(SetupTable).first_row, shop)))
+
+    def release(self, plant: Plant, job: Job) -> Job:
+        return job._replace(family=plant.at(plant.table(SetupTable).family, job.number))
+
+    def prepare(self, plant: Plant, shop: Shop, operation: Operation) -> Operation:
+        assert operation.family is not None
+        table = plant.table(SetupTable)
+        row = plant.of_machine(shop.state(SetupState).row, operation)
+        setup = plant.at(table.times, row + operation.family)
+        lead = setup * (1 - plant.at(table.needs_job, operation.stage))
+        stay = operation.stay + setup - lead
+        return operation._replace(setup=setup, lead=lead, stay=stay, arrival=operation.arrival + lead)
+
+    def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
+        assert operation.family is not None
+        table = plant.table(SetupTable)
+        row = plant.of_machine(table.matrix, operation) + operation.family * table.families
+        shop = shop.having(plant.with_machine(shop.state(SetupState), operation, SetupState(row)))
+        return shop.adding("setup_time", operation.setup * operation.visits)

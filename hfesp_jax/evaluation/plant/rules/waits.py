@@ -1,0 +1,62 @@
+"""Limits on the wait after a stage, and no-wait. A job that would wait too long starts that stage later."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+from jax import Array
+
+from ....model.ticks import Ticks
+from ..columns import StageIndices, StageTimes, Values
+from ..line import latest_time
+from ..shop import Operation, Plant, Rule
+from .downtime import first_moment, pauses_at, working_time
+
+
+class WaitTable(NamedTuple):
+    max_wait: StageTimes  # longer than any plan, where there is no limit
+    is_limited: StageIndices
+    tied_until: StageIndices
+
+
+@dataclass(frozen=True)
+class Waits(Rule):
+    table = WaitTable
+    ties_stages = True
+
+    @classmethod
+    def needed(cls, ticks: Ticks, measures: Collection[str]) -> Self | None:
+        return cls() if any(wait is not None for wait in ticks.plant.max_wait) else None
+
+    def values(self, ticks: Ticks) -> Values:
+        waits, latest = ticks.plant.max_wait, latest_time(ticks)
+        # A limit ties a stage to the next, and on through any that some job skips.
+        tied, ends_of_runs = False, []
+        for stage, wait in enumerate(waits):
+            tied = wait is not None or (tied and not ticks.plant.visits[:, stage].all())
+            ends_of_runs += [] if tied and stage + 1 < len(waits) else [stage + 1]
+        return {
+            "max_wait": [latest if wait is None else min(wait, latest) for wait in waits],
+            "is_limited": [wait is not None for wait in waits],
+            "tied_until": [next(end for end in ends_of_runs if end > stage) for stage in range(len(waits))],
+        }
+
+    def ties_onward(self, plant: Plant, stage: Array) -> Array:
+        return plant.at(plant.table(WaitTable).is_limited, stage) > 0
+
+    def tied_until(self, plant: Plant, stage: Array) -> Array:
+        return plant.at(plant.table(WaitTable).tied_until, stage)
+
+    def hold_back(self, plant: Plant, operation: Operation, departure: Array) -> Array:
+        arrays, layout, stay = plant.arrays, plant.layout, operation.stay
+        least_end = departure - plant.at(plant.table(WaitTable).max_wait, operation.stage)
+        too_soon, arrival = operation.end < least_end, least_end - stay
+
+        def in_working_time(arrival: Array) -> Array:
+            # Some work must be left a tick before the end, even if a downtime lies between.
+            work = working_time(plant, operation.pauses_for, least_end - 1) + 1 - stay
+            return arrays.where(stay == 0, arrival, first_moment(plant, operation.pauses_for, work))
+
+        if operation.pauses_for is not None:
+            arrival = layout.when(pauses_at(plant, operation.stage), in_working_time, arrival)
+        return arrays.where(too_soon, arrival, operation.arrival)

@@ -1,0 +1,246 @@
+"""What the engine and its rules work on: a plant, the state of its shop, a job, and one operation."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self, TypeVar, cast
+
+import jax
+import numpy as np
+from jax import Array
+
+from ...backend.layout import Layout, State
+from ...model.objectives import MEASURES
+from ...model.ticks import Ticks
+from .columns import Column, Values
+from .line import BARRED, SKIPPED, Line
+
+if TYPE_CHECKING:
+    from types import ModuleType
+
+NONE = -1  # in place of a stage or a machine
+
+Table = TypeVar("Table")
+Kind = TypeVar("Kind", bound="Rule")
+
+
+class Job(NamedTuple):
+    """A job on its way through the line. Each field is `[lanes]`."""
+
+    number: Array
+    ready: Array  # when it can go on, on the route clock
+    stage: Array  # of its last operation, or `NONE`
+    machine: Array  # likewise; also `NONE` if it has left that machine
+    family: Array | None = None  # in a plant with set-ups
+
+
+class Operation(NamedTuple):
+    """A job's visit to one stage. Each field is `[lanes]`, but for the scalar `stage`.
+
+    `mode` and `machine` may be scalars too, where all lanes try the same. A field of an absent rule is None.
+    """
+
+    stage: Array
+    job: Array
+    mode: Array
+    machine: Array
+    entry: Array  # the processing time, or `SKIPPED` or `BARRED`
+    setup: Array  # its length
+    lead: Array  # the part of the set-up that comes before the job's arrival
+    stay: Array  # the working time from the job's arrival to its end
+    arrival: Array  # the earliest that is known so far; rules only ever put it later
+    end: Array
+    clock: Array  # the arrival on the machine's own clock, which stands still if it pauses for downtime
+    family: Array | None = None
+    pauses_for: Array | None = None  # the machine's calendar if it pauses, else the empty one
+    stops_for: Array | None = None  # and the other way round
+
+    @property
+    def visits(self) -> Array:
+        """False in the lanes that pass this stage by."""
+        return self.entry != SKIPPED
+
+    @property
+    def time(self) -> Array:
+        """Of processing."""
+        return self.entry.clip(0)
+
+
+class Shop(NamedTuple):
+    """The plant after some operations have been placed. Lanes are the last axis of every array."""
+
+    last_end: Array  # [machines, lanes]
+    least_entry: Array  # of all operations, which is `BARRED` if one had a mode that its job may not use
+    totals: dict[str, Array]  # of each measure so far
+    states: dict[str, object]  # each rule's own, by its name
+
+    @property
+    def lanes(self) -> int:
+        return len(self.least_entry)
+
+    @property
+    def barred(self) -> Array:
+        return self.least_entry == BARRED
+
+    def state(self, kind: type[Table]) -> Table:
+        return cast(Table, self.states[kind.__name__])
+
+    def having(self, state: object) -> "Shop":
+        """With a rule's new state."""
+        return self._replace(states=self.states | {type(state).__name__: state})
+
+    def without(self, kind: type) -> "Shop":
+        return self._replace(states={name: each for name, each in self.states.items() if name != kind.__name__})
+
+    def adding(self, measure: str, amount: Array) -> "Shop":
+        return self._replace(totals=self.totals | {measure: self.totals[measure] + amount})
+
+
+@dataclass(frozen=True)
+class Rule:
+    """One rule of a plant. A subclass overrides the steps that it takes part in.
+
+    An instance of it is static: its fields, and whether it is there at all, choose the code that is compiled.
+    Everything else belongs in its table, so that plants with other numbers share a program.
+    """
+
+    table: ClassVar[type | None] = None  # a NamedTuple of `columns`
+    delays: ClassVar[bool] = False  # whether it overrides `delay`
+    ties_stages: ClassVar[bool] = False  # whether it overrides `ties_onward`, `tied_until` and `hold_back`
+
+    @classmethod
+    def needed(cls, ticks: Ticks, measures: Collection[str]) -> Self | None:
+        """The rule, if this instance has it and it matters to these measures."""
+        raise NotImplementedError
+
+    def values(self, ticks: Ticks) -> Values:
+        """The entries of its table."""
+        return {}
+
+    def start(self, plant: "Plant", shop: Shop) -> Shop:
+        """Adds its state, as it is before any job is placed."""
+        return shop
+
+    def release(self, plant: "Plant", job: Job) -> Job:
+        """Looks up once what all of the job's operations need."""
+        return job
+
+    def prepare(self, plant: "Plant", shop: Shop, operation: Operation) -> Operation:
+        """Fills in what does not depend on when the job comes, such as when the machine can be ready."""
+        return operation
+
+    def delay(self, plant: "Plant", shop: Shop, operation: Operation) -> Operation:
+        """Moves the operation to the earliest arrival and end that this rule allows."""
+        return operation
+
+    def ties_onward(self, plant: "Plant", stage: Array) -> Array:
+        """Whether a job's next operation can hold back its operation at this stage."""
+        raise NotImplementedError
+
+    def tied_until(self, plant: "Plant", stage: Array) -> Array:
+        """Where the stages end whose operations must be timed together with this one's, whatever the job."""
+        raise NotImplementedError
+
+    def hold_back(self, plant: "Plant", operation: Operation, departure: Array) -> Array:
+        """The earliest arrival that it allows, if the job will depart from this stage at that time."""
+        return operation.arrival
+
+    def commit(self, plant: "Plant", shop: Shop, job: Job, operation: Operation) -> Shop:
+        """What placing the operation does to the shop. `job` and `shop.last_end` are as they were before."""
+        return shop
+
+    def finish(self, plant: "Plant", shop: Shop) -> Shop:
+        """Completes the totals, once no further job is to be placed."""
+        return shop
+
+
+@dataclass(frozen=True)
+class PlantShape:
+    """All that the engine's compiled code depends on. The counts are capacities: a plant may have fewer."""
+
+    rules: tuple[Rule, ...]
+    jobs: int
+    stages: int
+    machines: int
+    modes: int
+    most_machines: int  # of one stage, as the next
+    most_modes: int
+    entries: int  # of each table of another length
+    time_type: np.dtype
+    score_type: np.dtype
+
+    def array_for(self, column: Column) -> jax.ShapeDtypeStruct:
+        lengths = vars(self) | {
+            "measures": len(MEASURES),
+            "operations": self.jobs * self.stages,
+            "job_modes": self.jobs * self.modes,
+        }
+        dtype = {"index": np.dtype(np.int32), "time": self.time_type, "score": self.score_type}[column.kind]
+        return jax.ShapeDtypeStruct(() if column.axis == "plant" else (lengths[column.axis],), dtype)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Plant:
+    """A plant's tables, with the ways to read them in some layout."""
+
+    shape: PlantShape = field(metadata={"static": True})
+    layout: Layout = field(metadata={"static": True})
+    tables: Mapping[str, object]  # by the name of each one's class
+
+    @property
+    def arrays(self) -> "ModuleType":
+        """`jax.numpy` or `numpy`."""
+        return self.layout.arrays
+
+    @property
+    def line(self) -> Line:
+        return self.table(Line)
+
+    def table(self, kind: type[Table]) -> Table:
+        return cast(Table, self.tables[kind.__name__])
+
+    def rule(self, kind: type[Kind]) -> Kind | None:
+        return next((each for each in self.shape.rules if isinstance(each, kind)), None)
+
+    def with_rules(self, *rules: Rule) -> "Plant":
+        """With further rules that have no table, such as one that only watches."""
+        return replace(self, shape=replace(self.shape, rules=(*self.shape.rules, *rules)))
+
+    def at(self, column: Array, index: Array) -> Array:
+        """`column[index]`, for one index or one in each lane."""
+        return self.layout.take(column, index) if np.ndim(index) else self.layout.row(column, index)
+
+    def machines_of(self, stage: Array) -> tuple[Array, Array]:
+        """The stage's first machine, and the first of the next."""
+        first = self.at(self.line.first_machine, stage)
+        return first, first + self.at(self.line.machine_count, stage)
+
+    def modes_of(self, stage: Array) -> tuple[Array, Array]:
+        first = self.at(self.line.first_mode, stage)
+        return first, first + self.at(self.line.mode_count, stage)
+
+    def of_machine(self, arrays: State, operation: Operation) -> State:
+        """From columns `[machines]` or states `[machines, lanes]`, the entries of the operation's machine."""
+        return self._rows(
+            arrays, operation.machine, self.machines_of(operation.stage)[0], self.shape.most_machines
+        )
+
+    def of_mode(self, columns: State, operation: Operation) -> State:
+        return self._rows(columns, operation.mode, self.modes_of(operation.stage)[0], self.shape.most_modes)
+
+    def with_machine(self, states: State, operation: Operation, values: State) -> State:
+        """States `[machines, lanes]` with new values for the operation's machine, where a lane visits it."""
+        # Every end passes this test. It makes the write wait for the reads that led to the end, and so spares
+        # XLA a copy of the whole state.
+        is_timed = operation.end > np.iinfo(operation.end.dtype).min
+        machine = self.arrays.where(operation.visits & is_timed, operation.machine, NONE)
+        return self.layout.with_lane_rows(states, machine, values, *self.machines_of(operation.stage))
+
+    def in_every_lane(self, column: Array, shop: Shop) -> Array:
+        """A column as a state `[entries, lanes]`."""
+        return self.arrays.broadcast_to(column[:, None], (len(column), shop.lanes))
+
+    def _rows(self, arrays: State, rows: Array, first: Array, count: int) -> State:
+        if np.ndim(rows):
+            return self.layout.lane_rows(arrays, rows, first, count)
+        return jax.tree.map(lambda each: self.layout.row(each, rows), arrays)

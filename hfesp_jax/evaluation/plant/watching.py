@@ -1,0 +1,91 @@
+"""Rules that forbid nothing, but take notes while jobs are placed."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from jax import Array
+
+from ...model.timings import Stays
+from .rules.buffers import Buffers, BufferState
+from .rules.energy import Energy, energy_meter, idling_of
+from .rules.tariff import Tariff, cost_meter
+from .shop import NONE, Job, Operation, Plant, Rule, Shop
+
+
+class Records(NamedTuple):
+    """`timings.Stays` in each lane. Each is `[job × stages + stage, lanes]`."""
+
+    arrival: Array
+    end: Array
+    leave: Array  # true only where the buffer has slots
+    setup: Array
+
+
+@dataclass(frozen=True)
+class Recorder(Rule):
+    """Keeps the timetable."""
+
+    def start(self, plant: Plant, shop: Shop) -> Shop:
+        size = plant.shape.jobs * plant.shape.stages, shop.lanes
+        return shop.having(Records(*(plant.arrays.zeros(size, plant.shape.time_type) for _ in Records._fields)))
+
+    def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
+        where, first = plant.arrays.where, job.number * plant.line.stages
+        times = {
+            "arrival": operation.arrival,
+            "end": operation.end,
+            "leave": operation.end,
+            "setup": operation.setup,
+        }
+        shop = self.noted(plant, shop, where(operation.visits, first + operation.stage, NONE), times)
+        if (buffers := plant.rule(Buffers)) and buffers.slots:
+            came_from = where(operation.visits & (job.stage != NONE), first + job.stage, NONE)
+            shop = self.noted(plant, shop, came_from, {"leave": shop.state(BufferState).left})
+        return shop
+
+    def noted(self, plant: Plant, shop: Shop, operation: Array, times: dict[str, Array]) -> Shop:
+        records = shop.state(Records)
+        changed = plant.layout.scattered({name: getattr(records, name) for name in times}, operation, times)
+        return shop.having(records._replace(**changed))
+
+
+def stays_in(records: Records, lane: int, jobs: int, stages: int) -> Stays:
+    return Stays(*(np.asarray(each)[: jobs * stages, lane].reshape(jobs, stages) for each in records))
+
+
+class Loads(NamedTuple):
+    by_machine: Array  # [machines, lanes], its energy, or its cost where that is the bill
+    counted: Array  # the sum of these
+
+
+@dataclass(frozen=True)
+class LoadMeter(Rule):
+    """Tells the machines' shares of the energy apart, for moves that relieve the busiest."""
+
+    def start(self, plant: Plant, shop: Shop) -> Shop:
+        nothing = plant.arrays.zeros(shop.last_end.shape, plant.shape.score_type)
+        return shop.having(Loads(nothing, _bill(plant, shop)))
+
+    def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
+        loads, bill = shop.state(Loads), _bill(plant, shop)
+        load = plant.of_machine(loads.by_machine, operation) + bill - loads.counted
+        return shop.having(Loads(plant.with_machine(loads.by_machine, operation, load), bill))
+
+    def finish(self, plant: Plant, shop: Shop) -> Shop:
+        layout, loads = plant.layout, shop.state(Loads)
+        meter = cost_meter if plant.rule(Tariff) else energy_meter
+
+        def with_idling(machine: Array, by_machine: Array) -> Array:
+            load = layout.row(by_machine, machine) + idling_of(plant, shop, meter, machine)
+            return layout.with_row(by_machine, machine, load)
+
+        if not plant.rule(Energy):
+            return shop
+        return shop.having(
+            loads._replace(by_machine=layout.loop(0, plant.line.machines, with_idling, loads.by_machine))
+        )
+
+
+def _bill(plant: Plant, shop: Shop) -> Array:
+    return shop.totals["cost" if plant.rule(Tariff) else "energy"]

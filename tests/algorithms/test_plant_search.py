@@ -1,0 +1,152 @@
+"""The default solver on plants. One compiled walk serves most of these tests, as it would serve a planner."""
+
+import jax
+import numpy as np
+import pytest
+
+import hfesp_jax as hf
+from hfesp_jax.algorithms.anneal.plant import front, moves
+from hfesp_jax.algorithms.anneal.plant.openings import LEVELS
+from hfesp_jax.algorithms.anneal.plant.state import blank_state
+from hfesp_jax.algorithms.method import method_for
+from hfesp_jax.model.instance import ticks_of
+from hfesp_jax.model.numbers import to_ticks
+from hfesp_jax.model.objectives import MEASURES, measures_defined
+from hfesp_jax.model.schedule import chromosome_of
+from hfesp_jax.model.simulation import simulate
+from plants import BILL_RULES, RULES, random_plant
+from tests.helpers import wild_bill
+
+
+def plant_of(jobs=14, machines=(2, 3, 2), seed=0):
+    return random_plant(jobs, machines, seed, RULES + BILL_RULES)
+
+
+def random_genes(method, random, count=3):
+    """With holds of both kinds, wake times and lags wherever the plant has them."""
+    order, modes = hf.random_chromosomes(method.instance, count, int(random.integers(1000)))
+    genes = method.form.from_chromosomes(np.asarray(order), np.asarray(modes))
+
+    def sparse(like, low, high):
+        return (
+            None if like is None else random.integers(low, high, like.shape) * (random.random(like.shape) < 0.4)
+        )
+
+    least_hold = -LEVELS if method.search.openings else 0
+    return genes._replace(
+        wake=sparse(genes.wake, 0, 20),
+        holds=sparse(genes.holds, least_hold, 40),
+        lags=sparse(genes.lags, -30, 30),
+    )
+
+
+@pytest.mark.parametrize("jobs", [6, 12], ids=["overtaking", "one order"])
+def test_any_solution_is_a_valid_timetable_with_the_totals_that_the_search_sees(jobs):
+    random = np.random.default_rng(jobs)
+    for seed in range(24):
+        instance = wild_bill(seed, jobs)
+        objectives = "flow_time", "cost" if instance.tariff else "energy"
+        limits = dict.fromkeys(measures_defined(instance), 10**6)  # so that each is counted
+        method = method_for(hf.algorithm("anneal"), instance, objectives, limits)
+        genes = random_genes(method, random)
+        plans = method.timetables(method.form.stored(genes, np.int64), jax.devices()[0], "auto")
+        for plan, totals in zip(plans, method.search.decoder(genes).totals.T, strict=True):
+            assert hf.check(plan) == []
+            measured = {name: to_ticks(getattr(plan, name), ticks_of(instance).digits(name)) for name in limits}
+            assert measured == {name: totals[MEASURES.index(name)] for name in limits}
+
+
+def test_a_full_archive_keeps_its_ends_and_drops_what_adds_least():
+    form = method_for(hf.algorithm("anneal"), plant_of()).form
+    archive = blank_state(form, 1, 4, np.int32, np.int32).archive
+    scores = np.array([(0, 100), (10, 50), (11, 49), (40, 10), (50, 60), (90, 0), (10, 50)]).T
+
+    def numbered(chosen):
+        return np.broadcast_to(chosen[:, None, None], (len(chosen), form.rows, form.jobs))
+
+    archive = front.with_newcomers(archive, scores, numbered, evaluations=7)
+    assert front.points_of(archive).T.tolist() == [[0, 100], [10, 50], [40, 10], [90, 0]]
+    assert (archive.genes[:, 0, 0].tolist(), archive.evaluations) == ([0, 1, 3, 5], 7)
+
+
+def test_each_move_on_offer_is_tried_and_counted():
+    instance, layout = plant_of(), hf.prepare(plant_of()).layout
+    method = method_for(hf.algorithm("anneal"), instance, ("tardiness", "cost"))
+    steps, key = method.host_steps(jax.devices()[0], layout, 2, 1, 1), np.uint32([1, 2])
+    state = steps.first_state(key, 64)
+    for progress in np.linspace(0, 0.9, 8):
+        state = steps.step(key, state, progress)
+    on_offer = np.array([move.needs != "lags" and move.weight > 0 for move in moves.MOVES])
+    assert state.tried.any(axis=0).tolist() == on_offer.tolist()
+    assert state.accepted.any(axis=0).sum() > on_offer.sum() / 2 and not state.accepted[:, ~on_offer].any()
+
+
+def test_other_objectives_limits_numbers_and_sizes_compile_nothing(compilations):
+    first = hf.run(plant_of(30), generations=1)
+    plan = first.schedules[0]
+    with compilations() as seen:
+        results = [
+            hf.run(plant_of(), generations=1, objectives="setup_time,max_tardiness"),
+            hf.run(plant_of(), generations=1, objectives="energy,flow_time", deadline=2 * plan.makespan),
+            hf.run(plant_of(seed=1), generations=1, limits={"late_jobs": 14}),
+            hf.run(plant_of(23, (3, 2, 2, 2)), generations=1),
+            hf.run(plant_of(30), generations=1, start=plan, now=plan.makespan // 2),
+        ]
+    assert not seen
+    assert [fault for result in results for fault in hf.check(result)] == []
+
+
+def test_a_limit_that_the_free_front_misses_is_met():
+    instance = plant_of()
+    free = hf.run(instance, generations=3)
+    fewest = hf.run(instance, generations=3, objectives="late_jobs,cost").schedules[0].late_jobs
+    assert fewest + 1 < min(plan.late_jobs for plan in free.schedules)
+    limited = hf.run(instance, generations=6, limits={"late_jobs": fewest + 1})
+    assert hf.check(limited) == [] and max(plan.late_jobs for plan in limited.schedules) <= fewest + 1
+
+
+def test_a_long_line_improves_on_its_start_and_resumes_exactly(tmp_path):
+    """Its rounds see only a part of the line, and estimate the rest."""
+    instance, options = plant_of(120), {"objectives": "flow_time", "generations": 3, "population": 2}
+    whole = hf.run(instance, **options)
+    assert hf.check(whole) == [] and whole.front[0, 0] < whole.history[0].first
+    hf.run(instance, checkpoint=tmp_path / "run", callback=lambda now: now.generation == 2, **options)
+    assert hf.run(instance, checkpoint=tmp_path / "run", resume=True).schedules == whole.schedules
+    with pytest.raises(hf.InputError, match="its first objective is 'flow_time', not 'makespan'"):
+        hf.run(instance, checkpoint=tmp_path / "run", resume=True, objectives="makespan")
+
+
+def test_seeds_in_one_call_give_what_they_give_alone():
+    together = hf.run_seeds(plant_of(), [3, 4], generations=1)
+    assert together[1].schedules == hf.run(plant_of(), seed=4, generations=1).schedules != together[0].schedules
+
+
+def test_without_waiting_each_plan_is_that_of_its_order_and_machines():
+    def as_evaluated(result):
+        return [simulate(result.instance, *chromosome_of(plan)).cost for plan in result.schedules]
+
+    hasty, patient = (
+        hf.run(plant_of(), hf.algorithm("anneal", waiting=each), generations=2) for each in (False, True)
+    )
+    assert as_evaluated(hasty) == hasty.front[:, 1].tolist()
+    assert patient.front[-1, 1] < hasty.front[-1, 1]
+
+
+@pytest.mark.slow
+def test_in_a_users_own_loop():
+    instance, algorithm = random_plant(12, (2, 2), 0, ["setups", "due"]), hf.algorithm("anneal")
+    problem, keys = hf.prepare(instance, objectives="tardiness"), jax.random.split(jax.random.key(0), 20)
+
+    @jax.jit
+    def search(problem):
+        first = algorithm.init(keys[0], problem, 2)
+        return first, jax.lax.scan(
+            lambda state, key: (algorithm.step(key, state, problem, 0.5), None), first, keys
+        )[0]
+
+    first, last = (jax.device_get(state.archive) for state in search(problem))
+    method = method_for(hf.algorithm("anneal", operation_order=False), instance, ("tardiness", "energy"))
+    plans = method.timetables(last.genes[: last.size], jax.devices()[0], "auto")
+    assert [fault for plan in plans for fault in hf.check(plan)] == []
+    assert [[plan.tardiness, plan.energy] for plan in plans] == front.points_of(last).T.tolist()
+    assert last.second[last.size - 1] < first.second[first.size - 1]
