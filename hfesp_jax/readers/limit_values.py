@@ -14,7 +14,7 @@ from ..model.measure_limits import checked_limit
 from ..model.numbers import Number, as_fraction, exact, from_ticks
 from ..model.objectives import BILLS, DURATIONS, require_defined
 from ..model.units import JOULES_IN_KWH
-from . import quantities
+from .sheets import quantities
 from .timetable import read_duration, read_moment
 
 _PLAIN_NUMBER = re.compile(r"\s*[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?\s*")

@@ -11,7 +11,7 @@ from ..files.headings import time_unit
 from ..files.text import keyword
 from ..model.numbers import MOST_DIGITS, whole
 from ..model.units import SECONDS
-from .quantities import DateReader, is_date
+from .sheets.quantities import DateReader, is_date
 
 
 @dataclass(frozen=True)

@@ -14,19 +14,21 @@ from ..files.text import decode_text
 from ..model.instance import Instance
 from ..model.result import Result
 from ..model.units import Units
-from . import csv_text, instance_json, result_json
-from .books import OLD_OFFICE, ZIP, Book
-from .collections import choose_instance
-from .frames import frame_grid, is_frame
-from .grid import Grid
-from .layouts import LAYOUTS, WITH_RULES, NoLayoutError, read_layout
+from . import instance_json, result_json
+from .benchmarks.collections import choose_instance
+from .benchmarks.layouts import LAYOUTS, WITH_RULES, NoLayoutError, read_layout
+from .formats import csv_text
+from .formats.books import OLD_OFFICE, ZIP, Book
+from .formats.frames import frame_grid, is_frame
+from .formats.grid import Grid
 from .notes import note
 from .options import TableOptions
-from .rule_sheets import sheet_kind
-from .sections import Sections, has_sections
-from .sheets import read_book, read_grid
-from .stage_order import reordered
-from .tariffs import with_tariff
+from .prices.tariffs import with_tariff
+from .sheets.rule_sheets import sheet_kind
+from .sheets.sections import Sections, has_sections
+from .sheets.stage_order import reordered
+from .sheets.text_tables import table_delimiter, text_grid
+from .workbook import read_book, read_grid
 
 READ_FORMATS = "json", "csv", "xlsx", *LAYOUTS, *WITH_RULES
 
@@ -149,7 +151,7 @@ def as_text(data: bytes | str, encoding: str | None = None) -> str:
 def open_book(data: bytes, format: str | None = None) -> Book | None:
     """A format's library is loaded only for a file of its own."""
     if data.startswith(OLD_OFFICE):
-        from .xls import Xls
+        from .formats.xls import Xls
 
         return Xls(data)
     if (
@@ -158,11 +160,11 @@ def open_book(data: bytes, format: str | None = None) -> Book | None:
         and b"content.xml" in data
         and b"workbook.xml" not in data
     ):
-        from .ods import Ods
+        from .formats.ods import Ods
 
         return Ods(data)
     if format == "xlsx" or (format is None and data.startswith(ZIP)):
-        from .xlsx import Xlsx
+        from .formats.xlsx import Xlsx
 
         return Xlsx(data)
     return None
@@ -186,19 +188,17 @@ def _from_text(text: str, format: str | None, suffix: str, wanted: Any, options:
     if format in (None, "csv") and has_sections(text):
         choose_instance("", wanted)
         return read_book(Sections(text, options), {}, options)
-    delimiter = csv_text.table_delimiter(text, options) if format in (None, "csv") else None
+    delimiter = table_delimiter(text, options) if format in (None, "csv") else None
     if delimiter or format == "csv" or (format is None and suffix in (".csv", ".tsv")):
         choose_instance("", wanted)
-        return read_grid(
-            csv_text.text_grid(text, delimiter or csv_text.matrix_delimiter(text), options), options
-        )
+        return read_grid(text_grid(text, delimiter or csv_text.matrix_delimiter(text), options), options)
     own, name = choose_instance(text, wanted)
     try:
         found = read_layout(own, format)
     except NoLayoutError as misfit:
         if format or own != text or misfit.has_size:
             raise
-        grid = csv_text.text_grid(text, csv_text.matrix_delimiter(text), options)
+        grid = text_grid(text, csv_text.matrix_delimiter(text), options)
         found = read_grid(grid, options)
         if len(grid.rows) == len(found.jobs):
             note("the file has no headings or size, so each row is taken as a job")

@@ -15,12 +15,12 @@ from ..model.kept import measured
 from ..model.numbers import Number, exact
 from ..model.schedule import Operation, Schedule
 from ..model.units import SECONDS
-from . import cells
-from .columns import Values
-from .csv_text import rows_of
-from .grid import HEADER_DEPTH, Grid, Row
+from .formats.csv_text import rows_of
+from .formats.grid import HEADER_DEPTH, Grid, Row
 from .options import TableOptions
 from .read import as_text, contents, open_book
+from .sheets import cells
+from .sheets.columns import Values
 
 _MOMENTS = {
     "start": ("start", "starttime", "begin", "beginn", "开始", "开始时间"),

@@ -1,0 +1,239 @@
+"""The text layouts of public benchmarks. A file is tried against each, and must mean one instance."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from ... import limits
+from ...errors import InputError, quote
+from ...model.arrays import from_arrays
+from ...model.instance import Instance
+from ..notes import note
+
+Line = tuple[int, list[int]]  # its number in the file, and the numbers on it
+Times = list[list[list[Any]]]
+_MOST_SIZE_NUMBERS = 5  # Taillard's: jobs, machines, a seed and two bounds
+_NUMBER = re.compile(r"[+-]?\d+(\.\d*)?", re.ASCII)
+
+
+class NoLayoutError(InputError):
+    """`has_size` if the file starts as a benchmark does, and so is no bare matrix."""
+
+    has_size = False
+
+
+def read_layout(text: str, layout: str | None) -> Instance:
+    lines: list[Line] = []
+    try:
+        return _read(lines, _numeric_lines(text, lines), layout)
+    except _Misfit as error:
+        misfit = NoLayoutError(str(error))
+        rows = [row for _, row in lines]
+        misfit.has_size = bool(rows) and len(rows[0]) <= _MOST_SIZE_NUMBERS and len(set(map(len, rows))) > 1
+        raise misfit from None
+
+
+def _read(lines: list[Line], headed: bool, layout: str | None) -> Instance:
+    readings, failures = {}, {}
+    for key, reader in LAYOUTS.items():
+        if layout in (key, None):
+            try:
+                readings[key] = reader(lines)
+            except InputError as error:
+                failures[key] = error
+    if headed and "taillard" in readings:
+        readings = {"taillard": readings["taillard"]}
+    for key, with_rules in WITH_RULES.items():
+        if layout in (key, None) and not readings and all(isinstance(x, _Misfit) for x in failures.values()):
+            try:
+                return with_rules(lines)
+            except InputError as error:
+                failures |= {key: error} if layout else {}
+    if not readings:
+        # The layout that read furthest is the likeliest to be meant.
+        key = max(failures, key=lambda key: getattr(failures[key], "line", float("inf")))
+        lead = f"as {key}" if layout else f"no known layout fits (--format names one); as {key}"
+        raise _Misfit(0, f"{lead}, {failures[key]}")
+    if readings.keys() == {"taillard", "job-rows"} and len(lines[0][1]) == 1 and len(lines) > 3:
+        del readings["taillard"]  # which has its size on one line
+        note(
+            "the matrix is square; each row is taken as a job, and --format taillard would take it as a machine"
+        )
+    times, *others = readings.values()
+    if any(other != times for other in others):
+        raise InputError(f"the file fits the layouts {' and '.join(readings)}; choose one with --format")
+    return from_arrays(times)
+
+
+class _Misfit(InputError):
+    def __init__(self, line: int, cause: str) -> None:
+        super().__init__(f"line {line}: {cause}" if line else cause)
+        self.line = line
+
+
+def _numeric_lines(text: str, lines: list[Line]) -> bool:
+    """Fills `lines`, and says if it met Taillard's headings. Those and titles may precede the times."""
+    headed = False
+    for number, line in enumerate(text.split("\n"), 1):
+        words = re.sub(r"[;,](?!\d)|;", " ", line.partition("#")[0]).split()
+        if not words:
+            continue
+        if all(map(_NUMBER.fullmatch, words)):
+            # FJSPLIB's third number is a mean, and Taillard's a seed; neither is used.
+            used = words if lines else [*words[:2], *("0" for _ in words[2:])]
+            lines.append((number, [0] * len(used)))  # its width counts even if it is at fault
+            if bad := next((word for word in used if not re.fullmatch(r"\+?\d{1,18}(\.0*)?", word)), None):
+                raise _Misfit(number, f"expected a whole number that is not negative, found {quote(bad)}")
+            lines[-1] = number, [int(word.partition(".")[0]) for word in used]
+        elif len(lines) == 1 and "processing" in line.lower():
+            headed = True
+        elif lines:
+            bad = next(word for word in words if not _NUMBER.fullmatch(word))
+            raise _Misfit(number, f"expected a number, found {quote(bad)}")
+    if not lines:
+        raise _Misfit(0, "no instance found; expected JSON, a table, a matrix of times or a benchmark's text")
+    return headed
+
+
+def _rows(lines: list[Line], first: int, count: int, width: int | None, last: bool = True) -> list[list[int]]:
+    rows = lines[first : first + count]
+    for number, row in rows:
+        if width is not None and len(row) != width:
+            raise _Misfit(number, f"expected {width} numbers, found {len(row)}")
+    if len(rows) < count:
+        raise _Misfit(lines[-1][0], f"the file ends here, {count - len(rows)} lines early")
+    if last and len(lines) > first + count:
+        raise _Misfit(lines[first + count][0], "expected the end of the file")
+    return [row for _, row in rows]
+
+
+def _size(lines: list[Line], most: int = 2) -> tuple[int, int, int]:
+    """Jobs and stages, on one line or two, and the number of those lines."""
+    taken = 2 if len(lines[0][1]) == 1 and len(lines) > 1 and len(lines[1][1]) == 1 else 1
+    numbers = [value for _, row in lines[:taken] for value in row]
+    if not 2 <= len(numbers) <= most or 0 in numbers[:2]:
+        raise _Misfit(lines[0][0], "expected the numbers of jobs and of stages")
+    limits.require_size(numbers[0], numbers[1], 0)
+    return numbers[0], numbers[1], taken
+
+
+def _size_and_counts(lines: list[Line]) -> tuple[int, list[int], int]:
+    jobs, stages, taken = _size(lines)
+    (counts,) = _rows(lines, taken, 1, stages, last=False)
+    if 0 in counts:
+        raise _Misfit(lines[taken][0], "a stage has no machine")
+    return jobs, counts, taken + 1
+
+
+def _identical(rows: Any, counts: list[int]) -> Times:
+    limits.require_size(len(rows), len(counts), sum(counts))
+    return [[[time] * count for time, count in zip(row, counts, strict=True)] for row in rows]
+
+
+def _taillard(lines: list[Line]) -> Times:
+    jobs, stages, taken = _size(lines, _MOST_SIZE_NUMBERS)
+    return _identical(list(zip(*_rows(lines, taken, stages, jobs), strict=True)), [1] * stages)
+
+
+def _job_rows(lines: list[Line]) -> Times:
+    jobs, stages, taken = _size(lines)
+    return _identical(_rows(lines, taken, jobs, stages), [1] * stages)
+
+
+def _orlib(lines: list[Line]) -> Times:
+    jobs, stages, taken = _size(lines)
+    rows = _rows(lines, taken, jobs, 2 * stages)
+    base = min(1, *rows[0][::2])  # machines may count from 0 or from 1
+    for number, row in lines[taken:]:
+        if row[::2] != list(range(base, base + stages)):
+            raise _Misfit(number, f"not a flow shop: expected machines {base} to {base + stages - 1} in order")
+    return _identical([row[1::2] for row in rows], [1] * stages)
+
+
+def _carlier_neron(lines: list[Line]) -> Times:
+    jobs, counts, taken = _size_and_counts(lines)
+    return _identical(list(zip(*_rows(lines, taken, len(counts), jobs), strict=True)), counts)
+
+
+def _naderi_ruiz(lines: list[Line]) -> Times:
+    jobs, counts, taken = _size_and_counts(lines)
+    return _identical(_rows(lines, taken, jobs, len(counts)), counts)
+
+
+def _wang(lines: list[Line]) -> Times:
+    jobs, counts, taken = _size_and_counts(lines)
+    rows = [iter(row) for row in _rows(lines, taken, jobs, sum(counts))]
+    return [[[next(row) for _ in range(count)] for count in counts] for row in rows]
+
+
+def _fjsplib(lines: list[Line]) -> Times:
+    if not 2 <= len(lines[0][1]) <= 3 or 0 in lines[0][1][:2]:
+        raise _Misfit(lines[0][0], "expected the numbers of jobs and of machines")
+    jobs, machines = lines[0][1][:2]
+    _rows(lines, 1, jobs, None)
+    routes = [_fjsplib_route(line, machines) for line in lines[1:]]
+    stage_of: dict[int, int] = {}
+    for (number, _), route in zip(lines[1:], routes, strict=True):
+        in_step = all(stage_of.setdefault(m, s) == s for s, options in enumerate(route) for m in options)
+        if len(route) != len(routes[0]) or not in_step:
+            raise _Misfit(number, "not a flow shop: every job must pass the same stages of machines in order")
+    if {0, machines} <= stage_of.keys():  # they may count from 0 or from 1
+        raise _Misfit(lines[-1][0], f"expected {machines} machines, but found both 0 and {machines}")
+    limits.require_size(jobs, len(routes[0]), len(stage_of))
+    stages = [sorted(m for m in stage_of if stage_of[m] == stage) for stage in range(len(routes[0]))]
+    return [
+        [list(map(options.get, stage)) for options, stage in zip(route, stages, strict=True)]
+        for route in routes
+    ]
+
+
+def _fjsplib_route(line: Line, machines: int) -> list[dict[int, int]]:
+    number, row = line
+    route, place = [], 1
+    while place < len(row):
+        pairs = row[place + 1 : place + 1 + 2 * row[place]]
+        route.append(dict(zip(pairs[::2], pairs[1::2], strict=False)))
+        if not 0 < len(route[-1]) == row[place] or not all(0 <= machine <= machines for machine in route[-1]):
+            raise _Misfit(
+                number, f"operation {len(route)}: expected a count, then pairs of a machine and a time"
+            )
+        place += 1 + len(pairs)
+    if not 0 < len(route) == row[0]:
+        raise _Misfit(number, f"expected {row[0]} operations, found {len(route)}")
+    return route
+
+
+def _sdst(lines: list[Line]) -> Instance:
+    jobs, stages, taken = _size(lines)
+    plain = from_arrays(_rows(lines, taken, jobs, stages, last=False))
+    names, rows = [job.name for job in plain.jobs], iter(_rows(lines, taken + jobs, stages * jobs, jobs))
+    tables = ({name: dict(zip(names, next(rows), strict=True)) for name in names} for _ in plain.stages)
+    return replace(
+        plain,
+        stages=[replace(each, setup_times=table) for each, table in zip(plain.stages, tables, strict=True)],
+    )
+
+
+def _tardiness(lines: list[Line]) -> Instance:
+    jobs, stages, taken = _size(lines)
+    (dates,), plain = (
+        _rows(lines, taken, 1, jobs, last=False),
+        from_arrays(_rows(lines, taken + 1, jobs, stages)),
+    )
+    return replace(
+        plain, jobs=[replace(job, due_date=date) for job, date in zip(plain.jobs, dates, strict=True)]
+    )
+
+
+# Tried only where none of `LAYOUTS` fits.
+WITH_RULES: dict[str, Callable[[list[Line]], Instance]] = {"sdst": _sdst, "tardiness": _tardiness}
+LAYOUTS: dict[str, Callable[[list[Line]], Times]] = {
+    "taillard": _taillard,
+    "job-rows": _job_rows,
+    "orlib": _orlib,
+    "carlier-neron": _carlier_neron,
+    "naderi-ruiz": _naderi_ruiz,
+    "wang": _wang,
+    "fjsplib": _fjsplib,
+}

@@ -1,0 +1,47 @@
+"""Text with a row on each line, as a grid."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+
+from ... import limits
+from ...errors import InputError
+from ...files.tables import NEEDS_GUARD
+from .grid import HEADER_DEPTH, Grid, Row, tidy_cell
+
+_DELIMITERS = "\t;|, "  # a comma may be a decimal mark, and a space part of a name
+_LONGEST_SAMPLED = 100_000  # characters of a line
+
+
+def matrix_delimiter(text: str) -> str:
+    """The first that splits most lines, and into equally many cells."""
+    for delimiter in _DELIMITERS:
+        widths = Counter(len(row.cells) for row in top_rows(text, delimiter).rows)
+        if 2 * sum(count for width, count in widths.items() if width > 1) > widths.total():
+            return delimiter
+    return ","
+
+
+def top_rows(text: str, delimiter: str) -> Grid:
+    lines = [line[:_LONGEST_SAMPLED] for line in islice(filter(str.strip, io.StringIO(text)), HEADER_DEPTH)]
+    return Grid([row for line in lines for row in rows_of(line, delimiter)])
+
+
+def rows_of(text: str, delimiter: str) -> Iterator[Row]:
+    if delimiter == " ":
+        text = re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text).replace("\t", " ")
+    reader, cells = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 0
+    try:
+        for number, row in enumerate(reader, 1):
+            limits.require_at_most(cells := cells + len(row), limits.CELLS, "cells")
+            if any(tidy := [tidy_cell(cell) for cell in row]):
+                yield Row(number, [cell[1:] if _is_guarded(cell) else cell for cell in tidy])
+    except csv.Error as error:
+        raise InputError(f"line {reader.line_num}: not valid CSV: {error}") from None
+
+
+def _is_guarded(cell: object) -> bool:
+    return isinstance(cell, str) and cell[0] == "'" and bool(NEEDS_GUARD.match(cell))

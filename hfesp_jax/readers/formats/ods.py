@@ -1,0 +1,100 @@
+"""ods workbooks, as grids.
+
+python-calamine reads the values. It unpacks repeated cells without limit and tells of no errors, merges or
+hidden rows, so the XML is surveyed first.
+"""
+
+import io
+from dataclasses import dataclass, field
+from typing import Any
+
+from defusedxml.ElementTree import iterparse
+from python_calamine import CalamineWorkbook
+
+from ... import limits
+from .books import checked_archive, unreadable_as
+from .grid import UNCOMPUTED, Fault, Grid, Sheet, error_cell, tidy_cell
+
+_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+_TYPE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}value-type"
+_SPACES = "{urn:oasis:names:tc:opendocument:xmlns:text:1.0}c"
+_CELLS = _TABLE + "table-cell", _TABLE + "covered-table-cell"
+
+
+@dataclass
+class _Survey:
+    faults: dict[tuple[int, int], Fault] = field(default_factory=dict)
+    merged: list[tuple[int, int, int, int]] = field(default_factory=list)
+    hidden_rows: set[int] = field(default_factory=set)
+
+
+class Ods:
+    def __init__(self, data: bytes) -> None:
+        with unreadable_as("ods"):
+            self._surveys = _surveyed(checked_archive(data).read("content.xml"))
+            self._book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+            self.names: list[str] = list(self._book.sheet_names)
+
+    def top(self, name: str, rows: int) -> Grid:
+        return Grid(list(self._read(name).rows.values())[:rows], name)
+
+    def grid(self, name: str) -> Grid:
+        sheet, survey = self._read(name), self._surveys.get(name, _Survey())
+        for (number, column), fault in survey.faults.items():
+            sheet.put(number, column, fault)
+        for area in survey.merged:
+            sheet.merge(*area)
+        return sheet.grid(survey.hidden_rows)
+
+    def _read(self, name: str) -> Sheet:
+        sheet = Sheet(name)
+        with unreadable_as("ods"):
+            for number, cells in enumerate(
+                self._book.get_sheet_by_name(name).to_python(skip_empty_area=False), 1
+            ):
+                sheet.add(number, list(map(tidy_cell, cells)))
+        return sheet
+
+
+def _surveyed(xml: bytes) -> dict[str, _Survey]:
+    """All sheets are unpacked together, so the limits hold for their sum."""
+    surveys, survey, number = {}, _Survey(), 1
+    earlier_cells = height = width = text = 0
+    for _, element in iterparse(io.BytesIO(xml)):
+        text += _count(element, _SPACES, 0)
+        if element.tag == _TABLE + "table":
+            surveys[element.get(_TABLE + "name")] = survey
+            survey, number, earlier_cells, height, width = _Survey(), 1, earlier_cells + height * width, 0, 0
+        elif element.tag == _TABLE + "table-row":
+            rows, column = _count(element, _TABLE + "number-rows-repeated"), 0
+            for cell in (each for each in element if each.tag in _CELLS):
+                columns = _count(cell, _TABLE + "number-columns-repeated")
+                if len(cell) or any(key.endswith(("value", "value-type", "formula")) for key in cell.attrib):
+                    height, width = number + rows - 1, max(width, column + columns)
+                    limits.require_at_most(earlier_cells + height * width, limits.CELLS, "cells")
+                    spaces = sum(_count(each, _SPACES, 0) for each in cell.iter())
+                    text += rows * columns * (spaces + sum(map(len, [*cell.itertext(), *cell.attrib.values()])))
+                    _survey_cell(survey, cell, range(number, number + rows), range(column, column + columns))
+                    if element.get(_TABLE + "visibility") in ("collapse", "filter"):
+                        survey.hidden_rows.update(range(number, number + rows))
+                column += columns
+            number += rows
+            element.clear()
+        limits.require_at_most(text, limits.WORKBOOK_BYTES, "bytes when unpacked")
+    return surveys
+
+
+def _survey_cell(survey: _Survey, cell: Any, rows: range, columns: range) -> None:
+    shown = "".join(cell.itertext())
+    is_error = any(key.endswith("value-type") and value == "error" for key, value in cell.attrib.items())
+    if is_error or isinstance(tidy_cell(shown), Fault):
+        survey.faults |= {(number, column): error_cell(shown) for number in rows for column in columns}
+    elif _TABLE + "formula" in cell.attrib and _TYPE not in cell.attrib and not len(cell):
+        survey.faults |= {(number, column): UNCOMPUTED for number in rows for column in columns}
+    down, across = (_count(cell, f"{_TABLE}number-{way}-spanned") for way in ("rows", "columns"))
+    if down * across > 1:
+        survey.merged.append((rows[0], columns[0], rows[0] + down - 1, columns[0] + across - 1))
+
+
+def _count(element: Any, attribute: str, default: int = 1) -> int:
+    return max(int(element.get(attribute, default)), default)

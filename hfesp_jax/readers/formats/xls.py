@@ -1,0 +1,60 @@
+"""xls workbooks, as grids. Through xlrd, since python-calamine gives an error cell as an empty one."""
+
+import io
+from datetime import timedelta
+from typing import Any
+
+import xlrd
+
+from ... import limits
+from ...errors import InputError
+from .books import unreadable_as
+from .grid import Grid, Sheet, error_cell, tidy_cell
+
+_LONGEST_DURATION = 1000  # days; a date of before 1903 is a time cell such as 36:00
+
+
+class Xls:
+    def __init__(self, data: bytes) -> None:
+        if "EncryptedPackage".encode("utf-16-le") in data:
+            raise InputError("this workbook has a password; save it without one")
+        with unreadable_as("xls"):
+            self._book = xlrd.open_workbook(
+                file_contents=data,
+                logfile=io.StringIO(),
+                formatting_info=True,
+                on_demand=True,
+                ragged_rows=True,
+            )
+            self.names: list[str] = self._book.sheet_names()
+
+    def top(self, name: str, rows: int) -> Grid:
+        sheet = self._read(name, rows)[0]
+        self._book.unload_sheet(name)
+        return Grid(list(sheet.rows.values()), name)
+
+    def grid(self, name: str) -> Grid:
+        sheet, source = self._read(name, limits.CELLS)
+        for top, below, left, beyond in source.merged_cells:
+            sheet.merge(top + 1, left, below, beyond - 1)
+        rows = {number + 1 for number, each in source.rowinfo_map.items() if each.hidden}
+        return sheet.grid(rows, {column for column, each in source.colinfo_map.items() if each.hidden})
+
+    def _read(self, name: str, most: int) -> tuple[Sheet, Any]:
+        sheet = Sheet(name)
+        with unreadable_as("xls"):
+            source = self._book.sheet_by_name(name)
+            limits.require_at_most(source.nrows * source.ncols, limits.CELLS, "cells")
+            for index in range(source.nrows):
+                if len(sheet.rows) < most:
+                    sheet.add(index + 1, [self._shown(cell) for cell in source.row(index)])
+        return sheet, source
+
+    def _shown(self, cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return error_cell(xlrd.error_text_from_code.get(cell.value, "#N/A"))
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            if cell.value < _LONGEST_DURATION:
+                return timedelta(milliseconds=round(cell.value * 86_400_000))
+            return xlrd.xldate_as_datetime(cell.value, self._book.datemode)
+        return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else tidy_cell(cell.value)

@@ -1,0 +1,115 @@
+"""xlsx workbooks, strict ones too, as grids."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+import openpyxl
+from openpyxl.utils import range_boundaries
+
+from ... import limits
+from ...files.tables import LAST_ROW
+from .books import checked_archive, unreadable_as
+from .grid import UNCOMPUTED, Grid, Row, Sheet, error_cell, tidy_cell
+
+_MERGED = re.compile(rb"""<(?:\w+:)?mergeCell ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
+_HIDDEN = re.compile(rb"""<(?:\w+:)?(row|col) ([^<>]{0,999}?hidden=["'](?:1|true)[^<>]{0,999})""")
+_TO_COMPUTE = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
+_ESCAPED_BREAK = re.compile("_x000([9AD])_")
+_PADDED = re.compile("00+")
+_STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
+_LAST_COLUMN = 16_384
+
+
+class Xlsx:
+    def __init__(self, data: bytes) -> None:
+        with unreadable_as("xlsx"):
+            archive = checked_archive(data)
+            parts = b"".join(archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml"))
+            self._data = _transitional(archive) if _STRICT.search(parts) else data
+            self._to_compute = bool(_TO_COMPUTE.search(parts))
+            self._values = self._open(data_only=True)
+            self.names: list[str] = [sheet.title for sheet in self._values.worksheets]
+
+    def top(self, name: str, rows: int) -> Grid:
+        with unreadable_as("xlsx"):
+            return Grid(list(islice(_rows(self._values[name]), rows)), name)
+
+    def grid(self, name: str) -> Grid:
+        sheet, hidden = Sheet(name), {b"row": set[int](), b"col": set[int]()}
+        with unreadable_as("xlsx"):
+            sheet.rows = {row.number: row for row in _rows(self._values[name])}
+            with self._values[name]._get_source() as source:  # the streaming reader tells of none of these
+                xml = source.read()
+            if _FORMULA.search(xml):
+                self._mark_uncomputed(sheet)
+            for area in _MERGED.findall(xml):
+                left, top, right, bottom = range_boundaries(area.decode())
+                sheet.merge(top, left - 1, bottom, right - 1)
+            for kind, attributes in islice(_HIDDEN.findall(xml), LAST_ROW) if b"hidden" in xml else ():
+                given = {
+                    key: int(value)
+                    for key, value in re.findall(rb"""\b(r|min|max)=["'](\d{1,7})""", attributes)
+                }
+                first = given.get(b"min", 1) - 1
+                hidden[kind].update(
+                    [given.get(b"r", 0)]
+                    if kind == b"row"
+                    else range(first, min(given.get(b"max", 0), _LAST_COLUMN))
+                )
+        return sheet.grid(hidden[b"row"], hidden[b"col"])
+
+    def _open(self, data_only: bool) -> Any:
+        return openpyxl.load_workbook(
+            io.BytesIO(self._data), read_only=True, data_only=data_only, keep_links=False
+        )
+
+    def _mark_uncomputed(self, sheet: Sheet) -> None:
+        """A program that writes formulas stores nothing for them, or 0, and either would pass for a value."""
+        written, computed = self._open(data_only=False)[sheet.name], self._values[sheet.name]
+        written.reset_dimensions()
+        formulas = [
+            (number, column, cell)
+            for number, both in enumerate(zip(written.iter_rows(), computed.iter_rows(), strict=False), 1)
+            for column, (formula, cell) in enumerate(zip(*both, strict=False))
+            if formula.data_type == "f"
+        ]
+        for number, column, cell in formulas:
+            # A spreadsheet that has computed them drops the request to do so.
+            if cell.data_type == "n" and (cell.value is None or (cell.value == 0 and self._to_compute)):
+                sheet.put(number, column, UNCOMPUTED)
+
+
+def _transitional(archive: zipfile.ZipFile) -> bytes:
+    """Strict xlsx differs in its namespaces, which openpyxl does not know."""
+    with zipfile.ZipFile(copy := io.BytesIO(), "w") as target:
+        for name in archive.namelist():
+            target.writestr(
+                name, _STRICT.sub(rb"http://schemas.openxmlformats.org/\1/2006/", archive.read(name))
+            )
+    return copy.getvalue()
+
+
+def _rows(sheet: Any) -> Iterator[Row]:
+    sheet.reset_dimensions()  # some programs write wrong ones
+    count = 0
+    for number, cells in enumerate(sheet.iter_rows(), 1):
+        limits.require_at_most(number, LAST_ROW, "rows")
+        limits.require_at_most(count := count + len(cells), limits.CELLS, "cells")
+        values = [_shown(cell) for cell in cells]
+        if any(value is not None for value in values):
+            yield Row(number, values)
+
+
+def _shown(cell: Any) -> Any:
+    if cell.data_type == "e":
+        return error_cell(str(cell.value))
+    if type(cell.value) is int and _PADDED.fullmatch(cell.number_format):
+        return str(cell.value).zfill(len(cell.number_format))  # a job shown as 007
+    if isinstance(cell.value, str):
+        return tidy_cell(_ESCAPED_BREAK.sub(lambda found: chr(int(found[1], 16)), cell.value))
+    return cell.value

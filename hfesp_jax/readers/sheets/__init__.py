@@ -1,0 +1,1 @@
+"""From grids of cells to what they say about jobs, stages and machines."""

@@ -1,0 +1,236 @@
+"""What tables say about jobs, stages and machines, gathered into an instance."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from fractions import Fraction
+from typing import Any
+
+from ... import limits
+from ...errors import InputError, quote
+from ...files.headings import power_unit, time_unit
+from ...files.tables import OF_JOB, OF_MACHINE, OF_STAGE, kind_of
+from ...model.instance import Instance, Job, Machine, Stage
+from ...model.ticks import TooWideError
+from ...model.units import Units
+from ..formats.grid import Row
+from ..notes import leave_out, note, some
+from ..options import TableOptions
+from .cells import is_barred
+from .columns import Table, Values
+from .conversion import (
+    Key,
+    Stated,
+    as_numbers,
+    dates_as_durations,
+    in_one_unit,
+    in_own_energy,
+    is_same,
+    note_day_numbers,
+)
+from .quantities import Quantity
+from .shifts import DAY, Shift, since_midnight, with_shifts
+from .stated_rules import StatedRules
+
+_DOUBTFUL = "family", "due_date", "weight"  # a column of such a name may hold something else
+
+
+class Facts:
+    """A fact may be stated once or repeated; two values for it are an error that names both places."""
+
+    def __init__(self, options: TableOptions) -> None:
+        self.options = options
+        self.jobs: dict[str, None] = {}
+        self.stages: dict[str, dict[str, None]] = {}
+        self.stated: dict[Key, Stated] = {}
+        self.skipped: set[tuple[str, str]] = set()
+        self.downtime: list[Any] = []  # the owners of each interval
+        self.shifts: list[Shift] = []
+        self.faults: dict[str, dict[Any, InputError]] = {name: {} for name in _DOUBTFUL}  # by job
+
+    @property
+    def ours(self) -> bool:
+        """Whether we wrote the file, so that its names are meant as they stand."""
+        return ("instance",) in self.stated
+
+    def state(self, name: str, owner: tuple[str, ...], value: Any, place: str) -> None:
+        earlier, there = self.stated.setdefault((name, *owner), Stated(value, place))
+        if earlier is not value and not is_same(earlier, value):
+            whose = f" for {', '.join(map(quote, owner))}" if owner else ""
+            raise InputError(f"{place}: {quote(value)}{whose} contradicts {quote(earlier)} in {there}")
+
+    def take(self, table: Table, row: Row, names: Sequence[str], owner: tuple[str, ...]) -> None:
+        for name in names:
+            if name in table.columns and row.at(table.columns[name]) is not None:
+                heading = table.header.at(table.columns[name])
+                self.read(table.values, name, owner, table.cell(row, name), table.place(row, name), heading)
+
+    def read(
+        self, values: Values, name: str, owner: tuple[str, ...], cell: Any, place: str, heading: Any
+    ) -> None:
+        if name in ("due_date", "max_wait") and is_barred(cell):
+            return
+        try:
+            self.state(name, owner, values(name, cell, place, heading), place)
+        except InputError as error:
+            if name not in _DOUBTFUL or name in self.options.columns:
+                raise
+            self.faults[name].setdefault(owner, error)
+
+    def add_downtime(self, owners: Any, first: tuple[Any, str], last: tuple[Any, str]) -> None:
+        for side, (moment, place) in ("from", first), ("to", last):
+            self.state("down_time", (str(len(self.downtime)), side), moment, place)
+        self.downtime.append(owners)
+
+    def add_job(self, job: str) -> None:
+        self.jobs[job] = None
+        limits.require_at_most(len(self.jobs), limits.JOBS, "jobs")
+
+    def add_machine(self, stage: str, machine: str) -> None:
+        self.stages.setdefault(stage, {})[machine] = None
+        limits.require_size(0, len(self.stages), len(self.stages[stage]))
+
+    def find_skipped(self) -> None:
+        """A job with no time at all for a stage skips it."""
+        limits.require_size(len(self.jobs), len(self.stages), sum(map(len, self.stages.values())))
+        visited = {key[1:3] for key, each in self.stated.items() if key[0] == "processing_time" and each.value}
+        for stage in self.stages:
+            skipping = [job for job in self.jobs if (job, stage) not in visited]
+            if self.ours or len(skipping) < len(self.jobs):
+                self.skipped.update((job, stage) for job in skipping)
+                if skipping and not self.ours:
+                    note(f"stage {quote(stage)} has no time for {some(skipping)}: taken to skip it")
+
+    def instance(self) -> Instance:
+        limits.require_size(len(self.jobs), len(self.stages), sum(map(len, self.stages.values())))
+        self._judge_due_dates()
+        self._state_shifts()
+        given = {
+            kind: {
+                key: each
+                for key, each in self.stated.items()
+                if kind_of(key[0]) == kind and each.value is not None
+            }
+            for kind in ("time", "power", "energy")
+        }
+        dated = bool(self.shifts) or any(isinstance(each.value, datetime) for each in given["time"].values())
+        note_day_numbers(given["time"])
+        start = dates_as_durations(given["time"], self._start())
+        times, of_time = in_one_unit("time", given["time"], self.options.time_unit or self._unit("time"), dated)
+        powers, of_power = in_one_unit("power", given["power"], self._unit("power"))
+        energies = in_own_energy(given["energy"], of_time, of_power)
+        units = Units(of_time, of_power, start) if of_time or of_power or start else None
+
+        def built(must_round: bool) -> Instance:
+            values = {key: each.value for key, each in self.stated.items()}
+            for kind, found in ("time", times), ("power", powers), ("energy", energies):
+                values |= as_numbers(found, given[kind], self.options.decimals, must_round)
+            return self._built(values, units)
+
+        try:
+            found = built(must_round=False)
+        except TooWideError:
+            found = built(must_round=True)
+        return with_shifts(found, self.shifts) if self.shifts else found
+
+    def judge_columns(self) -> None:
+        """One that mostly fails to be what it is called is left out. In any other, a fault is an error."""
+        for name, faults in self.faults.items():
+            good = [key for key in self.stated if key[0] == name and key[1:] not in faults]
+            if faults and len(good) > len(faults):
+                raise next(iter(faults.values()))
+            if faults:
+                self._drop(name, str(next(iter(faults.values()))))
+
+    def _drop(self, name: str, why: str) -> None:
+        leave_out(f"the column for {name}", why)
+        self.stated = {key: each for key, each in self.stated.items() if key[0] != name}
+
+    def _judge_due_dates(self) -> None:
+        """They must be comparable with the other times."""
+        due = [each for key, each in self.stated.items() if key[0] == "due_date"]
+        others = [
+            each.value
+            for key, each in self.stated.items()
+            if kind_of(key[0]) == "time" and key[0] != "due_date"
+        ]
+        dates = [each for each in due if isinstance(each.value, datetime)]
+        if dates and not self._has_clock():
+            self._drop(
+                "due_date",
+                f"{dates[0].place} is a date, but nothing says when the plan starts; give --clock-start",
+            )
+        elif dates and not self.ours and all(each.value.time() == datetime.min.time() for each in dates):
+            note(f"{dates[0].place}: a due date with no time of day is the start of that day")
+        elif due and not (dates or self.options.time_unit or self._unit("time")):
+            own, theirs = {each.value.unit for each in due}, {getattr(each, "unit", None) for each in others}
+            if len(theirs - {None}) > 1 if None in own else theirs == {None} and not self._has_clock():
+                self._drop("due_date", "its unit cannot be matched with the other times'; give --time-unit")
+
+    def _has_clock(self) -> bool:
+        releases = (each.value for key, each in self.stated.items() if key[0] == "release_time")
+        return bool(self._start()) or any(isinstance(each, datetime) for each in releases)
+
+    def _state_shifts(self) -> None:
+        """As times, so that the unit which is chosen can hold them."""
+        dated = [
+            each.place
+            for key, each in self.stated.items()
+            if key[0] == "down_time" and isinstance(each.value, datetime)
+        ]
+        for place in ([shift.place for shift in self.shifts] + dated)[:1] if not self._has_clock() else ():
+            raise InputError(
+                f"{place}: nothing says when the plan starts; give --clock-start, or a column clock_start"
+            )
+        if self.shifts:
+            releases = (
+                x.value
+                for key, x in self.stated.items()
+                if key[0] == "release_time" and isinstance(x.value, datetime)
+            )
+            offset = since_midnight(self._start() or min(releases, key=lambda each: each.replace(tzinfo=None)))
+            for number, seconds in enumerate(
+                {Fraction(0), *(each for shift in self.shifts for each in shift.hours or ())}
+            ):
+                self.state(
+                    "shift_time", (str(number),), Quantity(DAY + seconds - offset, "s"), self.shifts[0].place
+                )
+
+    def _built(self, values: dict[Key, Any], units: Units | None) -> Instance:
+        def given(names: Sequence[str], *owner: str) -> dict[str, Any]:
+            return {name: values[name, *owner] for name in names if (name, *owner) in values}
+
+        def times(job: str, stage: str) -> list[Any] | None:
+            own = [values.get(("processing_time", job, stage, each)) for each in self.stages[stage]]
+            return None if (job, stage) in self.skipped else own
+
+        rules = StatedRules(values, self.stated, self.downtime)
+        stages = [
+            Stage(
+                stage,
+                [
+                    Machine(each, **given(OF_MACHINE, stage, each), **rules.of_machine(stage, each))
+                    for each in machines
+                ],
+                **given(OF_STAGE, stage),
+                **rules.of_stage(stage),
+            )
+            for stage, machines in self.stages.items()
+        ]
+        jobs = [
+            Job(job, [times(job, stage) for stage in self.stages], **given(OF_JOB, job)) for job in self.jobs
+        ]
+        return Instance(stages, jobs, values.get(("instance",), "instance"), units)
+
+    def _unit(self, kind: str) -> str | None:
+        if not (stated := self.stated.get((f"{kind}_unit",))):
+            return None
+        if not (unit := (time_unit if kind == "time" else power_unit)(stated.value)):
+            raise InputError(f"{stated.place}: {quote(stated.value)} is no unit of {kind} that we know")
+        return unit
+
+    def _start(self) -> datetime | None:
+        if self.options.clock_start:
+            return self.options.clock_start
+        if (stated := self.stated.get(("clock_start",))) and not isinstance(stated.value, datetime):
+            raise InputError(f"{stated.place}: expected a date, found {quote(stated.value)}")
+        return stated.value if stated else None

@@ -1,0 +1,108 @@
+"""Columns and rows of a matrix that hold numbers, but no times: due dates, quantities, capacities."""
+
+import re
+import statistics
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
+from typing import Any
+
+from ...files import headings
+from ...files.text import keyword
+from ...files.totals import is_called_a_total
+from .quantities import DAY_NUMBERS
+
+_OTHER_WORDS = """due duedate deadline date delivery qty quantity amount pieces pcs count size volume
+    priority prio weight customer client note notes comment comments remark remarks description family
+    colour color status cost price value revenue setup changeover rank termin datum frist fällig fälligkeit
+    menge anzahl stück priorität gewicht kunde bemerkung kommentar notiz beschreibung familie farbe kosten
+    preis wert rüstzeit
+    start begin by rush urgent urgency pallets units items usage week cumulative tardiness lateness slack margin
+    profit penalty energy temperature length width height thickness beginn woche eilig paletten energie"""
+_OTHER_PARTS = re.compile(
+    "termin$|datum$|menge$|zahl$|größe$|grösse$|"
+    "交期|交货|截止|日期|期限|数量|件数|批量|优先|权重|客户|备注|说明|描述|颜色|状态|成本|价格|单价|金额|开始|能耗|重量|累计"
+)
+_OTHER_ANYWHERE = {"due", "qty", "quantity", "deadline", "priority"}
+_OTHER_SYMBOLS = "dj di wj wi dd"
+_OTHER_UNITS = "kg g t l ml hl m mm cm m2 m3 pcs pc stk stück % € $ ¥ eur usd °c kwh 件 个 吨 元 千克"
+_ENDS = "end finish ende 结束 完工"  # beside a start, and else a stage
+_OF_MACHINES = """capacity setup setuptime changeover cost costs rate speed efficiency utilisation utilization
+    availability energy oee kapazität rüstzeit auslastung kosten verfügbarkeit 产能 利用率 成本 效率 换型时间"""
+_COUNTS = """machines numberofmachines noofmachines #machines machinecount parallelmachines maschinen
+    anzahlmaschinen maschinenanzahl maschinenzahl 机器数 机器数量 设备数 设备数量"""
+# Headings that follow one of these patterns say by that alone that they are stages or machines.
+_PATTERNS = (
+    re.compile(r"(m|mc|machine|maschine|s|stage|stufe|p|op|step|工序|阶段|机器|设备)_?\d+(_\d+)?"),
+    re.compile(r".+(time|zeit|dauer|时间|工时)"),
+)
+_DATES = DAY_NUMBERS, range(20_000_101, 21_000_101)  # the latter as 20270104
+FAR_LARGER = 50  # order numbers and dates are so many times as large as times
+_FEWEST_COUNTED = 4
+
+
+def column_reason(heading: Any, others: Iterable[Any]) -> str | None:
+    """Why a column is no stage, by its heading and those of the `others` that hold numbers."""
+    text, unit, unknown = headings.split(heading)
+    meanings = headings.meanings(heading).keys()
+    if is_called_a_total(text):  # which arithmetic will judge
+        return None
+    if (
+        means_something_else(heading)
+        or headings.squeezed(text) in _OTHER_SYMBOLS.split()
+        or (unit and headings.power_unit(unit))
+        or keyword(unknown or "") in _OTHER_UNITS.split()
+        or meanings & {"job", "processing_power", "idle_power"}
+        or meanings == {headings.SEQUENCE}
+        or (keyword(text) in _ENDS.split() and any(re.match("start|begin|开始", _word(x)) for x in others))
+    ):
+        return "by its heading it is no stage; rename it if it is one"
+    return None
+
+
+def unlike_the_rest(given: Sequence[Any]) -> list[int]:
+    """The indices of the few headings that break the pattern of the others."""
+    for pattern in _PATTERNS:
+        odd = [index for index, heading in enumerate(given) if not pattern.fullmatch(_word(heading))]
+        if 2 * len(odd) < len(given):
+            return odd
+    return []
+
+
+def means_something_else(heading: Any) -> bool:
+    text = headings.split(heading).text
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold())
+    # "Weight check" and "Colour mixing" are stages: there the telling word does not come last.
+    last = words[-2:] if words[-1:] == ["time"] else words[-1:]
+    return bool(
+        {*last} & {*_OTHER_WORDS.split()} or {*words} & _OTHER_ANYWHERE or _OTHER_PARTS.search(keyword(text))
+    )
+
+
+def by_values(columns: Mapping[int, list[Fraction]]) -> tuple[dict[int, str], dict[int, str]]:
+    """Why columns are no stages, and why others may be none. The numbers have no units."""
+    middles = {column: statistics.median(values) for column, values in columns.items() if values}
+    sure, doubtful = {}, {}
+    for column in middles if len(middles) > 1 else ():
+        values, rest = columns[column], [each for other, each in middles.items() if other != column]
+        is_large = 0 < FAR_LARGER * statistics.median(rest) < min(values)
+        if is_large and any(all(int(value) in days for value in values) for days in _DATES):
+            sure[column] = "its numbers look like dates"
+        elif len(values) >= _FEWEST_COUNTED and values == list(range(1, len(values) + 1)):
+            doubtful[column] = "it only counts the rows"
+        elif is_large and FAR_LARGER * max(rest) < min(values):
+            doubtful[column] = "its numbers are far larger than the others"
+        elif {*values} == {0, 1} and min(rest) > 1:
+            doubtful[column] = "it holds only 0 and 1"
+    return sure, doubtful
+
+
+def describes_machines(label: str) -> bool:
+    return headings.squeezed(headings.split(label).text) in _OF_MACHINES.split()
+
+
+def counts_machines(label: str) -> bool:
+    return headings.squeezed(label) in _COUNTS.split()
+
+
+def _word(heading: Any) -> str:
+    return keyword(headings.split(heading).text)

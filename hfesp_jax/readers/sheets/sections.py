@@ -1,0 +1,45 @@
+"""A text file as a workbook: a line such as `[changeovers]` starts a further sheet."""
+
+import re
+from dataclasses import replace
+
+from ...errors import InputError
+from ...files.headings import SHEETS
+from ..formats import csv_text
+from ..formats.grid import Grid
+from ..options import TableOptions
+from .rule_sheets import sheet_kind
+from .text_tables import table_delimiter, text_grid
+
+_MARK = re.compile(r'^"?\[([^\]\n]{1,100})\]"?[",;\t| ]*$', re.MULTILINE)
+
+
+def _marks(text: str) -> list[re.Match[str]]:
+    return [mark for mark in _MARK.finditer(text) if sheet_kind(mark[1]) or mark[1].lower() in SHEETS]
+
+
+def has_sections(text: str) -> bool:
+    return bool(_marks(text))
+
+
+class Sections:
+    def __init__(self, text: str, options: TableOptions) -> None:
+        marks, self.texts = _marks(text), dict[str, str]()
+        starts, ends = [0, *(mark.end() for mark in marks)], [*(mark.start() for mark in marks), len(text)]
+        for name, first, last in zip(["times", *(mark[1] for mark in marks)], starts, ends, strict=True):
+            if re.search(r"\w", text[first:last]):
+                line = text.count("\n", 0, first)
+                if name in self.texts:
+                    raise InputError(f"line {line + 1}: a second section [{name}]")
+                self.texts[name] = "\n" * line + text[first:last]  # rows keep their numbers
+        self.names, self.options = list(self.texts), options
+        main = self.texts.get("times", text)
+        self.delimiter = table_delimiter(main, options) or csv_text.matrix_delimiter(main)
+
+    def grid(self, name: str) -> Grid:
+        if name == "times":
+            return replace(text_grid(self.texts[name], self.delimiter, self.options), sheet=name)
+        return Grid(list(csv_text.rows_of(self.texts[name], self.delimiter)), name, self.delimiter != ";")
+
+    def top(self, name: str, rows: int) -> Grid:
+        return replace(grid := self.grid(name), rows=grid.rows[:rows])

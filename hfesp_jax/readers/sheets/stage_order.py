@@ -1,0 +1,87 @@
+"""The order of a table's stages, which must not follow from how its rows happen to be sorted."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import groupby, pairwise
+from typing import Any
+
+from ...errors import InputError, quote
+from ...files.text import keyword
+from ...model.instance import Instance
+from ...model.names import plain_name
+from ..notes import note, some
+
+_ADVICE = "for another order, give --stages or a column sequence"
+
+
+def by_routes(routes: Mapping[str, Sequence[str]], stages: Sequence[str]) -> list[str]:
+    """An order that keeps every job's route. Where there is none, or several, a note says so."""
+    before: dict[str, dict[str, str]] = {stage: {} for stage in stages}  # and a job that shows it
+    for job, route in routes.items():
+        for earlier, later in pairwise(route):
+            before[later].setdefault(earlier, job)
+    order: list[str] = []
+    doubt = ""
+    while left := [stage for stage in stages if stage not in order]:
+        free = [stage for stage in left if before[stage].keys() <= {*order}]
+        if not free:
+            other = next(each for each in before[left[0]] if each not in order)
+            witness = before[left[0]][other]
+            doubt = f"the routes conflict: {quote(witness)} passes {quote(other)} before {quote(left[0])}"
+        elif len(free) > 1:
+            doubt = doubt or f"no job shows which of {some(free[:2])} comes first"
+        order.append((free or left)[0])
+    if doubt:
+        note(f"{doubt}; every job is taken through {some(order)}; {_ADVICE}")
+    return order
+
+
+def by_numbers(stages: Sequence[str]) -> list[str] | None:
+    """If the names are numbered alike, as 'S2' and 'S10', or '10 cut' and '20 weld'."""
+    for pattern in r"(\D*)(\d{1,9})(\D*)", r"([^\W\d_]{0,9}\W?)(\d{1,9})()\W.*":
+        found = [re.fullmatch(pattern, stage) for stage in stages]
+        if all(found) and len({(keyword(each[1]), each[3]) for each in found if each}) == 1:
+            numbers = {stage: int(each[2]) for stage, each in zip(stages, found, strict=True) if each}
+            if len(set(numbers.values())) == len(stages):
+                return sorted(stages, key=numbers.__getitem__)
+    return None
+
+
+def by_rows(visits: Sequence[tuple[str, str]]) -> list[str]:
+    """From each row's job and stage, where the table has no sequence."""
+    stages = list(dict.fromkeys(stage for _, stage in visits))
+    if numbered := by_numbers(stages):
+        if numbered != stages:
+            note(f"the stages run by their numbers, {some(numbered)}, and not as their rows come; {_ADVICE}")
+        return numbered
+    routes: dict[str, dict[str, None]] = {}
+    for job, stage in visits:
+        routes.setdefault(job, {})[stage] = None
+    order = by_routes({job: list(route) for job, route in routes.items()}, stages)
+    names = list(map(keyword, order))
+    in_blocks = len(routes) > 1 and len(list(groupby(stage for _, stage in visits))) == len(stages)
+    if len(order) > (1 if in_blocks else 2) and sorted(names) in (names, names[::-1]):
+        note(f"the stages run as their rows come, {some(order)}, which may only be sorted by name; {_ADVICE}")
+    return order
+
+
+def reordered(instance: Instance, names: Any) -> Instance:
+    """With the stages in the user's order."""
+    if isinstance(names, str) or not isinstance(names, Sequence):
+        raise InputError(f"stages: expected a list of the stages' names, found {quote(names)}")
+    known = [stage.name for stage in instance.stages]
+    places = []
+    for name in map(plain_name, names):
+        matches = [n for n, each in enumerate(known) if each == name] or [
+            n for n, each in enumerate(known) if keyword(each) == keyword(name)
+        ]
+        if not matches or matches[0] in places:
+            raise InputError(
+                f"stages: {quote(name)} {'comes twice' if matches else f'is not among {some(known)}'}"
+            )
+        places.append(matches[0])
+    if missing := [name for n, name in enumerate(known) if n not in places]:
+        raise InputError(f"stages: name every stage; {some(missing)} has no place")
+    jobs = [replace(job, times=[job.times[n] for n in places]) for job in instance.jobs]
+    return replace(instance, stages=[instance.stages[n] for n in places], jobs=jobs)

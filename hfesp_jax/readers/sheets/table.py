@@ -1,0 +1,235 @@
+"""An instance as one table: a row for each job and eligible machine."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import groupby
+from typing import NamedTuple
+
+from ...errors import InputError, quote
+from ...files.headings import ALL_FIELDS, SEQUENCE, UNIT_WORDS, split, squeezed, time_unit
+from ...files.tables import FIELDS, OF_INSTANCE, OF_JOB, OF_MACHINE, OF_STAGE
+from ...files.text import keyword
+from ...files.totals import is_called_a_total, totals_among
+from ..formats.grid import Grid, Row
+from ..notes import leave_out, note, some
+from ..options import TableOptions
+from . import cells, stage_order
+from .columns import Table, likely_meant
+from .facts import Facts
+from .other_columns import means_something_else
+
+REQUIRED = FIELDS[:4]
+_OWNERS = REQUIRED[:3]
+_OF_TIME = re.compile("time|duration|zeit|dauer|时间|工时", re.IGNORECASE)
+_NUMBERED_MACHINE = re.compile(r"(m|mc|machine|maschine|机器|设备)?\W?\d+|[a-z]", re.IGNORECASE)
+
+
+class Visit(NamedTuple):
+    job: str
+    stage: str
+    machine: str
+    row: Row
+
+
+def is_table(grid: Grid, options: TableOptions) -> bool:
+    """Whether a header names a table's columns, and not the stages of a matrix."""
+    if not grid.rows:
+        return False
+    named = options.assign(grid.rows[grid.header_of(REQUIRED, options)[0]].cells, REQUIRED)
+    return len(named) >= 3 and len(named.keys() & {"stage", "machine", "processing_time"}) >= 2
+
+
+def read_table(grid: Grid, facts: Facts, listed_stages: bool = False) -> None:
+    """`listed_stages` says that a sheet will give their order."""
+    options = facts.options
+    if options.per_stage is not None:
+        raise InputError("this is one table, which names its stages; --machines-per-stage does not apply")
+    header = grid.header_of(REQUIRED, options)[0]
+    units = _column_of_units(grid, header)
+    table = Table(grid, header, ALL_FIELDS, _with_times(grid, grid.rows[header], options), units)
+    table.require("job", "processing_time", *["stage"] * ("machine" not in table.columns))
+    if "stage" not in table.columns:
+        note(f"{grid.place(table.header)}: no column names the stages, so each machine is a stage of its own")
+    visits = list(_visits(table, _without_totals(table)))
+    if not visits:
+        raise InputError(f"{grid.place(table.header)}: no rows follow the header")
+    seen: dict[tuple[str, ...], Row] = {}
+    for job, stage, machine, row in visits:
+        facts.add_machine(stage, machine)
+        facts.add_job(job)
+        cell, place = table.cell(row, "processing_time"), table.place(row, "processing_time")
+        if cell is None:
+            raise InputError(
+                f"{place}: the time is missing; for a machine that cannot do the job, write - or no row"
+            )
+        own = next((f"({row.at(column)})" for column in units if row.at(column)), None)
+        heading = own or table.header.at(table.columns["processing_time"])
+        time = None if cells.is_barred(cell) else table.values("processing_time", cell, place, heading)
+        facts.state("processing_time", (job, stage, machine), time, place)
+        for names, owner in (
+            (OF_JOB, (job,)),
+            (OF_STAGE, (stage,)),
+            (OF_MACHINE, (stage, machine)),
+            (OF_INSTANCE, ()),
+        ):
+            facts.take(table, row, names, owner)
+        seen.setdefault((job, stage, machine), row)
+    if repeats := [visit.row.number for visit in visits if seen[visit[:3]] is not visit.row]:
+        note(
+            f"the rows {some(repeats)} repeat a job's time on a machine, and count once: "
+            "no job visits a stage twice"
+        )
+
+    # We write the first job whole and in order, with the instance's name on its first row.
+    as_written = table.cell(visits[0].row, "instance") is not None and len(
+        list(groupby(v.job for v in visits))
+    ) == len(facts.jobs)
+    _judge_names(table, visits, as_written)
+    if not (listed_stages or options.stage_order_given or (as_written and SEQUENCE not in table.columns)):
+        facts.stages = {stage: facts.stages[stage] for stage in _stages_in_order(table, visits)}
+    facts.find_skipped()
+
+
+def _column_of_units(grid: Grid, header: int) -> list[int]:
+    """One that gives the unit of each row's time, or none."""
+    for column, heading in enumerate(grid.rows[header].cells):
+        if squeezed(str(heading)) in UNIT_WORDS:
+            rows = [row for row in grid.rows[header + 1 :] if row.at(column) not in (None, heading)]
+            odd = [row for row in rows if not time_unit(str(row.at(column)))]
+            if odd and odd != rows:
+                raise InputError(f"{grid.place(odd[0], column)}: {quote(odd[0].at(column))} is no unit of time")
+            if rows and not odd:
+                return [column]
+    return []
+
+
+def _with_times(grid: Grid, header: Row, options: TableOptions) -> TableOptions:
+    """If no heading is a word that we know for the times, and only one speaks of a time at all."""
+    if "processing_time" in options.columns or options.assign(header.cells, ["processing_time"]):
+        return options
+    found = [
+        cell
+        for cell in header.cells
+        if isinstance(cell, str)
+        and not (options.meanings(cell) or means_something_else(cell))
+        and (time_unit(split(cell).unit or "") or _OF_TIME.search(split(cell).text))
+    ]
+    if len(found) != 1 or likely_meant(found[0], ["processing_time"]):
+        return options
+    note(f"{grid.place(header)}: {quote(found[0])} is taken to be the processing time; see --column")
+    return replace(options, columns={**options.columns, "processing_time": found[0]})
+
+
+def _without_totals(table: Table) -> list[Row]:
+    rows = []
+    for row in table.rows:
+        if all(row.at(column) == table.header.at(column) for column in table.columns.values()):
+            leave_out(table.grid.place(row), "it repeats the header")
+        elif any(row.at(column) is not None for column in table.columns.values()):
+            rows.append(row)
+        else:
+            leave_out(table.grid.place(row), "it has only a remark")
+    owners = [[table.cell(row, name) for name in _OWNERS if name in table.columns] for row in rows]
+    labels = [" ".join(each for each in names if isinstance(each, str)) for names in owners]
+    # A total names no machine, or nothing but itself.
+    blank = [names[-1] is None or any(is_called_a_total(str(each)) for each in names) for names in owners]
+    if not any(blank):
+        return rows
+    heading = table.header.at(table.columns["processing_time"])
+    lines = [[table.values.seconds(table.cell(row, "processing_time"), heading)] for row in rows]
+    totals = {total.index for total in totals_among(labels, lines, blank)}
+    for index, (row, names) in enumerate(zip(rows, owners, strict=True)):
+        if not blank[index]:
+            continue
+        if index in totals and None not in names and table.cell(rows[0], "instance") is not None:
+            totals.remove(index)  # we wrote this table, and write no totals
+            note(f"{table.grid.place(row)} is the sum of other rows, but is kept; remove it if it is a total")
+        elif index in totals:
+            leave_out(table.grid.place(row), "it is the sum of other rows")
+        elif names[-1] is None and is_called_a_total(labels[index]) and lines[index] == [None]:
+            totals.add(index)
+            leave_out(table.grid.place(row), "it has no time")
+        elif names[-1] is None and is_called_a_total(labels[index]):
+            raise InputError(
+                f"{table.grid.place(row)}: it looks like a row of totals, but is not their sum; remove it"
+            )
+    return [row for index, row in enumerate(rows) if index not in totals]
+
+
+def _visits(table: Table, rows: list[Row]) -> Iterator[Visit]:
+    """A blank name is the one above, as far as that makes sense."""
+    above: dict[str, str] = {}
+    known: dict[object, str] = {}
+    filled = []
+    for row in rows:
+        names: dict[str, str] = {}
+        for name in filter(table.columns.__contains__, _OWNERS):
+            own_stage = name == "machine" and names.get("stage") != above.get("stage")
+            if (cell := table.cell(row, name)) is None and name in above and not own_stage:
+                names[name] = above[name]
+                filled.append(table.place(row, name))
+            else:
+                key = cell, type(cell)  # True equals 1
+                names[name] = known.get(key) or known.setdefault(key, table.value(row, name))
+        above = names
+        stage = names.get("stage") or names["machine"]
+        yield Visit(names["job"], stage, names.get("machine", stage), row)
+    if filled:
+        note(
+            f"{filled[0]}: a blank name is taken to be the one above, "
+            f"here and in {len(filled) - 1:,} more cells"
+        )
+
+
+def _judge_names(table: Table, visits: list[Visit], as_written: bool) -> None:
+    """A slip must not add a stage or a machine unseen. Names that the first job uses side by side are meant."""
+    firsts: dict[tuple[str, str, str], Visit] = {}
+    for visit in visits:
+        for key in ("job", "", visit.job), ("stage", "", visit.stage), ("machine", visit.stage, visit.machine):
+            firsts.setdefault(key, visit)
+    spellings: dict[tuple[str, ...], tuple[str, Visit]] = {}
+    stages_of = defaultdict(list)
+    for (column, scope, name), visit in firsts.items():
+        other, earlier = spellings.setdefault(
+            (column, scope, re.sub(r"[\W_]+", "", keyword(name)) or name), (name, visit)
+        )
+        if other != name and column in table.columns and not as_written and visit.job != visits[0].job:
+            place = table.place(visit.row, column)
+            message = f"{place}: {quote(name)} is spelt {quote(other)} in row {earlier.row.number}"
+            if column != "job" and keyword(other) == keyword(name):
+                raise InputError(message)
+            note(f"{message}; they count as two")
+        if column == "machine" and not as_written and not _NUMBERED_MACHINE.fullmatch(name):
+            stages_of[name].append(scope)
+    for machine, stages in stages_of.items():
+        if len(stages) > 1:
+            note(
+                f"{quote(machine)} serves the stages {some(stages)}; "
+                "it counts as a machine of its own at each, so its jobs may overlap"
+            )
+
+
+def _stages_in_order(table: Table, visits: list[Visit]) -> list[str]:
+    places: dict[str, dict[str, object]] = defaultdict(dict)
+    for job, stage, _, row in visits:
+        if (cell := table.cell(row, SEQUENCE)) is not None:
+            try:
+                places[job].setdefault(stage, table.values.number(cell, table.place(row, SEQUENCE)))
+            except InputError:
+                leave_out(
+                    table.grid.place(None, table.columns[SEQUENCE]),
+                    "it holds no numbers to order the stages by",
+                )
+                places.clear()
+                break
+    stages = list(dict.fromkeys(visit.stage for visit in visits))
+    numbered = {stage for own in places.values() for stage in own}
+    # A column that is the same for all of a job's stages orders the jobs, not the stages.
+    if len(numbered) < len(stages) or any(len(set(own.values())) < len(own) for own in places.values()):
+        if places:
+            leave_out(table.grid.place(None, table.columns[SEQUENCE]), "it does not tell the stages apart")
+        return stage_order.by_rows([visit[:2] for visit in visits])
+    routes = {job: sorted(own, key=own.get) for job, own in places.items()}  # type: ignore[arg-type]
+    return stage_order.by_routes(routes, stages)

@@ -1,0 +1,145 @@
+"""Which sheets of a workbook hold the instance, and whether its times are a table or a matrix."""
+
+from collections.abc import Mapping, Sequence
+
+from ..errors import InputError, quote
+from ..files.headings import SHEETS, squeezed
+from ..model.instance import Instance
+from .formats.books import Book
+from .formats.grid import HEADER_DEPTH, Grid
+from .notes import leave_out, note, some
+from .options import TableOptions
+from .prices.tariffs import with_tariff
+from .sheets import side_sheets
+from .sheets.calendar_sheets import add_downtime, add_shifts
+from .sheets.changeovers import add_changeovers
+from .sheets.columns import likely_meant
+from .sheets.facts import Facts
+from .sheets.matrix import read_matrix
+from .sheets.rule_sheets import sheet_kind
+from .sheets.side_sheets import COLUMNS, Sides
+from .sheets.speed_sheet import add_speeds
+from .sheets.table import REQUIRED, is_table, read_table
+
+_RULE_READERS = {
+    "changeovers": add_changeovers,
+    "downtime": add_downtime,
+    "shifts": add_shifts,
+    "speeds": add_speeds,
+}
+
+
+def read_grid(
+    grid: Grid, options: TableOptions, sides: Sides | None = None, rules: Sequence[Grid] = ()
+) -> Instance:
+    """`rules` are sheets of changeovers, downtime, shifts, speeds or a tariff."""
+    grid, facts, sides = grid.with_units_in_header(), Facts(options), sides or Sides()
+    if is_table(grid, options):
+        read_table(grid, facts, listed_stages=sides.stages is not None)
+        if sides.stages:
+            side_sheets.add_stages(sides.stages, facts)
+        if sides.machines:
+            side_sheets.add_machines(sides.machines, facts)
+    else:
+        read_matrix(grid, sides, facts)
+    if sides.jobs:
+        side_sheets.add_jobs(sides.jobs, facts)
+    facts.judge_columns()
+    tariffs = []
+    for sheet in rules:
+        kind, title = sheet_kind(sheet.sheet or "") or ("", "")
+        if kind == "tariff":
+            tariffs.append(sheet)
+        else:
+            _RULE_READERS[kind](sheet, title, facts)
+    for sheet in tariffs[0 if options.tariff_given else 1 :]:
+        leave_out(sheet.place(None), "there is another tariff")
+    if options.tariff_given or not tariffs:
+        return facts.instance()
+    return with_tariff(facts.instance(), tariffs[0], options)
+
+
+def read_book(book: Book, given: Mapping[str, str | None], options: TableOptions) -> Instance:
+    """`given` has the user's names for the sheets of "times", "machines" and "stages"."""
+    tops = {name: book.top(name, HEADER_DEPTH) for name in book.names}
+    chosen = {kind: _find(book, name) for kind, name in given.items() if name}
+    ruling = [
+        name for name, top in tops.items() if top.rows and sheet_kind(name) and name not in chosen.values()
+    ]
+    ruling *= "times" in chosen or any(top.rows for name, top in tops.items() if name not in ruling)
+    tops = {name: top for name, top in tops.items() if name not in ruling}
+    main = chosen.pop("times", None) or _main(tops, set(chosen.values()), options)
+    for kind, columns in COLUMNS.items():
+        spare = [
+            name for name, top in tops.items() if top.rows and name != main and name not in chosen.values()
+        ]
+        called = [name for name in spare if _is_called(name, kind)]
+        fitting = [name for name in spare if _kind_of(tops[name], options) == kind]
+        # A sheet of orders need not bear on us at all.
+        found = [
+            name for name in called if kind != "jobs" or tops[name].header_of(columns[1:], options)[1]
+        ] or fitting
+        if kind not in chosen and len(found) == 1:
+            chosen[kind] = found[0]
+        for other in spare if kind not in chosen and kind != "jobs" else ():
+            if likely_meant(other, [kind]) or other in found:
+                raise InputError(f"unknown sheet {quote(other)}; if it holds the {kind}, give --{kind}-sheet")
+    if unused := [
+        name for name, top in tops.items() if top.rows and name != main and name not in chosen.values()
+    ]:
+        leave_out(f"the sheet{'s' * (len(unused) > 1)} {some(unused)}", f"the times are those of {quote(main)}")
+    if len(tops) > 1 and "machines" not in chosen and not is_table(tops[main], options):
+        note(
+            "no sheet of machines; name one with --machines-sheet, or the powers are those of the matrix, "
+            "if any"
+        )
+    sides = Sides(
+        **{kind: side_sheets.side_table(kind, book.grid(name), options) for kind, name in chosen.items()}
+    )
+    return read_grid(book.grid(main), options, sides, list(map(book.grid, ruling)))
+
+
+def _find(book: Book, wanted: str) -> str:
+    matches = [name for name in book.names if name == wanted] or [
+        name for name in book.names if squeezed(name) == squeezed(wanted)
+    ]
+    if not matches:
+        raise InputError(f"no sheet {quote(wanted)} among {some(book.names)}")
+    return matches[0]
+
+
+def _is_called(name: str, kind: str) -> bool:
+    return squeezed(name) in SHEETS[kind].split()
+
+
+def _kind_of(top: Grid, options: TableOptions) -> str | None:
+    """By its header: a key and a fact of that kind, and no other key but the stage of a machine."""
+    if not top.rows:
+        return None
+    for kind, (key, *others) in COLUMNS.items():
+        facts = [
+            name for name in others if name.endswith(("time", "power", "buffer", "date", "wait", "family"))
+        ]
+        header = top.rows[top.header_of(facts, options)[0]].cells
+        named = options.assign(header, (*REQUIRED, *facts)).keys()
+        if key in named and named & {*facts} and not named & {*REQUIRED} - {key, *others}:
+            return kind
+    return None
+
+
+def _main(tops: Mapping[str, Grid], taken: set[str], options: TableOptions) -> str:
+    sheets = [name for name, top in tops.items() if top.rows and name not in taken]
+    found = [name for name in sheets if _is_called(name, "times") or is_table(tops[name], options)]
+    if len(found) > 1:
+        raise InputError(f"several of the sheets {some(tops)} could hold the instance; choose one with --sheet")
+    if not found and len(sheets) > 1:
+        sheets = [name for name in sheets if not any(_is_called(name, kind) for kind in ("machines", "stages"))]
+        sheets = [name for name in sheets if any(len(row.filled()) > 1 for row in tops[name].rows[1:])]
+        sheets = [name for name in sheets if _kind_of(tops[name], options) not in ("machines", "stages")]
+    if len(found or sheets) != 1:
+        raise InputError(
+            f"found the sheets {some(tops)}, but no table with the columns {', '.join(REQUIRED)} and no sheet "
+            "'times'. Name the job × machine times with --sheet, the stages with --machines-per-stage, and "
+            "the powers with --machines-sheet and --column processing_power=HEADING --column idle_power=HEADING"
+        )
+    return (found or sheets)[0]
