@@ -10,6 +10,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from ..errors import HfespError
+from ..files.errors import InputErrors
 from ..model.result import versions
 from . import files, solve
 
@@ -48,6 +49,10 @@ def run_command(arguments: list[str], loading_seconds: float = 0.0) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             return app(arguments or ["--help"], prog_name="hfesp", standalone_mode=False, obj=started) or 0
+    except InputErrors as errors:
+        for line in errors.lines():
+            _fail(line, 1)
+        return 1
     except HfespError as error:
         return _fail(str(error), 1)
     except typer.TyperException as error:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import IO, Any, TypeAlias, cast
 
 from ..errors import InputError, OutputError, quote
+from .errors import InputErrors
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -23,6 +24,8 @@ def blaming(path: PathLike) -> Iterator[None]:
     """Put the file's name before any complaint about its contents."""
     try:
         yield
+    except InputErrors as error:
+        raise InputErrors(error.lines(), str(path)) from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 

@@ -102,6 +102,8 @@ TARIFF_COLUMNS = {
 }
 PRICE_WORDS = "price|preis|rate|cost|tarif|intensity|intensität|co2|carbon|电价|价格"  # within a heading
 FIRST_JOB = "start", "initial", "first", "anfang", "初始"  # in place of the family before
+ANY_OTHER = "*", "any", "all", "other", "others", "anyother", "allothers", "alle", "andere", "sonst", "其他"
+BREAK_WORDS = "break", "lunch", "mittagspause", "pause", "午休"
 EVERYWHERE = "all", "*", "alle", "全部"
 CLOSED = "closed", "off", "holiday", "geschlossen", "frei", "休息"
 YES, NO = ("yes", "y", "true", "1", "x", "ja", "wahr", "是"), ("no", "n", "false", "0", "nein", "falsch", "否")
@@ -126,6 +128,15 @@ class Heading(NamedTuple):
 
 def time_unit(text: str) -> str | None:
     return _TIME_UNITS.get(text.strip(" .").casefold())
+
+
+def unit_in_title(title: str) -> str | None:
+    """Of time, from such as "Changeovers in hours" or "Set-ups [min]"."""
+    text = title[:200].casefold()
+    marked = re.findall(r"(?:\bin\s+|[(\[:,]\s*)(\w+)\.?\s*(?:$|[)\],;.:])", text)
+    spelt_out = re.findall(r"\b(?:hours|minutes|seconds|stunden|minuten|sekunden)\b|小时|分钟", text)
+    units = set(filter(None, map(time_unit, marked or spelt_out)))
+    return units.pop() if len(units) == 1 else None
 
 
 def power_unit(text: str) -> str | None:

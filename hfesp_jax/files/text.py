@@ -4,6 +4,7 @@ import codecs
 import re
 import unicodedata
 import warnings
+from functools import lru_cache
 
 from ..errors import InputError, quote
 
@@ -38,6 +39,12 @@ def keyword(text: str) -> str:
     """A header or keyword, whatever its case, width and spacing."""
     plain = unicodedata.normalize("NFKC", text).replace("\ufeff", "").replace("\u200b", "")
     return re.sub(r"[\s_-]+", "_", plain.strip().casefold())
+
+
+@lru_cache(maxsize=65_536)
+def folded(name: str) -> str:
+    """A name without what people vary when they type it again: letter case and spaces."""
+    return keyword(name).replace("_", "") or name
 
 
 def _unmarked_encoding(data: bytes) -> str:

@@ -8,7 +8,7 @@ from .. import limits
 from ..errors import quote
 from ..files.documents import NEWEST_FORMAT
 from ..files.json_text import fields, require_format, require_no_repeats
-from ..files.text import keyword
+from ..files.text import folded, keyword
 from ..model.instance import Instance, Job, Machine, Stage
 from ..model.names import listed
 from ..model.plant import family_of, tables_of
@@ -16,6 +16,7 @@ from ..model.speeds import Speed
 from ..model.tariff import Tariff
 from ..model.units import Units
 from .notes import note
+from .spelling import nearest
 
 
 def from_document(document: Any) -> Instance:
@@ -47,11 +48,16 @@ def note_misspelt_families(instance: Instance) -> None:
         tables_of(stage, machine) for stage in instance.stages for machine in stage.machines
     ):
         named.update(between, initial, *between.values())
-    families = dict.fromkeys(map(family_of, instance.jobs))
-    spellings = {keyword(name): name for name in named}
+    families, stated = dict.fromkeys(map(family_of, instance.jobs)), {job.family for job in instance.jobs}
+    unused = [name for name in sorted(named) if name not in families]
+    spellings = {folded(name): name for name in named}
     for family in families:
-        if family not in named and (other := spellings.get(keyword(family))):
+        if family in named:
+            continue
+        if other := spellings.get(folded(family)):
             note(f"the family {quote(family)} needs no set-ups, since the tables spell it {quote(other)}")
+        elif family in stated and (other := nearest(family, unused or named, cutoff=0.75)):
+            note(f"the family {quote(family)} is in no table, so has no set-ups; did you mean {quote(other)}?")
 
 
 def _stage(entry: Any, index: int) -> Stage:

@@ -1,9 +1,11 @@
 """Which sheets of a workbook hold the instance, and whether its times are a table or a matrix."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 from ..errors import InputError, quote
-from ..files.headings import SHEETS, squeezed
+from ..files.errors import InputErrors
+from ..files.headings import RULE_SHEETS, SHEETS, squeezed
 from ..model.instance import Instance
 from .formats.books import Book
 from .formats.grid import HEADER_DEPTH, Grid
@@ -11,30 +13,47 @@ from .notes import leave_out, note, some
 from .options import TableOptions
 from .prices.tariffs import with_tariff
 from .sheets import side_sheets
-from .sheets.calendar_sheets import add_downtime, add_shifts
 from .sheets.changeovers import add_changeovers
 from .sheets.columns import likely_meant
+from .sheets.downtime_sheet import add_downtime
 from .sheets.facts import Facts
+from .sheets.families import Families
 from .sheets.matrix import read_matrix
 from .sheets.rule_sheets import sheet_kind
+from .sheets.shift_sheet import add_shifts
 from .sheets.side_sheets import COLUMNS, Sides
 from .sheets.speed_sheet import add_speeds
 from .sheets.table import REQUIRED, is_table, read_table
+from .spelling import suggestion, with_suggestions
 
-_RULE_READERS = {
-    "changeovers": add_changeovers,
-    "downtime": add_downtime,
-    "shifts": add_shifts,
-    "speeds": add_speeds,
-}
+_RULE_READERS = {"downtime": add_downtime, "shifts": add_shifts, "speeds": add_speeds}
 
 
 def read_grid(
     grid: Grid, options: TableOptions, sides: Sides | None = None, rules: Sequence[Grid] = ()
 ) -> Instance:
     """`rules` are sheets of changeovers, downtime, shifts, speeds or a tariff."""
-    grid, facts, sides = grid.with_units_in_header(), Facts(options), sides or Sides()
-    if is_table(grid, options):
+    facts = Facts(options)
+    try:
+        _read_times(grid.with_units_in_header(), sides or Sides(), facts)
+    except InputErrors:
+        raise
+    except InputError as error:  # the other sheets name stages and machines, so they cannot be judged now
+        facts.ledger.add_error(str(error))
+        facts.ledger.raise_errors()
+    tariffs = _read_rules(rules, facts)
+    facts.ledger.close()
+    for sheet in tariffs[0 if options.tariff_given else 1 :]:
+        leave_out(sheet.place(None), "there is another tariff")
+    if options.tariff_given or not tariffs:
+        return facts.instance()
+    return with_tariff(facts.instance(), tariffs[0], options)
+
+
+def _read_times(grid: Grid, sides: Sides, facts: Facts) -> None:
+    for sheet in grid, *(table.grid for table in sides if table):
+        facts.ledger.open(sheet)
+    if is_table(grid, facts.options):
         read_table(grid, facts, listed_stages=sides.stages is not None)
         if sides.stages:
             side_sheets.add_stages(sides.stages, facts)
@@ -45,18 +64,19 @@ def read_grid(
     if sides.jobs:
         side_sheets.add_jobs(sides.jobs, facts)
     facts.judge_columns()
-    tariffs = []
-    for sheet in rules:
-        kind, title = sheet_kind(sheet.sheet or "") or ("", "")
-        if kind == "tariff":
-            tariffs.append(sheet)
-        else:
-            _RULE_READERS[kind](sheet, title, facts)
-    for sheet in tariffs[0 if options.tariff_given else 1 :]:
-        leave_out(sheet.place(None), "there is another tariff")
-    if options.tariff_given or not tariffs:
-        return facts.instance()
-    return with_tariff(facts.instance(), tariffs[0], options)
+
+
+def _read_rules(sheets: Sequence[Grid], facts: Facts) -> list[Grid]:
+    """Gives the sheets of prices, which are read once the instance has its units and its clock."""
+    kinds = [(sheet, *(sheet_kind(sheet.sheet or "") or ("", ""))) for sheet in sheets]
+    readers = dict(_RULE_READERS)
+    if changeovers := [sheet for sheet, kind, _ in kinds if kind == "changeovers"]:
+        readers["changeovers"] = partial(add_changeovers, families=Families(facts, changeovers))
+    for sheet, kind, title in kinds:
+        if kind != "tariff":
+            with facts.ledger:
+                readers[kind](sheet, title, facts)
+    return [sheet for sheet, kind, _ in kinds if kind == "tariff"]
 
 
 def read_book(book: Book, given: Mapping[str, str | None], options: TableOptions) -> Instance:
@@ -87,7 +107,8 @@ def read_book(book: Book, given: Mapping[str, str | None], options: TableOptions
     if unused := [
         name for name, top in tops.items() if top.rows and name != main and name not in chosen.values()
     ]:
-        leave_out(f"the sheet{'s' * (len(unused) > 1)} {some(unused)}", f"the times are those of {quote(main)}")
+        names = with_suggestions(unused, [*SHEETS, *RULE_SHEETS], most=len(unused))
+        leave_out(f"the sheet{'s' * (len(unused) > 1)} {names}", f"the times are those of {quote(main)}")
     if len(tops) > 1 and "machines" not in chosen and not is_table(tops[main], options):
         note(
             "no sheet of machines; name one with --machines-sheet, or the powers are those of the matrix, "
@@ -104,7 +125,7 @@ def _find(book: Book, wanted: str) -> str:
         name for name in book.names if squeezed(name) == squeezed(wanted)
     ]
     if not matches:
-        raise InputError(f"no sheet {quote(wanted)} among {some(book.names)}")
+        raise InputError(f"no sheet {quote(wanted)}{suggestion(wanted, book.names)} among {some(book.names)}")
     return matches[0]
 
 

@@ -1,12 +1,15 @@
 """An instance as one table, or as the sheets of a matrix; and the sheets of its further rules."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple
 from datetime import datetime
+from itertools import pairwise
 from typing import Any
 
 from ..files.headings import FIRST_JOB, RULE_COLUMNS, meanings, split, squeezed
 from ..files.tables import FIELDS, MOMENTS, NOT_ELIGIBLE, OF_JOB, OF_MACHINE, OF_STAGE, RULE_FIELDS, UNIT_FIELDS
+from ..files.text import folded
 from ..files.totals import is_called_a_statistic, is_called_a_total, totals_among
 from ..model.display import Display
 from ..model.instance import Instance, Job, new_rules, uses_new_rules
@@ -167,12 +170,21 @@ def _changeovers(instance: Instance) -> list[Sequence[Any]]:
         dict.fromkeys(each for (*_, before), times in tables for each in (before, *times) if each)
     ) or [anyone]
     families += dict.fromkeys(job.family for job in instance.jobs if job.family and job.family not in families)
+    # Names that differ only in letter case or spaces are read as one, unless they stand side by side.
+    spellings = defaultdict(list)
+    for name in dict.fromkeys([*families, *map(family_of, instance.jobs)]):
+        spellings[folded(name)].append(name)
+    alike = [names for names in spellings.values() if len(names) > 1]
+    families += [name for names in alike for name in names if name not in families]
     taken = {*FIRST_JOB, *" ".join(RULE_COLUMNS.values()).split()}
     if any(
         {squeezed(split(name).text), squeezed(name.strip("()"))} & taken
         for name in (*families, *map(family_of, instance.jobs))
     ):
         pairs = [(*key, *pair) for key, times in tables for pair in (times or {anyone: 0}).items()]
+        first_stage, listed = instance.stages[0].name, {pair[2:4] for pair in pairs}
+        side_by_side = [pair for names in alike for pair in pairwise(names) if pair not in listed]
+        pairs += [(first_stage, None, *pair, 0) for pair in side_by_side if tables]
         return [("stage", "machine", "from", "to", "time"), *pairs]
     rows = [
         (*key[:2], key[2] or "(start)", *(times.get(each, 0) for each in families)) for key, times in tables

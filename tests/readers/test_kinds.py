@@ -52,7 +52,7 @@ MATRICES = {
         [["Beleg", *HEADER[1:]], *([4711 + 7 * n, *row] for n, row in enumerate(TIMES))],
         "number the jobs",
     ),
-    "title": ([["Week 7"], HEADER, *NAMED], ""),
+    "title": ([["Week 7"], HEADER, *NAMED], "row 1.*above the header"),
     "turned": (list(zip(["stage", *HEADER[1:]], *NAMED, strict=True)), "the rows are the stages"),
     "unlabelled total row": ([HEADER, *NAMED, [None, 19, 18, 17]], "row 6.* sum"),
     "oddly labelled total row": ([HEADER, *NAMED, ["Yhteensä", 19, 18, 17]], "row 6.* sum"),

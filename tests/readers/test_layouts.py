@@ -74,8 +74,8 @@ def test_machines_may_count_from_the_other_base(tmp_path):
 
 def test_a_square_flow_shop_is_never_transposed_in_silence(tmp_path):
     rows = "1 2 3\n4 5 6\n7 8 9\n"
-    with pytest.raises(hf.InputError, match="taillard and job-rows; choose one"):
-        read(tmp_path, "3 3\n" + rows)
+    with pytest.warns(UserWarning, match="each row is taken as a machine, and --format job-rows"):
+        assert read(tmp_path, "3 3\n" + rows).jobs[0].times == ((1,), (4,), (7,))
     with pytest.warns(UserWarning, match="each row is taken as a job"):
         assert read(tmp_path, "3\n3\n" + rows).jobs[0].times == ((1,), (2,), (3,))
     assert read(tmp_path, "3 3 77 0 0\n" + rows).jobs[0].times == ((1,), (4,), (7,))

@@ -124,9 +124,9 @@ def test_a_misspelt_family_is_noted(tmp_path, text):
     )
     assert "the family 'A' needs no set-ups, since the tables spell it 'a'" in notes
     hf.write(instance, tmp_path / "own.csv")
-    assert text((tmp_path / "own.csv").read_text())[1] == ""
+    assert text((tmp_path / "own.csv").read_text())[0] == instance
     assert (
-        "does not name the families 'B'" in text((tmp_path / "own.csv").read_text().replace(",A,", ",B,", 1))[1]
+        "does not name the families 'Z'" in text((tmp_path / "own.csv").read_text().replace(",A,", ",Z,", 1))[1]
     )
 
 

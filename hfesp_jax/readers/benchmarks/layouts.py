@@ -55,10 +55,15 @@ def _read(lines: list[Line], headed: bool, layout: str | None) -> Instance:
         key = max(failures, key=lambda key: getattr(failures[key], "line", float("inf")))
         lead = f"as {key}" if layout else f"no known layout fits (--format names one); as {key}"
         raise _Misfit(0, f"{lead}, {failures[key]}")
-    if readings.keys() == {"taillard", "job-rows"} and len(lines[0][1]) == 1 and len(lines) > 3:
-        del readings["taillard"]  # which has its size on one line
+    if readings.keys() == {"taillard", "job-rows"} and readings["taillard"] != readings["job-rows"]:
+        # Taillard's layout has its size on one line.
+        rows_are_jobs = len(lines[0][1]) == 1
+        other = "taillard" if rows_are_jobs else "job-rows"
+        del readings[other]
+        taken, not_taken = ("job", "machine") if rows_are_jobs else ("machine", "job")
         note(
-            "the matrix is square; each row is taken as a job, and --format taillard would take it as a machine"
+            f"the matrix is square; each row is taken as a {taken}, and --format {other} would take it as "
+            f"a {not_taken}"
         )
     times, *others = readings.values()
     if any(other != times for other in others):

@@ -1,6 +1,7 @@
 """What the readers of workbooks have in common."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -12,6 +13,8 @@ from ...errors import InputError, quote
 from .grid import Grid
 
 ZIP, OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+LONGEST_DURATION = 1000  # days; a date of before 1903 is a time cell such as 36:00
+_LITERALS = re.compile(r'"[^"]*"|\[[^]]*]|\\.')  # within a number format
 
 
 class Book(Protocol):
@@ -34,6 +37,10 @@ def unreadable_as(kind: str) -> Iterator[None]:
         raise
     except BaseException as error:  # a damaged file fails in many ways, and Rust's panic is no Exception
         raise InputError(f"not a readable {kind} workbook: {quote(error)}") from None
+
+
+def shows_date(number_format: str) -> bool:
+    return bool(re.search("[dy]", _LITERALS.sub("", number_format), re.IGNORECASE))
 
 
 def checked_archive(data: bytes) -> zipfile.ZipFile:

@@ -13,6 +13,7 @@ from ...files.tables import NEEDS_GUARD
 from .grid import HEADER_DEPTH, Grid, Row, tidy_cell
 
 _DELIMITERS = "\t;|, "  # a comma may be a decimal mark, and a space part of a name
+_SEPARATOR_LINE = re.compile(r'\A"?sep=."?$', re.MULTILINE)  # which tells Excel the delimiter
 _LONGEST_SAMPLED = 100_000  # characters of a line
 
 
@@ -31,6 +32,7 @@ def top_rows(text: str, delimiter: str) -> Grid:
 
 
 def rows_of(text: str, delimiter: str) -> Iterator[Row]:
+    text = _SEPARATOR_LINE.sub("", text, 1)
     if delimiter == " ":
         text = re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text).replace("\t", " ")
     reader, cells = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 0

@@ -1,19 +1,24 @@
 """A grid of cells from a text file, a sheet or a data frame."""
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache, reduce
 from itertools import pairwise
-from typing import Any, NamedTuple
+from operator import or_
+from typing import Any, NamedTuple, TypeAlias
 
 from ... import limits
 from ...errors import quote
 from ...files.headings import UNIT_WORDS, power_unit, split, squeezed, time_unit
 from ...files.tables import letters
 from ...model.names import plain_name
-from ..notes import note, some
+from ..notes import leave_out, note, some
 from ..options import TableOptions
+
+# Text, a number, a truth value, a date, a time, a duration, a `Fault` or None; a data frame may hold more.
+Cell: TypeAlias = Any
 
 HEADER_DEPTH = 50  # rows in which to look for a header
 _ERROR = re.compile(r"#(N/A|NV|DIV/0!|VALUE!|WERT!|REF!|BEZUG!|NAME\?|NUM!|ZAHL!|NULL!|SPILL!|CALC!)|Err:5\d\d")
@@ -60,12 +65,66 @@ def _around_the_row(
     return ", ".join([*of_sheet, "row "]), ", ".join(["", *of_column]) + title
 
 
+class Usage:
+    """What the readers have made of a grid's cells. A set of columns is an integer with a bit for each."""
+
+    def __init__(self) -> None:
+        self.taken: dict[int, int] = defaultdict(int)  # by the row's number
+        self.header: Row | None = None
+        self.known_columns = 0  # those whose heading was understood
+        self.absent: Sequence[str] = ()  # the usual columns that the header lacks
+        # What a reader has left out, with a note of its own.
+        self.dismissed_rows: set[int] = set()
+        self.dismissed_columns = 0
+        self.dismissed_whole = False
+
+    def taken_columns(self) -> int:
+        return reduce(or_, self.taken.values(), 0)
+
+
+def _bits(columns: Iterable[int]) -> int:
+    return reduce(or_, (1 << column for column in columns), 0)
+
+
 @dataclass(frozen=True)
 class Grid:
     rows: list[Row]  # those that are not empty
     sheet: str | None = None
     point_is_usual: bool = True  # False where the delimiter suggests decimal commas
     turned: bool = False  # its rows are the file's columns
+    usage: Usage = field(default_factory=Usage, compare=False)
+
+    def take(self, row: Row, column: int | None) -> Cell:
+        """A cell that is to count, where `Row.at` only looks. The ledger reports those that nobody took."""
+        if (cell := row.at(column)) is not None and column is not None:
+            self.usage.taken[row.number] |= 1 << column
+        return cell
+
+    def take_all(self, row: Row, columns: Iterable[int]) -> None:
+        self.usage.taken[row.number] |= _bits(columns)
+
+    def set_header(self, header: Row, known: Iterable[int], absent: Sequence[str] = ()) -> None:
+        self.usage.header, self.usage.known_columns, self.usage.absent = header, _bits(known), absent
+
+    def dismiss(self, why: str, row: Row | None = None, column: int | None = None, label: Cell = None) -> None:
+        """Leaves out a row, a column or, with neither, the whole sheet. A note gives the reason."""
+        leave_out(self.place(row, column, label), why)
+        if row is not None:
+            self.usage.dismissed_rows.add(row.number)
+        elif column is not None:
+            self.usage.dismissed_columns |= 1 << column
+        else:
+            self.usage.dismissed_whole = True
+
+    def without_repeats(self, rows: Iterable[Row]) -> Iterator[Row]:
+        """For sheets in which a row that comes again says nothing new."""
+        seen: dict[tuple[tuple[int, Cell], ...], int] = {}
+        for row in rows:
+            content = tuple((column, row.cells[column]) for column in row.filled())
+            if (first := seen.setdefault(content, row.number)) == row.number:
+                yield row
+            else:
+                self.dismiss(f"it repeats row {first}", row)
 
     def place(self, row: Row | None, column: int | None = None, heading: Any = None) -> str:
         number, index = row and row.number, column
@@ -109,7 +168,7 @@ class Grid:
             for column, cell in enumerate(row.cells):
                 columns[column][row.number - 1] = cell
         turned = [Row(number, cells) for number, cells in enumerate(columns, 1)]
-        return replace(self, rows=[row for row in turned if row.filled()], turned=True)
+        return replace(self, rows=[row for row in turned if row.filled()], turned=True, usage=Usage())
 
 
 def tidy_cell(value: Any) -> Any:

@@ -8,10 +8,8 @@ import xlrd
 
 from ... import limits
 from ...errors import InputError
-from .books import unreadable_as
+from .books import LONGEST_DURATION, unreadable_as
 from .grid import Grid, Sheet, error_cell, tidy_cell
-
-_LONGEST_DURATION = 1000  # days; a date of before 1903 is a time cell such as 36:00
 
 
 class Xls:
@@ -54,7 +52,7 @@ class Xls:
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return error_cell(xlrd.error_text_from_code.get(cell.value, "#N/A"))
         if cell.ctype == xlrd.XL_CELL_DATE:
-            if cell.value < _LONGEST_DURATION:
+            if cell.value < LONGEST_DURATION:
                 return timedelta(milliseconds=round(cell.value * 86_400_000))
             return xlrd.xldate_as_datetime(cell.value, self._book.datemode)
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else tidy_cell(cell.value)

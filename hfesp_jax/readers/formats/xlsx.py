@@ -4,15 +4,17 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator
+from datetime import datetime, timedelta
 from itertools import islice
 from typing import Any
 
 import openpyxl
 from openpyxl.utils import range_boundaries
+from openpyxl.utils.datetime import to_excel
 
 from ... import limits
 from ...files.tables import LAST_ROW
-from .books import checked_archive, unreadable_as
+from .books import LONGEST_DURATION, checked_archive, shows_date, unreadable_as
 from .grid import UNCOMPUTED, Grid, Row, Sheet, error_cell, tidy_cell
 
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
@@ -110,6 +112,11 @@ def _shown(cell: Any) -> Any:
         return error_cell(str(cell.value))
     if type(cell.value) is int and _PADDED.fullmatch(cell.number_format):
         return str(cell.value).zfill(len(cell.number_format))  # a job shown as 007
+    if isinstance(cell.value, datetime) and not shows_date(cell.number_format):
+        # Under a format such as h:mm, 36 hours come as noon on the first day of 1900.
+        days = to_excel(cell.value, cell.parent.parent.epoch)
+        if days < LONGEST_DURATION:
+            return timedelta(milliseconds=round(days * 86_400_000))
     if isinstance(cell.value, str):
         return tidy_cell(_ESCAPED_BREAK.sub(lambda found: chr(int(found[1], 16)), cell.value))
     return cell.value

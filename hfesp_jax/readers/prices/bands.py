@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from ...errors import InputError
 from ..notes import note
-from ..sheets.calendar_sheets import time_of_day, weekdays
+from ..sheets.days import TimesOfDay, weekdays
 from ..sheets.shifts import DAY, since_midnight
 from .price_table import PriceTable, Steps
 
@@ -82,7 +82,7 @@ def _bands(table: PriceTable, weekly: bool) -> list[_Band]:
     for row in table.rows:
         (first, last), day = hours_in(row.at(begins)), row.at(table.columns.get("day"))
         cells = (first, begins), (row.at(ends) if last is None else last, ends)
-        hours = [None if x is None else time_of_day(table.values, x, table.place(row, n)) for x, n in cells]
+        hours = [None if x is None else TimesOfDay(table.values, [x])(x, table.place(row, n)) for x, n in cells]
         if hours[0] is None and hours[1] is not None:
             raise InputError(f"{table.place(row, begins)}: the time of day is missing")
         rows.append((None if day is None else weekdays(day, table.place(row, "day")), *hours))

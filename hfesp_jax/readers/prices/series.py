@@ -10,7 +10,7 @@ from typing import Any
 from ...errors import InputError, quote
 from ...model.display import clock_text
 from ..notes import note
-from ..sheets.calendar_sheets import time_of_day
+from ..sheets.days import TimesOfDay
 from ..sheets.quantities import DateReader, is_date
 from .bands import hours_in
 from .price_table import PriceTable, Steps
@@ -111,7 +111,8 @@ def _stamps(table: PriceTable) -> tuple[list[datetime], datetime | None]:
     hours = next(iter(table.clocks), table.columns.get("from"))
     if hours not in (None, column) and all(each.time() == time() for each in stamps):
         given = [
-            time_of_day(table.values, hours_in(row.at(hours))[0], table.place(row, hours)) for row in table.rows
+            TimesOfDay(table.values, [])(hours_in(row.at(hours))[0], table.place(row, hours))
+            for row in table.rows
         ]
         lead = 3600 * (not table.clocks and min(given) == 3600 and max(given) == 86_400)  # hours 1 to 24
         return [

@@ -1,85 +1,99 @@
 """Set-up times from a sheet: a matrix from family to family, several such, or a row for each pair."""
 
+import re
 from collections.abc import Iterator
-from typing import Any
+from typing import NamedTuple
 
-from ...errors import InputError
-from ...files.headings import FIRST_JOB, split, squeezed
-from ...files.text import keyword
-from ..formats.grid import Grid, Row
-from ..notes import leave_out, note, some
+from ...errors import InputError, quote
+from ...files.headings import ANY_OTHER, FIRST_JOB, RULE_COLUMNS, split, squeezed, unit_in_title
+from ..formats.grid import Cell, Grid, Row
+from ..notes import note
+from ..spelling import suggestion
 from . import cells
+from .changeover_entries import FIRST, Entry, state_entries
 from .columns import Values
 from .facts import Facts
-from .rule_sheets import Owner, called, columns_of, header_with, owners_of
+from .families import Families
+from .rule_sheets import RuleTable, called, columns_of, guard_of, header_with, owners_by_title, owners_of
+from .stated_rules import PLANT, Owner
+
+_OWNER_COLUMNS = "stage", "machine"
 
 
-def add_changeovers(grid: Grid, title: str, facts: Facts) -> None:
+def add_changeovers(grid: Grid, title: str, facts: Facts, families: Families) -> None:
     """`title` is the rest of the sheet's name, which may be a stage's or a machine's."""
-    sheet = _Sheet(grid, title, facts)
-    listed = header_with(grid, ("from", "to", "time"))
-    entries = list(sheet.pairs(*listed) if listed else sheet.matrices())
-    if not entries:
-        leave_out(grid.place(None), f"it has no set-up times for the families {some(sheet.families)}")
-    for owners, before, after, time, place in entries:
-        for owner in owners:
-            facts.state("setup_time", (*owner, before, after), time, place)
-    named = {family for entry in entries for family in entry[1:3]}
-    expected = dict.fromkeys(each.value for key, each in facts.stated.items() if key[0] == "family")
-    if entries and (
-        missing := [each for each in (expected if facts.ours else sheet.families) if each not in named]
-    ):
-        note(f"{grid.place(None)} does not name the families {some(missing)}, so they need no set-up there")
+    sheet = _Sheet(facts.ledger.open(grid, guard_of(facts)), facts, families)
+    header = header_with(grid, ("from", "to", "time"))
+    entries = list(sheet.pairs(header, title) if header else sheet.matrices(title))
+    state_entries(entries, grid, facts, families)
+
+
+class _Matrix(NamedTuple):
+    header: Row
+    side: int  # the column that names each row's family
+    owner_columns: dict[str, int]
+    families: dict[int, str | None]  # by column, as in an `Entry`
+    rows_are_to: bool  # whether the rows name the family that follows, and the columns the one before
 
 
 class _Sheet:
-    def __init__(self, grid: Grid, title: str, facts: Facts) -> None:
-        self.grid, self.facts, self.title = grid, facts, title
+    def __init__(self, grid: Grid, facts: Facts, families: Families) -> None:
+        self.grid, self.facts, self.families = grid, facts, families
         self.values = Values(grid, [cell for row in grid.rows for cell in row.cells], facts.options)
-        self.families = dict.fromkeys(
-            facts.stated["family", job].value if ("family", job) in facts.stated else job for job in facts.jobs
-        )
-        self.spellings = {} if facts.ours else {keyword(family): family for family in self.families}
-        self.usual = called(facts, title) or [("", "")]
+        self.unit: Cell = grid.sheet  # a heading with the unit of plain numbers, which a title may replace
 
-    def pairs(self, header: Row, columns: dict[str, int], rows: list[Row]) -> Iterator[Any]:
-        owners = self._said(self.usual, columns)
-        for row in rows:
-            owners = owners_of(self.facts, self.grid, row, columns, owners)
-            before, after = self._before(row, columns["from"], True), self._family(row, columns["to"])
-            yield owners, before, after, *self._time(row, columns["time"], header.at(columns["time"]))
+    def pairs(self, header: Row, title: str) -> Iterator[Entry]:
+        columns = {name: column for name, column in columns_of(header).items() if name != "day"}
+        table = RuleTable(self.grid, header, columns, title, self.facts)
+        owners = table.usual_owners
+        for row in self.grid.rows[: self.grid.rows.index(header)]:
+            owners = self._read_title(row) or owners
+        self._tell_if_everywhere(owners, columns, None)
+        for row in table.rows():
+            with self.facts.ledger:
+                owners = table.owners(row, owners)
+                is_first = table.take(row, "from") is None
+                before = FIRST if is_first else self._family(row, columns["from"], not self.facts.ours)
+                after = self._family(row, columns["to"], False)
+                yield self._entry(owners, before, after, row, columns["time"], table.heading("time"))
 
-    def matrices(self) -> Iterator[Any]:
-        header, owners, titled = None, self.usual, []
+    def matrices(self, title: str) -> Iterator[Entry]:
+        usual = owners_by_title(self.facts, self.grid, title)
+        matrix, owners, titled = None, usual, list[Owner]()
         for row in self.grid.rows:
-            if len({row.cells[column] for column in row.filled()}) == 1 and (
-                found := self._called(row.cells[row.filled()[0]])
-            ):
-                titled = found
-            elif (side := self._side_column(row, header is not None)) is not None:
-                header, first, columns = row, side, {k: n for k, n in columns_of(row).items() if n < side}
-                owners, titled = self._said(self._called(row.at(side)) or titled or self.usual, columns), []
-                families = {column: self._family(row, column) for column in row.filled() if column > side}
-            elif header and (given := [column for column in row.filled() if column > first]):
-                owners, before = (
-                    owners_of(self.facts, self.grid, row, columns, owners),
-                    self._before(row, first),
-                )
-                for column in given:
-                    if column not in families:
-                        raise InputError(f"{self.grid.place(row, column)}: no family heads this column")
-                    yield owners, before, families[column], *self._time(row, column, header.at(first))
+            with self.facts.ledger:
+                has_owner_columns = matrix is not None and bool(matrix.owner_columns) and len(row.filled()) > 1
+                if not has_owner_columns and (named := self._read_title(row)) is not None:
+                    titled = named or titled
+                elif matrix and row.cells == matrix.header.cells and not titled:
+                    self.grid.dismiss("it repeats the header", row)
+                elif (side := self._side_column(row, matrix is not None)) is not None:
+                    matrix = self._matrix_under(row, side)
+                    owners, titled = self._owners_in_corner(matrix) or titled or usual, []
+                    self._tell_if_everywhere(owners, matrix.owner_columns, row.at(side))
+                elif matrix and any(column > matrix.side for column in row.filled()):
+                    owners = owners_of(self.facts, self.grid, row, matrix.owner_columns, owners)
+                    yield from self._row_of_matrix(matrix, row, owners)
+
+    def _read_title(self, row: Row) -> list[Owner] | None:
+        """The stage or machines that a title names; none if it only gives the unit; None for any other row."""
+        if len({row.cells[column] for column in row.filled()}) > 1:
+            return None
+        text = cells.shown(row.cells[row.filled()[0]])
+        owners, unit = self._called(text), unit_in_title(text)
+        if unit and not called(self.facts, text):
+            self.unit = f"({unit})"
+            note(f"{self.grid.place(row)}: by {quote(text)}, the set-up times below it are in {unit}")
+        if not (owners or unit):
+            return None
+        self.grid.take_all(row, row.filled())
+        return owners
 
     def _side_column(self, row: Row, is_later: bool) -> int | None:
-        """That of the families to come from, if this row heads a matrix."""
-        texts = [
-            n
-            for n in row.filled()
-            if not cells.is_barred(row.cells[n]) and self.values.seconds(row.cells[n]) is None
-        ]
-        if is_later and (row.filled()[-1] not in texts or len(texts) < len(row.filled())):
+        """That of the rows' families, if this row heads a matrix."""
+        if is_later and any(self._is_time(row.cells[column]) for column in row.filled()):
             return None
-        known = [n for n in row.filled() if n and self._spelt(cells.shown(row.cells[n])) in self.families]
+        known = [n for n in row.filled() if n and self.families.is_of_a_job(cells.shown(row.cells[n]))]
         side = columns_of(row).get("from")
         if side is not None and (known or self.facts.ours) and side < row.filled()[-1]:
             return side
@@ -88,35 +102,95 @@ class _Sheet:
         below = next((each for each in self.grid.rows if each.number > row.number), row)
         return min(below.filled()[0], known[0] - 1)
 
-    def _called(self, cell: Any) -> list[Owner]:
-        return (
-            [] if cell is None or self.facts.ours else called(self.facts, split(cell).text or cells.shown(cell))
-        )
+    def _is_time(self, cell: Cell) -> bool:
+        return cells.is_barred(cell) or self.values.seconds(cell) is not None
 
-    def _said(self, owners: list[Owner], columns: dict[str, int]) -> list[Owner]:
-        if owners == [("", "")] and not columns.keys() & {"stage", "machine"} and len(self.facts.stages) > 1:
+    def _matrix_under(self, header: Row, side: int) -> _Matrix:
+        named = columns_of(header)
+        owner_columns = {name: named[name] for name in _OWNER_COLUMNS if named.get(name, side) < side}
+        corner = header.at(side)
+        sides = _sides_named_in(corner)
+        rows_are_to = sides == ["to", "from"]
+        if sides == ["to"]:
             note(
-                f"{self.grid.place(None)} names no stage or machine of ours, so its set-ups hold at every stage"
+                f"{self.grid.place(header, side)}: the rows are taken as from, and the columns as to; "
+                "for the reverse, write 'to \\ from'"
             )
+        if sides or split(corner).unit or self._called(corner):
+            self.grid.take(header, side)
+        families = {
+            column: self._family(header, column, rows_are_to)
+            for column in header.filled()
+            if column > side and not self._heads_remarks(header, column)
+        }
+        self.grid.take_all(header, owner_columns.values())
+        if self.grid.usage.header is None:
+            self.grid.set_header(header, [side, *owner_columns.values(), *families])
+        return _Matrix(header, side, owner_columns, families, rows_are_to)
+
+    def _heads_remarks(self, header: Row, column: int) -> bool:
+        if self.families.is_of_a_job(name := cells.shown(header.cells[column])):
+            return False
+        below = (row.at(column) for row in self.grid.rows if row.number > header.number)
+        return name.startswith("#") or not any(map(self._is_time, below))
+
+    def _owners_in_corner(self, matrix: _Matrix) -> list[Owner]:
+        return [] if matrix.owner_columns else self._called(matrix.header.at(matrix.side))
+
+    def _row_of_matrix(self, matrix: _Matrix, row: Row, owners: list[Owner]) -> Iterator[Entry]:
+        own = self._family(row, matrix.side, not matrix.rows_are_to)
+        for column in row.filled():
+            if column in matrix.families:
+                other = matrix.families[column]
+                before, after = (other, own) if matrix.rows_are_to else (own, other)
+                with self.facts.ledger:
+                    yield self._entry(owners, before, after, row, column, matrix.header.at(matrix.side))
+
+    def _called(self, cell: Cell) -> list[Owner]:
+        if cell is None:
+            return []
+        name = cells.shown(cell) if called(self.facts, cells.shown(cell)) else split(cell).text
+        if owners := called(self.facts, name):
+            self.facts.respellings.tell(name, owners[0][1] or owners[0][0], self.grid.place(None))
         return owners
 
-    def _spelt(self, name: str) -> str:
-        return name if name in self.families else self.spellings.get(keyword(name), name)
+    def _tell_if_everywhere(self, owners: list[Owner], columns: dict[str, int], corner: Cell) -> None:
+        if owners != [PLANT] or columns.keys() & _OWNER_COLUMNS:
+            return
+        text = split(corner).text
+        is_unknown = bool(text) and not _sides_named_in(corner)
+        if is_unknown or len(self.facts.stages) > 1:
+            found = f", but {quote(text)}{suggestion(text, self.facts.owner_names())}" * is_unknown
+            note(
+                f"{self.grid.place(None)} names no stage or machine of ours{found}, so its set-ups hold at "
+                "every stage"
+            )
 
-    def _family(self, row: Row, column: int) -> str:
-        return self._spelt(cells.name(row.at(column), self.grid.place(row, column, "family")))
+    def _family(self, row: Row, column: int, may_be_first: bool) -> str | None:
+        """As in an `Entry`."""
+        name = cells.name(self.grid.take(row, column), place := self.grid.place(row, column, "family"))
+        if not self.families.is_of_a_job(name):
+            word = squeezed(name.strip("()"))
+            if may_be_first and word in FIRST_JOB:
+                return FIRST
+            if word in ANY_OTHER:
+                return None
+        return self.families.spelt(name, place)
 
-    def _before(self, row: Row, column: int, may_be_blank: bool = False) -> str:
-        """Empty for a machine's first job."""
-        if row.at(column) is None and may_be_blank:
-            return ""
-        name = self._family(row, column)
-        is_named = name in self.families or (self.facts.ours and may_be_blank)
-        return "" if not is_named and squeezed(name.strip("()")) in FIRST_JOB else name
-
-    def _time(self, row: Row, column: int, heading: Any) -> tuple[Any, str]:
-        cell, place = row.at(column), self.grid.place(row, column)
+    def _entry(
+        self, owners: list[Owner], before: str | None, after: str | None, row: Row, column: int, heading: Cell
+    ) -> Entry:
+        cell, place = self.grid.take(row, column), self.grid.place(row, column)
         if cell is None:
             raise InputError(f"{place}: the time is missing; write 0 for no set-up")
-        unit = heading if split(heading).unit else self.grid.sheet
-        return self.values("setup_time", 0 if cells.is_barred(cell) else cell, place, unit), place
+        unit = heading if split(heading).unit else self.unit
+        time = self.values("setup_time", 0 if cells.is_barred(cell) else cell, place, unit)
+        return Entry(owners, before, after, time, place)
+
+
+def _sides_named_in(corner: Cell) -> list[str]:
+    """Those of "from" and "to" that a corner has. The first is the rows', unless an arrow says otherwise."""
+    text = split(corner).text.casefold()
+    words = re.findall(r"[^\W\d_]+", text)
+    sides = [side for word in words for side in ("from", "to") if word in RULE_COLUMNS[side].split()]
+    return sides[::-1] if re.search("→.*↓", text) else sides

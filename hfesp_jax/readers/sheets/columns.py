@@ -2,19 +2,18 @@
 
 import difflib
 import re
-import warnings
 from collections.abc import Collection, Sequence
 from fractions import Fraction
 from typing import Any
 
 from ...errors import InputError, quote
 from ...files import headings
-from ...files.tables import FIELDS, MOMENTS, RULE_FIELDS, kind_of, letters
+from ...files.tables import FIELDS, MOMENTS, RULE_FIELDS, kind_of
 from ...files.text import keyword
 from ...model.numbers import as_fraction
 from ...model.units import SECONDS, WATTS
-from ..formats.grid import Grid, Row
-from ..notes import LeftOut, note
+from ..formats.grid import Cell, Grid, Row
+from ..notes import note
 from ..options import TableOptions
 from . import cells, quantities
 from .quantities import DateReader, Quantity
@@ -121,10 +120,7 @@ class Table:
                     and options.meanings(free[self.columns[name]]).get(name) == rank
                 ):
                     raise InputError(f"{grid.place(self.header, column)}: a second column for {name}")
-        headless = [
-            n for n in sorted(used - {*claimed, *self.columns.values()}) if n and self.header.at(n) is None
-        ]
-        self._judge(unknown, headless, [name for name in wanted if name not in self.columns], options)
+        self._judge(unknown, claimed, [name for name in wanted if name not in self.columns], options)
         self._require_one_unknown_unit()
         numeric = [
             *claimed,
@@ -142,10 +138,12 @@ class Table:
     def cell(self, row: Row, name: str) -> Any:
         return row.at(self.columns.get(name))
 
+    def take(self, row: Row, name: str) -> Cell:
+        return self.grid.take(row, self.columns.get(name))
+
     def value(self, row: Row, name: str) -> Any:
-        return self.values(
-            name, self.cell(row, name), self.place(row, name), self.header.at(self.columns.get(name))
-        )
+        heading = self.header.at(self.columns.get(name))
+        return self.values(name, self.take(row, name), self.place(row, name), heading)
 
     def require(self, *names: str) -> None:
         for name in names:
@@ -155,7 +153,9 @@ class Table:
                     f"{self.grid.place(self.header)}: no column {name} among {found}; see --column"
                 )
 
-    def _judge(self, unknown: list[int], headless: list[int], absent: list[str], options: TableOptions) -> None:
+    def _judge(
+        self, unknown: list[int], claimed: Collection[int], absent: list[str], options: TableOptions
+    ) -> None:
         place = self.grid.place(self.header)
         for name in absent:
             if options.columns.get(name):
@@ -169,11 +169,7 @@ class Table:
                     f"if it is {meant}, "
                     f"rename it or give --column {meant}=HEADING, and if not, give --column {meant}="
                 )
-        if ignored := [quote(self.header.cells[column]) for column in unknown] + list(map(letters, headless)):
-            defaults = f"; not given: {', '.join(absent)}" if absent else ""
-            what = f"columns {', '.join(ignored[:_MOST_LISTED])}" + ", ..." * (len(ignored) > _MOST_LISTED)
-            where = f" of sheet {quote(self.grid.sheet)}" if self.grid.sheet else ""
-            warnings.warn(LeftOut(what + where, f"{place}: ignored {what}{defaults}"), stacklevel=2)
+        self.grid.set_header(self.header, [*claimed, *self.columns.values()], absent)
 
     def _require_one_unknown_unit(self) -> None:
         """What we cannot convert must be the same throughout."""

@@ -2,19 +2,20 @@
 
 from collections.abc import Sequence
 from datetime import datetime
-from fractions import Fraction
 from typing import Any
 
 from ... import limits
 from ...errors import InputError, quote
-from ...files.headings import power_unit, time_unit
+from ...files.headings import power_unit, split, squeezed, time_unit
 from ...files.tables import OF_JOB, OF_MACHINE, OF_STAGE, kind_of
 from ...model.instance import Instance, Job, Machine, Stage
 from ...model.ticks import TooWideError
 from ...model.units import Units
-from ..formats.grid import Row
+from ..formats.grid import Cell, Row
+from ..ledger import Ledger
 from ..notes import leave_out, note, some
 from ..options import TableOptions
+from ..spelling import Respellings
 from .cells import is_barred
 from .columns import Table, Values
 from .conversion import (
@@ -28,7 +29,8 @@ from .conversion import (
     note_day_numbers,
 )
 from .quantities import Quantity
-from .shifts import DAY, Shift, since_midnight, with_shifts
+from .shift_rows import ShiftRow
+from .shifts import DAY, since_midnight, with_shifts
 from .stated_rules import StatedRules
 
 _DOUBTFUL = "family", "due_date", "weight"  # a column of such a name may hold something else
@@ -39,18 +41,25 @@ class Facts:
 
     def __init__(self, options: TableOptions) -> None:
         self.options = options
+        self.ledger, self.respellings = Ledger(), Respellings()
         self.jobs: dict[str, None] = {}
         self.stages: dict[str, dict[str, None]] = {}
         self.stated: dict[Key, Stated] = {}
         self.skipped: set[tuple[str, str]] = set()
+        self.unread: set[tuple[str, str]] = set()  # each job and stage whose time has an error
         self.downtime: list[Any] = []  # the owners of each interval
-        self.shifts: list[Shift] = []
+        self.shifts: list[ShiftRow] = []
         self.faults: dict[str, dict[Any, InputError]] = {name: {} for name in _DOUBTFUL}  # by job
+        self._told_of_deadline = False
 
     @property
     def ours(self) -> bool:
-        """Whether we wrote the file, so that its names are meant as they stand."""
+        """Whether we wrote the file, so that no row of it is a total and no stage is out of order."""
         return ("instance",) in self.stated
+
+    def owner_names(self) -> list[str]:
+        """Those of the stages and the machines."""
+        return [*self.stages, *(machine for machines in self.stages.values() for machine in machines)]
 
     def state(self, name: str, owner: tuple[str, ...], value: Any, place: str) -> None:
         earlier, there = self.stated.setdefault((name, *owner), Stated(value, place))
@@ -62,19 +71,37 @@ class Facts:
         for name in names:
             if name in table.columns and row.at(table.columns[name]) is not None:
                 heading = table.header.at(table.columns[name])
-                self.read(table.values, name, owner, table.cell(row, name), table.place(row, name), heading)
+                self.read(table.values, name, owner, table.take(row, name), table.place(row, name), heading)
 
     def read(
         self, values: Values, name: str, owner: tuple[str, ...], cell: Any, place: str, heading: Any
     ) -> None:
+        if name == "due_date" and not self._told_of_deadline and squeezed(split(heading).text) == "deadline":
+            self._told_of_deadline = True
+            note(
+                f"{place}: a deadline is read as a due date, which a plan may miss, and not as a latest_end; "
+                "to keep them all, give --limit late_jobs=0"
+            )
         if name in ("due_date", "max_wait") and is_barred(cell):
             return
         try:
             self.state(name, owner, values(name, cell, place, heading), place)
         except InputError as error:
             if name not in _DOUBTFUL or name in self.options.columns:
-                raise
-            self.faults[name].setdefault(owner, error)
+                self.ledger.add_error(str(error))
+            else:
+                self.faults[name].setdefault(owner, error)
+
+    def read_time(
+        self, values: Values, key: tuple[str, str, str], cell: Cell, place: str, heading: Cell
+    ) -> None:
+        """The processing time of a job at a stage on a machine, which is None if the cell bars that machine."""
+        try:
+            time = None if is_barred(cell) else values("processing_time", cell, place, heading)
+            self.state("processing_time", key, time, place)
+        except InputError as error:
+            self.unread.add(key[:2])
+            self.ledger.add_error(str(error))
 
     def add_downtime(self, owners: Any, first: tuple[Any, str], last: tuple[Any, str]) -> None:
         for side, (moment, place) in ("from", first), ("to", last):
@@ -93,6 +120,7 @@ class Facts:
         """A job with no time at all for a stage skips it."""
         limits.require_size(len(self.jobs), len(self.stages), sum(map(len, self.stages.values())))
         visited = {key[1:3] for key, each in self.stated.items() if key[0] == "processing_time" and each.value}
+        visited |= self.unread
         for stage in self.stages:
             skipping = [job for job in self.jobs if (job, stage) not in visited]
             if self.ours or len(skipping) < len(self.jobs):
@@ -113,6 +141,12 @@ class Facts:
             for kind in ("time", "power", "energy")
         }
         dated = bool(self.shifts) or any(isinstance(each.value, datetime) for each in given["time"].values())
+        has_unit = (
+            self.options.time_unit
+            or self._unit("time")
+            or any(getattr(each.value, "unit", None) for each in given["time"].values())
+        )
+        dated |= bool(self._start()) and not has_unit  # a clock needs one, so it is assumed, with a note
         note_day_numbers(given["time"])
         start = dates_as_durations(given["time"], self._start())
         times, of_time = in_one_unit("time", given["time"], self.options.time_unit or self._unit("time"), dated)
@@ -137,8 +171,9 @@ class Facts:
         for name, faults in self.faults.items():
             good = [key for key in self.stated if key[0] == name and key[1:] not in faults]
             if faults and len(good) > len(faults):
-                raise next(iter(faults.values()))
-            if faults:
+                for fault in faults.values():
+                    self.ledger.add_error(str(fault))
+            elif faults:
                 self._drop(name, str(next(iter(faults.values()))))
 
     def _drop(self, name: str, why: str) -> None:
@@ -189,7 +224,7 @@ class Facts:
             )
             offset = since_midnight(self._start() or min(releases, key=lambda each: each.replace(tzinfo=None)))
             for number, seconds in enumerate(
-                {Fraction(0), *(each for shift in self.shifts for each in shift.hours or ())}
+                {0, *(each for shift in self.shifts for pair in shift.hours for each in pair)}
             ):
                 self.state(
                     "shift_time", (str(number),), Quantity(DAY + seconds - offset, "s"), self.shifts[0].place

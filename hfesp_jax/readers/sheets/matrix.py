@@ -8,13 +8,16 @@ from ... import limits
 from ...errors import InputError, quote
 from ...files import headings
 from ...files.tables import OF_JOB, OF_MACHINE
+from ...files.text import folded
 from ...model.numbers import whole
 from ..formats.grid import HEADER_DEPTH, Grid, Row
 from ..notes import note, some
+from ..spelling import matching, suggestion
 from . import cells
 from .columns import Table
 from .facts import Facts
 from .matrix_shape import COUNT, Matrix, stands_for_stages
+from .other_columns import refuse_piece_times
 from .side_sheets import Sides, listed_stages
 from .stage_order import by_numbers
 
@@ -28,12 +31,17 @@ def read_matrix(grid: Grid, sides: Sides, facts: Facts) -> None:
     names = [listed.value(row, "machine") for row in listed.rows] if listed else []
     limits.require_at_most(len(names), limits.MACHINES, "machines")
     matrix = Matrix(_with_jobs_as_rows(grid, facts), facts.options, names, facts.ours)
+    refuse_piece_times(matrix.grid, matrix.header, matrix.columns)
+    for column, name in zip(matrix.columns, names, strict=False):
+        written = cells.shown(matrix.header.at(column))
+        if name not in (written, headings.split(written).text):
+            facts.respellings.tell(written, name, matrix.grid.place(matrix.header, column))
     names = names or _headings(matrix)
 
     if listed and "stage" in listed.columns and facts.options.per_stage is None:
-        owners = [_stage_of(listed, row, stages) for row in listed.rows]
+        owners = [_stage_of(listed, row, stages, facts) for row in listed.rows]
     else:
-        owners = _owners(matrix, names, stages)
+        owners = _owners(matrix, names, stages, facts)
     if not matrix.headed:
         numbers = [number for _, group in groupby(owners) for number, _ in enumerate(group, 1)]
         names = [
@@ -64,9 +72,10 @@ def read_matrix(grid: Grid, sides: Sides, facts: Facts) -> None:
         for name, row in matrix.facts.items():
             if name not in ("stage", COUNT) and row.at(column) is not None:
                 place = matrix.grid.place(row, column, name)
-                value = matrix.values(name, row.at(column), place, matrix.label(row))
-                facts.state(name, (stage, machine) if name in OF_MACHINE else (stage,), value, place)
+                owner = (stage, machine) if name in OF_MACHINE else (stage,)
+                facts.read(matrix.values, name, owner, matrix.grid.take(row, column), place, matrix.label(row))
     for name, row in matrix.facts.items():
+        matrix.grid.take(row, matrix.named["job"])
         note(f"{matrix.grid.place(row, None, matrix.label(row))} is read as each column's {name}, not as a job")
     _read_jobs(matrix, machines, facts)
     facts.find_skipped()
@@ -76,7 +85,11 @@ def _copies(matrix: Matrix, column: int, name: str) -> list[str]:
     """The names of the identical machines that a column stands for."""
     row = matrix.facts[COUNT]
     place = matrix.grid.place(row, column, COUNT)
-    count = 1 if row.at(column) is None else whole(matrix.values.number(row.at(column), place), place, 1)
+    count = (
+        1
+        if row.at(column) is None
+        else whole(matrix.values.number(matrix.grid.take(row, column), place), place, 1)
+    )
     limits.require_at_most(count, limits.MACHINES, "machines")
     return [f"{name} {number + 1}" for number in range(count)] if count > 1 else [name]
 
@@ -86,21 +99,20 @@ def _read_jobs(matrix: Matrix, machines: list[tuple[int, str, str]], facts: Fact
     # A machine may be called "oven (h)".
     units = [None if header.at(column) == machine else header.at(column) for column, _, machine in machines]
     for number, row in enumerate(matrix.rows, 1):
-        job = f"J{number}" if names is None else cells.name(row.at(names), grid.place(row, names, "job"))
+        job, place = f"J{number}", grid.place(row, names, "job")
+        with facts.ledger:
+            job = job if names is None else cells.name(grid.take(row, names), place)
         if job in facts.jobs:
-            raise InputError(f"{grid.place(row, names, 'job')}: the job {quote(job)} has a row already")
+            facts.ledger.add_error(f"{place}: the job {quote(job)} has a row already")
+            continue
         facts.add_job(job)
         for name in OF_JOB:
-            if (cell := row.at(column := matrix.named.get(name))) is not None:
+            if (cell := grid.take(row, column := matrix.named.get(name))) is not None:
                 facts.read(matrix.values, name, (job,), cell, grid.place(row, column, name), header.at(column))
         for (column, stage, machine), unit in zip(machines, units, strict=True):
-            if (cell := row.at(column)) is not None and not cells.is_barred(cell):
-                place = grid.place(row, column, machine)
-                facts.state(
-                    "processing_time",
-                    (job, stage, machine),
-                    matrix.values("processing_time", cell, place, unit),
-                    place,
+            if (cell := grid.take(row, column)) is not None:
+                facts.read_time(
+                    matrix.values, (job, stage, machine), cell, grid.place(row, column, machine), unit
                 )
 
 
@@ -121,7 +133,10 @@ def _with_jobs_as_rows(grid: Grid, facts: Facts) -> Grid:
                 f"{grid.place(row, corner)}: by {quote(cue)}, the rows are the stages and the columns the jobs"
             )
             renamed = Row(row.number, [*row.cells[:corner], "job", *row.cells[corner + 1 :]])
-            return Grid([renamed, *grid.rows[index + 1 :]], grid.sheet, grid.point_is_usual).transposed(0)
+            body = Grid([renamed, *grid.rows[index + 1 :]], grid.sheet, grid.point_is_usual)
+            # The turned grid accounts for these rows.
+            grid.usage.dismissed_rows.update(each.number for each in body.rows)
+            return facts.ledger.open(body.transposed(0))
     return grid
 
 
@@ -141,14 +156,21 @@ def _headings(matrix: Matrix) -> list[str]:
     return names
 
 
-def _stage_of(table: Table, row: Row, known: list[str]) -> str:
-    stage = table.value(row, "stage")
-    if known and stage not in known:
-        raise InputError(f"{table.place(row, 'stage')}: the sheet of stages has no {quote(stage)}")
-    return stage
+def _stage_of(table: Table, row: Row, known: list[str], facts: Facts) -> str:
+    return _as_listed(table.value(row, "stage"), known, table.place(row, "stage"), facts)
 
 
-def _owners(matrix: Matrix, names: list[str], stages: list[str]) -> list[str]:
+def _as_listed(stage: str, listed: list[str], place: str, facts: Facts) -> str:
+    """The stage as the sheet of stages spells it, if there is such a sheet."""
+    if not listed:
+        return stage
+    if not (found := matching(stage, listed)):
+        raise InputError(f"{place}: the sheet of stages has no {quote(stage)}{suggestion(stage, listed)}")
+    facts.respellings.tell(stage, found[0], place)
+    return found[0]
+
+
+def _owners(matrix: Matrix, names: list[str], stages: list[str], facts: Facts) -> list[str]:
     """Each column's stage."""
     per_stage = matrix.options.per_stage
     stems = [re.sub(r"[\s_#.-]*(\d+|(?<=[\s_-])[A-Za-z])$", "", name) or name for name in names]
@@ -162,9 +184,10 @@ def _owners(matrix: Matrix, names: list[str], stages: list[str]) -> list[str]:
         stages = stages or (list(dict.fromkeys(fitting)) if len(set(fitting)) == len(counts) else [])
         stages = stages or [f"S{number + 1}" for number in range(len(counts))]
         return [name for name, count in zip(stages, counts, strict=True) for _ in range(count)]
+    are_the_stages = {*map(folded, names)} == {*map(folded, stages)}
     if above := _stages_above(matrix):
         owners = above
-    elif by_name and {*names} != {*stages}:
+    elif by_name and not are_the_stages:
         owners = stems
         note(
             f"by their names the machines form the stages {some(dict(groups))}; if not, "
@@ -177,7 +200,9 @@ def _owners(matrix: Matrix, names: list[str], stages: list[str]) -> list[str]:
             for row in matrix.rows
             for column in matrix.columns
         )
-        if {*names} != {*stages} and (gaps or stages or len({*names}) < len(names)):
+        if len(names) == len(stages):
+            return [_as_listed(name, stages, matrix.grid.place(matrix.header), facts) for name in names]
+        if not are_the_stages and (gaps or stages or len({*names}) < len(names)):
             raise InputError(
                 f"found {len(names)} machines but not their stages; give --machines-per-stage, "
                 "which is 1 if each column is a stage and a gap means that the job skips it"
@@ -188,9 +213,7 @@ def _owners(matrix: Matrix, names: list[str], stages: list[str]) -> list[str]:
             and not re.match("s|op|p|工序|阶段", stems[0], re.IGNORECASE)
         ):
             note("each column is taken as a stage with one machine; if not, give --machines-per-stage")
-    if unknown := [stage for stage in owners if stages and stage not in stages]:
-        raise InputError(f"the sheet of stages has no {quote(unknown[0])}")
-    return owners
+    return [_as_listed(stage, stages, matrix.grid.place(matrix.header), facts) for stage in owners]
 
 
 def _stages_above(matrix: Matrix) -> list[str]:
@@ -199,6 +222,7 @@ def _stages_above(matrix: Matrix) -> list[str]:
     given = [row.at(column) for column in matrix.columns] if row else []
     if not (row and given[0] is not None and len(set(given) - {None}) > 1):
         return []
+    matrix.grid.take_all(row, matrix.columns)
     owners: list[str] = []
     for column, cell in zip(matrix.columns, given, strict=True):
         owners.append(owners[-1] if cell is None else cells.name(cell, matrix.grid.place(row, column)))

@@ -10,11 +10,12 @@ from ... import limits
 from ...errors import InputError, quote
 from ...files import headings
 from ...files.tables import OF_JOB, OF_MACHINE, OF_STAGE
-from ...files.text import keyword
+from ...files.text import folded, keyword
 from ...files.totals import is_called_a_total
 from ..formats.grid import HEADER_DEPTH, Fault, Grid, Row
-from ..notes import leave_out, note
+from ..notes import note
 from ..options import TableOptions
+from ..spelling import suggestion
 from . import cells, other_columns
 from .columns import Values, likely_meant
 from .matrix_totals import derived_lines
@@ -50,11 +51,13 @@ class Matrix:
         self.named = self._named(others, used[0], bool(listed))
         self.facts = self._rows_of_facts(bool(listed))
         others = [column for column in others if column not in self.named.values()]
-        self._judge_columns(others, bool(listed))
+        self._judge_columns(others, listed)
         self._drop_total_rows()
         if not listed:
             self._drop_total_columns()
             self._judge_values()
+        if self.headed:
+            grid.set_header(self.header, [*self.columns, *self.named.values()])
 
     def label(self, row: Row) -> str:
         cell = row.at(self.named.get("job"))
@@ -163,11 +166,11 @@ class Matrix:
         self.rows = [row for row in self.rows if all(row is not each for each in found.values())]
         return found
 
-    def _judge_columns(self, others: list[int], listed: bool) -> None:
+    def _judge_columns(self, others: list[int], listed: Sequence[str]) -> None:
         absent = [name for name in OF_JOB[:1] if name not in self.named and name not in self.options.columns]
         numeric = {n: self.header.at(n) for n in others if any(self._is_time(row.at(n)) for row in self.rows)}
         for column in others:
-            heading, place = self.header.at(column), self.grid.place(None, column, self.header.at(column))
+            heading = self.header.at(column)
             given = [cell for row in self.rows if (cell := row.at(column)) is not None]
             if isinstance(heading, str) and (meant := likely_meant(heading, absent)):
                 raise InputError(
@@ -175,14 +178,17 @@ class Matrix:
                     f"if it is {meant}, "
                     f"rename it or give --column {meant}=HEADING, and if not, give --column {meant}="
                 )
+            reason: str | None
             if listed:
-                leave_out(place, "it is no machine of the sheet of machines")
+                reason = "it is no machine of the sheet of machines" + suggestion(str(heading), listed)
             elif column not in numeric:
-                leave_out(place, "it holds dates" if any(map(is_date, given)) else "it holds no times")
-            elif reason := other_columns.column_reason(heading, numeric.values()):
-                leave_out(place, reason)
+                reason = "it holds dates" if any(map(is_date, given)) else "it holds no times"
             elif self.headed and heading is None and len(given) < len(self.rows):
-                leave_out(place, "it has no heading")
+                reason = "it has no heading"
+            else:
+                reason = other_columns.column_reason(heading, numeric.values())
+            if reason:
+                self.grid.dismiss(reason, column=column, label=heading)
             else:
                 self.columns.append(column)
         if not self.columns:
@@ -199,7 +205,7 @@ class Matrix:
         for column, reason in (doubtful | sure).items():
             place = self.grid.place(None, column, self.header.at(column))
             if column in sure:
-                leave_out(place, reason)
+                self.grid.dismiss(reason, column=column, label=self.header.at(column))
                 self.columns.remove(column)
             else:
                 note(f"{place} is taken for times, though {reason}; remove it if it is no stage")
@@ -218,9 +224,9 @@ class Matrix:
         rows = []
         for row in self.rows:
             if all(row.at(column) is None for column in self.columns):
-                leave_out(self.grid.place(row, None, self.label(row)), "it has no times")
+                self.grid.dismiss("it has no times", row, label=self.label(row))
             elif other_columns.describes_machines(self.label(row)) and not self._is_our_job(row):
-                leave_out(self.grid.place(row, None, self.label(row)), "by its name it is no job")
+                self.grid.dismiss("by its name it is no job", row, label=self.label(row))
             else:
                 rows.append(row)
         self.rows = rows
@@ -228,6 +234,8 @@ class Matrix:
         dropped = derived_lines(
             "row", list(map(self.label, rows)), self._lines(), places, list(map(self._is_our_job, rows))
         )
+        for index, reason in dropped.items():
+            self.grid.dismiss(reason, rows[index], label=self.label(rows[index]))
         self.rows = [row for index, row in enumerate(rows) if index not in dropped]
 
     def _drop_total_columns(self) -> None:
@@ -236,6 +244,8 @@ class Matrix:
             self.grid.place(None, column, label) for column, label in zip(self.columns, labels, strict=True)
         ]
         dropped = derived_lines("column", labels, list(zip(*self._lines(), strict=True)), places)
+        for index, reason in dropped.items():
+            self.grid.dismiss(reason, column=self.columns[index], label=labels[index])
         self.columns = [column for index, column in enumerate(self.columns) if index not in dropped]
 
 
@@ -258,9 +268,9 @@ def _texts(row: Row) -> dict[int, list[str]]:
 
 
 def _header_of_machines(grid: Grid, names: Sequence[str]) -> int:
-    wanted = Counter(map(keyword, names))
+    wanted = Counter(map(folded, names))
     found = [
-        (wanted & Counter(word for texts in _texts(row).values() for word in set(map(keyword, texts)))).total()
+        (wanted & Counter(word for texts in _texts(row).values() for word in set(map(folded, texts)))).total()
         for row in grid.rows[:HEADER_DEPTH]
     ]
     return found.index(max(found))
@@ -271,10 +281,11 @@ def _columns_of_machines(grid: Grid, header: Row, names: Sequence[str]) -> list[
     free, columns = _texts(header), []
     for name in names:
         matches = [n for n, texts in free.items() if texts[0] == name] or [
-            n for n, texts in free.items() if keyword(name) in map(keyword, texts)
+            n for n, texts in free.items() if folded(name) in map(folded, texts)
         ]
         if not matches:
-            raise InputError(f"{grid.place(header)}: no column for the machine {quote(name)}")
+            close = suggestion(name, (texts[1] for texts in free.values()))
+            raise InputError(f"{grid.place(header)}: no column for the machine {quote(name)}{close}")
         columns.append(matches[0])
         del free[matches[0]]
     for column in (n for n, texts in free.items() if texts[0] in names):

@@ -6,22 +6,24 @@ from ...errors import InputError
 from ...files import headings
 from ...files.text import keyword
 from ...files.totals import Line, describes, is_called_a_statistic, is_called_a_total, totals_among
-from ..notes import leave_out, note
+from ..notes import note
 
 
 def derived_lines(
     what: str, labels: list[str], lines: Sequence[Line], places: list[str], ours: Sequence[bool] = ()
-) -> set[int]:
-    """Their indices. `what` is row or column. A line that is `ours` is a job, unless it is called a total."""
+) -> dict[int, str]:
+    """By index, why each is no job or stage. `what` is row or column.
+
+    A line that is `ours` is a job, unless it is called a total.
+    """
     labels, ours = [headings.split(label).text for label in labels], ours or [False] * len(lines)
     statistics = [index for index in range(len(lines)) if is_called_a_statistic(labels[index])]
     plain = [index for index in range(len(lines)) if index not in statistics]
-    dropped = set()
+    dropped = {}
     for number, sure in totals_among([labels[n] for n in plain], [lines[n] for n in plain]):
         index = plain[number]
         if sure and (is_called_a_total(labels[index]) or not ours[index]):
-            dropped.add(index)
-            leave_out(places[index], f"it is the sum of other {what}s")
+            dropped[index] = f"it is the sum of other {what}s"
         else:
             note(f"{places[index]} is the sum of the other {what}s, but is kept; if it is a total, call it so")
     called = [index for index in plain if index not in dropped and is_called_a_total(labels[index])]
@@ -29,8 +31,7 @@ def derived_lines(
     for index in *called, *statistics:
         is_one_word = "_" not in keyword(labels[index]).removeprefix("grand_")
         if describes(lines[index], others) and not ours[index]:
-            dropped.add(index)
-            leave_out(places[index], f"it follows from the other {what}s")
+            dropped[index] = f"it follows from the other {what}s"
         elif index in called and is_one_word:
             raise InputError(
                 f"{places[index]}: it looks like a {what} of totals, but is not their sum; remove or rename it"

@@ -6,9 +6,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
+from ...errors import InputError, quote
 from ...files import headings
 from ...files.text import keyword
 from ...files.totals import is_called_a_total
+from ..formats.grid import Grid, Row
+from ..notes import note
 from .quantities import DAY_NUMBERS
 
 _OTHER_WORDS = """due duedate deadline date delivery qty quantity amount pieces pcs count size volume
@@ -17,12 +20,15 @@ _OTHER_WORDS = """due duedate deadline date delivery qty quantity amount pieces 
     menge anzahl stück priorität gewicht kunde bemerkung kommentar notiz beschreibung familie farbe kosten
     preis wert rüstzeit
     start begin by rush urgent urgency pallets units items usage week cumulative tardiness lateness slack margin
-    profit penalty energy temperature length width height thickness beginn woche eilig paletten energie"""
+    profit penalty energy temperature length width height thickness beginn woche eilig paletten energie
+    litres liters litre liter gallons tonnes tons kg kilos kilograms mass bottles cases boxes cartons packs
+    diameter area metres meters predecessor predecessors successor successors after follows parent factor
+    crew operators workers staff lot lotsize batchsize vorgänger nachfolger tonnen masse"""
 _OTHER_PARTS = re.compile(
     "termin$|datum$|menge$|zahl$|größe$|grösse$|"
     "交期|交货|截止|日期|期限|数量|件数|批量|优先|权重|客户|备注|说明|描述|颜色|状态|成本|价格|单价|金额|开始|能耗|重量|累计"
 )
-_OTHER_ANYWHERE = {"due", "qty", "quantity", "deadline", "priority"}
+_OTHER_ANYWHERE = {"due", "qty", "quantity", "deadline", "priority", "latest", "predecessor", "depends"}
 _OTHER_SYMBOLS = "dj di wj wi dd"
 _OTHER_UNITS = "kg g t l ml hl m mm cm m2 m3 pcs pc stk stück % € $ ¥ eur usd °c kwh 件 个 吨 元 千克"
 _ENDS = "end finish ende 结束 完工"  # beside a start, and else a stage
@@ -35,6 +41,13 @@ _PATTERNS = (
     re.compile(r"(m|mc|machine|maschine|s|stage|stufe|p|op|step|工序|阶段|机器|设备)_?\d+(_\d+)?"),
     re.compile(r".+(time|zeit|dauer|时间|工时)"),
 )
+_PER_PIECE = re.compile(
+    r"(/|\bper\b|\bpro\b|\bje\b)\s*(pcs?|pieces?|units?|parts?|items?|ea|each|stk|stück|件)\b|stückzeit|单件",
+    re.IGNORECASE,
+)
+_QUANTITY = re.compile(
+    r"(^|_)(qty|quantity|pieces|pcs|units|amount|(lot|batch)_?size)($|_)|menge$|zahl$|数量|件数"
+)
 _DATES = DAY_NUMBERS, range(20_000_101, 21_000_101)  # the latter as 20270104
 FAR_LARGER = 50  # order numbers and dates are so many times as large as times
 _FEWEST_COUNTED = 4
@@ -44,6 +57,8 @@ def column_reason(heading: Any, others: Iterable[Any]) -> str | None:
     """Why a column is no stage, by its heading and those of the `others` that hold numbers."""
     text, unit, unknown = headings.split(heading)
     meanings = headings.meanings(heading).keys()
+    if text.startswith("#") and not text[1:].strip()[:1].isdigit():  # "#2" may be a machine
+        return "its heading starts with #"
     if is_called_a_total(text):  # which arithmetic will judge
         return None
     if (
@@ -57,6 +72,20 @@ def column_reason(heading: Any, others: Iterable[Any]) -> str | None:
     ):
         return "by its heading it is no stage; rename it if it is one"
     return None
+
+
+def refuse_piece_times(grid: Grid, header: Row, columns: Iterable[int]) -> None:
+    """A time for each piece would pass for that of the whole job."""
+    quantity = next((cell for cell in header.cells if _QUANTITY.search(_word(cell))), None)
+    for column in columns:
+        if _PER_PIECE.search(str(header.at(column))[:200]):
+            place = grid.place(header, column, header.at(column))
+            if quantity is not None:
+                raise InputError(
+                    f"{place}: these times are for each piece, and {quote(quantity)} is not applied to them; "
+                    "multiply them by it, and take the piece out of the heading"
+                )
+            note(f"{place}: no column gives a quantity, so each job is taken to be one piece")
 
 
 def unlike_the_rest(given: Sequence[Any]) -> list[int]:

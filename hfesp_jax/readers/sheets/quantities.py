@@ -25,8 +25,8 @@ _DATE = re.compile(
 _NAMED_MONTH = re.compile(
     r"(?:(\d{1,2})\.?[\s-]?)?([^\W\d_]{3,9})\.?[\s-]?(?:(\d{1,2}),?\s)?(\d{4}|\d\d)(?![\d:])(.*)"
 )
-_MONTHS = "jan jän|feb|mar mär mrz|apr|may mai|jun|jul|aug|sep|oct okt|nov|dec dez"
-_MONTH_OF = {word: number for number, words in enumerate(_MONTHS.split("|"), 1) for word in words.split()}
+_MONTHS = """january januar jänner|february februar|march märz mrz|april|may mai|june juni|july juli|august|
+    september|october oktober|november|december dezember"""
 DAY_NUMBERS = range(36_526, 73_051)  # a spreadsheet's, of this century
 
 
@@ -137,9 +137,17 @@ class DateReader:
             raise InputError(f"{place}: there is no such date as {quote(cell)}") from None
 
 
+def month_named(word: str) -> int | None:
+    """From its name, or the first three or more letters of that."""
+    for number, names in enumerate(_MONTHS.split("|"), 1):
+        if len(word) >= 3 and any(name.startswith(word.casefold()) for name in names.split()):
+            return number
+    return None
+
+
 def _date_parts(text: str) -> re.Match[str] | None:
     named = _NAMED_MONTH.fullmatch(text := narrow(text))
-    if named and (month := _MONTH_OF.get(named[2][:3].casefold())) and bool(named[1]) != bool(named[3]):
+    if named and (month := month_named(named[2][:3])) and bool(named[1]) != bool(named[3]):
         text = f"{('20' + named[4])[-4:]}-{month}-{named[1] or named[3]}{named[5]}"
     parts = _DATE.fullmatch(text)
     # Not 1.234.567, nor 1.2.3.

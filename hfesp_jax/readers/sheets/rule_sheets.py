@@ -1,18 +1,21 @@
 """What the sheets of changeovers, downtime, shifts and speeds have in common."""
 
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 
 from ...errors import InputError, quote
 from ...files.headings import EVERYWHERE, RULE_COLUMNS, RULE_SHEETS, split, squeezed
-from ...files.text import keyword
-from ..formats.grid import HEADER_DEPTH, Grid, Row
-from ..notes import some
+from ...files.text import folded
+from ..formats.grid import HEADER_DEPTH, Cell, Grid, Row
+from ..ledger import Guard
+from ..notes import note, some
+from ..spelling import matching, suggestion
 from . import cells
+from .columns import Values
 from .facts import Facts
-
-Owner = tuple[str, str]  # a stage and a machine; the latter is "" for a whole stage, and both are for the plant
+from .remarks import could_change_a_rule
+from .stated_rules import PLANT, Owner
 
 
 def sheet_kind(name: str) -> tuple[str, str] | None:
@@ -34,41 +37,86 @@ def columns_of(row: Row, known: Mapping[str, str] = RULE_COLUMNS) -> dict[str, i
     return found
 
 
-def header_with(
-    grid: Grid, needed: Sequence[str], known: Mapping[str, str] = RULE_COLUMNS
-) -> tuple[Row, dict[str, int], list[Row]] | None:
-    """The header, its columns, and the rows under it."""
-    for index, row in enumerate(grid.rows[:HEADER_DEPTH]):
-        if (columns := columns_of(row, known)).keys() >= {*needed}:
-            return row, columns, grid.rows[index + 1 :]
-    return None
+def header_with(grid: Grid, needed: Sequence[str], known: Mapping[str, str] = RULE_COLUMNS) -> Row | None:
+    return next((row for row in grid.rows[:HEADER_DEPTH] if columns_of(row, known).keys() >= {*needed}), None)
+
+
+def guard_of(facts: Facts) -> Guard:
+    families = (each.value for key, each in facts.stated.items() if key[0] == "family")
+    return partial(could_change_a_rule, names={*map(folded, (*facts.owner_names(), *families))})
 
 
 def called(facts: Facts, name: str, stages: Sequence[str] = (), machines_only: bool = False) -> list[Owner]:
     """The stage of that name, or else the machines."""
     among = [(stage, "") for stage in facts.stages if not machines_only]
     among += [(stage, machine) for stage in stages or facts.stages for machine in facts.stages[stage]]
-    for same in str, keyword:
-        if found := [owner for owner in among if same(owner[1] or owner[0]) == same(name)]:
-            return [owner for owner in found if not owner[1]] or found
-    return []
+    names = matching(name, {machine or stage for stage, machine in among})
+    found = [(stage, machine) for stage, machine in among if (machine or stage) in names]
+    return [owner for owner in found if not owner[1]] or found
+
+
+def owners_by_title(facts: Facts, grid: Grid, title: str) -> list[Owner]:
+    """Whom a sheet is about, by the rest of its name."""
+    if not (owners := called(facts, title)) and title:
+        note(
+            f"{grid.place(None)}: {quote(title)}{suggestion(title, facts.owner_names())} is no stage or "
+            "machine, so the sheet is not limited to one"
+        )
+    return owners or [PLANT]
 
 
 def owners_of(facts: Facts, grid: Grid, row: Row, columns: dict[str, int], above: list[Owner]) -> list[Owner]:
     """Whom a row is about. With neither name given, that is `above`."""
     owners = above
     for kind in "stage", "machine":
-        if (cell := row.at(columns.get(kind))) is None:
+        if (cell := grid.take(row, columns.get(kind))) is None:
             continue
         name = cells.name(cell, place := grid.place(row, columns[kind], kind))
         within = [stage for stage, _ in owners if stage] if owners is not above else []
         found = called(facts, name, within, kind == "machine") or ([] if within else called(facts, name))
-        if not found and squeezed(name) not in EVERYWHERE:
-            known: Any = (
-                facts.stages
-                if kind == "stage"
-                else (m for s in within or facts.stages for m in facts.stages[s])
+        if found:
+            facts.respellings.tell(name, found[0][1] or found[0][0], place)
+        elif squeezed(name) not in EVERYWHERE:
+            machines = [machine for stage in within or facts.stages for machine in facts.stages[stage]]
+            known = list(facts.stages) if kind == "stage" else machines
+            raise InputError(
+                f"{place}: there is no {kind} {quote(name)}{suggestion(name, known)} among {some(known)}"
             )
-            raise InputError(f"{place}: there is no {kind} {quote(name)} among {some(known)}")
         owners = found or [(stage, "") for stage in within or [""]]
     return owners
+
+
+class RuleTable:
+    """A sheet of rules that has a header, and under it a rule in each row."""
+
+    def __init__(self, grid: Grid, header: Row, columns: dict[str, int], title: str, facts: Facts) -> None:
+        self.grid, self.header, self.columns, self.facts = grid, header, columns, facts
+        self.usual_owners = owners_by_title(facts, grid, title)
+        self._rows = [row for row in grid.rows if row.number > header.number]
+        numeric = [column for name, column in columns.items() if name not in ("stage", "machine", "speed")]
+        self.sample = [row.at(column) for row in self._rows for column in numeric]
+        self.values = Values(grid, self.sample, facts.options)
+        grid.set_header(header, columns.values())
+
+    def rows(self) -> Iterator[Row]:
+        """Without remarks, which the ledger reports."""
+        for row in self._rows:
+            given = {row.at(column) for column in self.columns.values()} - {None}
+            if given and not (len(given) == 1 and self._is_a_sentence(*given)):
+                yield row
+
+    def _is_a_sentence(self, cell: Cell) -> bool:
+        is_prose = isinstance(cell, str) and len(re.findall(r"[^\W\d_]{2,}", cell)) > 3
+        return is_prose and not called(self.facts, cell)
+
+    def owners(self, row: Row, above: list[Owner] | None = None) -> list[Owner]:
+        return owners_of(self.facts, self.grid, row, self.columns, above or self.usual_owners)
+
+    def take(self, row: Row, name: str) -> Cell:
+        return self.grid.take(row, self.columns.get(name))
+
+    def place(self, row: Row, name: str) -> str:
+        return self.grid.place(row, self.columns.get(name), name)
+
+    def heading(self, name: str) -> Cell:
+        return self.header.at(self.columns.get(name))

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from ...errors import InputError
-from ...files.headings import SHEETS
+from ...files.headings import SHEETS, power_unit, time_unit
 from ..formats import csv_text
 from ..formats.grid import Grid
 from ..options import TableOptions
@@ -15,7 +15,20 @@ _MARK = re.compile(r'^"?\[([^\]\n]{1,100})\]"?[",;\t| ]*$', re.MULTILINE)
 
 
 def _marks(text: str) -> list[re.Match[str]]:
-    return [mark for mark in _MARK.finditer(text) if sheet_kind(mark[1]) or mark[1].lower() in SHEETS]
+    """A name that we do not know starts a sheet too, or its rows would pass for those of the sheet before.
+
+    Only as the file's first line is it a title.
+    """
+    return [
+        mark
+        for mark in _MARK.finditer(text)
+        if sheet_kind(mark[1]) or mark[1].lower() in SHEETS or _is_another_sheet(mark, text)
+    ]
+
+
+def _is_another_sheet(mark: re.Match[str], text: str) -> bool:
+    is_a_name = re.match(r"#|[^\W\d]", mark[1]) and not (time_unit(mark[1]) or power_unit(mark[1]))
+    return bool(is_a_name and re.compile(r"\w").search(text, 0, mark.start()))
 
 
 def has_sections(text: str) -> bool:

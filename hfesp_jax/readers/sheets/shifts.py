@@ -3,10 +3,9 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 from fractions import Fraction
 from itertools import islice, product
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,32 +18,18 @@ from ...model.instance import Instance, Job, Machine, ticks_of
 from ...model.numbers import as_fraction, from_ticks, plainest
 from ...model.placing import Floor
 from ..notes import note, some
+from .days import DAY
+from .shift_rows import HoursByDay, ShiftRow, hours_by_owner, hours_of_machine
 
-DAY = 86_400
 _SPARE = 1.5  # times the work of the busiest stage, were all of it on its slowest machines
 _DOUBLINGS = 3  # of the weeks, while a first plan needs over half of them
 _MOST_ROUTES = 256  # of a job, to prove that none keeps its waits
 
 
-class Shift(NamedTuple):
-    owner: tuple[str, str]  # as in `rule_sheets`
-    day: int | date  # a weekday from Monday, or the date of an exception
-    hours: tuple[Fraction, Fraction] | None  # seconds from midnight; None for a day off
-    place: str
-
-
 class _Pattern:
-    """One machine's. Its own rows replace its stage's, and those the plant's."""
-
-    def __init__(self, shifts: Sequence[Shift], stage: str, machine: str) -> None:
-        self.days: dict[int | date, list[Any]] = {day: [(0, DAY)] for day in range(7)}
-        self.is_given = False
-        for owner in ("", ""), (stage, ""), (stage, machine):
-            own = [shift for shift in shifts if shift.owner == owner]
-            self.is_given |= bool(own)
-            if any(isinstance(shift.day, int) for shift in own):
-                self.days |= {day: [] for day in range(7)}
-            self.days |= {shift.day: [s.hours for s in own if s.day == shift.day and s.hours] for shift in own}
+    def __init__(self, hours: HoursByDay) -> None:
+        self.days = hours
+        self.is_given = any(own != [(0, DAY)] for own in hours.values())
 
     def share(self) -> float:
         """Of a usual week."""
@@ -56,10 +41,10 @@ class _Pattern:
         for number in range(-1, days):
             day = start.date() + timedelta(days=number)
             for first, last in sorted(self.days.get(day, self.days[day.weekday()])):
-                first, last = (number * DAY + each - offset for each in (first, last))
-                if first > reached:
-                    yield reached, first
-                reached = max(reached, last)
+                begin, end = (number * DAY + each - offset for each in (first, last))
+                if begin > reached:
+                    yield reached, begin
+                reached = max(reached, end)
         if self.share() < 1:
             yield reached, Fraction(2 * (days + 2) * DAY)
 
@@ -68,8 +53,13 @@ def since_midnight(moment: datetime) -> Fraction:
     return 3600 * moment.hour + 60 * moment.minute + moment.second + Fraction(moment.microsecond, 10**6)
 
 
-def with_shifts(instance: Instance, shifts: Sequence[Shift]) -> Instance:
-    patterns = {(s.name, m.name): _Pattern(shifts, s.name, m.name) for s in instance.stages for m in s.machines}
+def with_shifts(instance: Instance, shifts: Sequence[ShiftRow]) -> Instance:
+    by_owner = hours_by_owner(shifts)
+    patterns = {
+        (s.name, m.name): _Pattern(hours_of_machine(by_owner, s.name, m.name))
+        for s in instance.stages
+        for m in s.machines
+    }
     weeks = _weeks_needed(instance, list(patterns.values()))
     for _ in range(_DOUBLINGS + 1):
         limits.require_at_most(
@@ -87,7 +77,25 @@ def with_shifts(instance: Instance, shifts: Sequence[Shift]) -> Instance:
             f"{quote(machine)} cannot pause and has no shift long enough for {some(jobs)}, "
             "so it is ineligible for those"
         )
+    _note_machines_that_cool(instance, patterns)
     return fitting
+
+
+def _note_machines_that_cool(instance: Instance, patterns: dict[tuple[str, str], _Pattern]) -> None:
+    """A restart energy suggests an oven or the like, which the rules let rest and start again for nothing."""
+    if machines := [
+        machine.name
+        for stage in instance.stages
+        for machine in stage.machines
+        if machine.restart_energy
+        and machine.idle_power
+        and patterns[stage.name, machine.name].is_given
+        and not machine.pauses
+    ]:
+        note(
+            f"off shift, {some(machines)} draws nothing and starts again without its restart_energy; for a "
+            "machine that stays hot, give it shifts of its own, daily from 00:00 to 24:00"
+        )
 
 
 def _weeks_needed(instance: Instance, patterns: list[_Pattern]) -> int:

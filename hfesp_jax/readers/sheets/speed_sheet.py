@@ -2,33 +2,32 @@
 
 from ...errors import InputError
 from ...files.headings import SPEED_COLUMNS
-from ..formats.grid import Grid
-from ..notes import leave_out
+from ..formats.grid import Grid, Row
 from . import cells
-from .columns import Values
 from .facts import Facts
-from .rule_sheets import called, header_with, owners_of
+from .rule_sheets import RuleTable, columns_of, guard_of, header_with
 
 
 def add_speeds(grid: Grid, title: str, facts: Facts) -> None:
-    if not (found := header_with(grid, ("speed", "time_factor"), SPEED_COLUMNS)):
-        leave_out(grid.place(None), "it lacks the columns speed, time_factor")
+    facts.ledger.open(grid, guard_of(facts))
+    if not (header := header_with(grid, ("speed", "time_factor"), SPEED_COLUMNS)):
+        grid.dismiss("it lacks the columns speed, time_factor")
         return
-    (header, columns, rows), usual = found, called(facts, title) or [("", "")]
-    numeric = columns["time_factor"], columns.get("processing_power")
-    values = Values(grid, [row.at(column) for row in rows for column in numeric], facts.options)
-    for row in rows:
-        name, factor, power = (row.at(column) for column in (columns["speed"], *numeric))
-        place = {key: grid.place(row, column, key) for key, column in columns.items()}
-        if factor is None or not (factor := values.number(factor, place["time_factor"])):
-            raise InputError(
-                f"{place['time_factor']}: expected a number above 0, such as 1.5 for a slower speed"
-            )
-        for owner in owners_of(facts, grid, row, columns, usual):
-            facts.state(
-                "speed_factor", whose := (*owner, cells.name(name, place["speed"])), factor, place["speed"]
-            )
-            if power is not None:
-                facts.read(
-                    values, "speed_power", whose, power, place["processing_power"], header.at(numeric[1])
-                )
+    table = RuleTable(grid, header, columns_of(header, SPEED_COLUMNS), title, facts)
+    for row in grid.without_repeats(table.rows()):
+        with facts.ledger:
+            _add_speed(table, row, facts)
+
+
+def _add_speed(table: RuleTable, row: Row, facts: Facts) -> None:
+    factor, power = table.take(row, "time_factor"), table.take(row, "processing_power")
+    if factor is None or not (factor := table.values.number(factor, table.place(row, "time_factor"))):
+        raise InputError(
+            f"{table.place(row, 'time_factor')}: expected a number above 0, such as 1.5 for a slower speed"
+        )
+    name = cells.name(table.take(row, "speed"), place := table.place(row, "speed"))
+    for owner in table.owners(row):
+        facts.state("speed_factor", (*owner, name), factor, place)
+        if power is not None:
+            power_place, heading = table.place(row, "processing_power"), table.heading("processing_power")
+            facts.read(table.values, "speed_power", (*owner, name), power, power_place, heading)

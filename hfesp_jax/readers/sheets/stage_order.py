@@ -11,12 +11,18 @@ from ...files.text import keyword
 from ...model.instance import Instance
 from ...model.names import plain_name
 from ..notes import note, some
+from ..spelling import matching, suggestion
 
 _ADVICE = "for another order, give --stages or a column sequence"
 
 
-def by_routes(routes: Mapping[str, Sequence[str]], stages: Sequence[str]) -> list[str]:
-    """An order that keeps every job's route. Where there is none, or several, a note says so."""
+def by_routes(
+    routes: Mapping[str, Sequence[str]], stages: Sequence[str], are_stated: bool = False
+) -> list[str]:
+    """An order that keeps every job's route. Where there is none, or several, a note says so.
+
+    Routes that `are_stated` in a column, and not only guessed from the order of rows, must not conflict.
+    """
     before: dict[str, dict[str, str]] = {stage: {} for stage in stages}  # and a job that shows it
     for job, route in routes.items():
         for earlier, later in pairwise(route):
@@ -25,6 +31,8 @@ def by_routes(routes: Mapping[str, Sequence[str]], stages: Sequence[str]) -> lis
     doubt = ""
     while left := [stage for stage in stages if stage not in order]:
         free = [stage for stage in left if before[stage].keys() <= {*order}]
+        if not free and are_stated:
+            raise InputError(_conflict(before, left))
         if not free:
             other = next(each for each in before[left[0]] if each not in order)
             witness = before[left[0]][other]
@@ -35,6 +43,22 @@ def by_routes(routes: Mapping[str, Sequence[str]], stages: Sequence[str]) -> lis
     if doubt:
         note(f"{doubt}; every job is taken through {some(order)}; {_ADVICE}")
     return order
+
+
+def _conflict(before: Mapping[str, Mapping[str, str]], left: Sequence[str]) -> str:
+    """Each stage that is `left` follows another of them, so going backwards leads into a circle."""
+    path = [left[0]]
+    while (earlier := next(each for each in before[path[-1]] if each in left)) not in path:
+        path.append(earlier)
+    circle = [*path[path.index(earlier) :], earlier]
+    steps = (
+        f"job {quote(before[later][first])} passes {quote(first)} before {quote(later)}"
+        for later, first in pairwise(circle)
+    )
+    return (
+        f"the routes conflict: {', but '.join(steps)}. All jobs must pass the stages in one order; "
+        "to impose one, give --stages"
+    )
 
 
 def by_numbers(stages: Sequence[str]) -> list[str] | None:
@@ -73,13 +97,10 @@ def reordered(instance: Instance, names: Any) -> Instance:
     known = [stage.name for stage in instance.stages]
     places = []
     for name in map(plain_name, names):
-        matches = [n for n, each in enumerate(known) if each == name] or [
-            n for n, each in enumerate(known) if keyword(each) == keyword(name)
-        ]
+        matches = list(map(known.index, matching(name, known)))
         if not matches or matches[0] in places:
-            raise InputError(
-                f"stages: {quote(name)} {'comes twice' if matches else f'is not among {some(known)}'}"
-            )
+            cause = "comes twice" if matches else f"is not among {some(known)}{suggestion(name, known)}"
+            raise InputError(f"stages: {quote(name)} {cause}")
         places.append(matches[0])
     if missing := [name for n, name in enumerate(known) if n not in places]:
         raise InputError(f"stages: name every stage; {some(missing)} has no place")

@@ -9,6 +9,9 @@ from ...model.numbers import as_fraction
 from ...model.speeds import Speed
 from .conversion import Key, Stated
 
+Owner = tuple[str, str]  # a stage and a machine; the latter is "" for a whole stage
+PLANT: Owner = "", ""
+
 
 class StatedRules:
     """`downtime` has the owners of each interval, and `stated` the places of the `values`."""

@@ -13,12 +13,13 @@ from ...files.tables import FIELDS, OF_INSTANCE, OF_JOB, OF_MACHINE, OF_STAGE
 from ...files.text import keyword
 from ...files.totals import is_called_a_total, totals_among
 from ..formats.grid import Grid, Row
-from ..notes import leave_out, note, some
+from ..ledger import Ledger
+from ..notes import note, some
 from ..options import TableOptions
-from . import cells, stage_order
+from . import stage_order
 from .columns import Table, likely_meant
 from .facts import Facts
-from .other_columns import means_something_else
+from .other_columns import means_something_else, refuse_piece_times
 
 REQUIRED = FIELDS[:4]
 _OWNERS = REQUIRED[:3]
@@ -52,22 +53,32 @@ def read_table(grid: Grid, facts: Facts, listed_stages: bool = False) -> None:
     table.require("job", "processing_time", *["stage"] * ("machine" not in table.columns))
     if "stage" not in table.columns:
         note(f"{grid.place(table.header)}: no column names the stages, so each machine is a stage of its own")
-    visits = list(_visits(table, _without_totals(table)))
+    refuse_piece_times(grid, table.header, [table.columns["processing_time"]])
+    visits = _in_one_spelling(table, list(_visits(table, _without_totals(table), facts.ledger)), facts)
     if not visits:
+        facts.ledger.raise_errors()
         raise InputError(f"{grid.place(table.header)}: no rows follow the header")
     seen: dict[tuple[str, ...], Row] = {}
     for job, stage, machine, row in visits:
         facts.add_machine(stage, machine)
         facts.add_job(job)
-        cell, place = table.cell(row, "processing_time"), table.place(row, "processing_time")
-        if cell is None:
-            raise InputError(
+        cell, place = table.take(row, "processing_time"), table.place(row, "processing_time")
+        own_unit = next((f"({grid.take(row, column)})" for column in units if row.at(column)), None)
+        heading = own_unit or table.header.at(table.columns["processing_time"])
+        first = seen.setdefault((job, stage, machine), row)
+        if first is not row and all(
+            table.cell(first, x) != table.cell(row, x) for x in (SEQUENCE, "processing_time")
+        ):
+            facts.ledger.add_error(
+                f"{place}: job {quote(job)} comes to stage {quote(stage)} a second time, after row "
+                f"{first.number}, but a job passes each stage once; give that visit a stage of its own"
+            )
+        elif cell is None:
+            facts.ledger.add_error(
                 f"{place}: the time is missing; for a machine that cannot do the job, write - or no row"
             )
-        own = next((f"({row.at(column)})" for column in units if row.at(column)), None)
-        heading = own or table.header.at(table.columns["processing_time"])
-        time = None if cells.is_barred(cell) else table.values("processing_time", cell, place, heading)
-        facts.state("processing_time", (job, stage, machine), time, place)
+        else:
+            facts.read_time(table.values, (job, stage, machine), cell, place, heading)
         for names, owner in (
             (OF_JOB, (job,)),
             (OF_STAGE, (stage,)),
@@ -75,7 +86,6 @@ def read_table(grid: Grid, facts: Facts, listed_stages: bool = False) -> None:
             (OF_INSTANCE, ()),
         ):
             facts.take(table, row, names, owner)
-        seen.setdefault((job, stage, machine), row)
     if repeats := [visit.row.number for visit in visits if seen[visit[:3]] is not visit.row]:
         note(
             f"the rows {some(repeats)} repeat a job's time on a machine, and count once: "
@@ -126,11 +136,11 @@ def _without_totals(table: Table) -> list[Row]:
     rows = []
     for row in table.rows:
         if all(row.at(column) == table.header.at(column) for column in table.columns.values()):
-            leave_out(table.grid.place(row), "it repeats the header")
+            table.grid.dismiss("it repeats the header", row)
         elif any(row.at(column) is not None for column in table.columns.values()):
             rows.append(row)
         else:
-            leave_out(table.grid.place(row), "it has only a remark")
+            table.grid.dismiss("it has only a remark", row)
     owners = [[table.cell(row, name) for name in _OWNERS if name in table.columns] for row in rows]
     labels = [" ".join(each for each in names if isinstance(each, str)) for names in owners]
     # A total names no machine, or nothing but itself.
@@ -147,10 +157,10 @@ def _without_totals(table: Table) -> list[Row]:
             totals.remove(index)  # we wrote this table, and write no totals
             note(f"{table.grid.place(row)} is the sum of other rows, but is kept; remove it if it is a total")
         elif index in totals:
-            leave_out(table.grid.place(row), "it is the sum of other rows")
+            table.grid.dismiss("it is the sum of other rows", row)
         elif names[-1] is None and is_called_a_total(labels[index]) and lines[index] == [None]:
             totals.add(index)
-            leave_out(table.grid.place(row), "it has no time")
+            table.grid.dismiss("it has no time", row)
         elif names[-1] is None and is_called_a_total(labels[index]):
             raise InputError(
                 f"{table.grid.place(row)}: it looks like a row of totals, but is not their sum; remove it"
@@ -158,29 +168,53 @@ def _without_totals(table: Table) -> list[Row]:
     return [row for index, row in enumerate(rows) if index not in totals]
 
 
-def _visits(table: Table, rows: list[Row]) -> Iterator[Visit]:
+def _visits(table: Table, rows: list[Row], ledger: Ledger) -> Iterator[Visit]:
     """A blank name is the one above, as far as that makes sense."""
     above: dict[str, str] = {}
     known: dict[object, str] = {}
     filled = []
     for row in rows:
         names: dict[str, str] = {}
-        for name in filter(table.columns.__contains__, _OWNERS):
-            own_stage = name == "machine" and names.get("stage") != above.get("stage")
-            if (cell := table.cell(row, name)) is None and name in above and not own_stage:
-                names[name] = above[name]
-                filled.append(table.place(row, name))
-            else:
-                key = cell, type(cell)  # True equals 1
-                names[name] = known.get(key) or known.setdefault(key, table.value(row, name))
-        above = names
-        stage = names.get("stage") or names["machine"]
-        yield Visit(names["job"], stage, names.get("machine", stage), row)
+        with ledger:
+            for name in filter(table.columns.__contains__, _OWNERS):
+                own_stage = name == "machine" and names.get("stage") != above.get("stage")
+                if (cell := table.take(row, name)) is None and name in above and not own_stage:
+                    names[name] = above[name]
+                    filled.append(table.place(row, name))
+                else:
+                    key = cell, type(cell)  # True equals 1
+                    names[name] = known.get(key) or known.setdefault(key, table.value(row, name))
+            above = names
+            stage = names.get("stage") or names["machine"]
+            yield Visit(names["job"], stage, names.get("machine", stage), row)
     if filled:
         note(
             f"{filled[0]}: a blank name is taken to be the one above, "
             f"here and in {len(filled) - 1:,} more cells"
         )
+
+
+def _in_one_spelling(table: Table, visits: list[Visit], facts: Facts) -> list[Visit]:
+    """A stage or machine that differs from an earlier one only in letter case or spacing is that one.
+
+    Names that the first job uses side by side are meant to differ.
+    """
+    first_spelling: dict[tuple[str, str], str] = {}  # a machine's goes by its stage, and a stage's by ""
+    meant: dict[tuple[str, str], str] = {}
+
+    def spelt(visit: Visit, scope: str, name: str, column: str) -> str:
+        if (scope, name) not in meant:
+            first = first_spelling.setdefault((scope, keyword(name)), name)
+            meant[scope, name] = name if visit.job == visits[0].job else first
+            facts.respellings.tell(name, meant[scope, name], table.place(visit.row, column))
+        return meant[scope, name]
+
+    respelt = []
+    for visit in visits:
+        stage = spelt(visit, "", visit.stage, "stage")
+        machine = spelt(visit, stage, visit.machine, "machine")
+        respelt.append(Visit(visit.job, stage, machine, visit.row))
+    return respelt
 
 
 def _judge_names(table: Table, visits: list[Visit], as_written: bool) -> None:
@@ -198,8 +232,6 @@ def _judge_names(table: Table, visits: list[Visit], as_written: bool) -> None:
         if other != name and column in table.columns and not as_written and visit.job != visits[0].job:
             place = table.place(visit.row, column)
             message = f"{place}: {quote(name)} is spelt {quote(other)} in row {earlier.row.number}"
-            if column != "job" and keyword(other) == keyword(name):
-                raise InputError(message)
             note(f"{message}; they count as two")
         if column == "machine" and not as_written and not _NUMBERED_MACHINE.fullmatch(name):
             stages_of[name].append(scope)
@@ -214,14 +246,11 @@ def _judge_names(table: Table, visits: list[Visit], as_written: bool) -> None:
 def _stages_in_order(table: Table, visits: list[Visit]) -> list[str]:
     places: dict[str, dict[str, object]] = defaultdict(dict)
     for job, stage, _, row in visits:
-        if (cell := table.cell(row, SEQUENCE)) is not None:
+        if (cell := table.take(row, SEQUENCE)) is not None:
             try:
                 places[job].setdefault(stage, table.values.number(cell, table.place(row, SEQUENCE)))
             except InputError:
-                leave_out(
-                    table.grid.place(None, table.columns[SEQUENCE]),
-                    "it holds no numbers to order the stages by",
-                )
+                table.grid.dismiss("it holds no numbers to order the stages by", column=table.columns[SEQUENCE])
                 places.clear()
                 break
     stages = list(dict.fromkeys(visit.stage for visit in visits))
@@ -229,7 +258,7 @@ def _stages_in_order(table: Table, visits: list[Visit]) -> list[str]:
     # A column that is the same for all of a job's stages orders the jobs, not the stages.
     if len(numbered) < len(stages) or any(len(set(own.values())) < len(own) for own in places.values()):
         if places:
-            leave_out(table.grid.place(None, table.columns[SEQUENCE]), "it does not tell the stages apart")
+            table.grid.dismiss("it does not tell the stages apart", column=table.columns[SEQUENCE])
         return stage_order.by_rows([visit[:2] for visit in visits])
     routes = {job: sorted(own, key=own.get) for job, own in places.items()}  # type: ignore[arg-type]
-    return stage_order.by_routes(routes, stages)
+    return stage_order.by_routes(routes, stages, are_stated=True)

@@ -1,0 +1,46 @@
+"""One spelling for each set-up family, among the jobs and in the sheets of changeovers."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+from ...files.text import folded
+from ..formats.grid import Grid
+from .conversion import Stated
+from .facts import Facts
+
+
+class Families:
+    """Names that differ only in letter case and spaces are one, unless a row of changeovers has both."""
+
+    def __init__(self, facts: Facts, sheets: Sequence[Grid]) -> None:
+        self._facts, self._distinct = facts, set[str]()
+        in_sheets = set[str]()
+        for row in (row for sheet in sheets for row in sheet.rows):
+            texts = {cell for cell in row.cells if isinstance(cell, str)}
+            forms = Counter(map(folded, texts))
+            self._distinct.update(text for text in texts if forms[folded(text)] > 1)
+            in_sheets |= texts
+        stated = {job: facts.stated["family", job] for job in facts.jobs if ("family", job) in facts.stated}
+        # A job without a family is one of its own, and its name cannot be spelt otherwise.
+        unnamed = [job for job in facts.jobs if job not in stated]
+        self._distinct.update(unnamed)
+        uses = Counter(each.value for each in stated.values())
+        by_preference = sorted(uses, key=lambda name: (name not in in_sheets, -uses[name]))
+        self._spellings: dict[str, list[str]] = defaultdict(list)
+        for name in *unnamed, *by_preference:
+            self._spellings[folded(name)].append(name)
+        for job, (name, place) in stated.items():
+            facts.stated["family", job] = Stated(self.spelt(name, place), place)
+        self.stated = dict.fromkeys(facts.stated["family", job].value for job in stated)
+        self.of_jobs = self.stated | dict.fromkeys(unnamed)
+        self._forms_of_jobs = set(map(folded, self.of_jobs))
+
+    def is_of_a_job(self, name: str) -> bool:
+        return folded(name) in self._forms_of_jobs
+
+    def spelt(self, name: str, place: str) -> str:
+        if name in self._distinct:
+            return name
+        meant = self._spellings.setdefault(folded(name), [name])[0]
+        self._facts.respellings.tell(name, meant, place)
+        return meant

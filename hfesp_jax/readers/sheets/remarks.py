@@ -1,0 +1,50 @@
+"""Telling a remark or a label beside a rule from a column that could change the rule."""
+
+import re
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
+
+from ...errors import InputError
+from ...files.headings import CLOSED, NO, YES, split, squeezed
+from ...files.text import folded
+from ..formats.grid import Cell
+from . import days, quantities
+
+# Under a heading that ends in one of these words, even numbers and dates only describe their row.
+_LABELS = """note notes comment comments remark remarks reason why cause description label name title text info
+    id no nr number code ticket order reference ref source author by responsible owner contact updated created
+    shift band zone tier crew team staff headcount operators workers people hours duration length total
+    bemerkung bemerkungen kommentar notiz grund beschreibung bezeichnung nummer schicht tarif stunden dauer
+    备注 说明 原因 描述 名称 编号 班次 时长"""
+# Under a heading with one of these words, even plain text may set a condition.
+_CONDITIONS = """break breaks lunch repeat repeats recurrence recurring every frequency season valid except only
+    month months week weeks day days unit pause pausen wiederholung saison gültig monat einheit"""
+_RULE_WORDS = (
+    """daily weekly monthly yearly summer winter spring autumn odd even wöchentlich monatlich sommer"""
+)
+_AMOUNT = re.compile(r"[-+€$£¥]?\s?\d[\d.,:\s/-]*\s?[^\d\s]{0,8}")
+
+
+def could_change_a_rule(heading: Cell, values: Sequence[Cell], names: Collection[str] = ()) -> bool:
+    """`names` are the plant's stages, machines and families, folded: a column of them may narrow a rule."""
+    words = re.findall(r"[^\W\d_]+", split(heading).text.casefold())
+    if {*words} & {*_CONDITIONS.split()}:
+        return True
+    if words and words[-1] in _LABELS.split():
+        return False
+    return any(_is_a_value(value) or folded(str(value)) in names for value in values)
+
+
+def _is_a_value(cell: Cell) -> bool:
+    """As opposed to free text."""
+    if not isinstance(cell, str) or _AMOUNT.fullmatch(cell) or quantities.is_date(cell):
+        return True
+    if days.is_time_of_day(cell) or squeezed(cell) in (*YES, *NO, *CLOSED[:2], *_RULE_WORDS.split()):
+        return True
+    return _is_read_by(days.weekdays, cell) or _is_read_by(days.months, cell)
+
+
+def _is_read_by(reader: Callable[[Cell, str], list[int]], cell: str) -> bool:
+    with suppress(InputError):
+        return bool(reader(cell, ""))
+    return False

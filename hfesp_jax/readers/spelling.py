@@ -1,0 +1,51 @@
+"""Finding what a name refers to, whatever its letter case and spaces; and else the nearest name."""
+
+import difflib
+from collections.abc import Collection, Iterable
+from functools import lru_cache
+from itertools import islice
+
+from ..errors import quote
+from ..files.text import folded
+from .notes import note
+
+_MOST_COMPARED, _LONGEST_COMPARED = 2000, 60  # names, and characters of each
+
+
+def matching(name: str, known: Collection[str]) -> list[str]:
+    """The name itself if it is known, and else all that differ from it only in letter case and spaces."""
+    return [name] if name in known else [each for each in known if folded(each) == folded(name)]
+
+
+def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    by_form = {_short(each): each for each in islice(known, _MOST_COMPARED) if each != name}
+    close = difflib.get_close_matches(_short(name), by_form, 1, cutoff)
+    return by_form[close[0]] if close else None
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """To follow a name in a message. It is empty if no known name is close."""
+    close = nearest(name, known)
+    return "" if close is None else f" (did you mean {quote(close)}?)"
+
+
+def with_suggestions(names: Collection[str], known: Collection[str], most: int = 8) -> str:
+    listed = ", ".join(quote(name) + suggestion(name, known) for name in islice(names, most))
+    return listed + f" and {len(names) - most:,} more" * (len(names) > most)
+
+
+class Respellings:
+    """Gives one note for each name that is read as another."""
+
+    def __init__(self) -> None:
+        self._told: set[tuple[str, str]] = set()
+
+    def tell(self, written: str, meant: str, place: str) -> None:
+        if written != meant and (written, meant) not in self._told:
+            self._told.add((written, meant))
+            note(f"{place}: {quote(written)} is read as {quote(meant)}")
+
+
+@lru_cache(maxsize=4096)
+def _short(name: str) -> str:
+    return folded(name[:_LONGEST_COMPARED])

@@ -1,0 +1,227 @@
+"""No cell is dropped in silence, names are matched or reported, and a file's errors come together."""
+
+import io
+import os
+import random
+import warnings
+from datetime import datetime
+
+import pytest
+
+import hfesp_jax as hf
+from hfesp_jax.writers.csv_text import in_sections
+from hfesp_jax.writers.instance_tables import table_rows
+from hfesp_jax.writers.template import plant_sheets, template_instance
+
+TYPED = {
+    "times": [
+        ["job", "family", "mix (min)", "fill 1 (min)", "fill 2 (min)"],
+        ["a", "milk", 30, 40, 60],
+        ["b", "cream", 25, 50, 45],
+        ["c", "whey", 45, 35, 50],
+    ],
+    "jobs": [["job", "due_date"], ["a", "2027-01-05 12:00"], ["c", "2027-01-06 12:00"]],
+    "stages": [["stage", "buffer", "clock_start"], ["mix", 2, "2027-01-04 06:00"], ["fill", None, None]],
+    "machines": [
+        ["machine", "stage", "power (kW)"],
+        ["mix", "mix", 20],
+        ["fill 1", "fill", 9],
+        ["fill 2", "fill", 7],
+    ],
+    "changeovers": [
+        ["fill", "milk", "cream", "whey"],
+        ["milk", 0, 15, 5],
+        ["cream", 40, 0, 5],
+        ["whey", 9, 8, 0],
+    ],
+    "changeovers mix": [["from", "to", "time"], ["milk", "cream", 7], ["cream", "whey", 3]],
+    "shifts": [
+        ["machine", "day", "from", "to"],
+        [None, "Mon-Fri", "06:00", "22:00"],
+        ["mix", "Sat", "07:00", "12:00"],
+    ],
+    "downtime": [["machine", "from", "to"], ["fill 2", "2027-01-04 12:00", "2027-01-04 13:30"]],
+    "speeds": [["machine", "speed", "time_factor"], ["fill 1", "full", 1], ["fill 1", "eco", 1.5]],
+}
+BOOKS = {
+    "template": {name: rows for name, rows in plant_sheets().items() if name != "tariff"},
+    "typed": TYPED,
+    "table": {"instance": list(table_rows(template_instance())), "jobs": [["job", "weight"], ["dry", 2]]},
+}
+TRIES = int(os.environ.get("HFESP_FUZZ", 60))
+HEADINGS = None, "remark", "extra", "month", "break", "day", "from", "time", "price", "stage", "sequence", "kW"
+FILLINGS = 3, 0.5, "check this", "Tue", "10:00", "2027-01-07", "yes", "fill", "closed"
+
+
+def outcome(sheets):
+    """The instance with its units, or None after an error; and the notes."""
+    with warnings.catch_warnings(record=True, action="always") as notes:
+        try:
+            instance = hf.read(io.BytesIO(in_sections(sheets)))
+        except hf.InputError:
+            return None, []
+    return (instance, instance.units), sorted(str(note.message) for note in notes)
+
+
+def add_a_column(rows, chance):
+    width, filling = max(map(len, rows)), chance.choice(FILLINGS)
+    column, sure = chance.choice([width, chance.randint(0, width)]), chance.randrange(1, len(rows))
+    for number, row in enumerate(rows):
+        row += [None] * (width - len(row))
+        is_filled = number == sure or chance.random() < 0.5
+        row.insert(column, chance.choice(HEADINGS) if number == 0 else filling if is_filled else None)
+
+
+def add_a_row(rows, chance):
+    mixed = [chance.choice(column) for column in zip(*rows[1:], strict=False)]
+    lone = [None] * chance.randrange(len(rows[0]) + 1) + [chance.choice(FILLINGS)]
+    row = chance.choice([list(chance.choice(rows)), mixed, lone, ["ask the night shift about this"]])
+    rows.insert(chance.randint(0, len(rows)), row if any(row) else lone)
+
+
+def change_a_name(rows, chance):
+    is_a_name = [
+        (row, column)
+        for number, row in enumerate(rows)
+        for column, cell in enumerate(row)
+        if isinstance(cell, str) and cell.split(" (")[0] in NAMES and (number or cell != "job")
+    ]
+    if not is_a_name:
+        return add_a_row(rows, chance)
+    row, column = chance.choice(is_a_name)
+    name, bracket, unit = row[column].partition(" (")
+    row[column] = (
+        chance.choice([name.upper(), name + "x", f"{name[0]} {name[1:]}z", "other thing"]) + bracket + unit
+    )
+
+
+NAMES = {
+    *(
+        "a",
+        "b",
+        "c",
+        "milk",
+        "cream",
+        "whey",
+        "mix",
+        "fill",
+        "fill 1",
+        "fill 2",
+        "full",
+        "eco",
+        "apple",
+        "pear",
+    ),
+    *(part.name for stage in template_instance().stages for part in (stage, *stage.machines)),
+    *(job.name for job in template_instance().jobs),
+}
+
+
+@pytest.mark.parametrize("change", [add_a_column, add_a_row, change_a_name])
+@pytest.mark.parametrize("book", BOOKS)
+def test_no_change_to_a_sheet_passes_in_silence(book, change):
+    before = outcome(BOOKS[book])
+    assert before[0] is not None
+    for seed in range(TRIES):
+        sheets = {name: list(map(list, rows)) for name, rows in BOOKS[book].items()}
+        name = list(sheets)[seed % len(sheets)]
+        change(sheets[name], random.Random(seed))
+        instance, notes = outcome(sheets)
+        assert instance != before[0] or notes != before[1], (seed, name, sheets[name])
+
+
+def with_sheets(**sheets):
+    return in_sections(TYPED | sheets).decode()
+
+
+@pytest.mark.parametrize("sheet", ["shifts", "downtime", "changeovers mix", "speeds"])
+def test_a_column_beside_a_rule_is_an_error_unless_it_is_a_remark(sheet, text):
+    def beside(heading, cell):
+        header, *rows = TYPED[sheet]
+        return text(with_sheets(**{sheet: [[*header, heading], *([*row, cell] for row in rows)]}))
+
+    plain, _ = text(with_sheets())
+    for cell in 30, "Jun-Aug", "10:00", "fill 1", datetime(2027, 1, 9):
+        with pytest.raises(hf.InputError, match=f"sheet '{sheet}', .*extra.*start its heading with #"):
+            beside("extra", cell)
+    for heading, cell in ("# extra", 30), ("extra", "ask Monday's crew"), ("work order", 4711):
+        instance, notes = beside(heading, cell)
+        assert instance == plain and f"ignored columns '{heading}'" in notes
+
+
+def test_all_errors_come_in_one_run(command, tmp_path):
+    sheets = {
+        "times": [*TYPED["times"], ["d", "milk", "long", 1, "short"]],
+        "shifts": [*TYPED["shifts"], ["mxi", "Sun", 6, 14], ["mix", "Son", 6, 14]],
+    }
+    (tmp_path / "plant.csv").write_text(with_sheets(**sheets))
+    status, _, errors = command("convert", "plant.csv", "copy.json")
+    lines = [line for line in errors.splitlines() if line.startswith("error: plant.csv: sheet ")]
+    assert (status, len(lines)) == (1, 4)
+    assert "no machine 'mxi' (did you mean 'mix'?)" in lines[2]
+
+
+def test_only_so_many_errors_are_listed(text):
+    with pytest.raises(hf.InputError, match="more errors than these 20") as caught:
+        text("job,cut,sew\n" + "".join(f"j{n},{n},{'x' if n else 1}\n" for n in range(500)))
+    assert str(caught.value).count("expected a number") == 20
+
+
+def test_letter_case_and_spaces_are_folded_in_every_sheet(text):
+    plain, _ = text(with_sheets())
+    for sheet in TYPED.keys() - {"times", "stages", "machines"}:
+        shouted = [
+            [cell.upper().replace(" ", "") if cell in NAMES - {"full", "eco"} else cell for cell in row]
+            for row in TYPED[sheet]
+        ]
+        instance, notes = text(with_sheets(**{sheet: shouted}))
+        assert instance == plain and "is read as" in notes, sheet
+    table = "job,stage,machine,time\na,cut,saw 1,1\na,sew,M,2\nb,Cut,SAW  1,3\nb,sew,m,4\n"
+    assert text(table)[0].machine_counts == (1, 1)
+
+
+JOBS = "job,family,fill (min)\na,milk,30\nb,cream,40\nc,whey,20\n[changeovers]\n"
+
+
+@pytest.mark.parametrize(
+    ("sheet", "expected"),
+    [
+        ("to \\ from,milk,cream\nmilk,0,15\ncream,40,0", {"cream": {"milk": 15}, "milk": {"cream": 40}}),
+        ("to → from ↓,milk,cream\nmilk,0,15", {"milk": {"cream": 15}}),
+        ("Cleaning in hours\nfill,milk,cream\nmilk,0,1.5", {"milk": {"cream": 90}}),
+        ("All times (s)\nfrom,to,time\nmilk,cream,120", {"milk": {"cream": 2}}),
+        ("from,to,time\n*,milk,5\nwhey,milk,1", {"cream": {"milk": 5}, "whey": {"milk": 1}}),
+        (
+            "fill,milk,other\nmilk,0,7\nany,3,",
+            {"milk": {"cream": 7, "whey": 7}, "cream": {"milk": 3}, "whey": {"milk": 3}},
+        ),
+        ("fill,milk,cream,remark\nmilk,0,15,hot rinse", {"milk": {"cream": 15}}),
+    ],
+)
+def test_the_forms_of_changeovers(sheet, expected, text):
+    assert text(JOBS + sheet)[0].stages[0].setup_times == expected
+
+
+def test_a_family_that_no_job_has_is_given_with_the_nearest(text):
+    assert "'creme' (did you mean 'cream'?)" in text(JOBS + "fill,milk,creme\nmilk,0,15\ncream,40,0")[1]
+
+
+def test_a_sheet_of_an_unknown_name_is_no_part_of_the_one_before(text):
+    instance, notes = text("job,cut,sew\na,1,2\n[shfits]\nday,from,to\nMon,6,14\n")
+    assert len(instance.jobs) == 1 and "left out the sheet 'shfits' (did you mean 'shifts'?)" in notes
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("job,qty,saw (s/piece)\na,10,3\n", "for each piece, and 'qty' is not applied"),
+        (
+            "job,seq,stage,time\na,1,x,1\na,2,y,1\nb,1,y,1\nb,2,x,1\n",
+            "job 'b' passes 'y' .* job 'a' passes 'x'",
+        ),
+        ("job,seq,stage,time\na,1,x,1\na,2,y,1\na,3,x,2\n", "job 'a' comes to stage 'x' a second time"),
+    ],
+)
+def test_what_the_rules_cannot_state_is_refused(content, message, text):
+    with pytest.raises(hf.InputError, match=message):
+        text(content)
