@@ -1,9 +1,13 @@
 """Bytes from and to disk: bounded reads, atomic writes."""
 
 import os
+import re
 import secrets
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+import shutil
+import sys
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, TypeAlias, cast
 
@@ -11,6 +15,14 @@ from ..errors import InputError, OutputError, quote
 from .errors import InputErrors
 
 PathLike: TypeAlias = str | os.PathLike[str]
+
+# Earlier releases left out the "hfesp-", so theirs are known by the kinds of file that they wrote.
+_DRAFT = re.compile(r"\.(.+\.(json|csv|xlsx|html|png|checkpoint)\.|.+\.hfesp-)?[0-9a-f]{8}\.part")
+_ABANDONED_AFTER = 600  # seconds, for a draft in a folder that cannot be locked
+
+
+class PartlyWrittenError(OutputError):
+    """Some of the files that belong together were replaced, and could not be put back."""
 
 
 def as_path(path: PathLike) -> Path:
@@ -63,13 +75,17 @@ def _writing(path: PathLike) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise OutputError(f"{path}: cannot be written: {error.strerror or error}") from None
+        # Windows refuses to replace a file that a program has open.
+        is_locked = isinstance(error, PermissionError) and os.path.isfile(path)
+        advice = " (if it is open in a program such as Excel, close it)" * is_locked
+        raise OutputError(f"{path}: cannot be written: {error.strerror or error}{advice}") from None
 
 
 @contextmanager
 def replacing_together() -> Iterator[Callable[[PathLike], AbstractContextManager[IO[bytes]]]]:
     """Gives a function to open files with. They take their places only when all are whole and on disk."""
     drafts: dict[Path, Path] = {}
+    locks, folders = ExitStack(), set[Path]()
 
     @contextmanager
     def opened(path: PathLike) -> Iterator[IO[bytes]]:
@@ -80,7 +96,10 @@ def replacing_together() -> Iterator[Callable[[PathLike], AbstractContextManager
                     yield file
                 return
             target = given.resolve()
-            draft = drafts[target] = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
+            if target.parent not in folders:
+                folders.add(target.parent)
+                locks.enter_context(_as_a_writer_of(target.parent))
+            draft = drafts[target] = _draft_of(target)
             with draft.open("xb") as file:
                 yield file
                 file.flush()
@@ -90,13 +109,93 @@ def replacing_together() -> Iterator[Callable[[PathLike], AbstractContextManager
 
     try:
         yield opened
-        for target, draft in drafts.items():
-            with _writing(target):
-                draft.replace(target)
+        _put_in_place(drafts)
     finally:
         for draft in drafts.values():
             with suppress(OSError):
                 draft.unlink()
+        locks.close()
+
+
+def _draft_of(target: Path) -> Path:
+    return target.with_name(f".{target.name[:100]}.hfesp-{secrets.token_hex(4)}.part")
+
+
+def _put_in_place(drafts: Mapping[Path, Path]) -> None:
+    """All or none: if one file cannot be replaced, those before it get their old contents back."""
+    backups: dict[Path, Path] = {}
+    replaced: list[Path] = []
+    try:
+        for target, draft in drafts.items():
+            with _writing(target):
+                if target.exists() and len(replaced) < len(drafts) - 1:  # nothing can fail after the last
+                    backups[target] = _draft_of(target)
+                    _duplicate(target, backups[target])
+                draft.replace(target)
+            replaced.append(target)
+    except BaseException as error:
+        stuck = [target.name for target in replaced if not _restored(target, backups.get(target))]
+        if stuck and isinstance(error, OutputError):
+            raise PartlyWrittenError(
+                f"{error}; the new {', '.join(stuck)} could not be taken back, and the other files are the old"
+            ) from None
+        raise
+    finally:
+        for backup in backups.values():
+            with suppress(OSError):
+                backup.unlink()
+
+
+def _duplicate(source: Path, copy: Path) -> None:
+    try:
+        os.link(source, copy)
+    except OSError:  # some file systems have no links
+        shutil.copy2(source, copy)
+
+
+def _restored(target: Path, backup: Path | None) -> bool:
+    try:
+        if backup:
+            backup.replace(target)
+        else:
+            target.unlink()
+    except OSError:
+        return False
+    return True
+
+
+@contextmanager
+def _as_a_writer_of(folder: Path) -> Iterator[None]:
+    """Removes the drafts of runs that were killed, but never those of one that is still writing.
+
+    Each writer holds a shared lock on the folder, which ends with its process. Whoever can lock the folder
+    alone therefore knows that all drafts are abandoned. Without locks, only their age can tell.
+    """
+    with ExitStack() as held:
+        least_age = _ABANDONED_AFTER
+        if sys.platform != "win32":
+            import fcntl
+
+            with suppress(OSError):
+                held.callback(os.close, handle := os.open(folder, os.O_RDONLY))
+                with suppress(BlockingIOError):
+                    fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    _remove_drafts(folder, least_age=0)
+                fcntl.flock(handle, fcntl.LOCK_SH | fcntl.LOCK_NB)
+                least_age = 0
+        if least_age:
+            _remove_drafts(folder, least_age)
+        yield
+
+
+def _remove_drafts(folder: Path, least_age: float) -> None:
+    with suppress(OSError):
+        for path in folder.glob(".*.part"):
+            with suppress(OSError):
+                if _DRAFT.fullmatch(path.name) and (
+                    not least_age or time.time() - path.stat().st_mtime > least_age
+                ):
+                    path.unlink()
 
 
 @contextmanager

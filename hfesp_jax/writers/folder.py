@@ -9,7 +9,7 @@ from tempfile import gettempdir
 
 from ..backend.cores import core_count
 from ..errors import InputError, OutputError
-from ..files.disk import PathLike, replacing, replacing_together, writable_folder
+from ..files.disk import PartlyWrittenError, PathLike, replacing, replacing_together, writable_folder
 from ..model.instance import Instance, ticks_of
 from ..model.result import Result
 from ..model.schedule import Schedule
@@ -62,7 +62,8 @@ def save_with(
                 with replacing(spare := Path(gettempdir(), f"hfesp-result-{token_hex(4)}.json")) as file:
                     file.writelines(result_pieces(result))
                 advice = f", and the result is in {spare}, for hfesp report"
-        raise OutputError(f"{error}; the folder is as it was{advice}") from None
+        state = "" if isinstance(error, PartlyWrittenError) else "; the folder is as it was"
+        raise OutputError(f"{error}{state}{advice}") from None
 
 
 def save_views(result: Result, folder: Path, chosen: Schedule) -> list[Path]:
@@ -70,7 +71,7 @@ def save_views(result: Result, folder: Path, chosen: Schedule) -> list[Path]:
 
 
 def _write_together(folder: Path, files: Iterator[File]) -> list[Path]:
-    """All or none, so that a full disk cannot leave the files of two runs side by side."""
+    """All or none, so that a full disk or an open workbook cannot leave the files of two runs side by side."""
     paths = []
     with replacing_together() as opened:
         for name, pieces in files:
