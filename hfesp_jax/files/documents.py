@@ -1,7 +1,7 @@
 """The conventions of our JSON documents."""
 
 # A document is written in the lowest format that holds it, so that earlier releases read what they can.
-NEWEST_FORMAT = 2  # of instances
+NEWEST_FORMAT = 3  # of instances
 NEWEST_RESULT_FORMAT = 3
 
 # Format 2 knows only these. Its first objective is one of the first three, and its second energy or cost.

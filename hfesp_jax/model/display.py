@@ -7,12 +7,13 @@ from typing import Any
 
 from ..errors import InputError, quote
 from .instance import Instance, ticks_of
-from .numbers import Number, as_fraction, as_text, exact
+from .numbers import Number, as_fraction, as_text, exact, plainest
 from .objectives import BILLS, DURATIONS, USUAL, in_words, measures_defined
 from .schedule import Schedule
-from .units import JOULES_IN_KWH, SECONDS, WATTS, Units
+from .units import SECONDS, Units, kwh_factor
 
 _KWH_DECIMALS, _KWH_DIGITS = 3, 6  # a sixtieth has no end, so kWh are rounded to the finer of these
+_DECIMALS_READ, _DIGITS_READ = {"energy": 1, "cost": 2}, 3
 _CLOCK_NOISE = Fraction(1, 1000)  # seconds; a spreadsheet's dates are floats
 _MOST_FURTHER_DECIMALS = 8  # of a time that was given on the clock, beyond the instance's own
 
@@ -24,11 +25,9 @@ class Display:
         self.measures = measures_defined(instance)
         self.time_digits = ticks_of(instance).time_digits
         self.seconds = SECONDS.get(units.time or "", 1)
-        known = units.time is not None and units.power is not None
-        self.energy_unit = "kWh" if known else None
-        self.energy_factor = (
-            Fraction(self.seconds * WATTS[units.power or "W"], JOULES_IN_KWH) if known else Fraction(1)
-        )
+        factor = kwh_factor(units)
+        self.energy_unit, self.energy_factor = "kWh" if factor else None, factor or Fraction(1)
+        self.currency = units.currency if factor else None
 
     def energy(self, value: Number | Fraction) -> Number:
         """In `energy_unit`; or a cost in money, since prices are for each kWh."""
@@ -72,14 +71,27 @@ class Display:
         """A measure's value in `unit_of(measure)`."""
         return self.energy(value) if measure in BILLS else value
 
+    def rounded_text(self, measure: str, value: Number) -> str:
+        """For reading: kWh to a tenth and money to a hundredth, and small amounts to three digits."""
+        if measure not in BILLS or not self.energy_unit:
+            return as_text(value)
+        amount, usual = as_fraction(value) * self.energy_factor, _DECIMALS_READ[measure]
+        decimals = usual
+        while 0 < abs(amount) * 10**decimals < 10 ** (_DIGITS_READ - 1):
+            decimals += 1
+        whole, _, part = as_text(plainest(round(amount, decimals))).partition(".")
+        return f"{whole}.{part.ljust(usual, '0')}" if part else whole
+
     def amount_text(self, measure: str, value: Number) -> str:
-        return _with_unit(self.amount(measure, value), self.unit_of(measure))
+        return " ".join(filter(None, (self.rounded_text(measure, value), self.unit_of(measure))))
 
     def energy_text(self, value: Number) -> str:
         return self.amount_text("energy", value)
 
     def unit_of(self, measure: str) -> str | None:
-        return self.time_unit if measure in DURATIONS else self.energy_unit if measure == "energy" else None
+        if measure in DURATIONS:
+            return self.time_unit
+        return {"energy": self.energy_unit, "cost": self.currency}.get(measure)
 
     def heading(self, measure: str) -> str:
         return labelled(in_words(measure), self.unit_of(measure))

@@ -14,7 +14,7 @@ from .display import Display
 from .gains import Earlier, Moves, gain_text, has_saving
 from .instance import Instance
 from .measure_limits import Limits
-from .numbers import Number, as_fraction, as_text, exact_array
+from .numbers import Number, as_fraction, exact_array
 from .objectives import USUAL
 from .schedule import Schedule, chromosome_of, machine_numbers, routes_of
 
@@ -147,7 +147,7 @@ class Result:
         columns = {"solution": [str(index + 1) for index in indices]}
         usual = [name for name in _ALWAYS_SHOWN if name in display.measures]
         for name in (*self.objectives, *self.limits, *usual):
-            columns[display.heading(name)] = [as_text(display.amount(name, getattr(s, name))) for s in plans]
+            columns[display.heading(name)] = [display.rounded_text(name, getattr(s, name)) for s in plans]
         if display.start:
             columns["ends"] = [display.moment_text(each.makespan) for each in plans]
         cells = [[heading, *values] for heading, values in columns.items()]

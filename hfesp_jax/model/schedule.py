@@ -8,9 +8,12 @@ import numpy as np
 
 from .instance import Instance, ticks_of
 from .measures import bill_of, job_measures, setup_time_of
-from .numbers import Number, from_ticks, plainest
+from .numbers import Number, as_fraction, from_ticks, plainest
 from .objectives import MEASURES
 from .speeds import modes_of, speed_number
+from .units import kwh_factor
+
+_DECIMALS = 9  # of kWh and money, since a sixtieth has no end
 
 
 class _Visit(NamedTuple):
@@ -158,6 +161,22 @@ class Schedule:
         """Power times price, over time. None without a tariff."""
         tariff = self.instance.tariff
         return plainest(bill_of(self.instance, self.operations, tariff)) if tariff else None
+
+    @property
+    def kwh(self) -> Number | None:
+        """The energy in kWh, to 9 decimal places. None unless times and powers have units."""
+        return self._for_each_kwh(self.energy)
+
+    @property
+    def money(self) -> Number | None:
+        """The bill in the tariff's currency, to 9 decimal places. None without units or a tariff."""
+        return self._for_each_kwh(self.cost)
+
+    def _for_each_kwh(self, value: Number | None) -> Number | None:
+        factor = kwh_factor(self.instance.units)
+        if factor is None or value is None:
+            return None
+        return plainest(round(as_fraction(value) * factor, _DECIMALS))
 
     def __repr__(self) -> str:
         cost = "" if self.cost is None else f", cost={self.cost}"

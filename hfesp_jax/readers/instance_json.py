@@ -28,11 +28,7 @@ def from_document(document: Any) -> Instance:
         Job(**_named(f"J{index + 1}") | fields(entry, f"jobs[{index}]", ("times",), _keys(Job)))
         for index, entry in enumerate(top["jobs"])
     ]
-    units = (
-        None
-        if top.get("units") is None
-        else Units(**fields(top["units"], "units", (), ("time", "power", "start")))
-    )
+    units = None if top.get("units") is None else Units(**fields(top["units"], "units", (), _keys(Units)))
     tariff = None if top.get("tariff") is None else tariff_from(top["tariff"])
     return Instance(stages, jobs, top.get("name", "instance"), units, tariff=tariff)
 

@@ -215,9 +215,8 @@ def _with_options(instance: Instance, options: TableOptions) -> Instance:
         raise InputError(f"time_unit: the file's is {units.time}, not {options.time_unit}")
     if not (options.time_unit or options.clock_start):
         return instance
-    return replace(
-        instance, units=Units(options.time_unit or units.time, units.power, options.clock_start or units.start)
-    )
+    time, start = options.time_unit or units.time, options.clock_start or units.start
+    return replace(instance, units=replace(units, time=time, start=start))
 
 
 def read_result(path: PathLike) -> Result:

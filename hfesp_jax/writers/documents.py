@@ -50,6 +50,8 @@ def _instance_document(instance: Instance) -> dict[str, Any]:
 
 
 def _format_of(instance: Instance) -> int:
+    if instance.units and instance.units.currency:
+        return 3
     return 2 if instance.units or uses_new_rules(instance) else 1
 
 
@@ -59,7 +61,7 @@ def _result_format(result: Result) -> int:
     # A reader of format 2 ignores limits, and would take a front that is complete within them for the whole.
     if not fits_format_2 or (result.limits and result.proven):
         return 3
-    return _format_of(result.instance) if result.objectives == USUAL else 2
+    return max(_format_of(result.instance), 1 if result.objectives == USUAL else 2)
 
 
 def units_entries(units: Units) -> dict[str, str]:
@@ -78,6 +80,7 @@ def result_pieces(result: Result) -> Iterator[bytes]:
     measures, quoted = measures_defined(result.instance), cache(dumps)
     for number, schedule in enumerate(result.schedules):
         solution: dict[str, object] = {name: getattr(schedule, name) for name in measures}
+        solution |= {name: value for name in ("kwh", "money") if (value := getattr(schedule, name)) is not None}
         if (order := known_order(schedule)) is not None:
             solution["order"] = Verbatim(order.tolist())
         solution["operations"] = _operations_text(table_of(schedule), quoted, indent="   ")

@@ -88,7 +88,7 @@ def _times(instance: Instance, job: Job) -> list[Sequence[Any]]:
 def _of_instance(instance: Instance) -> dict[str, Any]:
     units = units_entries(instance.units) if instance.units else {}
     names = dict(zip(("time", "power", "start"), UNIT_FIELDS, strict=True))
-    return {"instance": instance.name} | {names[key]: value for key, value in units.items()}
+    return {"instance": instance.name} | {names[key]: value for key, value in units.items() if key in names}
 
 
 def fits_matrix(instance: Instance) -> bool:
@@ -151,7 +151,15 @@ def rule_sheets(instance: Instance) -> Sheets:
     }
     if tariff := instance.tariff:
         rows = [(*pair, None if pair[0] else span_of(tariff)) for pair in tariff.prices]
-        sheets["tariff"] = [("from", "price", "until" if tariff.period is None else "period"), *rows]
+        currency = instance.units and instance.units.currency
+        sheets["tariff"] = [
+            (
+                "from",
+                f"price ({currency}/kWh)" if currency else "price",
+                "until" if tariff.period is None else "period",
+            ),
+            *rows,
+        ]
     return {name: rows for name, rows in sheets.items() if len(rows) > 1}
 
 

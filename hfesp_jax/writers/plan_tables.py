@@ -22,20 +22,22 @@ _FURTHER_COLUMNS = "makespan", "tardiness", "energy", "cost", "late_jobs", "max_
 
 
 def front_rows(result: Result) -> Rows:
-    """The first two columns are always the objectives, in the instance's own numbers."""
+    """The first two columns are always the objectives. With units, energy is in kWh and cost is money."""
     display, plans = Display(result.instance), result.schedules
-    columns = {name: [getattr(each, name) for each in plans] for name in result.objectives}
-    if display.energy_unit:
-        columns["energy (kWh)"] = [display.energy(each.energy) for each in plans]
-        columns |= (
-            {"cost (money)": [display.energy(each.cost or 0) for each in plans]}
-            if result.instance.tariff
-            else {}
-        )
+
+    def column(measure: str) -> list[Any]:
+        return [display.amount(measure, getattr(each, measure)) for each in plans]
+
+    columns = {name: column(name) for name in result.objectives}
+    if display.energy_unit:  # programs find the bills under these headings too
+        columns["energy (kWh)"] = column("energy")
+        columns |= {"cost (money)": column("cost")} if result.instance.tariff else {}
     if display.start:
         columns["ends"] = [display.moment(each.makespan) for each in plans]
     further = [name for name in _FURTHER_COLUMNS if name in display.measures]
-    columns |= {name: [getattr(each, name) for each in plans] for name in (*further, *result.limits)}
+    columns |= {name: column(name) for name in (*further, *result.limits)}
+    if display.currency and result.instance.tariff:
+        columns["currency"] = [display.currency] * len(plans)
     return [list(columns), *zip(*columns.values(), strict=True)]
 
 

@@ -32,7 +32,7 @@ def test_the_files_show_kwh_and_the_clock(tmp_path):
     hf.save(RESULT, tmp_path)
     assert (tmp_path / "front.csv").read_text().splitlines()[:2] == [
         "makespan,energy,energy (kWh),ends",
-        "85,1320,22,2027-01-04 07:25",
+        "85,22,22,2027-01-04 07:25",
     ]
     assert "'=a,cut,saw,2027-01-04 06:30,2027-01-04 06:40," in (tmp_path / "timetable.csv").read_text()
     assert RESULT.summary().splitlines()[1].split() == ["1", "85", "22", "2027-01-04", "07:25"]
