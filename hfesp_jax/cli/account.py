@@ -59,7 +59,8 @@ def _account(instance: Instance, left_out: list[str]) -> Iterator[str]:
             if tariff.period
             else f"until {display.moment_text(span_of(tariff))}"
         )
-        span = f"{as_text(min(prices))} to {as_text(max(prices))}" + " a kWh" * bool(display.energy_unit)
+        span = f"{as_text(min(prices))} to {as_text(max(prices))}"
+        span += f" {display.currency}" * bool(display.currency) + " a kWh" * bool(display.energy_unit)
         yield f"tariff: {_count(len(prices), 'price')} from {span}, {ending}"
     yield from (f"left out: {what}" for what in left_out[:_MOST_LEFT_OUT])
     if len(left_out) > _MOST_LEFT_OUT:

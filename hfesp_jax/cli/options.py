@@ -103,7 +103,7 @@ def _read(
         str | None, Option(metavar="EUR/MWh|ct/kWh|...", help="Where their heading gives none.")
     ] = None,
     tariff_column: Annotated[
-        str | None, Option(help="Their heading, where several columns could hold them.")
+        str | None, Option(help="Their heading or area, where the file has several.")
     ] = None,
     tariff_from: Annotated[
         str | None, Option(metavar="DATE", help="The moment in a series that stands for the plan's start.")

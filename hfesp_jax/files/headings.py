@@ -93,10 +93,20 @@ SPEED_COLUMNS = {name: RULE_COLUMNS[name] for name in ("stage", "machine")} | {
     "processing_power": "processingpower power leistung 加工功率 功率",
 }
 TARIFF_COLUMNS = {
-    "day": RULE_COLUMNS["day"],
+    "day": "day days weekday weekdays tag tage wochentag 星期",
+    "date": "date dates datum 日期",
+    "month": "month months season monat monate saison 月份",
+    "valid from": "validfrom fromdate datefrom startdate gültigab gültigvon",
+    "valid to": "validto validuntil todate dateto enddate gültigbis",
+    "band": "band name label tarif zeitzone 名称",
+    "unit": "unit units uom einheit 单位",
+    "currency": "currency währung 货币",
+    "area": "area pricearea biddingzone deliveryarea mapcode zone country region gebotszone",
+    "sequence": "sequence",
     "to": "to end endtime bis ende datumbis 到 结束",
-    "from": "from start starttime begin time hour hours von beginn anfang uhrzeit 从 开始 时间 时段",
-    "period": "period",
+    "from": """from start starttime begin time hour hours hourending he stunde
+        von beginn anfang uhrzeit 从 开始 时间 时段""",
+    "period": "period settlementperiod",
     "until": "until",
     "price": "price preis 电价 价格",
 }

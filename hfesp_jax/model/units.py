@@ -1,9 +1,13 @@
 """What an instance's numbers stand for. Only what people read depends on it."""
 
+import difflib
+from collections import Counter
 from dataclasses import KW_ONLY, dataclass
 from datetime import datetime
 from fractions import Fraction
+from functools import cache
 from typing import Any
+from zoneinfo import ZoneInfo, available_timezones
 
 from ..errors import InputError, quote
 
@@ -21,6 +25,7 @@ CURRENCIES = (*_CODES.split(), "$", "¥", "kr", "gCO2", "kgCO2", "tCO2")
 class Units:
     """`time` is "s", "min", "h" or "d", and `power` "W", "kW" or "MW". `start` is the clock at time 0.
 
+    With a `time_zone`, such as "Europe/Berlin", the clock follows summer time.
     `currency`, such as "EUR", is that of the tariff's prices.
     """
 
@@ -28,12 +33,15 @@ class Units:
     power: str | None = None
     start: Any = None  # a datetime, or its ISO text
     _: KW_ONLY
+    time_zone: str | None = None
     currency: str | None = None
 
     def __post_init__(self) -> None:
         for name, known in ("time", SECONDS), ("power", WATTS):
             if (unit := getattr(self, name)) is not None and not (isinstance(unit, str) and unit in known):
                 raise InputError(f"units, {name}: expected one of {', '.join(known)}, found {quote(unit)}")
+        if self.time_zone is not None:
+            object.__setattr__(self, "time_zone", zone_named(self.time_zone, "units, time_zone"))
         if self.currency is not None and self.currency not in CURRENCIES:
             raise InputError(f"units, currency: expected a code such as EUR, found {quote(self.currency)}")
         if self.start is None:
@@ -54,3 +62,24 @@ def kwh_factor(units: Units | None) -> Fraction | None:
     if units is None or units.time is None or units.power is None:
         return None
     return Fraction(SECONDS[units.time] * WATTS[units.power], JOULES_IN_KWH)
+
+
+def zone_named(given: object, place: str) -> str:
+    """The name of a time zone as its database spells it. A city alone will do."""
+    if isinstance(given, str | ZoneInfo):
+        spellings = _zone_spellings()
+        if (word := str(given).strip().replace(" ", "_").casefold()) in spellings:
+            return spellings[word]
+        if close := difflib.get_close_matches(word[:50], spellings, 1, 0.8):
+            raise InputError(
+                f"{place}: there is no time zone {quote(given)}; did you mean {spellings[close[0]]!r}?"
+            )
+    raise InputError(f"{place}: expected a time zone such as Europe/Berlin, found {quote(given)}")
+
+
+@cache
+def _zone_spellings() -> dict[str, str]:
+    names = sorted(available_timezones() - {"localtime"})
+    cities = Counter(name.rpartition("/")[2] for name in names if not name.startswith("Etc/"))
+    by_city = {city.casefold(): name for name in names if cities[city := name.rpartition("/")[2]] == 1}
+    return by_city | {name.casefold(): name for name in names}

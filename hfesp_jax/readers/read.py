@@ -13,6 +13,7 @@ from ..files.disk import PathLike, as_path, blaming, read_bytes, read_open
 from ..files.text import decode_text
 from ..model.instance import Instance
 from ..model.result import Result
+from ..model.tariff import Tariff
 from ..model.units import Units
 from . import instance_json, result_json
 from .benchmarks.collections import choose_instance
@@ -21,9 +22,12 @@ from .formats import csv_text
 from .formats.books import OLD_OFFICE, ZIP, Book
 from .formats.frames import frame_grid, is_frame
 from .formats.grid import Grid
-from .notes import note
+from .formats.records import records_grid, records_in
+from .ledger import Ledger
+from .notes import leave_out, note, some
 from .options import TableOptions
-from .prices.tariffs import with_tariff
+from .prices.price_table import require_few_enough
+from .prices.tariffs import read_prices, with_prices
 from .sheets.rule_sheets import sheet_kind
 from .sheets.sections import Sections, has_sections
 from .sheets.stage_order import reordered
@@ -77,7 +81,7 @@ def read(
         clock_start: the date and time at which the plan starts, in place of the file's.
         tariff: a file or data frame with bands or a series of prices, in place of the file's.
         tariff_unit: such as "ct/kWh" or "EUR/MWh", where the prices' heading gives none.
-        tariff_column: their heading, or a part of it, where several columns could hold them.
+        tariff_column: their heading, or a part of it, where several columns could hold them; or their area.
         tariff_from: the date and time in a series that stands for the plan's start, to use past prices.
     """
     options = TableOptions(
@@ -118,22 +122,38 @@ def read(
 
 def _with_tariff_from(source: Any, instance: Instance, options: TableOptions) -> Instance:
     with blaming(name := "the data frame" if is_frame(source) else _name_of(source)):
-        data = None if is_frame(source) else contents(source, limits.INSTANCE_BYTES)
-        if data is None:
-            grid = frame_grid(source)
-        elif isinstance(data, bytes) and (book := open_book(data)):
-            grid = book.grid(
-                next((x for x in book.names if (sheet_kind(x) or [""])[0] == "tariff"), book.names[0])
+        found = _prices_in(source)
+        if isinstance(found, Tariff):
+            return replace(
+                instance, tariff=found, units=instance.units and replace(instance.units, currency=None)
             )
-        elif (text := as_text(data)).lstrip().startswith("{"):
-            return replace(instance, tariff=instance_json.tariff_from(json_text.loads(text)))
-        else:
-            grid = Grid(
-                list(csv_text.rows_of(text, delimiter := csv_text.matrix_delimiter(text))),
-                None,
-                delimiter != ";",
-            )
-        return with_tariff(instance, grid, options, PurePath(name).stem)
+        ledger, start = Ledger(), instance.units.start if instance.units else None
+        with ledger:
+            prices = read_prices(found, options, start, ledger, PurePath(name).stem)
+        ledger.close()
+        return with_prices(instance, prices)
+
+
+def _prices_in(source: Any) -> Grid | Tariff:
+    """The cells of a file of prices; or the tariff itself, if the file is our own JSON."""
+    if is_frame(source):
+        require_few_enough(len(source))
+        return frame_grid(source)
+    data = contents(source, limits.INSTANCE_BYTES)
+    if isinstance(data, bytes) and (book := open_book(data)):
+        sheet = next((x for x in book.names if (sheet_kind(x) or [""])[0] == "tariff"), book.names[0])
+        if others := [name for name in book.names if name != sheet and book.top(name, 1).rows]:
+            leave_out(f"the sheets {some(others)}", f"the prices are those of {quote(sheet)}")
+        require_few_enough(book.row_count(sheet))
+        return book.grid(sheet)
+    text = as_text(data)
+    if re.match(r"\s*(\[\s*)?\{", text):
+        require_few_enough(text.count("{"))
+        records = records_in(document := json_text.loads(text))
+        return records_grid(records) if records else instance_json.tariff_from(document)
+    require_few_enough(csv_text.line_count(text))
+    delimiter = csv_text.matrix_delimiter(text)
+    return Grid(list(csv_text.rows_of(text, delimiter)), None, delimiter != ";")
 
 
 def contents(source: Any, limit: int) -> bytes | str:

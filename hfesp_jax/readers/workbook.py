@@ -11,7 +11,8 @@ from .formats.books import Book
 from .formats.grid import HEADER_DEPTH, Grid
 from .notes import leave_out, note, some
 from .options import TableOptions
-from .prices.tariffs import with_tariff
+from .prices.price_table import require_few_enough
+from .prices.tariffs import read_prices, with_prices
 from .sheets import side_sheets
 from .sheets.changeovers import add_changeovers
 from .sheets.columns import likely_meant
@@ -42,12 +43,14 @@ def read_grid(
         facts.ledger.add_error(str(error))
         facts.ledger.raise_errors()
     tariffs = _read_rules(rules, facts)
-    facts.ledger.close()
     for sheet in tariffs[0 if options.tariff_given else 1 :]:
         leave_out(sheet.place(None), "there is another tariff")
-    if options.tariff_given or not tariffs:
-        return facts.instance()
-    return with_tariff(facts.instance(), tariffs[0], options)
+    prices = None
+    if tariffs and not options.tariff_given:
+        with facts.ledger:
+            prices = read_prices(tariffs[0], options, facts.start(), facts.ledger)
+    facts.ledger.close()
+    return with_prices(facts.instance(), prices) if prices else facts.instance()
 
 
 def _read_times(grid: Grid, sides: Sides, facts: Facts) -> None:
@@ -67,7 +70,7 @@ def _read_times(grid: Grid, sides: Sides, facts: Facts) -> None:
 
 
 def _read_rules(sheets: Sequence[Grid], facts: Facts) -> list[Grid]:
-    """Gives the sheets of prices, which are read once the instance has its units and its clock."""
+    """Gives the sheets of prices, which state no facts and are read apart."""
     kinds = [(sheet, *(sheet_kind(sheet.sheet or "") or ("", ""))) for sheet in sheets]
     readers = dict(_RULE_READERS)
     if changeovers := [sheet for sheet, kind, _ in kinds if kind == "changeovers"]:
@@ -87,6 +90,9 @@ def read_book(book: Book, given: Mapping[str, str | None], options: TableOptions
         name for name, top in tops.items() if top.rows and sheet_kind(name) and name not in chosen.values()
     ]
     ruling *= "times" in chosen or any(top.rows for name, top in tops.items() if name not in ruling)
+    for name in ruling:
+        if (sheet_kind(name) or [""])[0] == "tariff":
+            require_few_enough(book.row_count(name))
     tops = {name: top for name, top in tops.items() if name not in ruling}
     main = chosen.pop("times", None) or _main(tops, set(chosen.values()), options)
     for kind, columns in COLUMNS.items():

@@ -50,7 +50,7 @@ def _instance_document(instance: Instance) -> dict[str, Any]:
 
 
 def _format_of(instance: Instance) -> int:
-    if instance.units and instance.units.currency:
+    if instance.units and (instance.units.currency or instance.units.time_zone):
         return 3
     return 2 if instance.units or uses_new_rules(instance) else 1
 

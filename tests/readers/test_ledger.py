@@ -41,10 +41,11 @@ TYPED = {
         ["mix", "Sat", "07:00", "12:00"],
     ],
     "downtime": [["machine", "from", "to"], ["fill 2", "2027-01-04 12:00", "2027-01-04 13:30"]],
+    "tariff": [["day", "from", "to", "price (ct/kWh)"], ["Mon", "08:00", "20:00", 30], [None, None, None, 9]],
     "speeds": [["machine", "speed", "time_factor"], ["fill 1", "full", 1], ["fill 1", "eco", 1.5]],
 }
 BOOKS = {
-    "template": {name: rows for name, rows in plant_sheets().items() if name != "tariff"},
+    "template": plant_sheets(),
     "typed": TYPED,
     "table": {"instance": list(table_rows(template_instance())), "jobs": [["job", "weight"], ["dry", 2]]},
 }
@@ -134,14 +135,14 @@ def with_sheets(**sheets):
     return in_sections(TYPED | sheets).decode()
 
 
-@pytest.mark.parametrize("sheet", ["shifts", "downtime", "changeovers mix", "speeds"])
+@pytest.mark.parametrize("sheet", ["shifts", "downtime", "changeovers mix", "speeds", "tariff"])
 def test_a_column_beside_a_rule_is_an_error_unless_it_is_a_remark(sheet, text):
     def beside(heading, cell):
         header, *rows = TYPED[sheet]
         return text(with_sheets(**{sheet: [[*header, heading], *([*row, cell] for row in rows)]}))
 
     plain, _ = text(with_sheets())
-    for cell in 30, "Jun-Aug", "10:00", "fill 1", datetime(2027, 1, 9):
+    for cell in 30, "Jun-Aug", "10:00", *(["fill 1", datetime(2027, 1, 9)] if sheet != "tariff" else []):
         with pytest.raises(hf.InputError, match=f"sheet '{sheet}', .*extra.*start its heading with #"):
             beside("extra", cell)
     for heading, cell in ("# extra", 30), ("extra", "ask Monday's crew"), ("work order", 4711):
@@ -169,7 +170,7 @@ def test_only_so_many_errors_are_listed(text):
 
 def test_letter_case_and_spaces_are_folded_in_every_sheet(text):
     plain, _ = text(with_sheets())
-    for sheet in TYPED.keys() - {"times", "stages", "machines"}:
+    for sheet in TYPED.keys() - {"times", "stages", "machines", "tariff"}:
         shouted = [
             [cell.upper().replace(" ", "") if cell in NAMES - {"full", "eco"} else cell for cell in row]
             for row in TYPED[sheet]

@@ -222,7 +222,7 @@ def test_the_command_writes_the_nearest_plan_and_fails(command):
     least = min(plan.energy for plan in PLANS)
     assert (status, errors.count("\n"), "kWh over the limit of 1 kWh" in errors) == (1, 1, True)
     header, row = csv.reader(Path("out/front.csv").read_text().splitlines())
-    assert (header[:2], row[0]) == (["energy", "late_jobs"], str(least))
+    assert (header[:2], float(row[0])) == (["energy", "late_jobs"], pytest.approx(least / 60, rel=1e-5))
     assert command("check", "out/result.json")[0] == 0
 
 

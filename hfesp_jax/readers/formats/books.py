@@ -26,6 +26,10 @@ class Book(Protocol):
 
     def grid(self, name: str) -> Grid: ...
 
+    def row_count(self, name: str) -> int:
+        """About how many rows are filled, as far as that is known without reading them; else 0."""
+        return 0
+
 
 @contextmanager
 def unreadable_as(kind: str) -> Iterator[None]:

@@ -22,8 +22,22 @@ def matrix_delimiter(text: str) -> str:
     for delimiter in _DELIMITERS:
         widths = Counter(len(row.cells) for row in top_rows(text, delimiter).rows)
         if 2 * sum(count for width, count in widths.items() if width > 1) > widths.total():
+            # A bar may be part of a name in every row, as in the price area BZN|DE-LU.
+            if delimiter == "|" and _has_more_commas(text):
+                continue
             return delimiter
     return ","
+
+
+def _has_more_commas(text: str) -> bool:
+    """Whether commas split the first line and most others alike, and into more cells than bars do."""
+    by_comma, by_bar = ([len(row.cells) for row in top_rows(text, each).rows] for each in ",|")
+    return by_comma[0] == max(by_comma, key=by_comma.count) > by_bar[0]
+
+
+def line_count(text: str) -> int:
+    """Of those that are not empty, without parsing them."""
+    return sum(bool(line.strip(_DELIMITERS)) for line in text.split("\n"))
 
 
 def top_rows(text: str, delimiter: str) -> Grid:

@@ -12,7 +12,7 @@ from defusedxml.ElementTree import iterparse
 from python_calamine import CalamineWorkbook
 
 from ... import limits
-from .books import checked_archive, unreadable_as
+from .books import Book, checked_archive, unreadable_as
 from .grid import UNCOMPUTED, Fault, Grid, Sheet, error_cell, tidy_cell
 
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
@@ -28,7 +28,7 @@ class _Survey:
     hidden_rows: set[int] = field(default_factory=set)
 
 
-class Ods:
+class Ods(Book):
     def __init__(self, data: bytes) -> None:
         with unreadable_as("ods"):
             self._surveys = _surveyed(checked_archive(data).read("content.xml"))

@@ -8,11 +8,11 @@ import xlrd
 
 from ... import limits
 from ...errors import InputError
-from .books import LONGEST_DURATION, unreadable_as
+from .books import LONGEST_DURATION, Book, unreadable_as
 from .grid import Grid, Sheet, error_cell, tidy_cell
 
 
-class Xls:
+class Xls(Book):
     def __init__(self, data: bytes) -> None:
         if "EncryptedPackage".encode("utf-16-le") in data:
             raise InputError("this workbook has a password; save it without one")

@@ -14,7 +14,7 @@ from openpyxl.utils.datetime import to_excel
 
 from ... import limits
 from ...files.tables import LAST_ROW
-from .books import LONGEST_DURATION, checked_archive, shows_date, unreadable_as
+from .books import LONGEST_DURATION, Book, checked_archive, shows_date, unreadable_as
 from .grid import UNCOMPUTED, Grid, Row, Sheet, error_cell, tidy_cell
 
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
@@ -27,7 +27,7 @@ _STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
 _LAST_COLUMN = 16_384
 
 
-class Xlsx:
+class Xlsx(Book):
     def __init__(self, data: bytes) -> None:
         with unreadable_as("xlsx"):
             archive = checked_archive(data)
@@ -64,6 +64,11 @@ class Xlsx:
                     else range(first, min(given.get(b"max", 0), _LAST_COLUMN))
                 )
         return sheet.grid(hidden[b"row"], hidden[b"col"])
+
+    def row_count(self, name: str) -> int:
+        with unreadable_as("xlsx"), self._values[name]._get_source() as source:
+            xml = source.read()
+        return min(xml.count(b"</row>"), xml.count(b"</v>"))  # rows may have a look and no value
 
     def _open(self, data_only: bool) -> Any:
         return openpyxl.load_workbook(

@@ -1,101 +1,205 @@
-"""A tariff of bands, such as peak and night, that repeat each day or each week."""
+"""A tariff of bands, such as peak and night, by the hour, the weekday, the month or the date."""
 
-import re
-from datetime import datetime, time, timedelta
+from collections.abc import Iterator
+from datetime import date, datetime, time, timedelta
 from fractions import Fraction
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from ... import limits
 from ...errors import InputError
+from ...model.clock import Clock, Seconds
+from ...model.display import clock_text
+from ..formats.grid import Cell, Row
+from ..ledger import Ledger
 from ..notes import note
-from ..sheets.days import TimesOfDay, weekdays
-from ..sheets.shifts import DAY, since_midnight
-from .price_table import PriceTable, Steps
+from ..sheets.days import DAY, Day, TimesOfDay, days_in, months, two_times
+from .amounts import read_amounts
+from .price_table import PriceTable
+from .steps import Steps
 
-_CLOCK = r"\d{1,2}(?::\d\d){1,2}(?:\s*[ap]\.?m\.?|\s*uhr)?|\d{1,2}\s*[ap]\.?m\.?"
-_HOURS = re.compile(rf"({_CLOCK})(?:\s*(?:[-–—~至]|to|bis)\s*({_CLOCK}))?", re.IGNORECASE)
-_DAY_NAMES = "Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"
+_A_MONDAY = datetime(2024, 1, 1)
+_FEWEST_DAYS = 371  # for which bands that do not repeat are written out: a year, in whole weeks
 
 
 class _Band(NamedTuple):
-    rank: tuple[bool, bool]  # one with days wins over one without; then one with hours
-    first: Fraction | int  # in seconds from Monday's midnight
-    length: Fraction | int
-    row: int  # its index
+    row: Row
+    price: Fraction
+    days: tuple[frozenset[Day], ...]  # a day must be in each of these, as a date or as a weekday
+    months: frozenset[int] | None
+    validity: tuple[date, date] | None
+    first: int | None  # in seconds from midnight
+    last: int | None
+
+    @property
+    def has_dates(self) -> bool:
+        return any(isinstance(day, date) for days in self.days for day in days)
+
+    @property
+    def rank(self) -> tuple[int, ...]:
+        """One with dates wins; then that with more conditions; then months over weekdays over hours."""
+        conditions = bool(self.validity), bool(self.months), bool(self.days), self.first is not None
+        return self.has_dates, sum(conditions), *conditions
+
+    def begins_on(self, day: date) -> bool:
+        is_valid = not self.validity or self.validity[0] <= day <= self.validity[1]
+        in_months = not self.months or day.month in self.months
+        return is_valid and in_months and all(day in days or day.weekday() in days for days in self.days)
 
 
-def is_time_of_day(cell: Any) -> bool:
-    return isinstance(cell, time | timedelta) or (isinstance(cell, str) and bool(_HOURS.fullmatch(cell)))
-
-
-def hours_in(cell: Any) -> tuple[Any, Any]:
-    """The two ends of such as 06:00-22:00; else the cell and None."""
-    found = _HOURS.fullmatch(cell) if isinstance(cell, str) else None
-    return (found[1], found[2]) if found else (cell, None)
-
-
-def read_bands(table: PriceTable, start: datetime | None) -> Steps:
-    weekly = any(row.at(table.columns.get("day")) is not None for row in table.rows)
-    period, bands = DAY * (7 if weekly else 1), _bands(table, weekly)
-    if start is None:
-        note(
-            f"nothing says when the plan starts, so the tariff takes time 0 as {'Monday, ' * weekly}00:00; see "
-            "--clock-start"
-        )
-    offset: Any = start.weekday() * DAY + since_midnight(start) if start else 0
-    edges = sorted(
-        {0, *((each - offset) % period for band in bands for each in (band.first, band.first + band.length))}
-    )
-
-    def price(edge: Any) -> Fraction:
-        moment = (edge + offset) % period
-        when = (
-            f"{_DAY_NAMES[moment // DAY]} " * weekly + f"{datetime.min + timedelta(seconds=int(moment)):%H:%M}"
-        )
-        if not (holding := [band for band in bands if (moment - band.first) % period < band.length]):
+class Bands:
+    def __init__(self, table: PriceTable, file: str, ledger: Ledger) -> None:
+        self.table, rows = table, list(table.grid.without_repeats(table.rows))
+        prices, self.currency = read_amounts(table, rows, file, ledger)
+        clocks = [each for each in table.clocks if each != table.columns.get("to")]
+        self.begins = table.columns.get("from", next(iter(clocks), None))
+        self.ends = table.columns.get("to", next((each for each in clocks if each != self.begins), None))
+        if (
+            self.begins is None
+            and len(rows) > 1
+            and not table.columns.keys() & {"day", "date", "month", "valid from"}
+        ):
             raise InputError(
-                f"{table.place(table.header, None)}: no band has a price from {when}; add one, or a row "
+                f"{table.place(table.header, None)}: no column has dates, or times of day under from and to"
+            )
+        self.time_of_day, bands = TimesOfDay(table.values, table.sample), []
+        for row, price in zip(rows, prices, strict=True):
+            with ledger:
+                bands.append(self._band(row, price))
+        self.bands = self._with_ends(bands)
+
+    def _band(self, row: Row, price: Fraction | None) -> _Band:
+        table = self.table
+        table.take(row, "band")  # its name is for the reader of the sheet
+        days = tuple(
+            frozenset(days_in(table.values, cell, table.place(row, name)))
+            for name in ("day", "date")
+            if (cell := table.take(row, name)) is not None
+        )
+        month = table.take(row, "month")
+        in_months = None if month is None else frozenset(months(month, table.place(row, "month")))
+        begins, ends = two_times(table.grid.take(row, self.begins))
+        ends = table.grid.take(row, self.ends) if ends is None else ends
+        if begins is None and ends is not None:
+            raise InputError(f"{table.place(row, self.begins)}: the time of day is missing")
+        first, last = self._time(begins, row, self.begins), self._time(ends, row, self.ends)
+        if price is None:
+            raise InputError(f"{table.place(row, 'price')}: the price is missing")
+        return _Band(row, price, days, in_months, self._validity(row), first, last)
+
+    def _time(self, cell: Cell, row: Row, column: int | None) -> int | None:
+        return None if cell is None else self.time_of_day(cell, self.table.place(row, column))
+
+    def _validity(self, row: Row) -> tuple[date, date] | None:
+        def end(name: str, usual: date) -> date:
+            if (cell := self.table.take(row, name)) is None:
+                return usual
+            day = days_in(self.table.values, cell, place := self.table.place(row, name))[0]
+            if not isinstance(day, date):
+                raise InputError(f"{place}: expected a date")
+            return day
+
+        ends = end("valid from", date.min), end("valid to", date.max)
+        return None if ends == (date.min, date.max) else ends
+
+    def _with_ends(self, bands: list[_Band]) -> list[_Band]:
+        """Each band with hours then has 0 <= first < last <= first + a day."""
+        firsts = {band.first for band in bands if band.first is not None}
+        if firsts == set(range(3600, DAY + 1, 3600)) and all(band.last is None for band in bands):
+            note(
+                f"{self.table.place(bands[0].row, self.begins)}: the hours are numbered from 1, which starts "
+                "at 00:00"
+            )
+            bands = [band._replace(first=band.first and band.first - 3600) for band in bands]
+        found = []
+        for band in bands:
+            if (first := band.first) is None:
+                found.append(band)
+                continue
+            if (last := band.last) is None:  # it holds until the next of those days' bands
+                alike = (x.first for x in bands if x[2:5] == band[2:5] and x.first is not None)
+                last = first + min((other - first) % DAY or DAY for other in alike)
+            elif last not in firsts:  # an end such as 06:59:59 or 06:59 includes its last second or minute
+                last += 1 if last % 60 == 59 else 60 if last % 900 == 840 else 0
+            found.append(band._replace(first=first % DAY, last=first % DAY + ((last - first) % DAY or DAY)))
+        return found
+
+    def steps(self, clock: Clock | None, seconds_needed: int) -> Steps:
+        """Bands that do not repeat each week are written out for a year, or for as long as the plan needs."""
+        weekly = any(band.days for band in self.bands)
+        seasonal = next((x for x in self.bands if x.months or x.validity or x.has_dates), None)
+        if clock is None and seasonal:
+            raise InputError(
+                f"{self.table.place(seasonal.row, None)}: a band with months or dates needs the plan's start; "
+                "give --clock-start"
+            )
+        if clock is None:
+            note(
+                f"nothing says when the plan starts, so the tariff takes time 0 as {'Monday, ' * weekly}00:00; "
+                "see --clock-start"
+            )
+            clock = Clock(_A_MONDAY)
+        days = max(_FEWEST_DAYS, seconds_needed // DAY + 1)
+        limits.require_at_most(days, limits.DOWNTIMES, "days of prices that the jobs may need")
+        if clock.local_start.date() > date.max - timedelta(days=days + 9):
+            raise InputError("tariff: its bands would run off the calendar; see clock_start")
+        repeats = not seasonal and not clock.changes(timedelta(days=days))
+        days = (7 if weekly else 1) if repeats else days
+        # Where the clocks skip an hour, several bands may begin at one moment, and the last holds.
+        winners = dict(self._winners(clock, days, repeats, weekly))
+        self._note_idle_bands({band.row.number for band in winners.values()})
+        changes = [(next(run), price) for price, run in groupby(winners, lambda start: winners[start].price)]
+        return Steps(
+            [start for start, _ in changes], [price for _, price in changes], days * DAY, repeats, None
+        )
+
+    def _winners(self, clock: Clock, days: int, repeats: bool, weekly: bool) -> Iterator[tuple[Seconds, _Band]]:
+        """The band that holds from each moment on."""
+        midnight, ranks = datetime.combine(clock.local_start.date(), time()), [band.rank for band in self.bands]
+        since_midnight = (clock.local_start - midnight).total_seconds()
+        yesterday = self._stretches(midnight.date() - timedelta(days=1))
+        for number in range(days + 2):
+            day = midnight + timedelta(days=number)
+            today = self._stretches(day.date())
+            stretches = [
+                *today,
+                *((first - DAY, last - DAY, index) for first, last, index in yesterday if last > DAY),
+            ]
+            edges = sorted(
+                {0, *(edge for first, last, _ in stretches for edge in (first, last) if 0 < edge < DAY)}
+            )
+            for edge, following in zip(edges, [*edges[1:], DAY], strict=True):
+                elapsed = max(clock.elapsed(day + timedelta(seconds=edge)), 0)
+                if (number or following > since_midnight) and elapsed < days * DAY:
+                    holding = [index for first, last, index in stretches if first <= edge < last]
+                    best = max((ranks[index] for index in holding), default=None)
+                    moment = max(day + timedelta(seconds=edge), clock.local_start)
+                    when = f"{moment:%A %H:%M}" if weekly else f"{moment:%H:%M}"
+                    winners = [self.bands[index] for index in holding if ranks[index] == best]
+                    yield elapsed, self._only(winners, when if repeats else clock_text(moment))
+            yesterday = today
+
+    def _stretches(self, day: date) -> list[tuple[int, int, int]]:
+        """The start, the end and the index of each band that begins on that day."""
+        return [(x.first or 0, x.last or DAY, index) for index, x in enumerate(self.bands) if x.begins_on(day)]
+
+    def _only(self, winners: list[_Band], when: str) -> _Band:
+        if not winners:
+            raise InputError(
+                f"{self.table.place(self.table.header, None)}: no band has a price from {when}; add one, or a "
+                "row "
                 "without hours for all other times"
             )
-        best, *others = (band.row for band in holding if band.rank == max(holding).rank)
+        best, *others = winners
         for other in others:
-            if table.price(other) != table.price(best):
+            if other.price != best.price:
                 raise InputError(
-                    f"{table.place(table.rows[other], 'price')}: at {when}, row {table.rows[best].number} has "
-                    "another price"
+                    f"{self.table.place(other.row, 'price')}: at {when}, row {best.row.number} has another "
+                    "price"
                 )
-        return table.price(best)
+        return best
 
-    changes = [(next(run), value) for value, run in groupby(edges, price)]
-    return Steps([edge for edge, _ in changes], [value for _, value in changes], period, True, start)
-
-
-def _bands(table: PriceTable, weekly: bool) -> list[_Band]:
-    clocks = [each for each in table.clocks if each != table.columns.get("to")]
-    begins = table.columns.get("from", next(iter(clocks), None))
-    ends = table.columns.get("to", next((each for each in clocks if each != begins), None))
-    if begins is None and len(table.rows) > 1 and not weekly:
-        raise InputError(
-            f"{table.place(table.header, None)}: no column has dates, or times of day under from and to"
-        )
-    rows: list[Any] = []
-    for row in table.rows:
-        (first, last), day = hours_in(row.at(begins)), row.at(table.columns.get("day"))
-        cells = (first, begins), (row.at(ends) if last is None else last, ends)
-        hours = [None if x is None else TimesOfDay(table.values, [x])(x, table.place(row, n)) for x, n in cells]
-        if hours[0] is None and hours[1] is not None:
-            raise InputError(f"{table.place(row, begins)}: the time of day is missing")
-        rows.append((None if day is None else weekdays(day, table.place(row, "day")), *hours))
-    bands = []
-    for index, (days, first, last) in enumerate(rows):
-        if first is not None and last is None:  # it holds until the next of those days' bands
-            later = (
-                (other - first) % DAY or DAY for own, other, _ in rows if own == days and other is not None
-            )
-            last = first + min(later)
-        length = DAY if first is None else (last - first) % DAY or DAY
-        rank = days is not None, first is not None
-        bands += [
-            _Band(rank, day * DAY + (first or 0), length, index) for day in days or range(7 if weekly else 1)
-        ]
-    return bands
+    def _note_idle_bands(self, holding: set[int]) -> None:
+        if idle := [band.row for band in self.bands if band.row.number not in holding]:
+            others = f", nor do {len(idle) - 1:,} more" * (len(idle) > 1)
+            note(f"{self.table.place(idle[0], None)}: this band sets no price of the plan's time{others}")

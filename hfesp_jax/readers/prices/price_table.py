@@ -1,41 +1,214 @@
-"""What the readers of bands and of series take, and what they give."""
+"""Which rows and columns of a grid hold a tariff's times and its prices."""
 
-from datetime import datetime
-from fractions import Fraction
-from typing import Any, NamedTuple
+import re
+from collections.abc import Sequence
+from datetime import date
+from itertools import zip_longest
 
+from ... import limits
 from ...errors import InputError
-from ..formats.grid import Grid, Row
+from ...files.headings import PRICE_WORDS, TARIFF_COLUMNS
+from ...files.text import folded, keyword
+from ..formats.grid import HEADER_DEPTH, Cell, Grid, Row
+from ..notes import note, some
+from ..options import TableOptions
 from ..sheets.columns import Values
+from ..sheets.days import is_time_of_day
+from ..sheets.quantities import is_date, narrow
+from ..sheets.remarks import could_change_a_rule
+from ..sheets.rule_sheets import columns_of
+from .price_units import mentions_energy
+from .publishers import publisher_of
+
+_NUMBER = re.compile(r"[€$£¥]?\s?([-+]?)\s?[€$£¥]?\s?([\d.,' ]*\d(?:e[-+]?\d+)?)\s?[€$£¥]?", re.IGNORECASE)
+_END = re.compile(r"(end|ende|bis)\b|^end|(\b|_)(to|until)\b", re.IGNORECASE)
+_ZONE_NAME = re.compile(r"\s*\(?\b[A-Z]{1,4}[TZ]\)?$")  # such as CEST
+_UTC = re.compile(r"\s*\(?UTC\)?$")
+_EPOCH = re.compile(r"[1-4]\d{9}(\d{3})?")  # seconds or milliseconds since 1970
+_SURCHARGE = re.compile(r"fee|charge|tax|levy|levies|duty|markup|entgelt|steuer|umlage|abgabe|aufschlag")
+# What publishers put beside a series, and which changes no price.
+_BESIDE_A_SERIES = re.compile(
+    r"volume|load|demand|generation|consumption|capacity|solar|wind|temperature|wh\b|mw\b|menge|volumen|"
+    r"time|date|year|month|week|day|hour|period|zeit|datum|resolution|index|unnamed|^$"
+)
 
 
-class PriceTable(NamedTuple):
-    grid: Grid
-    header: Row
-    rows: list[Row]
-    columns: dict[str, int]
-    stamps: list[int]  # the columns with dates
-    clocks: list[int]  # and those with times of day
-    values: Values
-    prices: list[Any]  # for each row, or None
+def require_few_enough(rows: int) -> None:
+    """Before the rows are read, which would take long."""
+    if rows > limits.PRICES + HEADER_DEPTH:
+        limits.require_at_most(rows, limits.PRICES, "rows of prices")
+
+
+def signed(cell: Cell) -> tuple[int, Cell] | None:
+    """A number's sign, and the rest of it."""
+    if isinstance(cell, int | float) and not isinstance(cell, bool):
+        return -1 if cell < 0 else 1, abs(cell)
+    found = _NUMBER.fullmatch(narrow(cell)) if isinstance(cell, str) else None
+    return (-1 if found[1] == "-" else 1, found[2]) if found else None
+
+
+def interval_in(cell: Cell) -> list[Cell]:
+    """The two ends of an interval in one cell, or else its one time."""
+    if not isinstance(cell, str):
+        return [cell]
+    return [_ZONE_NAME.sub("", _UTC.sub("+00:00", part)) for part in cell.split(" - ", 1)]
+
+
+def is_epoch(cell: Cell) -> bool:
+    return bool(_EPOCH.fullmatch(f"{cell:.0f}" if isinstance(cell, float) else str(cell)))
+
+
+def is_stamp(cell: Cell) -> bool:
+    is_a_time_cell = isinstance(cell, date) and cell.year <= 1900
+    return is_epoch(cell) or (is_date(interval_in(cell)[0]) and not is_a_time_cell)
+
+
+class PriceTable:
+    """A series has `stamps`; bands have none."""
+
+    def __init__(self, grid: Grid, options: TableOptions) -> None:
+        require_few_enough(len(grid.rows))
+        self.grid, self.options = grid, options
+        self.header, self.rows = _header_and_rows(grid)
+        self.columns = columns_of(self.header, TARIFF_COLUMNS)
+        self.publisher = publisher_of([self.heading(column) for column in self.header.filled()])
+        top = self.rows[:HEADER_DEPTH]
+        filled = sorted(
+            {column for row in top for column in row.filled()}, key=lambda n: (self.is_an_end(n), n)
+        )
+        # The columns with times of day, and those with dates; in each, the ends come last.
+        self.clocks = [n for n in filled if any(is_time_of_day(row.at(n)) for row in top)]
+        self.stamps = [] if self._has_bands(top) else [n for n in filled if is_stamp(top[0].at(n))]
+        of_times = {*self.stamps, *self.clocks, *(n for name, n in self.columns.items() if name != "price")}
+        self.numeric = sorted(n for n in {*filled} - of_times if any(signed(row.at(n)) for row in top))
+        self.wanted = self._wanted()
+        self.columns["price"] = self._price_column()
+        self.sample = [row.at(column) for row in top for column in of_times]
+        prices = (signed(cell) for cell in {row.at(self.columns["price"]) for row in self.rows})
+        numbers = [*(each[1] for each in prices if each), *self.sample]
+        self.values = Values(grid, numbers, TableOptions(decimal=options.decimal))
+        if self.header.cells:
+            grid.set_header(self.header, self.columns.values())
+
+    @property
+    def is_in_own_numbers(self) -> bool:
+        """Whether its times are the instance's, and not those of a clock."""
+        return bool(self.columns.keys() & {"period", "until"}) and not self.stamps
+
+    def heading(self, column: int | None) -> str:
+        return str(self.header.at(column) or "")[:200]
+
+    def is_an_end(self, column: int) -> bool:
+        return bool(_END.search(self.heading(column)))
+
+    def take(self, row: Row, name: str) -> Cell:
+        return self.grid.take(row, self.columns.get(name))
 
     def place(self, row: Row, column: str | int | None) -> str:
-        number = self.columns.get(column) if isinstance(column, str) else column
-        return self.grid.place(
-            row, number, self.header.at(number) or column if isinstance(column, str) else None
+        if isinstance(column, str):
+            return self.grid.place(
+                row, self.columns.get(column), self.header.at(self.columns.get(column)) or column
+            )
+        return self.grid.place(row, column)
+
+    def could_change_a_price(self, heading: Cell, values: Sequence[Cell]) -> bool:
+        """The ledger's guard. A user who names the column of prices passes over the others on purpose."""
+        text = str(heading or "")[:200].casefold()
+        is_a_price = bool(re.search(PRICE_WORDS, text)) or mentions_energy(text)
+        if self.wanted and (self.stamps or is_a_price):
+            return False
+        if not self.stamps:
+            return could_change_a_rule(heading, values)
+        if not any(signed(value) and not is_stamp(value) for value in values):
+            return False
+        is_harmless = self.publisher or is_a_price or _BESIDE_A_SERIES.search(text)
+        return bool(_SURCHARGE.search(text)) or (not is_harmless and could_change_a_rule(heading, values))
+
+    def _has_bands(self, top: list[Row]) -> bool:
+        """Some of them may have dates too, but the rows of a series all have one, and no weekdays."""
+        dated = [row for row in top if any(map(is_stamp, row.cells))]
+        undated = [row for row in top if row not in dated and _holds_a_price(row)]
+        has_validity = "valid from" in self.columns and bool(self.clocks or undated)
+        days = (row.at(self.columns.get("date", self.columns.get("day"))) for row in undated)
+        is_a_slip = len(undated) == 1 < len(dated) and all(
+            day is None or str(day)[:1].isdigit() for day in days
         )
+        return has_validity or (bool(undated) and not (is_a_slip and not self.clocks))
 
-    def price(self, index: int) -> Fraction:
-        if self.prices[index] is None:
-            raise InputError(f"{self.place(self.rows[index], 'price')}: the price is missing")
-        return self.prices[index]
+    def _wanted(self) -> str | None:
+        """The heading that the user asks for. The option may name an area too, as in "DK1,EUR"."""
+        wanted = self.options.tariff_column
+        if wanted and self.stamps and not self._headed(wanted):
+            areas = {folded(cell) for row in self.rows for cell in row.cells if isinstance(cell, str)}
+            areas |= {area.rpartition("|")[2] for area in areas if "|" in area}
+            return ",".join(part for part in wanted.split(",") if folded(part) not in areas) or None
+        return wanted
+
+    def _headed(self, wanted: str) -> list[int]:
+        names = {n: keyword(self.heading(n)) for n in self.numeric}
+        exact = [n for n, name in names.items() if name == keyword(wanted)]
+        return exact or [n for n, name in names.items() if keyword(wanted) in name]
+
+    def _price_column(self) -> int:
+        names = {n: self.heading(n) for n in self.numeric if not self.heading(n).startswith("#")}
+        if self.wanted:
+            found = self._headed(self.wanted)
+        elif "price" in self.columns:
+            found = [self.columns["price"]]
+        else:
+            found = [n for n, x in names.items() if re.search(PRICE_WORDS, x.casefold()) or mentions_energy(x)]
+            found = found or list(names)
+            usual = [
+                n for n in found if self.publisher and re.search(self.publisher.prices, names[n].casefold())
+            ]
+            if len(usual) == 1 < len(found):
+                note(
+                    f"of the prices {some(names[n] for n in found)}, those under {some([names[usual[0]]])} are "
+                    "taken; --tariff-column chooses others"
+                )
+                found = usual
+        if len(found) != 1:
+            cause = "several columns could hold the prices" if found else "no column holds the prices"
+            among = f", among {some(map(self.heading, found or names))}" * bool(names and self.header.cells)
+            place = self.grid.place(self.header if self.header.cells else self.rows[0])
+            raise InputError(f"{place}: {cause}{among}; see --tariff-column")
+        return found[0]
 
 
-class Steps(NamedTuple):
-    """Times are seconds from the plan's start."""
+def _holds_a_price(row: Row) -> bool:
+    return len(row.filled()) > 1 and any(signed(cell) and not is_stamp(cell) for cell in row.cells)
 
-    starts: list[Any]
-    prices: list[Fraction]
-    span: Any
-    repeats: bool
-    start: datetime | None
+
+def _header_and_rows(grid: Grid) -> tuple[Row, list[Row]]:
+    """Units in a row of their own join the header. Any other row below it counts, whatever its price."""
+    first = next((n for n, row in enumerate(grid.rows[:HEADER_DEPTH]) if _holds_a_price(row)), None)
+    if first is None:
+        raise InputError(
+            f"{grid.place(None) or 'the tariff'}: expected rows with a time and a price, and found none"
+        )
+    heads = [
+        n
+        for n, row in enumerate(grid.rows[:first])
+        if not any(is_stamp(x) or is_time_of_day(x) for x in row.cells)
+    ]
+    if not heads:
+        return Row(0, []), grid.rows
+    head = max(heads, key=lambda n: (len(columns_of(grid.rows[n], TARIFF_COLUMNS)), n))
+    header, rows = grid.rows[head], grid.rows[head + 1 :]
+    if head + 1 in heads and (
+        with_units := [n for n in rows[0].filled() if mentions_energy(str(rows[0].cells[n]))]
+    ):
+        units, *rows = rows
+        grid.take_all(units, with_units)
+        pairs = enumerate(zip_longest(header.cells, units.cells))
+        header = Row(
+            header.number, [f"{name or ''} ({unit})" if n in with_units else name for n, (name, unit) in pairs]
+        )
+    # A line of text is a remark, which the ledger reports.
+    return header, [row for row in rows if len(row.filled()) > 1 or not _is_text(row.cells[row.filled()[0]])]
+
+
+def _is_text(cell: Cell) -> bool:
+    return (
+        isinstance(cell, str) and " " in cell and not (signed(cell) or is_stamp(cell) or is_time_of_day(cell))
+    )

@@ -201,9 +201,14 @@ class Facts:
             if len(theirs - {None}) > 1 if None in own else theirs == {None} and not self._has_clock():
                 self._drop("due_date", "its unit cannot be matched with the other times'; give --time-unit")
 
-    def _has_clock(self) -> bool:
+    def start(self) -> datetime | None:
+        """The plan's, as it is given; or else the earliest release date."""
         releases = (each.value for key, each in self.stated.items() if key[0] == "release_time")
-        return bool(self._start()) or any(isinstance(each, datetime) for each in releases)
+        dates = [each for each in releases if isinstance(each, datetime)]
+        return self._start() or min(dates, key=lambda each: each.replace(tzinfo=None), default=None)
+
+    def _has_clock(self) -> bool:
+        return self.start() is not None
 
     def _state_shifts(self) -> None:
         """As times, so that the unit which is chosen can hold them."""

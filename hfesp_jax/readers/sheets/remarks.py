@@ -18,7 +18,8 @@ _LABELS = """note notes comment comments remark remarks reason why cause descrip
     备注 说明 原因 描述 名称 编号 班次 时长"""
 # Under a heading with one of these words, even plain text may set a condition.
 _CONDITIONS = """break breaks lunch repeat repeats recurrence recurring every frequency season valid except only
-    month months week weeks day days unit pause pausen wiederholung saison gültig monat einheit"""
+    month months week weeks day days unit pause pausen wiederholung saison gültig monat einheit
+    machine machines stage stages family product maschine"""
 _RULE_WORDS = (
     """daily weekly monthly yearly summer winter spring autumn odd even wöchentlich monatlich sommer"""
 )

@@ -2,10 +2,12 @@
 
 import re
 from dataclasses import replace
+from itertools import islice
 
 from ...errors import InputError
 from ...files.headings import SHEETS, power_unit, time_unit
 from ..formats import csv_text
+from ..formats.books import Book
 from ..formats.grid import Grid
 from ..options import TableOptions
 from .rule_sheets import sheet_kind
@@ -35,7 +37,7 @@ def has_sections(text: str) -> bool:
     return bool(_marks(text))
 
 
-class Sections:
+class Sections(Book):
     def __init__(self, text: str, options: TableOptions) -> None:
         marks, self.texts = _marks(text), dict[str, str]()
         starts, ends = [0, *(mark.end() for mark in marks)], [*(mark.start() for mark in marks), len(text)]
@@ -55,4 +57,9 @@ class Sections:
         return Grid(list(csv_text.rows_of(self.texts[name], self.delimiter)), name, self.delimiter != ";")
 
     def top(self, name: str, rows: int) -> Grid:
-        return replace(grid := self.grid(name), rows=grid.rows[:rows])
+        if name == "times":
+            return replace(grid := self.grid(name), rows=grid.rows[:rows])
+        return Grid(list(islice(csv_text.rows_of(self.texts[name], self.delimiter), rows)), name)
+
+    def row_count(self, name: str) -> int:
+        return csv_text.line_count(self.texts[name])

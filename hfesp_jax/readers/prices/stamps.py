@@ -1,0 +1,207 @@
+"""When each price of a series begins: from UTC, from local time, or from a date and a numbered hour."""
+
+import re
+from collections.abc import Sequence
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from ...errors import InputError, quote
+from ..formats.grid import Cell, Row
+from ..ledger import Ledger
+from ..notes import note
+from ..sheets import cells
+from ..sheets.days import TimesOfDay, two_times
+from ..sheets.quantities import DateReader, is_date
+from .price_table import PriceTable, interval_in, is_epoch, is_stamp
+
+HOUR = timedelta(hours=1)
+
+_UTC_HEADING = re.compile(r"(?:utc|gmt)(?![a-z/])\s*(?:([+-])\s*(\d{1,2})(?::?(\d\d))?)?", re.IGNORECASE)
+_ZONES = {
+    "CES?T|MES?Z": "Europe/Brussels",
+    "EES?T": "Europe/Athens",
+    "WES?T": "Europe/Lisbon",
+    "BST": "Europe/London",
+}
+_NUMBERED = re.compile(
+    r"(?:h|he|hour|q)?\s?(\d{1,3})\s?[ab*]?", re.IGNORECASE
+)  # 3A and 3B are the hour that repeats
+_MONTHS_OF_CHANGE, _LAST_HOUR_OF_CHANGE = (3, 4, 9, 10, 11), 4
+
+
+class Stamps(NamedTuple):
+    starts: list[datetime]  # for each row; with an offset, where the file gives one
+    end: datetime | None  # of the latest row
+    zone: tzinfo | None  # that the heading names for local times
+
+
+def may_change(stamp: datetime) -> bool:
+    """Whether the clocks may have changed just before it, as far as a local time can tell."""
+    is_such_a_day = stamp.weekday() == 6 and stamp.month in _MONTHS_OF_CHANGE
+    return not stamp.tzinfo and is_such_a_day and stamp.hour <= _LAST_HOUR_OF_CHANGE
+
+
+def read_stamps(table: PriceTable, rows: Sequence[Row], start: datetime | None, ledger: Ledger) -> Stamps:
+    """The plan's `start` may show whether the dates have the day or the month first."""
+    reader = _Reader(table, rows, start, ledger)
+    columns = [n for n in table.stamps if not table.is_an_end(n)] or table.stamps[:1]
+    starts = reader.column(columns[0])
+    if all(each.time() == time() for each in starts) and (hours := _hour_column(table, columns[0])) is not None:
+        # The ends of the hours only repeat their starts.
+        for row in rows:
+            table.grid.take_all(row, table.clocks)
+        return Stamps(_with_hours(table, rows, starts, hours, ledger), None, _zone_in(table.heading(hours)))
+    end, zone = (
+        reader.end(columns[0], rows[-1] if starts[0] <= starts[-1] else rows[0]),
+        _zone_in(table.heading(columns[0])),
+    )
+    for other in columns[1:]:
+        if both := reader.in_both_clocks(starts, other):
+            return Stamps(both, None, None)
+    return Stamps(starts, end if end and (end.tzinfo is None) == (starts[0].tzinfo is None) else None, zone)
+
+
+def _zone_in(heading: str) -> tzinfo | None:
+    return next((ZoneInfo(name) for sign, name in _ZONES.items() if re.search(rf"\b({sign})\b", heading)), None)
+
+
+def _hour_column(table: PriceTable, dates: int) -> int | None:
+    candidates = *table.clocks, table.columns.get("from"), table.columns.get("period")
+    return next((column for column in candidates if column not in (None, dates)), None)
+
+
+class _Reader:
+    def __init__(self, table: PriceTable, rows: Sequence[Row], start: datetime | None, ledger: Ledger) -> None:
+        self.table, self.rows, self.ledger = table, rows, ledger
+        first_cells = [interval_in(row.at(table.stamps[0]))[0] for row in rows]
+        self.date = DateReader(set(first_cells))
+        if not self.date.day_first:
+            self.date.day_first = self._order_that_fits(first_cells, start)
+
+    def _order_that_fits(self, given: list[Cell], start: datetime | None) -> set[bool]:
+        """Of day and month, where no date shows it: that in which the days follow on, or the plan's is one."""
+        readings: dict[bool, list[date]] = {}
+        for day_first in True, False:
+            self.date.day_first = {day_first}
+            try:
+                readings[day_first] = sorted(
+                    {self.date(cell, "").date() for cell in set(given) if is_date(cell)}
+                )
+            except InputError:
+                return set()
+        fitting = {order for order, days in readings.items() if days and (days[-1] - days[0]).days < len(days)}
+        if len(fitting) > 1 and start:
+            fitting = {order for order in fitting if start.date() in readings[order]}
+        if readings[True] != readings[False] and len(fitting) == 1:
+            which = "day" if True in fitting else "month"
+            note(
+                f"{self.table.place(self.rows[0], self.table.stamps[0])}: the dates fit only with the {which} "
+                "first"
+            )
+        return fitting if len(fitting) == 1 else set()
+
+    def column(self, column: int) -> list[datetime]:
+        found: list[datetime] = []
+        for row in self.rows:
+            with self.ledger:
+                found.append(self._stamp(interval_in(self.table.grid.take(row, column))[0], row, column))
+                if (found[-1].tzinfo is None) != (found[0].tzinfo is None):
+                    raise InputError(
+                        f"{self.table.place(row, column)}: some dates have a time zone and some have none"
+                    )
+        self.ledger.raise_errors()
+        return found
+
+    def end(self, column: int, last: Row) -> datetime | None:
+        """A price holds until the next begins, so only the last one's end tells anything."""
+        ends = [n for n in self.table.stamps if self.table.is_an_end(n) and n != column]
+        for row in self.rows:
+            self.table.grid.take_all(row, ends)
+        given = [(cell, column) for cell in interval_in(last.at(column))[1:]]
+        given += [(interval_in(last.at(n))[0], n) for n in ends]
+        return next((self._stamp(cell, last, n) for cell, n in given if is_stamp(cell)), None)
+
+    def in_both_clocks(self, starts: list[datetime], other: int) -> list[datetime] | None:
+        """If one of the two columns is in UTC and the other local: the local times, with their offsets."""
+        if not all(is_stamp(row.at(other)) for row in self.rows):
+            return None
+        first = self._stamp(interval_in(self.rows[0].at(other))[0], self.rows[0], other)
+        if (first.tzinfo is None) == (starts[0].tzinfo is None):
+            return None
+        others = self.column(other)
+        absolute, local = (starts, others) if starts[0].tzinfo else (others, starts)
+        offsets = [
+            shown - instant.astimezone(UTC).replace(tzinfo=None)
+            for instant, shown in zip(absolute, local, strict=True)
+        ]
+        if max(offsets) - min(offsets) > HOUR or abs(offsets[0]) > 14 * HOUR:  # it is only a date, say
+            return None
+        return [shown.replace(tzinfo=timezone(offset)) for shown, offset in zip(local, offsets, strict=True)]
+
+    def _stamp(self, cell: Cell, row: Row, column: int) -> datetime:
+        if is_epoch(cell):
+            return datetime.fromtimestamp(int(str(int(cell))[:10]), UTC)
+        place = self.table.place(row, column)
+        if not is_date(cell):
+            raise InputError(f"{place}: expected a date and time, found {quote(cell or 'nothing')}")
+        stamp = self.date(cell, place)
+        return stamp if stamp.tzinfo else stamp.replace(tzinfo=_offset_in(self.table.heading(column)))
+
+
+def _offset_in(heading: str) -> timezone | None:
+    """As in "HourUTC" or "Time (UTC+1)"."""
+    if not (found := _UTC_HEADING.search(heading)) or _zone_in(heading):
+        return None
+    offset = timedelta(hours=int(found[2] or 0) % 24, minutes=int(found[3] or 0) % 60)
+    return timezone(-offset if found[1] == "-" else offset)
+
+
+def _with_hours(
+    table: PriceTable, rows: Sequence[Row], days: list[datetime], column: int, ledger: Ledger
+) -> list[datetime]:
+    given = [table.grid.take(row, column) for row in rows]
+    numbered = [_NUMBERED.fullmatch(cells.shown(cell)) for cell in given]
+    if all(numbered):
+        starts = _numbered_starts(
+            days, [int(found[1]) for found in numbered if found], table.place(rows[0], column)
+        )
+    else:
+        time_of_day, starts = TimesOfDay(table.values, given), []
+        for row, day, cell in zip(rows, days, given, strict=True):
+            with ledger:
+                starts.append(
+                    day + timedelta(seconds=time_of_day(two_times(cell)[0], table.place(row, column)))
+                )
+        ledger.raise_errors()
+    offset = _offset_in(table.heading(column))
+    return [each.replace(tzinfo=each.tzinfo or offset) for each in starts]
+
+
+def _numbered_starts(days: list[datetime], numbers: list[int], place: str) -> list[datetime]:
+    """Hours, half-hours or quarter-hours, counted through each day. A day may have an hour more or less."""
+    lowest = int(min(numbers) == 1 or (max(numbers) >= 24 and min(numbers) > 0))
+    in_an_hour = next((n for n in (1, 2, 4) if max(numbers) - lowest < 25 * n), None)
+    if in_an_hour is None:
+        raise InputError(
+            f"{place}: expected hours, half-hours or quarter-hours, but they count to {max(numbers)}"
+        )
+    if lowest:
+        note(f"{place}: the periods of each day are numbered from 1, so the first starts at 00:00")
+    length: dict[datetime, timedelta] = {}
+    elapsed = [(number - lowest) * HOUR / in_an_hour for number in numbers]
+    for day, since_midnight in zip(days, elapsed, strict=True):
+        length[day] = max(length.get(day, timedelta(0)), since_midnight + HOUR / in_an_hour)
+    last_day = max(length)
+
+    def shown(day: datetime, since_midnight: timedelta) -> datetime:
+        """The clocks go from 03:00 back to 02:00, or from 02:00 on to 03:00."""
+        if length[day] > 24 * HOUR and not may_change(day):
+            raise InputError(f"{place}: {day:%Y-%m-%d} has over 24 hours, but the clocks do not change on it")
+        if length[day] > 24 * HOUR and since_midnight >= 3 * HOUR:
+            return day + since_midnight - HOUR
+        if length[day] == 23 * HOUR and may_change(day) and day != last_day and since_midnight >= 2 * HOUR:
+            return day + since_midnight + HOUR
+        return day + since_midnight
+
+    return list(map(shown, days, elapsed))
