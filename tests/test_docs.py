@@ -7,6 +7,7 @@ import pytest
 
 import hfesp_jax as hf
 from hfesp_jax.evaluation.plant import rules
+from hfesp_jax.model.downtime import Downtime
 from hfesp_jax.model.simulation import simulate
 from plants import random_plant
 from tests.helpers import ROOT
@@ -77,7 +78,7 @@ def test_the_examples_of_a_plant(tmp_path):
         1800,
         None,
     )
-    assert mix.machines[0].downtime[:2] == ((360, 450), (960, 1440))
+    assert Downtime(mix.machines[0], plant.units).between(0, 1000) == [(360, 450), (960, 1440)]
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

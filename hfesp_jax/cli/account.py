@@ -7,10 +7,11 @@ from ..model.display import Display
 from ..model.instance import Instance
 from ..model.numbers import as_text
 from ..model.plant import tables_of
+from ..model.shifts import Shifts, shifts_entries
 from ..model.tariff import span_of
 from ..readers.notes import LeftOut, some
 
-_MOST_LEFT_OUT = 30  # lines
+_MOST_LEFT_OUT, _MOST_PATTERNS = 30, 8  # lines
 
 
 def read_aloud(read: Callable[[], Instance], aloud: bool = True) -> Instance:
@@ -51,7 +52,9 @@ def _account(instance: Instance, left_out: list[str]) -> Iterator[str]:
         if units and units.power
         else "powers have no unit"
     )
-    yield f"units: {time}, {power}" + (f", time 0 is {display.moment_text(0)}" if display.start else "")
+    zone = f" in {units.time_zone}" if units and units.time_zone else ""
+    yield f"units: {time}, {power}" + (f", time 0 is {display.moment_text(0)}" if display.start else "") + zone
+    yield from _shifts(instance)
     if tariff := instance.tariff:
         prices = [price for _, price in tariff.prices]
         ending = (
@@ -67,14 +70,36 @@ def _account(instance: Instance, left_out: list[str]) -> Iterator[str]:
         yield f"left out: {len(left_out) - _MOST_LEFT_OUT:,} more, each with a note"
 
 
+def _shifts(instance: Instance) -> Iterator[str]:
+    machines = [machine for stage in instance.stages for machine in stage.machines]
+    users: dict[Shifts, list[str]] = {}
+    for machine in machines:
+        if isinstance(machine.shifts, Shifts):
+            users.setdefault(machine.shifts, []).append(machine.name)
+    for shifts, names in list(users.items())[:_MOST_PATTERNS]:
+        entries = shifts_entries(shifts)
+        week, breaks = (
+            ", ".join(f"{days} {' and '.join(hours)}" for days, hours in entries.get(key, {}).items())
+            for key in ("week", "breaks")
+        )
+        parts = [week or ("no usual hours" if "week" in entries else "around the clock")]
+        parts += [f"breaks {breaks}"] * bool(breaks)
+        if shifts.dates:
+            parts.append(f"other hours on {_count(len(shifts.dates), 'date')}, from {shifts.dates[0][0]}")
+        yield f"shifts of {'all machines' if len(names) == len(machines) else some(names)}: {'; '.join(parts)}"
+    if len(users) > _MOST_PATTERNS:
+        yield f"shifts: {_count(len(users) - _MOST_PATTERNS, 'further pattern')}"
+
+
 def _rules(instance: Instance, number: int) -> Iterator[str]:
     stage, display = instance.stages[number], Display(instance)
     if skipping := sum(job.times[number] is None for job in instance.jobs):
         yield f"skipped by {_count(skipping, 'job')}"
     if any(any(tables_of(stage, machine)) for machine in stage.machines):
         yield "set-ups" + " that need the job" * stage.setup_needs_job
-    if down := [machine for machine in stage.machines if machine.downtime]:
-        yield f"downtime on {len(down)}, of which {sum(machine.pauses for machine in down)} can pause"
+    if down := [machine for machine in stage.machines if machine.downtime or machine.shifts]:
+        kind = "downtime" if any(machine.downtime for machine in down) else "shifts"
+        yield f"{kind} on {len(down)}, of which {sum(machine.pauses for machine in down)} can pause"
     if speeds := dict.fromkeys(speed.name for machine in stage.machines for speed in machine.speeds):
         yield f"speeds {some(speeds)}"
     if restarting := sum(machine.restart_energy is not None for machine in stage.machines):

@@ -94,6 +94,9 @@ def _read(
     clock_start: Annotated[
         str | None, Option(metavar="DATE", help="When the plan starts, such as 2027-01-04T06:00.")
     ] = None,
+    time_zone: Annotated[
+        str | None, Option(metavar="ZONE", help="Such as Europe/Berlin; the clock then follows summer time.")
+    ] = None,
     decimals: Annotated[int | None, Option(help="Round a table's numbers to so many decimal places.")] = None,
     instance: Annotated[
         str | None, Option(metavar="N|NAME", help="Which, in a file that holds several.")
@@ -124,6 +127,7 @@ def _read(
         time_unit=time_unit,
         decimals=decimals,
         clock_start=clock_start,
+        time_zone=time_zone,
         instance=instance,
         tariff=tariff,
         tariff_unit=tariff_unit,

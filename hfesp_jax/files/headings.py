@@ -44,6 +44,7 @@ _WORDS = {
     "pauses": "canpause maypause resumable unterbrechbar 可中断",
     "restart_energy": "startupenergy switchonenergy warmupenergy anfahrenergie 重启能耗 开机能耗",
     "restart_time": "minofftime minimumofftime mindeststillstand 重启时间 最短关机时间",
+    "time_zone": "zeitzone 时区",
     SEQUENCE: """seq position pos operationsequence opseq routingstep reihenfolge folge arbeitsfolge avo ag vorg
         顺序 工序顺序 次序 step operation op stage schritt arbeitsgang vorgang 工序 步骤 order""",
 }
@@ -82,10 +83,13 @@ RULE_SHEETS = {
 RULE_COLUMNS = {
     "stage": "stage stufe arbeitsgang 工序 阶段",
     "machine": "machine resource equipment maschine anlage 机器 设备",
-    "from": "from fromfamily from/to from\\to start begin von beginn 从 开始",
-    "to": "to tofamily until end nach bis ende 到 结束",
+    "from": "from fromfamily from/to from\\to start starttime startdate begin von beginn 从 开始",
+    "to": "to tofamily until end endtime enddate nach bis ende 到 结束",
     "time": "time setuptime changeovertime duration zeit dauer rüstzeit 时间",
     "day": "day days weekday weekdays date tag tage wochentag datum 星期 日期",
+}
+DOWNTIME_COLUMNS = {name: RULE_COLUMNS[name] for name in ("stage", "machine", "from", "to")} | {
+    "day": RULE_COLUMNS["day"] + " repeat repeats every wiederholung",
 }
 SPEED_COLUMNS = {name: RULE_COLUMNS[name] for name in ("stage", "machine")} | {
     "speed": "speed name mode setting geschwindigkeit modus 速度 档位",

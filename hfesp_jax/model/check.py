@@ -8,9 +8,10 @@ from typing import Any
 
 from ..errors import InputError, quote
 from .display import Display, clock_text
+from .downtime import Downtime
 from .instance import Instance, Job, Machine, Stage
 from .measure_limits import excess_over
-from .measures import Downtime, Exact, in_service_order, measures_of
+from .measures import Exact, in_service_order, measures_of
 from .numbers import as_fraction, as_text, exact
 from .objectives import in_words
 from .plant import family_of, tables_of
@@ -51,7 +52,9 @@ class _Check:
 
     def __init__(self, instance: Instance) -> None:
         self.instance, self.display = instance, Display(instance)
-        self.downtime = [list(map(Downtime, stage.machines)) for stage in instance.stages]
+        self.downtime = [
+            [Downtime(each, instance.units) for each in stage.machines] for stage in instance.stages
+        ]
         self.numbers = [{each.name: n for n, each in enumerate(stage.machines)} for stage in instance.stages]
         self.families = {job.name: family_of(job) for job in instance.jobs}
         self.queues: dict[tuple[int, str], list[Operation]] = defaultdict(list)
@@ -131,9 +134,11 @@ class _Check:
         elif setup_start < 0 <= start:
             yield f"its set-up starts at {self._at(setup_start)}, before time 0"
         if not machine.pauses and setup_start < end and downtime.working(setup_start, end) < end - setup_start:
-            first, last = next(pair for pair in machine.downtime if as_fraction(pair[1]) > setup_start)
+            first, last = downtime.between(setup_start, end)[0]
+            is_stated = any(a < end and setup_start < b for a, b in downtime.stated)
+            cause = "has downtime" if is_stated else "is off shift"
             yield (
-                f"runs from {self._at(setup_start)} to {self._at(end)}, but {quote(machine.name)} has downtime "
+                f"runs from {self._at(setup_start)} to {self._at(end)}, but {quote(machine.name)} {cause} "
                 f"from {self._at(first)} to {self._at(last)} and cannot pause"
             )
 

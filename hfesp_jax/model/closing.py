@@ -1,37 +1,42 @@
-"""Where a tariff or a pattern of shifts ends.
+"""Plans that run past the end of a tariff, or past the shifts that a search was given.
 
-Downtime is a list, so a pattern is laid out for some weeks only. On a clock, the last of several downtimes
-*closes* its machine if it is as long as all the time before it, and longer than any weekend or holiday.
+A search sees shifts as downtime up to far beyond its horizon. Only a job that fits no shift ends later.
 """
 
-from collections.abc import Mapping, Sequence
-
-import numpy as np
+from collections.abc import Sequence
 
 from ..errors import InputError, quote
 from .display import Display
-from .instance import Instance
-from .numbers import Number, as_fraction, to_ticks
-from .operation_table import table_of
-from .schedule import Schedule
-from .units import SECONDS
+from .downtime import Downtime
+from .instance import Instance, Machine, ticks_of
+from .measures import bill_of
+from .numbers import Number, as_fraction, from_ticks
+from .schedule import Operation, Schedule
+from .shifts import DAY
+from .speeds import speed_number, speeds_of
 
-FEWEST_WEEKS = 4  # of a pattern, and of the downtime that ends it
+_FEWEST_WEEKS = 5  # for which release 0.2.0 wrote shifts out
 
 
 def closing_times(instance: Instance) -> dict[tuple[str, str], Number]:
-    """By stage and machine."""
+    """By stage and machine, where the shifts of a file of format 2 end.
+
+    Release 0.2.0 stored w weeks of shifts as downtime, and closed the machine with a last one that lasts until
+    exactly 14 w + 4 days from the start. Any other downtime, however long, ends.
+    """
     display = Display(instance)
 
-    def closes(first: Number, last: Number) -> bool:
-        length = as_fraction(last) - as_fraction(first)
-        return length >= as_fraction(first) and length * display.seconds >= FEWEST_WEEKS * 7 * SECONDS["d"]
+    def closes(machine: Machine) -> bool:
+        first, last = (as_fraction(each) * display.seconds for each in machine.downtime[-1])
+        weeks, rest = divmod(last - 4 * DAY, 14 * DAY)
+        is_weekly = _FEWEST_WEEKS <= weeks <= 2 * len(machine.downtime)
+        return not rest and is_weekly and first <= last / 2
 
     return {
         (stage.name, machine.name): machine.downtime[-1][0]
         for stage in instance.stages
         for machine in stage.machines
-        if display.start and len(machine.downtime) >= FEWEST_WEEKS and closes(*machine.downtime[-1])
+        if display.start and machine.downtime and not machine.shifts and closes(machine)
     }
 
 
@@ -56,28 +61,50 @@ def tariff_too_short(instance: Instance, needed: Number | None, proven: bool) ->
 
 
 def within_shifts(instance: Instance, schedules: Sequence[Schedule]) -> list[Schedule]:
-    """Those that use no machine after it has closed."""
+    """Those with no operation that has been put off until the shifts ran out."""
     closes = closing_times(instance)
     return [schedule for schedule in schedules if _overrun(schedule, closes) is None]
 
 
 def require_within_shifts(best_attempt: Schedule) -> None:
-    closes = closing_times(best_attempt.instance)
-    if (index := _overrun(best_attempt, closes)) is not None:
-        visit = best_attempt.operations[index]
-        end = Display(best_attempt.instance).moment_text(closes[visit.stage, visit.machine])
+    if visit := _overrun(best_attempt, closing_times(best_attempt.instance)):
         raise InputError(
             f"no timetable was found: in the best attempt, job {quote(visit.job)} fits no shift of "
-            f"{quote(visit.machine)} up to {end}; see its set-ups and waits"
+            f"{quote(visit.machine)}; see its set-ups and waits"
         )
 
 
-def _overrun(schedule: Schedule, closes: Mapping[tuple[str, str], Number]) -> int | None:
-    """The index of the first operation that ends after its machine has closed."""
-    if not closes or schedule.makespan <= min(closes.values()):
+def _overrun(schedule: Schedule, closes: dict[tuple[str, str], Number]) -> Operation | None:
+    if closes and schedule.makespan > min(closes.values()):
+        for visit in schedule.operations:
+            if visit.end > closes.get((visit.stage, visit.machine), visit.end):
+                return visit
+    instance, ticks = schedule.instance, ticks_of(schedule.instance)
+    if ticks.plant.shifts_until is None:
         return None
-    table = table_of(schedule)
-    last_ends = table.by_mode(lambda mode: to_ticks(closes.get(mode[:2], schedule.makespan), table.digits))
-    _, _, ends, _ = table.times
-    too_late = np.flatnonzero(ends > last_ends)
-    return int(too_late[0]) if len(too_late) else None
+    shifts_end = from_ticks(ticks.plant.shifts_until, ticks.time_digits)
+    if schedule.makespan <= shifts_end:
+        return None
+    # A plan may be that late by right: it may have been made again from a later date.
+    later = [visit for visit in schedule.operations if visit.end > shifts_end]
+    if misfit := _first_off_shift(instance, later):
+        return misfit
+    return None if bill_of(instance, schedule.operations) == as_fraction(schedule.energy) else later[-1]
+
+
+def _first_off_shift(instance: Instance, operations: Sequence[Operation]) -> Operation | None:
+    jobs = {job.name: job for job in instance.jobs}
+    for index, stage in enumerate(instance.stages):
+        for number, machine in enumerate(stage.machines):
+            downtime = Downtime(machine, instance.units)
+            for visit in (each for each in operations if each[1:3] == (stage.name, machine.name)):
+                speed = speeds_of(machine)[speed_number(machine, visit.speed)]
+                needed = as_fraction(jobs[visit.job].times[index][number]) * as_fraction(speed.time_factor)
+                is_cut = (
+                    not machine.pauses
+                    and visit.setup_start < visit.end
+                    and downtime.between(visit.setup_start, visit.end)
+                )
+                if is_cut or downtime.working(visit.start, visit.end) != needed:
+                    return visit
+    return None

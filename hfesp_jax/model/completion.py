@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
+from .downtime import Downtime
 from .instance import Instance, Machine, Stage
-from .measures import Downtime, Exact, by_machine
+from .measures import Exact, by_machine
 from .numbers import as_fraction, plainest
 from .plant import family_of, tables_of
 from .schedule import Operation
@@ -38,7 +39,8 @@ def completed(instance: Instance, drafts: list[Draft]) -> list[Operation]:
                 (x for x in queues[stage.name, machine.name] if x.job in jobs), key=lambda x: x.start
             )
             times = [(jobs[x.job].times[index] or [0] * (number + 1))[number] or 0 for x in queue]
-            _work_out(stage, machine, queue, [family_of(jobs[x.job]) for x in queue], times)
+            downtime = Downtime(machine, instance.units)
+            _work_out(stage, machine, downtime, queue, [family_of(jobs[x.job]) for x in queue], times)
             needed_at |= {id(x): as_fraction(after.setup_start) for x, after in pairwise(queue)}
     for draft in drafts:
         draft.setup_start, draft.end = (draft.start if x is None else x for x in (draft.setup_start, draft.end))
@@ -69,9 +71,14 @@ def completed(instance: Instance, drafts: list[Draft]) -> list[Operation]:
 
 
 def _work_out(
-    stage: Stage, machine: Machine, queue: list[Draft], families: list[str], times: list[Any]
+    stage: Stage,
+    machine: Machine,
+    downtime: Downtime,
+    queue: list[Draft],
+    families: list[str],
+    times: list[Any],
 ) -> None:
-    (between, initial), downtime = tables_of(stage, machine), Downtime(machine)
+    between, initial = tables_of(stage, machine)
 
     def after(moment: Any, work: Exact) -> Any:
         return plainest(

@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from ..errors import InputError, quote
+from .clock import clock_of
 from .instance import Instance, ticks_of
 from .numbers import Number, as_fraction, as_text, exact, plainest
 from .objectives import BILLS, DURATIONS, USUAL, in_words, measures_defined
@@ -21,7 +22,8 @@ _MOST_FURTHER_DECIMALS = 8  # of a time that was given on the clock, beyond the 
 class Display:
     def __init__(self, instance: Instance) -> None:
         units = instance.units or Units()
-        self.time_unit, self.start = units.time, units.start and units.start.replace(tzinfo=None)
+        self.time_unit, self.clock = units.time, clock_of(units)
+        self.start = self.clock.local_start if self.clock else None
         self.measures = measures_defined(instance)
         self.time_digits = ticks_of(instance).time_digits
         self.seconds = SECONDS.get(units.time or "", 1)
@@ -38,22 +40,22 @@ class Display:
 
     def moment(self, value: Number | Fraction) -> Any:
         """A datetime, where there is a clock and the calendar reaches that far."""
-        if self.start is None:
+        if self.clock is None:
             return value
         try:
             if type(value) is int:  # a large timetable has a hundred thousand of them
-                return self.start + timedelta(0, value * self.seconds)
-            return self.start + timedelta(microseconds=round(as_fraction(value) * self.seconds * 10**6))
+                return self.clock.moment(timedelta(0, value * self.seconds))
+            return self.clock.moment(timedelta(microseconds=round(as_fraction(value) * self.seconds * 10**6)))
         except OverflowError:
             return value
 
     def time_of(self, moment: datetime, place: str, given: object) -> Number:
         """The instance's own time at a date. An error quotes it as the user has `given` it."""
-        if self.start is None:
+        if self.clock is None:
             raise InputError(f"{place}: {quote(given)} is a date, but the instance has no clock")
-        if (elapsed := moment.replace(tzinfo=None) - self.start) < timedelta(0):
+        if (elapsed := self.clock.elapsed(moment)) < 0:
             raise InputError(f"{place}: {quote(given)} is before the clock's start, {self.moment_text(0)}")
-        return self.time_from_seconds(Fraction(elapsed // timedelta(microseconds=1), 10**6), place)
+        return self.time_from_seconds(elapsed, place)
 
     def time_from_seconds(self, seconds: Fraction | int, place: str) -> Number:
         """With the fewest decimal places that tell the clock time, since 06:20 has no end in hours."""

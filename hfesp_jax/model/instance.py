@@ -10,13 +10,16 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError, quote
+from .calendar import Calendar
 from .names import listed, plain_name, require_name
-from .numbers import Number, exact, whole
+from .numbers import Number, exact, to_ticks, whole
 from .past import Past
 from .rule_values import Tables, checked_downtime, checked_flag, optional
+from .shift_calendars import ShiftTicks
+from .shifts import Shifts, checked_shifts
 from .speeds import Speed, checked_speeds
 from .tariff import Tariff
-from .ticks import Ticks, in_ticks
+from .ticks import Ticks, in_ticks, shifts_of
 from .units import Units
 
 BUFFERS = ("unlimited", "blocking")
@@ -34,6 +37,8 @@ class Machine:
     setup_times: Mapping[str, Mapping[str, Number]] | None = None
     initial_setup: Mapping[str, Number] | None = None
     downtime: Sequence[Sequence[Number]] = ()  # (from, to)
+    # As in {"week": {"Mon-Fri": ["06:00-22:00"]}, "dates": {"2027-01-06": []}}. Time off shift is downtime.
+    shifts: Shifts | Mapping[str, Mapping[str, Sequence[str]]] | None = None
     pauses: bool = False  # whether work may stop for downtime and go on after it
     speeds: Sequence[Speed] = ()
     restart_energy: Number | None = None  # without one, it cannot be switched off between jobs
@@ -75,9 +80,10 @@ class Instance:
     stages: Sequence[Stage]
     jobs: Sequence[Job]
     name: str = "instance"
-    units: Units | None = field(default=None, compare=False)  # they change no number
+    units: Units | None = field(default=None, compare=False)  # they change no number, but place the shifts
     tariff: Tariff | None = field(default=None, kw_only=True)
     _ticks: Ticks = field(init=False, compare=False)
+    _clock_of_shifts: tuple[object, ...] | None = field(default=None, init=False)  # which does tell two apart
 
     def __post_init__(self) -> None:
         require_name(self.name, "the instance")
@@ -95,11 +101,16 @@ class Instance:
         object.__setattr__(self, "name", plain_name(self.name))
         object.__setattr__(self, "stages", stages)
         object.__setattr__(self, "jobs", tuple(_checked_job(job, stages) for job in given_jobs))
-        object.__setattr__(self, "_ticks", in_ticks(self.stages, self.jobs, self.tariff))
+        object.__setattr__(self, "_ticks", in_ticks(self.stages, self.jobs, self.tariff, units=self.units))
+        if self.units and has_shifts(self):
+            object.__setattr__(
+                self, "_clock_of_shifts", (self.units.time, self.units.start, self.units.time_zone)
+            )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Another release's pickle may hold other ticks, so they are made anew.
-        vars(self).update(state, _ticks=in_ticks(state["stages"], state["jobs"], state.get("tariff")))
+        ticks = in_ticks(state["stages"], state["jobs"], state.get("tariff"), units=state.get("units"))
+        vars(self).update(state, _ticks=ticks)
 
     def __repr__(self) -> str:
         return f"Instance({self.name!r}, {len(self.jobs)} jobs, machines per stage {self.machine_counts})"
@@ -148,7 +159,9 @@ def ticks_of(instance: Instance) -> Ticks:
 def with_past(instance: Instance, past: Past) -> Instance:
     """A copy for a search alone, whose timetables go behind that past and count its measures."""
     copy = object.__new__(Instance)
-    vars(copy).update(vars(instance), _ticks=in_ticks(instance.stages, instance.jobs, instance.tariff, past))
+    vars(copy).update(
+        vars(instance), _ticks=in_ticks(instance.stages, instance.jobs, instance.tariff, past, instance.units)
+    )
     return copy
 
 
@@ -184,6 +197,20 @@ def uses_new_rules(instance: Instance) -> bool:
 def has_due_dates(instance: Instance) -> bool:
     in_the_past = "tardiness" in instance._ticks.plant.before.measures
     return in_the_past or any(job.due_date is not None for job in instance.jobs)
+
+
+def has_shifts(instance: Instance) -> bool:
+    return any(machine.shifts for stage in instance.stages for machine in stage.machines)
+
+
+def calendars_until(instance: Instance, moment: Number) -> Sequence[Calendar]:
+    """Each machine's, with its shifts up to that moment, which may be later than any search looks."""
+    ticks = instance._ticks
+    until = to_ticks(moment, ticks.time_digits) + 1
+    if ticks.plant.shifts_until is None or until <= ticks.plant.shifts_until:
+        return ticks.plant.calendars
+    shifts = ShiftTicks(shifts_of(instance.stages), instance.units, ticks.time_digits)
+    return shifts.written_out(ticks.plant.calendars, until)
 
 
 def has_setups(instance: Instance) -> bool:
@@ -248,6 +275,7 @@ def _checked_machine(machine: Machine, place: str, tables: Tables) -> Machine:
         setup_times=tables.between(machine.setup_times, place),
         initial_setup=tables.initial(machine.initial_setup, place),
         downtime=checked_downtime(machine.downtime, f"{place}, downtime"),
+        shifts=checked_shifts(machine.shifts, f"{place}, shifts"),
         pauses=checked_flag(machine.pauses, f"{place}, pauses"),
         speeds=checked_speeds(machine.speeds, power, f"{place}, speeds"),
         restart_energy=optional(machine.restart_energy, f"{place}, restart_energy"),

@@ -1,50 +1,17 @@
 """The measures of any operations, right or wrong, in exact fractions and straight from the rules."""
 
-from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from fractions import Fraction
-from functools import partial
-from itertools import accumulate, pairwise
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
+from .downtime import Downtime
+from .downtime import Exact as Exact
 from .instance import Instance, Machine
 from .numbers import as_fraction
 from .speeds import speed_number, speeds_of
-from .tariff import Tariff, price_at, price_up_to
-
-Exact = Fraction | int
-
-
-class Downtime:
-    """With a tariff, each moment counts at its price."""
-
-    def __init__(self, machine: Machine, tariff: Tariff | None = None) -> None:
-        self.starts, self.ends = ([as_fraction(pair[side]) for pair in machine.downtime] for side in (0, 1))
-        self.clock: Callable[[Exact], Exact] = partial(price_up_to, tariff) if tariff else lambda moment: moment
-        lengths = (
-            self.clock(last) - self.clock(first) for first, last in zip(self.starts, self.ends, strict=True)
-        )
-        self.sums = [0, *accumulate(lengths)]
-
-    def _up_to(self, moment: Exact) -> Exact:
-        begun = bisect_left(self.starts, moment)
-        return self.clock(max(moment, self.ends[begun - 1]) if begun else moment) - self.sums[begun]
-
-    def working(self, first: Any, last: Any) -> Exact:
-        """The time between two moments in which the machine is not down."""
-        return self._up_to(as_fraction(last)) - self._up_to(as_fraction(first))
-
-    def after(self, moment: Exact, work: Exact) -> Exact:
-        """When so much work from that moment on is done; or, if it is negative, when it must begin."""
-        intervals = list(zip(self.starts, self.ends, strict=True))
-        if work < 0:
-            intervals = [(-last, -first) for first, last in reversed(intervals)]
-        begin = -moment if work < 0 else moment
-        end = begin + max(work, -work)
-        for first, last in intervals if work else ():
-            end += last - max(first, begin) if first < end and last > begin else 0
-        return -end if work < 0 else end
+from .tariff import Tariff, price_at
+from .units import Units
 
 
 class Use(NamedTuple):
@@ -70,11 +37,16 @@ class Use(NamedTuple):
         )
 
 
-def use_of(machine: Machine, queue: Sequence[Any], tariff: Tariff | None = None) -> Use:
-    """With a tariff, times and restarts count at their prices, so that `energies` gives costs."""
+def use_of(
+    machine: Machine, queue: Sequence[Any], tariff: Tariff | None = None, units: Units | None = None
+) -> Use:
+    """With a tariff, times and restarts count at their prices, so that `energies` gives costs.
+
+    The `units` place the machine's shifts.
+    """
     if not queue:
         return Use()
-    downtime, gaps = Downtime(machine, tariff), switched_off(queue)
+    downtime, gaps = Downtime(machine, units, tariff), switched_off(queue)
     working, powers = downtime.working, [as_fraction(each.processing_power) for each in speeds_of(machine)]
     on, last = min(as_fraction(v.setup_start) for v in queue), max(as_fraction(v.end) for v in queue)
     lengths = [working(v.start, v.end) for v in queue]
@@ -140,7 +112,7 @@ def setup_time_of(instance: Instance, operations: Iterable[Any]) -> Exact:
     for stage in instance.stages:
         for machine in stage.machines:
             if queue := queues[stage.name, machine.name]:
-                downtime = Downtime(machine)
+                downtime = Downtime(machine, instance.units)
                 total += sum(downtime.working(visit.setup_start, visit.start) for visit in queue)
     return total
 
@@ -149,7 +121,7 @@ def bill_of(instance: Instance, operations: Iterable[Any], tariff: Tariff | None
     """The energy, or its cost under a tariff."""
     queues = by_machine(operations)
     return sum(
-        sum(use_of(machine, queues[stage.name, machine.name], tariff).energies(machine))
+        sum(use_of(machine, queues[stage.name, machine.name], tariff, instance.units).energies(machine))
         for stage in instance.stages
         for machine in stage.machines
     )

@@ -52,6 +52,8 @@ class Plant:
     restart_time: np.ndarray
     rates: Rates | None
     before: Before
+    # The calendars hold the machines' shifts up to this tick, far beyond the horizon. None if there are none.
+    shifts_until: int | None = None
 
     @cached_property
     def has_restarts(self) -> bool:

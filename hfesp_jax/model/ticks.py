@@ -1,7 +1,8 @@
 """An instance in whole numbers, which is how all arithmetic stays exact."""
 
+import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -12,14 +13,20 @@ from ..errors import InputError, quote
 from .numbers import MOST_DIGITS, Number, as_text, digits_of, to_ticks
 from .past import Past
 from .plant import Plant, measure_digits, plant_of, rule_times
+from .shift_calendars import ShiftTicks, shift_times
+from .shift_horizon import Load, weeks_needed
+from .shifts import Shifts
 from .speeds import Modes, mode_times, modes_of
 from .tariff import Tariff, span_of
+from .units import Units
 
 INELIGIBLE = -1
 _ROOM = 62  # bits of an int64 that leave headroom for one addition
 # A search waits for cheap hours for up to so many periods of a tariff. In a series it looks ahead so many
 # prices, or so many times the length of all the work, if that is more.
 _MOST_PERIODS, _PIECES_AHEAD, _LENGTHS_AHEAD = 64, 1024, 4
+# Shifts are written out as far as a proof must look only for a plant that is small enough to have one.
+_MOST_PROVEN_OPERATIONS, _MOST_PROVEN_WEEKS = 64, 520
 
 
 class TooWideError(InputError):
@@ -69,11 +76,15 @@ def label_bits(jobs: int, machine_counts: Sequence[int]) -> int:
 
 
 def in_ticks(
-    stages: Sequence[Any], jobs: Sequence[Any], tariff: Tariff | None = None, past: Past | None = None
+    stages: Sequence[Any],
+    jobs: Sequence[Any],
+    tariff: Tariff | None = None,
+    past: Past | None = None,
+    units: Units | None = None,
 ) -> Ticks:
-    """From an instance's checked stages, jobs and tariff."""
+    """From an instance's checked stages, jobs and tariff. The `units` place its shifts."""
     try:
-        return _in_ticks(stages, jobs, tariff, past)
+        return _in_ticks(stages, jobs, tariff, past, units)
     except OverflowError:
         numbers = [*_numbers(stages, jobs), *(("the plan so far", time) for time in _later_times(None, past))]
         numbers += [("tariff", value) for pair in (tariff.prices if tariff else ()) for value in pair]
@@ -89,7 +100,9 @@ def _later_times(tariff: Tariff | None, past: Past | None) -> Iterator[Number]:
     yield from past.all_times() if past else ()
 
 
-def _in_ticks(stages: Sequence[Any], jobs: Sequence[Any], tariff: Tariff | None, past: Past | None) -> Ticks:
+def _in_ticks(
+    stages: Sequence[Any], jobs: Sequence[Any], tariff: Tariff | None, past: Past | None, units: Units | None
+) -> Ticks:
     machines, modes = [machine for stage in stages for machine in stage.machines], list(map(modes_of, stages))
     if sum(map(len, modes)) > len(machines):
         limits.require_at_most(sum(map(len, modes)), limits.MACHINES, "machines × speeds")
@@ -100,7 +113,13 @@ def _in_ticks(stages: Sequence[Any], jobs: Sequence[Any], tariff: Tariff | None,
     distinct.update(
         transport, release, (time for _, time in rule_times(stages, jobs)), _later_times(tariff, past)
     )
-    time_digits = max(map(digits_of, distinct))
+    patterns = {
+        m.shifts: f"stage {quote(s.name)}, machine {quote(m.name)}"
+        for s in stages
+        for m in s.machines
+        if m.shifts
+    }
+    time_digits = max(map(digits_of, {*distinct, *shift_times(patterns, units)}))
     powers = [speed.processing_power if speed else 0 for own in modes for _, speed in own]
     power_digits = max(
         *map(digits_of, [*powers, *(p for m in machines for p in (m.idle_power, m.setup_power or 0))]),
@@ -130,8 +149,15 @@ def _in_ticks(stages: Sequence[Any], jobs: Sequence[Any], tariff: Tariff | None,
     setups = [plant.most_setting(stage, slice(*ends)) for stage, ends in enumerate(pairwise(offsets))]
     horizon = max(plant.last_downtime, *(tick[time] for time in (*release, *_later_times(None, past))))
     # A job that joins the line late is ahead of its stage's clock, and a set-up may start before time 0 of it.
-    horizon += sum(work) + sum(setups) + shift[-1] * (not plant.is_classic)
-    horizon, proof_horizon = _with_waiting(plant, horizon)
+    horizon += sum(work) + sum(setups) + shift[-1] * (bool(patterns) or not plant.is_classic)
+    if patterns:
+        shifts = ShiftTicks(shifts_of(stages), units, time_digits)
+        loads = _loads(stages, plant, by_mode, float(shifts.per_second))
+        horizon = _with_time_off_shift(horizon, plant, shifts, loads, sum(work) + sum(setups), shift[-1])
+        horizon, proof_horizon = _with_waiting(plant, horizon, shifts.week)
+        plant, proof_horizon = _with_shifts(plant, machines, shifts, horizon, proof_horizon, shift[-1])
+    else:
+        horizon, proof_horizon = _with_waiting(plant, horizon)
     processing, setting = by_mode.power.tolist(), plant.setup_power.tolist()
     busy_bound = sum(
         w * max(processing[a:b]) for w, (a, b) in zip(work, pairwise(by_mode.offsets), strict=True)
@@ -173,14 +199,61 @@ def _fastest_modes(modes: list[list[Any]], offsets: Sequence[int], firsts: Seque
     return [min(each)[1] for each in options]
 
 
-def _with_waiting(plant: Plant, horizon: int) -> tuple[int, int]:
-    """`Ticks.horizon` and `proof_horizon`, where any operation may wait for a restart or a lower price."""
+def shifts_of(stages: Sequence[Any]) -> list[Shifts | None]:
+    return [machine.shifts for stage in stages for machine in stage.machines]
+
+
+def _loads(stages: Sequence[Any], plant: Plant, modes: Modes, per_second: float) -> list[list[Load]]:
+    """By stage and machine."""
+    loads: list[list[Load]] = [[] for _ in stages]
+    machines = [(index, machine) for index, stage in enumerate(stages) for machine in stage.machines]
+    for number, (stage, machine) in enumerate(machines):
+        slowest = modes.times[:, modes.machine == number].max(axis=1)
+        before = plant.longest_setups(slice(number, number + 1))[:, 0] + plant.restart_time[number]
+        needs = (slowest.astype(float) + before)[(slowest != INELIGIBLE) & plant.visits[:, stage]]
+        loads[stage].append(Load(machine.shifts, machine.pauses, (needs / per_second).tolist()))
+    return loads
+
+
+def _with_time_off_shift(
+    horizon: int, plant: Plant, shifts: ShiftTicks, loads: list[list[Load]], work: int, transport: int
+) -> int:
+    longest = [max(max(load.needs, default=0) for load in stage) for stage in loads]
+    tied = None
+    if any(wait is not None for wait in plant.max_wait):
+        tied = sum(longest) + transport / float(shifts.per_second)
+    elif any(places is not None for places in plant.places):
+        tied = 0
+    weeks = weeks_needed(loads, float(work / shifts.per_second), int(plant.visits.sum()), tied)
+    # A window may be an hour shorter in the week in which the clocks change.
+    return shifts.past_exceptions(horizon + (weeks + bool(shifts.clock.zone)) * shifts.week)
+
+
+def _with_shifts(
+    plant: Plant, machines: Sequence[Any], shifts: ShiftTicks, horizon: int, proof_horizon: int, transport: int
+) -> tuple[Plant, int]:
+    """The plant with its shifts among its downtime, and a `proof_horizon` that they reach."""
+    until = 2 * (horizon + transport) + shifts.week
+    if plant.visits.sum() <= _MOST_PROVEN_OPERATIONS:
+        until = max(until, min(proof_horizon + transport, _MOST_PROVEN_WEEKS * shifts.week))
+    calendars = shifts.written_out(plant.calendars, until)
+    pauses = np.array([m.pauses and bool(len(each)) for m, each in zip(machines, calendars, strict=True)])
+    plant = replace(plant, calendars=calendars, pauses=pauses, shifts_until=until)
+    return plant, min(proof_horizon, until - transport)
+
+
+def _with_waiting(plant: Plant, horizon: int, week: int = 1) -> tuple[int, int]:
+    """`Ticks.horizon` and `proof_horizon`, where any operation may wait for a restart or a lower price.
+
+    `week` is the period of the shifts, if there are any.
+    """
     operations, rates = int(plant.visits.sum()), plant.rates
     horizon += operations * int(plant.restart_time.max())
     if rates is None:
         return horizon, horizon
     if rates.repeats:
-        return horizon + min(operations, _MOST_PERIODS) * rates.span, horizon + operations * rates.span
+        waits = max(min(operations, _MOST_PERIODS) * rates.span, week)
+        return horizon + waits, horizon + operations * math.lcm(rates.span, week)
     piece = int(rates.starts.searchsorted(plant.before.now)) + _PIECES_AHEAD
     ahead = int(rates.starts[piece]) if piece < len(rates.starts) else rates.span
     return max(horizon, min(rates.span, max(ahead, _LENGTHS_AHEAD * horizon))), rates.span

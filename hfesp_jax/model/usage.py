@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .calendar import Calendar
-from .instance import Instance, Machine, ticks_of
+from .instance import Instance, Machine, calendars_until, ticks_of
 from .measures import Exact, Use
 from .numbers import Number, as_fraction, exact
 from .operation_table import OperationTable, finer, table_of
@@ -57,7 +57,7 @@ def machine_usage(schedule: Schedule) -> list[MachineUsage]:
     queues, rows = table.queues(), []
     machines = [(stage, machine) for stage in instance.stages for machine in stage.machines]
     further_digits = table.digits - ticks_of(instance).time_digits
-    for (stage, machine), calendar in zip(machines, ticks_of(instance).plant.calendars, strict=True):
+    for (stage, machine), calendar in zip(machines, calendars_until(instance, schedule.makespan), strict=True):
         queue = queues[stage.name, machine.name]
         worked = _working_times(calendar, table.times[:, queue], further_digits)
         use = _use(machine, table, queue, worked) if len(queue) else Use()

@@ -74,6 +74,9 @@ def _part(entry: Any, place: str, required: tuple[str, ...], kind: type) -> dict
     between = given.get("setup_times")
     for table in given.get("initial_setup"), between, *(between.values() if isinstance(between, dict) else ()):
         require_no_repeats(table, f"{place}, set-ups")
+    shifts = given.get("shifts")
+    for table in shifts, *(shifts.values() if isinstance(shifts, dict) else ()):
+        require_no_repeats(table, f"{place}.shifts")
     if isinstance(given.get("speeds"), list):
         given["speeds"] = [
             fields(x, f"{place}.speeds[{n}]", ("name",), _keys(Speed)) for n, x in enumerate(given["speeds"])

@@ -10,7 +10,7 @@ from ..files import headings
 from ..files.headings import time_unit
 from ..files.text import keyword
 from ..model.numbers import MOST_DIGITS, whole
-from ..model.units import SECONDS
+from ..model.units import SECONDS, zone_named
 from .sheets.quantities import DateReader, is_date
 
 
@@ -27,6 +27,7 @@ class TableOptions:
     tariff_unit: str | None = None
     tariff_column: str | None = None
     tariff_from: Any = None
+    time_zone: str | None = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -47,6 +48,8 @@ class TableOptions:
                 if not is_date(given):
                     raise InputError(f"{name}: expected such as 2027-01-04T06:00, found {quote(given)}")
                 object.__setattr__(self, name, DateReader([given])(given, name))
+        if self.time_zone is not None:
+            object.__setattr__(self, "time_zone", zone_named(self.time_zone, "time_zone"))
         if self.decimals is not None:
             limits.require_at_most(whole(self.decimals, "decimals"), MOST_DIGITS, "decimals")
 

@@ -54,6 +54,7 @@ def read(
     decimals: int | None = None,
     instance: int | str | None = None,
     clock_start: Any = None,
+    time_zone: str | None = None,
     tariff: Any = None,
     tariff_unit: str | None = None,
     tariff_column: str | None = None,
@@ -79,6 +80,7 @@ def read(
         decimals: the decimal places to round a table's numbers to.
         instance: its number from 1, or its name, in a file that holds several.
         clock_start: the date and time at which the plan starts, in place of the file's.
+        time_zone: such as "Europe/Berlin", in place of the file's. The clock then follows summer time.
         tariff: a file or data frame with bands or a series of prices, in place of the file's.
         tariff_unit: such as "ct/kWh" or "EUR/MWh", where the prices' heading gives none.
         tariff_column: their heading, or a part of it, where several columns could hold them; or their area.
@@ -96,6 +98,7 @@ def read(
         tariff_unit,
         tariff_column,
         tariff_from,
+        time_zone,
     )
     sheets = {"times": sheet, "machines": machines_sheet, "stages": stages_sheet}
     if format not in (None, *READ_FORMATS):
@@ -233,10 +236,12 @@ def _with_options(instance: Instance, options: TableOptions) -> Instance:
     units = instance.units or Units()
     if options.time_unit and units.time not in (None, options.time_unit):
         raise InputError(f"time_unit: the file's is {units.time}, not {options.time_unit}")
-    if not (options.time_unit or options.clock_start):
+    if not (options.time_unit or options.clock_start or options.time_zone):
         return instance
     time, start = options.time_unit or units.time, options.clock_start or units.start
-    return replace(instance, units=replace(units, time=time, start=start))
+    return replace(
+        instance, units=replace(units, time=time, start=start, time_zone=options.time_zone or units.time_zone)
+    )
 
 
 def read_result(path: PathLike) -> Result:

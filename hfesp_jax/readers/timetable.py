@@ -21,6 +21,7 @@ from .options import TableOptions
 from .read import as_text, contents, open_book
 from .sheets import cells
 from .sheets.columns import Values
+from .sheets.quantities import TimeOfDay, is_date
 
 _MOMENTS = {
     "start": ("start", "starttime", "begin", "beginn", "开始", "开始时间"),
@@ -54,9 +55,9 @@ def read_moment(given: Any, instance: Instance, place: str) -> Any:
 
 def read_duration(given: str | date, instance: Instance, place: str) -> Number:
     """A number in the instance's own unit, or a time with a unit."""
-    found = Values(Grid([]), [given], TableOptions())("release_time", given, place)
-    if isinstance(found, datetime):
+    if is_date(given):
         raise InputError(f"{place}: expected a duration, such as '2 h', found the date {quote(given)}")
+    found = Values(Grid([]), [given], TableOptions())("processing_time", given, place)
     return _in_own_time(found, given, Display(instance), place)
 
 
@@ -103,9 +104,10 @@ class _Reader:
         stage, place = self._cell(row, "stage")
         if stage is None and len(stages := self.stages_of.get(machine, [])) == 1:
             stage = stages[0]
-        start, end, leave, setup_start = (self._moment(row, name) for name in _MOMENTS)
-        if start is None:
+        setup_start = self._moment(row, "setup_start", 0)
+        if (start := self._moment(row, "start", setup_start or 0)) is None:
             raise InputError(f"{self._cell(row, 'start')[1]}: the time is missing")
+        end, leave = (self._moment(row, name, start) for name in ("end", "leave"))
         speed, restart = self._cell(row, "speed"), self._cell(row, "restart")
         further = (
             None if speed[0] is None else cells.name(*speed),
@@ -116,16 +118,19 @@ class _Reader:
     def _cell(self, row: Row, name: str) -> tuple[Any, str]:
         return row.at(self.columns.get(name)), self.grid.place(row, self.columns.get(name), name)
 
-    def _moment(self, row: Row, name: str) -> Any:
+    def _moment(self, row: Row, name: str, since: Number) -> Any:
         cell, place = self._cell(row, name)
         if cell is None:
             return None
         found = self.values("release_time", cell, place, self.header.at(self.columns[name]))
-        return _in_own_time(found, cell, self.display, place)
+        return _in_own_time(found, cell, self.display, place, since)
 
 
-def _in_own_time(found: Any, cell: Any, display: Display, place: str) -> Number:
-    """From a date or a quantity, which was read from that cell."""
+def _in_own_time(found: Any, cell: Any, display: Display, place: str, since: Number = 0) -> Number:
+    """From what was read in that cell. A time of day is the next that the clock shows `since` that moment."""
+    if isinstance(found, TimeOfDay):
+        earliest = display.moment(since)
+        found = found.next_from(earliest) if isinstance(earliest, datetime) else found.as_duration()
     if isinstance(found, datetime):
         return display.time_of(found, place, cell)
     if found.unit is None:

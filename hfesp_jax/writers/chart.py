@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..model.downtime import Downtime
 from ..model.instance import Instance, ticks_of
-from ..model.numbers import Number, from_ticks
+from ..model.numbers import Number, from_ticks, plainest
 from ..model.operation_table import finer, table_of
 from ..model.schedule import Schedule
 from ..model.usage import BufferStays, buffer_stays
@@ -28,15 +29,23 @@ class Rows:
         self.names: list[tuple[str, str]] = []
         self.of_machine: dict[tuple[str, str], int] = {}
         self.of_buffer: dict[int, int] = {}
-        self.downtime: list[tuple[int, Number, Number]] = []
+        self._downtime: dict[int, Downtime] = {}
         for number, stage in enumerate(instance.stages):
             for machine in stage.machines:
                 self.of_machine[stage.name, machine.name] = row = len(self.names)
-                self.downtime += [(row, first, last) for first, last in machine.downtime]
+                self._downtime[row] = Downtime(machine, instance.units)
                 self.names.append((stage.name, machine.name))
             if isinstance(stage.buffer, int) and number + 1 < len(instance.stages):
                 self.of_buffer[number] = len(self.names)
                 self.names.append((stage.name, f"buffer for {stage.buffer}"))
+
+    def downtime(self, until: Number) -> list[tuple[int, Number, Number]]:
+        """The row and the ends of each interval that begins before then."""
+        return [
+            (row, plainest(first), plainest(last))
+            for row, own in self._downtime.items()
+            for first, last in own.between(0, until)
+        ]
 
     def parkings(self, schedule: Schedule) -> list[Parking]:
         """For each buffer that is used."""

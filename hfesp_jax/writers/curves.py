@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.instance import Instance, ticks_of
+from ..model.instance import Instance, calendars_until, ticks_of
 from ..model.numbers import to_ticks
 from ..model.operation_table import ModeName, finer, table_of
 from ..model.schedule import Schedule
@@ -45,7 +45,7 @@ def power_in_ticks(schedule: Schedule) -> Curve:
         return to_ticks(speed.processing_power, power_digits(instance))
 
     processing, queues = table.by_mode(processing_power), table.queues()
-    moments, changes = [], []
+    calendars, moments, changes = calendars_until(instance, schedule.makespan), [], []
     for number, key in enumerate(machines):
         if not len(queue := queues[key]):
             continue
@@ -65,7 +65,7 @@ def power_in_ticks(schedule: Schedule) -> Curve:
             (setup_start[1:][restarts], idle),
             (end.max(keepdims=True), -idle),
         ]
-        calendar = ticks.plant.calendars[number]
+        calendar = calendars[number]
         down = finer(
             np.column_stack([calendar.starts, calendar.ends]).ravel(), table.digits - ticks.time_digits
         )

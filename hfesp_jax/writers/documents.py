@@ -8,12 +8,13 @@ from typing import Any
 from ..files.documents import FORMAT_2_MEASURES, RESULT_COUNTS, RESULT_TEXTS, RESULT_TIMINGS
 from ..files.json_text import Verbatim, dumps
 from ..model.display import clock_text
-from ..model.instance import Instance, new_rules, uses_new_rules
+from ..model.instance import Instance, has_shifts, new_rules, uses_new_rules
 from ..model.numbers import as_text, texts_from_ticks
 from ..model.objectives import BILLS, USUAL, measures_defined
 from ..model.operation_table import OperationTable, table_from_operations, table_of
 from ..model.result import Result
 from ..model.schedule import known_order
+from ..model.shifts import Shifts, shifts_entries
 from ..model.tariff import span_of
 from ..model.units import Units
 
@@ -31,6 +32,7 @@ def _instance_document(instance: Instance) -> dict[str, Any]:
                 {key: getattr(machine, key) for key in ("name", "processing_power", "idle_power")}
                 | new_rules(machine)
                 | ({"speeds": list(map(asdict, machine.speeds))} if machine.speeds else {})
+                | ({"shifts": shifts_entries(machine.shifts)} if isinstance(machine.shifts, Shifts) else {})
                 for machine in stage.machines
             ],
         }
@@ -50,7 +52,7 @@ def _instance_document(instance: Instance) -> dict[str, Any]:
 
 
 def _format_of(instance: Instance) -> int:
-    if instance.units and (instance.units.currency or instance.units.time_zone):
+    if instance.units and (instance.units.currency or instance.units.time_zone or has_shifts(instance)):
         return 3
     return 2 if instance.units or uses_new_rules(instance) else 1
 

@@ -15,6 +15,7 @@ from ..model.display import Display
 from ..model.instance import Instance, Job, new_rules, uses_new_rules
 from ..model.numbers import Number, as_fraction, as_text, plainest
 from ..model.plant import family_of
+from ..model.shifts import ALWAYS, Shifts, by_weekdays, ends_text
 from ..model.tariff import span_of
 from .documents import units_entries
 
@@ -87,7 +88,7 @@ def _times(instance: Instance, job: Job) -> list[Sequence[Any]]:
 
 def _of_instance(instance: Instance) -> dict[str, Any]:
     units = units_entries(instance.units) if instance.units else {}
-    names = dict(zip(("time", "power", "start"), UNIT_FIELDS, strict=True))
+    names = dict(zip(("time", "power", "start", "time_zone"), UNIT_FIELDS, strict=True))
     return {"instance": instance.name} | {names[key]: value for key, value in units.items() if key in names}
 
 
@@ -127,18 +128,10 @@ def matrix_sheets(instance: Instance) -> Sheets:
 
 def rule_sheets(instance: Instance) -> Sheets:
     """Those that the instance needs."""
-    cells, downtime = _Cells(instance), list[Sequence[Any]]()
-    for stage in instance.stages:
-        common = set.intersection(*(set(machine.downtime) for machine in stage.machines))
-        for index, machine in enumerate(stage.machines):
-            downtime += [
-                (stage.name, None if pair in common else machine.name, *map(cells.moment, pair))
-                for pair in machine.downtime
-                if pair not in common or index == 0
-            ]
     sheets: Sheets = {
         "changeovers": _changeovers(instance),
-        "downtime": [("stage", "machine", "from", "to"), *downtime],
+        "downtime": _downtime(instance),
+        "shifts": _shifts(instance),
         "speeds": [
             ("stage", "machine", "speed", "time_factor", "processing_power"),
             *(
@@ -161,6 +154,47 @@ def rule_sheets(instance: Instance) -> Sheets:
             *rows,
         ]
     return {name: rows for name, rows in sheets.items() if len(rows) > 1}
+
+
+def _downtime(instance: Instance) -> list[Sequence[Any]]:
+    cells, rows = _Cells(instance), list[tuple[Any, ...]]()
+    for stage in instance.stages:
+        common = set.intersection(*(set(machine.downtime) for machine in stage.machines))
+        for index, machine in enumerate(stage.machines):
+            rows += [
+                (stage.name, None if pair in common else machine.name, *map(cells.moment, pair))
+                for pair in machine.downtime
+                if pair not in common or index == 0
+            ]
+    breaks = [
+        (*owner, *ends_text(pair), days)
+        for owner, shifts in _patterns(instance)
+        for days, hours in by_weekdays(shifts.breaks)
+        for pair in hours
+    ]
+    if not breaks:
+        return [("stage", "machine", "from", "to"), *rows]
+    return [("stage", "machine", "from", "to", "day"), *((*row, None) for row in rows), *breaks]
+
+
+def _patterns(instance: Instance) -> Iterator[tuple[tuple[str, str | None], Shifts]]:
+    """Under the names of the stage and the machine. One that a stage's machines share is the stage's."""
+    for stage in instance.stages:
+        is_shared = len({machine.shifts for machine in stage.machines}) == 1
+        for machine in stage.machines[: 1 if is_shared else None]:
+            if isinstance(machine.shifts, Shifts):
+                yield (stage.name, None if is_shared else machine.name), machine.shifts
+
+
+def _shifts(instance: Instance) -> list[Sequence[Any]]:
+    rows: list[Sequence[Any]] = [("stage", "machine", "day", "from", "to")]
+    for owner, shifts in _patterns(instance):
+        week = [] if shifts.week == ALWAYS else by_weekdays(shifts.week) or [("Mon-Sun", ())]
+        for day, hours in *week, *shifts.dates:
+            rows += [
+                (*owner, str(day), *ends) for ends in list(map(ends_text, hours)) or [("closed", "closed")]
+            ]
+    return rows
 
 
 def _changeovers(instance: Instance) -> list[Sequence[Any]]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..model.display import Display, labelled
+from ..model.downtime import Downtime
 from ..model.instance import Instance, has_due_dates, ticks_of
 from ..model.measures import last_ends
 from ..model.numbers import as_fraction, from_ticks, plainest
@@ -139,10 +140,15 @@ def work_lists(schedule: Schedule) -> dict[str, Rows]:
             (times[0], (number, job, *map(display.moment, times), *rest, None))
             for number, (times, job, rest) in enumerate(queue, 1)
         ]
-        for first, last in machine.downtime if queue else ():
-            if queue[0][0][0] <= first < queue[-1][0][-2]:
-                down = display.moment(first), display.moment(last), *[None] * (len(about) + len(further) + 4)
-                rows.append((first, (None, "(downtime)", *[None] * (len(names) - 3), *down)))
+        span = (queue[0][0][0], queue[-1][0][-2]) if queue else (0, 0)
+        for first, last in Downtime(machine, instance.units).between(*span):
+            if first >= as_fraction(span[0]):
+                down = (
+                    display.moment(plainest(first)),
+                    display.moment(plainest(last)),
+                    *[None] * (len(about) + len(further) + 4),
+                )
+                rows.append((plainest(first), (None, "(downtime)", *[None] * (len(names) - 3), *down)))
         lists[name] = [("no.", "job", *moments, *further, "from", "to", *about, "done")]
         lists[name] += [row for _, row in sorted(rows, key=lambda entry: entry[0])]
     return lists

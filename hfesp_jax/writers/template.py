@@ -1,7 +1,6 @@
 """What `hfesp template` writes out: a small line, and a plant with every kind of entry filled in."""
 
 from dataclasses import replace
-from datetime import datetime
 
 from ..model.instance import Instance, Job, Machine, Stage
 from ..model.speeds import Speed
@@ -28,7 +27,7 @@ def template_instance() -> Instance:
 
 
 def plant_sheets() -> Sheets:
-    """Sheets and no instance, since an instance knows shifts only as downtime, and bands only as times."""
+    """Sheets and no instance, so that shifts and bands stand as a planner would write them."""
     line = template_instance()
     (ferment, filtering, bottle), (dry, sweet, perry, vintage) = line.stages, line.jobs
     cleaning: dict[str, dict[str, float]] = {"apple": {"pear": 0.5}, "pear": {"apple": 1}}
@@ -56,7 +55,7 @@ def plant_sheets() -> Sheets:
             ("stage", "machine", "day", "from", "to"),
             ("bottle", None, "Mon-Fri", "06:00", "22:00"),
             ("bottle", None, "Sat", "06:00", "14:00"),
-            ("bottle", None, datetime(2027, 1, 6), "closed", None),
+            ("bottle", None, "2027-01-06", "closed", None),
         ],
         "tariff": [
             ("band", "day", "from", "to", "price (EUR/kWh)"),

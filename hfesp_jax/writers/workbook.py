@@ -11,6 +11,7 @@ from xlsxwriter import Workbook
 
 from .. import limits
 from ..files.tables import LAST_ROW
+from ..model.display import clock_text
 from ..model.numbers import as_text
 
 _LONGEST_TITLE, _LONGEST_PAGE_HEADING, _WIDEST_COLUMN = 31, 100, 40  # characters
@@ -76,10 +77,12 @@ class _Pen:
             sheet.write_number(row, column, value, self.usual)
         elif value is None:
             sheet.write_blank(row, column, None, self.usual)
+        elif isinstance(value, datetime) and value.tzinfo:  # a date cell could not tell which hour it is
+            sheet.write_string(row, column, clock_text(value), self.usual)
         elif isinstance(value, datetime):
             look = self.seconds if value.second else self.minutes
             if value.year > 1900:  # the library's own conversion is slow
-                sheet.write_number(row, column, (value.replace(tzinfo=None) - _DAY_ZERO) / _DAY, look)
+                sheet.write_number(row, column, (value - _DAY_ZERO) / _DAY, look)
             else:
                 sheet.write_datetime(row, column, value, look)
         elif isinstance(value, str) and value.startswith("<r>"):  # the library would pass it on as XML

@@ -8,6 +8,7 @@ import pytest
 
 import hfesp_jax as hf
 from hfesp_jax.model.closing import closing_times, require_within_shifts, within_shifts
+from hfesp_jax.model.downtime import Downtime
 from hfesp_jax.model.simulation import simulate
 from hfesp_jax.readers.timetable import read_timetable
 from hfesp_jax.writers import csv_text, plan_tables
@@ -144,11 +145,10 @@ def test_shifts_with_exceptions_and_downtime(plant):
     ]
     downtime = [["machine", "from", "to", "why"], ["fill 1", "2027-01-04 08:00", "2027-01-04 09:30", "service"]]
     instance, notes = plant(shifts=shifts, downtime=downtime)
-    (mix,), (first, second) = (stage.machines for stage in instance.stages)
-    assert first.downtime[:4] == ((120, 210), (480, 1440), (1920, 4320), (4800, 5760))
-    assert mix.downtime[:3] == ((0, 960), (1440, 2400), (2880, 11040))
+    mix, first = (Downtime(stage.machines[0], instance.units) for stage in instance.stages)
+    assert first.between(0, 5000) == [(120, 210), (480, 1440), (1920, 4320), (4800, 5760)]
+    assert mix.between(0, 5000) == [(0, 960), (1440, 2400), (2880, 11040)]
     assert instance.jobs[0].times[1] == (40, None) and "no shift long enough for 'a'" in notes
-    assert second.downtime[-1][0] == closing_times(instance)["fill", "fill 2"] > 3 * 10_080
 
 
 @pytest.mark.parametrize(
@@ -200,7 +200,11 @@ def test_the_templates_are_one_plant(command, tmp_path, noting):
     assert command("template", "--plant")[0] == 0
     plants = [noting(path) for path in (tmp_path / "template").iterdir()]
     assert len(plants) == 3 and set(plants) == {(plants[0][0], "")}
-    assert plants[0][0].stages[2].machines[0].downtime[:3] == ((16, 24), (26, 28), (40, 72))
+    assert Downtime(plants[0][0].stages[2].machines[0], plants[0][0].units).between(0, 50) == [
+        (16, 24),
+        (26, 28),
+        (40, 72),
+    ]
 
 
 def test_an_edited_timetable_needs_only_its_starts(tmp_path):

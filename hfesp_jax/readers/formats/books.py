@@ -6,6 +6,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import date, datetime, time
 from typing import Protocol
 
 from ... import limits
@@ -45,6 +46,12 @@ def unreadable_as(kind: str) -> Iterator[None]:
 
 def shows_date(number_format: str) -> bool:
     return bool(re.search("[dy]", _LITERALS.sub("", number_format), re.IGNORECASE))
+
+
+def as_shown(moment: datetime, number_format: str) -> date:
+    """A date with no time of day stands for the whole day, and only its format tells it from midnight."""
+    shows_time = re.search("[hs]", _LITERALS.sub("", number_format), re.IGNORECASE)
+    return moment if shows_time or moment.time() != time() else moment.date()
 
 
 def checked_archive(data: bytes) -> zipfile.ZipFile:

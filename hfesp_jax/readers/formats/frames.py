@@ -1,6 +1,6 @@
 """A data frame, of pandas or Polars, as a grid. Neither is imported."""
 
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 from typing import Any
 
 import numpy as np
@@ -31,10 +31,21 @@ def frame_grid(frame: Any) -> Grid:
             zip(*(each.to_numpy() if each.dtype == np.float32 else each for each in columns), strict=True)
         )
     numbered = [str(each) for each in headings] == [str(n) for n in range(len(headings))]
+    lines = list(
+        zip(*(_as_dates(list(map(_cell, column))) for column in zip(*lines, strict=True)), strict=True)
+    )
     levels = list(zip(*(each if isinstance(each, tuple) else (None, each) for each in headings), strict=False))
     rows = [*([] if numbered else filter(any, levels)), *lines]
     found = [Row(number, list(map(_cell, row))) for number, row in enumerate(rows, 1)]
     return Grid([row for row in found if row.filled()])
+
+
+def _as_dates(column: list[Any]) -> list[Any]:
+    """A frame has no type for dates, so a column of nothing but midnights stands for whole days."""
+    given = [cell for cell in column if cell is not None]
+    if all(isinstance(cell, datetime) and cell.timetz() == time() for cell in given):
+        return [cell and cell.date() for cell in column]
+    return column
 
 
 def _cell(value: Any) -> Any:

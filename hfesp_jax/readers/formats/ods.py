@@ -6,6 +6,7 @@ hidden rows, so the XML is surveyed first.
 
 import io
 from dataclasses import dataclass, field
+from datetime import date, datetime, time
 from typing import Any
 
 from defusedxml.ElementTree import iterparse
@@ -25,6 +26,7 @@ _CELLS = _TABLE + "table-cell", _TABLE + "covered-table-cell"
 class _Survey:
     faults: dict[tuple[int, int], Fault] = field(default_factory=dict)
     merged: list[tuple[int, int, int, int]] = field(default_factory=list)
+    midnights: list[tuple[int, int]] = field(default_factory=list)  # dates that show a time of day
     hidden_rows: set[int] = field(default_factory=set)
 
 
@@ -42,6 +44,9 @@ class Ods(Book):
         sheet, survey = self._read(name), self._surveys.get(name, _Survey())
         for (number, column), fault in survey.faults.items():
             sheet.put(number, column, fault)
+        for number, column in survey.midnights:
+            if number in sheet.rows and type(day := sheet.rows[number].at(column)) is date:
+                sheet.put(number, column, datetime.combine(day, time()))
         for area in survey.merged:
             sheet.merge(*area)
         return sheet.grid(survey.hidden_rows)
@@ -91,6 +96,8 @@ def _survey_cell(survey: _Survey, cell: Any, rows: range, columns: range) -> Non
         survey.faults |= {(number, column): error_cell(shown) for number in rows for column in columns}
     elif _TABLE + "formula" in cell.attrib and _TYPE not in cell.attrib and not len(cell):
         survey.faults |= {(number, column): UNCOMPUTED for number in rows for column in columns}
+    elif cell.get(_TYPE) == "date" and ":00" in shown:
+        survey.midnights += [(number, column) for number in rows for column in columns]
     down, across = (_count(cell, f"{_TABLE}number-{way}-spanned") for way in ("rows", "columns"))
     if down * across > 1:
         survey.merged.append((rows[0], columns[0], rows[0] + down - 1, columns[0] + across - 1))

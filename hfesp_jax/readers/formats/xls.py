@@ -1,14 +1,14 @@
 """xls workbooks, as grids. Through xlrd, since python-calamine gives an error cell as an empty one."""
 
 import io
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 import xlrd
 
 from ... import limits
 from ...errors import InputError
-from .books import LONGEST_DURATION, Book, unreadable_as
+from .books import LONGEST_DURATION, Book, as_shown, unreadable_as
 from .grid import Grid, Sheet, error_cell, tidy_cell
 
 
@@ -52,7 +52,9 @@ class Xls(Book):
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return error_cell(xlrd.error_text_from_code.get(cell.value, "#N/A"))
         if cell.ctype == xlrd.XL_CELL_DATE:
-            if cell.value < LONGEST_DURATION:
-                return timedelta(milliseconds=round(cell.value * 86_400_000))
-            return xlrd.xldate_as_datetime(cell.value, self._book.datemode)
+            look = self._book.format_map[self._book.xf_list[cell.xf_index].format_key].format_str
+            if cell.value >= LONGEST_DURATION:
+                return as_shown(xlrd.xldate_as_datetime(cell.value, self._book.datemode), look)
+            length = timedelta(milliseconds=round(cell.value * 86_400_000))
+            return length if length.days or "[h" in look.lower() else (datetime.min + length).time()
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else tidy_cell(cell.value)

@@ -14,7 +14,7 @@ from openpyxl.utils.datetime import to_excel
 
 from ... import limits
 from ...files.tables import LAST_ROW
-from .books import LONGEST_DURATION, Book, checked_archive, shows_date, unreadable_as
+from .books import LONGEST_DURATION, Book, as_shown, checked_archive, shows_date, unreadable_as
 from .grid import UNCOMPUTED, Grid, Row, Sheet, error_cell, tidy_cell
 
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
@@ -122,6 +122,8 @@ def _shown(cell: Any) -> Any:
         days = to_excel(cell.value, cell.parent.parent.epoch)
         if days < LONGEST_DURATION:
             return timedelta(milliseconds=round(days * 86_400_000))
+    if isinstance(cell.value, datetime):
+        return as_shown(cell.value, cell.number_format)
     if isinstance(cell.value, str):
         return tidy_cell(_ESCAPED_BREAK.sub(lambda found: chr(int(found[1], 16)), cell.value))
     return cell.value

@@ -10,10 +10,11 @@ from ... import limits
 from ...errors import InputError
 from ...model.clock import Clock, Seconds
 from ...model.display import clock_text
+from ...model.shifts import DAY
 from ..formats.grid import Cell, Row
 from ..ledger import Ledger
 from ..notes import note
-from ..sheets.days import DAY, Day, TimesOfDay, days_in, months, two_times
+from ..sheets.days import Day, TimesOfDay, days_in, months, two_times
 from .amounts import read_amounts
 from .price_table import PriceTable
 from .steps import Steps

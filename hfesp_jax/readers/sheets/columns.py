@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Collection, Sequence
+from datetime import date, timedelta
 from fractions import Fraction
 from typing import Any
 
@@ -36,8 +37,12 @@ class Values:
         if name in ("pauses", "setup_needs_job"):
             return cells.flag(cell, place)
         if name in (*MOMENTS[:-1], "clock_start") and quantities.is_date(cell):
-            return self.date(cell, place)
+            moment = self.date(cell, place)
+            is_by_its_end = name == "due_date" and quantities.is_whole_day(cell) and moment.date() < date.max
+            return moment + timedelta(days=is_by_its_end)
         _, unit, unknown = headings.split(heading)
+        if name in MOMENTS[:-1] and not unit and (time_of_day := quantities.time_of_day(cell)):
+            return time_of_day
         if unknown and name in ("weight", "due_date"):  # such as kg, or a week's number
             raise InputError(f"{place}: {quote(unknown)} in the heading is no unit of a job's {name}")
         if name == "weight":

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from datetime import datetime
+from datetime import datetime, timedelta
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 from ...errors import InputError
 from ...files.tables import MOMENTS
+from ...model.clock import Clock
 from ...model.numbers import Number, exact
 from ...model.units import JOULES_IN_KWH, SECONDS, WATTS
 from ..notes import note
@@ -36,25 +37,30 @@ def note_day_numbers(times: Mapping[Key, Stated]) -> None:
             note(f"{given[0].place}: {given[0].value} is read as a duration; if it is a date, format it as one")
 
 
-def dates_as_durations(times: dict[Key, Stated], start: datetime | None) -> datetime | None:
+def dates_as_durations(
+    times: dict[Key, Stated], start: datetime | None, time_zone: str | None
+) -> datetime | None:
     """Changes `times`, and gives the clock at time 0: `start`, or else the earliest release."""
     dates = {key: each for key, each in times.items() if isinstance(each.value, datetime)}
     if not dates:
         return start
     zone = (start or next(iter(dates.values())).value).tzinfo
-    for each in dates.values():
+    for each in () if time_zone or (start and zone) else dates.values():
         if (each.value.tzinfo is None) != (zone is None):
-            raise InputError(f"{each.place}: some dates have a time zone and some have none")
+            raise InputError(f"{each.place}: some dates have a time zone and some have none; give --time-zone")
     for key, each in times.items():
         if start is None and key[0] == "release_time" and key not in dates and each.value.value:
             raise InputError(
                 f"{each.place}: {each.value} among dates; give a date here too, or a column clock_start"
             )
-    start = start or min(each.value for key, each in dates.items() if key[0] == "release_time")
+    if start is None:
+        releases = [each.value for key, each in dates.items() if key[0] == "release_time"]
+        start = min(releases, key=Clock(releases[0], time_zone).elapsed)
+    clock = Clock(start, time_zone)
     for key, (moment, place) in dates.items():
-        if moment < start and key[0] == "release_time":
+        if (seconds := clock.elapsed(moment)) < 0 and key[0] == "release_time":
             raise InputError(f"{place}: {moment} is before the clock's start, {start}")
-        times[key] = Stated(duration(moment - start, None, int), place)
+        times[key] = Stated(duration(timedelta(microseconds=int(seconds * 10**6)), None, int), place)
     return start
 
 

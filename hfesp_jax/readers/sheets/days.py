@@ -3,28 +3,24 @@
 import re
 from collections.abc import Iterable
 from datetime import date, time, timedelta
-from fractions import Fraction
 
 from ... import limits
 from ...errors import InputError, quote
 from ...files.headings import DAY_RANGES, WEEKDAYS, squeezed
+from ...model.shifts import DAY
 from ...model.units import SECONDS
 from ..formats.grid import Cell
 from ..notes import note
 from . import cells, quantities
 from .columns import Values
 
-DAY = SECONDS["d"]
-
 Day = int | date  # a weekday, with 0 for Monday, or a date
-Hours = tuple[int, int]  # in seconds from midnight
 
 _LIST = re.compile(r"[,;/&+、]|\band\b|\bund\b")
 _RANGE = re.compile(r"[-–—~至到]|\bto\b|\bbis\b")
 _DATE_RANGE = re.compile(
     r"\s+(?:-|to|bis|until)\s+|\s*(?:[–—~至到]|\.\.+)\s*|(?<=\.\d{4})-|(?<=-\d\d)/(?=\d{4})"
 )
-_HALF_DAY = re.compile(r"(\d{1,2})(?:[:.](\d\d))?\s*([ap])\.?m\.?", re.IGNORECASE)
 _CLOCK = r"\d{1,2}(?::\d\d){1,2}(?:\s*[ap]\.?m\.?|\s*uhr)?|\d{1,2}\s*[ap]\.?m\.?"
 _LOOSE_CLOCK = rf"{_CLOCK}|\d{{1,2}}(?:\.\d\d)?(?:\s*uhr)?"
 _ONE_TIME = re.compile(_CLOCK, re.IGNORECASE)
@@ -111,16 +107,15 @@ class TimesOfDay:
         if isinstance(cell, date) and cell.year <= 1900:  # as a spreadsheet keeps 24:00
             return DAY
         text = re.sub(r"(?i)(?<=\d)\s*uhr$", "", cells.shown(cell))
-        if half := _HALF_DAY.fullmatch(text):
-            hour = int(half[1]) % 12 + 12 * (half[3] in "pP")
-            return 3600 * hour + 60 * int(half[2] or 0)
+        if (seconds := quantities.half_day(text)) is not None:
+            return seconds
         given = text if isinstance(cell, str) else cell
         if (dotted := _DOTTED.fullmatch(text)) and self.dot_is_colon:
             given = f"{dotted[1]}:{dotted[2].ljust(2, '0')}"
         value, unit = self.values("shift_time", given, place, "(h)")
-        if (seconds := Fraction(value * SECONDS[unit])) > latest or seconds.denominator > 1:
+        if (seconds := int(value * SECONDS[unit])) > latest or seconds != value * SECONDS[unit]:
             raise InputError(f"{place}: expected a time of day such as 06:00, found {quote(cell)}")
         if dotted and seconds % 3600 and not self.told_of_dot:
             self.told_of_dot = True
             note(f"{place}: {quote(text)} is read as {seconds // 3600:02}:{seconds % 3600 // 60:02}")
-        return int(seconds)
+        return seconds

@@ -1,39 +1,106 @@
-"""The sheet of downtime: maintenance, holidays and the like."""
+"""The sheet of downtime: maintenance and holidays between dates, and stops that recur at a time of day."""
 
-from datetime import datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 
 from ...errors import InputError, quote
-from ..formats.grid import Grid, Row
+from ...files.headings import DOWNTIME_COLUMNS
+from ...model.shifts import DAY, Hours
+from ..formats.grid import Cell, Grid, Row
+from ..notes import note
+from .days import Day, TimesOfDay, days_in, is_time_of_day, two_times
 from .facts import Facts
+from .quantities import TimeOfDay, is_date, is_whole_day
 from .rule_sheets import RuleTable, columns_of, guard_of, header_with
+from .shift_rows import ShiftRow
+
+_ONE_DAY = timedelta(days=1)
 
 
 def add_downtime(grid: Grid, title: str, facts: Facts) -> None:
     facts.ledger.open(grid, guard_of(facts))
-    if not (header := header_with(grid, ("from", "to")) or header_with(grid, ("day",))):
+    headers = (header_with(grid, needed, DOWNTIME_COLUMNS) for needed in (("from", "to"), ("day",)))
+    if not (header := next(filter(None, headers), None)):
         grid.dismiss("it lacks the columns from, to")
         return
-    columns = {name: column for name, column in columns_of(header).items() if name != "time"}
-    table = RuleTable(grid, header, columns, title, facts)
-    for row in grid.without_repeats(table.rows()):
+    reader = _Reader(RuleTable(grid, header, columns_of(header, DOWNTIME_COLUMNS), title, facts), facts)
+    for row in grid.without_repeats(reader.table.rows()):
         with facts.ledger:
-            _add_interval(table, row, facts)
+            reader.add(row)
 
 
-def _add_interval(table: RuleTable, row: Row, facts: Facts) -> None:
-    owners, names = (
-        table.owners(row),
-        ("from", "to") if {"from", "to"} <= table.columns.keys() else ("day", "day"),
-    )
-    (begins, ends), places = (table.take(row, name) for name in names), [table.place(row, x) for x in names]
-    if begins is None:
-        raise InputError(f"{places[0]}: the time is missing")
-    first = table.values("down_time", begins, places[0], table.heading(names[0]))
-    last = None if ends is None else table.values("down_time", ends, places[1], table.heading(names[1]))
-    if isinstance(first, datetime) and first.time() == time() and last in (None, first):
-        last = first + timedelta(days=1)
-    if last is None:
-        raise InputError(f"{places[1]}: the time is missing")
-    if isinstance(first, datetime) and not (isinstance(last, datetime) or facts.ours):
-        raise InputError(f"{places[1]}: expected a date, as beside it, found {quote(ends)}")
-    facts.add_downtime(owners, (first, places[0]), (last, places[1]))
+class _Reader:
+    def __init__(self, table: RuleTable, facts: Facts) -> None:
+        self.table, self.facts = table, facts
+        self.time_of_day = TimesOfDay(table.values, table.sample)
+        self.has_clock, self.told_of_repeats = facts.start() is not None, False
+
+    def add(self, row: Row) -> None:
+        table = self.table
+        day, begins, ends = (table.take(row, name) for name in ("day", "from", "to"))
+        days = None if day is None else days_in(table.values, day, table.place(row, "day"))
+        if ends is None:
+            begins, ends = two_times(begins)
+        if days and not is_date(begins):
+            self._add_on_days(row, days, self._hours(row, begins, ends))
+        elif self.has_clock and self._is_on_the_clock(row, begins):
+            if not self.told_of_repeats:
+                self.told_of_repeats = True
+                note(
+                    f"{table.place(row, 'from')}: downtime with no day, such as from {quote(begins)}, is daily"
+                )
+            self._add_on_days(row, list(range(7)), self._hours(row, begins, ends))
+        else:
+            self._add_once(row, begins, ends, days)
+
+    def _is_on_the_clock(self, row: Row, cell: Cell) -> bool:
+        if not is_time_of_day(cell):
+            return False
+        read = self.table.values("down_time", cell, self.table.place(row, "from"), self.table.heading("from"))
+        return isinstance(read, TimeOfDay)
+
+    def _hours(self, row: Row, begins: Cell, ends: Cell) -> Hours:
+        if begins is None and ends is None:
+            return 0, DAY
+        first = self.time_of_day(begins, self.table.place(row, "from"), 2 * DAY - 1)
+        last = self.time_of_day(ends, self.table.place(row, "to"), DAY if first < DAY else 2 * DAY)
+        last += DAY * (last <= first)
+        if not first < last <= 2 * DAY:
+            raise InputError(f"{self.table.place(row, 'from')}: expected a time of day, found {quote(begins)}")
+        return first, last
+
+    def _add_on_days(self, row: Row, days: list[Day], hours: Hours) -> None:
+        owners, place = self.table.owners(row), self.table.grid.place(row)
+        if weekdays := frozenset(day for day in days if not isinstance(day, date)):
+            self.facts.breaks += [ShiftRow(owner, weekdays, (hours,), place, row.number) for owner in owners]
+        for midnight in (datetime.combine(day, time()) for day in days if isinstance(day, date)):
+            first, last = (_later(midnight, timedelta(seconds=each), place) for each in hours)
+            self.facts.add_downtime(owners, (first, place), (last, place))
+
+    def _add_once(self, row: Row, begins: Cell, ends: Cell, days: list[Day] | None) -> None:
+        table = self.table
+        first_place, last_place = table.place(row, "from"), table.place(row, "to")
+        if begins is None:
+            raise InputError(f"{first_place}: the time is missing")
+        first = table.values("down_time", begins, first_place, table.heading("from"))
+        last = None if ends is None else table.values("down_time", ends, last_place, table.heading("to"))
+        if isinstance(first, datetime):
+            if days and days not in ([first.weekday()], [first.date()]):
+                raise InputError(
+                    f"{table.place(row, 'day')}: downtime that recurs takes times of day under from and to, "
+                    f"and not the date {quote(begins)}"
+                )
+            if isinstance(last, TimeOfDay):
+                last = last.next_from(first)
+            elif is_whole_day(ends) or (first.time() == time() and last in (None, first)):
+                last = _later(last or first, _ONE_DAY, last_place)  # a range of dates includes its last day
+        if last is None:
+            raise InputError(f"{last_place}: the time is missing")
+        if isinstance(first, datetime) and not (isinstance(last, datetime) or self.facts.ours):
+            raise InputError(f"{last_place}: expected a date, as beside it, found {quote(ends)}")
+        self.facts.add_downtime(table.owners(row), (first, first_place), (last, last_place))
+
+
+def _later(moment: datetime, length: timedelta, place: str) -> datetime:
+    if moment > datetime.max.replace(tzinfo=moment.tzinfo) - length:
+        raise InputError(f"{place}: it runs off the calendar")
+    return moment + length

@@ -1,16 +1,19 @@
 """What tables say about jobs, stages and machines, gathered into an instance."""
 
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 from ... import limits
 from ...errors import InputError, quote
 from ...files.headings import power_unit, split, squeezed, time_unit
-from ...files.tables import OF_JOB, OF_MACHINE, OF_STAGE, kind_of
+from ...files.tables import MOMENTS, OF_JOB, OF_MACHINE, OF_STAGE, kind_of
+from ...model.clock import Clock, midnight_of, seconds_of
+from ...model.display import clock_text
 from ...model.instance import Instance, Job, Machine, Stage
+from ...model.shifts import DAY
 from ...model.ticks import TooWideError
-from ...model.units import Units
+from ...model.units import Units, zone_named
 from ..formats.grid import Cell, Row
 from ..ledger import Ledger
 from ..notes import leave_out, note, some
@@ -28,12 +31,13 @@ from .conversion import (
     is_same,
     note_day_numbers,
 )
-from .quantities import Quantity
+from .quantities import Quantity, TimeOfDay
 from .shift_rows import ShiftRow
-from .shifts import DAY, since_midnight, with_shifts
+from .shifts import with_shifts
 from .stated_rules import StatedRules
 
 _DOUBTFUL = "family", "due_date", "weight"  # a column of such a name may hold something else
+_LAST_DAY = datetime(9999, 12, 30)
 
 
 class Facts:
@@ -49,8 +53,9 @@ class Facts:
         self.unread: set[tuple[str, str]] = set()  # each job and stage whose time has an error
         self.downtime: list[Any] = []  # the owners of each interval
         self.shifts: list[ShiftRow] = []
+        self.breaks: list[ShiftRow] = []  # downtime that recurs
         self.faults: dict[str, dict[Any, InputError]] = {name: {} for name in _DOUBTFUL}  # by job
-        self._told_of_deadline = False
+        self._told_of_deadline, self._due_at_midnight = False, set[Key]()
 
     @property
     def ours(self) -> bool:
@@ -82,6 +87,9 @@ class Facts:
                 f"{place}: a deadline is read as a due date, which a plan may miss, and not as a latest_end; "
                 "to keep them all, give --limit late_jobs=0"
             )
+        # Programs write a date as a cell that shows midnight, while text says what it means.
+        if name == "due_date" and isinstance(cell, datetime) and cell == midnight_of(cell) and not cell.tzinfo:
+            self._due_at_midnight.add((name, *owner))
         if name in ("due_date", "max_wait") and is_barred(cell):
             return
         try:
@@ -130,6 +138,7 @@ class Facts:
 
     def instance(self) -> Instance:
         limits.require_size(len(self.jobs), len(self.stages), sum(map(len, self.stages.values())))
+        self._place_times_of_day()
         self._judge_due_dates()
         self._state_shifts()
         given = {
@@ -140,7 +149,9 @@ class Facts:
             }
             for kind in ("time", "power", "energy")
         }
-        dated = bool(self.shifts) or any(isinstance(each.value, datetime) for each in given["time"].values())
+        dated = bool(self.shifts or self.breaks) or any(
+            isinstance(each.value, datetime) for each in given["time"].values()
+        )
         has_unit = (
             self.options.time_unit
             or self._unit("time")
@@ -148,11 +159,11 @@ class Facts:
         )
         dated |= bool(self._start()) and not has_unit  # a clock needs one, so it is assumed, with a note
         note_day_numbers(given["time"])
-        start = dates_as_durations(given["time"], self._start())
+        start = dates_as_durations(given["time"], self._start(), zone := self._zone())
         times, of_time = in_one_unit("time", given["time"], self.options.time_unit or self._unit("time"), dated)
         powers, of_power = in_one_unit("power", given["power"], self._unit("power"))
         energies = in_own_energy(given["energy"], of_time, of_power)
-        units = Units(of_time, of_power, start) if of_time or of_power or start else None
+        units = Units(of_time, of_power, start, time_zone=zone)
 
         def built(must_round: bool) -> Instance:
             values = {key: each.value for key, each in self.stated.items()}
@@ -164,7 +175,7 @@ class Facts:
             found = built(must_round=False)
         except TooWideError:
             found = built(must_round=True)
-        return with_shifts(found, self.shifts) if self.shifts else found
+        return with_shifts(found, self.shifts, self.breaks) if self.shifts or self.breaks else found
 
     def judge_columns(self) -> None:
         """One that mostly fails to be what it is called is left out. In any other, a fault is an error."""
@@ -180,6 +191,27 @@ class Facts:
         leave_out(f"the column for {name}", why)
         self.stated = {key: each for key, each in self.stated.items() if key[0] != name}
 
+    def _place_times_of_day(self) -> None:
+        """A release is when the clock first shows that time. A due date is when it does after the release."""
+        keys = [key for key, each in self.stated.items() if isinstance(each.value, TimeOfDay)]
+        given_start = self.start() if keys else None
+        start = given_start and Clock(given_start, self._zone()).local_start
+        for name in MOMENTS:
+            for number, key in enumerate(key for key in keys if key[0] == name):
+                given, place = self.stated[key]
+                release = self.stated.get(("release_time", *key[1:])) if name == "due_date" else None
+                since = release.value if release and isinstance(release.value, datetime) else start
+                self.stated[key] = Stated(
+                    given.next_from(since) if start and since else given.as_duration(), place
+                )
+                if number == 0 and start:
+                    note(f"{place}: {given} has no date, and is read as {clock_text(self.stated[key].value)}")
+                elif number == 0:
+                    note(
+                        f"{place}: with no clock, {given} is read as hours and minutes after time 0; "
+                        "for a time of day, give --clock-start"
+                    )
+
     def _judge_due_dates(self) -> None:
         """They must be comparable with the other times."""
         due = [each for key, each in self.stated.items() if key[0] == "due_date"]
@@ -194,8 +226,11 @@ class Facts:
                 "due_date",
                 f"{dates[0].place} is a date, but nothing says when the plan starts; give --clock-start",
             )
-        elif dates and not self.ours and all(each.value.time() == datetime.min.time() for each in dates):
-            note(f"{dates[0].place}: a due date with no time of day is the start of that day")
+        elif dates and not self.ours and len(self._due_at_midnight) == len(dates):
+            note(f"{dates[0].place}: no due date has a time but 00:00, so each is taken as the end of its day")
+            for key in self._due_at_midnight:
+                moment, place = self.stated[key]
+                self.stated[key] = Stated(min(moment, _LAST_DAY) + timedelta(days=1), place)
         elif due and not (dates or self.options.time_unit or self._unit("time")):
             own, theirs = {each.value.unit for each in due}, {getattr(each, "unit", None) for each in others}
             if len(theirs - {None}) > 1 if None in own else theirs == {None} and not self._has_clock():
@@ -217,23 +252,22 @@ class Facts:
             for key, each in self.stated.items()
             if key[0] == "down_time" and isinstance(each.value, datetime)
         ]
-        for place in ([shift.place for shift in self.shifts] + dated)[:1] if not self._has_clock() else ():
+        rows, start = [*self.shifts, *self.breaks], self.start()
+        for place in ([row.place for row in rows] + dated)[:1] if start is None else ():
             raise InputError(
                 f"{place}: nothing says when the plan starts; give --clock-start, or a column clock_start"
             )
-        if self.shifts:
-            releases = (
-                x.value
-                for key, x in self.stated.items()
-                if key[0] == "release_time" and isinstance(x.value, datetime)
-            )
-            offset = since_midnight(self._start() or min(releases, key=lambda each: each.replace(tzinfo=None)))
-            for number, seconds in enumerate(
-                {0, *(each for shift in self.shifts for pair in shift.hours for each in pair)}
-            ):
-                self.state(
-                    "shift_time", (str(number),), Quantity(DAY + seconds - offset, "s"), self.shifts[0].place
-                )
+        if rows and start:
+            local = Clock(start, self._zone()).local_start
+            offset = seconds_of(local - midnight_of(local))
+            edges = {0, *(edge for row in rows for pair in row.hours for edge in pair)}
+            edges |= {3600} if self._zone() else set()  # by which summer time moves them
+            for number, edge in enumerate(edges):
+                self.state("shift_time", (str(number),), Quantity(DAY + edge - offset, "s"), rows[0].place)
+
+    def _zone(self) -> str | None:
+        stated = self.stated.get(("time_zone",))
+        return self.options.time_zone or (zone_named(stated.value, stated.place) if stated else None)
 
     def _built(self, values: dict[Key, Any], units: Units | None) -> Instance:
         def given(names: Sequence[str], *owner: str) -> dict[str, Any]:

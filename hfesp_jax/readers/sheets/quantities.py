@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from ...errors import InputError, quote
 from ...files.headings import power_unit, time_unit
+from ...model.clock import midnight_of
 from ...model.numbers import Number, as_fraction
 from ...model.units import SECONDS, WATTS
 
@@ -18,6 +19,8 @@ _ENERGY_UNIT = re.compile(r"([kM]?W)[\s·×*]?(\w+)", re.IGNORECASE)
 _CLOCK = re.compile(
     r"(\d{1,9}):([0-5]\d)(?::([0-5]\d(?:[.,]\d{1,6})?))?\s*(h|std\.?|hrs?|uhr)?", re.ASCII | re.IGNORECASE
 )
+_HALF_DAY = re.compile(r"(\d{1,2})(?:[:.]([0-5]\d)(?::00)?)?\s*([ap])\.?m\.?", re.IGNORECASE)
+_TIME_OF_DAY = re.compile(r"(\d{1,2}):([0-5]\d)(?::([0-5]\d))?(?:\s*uhr)?", re.ASCII | re.IGNORECASE)
 _DATE = re.compile(
     r"(\d{1,4})([-./年])\s?(\d{1,2})[-./月]\s?(\d{1,4})日?(?:[\sT,]*(\d{1,2}):(\d\d)(?::(\d\d)(\.\d{1,6})?)?\s*(am|pm|uhr)?)?",
     re.ASCII | re.IGNORECASE,
@@ -36,6 +39,49 @@ class Quantity(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.value if self.value.denominator == 1 else float(self.value)} {self.unit or ''}".strip()
+
+
+class TimeOfDay(NamedTuple):
+    """Such as 08:00. Where there is no clock, it is so long after time 0."""
+
+    seconds: int
+
+    def __str__(self) -> str:
+        return f"{self.seconds // 3600:02}:{self.seconds // 60 % 60:02}"
+
+    def next_from(self, moment: datetime) -> datetime:
+        wait = timedelta(seconds=self.seconds) - (moment - midnight_of(moment))
+        return min(moment, datetime(9999, 1, 1, tzinfo=moment.tzinfo)) + wait % timedelta(days=1)
+
+    def as_duration(self) -> Quantity:
+        return _in_whole_units(Fraction(self.seconds))
+
+
+def half_day(text: str) -> int | None:
+    """The seconds from midnight to such as 2:30 pm."""
+    found = _HALF_DAY.fullmatch(text)
+    if not found or int(found[1]) > 12:
+        return None
+    return 3600 * (int(found[1]) % 12 + 12 * (found[3] in "pP")) + 60 * int(found[2] or 0)
+
+
+def time_of_day(cell: Any) -> TimeOfDay | None:
+    """Of a cell that is written as one: not 36:00, 8:00 h, or a spreadsheet's duration."""
+    if isinstance(cell, time):
+        return TimeOfDay(3600 * cell.hour + 60 * cell.minute + cell.second)
+    if not isinstance(cell, str):
+        return None
+    seconds = half_day(text := narrow(cell))
+    if found := _TIME_OF_DAY.fullmatch(text):
+        seconds = 3600 * int(found[1]) + 60 * int(found[2]) + int(found[3] or 0)
+    return None if seconds is None or seconds > SECONDS["d"] else TimeOfDay(seconds)
+
+
+def is_whole_day(cell: Any) -> bool:
+    """Whether it is a date with no time of day."""
+    if isinstance(cell, str):
+        return (parts := _date_parts(cell)) is not None and parts[5] is None
+    return isinstance(cell, date) and not isinstance(cell, datetime)
 
 
 def narrow(text: str) -> str:
@@ -132,8 +178,10 @@ class DateReader:
         if (half := (parts[9] or "").lower()) in ("am", "pm"):
             hour = hour % 12 + 12 * (half == "pm")
         try:
+            if (hour, minute, second) == (24, 0, 0):
+                return datetime(year, month, day) + timedelta(days=1)
             return datetime(year, month, day, hour, minute, second, round(float(parts[8] or 0) * 10**6))
-        except ValueError:
+        except (ValueError, OverflowError):
             raise InputError(f"{place}: there is no such date as {quote(cell)}") from None
 
 

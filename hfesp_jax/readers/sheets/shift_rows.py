@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ...errors import InputError
+from ...model.shifts import DAY, Hours
 from ..notes import note
-from .days import DAY, Day, Hours
+from .days import Day
 from .stated_rules import PLANT, Owner
 
 HoursByDay = dict[Day, list[Hours]]

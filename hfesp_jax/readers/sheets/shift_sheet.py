@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 from ...errors import InputError, quote
 from ...files.headings import BREAK_WORDS, CLOSED, RULE_COLUMNS, squeezed
+from ...model.shifts import DAY, Hours
 from ..formats.grid import Cell, Grid, Row
 from ..notes import note
 from . import cells
-from .days import DAY, Day, Hours, TimesOfDay, days_in, is_time_of_day, two_times
+from .days import Day, TimesOfDay, days_in, is_time_of_day, two_times
 from .facts import Facts
 from .rule_sheets import RuleTable, columns_of, guard_of, header_with
 from .shift_rows import ShiftRow

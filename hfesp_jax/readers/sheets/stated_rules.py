@@ -7,6 +7,7 @@ from typing import Any
 from ...errors import InputError
 from ...model.numbers import as_fraction
 from ...model.speeds import Speed
+from ..notes import note
 from .conversion import Key, Stated
 
 Owner = tuple[str, str]  # a stage and a machine; the latter is "" for a whole stage
@@ -33,12 +34,18 @@ class StatedRules:
                 )
                 row[after] = time
         self.down: dict[tuple[str, str], list[Any]] = defaultdict(list)
+        past = []
         for number, owners in enumerate(downtime):
             first, last = (values["down_time", str(number), side] for side in ("from", "to"))
             if as_fraction(last) < as_fraction(first):
                 raise InputError(f"{stated['down_time', str(number), 'to'].place}: it ends before it starts")
+            if last <= 0 < as_fraction(last) - as_fraction(first):
+                past.append(stated["down_time", str(number), "to"].place)
             for owner in owners:
                 self.down[owner].append((max(first, 0), max(last, 0)))
+        if past:
+            more = f", as do {len(past) - 1:,} more" * (len(past) > 1)
+            note(f"{past[0]}: this downtime ends before the plan starts{more}")
 
     def of_stage(self, stage: str) -> dict[str, Any]:
         return self.tables["", ""] | self.tables[stage, ""]

@@ -113,7 +113,7 @@ def _draw_rules(ax: Axes, schedule: Schedule, rows: Rows) -> list[Patch]:
     machine_left = setup_start.copy()  # by the job before
     for queue in table.queues().values():
         machine_left[queue[1:]] = leave[queue[:-1]]
-    downtime = [(number, first, last) for number, first, last in rows.downtime if first < schedule.makespan]
+    downtime = rows.downtime(schedule.makespan)
     down_row, down_from, down_to = np.array(downtime, float).reshape(-1, 3).T
     processing = _bars(row, start, end, 0.38)
     kinds = {
@@ -134,15 +134,19 @@ def _draw_rules(ax: Axes, schedule: Schedule, rows: Rows) -> list[Patch]:
 
 def _label_with_clock(ax: Axes, display: Display, first: float, last: float) -> None:
     """The axis stays in the instance's own numbers, for whoever draws more on it."""
-    ends = display.moment(first), display.moment(last)
+    assert display.clock
+    ends = [display.moment(each).replace(tzinfo=None) for each in (first, last)]
     marks = [each.replace(tzinfo=None) for each in num2date(AutoDateLocator(tz=UTC).tick_values(*ends), tz=UTC)]
     marks = [each for each in marks if ends[0] <= each <= ends[1]] or [ends[0]]
+    # Where the clocks skip an hour, its marks would all fall on the moment of the change.
+    by_time = {float(display.clock.elapsed(each) / display.seconds): each for each in marks}
+    marks = list(by_time.values())
     hours = "%H:%M:%S" if any(each.second for each in marks) else "%H:%M"
     labels = [
         f"{each:{hours}}" + (f"\n{each:%Y-%m-%d}" if not n or each.date() != marks[n - 1].date() else "")
         for n, each in enumerate(marks)
     ]
-    ax.set_xticks([(each - display.start).total_seconds() / display.seconds for each in marks], labels)
+    ax.set_xticks(list(by_time), labels)
 
 
 def _bars(row: np.ndarray, start: np.ndarray, end: np.ndarray, half_height: float) -> np.ndarray:

@@ -3,7 +3,7 @@
 import html
 import json
 from collections.abc import Iterator, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from importlib.resources import files
 from string import Template
 
@@ -49,7 +49,6 @@ def _common_data(result: Result, chosen: Schedule, shown: Sequence[int]) -> dict
     instance, display, rows = result.instance, Display(result.instance), Rows(result.instance)
     first_factor, second_factor = map(display.factor, result.objectives)
     latest = max(result.schedules[index].makespan for index in shown)
-    on_the_clock = isinstance(display.moment(latest), datetime)
     below_the_table = result.summary().partition("\n\n")[2].split("\n")
     bound = result.bound.curve if result.bound and result.objectives[0] == "makespan" else ()
     return {
@@ -62,7 +61,7 @@ def _common_data(result: Result, chosen: Schedule, shown: Sequence[int]) -> dict
             "energy": display.energy_unit,
             "power": instance.units and instance.units.power,
             "seconds": display.seconds,
-            "start": (display.start - datetime(1970, 1, 1)).total_seconds() if on_the_clock else None,
+            **_clock_data(display, latest),
         },
         "jobs": [job.name for job in instance.jobs],
         "due": [None if job.due_date is None else _exact(job.due_date) for job in instance.jobs],
@@ -74,9 +73,7 @@ def _common_data(result: Result, chosen: Schedule, shown: Sequence[int]) -> dict
         "powerDigits": power_digits(instance),
         "now": result.earlier and result.earlier.now and _exact(result.earlier.now),
         "machines": rows.names,
-        "downtime": [
-            [row, _exact(first), _exact(last)] for row, first, last in rows.downtime if first < latest
-        ],
+        "downtime": [[row, _exact(first), _exact(last)] for row, first, last in rows.downtime(latest)],
         "setups": bool(ticks_of(instance).plant.setups.any()),
         "further": [name.replace("_", " ").replace("setup", "set-up") for name in usage_rows(chosen)[0][9:]],
         "colours": JOB_COLOURS,
@@ -86,6 +83,17 @@ def _common_data(result: Result, chosen: Schedule, shown: Sequence[int]) -> dict
             [each.seconds, float(each.first) * first_factor, float(each.second) * second_factor]
             for each in result.history
         ],
+    }
+
+
+def _clock_data(display: Display, latest: Number) -> dict[str, object]:
+    """In seconds: the local time at the start, its offset from UTC, and the changes of the clocks."""
+    if not (display.clock and isinstance(display.moment(latest), datetime)):
+        return {"start": None}
+    return {
+        "start": (display.clock.local_start - datetime(1970, 1, 1)).total_seconds(),
+        "offset": (display.clock.start.utcoffset() or timedelta(0)).total_seconds(),
+        "changes": display.clock.changes(timedelta(seconds=float(latest) * display.seconds, hours=1)),
     }
 
 

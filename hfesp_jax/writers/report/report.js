@@ -42,21 +42,36 @@ function unpacked(plan) {
   return { ...plan, operations, parked, late, power };
 }
 
+// What summer time has put the clocks forward by, so many seconds after the plan's start.
+const gained = (seconds) => units.changes.findLast(([at]) => at <= seconds)?.[1] ?? 0;
+
+// The offset from UTC, only in the hour that comes twice when the clocks go back.
+function offsetText(seconds) {
+  if (!units.changes.some(([at, gain]) => Math.abs(seconds - at + 0.5) < gained(at - 1) - gain)) return "";
+  const offset = units.offset + gained(seconds);
+  return (offset < 0 ? "-" : "+") + new Date(Math.abs(offset) * 1000).toISOString().slice(11, 16);
+}
+
 // A time as the timetable's files give it: on the clock, if there is one.
 function moment(time) {
   if (units.start === null) return String(time);
   const micros = Math.round(time * units.seconds * 1e6 + (units.start % 1) * 1e6), part = ((micros % 1e6) + 1e6) % 1e6;
-  const text = new Date((Math.floor(units.start) + (micros - part) / 1e6) * 1000).toISOString().slice(0, 19);
+  const seconds = (micros - part) / 1e6;
+  const text = new Date((Math.floor(units.start) + seconds + gained(seconds)) * 1000).toISOString().slice(0, 19);
   const fraction = part ? `.${String(part).padStart(6, "0")}` : "";
-  return (text + fraction).replace("T", " ").replace(/:00$/, "");
+  return (text + fraction).replace("T", " ").replace(/:00$/, "") + offsetText(seconds);
 }
 
 function timeTicks(low, high, count) {
   if (units.start === null) return ticks(low, high, count).map((time) => [time, time]);
-  const [first, last] = [low, high].map((time) => units.start + time * units.seconds), rough = (last - first) / count;
+  const [first, last] = [low, high].map((time) => units.start + time * units.seconds + gained(time * units.seconds));
+  const rough = ((high - low) * units.seconds) / count;
   const step = CLOCK_STEPS.find((each) => each >= rough) ?? Math.ceil(rough / 86400) * 86400;
   const marks = [];
-  for (let at = Math.ceil(first / step) * step; at <= last; at += step) marks.push((at - units.start) / units.seconds);
+  for (let at = Math.ceil(first / step) * step; at <= last; at += step) {
+    const shown = at - units.start;
+    marks.push((shown - gained(shown - gained(shown))) / units.seconds);
+  }
   return marks.map((time) => [time, moment(time).slice(5)]);
 }
 

@@ -1,0 +1,94 @@
+"""When a machine is down or off shift, in exact fractions and straight from the instance, for any date."""
+
+from bisect import bisect_left, bisect_right
+from fractions import Fraction
+from functools import lru_cache
+from itertools import accumulate
+
+from .. import limits
+from .instance import Machine
+from .numbers import Number, as_fraction
+from .shift_calendars import required_clock
+from .shifts import DAY, WEEK, Shifts, joined
+from .tariff import Tariff, price_up_to
+from .units import SECONDS, Units
+
+Exact = Fraction | int
+
+_FEWEST_WEEKS, _MOST_WEEKS_FROM_START = 4, 512  # of shifts that are written out at once
+_MOST_DAYS = 10 * limits.DOWNTIMES  # that one question may span
+
+
+class Downtime:
+    """With a tariff, each moment counts at its price."""
+
+    def __init__(self, machine: Machine, units: Units | None, tariff: Tariff | None = None) -> None:
+        self.tariff, self.units = tariff, units
+        self.shifts = machine.shifts if isinstance(machine.shifts, Shifts) else None
+        self.stated = [(as_fraction(first), as_fraction(last)) for first, last in machine.downtime]
+        self.known: tuple[Exact, Exact] = 0, 0  # the time for which the shifts have been written out
+        self._use(self.stated)
+
+    def clock(self, moment: Exact) -> Exact:
+        return price_up_to(self.tariff, moment) if self.tariff else moment
+
+    def between(self, first: Number | Exact, last: Number | Exact) -> list[tuple[Exact, Exact]]:
+        """The intervals that overlap that time."""
+        self._cover(first := as_fraction(first), last := as_fraction(last))
+        return self.intervals[bisect_right(self.ends, first) : bisect_left(self.starts, last)]
+
+    def working(self, first: Number | Exact, last: Number | Exact) -> Exact:
+        """The time between two moments in which the machine is not down."""
+        first, last = as_fraction(first), as_fraction(last)
+        if self.shifts:
+            self._cover(min(first, last), max(first, last))
+        return self._up_to(last) - self._up_to(first)
+
+    def after(self, moment: Exact, work: Exact) -> Exact:
+        """When so much work from that moment on is done; or, if it is negative, when it must begin."""
+        direction = -1 if work < 0 else 1
+        reach = direction * work
+        while True:
+            intervals = self.between(*sorted((moment, moment + direction * reach)))
+            if work < 0:
+                intervals = [(-last, -first) for first, last in reversed(intervals)]
+            begin = direction * moment
+            end = begin + direction * work
+            for first, last in intervals if work else ():
+                end += last - max(first, begin) if first < end and last > begin else 0
+            if end - begin <= reach:
+                return direction * end
+            reach = 2 * (end - begin)
+
+    def _up_to(self, moment: Exact) -> Exact:
+        begun = bisect_left(self.starts, moment)
+        return self.clock(max(moment, self.ends[begun - 1]) if begun else moment) - self.sums[begun]
+
+    def _use(self, intervals: list[tuple[Exact, Exact]]) -> None:
+        self.intervals = intervals
+        self.starts, self.ends = [first for first, _ in intervals], [last for _, last in intervals]
+        self.sums = [0, *accumulate(self.clock(last) - self.clock(first) for first, last in intervals)]
+
+    def _cover(self, first: Exact, last: Exact) -> None:
+        """Writes the shifts out around that time, with a week to spare, so that a weekend is whole."""
+        if not self.shifts or (self.known[0] <= max(first, 0) and last < self.known[1]):
+            return
+        week = Fraction(WEEK, SECONDS[required_clock(self.units, "units")[1]])
+        first_week, last_week = max(int(first // week) - 1, 0), max(int(last // week) + 2, _FEWEST_WEEKS)
+        if last_week <= _MOST_WEEKS_FROM_START:  # so that most questions share a few tables
+            first_week, last_week = 0, 1 << (last_week - 1).bit_length()
+        days = (last_week - first_week) * WEEK // DAY
+        limits.require_at_most(days, _MOST_DAYS, "days of shifts between two times of the timetable")
+        self.known = (first_week + bool(first_week)) * week, (last_week - 1) * week
+        self._use(joined([*self.stated, *_off_shift(self.shifts, self.units, first_week, last_week)]))
+
+
+@lru_cache(maxsize=64)
+def _off_shift(shifts: Shifts, units: Units, first_week: int, last_week: int) -> list[tuple[Exact, Exact]]:
+    clock, unit = required_clock(units, "units")
+
+    def in_own_time(seconds: Exact) -> Exact:
+        return Fraction(seconds, SECONDS[unit]) if seconds % SECONDS[unit] else seconds // SECONDS[unit]
+
+    closed = shifts.closed(clock, first_week * WEEK, last_week * WEEK)
+    return [(in_own_time(first), in_own_time(last)) for first, last in closed]

@@ -1,0 +1,87 @@
+"""Shifts written out as downtime in ticks, for the solvers, which know no dates."""
+
+import math
+from collections.abc import Iterator, Sequence
+from datetime import datetime, time, timedelta
+from fractions import Fraction
+from functools import cache
+
+from .. import limits
+from ..errors import InputError, quote
+from .calendar import Calendar
+from .clock import Clock, clock_of, midnight_of, seconds_of
+from .numbers import MOST_DIGITS, Number, plainest
+from .shifts import DAY, WEEK, Shifts, joined
+from .units import SECONDS, Units
+
+_TWO_YEARS = timedelta(days=731)  # in which a zone shows every offset that it has
+
+
+def required_clock(units: Units | None, place: str) -> tuple[Clock, str]:
+    """With the unit of time."""
+    clock = clock_of(units)
+    if clock is None or units is None or units.time is None:
+        raise InputError(f"{place}: shifts need a clock; give the units a time and a start")
+    return clock, units.time
+
+
+def shift_times(patterns: dict[Shifts, str], units: Units | None) -> Iterator[Number]:
+    """Times that have as many decimal places as any at which these shifts begin or end.
+
+    `patterns` has the place of each, for an error.
+    """
+    for shifts, place in patterns.items():
+        clock, unit = required_clock(units, place)
+        since_midnight = seconds_of(clock.local_start - midnight_of(clock.local_start))
+        gains = {gain for _, gain in clock.changes(_TWO_YEARS)} if clock.local_start.year < 9990 else set()
+        for seconds in {*gains, *(edge - since_midnight for edge in shifts.times_of_day())}:
+            value = abs(Fraction(seconds, SECONDS[unit]))
+            if 10**MOST_DIGITS % value.denominator:
+                raise InputError(
+                    f"{place}: a shift begins or ends at a time that has no exact value in {quote(unit)} from "
+                    "the clock's start; use a finer unit of time"
+                )
+            yield plainest(value)
+
+
+class ShiftTicks:
+    """The shifts of a plant's machines, on its grid of ticks."""
+
+    def __init__(self, shifts: Sequence[Shifts | None], units: Units | None, time_digits: int) -> None:
+        self.shifts, (self.clock, unit) = shifts, required_clock(units, "units")
+        self.per_second = Fraction(10**time_digits, SECONDS[unit])
+        self.week = math.ceil(WEEK * self.per_second)
+
+    def past_exceptions(self, horizon: int) -> int:
+        """A later horizon, with a week more for each week before it that has a dated exception."""
+        dates = {day for shifts in self.shifts if shifts for day, _ in shifts.dates}
+        midnights = (self.clock.elapsed(datetime.combine(day, time())) for day in dates)
+        weeks = sorted({max(int(seconds // WEEK), 0) for seconds in midnights if seconds > -2 * DAY})
+        # A machine that works only on certain dates must reach the last of them.
+        if weeks and any(shifts and not any(shifts.week) for shifts in self.shifts):
+            return horizon + (weeks[-1] + 2) * self.week
+        for week in weeks:
+            horizon += self.week * (week * self.week <= horizon)
+        return horizon
+
+    def written_out(self, downtime: Sequence[Calendar], until: int) -> tuple[Calendar, ...]:
+        """Each machine's `downtime` and its time off shift up to that tick. Equal ones are one object."""
+        last = until / self.per_second
+        limits.require_at_most(int(last // DAY), 2 * limits.DOWNTIMES, "days of shifts that the jobs may need")
+
+        @cache
+        def off_shift(shifts: Shifts) -> list[tuple[int, int]]:
+            closed = shifts.closed(self.clock, 0, last)
+            return [
+                (math.floor(first * self.per_second), math.ceil(end * self.per_second)) for first, end in closed
+            ]
+
+        @cache
+        def calendar(own: Calendar, shifts: Shifts | None) -> Calendar:
+            if shifts is None:
+                return own
+            return Calendar(
+                joined([*zip(own.starts.tolist(), own.ends.tolist(), strict=True), *off_shift(shifts)])
+            )
+
+        return tuple(map(calendar, downtime, self.shifts))
