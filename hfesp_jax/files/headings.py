@@ -81,8 +81,9 @@ RULE_SHEETS = {
         电价 分时电价""",
 }
 RULE_COLUMNS = {
-    "stage": "stage stufe arbeitsgang 工序 阶段",
-    "machine": "machine resource equipment maschine anlage 机器 设备",
+    "stage": "stage stagename stufe arbeitsgang 工序 阶段",
+    "machine": """machine machinename machineid resource equipment workcenter workcentre maschine anlage
+        机器 设备""",
     "from": "from fromfamily from/to from\\to start starttime startdate begin von beginn 从 开始",
     "to": "to tofamily until end endtime enddate nach bis ende 到 结束",
     "time": "time setuptime changeovertime duration zeit dauer rüstzeit 时间",
@@ -102,7 +103,7 @@ TARIFF_COLUMNS = {
     "month": "month months season monat monate saison 月份",
     "valid from": "validfrom fromdate datefrom startdate gültigab gültigvon",
     "valid to": "validto validuntil todate dateto enddate gültigbis",
-    "band": "band name label tarif zeitzone 名称",
+    "band": "band name label 名称",
     "unit": "unit units uom einheit 单位",
     "currency": "currency währung 货币",
     "area": "area pricearea biddingzone deliveryarea mapcode zone country region gebotszone",

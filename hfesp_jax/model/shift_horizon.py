@@ -16,7 +16,9 @@ from .clock import Clock
 from .shifts import WEEK, Shifts, joined
 
 _A_MONDAY = Clock(datetime(2024, 1, 1))
-_MOST_WEEKS_FOR_SURE = 64  # beyond it, a week for each operation is too wasteful a bound
+# A week for each operation is sure, but would give a large plant a calendar of many years. There, so many times
+# the bound for unlimited buffers stands in for it; `closing` drops a plan that outruns its shifts all the same.
+_MOST_OPERATIONS_FOR_SURE, _SPARE = 64, 4
 
 
 class Load(NamedTuple):
@@ -40,7 +42,8 @@ def weeks_needed(stages: Sequence[Sequence[Load]], work: float, operations: int,
     together = _weeks(work, longest, _windows({load.shifts for load in loads if load.shifts}))
     # Each operation that fits a window at all does so within a week.
     one_by_one = operations + sum(max(_weeks_on(load) * load.pauses for load in stage) for stage in stages)
-    one_by_one = min(one_by_one, max(_MOST_WEEKS_FOR_SURE, 4 * by_stage))
+    if operations > _MOST_OPERATIONS_FOR_SURE:
+        one_by_one = min(one_by_one, _SPARE * max(by_stage, 1))
     bounds = [one_by_one, together, by_stage if tied is None else None]
     return min(bound for bound in bounds if bound is not None)
 

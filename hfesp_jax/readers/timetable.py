@@ -8,6 +8,7 @@ from .. import limits
 from ..errors import InputError, quote
 from ..files import headings
 from ..files.disk import PathLike, blaming
+from ..files.text import folded
 from ..model.completion import Draft, completed
 from ..model.display import Display
 from ..model.instance import Instance
@@ -17,11 +18,14 @@ from ..model.schedule import Operation, Schedule
 from ..model.units import SECONDS
 from .formats.csv_text import rows_of
 from .formats.grid import HEADER_DEPTH, Grid, Row
+from .ledger import Ledger
+from .notes import note
 from .options import TableOptions
 from .read import as_text, contents, open_book
 from .sheets import cells
 from .sheets.columns import Values
 from .sheets.quantities import TimeOfDay, is_date
+from .spelling import Respellings, nearest, suggestion, with_suggestions
 
 _MOMENTS = {
     "start": ("start", "starttime", "begin", "beginn", "开始", "开始时间"),
@@ -30,6 +34,7 @@ _MOMENTS = {
     "setup_start": ("setupstart", "setup", "rüstbeginn"),
 }
 _FURTHER = {"speed": ("speed", "geschwindigkeit", "速度"), "restart": ("restart", "neustart", "重启")}
+_MOST_SUGGESTED = 20  # jobs
 _NEEDED = "job", "machine", "start"
 
 
@@ -41,8 +46,23 @@ def read_timetable(path: PathLike, instance: Instance) -> Schedule:
         if not rows:
             raise InputError(f"{grid.place(grid.rows[header])}: no rows follow the header")
         reader = _Reader(instance, grid, grid.rows[header], columns, rows)
-        operations = completed(instance, list(map(reader.operation, rows)))
-        return measured(instance, operations)
+        ledger, drafts = Ledger(), []
+        ledger.open(grid).set_header(grid.rows[header], columns.values())
+        for row in rows:
+            with ledger:
+                drafts.append(reader.operation(row))
+        ledger.close()
+        _note_misspelt_jobs(instance, drafts)
+        return measured(instance, completed(instance, drafts))
+
+
+def _note_misspelt_jobs(instance: Instance, drafts: list[Draft]) -> None:
+    """A job that the instance lacks may be finished, unless one of nearly its name has no rows."""
+    known, planned = {job.name for job in instance.jobs}, dict.fromkeys(draft.job for draft in drafts)
+    missing = [job.name for job in instance.jobs if job.name not in planned]
+    unknown = [name for name in planned if name not in known][:_MOST_SUGGESTED]
+    if close := [name for name in unknown if nearest(name, missing, cutoff=0.85)]:
+        note(f"the instance has no job {with_suggestions(close, missing)}")
 
 
 def read_moment(given: Any, instance: Instance, place: str) -> Any:
@@ -94,16 +114,26 @@ class _Reader:
         self.display = Display(instance)
         sample = [row.at(columns.get(name)) for row in rows for name in _MOMENTS]
         self.values = Values(grid, sample, TableOptions())
+        self.respellings = Respellings()
+        self.known = {
+            "job": {job.name for job in instance.jobs},
+            "stage": {stage.name for stage in instance.stages},
+            "machine": {machine.name for stage in instance.stages for machine in stage.machines},
+        }
+        self.by_form = {kind: {folded(x): x for x in sorted(names)} for kind, names in self.known.items()}
         self.stages_of: dict[str, list[str]] = {}
         for stage in instance.stages:
             for machine in stage.machines:
                 self.stages_of.setdefault(machine.name, []).append(stage.name)
 
     def operation(self, row: Row) -> Draft:
-        job, machine = (cells.name(*self._cell(row, name)) for name in ("job", "machine"))
-        stage, place = self._cell(row, "stage")
-        if stage is None and len(stages := self.stages_of.get(machine, [])) == 1:
-            stage = stages[0]
+        job, machine = self._name(row, "job"), self._name(row, "machine")
+        stages = self.stages_of.get(machine, [])
+        if self._cell(row, "stage")[0] is not None or len(stages) > 1:
+            stages = [self._name(row, "stage")]
+        elif not stages:
+            close = suggestion(machine, self.stages_of)
+            raise InputError(f"{self._cell(row, 'machine')[1]}: there is no machine {quote(machine)}{close}")
         setup_start = self._moment(row, "setup_start", 0)
         if (start := self._moment(row, "start", setup_start or 0)) is None:
             raise InputError(f"{self._cell(row, 'start')[1]}: the time is missing")
@@ -113,10 +143,18 @@ class _Reader:
             None if speed[0] is None else cells.name(*speed),
             restart[0] is not None and cells.flag(*restart),
         )
-        return Draft(job, cells.name(stage, place), machine, start, end, leave, setup_start, *further)
+        return Draft(job, stages[0], machine, start, end, leave, setup_start, *further)
+
+    def _name(self, row: Row, kind: str) -> str:
+        """As the instance spells it."""
+        cell, place = self._cell(row, kind)
+        name = cells.name(cell, place)
+        meant = name if name in self.known[kind] else self.by_form[kind].get(folded(name), name)
+        self.respellings.tell(name, meant, place)
+        return meant
 
     def _cell(self, row: Row, name: str) -> tuple[Any, str]:
-        return row.at(self.columns.get(name)), self.grid.place(row, self.columns.get(name), name)
+        return self.grid.take(row, self.columns.get(name)), self.grid.place(row, self.columns.get(name), name)
 
     def _moment(self, row: Row, name: str, since: Number) -> Any:
         cell, place = self._cell(row, name)

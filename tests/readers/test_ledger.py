@@ -226,3 +226,20 @@ def test_a_sheet_of_an_unknown_name_is_no_part_of_the_one_before(text):
 def test_what_the_rules_cannot_state_is_refused(content, message, text):
     with pytest.raises(hf.InputError, match=message):
         text(content)
+
+
+def test_shifts_in_an_unknown_form_are_refused_unless_marked(text):
+    sheet = "shifts]\nline,Mon,Tue\nall,06:00-14:00,06:00-22:00\n"
+    with pytest.raises(hf.InputError, match=r"lacks the columns day, from, to; .* start its name with #"):
+        text(f"job,cut,sew\na,1,2\n[{sheet}")
+    assert "left out the sheet '# shifts'" in text(f"job,cut,sew\na,1,2\n[# {sheet}")[1]
+
+
+def test_a_timetable_is_accounted_for_too(command, tmp_path):
+    (tmp_path / "line.csv").write_text("job,cut,sew\napron,1,2\n")
+    (tmp_path / "plan.csv").write_text("job,machine,start,operator\nApron,CUT,0,\napron,sew,1,night crew\n")
+    status, _, notes = command("check", "plan.csv", "--instance", "line.csv")
+    assert status == 0 and "'CUT' is read as 'cut'" in notes and "ignored columns 'operator'" in notes
+    (tmp_path / "plan.csv").write_text("job,machine,start\napron,cutt,0\napron,sew,soon\n")
+    errors = command("check", "plan.csv", "--instance", "line.csv")[2]
+    assert errors.count("error: ") == 2 and "no machine 'cutt' (did you mean 'cut'?)" in errors

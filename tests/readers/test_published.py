@@ -210,6 +210,12 @@ def test_bands_that_are_valid_between_dates(priced):
     assert priced(text)[0].tariff.prices[1:4] == ((120, 0.3), (840, 0.1), (1560, 0.4))
 
 
+def test_a_start_date_and_an_end_date_may_be_those_of_a_series(priced):
+    rows = "".join(f"4.1.2027;{n:02}:00;4.1.2027;{n + 1:02}:00;{n}\n" for n in range(9))
+    tariff = priced("Start date;Start time;End date;End time;Tarif (ct/kWh)\n" + rows)[0].tariff
+    assert tariff == hf.Tariff([(0, 0.06), (60, 0.07), (120, 0.08)], until=180)
+
+
 def test_a_series_past_the_limit_is_refused_at_once(priced):
     rows = "time,price\n" + "2027-01-04 06:00,0.1\n" * (limits.PRICES + 100)
     began = time.process_time()

@@ -103,6 +103,13 @@ def test_a_click_shows_that_timetable_with_details_on_hover(page):
     assert len({found(page, f"#gantt .{kind}")[0].value_of_css_property("fill") for kind in kinds}) == 3
 
 
+def test_the_page_follows_summer_time(browser, tmp_path):
+    units = hf.Units("h", "kW", "2027-10-31T00:00", time_zone="Europe/Berlin")
+    page = opened(browser, tmp_path / "report.html", example(units), 1)
+    assert "blocked from 2027-10-31 02:00+02:00 to 2027-10-31 08:00" in tips_of(page, "#gantt .blocked")
+    assert page.get_log("browser") == []
+
+
 def test_it_opens_on_the_chosen_plan_and_its_gain(browser, tmp_path):
     page = opened(browser, tmp_path / "report.html", example(hf.Units("h", "kW", "2027-01-04T06:00")), 1)
     assert found(page, "#scores")[0].text == "Plan 2: makespan 25 h (ends 2027-01-05 07:00), energy 40 kWh"

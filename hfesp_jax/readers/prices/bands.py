@@ -20,7 +20,9 @@ from .price_table import PriceTable
 from .steps import Steps
 
 _A_MONDAY = datetime(2024, 1, 1)
-_FEWEST_DAYS = 371  # for which bands that do not repeat are written out: a year, in whole weeks
+# Bands that do not repeat are written out so many days beyond what the jobs need. A search weighs waiting for
+# every price, so no more are written than can differ: all seasons, or some weeks after the last date.
+_YEAR, _QUARTER, _AFTER_A_DATE = 366, 91, 28
 
 
 class _Band(NamedTuple):
@@ -126,7 +128,7 @@ class Bands:
         return found
 
     def steps(self, clock: Clock | None, seconds_needed: int) -> Steps:
-        """Bands that do not repeat each week are written out for a year, or for as long as the plan needs."""
+        """Bands that do not repeat each week are written out for longer than the jobs can need."""
         weekly = any(band.days for band in self.bands)
         seasonal = next((x for x in self.bands if x.months or x.validity or x.has_dates), None)
         if clock is None and seasonal:
@@ -140,11 +142,11 @@ class Bands:
                 "see --clock-start"
             )
             clock = Clock(_A_MONDAY)
-        days = max(_FEWEST_DAYS, seconds_needed // DAY + 1)
+        days = seconds_needed // DAY + 1 + self._spare_days(clock)
         limits.require_at_most(days, limits.DOWNTIMES, "days of prices that the jobs may need")
-        if clock.local_start.date() > date.max - timedelta(days=days + 9):
+        if clock.local_start.date() > date.max - timedelta(days=days + 2 * _YEAR):
             raise InputError("tariff: its bands would run off the calendar; see clock_start")
-        repeats = not seasonal and not clock.changes(timedelta(days=days))
+        repeats = not seasonal and not clock.changes(timedelta(days=_YEAR))
         days = (7 if weekly else 1) if repeats else days
         # Where the clocks skip an hour, several bands may begin at one moment, and the last holds.
         winners = dict(self._winners(clock, days, repeats, weekly))
@@ -153,6 +155,13 @@ class Bands:
         return Steps(
             [start for start, _ in changes], [price for _, price in changes], days * DAY, repeats, None
         )
+
+    def _spare_days(self, clock: Clock) -> int:
+        if any(band.months or band.validity for band in self.bands):
+            return _YEAR
+        dates = [day for band in self.bands for days in band.days for day in days if isinstance(day, date)]
+        ahead = [days for day in dates if (days := (day - clock.local_start.date()).days) < _YEAR]
+        return max(max([0, *ahead]) + _AFTER_A_DATE, _QUARTER if clock.zone else 0)
 
     def _winners(self, clock: Clock, days: int, repeats: bool, weekly: bool) -> Iterator[tuple[Seconds, _Band]]:
         """The band that holds from each moment on."""

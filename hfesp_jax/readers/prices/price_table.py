@@ -128,7 +128,10 @@ class PriceTable:
         """Some of them may have dates too, but the rows of a series all have one, and no weekdays."""
         dated = [row for row in top if any(map(is_stamp, row.cells))]
         undated = [row for row in top if row not in dated and _holds_a_price(row)]
-        has_validity = "valid from" in self.columns and bool(self.clocks or undated)
+        # A series may have a start date and an end date too, but mostly the same.
+        first, last = self.columns.get("valid from"), self.columns.get("valid to")
+        for_longer = sum(row.at(first) != row.at(last) for row in top)
+        has_validity = None not in (first, last) and bool(self.clocks) and 2 * for_longer > len(top)
         days = (row.at(self.columns.get("date", self.columns.get("day"))) for row in undated)
         is_a_slip = len(undated) == 1 < len(dated) and all(
             day is None or str(day)[:1].isdigit() for day in days

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from functools import lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -27,6 +28,7 @@ _ZONES = {
 _NUMBERED = re.compile(
     r"(?:h|he|hour|q)?\s?(\d{1,3})\s?[ab*]?", re.IGNORECASE
 )  # 3A and 3B are the hour that repeats
+_DAY_OR_MONTH = re.compile(r"\d{1,2}[/-]")  # a date that starts with either
 _MONTHS_OF_CHANGE, _LAST_HOUR_OF_CHANGE = (3, 4, 9, 10, 11), 4
 
 
@@ -76,7 +78,7 @@ class _Reader:
         self.table, self.rows, self.ledger = table, rows, ledger
         first_cells = [interval_in(row.at(table.stamps[0]))[0] for row in rows]
         self.date = DateReader(set(first_cells))
-        if not self.date.day_first:
+        if not self.date.day_first and _DAY_OR_MONTH.match(str(first_cells[0])):
             self.date.day_first = self._order_that_fits(first_cells, start)
 
     def _order_that_fits(self, given: list[Cell], start: datetime | None) -> set[bool]:
@@ -149,6 +151,7 @@ class _Reader:
         return stamp if stamp.tzinfo else stamp.replace(tzinfo=_offset_in(self.table.heading(column)))
 
 
+@lru_cache(maxsize=64)
 def _offset_in(heading: str) -> timezone | None:
     """As in "HourUTC" or "Time (UTC+1)"."""
     if not (found := _UTC_HEADING.search(heading)) or _zone_in(heading):

@@ -10,7 +10,7 @@ from ..notes import note
 from .days import Day, TimesOfDay, days_in, is_time_of_day, two_times
 from .facts import Facts
 from .quantities import TimeOfDay, is_date, is_whole_day
-from .rule_sheets import RuleTable, columns_of, guard_of, header_with
+from .rule_sheets import RuleTable, columns_of, dismiss_without_header, guard_of, header_with
 from .shift_rows import ShiftRow
 
 _ONE_DAY = timedelta(days=1)
@@ -20,7 +20,7 @@ def add_downtime(grid: Grid, title: str, facts: Facts) -> None:
     facts.ledger.open(grid, guard_of(facts))
     headers = (header_with(grid, needed, DOWNTIME_COLUMNS) for needed in (("from", "to"), ("day",)))
     if not (header := next(filter(None, headers), None)):
-        grid.dismiss("it lacks the columns from, to")
+        dismiss_without_header(grid, "from, to")
         return
     reader = _Reader(RuleTable(grid, header, columns_of(header, DOWNTIME_COLUMNS), title, facts), facts)
     for row in grid.without_repeats(reader.table.rows()):

@@ -10,12 +10,13 @@ from ...files.text import folded
 from ..formats.grid import Cell
 from . import days, quantities
 
-# Under a heading that ends in one of these words, even numbers and dates only describe their row.
-_LABELS = """note notes comment comments remark remarks reason why cause description label name title text info
-    id no nr number code ticket order reference ref source author by responsible owner contact updated created
-    shift band zone tier crew team staff headcount operators workers people hours duration length total
-    bemerkung bemerkungen kommentar notiz grund beschreibung bezeichnung nummer schicht tarif stunden dauer
-    备注 说明 原因 描述 名称 编号 班次 时长"""
+# Under a heading that ends in one of these words, anything is a remark.
+_REMARKS = """note notes comment comments remark remarks reason why cause description text info bemerkung
+    bemerkungen kommentar notiz grund beschreibung 备注 说明 原因 描述"""
+# And under these, even numbers and dates only describe their row.
+_LABELS = """label name title id no nr number code ticket order reference ref source author by responsible owner
+    contact updated created shift band zone tier crew team staff headcount operators workers people hours
+    duration length total bezeichnung nummer schicht tarif stunden dauer 名称 编号 班次 时长"""
 # Under a heading with one of these words, even plain text may set a condition.
 _CONDITIONS = """break breaks lunch repeat repeats recurrence recurring every frequency season valid except only
     month months week weeks day days unit pause pausen wiederholung saison gültig monat einheit
@@ -29,11 +30,12 @@ _AMOUNT = re.compile(r"[-+€$£¥]?\s?\d[\d.,:\s/-]*\s?[^\d\s]{0,8}")
 def could_change_a_rule(heading: Cell, values: Sequence[Cell], names: Collection[str] = ()) -> bool:
     """`names` are the plant's stages, machines and families, folded: a column of them may narrow a rule."""
     words = re.findall(r"[^\W\d_]+", split(heading).text.casefold())
-    if {*words} & {*_CONDITIONS.split()}:
-        return True
-    if words and words[-1] in _LABELS.split():
+    last_word = words[-1] if words else ""
+    if last_word in _REMARKS.split():
         return False
-    return any(_is_a_value(value) or folded(str(value)) in names for value in values)
+    if {*words} & {*_CONDITIONS.split()} or any(isinstance(x, str) and folded(x) in names for x in values):
+        return True
+    return last_word not in _LABELS.split() and any(map(_is_a_value, values))
 
 
 def _is_a_value(cell: Cell) -> bool:

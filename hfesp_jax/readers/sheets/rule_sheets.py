@@ -13,7 +13,9 @@ from ..notes import note, some
 from ..spelling import matching, suggestion
 from . import cells
 from .columns import Values
+from .days import is_time_of_day
 from .facts import Facts
+from .quantities import is_date
 from .remarks import could_change_a_rule
 from .stated_rules import PLANT, Owner
 
@@ -43,7 +45,21 @@ def header_with(grid: Grid, needed: Sequence[str], known: Mapping[str, str] = RU
 
 def guard_of(facts: Facts) -> Guard:
     families = (each.value for key, each in facts.stated.items() if key[0] == "family")
-    return partial(could_change_a_rule, names={*map(folded, (*facts.owner_names(), *families))})
+    names = {folded(name) for name in (*facts.owner_names(), *families)}
+    # A crew may be called A or 1 as well as a machine.
+    return partial(could_change_a_rule, names={name for name in names if len(name) > 1})
+
+
+def dismiss_without_header(grid: Grid, needed: str) -> None:
+    """A sheet with hours or dates states some rule, even if in a form that is not understood."""
+    for row in grid.rows[:HEADER_DEPTH]:
+        if any(is_time_of_day(cell) or is_date(cell) for cell in row.cells):
+            grid.usage.dismissed_whole = True
+            raise InputError(
+                f"{grid.place(row)}: it has hours or dates, but the sheet lacks the columns {needed}; "
+                "to ignore the sheet, start its name with #"
+            )
+    grid.dismiss(f"it lacks the columns {needed}")
 
 
 def called(facts: Facts, name: str, stages: Sequence[str] = (), machines_only: bool = False) -> list[Owner]:

@@ -11,7 +11,7 @@ from ..notes import note
 from . import cells
 from .days import Day, TimesOfDay, days_in, is_time_of_day, two_times
 from .facts import Facts
-from .rule_sheets import RuleTable, columns_of, guard_of, header_with
+from .rule_sheets import RuleTable, columns_of, dismiss_without_header, guard_of, header_with
 from .shift_rows import ShiftRow
 
 _BREAK_HEADING = re.compile(rf"(.*?)(?:{'|'.join(BREAK_WORDS)})+[ns]?(\d*)(.*?)(\d*)")
@@ -26,7 +26,7 @@ def add_shifts(grid: Grid, title: str, facts: Facts) -> None:
 
     facts.ledger.open(grid, guard)
     if not (header := header_with(grid, ("day", "from", "to")) or header_with(grid, ("from", "to"))):
-        grid.dismiss("it lacks the columns day, from, to")
+        dismiss_without_header(grid, "day, from, to")
         return
     columns = {name: column for name, column in columns_of(header).items() if name != "time"}
     if "day" not in columns:
