@@ -22,7 +22,7 @@ TOKENS = [
     *rb'0 -1 1e999 1e-30 NaN null true [] {} "" " , ; - . 1,234 1.5 [[ =1 job times'.split(),
     *rb"\ud800 1e99999999999999999999 1:30 2h (min) kW Total stage due 2027-01-04".split(),
     *rb"#N/A 1/2/27 0.333333333333333 instance 9999-12-31 step time_unit".split(),
-    *rb"Mon (start) closed yes [shifts]".split(),
+    *rb"Mon (start) closed yes [shifts] 0001-01-01 24:00 2027-01-04T06:00Z".split(),
     *(b"", b"\0", b"\xff", b"\n", b"9" * 30, b"9" * 5000, "发²".encode(), b"\xef\xbb\xbf", b"ZZ9", b"blocking"),
 ]
 
@@ -38,6 +38,17 @@ PLANNERS = {
     "timetable": "job,stage,machine,start,end,leave\n"
     "dry,ferment,oak vat,0,20,\ndry,filter,plate filter,21 h,,\n",
 }
+PLANNERS["calendar"] = """job,family,release,due,mix (h)\na,x,08:00,2027-03-29,2\nb,y,,17:00,1
+[stages]\nstage,clock_start,time_zone\nmix,2027-03-27 06:00,Europe/Berlin
+[shifts]\nday,from,to,break\nMon-Sun,6.00,22.30,12:00-12:30\n2027-04-01 to 2027-04-02,closed,,
+[downtime]\nday,from,to\n,2027-03-30,2027-03-31\nTue,08:00,09:00\n[changeovers]\nfrom,to,time\n*,y,1
+[tariff]\nday,from,to,price (ct/kWh)\n2027-03-28,08:00,19:59:59,30\n,,,10
+"""
+PLANNERS["series"] = """job,mix (h)\na,1\n[tariff]\nHourUTC,HourDK,PriceArea,price,unit
+2027-01-04 05:00,2027-01-04 06:00,DK1,90,EUR/MWh\n2027-01-04 06:00,2027-01-04 07:00,DK1,80,EUR/MWh
+"""
+PLANNERS["hours"] = "job,mix (h)\na,1\n[tariff]\ndate,hour,price\n1/2/2027,23,3\n1/2/2027,24,2\n2/2/2027,1,1\n"
+PLANNERS["shifts json"] = (ROOT / "tests/stored/shifts-instance-3.json").read_text()
 PLANNERS["plant"] = in_sections(plant_sheets()).decode()
 PLANNERS["plant json"] = (ROOT / "tests/stored/plant-instance-2.json").read_text()
 PLANNERS["plant result"] = (ROOT / "tests/stored/plant-result-2.json").read_text()

@@ -33,6 +33,7 @@ def closed(instance, hours=168, stage=0):
         ("stage,day,from,to\n,Mon-Tue,6,14\nmix,Tue,closed,", [(0, 6), (14, 174)]),
         ("day,from,to,break\nMon,22:00,06:00,02:00-02:30", [(0, 22), (26, 26.5), (30, 190)]),
         ("Tag,von,bis,Pause von,Pause bis\nMo,6 Uhr,14 Uhr,10:00,10:30", [(0, 6), (10, 10.5), (14, 174)]),
+        ("break to,break from,to,from,day\n10:30,10:00,14,6,Mon", [(0, 6), (10, 10.5), (14, 174)]),
         ("day,from,to\n2027-01-05 to 2027-01-06,closed,", [(24, 72)]),
     ],
 )

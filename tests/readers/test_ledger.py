@@ -181,6 +181,19 @@ def test_letter_case_and_spaces_are_folded_in_every_sheet(text):
     assert text(table)[0].machine_counts == (1, 1)
 
 
+def test_a_name_in_capitals_in_our_own_table_changes_nothing():
+    rows = BOOKS["table"]["instance"]
+    (plain, _), _ = outcome({"instance": rows})
+    for number in range(2, len(rows)):
+        for column in range(3):
+            # The first row with a name gives its spelling.
+            if rows[number][column] in (row[column] for row in rows[:number]):
+                changed = list(map(list, rows))
+                changed[number][column] = changed[number][column].upper()
+                (instance, _), notes = outcome({"instance": changed})
+                assert instance == plain and "is read as" in notes[0], (number, column)
+
+
 JOBS = "job,family,fill (min)\na,milk,30\nb,cream,40\nc,whey,20\n[changeovers]\n"
 
 

@@ -30,10 +30,11 @@ def read_amounts(table: PriceTable, rows: Sequence[Row], file: str, ledger: Ledg
     prices: dict[tuple[str, Cell], Fraction | None] = dict.fromkeys(keys)
     for key in prices:
         with ledger:
-            if (number := _number(table, first_rows[key])) is not None:
-                if key[1] not in units:
-                    units[key[1]] = _unit(table, first_rows[key], file)
-                prices[key] = number * units[key[1]].factor
+            prices[key] = Fraction(0)  # stays if the cell has an error, which then is the only one of its row
+            number = _number(table, first_rows[key])
+            if number is not None and key[1] not in units:
+                units[key[1]] = _unit(table, first_rows[key], file)
+            prices[key] = None if number is None else number * units[key[1]].factor
     currency = _currency(table, rows, units.values())
     if not table.is_in_own_numbers:
         decimals = _decimals_for(prices.values())

@@ -50,7 +50,7 @@ _MONEY: dict[str, tuple[str | None, int]] = {
 }
 _KWH_IN = {"": Fraction(1, 1000), "k": Fraction(1), "m": Fraction(1000), "g": Fraction(10**6)}
 _PER_ENERGY = re.compile(
-    r"(?:(/|per|pro|je)[\s_]*|(?<![^\W_]))([kmg]?)wh|/(?:千瓦时|度)|/(兆瓦时)", re.IGNORECASE
+    r"(?:(/|per|pro|je)[\s_]*|(?<![^\W_]))(?:([kmg])\s?)?wh|/(?:千瓦时|度)|/(兆瓦时)", re.IGNORECASE
 )
 _PER_OTHER = re.compile(r"([^\s(\[_]+)\s*/\s*(kw|mw|kva|gj|mj|therm|m3|m³|day|month|year|a)\b", re.IGNORECASE)
 _WORD = re.compile(r"[^\s_()\[\]（）,;:-]+")  # noqa: RUF001
@@ -92,7 +92,7 @@ def unit_in(text: str, place: str | None) -> PriceUnit | None:
         if place and (other := _PER_OTHER.search(text)) and _money_named(other[1]):
             raise InputError(f"{place}: expected a price for each kWh or MWh, found {quote(other[0])}")
         return _money_alone(text) if place else None
-    prefix = "m" if energy[3] else "k" if energy[2] is None else energy[2].lower()
+    prefix = "m" if energy[3] else (energy[2] or "").lower() if energy[0].isascii() else "k"
     kwh, before = _KWH_IN[prefix], text[: energy.start()]
     if money := _money_before(before):
         written, (currency, fraction) = money

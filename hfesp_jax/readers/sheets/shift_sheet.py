@@ -42,19 +42,18 @@ def add_shifts(grid: Grid, title: str, facts: Facts) -> None:
 
 def _break_columns(grid: Grid, header: Row) -> dict[str, int]:
     """Under names such as "break 1 from" and "break 1 to". A `from` may hold both, as in 12:00-12:30."""
-    found: dict[str, int] = {}
-    count = 0
+    starts, ends = list[int](), list[int]()
     for column in header.filled():
         if not (parts := _BREAK_HEADING.fullmatch(squeezed(str(header.cells[column])[:60]))):
             continue
         side = (parts[1] + parts[3]).removesuffix("time").removesuffix("of")
         holds_ranges = not side and any(is_time_of_day(row.at(column)) for row in grid.rows)
         if side in RULE_COLUMNS["from"].split() or holds_ranges:
-            count += 1
-            found[f"break {count} from"] = column
-        elif side in RULE_COLUMNS["to"].split() and count:
-            found.setdefault(f"break {count} to", column)
-    return found
+            starts.append(column)
+        elif side in RULE_COLUMNS["to"].split():
+            ends.append(column)
+    found = {f"break {number} from": column for number, column in enumerate(starts, 1)}
+    return found | {f"break {number} to": column for number, column in enumerate(ends[: len(starts)], 1)}
 
 
 class _Reader:

@@ -197,15 +197,18 @@ def _visits(table: Table, rows: list[Row], ledger: Ledger) -> Iterator[Visit]:
 def _in_one_spelling(table: Table, visits: list[Visit], facts: Facts) -> list[Visit]:
     """A stage or machine that differs from an earlier one only in letter case or spacing is that one.
 
-    Names that the first job uses side by side are meant to differ.
+    Machines that the first job uses side by side are meant to differ. So are stages to which we have given a
+    buffer each, in a table that we wrote.
     """
+    is_ours = bool(visits) and table.cell(visits[0].row, "instance") is not None
     first_spelling: dict[tuple[str, str], str] = {}  # a machine's goes by its stage, and a stage's by ""
     meant: dict[tuple[str, str], str] = {}
 
     def spelt(visit: Visit, scope: str, name: str, column: str) -> str:
         if (scope, name) not in meant:
             first = first_spelling.setdefault((scope, keyword(name)), name)
-            meant[scope, name] = name if visit.job == visits[0].job else first
+            is_its_own = bool(scope) or (is_ours and table.cell(visit.row, "buffer") is not None)
+            meant[scope, name] = name if is_its_own and keyword(visit.job) == keyword(visits[0].job) else first
             facts.respellings.tell(name, meant[scope, name], table.place(visit.row, column))
         return meant[scope, name]
 
@@ -214,7 +217,27 @@ def _in_one_spelling(table: Table, visits: list[Visit], facts: Facts) -> list[Vi
         stage = spelt(visit, "", visit.stage, "stage")
         machine = spelt(visit, stage, visit.machine, "machine")
         respelt.append(Visit(visit.job, stage, machine, visit.row))
-    return respelt
+    return _with_whole_jobs(table, respelt, is_ours, facts)
+
+
+def _with_whole_jobs(table: Table, visits: list[Visit], is_ours: bool, facts: Facts) -> list[Visit]:
+    """Two spellings of a job's name are one job if the rows of one only fill gaps in those of the other."""
+    rows_of: dict[str, list[Visit]] = defaultdict(list)
+    for visit in visits:
+        rows_of[visit.job].append(visit)
+    first_spelling: dict[str, str] = {}
+    meant = {}
+    for job, own in rows_of.items():
+        if (first := first_spelling.setdefault(keyword(job), job)) == job:
+            continue
+        both = own, rows_of[first]
+        machines, stages = ([{visit[1:end] for visit in each} for each in both] for end in (3, 2))
+        # We give each job a release time, in its first row.
+        are_two = is_ours and all(table.cell(each[0].row, "release_time") is not None for each in both)
+        if not (are_two or machines[0] & machines[1] or stages[0] == stages[1]):
+            meant[job] = first
+            facts.respellings.tell(job, first, table.place(own[0].row, "job"))
+    return [visit._replace(job=meant.get(visit.job, visit.job)) for visit in visits] if meant else visits
 
 
 def _judge_names(table: Table, visits: list[Visit], as_written: bool) -> None:
