@@ -216,6 +216,10 @@ def test_the_forms_of_changeovers(sheet, expected, text):
     assert text(JOBS + sheet)[0].stages[0].setup_times == expected
 
 
+def test_a_row_of_times_above_its_matrix_is_named(text):
+    assert "left out sheet 'changeovers', row 6" in text(JOBS + "fill,milk,9\nfill,milk,cream\nmilk,0,15")[1]
+
+
 def test_a_family_that_no_job_has_is_given_with_the_nearest(text):
     assert "'creme' (did you mean 'cream'?)" in text(JOBS + "fill,milk,creme\nmilk,0,15\ncream,40,0")[1]
 

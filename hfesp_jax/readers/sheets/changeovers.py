@@ -60,6 +60,7 @@ class _Sheet:
     def matrices(self, title: str) -> Iterator[Entry]:
         usual = owners_by_title(self.facts, self.grid, title)
         matrix, owners, titled = None, usual, list[Owner]()
+        without_rows: dict[int, Row] = {}  # headers, by their numbers
         for row in self.grid.rows:
             with self.facts.ledger:
                 has_owner_columns = matrix is not None and bool(matrix.owner_columns) and len(row.filled()) > 1
@@ -68,12 +69,15 @@ class _Sheet:
                 elif matrix and row.cells == matrix.header.cells and not titled:
                     self.grid.dismiss("it repeats the header", row)
                 elif (side := self._side_column(row, matrix is not None)) is not None:
-                    matrix = self._matrix_under(row, side)
+                    matrix, without_rows[row.number] = self._matrix_under(row, side), row
                     owners, titled = self._owners_in_corner(matrix) or titled or usual, []
                     self._tell_if_everywhere(owners, matrix.owner_columns, row.at(side))
                 elif matrix and any(column > matrix.side for column in row.filled()):
+                    without_rows.pop(matrix.header.number, None)
                     owners = owners_of(self.facts, self.grid, row, matrix.owner_columns, owners)
                     yield from self._row_of_matrix(matrix, row, owners)
+        for row in without_rows.values():
+            self.grid.dismiss("it would head a matrix, but no rows follow it", row)
 
     def _read_title(self, row: Row) -> list[Owner] | None:
         """The stage or machines that a title names; none if it only gives the unit; None for any other row."""
