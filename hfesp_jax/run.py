@@ -18,6 +18,7 @@ from .model.remainder import in_order
 from .model.result import Progress, Result
 from .search.plans import Start, read_start
 from .search.proof import prove
+from .search.resume import as_first_planned
 from .search.settings import Settings, with_parameters
 
 
@@ -150,6 +151,10 @@ def _search(settings: Settings, start: Start) -> list[Result]:
             instance, (), stopped_by="now", objectives=start.objectives, notes=["nothing is left to plan"]
         )
         return [start.finished(done, [measured(instance, in_order(instance, fixed))])]
+    if former := as_first_planned(instance, rest, settings):
+        return _search(
+            settings, read_start(former, start.objectives, settings.start, settings.now, start.limits)
+        )
     from .search.launch import search  # JAX starts here, once the input is known to be good
 
     def finished(result: Result) -> Result:
@@ -160,6 +165,8 @@ def _search(settings: Settings, start: Start) -> list[Result]:
     except Interrupted as stop:
         so_far = stop.result
         stop.result = finished(so_far) if isinstance(so_far, Result) else list(map(finished, so_far))
+        for result in [stop.result] if isinstance(stop.result, Result) else stop.result:
+            require_within_shifts(result.schedules[0])
         raise
 
 

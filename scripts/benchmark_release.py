@@ -148,7 +148,9 @@ class Bench:
     kept: Path  # holds what has been measured of the release
     options: argparse.Namespace
 
-    def file_of(self, instance: hf.Instance) -> Path:
+    def file_of(self, instance: hf.Instance | Path) -> Path:
+        if isinstance(instance, Path):
+            return instance
         path = Path(tempfile.mkdtemp(dir=self.ours.scratch), "instance.json")
         hf.write(instance, path)
         return path
@@ -253,8 +255,8 @@ def _within_a_time_limit(file: Path, limit: float, version: Version) -> dict[str
 
 def fronts(bench: Bench) -> Rows:
     """Hypervolume on plants, up to 1.1 times the worst of both fronts, without the time to compile"""
-    week, all_rules = hf.read(EXAMPLES / "week.xlsx"), RULES + BILL_RULES
-    cases = [
+    week, all_rules = EXAMPLES / "week.xlsx", RULES + BILL_RULES
+    cases: list[tuple[hf.Instance | Path, str]] = [
         (week, "makespan,cost"),
         (week, "tardiness,cost"),
         (replace(random_plant(30, (3, 3, 3), SEED, RULES), name="30 jobs, no tariff"), "makespan,energy"),
@@ -273,7 +275,7 @@ def shop_fronts(bench: Bench) -> Rows:
     return _compared_fronts(bench, cases, THEIR_SECONDS)
 
 
-def _compared_fronts(bench: Bench, cases: Sequence[tuple[hf.Instance, str]], our_seconds: float) -> Rows:
+def _compared_fronts(bench: Bench, cases: Sequence[tuple[hf.Instance | Path, str]], our_seconds: float) -> Rows:
     rows, shares = list[dict[str, object]](), []
     our_seconds, their_seconds = (bench.options.scale * each for each in (our_seconds, THEIR_SECONDS))
     for instance, objectives in cases:

@@ -3,6 +3,8 @@
 import json
 import pickle
 import shutil
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -120,6 +122,24 @@ def test_a_stored_checkpoint_keeps_its_front_and_searches_on(name, tmp_path):
     later = resumed(time_limit=600, callback=lambda now: True)
     assert (later.generations, hf.check(later)) == (header.generation + 1, [])
     assert all((later.front <= point).all(axis=1).any() for point in opened.front)
+
+
+@pytest.mark.slow
+def test_a_checkpoint_of_a_workbook_with_shifts_resumes_on_that_workbook(tmp_path):
+    """Release 0.2.0 wrote shifts out as downtime, and named the instance by that."""
+    saved, week = shutil.copy(STORED / "week-anneal-2.saved", tmp_path), hf.read(STORED / "week-2.xlsx")
+    header = read_header(Path(saved))
+    opened = hf.run(week, checkpoint=saved, resume=True, time_limit=1e-3)
+    assert (opened.front[0, 0], opened.front[-1, 1]) == tuple(header.history[-1][-2:])
+    assert len(opened.front) == 4
+    assert not any(hf.check(replace(plan, instance=week)) for plan in opened.schedules)
+    for _ in range(2):  # the second time from today's format
+        later = hf.run(week, checkpoint=saved, resume=True, time_limit=600, callback=lambda now: True)
+    assert later.generations == header.generation + 2
+
+    shorter = replace(week, jobs=week.jobs[1:])
+    with pytest.raises(hf.InputError, match="of another instance"):
+        hf.run(shorter, checkpoint=saved, resume=True)
 
 
 def test_a_result_with_limits_of_format_3():

@@ -18,7 +18,6 @@ from ..algorithms.parameters import from_text
 from ..backend.cores import core_count
 from ..files.disk import writable_folder
 from ..model.choice import goal_under_limits, require_choice
-from ..model.closing import require_within_shifts
 from ..model.display import Display
 from ..model.gains import has_saving
 from ..model.measure_limits import excess_over, missed_limits_text
@@ -173,5 +172,4 @@ def _search(instance: hf.Instance, settings: Settings) -> tuple[hf.Result, int]:
         try:
             return solve_instance(instance, replace(settings, callback=report))[0], 0
         except hf.Interrupted as interrupt:
-            require_within_shifts(interrupt.result.schedules[0])
             return interrupt.result, 128 + interrupt.signal_number

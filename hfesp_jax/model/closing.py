@@ -15,7 +15,7 @@ from .schedule import Operation, Schedule
 from .shifts import DAY
 from .speeds import speed_number, speeds_of
 
-_FEWEST_WEEKS = 5  # for which release 0.2.0 wrote shifts out
+FEWEST_WEEKS = 5  # for which release 0.2.0 wrote shifts out
 
 
 def closing_times(instance: Instance) -> dict[tuple[str, str], Number]:
@@ -29,7 +29,7 @@ def closing_times(instance: Instance) -> dict[tuple[str, str], Number]:
     def closes(machine: Machine) -> bool:
         first, last = (as_fraction(each) * display.seconds for each in machine.downtime[-1])
         weeks, rest = divmod(last - 4 * DAY, 14 * DAY)
-        is_weekly = _FEWEST_WEEKS <= weeks <= 2 * len(machine.downtime)
+        is_weekly = FEWEST_WEEKS <= weeks <= 2 * len(machine.downtime)
         return not rest and is_weekly and first <= last / 2
 
     return {

@@ -165,15 +165,19 @@ def with_past(instance: Instance, past: Past) -> Instance:
     return copy
 
 
-def digest(instance: Instance) -> str:
-    """Tells instances apart by their numbers alone, so that renaming loses no checkpoint."""
+def digest(instance: Instance, calendars: Sequence[Calendar] | None = None) -> str:
+    """Tells instances apart by their numbers alone, so that renaming loses no checkpoint.
+
+    With `calendars`, it is that of an instance whose machines have those instead.
+    """
     ticks = instance._ticks
+    plant = ticks.plant if calendars is None else replace(ticks.plant, calendars=tuple(calendars))
     hashed = hashlib.sha256(
         repr((ticks.offsets, instance.blocking, ticks.time_digits, ticks.energy_digits)).encode()
     )
     for values in ticks.times, ticks.release, ticks.clock_shift, ticks.processing_power, ticks.idle_power:
         hashed.update(values.astype("<i8").tobytes())
-    for values in (*ticks.plant.new_numbers(), *(ticks.modes[1:] if ticks.plant.has_speeds else ())):
+    for values in (*plant.new_numbers(), *(ticks.modes[1:] if plant.has_speeds else ())):
         hashed.update(np.asarray(values, "<i8").tobytes())
     return hashed.hexdigest()
 

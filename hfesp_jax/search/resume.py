@@ -6,7 +6,8 @@ from pathlib import Path
 from ..errors import InputError, OutputError, quote
 from ..files.disk import as_path, blaming, writable_folder
 from ..model.display import Display
-from ..model.instance import Instance, digest
+from ..model.former_shifts import former_weeks, with_former_shifts
+from ..model.instance import Instance, digest, has_shifts
 from ..model.measure_limits import Limits
 from ..readers.limit_values import read_limits
 from .checkpoint import Header, read_header
@@ -18,6 +19,19 @@ def checkpoint_path(settings: Settings, rank: int) -> Path | None:
         return None
     path = as_path(settings.checkpoint)
     return path.with_name(f"{path.name}.{rank}") if rank else path
+
+
+def as_first_planned(instance: Instance, planned: Instance, settings: Settings) -> Instance | None:
+    """If release 0.2.0 began the run on a workbook with shifts, the instance as that release read it.
+
+    `planned` is what is left of it to plan.
+    """
+    path = checkpoint_path(settings, rank=0)
+    if not (settings.resume and path and path.exists() and has_shifts(instance)):
+        return None
+    saved = read_header(path).instance
+    weeks = None if saved == digest(planned) else former_weeks(planned, saved)
+    return with_former_shifts(instance, weeks) if weeks else None
 
 
 def with_checkpoint(instance: Instance, settings: Settings, rank: int) -> tuple[Settings, Header | None]:

@@ -7,13 +7,15 @@ from ..base import Defaults
 # With more jobs the quicker step of row order gains more than the timetables that it misses.
 # A checkpoint holds one kind of solution, so moving this limit needs a migration.
 FEW_JOBS = 16
-_CHAINS_FOR_FEW, _CHAINS_FOR_MANY, _CHAINS_WITHOUT_ENERGY = 8, 4, 2
+_CHAINS_FOR_FEW, _CHAINS_FOR_MANY, _CHAINS_FOR_A_PLANT, _CHAINS_WITHOUT_ENERGY = 8, 4, 2, 2
 
 
 def chains(instance: Instance) -> int:
     """Its population: an equal share for each core."""
-    wanted = _CHAINS_FOR_FEW if len(instance.jobs) <= FEW_JOBS else _CHAINS_FOR_MANY
-    wanted = wanted if ticks_of(instance).energy_bound else _CHAINS_WITHOUT_ENERGY
+    ticks = ticks_of(instance)
+    for_many = _CHAINS_FOR_MANY if ticks.plant.is_classic else _CHAINS_FOR_A_PLANT
+    wanted = _CHAINS_FOR_FEW if len(instance.jobs) <= FEW_JOBS else for_many
+    wanted = wanted if ticks.energy_bound else _CHAINS_WITHOUT_ENERGY
     return -(-wanted // core_count()) * core_count()
 
 

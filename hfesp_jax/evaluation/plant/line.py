@@ -69,6 +69,11 @@ def line_values(ticks: Ticks) -> Values:
     }
 
 
+def last_feasible_time(ticks: Ticks) -> int:
+    """A plan must end by then: within the tariff's prices, and within the shifts that are written out."""
+    return min(each for each in (latest_time(ticks), ticks.plant.until, ticks.plant.shifts_until) if each)
+
+
 def latest_time(ticks: Ticks) -> int:
     """No decoder passes this time, even if jobs are held back for the whole horizon."""
     return 2 * (ticks.horizon + int(ticks.clock_shift[-1]))

@@ -12,7 +12,7 @@ from jax import Array
 from ...model.objectives import MEASURES, Objectives
 from ...model.ticks import Ticks
 from .columns import Index, JobScores, MeasureScores, Score, Values
-from .line import latest_time
+from .line import last_feasible_time, latest_time
 from .shop import Plant
 
 
@@ -74,7 +74,7 @@ def target_values(ticks: Ticks) -> Values:
         "due": [latest if due is None else min(due, latest) for due in plant.due],
         "weight": plant.weight,
         "so_far": [min(so_far.get(name, 0), 2**62) for name in MEASURES],
-        "until": latest if plant.until is None else min(plant.until, latest),
+        "until": last_feasible_time(ticks),
     }
 
 

@@ -30,12 +30,13 @@ def next_cycle(
     elif gap > last:
         steepness, start = random.uniform(*_AT_LAST_END), last
     else:
-        steepness, start = _steepness_at(gap, steps) + _JITTER * random.uniform(-1, 1), gap - random.integers(2)
+        steepness = _steepness_at(gap, steps) + _JITTER * random.uniform(-1, 1)
+        start = gap - int(random.integers(2))
         if random.random() < _CAPPED_SHARE:
             before, after = map(int, points[0, gap - 1 : gap + 1])
             cap = min(before + int(np.sqrt(random.random()) * (after - before)), after - 1)
             steepness -= _FLATTER_UNDER_CAP
-    return Cycle(steepness, steepness, random.uniform(*_HOT), cold=0, length=_LENGTH, ending=1), int(start), cap
+    return Cycle(steepness, steepness, random.uniform(*_HOT), cold=0, length=_LENGTH, ending=1), start, cap
 
 
 def penalty_for(cap: int, points: np.ndarray, spans: np.ndarray) -> float:

@@ -1,6 +1,7 @@
 """The plant's search as the driver sees it."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import jax
 import numpy as np
@@ -18,14 +19,17 @@ from ....evaluation.problem import Problem, shape_of
 from ....model.carrying import NO_TIME, Carried
 from ....model.instance import Instance, ticks_of
 from ....model.measure_limits import Limits, limits_in_ticks
+from ....model.numbers import to_ticks
 from ....model.objectives import Objectives, measures_defined
 from ....model.schedule import Schedule, with_order
-from ....model.ticks import TooWideError
+from ....model.ticks import Ticks, TooWideError
 from ....model.timings import from_stays
+from ... import greedy
 from ...base import Algorithm
 from ...method import HostSteps, Method
 from ..parts import Parts
 from . import front, solutions
+from .reach import within_reach
 from .search import Search
 from .solutions import Form
 from .state import State
@@ -42,11 +46,18 @@ class PlantAnnealing(Method):
     ) -> None:
         super().__init__(algorithm, instance, objectives, limits)
         ticks, self.parts = ticks_of(instance), parts
-        shape = _shape_for_all_measures(instance, objectives, limits)
+        if ticks.plant.shifts_until:
+            ticks = within_reach(ticks, to_ticks(self.first_plan.makespan, ticks.time_digits))
+        shape = _shape_for_all_measures(instance, ticks, objectives, limits)
         self.plant = plant_for(ticks, shape, HOST, objectives, limits_in_ticks(instance, limits), self.bill)
         self.form = Form.of(self.plant, parts.operation_order)
         self.archive_capacity = front.capacity_for(self.form.jobs * self.form.stages)
         self.search = Search(parts, self.plant, self.form, may_compile=True)
+
+    @cached_property
+    def first_plan(self) -> Schedule:
+        """From plain Python, so that it is there at once however large the plant."""
+        return greedy.first_plan(self.instance, self.objectives)
 
     @property
     def identity(self) -> str:
@@ -66,7 +77,7 @@ class PlantAnnealing(Method):
         )
 
     def host_steps(self, device: Device, layout: Layout, chains: int, cores: int, heat: float) -> HostSteps:
-        return Steps(self, self.search, device, layout, chains, cores, heat)
+        return Steps(self, self.search, lambda: self.first_plan, device, layout, chains, cores, heat)
 
     def timetables(self, genes: np.ndarray, device: Device, layout: str) -> list[Schedule]:
         schedules, form = [], self.form
@@ -102,11 +113,13 @@ class PlantAnnealing(Method):
         return Certificate(self.instance, prices.lines, prices.shares, self.objectives)
 
 
-def _shape_for_all_measures(instance: Instance, objectives: Objectives, limits: Limits) -> PlantShape:
+def _shape_for_all_measures(
+    instance: Instance, ticks: Ticks, objectives: Objectives, limits: Limits
+) -> PlantShape:
     """So that other objectives and limits need no other program."""
     shape = shape_of(instance, objectives, ["makespan", *limits])
     try:
         score_type = shape_of(instance, objectives, measures_defined(instance)).score_type
     except TooWideError:  # for a measure that this run ignores
         score_type = np.dtype(np.int64)
-    return plant_shape(ticks_of(instance), measures_defined(instance), shape.time_type, score_type)
+    return plant_shape(ticks, measures_defined(instance), shape.time_type, score_type)

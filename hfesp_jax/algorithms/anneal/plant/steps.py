@@ -14,8 +14,7 @@ from ....evaluation.plant.data import with_shape
 from ....model.instance import ticks_of
 from ....model.numbers import to_ticks
 from ....model.objectives import MEASURES
-from ....model.schedule import chromosome_of
-from ...greedy import first_plan
+from ....model.schedule import Schedule, chromosome_of
 from ...method import HostSteps, Method, Reader
 from . import migration
 from .capacities import serving_shapes
@@ -34,6 +33,7 @@ class Steps(HostSteps[State]):
         self,
         method: Method,
         search: Search,
+        first_plan: Callable[[], Schedule],
         device: Device,
         layout: Layout,
         chains: int,
@@ -41,7 +41,7 @@ class Steps(HostSteps[State]):
         heat: float,
     ) -> None:
         self.method, self.search, self.form = method, search, search.form
-        self.chains, self.cores, self.heat = chains, cores, heat
+        self.first_plan, self.chains, self.cores, self.heat = first_plan, chains, cores, heat
         layout = replace(layout, lanes=TILE)  # the evaluator's choice, which must not name another program
         recipes = [
             WalkProgram(device, layout, shape, self.form.overtaking, chains if layout.fused else 1)
@@ -57,9 +57,7 @@ class Steps(HostSteps[State]):
         return [self.recipe.program, *([decoder.recipe.program] if decoder.compiles else [])]
 
     def first_state(self, key: np.ndarray, capacity: int) -> State:
-        """With one plan from plain Python, which is there at once however large the plant."""
-        method, state = self.method, self._blank_state(capacity)
-        plan, ticks = first_plan(method.instance, method.objectives), ticks_of(method.instance)
+        state, plan, ticks = self._blank_state(capacity), self.first_plan(), ticks_of(self.method.instance)
         totals = [
             min(to_ticks(getattr(plan, name) or 0, ticks.digits(name)), _LARGEST_TOTAL) for name in MEASURES
         ]

@@ -23,7 +23,7 @@ _SETUP_RATINGS, _TIME_RATINGS, _ENERGY_RATINGS = (0, 1), (0.3, 0.9), (0.28, 1.75
 
 
 def temperatures(state: State, aim: Aim, jobs: int) -> np.ndarray:
-    """`[2, chains]`: the first and the last. They follow the costs of the uphill moves that were tried lately."""
+    """`[2, chains]`: the first and the last. They follow the costs of the latest uphill moves."""
     costs = np.einsum("cm,cms->cs", aim.weights, state.effects)
     is_uphill = costs > _NEGLIGIBLE
     # A few moves cost far more than all others, and would govern a plain mean.
@@ -67,11 +67,12 @@ def ratings(
     for_energy = pull[:, _ENERGY] + pull[:, _COST] * _mean_price(plant)
     for_delay = (pull * slopes[:, slopes.shape[1] // 2]).sum(axis=1)  # of the later half of the jobs
     energy = for_energy / np.maximum(for_delay, 1e-3 * for_energy + 1e-30)
+    least, most = np.log(_ENERGY_RATINGS)
     return np.stack(
         [
             random.uniform(*_SETUP_RATINGS, size),
             random.uniform(*_TIME_RATINGS, size),
-            energy[:, None] * np.exp(random.uniform(*np.log(_ENERGY_RATINGS), size)),
+            energy[:, None] * np.exp(random.uniform(least, most, size)),
         ],
         axis=1,
     )

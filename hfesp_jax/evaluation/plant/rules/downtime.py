@@ -40,8 +40,8 @@ class Downtime(Rule):
 
     @classmethod
     def needed(cls, ticks: Ticks, measures: Collection[str]) -> Self | None:
-        samples = len(_KINDS) * len(distinct_calendars(ticks)) * (ticks.plant.last_downtime + 2)
-        return cls(samples <= timelines.MOST_SAMPLES) if ticks.plant.last_downtime else None
+        last = ticks.plant.last_downtime
+        return cls(last <= most_sampled_ticks(ticks)) if last else None
 
     def values(self, ticks: Ticks) -> Values:
         plant = ticks.plant
@@ -126,6 +126,11 @@ def up_since(plant: Plant, calendar: Array, moment: Array) -> Array:
 def distinct_calendars(ticks: Ticks) -> list[Calendar]:
     """The first has no downtime."""
     return [Calendar([]), *dict.fromkeys(filter(len, ticks.plant.calendars))]
+
+
+def most_sampled_ticks(ticks: Ticks) -> int:
+    """The last moment of downtime with which the timelines of so many calendars can be sampled."""
+    return timelines.MOST_SAMPLES // (len(_KINDS) * len(distinct_calendars(ticks))) - 2
 
 
 def calendar_numbers(ticks: Ticks) -> np.ndarray:

@@ -11,7 +11,7 @@ from ....model.calendar import Calendar
 from ....model.ticks import Ticks
 from .. import timelines
 from ..columns import Index, MachineIndices, ScoreEntries, Time, Values
-from ..line import latest_time
+from ..line import last_feasible_time, latest_time
 from ..measures import Goal
 from ..shop import Job, Operation, Plant, Rule, Shop
 from ..timelines import Timeline
@@ -152,5 +152,4 @@ def _sampling(ticks: Ticks) -> tuple[int, int]:
     repeating = ticks.plant.last_downtime + timelines.SPARE_PERIODS * rates.span
     if rates.repeats and repeating < latest < timelines.MOST_PERIODS * rates.span:
         return repeating, rates.span
-    # A plan that outlasts a series is infeasible, whatever it costs.
-    return min(latest, rates.until or latest) + 2, 0
+    return last_feasible_time(ticks) + 2, 0  # what a later plan costs does not matter
