@@ -132,7 +132,8 @@ def test_a_checkpoint_of_a_workbook_with_shifts_resumes_on_that_workbook(tmp_pat
     opened = hf.run(week, checkpoint=saved, resume=True, time_limit=1e-3)
     assert (opened.front[0, 0], opened.front[-1, 1]) == tuple(header.history[-1][-2:])
     assert len(opened.front) == 4
-    assert not any(hf.check(replace(plan, instance=week)) for plan in opened.schedules)
+    for plan in opened.schedules:
+        assert hf.check(hf.Schedule(week, plan.makespan, plan.energy, plan.operations, cost=plan.cost)) == []
     for _ in range(2):  # the second time from today's format
         later = hf.run(week, checkpoint=saved, resume=True, time_limit=600, callback=lambda now: True)
     assert later.generations == header.generation + 2

@@ -9,13 +9,15 @@ from hfesp_jax.algorithms.anneal.plant import front, moves
 from hfesp_jax.algorithms.anneal.plant.openings import LEVELS
 from hfesp_jax.algorithms.anneal.plant.state import blank_state
 from hfesp_jax.algorithms.method import method_for
+from hfesp_jax.evaluation.plant.measures import infeasible
+from hfesp_jax.evaluation.plant.rules import Downtime
 from hfesp_jax.model.instance import ticks_of
 from hfesp_jax.model.numbers import to_ticks
 from hfesp_jax.model.objectives import MEASURES, measures_defined
 from hfesp_jax.model.schedule import chromosome_of
 from hfesp_jax.model.simulation import simulate
 from plants import BILL_RULES, RULES, random_plant
-from tests.helpers import wild_bill
+from tests.helpers import ROOT, wild_bill
 
 
 def plant_of(jobs=14, machines=(2, 3, 2), seed=0):
@@ -56,6 +58,22 @@ def test_any_solution_is_a_valid_timetable_with_the_totals_that_the_search_sees(
             assert measured == {name: totals[MEASURES.index(name)] for name in limits}
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_plan_beyond_the_shifts_in_reach_is_never_kept():
+    """The search knows no downtime there, so such a plan would work on Sundays."""
+    instance = hf.read(ROOT / "examples" / "week.xlsx")
+    method = method_for(hf.algorithm("anneal"), instance, ("makespan", "cost"))
+    assert method.plant.rule(Downtime).sampled
+    genes = method.form.from_chromosomes(*(each[None] for each in chromosome_of(method.first_plan)))
+    blank = blank_state(method.form, 1, 4, np.int32, np.int64).archive
+
+    def is_feasible_if_held(minutes):
+        held = genes._replace(holds=np.full_like(genes.holds, minutes))
+        return method.search.recorded(blank, held).first[0] < infeasible(method.score_type)
+
+    assert is_feasible_if_held(20_000) and not is_feasible_if_held(ticks_of(instance).plant.shifts_until // 2)
+
+
 def test_a_full_archive_keeps_its_ends_and_drops_what_adds_least():
     form = method_for(hf.algorithm("anneal"), plant_of()).form
     archive = blank_state(form, 1, 4, np.int32, np.int32).archive
@@ -74,7 +92,7 @@ def test_each_move_on_offer_is_tried_and_counted():
     method = method_for(hf.algorithm("anneal"), instance, ("tardiness", "cost"))
     steps, key = method.host_steps(jax.devices()[0], layout, 2, 1, 1), np.uint32([1, 2])
     state = steps.first_state(key, 64)
-    for progress in np.linspace(0, 0.9, 8):
+    for progress in np.linspace(0, 0.9, 16):
         state = steps.step(key, state, progress)
     on_offer = np.array([move.needs != "lags" and move.weight > 0 for move in moves.MOVES])
     assert state.tried.any(axis=0).tolist() == on_offer.tolist()
@@ -107,7 +125,7 @@ def test_a_limit_that_the_free_front_misses_is_met():
 
 def test_a_long_line_improves_on_its_start_and_resumes_exactly(tmp_path):
     """Its rounds see only a part of the line, and estimate the rest."""
-    instance, options = plant_of(120), {"objectives": "flow_time", "generations": 3, "population": 2}
+    instance, options = plant_of(220), {"objectives": "flow_time", "generations": 3, "population": 2}
     whole = hf.run(instance, **options)
     assert hf.check(whole) == [] and whole.front[0, 0] < whole.history[0].first
     hf.run(instance, checkpoint=tmp_path / "run", callback=lambda now: now.generation == 2, **options)

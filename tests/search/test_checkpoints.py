@@ -76,8 +76,8 @@ def test_damage_is_found(saved):
         with pytest.raises(hf.InputError, match="damaged"):
             hf.run(small(), checkpoint=saved, resume=True)
     with zipfile.ZipFile(saved, "w") as archive:
-        archive.writestr("checkpoint.json", '{"format": 3}')
-    with pytest.raises(hf.InputError, match="format: 3 is not known"):
+        archive.writestr("checkpoint.json", '{"format": 99}')
+    with pytest.raises(hf.InputError, match="format: 99 is not known"):
         hf.run(small(), checkpoint=saved, resume=True)
 
 

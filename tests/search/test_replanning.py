@@ -102,11 +102,12 @@ def test_an_earlier_front_is_carried_over_to_other_jobs():
 def test_a_plants_plans_are_carried_over_as_they_are():
     """The row order decides who gets a buffer's places, and a timetable does not show it."""
     instance = random_plant(30, (3, 3, 3), 0, RULES + BILL_RULES)
-    old = hf.run(instance, generations=0, seed=1)
+    old = hf.run(instance, generations=1, seed=1)
     method = method_for(hf.algorithm("anneal"), instance, old.objectives)
     problem = on_host(instance, jax.devices()[0], "wide", old.objectives)
     found = starting_genes(method, problem, read_start(instance, old.objectives, old, None))
-    assert set(map(tuple, old.front.tolist())) <= set(zip(*method.space.scores(problem, found), strict=True))
+    again = method.timetables(found, jax.devices()[0], "auto")
+    assert set(map(tuple, old.front.tolist())) <= {(plan.makespan, plan.cost) for plan in again}
 
 
 @pytest.mark.slow

@@ -160,7 +160,7 @@ def test_with_no_time_to_search_the_plan_is_a_constructive_one():
 
 def test_a_time_limit_does_not_wait_for_the_compiler(monkeypatch):
     released = threading.Event()
-    monkeypatch.setattr(Island, "compile_advance", lambda _: released.wait(200))
+    monkeypatch.setattr(Island, "compilers", lambda *_: [lambda: released.wait(200)])
     instance = hf.generate(60, 3, 5)
     try:
         with pytest.warns(UserWarning, match="constructive start"):
