@@ -144,3 +144,8 @@ def test_the_summary_says_what_was_understood(command):
     _, printed, _ = command("convert", "plant.csv", "copy.json", "--time-zone", "berlin")
     assert "time 0 is 2027-01-04 06:00 in Europe/Berlin" in printed and "0.12 to 0.38 EUR a kWh" in printed
     assert "'inline filler': Mon-Fri 06:00-22:00, Sat 06:00-14:00; other hours on 1 date" in printed
+
+
+def test_a_shift_from_midnight_to_midnight_gets_a_note(text):
+    instance, notes = text(f"{LINE}[shifts]\nday,from,to\nMon,00:00,00:00\n", clock_start=MONDAY)
+    assert closed(instance) == [(24, 168)] and "for a day off, write closed" in notes

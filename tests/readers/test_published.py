@@ -223,3 +223,20 @@ def test_a_series_past_the_limit_is_refused_at_once(priced):
         with pytest.raises(hf.InputError, match="over the limit of 500,000"):
             read()
     assert time.process_time() - began < 5
+
+
+@pytest.mark.parametrize(
+    ("header", "time_in"),
+    [
+        ("end", lambda hour: f"{datetime(2027, 1, 4) + timedelta(hours=hour + 1)}"),
+        ("Date,Hour Ending", lambda hour: f"2027-01-0{4 + hour // 24},{hour % 24 + 1:02}:00"),
+        ("Date,Hour", lambda hour: f"2027-01-0{4 + hour // 24},{hour % 24 + 1:02}:00"),
+        ("Date,from - to", lambda hour: f"2027-01-0{4 + hour // 24},{hour % 24:02}:00-{hour % 24 + 1:02}:00"),
+    ],
+)
+def test_a_series_that_gives_the_ends_of_its_hours(header, time_in, priced):
+    instance, notes = priced(
+        f"{header},price (EUR/MWh)\n" + "".join(f"{time_in(n)},{100 + n}\n" for n in range(48))
+    )
+    assert (instance.tariff.prices[:2], instance.tariff.until) == (((0, 0.106), (60, 0.107)), 42 * 60)
+    assert ("the end of its price's interval" in notes) == ("from" not in header)

@@ -21,7 +21,7 @@ from .price_units import mentions_energy
 from .publishers import publisher_of
 
 _NUMBER = re.compile(r"[€$£¥]?\s?([-+]?)\s?[€$£¥]?\s?([\d.,' ]*\d(?:e[-+]?\d+)?)\s?[€$£¥]?", re.IGNORECASE)
-_END = re.compile(r"(end|ende|bis)\b|^end|(\b|_)(to|until)\b", re.IGNORECASE)
+_END = re.compile(r"(end|ending|ende|bis)\b|^end|(\b|_)(to|until)\b", re.IGNORECASE)
 _ZONE_NAME = re.compile(r"\s*\(?\b[A-Z]{1,4}[TZ]\)?$")  # such as CEST
 _UTC = re.compile(r"\s*\(?UTC\)?$")
 _EPOCH = re.compile(r"[1-4]\d{9}(\d{3})?")  # seconds or milliseconds since 1970

@@ -24,7 +24,7 @@ class Series:
     def __init__(self, table: PriceTable, file: str, start: datetime | None, ledger: Ledger) -> None:
         self.table, rows = table, rows_of_one_market(table)
         prices, self.currency = read_amounts(table, rows, file, ledger)
-        stamps, end, self.zone = read_stamps(table, rows, table.options.tariff_from or start, ledger)
+        stamps, end, self.zone, are_ends = read_stamps(table, rows, table.options.tariff_from or start, ledger)
         entries = list(zip(rows, stamps, prices, strict=True))[:: -1 if stamps[0] > stamps[-1] else 1]
         # A row without a price counts as absent: publishers leave such for hours to come, or that were skipped.
         priced = [(row, stamp, price) for row, stamp, price in entries if price is not None]
@@ -39,6 +39,11 @@ class Series:
         self.elapsed = self._elapsed()
         has_end = end and entries[-1][2] is not None and end > self.stamps[-1]
         self.last_length = end - self.stamps[-1] if end and has_end else self.elapsed[-1] - self.elapsed[-2]
+        if are_ends:
+            note(f"{table.place(self.rows[0], None)}: each time is read as the end of its price's interval")
+            first_length = self.elapsed[1]
+            self.stamps = [self.stamps[0] - first_length, *self.stamps[:-1]]
+            self.elapsed = [timedelta(0), *(first_length + each for each in self.elapsed[:-1])]
 
     def steps(self, clock: Clock | None, time_zone: str | None) -> Steps:
         """From the plan's start on, or from the moment that the options put in its place."""

@@ -36,6 +36,7 @@ class Stamps(NamedTuple):
     starts: list[datetime]  # for each row; with an offset, where the file gives one
     end: datetime | None  # of the latest row
     zone: tzinfo | None  # that the heading names for local times
+    are_ends: bool = False  # the file gives only the time at which each price ends, and `starts` holds those
 
 
 def may_change(stamp: datetime) -> bool:
@@ -53,15 +54,17 @@ def read_stamps(table: PriceTable, rows: Sequence[Row], start: datetime | None, 
         # The ends of the hours only repeat their starts.
         for row in rows:
             table.grid.take_all(row, table.clocks)
-        return Stamps(_with_hours(table, rows, starts, hours, ledger), None, _zone_in(table.heading(hours)))
+        return _with_hours(table, rows, starts, hours, ledger)
+    are_ends = table.is_an_end(columns[0]) and len(interval_in(rows[0].at(columns[0]))) == 1
     end, zone = (
         reader.end(columns[0], rows[-1] if starts[0] <= starts[-1] else rows[0]),
         _zone_in(table.heading(columns[0])),
     )
     for other in columns[1:]:
         if both := reader.in_both_clocks(starts, other):
-            return Stamps(both, None, None)
-    return Stamps(starts, end if end and (end.tzinfo is None) == (starts[0].tzinfo is None) else None, zone)
+            return Stamps(both, None, None, are_ends)
+    is_on_one_clock = end and (end.tzinfo is None) == (starts[0].tzinfo is None)
+    return Stamps(starts, end if is_on_one_clock else None, zone, are_ends)
 
 
 def _zone_in(heading: str) -> tzinfo | None:
@@ -162,8 +165,8 @@ def _offset_in(heading: str) -> timezone | None:
 
 def _with_hours(
     table: PriceTable, rows: Sequence[Row], days: list[datetime], column: int, ledger: Ledger
-) -> list[datetime]:
-    given = [table.grid.take(row, column) for row in rows]
+) -> Stamps:
+    given, are_ends = [table.grid.take(row, column) for row in rows], False
     numbered = [_NUMBERED.fullmatch(cells.shown(cell)) for cell in given]
     if all(numbered):
         starts = _numbered_starts(
@@ -177,8 +180,12 @@ def _with_hours(
                     day + timedelta(seconds=time_of_day(two_times(cell)[0], table.place(row, column)))
                 )
         ledger.raise_errors()
-    offset = _offset_in(table.heading(column))
-    return [each.replace(tzinfo=each.tzinfo or offset) for each in starts]
+        times = {start - day for start, day in zip(starts, days, strict=True)}
+        runs_to_24 = 24 * HOUR in times and timedelta(0) not in times
+        are_ends = (table.is_an_end(column) or runs_to_24) and two_times(given[0])[1] is None
+    heading = table.heading(column)
+    starts = [each.replace(tzinfo=each.tzinfo or _offset_in(heading)) for each in starts]
+    return Stamps(starts, None, _zone_in(heading), are_ends)
 
 
 def _numbered_starts(days: list[datetime], numbers: list[int], place: str) -> list[datetime]:

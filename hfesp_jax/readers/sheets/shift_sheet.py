@@ -92,6 +92,10 @@ class _Reader:
         # The part of a night shift that follows a break after midnight is written as 26:30 to 30:00.
         first = self.time_of_day(begins, table.place(row, begin_name), 2 * DAY - 1)
         last = self.time_of_day(ends, table.place(row, end_name), DAY if first < DAY else 2 * DAY)
+        if first == last == 0 and not table.facts.ours:  # some programs write a day off like this
+            note(
+                f"{table.place(row, begin_name)}: 00:00 to 00:00 is the whole day; for a day off, write closed"
+            )
         if last in (DAY - 60, DAY - 1) and not table.facts.ours:
             last = DAY
         last += DAY * (last <= first)  # a night shift ends on the next day
