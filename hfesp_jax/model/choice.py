@@ -1,7 +1,7 @@
 """Choosing one schedule from a front."""
 
 from collections.abc import Collection, Sequence
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
 from numbers import Integral
 
 from ..errors import InputError, quote
@@ -63,16 +63,20 @@ def _ending_by(deadline: object, front: Sequence[Schedule]) -> list[Schedule]:
 
 
 def _deadline_as_time(deadline: object, display: Display) -> Number:
+    """A date with no time of day is the end of that day, as a due date is."""
     if isinstance(deadline, str):
         try:
-            deadline = datetime.fromisoformat(deadline)
+            has_no_time = len(deadline) <= len("2027-01-08")
+            deadline = (date if has_no_time else datetime).fromisoformat(deadline)
         except ValueError:
             raise InputError(
                 f"deadline: expected a number, or a date such as 2027-01-08T18:00, found {quote(deadline)}"
             ) from None
     if not isinstance(deadline, date):
         return exact(deadline, "deadline")
-    moment = deadline if isinstance(deadline, datetime) else datetime.combine(deadline, time())
+    if isinstance(deadline, datetime):
+        return display.time_of(deadline, "deadline", str(deadline))
+    moment = datetime.combine(deadline, time()) + timedelta(days=deadline < date.max)
     return display.time_of(moment, "deadline", str(deadline))
 
 

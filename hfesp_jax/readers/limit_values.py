@@ -54,7 +54,9 @@ def _value(measure: str, given: object, instance: Instance, place: str) -> Numbe
     value = _number_if_plain(given)
     if measure not in DURATIONS or not isinstance(value, str | date):
         return checked_limit(measure, value, place)
-    return (read_moment if measure == "makespan" else read_duration)(value, instance, place)
+    if measure == "makespan":
+        return read_moment(value, instance, place, is_due=True)
+    return read_duration(value, instance, place)
 
 
 def _number_if_plain(given: object) -> object:

@@ -65,12 +65,16 @@ def _note_misspelt_jobs(instance: Instance, drafts: list[Draft]) -> None:
         note(f"the instance has no job {with_suggestions(close, missing)}")
 
 
-def read_moment(given: Any, instance: Instance, place: str) -> Any:
-    """A number in the instance's own unit, a time with a unit, or a date."""
+def read_moment(given: Any, instance: Instance, place: str, is_due: bool = False) -> Any:
+    """A number in the instance's own unit, a time with a unit, or a date.
+
+    A date with no time of day is that day's start; or its end, if something `is_due` by then.
+    """
     if not isinstance(given, str | date):
         return exact(given, place)
     values = Values(Grid([]), [given], TableOptions())
-    return _in_own_time(values("release_time", given, place), given, Display(instance), place)
+    field = "due_date" if is_due and is_date(given) else "release_time"
+    return _in_own_time(values(field, given, place), given, Display(instance), place)
 
 
 def read_duration(given: str | date, instance: Instance, place: str) -> Number:

@@ -4,7 +4,7 @@ import csv
 import json
 import zipfile
 from dataclasses import replace
-from datetime import datetime
+from datetime import date, datetime
 from itertools import permutations, product
 from pathlib import Path
 
@@ -100,6 +100,13 @@ def test_a_deadline_is_a_limit_on_the_makespan(deadline):
     )
 
 
+@pytest.mark.parametrize("day", ["2027-01-04", date(2027, 1, 4)])
+def test_a_deadline_with_no_time_of_day_is_the_end_of_that_day(day):
+    assert hf.run(LINE, deadline=day).limits == {"makespan": 18 * 60}
+    result = hf.run(LINE)
+    assert result.best(deadline=day) == result.best(deadline=18 * 60)
+
+
 def test_choosing_by_a_date_or_by_any_measure():
     result = hf.run(LINE)
     cheapest = min((plan for plan in PLANS if plan.makespan <= 120), key=lambda plan: plan.cost)
@@ -173,7 +180,7 @@ def test_the_check_names_a_solution_outside_the_limits():
         ({"limits": {"energy": None}}, "the limit on energy: expected a number"),
         ({"limits": {"tardiness": "2027-01-05"}}, "expected a duration"),
         ({"limits": {"makespan": 5}, "deadline": 6}, "differs from the limit on makespan"),
-        ({"deadline": "2027-01-03"}, "before the clock's start"),
+        ({"deadline": "2027-01-02"}, "before the clock's start"),
     ],
 )
 def test_bad_limits(options, message):
