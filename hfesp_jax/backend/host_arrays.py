@@ -18,10 +18,14 @@ _LOW = int(not np.little_endian)  # the place of the low half
 MOST_LENT = 2**29  # integers, so that an index of their halves has 31 bits
 
 
+def aligned_zeros(size: int, dtype: np.dtype) -> np.ndarray:
+    spacious = np.zeros(size + _LINE // dtype.itemsize, dtype)
+    return spacious[_misaligned(spacious) :][:size]
+
+
 def shared_with(device: Any, size: int) -> tuple[np.ndarray, Any]:
     """Room for int32s, and an argument by which a program reads whatever is there at the time."""
-    spacious = np.zeros(size + _LINE // 4, np.int32)
-    room = spacious[_misaligned(spacious) :][:size]
+    room = aligned_zeros(size, np.dtype(np.int32))
     placed = jax.device_put(room, device)
     return room, placed if placed.unsafe_buffer_pointer() == room.ctypes.data else room
 

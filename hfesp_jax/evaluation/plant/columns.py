@@ -12,6 +12,8 @@ import numpy as np
 from jax import Array
 from numpy.typing import ArrayLike
 
+from ...backend.host_arrays import aligned_zeros
+
 Axis = Literal["plant", "measures", "jobs", "stages", "machines", "modes", "operations", "job_modes", "entries"]
 Kind = Literal["index", "time", "score"]
 Values = Mapping[str, ArrayLike]  # a table's true entries, by field
@@ -50,9 +52,12 @@ def columns_of(table: type) -> dict[str, Column]:
 
 
 def padded(values: ArrayLike, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
-    given = np.asarray(values).astype(dtype, copy=False)
+    """The longest columns take tens of megabytes, so neither we nor XLA copy one that is padded already."""
+    given = np.asarray(values)
     if not shape:
-        return given.reshape(())
-    column = np.zeros(shape, dtype)
+        return given.astype(dtype).reshape(())
+    if (given.shape, given.dtype) == (shape, dtype):
+        return given
+    column = aligned_zeros(shape[0], dtype)
     column[: given.size] = given.ravel()
     return column
