@@ -7,7 +7,7 @@ import numpy as np
 from ....evaluation.plant.shop import Plant
 from .solutions import Form
 
-_WORK = 60_000  # in a generation: operations that a lane decodes, times the rules that they pass
+_WORK = 120_000  # in a generation: operations that a lane decodes, times the rules that they pass
 _ROUND_OVERHEAD = 4  # what a round costs beside its decoding, in jobs
 _CYCLE_ROUNDS, _SHORTEST_CYCLE = 6, 4  # rounds for each pair of jobs and each stage; generations
 
@@ -22,8 +22,10 @@ class Outlook(NamedTuple):
 
 
 # Lateness falls most when a job moves far. Energy and cost fall by many small moves, which are quicker to try.
-LEADING = Outlook(stride=8, whole_up_to=210, sight=130, reach=100)
-TRADING = Outlook(stride=4, whole_up_to=90, sight=56, reach=16)
+LEADING = Outlook(stride=6, whole_up_to=110, sight=72, reach=48)
+# With one machine at each stage the order is all that there is to change, and no machine absorbs a delay.
+LEADING_A_FLOW_SHOP = Outlook(stride=8, whole_up_to=210, sight=130, reach=100)
+TRADING = Outlook(stride=4, whole_up_to=50, sight=40, reach=16)
 
 
 class Pace(NamedTuple):

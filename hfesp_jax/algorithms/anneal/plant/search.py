@@ -24,9 +24,9 @@ from .steering import Steering
 from .walk import SAMPLED_ROUNDS, Task, Walked
 
 _BUILDS, _BUILDING_SWEEPS = 24, 2  # the walks that build first solutions, and the sweeps of the later ones
-_BUILDING_ENERGY_DECADES = 1  # by which their lanes' ratings of energy differ more, either way
 # Free choices of machines slow down all lanes, so only some generations have them over long spans of jobs.
 _LONG_SPANS_SHARE, _LONG_SPAN, _SHORT_SPAN = 0.3, 20, 4
+_LEADING_SPAN = 10  # always, for a chain that leads
 _LOYALTY = 0.25  # see `decoding.Choosing`; in typical operations
 
 
@@ -37,7 +37,8 @@ class Search:
         self.parts, self.plant, self.form = parts, plant, form
         self.openings = openings_of(plant) if plant.rule(Tariff) else None
         self.decoder = BatchDecoder(plant, self.openings, may_compile)
-        self.leading, self.trading = (pace.pace_for(plant, form, each) for each in (pace.LEADING, pace.TRADING))
+        leading = pace.LEADING if plant.shape.most_machines > 1 else pace.LEADING_A_FLOW_SHOP
+        self.leading, self.trading = (pace.pace_for(plant, form, each) for each in (leading, pace.TRADING))
         times = construction.shortest_times(plant, form)
         self.typical = max(float(times.sum() / max(np.count_nonzero(times), 1)), 1.0)
         self.needs = moves.on_offer(plant, form.overtaking) - (set() if parts.waiting else moves.WAITING)
@@ -70,7 +71,7 @@ class Search:
         chains = len(state.solutions)
         if state.walks == 0:
             state = self._with_cheapest_slots(state)
-        steering = Steering(self.plant, state, progress, self.trades, random)
+        steering = Steering(self.plant, self.form, state, progress, self.trades, random)
         if self.is_building(state):
             orders = self._first_orders(np.random.default_rng(key), state.solutions.dtype)
             state, moving = steering.for_building(orders), self._building_moves(state, len(orders), lanes)
@@ -82,9 +83,7 @@ class Search:
         aim, genes = steering.aim(state), self.form.genes(state.solutions)
         pull = aim.weights + aim.penalties * (state.totals > state.caps)
         slopes = tasks.slopes_of(self.plant, genes, self.typical)
-        ratings = tasks.ratings(self.plant, pull, slopes, lanes, random)
-        if self.is_building(state):
-            ratings[:, 2] *= 10 ** (_BUILDING_ENERGY_DECADES * random.uniform(-1, 1, lanes))
+        ratings = tasks.ratings(self.plant, pull, slopes, lanes, self.is_building(state), random)
         hot, cold = self.parts.heat * heat * tasks.temperatures(state, aim, self.form.jobs)
         values = {
             **moving,
@@ -123,7 +122,7 @@ class Search:
         has_long_spans = ~leads & (random.random() < _LONG_SPANS_SHARE)
         return {
             **pace.Pace._make(np.where(leads[:, None], self.leading, self.trading).T)._asdict(),
-            "free_jobs": np.where(has_long_spans, _LONG_SPAN, _SHORT_SPAN),
+            "free_jobs": np.select([leads, has_long_spans], [_LEADING_SPAN, _LONG_SPAN], _SHORT_SPAN),
             "kinds": choosing.by_success(
                 state.tried, state.accepted, self.needs, has_long_spans, lanes, random
             ),

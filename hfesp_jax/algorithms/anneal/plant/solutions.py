@@ -83,6 +83,14 @@ class Form:
             length and flat[:, end - length : end] for length, end in zip(self._lengths, ends, strict=True)
         )
 
+    def with_jobs_moved(self, stored: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
+        """One stored solution, in which so many random jobs have gone to random positions on their machines."""
+        genes, places = self.genes(stored[None]), np.arange(self.jobs, dtype=float)
+        places[random.integers(self.jobs, size=count)] = random.uniform(-1, self.jobs, count)
+        order = places.argsort()
+        modes = genes.modes.reshape(self.jobs, self.stages)[order].reshape(1, -1)
+        return self.stored(genes._replace(jobs=genes.jobs[:, order], modes=modes), stored.dtype)[0]
+
 
 def has_holds(plant: Plant) -> bool:
     """Whether the bill depends on when each operation runs, and not only on each machine's first and last."""

@@ -15,8 +15,8 @@ SAMPLED_MOVES = 512
 class Cycle(NamedTuple):
     """One cycle of cooling: what a chain minimises in it, how hot it runs, and how long.
 
-    The *steepness* says how much the first objective counts against the second. At 0 they are weighed by the
-    slope of the line between the front's ends, and each further 1 makes the first count ten times as much.
+    The *steepness* says how much the first objective counts against the second. At 0, what a move typically
+    changes in one counts as much as in the other, and each further 1 makes the first count ten times as much.
     In the state, each is a row of numbers.
     """
 
@@ -26,7 +26,7 @@ class Cycle(NamedTuple):
     cold: float
     length: float  # in generations, if the budget allows; 0 before the first cycle
     ending: float  # the run's progress by which it must end
-    leads: float = False  # whether it is after the first objective alone
+    leads: float = False  # whether it is mostly after the first objective
     began: float = 0  # the run's progress
     age: float = 0  # in generations
 

@@ -1,7 +1,8 @@
 """What each chain minimises in each cycle of cooling, and which solution it starts from.
 
-Half of the chains *lead*: they cool slowly on the first objective. The others first *explore* the trade-off in
-long cycles. In the end all *fill* the gaps of the front in short ones, each from a neighbour of its gap.
+Half of the chains *lead*: they cool slowly, mostly on the first objective. The others first *explore* the
+trade-off in long cycles. In the end all *fill* the gaps of the front in short ones, each from a neighbour of
+its gap. Where the second objective is always 0, the other half run an iterated local search instead.
 For a cycle's steepness and heat, see `Cycle`.
 """
 
@@ -14,6 +15,7 @@ from ....evaluation.plant.shop import Plant
 from ....model.objectives import MEASURES
 from . import filling
 from .front import points_of
+from .solutions import Form
 from .state import Cycle, State
 
 _MAKESPAN, _TARDINESS = MEASURES.index("makespan"), MEASURES.index("tardiness")
@@ -22,8 +24,14 @@ _COARSE, _TARDINESS_AS_GUIDE = [MEASURES.index("late_jobs"), MEASURES.index("max
 _GOLDEN_RATIO = 0.618  # its multiples spread evenly between whole numbers
 
 _BUILDING_STEEPNESS = -2, 1
-_LEADING = Cycle(first_steepness=3, last_steepness=3, hot=0.2, cold=0.01, length=0, ending=0.7, leads=True)
-_EXPLORING = Cycle(first_steepness=-0.3, last_steepness=-1.5, hot=0.02, cold=0.001, length=0, ending=0.4)
+_LEADING = Cycle(first_steepness=1, last_steepness=2.5, hot=0.2, cold=0.01, length=0, ending=0.8, leads=True)
+_EXPLORING = Cycle(first_steepness=-0.3, last_steepness=-1.5, hot=0.06, cold=0.008, length=0, ending=0.4)
+# Once the first objective is 0, as when no job is late, a leader keeps near that and lowers the second.
+_HOLDING = _EXPLORING._replace(first_steepness=0.5, last_steepness=1)
+# Slow cooling can end in the same wide basin each time. Short, cool cycles from the best solution, with
+# some of its jobs moved at random, find narrow ones too. Their length is a share of a leading cycle's.
+_PERTURBED = _LEADING._replace(hot=0.04, length=0.008, ending=1)
+_FEWEST_MOVED, _MOST_MOVED = 3, 2  # jobs, and a multiple of their number
 _REHEATING = 1.5  # a leader's later cycles are so much hotter, to leave the optimum that it has found
 # A chain that the budget hurries through the rest of its cycle now and then takes a better plan over.
 _HURRIED_FROM, _ADOPTING_SHARE = 0.7, 0.1
@@ -43,14 +51,15 @@ class Steering:
     """Decides on one generation, from the state before it."""
 
     def __init__(
-        self, plant: Plant, state: State, progress: float, trades: bool, random: np.random.Generator
+        self, plant: Plant, form: Form, state: State, progress: float, trades: bool, random: np.random.Generator
     ) -> None:
         """`trades` is False where the second objective is always 0."""
-        goal = plant.table(Goal)
+        goal, self.form = plant.table(Goal), form
         self.state, self.progress, self.trades, self.random = state, progress, trades, random
         self.objectives = [int(goal.first), int(goal.second)]
         self.points, self.units = points_of(state.archive), _typical_effects(state.effects)
         self.is_feasible = self.points[0, 0] < infeasible(plant.shape.score_type)
+        self.first_is_least = trades and self.points[0, 0] == 0  # as when no job is late
         self.spans = np.maximum(np.ptp(self.points, axis=1), self.units[self.objectives])
         self.limits = np.array(goal.limits)
         self.limits[_MAKESPAN] = min(self.limits[_MAKESPAN], plant.table(Targets).until)
@@ -62,7 +71,7 @@ class Steering:
         state = self.state
         chains, cycles, solutions = len(state.solutions), state.cycles.copy(), state.solutions.copy()
         for chain, number in enumerate(state.walks * chains + np.arange(chains)):
-            steepness = _LEADING.first_steepness
+            steepness = _LEADING.last_steepness
             if number < len(orders):
                 solutions[chain] = orders[number]
             else:
@@ -79,6 +88,7 @@ class Steering:
             state.pressure * np.where(state.totals > caps, _WHILE_EXCEEDED, _WHILE_MET), *_PRESSURES
         )
         has_ended = (now.age >= now.length) | (self.progress < now.began) | (self.progress > now.ending)
+        has_ended |= (np.asarray(now.leads) > 0) & self.first_is_least
         for chain in np.flatnonzero(has_ended):
             cycle, start, cap = self._next_cycle(int(chain), leading_length, exploring_length)
             cycles[chain], caps[chain] = cycle._replace(began=self.progress), self.limits
@@ -86,6 +96,8 @@ class Steering:
                 caps[chain, first], pressure[chain, first] = cap, self._pressure_for(cap, cycle)
             if start is not None:
                 solutions[chain] = state.archive.genes[start]
+            if self._is_perturbed(chain) and now.length[chain]:
+                solutions[chain] = self._perturbed(solutions[chain])
 
         is_hurried = (now.age < _HURRIED_FROM * now.length) & (self._phase(now) > _HURRIED_FROM) & ~has_ended
         for chain in np.flatnonzero(is_hurried & (self.random.random(len(cycles)) < _ADOPTING_SHARE)):
@@ -108,20 +120,31 @@ class Steering:
         """With the place in the archive to start from, and a cap on the first objective; either may be None."""
         chains, is_first = len(self.state.solutions), Cycle._make(self.state.cycles[chain]).length == 0
         leaders = max(1, chains // 2) if self.trades else chains
-        if chain < leaders and (self.progress < _LEADING.ending or not self.trades):
+        if self._is_perturbed(chain):
+            return _PERTURBED._replace(length=max(1, _PERTURBED.length * leading_length)), 0, None
+        if chain < leaders and self.first_is_least and self.progress < _HOLDING.ending:
+            return _HOLDING._replace(length=exploring_length), 0, None
+        if chain < leaders and not self.first_is_least and (self.progress < _LEADING.ending or not self.trades):
             hot, ending = _LEADING.hot * (1 if is_first else _REHEATING), _LEADING.ending if self.trades else 1
-            return (
-                _LEADING._replace(hot=hot, length=leading_length, ending=ending),
-                0 if is_first else None,
-                None,
-            )
+            cycle = _LEADING._replace(hot=hot, length=leading_length, ending=ending)
+            return cycle, 0 if is_first else None, None
         if chain >= leaders and self.progress < _EXPLORING.ending:
             # Each explorer moves through its own share of the trade-off.
             shares = (chain - leaders + np.array([0, 1])) / (chains - leaders)
             first, last = np.interp(shares, (0, 1), (_EXPLORING.first_steepness, _EXPLORING.last_steepness))
             cycle = _EXPLORING._replace(first_steepness=first, last_steepness=last, length=exploring_length)
             return cycle, int(self._costs_of_front(first).argmin()), None
-        return filling.next_cycle(self.points, self.spans, self.random)
+        return filling.next_cycle(self.points, self.spans, self.units[self.objectives], self.random)
+
+    def _is_perturbed(self, chain: int) -> bool:
+        return not self.trades and chain % 2 == 1
+
+    def _perturbed(self, solution: np.ndarray) -> np.ndarray:
+        """Small perturbations are as likely as those that leave nothing of the order."""
+        count = np.exp(
+            self.random.uniform(np.log(_FEWEST_MOVED), np.log(_FEWEST_MOVED + _MOST_MOVED * self.form.jobs))
+        )
+        return self.form.with_jobs_moved(solution, int(count), self.random)
 
     def _pressure_for(self, cap: int, cycle: Cycle) -> float:
         weight = self._weights(cycle.first_steepness)[self.objectives[1]]
@@ -138,10 +161,9 @@ class Steering:
     def _weights(self, steepness: float | np.ndarray) -> np.ndarray:
         """With a last axis of measures. They are so scaled that a typical move costs about 1."""
         weights, (first, second) = np.zeros((*np.shape(steepness), len(MEASURES))), self.objectives
-        weights[..., first], weights[..., second] = 10.0**steepness / self.spans[0], 1 / self.spans[1]
-        of_coarse = (weights * self.units)[..., _COARSE].sum(axis=-1)
-        weights[..., _TARDINESS] += _TARDINESS_AS_GUIDE * of_coarse / self.units[_TARDINESS]
-        return weights / (weights @ self.units)[..., None]
+        weights[..., first], weights[..., second] = 10.0**steepness, 1
+        weights[..., _TARDINESS] += _TARDINESS_AS_GUIDE * weights[..., _COARSE].sum(axis=-1)
+        return weights / weights.sum(axis=-1, keepdims=True) / self.units
 
     def _costs_of_front(self, steepness: float | np.ndarray) -> np.ndarray:
         return self._weights(steepness)[self.objectives] @ self.points

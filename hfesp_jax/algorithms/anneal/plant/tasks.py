@@ -4,30 +4,41 @@ import numpy as np
 
 from ....backend.host_layout import as_array
 from ....evaluation.plant import measures
+from ....evaluation.plant.rules.energy import Energy, PowerTable
 from ....evaluation.plant.rules.tariff import Tariff, TariffTable, cumulative_price
 from ....evaluation.plant.shop import Plant
 from ....model.objectives import DURATIONS, MEASURES
 from .solutions import Genes
-from .state import State
+from .state import Cycle, State
 from .steering import Aim
 
 _IS_DURATION = np.isin(MEASURES, DURATIONS)
 _ENERGY, _COST = MEASURES.index("energy"), MEASURES.index("cost")
 
-_NEGLIGIBLE = 0.01  # a move's cost, where a typical one's is 1
+_NEGLIGIBLE = 0.01, 0.0001  # a move's cost, where a typical one's is 1: for a leading chain, and for another
 _JOBS_AT_FULL_HEAT, _COOLING_POWER = 50, 0.4  # a longer line has less time for each job, and so runs cooler
 _SMOOTHING = 0.1
-_CAUTION_FOR_DELAY, _CAUTION_FOR_COST, _CAUTION_FOR_ENERGY = 0.2, 0.2, 0.1
+_CAUTION_FOR_DELAY, _CAUTION_FOR_COST, _CAUTION_FOR_ENERGY = 0.05, 0.2, 0.1
 # Each lane draws its ratings from these ranges. The last is a factor on what energy is worth in delay.
 _SETUP_RATINGS, _TIME_RATINGS, _ENERGY_RATINGS = (0, 1), (0.3, 0.9), (0.28, 1.75)
+# The ticks of delay that a tick of work at the mean power is worth: for first solutions, and later at most.
+_ENERGY_RATINGS_AT_FIRST, _MOST_ENERGY_RATING = (0.03, 15), 5
 
 
 def temperatures(state: State, aim: Aim, jobs: int) -> np.ndarray:
-    """`[2, chains]`: the first and the last. They follow the costs of the latest uphill moves."""
+    """`[2, chains]`: the first and the last. They follow the costs of the latest uphill moves.
+
+    A few moves cost far more than all others and would govern a plain mean, so it is a mean of roots. Where
+    the bill counts, most moves may lose a night or a due date, and the cheap ones hold all the gains. So for a
+    chain that does not lead, the mean is harmonic as well.
+    """
+    leads = np.asarray(Cycle._make(state.cycles.T).leads, bool)
     costs = np.einsum("cm,cms->cs", aim.weights, state.effects)
-    is_uphill = costs > _NEGLIGIBLE
-    # A few moves cost far more than all others, and would govern a plain mean.
-    typical = (np.sqrt(costs * is_uphill).sum(axis=1) / np.maximum(is_uphill.sum(axis=1), 1)) ** 2
+    is_uphill = costs > np.where(leads, *_NEGLIGIBLE)[:, None]
+    roots, count = np.sqrt(np.where(is_uphill, costs, 1)), is_uphill.sum(axis=1)
+    plain_mean = (is_uphill * roots).sum(axis=1) / np.maximum(count, 1)
+    harmonic_mean = count / np.maximum((is_uphill / roots).sum(axis=1), 1e-30)
+    typical = np.where(leads, plain_mean, harmonic_mean) ** 2
     return aim.heat.T * typical * min(1, _JOBS_AT_FULL_HEAT / jobs) ** _COOLING_POWER
 
 
@@ -60,22 +71,38 @@ def caution(plant: Plant, state: State, pull: np.ndarray, slopes: np.ndarray, ty
 
 
 def ratings(
-    plant: Plant, pull: np.ndarray, slopes: np.ndarray, lanes: int, random: np.random.Generator
+    plant: Plant,
+    pull: np.ndarray,
+    slopes: np.ndarray,
+    lanes: int,
+    is_building: bool,
+    random: np.random.Generator,
 ) -> np.ndarray:
     """`[chains, 3, lanes]`: the weights by which the decoder chooses machines. Each lane draws its own."""
-    size = len(pull), lanes
-    for_energy = pull[:, _ENERGY] + pull[:, _COST] * _mean_price(plant)
-    for_delay = (pull * slopes[:, slopes.shape[1] // 2]).sum(axis=1)  # of the later half of the jobs
-    energy = for_energy / np.maximum(for_delay, 1e-3 * for_energy + 1e-30)
-    least, most = np.log(_ENERGY_RATINGS)
+    size, one_tick = (len(pull), lanes), 1 / _mean_power(plant)
+    if is_building:
+        energy = one_tick * _log_uniform(_ENERGY_RATINGS_AT_FIRST, size, random)
+    else:
+        for_energy = pull[:, _ENERGY] + pull[:, _COST] * _mean_price(plant)
+        for_delay = (pull * slopes[:, slopes.shape[1] // 2]).sum(axis=1)  # of the later half of the jobs
+        # While no job is late, a delay seems free. Going by energy alone would then crowd the frugal machines.
+        worth = np.minimum(for_energy / np.maximum(for_delay, 1e-30), _MOST_ENERGY_RATING * one_tick)
+        energy = worth[:, None] * _log_uniform(_ENERGY_RATINGS, size, random)
     return np.stack(
-        [
-            random.uniform(*_SETUP_RATINGS, size),
-            random.uniform(*_TIME_RATINGS, size),
-            energy[:, None] * np.exp(random.uniform(least, most, size)),
-        ],
-        axis=1,
+        [random.uniform(*_SETUP_RATINGS, size), random.uniform(*_TIME_RATINGS, size), energy], axis=1
     )
+
+
+def _log_uniform(ends: tuple[float, float], size: tuple[int, int], random: np.random.Generator) -> np.ndarray:
+    least, most = np.log(ends)
+    return np.exp(random.uniform(least, most, size))
+
+
+def _mean_power(plant: Plant) -> float:
+    """Of processing, beyond idling. At least 1."""
+    if not plant.rule(Energy):
+        return 1
+    return max(float(np.abs(plant.table(PowerTable).work_surplus[: plant.line.modes]).mean()), 1)
 
 
 def _mean_price(plant: Plant) -> float:

@@ -6,7 +6,7 @@ from . import MOVES, STAY, Need
 
 _FADING = 0.8  # of the counts, in each generation
 _CREDITS = 30  # that a generation shares out among the moves
-_ADAPTING = 0.4  # a move's share follows its rate of success to this power
+_ADAPTING = 0.6  # a move's share follows its rate of success to this power
 
 
 def by_success(
