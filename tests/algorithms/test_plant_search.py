@@ -7,6 +7,7 @@ import pytest
 import hfesp_jax as hf
 from hfesp_jax.algorithms.anneal.plant import front, moves
 from hfesp_jax.algorithms.anneal.plant.openings import LEVELS
+from hfesp_jax.algorithms.anneal.plant.splicing import spliced
 from hfesp_jax.algorithms.anneal.plant.state import blank_state
 from hfesp_jax.algorithms.method import method_for
 from hfesp_jax.evaluation.plant.measures import infeasible
@@ -85,6 +86,40 @@ def test_a_full_archive_keeps_its_ends_and_drops_what_adds_least():
     archive = front.with_newcomers(archive, scores, numbered, evaluations=7)
     assert front.points_of(archive).T.tolist() == [[0, 100], [10, 50], [40, 10], [90, 0]]
     assert (archive.genes[:, 0, 0].tolist(), archive.evaluations) == ([0, 1, 3, 5], 7)
+
+
+def modes_by_job(form, genes):
+    """`[solutions, jobs, stages]`."""
+    by_position = genes.modes.reshape(-1, form.jobs, form.stages)
+    return np.take_along_axis(by_position, np.argsort(genes.jobs)[..., None], axis=1)
+
+
+def test_a_spliced_solution_starts_as_one_neighbour_and_ends_as_the_other():
+    method, random = method_for(hf.algorithm("anneal"), plant_of()), np.random.default_rng(0)
+    form, parents = method.form, random_genes(method, random, 2)
+    blank = blank_state(form, 1, 4, np.int32, np.int32).archive
+    archive = front.with_newcomers(
+        blank, np.array([[0, 1], [1, 0]]), lambda _: form.stored(parents, np.int32), 2
+    )
+    children, of_parents = spliced(form, archive, 12, random), modes_by_job(form, parents)
+
+    def is_spliced(order, modes, head, tail, cut):
+        start = parents.jobs[head, :cut].tolist()
+        rest = [job for job in parents.jobs[tail] if job not in start]
+        expected = [*of_parents[head, start], *of_parents[tail, rest]]
+        return order.tolist() == start + rest and np.array_equal(modes[order], expected)
+
+    for child in zip(children.jobs, modes_by_job(form, children), strict=True):
+        assert any(is_spliced(*child, head, 1 - head, cut) for head in (0, 1) for cut in range(form.jobs))
+    assert len({tuple(order) for order in children.jobs}) > 4
+
+
+def test_a_perturbation_moves_jobs_and_keeps_their_machines():
+    method, random = method_for(hf.algorithm("anneal"), plant_of()), np.random.default_rng(0)
+    form, before = method.form, random_genes(method, random, 1)
+    after = form.genes(form.with_jobs_moved(form.stored(before, np.int32)[0], 5, random)[None])
+    assert after.jobs.tolist() != before.jobs.tolist() and sorted(after.jobs[0]) == list(range(form.jobs))
+    assert np.array_equal(modes_by_job(form, after), modes_by_job(form, before))
 
 
 def test_each_move_on_offer_is_tried_and_counted():

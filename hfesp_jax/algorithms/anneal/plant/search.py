@@ -24,6 +24,9 @@ from .steering import Steering
 from .walk import SAMPLED_ROUNDS, Task, Walked
 
 _BUILDS, _BUILDING_SWEEPS = 24, 2  # the walks that build first solutions, and the sweeps of the later ones
+# On a long line a sweep takes so long that few are made, and changes in bulk gain far more in that time.
+_LONG_LINE, _BUILDS_ON_A_LONG_LINE = 4000, 48  # operations, and walks
+_BUILT_IN_A_GENERATION = 48_000  # operations, by each chain; more would keep a time limit waiting
 # Free choices of machines slow down all lanes, so only some generations have them over long spans of jobs.
 _LONG_SPANS_SHARE, _LONG_SPAN, _SHORT_SPAN = 0.3, 20, 4
 _LEADING_SPAN = 10  # always, for a chain that leads
@@ -42,6 +45,9 @@ class Search:
         times = construction.shortest_times(plant, form)
         self.typical = max(float(times.sum() / max(np.count_nonzero(times), 1)), 1.0)
         self.needs = moves.on_offer(plant, form.overtaking) - (set() if parts.waiting else moves.WAITING)
+        operations = form.jobs * form.stages
+        self.builds = _BUILDS if operations <= _LONG_LINE else _BUILDS_ON_A_LONG_LINE
+        self.builds_in_a_generation = max(1, _BUILT_IN_A_GENERATION // operations)
         self.trades = bool(plant.rule(Energy)) or MEASURES[plant.table(Goal).second] not in BILLS
 
     def recorded(self, archive: Archive, genes: Genes) -> Archive:
@@ -61,7 +67,7 @@ class Search:
 
     def is_building(self, state: State) -> bool:
         """The first walks build solutions from job orders, with machines that the decoder chooses."""
-        return self.parts.construction and bool(state.walks * len(state.solutions) < _BUILDS)
+        return self.parts.construction and bool(state.walks * len(state.solutions) < self.builds)
 
     def before_walks(
         self, key: np.ndarray, state: State, progress: float, walking: Plant, heat: float

@@ -20,10 +20,12 @@ from . import migration
 from .capacities import serving_shapes
 from .chains import WalkProgram
 from .search import Search
+from .splicing import spliced
 from .state import State, blank_state
 from .walk import Task, Walked
 
 _LARGEST_TOTAL = 2**62  # a measure that the run ignores may be too large for an int64
+_SPLICED, _SPLICING_INTERVAL = 64, 4  # children, and generations
 
 
 class Steps(HostSteps[State]):
@@ -73,10 +75,19 @@ class Steps(HostSteps[State]):
         return state._replace(archive=archive)
 
     def step(self, key: np.ndarray, state: State, progress: float) -> State:
-        """The first generation also builds the first solutions."""
-        while self.search.is_building(state):
-            state = self._after_walks(key, state, progress)
-        return self._after_walks(key, state, progress)
+        """The first generation also builds the first solutions. On a long line that takes several."""
+        for _ in range(self.search.builds_in_a_generation):
+            if self.search.is_building(state):
+                state = self._after_walks(key, state, progress)
+        if self.search.is_building(state):
+            return state
+        state = self._after_walks(key, state, progress)
+        # Only a plant whose decoder is compiled is both long enough to gain by it, and quick enough.
+        if self.search.decoder.compiles and state.archive.size > 1 and state.walks % _SPLICING_INTERVAL == 1:
+            random = np.random.default_rng([int(state.walks), *key.tolist()])
+            children = spliced(self.form, state.archive, _SPLICED, random)
+            state = state._replace(archive=self.search.recorded(state.archive, children))
+        return state
 
     def restored(self, version: int, read: Reader, capacity: int) -> State:
         if version > 2:
