@@ -21,7 +21,6 @@ from hfesp_jax.indicators import hypervolume
 from plants import RULES, family_plant, public_plant, random_plant
 from reporting import Rows
 
-MOST_JOBS = {"sdst": 50, "no-wait": 100, "flow-time": 50, "tardiness": 50, "buffer-two-machine": 150}
 SMALL = (5, (2, 2, 2)), (6, (2, 1, 2))
 LARGER = (30, (3, 3, 3)), (60, (3, 2, 4, 3))
 MEASURES = "makespan", "tardiness"
@@ -43,14 +42,13 @@ def public(options: Options) -> Rows:
     with (options.data / "data" / "best_known_wider.csv").open() as table:
         for entry in csv.DictReader(table):
             path, best = options.data / "data" / entry["file"], int(entry["best"])
-            if len((plant := public_plant(path)).jobs) <= MOST_JOBS[path.parent.name]:
-                runs = options.runs(
-                    plant,
-                    "anneal",
-                    objectives=entry["objective"],
-                    callback=lambda now, best=best: now.front[0, 0] <= best,
-                )
-                gaps[path.parent.name].append(100 * (fmean(run.front[0, 0] for run in runs) / best - 1))
+            runs = options.runs(
+                public_plant(path),
+                "anneal",
+                objectives=entry["objective"],
+                callback=lambda now, best=best: now.front[0, 0] <= best,
+            )
+            gaps[path.parent.name].append(100 * (fmean(run.front[0, 0] for run in runs) / best - 1))
     return [
         {"set": name, "mean gap %": round(fmean(own), 2), "each": " ".join(f"{gap:.2f}" for gap in own)}
         for name, own in gaps.items()

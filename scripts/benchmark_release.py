@@ -28,6 +28,7 @@ from reporting import Report, Rows, widest_hole
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 SEED = 2000  # of the instances
+FRESH_SEED = 4000  # for plants' fronts, since the search's constants were chosen on those of `SEED`
 STARTING_JOBS, STARTING_STAGES = 60, (5, 15)
 LARGE_JOBS, LARGE_SECONDS = 2000, 15
 OUR_SECONDS, THEIR_SECONDS = 4, 10
@@ -259,12 +260,15 @@ def fronts(bench: Bench) -> Rows:
     cases: list[tuple[hf.Instance | Path, str]] = [
         (week, "makespan,cost"),
         (week, "tardiness,cost"),
-        (replace(random_plant(30, (3, 3, 3), SEED, RULES), name="30 jobs, no tariff"), "makespan,energy"),
-        (replace(random_plant(60, (3, 2, 4, 3), SEED, all_rules), name="60 jobs, all rules"), "tardiness,cost"),
-        (family_plant(50, SEED), "tardiness,energy"),
-        (family_plant(100, SEED, blocking=True), "flow_time,energy"),
-        (family_plant(200, SEED), "makespan,energy"),
-        (shift_plant(300, SEED), "tardiness,cost"),
+        (replace(random_plant(30, (3, 3, 3), FRESH_SEED, RULES), name="30 jobs, no tariff"), "makespan,energy"),
+        (
+            replace(random_plant(60, (3, 2, 4, 3), FRESH_SEED, all_rules), name="60 jobs, all rules"),
+            "tardiness,cost",
+        ),
+        (family_plant(50, FRESH_SEED), "tardiness,energy"),
+        (family_plant(100, FRESH_SEED, blocking=True), "flow_time,energy"),
+        (family_plant(200, FRESH_SEED), "makespan,energy"),
+        (shift_plant(300, FRESH_SEED), "tardiness,cost"),
     ]
     return _compared_fronts(bench, cases, OUR_SECONDS)
 
