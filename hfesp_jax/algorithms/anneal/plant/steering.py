@@ -87,21 +87,22 @@ class Steering:
         pressure = np.clip(
             state.pressure * np.where(state.totals > caps, _WHILE_EXCEEDED, _WHILE_MET), *_PRESSURES
         )
-        has_ended = (now.age >= now.length) | (self.progress < now.began) | (self.progress > now.ending)
-        has_ended |= (np.asarray(now.leads) > 0) & self.first_is_least
-        for chain in np.flatnonzero(has_ended):
-            cycle, start, cap = self._next_cycle(int(chain), leading_length, exploring_length)
+        is_overdue = (self.progress < now.began) | (self.progress > now.ending)
+        has_led_to_0 = np.logical_and(now.leads, self.first_is_least)
+        has_ended = has_led_to_0 | is_overdue | (now.age >= now.length)
+        for chain in np.flatnonzero(has_ended).tolist():
+            cycle, start, cap = self._next_cycle(chain, leading_length, exploring_length)
             cycles[chain], caps[chain] = cycle._replace(began=self.progress), self.limits
             if cap is not None:
                 caps[chain, first], pressure[chain, first] = cap, self._pressure_for(cap, cycle)
             if start is not None:
                 solutions[chain] = state.archive.genes[start]
-            if self._is_perturbed(chain) and now.length[chain]:
+            if self._is_perturbed(chain) and Cycle._make(state.cycles[chain]).length:
                 solutions[chain] = self._perturbed(solutions[chain])
 
         is_hurried = (now.age < _HURRIED_FROM * now.length) & (self._phase(now) > _HURRIED_FROM) & ~has_ended
-        for chain in np.flatnonzero(is_hurried & (self.random.random(len(cycles)) < _ADOPTING_SHARE)):
-            if (better := self._better_in_archive(int(chain))) is not None:
+        for chain in np.flatnonzero(is_hurried & (self.random.random(len(cycles)) < _ADOPTING_SHARE)).tolist():
+            if (better := self._better_in_archive(chain)) is not None:
                 solutions[chain] = state.archive.genes[better]
         return state._replace(
             solutions=solutions, cycles=cycles, caps=caps, pressure=pressure.astype(np.float32)
