@@ -95,7 +95,8 @@ def value_at(plant: Plant, table: Array, sampled: bool, timeline: Array | int, m
     """At each lane's moment. A moment before 0 gets some value that means nothing."""
     arrays, layout, stride = plant.arrays, plant.layout, stride_of(table)
     if sampled:
-        return layout.take(table, _HEADER + timeline + arrays.minimum(moment, stride - 1).astype(np.int32))
+        index = _HEADER + timeline + arrays.minimum(moment, stride - 1).astype(np.int32)
+        return layout.take(table, layout.cut(index))  # within the gather, the index would be scalar code
 
     shift, halvings, any_repeat = (table[n].astype(np.int32) for n in range(1, _HEADER))
     head = arrays.broadcast_to(_HEADER + timeline, moment.shape)

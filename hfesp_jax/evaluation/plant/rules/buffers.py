@@ -49,11 +49,12 @@ class Buffers(Rule):
     def values(self, ticks: Ticks) -> Values:
         plant = ticks.plant
         slots = np.array([UNLIMITED if count is None else count for count in plant.places])
-        comes_from = []
-        for stage in range(len(slots)):
-            visited_by_all = np.flatnonzero(plant.visits[:, :stage].all(axis=0))
-            possible = range(max(visited_by_all, default=0), stage)
-            comes_from.append(next((each for each in possible if slots[each] != UNLIMITED), stage))
+        stages = np.arange(len(slots))
+        # For each operation, the stage of its job's operation before, or `NONE`.
+        latest_visit = np.maximum.accumulate(np.where(plant.visits, stages, NONE), axis=1)
+        previous = np.column_stack([np.full(len(latest_visit), NONE), latest_visit[:, :-1]])
+        from_limited = plant.visits & (previous != NONE) & (slots[previous] != UNLIMITED)
+        comes_from = np.where(from_limited, previous, stages).min(axis=0)
         return {
             "slots": slots,
             "first_slot": np.cumsum(slots.clip(0)) - slots.clip(0),

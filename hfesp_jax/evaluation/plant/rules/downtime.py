@@ -29,7 +29,7 @@ class DowntimeTable(NamedTuple):
     calendar: MachineIndices  # where its first timeline starts; negated if the machine cannot pause
     any_pause: StageIndices
     pauses_in_setup: StageIndices  # whether any may, in a set-up that comes before its job
-    tries: StageIndices  # the most downtimes in a row that an operation which cannot pause may have to pass
+    tries: StageIndices  # the most downtimes in a row that an operation may have to pass; 1 if it can pause
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Downtime(Rule):
             "calendar": np.where(plant.pauses, addresses, -addresses),
             "any_pause": any_pause,
             "pauses_in_setup": any_pause & ~np.array(plant.needs_job) & plant.setups.any(),
-            "tries": [_most_tries(ticks, stage) for stage in range(len(plant.places))],
+            "tries": [max(_most_tries(ticks, stage), int(pauses)) for stage, pauses in enumerate(any_pause)],
         }
 
     def prepare(self, plant: Plant, shop: Shop, operation: Operation) -> Operation:
@@ -78,17 +78,26 @@ class Downtime(Rule):
     def delay(self, plant: Plant, shop: Shop, operation: Operation) -> Operation:
         layout, arrays, stay = plant.layout, plant.arrays, operation.stay
 
-        def past_downtime(arrival: Array) -> tuple[Array, Array]:
-            resumed = _look_up(plant, operation.stops_for, _UP_SINCE, arrival + stay) + operation.lead
-            return arrays.maximum(arrival, resumed), resumed > arrival
+        assert operation.pauses_for is not None and operation.stops_for is not None
+        pauses, calendar = operation.pauses_for > 0, operation.pauses_for + operation.stops_for
 
-        def paused(_: tuple[Array, Array]) -> tuple[Array, Array]:
-            clock = working_time(plant, operation.pauses_for, arrival)
-            return clock, arrays.maximum(arrival, first_moment(plant, operation.pauses_for, clock + stay))
+        def past_downtime(times: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
+            """Lookups take most of the time. A machine either pauses or stops, so one lookup serves both."""
+            arrival = times[0]
+            kind, moment = (
+                arrays.where(pauses, _LOST_BY, _UP_SINCE),
+                arrays.where(pauses, arrival, arrival + stay),
+            )
+            found = _look_up(plant, calendar, kind.astype(np.int32), moment)
+            later = arrays.where(pauses, arrival, arrays.maximum(arrival, found + operation.lead))
+            return (later, arrays.where(pauses, arrival - found, later)), later > arrival
+
+        def paused(_: Array) -> Array:
+            return arrays.maximum(arrival, first_moment(plant, operation.pauses_for, clock + stay))
 
         tries = plant.at(plant.table(DowntimeTable).tries, operation.stage)
-        arrival = layout.at_most(tries, past_downtime, operation.arrival)
-        clock, end = layout.when(pauses_at(plant, operation.stage), paused, (arrival, arrival + stay))
+        arrival, clock = layout.at_most(tries, past_downtime, (operation.arrival, operation.arrival))
+        end = layout.when(pauses_at(plant, operation.stage), paused, arrival + stay)
         return operation._replace(arrival=arrival, end=end, clock=clock)
 
 
@@ -144,7 +153,7 @@ def steps(starts: np.ndarray, values: np.ndarray) -> Timeline:
     return Timeline(np.append(0, starts + 1), values, np.zeros_like(values))
 
 
-def _look_up(plant: Plant, calendar: Array | None, kind: int, moment: Array) -> Array:
+def _look_up(plant: Plant, calendar: Array | None, kind: Array | int, moment: Array) -> Array:
     rule = plant.rule(Downtime)
     assert rule and calendar is not None
     table = plant.table(DowntimeTable).calendars

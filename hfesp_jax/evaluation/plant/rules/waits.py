@@ -58,5 +58,6 @@ class Waits(Rule):
             return arrays.where(stay == 0, arrival, first_moment(plant, operation.pauses_for, work))
 
         if operation.pauses_for is not None:
-            arrival = layout.when(pauses_at(plant, operation.stage), in_working_time, arrival)
+            is_needed = pauses_at(plant, operation.stage) & layout.any_lane(too_soon)
+            arrival = layout.when(is_needed, in_working_time, arrival)
         return arrays.where(too_soon, arrival, operation.arrival)
