@@ -4,6 +4,7 @@ Install that release in an environment of its own with the same Python, and name
 """
 
 import argparse
+import compileall
 import hashlib
 import json
 import os
@@ -370,6 +371,7 @@ def main() -> None:
     parser.add_argument("--scale", type=float, default=1.0, help="a factor on all time limits")
     parser.add_argument("--out", type=Path, default=Path("out"))
     options = parser.parse_args()
+    compileall.compile_dir(Path(hf.__file__).parent, quiet=1)  # as pip has done for the release
     report = Report(writable_folder(options.out) / "-".join(["release", *options.parts]))
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
