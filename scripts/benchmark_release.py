@@ -29,7 +29,7 @@ from reporting import Report, Rows, widest_hole
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 SEED = 2000  # of the instances
-FRESH_SEED = 4000  # for plants' fronts, since the search's constants were chosen on those of `SEED`
+FRESH_SEED = 5000  # for plants' fronts; no constant of the search was chosen on these instances
 STARTING_JOBS, STARTING_STAGES = 60, (5, 15)
 LARGE_JOBS, LARGE_SECONDS = 2000, 15
 OUR_SECONDS, THEIR_SECONDS = 4, 10

@@ -8,7 +8,7 @@ import numpy as np
 
 from .state import Cycle
 
-_HOT, _LENGTH = (0.03, 0.11), 2  # see `Cycle`
+_HOT, _LENGTH = (0.02, 0.08), 2  # see `Cycle`
 # A gap is drawn by its length, as a share of the spans. One that is wide in both objectives is a hole.
 _END_PULL, _HOLE_PULL, _LEAST_HOLE = 0.6, 3, 0.03
 _AT_FIRST_END, _AT_LAST_END = (0.5, 2), (-1.5, -0.3)  # the steepness is drawn from these ranges

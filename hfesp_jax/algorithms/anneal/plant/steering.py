@@ -25,9 +25,9 @@ _GOLDEN_RATIO = 0.618  # its multiples spread evenly between whole numbers
 
 _BUILDING_STEEPNESS = -2, 1
 _LEADING = Cycle(first_steepness=1, last_steepness=2.5, hot=0.2, cold=0.01, length=0, ending=0.8, leads=True)
-_EXPLORING = Cycle(first_steepness=-0.3, last_steepness=-1.5, hot=0.06, cold=0.008, length=0, ending=0.4)
+_EXPLORING = Cycle(first_steepness=-0.3, last_steepness=-1.5, hot=0.06, cold=0.008, length=0, ending=0.5)
 # Once the first objective is 0, as when no job is late, a leader keeps near that and lowers the second.
-_HOLDING = _EXPLORING._replace(first_steepness=0.5, last_steepness=1)
+_HOLDING = _EXPLORING._replace(first_steepness=0.5, last_steepness=1, ending=_LEADING.ending)
 # Slow cooling can end in the same wide basin each time. Short, cool cycles from the best solution, with
 # some of its jobs moved at random, find narrow ones too. Their length is a share of a leading cycle's.
 _PERTURBED = _LEADING._replace(hot=0.04, length=0.008, ending=1)
