@@ -30,7 +30,7 @@ def lathe(**ending):
 
 @pytest.mark.parametrize("algorithm", ["exact", "anneal"])
 def test_work_waits_for_the_cheap_hours(algorithm):
-    result = hf.run(lathe(), algorithm, generations=None if algorithm == "exact" else 30)
+    result = hf.run(lathe(), algorithm, generations=None if algorithm == "exact" else 60)
     assert result.front.tolist() == [[5, 200], [11, 164], [12, 128], [13, 92], [14, 56], [15, 20]]
     assert (result.objectives, result.proven, hf.check(result)) == (("makespan", "cost"), True, [])
     assert "cost 20 in place of 200, 180 (90.0%) less; the same energy, 20" in result.summary()
