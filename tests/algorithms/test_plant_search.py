@@ -1,17 +1,21 @@
 """The default solver on plants. One compiled walk serves most of these tests, as it would serve a planner."""
 
+from dataclasses import replace
+
 import jax
 import numpy as np
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.algorithms.anneal.plant import front, moves
+from hfesp_jax.algorithms.anneal.plant import front, moves, tours
 from hfesp_jax.algorithms.anneal.plant.openings import LEVELS
 from hfesp_jax.algorithms.anneal.plant.splicing import spliced
 from hfesp_jax.algorithms.anneal.plant.state import blank_state
 from hfesp_jax.algorithms.method import method_for
+from hfesp_jax.backend.host_layout import HOST
 from hfesp_jax.evaluation.plant.measures import infeasible
 from hfesp_jax.evaluation.plant.rules import Downtime
+from hfesp_jax.evaluation.problem import on_host
 from hfesp_jax.model.instance import ticks_of
 from hfesp_jax.model.numbers import to_ticks
 from hfesp_jax.model.objectives import MEASURES, measures_defined
@@ -203,3 +207,15 @@ def test_in_a_users_own_loop():
     assert [fault for plan in plans for fault in hf.check(plan)] == []
     assert [[plan.tardiness, plan.energy] for plan in plans] == front.points_of(last).T.tolist()
     assert last.second[last.size - 1] < first.second[first.size - 1]
+
+
+@pytest.mark.parametrize("setups", [False, True])
+def test_a_tour_orders_a_no_wait_line_nearly_best(setups):
+    line = random_plant(7, (1, 1, 1, 1), 3, ["setups"] * setups)
+    stages = [replace(each, max_wait=0, transport_time=0, setup_needs_job=False) for each in line.stages]
+    line = replace(line, stages=stages, jobs=[replace(job, release_time=0) for job in line.jobs])
+    plant = replace(on_host(line, jax.devices("cpu")[0]).engine, layout=HOST)
+    order = tours.no_wait_order(plant, np.array([job.times for job in line.jobs])[..., 0])
+    machines = np.zeros((7, 4), int)
+    least = hf.run(line, "exact", objectives=("makespan", "flow_time"), callback=lambda now: len(now.front))
+    assert simulate(line, order, machines, "row-order").makespan <= 1.03 * least.front[0, 0]

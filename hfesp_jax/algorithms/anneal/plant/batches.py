@@ -24,6 +24,7 @@ from .openings import Openings, openings_outline
 from .solutions import Genes
 
 _MOST_IN_NUMPY = 1000  # operations; NumPy decodes a batch of so many in about a second
+_MOST_LANES_IN_NUMPY = 1024
 
 
 class Decoded(NamedTuple):
@@ -61,12 +62,17 @@ class DecodeProgram(Recipe):
 
 
 class BatchDecoder:
-    """Decodes up to `TILE` solutions at a time, which are the first axis of their genes."""
+    """Decodes solutions, which are the first axis of their genes, in batches of up to `most_at_once`."""
 
     def __init__(self, plant: Plant, openings: Openings | None, may_compile: bool) -> None:
         """`plant` is not padded, and has the host's layout."""
         self.plant, self.openings = plant, openings
         self.compiles = may_compile and plant.shape.jobs * plant.shape.stages > _MOST_IN_NUMPY
+
+    @property
+    def most_at_once(self) -> int:
+        """NumPy's time goes by the number of batches, and hardly by their size."""
+        return TILE if self.compiles else _MOST_LANES_IN_NUMPY
 
     def __call__(self, genes: Genes) -> Decoded:
         """NumPy gives the very same, so nothing waits for the compiler here."""

@@ -5,6 +5,7 @@ import numpy as np
 from ....evaluation.plant.measures import Targets
 from ....evaluation.plant.rules.setups import Setups, SetupTable
 from ....evaluation.plant.shop import Plant
+from . import tours
 from .solutions import Form, Genes
 
 _BATCH_SIZES = 1, 3, 8, 1000  # jobs of each family, about, that come together in an order
@@ -30,8 +31,9 @@ def by_priority_rules(plant: Plant, form: Form, random: np.random.Generator) -> 
 
 
 def _orders(plant: Plant, form: Form, random: np.random.Generator) -> np.ndarray:
-    """By release, by weighted shortest time, and by slack; each also with families in batches."""
-    work = shortest_times(plant, form).sum(axis=1)
+    """By release, by weighted shortest time, and by slack; each also with families in batches. Or a tour."""
+    times = shortest_times(plant, form)
+    work = times.sum(axis=1)
     release, due, weight = (np.asarray(each, float) for each in plant.table(Targets)[:3])
     keys = [release, release + work * (weight.mean() + 1e-9) / (weight + 1e-9)]
     keys += [np.maximum(due - work, release)] * bool(np.ptp(due))
@@ -44,6 +46,8 @@ def _orders(plant: Plant, form: Form, random: np.random.Generator) -> np.ndarray
         orders += [
             order[np.lexsort((turn[order], batch))] for batch in batches for order in orders[: len(keys)]
         ]
+    if tours.suits_a_tour(plant):
+        orders.insert(0, tours.no_wait_order(plant, times))
     return np.array(orders)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....backend.devices import Device
 from ....backend.host_layout import HOST, as_array
-from ....backend.layout import TILE, Layout
+from ....backend.layout import Layout
 from ....bounds.certificate import Certificate
 from ....bounds.relaxation import find_prices
 from ....evaluation.genes import unpack
@@ -80,9 +80,9 @@ class PlantAnnealing(Method):
         return Steps(self, self.search, lambda: self.first_plan, device, layout, chains, cores, heat)
 
     def timetables(self, genes: np.ndarray, device: Device, layout: str) -> list[Schedule]:
-        schedules, form = [], self.form
-        for first in range(0, len(genes), TILE):
-            own = form.genes(genes[first : first + TILE])
+        schedules, form, batch = [], self.form, self.search.decoder.most_at_once
+        for first in range(0, len(genes), batch):
+            own = form.genes(genes[first : first + batch])
             records = self.search.decoder(own).records
             for lane, (order, modes) in enumerate(zip(own.jobs, own.modes, strict=True)):
                 by_job = np.reshape(modes, (form.jobs, form.stages))[np.argsort(order)]

@@ -48,6 +48,8 @@ class Search:
         operations = form.jobs * form.stages
         self.builds = _BUILDS if operations <= _LONG_LINE else _BUILDS_ON_A_LONG_LINE
         self.builds_in_a_generation = max(1, _BUILT_IN_A_GENERATION // operations)
+        self._orders_by_key: dict[bytes, np.ndarray] = {}
+        self.means = tasks.Means.of(plant)
         self.trades = bool(plant.rule(Energy)) or MEASURES[plant.table(Goal).second] not in BILLS
 
     def recorded(self, archive: Archive, genes: Genes) -> Archive:
@@ -79,7 +81,7 @@ class Search:
             state = self._with_cheapest_slots(state)
         steering = Steering(self.plant, self.form, state, progress, self.trades, random)
         if self.is_building(state):
-            orders = self._first_orders(np.random.default_rng(key), state.solutions.dtype)
+            orders = self._first_orders(key, state.solutions.dtype)
             state, moving = steering.for_building(orders), self._building_moves(state, len(orders), lanes)
         else:
             lengths = (pace.long_cycle(self.form, each) for each in (self.leading, self.trading))
@@ -89,7 +91,7 @@ class Search:
         aim, genes = steering.aim(state), self.form.genes(state.solutions)
         pull = aim.weights + aim.penalties * (state.totals > state.caps)
         slopes = tasks.slopes_of(self.plant, genes, self.typical)
-        ratings = tasks.ratings(self.plant, pull, slopes, lanes, self.is_building(state), random)
+        ratings = tasks.ratings(self.means, pull, slopes, lanes, self.is_building(state), random)
         hot, cold = self.parts.heat * heat * tasks.temperatures(state, aim, self.form.jobs)
         values = {
             **moving,
@@ -97,7 +99,7 @@ class Search:
             "caps": state.caps,
             "penalties": aim.penalties,
             "smoothing": tasks.smoothing(pull) * self.parts.smoothing,
-            "caution": tasks.caution(self.plant, state, pull, slopes, self.typical),
+            "caution": tasks.caution(state, pull, slopes, self.typical),
             "slopes": np.pad(slopes, [(0, 0), (0, walking.shape.jobs - self.form.jobs), (0, 0)]),
             "hot": hot,
             "cold": cold,
@@ -124,7 +126,7 @@ class Search:
         }
 
     def _searching_moves(self, state: State, lanes: int, random: np.random.Generator) -> dict[str, ArrayLike]:
-        leads = np.asarray(Cycle._make(state.cycles.T).leads, bool)
+        leads = state.leads
         has_long_spans = ~leads & (random.random() < _LONG_SPANS_SHARE)
         return {
             **pace.Pace._make(np.where(leads[:, None], self.leading, self.trading).T)._asdict(),
@@ -162,8 +164,11 @@ class Search:
             walks=state.walks + np.int32(1),
         )
 
-    def _first_orders(self, random: np.random.Generator, dtype: np.dtype) -> np.ndarray:
-        return self.form.stored(construction.by_priority_rules(self.plant, self.form, random), dtype)
+    def _first_orders(self, key: np.ndarray, dtype: np.dtype) -> np.ndarray:
+        if (known := key.tobytes()) not in self._orders_by_key:
+            genes = construction.by_priority_rules(self.plant, self.form, np.random.default_rng(key))
+            self._orders_by_key[known] = self.form.stored(genes, dtype)
+        return self._orders_by_key[known]
 
     def _with_cheapest_slots(self, state: State) -> State:
         applies = self.form.stages == 1 and "tariff" in self.needs and self.parts.construction

@@ -45,6 +45,11 @@ class State(NamedTuple):
     accepted: np.ndarray
     walks: np.ndarray  # that each chain has made
 
+    @property
+    def leads(self) -> np.ndarray:
+        """For each chain; see `Cycle.leads`."""
+        return np.asarray(Cycle._make(self.cycles.T).leads, bool)
+
 
 def blank_state(form: Form, chains: int, capacity: int, time_type: np.dtype, score_type: np.dtype) -> State:
     """With an empty archive."""

@@ -25,7 +25,8 @@ _GOLDEN_RATIO = 0.618  # its multiples spread evenly between whole numbers
 
 _BUILDING_STEEPNESS = -2, 1
 _LEADING = Cycle(first_steepness=1, last_steepness=2.5, hot=0.2, cold=0.01, length=0, ending=0.8, leads=True)
-_EXPLORING = Cycle(first_steepness=-0.3, last_steepness=-1.5, hot=0.06, cold=0.008, length=0, ending=0.5)
+# An explorer begins at the cheap end. From the fast end, no move leads to plans that wait for whole days.
+_EXPLORING = Cycle(first_steepness=-2, last_steepness=-0.5, hot=0.06, cold=0.008, length=0, ending=0.5)
 # Once the first objective is 0, as when no job is late, a leader keeps near that and lowers the second.
 _HOLDING = _EXPLORING._replace(first_steepness=0.5, last_steepness=1, ending=_LEADING.ending)
 # Slow cooling can end in the same wide basin each time. Short, cool cycles from the best solution, with
@@ -142,9 +143,7 @@ class Steering:
 
     def _perturbed(self, solution: np.ndarray) -> np.ndarray:
         """Small perturbations are as likely as those that leave nothing of the order."""
-        count = np.exp(
-            self.random.uniform(np.log(_FEWEST_MOVED), np.log(_FEWEST_MOVED + _MOST_MOVED * self.form.jobs))
-        )
+        count = log_uniform((_FEWEST_MOVED, _FEWEST_MOVED + _MOST_MOVED * self.form.jobs), (), self.random)
         return self.form.with_jobs_moved(solution, int(count), self.random)
 
     def _pressure_for(self, cap: int, cycle: Cycle) -> float:
@@ -178,6 +177,11 @@ class Steering:
             (self._weights(steepness) * totals)[self.objectives].sum(),
         )
         return int(costs.argmin()) if costs.min() < own_cost else None
+
+
+def log_uniform(ends: tuple[float, float], size: tuple[int, ...], random: np.random.Generator) -> np.ndarray:
+    least, most = np.log(ends)
+    return np.exp(random.uniform(least, most, size))
 
 
 def _typical_effects(effects: np.ndarray) -> np.ndarray:

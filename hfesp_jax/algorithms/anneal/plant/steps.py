@@ -68,9 +68,9 @@ class Steps(HostSteps[State]):
         return state._replace(archive=archive)
 
     def receive(self, state: State, stored: np.ndarray) -> State:
-        archive = state.archive
-        for first in range(0, len(stored), TILE):
-            genes = self.form.genes(stored[first : first + TILE])
+        archive, batch = state.archive, self.search.decoder.most_at_once
+        for first in range(0, len(stored), batch):
+            genes = self.form.genes(stored[first : first + batch])
             archive = self.search.recorded(archive, genes)
         return state._replace(archive=archive)
 

@@ -1,5 +1,7 @@
 """From the chains' aims to their tasks for one generation: temperatures, and what a delay is worth."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ....backend.host_layout import as_array
@@ -9,8 +11,8 @@ from ....evaluation.plant.rules.tariff import Tariff, TariffTable, cumulative_pr
 from ....evaluation.plant.shop import Plant
 from ....model.objectives import DURATIONS, MEASURES
 from .solutions import Genes
-from .state import Cycle, State
-from .steering import Aim
+from .state import State
+from .steering import Aim, log_uniform
 
 _IS_DURATION = np.isin(MEASURES, DURATIONS)
 _ENERGY, _COST = MEASURES.index("energy"), MEASURES.index("cost")
@@ -25,6 +27,17 @@ _SETUP_RATINGS, _TIME_RATINGS, _ENERGY_RATINGS = (0, 1), (0.3, 0.9), (0.28, 1.75
 _ENERGY_RATINGS_AT_FIRST, _MOST_ENERGY_RATING = (0.03, 15), 5
 
 
+class Means(NamedTuple):
+    """Of a whole plant."""
+
+    power: float  # of processing, beyond idling; at least 1
+    price: float
+
+    @classmethod
+    def of(cls, plant: Plant) -> "Means":
+        return cls(_mean_power(plant), _mean_price(plant))
+
+
 def temperatures(state: State, aim: Aim, jobs: int) -> np.ndarray:
     """`[2, chains]`: the first and the last. They follow the costs of the latest uphill moves.
 
@@ -32,8 +45,7 @@ def temperatures(state: State, aim: Aim, jobs: int) -> np.ndarray:
     the bill counts, most moves may lose a night or a due date, and the cheap ones hold all the gains. So for a
     chain that does not lead, the mean is harmonic as well.
     """
-    leads = np.asarray(Cycle._make(state.cycles.T).leads, bool)
-    costs = np.einsum("cm,cms->cs", aim.weights, state.effects)
+    leads, costs = state.leads, np.einsum("cm,cms->cs", aim.weights, state.effects)
     is_uphill = costs > np.where(leads, *_NEGLIGIBLE)[:, None]
     roots, count = np.sqrt(np.where(is_uphill, costs, 1)), is_uphill.sum(axis=1)
     plain_mean = (is_uphill * roots).sum(axis=1) / np.maximum(count, 1)
@@ -62,7 +74,7 @@ def smoothing(pull: np.ndarray) -> np.ndarray:
     return _SMOOTHING * (pull * _IS_DURATION).sum(axis=1)
 
 
-def caution(plant: Plant, state: State, pull: np.ndarray, slopes: np.ndarray, typical: float) -> np.ndarray:
+def caution(state: State, pull: np.ndarray, slopes: np.ndarray, typical: float) -> np.ndarray:
     """See `Task.caution`. A shift costs more where moves typically change the bill by much."""
     for_delay = (pull * slopes[:, slopes.shape[1] // 2]).sum(axis=1)
     by_cost = pull[:, _COST] * np.median(np.abs(state.effects[:, _COST]), axis=1) / typical
@@ -71,7 +83,7 @@ def caution(plant: Plant, state: State, pull: np.ndarray, slopes: np.ndarray, ty
 
 
 def ratings(
-    plant: Plant,
+    means: Means,
     pull: np.ndarray,
     slopes: np.ndarray,
     lanes: int,
@@ -79,27 +91,21 @@ def ratings(
     random: np.random.Generator,
 ) -> np.ndarray:
     """`[chains, 3, lanes]`: the weights by which the decoder chooses machines. Each lane draws its own."""
-    size, one_tick = (len(pull), lanes), 1 / _mean_power(plant)
+    size, one_tick = (len(pull), lanes), 1 / means.power
     if is_building:
-        energy = one_tick * _log_uniform(_ENERGY_RATINGS_AT_FIRST, size, random)
+        energy = one_tick * log_uniform(_ENERGY_RATINGS_AT_FIRST, size, random)
     else:
-        for_energy = pull[:, _ENERGY] + pull[:, _COST] * _mean_price(plant)
+        for_energy = pull[:, _ENERGY] + pull[:, _COST] * means.price
         for_delay = (pull * slopes[:, slopes.shape[1] // 2]).sum(axis=1)  # of the later half of the jobs
         # While no job is late, a delay seems free. Going by energy alone would then crowd the frugal machines.
         worth = np.minimum(for_energy / np.maximum(for_delay, 1e-30), _MOST_ENERGY_RATING * one_tick)
-        energy = worth[:, None] * _log_uniform(_ENERGY_RATINGS, size, random)
+        energy = worth[:, None] * log_uniform(_ENERGY_RATINGS, size, random)
     return np.stack(
         [random.uniform(*_SETUP_RATINGS, size), random.uniform(*_TIME_RATINGS, size), energy], axis=1
     )
 
 
-def _log_uniform(ends: tuple[float, float], size: tuple[int, int], random: np.random.Generator) -> np.ndarray:
-    least, most = np.log(ends)
-    return np.exp(random.uniform(least, most, size))
-
-
 def _mean_power(plant: Plant) -> float:
-    """Of processing, beyond idling. At least 1."""
     if not plant.rule(Energy):
         return 1
     return max(float(np.abs(plant.table(PowerTable).work_surplus[: plant.line.modes]).mean()), 1)
