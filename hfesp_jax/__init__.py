@@ -5,7 +5,7 @@ Importing the package does not start JAX and changes none of its settings.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .algorithms import Algorithm, algorithm
 from .backend.forks import watch_for_forks as _watch_for_forks
@@ -15,7 +15,9 @@ from .model.check import check
 from .model.chromosomes import random_chromosomes
 from .model.generate import generate
 from .model.instance import Instance, Job, Machine, Stage
+from .model.objectives import Objective
 from .model.result import Progress, Result
+from .model.result import versions as _versions
 from .model.schedule import Operation, Schedule
 from .model.speeds import Speed
 from .model.tariff import Tariff
@@ -25,16 +27,23 @@ from .run import run, run_seeds
 from .writers.write import write
 
 if TYPE_CHECKING:
+    from . import indicators as indicators
+    from . import toolkit as toolkit
     from .comparison.results import Comparison
     from .comparison.runner import compare
     from .evaluation.evaluate import evaluate
     from .evaluation.preparing import prepare
-    from .evaluation.problem import Scores
-    from .evaluation.scoring import score
-    from .evaluation.timetables import decode
+    from .evaluation.problem import Problem
+    from .evaluation.replay import replay
+    from .evaluation.schedules import decode
+    from .evaluation.scores import Scores
+    from .evaluation.scoring import score, timetables
+    from .evaluation.timetables import Timetable
     from .writers.folder import save
     from .writers.plot.front import plot_front
     from .writers.plot.gantt import plot_gantt
+
+    __version__: str
 
 _watch_for_forks()
 
@@ -42,14 +51,18 @@ _watch_for_forks()
 _ON_FIRST_USE = {
     "Comparison": "comparison.results",
     "compare": "comparison.runner",
-    "Scores": "evaluation.problem",
-    "decode": "evaluation.timetables",
+    "Problem": "evaluation.problem",
+    "Scores": "evaluation.scores",
+    "Timetable": "evaluation.timetables",
+    "decode": "evaluation.schedules",
     "evaluate": "evaluation.evaluate",
     "plot_front": "writers.plot.front",
     "plot_gantt": "writers.plot.gantt",
     "prepare": "evaluation.preparing",
+    "replay": "evaluation.replay",
     "save": "writers.folder",
     "score": "evaluation.scoring",
+    "timetables": "evaluation.scoring",
 }
 
 __all__ = [
@@ -62,8 +75,10 @@ __all__ = [
     "Interrupted",
     "Job",
     "Machine",
+    "Objective",
     "Operation",
     "OutputError",
+    "Problem",
     "Progress",
     "Result",
     "Schedule",
@@ -71,6 +86,7 @@ __all__ = [
     "Speed",
     "Stage",
     "Tariff",
+    "Timetable",
     "Units",
     "algorithm",
     "check",
@@ -85,21 +101,27 @@ __all__ = [
     "random_chromosomes",
     "read",
     "read_result",
+    "replay",
     "run",
     "run_seeds",
     "save",
     "score",
+    "timetables",
     "write",
 ]
 
 
-def __getattr__(name: str) -> Any:
-    if name in ("indicators", "toolkit"):
-        return import_module(f".{name}", __name__)
-    if name not in _ON_FIRST_USE:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    value = globals()[name] = getattr(import_module(f".{_ON_FIRST_USE[name]}", __name__), name)
-    return value
+if not TYPE_CHECKING:  # a type checker that saw this would accept any misspelt name
+
+    def __getattr__(name: str) -> object:
+        if name in ("indicators", "toolkit"):
+            return import_module(f".{name}", __name__)
+        if name == "__version__":
+            return _versions().get("hfesp-jax", "unknown")
+        if name not in _ON_FIRST_USE:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        value = globals()[name] = getattr(import_module(f".{_ON_FIRST_USE[name]}", __name__), name)
+        return value
 
 
 def __dir__() -> list[str]:

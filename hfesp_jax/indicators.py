@@ -1,44 +1,71 @@
-"""The quality of a front, `[points, 2]`. Objectives are minimised and not normalised."""
+"""The quality of a front, `[points, objectives]`. All objectives are minimised.
 
-from typing import Any
+In raw numbers the objective with the largest values decides a distance alone. To publish, use `normalise=True`,
+or pass fronts through `normalised` first.
+"""
 
 import moocore
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .errors import InputError
 
-__all__ = ["hypervolume", "igd", "igd_plus", "spacing"]
+__all__ = ["hypervolume", "igd", "igd_plus", "normalised", "spacing"]
 
 
-def igd(front: Any, reference: Any) -> float:
+def normalised(front: ArrayLike, reference: ArrayLike) -> np.ndarray:
+    """`front` on a scale where, in each objective, the `reference` front runs from 0 to 1.
+
+    Where that has only one value, the scale's unit is the size of this value, or 1 if it is 0.
+    """
+    points, others = _pair(front, reference, "reference")
+    least, extent = others.min(axis=0), np.ptp(others, axis=0)
+    return (points - least) / np.where(extent > 0, extent, np.where(least == 0, 1, np.abs(least)))
+
+
+def igd(front: ArrayLike, reference: ArrayLike, *, normalise: bool = False) -> float:
     """The mean distance from each point of `reference` to the nearest of `front`."""
-    return float(moocore.igd(_points(front, "front"), _points(reference, "reference")))
+    return float(moocore.igd(*_scaled(front, reference, normalise)))
 
 
-def igd_plus(front: Any, reference: Any) -> float:
+def igd_plus(front: ArrayLike, reference: ArrayLike, *, normalise: bool = False) -> float:
     """`igd`, counting only the objectives in which `front` is worse."""
-    return float(moocore.igd_plus(_points(front, "front"), _points(reference, "reference")))
+    return float(moocore.igd_plus(*_scaled(front, reference, normalise)))
 
 
-def hypervolume(front: Any, reference_point: Any) -> float:
-    """The area that `front` dominates, up to `reference_point`."""
-    return float(moocore.hypervolume(_points(front, "front"), _points([reference_point], "reference_point")[0]))
+def hypervolume(front: ArrayLike, reference_point: ArrayLike) -> float:
+    """The volume that `front` dominates, up to `reference_point`."""
+    points, (corner,) = _pair(front, [reference_point], "reference_point")
+    return float(moocore.hypervolume(points, corner))
 
 
-def spacing(front: Any) -> float:
+def spacing(front: ArrayLike) -> float:
     """Schott's: the sample deviation of each point's Manhattan distance to its nearest; 0 for one point."""
-    points = _points(front, "front")
+    points = checked_points(front, "front")
     if len(points) < 2:
         return 0.0
     nearest = [np.partition(np.abs(points - point).sum(axis=1), 1)[1] for point in points]
     return float(np.std(nearest, ddof=1))
 
 
-def _points(values: Any, name: str) -> np.ndarray:
+def _scaled(front: ArrayLike, reference: ArrayLike, normalise: bool) -> tuple[np.ndarray, np.ndarray]:
+    if normalise:
+        return normalised(front, reference), normalised(reference, reference)
+    return _pair(front, reference, "reference")
+
+
+def _pair(front: ArrayLike, other: object, name: str) -> tuple[np.ndarray, np.ndarray]:
+    points, others = checked_points(front, "front"), checked_points(other, name)
+    if points.shape[1] != others.shape[1]:
+        raise InputError(f"{name}: it has {others.shape[1]} objectives, but the front has {points.shape[1]}")
+    return points, others
+
+
+def checked_points(values: object, name: str) -> np.ndarray:
     try:
         points = np.array(values, dtype=float)
     except (TypeError, ValueError):
         points = np.zeros(0)
-    if points.ndim != 2 or points.shape[1] != 2 or len(points) == 0 or not np.isfinite(points).all():
-        raise InputError(f"{name}: expected finite (makespan, energy) pairs, and at least one")
+    if points.ndim != 2 or points.shape[1] < 2 or len(points) == 0 or not np.isfinite(points).all():
+        raise InputError(f"{name}: expected at least one point, each a row of two or more finite numbers")
     return points

@@ -14,6 +14,7 @@ from .model.instance import Instance, require_instance, ticks_of
 from .model.kept import measured
 from .model.measure_limits import named_limits
 from .model.numbers import from_ticks
+from .model.objectives import names_of
 from .model.remainder import in_order
 from .model.result import Progress, Result
 from .search.plans import Start, read_start
@@ -46,7 +47,7 @@ def run(
     now: Any = None,
     limits: Mapping[str, float | str | date] | None = None,
 ) -> Result:
-    """Search for the best trade-offs between two measures, such as the makespan and the energy.
+    """Search for the best trade-offs between two or more objectives, such as the makespan and the energy.
 
     Args:
         algorithm: "anneal" unless given; "imoma", "nsga2", "insga2", "isfla", "exact", or your own.
@@ -68,6 +69,7 @@ def run(
         deadline: a time or a date by which the plan must end; short for a limit on "makespan".
         objectives: any two of "makespan", "tardiness", "late_jobs", "max_tardiness", "flow_time", "setup_time",
             "energy" and "cost". By default the makespan and the energy, or the cost where there is a tariff.
+            Algorithms other than "anneal" and "exact" also take more than two, and `Objective`s of your own.
         now: a time or a date. What has begun before it in `start` stays, and nothing else begins sooner.
         limits: the most that any measures may be, such as {"late_jobs": 0}, in the instance's own numbers. A
             duration may be text such as "2 h", and the makespan a date. The front holds only plans within them;
@@ -148,7 +150,11 @@ def _search(settings: Settings, start: Start) -> list[Result]:
     instance, (fixed, rest) = start.instance, start.rest()
     if rest is None:
         done = Result(
-            instance, (), stopped_by="now", objectives=start.objectives, notes=["nothing is left to plan"]
+            instance,
+            (),
+            stopped_by="now",
+            objectives=names_of(start.objectives),
+            notes=["nothing is left to plan"],
         )
         return [start.finished(done, [measured(instance, in_order(instance, fixed))])]
     if former := as_first_planned(instance, rest, settings):

@@ -1,4 +1,4 @@
-"""Parts for your own algorithm. All are pure; genes are `[population, word, row]` and opaque."""
+"""Parts for your own algorithm or policy. All are pure; genes are `[population, word, row]` and opaque."""
 
 from typing import Any
 
@@ -6,10 +6,13 @@ from jax import Array
 
 from .backend.settings import array_code as _array_code
 from .evaluation import genes as _genes
-from .evaluation.problem import Problem, Scores
+from .evaluation.problem import Problem
+from .evaluation.scores import Scores
 from .evaluation.scoring import score_genes
+from .evaluation.stepping import Floor, empty_floor, floor_scores, place_job, valid_choices
 from .operators import selection as _selection
 from .operators.crossover import crossover
+from .operators.job_order import insert, order_crossover, swap
 from .operators.mutation import mutate
 from .operators.start import random_genes
 from .pareto import ranking as _ranking
@@ -18,17 +21,25 @@ from .pareto.ranking import dominates
 
 __all__ = [
     "Archive",
+    "Floor",
     "crossover",
     "dominates",
     "elite",
     "empty_archive",
+    "empty_floor",
+    "floor_scores",
+    "insert",
     "mutate",
+    "order_crossover",
     "pack",
+    "place_job",
     "random_genes",
     "record",
     "score_genes",
+    "swap",
     "tournament",
     "unpack",
+    "valid_choices",
 ]
 
 

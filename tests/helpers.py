@@ -11,6 +11,8 @@ import numpy as np
 import pytest
 
 import hfesp_jax as hf
+from hfesp_jax.model.instance import ticks_of
+from hfesp_jax.model.numbers import to_ticks
 
 ROOT = Path(__file__).parents[1]
 CIDER = ROOT / "examples" / "cider.json"
@@ -130,3 +132,35 @@ def wild_bill(seed, *size, unit=1, **options):
     tariff = [hf.Tariff(prices, period=draw(10, 11)), hf.Tariff(prices, until=draw(400, 500)), None][seed % 3]
     stages = [replace(stage, machines=list(map(machine, stage.machines))) for stage in base.stages]
     return replace(base, stages=stages, tariff=tariff)
+
+
+def times_of(instance):
+    """`[jobs, stages, machines]`, with NaN where there is none."""
+    times = np.full((len(instance.jobs), len(instance.stages), max(instance.machine_counts)), np.nan)
+    for number, job in enumerate(instance.jobs):
+        for stage, row in enumerate(job.times):
+            times[number, stage, : len(row or ())] = np.array(row or (), float)
+    return times
+
+
+def with_times(instance, times):
+    def changed(job, own):
+        rows = zip(job.times, own.tolist(), strict=True)
+        return [row and [None if old is None else new[n] for n, old in enumerate(row)] for row, new in rows]
+
+    jobs = [replace(job, times=changed(job, own)) for job, own in zip(instance.jobs, times, strict=True)]
+    return replace(instance, jobs=jobs)
+
+
+def simulated_arrays(plan):
+    """The arrays of an `hf.Timetable`, from a schedule's operations."""
+    instance, names = plan.instance, ("machine", "setup_start", "start", "end", "leave", "speed")
+    arrays, digits = np.full((6, len(instance.jobs), len(instance.stages)), -1), ticks_of(instance).time_digits
+    for visit in plan.operations:
+        job = [each.name for each in instance.jobs].index(visit.job)
+        stage = [each.name for each in instance.stages].index(visit.stage)
+        machines = instance.stages[stage].machines
+        machine = [each.name for each in machines].index(visit.machine)
+        speed = [each.name for each in machines[machine].speeds].index(visit.speed) if visit.speed else 0
+        arrays[:, job, stage] = machine, *(to_ticks(getattr(visit, name), digits) for name in names[1:5]), speed
+    return dict(zip(names, arrays, strict=True))

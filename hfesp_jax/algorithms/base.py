@@ -16,9 +16,10 @@ class Defaults:
     generations: int | None = 100
     seconds: float = 600.0
     least_search: float = 0.0  # of those seconds, however long compiling takes
+    needs_two_measures: bool = False  # and so takes no further objective, and none of a user's own
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Algorithm:
     """Pure functions over a state: any NamedTuple of arrays with an `archive` field.
 
@@ -41,3 +42,6 @@ class Algorithm:
     uses_progress: bool = True
     _defaults: Defaults = field(default_factory=Defaults)
     _method: Callable[..., Any] | None = None  # in place of `method.Method`
+
+    def __repr__(self) -> str:
+        return f"Algorithm({self.name!r})"

@@ -11,8 +11,9 @@ from jax import Array
 from ..backend.fused.launching import if_it_works, in_teams
 from ..backend.fused.layouts import WARP, Inside
 from ..backend.settings import array_code
-from ..evaluation.problem import Problem, Scores
-from ..evaluation.scoring import score_lanes, score_with_load
+from ..evaluation.problem import Problem
+from ..evaluation.scores import Scores
+from ..evaluation.scoring import Scored, score_lanes, score_with_load, scores_from
 from ..operators import chance
 from ..operators.crossover import Crossings, children_of, draw_crossings
 from ..operators.mutation import Mutations, draw_mutations, reassign
@@ -43,12 +44,17 @@ def varied(
 ) -> State:
     """`scored`, for what `vary(problem, shared, tile)` makes: each tile is scored while it is in the cache."""
 
-    def tile(both: tuple[Problem, Any], individuals: Any) -> Population:
+    def tile(both: tuple[Problem, Any], individuals: Any) -> tuple[Array, Scored]:
         words = vary(*both, individuals)
-        return Population(both[0].layout.transposed(words), *score_lanes(both[0], words))
+        return both[0].layout.transposed(words), score_lanes(both[0], words)
+
+    def as_population(both: tuple[Problem, Any], made: tuple[Array, Scored]) -> Population:
+        genes, found = made
+        assert found.busiest is not None
+        return Population(genes, scores_from(both[0], found), found.busiest)
 
     def in_tiles() -> State:
-        made = problem.layout.map_tiles(tile, (problem, shared), individuals)
+        made = problem.layout.map_tiles(tile, (problem, shared), individuals, as_population)
         return State(made, record(problem, archive, made.genes, made.scores))
 
     def alone(both: tuple[Problem, Any], individual: Any) -> Array:

@@ -11,16 +11,19 @@ from ..backend.layout import Layout
 from ..backend.phases import Program
 from ..bounds.certificate import Certificate
 from ..evaluation.genes import pack
-from ..evaluation.problem import Problem, Shape, shape_of
-from ..evaluation.timetables import schedules_of
+from ..evaluation.problem import Problem
+from ..evaluation.schedules import schedules_of
+from ..evaluation.shape import Shape, shape_of
 from ..model.carrying import Carried
 from ..model.instance import Instance
 from ..model.measure_limits import Limits
-from ..model.objectives import USUAL, Objectives, bill_for
+from ..model.objectives import USUAL, Objectives, bill_for, own_among
 from ..model.schedule import Schedule
 from . import is_built_in
 from .base import Algorithm
 from .greedy import greedy_schedules
+
+_FIRST_CAPACITY, _FIRST_CAPACITY_FOR_MANY = 256, 1024  # of an archive, by the number of objectives
 
 State = TypeVar("State")
 
@@ -58,7 +61,6 @@ class Method:
     least_for_threads = 1024  # individuals, for a generation to be worth several cores
     generation_is_long = False  # else a GPU makes several in one call
     compiles_in_a_hurry = False  # see `Recipe.is_hurried`
-    archive_capacity = 256  # at first
 
     def __init__(
         self, algorithm: Algorithm, instance: Instance, objectives: Objectives, limits: Limits
@@ -66,6 +68,7 @@ class Method:
         """`limits` are those that its scores keep to."""
         self.algorithm, self.instance, self.objectives, self.limits = algorithm, instance, objectives, limits
         self.bill = bill_for(instance, objectives)
+        self.archive_capacity = _FIRST_CAPACITY if len(objectives) == 2 else _FIRST_CAPACITY_FOR_MANY
 
     @property
     def score_type(self) -> np.dtype:
@@ -74,7 +77,7 @@ class Method:
     @property
     def identity(self) -> str | None:
         """With our source, it tells the algorithm's code. None if the code may be a user's."""
-        return self.algorithm.name if is_built_in(self.algorithm) else None
+        return self.algorithm.name if is_built_in(self.algorithm) and not own_among(self.objectives) else None
 
     @property
     def decodings(self) -> list[str]:

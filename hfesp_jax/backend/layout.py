@@ -292,8 +292,13 @@ class Layout:
         even = -(-population // tiles)
         return even if self.wide else min(self.lanes, max(_NARROWEST_TILE, -(-even // 16) * 16))
 
-    def map_tiles(self, function: Callable[..., Any], shared: Any, arrays: Any) -> Any:
-        """`function(shared, tile)` over a population, which is the first axis of `arrays`."""
+    def map_tiles(
+        self, function: Callable[..., Any], shared: Any, arrays: Any, then: Callable[..., Any] | None = None
+    ) -> Any:
+        """`function(shared, tile)` over a population, which is the first axis of `arrays`.
+
+        `then(shared, result)` follows for each tile, but outside of its kernel.
+        """
         population = len(jax.tree.leaves(arrays)[0])
         width = self.tile_width(population)
         # A gather, since LLVM can take a minute over padding that is fused with its source.
@@ -303,20 +308,30 @@ class Layout:
         def tile(both: Any, first: Array) -> Any:
             return function(both[0], jax.tree.map(lambda x: lax.dynamic_slice_in_dim(x, first, width), both[1]))
 
-        return self.each_tile(tile, (shared, arrays), 0, population)
+        afterwards = None if then is None else lambda both, result: then(both[0], result)
+        return self.each_tile(tile, (shared, arrays), 0, population, afterwards)
 
-    def each_tile(self, function: Callable[..., Any], shared: Any, start: Any, count: int) -> Any:
+    def each_tile(
+        self,
+        function: Callable[..., Any],
+        shared: Any,
+        start: Any,
+        count: int,
+        then: Callable[..., Any] | None = None,
+    ) -> Any:
         """Likewise over `count` individuals from `start`, where `function(shared, first)` fetches a tile."""
         width = self.tile_width(count)
         # The last tile overlaps the one before, which spares a padded copy of the population.
         tiles = -(-count // width)
         firsts = jnp.minimum(jnp.arange(tiles, dtype=jnp.uint32) * width, max(count - width, 0))
         firsts += jnp.asarray(start, jnp.uint32)
-        results = self.spread(self.kernel(function), shared, firsts, _TILES_PER_CORE)
+        kernel = self.kernel(function)
+        whole = kernel if then is None else lambda shared, first: then(shared, kernel(shared, first))
+        results = self.spread(whole, shared, firsts, _TILES_PER_CORE)
 
         def join(stacked: Array) -> Array:
-            if tiles == 1:
-                return stacked[0, :count]
+            if tiles == 1 or tiles * width == count:
+                return stacked.reshape(-1, *stacked.shape[2:])[:count]
             whole = stacked[:-1].reshape((tiles - 1) * width, *stacked.shape[2:])
             return jnp.concatenate([whole, stacked[-1, tiles * width - count :]])
 

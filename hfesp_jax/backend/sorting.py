@@ -75,7 +75,7 @@ def _network(size: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def argsort(layout: Layout, *keys: Array) -> Array:
-    """The stable order of one-dimensional integer keys; the first key leads."""
+    """The stable order of one-dimensional keys, none of them NaN or -0; the first key leads."""
     index = jnp.arange(len(keys[0]), dtype=jnp.int32)
     if layout.wide:
         return lax.sort((*keys, index), num_keys=len(keys))[-1]
@@ -97,6 +97,9 @@ def _unsigned(key: Array) -> Array:
     """In the same order."""
     if key.dtype.kind == "u":
         return key
+    if key.dtype.kind == "f":  # negative floats order the other way round from their bits
+        bits = lax.bitcast_convert_type(key, f"int{8 * key.dtype.itemsize}")
+        key = jnp.where(bits < 0, bits ^ jnp.iinfo(bits.dtype).max, bits)
     return lax.bitcast_convert_type(
         key ^ key.dtype.type(jnp.iinfo(key.dtype).min), f"uint{8 * key.dtype.itemsize}"
     )

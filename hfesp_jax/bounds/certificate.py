@@ -9,7 +9,7 @@ import numpy as np
 from ..model.instance import Instance, ticks_of
 from ..model.margins import heads_and_tails, machine_margins
 from ..model.numbers import from_ticks
-from ..model.objectives import BILLS, USUAL, Objectives, bill_for
+from ..model.objectives import BILLS, USUAL, Objectives, bill_for, names_of
 from ..model.result import Bound
 from ..model.ticks import INELIGIBLE, Ticks
 from .blocking import least_energy
@@ -30,7 +30,11 @@ class Certificate:
         self, instance: Instance, lines: np.ndarray, shares: np.ndarray, objectives: Objectives = USUAL
     ) -> None:
         """`lines` and `shares` have an entry for each mode; a machine's first counts for all its speeds."""
-        ticks, self.objectives, self.bill = ticks_of(instance), objectives, bill_for(instance, objectives)
+        ticks, self.objectives, self.bill = (
+            ticks_of(instance),
+            names_of(objectives),
+            bill_for(instance, objectives),
+        )
         self.least_of_jobs = _job_bounds(ticks)
         self.cost = CostBound(ticks) if self.bill == "cost" else None
         firsts = np.unique(ticks.modes.machine, return_index=True)[1]

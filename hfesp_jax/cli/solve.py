@@ -21,7 +21,7 @@ from ..model.choice import goal_under_limits, require_choice
 from ..model.display import Display
 from ..model.gains import has_saving
 from ..model.measure_limits import excess_over, missed_limits_text
-from ..model.objectives import MEASURES, Objectives, checked_objectives
+from ..model.objectives import MEASURES, checked_objectives, names_of
 from ..model.result import gain_of, scores_of
 from ..readers.limit_values import read_typed_limits
 from ..run import solve as solve_instance
@@ -60,7 +60,8 @@ def solve(
         str | None,
         Option(
             metavar="FIRST,SECOND",
-            help=f"Two of {', '.join(MEASURES)}. [default: makespan, and energy or with a tariff cost]",
+            help=f"Two of {', '.join(MEASURES)}; or more, for the paper's algorithms. "
+            "[default: makespan, and energy or with a tariff cost]",
         ),
     ] = None,
     start: Annotated[
@@ -148,21 +149,21 @@ def _choice(result: hf.Result, best: str | None) -> tuple[hf.Schedule, hf.InputE
         return usual, error
 
 
-def _objectives(instance: hf.Instance, settings: Settings) -> Objectives:
+def _objectives(instance: hf.Instance, settings: Settings) -> tuple[str, ...]:
     """A search that resumes goes on with those of its checkpoint."""
     if settings.resume and settings.checkpoint.is_file():
         return read_header(settings.checkpoint).objectives
-    return checked_objectives(settings.objectives, instance)
+    return names_of(checked_objectives(settings.objectives, instance))
 
 
 def _search(instance: hf.Instance, settings: Settings) -> tuple[hf.Result, int]:
-    display, (first, second) = Display(instance), _objectives(instance, settings)
+    display, objectives = Display(instance), _objectives(instance, settings)
     with progress_bar("compiling") as show:
 
         def report(progress: hf.Progress) -> None:
             if not len(progress.front):
                 return show(progress.share, f"generation {progress.generation:,}, no valid plan yet")
-            least = {first: progress.front[0].tolist()[0], second: progress.front[-1].tolist()[1]}
+            least = dict(zip(objectives, progress.front.min(axis=0).tolist(), strict=False))
             ends = display.scores_text(least)
             show(
                 progress.share,

@@ -1,11 +1,13 @@
 """`compare`: instances × algorithms × seeds."""
 
 import time
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
-from ..algorithms import Algorithm
+from ..algorithms import DEFAULT, EXACT, Algorithm
 from ..errors import InputError, quote
 from ..files.disk import PathLike, writable_folder
 from ..model.instance import Instance, digest, require_instance
@@ -14,7 +16,7 @@ from ..run import solve
 from ..search.settings import Settings
 from ..writers.progress import progress_bar
 from . import store
-from .results import Comparison, Run
+from .results import Comparison, Note, Run
 
 
 def compare(
@@ -35,6 +37,7 @@ def compare(
 
     Give one budget: `time_limit`, in seconds without compiling, `generations` or `evaluations`.
     With a `folder`, each run is saved there as it ends, and one that is there already is not repeated.
+    `objectives` are as for `run`. A warning names the runs that a budget of evaluations does not bind.
     """
     budget = {"time_limit": time_limit, "generations": generations, "evaluations": evaluations}
     if sum(value is not None for value in budget.values()) != 1:
@@ -56,6 +59,8 @@ def compare(
     if len({each.name for each in entrants}) < len(entrants):
         raise InputError("algorithms: two have the same name")
     named = _by_name(instances)
+    for instance, settings in product(named.values(), entrants):
+        settings.with_defaults(instance)  # so that what cannot run fails before any other has taken its time
     target = None if folder is None else writable_folder(folder)
 
     # Algorithms take turns within a seed, so that a busy spell of the machine hits them alike.
@@ -76,10 +81,10 @@ def compare(
             )
             identity = {"instance": digest(instance), "algorithm": settings.name, "seed": seed}
             identity |= {key: getattr(settings, key) for key in ("population", *budget)}
-            identity |= store.objective_keys(checked_objectives(settings.objectives, instance))
+            identity |= store.objective_keys(chosen := checked_objectives(settings.objectives, instance))
             path = target and store.path_for(target, name, identity)
             if path and path.exists():
-                runs.append(store.load(path, name, settings.name, seed))
+                runs.append(store.load(path, name, settings.name, seed, len(chosen)))
                 continue
             if (name, settings.name) not in warm and settings.name != "exact":  # a program's first call is slow
                 solve(instance, replace(settings, generations=1, time_limit=None, evaluations=None))
@@ -98,7 +103,23 @@ def compare(
             )
             if path:
                 store.save(path, runs[-1], identity)
-    return Comparison(tuple(runs))
+    notes = [Note(*run[:3], text) for run in runs for text in _notes_on(run, evaluations)]
+    for algorithm, text in dict.fromkeys((note.algorithm, note.text) for note in notes):
+        warnings.warn(f"{algorithm}: {text}", stacklevel=2)
+    return Comparison(tuple(runs), tuple(notes))
+
+
+def _notes_on(run: Run, evaluations: int | None) -> Iterator[str]:
+    """Where a budget of evaluations does not make runs comparable."""
+    if evaluations is None:
+        return
+    if run.algorithm == EXACT:
+        yield "it does not count evaluations, and so ignores that budget; compare it by time_limit"
+        return
+    if run.algorithm.partition("(")[0] == DEFAULT:
+        yield "its evaluations leave out the work of constructing its first solutions; compare it by time_limit"
+    if run.generations == 0:
+        yield "the budget of evaluations allowed it no generation, so its front is that of its start"
 
 
 def _items(values: Any, place: str) -> list[Any]:

@@ -18,10 +18,13 @@ from ..backend.host_arrays import MOST_LENT, Loan, shared_with
 from ..backend.layout import TILE
 from ..backend.phases import Program
 from ..backend.threads import side_by_side
-from .problem import Problem, Shape, as_read, outline
-from .scoring import checked_tile, narrowed, within_32_bits
+from .own_objectives import score_types
+from .problem import Problem, as_read, outline
+from .scores import Scores
+from .scoring import Scored, checked_tile, narrowed, scores_from, within_32_bits
+from .shape import Shape
 
-Scorer = Callable[[Any, Any], np.ndarray]  # (order, machines) -> [2, population], in ticks
+Scorer = Callable[[Any, Any], np.ndarray]  # (order, machines) -> `_stacked` scores
 
 _LEAST_WORK_PER_THREAD = 50_000  # operations; less is over before another thread wakes
 
@@ -35,7 +38,7 @@ def scorer_for(
     most = layout.lanes if layout.wide else MOST_LENT * count // machines.size
     if count > most:
         return partial(_in_parts, partial(scorer_for, problem, device, decoding, cores), most)
-    known, problem = (device, layout, problem.shape, decoding), as_read(problem)
+    known, problem = (device, layout, problem.shape, decoding), _as_needed(problem)
     if not in_place:
         return partial(_on_device, known, problem)
     if (worth := min(count // TILE, machines.size // _LEAST_WORK_PER_THREAD)) < 2:
@@ -55,6 +58,15 @@ def noted(program: Program) -> Program:
 def rows_of(values: Any, rows: slice) -> Any:
     """A sharded array is sliced on the host, which needs no mesh."""
     return (np.asarray(values) if _is_sharded(values) else values)[rows]
+
+
+def _as_needed(problem: Problem) -> Problem:
+    return problem if problem.shape.has_own_objectives else as_read(problem)
+
+
+def _stacked(scores: Scores) -> Array:
+    """`[objectives, population]`, since each array that a call returns costs time. A float keeps its bits."""
+    return jnp.stack([lax.bitcast_convert_type(each, f"int{8 * each.dtype.itemsize}") for each in scores])
 
 
 def _in_parts(scorer_for: Callable[..., Scorer], most: int, *population: Any) -> np.ndarray:
@@ -80,8 +92,12 @@ class _Scoring(Recipe):
     shape: Shape
     decoding: str
 
+    @property
+    def is_ours(self) -> bool:
+        return not self.shape.has_own_objectives
+
     def traced(self, fetch: Callable[..., Any], count: int, population: Any, *first: Any) -> Any:
-        """`(problem, population[, first]) -> [2, count]`. `fetch(population, first, width)` gives a tile."""
+        """`(problem, population[, first]) -> scores`. `fetch(population, first, width)` gives a tile."""
         shape, width = self.shape, self.layout.tile_width(count)
 
         def tile(both: tuple[Problem, Any], first: Array) -> Any:
@@ -89,11 +105,14 @@ class _Scoring(Recipe):
             arrays = order.reshape(width, shape.jobs), machines.reshape(width, shape.jobs, shape.stages)
             return checked_tile(both[0], arrays, self.decoding)
 
+        def then(both: tuple[Problem, Any], scored: Scored) -> Scores:
+            return scores_from(both[0], scored)
+
         def scores(problem: Problem, population: Any, first: Any = 0) -> Array:
-            return jnp.stack(self.layout.each_tile(tile, (problem, population), first, count))
+            return _stacked(self.layout.each_tile(tile, (problem, population), first, count, then))
 
         return jax.jit(settings.array_code(scores)).trace(
-            as_read(outline(shape, self.layout)), population, *first
+            _as_needed(outline(shape, self.layout)), population, *first
         )
 
 
@@ -157,12 +176,12 @@ class _Lent(_Scoring):
             np.minimum(range(0, population, self.count), population - self.count),
         )
 
+        rows = len(types := score_types(problem))
+        widest = np.dtype(f"i{max(each.itemsize for each in types)}")
+
         def scores(*given: np.ndarray) -> np.ndarray:
             """Threads share one program and one population, whatever the number of cores."""
-            lent, found = (
-                tuple(map(Loan.lend, self.loans, given)),
-                np.empty((2, population), self.shape.score_type),
-            )
+            lent, found = tuple(map(Loan.lend, self.loans, given)), np.empty((rows, population), widest)
 
             def task(first: np.uint32) -> None:
                 found[:, first : first + self.count] = program(problem, lent, first)
@@ -183,10 +202,9 @@ class _Resident(_Scoring):
     def trace(self) -> Any:
         @settings.array_code
         def scores(problem: Problem, population: Any) -> Array:
-            return jnp.stack(
-                problem.layout.map_tiles(partial(checked_tile, decoding=self.decoding), problem, population)
-            )
+            tile = partial(checked_tile, decoding=self.decoding)
+            return _stacked(problem.layout.map_tiles(tile, problem, population, scores_from))
 
         rows = self.count, self.shape.jobs
         population = tuple(map(jax.ShapeDtypeStruct, (rows, (*rows, self.shape.stages)), self.types))
-        return jax.jit(scores).trace(as_read(outline(self.shape, self.layout)), population)
+        return jax.jit(scores).trace(_as_needed(outline(self.shape, self.layout)), population)

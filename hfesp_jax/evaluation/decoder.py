@@ -17,8 +17,9 @@ from .in_order import serve_in_order
 from .plant import chromosomes, measures
 from .plant.rules.energy import UNUSED, Energy, PowerState
 from .plant.shop import Shop
-from .plant.watching import LoadMeter, Loads
-from .problem import Problem, Scores, Shape
+from .plant.watching import LoadMeter, Loads, Recorder, Records
+from .problem import Problem
+from .shape import Shape
 from .tickets import Usage
 
 Totals = dict[str, Array]  # of each measure, by its name
@@ -33,9 +34,10 @@ class Decoded(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    scores: Scores
+    scores: tuple[Array, ...]  # see `Shape.measure_count`
     energy: Array  # [machines, lanes]; -1 for an unused one, which must lose even where all powers are 0
     eligible: Array  # whether all of a lane's machines were
+    timing: Records | list[Array] | None = None  # see `timetables.from_lanes`
 
 
 def segments(shape: Shape, decoding: str) -> list[range]:
@@ -70,12 +72,15 @@ def decode_tile(problem: Problem, words: Array, decoding: str) -> Decoded:
     return Decoded(jax.tree.map(lambda *parts: jnp.concatenate(parts), *usages), starts, passage.exits)
 
 
-def outcome_of(problem: Problem, words: Array, decoding: str, with_loads: bool) -> Outcome:
+def outcome_of(
+    problem: Problem, words: Array, decoding: str, with_loads: bool, with_timing: bool = False
+) -> Outcome:
     """By the paper's decoders wherever they serve, since they are the fastest."""
     shape, layout = problem.shape, problem.layout
     if not shape.is_classic:
-        plant = problem.engine.with_rules(*[LoadMeter()] * with_loads)
-        return plant_outcome(problem, chromosomes.decode(plant, shape, words, decoding))
+        plant = problem.engine.with_rules(*[LoadMeter()] * with_loads, *[Recorder()] * with_timing)
+        shop = chromosomes.decode(plant, shape, words, decoding)
+        return plant_outcome(problem, shop)._replace(timing=shop.state(Records) if with_timing else None)
 
     def with_job(totals: Totals, ticket: Array) -> tuple[Totals, None]:
         own = layout.take_rows(words, tickets.row_of(shape, ticket) * words.shape[1] + numbered(1))
@@ -83,12 +88,10 @@ def outcome_of(problem: Problem, words: Array, decoding: str, with_loads: bool) 
             problem.engine, totals, genes.job_of(shape, own), tickets.ticks_of(shape, ticket)
         ), None
 
-    usage, _, exits = decode_tile(problem, words, decoding)
-    if shape.plant is None:
-        return outcome_from(problem, usage, None)
-    return outcome_from(
-        problem, usage, layout.scan(with_job, measures.first_totals(problem.engine, words.shape[-1]), exits)[0]
-    )
+    (usage, starts, exits), totals = decode_tile(problem, words, decoding), None
+    if shape.plant:
+        totals = layout.scan(with_job, measures.first_totals(problem.engine, words.shape[-1]), exits)[0]
+    return outcome_from(problem, usage, totals)._replace(timing=starts)
 
 
 def outcome_from(problem: Problem, usage: Usage, totals: Totals | None) -> Outcome:
@@ -96,10 +99,9 @@ def outcome_from(problem: Problem, usage: Usage, totals: Totals | None) -> Outco
     shape, layout = problem.shape, problem.layout
     by_machine = rules.machine_energy(problem, *usage)
     energy = layout.fold(jnp.add, by_machine)
+    scores: tuple[Array, ...]
     if totals is None:
-        scores = Scores(
-            rules.makespan(problem, layout.fold(jnp.maximum, usage.last_end[shape.offsets[-2] :])), energy
-        )
+        scores = rules.makespan(problem, layout.fold(jnp.maximum, usage.last_end[shape.offsets[-2] :])), energy
     else:
         scores = _scores(problem, totals | {"energy": energy})
     return Outcome(
@@ -120,8 +122,9 @@ def plant_outcome(problem: Problem, shop: Shop) -> Outcome:
     return Outcome(_scores(problem, shop.totals), loads, ~shop.barred)
 
 
-def _scores(problem: Problem, totals: Totals) -> Scores:
-    return Scores(*measures.scores_of(problem.engine, measures.stacked(problem.engine, totals)))
+def _scores(problem: Problem, totals: Totals) -> tuple[Array, ...]:
+    plant = problem.engine
+    return measures.scores_of(plant, measures.stacked(plant, totals), problem.shape.measure_count)
 
 
 def busiest_of(layout: Layout, energy: Array) -> Array:

@@ -1,7 +1,8 @@
 """`evaluate` and `decode`: checked input, the instance's own units, every core or device."""
 
+from collections.abc import Hashable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import jax
@@ -24,17 +25,23 @@ from ..model.chromosomes import (
 )
 from ..model.instance import Instance, require_instance, ticks_of
 from ..model.numbers import array_from_ticks
-from ..model.objectives import Objectives, checked_objectives
+from ..model.objectives import Objectives, checked_objectives, names_of, own_among
 from ..model.ticks import Ticks
 from .calls import Scorer, rows_of, scorer_for
-from .plant.measures import infeasible
+from .own_objectives import score_types, worst_score
 from .preparing import laid_out, placed
-from .scores import Scores, scores_type
+from .scores import Scores, least_infeasible, named_scores
 from .scoring import score
 
-_INVALID = {4: 2**31 - 1, 8: 2**63 - 1}  # the scores of an invalid chromosome, by their bytes
 # A research loop asks the same again and again, and finding its program costs as much as a small population.
-_latest: WeakKeyDictionary[Ticks, tuple[Any, bool, Scorer]] = WeakKeyDictionary()
+_latest: WeakKeyDictionary[Ticks, "_Call"] = WeakKeyDictionary()
+
+
+class _Call(NamedTuple):
+    asked: Hashable
+    x64: bool
+    scorer: Scorer
+    types: list[np.dtype]  # of the scores
 
 
 def evaluate(
@@ -46,7 +53,7 @@ def evaluate(
     device: DeviceChoice = "auto",
     layout: str = "auto",
     objectives: Any = None,
-) -> Scores:
+) -> "Scores[np.ndarray]":
     """The exact objectives of each chromosome, as NumPy arrays; infinite if it outlasts the tariff.
 
     Args:
@@ -57,8 +64,8 @@ def evaluate(
         decoding: "first-come", the paper's, or "row-order", which is the default where only it keeps the rules.
         device: "auto", "cpu", "gpu", "all", a JAX device, or several to share the population.
         layout: "tiled", "wide" or "fused", in place of the device's own.
-        objectives: any two measures, such as ("tardiness", "energy"), which then name the two arrays.
-            With a tariff, the second is "cost" unless given.
+        objectives: two or more measures or `Objective`s, such as ("tardiness", "energy"), which then name the
+            arrays. With a tariff, the second is "cost" unless given.
     """
     ticks = ticks_of(require_instance(instance))
     decoding = decoding_for(ticks.plant.needs_row_order, decoding)
@@ -68,34 +75,39 @@ def evaluate(
             instance, order if isinstance(order, jax.core.Tracer) else jax.device_get(order)
         )
     order, machines = as_integers(order, "order"), as_integers(machines, "machines")
-    devices = resolve(device)
+    devices, digits = resolve(device), [ticks.digits(name) for name in names_of(objectives)]
     if isinstance(order, jax.core.Tracer) or isinstance(machines, jax.core.Tracer):
-        if any(map(ticks.digits, objectives)):
+        if any(digits):
             raise InputError("under jit or vmap decimals would be rounded: use `score`, which returns ticks")
-        return score(
+        return score(  # type: ignore[return-value]
             laid_out(instance, devices[0], layout, objectives, decoding), order, machines, decoding=decoding
         )
     require_shapes(len(instance.jobs), len(instance.stages), order, machines, 1)
     if len(order) == 0:
-        return scores_type(objectives)(np.zeros(0, np.int64), np.zeros(0, np.int64))
+        return named_scores(objectives, *(np.zeros(0, np.int64) for _ in objectives))
 
     if len(devices) == 1:
         scores = _scored(instance, devices[0], layout, decoding, objectives, 1, order, machines)
     else:
         share, tasks = -(-len(order) // len(devices)), []
-        for own, first in zip(devices, range(0, len(order), share), strict=False):
+        for own, row in zip(devices, range(0, len(order), share), strict=False):
             with settings.own_work(settings.x64()):
-                part = [rows_of(each, slice(first, first + share)) for each in (order, machines)]
+                part = [rows_of(each, slice(row, row + share)) for each in (order, machines)]
             tasks.append(partial(_scored, instance, own, layout, decoding, objectives, len(devices), *part))
-        scores = np.concatenate(side_by_side(tasks, "devices"), axis=1)
+        scores = list(map(np.concatenate, zip(*side_by_side(tasks, "devices"), strict=True)))
     first = scores[0]
-    if first[worst := first.argmax()] == _INVALID[first.itemsize]:
+    floor = least_infeasible(first.dtype, names_of(objectives)[0])
+    if first[first.argmax()] < floor:
+        return named_scores(objectives, *map(_in_units, scores, digits))
+    for worst in np.flatnonzero(first == worst_score(first.dtype)):
         require_valid(instance, jax.device_get(order)[worst], jax.device_get(machines)[worst], f"[{worst}]")
-    late = None if ticks.plant.until is None else first >= infeasible(first.dtype)
-    if late is None or not late.any():
-        return scores_type(objectives)(*map(array_from_ticks, scores, map(ticks.digits, objectives)))
-    found = map(array_from_ticks, scores * ~late, map(ticks.digits, objectives))
-    return scores_type(objectives)(*(np.where(late, np.inf, each) for each in found))
+    is_feasible = first < floor
+    found = map(_in_units, (np.where(is_feasible, each, 0) for each in scores), digits)
+    return named_scores(objectives, *(np.where(is_feasible, each, np.inf) for each in found))
+
+
+def _in_units(scores: np.ndarray, digits: int) -> np.ndarray:
+    return scores.astype(float) if scores.dtype.kind == "f" else array_from_ticks(scores, digits)
 
 
 def _scored(
@@ -107,22 +119,38 @@ def _scored(
     devices: int,
     order: Any,
     machines: Any,
-) -> np.ndarray:
-    """`[2, population]`, on one of so many `devices`."""
+) -> list[np.ndarray]:
+    """For each objective, on one of so many `devices`."""
+    has_own = bool(own_among(objectives))  # such a function may hold arrays of JAX's own device, or want x64
     with explaining_failures():
         if device.platform == "cpu":
-            device = (inline_cpu() if devices == 1 else None) or device
+            device = (inline_cpu() if devices == 1 and not has_own else None) or device
             if not type(order) is type(machines) is np.ndarray or not (
                 order.dtype.isnative and machines.dtype.isnative
             ):
                 with settings.own_work(settings.x64()):
                     order, machines = readable(order), readable(machines)
-        asked = device, layout, decoding, objectives, devices, len(order), order.dtype, machines.dtype
-        if (latest := _latest.get(ticks_of(instance))) is None or latest[0] != asked:
+        wants_x64 = has_own and settings.x64()
+        asked = (
+            device,
+            layout,
+            decoding,
+            objectives,
+            wants_x64,
+            devices,
+            len(order),
+            order.dtype,
+            machines.dtype,
+        )
+        if (call := _latest.get(ticks_of(instance))) is None or call.asked != asked:
             problem = placed(instance, device, layout, objectives, decoding)
             cores = max(1, core_count() // devices)
-            with settings.own_work(x64 := problem.shape.needs_x64):
-                latest = asked, x64, scorer_for(problem, device, decoding, cores, order, machines)
-            _latest[ticks_of(instance)] = latest
-        with settings.own_work(latest[1]):
-            return latest[2](order, machines)
+            with settings.own_work(x64 := problem.shape.needs_x64 or wants_x64):
+                scorer = scorer_for(problem, device, decoding, cores, order, machines)
+                call = _latest[ticks_of(instance)] = _Call(asked, x64, scorer, score_types(problem))
+        with settings.own_work(call.x64):
+            rows = call.scorer(order, machines)
+    return [
+        row.view(own) if own.kind == "f" else row.astype(own, copy=False)
+        for row, own in zip(rows, call.types, strict=True)
+    ]

@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from ..model.ticks import bits_for
-from .problem import Shape
+from .shape import Shape
 
 
 class Field(NamedTuple):

@@ -1,17 +1,24 @@
 """An instance on a device, in a layout that is known to work there."""
 
+from collections.abc import Sequence
 from typing import Any
 from weakref import WeakKeyDictionary
 
+import jax
+import numpy as np
+
 from ..backend.devices import Device, DeviceChoice, distrust, layout_name, resolve
-from ..errors import KernelError
+from ..errors import InputError, KernelError
+from ..files.disk import blaming
 from ..model.chromosomes import USUAL_DECODING
-from ..model.instance import Instance, require_instance, ticks_of
+from ..model.instance import Instance, require_instance, ticks_of, with_decimals, with_placeholders
 from ..model.measure_limits import Limits
+from ..model.numbers import whole
 from ..model.objectives import checked_objectives
 from ..model.ticks import Ticks
 from .fused.trial import require_sound
 from .problem import Problem, on_device, on_host
+from .shape import Shape, common_shape
 
 # The kernel has statements for each machine and stage, and compiling more would take minutes.
 _MOST_FUSED_MACHINES, _MOST_FUSED_STAGES = 256, 32
@@ -19,14 +26,63 @@ _placed: WeakKeyDictionary[Ticks, dict[Any, Problem]] = WeakKeyDictionary()
 
 
 def prepare(
-    instance: Instance, *, device: DeviceChoice = "auto", layout: str = "auto", objectives: Any = None
+    instance: Instance | Sequence[Instance],
+    *,
+    device: DeviceChoice = "auto",
+    layout: str = "auto",
+    objectives: Any = None,
+    decimals: int = 0,
 ) -> Problem:
-    """Put an instance on a device, for `score`, `init` and `step`."""
-    objectives = checked_objectives(objectives, require_instance(instance))
-    target = resolve(device)[0]
-    problem = laid_out(instance, target, layout, objectives, USUAL_DECODING, "row-order")
+    """Put an instance on a device, for `score`, `timetables`, `init` and `step`.
+
+    Args:
+        instance: or a list of instances of one line, which gives a stack for `jax.vmap`: each array then has a
+            first axis of instances. Those with fewer jobs are filled up with placeholders that skip every
+            stage, and that a chromosome may have anywhere, on any machines in range.
+        decimals: the least decimal places of a tick of time, for `Problem.with_times` to round to.
+    """
+    is_stack = isinstance(instance, list | tuple)
+    instances = _of_one_line(instance) if isinstance(instance, list | tuple) else [require_instance(instance)]
+    objectives, decimals = checked_objectives(objectives, instances[0]), whole(decimals, "decimals")
+    for number, each in enumerate(instances[1:], 1):
+        with blaming(f"instance[{number}]"):
+            checked_objectives(objectives, each)
+    target, jobs = resolve(device)[0], max(len(each.jobs) for each in instances)
+    instances = [with_decimals(each, decimals) for each in instances]
+    filled = [with_placeholders(each, jobs) for each in instances]
+    shape, longest = common_shape(filled, objectives), max(instances, key=lambda each: len(each.jobs))
+    problem = laid_out(longest, target, layout, objectives, USUAL_DECODING, "row-order", shape=shape)
+    if is_stack:
+        layout = (
+            "wide" if problem.layout.wide and not problem.layout.fused else layout
+        )  # if a kernel has failed
+        problems = [on_host(each, target, layout, objectives, shape=shape) for each in filled]
+        problem = jax.tree.map(lambda *arrays: np.stack(arrays), *problems)
     # Unless a device was asked for, the arrays follow those they are used with, as onto a mesh.
     return on_device(problem, None if isinstance(device, str) and device == "auto" else target)
+
+
+def _of_one_line(given: Sequence[object]) -> list[Instance]:
+    def traits(instance: Instance) -> dict[str, object]:
+        ticks = ticks_of(instance)
+        return {
+            "machines per stage": instance.machine_counts,
+            "machines × speeds per stage": ticks.modes.counts,
+            "blocking": instance.blocking,
+            "a max_wait or buffer places": ticks.plant.needs_row_order,
+            "a tariff": instance.tariff is not None,
+        }
+
+    if not (instances := list(map(require_instance, given))):
+        raise InputError("instance: the list is empty")
+    first = traits(instances[0])
+    for number, instance in enumerate(instances):
+        for name, own in traits(instance).items():
+            if own != first[name]:
+                raise InputError(
+                    f"instance[{number}] is not of the first one's line; {name}: {own}, not {first[name]}"
+                )
+    return instances
 
 
 def laid_out(
@@ -36,9 +92,10 @@ def laid_out(
     objectives: object,
     *decodings: str,
     limits: Limits | None = None,
+    shape: Shape | None = None,
 ) -> Problem:
     """As NumPy arrays. The fused kernels for these decodings are tried first."""
-    problem = on_host(instance, device, layout, objectives, limits)
+    problem = on_host(instance, device, layout, objectives, limits, shape)
     if not problem.layout.fused:
         return problem
     if problem.shape.offsets[-1] <= _MOST_FUSED_MACHINES and problem.shape.stages <= _MOST_FUSED_STAGES:
@@ -47,7 +104,7 @@ def laid_out(
             return problem
         except KernelError as error:
             distrust(problem.layout.fused, error)
-    return on_host(instance, device, "wide", objectives, limits)
+    return on_host(instance, device, "wide", objectives, limits, shape)
 
 
 def placed(

@@ -1,45 +1,102 @@
-"""A population's two objectives, as a pair of arrays."""
+"""A population's objectives, as a tuple of arrays."""
 
+import re
 from collections import namedtuple
+from collections.abc import Iterable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, TypeVar, cast
 
+import numpy as np
 from jax import Array
 
-from ..model.objectives import USUAL, Objectives
+from ..model.objectives import MEASURES, USUAL, Objectives, names_of
+from .plant.measures import infeasible
+
+# A user's own objective may take any value, so only the very largest mark a timetable as infeasible.
+_MARKED_INTEGERS, _LEAST_MARKED_FLOAT = 2**20, 2.0**64
+
+if TYPE_CHECKING:
+    import typing_extensions
+
+    Values = typing_extensions.TypeVar("Values", Array, np.ndarray, default=Array)
+else:
+    Values = TypeVar("Values")
 
 
-class Scores(NamedTuple):
-    """The two objectives, an entry for each individual.
+def least_infeasible(dtype: np.dtype, name: str) -> int | float:
+    """The lowest score in that objective that is no value, but says by how much a timetable is infeasible."""
+    if dtype.kind != "i":
+        return _LEAST_MARKED_FLOAT
+    return infeasible(dtype) if name in MEASURES else int(np.iinfo(dtype).max) - _MARKED_INTEGERS
 
-    The fields have the names of the paper's objectives. Code that serves any pair reads `first` and `second`.
-    """
 
-    makespan: Any
-    energy: Any
+class _Columns(tuple[Values, ...]):
+    __slots__ = ()
+    _names: tuple[str, ...]
 
     @property
-    def first(self) -> Array:
+    def first(self) -> Values:
         return self[0]
 
     @property
-    def second(self) -> Array:
+    def second(self) -> Values:
         return self[1]
+
+    @property
+    def valid(self) -> Values:
+        """True for each individual that is a valid chromosome, with a feasible timetable."""
+        return self[0] < least_infeasible(self[0].dtype, self._names[0])
+
+    if not TYPE_CHECKING:
+
+        def __getitem__(self, key):
+            if isinstance(key, str) and key not in self._names:
+                raise KeyError(f"these scores hold {', '.join(self._names)}, but not {key!r}")
+            return tuple.__getitem__(self, self._names.index(key) if isinstance(key, str) else key)
 
 
 @cache
-def scores_type(objectives: Objectives) -> type[Scores]:
-    """A pair like `Scores`, whose fields are named for these measures."""
-    if objectives == USUAL:
-        return Scores
+def _type_for(names: tuple[str, ...]) -> type:
     members = {
+        "__doc__": "An array for each objective, in their order; also by name, as an attribute or a key.",
         "__slots__": (),
-        "first": Scores.first,
-        "second": Scores.second,
-        "__reduce__": lambda scores: (named_scores, (objectives, *scores)),  # pickle cannot import this class
+        "_names": names,
+        "__reduce__": lambda scores: (named_scores, (names, *scores)),  # pickle cannot import this class
     }
-    return type("Scores", (namedtuple("Scores", objectives),), members)
+    attributes = [re.sub(r"\W", "_", name) for name in names]
+    return type("Scores", (namedtuple("Scores", attributes, rename=True), _Columns), members)
 
 
-def named_scores(objectives: Objectives, first: object, second: object) -> Scores:
-    return scores_type(objectives)(first, second)
+if TYPE_CHECKING:
+
+    class Scores(_Columns[Values]):
+        """What a type checker sees. At run time, only the measures that are objectives are there."""
+
+        makespan: Values
+        tardiness: Values
+        late_jobs: Values
+        max_tardiness: Values
+        flow_time: Values
+        setup_time: Values
+        energy: Values
+        cost: Values
+        _fields: tuple[str, ...]
+
+        def __new__(cls, makespan: Values, energy: Values) -> "Scores[Values]": ...
+        def __getitem__(self, key: int | str) -> Values: ...  # type: ignore[override]
+        @classmethod
+        def _make(cls, columns: Iterable[object]) -> "Scores[Values]": ...
+        def _asdict(self) -> dict[str, Values]: ...
+        def _replace(self, **changes: Values) -> "Scores[Values]": ...
+
+else:
+    Scores = _type_for(USUAL)
+
+
+def scores_type(objectives: Objectives) -> type:
+    """A tuple like `Scores`, whose fields are named for these objectives."""
+    return _type_for(names_of(objectives))
+
+
+def named_scores(objectives: Objectives, *columns: Values) -> "Scores[Values]":
+    return cast("Scores[Values]", scores_type(objectives)(*columns))

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from .problem import Shape
 from .rules import never
+from .shape import Shape
 
 
 class Usage(NamedTuple):

@@ -1,116 +1,134 @@
-"""Timetables, read off the same compiled decoder that scores."""
+"""Timetables as arrays, from what the decoders record.
 
+A decoder's kernel hands over as little as it can. The rest follows outside of it, where the compiler drops
+whatever the caller does not read.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
-from ..backend import settings
-from ..backend.compiling import Recipe
-from ..backend.devices import Device, DeviceChoice, explaining_failures, resolve
-from ..model.chromosomes import USUAL_DECODING, as_integers, from_keys, require_shapes, require_valid
-from ..model.closing import tariff_too_short, within_tariff
-from ..model.instance import Instance, require_instance
-from ..model.objectives import bill_for, checked_objectives
-from ..model.schedule import Schedule, with_order
-from ..model.timings import from_starts, from_stays
-from .calls import noted
-from .fused import kernel as fused
-from .fused.timetables import schedule_from
-from .genes import pack, unpack, word_count
-from .plant import chromosomes
-from .plant.watching import Recorder, Records, stays_in
-from .preparing import placed
-from .problem import Problem, Shape, outline, shape_of
-from .scoring import start_times
+from ..backend.host_layout import as_array
+from . import genes, tickets
+from .plant.line import SKIPPED
+from .plant.watching import Records
+from .problem import Problem
+from .shape import Shape
 
-_BATCH = 32  # fixed, so that fronts of any size share one program
+ABSENT = -1  # in each array of a `Timetable`
 
 
-def decode(
-    instance: Instance,
-    order: Any,
-    machines: Any = None,
-    *,
-    decoding: str = USUAL_DECODING,
-    device: DeviceChoice = "auto",
-    layout: str = "auto",
-    objectives: Any = None,
-) -> Schedule:
-    """The timetable of one chromosome: `order[jobs]` and `machines[jobs, stages]`, or its random keys.
-
-    A machine is switched off wherever that lowers the cost, or the energy if only that is an objective.
-    """
-    if machines is None:
-        order, machines = from_keys(require_instance(instance), jax.device_get(order))
-    genes = checked_genes(require_instance(instance), order, machines)
-    bill = bill_for(instance, checked_objectives(objectives, instance))
-    (schedule,) = schedules_of(instance, genes[None], decoding, resolve(device)[0], layout, bill)
-    if not within_tariff(schedule):
-        raise tariff_too_short(instance, schedule.makespan, proven=False)
-    return schedule
-
-
-def checked_genes(instance: Instance, order: Any, machines: Any, index: str = "") -> np.ndarray:
-    order, machines = jax.device_get((as_integers(order, "order"), as_integers(machines, "machines")))
-    require_shapes(len(instance.jobs), len(instance.stages), order, machines, 0)
-    require_valid(instance, order, machines, index)
-    return pack(shape_of(instance), order, machines)
-
-
-def schedules_of(
-    instance: Instance, genes: np.ndarray, decoding: str, device: Device, layout: str, bill: str
-) -> list[Schedule]:
-    """With no genes, it only gets the program ready."""
-    problem = placed(instance, device, layout, "energy", decoding)  # the times do not depend on the objectives
-    schedules, decoding = [], problem.shape.decoding(decoding)
-    for batch in np.split(genes, range(_BATCH, len(genes), _BATCH)):
-        with settings.own_work(problem.shape.needs_x64), explaining_failures():
-            program = noted(_Starts(device, problem.layout, problem.shape, decoding).program())
-            if not len(batch):
-                break
-            found = jax.device_get(program(problem, np.resize(batch, (_BATCH, *batch.shape[1:]))))
-        if not (problem.shape.is_classic or problem.layout.fused):
-            found = jax.tree.map(np.transpose, found)
-        for lane, (order, machines) in enumerate(zip(*unpack(problem.shape, batch), strict=True)):
-            if problem.layout.fused:
-                schedule = schedule_from(instance, machines[np.argsort(order)], found[lane], bill)
-            elif problem.shape.is_classic:
-                rows, starts = found[0][lane], found[1][lane]
-                np.put_along_axis(by_job := np.empty_like(starts), order[rows], starts, axis=0)
-                schedule = from_starts(instance, machines[np.argsort(order)], by_job)
-            else:
-                stays = stays_in(found, lane, *machines.shape)
-                schedule = from_stays(instance, machines[np.argsort(order)], stays, bill)
-            schedules.append(with_order(schedule, order))
-    return schedules
-
-
-def _visits(problem: Problem, genes: Any, decoding: str) -> Any:
-    """A plant's `Records`, each `[population, operation]`."""
-
-    def tile(problem: Problem, genes: Any) -> Any:
-        plant, words = problem.engine.with_rules(Recorder()), problem.layout.transposed(genes)
-        return jax.tree.map(
-            lambda x: x.T, chromosomes.decode(plant, problem.shape, words, decoding).state(Records)
-        )
-
-    return problem.layout.map_tiles(tile, problem, genes)
-
-
-def _records(problem: Problem, genes: Any, decoding: str) -> Any:
-    return fused.of_genes(problem, genes.T, decoding, recording=True).records
-
-
+@jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class _Starts(Recipe):
-    shape: Shape
-    decoding: str
+class Timetable:
+    """A pytree of arrays `[..., jobs, stages]`, by job number. Times are in ticks.
 
-    def trace(self) -> Any:
-        genes = jax.ShapeDtypeStruct((_BATCH, word_count(self.shape), self.shape.jobs), np.int32)
-        timed = _records if self.layout.fused else start_times if self.shape.is_classic else _visits
-        function = settings.array_code(partial(timed, decoding=self.decoding))
-        return jax.jit(function).trace(outline(self.shape, self.layout), genes)
+    All are -1 at a stage that the job skips, and throughout for an invalid chromosome.
+
+    Attributes:
+        machine: counted from 0 within the stage.
+        setup_start: `start` where there is no set-up.
+        start, end: of the processing.
+        leave: when the job lets go of the machine, which blocking can put after its end.
+        speed: counted from 0; None if no machine has speeds.
+    """
+
+    machine: Array
+    setup_start: Array
+    start: Array
+    end: Array
+    leave: Array
+    speed: Array | None = None
+
+
+class Recorded(NamedTuple):
+    """By individual and job."""
+
+    words: Array  # [individuals, jobs, word], its genes
+    # Each `[individuals, jobs, stages]`: a plant's `Records`; or in the paper's shop only the starts, on a
+    # clock without transport.
+    times: tuple[Array, ...]
+
+
+def timetable_outline(shape: Shape) -> Timetable:
+    """The shapes and types of one timetable's arrays."""
+    number, time = (
+        as_array(jax.ShapeDtypeStruct((shape.jobs, shape.stages), each))  # type: ignore[arg-type]
+        for each in (np.int32, shape.score_type)
+    )
+    return Timetable(number, time, time, time, time, None if shape.machine_counts == shape.machines else number)
+
+
+def from_lanes(problem: Problem, words: Array, timing: Records | Sequence[Array]) -> Recorded:
+    """Of a tile, `words[row, word, lanes]`. `timing` is a plant's records, or else `decoder.Decoded.starts`."""
+    shape, layout, places = problem.shape, problem.layout, _places_of_rows(problem, words)
+    size = words.shape[-1], shape.jobs, shape.stages
+    if isinstance(timing, Records):
+        times = [layout.transposed(each) for each in timing]
+    else:
+        own = [layout.take_rows(places, tickets.row_of(shape, each)) for each in timing]
+        starts = jnp.stack([tickets.ticks_of(shape, each) for each in timing])
+        times = [
+            layout.put(starts, jnp.stack([each * shape.stages + n for n, each in enumerate(own)]), starts.size)
+        ]
+    return Recorded(_by_job(problem, words), tuple(each.reshape(size) for each in times))
+
+
+def from_threads(problem: Problem, words: Array, records: Array) -> Recorded:
+    """Likewise from a fused kernel's `records[individual, job, stage, time]`."""
+    by_job, times = _by_job(problem, words), tuple(jnp.moveaxis(records, -1, 0))
+    if problem.shape.is_classic:  # it records the ends
+        times = (times[0] - _entries(problem, problem.times, _modes(problem.shape, by_job)),)
+    return Recorded(by_job, times)
+
+
+def timetables_from(problem: Problem, recorded: Recorded, is_valid: Array) -> Timetable:
+    shape, modes = problem.shape, _modes(problem.shape, recorded.words)
+    times, is_there = [each.astype(shape.score_type) for each in recorded.times], is_valid[:, None, None]
+    if shape.is_classic:
+        setup_start = start = times[0] + problem.transport_to
+        end = leave = start + _entries(problem, problem.times, modes)
+        if any(shape.blocking):
+            leave = jnp.where(
+                np.array(shape.blocking), jnp.roll(times[0], -1, axis=-1) + problem.transport_to, end
+            )
+    else:
+        setup_start, start, end, leave = *times[:3], jnp.maximum(*times[2:])
+        is_there &= (
+            problem.engine.line.times.reshape(shape.jobs, -1)[:, np.array(shape.offsets[:-1])] != SKIPPED
+        )
+    machine, speed = modes, None
+    if shape.machine_counts != shape.machines:
+        speed, machine = jnp.divmod(modes, np.array(shape.machine_counts, np.int32))
+    found = Timetable(machine, setup_start, start, end, leave, speed)
+    return jax.tree.map(lambda each: jnp.where(is_there, each, ABSENT), found)
+
+
+def _places_of_rows(problem: Problem, words: Array) -> Array:
+    """`[row, lanes]`: where each row's job lies in a flat table `[lanes, jobs]`."""
+    lanes = jnp.arange(words.shape[-1], dtype=jnp.int32)
+    return lanes * problem.shape.jobs + genes.job_of(problem.shape, words.swapaxes(0, 1))
+
+
+def _by_job(problem: Problem, words: Array) -> Array:
+    jobs, count, lanes = words.shape
+    places = _places_of_rows(problem, words)[:, None] * count + np.arange(count, dtype=np.int32)[:, None]
+    return problem.layout.put(words, places, words.size).reshape(lanes, jobs, count)
+
+
+def _modes(shape: Shape, words: Array) -> Array:
+    """`[individuals, jobs, stages]`, within the stage."""
+    field = np.array(genes.fields(shape), np.int32).T
+    return genes.machine_at([words[..., number, None] for number in range(words.shape[-1])], field)
+
+
+def _entries(problem: Problem, table: Array, modes: Array) -> Array:
+    """Of a table `[jobs, modes]`, for each operation."""
+    offsets = problem.shape.offsets
+    firsts = (np.arange(problem.shape.jobs)[:, None] * offsets[-1] + offsets[:-1]).astype(np.int32)
+    return problem.layout.take(table, modes + firsts)

@@ -9,6 +9,7 @@ from .. import limits
 from ..errors import InputError
 from .instance import Instance, Job, Machine, Stage
 from .names import listed
+from .numbers import whole
 from .units import Units
 
 
@@ -22,6 +23,11 @@ def from_arrays(
     blocking: Literal["all", "none"] | Iterable[int] = "none",
     name: str = "instance",
     units: Units | None = None,
+    due_date: Any = None,
+    weight: Any = 1,
+    family: Any = None,
+    setup_times: Any = None,
+    setup_power: Any = None,
 ) -> Instance:
     """Build an instance with generated names: J1, S1, M1-1 and so on.
 
@@ -33,6 +39,12 @@ def from_arrays(
         processing_power: [stages, machines].
         idle_power: [stages, machines].
         blocking: the stages, counted from 1, that have no buffer after them.
+        due_date: [jobs], with NaN or None for a job without one. This and `weight` may be one number for all.
+        weight: [jobs].
+        family: [jobs], whole numbers from 0, which become the names F1, F2 and so on. Without it, each job is
+            a family of its own.
+        setup_times: [families, families], from the row's to the column's; or [stages, families, families].
+        setup_power: [stages, machines], or one number. Without it, set-ups draw the idle power.
     """
     times = listed(_indexable(times), "times")
     if len(times) == 0:
@@ -44,19 +56,72 @@ def from_arrays(
     transport = [*_spread(transport_time, max(len(counts) - 1, 0), "transport_time"), 0]
     processing = _spread(processing_power, len(counts), "processing_power")
     idle = _spread(idle_power, len(counts), "idle_power")
+    setting = _spread(setup_power, len(counts), "setup_power")
+    due_dates, weights = _spread(due_date, len(times), "due_date"), _spread(weight, len(times), "weight")
+    families = (
+        None
+        if family is None
+        else [whole(each, f"family[{j}]") for j, each in enumerate(_spread(family, len(times), "family"))]
+    )
+    tables = _setup_tables(setup_times, families, len(times), len(counts))
     stages = []
     for s, count in enumerate(counts):
         powers = zip(
             _spread(processing[s], count, f"processing_power[{s}]"),
             _spread(idle[s], count, f"idle_power[{s}]"),
+            _spread(setting[s], count, f"setup_power[{s}]"),
             strict=True,
         )
-        machines = [Machine(f"M{s + 1}-{m}", *pair) for m, pair in enumerate(powers, 1)]
-        stages.append(Stage(f"S{s + 1}", machines, "unlimited", transport[s]))
-    jobs = [Job(f"J{j + 1}", _times_of(rows, plain), release[j]) for j, rows in enumerate(times)]
+        machines = [Machine(f"M{s + 1}-{m}", *own[:2], setup_power=own[2]) for m, own in enumerate(powers, 1)]
+        stages.append(Stage(f"S{s + 1}", machines, "unlimited", transport[s], setup_times=tables[s]))
+    jobs = [
+        Job(
+            f"J{j + 1}",
+            _times_of(rows, plain),
+            release[j],
+            family=f"F{families[j] + 1}" if families else None,
+            due_date=_none_for_nan(due_dates[j]),
+            weight=weights[j],
+        )
+        for j, rows in enumerate(times)
+    ]
     instance = Instance(stages, jobs, name, units)
     unchanged = isinstance(blocking, str) and blocking == "none"
     return instance if unchanged else instance.with_blocking(blocking)
+
+
+def _setup_tables(
+    given: Any, families: Sequence[int] | None, jobs: int, stages: int
+) -> list[dict[str, dict[str, Any]] | None]:
+    """For each stage, by the names of the families or else of the jobs."""
+    if given is None:
+        return [None] * stages
+    rows = listed(_indexable(given), "setup_times")
+    is_by_stage = len(rows) > 0 and _is_list(rows[0]) and any(map(_is_list, rows[0]))
+    prefix, count = ("J", jobs) if families is None else ("F", max(families) + 1)
+
+    def table(matrix: Any, place: str) -> dict[str, dict[str, Any]]:
+        size = len(listed(matrix, place))
+        is_square = all(_is_list(row) and len(row) == size for row in matrix)
+        if not is_square or size < count or (families is None and size > count):
+            own = (
+                f"{count} jobs, since there is no `family`"
+                if families is None
+                else f"at least {count} families"
+            )
+            raise InputError(f"{place}: expected a square matrix for {own}")
+        return {
+            f"{prefix}{a}": {f"{prefix}{b}": time for b, time in enumerate(row, 1)}
+            for a, row in enumerate(matrix, 1)
+        }
+
+    if not is_by_stage:
+        return [table(rows, "setup_times")] * stages
+    return [table(each, f"setup_times[{s}]") for s, each in enumerate(_spread(rows, stages, "setup_times"))]
+
+
+def _none_for_nan(value: Any) -> Any:
+    return None if isinstance(value, float | np.floating) and value != value else value
 
 
 def _is_list(value: Any) -> bool:
@@ -68,7 +133,7 @@ def _times_of(rows: Any, plain: bool) -> Any:
     if not _is_list(rows):
         return rows
     return [
-        [None if isinstance(x, float | np.floating) and x != x else x for x in row] if _is_list(row) else row
+        list(map(_none_for_nan, row)) if _is_list(row) else row
         for row in ([[each] for each in rows] if plain else rows)
     ]
 

@@ -1,6 +1,5 @@
 """An earlier plan as a chromosome of today's instance. Jobs, stages and machines are matched by name."""
 
-import heapq
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -13,6 +12,7 @@ from .margins import heads_and_tails
 from .objectives import DUE_DATE_MEASURES
 from .schedule import Operation, mode_of
 from .ticks import INELIGIBLE
+from .topological import topological_order
 
 NO_TIME = 2**63 - 1
 _URGENCIES = 0.1, 3  # what a tick of a new job's time costs, in mean powers
@@ -77,7 +77,7 @@ def carried(instance: Instance, plan: OldPlan, first_objective: str) -> list[Car
         _turns(instance, turns, first_objective),
         *[np.where(new, start.max() + 1, turns)] * bool(new.any()),
     ]:
-        order = _order(own, lines)
+        order = topological_order(own, lines)
         for urgency in _URGENCIES[: len(_URGENCIES) if (modes < 0).any() else 1]:
             filled = _filled_in(instance, modes, order, own, spans, urgency)
             found.append(Carried(order, filled[order], np.where(known, begin, NO_TIME)[order], holds[order]))
@@ -95,28 +95,6 @@ def _turns(instance: Instance, starts: np.ndarray, first_objective: str) -> np.n
     starts = starts.copy()
     starts[new] = np.maximum(spread, ticks.release[new]) - 0.5
     return starts
-
-
-def _order(turns: np.ndarray, queues: list[list[int]]) -> np.ndarray:
-    """One that keeps every machine's queue, as far as they agree; and else by `turns`."""
-    after, waits_for = [list[int]() for _ in turns], [0] * len(turns)
-    for earlier, later in (pair for queue in queues for pair in pairwise(queue)):
-        after[earlier].append(later)
-        waits_for[later] += 1
-    by_turn = np.argsort(turns, kind="stable")
-    rank, spare = np.argsort(by_turn).tolist(), iter(by_turn.tolist())
-    free, order = (
-        sorted((rank[job], job) for job, count in enumerate(waits_for) if not count),
-        dict[int, None](),
-    )
-    while len(order) < len(turns):
-        if (job := heapq.heappop(free)[1] if free else next(spare)) not in order:
-            order[job] = None
-            for later in after[job]:
-                waits_for[later] -= 1
-                if not waits_for[later]:
-                    heapq.heappush(free, (rank[later], later))
-    return np.array(list(order), np.int32)
 
 
 def _filled_in(

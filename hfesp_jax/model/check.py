@@ -4,18 +4,20 @@ from collections import defaultdict
 from collections.abc import Iterator
 from datetime import datetime
 from itertools import pairwise
+from operator import gt
 from typing import Any
 
 from ..errors import InputError, quote
 from .display import Display, clock_text
 from .downtime import Downtime
+from .fronts import non_dominated
 from .instance import Instance, Job, Machine, Stage
 from .measure_limits import excess_over
 from .measures import Exact, in_service_order, measures_of
 from .numbers import as_fraction, as_text, exact
 from .objectives import in_words
 from .plant import family_of, tables_of
-from .result import Result
+from .result import Result, point_of
 from .schedule import Operation, Schedule, stated_measures
 from .setup_order import in_turn
 from .speeds import speed_number, speeds_of
@@ -35,9 +37,13 @@ def check(subject: Schedule | Result) -> list[str]:
         for number, schedule in enumerate(subject.schedules, 1)
         for fault in check(schedule)
     ]
-    points = [[as_fraction(getattr(each, name)) for name in subject.objectives] for each in subject.schedules]
+    points = [tuple(map(as_fraction, point_of(each, subject.objectives))) for each in subject.schedules]
+    # With two objectives, a front whose neighbours are all in order has no dominated point.
+    if len(subject.objectives) > 2:
+        front = set(non_dominated(points))
+        faults += [f"solution {n}: dominated" for n, point in enumerate(points, 1) if point not in front]
     for number, (a, b) in enumerate(pairwise(points), 1):
-        if not (a[0] < b[0] and a[1] > b[1]):
+        if not (a < b and any(map(gt, a, b))):
             order = in_words(subject.objectives[0])
             faults.append(f"solutions {number} and {number + 1}: repeated, dominated or out of {order} order")
     # A single solution may be the nearest to limits that no plan was found to keep.

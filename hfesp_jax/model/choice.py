@@ -2,38 +2,40 @@
 
 from collections.abc import Collection, Sequence
 from datetime import date, datetime, time, timedelta
+from fractions import Fraction
 from numbers import Integral
 
 from ..errors import InputError, quote
 from .display import Display
 from .measure_limits import missed_limits_text
 from .numbers import Number, as_fraction, exact
-from .objectives import MEASURES, USUAL, Objectives, require_defined
-from .schedule import Schedule
+from .objectives import MEASURES, USUAL, require_defined
+from .schedule import Schedule, value_of
 
 GOALS = *USUAL, "knee", *(name for name in MEASURES if name not in USUAL)
 
 Goal = str | int | None  # a measure, "knee", or a solution's number from 1
 
 
-def require_choice(goal: Goal) -> None:
+def require_choice(goal: Goal, objectives: Sequence[str] = ()) -> None:
+    goals = tuple(dict.fromkeys([*GOALS, *objectives]))
     numbered = isinstance(goal, Integral) and not isinstance(goal, bool) and goal >= 1
-    if goal is not None and not numbered and goal not in GOALS:
-        raise InputError(f"best: expected one of {', '.join(GOALS)}, or a number from 1, found {quote(goal)}")
+    if goal is not None and not numbered and goal not in goals:
+        raise InputError(f"best: expected one of {', '.join(goals)}, or a number from 1, found {quote(goal)}")
 
 
-def goal_under_limits(objectives: Objectives, limited: Collection[str]) -> str:
+def goal_under_limits(objectives: Sequence[str], limited: Collection[str]) -> str:
     """The objective to choose by, where the user names none: "on time, then cheapest".
 
     That is the second, since the limits say how good is good enough otherwise. But with no limits, or only one
     on the second objective itself, it is the first.
     """
-    first, second = objectives
+    first, second, *_ = objectives
     return second if any(name != second for name in limited) else first
 
 
-def choose(front: Sequence[Schedule], goal: Goal, deadline: object, objectives: Objectives) -> Schedule:
-    require_choice(goal)
+def choose(front: Sequence[Schedule], goal: Goal, deadline: object, objectives: Sequence[str]) -> Schedule:
+    require_choice(goal, objectives)
     if goal is not None and not isinstance(goal, str):
         if deadline is not None:
             raise InputError("best: a solution's number leaves a deadline nothing to choose")
@@ -52,7 +54,7 @@ def choose(front: Sequence[Schedule], goal: Goal, deadline: object, objectives: 
 
 
 def _least(measure: str, front: Sequence[Schedule]) -> Schedule:
-    return min(front, key=lambda each: as_fraction(getattr(each, measure)))
+    return min(front, key=lambda each: as_fraction(value_of(each, measure)))
 
 
 def _ending_by(deadline: object, front: Sequence[Schedule]) -> list[Schedule]:
@@ -80,9 +82,15 @@ def _deadline_as_time(deadline: object, display: Display) -> Number:
     return display.time_of(moment, "deadline", str(deadline))
 
 
-def _knee(front: Sequence[Schedule], objectives: Objectives) -> Schedule:
-    """The point that lies farthest below the line between the front's ends, whatever the units."""
-    firsts, seconds = ([as_fraction(getattr(each, name)) for each in front] for name in objectives)
-    width, height = firsts[-1] - firsts[0], seconds[0] - seconds[-1]
-    levels = [first * height + second * width for first, second in zip(firsts, seconds, strict=True)]
+def _knee(front: Sequence[Schedule], objectives: Sequence[str]) -> Schedule:
+    """The point with the least sum of objectives, each as a share of the front's extent in it.
+
+    With two objectives, it lies farthest below the line between the front's ends.
+    """
+    shares = []
+    for name in objectives:
+        values = [as_fraction(value_of(each, name)) for each in front]
+        extent = max(values) - min(values) or 1
+        shares.append([Fraction(value, extent) for value in values])
+    levels = list(map(sum, zip(*shares, strict=True)))
     return front[levels.index(min(levels))]

@@ -1,5 +1,6 @@
 """Checks on users' chromosomes: `order[..., row]` and `machines[..., row, stage]`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -85,30 +86,44 @@ def require_valid(instance: Instance, order: np.ndarray, machines: np.ndarray, i
 
 
 def from_keys(instance: Instance, keys: Any) -> tuple[Any, Any]:
-    """Chromosomes from `keys[..., jobs × (1 + stages)]`, which are NumPy's or JAX's.
+    """Chromosomes from `keys[..., jobs × (1 + stages)]`, which are NumPy's or JAX's."""
+    ticks = ticks_of(instance)
+    keys = as_keys(keys, *ticks.plant.visits.shape)
+    for place in np.argwhere(np.isnan(keys))[:1] if isinstance(keys, np.ndarray) else ():
+        raise InputError(f"keys{place.tolist()}: NaN is no key")
+    return chosen_by_keys(keys, *eligible_machines(ticks), ticks.modes.offsets)
 
-    The first key of each job sorts the rows. The others, job by job, choose evenly among eligible machines.
-    """
-    ticks, jobs, stages = ticks_of(instance), len(instance.jobs), len(instance.stages)
+
+def as_keys(keys: Any, jobs: int, stages: int) -> Any:
+    """A float array; one that is on a device already stays there."""
     if not hasattr(keys, "__array_namespace__"):
         try:
             keys = np.asarray(keys, float)
         except (TypeError, ValueError):
             raise InputError("keys: expected rows of numbers, all of one length") from None
-    if keys.shape[-1:] != (jobs * (1 + stages),) or keys.dtype.kind != "f":
+    if keys.shape[-1:] != (jobs * (1 + stages),) or getattr(keys.dtype, "kind", "") != "f":
         raise InputError(
             f"give machines too, or else random keys: floats of shape [..., {jobs * (1 + stages)}]; "
             f"found {keys.dtype} of shape {list(keys.shape)}"
         )
-    for place in np.argwhere(np.isnan(keys))[:1] if isinstance(keys, np.ndarray) else ():
-        raise InputError(f"keys{place.tolist()}: NaN is no key")
-    arrays, (choices, counts) = keys.__array_namespace__(), eligible_machines(ticks)
+    return keys
+
+
+def chosen_by_keys(keys: Any, choices: Any, counts: Any, offsets: Sequence[int]) -> tuple[Any, Any]:
+    """`choices` and `counts` are those of `eligible_machines`, and `offsets` each stage's first mode.
+
+    The first key of each job sorts the rows. The others, job by job, choose evenly among eligible machines.
+    Keys with a NaN give an order that is out of range.
+    """
+    arrays, (jobs, stages) = keys.__array_namespace__(), counts.shape
     order = arrays.argsort(keys[..., :jobs], axis=-1, stable=True).astype(np.int32)
     shares = arrays.clip(keys[..., jobs:], 0, 1).reshape(*order.shape, stages)
-    counts, firsts = (np.broadcast_to(each, shares.shape) for each in (counts, _first_choices(ticks)))
+    first_choices = (np.arange(jobs)[:, None] * offsets[-1] + offsets[:-1]).astype(np.int32)
+    counts, firsts = (arrays.broadcast_to(each, shares.shape) for each in (counts, first_choices))
     chosen = arrays.minimum((shares * counts.astype(keys.dtype)).astype(np.int32), counts - 1)
     by_job = arrays.asarray(choices.ravel())[firsts + chosen]
-    return order, arrays.take_along_axis(by_job, order[..., None], axis=-2)
+    machines = arrays.take_along_axis(by_job, order[..., None], axis=-2)
+    return arrays.where(arrays.isnan(keys).any(axis=-1, keepdims=True), -1, order), machines
 
 
 def eligible_machines(ticks: Ticks) -> tuple[np.ndarray, np.ndarray]:
@@ -120,12 +135,6 @@ def eligible_machines(ticks: Ticks) -> tuple[np.ndarray, np.ndarray]:
     return choices.astype(np.int32), np.stack([(~barred).sum(axis=1) for barred in stages], axis=1).astype(
         np.int32
     )
-
-
-def _first_choices(ticks: Ticks) -> np.ndarray:
-    """`[jobs, stages]`, places in the flat table of choices."""
-    offsets = ticks.modes.offsets
-    return (np.arange(len(ticks.times))[:, None] * offsets[-1] + offsets[:-1]).astype(np.int32)
 
 
 def random_chromosomes(instance: Instance, count: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:

@@ -9,12 +9,13 @@ from ..errors import InputError, quote
 from .clock import clock_of
 from .instance import Instance, ticks_of
 from .numbers import Number, as_fraction, as_text, exact, plainest
-from .objectives import BILLS, DURATIONS, USUAL, in_words, measures_defined
-from .schedule import Schedule
+from .objectives import BILLS, DURATIONS, MEASURES, USUAL, in_words, measures_defined
+from .schedule import Schedule, value_of
 from .units import SECONDS, Units, kwh_factor
 
 _KWH_DECIMALS, _KWH_DIGITS = 3, 6  # a sixtieth has no end, so kWh are rounded to the finer of these
 _DECIMALS_READ, _DIGITS_READ = {"energy": 1, "cost": 2}, 3
+_DIGITS_OF_A_FLOAT32 = 7
 _CLOCK_NOISE = Fraction(1, 1000)  # seconds; a spreadsheet's dates are floats
 _MOST_FURTHER_DECIMALS = 8  # of a time that was given on the clock, beyond the instance's own
 
@@ -75,6 +76,8 @@ class Display:
 
     def rounded_text(self, measure: str, value: Number) -> str:
         """For reading: kWh to a tenth and money to a hundredth, and small amounts to three digits."""
+        if measure not in MEASURES and isinstance(value, float):
+            return f"{value:.{_DIGITS_OF_A_FLOAT32}g}"
         if measure not in BILLS or not self.energy_unit:
             return as_text(value)
         amount, usual = as_fraction(value) * self.energy_factor, _DECIMALS_READ[measure]
@@ -123,7 +126,7 @@ class Display:
     def plan_text(self, schedule: Schedule, leading: Iterable[str] = USUAL) -> str:
         """The `leading` measures, and then whatever else a planner will ask."""
         asked = (name for name in ("energy", "cost", "makespan", "tardiness") if name in self.measures)
-        return self.scores_text({name: getattr(schedule, name) for name in (*leading, *asked)})
+        return self.scores_text({name: value_of(schedule, name) for name in (*leading, *asked)})
 
     def _amount_with_end(self, measure: str, value: Number) -> str:
         end = f" (ends {self.moment_text(value)})" if self.start and measure == "makespan" else ""

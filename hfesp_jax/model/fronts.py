@@ -1,6 +1,7 @@
 """Fronts on the host."""
 
 from collections.abc import Callable, Iterable, Sequence
+from itertools import compress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,15 +12,31 @@ Point = TypeVar("Point")
 
 
 def non_dominated(points: Iterable[Point], objectives: Callable[[Point], Any] = tuple) -> list[Point]:  # type: ignore[assignment]
-    """By the rise of the first objective; of equal points the first stays."""
+    """By the rise of the first objective, and then of the others; of equal points the first stays."""
+    in_order = sorted(points, key=objectives)
+    if in_order and len(objectives(in_order[0])) > 2:
+        return list(compress(in_order, _are_first_and_undominated(list(map(objectives, in_order)))))
     front: list[Point] = []
-    for point in sorted(points, key=objectives):
+    for point in in_order:
         if not front or objectives(point)[1] < objectives(front[-1])[1]:
             front.append(point)
     return front
 
 
-def evenly_spread(front: Sequence[tuple[Number, Number]], count: int, chosen: int) -> Sequence[int]:
+def _are_first_and_undominated(points: Sequence[Sequence[Number]]) -> np.ndarray:
+    """Of sorted points. Each value is replaced by its place among its column's, which a float holds exactly."""
+    import moocore  # `hfesp --help` need not wait for it
+
+    columns = []
+    for values in zip(*points, strict=True):
+        places = {value: place for place, value in enumerate(sorted(set(values)))}
+        columns.append([places[value] for value in values])
+    table = np.array(columns, float).T
+    is_first = np.append(True, (table[1:] != table[:-1]).any(axis=1))
+    return is_first & moocore.is_nondominated(table, keep_weakly=True)
+
+
+def evenly_spread(front: Sequence[Sequence[Number]], count: int, chosen: int) -> Sequence[int]:
     """The indices of at most `count` points of a front, with both ends and the `chosen` one.
 
     The spread is even along the front's length, not among its points, which crowd where plans differ least.
@@ -29,7 +46,7 @@ def evenly_spread(front: Sequence[tuple[Number, Number]], count: int, chosen: in
     points = np.array(front, float)
     extents = np.ptp(points, axis=0)
     steps = np.diff(points, axis=0) / np.where(extents > 0, extents, 1)
-    along = np.append(0, np.hypot(*steps.T).cumsum())
+    along = np.append(0, np.linalg.norm(steps, axis=1).cumsum())
     marks = np.linspace(0, along[-1], count)[1:-1]
     if 0 < chosen < len(front) - 1:
         marks = np.delete(marks, np.abs(marks - along[chosen]).argmin())

@@ -8,9 +8,9 @@ import numpy as np
 from .display import Display
 from .instance import Instance
 from .numbers import Number, as_fraction, plainest
-from .objectives import BILLS, Objectives, in_words
+from .objectives import BILLS, are_two_measures, in_words
 from .operation_table import numbered, table_from_operations, table_of
-from .schedule import Operation, Schedule
+from .schedule import Operation, Schedule, value_of
 
 
 class Earlier(NamedTuple):
@@ -22,19 +22,24 @@ class Earlier(NamedTuple):
 
 
 def gain_text(
-    plan: Schedule, first_plan: Schedule, objectives: Objectives, earlier: Earlier | None = None
+    plan: Schedule, first_plan: Schedule, objectives: Sequence[str], earlier: Earlier | None = None
 ) -> str:
     """What a plan gains and gives up: against the user's own timetable, or else against the front's first."""
-    display, (first, second) = Display(plan.instance), objectives
+    display, (first, second, *_) = Display(plan.instance), objectives
     best = "the fastest plan" if first == "makespan" else f"the plan of {_least(first)} {in_words(first)}"
     own = earlier.measures if earlier else None
-    if not own and getattr(plan, first) == getattr(first_plan, first):
+    if not own and all(value_of(plan, name) == value_of(first_plan, name) for name in objectives):
         return f"{best} found"
 
     def difference(measure: str) -> _Difference:
-        old = own[measure] if own else getattr(first_plan, measure)
-        return _Difference(display, measure, getattr(plan, measure), old)
+        old = own[measure] if own else value_of(first_plan, measure)
+        return _Difference(display, measure, value_of(plan, measure), old)
 
+    if not are_two_measures(tuple(objectives)):
+        differences = [difference(name).in_words() for name in objectives if not own or name in own]
+        return (
+            f"against {'your timetable' if own else best}: {'; '.join(differences) or 'no measure in common'}"
+        )
     if not has_saving(plan.instance, earlier):
         gained, given_up = difference(second), difference(first)
         if second == "energy":

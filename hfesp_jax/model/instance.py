@@ -158,10 +158,30 @@ def ticks_of(instance: Instance) -> Ticks:
 
 def with_past(instance: Instance, past: Past) -> Instance:
     """A copy for a search alone, whose timetables go behind that past and count its measures."""
+    return _with_other_ticks(instance, instance.jobs, past, least_decimals=0)
+
+
+def with_decimals(instance: Instance, decimals: int) -> Instance:
+    """A copy whose ticks of time have at least so many decimal places."""
+    if decimals <= instance._ticks.time_digits:
+        return instance
+    return _with_other_ticks(instance, instance.jobs, None, decimals)
+
+
+def with_placeholders(instance: Instance, jobs: int) -> Instance:
+    """A copy for a device alone, filled up to so many jobs with some that skip every stage."""
+    placeholder = Job("", (None,) * len(instance.stages), weight=0)
+    if not (added := [placeholder] * (jobs - len(instance.jobs))):
+        return instance
+    return _with_other_ticks(instance, (*instance.jobs, *added), None, instance._ticks.time_digits)
+
+
+def _with_other_ticks(
+    instance: Instance, jobs: Sequence[Job], past: Past | None, least_decimals: int
+) -> Instance:
     copy = object.__new__(Instance)
-    vars(copy).update(
-        vars(instance), _ticks=in_ticks(instance.stages, instance.jobs, instance.tariff, past, instance.units)
-    )
+    ticks = in_ticks(instance.stages, jobs, instance.tariff, past, instance.units, least_decimals)
+    vars(copy).update(vars(instance), jobs=jobs, _ticks=ticks)
     return copy
 
 

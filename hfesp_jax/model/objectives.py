@@ -1,9 +1,16 @@
-"""The measures of a timetable by name, which of them an instance defines, and the two that a front is over."""
+"""The measures of a timetable by name, which of them an instance defines, and the objectives of a front."""
 
 import difflib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from ..errors import InputError, quote
 from .instance import Instance, has_due_dates, has_setups
+from .names import require_name
+
+if TYPE_CHECKING:
+    from jax.typing import ArrayLike
 
 MEASURES = ("makespan", "tardiness", "late_jobs", "max_tardiness", "flow_time", "setup_time", "energy", "cost")
 BILLS = "energy", "cost"
@@ -11,44 +18,111 @@ DUE_DATE_MEASURES = "tardiness", "late_jobs", "max_tardiness"
 DURATIONS = "makespan", "tardiness", "max_tardiness", "flow_time", "setup_time"  # in the unit of time
 USUAL = "makespan", "energy"
 
-Objectives = tuple[str, str]
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Objective:
+    """An objective of your own, for `objectives=`.
+
+    Attributes:
+        name: any text but a built-in measure's name. Results store the values under it.
+        function: `(problem, timetable) -> number` to minimise, in `jax.numpy`, for one `Timetable`. Its value
+            is reported as it is, so divide by `problem.ticks_per_time` for the instance's unit of time.
+    """
+
+    name: str
+    function: Callable[..., "ArrayLike"]
+
+    def __post_init__(self) -> None:
+        require_name(self.name, "Objective")
+        if _as_a_measure(self.name) in (*MEASURES, "knee"):
+            raise InputError(f"Objective: the name {quote(self.name)} has a meaning already; choose another")
+        if not callable(self.function):
+            raise InputError(f"objective {quote(self.name)}: expected a function, found {quote(self.function)}")
+
+    # Programs are compiled for an objective, so one that is made anew of the same function must find them.
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Objective) and self.name == other.name and self.function is other.function
+
+    def __hash__(self) -> int:
+        return hash((self.name, id(self.function)))
+
+    def __repr__(self) -> str:
+        return f"Objective({self.name!r})"
+
+
+Objectives = tuple[str | Objective, ...]  # two or more; a measure stands as its name
+
+
+def names_of(objectives: Iterable[str | Objective]) -> tuple[str, ...]:
+    return tuple(each.name if isinstance(each, Objective) else each for each in objectives)
+
+
+def measures_among(objectives: Objectives) -> tuple[str, ...]:
+    return tuple(each for each in objectives if isinstance(each, str) and each in MEASURES)
+
+
+def own_among(objectives: Objectives) -> tuple[Objective, ...]:
+    return tuple(each for each in objectives if isinstance(each, Objective))
+
+
+def are_two_measures(objectives: Objectives) -> bool:
+    return len(objectives) == len(measures_among(objectives)) == 2
+
+
+def require_two_measures(objectives: Objectives, algorithm: str) -> None:
+    if not are_two_measures(objectives):
+        raise InputError(
+            f"algorithm {quote(algorithm)} takes exactly two of the built-in measures; for "
+            f"{', '.join(names_of(objectives))}, choose the algorithm 'nsga2' or 'imoma'"
+        )
+
+
+def _as_a_measure(given: object) -> str:
+    return "_".join(str(given).lower().replace("set-up", "setup").replace("-", " ").split())
 
 
 def measure_named(given: object, place: str) -> str:
     """The measure that a user means, whatever the case and with spaces or hyphens for underscores."""
-    name = "_".join(str(given).lower().replace("set-up", "setup").replace("-", " ").split())
-    if name in MEASURES:
+    if (name := _as_a_measure(given)) in MEASURES:
         return name
     nearest = difflib.get_close_matches(name[:50], MEASURES, 1)
     advice = f"; did you mean {nearest[0]}?" if nearest else ""
     raise InputError(f"{place}: expected one of {', '.join(MEASURES)}, found {quote(given)}{advice}")
 
 
-def named_objectives(given: object) -> tuple[str | None, str | None]:
-    """From a pair, or from text such as "tardiness,cost". None stands for an objective that is left out.
+def named_objectives(given: object) -> tuple[str | Objective | None, ...]:
+    """From a list, or from text such as "tardiness,cost". None stands for one of two that is left out.
 
-    Energy or cost on its own is the second objective. Any other measure on its own is the first.
+    Energy or cost on its own is the second objective. Any other on its own is the first.
     """
     if given is None:
         return None, None
-    items = given.split(",") if isinstance(given, str) else given if isinstance(given, list | tuple) else ()
-    names = [measure_named(item, "objectives") for item in items if item is not None]
-    if len(names) == 1:
-        return (None, names[0]) if names[0] in BILLS else (names[0], None)
-    if len(names) == 2 and names[0] != names[1]:
-        return names[0], names[1]
-    if len(items) == 2 and not names:
+    items = (
+        given.split(",") if isinstance(given, str) else given if isinstance(given, list | tuple) else [given]
+    )
+    found = [_objective_named(item) for item in items if item is not None]
+    if len(found) == 1:
+        return (None, found[0]) if found[0] in BILLS else (found[0], None)
+    if len(found) > 1 and len(set(names_of(found))) == len(found):
+        return tuple(found)
+    if len(items) == 2 and not found:
         return None, None
     raise InputError(
-        f"objectives: expected two different measures, such as late_jobs,cost; found {quote(given)}"
+        f"objectives: expected two different measures or more, such as late_jobs,cost; found {quote(given)}"
     )
 
 
+def _objective_named(given: object) -> str | Objective:
+    if callable(given):
+        raise InputError("objectives: give a function as hf.Objective(name, function)")
+    return given if isinstance(given, Objective) else measure_named(given, "objectives")
+
+
 def checked_objectives(given: object, instance: Instance) -> Objectives:
-    """Two measures that the instance defines, in the order given, with defaults for those left out."""
-    first, second = named_objectives(given)
-    objectives = first or "makespan", second or usual_bill(instance)
-    for name in objectives:
+    """In the order given, with defaults for those left out. The instance defines each measure among them."""
+    first, second, *further = named_objectives(given)
+    objectives = first or "makespan", second or usual_bill(instance), *filter(None, further)
+    for name in measures_among(objectives):
         require_defined(name, instance, "objectives")
     return objectives
 
@@ -84,4 +158,5 @@ def bill_for(instance: Instance, objectives: Objectives) -> str:
 
 
 def in_words(measure: str) -> str:
-    return "set-up time" if measure == "setup_time" else measure.replace("_", " ")
+    """The name of a user's own objective stays as it is."""
+    return measure.replace("setup", "set-up").replace("_", " ") if measure in MEASURES else measure

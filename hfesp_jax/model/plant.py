@@ -80,8 +80,8 @@ class Plant:
 
     @property
     def ends_of_routes(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each job's first stage, and its last."""
-        return self.visits.argmax(axis=1), self.visits.shape[1] - 1 - self.visits[:, ::-1].argmax(axis=1)
+        """Each job's first stage, and its last; 0 for a placeholder, which visits none."""
+        return self.visits.argmax(axis=1), (self.visits * np.arange(self.visits.shape[1])).max(axis=1)
 
     def longest_setups(self, machines: slice) -> np.ndarray:
         """`[jobs, machines]`."""

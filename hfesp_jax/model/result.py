@@ -15,18 +15,18 @@ from .gains import Earlier, Moves, gain_text, has_saving
 from .instance import Instance
 from .measure_limits import Limits
 from .numbers import Number, as_fraction, exact_array
-from .objectives import USUAL
-from .schedule import Schedule, chromosome_of, machine_numbers, routes_of
+from .objectives import USUAL, Objectives, names_of
+from .schedule import Schedule, chromosome_of, machine_numbers, routes_of, value_of
 
 _MOST_SHOWN = 15  # points of a front in a summary
 _ALWAYS_SHOWN = "makespan", "tardiness", "energy", "cost"  # in a summary, if the instance defines them
 
 
 class Milestone(NamedTuple):
-    """The two ends of the front at some moment of a run.
+    """The ends of the front at some moment of a run.
 
-    `first` and `second` are the least values of the run's two objectives. The fields `makespan` and `energy`
-    hold the same two values, whatever the objectives are.
+    `first` and `second` are the least values of the run's first two objectives. The fields `makespan` and
+    `energy` hold the same two values, whatever the objectives are.
     """
 
     generation: int
@@ -94,7 +94,7 @@ class Result:
     notes: Sequence[str] = ()
     history: Sequence[Milestone] = ()
     versions: Mapping[str, str] = field(default_factory=dict)
-    objectives: tuple[str, str] = USUAL
+    objectives: tuple[str, ...] = USUAL  # by name
     earlier: Earlier | None = None
     # Every schedule keeps these. If none was found that does, the only schedule is the nearest.
     limits: Limits = field(default_factory=dict)
@@ -104,8 +104,8 @@ class Result:
 
     @property
     def front(self) -> np.ndarray:
-        """`[solutions, 2]`: the two `objectives`."""
-        return front_array([point_of(schedule, self.objectives) for schedule in self.schedules])
+        """`[solutions, objectives]`."""
+        return front_array([point_of(each, self.objectives) for each in self.schedules], len(self.objectives))
 
     @property
     def chromosomes(self) -> tuple[np.ndarray, np.ndarray]:
@@ -128,7 +128,7 @@ class Result:
         return f"Result({self.instance.name!r}, {self.algorithm!r}, {len(self.schedules)} solutions)"
 
     def best(self, goal: str | int | None = None, *, deadline: Any = None) -> Schedule:
-        """The schedule that is least in a measure, such as "makespan" or "cost"; the "knee"; or a number's.
+        """The schedule that is least in a measure or an objective, by its name; the "knee"; or a number's.
 
         Numbers count from 1, which is the default. With a `deadline`, which is a makespan, a datetime or its
         ISO text, the choice is among those that meet it, and the default is the least in the second objective;
@@ -147,7 +147,7 @@ class Result:
         columns = {"solution": [str(index + 1) for index in indices]}
         usual = [name for name in _ALWAYS_SHOWN if name in display.measures]
         for name in (*self.objectives, *self.limits, *usual):
-            columns[display.heading(name)] = [display.rounded_text(name, getattr(s, name)) for s in plans]
+            columns[display.heading(name)] = [display.rounded_text(name, value_of(s, name)) for s in plans]
         if display.start:
             columns["ends"] = [display.moment_text(each.makespan) for each in plans]
         cells = [[heading, *values] for heading, values in columns.items()]
@@ -217,12 +217,12 @@ def scores_of(result: Result, plan: Schedule) -> str:
     return Display(result.instance).plan_text(plan, (*result.objectives, *result.limits))
 
 
-def point_of(schedule: Schedule, objectives: tuple[str, str]) -> tuple[Number, Number]:
-    return getattr(schedule, objectives[0]), getattr(schedule, objectives[1])
+def point_of(schedule: Schedule, objectives: Objectives) -> tuple[Number, ...]:
+    return tuple(value_of(schedule, name) for name in names_of(objectives))
 
 
-def front_array(points: Sequence[tuple[Number, Number]]) -> np.ndarray:
-    return exact_array([value for point in points for value in point]).reshape(-1, 2)
+def front_array(points: Sequence[Sequence[Number]], objectives: int) -> np.ndarray:
+    return exact_array([value for point in points for value in point]).reshape(-1, objectives)
 
 
 def versions(*packages: str) -> dict[str, str]:

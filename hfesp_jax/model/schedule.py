@@ -1,7 +1,8 @@
 """A timetable and its measures."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -96,6 +97,7 @@ class Schedule:
     """A timetable. `operations` runs job by job, stage by stage; a skipped stage has none."""
 
     _order: np.ndarray | None = None  # of the chromosome that it was decoded from
+    own_objectives: Mapping[str, Number] = MappingProxyType({})  # by name, the value of each `hf.Objective`
 
     def __init__(
         self,
@@ -219,6 +221,17 @@ def _operations(instance: Instance, machines: np.ndarray, moments: np.ndarray) -
 
 def stated_measures(schedule: Schedule) -> dict[str, Number]:
     return {name: vars(schedule)[name] for name in MEASURES if vars(schedule).get(name) is not None}
+
+
+def value_of(schedule: Schedule, name: str) -> Number:
+    """Of a measure, or of a user's own objective."""
+    return getattr(schedule, name) if name in MEASURES else schedule.own_objectives[name]
+
+
+def with_own_objectives(schedule: Schedule, values: Mapping[str, Number]) -> Schedule:
+    if values:
+        schedule.own_objectives = dict(values)
+    return schedule
 
 
 def with_order(schedule: Schedule, order: np.ndarray | None) -> Schedule:

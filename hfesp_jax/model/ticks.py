@@ -52,10 +52,10 @@ class Ticks:
     proof_horizon: int  # likewise, and no longer wait can pay
 
     def digits(self, measure: str) -> int:
-        """The decimal places of that measure's ticks."""
+        """The decimal places of that measure's ticks. The values of a user's own objective have none."""
         price_digits = self.plant.rates.digits if self.plant.rates else 0
         digits = measure_digits(self.time_digits, self.energy_digits, self.plant.weight_digits, price_digits)
-        return digits[measure]
+        return digits.get(measure, 0)
 
     def most(self, measure: str) -> int:
         """Of the energy or the cost, within the horizon and whatever its sign."""
@@ -81,11 +81,16 @@ def in_ticks(
     tariff: Tariff | None = None,
     past: Past | None = None,
     units: Units | None = None,
+    least_decimals: int = 0,
 ) -> Ticks:
     """From an instance's checked stages, jobs and tariff. The `units` place its shifts."""
     try:
-        return _in_ticks(stages, jobs, tariff, past, units)
+        return _in_ticks(stages, jobs, tariff, past, units, least_decimals)
     except OverflowError:
+        if least_decimals:
+            raise TooWideError(
+                f"decimals: with {least_decimals}, exact results could need more than 64 bits; ask for fewer"
+            ) from None
         numbers = [*_numbers(stages, jobs), *(("the plan so far", time) for time in _later_times(None, past))]
         numbers += [("tariff", value) for pair in (tariff.prices if tariff else ()) for value in pair]
         place, value = max(numbers, key=lambda entry: len(as_text(entry[1])))
@@ -101,7 +106,12 @@ def _later_times(tariff: Tariff | None, past: Past | None) -> Iterator[Number]:
 
 
 def _in_ticks(
-    stages: Sequence[Any], jobs: Sequence[Any], tariff: Tariff | None, past: Past | None, units: Units | None
+    stages: Sequence[Any],
+    jobs: Sequence[Any],
+    tariff: Tariff | None,
+    past: Past | None,
+    units: Units | None,
+    least_decimals: int,
 ) -> Ticks:
     machines, modes = [machine for stage in stages for machine in stage.machines], list(map(modes_of, stages))
     if sum(map(len, modes)) > len(machines):
@@ -119,7 +129,7 @@ def _in_ticks(
         for m in s.machines
         if m.shifts
     }
-    time_digits = max(map(digits_of, {*distinct, *shift_times(patterns, units)}))
+    time_digits = max(least_decimals, *map(digits_of, {*distinct, *shift_times(patterns, units)}))
     powers = [speed.processing_power if speed else 0 for own in modes for _, speed in own]
     power_digits = max(
         *map(digits_of, [*powers, *(p for m in machines for p in (m.idle_power, m.setup_power or 0))]),

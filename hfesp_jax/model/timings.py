@@ -23,7 +23,7 @@ class Moments(NamedTuple):
 
 
 class Stays(NamedTuple):
-    """What a decoder with all the rules records; likewise. Only a buffer with places needs `leave`."""
+    """What the plain simulation records; likewise. Only a buffer with places needs `leave`."""
 
     arrival: np.ndarray
     end: np.ndarray

@@ -5,7 +5,7 @@ from jax import Array
 
 from ..backend.layout import Layout
 from ..backend.sorting import argsort
-from ..evaluation.problem import Scores
+from ..evaluation.scores import Scores
 from ..pareto.ranking import Standing, best_first, standing
 from . import chance
 

@@ -1,1 +1,1 @@
-"""Ranking, crowding and the archive for two objectives."""
+"""Ranking, crowding and the archive."""

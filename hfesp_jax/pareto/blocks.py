@@ -39,16 +39,20 @@ def ranks_in_blocks(layout: Layout, energy: Array) -> Array:
     ]
 
 
+def longest_chains(direct: Array) -> Array:
+    """`[..., to, from]`, given whether one point dominates the other."""
+    size = direct.shape[-1]
+    chains = jnp.where(direct, 1, jnp.where(np.eye(size, dtype=bool), 0, -1)).astype(jnp.int8)
+    for _ in range((size - 1).bit_length()):  # each squaring doubles the length of the chains that it knows
+        late, early = chains[..., None], chains[..., None, :, :]
+        chains = jnp.where((late >= 0) & (early >= 0), late + early, -1).max(axis=-2)
+    return chains
+
+
 def _in_launches(layout: Layout, blocks: Array) -> Array:
     size = blocks.shape[1]
     index = jnp.arange(size, dtype=jnp.int32)
-
-    # chains[block, to, from]. Each squaring doubles the length of the chains that it knows.
-    direct = (index < index[:, None]) & (blocks[:, None, :] <= blocks[:, :, None])
-    chains = jnp.where(direct, 1, jnp.where(index == index[:, None], 0, -1)).astype(jnp.int8)
-    for _ in range((size - 1).bit_length()):
-        late, early = chains[:, :, :, None], chains[:, None]
-        chains = jnp.where((late >= 0) & (early >= 0), late + early, -1).max(axis=2)
+    chains = longest_chains((index < index[:, None]) & (blocks[:, None, :] <= blocks[:, :, None]))
 
     def place(lowest: Array, block: tuple[Array, Array]) -> tuple[Array, Array]:
         values, chains = block

@@ -1,7 +1,8 @@
-"""Non-dominated rank and crowding distance for two objectives, in O(P log P) time and O(P) memory.
+"""Non-dominated rank and crowding distance.
 
-Sorted by the first objective, an earlier point dominates a later, different one exactly when its
-second is no higher. So a point's rank is the number of fronts whose lowest second so far is no higher.
+Two objectives in integers take O(P log P) time. Sorted by the first, an earlier point dominates a later,
+different one exactly when its second is no higher. So a point's rank is the number of fronts whose lowest
+second so far is no higher. `many` ranks all other scores.
 """
 
 from typing import NamedTuple
@@ -12,7 +13,8 @@ from jax import Array, lax
 from ..backend.layout import Layout
 from ..backend.settings import array_code
 from ..backend.sorting import argsort
-from ..evaluation.problem import Scores
+from ..evaluation.scores import Scores
+from . import many
 from .blocks import ranks_in_blocks
 
 
@@ -23,13 +25,27 @@ class Standing(NamedTuple):
 
 @array_code
 def dominates(a: Scores, b: Scores) -> Array:
-    no_worse = (a.first <= b.first) & (a.second <= b.second)
-    return no_worse & ((a.first < b.first) | (a.second < b.second))
+    return many.is_better(a, b)
 
 
 def standing(layout: Layout, scores: Scores) -> Standing:
+    if len(scores) == 2 and all(each.dtype.kind == "i" for each in scores):
+        return _standing_in_two(layout, scores)
+    rank, crowding = many.ranks(layout, scores), jnp.float32(0)
+    for values in scores:
+        order = argsort(layout, rank, values)
+        crowding += _crowding(layout, rank[order], values[order])[_inverse(layout, order)]
+    return Standing(rank, crowding)
+
+
+def _inverse(layout: Layout, order: Array) -> Array:
+    index = jnp.arange(len(order), dtype=jnp.int32)
+    return layout.kernel(lambda index, order: layout.put(index, order, len(order)))(index, order)
+
+
+def _standing_in_two(layout: Layout, scores: Scores) -> Standing:
     order = argsort(layout, *scores)
-    first, second = scores.first[order], scores.second[order]
+    first, second = (each[order] for each in scores)
     index = jnp.arange(len(order), dtype=jnp.int32)
     # A repeated point dominates nothing that its first copy does not, and takes that copy's rank.
     repeated = (index > 0) & (first == jnp.roll(first, 1)) & (second == jnp.roll(second, 1))
@@ -40,7 +56,7 @@ def standing(layout: Layout, scores: Scores) -> Standing:
     by_front = argsort(layout, rank)
     rank = rank[by_front]
     crowding = _crowding(layout, rank, first[by_front], second[by_front])
-    place = layout.kernel(lambda index, order: layout.put(index, order, len(order)))(index, order[by_front])
+    place = _inverse(layout, order[by_front])
     return Standing(rank[place], crowding[place])
 
 
@@ -69,14 +85,14 @@ def _ranks_in_turn(second: Array) -> Array:
 
 
 def _crowding(layout: Layout, rank: Array, *objectives: Array) -> Array:
-    """The points come front by front, each in order of the first objective."""
+    """The points come front by front, each in order of every objective given, rising or falling."""
     index, end = jnp.arange(len(rank), dtype=jnp.int32), len(rank) - 1
     opens, closes = (index == 0) | (rank != jnp.roll(rank, 1)), (index == end) | (rank != jnp.roll(rank, -1))
     first = layout.running(jnp.maximum, jnp.where(opens, index, 0))
     last = layout.running(jnp.minimum, jnp.where(closes, index, end), reverse=True)
-    distance = sum(
-        jnp.abs(jnp.roll(values, -1) - jnp.roll(values, 1)).astype(jnp.float32)
-        / jnp.maximum(jnp.abs(values[last] - values[first]), 1).astype(jnp.float32)
-        for values in objectives
-    )
+    distance = jnp.float32(0)
+    for values in objectives:
+        extent = jnp.abs(values[last] - values[first]).astype(jnp.float32)
+        gap = jnp.abs(jnp.roll(values, -1) - jnp.roll(values, 1)).astype(jnp.float32)
+        distance += gap / jnp.where(extent > 0, extent, 1)
     return jnp.where(opens | closes, jnp.inf, distance)

@@ -1,5 +1,7 @@
 """A result from JSON."""
 
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -18,12 +20,20 @@ from ..model.gains import Earlier
 from ..model.instance import Instance
 from ..model.measure_limits import checked_limit
 from ..model.measures import job_measures, setup_time_of
-from ..model.names import listed
+from ..model.names import listed, require_name
 from ..model.numbers import Number, exact, plainest, whole
-from ..model.objectives import MEASURES, USUAL, checked_objectives, measures_defined, require_defined
+from ..model.objectives import (
+    MEASURES,
+    USUAL,
+    checked_objectives,
+    measures_among,
+    measures_defined,
+    names_of,
+    require_defined,
+)
 from ..model.result import Bound, Milestone, Result
 from ..model.rule_values import checked_flag, optional
-from ..model.schedule import Operation, Schedule, with_order
+from ..model.schedule import Operation, Schedule, with_order, with_own_objectives
 from . import instance_json
 
 
@@ -42,10 +52,12 @@ def from_document(document: Any) -> Result:
     limits = stored_limits(top.get("limits", {}))
     for measure in limits:
         require_defined(measure, instance, "limits")
+    objectives = _objectives(top, instance)
+    own = [name for name in objectives if name not in MEASURES]
     return Result(
         instance,
-        tuple(_schedule(instance, entry, f"solutions[{n}]") for n, entry in enumerate(top["solutions"])),
-        objectives=checked_objectives(top.get("objectives"), instance),
+        tuple(_schedule(instance, entry, own, f"solutions[{n}]") for n, entry in enumerate(top["solutions"])),
+        objectives=objectives,
         proven=top.get("proven") is True,
         bound=None if top.get("bound") is None else _bound(top["bound"]),
         notes=tuple(_text(note, "notes") for note in listed(top.get("notes", ()), "notes")),
@@ -57,16 +69,43 @@ def from_document(document: Any) -> Result:
     )
 
 
+def _objectives(top: Mapping[str, Any], instance: Instance) -> tuple[str, ...]:
+    if top.get("format", 1) < 3 or "objectives" not in top:  # earlier formats may leave either of two out
+        return names_of(checked_objectives(top.get("objectives"), instance))
+    objectives = stored_objectives(top["objectives"])
+    for measure in measures_among(objectives):
+        require_defined(measure, instance, "objectives")
+    return objectives
+
+
+def stored_objectives(entry: object) -> tuple[str, ...]:
+    """Any name that is no measure's is that of a user's own objective."""
+    for name in (names := listed(entry, "objectives")):
+        require_name(name, "objectives")
+    if not 2 <= len(names) == len(set(names)):
+        raise InputError(f"objectives: expected two different names or more, found {quote(entry)}")
+    return tuple(names)
+
+
+def stored_score(value: object, place: str) -> Number:
+    """A user's own objective may be a float with more decimal places than any number of an instance."""
+    is_small = isinstance(value, Decimal) and 0 < value.copy_abs() < 1
+    if is_small and Decimal(repr(as_float := float(str(value)))) == value:
+        return as_float
+    return _sum(value, place)
+
+
 def milestone(entry: Any) -> Milestone:
     given = fields(entry, "history", Milestone._fields, None)
     counts = (whole(given[key], f"history, {key}") for key in Milestone._fields[:2])
     seconds, *ends = (
-        exact(given[key], f"history, {key}", signed=key != "seconds") for key in Milestone._fields[2:]
+        (exact if key == "seconds" else stored_score)(given[key], f"history, {key}")
+        for key in Milestone._fields[2:]
     )
     return Milestone(*counts, float(seconds), *ends)  # type: ignore[arg-type, call-arg]
 
 
-def pairs(value: Any, place: str) -> tuple[tuple[Number, Number], ...]:
+def _pairs(value: Any, place: str) -> tuple[tuple[Number, Number], ...]:
     if any(len(listed(pair, place)) != 2 for pair in listed(value, place)):
         raise InputError(f"{place}: expected pairs of numbers")
     return tuple((_sum(first, place), _sum(second, place)) for first, second in value)
@@ -80,11 +119,11 @@ def stored_limits(entry: object) -> dict[str, Number]:
 def _bound(entry: Any) -> Bound:
     given = fields(entry, "bound", Bound._fields, None)
     return Bound(
-        exact(given["makespan"], "bound"), _sum(given["energy"], "bound"), pairs(given["curve"], "bound.curve")
+        exact(given["makespan"], "bound"), _sum(given["energy"], "bound"), _pairs(given["curve"], "bound.curve")
     )
 
 
-def _schedule(instance: Instance, entry: Any, place: str) -> Schedule:
+def _schedule(instance: Instance, entry: Any, own_objectives: Sequence[str], place: str) -> Schedule:
     given = fields(entry, place, ("makespan", "energy", "operations"), None)
     visits = listed(given["operations"], f"{place}.operations")
     schedule = Schedule(
@@ -93,6 +132,10 @@ def _schedule(instance: Instance, entry: Any, place: str) -> Schedule:
         exact(given["energy"], f"{place}.energy", signed=True),
         [_operation(visit, f"{place}.operations[{n}]") for n, visit in enumerate(visits)],
         **{key: _sum(given[key], f"{place}.{key}") for key in MEASURES if key in given and key not in USUAL},
+    )
+    values = fields(given.get("own_objectives", {}), f"{place}.own_objectives", own_objectives, None)
+    with_own_objectives(
+        schedule, {name: stored_score(values[name], f"{place}, {name}") for name in own_objectives}
     )
     order = [whole(job, f"{place}.order") for job in listed(given.get("order", ()), f"{place}.order")]
     if order and sorted(order) != list(range(len(instance.jobs))):

@@ -22,6 +22,7 @@ from ..evaluation.problem import Problem, on_device
 from ..model.fronts import non_dominated
 from ..model.instance import Instance, digest, ticks_of
 from ..model.numbers import as_fraction
+from ..model.objectives import names_of
 from . import checkpoint
 from .budget import Batch
 from .host_island import HostIsland
@@ -49,7 +50,7 @@ class Archipelago:
             settings.generations,
             settings.evaluations,
             generation,
-            list(method.objectives),
+            list(names_of(method.objectives)),
             repr(sorted(settings.limits.items())),
         ]
         everyone, counts = zip(*peers.gather([own, len(self.devices)]), strict=True)
@@ -103,7 +104,7 @@ class Archipelago:
     def stock(self) -> tuple[list[int], list[list[Any]]]:
         """For each seed, the evaluations and the merged front's objectives."""
         counts = np.sum([island.evaluations for island in self.local], axis=0).tolist()
-        own = [[point[:2] for point in front] for front in self._fronts()]
+        own = [[point.scores for point in front] for front in self._fronts()]
         all_counts, all_fronts = zip(*self.peers.gather([counts, own]), strict=True)
         return np.sum(all_counts, axis=0).tolist(), [
             non_dominated(chain(*each)) for each in zip(*all_fronts, strict=True)
@@ -114,10 +115,13 @@ class Archipelago:
         if self.peers.size == 1:
             return self._fronts()
         everyone = self.peers.gather(
-            [[(*each[:2], each.genes.tolist()) for each in front] for front in self._fronts()]
+            [[(each.scores, each.genes.tolist()) for each in front] for front in self._fronts()]
         )
         by_seed = (chain(*fronts) for fronts in zip(*everyone, strict=True))
-        return [_merged(Point(a, b, self._as_genes(genes)) for a, b, genes in points) for points in by_seed]
+        return [
+            _merged(Point(tuple(scores), self._as_genes(genes)) for scores, genes in points)
+            for points in by_seed
+        ]
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {
@@ -162,4 +166,4 @@ def _in_ticks(deadline: Any, instance: Instance, problem: Problem) -> np.ndarray
 
 
 def _merged(points: Any) -> list[Point]:
-    return non_dominated(points, lambda point: point[:2])
+    return non_dominated(points, lambda point: point.scores)

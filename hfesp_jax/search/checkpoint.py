@@ -17,9 +17,9 @@ from ..files.disk import blaming, replacing
 from ..model.measure_limits import Limits
 from ..model.names import listed
 from ..model.numbers import exact, whole
-from ..model.objectives import USUAL, Objectives, named_objectives
+from ..model.objectives import USUAL
 from ..model.result import Milestone
-from ..readers.result_json import milestone, stored_limits
+from ..readers.result_json import milestone, stored_limits, stored_objectives
 
 FORMAT = 3  # see `Method.migrated`
 _HEADER = "checkpoint.json"
@@ -42,7 +42,7 @@ class Header:
     counts: list[int]  # evaluations, for each island of this process
     capacities: list[int]  # of their archives
     history: list[Milestone]
-    objectives: Objectives = USUAL
+    objectives: tuple[str, ...] = USUAL  # by name
     limits: Limits = field(default_factory=dict)
     format: int = FORMAT
 
@@ -94,9 +94,7 @@ def _checked(name: str, value: Any) -> Any:
         case "instance" | "algorithm":
             return str(value)
         case "objectives":
-            if None in (objectives := named_objectives(value)):
-                raise InputError(f"objectives: expected two measures, found {quote(value)}")
-            return objectives
+            return stored_objectives(value)
         case "limits":
             return stored_limits(value)
         case "time_limit" | "progress" | "seconds":

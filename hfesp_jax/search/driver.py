@@ -11,12 +11,15 @@ import numpy as np
 from ..backend import devices
 from ..backend.threads import in_background
 from ..errors import InputError, KernelError, OutputError
-from ..evaluation.plant.measures import infeasible
+from ..evaluation.own_objectives import worst_score
+from ..evaluation.schedules import with_own_values
+from ..evaluation.scores import least_infeasible
 from ..model.closing import tariff_too_short, within_tariff
 from ..model.instance import digest, ticks_of
 from ..model.numbers import Number, from_ticks, to_ticks
+from ..model.objectives import MEASURES, names_of, own_among
 from ..model.result import Milestone, Progress, Result, front_array, point_of, versions
-from ..model.schedule import Schedule
+from ..model.schedule import Schedule, with_own_objectives
 from . import checkpoint
 from .archipelago import MIGRATION_INTERVAL, Archipelago
 from .budget import MOST_GENERATIONS, Batch, Budget
@@ -41,7 +44,7 @@ class Search:
         self.path = checkpoint_path(settings, self.peers.rank)
         self.start_genes = starting_genes(self.method, islands.local[0].problem, start)
         self.given_schedules: list[Schedule] = []
-        self.least_infeasible = infeasible(self.method.score_type)
+        self.objectives = names_of(settings.objectives)
         self.has_plan = bool(start.valid)
 
         self.budget = Budget(settings.generations, None, islands.local[0].length)
@@ -65,6 +68,9 @@ class Search:
         finish(needed if settings.count_compiling else needed + self.compiling)
         self.searched_before, self.clock = self.seconds, Clock(settings, self.budget, self.seconds)
         islands.start(self.start_genes)
+        first_type = islands.local[0].state.archive.scores[0].dtype
+        self.least_infeasible = least_infeasible(first_type, self.objectives[0])
+        self.invalid = worst_score(first_type).item()
         self.certificate = self.method.certificate(islands.local[0].problem, islands.local[0].first_state())
         self._take_stock(*islands.stock())
         if settings.evaluations and self.generation == 0 and self.evaluations[0] >= settings.evaluations:
@@ -118,14 +124,14 @@ class Search:
         """Once: the ends of each front that fused kernels found must have the scores of their timetables."""
         for island in [] if self.tried or not self.method.identity else self.islands.local:
             front = island.fronts()[0]
-            if self._is_feasible(front) and not self._are_those_of(
+            if self._is_feasible(_scores(front)) and not self._are_those_of(
                 ends := [front[0], front[-1]], self._timetables(ends)
             ):
                 raise KernelError("a fused kernel gave scores that are not those of its timetables")
         self.tried = True
 
     def _are_those_of(self, front: list[Point], schedules: list[Schedule]) -> bool:
-        return [point_of(each, self.settings.objectives) for each in schedules] == self._in_units(front)
+        return [point_of(each, self.objectives) for each in schedules] == self._in_units(_scores(front))
 
     def _afford_nothing(self, cause: str) -> None:
         self.budget.generations = 0
@@ -150,7 +156,7 @@ class Search:
                 dict.fromkeys([*self.notes, *(note for each in self.islands.local for note in each.notes)])
             ),
             versions=versions("jax"),
-            objectives=self.settings.objectives,
+            objectives=self.objectives,
             limits=self.settings.limits,
         )
         fronts, digits = self.islands.solutions(), ticks_of(self.instance).time_digits
@@ -161,7 +167,7 @@ class Search:
                 seed=self.islands.seeds[index],
                 evaluations=self.evaluations[index],
                 history=tuple(self.histories[index].milestones),
-                proven=self._is_complete(front),
+                proven=self._is_complete(_scores(front)),
                 bound=(self.certificate if schedules else None)
                 and self.certificate.bound([to_ticks(s.makespan, digits) for s in schedules]),
             )
@@ -170,8 +176,12 @@ class Search:
 
     def _schedules(self, front: list[Point]) -> tuple[Schedule, ...]:
         """`Start.finished` drops those that are dominated, or that break a limit needlessly."""
+        if front[0].scores[0] == self.invalid and self.method.identity is None:
+            raise InputError("no chromosome that was tried is valid, and has a finite value in each objective")
         schedules = self._timetables(front)
-        if self._is_feasible(front) and not self._are_those_of(front, schedules):
+        if not self._is_feasible(_scores(front)) and own_among(self.settings.objectives):
+            schedules = with_own_values(schedules, self.settings.objectives)
+        elif self._is_feasible(_scores(front)) and not self._are_those_of(front, schedules):
             raise InputError(
                 f"algorithm {self.algorithm.name!r}: its archive's scores are not those of its genes"
             )
@@ -191,7 +201,7 @@ class Search:
         self.clock.reserve_for(len(fronts[0]))
         for history, count, front in zip(self.histories, self.evaluations, self.fronts, strict=True):
             if self._is_feasible(front):
-                (ends,) = self._in_units([(front[0][0], front[-1][1])])
+                (ends,) = self._in_units([(front[0][0], min(point[1] for point in front))])
                 history.add(Milestone(self.generation, count, self.seconds, *ends))
 
     def reason_to_stop(self, called_off: bool) -> str | None:
@@ -220,7 +230,9 @@ class Search:
         callback, every = self.settings.callback, self.settings.callback_every
         if callback is None or (every and self.generation % every):
             return False
-        front = front_array(self._in_units(self.fronts[0] if self._is_feasible(self.fronts[0]) else []))
+        front = front_array(
+            self._in_units(self.fronts[0] if self._is_feasible(self.fronts[0]) else []), len(self.objectives)
+        )
         now = Progress(self.generation, self.evaluations[0], self.seconds, self.budget.progress, front)
         with self.as_the_caller():
             return bool(callback(now))
@@ -244,7 +256,7 @@ class Search:
             counts=[int(island.evaluations[0]) for island in islands.local],
             capacities=[island.plan.capacity for island in islands.local],
             history=self.histories[0].milestones,
-            objectives=settings.objectives,
+            objectives=self.objectives,
             limits=settings.limits,
         )
         try:
@@ -275,10 +287,23 @@ class Search:
                 f"the run has had its {saved.generation} generations; for more, give a larger total"
             )
 
-    def _in_units(self, points: Any) -> list[tuple[Number, Number]]:
-        first, second = map(ticks_of(self.instance).digits, self.settings.objectives)
-        return [(from_ticks(p[0], first), from_ticks(p[1], second)) for p in points]
+    def _in_units(self, points: Sequence[Sequence[Any]]) -> list[tuple[Number, ...]]:
+        """A point may lack its last objectives."""
+        digits = list(map(ticks_of(self.instance).digits, self.objectives))
+        return [
+            tuple(from_ticks(value, own) if own else value for value, own in zip(point, digits, strict=False))
+            for point in points
+        ]
 
     def _timetables(self, front: list[Point]) -> list[Schedule]:
+        """Their values in a user's own objectives are the archive's."""
         genes = np.array([point.genes for point in front])
-        return self.method.timetables(genes, self.islands.devices[0], self.settings.layout)
+        schedules = self.method.timetables(genes, self.islands.devices[0], self.settings.layout)
+        for schedule, point in zip(schedules, front, strict=True):
+            pairs = zip(self.objectives, point.scores, strict=True)
+            with_own_objectives(schedule, {name: value for name, value in pairs if name not in MEASURES})
+        return schedules
+
+
+def _scores(front: Sequence[Point]) -> list[tuple[int | float, ...]]:
+    return [point.scores for point in front]

@@ -13,6 +13,7 @@ from ..algorithms.method import Method
 from ..backend.on_host import OnHost
 from ..backend.phases import Program
 from ..evaluation.problem import Problem, on_device, with_room
+from ..pareto.archive import with_entries
 from .budget import Batch
 from .checkpoint import read_arrays
 from .programs import Advance, Blueprint, Init, Receive, Stream, wide_length
@@ -23,10 +24,9 @@ _ARCHIVE_GROWTH = 4
 
 
 class Point(NamedTuple):
-    """The two objectives in ticks, and the solution."""
+    """An entry of an archive."""
 
-    first: int
-    second: int
+    scores: tuple[int | float, ...]  # measures are in ticks
     genes: Any
 
 
@@ -122,8 +122,8 @@ class Island:
         """For each seed."""
         archive = jax.tree.map(self.by_seed, self.state.archive)
         return [
-            list(map(Point, first[:size].tolist(), second[:size].tolist(), genes))
-            for genes, first, second, size in zip(*archive[:4], strict=True)
+            list(map(Point, zip(*(each[:size].tolist() for each in columns), strict=True), genes))
+            for genes, size, *columns in zip(archive.genes, archive.size, *archive.scores, strict=True)
         ]
 
     def migrants(self) -> np.ndarray:
@@ -165,11 +165,11 @@ class Island:
         self.plan = replace(self.plan, capacity=capacity)
         if self.state is not None:
             archive, axis = self.state.archive, int(self.plan.seeds > 1)
-            grown = {
-                name: np.pad(values, [(0, added * (n == axis)) for n in range(values.ndim)])
-                for name, values in zip(archive._fields[:3], jax.device_get(archive[:3]), strict=True)
-            }
-            self.state = self.state._replace(archive=archive._replace(**grown))
+            grown = jax.tree.map(
+                lambda values: np.pad(values, [(0, added * (n == axis)) for n in range(values.ndim)]),
+                jax.device_get((archive.genes, archive.scores)),
+            )
+            self.state = self.state._replace(archive=with_entries(archive, *grown))
 
     def _with_room(self) -> Problem:
         """The problem to advance with. All rooms give the same results, so one that is compiled wins."""

@@ -19,7 +19,7 @@ from ..model.kept import has_begun, kept_part, measured, on_clock_of
 from ..model.measure_limits import Limits, excess_over, missed_limits_text, nearest_to
 from ..model.measures import Exact
 from ..model.numbers import Number, as_fraction
-from ..model.objectives import Objectives, bill_for
+from ..model.objectives import Objectives, bill_for, own_among
 from ..model.remainder import in_order, joined, remainder
 from ..model.result import Result, point_of
 from ..model.schedule import Operation, Schedule, known_order, stated_measures, with_order
@@ -83,7 +83,13 @@ class Start:
             return tuple(map(as_fraction, point_of(schedule, result.objectives)))
 
         found, limits = list(schedules), result.limits or self.limits  # a resumed search has its checkpoint's
-        plans = sorted([*found, *self.valid], key=point)
+        plans = [*found, *self.valid]
+        if own_among(self.objectives):
+            from ..evaluation.schedules import with_own_values  # JAX has started by now
+
+            lacking = [plan for plan in found if not plan.own_objectives] + list(self.valid)
+            plans = [plan for plan in found if plan.own_objectives] + with_own_values(lacking, self.objectives)
+        plans.sort(key=point)
         plans = within_shifts(self.instance, plans) or plans  # `run.solve` refuses the latter
         allowed = [plan for plan in plans if not excess_over(plan, limits)]
         notes = [*self.notes, *result.notes]

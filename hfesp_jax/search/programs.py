@@ -14,9 +14,10 @@ from ..algorithms.base import Algorithm
 from ..algorithms.method import Method
 from ..backend.compiling import Recipe
 from ..errors import InputError, quote
-from ..evaluation.problem import Problem, Shape, outline
+from ..evaluation.problem import Problem, outline
 from ..evaluation.scoring import score_genes
-from ..pareto.archive import Archive, record
+from ..evaluation.shape import Shape
+from ..pareto.archive import Archive, ArchiveOfMany, record
 from .budget import Batch
 
 _OPERATIONS_PER_WIDE_CALL = 4096  # bounds the generations in a call: a GPU takes steps, not lanes, in turn
@@ -73,7 +74,10 @@ class Init(Blueprint):
     def trace(self) -> Any:
         def init(problem: Problem, key: Array) -> Any:
             state = self.algorithm.init(jax.random.fold_in(_typed(key), 0), problem, self.population)
-            if not (hasattr(state, "_replace") and isinstance(getattr(state, "archive", None), Archive)):
+            if not (
+                hasattr(state, "_replace")
+                and isinstance(getattr(state, "archive", None), Archive | ArchiveOfMany)
+            ):
                 raise InputError(
                     f"algorithm {quote(self.algorithm.name)}: init must return a NamedTuple with an archive"
                 )

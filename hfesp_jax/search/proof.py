@@ -10,6 +10,7 @@ from ..model.closing import tariff_too_short
 from ..model.instance import Instance, with_past
 from ..model.kept import has_begun
 from ..model.measure_limits import limits_in_ticks
+from ..model.objectives import names_of
 from ..model.past import Past
 from ..model.result import Progress, Result, front_array, point_of, versions
 from ..model.schedule import Operation, Schedule, stated_measures
@@ -38,7 +39,7 @@ def prove(instance: Instance, settings: Settings, start: Start) -> Result:
         nonlocal called_off
         if settings.callback:
             front, spent = (
-                front_array([point_of(each, settings.objectives) for each in schedules]),
+                front_array([point_of(each, settings.objectives) for each in schedules], 2),
                 time.monotonic() - settings.started,
             )
             called_off = bool(settings.callback(Progress(0, 0, spent, min(spent / limit, 1), front)))
@@ -48,7 +49,7 @@ def prove(instance: Instance, settings: Settings, start: Start) -> Result:
         if now is not None:
             kept = [visit for visit in start.kept if has_begun(visit, now)]
             own = with_past(instance, Past(now, [time for v in start.kept for time in (v.setup_start, *v[3:])]))
-        model = Model(own, [*start.objectives, *settings.limits], kept)
+        model = Model(own, [*names_of(start.objectives), *settings.limits], kept)
         solver = Solver(model, seed, deadline, lambda: bool(signals) or called_off)
         sweep = Sweep(solver, start.objectives, limits_in_ticks(own, settings.limits), limit, report)
         known: list[Schedule] = []

@@ -9,6 +9,7 @@ from ..model.display import Display
 from ..model.former_shifts import former_weeks, with_former_shifts
 from ..model.instance import Instance, digest, has_shifts
 from ..model.measure_limits import Limits
+from ..model.objectives import MEASURES, Objectives, names_of, own_among
 from ..readers.limit_values import read_limits
 from .checkpoint import Header, read_header
 from .settings import Settings
@@ -47,7 +48,9 @@ def with_checkpoint(instance: Instance, settings: Settings, rank: int) -> tuple[
     with blaming(path):
         if saved.instance != digest(instance):
             raise InputError("this checkpoint is of another instance")
-        first, second = settings.objectives or (None, None)
+        first, second, *_ = (
+            names_of([each])[0] if each else None for each in settings.objectives or (None, None)
+        )
         given_and_saved = {
             "algorithm": (settings.algorithm and settings.name, saved.algorithm),
             "seed": (settings.seeds and settings.seeds[0], saved.seed),
@@ -65,10 +68,23 @@ def with_checkpoint(instance: Instance, settings: Settings, rank: int) -> tuple[
             algorithm=settings.algorithm or saved.algorithm,
             seeds=[saved.seed],
             population=saved.population,
-            objectives=saved.objectives,
+            objectives=_objectives_to_resume_with(settings, saved),
             limits=_limits_to_resume_with(instance, settings, saved),
         )
         return _with_budget(settings, saved), saved
+
+
+def _objectives_to_resume_with(settings: Settings, saved: Header) -> Objectives:
+    """A checkpoint holds only the names of a user's own, so their functions must be given again."""
+    given = tuple(filter(None, settings.objectives or ()))
+    if len(given) > 1 and names_of(given) != saved.objectives:
+        raise InputError(f"its objectives are {', '.join(saved.objectives)}, not {', '.join(names_of(given))}")
+    functions = {each.name: each for each in own_among(given)}
+    if missing := [name for name in saved.objectives if name not in MEASURES and name not in functions]:
+        raise InputError(
+            f"it needs the function of the objective {quote(missing[0])}; give all objectives again"
+        )
+    return tuple(functions.get(name, name) for name in saved.objectives)
 
 
 def _limits_to_resume_with(instance: Instance, settings: Settings, saved: Header) -> Limits:

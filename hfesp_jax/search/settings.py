@@ -13,7 +13,7 @@ from ..errors import InputError, quote
 from ..model.instance import Instance
 from ..model.measure_limits import named_limits
 from ..model.numbers import whole
-from ..model.objectives import checked_objectives, named_objectives
+from ..model.objectives import checked_objectives, named_objectives, own_among, require_two_measures
 from ..model.result import Progress
 from ..readers.limit_values import read_limits
 from .budget import MOST_GENERATIONS
@@ -92,6 +92,13 @@ class Settings:
             limits=measure_limits,
             deadline=measure_limits.get("makespan"),
         )
+        if defaults.needs_two_measures or self.algorithm == EXACT:
+            require_two_measures(filled.objectives, self.name)
+        if self.now is not None and (own := own_among(filled.objectives)):
+            raise InputError(
+                f"now: the objective {quote(own[0].name)} would not see the operations that have begun; "
+                "use built-in measures"
+            )
         if defaults.most_population:
             limits.require_at_most(
                 self.population or usual, defaults.most_population, f"population, for {self.name}"

@@ -5,8 +5,9 @@ import numpy as np
 from ..algorithms.method import Method
 from ..errors import InputError, quote
 from ..evaluation.problem import Problem
-from ..evaluation.timetables import checked_genes
+from ..evaluation.schedules import checked_genes
 from ..model.carrying import carried
+from ..model.objectives import names_of
 from .plans import Start
 
 
@@ -19,5 +20,7 @@ def starting_genes(method: Method, problem: Problem, start: Start) -> np.ndarray
             genes.append(checked_genes(method.instance, *item))
         except InputError as error:
             raise InputError(f"start[{index}], {error}") from None
-    plans = [each for plan in start.plans for each in carried(method.instance, plan, method.objectives[0])]
+    plans = [
+        each for plan in start.plans for each in carried(method.instance, plan, names_of(method.objectives)[0])
+    ]
     return method.starts(problem, genes, plans) if genes or plans else None

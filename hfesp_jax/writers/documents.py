@@ -58,8 +58,8 @@ def _format_of(instance: Instance) -> int:
 
 
 def _result_format(result: Result) -> int:
-    first, second = result.objectives
-    fits_format_2 = first in FORMAT_2_MEASURES and first not in BILLS and second in BILLS
+    first, second, *further = result.objectives
+    fits_format_2 = not further and first in FORMAT_2_MEASURES and first not in BILLS and second in BILLS
     # A reader of format 2 ignores limits, and would take a front that is complete within them for the whole.
     if not fits_format_2 or (result.limits and result.proven):
         return 3
@@ -83,6 +83,8 @@ def result_pieces(result: Result) -> Iterator[bytes]:
     for number, schedule in enumerate(result.schedules):
         solution: dict[str, object] = {name: getattr(schedule, name) for name in measures}
         solution |= {name: value for name in ("kwh", "money") if (value := getattr(schedule, name)) is not None}
+        if schedule.own_objectives:
+            solution["own_objectives"] = dict(schedule.own_objectives)
         if (order := known_order(schedule)) is not None:
             solution["order"] = Verbatim(order.tolist())
         solution["operations"] = _operations_text(table_of(schedule), quoted, indent="   ")

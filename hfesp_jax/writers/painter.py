@@ -15,10 +15,10 @@ from dataclasses import replace
 from importlib import import_module
 
 from ..model.numbers import Number
-from ..model.objectives import USUAL
+from ..model.objectives import USUAL, measures_among
 from ..model.operation_table import table_of
 from ..model.result import Result
-from ..model.schedule import Schedule, stated_measures
+from ..model.schedule import Schedule, stated_measures, with_own_objectives
 from . import plan_tables
 
 Files = dict[str, bytes]  # by name
@@ -86,11 +86,13 @@ def _outline(result: Result, chosen: Schedule) -> tuple[Result, Schedule]:
     """The result with only the chosen plan's operations, which is all that need go through the pipe."""
     points = [Schedule(each.instance, operations=(), **_measures(each, result)) for each in result.schedules]
     plan = Schedule(chosen.instance, operations=table_of(chosen), **stated_measures(chosen))
+    for copy, original in zip([*points, plan], [*result.schedules, chosen], strict=True):
+        with_own_objectives(copy, original.own_objectives)
     return replace(result, schedules=points, earlier=None), plan
 
 
 def _measures(schedule: Schedule, result: Result) -> dict[str, Number]:
-    return {name: getattr(schedule, name) for name in (*USUAL, *result.objectives)}
+    return {name: getattr(schedule, name) for name in (*USUAL, *measures_among(result.objectives))}
 
 
 def _serve() -> None:

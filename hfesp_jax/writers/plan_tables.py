@@ -12,7 +12,7 @@ from ..model.numbers import as_fraction, from_ticks, plainest
 from ..model.operation_table import table_of
 from ..model.plant import family_of
 from ..model.result import Result
-from ..model.schedule import Operation, Schedule, routes_of
+from ..model.schedule import Operation, Schedule, routes_of, value_of
 from ..model.usage import MachineUsage, buffer_stays, machine_usage
 from .chart import late_jobs
 
@@ -23,11 +23,11 @@ _FURTHER_COLUMNS = "makespan", "tardiness", "energy", "cost", "late_jobs", "max_
 
 
 def front_rows(result: Result) -> Rows:
-    """The first two columns are always the objectives. With units, energy is in kWh and cost is money."""
+    """The first columns are always the objectives. With units, energy is in kWh and cost is money."""
     display, plans = Display(result.instance), result.schedules
 
     def column(measure: str) -> list[Any]:
-        return [display.amount(measure, getattr(each, measure)) for each in plans]
+        return [display.amount(measure, value_of(each, measure)) for each in plans]
 
     columns = {name: column(name) for name in result.objectives}
     if display.energy_unit:  # programs find the bills under these headings too

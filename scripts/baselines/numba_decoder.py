@@ -12,7 +12,7 @@ from numba import uint64
 
 from hfesp_jax import Instance
 from hfesp_jax.evaluation.decoder import segments
-from hfesp_jax.evaluation.problem import shape_of
+from hfesp_jax.evaluation.shape import shape_of
 from hfesp_jax.model.instance import ticks_of
 
 Array = np.ndarray

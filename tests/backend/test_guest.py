@@ -10,7 +10,7 @@ import pytest
 import hfesp_jax as hf
 from hfesp_jax import toolkit
 from hfesp_jax.algorithms import NAMES
-from hfesp_jax.evaluation.problem import bytes_each
+from hfesp_jax.evaluation.shape import bytes_each
 from tests.helpers import ROOT, python, small
 
 KEY = np.uint32([1, 2])

@@ -14,14 +14,14 @@ from hfesp_jax.evaluation.plant.chromosomes import Keys
 from hfesp_jax.evaluation.plant.data import plant_for, with_shape
 from hfesp_jax.evaluation.plant.rules import Downtime, Tariff
 from hfesp_jax.evaluation.plant.timelines import Timeline
-from hfesp_jax.evaluation.plant.watching import Recorder, Records, stays_in
-from hfesp_jax.evaluation.problem import shape_of
+from hfesp_jax.evaluation.plant.watching import Recorder, Records, moments_in
+from hfesp_jax.evaluation.shape import shape_of
 from hfesp_jax.model.instance import ticks_of
 from hfesp_jax.model.numbers import from_ticks
 from hfesp_jax.model.objectives import BILLS, measures_defined
 from hfesp_jax.model.remainder import joined, remainder
 from hfesp_jax.model.simulation import simulate
-from hfesp_jax.model.timings import from_stays
+from hfesp_jax.model.timings import from_moments
 from tests.helpers import wild_bill, wild_plant
 
 LINES = (2, 1, 2), (1, 1, 1, 1), (2,), (1, 3)
@@ -74,8 +74,8 @@ def assert_as_simulated(instance, plant, decoding="row-order", bill="energy"):
     assert not shop.barred.any()
     for lane in range(len(order)):
         expected = simulate(instance, order[lane], modes[lane], decoding, bill)
-        stays = stays_in(shop.state(Records), lane, *modes[lane].shape)
-        assert from_stays(instance, modes[lane][np.argsort(order[lane])], stays, bill) == expected
+        moments = moments_in(shop.state(Records), lane, *modes[lane].shape)
+        assert from_moments(instance, modes[lane][np.argsort(order[lane])], moments, bill) == expected
         for name in measures_defined(instance):
             assert from_ticks(int(shop.totals[name][lane]), ticks.digits(name)) == getattr(expected, name), name
         schedules.append(expected)

@@ -9,7 +9,7 @@ import pytest
 
 import hfesp_jax as hf
 from hfesp_jax.backend import devices
-from hfesp_jax.evaluation.problem import bytes_each, shape_of
+from hfesp_jax.evaluation.shape import bytes_each, shape_of
 from hfesp_jax.model.simulation import simulate
 from tests.helpers import LAYOUTS, random_instance, small
 

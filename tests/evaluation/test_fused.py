@@ -11,7 +11,7 @@ import kernel_costs
 from hfesp_jax.backend import devices
 from hfesp_jax.backend.fused import launching, runtime
 from hfesp_jax.evaluation.fused import kernel, trial
-from hfesp_jax.evaluation.problem import shape_of
+from hfesp_jax.evaluation.shape import shape_of
 from hfesp_jax.model.simulation import simulate
 from tests.helpers import python, random_instance, small, wild_bill
 

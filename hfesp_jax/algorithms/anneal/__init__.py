@@ -19,4 +19,11 @@ def chains(instance: Instance) -> int:
     return -(-wanted // core_count()) * core_count()
 
 
-DEFAULTS = Defaults(population=chains, most_population=65_536, generations=None, seconds=10.0, least_search=5.0)
+DEFAULTS = Defaults(
+    population=chains,
+    most_population=65_536,
+    generations=None,
+    seconds=10.0,
+    least_search=5.0,
+    needs_two_measures=True,
+)

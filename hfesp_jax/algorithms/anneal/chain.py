@@ -8,7 +8,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ...backend import rough
-from ...evaluation.problem import Problem, Scores
+from ...evaluation.problem import Problem
+from ...evaluation.scores import Scores
 from ...operators import chance
 from . import lanes
 from .parts import Parts

@@ -9,7 +9,8 @@ import numpy as np
 from jax import Array
 
 from ...backend.fused.layouts import Inside
-from ...evaluation.problem import Problem, Scores
+from ...evaluation.problem import Problem
+from ...evaluation.scores import Scores
 from ...operators import chance
 from ...pareto.archive import Archive
 from . import goals

@@ -6,7 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from ...bounds.relaxation import Prices
-from ...evaluation.problem import Problem, Scores
+from ...evaluation.problem import Problem
+from ...evaluation.scores import Scores
 from ...operators import chance
 from ...pareto.archive import Archive
 from .chain import Aim

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...evaluation.problem import Shape
+from ...evaluation.shape import Shape
 from ...operators import chance
 
 STAY, INSERT, SWAP = range(3)  # what becomes of the places of jobs a and b

@@ -14,11 +14,12 @@ from ...backend.on_host import OnHost
 from ...backend.phases import shapes_of
 from ...bounds.certificate import Certificate
 from ...evaluation.preparing import placed
-from ...evaluation.problem import Problem, Shape, shape_of
+from ...evaluation.problem import Problem
+from ...evaluation.shape import Shape, shape_of
 from ...model.carrying import Carried
 from ...model.instance import Instance, ticks_of
 from ...model.measure_limits import Limits
-from ...model.objectives import USUAL, Objectives
+from ...model.objectives import USUAL, Objectives, require_two_measures
 from ...model.schedule import Schedule
 from ...model.ticks import bits_for
 from ...model.timings import from_starts
@@ -148,11 +149,13 @@ def _method(
 @cache
 def _algorithm(name: str, parts: Parts, allowed: Parts) -> Algorithm:
     def first_state(key: Any, problem: Problem, population: int) -> Any:
+        require_two_measures(problem.objectives, name)
         if problem.shape.plant:
             return in_a_loop.first_state(allowed, key, problem, population)
         return start.first_state(parts, key, problem, population)
 
     def first_shapes(key: Any, problem: Problem, population: int) -> Any:
+        require_two_measures(problem.objectives, name)
         return (
             in_a_loop.state_shapes(problem, population)
             if problem.shape.plant

@@ -9,7 +9,8 @@ import numpy as np
 from ...bounds.relaxation import Prices, find_prices
 from ...evaluation import row_order
 from ...evaluation.genes import pack
-from ...evaluation.problem import Problem, Scores
+from ...evaluation.problem import Problem
+from ...evaluation.scores import Scores
 from ...model.carrying import NO_TIME, Carried
 from ...pareto.archive import record_on_host
 from . import goals
@@ -77,7 +78,7 @@ def _scores(parts: Parts, problem: Problem, solutions: np.ndarray) -> Scores:
     route = machines + np.array(problem.shape.offsets[:-1])
     times = problem.times[np.arange(problem.shape.jobs)[:, None], route]
     found = row_order.objectives(problem, route, times, starts)
-    return Scores(*(each.astype(problem.shape.score_type) for each in found))
+    return Scores._make(each.astype(problem.shape.score_type) for each in found)
 
 
 def _starts(parts: Parts, problem: Problem, prices: Prices, count: int, random: Any) -> np.ndarray:

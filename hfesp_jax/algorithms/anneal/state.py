@@ -6,7 +6,8 @@ import jax
 import numpy as np
 
 from ...bounds.relaxation import SLOPES, Prices
-from ...evaluation.problem import Problem, Scores
+from ...evaluation.problem import Problem
+from ...evaluation.scores import Scores
 from ...pareto.archive import Archive
 from .chain import Position
 from .goals import Goals
@@ -50,7 +51,7 @@ def state_shapes(parts: Parts, problem: Problem, chains: int) -> State:
         Archive._make([array((capacity, *solution), shape.time_type), points, points, *counters]),
         Prices(array((len(SLOPES), machines), np.float32), array((machines,), np.float32), real, real, real),
         Position(array((chains, *solution), shape.time_type), array((chains, machines), shape.time_type)),
-        Scores(ticks, ticks),
+        Scores._make([ticks, ticks]),
         Goals._make([reals, ticks, ticks, reals, reals, reals, array((chains,), np.bool_)]),
         age=array((), np.int32),
         began=real,

@@ -13,7 +13,7 @@ from ortools.sat.python.cp_model import BoundedLinearExpression, CpModel
 
 from ...model.fronts import non_dominated
 from ...model.numbers import to_ticks
-from ...model.objectives import Objectives
+from ...model.objectives import Objectives, names_of
 from ...model.schedule import Schedule
 from .model import EXACT_IN_A_FLOAT, Model
 from .solver import Answer, Solver
@@ -44,7 +44,7 @@ class Sweep:
     ) -> None:
         self.solver, self.report, self.seconds = solver, report, seconds * _FIRST_SHARE
         self.model: Model = solver.model
-        self.first, self.second = objectives
+        self.first, self.second = names_of(objectives)
         self.limits = {
             name: min(max(most, -EXACT_IN_A_FLOAT), _BEYOND_ANY_SCORE) for name, most in limits.items()
         }

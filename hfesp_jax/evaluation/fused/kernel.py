@@ -21,8 +21,10 @@ from ...backend.layout import numbered
 from ...model.ticks import bits_for
 from .. import genes
 from ..decoder import busiest_of
+from ..plant.measures import scored_measures
 from ..plant.watching import Records
-from ..problem import Problem, Scores, Shape, as_read, outline
+from ..problem import Problem, as_read, outline
+from ..shape import Shape
 from . import paper, plant
 from .memory import Individual, Store, when
 
@@ -30,7 +32,7 @@ _NOTHING = np.zeros(1, np.int32)
 
 
 class Found(NamedTuple):
-    scores: Scores  # the largest integer for an invalid chromosome
+    scores: tuple[Array, ...]  # see `Shape.measure_count`; the largest integer for an invalid chromosome
     busiest: Array
     records: Array  # [individual, job, stage, time]: a plant's `Records`, or else only the end
 
@@ -70,7 +72,8 @@ def for_any_jobs(shape: Shape) -> Shape:
     It must know a plant's other lengths: rules look up times before 0, and count on the index being clamped.
     """
     plant = shape.plant and replace(shape.plant, jobs=limits.JOBS)
-    return replace(shape, jobs=limits.JOBS, plant=plant)
+    measures = scored_measures(shape.objectives) if shape.objectives else ()
+    return replace(shape, jobs=limits.JOBS, plant=plant, objectives=measures)
 
 
 def _launched(problem: Problem, decoding: str, size: Any, words: int, recording: bool, *given: Any) -> Found:
@@ -78,7 +81,7 @@ def _launched(problem: Problem, decoding: str, size: Any, words: int, recording:
     fields = [each for field in genes.fields(problem.shape) for each in field[:2]]
     numbers = np.array([*_Numbers(jobs, problem.shape.row_bits, count, recording, words), *fields], np.int32)
     records = (count, jobs, shape.stages, _times_recorded(shape)) if recording else (1,)
-    shapes = (2, count), (count,), records, *((count, each) for each in _scratch(shape, jobs))
+    shapes = (shape.measure_count, count), (count,), records, *((count, each) for each in _scratch(shape, jobs))
     scores, busiest, timetables, *_ = launch(
         _kernel(shape, decoding, settings.x64()),
         problem.layout.fused,
@@ -86,7 +89,7 @@ def _launched(problem: Problem, decoding: str, size: Any, words: int, recording:
         _Given(as_read(problem), numbers, *given),
         list(map(jax.ShapeDtypeStruct, shapes, _types(shape))),
     )
-    return Found(Scores(*scores), busiest, timetables)
+    return Found(tuple(scores), busiest, timetables)
 
 
 def _times_recorded(shape: Shape) -> int:
@@ -148,7 +151,7 @@ def _thread(decoding: str, thread: Array, given: _Given, refs: list[Any]) -> Non
     tally, invalid = own.each_row(take_in, (line.no_tally(problem), jnp.zeros(1, bool)))
 
     def give(found: Any, machine: Array) -> None:
-        scores.set(numbered(2), jnp.stack(found))
+        scores.set(numbered(shape.measure_count), jnp.stack(found))
         busiest.set(0, machine)
 
     def decode() -> None:
@@ -156,7 +159,12 @@ def _thread(decoding: str, thread: Array, given: _Given, refs: list[Any]) -> Non
         give(outcome.scores, busiest_of(problem.layout, outcome.energy))
 
     # A job that came twice could overflow a ticket, and a wrong ticket could reach another thread's memory.
-    when(invalid, lambda: give([np.array(np.iinfo(shape.score_type).max, shape.score_type)] * 2, jnp.int32(0)))
+    when(
+        invalid,
+        lambda: give(
+            [np.array(np.iinfo(shape.score_type).max, shape.score_type)] * shape.measure_count, jnp.int32(0)
+        ),
+    )
     when(~invalid, decode)
 
 

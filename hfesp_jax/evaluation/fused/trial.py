@@ -15,12 +15,13 @@ from ...model.chromosomes import random_chromosomes
 from ...model.instance import Instance, ticks_of
 from ...model.numbers import from_ticks
 from ...model.objectives import bill_for
+from ...model.schedule import Schedule
 from ...model.simulation import ends_of_first_jobs
+from ...model.timings import Moments, from_moments, from_starts
 from ..genes import pack
-from ..plant.measures import infeasible
+from ..plant.measures import infeasible, scored_measures
 from ..problem import Problem, as_read
 from . import kernel
-from .timetables import ends_in, schedule_from
 
 _CHROMOSOMES = 3
 _MOST_SIMULATED = 48  # jobs, since the plain simulation's time grows with their square
@@ -56,17 +57,34 @@ def _agrees(instance: Instance, problem: Problem, device: Device, decoding: str)
         part, whole = jax.device_get(decoded(*given))
     for lane in range(len(order)):
         ends = ends_of_first_jobs(instance, few[0][lane], few[1][lane], decoding)
-        if (ends != ends_in(instance, part.records[lane]))[ticks.plant.visits[:_MOST_SIMULATED]].any():
+        if (ends != _ends_in(instance, part.records[lane]))[ticks.plant.visits[:_MOST_SIMULATED]].any():
             return False
-        schedule = schedule_from(
+        schedule = _schedule_from(
             instance,
             machines[lane][np.argsort(order[lane])],
             whole.records[lane],
             bill_for(instance, problem.objectives),
         )
-        for name, scores in zip(problem.objectives, whole.scores, strict=True):
+        for name, scores in zip(scored_measures(problem.objectives), whole.scores, strict=True):
             if scores[lane] < infeasible(shape.score_type) and getattr(schedule, name) != from_ticks(
                 int(scores[lane]), ticks.digits(name)
             ):
                 return False
     return True
+
+
+def _schedule_from(instance: Instance, modes: np.ndarray, records: np.ndarray, bill: str) -> Schedule:
+    """Both are by job and stage."""
+    if records.shape[-1] > 1:
+        setup_start, start, end, leave = np.moveaxis(records, -1, 0).astype(np.int64)
+        return from_moments(instance, modes, Moments(setup_start, start, end, np.maximum(end, leave)), bill)
+    ticks = ticks_of(instance)
+    times = np.take_along_axis(ticks.times, modes + ticks.offsets[:-1], axis=1)
+    return from_starts(instance, modes, records[..., 0] - times)
+
+
+def _ends_in(instance: Instance, records: np.ndarray) -> np.ndarray:
+    """On the plant's own clock."""
+    if records.shape[-1] > 1:
+        return records[..., Moments._fields.index("end")]
+    return records[..., 0] + ticks_of(instance).clock_shift

@@ -12,7 +12,7 @@ from jax import Array
 from ...backend.layout import numbered
 from ...backend.sorting import sort_lanes
 from .. import genes
-from ..problem import Shape
+from ..shape import Shape
 from . import overtaking, place
 from .rules.buffers import Buffers
 from .shop import Job, Operation, Plant, Shop

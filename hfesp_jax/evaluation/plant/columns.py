@@ -29,6 +29,7 @@ class Column(NamedTuple):
 Index = Annotated[Array, Column("plant", "index")]
 Time = Annotated[Array, Column("plant", "time")]
 Score = Annotated[Array, Column("plant", "score")]
+MeasureIndices = Annotated[Array, Column("measures", "index")]
 MeasureScores = Annotated[Array, Column("measures", "score")]
 JobIndices = Annotated[Array, Column("jobs", "index")]
 JobTimes = Annotated[Array, Column("jobs", "time")]

@@ -1,6 +1,7 @@
 """An instance as the engine's tables: which rules it needs, and their arrays, padded to a shape."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -21,10 +22,9 @@ _known_values: WeakKeyDictionary[Ticks, dict[Rule, Values]] = WeakKeyDictionary(
 
 
 def plant_shape(
-    ticks: Ticks, measures: Collection[str], time_type: np.dtype, score_type: np.dtype
+    ticks: Ticks, needed: tuple[Rule, ...], time_type: np.dtype, score_type: np.dtype
 ) -> PlantShape:
-    """The least shape that holds this instance, with the rules that matter to these measures."""
-    needed = tuple(rule for kind in rules.RULES if (rule := kind.needed(ticks, measures)))
+    """The least shape that holds this instance with these rules."""
     longest = max(
         (
             np.size(_values_of(ticks, rule)[name])
@@ -48,6 +48,21 @@ def plant_shape(
         entries,
         time_type,
         score_type,
+    )
+
+
+def rules_for(instances: Sequence[Ticks], measures: Collection[str]) -> tuple[Rule, ...]:
+    """Those that any of the instances has, and that matter to these measures."""
+    variants = ([rule for ticks in instances if (rule := kind.needed(ticks, measures))] for kind in rules.RULES)
+    return tuple(_serving_all(own) for own in variants if own)
+
+
+def _serving_all(variants: Sequence[Rule]) -> Rule:
+    """A rule's fields are either capacities, or flags for a shortcut that every instance must allow."""
+    values = {name: [getattr(each, name) for each in variants] for name in vars(variants[0])}
+    return replace(
+        variants[0],
+        **{name: all(own) if isinstance(own[0], bool) else max(own) for name, own in values.items()},
     )
 
 

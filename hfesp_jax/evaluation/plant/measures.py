@@ -1,6 +1,6 @@
-"""The measures of a timetable, one table entry each, and the two scores that a search sees.
+"""The measures of a timetable, one table entry each, and the scores that a search sees.
 
-Every lane keeps a total for each measure. Which two are the objectives, and what their limits are, is data.
+Every lane keeps a total for each measure. Which are the objectives, and what their limits are, is data.
 """
 
 from collections.abc import Callable, Mapping
@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from jax import Array
 
-from ...model.objectives import MEASURES, Objectives
+from ...model.objectives import MEASURES, Objectives, measures_among
 from ...model.ticks import Ticks
-from .columns import Index, JobScores, MeasureScores, Score, Values
+from .columns import Index, JobScores, MeasureIndices, MeasureScores, Score, Values
 from .line import last_feasible_time, latest_time
 from .shop import Plant
 
@@ -57,8 +57,7 @@ class Targets(NamedTuple):
 class Goal(NamedTuple):
     """What one run asks for. Measures are numbered as in `MEASURES`."""
 
-    first: Index
-    second: Index
+    objectives: MeasureIndices  # the first entries; see `scored_measures`
     limits: MeasureScores  # the largest score where there is none
     has_limits: Index
     counts_energy: Index  # if not, its total may be wrong, since the rules save the work
@@ -78,12 +77,16 @@ def target_values(ticks: Ticks) -> Values:
     }
 
 
+def scored_measures(objectives: Objectives) -> tuple[str, ...]:
+    """Those among the objectives. With none, the makespan's score tells which timetables are feasible."""
+    return measures_among(objectives) or ("makespan",)
+
+
 def goal_values(objectives: Objectives, limits: Mapping[str, int], bill: str, score_type: np.dtype) -> Values:
     """`limits` are in ticks. `bill` is the measure that decides restarts."""
     widest, counted = np.iinfo(score_type).max // 2, {*objectives, *limits, bill}
     return {
-        "first": MEASURES.index(objectives[0]),
-        "second": MEASURES.index(objectives[1]),
+        "objectives": list(map(MEASURES.index, scored_measures(objectives))),
         "limits": [min(max(limits.get(name, widest), -widest), widest) for name in MEASURES],
         "has_limits": bool(limits),
         "counts_energy": "energy" in counted,
@@ -120,12 +123,12 @@ def stacked(plant: Plant, totals: Mapping[str, Array]) -> Array:
 
 
 def infeasible(score_type: np.dtype) -> int:
-    """Both scores of a timetable that breaks a limit, or outlasts the tariff, are at least this."""
+    """All scores of a timetable that breaks a limit, or outlasts the tariff, are at least this."""
     return int(np.iinfo(score_type).max) // 2 + 1
 
 
-def scores_of(plant: Plant, totals: Array) -> tuple[Array, Array]:
-    """The two objectives of `totals[measures, lanes]`, or else `infeasible` plus the ticks that are in excess.
+def scores_of(plant: Plant, totals: Array, count: int = 2) -> tuple[Array, ...]:
+    """So many objectives from `totals[measures, lanes]`, or else `infeasible` plus the ticks in excess.
 
     So a search first finds its way within the tariff, and then within the limits.
     """
@@ -136,7 +139,5 @@ def scores_of(plant: Plant, totals: Array) -> tuple[Array, Array]:
     over_tariff = totals[MEASURES.index("makespan")] - plant.table(Targets).until
     beyond_limits = goal.has_limits.astype(totals.dtype) * (floor // 2)
     excess = arrays.where(over_tariff > 0, beyond_limits + over_tariff, over_limits * goal.has_limits)
-    first, second = (
-        arrays.where(excess > 0, floor + excess, layout.row(totals, each)) for each in (goal.first, goal.second)
-    )
-    return first, second
+    objectives = (layout.row(totals, goal.objectives[number]) for number in range(count))
+    return tuple(arrays.where(excess > 0, floor + excess, each) for each in objectives)

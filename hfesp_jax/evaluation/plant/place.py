@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 
 from . import measures
+from .line import BARRED
 from .shop import NONE, Job, Operation, Plant, Shop
 
 # Gives the job's operation at a stage, usually from `request` with a chromosome's mode.
@@ -84,6 +85,29 @@ def earliest(plant: Plant, shop: Shop, operation: Operation, ready: Array) -> Op
     # What one rule allows, another may forbid.
     times = plant.layout.until_settled(ask_each_rule, times) if len(delaying) > 1 else ask_each_rule(times)[0]
     return operation._replace(**times._asdict())
+
+
+def best_choice(
+    plant: Plant,
+    shop: Shop,
+    job: Job,
+    stage: Array,
+    ready: Array,
+    rating: Callable[[Array, Operation], Array],
+    worst: tuple[Array, Array],
+) -> Array:
+    """Of the job's eligible modes at a stage, the first with the least `rating(choice, operation)`.
+
+    `worst` is the choice that stands if none is eligible, and a rating that is above all others.
+    """
+
+    def consider(choice: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:
+        operation = earliest(plant, shop, request(plant, shop, job, stage, choice), ready)
+        own = rating(choice, operation)
+        better = (own < best[1]) & (operation.entry != BARRED)
+        return plant.arrays.where(better, choice, best[0]), plant.arrays.where(better, own, best[1])
+
+    return plant.layout.loop(0, plant.at(plant.line.mode_count, stage), consider, worst)[0]
 
 
 def place(

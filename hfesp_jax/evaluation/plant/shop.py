@@ -116,6 +116,10 @@ class Rule:
         """The entries of its table."""
         return {}
 
+    def for_other_times(self, plant: "Plant") -> object:
+        """Its table, such that it holds whatever the processing times are. None if the present one does."""
+        return None
+
     def start(self, plant: "Plant", shop: Shop) -> Shop:
         """Adds its state, as it is before any job is placed."""
         return shop
@@ -201,6 +205,10 @@ class Plant:
 
     def rule(self, kind: type[Kind]) -> Kind | None:
         return next((each for each in self.shape.rules if isinstance(each, kind)), None)
+
+    def having(self, table: object) -> "Plant":
+        """With another table in the place of that kind's."""
+        return replace(self, tables={**self.tables, type(table).__name__: table})
 
     def with_rules(self, *rules: Rule) -> "Plant":
         """With further rules that have no table, such as one that only watches."""

@@ -6,20 +6,21 @@ from typing import NamedTuple
 import numpy as np
 from jax import Array
 
-from ...model.timings import Stays
-from .rules.buffers import Buffers, BufferState
+from ...model.timings import Moments
+from .rules.buffers import Buffers, BufferState, may_be_held
+from .rules.downtime import shown_starts
 from .rules.energy import Energy, energy_meter, idling_of
 from .rules.tariff import Tariff, cost_meter
 from .shop import NONE, Job, Operation, Plant, Rule, Shop
 
 
 class Records(NamedTuple):
-    """`timings.Stays` in each lane. Each is `[job × stages + stage, lanes]`."""
+    """A timetable in each lane. Each array is `[job × stages + stage, lanes]`, and 0 at a skipped stage."""
 
-    arrival: Array
+    setup_start: Array
+    start: Array
     end: Array
-    leave: Array  # true only where the buffer has slots
-    setup: Array
+    leave: Array  # 0 also where the job leaves as it ends
 
 
 @dataclass(frozen=True)
@@ -32,15 +33,11 @@ class Recorder(Rule):
 
     def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
         where, first = plant.arrays.where, job.number * plant.line.stages
-        times = {
-            "arrival": operation.arrival,
-            "end": operation.end,
-            "leave": operation.end,
-            "setup": operation.setup,
-        }
+        setup_start, start = shown_starts(plant, operation)
+        times = {"setup_start": setup_start, "start": start, "end": operation.end}
         shop = self.noted(plant, shop, where(operation.visits, first + operation.stage, NONE), times)
-        if (buffers := plant.rule(Buffers)) and buffers.slots:
-            came_from = where(operation.visits & (job.stage != NONE), first + job.stage, NONE)
+        if plant.rule(Buffers):
+            came_from = where(operation.visits & may_be_held(plant, job), first + job.stage, NONE)
             shop = self.noted(plant, shop, came_from, {"leave": shop.state(BufferState).left})
         return shop
 
@@ -50,8 +47,11 @@ class Recorder(Rule):
         return shop.having(records._replace(**changed))
 
 
-def stays_in(records: Records, lane: int, jobs: int, stages: int) -> Stays:
-    return Stays(*(np.asarray(each)[: jobs * stages, lane].reshape(jobs, stages) for each in records))
+def moments_in(records: Records, lane: int, jobs: int, stages: int) -> Moments:
+    setup_start, start, end, leave = (
+        np.asarray(each)[: jobs * stages, lane].reshape(jobs, stages).astype(np.int64) for each in records
+    )
+    return Moments(setup_start, start, end, np.maximum(end, leave))
 
 
 class Loads(NamedTuple):

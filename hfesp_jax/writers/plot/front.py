@@ -14,14 +14,19 @@ FRONT_SIZE = 7, 4.5  # inches
 
 
 def plot_front(result: Result, *, chosen: Schedule | None = None, ax: Axes | None = None) -> Axes:
-    """Draw the front, with a ring around the `chosen` timetable."""
+    """Draw the front, with a ring around the `chosen` timetable. A third objective gives the colours."""
     ax = axes_or_new(ax, FRONT_SIZE)
     display = Display(result.instance)
     scale = np.array([display.factor(name) for name in result.objectives])
-    firsts, seconds = (result.front.astype(float) * scale).T
+    firsts, seconds, *further = (result.front.astype(float) * scale).T
     title = shortened(result.instance.name)
-    style = literal_style([title, result.algorithm])
-    ax.plot(firsts, seconds, "o-", drawstyle="steps-post", linewidth=1, markersize=5, label="found")
+    headings = [shortened(display.heading(name)) for name in result.objectives]
+    style = literal_style([title, result.algorithm, *headings])
+    if further:
+        dots = ax.scatter(firsts, seconds, 20, further[0], label="found")
+        ax.figure.colorbar(dots, ax=ax).set_label(headings[2], **style)
+    else:
+        ax.plot(firsts, seconds, "o-", drawstyle="steps-post", linewidth=1, markersize=5, label="found")
     if result.bound is not None and result.objectives[0] == "makespan":
         # Between two makespans only the later one's bound is sure, so each step drops first.
         x, y = (np.array(result.bound.curve, float).reshape(-1, 2) * scale).T
@@ -29,10 +34,10 @@ def plot_front(result: Result, *, chosen: Schedule | None = None, ax: Axes | Non
         ax.plot(x, y, "--", drawstyle="steps-pre", color="#555555", linewidth=1.2, label="lower bound")
     if chosen is not None:
         point = np.array(point_of(chosen, result.objectives), float) * scale
-        ax.plot(*point, "o", markersize=13, fillstyle="none", color="#d55e00", label="chosen")
+        ax.plot(*point[:2], "o", markersize=13, fillstyle="none", color="#d55e00", label="chosen")
     ax.set_title(f"{title}: {result.algorithm or 'front'}", **style)
-    for axis, name in zip((ax.xaxis, ax.yaxis), result.objectives, strict=True):
-        axis.set_label_text(display.heading(name))
+    for axis, name, heading in zip((ax.xaxis, ax.yaxis), result.objectives, headings, strict=False):
+        axis.set_label_text(heading, **style)
         if name == "late_jobs":
             axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.ticklabel_format(useOffset=False)

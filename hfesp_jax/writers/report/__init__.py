@@ -47,7 +47,7 @@ def _json(data: dict[str, object]) -> bytes:
 def _common_data(result: Result, chosen: Schedule, shown: Sequence[int]) -> dict[str, object]:
     """All but the plans, of which those with these indices are `shown`."""
     instance, display, rows = result.instance, Display(result.instance), Rows(result.instance)
-    first_factor, second_factor = map(display.factor, result.objectives)
+    first_factor, second_factor = map(display.factor, result.objectives[:2])
     latest = max(result.schedules[index].makespan for index in shown)
     below_the_table = result.summary().partition("\n\n")[2].split("\n")
     bound = result.bound.curve if result.bound and result.objectives[0] == "makespan" else ()

@@ -7,6 +7,7 @@ from ...model.gains import Moves
 from ...model.numbers import as_text, texts_from_ticks
 from ...model.operation_table import table_of
 from ...model.result import Result, gain_of, scores_of
+from ...model.schedule import value_of
 from ..chart import Parking, Rows, delays_of, other_speeds
 from ..curves import has_curves, power_digits, power_in_ticks
 from ..plan_tables import usage_rows
@@ -32,7 +33,7 @@ class PlanPacker:
             power = [_packed(moments, table.digits), _packed(values, power_digits(result.instance))]
         return {
             "number": index + 1,
-            "point": [as_text(self.display.amount(name, getattr(plan, name))) for name in result.objectives],
+            "point": [as_text(self.display.amount(name, value_of(plan, name))) for name in result.objectives],
             "scores": scores_of(result, plan),
             "end": float(plan.makespan),
             "gain": gain_of(result, plan),

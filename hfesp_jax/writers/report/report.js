@@ -136,7 +136,8 @@ function drawFront() {
     const steps = data.bound.map(([a, b]) => `V${y(b)}H${x(a)}`).join("");
     add(svg, "path", { class: "bound", d: `M${x(data.bound[0][0])} ${y(y.high)}${steps}` });
   }
-  add(svg, "path", { class: "curve", d: stairs(points, x, y) });
+  // Further objectives are not drawn, and then the points form no staircase.
+  if (data.objectives.length === 2) add(svg, "path", { class: "curve", d: stairs(points, x, y) });
   points.forEach(([a, b], index) => {
     const dot = add(svg, "circle", { class: "point", cx: x(a), cy: y(b), r: 4.5 });
     tips.set(dot, () => describe(index));

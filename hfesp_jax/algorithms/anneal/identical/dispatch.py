@@ -11,7 +11,8 @@ from jax import Array, lax
 
 from ....backend.layout import numbered
 from ....evaluation import rules
-from ....evaluation.problem import Problem, Scores
+from ....evaluation.problem import Problem
+from ....evaluation.scores import Scores
 from ....operators import chance
 from .. import lanes
 from ..chain import Aim, Candidates, Position, drawn

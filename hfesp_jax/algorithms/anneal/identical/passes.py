@@ -13,7 +13,8 @@ from jax import Array, lax
 from ....backend import rough
 from ....backend.layout import numbered
 from ....evaluation import rules
-from ....evaluation.problem import Problem, Scores
+from ....evaluation.problem import Problem
+from ....evaluation.scores import Scores
 from ....operators import chance
 from ..chain import Aim, Plan, Position, at_lane, drawn, nothing_passed
 from ..rows.moves import Reordering, applied, row_moves

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ....evaluation import rules
-from ....evaluation.problem import Problem, Shape
+from ....evaluation.problem import Problem
+from ....evaluation.shape import Shape
 from ..rows import solutions as rows
 from .line import line_of
 

@@ -11,7 +11,8 @@ from jax import Array, lax
 
 from ....backend.layout import numbered
 from ....evaluation import rules
-from ....evaluation.problem import Problem, Shape
+from ....evaluation.problem import Problem
+from ....evaluation.shape import Shape
 
 
 def job_of(shape: Shape, ticket: Array) -> Array:

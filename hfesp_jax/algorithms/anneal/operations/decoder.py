@@ -13,7 +13,8 @@ from jax import Array, lax
 from ....backend import bits
 from ....backend.layout import numbered
 from ....evaluation import rules
-from ....evaluation.problem import Problem, Scores
+from ....evaluation.problem import Problem
+from ....evaluation.scores import Scores
 
 # A ticket, from its low bits: the operation, its machine, the machine that its start frees, its priority.
 _OPERATION_BITS, _MACHINE_BITS = 7, 6

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ....evaluation.problem import Problem, Shape
+from ....evaluation.problem import Problem
+from ....evaluation.shape import Shape
 from ..rows import solutions as rows
 
 

@@ -12,7 +12,8 @@ from jax import Array
 
 from ....backend.layout import numbered
 from ....evaluation import rules
-from ....evaluation.problem import Problem, Shape
+from ....evaluation.problem import Problem
+from ....evaluation.shape import Shape
 from ....operators import chance
 from .. import lanes
 from ..chain import Aim, Candidates, Position, drawn, move_costs, walk

@@ -7,7 +7,6 @@ import numpy as np
 from jax import Array
 
 from ....evaluation.plant import overtaking, place
-from ....evaluation.plant.line import BARRED
 from ....evaluation.plant.rules.energy import UNUSED, Energy, PowerTable, surplus_powers
 from ....evaluation.plant.shop import Job, Operation, Plant, Rule, Shop
 from .openings import Openings, held_until
@@ -157,19 +156,18 @@ def _best_mode(
     if hold is not None:
         ready = arrays.maximum(ready, held_until(plant, openings, hold, ready))
 
-    def consider(choice: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:
-        operation = place.earliest(plant, shop, place.request(plant, shop, job, stage, choice), ready)
+    def rated(choice: Array, operation: Operation) -> Array:
         setup, time = operation.setup.astype(np.float32), operation.time.astype(np.float32)
         rating = (operation.end - ready).astype(np.float32) - arrays.where(own == choice, choosing.loyalty, 0)
         rating += choosing.setup_weight * setup + choosing.time_weight * time
         if plant.rule(Energy):
             setting, working = (each.astype(np.float32) for each in surplus_powers(plant, operation))
             rating += choosing.energy_weight * (setup * setting + time * working)
-        better = (rating < best[1]) & (operation.entry != BARRED)
-        return arrays.where(better, choice, best[0]), arrays.where(better, rating, best[1])
+        return rating
 
-    worst = arrays.full(own.shape, np.inf, np.float32)
-    return plant.layout.loop(0, plant.at(plant.line.mode_count, stage), consider, (own, worst))[0]
+    return place.best_choice(
+        plant, shop, job, stage, ready, rated, (own, arrays.full(own.shape, np.inf, np.float32))
+    )
 
 
 def _with_overtaking(

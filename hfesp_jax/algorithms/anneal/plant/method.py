@@ -12,10 +12,11 @@ from ....backend.layout import Layout
 from ....bounds.certificate import Certificate
 from ....bounds.relaxation import find_prices
 from ....evaluation.genes import unpack
-from ....evaluation.plant.data import plant_for, plant_shape
+from ....evaluation.plant.data import plant_for, plant_shape, rules_for
 from ....evaluation.plant.shop import PlantShape
-from ....evaluation.plant.watching import stays_in
-from ....evaluation.problem import Problem, shape_of
+from ....evaluation.plant.watching import moments_in
+from ....evaluation.problem import Problem
+from ....evaluation.shape import shape_of
 from ....model.carrying import NO_TIME, Carried
 from ....model.instance import Instance, ticks_of
 from ....model.measure_limits import Limits, limits_in_ticks
@@ -23,7 +24,7 @@ from ....model.numbers import to_ticks
 from ....model.objectives import Objectives, measures_defined
 from ....model.schedule import Schedule, with_order
 from ....model.ticks import Ticks, TooWideError
-from ....model.timings import from_stays
+from ....model.timings import from_moments
 from ... import greedy
 from ...base import Algorithm
 from ...method import HostSteps, Method
@@ -86,7 +87,9 @@ class PlantAnnealing(Method):
             records = self.search.decoder(own).records
             for lane, (order, modes) in enumerate(zip(own.jobs, own.modes, strict=True)):
                 by_job = np.reshape(modes, (form.jobs, form.stages))[np.argsort(order)]
-                schedule = from_stays(self.instance, by_job, stays_in(records, lane, *by_job.shape), self.bill)
+                schedule = from_moments(
+                    self.instance, by_job, moments_in(records, lane, *by_job.shape), self.bill
+                )
                 schedules.append(with_order(schedule, None if form.overtaking else np.array(order)))
         return schedules
 
@@ -122,4 +125,4 @@ def _shape_for_all_measures(
         score_type = shape_of(instance, objectives, measures_defined(instance)).score_type
     except TooWideError:  # for a measure that this run ignores
         score_type = np.dtype(np.int64)
-    return plant_shape(ticks, measures_defined(instance), shape.time_type, score_type)
+    return plant_shape(ticks, rules_for([ticks], measures_defined(instance)), shape.time_type, score_type)

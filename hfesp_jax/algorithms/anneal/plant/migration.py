@@ -12,7 +12,7 @@ import numpy as np
 
 from ....backend.host_layout import as_array
 from ....evaluation.genes import unpack, word_count
-from ....evaluation.problem import shape_of
+from ....evaluation.shape import shape_of
 from ....model.instance import Instance, ticks_of
 from ....model.objectives import Objectives
 from ....pareto.archive import Archive

@@ -50,7 +50,7 @@ class Search:
         self.builds_in_a_generation = max(1, _BUILT_IN_A_GENERATION // operations)
         self._orders_by_key: dict[bytes, np.ndarray] = {}
         self.means = tasks.Means.of(plant)
-        self.trades = bool(plant.rule(Energy)) or MEASURES[plant.table(Goal).second] not in BILLS
+        self.trades = bool(plant.rule(Energy)) or MEASURES[plant.table(Goal).objectives[1]] not in BILLS
 
     def recorded(self, archive: Archive, genes: Genes) -> Archive:
         """With these solutions, once they are decoded."""

@@ -57,7 +57,7 @@ class Steering:
         """`trades` is False where the second objective is always 0."""
         goal, self.form = plant.table(Goal), form
         self.state, self.progress, self.trades, self.random = state, progress, trades, random
-        self.objectives = [int(goal.first), int(goal.second)]
+        self.objectives = goal.objectives[:2].tolist()
         self.points, self.units = points_of(state.archive), _typical_effects(state.effects)
         self.is_feasible = self.points[0, 0] < infeasible(plant.shape.score_type)
         self.first_is_least = trades and self.points[0, 0] == 0  # as when no job is late

@@ -50,12 +50,12 @@ def _setups(plant: Plant, machine: int) -> np.ndarray | int:
 def _patched(distances: np.ndarray, successors: np.ndarray) -> np.ndarray:
     """The cycle of the empty line takes in the others, each by the cheapest exchange of two successors."""
     successors, everyone = successors.copy(), np.arange(len(successors))
-    while len(inside := _cycle_from(everyone[-1], successors)) < len(everyone):
+    while len(inside := np.array(_cycle_from(everyone[-1], successors))) < len(everyone):
         outside, own = np.setdiff1d(everyone, inside), distances[everyone, successors]
         out_of_cycle = distances[np.ix_(inside, successors[outside])] - own[inside, None]
         back_in = distances[np.ix_(outside, successors[inside])] - own[outside, None]
         row, column = np.unravel_index((out_of_cycle + back_in.T).argmin(), out_of_cycle.shape)
-        pair = [inside[row], outside[column]]
+        pair = np.array([inside[row], outside[column]])
         successors[pair] = successors[pair[::-1]]
     return successors
 

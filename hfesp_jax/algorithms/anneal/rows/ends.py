@@ -12,8 +12,9 @@ import numpy as np
 from jax import Array, lax
 
 from ....evaluation import rules
-from ....evaluation.problem import Problem, Shape
+from ....evaluation.problem import Problem
 from ....evaluation.rules import Machines
+from ....evaluation.shape import Shape
 from .visits import Visits
 
 STRIDE = 4  # rows between the tails that are kept

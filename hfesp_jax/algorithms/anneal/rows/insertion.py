@@ -13,7 +13,8 @@ from jax import Array, lax
 from ....backend import rough
 from ....backend.layout import numbered
 from ....evaluation import rules
-from ....evaluation.problem import Problem, Scores
+from ....evaluation.problem import Problem
+from ....evaluation.scores import Scores
 from ....operators import chance
 from ..chain import Aim, Plan, Position, at_lane, least_lane, nothing_passed
 from ..lanes import INSERT

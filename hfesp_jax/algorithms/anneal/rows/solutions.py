@@ -6,7 +6,8 @@ import numpy as np
 
 from ....evaluation import row_order
 from ....evaluation.genes import pack, unpack, word_count
-from ....evaluation.problem import Problem, Shape
+from ....evaluation.problem import Problem
+from ....evaluation.shape import Shape
 
 
 def words(shape: Shape) -> int:

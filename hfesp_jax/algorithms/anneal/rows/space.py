@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ....evaluation.problem import Shape
+from ....evaluation.shape import Shape
 from ..goals import by_weight
 from ..space import Space
 from . import insertion, solutions, sweep

@@ -8,8 +8,9 @@ from jax import Array
 
 from ....backend.layout import numbered
 from ....evaluation import rules
-from ....evaluation.problem import Problem, Scores
+from ....evaluation.problem import Problem
 from ....evaluation.rules import Machines
+from ....evaluation.scores import Scores
 from ....operators import chance
 from ..chain import Aim, Plan, Position, at_lane, drawn, move_costs, nothing_passed
 from ..parts import Parts

@@ -101,6 +101,12 @@ def vacant_from(plant: Plant, shop: Shop, operation: Operation) -> Array:
     return plant.arrays.maximum(last_end, plant.of_machine(shop.state(BufferState).vacated, operation))
 
 
+def may_be_held(plant: Plant, job: Job) -> Array:
+    """Whether the job has had an operation, at a stage whose buffer is limited."""
+    slots = plant.at(plant.table(BufferTable).slots, plant.arrays.maximum(job.stage, 0))
+    return (job.stage != NONE) & (slots != UNLIMITED)
+
+
 def waiting(plant: Plant, shop: Shop, job: Job, goes_on: Array) -> tuple[Shop, Job]:
     """For a decoder that places other jobs before this one's next operation, in the lanes where it `goes_on`.
 
@@ -110,8 +116,7 @@ def waiting(plant: Plant, shop: Shop, job: Job, goes_on: Array) -> tuple[Shop, J
     arrays, layout, rule = plant.arrays, plant.layout, plant.rule(Buffers)
     if rule is None:
         return shop, job._replace(machine=arrays.full_like(job.machine, NONE))
-    table, state = plant.table(BufferTable), shop.state(BufferState)
-    blocks = goes_on & (plant.at(table.slots, arrays.maximum(job.stage, 0)) != UNLIMITED)
+    state, blocks = shop.state(BufferState), goes_on & may_be_held(plant, job)
 
     def park_after(stage: Array, both: tuple[Array, Array]) -> tuple[Array, Array]:
         slots, blocks = both

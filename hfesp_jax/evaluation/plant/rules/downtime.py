@@ -13,8 +13,9 @@ from jax import Array
 
 from ....model.calendar import Calendar
 from ....model.ticks import Ticks
+from ....model.timings import unhurried_arrivals
 from .. import timelines
-from ..columns import MachineIndices, StageIndices, TimeEntries, Values
+from ..columns import MachineIndices, OperationIndices, StageIndices, TimeEntries, Values
 from ..line import latest_time
 from ..shop import Operation, Plant, Rule, Shop
 from ..timelines import Timeline
@@ -30,6 +31,7 @@ class DowntimeTable(NamedTuple):
     any_pause: StageIndices
     pauses_in_setup: StageIndices  # whether any may, in a set-up that comes before its job
     tries: StageIndices  # the most downtimes in a row that an operation may have to pass; 1 if it can pause
+    unhurried: OperationIndices  # see `timings.unhurried_arrivals`
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,13 @@ class Downtime(Rule):
             "any_pause": any_pause,
             "pauses_in_setup": any_pause & ~np.array(plant.needs_job) & plant.setups.any(),
             "tries": [max(_most_tries(ticks, stage), int(pauses)) for stage, pauses in enumerate(any_pause)],
+            "unhurried": unhurried_arrivals(ticks),
         }
+
+    def for_other_times(self, plant: Plant) -> DowntimeTable:
+        """A longer operation may have to pass any number of downtimes."""
+        table = plant.table(DowntimeTable)
+        return table._replace(tries=plant.arrays.where(table.tries > 0, np.iinfo(np.int32).max, table.tries))
 
     def prepare(self, plant: Plant, shop: Shop, operation: Operation) -> Operation:
         """A set-up that needs no job may itself be interrupted."""
@@ -99,6 +107,32 @@ class Downtime(Rule):
         arrival, clock = layout.at_most(tries, past_downtime, (operation.arrival, operation.arrival))
         end = layout.when(pauses_at(plant, operation.stage), paused, arrival + stay)
         return operation._replace(arrival=arrival, end=end, clock=clock)
+
+
+def shown_starts(plant: Plant, operation: Operation) -> tuple[Array, Array]:
+    """When its set-up starts, and its processing, as a timetable shows them.
+
+    On a machine that pauses, nothing starts in downtime without need: it starts when work resumes.
+    """
+    arrays, after_arrival = plant.arrays, operation.setup - operation.lead
+
+    def last_moment(work: Array) -> Array:
+        return arrays.minimum(first_moment(plant, operation.pauses_for, work + 1) - 1, operation.end)
+
+    def after_downtime(_: tuple[Array, Array]) -> tuple[Array, Array]:
+        number = operation.job * plant.line.stages + operation.stage
+        may_arrive_later = plant.at(plant.table(DowntimeTable).unhurried, number) > 0
+        begins_before, goes_on_after = operation.lead > 0, after_arrival > 0
+        setup_start, start = (last_moment(operation.clock + each) for each in (-operation.lead, after_arrival))
+        return (
+            arrays.where(may_arrive_later | begins_before, setup_start, operation.arrival),
+            arrays.where(may_arrive_later | goes_on_after, start, operation.arrival),
+        )
+
+    starts = operation.arrival - operation.lead, operation.arrival + after_arrival
+    if operation.pauses_for is None:
+        return starts
+    return plant.layout.when(pauses_at(plant, operation.stage), after_downtime, starts)
 
 
 def pauses_at(plant: Plant, stage: Array) -> Array:

@@ -10,14 +10,13 @@ from jax import Array
 from ....model.objectives import BILLS
 from ....model.plant import NO_RESTART
 from ....model.ticks import Ticks
-from ....model.timings import unhurried_arrivals
-from ..columns import MachineScores, MachineTimes, OperationIndices, StageIndices, Values
+from ..columns import MachineScores, MachineTimes, StageIndices, Values
 from ..line import latest_time
 from ..measures import Goal
 from ..shop import Job, Operation, Plant, Rule, Shop
 from . import tariff
 from .buffers import vacant_from
-from .downtime import first_moment, pauses_at, working_time
+from .downtime import shown_starts, working_time
 from .energy import UNUSED, PowerState, PowerTable
 
 
@@ -25,7 +24,6 @@ class RestartTable(NamedTuple):
     energy: MachineScores
     least_gap: MachineTimes  # longer than any plan, for a machine that cannot be switched off
     any_able: StageIndices
-    unhurried: OperationIndices  # see `timings.unhurried_arrivals`
 
 
 @dataclass(frozen=True)
@@ -43,7 +41,6 @@ class Restarts(Rule):
             "energy": plant.restart_energy * able,
             "least_gap": np.where(able, plant.restart_time, latest_time(ticks) + 1),
             "any_able": [able[machines].any() for machines in ticks.stage_slices()],
-            "unhurried": unhurried_arrivals(ticks),
         }
 
     def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
@@ -60,7 +57,7 @@ def _savings(plant: Plant, shop: Shop, operation: Operation) -> dict[str, Array]
     table, arrays, goal = plant.table(RestartTable), plant.arrays, plant.table(Goal)
     columns = table.energy, table.least_gap, plant.table(PowerTable).idle, shop.state(PowerState).on_since
     restart_energy, least_gap, idle_power, on_since = plant.of_machine(columns, operation)
-    off, on = vacant_from(plant, shop, operation), _setup_start(plant, operation)
+    off, on = vacant_from(plant, shop, operation), shown_starts(plant, operation)[0]
     able = operation.visits & (on_since != UNUSED) & (operation.end > off) & (on - off >= least_gap)
     gap = working_time(plant, operation.pauses_for, off), operation.clock - operation.lead
 
@@ -79,18 +76,3 @@ def _savings(plant: Plant, shop: Shop, operation: Operation) -> dict[str, Array]
         savings["cost"] = plant.layout.when(goal.counts_cost * any_gap, cost_saving, nothing)
     deciding = arrays.where(goal.restarts_by_cost > 0, savings.get("cost", nothing), savings["energy"])
     return {name: arrays.where(able & (deciding > 0), saving, 0) for name, saving in savings.items()}
-
-
-def _setup_start(plant: Plant, operation: Operation) -> Array:
-    """As `timings.from_stays` has it: on a machine that pauses, as late as the same working time allows."""
-    arrays, begin = plant.arrays, operation.arrival - operation.lead
-
-    def after_downtime(_: Array) -> Array:
-        latest = first_moment(plant, operation.pauses_for, operation.clock - operation.lead + 1) - 1
-        number = operation.job * plant.line.stages + operation.stage
-        may_be_later = (operation.lead > 0) | (plant.at(plant.table(RestartTable).unhurried, number) > 0)
-        return arrays.where(may_be_later, arrays.minimum(latest, operation.end), operation.arrival)
-
-    if operation.pauses_for is None:
-        return begin
-    return plant.layout.when(pauses_at(plant, operation.stage), after_downtime, begin)

@@ -1,0 +1,164 @@
+"""Means, deviations and rank-sum tests of one indicator, as rows, as text and as LaTeX."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from statistics import fmean, stdev
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+Verdict = Literal["win", "tie", "loss"]
+Samples = Mapping[str, Mapping[str, Sequence[float]]]  # by instance and algorithm, a value for each run
+
+_SIGNS = {"win": "+", "tie": "=", "loss": "-"}
+_LATEX_SIGNS = {"win": "+", "tie": r"\approx", "loss": "-"}
+_LATEX_ESCAPES = str.maketrans(
+    {
+        **{character: f"\\{character}" for character in "&%$#_{}"},
+        **{character: f"{{{character}}}" for character in "[]*"},  # at the start of a row, `\\` would read them
+        **{character: f"${character}$" for character in "<>|"},
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+    }
+)
+
+
+class Entry(NamedTuple):
+    """One algorithm on one instance. The last three are None for the one that is tested against."""
+
+    instance: str
+    algorithm: str
+    runs: int
+    mean: float
+    deviation: float  # of the sample; 0 for one run
+    p: float | None = None  # two-sided
+    corrected_p: float | None = None  # by Holm's method, among the tests on this instance
+    verdict: Verdict | None = None  # for this algorithm
+
+
+class Tally(NamedTuple):
+    """Of one algorithm, over the instances."""
+
+    wins: int
+    ties: int
+    losses: int
+
+
+@dataclass(frozen=True, repr=False)
+class Statistics:
+    """What `Comparison.statistics` gives. `print` shows it as a table."""
+
+    indicator: str
+    against: str
+    alpha: float
+    entries: Sequence[Entry]
+    notes: Sequence[str] = ()
+
+    @property
+    def tally(self) -> dict[str, Tally]:
+        """For each algorithm but `against`: on how many instances it is better, no different, and worse."""
+        counts = Counter((each.algorithm, each.verdict) for each in self.entries)
+        rivals = [name for name in self._algorithms() if name != self.against]
+        return {name: Tally(counts[name, "win"], counts[name, "tie"], counts[name, "loss"]) for name in rivals}
+
+    def latex(self) -> str:
+        """A `tabular` that needs no package. The best mean of each instance is bold."""
+
+        def cell(entry: Entry) -> str:
+            text = f"{_latex_number(entry.mean)} \\pm {_latex_number(entry.deviation)}"
+            means = [each.mean for each in self.entries if each.instance == entry.instance]
+            is_best = entry.mean == (max if is_maximised(self.indicator) else min)(means)
+            sign = f"\\;({_LATEX_SIGNS[entry.verdict]})" if entry.verdict else ""
+            return f"$\\mathbf{{{text}}}{sign}$" if is_best else f"${text}{sign}$"
+
+        heading, *rows, tallies = (" & ".join(row) + r" \\" for row in self._table(cell, _escaped))
+        width, rule = len(self._algorithms()), r"\hline"
+        notes = [
+            rf"\multicolumn{{{width + 1}}}{{p{{0.9\linewidth}}}}{{{_escaped(note)}}} \\" for note in self.notes
+        ]
+        lines = rf"\begin{{tabular}}{{l{'r' * width}}}", rule, heading, rule, *rows, rule, tallies, rule, *notes
+        return "\n".join([f"% {self._legend()}", *lines, r"\end{tabular}", ""])
+
+    def __str__(self) -> str:
+        def cell(entry: Entry) -> str:
+            test = f" ({_SIGNS[entry.verdict]}, p {entry.corrected_p:.2g})" if entry.verdict else ""
+            return f"{_number(entry.mean)} ± {_number(entry.deviation)}{test}"
+
+        columns = [
+            [text.ljust(max(map(len, column))) for text in column]
+            for column in zip(*self._table(cell, str), strict=True)
+        ]
+        rows = ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
+        return "\n".join([*rows, self._legend(), *(f"note: {note}" for note in self.notes)])
+
+    def __repr__(self) -> str:
+        return f"Statistics({self.indicator!r}, against {self.against!r}, {len(self.entries)} entries)"
+
+    def _algorithms(self) -> list[str]:
+        return list(dict.fromkeys(each.algorithm for each in self.entries))
+
+    def _table(self, cell: Callable[[Entry], str], text: Callable[[str], str]) -> list[list[str]]:
+        algorithms, cells, tally = (
+            self._algorithms(),
+            {each[:2]: cell(each) for each in self.entries},
+            self.tally,
+        )
+        rows = [
+            [text(instance), *(cells.get((instance, name), "") for name in algorithms)]
+            for instance in dict.fromkeys(each.instance for each in self.entries)
+        ]
+        tallies = ["/".join(map(str, tally.get(name, ()))) for name in algorithms]
+        return [list(map(text, [self.indicator, *algorithms])), *rows, ["wins/ties/losses", *tallies]]
+
+    def _legend(self) -> str:
+        return (
+            f"Mean and sample deviation. + is better than {' '.join(self.against.split())} and - is worse, "
+            f"by the rank-sum test at {self.alpha:g}, with Holm's correction within each instance."
+        )
+
+
+def is_maximised(indicator: str) -> bool:
+    return indicator.endswith("hypervolume") or indicator == "evaluations"
+
+
+def entries_for(samples: Samples, indicator: str, against: str, alpha: float) -> list[Entry]:
+    from scipy.stats import mannwhitneyu  # it is slow to load
+
+    entries = []
+    for instance, own in samples.items():
+        rivals = [name for name in own if name != against and against in own]
+        tests = {name: mannwhitneyu(own[name], own[against]) for name in rivals}
+        # Where all values are equal, some versions of SciPy give NaN.
+        p_values = {name: float(np.nan_to_num(test.pvalue, nan=1)) for name, test in tests.items()}
+        corrected = dict(zip(rivals, holm(list(p_values.values())), strict=True))
+        for name, values in own.items():
+            entry = Entry(instance, name, len(values), fmean(values), stdev(values) if len(values) > 1 else 0.0)
+            if name in tests:
+                tends_higher = tests[name].statistic > len(values) * len(own[against]) / 2
+                verdict: Verdict = "win" if tends_higher == is_maximised(indicator) else "loss"
+                p = corrected[name]
+                entry = entry._replace(p=p_values[name], corrected_p=p, verdict=verdict if p < alpha else "tie")
+            entries.append(entry)
+    return entries
+
+
+def holm(p_values: Sequence[float]) -> list[float]:
+    """The least is multiplied by their number, the next by one less, and so on. They keep their order."""
+    order = np.argsort(p_values)
+    corrected = np.maximum.accumulate(np.array(p_values)[order] * np.arange(len(order), 0, -1))
+    return np.minimum(corrected, 1)[np.argsort(order)].tolist()
+
+
+def _number(value: float) -> str:
+    return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def _latex_number(value: float) -> str:
+    digits, _, exponent = _number(value).partition("e")
+    return f"{digits} \\cdot 10^{{{int(exponent)}}}" if exponent else digits
+
+
+def _escaped(text: str) -> str:
+    return " ".join(text.split()).translate(_LATEX_ESCAPES)

@@ -1,0 +1,105 @@
+"""What a replay keeps of a timetable: each operation's machine, its planned times, and what it follows."""
+
+import heapq
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from ..calendar import Calendar
+from ..operation_table import OperationTable
+from ..ticks import Ticks
+
+
+@dataclass(eq=False)
+class Planned:
+    """One operation. Times are in ticks, and machines and modes are numbered through all stages."""
+
+    number: int
+    job: int
+    stage: int
+    mode: int
+    machine: int
+    calendar: Calendar
+    setup_start: int
+    start: int
+    end: int
+    leave: int
+    restart: bool
+    setup: int  # its working time
+    arrival: int  # of its job
+    before_in_job: "Planned | None" = None
+    after_in_job: "Planned | None" = None
+    before_on_machine: "Planned | None" = None
+    after_on_machine: "Planned | None" = None
+    before_in_slot: "Planned | None" = None  # where the buffer after its stage has a number of slots
+    after_in_slot: "Planned | None" = None
+    transport: int = 0  # to the job's next operation
+
+
+def planned_operations(ticks: Ticks, calendars: Sequence[Calendar], table: OperationTable) -> list[Planned]:
+    """Of a valid timetable in these ticks, job by job and stage by stage."""
+    stage_of_mode = [stage for stage, count in enumerate(ticks.modes.counts) for _ in range(count)]
+    rows = zip(
+        table.job.tolist(), table.mode.tolist(), table.times.T.tolist(), table.restart.tolist(), strict=True
+    )
+    operations = []
+    for number, (job, mode, times, restart) in enumerate(sorted(rows)):
+        stage, machine, (setup_start, start, end, leave) = (
+            stage_of_mode[mode],
+            int(ticks.modes.machine[mode]),
+            times,
+        )
+        calendar = calendars[machine]
+        setup = int(calendar.worked(start) - calendar.worked(setup_start)) if start > setup_start else 0
+        arrival = setup_start if ticks.plant.needs_job[stage] else start
+        operations.append(
+            Planned(
+                number,
+                job,
+                stage,
+                mode,
+                machine,
+                calendar,
+                setup_start,
+                start,
+                end,
+                leave,
+                restart,
+                setup,
+                arrival,
+            )
+        )
+    for earlier, later in pairwise(operations):
+        if earlier.job == later.job:
+            earlier.after_in_job, later.before_in_job = later, earlier
+            earlier.transport = int(ticks.clock_shift[later.stage] - ticks.clock_shift[earlier.stage])
+    _link_machines(operations)
+    for stage, slots in enumerate(ticks.plant.places):
+        if slots:
+            _link_slots([each for each in operations if each.stage == stage], slots)
+    return operations
+
+
+def _link_machines(operations: Sequence[Planned]) -> None:
+    """Operations that take no time may share a moment. They then go as their jobs do further down the line."""
+    turns: dict[Planned | None, tuple[int, ...]] = {None: ()}
+    for each in reversed(operations):
+        turns[each] = each.setup_start, each.leave, not each.restart, *turns[each.after_in_job]
+    for earlier, later in pairwise(sorted(operations, key=lambda each: (each.machine, turns[each]))):
+        if earlier.machine == later.machine:
+            earlier.after_on_machine, later.before_on_machine = later, earlier
+
+
+def _link_slots(operations: Sequence[Planned], slots: int) -> None:
+    """In the order in which they leave their machines, jobs get the slot that was free first.
+
+    A job that needed none in the plan gets one too, since it may have to wait in a scenario.
+    """
+    departures = {each: each.after_in_job.arrival - each.transport for each in operations if each.after_in_job}
+    free_from, last_in = [(0, slot) for slot in range(slots)], dict[int, Planned]()
+    for operation in sorted(departures, key=lambda each: (each.leave, departures[each])):
+        free, slot = free_from[0]
+        if slot in last_in:
+            last_in[slot].after_in_slot, operation.before_in_slot = operation, last_in[slot]
+        last_in[slot] = operation
+        heapq.heapreplace(free_from, (max(free, departures[operation]), slot))

@@ -1,0 +1,195 @@
+"""The earliest times of a plan's operations in each scenario, with none starting earlier than planned.
+
+Times begin as planned, and starts only rise. Each *step* works some of them out from others, and is done again
+whenever one of those changes. The steps are so ordered that, for most plans, few are done twice.
+"""
+
+import heapq
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..ticks import Ticks
+from ..timings import Moments
+from ..topological import topological_order
+from .plan import Planned
+
+# An operation's steps: its arrival and end; the same once its job's next is known, for a limit on the wait
+# between the two; and when the job leaves its machine.
+_TIME, _HOLD_BACK, _LEAVE = _KINDS = range(3)
+# Limits on waits can make a plan's orders impossible, so that operations hold each other back for ever. That is
+# taken to be so once one has been held back this many times, and once more for each downtime.
+_MOST_HOLD_BACKS = 200
+
+
+class Steps:
+    """Those of one plan, in their order. A step is its operation's number times 3, plus its kind."""
+
+    def __init__(self, ticks: Ticks, operations: Sequence[Planned]) -> None:
+        self.ticks, self.operations = ticks, operations
+        self.followers: list[list[int]] = [[] for _ in range(len(_KINDS) * len(operations))]
+        for each in operations:
+            after_timing = list(self._after_timing(each))
+            self.followers[_step(each, _TIME)] = after_timing + [_step(each, _HOLD_BACK)] * self._is_limited(
+                each
+            )
+            self.followers[_step(each, _HOLD_BACK)] = after_timing * self._is_limited(each)
+            onward = (each.after_on_machine, _TIME), (each.after_in_slot, _LEAVE)
+            self.followers[_step(each, _LEAVE)] = [_step(other, kind) for other, kind in onward if other]
+        edges = [
+            (step, follower)
+            for step, followers in enumerate(self.followers)
+            for follower in followers
+            if (step % len(_KINDS), follower % len(_KINDS)) != (_HOLD_BACK, _TIME)  # the only ones to run back
+        ]
+        # Job by job where the plan allows, since limits on waits tie a job's operations together.
+        first_arrivals = {each.job: each.arrival for each in reversed(operations)}
+        turns = np.repeat([first_arrivals[each.job] for each in operations], len(_KINDS))
+        self.order = [
+            step
+            for step in topological_order(turns, edges).tolist()
+            if step % len(_KINDS) != _HOLD_BACK or self.followers[step]
+        ]
+        self.place = {step: place for place, step in enumerate(self.order)}
+
+    def _is_limited(self, operation: Planned) -> bool:
+        return operation.after_in_job is not None and self.ticks.plant.max_wait[operation.stage] is not None
+
+    def _after_timing(self, operation: Planned) -> Iterator[int]:
+        yield _step(operation, _LEAVE)
+        if operation.after_in_job:
+            yield _step(operation.after_in_job, _TIME)
+        if before := operation.before_in_job:
+            yield from [_step(before, _HOLD_BACK)] * self._is_limited(before)
+            yield from [_step(before, _LEAVE)] * (self.ticks.plant.places[before.stage] is not None)
+
+
+def _step(operation: Planned, kind: int) -> int:
+    return len(_KINDS) * operation.number + kind
+
+
+class Timing:
+    """Of `times[operations, scenarios]`, in ticks. `is_feasible` is false where the orders cannot be kept."""
+
+    def __init__(self, steps: Steps, times: np.ndarray) -> None:
+        self.plant, self.operations, self.times = steps.ticks.plant, steps.operations, times
+        planned = np.array([(each.arrival, each.leave, 0) for each in self.operations], np.int64)
+        # Lists of rows, which are replaced and never written to.
+        self.arrival, self.leave, self.slot_free_from = (
+            list(np.broadcast_to(column[:, None], times.shape)) for column in planned.T
+        )
+        self.end = list(self.arrival)
+        self.is_feasible, self.hold_backs = np.ones(times.shape[1], bool), dict[Planned, np.ndarray]()
+        calendars = {each.calendar for each in self.operations}
+        self.most_hold_backs = _MOST_HOLD_BACKS + sum(map(len, calendars))
+        self._settle(steps)
+
+    def moments(self) -> Moments:
+        """Each `[operations, scenarios]`."""
+        setup_starts, starts = zip(*map(self._starts, self.operations), strict=True)
+        return Moments(*map(np.array, (setup_starts, starts, self.end, self.leave)))
+
+    def _settle(self, steps: Steps) -> None:
+        waiting, is_waiting = list(range(len(steps.order))), [True] * len(steps.order)
+        while waiting:
+            place = heapq.heappop(waiting)
+            is_waiting[place], (number, kind) = False, divmod(steps.order[place], len(_KINDS))
+            operation = self.operations[number]
+            old = self._results(number, kind)
+            (self._time, self._hold_back, self._leave)[kind](operation)
+            idle = [
+                own for each in steps.followers[steps.order[place]] if not is_waiting[own := steps.place[each]]
+            ]
+            if idle and not all(map(np.array_equal, old, self._results(number, kind))):
+                for follower in idle:
+                    is_waiting[follower] = True
+                    heapq.heappush(waiting, follower)
+
+    def _results(self, number: int, kind: int) -> list[np.ndarray]:
+        tables = (self.leave, self.slot_free_from) if kind == _LEAVE else (self.arrival, self.end)
+        return [each[number] for each in tables]
+
+    def _lead(self, operation: Planned) -> int:
+        """The part of its set-up that comes before its job arrives."""
+        return 0 if self.plant.needs_job[operation.stage] else operation.setup
+
+    def _stay(self, operation: Planned) -> np.ndarray:
+        """The working time from its job's arrival to its end."""
+        after_arrival = operation.setup - self._lead(operation)
+        return self.times[operation.number] + after_arrival if after_arrival else self.times[operation.number]
+
+    def _pauses(self, operation: Planned) -> bool:
+        return bool(self.plant.pauses[operation.machine])
+
+    def _departure(self, operation: Planned) -> np.ndarray:
+        assert operation.after_in_job
+        return self.arrival[operation.after_in_job.number] - operation.transport
+
+    def _time(self, operation: Planned) -> None:
+        arrival, calendar = self.arrival[operation.number], operation.calendar
+        if before := operation.before_in_job:
+            arrival = np.maximum(arrival, self.end[before.number] + before.transport)
+        if before := operation.before_on_machine:
+            ready = self.leave[before.number]
+            if lead := self._lead(operation):
+                ready = (
+                    calendar.earliest(calendar.worked(ready) + lead)
+                    if self._pauses(operation)
+                    else ready + lead
+                )
+            arrival = np.maximum(arrival, ready)
+        self._arrive_from(operation, arrival)
+
+    def _hold_back(self, operation: Planned) -> None:
+        least_end = self._departure(operation) - self.plant.max_wait[operation.stage]
+        if not (too_soon := (self.end[operation.number] < least_end) & self.is_feasible).any():
+            return
+        calendar, stay = operation.calendar, self._stay(operation)
+        arrival = least_end - stay
+        if self._pauses(operation):  # some work must be left a tick before the end, even across a downtime
+            arrival = np.where(stay > 0, calendar.earliest(calendar.worked(least_end - 1) + 1 - stay), arrival)
+        self._arrive_from(operation, np.maximum(self.arrival[operation.number], arrival * too_soon))
+        self.hold_backs[operation] = self.hold_backs.get(operation, 0) + too_soon
+        self.is_feasible &= self.hold_backs[operation] <= self.most_hold_backs
+
+    def _arrive_from(self, operation: Planned, arrival: np.ndarray) -> None:
+        calendar, stay = operation.calendar, self._stay(operation)
+        if self._pauses(operation):
+            work_done = calendar.worked(arrival) + stay
+            end = np.maximum(arrival, calendar.earliest(work_done))
+            # A timetable may state an end anywhere in the downtime that follows it.
+            end = np.where(work_done == calendar.worked(operation.end), np.maximum(end, operation.end), end)
+        else:
+            lead = self._lead(operation)
+            while len(calendar):
+                resumed = (calendar.up_since(arrival + stay) + lead) * (lead + stay > 0)
+                if not (resumed > arrival).any():
+                    break
+                arrival = np.maximum(arrival, resumed)
+            end = arrival + stay
+        self.arrival[operation.number], self.end[operation.number] = arrival, end
+
+    def _leave(self, operation: Planned) -> None:
+        number, slots = operation.number, self.plant.places[operation.stage]
+        if slots is None or operation.after_in_job is None:
+            self.leave[number] = self.end[number]
+            return
+        leave = departure = self._departure(operation)
+        if slots:
+            free_from = self.slot_free_from[before.number] if (before := operation.before_in_slot) else 0
+            leave = np.minimum(departure, np.maximum(self.end[number], np.maximum(free_from, operation.leave)))
+            self.slot_free_from[number] = np.where(leave < departure, departure, free_from)
+        self.leave[number] = leave
+
+    def _starts(self, operation: Planned) -> tuple[np.ndarray, np.ndarray]:
+        """Of its set-up and of its processing."""
+        arrival, calendar, lead = self.arrival[operation.number], operation.calendar, self._lead(operation)
+        if not operation.setup:
+            return arrival, arrival
+        if not self._pauses(operation):
+            return arrival - lead, arrival - lead + operation.setup
+        worked, is_as_planned = calendar.worked(arrival), arrival == operation.arrival
+        if lead:
+            return np.where(is_as_planned, operation.setup_start, calendar.latest(worked - lead)), arrival
+        start = np.maximum(calendar.earliest(worked + operation.setup), operation.start)
+        return arrival, np.minimum(start, self.end[operation.number])

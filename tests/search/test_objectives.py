@@ -1,0 +1,144 @@
+"""More than two objectives, and a user's own, from the evaluator to the stored result."""
+
+import pickle
+from dataclasses import replace
+
+import jax
+import jax.numpy as jnp
+import moocore
+import numpy as np
+import pytest
+
+import hfesp_jax as hf
+from hfesp_jax.model.simulation import simulate
+from plants import BILL_RULES, RULES, random_plant
+from tests.helpers import LAYOUTS, simulated_arrays, small
+
+
+def blocked_time(problem, timetable):
+    return (timetable.leave - timetable.end).sum()
+
+
+def median_wait(problem, timetable):
+    """A float that can be negative, by way of a sort, which no kernel of ours may hold."""
+    return jnp.median(timetable.end.max(axis=1) - problem.release) / 8 - 5
+
+
+BLOCKED, WAIT = hf.Objective("blocked", blocked_time), hf.Objective("=median $wait$", median_wait)
+THREE = "makespan", WAIT, "energy"
+
+
+def values_in(plan):
+    arrays, releases = simulated_arrays(plan), [job.release_time for job in plan.instance.jobs]
+    own = (arrays["leave"] - arrays["end"]).sum(), np.median(arrays["end"].max(axis=1) - releases) / 8 - 5
+    return dict(zip((BLOCKED, WAIT), own, strict=True))
+
+
+def point_of(plan, objectives):
+    return [getattr(plan, each) if isinstance(each, str) else values_in(plan)[each] for each in objectives]
+
+
+@pytest.mark.parametrize(
+    ("plant", "objectives", "layout"),
+    [
+        (False, THREE, "tiled"),
+        (False, (WAIT, BLOCKED), "wide"),
+        (True, ("tardiness", "cost", "setup_time", BLOCKED), "tiled"),
+        pytest.param(False, ("flow_time", "energy", "makespan", WAIT), LAYOUTS[2], marks=pytest.mark.slow),
+    ],
+)
+def test_scores_are_those_of_the_simulated_timetables(plant, objectives, layout):
+    instance = random_plant(8, (2, 3, 2), 0, RULES + BILL_RULES) if plant else small()
+    order, machines = hf.random_chromosomes(instance, 10)
+    found = hf.evaluate(instance, order, machines, objectives=objectives, layout=layout)
+    plans = [
+        simulate(instance, *each, "row-order" if plant else "first-come")
+        for each in zip(order, machines, strict=True)
+    ]
+    assert np.transpose(found).tolist() == [point_of(plan, objectives) for plan in plans]
+    assert found[getattr(objectives[-1], "name", objectives[-1])] is found[-1]
+    assert np.array_equal(pickle.loads(pickle.dumps(found)), found)
+    order[3, 0] = order[3, 1]
+    with pytest.raises(hf.InputError, match=r"order\[3\]\[1\]: not a permutation"):
+        hf.evaluate(instance, order, machines, objectives=objectives, layout=layout)
+
+
+@pytest.fixture(scope="module")
+def result():
+    return hf.run(small(), "nsga2", population=24, generations=30, objectives=THREE)
+
+
+def test_a_front_in_three_objectives(result):
+    assert (hf.check(result), result.objectives) == ([], ("makespan", WAIT.name, "energy"))
+    assert result.front.tolist() == [point_of(plan, THREE) for plan in result.schedules]
+    assert moocore.is_nondominated(result.front).all()
+    assert not moocore.is_nondominated(result.front[:, :2]).all()  # so the third has counted
+    start = hf.run(small(), "nsga2", population=24, generations=0, objectives=THREE)
+    corner = start.front.max(axis=0) + 1
+    assert hf.indicators.hypervolume(result.front, corner) > 1.2 * hf.indicators.hypervolume(
+        start.front, corner
+    )
+    assert (
+        result.best(WAIT.name).own_objectives[WAIT.name]
+        == result.front[:, 1].min()
+        == result.history[-1].second
+    )
+    worse = replace(result, schedules=[*result.schedules, start.schedules[-1]])
+    assert f"solution {len(worse.schedules)}: dominated" in hf.check(worse)
+
+
+def test_a_stored_result_opens_without_the_function(result, tmp_path, command):
+    hf.save(result, tmp_path, result.best("knee"))
+    for copy in hf.read_result(tmp_path / "result.json"), pickle.loads(pickle.dumps(result)):
+        assert (copy.objectives, copy.front.tolist()) == (result.objectives, result.front.tolist())
+    assert (tmp_path / "front.csv").read_text("utf-8-sig").startswith("makespan,'=median $wait$,energy")
+    assert command("report", "result.json", "--best", 2)[0] == command("check", "result.json")[0] == 0
+
+
+def test_a_run_resumes_and_starts_from_plans_with_the_function_given_again(result, tmp_path):
+    options = {"population": 24, "objectives": THREE, "checkpoint": tmp_path / "saved"}
+    hf.run(small(), "nsga2", generations=10, **options)
+    with pytest.raises(hf.InputError, match="needs the function of the objective"):
+        hf.run(small(), checkpoint=tmp_path / "saved", resume=True)
+    assert hf.run(small(), generations=30, resume=True, **options).front.tolist() == result.front.tolist()
+    given = hf.run(small(), "exact").best()
+    again = hf.run(small(), "nsga2", population=24, generations=0, objectives=THREE, start=given)
+    assert again.front[0, 0] == given.makespan and again.front[0].tolist() == point_of(again.best(), THREE)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("algorithm", "layout"), [("imoma", "tiled"), ("isfla", "wide"), ("insga2", "fused")])
+def test_the_papers_algorithms_keep_limits_with_only_own_objectives(algorithm, layout):
+    options = {"population": 24, "generations": 30, "objectives": (WAIT, BLOCKED), "layout": layout}
+    drawn = hf.evaluate(small(), *hf.random_chromosomes(small(), 24))
+    found = hf.run(small(), algorithm, limits={"energy": int(drawn.energy.min()) - 50}, **options)
+    assert hf.check(found) == [] and all(plan.energy < drawn.energy.min() for plan in found.schedules)
+    assert found.front.tolist() == [point_of(plan, (WAIT, BLOCKED)) for plan in found.schedules]
+    with pytest.warns(UserWarning, match="no schedule found keeps the limits"):
+        nearest = hf.run(small(), algorithm, limits={"energy": 1}, **options)
+    assert nearest.front.tolist() == [point_of(nearest.best(), (WAIT, BLOCKED))]
+
+
+def test_what_cannot_be_done_says_what_can():
+    for algorithm in None, "exact":
+        for objectives in ("makespan", "energy", "flow_time"), BLOCKED:
+            with pytest.raises(hf.InputError, match="choose the algorithm 'nsga2'"):
+                hf.run(small(), algorithm, objectives=objectives)
+    with pytest.raises(hf.InputError, match="choose the algorithm 'nsga2'"):
+        hf.algorithm("anneal").init(jax.random.key(0), hf.prepare(small(), objectives=THREE), 2)
+    with pytest.raises(hf.InputError, match="has a meaning already"):
+        hf.Objective("Flow time", blocked_time)
+    for given, message in (
+        (blocked_time, r"hf.Objective\(name, function\)"),
+        ((BLOCKED, BLOCKED), "two different"),
+        (
+            hf.Objective("ends", lambda problem, plan: plan.end),
+            r"'ends': expected one real number, .* \[8, 3\]",
+        ),
+        (
+            hf.Objective("most", lambda problem, plan: max(plan.end[0])),
+            "'most': its function must be traceable",
+        ),
+    ):
+        with pytest.raises(hf.InputError, match=message):
+            hf.evaluate(small(), *hf.random_chromosomes(small(), 4), objectives=given, layout="wide")
