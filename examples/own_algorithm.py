@@ -1,4 +1,4 @@
-"""An algorithm of your own: mutate everyone, and keep the best of old and new."""
+"""An algorithm of your own: move a job or change a machine in everyone, and keep the best of old and new."""
 
 from typing import NamedTuple
 
@@ -22,7 +22,9 @@ def init(key, problem, population):
 
 
 def step(key, state, problem, progress):
-    mutants = toolkit.mutate(key, problem, state.genes, 1.0)
+    for_order, for_machines = jax.random.split(key)
+    reordered = toolkit.insert(for_order, problem, state.genes, 0.5)
+    mutants = toolkit.mutate(for_machines, problem, reordered, 0.7)
     scores = toolkit.score_genes(problem, mutants)
     both = jax.tree.map(lambda old, new: jnp.concatenate([old, new]), state[:2], (mutants, scores))
     best = toolkit.elite(problem, both[1], len(mutants))

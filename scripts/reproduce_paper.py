@@ -4,6 +4,7 @@ Runs are kept under DIR/runs, so the script carries on where it was stopped.
 """
 
 import argparse
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -12,28 +13,34 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from scipy import stats
 
 import hfesp_jax as hf
-from hfesp_jax.comparison.results import Run
-from hfesp_jax.files.disk import writable_folder, write_bytes, write_text
-from hfesp_jax.writers.plot.pictures import as_png
 from reporting import Rows, environment, markdown, write_table
 
 RIVALS = "nsga2", "isfla", "insga2"
 ALGORITHMS = "imoma", *RIVALS
 GENERATIONS = 100
+EVALUATIONS = 20_100  # those of IMOMA in so many generations
 SIZES = list(product((20, 40, 60, 80, 100, 120), (3, 4), (4, 5)))
 TABLE_2_SIZES = [(jobs, 3, 5) for jobs in (40, 60, 80, 100)]
 ABLATION_SIZES = [(20, 3, 4), (60, 3, 5), (120, 4, 5)]
 FIGURE_6_SIZE = 80, 3, 5
+NO_LOCAL_SEARCH = replace(hf.algorithm("imoma", moves=0), name="no local search")
 ABLATIONS = [
     replace(hf.algorithm("imoma", tent_start=False), name="no tent start"),
     replace(hf.algorithm("imoma", adaptive_probabilities=False), name="no adaptive probabilities"),
     replace(hf.algorithm("imoma", adaptive_choice=False), name="no adaptive choice"),
     replace(hf.algorithm("imoma", annealing=False), name="no annealing"),
-    replace(hf.algorithm("imoma", moves=0), name="no local search"),
+    NO_LOCAL_SEARCH,
 ]
+# The paper's two indicators are raw, so that energy decides them. Beside them stand normalised ones.
+LABELS = {
+    "IGD": "igd",
+    "SP": "spacing",
+    "normalised IGD": "normalised_igd",
+    "normalised SP": "normalised_spacing",
+    "normalised hypervolume": "normalised_hypervolume",
+}
 
 
 def instance_of(size: tuple[int, int, int]) -> hf.Instance:
@@ -42,7 +49,7 @@ def instance_of(size: tuple[int, int, int]) -> hf.Instance:
 
 
 def comparison_table(comparison: hf.Comparison, times_of: tuple[str, ...]) -> Rows:
-    columns = [("IGD", "igd", ALGORITHMS), ("SP", "spacing", ALGORITHMS), ("seconds", "seconds", times_of)]
+    columns = [*((*each, ALGORITHMS) for each in LABELS.items()), ("seconds", "seconds", times_of)]
     rows: dict[str, dict[str, Any]] = {}
     for label, indicator, names in columns:
         for instance, means in comparison.table(indicator).items():
@@ -57,11 +64,8 @@ def wilcoxon_table(comparison: hf.Comparison) -> Rows:
     rows = []
     for rival in RIVALS:
         row: dict[str, Any] = {"imoma against": rival}
-        for label, indicator, sign in (
-            ("IGD", "igd", 1),
-            ("SP", "spacing", 1),
-            ("hypervolume", "hypervolume", -1),
-        ):
+        for label, indicator in LABELS.items():
+            sign = -1 if indicator.endswith("hypervolume") else 1
             means = comparison.table(indicator).values()
             wins = sum(sign * each["imoma"] < sign * each[rival] for each in means)
             row[f"{label}: imoma better"] = f"{wins} of {len(means)}"
@@ -71,29 +75,29 @@ def wilcoxon_table(comparison: hf.Comparison) -> Rows:
 
 
 def against_first(comparison: hf.Comparison) -> Rows:
-    """Each algorithm's mean IGD on each instance, and a rank-sum test of its runs against the first one's."""
-    rows: dict[str, dict[str, Any]] = {}
-    for instance, means in comparison.table("igd").items():
-        reference = comparison.reference_front(instance)
-        runs = [run for run in comparison.runs if run.instance == instance]
-        values = {
-            name: [hf.indicators.igd(r.front, reference) for r in runs if r.algorithm == name] for name in means
-        }
-        first = next(iter(values))
-        for name, own in values.items():
-            test = "" if name == first else f" (p = {stats.ranksums(own, values[first]).pvalue:.2g})"
-            rows.setdefault(name, {"IGD of": name})[instance] = f"{means[name]:,.0f}{test}"
+    """Each algorithm's mean IGD on each instance, and the corrected p of a rank-sum test against the first."""
+    rows: dict[tuple[str, str], dict[str, str]] = {}
+    for label in "IGD", "normalised IGD":
+        for entry in comparison.statistics(LABELS[label]).entries:
+            test = "" if entry.corrected_p is None else f" (p = {entry.corrected_p:.2g})"
+            mean = f"{entry.mean:,.0f}" if label == "IGD" else f"{entry.mean:.3f}"
+            row = rows.setdefault((label, entry.algorithm), {"indicator": label, "of": entry.algorithm})
+            row[entry.instance] = mean + test
     return list(rows.values())
 
 
-def pymoo_runs(instance: hf.Instance, seeds: range) -> list[Run]:
+def pymoo_fronts(instance: hf.Instance, seeds: range) -> list[np.ndarray]:
     from baselines import pymoo_nsga2
 
-    outcomes = [pymoo_nsga2.solve(instance, seed, generations=GENERATIONS) for seed in seeds]
-    return [
-        Run(instance.name, "pymoo", seed, o.front, GENERATIONS, *o[1:])
-        for seed, o in zip(seeds, outcomes, strict=True)
-    ]
+    return [pymoo_nsga2.solve(instance, seed, generations=GENERATIONS).front for seed in seeds]
+
+
+def joined(comparisons: Iterable[hf.Comparison]) -> hf.Comparison:
+    return hf.Comparison([run for each in comparisons for run in each.runs])
+
+
+def mean_seconds(comparison: hf.Comparison) -> float:
+    return round(fmean(run.seconds for run in comparison.runs), 4)
 
 
 def figure_3(path: Path) -> None:
@@ -108,7 +112,7 @@ def figure_3(path: Path) -> None:
         axes, (buffered, blocked), ("unlimited buffers", "blocking after S2"), strict=True
     ):
         hf.plot_gantt(hf.decode(instance, order[delayed][0], machines[delayed][0]), ax=ax).set_ylabel(label)
-    write_bytes(path, as_png(figure))
+    figure.savefig(path, dpi=150)
 
 
 def figure_6(path: Path, comparison: hf.Comparison) -> None:
@@ -122,7 +126,7 @@ def figure_6(path: Path, comparison: hf.Comparison) -> None:
         *shown.reference_front(name).T, "k-", drawstyle="steps-post", linewidth=0.8, label="their joint front"
     )
     ax.legend()
-    write_bytes(path, as_png(figure))
+    figure.savefig(path, dpi=150)
 
 
 def main() -> None:
@@ -130,40 +134,53 @@ def main() -> None:
     parser.add_argument("--out", type=Path, required=True, metavar="DIR")
     parser.add_argument("--quick", action="store_true", help="two sizes and three runs, in about two minutes")
     options = parser.parse_args()
-    out, seeds = writable_folder(options.out), range(3 if options.quick else 10)
+    out, seeds = options.out, range(3 if options.quick else 10)
+    many = seeds if options.quick else range(30)
     sizes = [SIZES[0], FIGURE_6_SIZE] if options.quick else SIZES
-    write_text(out / "environment.md", markdown([environment()]))
+    out.mkdir(parents=True, exist_ok=True)
+    (out / "environment.md").write_text(markdown([environment()]), "utf-8")
 
-    def runs(size: tuple[int, int, int], algorithms: Any, seeds: range = seeds, **budget: Any) -> list[Run]:
-        return list(hf.compare([instance_of(size)], algorithms, seeds, folder=out / "runs", **budget).runs)
+    def compare(
+        instance: hf.Instance, algorithms: Sequence[str | hf.Algorithm], seeds: range, **budget: Any
+    ) -> hf.Comparison:
+        return hf.compare([instance], algorithms, seeds, folder=out / "runs", **budget)
 
     def publish(name: str, rows: Rows) -> None:
         write_table(out / name, rows)
         print(f"\n{name}\n{markdown(rows)}", flush=True)
 
-    equal_time, equal_generations, ablated, with_pymoo = [], [], [], []
-    many = seeds if options.quick else range(30)
+    equal_time, equal_generations, with_pymoo = [], [], []
+    ablated, ablated_by_evaluations, ablated_by_time = [], [], []
     for number, size in enumerate(sizes, 1):
-        print(f"size {number} of {len(sizes)}: {instance_of(size).name}", flush=True)
-        imoma = runs(size, ["imoma"], generations=GENERATIONS)
-        equal_time += imoma + runs(size, RIVALS, time_limit=round(fmean(run.seconds for run in imoma), 4))
+        shop = instance_of(size)
+        print(f"size {number} of {len(sizes)}: {shop.name}", flush=True)
+        imoma = compare(shop, ["imoma"], seeds, generations=GENERATIONS)
+        seconds = mean_seconds(imoma)
+        equal_time += [imoma, compare(shop, RIVALS, seeds, time_limit=seconds)]
         if size in TABLE_2_SIZES:
-            equal_generations += runs(size, ALGORITHMS, generations=GENERATIONS)
+            equal_generations.append(compare(shop, ALGORITHMS, seeds, generations=GENERATIONS))
         if size in ABLATION_SIZES:
-            ablated += runs(size, ["imoma", *ABLATIONS], many, generations=GENERATIONS)
-            with_pymoo += runs(size, ["nsga2"], many, generations=GENERATIONS) + pymoo_runs(
-                instance_of(size), many
+            ablated.append(compare(shop, ["imoma", *ABLATIONS], many, generations=GENERATIONS))
+            ablated_by_evaluations.append(
+                compare(shop, ["imoma", NO_LOCAL_SEARCH], many, evaluations=EVALUATIONS)
             )
+            ablated_by_time.append(compare(shop, ["imoma", NO_LOCAL_SEARCH], many, time_limit=seconds))
+            ours = compare(shop, ["nsga2"], many, generations=GENERATIONS)
+            with_pymoo.append(ours.with_fronts(shop.name, "pymoo", pymoo_fronts(shop, many)))
 
-    publish("table1", comparison_table(hf.Comparison(equal_time), ("imoma",)))
-    publish("table2", comparison_table(hf.Comparison(equal_generations), ALGORITHMS))
-    publish("table3", wilcoxon_table(hf.Comparison(equal_time)))
-    work = hf.Comparison(equal_time).table("evaluations").values()
+    main_runs = joined(equal_time)
+    publish("table1", comparison_table(main_runs, ("imoma",)))
+    publish("table2", comparison_table(joined(equal_generations), ALGORITHMS))
+    publish("table3", wilcoxon_table(main_runs))
+    (out / "table1.tex").write_text(main_runs.statistics("normalised_igd").latex(), "utf-8")
+    work = main_runs.table("evaluations").values()
     publish("evaluations", [{name: round(fmean(each[name] for each in work)) for name in ALGORITHMS}])
-    publish("ablation", against_first(hf.Comparison(ablated)))
-    publish("pymoo", against_first(hf.Comparison(with_pymoo)))
+    publish("ablation", against_first(joined(ablated)))
+    publish("local_search_at_equal_evaluations", against_first(joined(ablated_by_evaluations)))
+    publish("local_search_at_equal_time", against_first(joined(ablated_by_time)))
+    publish("pymoo", against_first(joined(with_pymoo)))
     figure_3(out / "figure3.png")
-    figure_6(out / "figure6.png", hf.Comparison(equal_time))
+    figure_6(out / "figure6.png", main_runs)
 
 
 if __name__ == "__main__":

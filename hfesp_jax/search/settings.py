@@ -92,7 +92,8 @@ class Settings:
             limits=measure_limits,
             deadline=measure_limits.get("makespan"),
         )
-        if defaults.needs_two_measures or self.algorithm == EXACT:
+        is_algorithm_known = self.algorithm is not None or not self.resume  # a checkpoint may yet name it
+        if is_algorithm_known and (defaults.needs_two_measures or self.algorithm == EXACT):
             require_two_measures(filled.objectives, self.name)
         if self.now is not None and (own := own_among(filled.objectives)):
             raise InputError(
