@@ -23,11 +23,13 @@ from hfesp_jax.backend import devices
 from hfesp_jax.files.disk import writable_folder, write_bytes
 from hfesp_jax.model.instance import ticks_of
 from hfesp_jax.writers.plot.pictures import as_png
+from plants import BILL_RULES, RULES, random_plant
 from reporting import Report, Rows
 
 POPULATION = 16_384
 SIZES = (20, 3, 4), (60, 3, 5), (80, 4, 4), (120, 4, 5)
-PARTS = "layouts", "ways", "populations", "runs", "lines", "scaling"
+PARTS = "layouts", "ways", "populations", "runs", "lines", "scaling", "research"
+SCENARIOS = 4096
 PYTHON_SAMPLE = 64  # its rate does not depend on the population
 
 
@@ -210,6 +212,24 @@ print(open("/proc/self/status").read())
     return rows
 
 
+def research_rates(label: str, instance: hf.Instance, seconds: float) -> dict[str, Any]:
+    """Timetables and replayed scenarios a second, as shares of the rate of `score` under `jit`."""
+    problem, arrays = hf.prepare(instance), jax.device_put(hf.random_chromosomes(instance, POPULATION))
+    plan, times = hf.decode(instance, *(each[0] for each in arrays)), np.asarray(problem.nominal_times)
+    scenarios = times * np.random.default_rng(0).lognormal(0, 0.2, (SCENARIOS, *times.shape))
+    score, timetables = jax.jit(hf.score), jax.jit(hf.timetables)
+    calls: dict[str, tuple[Callable[[], object], int]] = {
+        "score": (lambda: jax.block_until_ready(score(problem, *arrays)), POPULATION),
+        "timetables": (lambda: jax.block_until_ready(timetables(problem, *arrays)), POPULATION),
+        "replay": (partial(hf.replay, plan, scenarios), SCENARIOS),
+    }
+    for call, _ in calls.values():
+        call()
+    measured = rates(calls, seconds)
+    shares = {name: round(measured[name] / measured["score"], 3) for name in ("timetables", "replay")}
+    return {"instance": label, "score, a second": round(measured["score"])} | shares
+
+
 def plot(rows: Rows, path: Path, device: str) -> None:
     labels = list(dict.fromkeys(row["instance"] for row in rows))
     figure = Figure(figsize=(5 * len(labels), 4), layout="constrained")
@@ -263,6 +283,11 @@ def main() -> None:
         report.add("Other lines", [side_by_side(*line, seconds / 2, False) for line in other_lines()])
     if "scaling" in options.parts and not options.quick:
         report.add("Scaling", scaling(seconds))
+    if "research" in options.parts and not options.quick:
+        shops = {each.name: each for each in instances}
+        shops["60 jobs, set-ups and due dates"] = hf.generate(60, 3, 5, due_dates=True, families=6)
+        shops["60 jobs, all rules"] = random_plant(60, (3, 3, 3, 3, 3), 0, RULES + BILL_RULES)
+        report.add("Over the rate of score", [research_rates(*each, seconds) for each in shops.items()])
 
 
 if __name__ == "__main__":

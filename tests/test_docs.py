@@ -107,3 +107,12 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", (page.parent / name).read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+
+
+@pytest.mark.slow
+def test_the_research_pages_examples_run():
+    code = "\n".join(blocks("docs/research.md", "python"))
+    exec(code, names := {})
+    assert names["result"].front.shape[1] == 3 and names["scores"].valid.all()
+    assert names["decoded"].makespan.shape == (50, 100)
+    assert (names["replayed"].makespan > names["result"].best().makespan).any()

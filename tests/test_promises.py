@@ -152,3 +152,10 @@ def test_a_result_with_limits_of_format_3():
     )
     assert result.earlier.measures["late_jobs"] == 2
     assert (result.history[0].first, result.history[0].second) == (result.schedules[0].cost, 0)
+
+
+def test_a_result_in_three_objectives_of_format_3():
+    result = hf.read_result(STORED / "own-objective-result-3.json")
+    assert (result.objectives, hf.check(result)) == (("makespan", "energy", "blocked time"), [])
+    blocked = [sum(visit.leave - visit.end for visit in plan.operations) for plan in result.schedules]
+    assert result.front[:, 2].tolist() == blocked and max(blocked) > 0

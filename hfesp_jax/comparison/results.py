@@ -47,7 +47,7 @@ class Comparison:
 
     "hypervolume" is a share of the reference front's, up to 1.1 times the worst found in each objective. The
     indicators whose names begin with "normalised_" first scale each objective, so that the reference front runs
-    from 0 to 1; that hypervolume is a share too, up to 1.1 in each.
+    from 0 to 1; that hypervolume is a share too, up to 1.1 times the worst found on this scale.
     """
 
     runs: Sequence[Run]
@@ -167,9 +167,9 @@ class Comparison:
         if indicator in _RAW:
             return _measure(indicator, reference, np.where(worst > 0, _CORNER * worst, 1))
         scaled = partial(indicators.normalised, reference=reference)
-        measure = _measure(
-            indicator.removeprefix("normalised_"), scaled(reference), np.full(len(worst), _CORNER)
-        )
+        # Up to the reference front's own worst values, most runs of a weak algorithm would tie at a volume of 0.
+        corner = _CORNER * np.maximum(scaled([worst])[0], 1)
+        measure = _measure(indicator.removeprefix("normalised_"), scaled(reference), corner)
         return lambda front: measure(scaled(front))
 
     def _points(self, instance: str) -> np.ndarray:

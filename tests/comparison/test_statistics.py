@@ -67,6 +67,8 @@ def test_fronts_of_another_program_join_the_reference(comparison):
     rows = [row for row in joined.rows() if row["instance"] == "b"]
     assert [(row["seed"], row["points"]) for row in rows[-2:]] == [(0, 1), (1, 1)]
     assert rows[0]["normalised_igd"] == pytest.approx((1 + math.hypot(1, 2)) / 2)
+    # On the reference front's scale it is (0, 1) and (1, 0), this run is (0, 2), and the worst is (1, 2.4).
+    assert rows[0]["normalised_hypervolume"] == pytest.approx(1.1 * 0.64 / (1.1 * 1.64 + 0.1))
     assert joined.statistics().entries[-1].runs == 2
     for arguments, message in (
         (("c", "x", [[[1, 2]]]), "which has 'a_1', 'b'"),

@@ -279,7 +279,7 @@ def test_the_ideal_point_is_optimal():
 
 def test_a_comparison_stores_a_front_whose_first_objective_is_negative(tmp_path):
     store.save(tmp_path / "run.json", Run("line", "exact", 0, np.array([[-2.5, 7], [1, 3]]), 0, 0, 1.0), {})
-    assert store.load(tmp_path / "run.json", "line", "exact", 0).front.tolist() == [[-2.5, 7], [1, 3]]
+    assert store.load(tmp_path / "run.json", "line", "exact", 0, 2).front.tolist() == [[-2.5, 7], [1, 3]]
 
 
 @pytest.fixture
