@@ -167,7 +167,7 @@ class Comparison:
         if indicator in _RAW:
             return _measure(indicator, reference, np.where(worst > 0, _CORNER * worst, 1))
         scaled = partial(indicators.normalised, reference=reference)
-        # Up to the reference front's own worst values, most runs of a weak algorithm would tie at a volume of 0.
+        # Up to the reference front's own worst values, most runs of a weak algorithm would tie at 0.
         corner = _CORNER * np.maximum(scaled([worst])[0], 1)
         measure = _measure(indicator.removeprefix("normalised_"), scaled(reference), corner)
         return lambda front: measure(scaled(front))

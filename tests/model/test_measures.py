@@ -91,8 +91,8 @@ def test_objectives_keep_their_order(given, expected):
     [
         ("latejobs", "found 'latejobs'; did you mean late_jobs?"),
         ("energy,energy", "two different measures"),
-        ("makespan,energy,flow_time", "two different measures"),
-        (3, "two different measures"),
+        ("makespan,energy,makespan", "two different measures"),
+        (3, "expected one of makespan, .* found 3"),
         ("makespan,max_tardiness", "max_tardiness needs due dates"),
         ("setup_time", "setup_time needs set-up times"),
         ("cost,energy", "cost needs a tariff"),
