@@ -12,11 +12,12 @@ import numpy as np
 
 import benchmark_plants
 import hfesp_jax as hf
-from benchmark import POPULATION, rates
 from benchmark_quality import FRESH_SEED, Options, run_parts, with_mean
+from hfesp_jax.benchmark import POPULATION
+from hfesp_jax.benchmark.reporting import Rows
+from hfesp_jax.benchmark.timing import rates
 from hfesp_jax.indicators import hypervolume
 from plants import BILL_RULES, RULES, priced_machines, random_plant, with_end
-from reporting import Rows
 
 ALL_RULES = RULES + BILL_RULES
 SMALL = (3, (2, 2)), (4, (2, 1))

@@ -14,12 +14,14 @@ from typing import Any
 import numpy as np
 
 import hfesp_jax as hf
-from baselines import numba_plant, textbook_annealer
-from benchmark import POPULATION, SIZES, rates
+from baselines import textbook_annealer
 from benchmark_quality import FRESH_SEED, PROOF_SECONDS, Options, run_parts, with_mean
+from hfesp_jax.benchmark import POPULATION, SIZES
+from hfesp_jax.benchmark.baselines import numba_plant
+from hfesp_jax.benchmark.reporting import Rows
+from hfesp_jax.benchmark.timing import rates
 from hfesp_jax.indicators import hypervolume
 from plants import RULES, family_plant, public_plant, random_plant
-from reporting import Rows
 
 SMALL = (5, (2, 2, 2)), (6, (2, 1, 2))
 LARGER = (30, (3, 3, 3)), (60, (3, 2, 4, 3))

@@ -19,12 +19,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import hfesp_jax as hf
+from hfesp_jax.benchmark.paper import SIZES, instance_of
+from hfesp_jax.benchmark.reporting import Report, Rows
 from hfesp_jax.files.disk import writable_folder
 from hfesp_jax.indicators import hypervolume
 from hfesp_jax.run import solve
 from hfesp_jax.search.settings import Settings
-from reporting import Report, Rows, widest_hole
-from reproduce_paper import SIZES, instance_of
 
 FRESH_SIZES = (40, 4, 4), (80, 3, 5), (120, 4, 4)
 SMALL_SIZES = (6, 3, 2), (6, 4, 3), (8, 3, 3), (8, 4, 4), (10, 3, 3), (12, 3, 4), (15, 3, 4)
@@ -97,6 +97,12 @@ class Options(NamedTuple):
             )
 
 
+def widest_hole(front: np.ndarray) -> float:
+    """In percent: the largest step between neighbours, by the lesser of its shares of the two ranges."""
+    steps = np.abs(np.diff(front, axis=0)) / np.maximum(np.ptp(front, axis=0), 1)
+    return round(100 * float(steps.min(axis=1).max(initial=0)), 1)
+
+
 def with_mean(rows: list[dict[str, Any]]) -> Rows:
     first, *_ = rows[0]
     numeric = [key for key, value in rows[0].items() if isinstance(value, float)]
@@ -112,7 +118,7 @@ def fronts(options: Options) -> Rows:
 
 def rivals(options: Options) -> Rows:
     """Hypervolume over the reference front's, for the others at the same time"""
-    from baselines import pymoo_nsga2
+    from hfesp_jax.benchmark.baselines import pymoo_nsga2
 
     rows = []
     for each in options.references():

@@ -22,10 +22,11 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 import hfesp_jax as hf
+from benchmark_quality import widest_hole
+from hfesp_jax.benchmark.reporting import Report, Rows
 from hfesp_jax.files.disk import writable_folder
 from hfesp_jax.indicators import hypervolume
 from plants import BILL_RULES, RULES, family_plant, random_plant, shift_plant
-from reporting import Report, Rows, widest_hole
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 SEED = 2000  # of the instances

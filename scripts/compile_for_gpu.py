@@ -23,12 +23,12 @@ from hfesp_jax.algorithms.anneal.plant.walk import Task
 from hfesp_jax.algorithms.method import method_for
 from hfesp_jax.backend.layout import gpu_layout
 from hfesp_jax.backend.phases import Program, like
+from hfesp_jax.benchmark.reporting import markdown
 from hfesp_jax.evaluation.plant.shop import Plant
 from hfesp_jax.evaluation.problem import on_host
 from hfesp_jax.search.budget import Batch
 from hfesp_jax.search.programs import Stream, many_generations
 from plants import BILL_RULES, RULES, random_plant
-from reporting import markdown
 from xla_costs import cost_of
 
 A100 = """

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import hfesp_jax as hf
-from baselines import python_decoder
 from hfesp_jax import limits
 from hfesp_jax.algorithms import NAMES
+from hfesp_jax.benchmark.baselines import python_decoder
 from plants import random_plant
 
 pytestmark = pytest.mark.slow

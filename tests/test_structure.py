@@ -9,7 +9,7 @@ from tests.helpers import ROOT
 LAYERS = [
     "errors", "limits", "model", "indicators", "files", "backend", "evaluation", "pareto", "operators",
     "bounds", "algorithms", "toolkit", "readers", "writers", "search", "run", "comparison",
-    "", "cli", "__main__",
+    "", "benchmark", "cli", "__main__",
 ]  # fmt: skip
 PATHS = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path

@@ -12,7 +12,7 @@ import typer
 from ..errors import HfespError
 from ..files.errors import InputErrors
 from ..model.result import versions
-from . import files, solve
+from . import files, measuring, solve
 
 _COLLECT_AFTER = 200_000  # new objects
 
@@ -22,7 +22,10 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in solve.solve, files.template, files.convert, files.generate, files.check, files.report:
+for command in (
+    solve.solve, files.template, files.convert, files.generate, files.check, files.report,
+    measuring.benchmark, measuring.reproduce,
+):  # fmt: skip
     app.command()(command)
 
 

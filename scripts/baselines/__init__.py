@@ -1,1 +1,1 @@
-"""CPU evaluators and solvers to compare with."""
+"""CPU solvers to compare with."""

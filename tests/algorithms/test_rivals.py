@@ -20,7 +20,7 @@ def test_each_rival_beats_random_search_at_equal_evaluations(name, each_generati
 
 @pytest.mark.slow
 def test_our_nsga2_is_as_good_as_pymoos():
-    from baselines import pymoo_nsga2
+    from hfesp_jax.benchmark.baselines import pymoo_nsga2
 
     corner = np.median(hf.evaluate(small(), *hf.random_chromosomes(small(), 2000)), axis=1)
     ours = [hf.run(small(), "nsga2", seed, 24, 25) for seed in range(30)]

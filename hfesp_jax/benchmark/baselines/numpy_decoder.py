@@ -1,19 +1,18 @@
 """The paper's decoder in NumPy: each step acts on a whole block of individuals."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from hfesp_jax import Instance
-from hfesp_jax.model.instance import ticks_of
+from ...model.instance import Instance, ticks_of
+from . import Evaluator, NotCoveredError
 
 Array = np.ndarray
 NEVER = 2**62
 BLOCK = 2048  # individuals at a time, to stay in the cache
 
 
-def evaluator(instance: Instance) -> Callable[[Array, Array], Array]:
-    """A function from `order` and `machines` to makespans and energies, in ticks."""
+def evaluator(instance: Instance) -> Evaluator:
+    if not ticks_of(instance).plant.is_classic:
+        raise NotCoveredError("its decoder knows only the paper's shop")
     return lambda order, machines: np.hstack(
         [_block(instance, order[n : n + BLOCK], machines[n : n + BLOCK]) for n in range(0, len(order), BLOCK)]
     )

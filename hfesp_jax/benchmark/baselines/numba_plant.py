@@ -4,25 +4,31 @@ It looks calendars up in tables with an entry for each tick, as we do, and repea
 a limit on a wait has put off.
 """
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 from numba import get_num_threads, njit, prange, uint64
 
-import hfesp_jax as hf
-from hfesp_jax.evaluation.plant.line import latest_time
-from hfesp_jax.model.instance import ticks_of
-from hfesp_jax.model.ticks import Ticks
+from ...evaluation.plant.line import latest_time
+from ...model.instance import Instance, ticks_of
+from ...model.ticks import Ticks
+from . import Evaluator, NotCoveredError
 
+Array = np.ndarray
 _NONE = -1
+_MOST_ENTRIES = 2**26  # of a table of all calendars
 
 
-def evaluator(instance: hf.Instance, measure: str = "makespan") -> Callable[[Any, Any], Any]:
-    """Gives ticks."""
+def evaluator(instance: Instance, measure: str = "makespan") -> Evaluator:
+    """For this `measure` and the energy."""
     ticks = ticks_of(instance)
-    plant, moments = ticks.plant, np.arange(latest_time(ticks))
-    distinct = list(dict.fromkeys(plant.calendars))
+    plant, distinct = ticks.plant, list(dict.fromkeys(ticks.plant.calendars))
+    if plant.has_speeds or plant.has_restarts or plant.rates or plant.before.exists:
+        raise NotCoveredError("its decoder knows no speeds, restarts, tariff or work that has begun")
+    length = latest_time(ticks) if plant.last_downtime or plant.pauses.any() else 1
+    if max(latest_time(ticks), ticks.energy_bound) >= 2**31 or length * len(distinct) > _MOST_ENTRIES:
+        raise NotCoveredError(
+            "its decoder has 32 bits and a table entry for each tick, too few for these times"
+        )
+    moments = np.arange(length)
     tables = (
         np.where(plant.visits.repeat(instance.machine_counts, axis=1), ticks.times, _NONE),
         ticks.release, plant.family, plant.setups, plant.table, ticks.offsets, ticks.clock_shift,
@@ -46,12 +52,14 @@ def _marks(ticks: Ticks, measure: str) -> tuple[list[int], list[int]]:
 
 # Unsigned indices spare Numba's test for a negative one.
 @njit
-def _at(table: Any, calendar: int, moment: int) -> int:
+def _at(table: Array, calendar: int, moment: int) -> int:
     return table[uint64(calendar), uint64(moment)]
 
 
 @njit(parallel=True)
-def _scores(order: Any, machines: Any, by_makespan: bool, threads: int, tables: Any) -> Any:
+def _scores(
+    order: Array, machines: Array, by_makespan: bool, threads: int, tables: tuple[Array, ...]
+) -> tuple[Array, Array]:
     time_of, energy_of = np.empty(len(order), np.int64), np.empty(len(order), np.int64)
     for thread in prange(threads):
         low, high = thread * len(order) // threads, (thread + 1) * len(order) // threads
@@ -60,7 +68,14 @@ def _scores(order: Any, machines: Any, by_makespan: bool, threads: int, tables: 
 
 
 @njit
-def _part(order: Any, machines: Any, by_makespan: bool, tables: Any, time_of: Any, energy_of: Any) -> None:
+def _part(
+    order: Array,
+    machines: Array,
+    by_makespan: bool,
+    tables: tuple[Array, ...],
+    time_of: Array,
+    energy_of: Array,
+) -> None:
     times, release, family, setups, table, offsets, shift, needs_job, places, max_wait = tables[:10]
     calendar, pauses, worked, earliest, up_since = tables[10:15]
     processing_power, setup_power, idle_power, mark, weight = tables[15:]

@@ -5,21 +5,21 @@ vectorised, so the time that remains is pymoo's own.
 """
 
 import time
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numba
 import numpy as np
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.core.crossover import Crossover
 from pymoo.core.mutation import Mutation
+from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 from pymoo.core.selection import Selection
 
-import hfesp_jax as hf
-from hfesp_jax.algorithms.nsga2 import PROBABILITIES
-from hfesp_jax.model.fronts import non_dominated
-from hfesp_jax.model.instance import ticks_of
-
+from ...algorithms.nsga2 import PROBABILITIES
+from ...model.chromosomes import random_chromosomes
+from ...model.fronts import non_dominated
+from ...model.instance import Instance, ticks_of
 from . import numba_decoder
 
 
@@ -30,7 +30,7 @@ class Outcome(NamedTuple):
 
 
 def solve(
-    instance: hf.Instance,
+    instance: Instance,
     seed: int,
     population: int = 100,
     generations: int = 10**9,
@@ -42,28 +42,30 @@ def solve(
     seen: list[np.ndarray] = []
 
     class Line(Problem):
-        def _evaluate(self, x: np.ndarray, out: dict[str, Any], *_: Any, **__: Any) -> None:
+        def _evaluate(self, x: np.ndarray, out: dict[str, np.ndarray], *_: object, **__: object) -> None:
             rows = x.reshape(-1, *shape).astype(np.int32)
-            seen.append(np.column_stack(evaluate(rows[:, :, 0].copy(), rows[:, :, 1:].copy())))
+            seen.append(np.transpose(evaluate(rows[:, :, 0].copy(), rows[:, :, 1:].copy())))
             out["F"] = seen[-1].astype(float)
 
     class Duels(Selection):
         """The paper draws each pair afresh. pymoo's own tournament enters everyone equally often."""
 
-        def _do(self, problem: Any, pop: Any, couples: int, parents: int, *_: Any, **__: Any) -> np.ndarray:
+        def _do(
+            self, problem: Problem, pop: Population, couples: int, parents: int, *_: object, **__: object
+        ) -> np.ndarray:
             a = random.integers(len(pop), size=(couples, parents))
             b = (a + random.integers(1, len(pop), size=a.shape)) % len(pop)
             rank, crowding = pop.get("rank", "crowding")
             return np.where((rank[a] < rank[b]) | ((rank[a] == rank[b]) & (crowding[a] >= crowding[b])), a, b)
 
     class ExchangeRows(Crossover):
-        def _do(self, problem: Any, x: np.ndarray, *_: Any, **__: Any) -> np.ndarray:
+        def _do(self, problem: Problem, x: np.ndarray, *_: object, **__: object) -> np.ndarray:
             a, b = x.reshape(2, -1, *shape).astype(np.int32)
             cuts = np.sort(random.random((len(a), shape[0])).argsort(axis=1)[:, [0, -1]], axis=1)
             return np.stack([_pmx(a, b, cuts), _pmx(b, a, cuts)]).reshape(x.shape)
 
     class Reassign(Mutation):
-        def _do(self, problem: Any, x: np.ndarray, *_: Any, **__: Any) -> np.ndarray:
+        def _do(self, problem: Problem, x: np.ndarray, *_: object, **__: object) -> np.ndarray:
             rows, each = x.reshape(-1, *shape).astype(np.int32), np.arange(len(x))
             row, stage = random.integers([[shape[0]], [shape[1] - 1]], size=(2, len(x)))
             offset = np.array(ticks.offsets)[stage]
@@ -73,12 +75,11 @@ def solve(
             rows[each, row, 1 + stage] = lots.argmax(axis=1) - offset
             return rows.reshape(x.shape)
 
-    order, machines = hf.random_chromosomes(instance, population, seed)
+    order, machines = random_chromosomes(instance, population, seed)
     start = np.dstack([order, machines])
-    (
-        evaluate(order, machines),
-        _pmx(start, start, np.zeros((population, 2), np.int64)),
-    )  # compiled before the clock
+    # Both are compiled before the clock starts.
+    evaluate(order, machines)
+    _pmx(start, start, np.zeros((population, 2), np.int64))
     began = time.perf_counter()
     algorithm = NSGA2(
         population,

@@ -4,16 +4,14 @@ It takes every short cut that ours does: no transport, one segment at a time, a 
 a plain recurrence where no job can overtake. It allocates nothing for an individual and validates nothing.
 """
 
-from collections.abc import Callable
-
 import numba
 import numpy as np
 from numba import uint64
 
-from hfesp_jax import Instance
-from hfesp_jax.evaluation.decoder import segments
-from hfesp_jax.evaluation.shape import shape_of
-from hfesp_jax.model.instance import ticks_of
+from ...evaluation.decoder import segments
+from ...evaluation.shape import shape_of
+from ...model.instance import Instance, ticks_of
+from . import Evaluator, NotCoveredError
 
 Array = np.ndarray
 NEVER = 2**62
@@ -26,11 +24,10 @@ FREE, FIRST, LAST, BUSY, TICKET, TARGET, HEAD, BARRIER = range(8)
 inline = numba.njit(inline="always")
 
 
-def evaluator(instance: Instance) -> Callable[[Array, Array], tuple[Array, Array]]:
-    """A function from `order` and `machines` to makespans and energies, in ticks."""
+def evaluator(instance: Instance) -> Evaluator:
     ticks = ticks_of(instance)
     if ticks.horizon << SHIFT >= NEVER:
-        raise ValueError("the instance's times are too large for this baseline")
+        raise NotCoveredError("its decoder has too few bits for times this large")
     stops = np.array([stages.stop for stages in segments(shape_of(instance), "first-come")])
     line = np.array(ticks.offsets), np.array(instance.blocking), stops, int(ticks.clock_shift[-1])
     numbers = ticks.times, ticks.release, ticks.processing_power, ticks.idle_power

@@ -1,18 +1,25 @@
-"""The paper's decoder in plain Python, with a heap of the jobs that can move."""
+"""The paper's decoder in plain Python, with a heap of the jobs that can move.
+
+A plant goes through the plain simulation.
+"""
 
 from collections import defaultdict, deque
-from collections.abc import Callable
+from functools import partial
 from heapq import heappop, heappush
 
 import numpy as np
 
-from hfesp_jax import Instance
-from hfesp_jax.model.instance import ticks_of
+from ...model.instance import Instance, ticks_of
+from ...model.numbers import to_ticks
+from ...model.objectives import USUAL, bill_for
+from ...model.simulation import simulate
+from . import Evaluator
 
 
-def evaluator(instance: Instance) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
-    """A function from `order` and `machines` to makespans and energies, in ticks."""
+def evaluator(instance: Instance) -> Evaluator:
     ticks = ticks_of(instance)
+    if not ticks.plant.is_classic:
+        return partial(_simulated, instance)
     times, release, transport = ticks.times.tolist(), ticks.release.tolist(), int(ticks.clock_shift[-1])
     powers = list(zip(ticks.processing_power.tolist(), ticks.idle_power.tolist(), strict=True))
     stops = [stage + 1 for stage, blocks in enumerate(instance.blocking) if not blocks]
@@ -74,3 +81,9 @@ def evaluator(instance: Instance) -> Callable[[np.ndarray, np.ndarray], np.ndarr
     return lambda order, machines: (
         np.array(list(map(one, order.tolist(), (machines + ticks.offsets[:-1]).tolist()))).T
     )
+
+
+def _simulated(instance: Instance, order: np.ndarray, machines: np.ndarray) -> np.ndarray:
+    ticks, bill = ticks_of(instance), bill_for(instance, USUAL)
+    plans = [simulate(instance, *each, "row-order", bill) for each in zip(order, machines, strict=True)]
+    return np.array([[to_ticks(getattr(plan, name), ticks.digits(name)) for plan in plans] for name in USUAL])

@@ -1,0 +1,12 @@
+"""Evaluators in plain Python, NumPy and Numba, to check ours against and to time it beside."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+# From `order` and `machines` to the two objectives of each chromosome, in ticks.
+Evaluator = Callable[[np.ndarray, np.ndarray], np.ndarray | Sequence[np.ndarray]]
+
+
+class NotCoveredError(ValueError):
+    """A baseline cannot evaluate this instance. The message says why, as the rest of a sentence about it."""

@@ -1,0 +1,108 @@
+"""Tables of measurements, as Markdown, CSV and JSON."""
+
+import csv
+import io
+import json
+import platform
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from ..backend import devices
+from ..files.disk import write_text
+from ..model.result import versions
+
+Row = dict[str, object]
+Rows = Sequence[Mapping[str, object]]
+FORMAT = 1
+_MARKUP = re.compile(r"[\\`*<>\[\]|$&~]|(?<!\w)_|_(?!\w)")
+
+
+def markdown(rows: Rows) -> str:
+    """With the columns lined up, so that a terminal shows it well too."""
+    columns = _columns(rows)
+    heading, *lines = [
+        list(map(_cell, columns)),
+        *([_cell(row.get(key, "")) for key in columns] for row in rows),
+    ]
+    widths = [max(3, *map(len, column)) for column in zip(heading, *lines, strict=True)]
+    are_numbers = [any(isinstance(row.get(key), int | float) for row in rows) for key in columns]
+
+    def line_of(cells: list[str]) -> str:
+        padded = (
+            cell.rjust(width) if is_number else cell.ljust(width)
+            for cell, width, is_number in zip(cells, widths, are_numbers, strict=True)
+        )
+        return "| " + " | ".join(padded) + " |\n"
+
+    return "".join(map(line_of, [heading, ["-" * width for width in widths], *lines]))
+
+
+def _columns(rows: Rows) -> list[str]:
+    return list(dict.fromkeys(key for row in rows for key in row))
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return f"{value:,}" if type(value) is int else _as_plain_text(str(value))
+
+
+def _as_plain_text(text: str) -> str:
+    return _MARKUP.sub(r"\\\g<0>", " ".join(text.split()))
+
+
+def write_table(stem: Path, rows: Rows) -> None:
+    """As CSV and as Markdown."""
+    text = io.StringIO()
+    writer = csv.DictWriter(text, _columns(rows), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    write_text(stem.with_suffix(".csv"), text.getvalue())
+    write_text(stem.with_suffix(".md"), markdown(rows))
+
+
+def environment() -> dict[str, str]:
+    info = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
+    model = re.search(r"model name\s*: (.*)", info)
+    found = {
+        "processor": (model[1] if model else platform.processor()) + (", AVX-512" if "avx512f" in info else ""),
+        "device": devices.describe(devices.resolve("auto"), "auto"),
+        "python": platform.python_version(),
+    }
+    return found | versions("jax", "numba", "pymoo", "ortools")
+
+
+class Report:
+    """Prints each table when it is ready. With a `stem`, it keeps all of them there as Markdown and JSON."""
+
+    def __init__(self, stem: Path | None) -> None:
+        self.stem, self.environment = stem, environment()
+        self.tables: dict[str, Rows] = {}
+        self.notes: list[str] = []
+        self.text = "; ".join(f"{key}: {value}" for key, value in self.environment.items()) + "\n"
+        print(self.text, flush=True)
+
+    def say(self, note: str) -> None:
+        self.notes.append(note)
+        print(note, flush=True)
+        self._keep(f"\n{_as_plain_text(note)}\n")
+
+    def add(self, title: str, rows: Rows) -> None:
+        self.tables[title] = rows
+        print(section := f"\n## {title}\n\n{markdown(rows)}", flush=True)
+        self._keep(section)
+
+    def _keep(self, section: str) -> None:
+        self.text += section
+        if self.stem:
+            write_text(self.stem.with_suffix(".md"), self.text)
+            document = {
+                "format": FORMAT,
+                "environment": self.environment,
+                "notes": self.notes,
+                "tables": self.tables,
+            }
+            write_text(
+                self.stem.with_suffix(".json"), json.dumps(document, indent=1, ensure_ascii=False) + "\n"
+            )
