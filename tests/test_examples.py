@@ -19,7 +19,7 @@ def names_after(example):
 
 @pytest.mark.parametrize(
     "path",
-    [*sorted(EXAMPLES.glob("*.py")), ROOT / "scripts" / "reproduce_paper.py"],
+    [*sorted(EXAMPLES.glob("*.py")), ROOT / "hfesp_jax" / "benchmark" / "paper.py"],
     ids=lambda path: path.stem,
 )
 def test_only_public_names_are_used(path):

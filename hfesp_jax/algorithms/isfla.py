@@ -38,7 +38,7 @@ def step(
     leaders = jnp.concatenate([worst % count, jnp.zeros_like(worst)])
 
     # Every alternative is evaluated, and counted, in one batch: that is faster than three in turn.
-    a, b = chance.two_below(chance.bits(keys[0], 2 * count), problem.shape.jobs)
+    a, b = chance.two_below(chance.bits(keys[0], 2 * count), problem.jobs)
     crossings = Crossings(jnp.tile(worst, 2), leaders, jnp.minimum(a, b), jnp.maximum(a, b))
     leaps = exchange_rows(problem, frogs.genes, crossings)
     strangers = random_genes(keys[1], problem, count)

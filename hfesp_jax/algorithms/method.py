@@ -12,10 +12,11 @@ from ..backend.phases import Program
 from ..bounds.certificate import Certificate
 from ..evaluation.genes import pack
 from ..evaluation.problem import Problem
+from ..evaluation.rooms import evaluator_rooms, resized_genes
 from ..evaluation.schedules import schedules_of
 from ..evaluation.shape import Shape, shape_of
 from ..model.carrying import Carried
-from ..model.instance import Instance
+from ..model.instance import Instance, ticks_of
 from ..model.measure_limits import Limits
 from ..model.objectives import USUAL, Objectives, bill_for, own_among
 from ..model.schedule import Schedule
@@ -95,15 +96,19 @@ class Method:
         return None
 
     def rooms(self, problem: Problem) -> list[int]:
-        """The array lengths at which `step` gives the same results, the best to compile first.
+        """The array lengths at which it gives the same results, the best to compile first.
 
-        Empty if its arrays must be as long as the number of jobs.
+        Empty if its arrays must be as long as the number of jobs, as a user's code expects.
         """
-        return []
+        return evaluator_rooms(ticks_of(self.instance), problem) if self.identity else []
 
-    def resized(self, state: Any, old: Shape, new: Shape) -> Any:
-        """A state of NumPy arrays for another of those lengths."""
-        return state
+    def resized(self, solutions: np.ndarray, old: Shape, new: Shape) -> np.ndarray:
+        """Solutions in the archive's form, for another of those lengths."""
+        return resized_genes(solutions, len(self.instance.jobs), old, new)
+
+    def with_members(self, state: Any, change: Callable[[np.ndarray], np.ndarray]) -> Any:
+        """The state with `change` applied to the solutions that it holds outside of its archive."""
+        return state._replace(population=state.population._replace(genes=change(state.population.genes)))
 
     def stored_shapes(self, version: int, problem: Problem, shapes: Any) -> Any:
         """Those of a state in a checkpoint of that format, given today's."""

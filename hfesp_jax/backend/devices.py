@@ -149,5 +149,6 @@ def layout_for(device: Device, bytes_each: Callable[[bool], int], name: str = "a
     fitting = max(
         1, memory // bytes_each(True) if name == "wide" else min(memory, _MOST_FUSED_BYTES) // bytes_each(False)
     )
+    fitting = 1 << fitting.bit_length() - 1  # so that instances of nearly one size get the same layout
     wide = Layout(wide=True, lanes=fitting) if on_cpu else gpu_layout(fitting)
     return replace(wide, fused=warps_name(device) * (name == "fused"))

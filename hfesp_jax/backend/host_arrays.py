@@ -4,7 +4,7 @@ It copies any array that does not begin at a cache line, and NumPy's seldom do. 
 by one thread and into fresh memory, takes longer than scoring it.
 """
 
-import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -31,40 +31,59 @@ def shared_with(device: Any, size: int) -> tuple[np.ndarray, Any]:
 
 
 class Lent(NamedTuple):
-    """A population's array of integers, flat."""
+    """A population's array of integers, flat. Sizes count its *parts*: integers, or halves of 64-bit ones."""
 
-    middle: Any  # a view: all but one cache line, of which `skipped` entries lay before it
-    skipped: Any
-    ends: Any  # a copy of the first individuals and the last, for the tiles that reach beyond the view
+    window: np.ndarray  # a view that begins at a cache line
+    ends: np.ndarray  # a copy of the first individuals and the last, for the tiles that reach beyond any window
+    sizes: np.ndarray  # of all that lies before the window, of the whole array, and of an individual
 
 
 class Loan(NamedTuple):
-    """How an array is lent, to be read `width` individuals at a time."""
+    """How an array is lent: `share` individuals in a call, to be read `width` at a time.
 
-    shape: tuple[int, ...]
+    An individual has at most `room` integers. A tile is read as if each had so many, and so reaches further.
+    """
+
+    room: int
     dtype: np.dtype
+    share: int
     width: int
 
-    def lend(self, values: np.ndarray) -> Lent:
+    def fits(self, size: int) -> bool:
+        """Whether a window fits into an array of so many integers, however that is aligned."""
+        return (self._window_size + self._line) * self._part.itemsize <= size * self.dtype.itemsize
+
+    def lend(self, values: np.ndarray, firsts: Sequence[int]) -> list[Lent]:
+        """For the calls that begin at these individuals."""
         flat = np.ascontiguousarray(values).reshape(-1).view(self._part)
-        skipped, end = _misaligned(flat), self._end_size
-        middle = flat[skipped:][: len(flat) - self._line]
-        return Lent(middle, np.uint32(skipped), np.concatenate([flat[:end], flat[-end:]]))
+        skipped, each, end = _misaligned(flat), len(flat) // len(values), self._end_size
+        ends = aligned_zeros(3 * end, self._part)
+        ends[:end], ends[end : 2 * end] = flat[:end], flat[-end:]
+        lent = []
+        for first in firsts:
+            lines = max(min(first * each, len(flat) - self._window_size) - skipped, 0) // self._line
+            start = skipped + lines * self._line
+            sizes = np.array([start, len(flat), each], np.uint32)
+            lent.append(Lent(flat[start : start + self._window_size], ends, sizes))
+        return lent
 
     def outline(self) -> Lent:
-        sizes = self.shape[0] * self._each - self._line, 2 * self._end_size
-        middle, ends = (jax.ShapeDtypeStruct((size,), self._part) for size in sizes)
-        return Lent(middle, np.uint32(0), ends)
+        """For tracing. Its arrays take no memory."""
+        window, ends = (
+            np.broadcast_to(self._part.type(0), size) for size in (self._window_size, 3 * self._end_size)
+        )
+        return Lent(window, ends, np.zeros(3, np.uint32))
 
     def tile(self, lent: Lent, first: Array) -> Array:
         """Flat, as int32, and -1 for a number that does not fit."""
-        place, size, total = first * self._each, self.width * self._each, self.shape[0] * self._each
-        early, late = place < self._line, place > total - size - self._line
+        start, total, each = lent.sizes
+        place, size = first * each, self.width * self._most_parts
+        early, late = place < self._line, place > total - self._end_size
         at_ends = jnp.where(late, place + 2 * self._end_size - total, place * early)
         parts = jnp.where(
             early | late,
             lax.dynamic_slice_in_dim(lent.ends, at_ends, size),
-            lax.dynamic_slice_in_dim(lent.middle, place - lent.skipped, size),
+            lax.dynamic_slice_in_dim(lent.window, place - start, size),
         ).astype(jnp.int32)
         return parts if self.dtype == self._part else jnp.where(parts[1 - _LOW :: 2] == 0, parts[_LOW::2], -1)
 
@@ -73,17 +92,21 @@ class Loan(NamedTuple):
         return _HALF if self.dtype.itemsize == 8 else self.dtype
 
     @property
-    def _each(self) -> int:
-        """Parts for an individual."""
-        return math.prod(self.shape[1:]) * self.dtype.itemsize // self._part.itemsize
+    def _most_parts(self) -> int:
+        """Of an individual."""
+        return self.room * self.dtype.itemsize // self._part.itemsize
 
     @property
     def _line(self) -> int:
         return _LINE // self._part.itemsize
 
     @property
+    def _window_size(self) -> int:
+        return self.share * self._most_parts + self._line
+
+    @property
     def _end_size(self) -> int:
-        return self.width * self._each + self._line
+        return self.width * self._most_parts + self._line
 
 
 def readable(values: Any) -> np.ndarray:

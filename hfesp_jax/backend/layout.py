@@ -3,7 +3,7 @@
 Inside a tile the population is the last axis, so a vector lane or a GPU thread is an individual.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Any, ClassVar, TypeVar
@@ -23,6 +23,7 @@ _NARROWEST_TILE = 80  # LLVM unrolls shorter loops before it vectorises them, an
 _TILES_PER_CORE = 4  # the least that repays waking another core
 _MOST_UNROLLED = 64
 _MOST_COMPARED = 8
+_STORES_IN_A_STEP = 8  # of a scatter, whose loop would otherwise spend half of its time on counting
 _MOST_FUSED = 14  # XLA stores a value rather than fuse it into more than 15 of its slices
 _CUMULATIVE: dict[Any, Any] = {jnp.add: lax.cumsum, jnp.minimum: lax.cummin, jnp.maximum: lax.cummax}
 
@@ -86,21 +87,49 @@ class Layout:
         """`table[index]`, for an index that is in bounds."""
         return table.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
-    def put(self, values: Array, index: Array, size: int) -> Array:
-        """A flat array with `values` at `index`. Each place gets one value; an index of `size` is dropped."""
-        values, index = values.reshape(-1), index.reshape(-1).astype(jnp.uint32)
+    def put(self, values: Array | Sequence[Array], index: Array | Sequence[Array], size: int) -> Array:
+        """An array of `size` places with `values` at `index`, which may both come in several pieces.
+
+        Each place gets one value, which has any further axes of `values`. An index of `size` is dropped.
+        """
+        pieces = [
+            (own.reshape(-1, *own.shape[places.ndim :]), places.reshape(-1).astype(jnp.uint32))
+            for own, places in zip(jax.tree.leaves(values), jax.tree.leaves(index), strict=True)
+        ]
+        further, dtype = pieces[0][0].shape[1:], pieces[0][0].dtype
         if self.wide:
-            return jnp.zeros(size, values.dtype).at[index].set(values, mode="drop")
+            values, index = map(jnp.concatenate, zip(*pieces, strict=True))
+            return jnp.zeros((size, *further), dtype).at[index].set(values, mode="drop")
 
-        def store(n: Array, out: Array) -> Array:
-            value, place = (lax.dynamic_index_in_dim(x, n, keepdims=False) for x in (values, index))
-            return self.with_row(out, place, value)
+        def store(own: Array, places: Array, step: Array, out: Array) -> Array:
+            for offset in range(_STORES_IN_A_STEP):  # a step beyond the end repeats the last store
+                entry = step * _STORES_IN_A_STEP + offset
+                out = self.with_row(out, self.row(places, entry), self.row(own, entry))
+            return out
 
-        return self.repeat(len(values), store, jnp.zeros(size + 1, values.dtype))[:size]
+        out = jnp.zeros((size + 1, *further), dtype)
+        for own, places in pieces:
+            out = self.repeat(-(-len(own) // _STORES_IN_A_STEP), partial(store, own, places), out)
+        return out[:size]
 
-    def scan(self, step: Callable[..., Any], state: Any, rows: Any = None, length: int | None = None) -> Any:
-        """`lax.scan`. Unrolled, a GPU's steps share the kernels that count and that store outputs."""
-        return lax.scan(step, state, rows, length, unroll=self.unroll)
+    def scan(
+        self,
+        step: Callable[..., Any],
+        state: Any,
+        rows: Any = None,
+        length: int | None = None,
+        used: int | Array | None = None,
+    ) -> Any:
+        """`lax.scan`. Unrolled, a GPU's steps share the kernels that count and that store outputs.
+
+        It stops after `used` steps if that is a run-time value, and the further outputs are then 0.
+        """
+        if used is None or isinstance(used, int):
+            return lax.scan(step, state, rows, length, unroll=self.unroll)
+        row = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape[1:], x.dtype), rows)
+        steps, output = length or len(jax.tree.leaves(rows)[0]), jax.eval_shape(step, state, row)[1]
+        blank = jax.tree.map(lambda x: jnp.zeros((steps, *x.shape), x.dtype), output)
+        return self.scan_first(used, step, state, rows, blank)
 
     def repeat(self, count: int | Array, body: Callable[[Array, Any], Any], state: Any) -> Any:
         """`fori_loop` with an unsigned counter, which spares a test for a negative index at each use.
@@ -255,12 +284,18 @@ class Layout:
         """For each lane, the entry of `rows` that `chosen` marks, or 0."""
         return self.fold(jnp.bitwise_or, jnp.where(chosen, rows, 0))
 
-    def tally(self, operator: Callable[[Array, Array], Array], visit: Callable[[Any], Any], rows: Any) -> Any:
-        """`visit(row)` gives a term and an output for each row of a long first axis.
+    def tally(
+        self,
+        operator: Callable[[Array, Array], Array],
+        visit: Callable[[Any], Any],
+        rows: Any,
+        used: int | Array | None = None,
+    ) -> Any:
+        """`visit(row)` gives a term and an output for each row of a long first axis, or for those `used`.
 
         Returns the terms combined, starting from 0, and the outputs stacked.
         """
-        if self.wide:
+        if self.wide and (used is None or isinstance(used, int)):
             terms, outputs = jax.vmap(visit)(rows)
             return lax.reduce(terms, terms.dtype.type(0), operator, (0,)), outputs
 
@@ -269,12 +304,16 @@ class Layout:
             return operator(total, term), output
 
         term, _ = jax.eval_shape(visit, jax.tree.map(lambda x: x[0], rows))
-        return lax.scan(step, jnp.zeros_like(term), rows)
+        return self.scan(step, jnp.zeros_like(term), rows, used=used)
 
     def total(
-        self, operator: Callable[[Array, Array], Array], term: Callable[[Any], Array], rows: Any
+        self,
+        operator: Callable[[Array, Array], Array],
+        term: Callable[[Any], Array],
+        rows: Any,
+        used: int | Array | None = None,
     ) -> Array:
-        return self.tally(operator, lambda row: (term(row), None), rows)[0]
+        return self.tally(operator, lambda row: (term(row), None), rows, used)[0]
 
     def running(self, operator: Callable[[Array, Array], Array], values: Array, reverse: bool = False) -> Array:
         """The inclusive running minimum, maximum or sum of a vector."""

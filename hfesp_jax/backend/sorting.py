@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .layout import Layout
+from .layout import Layout, numbered
 
 _DIGIT_BITS = 8
 _MOST_COUNTED = 512  # so few are compared each with each as fast, by far less code to compile
@@ -22,9 +22,9 @@ class Network(NamedTuple):
     count: Any
 
 
-def network_for(layout: Layout, rows: int, used: int | Array) -> Network:
+def _network_for(rows: int, used: int | Array) -> Network:
     """For the first `used` of `rows`: a sorting network without its last rows sorts the others."""
-    lows, highs = _network(rows if rows > 1 and not layout.wide else 2)
+    lows, highs = _network(rows)
     if isinstance(used, int):
         kept = highs < used
         return Network(lows[kept], highs[kept], int(kept.sum()))
@@ -39,13 +39,15 @@ def network_for(layout: Layout, rows: int, used: int | Array) -> Network:
     return lax.scan(keep, Network(jnp.zeros_like(lows), jnp.zeros_like(highs), jnp.uint32(0)), (lows, highs))[0]
 
 
-def sort_lanes(layout: Layout, values: Array, network: Network | None = None) -> Array:
-    """Sort each lane of `values[rows, lanes]`. Rows that `network` leaves out must hold the largest values."""
+def sort_lanes(layout: Layout, values: Array, used: int | Array | None = None) -> Array:
+    """Sort each lane of `values[rows, lanes]`, or its first `used` rows. Any further rows stay behind them."""
+    used = len(values) if used is None else used
     if layout.wide:
-        return lax.sort(values, dimension=0, is_stable=False)
+        is_used = isinstance(used, int) or numbered(len(values)) < used
+        return lax.sort(jnp.where(is_used, values, jnp.iinfo(values.dtype).max), dimension=0, is_stable=False)
     if len(values) == 1:
         return values
-    lows, highs, count = network or network_for(layout, len(values), len(values))
+    lows, highs, count = _network_for(len(values), used)
 
     def exchange(index: Array, values: Array) -> Array:
         pair = [lax.dynamic_index_in_dim(rows, index, keepdims=False) for rows in (lows, highs)]

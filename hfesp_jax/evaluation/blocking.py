@@ -19,7 +19,7 @@ from ..backend import bits
 from ..backend.layout import numbered
 from ..backend.sorting import sort_lanes
 from . import genes, rules, tickets
-from .in_order import Passage, release_of, row_numbers, ticket_for, time_at
+from .in_order import Passage, Starts, release_of, row_numbers, ticket_for, time_at
 from .problem import Problem
 from .rules import Machines
 from .tickets import Usage
@@ -30,6 +30,16 @@ class _State(NamedTuple):
     machines: Machines  # all but the first stage's
     head: Array  # [first stage's machines, lanes], places in the queue
     held: list[list[Array]]  # for each inner stage, the set of its machines that hold a job
+
+
+class Move(NamedTuple):
+    """What an event did, in each lane."""
+
+    stage: Array  # that the job left, counted from the segment's first
+    before: Array  # its ticket there
+    moved: Array  # and at the next stage
+    started: Array  # as in `Starts`: its operation at the next stage
+    admitted: Array  # likewise, that of the job that took its place at the first stage; negative if none did
 
 
 class Events:
@@ -74,7 +84,7 @@ class Events:
             best.append(self.layout.fold(jnp.minimum, ticket.astype(unsigned)))
         return reduce(jnp.minimum, best).astype(self.shape.time_type)
 
-    def event(self, state: _State, _: None) -> tuple[_State, tuple[Array, ...]]:
+    def event(self, state: _State, _: None) -> tuple[_State, Move]:
         shape, layout = self.shape, self.layout
         holders = numbered(self.offsets[-2])
         targets = numbered(self.offsets[-1] - self.counts[0], self.counts[0])
@@ -91,8 +101,9 @@ class Events:
         onward = rules.Timing(start, tickets.time_part(shape, moved))
 
         refilled = source == holders[: self.counts[0]]
-        _start, admitted = self.admit(source, layout.pick(refilled, state.head), rules.frees_blocked(onward))
-        left_behind = jnp.where((source < self.counts[0]) & (admitted >= 0), admitted, ticket | self.empty)
+        entry, admitted = self.admit(source, layout.pick(refilled, state.head), rules.frees_blocked(onward))
+        is_refilled = (source < self.counts[0]) & (admitted >= 0)
+        left_behind = jnp.where(is_refilled, admitted, ticket | self.empty)
 
         new_tickets = jnp.where(source == holders, left_behind, state.ticket)
         machines = rules.occupied(state.machines, target == targets, onward)
@@ -108,7 +119,13 @@ class Events:
                 for words, ends in zip(state.held, pairwise(self.offsets[1:-1]), strict=True)
             ],
         )
-        return after, (stage, moved, ticket)
+        started = start | ticket - tickets.time_part(shape, ticket)
+        return after, Move(stage, ticket, moved, started, self.entered(entry, admitted, source, is_refilled))
+
+    def entered(self, start: Array, ticket: Array, machine: Array, is_real: Array) -> Array:
+        """What `admit` gave, as a ticket for `Starts`; or -1."""
+        label = tickets.make(self.shape, jnp.zeros_like(start), tickets.row_of(self.shape, ticket), machine)
+        return jnp.where(is_real, start | label, -1)
 
     def usages(self, state: _State, first_starts: Array, busy: Sequence[Array]) -> list[Usage]:
         """For each stage, after the last event."""
@@ -129,6 +146,7 @@ class Events:
 class _Tile(Events):
     def __init__(self, problem: Problem, stages: range, words: Array, arrivals: Array | None):
         super().__init__(problem, stages, shape := problem.shape)
+        self.jobs = problem.jobs
         self.machine_shift = np.iinfo(shape.time_type).bits - 1 - shape.machine_bits
 
         self.busy, steps = zip(*(_busy_and_steps(problem, words, stage) for stage in stages), strict=True)
@@ -142,12 +160,12 @@ class _Tile(Events):
         self.arrivals = arrivals
         machine = tickets.machine_of(shape, arrivals).astype(shape.time_type)
         place = numbered(shape.jobs) if self.in_row_order else arrivals >> shape.machine_bits
-        self.queue = sort_lanes(self.layout, machine << self.machine_shift | place)
+        self.queue = sort_lanes(self.layout, machine << self.machine_shift | place, self.jobs)
 
     def admit(self, machine: Array, head: Array, free_at: Array) -> tuple[Array, Array]:
         shape, layout = self.shape, self.layout
         entry = layout.take_rows(self.queue, jnp.minimum(head, shape.jobs - 1))
-        waiting = (head < shape.jobs) & (entry >> self.machine_shift == machine)
+        waiting = (head < self.jobs) & (entry >> self.machine_shift == machine)
         arrival = (entry << shape.machine_bits) & self.never
         row = tickets.row_of(shape, arrival)
         if self.in_row_order:
@@ -163,7 +181,7 @@ class _Tile(Events):
         def earlier_queues(entry: Array) -> Array:
             return (entry >> self.machine_shift < numbered(self.counts[0])).astype(jnp.int32)
 
-        return self.layout.total(jnp.add, earlier_queues, self.queue)
+        return self.layout.total(jnp.add, earlier_queues, self.queue, self.jobs)
 
 
 def _busy_and_steps(problem: Problem, words: Array, stage: int) -> tuple[Array, Array]:
@@ -176,7 +194,7 @@ def _busy_and_steps(problem: Problem, words: Array, stage: int) -> tuple[Array, 
         here = genes.machine_of(shape, own_words, stage) == numbered(shape.machines[stage])
         return jnp.where(here, time, 0), ticket_for(problem, own_words, stage + 1, time, row)
 
-    return problem.layout.tally(tickets.add_time, visit, (words, row_numbers(problem)))
+    return problem.layout.tally(tickets.add_time, visit, (words, row_numbers(problem)), problem.jobs)
 
 
 def _flipped_within(held: list[Array], machine: Array, low: int, high: int) -> list[Array]:
@@ -190,18 +208,26 @@ def serve_blocking(problem: Problem, stages: range, words: Array, arrivals: Arra
     """
     shape, layout = problem.shape, problem.layout
     segment = _Tile(problem, stages, words, arrivals)
-    state, first_starts = segment.begin(segment.heads())
-    state, (left, moved, before) = layout.scan(segment.event, state, length=shape.jobs * (len(stages) - 1))
+    first_state, first_starts = segment.begin(segment.heads())
+    most_events, events = (jobs * (len(stages) - 1) for jobs in (shape.jobs, problem.jobs))
+    state, moves = layout.scan(segment.event, first_state, length=most_events, used=events)
+    is_event = numbered(most_events) < events
 
-    def in_rows(ticket: Array, stage: int) -> Array:
-        """The tickets of the events that left `stage`, put in row order."""
-        lanes = ticket.shape[1]
-        place = tickets.row_of(shape, ticket) * lanes + jnp.arange(lanes, dtype=jnp.int32)
-        size = shape.jobs * lanes
-        return layout.put(ticket, jnp.where(left == stage, place, size), size).reshape(shape.jobs, lanes)
+    exits = moves.moved
+    if len(stages) > 2:
+        lanes = exits.shape[1]
+        place, size = (
+            tickets.row_of(shape, exits) * lanes + jnp.arange(lanes, dtype=jnp.int32),
+            shape.jobs * lanes,
+        )
+        is_exit = is_event & (moves.stage == len(stages) - 2)
+        exits = layout.put(exits, jnp.where(is_exit, place, size), size).reshape(shape.jobs, lanes)
 
-    ends = [in_rows(before, 0), *(in_rows(moved, stage) for stage in range(len(stages) - 1))]
-    steps = [segment.first_steps, *jnp.split(segment.later_steps, len(stages) - 1)]
-    starts = [end - tickets.time_part(shape, step) for end, step in zip(ends, steps, strict=True)]
-    usages = segment.usages(state, first_starts, segment.busy)
-    return Passage(usages, moved if len(stages) == 2 else ends[-1], starts)
+    first_tickets = first_state.ticket[: len(first_starts)]
+    first_jobs = segment.entered(first_starts, first_tickets, numbered(len(first_starts)), first_tickets >= 0)
+    starts = [
+        Starts(first_jobs, stages.start, first_jobs >= 0),
+        Starts(moves.admitted, stages.start, is_event & (moves.admitted >= 0)),
+        Starts(moves.started, stages.start + moves.stage + 1, is_event),
+    ]
+    return Passage(segment.usages(state, first_starts, segment.busy), exits, starts)

@@ -1,7 +1,7 @@
 """How a population reaches the compiled evaluator of one device: copied, lent, or as a device's arrays."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -14,12 +14,13 @@ from jax import Array, lax
 from ..backend import settings
 from ..backend.compiling import Recipe
 from ..backend.devices import Device
-from ..backend.host_arrays import MOST_LENT, Loan, shared_with
+from ..backend.host_arrays import MOST_LENT, Lent, Loan, shared_with
 from ..backend.layout import TILE
 from ..backend.phases import Program
 from ..backend.threads import side_by_side
 from .own_objectives import score_types
 from .problem import Problem, as_read, outline
+from .rooms import best_shape, with_room
 from .scores import Scores
 from .scoring import Scored, checked_tile, narrowed, scores_from, within_32_bits
 from .shape import Shape
@@ -30,23 +31,39 @@ _LEAST_WORK_PER_THREAD = 50_000  # operations; less is over before another threa
 
 
 def scorer_for(
-    problem: Problem, device: Device, decoding: str, cores: int, order: Any, machines: Any
+    rooms: Sequence[int], problem: Problem, device: Device, decoding: str, cores: int, order: Any, machines: Any
 ) -> Scorer:
     """For populations of this size and these types. A tiled CPU takes them from `readable`."""
     layout, count = problem.layout, len(order)
     in_place = device.platform == "cpu" and not layout.wide
     most = layout.lanes if layout.wide else MOST_LENT * count // machines.size
     if count > most:
-        return partial(_in_parts, partial(scorer_for, problem, device, decoding, cores), most)
-    known, problem = (device, layout, problem.shape, decoding), _as_needed(problem)
+        return partial(_in_parts, partial(scorer_for, rooms, problem, device, decoding, cores), most)
     if not in_place:
-        return partial(_on_device, known, problem)
-    if (worth := min(count // TILE, machines.size // _LEAST_WORK_PER_THREAD)) < 2:
-        width = layout.tile_width(count)
-        return _Copied(*known, -(-count // width) * width).scorer(problem, count)
-    share = -(-count // min(cores, worth))
-    loans = tuple(Loan(each.shape, each.dtype, layout.tile_width(share)) for each in (order, machines))
-    return _Lent(*known, loans, share).scorer(problem, count)
+        return partial(_on_device, (device, layout, problem.shape, decoding), _as_needed(problem))
+
+    def recipe_for(shape: Shape) -> "_Copied | _Lent":
+        return _recipe(_Scoring(device, layout, shape, decoding), cores, order, machines)
+
+    shape = best_shape(problem.shape, rooms, lambda each: recipe_for(each).is_ready())
+    return recipe_for(shape).scorer(_as_needed(with_room(problem, shape, device)), machines.shape, cores)
+
+
+def _recipe(common: "_Scoring", cores: int, order: np.ndarray, machines: np.ndarray) -> "_Copied | _Lent":
+    """A large population is lent, in the fewest calls whose windows fit into its arrays."""
+    shape, layout, count = common.shape, common.layout, len(order)
+    worth_threads = count * shape.jobs * shape.stages // _LEAST_WORK_PER_THREAD
+    threads = min(cores, worth_threads, count // TILE)
+    for calls in range(threads, count // TILE + 1, threads) if threads and worth_threads > 1 else ():
+        share = -(-count // calls)
+        loans = tuple(
+            Loan(room, each.dtype, share, layout.tile_width(share))
+            for room, each in ((shape.jobs, order), (shape.jobs * shape.stages, machines))
+        )
+        if loans[0].fits(order.size) and loans[1].fits(machines.size):
+            return _Lent(**vars(common), loans=loans)
+    width = layout.tile_width(count)
+    return _Copied(**vars(common), rows=-(-count // width) * width)
 
 
 def noted(program: Program) -> Program:
@@ -97,11 +114,11 @@ class _Scoring(Recipe):
         return not self.shape.has_own_objectives
 
     def traced(self, fetch: Callable[..., Any], count: int, population: Any, *first: Any) -> Any:
-        """`(problem, population[, first]) -> scores`. `fetch(population, first, width)` gives a tile."""
+        """`(problem, population[, first]) -> scores`. `fetch(problem, population, first)` gives a tile."""
         shape, width = self.shape, self.layout.tile_width(count)
 
         def tile(both: tuple[Problem, Any], first: Array) -> Any:
-            order, machines = fetch(both[1], first, width)
+            order, machines = fetch(*both, first)
             arrays = order.reshape(width, shape.jobs), machines.reshape(width, shape.jobs, shape.stages)
             return checked_tile(both[0], arrays, self.decoding)
 
@@ -123,24 +140,26 @@ class _Copied(_Scoring):
     rows: int
 
     def trace(self) -> Any:
-        jobs, stages = self.shape.jobs, self.shape.stages
+        room, stages, width = self.shape.jobs, self.shape.stages, self.layout.tile_width(self.rows)
 
-        def fetch(flat: Array, first: Array, width: int) -> tuple[Array, Array]:
+        def fetch(problem: Problem, flat: Array, first: Array) -> tuple[Array, Array]:
+            row = first * jnp.uint32(problem.jobs)
             return (
-                lax.dynamic_slice_in_dim(flat, first * jobs, width * jobs),
-                lax.dynamic_slice_in_dim(flat, (self.rows + first * stages) * jobs, width * jobs * stages),
+                lax.dynamic_slice_in_dim(flat, row, width * room),
+                lax.dynamic_slice_in_dim(flat, self.rows * room + row * stages, width * room * stages),
             )
 
-        return self.traced(fetch, self.rows, jax.ShapeDtypeStruct((self.rows * jobs * (1 + stages),), np.int32))
+        return self.traced(fetch, self.rows, jax.ShapeDtypeStruct((self.rows * room * (1 + stages),), np.int32))
 
-    def scorer(self, problem: Problem, count: int) -> Scorer:
-        program, (jobs, stages) = noted(self.program()), (self.shape.jobs, self.shape.stages)
-        split, free = self.rows * jobs, list[Any]()  # desks that no thread is using
+    def scorer(self, problem: Problem, sizes: tuple[int, int, int], _cores: int) -> Scorer:
+        """`sizes` is the shape of `machines`."""
+        program, (count, jobs, stages) = noted(self.program()), sizes
+        split, free = self.rows * self.shape.jobs, list[Any]()  # desks that no thread is using
 
         def new_desk() -> tuple[np.ndarray, np.ndarray, Callable[[], list[Any]]]:
             flat, argument = shared_with(self.device, split * (1 + stages))
-            order, machines = flat[:split].reshape(-1, jobs), flat[split:].reshape(-1, jobs, stages)
-            return order[:count], machines[:count], program.bound(problem, argument)
+            order, machines = flat[: count * jobs], flat[split:][: count * jobs * stages]
+            return order.reshape(count, jobs), machines.reshape(sizes), program.bound(problem, argument)
 
         def scores(order: np.ndarray, machines: np.ndarray) -> np.ndarray:
             try:
@@ -157,36 +176,34 @@ class _Copied(_Scoring):
 
 @dataclass(frozen=True)
 class _Lent(_Scoring):
-    """For `count` individuals of a large population."""
+    """For a share of a large population."""
 
     loans: tuple[Loan, ...]  # of `order` and `machines`
-    count: int
 
     def trace(self) -> Any:
-        def fetch(lent: Any, first: Array, _: int) -> Any:
+        def fetch(_: Problem, lent: Sequence[Lent], first: Array) -> list[Array]:
             return [
                 self.layout.cut(loan.tile(each, first)) for loan, each in zip(self.loans, lent, strict=True)
             ]
 
-        return self.traced(fetch, self.count, tuple(map(Loan.outline, self.loans)), np.uint32(0))
+        return self.traced(fetch, self.loans[0].share, tuple(map(Loan.outline, self.loans)), np.uint32(0))
 
-    def scorer(self, problem: Problem, population: int) -> Scorer:
-        program, firsts = (
-            noted(self.program()),
-            np.minimum(range(0, population, self.count), population - self.count),
-        )
-
+    def scorer(self, problem: Problem, sizes: tuple[int, int, int], cores: int) -> Scorer:
+        program, population, share = noted(self.program()), sizes[0], self.loans[0].share
+        firsts = [min(first, population - share) for first in range(0, population, share)]
         rows = len(types := score_types(problem))
         widest = np.dtype(f"i{max(each.itemsize for each in types)}")
 
         def scores(*given: np.ndarray) -> np.ndarray:
             """Threads share one program and one population, whatever the number of cores."""
-            lent, found = tuple(map(Loan.lend, self.loans, given)), np.empty((rows, population), widest)
+            lent = [loan.lend(each, firsts) for loan, each in zip(self.loans, given, strict=True)]
+            calls, found = list(zip(firsts, *lent, strict=True)), np.empty((rows, population), widest)
 
-            def task(first: np.uint32) -> None:
-                found[:, first : first + self.count] = program(problem, lent, first)
+            def task(thread: int) -> None:
+                for first, *own in calls[thread::cores]:
+                    found[:, first : first + share] = program(problem, own, np.uint32(first))
 
-            side_by_side([partial(task, first) for first in firsts.astype(np.uint32)], "cores")
+            side_by_side([partial(task, thread) for thread in range(min(cores, len(calls)))], "cores")
             return found
 
         return scores

@@ -13,7 +13,7 @@ from ..backend.layout import Layout, numbered
 from ..backend.sorting import sort_lanes
 from . import genes, rules, tickets
 from .blocking import serve_blocking
-from .in_order import serve_in_order
+from .in_order import Starts, serve_in_order
 from .plant import chromosomes, measures
 from .plant.rules.energy import UNUSED, Energy, PowerState
 from .plant.shop import Shop
@@ -29,15 +29,15 @@ class Decoded(NamedTuple):
     """The compiler drops the work for whatever is not read."""
 
     usage: Usage
-    starts: list[Array]  # for each stage, [jobs, lanes]: tickets that hold a start and its row
-    exits: Array  # likewise, those that hold each job's last end
+    starts: list[Starts]
+    exits: Array  # [jobs, lanes], the tickets that hold each job's last end
 
 
 class Outcome(NamedTuple):
     scores: tuple[Array, ...]  # see `Shape.measure_count`
     energy: Array  # [machines, lanes]; -1 for an unused one, which must lose even where all powers are 0
     eligible: Array  # whether all of a lane's machines were
-    timing: Records | list[Array] | None = None  # see `timetables.from_lanes`
+    timing: Records | list[Starts] | None = None  # see `timetables.from_lanes`
 
 
 def segments(shape: Shape, decoding: str) -> list[range]:
@@ -64,7 +64,7 @@ def decode_tile(problem: Problem, words: Array, decoding: str) -> Decoded:
         if has_overtaking(shape, stages, decoding):
             passage = serve_blocking(problem, stages, words, arrivals)
         else:
-            queue = None if arrivals is None else sort_lanes(problem.layout, arrivals)
+            queue = None if arrivals is None else sort_lanes(problem.layout, arrivals, problem.jobs)
             passage = serve_in_order(problem, stages, words, queue)
         arrivals = passage.exits
         usages += passage.usage
@@ -90,7 +90,8 @@ def outcome_of(
 
     (usage, starts, exits), totals = decode_tile(problem, words, decoding), None
     if shape.plant:
-        totals = layout.scan(with_job, measures.first_totals(problem.engine, words.shape[-1]), exits)[0]
+        totals = measures.first_totals(problem.engine, words.shape[-1])
+        totals = layout.scan(with_job, totals, exits, used=problem.jobs)[0]
     return outcome_from(problem, usage, totals)._replace(timing=starts)
 
 

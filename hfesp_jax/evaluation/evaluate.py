@@ -1,16 +1,18 @@
 """`evaluate` and `decode`: checked input, the instance's own units, every core or device."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import jax
 import numpy as np
+from jax import Array
 
 from ..backend import settings
 from ..backend.cores import core_count
 from ..backend.devices import Device, DeviceChoice, explaining_failures, resolve
+from ..backend.forks import require_unforked
 from ..backend.host_arrays import readable
 from ..backend.threads import side_by_side
 from ..backend.xla import inline_cpu
@@ -27,21 +29,29 @@ from ..model.instance import Instance, require_instance, ticks_of
 from ..model.numbers import array_from_ticks
 from ..model.objectives import Objectives, checked_objectives, names_of, own_among
 from ..model.ticks import Ticks
-from .calls import Scorer, rows_of, scorer_for
+from .calls import rows_of, scorer_for
 from .own_objectives import score_types, worst_score
 from .preparing import laid_out, placed
-from .scores import Scores, least_infeasible, named_scores
+from .rooms import evaluator_rooms
+from .scores import Scores, least_infeasible, scores_type
 from .scoring import score
 
-# A research loop asks the same again and again, and finding its program costs as much as a small population.
-_latest: WeakKeyDictionary[Ticks, "_Call"] = WeakKeyDictionary()
+# From `order` and `machines` to an array for each objective, in ticks.
+_Scoring = Callable[[Any, Any], list[np.ndarray]]
 
 
 class _Call(NamedTuple):
-    asked: Hashable
-    x64: bool
-    scorer: Scorer
-    types: list[np.dtype]  # of the scores
+    """All that follows from a call's options, and from the shapes and types of its arrays."""
+
+    asked: object
+    scoring: _Scoring
+    digits: list[int]  # of each objective's ticks
+    first_name: str
+    scores_type: type
+
+
+# A research loop asks the same again and again, and checking that costs as much as scoring a small population.
+_latest: WeakKeyDictionary[Ticks, _Call] = WeakKeyDictionary()
 
 
 def evaluate(
@@ -69,88 +79,120 @@ def evaluate(
     """
     ticks = ticks_of(require_instance(instance))
     decoding = decoding_for(ticks.plant.needs_row_order, decoding)
-    objectives = checked_objectives(objectives, instance)
+    if objectives is not None:
+        objectives = checked_objectives(objectives, instance)
     if machines is None:
         order, machines = from_keys(
             instance, order if isinstance(order, jax.core.Tracer) else jax.device_get(order)
         )
-    order, machines = as_integers(order, "order"), as_integers(machines, "machines")
-    devices, digits = resolve(device), [ticks.digits(name) for name in names_of(objectives)]
-    if isinstance(order, jax.core.Tracer) or isinstance(machines, jax.core.Tracer):
-        if any(digits):
-            raise InputError("under jit or vmap decimals would be rounded: use `score`, which returns ticks")
-        return score(  # type: ignore[return-value]
-            laid_out(instance, devices[0], layout, objectives, decoding), order, machines, decoding=decoding
-        )
-    require_shapes(len(instance.jobs), len(instance.stages), order, machines, 1)
-    if len(order) == 0:
-        return named_scores(objectives, *(np.zeros(0, np.int64) for _ in objectives))
+    are_plain = type(order) is type(machines) is np.ndarray
+    if not are_plain:
+        order, machines = as_integers(order, "order"), as_integers(machines, "machines")
+        if isinstance(order, jax.core.Tracer) or isinstance(machines, jax.core.Tracer):
+            return _traced(instance, order, machines, decoding, device, layout, objectives)
 
-    if len(devices) == 1:
-        scores = _scored(instance, devices[0], layout, decoding, objectives, 1, order, machines)
-    else:
-        share, tasks = -(-len(order) // len(devices)), []
-        for own, row in zip(devices, range(0, len(order), share), strict=False):
-            with settings.own_work(settings.x64()):
-                part = [rows_of(each, slice(row, row + share)) for each in (order, machines)]
-            tasks.append(partial(_scored, instance, own, layout, decoding, objectives, len(devices), *part))
-        scores = list(map(np.concatenate, zip(*side_by_side(tasks, "devices"), strict=True)))
-    first = scores[0]
-    floor = least_infeasible(first.dtype, names_of(objectives)[0])
-    if first[first.argmax()] < floor:
-        return named_scores(objectives, *map(_in_units, scores, digits))
+    require_unforked()
+    devices = device if isinstance(device, str) else resolve(device)
+    arrays = order.shape, order.dtype, machines.shape, machines.dtype
+    asked = arrays, decoding, devices, layout, objectives, jax.default_device.value, settings.x64()
+    if (call := _latest.get(ticks)) is None or call.asked != asked:
+        objectives, names = (chosen := checked_objectives(objectives, instance)), names_of(chosen)
+        order, machines = as_integers(order, "order"), as_integers(machines, "machines")
+        require_shapes(len(instance.jobs), len(instance.stages), order, machines, 1)
+        scoring = _on_devices(instance, resolve(device), layout, decoding, objectives, order, machines)
+        call = _Call(asked, scoring, list(map(ticks.digits, names)), names[0], scores_type(objectives))
+        _latest[ticks] = call
+
+    scores = call.scoring(order, machines)
+    first, floor = scores[0], least_infeasible(scores[0].dtype, call.first_name)
+    if len(first) == 0 or first[first.argmax()] < floor:
+        return call.scores_type(*map(_in_units, scores, call.digits))
     for worst in np.flatnonzero(first == worst_score(first.dtype)):
         require_valid(instance, jax.device_get(order)[worst], jax.device_get(machines)[worst], f"[{worst}]")
     is_feasible = first < floor
-    found = map(_in_units, (np.where(is_feasible, each, 0) for each in scores), digits)
-    return named_scores(objectives, *(np.where(is_feasible, each, np.inf) for each in found))
+    found = map(_in_units, (np.where(is_feasible, each, 0) for each in scores), call.digits)
+    return call.scores_type(*(np.where(is_feasible, each, np.inf) for each in found))
+
+
+def _traced(
+    instance: Instance,
+    order: Array,
+    machines: Array,
+    decoding: str,
+    device: DeviceChoice,
+    layout: str,
+    objectives: Objectives | None,
+) -> "Scores[np.ndarray]":
+    objectives = checked_objectives(objectives, instance)
+    if any(map(ticks_of(instance).digits, names_of(objectives))):
+        raise InputError("under jit or vmap decimals would be rounded: use `score`, which returns ticks")
+    problem = laid_out(instance, resolve(device)[0], layout, objectives, decoding)
+    return score(problem, order, machines, decoding=decoding)  # type: ignore[return-value]
 
 
 def _in_units(scores: np.ndarray, digits: int) -> np.ndarray:
     return scores.astype(float) if scores.dtype.kind == "f" else array_from_ticks(scores, digits)
 
 
-def _scored(
+def _on_devices(
     instance: Instance,
-    device: Device,
+    devices: Sequence[Device],
+    layout: str,
+    decoding: str,
+    objectives: Objectives,
+    *population: Any,
+) -> _Scoring:
+    """Each takes a share of the population."""
+    count, on_one = len(population[0]), partial(_on_one, instance, layout, decoding, objectives, len(devices))
+    if count == 0:
+        return lambda *_: [np.zeros(0, np.int64) for _ in objectives]
+    if len(devices) == 1:
+        return on_one(devices[0], *population)
+    share = -(-count // len(devices))
+
+    def parts_of(*population: Any) -> list[list[Any]]:
+        with settings.own_work(settings.x64()):
+            return [[rows_of(x, slice(row, row + share)) for x in population] for row in range(0, count, share)]
+
+    preparing = zip(devices, parts_of(*population), strict=False)
+    scorings = side_by_side([partial(on_one, device, *part) for device, part in preparing], "devices")
+
+    def scoring(*population: Any) -> list[np.ndarray]:
+        tasks = [partial(own, *part) for own, part in zip(scorings, parts_of(*population), strict=True)]
+        return list(map(np.concatenate, zip(*side_by_side(tasks, "devices"), strict=True)))
+
+    return scoring
+
+
+def _on_one(
+    instance: Instance,
     layout: str,
     decoding: str,
     objectives: Objectives,
     devices: int,
-    order: Any,
-    machines: Any,
-) -> list[np.ndarray]:
-    """For each objective, on one of so many `devices`."""
+    device: Device,
+    *population: Any,
+) -> _Scoring:
+    """On one of so many `devices`."""
     has_own = bool(own_among(objectives))  # such a function may hold arrays of JAX's own device, or want x64
+    on_cpu = device.platform == "cpu"
+    if on_cpu and devices == 1 and not has_own:
+        device = inline_cpu() or device
     with explaining_failures():
-        if device.platform == "cpu":
-            device = (inline_cpu() if devices == 1 and not has_own else None) or device
-            if not type(order) is type(machines) is np.ndarray or not (
-                order.dtype.isnative and machines.dtype.isnative
-            ):
-                with settings.own_work(settings.x64()):
-                    order, machines = readable(order), readable(machines)
-        wants_x64 = has_own and settings.x64()
-        asked = (
-            device,
-            layout,
-            decoding,
-            objectives,
-            wants_x64,
-            devices,
-            len(order),
-            order.dtype,
-            machines.dtype,
-        )
-        if (call := _latest.get(ticks_of(instance))) is None or call.asked != asked:
-            problem = placed(instance, device, layout, objectives, decoding)
-            cores = max(1, core_count() // devices)
-            with settings.own_work(x64 := problem.shape.needs_x64 or wants_x64):
-                scorer = scorer_for(problem, device, decoding, cores, order, machines)
-                call = _latest[ticks_of(instance)] = _Call(asked, x64, scorer, score_types(problem))
-        with settings.own_work(call.x64):
-            rows = call.scorer(order, machines)
-    return [
-        row.view(own) if own.kind == "f" else row.astype(own, copy=False)
-        for row, own in zip(rows, call.types, strict=True)
-    ]
+        problem = placed(instance, device, layout, objectives, decoding)
+        with settings.own_work(x64 := problem.shape.needs_x64 or (has_own and settings.x64())):
+            given, cores = map(readable, population) if on_cpu else population, max(1, core_count() // devices)
+            scorer = scorer_for(
+                evaluator_rooms(ticks_of(instance), problem), problem, device, decoding, cores, *given
+            )
+            types = score_types(problem)
+
+    def scoring(order: Any, machines: Any) -> list[np.ndarray]:
+        with explaining_failures(), settings.own_work(x64):
+            rows = scorer(readable(order), readable(machines)) if on_cpu else scorer(order, machines)
+        return [
+            rows[number].view(own) if own.kind == "f" else rows[number].astype(own, copy=False)
+            for number, own in enumerate(types)
+        ]
+
+    return scoring

@@ -12,12 +12,20 @@ from .rules import Machines, Visit
 from .tickets import Usage
 
 
+class Starts(NamedTuple):
+    """Of some operations. Each ticket holds a start, its row, and the machine on which it starts."""
+
+    tickets: Array  # [operations, lanes]
+    stage: Array | int
+    is_real: Array  # False for an entry that stands for no operation
+
+
 class Passage(NamedTuple):
     """What came of decoding some consecutive stages."""
 
     usage: list[Usage]
     exits: Array  # [jobs, lanes], the tickets for the next stage
-    starts: list[Array]  # for each stage, [jobs, lanes]: tickets that hold a start and its row
+    starts: list[Starts]
 
 
 def row_numbers(problem: Problem) -> Array:
@@ -75,14 +83,19 @@ def serve_in_order(problem: Problem, stages: range, words: Array, queue: Array |
             jnp.where(visit.chosen, tickets.add_time(sofar, time), sofar)
             for visit, time, sofar in zip(visits, times, state[1], strict=True)
         ]
-        starts = [tickets.make(shape, each.start, row, jnp.int32(0)) for each in route]
+        starts = [
+            tickets.make(shape, each.start, row, genes.machine_of(shape, own_words, stage))
+            for stage, each in zip(stages, route, strict=True)
+        ]
         return (machines, busy), (ticket_for(problem, own_words, stages.stop, route[-1].end, row), starts)
 
     zeros = [jnp.zeros((shape.machines[stage], lanes), shape.time_type) for stage in stages]
     entries: Any = (words, row_numbers(problem)) if queue is None else queue
-    (machines, busy), (exits, starts) = layout.scan(serve, (list(map(rules.unused, zeros)), zeros), entries)
+    unused = list(map(rules.unused, zeros)), zeros
+    (machines, busy), (exits, starts) = layout.scan(serve, unused, entries, used=problem.jobs)
     usages = [
         Usage(each.first_start, rules.last_end(each, blocks), own)
         for each, blocks, own in zip(machines, blocking, busy, strict=True)
     ]
-    return Passage(usages, exits, starts)
+    is_job = numbered(shape.jobs) < problem.jobs
+    return Passage(usages, exits, [Starts(*each, is_job) for each in zip(starts, stages, strict=True)])

@@ -38,6 +38,7 @@ _DECODERS_READ = (
     "transport",
     "processing_power",
     "idle_power",
+    "job_count",
     "plant",
     "objectives",
 )
@@ -282,15 +283,3 @@ def as_read(problem: Problem) -> Problem:
 def on_device(problem: Problem, device: Device | None) -> Problem:
     with settings.own_work(problem.shape.needs_x64), explaining_failures(), jax.ensure_compile_time_eval():
         return jax.device_put(problem, device)
-
-
-def with_room(problem: Problem, room: int) -> Problem:
-    """A host's problem in arrays for `room` jobs, so that other job counts share its programs.
-
-    Only for code whose loops run to `Problem.jobs`. The evaluator's run to the arrays' ends.
-    """
-    tables: dict[str, Any] = {}
-    for name in "times", "eligible", "eligible_count", "release", "due_date", "weight":
-        table = getattr(problem, name)
-        tables[name] = np.pad(table, [(0, room - len(table)), *[(0, 0)] * (table.ndim - 1)])
-    return replace(problem, shape=replace(problem.shape, jobs=room, roomy=True), **tables)

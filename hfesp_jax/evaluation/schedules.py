@@ -1,9 +1,10 @@
 """`Schedule`s, read off the same compiled decoder that scores."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import jax
 import numpy as np
@@ -17,17 +18,20 @@ from ..model.instance import Instance, require_instance, ticks_of
 from ..model.objectives import Objectives, bill_for, checked_objectives, own_among
 from ..model.operation_table import table_of
 from ..model.schedule import Schedule, with_order, with_own_objectives
+from ..model.ticks import Ticks
 from ..model.timings import Moments, from_moments
 from .calls import noted
 from .genes import pack, unpack, word_count
 from .own_objectives import values_of
 from .preparing import placed
-from .problem import on_host, outline
+from .problem import Problem, on_host, outline
+from .rooms import best_shape, evaluator_rooms, resized_genes, with_room
 from .scoring import timetables_of_genes
 from .shape import Shape, shape_of
 from .timetables import ABSENT, Timetable
 
 _BATCH = 32  # fixed, so that fronts of any size share one program
+_with_rooms: WeakKeyDictionary[Ticks, dict[Hashable, Problem]] = WeakKeyDictionary()
 
 
 def decode(
@@ -68,19 +72,35 @@ def schedules_of(
     instance: Instance, genes: np.ndarray, decoding: str, device: Device, layout: str, bill: str
 ) -> list[Schedule]:
     """With no genes, it only gets the program ready."""
-    problem = placed(instance, device, layout, "energy", decoding)  # the times do not depend on the objectives
-    schedules, decoding = [], problem.shape.decoding(decoding)
+    own = placed(instance, device, layout, "energy", decoding)  # the times do not depend on the objectives
+    schedules, decoding, jobs = [], own.shape.decoding(decoding), len(instance.jobs)
     for batch in np.split(genes, range(_BATCH, len(genes), _BATCH)):
-        with settings.own_work(problem.shape.needs_x64), explaining_failures():
+        with settings.own_work(own.shape.needs_x64), explaining_failures():
+            problem = _with_best_room(instance, own, device, decoding)
             program = noted(_Timetables(device, problem.layout, problem.shape, decoding).program())
             if not len(batch):
                 break
-            found = jax.device_get(program(problem, np.resize(batch, (_BATCH, *batch.shape[1:]))))
-        for lane, (order, machines) in enumerate(zip(*unpack(problem.shape, batch), strict=True)):
-            moments = Moments._make(getattr(found, name)[lane].astype(np.int64) for name in Moments._fields)
+            given = resized_genes(batch, jobs, own.shape, problem.shape)
+            found = jax.device_get(program(problem, np.resize(given, (_BATCH, *given.shape[1:]))))
+        for lane, (order, machines) in enumerate(zip(*unpack(own.shape, batch), strict=True)):
+            moments = Moments._make(
+                getattr(found, name)[lane, :jobs].astype(np.int64) for name in Moments._fields
+            )
             schedule = from_moments(instance, machines[np.argsort(order)], moments, bill)
             schedules.append(with_order(schedule, order))
     return schedules
+
+
+def _with_best_room(instance: Instance, problem: Problem, device: Device, decoding: str) -> Problem:
+    ticks, layout = ticks_of(instance), problem.layout
+    known = _with_rooms.setdefault(ticks, {})
+    if (key := (device, layout, decoding)) not in known:
+        rooms = [] if layout.fused else evaluator_rooms(ticks, problem)
+        shape = best_shape(
+            problem.shape, rooms, lambda each: _Timetables(device, layout, each, decoding).is_ready()
+        )
+        known[key] = with_room(problem, shape, device)
+    return known[key]
 
 
 @dataclass(frozen=True)

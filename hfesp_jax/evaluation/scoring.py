@@ -19,10 +19,11 @@ from ..model.objectives import USUAL
 from . import genes as packing
 from .decoder import Outcome, busiest_of, outcome_of
 from .fused import kernel as fused
+from .in_order import row_numbers
 from .own_objectives import all_scores, worst_score
 from .problem import Problem, in_step, require_single, scale_of
 from .scores import Scores, named_scores
-from .timetables import Recorded, Timetable, from_lanes, from_threads, timetables_from
+from .timetables import Recorded, Timetable, by_job_and_stage, from_lanes, from_threads, timetables_from
 
 _MOST_JOBS_FOR_BITS = 320  # a bit set costs jobs / 32 for each job; beyond this, marking a table is cheaper
 
@@ -82,13 +83,13 @@ def score_with_load(problem: Problem, genes: Array, decoding: str = USUAL_DECODI
 
 def timetables_of_genes(problem: Problem, genes: Array, decoding: str) -> Timetable:
     tile = partial(_trusted_tile, decoding=decoding, recording=True)
-    return _timetables(problem, problem.layout.map_tiles(tile, problem, genes))
+    return by_job_and_stage(problem.shape, problem.layout.map_tiles(tile, problem, genes, _timetables))
 
 
 def scores_from(problem: Problem, scored: Scored) -> Scores:
     """Outside of a kernel, since a user's function may do anything, such as sort."""
     columns = (
-        all_scores(problem, scored.measures, _timetables(problem, scored))
+        all_scores(problem, scored.measures, by_job_and_stage(problem.shape, _timetables(problem, scored)))
         if scored.recorded
         else scored.measures
     )
@@ -138,7 +139,7 @@ def _scores_of_chromosomes(problem: Problem, population: tuple[Array, Array], de
 
 def _timetables_of_chromosomes(problem: Problem, population: tuple[Array, Array], decoding: str) -> Timetable:
     tile = partial(checked_tile, decoding=decoding, recording=True)
-    return _timetables(problem, problem.layout.map_tiles(tile, problem, population))
+    return by_job_and_stage(problem.shape, problem.layout.map_tiles(tile, problem, population, _timetables))
 
 
 def _scores_of_genes(problem: Problem, genes: Array, decoding: str) -> tuple[Scores, Array]:
@@ -230,17 +231,30 @@ def _scored(problem: Problem, words: Array, outcome: Outcome, is_valid: Array, r
 
 
 def _words_of(problem: Problem, tile: tuple[Array, Array]) -> Array:
-    """`[row, word, lanes]`. A row that is out of range becomes job 0 on machine 0, flagged by the sign bit."""
-    shape, (order, machines) = problem.shape, (each.astype(jnp.int32) for each in tile)
+    """`[row, word, lanes]`. A row that is out of range becomes job 0 on machine 0, flagged by the sign bit.
+
+    In a roomy shape the chromosomes lie end to end in the tile's arrays, with all the spare room behind them.
+    """
+    shape, layout, (order, machines) = problem.shape, problem.layout, (each.astype(jnp.int32) for each in tile)
     columns = [machines[..., stage] for stage in range(shape.stages)]
-    pairs = zip([order, *columns], [shape.jobs, *shape.machines], strict=True)
-    in_range = reduce(jnp.logical_and, (values.astype(jnp.uint32) < count for values, count in pairs))
+    pairs = zip([order, *columns], [problem.jobs, *shape.machines], strict=True)
+    in_range = reduce(
+        jnp.logical_and, (values.astype(jnp.uint32) < jnp.uint32(count) for values, count in pairs)
+    )
     sign = jnp.int32(-(2**31))
     packed = [
         jnp.where(in_range, word, sign * (n == 0))
         for n, word in enumerate(packing.pack_words(shape, order, columns))
     ]
-    return problem.layout.transposed(jnp.stack(packed, axis=1))
+    if not shape.roomy:
+        return layout.transposed(jnp.stack(packed, axis=1))
+    flat = layout.cut(jnp.stack(packed).reshape(-1))
+    first_rows = numbered(len(packed)) * order.size + jnp.arange(len(order), dtype=jnp.int32) * problem.jobs
+
+    def fetch(_: None, row: Array) -> tuple[None, Array]:
+        return None, layout.take(flat, first_rows + row)
+
+    return layout.scan(fetch, None, row_numbers(problem), used=problem.jobs)[1]
 
 
 def _is_permutation(problem: Problem, first_words: Array) -> Array:
@@ -251,13 +265,14 @@ def _is_permutation(problem: Problem, first_words: Array) -> Array:
 
     if layout.wide or shape.jobs > _MOST_JOBS_FOR_BITS:
         jobs, size = jobs_of(first_words), first_words.size
-        place = jnp.where(jobs < 0, size, jobs * jobs.shape[1] + jnp.arange(jobs.shape[1], dtype=jnp.int32))
+        is_job = (jobs >= 0) & (numbered(shape.jobs) < problem.jobs)
+        place = jnp.where(~is_job, size, jobs * jobs.shape[1] + jnp.arange(jobs.shape[1], dtype=jnp.int32))
         seen = layout.put(jnp.ones(jobs.shape, jnp.int8), place, size).reshape(jobs.shape)
-        return layout.total(jnp.add, lambda row: row.astype(jnp.int32), seen) == shape.jobs
+        return layout.total(jnp.add, lambda row: row.astype(jnp.int32), seen) == problem.jobs
 
     def bit_of(word: Array) -> Array:
         job = jobs_of(word)
         return jnp.where(job >> 5 == numbered(-(-shape.jobs // 32)), 1 << (job & 31), 0)
 
-    seen = layout.total(jnp.bitwise_or, bit_of, first_words)
-    return layout.fold(jnp.add, lax.population_count(seen)) == shape.jobs
+    seen = layout.total(jnp.bitwise_or, bit_of, first_words, problem.jobs)
+    return layout.fold(jnp.add, lax.population_count(seen)) == problem.jobs

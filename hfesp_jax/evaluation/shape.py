@@ -41,7 +41,7 @@ class Shape:
     blocking: tuple[bool, ...]
     time_type: np.dtype
     score_type: np.dtype
-    roomy: bool = False  # whether there may be fewer jobs than that; see `with_room`
+    roomy: bool = False  # whether there may be fewer jobs than that; see `rooms.py`
     plant: PlantShape | None = None  # None for the paper's shop with the paper's objectives, and no limits
     is_classic: bool = True  # whether the rules are the paper's
     needs_row_order: bool = False
@@ -121,13 +121,17 @@ def common_shape(instances: Sequence[Instance], objectives: Objectives, limited:
     )
 
 
+def largest_key(ticks: Ticks, jobs: int, with_engine: bool) -> int:
+    """What the type of times must hold: the decoders keep a time and one of so many rows in one integer."""
+    ticket, latest = (ticks.horizon + 2) << label_bits(jobs, ticks.modes.counts), latest_time(ticks)
+    return max(ticket, 4 * latest, (latest + 2) << bits_for(jobs)) if with_engine else ticket
+
+
 def _needs_64_bits(ticks: Ticks, measures: Collection[str]) -> tuple[bool, bool]:
     """For times, and for scores. With no measures, the plant engine is not used."""
-    jobs, latest = len(ticks.times), latest_time(ticks)
-    wide_times = (ticks.horizon + 2) << label_bits(jobs, ticks.modes.counts) >= 2**31
+    wide_times = largest_key(ticks, len(ticks.times), bool(measures)) >= 2**31
     wide_scores = max(ticks.energy_bound, ticks.horizon + int(ticks.clock_shift[-1])) >= 2**30
     if measures:
-        wide_times = wide_times or max(4 * latest, (latest + 2) << bits_for(jobs)) >= 2**31
         wide_scores = wide_scores or wide_times or max(_room_for(ticks, name) for name in measures) >= 2**31
     return wide_times, wide_scores or wide_times
 

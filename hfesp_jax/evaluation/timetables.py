@@ -11,10 +11,12 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from ..backend.host_layout import as_array
+from ..backend.layout import numbered
 from . import genes, tickets
+from .in_order import Starts
 from .plant.line import SKIPPED
 from .plant.watching import Records
 from .problem import Problem
@@ -49,10 +51,10 @@ class Timetable:
 class Recorded(NamedTuple):
     """By individual and job."""
 
-    words: Array  # [individuals, jobs, word], its genes
-    # Each `[individuals, jobs, stages]`: a plant's `Records`; or in the paper's shop only the starts, on a
-    # clock without transport.
+    # Each `[individuals, operations]`. They are a plant's `Records`; or in the paper's shop there is one, of
+    # tickets with each operation's machine and its start on a clock without transport.
     times: tuple[Array, ...]
+    words: Array | None = None  # of a plant: [individuals, jobs, word], its genes
 
 
 def timetable_outline(shape: Shape) -> Timetable:
@@ -64,71 +66,84 @@ def timetable_outline(shape: Shape) -> Timetable:
     return Timetable(number, time, time, time, time, None if shape.machine_counts == shape.machines else number)
 
 
-def from_lanes(problem: Problem, words: Array, timing: Records | Sequence[Array]) -> Recorded:
-    """Of a tile, `words[row, word, lanes]`. `timing` is a plant's records, or else `decoder.Decoded.starts`."""
-    shape, layout, places = problem.shape, problem.layout, _places_of_rows(problem, words)
-    size = words.shape[-1], shape.jobs, shape.stages
+def from_lanes(problem: Problem, words: Array, timing: Records | Sequence[Starts]) -> Recorded:
+    """Of a tile, `words[row, word, lanes]`."""
+    shape, layout, lanes = problem.shape, problem.layout, words.shape[-1]
     if isinstance(timing, Records):
-        times = [layout.transposed(each) for each in timing]
-    else:
-        own = [layout.take_rows(places, tickets.row_of(shape, each)) for each in timing]
-        starts = jnp.stack([tickets.ticks_of(shape, each) for each in timing])
-        times = [
-            layout.put(starts, jnp.stack([each * shape.stages + n for n, each in enumerate(own)]), starts.size)
-        ]
-    return Recorded(_by_job(problem, words), tuple(each.reshape(size) for each in times))
+        return Recorded(
+            tuple(map(layout.transposed, timing)), _by_job(problem, words, words.transpose(2, 0, 1))
+        )
+    first_rows, size = jnp.arange(lanes, dtype=jnp.int32) * shape.jobs, lanes * shape.jobs * shape.stages
+
+    def places_of(starts: Starts) -> Array:
+        row = first_rows + tickets.row_of(shape, starts.tickets)
+        return jnp.where(starts.is_real, row * shape.stages + starts.stage, size)
+
+    # Moving each row to its job afterwards is quicker than looking the job up for each operation.
+    by_row = layout.put([each.tickets for each in timing], list(map(places_of, timing)), size)
+    by_job = _by_job(problem, words, by_row.reshape(lanes, shape.jobs, shape.stages))
+    return Recorded((by_job.reshape(lanes, -1),))
 
 
 def from_threads(problem: Problem, words: Array, records: Array) -> Recorded:
     """Likewise from a fused kernel's `records[individual, job, stage, time]`."""
-    by_job, times = _by_job(problem, words), tuple(jnp.moveaxis(records, -1, 0))
-    if problem.shape.is_classic:  # it records the ends
-        times = (times[0] - _entries(problem, problem.times, _modes(problem.shape, by_job)),)
-    return Recorded(by_job, times)
+    shape, by_job = problem.shape, _by_job(problem, words, words.transpose(2, 0, 1))
+    times = tuple(jnp.moveaxis(records, -1, 0).reshape(-1, len(records), shape.jobs * shape.stages))
+    if not shape.is_classic:
+        return Recorded(times, by_job)
+    machines, (ends,) = _modes(shape, by_job), times
+    starts = ends - problem.layout.take(problem.times, machines + _first_entries(shape))
+    return Recorded((tickets.make(shape, starts, jnp.int32(0), machines),))
 
 
 def timetables_from(problem: Problem, recorded: Recorded, is_valid: Array) -> Timetable:
-    shape, modes = problem.shape, _modes(problem.shape, recorded.words)
-    times, is_there = [each.astype(shape.score_type) for each in recorded.times], is_valid[:, None, None]
-    if shape.is_classic:
-        setup_start = start = times[0] + problem.transport_to
-        end = leave = start + _entries(problem, problem.times, modes)
-        if any(shape.blocking):
-            leave = jnp.where(
-                np.array(shape.blocking), jnp.roll(times[0], -1, axis=-1) + problem.transport_to, end
-            )
-    else:
-        setup_start, start, end, leave = *times[:3], jnp.maximum(*times[2:])
-        is_there &= (
-            problem.engine.line.times.reshape(shape.jobs, -1)[:, np.array(shape.offsets[:-1])] != SKIPPED
-        )
-    machine, speed = modes, None
+    """Its arrays are `[individuals, operations]`, since a short last axis of stages would not be vectorised."""
+    shape = problem.shape
+    if recorded.words is None:
+        return _in_the_papers_shop(problem, recorded.times[0], is_valid)
+    setup_start, start, end, leave = (each.astype(shape.score_type) for each in recorded.times)
+    entries = problem.engine.line.times.reshape(shape.jobs, -1)[:, np.array(shape.offsets[:-1])]
+    machine, speed = _modes(shape, recorded.words), None
     if shape.machine_counts != shape.machines:
-        speed, machine = jnp.divmod(modes, np.array(shape.machine_counts, np.int32))
-    found = Timetable(machine, setup_start, start, end, leave, speed)
+        speed, machine = jnp.divmod(machine, np.array(shape.machine_counts * shape.jobs, np.int32))
+    found = Timetable(machine, setup_start, start, end, jnp.maximum(end, leave), speed)
+    is_there = is_valid[:, None] & (entries.ravel() != SKIPPED)
     return jax.tree.map(lambda each: jnp.where(is_there, each, ABSENT), found)
 
 
-def _places_of_rows(problem: Problem, words: Array) -> Array:
-    """`[row, lanes]`: where each row's job lies in a flat table `[lanes, jobs]`."""
-    lanes = jnp.arange(words.shape[-1], dtype=jnp.int32)
-    return lanes * problem.shape.jobs + genes.job_of(problem.shape, words.swapaxes(0, 1))
+def by_job_and_stage(shape: Shape, timetable: Timetable) -> Timetable:
+    return jax.tree.map(lambda each: each.reshape(-1, shape.jobs, shape.stages), timetable)
 
 
-def _by_job(problem: Problem, words: Array) -> Array:
-    jobs, count, lanes = words.shape
-    places = _places_of_rows(problem, words)[:, None] * count + np.arange(count, dtype=np.int32)[:, None]
-    return problem.layout.put(words, places, words.size).reshape(lanes, jobs, count)
+def _in_the_papers_shop(problem: Problem, recorded: Array, is_valid: Array) -> Timetable:
+    shape = problem.shape
+    transport = jnp.tile(problem.transport_to, shape.jobs)
+    machine, on_route_clock = tickets.machine_of(shape, recorded), tickets.ticks_of(shape, recorded)
+    start = on_route_clock + transport
+    leave = end = start + problem.layout.take(problem.times, machine + _first_entries(shape))
+    if any(shape.blocking):
+        onward = lax.pad(on_route_clock, on_route_clock.dtype.type(0), [(0, 0, 0), (-1, 1, 0)])
+        leave = jnp.where(np.tile(shape.blocking, shape.jobs), onward + transport, end)
+    found = Timetable(machine, start, start, end, leave)
+    return jax.tree.map(lambda each: jnp.where(is_valid[:, None], each, ABSENT), found)
+
+
+def _by_job(problem: Problem, words: Array, by_row: Array) -> Array:
+    """`by_row[lane, row, ...]`, with its rows in the order of their jobs' numbers."""
+    lanes, jobs = by_row.shape[:2]
+    places = numbered(lanes) * jobs + problem.layout.transposed(
+        genes.job_of(problem.shape, words.swapaxes(0, 1))
+    )
+    return problem.layout.put(by_row, places, lanes * jobs).reshape(by_row.shape)
 
 
 def _modes(shape: Shape, words: Array) -> Array:
-    """`[individuals, jobs, stages]`, within the stage."""
+    """`[individuals, operations]`, within the stage."""
     field = np.array(genes.fields(shape), np.int32).T
-    return genes.machine_at([words[..., number, None] for number in range(words.shape[-1])], field)
+    by_word = [words[..., number, None] for number in range(words.shape[-1])]
+    return genes.machine_at(by_word, field).reshape(len(words), -1)
 
 
-def _entries(problem: Problem, table: Array, modes: Array) -> Array:
-    """Of a table `[jobs, modes]`, for each operation."""
-    offsets = problem.shape.offsets
-    firsts = (np.arange(problem.shape.jobs)[:, None] * offsets[-1] + offsets[:-1]).astype(np.int32)
-    return problem.layout.take(table, modes + firsts)
+def _first_entries(shape: Shape) -> np.ndarray:
+    """Where each operation's first machine lies in a flat table `[jobs, machines]`."""
+    return (np.arange(shape.jobs)[:, None] * shape.offsets[-1] + shape.offsets[:-1]).astype(np.int32).ravel()

@@ -8,7 +8,7 @@ import math
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 
 def mix(value: Array) -> Array:
@@ -41,15 +41,25 @@ def uniform(random: Array) -> Array:
     return (random >> 8).astype(jnp.float32) * 2.0**-24
 
 
-def below(random: Array, limit: Array | int) -> Array:
-    """In 0..limit-1. A limit that is an array must be under 65,536."""
-    if isinstance(limit, int):
-        return (random % jnp.uint32(limit)).astype(jnp.int32)
+def below(random: Array, limit: Array) -> Array:
+    """In 0..limit-1, for limits under 65,536 that differ from lane to lane: a vector has no division."""
     limit = limit.astype(jnp.uint32)
     return (((random >> 16) * limit + ((random & 0xFFFF) * limit >> 16)) >> 16).astype(jnp.int32)
 
 
-def two_below(random: Array, limit: int) -> tuple[Array, Array]:
+def remainder(random: Array, limit: Array | int) -> Array:
+    """In 0..limit-1, for one limit."""
+    return (random % jnp.asarray(limit, jnp.uint32)).astype(jnp.int32)
+
+
+def two_below(random: Array, limit: Array | int) -> tuple[Array, Array]:
     """Two different numbers in 0..limit-1, if there are two."""
-    first = below(random, limit)
-    return first, (first + 1 + below(nth(random, 0), max(limit - 1, 1))) % limit
+    first = remainder(random, limit)
+    second = first + 1 + remainder(nth(random, 0), jnp.maximum(limit - 1, 1))
+    return first, jnp.where(second < limit, second, second - limit)
+
+
+def lots_for_rows(random: Array, rows: Array, count: Array | int) -> tuple[Array, Array]:
+    """Random numbers with their row in the low bits, so that no two are equal; and the mask of those bits."""
+    mask = (1 << 32 - lax.clz(jnp.int32(count - 1))) - 1
+    return random.astype(jnp.int32) & ~mask | rows, mask

@@ -32,7 +32,7 @@ def crossover(key: Array, problem: Problem, genes: Array, parents: Array, probab
 def draw_crossings(key: Array, problem: Problem, parents: Array, probability: Array | float) -> Crossings:
     child = jnp.arange(len(parents), dtype=jnp.int32)
     seed = chance.bits(key)
-    a, b = chance.two_below(chance.nth(seed, child | 1), problem.shape.jobs)
+    a, b = chance.two_below(chance.nth(seed, child | 1), problem.jobs)
     high = jnp.where(chance.uniform(chance.nth(seed, child & ~1)) < probability, jnp.maximum(a, b), -1)
     return Crossings(parents, parents[(child ^ 1) % len(parents)], jnp.minimum(a, b), high)
 

@@ -36,8 +36,8 @@ def mutate(key: Array, problem: Problem, genes: Array, probability: Array | floa
 
 def draw_mutations(key: Array, problem: Problem, count: int, probability: Array | float) -> Mutations:
     draws = chance.bits(key, 4, count)
-    row = jnp.where(chance.uniform(draws[0]) < probability, chance.below(draws[1], problem.shape.jobs), -1)
-    return Mutations(row, chance.below(draws[2], problem.shape.stages), draws[3])
+    row = jnp.where(chance.uniform(draws[0]) < probability, chance.remainder(draws[1], problem.jobs), -1)
+    return Mutations(row, chance.remainder(draws[2], problem.shape.stages), draws[3])
 
 
 def reassign(problem: Problem, words: Array, mutations: Mutations) -> Array:

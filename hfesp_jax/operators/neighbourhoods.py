@@ -46,7 +46,7 @@ def _between(rows: Array, a: Array, b: Array) -> Array:
 def neighbours(problem: Problem, words: Array, kind: Array, busiest: Array, seed: Array) -> Array:
     """A move for each lane of a tile, `words[row, word, lanes]`. `busiest` uses the most energy."""
     shape, layout = problem.shape, problem.layout
-    rows, row_mask = numbered(shape.jobs), (1 << shape.row_bits) - 1
+    rows = numbered(shape.jobs)
     offsets = jnp.asarray(shape.offsets, jnp.int32)
     stage = layout.fold(jnp.add, (busiest >= offsets[1:, None]).astype(jnp.int32))
     field, machine = field_at(shape, stage), busiest - offsets[stage]
@@ -54,8 +54,8 @@ def neighbours(problem: Problem, words: Array, kind: Array, busiest: Array, seed
     # The two highest lots among the machine's rows are two of its jobs at random.
     by_word = words.swapaxes(0, 1)
     random = chance.nth(seed, rows + _LOTS)
-    lots = jnp.where(machine_at(by_word, field) == machine, (random >> 2).astype(jnp.int32) | row_mask + 1, 0)
-    lots = jnp.where(lots > 0, lots & ~row_mask | rows, 0)
+    lots, row_mask = chance.lots_for_rows(random >> 2, rows, problem.jobs)
+    lots = jnp.where((machine_at(by_word, field) == machine) & (rows < problem.jobs), lots | row_mask + 1, 0)
     first = layout.total(jnp.maximum, lambda lot: lot, lots)
     second = layout.total(jnp.maximum, lambda lot: jnp.where(lot == first, 0, lot), lots)
     first, second = first & row_mask, jnp.where(second == 0, first, second) & row_mask
@@ -67,7 +67,7 @@ def neighbours(problem: Problem, words: Array, kind: Array, busiest: Array, seed
         problem, words, Mutations(jnp.where(kind == RELIEVE, first, -1), stage, chance.nth(seed, _RELIEF))
     )
 
-    a, b = chance.two_below(chance.nth(seed, _ROWS), shape.jobs)
+    a, b = chance.two_below(chance.nth(seed, _ROWS), problem.jobs)
     source = jnp.where(kind == INSERT, insertion_rows(rows, a, b), rows)
     source = jnp.where(kind == REVERSE, reversal_rows(rows, a, b), source)
     return layout.take_rows(words, source[:, None] * words.shape[1] + numbered(words.shape[1]))

@@ -31,19 +31,20 @@ def random_genes(key: Array, problem: Problem, population: int, chaotic: int = 0
 def _tile(problem: Problem, individuals: tuple[Array, Array]) -> Array:
     shape, layout = problem.shape, problem.layout
     seed, chaotic = individuals
-    rows, row_mask = numbered(shape.jobs), (1 << shape.row_bits) - 1
-    lots = (chance.nth(seed, rows) >> 1).astype(jnp.int32) & ~row_mask | rows
-    order = sort_lanes(layout, lots) & row_mask
+    rows = numbered(shape.jobs)
+    lots, row_mask = chance.lots_for_rows(chance.nth(seed, rows) >> 1, rows, problem.jobs)
+    order = jnp.where(rows < problem.jobs, sort_lanes(layout, lots, problem.jobs) & row_mask, rows)
 
     def fill_row(z: Array, job: Array) -> tuple[Array, Array]:
         machines = []
         for stage in range(shape.stages):
-            fresh = chance.uniform(chance.nth(seed, (stage + 1) * shape.jobs + job))
+            fresh = chance.uniform(chance.nth(seed, (stage + 1) * problem.jobs + job))
             z = jnp.where(chaotic, tent(z, fresh), fresh)
             count = choice_count(problem, job, stage)
-            machines.append(
-                nth_choice(problem, job, stage, jnp.minimum((z * count).astype(jnp.int32), count - 1))
-            )
+            number = jnp.minimum(
+                (z * count).astype(jnp.int32), jnp.maximum(count - 1, 0)
+            )  # a spare job has none
+            machines.append(nth_choice(problem, job, stage, number))
         return z, jnp.stack(pack_words(shape, job, machines))
 
     return lax.scan(fill_row, chance.uniform(seed), order)[1].T

@@ -127,7 +127,7 @@ class Archipelago:
         return {
             name: np.asarray(leaf)
             for island in self.local
-            for name, leaf in island.arrays(island.state).items()
+            for name, leaf in island.arrays(island.own_state()).items()
         }
 
     def restore(self, path: Path, saved: checkpoint.Header) -> None:

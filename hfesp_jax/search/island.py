@@ -12,7 +12,9 @@ import numpy as np
 from ..algorithms.method import Method
 from ..backend.on_host import OnHost
 from ..backend.phases import Program
-from ..evaluation.problem import Problem, on_device, with_room
+from ..evaluation.problem import Problem
+from ..evaluation.rooms import best_shape, with_room
+from ..evaluation.shape import Shape
 from ..pareto.archive import with_entries
 from .budget import Batch
 from .checkpoint import read_arrays
@@ -31,7 +33,7 @@ class Point(NamedTuple):
 
 
 class Island:
-    """Its state always has the instance's own shape. Only while it advances may it have room for more jobs."""
+    """Its programs and its state may have room for more jobs. What it takes and gives has none."""
 
     def __init__(self, method: Method, problem: Problem, settings: Settings, number: int, cores: int) -> None:
         assert settings.seeds and settings.population
@@ -49,11 +51,13 @@ class Island:
             cores,
         )
         self.length = wide_length(method, problem, settings.callback_every if settings.callback else None)
-        self.advancing = self._with_room()
+        shape = best_shape(
+            problem.shape, method.rooms(problem), lambda each: self._advance_plan(each).is_ready()
+        )
+        self.plan, self.roomy = replace(self.plan, shape=shape), with_room(problem, shape, device)
         keys = [np.random.SeedSequence(seed, spawn_key=(number,)).generate_state(2) for seed in seeds]
         self.keys = jax.device_put(np.reshape(keys, self.plan.keys().shape), device)
         self.state: Any = None
-        self.advanced: tuple[Any, Any] = None, None  # the last state from `advance`, and the same with room
         self.evaluations = np.zeros(len(seeds), np.int64)
         self.notes: list[str] = []
 
@@ -64,7 +68,7 @@ class Island:
     def compilers(self, migrating: bool) -> list[Callable[[], object]]:
         """Tasks that get the programs of the generations ready."""
         return [
-            lambda: self._program(self._advance_plan(self.advancing)),
+            lambda: self._program(self._advance_plan(self.plan.shape)),
             *[self._compile_migration] * migrating,
         ]
 
@@ -80,22 +84,16 @@ class Island:
                 lambda problem, key: init.function(key, problem, self.plan.population), lambda: self.keys
             )
         else:
-            self._apply(lambda: self._program(self.plan.of(Init))(self.problem, self.keys))
+            self._apply(lambda: self._program(self.plan.of(Init))(self.roomy, self.keys))
 
     def advance(self, batch: Batch) -> None:
         def generations() -> Any:
-            plan, own = self._advance_plan(self.advancing), self.problem.shape
+            plan, state = self._advance_plan(self.plan.shape), self.state
             program = self._program(plan)
-            state = (
-                self.advanced[1]
-                if self.advanced[0] is self.state
-                else self._resized(self.state, own, plan.shape)
-            )
             for done in range(0, int(batch.size), plan.longest):
                 rest = batch._replace(first=batch.first + np.int32(done), size=batch.size - np.int32(done))
-                state = program(self.advancing, Stream(self.keys, state), rest)
-            self.advanced = self._resized(state, plan.shape, own), state
-            return self.advanced[0]
+                state = program(self.roomy, Stream(self.keys, state), rest)
+            return state
 
         self._apply(generations)
 
@@ -104,27 +102,33 @@ class Island:
         given = genes[0] if self.plan.seeds == 1 else genes
         if isinstance(receive := self.algorithm.receive, OnHost):
             self._apply_on_host(
-                lambda problem, both: receive.function(both[0], problem, both[1]), lambda: (self.state, given)
+                lambda problem, both: receive.function(both[0], problem, both[1]),
+                lambda: (self.own_state(), given),
             )
         else:
+            given = self._resized(given, self.problem.shape, self.plan.shape)
             arriving = {"genes": given.shape, "gene_type": given.dtype}
-            self._apply(
-                lambda: self._program(self.plan.of(Receive, **arriving))(self.problem, self.state, given)
-            )
+            self._apply(lambda: self._program(self.plan.of(Receive, **arriving))(self.roomy, self.state, given))
 
     def score_again(self) -> None:
         """Of a single seed."""
-        archive = jax.device_get(self.state.archive)
-        self.state = self.state._replace(archive=archive._replace(size=np.int32(0)))
-        self.receive(archive.genes[None, : archive.size])
+        (front,) = self.fronts()
+        self.state = self.state._replace(archive=self.state.archive._replace(size=np.int32(0)))
+        self.receive(np.array([[point.genes for point in front]]))
 
     def fronts(self) -> list[list[Point]]:
         """For each seed."""
-        archive = jax.tree.map(self.by_seed, self.state.archive)
-        return [
-            list(map(Point, zip(*(each[:size].tolist() for each in columns), strict=True), genes))
-            for genes, size, *columns in zip(archive.genes, archive.size, *archive.scores, strict=True)
-        ]
+        archive, fronts = jax.tree.map(self.by_seed, self.state.archive), []
+        for genes, size, *columns in zip(archive.genes, archive.size, *archive.scores, strict=True):
+            scores = zip(*(each[:size].tolist() for each in columns), strict=True)
+            fronts.append(
+                list(map(Point, scores, self._resized(genes[:size], self.plan.shape, self.problem.shape)))
+            )
+        return fronts
+
+    def own_state(self) -> Any:
+        """Without spare room."""
+        return self._resized_state(self.state, self.plan.shape, self.problem.shape)
 
     def migrants(self) -> np.ndarray:
         """Spread evenly over each seed's front."""
@@ -140,8 +144,11 @@ class Island:
 
     def restore(self, path: Path, version: int, evaluations: int) -> None:
         problem = jax.device_get(self.problem)
-        shapes = self.method.stored_shapes(version, problem, self.plan.of(Init).shapes())
-        self.state = self.method.migrated(version, problem, self.read(path, shapes))
+        shapes = self.method.stored_shapes(
+            version, problem, replace(self.plan, shape=problem.shape).of(Init).shapes()
+        )
+        state = self.method.migrated(version, problem, self.read(path, shapes))
+        self.state = self._resized_state(state, problem.shape, self.plan.shape)
         self.evaluations[:] = evaluations
 
     def read(self, path: Path, shapes: Any) -> Any:
@@ -171,21 +178,23 @@ class Island:
             )
             self.state = self.state._replace(archive=with_entries(archive, *grown))
 
-    def _with_room(self) -> Problem:
-        """The problem to advance with. All rooms give the same results, so one that is compiled wins."""
-        if not (rooms := self.method.rooms(self.problem)):
-            return self.problem
-        options = [with_room(jax.device_get(self.problem), room) for room in rooms]
-        compiled = [each for each in options if self._advance_plan(each).is_ready()]
-        return on_device(min(compiled or options[:1], key=lambda each: each.shape.jobs), self.plan.device)
-
-    def _advance_plan(self, problem: Problem) -> Advance:
-        plan = replace(self.plan, shape=problem.shape)
+    def _advance_plan(self, shape: Shape) -> Advance:
+        plan = replace(self.plan, shape=shape)
         threaded = plan.seeds == 1 and plan.cores > 1 and plan.population >= self.method.least_for_threads
         return plan.of(Advance, threaded=threaded, length=self.length, hurried=self.method.compiles_in_a_hurry)
 
-    def _resized(self, state: Any, old: Any, new: Any) -> Any:
-        return state if old == new else self.method.resized(jax.device_get(state), old, new)
+    def _resized(self, solutions: np.ndarray, old: Shape, new: Shape) -> np.ndarray:
+        return solutions if old == new else self.method.resized(solutions, old, new)
+
+    def _resized_state(self, state: Any, old: Shape, new: Shape) -> Any:
+        if old == new:
+            return state
+        state = self.method.with_members(jax.device_get(state), partial(self._resized, old=old, new=new))
+        archive = state.archive
+        used = self._resized(archive.genes[..., : int(archive.size.max()), :, :], old, new)
+        genes = np.zeros((*archive.genes.shape[:-2], *used.shape[-2:]), used.dtype)
+        genes[..., : used.shape[-3], :, :] = used
+        return state._replace(archive=archive._replace(genes=genes))
 
     def _program(self, plan: Blueprint) -> Program:
         return self._noted(plan.program())
@@ -196,7 +205,11 @@ class Island:
         return program
 
     def _apply_on_host(self, function: Callable[[Problem, Any], Any], items: Callable[[], Any]) -> None:
-        self._apply(lambda: self._for_each_seed(partial(function, jax.device_get(self.problem)), items()))
+        def program() -> Any:
+            state = self._for_each_seed(partial(function, jax.device_get(self.problem)), items())
+            return self._resized_state(state, self.problem.shape, self.plan.shape)
+
+        self._apply(program)
 
     def _for_each_seed(self, function: Callable[[Any], Any], items: Any) -> Any:
         items = jax.device_get(items)

@@ -1,6 +1,6 @@
 """The solver as an `Algorithm`, and its answers to the driver."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from ...backend.devices import Device
+from ...backend.host_layout import as_array
 from ...backend.layout import Layout
 from ...backend.on_host import OnHost
 from ...backend.phases import shapes_of
@@ -76,18 +77,12 @@ class Annealing(Method):
             shape.jobs
         ]
 
-    def resized(self, state: State, old: Shape, new: Shape) -> State:
-        def fitted(solutions: Any) -> Any:
-            return self.space.resized(solutions, len(self.instance.jobs), old, new)
+    def resized(self, solutions: np.ndarray, old: Shape, new: Shape) -> np.ndarray:
+        return self.space.resized(solutions, len(self.instance.jobs), old, new)
 
-        archive, positions = state.archive, state.positions
-        used = fitted(archive.genes[..., : int(archive.size.max()), :, :])
-        genes: Any = np.zeros((*archive.genes.shape[:-2], *used.shape[-2:]), used.dtype)
-        genes[..., : used.shape[-3], :, :] = used
-        return state._replace(
-            archive=archive._replace(genes=genes),
-            positions=positions._replace(solution=fitted(positions.solution)),
-        )
+    def with_members(self, state: State, change: Callable[[np.ndarray], np.ndarray]) -> State:
+        solutions = as_array(change(np.asarray(state.positions.solution)))
+        return state._replace(positions=state.positions._replace(solution=solutions))
 
     def stored_shapes(self, version: int, problem: Problem, shapes: State) -> State:
         if version > 1 or not self.parts.dispatch:

@@ -1,5 +1,6 @@
 """What array code is given as its layout inside a fused kernel, where loops cost no launch."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -59,7 +60,7 @@ class Inside(Layout):
     def scattered(self, tables: State, rows: Array, values: State) -> State:
         return jax.tree.map(lambda table, new: with_own_row_p.bind(table, rows, new), tables, values)
 
-    def put(self, values: Array, index: Array, size: int) -> Array:
+    def put(self, values: Array | Sequence[Array], index: Array | Sequence[Array], size: int) -> Array:
         return _WIDE.put(values, index, size)
 
     def running(self, operator: Any, values: Array, reverse: bool = False) -> Array:

@@ -56,9 +56,8 @@ def of_chromosomes(
     problem: Problem, order: Array, machines: Array, decoding: str, recording: bool = False
 ) -> Found:
     """`order[individual, row]` and `machines[individual, row, stage]`, for all jobs or for the first few."""
-    return _launched(
-        problem, decoding, order.shape, 0, recording, order.astype(jnp.int32), machines.astype(jnp.int32)
-    )
+    given = order.astype(jnp.int32), machines.astype(jnp.int32)
+    return _launched(problem, decoding, order.shape, 0, recording, *given)
 
 
 def of_genes(problem: Problem, words: Array, decoding: str, recording: bool = False) -> Found:
@@ -73,13 +72,15 @@ def for_any_jobs(shape: Shape) -> Shape:
     """
     plant = shape.plant and replace(shape.plant, jobs=limits.JOBS)
     measures = scored_measures(shape.objectives) if shape.objectives else ()
-    return replace(shape, jobs=limits.JOBS, plant=plant, objectives=measures)
+    return replace(shape, jobs=limits.JOBS, roomy=False, plant=plant, objectives=measures)
 
 
 def _launched(problem: Problem, decoding: str, size: Any, words: int, recording: bool, *given: Any) -> Found:
     shape, (count, jobs) = for_any_jobs(problem.shape), size
     fields = [each for field in genes.fields(problem.shape) for each in field[:2]]
-    numbers = np.array([*_Numbers(jobs, problem.shape.row_bits, count, recording, words), *fields], np.int32)
+    used = problem.jobs if problem.shape.roomy else jobs
+    assert not (recording and problem.shape.roomy), "a thread's records have no spare room"
+    numbers = jnp.array([*_Numbers(used, problem.shape.row_bits, count, recording, words), *fields], np.int32)
     records = (count, jobs, shape.stages, _times_recorded(shape)) if recording else (1,)
     shapes = (shape.measure_count, count), (count,), records, *((count, each) for each in _scratch(shape, jobs))
     scores, busiest, timetables, *_ = launch(

@@ -143,8 +143,8 @@ class _Line:
         self.done_with(self.each_arrival(queue_up, Queues.of(self.jobs[first])))
         events = _Events(self, stages)
 
-        def event(_: Array, both: tuple[Any, Any]) -> tuple[Any, Any]:
-            state, (stage, moved, before) = events.event(both[0], None)
+        def event(_number: Array, both: tuple[Any, Any]) -> tuple[Any, Any]:
+            state, (stage, before, moved, *_) = events.event(both[0], None)
             ends = [tickets.ticks_of(form, each) for each in (before, moved)]
             self.record(moved, [(first + stage, ends[0]), (first + stage + 1, ends[1])])
             chosen = one_of(self.shape.machines[last], tickets.machine_of(form, before))

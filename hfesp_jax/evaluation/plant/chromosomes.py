@@ -4,6 +4,7 @@ First come, first served is for plants without limits on waits or buffer slots. 
 its *key*: the time at which it is ready, and then its position. The least key is served next.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -61,10 +62,26 @@ def with_job(plant: Plant, shape: Shape, shop: Shop, words: Array) -> Shop:
 def decode(plant: Plant, shape: Shape, words: Array, decoding: str) -> Shop:
     shop = place.empty_shop(plant, words.shape[-1])
     if not shape.overtakes(decoding):
-        shop = plant.layout.scan(lambda shop, own: (with_job(plant, shape, shop, own), None), shop, words)[0]
+        shop = _each_job(
+            plant, shape, lambda shop, own: (with_job(plant, shape, shop, own), None), shop, words
+        )[0]
     else:
         shop = (_by_events if plant.rule(Buffers) else _by_stages)(plant, shape, shop, words)
     return place.finished(plant, shop)
+
+
+def _job_count(plant: Plant, shape: Shape) -> Array | int:
+    return plant.line.jobs if shape.roomy else shape.jobs
+
+
+def _each_job(
+    plant: Plant,
+    shape: Shape,
+    step: Callable[[Shop, Array], tuple[Shop, Array | None]],
+    shop: Shop,
+    rows: Array,
+) -> tuple[Shop, Array]:
+    return plant.layout.scan(step, shop, rows, used=_job_count(plant, shape))
 
 
 def _words_at(plant: Plant, words: Array, position: Array) -> Array:
@@ -86,13 +103,17 @@ def _by_stages(plant: Plant, shape: Shape, shop: Shop, words: Array) -> Shop:
             return shop, keys.made(keys.position(key), 1, job.ready)
 
         shop, queue = state
-        return layout.scan(serve, shop, layout.when(stage > 0, lambda queue: sort_lanes(layout, queue), queue))
+        queue = layout.when(stage > 0, lambda queue: sort_lanes(layout, queue, _job_count(plant, shape)), queue)
+        return _each_job(plant, shape, serve, shop, queue)
+
+    def complete(shop: Shop, key: Array) -> tuple[Shop, None]:
+        return place.completed(plant, shop, job_with(key)[0]), None
 
     entries = plant.at(plant.line.entry, genes.job_of(shape, words.swapaxes(0, 1)))
     shop, exits = layout.loop(
         0, plant.line.stages, serve_all, (shop, keys.made(numbered(shape.jobs), 1, entries))
     )
-    return layout.scan(lambda shop, key: (place.completed(plant, shop, job_with(key)[0]), None), shop, exits)[0]
+    return _each_job(plant, shape, complete, shop, exits)[0]
 
 
 def _by_events(plant: Plant, shape: Shape, shop: Shop, words: Array) -> Shop:

@@ -77,6 +77,9 @@ class PlantAnnealing(Method):
             max(_TEAMS >> (self.form.jobs // _LONG_LINE).bit_length(), _FEWEST_TEAMS) if layout.fused else None
         )
 
+    def rooms(self, problem: Problem) -> list[int]:
+        return []  # its steps choose their own
+
     def host_steps(self, device: Device, layout: Layout, chains: int, cores: int, heat: float) -> HostSteps:
         return Steps(self, self.search, lambda: self.first_plan, device, layout, chains, cores, heat)
 
