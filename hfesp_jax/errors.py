@@ -21,6 +21,10 @@ class KernelError(DeviceError):
     """A fused kernel that does not load, or that gives wrong results. The wide layout then takes over."""
 
 
+class OutOfMemoryError(DeviceError):
+    """A device that has too little memory for what it was asked."""
+
+
 class OutputError(HfespError, OSError):
     """A file or folder that cannot be written."""
 
@@ -45,6 +49,6 @@ def quote(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
-def brief(error: Exception) -> str:
+def brief(error: BaseException | str) -> str:
     """Another library's message, on one line."""
     return " ".join(str(error).split())[:_LONGEST_CAUSE]

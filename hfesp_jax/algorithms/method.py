@@ -89,6 +89,10 @@ class Method:
         """In place of the algorithm's default."""
         return None
 
+    def bytes_on_gpu(self) -> int:
+        """The most memory that each of that population takes, scratch included."""
+        raise NotImplementedError
+
     def host_steps(
         self, device: Device, layout: Layout, chains: int, cores: int, heat: float
     ) -> HostSteps | None:

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import jax
 from jax import lax
 from jax.extend import core
-from jax.interpreters import mlir, partial_eval
+from jax.interpreters import mlir
 
 from .blends import masked_stores_are_slow, with_blends
-from .xla import barrier
+from .xla import barrier, without_dead_code
 
 cut_p = core.Primitive("cut")
 cut_p.multiple_results = True
@@ -46,7 +46,7 @@ class _Uses(NamedTuple):
 
 def place_cuts(jaxpr: Any) -> Any:
     """`jaxpr` with cuts, also in its loops. Work that nothing reads goes first, so as not to count."""
-    return _with_cuts(partial_eval.dce_jaxpr(jaxpr, True, instantiate=True)[0], loop=None)
+    return _with_cuts(without_dead_code(jaxpr), loop=None)
 
 
 def _with_cuts(jaxpr: Any, loop: str | None, sliced: tuple[Any, ...] = ()) -> Any:

@@ -1,15 +1,19 @@
 """Choosing devices, and the layout that suits each."""
 
+import logging
+import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
+from importlib.metadata import entry_points
+from logging.handlers import BufferingHandler
 from typing import Any, TypeAlias
 
 import jax
 
-from ..errors import DeviceError, InputError, KernelError, brief, quote
+from ..errors import DeviceError, InputError, KernelError, OutOfMemoryError, brief, quote
 from .cores import core_count
 from .forks import require_unforked
 from .layout import TILE, Layout, gpu_layout
@@ -36,32 +40,70 @@ def resolve(choice: DeviceChoice) -> list[Device]:
         return local
     if choice not in ("auto", "cpu", "gpu", "all"):
         raise InputError(f"device: expected 'auto', 'cpu', 'gpu' or 'all', found {quote(choice)}")
-    on_cpu, on_gpu, failure = _started()
-    if failure and choice == "gpu":
-        raise DeviceError(f"device: the GPU did not start: {failure}")
-    if failure and choice != "cpu":
-        warnings.warn(f"the GPU did not start, so the CPU is used: {failure}", stacklevel=3)
+    on_cpu, accelerators, failure = _started()
     preferred = jax.default_device.value
     platform = getattr(preferred, "platform", preferred)
-    gpus = [] if choice == "cpu" or (choice == "auto" and platform == "cpu") else on_gpu
-    if choice == "gpu" and not gpus:
-        raise DeviceError("device: JAX finds no GPU; install the 'cuda' extra and a driver, or use the CPU")
-    if not (devices := gpus or on_cpu):
+    if choice == "gpu":
+        accelerators = _gpus_among(accelerators, failure)
+    elif choice == "cpu" or (choice == "auto" and platform == "cpu"):
+        accelerators = []
+    if failure and choice != "cpu":
+        warnings.warn(f"the GPU did not start, so the CPU is used: {failure}", stacklevel=3)
+    if not (devices := accelerators or on_cpu):
         raise DeviceError("device: JAX has no CPU device; add cpu to JAX_PLATFORMS")
     return list(devices) if choice == "all" else [preferred if preferred in devices else devices[0]]
 
 
+def _gpus_among(accelerators: list[Device], failure: str) -> list[Device]:
+    if failure:
+        raise DeviceError(f"device: the GPU did not start: {failure}")
+    if gpus := [each for each in accelerators if each.platform == "gpu"]:
+        return gpus
+    if accelerators:
+        raise DeviceError(f"device: JAX finds no GPU, but a {accelerators[0].platform}, which 'auto' takes")
+    if plugins := [each.name for each in entry_points(group="jax_plugins")]:
+        raise DeviceError(
+            f"device: JAX has the plugin {plugins[0]}, but finds no GPU; check the driver, JAX_PLATFORMS, "
+            "and what JAX logged as it started"
+        )
+    raise DeviceError("device: JAX finds no GPU; install the 'cuda' extra and a driver, or use the CPU")
+
+
 @cache
 def _started() -> tuple[list[Device], list[Device], str]:
-    """This process's CPUs and GPUs, and why a back end failed, if one did."""
-    failure = ""
+    """This process's CPUs, its GPUs or other accelerators, and why a back end failed, if one did."""
+    failure, usual = "", []
+    with _listening_to_jax() as complaints:
+        try:
+            usual = jax.local_devices()
+        except (RuntimeError, AssertionError) as error:  # the second if none of JAX_PLATFORMS is there
+            failure = brief(error) or "none of the platforms in JAX_PLATFORMS is there"
+        on_cpu = _of_platform("cpu")  # JAX keeps those that started before a failure
+        accelerators = [each for each in usual if each.platform != "cpu"] or _of_platform("gpu")
+    if complaints and not accelerators:  # it names the cause, and a later error only that a platform is missing
+        failure = _reason_in(complaints[0])
+    if failure and not (on_cpu or accelerators):
+        raise DeviceError(f"device: JAX cannot start: {failure}; JAX_PLATFORMS=cpu uses the CPU")
+    return on_cpu, accelerators, failure
+
+
+@contextmanager
+def _listening_to_jax() -> Iterator[list[logging.LogRecord]]:
+    """JAX only logs that a plugin failed. While a handler listens, Python prints no traceback of its own."""
+    logger, handler = logging.getLogger("jax"), BufferingHandler(capacity=sys.maxsize)
+    handler.setLevel(logging.WARNING)
+    logger.addHandler(handler)
     try:
-        jax.local_devices()
-    except (RuntimeError, AssertionError) as error:  # the second if none of JAX_PLATFORMS is there
-        failure = brief(error) or "none of the platforms in JAX_PLATFORMS is there"
-        if not _of_platform("cpu"):  # JAX keeps those that started before the failure
-            raise DeviceError(f"device: JAX cannot start: {failure}; JAX_PLATFORMS=cpu uses the CPU") from None
-    return _of_platform("cpu"), _of_platform("gpu"), failure
+        yield handler.buffer
+    finally:
+        logger.removeHandler(handler)
+
+
+def _reason_in(record: logging.LogRecord) -> str:
+    error = record.exc_info[1] if record.exc_info else None
+    if error is None:
+        return brief(record.getMessage())
+    return brief(error) + (f" ({brief(error.__cause__)})" if error.__cause__ else "")
 
 
 def _of_platform(name: str) -> list[Device]:
@@ -82,7 +124,7 @@ def explaining_failures() -> Iterator[None]:
         yield
     except (jax.errors.JaxRuntimeError, ValueError) as error:  # JAX raises either when memory runs out
         if is_out_of_memory(error) and not isinstance(error, InputError):
-            raise DeviceError(
+            raise OutOfMemoryError(
                 f"the device ran out of memory; use a smaller population, or another device ({brief(error)})"
             ) from error
         if isinstance(error, ValueError):
@@ -95,11 +137,19 @@ def describe(devices: Sequence[Device], choice: DeviceChoice) -> str:
     text = f"cpu, {core_count()} cores" if first.platform == "cpu" else f"{first.platform}, {first.device_kind}"
     if len(devices) > 1:
         text += f", {len(devices)} devices"
-    return text + (" (no GPU found)" if choice in ("auto", "all") and not _started()[1] else "")
+    _, accelerators, failure = _started()
+    if choice in ("auto", "all") and not accelerators:
+        text += " (the GPU did not start)" if failure else " (no GPU found)"
+    return text
+
+
+def accelerators_name(device: Device) -> str:
+    """For a sentence. A CPU is one only where it stands in for a GPU."""
+    return "GPU" if device.platform == "cpu" else device.platform.upper()
 
 
 def cpu_beside(choice: DeviceChoice, devices: Sequence[Device]) -> Device | None:
-    """The CPU, if `auto` was free to choose and took a GPU."""
+    """The CPU, if `auto` was free to choose and took an accelerator."""
     free = isinstance(choice, str) and choice == "auto" and jax.default_device.value is None
     return next(iter(_started()[0]), None) if free and devices[0] in _started()[1] else None
 
@@ -116,11 +166,13 @@ def is_nvidias(device: Device) -> bool:
     return device.platform == "gpu" and "cuda" in device.client.platform_version.lower()
 
 
-def distrust(fused: str, cause: KernelError) -> None:
-    """No fused kernel runs on that device from now on."""
+def distrust(fused: str, cause: KernelError) -> str:
+    """No fused kernel runs on that device from now on. It warns of that once, and gives the warning's text."""
+    note = f"{cause}; the wide layout takes over, and is slower"
     if fused not in _distrusted:
         _distrusted.add(fused)
-        warnings.warn(f"{cause}; the wide layout takes over, and is slower", stacklevel=2)
+        warnings.warn(note, stacklevel=2)
+    return note
 
 
 def is_trusted(fused: str) -> bool:
@@ -135,11 +187,15 @@ def warps_name(device: Device) -> str:
     return "cpu" if device.platform == "cpu" else f"cuda:{device.local_hardware_id}"
 
 
+def working_memory(device: Device) -> int:
+    """In bytes. The other half of a GPU's memory is left for the population itself."""
+    return (device.memory_stats() or {}).get("bytes_limit", 2 * _HOST_TILE_BYTES) // 2
+
+
 def layout_for(device: Device, bytes_each: Callable[[bool], int], name: str = "auto") -> Layout:
     """The layout for individuals that each need `bytes_each(wide)` of working memory."""
     on_cpu, name = device.platform == "cpu", layout_name(device, name)
-    # Half of a GPU's memory is left for the population itself.
-    memory = (device.memory_stats() or {}).get("bytes_limit", 2 * _HOST_TILE_BYTES) // 2
+    memory = working_memory(device)
     if name == "tiled":
         return Layout(
             wide=False,

@@ -6,14 +6,39 @@ a read from it has a time limit.
 
 import json
 import zlib
+from collections.abc import Callable
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 
-from ..errors import DeviceError
+from ..errors import DeviceError, brief
 
 _searches = count()
+
+
+class _Store(NamedTuple):
+    put: Callable[[str, bytes], None]
+    get: Callable[[str, int], bytes]  # waits for at most so many milliseconds
+    delete: Callable[[str], None]
+
+
+def _store() -> _Store:
+    """JAX offers it only under a private name."""
+    try:
+        from jax._src.distributed import global_state
+
+        client: Any = global_state.client
+        return _Store(client.key_value_set_bytes, client.blocking_key_value_get_bytes, client.key_value_delete)
+    except (ImportError, AttributeError) as error:
+        raise _unsupported(error) from error
+
+
+def _unsupported(error: Exception) -> DeviceError:
+    return DeviceError(
+        f"with jax {jax.__version__}, the processes cannot reach its key-value store ({brief(error)}); "
+        "search in one process, or install an earlier jax"
+    )
 
 
 class Peers:
@@ -30,22 +55,17 @@ class Peers:
         """Every process's message, by rank. Messages are JSON values."""
         if self.size == 1:
             return [message]
-        from jax._src.distributed import global_state
-
-        store: Any = global_state.client
-        rank = self.rank
+        store, rank = _store(), self.rank
         try:
-            store.key_value_set_bytes(
-                self._key(self._round, rank), zlib.compress(json.dumps(message).encode(), 1)
-            )
+            store.put(self._key(self._round, rank), zlib.compress(json.dumps(message).encode(), 1))
             messages = []
             for rank in range(self.size):
-                data = store.blocking_key_value_get_bytes(
-                    self._key(self._round, rank), int(self.timeout * 1000)
-                )
+                data = store.get(self._key(self._round, rank), int(self.timeout * 1000))
                 messages.append(json.loads(zlib.decompress(data)))
             if self._round:  # all have written this round, so all have read the last
-                store.key_value_delete(self._key(self._round - 1, self.rank))
+                store.delete(self._key(self._round - 1, self.rank))
+        except TypeError as error:
+            raise _unsupported(error) from error
         except RuntimeError as error:
             raise DeviceError(
                 f"process {rank} of {self.size} did not answer within {self.timeout:g} s"

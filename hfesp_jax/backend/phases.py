@@ -15,7 +15,6 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jax.experimental import serialize_executable
 from jax.extend import core
 
 from .cores import core_count
@@ -75,11 +74,16 @@ class Program:
         return partial(executable, *map(values.__getitem__, call.inputs))
 
     def for_pickling(self) -> "Program":
+        """JAX does not promise this. If it goes, the cache on disk holds no programs."""
+        from jax.experimental import serialize_executable
+
         executables = list(map(serialize_executable.serialize, self.executables))
         return replace(self, executables=executables, constants=jax.device_get(self.constants))
 
     def loaded_on(self, device: Any) -> "Program":
         """The inverse of `for_pickling`."""
+        from jax.experimental import serialize_executable
+
         load = partial(
             serialize_executable.deserialize_and_load, backend=device.client, execution_devices=[device]
         )

@@ -1,4 +1,4 @@
-"""The one place that uses XLA's experimental CPU attributes, and a client of our own."""
+"""What we use of JAX without its promise: XLA's CPU attributes, a client of our own, and removing dead code."""
 
 from collections.abc import Callable
 from functools import cache
@@ -46,6 +46,13 @@ def inline_cpu() -> Any:
         return client.local_devices()[0]
     except Exception:  # an interface that JAX does not promise may go in any way
         return None
+
+
+def without_dead_code(jaxpr: core.Jaxpr) -> core.Jaxpr:
+    """JAX does not promise the function for it, so each caller must be ready for any error."""
+    from jax.interpreters import partial_eval
+
+    return partial_eval.dce_jaxpr(jaxpr, True, instantiate=True)[0]
 
 
 def barrier(values: Any) -> Any:

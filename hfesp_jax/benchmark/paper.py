@@ -135,7 +135,7 @@ def figure_6(path: Path, comparison: hf.Comparison) -> None:
 def reproduce(out: Path, quick: bool) -> None:
     """Runs are kept under `out/runs`, and one that is there already is not repeated."""
     seeds, many = (range(3), range(3)) if quick else (range(10), range(30))
-    sizes = [SIZES[0], FIGURE_6_SIZE] if quick else SIZES
+    sizes = sorted({SIZES[0], FIGURE_6_SIZE}) if quick else SIZES
     write_text(writable_folder(out) / "environment.md", markdown([environment()]))
     if not (has_pymoo := find_spec("pymoo") and find_spec("numba")):
         print(f"The comparison with pymoo is left out; {INSTALL_BENCH} installs what it needs.")

@@ -5,6 +5,8 @@ import os
 import sys
 import time
 import warnings
+from contextlib import suppress
+from tempfile import TemporaryDirectory
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -81,8 +83,17 @@ def main() -> NoReturn:
         from ..backend.threads import finish_background
 
         finish_background()  # a compilation that the time limit left behind, so that the next run has it
+    _remove_temporary_folders()
     # A normal exit takes long to unload JAX, and would wait for a peer that is gone.
     os._exit(status)
+
+
+def _remove_temporary_folders() -> None:
+    """As a normal exit would. Warp keeps its precompiled headers in some, and offers no way to them."""
+    for each in gc.get_referrers(TemporaryDirectory) if "warp" in sys.modules else ():
+        if isinstance(each, TemporaryDirectory):
+            with suppress(OSError):
+                each.cleanup()
 
 
 def _fail(message: str, status: int) -> int:

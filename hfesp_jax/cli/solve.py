@@ -1,6 +1,5 @@
 """`hfesp solve`."""
 
-import logging
 import sys
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -115,7 +114,6 @@ def solve(
     settings = replace(settings, limits=read_typed_limits(typed, instance))
     settings.with_defaults(instance)  # refuses such as too large a population before anything slow
     writable_folder(out, folder.NAMES)
-    logging.getLogger("jax._src.xla_bridge").setLevel(logging.CRITICAL)  # we name the device ourselves
     rank = join_hosts(coordinator, processes, process_id, peer_timeout) if coordinator else 0
     worth_a_process = rank == 0 and core_count() > 1 and "matplotlib" not in sys.modules
     with second_process() if worth_a_process else nullcontext(paint_here) as painter:

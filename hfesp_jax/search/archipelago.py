@@ -16,7 +16,7 @@ from ..backend.devices import Device, explaining_failures
 from ..backend.hosts import Peers
 from ..backend.threads import in_background, side_by_side
 from ..backend.xla import inline_cpu
-from ..errors import InputError
+from ..errors import DeviceError, InputError, KernelError, OutOfMemoryError, brief
 from ..evaluation.preparing import placed
 from ..evaluation.problem import Problem, on_device
 from ..model.fronts import non_dominated
@@ -60,7 +60,7 @@ class Archipelago:
                     f"process {rank} has another instance, algorithm, seed, population, budget, limits "
                     "or checkpoint"
                 )
-        self.count, self.local = sum(counts), []
+        self.count, self.local, self.has_advanced = sum(counts), [], False
         for number, device in enumerate(self.devices, sum(counts[: peers.rank])):
             # A user's algorithm may hold arrays of JAX's own device.
             if device.platform == "cpu" and method.identity and len(devices) == 1:
@@ -93,7 +93,15 @@ class Archipelago:
                 self._on_all(lambda island: island.receive(np.array([genes] * len(self.seeds))))
 
     def advance(self, batch: Batch) -> None:
-        self._on_all(lambda island: island.advance(batch))
+        """The first generation is the trial of its fused kernels, since only then are they all launched."""
+        try:
+            self._on_all(lambda island: island.advance(batch))
+        except DeviceError as error:
+            is_fused = any(island.problem.layout.fused for island in self.local)
+            if self.has_advanced or not is_fused or isinstance(error, KernelError | OutOfMemoryError):
+                raise
+            raise KernelError(f"a fused kernel did not run ({brief(error.__cause__ or error)})") from error
+        self.has_advanced = True
 
     def migrate(self) -> None:
         """Each island takes from the one before it, in a ring."""

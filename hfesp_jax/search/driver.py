@@ -46,6 +46,7 @@ class Search:
         self.given_schedules: list[Schedule] = []
         self.objectives = names_of(settings.objectives)
         self.has_plan = bool(start.valid)
+        self.has_progress = False  # whether a generation of this call has been kept
 
         self.budget = Budget(settings.generations, None, islands.local[0].length)
         self.generation = self.saved_generation = 0
@@ -112,7 +113,7 @@ class Search:
                 self.budget.generations = self.generation
             self.longest_batch = 1
             return False
-        self.generation = generation
+        self.generation, self.has_progress = generation, True
         self._take_stock(evaluations, fronts)
         if allowed and batch.first == 0:
             # The cost of a generation is now known, and so the number that fit.

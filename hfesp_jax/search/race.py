@@ -16,16 +16,22 @@ _TRIAL_SHARE, _LONGEST_TRIAL = 0.03, 0.5  # for each device: of the time limit, 
 _PATIENCE = 0.5  # the share of a user's time limit for which one that is ready waits for the other to compile
 
 
+def spare_cpu(method: Method, settings: Settings, chosen: Sequence[devices.Device]) -> devices.Device | None:
+    """The CPU, if it may search instead. A user's own code, or choice of a layout, may be meant for the GPU."""
+    return (
+        devices.cpu_beside(settings.device, chosen) if method.identity and settings.layout == "auto" else None
+    )
+
+
 def rival(method: Method, settings: Settings, chosen: Sequence[devices.Device]) -> devices.Device | None:
-    """None where a seed must repeat, or where a user's code or choice may be meant for the GPU."""
+    """None where a seed must repeat."""
     by_time_alone = settings.generations is None and settings.evaluations is None
-    free = by_time_alone and method.identity and settings.layout == "auto"
-    return devices.cpu_beside(settings.device, chosen) if free else None
+    return spare_cpu(method, settings, chosen) if by_time_alone else None
 
 
 def winner(searches: list[Search], signals: list[int]) -> Search:
     """Of a search on the CPU and one on the GPU, both started. It is left where it was."""
-    settings, names = searches[0].settings, ["CPU", "GPU"]
+    settings, names = searches[0].settings, ["CPU", devices.accelerators_name(searches[1].islands.devices[0])]
     assert settings.time_limit
     if searches[0].reason_to_stop(False) == "optimal":
         return searches[0]

@@ -37,6 +37,9 @@ from .step import step
 # Chains on a GPU. The most fill an A100; a long line has fewer, which take more steps and less memory.
 _MOST_TEAMS, _FEWEST_TEAMS = 2048, 64
 _LONG_LINE, _LARGE_TAILS = 512, 2**20
+# Bounds on the integers in a chain's memory: fixed, for each operation, and for each entry of its tails.
+# A test holds them against its kernels.
+_WORDS_A_CHAIN, _WORDS_AN_OPERATION, _WORDS_TO_DISPATCH, _WORDS_A_TAIL = 2**16, 16, 432, 0.375
 
 
 class Annealing(Method):
@@ -64,6 +67,14 @@ class Annealing(Method):
         work = self.shape.jobs * self.shape.offsets[-1] ** 2  # the size of a chain's tails
         halvings = max(self.shape.jobs // _LONG_LINE, work // _LARGE_TAILS).bit_length()
         return max(_MOST_TEAMS >> halvings, _FEWEST_TEAMS)
+
+    def bytes_on_gpu(self) -> int:
+        shape, room = self.shape, self.space.rooms(self.shape)[0]
+        if self.parts.dispatch:
+            words = room * shape.stages * _WORDS_TO_DISPATCH
+        else:
+            words = room * (shape.stages * _WORDS_AN_OPERATION + int(shape.offsets[-1] ** 2 * _WORDS_A_TAIL))
+        return (_WORDS_A_CHAIN + words) * shape.score_type.itemsize
 
     def rooms(self, problem: Problem) -> list[int]:
         if (

@@ -1,6 +1,5 @@
 """The one place that uses NVIDIA Warp, which compiles a source and offers it to XLA under a name."""
 
-import atexit
 import linecache
 import os
 import re
@@ -54,10 +53,15 @@ def _without_line(unwanted: str) -> Iterator[None]:
             errors.writelines(line for line in held if unwanted.encode() not in line)
 
 
+@cache
+def _temporary_folder() -> "tempfile.TemporaryDirectory[str]":
+    """It lasts until the process ends."""
+    return tempfile.TemporaryDirectory(prefix="hfesp-", ignore_cleanup_errors=True)
+
+
 def _folder() -> Path:
     if (programs := disk.folder()) is None:
-        atexit.register(shutil.rmtree, own := tempfile.mkdtemp(prefix="hfesp-"), ignore_errors=True)
-        return Path(own)
+        return Path(_temporary_folder().name)
     with suppress(OSError):  # another process may be pruning too
         for old in sorted(programs.glob("kernels/*/wp_hfesp_*"), key=lambda x: -x.stat().st_mtime)[_MOST_KEPT:]:
             shutil.rmtree(old)

@@ -2,7 +2,8 @@
 
 import hashlib
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,9 +11,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 from jax.extend import core
-from jax.interpreters import partial_eval
 
 from ...errors import KernelError, brief
+from ..xla import without_dead_code
 from .arrays import Buffer, Memory, Registers, Team, Value
 from .code import INT, Scalar, c_type
 from .scalars import PRELUDE
@@ -49,6 +50,17 @@ class Kernel(NamedTuple):
     lanes: int
 
 
+@contextmanager
+def _whatever_jax_does() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # a later JAX may lack a function, or trace the same code to other operations
+        raise KernelError(
+            f"a fused kernel cannot be made with jax {jax.__version__} ({brief(error)})"
+        ) from error
+
+
+@_whatever_jax_does()
 def of_threads(function: Callable[..., None], inputs: Any, outputs: Sequence[Any]) -> Kernel:
     """`function(thread, inputs, refs)` writes to refs with the types in `outputs`, of any length."""
     arrays = [jax.ShapeDtypeStruct((ANY_LENGTH,), each) for each in outputs]
@@ -58,31 +70,23 @@ def of_threads(function: Callable[..., None], inputs: Any, outputs: Sequence[Any
     team = Team(1, _REGISTERS_OF_A_THREAD)
     given = [_arguments(team, "g" if x.size == ANY_LENGTH else "t", [x])[0] for x in jax.tree.leaves(inputs)]
     made = _arguments(team, "g", arrays)
-    _translated(team, closed, [Registers(team, (), INT, lambda _: Scalar("item", INT)), *given, *made])
+    evaluated(team, closed, [Registers(team, (), INT, lambda _: Scalar("item", INT)), *given, *made])
     return _finished(team, given, made, [], _THREADS_IN_A_BLOCK)
 
 
+@_whatever_jax_does()
 def of_teams(function: Callable[[Any, Any], Any], lanes: int, shared: Any, item: Any) -> tuple[Kernel, Any]:
     """`function(shared, item)`, which is pure and closes over no traced array. Also its results' shapes."""
     closed, results = jax.make_jaxpr(function, return_shape=True)(shared, item)
-    closed = core.ClosedJaxpr(partial_eval.dce_jaxpr(closed.jaxpr, True, instantiate=True)[0], closed.consts)
+    closed = core.ClosedJaxpr(without_dead_code(closed.jaxpr), closed.consts)
     team = Team(lanes, _REGISTERS_OF_A_TEAM)
     common, own, made = (
         _arguments(team, letter, jax.tree.leaves(each))
         for letter, each in zip("tgg", (shared, item, results), strict=True)
     )
-    for output, value in zip(made, _translated(team, closed, [*common, *own]), strict=True):
+    for output, value in zip(made, evaluated(team, closed, [*common, *own]), strict=True):
         team.write(output.memory, value)
     return _finished(team, [*common, *own], made, [*own, *made], lanes), results
-
-
-def _translated(team: Team, closed: Any, arguments: Sequence[Value]) -> list[Value]:
-    try:
-        return evaluated(team, closed, arguments)
-    except Exception as error:  # a later JAX may trace the same code to other operations
-        raise KernelError(
-            f"a fused kernel cannot be made with jax {jax.__version__} ({brief(error)})"
-        ) from error
 
 
 def _arguments(team: Team, letter: str, arrays: Sequence[Any]) -> list[Buffer]:

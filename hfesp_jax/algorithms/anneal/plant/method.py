@@ -30,6 +30,7 @@ from ...base import Algorithm
 from ...method import HostSteps, Method
 from ..parts import Parts
 from . import front, solutions
+from .capacities import serving_shapes
 from .reach import within_reach
 from .search import Search
 from .solutions import Form
@@ -37,6 +38,7 @@ from .state import State
 from .steps import Steps
 
 _TEAMS, _LONG_LINE, _FEWEST_TEAMS = 512, 512, 64  # chains on a GPU: halved for each doubling from so many jobs
+_WORDS_A_CHAIN, _WORDS_AN_OPERATION = 2**16, 192  # bounds on the integers in its memory, read off its kernel
 
 
 class PlantAnnealing(Method):
@@ -76,6 +78,10 @@ class PlantAnnealing(Method):
         return (
             max(_TEAMS >> (self.form.jobs // _LONG_LINE).bit_length(), _FEWEST_TEAMS) if layout.fused else None
         )
+
+    def bytes_on_gpu(self) -> int:
+        shape = serving_shapes(self.plant.shape, self.form.overtaking)[0]
+        return (_WORDS_A_CHAIN + shape.jobs * shape.stages * _WORDS_AN_OPERATION) * shape.time_type.itemsize
 
     def rooms(self, problem: Problem) -> list[int]:
         return []  # its steps choose their own
