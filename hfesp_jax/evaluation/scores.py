@@ -23,6 +23,7 @@ else:
     Values = TypeVar("Values")
 
 
+@cache
 def least_infeasible(dtype: np.dtype, name: str) -> int | float:
     """The lowest score in that objective that is no value, but says by how much a timetable is infeasible."""
     if dtype.kind != "i":

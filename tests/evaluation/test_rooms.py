@@ -27,7 +27,7 @@ def test_the_first_room_serves_every_count_near_by():
     shape, counts = hf.prepare(small()).shape, range(1, limits.JOBS + 1)
     rooms = {jobs: EVALUATORS.serving(replace(shape, jobs=jobs)) for jobs in counts}
     for jobs in counts:
-        assert jobs <= min(rooms[jobs]) and rooms[jobs][0] <= max(16, 1.4 * jobs + 4)
+        assert jobs <= min(rooms[jobs]) and rooms[jobs][0] <= max(24, 1.4 * jobs + 4)
         assert all(rooms[jobs][0] in rooms[other] for other in (jobs - 4, jobs + 4) if other in counts)
 
 

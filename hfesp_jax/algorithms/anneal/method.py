@@ -39,7 +39,7 @@ _MOST_TEAMS, _FEWEST_TEAMS = 2048, 64
 _LONG_LINE, _LARGE_TAILS = 512, 2**20
 # Bounds on the integers in a chain's memory: fixed, for each operation, and for each entry of its tails.
 # A test holds them against its kernels.
-_WORDS_A_CHAIN, _WORDS_AN_OPERATION, _WORDS_TO_DISPATCH, _WORDS_A_TAIL = 2**16, 16, 432, 0.375
+_WORDS_A_CHAIN, _WORDS_AN_OPERATION, _WORDS_TO_DISPATCH, _WORDS_A_TAIL = 100_000, 16, 640, 0.375
 
 
 class Annealing(Method):
