@@ -118,7 +118,7 @@ def test_without_a_client_of_our_own(monkeypatch):
 def test_a_population_too_large_for_the_device_is_split(monkeypatch):
     monkeypatch.setattr(devices, "_HOST_TILE_BYTES", 15 * bytes_each(shape_of(small()), True))
     problem = hf.prepare(small(), layout="wide")
-    assert problem.layout.lanes == 15
+    assert problem.layout.lanes == 8  # the largest power of two that fits
     population = hf.random_chromosomes(small(), 40)
     expected = hf.evaluate(small(), *population, layout="tiled")
     np.testing.assert_array_equal(hf.evaluate(small(), *population, layout="wide"), expected)
