@@ -13,14 +13,13 @@ from jax import Array, lax
 
 from ..backend import settings
 from ..backend.compiling import Recipe
-from ..backend.devices import Device
 from ..backend.host_arrays import MOST_LENT, Lent, Loan, shared_with
 from ..backend.layout import TILE
 from ..backend.phases import Program
 from ..backend.threads import side_by_side
 from .own_objectives import score_types
 from .problem import Problem, as_read, outline
-from .rooms import best_shape, with_room
+from .rooms import Rooms
 from .scores import Scores
 from .scoring import Scored, checked_tile, narrowed, scores_from, within_32_bits
 from .shape import Shape
@@ -30,23 +29,22 @@ Scorer = Callable[[Any, Any], np.ndarray]  # (order, machines) -> `_stacked` sco
 _LEAST_WORK_PER_THREAD = 50_000  # operations; less is over before another thread wakes
 
 
-def scorer_for(
-    rooms: Sequence[int], problem: Problem, device: Device, decoding: str, cores: int, order: Any, machines: Any
-) -> Scorer:
+def scorer_for(rooms: Rooms, decoding: str, cores: int, order: Any, machines: Any) -> Scorer:
     """For populations of this size and these types. A tiled CPU takes them from `readable`."""
+    problem, device = rooms.problem, rooms.device
     layout, count = problem.layout, len(order)
     in_place = device.platform == "cpu" and not layout.wide
     most = layout.lanes if layout.wide else MOST_LENT * count // machines.size
     if count > most:
-        return partial(_in_parts, partial(scorer_for, rooms, problem, device, decoding, cores), most)
+        return partial(_in_parts, partial(scorer_for, rooms, decoding, cores), most)
     if not in_place:
         return partial(_on_device, (device, layout, problem.shape, decoding), _as_needed(problem))
 
     def recipe_for(shape: Shape) -> "_Copied | _Lent":
         return _recipe(_Scoring(device, layout, shape, decoding), cores, order, machines)
 
-    shape = best_shape(problem.shape, rooms, lambda each: recipe_for(each).is_ready())
-    return recipe_for(shape).scorer(_as_needed(with_room(problem, shape, device)), machines.shape, cores)
+    roomy = rooms.suiting(recipe_for)
+    return recipe_for(roomy.shape).scorer(_as_needed(roomy), machines.shape, cores)
 
 
 def _recipe(common: "_Scoring", cores: int, order: np.ndarray, machines: np.ndarray) -> "_Copied | _Lent":

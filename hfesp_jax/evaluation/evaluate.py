@@ -31,8 +31,7 @@ from ..model.objectives import Objectives, checked_objectives, names_of, own_amo
 from ..model.ticks import Ticks
 from .calls import rows_of, scorer_for
 from .own_objectives import score_types, worst_score
-from .preparing import laid_out, placed
-from .rooms import evaluator_rooms
+from .preparing import laid_out, placed_in_rooms
 from .scores import Scores, least_infeasible, scores_type
 from .scoring import score
 
@@ -179,13 +178,10 @@ def _on_one(
     if on_cpu and devices == 1 and not has_own:
         device = inline_cpu() or device
     with explaining_failures():
-        problem = placed(instance, device, layout, objectives, decoding)
-        with settings.own_work(x64 := problem.shape.needs_x64 or (has_own and settings.x64())):
+        rooms = placed_in_rooms(instance, device, layout, objectives, decoding)
+        with settings.own_work(x64 := rooms.problem.shape.needs_x64 or (has_own and settings.x64())):
             given, cores = map(readable, population) if on_cpu else population, max(1, core_count() // devices)
-            scorer = scorer_for(
-                evaluator_rooms(ticks_of(instance), problem), problem, device, decoding, cores, *given
-            )
-            types = score_types(problem)
+            scorer, types = scorer_for(rooms, decoding, cores, *given), score_types(rooms.problem)
 
     def scoring(order: Any, machines: Any) -> list[np.ndarray]:
         with explaining_failures(), settings.own_work(x64):

@@ -1,6 +1,6 @@
 """An instance on a device, in a layout that is known to work there."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -18,11 +18,12 @@ from ..model.objectives import checked_objectives
 from ..model.ticks import Ticks
 from .fused.trial import require_sound
 from .problem import Problem, on_device, on_host
+from .rooms import Rooms, evaluator_rooms
 from .shape import Shape, common_shape
 
 # The kernel has statements for each machine and stage, and compiling more would take minutes.
 _MOST_FUSED_MACHINES, _MOST_FUSED_STAGES = 256, 32
-_placed: WeakKeyDictionary[Ticks, dict[Any, Problem]] = WeakKeyDictionary()
+_placed: WeakKeyDictionary[Ticks, dict[Hashable, Rooms]] = WeakKeyDictionary()
 
 
 def prepare(
@@ -116,6 +117,18 @@ def placed(
     limits: Limits | None = None,
 ) -> Problem:
     """The instance on a device, kept as long as the instance lives."""
+    return placed_in_rooms(instance, device, layout, objectives, *decodings, limits=limits).problem
+
+
+def placed_in_rooms(
+    instance: Instance,
+    device: Device,
+    layout: str,
+    objectives: object,
+    *decodings: str,
+    limits: Limits | None = None,
+) -> Rooms:
+    """Likewise, with the rooms that the evaluator can use."""
     known, layout = _placed.setdefault(ticks_of(instance), {}), layout_name(device, layout)
     key = (
         device,
@@ -125,7 +138,6 @@ def placed(
         *(limits or {}).items(),
     )
     if key not in known:
-        known[key] = on_device(
-            laid_out(instance, device, layout, objectives, *decodings, limits=limits), device
-        )
+        problem = on_device(laid_out(instance, device, layout, objectives, *decodings, limits=limits), device)
+        known[key] = Rooms(problem, device, evaluator_rooms(ticks_of(instance), problem))
     return known[key]

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from ..backend.compiling import Recipe
 from ..backend.devices import Device
 from ..model.ticks import Ticks
 from .genes import pack, unpack
@@ -62,16 +63,27 @@ def shape_with_room(shape: Shape, room: int) -> Shape:
     return replace(shape, jobs=room, roomy=True, plant=shape.plant and replace(shape.plant, jobs=room))
 
 
-def best_shape(shape: Shape, rooms: Sequence[int], is_compiled: Callable[[Shape], bool]) -> Shape:
-    """The least room that is compiled, or else the first. With no rooms, the shape as it is."""
-    options = [shape_with_room(shape, room) for room in rooms] or [shape]
-    return min([*filter(is_compiled, options)] or options[:1], key=lambda each: each.jobs)
+class Rooms:
+    """A problem on a device, in whichever of these rooms suits a program. With none, it stays as it is."""
+
+    def __init__(self, problem: Problem, device: Device, rooms: Sequence[int]) -> None:
+        self.problem, self.device = problem, device
+        self.shapes = [shape_with_room(problem.shape, room) for room in rooms] or [problem.shape]
+        self._chosen: dict[Recipe, Shape] = {}
+        self._padded = {problem.shape: problem}
+
+    def suiting(self, recipe_for: Callable[[Shape], Recipe]) -> Problem:
+        """In the least room whose program is compiled, or else in the first."""
+        if (asked := recipe_for(self.problem.shape)) not in self._chosen:
+            compiled = [shape for shape in self.shapes if recipe_for(shape).is_ready()]
+            self._chosen[asked] = min(compiled or self.shapes[:1], key=lambda shape: shape.jobs)
+        if (shape := self._chosen[asked]) not in self._padded:
+            self._padded[shape] = with_room(self.problem, shape, self.device)
+        return self._padded[shape]
 
 
 def with_room(problem: Problem, shape: Shape, device: Device) -> Problem:
-    """A problem on that device, in the arrays of a shape from `best_shape`."""
-    if shape == problem.shape:
-        return problem
+    """A problem on that device, in the arrays of a shape from `shape_with_room`."""
     problem = jax.device_get(problem)
 
     def padded(table: np.ndarray) -> np.ndarray:

@@ -1,10 +1,9 @@
 """`Schedule`s, read off the same compiled decoder that scores."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import jax
 import numpy as np
@@ -18,20 +17,18 @@ from ..model.instance import Instance, require_instance, ticks_of
 from ..model.objectives import Objectives, bill_for, checked_objectives, own_among
 from ..model.operation_table import table_of
 from ..model.schedule import Schedule, with_order, with_own_objectives
-from ..model.ticks import Ticks
 from ..model.timings import Moments, from_moments
 from .calls import noted
 from .genes import pack, unpack, word_count
 from .own_objectives import values_of
-from .preparing import placed
-from .problem import Problem, on_host, outline
-from .rooms import best_shape, evaluator_rooms, resized_genes, with_room
+from .preparing import placed_in_rooms
+from .problem import on_host, outline
+from .rooms import resized_genes
 from .scoring import timetables_of_genes
 from .shape import Shape, shape_of
 from .timetables import ABSENT, Timetable
 
 _BATCH = 32  # fixed, so that fronts of any size share one program
-_with_rooms: WeakKeyDictionary[Ticks, dict[Hashable, Problem]] = WeakKeyDictionary()
 
 
 def decode(
@@ -72,12 +69,13 @@ def schedules_of(
     instance: Instance, genes: np.ndarray, decoding: str, device: Device, layout: str, bill: str
 ) -> list[Schedule]:
     """With no genes, it only gets the program ready."""
-    own = placed(instance, device, layout, "energy", decoding)  # the times do not depend on the objectives
-    schedules, decoding, jobs = [], own.shape.decoding(decoding), len(instance.jobs)
+    rooms = placed_in_rooms(instance, device, layout, "energy", decoding)  # times do not depend on objectives
+    own, schedules, jobs = rooms.problem, [], len(instance.jobs)
+    recipe_for = partial(_Timetables, device, own.layout, decoding=own.shape.decoding(decoding))
     for batch in np.split(genes, range(_BATCH, len(genes), _BATCH)):
         with settings.own_work(own.shape.needs_x64), explaining_failures():
-            problem = _with_best_room(instance, own, device, decoding)
-            program = noted(_Timetables(device, problem.layout, problem.shape, decoding).program())
+            problem = own if own.layout.fused else rooms.suiting(recipe_for)  # a thread's records have no room
+            program = noted(recipe_for(problem.shape).program())
             if not len(batch):
                 break
             given = resized_genes(batch, jobs, own.shape, problem.shape)
@@ -89,18 +87,6 @@ def schedules_of(
             schedule = from_moments(instance, machines[np.argsort(order)], moments, bill)
             schedules.append(with_order(schedule, order))
     return schedules
-
-
-def _with_best_room(instance: Instance, problem: Problem, device: Device, decoding: str) -> Problem:
-    ticks, layout = ticks_of(instance), problem.layout
-    known = _with_rooms.setdefault(ticks, {})
-    if (key := (device, layout, decoding)) not in known:
-        rooms = [] if layout.fused else evaluator_rooms(ticks, problem)
-        shape = best_shape(
-            problem.shape, rooms, lambda each: _Timetables(device, layout, each, decoding).is_ready()
-        )
-        known[key] = with_room(problem, shape, device)
-    return known[key]
 
 
 @dataclass(frozen=True)

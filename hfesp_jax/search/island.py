@@ -13,7 +13,7 @@ from ..algorithms.method import Method
 from ..backend.on_host import OnHost
 from ..backend.phases import Program
 from ..evaluation.problem import Problem
-from ..evaluation.rooms import best_shape, with_room
+from ..evaluation.rooms import Rooms
 from ..evaluation.shape import Shape
 from ..pareto.archive import with_entries
 from .budget import Batch
@@ -51,10 +51,8 @@ class Island:
             cores,
         )
         self.length = wide_length(method, problem, settings.callback_every if settings.callback else None)
-        shape = best_shape(
-            problem.shape, method.rooms(problem), lambda each: self._advance_plan(each).is_ready()
-        )
-        self.plan, self.roomy = replace(self.plan, shape=shape), with_room(problem, shape, device)
+        self.roomy = Rooms(problem, device, method.rooms(problem)).suiting(self._advance_plan)
+        self.plan = replace(self.plan, shape=self.roomy.shape)
         keys = [np.random.SeedSequence(seed, spawn_key=(number,)).generate_state(2) for seed in seeds]
         self.keys = jax.device_put(np.reshape(keys, self.plan.keys().shape), device)
         self.state: Any = None

@@ -8,9 +8,7 @@ import numpy as np
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.evaluation import preparing
 from hfesp_jax.model.fronts import non_dominated
-from hfesp_jax.model.instance import ticks_of
 from hfesp_jax.model.simulation import simulate
 from hfesp_jax.search.island import Island
 from tests.helpers import points, python, small
@@ -89,24 +87,18 @@ def test_tiny_instances_give_the_decoders_whole_front(jobs, stages, machines, po
 
 
 @pytest.mark.slow
-def test_a_front_larger_than_the_archive_loses_nothing():
-    instance = small(1)
-    expected = hf.run(instance, generations=2)
-    known = preparing._placed[ticks_of(instance)]
-    known.update(
-        {key: replace(problem, archive_capacity=len(expected.front) - 1) for key, problem in known.items()}
-    )
-    assert hf.run(instance, generations=2).schedules == expected.schedules
+def test_a_front_larger_than_the_archive_loses_nothing(monkeypatch):
+    expected = hf.run(small(1), generations=2)
+    monkeypatch.setattr("hfesp_jax.algorithms.method._FIRST_CAPACITY", len(expected.front) - 1)
+    assert hf.run(small(1), generations=2).schedules == expected.schedules
 
 
 @pytest.mark.slow
-def test_nor_does_it_in_compiled_starts():
-    instance = small(1)
-    expected = imoma(instance).schedules
+def test_nor_does_it_in_compiled_starts(monkeypatch):
+    expected = imoma(small(1)).schedules
     assert 2 < len(expected) <= 8
-    known = preparing._placed[ticks_of(instance)]
-    known.update({key: replace(problem, archive_capacity=2) for key, problem in known.items()})
-    assert imoma(instance).schedules == expected
+    monkeypatch.setattr("hfesp_jax.algorithms.method._FIRST_CAPACITY", 2)
+    assert imoma(small(1)).schedules == expected
 
 
 def test_the_callback_sees_each_generation_and_can_stop():
