@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.custom_batching import sequential_vmap
+from jax.extend import core
 
 from .cuts import cut_p, place_cuts, row_p
 from .phases import in_parallel
@@ -127,9 +128,19 @@ class Layout:
         if used is None or isinstance(used, int):
             return lax.scan(step, state, rows, length, unroll=self.unroll)
         row = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape[1:], x.dtype), rows)
-        steps, output = length or len(jax.tree.leaves(rows)[0]), jax.eval_shape(step, state, row)[1]
-        blank = jax.tree.map(lambda x: jnp.zeros((steps, *x.shape), x.dtype), output)
-        return self.scan_first(used, step, state, rows, blank)
+        traced, results = jax.make_jaxpr(step, return_shape=True)(state, row)
+        # XLA leaves a table's reshape inside a loop of unknown length, and then takes each index apart again.
+        # So the loop is given flat tables, and the two reshapes inside it cancel.
+        flat_tables = [(jnp.ravel(each), np.shape(each)) for each in traced.consts]
+
+        def on_flat_tables(state: State, row: object) -> object:
+            tables = [flat.reshape(shape) for flat, shape in flat_tables]
+            found = core.jaxpr_as_fun(core.ClosedJaxpr(traced.jaxpr, tables))(*jax.tree.leaves((state, row)))
+            return jax.tree.unflatten(jax.tree.structure(results), found)
+
+        steps = length or len(jax.tree.leaves(rows)[0])
+        blank = jax.tree.map(lambda x: jnp.zeros((steps, *x.shape), x.dtype), results[1])
+        return self.scan_first(used, on_flat_tables, state, rows, blank)
 
     def repeat(self, count: int | Array, body: Callable[[Array, Any], Any], state: Any) -> Any:
         """`fori_loop` with an unsigned counter, which spares a test for a negative index at each use.
