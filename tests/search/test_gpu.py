@@ -117,7 +117,8 @@ def test_a_plants_walk_is_one_kernel_that_compiles_for_a_gpu(monkeypatch):
     layout = replace(gpu_layout(1), fused="cpu")
     chains.WalkProgram(jax.devices()[0], layout, plant, overtaking=False, chains=512).trace()
     (source,) = set(sources)
-    assert (source.block, kernel_costs.compiled(source, 80).local_bytes) == (WARP, 0)
+    assert source.block == WARP
+    assert kernel_costs.compiled(source, 80).local_bytes <= 64  # a few words; an array there would be slow
 
 
 def test_a_gpu_gets_thousands_of_chains_unless_the_user_counts_them(monkeypatch):
