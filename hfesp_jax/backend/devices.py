@@ -57,8 +57,8 @@ def resolve(choice: DeviceChoice) -> list[Device]:
 def _gpus_among(accelerators: list[Device], failure: str) -> list[Device]:
     if failure:
         raise DeviceError(f"device: the GPU did not start: {failure}")
-    if gpus := [each for each in accelerators if each.platform == "gpu"]:
-        return gpus
+    if accelerators and accelerators_name(accelerators[0]) == "GPU":
+        return accelerators
     if accelerators:
         raise DeviceError(f"device: JAX finds no GPU, but a {accelerators[0].platform}, which 'auto' takes")
     if plugins := [each.name for each in entry_points(group="jax_plugins")]:
