@@ -84,19 +84,17 @@ def evaluate(
         order, machines = from_keys(
             instance, order if isinstance(order, jax.core.Tracer) else jax.device_get(order)
         )
-    are_plain = type(order) is type(machines) is np.ndarray
-    if not are_plain:
-        order, machines = as_integers(order, "order"), as_integers(machines, "machines")
-        if isinstance(order, jax.core.Tracer) or isinstance(machines, jax.core.Tracer):
-            return _traced(instance, order, machines, decoding, device, layout, objectives)
+    order, machines = as_integers(order, "order"), as_integers(machines, "machines")
+    if isinstance(order, jax.core.Tracer) or isinstance(machines, jax.core.Tracer):
+        return _traced(instance, order, machines, decoding, device, layout, objectives)
 
     require_unforked()
     devices = device if isinstance(device, str) else resolve(device)
     arrays = order.shape, order.dtype, machines.shape, machines.dtype
     asked = arrays, decoding, devices, layout, objectives, jax.default_device.value, settings.x64()
     if (call := _latest.get(ticks)) is None or call.asked != asked:
-        objectives, names = (chosen := checked_objectives(objectives, instance)), names_of(chosen)
-        order, machines = as_integers(order, "order"), as_integers(machines, "machines")
+        objectives = objectives or checked_objectives(None, instance)
+        names = names_of(objectives)
         require_shapes(len(instance.jobs), len(instance.stages), order, machines, 1)
         scoring = _on_devices(instance, resolve(device), layout, decoding, objectives, order, machines)
         call = _Call(asked, scoring, list(map(ticks.digits, names)), names[0], scores_type(objectives))
@@ -122,7 +120,7 @@ def _traced(
     layout: str,
     objectives: Objectives | None,
 ) -> "Scores[np.ndarray]":
-    objectives = checked_objectives(objectives, instance)
+    objectives = objectives or checked_objectives(None, instance)
     if any(map(ticks_of(instance).digits, names_of(objectives))):
         raise InputError("under jit or vmap decimals would be rounded: use `score`, which returns ticks")
     problem = laid_out(instance, resolve(device)[0], layout, objectives, decoding)
