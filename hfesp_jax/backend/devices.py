@@ -16,7 +16,7 @@ import jax
 from ..errors import DeviceError, InputError, KernelError, OutOfMemoryError, brief, quote
 from .cores import core_count
 from .forks import require_unforked
-from .layout import TILE, Layout, gpu_layout
+from .layout import TILE, Layout, gpu_layout, power_of_two_within
 from .probe import tuning
 
 Device: TypeAlias = Any
@@ -202,9 +202,9 @@ def layout_for(device: Device, bytes_each: Callable[[bool], int], name: str = "a
             lanes=min(TILE, max(1, memory // bytes_each(False))),
             kernels=on_cpu and tuning().kernels,
         )
-    fitting = max(
-        1, memory // bytes_each(True) if name == "wide" else min(memory, _MOST_FUSED_BYTES) // bytes_each(False)
+    fitting = (
+        memory // bytes_each(True) if name == "wide" else min(memory, _MOST_FUSED_BYTES) // bytes_each(False)
     )
-    fitting = 1 << fitting.bit_length() - 1  # so that instances of nearly one size get the same layout
+    fitting = power_of_two_within(fitting)  # so that instances of nearly one size get the same layout
     wide = Layout(wide=True, lanes=fitting) if on_cpu else gpu_layout(fitting)
     return replace(wide, fused=warps_name(device) * (name == "fused"))

@@ -413,6 +413,11 @@ def gpu_layout(lanes: int) -> Layout:
     return Layout(wide=True, lanes=lanes, unroll=4, candidates=1024, block=128)
 
 
+def power_of_two_within(count: int) -> int:
+    """The largest that is no more than `count`, but at least 1."""
+    return 1 << max(count, 1).bit_length() - 1
+
+
 def numbered(count: int, start: int = 0) -> Array:
     """A column of consecutive numbers, to compare with a row of lanes."""
     return jnp.arange(start, start + count, dtype=jnp.int32)[:, None]

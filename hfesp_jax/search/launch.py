@@ -9,6 +9,7 @@ from ..algorithms.method import Method, method_for
 from ..backend import devices
 from ..backend.devices import Device
 from ..backend.hosts import Peers
+from ..backend.layout import power_of_two_within
 from ..backend.settings import own_work, remembered, x64
 from ..errors import DeviceError, Interrupted, KernelError, OutOfMemoryError, brief
 from ..evaluation.preparing import placed
@@ -122,4 +123,4 @@ def _chains(method: Method, settings: Settings, device: Device, most: int) -> in
     if (wanted := method.population_on_gpu(problem.layout)) is None:
         return None
     fitting = devices.working_memory(device) // (method.bytes_on_gpu() * len(settings.seeds or [0]))
-    return min(wanted, most, 1 << max(fitting, 1).bit_length() - 1)
+    return min(wanted, most, power_of_two_within(fitting))

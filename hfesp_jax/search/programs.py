@@ -13,6 +13,7 @@ from jax import Array, lax
 from ..algorithms.base import Algorithm
 from ..algorithms.method import Method
 from ..backend.compiling import Recipe
+from ..backend.layout import power_of_two_within
 from ..errors import InputError, quote
 from ..evaluation.problem import Problem, outline
 from ..evaluation.scoring import score_genes
@@ -151,7 +152,7 @@ def wide_length(method: Method, problem: Problem, callback_every: int | None = N
     fitting = _OPERATIONS_PER_WIDE_CALL // (problem.shape.jobs * problem.shape.stages)
     if method.generation_is_long or not problem.layout.wide:
         return 1
-    return 1 << max(1, min(fitting, callback_every or fitting, _LONGEST_WIDE_CALL)).bit_length() - 1
+    return power_of_two_within(min(fitting, callback_every or fitting, _LONGEST_WIDE_CALL))
 
 
 def many_generations(algorithm: Algorithm, length: int, shared: tuple[Problem, Batch], stream: Stream) -> Any:
