@@ -14,8 +14,10 @@ from .model.arrays import from_arrays
 from .model.check import check
 from .model.chromosomes import random_chromosomes
 from .model.generate import generate
+from .model.grid import Grid
 from .model.instance import Instance, Job, Machine, Stage
 from .model.objectives import Objective
+from .model.resources import Resource
 from .model.result import Progress, Result
 from .model.result import versions as _versions
 from .model.schedule import Operation, Schedule
@@ -69,6 +71,7 @@ __all__ = [
     "Algorithm",
     "Comparison",
     "DeviceError",
+    "Grid",
     "HfespError",
     "InputError",
     "Instance",
@@ -80,6 +83,7 @@ __all__ = [
     "OutputError",
     "Problem",
     "Progress",
+    "Resource",
     "Result",
     "Schedule",
     "Scores",

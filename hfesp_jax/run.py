@@ -10,11 +10,12 @@ from .algorithms import EXACT, Algorithm
 from .errors import InputError, Interrupted, quote
 from .files.disk import PathLike
 from .model.closing import require_within_shifts, tariff_too_short
-from .model.instance import Instance, require_instance, ticks_of
+from .model.instance import Instance, require_instance, ticks_of, with_whole_intervals
 from .model.kept import measured
 from .model.measure_limits import named_limits
 from .model.numbers import from_ticks
 from .model.objectives import names_of
+from .model.obstacles import require_no_obstacle
 from .model.remainder import in_order
 from .model.result import Progress, Result
 from .search.plans import Start, read_start
@@ -68,12 +69,16 @@ def run(
         parameters: of the algorithm, such as {"cooling": 0.9}; docs/parameters.md lists them.
         deadline: a time or a date by which the plan must end; short for a limit on "makespan".
         objectives: any two of "makespan", "tardiness", "late_jobs", "max_tardiness", "flow_time", "setup_time",
-            "energy" and "cost". By default the makespan and the energy, or the cost where there is a tariff.
+            "energy", "cost" and "peak_power". By default the makespan, and the energy or a tariff's cost.
             Algorithms other than "anneal" and "exact" also take more than two, and `Objective`s of your own.
         now: a time or a date. What has begun before it in `start` stays, and nothing else begins sooner.
         limits: the most that any measures may be, such as {"late_jobs": 0}, in the instance's own numbers. A
             duration may be text such as "2 h", and the makespan a date. The front holds only plans within them;
             if none is found, it holds the nearest, and a warning says by how much that misses.
+
+    Returns:
+        If no timetable is found that keeps the hard rules, the nearest: `Result.broken_rules` and a warning
+        then say what it breaks.
 
     Raises:
         Interrupted: on Ctrl-C or SIGTERM. It holds the result so far.
@@ -138,8 +143,10 @@ def run_seeds(
 
 def solve(instance: Instance, settings: Settings) -> list[Result]:
     filled = settings.with_defaults(require_instance(instance))
+    instance = with_whole_intervals(instance, [*filled.objectives, *filled.limits])
     start = read_start(instance, filled.objectives, settings.start, settings.now, filled.limits)
     _require_tariff(instance)
+    require_no_obstacle(instance)
     results = [prove(instance, filled, start)] if settings.algorithm == EXACT else _search(settings, start)
     for result in results:
         require_within_shifts(result.schedules[0])

@@ -164,3 +164,57 @@ def simulated_arrays(plan):
         speed = [each.name for each in machines[machine].speeds].index(visit.speed) if visit.speed else 0
         arrays[:, job, stage] = machine, *(to_ticks(getattr(visit, name), digits) for name in names[1:5]), speed
     return dict(zip(names, arrays, strict=True))
+
+
+def wild_limits(seed, *size, unit=1, rules="orders resources grid", **options):
+    """`wild_bill` with orders' rules, crews and a grid. Some such plants have no timetable."""
+    base, random = wild_bill(seed, *size, unit=unit, **options), np.random.default_rng(seed + 2000)
+
+    def draw(low, high, step=unit):
+        return int(random.integers(low, high + 1)) * Decimal(str(step))
+
+    def sometimes(share, value, otherwise=None):
+        return value if random.random() < share else otherwise
+
+    def job(number, given):
+        stage = random.choice([n for n, row in enumerate(given.times) if row])
+        eligible = [n for n, time in enumerate(given.times[stage]) if time is not None]
+        pin = {"machine": sometimes(0.3, base.stages[stage].machines[random.choice(eligible)].name)}
+        pin["start"] = sometimes(0.15, draw(10, 20) + number * draw(30, 30))
+        return replace(
+            given,
+            latest_end=sometimes(0.25, draw(60, 200)),
+            after=[other.name for other in base.jobs[:number] if random.random() < 0.12],
+            pins={base.stages[stage].name: pin},
+            power_factor=sometimes(0.5, draw(0, 4, "0.5"), 1),
+        )
+
+    def needs():
+        return {name: draw(1, most, 1) for name, most in (("crew", 2), ("tool", 1)) if random.random() < 0.35}
+
+    def stage(given):
+        if "orders" in rules:
+            cooling = sometimes(0.5, draw(0, 3), 0)
+            given = replace(given, min_wait=cooling if given.max_wait is None else min(cooling, given.max_wait))
+        if "resources" not in rules:
+            return given
+        machines = [replace(each, setup_resources=needs(), work_resources=needs()) for each in given.machines]
+        return replace(given, machines=machines)
+
+    away = [(first := draw(0, 40), first + draw(0, 9), draw(1, 3, 1)) for _ in range(3)]
+    resources = [hf.Resource("crew", draw(2, 3, 1), sometimes(0.6, away, ())), hf.Resource("tool")]
+    machines = [machine for each in base.stages for machine in each.machines]
+    most = sum(each.idle_power for each in machines) + max(each.processing_power for each in machines)
+    grid = hf.Grid(
+        interval=draw(1, 7),
+        offset=sometimes(0.5, draw(0, 5), 0),
+        max_power=sometimes(0.75, round(Decimal(str(most)) * draw(8, 16, "0.1"))),
+        demand_charge=sometimes(0.5, draw(1, 20, "0.5"), 0),
+    )
+    return replace(
+        base,
+        stages=list(map(stage, base.stages)),
+        jobs=[job(*each) for each in enumerate(base.jobs)] if "orders" in rules else base.jobs,
+        resources=resources if "resources" in rules else (),
+        grid=grid if "grid" in rules else None,
+    )

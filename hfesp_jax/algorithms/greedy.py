@@ -7,34 +7,38 @@ from ..model.closing import within_tariff
 from ..model.dispatching import dispatched
 from ..model.instance import Instance, ticks_of
 from ..model.objectives import DUE_DATE_MEASURES, USUAL, Objectives, bill_for
-from ..model.schedule import Schedule, with_order
+from ..model.schedule import Schedule, breach_of, with_order
 from ..model.ticks import INELIGIBLE
 from ..model.timings import from_starts
+from ..model.urgent_jobs import with_urgent_jobs_in_time
 
 # What a tick of delay is worth against energy, in units of a machine's mean power.
 _URGENCIES = np.array([1e9, 4, 1, 0.25, 0])
 
 
 def greedy_schedules(instance: Instance, objectives: Objectives = USUAL) -> list[Schedule]:
-    """For any instance and objectives. Those that outlast a tariff are dropped.
+    """For any instance and objectives. Those that outlast a tariff or break a hard rule are dropped.
 
     Jobs go by due date if an objective depends on the due dates, and otherwise by release.
     """
     ticks = ticks_of(instance)
     if ticks.plant.is_classic and not _by_due_date(objectives):
         return [from_starts(instance, *each) for each in greedy_timetables(instance)]
-    return list(
-        filter(within_tariff, (first_plan(instance, objectives, each) for each in _URGENCIES[::2].tolist()))
-    )
+    plans = (first_plan(instance, objectives, each) for each in _URGENCIES[::2].tolist())
+    return [plan for plan in plans if within_tariff(plan) and not breach_of(plan)]
 
 
 def first_plan(instance: Instance, objectives: Objectives, urgency: float = _URGENCIES[0]) -> Schedule:
-    """In one job order, which the schedule remembers. It may outlast a tariff."""
-    ticks = ticks_of(instance)
+    """In one job order, which the schedule remembers. It may outlast a tariff, or break a hard rule."""
+    ticks, bill = ticks_of(instance), bill_for(instance, objectives)
     due_dates = [due if _by_due_date(objectives) and due is not None else np.inf for due in ticks.plant.due]
+
+    def planned(order: np.ndarray) -> Schedule:
+        return with_order(dispatched(instance, order.tolist(), float(urgency), bill), order)
+
     order = np.lexsort((ticks.release, np.array(due_dates)))
-    return with_order(
-        dispatched(instance, order.tolist(), float(urgency), bill_for(instance, objectives)), order
+    return (
+        with_urgent_jobs_in_time(ticks, order, planned) if ticks.plant.orders.can_be_broken else planned(order)
     )
 
 

@@ -3,12 +3,12 @@
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..model.instance import Instance, ticks_of
 from ..model.margins import heads_and_tails, machine_margins
-from ..model.numbers import from_ticks
 from ..model.objectives import BILLS, USUAL, Objectives, bill_for, names_of
 from ..model.result import Bound
 from ..model.ticks import INELIGIBLE, Ticks
@@ -82,19 +82,15 @@ class Certificate:
             return None
         reach = max(makespans) - self.makespan
         grid = {self.makespan + reach * step // _CURVE_POINTS for step in range(_CURVE_POINTS)} | set(makespans)
-        time_digits, energy_digits = self.ticks.time_digits, self.ticks.digits(self.bill)
-        curve = [
-            (from_ticks(each, time_digits), from_ticks(self.energy(each), energy_digits))
-            for each in sorted(grid)
-        ]
-        least_bill = from_ticks(self.energy(_ANY_MAKESPAN), energy_digits)
-        return Bound(from_ticks(self.makespan, time_digits), least_bill, tuple(curve))
+        as_time, as_bill = partial(self.ticks.value, "makespan"), partial(self.ticks.value, self.bill)
+        curve = tuple((as_time(each), as_bill(self.energy(each))) for each in sorted(grid))
+        return Bound(as_time(self.makespan), as_bill(self.energy(_ANY_MAKESPAN)), curve)
 
     def _least(self, measure: str) -> int:
         """Of any timetable, whatever its other measures."""
         if measure in BILLS:
             return self._least_bill(measure, _ANY_MAKESPAN)
-        if measure == "setup_time":
+        if measure in ("setup_time", "peak_power"):
             return self.ticks.plant.before.measures.get(measure, 0)
         return self.makespan if measure == "makespan" else self.least_of_jobs[measure]
 

@@ -1,5 +1,6 @@
 """`evaluate` and `decode`: checked input, the instance's own units, every core or device."""
 
+import operator
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -25,7 +26,7 @@ from ..model.chromosomes import (
     require_shapes,
     require_valid,
 )
-from ..model.instance import Instance, require_instance, ticks_of
+from ..model.instance import Instance, require_instance, ticks_of, with_whole_intervals
 from ..model.numbers import array_from_ticks
 from ..model.objectives import Objectives, checked_objectives, names_of, own_among
 from ..model.ticks import Ticks
@@ -44,7 +45,7 @@ class _Call(NamedTuple):
 
     asked: object
     scoring: _Scoring
-    digits: list[int]  # of each objective's ticks
+    in_units: list[Callable[[np.ndarray], np.ndarray]]  # of each objective's ticks
     first_name: str
     scores_type: type
 
@@ -63,7 +64,7 @@ def evaluate(
     layout: str = "auto",
     objectives: Any = None,
 ) -> "Scores[np.ndarray]":
-    """The exact objectives of each chromosome, as NumPy arrays; infinite if it outlasts the tariff.
+    """The exact objectives of each chromosome, as NumPy arrays; infinite if it breaks a hard rule.
 
     Args:
         order: [population, jobs], the job in each row. Or, with no `machines`, random keys from 0 to 1:
@@ -80,6 +81,8 @@ def evaluate(
     decoding = decoding_for(ticks.plant.needs_row_order, decoding)
     if objectives is not None:
         objectives = checked_objectives(objectives, instance)
+        instance = with_whole_intervals(instance, objectives)
+        ticks = ticks_of(instance)
     if machines is None:
         order, machines = from_keys(
             instance, order if isinstance(order, jax.core.Tracer) else jax.device_get(order)
@@ -97,17 +100,19 @@ def evaluate(
         names = names_of(objectives)
         require_shapes(len(instance.jobs), len(instance.stages), order, machines, 1)
         scoring = _on_devices(instance, resolve(device), layout, decoding, objectives, order, machines)
-        call = _Call(asked, scoring, list(map(ticks.digits, names)), names[0], scores_type(objectives))
+        call = _Call(
+            asked, scoring, [_converter(ticks, name) for name in names], names[0], scores_type(objectives)
+        )
         _latest[ticks] = call
 
     scores = call.scoring(order, machines)
     first, floor = scores[0], least_infeasible(scores[0].dtype, call.first_name)
     if len(first) == 0 or first[first.argmax()] < floor:
-        return call.scores_type(*map(_in_units, scores, call.digits))
+        return call.scores_type(*map(operator.call, call.in_units, scores))
     for worst in np.flatnonzero(first == worst_score(first.dtype)):
         require_valid(instance, jax.device_get(order)[worst], jax.device_get(machines)[worst], f"[{worst}]")
     is_feasible = first < floor
-    found = map(_in_units, (np.where(is_feasible, each, 0) for each in scores), call.digits)
+    found = map(operator.call, call.in_units, (np.where(is_feasible, each, 0) for each in scores))
     return call.scores_type(*(np.where(is_feasible, each, np.inf) for each in found))
 
 
@@ -121,14 +126,18 @@ def _traced(
     objectives: Objectives | None,
 ) -> "Scores[np.ndarray]":
     objectives = objectives or checked_objectives(None, instance)
-    if any(map(ticks_of(instance).digits, names_of(objectives))):
+    if any(ticks_of(instance).scale(name) > 1 for name in names_of(objectives)):
         raise InputError("under jit or vmap decimals would be rounded: use `score`, which returns ticks")
     problem = laid_out(instance, resolve(device)[0], layout, objectives, decoding)
     return score(problem, order, machines, decoding=decoding)  # type: ignore[return-value]
 
 
-def _in_units(scores: np.ndarray, digits: int) -> np.ndarray:
-    return scores.astype(float) if scores.dtype.kind == "f" else array_from_ticks(scores, digits)
+def _converter(ticks: Ticks, name: str) -> Callable[[np.ndarray], np.ndarray]:
+    """From an objective's scores to the instance's units. It must not keep the ticks alive."""
+    digits, scale = ticks.digits(name), ticks.scale(name)
+    return lambda scores: (
+        scores.astype(float) if scores.dtype.kind == "f" else array_from_ticks(scores, digits, scale)
+    )
 
 
 def _on_devices(

@@ -11,7 +11,14 @@ from ..backend.devices import Device, DeviceChoice, distrust, layout_name, resol
 from ..errors import InputError, KernelError
 from ..files.disk import blaming
 from ..model.chromosomes import USUAL_DECODING
-from ..model.instance import Instance, require_instance, ticks_of, with_decimals, with_placeholders
+from ..model.instance import (
+    Instance,
+    require_instance,
+    ticks_of,
+    with_decimals,
+    with_placeholders,
+    with_whole_intervals,
+)
 from ..model.measure_limits import Limits
 from ..model.numbers import whole
 from ..model.objectives import checked_objectives
@@ -49,7 +56,7 @@ def prepare(
         with blaming(f"instance[{number}]"):
             checked_objectives(objectives, each)
     target, jobs = resolve(device)[0], max(len(each.jobs) for each in instances)
-    instances = [with_decimals(each, decimals) for each in instances]
+    instances = [with_decimals(with_whole_intervals(each, objectives), decimals) for each in instances]
     filled = [with_placeholders(each, jobs) for each in instances]
     shape, longest = common_shape(filled, objectives), max(instances, key=lambda each: len(each.jobs))
     problem = laid_out(longest, target, layout, objectives, USUAL_DECODING, "row-order", shape=shape)
@@ -70,7 +77,7 @@ def _of_one_line(given: Sequence[object]) -> list[Instance]:
             "machines per stage": instance.machine_counts,
             "machines × speeds per stage": ticks.modes.counts,
             "blocking": instance.blocking,
-            "a max_wait or buffer places": ticks.plant.needs_row_order,
+            "a max_wait, buffer places or rules that span jobs": ticks.plant.needs_row_order,
             "a tariff": instance.tariff is not None,
         }
 

@@ -227,7 +227,9 @@ def on_host(
         margin=machine_margins(ticks)[modes.machine].astype(time),
         horizon=np.array(ticks.horizon, time),
         room=np.array(other_times.room_for_longer_times(ticks, shape), time),
-        scales=(10.0 ** np.array([*digits, *map(ticks.digits, names_of(objectives))])).astype(np.float32),
+        scales=np.array(
+            [*(10.0**each for each in digits), *map(ticks.scale, names_of(objectives))], np.float32
+        ),
         job_count=np.int32(ticks.plant.visits.any(axis=1).sum()),
         deadline=np.zeros((), score),
         plant=plant_for(ticks, shape.plant, chosen, *goal).tables if shape.plant else None,

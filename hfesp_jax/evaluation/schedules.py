@@ -1,5 +1,6 @@
 """`Schedule`s, read off the same compiled decoder that scores."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -11,12 +12,13 @@ import numpy as np
 from ..backend import settings
 from ..backend.compiling import Recipe
 from ..backend.devices import Device, DeviceChoice, explaining_failures, resolve
+from ..model.check import check
 from ..model.chromosomes import USUAL_DECODING, as_integers, from_keys, require_shapes, require_valid
 from ..model.closing import tariff_too_short, within_tariff
 from ..model.instance import Instance, require_instance, ticks_of
 from ..model.objectives import Objectives, bill_for, checked_objectives, own_among
 from ..model.operation_table import table_of
-from ..model.schedule import Schedule, with_order, with_own_objectives
+from ..model.schedule import Schedule, breach_of, with_order, with_own_objectives
 from ..model.timings import Moments, from_moments
 from .calls import noted
 from .genes import pack, unpack, word_count
@@ -53,6 +55,8 @@ def decode(
     (schedule,) = schedules_of(instance, genes[None], decoding, resolve(device)[0], layout, bill)
     if not within_tariff(schedule):
         raise tariff_too_short(instance, schedule.makespan, proven=False)
+    if breach_of(schedule) and (faults := check(schedule)):
+        warnings.warn(f"this chromosome's timetable is not valid: {faults[0]}", stacklevel=2)
     if own_among(objectives):
         with_own_values([schedule], objectives)
     return schedule

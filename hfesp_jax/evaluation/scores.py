@@ -81,6 +81,7 @@ if TYPE_CHECKING:
         setup_time: Values
         energy: Values
         cost: Values
+        peak_power: Values
         _fields: tuple[str, ...]
 
         def __new__(cls, makespan: Values, energy: Values) -> "Scores[Values]": ...

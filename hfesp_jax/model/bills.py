@@ -36,22 +36,25 @@ class Service:
         """`[job, stage]`."""
         plant, found = self.ticks.plant, np.zeros(self.ticks.plant.visits.shape, bool)
         if plant.has_restarts:
-            gap, able = self.begin - self.last_leave, plant.restart_energy[self.machine] != NO_RESTART
-            able &= self.follows & (gap >= plant.restart_time[self.machine]) & (self.end > self.last_leave)
+            gap, able = self.begin - self.last_leave, plant.least_gap[self.machine] != NO_RESTART
+            able &= self.follows & (gap >= plant.least_gap[self.machine]) & (self.end > self.last_leave)
             found.flat[self.places] = able & (self._savings(bill) > 0)
         return found
 
     def total(self, bill: str, restarts: np.ndarray) -> int:
         ticks, machine = self.ticks, self.machine
         spans = np.diff(self._read(bill, self.last_end, self.begin, self.start, self.end), axis=0)
-        powers = ticks.idle_power[machine], ticks.plant.setup_power[machine], ticks.modes.power[self.mode]
+        working = ticks.work_power(self.places // ticks.plant.visits.shape[1], self.mode)
+        powers = ticks.idle_power[machine], ticks.plant.setup_power[machine], working
         saved = self._savings(bill)[restarts.flat[self.places]].sum() if restarts.any() else 0
         return int((spans * powers).sum() - saved)
 
+    def lengths(self) -> np.ndarray:
+        """`[2, operations]`, of set-ups and of processing. The meter of a power of 1 reads working time."""
+        return np.diff(self._read("energy", self.begin, self.start, self.end), axis=0)
+
     def setup_time(self) -> int:
-        """The energy meter of a power of 1 reads working time."""
-        begun, ready = self._read("energy", self.begin, self.start)
-        return int((ready - begun).sum())
+        return int(self.lengths()[0].sum())
 
     def _savings(self, bill: str) -> np.ndarray:
         plant, (off, on) = self.ticks.plant, self._read(bill, self.last_leave, self.begin)

@@ -1,6 +1,6 @@
 """A machine's downtime, in ticks. *Working time* is a clock that stands still while it is down."""
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 
 
 class Calendar:
-    """`end_of_work` and `first_window` take whole numbers. The other methods take a number or an array."""
+    """The methods up to `first_window` take whole numbers. The others take a number or an array."""
 
     def __init__(self, downtime: Sequence[tuple[int, int]]) -> None:
         self.starts, self.ends = np.array(downtime, np.int64).reshape(-1, 2).T.copy()
@@ -23,10 +23,19 @@ class Calendar:
     def __len__(self) -> int:
         return len(self.starts)
 
+    def working_time(self, moment: int) -> int:
+        passed = bisect_left(self._starts, moment)
+        return max(moment, self._resumed[passed]) - self._lost[passed]
+
+    def stretch_from(self, worked: int, length: int) -> tuple[int, int]:
+        """When work of that length begins after so much working time, and when it first stops or ends."""
+        passed = bisect_right(self._stops, worked)
+        begin = worked + self._lost[passed]
+        return begin, min([begin + length, *self._starts[passed : passed + 1]])
+
     def end_of_work(self, begin: int, work: int) -> int:
         """When so much work from `begin` on is done, on a machine that pauses while it is down."""
-        passed = bisect_left(self._starts, begin)
-        worked = max(begin, self._resumed[passed]) - self._lost[passed] + work
+        worked = self.working_time(begin) + work
         return max(begin, worked + self._lost[bisect_left(self._stops, worked)])
 
     def first_window(self, begin: int, length: int) -> int:

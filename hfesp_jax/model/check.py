@@ -3,20 +3,24 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import datetime
+from fractions import Fraction
 from itertools import pairwise
 from operator import gt
 from typing import Any
 
 from ..errors import InputError, quote
+from .check_limits import order_faults, power_faults, resource_faults
 from .display import Display, clock_text
 from .downtime import Downtime
 from .fronts import non_dominated
 from .instance import Instance, Job, Machine, Stage
 from .measure_limits import excess_over
-from .measures import Exact, in_service_order, measures_of
-from .numbers import as_fraction, as_text, exact
+from .measures import Exact, measures_of
+from .numbers import as_fraction, as_text, exact, reported
 from .objectives import in_words
+from .peak import plain_peak
 from .plant import family_of, tables_of
+from .queues import in_service_order
 from .result import Result, point_of
 from .schedule import Operation, Schedule, stated_measures
 from .setup_order import in_turn
@@ -87,11 +91,15 @@ class _Check:
                     yield f"stage {quote(stage.name)}, machine {quote(machine.name)}: {fault}"
             if isinstance(stage.buffer, int):
                 yield from self._buffer_faults(stage.name, stage.buffer, self.stays[index])
-        actual = measures_of(instance, schedule.operations)
-        for name, stated in stated_measures(schedule).items():
+        for faults_of in order_faults, resource_faults, power_faults:
+            yield from faults_of(instance, schedule.operations, self._at)
+        actual, stated_ones = measures_of(instance, schedule.operations), stated_measures(schedule)
+        if "peak_power" in stated_ones:
+            actual["peak_power"] = plain_peak(instance, schedule.operations).power
+        for name, stated in stated_ones.items():
             if name not in actual:
                 yield f"{name}: stated as {as_text(stated)}, but the instance has no tariff"
-            elif as_fraction(stated) != actual[name]:
+            elif as_fraction(stated) != as_fraction(reported(actual[name])):
                 yield f"{name}: stated as {as_text(stated)}, but the timetable gives {_show(actual[name])}"
 
     def _route_faults(self, job: Job, route: list[list[Operation]]) -> Iterator[tuple[int, str]]:
@@ -154,6 +162,8 @@ class _Check:
         departure = max(arrives - trip, end)
         if arrives - trip < end:
             yield f"starts the next stage at {self._at(arrives)}, before its arrival at {self._at(end + trip)}"
+        elif departure - end < as_fraction(stage.min_wait):
+            yield f"waits {_show(departure - end)} after it, but min_wait is {as_text(stage.min_wait)}"
         if stage.max_wait is not None and departure - end > as_fraction(stage.max_wait):
             yield f"waits {_show(departure - end)} after it, but max_wait is {as_text(stage.max_wait)}"
         if stage.buffer == "blocking":
@@ -239,6 +249,6 @@ def _until(visit: Operation) -> Exact:
 
 def _show(value: Exact) -> str:
     try:
-        return as_text(exact(value, "", signed=True))
+        return as_text(exact(reported(value) if isinstance(value, Fraction) else value, "", signed=True))
     except InputError:
         return f"about {float(value):g}"

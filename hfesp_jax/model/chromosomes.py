@@ -24,8 +24,8 @@ def decoding_for(needs_row_order: bool, decoding: str) -> str:
     require_decoding(decoding)
     if needs_row_order and decoding == "first-come" and not isinstance(decoding, _Usual):
         raise InputError(
-            "decoding: first come, first served cannot keep a max_wait or a buffer's number of places; "
-            "leave it out, or give 'row-order'"
+            "decoding: first come, first served cannot keep a max_wait or a buffer's number of places, "
+            "nor `after`, resources or a max_power; leave it out, or give 'row-order'"
         )
     return "row-order" if needs_row_order or decoding == "row-order" else "first-come"
 

@@ -6,9 +6,10 @@ from typing import Any
 
 from .downtime import Downtime
 from .instance import Instance, Machine, Stage
-from .measures import Exact, by_machine
+from .measures import Exact
 from .numbers import as_fraction, plainest
 from .plant import family_of, tables_of
+from .queues import by_machine
 from .schedule import Operation
 from .speeds import speed_number, speeds_of
 from .usage import arrival, transport

@@ -14,8 +14,9 @@ from .schedule import Schedule, value_of
 from .units import SECONDS, Units, kwh_factor
 
 _KWH_DECIMALS, _KWH_DIGITS = 3, 6  # a sixtieth has no end, so kWh are rounded to the finer of these
-_DECIMALS_READ, _DIGITS_READ = {"energy": 1, "cost": 2}, 3
+_DECIMALS_READ, _DIGITS_READ = {"energy": 1, "cost": 2, "peak_power": 1}, 3
 _DIGITS_OF_A_FLOAT32 = 7
+_LONGEST_READ = 15  # characters of a mean or a cost, beyond which its decimals seem to have no end
 _CLOCK_NOISE = Fraction(1, 1000)  # seconds; a spreadsheet's dates are floats
 _MOST_FURTHER_DECIMALS = 8  # of a time that was given on the clock, beyond the instance's own
 
@@ -30,6 +31,7 @@ class Display:
         self.seconds = SECONDS.get(units.time or "", 1)
         factor = kwh_factor(units)
         self.energy_unit, self.energy_factor = "kWh" if factor else None, factor or Fraction(1)
+        self.power_unit = units.power
         self.currency = units.currency if factor else None
 
     def energy(self, value: Number | Fraction) -> Number:
@@ -75,12 +77,17 @@ class Display:
         return self.energy(value) if measure in BILLS else value
 
     def rounded_text(self, measure: str, value: Number) -> str:
-        """For reading: kWh to a tenth and money to a hundredth, and small amounts to three digits."""
+        """For reading: kWh and power to a tenth, money to a hundredth, and small amounts to three digits."""
         if measure not in MEASURES and isinstance(value, float):
             return f"{value:.{_DIGITS_OF_A_FLOAT32}g}"
-        if measure not in BILLS or not self.energy_unit:
-            return as_text(value)
-        amount, usual = as_fraction(value) * self.energy_factor, _DECIMALS_READ[measure]
+        has_unit = self.power_unit if measure == "peak_power" else measure in BILLS and self.energy_unit
+        if not has_unit:
+            is_long = measure in ("cost", "peak_power") and len(as_text(value)) > _LONGEST_READ
+            return as_text(
+                plainest(round(Fraction(as_fraction(value)), _DIGITS_OF_A_FLOAT32)) if is_long else value
+            )
+        amount = as_fraction(value) * (self.energy_factor if measure in BILLS else Fraction(1))
+        usual = _DECIMALS_READ[measure]
         decimals = usual
         while 0 < abs(amount) * 10**decimals < 10 ** (_DIGITS_READ - 1):
             decimals += 1
@@ -96,7 +103,7 @@ class Display:
     def unit_of(self, measure: str) -> str | None:
         if measure in DURATIONS:
             return self.time_unit
-        return {"energy": self.energy_unit, "cost": self.currency}.get(measure)
+        return {"energy": self.energy_unit, "cost": self.currency, "peak_power": self.power_unit}.get(measure)
 
     def heading(self, measure: str) -> str:
         return labelled(in_words(measure), self.unit_of(measure))

@@ -37,6 +37,13 @@ class Downtime:
         self._cover(first := as_fraction(first), last := as_fraction(last))
         return self.intervals[bisect_right(self.ends, first) : bisect_left(self.starts, last)]
 
+    def stretches_up(self, first: Exact, last: Exact) -> list[tuple[Exact, Exact]]:
+        """The parts of that time in which the machine is not down."""
+        if first >= last:
+            return []
+        edges = [first, *(edge for interval in self.between(first, last) for edge in interval), last]
+        return [(begin, end) for begin, end in zip(edges[::2], edges[1::2], strict=True) if begin < end]
+
     def working(self, first: Number | Exact, last: Number | Exact) -> Exact:
         """The time between two moments in which the machine is not down."""
         first, last = as_fraction(first), as_fraction(last)

@@ -5,15 +5,20 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from typing import Any, Literal
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from .. import limits
 from ..errors import InputError, quote
 from .calendar import Calendar
+from .grid import Grid
+from .metering import interval_as_a_number
 from .names import listed, plain_name, require_name
-from .numbers import Number, exact, to_ticks, whole
+from .numbers import Number, as_fraction, as_text, digits_of, exact, to_ticks, whole
+from .orders import Pins, checked_after, checked_pins, require_pins_apart, require_possible_precedence
 from .past import Past
+from .resources import Resource, checked_needs, checked_resource
 from .rule_values import Tables, checked_downtime, checked_flag, optional
 from .shift_calendars import ShiftTicks
 from .shifts import Shifts, checked_shifts
@@ -23,6 +28,7 @@ from .ticks import Ticks, in_ticks, shifts_of
 from .units import Units
 
 BUFFERS = ("unlimited", "blocking")
+_metered: "WeakKeyDictionary[Ticks, Instance]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -43,11 +49,13 @@ class Machine:
     speeds: Sequence[Speed] = ()
     restart_energy: Number | None = None  # without one, it cannot be switched off between jobs
     restart_time: Number = 0  # the shortest gap in which it can be
+    setup_resources: Mapping[str, Number] | None = None  # by a resource's name, what each set-up holds of it
+    work_resources: Mapping[str, Number] | None = None  # likewise for processing
 
 
 @dataclass(frozen=True)
 class Stage:
-    """`buffer`, `transport_time` and `max_wait` describe the link onward; the last stage's do nothing."""
+    """`buffer`, `transport_time` and the waits describe the link onward; the last stage's do nothing."""
 
     name: str
     machines: Sequence[Machine]
@@ -58,6 +66,7 @@ class Stage:
     setup_times: Mapping[str, Mapping[str, Number]] | None = None  # [from family][to family]
     initial_setup: Mapping[str, Number] | None = None  # [family], before a machine's first job
     setup_needs_job: bool = False
+    min_wait: Number = 0  # before a job may go on, as for cooling
 
 
 @dataclass(frozen=True)
@@ -71,6 +80,10 @@ class Job:
     family: str | None = None  # what set-ups go by; without one, its name
     due_date: Number | None = None
     weight: Number = 1
+    latest_end: Number | None = None  # unlike a due date, it must be kept
+    after: Sequence[str] = ()  # the jobs that must have ended before it arrives at its first stage
+    pins: Pins | None = None  # as in {"press": {"machine": "P2", "start": 480}}; either or both
+    power_factor: Number = 1  # on the processing power of all its operations
 
 
 @dataclass(frozen=True, repr=False)
@@ -82,6 +95,8 @@ class Instance:
     name: str = "instance"
     units: Units | None = field(default=None, compare=False)  # they change no number, but place the shifts
     tariff: Tariff | None = field(default=None, kw_only=True)
+    resources: Sequence[Resource] = field(default=(), kw_only=True)
+    grid: Grid | None = field(default=None, kw_only=True)
     _ticks: Ticks = field(init=False, compare=False)
     _clock_of_shifts: tuple[object, ...] | None = field(default=None, init=False)  # which does tell two apart
 
@@ -93,15 +108,23 @@ class Instance:
             raise InputError(f"tariff: expected a Tariff, found {quote(self.tariff)}")
         if self.units == Units():
             object.__setattr__(self, "units", None)
+        if not isinstance(self.grid, Grid | None):
+            raise InputError(f"grid: expected a Grid, found {quote(self.grid)}")
+        if self.grid == Grid():
+            object.__setattr__(self, "grid", None)
+        object.__setattr__(self, "resources", _checked_resources(self.resources))
         given_stages = _named(self.stages, Stage, "stages")
         given_jobs = _named(self.jobs, Job, "jobs")
         tables = Tables()
-        stages = tuple(_checked_stage(stage, tables) for stage in given_stages)
+        stages = tuple(_checked_stage(stage, tables, self.resources) for stage in given_stages)
         limits.require_size(len(given_jobs), len(stages), sum(len(stage.machines) for stage in stages))
         object.__setattr__(self, "name", plain_name(self.name))
         object.__setattr__(self, "stages", stages)
         object.__setattr__(self, "jobs", tuple(_checked_job(job, stages) for job in given_jobs))
-        object.__setattr__(self, "_ticks", in_ticks(self.stages, self.jobs, self.tariff, units=self.units))
+        require_possible_precedence(self.jobs)
+        require_pins_apart(self.stages, self.jobs)
+        _require_possible_waits(self.stages, self.jobs)
+        object.__setattr__(self, "_ticks", in_ticks(self))
         if self.units and has_shifts(self):
             object.__setattr__(
                 self, "_clock_of_shifts", (self.units.time, self.units.start, self.units.time_zone)
@@ -109,8 +132,8 @@ class Instance:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Another release's pickle may hold other ticks, so they are made anew.
-        ticks = in_ticks(state["stages"], state["jobs"], state.get("tariff"), units=state.get("units"))
-        vars(self).update(state, _ticks=ticks)
+        vars(self).update(state)
+        vars(self).update(_ticks=in_ticks(self))
 
     def __repr__(self) -> str:
         return f"Instance({self.name!r}, {len(self.jobs)} jobs, machines per stage {self.machine_counts})"
@@ -168,6 +191,31 @@ def with_decimals(instance: Instance, decimals: int) -> Instance:
     return _with_other_ticks(instance, instance.jobs, None, decimals)
 
 
+def with_whole_intervals(instance: Instance, measures: Iterable[object]) -> Instance:
+    """Solvers count the peak power by intervals of whole ticks, so a quarter of an hour may need finer ones."""
+    if "peak_power" not in measures:
+        return instance
+    times = interval_as_a_number(instance.grid, instance.units), instance.grid.offset if instance.grid else 0
+    if (decimals := max(map(digits_of, times))) <= instance._ticks.time_digits:
+        return instance
+    if instance._ticks not in _metered:  # so that a research loop finds its programs and arrays again
+        _metered[instance._ticks] = with_decimals(instance, decimals)
+    return _metered[instance._ticks]
+
+
+def with_jobs(instance: Instance, jobs: Sequence[Job], resources: Sequence[Resource] | None = None) -> Instance:
+    """With some of its jobs, or parts of them. Pins and precedence are dropped where they name what is gone."""
+    names = {job.name for job in jobs}
+
+    def trimmed(job: Job) -> Job:
+        visited = {stage.name for stage, row in zip(instance.stages, job.times, strict=True) if row}
+        pins = {stage: pin for stage, pin in (job.pins or {}).items() if stage in visited}
+        return replace(job, after=[name for name in job.after if name in names], pins=pins)
+
+    own = [trimmed(job) if job.after or job.pins else job for job in jobs]
+    return replace(instance, jobs=own, resources=instance.resources if resources is None else resources)
+
+
 def with_placeholders(instance: Instance, jobs: int) -> Instance:
     """A copy for a device alone, filled up to so many jobs with some that skip every stage."""
     placeholder = Job("", (None,) * len(instance.stages), weight=0)
@@ -180,8 +228,8 @@ def _with_other_ticks(
     instance: Instance, jobs: Sequence[Job], past: Past | None, least_decimals: int
 ) -> Instance:
     copy = object.__new__(Instance)
-    ticks = in_ticks(instance.stages, jobs, instance.tariff, past, instance.units, least_decimals)
-    vars(copy).update(vars(instance), jobs=jobs, _ticks=ticks)
+    vars(copy).update(vars(instance), jobs=jobs)
+    vars(copy).update(_ticks=in_ticks(copy, past, least_decimals))
     return copy
 
 
@@ -215,7 +263,20 @@ def uses_new_rules(instance: Instance) -> bool:
         or any(stage.buffer not in BUFFERS for stage in instance.stages)
         or any(None in job.times for job in instance.jobs)
         or instance.tariff is not None
+        or has_orders_or_limits(instance)
     )
+
+
+def has_orders_or_limits(instance: Instance) -> bool:
+    """Whether it has resources, a grid, a `min_wait`, or a job that asks for more than a due date."""
+    asks = (
+        job.latest_end is not None or job.after or job.pins or job.power_factor != 1 for job in instance.jobs
+    )
+    return bool(instance.resources or instance.grid or any(asks) or any(x.min_wait for x in instance.stages))
+
+
+def has_cost(instance: Instance) -> bool:
+    return bool(instance.tariff or (instance.grid and instance.grid.demand_charge))
 
 
 def has_due_dates(instance: Instance) -> bool:
@@ -224,7 +285,9 @@ def has_due_dates(instance: Instance) -> bool:
 
 
 def has_shifts(instance: Instance) -> bool:
-    return any(machine.shifts for stage in instance.stages for machine in stage.machines)
+    """Of machines or of resources."""
+    machines = (machine for stage in instance.stages for machine in stage.machines)
+    return any(each.shifts for each in machines) or any(each.shifts for each in instance.resources)
 
 
 def calendars_until(instance: Instance, moment: Number) -> Sequence[Calendar]:
@@ -264,18 +327,40 @@ def _named(items: Any, kind: type, place: str) -> Sequence[Any]:
     return items
 
 
-def _checked_stage(stage: Stage, tables: Tables) -> Stage:
+def _checked_resources(given: Sequence[Resource] | None) -> tuple[Resource, ...]:
+    if given is None or len(listed(given, "resources")) == 0:
+        return ()
+    limits.require_at_most(len(given), limits.RESOURCES, "resources")
+    return tuple(map(checked_resource, _named(given, Resource, "resources")))
+
+
+def _require_possible_waits(stages: Sequence[Stage], jobs: Sequence[Job]) -> None:
+    for number, stage in enumerate(stages):
+        if stage.max_wait is None or as_fraction(stage.min_wait) <= as_fraction(stage.max_wait):
+            continue
+        if any(job.times[number] and any(job.times[number + 1 :]) for job in jobs):
+            raise InputError(
+                f"stage {quote(stage.name)}: its min_wait of {as_text(stage.min_wait)} is longer than its "
+                f"max_wait of {as_text(stage.max_wait)}, so no job can go on"
+            )
+
+
+def _checked_stage(stage: Stage, tables: Tables, resources: Sequence[Resource]) -> Stage:
     place = f"stage {quote(stage.name)}"
     machines = _named(stage.machines, Machine, f"{place}, machines")
     return Stage(
         plain_name(stage.name),
-        tuple(_checked_machine(each, f"{place}, machine {quote(each.name)}", tables) for each in machines),
+        tuple(
+            _checked_machine(each, f"{place}, machine {quote(each.name)}", tables, resources)
+            for each in machines
+        ),
         _checked_buffer(stage.buffer, place),
         exact(stage.transport_time, f"{place}, transport_time"),
         max_wait=optional(stage.max_wait, f"{place}, max_wait"),
         setup_times=tables.between(stage.setup_times, place) or None,
         initial_setup=tables.initial(stage.initial_setup, place) or None,
         setup_needs_job=checked_flag(stage.setup_needs_job, f"{place}, setup_needs_job"),
+        min_wait=optional(stage.min_wait, f"{place}, min_wait") or 0,
     )
 
 
@@ -290,7 +375,7 @@ def _checked_buffer(buffer: Any, place: str) -> str | int:
     )
 
 
-def _checked_machine(machine: Machine, place: str, tables: Tables) -> Machine:
+def _checked_machine(machine: Machine, place: str, tables: Tables, resources: Sequence[Resource]) -> Machine:
     return Machine(
         plain_name(machine.name),
         power := exact(machine.processing_power, f"{place}, processing_power"),
@@ -304,6 +389,8 @@ def _checked_machine(machine: Machine, place: str, tables: Tables) -> Machine:
         speeds=checked_speeds(machine.speeds, power, f"{place}, speeds"),
         restart_energy=optional(machine.restart_energy, f"{place}, restart_energy"),
         restart_time=exact(machine.restart_time, f"{place}, restart_time"),
+        setup_resources=checked_needs(machine.setup_resources, resources, f"{place}, setup_resources"),
+        work_resources=checked_needs(machine.work_resources, resources, f"{place}, work_resources"),
     )
 
 
@@ -327,6 +414,10 @@ def _checked_job(job: Job, stages: Sequence[Stage]) -> Job:
         family=job.family and plain_name(job.family),
         due_date=optional(job.due_date, f"{place}, due_date", signed=True),  # an order may be overdue at 0
         weight=exact(job.weight, f"{place}, weight"),
+        latest_end=optional(job.latest_end, f"{place}, latest_end"),
+        after=checked_after(job.after, f"{place}, after"),
+        pins=checked_pins(job.pins, times, stages, f"{place}, pins"),
+        power_factor=exact(job.power_factor, f"{place}, power_factor"),
     )
 
 

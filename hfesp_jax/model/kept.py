@@ -1,6 +1,6 @@
 """The part of an earlier plan that has begun, and so stays as it is."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import timedelta
 from fractions import Fraction
@@ -10,9 +10,10 @@ from typing import Any
 from ..errors import InputError, quote
 from .check import check
 from .display import Display
-from .instance import Instance
-from .measures import by_machine, in_service_order, measures_of
-from .numbers import Number, as_fraction, plainest
+from .instance import Instance, with_jobs
+from .measures import measures_of
+from .numbers import Number, as_fraction, plainest, reported
+from .queues import by_machine, in_service_order
 from .schedule import Operation, Schedule
 from .usage import arrival, transport
 
@@ -69,7 +70,7 @@ def kept_part(instance: Instance, operations: Sequence[Operation], now: Number) 
             raise InputError(f"{place} twice")
         seen.add(visit[:2])
     kept = tidied(instance, with_forerunners(instance, operations, seen), now)
-    if faults := faults_of(instance, kept):
+    if faults := [*_begun_too_soon(instance, kept), *faults_of(instance, kept)]:
         raise InputError(
             f"now: what has begun breaks the rules of this instance: {faults[0]}; to plan an operation anew, "
             "take its row out of the timetable and start from that"
@@ -77,16 +78,30 @@ def kept_part(instance: Instance, operations: Sequence[Operation], now: Number) 
     return kept
 
 
+def _begun_too_soon(instance: Instance, kept: Sequence[Operation]) -> Iterator[str]:
+    """Jobs that come after one whose last operation is still to be planned."""
+    routes = routes_in(instance, kept)
+    is_done = {job.name: len(routes[job.name]) == sum(map(bool, job.times)) for job in instance.jobs}
+    for job in instance.jobs:
+        for name in job.after if routes[job.name] else ():
+            if not is_done[name]:
+                yield f"job {quote(job.name)} has begun, but comes after {quote(name)}, which is not done"
+
+
 def with_forerunners(
     instance: Instance, operations: Sequence[Operation], chosen: Collection[Any]
 ) -> list[Operation]:
-    """The operations of these jobs and stages, and all before them on their routes and machines."""
+    """The operations of these jobs and stages, and all that they come after: by route, machine or order."""
     routes, before = routes_in(instance, operations), dict[Any, list[Any]]()
     known = {visit[:2]: visit for route in routes.values() for visit in route.values()}
     queues = map(in_service_order, by_machine(known.values()).values())
     for line in (*(list(route.values()) for route in routes.values()), *queues):
         for earlier, later in pairwise(line):
             before.setdefault(later[:2], []).append(earlier[:2])
+    for job in instance.jobs:
+        if job.after and (route := routes[job.name]):
+            last_ones = [routes[name][max(routes[name])][:2] for name in job.after if routes[name]]
+            before.setdefault(route[min(route)][:2], []).extend(last_ones)
     found, waiting = set(), list(chosen)
     while waiting:
         if (key := waiting.pop()) not in found:
@@ -128,9 +143,9 @@ def faults_of(instance: Instance, operations: Sequence[Operation]) -> list[str]:
         for job in instance.jobs
         if (route := routes[job.name])
     ]
-    return check(measured(replace(instance, jobs=jobs), operations)) if jobs else []
+    return check(measured(with_jobs(instance, jobs), operations)) if jobs else []
 
 
 def measured(instance: Instance, operations: Sequence[Operation]) -> Schedule:
-    measures = {name: plainest(value) for name, value in measures_of(instance, operations).items()}
+    measures = {name: reported(value) for name, value in measures_of(instance, operations).items()}
     return Schedule(instance, operations=operations, **measures)

@@ -39,7 +39,12 @@ def checked_limit(measure: str, value: object, place: str) -> Number:
 def limits_in_ticks(instance: Instance, limits: Limits) -> dict[str, int]:
     """Rounded down, so a score in ticks keeps the one exactly if it keeps the other. May exceed 64 bits."""
     ticks = ticks_of(instance)
-    return {name: math.floor(as_fraction(most) * 10 ** ticks.digits(name)) for name, most in limits.items()}
+    counts = {name: math.floor(as_fraction(most) * ticks.scale(name)) for name, most in limits.items()}
+    # A value with decimals without end may be reported as a little less than it is, and then given as a limit.
+    return {
+        name: count + (as_fraction(ticks.value(name, count + 1)) <= as_fraction(limits[name]))
+        for name, count in counts.items()
+    }
 
 
 def excess_over(schedule: Schedule, limits: Limits) -> dict[str, Number]:

@@ -1,14 +1,14 @@
 """The measures of any operations, right or wrong, in exact fractions and straight from the rules."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from .downtime import Downtime
 from .downtime import Exact as Exact
-from .instance import Instance, Machine
+from .instance import Instance, Machine, has_cost
 from .numbers import as_fraction
+from .peak import plain_peak
+from .queues import by_machine, power_factors, switched_off
 from .speeds import speed_number, speeds_of
 from .tariff import Tariff, price_at
 from .units import Units
@@ -38,11 +38,15 @@ class Use(NamedTuple):
 
 
 def use_of(
-    machine: Machine, queue: Sequence[Any], tariff: Tariff | None = None, units: Units | None = None
+    machine: Machine,
+    queue: Sequence[Any],
+    tariff: Tariff | None = None,
+    units: Units | None = None,
+    factors: Mapping[str, Exact] | None = None,
 ) -> Use:
     """With a tariff, times and restarts count at their prices, so that `energies` gives costs.
 
-    The `units` place the machine's shifts.
+    The `units` place the machine's shifts. `factors` are those of `power_factors`.
     """
     if not queue:
         return Use()
@@ -51,7 +55,8 @@ def use_of(
     on, last = min(as_fraction(v.setup_start) for v in queue), max(as_fraction(v.end) for v in queue)
     lengths = [working(v.start, v.end) for v in queue]
     work = sum(
-        length * powers[speed_number(machine, v.speed)] for length, v in zip(lengths, queue, strict=True)
+        length * powers[speed_number(machine, v.speed)] * (factors.get(v.job, 1) if factors else 1)
+        for length, v in zip(lengths, queue, strict=True)
     )
     setting = sum(working(v.setup_start, v.start) for v in queue if v.setup_start != v.start)
     blocked = sum(working(v.end, min(as_fraction(v.leave), last)) for v in queue if v.leave != v.end)
@@ -59,26 +64,6 @@ def use_of(
     restarts = sum(price_at(tariff, moment) if tariff else 1 for _, moment in gaps)
     idle, down = span - sum(lengths) - setting - blocked - off, downtime.clock(last) - downtime.clock(on) - span
     return Use(sum(lengths), setting, blocked, idle, down, off, work, restarts)
-
-
-def in_service_order(queue: Iterable[Any]) -> list[Any]:
-    """Among operations that take no time at one moment, a restart comes before the first."""
-    return sorted(queue, key=lambda v: (as_fraction(v.setup_start), as_fraction(v.leave), not v.restart))
-
-
-def switched_off(queue: Sequence[Any]) -> list[tuple[Exact, Exact]]:
-    """The gaps of a machine that end in a restart."""
-    if not any(visit.restart for visit in queue):
-        return []
-    pairs = pairwise(in_service_order(queue))
-    return [(as_fraction(before.leave), as_fraction(v.setup_start)) for before, v in pairs if v.restart]
-
-
-def by_machine(operations: Iterable[Any]) -> dict[tuple[str, str], list[Any]]:
-    queues = defaultdict(list)
-    for visit in operations:
-        queues[visit.stage, visit.machine].append(visit)
-    return queues
 
 
 def last_ends(operations: Iterable[Any]) -> dict[str, Exact]:
@@ -118,22 +103,32 @@ def setup_time_of(instance: Instance, operations: Iterable[Any]) -> Exact:
 
 
 def bill_of(instance: Instance, operations: Iterable[Any], tariff: Tariff | None = None) -> Exact:
-    """The energy, or its cost under a tariff."""
-    queues = by_machine(operations)
+    """The energy, or its cost under a tariff. No demand charge is in it."""
+    queues, factors = by_machine(operations), power_factors(instance)
     return sum(
-        sum(use_of(machine, queues[stage.name, machine.name], tariff, instance.units).energies(machine))
+        sum(
+            use_of(machine, queues[stage.name, machine.name], tariff, instance.units, factors).energies(machine)
+        )
         for stage in instance.stages
         for machine in stage.machines
     )
 
 
+def cost_of(instance: Instance, operations: Sequence[Any]) -> Exact:
+    """Of the energy, and the demand charge."""
+    cost = bill_of(instance, operations, instance.tariff) if instance.tariff else 0
+    if instance.grid and instance.grid.demand_charge:
+        cost += as_fraction(instance.grid.demand_charge) * plain_peak(instance, operations).power
+    return cost
+
+
 def measures_of(instance: Instance, operations: Sequence[Any]) -> dict[str, Exact]:
+    """All but the peak power, which is seldom needed; see `plain_peak`."""
     makespan = max((as_fraction(visit.end) for visit in operations), default=0)
-    cost = {"cost": bill_of(instance, operations, instance.tariff)} if instance.tariff else {}
     return {
         "makespan": makespan,
         **job_measures(instance, operations),
         "setup_time": setup_time_of(instance, operations),
         "energy": bill_of(instance, operations),
-        **cost,
+        **({"cost": cost_of(instance, operations)} if has_cost(instance) else {}),
     }

@@ -59,6 +59,11 @@ def plainest(value: Fraction | int) -> Number:
     return int(value) if value.denominator == 1 else _plainest(_WIDE.divide(value.numerator, value.denominator))
 
 
+def reported(value: Fraction | int) -> Number:
+    """As `plainest`. A mean over 15 minutes may have decimals without end, and is then the nearest float."""
+    return float(value) if 10 ** (2 * MOST_DIGITS) % value.denominator else plainest(value)
+
+
 def as_fraction(value: Number | Fraction) -> Fraction | int:
     return value if isinstance(value, int | Fraction) else Fraction(str(value))
 
@@ -85,13 +90,25 @@ def from_ticks(ticks: int, digits: int) -> Number:
     return ticks / 10**digits if abs(ticks) < _FLOAT_SAFE else _plainest(_WIDE.scaleb(ticks, -digits))
 
 
-def array_from_ticks(ticks: np.ndarray, digits: int) -> np.ndarray:
-    """int64 for whole units, else float64; an object array where float64 would round."""
-    if digits == 0:
+def finer(ticks: np.ndarray, further_digits: int) -> np.ndarray:
+    """The same numbers in ticks of so many more decimal places; as objects if int64 is too narrow."""
+    if not further_digits:
+        return ticks
+    scale = 10**further_digits
+    fits = max(int(np.abs(ticks).max(initial=0)), 1) * scale < LARGEST // 2
+    return (ticks if fits else ticks.astype(object)) * scale
+
+
+def array_from_ticks(ticks: np.ndarray, digits: int, scale: int | None = None) -> np.ndarray:
+    """int64 for whole units, else float64; an object array where float64 would round.
+
+    `scale` is the ticks in a unit, where that is not 10 to the `digits`; see `reported`.
+    """
+    if (scale := scale or 10**digits) == 1:
         return ticks.astype(np.int64)
     if ticks.size == 0 or max(int(ticks.max()), -int(ticks.min())) < _FLOAT_SAFE:
-        return ticks / float(10**digits)
-    values = [from_ticks(value, digits) for value in ticks.ravel().tolist()]
+        return ticks / float(scale)
+    values = [reported(Fraction(value, scale)) for value in ticks.ravel().tolist()]
     return np.array(values, dtype=object).reshape(ticks.shape)
 
 

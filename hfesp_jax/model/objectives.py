@@ -6,13 +6,23 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ..errors import InputError, quote
-from .instance import Instance, has_due_dates, has_setups
+from .instance import Instance, has_cost, has_due_dates, has_setups
 from .names import require_name
 
 if TYPE_CHECKING:
     from jax.typing import ArrayLike
 
-MEASURES = ("makespan", "tardiness", "late_jobs", "max_tardiness", "flow_time", "setup_time", "energy", "cost")
+MEASURES = (
+    "makespan",
+    "tardiness",
+    "late_jobs",
+    "max_tardiness",
+    "flow_time",
+    "setup_time",
+    "energy",
+    "cost",
+    "peak_power",
+)
 BILLS = "energy", "cost"
 DUE_DATE_MEASURES = "tardiness", "late_jobs", "max_tardiness"
 DURATIONS = "makespan", "tardiness", "max_tardiness", "flow_time", "setup_time"  # in the unit of time
@@ -141,7 +151,7 @@ def _lacking_data(measure: str, instance: Instance) -> str | None:
         return "due dates, and no job has one"
     if measure == "setup_time" and not has_setups(instance):
         return "set-up times, and the instance has none"
-    if measure == "cost" and instance.tariff is None:
+    if measure == "cost" and not has_cost(instance):
         return "a tariff, and the instance has none; see --tariff"
     return None
 

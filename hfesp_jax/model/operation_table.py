@@ -10,8 +10,10 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from .instance import Instance, ticks_of
-from .numbers import digits_of, from_ticks, to_ticks
+from .instance import Instance, calendars_until, ticks_of
+from .machine_load import machine_load
+from .metering import Load, Peak, peak_of, together
+from .numbers import digits_of, finer, from_ticks, to_ticks
 from .schedule import Operation, Schedule
 from .speeds import modes_of
 
@@ -72,18 +74,40 @@ class OperationTable:
         firsts = machine[order].searchsorted(np.arange(1, len(machines)))
         return dict(zip(machines, np.split(order, firsts), strict=True))
 
+    def load(self, instance: Instance) -> Load:
+        """The plant's power, with that of the instance's past."""
+        ticks, queues = ticks_of(instance), self.queues()
+        keys = [(stage.name, machine.name) for stage in instance.stages for machine in stage.machines]
+        last_end = from_ticks(int(self.times[2].max(initial=0)), self.digits)
+        machines = zip(keys, calendars_until(instance, last_end), strict=True)
+        work_power = self.work_power(instance)
+        loads = [
+            machine_load(
+                ticks, number, calendar, self.times[:, own], work_power[own], self.restart[own], self.digits
+            )
+            for number, (key, calendar) in enumerate(machines)
+            for own in [queues[key]]
+        ]
+        if past := ticks.plant.before.load:
+            loads.append(past.with_digits(self.digits, past.power_digits))
+        return together(loads)
+
+    def peak(self, instance: Instance) -> Peak:
+        ticks = ticks_of(instance)
+        return peak_of(self.load(instance), ticks.plant.metering, ticks.time_digits)
+
+    def work_power(self, instance: Instance) -> np.ndarray:
+        """For each operation, in ticks. As in `speed_number`, a machine's first speed stands in for none."""
+        ticks, own = ticks_of(instance), list(enumerate(_mode_names(instance)))
+        numbers = {name: number for number, name in reversed(own)}
+        firsts = {name[:2]: number for number, name in reversed(own)}
+        modes = self.by_mode(lambda name: numbers.get(name, firsts.get(name[:2], 0)))
+        is_known = self.job < len(instance.jobs)
+        return np.where(is_known, ticks.work_power(self.job * is_known, modes), ticks.modes.power[modes])
+
     def with_digits(self, digits: int) -> "OperationTable":
         """The same in ticks that are at least as fine."""
         return replace(self, times=finer(self.times, digits - self.digits), digits=digits)
-
-
-def finer(ticks: np.ndarray, further_digits: int) -> np.ndarray:
-    """The same times in ticks of so many more decimal places."""
-    if not further_digits:
-        return ticks
-    scale = 10**further_digits
-    fits = max(int(np.abs(ticks).max(initial=0)), 1) * scale < _MOST_IN_INT64
-    return (ticks if fits else ticks.astype(object)) * scale
 
 
 def numbered(known: Iterable[Name], names: Iterable[Name]) -> tuple[list[Name], np.ndarray]:

@@ -10,10 +10,12 @@ import numpy as np
 from .. import limits
 from ..errors import quote
 from .calendar import Calendar
+from .metering import Load, Metering
 from .numbers import Number, digits_of, to_ticks
+from .order_ticks import OrderTicks, order_ticks
 from .past import LastJob, Past
 from .rates import Rates
-from .tariff import Tariff
+from .resource_ticks import Supply
 
 NO_RESTART = -1  # as a restart's energy
 # Stored checkpoints name their instance by a digest of these measures of its past, so the list must not grow.
@@ -30,6 +32,7 @@ class Before(NamedTuple):
     leave: np.ndarray
     places: list[list[int]]  # for each stage, when each is free, the earliest first
     measures: Mapping[str, int]  # see `Past.measures`
+    load: Load | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +55,13 @@ class Plant:
     restart_time: np.ndarray
     rates: Rates | None
     before: Before
-    # The calendars hold the machines' shifts up to this tick, far beyond the horizon. None if there are none.
+    orders: OrderTicks
+    metering: Metering
+    # [machines]: the shortest gap in which a decoder switches each off, or `NO_RESTART`. Under a power
+    # limit that is at least a tick, and a machine stays on if its restart alone might break the limit.
+    least_gap: np.ndarray
+    supplies: tuple[Supply, ...] = ()  # the resources that some machine takes
+    # The calendars and supplies hold any shifts up to this tick, far beyond the horizon.
     shifts_until: int | None = None
 
     @cached_property
@@ -66,13 +75,36 @@ class Plant:
     @cached_property
     def is_classic(self) -> bool:
         """Whether its timetables are those of the paper's shop. Due dates and weights only judge them."""
-        if self.has_speeds or self.has_restarts or self.rates or self.before.exists:
+        if self.has_speeds or self.has_restarts or self.rates or self.before.exists or self.orders.exist:
             return False
         return not (self.setups.any() or self.last_downtime or self.needs_row_order or not self.visits.all())
 
     @cached_property
     def needs_row_order(self) -> bool:
-        return any(self.places) or any(wait is not None for wait in self.max_wait)
+        ties_jobs = self.has_shared_limits or len(self.orders.precedence) > 0
+        return ties_jobs or any(self.places) or any(wait is not None for wait in self.max_wait)
+
+    @property
+    def has_shared_limits(self) -> bool:
+        """Whether machines compete for a resource or for power."""
+        return bool(self.supplies) or self.metering.most_energy is not None
+
+    @property
+    def can_be_broken(self) -> bool:
+        """Whether it has a rule that a decoder cannot always keep."""
+        return self.has_shared_limits or self.orders.can_be_broken
+
+    @cached_property
+    def tied_until(self) -> list[int]:
+        """For each stage, where the run of stages ends that limits on waits tie together.
+
+        A limit ties a stage to the next, and on through any that some job skips.
+        """
+        tied, ends_of_runs, stages = False, [], len(self.max_wait)
+        for stage, wait in enumerate(self.max_wait):
+            tied = wait is not None or (tied and not self.visits[:, stage].all())
+            ends_of_runs += [] if tied and stage + 1 < stages else [stage + 1]
+        return [next(end for end in ends_of_runs if end > stage) for stage in range(stages)]
 
     @cached_property
     def last_downtime(self) -> int:
@@ -106,6 +138,9 @@ class Plant:
             yield from (self.restart_energy, self.restart_time)
         if rates := self.rates:
             yield from (rates.starts, rates.prices, [rates.span, rates.repeats, rates.digits])
+            yield from [[rates.peak_price, rates.divisor]] if rates.peak_price else ()
+        yield from (*self.orders.numbers(), *self.metering.numbers())
+        yield from (values for supply in self.supplies for values in supply.numbers())
         if (before := self.before).exists:
             sums = [value for name, value in before.measures.items() if name in _DIGESTED_MEASURES]
             yield from ([before.now, *sums], *before[2:5], *before.places)
@@ -156,13 +191,15 @@ def measure_digits(time: int, energy: int, weight: int, price: int) -> dict[str,
         "setup_time": time,
         "energy": energy,
         "cost": energy + price,
+        "peak_power": energy - time,
     }
 
 
 def plant_of(
     stages: Sequence[Any],
     jobs: Sequence[Any],
-    tariff: Tariff | None,
+    rates: Rates | None,
+    metering: Metering,
     past: Past | None,
     tick: Mapping[Any, int],
     time_digits: int,
@@ -184,14 +221,23 @@ def plant_of(
     families = [*map(family_of, jobs), *(last.family for last in (past.machines.values() if past else ()))]
     family, setups, table = _setups(stages, families, tick)
     setup_power = (m.idle_power if m.setup_power is None else m.setup_power for m in machines)
-    rates, energy_digits = Rates(tariff, tick) if tariff else None, time_digits + power_digits
-    restarts = (
-        NO_RESTART if m.restart_energy is None else to_ticks(m.restart_energy, energy_digits) for m in machines
+    energy_digits = time_digits + power_digits
+    restarts = np.array(
+        [
+            NO_RESTART if m.restart_energy is None else to_ticks(m.restart_energy, energy_digits)
+            for m in machines
+        ],
+        np.int64,
     )
     digits = measure_digits(time_digits, energy_digits, weight_digits, rates.digits if rates else 0)
     so_far = {name: to_ticks(value, digits[name]) for name, value in (past.measures if past else {}).items()}
+    if rates and "cost" in so_far:
+        so_far["cost"] *= rates.divisor
+    load = past.load.with_digits(time_digits, power_digits) if past and past.load else None
+    restart_time = np.array([tick[m.restart_time] * (m.restart_energy is not None) for m in machines], np.int64)
+    visits = np.array([[row is not None for row in job.times] for job in jobs])
     return Plant(
-        np.array([[row is not None for row in job.times] for job in jobs]),
+        visits,
         family[: len(jobs)],
         setups,
         table,
@@ -205,10 +251,13 @@ def plant_of(
         tuple(int(np.int64(to_ticks(job.weight, weight_digits))) for job in jobs),
         weight_digits,
         any(machine.speeds for machine in machines),
-        np.array(list(restarts), np.int64),
-        np.array([tick[m.restart_time] * (m.restart_energy is not None) for m in machines], np.int64),
+        restarts,
+        restart_time,
         rates,
-        _before(past, tick, len(machines), family[len(jobs) :], room, so_far),
+        _before(past, tick, len(machines), family[len(jobs) :], room, so_far, load),
+        order_ticks(stages, jobs, visits, tick),
+        metering,
+        np.where(restarts == NO_RESTART, NO_RESTART, restart_time),
     )
 
 
@@ -219,6 +268,7 @@ def _before(
     families: np.ndarray,
     room: Sequence[int | None],
     measures: Mapping[str, int],
+    load: Load | None,
 ) -> Before:
     used: Mapping[int, LastJob] = past.machines if past else {}
     table = np.array([(-1, 0, 0)] * machines, np.int64)
@@ -229,7 +279,7 @@ def _before(
         taken = sorted(tick[time] for time in (past.places.get(stage, ()) if past else ()))
         places.append(([0] * count + taken)[-count:] if count else [])
     family, end, leave = table.T
-    return Before(past is not None, tick[past.now] if past else 0, family, end, leave, places, measures)
+    return Before(past is not None, tick[past.now] if past else 0, family, end, leave, places, measures, load)
 
 
 def _setups(

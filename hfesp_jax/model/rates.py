@@ -1,6 +1,7 @@
 """A tariff in ticks."""
 
 from collections.abc import Mapping
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -11,17 +12,23 @@ from .tariff import Tariff, span_of
 
 
 class Rates:
-    """Its methods take a number or an array. A *piece* is a stretch of one price."""
+    """Its methods take a number or an array. A *piece* is a stretch of one price.
 
-    def __init__(self, tariff: Tariff, tick: Mapping[Any, int]) -> None:
+    A demand charge is paid on a mean over an interval, which may have decimals without end. So a tick of a
+    price is then a further fraction of its last decimal place, one `divisor`th, and all costs stay whole.
+    """
+
+    def __init__(self, tariff: Tariff, tick: Mapping[Any, int], peak_price: Fraction | int = 0) -> None:
+        """`peak_price` is what the demand charge makes each unit of energy cost in the peak's interval."""
         self.digits = max(map(digits_of, distinct := {price for _, price in tariff.prices}))
-        whole = {price: to_ticks(price, self.digits) for price in distinct}
+        self.peak_price, self.divisor = (peak_price * 10**self.digits).as_integer_ratio()
+        whole = {price: to_ticks(price, self.digits) * self.divisor for price in distinct}
         starts, prices = np.array([(tick[first], whole[price]) for first, price in tariff.prices], np.int64).T
         changes = np.append(True, prices[1:] != prices[:-1])
         self.starts, self.prices = starts[changes], prices[changes]
         self.span, self.repeats = int(np.int64(tick[span_of(tariff)])), tariff.period is not None
         self.until = None if self.repeats else self.span
-        self.most = max(1, *map(abs, whole.values()))
+        self.most = max(1, *map(abs, whole.values())) + self.peak_price
         self.lengths = np.diff(self.starts, append=self.span)
         self.sums = np.append(0, np.cumsum(self.lengths * self.prices))
 

@@ -4,27 +4,40 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from .instance import Instance, Job, ticks_of, with_past
-from .kept import routes_in
-from .measures import Exact, by_machine, in_service_order, job_measures, measures_of
+from .check_limits import holdings
+from .instance import Instance, Job, ticks_of, with_jobs, with_past
+from .kept import Routes, faults_of, routes_in
+from .measures import Exact, bill_of, job_measures, measures_of
 from .numbers import Number, as_fraction, from_ticks, plainest
 from .objectives import measures_defined
 from .operation_table import merged, table_from_operations, table_of
 from .past import LastJob, Past
 from .plant import family_of
-from .schedule import Operation, Schedule, stated_measures
+from .queues import by_machine, in_service_order
+from .schedule import Operation, Schedule, breach_of, stated_measures, with_breach
 from .usage import arrival, transport
 
 
-def rest_of(instance: Instance, job: Job, route: Mapping[int, Operation]) -> Job | None:
-    """The job from the end of that route on. It is released when it can be at its next stage."""
+def rests_of(instance: Instance, routes: Routes) -> dict[str, Job | None]:
+    """By name, each job from the end of its route so far; None for one that is done."""
+    rests = {job.name: _rest_of(instance, job, routes[job.name]) for job in instance.jobs}
+    for name, rest in rests.items():
+        if rest and (ends := [routes[x][max(routes[x])].end for x in rest.after if rests[x] is None]):
+            rests[name] = replace(rest, release_time=max(rest.release_time, *ends, key=as_fraction))
+    return rests
+
+
+def _rest_of(instance: Instance, job: Job, route: Mapping[int, Operation]) -> Job | None:
+    """It is released when it can be at its next stage."""
     if not route:
         return job
     onward = next((n for n, row in enumerate(job.times) if n > max(route) and row), None)
     if onward is None:
         return None
     ready = as_fraction(route[max(route)].end) + transport(instance, max(route), onward)
-    return replace(job, times=[None] * onward + list(job.times[onward:]), release_time=plainest(ready))
+    ready += as_fraction(instance.stages[max(route)].min_wait)
+    times = [None] * onward + list(job.times[onward:])
+    return replace(job, times=times, release_time=plainest(ready), after=())
 
 
 def past_of(instance: Instance, fixed: Sequence[Operation], now: Number) -> Past:
@@ -38,7 +51,7 @@ def past_of(instance: Instance, fixed: Sequence[Operation], now: Number) -> Past
             departure = arrival(instance, onward, after) - transport(instance, stage, onward)
             places.setdefault(stage, []).extend([plainest(departure)] * (as_fraction(visit.leave) < departure))
 
-    rests = {job.name: rest_of(instance, job, routes[job.name]) for job in instance.jobs}
+    rests = rests_of(instance, routes)
     sums: dict[str, Exact] = measures_of(instance, fixed)
     sums |= job_measures(instance, (visit for visit in fixed if rests[visit.job] is None))
     sums["flow_time"] += sum(
@@ -46,6 +59,8 @@ def past_of(instance: Instance, fixed: Sequence[Operation], now: Number) -> Past
         for job in instance.jobs
         if (rest := rests[job.name])
     )
+    if instance.grid and instance.grid.demand_charge:  # that is paid once, on the peak of the whole plan
+        sums["cost"] = bill_of(instance, fixed, instance.tariff) if instance.tariff else 0
     carried_on = set(measures_defined(instance)) - {"makespan"}
     whole = ticks_of(instance)
     return Past(
@@ -59,21 +74,35 @@ def past_of(instance: Instance, fixed: Sequence[Operation], now: Number) -> Past
         places,
         {name: plainest(value) for name, value in sums.items() if name in carried_on},
         whole.plant.weight_digits,
+        table_from_operations(instance, fixed).load(instance),
     )
+
+
+def behind(instance: Instance, jobs: Sequence[Job], fixed: Sequence[Operation], now: Number) -> Instance:
+    """An instance of these jobs, to be planned behind the fixed operations. What those hold is unavailable."""
+    resources = []
+    for resource in instance.resources:
+        held = [each[:3] for each in holdings(instance, resource, fixed) if each.end > as_fraction(now)]
+        absences = [*resource.unavailable, *(tuple(map(plainest, each)) for each in held)]
+        resources.append(replace(resource, unavailable=absences))
+    return with_past(with_jobs(instance, jobs, resources), past_of(instance, fixed, now))
 
 
 def remainder(instance: Instance, fixed: Sequence[Operation], now: Number) -> Instance | None:
     """Its timetables have the measures of the whole plan. None if nothing is left."""
-    routes = routes_in(instance, fixed)
-    jobs = [rest for job in instance.jobs if (rest := rest_of(instance, job, routes[job.name]))]
-    return with_past(replace(instance, jobs=jobs), past_of(instance, fixed, now)) if jobs else None
+    jobs = list(filter(None, rests_of(instance, routes_in(instance, fixed)).values()))
+    return behind(instance, jobs, fixed, now) if jobs else None
 
 
 def joined(instance: Instance, fixed: Sequence[Operation], rests: Iterable[Schedule]) -> list[Schedule]:
     """Timetables of the whole instance, from those of its remainder."""
     begun = table_from_operations(instance, fixed)
+    is_broken = ticks_of(instance).plant.can_be_broken and bool(faults_of(instance, fixed))
     return [
-        Schedule(instance, operations=merged(instance, begun, table_of(rest)), **stated_measures(rest))
+        with_breach(
+            Schedule(instance, operations=merged(instance, begun, table_of(rest)), **stated_measures(rest)),
+            breach_of(rest) + is_broken,
+        )
         for rest in rests
     ]
 

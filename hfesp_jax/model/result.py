@@ -98,6 +98,8 @@ class Result:
     earlier: Earlier | None = None
     # Every schedule keeps these. If none was found that does, the only schedule is the nearest.
     limits: Limits = field(default_factory=dict)
+    # If no timetable was found that keeps the rules, the only schedule is the nearest. These are its faults.
+    broken_rules: Sequence[str] = ()
 
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update({"limits": {}} | state)  # the pickles of earlier releases have none

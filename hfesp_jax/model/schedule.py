@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .instance import Instance, ticks_of
-from .measures import bill_of, job_measures, setup_time_of
-from .numbers import Number, as_fraction, from_ticks, plainest
+from .instance import Instance, has_cost, ticks_of
+from .measures import cost_of, job_measures, setup_time_of
+from .metering import Peak
+from .numbers import Number, as_fraction, from_ticks, plainest, reported
 from .objectives import MEASURES
+from .peak import plain_peak
 from .speeds import modes_of, speed_number
 from .units import kwh_factor
 
@@ -97,6 +99,7 @@ class Schedule:
     """A timetable. `operations` runs job by job, stage by stage; a skipped stage has none."""
 
     _order: np.ndarray | None = None  # of the chromosome that it was decoded from
+    _breach = 0  # see `breach_of`
     own_objectives: Mapping[str, Number] = MappingProxyType({})  # by name, the value of each `hf.Objective`
 
     def __init__(
@@ -112,6 +115,7 @@ class Schedule:
         late_jobs: Number | None = None,
         max_tardiness: Number | None = None,
         setup_time: Number | None = None,
+        peak_power: Number | None = None,
     ) -> None:
         self.instance = instance
         self.makespan = makespan
@@ -125,6 +129,7 @@ class Schedule:
             "flow_time": flow_time,
             "setup_time": setup_time,
             "cost": cost,
+            "peak_power": peak_power,
         }
         vars(self).update({name: value for name, value in stated.items() if value is not None})
 
@@ -160,9 +165,13 @@ class Schedule:
 
     @cached_property
     def cost(self) -> Number | None:
-        """Power times price, over time. None without a tariff."""
-        tariff = self.instance.tariff
-        return plainest(bill_of(self.instance, self.operations, tariff)) if tariff else None
+        """Power times price, over time, and the demand charge. None without a tariff or such a charge."""
+        return reported(cost_of(self.instance, self.operations)) if has_cost(self.instance) else None
+
+    @cached_property
+    def peak_power(self) -> Number:
+        """The greatest mean power of one metering interval; the nearest float, if its decimals have no end."""
+        return reported(peak_in(self).power)
 
     @property
     def kwh(self) -> Number | None:
@@ -217,6 +226,23 @@ def _operations(instance: Instance, machines: np.ndarray, moments: np.ndarray) -
         for stage, own, visited, mode, times in zip(instance.stages, names, job.times, used, rows, strict=True)
         if visited
     ]
+
+
+def peak_in(schedule: Schedule) -> Peak:
+    """From its `OperationTable` if it has one, which is many times quicker."""
+    of_table: Callable[[Instance], Peak] | None = getattr(schedule._operations, "peak", None)
+    return of_table(schedule.instance) if of_table else plain_peak(schedule.instance, schedule.operations)
+
+
+def breach_of(schedule: Schedule) -> int:
+    """How far a decoder's timetable is from keeping the hard rules, in ticks; 0 if it keeps them all."""
+    return schedule._breach
+
+
+def with_breach(schedule: Schedule, breach: int) -> Schedule:
+    if breach:
+        schedule._breach = breach
+    return schedule
 
 
 def stated_measures(schedule: Schedule) -> dict[str, Number]:

@@ -52,13 +52,13 @@ class ShiftTicks:
         self.per_second = Fraction(10**time_digits, SECONDS[unit])
         self.week = math.ceil(WEEK * self.per_second)
 
-    def past_exceptions(self, horizon: int) -> int:
+    def past_exceptions(self, horizon: int, patterns: Sequence[Shifts]) -> int:
         """A later horizon, with a week more for each week before it that has a dated exception."""
-        dates = {day for shifts in self.shifts if shifts for day, _ in shifts.dates}
+        dates = {day for shifts in patterns for day, _ in shifts.dates}
         midnights = (self.clock.elapsed(datetime.combine(day, time())) for day in dates)
         weeks = sorted({max(int(seconds // WEEK), 0) for seconds in midnights if seconds > -2 * DAY})
         # A machine that works only on certain dates must reach the last of them.
-        if weeks and any(shifts and not any(shifts.week) for shifts in self.shifts):
+        if weeks and any(not any(shifts.week) for shifts in patterns):
             return horizon + (weeks[-1] + 2) * self.week
         for week in weeks:
             horizon += self.week * (week * self.week <= horizon)

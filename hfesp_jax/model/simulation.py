@@ -105,7 +105,9 @@ def _first_come(floor: Floor, routes: dict[int, dict[int, int]]) -> None:
         movable = (job for job, (_, mode) in waiting.items() if floor.modes.machine[mode] not in held)
         job = min(movable, key=lambda job: ready[job] if waiting[job][0] else -np.inf)
         stage, mode = waiting[job]
-        floor.enter(job, stage, stay := floor.earliest(job, stage, mode, ready[job] + floor.shift[stage]))
+        floor.enter(
+            job, stage, stay := floor.earliest(job, stage, mode, floor.reachable(job, stage, ready[job]))
+        )
         if before := holding.pop(job, None):
             floor.depart(job, *before, floor.departure(before[0], stage, stay))
         ready[job] = stay.end - floor.shift[stage]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -10,15 +11,30 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError, quote
-from .numbers import MOST_DIGITS, Number, as_text, digits_of, to_ticks
+from .grid import metering_interval
+from .metering import grid_times, metering_of
+from .numbers import (
+    MOST_DIGITS,
+    Number,
+    as_fraction,
+    as_text,
+    digits_of,
+    from_ticks,
+    reported,
+    to_ticks,
+)
+from .order_ticks import factor_digits, order_times
+from .orders import allowed_times
 from .past import Past
-from .plant import Plant, measure_digits, plant_of, rule_times
+from .plant import NO_RESTART, Plant, measure_digits, plant_of, rule_times
+from .rates import Rates
+from .resource_ticks import absence_times, resources_in_use, supply_of
+from .resources import Resource, teams_of
 from .shift_calendars import ShiftTicks, shift_times
 from .shift_horizon import Load, weeks_needed
 from .shifts import Shifts
 from .speeds import Modes, mode_times, modes_of
 from .tariff import Tariff, span_of
-from .units import Units
 
 INELIGIBLE = -1
 _ROOM = 62  # bits of an int64 that leave headroom for one addition
@@ -27,6 +43,7 @@ _ROOM = 62  # bits of an int64 that leave headroom for one addition
 _MOST_PERIODS, _PIECES_AHEAD, _LENGTHS_AHEAD = 64, 1024, 4
 # Shifts are written out as far as a proof must look only for a plant that is small enough to have one.
 _MOST_PROVEN_OPERATIONS, _MOST_PROVEN_WEEKS = 64, 520
+_FREE_ENERGY = Tariff([(0, 0)], period=1)  # stands in where a demand charge is the only cost
 
 
 class TooWideError(InputError):
@@ -50,12 +67,35 @@ class Ticks:
     plant: Plant
     modes: Modes
     proof_horizon: int  # likewise, and no longer wait can pay
+    busy_horizon: int  # likewise, of the timetables in which nothing waits on purpose
 
     def digits(self, measure: str) -> int:
         """The decimal places of that measure's ticks. The values of a user's own objective have none."""
         price_digits = self.plant.rates.digits if self.plant.rates else 0
         digits = measure_digits(self.time_digits, self.energy_digits, self.plant.weight_digits, price_digits)
         return digits.get(measure, 0)
+
+    def scale(self, measure: str) -> int:
+        """The ticks in one of that measure's units. Those of the peak power are of an interval's energy."""
+        divisors = {
+            "peak_power": self.plant.metering.interval.numerator,
+            "cost": self.plant.rates.divisor if self.plant.rates else 1,
+        }
+        return int(10 ** self.digits(measure) * divisors.get(measure, 1))
+
+    def value(self, measure: str, count: int) -> Number:
+        """So many ticks of a measure, as a result states them."""
+        digits, scale = self.digits(measure), self.scale(measure)
+        return from_ticks(count, digits) if scale == 10**digits else reported(Fraction(count, scale))
+
+    def count(self, measure: str, value: Number) -> int:
+        """The inverse of `value`."""
+        return round(as_fraction(value) * self.scale(measure))
+
+    def work_power(self, jobs: np.ndarray | int, modes: np.ndarray | int) -> np.ndarray:
+        """What these jobs draw while they are processed in these modes."""
+        orders = self.plant.orders
+        return self.modes.power[modes] // 10**orders.factor_digits * orders.power_factor[jobs]
 
     def most(self, measure: str) -> int:
         """Of the energy or the cost, within the horizon and whatever its sign."""
@@ -75,24 +115,16 @@ def label_bits(jobs: int, machine_counts: Sequence[int]) -> int:
     return bits_for(jobs) + bits_for(max(machine_counts))
 
 
-def in_ticks(
-    stages: Sequence[Any],
-    jobs: Sequence[Any],
-    tariff: Tariff | None = None,
-    past: Past | None = None,
-    units: Units | None = None,
-    least_decimals: int = 0,
-) -> Ticks:
-    """From an instance's checked stages, jobs and tariff. The `units` place its shifts."""
+def in_ticks(instance: Any, past: Past | None = None, least_decimals: int = 0) -> Ticks:
+    """From an `Instance` whose parts have been checked."""
     try:
-        return _in_ticks(stages, jobs, tariff, past, units, least_decimals)
+        return _in_ticks(instance, past, least_decimals)
     except OverflowError:
         if least_decimals:
             raise TooWideError(
                 f"decimals: with {least_decimals}, exact results could need more than 64 bits; ask for fewer"
             ) from None
-        numbers = [*_numbers(stages, jobs), *(("the plan so far", time) for time in _later_times(None, past))]
-        numbers += [("tariff", value) for pair in (tariff.prices if tariff else ()) for value in pair]
+        numbers = [*_numbers(instance), *(("the plan so far", time) for time in _later_times(None, past))]
         place, value = max(numbers, key=lambda entry: len(as_text(entry[1])))
         advice = "round to fewer decimal places" if digits_of(value) else "use larger units"
         raise TooWideError(
@@ -100,28 +132,32 @@ def in_ticks(
         ) from None
 
 
+def _stated_times(instance: Any) -> Iterator[tuple[str, Number]]:
+    """Those of the rules beyond the paper's shop, each with its place."""
+    yield from rule_times(instance.stages, instance.jobs)
+    yield from order_times(instance.stages, instance.jobs)
+    yield from absence_times(instance.resources)
+    yield from grid_times(instance.grid, instance.units)
+
+
 def _later_times(tariff: Tariff | None, past: Past | None) -> Iterator[Number]:
     yield from [span_of(tariff), *(first for first, _ in tariff.prices)] if tariff else ()
     yield from past.all_times() if past else ()
 
 
-def _in_ticks(
-    stages: Sequence[Any],
-    jobs: Sequence[Any],
-    tariff: Tariff | None,
-    past: Past | None,
-    units: Units | None,
-    least_decimals: int,
-) -> Ticks:
+def _in_ticks(instance: Any, past: Past | None, least_decimals: int) -> Ticks:
+    stages, jobs, units, grid = instance.stages, instance.jobs, instance.units, instance.grid
+    demand_charge = as_fraction(grid.demand_charge) if grid else 0
+    tariff = instance.tariff or (_FREE_ENERGY if demand_charge else None)
     machines, modes = [machine for stage in stages for machine in stage.machines], list(map(modes_of, stages))
     if sum(map(len, modes)) > len(machines):
         limits.require_at_most(sum(map(len, modes)), limits.MACHINES, "machines × speeds")
         limits.require_at_most(len(jobs) * sum(map(len, modes)), limits.TIMES, "jobs × machines × speeds")
-    rows = [mode_times(stage, [job.times[n] for job in jobs]) for n, stage in enumerate(stages)]
+    rows = [mode_times(stage, [allowed_times(job, n, stage) for job in jobs]) for n, stage in enumerate(stages)]
     transport, release = [stage.transport_time for stage in stages[:-1]], [job.release_time for job in jobs]
     distinct = {time for own in rows for row in own for time in row or () if time is not None}
     distinct.update(
-        transport, release, (time for _, time in rule_times(stages, jobs)), _later_times(tariff, past)
+        transport, release, (time for _, time in _stated_times(instance)), _later_times(tariff, past)
     )
     patterns = {
         m.shifts: f"stage {quote(s.name)}, machine {quote(m.name)}"
@@ -129,10 +165,14 @@ def _in_ticks(
         for m in s.machines
         if m.shifts
     }
+    resources = resources_in_use(instance.resources, machines)
+    patterns |= {team.shifts: f"resource {quote(each.name)}" for each in resources for team in teams_of(each)}
     time_digits = max(least_decimals, *map(digits_of, {*distinct, *shift_times(patterns, units)}))
     powers = [speed.processing_power if speed else 0 for own in modes for _, speed in own]
     power_digits = max(
-        *map(digits_of, [*powers, *(p for m in machines for p in (m.idle_power, m.setup_power or 0))]),
+        max(map(digits_of, powers)) + factor_digits(jobs),
+        *(digits_of(power) for m in machines for power in (m.idle_power, m.setup_power or 0)),
+        past.load.power_digits if past and past.load else 0,
         *(digits_of(m.restart_energy or 0) - time_digits for m in machines),
     )
     if max(time_digits, power_digits) > MOST_DIGITS:
@@ -151,24 +191,37 @@ def _in_ticks(
         np.array([to_ticks(power, power_digits) for power in powers], np.int64),
     )
     fastest = _fastest_modes(modes, offsets, by_mode.offsets)
-    plant = plant_of(stages, jobs, tariff, past, tick, time_digits, power_digits)
+    rates = Rates(tariff, tick, demand_charge / metering_interval(grid, units)) if tariff else None
+    metering = metering_of(grid, units, time_digits, power_digits)
+    plant = plant_of(stages, jobs, rates, metering, past, tick, time_digits, power_digits)
+    plant = replace(plant, supplies=tuple(supply_of(x, machines, units, time_digits, 0) for x in resources))
     idle = [to_ticks(machine.idle_power, power_digits) for machine in machines]
     shift = [0, *accumulate(tick[time] for time in transport)]
 
     work = [sum(own.max(axis=1).tolist()) for own in times]
     setups = [plant.most_setting(stage, slice(*ends)) for stage, ends in enumerate(pairwise(offsets))]
+    chain = sum(work) + sum(setups) + _forced_waiting(plant, shift[-1])
     horizon = max(plant.last_downtime, *(tick[time] for time in (*release, *_later_times(None, past))))
+    horizon = max(horizon, int(plant.orders.pinned_start.max()), *(int(x.starts[-1]) for x in plant.supplies))
     # A job that joins the line late is ahead of its stage's clock, and a set-up may start before time 0 of it.
-    horizon += sum(work) + sum(setups) + shift[-1] * (bool(patterns) or not plant.is_classic)
+    horizon += chain + shift[-1] * (bool(patterns) or not plant.is_classic)
     if patterns:
         shifts = ShiftTicks(shifts_of(stages), units, time_digits)
-        loads = _loads(stages, plant, by_mode, float(shifts.per_second))
-        horizon = _with_time_off_shift(horizon, plant, shifts, loads, sum(work) + sum(setups), shift[-1])
-        horizon, proof_horizon = _with_waiting(plant, horizon, shifts.week)
+        loads = _loads(stages, resources, plant, by_mode, float(shifts.per_second))
+        busy_horizon = _with_time_off_shift(horizon, plant, shifts, list(patterns), loads, chain, shift[-1])
+        horizon, proof_horizon = _with_waiting(plant, busy_horizon, shifts.week)
         plant, proof_horizon = _with_shifts(plant, machines, shifts, horizon, proof_horizon, shift[-1])
+        supplies = (supply_of(x, machines, units, time_digits, plant.shifts_until or 0) for x in resources)
+        plant = replace(plant, supplies=tuple(supplies))
     else:
-        horizon, proof_horizon = _with_waiting(plant, horizon)
-    processing, setting = by_mode.power.tolist(), plant.setup_power.tolist()
+        busy_horizon, (horizon, proof_horizon) = horizon, _with_waiting(plant, horizon)
+    largest_factor = int(plant.orders.power_factor.max()), 10**plant.orders.factor_digits
+    processing = [power // largest_factor[1] * max(largest_factor) for power in by_mode.power.tolist()]
+    setting = plant.setup_power.tolist()
+    if metering.most_energy is not None:
+        spare = metering.most_energy - sum(idle) * int(metering.interval) - max(*processing, *setting)
+        may_restart = (plant.least_gap != NO_RESTART) & (plant.restart_energy <= max(spare, 0))
+        plant = replace(plant, least_gap=np.where(may_restart, np.maximum(plant.least_gap, 1), NO_RESTART))
     busy_bound = sum(
         w * max(processing[a:b]) for w, (a, b) in zip(work, pairwise(by_mode.offsets), strict=True)
     )
@@ -197,7 +250,18 @@ def _in_ticks(
         plant,
         by_mode,
         proof_horizon,
+        busy_horizon,
     )
+
+
+def _forced_waiting(plant: Plant, transport: int) -> int:
+    """The most time, in all, for which the orders' rules and the shared limits can keep every machine idle."""
+    waiting = sum(plant.orders.cooling.sum(axis=1, dtype=object)) if plant.orders.exist else 0
+    if plant.has_shared_limits or len(plant.orders.precedence):  # the jobs may have to go one by one
+        waiting += len(plant.visits) * transport
+    if plant.metering.most_energy is not None:  # for an empty interval, and for its place in that
+        waiting += 2 * int(plant.metering.interval) * int(plant.visits.sum())
+    return waiting
 
 
 def _fastest_modes(modes: list[list[Any]], offsets: Sequence[int], firsts: Sequence[int]) -> list[int]:
@@ -213,30 +277,46 @@ def shifts_of(stages: Sequence[Any]) -> list[Shifts | None]:
     return [machine.shifts for stage in stages for machine in stage.machines]
 
 
-def _loads(stages: Sequence[Any], plant: Plant, modes: Modes, per_second: float) -> list[list[Load]]:
-    """By stage and machine."""
+def _loads(
+    stages: Sequence[Any], resources: Sequence[Resource], plant: Plant, modes: Modes, per_second: float
+) -> list[list[Load]]:
+    """By stage and machine. A resource with shifts counts as a further stage, whose machines are its teams."""
     loads: list[list[Load]] = [[] for _ in stages]
     machines = [(index, machine) for index, stage in enumerate(stages) for machine in stage.machines]
+    longest = np.zeros((len(machines), len(plant.visits)))  # by machine and job
     for number, (stage, machine) in enumerate(machines):
         slowest = modes.times[:, modes.machine == number].max(axis=1)
         before = plant.longest_setups(slice(number, number + 1))[:, 0] + plant.restart_time[number]
-        needs = (slowest.astype(float) + before)[(slowest != INELIGIBLE) & plant.visits[:, stage]]
-        loads[stage].append(Load(machine.shifts, machine.pauses, (needs / per_second).tolist()))
+        can_do = (slowest != INELIGIBLE) & plant.visits[:, stage]
+        longest[number] = (slowest.astype(float) + before) / per_second * can_do
+        loads[stage].append(Load(machine.shifts, machine.pauses, longest[number, can_do].tolist()))
+    stage_of = np.array([stage for stage, _ in machines])
+    for resource, supply in zip(resources, plant.supplies, strict=True):
+        takes_it = supply.needs.any(axis=0)
+        by_stage = [longest[takes_it & (stage_of == n)].max(axis=0, initial=0) for n in range(len(stages))]
+        needs = [need for need in np.ravel(by_stage).tolist() if need]
+        loads += [[Load(team.shifts, False, needs) for team in teams_of(resource)]] * bool(resource.shifts)
     return loads
 
 
 def _with_time_off_shift(
-    horizon: int, plant: Plant, shifts: ShiftTicks, loads: list[list[Load]], work: int, transport: int
+    horizon: int,
+    plant: Plant,
+    shifts: ShiftTicks,
+    patterns: Sequence[Shifts],
+    loads: list[list[Load]],
+    work: int,
+    transport: int,
 ) -> int:
-    longest = [max(max(load.needs, default=0) for load in stage) for stage in loads]
+    longest = [max(max(load.needs, default=0) for load in stage) for stage in loads[: len(plant.places)]]
     tied = None
     if any(wait is not None for wait in plant.max_wait):
         tied = sum(longest) + transport / float(shifts.per_second)
-    elif any(places is not None for places in plant.places):
+    elif plant.needs_row_order or any(places is not None for places in plant.places):
         tied = 0
     weeks = weeks_needed(loads, float(work / shifts.per_second), int(plant.visits.sum()), tied)
     # A window may be an hour shorter in the week in which the clocks change.
-    return shifts.past_exceptions(horizon + (weeks + bool(shifts.clock.zone)) * shifts.week)
+    return shifts.past_exceptions(horizon + (weeks + bool(shifts.clock.zone)) * shifts.week, patterns)
 
 
 def _with_shifts(
@@ -269,11 +349,17 @@ def _with_waiting(plant: Plant, horizon: int, week: int = 1) -> tuple[int, int]:
     return max(horizon, min(rates.span, max(ahead, _LENGTHS_AHEAD * horizon))), rates.span
 
 
-def _numbers(stages: Sequence[Any], jobs: Sequence[Any]) -> Iterator[tuple[str, Number]]:
+def _numbers(instance: Any) -> Iterator[tuple[str, Number]]:
+    stages, jobs = instance.stages, instance.jobs
+    yield from (
+        ("tariff", value) for pair in (instance.tariff.prices if instance.tariff else ()) for value in pair
+    )
+    yield "grid, demand_charge", instance.grid.demand_charge if instance.grid else 0
     for job in jobs:
         yield f"job {quote(job.name)}, release_time", job.release_time
         yield f"job {quote(job.name)}, weight", job.weight
-    yield from rule_times(stages, jobs)
+        yield f"job {quote(job.name)}, power_factor", job.power_factor
+    yield from _stated_times(instance)
     for index, stage in enumerate(stages):
         yield f"stage {quote(stage.name)}, transport_time", stage.transport_time
         for number, machine in enumerate(stage.machines):

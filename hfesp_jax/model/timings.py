@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .bills import Service
+from .breaches import breach_in
 from .instance import Instance, ticks_of
-from .numbers import from_ticks
 from .objectives import usual_bill
 from .operation_table import table_from_arrays
-from .schedule import Schedule
+from .order_ticks import NOT_GIVEN
+from .schedule import Schedule, with_breach
 from .ticks import Ticks
 
 
@@ -62,12 +63,12 @@ def from_stays(instance: Instance, machines: np.ndarray, stays: Stays, bill: str
 
 
 def unhurried_arrivals(ticks: Ticks) -> np.ndarray:
-    """`[job, stage]`: whether the job may arrive later at no cost to the stage that it comes from."""
+    """`[job, stage]`: whether the job may arrive later, at no cost to a pin or to the stage before."""
     plant, found = ticks.plant, np.ones_like(ticks.plant.visits)
     for stage in range(1, found.shape[1]):
         loose = plant.places[stage - 1] is None and plant.max_wait[stage - 1] is None
         found[:, stage] = np.where(plant.visits[:, stage - 1], loose, found[:, stage - 1])
-    return found
+    return found & (plant.orders.pinned_start == NOT_GIVEN)
 
 
 def _departures(ticks: Ticks, arrival: np.ndarray, end: np.ndarray) -> np.ndarray:
@@ -104,8 +105,11 @@ def from_moments(
     scores = {name: total + past.get(name, 0) for name, total in sums.items()}
     scores["makespan"] = max(*ends, int(plant.before.end.max()))
     scores["max_tardiness"] = max(*delays, past.get("max_tardiness", 0))
-    return Schedule(
-        instance,
-        operations=table_from_arrays(instance, modes, moments, restarts),
-        **{name: from_ticks(score, ticks.digits(name)) for name, score in scores.items()},
+    table = table_from_arrays(instance, modes, moments, restarts)
+    if plant.rates and plant.rates.peak_price:
+        scores["peak_power"] = int(table.peak(instance).power * ticks.scale("peak_power"))
+        scores["cost"] += plant.rates.peak_price * scores["peak_power"]
+    schedule = Schedule(
+        instance, operations=table, **{name: ticks.value(name, x) for name, x in scores.items()}
     )
+    return with_breach(schedule, breach_in(instance, table, service) if plant.can_be_broken else 0)

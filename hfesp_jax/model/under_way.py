@@ -11,12 +11,12 @@ from random import Random
 from typing import Any
 
 from ..errors import InputError, quote
-from .instance import Instance, Job, ticks_of, with_past
+from .instance import Instance, Job, ticks_of
 from .kept import Routes, faults_of, routes_in, tidied, with_forerunners
-from .measures import by_machine, in_service_order
 from .numbers import Number, as_fraction, from_ticks, to_ticks
 from .placing import Floor, Stay
-from .remainder import past_of, rest_of
+from .queues import by_machine, in_service_order
+from .remainder import behind, rests_of
 from .schedule import Operation, mode_of
 
 _TRIES = 24  # all but the first two with some machines and turns drawn at random
@@ -28,15 +28,19 @@ def moved_on(
 ) -> list[Operation]:
     """`kept`, and those jobs' next operations."""
     routes, old = routes_in(instance, kept), routes_in(instance, earlier)
-    legs = [leg for job in instance.jobs if (leg := _next_legs(instance, job, routes[job.name]))]
+    rests = filter(None, rests_of(instance, routes).values())
+    legs = [leg for rest in rests if (leg := _next_legs(instance, rest, routes[rest.name]))]
     if not legs:
         return list(kept)
-    part, first_faults = with_past(replace(instance, jobs=legs), past_of(instance, kept, now)), list[str]()
+    part, first_faults = behind(instance, legs, kept, now), list[str]()
+    nearest: list[Operation] = []
     for attempt in range(_TRIES):
         found = tidied(instance, _Attempt(part, kept, routes, old, attempt).operations(bill), now)
         if not (faults := faults_of(instance, found)):
             return found
         first_faults = first_faults or faults
+        if not nearest and _only_misses_orders(instance, found):
+            nearest = found
     ahead = [
         (leg.name, stage.name)
         for leg in legs
@@ -46,18 +50,28 @@ def moved_on(
     found = tidied(instance, with_forerunners(instance, earlier, [*ahead, *(visit[:2] for visit in kept)]), now)
     if {*ahead} <= {visit[:2] for visit in found} and not faults_of(instance, found):
         return found
+    if nearest:
+        return nearest
     raise InputError(
         f"no timetable was found: the jobs under way, such as {quote(legs[0].name)}, cannot all move on; "
         f"in the first attempt, {first_faults[0]}"
     )
 
 
-def _next_legs(instance: Instance, job: Job, route: dict[int, Operation]) -> Job | None:
+def _only_misses_orders(instance: Instance, operations: Sequence[Operation]) -> bool:
+    """Whether they would keep the rules, but for latest ends and pins."""
+    if not ticks_of(instance).plant.orders.can_be_broken:
+        return False
+    jobs = [replace(job, latest_end=None, pins=None) for job in instance.jobs]
+    return not faults_of(replace(instance, jobs=jobs), operations)
+
+
+def _next_legs(instance: Instance, rest: Job, route: dict[int, Operation]) -> Job | None:
     plant = ticks_of(instance).plant
     is_loose = [
         places is None and wait is None for places, wait in zip(plant.places, plant.max_wait, strict=True)
     ]
-    if not route or is_loose[max(route)] or not (rest := rest_of(instance, job, route)):
+    if not route or is_loose[max(route)]:
         return None
     last = next((n for n, row in enumerate(rest.times) if row and is_loose[n]), len(is_loose))
     return replace(rest, times=[row if n <= last else None for n, row in enumerate(rest.times)])
@@ -98,7 +112,8 @@ class _Attempt:
         ready = int(floor.ticks.release[job]) - floor.shift[stages[0]]
         for stage in stages:
             options = [
-                floor.earliest(job, stage, n, ready + floor.shift[stage]) for n in floor.eligible(job, stage)
+                floor.earliest(job, stage, n, floor.reachable(job, stage, ready))
+                for n in floor.eligible(job, stage)
             ]
             usual, in_time = self._planned(job, stage)
             if self.number > 1 and self.random.random() < _ANY_MACHINE:

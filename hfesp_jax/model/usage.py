@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .calendar import Calendar
-from .instance import Instance, Machine, calendars_until, ticks_of
+from .instance import Instance, calendars_until, ticks_of
 from .measures import Exact, Use
-from .numbers import Number, as_fraction, exact
-from .operation_table import OperationTable, finer, table_of
+from .numbers import Number, as_fraction, exact, finer
+from .operation_table import OperationTable, table_of
 from .schedule import Operation, Schedule
-from .speeds import speed_number, speeds_of
+from .ticks import Ticks
 
 
 class MachineUsage(NamedTuple):
@@ -56,11 +56,12 @@ def machine_usage(schedule: Schedule) -> list[MachineUsage]:
     instance, table = schedule.instance, table_of(schedule)
     queues, rows = table.queues(), []
     machines = [(stage, machine) for stage in instance.stages for machine in stage.machines]
-    further_digits = table.digits - ticks_of(instance).time_digits
+    ticks = ticks_of(instance)
+    further_digits, work_power = table.digits - ticks.time_digits, table.work_power(instance)
     for (stage, machine), calendar in zip(machines, calendars_until(instance, schedule.makespan), strict=True):
         queue = queues[stage.name, machine.name]
         worked = _working_times(calendar, table.times[:, queue], further_digits)
-        use = _use(machine, table, queue, worked) if len(queue) else Use()
+        use = _use(ticks, table, queue, worked, work_power[queue]) if len(queue) else Use()
         working, setting, waiting, restarting = use.energies(machine)
         share = round(Fraction(100 * use.processing) / (as_fraction(schedule.makespan) or 1), 1)
         values = (
@@ -84,18 +85,16 @@ def _working_times(calendar: Calendar, moments: np.ndarray, further_digits: int)
     return calendar.worked(whole) * scale + part * is_up
 
 
-def _use(machine: Machine, table: OperationTable, queue: np.ndarray, worked: np.ndarray) -> Use:
+def _use(ticks: Ticks, table: OperationTable, queue: np.ndarray, worked: np.ndarray, power: np.ndarray) -> Use:
     """As `measures.use_of`. `worked` is the working time at the four moments of each operation."""
 
     def total(ticks: np.ndarray) -> Fraction:
         return Fraction(int(ticks.sum()), 10**table.digits)
 
     begun, started, ended, left = worked
-    modes, lengths, restarts = table.mode[queue], ended - started, table.restart[queue[1:]]
-    work: Exact = 0
-    for mode in np.unique(modes).tolist():
-        speed = speeds_of(machine)[speed_number(machine, table.mode_names[mode].speed)]
-        work += total(lengths[modes == mode]) * as_fraction(speed.processing_power)
+    lengths, restarts = ended - started, table.restart[queue[1:]]
+    power_scale = 10 ** ticks.digits("peak_power")
+    work = Fraction(sum(map(int.__mul__, lengths.tolist(), power.tolist())), power_scale * 10**table.digits)
     processing, setting = total(lengths), total(started - begun)
     blocked = total(np.minimum(left, ended.max()) - ended)
     off = total((begun[1:] - left[:-1])[restarts])

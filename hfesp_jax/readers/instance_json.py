@@ -9,9 +9,11 @@ from ..errors import quote
 from ..files.documents import NEWEST_FORMAT
 from ..files.json_text import fields, require_format, require_no_repeats
 from ..files.text import folded, keyword
+from ..model.grid import Grid
 from ..model.instance import Instance, Job, Machine, Stage
 from ..model.names import listed
 from ..model.plant import family_of, tables_of
+from ..model.resources import Resource
 from ..model.speeds import Speed
 from ..model.tariff import Tariff
 from ..model.units import Units
@@ -21,16 +23,42 @@ from .spelling import nearest
 
 def from_document(document: Any) -> Instance:
     require_format(document, NEWEST_FORMAT)
-    top = fields(document, "top level", ("stages", "jobs"), ("format", "name", "units", "tariff"))
+    top = fields(
+        document, "top level", ("stages", "jobs"), ("format", "name", "units", "tariff", "resources", "grid")
+    )
     limits.require_size(len(listed(top["jobs"], "jobs")), len(listed(top["stages"], "stages")), 0)
     stages = [_stage(entry, index) for index, entry in enumerate(top["stages"])]
     jobs = [
-        Job(**_named(f"J{index + 1}") | fields(entry, f"jobs[{index}]", ("times",), _keys(Job)))
+        Job(**_named(f"J{index + 1}") | _job(entry, f"jobs[{index}]"))
         for index, entry in enumerate(top["jobs"])
     ]
     units = None if top.get("units") is None else Units(**fields(top["units"], "units", (), _keys(Units)))
     tariff = None if top.get("tariff") is None else tariff_from(top["tariff"])
-    return Instance(stages, jobs, top.get("name", "instance"), units, tariff=tariff)
+    grid = None if top.get("grid") is None else Grid(**fields(top["grid"], "grid", (), _keys(Grid)))
+    given = () if top.get("resources") is None else listed(top["resources"], "resources")
+    resources = [_resource(entry, f"resources[{index}]") for index, entry in enumerate(given)]
+    return Instance(
+        stages, jobs, top.get("name", "instance"), units, tariff=tariff, resources=resources, grid=grid
+    )
+
+
+def _job(entry: object, place: str) -> dict[str, Any]:
+    given = fields(entry, place, ("times",), _keys(Job))
+    _require_no_repeats_within(given.get("pins"), f"{place}.pins")
+    return given
+
+
+def _resource(entry: object, place: str) -> Resource:
+    given = fields(entry, place, ("name", "capacity"), _keys(Resource))
+    for team in given["shifts"] if isinstance(given.get("shifts"), list) else ():
+        _require_no_repeats_within(team, f"{place}.shifts")
+    return Resource(**given)
+
+
+def _require_no_repeats_within(table: object, place: str) -> None:
+    """In an object, and in those that it holds."""
+    for each in table, *(table.values() if isinstance(table, dict) else ()):
+        require_no_repeats(each, place)
 
 
 def tariff_from(entry: Any) -> Tariff:
@@ -71,12 +99,10 @@ def _stage(entry: Any, index: int) -> Stage:
 
 def _part(entry: Any, place: str, required: tuple[str, ...], kind: type) -> dict[str, Any]:
     given = fields(entry, place, required, _keys(kind))
-    between = given.get("setup_times")
-    for table in given.get("initial_setup"), between, *(between.values() if isinstance(between, dict) else ()):
-        require_no_repeats(table, f"{place}, set-ups")
-    shifts = given.get("shifts")
-    for table in shifts, *(shifts.values() if isinstance(shifts, dict) else ()):
-        require_no_repeats(table, f"{place}.shifts")
+    for key in "initial_setup", "setup_times":
+        _require_no_repeats_within(given.get(key), f"{place}, set-ups")
+    for key in "shifts", "setup_resources", "work_resources":
+        _require_no_repeats_within(given.get(key), f"{place}.{key}")
     if isinstance(given.get("speeds"), list):
         given["speeds"] = [
             fields(x, f"{place}.speeds[{n}]", ("name",), _keys(Speed)) for n, x in enumerate(given["speeds"])

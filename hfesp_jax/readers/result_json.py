@@ -21,7 +21,7 @@ from ..model.instance import Instance
 from ..model.measure_limits import checked_limit
 from ..model.measures import job_measures, setup_time_of
 from ..model.names import listed, require_name
-from ..model.numbers import Number, exact, plainest, whole
+from ..model.numbers import Number, exact, plainest, reported, whole
 from ..model.objectives import (
     MEASURES,
     USUAL,
@@ -31,6 +31,7 @@ from ..model.objectives import (
     names_of,
     require_defined,
 )
+from ..model.peak import plain_peak
 from ..model.result import Bound, Milestone, Result
 from ..model.rule_values import checked_flag, optional
 from ..model.schedule import Operation, Schedule, with_order, with_own_objectives
@@ -65,6 +66,9 @@ def from_document(document: Any) -> Result:
         versions={key.replace("_", "-"): _text(value, "versions") for key, value in versions.items()},
         earlier=None if top.get("earlier") is None else _earlier(top["earlier"], instance),
         limits=limits,
+        broken_rules=tuple(
+            _text(x, "broken_rules") for x in listed(top.get("broken_rules", ()), "broken_rules")
+        ),
         **details,
     )
 
@@ -167,6 +171,7 @@ def _earlier(entry: Any, instance: Instance) -> Earlier:
     # Formats 1 and 2 have no place for some measures, which follow from the operations.
     derived = job_measures(instance, operations) | {"setup_time": setup_time_of(instance, operations)}
     measures = {name: plainest(value) for name, value in derived.items()}
+    measures["peak_power"] = reported(plain_peak(instance, operations).power)
     measures |= {name: _sum(value, f"earlier.measures.{name}") for name, value in stated.items()}
     return Earlier(operations, now, measures)
 

@@ -16,7 +16,7 @@ from ..evaluation.schedules import with_own_values
 from ..evaluation.scores import least_infeasible
 from ..model.closing import tariff_too_short, within_tariff
 from ..model.instance import digest, ticks_of
-from ..model.numbers import Number, from_ticks, to_ticks
+from ..model.numbers import Number, to_ticks
 from ..model.objectives import MEASURES, names_of, own_among
 from ..model.result import Milestone, Progress, Result, front_array, point_of, versions
 from ..model.schedule import Schedule, with_own_objectives
@@ -290,11 +290,9 @@ class Search:
 
     def _in_units(self, points: Sequence[Sequence[Any]]) -> list[tuple[Number, ...]]:
         """A point may lack its last objectives."""
-        digits = list(map(ticks_of(self.instance).digits, self.objectives))
-        return [
-            tuple(from_ticks(value, own) if own else value for value, own in zip(point, digits, strict=False))
-            for point in points
-        ]
+        ticks = ticks_of(self.instance)
+        named = (zip(self.objectives, point, strict=False) for point in points)
+        return [tuple(ticks.value(name, x) if name in MEASURES else x for name, x in own) for own in named]
 
     def _timetables(self, front: list[Point]) -> list[Schedule]:
         """Their values in a user's own objectives are the archive's."""

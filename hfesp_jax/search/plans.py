@@ -22,13 +22,14 @@ from ..model.numbers import Number, as_fraction
 from ..model.objectives import Objectives, bill_for, own_among
 from ..model.remainder import in_order, joined, remainder
 from ..model.result import Result, point_of
-from ..model.schedule import Operation, Schedule, known_order, stated_measures, with_order
+from ..model.schedule import Operation, Schedule, breach_of, known_order, stated_measures, with_order
 from ..model.under_way import moved_on
 from ..readers.read import holds_a_result, read_result
 from ..readers.timetable import read_moment, read_timetable
 from .settings import Settings
 
 _MOST_PLANS, _MOST_OPERATIONS = 24, 100_000  # that are carried over in all; of a larger front, some are
+_MOST_FAULTS_NAMED = 3
 _SAME_JOBS = 0.75  # a share of today's
 _SETTLING_GENERATIONS, _SETTLING_SECONDS, _LEAST_HEAT = 64, 10, 0.15
 
@@ -75,8 +76,8 @@ class Start:
     def finished(self, result: Result, schedules: Iterable[Schedule]) -> Result:
         """The search's result, with the front of its `schedules` and of the valid plans that it started from.
 
-        Plans outside the shifts or the limits are dropped first, so that none of them dominates a plan within.
-        If all miss the limits, the nearest stays.
+        Plans outside the shifts, the rules or the limits are dropped first, so that none of them dominates a
+        plan within. If all miss the rules or the limits, the nearest stays.
         """
 
         def point(schedule: Schedule) -> tuple[Exact, ...]:
@@ -91,12 +92,14 @@ class Start:
             plans = [plan for plan in found if plan.own_objectives] + with_own_values(lacking, self.objectives)
         plans.sort(key=point)
         plans = within_shifts(self.instance, plans) or plans  # `run.solve` refuses the latter
+        plans, faults = _keeping_the_rules(plans)
         allowed = [plan for plan in plans if not excess_over(plan, limits)]
-        notes = [*self.notes, *result.notes]
+        notes = [*self.notes, *result.notes, *([_broken_rules_text(faults, result.proven)] if faults else [])]
         # A plan that is dropped may have kept one within the limits out of the search's front. That cannot be
         # where the limits are all on objectives, since whatever it dominates misses them too.
         harmless = plans if set(limits) <= set(result.objectives) else allowed
-        is_proven = result.proven and bool(allowed) and set(map(id, found)) <= set(map(id, harmless))
+        is_proven = result.proven and bool(allowed) and not faults
+        is_proven = is_proven and set(map(id, found)) <= set(map(id, harmless))
         if plans and not allowed:
             allowed = [nearest_to(limits, plans)]
             notes.append(missed_limits_text(allowed[0], limits))
@@ -108,7 +111,26 @@ class Start:
             earlier=self.earlier,
             notes=tuple(notes),
             limits=dict(limits),
+            broken_rules=tuple(faults),
         )
+
+
+def _keeping_the_rules(plans: list[Schedule]) -> tuple[list[Schedule], list[str]]:
+    """Those that keep every hard rule; or else the nearest, with its faults."""
+    if not plans or (valid := [plan for plan in plans if not breach_of(plan)]):
+        return plans and valid, []
+    nearest = min(plans, key=breach_of)
+    return [nearest], check(nearest)
+
+
+def _broken_rules_text(faults: Sequence[str], is_proven: bool) -> str:
+    others = len(faults) - _MOST_FAULTS_NAMED
+    return (
+        f"{'there is no timetable' if is_proven else 'no timetable was found'} that keeps every rule, so this "
+        f"nearest plan is not valid: {'; '.join(faults[:_MOST_FAULTS_NAMED])}"
+        + f"; and {others} more"
+        * (others > 0)
+    )
 
 
 def read_start(

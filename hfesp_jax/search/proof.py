@@ -7,13 +7,13 @@ from importlib.util import find_spec
 from ..algorithms import EXACT
 from ..errors import InputError, Interrupted
 from ..model.closing import tariff_too_short
-from ..model.instance import Instance, with_past
+from ..model.instance import Instance, ticks_of, with_past
 from ..model.kept import has_begun
 from ..model.measure_limits import limits_in_ticks
 from ..model.objectives import names_of
 from ..model.past import Past
 from ..model.result import Progress, Result, front_array, point_of, versions
-from ..model.schedule import Operation, Schedule, stated_measures
+from ..model.schedule import Operation, Schedule, breach_of, stated_measures
 from .plans import Start
 from .settings import Settings
 from .signals import deferred_signals
@@ -29,7 +29,7 @@ def prove(instance: Instance, settings: Settings, start: Start) -> Result:
     from ..algorithms.exact.model import Model
     from ..algorithms.exact.solver import Solver
     from ..algorithms.exact.sweep import Sweep
-    from ..algorithms.greedy import greedy_schedules
+    from ..algorithms.greedy import first_plan, greedy_schedules
 
     assert settings.seeds and settings.time_limit
     seed, limit, called_off = settings.seeds[0], settings.time_limit, False
@@ -58,7 +58,11 @@ def prove(instance: Instance, settings: Settings, start: Start) -> Result:
             known = start.whole(fixed, greedy_schedules(rest, start.objectives) if rest else ())
         began = time.monotonic()
         proven = sweep.run(known)
-    if not (sweep.schedules or start.valid):
+    nearest: list[Schedule] = []
+    if not (sweep.schedules or start.valid) and ticks_of(instance).plant.can_be_broken:
+        fixed, rest = start.rest()
+        nearest = start.whole(fixed, [first_plan(rest, start.objectives)] if rest else ())
+    if not (sweep.schedules or start.valid or any(map(breach_of, nearest))):
         if now is None:
             raise tariff_too_short(instance, None, proven)
         raise InputError(
@@ -82,7 +86,7 @@ def prove(instance: Instance, settings: Settings, start: Start) -> Result:
     rebound = (
         Schedule(instance, operations=each.operations, **stated_measures(each)) for each in sweep.schedules
     )
-    result = start.finished(result, sweep.schedules if own is instance else rebound)
+    result = start.finished(result, nearest or (sweep.schedules if own is instance else rebound))
     if signals:
         raise Interrupted(result, signals[0])
     return result

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..model.downtime import Downtime
 from ..model.instance import Instance, ticks_of
-from ..model.numbers import Number, from_ticks, plainest
-from ..model.operation_table import finer, table_of
+from ..model.numbers import Number, finer, from_ticks, plainest
+from ..model.operation_table import table_of
 from ..model.schedule import Schedule
 from ..model.usage import BufferStays, buffer_stays
 

@@ -4,11 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.instance import Instance, calendars_until, ticks_of
-from ..model.numbers import to_ticks
-from ..model.operation_table import ModeName, finer, table_of
+from ..model.instance import Instance, ticks_of
+from ..model.operation_table import table_of
 from ..model.schedule import Schedule
-from ..model.speeds import speed_number, speeds_of
 from ..model.tariff import span_of
 
 _MOST_PRICES = 50_000  # that are drawn
@@ -36,56 +34,7 @@ def power_digits(instance: Instance) -> int:
 
 def power_in_ticks(schedule: Schedule) -> Curve:
     """Moments are in the ticks of the schedule's table. Restarts take no time, and so do not show."""
-    instance, table, ticks = schedule.instance, table_of(schedule), ticks_of(schedule.instance)
-    machines = {(stage.name, machine.name): machine for stage in instance.stages for machine in stage.machines}
-
-    def processing_power(mode: ModeName) -> int:
-        machine = machines[mode.stage, mode.machine]
-        speed = speeds_of(machine)[speed_number(machine, mode.speed)]
-        return to_ticks(speed.processing_power, power_digits(instance))
-
-    processing, queues = table.by_mode(processing_power), table.queues()
-    calendars, moments, changes = calendars_until(instance, schedule.makespan), [], []
-    for number, key in enumerate(machines):
-        if not len(queue := queues[key]):
-            continue
-        setup_start, start, end, leave = table.times[:, queue]
-        idle, setting, restarts = (
-            ticks.idle_power[number],
-            ticks.plant.setup_power[number],
-            table.restart[queue[1:]],
-        )
-        # The machine idles throughout, and each other state adds its difference to that.
-        steps = [
-            (setup_start.min(keepdims=True), idle),
-            (setup_start, setting - idle),
-            (start, processing[queue] - setting),
-            (end, idle - processing[queue]),
-            (leave[:-1][restarts], -idle),
-            (setup_start[1:][restarts], idle),
-            (end.max(keepdims=True), -idle),
-        ]
-        calendar = calendars[number]
-        down = finer(
-            np.column_stack([calendar.starts, calendar.ends]).ravel(), table.digits - ticks.time_digits
-        )
-        steps.append((down, 0))
-        own = _summed([when for when, _ in steps], [np.broadcast_to(by, when.shape) for when, by in steps])
-        is_up = down.searchsorted(own.moments, "right") % 2 == 0
-        moments.append(own.moments)
-        changes.append(np.diff(own.values * is_up, prepend=0))
-    whole = _summed(moments, changes)
-    differs = np.diff(whole.values, prepend=0) != 0
-    return Curve(whole.moments[differs], whole.values[differs])
-
-
-def _summed(moments: list[np.ndarray], changes: list[np.ndarray]) -> Curve:
-    """The curve that starts from 0 and changes by so much at each of those moments."""
-    when = np.concatenate(moments)
-    order = when.argsort(kind="stable")
-    when, values = when[order], np.concatenate(changes)[order].cumsum()
-    is_last = np.append(when[1:] != when[:-1], True)
-    return Curve(when[is_last], values[is_last])
+    return Curve(*table_of(schedule).load(schedule.instance)[:2])
 
 
 def price_curve(instance: Instance, last: float) -> Curve:

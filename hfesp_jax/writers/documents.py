@@ -8,10 +8,12 @@ from typing import Any
 from ..files.documents import FORMAT_2_MEASURES, RESULT_COUNTS, RESULT_TEXTS, RESULT_TIMINGS
 from ..files.json_text import Verbatim, dumps
 from ..model.display import clock_text
-from ..model.instance import Instance, has_shifts, new_rules, uses_new_rules
+from ..model.grid import Grid
+from ..model.instance import Instance, has_orders_or_limits, has_shifts, new_rules, uses_new_rules
 from ..model.numbers import as_text, texts_from_ticks
 from ..model.objectives import BILLS, USUAL, measures_defined
 from ..model.operation_table import OperationTable, table_from_operations, table_of
+from ..model.resources import Resource, teams_of
 from ..model.result import Result
 from ..model.schedule import known_order
 from ..model.shifts import Shifts, shifts_entries
@@ -48,10 +50,27 @@ def _instance_document(instance: Instance) -> dict[str, Any]:
         ending = {"until" if tariff.period is None else "period": span_of(tariff)}
         pairs = (f"[{as_text(first)}, {as_text(price)}]" for first, price in tariff.prices)
         document["tariff"] = ending | {"prices": Verbatim(f"[{', '.join(pairs)}]")}
+    if instance.resources:
+        document["resources"] = list(map(_resource_entries, instance.resources))
+    if instance.grid:
+        unstated = asdict(Grid())
+        document["grid"] = {
+            key: value for key, value in asdict(instance.grid).items() if value != unstated[key]
+        }
     return document
 
 
+def _resource_entries(resource: Resource) -> dict[str, object]:
+    teams = [{"amount": team.amount, **shifts_entries(team.shifts)} for team in teams_of(resource)]
+    further = {"unavailable": resource.unavailable, "shifts": teams}
+    return {"name": resource.name, "capacity": resource.capacity} | {
+        k: own for k, own in further.items() if own
+    }
+
+
 def _format_of(instance: Instance) -> int:
+    if has_orders_or_limits(instance):
+        return 3
     if instance.units and (instance.units.currency or instance.units.time_zone or has_shifts(instance)):
         return 3
     return 2 if instance.units or uses_new_rules(instance) else 1
@@ -98,6 +117,7 @@ def _result_document(result: Result) -> dict[str, object]:
         "format": _result_format(result),
         "objectives": result.objectives,
         **({"limits": result.limits} if result.limits else {}),
+        **({"valid": False, "broken_rules": result.broken_rules} if result.broken_rules else {}),
         **{key: getattr(result, key) for key in run},
         "bound": result.bound and result.bound._asdict(),
         "versions": dict(result.versions),

@@ -11,8 +11,9 @@ from scipy.optimize import linprog
 import hfesp_jax as hf
 from hfesp_jax.evaluation.replay import scenarios_of
 from hfesp_jax.model.instance import ticks_of, with_decimals
-from hfesp_jax.model.measures import by_machine, measures_of
+from hfesp_jax.model.measures import measures_of
 from hfesp_jax.model.objectives import measures_defined
+from hfesp_jax.model.queues import by_machine
 from hfesp_jax.model.replaying.timing import Steps, Timing
 from hfesp_jax.model.simulation import simulate
 from hfesp_jax.model.timings import Moments, from_moments

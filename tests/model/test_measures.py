@@ -14,10 +14,11 @@ from hfesp_jax.model.gains import Earlier, Moves
 from hfesp_jax.model.instance import ticks_of
 from hfesp_jax.model.kept import measured
 from hfesp_jax.model.measure_limits import excess_over, limits_in_ticks, nearest_to
-from hfesp_jax.model.measures import by_machine, measures_of, use_of
+from hfesp_jax.model.measures import measures_of, use_of
 from hfesp_jax.model.numbers import as_fraction, as_text, from_ticks, plainest, texts_from_ticks
 from hfesp_jax.model.objectives import MEASURES, bill_for, checked_objectives, measures_defined
 from hfesp_jax.model.operation_table import table_from_operations
+from hfesp_jax.model.queues import by_machine
 from hfesp_jax.model.schedule import stated_measures
 from hfesp_jax.model.simulation import simulate
 from hfesp_jax.model.usage import buffer_stays, machine_usage

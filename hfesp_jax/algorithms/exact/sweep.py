@@ -12,7 +12,6 @@ from typing import NamedTuple
 from ortools.sat.python.cp_model import BoundedLinearExpression, CpModel
 
 from ...model.fronts import non_dominated
-from ...model.numbers import to_ticks
 from ...model.objectives import Objectives, names_of
 from ...model.schedule import Schedule
 from .model import EXACT_IN_A_FLOAT, Model
@@ -173,9 +172,9 @@ class Sweep:
         return answer
 
     def _keep(self, schedule: Schedule) -> None:
-        digits = self.model.shop.ticks.digits
+        ticks = self.model.shop.ticks
         plan = Plan(
-            {name: to_ticks(getattr(schedule, name), digits(name)) for name in self.model.measures}, schedule
+            {name: ticks.count(name, getattr(schedule, name)) for name in self.model.measures}, schedule
         )
         if any(self._excess(plan, name) for name in self.limits):
             self.outside.append(plan)

@@ -13,7 +13,6 @@ from ...backend.fused.launching import on_trial
 from ...errors import KernelError
 from ...model.chromosomes import random_chromosomes
 from ...model.instance import Instance, ticks_of
-from ...model.numbers import from_ticks
 from ...model.objectives import bill_for
 from ...model.schedule import Schedule
 from ...model.simulation import ends_of_first_jobs
@@ -66,8 +65,8 @@ def _agrees(instance: Instance, problem: Problem, device: Device, decoding: str)
             bill_for(instance, problem.objectives),
         )
         for name, scores in zip(scored_measures(problem.objectives), whole.scores, strict=True):
-            if scores[lane] < infeasible(shape.score_type) and getattr(schedule, name) != from_ticks(
-                int(scores[lane]), ticks.digits(name)
+            if scores[lane] < infeasible(shape.score_type) and getattr(schedule, name) != ticks.value(
+                name, int(scores[lane])
             ):
                 return False
     return True

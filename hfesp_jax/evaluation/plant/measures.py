@@ -41,6 +41,7 @@ TABLE = {
     "setup_time": Measure(None),
     "energy": Measure(None),
     "cost": Measure(None),
+    "peak_power": Measure(None, "maximum"),
 }
 
 

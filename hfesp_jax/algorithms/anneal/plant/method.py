@@ -119,7 +119,8 @@ class PlantAnnealing(Method):
         return np.concatenate([self.form.stored(each, self.plant.shape.time_type) for each in found])
 
     def certificate(self, problem: Problem, state: State) -> Certificate | None:
-        if ticks_of(self.instance).plant.before.exists:
+        plant = ticks_of(self.instance).plant
+        if plant.before.exists or plant.orders.has_power_factors:  # the bounds know each mode's own power only
             return None
         prices = find_prices(jax.device_get(problem))
         return Certificate(self.instance, prices.lines, prices.shares, self.objectives)

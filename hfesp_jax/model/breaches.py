@@ -1,0 +1,58 @@
+"""How far a decoder's timetable is from keeping the rules that a decoder cannot always keep.
+
+The *breach* is a sum of ticks: of time by which an order or a limit on a wait is missed, of time for which a
+resource is too small, and of energy above the power limit. The plant engine counts the same, and searches
+lower it to 0 before anything else.
+"""
+
+import numpy as np
+
+from .bills import Service
+from .instance import Instance, ticks_of
+from .metering import Load, Metering
+from .operation_table import OperationTable
+from .order_ticks import NOT_GIVEN
+from .ticks import Ticks
+
+
+def breach_in(instance: Instance, table: OperationTable, service: Service) -> int:
+    """Of a table that has every operation of the instance, job by job."""
+    ticks = ticks_of(instance)
+    plant, lengths = ticks.plant, service.lengths()
+    breach = _missed_times(ticks, table)
+    for supply in plant.supplies:
+        breach += int(lengths[supply.needs[:, service.machine] > supply.capacity].sum())
+    if any(resource.shifts for resource in instance.resources) and plant.shifts_until:
+        # Only a job that fits no shift of its crew is put off until the shifts that are written out end.
+        breach += max(int(table.times.max()) - plant.shifts_until, 0)
+    if plant.metering.most_energy is not None:
+        breach += _energy_above(table.load(instance), plant.metering, plant.metering.most_energy)
+    return breach
+
+
+def _missed_times(ticks: Ticks, table: OperationTable) -> int:
+    plant, orders, (setup_start, start, end, _) = ticks.plant, ticks.plant.orders, table.times
+    job, stage = np.nonzero(plant.visits)
+    arrival = np.where(np.array(plant.needs_job)[stage], setup_start, start)
+    goes_on = job[:-1] == job[1:]
+    first_arrival, last_end = arrival[np.append(True, ~goes_on)], end[np.append(~goes_on, True)]
+    later, earlier = orders.precedence.T
+    pinned = orders.pinned_start[plant.visits]
+    waits = arrival[1:] - end[:-1] - np.diff(ticks.clock_shift[stage])
+    longest_waits = np.array([np.iinfo(np.int64).max // 2 if x is None else x for x in plant.max_wait])
+    misses = (
+        (last_end - orders.latest_end)[orders.latest_end != NOT_GIVEN],
+        last_end[earlier] - first_arrival[later],
+        np.abs(start - pinned)[pinned != NOT_GIVEN],
+        (waits - longest_waits[stage[:-1]])[goes_on],
+    )
+    return sum(sum(each[each > 0].tolist()) for each in misses)
+
+
+def _energy_above(load: Load, metering: Metering, most_energy: int) -> int:
+    length, lead = int(metering.interval), int(metering.lead)
+    changing = (np.concatenate([[0], load.moments, load.restart_moments]) + lead) // length
+    # Each of these intervals stands for itself and for the level ones that follow it.
+    intervals = np.unique(np.append(changing, changing + 1))
+    excess = np.maximum(load.energy_in(intervals, length, lead) - most_energy, 0)
+    return int(excess[:-1] @ np.diff(intervals))

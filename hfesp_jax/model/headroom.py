@@ -1,0 +1,154 @@
+"""A power limit while jobs are placed, in plain Python: the definition of what the decoders do under one.
+
+A job that is placed later can make a machine idle in earlier intervals, when it is too late to move anything.
+So every machine's idle power is set aside for all the time in which it might be on. An operation then takes
+the first time at which what it draws beyond idling fits into every metering interval.
+"""
+
+from bisect import bisect_left
+from copy import copy
+from typing import NamedTuple
+
+import numpy as np
+
+from .calendar import Calendar
+from .ticks import INELIGIBLE, Ticks
+
+_INTERVALS_AT_ONCE = 1024
+
+
+def interval_at(ticks: Ticks, moment: int) -> int:
+    """The number of the metering interval that holds it."""
+    return int((moment + ticks.plant.metering.lead) // ticks.plant.metering.interval)
+
+
+def reserved_idle_power(ticks: Ticks) -> np.ndarray:
+    """`[machines]`; 0 for one that no job can use."""
+    stage_of = np.repeat(np.arange(len(ticks.offsets) - 1), np.diff(ticks.offsets))
+    return ticks.idle_power * ((ticks.times != INELIGIBLE) & ticks.plant.visits[:, stage_of]).any(axis=0)
+
+
+def reserved_from(ticks: Ticks) -> np.ndarray:
+    """`[machines]`: the time from which each may idle."""
+    before = ticks.plant.before
+    return np.where(before.family >= 0, before.end, before.now)
+
+
+def reserved_energy(ticks: Ticks, first: int, count: int) -> np.ndarray:
+    """In so many intervals from the one of that number: what is set aside, and what the past draws."""
+    plant, length, lead = ticks.plant, int(ticks.plant.metering.interval), int(ticks.plant.metering.lead)
+    intervals = np.arange(first, first + count + 1)
+    edges, energy = intervals * length - lead, np.zeros(count, np.int64)
+    for power, since, calendar in zip(
+        reserved_idle_power(ticks), reserved_from(ticks), plant.calendars, strict=True
+    ):
+        if power:
+            energy += power * np.diff(calendar.worked(np.maximum(edges, since)))
+    if plant.before.load:
+        energy += plant.before.load.energy_in(intervals[:-1], length, lead).astype(np.int64)
+    return energy
+
+
+class Draw(NamedTuple):
+    """What an operation takes beyond idling, with times on its machine's own clock. No power is below 0."""
+
+    setup: int
+    setup_power: int
+    work: int
+    work_power: int
+    restart_energy: int  # 0 unless its machine can be switched off before it
+    restarts_from: int  # the earliest beginning that leaves a long enough gap for that
+
+    def within_first(self, ticks: int) -> int:
+        """Its energy in so many ticks from its beginning, a restart aside."""
+        setup, work = min(max(ticks, 0), self.setup), min(max(ticks - self.setup, 0), self.work)
+        return setup * self.setup_power + work * self.work_power
+
+    def between(self, begin: int, first: int, last: int) -> int:
+        restarts = first <= begin < last and begin >= self.restarts_from
+        return (
+            self.within_first(last - begin) - self.within_first(first - begin) + restarts * self.restart_energy
+        )
+
+    def most_need(self, interval: int) -> int:
+        """Enough energy in each interval for it to run alone, whenever it begins."""
+        whole = self.within_first(self.setup + self.work)
+        return min(whole, interval * max(self.setup_power, self.work_power)) + self.restart_energy
+
+    def least_need(self, interval: int) -> int:
+        """Likewise, if an interval's edge falls at the right place."""
+        length, in_whole_interval = self.setup + self.work, interval * max(self.setup_power, self.work_power)
+
+        def with_edge_after(ticks: int) -> int:
+            before = self.within_first(ticks)
+            after = self.within_first(length) - before
+            return max(min(before, in_whole_interval) + self.restart_energy, min(after, in_whole_interval))
+
+        return min(map(with_edge_after, (1, self.setup, (length + 1) // 2, self.setup + (self.work + 1) // 2)))
+
+
+class Headroom:
+    """The energy that is spoken for in each metering interval."""
+
+    def __init__(self, ticks: Ticks, most_energy: int) -> None:
+        self.ticks, self.most_energy = ticks, most_energy
+        self.length, self.lead = int(ticks.plant.metering.interval), int(ticks.plant.metering.lead)
+        self.idling = int(reserved_idle_power(ticks).sum()) * self.length
+        # Limits on waits may keep a job from ever fitting. Beyond the horizon it is placed all the same.
+        self.end = interval_at(ticks, ticks.busy_horizon + int(ticks.clock_shift[-1])) + 1
+        self.reserved: dict[int, list[int]] = {}  # in blocks of intervals, as they are needed
+        self.booked: dict[int, int] = {}
+        self.tentative: dict[int, int] | None = None
+
+    def copy(self) -> "Headroom":
+        """One whose further bookings leave this one as it is."""
+        other = copy(self)
+        other.tentative = {}
+        return other
+
+    def later_begin(self, pauses_for: Calendar, begin: int, draw: Draw) -> int | None:
+        """A time on the machine's own clock before which the operation cannot begin, unless it fits as it is.
+
+        One that could never fit is given as much as it needs to run alone at any time.
+        """
+        ceiling = self.most_energy
+        if self.idling + draw.least_need(self.length) > ceiling:
+            ceiling = self.idling + draw.most_need(self.length)
+        for number, first, last in reversed(self._intervals(pauses_for, begin, draw)):
+            room = max(ceiling - self._spoken_for(number), 0)
+            if number < self.end and draw.between(begin, first, last) > room:
+                return _first_fit(draw, begin, first, last, room)
+        return None
+
+    def book(self, pauses_for: Calendar, begin: int, draw: Draw) -> None:
+        booked = self.booked if self.tentative is None else self.tentative
+        for number, first, last in self._intervals(pauses_for, begin, draw):
+            booked[number] = booked.get(number, 0) + draw.between(begin, first, last)
+
+    def _spoken_for(self, number: int) -> int:
+        block, within = divmod(number, _INTERVALS_AT_ONCE)
+        if block not in self.reserved:
+            self.reserved[block] = reserved_energy(self.ticks, number - within, _INTERVALS_AT_ONCE).tolist()
+        return self.reserved[block][within] + self.booked.get(number, 0) + (self.tentative or {}).get(number, 0)
+
+    def _intervals(self, pauses_for: Calendar, begin: int, draw: Draw) -> list[tuple[int, int, int]]:
+        """Those that the operation touches: each one's number, and its edges on the machine's own clock."""
+        ticks = begin, begin + max(draw.setup + draw.work - 1, 0)
+        first, last = ((pauses_for.stretch_from(each, 1)[0] + self.lead) // self.length for each in ticks)
+        edges = [pauses_for.working_time(number * self.length - self.lead) for number in range(first, last + 2)]
+        return list(zip(range(first, last + 1), edges, edges[1:], strict=False))
+
+
+def _first_fit(draw: Draw, begin: int, first: int, last: int, room: int) -> int:
+    """As an operation moves on, its energy in an interval rises once and then falls, but for a restart.
+
+    That comes in as its beginning enters the interval, or as the gap before it becomes long enough.
+    """
+    jumps = sorted(each for each in (first, draw.restarts_from) if begin < each < last)
+    for low, high in zip([begin, *jumps], [*jumps, last], strict=True):
+        if draw.between(low, first, last) <= room:
+            return low
+        fit = low + bisect_left(range(low, high), True, key=lambda own: draw.between(own, first, last) <= room)
+        if fit < high:
+            return fit
+    return last

@@ -1,0 +1,143 @@
+"""The grid's meter, in ticks, and the load that it reads."""
+
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from .grid import Grid, metering_interval
+from .numbers import MOST_DIGITS, Number, as_fraction, plainest
+from .units import Units
+
+_MOST_IN_INT64 = 2**62
+
+
+class Metering(NamedTuple):
+    """Interval n runs from `n × interval - lead`, so the one that holds time 0 has the number 0."""
+
+    # In ticks. Only the default may be a fraction, and only where nothing limits or charges the peak.
+    interval: Fraction
+    lead: Fraction
+    most_energy: int | None  # that `max_power` allows in one interval
+    is_stated: bool  # whether the instance has a grid that says more than where intervals begin
+
+    def numbers(self) -> Iterator[ArrayLike]:
+        """For a digest."""
+        if self.is_stated:
+            yield [int(self.interval), int(self.lead), -1 if self.most_energy is None else self.most_energy]
+
+
+def _is_stated(grid: Grid | None) -> bool:
+    return grid is not None and grid != Grid(offset=grid.offset)
+
+
+def interval_as_a_number(grid: Grid | None, units: Units | None) -> Number:
+    interval = metering_interval(grid, units)
+    if 10**MOST_DIGITS % interval.denominator:
+        raise InputError(
+            "grid, interval: 15 minutes have no exact value in days; state an interval, or use a finer unit"
+        )
+    return plainest(interval)
+
+
+def grid_times(grid: Grid | None, units: Units | None) -> Iterator[tuple[str, Number]]:
+    """The times that the ticks must be able to hold, each with its place."""
+    if grid and _is_stated(grid):
+        yield "grid, interval", interval_as_a_number(grid, units)
+        yield "grid, offset", grid.offset
+
+
+def metering_of(grid: Grid | None, units: Units | None, time_digits: int, power_digits: int) -> Metering:
+    interval = metering_interval(grid, units) * 10**time_digits
+    lead = -as_fraction(grid.offset if grid else 0) * 10**time_digits % interval
+    most_energy = None
+    if grid and grid.max_power is not None:
+        most_energy = min(math.floor(as_fraction(grid.max_power) * 10**power_digits * interval), _MOST_IN_INT64)
+    return Metering(interval, lead, most_energy, _is_stated(grid))
+
+
+class Load(NamedTuple):
+    """A plant's power over time. It is 0 before the first moment, and each value holds until the next one."""
+
+    moments: np.ndarray
+    power: np.ndarray
+    restart_moments: np.ndarray  # in order; a restart's energy is used at once
+    restart_energy: np.ndarray
+    time_digits: int
+    power_digits: int
+
+    def rescaled(self, times: int, powers: int) -> "Load":
+        """With times and powers multiplied by so much, in Python's integers if 64 bits might not do."""
+        reach = max(int(np.abs(self.moments).max(initial=1)), 1) * times
+        energy = reach * int(np.abs(self.power).max(initial=1)) + int(self.restart_energy.sum()) * times
+        kind = np.int64 if 4 * max(reach, energy * powers) < _MOST_IN_INT64 else object
+        factors = times, powers, times, times * powers
+        arrays = [each.astype(kind) * factor for each, factor in zip(self[:4], factors, strict=True)]
+        return Load(arrays[0], arrays[1], arrays[2], arrays[3], self.time_digits, self.power_digits)
+
+    def with_digits(self, time_digits: int, power_digits: int) -> "Load":
+        """In ticks that are at least as fine."""
+        finer = self.rescaled(10 ** (time_digits - self.time_digits), 10 ** (power_digits - self.power_digits))
+        return finer._replace(time_digits=time_digits, power_digits=power_digits)
+
+    def energy_before(self, moments: np.ndarray) -> np.ndarray:
+        """All that has been used before each of these moments."""
+        starts, power = np.append(self.moments[:1], self.moments), np.append(0, self.power)
+        if not len(self.moments):
+            starts = np.zeros(1, np.int64)
+        totals = np.append(0, np.cumsum(np.diff(starts) * power[:-1]))
+        piece = self.moments.searchsorted(moments, "right")
+        restarted = np.append(0, np.cumsum(self.restart_energy))[self.restart_moments.searchsorted(moments)]
+        return totals[piece] + (moments - starts[piece]) * power[piece] + restarted
+
+    def energy_in(self, intervals: np.ndarray, length: int, lead: int) -> np.ndarray:
+        """In the metering intervals of these numbers."""
+        begins = intervals * length - lead
+        return self.energy_before(begins + length) - self.energy_before(begins)
+
+
+def steps_summed(moments: Sequence[np.ndarray], changes: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """The moments and values of the curve that starts from 0, and changes by so much at each moment."""
+    when = np.concatenate([np.zeros(0, np.int64), *moments])
+    order = when.argsort(kind="stable")
+    when, values = when[order], np.concatenate([np.zeros(0, np.int64), *changes])[order].cumsum()
+    is_last = np.append(when[1:] != when[:-1], True)[: len(when)]
+    return when[is_last], values[is_last]
+
+
+def together(loads: Sequence[Load]) -> Load:
+    """They must all have the same ticks."""
+    moments, power = steps_summed([x.moments for x in loads], [np.diff(x.power, prepend=0) for x in loads])
+    differs = np.diff(power, prepend=0) != 0
+    restart_moments = np.concatenate([each.restart_moments for each in loads])
+    order = restart_moments.argsort(kind="stable")
+    restart_energy = np.concatenate([each.restart_energy for each in loads])[order]
+    return Load(moments[differs], power[differs], restart_moments[order], restart_energy, *loads[0][4:])
+
+
+class Peak(NamedTuple):
+    """In the instance's own units."""
+
+    power: Fraction
+    begins: Fraction  # the first metering interval with that mean power; before 0 if the plan starts within it
+    ends: Fraction
+
+
+def peak_of(load: Load, metering: Metering, time_digits: int) -> Peak:
+    """`time_digits` are those of the metering's ticks, which may be coarser than the load's."""
+    finer = 10 ** (load.time_digits - time_digits)
+    parts = math.lcm((metering.interval * finer).denominator, (metering.lead * finer).denominator)  # of a tick
+    length, lead = (int(each * finer * parts) for each in (metering.interval, metering.lead))
+    load = load.rescaled(parts, 1)
+    # The power is level between two changes, so only an interval with a change or the next can be the highest.
+    changing = (np.concatenate([[0], load.moments, load.restart_moments]) + lead) // length
+    intervals = np.unique(np.append(changing, changing + 1))
+    energy = load.energy_in(intervals, length, lead)
+    highest, scale = int(energy.argmax()), parts * 10**load.time_digits
+    begins = int(intervals[highest]) * length - lead
+    power = Fraction(int(energy[highest]), length * 10**load.power_digits)
+    return Peak(power, Fraction(begins, scale), Fraction(begins + length, scale))

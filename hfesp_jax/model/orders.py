@@ -1,0 +1,162 @@
+"""Checks on what an order asks for: the jobs that it comes after, and its pinned machines and starts."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
+from graphlib import CycleError, TopologicalSorter
+from typing import NamedTuple, Protocol, cast
+
+from ..errors import InputError, quote
+from .names import listed, plain_name, require_name
+from .numbers import Number, as_fraction, as_text, exact
+from .rule_values import ByFamily
+
+Pins = Mapping[str, Mapping[str, str | Number]]  # by stage: a "machine", a "start", or both
+_MOST_NAMED = 12  # jobs of a circle
+
+
+class _Named(Protocol):
+    @property
+    def name(self) -> str: ...
+
+
+class _Speed(Protocol):
+    @property
+    def time_factor(self) -> Number: ...
+
+
+class _Machine(_Named, Protocol):
+    @property
+    def speeds(self) -> Sequence[_Speed]: ...
+
+
+class StageLike(_Named, Protocol):
+    """What this file reads of a `Stage`, whose own file imports this one. Likewise for a `Job`."""
+
+    @property
+    def machines(self) -> Sequence[_Machine]: ...
+
+
+class JobLike(_Named, Protocol):
+    @property
+    def times(self) -> Sequence[Sequence[Number | None] | None]: ...
+    @property
+    def after(self) -> Sequence[str]: ...
+    @property
+    def pins(self) -> Pins | None: ...
+
+
+def pinned_machine(job: JobLike, stage: _Named) -> str | None:
+    return cast(str | None, job.pins.get(stage.name, {}).get("machine") if job.pins else None)
+
+
+def pinned_start(job: JobLike, stage: _Named) -> Number | None:
+    return cast(Number | None, job.pins.get(stage.name, {}).get("start") if job.pins else None)
+
+
+def allowed_times(job: JobLike, number: int, stage: StageLike) -> Sequence[Number | None] | None:
+    """The job's times at a stage, with None for every machine but the one that it is pinned to."""
+    times, pinned = job.times[number], pinned_machine(job, stage)
+    if times is None or pinned is None:
+        return times
+    return [time if each.name == pinned else None for time, each in zip(times, stage.machines, strict=True)]
+
+
+def checked_after(given: object, place: str) -> tuple[str, ...]:
+    """One name may stand for a list of it."""
+    names = [given] if isinstance(given, str) else () if given is None else listed(given, place)
+    for name in names:
+        require_name(name, place)
+    return tuple(dict.fromkeys(map(plain_name, names)))
+
+
+def checked_pins(
+    given: object, times: Sequence[Sequence[Number | None] | None], stages: Sequence[StageLike], place: str
+) -> Pins | None:
+    if given is None:
+        return None
+    if not isinstance(given, Mapping):
+        raise InputError(f"{place}: expected a machine or a start for each stage, found {quote(given)}")
+    numbers, pins = {stage.name: number for number, stage in enumerate(stages)}, {}
+    for key, pin in given.items():
+        require_name(key, place)
+        if (name := plain_name(key)) not in numbers:
+            raise InputError(f"{place}: the instance has no stage {quote(name)}")
+        if name in pins:
+            raise InputError(f"{place}: the stage {quote(name)} appears twice")
+        if (row := times[numbers[name]]) is None:
+            raise InputError(f"{place}: the job skips stage {quote(name)}")
+        pins[name] = _checked_pin(pin, row, stages[numbers[name]], f"{place}, stage {quote(name)}")
+    return ByFamily({name: pin for name, pin in pins.items() if pin}) or None
+
+
+def _checked_pin(given: object, times: Sequence[Number | None], stage: StageLike, place: str) -> ByFamily:
+    if not isinstance(given, Mapping) or not given.keys() <= {"machine", "start"}:
+        raise InputError(f"{place}: expected a machine, a start or both, found {quote(given)}")
+    pin: dict[str, str | Number] = {}
+    if (machine := given.get("machine")) is not None:
+        require_name(machine, f"{place}, machine")
+        names = [each.name for each in stage.machines]
+        if (machine := plain_name(machine)) not in names:
+            raise InputError(f"{place}: the stage has no machine {quote(machine)}")
+        if times[names.index(machine)] is None:
+            raise InputError(f"{place}: the job has no time on machine {quote(machine)}")
+        pin["machine"] = machine
+    if given.get("start") is not None:
+        pin["start"] = exact(given["start"], f"{place}, start")
+    return ByFamily(pin)
+
+
+def require_possible_precedence(jobs: Sequence[JobLike]) -> None:
+    waits_for, names = {job.name: job.after for job in jobs if job.after}, {job.name for job in jobs}
+    for job, earlier in waits_for.items():
+        for name in earlier:
+            if name not in names:
+                raise InputError(f"job {quote(job)}, after: the instance has no job {quote(name)}")
+    try:
+        TopologicalSorter(waits_for).prepare()
+    except CycleError as error:
+        circle = [quote(name) for name in reversed(error.args[1])]
+        shown = circle if len(circle) <= _MOST_NAMED else [*circle[: _MOST_NAMED - 2], "...", circle[-1]]
+        raise InputError(f"after: jobs wait for each other in a circle: {' after '.join(shown)}") from None
+
+
+class _Pinned(NamedTuple):
+    """An operation whose start is pinned."""
+
+    start: Fraction | int
+    least_end: Fraction | int
+    job: str
+    machines: tuple[str, ...]  # that can do it
+
+
+def require_pins_apart(stages: Sequence[StageLike], jobs: Sequence[JobLike]) -> None:
+    """Refuses pinned operations that overlap for certain, and have fewer machines than they would need."""
+    pinned_jobs = [job for job in jobs if job.pins]
+    for number, stage in enumerate(stages if pinned_jobs else ()):
+        running: list[_Pinned] = []
+        for latest in sorted(_pinned_at(number, stage, pinned_jobs)):
+            running = [each for each in running if each.least_end > latest.start] + [latest]
+            confined = defaultdict(list)  # by a set of machines, the jobs that can use no others
+            for machines in dict.fromkeys(each.machines for each in running):
+                confined[machines] = [each.job for each in running if {*each.machines} <= {*machines}]
+            for machines, names in confined.items():
+                if len(names) > len(machines):
+                    where = f"machine{'s' * (len(machines) > 1)} {', '.join(map(quote, machines))}"
+                    who = f"jobs {', '.join(map(quote, names[:-1]))} and {quote(names[-1])}"
+                    raise InputError(
+                        f"pins: {who} collide at stage {quote(stage.name)}: at time "
+                        f"{as_text(exact(latest.start, 'pins'))} they would be on {where} together"
+                    )
+
+
+def _pinned_at(number: int, stage: StageLike, jobs: Sequence[JobLike]) -> Iterator[_Pinned]:
+    """Those that take some time."""
+    factors = [min((as_fraction(x.time_factor) for x in each.speeds), default=1) for each in stage.machines]
+    for job in jobs:
+        if (start := pinned_start(job, stage)) is None:
+            continue
+        options = zip(stage.machines, allowed_times(job, number, stage) or (), factors, strict=True)
+        lengths = {each.name: as_fraction(time) * factor for each, time, factor in options if time is not None}
+        if shortest := min(lengths.values()):
+            yield _Pinned(as_fraction(start), as_fraction(start) + shortest, job.name, tuple(lengths))

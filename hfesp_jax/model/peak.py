@@ -1,0 +1,61 @@
+"""The peak power of any operations, right or wrong, in exact fractions and straight from the rules."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from itertools import pairwise
+
+from .downtime import Downtime, Exact
+from .grid import metering_interval
+from .instance import Instance, Machine
+from .metering import Peak
+from .numbers import as_fraction
+from .queues import Visit, by_machine, power_factors, switched_off
+from .speeds import speed_number, speeds_of
+
+
+def plain_peak(instance: Instance, operations: Iterable[Visit]) -> Peak:
+    interval = metering_interval(instance.grid, instance.units)
+    length: Exact = int(interval) if interval.denominator == 1 else interval  # fractions are far slower
+    offset = as_fraction(instance.grid.offset) if instance.grid else 0
+    queues, factors = by_machine(operations), power_factors(instance)
+    changes: dict[Exact, Exact] = defaultdict(int)  # of the plant's power, by moment
+    energy: dict[int, Exact] = defaultdict(int, {-offset // length: 0})  # by the interval's number
+    for stage in instance.stages:
+        for machine in stage.machines:
+            queue, downtime = queues[stage.name, machine.name], Downtime(machine, instance.units)
+            for first, last, power in _draws(machine, queue, factors):
+                for begin, end in downtime.stretches_up(first, last) if power else ():
+                    changes[begin] += power
+                    changes[end] -= power
+            for _, moment in switched_off(queue):
+                energy[(moment - offset) // length] += as_fraction(machine.restart_energy or 0)
+
+    power = 0
+    for begin, end in pairwise(sorted(changes)):
+        power += changes[begin]
+        first, last = (begin - offset) // length, (end - offset) // length
+        # Whole intervals between these two are all alike, so the first of them stands for the rest.
+        for number in {first, min(first + 1, last), last}:
+            edge = offset + number * length
+            energy[number] += power * (min(end, edge + length) - max(begin, edge))
+    highest = max(sorted(energy), key=energy.__getitem__)
+    begins = Fraction(offset + highest * length)
+    return Peak(Fraction(energy[highest]) / length, begins, begins + length)
+
+
+def _draws(
+    machine: Machine, queue: list[Visit], factors: dict[str, Exact]
+) -> Iterator[tuple[Exact, Exact, Exact]]:
+    """From when until when it draws how much, downtime aside. Each state adds its difference to idling."""
+    if not queue:
+        return
+    idle = as_fraction(machine.idle_power)
+    setting = idle if machine.setup_power is None else as_fraction(machine.setup_power)
+    powers = [as_fraction(speed.processing_power) for speed in speeds_of(machine)]
+    yield min(as_fraction(v.setup_start) for v in queue), max(as_fraction(v.end) for v in queue), idle
+    yield from ((first, last, -idle) for first, last in switched_off(queue))
+    for visit in queue:
+        setup_start, start, end = map(as_fraction, (visit.setup_start, visit.start, visit.end))
+        yield setup_start, start, setting - idle
+        yield start, end, powers[speed_number(machine, visit.speed)] * factors.get(visit.job, 1) - idle
