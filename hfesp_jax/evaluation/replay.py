@@ -48,7 +48,7 @@ def replay(schedule: Schedule, times: ArrayLike, *, decimals: int | None = None)
         decimals: the decimal places that times are rounded to; by default three more than the plan's own.
     """
     scenarios = scenarios_of(schedule, times, decimals)
-    ticks, measures = scenarios.ticks, measures_defined(schedule.instance)
+    ticks, measures = scenarios.ticks, replayed_measures(schedule.instance)
     parts = list(_in_parts(scenarios))
     is_feasible, columns = np.concatenate([np.zeros(0, bool), *(own for own, _ in parts)]), []
     for name in measures:
@@ -57,6 +57,11 @@ def replay(schedule: Schedule, times: ArrayLike, *, decimals: int | None = None)
             np.where(is_feasible, array_from_ticks(totals, ticks.digits(name)).astype(float), np.inf)
         )
     return named_scores(measures, *columns)
+
+
+def replayed_measures(instance: Instance) -> tuple[str, ...]:
+    """The peak takes far longer than the others, so a plant without a grid does without it."""
+    return tuple(name for name in measures_defined(instance) if name != "peak_power" or instance.grid)
 
 
 def _in_parts(scenarios: Scenarios) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:

@@ -9,10 +9,9 @@ import pytest
 from scipy.optimize import linprog
 
 import hfesp_jax as hf
-from hfesp_jax.evaluation.replay import scenarios_of
+from hfesp_jax.evaluation.replay import replayed_measures, scenarios_of
 from hfesp_jax.model.instance import ticks_of, with_decimals
 from hfesp_jax.model.measures import measures_of
-from hfesp_jax.model.objectives import measures_defined
 from hfesp_jax.model.queues import by_machine
 from hfesp_jax.model.replaying.timing import Steps, Timing
 from hfesp_jax.model.simulation import simulate
@@ -29,7 +28,7 @@ def some_plan(instance, seed=0):
 
 def assert_replays_as_itself(plan, dtype=float):
     found = hf.replay(plan, times_of(plan.instance)[None].astype(dtype))
-    assert found._asdict() == {name: [float(getattr(plan, name))] for name in measures_defined(plan.instance)}
+    assert found._asdict() == {name: [float(getattr(plan, name))] for name in replayed_measures(plan.instance)}
 
 
 def replayed_plans(plan, times):
