@@ -17,6 +17,7 @@ from ..model.tariff import Tariff
 from ..model.units import Units
 from . import instance_json, result_json
 from .benchmarks.collections import choose_instance
+from .benchmarks.energy_limits import has_energy_limits, read_energy_limits
 from .benchmarks.layouts import LAYOUTS, WITH_RULES, NoLayoutError, read_layout
 from .formats import csv_text
 from .formats.books import OLD_OFFICE, ZIP, Book
@@ -205,7 +206,9 @@ def _from_text(text: str, format: str | None, suffix: str, wanted: Any, options:
         raise InputError("the file is empty")
     if format == "json" or (format is None and (suffix == ".json" or re.match(r'\s*\{\s*"', text))):
         choose_instance("", wanted)
-        found = instance_json.from_document(json_text.loads(text))
+        if has_energy_limits(document := json_text.loads(text)):
+            return _with_options(read_energy_limits(document), options)
+        found = instance_json.from_document(document)
         instance_json.note_misspelt_families(found)
         return _with_options(found, options)
     if format in (None, "csv") and has_sections(text):
