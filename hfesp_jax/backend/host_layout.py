@@ -32,6 +32,20 @@ class _HostLayout:
         changed[row] = values
         return changed
 
+    def rows(self, table: np.ndarray, first: int, count: int) -> np.ndarray:
+        return table[first : first + count]
+
+    def with_rows(self, table: np.ndarray, first: int, values: np.ndarray) -> np.ndarray:
+        return np.concatenate([table[:first], values, table[first + len(values) :]])
+
+    def added(self, table: np.ndarray, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """In place, since such tables are long."""
+        table[rows, np.arange(table.shape[1])] += values
+        return table
+
+    def most(self, values: np.ndarray) -> np.ndarray:
+        return values.max()
+
     def lane_rows(self, tables: State, rows: np.ndarray, first: int, count: int) -> State:
         return jax.tree.map(lambda x: (self.take if x.ndim == 1 else self.take_rows)(x, rows), tables)
 
@@ -66,7 +80,11 @@ class _HostLayout:
                 return state
 
     def at_most(self, rounds: int, body: Callable[[State], tuple[State, np.ndarray]], state: State) -> State:
-        return self.until_settled(body, state) if rounds else state
+        for _ in range(rounds):
+            state, moved = body(state)
+            if not moved.any():
+                break
+        return state
 
     def cut(self, values: State) -> State:
         return values

@@ -84,6 +84,13 @@ class Layout:
         """`table.at[row].set(values)`, which would be a scatter."""
         return lax.dynamic_update_index_in_dim(table, values, lax.convert_element_type(row, jnp.uint32), 0)
 
+    def rows(self, table: Array, first: Array, count: int) -> Array:
+        """`table[first : first + count]`."""
+        return lax.dynamic_slice_in_dim(table, lax.convert_element_type(first, jnp.uint32), count)
+
+    def with_rows(self, table: Array, first: Array, values: Array) -> Array:
+        return lax.dynamic_update_slice_in_dim(table, values, lax.convert_element_type(first, jnp.uint32), 0)
+
     def take_blocks(self, table: Array, index: Array) -> Array:
         """`table[index]`, for an index that is in bounds."""
         return table.at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
@@ -176,6 +183,10 @@ class Layout:
         first, second = lax.reduce((flags, flags), (zero, zero), lambda a, b: (a[0] | b[0], a[1] | b[1]), (0,))
         return first | second > 0
 
+    def most(self, values: Array) -> Array:
+        """The greatest of all lanes."""
+        return values.max()
+
     def row(self, table: Array, index: Array) -> Array:
         """`table[index]` for one index. One that is too large gives the last row."""
         index = lax.convert_element_type(index, jnp.uint32)
@@ -232,6 +243,24 @@ class Layout:
             return jax.tree.map(updated, tables, values)
 
         return self.loop(0, len(rows), store, tables)
+
+    def added(self, table: Array, rows: Array, values: Array) -> Array:
+        """`table[rows, lanes]` with each lane's value added: in one row for all, or in a row of its own."""
+        if not np.ndim(rows):
+            return self.with_row(table, rows, self.row(table, rows) + values)
+        return self._added_in_own_rows(table, rows, values)
+
+    def _added_in_own_rows(self, table: Array, rows: Array, values: Array) -> Array:
+        if self.wide:
+            return table.at[rows, jnp.arange(len(rows))].add(values, mode="promise_in_bounds")
+        rows, values = self.cut((rows.astype(jnp.uint32), values))
+
+        def add(lane: Array, table: Array) -> Array:
+            place = self.row(rows, lane), lane.astype(jnp.uint32)
+            total = lax.dynamic_slice(table, place, (1, 1)) + self.row(values, lane)
+            return lax.dynamic_update_slice(table, total, place)
+
+        return self.loop(0, len(rows), add, table)
 
     def until_settled(self, body: Callable[[Any], tuple[Any, Array]], state: Any) -> Any:
         """`body` gives the next state and the lanes that it moved. On a GPU each round waits for the host."""

@@ -9,6 +9,7 @@ import numpy as np
 from ..backend import settings
 from ..errors import InputError
 from ..model.chromosomes import decoding_for
+from ..model.headroom import is_metered, most_possible_energy
 from ..model.instance import Instance, ticks_of
 from ..model.objectives import (
     BILLS,
@@ -29,6 +30,7 @@ from .plant.shop import PlantShape
 
 # The working memory of one individual while it is decoded; generous, for 64-bit times.
 _BYTES_PER_OPERATION = _BYTES_PER_MACHINE = 64
+_BYTES_PER_ROW = 32  # of a rule's long state, which may be held several times over
 _BYTES_PER_TIME = 16  # for each job and machine, where the wide layout meets blocking
 
 
@@ -140,6 +142,9 @@ def _room_for(ticks: Ticks, measure: str) -> int:
     """What the score type must hold for this measure, with room to mark a timetable as infeasible."""
     plant, latest = ticks.plant, latest_time(ticks)
     room = max(4 * latest, 4 * ticks.energy_bound)
+    if is_metered(ticks, [measure]):
+        peak_price = plant.rates.peak_price if plant.rates else 0
+        room = max(room, 8 * most_possible_energy(ticks) * max(peak_price, 1))
     if measure == "cost" and plant.rates:
         room = max(room, 8 * max(ticks.energy_bound, ticks.horizon) * plant.rates.most)
     dates = plant.due if measure in DUE_DATE_MEASURES else ticks.release.tolist()
@@ -164,4 +169,6 @@ def require_precision(shape: Shape) -> None:
 
 def bytes_each(shape: Shape, wide: bool) -> int:
     for_each_machine = _BYTES_PER_MACHINE + (wide and any(shape.blocking)) * shape.jobs * _BYTES_PER_TIME
-    return shape.jobs * shape.stages * _BYTES_PER_OPERATION + shape.offsets[-1] * for_each_machine
+    rows = sum(rule.rows_of_state for rule in shape.plant.rules) if shape.plant else 0
+    for_operations = shape.jobs * shape.stages * _BYTES_PER_OPERATION
+    return for_operations + shape.offsets[-1] * for_each_machine + rows * _BYTES_PER_ROW

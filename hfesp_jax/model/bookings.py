@@ -45,7 +45,7 @@ class Bookings:
 
     def _note_change(self, moment: int) -> None:
         place = bisect_right(self.changes, moment)
-        if place and self.changes[place - 1] != moment:
+        if place:
             self.changes.insert(place, moment)
             self.left.insert(place, self.left[place - 1])
             del self.changes[: -self.remembered], self.left[: -self.remembered]

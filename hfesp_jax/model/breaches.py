@@ -51,8 +51,6 @@ def _missed_times(ticks: Ticks, table: OperationTable) -> int:
 
 def _energy_above(load: Load, metering: Metering, most_energy: int) -> int:
     length, lead = int(metering.interval), int(metering.lead)
-    changing = (np.concatenate([[0], load.moments, load.restart_moments]) + lead) // length
-    # Each of these intervals stands for itself and for the level ones that follow it.
-    intervals = np.unique(np.append(changing, changing + 1))
+    intervals = load.changing_intervals(length, lead)
     excess = np.maximum(load.energy_in(intervals, length, lead) - most_energy, 0)
     return int(excess[:-1] @ np.diff(intervals))

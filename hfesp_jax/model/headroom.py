@@ -5,21 +5,76 @@ So every machine's idle power is set aside for all the time in which it might be
 the first time at which what it draws beyond idling fits into every metering interval.
 """
 
+import math
 from bisect import bisect_left
+from collections.abc import Collection
 from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
+from .. import limits
+from ..errors import InputError
 from .calendar import Calendar
+from .margins import heads_and_tails
 from .ticks import INELIGIBLE, Ticks
 
 _INTERVALS_AT_ONCE = 1024
 
 
+def is_metered(ticks: Ticks, measures: Collection[str]) -> bool:
+    """Whether a decoder must know the energy of each interval, for these measures."""
+    plant = ticks.plant
+    is_charged = plant.rates and plant.rates.peak_price and "cost" in measures
+    matters = plant.metering.most_energy is not None or is_charged or "peak_power" in measures
+    return bool(matters and ticks.energy_bound)
+
+
 def interval_at(ticks: Ticks, moment: int) -> int:
     """The number of the metering interval that holds it."""
     return int((moment + ticks.plant.metering.lead) // ticks.plant.metering.interval)
+
+
+def intervals_in_reach(ticks: Ticks) -> range:
+    """Those of which a decoder keeps account. A plan that outlasts them counts as infeasible."""
+    first = interval_at(ticks, int(reserved_from(ticks).min()))
+    last = interval_at(ticks, ticks.busy_horizon + int(ticks.clock_shift[-1]))
+    return range(first, min(last + 1, first + limits.METERING_INTERVALS))
+
+
+def require_enough_intervals(ticks: Ticks) -> None:
+    """For twice as long as the busiest stage must work, so that good plans are within reach."""
+    shortest = heads_and_tails(ticks)[1].sum(axis=0, dtype=float) / np.diff(ticks.offsets)
+    length = max(int(ticks.release.max()), ticks.plant.before.now) + 2 * int(shortest.max())
+    if (needed := interval_at(ticks, length) - intervals_in_reach(ticks).start) > limits.METERING_INTERVALS:
+        raise InputError(
+            f"grid, interval: a plan may span {needed:,} metering intervals, which is over the limit of "
+            f"{limits.METERING_INTERVALS:,}; state a longer interval"
+        )
+
+
+def most_possible_energy(ticks: Ticks) -> int:
+    """No more than this is ever spoken for in one interval."""
+    plant, interval = ticks.plant, math.ceil(ticks.plant.metering.interval)
+    working = ticks.work_power(int(plant.orders.power_factor.argmax()), np.arange(len(ticks.modes.power)))
+    powers = np.maximum(ticks.idle_power, plant.setup_power)
+    np.maximum.at(powers, ticks.modes.machine, working)
+    restarts = sum(plant.restart_energy.clip(0).tolist()) * min(interval + 1, len(plant.visits))
+    return sum(powers.tolist()) * interval + restarts + _peak_of_the_past(ticks, None)
+
+
+def earlier_peak(ticks: Ticks) -> int:
+    """The most energy in any interval before those in reach."""
+    return _peak_of_the_past(ticks, intervals_in_reach(ticks).start)
+
+
+def _peak_of_the_past(ticks: Ticks, before_interval: int | None) -> int:
+    if not (load := ticks.plant.before.load):
+        return 0
+    length, lead = int(ticks.plant.metering.interval), int(ticks.plant.metering.lead)
+    intervals = load.changing_intervals(length, lead)
+    intervals = intervals if before_interval is None else intervals[intervals < before_interval]
+    return int(load.energy_in(intervals, length, lead).max(initial=0))
 
 
 def reserved_idle_power(ticks: Ticks) -> np.ndarray:
@@ -95,7 +150,7 @@ class Headroom:
         self.length, self.lead = int(ticks.plant.metering.interval), int(ticks.plant.metering.lead)
         self.idling = int(reserved_idle_power(ticks).sum()) * self.length
         # Limits on waits may keep a job from ever fitting. Beyond the horizon it is placed all the same.
-        self.end = interval_at(ticks, ticks.busy_horizon + int(ticks.clock_shift[-1])) + 1
+        self.end = intervals_in_reach(ticks).stop
         self.reserved: dict[int, list[int]] = {}  # in blocks of intervals, as they are needed
         self.booked: dict[int, int] = {}
         self.tentative: dict[int, int] | None = None

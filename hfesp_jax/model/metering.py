@@ -94,6 +94,11 @@ class Load(NamedTuple):
         restarted = np.append(0, np.cumsum(self.restart_energy))[self.restart_moments.searchsorted(moments)]
         return totals[piece] + (moments - starts[piece]) * power[piece] + restarted
 
+    def changing_intervals(self, length: int, lead: int) -> np.ndarray:
+        """The numbers of those with a change of power, and of the next. Any other is like the one before it."""
+        changing = (np.concatenate([[0], self.moments, self.restart_moments]) + lead) // length
+        return np.unique(np.append(changing, changing + 1))
+
     def energy_in(self, intervals: np.ndarray, length: int, lead: int) -> np.ndarray:
         """In the metering intervals of these numbers."""
         begins = intervals * length - lead
@@ -133,9 +138,7 @@ def peak_of(load: Load, metering: Metering, time_digits: int) -> Peak:
     parts = math.lcm((metering.interval * finer).denominator, (metering.lead * finer).denominator)  # of a tick
     length, lead = (int(each * finer * parts) for each in (metering.interval, metering.lead))
     load = load.rescaled(parts, 1)
-    # The power is level between two changes, so only an interval with a change or the next can be the highest.
-    changing = (np.concatenate([[0], load.moments, load.restart_moments]) + lead) // length
-    intervals = np.unique(np.append(changing, changing + 1))
+    intervals = load.changing_intervals(length, lead)
     energy = load.energy_in(intervals, length, lead)
     highest, scale = int(energy.argmax()), parts * 10**load.time_digits
     begins = int(intervals[highest]) * length - lead

@@ -94,7 +94,7 @@ class Floor:
             return ready
         if setup and self.plant.needs_job[stage]:
             pauses_for = self._pauses_for(machine)
-            pin = pauses_for.stretch_from(max(pauses_for.working_time(pin) - setup, 0), 0)[0]
+            pin = min(pin, pauses_for.stretch_from(max(pauses_for.working_time(pin) - setup, 0), 0)[0])
         return max(ready, pin)
 
     def route(self, job: int, modes: Mapping[int, int]) -> dict[int, Stay]:

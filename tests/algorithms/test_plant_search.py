@@ -118,10 +118,10 @@ def test_a_spliced_solution_starts_as_one_neighbour_and_ends_as_the_other():
     assert len({tuple(order) for order in children.jobs}) > 4
 
 
-def test_a_perturbation_moves_jobs_and_keeps_their_machines():
+def test_reordering_moves_jobs_and_keeps_their_machines():
     method, random = method_for(hf.algorithm("anneal"), plant_of()), np.random.default_rng(0)
     form, before = method.form, random_genes(method, random, 1)
-    after = form.genes(form.with_jobs_moved(form.stored(before, np.int32)[0], 5, random)[None])
+    after = form.genes(form.reordered(form.stored(before, np.int32)[0], random.permutation(form.jobs))[None])
     assert after.jobs.tolist() != before.jobs.tolist() and sorted(after.jobs[0]) == list(range(form.jobs))
     assert np.array_equal(modes_by_job(form, after), modes_by_job(form, before))
 

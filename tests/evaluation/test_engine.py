@@ -1,5 +1,6 @@
 """The plant engine against the plain simulation. It runs in NumPy, so that many plants cost no compiling."""
 
+import os
 from dataclasses import replace
 
 import jax
@@ -17,12 +18,12 @@ from hfesp_jax.evaluation.plant.timelines import Timeline
 from hfesp_jax.evaluation.plant.watching import Recorder, Records, moments_in
 from hfesp_jax.evaluation.shape import shape_of
 from hfesp_jax.model.instance import ticks_of
-from hfesp_jax.model.numbers import from_ticks
 from hfesp_jax.model.objectives import BILLS, measures_defined
 from hfesp_jax.model.remainder import joined, remainder
+from hfesp_jax.model.schedule import breach_of
 from hfesp_jax.model.simulation import simulate
 from hfesp_jax.model.timings import from_moments
-from tests.helpers import wild_bill, wild_plant
+from tests.helpers import wild_bill, wild_limits, wild_plant
 
 LINES = (2, 1, 2), (1, 1, 1, 1), (2,), (1, 3)
 NO_LIMIT = 2**62  # a limit makes the engine count its measure
@@ -77,7 +78,8 @@ def assert_as_simulated(instance, plant, decoding="row-order", bill="energy"):
         moments = moments_in(shop.state(Records), lane, *modes[lane].shape)
         assert from_moments(instance, modes[lane][np.argsort(order[lane])], moments, bill) == expected
         for name in measures_defined(instance):
-            assert from_ticks(int(shop.totals[name][lane]), ticks.digits(name)) == getattr(expected, name), name
+            assert ticks.value(name, int(shop.totals[name][lane])) == getattr(expected, name), name
+        assert shop.totals["breach"][lane] == breach_of(expected)
         schedules.append(expected)
     return schedules
 
@@ -104,6 +106,18 @@ def test_tariffs_speeds_and_restarts_in_any_mix(sampled, tariff_is_sampled):
             limits = dict.fromkeys(measures_defined(instance), NO_LIMIT)
             plant = plant_for(ticks_of(instance), shape, HOST, ("makespan", bill), limits, bill)
             assert hf.check(assert_as_simulated(instance, plant, bill=bill)[0]) == []
+
+
+@pytest.mark.parametrize("rules", ["orders", "resources", "grid", "orders resources grid"])
+def test_orders_and_shared_limits_in_any_mix(rules):
+    verdicts = set()
+    for seed in range(int(os.environ.get("HFESP_SWEEP", 12))):
+        instance = wild_limits(seed, 6, LINES[seed % 4], rules=rules)
+        bill = bills_of(instance)[-1]
+        for plan in assert_as_simulated(instance, on_host(instance, bill), bill=bill):
+            verdicts.add(is_valid := hf.check(plan) == [])
+            assert is_valid == (breach_of(plan) == 0)
+    assert True in verdicts
 
 
 def test_first_come_first_served():

@@ -60,6 +60,9 @@ class Inside(Layout):
     def scattered(self, tables: State, rows: Array, values: State) -> State:
         return jax.tree.map(lambda table, new: with_own_row_p.bind(table, rows, new), tables, values)
 
+    def _added_in_own_rows(self, table: Array, rows: Array, values: Array) -> Array:
+        return with_own_row_p.bind(table, rows, own_row_p.bind(table, rows) + values)
+
     def put(self, values: Array | Sequence[Array], index: Array | Sequence[Array], size: int) -> Array:
         return _WIDE.put(values, index, size)
 

@@ -23,6 +23,8 @@ def evaluator(instance: Instance, measure: str = "makespan") -> Evaluator:
     plant, distinct = ticks.plant, list(dict.fromkeys(ticks.plant.calendars))
     if plant.has_speeds or plant.has_restarts or plant.rates or plant.before.exists:
         raise NotCoveredError("its decoder knows no speeds, restarts, tariff or work that has begun")
+    if plant.orders.exist or plant.has_shared_limits:
+        raise NotCoveredError("its decoder knows no rules of orders, no resources and no power limit")
     length = latest_time(ticks) if plant.last_downtime or plant.pauses.any() else 1
     if max(latest_time(ticks), ticks.energy_bound) >= 2**31 or length * len(distinct) > _MOST_ENTRIES:
         raise NotCoveredError(

@@ -42,8 +42,11 @@ MachineScores = Annotated[Array, Column("machines", "score")]
 ModeIndices = Annotated[Array, Column("modes", "index")]
 ModeScores = Annotated[Array, Column("modes", "score")]
 OperationIndices = Annotated[Array, Column("operations", "index")]  # at job × stages + stage
+OperationTimes = Annotated[Array, Column("operations", "time")]
 JobModeTimes = Annotated[Array, Column("job_modes", "time")]  # at job × modes + mode
+JobModeScores = Annotated[Array, Column("job_modes", "score")]
 TimeEntries = Annotated[Array, Column("entries", "time")]  # a table of any other length
+IndexEntries = Annotated[Array, Column("entries", "index")]
 ScoreEntries = Annotated[Array, Column("entries", "score")]
 
 

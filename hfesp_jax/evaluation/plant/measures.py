@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from jax import Array
 
-from ...model.objectives import MEASURES, Objectives, measures_among
+from ...model.objectives import Objectives, measures_among
 from ...model.ticks import Ticks
 from .columns import Index, JobScores, MeasureIndices, MeasureScores, Score, Values
 from .line import last_feasible_time, latest_time
-from .shop import Plant
+from .shop import BREACH, TOTALS, Plant, Shop
 
 
 class Completion(NamedTuple):
@@ -42,6 +42,7 @@ TABLE = {
     "energy": Measure(None),
     "cost": Measure(None),
     "peak_power": Measure(None, "maximum"),
+    BREACH: Measure(None),
 }
 
 
@@ -56,13 +57,14 @@ class Targets(NamedTuple):
 
 
 class Goal(NamedTuple):
-    """What one run asks for. Measures are numbered as in `MEASURES`."""
+    """What one run asks for. Measures are numbered as in `TOTALS`."""
 
     objectives: MeasureIndices  # the first entries; see `scored_measures`
     limits: MeasureScores  # the largest score where there is none
     has_limits: Index
     counts_energy: Index  # if not, its total may be wrong, since the rules save the work
     counts_cost: Index
+    counts_peak: Index
     restarts_by_cost: Index  # or else machines are switched off where that saves energy
 
 
@@ -73,7 +75,7 @@ def target_values(ticks: Ticks) -> Values:
         "release": ticks.release,
         "due": [latest if due is None else min(due, latest) for due in plant.due],
         "weight": plant.weight,
-        "so_far": [min(so_far.get(name, 0), 2**62) for name in MEASURES],
+        "so_far": [min(so_far.get(name, 0), 2**62) for name in TOTALS],
         "until": last_feasible_time(ticks),
     }
 
@@ -87,18 +89,19 @@ def goal_values(objectives: Objectives, limits: Mapping[str, int], bill: str, sc
     """`limits` are in ticks. `bill` is the measure that decides restarts."""
     widest, counted = np.iinfo(score_type).max // 2, {*objectives, *limits, bill}
     return {
-        "objectives": list(map(MEASURES.index, scored_measures(objectives))),
-        "limits": [min(max(limits.get(name, widest), -widest), widest) for name in MEASURES],
+        "objectives": list(map(TOTALS.index, scored_measures(objectives))),
+        "limits": [min(max(limits.get(name, widest), -widest), widest) for name in TOTALS],
         "has_limits": bool(limits),
         "counts_energy": "energy" in counted,
         "counts_cost": "cost" in counted,
+        "counts_peak": bool(counted & {"peak_power", "cost"}),
         "restarts_by_cost": bill == "cost",
     }
 
 
 def first_totals(plant: Plant, lanes: int) -> dict[str, Array]:
     so_far = plant.table(Targets).so_far
-    return {name: plant.arrays.broadcast_to(so_far[number], (lanes,)) for number, name in enumerate(MEASURES)}
+    return {name: plant.arrays.broadcast_to(so_far[number], (lanes,)) for number, name in enumerate(TOTALS)}
 
 
 def completion(plant: Plant, job: Array, ready: Array) -> Completion:
@@ -120,25 +123,41 @@ def with_job(plant: Plant, totals: dict[str, Array], job: Array, ready: Array) -
 
 def stacked(plant: Plant, totals: Mapping[str, Array]) -> Array:
     """`[measures, lanes]`."""
-    return plant.arrays.stack([totals[name] for name in MEASURES])
+    return plant.arrays.stack([totals[name] for name in TOTALS])
 
 
 def infeasible(score_type: np.dtype) -> int:
-    """All scores of a timetable that breaks a limit, or outlasts the tariff, are at least this."""
+    """All scores of a timetable that breaks a rule or a limit, or outlasts the tariff, are at least this."""
     return int(np.iinfo(score_type).max) // 2 + 1
+
+
+def most_breach(score_type: np.dtype) -> int:
+    """A greater one counts as this, so that no sum overflows."""
+    return infeasible(score_type) // 4
+
+
+def breach_plus(plant: Plant, breach: Array, miss: Array) -> Array:
+    """A `miss` below 0 adds nothing."""
+    most = most_breach(plant.shape.score_type)
+    return plant.arrays.minimum(breach + plant.arrays.clip(miss.astype(breach.dtype), 0, most), most)
+
+
+def with_breach(plant: Plant, shop: Shop, miss: Array) -> Shop:
+    return shop._replace(totals=shop.totals | {BREACH: breach_plus(plant, shop.totals[BREACH], miss)})
 
 
 def scores_of(plant: Plant, totals: Array, count: int = 2) -> tuple[Array, ...]:
     """So many objectives from `totals[measures, lanes]`, or else `infeasible` plus the ticks in excess.
 
-    So a search first finds its way within the tariff, and then within the limits.
+    So a search first finds its way within the rules and the tariff, and then within the limits.
     """
     goal, arrays, layout = plant.table(Goal), plant.arrays, plant.layout
     floor = infeasible(plant.shape.score_type)
-    most_each = floor // (2 * len(MEASURES))
+    most_each = floor // (2 * len(TOTALS))
     over_limits = layout.fold(arrays.add, arrays.clip(totals - goal.limits[:, None], 0, most_each))
-    over_tariff = totals[MEASURES.index("makespan")] - plant.table(Targets).until
+    over_tariff = totals[TOTALS.index("makespan")] - plant.table(Targets).until
     beyond_limits = goal.has_limits.astype(totals.dtype) * (floor // 2)
-    excess = arrays.where(over_tariff > 0, beyond_limits + over_tariff, over_limits * goal.has_limits)
+    breach = breach_plus(plant, totals[TOTALS.index(BREACH)], over_tariff)
+    excess = arrays.where(breach > 0, beyond_limits + breach, over_limits * goal.has_limits)
     objectives = (layout.row(totals, goal.objectives[number]) for number in range(count))
     return tuple(arrays.where(excess > 0, floor + excess, each) for each in objectives)

@@ -11,6 +11,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from ...model.placing import MOST_ROUNDS_WITH_ITSELF
 from . import measures
 from .line import BARRED
 from .shop import NONE, Job, Operation, Plant, Shop
@@ -83,7 +84,8 @@ def earliest(plant: Plant, shop: Shop, operation: Operation, ready: Array) -> Op
         return _times_of(moved), moved.arrival > times.arrival
 
     # What one rule allows, another may forbid.
-    times = plant.layout.until_settled(ask_each_rule, times) if len(delaying) > 1 else ask_each_rule(times)[0]
+    asks_again = len(delaying) > 1 or _has_shared_limits(plant)
+    times = plant.layout.until_settled(ask_each_rule, times) if asks_again else ask_each_rule(times)[0]
     return operation._replace(**times._asdict())
 
 
@@ -98,11 +100,16 @@ def best_choice(
 ) -> Array:
     """Of the job's eligible modes at a stage, the first with the least `rating(choice, operation)`.
 
-    `worst` is the choice that stands if none is eligible, and a rating that is above all others.
+    `worst` is the choice that stands if none is eligible, and a rating that is above all others. Resources
+    and power are not looked at, which would take several times as long.
     """
+    plant = plant.without_shared_limits()
 
     def consider(choice: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:
-        operation = earliest(plant, shop, request(plant, shop, job, stage, choice), ready)
+        operation = request(plant, shop, job, stage, choice)
+        operation = earliest(
+            plant, shop, operation, plant.arrays.maximum(ready, reachable(plant, operation, job.ready))
+        )
         own = rating(choice, operation)
         better = (own < best[1]) & (operation.entry != BARRED)
         return plant.arrays.where(better, choice, best[0]), plant.arrays.where(better, own, best[1])
@@ -126,6 +133,8 @@ def place(
 
 def completed(plant: Plant, shop: Shop, job: Job) -> Shop:
     """With a job that has had its last operation counted in the totals."""
+    for rule in plant.shape.rules:
+        shop = rule.complete(plant, shop, job)
     return shop._replace(totals=measures.with_job(plant, shop.totals, job.number, job.ready))
 
 
@@ -152,8 +161,14 @@ def _transport(plant: Plant, operation: Operation) -> Array:
     return plant.at(plant.line.transport, operation.stage)
 
 
+def reachable(plant: Plant, operation: Operation, ready: Array) -> Array:
+    """When the job can be at the operation's stage, if it can go on from `ready` on the route clock."""
+    arrival = ready + _transport(plant, operation)
+    return arrival if operation.least_wait is None else arrival + operation.least_wait
+
+
 def _timed(plant: Plant, shop: Shop, job: Job, operation: Operation) -> Operation:
-    return earliest(plant, shop, operation, job.ready + _transport(plant, operation))
+    return earliest(plant, shop, operation, reachable(plant, operation, job.ready))
 
 
 def _ready_after(plant: Plant, ready: Array, operation: Operation) -> Array:
@@ -203,11 +218,14 @@ def _place_tied(
             return _commit(plant, *state, _operation_at(plant, job, route, stage))
 
         route = layout.loop(start, stop, time_one, (route, job.ready))[0]
-        times = layout.when(
-            stop > start + 1,
-            lambda times: _settled(plant, shop, job, route._replace(times=times), start, stop),
-            route.times,
-        )
+        if _has_shared_limits(plant):
+            shop, times = _settled_with_itself(plant, shop, job, route, start, stop)
+        else:
+            times = layout.when(
+                stop > start + 1,
+                lambda times: _settled(plant, shop, job, route._replace(times=times), start, stop),
+                route.times,
+            )
         route = route._replace(times=times)
         return *layout.loop(start, stop, commit_one, (shop, job)), route
 
@@ -221,6 +239,10 @@ def _place_tied(
 
 def _has_ties(plant: Plant) -> bool:
     return any(rule.ties_stages for rule in plant.shape.rules)
+
+
+def _has_shared_limits(plant: Plant) -> bool:
+    return any(rule.shares for rule in plant.shape.rules)
 
 
 def tied_until(plant: Plant, stage: Array) -> Array:
@@ -276,7 +298,7 @@ def _settled(plant: Plant, shop: Shop, job: Job, route: _Route, start: Array, st
     def downstream(stage: Array, state: tuple[_Times, Array, Array]) -> tuple[_Times, Array, Array]:
         times, ready, any_moved = state
         operation = operation_at(times, stage)
-        times, any_moves = put_off(times, operation, ready + _transport(plant, operation))
+        times, any_moves = put_off(times, operation, reachable(plant, operation, ready))
         return times, _ready_after(plant, ready, operation_at(times, stage)), any_moved | any_moves
 
     def one_pass(times: _Times) -> tuple[_Times, Array]:
@@ -289,3 +311,43 @@ def _settled(plant: Plant, shop: Shop, job: Job, route: _Route, start: Array, st
         return layout.loop(start + 1, stop, downstream, (times, ready, unmoved))[::2]
 
     return layout.until_settled(one_pass, route.times)
+
+
+def _settled_with_itself(
+    plant: Plant, shop: Shop, job: Job, route: _Route, start: Array, stop: Array
+) -> tuple[Shop, _Times]:
+    """As `_settled`, where the run's operations also compete with each other. The shop comes back as it was.
+
+    After each settling they are booked in turn on trial. If that moves one, the run must settle again.
+    """
+    layout, sharing = plant.layout, [rule for rule in plant.shape.rules if rule.shares]
+
+    def one_round(state: tuple[Shop, _Times]) -> tuple[tuple[Shop, _Times], Array]:
+        before = state[0]
+
+        def book_one(
+            stage: Array, state: tuple[Shop, _Times, Array, Array]
+        ) -> tuple[Shop, _Times, Array, Array]:
+            trial, times, ready, moved = state
+            alone = _operation_at(plant, job, route._replace(times=times), stage)
+            operation = earliest(plant, trial, alone, reachable(plant, alone, ready))
+            for rule in sharing:
+                trial = rule.book(plant, trial, operation)
+            times = jax.tree.map(lambda old, new: layout.with_row(old, stage, new), times, _times_of(operation))
+            moved |= operation.visits & (operation.arrival > alone.arrival)
+            return trial, times, _ready_after(plant, ready, operation), moved
+
+        def withdraw_one(stage: Array, trial: Shop) -> Shop:
+            for rule in sharing:
+                trial = rule.withdraw(
+                    plant, trial, before, _operation_at(plant, job, route._replace(times=times), stage)
+                )
+            return trial
+
+        times = _settled(plant, before, job, route._replace(times=state[1]), start, stop)
+        unmoved = plant.arrays.zeros(before.lanes, bool)
+        trial, times, _, moved = layout.loop(start, stop, book_one, (before, times, job.ready, unmoved))
+        return (layout.loop(start, stop, withdraw_one, trial), times), moved
+
+    rounds = (stop > start + 1).astype(np.int32) * MOST_ROUNDS_WITH_ITSELF
+    return layout.at_most(rounds, one_round, (shop, route.times))

@@ -18,6 +18,9 @@ if TYPE_CHECKING:
     from types import ModuleType
 
 NONE = -1  # in place of a stage or a machine
+BREACH = "breach"  # how far a timetable is from keeping the hard rules; see `model/breaches.py`
+TOTALS = (*MEASURES, BREACH)  # what each lane keeps count of
+_EFFORT_OF_SHARING = 5
 
 Table = TypeVar("Table")
 Kind = TypeVar("Kind", bound="Rule")
@@ -53,6 +56,10 @@ class Operation(NamedTuple):
     family: Array | None = None
     pauses_for: Array | None = None  # the machine's calendar if it pauses, else the empty one
     stops_for: Array | None = None  # and the other way round
+    least_wait: Array | None = None  # between the job's last end and its departure for this stage
+    ceiling: Array | None = (
+        None  # the most energy that may be spoken for in a metering interval that it runs in
+    )
 
     @property
     def visits(self) -> Array:
@@ -70,7 +77,7 @@ class Shop(NamedTuple):
 
     last_end: Array  # [machines, lanes]
     least_entry: Array  # of all operations, which is `BARRED` if one had a mode that its job may not use
-    totals: dict[str, Array]  # of each measure so far
+    totals: dict[str, Array]  # each of `TOTALS`, so far
     states: dict[str, object]  # each rule's own, by its name
 
     @property
@@ -106,11 +113,19 @@ class Rule:
     table: ClassVar[type | None] = None  # a NamedTuple of `columns`
     delays: ClassVar[bool] = False  # whether it overrides `delay`
     ties_stages: ClassVar[bool] = False  # whether it overrides `ties_onward`, `tied_until` and `hold_back`
+    # Whether one job's operations compete under it. It then overrides `book` and `withdraw`, and its `delay`
+    # may need several calls to find a time that it allows.
+    shares: ClassVar[bool] = False
 
     @classmethod
     def needed(cls, ticks: Ticks, measures: Collection[str]) -> Self | None:
         """The rule, if this instance has it and it matters to these measures."""
         raise NotImplementedError
+
+    @property
+    def rows_of_state(self) -> int:
+        """Roughly how many integers it keeps in each lane, if that is more than a few for each machine."""
+        return 0
 
     def values(self, ticks: Ticks) -> Values:
         """The entries of its table."""
@@ -148,8 +163,20 @@ class Rule:
         """The earliest arrival that it allows, if the job will depart from this stage at that time."""
         return operation.arrival
 
+    def book(self, plant: "Plant", shop: Shop, operation: Operation) -> Shop:
+        """Takes what the operation needs of something shared, perhaps on trial. `commit` must call it too."""
+        return shop
+
+    def withdraw(self, plant: "Plant", shop: Shop, before: Shop, operation: Operation) -> Shop:
+        """Takes a trial booking back. All since the shop was as `before` are taken back together."""
+        return shop
+
     def commit(self, plant: "Plant", shop: Shop, job: Job, operation: Operation) -> Shop:
         """What placing the operation does to the shop. `job` and `shop.last_end` are as they were before."""
+        return shop
+
+    def complete(self, plant: "Plant", shop: Shop, job: Job) -> Shop:
+        """Counts a job that has had its last operation."""
         return shop
 
     def finish(self, plant: "Plant", shop: Shop) -> Shop:
@@ -172,9 +199,14 @@ class PlantShape:
     time_type: np.dtype
     score_type: np.dtype
 
+    @property
+    def effort(self) -> int:
+        """Roughly the time to place an operation, where that is 1 under no rules."""
+        return 1 + sum(_EFFORT_OF_SHARING if rule.shares else 1 for rule in self.rules)
+
     def array_for(self, column: Column) -> jax.ShapeDtypeStruct:
         lengths = vars(self) | {
-            "measures": len(MEASURES),
+            "measures": len(TOTALS),
             "operations": self.jobs * self.stages,
             "job_modes": self.jobs * self.modes,
         }
@@ -214,6 +246,11 @@ class Plant:
         """With further rules that have no table, such as one that only watches."""
         return replace(self, shape=replace(self.shape, rules=(*self.shape.rules, *rules)))
 
+    def without_shared_limits(self) -> "Plant":
+        """For a quick look at an operation, as if there were enough of every resource and of power."""
+        rules = tuple(rule for rule in self.shape.rules if not rule.shares)
+        return replace(self, shape=replace(self.shape, rules=rules))
+
     def at(self, column: Array, index: Array) -> Array:
         """`column[index]`, for one index or one in each lane."""
         return self.layout.take(column, index) if np.ndim(index) else self.layout.row(column, index)
@@ -235,6 +272,13 @@ class Plant:
 
     def of_mode(self, columns: State, operation: Operation) -> State:
         return self._rows(columns, operation.mode, self.modes_of(operation.stage)[0], self.shape.most_modes)
+
+    def of_operation(self, column: Array, operation: Operation) -> Array:
+        return self.at(column, operation.job * self.line.stages + operation.stage)
+
+    def in_own_lane(self, state: Array, rows: Array) -> Array:
+        """From a long state `[rows, lanes]`, each lane's own row."""
+        return self.layout.lane_rows(state, rows, rows[0], len(state))
 
     def with_machine(self, states: State, operation: Operation, values: State) -> State:
         """States `[machines, lanes]` with new values for the operation's machine, where a lane visits it."""

@@ -24,6 +24,7 @@ from .openings import Openings, openings_outline
 from .solutions import Genes
 
 _MOST_IN_NUMPY = 1000  # operations; NumPy decodes a batch of so many in about a second
+_MOST_SHARING_IN_NUMPY = 200  # likewise, with resources or a grid
 _MOST_LANES_IN_NUMPY = 1024
 
 
@@ -67,7 +68,9 @@ class BatchDecoder:
     def __init__(self, plant: Plant, openings: Openings | None, may_compile: bool) -> None:
         """`plant` is not padded, and has the host's layout."""
         self.plant, self.openings = plant, openings
-        self.compiles = may_compile and plant.shape.jobs * plant.shape.stages > _MOST_IN_NUMPY
+        self.shares = any(rule.shares for rule in plant.shape.rules)
+        most = _MOST_SHARING_IN_NUMPY if self.shares else _MOST_IN_NUMPY
+        self.compiles = may_compile and plant.shape.jobs * plant.shape.stages > most
 
     @property
     def most_at_once(self) -> int:
@@ -75,8 +78,8 @@ class BatchDecoder:
         return TILE if self.compiles else _MOST_LANES_IN_NUMPY
 
     def __call__(self, genes: Genes) -> Decoded:
-        """NumPy gives the very same, so nothing waits for the compiler here."""
-        if not (self.compiles and self.recipe.is_ready()):
+        """NumPy gives the very same, so nothing waits for the compiler, unless NumPy would take longer."""
+        if not (self.compiles and (self.shares or self.recipe.is_ready())):
             return decoded(
                 self.plant, self.openings, jax.tree.map(np.transpose, solutions.padded(self.plant, genes))
             )

@@ -12,8 +12,7 @@ from ....backend.fused.layouts import WARP, Inside
 from ....backend.layout import Layout
 from ....backend.settings import array_code
 from ....evaluation.plant.data import plant_outline
-from ....evaluation.plant.shop import Plant, PlantShape
-from ....model.objectives import MEASURES
+from ....evaluation.plant.shop import TOTALS, Plant, PlantShape
 from . import solutions
 from .openings import Openings, openings_outline
 from .walk import Task, Walked, walk
@@ -59,7 +58,7 @@ def _walk(parts: int, shared: tuple[Plant, Openings | None], task: Task) -> Walk
 
 def tasks_outline(plant: Plant, overtaking: bool, chains: int) -> Task:
     """The shapes and types of their arrays."""
-    array, lanes, measures = jax.ShapeDtypeStruct, lanes_of(plant.layout), (len(MEASURES),)
+    array, lanes, measures = jax.ShapeDtypeStruct, lanes_of(plant.layout), (len(TOTALS),)
     real, count = array((), np.float32), array((), np.int32)
     one = {
         "genes": solutions.outline(plant, overtaking),

@@ -3,8 +3,11 @@
 import numpy as np
 
 from ....evaluation.plant.measures import Targets
+from ....evaluation.plant.rules.latest_ends import LatestEnds, LatestEndTable
+from ....evaluation.plant.rules.precedence import Precedence, PrecedenceTable
 from ....evaluation.plant.rules.setups import Setups, SetupTable
-from ....evaluation.plant.shop import Plant
+from ....evaluation.plant.shop import NONE, Plant
+from ....model.urgent_jobs import keeping_precedence
 from . import tours
 from .solutions import Form, Genes
 
@@ -25,9 +28,19 @@ def shortest_times(plant: Plant, form: Form) -> np.ndarray:
 
 def by_priority_rules(plant: Plant, form: Form, random: np.random.Generator) -> Genes:
     """Each operation is in its fastest mode."""
-    orders = _orders(plant, form, random)
+    orders = np.array([in_allowed_order(plant, order) for order in _orders(plant, form, random)])
     by_stage = np.split(_times(plant, form), plant.line.first_mode[1:], axis=1)
     return form.from_chromosomes(orders, np.column_stack([each.argmin(axis=1) for each in by_stage])[orders])
+
+
+def in_allowed_order(plant: Plant, order: np.ndarray) -> np.ndarray:
+    """The same jobs, with each behind those that it comes after."""
+    if not plant.rule(Precedence):
+        return order
+    table = plant.table(PrecedenceTable)
+    jobs_of_rows = np.flatnonzero(table.row[: len(order)] != NONE)
+    pairs = jobs_of_rows[np.column_stack([table.later, table.earlier])[: int(table.pairs)]]
+    return keeping_precedence(pairs, np.argsort(order))
 
 
 def _orders(plant: Plant, form: Form, random: np.random.Generator) -> np.ndarray:
@@ -37,6 +50,8 @@ def _orders(plant: Plant, form: Form, random: np.random.Generator) -> np.ndarray
     release, due, weight = (np.asarray(each, float) for each in plant.table(Targets)[:3])
     keys = [release, release + work * (weight.mean() + 1e-9) / (weight + 1e-9)]
     keys += [np.maximum(due - work, release)] * bool(np.ptp(due))
+    if plant.rule(LatestEnds):
+        keys += [np.maximum(np.minimum(due, plant.table(LatestEndTable).latest[: form.jobs]) - work, release)]
     ties = random.permutation(form.jobs)
     orders = [np.lexsort((ties, key)) for key in keys]
     if plant.rule(Setups):

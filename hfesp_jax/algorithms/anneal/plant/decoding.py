@@ -8,6 +8,7 @@ from jax import Array
 
 from ....evaluation.plant import overtaking, place
 from ....evaluation.plant.rules.energy import UNUSED, Energy, PowerTable, surplus_powers
+from ....evaluation.plant.rules.grid import GridTable
 from ....evaluation.plant.shop import Job, Operation, Plant, Rule, Shop
 from .openings import Openings, held_until
 from .solutions import Genes
@@ -119,7 +120,8 @@ def decode(
                 choice = layout.when(
                     layout.any_lane(free_here) & (plant.at(plant.line.mode_count, stage) > 1), chosen, choice
                 )
-            return _held(plant, openings, job, place.request(plant, shop, job, stage, choice), hold)
+            ceiling = None if genes.ceilings is None else layout.row(genes.ceilings, first_row + stage)
+            return _held(plant, openings, job, place.request(plant, shop, job, stage, choice), hold, ceiling)
 
         job = place.released(plant, layout.row(genes.jobs, position))
         shop, job = place.place(tracked, shop.having(trail._replace(first_row=first_row)), job, ask)
@@ -131,13 +133,20 @@ def decode(
 
 
 def _held(
-    plant: Plant, openings: Openings | None, job: Job, operation: Operation, hold: Array | None
+    plant: Plant,
+    openings: Openings | None,
+    job: Job,
+    operation: Operation,
+    hold: Array | None,
+    ceiling: Array | None,
 ) -> Operation:
+    """With what its genes say about waiting."""
+    if ceiling is not None and operation.ceiling is not None:
+        own = ceiling * plant.table(GridTable).ceiling_step
+        operation = operation._replace(ceiling=plant.arrays.where(ceiling > 0, own, operation.ceiling))
     if hold is None:
         return operation
-    arrival = plant.arrays.maximum(
-        operation.arrival, job.ready + plant.at(plant.line.transport, operation.stage)
-    )
+    arrival = plant.arrays.maximum(operation.arrival, place.reachable(plant, operation, job.ready))
     return operation._replace(arrival=plant.arrays.maximum(arrival, held_until(plant, openings, hold, arrival)))
 
 
@@ -186,14 +195,11 @@ def _with_overtaking(
     def asker(position: Array) -> place.Asker:
         def ask(shop: Shop, job: Job, stage: Array) -> Operation:
             row = position * stages + stage
-            hold = None if genes.holds is None else layout.take_rows(genes.holds, row)
-            return _held(
-                plant,
-                openings,
-                job,
-                place.request(plant, shop, job, stage, layout.take_rows(genes.modes, row)),
-                hold,
+            hold, ceiling = (
+                None if x is None else layout.take_rows(x, row) for x in (genes.holds, genes.ceilings)
             )
+            operation = place.request(plant, shop, job, stage, layout.take_rows(genes.modes, row))
+            return _held(plant, openings, job, operation, hold, ceiling)
 
         return ask
 

@@ -21,7 +21,7 @@ class Edit(NamedTuple):
     high: Array | int = -1
     turn: Array | int = 0
     swaps: Array | bool = False
-    timing_stays: Array | bool = False  # holds and lags stay with the position, and not with the job
+    timing_stays: Array | bool = False  # holds, lags and ceilings stay with the position, and not with the job
     # At `stage`, the job from `low` takes the mode of the one from `high`, or the other way round, or both.
     stage: Array | int = EVERY
     low_follows: Array | bool = False
@@ -37,7 +37,7 @@ class Edit(NamedTuple):
     last_free: Array | int = -1
     free_stage: Array | int = EVERY
     loyalty: Array | float = 0.0
-    # In these positions and stages, and in mode `timed_mode`, holds or lags change.
+    # In these positions and stages, and in mode `timed_mode`, holds, lags or ceilings change.
     first_timed: Array | int = FAR
     last_timed: Array | int = -1
     first_stage: Array | int = 0
@@ -51,6 +51,8 @@ class Edit(NamedTuple):
     # There, lags change by `lag`, or become 0.
     lag: Array | int = 0
     clears_lags: Array | bool = False
+    # There, ceilings become this, unless it is below 0.
+    ceiling: Array | int = -1
     # These machines wake at `wake`, or so much later than they begin now.
     first_woken: Array | int = FAR
     last_woken: Array | int = -1
@@ -106,6 +108,10 @@ def edited(
                     chosen, jnp.where(edit.clears_lags, 0, (lag + edit.lag).clip(-MOST_LAG, MOST_LAG)), lag
                 )
                 candidates = candidates._replace(lags=layout.with_row(candidates.lags, row, lag))
+            if genes.ceilings is not None and candidates.ceilings is not None:
+                ceiling = gene(genes.ceilings, row, timing_source * stages + stage)
+                ceiling = jnp.where(chosen & (edit.ceiling >= 0), edit.ceiling, ceiling)
+                candidates = candidates._replace(ceilings=layout.with_row(candidates.ceilings, row, ceiling))
             return candidates
 
         candidates = candidates._replace(

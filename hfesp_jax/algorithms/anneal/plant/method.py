@@ -13,11 +13,13 @@ from ....bounds.certificate import Certificate
 from ....bounds.relaxation import find_prices
 from ....evaluation.genes import unpack
 from ....evaluation.plant.data import plant_for, plant_shape, rules_for
+from ....evaluation.plant.rules.grid import GridTable
 from ....evaluation.plant.shop import PlantShape
 from ....evaluation.plant.watching import moments_in
 from ....evaluation.problem import Problem
 from ....evaluation.shape import shape_of
 from ....model.carrying import NO_TIME, Carried
+from ....model.headroom import is_metered
 from ....model.instance import Instance, ticks_of
 from ....model.measure_limits import Limits, limits_in_ticks
 from ....model.numbers import to_ticks
@@ -31,7 +33,7 @@ from ...method import HostSteps, Method
 from ..parts import Parts
 from . import front, solutions
 from .capacities import serving_shapes
-from .reach import within_reach
+from .reach import metered_within_reach, within_reach
 from .search import Search
 from .solutions import Form
 from .state import State
@@ -51,6 +53,9 @@ class PlantAnnealing(Method):
         ticks, self.parts = ticks_of(instance), parts
         if ticks.plant.shifts_until:
             ticks = within_reach(ticks, to_ticks(self.first_plan.makespan, ticks.time_digits))
+        if is_metered(ticks, measures := _measures_to_count(instance, objectives, limits)):
+            makespan = to_ticks(self.first_plan.makespan, ticks.time_digits)
+            ticks = metered_within_reach(ticks, makespan, "peak_power" in measures)
         shape = _shape_for_all_measures(instance, ticks, objectives, limits)
         self.plant = plant_for(ticks, shape, HOST, objectives, limits_in_ticks(instance, limits), self.bill)
         self.form = Form.of(self.plant, parts.operation_order)
@@ -113,7 +118,12 @@ class PlantAnnealing(Method):
             machines = ticks.modes.machine[modes + ticks.modes.offsets[:-1]]
             np.minimum.at(wake, (np.arange(len(plans))[:, None, None], machines), begins)
             if self.parts.waiting and self.form.has_holds:
-                found.append(bare._replace(holds=as_array(holds.reshape(len(plans), -1))))
+                found.append(held := bare._replace(holds=as_array(holds.reshape(len(plans), -1))))
+                if held.ceilings is not None:  # a plan may have used power that the decoder would set aside
+                    grid = self.plant.table(GridTable)
+                    found.append(
+                        held._replace(ceilings=held.ceilings + grid.unlimited // grid.ceiling_step + 1)
+                    )
             elif self.parts.waiting and solutions.may_wake_late(self.plant):
                 found.append(bare._replace(wake=as_array(np.where(wake == NO_TIME, 0, wake))))
         return np.concatenate([self.form.stored(each, self.plant.shape.time_type) for each in found])
@@ -126,13 +136,20 @@ class PlantAnnealing(Method):
         return Certificate(self.instance, prices.lines, prices.shares, self.objectives)
 
 
+def _measures_to_count(instance: Instance, objectives: Objectives, limits: Limits) -> list[str]:
+    """All, so that other objectives and limits need no other program. Only the peak is too costly for that."""
+    return [
+        name for name in measures_defined(instance) if name != "peak_power" or name in (*objectives, *limits)
+    ]
+
+
 def _shape_for_all_measures(
     instance: Instance, ticks: Ticks, objectives: Objectives, limits: Limits
 ) -> PlantShape:
-    """So that other objectives and limits need no other program."""
     shape = shape_of(instance, objectives, ["makespan", *limits])
+    measures = _measures_to_count(instance, objectives, limits)
     try:
-        score_type = shape_of(instance, objectives, measures_defined(instance)).score_type
+        score_type = shape_of(instance, objectives, measures).score_type
     except TooWideError:  # for a measure that this run ignores
         score_type = np.dtype(np.int64)
-    return plant_shape(ticks, rules_for([ticks], measures_defined(instance)), shape.time_type, score_type)
+    return plant_shape(ticks, rules_for([ticks], measures), shape.time_type, score_type)

@@ -7,7 +7,7 @@ import numpy as np
 from ....evaluation.plant.shop import Plant
 from .solutions import Form
 
-_WORK = 120_000  # in a generation: operations that a lane decodes, times the rules that they pass
+_WORK = 120_000  # in a generation: operations that a lane decodes, times the effort for each
 _ROUND_OVERHEAD = 4  # what a round costs beside its decoding, in jobs
 _CYCLE_ROUNDS, _SHORTEST_CYCLE = 6, 4  # rounds for each pair of jobs and each stage; generations
 
@@ -43,7 +43,7 @@ def pace_for(plant: Plant, form: Form, outlook: Outlook) -> Pace:
     sight = jobs if jobs <= outlook.whole_up_to else outlook.sight
     later_firsts = np.arange(1, rounds) * jobs // rounds
     decoded = jobs + np.minimum(sight, jobs - later_firsts).sum() + _ROUND_OVERHEAD * rounds
-    work = decoded * form.stages * (form.stages + 2 if form.overtaking else 1) * (1 + len(plant.shape.rules))
+    work = decoded * form.stages * (form.stages + 2 if form.overtaking else 1) * plant.shape.effort
     return Pace(max(1, round(_WORK / work)), rounds, min(jobs, outlook.reach), sight)
 
 

@@ -1,7 +1,7 @@
-"""How far into a plant's shifts the search looks.
+"""How far into a plant's shifts the search looks, and how many metering intervals it keeps account of.
 
-They are written out for far longer than any good plan takes. Cut short, they fit sampled timelines, in which
-a lookup is several times quicker. A plan that outlasts them counts as infeasible.
+Shifts are written out for far longer than any good plan takes. Cut short, they fit sampled timelines, in which
+a lookup is several times quicker. Each round copies the intervals. A plan that outlasts either is infeasible.
 """
 
 from dataclasses import replace
@@ -15,6 +15,21 @@ from ....model.calendar import Calendar
 from ....model.ticks import Ticks
 
 _LEAST_REACH = 4  # times the makespan of the first plan
+# Likewise for the intervals, where the plan of the least peak may be far longer. A few cost next to nothing.
+_METERED_REACH, _REACH_FOR_THE_PEAK, _FEW_INTERVALS = 2, 6, 512
+_METERED_PERIODS = 2  # of a tariff, in addition
+
+
+def metered_within_reach(ticks: Ticks, first_makespan: int, lowers_the_peak: bool) -> Ticks:
+    """With a `busy_horizon` up to which this search keeps account, though its plans may wait on purpose."""
+    plant = ticks.plant
+    period = plant.rates.span if plant.rates and plant.rates.repeats else 0
+    length = (first_makespan - plant.before.now) * (_REACH_FOR_THE_PEAK if lowers_the_peak else _METERED_REACH)
+    length = max(
+        length + _METERED_PERIODS * period,
+        (_FEW_INTERVALS - 2) * int(plant.metering.interval) - ticks.clock_shift[-1],
+    )
+    return replace(ticks, busy_horizon=min(plant.before.now + int(length), ticks.horizon))
 
 
 def within_reach(ticks: Ticks, first_makespan: int) -> Ticks:

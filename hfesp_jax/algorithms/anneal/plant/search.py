@@ -8,8 +8,8 @@ from ....backend.host_layout import as_array
 from ....evaluation.plant import measures
 from ....evaluation.plant.measures import Goal
 from ....evaluation.plant.rules import Energy, Tariff
-from ....evaluation.plant.shop import Plant
-from ....model.objectives import BILLS, MEASURES
+from ....evaluation.plant.shop import TOTALS, Plant
+from ....model.objectives import BILLS
 from ....pareto.archive import Archive
 from ..parts import Parts
 from . import construction, front, moves, pace, solutions, tasks
@@ -50,7 +50,7 @@ class Search:
         self.builds_in_a_generation = max(1, _BUILT_IN_A_GENERATION // operations)
         self._orders_by_key: dict[bytes, np.ndarray] = {}
         self.means = tasks.Means.of(plant)
-        self.trades = bool(plant.rule(Energy)) or MEASURES[plant.table(Goal).objectives[1]] not in BILLS
+        self.trades = bool(plant.rule(Energy)) or TOTALS[plant.table(Goal).objectives[1]] not in BILLS
 
     def recorded(self, archive: Archive, genes: Genes) -> Archive:
         """With these solutions, once they are decoded."""
@@ -151,7 +151,7 @@ class Search:
                 *counts, np.asarray(task.kinds), first_and_later, np.asarray(walked.accepted)
             )
         sampled = np.asarray(walked.effects)[:, : min((sweeps * rounds).min(), SAMPLED_ROUNDS)]
-        effects = np.moveaxis(sampled, 1, -1).reshape(chains, len(MEASURES), -1)
+        effects = np.moveaxis(sampled, 1, -1).reshape(chains, len(TOTALS), -1)
         cycles = Cycle._make(state.cycles.T)
         return state._replace(
             archive=archive,

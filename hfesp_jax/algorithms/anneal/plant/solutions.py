@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from ....backend.host_layout import as_array
-from ....evaluation.plant.rules import Energy, Restarts, Tariff
+from ....evaluation.plant.rules import Energy, Grid, Restarts, Tariff
 from ....evaluation.plant.shop import Plant
 
 # With more jobs, the quicker steps of one job order gain more than the timetables that it misses.
@@ -27,6 +27,8 @@ class Genes(NamedTuple):
     holds: Array | None
     # [operations]. Added to an operation's place in the order of all, this lets jobs overtake each other.
     lags: Array | None
+    # [operations], in the grid's steps. An operation waits until it fits under its own; 0 is the power limit.
+    ceilings: Array | None
 
 
 @dataclass(frozen=True)
@@ -38,18 +40,21 @@ class Form:
     machines: int
     has_holds: bool
     overtaking: bool
+    has_ceilings: bool = False
 
     @classmethod
     def of(cls, plant: Plant, may_overtake: bool) -> "Form":
         """Of a plant whose shape is not padded."""
         counts = jobs, stages, machines = plant.shape.jobs, plant.shape.stages, plant.shape.machines
         few = jobs <= FEW_JOBS and jobs * stages <= _FEW_OPERATIONS and machines <= _FEW_MACHINES
-        return cls(*counts, has_holds(plant), may_overtake and few)
+        return cls(*counts, has_holds(plant), may_overtake and few, plant.rule(Grid) is not None)
 
     @property
     def _lengths(self) -> list[int | None]:
         operations = self.jobs * self.stages
-        further = [operations if present else None for present in (self.has_holds, self.overtaking)]
+        further = [
+            operations if present else None for present in (self.has_holds, self.overtaking, self.has_ceilings)
+        ]
         return [self.jobs, self.jobs, operations, self.machines, *further]
 
     @property
@@ -83,18 +88,16 @@ class Form:
             length and flat[:, end - length : end] for length, end in zip(self._lengths, ends, strict=True)
         )
 
-    def with_jobs_moved(self, stored: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
-        """One stored solution, in which so many random jobs have gone to random positions on their machines."""
-        genes, places = self.genes(stored[None]), np.arange(self.jobs, dtype=float)
-        places[random.integers(self.jobs, size=count)] = random.uniform(-1, self.jobs, count)
-        order = places.argsort()
+    def reordered(self, stored: np.ndarray, order: np.ndarray) -> np.ndarray:
+        """One stored solution, whose jobs come from these positions. They keep their machines."""
+        genes = self.genes(stored[None])
         modes = genes.modes.reshape(self.jobs, self.stages)[order].reshape(1, -1)
         return self.stored(genes._replace(jobs=genes.jobs[:, order], modes=modes), stored.dtype)[0]
 
 
 def has_holds(plant: Plant) -> bool:
-    """Whether the bill depends on when each operation runs, and not only on each machine's first and last."""
-    return bool(plant.rule(Tariff) or plant.rule(Restarts))
+    """Whether the bill or the peak depends on when each operation runs, not just a machine's first and last."""
+    return bool(plant.rule(Tariff) or plant.rule(Restarts) or plant.rule(Grid))
 
 
 def may_wake_late(plant: Plant) -> bool:
@@ -113,6 +116,7 @@ def outline(plant: Plant, overtaking: bool) -> Genes:
             array((shape.machines,), shape.time_type),
             array(operations, shape.time_type) if has_holds(plant) else None,
             array(operations, np.int32) if overtaking else None,
+            array(operations, np.int32) if plant.rule(Grid) else None,
         ]
     )
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....model.objectives import MEASURES
+from ....evaluation.plant.shop import TOTALS
 from ....pareto.archive import Archive
 from .moves import MOVES
 from .solutions import Form
@@ -53,7 +53,7 @@ class State(NamedTuple):
 
 def blank_state(form: Form, chains: int, capacity: int, time_type: np.dtype, score_type: np.dtype) -> State:
     """With an empty archive."""
-    solution, by_measure = (form.rows, form.jobs), (chains, len(MEASURES))
+    solution, by_measure = (form.rows, form.jobs), (chains, len(TOTALS))
     scores = np.zeros(capacity, score_type)
     counters = np.int32(0), np.uint32(0), np.False_
     return State(

@@ -11,16 +11,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ....evaluation.plant.measures import Goal, Targets, infeasible
-from ....evaluation.plant.shop import Plant
-from ....model.objectives import MEASURES
+from ....evaluation.plant.shop import BREACH, TOTALS, Plant
 from . import filling
+from .construction import in_allowed_order
 from .front import points_of
 from .solutions import Form
 from .state import Cycle, State
 
-_MAKESPAN, _TARDINESS = MEASURES.index("makespan"), MEASURES.index("tardiness")
+_MAKESPAN, _TARDINESS = TOTALS.index("makespan"), TOTALS.index("tardiness")
+_BREACH = TOTALS.index(BREACH)
 # Few moves change these, so tardiness counts along with them, at a share of their weight.
-_COARSE, _TARDINESS_AS_GUIDE = [MEASURES.index("late_jobs"), MEASURES.index("max_tardiness")], 0.3
+_COARSE, _TARDINESS_AS_GUIDE = [TOTALS.index("late_jobs"), TOTALS.index("max_tardiness")], 0.3
 _GOLDEN_RATIO = 0.618  # its multiples spread evenly between whole numbers
 
 _BUILDING_STEEPNESS = -2, 1
@@ -55,7 +56,7 @@ class Steering:
         self, plant: Plant, form: Form, state: State, progress: float, trades: bool, random: np.random.Generator
     ) -> None:
         """`trades` is False where the second objective is always 0."""
-        goal, self.form = plant.table(Goal), form
+        goal, self.plant, self.form = plant.table(Goal), plant, form
         self.state, self.progress, self.trades, self.random = state, progress, trades, random
         self.objectives = goal.objectives[:2].tolist()
         self.points, self.units = points_of(state.archive), _typical_effects(state.effects)
@@ -64,6 +65,7 @@ class Steering:
         self.spans = np.maximum(np.ptp(self.points, axis=1), self.units[self.objectives])
         self.limits = np.array(goal.limits)
         self.limits[_MAKESPAN] = min(self.limits[_MAKESPAN], plant.table(Targets).until)
+        self.limits[_BREACH] = 0
         if self.limits[_COARSE].min() <= 0:
             self.limits[_TARDINESS] = 0  # the same limit, but it shows progress sooner
 
@@ -142,9 +144,17 @@ class Steering:
         return not self.trades and chain % 2 == 1
 
     def _perturbed(self, solution: np.ndarray) -> np.ndarray:
-        """Small perturbations are as likely as those that leave nothing of the order."""
+        """Random jobs go to random positions. A few are as likely as so many that no order is left."""
         count = log_uniform((_FEWEST_MOVED, _FEWEST_MOVED + _MOST_MOVED * self.form.jobs), (), self.random)
-        return self.form.with_jobs_moved(solution, int(count), self.random)
+        turns, jobs = (
+            np.arange(self.form.jobs, dtype=float),
+            np.asarray(self.form.genes(solution[None]).jobs[0]),
+        )
+        turns[self.random.integers(self.form.jobs, size=int(count))] = self.random.uniform(
+            -1, self.form.jobs, int(count)
+        )
+        positions = np.argsort(jobs)
+        return self.form.reordered(solution, positions[in_allowed_order(self.plant, jobs[turns.argsort()])])
 
     def _pressure_for(self, cap: int, cycle: Cycle) -> float:
         weight = self._weights(cycle.first_steepness)[self.objectives[1]]
@@ -160,7 +170,7 @@ class Steering:
 
     def _weights(self, steepness: float | np.ndarray) -> np.ndarray:
         """With a last axis of measures. They are so scaled that a typical move costs about 1."""
-        weights, (first, second) = np.zeros((*np.shape(steepness), len(MEASURES))), self.objectives
+        weights, (first, second) = np.zeros((*np.shape(steepness), len(TOTALS))), self.objectives
         weights[..., first], weights[..., second] = 10.0**steepness, 1
         weights[..., _TARDINESS] += _TARDINESS_AS_GUIDE * weights[..., _COARSE].sum(axis=-1)
         return weights / weights.sum(axis=-1, keepdims=True) / self.units

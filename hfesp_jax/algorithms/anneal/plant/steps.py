@@ -11,10 +11,12 @@ from ....backend.layout import TILE, Layout
 from ....backend.phases import Program
 from ....backend.threads import side_by_side
 from ....evaluation.plant.data import with_shape
+from ....evaluation.plant.measures import most_breach
+from ....evaluation.plant.rules import Grid
+from ....evaluation.plant.shop import BREACH, TOTALS
 from ....model.instance import ticks_of
-from ....model.numbers import to_ticks
 from ....model.objectives import MEASURES
-from ....model.schedule import Schedule, chromosome_of
+from ....model.schedule import Schedule, breach_of, chromosome_of
 from ...method import HostSteps, Method, Reader
 from . import migration
 from .capacities import serving_shapes
@@ -60,9 +62,14 @@ class Steps(HostSteps[State]):
 
     def first_state(self, key: np.ndarray, capacity: int) -> State:
         state, plan, ticks = self._blank_state(capacity), self.first_plan(), ticks_of(self.method.instance)
-        totals = [
-            min(to_ticks(getattr(plan, name) or 0, ticks.digits(name)), _LARGEST_TOTAL) for name in MEASURES
-        ]
+        plant = self.search.plant
+        counts = {
+            name: ticks.count(name, getattr(plan, name) or 0) for name in MEASURES if name != "peak_power"
+        }
+        counts["peak_power"] = ticks.count("peak_power", plan.peak_power) if plant.rule(Grid) else 0
+        is_beyond_reach = plant.rule(Grid) and counts["makespan"] > ticks.busy_horizon + ticks.clock_shift[-1]
+        counts[BREACH] = min(max(breach_of(plan), bool(is_beyond_reach)), most_breach(plant.shape.score_type))
+        totals = [min(counts[name], _LARGEST_TOTAL) for name in TOTALS]
         genes = self.form.from_chromosomes(*(each[None] for each in chromosome_of(plan)))
         archive = self.search.with_newcomers(state.archive, genes, np.array(totals)[:, None], evaluations=1)
         return state._replace(archive=archive)

@@ -7,15 +7,16 @@ import numpy as np
 from ....backend.host_layout import as_array
 from ....evaluation.plant import measures
 from ....evaluation.plant.rules.energy import Energy, PowerTable
+from ....evaluation.plant.rules.latest_ends import LatestEnds, LatestEndTable
 from ....evaluation.plant.rules.tariff import Tariff, TariffTable, cumulative_price
-from ....evaluation.plant.shop import Plant
-from ....model.objectives import DURATIONS, MEASURES
+from ....evaluation.plant.shop import BREACH, TOTALS, Plant
+from ....model.objectives import DURATIONS
 from .solutions import Genes
 from .state import State
 from .steering import Aim, log_uniform
 
-_IS_DURATION = np.isin(MEASURES, DURATIONS)
-_ENERGY, _COST = MEASURES.index("energy"), MEASURES.index("cost")
+_IS_DURATION = np.isin(TOTALS, DURATIONS)
+_ENERGY, _COST = TOTALS.index("energy"), TOTALS.index("cost")
 
 _NEGLIGIBLE = 0.01, 0.0001  # a move's cost, where a typical one's is 1: for a leading chain, and for another
 _JOBS_AT_FULL_HEAT, _COOLING_POWER = 50, 0.4  # a longer line has less time for each job, and so runs cooler
@@ -58,14 +59,18 @@ def slopes_of(plant: Plant, genes: Genes, typical: float) -> np.ndarray:
     """`[chains, positions, measures]`; see `Task.slopes`."""
     step = max(1, round(typical))
     sooner, later = (measures.completion(plant, genes.jobs, genes.ends + each) for each in (-step, step))
-    slopes = np.zeros((*genes.jobs.shape, len(MEASURES)), np.float32)
-    for number, name in enumerate(MEASURES):
+    slopes = np.zeros((*genes.jobs.shape, len(TOTALS)), np.float32)
+    for number, name in enumerate(TOTALS):
         measure = measures.TABLE[name]
         if measure.combine == "maximum":
-            slopes[..., number] = 1
+            slopes[..., number] = name != "peak_power"
         elif measure.term:
             each_job = (measure.term(later).astype(float) - measure.term(sooner)) / (2 * step)
             slopes[..., number] = each_job[:, ::-1].cumsum(axis=1)[:, ::-1]
+    if plant.rule(LatestEnds):
+        overrun = genes.ends - np.asarray(plant.table(LatestEndTable).latest)[genes.jobs]
+        each_job = np.clip(overrun / (2 * step) + 0.5, 0, 1)
+        slopes[..., TOTALS.index(BREACH)] = each_job[:, ::-1].cumsum(axis=1)[:, ::-1]
     return slopes
 
 

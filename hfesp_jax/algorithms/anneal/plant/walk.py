@@ -16,8 +16,7 @@ from ....backend.layout import State, numbered
 from ....evaluation.plant import measures, place
 from ....evaluation.plant.rules.downtime import calendars_of, first_moment
 from ....evaluation.plant.rules.energy import PowerState
-from ....evaluation.plant.shop import Plant, Shop
-from ....model.objectives import MEASURES
+from ....evaluation.plant.shop import TOTALS, Plant, Shop
 from ....operators import chance
 from ..chain import at_lane, drawn
 from . import moves
@@ -30,11 +29,11 @@ from .solutions import Genes, may_wake_late
 SAMPLED_ROUNDS = 8
 _LAST_JOBS = 8  # in sight, whose ends tell the delay
 _NO_CHANGE = 3  # temperatures, charged for a move that changes nothing: a cold chain would draw little else
-_IS_MAXIMUM = [[measures.TABLE[name].combine == "maximum"] for name in MEASURES]
+_IS_MAXIMUM = [[measures.TABLE[name].combine == "maximum"] for name in TOTALS]
 
 
 class Task(NamedTuple):
-    """What one chain is to do in a generation. Arrays `[measures]` are in the order of `MEASURES`.
+    """What one chain is to do in a generation. Arrays `[measures]` are in the order of `TOTALS`.
 
     It minimises the sum of `weights` × measures, and of `penalties` × what they exceed `caps` by.
     """
@@ -137,7 +136,7 @@ def _first_chain(plant: Plant, task: Task, empty: Shop, parts: int) -> _Chain:
     passed = jax.tree.map(
         lambda each: jnp.zeros((parts, *each.shape), each.dtype), Passed(task.genes, no_totals)
     )
-    effects = jnp.zeros((SAMPLED_ROUNDS, len(MEASURES), lanes), jnp.float32)
+    effects = jnp.zeros((SAMPLED_ROUNDS, len(TOTALS), lanes), jnp.float32)
     walked = Walked(task.genes, no_totals, passed, jnp.zeros(task.kinds.shape, jnp.float32), effects)
     arrivals = None if task.genes.holds is None else jnp.maximum(task.genes.holds, 0)
     return _Chain(walked, empty, task.genes.wake, arrivals, jnp.int32(0), room, blank_trail(plant, room))
@@ -155,7 +154,10 @@ def _tried(
     """A move in each lane, decoded behind the chain's head."""
     genes, is_later = chain.walked.genes, jnp.minimum(turn, 1)
     setup_weight, time_weight, energy_weight = task.ratings
-    draw = draws.drawn(plant, genes, chain.arrivals, window, task.typical, task.loyalty, energy_weight, seeds)
+    peak = chain.walked.totals[TOTALS.index("peak_power")]
+    draw = draws.drawn(
+        plant, genes, chain.arrivals, window, task.typical, task.loyalty, peak, energy_weight, seeds
+    )
     edit = moves.edits(draw, plant.layout.row(task.kinds, is_later))
     candidates = edited(plant, genes, edit, chain.candidates, window.first, window.reach, window.last)
     wake = edited_wake(plant, genes.wake, chain.first_setups, edit)
@@ -315,10 +317,10 @@ def _adopted(
         return layout.loop(first, last, copy, old)
 
     jobs, ends = copied(window.first, window.last, (genes.jobs, genes.ends), (candidates.jobs, trail.ends))
-    old = genes.modes, genes.holds, genes.lags, arrivals
-    new = trail.modes, candidates.holds, candidates.lags, trail.arrivals
-    modes, holds, lags, arrivals = copied(window.first * stages, window.last * stages, old, new)
-    return Genes(jobs, ends, modes, genes.wake, holds, lags), arrivals
+    old = genes.modes, genes.holds, genes.lags, genes.ceilings, arrivals
+    new = trail.modes, candidates.holds, candidates.lags, candidates.ceilings, trail.arrivals
+    modes, holds, lags, ceilings, arrivals = copied(window.first * stages, window.last * stages, old, new)
+    return Genes(jobs, ends, modes, genes.wake, holds, lags, ceilings), arrivals
 
 
 def _first_setups(plant: Plant, shop: Shop, lane: Array) -> Array:

@@ -3,8 +3,9 @@
 *Working time* is a clock that stands still while a machine is down. Each calendar is three timelines.
 """
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import partial
 from itertools import groupby
 from typing import NamedTuple, Self
 
@@ -109,6 +110,50 @@ class Downtime(Rule):
         return operation._replace(arrival=arrival, end=end, clock=clock)
 
 
+class OwnClock(NamedTuple):
+    """Between moments and the working time of each lane's machine."""
+
+    plant: Plant
+    calendar: Array | None
+    may_differ: Array | bool  # from the plant's clock, in any lane
+
+    @classmethod
+    def of(cls, plant: Plant, operation: Operation) -> "OwnClock":
+        """The clock of `Operation.clock`, which stands still only if the machine pauses."""
+        return cls(
+            plant, operation.pauses_for, operation.pauses_for is not None and pauses_at(plant, operation.stage)
+        )
+
+    @classmethod
+    def of_any_machine(cls, plant: Plant, operation: Operation) -> "OwnClock":
+        """One that stands still in all of the machine's downtime."""
+        if operation.pauses_for is None or operation.stops_for is None:
+            return cls(plant, None, False)
+        return cls(plant, operation.pauses_for + operation.stops_for, True)
+
+    def time_at(self, moment: Array) -> Array:
+        return self._converted(working_time, moment)
+
+    def first_moment_at(self, time: Array) -> Array:
+        return self._converted(first_moment, time)
+
+    def moment_of(self, time: Array) -> Array:
+        """When the tick of work that follows so much time is done."""
+        return self.first_moment_at(time + 1) - 1
+
+    def _converted(self, convert: Callable[[Plant, Array | None, Array], Array], values: Array) -> Array:
+        if self.calendar is None:
+            return values
+        may_differ = self.plant.arrays.asarray(self.may_differ)
+        return self.plant.layout.when(may_differ, partial(convert, self.plant, self.calendar), values)
+
+
+def put_off(plant: Plant, operation: Operation, clock: Array) -> Operation:
+    """To that arrival on the machine's own clock. If it moves, `Downtime` is asked again and mends its end."""
+    arrival = plant.arrays.maximum(operation.arrival, OwnClock.of(plant, operation).first_moment_at(clock))
+    return operation._replace(arrival=arrival, end=operation.end + arrival - operation.arrival, clock=clock)
+
+
 def shown_starts(plant: Plant, operation: Operation) -> tuple[Array, Array]:
     """When its set-up starts, and its processing, as a timetable shows them.
 
@@ -120,8 +165,7 @@ def shown_starts(plant: Plant, operation: Operation) -> tuple[Array, Array]:
         return arrays.minimum(first_moment(plant, operation.pauses_for, work + 1) - 1, operation.end)
 
     def after_downtime(_: tuple[Array, Array]) -> tuple[Array, Array]:
-        number = operation.job * plant.line.stages + operation.stage
-        may_arrive_later = plant.at(plant.table(DowntimeTable).unhurried, number) > 0
+        may_arrive_later = plant.of_operation(plant.table(DowntimeTable).unhurried, operation) > 0
         begins_before, goes_on_after = operation.lead > 0, after_arrival > 0
         setup_start, start = (last_moment(operation.clock + each) for each in (-operation.lead, after_arrival))
         return (

@@ -15,6 +15,7 @@ from ..columns import MachineScores, MachineTimes, ModeScores, Values
 from ..measures import Goal
 from ..shop import Job, Operation, Plant, Rule, Shop
 from .downtime import calendars_of, working_time
+from .power_factors import PowerFactors, PowerFactorTable
 
 UNUSED = -1  # in place of the time from which a machine is on
 
@@ -87,7 +88,11 @@ def energy_meter(plant: Plant, machine: Array, clock: Array) -> Array:
 def surplus_powers(plant: Plant, operation: Operation) -> tuple[Array, Array]:
     """What the machine draws beyond its idle power, during the set-up and during processing."""
     table = plant.table(PowerTable)
-    return plant.of_machine(table.setup_surplus, operation), plant.of_mode(table.work_surplus, operation)
+    setting = plant.of_machine(table.setup_surplus, operation)
+    if plant.rule(PowerFactors):
+        place = operation.job * plant.line.modes + operation.mode
+        return setting, plant.at(plant.table(PowerFactorTable).work_surplus, place)
+    return setting, plant.of_mode(table.work_surplus, operation)
 
 
 def idling_of(plant: Plant, shop: Shop, meter: Meter, machine: Array) -> Array:

@@ -36,10 +36,10 @@ class Restarts(Rule):
 
     def values(self, ticks: Ticks) -> Values:
         plant = ticks.plant
-        able = plant.restart_energy != NO_RESTART
+        able = plant.least_gap != NO_RESTART
         return {
             "energy": plant.restart_energy * able,
-            "least_gap": np.where(able, plant.restart_time, latest_time(ticks) + 1),
+            "least_gap": np.where(able, plant.least_gap, latest_time(ticks) + 1),
             "any_able": [able[machines].any() for machines in ticks.stage_slices()],
         }
 
@@ -50,6 +50,13 @@ class Restarts(Rule):
         bills = {name: shop.totals[name] for name in BILLS if name == "energy" or plant.rule(tariff.Tariff)}
         any_able = plant.at(plant.table(RestartTable).any_able, operation.stage)
         return shop._replace(totals=shop.totals | plant.layout.when(any_able, with_savings, bills))
+
+
+def is_switched_off_before(plant: Plant, shop: Shop, operation: Operation) -> Array:
+    """The restart saves something in the measure that decides, and so in one of them at least."""
+    return plant.layout.fold(
+        plant.arrays.logical_or, [x > 0 for x in _savings(plant, shop, operation).values()]
+    )
 
 
 def _savings(plant: Plant, shop: Shop, operation: Operation) -> dict[str, Array]:

@@ -9,7 +9,8 @@ from jax import Array
 from ....model.ticks import Ticks
 from ..columns import StageIndices, StageTimes, Values
 from ..line import latest_time
-from ..shop import Operation, Plant, Rule
+from ..measures import with_breach
+from ..shop import NONE, Job, Operation, Plant, Rule, Shop
 from .downtime import first_moment, pauses_at, working_time
 
 
@@ -30,15 +31,10 @@ class Waits(Rule):
 
     def values(self, ticks: Ticks) -> Values:
         waits, latest = ticks.plant.max_wait, latest_time(ticks)
-        # A limit ties a stage to the next, and on through any that some job skips.
-        tied, ends_of_runs = False, []
-        for stage, wait in enumerate(waits):
-            tied = wait is not None or (tied and not ticks.plant.visits[:, stage].all())
-            ends_of_runs += [] if tied and stage + 1 < len(waits) else [stage + 1]
         return {
             "max_wait": [latest if wait is None else min(wait, latest) for wait in waits],
             "is_limited": [wait is not None for wait in waits],
-            "tied_until": [next(end for end in ends_of_runs if end > stage) for stage in range(len(waits))],
+            "tied_until": ticks.plant.tied_until,
         }
 
     def ties_onward(self, plant: Plant, stage: Array) -> Array:
@@ -46,6 +42,14 @@ class Waits(Rule):
 
     def tied_until(self, plant: Plant, stage: Array) -> Array:
         return plant.at(plant.table(WaitTable).tied_until, stage)
+
+    def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
+        """Only a job whose operations compete with each other is ever left to wait too long."""
+        if not any(rule.shares for rule in plant.shape.rules):
+            return shop
+        wait = operation.arrival - plant.at(plant.line.transport, operation.stage) - job.ready
+        longest = plant.at(plant.table(WaitTable).max_wait, plant.arrays.maximum(job.stage, 0))
+        return with_breach(plant, shop, (wait - longest) * (operation.visits & (job.stage != NONE)))
 
     def hold_back(self, plant: Plant, operation: Operation, departure: Array) -> Array:
         arrays, layout, stay = plant.arrays, plant.layout, operation.stay

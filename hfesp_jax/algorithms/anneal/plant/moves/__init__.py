@@ -6,17 +6,17 @@ from typing import Literal, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from .....evaluation.plant.rules import Tariff
+from .....evaluation.plant.rules import Grid, Tariff
 from .....evaluation.plant.shop import Plant
 from ..edits import Edit
 from ..solutions import has_holds, may_wake_late
-from . import free, machines, order, timing
+from . import free, machines, order, power, timing
 from .draws import Draw
 
 STAY = -1  # in place of a move's number
 
-Need = Literal["nothing", "modes", "free modes", "free spans", "holds", "tariff", "lags", "wake"]
-WAITING: set[Need] = {"holds", "tariff", "wake"}
+Need = Literal["nothing", "modes", "free modes", "free spans", "holds", "tariff", "lags", "wake", "ceilings"]
+WAITING: set[Need] = {"holds", "tariff", "wake", "ceilings"}
 
 
 class Move(NamedTuple):
@@ -56,6 +56,8 @@ MOVES = (
     Move(timing.all_wait_for_low_price, "tariff", 1, in_bulk=True),
     Move(free.rebuild, "nothing", 0, in_bulk=True),
     Move(free.rebuild_waiting, "tariff", 0, in_bulk=True),
+    Move(power.change_ceilings, "ceilings", 3),
+    Move(power.level_load, "ceilings", 2, in_bulk=True),
 )
 
 
@@ -71,6 +73,7 @@ def on_offer(plant: Plant, overtaking: bool) -> set[Need]:
         "tariff": plant.rule(Tariff) is not None,
         "lags": overtaking,
         "wake": may_wake_late(plant),
+        "ceilings": plant.rule(Grid) is not None,
     }
     return {need for need, is_there in offered.items() if is_there}
 

@@ -41,6 +41,7 @@ class Draw(NamedTuple):
     window: Window
     typical: Array  # a float: the time of an operation
     loyalty: Array
+    peak: Array  # the solution's peak power
     low: Array  # two positions
     high: Array
     block: Array  # a number of jobs, at most `high - low`
@@ -73,6 +74,7 @@ def drawn(
     window: Window,
     typical: Array,
     loyalty: Array,
+    peak: Array,
     energy_weight: Array,
     seeds: Array,
 ) -> Draw:
@@ -89,7 +91,7 @@ def drawn(
     other_mode = _other_mode(plant, job, stage, mode, energy_weight, for_modes)
     size, other_size = (chance.uniform(random[each]) for each in (_SIZE, _OTHER_SIZE))
     bits = (random[_BITS] >> 1).astype(jnp.int32)
-    given = plant, genes, arrivals, window, typical, loyalty
+    given = plant, genes, arrivals, window, typical, loyalty, peak
     return Draw(*given, low, high, block, stage, mode, other_mode, timed_stage, size, other_size, bits)
 
 

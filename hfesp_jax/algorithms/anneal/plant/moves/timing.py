@@ -15,7 +15,7 @@ from .draws import Draw, log_uniform
 _REACH = 2  # without a tariff, the longest shift: in typical operations times the root of the number of jobs
 
 
-def _some_operations(draw: Draw) -> Edit:
+def some_operations(draw: Draw) -> Edit:
     """From the drawn operation on: just it, up to `high` or all; at its stage or all; on its machine or all."""
     one_stage = draw.toss(1) | draw.toss(2)
     return Edit(
@@ -58,7 +58,7 @@ def _any_time(draw: Draw) -> Array:
 def hold_back(draw: Draw) -> Edit:
     """Operations wait until some time after the first of them arrives now."""
     until = _arrival(draw) + _distance(draw)
-    return _some_operations(draw)._replace(least_hold=0, most_hold=until, hold=until)
+    return some_operations(draw)._replace(least_hold=0, most_hold=until, hold=until)
 
 
 def let_go_sooner(draw: Draw) -> Edit:
@@ -66,7 +66,7 @@ def let_go_sooner(draw: Draw) -> Edit:
     arrival = _arrival(draw)
     sooner = jnp.maximum(arrival - _distance(draw), 0)
     is_level = _hold(draw) < 0
-    edit = _some_operations(draw)._replace(
+    edit = some_operations(draw)._replace(
         least_hold=jnp.where(is_level, -LEVELS, sooner), most_hold=arrival, hold=sooner
     )
     return edit._replace(last_timed=jnp.where(is_level, draw.low, edit.last_timed))
@@ -83,7 +83,7 @@ def shift_holds(draw: Draw) -> Edit:
 
 
 def clear_holds(draw: Draw) -> Edit:
-    return _some_operations(draw)._replace(least_hold=-LEVELS, most_hold=_any_time(draw))
+    return some_operations(draw)._replace(least_hold=-LEVELS, most_hold=_any_time(draw))
 
 
 def wait_for_low_price(draw: Draw) -> Edit:

@@ -1,0 +1,28 @@
+"""The least wait after a stage, as for cooling."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+from ....model.ticks import Ticks
+from ..columns import OperationTimes, Values
+from ..shop import Operation, Plant, Rule, Shop
+
+
+class CoolingTable(NamedTuple):
+    wait: OperationTimes  # that of the stage which the job comes from
+
+
+@dataclass(frozen=True)
+class Cooling(Rule):
+    table = CoolingTable
+
+    @classmethod
+    def needed(cls, ticks: Ticks, measures: Collection[str]) -> Self | None:
+        return cls() if ticks.plant.orders.cooling.any() else None
+
+    def values(self, ticks: Ticks) -> Values:
+        return {"wait": ticks.plant.orders.cooling}
+
+    def prepare(self, plant: Plant, shop: Shop, operation: Operation) -> Operation:
+        return operation._replace(least_wait=plant.of_operation(plant.table(CoolingTable).wait, operation))

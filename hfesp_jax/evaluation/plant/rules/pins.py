@@ -1,0 +1,44 @@
+"""Pinned starts. An operation waits for its own, and adds to the breach if it is too late for it.
+
+A pinned machine needs no rule, since it is the only one that is eligible.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+from ....model.order_ticks import NOT_GIVEN
+from ....model.ticks import Ticks
+from ..columns import OperationTimes, Values
+from ..measures import with_breach
+from ..shop import Job, Operation, Plant, Rule, Shop
+from .downtime import OwnClock, shown_starts
+
+
+class PinTable(NamedTuple):
+    start: OperationTimes  # or `NOT_GIVEN`
+
+
+@dataclass(frozen=True)
+class Pins(Rule):
+    table = PinTable
+
+    @classmethod
+    def needed(cls, ticks: Ticks, measures: Collection[str]) -> Self | None:
+        return cls() if ticks.plant.orders.has_pinned_starts else None
+
+    def values(self, ticks: Ticks) -> Values:
+        return {"start": ticks.plant.orders.pinned_start}
+
+    def prepare(self, plant: Plant, shop: Shop, operation: Operation) -> Operation:
+        arrays, clock = plant.arrays, OwnClock.of(plant, operation)
+        pin = plant.of_operation(plant.table(PinTable).start, operation).clip(0)
+        after_arrival = operation.setup - operation.lead
+        in_time_for_setup = clock.moment_of(arrays.maximum(clock.time_at(pin) - after_arrival, 0))
+        arrival = arrays.where(after_arrival > 0, arrays.minimum(in_time_for_setup, pin), pin)
+        return operation._replace(arrival=arrays.maximum(operation.arrival, arrival))
+
+    def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
+        pin = plant.of_operation(plant.table(PinTable).start, operation)
+        miss = plant.arrays.abs(shown_starts(plant, operation)[1] - pin)
+        return with_breach(plant, shop, miss * (operation.visits & (pin != NOT_GIVEN)))

@@ -1,0 +1,28 @@
+"""Jobs that draw more or less than their machine's processing power. `energy.py` reads the table."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ....model.ticks import Ticks
+from ..columns import JobModeScores, Values
+from ..shop import Rule
+
+
+class PowerFactorTable(NamedTuple):
+    work_surplus: JobModeScores  # the processing power less the machine's idle power
+
+
+@dataclass(frozen=True)
+class PowerFactors(Rule):
+    table = PowerFactorTable
+
+    @classmethod
+    def needed(cls, ticks: Ticks, measures: Collection[str]) -> Self | None:
+        return cls() if ticks.plant.orders.has_power_factors and ticks.energy_bound else None
+
+    def values(self, ticks: Ticks) -> Values:
+        jobs, modes = np.indices(ticks.modes.times.shape, sparse=True)
+        return {"work_surplus": ticks.work_power(jobs, modes) - ticks.idle_power[ticks.modes.machine]}

@@ -1,0 +1,118 @@
+"""Jobs that come after others. A job waits for those of them that have been placed.
+
+One that is placed later may end too late. The overlap then adds to the breach.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from jax import Array
+
+from ....model.ticks import Ticks
+from ...rules import never
+from ..columns import Index, IndexEntries, JobIndices, Values
+from ..measures import breach_plus, with_breach
+from ..shop import BREACH, NONE, Job, Operation, Plant, Rule, Shop
+from .downtime import shown_starts
+
+_FEWEST_ROWS = 16
+
+
+class PrecedenceTable(NamedTuple):
+    """Only the jobs that are in some pair have a row in the state."""
+
+    pairs: Index
+    earlier: IndexEntries  # of each pair, the row of the job that must end first; by the other job
+    later: IndexEntries
+    row: JobIndices  # or `NONE`
+    first_pair: JobIndices  # in which it is the later one
+    pair_count: JobIndices
+    first_stage: JobIndices
+    last_stage: JobIndices
+
+
+class PrecedenceState(NamedTuple):
+    arrival: Array  # [rows, lanes], at its first stage; `never` until it is placed
+    end: Array  # likewise, its last; 0 until then
+
+
+@dataclass(frozen=True)
+class Precedence(Rule):
+    rows: int
+    table = PrecedenceTable
+
+    @classmethod
+    def needed(cls, ticks: Ticks, measures: Collection[str]) -> Self | None:
+        jobs = len(np.unique(ticks.plant.orders.precedence))
+        return cls(max(_FEWEST_ROWS, 1 << (jobs - 1).bit_length())) if jobs else None
+
+    @property
+    def rows_of_state(self) -> int:
+        return 2 * self.rows
+
+    def values(self, ticks: Ticks) -> Values:
+        pairs, (first_stage, last_stage) = ticks.plant.orders.precedence, ticks.plant.ends_of_routes
+        row, paired = np.full(len(first_stage), NONE), np.unique(pairs)
+        row[paired] = np.arange(len(paired))
+        counts = np.bincount(pairs[:, 0], minlength=len(row))
+        return {
+            "pairs": len(pairs),
+            "later": row[pairs[:, 0]],
+            "earlier": row[pairs[:, 1]],
+            "row": row,
+            "first_pair": counts.cumsum() - counts,
+            "pair_count": counts,
+            "first_stage": first_stage,
+            "last_stage": last_stage,
+        }
+
+    def start(self, plant: Plant, shop: Shop) -> Shop:
+        zeros = plant.arrays.zeros((self.rows, shop.lanes), plant.shape.time_type)
+        return shop.having(PrecedenceState(zeros + never(plant.shape.time_type), zeros))
+
+    def prepare(self, plant: Plant, shop: Shop, operation: Operation) -> Operation:
+        table, arrays, ends = plant.table(PrecedenceTable), plant.arrays, shop.state(PrecedenceState).end
+        is_first = plant.at(table.first_stage, operation.job) == operation.stage
+        first = plant.at(table.first_pair, operation.job)
+        last = first + plant.at(table.pair_count, operation.job) * is_first
+
+        def after_one_more(state: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
+            arrival, pair = state
+            end = plant.in_own_lane(ends, plant.at(table.earlier, arrays.where(pair < last, pair, 0)))
+            return (arrays.where(pair < last, arrays.maximum(arrival, end), arrival), pair + 1), pair + 1 < last
+
+        def after_all(arrival: Array) -> Array:
+            return plant.layout.until_settled(after_one_more, (arrival, first))[0]
+
+        any_waits = plant.layout.any_lane(first < last)
+        return operation._replace(arrival=plant.layout.when(any_waits, after_all, operation.arrival))
+
+    def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
+        table, arrays, layout = plant.table(PrecedenceTable), plant.arrays, plant.layout
+        row = arrays.where(operation.visits, plant.at(table.row, job.number), NONE)
+        first_row, last_row = (
+            arrays.where(plant.at(stages, job.number) == operation.stage, row, NONE)
+            for stages in (table.first_stage, table.last_stage)
+        )
+
+        def noted(state: PrecedenceState) -> PrecedenceState:
+            setup_start, start = shown_starts(plant, operation)
+            arrival = arrays.where(operation.lead > 0, start, setup_start)
+            return PrecedenceState(
+                layout.scattered(state.arrival, first_row, arrival),
+                layout.scattered(state.end, last_row, operation.end),
+            )
+
+        is_paired = layout.any_lane((first_row != NONE) | (last_row != NONE))
+        return shop.having(layout.when(is_paired, noted, shop.state(PrecedenceState)))
+
+    def finish(self, plant: Plant, shop: Shop) -> Shop:
+        table, layout, state = plant.table(PrecedenceTable), plant.layout, shop.state(PrecedenceState)
+
+        def with_overlap(pair: Array, breach: Array) -> Array:
+            end = layout.row(state.end, plant.at(table.earlier, pair))
+            return breach_plus(plant, breach, end - layout.row(state.arrival, plant.at(table.later, pair)))
+
+        return with_breach(plant, shop, layout.loop(0, table.pairs, with_overlap, 0 * shop.totals[BREACH]))

@@ -1,0 +1,159 @@
+"""The default solver and the evaluator under crews and a power limit. Times exclude compiling.
+
+The part `public` reads files that are not ours to ship: see docs/limits.md.
+"""
+
+import csv
+import warnings
+from dataclasses import replace
+from functools import partial
+from itertools import product
+from statistics import fmean
+
+import numpy as np
+
+import hfesp_jax as hf
+from benchmark_quality import FRESH_SEED, PROOF_SECONDS, Options, run_parts, with_mean
+from hfesp_jax.algorithms.greedy import first_plan
+from hfesp_jax.benchmark.reporting import Rows
+from hfesp_jax.benchmark.timing import rates
+from hfesp_jax.indicators import hypervolume
+from plants import RULES, family_plant, random_plant
+
+SMALL = (4, (2, 2)), (5, (2, 1, 2)), (6, (2, 2))
+SMALL_OBJECTIVES = "makespan,energy", "makespan,peak_power"
+LARGER_JOBS, EVALUATED_JOBS = (30, 60, 200), (200, 2000)
+POPULATION = 1024
+
+
+def with_shared_limits(plant: hf.Instance, setters: int = 2, power_share: float = 0.75) -> hf.Instance:
+    """With a crew for all set-ups, and a power limit: a share of the way from idling to a quick plan's peak.
+
+    It is never so low that an operation could not run while all other machines idle. A metering interval is
+    15 minutes, or without units a third of a typical operation.
+    """
+    machines = [machine for stage in plant.stages for machine in stage.machines]
+    times = [time for job in plant.jobs for row in job.times for time in row or () if time is not None]
+    stages = [
+        replace(stage, machines=[replace(each, setup_resources={"setters": 1}) for each in stage.machines])
+        for stage in plant.stages
+    ]
+    interval = 15 if plant.units else max(2, round(float(np.mean(times)) / 3))
+    metered = replace(plant, grid=hf.Grid(interval=interval))
+    peak = float(first_plan(metered, ("makespan", "energy")).peak_power)
+    idling = float(sum(each.idle_power for each in machines))
+    alone = idling + float(max(each.processing_power - each.idle_power for each in machines))
+    grid = hf.Grid(interval=interval, max_power=round(max(idling + power_share * (peak - idling), alone)))
+    return replace(plant, stages=stages, resources=[hf.Resource("setters", setters)], grid=grid)
+
+
+def with_orders(plant: hf.Instance, seed: int) -> hf.Instance:
+    """With cooling after the first stage, power factors, and a predecessor for every fifth job."""
+    random = np.random.default_rng([seed, len(plant.jobs)])
+
+    def job(number: int, given: hf.Job) -> hf.Job:
+        earlier = [plant.jobs[random.integers(number)].name] if number % 5 == 4 else []
+        return replace(given, after=earlier, power_factor=[1, 1, 0.5, 1.5][number % 4])
+
+    stages = [replace(plant.stages[0], min_wait=2), *plant.stages[1:]]
+    return replace(plant, stages=stages, jobs=[job(*each) for each in enumerate(plant.jobs)])
+
+
+def public(options: Options) -> Rows:
+    """Energy limits: percent over the published makespan; a run stops when it matches that"""
+    rows, folder = [], options.data / "data" / "energy-limits"
+    with (folder / "best_known.csv").open() as table, warnings.catch_warnings(action="ignore"):
+        for entry in csv.DictReader(table):
+            best = int(entry["makespan"])
+            runs = options.runs(
+                hf.read(folder / entry["file"]),
+                "anneal",
+                callback=lambda now, best=best: (now.front[:1, 0] <= best).any(),
+            )
+            ours = fmean(_valid(run).front[0, 0] for run in runs)
+            rows.append(
+                {
+                    "instance": entry["file"],
+                    "published": best,
+                    "ours": ours,
+                    "gap %": round(100 * (ours / best - 1), 2),
+                }
+            )
+    return with_mean(rows)
+
+
+def small(options: Options) -> Rows:
+    """Orders, a crew and a power limit: hypervolume over a proven front's, up to 1.1 times its worst"""
+    rows = []
+    for number, (size, objectives) in enumerate(product(SMALL, SMALL_OBJECTIVES)):
+        seed = FRESH_SEED + number
+        plant = with_shared_limits(with_orders(random_plant(*size, seed, ("setups",)), seed), setters=1)
+        exact = hf.run(plant, "exact", time_limit=PROOF_SECONDS, objectives=objectives)
+        corner = 1.1 * exact.front.max(axis=0) + 1
+        runs = options.runs(plant, "anneal", objectives=objectives)
+        share = fmean(hypervolume(_valid(run).front, corner) for run in runs) / hypervolume(exact.front, corner)
+        rows.append(
+            {
+                "instance": plant.name,
+                "objectives": objectives,
+                "proven": str(exact.proven),
+                "share": round(share, 3),
+            }
+        )
+    return with_mean(rows)
+
+
+def larger(options: Options) -> Rows:
+    """The same rules: CP-SAT's hypervolume over ours, up to 1.1 times the worst of both, and least makespans"""
+    rows = []
+    for jobs in LARGER_JOBS:
+        plant = with_shared_limits(
+            with_orders(random_plant(jobs, (3, 3, 3), FRESH_SEED, ("setups",)), FRESH_SEED)
+        )
+        runs = [list(map(_valid, options.runs(plant, name))) for name in ("anneal", "exact")]
+        corner = 1.1 * np.vstack([run.front for own in runs for run in own]).max(axis=0)
+        ours, exact = (fmean(hypervolume(run.front, corner) for run in own) for own in runs)
+        fastest = [fmean(run.front[0, 0] for run in own) for own in runs]
+        rows.append(
+            {
+                "instance": plant.name,
+                "CP-SAT / ours": round(exact / ours, 3),
+                "our makespan": fastest[0],
+                "its makespan": fastest[1],
+            }
+        )
+    return with_mean(rows)
+
+
+def evaluator(options: Options) -> Rows:
+    """Nanoseconds for each operation of an evaluation, without and with a crew and a power limit"""
+    rows = []
+    kinds = {
+        "set-ups": lambda jobs: family_plant(jobs, FRESH_SEED),
+        "all rules": lambda jobs: random_plant(jobs, (3, 3, 3, 3), FRESH_SEED, RULES),
+    }
+    for (kind, draw), jobs in product(kinds.items(), EVALUATED_JOBS):
+        plain = draw(jobs)
+        given, operations = hf.random_chromosomes(plain, POPULATION), POPULATION * jobs * len(plain.stages)
+        plants = {"without": plain, "with": with_shared_limits(plain)}
+        calls = {
+            name: partial(hf.evaluate, each, *given, decoding="row-order") for name, each in plants.items()
+        }
+        if not np.isfinite(calls["with"]().makespan).all():
+            raise SystemExit(f"error: some chromosomes of {plain.name} break the limits")
+        found = rates({name: (call, operations) for name, call in calls.items()}, 3)
+        times = {name: round(1e9 / rate, 1) for name, rate in found.items()}
+        rows.append(
+            {"instance": f"{jobs} jobs, {kind}", **times, "ratio": round(found["without"] / found["with"], 1)}
+        )
+    return rows
+
+
+def _valid(result: hf.Result) -> hf.Result:
+    if faults := hf.check(result):
+        raise SystemExit(f"error: a plan of {result.instance.name} is not valid: {faults[0]}")
+    return result
+
+
+if __name__ == "__main__":
+    run_parts("limits", __doc__, [public, small, larger, evaluator])
