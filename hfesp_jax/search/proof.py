@@ -6,10 +6,11 @@ from importlib.util import find_spec
 
 from ..algorithms import EXACT
 from ..errors import InputError, Interrupted
-from ..model.closing import tariff_too_short
+from ..model.closing import tariff_too_short, within_tariff
 from ..model.instance import Instance, ticks_of, with_past
 from ..model.kept import has_begun
 from ..model.measure_limits import limits_in_ticks
+from ..model.numbers import from_ticks
 from ..model.objectives import names_of
 from ..model.past import Past
 from ..model.result import Progress, Result, front_array, point_of, versions
@@ -29,7 +30,6 @@ def prove(instance: Instance, settings: Settings, start: Start) -> Result:
     from ..algorithms.exact.model import Model
     from ..algorithms.exact.solver import Solver
     from ..algorithms.exact.sweep import Sweep
-    from ..algorithms.greedy import first_plan, greedy_schedules
 
     assert settings.seeds and settings.time_limit
     seed, limit, called_off = settings.seeds[0], settings.time_limit, False
@@ -48,21 +48,18 @@ def prove(instance: Instance, settings: Settings, start: Start) -> Result:
         now, own, kept = start.now, instance, list[Operation]()
         if now is not None:
             kept = [visit for visit in start.kept if has_begun(visit, now)]
-            own = with_past(instance, Past(now, [time for v in start.kept for time in (v.setup_start, *v[3:])]))
-        model = Model(own, [*names_of(start.objectives), *settings.limits], kept)
+            times = [time for visit in start.kept for time in (visit.setup_start, *visit[3:])]
+            # The ticks must stay as fine as they are, since they may have been refined for the meter.
+            own = with_past(instance, Past(now, [*times, from_ticks(1, ticks_of(instance).time_digits)]))
+        attempts = _attempts(start)
+        known = [plan for plan in attempts if not breach_of(plan) and within_tariff(plan)]
+        model = Model(own, [*names_of(start.objectives), *settings.limits], kept, known or attempts)
         solver = Solver(model, seed, deadline, lambda: bool(signals) or called_off)
         sweep = Sweep(solver, start.objectives, limits_in_ticks(own, settings.limits), limit, report)
-        known: list[Schedule] = []
-        with suppress(InputError):  # the model may find a way on where the rules of thumb do not
-            fixed, rest = start.rest()
-            known = start.whole(fixed, greedy_schedules(rest, start.objectives) if rest else ())
         began = time.monotonic()
-        proven = sweep.run(known)
-    nearest: list[Schedule] = []
-    if not (sweep.schedules or start.valid) and ticks_of(instance).plant.can_be_broken:
-        fixed, rest = start.rest()
-        nearest = start.whole(fixed, [first_plan(rest, start.objectives)] if rest else ())
-    if not (sweep.schedules or start.valid or any(map(breach_of, nearest))):
+        proven = sweep.run(known) and model.scope.is_whole
+    nearest = [] if sweep.schedules or start.valid else list(filter(breach_of, attempts))
+    if not (sweep.schedules or start.valid or nearest):
         if now is None:
             raise tariff_too_short(instance, None, proven)
         raise InputError(
@@ -70,6 +67,8 @@ def prove(instance: Instance, settings: Settings, start: Start) -> Result:
             "begun"
         )
     cause_of_stop = "interrupt" if signals else "callback" if called_off else "time"
+    if sweep.is_finished:
+        cause_of_stop = "optimal" if model.scope.is_whole else "exhausted"
     result = Result(
         instance,
         (),
@@ -78,7 +77,7 @@ def prove(instance: Instance, settings: Settings, start: Start) -> Result:
         seconds=time.monotonic() - began,
         compile_seconds=began - settings.started,
         device="cpu (CP-SAT)",
-        stopped_by="optimal" if sweep.is_finished else cause_of_stop,
+        stopped_by=cause_of_stop,
         proven=proven,
         versions=versions("ortools"),
         objectives=settings.objectives,
@@ -90,3 +89,16 @@ def prove(instance: Instance, settings: Settings, start: Start) -> Result:
     if signals:
         raise Interrupted(result, signals[0])
     return result
+
+
+def _attempts(start: Start) -> list[Schedule]:
+    """The greedy plans. If none keeps the hard rules, one that breaks them."""
+    from ..algorithms.greedy import first_plan, greedy_schedules
+
+    with suppress(InputError):  # the model may find a way on where the rules of thumb do not
+        fixed, rest = start.rest()
+        plans = greedy_schedules(rest, start.objectives) if rest else []
+        if rest and not plans and ticks_of(start.instance).plant.can_be_broken:
+            plans = [first_plan(rest, start.objectives)]
+        return start.whole(fixed, plans)
+    return []

@@ -11,8 +11,8 @@ def energy(shop: Variables) -> LinearExprT:
     total = []
     for machine, assignments in enumerate(shop.on_machine):
         for each in assignments:
-            times = modes.times[each.job]
-            total += [int(times[mode]) * int(modes.power[mode]) * flag for mode, flag in each.modes.items()]
+            times, powers = modes.times[each.job], shop.work_power[each.job]
+            total += [int(times[mode]) * int(powers[mode]) * flag for mode, flag in each.modes.items()]
             total.append(int(shop.plant.setup_power[machine]) * shop.setup_time(each))
         if shop.can_restart[machine]:
             total += [_gap_before(shop, at_price_one, each) for each in assignments]
@@ -22,21 +22,18 @@ def energy(shop: Variables) -> LinearExprT:
 
 
 def cost(shop: Variables) -> LinearExprT:
-    tariff = CumulativePrice(shop, shop.plant.rates)
-    parts = _processing, _setup, _gap_before
-    return sum(part(shop, tariff, each) for each in shop.assignments() for part in parts)
+    rates = shop.plant.rates
+    assert rates
+    tariff, demand_charge = CumulativePrice(shop, rates), rates.peak_price * shop.peak
+    parts = (_processing, _setup, _gap_before) if rates.prices.any() else ()
+    return demand_charge + sum(part(shop, tariff, each) for each in shop.assignments() for part in parts)
 
 
 def _idle_time(shop: Variables, machine: int) -> IntVar:
     """At least the working time in which the machine does nothing, from its first set-up to its last end."""
-    model, assignments = shop.model, shop.on_machine[machine]
-    first, last, idle = shop.new_time(), shop.new_time(), shop.new_time()
-    for each in assignments:
-        model.add(first <= each.times.setup_start).only_enforce_if(each.chosen)
-        model.add(last >= each.times.end).only_enforce_if(each.chosen)
-    busy = sum(shop.setup_time(each) + shop.processing_time(each) for each in assignments)
-    model.add(shop.working_time(first, machine) + busy + idle == shop.working_time(last, machine))
-    model.add(last <= shop.makespan)
+    first, last = (shop.working_time(moment, machine) for moment in shop.span(machine))
+    idle = shop.new_time()
+    shop.model.add(first + shop.busy_time(machine) + idle == last)
     return idle
 
 
@@ -46,7 +43,7 @@ def _processing(shop: Variables, prices: CumulativePrice, assignment: Assignment
     for mode, flag in assignment.modes.items():
         length = int(modes.times[assignment.job, mode])
         amount = _zero_unless(shop, flag, at_power_one, prices.lowest * length, prices.highest * length)
-        total += int(modes.power[mode]) * amount
+        total += int(shop.work_power[assignment.job, mode]) * amount
     return total
 
 

@@ -75,4 +75,5 @@ MEASURES = {
     "setup_time": Measure(_setup_time, lambda shop: shop.horizon),
     "energy": Measure(energy, lambda shop: shop.ticks.most("energy")),
     "cost": Measure(cost, lambda shop: shop.ticks.most("cost")),
+    "peak_power": Measure(lambda shop: shop.peak, lambda shop: shop.highest_peak),
 }

@@ -1,6 +1,7 @@
 """An instance as a CP-SAT model, and the way between its solutions and timetables."""
 
 from collections.abc import Callable, Collection, Sequence
+from itertools import pairwise
 
 import numpy as np
 from ortools.sat.python.cp_model import CpModel, IntVar
@@ -11,12 +12,14 @@ from ...model.bills import Service
 from ...model.instance import Instance, ticks_of
 from ...model.numbers import to_ticks
 from ...model.objectives import BILLS, in_words, usual_bill
+from ...model.queues import by_machine, in_service_order
 from ...model.schedule import Operation, Schedule, mode_of
 from ...model.timings import Moments, from_moments
 from .cumulative_price import CumulativePrice
 from .measures import MEASURES
 from .rules import RULES
-from .variables import Assignment, Times, Variables
+from .scope import scope_of
+from .variables import FIRST, Assignment, Times, Variables
 
 EXACT_IN_A_FLOAT = 2**53  # CP-SAT's bounds on a sum are floats
 _MOST_TIMES, _MOST_CHOICES = 50_000, 400_000
@@ -25,17 +28,27 @@ _MOST_TIMES, _MOST_CHOICES = 50_000, 400_000
 class Model:
     """It has the makespan and the named measures.
 
-    If the instance has a past, all but the `kept` operations begin from its `now` on.
+    If the instance has a past, all but the `kept` operations begin from its `now` on. A model that would
+    be too large is narrowed to timetables not much longer than the `known` ones; see `Scope`.
     """
 
-    def __init__(self, instance: Instance, measures: Collection[str], kept: Sequence[Operation] = ()) -> None:
+    def __init__(
+        self,
+        instance: Instance,
+        measures: Collection[str],
+        kept: Sequence[Operation] = (),
+        known: Sequence[Schedule] = (),
+    ) -> None:
         ticks = ticks_of(instance)
         limits.require_at_most(ticks.times.size, _MOST_TIMES, "jobs × machines, for the exact algorithm")
-        has_cost, self.has_bill = "cost" in measures, any(name in BILLS for name in measures)
-        horizon = (ticks.proof_horizon if has_cost else ticks.horizon) + int(ticks.clock_shift[-1])
-        horizon = min(horizon, ticks.plant.until or horizon)
-        decides_restarts = self.has_bill or any(operation.restart for operation in kept)
-        shop = self.shop = Variables(instance, horizon, decides_restarts, priced_gaps=has_cost)
+        longest = max((ticks.count("makespan", each.makespan) for each in known), default=ticks.horizon)
+        scope = self.scope = scope_of(instance, measures, longest)
+        self._restarts_matter = scope.has_peak or any(name in BILLS for name in measures)
+        decides_restarts = self._restarts_matter or any(operation.restart for operation in kept)
+        has_prices = (
+            "cost" in measures and ticks.plant.rates is not None and bool(ticks.plant.rates.prices.any())
+        )
+        shop = self.shop = Variables(instance, scope, decides_restarts, priced_gaps=has_prices)
         _require_size(shop, measures)
 
         shop.add_assignments()
@@ -67,7 +80,7 @@ class Model:
             modes[job, stage] = mode - shop.ticks.modes.offsets[stage]
             times[:, job, stage] = list(map(value, chosen.times))
             restarts[job, stage] = chosen.restart is not None and value(chosen.restart)
-        if not self.has_bill:
+        if not self._restarts_matter:
             # No measure depends on the restarts, so those that pay are made.
             restarts = Service(shop.ticks, modes, Moments(*times)).best_restarts(usual_bill(shop.instance))
             for key, operation in self._kept.items():
@@ -76,12 +89,21 @@ class Model:
 
     def hint(self, copy: CpModel, schedule: Schedule) -> None:
         hints: dict[int, tuple[IntVar, int]] = {}  # by index, since CP-SAT refuses two for one variable
+        previous = {
+            self._key(operation): self._key(before)[0]
+            for queue in by_machine(schedule.operations).values()
+            for before, operation in pairwise(in_service_order(queue))
+        }
         for operation in schedule.operations:
             key, (chosen, mode) = self._key(operation), self._choice(operation)
             values = list(zip(self.shop.times[key], self._times(operation), strict=True))
             for option in self.shop.of_operation[key]:
                 values.append((option.chosen, option is chosen))
                 values += [(flag, number == mode) for number, flag in option.modes.items()]
+                before = previous.get(key, FIRST) if option is chosen else None
+                values += [(flag, job == before) for job, flag in option.follows.items()]
+                if option.restart is not None:
+                    values.append((option.restart, option is chosen and operation.restart))
             hints |= {variable.index: (variable, int(value)) for variable, value in values}
         for variable, value in hints.values():
             copy.add_hint(variable, value)

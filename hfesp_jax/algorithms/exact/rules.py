@@ -4,8 +4,13 @@ from collections import defaultdict
 from collections.abc import Callable
 from itertools import pairwise
 
+import numpy as np
 from ortools.sat.python.cp_model import IntervalVar, IntVar
 
+from ...model.order_ticks import NOT_GIVEN
+from ...model.resource_ticks import SETUP, WORK, Supply
+from .holds import demand_of, setup_holds, share, work_holds
+from .peak import peak_power
 from .variables import FIRST, Assignment, Variables
 
 
@@ -46,9 +51,8 @@ def releases(shop: Variables) -> None:
 def makespan(shop: Variables) -> None:
     """No machine has more work than that. This follows from the other rules, but CP-SAT would not see it."""
     shop.model.add_max_equality(shop.makespan, [shop.last_end(job) for job in range(len(shop.routes))])
-    for assignments in shop.on_machine:
-        work = sum(shop.setup_time(each) + shop.processing_time(each) for each in assignments)
-        shop.model.add(work <= shop.makespan)
+    for machine in range(len(shop.on_machine)):
+        shop.model.add(shop.busy_time(machine) <= shop.makespan)
 
 
 def routes(shop: Variables) -> None:
@@ -71,6 +75,48 @@ def longest_waits(shop: Variables) -> None:
     for stage, times, departure in shop.links():
         if (wait := shop.plant.max_wait[stage]) is not None:
             shop.model.add(departure <= times.end + min(wait, shop.horizon))
+
+
+def shortest_waits(shop: Variables) -> None:
+    cooling = shop.plant.orders.cooling
+    onward = [(job, stage) for job, route in enumerate(shop.routes) for stage in route[1:]]
+    for key, (_, times, departure) in zip(onward, shop.links(), strict=True):
+        if wait := int(cooling[key]):
+            shop.model.add(departure >= times.end + wait)
+
+
+def latest_ends(shop: Variables) -> None:
+    for job, latest in enumerate(shop.plant.orders.latest_end.tolist()):
+        if latest != NOT_GIVEN:
+            shop.model.add(shop.last_end(job) <= latest)
+
+
+def jobs_after_others(shop: Variables) -> None:
+    for job, earlier in shop.plant.orders.precedence.tolist():
+        shop.model.add(shop.arrival(job, shop.routes[job][0]) >= shop.last_end(earlier))
+
+
+def pinned_starts(shop: Variables) -> None:
+    """A pinned machine needs no constraint, since it is the only eligible one."""
+    for key, times in shop.times.items():
+        if (start := int(shop.plant.orders.pinned_start[key])) != NOT_GIVEN:
+            shop.model.add(times.start == start)
+
+
+def resources(shop: Variables) -> None:
+    for supply in shop.plant.supplies:
+        _within_supply(shop, supply)
+
+
+def _within_supply(shop: Variables, supply: Supply) -> None:
+    machine_of = shop.ticks.modes.machine
+    holds = (
+        *setup_holds(shop, lambda machine: int(supply.needs[SETUP, machine])),
+        *work_holds(shop, lambda _, mode: int(supply.needs[WORK, machine_of[mode]])),
+    )
+    capacity = max(supply.capacity, 0)
+    missing = capacity - np.maximum(supply.available, 0)
+    share(shop, [demand_of(shop, hold) for hold in holds], capacity, supply.starts, missing)
 
 
 def one_job_at_a_time(shop: Variables) -> None:
@@ -150,8 +196,14 @@ RULES: tuple[Callable[[Variables], None], ...] = (
     routes,
     limited_buffers,
     longest_waits,
+    shortest_waits,
+    latest_ends,
+    jobs_after_others,
+    pinned_starts,
     one_job_at_a_time,
     downtime,
     sequences,
     restarts,
+    resources,
+    peak_power,
 )

@@ -5,12 +5,13 @@ from itertools import pairwise, permutations
 from typing import NamedTuple
 
 import numpy as np
-from ortools.sat.python.cp_model import CpModel, IntVar, LinearExprT
+from ortools.sat.python.cp_model import CpModel, IntVar, LinearExpr, LinearExprT
 
 from ...model.calendar import Calendar
 from ...model.instance import Instance, ticks_of
 from ...model.plant import NO_RESTART
 from ...model.ticks import INELIGIBLE
+from .scope import Scope
 
 
 class Times(NamedTuple):
@@ -44,24 +45,35 @@ class Variables:
     With `priced_gaps`, it knows each operation's predecessor on every machine that draws power when idle.
     """
 
-    def __init__(self, instance: Instance, horizon: int, restarts: bool, priced_gaps: bool) -> None:
-        self.instance, self.horizon, self.model = instance, horizon, CpModel()
+    def __init__(self, instance: Instance, scope: Scope, restarts: bool, priced_gaps: bool) -> None:
+        self.instance, self.scope, self.horizon, self.model = instance, scope, scope.horizon, CpModel()
         ticks = self.ticks = ticks_of(instance)
         plant = self.plant = ticks.plant
         self.stage_of: list[int] = np.repeat(np.arange(len(instance.stages)), instance.machine_counts).tolist()
         self.routes: list[list[int]] = [np.flatnonzero(visits).tolist() for visits in plant.visits]
 
+        self.work_power = ticks.work_power(
+            np.arange(len(self.routes))[:, None], np.arange(len(ticks.modes.power))
+        )
+
         # Each of these has an entry for each machine.
         can_do = (ticks.times != INELIGIBLE) & plant.visits[:, self.stage_of]
         self.jobs_of: list[list[int]] = [np.flatnonzero(column).tolist() for column in can_do.T]
-        longest_setups = plant.longest_setups(slice(None)) * can_do
+        longest_setups = self.longest_setups = plant.longest_setups(slice(None)) * can_do
         self.can_restart = (plant.restart_energy != NO_RESTART) & restarts
         self.is_sequenced = longest_setups.any(axis=0) | self.can_restart
-        self.is_sequenced |= (ticks.idle_power > 0) & priced_gaps
+        # Such a machine draws its idle power all the time that it is in use, and its operations add to that.
+        self.has_base_load = ~self.can_restart & (self._least_power() >= ticks.idle_power)
+        self.is_sequenced |= (ticks.idle_power > 0) & (priced_gaps | scope.has_peak & ~self.has_base_load)
 
         # An operation that is kept may have begun in a downtime, so that even a set-up of 0 takes time.
         has_setup = (longest_setups > 0) | (plant.pauses & plant.before.exists)
         self.makespan = self.new_time()
+        self.highest_peak = self._highest_peak() if scope.has_peak else 0
+        # In ticks of an interval's energy. If only the grid's limit counts, there is nothing to decide.
+        self.peak = self.model.new_int_var(
+            0 if scope.measures_peak else self.highest_peak, self.highest_peak, ""
+        )
         self.times = {
             (job, stage): self._times(job, stage, has_setup[job, machines].any())
             for stage, machines in enumerate(ticks.stage_slices())
@@ -70,6 +82,24 @@ class Variables:
         self.on_machine: list[list[Assignment]] = []
         self.of_operation: dict[tuple[int, int], list[Assignment]] = {key: [] for key in self.times}
         self._working_times: dict[tuple[int, Calendar], IntVar] = {}
+        self._spans: dict[int, tuple[IntVar, IntVar]] = {}
+        self._is_by: dict[tuple[int, int], IntVar] = {}
+
+    def _least_power(self) -> np.ndarray:
+        """For each machine, in its set-ups and its work."""
+        ticks, modes = self.ticks, self.ticks.modes
+        least = np.where(self.longest_setups.any(axis=0), self.plant.setup_power, ticks.idle_power)
+        working = np.where(modes.times > 0, self.work_power, ticks.idle_power[modes.machine])
+        np.minimum.at(least, modes.machine, working.min(axis=0))
+        return least
+
+    def _highest_peak(self) -> int:
+        ticks, plant = self.ticks, self.plant
+        most = np.maximum(ticks.idle_power, plant.setup_power)
+        np.maximum.at(most, ticks.modes.machine, self.work_power.max(axis=0))
+        restarts = int(plant.visits.sum()) * max(int(plant.restart_energy.max()), 0)
+        possible = sum(most.tolist()) * int(plant.metering.interval) + restarts
+        return possible if plant.metering.most_energy is None else min(possible, plant.metering.most_energy)
 
     def add_assignments(self) -> None:
         """A step of its own, so that the caller can first refuse an instance that would need too many."""
@@ -120,6 +150,32 @@ class Variables:
     def last_end(self, job: int) -> IntVar:
         return self.times[job, self.routes[job][-1]].end
 
+    def span(self, machine: int) -> tuple[IntVar, IntVar]:
+        """A moment no later than the machine's first set-up, and one no earlier than its last end."""
+        if machine not in self._spans:
+            model, (first, last) = (
+                self.model,
+                self._spans.setdefault(machine, (self.new_time(), self.new_time())),
+            )
+            for each in self.on_machine[machine]:
+                model.add(first <= each.times.setup_start).only_enforce_if(each.chosen)
+                model.add(last >= each.times.end).only_enforce_if(each.chosen)
+            model.add(first + self.busy_time(machine) <= last)
+            model.add(last <= self.makespan)
+        return self._spans[machine]
+
+    def is_by(self, moment: IntVar, time: int) -> IntVar:
+        """Whether the moment is no later than that time."""
+        if (key := (moment.index, time)) not in self._is_by:
+            flag = self._is_by[key] = self.new_flag()
+            self.model.add(moment <= time).only_enforce_if(flag)
+            self.model.add(moment > time).only_enforce_if(~flag)
+        return self._is_by[key]
+
+    def busy_time(self, machine: int) -> LinearExprT:
+        """The working time of all its set-ups and processing."""
+        return LinearExpr.sum([self.setup_time(x) + self.processing_time(x) for x in self.on_machine[machine]])
+
     def predecessors(self, assignment: Assignment) -> Iterator[tuple[Times, IntVar]]:
         """The times of each operation that may come straight before it, and whether that one does."""
         stage = self.stage_of[assignment.machine]
@@ -149,6 +205,9 @@ class Variables:
             # Before a downtime, only the earlier ones can have been lost. After it, it has been lost too.
             downtimes = zip(calendar.stops.tolist(), pairwise(calendar.lost.tolist()), strict=True)
             for stop, (lost_before, lost_after) in downtimes:
+                if stop + lost_before > self.horizon:
+                    model.add(lost <= lost_before)
+                    break
                 is_before, is_after = self.new_flag(), self.new_flag()
                 model.add(worked < stop).only_enforce_if(is_before)
                 model.add(worked >= stop).only_enforce_if(~is_before)
