@@ -3,15 +3,18 @@
 import warnings
 from collections.abc import Callable, Iterator
 
+from ..errors import InputError
 from ..model.display import Display
+from ..model.grid import Grid, metering_interval
 from ..model.instance import Instance
-from ..model.numbers import as_text
+from ..model.numbers import as_text, reported
 from ..model.plant import tables_of
+from ..model.result import Result
 from ..model.shifts import Shifts, shifts_entries
 from ..model.tariff import span_of
 from ..readers.notes import LeftOut, some
 
-_MOST_LEFT_OUT, _MOST_PATTERNS = 30, 8  # lines
+_MOST_LEFT_OUT, _MOST_PATTERNS, _MOST_RESOURCES = 30, 8, 12  # lines
 
 
 def read_aloud(read: Callable[[], Instance], aloud: bool = True) -> Instance:
@@ -29,6 +32,12 @@ def read_aloud(read: Callable[[], Instance], aloud: bool = True) -> Instance:
             warnings.showwarning(note.message, note.category, note.filename, note.lineno)
 
 
+def not_valid(result: Result) -> InputError:
+    """What a command ends with once it has written a nearest plan, lest a script take it for a good one."""
+    count = _count(len(result.broken_rules), "violation")
+    return InputError(f"the plan that was written is not valid; hfesp check names its {count} of the rules")
+
+
 def _account(instance: Instance, left_out: list[str]) -> Iterator[str]:
     jobs, units, display = instance.jobs, instance.units, Display(instance)
     yield f"read {_count(len(jobs), 'job')}: {some(job.name for job in jobs)}"
@@ -38,6 +47,7 @@ def _account(instance: Instance, left_out: list[str]) -> Iterator[str]:
         yield f"due dates: {len(due):,}, from " + " to ".join(map(display.moment_text, (min(due), max(due))))
     if len(weights := {job.weight for job in jobs}) > 1:
         yield f"weights: from {min(weights)} to {max(weights)}"
+    yield from _orders(instance)
     for number, stage in enumerate(instance.stages):
         machines = f"{_count(len(stage.machines), 'machine')}, {some(each.name for each in stage.machines)}"
         yield "; ".join([f"stage {number + 1}, {stage.name}: {machines}", *_rules(instance, number)])
@@ -65,9 +75,54 @@ def _account(instance: Instance, left_out: list[str]) -> Iterator[str]:
         span = f"{as_text(min(prices))} to {as_text(max(prices))}"
         span += f" {display.currency}" * bool(display.currency) + " a kWh" * bool(display.energy_unit)
         yield f"tariff: {_count(len(prices), 'price')} from {span}, {ending}"
+    yield from _resources(instance)
+    if instance.grid:
+        yield f"grid: {', '.join(_grid(instance, instance.grid))}"
     yield from (f"left out: {what}" for what in left_out[:_MOST_LEFT_OUT])
     if len(left_out) > _MOST_LEFT_OUT:
         yield f"left out: {len(left_out) - _MOST_LEFT_OUT:,} more, each with a note"
+
+
+def _orders(instance: Instance) -> Iterator[str]:
+    jobs, display = instance.jobs, Display(instance)
+    if ends := [job.latest_end for job in jobs if job.latest_end is not None]:
+        yield f"latest ends: {len(ends):,}, from " + " to ".join(
+            map(display.moment_text, (min(ends), max(ends)))
+        )
+    if waiting := [job.name for job in jobs if job.after]:
+        yield f"after other jobs: {some(waiting)}"
+    if pinned := [job.name for job in jobs if job.pins]:
+        yield f"pinned: {some(pinned)}"
+    if (factors := {job.power_factor for job in jobs}) != {1}:
+        yield f"power factors: from {min(factors)} to {max(factors)}"
+
+
+def _resources(instance: Instance) -> Iterator[str]:
+    machines = [machine for stage in instance.stages for machine in stage.machines]
+    for resource in instance.resources[:_MOST_RESOURCES]:
+        users = {
+            "set-ups": [each.name for each in machines if resource.name in (each.setup_resources or ())],
+            "work": [each.name for each in machines if resource.name in (each.work_resources or ())],
+        }
+        parts = [f"capacity {as_text(resource.capacity)}"]
+        parts += [f"{_count(len(resource.shifts), 'team')} on shifts"] * bool(resource.shifts)
+        parts += [_count(len(resource.unavailable), "absence")] * bool(resource.unavailable)
+        uses = [f"for {phase} on {some(names)}" for phase, names in users.items() if names]
+        yield f"resource {resource.name}: {', '.join(parts)}; {'; '.join(uses) or 'no machine takes it'}"
+    if len(instance.resources) > _MOST_RESOURCES:
+        yield f"resources: {len(instance.resources) - _MOST_RESOURCES:,} more"
+
+
+def _grid(instance: Instance, grid: Grid) -> Iterator[str]:
+    display = Display(instance)
+    yield f"metered every {display.duration_text(reported(metering_interval(grid, instance.units)))}"
+    if grid.offset:
+        yield f"an interval begins at {display.moment_text(grid.offset)}"
+    if grid.max_power is not None:
+        yield f"at most {as_text(grid.max_power)}" + f" {display.power_unit}" * bool(display.power_unit)
+    if grid.demand_charge:
+        charge = display.amount_text("cost", grid.demand_charge)
+        yield f"a demand charge of {charge} for each {display.power_unit or 'unit'} of the peak"
 
 
 def _shifts(instance: Instance) -> Iterator[str]:
@@ -108,6 +163,7 @@ def _rules(instance: Instance, number: int) -> Iterator[str]:
         kinds: dict[str | int, str] = {"blocking": "blocking", "unlimited": "an unlimited buffer"}
         link = ["then " + kinds.get(stage.buffer, f"a buffer for {stage.buffer}")]
         link += [f"transport {display.duration_text(stage.transport_time)}"] * bool(stage.transport_time)
+        link += [f"a wait of at least {display.duration_text(stage.min_wait)}"] * bool(stage.min_wait)
         link += [] if stage.max_wait is None else [f"a wait of at most {display.duration_text(stage.max_wait)}"]
         yield ", ".join(link)
 

@@ -12,6 +12,8 @@ import hfesp_jax as hf
 from ..files.disk import writable_folder, write_bytes
 from ..model.choice import goal_under_limits
 from ..model.display import Display
+from ..model.numbers import as_fraction
+from ..model.result import states_peak
 from ..readers.limit_values import read_deadline
 from ..readers.read import holds_a_result
 from ..readers.timetable import read_timetable
@@ -20,7 +22,7 @@ from ..writers.documents import instance_text
 from ..writers.folder import NAMES, save_views
 from ..writers.template import FILES, PLANT_FILES, plant_sheets, template_instance
 from ..writers.write import WRITE_FORMATS
-from .account import read_aloud
+from .account import not_valid, read_aloud
 from .options import Best, Blocking, blocking_stages, goal, one_or_each, reads_instance
 
 
@@ -104,15 +106,23 @@ def check(
             raise hf.InputError(f"{file}: a timetable needs its instance; give --instance FILE")
         result = hf.read_result(file)
         faults, found = hf.check(result), f"solutions: {len(result.schedules)}"
+        peaks = _highest_peak(result) if states_peak(result) else None
     else:
         own = hf.read_result(instance).instance if holds_a_result(instance) else read(instance)
         schedule = read_timetable(file, own)
         faults, found = hf.check(schedule), Display(own).plan_text(schedule)
-    for fault in faults:
-        print(fault)
+        peaks = Display(own).peak_text(schedule) if Display(own).states_peak else None
+    for line in filter(None, (*faults, peaks)):
+        print(line)
     print(f"{file}: {found}, violations: {len(faults)}")
     if faults:
         raise Exit(1)
+
+
+def _highest_peak(result: hf.Result) -> str:
+    peaks = [as_fraction(plan.peak_power) for plan in result.schedules]
+    index, among = peaks.index(max(peaks)), ", whose peak is the highest," * (len(peaks) > 1)
+    return f"solution {index + 1}{among} has {Display(result.instance).peak_text(result.schedules[index])}"
 
 
 def report(
@@ -125,7 +135,8 @@ def report(
 ) -> None:
     """Make the report, the timetable and the pictures again, perhaps for another choice."""
     result = hf.read_result(file)
-    if faults := hf.check(result):
+    admitted = {f"solution 1: {fault}" for fault in result.broken_rules}
+    if faults := [fault for fault in hf.check(result) if fault not in admitted]:
         raise hf.InputError(f"{file}: {faults[0]}; hfesp check names all violations")
     latest = None if deadline is None else read_deadline(deadline, result.instance)
     limited = [*result.limits, *["makespan"] * (latest is not None)]
@@ -133,3 +144,5 @@ def report(
     chosen = result.best(wanted, deadline=latest)
     folder = writable_folder(out or file.parent, NAMES)
     print(f"wrote to {folder}: {', '.join(path.name for path in save_views(result, folder, chosen))}")
+    if result.broken_rules:
+        raise not_valid(result)

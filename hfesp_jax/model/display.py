@@ -8,9 +8,10 @@ from typing import Any
 from ..errors import InputError, quote
 from .clock import clock_of
 from .instance import Instance, ticks_of
-from .numbers import Number, as_fraction, as_text, exact, plainest
+from .metering import Peak
+from .numbers import Number, as_fraction, as_text, exact, plainest, reported
 from .objectives import BILLS, DURATIONS, MEASURES, USUAL, in_words, measures_defined
-from .schedule import Schedule, value_of
+from .schedule import Schedule, peak_in, value_of
 from .units import SECONDS, Units, kwh_factor
 
 _KWH_DECIMALS, _KWH_DIGITS = 3, 6  # a sixtieth has no end, so kWh are rounded to the finer of these
@@ -31,7 +32,8 @@ class Display:
         self.seconds = SECONDS.get(units.time or "", 1)
         factor = kwh_factor(units)
         self.energy_unit, self.energy_factor = "kWh" if factor else None, factor or Fraction(1)
-        self.power_unit = units.power
+        self.power_unit, self.grid = units.power, instance.grid
+        self.states_peak = bool(units.power or instance.grid)  # whatever the objectives are
         self.currency = units.currency if factor else None
 
     def energy(self, value: Number | Fraction) -> Number:
@@ -134,6 +136,34 @@ class Display:
         """The `leading` measures, and then whatever else a planner will ask."""
         asked = (name for name in ("energy", "cost", "makespan", "tardiness") if name in self.measures)
         return self.scores_text({name: value_of(schedule, name) for name in (*leading, *asked)})
+
+    def peak_text(self, schedule: Schedule, peak: Peak | None = None) -> str:
+        """The peak power and when it falls, with the grid's limit and what is charged for it.
+
+        A caller that has the schedule's `peak` saves the time of finding it.
+        """
+        peak = peak or peak_in(schedule)
+        text = f"peak power {self.amount_text('peak_power', reported(peak.power))}"
+        if peak.power:
+            text += " from {} to {}".format(*map(self.moment_text, self.ends_of(peak)))
+        if self.grid and self.grid.max_power is not None:
+            relation = "above" if peak.power > as_fraction(self.grid.max_power) else "within"
+            limit = _with_unit(self.grid.max_power, self.power_unit)
+            text += f", {relation} the limit of {limit}"
+        if (charge := self.demand_charge(peak.power)) is not None and schedule.cost is not None:
+            part, whole = (self.amount_text("cost", each) for each in (charge, schedule.cost))
+            text += f"; the demand charge is {part} of the cost of {whole}"
+        return text
+
+    def ends_of(self, peak: Peak) -> tuple[Number, Number]:
+        """Of its metering interval, which may have begun before the plan."""
+        return reported(max(peak.begins, Fraction(0))), reported(peak.ends)
+
+    def demand_charge(self, peak_power: Number | Fraction) -> Number | None:
+        """The part of a cost that this peak causes, in the instance's own numbers. None without a charge."""
+        if not (self.grid and self.grid.demand_charge):
+            return None
+        return reported(as_fraction(self.grid.demand_charge) * as_fraction(peak_power))
 
     def _amount_with_end(self, measure: str, value: Number) -> str:
         end = f" (ends {self.moment_text(value)})" if self.start and measure == "makespan" else ""

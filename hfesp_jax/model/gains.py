@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .display import Display
-from .instance import Instance
-from .numbers import Number, as_fraction, plainest
+from .instance import Instance, has_cost
+from .numbers import Number, as_fraction, reported
 from .objectives import BILLS, are_two_measures, in_words
 from .operation_table import numbered, table_from_operations, table_of
+from .peak import plain_peak
 from .schedule import Operation, Schedule, value_of
 
 
@@ -28,6 +29,8 @@ def gain_text(
     display, (first, second, *_) = Display(plan.instance), objectives
     best = "the fastest plan" if first == "makespan" else f"the plan of {_least(first)} {in_words(first)}"
     own = earlier.measures if earlier else None
+    if earlier and own and "peak_power" in objectives and "peak_power" not in own:  # it is measured on demand
+        own = {**own, "peak_power": reported(plain_peak(plan.instance, earlier.operations).power)}
     if not own and all(value_of(plan, name) == value_of(first_plan, name) for name in objectives):
         return f"{best} found"
 
@@ -52,7 +55,7 @@ def gain_text(
 
 def has_saving(instance: Instance, earlier: Earlier | None) -> bool:
     """Whether `gain_text` is about money, or about the user's own timetable."""
-    return bool(instance.tariff or (earlier and earlier.measures))
+    return has_cost(instance) or bool(earlier and earlier.measures)
 
 
 def _least(measure: str) -> str:
@@ -65,7 +68,7 @@ class _Difference:
     def __init__(self, display: Display, measure: str, new: Number, old: Number) -> None:
         self.display, self.measure, self.new, self.old = display, measure, new, old
         self.change = as_fraction(new) - as_fraction(old)
-        self.size = display.amount_text(measure, plainest(max(self.change, -self.change)))
+        self.size = display.amount_text(measure, reported(max(self.change, -self.change)))
 
     def in_words(self) -> str:
         rises = self.change > 0

@@ -19,6 +19,7 @@ from .objectives import USUAL, Objectives, names_of
 from .schedule import Schedule, chromosome_of, machine_numbers, routes_of, value_of
 
 _MOST_SHOWN = 15  # points of a front in a summary
+_MOST_FAULTS = 10  # that are listed for a plan that is not valid
 _ALWAYS_SHOWN = "makespan", "tardiness", "energy", "cost"  # in a summary, if the instance defines them
 
 
@@ -152,19 +153,24 @@ class Result:
             columns[display.heading(name)] = [display.rounded_text(name, value_of(s, name)) for s in plans]
         if display.start:
             columns["ends"] = [display.moment_text(each.makespan) for each in plans]
+        if states_peak(self):
+            peaks = [display.rounded_text("peak_power", each.peak_power) for each in plans]
+            columns[display.heading("peak_power")] = peaks
         cells = [[heading, *values] for heading, values in columns.items()]
         aligned = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
         lines = list(map("  ".join, zip(*aligned, strict=True)))
         if len(shown) < count:
             lines.append(f"({len(shown)} of {count} solutions)")
+        if self.broken_rules:
+            heading, *faults = invalidity_lines(self)
+            lines += ["", heading, *(f"  {fault}" for fault in faults)]
+        if states_peak(self):
+            plan = chosen or self.schedules[0]
+            lines += ["", f"solution {self.schedules.index(plan) + 1} has {display.peak_text(plan)}"]
         if self.limits:
             lines += ["", f"limits: {display.limits_text(self.limits)}"]
-        if self.proven:
-            lines += ["", "optimal: this front is proven complete" + " within the limits" * bool(self.limits)]
-        elif self.algorithm == "exact":
-            lines += ["", "this front is not proven complete"]
-        elif self.bound and (gaps := list(self._gaps(self.bound))):
-            lines += ["", *gaps]
+        if not self.broken_rules and (quality := self._quality()):
+            lines += ["", *quality]
         if gains := list(self._gains(chosen or self.schedules[0])):
             lines += ["", *gains]
         if self.algorithm:
@@ -176,6 +182,13 @@ class Result:
         if self.stopped_by == "interrupt":
             lines.append("interrupted: this is the front so far")
         return "\n".join([*lines, *(f"note: {note}" for note in self.notes)])
+
+    def _quality(self) -> list[str]:
+        if self.proven:
+            return ["optimal: this front is proven complete" + " within the limits" * bool(self.limits)]
+        if self.algorithm == "exact":
+            return ["this front is not proven complete"]
+        return list(self._gaps(self.bound)) if self.bound else []
 
     def _gaps(self, bound: Bound) -> Iterator[str]:
         (first, bill), display = self.objectives, Display(self.instance)
@@ -192,7 +205,7 @@ class Result:
     def _gains(self, chosen: Schedule) -> Iterator[str]:
         """The first plan saves nothing over itself, so the last stands in for it."""
         number = self.schedules.index(chosen)
-        if self.earlier and self.earlier.measures:
+        if self.earlier and self.earlier.measures and not self.broken_rules:
             yield f"solution {number + 1} {gain_of(self, chosen)}"
         elif has_saving(self.instance, self.earlier) and (shown := number or len(self.schedules) - 1):
             yield f"solution {shown + 1} {gain_of(self, self.schedules[shown])}"
@@ -210,7 +223,23 @@ def _gap(what: str, found: Number, least: Number, text: Callable[[Number], str])
     return f"{what}: best {text(found)}, lower bound {text(least)}{verdict}"
 
 
+def states_peak(result: Result) -> bool:
+    return Display(result.instance).states_peak or "peak_power" in (*result.objectives, *result.limits)
+
+
+def invalidity_lines(result: Result, most: int = _MOST_FAULTS) -> list[str]:
+    """A heading, and then the first of the nearest plan's faults. Empty for a result that keeps the rules."""
+    if not (count := len(result.broken_rules)):
+        return []
+    heading = (
+        f"NOT VALID: this is only the nearest plan, with {count:,} violation{'s' * (count > 1)} of the rules"
+    )
+    return [heading, *result.broken_rules[:most], *[f"and {count - most:,} more"] * (count > most)]
+
+
 def gain_of(result: Result, plan: Schedule) -> str:
+    if result.broken_rules:
+        return "the nearest plan found, which is not valid"
     return gain_text(plan, result.schedules[0], result.objectives, result.earlier)
 
 

@@ -1,4 +1,4 @@
-"""How a timetable uses each machine and each buffer."""
+"""How a timetable uses each machine, each buffer and each resource."""
 
 from collections import Counter
 from fractions import Fraction
@@ -10,8 +10,10 @@ import numpy as np
 from .calendar import Calendar
 from .instance import Instance, calendars_until, ticks_of
 from .measures import Exact, Use
+from .metering import steps_summed
 from .numbers import Number, as_fraction, exact, finer
 from .operation_table import OperationTable, table_of
+from .resource_ticks import SETUP, WORK
 from .schedule import Operation, Schedule
 from .ticks import Ticks
 
@@ -50,6 +52,14 @@ class BufferStays(NamedTuple):
     job: np.ndarray
     enters: np.ndarray
     departs: np.ndarray
+
+
+class ResourceUse(NamedTuple):
+    """From each moment on, in the ticks of the schedule's table, so much of a resource is held."""
+
+    moments: np.ndarray
+    amounts: np.ndarray
+    digits: int  # of the amounts
 
 
 def machine_usage(schedule: Schedule) -> list[MachineUsage]:
@@ -132,6 +142,31 @@ def buffer_stays(schedule: Schedule) -> dict[int, BufferStays]:
         own = own[np.lexsort((departs[own], enters[own]))]
         stays[number] = BufferStays(table.job[visit[own]], enters[own], departs[own])
     return stays
+
+
+def resource_use(schedule: Schedule) -> dict[str, ResourceUse]:
+    """By name, for the resources that some machine takes. A machine lets go of them while it is down."""
+    instance, table, ticks = schedule.instance, table_of(schedule), ticks_of(schedule.instance)
+    if not ticks.plant.supplies:
+        return {}
+    queues, calendars, uses = table.queues(), calendars_until(instance, schedule.makespan), {}
+    keys = [(stage.name, machine.name) for stage in instance.stages for machine in stage.machines]
+    for supply in ticks.plant.supplies:
+        moments, changes = [], []
+        for machine in np.flatnonzero(supply.needs.any(axis=0)).tolist():
+            times, calendar = table.times[:3, queues[keys[machine]]], calendars[machine]
+            setting, working = supply.needs[[SETUP, WORK], machine]
+            edges = np.column_stack([calendar.starts, calendar.ends]).ravel()
+            down = finer(edges, table.digits - ticks.time_digits)
+            down = down[: down.searchsorted(times.max(initial=0))]
+            steps = np.repeat([setting, working - setting, -working], times.shape[1])
+            when, held = steps_summed([times.ravel(), down], [steps, 0 * down])
+            moments.append(when)
+            changes.append(np.diff(held * (down.searchsorted(when, "right") % 2 == 0), prepend=0))
+        when, held = steps_summed(moments, changes)
+        differs = np.diff(held, prepend=0) != 0
+        uses[supply.name] = ResourceUse(when[differs], held[differs], supply.digits)
+    return uses
 
 
 def occupancy(stays: list[Stay]) -> list[tuple[Exact, int]]:

@@ -7,10 +7,12 @@ import numpy as np
 
 from ..model.downtime import Downtime
 from ..model.instance import Instance, ticks_of
-from ..model.numbers import Number, finer, from_ticks, plainest
+from ..model.numbers import Number, as_fraction, as_text, finer, from_ticks, plainest
 from ..model.operation_table import table_of
+from ..model.resources import availability
 from ..model.schedule import Schedule
 from ..model.usage import BufferStays, buffer_stays
+from .curves import Curve
 
 
 class Parking(NamedTuple):
@@ -22,8 +24,19 @@ class Parking(NamedTuple):
     stays: BufferStays
 
 
+class Supply(NamedTuple):
+    """How much of one resource can be in use."""
+
+    row: int
+    name: str
+    available: Curve
+
+
 class Rows:
-    """One for each machine, and under a stage's machines one for its buffer, if that has places."""
+    """One for each machine, and under a stage's machines one for its buffer, if that has places.
+
+    Below them all is one for each resource.
+    """
 
     def __init__(self, instance: Instance) -> None:
         self.names: list[tuple[str, str]] = []
@@ -38,6 +51,15 @@ class Rows:
             if isinstance(stage.buffer, int) and number + 1 < len(instance.stages):
                 self.of_buffer[number] = len(self.names)
                 self.names.append((stage.name, f"buffer for {stage.buffer}"))
+        self._instance, self._first_resource = instance, len(self.names)
+        self.names += [("resource", f"{each.name} ({as_text(each.capacity)})") for each in instance.resources]
+
+    def supplies(self, until: Number) -> list[Supply]:
+        found, last = [], as_fraction(until)
+        for row, resource in enumerate(self._instance.resources, self._first_resource):
+            steps = [step for step in availability(resource, self._instance.units, 0, last) if step[0] <= last]
+            found.append(Supply(row, resource.name, Curve(*np.array(steps, float).T)))
+        return found
 
     def downtime(self, until: Number) -> list[tuple[int, Number, Number]]:
         """The row and the ends of each interval that begins before then."""

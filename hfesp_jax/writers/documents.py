@@ -19,6 +19,7 @@ from ..model.schedule import known_order
 from ..model.shifts import Shifts, shifts_entries
 from ..model.tariff import span_of
 from ..model.units import Units
+from .front_peaks import measure_peaks
 
 _SOLUTIONS = Verbatim("\0")  # marks their place in the text of a result; JSON has no such character
 
@@ -98,6 +99,7 @@ def result_pieces(result: Result) -> Iterator[bytes]:
     """The file, a solution at a time: that of a large front is too long to hold in memory."""
     before, after = dumps(_result_document(result)).split(_SOLUTIONS)
     yield before.encode() + b"["
+    measure_peaks(result)
     measures, quoted = measures_defined(result.instance), cache(dumps)
     for number, schedule in enumerate(result.schedules):
         solution: dict[str, object] = {name: getattr(schedule, name) for name in measures}

@@ -23,7 +23,7 @@ NAMES = "result.json", "front.csv", "timetable.csv", "timetable.xlsx", "report.h
 # Measured on one core, on plants of 20 to 2,000 jobs with 1 to 1,000 solutions.
 _PAINTING_SECONDS, _PAINTING_SECONDS_PER_OPERATION = 0.7, 3e-4  # the workbook and the pictures
 _SECONDS_PER_OPERATION, _SECONDS_PER_PRICE = 5e-5, 4e-6  # the instance, and the chosen plan's CSV
-_STORING_SECONDS_PER_OPERATION = 1.8e-6  # of each solution in result.json
+_STORING_SECONDS_PER_OPERATION = 2.2e-6  # of each solution in result.json, with its peak power
 _PAGE_SECONDS_PER_OPERATION, _PAGE_SECONDS_PER_MACHINE = 2.4e-6, 3e-4  # of each solution on the page
 
 File = tuple[str, Iterable[bytes]]  # a name, and the contents piece by piece

@@ -31,13 +31,9 @@ def paint_here(result: Result, chosen: Schedule) -> Callable[[], Files]:
 
     def finish() -> Files:
         lists = plan_tables.work_lists(chosen)
-        sheets = {
-            "timetable": plan_tables.timetable_rows(chosen),
-            "machines": plan_tables.usage_rows(chosen),
-            **plan_tables.further_sheets(chosen),
-            **lists,
-        }
-        return {"timetable.xlsx": workbook.to_bytes(sheets, to_print=lists), **pictures_of(result, chosen)}
+        sheets = plan_tables.workbook_sheets(result, chosen) | lists
+        book = workbook.to_bytes(sheets, to_print=lists, is_valid=not result.broken_rules)
+        return {"timetable.xlsx": book, **pictures_of(result, chosen)}
 
     return finish
 

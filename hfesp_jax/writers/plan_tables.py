@@ -2,29 +2,35 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import Any
 
+from ..model.check_limits import holdings
 from ..model.display import Display, labelled
 from ..model.downtime import Downtime
-from ..model.instance import Instance, has_due_dates, ticks_of
+from ..model.instance import Instance, has_cost, has_due_dates, ticks_of
 from ..model.measures import last_ends
-from ..model.numbers import as_fraction, from_ticks, plainest
+from ..model.numbers import Number, as_fraction, from_ticks, plainest, reported
 from ..model.operation_table import table_of
 from ..model.plant import family_of
-from ..model.result import Result
-from ..model.schedule import Operation, Schedule, routes_of, value_of
+from ..model.result import Result, invalidity_lines, states_peak
+from ..model.schedule import Operation, Schedule, peak_in, routes_of, value_of
 from ..model.usage import MachineUsage, buffer_stays, machine_usage
 from .chart import late_jobs
+from .front_peaks import measure_peaks, peaks_of
 
 Rows = list[Sequence[Any]]
 
 # Of the front's table, where the instance defines them. Programs may go by position, so new ones go last.
 _FURTHER_COLUMNS = "makespan", "tardiness", "energy", "cost", "late_jobs", "max_tardiness", "setup_time"
+_SUMMARY_DECIMALS = 6
 
 
 def front_rows(result: Result) -> Rows:
     """The first columns are always the objectives. With units, energy is in kWh and cost is money."""
     display, plans = Display(result.instance), result.schedules
+    if states_peak(result):
+        measure_peaks(result)
 
     def column(measure: str) -> list[Any]:
         return [display.amount(measure, value_of(each, measure)) for each in plans]
@@ -32,14 +38,68 @@ def front_rows(result: Result) -> Rows:
     columns = {name: column(name) for name in result.objectives}
     if display.energy_unit:  # programs find the bills under these headings too
         columns["energy (kWh)"] = column("energy")
-        columns |= {"cost (money)": column("cost")} if result.instance.tariff else {}
+        columns |= {"cost (money)": column("cost")} if has_cost(result.instance) else {}
     if display.start:
         columns["ends"] = [display.moment(each.makespan) for each in plans]
     further = [name for name in _FURTHER_COLUMNS if name in display.measures]
-    columns |= {name: column(name) for name in (*further, *result.limits)}
-    if display.currency and result.instance.tariff:
+    columns |= {name: column(name) for name in (*further, *result.limits) if name != "peak_power"}
+    if display.currency and has_cost(result.instance):
         columns["currency"] = [display.currency] * len(plans)
+    if states_peak(result):
+        columns["peak_power"] = column("peak_power")
+    if display.grid and display.grid.demand_charge:
+        charges = (display.demand_charge(peak.power) for peak in peaks_of(result.instance, plans))
+        columns["demand_charge"] = [display.amount("cost", charge or 0) for charge in charges]
     return [list(columns), *zip(*columns.values(), strict=True)]
+
+
+def workbook_sheets(result: Result, chosen: Schedule) -> dict[str, Rows]:
+    """All but the work lists. If the plan is not valid, the workbook opens on its faults."""
+    faults: Rows = [(line,) for line in invalidity_lines(result, most=len(result.broken_rules))]
+    return {
+        **({"NOT VALID": faults} if faults else {}),
+        "timetable": timetable_rows(chosen),
+        "machines": usage_rows(chosen),
+        **further_sheets(chosen),
+        **({"resources": _holding_rows(chosen)} if chosen.instance.resources else {}),
+        **({"summary": _summary_rows(chosen)} if states_peak(result) else {}),
+    }
+
+
+def _summary_rows(schedule: Schedule) -> Rows:
+    """The plan's measures, and then its peak with what the grid makes of it."""
+    display, peak = Display(schedule.instance), peak_in(schedule)
+
+    def amount(measure: str, value: Number) -> Number:
+        # A mean may have decimals without end, which would go into the cell as text.
+        return plainest(round(Fraction(as_fraction(display.amount(measure, value))), _SUMMARY_DECIMALS))
+
+    amounts = {name: amount(name, value_of(schedule, name)) for name in display.measures}
+    rows: Rows = [("measure", "value"), *((display.heading(name), value) for name, value in amounts.items())]
+    for name, moment in zip(("peak from", "peak until"), display.ends_of(peak), strict=True):
+        rows.append((labelled(name, None if display.start else display.time_unit), display.moment(moment)))
+    if display.grid and display.grid.max_power is not None:
+        rows.append((labelled("power limit", display.power_unit), display.grid.max_power))
+    if (charge := display.demand_charge(peak.power)) is not None:
+        # The rest is taken from the rounded amounts, so that the two parts add up to the cost as it is shown.
+        charge = amount("cost", charge)
+        rest = plainest(as_fraction(amounts["cost"]) - as_fraction(charge))
+        parts = {"cost of the energy": rest, "demand charge": charge}
+        rows += [(labelled(name, display.currency), part) for name, part in parts.items()]
+    return rows
+
+
+def _holding_rows(schedule: Schedule) -> Rows:
+    """Who holds each resource when. Work that pauses has a row for each of its stretches."""
+    instance, display = schedule.instance, Display(schedule.instance)
+    ends = (labelled(name, None if display.start else display.time_unit) for name in ("from", "until"))
+    rows: Rows = [("resource", *ends, "amount", "held for", "job", "stage", "machine")]
+    for resource in instance.resources:
+        for held in sorted(holdings(instance, resource, schedule.operations), key=lambda each: each[:2]):
+            times = (display.moment(reported(each)) for each in (held.begin, held.end))
+            purpose = "set-up" if held.is_setup else "processing"
+            rows.append((resource.name, *times, plainest(held.amount), purpose, *held.operation[:3]))
+    return rows
 
 
 def _moments(instance: Instance) -> tuple[str, ...]:

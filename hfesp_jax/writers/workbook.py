@@ -23,8 +23,13 @@ _DAY_ZERO, _DAY = datetime(1899, 12, 30), timedelta(days=1)
 _RULED = {"bottom": 1, "bottom_color": "#BBBBBB"}
 
 
-def to_bytes(sheets: Mapping[str, Iterable[Sequence[Any]]], to_print: Collection[str] = ()) -> bytes:
-    """The first row of each sheet is its header. Sheets `to_print` are ruled, and their pages headed."""
+def to_bytes(
+    sheets: Mapping[str, Iterable[Sequence[Any]]], to_print: Collection[str] = (), is_valid: bool = True
+) -> bytes:
+    """The first row of each sheet is its header. Sheets `to_print` are ruled, and their pages headed.
+
+    Pages are handed out one by one, so each page of a plan that is not valid says so.
+    """
     with Workbook(data := io.BytesIO(), {"in_memory": True}) as book:
         titles = set[str]()
         plain, bold, ruled = (_Pen(book, look) for look in ({}, {"bold": True}, _RULED))
@@ -32,6 +37,7 @@ def to_bytes(sheets: Mapping[str, Iterable[Sequence[Any]]], to_print: Collection
             limits.require_at_most(len(rows) + 1, LAST_ROW, "rows of a sheet")
             sheet = book.add_worksheet(_free_title(name, titles))
             _lay_out(sheet, [header, *rows[:_ROWS_MEASURED]], name if name in to_print else None)
+            sheet.set_footer("&L&BNOT VALID&B" * (not is_valid) + "&C&P / &N")
             for number, row in enumerate([header, *rows]):
                 pen = bold if not number else ruled if name in to_print else plain
                 for column, value in enumerate(row):
@@ -52,7 +58,6 @@ def _lay_out(sheet: Any, top: list[Sequence[Any]], page_heading: str | None) -> 
     sheet.freeze_panes(1, 0)
     sheet.repeat_rows(0)
     sheet.fit_to_pages(1, 0)  # as many pages as it takes, each as wide as the table
-    sheet.set_footer("&C&P / &N")
     if page_heading:
         # The library would take "&G" and "&[Picture]" for its own, even behind an escape.
         text = re.sub(r"&(?=G|\[)", "& ", page_heading[:_LONGEST_PAGE_HEADING])

@@ -47,8 +47,8 @@ def test_solutions_carry_kwh_and_money(tmp_path):
 
 
 def test_the_summary_has_the_currency_and_is_rounded():
-    heading, row = result_of(OVEN).summary().splitlines()
-    assert "cost (EUR)" in heading and row.split() == ["1", "100", "20.83", "83.3"]
+    heading, row = result_of(OVEN).summary().splitlines()[:2]
+    assert "cost (EUR)" in heading and row.split() == ["1", "100", "20.83", "83.3", "50"]
 
 
 @pytest.mark.parametrize(

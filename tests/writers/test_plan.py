@@ -31,13 +31,20 @@ def at(minutes):
 def test_the_files_show_kwh_and_the_clock(tmp_path):
     hf.save(RESULT, tmp_path)
     assert (tmp_path / "front.csv").read_text().splitlines()[:2] == [
-        "makespan,energy,energy (kWh),ends",
-        "85,22,22,2027-01-04 07:25",
+        "makespan,energy,energy (kWh),ends,peak_power",
+        "85,22,22,2027-01-04 07:25,32",
     ]
     assert "'=a,cut,saw,2027-01-04 06:30,2027-01-04 06:40," in (tmp_path / "timetable.csv").read_text()
-    assert RESULT.summary().splitlines()[1].split() == ["1", "85", "22", "2027-01-04", "07:25"]
+    assert RESULT.summary().splitlines()[1].split() == ["1", "85", "22", "2027-01-04", "07:25", "32"]
     book = openpyxl.load_workbook(tmp_path / "timetable.xlsx")
-    assert book.sheetnames == ["timetable", "machines", "saw · cut", "fast_&_1_ · paint", "slow · paint"]
+    assert book.sheetnames == [
+        "timetable",
+        "machines",
+        "summary",
+        "saw · cut",
+        "fast_&_1_ · paint",
+        "slow · paint",
+    ]
     assert [cell.value for cell in book["machines"]["G"]] == ["processing_energy (kWh)", 2, 20, 0]
     saw = book["saw · cut"]
     assert list(saw.values)[1:] == [
@@ -80,7 +87,7 @@ def test_a_summary_shows_15_points_with_the_ends_and_the_chosen_one():
     for chosen in result.schedules:
         shown = [int(line.split()[0]) for line in result.summary(chosen).splitlines()[1:16]]
         assert (len(set(shown)), shown[0], shown[-1], chosen.makespan in shown) == (15, 1, 60, True)
-    assert result.summary().splitlines()[16:] == ["(15 of 60 solutions)"]
+    assert result.summary().splitlines()[16:] == ["(15 of 60 solutions)", "", "solution 1 has peak power 0 kW"]
 
 
 @pytest.mark.parametrize("room", range(7))

@@ -15,6 +15,7 @@ from hfesp_jax.model.simulation import simulate
 from hfesp_jax.readers.timetable import read_timetable
 from hfesp_jax.writers.report import report_pieces
 from tests.helpers import ROOT
+from tests.writers.forge import CREW, PEAK, forge_result
 
 NAMES = "<b>x</b>", "</script><script>document.title='run'</script>", "发酵 $a_$"
 
@@ -217,3 +218,25 @@ def test_times_too_long_for_the_browsers_numbers_stay_exact(browser, tmp_path):
     instance = hf.Instance([hf.Stage("s", [hf.Machine("M")])], [hf.Job("a", [[2**54]], 2**54 + 1)])
     page = opened(browser, tmp_path / "report.html", hf.Result(instance, [simulate(instance, [0], [[0]])]), 0)
     assert tips_of(page, "#gantt .processing")[-1] == f"processing from {2**54 + 1} to {2**55 + 1}"
+
+
+def test_the_peak_its_limit_and_the_resources_are_shown(browser, tmp_path):
+    page = opened(browser, tmp_path / "report.html", forge_result(), 0)
+    assert (page.get_log("browser"), found(page, "b"), found(page, "#faults li")) == ([], [], [])
+    assert found(page, "#peak")[0].text == "P" + PEAK[1:]
+    assert found(page, "#rows div")[2].text == f"resource · {CREW} (2)"
+    assert tips_of(page, "#gantt .resource")[0] == f"{CREW} (2)"
+    # The limit of 130 lies between the highest mean, 120, and the most that is ever drawn, 160.
+    power, limit, mean = (found(page, f"#power .{name}")[0].rect["y"] for name in ("power", "limit", "mean"))
+    assert power < limit < mean and len(found(page, "#power .peak")) == 1
+
+
+def test_a_plan_that_is_not_valid_says_so_first(browser, tmp_path):
+    result = forge_result(second_start=15)
+    page = opened(browser, tmp_path / "report.html", result, 0)
+    heading, *faults = (each.text for each in found(page, "#faults li"))
+    assert (page.title, heading[:9], tuple(faults)) == ("forge (not valid)", "NOT VALID", result.broken_rules)
+    assert (page.get_log("browser"), found(page, "b")) == ([], [])
+    row = found(page, "#gantt .resource")[0]
+    webdriver.ActionChains(page, duration=0).move_to_element_with_offset(row, -50, 0).perform()  # about 06:18
+    assert found(page, "#tip")[0].text.splitlines()[1] == "2 in use, 1 available"

@@ -15,6 +15,7 @@ from matplotlib.path import Path
 from ...model.display import Display, labelled
 from ...model.operation_table import table_of
 from ...model.schedule import Schedule
+from ...model.usage import resource_use
 from ..chart import Rows, delays_of, other_speeds
 from .axes import axes_or_new
 from .colours import JOB_COLOURS
@@ -27,7 +28,11 @@ _DOWN: dict[str, Any] = {"facecolor": "#2b2d42", "alpha": 0.45, "linewidth": 0}
 _LATE: dict[str, Any] = {"facecolor": "none", "edgecolor": "#b0003a", "linewidth": 1.8}
 _SLOWED: dict[str, Any] = {"facecolor": "none", "edgecolor": "#1a6b38", "hatch": "....", "linewidth": 0}
 _OFF: dict[str, Any] = {"facecolor": "white", "edgecolor": "#1a6b38", "linestyle": ":", "linewidth": 0.8}
+_HELD: dict[str, Any] = {"facecolor": "#6a51a3", "linewidth": 0}
+_AVAILABLE: dict[str, Any] = {"facecolor": "#e2dcf0", "linewidth": 0}
+_SHORT: dict[str, Any] = {"facecolor": "#e7298a", "linewidth": 0}
 _LABEL_POINTS = 7
+_KEY_WIDTH, _TITLE_CHARACTERS_IN_AN_INCH = 1.5, 8.5  # the former in inches; both allow for the rows' names
 _MOST_LABELS = 600
 _MOST_NAMED_ROWS = 150
 _MOST_OUTLINED_JOBS = 300  # with more, the bars are so narrow that outlines would hide their colours
@@ -43,6 +48,7 @@ def plot_gantt(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
 
     Set-ups are orange, downtime is dark, and late jobs are outlined. A buffer with places has a row too.
     Work below a machine's highest speed is dotted, and a machine that is switched off has an empty bar.
+    Each resource has a row that shows how much of it is in use, against how much is available.
     """
     ax, instance = axes_or_new(ax, gantt_size(schedule)), schedule.instance
     rows = Rows(instance)
@@ -61,7 +67,7 @@ def plot_gantt(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
     edge = 0.4 if len(instance.jobs) <= _MOST_OUTLINED_JOBS else 0
     _add_bars(ax, _bars(row, start, end, 0.38), _by_job(table.job, edge))
 
-    further_keys = _draw_rules(ax, schedule, rows)
+    further_keys = [*_draw_rules(ax, schedule, rows), *_draw_resources(ax, schedule, rows)]
     origin = float(setup_start.min())
     horizon = (float(schedule.makespan) - origin) * 1.01 or 1.0
     characters_per_unit = (
@@ -90,16 +96,25 @@ def plot_gantt(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
     else:
         ax.set_xlabel(labelled("time", display.time_unit))
         ax.ticklabel_format(axis="x", style="plain", useOffset=False)
-    scores = display.plan_text(schedule)
-    ax.set_title(f"{shortened(instance.name)}: {scores}", loc="left", pad=22, **style)
     keys = [
         Patch(facecolor=JOB_COLOURS[0], label="processing"),
         Patch(label="blocked", **_BLOCKED),
         Patch(label="idle", **_IDLE),
         *further_keys,
     ]
+    inches = ax.figure.bbox.width / ax.figure.dpi
+    lines = math.ceil(len(keys) / max(inches // _KEY_WIDTH, 1))
+    title = f"{shortened(instance.name)}: {display.plan_text(schedule)}"
+    heading = ax.set_title(title, loc="left", pad=7 + 15 * lines, **style)
+    if len(title) > inches * _TITLE_CHARACTERS_IN_AN_INCH:
+        heading.set_fontsize("medium")
     ax.legend(
-        handles=keys, ncols=len(keys), loc="lower left", bbox_to_anchor=(0, 1), frameon=False, borderaxespad=0
+        handles=keys,
+        ncols=math.ceil(len(keys) / lines),
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        frameon=False,
+        borderaxespad=0,
     )
     return ax
 
@@ -130,6 +145,28 @@ def _draw_rules(ax: Axes, schedule: Schedule, rows: Rows) -> list[Patch]:
         middles = buffer_row - 0.38 + 0.76 * (np.array(place) + 0.5) / places
         _add_bars(ax, _bars(middles, enters, departs, 0.34 / places), _by_job(stays.job, 0.3))
     return [Patch(label=label, **look) for label, (look, bars) in kinds.items() if len(bars)]
+
+
+def _draw_resources(ax: Axes, schedule: Schedule, rows: Rows) -> list[Patch]:
+    """Gives the legend's keys for what there was to draw."""
+    uses, last, keys = resource_use(schedule), float(schedule.makespan), {}
+    for row, name, supply in rows.supplies(schedule.makespan):
+        ticks, amounts, digits = uses.get(name, (np.zeros(0), np.zeros(0), 0))
+        changes = ticks.astype(float) / 10 ** table_of(schedule).digits
+        moments = np.unique(np.concatenate([changes, supply.moments, [last]]).clip(0))
+        held = np.append(0, amounts.astype(float) / 10**digits)[changes.searchsorted(moments, "right")]
+        available = supply.values[supply.moments.searchsorted(moments, "right") - 1]
+        floor, unit = row + 0.42, 0.84 / (max(held.max(), available.max()) or 1)
+        layers = {
+            "available": (_AVAILABLE, 0, available),
+            "in use": (_HELD, 0, held),
+            "short": (_SHORT, np.minimum(held, available), held),
+        }
+        for label, (look, low, high) in layers.items():
+            if (high > low).any():
+                ax.fill_between(moments, floor - unit * low, floor - unit * high, step="post", **look)
+                keys[label] = Patch(label=label, **look)
+    return list(keys.values())
 
 
 def _label_with_clock(ax: Axes, display: Display, first: float, last: float) -> None:

@@ -2,41 +2,42 @@
 
 import io
 import warnings
-from collections.abc import Callable
-from typing import Any
+from textwrap import fill
 
-from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from ...model.result import Result
+from ...model.result import Result, invalidity_lines, states_peak
 from ...model.schedule import Schedule
 from ..curves import has_curves
+from .fonts import literal_style, shortened
 from .front import FRONT_SIZE, plot_front
 from .gantt import gantt_size, plot_gantt
 from .power import POWER_HEIGHT, plot_power
 
 _DPI = 120
+_MOST_FAULTS, _LONGEST_FAULT = 3, 200  # above a picture; the latter in characters
+_LINE_HEIGHT, _CHARACTERS_IN_AN_INCH = 0.18, 12  # of text there; the former in inches
 
 
 def pictures_of(result: Result, chosen: Schedule) -> dict[str, bytes]:
-    return {
-        "front.png": _drawn(FRONT_SIZE, lambda ax: plot_front(result, chosen=chosen, ax=ax)),
-        "gantt.png": _gantt(chosen),
-    }
+    front = _figure(result, *FRONT_SIZE)
+    plot_front(result, chosen=chosen, ax=front.add_subplot())
+    return {"front.png": as_png(front), "gantt.png": as_png(gantt_figure(result, chosen))}
 
 
-def _gantt(schedule: Schedule) -> bytes:
+def gantt_figure(result: Result, schedule: Schedule) -> Figure:
     width, height = gantt_size(schedule)
-    if not has_curves(schedule.instance):
-        return _drawn((width, height), lambda ax: plot_gantt(schedule, ax=ax))
-    figure = Figure(figsize=(width, height + POWER_HEIGHT), layout="constrained")
+    if not has_curves(result):
+        plot_gantt(schedule, ax=(figure := _figure(result, width, height)).add_subplot())
+        return figure
+    figure = _figure(result, width, height + POWER_HEIGHT + 3 * _LINE_HEIGHT * states_peak(result))
     above, below = figure.subplots(2, sharex=True, height_ratios=(height, POWER_HEIGHT))
     plot_gantt(schedule, ax=above)
-    plot_power(schedule, below)
+    plot_power(result, schedule, below)
     below.set_xlabel(above.get_xlabel())
     above.set_xlabel("")
-    return as_png(figure)
+    return figure
 
 
 def as_png(figure: Figure) -> bytes:
@@ -47,7 +48,11 @@ def as_png(figure: Figure) -> bytes:
     return data.getvalue()
 
 
-def _drawn(size: tuple[float, float], draw: Callable[[Axes], Any]) -> bytes:
-    figure = Figure(figsize=size, layout="constrained")
-    draw(figure.add_subplot())
-    return as_png(figure)
+def _figure(result: Result, width: float, height: float) -> Figure:
+    """With a title above that size, if the plan is not valid."""
+    lines = (shortened(line, _LONGEST_FAULT) for line in invalidity_lines(result, _MOST_FAULTS))
+    title = "\n".join(fill(line, int(width * _CHARACTERS_IN_AN_INCH)) for line in lines)
+    figure = Figure(figsize=(width, height + _LINE_HEIGHT * len(title.splitlines())), layout="constrained")
+    if title:
+        figure.suptitle(title, x=0.01, ha="left", color="#b0003a", size="medium", **literal_style([title]))
+    return figure

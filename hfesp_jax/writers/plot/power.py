@@ -1,21 +1,39 @@
-"""The plant's power under the price, to go below a Gantt chart."""
+"""The plant's power under the price and the limit, to go below a Gantt chart."""
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from ...model.display import labelled
-from ...model.schedule import Schedule
-from ..curves import power_curve, price_curve
+from ...model.display import Display, labelled
+from ...model.result import Result, states_peak
+from ...model.schedule import Schedule, peak_in
+from ..curves import is_metered, mean_power_curve, power_curve, power_limit, price_curve
 
 POWER_HEIGHT = 1.8  # inches
-_POWER, _PRICE = "#0b6aa2", "#d55e00"
+_POWER, _PRICE, _MEAN, _LIMIT, _PEAK = "#0b6aa2", "#d55e00", "#08304b", "#d62728", "#f2c200"
 
 
-def plot_power(schedule: Schedule, ax: Axes) -> None:
+def plot_power(result: Result, schedule: Schedule, ax: Axes) -> None:
     instance, (moments, power), last = schedule.instance, power_curve(schedule), ax.get_xlim()[1]
     ax.fill_between(moments, power, step="post", color=_POWER, alpha=0.45, linewidth=0)
     ax.set_ylabel(labelled("power", instance.units.power if instance.units else None), color=_POWER)
-    ax.set_ylim(0, 1.05 * power.max(initial=0) or 1)
+    highest, display = power.max(initial=0), Display(instance)
+    if states_peak(result):
+        peak = peak_in(schedule)
+        ax.axvspan(float(peak.begins), float(peak.ends), color=_PEAK, alpha=0.6, zorder=0, label="peak")
+        title = display.peak_text(schedule, peak).replace("; ", ";\n")
+        ax.set_title(title, loc="left", size="medium", pad=18, parse_math=False)
+    if is_metered(result):
+        begins, means = mean_power_curve(schedule)
+        ax.step(begins, means, where="post", color=_MEAN, linewidth=1, label="mean of each metering interval")
+        highest = max(highest, means.max())
+    if (limit := power_limit(result)) is not None:
+        ax.axhline(float(limit), color=_LIMIT, linestyle="--", linewidth=1.2, label="limit on the mean")
+        highest = max(highest, float(limit))
+    if states_peak(result):
+        ax.legend(
+            ncols=3, loc="lower left", bbox_to_anchor=(0, 1), frameon=False, borderaxespad=0, borderpad=0.1
+        )
+    ax.set_ylim(0, 1.05 * highest or 1)
     if instance.tariff:
         (moments, prices), twin = price_curve(instance, last), ax.twinx()
         twin.step(

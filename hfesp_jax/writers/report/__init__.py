@@ -12,10 +12,10 @@ from ...model.fronts import evenly_spread
 from ...model.instance import ticks_of
 from ...model.measure_limits import excess_over, missed_limits_text
 from ...model.numbers import Number, as_text
-from ...model.result import Result, point_of
+from ...model.result import Result, invalidity_lines, point_of
 from ...model.schedule import Schedule
 from ..chart import Rows
-from ..curves import power_digits, price_curve
+from ..curves import power_digits, power_limit, price_curve
 from ..plan_tables import settings_of, usage_rows
 from ..plot.colours import JOB_COLOURS
 from .plans import PlanPacker
@@ -31,8 +31,9 @@ def report_pieces(result: Result, chosen: Schedule) -> Iterator[bytes]:
         (files(__name__) / f"report.{kind}").read_text("utf-8") for kind in ("html", "css", "js")
     )
     before, after = map(Template, page.split("$data"))
-    yield before.substitute(title=html.escape(result.instance.name), style=style).encode()
-    common, packer = _json(_common_data(result, chosen, shown)), PlanPacker(result)
+    title = result.instance.name + " (not valid)" * bool(result.broken_rules)
+    yield before.substitute(title=html.escape(title), style=style).encode()
+    common, packer = _json(_common_data(result, chosen, shown)), PlanPacker(result, shown)
     yield common.removesuffix(b"}") + b',"solutions":['
     for count, index in enumerate(shown):
         yield b"," * bool(count) + _json(packer.packed(index))
@@ -49,12 +50,20 @@ def _common_data(result: Result, chosen: Schedule, shown: Sequence[int]) -> dict
     instance, display, rows = result.instance, Display(result.instance), Rows(result.instance)
     first_factor, second_factor = map(display.factor, result.objectives[:2])
     latest = max(result.schedules[index].makespan for index in shown)
-    below_the_table = result.summary().partition("\n\n")[2].split("\n")
+    # The page has places of its own for a plan's faults, and for what is said of one solution.
+    below_the_table = [
+        line
+        for paragraph in result.summary().split("\n\n")[1:]
+        if not paragraph.startswith("NOT VALID")
+        for line in paragraph.split("\n")
+    ]
+    limit = power_limit(result)
     bound = result.bound.curve if result.bound and result.objectives[0] == "makespan" else ()
     return {
         "summary": [line for line in below_the_table if not line.startswith("solution ")],
         "selection": _selection_text(len(shown), len(result.schedules)),
         "limits": _limits_text(result, chosen),
+        "faults": invalidity_lines(result),
         "missesLimits": bool(excess_over(chosen, result.limits)),
         "units": {
             "time": display.time_unit,
@@ -71,6 +80,11 @@ def _common_data(result: Result, chosen: Schedule, shown: Sequence[int]) -> dict
         "settings": settings_of(instance),
         "prices": [each.tolist() for each in price_curve(instance, float(latest))],
         "powerDigits": power_digits(instance),
+        "powerLimit": None if limit is None else float(limit),
+        "resources": [
+            {"row": row, "available": [each.tolist() for each in available]}
+            for row, _, available in rows.supplies(latest)
+        ],
         "now": result.earlier and result.earlier.now and _exact(result.earlier.now),
         "machines": rows.names,
         "downtime": [[row, _exact(first), _exact(last)] for row, first, last in rows.downtime(latest)],

@@ -15,6 +15,8 @@ let shown = null; // the plan on view, unpacked
 let bars = []; // each a job's number and its rectangle
 
 const labelled = (name, kind) => (units[kind] ? `${name} (${units[kind]})` : name);
+const capitalised = (text) => text.replace(/^[a-z]/, (letter) => letter.toUpperCase());
+const inLines = (...texts) => texts.filter(Boolean).join("\n");
 
 // Exact numbers come as the differences between successive ticks, or as text where ticks would be too wide.
 function numbers(packed, digits) {
@@ -39,7 +41,8 @@ function unpacked(plan) {
   const delays = numbers(plan.delays, plan.digits);
   const late = new Map(plan.late.map((job, n) => [job, delays[n]]));
   const power = plan.power && [numbers(plan.power[0], plan.digits), numbers(plan.power[1], data.powerDigits)];
-  return { ...plan, operations, parked, late, power };
+  const held = plan.held.map((use) => (use ? [numbers(use.moments, plan.digits), numbers(use.amounts, use.digits)] : [[], []]));
+  return { ...plan, operations, parked, late, power, held };
 }
 
 // What summer time has put the clocks forward by, so many seconds after the plan's start.
@@ -228,6 +231,7 @@ function drawGantt() {
   for (const [row, from, to] of data.downtime) {
     if (to > origin && from < last) bar("downtime", row, Math.max(from, origin), Math.min(to, last), ROW, "");
   }
+  data.resources.forEach(({ row, available }, n) => drawResource(svg, row, shown.held[n], available, x, origin, last));
   data.machines.forEach(([stage], row) => {
     if (row && stage !== data.machines[row - 1][0]) {
       add(svg, "line", { class: "divider", x1: 0, x2: width, y1: row * ROW, y2: row * ROW });
@@ -238,9 +242,43 @@ function drawGantt() {
   find();
 }
 
-// The plant's power under the price, on the Gantt chart's own scale of time.
+// A curve is its moments and its values, each of which holds until the next moment.
+const valueAt = ([moments, values], time) => values[moments.findLastIndex((each) => each <= time)] ?? 0;
+
+function pointsOf(curve, first, last) {
+  const inside = curve[0].map((time, n) => [time, curve[1][n]]).filter(([time]) => time > first && time < last);
+  return [[first, valueAt(curve, first)], ...inside];
+}
+
+const highest = (points) => points.reduce((most, [, value]) => Math.max(most, value), 0);
+
+// The time under the pointer, in a chart with that scale.
+function timeAt(pointer, svg, x, first, last) {
+  return first + ((pointer - svg.getBoundingClientRect().left - x(first)) / (x(last) - x(first) || 1)) * (last - first);
+}
+
+// What is in use shows as short wherever it rises above what is available.
+function drawResource(svg, row, held, available, x, first, last) {
+  const [used, there] = [held, available].map((curve) => pointsOf(curve, first, last));
+  const most = Math.max(highest(used), highest(there)) || 1;
+  const y = (amount) => (row + 1) * ROW - 2 - (amount / most) * (ROW - 4);
+  const area = (points) => `${stairs(points, x, y)}H${x(last)}V${y(0)}H${x(first)}Z`;
+  add(svg, "path", { class: "available", d: area(there) });
+  add(svg, "path", { class: "held", d: area(used) });
+  add(add(svg, "clipPath", { id: `above-${row}` }), "path", {
+    d: `${stairs(there, x, y)}H${x(last)}V${y(most)}H${x(first)}Z`,
+  });
+  add(svg, "path", { class: "short", d: area(used), "clip-path": `url(#above-${row})` });
+  const cover = { class: "resource", x: x(first), y: row * ROW, width: x(last) - x(first), height: ROW, fill: "transparent" };
+  tips.set(add(svg, "rect", cover), (pointer) => {
+    const time = timeAt(pointer, svg, x, first, last);
+    return `${data.machines[row][1]}\n${valueAt(held, time)} in use, ${valueAt(available, time)} available`;
+  });
+}
+
+// The plant's power under the price and the limit, on the Gantt chart's own scale of time.
 function drawPower(x, width, first, last) {
-  const svg = byId("power"), { power } = shown;
+  const svg = byId("power"), { power, means, peak } = shown, limit = data.powerLimit;
   svg.replaceChildren();
   svg.setAttribute("width", width);
   svg.setAttribute("height", power ? CURVES : 0);
@@ -248,22 +286,38 @@ function drawPower(x, width, first, last) {
   for (const [time] of timeTicks(first, last, width / 110)) {
     add(svg, "line", { class: "grid", x1: x(time), x2: x(time), y1: 0, y2: CURVES });
   }
-  const valueAt = ([moments, values], time) => values[moments.findLastIndex((each) => each <= time)] ?? 0;
-  function trace(curve) {
-    const inside = curve[0].map((time, n) => [time, curve[1][n]]).filter(([time]) => time > first && time < last);
-    const points = [[first, valueAt(curve, first)], ...inside];
+  function trace(curve, top = 0) {
+    const points = pointsOf(curve, first, last);
     const low = points.reduce((least, [, value]) => Math.min(least, value), 0);
-    const high = points.reduce((most, [, value]) => Math.max(most, value), 0);
-    const y = (value) => CURVES - 2 - ((value - low) / (high - low || 1)) * (CURVES - 8);
-    return { path: `${stairs(points, x, y)}H${x(last)}`, base: y(0), range: `${low} to ${high}` };
+    const high = highest(points);
+    const y = (value) => CURVES - 2 - ((value - low) / (Math.max(high, top) - low || 1)) * (CURVES - 8);
+    return { path: `${stairs(points, x, y)}H${x(last)}`, y, range: `${low} to ${high}` };
   }
-  const drawn = trace(power), prices = data.prices[0].length ? trace(data.prices) : null;
-  add(svg, "path", { class: "power", d: `${drawn.path}V${drawn.base}H${x(first)}Z` });
+  // The power, its means and the limit share one scale.
+  const top = Math.max(limit ?? 0, ...[power, means ?? power].map((curve) => highest(pointsOf(curve, first, last))));
+  const drawn = trace(power, top), prices = data.prices[0].length ? trace(data.prices) : null;
+  if (peak) {
+    const [from, to] = [x(Math.max(peak.from, first)), x(Math.min(peak.to, last))];
+    add(svg, "rect", { class: "peak", x: from, width: Math.max(to - from, 2), height: CURVES });
+  }
+  add(svg, "path", { class: "power", d: `${drawn.path}V${drawn.y(0)}H${x(first)}Z` });
+  if (means) add(svg, "path", { class: "mean", d: trace(means, top).path });
+  if (limit !== null) add(svg, "line", { class: "limit", x1: x(first), x2: x(last), y1: drawn.y(limit), y2: drawn.y(limit) });
   if (prices) add(svg, "path", { class: "price", d: prices.path });
-  byId("curves").textContent = `${labelled("power", "power")}, shaded: ${drawn.range}${prices ? `\nprice, the line: ${prices.range}` : ""}`;
+  byId("curves").textContent = inLines(
+    `${labelled("power", "power")}, shaded: ${drawn.range}`,
+    means && "metered mean, the dark line",
+    limit !== null && `its limit, dashed: ${limit}`,
+    peak && "the peak's interval, yellow",
+    prices && `price, the ${means ? "orange " : ""}line: ${prices.range}`,
+  );
   tips.set(add(svg, "rect", { width, height: CURVES, fill: "transparent" }), (pointer) => {
-    const time = first + ((pointer - svg.getBoundingClientRect().left - x(first)) / (x(last) - x(first))) * (last - first);
-    return `${labelled("power", "power")} ${valueAt(power, time)}${prices ? `\nprice ${valueAt(data.prices, time)}` : ""}`;
+    const time = timeAt(pointer, svg, x, first, last);
+    return inLines(
+      `${labelled("power", "power")} ${valueAt(power, time)}`,
+      means && `metered mean ${valueAt(means, time)}`,
+      prices && `price ${valueAt(data.prices, time)}`,
+    );
   });
 }
 
@@ -329,7 +383,8 @@ function show(index) {
   byId("solution").selectedIndex = index;
   document.querySelectorAll(".point").forEach((dot, n) => dot.classList.toggle("chosen", n === index));
   byId("scores").textContent = describe(index).replace("solution", "Plan");
-  byId("gain").textContent = shown.gain.replace(/^[a-z]/, (letter) => letter.toUpperCase());
+  byId("gain").textContent = data.faults.length ? "" : capitalised(shown.gain);
+  byId("peak").textContent = capitalised(shown.peak?.text ?? "");
   byId("moves").textContent = shown.moves ? `Against the earlier plan: ${shown.moves}` : "";
   drawGantt();
   drawUsage();
@@ -355,6 +410,8 @@ for (const name of data.further) byId("shares").before(add(byId("shares").parent
 byId("selection").textContent = data.selection;
 byId("limits").textContent = data.limits;
 byId("limits").classList.toggle("missed", data.missesLimits);
+for (const line of data.faults) add(byId("faults"), "li", {}, line);
+byId("resource-key").hidden = !data.resources.length;
 byId("setup-key").hidden = !data.setups;
 byId("downtime-key").hidden = !data.downtime.length;
 for (const key of ["speed", "restart"]) byId(`${key}-key`).hidden = !data.settings.includes(key);

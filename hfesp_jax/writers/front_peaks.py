@@ -1,0 +1,109 @@
+"""The peak powers of all plans of a front.
+
+One plan's peak takes some dozens of NumPy calls for each machine, which is many times what it takes to write
+the plan. So the plans are laid end to end in time, and are metered as one load.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from itertools import pairwise
+
+import numpy as np
+
+from ..model.instance import Instance, calendars_until, ticks_of
+from ..model.metering import Load, Peak, steps_summed, together
+from ..model.numbers import from_ticks, reported
+from ..model.operation_table import OperationTable, table_of
+from ..model.result import Result
+from ..model.schedule import Schedule, peak_in, stated_measures
+from .curves import power_digits, readings_of
+
+_OPERATIONS_AT_ONCE = 20_000  # more would outgrow the processor's cache
+_LATEST_TICK = 2**40  # so many plans of this length still fit 64 bits
+
+
+def measure_peaks(result: Result) -> None:
+    """Gives each schedule its `peak_power` now, which it would else work out on its own when it is asked."""
+    lacking = [plan for plan in result.schedules if "peak_power" not in stated_measures(plan)]
+    for plan, peak in zip(lacking, peaks_of(result.instance, lacking), strict=True):
+        plan.peak_power = reported(peak.power)
+
+
+def peaks_of(instance: Instance, plans: Sequence[Schedule]) -> Iterator[Peak]:
+    """As `peak_in` of each."""
+    count = max(_OPERATIONS_AT_ONCE // int(ticks_of(instance).plant.visits.sum()), 1)
+    for some in (plans[first : first + count] for first in range(0, len(plans), count)):
+        tables = list(map(table_of, some))
+        are_usual = all(_is_usual(instance, table) for table in tables)
+        yield from _peaks(instance, tables) if are_usual else map(peak_in, some)
+
+
+def _is_usual(instance: Instance, table: OperationTable) -> bool:
+    """Whether it has the instance's own names and ticks, and no others."""
+    ticks = ticks_of(instance)
+    sizes = len(table.job_names), len(table.mode_names), table.digits
+    if sizes != (len(instance.jobs), len(ticks.modes.machine), ticks.time_digits) or not len(table.job):
+        return False
+    return bool(
+        table.times.min() >= 0 and int(table.times.max()) + ticks.plant.metering.interval < _LATEST_TICK
+    )
+
+
+def _peaks(instance: Instance, tables: Sequence[OperationTable]) -> Iterator[Peak]:
+    metering, time_scale = ticks_of(instance).plant.metering, 10 ** ticks_of(instance).time_digits
+    # Each plan begins a whole number of intervals after the one before, and shares no interval with it.
+    whole = metering.interval.numerator
+    span = (max(int(table.times.max()) for table in tables) // whole + 3) * whole
+    intervals, energy, length = readings_of(together(list(_loads(instance, tables, span))), metering)
+    firsts = np.arange(len(tables) + 1) * int(span / metering.interval)
+    interval, lead = metering.interval / time_scale, metering.lead / time_scale
+    for first, (low, high) in zip(firsts.tolist(), pairwise(intervals.searchsorted(firsts)), strict=False):
+        most = int(energy[low:high].max(initial=0))
+        number = int(intervals[low + energy[low:high].argmax()]) - first if most else 0
+        begins = number * interval - lead
+        yield Peak(Fraction(most, length * 10 ** power_digits(instance)), begins, begins + interval)
+
+
+def _loads(instance: Instance, tables: Sequence[OperationTable], span: int) -> Iterator[Load]:
+    """One for all the machines of each calendar, with each plan a `span` later than the one before."""
+    ticks, machines = ticks_of(instance), sum(instance.machine_counts)
+    plan = np.repeat(np.arange(len(tables)), [len(table.job) for table in tables])
+    job, mode, restart, times = (
+        np.concatenate([getattr(table, name) for table in tables], axis=-1)
+        for name in ("job", "mode", "restart", "times")
+    )
+    machine, (setup_start, start, end, leave) = ticks.modes.machine[mode], times + plan * span
+    queue, work_power = plan * machines + machine, ticks.work_power(job, mode)
+    first, last = np.full(len(tables) * machines, np.iinfo(np.int64).max), np.full(len(tables) * machines, -1)
+    np.minimum.at(first, queue, setup_start)
+    np.maximum.at(last, queue, end)
+    used = np.flatnonzero(last >= 0)
+    order = np.lexsort((~restart, leave, setup_start, queue)) if restart.any() else np.zeros(0, np.int64)
+    is_woken = restart[order[1:]] & (queue[order[1:]] == queue[order[:-1]])
+    before, woken, set_up = order[:-1][is_woken], order[1:][is_woken], np.flatnonzero(setup_start < start)
+    idle, setting = ticks.idle_power[machine], ticks.plant.setup_power[machine]
+    # As in `machine_load`, a machine idles throughout, and each other state adds its difference to that.
+    states = [
+        (used % machines, first[used], last[used], ticks.idle_power[used % machines]),
+        (machine[set_up], setup_start[set_up], start[set_up], (setting - idle)[set_up]),
+        (machine, start, end, work_power - idle),
+        (machine[woken], leave[before], setup_start[woken], -idle[woken]),
+    ]
+    owner, begins, ends, power = map(np.concatenate, zip(*states, strict=True))
+
+    calendars, users = calendars_until(instance, from_ticks(span, ticks.time_digits)), defaultdict(list)
+    for number, calendar in enumerate(calendars):
+        users[id(calendar)].append(number)
+    for numbers in users.values():
+        calendar, own, restarted = (
+            calendars[numbers[0]],
+            np.isin(owner, numbers),
+            np.isin(machine[woken], numbers),
+        )
+        down = np.column_stack([calendar.starts, calendar.ends]).ravel()
+        edges = (np.arange(len(tables))[:, None] * span + down[(down >= 0) & (down < span)]).ravel()
+        moments, drawn = steps_summed([begins[own], ends[own], edges], [power[own], -power[own], 0 * edges])
+        is_up = down.searchsorted(moments % span, "right") % 2 == 0 if len(edges) else 1
+        restarts = setup_start[woken][restarted], ticks.plant.restart_energy[machine[woken][restarted]].clip(0)
+        yield Load(moments, drawn * is_up, *restarts, ticks.time_digits, power_digits(instance))

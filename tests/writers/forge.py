@@ -1,0 +1,39 @@
+"""A plant with a grid and a crew, small enough to work its figures out on paper."""
+
+import hfesp_jax as hf
+from hfesp_jax.model.kept import measured
+
+CREW = "=<b>$a_$"  # a formula, markup and mathematics, unless it stays text
+FORGE = hf.Instance(
+    [
+        hf.Stage(
+            "heat",
+            [
+                hf.Machine(name, power, work_resources={CREW: 1})
+                for name, power in (("big", 100), ("small", 60))
+            ],
+        )
+    ],
+    [hf.Job("a", [[30, None]]), hf.Job("b", [[None, 25]])],
+    "forge",
+    hf.Units("min", "kW", "2027-01-04T06:00", currency="EUR"),
+    tariff=hf.Tariff([(0, 0.2)], period=60),
+    resources=[hf.Resource(CREW, 2, [(0, 20, 1)])],
+    grid=hf.Grid(max_power=130, demand_charge=720),
+)
+# From 06:15, 100 kW are drawn for 15 minutes and 60 kW for 5. The 75 kWh cost 15, and each kW of the peak 12.
+PEAK = (
+    "peak power 120 kW from 2027-01-04 06:15 to 2027-01-04 06:30, within the limit of 130 kW; "
+    "the demand charge is 1440 EUR of the cost of 1455 EUR"
+)
+
+
+def forge_result(second_start=25, instance=FORGE):
+    """If the second job starts at 15, the plan is short of the crew and above the power limit."""
+    end = second_start + 25
+    operations = [
+        hf.Operation("a", "heat", "big", 0, 30, 30),
+        hf.Operation("b", "heat", "small", second_start, end, end),
+    ]
+    plan = measured(instance, operations)
+    return hf.Result(instance, [plan], broken_rules=tuple(hf.check(plan)))
