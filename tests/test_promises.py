@@ -159,3 +159,18 @@ def test_a_result_in_three_objectives_of_format_3():
     assert (result.objectives, hf.check(result)) == (("makespan", "energy", "blocked time"), [])
     blocked = [sum(visit.leave - visit.end for visit in plan.operations) for plan in result.schedules]
     assert result.front[:, 2].tolist() == blocked and max(blocked) > 0
+
+
+def test_orders_resources_and_a_grid_of_format_3():
+    instance = hf.read(STORED / "limits-instance-3.json")
+    (shaft, flange, ring), (heat, forge), (setters, operators) = (
+        instance.jobs,
+        instance.stages,
+        instance.resources,
+    )
+    assert (shaft.pins, flange.pins) == ({"heat": {"start": 30}}, {"forge": {"machine": "press 2"}})
+    assert (flange.power_factor, ring.after, ring.latest_end, heat.min_wait) == (1.25, ("shaft",), 840, 10)
+    press = forge.machines[1]
+    assert (press.setup_resources, press.work_resources) == ({"setters": 1}, {"operators": 2})
+    assert (setters.unavailable, [team.amount for team in operators.shifts]) == (((240, 300, 1),), [2, 1])
+    assert instance.grid == hf.Grid(interval=15, offset=10, max_power=900, demand_charge=720)

@@ -47,7 +47,7 @@ def test_a_worked_example():
     assert (plan.late_jobs, plan.max_tardiness, plan.tardiness, plan.setup_time) == (2, 3.5, 2.375, 3.5)
     unstated = hf.Schedule(LINE, plan.makespan, plan.energy, plan.operations)
     assert (unstated.late_jobs, unstated.max_tardiness, unstated.setup_time) == (2, 3.5, 3.5)
-    assert [ticks_of(LINE).digits(name) for name in MEASURES] == [1, 3, 0, 1, 3, 1, 1, 1]
+    assert [ticks_of(LINE).digits(name) for name in MEASURES] == [1, 3, 0, 1, 3, 1, 1, 1, 0]
 
 
 @pytest.mark.parametrize("measure", ["late_jobs", "max_tardiness", "setup_time"])
@@ -107,7 +107,7 @@ def test_objectives_that_are_refused(given, message):
 def test_which_measures_are_defined_and_which_decides_on_restarts():
     priced = replace(LINE, tariff=hf.Tariff([(0, 1)], period=9))
     assert (measures_defined(small()), measures_defined(priced)) == (
-        ("makespan", "flow_time", "energy"),
+        ("makespan", "flow_time", "energy", "peak_power"),
         MEASURES,
     )
     pairs = ("energy", "cost"), ("energy", "makespan"), ("late_jobs", "makespan")
