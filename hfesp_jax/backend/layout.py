@@ -253,7 +253,7 @@ class Layout:
     def _added_in_own_rows(self, table: Array, rows: Array, values: Array) -> Array:
         if self.wide:
             return table.at[rows, jnp.arange(len(rows))].add(values, mode="promise_in_bounds")
-        rows, values = self.cut((rows.astype(jnp.uint32), values))
+        rows = rows.astype(jnp.uint32)
 
         def add(lane: Array, table: Array) -> Array:
             place = self.row(rows, lane), lane.astype(jnp.uint32)

@@ -24,7 +24,7 @@ from .timings import Stays, from_stays
 
 # Where limits on waits tie stages together, a job's operations may compete with each other for a crew or for
 # power, and hold each other back for ever. After so many rounds the job is left to wait too long.
-MOST_ROUNDS_WITH_ITSELF = 8
+MOST_ROUNDS_WITH_ITSELF = 24
 _ALWAYS_UP = Calendar([])
 
 

@@ -8,6 +8,7 @@ from ....backend.host_layout import as_array
 from ....evaluation.plant import measures
 from ....evaluation.plant.measures import Goal
 from ....evaluation.plant.rules import Energy, Tariff
+from ....evaluation.plant.rules.energy import PowerTable
 from ....evaluation.plant.shop import TOTALS, Plant
 from ....model.objectives import BILLS
 from ....pareto.archive import Archive
@@ -50,7 +51,7 @@ class Search:
         self.builds_in_a_generation = max(1, _BUILT_IN_A_GENERATION // operations)
         self._orders_by_key: dict[bytes, np.ndarray] = {}
         self.means = tasks.Means.of(plant)
-        self.trades = bool(plant.rule(Energy)) or TOTALS[plant.table(Goal).objectives[1]] not in BILLS
+        self.trades = _bill_can_vary(plant, form) or TOTALS[plant.table(Goal).objectives[1]] not in BILLS
 
     def recorded(self, archive: Archive, genes: Genes) -> Archive:
         """With these solutions, once they are decoded."""
@@ -175,3 +176,13 @@ class Search:
         if applies and (slotted := in_cheapest_slots(self.plant, self.form)):
             return state._replace(archive=self.recorded(state.archive, slotted))
         return state
+
+
+def _bill_can_vary(plant: Plant, form: Form) -> bool:
+    """It cannot if no machine idles at a cost, and each operation has but one mode, under no tariff."""
+    if not plant.rule(Energy):
+        return False
+    eligible = np.asarray(plant.line.times).reshape(form.jobs, -1) >= 0
+    has_choices = (np.add.reduceat(eligible * 1, plant.line.first_mode, axis=1) > 1).any()
+    powers = plant.table(PowerTable)
+    return bool(has_choices or plant.rule(Tariff) or np.any(powers.idle) or np.any(powers.setup_surplus))

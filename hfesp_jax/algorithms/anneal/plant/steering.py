@@ -2,7 +2,7 @@
 
 Half of the chains *lead*: they cool slowly, mostly on the first objective. The others first *explore* the
 trade-off in long cycles. In the end all *fill* the gaps of the front in short ones, each from a neighbour of
-its gap. Where the second objective is always 0, the other half run an iterated local search instead.
+its gap. Where the second objective never changes, the other half run an iterated local search instead.
 For a cycle's steepness and heat, see `Cycle`.
 """
 
@@ -55,7 +55,7 @@ class Steering:
     def __init__(
         self, plant: Plant, form: Form, state: State, progress: float, trades: bool, random: np.random.Generator
     ) -> None:
-        """`trades` is False where the second objective is always 0."""
+        """`trades` is False where the second objective is always the same."""
         goal, self.plant, self.form = plant.table(Goal), plant, form
         self.state, self.progress, self.trades, self.random = state, progress, trades, random
         self.objectives = goal.objectives[:2].tolist()

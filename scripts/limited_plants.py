@@ -1,0 +1,41 @@
+"""The plants of `plants.py` with orders' rules, a crew and a power limit on top."""
+
+from dataclasses import replace
+
+import numpy as np
+
+import hfesp_jax as hf
+from hfesp_jax.algorithms.greedy import first_plan
+
+
+def with_shared_limits(plant: hf.Instance, setters: int = 2, power_share: float = 0.75) -> hf.Instance:
+    """With a crew for all set-ups, and a power limit: a share of the way from idling to a quick plan's peak.
+
+    It is never so low that an operation could not run while all other machines idle. A metering interval is
+    15 minutes, or without units a third of a typical operation.
+    """
+    machines = [machine for stage in plant.stages for machine in stage.machines]
+    times = [time for job in plant.jobs for row in job.times for time in row or () if time is not None]
+    stages = [
+        replace(stage, machines=[replace(each, setup_resources={"setters": 1}) for each in stage.machines])
+        for stage in plant.stages
+    ]
+    interval = 15 if plant.units else max(2, round(float(np.mean(times)) / 3))
+    metered = replace(plant, grid=hf.Grid(interval=interval))
+    peak = float(first_plan(metered, ("makespan", "energy")).peak_power)
+    idling = float(sum(each.idle_power for each in machines))
+    alone = idling + float(max(each.processing_power - each.idle_power for each in machines))
+    grid = hf.Grid(interval=interval, max_power=round(max(idling + power_share * (peak - idling), alone)))
+    return replace(plant, stages=stages, resources=[hf.Resource("setters", setters)], grid=grid)
+
+
+def with_orders(plant: hf.Instance, seed: int) -> hf.Instance:
+    """With cooling after the first stage, power factors, and a predecessor for every fifth job."""
+    random = np.random.default_rng([seed, len(plant.jobs)])
+
+    def job(number: int, given: hf.Job) -> hf.Job:
+        earlier = [plant.jobs[random.integers(number)].name] if number % 5 == 4 else []
+        return replace(given, after=earlier, power_factor=[1, 1, 0.5, 1.5][number % 4])
+
+    stages = [replace(plant.stages[0], min_wait=2), *plant.stages[1:]]
+    return replace(plant, stages=stages, jobs=[job(*each) for each in enumerate(plant.jobs)])
