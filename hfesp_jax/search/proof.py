@@ -53,7 +53,10 @@ def prove(instance: Instance, settings: Settings, start: Start) -> Result:
             own = with_past(instance, Past(now, [*times, from_ticks(1, ticks_of(instance).time_digits)]))
         attempts = _attempts(start)
         known = [plan for plan in attempts if not breach_of(plan) and within_tariff(plan)]
-        model = Model(own, [*names_of(start.objectives), *settings.limits], kept, known or attempts)
+        best = min(
+            known or start.valid or attempts, key=lambda plan: point_of(plan, start.objectives), default=None
+        )
+        model = Model(own, [*names_of(start.objectives), *settings.limits], kept, best)
         solver = Solver(model, seed, deadline, lambda: bool(signals) or called_off)
         sweep = Sweep(solver, start.objectives, limits_in_ticks(own, settings.limits), limit, report)
         began = time.monotonic()

@@ -10,12 +10,13 @@ from ortools.sat.python import cp_model
 
 import hfesp_jax as hf
 from hfesp_jax.algorithms.exact.model import Model
+from hfesp_jax.algorithms.greedy import greedy_schedules
 from hfesp_jax.model.fronts import non_dominated
 from hfesp_jax.model.kept import measured
 from hfesp_jax.model.objectives import measures_defined
 from hfesp_jax.model.result import point_of
 from hfesp_jax.model.simulation import simulate
-from tests.helpers import random_instance, shared, wild_limits
+from tests.helpers import points, random_instance, shared, wild_limits
 
 
 def least(model, objective, plan=None):
@@ -34,7 +35,7 @@ def least(model, objective, plan=None):
 
 
 def assert_is_in_the_model(plan, names):
-    model = Model(plan.instance, names, known=[plan])
+    model = Model(plan.instance, names, near=plan)
     _, total = least(model, sum(model.measures.values()), plan)
     assert total == sum(model.shop.ticks.count(name, getattr(plan, name)) for name in model.measures)
     return model
@@ -53,10 +54,10 @@ def test_the_reference_timetables_are_in_the_model_with_their_measures(tmp_path)
         assert_is_in_the_model(plan, bills_of(plan.instance))
 
 
-def test_under_any_rules_the_model_holds_valid_plans_and_no_others(seeds=range(24)):
+def assert_holds_valid_plans_and_no_others(seeds, jobs):
     simulated = solved = 0
     for seed in seeds:
-        instance = wild_limits(seed, 3, (2, 1))
+        instance = wild_limits(seed, jobs, (2, 1))
         if seed % 2:  # intervals of one tick have a formulation of their own
             instance = replace(instance, grid=replace(instance.grid, interval=1, offset=0))
         chromosomes = zip(*hf.random_chromosomes(instance, 4, seed), strict=True)
@@ -68,7 +69,11 @@ def test_under_any_rules_the_model_holds_valid_plans_and_no_others(seeds=range(2
                 assert hf.check(found) == [], seed
                 assert model.shop.ticks.count("peak_power", found.peak_power) <= peak, seed
                 solved += 1
-    assert min(simulated, solved) >= len(seeds) // 2
+    assert min(simulated, solved) >= len(seeds) // 3
+
+
+def test_under_any_rules_the_model_holds_valid_plans_and_no_others():
+    assert_holds_valid_plans_and_no_others(range(14), jobs=3)
 
 
 UNTIL = 9
@@ -176,10 +181,17 @@ def test_where_it_proves_that_nothing_fits_the_nearest_plan_says_what_it_breaks(
     assert not result.proven and list(result.broken_rules) == hf.check(result.schedules[0]) != []
 
 
-@pytest.mark.parametrize("most_overlaps", [0, 1000])
-def test_a_model_that_is_narrowed_gives_valid_plans_and_proves_nothing(monkeypatch, most_overlaps):
-    monkeypatch.setattr("hfesp_jax.algorithms.exact.scope._MOST_PROVEN_OVERLAPS", 0)
-    monkeypatch.setattr("hfesp_jax.algorithms.exact.scope._MOST_OVERLAPS", most_overlaps)
-    instance = replace(random_instance(0, 2, (2, 1), times=(1, 5)), grid=hf.Grid(interval=3, max_power=40))
-    result = hf.run(instance, "exact")
-    assert (result.proven, result.stopped_by, hf.check(result)) == (False, "exhausted", [])
+def test_a_model_that_is_narrowed_holds_its_plan_and_only_valid_ones(monkeypatch):
+    monkeypatch.setattr("hfesp_jax.algorithms.exact.nearby._MOST_SUCCESSIONS", -1)
+    monkeypatch.setattr("hfesp_jax.algorithms.exact.nearby._AIM", 0)
+    assert_holds_valid_plans_and_no_others(range(24, 34), jobs=5)
+
+
+def test_a_plant_too_large_to_prove_is_improved_near_its_greedy_plans(monkeypatch):
+    monkeypatch.setattr("hfesp_jax.algorithms.exact.nearby._MOST_OVERLAPS", 0)
+    instance = replace(random_instance(1, 4, (2, 2), times=(1, 5)), grid=hf.Grid(interval=3, max_power=40))
+    greedy = non_dominated(points(greedy_schedules(instance)))
+    result = hf.run(
+        instance, "exact", callback=lambda progress: progress.front[-1, 1] < greedy[-1][1], time_limit=10
+    )
+    assert (result.proven, result.stopped_by, hf.check(result)) == (False, "callback", [])

@@ -9,6 +9,7 @@ from ortools.sat.python.cp_model import CpModel, IntVar
 from ... import limits
 from ...errors import InputError
 from ...model.bills import Service
+from ...model.calendar import Calendar
 from ...model.instance import Instance, ticks_of
 from ...model.numbers import to_ticks
 from ...model.objectives import BILLS, in_words, usual_bill
@@ -17,6 +18,7 @@ from ...model.schedule import Operation, Schedule, mode_of
 from ...model.timings import Moments, from_moments
 from .cumulative_price import CumulativePrice
 from .measures import MEASURES
+from .nearby import size_of
 from .rules import RULES
 from .scope import scope_of
 from .variables import FIRST, Assignment, Times, Variables
@@ -28,8 +30,8 @@ _MOST_TIMES, _MOST_CHOICES = 50_000, 400_000
 class Model:
     """It has the makespan and the named measures.
 
-    If the instance has a past, all but the `kept` operations begin from its `now` on. A model that would
-    be too large is narrowed to timetables not much longer than the `known` ones; see `Scope`.
+    If the instance has a past, all but the `kept` operations begin from its `now` on. If the model would be too
+    large, it holds only the timetables `near` a plan; see `Scope`.
     """
 
     def __init__(
@@ -37,12 +39,12 @@ class Model:
         instance: Instance,
         measures: Collection[str],
         kept: Sequence[Operation] = (),
-        known: Sequence[Schedule] = (),
+        near: Schedule | None = None,
     ) -> None:
         ticks = ticks_of(instance)
         limits.require_at_most(ticks.times.size, _MOST_TIMES, "jobs × machines, for the exact algorithm")
-        longest = max((ticks.count("makespan", each.makespan) for each in known), default=ticks.horizon)
-        scope = self.scope = scope_of(instance, measures, longest)
+        scope = scope_of(instance, measures, near)
+        self.scope, self.plan = scope, near
         self._restarts_matter = scope.has_peak or any(name in BILLS for name in measures)
         decides_restarts = self._restarts_matter or any(operation.restart for operation in kept)
         has_prices = (
@@ -62,6 +64,9 @@ class Model:
         self.measures = {
             name: MEASURES[name].expression(shop) for name in dict.fromkeys(["makespan", *measures])
         }
+
+    def near(self, plan: Schedule) -> "Model":
+        return Model(self.shop.instance, self.measures, list(self._kept.values()), plan)
 
     def copy(self) -> CpModel:
         """To add an objective and limits to. The variables and the measures serve for every copy."""
@@ -143,13 +148,21 @@ def _require_size(shop: Variables, measures: Collection[str]) -> None:
             raise InputError(
                 f"algorithm 'exact': {in_words(name)} could pass 2**53 ticks, beyond what CP-SAT can prove"
             )
-    stretches = CumulativePrice(shop, shop.plant.rates).stretches if "cost" in measures else len
+
+    def downtimes(calendar: Calendar) -> int:
+        return int(calendar.starts.searchsorted(shop.horizon)) if shop.scope.is_nearby else len(calendar)
+
+    stretches = CumulativePrice(shop, shop.plant.rates).stretches if "cost" in measures else downtimes
     choices = sum(
-        len(jobs) * (len(jobs) * bool(is_sequenced) + stretches(calendar))
+        len(jobs) * (len(jobs) * bool(is_sequenced and not shop.scope.is_nearby) + stretches(calendar))
         for jobs, is_sequenced, calendar in zip(
             shop.jobs_of, shop.is_sequenced, shop.plant.calendars, strict=True
         )
     )
+    if shop.scope.sums_intervals:
+        choices += size_of(shop.ticks, shop.scope.windows, sums_intervals=True).overlaps
     limits.require_at_most(
-        choices, _MOST_CHOICES, "set-ups, downtimes and prices to weigh, for the exact algorithm"
+        choices,
+        _MOST_CHOICES,
+        "set-ups, downtimes, prices and metering intervals to weigh, for the exact algorithm",
     )

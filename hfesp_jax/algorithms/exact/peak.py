@@ -20,7 +20,7 @@ def peak_power(shop: Variables) -> None:
         for each in shop.assignments()
         if each.restart is not None and shop.plant.restart_energy[each.machine]
     ]
-    (_in_each_interval if shop.scope.sums_intervals else _at_each_moment)(shop, draws, restarts)
+    (_in_each_interval if shop.scope.sums_intervals else _in_each_tick)(shop, draws, restarts)
     _implied_bounds(shop)
 
 
@@ -39,17 +39,17 @@ def _draws(shop: Variables) -> Iterator[Hold]:
         if power and shop.on_machine[machine]:
             always = Use(shop.model.new_constant(1), machine, power)
             yield from holds_between(shop, *shop.span(machine), [always], 1, idles=True)
-    for options in shop.of_operation.values():
-        yield from _idling_before(shop, options)
+    for job, stage in shop.of_operation:
+        yield from _idling_before(shop, job, stage)
 
 
-def _idling_before(shop: Variables, options: Sequence[Assignment]) -> Iterator[Hold]:
+def _idling_before(shop: Variables, job: int, stage: int) -> Iterator[Hold]:
     """From the previous job's end to the set-up; or before a restart, until that job leaves."""
-    model, idle_power = shop.model, shop.ticks.idle_power
+    model, idle_power, options = shop.model, shop.ticks.idle_power, shop.of_operation[job, stage]
     idling = [each for each in options if idle_power[each.machine] and not shop.has_base_load[each.machine]]
     if not idling:
         return
-    first, last = shop.new_time(), shop.new_time()
+    first, last = shop.new_moment(job, stage), shop.new_moment(job, stage)
     model.add(first <= last)
     for each in idling:
         stays_on = [] if each.restart is None else [~each.restart]
@@ -63,19 +63,11 @@ def _idling_before(shop: Variables, options: Sequence[Assignment]) -> Iterator[H
     yield from holds_between(shop, first, last, uses, len(options), idles=True)
 
 
-def _at_each_moment(shop: Variables, draws: Sequence[Hold], restarts: Sequence[Restart]) -> None:
-    """A restart's energy is spread over the metering interval in which it falls."""
-    model, length, lead = shop.model, int(shop.plant.metering.interval), int(shop.plant.metering.lead)
-    demands = [
-        demand_of(shop, hold._replace(uses=[use._replace(amount=use.amount * length) for use in hold.uses]))
-        for hold in draws
-    ]
+def _in_each_tick(shop: Variables, draws: Sequence[Hold], restarts: Sequence[Restart]) -> None:
+    demands = [demand_of(shop, hold) for hold in draws]
     for each, flag, energy in restarts:
-        begin = model.new_int_var(0, (shop.horizon + lead) // length, "") * length - lead
-        model.add_linear_constraint(each.times.setup_start - begin, 0, length - 1)
-        demands.append(
-            Demand(model.new_optional_fixed_size_interval_var(begin, length, flag, ""), energy, energy)
-        )
+        tick = shop.model.new_optional_fixed_size_interval_var(each.times.setup_start, 1, flag, "")
+        demands.append(Demand(tick, energy, energy))
     share(shop, demands, shop.peak, np.zeros(1, np.int64), np.zeros(1, np.int64))
 
 
@@ -83,21 +75,30 @@ def _in_each_interval(shop: Variables, draws: Sequence[Hold], restarts: Sequence
     model, length, lead = shop.model, int(shop.plant.metering.interval), int(shop.plant.metering.lead)
     edges = np.maximum(np.arange((shop.horizon + lead) // length + 2) * length - lead, 0)
     terms: list[list[LinearExpr]] = [[] for _ in edges[1:]]
+
+    def within_reach(first: IntVar, last: IntVar) -> tuple[int, np.ndarray]:
+        """The number of the first interval that a stretch can meet, and the edges of all that it can."""
+        begin, end = (shop.bounds(first)[0] + lead) // length, (shop.bounds(last)[1] + lead) // length
+        return begin, edges[begin : end + 2]
+
     for hold in draws:
-        for number, energy in _energies(shop, hold, edges):
-            terms[number].append(energy)
+        begin, own_edges = within_reach(hold.first, hold.last)
+        for number, energy in _energies(shop, hold, own_edges):
+            terms[begin + number].append(energy)
     for each, flag, restart_energy in restarts:
-        falls_in = [shop.new_flag() for _ in terms]
+        moment, falls_in = each.times.setup_start, []
+        begin, own_edges = within_reach(moment, moment)
+        for number, (edge, next_edge) in enumerate(pairwise(own_edges.tolist()), begin):
+            falls_in.append(is_there := shop.new_flag())
+            model.add_linear_constraint(moment, edge, next_edge - 1).only_enforce_if(is_there)
+            terms[number].append(restart_energy * is_there)
         model.add_exactly_one(~flag, *falls_in)
-        for own, (begin, end), is_there in zip(terms, pairwise(edges.tolist()), falls_in, strict=True):
-            model.add_linear_constraint(each.times.setup_start, begin, end - 1).only_enforce_if(is_there)
-            own.append(restart_energy * is_there)
     for own in terms:
         model.add(LinearExpr.sum(own) <= shop.peak)
 
 
 def _energies(shop: Variables, hold: Hold, edges: np.ndarray) -> Iterator[tuple[int, LinearExpr]]:
-    """The number of each interval, and at least the hold's energy in it."""
+    """For each interval between these edges, its place among them and the hold's energy in it."""
     model, first, last = shop.model, hold.first, hold.last
     if hold.calendar is not None:
         first, last = (shop.working_time(moment, hold.uses[0].machine) for moment in (first, last))
@@ -116,7 +117,7 @@ def _energies(shop: Variables, hold: Hold, edges: np.ndarray) -> Iterator[tuple[
         model.add(overlap >= last - begin).only_enforce_if(began, ~goes_on)
         model.add(overlap >= end - first).only_enforce_if(~began, goes_on)
         model.add(overlap >= last - first).only_enforce_if(~began, ~goes_on)
-        model.add(overlap == 0).only_enforce_if(shop.is_by(first, end).negated())
+        model.add(overlap == 0).only_enforce_if(~shop.is_by(first, end))
         model.add(overlap == 0).only_enforce_if(shop.is_by(last, begin - 1))
         if is_one_power:
             yield number, powers[0] * overlap

@@ -4,29 +4,25 @@ import math
 from collections.abc import Collection
 from typing import NamedTuple
 
-import numpy as np
-
 from ...model.instance import Instance, ticks_of
 from ...model.order_ticks import NOT_GIVEN
+from ...model.schedule import Schedule
 from ...model.ticks import Ticks
-
-# Stretches of power × metering intervals: the most for a proof, and the most that CP-SAT can still search.
-_MOST_PROVEN_OVERLAPS, _MOST_OVERLAPS = 20_000, 20_000
-_CUT_HORIZON = 1.5  # times the makespan of a known plan
+from .nearby import Windows, all_the_time, size_of, windows_around
 
 
 class Scope(NamedTuple):
     horizon: int
     measures_peak: bool  # whether an objective or a limit depends on the peak power
     has_peak: bool  # that, or the grid limits it
-    # Whether the model sums the energy of each metering interval. If not, it takes the highest power of any
-    # moment for the peak, which is the same for intervals of one tick and otherwise too much.
-    sums_intervals: bool
+    sums_intervals: bool  # for the peak. An interval of one tick needs no sum
     is_whole: bool  # whether what is proven of the model holds for the instance
+    windows: Windows
+    is_nearby: bool  # whether those are narrow, around one plan
 
 
-def scope_of(instance: Instance, measures: Collection[str], known_makespan: int) -> Scope:
-    """The makespan is in ticks. Any horizon that is cut leaves room for a plan of that length."""
+def scope_of(instance: Instance, measures: Collection[str], plan: Schedule | None) -> Scope:
+    """If the model has to be narrowed, it is to the timetables near that plan."""
     ticks = ticks_of(instance)
     plant, has_cost = ticks.plant, "cost" in measures
     measures_peak = "peak_power" in measures or bool(has_cost and plant.rates and plant.rates.peak_price)
@@ -40,14 +36,11 @@ def scope_of(instance: Instance, measures: Collection[str], known_makespan: int)
         is_whole = closing is not None and closing <= horizon
     if closing is not None:
         horizon = min(horizon, closing)
-    if not has_peak or plant.metering.interval == 1:
-        return Scope(horizon, measures_peak, has_peak, False, is_whole)
-    if _overlaps(ticks, horizon) <= _MOST_PROVEN_OVERLAPS:
-        return Scope(horizon, measures_peak, has_peak, True, is_whole)
-    cut = min(horizon, math.ceil(_CUT_HORIZON * known_makespan))
-    if _overlaps(ticks, cut) <= _MOST_OVERLAPS:
-        return Scope(cut, measures_peak, has_peak, True, is_whole and cut == horizon)
-    return Scope(horizon, measures_peak, has_peak, False, False)
+    sums_intervals, windows = has_peak and plant.metering.interval > 1, all_the_time(ticks, horizon)
+    if plan and (has_peak or plant.supplies) and size_of(ticks, windows, sums_intervals).is_too_large:
+        windows = windows_around(instance, plan, horizon, sums_intervals)
+        return Scope(int(windows.closes.max()), measures_peak, has_peak, sums_intervals, False, windows, True)
+    return Scope(horizon, measures_peak, has_peak, sums_intervals, is_whole, windows, False)
 
 
 def _waiting_for_the_meter(ticks: Ticks, has_cost: bool) -> int:
@@ -70,10 +63,3 @@ def _closing_time(ticks: Ticks) -> int | None:
     latest_ends = ticks.plant.orders.latest_end
     times = [ticks.plant.until, None if (latest_ends == NOT_GIVEN).any() else int(latest_ends.max())]
     return min((time for time in times if time is not None), default=None)
-
-
-def _overlaps(ticks: Ticks, horizon: int) -> int:
-    """Roughly. An operation has its work, and may have a set-up, and a gap and a restart before that."""
-    plant = ticks.plant
-    stretches = int(plant.visits.sum()) * (1 + bool(plant.setups.any()) + 2 * plant.has_restarts)
-    return (stretches + int(np.count_nonzero(ticks.idle_power))) * (horizon // int(plant.metering.interval) + 2)

@@ -15,6 +15,7 @@ from .model import Model
 
 _WORKERS = 8  # CP-SAT's portfolio needs this many, even on fewer cores
 _POLL_SECONDS = 0.05
+_SOLVED = cp_model.OPTIMAL, cp_model.FEASIBLE
 
 
 class Answer(NamedTuple):
@@ -29,18 +30,45 @@ class Solver:
     deadline: float  # on the clock of `time.monotonic`
     is_called_off: Callable[[], bool]
 
-    def must_stop(self) -> bool:
-        return self.is_called_off() or time.monotonic() >= self.deadline
+    def must_stop(self, within: float = 0) -> bool:
+        """Now, or within so many seconds."""
+        return self.is_called_off() or time.monotonic() + within >= self.deadline
 
     def solve(self, problem: cp_model.CpModel, hint: Schedule | None, seconds: float) -> Answer:
         """The problem is a copy of the model, with an objective."""
         if self.must_stop():
             return Answer(None, False)
+        solver = cp_model.CpSolver()
+        solver.parameters.num_workers = max(_WORKERS, core_count())
         if hint:
             self.model.hint(problem, hint)
+        if self.model.scope.is_nearby:
+            # Nothing is proven at this size, so all the time goes to improving the plan piece by piece.
+            solver.parameters.symmetry_level, solver.parameters.max_presolve_iterations = 0, 1
+            solver.parameters.cp_model_probing_level = 0
+            if hint and self._complete_the_hint(problem, seconds):
+                solver.parameters.use_lns_only, solver.parameters.num_workers = True, core_count()
+        status = self._run(solver, problem, seconds)
+        schedule = self.model.schedule(solver.value) if status in _SOLVED else None
+        return Answer(schedule, status in (cp_model.OPTIMAL, cp_model.INFEASIBLE))
+
+    def _complete_the_hint(self, problem: cp_model.CpModel, seconds: float) -> bool:
+        """Whether that worked. CP-SAT takes a hint of every variable as a solution, but may never reach a part."""
         solver = cp_model.CpSolver()
+        solver.parameters.fix_variables_to_their_hinted_value = True
+        solver.parameters.num_workers, solver.parameters.cp_model_probing_level = 1, 0
+        if self._run(solver, problem, seconds) not in _SOLVED:
+            return False
+        values = solver.response_proto.solution
+        problem.clear_hints()
+        problem.proto.solution_hint.vars.extend(range(len(values)))
+        problem.proto.solution_hint.values.extend(values)
+        return True
+
+    def _run(
+        self, solver: cp_model.CpSolver, problem: cp_model.CpModel, seconds: float
+    ) -> "cp_model.CpSolverStatus":
         solver.parameters.max_time_in_seconds = max(0.0, min(seconds, self.deadline - time.monotonic()))
-        solver.parameters.num_workers = max(_WORKERS, core_count())
         solver.parameters.random_seed = self.seed % 2**31
         solver.parameters.absolute_gap_limit = 0  # it measures the gap in floats, which round from 2**53
         solver.parameters.catch_sigint_signal = False
@@ -51,7 +79,4 @@ class Solver:
                     solver.stop_search()
         if (status := solving.result()) == cp_model.MODEL_INVALID:
             raise InputError(f"algorithm 'exact': CP-SAT cannot hold this instance: {problem.validate()[:80]}")
-        schedule = (
-            self.model.schedule(solver.value) if status in (cp_model.OPTIMAL, cp_model.FEASIBLE) else None
-        )
-        return Answer(schedule, status in (cp_model.OPTIMAL, cp_model.INFEASIBLE))
+        return status

@@ -4,9 +4,11 @@ It minimises the first objective under a ceiling on the second, and then the sec
 The ceiling then drops below the point found.
 """
 
+import itertools
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from ortools.sat.python.cp_model import BoundedLinearExpression, CpModel
@@ -18,6 +20,7 @@ from .model import EXACT_IN_A_FLOAT, Model
 from .solver import Answer, Solver
 
 _FIRST_SHARE = 1 / 16  # of the time limit, for one solve; it doubles whenever a proof does not fit
+_NEARBY_SHARE, _MOST_NEARBY_SECONDS = 1 / 3, 20  # likewise, in a model of the timetables near one plan
 _BEYOND_ANY_SCORE = 2**62
 _LEAST_WEIGHT = 16  # of an excess over a limit; weights are whole numbers, so this sets how finely they differ
 # If none of these is an objective, nothing keeps a plan from standing still for no reason.
@@ -65,11 +68,32 @@ class Sweep:
             self._approach_the_limits()
             if not self.front:
                 return self.is_finished and not self.outside
+        if self.model.scope.is_nearby:
+            self._improve_nearby()
+            return False
         for _ in self._proven_points():
             pass
         if self.is_finished and not {self.first, self.second} & set(_PRESSING_MEASURES):
             self._tighten(time.monotonic() - began)
         return self.is_finished
+
+    def _improve_nearby(self) -> None:
+        """In turn the two ends of the front and a plan within it, each in a model of the timetables near it."""
+        self.seconds = min(self.seconds * _NEARBY_SHARE / _FIRST_SHARE, _MOST_NEARBY_SECONDS)
+        self.is_finished, building = False, 0.0
+        if not self.front:
+            self.is_finished = self._solve(self.model.copy(), None, math.inf).is_proven and not self.front
+        for turn in itertools.count():
+            if not self.front or self.solver.must_stop(within=building):
+                return
+            plan = self.front[(0, -1, turn // 3 % len(self.front))[turn % 3]]
+            began = time.monotonic()
+            if plan.schedule is not self.model.plan:
+                self.model = self.model.near(plan.schedule)
+                building = time.monotonic() - began
+            self.solver = replace(self.solver, model=self.model, seed=self.solver.seed + 1)
+            no_worse = [self.model.measures[self.first] <= plan.scores[self.first]] * (turn % 3 == 2)
+            self._minimise(self.second if turn % 3 else self.first, no_worse, plan)
 
     def _proven_points(self) -> Iterator[Plan]:
         first, second = (self.model.measures[name] for name in (self.first, self.second))
@@ -134,7 +158,8 @@ class Sweep:
         problem.minimize(weighted_excess)
         self.is_finished = self._solve(problem, nearest, math.inf).is_proven
         if not self.front:
-            self.outside = [self._best_as_near_as(min(self.outside, key=distance))]
+            nearest = min(self.outside, key=distance)
+            self.outside = [nearest if self.model.scope.is_nearby else self._best_as_near_as(nearest)]
 
     def _best_as_near_as(self, nearest: Plan) -> Plan:
         """The first point of the front under limits that are just wide enough for that plan."""

@@ -1,7 +1,7 @@
 """The decision variables of the CP-SAT model. An instance gets only those that its rules need."""
 
 from collections.abc import Iterator
-from itertools import pairwise, permutations
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +32,8 @@ class Assignment(NamedTuple):
     chosen: IntVar
     modes: dict[int, IntVar]  # whether it runs in each mode, which is this machine at one of its speeds
     restart: IntVar | None  # whether the machine was off before it; None where that is not decided here
-    # For each other job, and for `FIRST`, whether it comes straight after that. Empty where order is no matter.
+    # For each job that may precede it, and for `FIRST`, whether it comes straight after that. Empty where order
+    # is no matter.
     follows: dict[int, IntVar]
 
 
@@ -68,6 +69,7 @@ class Variables:
 
         # An operation that is kept may have begun in a downtime, so that even a set-up of 0 takes time.
         has_setup = (longest_setups > 0) | (plant.pauses & plant.before.exists)
+        self._bounds: dict[int, tuple[int, int]] = {}  # by index, of the moments that have a window
         self.makespan = self.new_time()
         self.highest_peak = self._highest_peak() if scope.has_peak else 0
         # In ticks of an interval's energy. If only the grid's limit counts, there is nothing to decide.
@@ -106,18 +108,19 @@ class Variables:
         for machine, jobs in enumerate(self.jobs_of):
             assignments = {job: self._assignment(job, machine) for job in jobs}
             if self.is_sequenced[machine]:
-                for before, job in (*permutations(jobs, 2), *((FIRST, job) for job in jobs)):
+                meet = self.scope.windows.meeting(self.stage_of[machine])[np.ix_(jobs, jobs)]
+                pairs = [(jobs[one], jobs[other]) for one, other in np.argwhere(meet).tolist() if one != other]
+                for before, job in (*pairs, *((FIRST, job) for job in jobs)):
                     assignments[job].follows[before] = self.new_flag()
             self.on_machine.append(list(assignments.values()))
             for job, assignment in assignments.items():
                 self.of_operation[job, self.stage_of[machine]].append(assignment)
 
     def _times(self, job: int, stage: int, has_setup: bool) -> Times:
-        start, end = self.new_time(), self.new_time()
+        start, end = self.new_moment(job, stage), self.new_moment(job, stage)
         leaves_at_once = self.plant.places[stage] is None or stage == self.routes[job][-1]
-        return Times(
-            self.new_time() if has_setup else start, start, end, end if leaves_at_once else self.new_time()
-        )
+        setup_start = self.new_moment(job, stage) if has_setup else start
+        return Times(setup_start, start, end, end if leaves_at_once else self.new_moment(job, stage))
 
     def _assignment(self, job: int, machine: int) -> Assignment:
         modes, chosen = self.ticks.modes, self.new_flag()
@@ -128,6 +131,16 @@ class Variables:
 
     def new_time(self, least: int = 0) -> IntVar:
         return self.model.new_int_var(least, max(least, self.horizon), "")
+
+    def new_moment(self, job: int, stage: int) -> IntVar:
+        """In that operation's window."""
+        opens, closes = (int(each[job, stage]) for each in self.scope.windows)
+        moment = self.model.new_int_var(opens, closes, "")
+        self._bounds[moment.index] = opens, closes
+        return moment
+
+    def bounds(self, moment: IntVar) -> tuple[int, int]:
+        return self._bounds.get(moment.index, (0, self.horizon))
 
     def new_flag(self) -> IntVar:
         return self.model.new_bool_var("")
@@ -201,13 +214,13 @@ class Variables:
         if (key := (moment.index, calendar)) not in self._working_times:
             model, worked, lost = self.model, self.new_time(), self.new_time()
             model.add(moment == worked + lost)
-            model.add(lost <= int(calendar.lost[-1]))
+            earliest, latest = self.bounds(moment)
+            first, last = calendar.ends.searchsorted(earliest), calendar.starts.searchsorted(latest, "right")
+            losses = calendar.lost[first : last + 1].tolist()
+            model.add_linear_constraint(lost, losses[0], losses[-1])
             # Before a downtime, only the earlier ones can have been lost. After it, it has been lost too.
-            downtimes = zip(calendar.stops.tolist(), pairwise(calendar.lost.tolist()), strict=True)
+            downtimes = zip(calendar.stops[first:last].tolist(), pairwise(losses), strict=True)
             for stop, (lost_before, lost_after) in downtimes:
-                if stop + lost_before > self.horizon:
-                    model.add(lost <= lost_before)
-                    break
                 is_before, is_after = self.new_flag(), self.new_flag()
                 model.add(worked < stop).only_enforce_if(is_before)
                 model.add(worked >= stop).only_enforce_if(~is_before)

@@ -1,0 +1,86 @@
+"""The timetables near a known one. A plant with shared limits that is too large to prove is searched so.
+
+Each operation gets a window of time around its place in that plan. It can then meet only a few metering
+intervals and follow only a few jobs, so the model grows linearly with the plant.
+"""
+
+from bisect import bisect_right
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ...model.instance import Instance, ticks_of
+from ...model.queues import by_machine, in_service_order
+from ...model.schedule import Schedule
+from ...model.ticks import INELIGIBLE, Ticks
+
+# The most of each in a model of all timetables. Beyond that, CP-SAT hardly gets past its presolve.
+_MOST_OVERLAPS, _MOST_SUCCESSIONS = 20_000, 5_000
+_AIM = 5_000  # of both together, in a model with windows
+
+
+class Windows(NamedTuple):
+    """Each `[job, stage]`. All of an operation lies in its window, and so does its machine's gap before it."""
+
+    opens: np.ndarray
+    closes: np.ndarray
+
+    def meeting(self, stage: int) -> np.ndarray:
+        """`[job, job]`: whether their windows at that stage have a moment in common."""
+        opens_in_time = self.opens[:, stage, None] <= self.closes[:, stage]
+        return opens_in_time & opens_in_time.T
+
+
+class Size(NamedTuple):
+    """Roughly, of the two parts of a model that grow with the square of the plant."""
+
+    overlaps: int  # of a stretch of power with a metering interval
+    successions: int  # of one job after another on a machine
+
+    @property
+    def is_too_large(self) -> bool:
+        return self.overlaps > _MOST_OVERLAPS or self.successions > _MOST_SUCCESSIONS
+
+
+def all_the_time(ticks: Ticks, horizon: int) -> Windows:
+    shape = ticks.plant.visits.shape
+    return Windows(np.zeros(shape, np.int64), np.full(shape, horizon))
+
+
+def size_of(ticks: Ticks, windows: Windows, sums_intervals: bool) -> Size:
+    plant, overlaps, successions = ticks.plant, 0, 0
+    if sums_intervals:
+        # An operation has its work, and may have a set-up, and a gap and a restart before that.
+        stretches = 1 + bool(plant.setups.any()) + 2 * plant.has_restarts
+        intervals = (windows.closes - windows.opens)[plant.visits] // int(plant.metering.interval) + 2
+        overlaps = stretches * sum(intervals.tolist())
+    if plant.setups.any() or plant.has_restarts or plant.rates or plant.orders.has_power_factors:
+        for stage, machines in enumerate(ticks.stage_slices()):
+            for can_do in (ticks.times[:, machines] != INELIGIBLE).T & plant.visits[:, stage]:
+                opens, closes = (np.sort(each[can_do, stage]) for each in windows)
+                successions += int((opens.searchsorted(closes, "right") - closes.searchsorted(opens)).sum())
+    return Size(overlaps, successions)
+
+
+def windows_around(instance: Instance, plan: Schedule, horizon: int, sums_intervals: bool) -> Windows:
+    """As wide as the model's size allows, but with room for an operation of the usual length on each side."""
+    ticks = ticks_of(instance)
+    jobs, stages = ({each.name: n for n, each in enumerate(own)} for own in (instance.jobs, instance.stages))
+    first, last = np.zeros((2, *ticks.plant.visits.shape), np.int64)
+    for queue in by_machine(plan.operations).values():
+        queue = in_service_order(queue)
+        gaps_begin = [queue[0].setup_start, *(before.end for before, _ in pairwise(queue))]
+        for visit, gap_begins in zip(queue, gaps_begin, strict=True):
+            key = jobs[visit.job], stages[visit.stage]
+            first[key], last[key] = (ticks.count("makespan", time) for time in (gap_begins, visit.leave))
+
+    def widened(margin: int) -> Windows:
+        return Windows((first - margin).clip(0, horizon), (last + margin).clip(0, horizon))
+
+    least = max(int(np.median((last - first)[ticks.plant.visits])), 1)
+    margins = range(least, max(int(last.max()), least) + 1)
+    fitting = bisect_right(
+        margins, _AIM, key=lambda margin: sum(size_of(ticks, widened(margin), sums_intervals))
+    )
+    return widened(margins[max(fitting - 1, 0)])
