@@ -14,6 +14,7 @@ from ..model.choice import goal_under_limits
 from ..model.display import Display
 from ..model.numbers import as_fraction
 from ..model.result import states_peak
+from ..readers.connection import typed_connection, with_connection
 from ..readers.limit_values import read_deadline
 from ..readers.read import holds_a_result
 from ..readers.timetable import read_timetable
@@ -23,13 +24,13 @@ from ..writers.folder import NAMES, save_views
 from ..writers.template import FILES, PLANT_FILES, plant_sheets, template_instance
 from ..writers.write import WRITE_FORMATS
 from .account import not_valid, read_aloud
-from .options import Best, Blocking, blocking_stages, goal, one_or_each, reads_instance
+from .options import Best, Blocking, DemandCharge, MaxPower, blocking_stages, goal, one_or_each, reads_instance
 
 
 def template(
     place: Annotated[Path, Argument(help="A folder for all formats, or one file.")] = Path("template"),
     plant: Annotated[
-        bool, Option("--plant", help="With set-ups, due dates, shifts, a tariff and the other rules.")
+        bool, Option("--plant", help="With set-ups, due dates, shifts, a tariff, crews and the other rules.")
     ] = False,
 ) -> None:
     """Write a filled example to start from."""
@@ -92,23 +93,35 @@ def generate(
 
 @reads_instance
 def check(
-    read: Callable[[Path], hf.Instance],
+    read: Callable[..., hf.Instance],
     file: Annotated[
         Path, Argument(help="A result.json; or, with --instance, a timetable in CSV or a workbook.")
     ],
     instance: Annotated[
         Path | None, Option(help="The file of the timetable's instance, or a result.json.")
     ] = None,
+    max_power: MaxPower = None,
+    demand_charge: DemandCharge = None,
 ) -> None:
     """Verify timetables against the rules, and name each violation."""
     if instance is None:
         if file.suffix.lower() in (".csv", ".xlsx", ".xls", ".ods"):
             raise hf.InputError(f"{file}: a timetable needs its instance; give --instance FILE")
+        if (max_power, demand_charge) != (None, None):
+            raise hf.InputError(
+                f"{file}: a result is checked by its own rules; for --max-power or --demand-charge, "
+                "check its timetable.csv with --instance"
+            )
         result = hf.read_result(file)
         faults, found = hf.check(result), f"solutions: {len(result.schedules)}"
         peaks = _highest_peak(result) if states_peak(result) else None
     else:
-        own = hf.read_result(instance).instance if holds_a_result(instance) else read(instance)
+        if holds_a_result(instance):
+            own = with_connection(
+                hf.read_result(instance).instance, *typed_connection(max_power, demand_charge)
+            )
+        else:
+            own = read(instance, max_power=max_power, demand_charge=demand_charge)
         schedule = read_timetable(file, own)
         faults, found = hf.check(schedule), Display(own).plan_text(schedule)
         peaks = Display(own).peak_text(schedule) if Display(own).states_peak else None

@@ -20,6 +20,12 @@ from ..readers.read import READ_FORMATS
 Blocking = Annotated[
     str | None, Option(metavar="all|none|2,3", help="The stages with no buffer after them, from 1.")
 ]
+MaxPower = Annotated[
+    str | None, Option(metavar="POWER", help="The most that the plant may draw, such as 1500kW.")
+]
+DemandCharge = Annotated[
+    str | None, Option(metavar="MONEY", help="What the peak power costs; with units, for each kW.")
+]
 Best = Annotated[
     str | None,
     Option(
@@ -111,6 +117,8 @@ def _read(
     tariff_from: Annotated[
         str | None, Option(metavar="DATE", help="The moment in a series that stands for the plan's start.")
     ] = None,
+    max_power: MaxPower = None,
+    demand_charge: DemandCharge = None,
 ) -> hf.Instance:
     for pair in column or ():
         if "=" not in pair:
@@ -133,6 +141,8 @@ def _read(
         tariff_unit=tariff_unit,
         tariff_column=tariff_column,
         tariff_from=tariff_from,
+        max_power=max_power,
+        demand_charge=demand_charge,
         machines_sheet=machines_sheet,
         stages_sheet=stages_sheet,
         machines_per_stage=one_or_each(machines_per_stage, "--machines-per-stage")

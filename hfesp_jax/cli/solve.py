@@ -22,6 +22,7 @@ from ..model.gains import has_saving
 from ..model.measure_limits import excess_over, missed_limits_text
 from ..model.objectives import MEASURES, checked_objectives, names_of
 from ..model.result import gain_of, scores_of
+from ..readers.connection import aligned
 from ..readers.limit_values import read_typed_limits
 from ..run import solve as solve_instance
 from ..search.checkpoint import read_header
@@ -30,7 +31,7 @@ from ..search.signals import deferred_signals
 from ..writers import folder
 from ..writers.painter import paint_here, second_process
 from ..writers.progress import progress_bar
-from .account import read_aloud
+from .account import not_valid, read_aloud
 from .hosts import join_hosts, leave_hosts
 from .options import Best, goal, reads_instance, typed_limits
 
@@ -49,7 +50,7 @@ def solve(
         Option(
             metavar="MEASURE=VALUE",
             help="The most that a measure may be, as in late_jobs=0; may repeat. Where the instance has units, "
-            "in kWh, in money, or as a duration such as '2 h'.",
+            "in kWh, in money, as a duration such as '2 h', or as a power such as 1.2MW.",
         ),
     ] = None,
     deadline: Annotated[
@@ -111,6 +112,8 @@ def solve(
     if coordinator is None and (processes, process_id) != (None, None):
         raise hf.InputError("--processes and --process-id need --coordinator")
     instance = read_aloud(read, aloud=not process_id)
+    if not instance.grid and "peak_power" in (*typed, *_objectives(instance, settings)):
+        instance = aligned(instance)
     settings = replace(settings, limits=read_typed_limits(typed, instance))
     settings.with_defaults(instance)  # refuses such as too large a population before anything slow
     writable_folder(out, folder.NAMES)
@@ -129,7 +132,7 @@ def solve(
                 written = folder.save_with(painter, result, out, chosen, rescue=True)
         finally:
             print(result.summary(chosen))
-    in_summary = has_saving(instance, result.earlier)
+    in_summary = has_saving(instance, result.earlier) and not result.broken_rules
     gain = "" if in_summary else f", {gain_of(result, chosen)}"
     print(f"chosen: {scores_of(result, chosen)}; solution {result.schedules.index(chosen) + 1}{gain}")
     print(f"wrote to {out}: {', '.join(path.name for path in written)}")
@@ -138,6 +141,8 @@ def solve(
 
 def _choice(result: hf.Result, best: str | None) -> tuple[hf.Schedule, hf.InputError | None]:
     """The plan to write, and why it is not the one that was asked for. That must not cost the search."""
+    if result.broken_rules:
+        return result.schedules[0], not_valid(result)
     if excess_over(nearest := result.schedules[0], result.limits):
         return nearest, hf.InputError(missed_limits_text(nearest, result.limits))
     usual = result.best(goal_under_limits(result.objectives, result.limits))

@@ -4,11 +4,11 @@ import re
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from .tables import FIELDS, RULE_FIELDS, UNIT_FIELDS
+from .tables import FIELDS, MERGE, RULE_FIELDS, UNIT_FIELDS
 from .text import keyword
 
 SEQUENCE = "sequence"
-ALL_FIELDS = (*FIELDS, *RULE_FIELDS, *UNIT_FIELDS, SEQUENCE)
+ALL_FIELDS = (*FIELDS, *RULE_FIELDS, *UNIT_FIELDS, MERGE, SEQUENCE)
 
 # Where several columns could be one field, the earlier word wins.
 _WORDS = {
@@ -44,6 +44,22 @@ _WORDS = {
     "pauses": "canpause maypause resumable unterbrechbar 可中断",
     "restart_energy": "startupenergy switchonenergy warmupenergy anfahrenergie 重启能耗 开机能耗",
     "restart_time": "minofftime minimumofftime mindeststillstand 重启时间 最短关机时间",
+    "latest_end": """latestfinish latestendtime latestenddate latestcompletion harddeadline mustendby
+        mustfinishby spätestesende spätesterendtermin 最晚完工 最晚完工时间 最迟完工时间 最晚结束时间""",
+    "after": """predecessor predecessors afterjob afterjobs afterorder comesafter dependson follows waitsfor
+        vorgänger 前置订单 前置工件 紧前工件""",
+    "power_factor": "powermultiplier loadfactor lastfaktor 功率系数",
+    "pinned_stage": "pinstage fixedstage festestufe 指定工序",
+    "pinned_machine": """pinmachine fixedmachine pinnedto pinned festemaschine fixiertemaschine 指定机器
+        指定设备""",
+    "pinned_start": """pinstart fixedstart pinnedstarttime fixedstarttime festerstart festerbeginn fixtermin
+        指定开始时间 固定开始时间""",
+    "min_wait": """minimumwait minwaiting minwaittime minwaitingtime cooling coolingtime cooldown cooldowntime
+        mindestwartezeit minwartezeit abkühlzeit kühlzeit liegezeit 最短等待时间 冷却时间""",
+    "setup_resources": """setupresource setupneeds setupcrew setuptools changeoverresources changeovercrew
+        rüstpersonal rüstressourcen 换型资源 换型人员""",
+    "work_resources": """workresource workneeds workcrew worktools processingresources operatingcrew needs crew
+        tools tool bedienpersonal werkzeug werkzeuge 加工资源 操作人员""",
     "time_zone": "zeitzone 时区",
     SEQUENCE: """seq position pos operationsequence opseq routingstep reihenfolge folge arbeitsfolge avo ag vorg
         顺序 工序顺序 次序 step operation op stage schritt arbeitsgang vorgang 工序 步骤 order""",
@@ -80,6 +96,16 @@ RULE_SHEETS = {
     "tariff": """tariff tariffs electricityprices energyprices powerprices tarif stromtarif strompreise
         电价 分时电价""",
 }
+# These take no name of a stage behind their own, and count only if they have the columns for their rule.
+LIMIT_SHEETS = {
+    "resources": """resources resource crews crew tools crewsandtools crews&tools staff personnel ressourcen
+        personal werkzeuge 资源 人员 班组 工装""",
+    "resource shifts": "resourceshifts crewshifts staffshifts teams roster personalschichten 人员排班",
+    "absences": "absences absence unavailable abwesenheiten abwesenheit 缺勤",
+    "pins": "pins pin pinned pinnedjobs fixed fixedjobs fixierungen fixiert 锁定",
+    "grid": """grid gridconnection powergrid connection powerconnection powerlimit netz netzanschluss stromnetz
+        电网""",
+}
 RULE_COLUMNS = {
     "stage": "stage stagename stufe arbeitsgang 工序 阶段",
     "machine": """machine machinename machineid resource equipment workcenter workcentre maschine anlage
@@ -97,6 +123,30 @@ SPEED_COLUMNS = {name: RULE_COLUMNS[name] for name in ("stage", "machine")} | {
     "time_factor": "timefactor factor zeitfaktor faktor 时间系数",
     "processing_power": "processingpower power leistung 加工功率 功率",
 }
+RESOURCE_COLUMNS = {
+    "resource": "resource resources resourcename crew tool crew/tool ressource werkzeug 资源 班组 工装",
+    "name": "name bezeichnung 名称",
+    "capacity": "capacity available kapazität 容量",
+    "amount": """amount people persons headcount number count quantity qty staff size absent away anzahl
+        personen 人数 数量""",
+    "team": "team mannschaft 小组",
+}
+PIN_COLUMNS = {
+    "job": "job jobname order orderno workorder batch lot auftrag 工件 订单",
+    "stage": RULE_COLUMNS["stage"] + " pinnedstage operation",
+    "machine": RULE_COLUMNS["machine"] + " pinnedmachine fixedmachine",
+    "start": "start starttime startdate pinnedstart fixedstart begin beginn 开始 开始时间",
+}
+GRID_COLUMNS = {
+    "max_power": """maxpower maximumpower powerlimit peaklimit maxdemand maximumdemand connection
+        contractedpower anschlussleistung maximaleleistung maxleistung leistungsgrenze 最大功率 最大需量""",
+    "interval": "interval meteringinterval meteringperiod intervall messintervall messperiode 计量周期",
+    "demand_charge": "demandcharge demandrate capacitycharge peakcharge leistungspreis 需量电价 需量电费",
+    "offset": "offset meteringoffset",
+}
+SETTING_WORDS = "setting", "name", "key", "parameter", "value", "wert", "参数", "值", "remark", *UNIT_WORDS
+OWN_NUMBERS = "own numbers"  # as the unit of a demand charge that is not to be converted
+NOTHING = "none", "no", "n/a", "0", "keine", "nein", "无"  # in place of a list of names
 TARIFF_COLUMNS = {
     "day": "day days weekday weekdays tag tage wochentag 星期",
     "date": "date dates datum 日期",

@@ -6,6 +6,9 @@ FIELDS = (
     "job", "stage", "machine", "processing_time", "release_time", "buffer", "transport_time",
     "processing_power", "idle_power", "instance",
 )  # fmt: skip
+PIN_FIELDS = "pinned_stage", "pinned_machine", "pinned_start"
+NEEDS = "setup_resources", "work_resources"
+LIMIT_FIELDS = "latest_end", "after", "power_factor", *PIN_FIELDS, "min_wait", *NEEDS
 RULE_FIELDS = (
     "family",
     "due_date",
@@ -16,13 +19,18 @@ RULE_FIELDS = (
     "pauses",
     "restart_energy",
     "restart_time",
+    *LIMIT_FIELDS,
 )
-OF_JOB = "release_time", "family", "due_date", "weight"
-OF_STAGE = "buffer", "transport_time", "max_wait", "setup_needs_job"
-OF_MACHINE = "processing_power", "idle_power", "setup_power", "pauses", "restart_energy", "restart_time"
-MOMENTS = "release_time", "due_date", "down_time", "shift_time"  # the times that may be dates
+OF_JOB = "release_time", "family", "due_date", "weight", "latest_end", "after", "power_factor", *PIN_FIELDS
+OF_STAGE = "buffer", "transport_time", "max_wait", "setup_needs_job", "min_wait"
+OF_MACHINE = "processing_power", "idle_power", "setup_power", "pauses", "restart_energy", "restart_time", *NEEDS
+ENDS = "due_date", "latest_end"  # for which a date alone means the end of that day
+MOMENTS = "release_time", *ENDS, "pinned_start", "down_time", "shift_time"  # the times that may be dates
 UNIT_FIELDS = "time_unit", "power_unit", "clock_start", "time_zone"
-OF_INSTANCE = ("instance", *UNIT_FIELDS)
+MERGE = "merge_machines"  # whether a name that stands at several stages is one machine
+OF_INSTANCE = ("instance", *UNIT_FIELDS, MERGE)
+# Such a name only counts the machines of its own stage.
+NUMBERED_MACHINE = re.compile(r"(m|mc|machine|maschine|机器|设备)?\W?\d+|((machine|maschine)\W)?[a-z]", re.I)
 NOT_ELIGIBLE = "-"
 LAST_ROW = 1_048_576  # of a sheet
 # A spreadsheet would run a name that starts so; in CSV an apostrophe keeps it text.
@@ -31,7 +39,7 @@ NEEDS_GUARD = re.compile(r"'*[=+\-@]")
 
 def kind_of(field: str) -> str:
     """Which is "time", "power" or "energy" for those that have a unit."""
-    return "time" if field in ("due_date", "max_wait") else field.rpartition("_")[2]
+    return "time" if field in (*MOMENTS, "max_wait", "min_wait") else field.rpartition("_")[2]
 
 
 def letters(column: int) -> str:

@@ -16,6 +16,7 @@ from ..files.errors import InputErrors
 from ..files.tables import letters
 from .formats.grid import Cell, Grid, Row
 from .notes import LeftOut, leave_out
+from .unplanned import note_if_unplanned
 
 MOST_ERRORS = 20
 _MOST_ROW_NOTES, _MOST_COLUMNS_NAMED = 10, 50
@@ -72,6 +73,7 @@ class Ledger:
             if grid.usage.dismissed_whole:
                 continue
             unused = _unused(grid)
+            _note_unplanned(grid, unused)
             if all_was_read:
                 _report_rows(grid, unused.rows)
             for message in _report_columns(grid, unused.cells, guard, all_was_read):
@@ -102,6 +104,16 @@ def _unused(grid: Grid) -> _Unused:
             if header.cells[column] is not None:
                 found.cells.setdefault(column, [])
     return found
+
+
+def _note_unplanned(grid: Grid, unused: _Unused) -> None:
+    usage = grid.usage
+    for column in usage.header.filled() if usage.header else ():
+        if usage.header and not usage.known_columns >> column & 1:
+            note_if_unplanned(heading := usage.header.at(column), grid.place(usage.header, column, heading))
+    for row in *unused.rows, *(row for row in grid.rows if row.number in usage.dismissed_rows):
+        for column in row.filled()[:1]:
+            note_if_unplanned(row.at(column), grid.place(row, None, row.at(column)))
 
 
 def _report_rows(grid: Grid, rows: list[Row]) -> None:

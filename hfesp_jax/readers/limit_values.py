@@ -1,7 +1,6 @@
-"""The values of limits, which may be numbers, durations such as "2 h", or for the makespan a date."""
+"""The values of limits, which may be numbers, durations such as "2 h", powers, or for the makespan a date."""
 
 import math
-import re
 from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
@@ -11,13 +10,12 @@ from ..errors import InputError, quote
 from ..model.display import Display
 from ..model.instance import Instance, ticks_of
 from ..model.measure_limits import checked_limit
-from ..model.numbers import Number, as_fraction, exact, from_ticks
+from ..model.numbers import Number, as_fraction, exact
 from ..model.objectives import BILLS, DURATIONS, require_defined
 from ..model.units import JOULES_IN_KWH
+from .connection import PLAIN_NUMBER, in_own_power, typed_power
 from .sheets import quantities
 from .timetable import read_duration, read_moment
-
-_PLAIN_NUMBER = re.compile(r"\s*[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?\s*")
 
 
 def read_limits(given: Mapping[str, object], deadline: object, instance: Instance) -> dict[str, Number]:
@@ -52,6 +50,8 @@ def read_typed_limits(typed: Mapping[str, str], instance: Instance) -> dict[str,
 
 def _value(measure: str, given: object, instance: Instance, place: str) -> Number:
     value = _number_if_plain(given)
+    if measure == "peak_power":
+        return in_own_power(typed_power(value, place), instance.units)
     if measure not in DURATIONS or not isinstance(value, str | date):
         return checked_limit(measure, value, place)
     if measure == "makespan":
@@ -61,19 +61,19 @@ def _value(measure: str, given: object, instance: Instance, place: str) -> Numbe
 
 def _number_if_plain(given: object) -> object:
     """In a table, 1.250 may be a thousand and more. Here the point is always the decimal mark."""
-    return Decimal(given) if isinstance(given, str) and _PLAIN_NUMBER.fullmatch(given) else given
+    return Decimal(given) if isinstance(given, str) and PLAIN_NUMBER.fullmatch(given) else given
 
 
 def _typed_bill(bill: str, text: str, instance: Instance, place: str) -> Number:
     display = Display(instance)
-    if bill == "cost" or _PLAIN_NUMBER.fullmatch(text):
+    if bill == "cost" or PLAIN_NUMBER.fullmatch(text):
         amount = as_fraction(checked_limit(bill, _number_if_plain(text), place))
     else:
         amount = _kwh(text, display, place)
     # In the instance's own numbers it may have endless decimals. No plan lies between two ticks, so rounding
     # down loses none.
-    digits = ticks_of(instance).digits(bill)
-    return from_ticks(math.floor(amount / display.energy_factor * 10**digits), digits)
+    ticks = ticks_of(instance)
+    return ticks.value(bill, math.floor(amount / display.energy_factor * ticks.scale(bill)))
 
 
 def _kwh(text: str, display: Display, place: str) -> Fraction:
@@ -81,7 +81,7 @@ def _kwh(text: str, display: Display, place: str) -> Fraction:
     problem = InputError(f"{place}: expected a number, or an energy such as 2.5 MWh, found {quote(text)}")
 
     def number(digits: str) -> Number:
-        if not _PLAIN_NUMBER.fullmatch(digits):
+        if not PLAIN_NUMBER.fullmatch(digits):
             raise problem
         return exact(Decimal(digits), place)
 

@@ -28,6 +28,7 @@ class TableOptions:
     tariff_column: str | None = None
     tariff_from: Any = None
     time_zone: str | None = None
+    is_metered: bool = False  # by an option for the grid
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):

@@ -12,6 +12,7 @@ from ..files import json_text
 from ..files.disk import PathLike, as_path, blaming, read_bytes, read_open
 from ..files.text import decode_text
 from ..model.instance import Instance
+from ..model.numbers import Number
 from ..model.result import Result
 from ..model.tariff import Tariff
 from ..model.units import Units
@@ -19,6 +20,7 @@ from . import instance_json, result_json
 from .benchmarks.collections import choose_instance
 from .benchmarks.energy_limits import has_energy_limits, read_energy_limits
 from .benchmarks.layouts import LAYOUTS, WITH_RULES, NoLayoutError, read_layout
+from .connection import aligned, note_charge_without_tariff, typed_connection, with_connection
 from .formats import csv_text
 from .formats.books import OLD_OFFICE, ZIP, Book
 from .formats.frames import frame_grid, is_frame
@@ -29,6 +31,7 @@ from .notes import leave_out, note, some
 from .options import TableOptions
 from .prices.price_table import require_few_enough
 from .prices.tariffs import read_prices, with_prices
+from .sheets.grid_sheet import apart_from_charge
 from .sheets.rule_sheets import sheet_kind
 from .sheets.sections import Sections, has_sections
 from .sheets.stage_order import reordered
@@ -60,6 +63,8 @@ def read(
     tariff_unit: str | None = None,
     tariff_column: str | None = None,
     tariff_from: Any = None,
+    max_power: Number | str | None = None,
+    demand_charge: Number | str | None = None,
 ) -> Instance:
     """Read an instance from JSON, CSV, a workbook or a benchmark's text. Most files need no option.
 
@@ -86,7 +91,11 @@ def read(
         tariff_unit: such as "ct/kWh" or "EUR/MWh", where the prices' heading gives none.
         tariff_column: their heading, or a part of it, where several columns could hold them; or their area.
         tariff_from: the date and time in a series that stands for the plan's start, to use past prices.
+        max_power: the most that the peak power may be, such as "1.5 MW", in place of the file's. A number is in
+            the instance's unit of power.
+        demand_charge: what the peak power costs, in place of the file's. With units it is money for each kW.
     """
+    limit, charge = typed_connection(max_power, demand_charge)
     options = TableOptions(
         dict(columns or {}),
         decimal,
@@ -100,6 +109,7 @@ def read(
         tariff_column,
         tariff_from,
         time_zone,
+        is_metered=bool(limit or charge),
     )
     sheets = {"times": sheet, "machines": machines_sheet, "stages": stages_sheet}
     if format not in (None, *READ_FORMATS):
@@ -121,7 +131,10 @@ def read(
         found = found if blocking is None else found.with_blocking(blocking)
     if tariff is None and not found.tariff and (tariff_unit or tariff_column or tariff_from):
         raise InputError("tariff: there is none for tariff_unit, tariff_column or tariff_from to apply to")
-    return found if tariff is None else _with_tariff_from(tariff, found, options)
+    found = found if tariff is None else _with_tariff_from(tariff, found, options)
+    found = with_connection(found, limit, charge)
+    note_charge_without_tariff(found)
+    return found
 
 
 def _with_tariff_from(source: Any, instance: Instance, options: TableOptions) -> Instance:
@@ -132,10 +145,21 @@ def _with_tariff_from(source: Any, instance: Instance, options: TableOptions) ->
                 instance, tariff=found, units=instance.units and replace(instance.units, currency=None)
             )
         ledger, start = Ledger(), instance.units.start if instance.units else None
+        found, charge = apart_from_charge(found, options, None)
         with ledger:
             prices = read_prices(found, options, start, ledger, PurePath(name).stem)
         ledger.close()
-        return with_prices(instance, prices)
+        earlier = instance.units.currency if instance.units else None
+        if (
+            instance.grid
+            and instance.grid.demand_charge
+            and not charge
+            and earlier not in (None, prices.currency)
+        ):
+            note(
+                f"the demand charge is in {earlier}, but is added to these prices as if it were in their money"
+            )
+        return with_connection(with_prices(instance, prices), charge=charge)
 
 
 def _prices_in(source: Any) -> Grid | Tariff:
@@ -242,9 +266,10 @@ def _with_options(instance: Instance, options: TableOptions) -> Instance:
     if not (options.time_unit or options.clock_start or options.time_zone):
         return instance
     time, start = options.time_unit or units.time, options.clock_start or units.start
-    return replace(
+    changed = replace(
         instance, units=replace(units, time=time, start=start, time_zone=options.time_zone or units.time_zone)
     )
+    return aligned(changed) if instance.grid and start != units.start else changed
 
 
 def read_result(path: PathLike) -> Result:

@@ -1,12 +1,13 @@
 """Which sheets of a workbook hold the instance, and whether its times are a table or a matrix."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 from ..errors import InputError, quote
 from ..files.errors import InputErrors
-from ..files.headings import RULE_SHEETS, SHEETS, squeezed
+from ..files.headings import LIMIT_SHEETS, RULE_SHEETS, SHEETS, squeezed
 from ..model.instance import Instance
+from .connection import with_connection
 from .formats.books import Book
 from .formats.grid import HEADER_DEPTH, Grid
 from .notes import leave_out, note, some
@@ -14,26 +15,40 @@ from .options import TableOptions
 from .prices.price_table import require_few_enough
 from .prices.tariffs import read_prices, with_prices
 from .sheets import side_sheets
+from .sheets.calendar_table import resource_columns
 from .sheets.changeovers import add_changeovers
 from .sheets.columns import likely_meant
 from .sheets.downtime_sheet import add_downtime
 from .sheets.facts import Facts
 from .sheets.families import Families
+from .sheets.grid_sheet import add_grid, apart_from_charge, names_a_setting
 from .sheets.matrix import read_matrix
+from .sheets.name_lists import resolve_names
+from .sheets.pins import add_pins, header_of_pins, resolve_pins
+from .sheets.resource_sheet import add_resources, header_of_resources
 from .sheets.rule_sheets import sheet_kind
 from .sheets.shift_sheet import add_shifts
 from .sheets.side_sheets import COLUMNS, Sides
 from .sheets.speed_sheet import add_speeds
 from .sheets.table import REQUIRED, is_table, read_table
 from .spelling import suggestion, with_suggestions
+from .unplanned import note_if_unplanned
 
-_RULE_READERS = {"downtime": add_downtime, "shifts": add_shifts, "speeds": add_speeds}
+_RULE_READERS: dict[str, Callable[[Grid, str, Facts], None]] = {
+    "downtime": add_downtime,
+    "shifts": add_shifts,
+    "speeds": add_speeds,
+    "resource shifts": add_shifts,
+    "absences": add_downtime,
+    "pins": add_pins,
+    "grid": add_grid,
+}
 
 
 def read_grid(
     grid: Grid, options: TableOptions, sides: Sides | None = None, rules: Sequence[Grid] = ()
 ) -> Instance:
-    """`rules` are sheets of changeovers, downtime, shifts, speeds or a tariff."""
+    """`rules` are sheets of the kinds that `sheet_kind` knows."""
     facts = Facts(options)
     try:
         _read_times(grid.with_units_in_header(), sides or Sides(), facts)
@@ -48,9 +63,11 @@ def read_grid(
     prices = None
     if tariffs and not options.tariff_given:
         with facts.ledger:
-            prices = read_prices(tariffs[0], options, facts.start(), facts.ledger)
+            sheet, facts.charge = apart_from_charge(tariffs[0], options, facts.charge)
+            prices = read_prices(sheet, options, facts.start(), facts.ledger)
     facts.ledger.close()
-    return with_prices(facts.instance(), prices) if prices else facts.instance()
+    instance = with_prices(facts.instance(), prices) if prices else facts.instance()
+    return with_connection(instance, facts.max_power, facts.charge, *facts.metering)
 
 
 def _read_times(grid: Grid, sides: Sides, facts: Facts) -> None:
@@ -66,19 +83,26 @@ def _read_times(grid: Grid, sides: Sides, facts: Facts) -> None:
         read_matrix(grid, sides, facts)
     if sides.jobs:
         side_sheets.add_jobs(sides.jobs, facts)
-    facts.judge_columns()
 
 
 def _read_rules(sheets: Sequence[Grid], facts: Facts) -> list[Grid]:
     """Gives the sheets of prices, which state no facts and are read apart."""
     kinds = [(sheet, *(sheet_kind(sheet.sheet or "") or ("", ""))) for sheet in sheets]
+    for sheet in (sheet for sheet, kind, _ in kinds if kind == "resources"):
+        with facts.ledger:
+            add_resources(sheet, facts)
+    resolve_names(facts)
+    facts.judge_columns()
     readers = dict(_RULE_READERS)
     if changeovers := [sheet for sheet, kind, _ in kinds if kind == "changeovers"]:
         readers["changeovers"] = partial(add_changeovers, families=Families(facts, changeovers))
     for sheet, kind, title in kinds:
-        if kind != "tariff":
+        if kind in ("resource shifts", "absences") and not facts.resources:
+            sheet.dismiss("no sheet of resources lists the crews and tools")
+        elif kind in readers:
             with facts.ledger:
                 readers[kind](sheet, title, facts)
+    resolve_pins(facts)
     return [sheet for sheet, kind, _ in kinds if kind == "tariff"]
 
 
@@ -87,7 +111,9 @@ def read_book(book: Book, given: Mapping[str, str | None], options: TableOptions
     tops = {name: book.top(name, HEADER_DEPTH) for name in book.names}
     chosen = {kind: _find(book, name) for kind, name in given.items() if name}
     ruling = [
-        name for name, top in tops.items() if top.rows and sheet_kind(name) and name not in chosen.values()
+        name
+        for name, top in tops.items()
+        if top.rows and _states_rules(name, top, options) and name not in chosen.values()
     ]
     ruling *= "times" in chosen or any(top.rows for name, top in tops.items() if name not in ruling)
     for name in ruling:
@@ -113,8 +139,11 @@ def read_book(book: Book, given: Mapping[str, str | None], options: TableOptions
     if unused := [
         name for name, top in tops.items() if top.rows and name != main and name not in chosen.values()
     ]:
-        names = with_suggestions(unused, [*SHEETS, *RULE_SHEETS], most=len(unused))
+        names = with_suggestions(unused, [*SHEETS, *RULE_SHEETS, *LIMIT_SHEETS], most=len(unused))
         leave_out(f"the sheet{'s' * (len(unused) > 1)} {names}", f"the times are those of {quote(main)}")
+    for name in unused:
+        for label in dict.fromkeys([name, *tops[name].rows[0].cells]):
+            note_if_unplanned(label, tops[name].place(None))
     if len(tops) > 1 and "machines" not in chosen and not is_table(tops[main], options):
         note(
             "no sheet of machines; name one with --machines-sheet, or the powers are those of the matrix, "
@@ -124,6 +153,22 @@ def read_book(book: Book, given: Mapping[str, str | None], options: TableOptions
         **{kind: side_sheets.side_table(kind, book.grid(name), options) for kind, name in chosen.items()}
     )
     return read_grid(book.grid(main), options, sides, list(map(book.grid, ruling)))
+
+
+def _states_rules(name: str, top: Grid, options: TableOptions) -> bool:
+    """A sheet called such as "grid" or "resources" may hold the times or the machines instead."""
+    kind = (sheet_kind(name) or [None])[0]
+    if kind == "pins":
+        header = header_of_pins(top)
+        return header is not None and not options.assign(header.cells, ["processing_time"])
+    if kind == "grid":
+        return names_a_setting(top)
+    if kind not in LIMIT_SHEETS:
+        return kind is not None
+    if (header := header_of_resources(top)) and _is_called(name, "machines"):
+        of_machines = options.assign(header.cells, COLUMNS["machines"][1:])
+        return bool(resource_columns(header).keys() & {"capacity", "amount"}) and not of_machines
+    return header is not None
 
 
 def _find(book: Book, wanted: str) -> str:

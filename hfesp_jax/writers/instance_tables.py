@@ -8,7 +8,19 @@ from itertools import pairwise
 from typing import Any
 
 from ..files.headings import FIRST_JOB, RULE_COLUMNS, meanings, split, squeezed
-from ..files.tables import FIELDS, MOMENTS, NOT_ELIGIBLE, OF_JOB, OF_MACHINE, OF_STAGE, RULE_FIELDS, UNIT_FIELDS
+from ..files.tables import (
+    FIELDS,
+    MERGE,
+    MOMENTS,
+    NEEDS,
+    NOT_ELIGIBLE,
+    NUMBERED_MACHINE,
+    OF_JOB,
+    OF_MACHINE,
+    OF_STAGE,
+    RULE_FIELDS,
+    UNIT_FIELDS,
+)
 from ..files.text import folded
 from ..files.totals import is_called_a_statistic, is_called_a_total, totals_among
 from ..model.display import Display
@@ -18,6 +30,7 @@ from ..model.plant import family_of
 from ..model.shifts import ALWAYS, Shifts, by_weekdays, ends_text
 from ..model.tariff import span_of
 from .documents import units_entries
+from .limit_tables import NameLists, limit_sheets
 
 Sheets = dict[str, list[Sequence[Any]]]
 _YEARS = range(1901, 9999)  # that a spreadsheet's dates can hold
@@ -31,6 +44,8 @@ class _Cells:
         self.instance, self.display = instance, Display(instance)
         parts: Any = *instance.jobs, *instance.stages, *(m for stage in instance.stages for m in stage.machines)
         self.rules = [name for name in RULE_FIELDS if any(name in new_rules(part) for part in parts)]
+        self._jobs = NameLists([job.name for job in instance.jobs])
+        self._resources = NameLists([each.name for each in instance.resources], have_amounts=True)
         self.dated = uses_new_rules(instance) and not (
             instance.units and instance.units.start and instance.units.start.tzinfo
         )
@@ -44,6 +59,10 @@ class _Cells:
     def _cell(self, name: str, value: Any) -> Any:
         if isinstance(value, bool):
             return "yes" if value else "no"
+        if name == "after":
+            return self._jobs.names(value)
+        if name in NEEDS:
+            return self._resources.needs(value)
         if name == "restart_energy" and value and (units := self.instance.units) and self.display.energy_unit:
             kwh = as_fraction(value) * self.display.energy_factor
             return (
@@ -89,7 +108,11 @@ def _times(instance: Instance, job: Job) -> list[Sequence[Any]]:
 def _of_instance(instance: Instance) -> dict[str, Any]:
     units = units_entries(instance.units) if instance.units else {}
     names = dict(zip(("time", "power", "start", "time_zone"), UNIT_FIELDS, strict=True))
-    return {"instance": instance.name} | {names[key]: value for key, value in units.items() if key in names}
+    own = {"instance": instance.name} | {names[key]: value for key, value in units.items() if key in names}
+    # In an instance, machines of one name at two stages are two, unless a resource says otherwise.
+    machines = [each.name for stage in instance.stages for each in stage.machines]
+    forms = [folded(name) for name in machines if not NUMBERED_MACHINE.fullmatch(name)]
+    return own | ({MERGE: "no"} if len(set(forms)) < len(forms) else {})
 
 
 def fits_matrix(instance: Instance) -> bool:
@@ -142,6 +165,7 @@ def rule_sheets(instance: Instance) -> Sheets:
             ),
         ],
     }
+    sheets |= limit_sheets(instance, _Cells(instance).moment)
     if tariff := instance.tariff:
         rows = [(*pair, None if pair[0] else span_of(tariff)) for pair in tariff.prices]
         currency = instance.units and instance.units.currency

@@ -2,7 +2,9 @@
 
 from dataclasses import replace
 
+from ..model.grid import Grid
 from ..model.instance import Instance, Job, Machine, Stage
+from ..model.resources import Resource
 from ..model.speeds import Speed
 from ..model.units import Units
 from .instance_tables import Sheets, matrix_sheets, rule_sheets
@@ -31,10 +33,15 @@ def plant_sheets() -> Sheets:
     line = template_instance()
     (ferment, filtering, bottle), (dry, sweet, perry, vintage) = line.stages, line.jobs
     cleaning: dict[str, dict[str, float]] = {"apple": {"pear": 0.5}, "pear": {"apple": 1}}
-    rotary, inline = (replace(each, setup_power=4, pauses=True) for each in bottle.machines)
+    rotary, inline = (
+        replace(
+            each, setup_power=4, pauses=True, setup_resources={"setters": 1}, work_resources={"operators": n}
+        )
+        for each, n in zip(bottle.machines, (2, 1), strict=True)
+    )
     rotary = replace(rotary, speeds=[Speed("full"), Speed("eco", 1.5, 7)], restart_energy=2, restart_time=0.5)
     stages = [
-        replace(ferment, buffer=2),
+        replace(ferment, buffer=2, min_wait=0.5),
         replace(filtering, max_wait=4, setup_times=cleaning, setup_needs_job=True),
         replace(
             bottle,
@@ -44,12 +51,25 @@ def plant_sheets() -> Sheets:
         ),
     ]
     jobs = [
-        replace(dry, family="apple", due_date=36),
+        replace(dry, family="apple", due_date=36, pins={"ferment": {"machine": "steel tank", "start": 0}}),
         replace(sweet, family="apple", due_date=34, weight=2),
-        replace(perry, family="pear", due_date=60),
-        replace(vintage, family="apple", due_date=84, times=[vintage.times[0], None, vintage.times[2]]),
+        replace(perry, family="pear", due_date=60, latest_end=120, power_factor=1.2),
+        replace(
+            vintage,
+            family="apple",
+            due_date=84,
+            after=["dry"],
+            times=[vintage.times[0], None, vintage.times[2]],
+        ),
     ]
-    plant = Instance(stages, jobs, "my plant", Units("h", "kW", "2027-01-04T06:00"))
+    plant = Instance(
+        stages,
+        jobs,
+        "my plant",
+        Units("h", "kW", "2027-01-04T06:00"),
+        resources=[Resource("setters", 1), Resource("operators", 3, [(24, 32, 1)])],
+        grid=Grid(max_power=26),
+    )
     patterns: Sheets = {
         "shifts": [
             ("stage", "machine", "day", "from", "to"),
@@ -57,6 +77,12 @@ def plant_sheets() -> Sheets:
             ("bottle", None, "Sat", "06:00", "14:00"),
             ("bottle", None, "2027-01-06", "closed", None),
         ],
+        "resource shifts": [
+            ("resource", "people", "day", "from", "to"),
+            ("operators", 3, "Mon-Sat", "06:00", "14:00"),
+            ("operators", 2, "Mon-Fri", "14:00", "22:00"),
+        ],
+        "grid": [("max_power (kW)", "interval (min)", "demand_charge (EUR/kW)"), (26, 15, 2.5)],
         "tariff": [
             ("band", "day", "from", "to", "price (EUR/kWh)"),
             ("peak", "Mon-Fri", "16:00", "20:00", 0.38),

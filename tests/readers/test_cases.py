@@ -24,7 +24,7 @@ CASES = {
     "table_plus_machines.xlsx": (10, ""),
     "numbered_stages_unsorted.csv": (10, "by their numbers"),
     "conflicting_routes.csv": (9, "routes conflict"),
-    "same_oven_twice.csv": (16, "'oven' serves the stages"),
+    "same_oven_twice.csv": (20, "'oven' serves the stages"),
     "typo_machine.csv": (5, "'saw1' is spelt 'saw 1'"),
     "hidden_rows.xlsx": (8, "hidden rows 4, 5"),
     "min_kw.csv": (9, ""),

@@ -237,7 +237,6 @@ def test_a_sheet_of_an_unknown_name_is_no_part_of_the_one_before(text):
             "job,seq,stage,time\na,1,x,1\na,2,y,1\nb,1,y,1\nb,2,x,1\n",
             "job 'b' passes 'y' .* job 'a' passes 'x'",
         ),
-        ("job,seq,stage,time\na,1,x,1\na,2,y,1\na,3,x,2\n", "job 'a' comes to stage 'x' a second time"),
     ],
 )
 def test_what_the_rules_cannot_state_is_refused(content, message, text):

@@ -54,10 +54,10 @@ def test_when_the_plan_ends(name, end, note, case):
     [
         ("setup-typo", "fill", r"'creme' \(did you mean 'cream'"),
         ("unknown-column", "mix fill", "left out column B .Litres"),
-        ("predecessor", "saw oven", "left out column B .predecessor"),
+        ("predecessor", "saw oven", "^$"),
         ("unknown-sheet", "saw oven", "left out the sheet 'transport'"),
         ("deadline", "saw oven", "latest_end"),
-        ("shared-oven", "harden temper", "its jobs may overlap"),
+        ("shared-oven", "harden temper", "never booked twice"),
     ],
 )
 def test_what_gets_a_note(name, stages, note, case):
@@ -71,8 +71,6 @@ def test_what_gets_a_note(name, stages, note, case):
         ("sheets/shift-break.csv", "job 'a' takes 6 h .* the shifts allow 4 h"),
         ("sheets/two-routes.csv", "job 'b' passes .* job 'a' passes"),
         ("sheets/per-piece.csv", "for each piece"),
-        ("sheets/reheat.csv", "a second time"),
-        ("prices/demand-charge.csv", "demand charge.* could change"),
         ("forge.xlsx", "no column processing_time"),
     ],
 )
@@ -96,7 +94,14 @@ def test_the_other_sheets(case, command, tmp_path):
     assert 36 * 60 in [row[0] for job in read("long-duration.xlsx").jobs for row in job.times]
     assert read("square.txt").jobs[0].times == ((1,), (4,), (7,))
     command("template", "plant.xlsx", "--plant")
-    assert read("setup-capitals.xlsx") == hf.read(tmp_path / "plant.xlsx")
+    capitals, plant = read("setup-capitals.xlsx"), hf.read(tmp_path / "plant.xlsx")
+    assert [(x.setup_times, x.initial_setup) for x in capitals.stages] == [
+        (x.setup_times, x.initial_setup) for x in plant.stages
+    ]
+    assert [job.family for job in capitals.jobs] == [job.family for job in plant.jobs]
+    assert [job.after for job in read("predecessor.csv").jobs] == [(), ("4101",), ("4102",)]
+    assert [earliest_plan(read(name)).makespan for name in ("shared-oven.csv", "reheat.csv")] == [720, 110]
+    assert case("prices/demand-charge.csv")[0].grid.demand_charge == 14 * 60
 
     paid = read("cost-in-money.csv")
     header, row = front_rows(hf.Result(paid, [earliest_plan(paid)], objectives=("makespan", "cost")))

@@ -89,7 +89,7 @@ def unit_in(text: str, place: str | None) -> PriceUnit | None:
     """In a heading, a cell or an option. A file's name has no `place`, and is never at fault."""
     text = text[:200]
     if not (energy := _PER_ENERGY.search(text)):
-        if place and (other := _PER_OTHER.search(text)) and _money_named(other[1]):
+        if place and (other := _PER_OTHER.search(text)) and money_named(other[1]):
             raise InputError(f"{place}: expected a price for each kWh or MWh, found {quote(other[0])}")
         return _money_alone(text) if place else None
     prefix = "m" if energy[3] else (energy[2] or "").lower() if energy[0].isascii() else "k"
@@ -108,10 +108,10 @@ def unit_in(text: str, place: str | None) -> PriceUnit | None:
 
 
 def currency_named(text: str) -> str | None:
-    return (_money_named(text) or (None, 1))[0]
+    return (money_named(text) or (None, 1))[0]
 
 
-def _money_named(word: str) -> tuple[str | None, int] | None:
+def money_named(word: str) -> tuple[str | None, int] | None:
     if word.strip() == "GBp":  # only its case tells pence from pounds
         return "GBP", 100
     return _MONEY.get(re.sub(r"[\s.]", "", word).replace("₂", "2").casefold())
@@ -121,7 +121,7 @@ def _money_before(text: str) -> tuple[str, tuple[str | None, int]] | None:
     """At its end, in up to three words, as in "euro cents" or "g CO2 eq"; with the first of them."""
     words = _WORD.findall(re.sub(r"(?<=[a-z]{2})(?=[A-Z]{3}$)", " ", text.strip()))
     for first in range(max(len(words) - 3, 0), len(words)):
-        if money := _money_named("".join(words[first:])):
+        if money := money_named("".join(words[first:])):
             return words[first], money
     return None
 
@@ -130,7 +130,7 @@ def _money_alone(text: str) -> PriceUnit | None:
     """As in "Price (EUR)", "SpotPriceDKK" or "price in cents". A single letter or a plain word is no proof."""
     for word in reversed(_WORD.findall(re.sub(r"(?<=[a-z])(?=[A-Z]{3}\b)", " ", text))):
         is_doubtful = word.casefold() in _ALSO_WORDS or (len(word) == 1 and word.isalpha())
-        if (f"({word})" in text or not is_doubtful) and (money := _money_named(word)):
+        if (f"({word})" in text or not is_doubtful) and (money := money_named(word)):
             return PriceUnit(word, *money, None)
     return None
 

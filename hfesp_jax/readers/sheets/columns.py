@@ -9,7 +9,7 @@ from typing import Any
 
 from ...errors import InputError, quote
 from ...files import headings
-from ...files.tables import FIELDS, MOMENTS, RULE_FIELDS, kind_of
+from ...files.tables import ENDS, FIELDS, MERGE, MOMENTS, NEEDS, RULE_FIELDS, kind_of
 from ...files.text import keyword
 from ...model.numbers import as_fraction
 from ...model.units import SECONDS, WATTS
@@ -34,19 +34,21 @@ class Values:
         """The value of the field `name`. The `heading` may give its unit."""
         if name == "buffer":
             return cells.buffer(cell, place)
-        if name in ("pauses", "setup_needs_job"):
+        if name in ("pauses", "setup_needs_job", MERGE):
             return cells.flag(cell, place)
         if name in (*MOMENTS[:-1], "clock_start") and quantities.is_date(cell):
             moment = self.date(cell, place)
-            is_by_its_end = name == "due_date" and quantities.is_whole_day(cell) and moment.date() < date.max
+            is_by_its_end = name in ENDS and quantities.is_whole_day(cell) and moment.date() < date.max
             return moment + timedelta(days=is_by_its_end)
         _, unit, unknown = headings.split(heading)
         if name in MOMENTS[:-1] and not unit and (time_of_day := quantities.time_of_day(cell)):
             return time_of_day
-        if unknown and name in ("weight", "due_date"):  # such as kg, or a week's number
+        if unknown and name in ("weight", "power_factor", *ENDS):  # such as kg, or a week's number
             raise InputError(f"{place}: {quote(unknown)} in the heading is no unit of a job's {name}")
-        if name == "weight":
+        if name in ("weight", "power_factor"):
             return self.number(cell, place)
+        if name in ("after", *NEEDS) and isinstance(cell, str):  # a list may have a line for each name
+            return re.sub(r"\s*[\r\n]\s*", "; ", cell)
         if kind_of(name) == "energy":
             if not (amount := quantities.energy(cell, unit or unknown, lambda text: self.number(text, place))):
                 raise InputError(
@@ -132,7 +134,7 @@ class Table:
             *(
                 column
                 for name, column in self.columns.items()
-                if kind_of(name) in ("time", "power", "energy", "weight")
+                if kind_of(name) in ("time", "power", "energy", "weight", "factor")
             ),
         ]
         self.values = Values(grid, [row.at(column) for row in self.rows for column in numeric], options)

@@ -18,6 +18,7 @@ _USUAL_DECIMALS, _LEAST_DIGITS, _MOST_DECIMALS = 4, 4, 9  # more decimals where 
 _FLOAT_DIGITS = 13  # a number with so many may be a spreadsheet's 100/60
 _LARGEST_DIVISOR = 86_400
 _ASSUMED = {"time": "h", "power": "kW"}
+_NEVER_PAST = "release_time", "latest_end", "pinned_start"
 _OPTION = {"time": "give --time-unit", "power": "put the unit in each heading"}
 
 
@@ -58,7 +59,7 @@ def dates_as_durations(
         start = min(releases, key=Clock(releases[0], time_zone).elapsed)
     clock = Clock(start, time_zone)
     for key, (moment, place) in dates.items():
-        if (seconds := clock.elapsed(moment)) < 0 and key[0] == "release_time":
+        if (seconds := clock.elapsed(moment)) < 0 and key[0] in _NEVER_PAST:
             raise InputError(f"{place}: {moment} is before the clock's start, {start}")
         times[key] = Stated(duration(timedelta(microseconds=int(seconds * 10**6)), None, int), place)
     return start

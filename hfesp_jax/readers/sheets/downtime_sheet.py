@@ -4,13 +4,15 @@ from datetime import date, datetime, time, timedelta
 
 from ...errors import InputError, quote
 from ...files.headings import DOWNTIME_COLUMNS
+from ...model.numbers import Number
 from ...model.shifts import DAY, Hours
 from ..formats.grid import Cell, Grid, Row
 from ..notes import note
+from .calendar_table import CalendarTable
 from .days import Day, TimesOfDay, days_in, is_time_of_day, two_times
 from .facts import Facts
 from .quantities import TimeOfDay, is_date, is_whole_day
-from .rule_sheets import RuleTable, columns_of, dismiss_without_header, guard_of, header_with
+from .rule_sheets import columns_of, dismiss_without_header, guard_of, header_with
 from .shift_rows import ShiftRow
 
 _ONE_DAY = timedelta(days=1)
@@ -22,14 +24,14 @@ def add_downtime(grid: Grid, title: str, facts: Facts) -> None:
     if not (header := next(filter(None, headers), None)):
         dismiss_without_header(grid, "from, to")
         return
-    reader = _Reader(RuleTable(grid, header, columns_of(header, DOWNTIME_COLUMNS), title, facts), facts)
-    for row in grid.without_repeats(reader.table.rows()):
+    reader = _Reader(CalendarTable(grid, header, columns_of(header, DOWNTIME_COLUMNS), title, facts), facts)
+    for row in reader.table.distinct_rows():
         with facts.ledger:
             reader.add(row)
 
 
 class _Reader:
-    def __init__(self, table: RuleTable, facts: Facts) -> None:
+    def __init__(self, table: CalendarTable, facts: Facts) -> None:
         self.table, self.facts = table, facts
         self.time_of_day = TimesOfDay(table.values, table.sample)
         self.has_clock, self.told_of_repeats = facts.start() is not None, False
@@ -71,10 +73,18 @@ class _Reader:
     def _add_on_days(self, row: Row, days: list[Day], hours: Hours) -> None:
         owners, place = self.table.owners(row), self.table.grid.place(row)
         if weekdays := frozenset(day for day in days if not isinstance(day, date)):
-            self.facts.breaks += [ShiftRow(owner, weekdays, (hours,), place, row.number) for owner in owners]
+            amount, team = self.table.share(row)
+            if amount is not None:
+                raise InputError(
+                    f"{self.table.place(row, 'amount')}: an absence that recurs is of the whole resource or of "
+                    "one team; leave this blank, or state fewer people in the shifts"
+                )
+            self.facts.breaks += [
+                ShiftRow(x, weekdays, (hours,), place, row.number, None, team) for x in owners
+            ]
         for midnight in (datetime.combine(day, time()) for day in days if isinstance(day, date)):
             first, last = (_later(midnight, timedelta(seconds=each), place) for each in hours)
-            self.facts.add_downtime(owners, (first, place), (last, place))
+            self.facts.add_downtime(owners, (first, place), (last, place), self._amount(row))
 
     def _add_once(self, row: Row, begins: Cell, ends: Cell, days: list[Day] | None) -> None:
         table = self.table
@@ -97,7 +107,15 @@ class _Reader:
             raise InputError(f"{last_place}: the time is missing")
         if isinstance(first, datetime) and not (isinstance(last, datetime) or self.facts.ours):
             raise InputError(f"{last_place}: expected a date, as beside it, found {quote(ends)}")
-        self.facts.add_downtime(table.owners(row), (first, first_place), (last, last_place))
+        self.facts.add_downtime(table.owners(row), (first, first_place), (last, last_place), self._amount(row))
+
+    def _amount(self, row: Row) -> Number | None:
+        amount, team = self.table.share(row)
+        if team and amount is None:
+            raise InputError(
+                f"{self.table.place(row, 'team')}: say under amount how many of that team are away"
+            )
+        return amount
 
 
 def _later(moment: datetime, length: timedelta, place: str) -> datetime:

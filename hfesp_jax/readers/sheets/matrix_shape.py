@@ -9,7 +9,7 @@ from typing import Any
 from ... import limits
 from ...errors import InputError, quote
 from ...files import headings
-from ...files.tables import OF_JOB, OF_MACHINE, OF_STAGE
+from ...files.tables import NEEDS, OF_JOB, OF_MACHINE, OF_STAGE
 from ...files.text import folded, keyword
 from ...files.totals import is_called_a_total
 from ..formats.grid import HEADER_DEPTH, Fault, Grid, Row
@@ -49,6 +49,9 @@ class Matrix:
         limits.require_at_most(len(used), 2 * limits.MACHINES, "columns")
         others = [column for column in used if column not in self.columns]
         self.named = self._named(others, used[0], bool(listed))
+        if (after := self.named.get("after")) is not None:  # "1,2" there shows no decimal comma
+            sample = [cell for row in grid.rows for n, cell in enumerate(row.cells) if n != after]
+            self.values = Values(grid, sample, options)
         self.facts = self._rows_of_facts(bool(listed))
         others = [column for column in others if column not in self.named.values()]
         self._judge_columns(others, listed)
@@ -158,7 +161,7 @@ class Matrix:
                 ]
                 # A job may be called "step" or "buffer".
                 if (
-                    name not in ("stage", "buffer")
+                    name not in ("stage", "buffer", *NEEDS)
                     or not all(map(self._is_time, given))
                     or keyword(self.label(row)) == "stage"
                 ):

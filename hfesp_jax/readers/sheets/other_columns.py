@@ -12,6 +12,7 @@ from ...files.text import keyword
 from ...files.totals import is_called_a_total
 from ..formats.grid import Grid, Row
 from ..notes import note
+from ..unplanned import asks_for_the_unplanned
 from .quantities import DAY_NUMBERS
 
 _OTHER_WORDS = """due duedate deadline date delivery qty quantity amount pieces pcs count size volume
@@ -63,6 +64,7 @@ def column_reason(heading: Any, others: Iterable[Any]) -> str | None:
         return None
     if (
         means_something_else(heading)
+        or asks_for_the_unplanned(heading)
         or headings.squeezed(text) in _OTHER_SYMBOLS.split()
         or (unit and headings.power_unit(unit))
         or keyword(unknown or "") in _OTHER_UNITS.split()
@@ -126,7 +128,8 @@ def by_values(columns: Mapping[int, list[Fraction]]) -> tuple[dict[int, str], di
 
 
 def describes_machines(label: str) -> bool:
-    return headings.squeezed(headings.split(label).text) in _OF_MACHINES.split()
+    word = headings.squeezed(headings.split(label).text)
+    return word in _OF_MACHINES.split() or (word.endswith("capacity") and asks_for_the_unplanned(label))
 
 
 def counts_machines(label: str) -> bool:

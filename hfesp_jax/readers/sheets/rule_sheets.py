@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 
 from ...errors import InputError, quote
-from ...files.headings import EVERYWHERE, RULE_COLUMNS, RULE_SHEETS, split, squeezed
+from ...files.headings import EVERYWHERE, LIMIT_SHEETS, RULE_COLUMNS, RULE_SHEETS, split, squeezed
 from ...files.text import folded
 from ..formats.grid import HEADER_DEPTH, Cell, Grid, Row
 from ..ledger import Guard
@@ -19,9 +19,14 @@ from .quantities import is_date
 from .remarks import could_change_a_rule
 from .stated_rules import PLANT, Owner
 
+_NAMING = "stage", "machine", "speed", "job", "resource", "team"  # the columns that hold no numbers
+
 
 def sheet_kind(name: str) -> tuple[str, str] | None:
     """Its kind, and the rest of its name, as in "changeovers filler"."""
+    for kind, known in LIMIT_SHEETS.items():
+        if squeezed(split(name).text) in known.split():
+            return kind, ""
     words = re.split(r"[\s_:.-]+", split(name).text.strip())
     for count in range(min(len(words), 3), 0, -1):
         for kind, known in RULE_SHEETS.items():
@@ -67,7 +72,10 @@ def called(facts: Facts, name: str, stages: Sequence[str] = (), machines_only: b
     among = [(stage, "") for stage in facts.stages if not machines_only]
     among += [(stage, machine) for stage in stages or facts.stages for machine in facts.stages[stage]]
     names = matching(name, {machine or stage for stage, machine in among})
-    found = [(stage, machine) for stage, machine in among if (machine or stage) in names]
+    found = [
+        (stage, machine) for stage, machine in among if (machine or facts.revisits.get(stage, stage)) in names
+    ]
+    found = found or [(stage, machine) for stage, machine in among if not machine and stage in names]
     return [owner for owner in found if not owner[1]] or found
 
 
@@ -109,7 +117,7 @@ class RuleTable:
         self.grid, self.header, self.columns, self.facts = grid, header, columns, facts
         self.usual_owners = owners_by_title(facts, grid, title)
         self._rows = [row for row in grid.rows if row.number > header.number]
-        numeric = [column for name, column in columns.items() if name not in ("stage", "machine", "speed")]
+        numeric = [column for name, column in columns.items() if name not in _NAMING]
         self.sample = [row.at(column) for row in self._rows for column in numeric]
         self.values = Values(grid, self.sample, facts.options)
         grid.set_header(header, columns.values())

@@ -2,10 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from datetime import date
 from typing import NamedTuple
 
 from ...errors import InputError
-from ...model.shifts import DAY, Hours
+from ...model.numbers import Number
+from ...model.shifts import DAY, Hours, Shifts
 from ..notes import note
 from .days import Day
 from .stated_rules import PLANT, Owner
@@ -19,15 +21,27 @@ class ShiftRow(NamedTuple):
     hours: tuple[Hours, ...]  # none for days off
     place: str
     number: int
+    amount: Number | None = None  # of a resource; None for all of it
+    team: str | None = None
 
 
 def hours_by_owner(rows: Sequence[ShiftRow]) -> dict[Owner, HoursByDay]:
     """For the plant, and each stage and machine, the hours of the days that its own rows name."""
+    found: dict[Owner, HoursByDay] = defaultdict(dict)
+    for (owner, day), holding in holding_rows(rows).items():
+        found[owner][day] = sorted({stretch for row in holding for stretch in row.hours})
+    return dict(found)
+
+
+def holding_rows(
+    rows: Sequence[ShiftRow], hours_add_up: bool = False
+) -> dict[tuple[Owner, Day], list[ShiftRow]]:
+    """Those that no other replaces. Two shifts of a crew at once bring more people, so their `hours_add_up`."""
     rivals: dict[tuple[Owner, Day], list[ShiftRow]] = defaultdict(list)
     for row in rows:
         for day in row.days:
             rivals[row.owner, day].append(row)
-    found: dict[Owner, HoursByDay] = defaultdict(dict)
+    found: dict[tuple[Owner, Day], list[ShiftRow]] = {}
     notes: dict[str, None] = {}
     for (owner, day), own in rivals.items():
         holding = []
@@ -38,14 +52,25 @@ def hours_by_owner(rows: Sequence[ShiftRow]) -> dict[Owner, HoursByDay]:
                 )
             else:
                 holding.append(row)
-        for row in holding:
+        for row in () if hours_add_up else holding:
             if outer := next((other for other in holding if _lies_within(row, other)), None):
                 advice = "if it is a break, put it under break from and break to"
                 notes[f"{row.place}: it adds no hours to row {outer.number}; {advice}"] = None
-        found[owner][day] = sorted({stretch for row in holding for stretch in row.hours})
+        found[owner, day] = holding
     for text in notes:
         note(text)
-    return dict(found)
+    return found
+
+
+def pattern_of(hours: HoursByDay, breaks: Sequence[ShiftRow]) -> Shifts:
+    """The `hours` have an entry for every weekday."""
+    return Shifts(
+        tuple(tuple(hours[day]) for day in range(7)),
+        tuple(sorted((day, tuple(own)) for day, own in hours.items() if isinstance(day, date))),
+        tuple(
+            tuple(sorted({pair for row in breaks if day in row.days for pair in row.hours})) for day in range(7)
+        ),
+    )
 
 
 def hours_of_machine(by_owner: Mapping[Owner, HoursByDay], stage: str, machine: str) -> HoursByDay:

@@ -9,6 +9,7 @@ from ...model.shifts import DAY, Hours
 from ..formats.grid import Cell, Grid, Row
 from ..notes import note
 from . import cells
+from .calendar_table import CalendarTable
 from .days import Day, TimesOfDay, days_in, is_time_of_day, two_times
 from .facts import Facts
 from .rule_sheets import RuleTable, columns_of, dismiss_without_header, guard_of, header_with
@@ -17,7 +18,8 @@ from .shift_rows import ShiftRow
 _BREAK_HEADING = re.compile(rf"(.*?)(?:{'|'.join(BREAK_WORDS)})+[ns]?(\d*)(.*?)(\d*)")
 
 
-def add_shifts(grid: Grid, title: str, facts: Facts) -> None:
+def add_shifts(grid: Grid, title: str, facts: Facts, lists_resources: bool = False) -> None:
+    """On the sheet that `lists_resources`, a row need not be a shift."""
     usual_guard = guard_of(facts)
 
     def guard(heading: Cell, values: Sequence[Cell]) -> bool:
@@ -32,12 +34,15 @@ def add_shifts(grid: Grid, title: str, facts: Facts) -> None:
     if "day" not in columns:
         note(f"{grid.place(header)}: no column names the days, so these shifts hold every day")
     breaks = _break_columns(grid, header)
-    table = RuleTable(grid, header, columns | breaks, title, facts)
+    table = CalendarTable(grid, header, columns | breaks, title, facts)
     reader = _Reader(table, [name for name in breaks if name.endswith("from")])
-    for row in grid.without_repeats(table.rows()):
+    for row in table.distinct_rows():
+        if lists_resources and all(row.at(columns.get(name)) is None for name in ("day", "from", "to")):
+            continue
         with facts.ledger:
             owners, (days, hours) = table.owners(row), reader.read(row)
-            facts.shifts += [ShiftRow(owner, days, hours, grid.place(row), row.number) for owner in owners]
+            place, share = grid.place(row), table.share(row)
+            facts.shifts += [ShiftRow(owner, days, hours, place, row.number, *share) for owner in owners]
 
 
 def _break_columns(grid: Grid, header: Row) -> dict[str, int]:

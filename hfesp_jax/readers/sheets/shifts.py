@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date
 from itertools import islice, product
 
 import numpy as np
@@ -14,7 +13,7 @@ from ...model.numbers import from_ticks
 from ...model.placing import Floor
 from ...model.shifts import Shifts
 from ..notes import note, some
-from .shift_rows import ShiftRow, hours_by_owner, hours_of_machine
+from .shift_rows import ShiftRow, hours_by_owner, hours_of_machine, pattern_of
 from .stated_rules import PLANT
 
 _MOST_ROUTES = 256  # of a job, to prove that none keeps its waits
@@ -26,14 +25,7 @@ def with_shifts(instance: Instance, rows: Sequence[ShiftRow], breaks: Sequence[S
     def pattern(stage: str, machine: str) -> Shifts:
         hours = hours_of_machine(by_owner, stage, machine)
         own_breaks = [row for row in breaks if row.owner in (PLANT, (stage, ""), (stage, machine))]
-        return Shifts(
-            tuple(tuple(hours[day]) for day in range(7)),
-            tuple(sorted((day, tuple(own)) for day, own in hours.items() if isinstance(day, date))),
-            tuple(
-                tuple(sorted({pair for row in own_breaks if day in row.days for pair in row.hours}))
-                for day in range(7)
-            ),
-        )
+        return pattern_of(hours, own_breaks)
 
     stages = [
         replace(
@@ -105,6 +97,8 @@ def _without_misfits(instance: Instance) -> Instance:
 
 def _require_routes(instance: Instance) -> None:
     """Without set-ups, a job that cannot keep its waits on an empty line never can."""
+    if instance.resources or any(job.after or job.pins for job in instance.jobs):
+        return  # a route may then fail for other reasons, which the solver names
     floor = Floor(instance)
     if floor.plant.setups.any() or all(wait is None for wait in floor.plant.max_wait):
         return

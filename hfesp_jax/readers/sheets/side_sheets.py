@@ -85,6 +85,9 @@ def listed_stages(table: Table, facts: Facts) -> list[str]:
 def add_stages(table: Table, facts: Facts) -> None:
     """To a table that has named its own."""
     names = listed_stages(table, facts)
+    if facts.revisits.keys() - {*names}:  # then only the routes can tell the order
+        routed = [stage for stage in facts.stages if facts.revisits.get(stage, stage) in names]
+        names = [*routed, *(stage for stage in names if stage not in routed)]
     if missing := [stage for stage in facts.stages if stage not in names]:
         raise InputError(
             f"{table.grid.place(None)} has no row for the stage {with_suggestions(missing, names)}"
@@ -113,6 +116,7 @@ def add_machines(table: Table, facts: Facts) -> None:
 def _machines_of_row(table: Table, row: Row, known: list[Owner], facts: Facts) -> list[Owner]:
     name, stage = table.value(row, "machine"), table.cell(row, "stage") and table.value(row, "stage")
     stages = matching(stage, facts.stages) if stage else list(facts.stages)
+    stages += [later for later, first in facts.revisits.items() if first in stages]
     machines = dict.fromkeys(machine for own, machine in known if own in stages)
     if not (names := matching(name, machines)):
         at_stage = f" at {quote(stage)}{'' if stages else suggestion(stage, facts.stages)}" if stage else ""

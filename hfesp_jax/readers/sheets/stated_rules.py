@@ -5,13 +5,22 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ...errors import InputError
-from ...model.numbers import as_fraction
+from ...model.numbers import Number, as_fraction
 from ...model.speeds import Speed
 from ..notes import note
 from .conversion import Key, Stated
 
 Owner = tuple[str, str]  # a stage and a machine; the latter is "" for a whole stage
 PLANT: Owner = "", ""
+
+
+def resource_owner(name: str) -> Owner:
+    """A resource owns shifts and downtime like a machine that belongs to no stage."""
+    return "", name
+
+
+def is_a_resource(owner: Owner) -> bool:
+    return not owner[0] and bool(owner[1])
 
 
 class StatedRules:
@@ -34,6 +43,7 @@ class StatedRules:
                 )
                 row[after] = time
         self.down: dict[tuple[str, str], list[Any]] = defaultdict(list)
+        self._absences: dict[Owner, list[tuple[Number, Number, Number | None]]] = defaultdict(list)
         past = []
         for number, owners in enumerate(downtime):
             first, last = (values["down_time", str(number), side] for side in ("from", "to"))
@@ -42,10 +52,19 @@ class StatedRules:
             if last <= 0 < as_fraction(last) - as_fraction(first):
                 past.append(stated["down_time", str(number), "to"].place)
             for owner in owners:
-                self.down[owner].append((max(first, 0), max(last, 0)))
+                pair = max(first, 0), max(last, 0)
+                if is_a_resource(owner):
+                    self._absences[owner].append((*pair, values.get(("down_amount", str(number)))))
+                else:
+                    self.down[owner].append(pair)
         if past:
             more = f", as do {len(past) - 1:,} more" * (len(past) > 1)
             note(f"{past[0]}: this downtime ends before the plan starts{more}")
+
+    def absences(self, resource: str, capacity: Number) -> list[tuple[Number, Number, Number]]:
+        """One that states no amount is of the whole resource."""
+        given = self._absences[resource_owner(resource)]
+        return [(first, last, capacity if amount is None else amount) for first, last, amount in given]
 
     def of_stage(self, stage: str) -> dict[str, Any]:
         return self.tables["", ""] | self.tables[stage, ""]

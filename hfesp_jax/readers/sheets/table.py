@@ -5,11 +5,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import groupby
-from typing import NamedTuple
 
 from ...errors import InputError, quote
 from ...files.headings import ALL_FIELDS, SEQUENCE, UNIT_WORDS, split, squeezed, time_unit
-from ...files.tables import FIELDS, OF_INSTANCE, OF_JOB, OF_MACHINE, OF_STAGE
+from ...files.tables import FIELDS, OF_INSTANCE, OF_JOB, OF_MACHINE, OF_STAGE, PIN_FIELDS
 from ...files.text import keyword
 from ...files.totals import is_called_a_total, totals_among
 from ..formats.grid import Grid, Row
@@ -20,18 +19,12 @@ from . import stage_order
 from .columns import Table, likely_meant
 from .facts import Facts
 from .other_columns import means_something_else, refuse_piece_times
+from .revisits import Visit, with_revisits
 
 REQUIRED = FIELDS[:4]
 _OWNERS = REQUIRED[:3]
+_OF_WHOLE_JOB = [name for name in OF_JOB if name not in PIN_FIELDS]
 _OF_TIME = re.compile("time|duration|zeit|dauer|时间|工时", re.IGNORECASE)
-_NUMBERED_MACHINE = re.compile(r"(m|mc|machine|maschine|机器|设备)?\W?\d+|[a-z]", re.IGNORECASE)
-
-
-class Visit(NamedTuple):
-    job: str
-    stage: str
-    machine: str
-    row: Row
 
 
 def is_table(grid: Grid, options: TableOptions) -> bool:
@@ -58,6 +51,7 @@ def read_table(grid: Grid, facts: Facts, listed_stages: bool = False) -> None:
     if not visits:
         facts.ledger.raise_errors()
         raise InputError(f"{grid.place(table.header)}: no rows follow the header")
+    visits = with_revisits(table, visits, facts)
     seen: dict[tuple[str, ...], Row] = {}
     for job, stage, machine, row in visits:
         facts.add_machine(stage, machine)
@@ -71,7 +65,7 @@ def read_table(grid: Grid, facts: Facts, listed_stages: bool = False) -> None:
         ):
             facts.ledger.add_error(
                 f"{place}: job {quote(job)} comes to stage {quote(stage)} a second time, after row "
-                f"{first.number}, but a job passes each stage once; give that visit a stage of its own"
+                f"{first.number}; number each job's visits in a column sequence"
             )
         elif cell is None:
             facts.ledger.add_error(
@@ -80,7 +74,8 @@ def read_table(grid: Grid, facts: Facts, listed_stages: bool = False) -> None:
         else:
             facts.read_time(table.values, (job, stage, machine), cell, place, heading)
         for names, owner in (
-            (OF_JOB, (job,)),
+            (_OF_WHOLE_JOB, (job,)),
+            (PIN_FIELDS, (job, stage, machine)),
             (OF_STAGE, (stage,)),
             (OF_MACHINE, (stage, machine)),
             (OF_INSTANCE, ()),
@@ -89,7 +84,7 @@ def read_table(grid: Grid, facts: Facts, listed_stages: bool = False) -> None:
     if repeats := [visit.row.number for visit in visits if seen[visit[:3]] is not visit.row]:
         note(
             f"the rows {some(repeats)} repeat a job's time on a machine, and count once: "
-            "no job visits a stage twice"
+            "for a second visit, number the rows in a column sequence"
         )
 
     # We write the first job whole and in order, with the instance's name on its first row.
@@ -97,7 +92,8 @@ def read_table(grid: Grid, facts: Facts, listed_stages: bool = False) -> None:
         list(groupby(v.job for v in visits))
     ) == len(facts.jobs)
     _judge_names(table, visits, as_written)
-    if not (listed_stages or options.stage_order_given or (as_written and SEQUENCE not in table.columns)):
+    is_ordered = listed_stages or options.stage_order_given or (as_written and SEQUENCE not in table.columns)
+    if facts.revisits or not is_ordered:
         facts.stages = {stage: facts.stages[stage] for stage in _stages_in_order(table, visits)}
     facts.find_skipped()
 
@@ -247,7 +243,6 @@ def _judge_names(table: Table, visits: list[Visit], as_written: bool) -> None:
         for key in ("job", "", visit.job), ("stage", "", visit.stage), ("machine", visit.stage, visit.machine):
             firsts.setdefault(key, visit)
     spellings: dict[tuple[str, ...], tuple[str, Visit]] = {}
-    stages_of = defaultdict(list)
     for (column, scope, name), visit in firsts.items():
         other, earlier = spellings.setdefault(
             (column, scope, re.sub(r"[\W_]+", "", keyword(name)) or name), (name, visit)
@@ -256,14 +251,6 @@ def _judge_names(table: Table, visits: list[Visit], as_written: bool) -> None:
             place = table.place(visit.row, column)
             message = f"{place}: {quote(name)} is spelt {quote(other)} in row {earlier.row.number}"
             note(f"{message}; they count as two")
-        if column == "machine" and not as_written and not _NUMBERED_MACHINE.fullmatch(name):
-            stages_of[name].append(scope)
-    for machine, stages in stages_of.items():
-        if len(stages) > 1:
-            note(
-                f"{quote(machine)} serves the stages {some(stages)}; "
-                "it counts as a machine of its own at each, so its jobs may overlap"
-            )
 
 
 def _stages_in_order(table: Table, visits: list[Visit]) -> list[str]:

@@ -1,0 +1,15 @@
+"""Where metering intervals begin if they follow the clock, as a utility's do."""
+
+from fractions import Fraction
+
+from .clock import clock_of, midnight_of, seconds_of
+from .grid import Grid, metering_interval
+from .units import SECONDS, Units
+
+
+def offset_on_the_clock(grid: Grid | None, units: Units | None) -> Fraction:
+    """From the plan's start to the next interval, counted from that day's midnight. Without a clock it is 0."""
+    if not (units and units.time and (clock := clock_of(units))):
+        return Fraction(0)
+    since_midnight = seconds_of(clock.local_start - midnight_of(clock.local_start))
+    return -Fraction(since_midnight, SECONDS[units.time]) % metering_interval(grid, units)

@@ -1,0 +1,121 @@
+"""The sheet of the grid connection; and a demand charge that stands beside a tariff's prices."""
+
+import re
+from dataclasses import replace
+from functools import partial
+
+from ...errors import InputError, quote
+from ...files.headings import GRID_COLUMNS, SETTING_WORDS, split, squeezed
+from ..connection import Charge, Power, read_charge
+from ..formats.grid import HEADER_DEPTH, Cell, Grid, Row, Usage
+from ..notes import note
+from ..options import TableOptions
+from .columns import Values, likely_meant
+from .facts import Facts
+from .rule_sheets import columns_of, guard_of
+
+_UNIT = re.compile(r"(?:[^\W\d_]{1,6}|[€$£¥])(?:\s*(?:/|per)\s*[^\W\d_]{1,6}){0,2}")
+
+
+def names_a_setting(grid: Grid) -> bool:
+    return any(columns_of(row, GRID_COLUMNS) for row in grid.rows[:HEADER_DEPTH])
+
+
+def add_grid(grid: Grid, title: str, facts: Facts) -> None:
+    """Each value stands under its heading, or to the right of its label and perhaps before its unit."""
+    facts.ledger.open(grid, guard_of(facts))
+    values = Values(grid, [cell for row in grid.rows for cell in row.cells], facts.options)
+    header, columns = Row(0, ()), dict[str, int]()
+    for row in grid.without_repeats(grid.rows):
+        named = columns_of(row, GRID_COLUMNS)
+        has_numbers = any(
+            re.match(r"\W{0,2}\d|[A-Z]{3} ?\d", str(cell)) for cell in row.cells if cell is not None
+        )
+        if named and not has_numbers and (len(named) > 1 or not _is_a_list(grid)):
+            header, columns = row, named
+            grid.set_header(row, named.values())
+            grid.take_all(row, named.values())
+        elif named:
+            for name, column in named.items():
+                label, unit = grid.take(row, column), row.at(column + 2)
+                if isinstance(unit, str) and _UNIT.fullmatch(unit) and column + 2 not in named.values():
+                    label = f"{split(label).text} ({grid.take(row, column + 2)})"
+                _read(facts, values, name, grid.take(row, column + 1), grid.place(row, column + 1, name), label)
+        elif columns and has_numbers:
+            for name, column in columns.items():
+                _read(
+                    facts,
+                    values,
+                    name,
+                    grid.take(row, column),
+                    grid.place(row, column, name),
+                    header.at(column),
+                )
+        elif all(squeezed(str(row.cells[column])) in SETTING_WORDS for column in row.filled()):
+            grid.take_all(row, row.filled())
+        elif has_numbers and (
+            meant := likely_meant(split(label := row.at(row.filled()[0])).text, [*GRID_COLUMNS])
+        ):
+            facts.ledger.add_error(f"{grid.place(row)}: unknown setting {quote(label)}; did you mean {meant}?")
+
+
+def _is_a_list(grid: Grid) -> bool:
+    return sum(bool(columns_of(row, GRID_COLUMNS)) for row in grid.rows[:HEADER_DEPTH]) > 1
+
+
+def _read(facts: Facts, values: Values, name: str, cell: Cell, place: str, heading: Cell) -> None:
+    if cell is None:
+        return
+    with facts.ledger:
+        unknown = split(heading).unknown_unit
+        if name == "demand_charge":
+            facts.charge = _only(facts.charge, _charge(values, cell, place, heading))
+        elif unknown:
+            expected = "kW or MW" if name == "max_power" else "min"
+            raise InputError(f"{place}: expected a unit such as {expected}, found {quote(unknown)}")
+        elif name == "max_power":
+            power = Power(values(name, cell, place, heading), place)
+            if facts.max_power and facts.max_power.amount != power.amount:
+                raise InputError(f"{place}: a second max_power, after {facts.max_power.place}; a plant has one")
+            facts.max_power = power
+        elif not (length := values(f"{name}_time", cell, place, heading)).value and name == "interval":
+            raise InputError(f"{place}: the metering interval must be above 0")
+        else:
+            facts.state(f"{name}_time", (), length, place)
+
+
+def _charge(values: Values, cell: Cell, place: str, heading: Cell) -> Charge:
+    _, unit, unknown = split(heading)
+    return read_charge(cell, unit or unknown, partial(values.number, place=place), place)
+
+
+def _only(earlier: Charge | None, charge: Charge) -> Charge:
+    if earlier and earlier._replace(place="") != charge._replace(place=""):
+        raise InputError(f"{charge.place}: a second demand charge, after {earlier.place}; a plant has one")
+    return earlier or charge
+
+
+def apart_from_charge(prices: Grid, options: TableOptions, known: Charge | None) -> tuple[Grid, Charge | None]:
+    """A tariff without its column of the demand charge, and that charge or else the `known` one."""
+    wanted = {"demand_charge": GRID_COLUMNS["demand_charge"]}
+    header = next((row for row in prices.rows[:HEADER_DEPTH] if columns_of(row, wanted)), None)
+    if header is None:
+        return prices, known
+    column = columns_of(header, wanted)["demand_charge"]
+    below = [row for row in prices.rows if row.number > header.number]
+    if not any(row.at(column) is not None for row in below):
+        return prices, known
+    values, heading = Values(prices, [cell for row in below for cell in row.cells], options), header.at(column)
+    filled = [row for row in below if row.at(column) is not None]
+    for row in filled:
+        known = _only(known, _charge(values, row.at(column), prices.place(row, column, heading), heading))
+    if len(filled) < len(below):
+        place = prices.place(filled[0], column, heading)
+        note(f"{place}: the demand charge is paid on the plan's peak, at whatever time that falls")
+    rows = [
+        Row(row.number, [None if n == column else cell for n, cell in enumerate(row.cells)])
+        if row.number >= header.number
+        else row
+        for row in prices.rows
+    ]
+    return replace(prices, rows=[row for row in rows if row.filled()], usage=Usage()), known

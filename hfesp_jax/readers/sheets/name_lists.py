@@ -1,0 +1,109 @@
+"""Cells that list names: the jobs that a job comes after, and the resources that a machine needs."""
+
+import re
+from collections.abc import Collection
+
+from ...errors import InputError, quote
+from ...files.headings import NOTHING, squeezed
+from ...files.tables import NEEDS
+from ...files.text import folded
+from ...model.numbers import Number
+from ..notes import some
+from ..spelling import suggestion
+from . import cells
+from .conversion import Stated
+from .facts import Facts
+
+_QUOTED = r'"(?:[^"]|"")+"'
+_NAMES = re.compile(rf"(?:{_QUOTED}|[^;,|，；、])+")  # noqa: RUF001
+_NEEDS = re.compile(rf"(?:{_QUOTED}|(?<=\d),(?=\d)|[^;,|，；、])+")  # noqa: RUF001
+_AND = re.compile(r"\s+(?:and|und)\s+|\s*[+&/]\s*")
+_AMOUNT = r"(?P<amount>\d+(?:[.,]\d+)?)"
+_WITH_AMOUNT = (
+    re.compile(rf"{_AMOUNT}(?:\s*[x×*]\s+|\s*[×*]|\s*)(?P<name>.+)"),
+    re.compile(rf"(?P<name>.+?)(?:\s*[:=×*(]|\sx)\s*{_AMOUNT}\)?"),
+)
+
+
+def resolve_names(facts: Facts) -> None:
+    """Once all jobs and resources are known, this replaces the text of those cells by what it names."""
+    jobs = _Known("job", facts.jobs, facts)
+    resources = _Known("resource", facts.resources, facts)
+    for key, (text, place) in list(facts.stated.items()):
+        try:
+            if key[0] == "after":
+                facts.stated[key] = Stated(_earlier_jobs(text, key[1], jobs, place), place)
+            elif key[0] in NEEDS:
+                facts.stated[key] = Stated(_needs(text, resources, place), place)
+        except InputError as error:
+            del facts.stated[key]
+            if key[0] in NEEDS and facts.resources:  # then there is no doubt what the column means
+                facts.ledger.add_error(str(error))
+            else:
+                facts.add_fault(key[0], key[1:], error)
+
+
+class _Known:
+    def __init__(self, kind: str, names: Collection[str], facts: Facts) -> None:
+        self.kind, self.names, self.facts = kind, names, facts
+        self._by_form = {folded(name): name for name in reversed(list(names))}
+
+    def find(self, text: str) -> str | None:
+        if re.fullmatch(_QUOTED, text):
+            text = text[1:-1].replace('""', '"')
+        if text in self.names:
+            return text
+        plurals = [text + "s", text.removesuffix("s")] if self.kind == "resource" else []
+        return next(filter(None, (self._by_form.get(folded(each)) for each in (text, *plurals))), None)
+
+    def meant(self, text: str, place: str) -> str:
+        if (name := self.find(text)) is None:
+            advice = (
+                f"{suggestion(text, self.names)} among {some(self.names)}"
+                if self.names
+                else "; list it in a sheet resources, with its capacity"
+            )
+            raise InputError(f"{place}: there is no {self.kind} {quote(text)}{advice}")
+        is_plural = self.kind == "resource" and text.removesuffix("s") == name.removesuffix("s")
+        if not (is_plural or re.fullmatch(_QUOTED, text)):
+            self.facts.respellings.tell(text, name, place)
+        return name
+
+    def items(self, text: str, pattern: re.Pattern[str]) -> list[str]:
+        """A name may hold a comma, so the whole cell is tried first."""
+        if not re.search(_QUOTED, text) and self.find(text):
+            return [text]
+        if cells.is_barred(text) or squeezed(text) in NOTHING:
+            return []
+        return [item.strip() for item in pattern.findall(text) if item.strip()]
+
+
+def _earlier_jobs(text: str, job: str, jobs: _Known, place: str) -> tuple[str, ...]:
+    names = []
+    for item in jobs.items(text, _NAMES):
+        ways = [item], _AND.split(item), item.split()
+        names += [jobs.meant(x, place) for x in next((way for way in ways if all(map(jobs.find, way))), [item])]
+    if job in names:
+        raise InputError(f"{place}: job {quote(job)} cannot come after itself")
+    return tuple(names)
+
+
+def _needs(text: str, resources: _Known, place: str) -> dict[str, Number]:
+    needs: dict[str, Number] = {}
+    for item in resources.items(text, _NEEDS):
+        is_one = resources.find(_amount_and_name(item, resources)[1])
+        for part in [item] if is_one else filter(None, _AND.split(item)):
+            amount, written = _amount_and_name(part, resources)
+            if (name := resources.meant(written, place)) in needs:
+                raise InputError(f"{place}: the resource {quote(name)} appears twice")
+            needs[name] = cells.NumberReader((), ".", True)(amount.replace(",", "."), place)
+    return needs
+
+
+def _amount_and_name(item: str, resources: _Known) -> tuple[str, str]:
+    """Of such as "2 operators", "operators: 2" or "crane"."""
+    is_a_name = resources.find(item) or re.fullmatch(_AMOUNT, item)
+    for pattern in () if is_a_name else _WITH_AMOUNT:
+        if parts := pattern.fullmatch(item):
+            return parts["amount"], parts["name"].strip()
+    return "1", item

@@ -1,0 +1,87 @@
+"""The rows of a resource's shifts and of its recurring absences, as its teams."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+from fractions import Fraction
+
+from ...errors import InputError, quote
+from ...model.clock import clock_of
+from ...model.numbers import Number, as_fraction, as_text, plainest
+from ...model.resources import Resource, Team, availability
+from ...model.shifts import DAY, WEEK
+from ...model.units import SECONDS, Units
+from ..notes import note, some
+from .shift_rows import HoursByDay, ShiftRow, holding_rows, pattern_of
+from .stated_rules import resource_owner
+
+_ALL_WEEK: HoursByDay = {day: [(0, DAY)] for day in range(7)}
+
+
+def resource_with_teams(
+    name: str, capacity: Number | None, shifts: Sequence[ShiftRow], breaks: Sequence[ShiftRow], units: Units
+) -> Resource:
+    """Without a `capacity`, it is the most that is on shift at once, and else 1."""
+    rows, breaks = ([row for row in each if row.owner == resource_owner(name)] for each in (shifts, breaks))
+    labels = dict.fromkeys(row.team for row in rows if row.hours or row.team)
+    for row in breaks:
+        if row.team and row.team not in labels:
+            known = f" among {some(filter(None, labels))}" * any(labels)
+            raise InputError(f"{row.place}: the shifts of {quote(name)} have no team {quote(row.team)}{known}")
+    for row in rows if capacity is not None else ():
+        if row.amount is not None and as_fraction(row.amount) > as_fraction(capacity or 0):
+            note(f"{row.place}: only {as_text(capacity or 0)} count, which is the capacity of {quote(name)}")
+    whole = max((row.amount for row in rows if row.amount is not None), key=as_fraction, default=1)
+    whole = whole if capacity is None else capacity
+    days_off = [row for row in rows if not (row.hours or row.team)]
+    teams = [
+        Team(amount, pattern_of(hours, [row for row in breaks if row.team in (None, label)]))
+        for label in labels or [None] * bool(rows or breaks)
+        for amount, hours in _teams([row for row in rows if row.team == label or row in days_off], label, whole)
+    ]
+    if capacity is not None or not teams:
+        return Resource(name, whole, shifts=teams)
+    everyone = Resource(name, plainest(sum(as_fraction(team.amount) for team in teams)), shifts=teams)
+    return replace(everyone, capacity=_most_at_once(everyone, rows, units))
+
+
+def _teams(rows: list[ShiftRow], label: str | None, whole: Number) -> Iterator[tuple[Number, HoursByDay]]:
+    """Rows under one label are one team if they agree on its size. Other rows add up where they overlap."""
+    holding = {day: own for (_, day), own in holding_rows(rows, hours_add_up=True).items()}
+    closed: HoursByDay = {day: [] for day in (*range(7), *holding)}
+    amounts = {row.amount for row in rows if row.hours or row.amount is not None}
+    is_one = label is not None and len(amounts) <= 1
+    has_week = any(row.hours for day in range(7) for row in holding.get(day, ()))
+    # As for a machine, rows that only close days or only name dates leave the other days as they are.
+    usual = closed if has_week else _ALL_WEEK | {day: [] for day in holding}
+    if is_one:
+        hours = {day: sorted({pair for row in own for pair in row.hours}) for day, own in holding.items()}
+        amount = next(iter(amounts), None)
+        yield whole if amount is None else amount, usual | hours
+        return
+    if not has_week:
+        if dated := next((row for row in rows if row.hours), None):
+            note(f"{dated.place}: no row names a weekday, so on all other dates the whole resource is there")
+        yield whole, usual
+    for row in (row for row in rows if row.hours):
+        own = {day: list(row.hours) for day in row.days if row in holding[day]}
+        # A date needs closing only for a team that would work on its weekday.
+        others = {day: hours for day, hours in closed.items() if isinstance(day, int) or day.weekday() in own}
+        yield whole if row.amount is None else row.amount, others | own
+
+
+def _most_at_once(resource: Resource, rows: Sequence[ShiftRow], units: Units) -> Number:
+    clock = clock_of(units)
+    assert clock and units.time  # shifts are refused without them
+    today, unit = clock.local_start.date(), SECONDS[units.time]
+    dates = [(day - today).days * DAY for row in rows for day in row.days if isinstance(day, date)]
+    # The week after the last date is a usual one.
+    spans = [(each - DAY, each + 2 * DAY) for each in dates] + [(x := max([0, *dates]) + 2 * DAY, x + WEEK)]
+    return plainest(
+        max(
+            amount
+            for first, last in spans
+            for moment, amount in availability(resource, units, Fraction(first, unit), Fraction(last, unit))
+            if moment * unit < last
+        )
+    )
