@@ -195,3 +195,14 @@ def test_a_plant_too_large_to_prove_is_improved_near_its_greedy_plans(monkeypatc
         instance, "exact", callback=lambda progress: progress.front[-1, 1] < greedy[-1][1], time_limit=10
     )
     assert (result.proven, result.stopped_by, hf.check(result)) == (False, "callback", [])
+
+
+@pytest.mark.parametrize("latest_end", [None, 48])
+def test_a_crew_with_shifts_is_waited_for_but_leaves_no_proof_unless_every_job_must_end(latest_end):
+    crew = hf.Resource("crew", shifts=[{"amount": 1, "week": {"Mon-Fri": ["06:00-14:00"]}}])
+    machines = [hf.Machine(name, 1, work_resources={"crew": 1}) for name in ("saw", "shear")]
+    jobs = [hf.Job(name, [[5, 5]], latest_end=latest_end) for name in "ab"]
+    units = hf.Units("h", "kW", "2027-01-04T00:00")
+    result = hf.run(hf.Instance([hf.Stage("cut", machines)], jobs, units=units, resources=[crew]), "exact")
+    assert (result.front.tolist(), hf.check(result)) == ([[35, 10]], [])
+    assert (result.proven, result.stopped_by) == ((True, "optimal") if latest_end else (False, "exhausted"))

@@ -112,7 +112,7 @@ def share(
     """
     model, end = shop.model, shop.horizon + 1
     calendars = list(dict.fromkeys(each.calendar for each in demands if each.calendar is not None))
-    changes = [[end], starts, *(edges for each in calendars for edges in (each.starts, each.ends))]
+    changes = [np.array([end]), starts, *(edges for each in calendars for edges in (each.starts, each.ends))]
     edges = np.unique(np.minimum(np.concatenate(changes), end))
     is_down = [(each.worked(edges[:-1] + 1) == each.worked(edges[:-1])).tolist() for each in calendars]
     states = zip(missing[starts.searchsorted(edges[:-1], "right") - 1].tolist(), *is_down, strict=True)

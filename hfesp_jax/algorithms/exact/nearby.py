@@ -66,7 +66,8 @@ def size_of(ticks: Ticks, windows: Windows, sums_intervals: bool) -> Size:
 def windows_around(instance: Instance, plan: Schedule, horizon: int, sums_intervals: bool) -> Windows:
     """As wide as the model's size allows, but with room for an operation of the usual length on each side."""
     ticks = ticks_of(instance)
-    jobs, stages = ({each.name: n for n, each in enumerate(own)} for own in (instance.jobs, instance.stages))
+    jobs = {job.name: number for number, job in enumerate(instance.jobs)}
+    stages = {stage.name: number for number, stage in enumerate(instance.stages)}
     first, last = np.zeros((2, *ticks.plant.visits.shape), np.int64)
     for queue in by_machine(plan.operations).values():
         queue = in_service_order(queue)

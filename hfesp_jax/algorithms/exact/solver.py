@@ -14,6 +14,9 @@ from ...model.schedule import Schedule
 from .model import Model
 
 _WORKERS = 8  # CP-SAT's portfolio needs this many, even on fewer cores
+# A linear relaxation says little about a peak, so the search without one finds most proofs. The rest of the
+# portfolio would only take its time.
+_METER_SEARCHES = "no_lp", "default_lp"
 _POLL_SECONDS = 0.05
 _SOLVED = cp_model.OPTIMAL, cp_model.FEASIBLE
 
@@ -42,18 +45,24 @@ class Solver:
         solver.parameters.num_workers = max(_WORKERS, core_count())
         if hint:
             self.model.hint(problem, hint)
-        if self.model.scope.is_nearby:
+        scope, parameters = self.model.scope, solver.parameters
+        if scope.is_nearby or scope.sums_intervals:  # a full presolve takes longer than the search
+            parameters.symmetry_level, parameters.cp_model_probing_level = 0, 0
+            parameters.max_presolve_iterations = 1
+        if scope.is_nearby:
             # Nothing is proven at this size, so all the time goes to improving the plan piece by piece.
-            solver.parameters.symmetry_level, solver.parameters.max_presolve_iterations = 0, 1
-            solver.parameters.cp_model_probing_level = 0
             if hint and self._complete_the_hint(problem, seconds):
-                solver.parameters.use_lns_only, solver.parameters.num_workers = True, core_count()
+                parameters.use_lns_only, parameters.num_workers = True, core_count()
+        elif scope.sums_intervals:
+            parameters.subsolvers.extend(_METER_SEARCHES)
+            parameters.num_full_subsolvers = len(_METER_SEARCHES)
+            parameters.num_workers = max(len(_METER_SEARCHES), core_count())
         status = self._run(solver, problem, seconds)
         schedule = self.model.schedule(solver.value) if status in _SOLVED else None
         return Answer(schedule, status in (cp_model.OPTIMAL, cp_model.INFEASIBLE))
 
     def _complete_the_hint(self, problem: cp_model.CpModel, seconds: float) -> bool:
-        """Whether that worked. CP-SAT takes a hint of every variable as a solution, but may never reach a part."""
+        """Whether that worked. CP-SAT takes a full hint as a solution, but may never finish a partial one."""
         solver = cp_model.CpSolver()
         solver.parameters.fix_variables_to_their_hinted_value = True
         solver.parameters.num_workers, solver.parameters.cp_model_probing_level = 1, 0

@@ -101,8 +101,11 @@ class Sweep:
         unexplored: list[BoundedLinearExpression | bool] = []
         self.is_finished = False
         while not self.solver.must_stop():
-            answer = self._minimise(self.first, unexplored, self._first_under(ceiling))
-            if answer.is_proven and answer.schedule is None:
+            known = self._first_under(ceiling)
+            # A bound on the makespan lets the presolve drop every metering interval beyond it.
+            no_worse = [first <= known.scores[self.first]] if known and self.model.scope.sums_intervals else []
+            answer = self._minimise(self.first, [*unexplored, *no_worse], known)
+            if answer.is_proven and answer.schedule is None and not no_worse:
                 self.is_finished = True
                 return
             if answer.is_proven and (best := self._first_under(ceiling)):
