@@ -14,7 +14,7 @@ from ..model.objectives import measures_defined
 from ..model.operation_table import table_of
 from ..model.replaying.plan import Planned, planned_operations
 from ..model.replaying.timing import Steps, Timing
-from ..model.replaying.totals import totals_of
+from ..model.replaying.totals import keeps_the_hard_rules, totals_of
 from ..model.schedule import Schedule
 from ..model.speeds import modes_of
 from ..model.ticks import Ticks, TooWideError
@@ -40,7 +40,9 @@ def replay(schedule: Schedule, times: ArrayLike, *, decimals: int | None = None)
     Operations keep their machines and speeds, and each machine and buffer slot its order of jobs. None starts
     earlier than planned; each starts as soon after that as the rules allow. A machine is switched off where the
     plan does so, if the gap is still long enough. All measures are infinite for a scenario that outlasts the
-    tariff, or in which no timetable with these orders keeps a `max_wait`.
+    tariff, that breaks a `latest_end`, a pinned start or `max_power`, or in which no timetable with these
+    orders keeps a `max_wait`. Nothing waits to spare the grid, and `peak_power` is given only where the
+    instance has one. A plant whose machines take resources is refused.
 
     Args:
         times: [scenarios, jobs, stages, machines], as `Problem.with_times` takes one scenario. Only the entries
@@ -53,15 +55,15 @@ def replay(schedule: Schedule, times: ArrayLike, *, decimals: int | None = None)
     is_feasible, columns = np.concatenate([np.zeros(0, bool), *(own for own, _ in parts)]), []
     for name in measures:
         totals = np.concatenate([np.zeros(0, np.int64), *(own[name] for _, own in parts)])
-        columns.append(
-            np.where(is_feasible, array_from_ticks(totals, ticks.digits(name)).astype(float), np.inf)
-        )
+        values = array_from_ticks(totals, ticks.digits(name), ticks.scale(name)).astype(float)
+        columns.append(np.where(is_feasible, values, np.inf))
     return named_scores(measures, *columns)
 
 
 def replayed_measures(instance: Instance) -> tuple[str, ...]:
     """The peak takes far longer than the others, so a plant without a grid does without it."""
-    return tuple(name for name in measures_defined(instance) if name != "peak_power" or instance.grid)
+    has_grid = ticks_of(instance).plant.metering.is_stated
+    return tuple(name for name in measures_defined(instance) if name != "peak_power" or has_grid)
 
 
 def _in_parts(scenarios: Scenarios) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
@@ -70,13 +72,19 @@ def _in_parts(scenarios: Scenarios) -> Iterator[tuple[np.ndarray, dict[str, np.n
     steps, count = Steps(ticks, operations), max(_FEWEST_AT_ONCE, _ENTRIES_AT_ONCE // len(operations))
     for first in range(0, times.shape[1], count):
         timing = Timing(steps, own := times[:, first : first + count])
-        totals = totals_of(ticks, operations, own, timing.moments())
-        yield timing.is_feasible & (totals["makespan"] <= until), totals
+        totals = totals_of(ticks, operations, own, moments := timing.moments())
+        is_feasible = timing.is_feasible & keeps_the_hard_rules(ticks, operations, moments, totals)
+        yield is_feasible & (totals["makespan"] <= until), totals
 
 
 def scenarios_of(schedule: Schedule, times: ArrayLike, decimals: int | None) -> Scenarios:
     if not isinstance(schedule, Schedule):
         raise InputError(f"replay: expected a Schedule, such as `result.best()`, found {quote(schedule)}")
+    if supplies := ticks_of(schedule.instance).plant.supplies:
+        raise InputError(
+            f"replay: machines take the resource {quote(supplies[0].name)}, and a replay cannot decide who "
+            "waits for it; replay the plan without resources, or plan each scenario anew with `start=`"
+        )
     if faults := check(schedule):
         raise InputError(f"replay: the plan breaks a rule: {faults[0]}")
     given, table = _times_of_operations(schedule, times), table_of(schedule)
@@ -118,7 +126,8 @@ def _in_ticks(schedule: Schedule, instance: Instance, given: _Given) -> Scenario
     table, exact = table_of(schedule).with_digits(ticks.time_digits), given.times * 10.0**ticks.time_digits
     plant, work = ticks.plant, float(exact.sum(axis=0).max(initial=0))
     latest = int(table.times.max()) + 2 * (ticks.horizon + int(ticks.clock_shift[-1])) + int(2 * work)
-    powers = sum(int(each.sum()) for each in (ticks.modes.power, ticks.idle_power, plant.setup_power))
+    work_power = ticks.work_power(int(plant.orders.power_factor.argmax()), np.arange(len(ticks.modes.power)))
+    powers = sum(int(each.sum()) for each in (work_power, ticks.idle_power, plant.setup_power))
     overdue = max([0, *(-date for date in plant.due if date is not None)])
     if (latest + overdue) * max(
         1, sum(plant.weight), powers * (plant.rates.most if plant.rates else 1)

@@ -1,6 +1,7 @@
 """A plan under other times, against the check, a linear program and the plans' own measures."""
 
 import json
+import re
 from dataclasses import replace
 from itertools import pairwise
 
@@ -11,12 +12,13 @@ from scipy.optimize import linprog
 import hfesp_jax as hf
 from hfesp_jax.evaluation.replay import replayed_measures, scenarios_of
 from hfesp_jax.model.instance import ticks_of, with_decimals
+from hfesp_jax.model.kept import measured
 from hfesp_jax.model.measures import measures_of
 from hfesp_jax.model.queues import by_machine
 from hfesp_jax.model.replaying.timing import Steps, Timing
 from hfesp_jax.model.simulation import simulate
 from hfesp_jax.model.timings import Moments, from_moments
-from tests.helpers import ROOT, random_instance, shared, times_of, wild_bill, with_times
+from tests.helpers import ROOT, random_instance, shared, times_of, wild_bill, wild_limits, with_times
 
 STORED = ROOT / "tests" / "stored"
 
@@ -74,6 +76,48 @@ def test_under_any_rules_a_replay_is_valid_and_no_earlier(first_come):
             assert [each[scenario] for each in found] == [float(expected[name]) for name in found._fields], seed
 
 
+def test_under_orders_and_a_grid_a_scenario_is_infinite_exactly_if_it_breaks_a_hard_rule():
+    broken, kept = set(), 0
+    for seed in range(40):
+        instance = wild_limits(seed, 4, rules="orders grid")
+        if hf.check(plan := some_plan(instance, seed)):
+            continue
+        assert_replays_as_itself(plan)
+        changes = np.random.default_rng(seed).integers(-2, 4, (3, *times_of(instance).shape))
+        times = np.maximum(times_of(instance) + changes, 1) * np.array([1, 1, 4])[:, None, None, None]
+        found = hf.replay(plan, times, decimals=0)
+        for scenario, replayed in enumerate(replayed_plans(plan, times)):
+            values, faults = [each[scenario] for each in found], hf.check(replayed)
+            rules = [re.search("latest_end|pinned|max_power|tariff", fault) for fault in faults]
+            assert all(rules), (seed, faults)
+            broken, kept = broken | {rule[0] for rule in rules}, kept + (not faults)
+            expected = measured(replayed.instance, replayed.operations)
+            assert values == [np.inf if faults else float(getattr(expected, x)) for x in found._fields], seed
+    assert broken >= {"latest_end", "pinned", "max_power"} and kept > 20
+
+
+def test_a_job_waits_for_the_one_that_it_comes_after_though_neither_took_any_time():
+    jobs = [hf.Job("b", [[0], None], after=["a"]), hf.Job("a", [[0], [0]])]
+    instance = hf.Instance([hf.Stage(name, [hf.Machine(name, 1)]) for name in ("cut", "form")], jobs)
+    assert hf.replay(some_plan(instance), np.ones((1, 2, 2, 1))).makespan.tolist() == [3]
+
+
+def test_operations_of_no_length_that_wait_for_each_other_in_a_circle_cannot_take_time():
+    stages = [hf.Stage("cut", [hf.Machine("saw", 1)], "blocking"), hf.Stage("form", [hf.Machine("press", 1)])]
+    instance = hf.Instance(stages, [hf.Job("long", [[1], [1]]), hf.Job("none", [[0], [0]])])
+    places = ("long", "cut", "saw", 0, 1, 1), ("long", "form", "press", 1, 2, 2)
+    places += ("none", "cut", "saw", 1, 1, 1), ("none", "form", "press", 1, 1, 1)
+    plan = measured(instance, [hf.Operation(*each) for each in places])
+    assert hf.replay(plan, [times_of(instance), np.ones((2, 2, 1))]).makespan.tolist() == [2, np.inf]
+
+
+def test_a_plant_with_resources_is_refused():
+    saw = hf.Machine("saw", 1, work_resources={"crew": 1})
+    instance = hf.Instance([hf.Stage("cut", [saw])], [hf.Job("a", [[1]])], resources=[hf.Resource("crew")])
+    with pytest.raises(hf.InputError, match="take the resource 'crew'"):
+        hf.replay(some_plan(instance), times_of(instance)[None])
+
+
 def least_ends(plan, times):
     """Each job's last, by a linear program over the starts. The plant has only blocking and limits on waits."""
     instance, stages = plan.instance, len(plan.instance.stages)
@@ -127,9 +171,11 @@ def test_the_plans_of_searches_replay_as_themselves(name):
         assert_replays_as_itself(plan, np.float32)
 
 
-def test_timetables_that_no_decoder_made_replay_as_themselves(tmp_path):
-    for line in shared("cases/rules.jsonl").read_text().splitlines():
-        case = json.loads(line)
+@pytest.mark.parametrize("cases", ["rules", "limits"])
+def test_timetables_that_no_decoder_made_replay_as_themselves(tmp_path, cases):
+    for line in shared(f"cases/{cases}.jsonl").read_text().splitlines():
+        if (case := json.loads(line))["instance"].get("resources"):
+            continue
         solution = case["measures"] | {"operations": case["operations"]}
         (tmp_path / "case.json").write_text(json.dumps({"instance": case["instance"], "solutions": [solution]}))
         assert_replays_as_itself(hf.read_result(tmp_path / "case.json").schedules[0])

@@ -2,12 +2,16 @@
 
 import heapq
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
+
+import numpy as np
 
 from ..calendar import Calendar
 from ..operation_table import OperationTable
+from ..order_ticks import OrderTicks
 from ..ticks import Ticks
+from ..topological import topological_order
 
 
 @dataclass(eq=False)
@@ -34,6 +38,10 @@ class Planned:
     before_in_slot: "Planned | None" = None  # where the buffer after its stage has a number of slots
     after_in_slot: "Planned | None" = None
     transport: int = 0  # to the job's next operation
+    cooling: int = 0  # the least time from its end to its job's departure
+    # Where a job comes after others: of its first operation, their last ones; and the other way round.
+    awaits: "list[Planned]" = field(default_factory=list)
+    is_awaited_by: "list[Planned]" = field(default_factory=list)
 
 
 def planned_operations(ticks: Ticks, calendars: Sequence[Calendar], table: OperationTable) -> list[Planned]:
@@ -73,18 +81,41 @@ def planned_operations(ticks: Ticks, calendars: Sequence[Calendar], table: Opera
         if earlier.job == later.job:
             earlier.after_in_job, later.before_in_job = later, earlier
             earlier.transport = int(ticks.clock_shift[later.stage] - ticks.clock_shift[earlier.stage])
-    _link_machines(operations)
+            earlier.cooling = int(ticks.plant.orders.cooling[later.job, later.stage])
+    firsts, lasts = ({each.job: each for each in own} for own in (reversed(operations), operations))
+    for job, awaited in ticks.plant.orders.precedence.tolist():
+        firsts[job].awaits.append(lasts[awaited])
+        lasts[awaited].is_awaited_by.append(firsts[job])
+    _link_machines(operations, _depths(ticks.plant.orders))
     for stage, slots in enumerate(ticks.plant.places):
         if slots:
             _link_slots([each for each in operations if each.stage == stage], slots)
     return operations
 
 
-def _link_machines(operations: Sequence[Planned]) -> None:
-    """Operations that take no time may share a moment. They then go as their jobs do further down the line."""
+def _depths(orders: OrderTicks) -> list[int]:
+    """For each job, the longest chain of jobs that it comes after."""
+    depths = [0] * len(orders.predecessors)
+    if len(orders.precedence):
+        for job in topological_order(np.arange(len(depths)), orders.precedence[:, ::-1].tolist()).tolist():
+            depths[job] = max((depths[earlier] + 1 for earlier in orders.predecessors[job]), default=0)
+    return depths
+
+
+def _link_machines(operations: Sequence[Planned], depths: Sequence[int]) -> None:
+    """Operations that take no time may share a moment.
+
+    They then go after those that their jobs come after, and otherwise as their jobs do further down the line.
+    """
     turns: dict[Planned | None, tuple[int, ...]] = {None: ()}
     for each in reversed(operations):
-        turns[each] = each.setup_start, each.leave, not each.restart, *turns[each.after_in_job]
+        turns[each] = (
+            each.setup_start,
+            each.leave,
+            not each.restart,
+            depths[each.job],
+            *turns[each.after_in_job],
+        )
     for earlier, later in pairwise(sorted(operations, key=lambda each: (each.machine, turns[each]))):
         if earlier.machine == later.machine:
             earlier.after_on_machine, later.before_on_machine = later, earlier

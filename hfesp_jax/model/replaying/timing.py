@@ -59,6 +59,7 @@ class Steps:
         yield _step(operation, _LEAVE)
         if operation.after_in_job:
             yield _step(operation.after_in_job, _TIME)
+        yield from (_step(later, _TIME) for later in operation.is_awaited_by)
         if before := operation.before_in_job:
             yield from [_step(before, _HOLD_BACK)] * self._is_limited(before)
             yield from [_step(before, _LEAVE)] * (self.ticks.plant.places[before.stage] is not None)
@@ -128,7 +129,9 @@ class Timing:
     def _time(self, operation: Planned) -> None:
         arrival, calendar = self.arrival[operation.number], operation.calendar
         if before := operation.before_in_job:
-            arrival = np.maximum(arrival, self.end[before.number] + before.transport)
+            arrival = np.maximum(arrival, self.end[before.number] + (before.transport + before.cooling))
+        for awaited in operation.awaits:
+            arrival = np.maximum(arrival, self.end[awaited.number])
         if before := operation.before_on_machine:
             ready = self.leave[before.number]
             if lead := self._lead(operation):
@@ -138,6 +141,10 @@ class Timing:
                     else ready + lead
                 )
             arrival = np.maximum(arrival, ready)
+        if operation.end == operation.arrival:
+            # Operations of no length may wait for each other in a circle, which has no end once they take time.
+            arrival = np.where(self.is_feasible, arrival, self.arrival[operation.number])
+            self._count_hold_back(operation, arrival > self.arrival[operation.number])
         self._arrive_from(operation, arrival)
 
     def _hold_back(self, operation: Planned) -> None:
@@ -149,7 +156,10 @@ class Timing:
         if self._pauses(operation):  # some work must be left a tick before the end, even across a downtime
             arrival = np.where(stay > 0, calendar.earliest(calendar.worked(least_end - 1) + 1 - stay), arrival)
         self._arrive_from(operation, np.maximum(self.arrival[operation.number], arrival * too_soon))
-        self.hold_backs[operation] = self.hold_backs.get(operation, 0) + too_soon
+        self._count_hold_back(operation, too_soon)
+
+    def _count_hold_back(self, operation: Planned, is_held_back: np.ndarray) -> None:
+        self.hold_backs[operation] = self.hold_backs.get(operation, 0) + is_held_back
         self.is_feasible &= self.hold_backs[operation] <= self.most_hold_backs
 
     def _arrive_from(self, operation: Planned, arrival: np.ndarray) -> None:

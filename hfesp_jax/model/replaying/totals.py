@@ -1,11 +1,14 @@
-"""The measures of a plan in each scenario, in ticks."""
+"""The measures of a plan in each scenario, in ticks, and the limits on them."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 
 import numpy as np
 
+from ..machine_load import machine_load
+from ..metering import Load, peak_of, together
+from ..order_ticks import NOT_GIVEN
 from ..ticks import Ticks
 from ..timings import Moments
 from .plan import Planned
@@ -22,7 +25,7 @@ def totals_of(
     for each in operations:
         queues[each.machine].append(each)
     bills = [_bills_of_machine(ticks, queue, times, moments) for queue in queues.values()]
-    return {
+    totals = {
         "makespan": ends.max(axis=0),
         "tardiness": weights @ delays,
         "late_jobs": np.count_nonzero(delays, axis=0),
@@ -31,6 +34,51 @@ def totals_of(
         "setup_time": np.full(times.shape[1], sum(each.setup for each in operations)),
         **{name: np.sum([own[name] for own in bills], axis=0) for name in bills[0]},
     }
+    if plant.metering.is_stated:
+        totals["peak_power"] = _peaks(ticks, list(queues.values()), moments)
+        if plant.rates:
+            totals["cost"] += plant.rates.peak_price * totals["peak_power"]
+    return totals
+
+
+def keeps_the_hard_rules(
+    ticks: Ticks, operations: Sequence[Planned], moments: Moments, totals: Mapping[str, np.ndarray]
+) -> np.ndarray:
+    """For each scenario, whether it keeps the latest ends, the pinned starts and the power limit."""
+    orders, most_energy = ticks.plant.orders, ticks.plant.metering.most_energy
+    keeps = np.ones(moments.end.shape[1], bool) if most_energy is None else totals["peak_power"] <= most_energy
+    for each in operations if orders.can_be_broken else ():
+        if (pin := orders.pinned_start[each.job, each.stage]) != NOT_GIVEN:
+            keeps &= moments.start[each.number] == pin
+        if (latest := orders.latest_end[each.job]) != NOT_GIVEN:
+            keeps &= moments.end[each.number] <= latest
+    return keeps
+
+
+def _work_power(ticks: Ticks, queue: Sequence[Planned]) -> np.ndarray:
+    return ticks.work_power(np.array([each.job for each in queue]), np.array([each.mode for each in queue]))
+
+
+def _peaks(ticks: Ticks, queues: Sequence[Sequence[Planned]], moments: Moments) -> np.ndarray:
+    """Scenario by scenario, since each has its changes of power in an order of its own."""
+    loads = [_loads(ticks, queue, moments) for queue in queues]
+    peaks = (
+        peak_of(together(own), ticks.plant.metering, ticks.time_digits) for own in zip(*loads, strict=True)
+    )
+    return np.array([int(peak.power * ticks.scale("peak_power")) for peak in peaks], np.int64)
+
+
+def _loads(ticks: Ticks, queue: Sequence[Planned], moments: Moments) -> Iterator[Load]:
+    """Of one machine, in each scenario."""
+    served = [next(each for each in queue if not each.before_on_machine)]
+    while following := served[-1].after_on_machine:
+        served.append(following)
+    numbers, machine, power = [each.number for each in served], served[0].machine, _work_power(ticks, served)
+    is_planned = np.array([each.restart for each in served])
+    for times in np.array([each[numbers] for each in moments]).transpose(2, 0, 1):
+        setup_start, _, _, leave = times
+        restarts = is_planned & (setup_start - np.roll(leave, 1) >= ticks.plant.restart_time[machine])
+        yield machine_load(ticks, machine, served[0].calendar, times, power, restarts, ticks.time_digits)
 
 
 def _bills_of_machine(
@@ -40,7 +88,7 @@ def _bills_of_machine(
     plant, machine, calendar = ticks.plant, queue[0].machine, queue[0].calendar
     numbers, idle = [each.number for each in queue], ticks.idle_power[machine]
     working, setting = (
-        ticks.modes.power[[each.mode for each in queue]] - idle,
+        _work_power(ticks, queue) - idle,
         plant.setup_power[machine] - idle,
     )
     on = next(moments.setup_start[each.number] for each in queue if not each.before_on_machine)
