@@ -24,7 +24,7 @@ def with_shared_limits(plant: hf.Instance, setters: int = 2, power_share: float 
     metered = replace(plant, grid=hf.Grid(interval=interval))
     peak = float(first_plan(metered, ("makespan", "energy")).peak_power)
     idling = float(sum(each.idle_power for each in machines))
-    alone = idling + float(max(each.processing_power - each.idle_power for each in machines))
+    alone = idling + (max(float(each.processing_power) - float(each.idle_power) for each in machines))
     grid = hf.Grid(interval=interval, max_power=round(max(idling + power_share * (peak - idling), alone)))
     return replace(plant, stages=stages, resources=[hf.Resource("setters", setters)], grid=grid)
 
@@ -34,7 +34,7 @@ def with_orders(plant: hf.Instance, seed: int) -> hf.Instance:
     random = np.random.default_rng([seed, len(plant.jobs)])
 
     def job(number: int, given: hf.Job) -> hf.Job:
-        earlier = [plant.jobs[random.integers(number)].name] if number % 5 == 4 else []
+        earlier = [plant.jobs[int(random.integers(number))].name] if number % 5 == 4 else []
         return replace(given, after=earlier, power_factor=[1, 1, 0.5, 1.5][number % 4])
 
     stages = [replace(plant.stages[0], min_wait=2), *plant.stages[1:]]

@@ -32,7 +32,7 @@ class Before(NamedTuple):
     leave: np.ndarray
     places: list[list[int]]  # for each stage, when each is free, the earliest first
     measures: Mapping[str, int]  # see `Past.measures`
-    load: Load | None
+    load: Load | None = None  # pickles of release 0.2.0 have none
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,5 +24,5 @@ class PowerFactors(Rule):
         return cls() if ticks.plant.orders.has_power_factors and ticks.energy_bound else None
 
     def values(self, ticks: Ticks) -> Values:
-        jobs, modes = np.indices(ticks.modes.times.shape, sparse=True)
+        jobs, modes = np.arange(len(ticks.times))[:, None], np.arange(len(ticks.modes.power))
         return {"work_surplus": ticks.work_power(jobs, modes) - ticks.idle_power[ticks.modes.machine]}

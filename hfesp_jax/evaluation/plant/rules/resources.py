@@ -268,7 +268,7 @@ def _piece_values(ticks: Ticks) -> Values:
         numbers.setdefault((resource, calendar if pauses and takes_it else always_up), len(numbers))
         for resource, supply in enumerate(plant.supplies)
         for calendar, pauses, takes_it in zip(
-            plant.calendars, plant.pauses, supply.needs.any(axis=0), strict=True
+            plant.calendars, plant.pauses, supply.needs.sum(axis=0) > 0, strict=True
         )
     ]
     functions, ends, supplies = [], list[int](), list[int]()
