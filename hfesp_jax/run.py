@@ -20,7 +20,7 @@ from .model.remainder import in_order
 from .model.result import Progress, Result
 from .search.plans import Start, read_start
 from .search.proof import prove
-from .search.resume import as_first_planned
+from .search.resume import as_first_planned, saved_measures
 from .search.settings import Settings, with_parameters
 
 
@@ -143,7 +143,7 @@ def run_seeds(
 
 def solve(instance: Instance, settings: Settings) -> list[Result]:
     filled = settings.with_defaults(require_instance(instance))
-    instance = with_whole_intervals(instance, [*filled.objectives, *filled.limits])
+    instance = with_whole_intervals(instance, [*filled.objectives, *filled.limits, *saved_measures(settings)])
     start = read_start(instance, filled.objectives, settings.start, settings.now, filled.limits)
     _require_tariff(instance)
     require_no_obstacle(instance)

@@ -94,6 +94,17 @@ def test_the_examples_of_a_bill(tmp_path):
     )
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_examples_of_limits(tmp_path):
+    exec(*blocks("docs/limits.md", "python"), {})
+    (tmp_path / "limits.csv").write_text(*blocks("docs/limits.md", "csv"))
+    plant = hf.read(tmp_path / "limits.csv")
+    assert (plant.grid, plant.jobs[1].after) == (
+        hf.Grid(interval=15, max_power=1500, demand_charge=720),
+        ("shaft",),
+    )
+
+
 @pytest.mark.parametrize("language", ["csv", "json"])
 def test_the_sample_files_are_read(language, tmp_path):
     (tmp_path / "sample").write_text(*blocks("docs/files.md", language))

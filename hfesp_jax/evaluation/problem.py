@@ -69,7 +69,7 @@ class Problem:
         nominal_times: the same as floats in the instance's unit, in the form that `with_times` takes.
         release, due_date: [jobs]. A job without a due date has one that no timetable reaches.
         weight: [jobs].
-        processing_power, idle_power: [machines].
+        processing_power, idle_power: [machines]. The former is before any job's `power_factor`.
         first_machine: [stages].
         job_count: the instance's own. In a stack, any further jobs are placeholders that skip every stage.
         ticks_per_time, ticks_per_power, ticks_per_weight: floats, the ticks in one of the instance's units.

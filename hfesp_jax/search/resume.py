@@ -35,6 +35,15 @@ def as_first_planned(instance: Instance, planned: Instance, settings: Settings) 
     return with_former_shifts(instance, weeks) if weeks else None
 
 
+def saved_measures(settings: Settings) -> list[str]:
+    """The objectives and the limited measures of the checkpoint that the run resumes from, if any."""
+    path = checkpoint_path(settings, rank=0)
+    if not (settings.resume and path and path.exists()):
+        return []
+    saved = read_header(path)
+    return [*saved.objectives, *saved.limits]
+
+
 def with_checkpoint(instance: Instance, settings: Settings, rank: int) -> tuple[Settings, Header | None]:
     """The settings, filled in from the checkpoint if the run resumes."""
     if (path := checkpoint_path(settings, rank)) is None:

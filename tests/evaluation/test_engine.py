@@ -127,6 +127,24 @@ def test_first_come_first_served():
         assert hf.check(assert_as_simulated(instance, on_host(instance, bill), "first-come", bill)[0]) == []
 
 
+def test_first_come_first_served_with_orders_and_a_demand_charge():
+    for seed in range(8):
+        wild = wild_limits(seed, 6, LINES[seed % 4], first_come=True, rules="orders grid")
+        jobs = [replace(job, after=()) for job in wild.jobs]
+        instance = replace(wild, jobs=jobs, grid=replace(wild.grid, max_power=None))
+        bill = bills_of(instance)[-1]
+        for plan in assert_as_simulated(instance, on_host(instance, bill), "first-come", bill):
+            assert (hf.check(plan) == []) == (breach_of(plan) == 0)
+
+
+def test_a_resource_forgets_its_early_changes_and_is_still_never_short():
+    for seed in range(3):
+        instance = wild_limits(seed, 30, (2, 2), rules="resources")
+        assert instance.resources and ticks_of(instance).plant.supplies[0].remembered_changes < 2 * 30
+        plans = assert_as_simulated(instance, on_host(instance))
+        assert not any("resource" in fault for fault in hf.check(plans[0]))
+
+
 def test_numbers_of_64_bits():
     for seed in range(9):
         instance = (

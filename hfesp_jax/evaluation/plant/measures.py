@@ -94,7 +94,7 @@ def goal_values(objectives: Objectives, limits: Mapping[str, int], bill: str, sc
         "has_limits": bool(limits),
         "counts_energy": "energy" in counted,
         "counts_cost": "cost" in counted,
-        "counts_peak": bool(counted & {"peak_power", "cost"}),
+        "counts_peak": "peak_power" in counted,
         "restarts_by_cost": bill == "cost",
     }
 

@@ -205,7 +205,8 @@ class Grid(Rule):
             return layout.loop(0, layout.most(last) + 1, with_interval, (nothing + table.earlier_peak, nothing))
 
         # Where only the limit matters, a plan that keeps it with all idle power set aside needs no closer look.
-        counts_peak = plant.table(Goal).counts_peak > 0
+        goal = plant.table(Goal)
+        counts_peak = (goal.counts_peak > 0) | ((goal.counts_cost > 0) & (table.peak_price > 0))
         found = layout.when(~counts_peak, lambda _: read(state.spoken_for), (0 * makespan, 0 * makespan))
         is_in_doubt = counts_peak | layout.any_lane(found[1] > 0)
         peak, excess = layout.when(is_in_doubt, lambda _: read(_without_time_off(plant, shop, last)), found)
