@@ -19,7 +19,7 @@ from hfesp_jax.indicators import hypervolume
 from limited_plants import with_orders, with_shared_limits
 from plants import RULES, family_plant, random_plant
 
-SMALL = (4, (2, 2)), (5, (2, 1, 2)), (6, (2, 2))
+SMALL = (4, (2, 2, 2)), (5, (2, 2)), (6, (2, 1))
 SMALL_OBJECTIVES = "makespan,energy", "makespan,peak_power"
 LARGER_JOBS, EVALUATED_JOBS = (30, 60, 200), (200, 2000)
 POPULATION = 1024
@@ -54,7 +54,7 @@ def small(options: Options) -> Rows:
     for number, (size, objectives) in enumerate(product(SMALL, SMALL_OBJECTIVES)):
         seed = FRESH_SEED + number
         plant = with_shared_limits(with_orders(random_plant(*size, seed, ("setups",)), seed), setters=1)
-        exact = hf.run(plant, "exact", time_limit=PROOF_SECONDS, objectives=objectives)
+        exact = hf.run(plant, "exact", time_limit=2 * PROOF_SECONDS, objectives=objectives)
         corner = 1.1 * exact.front.max(axis=0) + 1
         runs = options.runs(plant, "anneal", objectives=objectives)
         share = fmean(hypervolume(_valid(run).front, corner) for run in runs) / hypervolume(exact.front, corner)

@@ -133,7 +133,7 @@ def test_each_move_on_offer_is_tried_and_counted():
     state = steps.first_state(key, 64)
     for progress in np.linspace(0, 0.9, 16):
         state = steps.step(key, state, progress)
-    on_offer = np.array([move.needs != "lags" and move.weight > 0 for move in moves.MOVES])
+    on_offer = np.array([move.needs not in ("lags", "ceilings") and move.weight > 0 for move in moves.MOVES])
     assert state.tried.any(axis=0).tolist() == on_offer.tolist()
     assert state.accepted.any(axis=0).sum() > on_offer.sum() / 2 and not state.accepted[:, ~on_offer].any()
 

@@ -150,9 +150,16 @@ def test_numbers_of_64_bits():
         instance = (
             wild_bill(seed, 6, LINES[seed % 4], unit=3 * 10**6) if seed % 3 else wild_plant(seed, unit=10**8)
         )
+        instance = replace(instance, grid=hf.Grid(interval=5 * (3 * 10**6 if seed % 3 else 10**8)))
         plant = on_host(instance, bill := bills_of(instance)[-1])
         assert plant.shape.time_type == plant.shape.score_type == np.int64
         assert_as_simulated(instance, plant, bill=bill)
+
+
+def test_shared_limits_in_ticks_too_fine_for_a_float():
+    for seed in 2, 5, 8, 11:  # which have no tariff, since a cost would need more than 64 bits
+        instance = wild_limits(seed, 5, LINES[seed % 4], unit=10**7 + 1, rules="resources grid")
+        assert_as_simulated(instance, on_host(instance, bill := bills_of(instance)[-1]), bill=bill)
 
 
 def test_behind_operations_that_have_begun(sampled):

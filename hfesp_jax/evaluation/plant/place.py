@@ -13,7 +13,7 @@ from jax import Array
 
 from ...model.placing import MOST_ROUNDS_WITH_ITSELF
 from . import measures
-from .line import BARRED
+from .line import BARRED, SKIPPED
 from .shop import NONE, Job, Operation, Plant, Shop
 
 # Gives the job's operation at a stage, usually from `request` with a chromosome's mode.
@@ -71,21 +71,33 @@ def machine_for(plant: Plant, stage: Array, choice: Array) -> Array:
     )
 
 
-def earliest(plant: Plant, shop: Shop, operation: Operation, ready: Array) -> Operation:
-    """The operation as early as every rule allows, if its job can be at the stage from `ready` on."""
-    arrival = plant.arrays.maximum(operation.arrival, ready)
-    times = _Times(arrival, arrival + operation.stay, arrival)
+def earliest(
+    plant: Plant, shop: Shop, operation: Operation, ready: Array, allowed: Array | int = NONE
+) -> Operation:
+    """The operation as early as every rule allows, if its job can be at the stage from `ready` on.
+
+    `allowed` is an arrival that they are already known to allow.
+    """
+    arrays, arrival = plant.arrays, plant.arrays.maximum(operation.arrival, ready)
     delaying = [rule for rule in plant.shape.rules if rule.delays]
 
-    def ask_each_rule(times: _Times) -> tuple[_Times, Array]:
-        moved = operation._replace(**times._asdict())
-        for rule in delaying:
+    def ask_each_rule(state: tuple[_Times, dict[int, Array]]) -> tuple[tuple[_Times, dict[int, Array]], Array]:
+        moved, answers = operation._replace(**state[0]._asdict()), dict(state[1])
+        for number, rule in enumerate(delaying):
+            if rule.shares:
+                moved = moved._replace(
+                    entry=arrays.where(moved.arrival == answers[number], SKIPPED, operation.entry)
+                )
             moved = rule.delay(plant, shop, moved)
-        return _times_of(moved), moved.arrival > times.arrival
+            answers |= {number: moved.arrival} if rule.shares else {}
+        return (_times_of(moved), answers), moved.arrival > state[0].arrival
 
+    answers = {number: 0 * arrival + allowed for number, rule in enumerate(delaying) if rule.shares}
+    state = _Times(arrival, arrival + operation.stay, arrival), answers
     # What one rule allows, another may forbid.
-    asks_again = len(delaying) > 1 or _has_shared_limits(plant)
-    times = plant.layout.until_settled(ask_each_rule, times) if asks_again else ask_each_rule(times)[0]
+    times = (
+        plant.layout.until_settled(ask_each_rule, state) if len(delaying) > 1 else ask_each_rule(state)[0]
+    )[0]
     return operation._replace(**times._asdict())
 
 
@@ -277,7 +289,11 @@ def _settled(plant: Plant, shop: Shop, job: Job, route: _Route, start: Array, st
 
     def put_off(times: _Times, operation: Operation, floor: Array) -> tuple[_Times, Array]:
         def moved(times: _Times) -> _Times:
-            later = layout.cut(_times_of(earliest(plant, shop, operation_at(times, operation.stage), floor)))
+            later = layout.cut(
+                _times_of(
+                    earliest(plant, shop, own := operation_at(times, operation.stage), floor, own.arrival)
+                )
+            )
             return jax.tree.map(lambda old, new: layout.with_row(old, operation.stage, new), times, later)
 
         any_moves = layout.any_lane(operation.visits & (floor > operation.arrival))
@@ -330,9 +346,12 @@ def _settled_with_itself(
         ) -> tuple[Shop, _Times, Array, Array]:
             trial, times, ready, moved = state
             alone = _operation_at(plant, job, route._replace(times=times), stage)
-            operation = earliest(plant, trial, alone, reachable(plant, alone, ready))
+            # The first has no booking of the job's to meet, and none meets the last one's.
+            allowed = plant.arrays.where(stage == start, alone.arrival, NONE)
+            operation = earliest(plant, trial, alone, reachable(plant, alone, ready), allowed)
+            on_trial = operation._replace(entry=plant.arrays.where(stage == stop - 1, SKIPPED, operation.entry))
             for rule in sharing:
-                trial = rule.book(plant, trial, operation)
+                trial = rule.book(plant, trial, on_trial)
             times = jax.tree.map(lambda old, new: layout.with_row(old, stage, new), times, _times_of(operation))
             moved |= operation.visits & (operation.arrival > alone.arrival)
             return trial, times, _ready_after(plant, ready, operation), moved
@@ -347,7 +366,7 @@ def _settled_with_itself(
         times = _settled(plant, before, job, route._replace(times=state[1]), start, stop)
         unmoved = plant.arrays.zeros(before.lanes, bool)
         trial, times, _, moved = layout.loop(start, stop, book_one, (before, times, job.ready, unmoved))
-        return (layout.loop(start, stop, withdraw_one, trial), times), moved
+        return (layout.loop(start, stop - 1, withdraw_one, trial), times), moved
 
     rounds = (stop > start + 1).astype(np.int32) * MOST_ROUNDS_WITH_ITSELF
     return layout.at_most(rounds, one_round, (shop, route.times))

@@ -113,8 +113,8 @@ class Rule:
     table: ClassVar[type | None] = None  # a NamedTuple of `columns`
     delays: ClassVar[bool] = False  # whether it overrides `delay`
     ties_stages: ClassVar[bool] = False  # whether it overrides `ties_onward`, `tied_until` and `hold_back`
-    # Whether one job's operations compete under it. It then overrides `book` and `withdraw`, and its `delay`
-    # may need several calls to find a time that it allows.
+    # Whether one job's operations compete under it. It then overrides `book` and `withdraw`. Its `delay` is
+    # costly, so a lane that it has allowed is not asked again until it moves: it seems to skip the stage.
     shares: ClassVar[bool] = False
 
     @classmethod

@@ -6,14 +6,13 @@ interval then passes its *ceiling*: the power limit, unless a search has set ano
 power of the times when machines were off is taken out again, which gives the true peak.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 from jax import Array
 
-from ....backend.layout import State
 from ....model import headroom
 from ....model.plant import NO_RESTART
 from ....model.ticks import Ticks
@@ -26,6 +25,7 @@ from .downtime import OwnClock, calendars_of, first_moment, put_off, shown_start
 from .energy import UNUSED, PowerState, PowerTable, surplus_powers
 
 _FEWEST_INTERVALS = 128  # that the state has room for
+_JUST_OVER_ONE = np.float32(1 + 2**-21)  # makes up for the rounding of a float's quotient
 _CEILING_STEPS = 2**20  # at most, up to the ceiling that holds nothing back
 
 
@@ -59,7 +59,8 @@ class _Draw(NamedTuple):
     setup_power: Array
     work: Array
     work_power: Array
-    restart_energy: Array  # at its beginning
+    restart_energy: Array  # at its beginning, ...
+    restarts_from: Array  # ... if that is no sooner than this
     is_there: Array  # False in the lanes that have no such operation
 
     def within_first(self, ticks: Array) -> Array:
@@ -69,14 +70,18 @@ class _Draw(NamedTuple):
             + (ticks - self.setup).clip(0, self.work) * self.work_power
         )
 
+    @property
+    def restart(self) -> Array:
+        return self.restart_energy * (self.begin >= self.restarts_from)
 
-class _Share(NamedTuple):
-    """The part of a draw that falls into one interval."""
+    @property
+    def span(self) -> Array:
+        """The ticks that it touches, which is one even if it takes no time."""
+        return (self.setup + self.work).clip(1) * self.is_there
 
-    interval: Array
-    energy: Array  # 0 in the lanes that are through
-    first: Array  # the ticks from the draw's beginning to the part's, and to the interval's end
-    last: Array
+    def between(self, first: Array, last: Array) -> Array:
+        """Its energy from so many ticks after its beginning until so many."""
+        return self.within_first(last) - self.within_first(first) + self.restart * (first == 0)
 
 
 @dataclass(frozen=True)
@@ -141,36 +146,15 @@ class Grid(Rule):
 
     def delay(self, plant: Plant, shop: Shop, operation: Operation) -> Operation:
         assert operation.ceiling is not None
-        arrays, layout, spoken_for = plant.arrays, plant.layout, shop.state(GridState).spoken_for
 
         def past_full_intervals(own_clock: Array) -> Array:
-            draw, restart_energy = _reserved_draw(plant, shop, operation)
-            ceiling = _possible_ceiling(plant, draw._replace(restart_energy=restart_energy), operation)
+            draw, spoken_for = _reserved_draw(plant, shop, operation), shop.state(GridState).spoken_for
+            ceiling = _possible_ceiling(plant, draw, operation)
+            return _first_fit(plant, OwnClock.of(plant, operation), draw, spoken_for, ceiling) + operation.lead
 
-            def note_if_full(share: _Share, full: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-                room = arrays.maximum(ceiling - plant.in_own_lane(spoken_for, share.interval), 0)
-                first, last, old_room = full
-                is_full = share.energy > room
-                return (
-                    arrays.where(is_full, share.first, first),
-                    arrays.where(is_full, share.last, last),
-                    arrays.where(is_full, room, old_room),
-                )
-
-            nowhere = 0 * own_clock, 0 * own_clock, 0 * ceiling
-            first, last, room = _each_interval(
-                plant, OwnClock.of(plant, operation), draw, note_if_full, nowhere
-            )
-
-            def moved(own_clock: Array) -> Array:
-                return own_clock + arrays.where(
-                    last > 0, last - _most_before_edge(plant, draw, first, last, room), 0
-                )
-
-            return layout.when(layout.any_lane(last > 0), moved, own_clock)
-
-        may_bind = layout.any_lane(operation.ceiling < plant.table(GridTable).unlimited)
-        return put_off(plant, operation, layout.when(may_bind, past_full_intervals, operation.clock))
+        may_bind = (operation.ceiling < plant.table(GridTable).unlimited) & operation.visits
+        own_clock = plant.layout.when(plant.layout.any_lane(may_bind), past_full_intervals, operation.clock)
+        return put_off(plant, operation, own_clock)
 
     def book(self, plant: Plant, shop: Shop, operation: Operation) -> Shop:
         return _with_draw(plant, shop, operation, 1)
@@ -224,47 +208,67 @@ def _interval_at(plant: Plant, moment: Array) -> Array:
     return (guess + (rest >= table.length) - (rest < 0)).astype(np.int32)
 
 
-def _each_interval(
-    plant: Plant, clock: OwnClock, draw: _Draw, step: Callable[[_Share, State], State], state: State
-) -> State:
-    """Intervals in which the machine is down throughout are passed over."""
-    table, arrays = plant.table(GridTable), plant.arrays
-    length = arrays.maximum(draw.setup + draw.work, 1) * draw.is_there
+def _first_fit(plant: Plant, clock: OwnClock, draw: _Draw, spoken_for: Array, ceiling: Array) -> Array:
+    """The earliest beginning, from the draw's own on, at which every interval has room for it.
 
-    def one_interval(both: tuple[State, Array]) -> tuple[tuple[State, Array], Array]:
-        state, first = both
-        moment = clock.moment_of(draw.begin + first)
+    Each lane looks at its intervals from the last to the first, so that a full one lets it jump far.
+    """
+    table, arrays = plant.table(GridTable), plant.arrays
+
+    def one_interval(state: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
+        begin, unseen = state  # the ticks from the beginning on that are not yet known to fit
+        moved, moment = draw._replace(begin=begin), clock.moment_of(begin + (unseen - 1).clip(0))
         interval = _interval_at(plant, moment)
         edge = table.origin + (interval + 1) * table.length
-        is_within = (first < length) & (moment < edge)
-        last = arrays.where(is_within, clock.time_at(edge) - draw.begin, length)
-        energy = draw.within_first(last) - draw.within_first(first) + draw.restart_energy * (first == 0)
-        return (step(_Share(interval, energy * is_within, first, last), state), last), last < length
+        first, last = ((clock.time_at(each) - begin).clip(0) for each in ((edge - table.length).clip(0), edge))
+        room = arrays.maximum(ceiling - plant.in_own_lane(spoken_for, interval), 0)
+        is_full = (unseen > 0) & (moment < edge) & (moved.between(first, last) > room)
 
-    return plant.layout.until_settled(one_interval, (state, 0 * length))[0]
+        def jumped(begin: Array) -> Array:
+            return begin + is_full * (last - _most_before_edge(plant, moved, first, last, room)).clip(1)
+
+        # Beyond the last interval, anything fits.
+        unseen = arrays.where(
+            is_full, draw.span, arrays.minimum(unseen, arrays.where(moment < edge, first, last))
+        )
+        return (plant.layout.when(plant.layout.any_lane(is_full), jumped, begin), unseen), unseen > 0
+
+    return plant.layout.until_settled(one_interval, (draw.begin, draw.span))[0]
 
 
 def _added(plant: Plant, energy: Array, clock: OwnClock, draw: _Draw, sign: int = 1) -> Array:
-    def add(share: _Share, energy: Array) -> Array:
-        return plant.layout.added(energy, share.interval, sign * share.energy)
+    """With the draw in its intervals. Those in which the machine is down throughout are passed over."""
+    table = plant.table(GridTable)
 
-    return _each_interval(plant, clock, draw, add, energy)
+    def one_interval(state: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
+        energy, first = state
+        moment = clock.moment_of(draw.begin + first)
+        interval = _interval_at(plant, moment)
+        edge = table.origin + (interval + 1) * table.length
+        is_within = (first < draw.span) & (moment < edge)
+        last = plant.arrays.where(is_within, clock.time_at(edge) - draw.begin, draw.span)
+        energy = plant.layout.added(energy, interval, sign * draw.between(first, last) * is_within)
+        return (energy, last), last < draw.span
+
+    return plant.layout.until_settled(one_interval, (energy, 0 * draw.span))[0]
 
 
 def _with_draw(plant: Plant, shop: Shop, operation: Operation, sign: int) -> Shop:
-    state, draw = shop.state(GridState), _reserved_draw(plant, shop, operation)[0]
+    state, draw = shop.state(GridState), _reserved_draw(plant, shop, operation)
     spoken_for = _added(plant, state.spoken_for, OwnClock.of(plant, operation), draw, sign)
     return shop.having(state._replace(spoken_for=spoken_for))
 
 
-def _reserved_draw(plant: Plant, shop: Shop, operation: Operation) -> tuple[_Draw, Array]:
-    """With a restart wherever the gap allows one; and that restart's energy, whatever the gap."""
+def _reserved_draw(plant: Plant, shop: Shop, operation: Operation) -> _Draw:
+    """With a restart wherever the gap allows one, whether or not that pays."""
     arrays, begin = plant.arrays, operation.clock - operation.lead
     setting, working = surplus_powers(plant, operation)
     setting, working = setting.clip(0) * (operation.setup > 0), working.clip(0) * (operation.time > 0)
-    draw = _Draw(begin, operation.setup, setting, operation.time, working, 0 * working, operation.entry >= 0)
+    draw = _Draw(
+        begin, operation.setup, setting, operation.time, working, 0 * working, 0 * begin, operation.entry >= 0
+    )
     if not plant.rule(restarts.Restarts):
-        return draw, draw.restart_energy
+        return draw
     table = plant.table(restarts.RestartTable)
     columns = table.energy, table.least_gap, shop.state(PowerState).on_since
     energy, least_gap, on_since = plant.of_machine(columns, operation)
@@ -272,7 +276,7 @@ def _reserved_draw(plant: Plant, shop: Shop, operation: Operation) -> tuple[_Dra
     from_gap = OwnClock.of(plant, operation).time_at(
         vacant_from(plant, shop, operation) + arrays.maximum(least_gap, 1)
     )
-    return draw._replace(restart_energy=energy * (begin >= from_gap)), energy
+    return draw._replace(restart_energy=energy, restarts_from=from_gap)
 
 
 def _possible_ceiling(plant: Plant, draw: _Draw, operation: Operation) -> Array:
@@ -299,30 +303,35 @@ def _possible_ceiling(plant: Plant, draw: _Draw, operation: Operation) -> Array:
 
 
 def _most_before_edge(plant: Plant, draw: _Draw, first: Array, last: Array, room: Array) -> Array:
-    """How many of its ticks may lie before the end of an interval that has too little `room` for its `_Share`.
+    """How many of its ticks may lie before the end of an interval that has too little `room` for it.
 
-    Either the interval holds the draw's beginning. Or it is filled with the end of a set-up and the start of
-    processing, where the set-up draws less.
+    The interval lies from `first` to `last` ticks after its beginning. After the move, the interval either
+    holds that beginning, or is filled with the end of a set-up and the start of processing, which draws more.
+    The answer may be too high, which only costs another look.
     """
     arrays, width, rise = plant.arrays, last - first, draw.work_power - draw.setup_power
-    over_setting, over_restart = room - draw.setup_power * width, room - draw.restart_energy
+    over_setting, over_restart = room - draw.setup_power * width, room - draw.restart
     fills = (first > 0) & (rise > 0) & (over_setting >= rise * (width + 1 - draw.setup).clip(0))
     reaches_work = over_restart >= draw.setup_power * draw.setup
     energy = arrays.where(fills, over_setting, over_restart - reaches_work * draw.setup_power * draw.setup)
     power = arrays.where(fills, rise, arrays.where(reaches_work, draw.work_power, draw.setup_power))
-    ticks = (fills | reaches_work) * draw.setup + plant.layout.quotient(
-        energy.clip(0), arrays.maximum(power, 1)
-    )
-    ticks = arrays.where(reaches_work & ~fills & (power == 0), width, ticks)
-    return arrays.where(fills, ticks, arrays.minimum(ticks, width)).astype(width.dtype)
+    ticks = (fills | reaches_work) * draw.setup + _ticks_within(plant, energy.clip(0), power, last)
+    return arrays.where(fills, ticks, arrays.minimum(ticks, width) * (over_restart >= 0))
+
+
+def _ticks_within(plant: Plant, energy: Array, power: Array, most: Array) -> Array:
+    """`energy // power` up to `most`, by floats, which are quicker. In the millions it may be too high."""
+    quotient = energy.astype(np.float32) / plant.arrays.maximum(power, 1).astype(np.float32) * _JUST_OVER_ONE
+    ticks = plant.arrays.minimum(quotient, most.astype(np.float32) * _JUST_OVER_ONE).astype(most.dtype)
+    return plant.arrays.where(power > 0, ticks - (ticks * power > energy), most)
 
 
 def _with_savings(plant: Plant, shop: Shop, operation: Operation, unspent: Array) -> Array:
     """With what was set aside for this operation, or for the gap before it, and is not drawn."""
     arrays, layout, clock = plant.arrays, plant.layout, OwnClock.of(plant, operation)
-    reserved, (setting, working) = _reserved_draw(plant, shop, operation)[0], surplus_powers(plant, operation)
+    reserved, (setting, working) = _reserved_draw(plant, shop, operation), surplus_powers(plant, operation)
     saved = reserved._replace(setup_power=(-setting).clip(0), work_power=(-working).clip(0))
-    saves = saved.is_there & (saved.within_first(saved.setup + saved.work) + saved.restart_energy > 0)
+    saves = saved.is_there & (saved.within_first(saved.setup + saved.work) + saved.restart > 0)
     unspent = layout.when(
         layout.any_lane(saves), lambda own: _added(plant, own, clock, saved._replace(is_there=saves)), unspent
     )
@@ -337,7 +346,7 @@ def _with_savings(plant: Plant, shop: Shop, operation: Operation, unspent: Array
             (plant.table(PowerTable).idle, plant.table(restarts.RestartTable).energy), operation
         )
         begin, nothing = up_time.time_at(off), 0 * idle
-        gap = _Draw(begin, 0 * begin, nothing, up_time.time_at(on) - begin, idle, nothing, is_off)
+        gap = _Draw(begin, 0 * begin, nothing, up_time.time_at(on) - begin, idle, nothing, begin, is_off)
         unspent = _added(plant, unspent, up_time, gap)
         return layout.added(unspent, _interval_at(plant, on), arrays.where(is_off, -restart_energy, 0))
 

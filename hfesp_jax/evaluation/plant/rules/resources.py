@@ -124,7 +124,14 @@ class Resources(Rule):
             blocked_until = self._each_piece(plant, operation, use, look_at, 0 * own_clock)
             return own_clock + arrays.maximum(clock.time_at(blocked_until) - use.begin, 0)
 
-        return put_off(plant, operation, self._each_use(plant, operation, with_use, operation.clock))
+        def past_each_use(own_clock: Array) -> tuple[Array, Array]:
+            later = self._each_use(plant, operation, with_use, own_clock)
+            return later, later > own_clock
+
+        # One use of one piece is settled at once. Otherwise, what one allows another may forbid.
+        uses = plant.at(plant.table(ResourceTable).use_count, operation.stage)
+        rounds = arrays.where(uses > int(self.is_steady), never(np.int32), uses)
+        return put_off(plant, operation, plant.layout.at_most(rounds, past_each_use, operation.clock))
 
     def book(self, plant: Plant, shop: Shop, operation: Operation) -> Shop:
         def with_use(use: _Use, state: ResourceState) -> ResourceState:
