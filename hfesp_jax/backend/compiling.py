@@ -16,6 +16,7 @@ from .layout import Layout
 from .phases import Program, compile_phases, shapes_of
 from .probe import tuning
 from .threads import in_background
+from .xla import cpu_that_makes_kernels
 
 _MOST_IN_MEMORY = 128
 
@@ -73,11 +74,28 @@ class Recipe:
             if shelf.program is None and self.is_ours:
                 shelf.program = cache.load(self._name(), self._restored)
             if shelf.program is None:
-                program = self._compile(shelf.traced or self.trace())
-                if self.is_ours and not program.note:
-                    cache.store(self._name(), lambda: self._for_disk(program))
+                traced = shelf.traced or self.trace()
+                program = self._compiled_elsewhere(traced) or self._stored(self._compile(traced, self.device))
                 shelf.program, shelf.traced = program, None
         return shelf.program
+
+    def _compiled_elsewhere(self, traced: "jax.stages.Traced") -> Program | None:
+        """If the device would make no kernels; see `cpu_that_makes_kernels`. It comes as if from disk."""
+        can_move = (
+            self.is_ours and self.layout.kernels and self.device.platform == "cpu" and self.device.id == 0
+        )
+        if not can_move or (device := cpu_that_makes_kernels()) is None:
+            return None
+        program = self._stored(self._compile(traced, device))
+        try:
+            return program.for_pickling().loaded_on(self.device)
+        except Exception:  # JAX does not promise this, and a callback cannot be pickled
+            return None
+
+    def _stored(self, program: Program) -> Program:
+        if self.is_ours and not program.note:
+            cache.store(self._name(), lambda: self._for_disk(program))
+        return program
 
     def _for_disk(self, program: Program) -> Any:
         return program.for_pickling(), runtime.sources_in(program.executables) if self.layout.fused else []
@@ -88,18 +106,18 @@ class Recipe:
             runtime.loaded(source, self.layout.fused)
         return program.loaded_on(self.device)
 
-    def _compile(self, traced: Any) -> Program:
-        to_store = self.is_ours and cache.folder() is not None
+    def _compile(self, traced: Any, device: "jax.Device") -> Program:
+        to_store = self.is_ours and (cache.folder() is not None or device is not self.device)
         try:
             return compile_phases(
-                traced, self.device, tuning().options if self.layout.kernels else {}, to_store, self.is_hurried
+                traced, device, tuning().options if self.layout.kernels else {}, to_store, self.is_hurried
             )
         except jax.errors.JaxRuntimeError as error:
             if not self.layout.kernels or is_out_of_memory(error):
                 raise
             note = f"a tuned kernel did not compile ({quote(error)}); plain XLA gives the same, but slowly"
         plain = replace(self, layout=replace(self.layout, kernels=False))
-        return replace(compile_phases(plain.trace(), self.device, {}, False), note=note)
+        return replace(compile_phases(plain.trace(), device, {}, False), note=note)
 
     def _circumstances(self) -> Hashable:
         return settings.x64() if self.is_ours else tuple(settings.current().items())

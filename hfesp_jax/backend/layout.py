@@ -175,17 +175,20 @@ class Layout:
         return lax.while_loop(lambda both: both[0], lambda both: (jnp.bool_(False), body(both[1])), start)[1]
 
     def any_lane(self, mask: Array) -> Array:
-        flags = mask.astype(jnp.int32)
-        if not self.kernels:
-            return flags.max() > 0
-        # XLA cuts a plain reduction into scalar windows. With two operands it stays one vector loop.
-        zero = np.int32(0)
-        first, second = lax.reduce((flags, flags), (zero, zero), lambda a, b: (a[0] | b[0], a[1] | b[1]), (0,))
-        return first | second > 0
+        return self.most(mask.astype(jnp.int32)) > 0
 
     def most(self, values: Array) -> Array:
-        """The greatest of all lanes."""
-        return values.max()
+        """The greatest of all lanes' integers."""
+        if not self.kernels:
+            return values.max()
+
+        def greater(some: tuple[Array, Array], others: tuple[Array, Array]) -> tuple[Array, Array]:
+            return lax.max(some[0], others[0]), lax.max(some[1], others[1])
+
+        # XLA cuts a plain reduction into scalar windows, or hands it to a library and then makes no kernel.
+        # With two operands it stays one vector loop.
+        least = np.iinfo(values.dtype).min + np.zeros((), values.dtype)
+        return lax.max(*lax.reduce((values, values), (least, least), greater, (0,)))
 
     def row(self, table: Array, index: Array) -> Array:
         """`table[index]` for one index. One that is too large gives the last row."""

@@ -1,13 +1,21 @@
 """What we use of JAX without its promise: XLA's CPU attributes, a client of our own, and removing dead code."""
 
+import os
+import re
+import threading
 from collections.abc import Callable
 from functools import cache
+from importlib.metadata import version
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.extend import core
+
+_FIRST_JAXLIB_TO_SPLIT_KERNELS = 0, 12, 2
+_THREADS_OF_A_CLIENT = "PJRT_NPROC"
+_changing_the_environment = threading.Lock()
 
 
 def as_one_kernel(function: Callable[..., Any], rewrite: Callable[[Any], Any]) -> Callable[..., Any]:
@@ -39,6 +47,31 @@ def inline_cpu() -> Any:
     JAX's own hands each call to another thread and sleeps, which takes longer than a small population does.
     Only a global setting changes that, and only before JAX starts.
     """
+    return _own_cpu()
+
+
+@cache
+def cpu_that_makes_kernels() -> "jax.Device | None":
+    """A CPU device to compile on; None if any will do, or if this jaxlib offers none.
+
+    From jaxlib 0.12.2 on, a client with several threads makes no kernel of work that they could share. It
+    dispatches each operation instead, which takes up to fifteen times as long. A client with one thread still
+    makes kernels, and they run on any client. Only a variable can tell it so, while it is made.
+    """
+    if tuple(map(int, re.findall(r"\d+", version("jaxlib"))[:3])) < _FIRST_JAXLIB_TO_SPLIT_KERNELS:
+        return None
+    inline_cpu()  # so that it is not made meanwhile
+    with _changing_the_environment:
+        before = os.environ.get(_THREADS_OF_A_CLIENT)
+        os.environ[_THREADS_OF_A_CLIENT] = "1"
+        try:
+            return _own_cpu()
+        finally:
+            del os.environ[_THREADS_OF_A_CLIENT]
+            os.environ.update({} if before is None else {_THREADS_OF_A_CLIENT: before})
+
+
+def _own_cpu() -> Any:
     try:
         from jaxlib import xla_client
 
