@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.backend import cache, compiling, probe
+from hfesp_jax.backend import cache, compiling, probe, xla
 from hfesp_jax.backend.layout import Layout
 from tests.helpers import python, random_instance
 
@@ -43,6 +43,23 @@ def test_a_stored_program_is_not_compiled_again(entries, compilations):
         in_a_new_process(3)
         assert seen
     assert len(entries()) == 2
+
+
+def test_a_program_is_compiled_on_a_client_of_one_thread_and_runs_on_the_one_asked_for(entries, monkeypatch):
+    monkeypatch.setattr(xla, "_FIRST_JAXLIB_TO_SPLIT_KERNELS", (0, 0, 0))
+    monkeypatch.setenv("PJRT_NPROC", "2")
+    elsewhere, compiled_on, real = xla.cpu_that_makes_kernels.__wrapped__(), [], compiling.compile_phases
+    assert os.environ["PJRT_NPROC"] == "2"
+
+    def watched(traced, device, *options):
+        compiled_on.append(device)
+        return real(traced, device, *options)
+
+    monkeypatch.setattr(compiling, "cpu_that_makes_kernels", lambda: elsewhere)
+    monkeypatch.setattr(compiling, "compile_phases", watched)
+    for _ in "compiled", "from disk":
+        in_a_new_process(5)
+    assert [each.client for each in compiled_on] == [elsewhere.client] != [jax.devices("cpu")[0].client]
 
 
 @pytest.mark.parametrize(
