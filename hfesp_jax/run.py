@@ -10,7 +10,7 @@ from .algorithms import EXACT, Algorithm
 from .errors import InputError, Interrupted, quote
 from .files.disk import PathLike
 from .model.closing import require_within_shifts, tariff_too_short
-from .model.instance import Instance, require_instance, ticks_of, with_whole_intervals
+from .model.instance import Instance, for_measures, require_instance, ticks_of
 from .model.kept import measured
 from .model.measure_limits import named_limits
 from .model.numbers import from_ticks
@@ -143,7 +143,7 @@ def run_seeds(
 
 def solve(instance: Instance, settings: Settings) -> list[Result]:
     filled = settings.with_defaults(require_instance(instance))
-    instance = with_whole_intervals(instance, [*filled.objectives, *filled.limits, *saved_measures(settings)])
+    instance = for_measures(instance, [*filled.objectives, *filled.limits, *saved_measures(settings)])
     start = read_start(instance, filled.objectives, settings.start, settings.now, filled.limits)
     _require_tariff(instance)
     require_no_obstacle(instance)

@@ -26,7 +26,7 @@ from ..model.chromosomes import (
     require_shapes,
     require_valid,
 )
-from ..model.instance import Instance, require_instance, ticks_of, with_whole_intervals
+from ..model.instance import Instance, for_measures, require_instance, ticks_of
 from ..model.numbers import array_from_ticks
 from ..model.objectives import Objectives, checked_objectives, names_of, own_among
 from ..model.ticks import Ticks
@@ -81,7 +81,7 @@ def evaluate(
     decoding = decoding_for(ticks.plant.needs_row_order, decoding)
     if objectives is not None:
         objectives = checked_objectives(objectives, instance)
-        instance = with_whole_intervals(instance, objectives)
+        instance = for_measures(instance, objectives)
         ticks = ticks_of(instance)
     if machines is None:
         order, machines = from_keys(

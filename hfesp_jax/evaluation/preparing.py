@@ -13,11 +13,11 @@ from ..files.disk import blaming
 from ..model.chromosomes import USUAL_DECODING
 from ..model.instance import (
     Instance,
+    for_measures,
     require_instance,
     ticks_of,
     with_decimals,
     with_placeholders,
-    with_whole_intervals,
 )
 from ..model.measure_limits import Limits
 from ..model.numbers import whole
@@ -56,7 +56,7 @@ def prepare(
         with blaming(f"instance[{number}]"):
             checked_objectives(objectives, each)
     target, jobs = resolve(device)[0], max(len(each.jobs) for each in instances)
-    instances = [with_decimals(with_whole_intervals(each, objectives), decimals) for each in instances]
+    instances = [with_decimals(for_measures(each, objectives), decimals) for each in instances]
     filled = [with_placeholders(each, jobs) for each in instances]
     shape, longest = common_shape(filled, objectives), max(instances, key=lambda each: len(each.jobs))
     problem = laid_out(longest, target, layout, objectives, USUAL_DECODING, "row-order", shape=shape)

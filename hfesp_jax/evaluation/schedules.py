@@ -15,7 +15,7 @@ from ..backend.devices import Device, DeviceChoice, explaining_failures, resolve
 from ..model.check import check
 from ..model.chromosomes import USUAL_DECODING, as_integers, from_keys, require_shapes, require_valid
 from ..model.closing import tariff_too_short, within_tariff
-from ..model.instance import Instance, require_instance, ticks_of, with_whole_intervals
+from ..model.instance import Instance, for_measures, require_instance, ticks_of
 from ..model.objectives import Objectives, bill_for, checked_objectives, own_among
 from ..model.operation_table import table_of
 from ..model.schedule import Schedule, breach_of, with_order, with_own_objectives
@@ -51,7 +51,7 @@ def decode(
         order, machines = from_keys(require_instance(instance), jax.device_get(order))
     genes = checked_genes(require_instance(instance), order, machines)
     objectives = checked_objectives(objectives, instance)
-    instance, bill = with_whole_intervals(instance, objectives), bill_for(instance, objectives)
+    instance, bill = for_measures(instance, objectives), bill_for(instance, objectives)
     (schedule,) = schedules_of(instance, genes[None], decoding, resolve(device)[0], layout, bill)
     if not within_tariff(schedule):
         raise tariff_too_short(instance, schedule.makespan, proven=False)

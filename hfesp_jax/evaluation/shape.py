@@ -104,6 +104,7 @@ def common_shape(instances: Sequence[Instance], objectives: Objectives, limited:
     instance, everyones = instances[0], list(map(ticks_of, instances))
     measures = {*measures_among(objectives), *limited, bill_for(instance, objectives)}
     is_classic, modes = all(ticks.plant.is_classic for ticks in everyones), everyones[0].modes.counts
+    is_classic = is_classic and "peak_power" not in measures
     needs_engine = not is_classic or objectives != USUAL or bool(limited)
     widths = [_needs_64_bits(ticks, measures if needs_engine else ()) for ticks in everyones]
     types = [np.dtype(np.int64 if any(wide) else np.int32) for wide in zip(*widths, strict=True)]

@@ -13,9 +13,8 @@ from .. import limits
 from ..errors import InputError, quote
 from .calendar import Calendar
 from .grid import Grid
-from .metering import interval_as_a_number
 from .names import listed, plain_name, require_name
-from .numbers import Number, as_fraction, as_text, digits_of, exact, to_ticks, whole
+from .numbers import Number, as_fraction, as_text, exact, to_ticks, whole
 from .orders import Pins, checked_after, checked_pins, require_pins_apart, require_possible_precedence
 from .past import Past
 from .resources import Resource, checked_needs, checked_resource
@@ -28,7 +27,7 @@ from .ticks import Ticks, in_ticks, shifts_of
 from .units import Units
 
 BUFFERS = ("unlimited", "blocking")
-_metered: "WeakKeyDictionary[Ticks, Instance]" = WeakKeyDictionary()
+_copies: "WeakKeyDictionary[Ticks, Instance]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -99,6 +98,7 @@ class Instance:
     grid: Grid | None = field(default=None, kw_only=True)
     _ticks: Ticks = field(init=False, compare=False)
     _clock_of_shifts: tuple[object, ...] | None = field(default=None, init=False)  # which does tell two apart
+    _counts_peak: bool = field(default=False, init=False, compare=False)  # see `for_measures`
 
     def __post_init__(self) -> None:
         require_name(self.name, "the instance")
@@ -191,16 +191,21 @@ def with_decimals(instance: Instance, decimals: int) -> Instance:
     return _with_other_ticks(instance, instance.jobs, None, decimals)
 
 
-def with_whole_intervals(instance: Instance, measures: Iterable[object]) -> Instance:
-    """Solvers count the peak power by intervals of whole ticks, so a quarter of an hour may need finer ones."""
-    if "peak_power" not in measures:
+def for_measures(instance: Instance, measures: Iterable[object]) -> Instance:
+    """The instance as solvers need it for these measures: itself, or an equal copy.
+
+    Only the plant engine counts the peak power, and by intervals of whole ticks. So for that measure a copy is
+    marked as needing the engine, and a quarter of an hour may give it finer ticks.
+    """
+    counts_peak = "peak_power" in measures
+    if counts_peak == instance._counts_peak:
         return instance
-    times = interval_as_a_number(instance.grid, instance.units), instance.grid.offset if instance.grid else 0
-    if (decimals := max(map(digits_of, times))) <= instance._ticks.time_digits:
-        return instance
-    if instance._ticks not in _metered:  # so that a research loop finds its programs and arrays again
-        _metered[instance._ticks] = with_decimals(instance, decimals)
-    return _metered[instance._ticks]
+    if instance._ticks not in _copies:  # kept, so that a research loop finds its programs and arrays again
+        copy = object.__new__(Instance)
+        vars(copy).update(vars(instance), _counts_peak=counts_peak)
+        vars(copy).update(_ticks=in_ticks(copy))
+        _copies[instance._ticks] = copy
+    return _copies[instance._ticks]
 
 
 def with_jobs(instance: Instance, jobs: Sequence[Job], resources: Sequence[Resource] | None = None) -> Instance:

@@ -35,7 +35,7 @@ def _is_stated(grid: Grid | None) -> bool:
     return grid is not None and grid != Grid(offset=grid.offset)
 
 
-def interval_as_a_number(grid: Grid | None, units: Units | None) -> Number:
+def _interval_as_a_number(grid: Grid | None, units: Units | None) -> Number:
     interval = metering_interval(grid, units)
     if 10**MOST_DIGITS % interval.denominator:
         raise InputError(
@@ -44,11 +44,11 @@ def interval_as_a_number(grid: Grid | None, units: Units | None) -> Number:
     return plainest(interval)
 
 
-def grid_times(grid: Grid | None, units: Units | None) -> Iterator[tuple[str, Number]]:
+def grid_times(grid: Grid | None, units: Units | None, counts_peak: bool) -> Iterator[tuple[str, Number]]:
     """The times that the ticks must be able to hold, each with its place."""
-    if grid and _is_stated(grid):
-        yield "grid, interval", interval_as_a_number(grid, units)
-        yield "grid, offset", grid.offset
+    if counts_peak or _is_stated(grid):
+        yield "grid, interval", _interval_as_a_number(grid, units)
+        yield "grid, offset", grid.offset if grid else 0
 
 
 def metering_of(grid: Grid | None, units: Units | None, time_digits: int, power_digits: int) -> Metering:

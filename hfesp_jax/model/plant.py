@@ -61,6 +61,7 @@ class Plant:
     # limit that is at least a tick, and a machine stays on if its restart alone might break the limit.
     least_gap: np.ndarray
     supplies: tuple[Supply, ...] = ()  # the resources that some machine takes
+    counts_peak: bool = False  # whether the peak power is an objective, or has a limit
     # The calendars and supplies hold any shifts up to this tick, far beyond the horizon.
     shifts_until: int | None = None
 
@@ -74,8 +75,10 @@ class Plant:
 
     @cached_property
     def is_classic(self) -> bool:
-        """Whether its timetables are those of the paper's shop. Due dates and weights only judge them."""
-        if self.has_speeds or self.has_restarts or self.rates or self.before.exists or self.orders.exist:
+        """Whether the decoders of the paper's shop serve it. Due dates and weights only judge a timetable."""
+        if self.has_speeds or self.has_restarts or self.rates or self.before.exists:
+            return False
+        if self.orders.exist or self.counts_peak:
             return False
         return not (self.setups.any() or self.last_downtime or self.needs_row_order or not self.visits.all())
 

@@ -137,7 +137,7 @@ def _stated_times(instance: Any) -> Iterator[tuple[str, Number]]:
     yield from rule_times(instance.stages, instance.jobs)
     yield from order_times(instance.stages, instance.jobs)
     yield from absence_times(instance.resources)
-    yield from grid_times(instance.grid, instance.units)
+    yield from grid_times(instance.grid, instance.units, instance._counts_peak)
 
 
 def _later_times(tariff: Tariff | None, past: Past | None) -> Iterator[Number]:
@@ -194,7 +194,8 @@ def _in_ticks(instance: Any, past: Past | None, least_decimals: int) -> Ticks:
     rates = Rates(tariff, tick, demand_charge / metering_interval(grid, units)) if tariff else None
     metering = metering_of(grid, units, time_digits, power_digits)
     plant = plant_of(stages, jobs, rates, metering, past, tick, time_digits, power_digits)
-    plant = replace(plant, supplies=tuple(supply_of(x, machines, units, time_digits, 0) for x in resources))
+    supplies = tuple(supply_of(each, machines, units, time_digits, 0) for each in resources)
+    plant = replace(plant, supplies=supplies, counts_peak=instance._counts_peak)
     idle = [to_ticks(machine.idle_power, power_digits) for machine in machines]
     shift = [0, *accumulate(tick[time] for time in transport)]
 
@@ -211,8 +212,8 @@ def _in_ticks(instance: Any, past: Past | None, least_decimals: int) -> Ticks:
         busy_horizon = _with_time_off_shift(horizon, plant, shifts, list(patterns), loads, chain, shift[-1])
         horizon, proof_horizon = _with_waiting(plant, busy_horizon, shifts.week)
         plant, proof_horizon = _with_shifts(plant, machines, shifts, horizon, proof_horizon, shift[-1])
-        supplies = (supply_of(x, machines, units, time_digits, plant.shifts_until or 0) for x in resources)
-        plant = replace(plant, supplies=tuple(supplies))
+        supplies = tuple(supply_of(x, machines, units, time_digits, plant.shifts_until or 0) for x in resources)
+        plant = replace(plant, supplies=supplies)
     else:
         busy_horizon, (horizon, proof_horizon) = horizon, _with_waiting(plant, horizon)
     largest_factor = int(plant.orders.power_factor.max()), 10**plant.orders.factor_digits

@@ -14,6 +14,7 @@ from hfesp_jax.evaluation.plant.shop import TOTALS
 from hfesp_jax.model.instance import ticks_of
 from hfesp_jax.model.kept import has_begun
 from hfesp_jax.model.objectives import USUAL, measures_defined, usual_bill
+from hfesp_jax.model.peak import plain_peak
 from hfesp_jax.model.remainder import joined
 from hfesp_jax.model.schedule import breach_of
 from hfesp_jax.model.simulation import simulate
@@ -21,7 +22,7 @@ from hfesp_jax.search.plans import read_start
 from limited_plants import with_orders, with_shared_limits
 from plants import family_plant, random_plant
 from tests.algorithms.test_plant_search import random_genes
-from tests.helpers import wild_limits
+from tests.helpers import small, wild_limits
 
 slow = pytest.mark.slow
 
@@ -136,6 +137,15 @@ def test_a_chromosome_that_breaks_a_rule_scores_worse_by_how_much(layout):
     assert len(set((scores.makespan - breaches)[breaches > 0].tolist())) == 1
     peaks = [ticks_of(plant).value("peak_power", int(each)) for each in scores.peak_power[scores.valid]]
     assert peaks == [plan.peak_power for plan in plans if not breach_of(plan)]
+
+
+def test_the_peak_of_the_papers_shop_is_counted_in_hours_too():
+    instance = replace(small(times=(0, 9)), units=hf.Units("h", "kW"))
+    chromosomes, objectives = hf.random_chromosomes(instance, 40), "makespan,peak_power"
+    plans = [hf.decode(instance, *each, objectives=objectives) for each in zip(*chromosomes, strict=True)]
+    peaks = hf.evaluate(instance, *chromosomes, objectives=objectives).peak_power
+    assert peaks.tolist() == [plain_peak(instance, plan.operations).power for plan in plans]
+    assert len(set(peaks.tolist())) > 1 and hf.check(plans[0]) == [] and plans[0].instance == instance
 
 
 @slow
