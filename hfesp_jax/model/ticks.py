@@ -258,9 +258,11 @@ def _in_ticks(instance: Any, past: Past | None, least_decimals: int) -> Ticks:
 def _forced_waiting(plant: Plant, transport: int) -> int:
     """The most time, in all, for which the orders' rules and the shared limits can keep every machine idle."""
     waiting = sum(plant.orders.cooling.sum(axis=1, dtype=object)) if plant.orders.exist else 0
-    if plant.has_shared_limits or len(plant.orders.precedence):  # the jobs may have to go one by one
+    is_charged = plant.rates is not None and plant.rates.peak_price > 0
+    peak_matters = plant.metering.most_energy is not None or plant.counts_peak or is_charged
+    if peak_matters or plant.supplies or len(plant.orders.precedence):  # the jobs may have to go one by one
         waiting += len(plant.visits) * transport
-    if plant.metering.most_energy is not None:  # for an empty interval, and for its place in that
+    if peak_matters:  # an operation may wait for an empty interval, and then for its place in that
         waiting += 2 * int(plant.metering.interval) * int(plant.visits.sum())
     return waiting
 

@@ -10,7 +10,6 @@ from ..model.closing import tariff_too_short, within_tariff
 from ..model.instance import Instance, ticks_of, with_past
 from ..model.kept import has_begun
 from ..model.measure_limits import limits_in_ticks
-from ..model.numbers import from_ticks
 from ..model.objectives import names_of
 from ..model.past import Past
 from ..model.result import Progress, Result, front_array, point_of, versions
@@ -49,8 +48,7 @@ def prove(instance: Instance, settings: Settings, start: Start) -> Result:
         if now is not None:
             kept = [visit for visit in start.kept if has_begun(visit, now)]
             times = [time for visit in start.kept for time in (visit.setup_start, *visit[3:])]
-            # The ticks must stay as fine as they are, since they may have been refined for the meter.
-            own = with_past(instance, Past(now, [*times, from_ticks(1, ticks_of(instance).time_digits)]))
+            own = with_past(instance, Past(now, times))
         attempts = _attempts(start)
         known = [plan for plan in attempts if not breach_of(plan) and within_tariff(plan)]
         best = min(

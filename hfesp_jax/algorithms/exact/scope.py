@@ -28,7 +28,7 @@ def scope_of(instance: Instance, measures: Collection[str], plan: Schedule | Non
     measures_peak = "peak_power" in measures or bool(has_cost and plant.rates and plant.rates.peak_price)
     has_peak = measures_peak or plant.metering.most_energy is not None
     horizon = (ticks.proof_horizon if has_cost else ticks.horizon) + int(ticks.clock_shift[-1])
-    horizon += _waiting_for_the_meter(ticks, has_cost) if has_peak else 0
+    horizon += _waiting_for_the_meter(ticks) if has_peak and has_cost else 0
     is_whole, closing = True, _closing_time(ticks)
     if plant.shifts_until and (has_peak or any(resource.shifts for resource in instance.resources)):
         # An operation may then fit only once a week, which the horizon does not allow for.
@@ -43,19 +43,16 @@ def scope_of(instance: Instance, measures: Collection[str], plan: Schedule | Non
     return Scope(horizon, measures_peak, has_peak, sums_intervals, is_whole, windows, False)
 
 
-def _waiting_for_the_meter(ticks: Ticks, has_cost: bool) -> int:
-    """How much longer than `Ticks` allows for it can pay to wait, where the peak matters.
+def _waiting_for_the_meter(ticks: Ticks) -> int:
+    """How much longer than `Ticks` allows for it can pay to wait, where the cost and the peak both matter.
 
-    A standstill can lose whole metering intervals at no harm to the peak, and under a tariff that repeats,
-    whole common periods of the two. There is at most one standstill for each operation.
+    Under a tariff that repeats, a standstill can lose only whole common periods of the prices and the metering
+    intervals at no harm to either. There is at most one standstill for each operation.
     """
-    plant = ticks.plant
-    interval, operations, waiting = int(plant.metering.interval), int(plant.visits.sum()), 0
-    if plant.metering.most_energy is None:
-        waiting += 2 * interval * operations + len(plant.visits) * int(ticks.clock_shift[-1])
-    if has_cost and plant.rates and plant.rates.repeats and len(plant.rates.prices) > 1:
-        waiting += operations * (math.lcm(plant.rates.span, interval) - plant.rates.span)
-    return waiting
+    plant, rates = ticks.plant, ticks.plant.rates
+    if not (rates and rates.repeats and len(rates.prices) > 1):
+        return 0
+    return int(plant.visits.sum()) * (math.lcm(rates.span, int(plant.metering.interval)) - rates.span)
 
 
 def _closing_time(ticks: Ticks) -> int | None:

@@ -97,11 +97,8 @@ class Grid(Rule):
             return None
         headroom.require_enough_intervals(ticks)
         plant, count = ticks.plant, len(headroom.intervals_in_reach(ticks))
-        least_factor = int(plant.orders.power_factor.argmin())
-        draws_little = (
-            ticks.work_power(least_factor, np.arange(len(ticks.modes.power)))
-            < ticks.idle_power[ticks.modes.machine]
-        ).any()
+        frugal_job, modes = int(plant.orders.power_factor.argmin()), np.arange(len(ticks.modes.power))
+        draws_little = (ticks.work_power(frugal_job, modes) < ticks.idle_power[ticks.modes.machine]).any()
         draws_little |= plant.setups.any() and (plant.setup_power < ticks.idle_power).any()
         room = max(1 << (count - 1).bit_length(), _FEWEST_INTERVALS)
         return cls(room, not (draws_little or (plant.least_gap != NO_RESTART).any()))
@@ -112,11 +109,8 @@ class Grid(Rule):
 
     def values(self, ticks: Ticks) -> Values:
         plant, intervals = ticks.plant, headroom.intervals_in_reach(ticks)
-        length, lead, most_energy = (
-            int(plant.metering.interval),
-            int(plant.metering.lead),
-            plant.metering.most_energy,
-        )
+        length, lead = int(plant.metering.interval), int(plant.metering.lead)
+        most_energy = plant.metering.most_energy
         unlimited, idle_power = headroom.most_possible_energy(ticks), headroom.reserved_idle_power(ticks)
         reserved = np.zeros(self.intervals, np.int64)
         reserved[: len(intervals)] = headroom.reserved_energy(ticks, intervals.start, len(intervals))
@@ -164,11 +158,10 @@ class Grid(Rule):
 
     def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
         shop = self.book(plant, shop, operation)
-        if (unspent := shop.state(GridState).unspent) is None:
+        state = shop.state(GridState)
+        if state.unspent is None:
             return shop
-        return shop.having(
-            shop.state(GridState)._replace(unspent=_with_savings(plant, shop, operation, unspent))
-        )
+        return shop.having(state._replace(unspent=_with_savings(plant, shop, operation, state.unspent)))
 
     def finish(self, plant: Plant, shop: Shop) -> Shop:
         table, arrays, layout, state = plant.table(GridTable), plant.arrays, plant.layout, shop.state(GridState)
@@ -179,10 +172,8 @@ class Grid(Rule):
             """The peak, and the sum of what is above the limit."""
 
             def with_interval(interval: Array, found: tuple[Array, Array]) -> tuple[Array, Array]:
-                own = layout.row(energy, interval)
-                own = (own if state.unspent is None else own - layout.row(state.unspent, interval)) * (
-                    interval <= last
-                )
+                unspent = 0 if state.unspent is None else layout.row(state.unspent, interval)
+                own = arrays.where(interval <= last, layout.row(energy, interval) - unspent, 0)
                 return arrays.maximum(found[0], own), breach_plus(plant, found[1], own - table.most_energy)
 
             nothing = 0 * shop.totals[BREACH]
@@ -227,10 +218,8 @@ def _first_fit(plant: Plant, clock: OwnClock, draw: _Draw, spoken_for: Array, ce
         def jumped(begin: Array) -> Array:
             return begin + is_full * (last - _most_before_edge(plant, moved, first, last, room)).clip(1)
 
-        # Beyond the last interval, anything fits.
-        unseen = arrays.where(
-            is_full, draw.span, arrays.minimum(unseen, arrays.where(moment < edge, first, last))
-        )
+        still_unseen = arrays.where(moment < edge, first, last)  # beyond the last interval, anything fits
+        unseen = arrays.where(is_full, draw.span, arrays.minimum(unseen, still_unseen))
         return (plant.layout.when(plant.layout.any_lane(is_full), jumped, begin), unseen), unseen > 0
 
     return plant.layout.until_settled(one_interval, (draw.begin, draw.span))[0]
@@ -273,9 +262,8 @@ def _reserved_draw(plant: Plant, shop: Shop, operation: Operation) -> _Draw:
     columns = table.energy, table.least_gap, shop.state(PowerState).on_since
     energy, least_gap, on_since = plant.of_machine(columns, operation)
     energy = energy * (on_since != UNUSED)
-    from_gap = OwnClock.of(plant, operation).time_at(
-        vacant_from(plant, shop, operation) + arrays.maximum(least_gap, 1)
-    )
+    gap_is_long_enough = vacant_from(plant, shop, operation) + arrays.maximum(least_gap, 1)
+    from_gap = OwnClock.of(plant, operation).time_at(gap_is_long_enough)
     return draw._replace(restart_energy=energy, restarts_from=from_gap)
 
 
@@ -283,10 +271,8 @@ def _possible_ceiling(plant: Plant, draw: _Draw, operation: Operation) -> Array:
     """An operation that could never fit under its own ceiling gets one under which it can run alone."""
     assert operation.ceiling is not None
     table, arrays, length = plant.table(GridTable), plant.arrays, draw.setup + draw.work
-    whole, in_whole_interval = (
-        draw.within_first(length),
-        arrays.maximum(draw.setup_power, draw.work_power) * table.length,
-    )
+    whole = draw.within_first(length)
+    in_whole_interval = arrays.maximum(draw.setup_power, draw.work_power) * table.length
     alone = table.idling + arrays.minimum(whole, in_whole_interval) + draw.restart_energy
 
     def need_with_edge_after(ticks: Array) -> Array:
@@ -364,12 +350,12 @@ def _without_time_off(plant: Plant, shop: Shop, last: Array) -> Array:
         on_since, last_end = (layout.row(x, machine) for x in (shop.state(PowerState).on_since, shop.last_end))
         power, since = plant.at(table.idle_power, machine), plant.at(table.idle_from, machine) + 0 * last_end
         was_on = plant.at(plant.table(PowerTable).on_since, machine) != UNUSED
-        on = arrays.where(
-            was_on | (on_since == UNUSED), since, first_moment(plant, pauses_for, on_since.clip(0))
-        )
-        on, off = arrays.maximum(on, since), arrays.where(on_since == UNUSED, since, last_end)
+        is_unused, first_setup = on_since == UNUSED, first_moment(plant, pauses_for, on_since.clip(0))
+        on = arrays.where(was_on | is_unused, since, arrays.maximum(first_setup, since))
+        off = arrays.where(is_unused, since, last_end)
 
         def without(first: Array, stop: Array, begin: Array, end: Array, energy: Array) -> Array:
+            """Less its idling from `begin` to `end`, in the intervals from `first` up to `stop`."""
             begin, end = (working_time(plant, calendar, each) for each in (begin, end))
 
             def off_time_before(interval: Array) -> Array:
@@ -383,9 +369,7 @@ def _without_time_off(plant: Plant, shop: Shop, last: Array) -> Array:
             return layout.loop(first, arrays.where(power > 0, stop, first), without_interval, energy)
 
         energy = without(0 * count, layout.most(_interval_at(plant, on)) + 1, since, on, energy)
-        horizon = table.origin + count * table.length + 0 * off
-        return without(
-            -layout.most(-_interval_at(plant, off)), count, off, arrays.maximum(horizon, off), energy
-        )
+        first_off = -layout.most(-_interval_at(plant, off))  # the least of all lanes
+        return without(first_off, count, off, arrays.maximum(table.origin + count * table.length, off), energy)
 
     return layout.loop(0, plant.line.machines, without_machine, arrays.array(shop.state(GridState).spoken_for))
