@@ -258,12 +258,13 @@ class Layout:
             return table.at[rows, jnp.arange(len(rows))].add(values, mode="promise_in_bounds")
         rows = rows.astype(jnp.uint32)
 
-        def add(lane: Array, table: Array) -> Array:
-            place = self.row(rows, lane), lane.astype(jnp.uint32)
+        def add(both: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], None]:
+            lane, table = both
+            place = self.row(rows, lane), lane
             total = lax.dynamic_slice(table, place, (1, 1)) + self.row(values, lane)
-            return lax.dynamic_update_slice(table, total, place)
+            return (lane + 1, lax.dynamic_update_slice(table, total, place)), None
 
-        return self.loop(0, len(rows), add, table)
+        return lax.scan(add, (jnp.uint32(0), table), length=len(rows), unroll=_STORES_IN_A_STEP)[0][1]
 
     def until_settled(self, body: Callable[[Any], tuple[Any, Array]], state: Any) -> Any:
         """`body` gives the next state and the lanes that it moved. On a GPU each round waits for the host."""
