@@ -28,7 +28,7 @@ class Times(NamedTuple):
 
 def room_for_longer_times(ticks: Ticks, shape: Shape) -> int:
     """The ticks by which all operations together may grow, without a sum outgrowing the shape's integers."""
-    label = max(2, label_bits(shape.jobs, shape.machines))
+    label = max(2, 0 if ticks.plant.has_shared_limits else label_bits(shape.jobs, shape.machines))
     # A plant marks a timetable that ends after twice its horizon as infeasible, so only earlier ones count.
     span, energy = (
         (latest_time(ticks), 2 * ticks.energy_bound) if shape.plant else (ticks.horizon, ticks.energy_bound)

@@ -127,6 +127,9 @@ def common_shape(instances: Sequence[Instance], objectives: Objectives, limited:
 def largest_key(ticks: Ticks, jobs: int, with_engine: bool) -> int:
     """What the type of times must hold: the decoders keep a time and one of so many rows in one integer."""
     ticket, latest = (ticks.horizon + 2) << label_bits(jobs, ticks.modes.counts), latest_time(ticks)
+    # Row order needs no such keys. Plants without shared limits keep their types, which checkpoints depend on.
+    if ticks.plant.has_shared_limits:
+        return 4 * latest
     return max(ticket, 4 * latest, (latest + 2) << bits_for(jobs)) if with_engine else ticket
 
 

@@ -13,6 +13,7 @@ from hfesp_jax.backend.layout import Layout
 from hfesp_jax.evaluation.plant import measures, overtaking, place, timelines
 from hfesp_jax.evaluation.plant.chromosomes import Keys
 from hfesp_jax.evaluation.plant.data import plant_for, with_shape
+from hfesp_jax.evaluation.plant.line import latest_time
 from hfesp_jax.evaluation.plant.rules import Downtime, Tariff
 from hfesp_jax.evaluation.plant.timelines import Timeline
 from hfesp_jax.evaluation.plant.watching import Recorder, Records, moments_in
@@ -160,6 +161,19 @@ def test_shared_limits_in_ticks_too_fine_for_a_float():
     for seed in 2, 5, 8, 11:  # which have no tariff, since a cost would need more than 64 bits
         instance = wild_limits(seed, 5, LINES[seed % 4], unit=10**7 + 1, rules="resources grid")
         assert_as_simulated(instance, on_host(instance, bill := bills_of(instance)[-1]), bill=bill)
+
+
+def test_shared_limits_at_the_edge_of_32_bits():
+    for seed in 2, 5, 8, 11:
+        unit = 2**31 // (
+            4 * latest_time(ticks_of(wild_limits(seed, 6, LINES[seed % 4], rules="orders resources")))
+        )
+        instance = wild_limits(seed, 6, LINES[seed % 4], unit=unit - 1, rules="orders resources")
+        plant = on_host(instance, limits=dict.fromkeys(measures_defined(instance)[:-1], NO_LIMIT))
+        assert plant.shape.time_type == np.int32
+        order, modes = hf.random_chromosomes(instance, 3)
+        ends = in_row_order(plant, order, modes).totals["makespan"].tolist()
+        assert ends == [simulate(instance, *each).makespan for each in zip(order, modes, strict=True)]
 
 
 def test_behind_operations_that_have_begun(sampled):
