@@ -185,8 +185,7 @@ class Layout:
         def greater(some: tuple[Array, Array], others: tuple[Array, Array]) -> tuple[Array, Array]:
             return lax.max(some[0], others[0]), lax.max(some[1], others[1])
 
-        # XLA cuts a plain reduction into scalar windows, or hands it to a library and then makes no kernel.
-        # With two operands it stays one vector loop.
+        # XLA cuts a plain reduction into scalar windows. With two operands it stays one vector loop.
         least = np.iinfo(values.dtype).min + np.zeros((), values.dtype)
         return lax.max(*lax.reduce((values, values), (least, least), greater, (0,)))
 

@@ -9,14 +9,14 @@ import numpy as np
 
 from .bills import Service
 from .instance import Instance, ticks_of
-from .metering import Load, Metering
+from .metering import Readings
 from .operation_table import OperationTable
 from .order_ticks import NOT_GIVEN
 from .ticks import Ticks
 
 
-def breach_in(instance: Instance, table: OperationTable, service: Service) -> int:
-    """Of a table that has every operation of the instance, job by job."""
+def breach_in(instance: Instance, table: OperationTable, service: Service, readings: Readings | None) -> int:
+    """Of a table that has every operation of the instance, job by job. A power limit needs its `readings`."""
     ticks = ticks_of(instance)
     plant, lengths = ticks.plant, service.lengths()
     breach = _missed_times(ticks, table)
@@ -25,8 +25,9 @@ def breach_in(instance: Instance, table: OperationTable, service: Service) -> in
     if any(resource.shifts for resource in instance.resources) and plant.shifts_until:
         # Only a job that fits no shift of its crew is put off until the shifts that are written out end.
         breach += max(int(table.times.max()) - plant.shifts_until, 0)
-    if plant.metering.most_energy is not None:
-        breach += _energy_above(table.load(instance), plant.metering, plant.metering.most_energy)
+    if readings and plant.metering.most_energy is not None:
+        excess = np.maximum(readings.energy - plant.metering.most_energy, 0)
+        breach += int(excess[:-1] @ np.diff(readings.intervals))
     return breach
 
 
@@ -47,10 +48,3 @@ def _missed_times(ticks: Ticks, table: OperationTable) -> int:
         (waits - longest_waits[stage[:-1]])[goes_on],
     )
     return sum(sum(each[each > 0].tolist()) for each in misses)
-
-
-def _energy_above(load: Load, metering: Metering, most_energy: int) -> int:
-    length, lead = int(metering.interval), int(metering.lead)
-    intervals = load.changing_intervals(length, lead)
-    excess = np.maximum(load.energy_in(intervals, length, lead) - most_energy, 0)
-    return int(excess[:-1] @ np.diff(intervals))

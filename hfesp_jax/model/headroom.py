@@ -17,6 +17,7 @@ from .. import limits
 from ..errors import InputError
 from .calendar import Calendar
 from .margins import heads_and_tails
+from .metering import readings_of
 from .ticks import INELIGIBLE, Ticks
 
 _INTERVALS_AT_ONCE = 1024
@@ -71,10 +72,8 @@ def earlier_peak(ticks: Ticks) -> int:
 def _peak_of_the_past(ticks: Ticks, before_interval: int | None) -> int:
     if not (load := ticks.plant.before.load):
         return 0
-    length, lead = int(ticks.plant.metering.interval), int(ticks.plant.metering.lead)
-    intervals = load.changing_intervals(length, lead)
-    intervals = intervals if before_interval is None else intervals[intervals < before_interval]
-    return int(load.energy_in(intervals, length, lead).max(initial=0))
+    intervals, energy, _ = readings_of(load, ticks.plant.metering)
+    return int((energy if before_interval is None else energy[intervals < before_interval]).max(initial=0))
 
 
 def reserved_idle_power(ticks: Ticks) -> np.ndarray:

@@ -181,14 +181,14 @@ def ticks_of(instance: Instance) -> Ticks:
 
 def with_past(instance: Instance, past: Past) -> Instance:
     """A copy for a search alone, whose timetables go behind that past and count its measures."""
-    return _with_other_ticks(instance, instance.jobs, past, least_decimals=0)
+    return _with_other_ticks(instance, past)
 
 
 def with_decimals(instance: Instance, decimals: int) -> Instance:
     """A copy whose ticks of time have at least so many decimal places."""
     if decimals <= instance._ticks.time_digits:
         return instance
-    return _with_other_ticks(instance, instance.jobs, None, decimals)
+    return _with_other_ticks(instance, least_decimals=decimals)
 
 
 def for_measures(instance: Instance, measures: Iterable[object]) -> Instance:
@@ -201,10 +201,7 @@ def for_measures(instance: Instance, measures: Iterable[object]) -> Instance:
     if counts_peak == instance._counts_peak:
         return instance
     if instance._ticks not in _copies:  # kept, so that a research loop finds its programs and arrays again
-        copy = object.__new__(Instance)
-        vars(copy).update(vars(instance), _counts_peak=counts_peak)
-        vars(copy).update(_ticks=in_ticks(copy))
-        _copies[instance._ticks] = copy
+        _copies[instance._ticks] = _with_other_ticks(instance, _counts_peak=counts_peak)
     return _copies[instance._ticks]
 
 
@@ -226,14 +223,17 @@ def with_placeholders(instance: Instance, jobs: int) -> Instance:
     placeholder = Job("", (None,) * len(instance.stages), weight=0)
     if not (added := [placeholder] * (jobs - len(instance.jobs))):
         return instance
-    return _with_other_ticks(instance, (*instance.jobs, *added), None, instance._ticks.time_digits)
+    return _with_other_ticks(
+        instance, least_decimals=instance._ticks.time_digits, jobs=(*instance.jobs, *added)
+    )
 
 
 def _with_other_ticks(
-    instance: Instance, jobs: Sequence[Job], past: Past | None, least_decimals: int
+    instance: Instance, past: Past | None = None, least_decimals: int = 0, **changes: object
 ) -> Instance:
+    """A copy with these attributes changed, which is not checked again."""
     copy = object.__new__(Instance)
-    vars(copy).update(vars(instance), jobs=jobs)
+    vars(copy).update(vars(instance), **changes)
     vars(copy).update(_ticks=in_ticks(copy, past, least_decimals))
     return copy
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .calendar import Calendar
-from .metering import Load, steps_summed
+from .metering import Load, steps_while_up
 from .numbers import finer
 from .ticks import Ticks
 
@@ -29,7 +29,6 @@ def machine_load(
     )
     was_on = plant.before.family[machine] >= 0
     restarts = restarts & np.append(was_on, np.ones(len(start) - 1, bool))
-    down = finer(np.column_stack([calendar.starts, calendar.ends]).ravel(), further_digits)
     # The machine idles throughout, and each other state adds its difference to that.
     steps = [
         (np.array([earlier_end if was_on else setup_start.min()]), idle),
@@ -39,11 +38,8 @@ def machine_load(
         (np.append(earlier_leave, leave[:-1])[restarts], -idle),
         (setup_start[restarts], idle),
         (end.max(keepdims=True), -idle),
-        (down[: down.searchsorted(end.max())], 0),
     ]
-    moments, power = steps_summed(
-        [when for when, _ in steps], [np.broadcast_to(by, x.shape) for x, by in steps]
-    )
-    is_up = down.searchsorted(moments, "right") % 2 == 0
+    changes = [np.broadcast_to(by, when.shape) for when, by in steps]
+    moments, power = steps_while_up(calendar, further_digits, [when for when, _ in steps], changes)
     energy = finer(np.full(restarts.sum(), max(plant.restart_energy[machine], 0)), further_digits)
-    return Load(moments, power * is_up, setup_start[restarts], energy, *scales)
+    return Load(moments, power, setup_start[restarts], energy, *scales)

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from .calendar import Calendar
 from .grid import Grid, metering_interval
-from .numbers import MOST_DIGITS, Number, as_fraction, plainest
+from .numbers import Number, as_fraction, finer, is_a_decimal, plainest
 from .units import Units
 
 _MOST_IN_INT64 = 2**62
@@ -37,7 +38,7 @@ def _is_stated(grid: Grid | None) -> bool:
 
 def _interval_as_a_number(grid: Grid | None, units: Units | None) -> Number:
     interval = metering_interval(grid, units)
-    if 10**MOST_DIGITS % interval.denominator:
+    if not is_a_decimal(interval):
         raise InputError(
             "grid, interval: 15 minutes have no exact value in days; state an interval, or use a finer unit"
         )
@@ -81,8 +82,8 @@ class Load(NamedTuple):
 
     def with_digits(self, time_digits: int, power_digits: int) -> "Load":
         """In ticks that are at least as fine."""
-        finer = self.rescaled(10 ** (time_digits - self.time_digits), 10 ** (power_digits - self.power_digits))
-        return finer._replace(time_digits=time_digits, power_digits=power_digits)
+        load = self.rescaled(10 ** (time_digits - self.time_digits), 10 ** (power_digits - self.power_digits))
+        return load._replace(time_digits=time_digits, power_digits=power_digits)
 
     def energy_before(self, moments: np.ndarray) -> np.ndarray:
         """All that has been used before each of these moments."""
@@ -93,11 +94,6 @@ class Load(NamedTuple):
         piece = self.moments.searchsorted(moments, "right")
         restarted = np.append(0, np.cumsum(self.restart_energy))[self.restart_moments.searchsorted(moments)]
         return totals[piece] + (moments - starts[piece]) * power[piece] + restarted
-
-    def changing_intervals(self, length: int, lead: int) -> np.ndarray:
-        """The numbers of those with a change of power, and of the next. Any other is like the one before it."""
-        changing = (np.concatenate([[0], self.moments, self.restart_moments]) + lead) // length
-        return np.unique(np.append(changing, changing + 1))
 
     def energy_in(self, intervals: np.ndarray, length: int, lead: int) -> np.ndarray:
         """In the metering intervals of these numbers."""
@@ -114,6 +110,16 @@ def steps_summed(moments: Sequence[np.ndarray], changes: Sequence[np.ndarray]) -
     return when[is_last], values[is_last]
 
 
+def steps_while_up(
+    calendar: Calendar, further_digits: int, moments: Sequence[np.ndarray], changes: Sequence[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """As `steps_summed`, but 0 in the calendar's downtime. The moments have so many more decimal places."""
+    down = finer(np.column_stack([calendar.starts, calendar.ends]).ravel(), further_digits)
+    down = down[: down.searchsorted(max(each.max(initial=0) for each in moments))]
+    when, values = steps_summed([*moments, down], [*changes, 0 * down])
+    return when, values * (down.searchsorted(when, "right") % 2 == 0)
+
+
 def together(loads: Sequence[Load]) -> Load:
     """They must all have the same ticks."""
     moments, power = steps_summed([x.moments for x in loads], [np.diff(x.power, prepend=0) for x in loads])
@@ -122,6 +128,29 @@ def together(loads: Sequence[Load]) -> Load:
     order = restart_moments.argsort(kind="stable")
     restart_energy = np.concatenate([each.restart_energy for each in loads])[order]
     return Load(moments[differs], power[differs], restart_moments[order], restart_energy, *loads[0][4:])
+
+
+class Readings(NamedTuple):
+    """Of the grid's meter. Each holds for its own interval, and for those up to the next that is listed."""
+
+    intervals: np.ndarray  # by number
+    energy: np.ndarray
+    length: int  # what divides an energy into the mean power, in ticks
+
+
+def readings_of(load: Load, metering: Metering, further_digits: int = 0) -> Readings:
+    """The load's ticks of time may have so many more decimal places than the metering's."""
+    interval, lead = metering.interval * 10**further_digits, metering.lead * 10**further_digits
+    parts = math.lcm(interval.denominator, lead.denominator)  # of a tick
+    load, length, early = load.rescaled(parts, 1), int(interval * parts), int(lead * parts)
+    changing = (np.concatenate([[0], load.moments, load.restart_moments]) + early) // length
+    first, last = int(changing.min()), int(changing.max()) + 1
+    if last - first > 2 * len(changing):
+        # The power is level between two changes, so only an interval with one, or the next, reads differently.
+        intervals = np.unique(np.append(changing, changing + 1))
+        return Readings(intervals, load.energy_in(intervals, length, early), length)
+    numbers = np.arange(first, last + 2, dtype=changing.dtype)
+    return Readings(numbers[:-1], np.diff(load.energy_before(numbers * length - early)), length)
 
 
 class Peak(NamedTuple):
@@ -134,13 +163,8 @@ class Peak(NamedTuple):
 
 def peak_of(load: Load, metering: Metering, time_digits: int) -> Peak:
     """`time_digits` are those of the metering's ticks, which may be coarser than the load's."""
-    finer = 10 ** (load.time_digits - time_digits)
-    parts = math.lcm((metering.interval * finer).denominator, (metering.lead * finer).denominator)  # of a tick
-    length, lead = (int(each * finer * parts) for each in (metering.interval, metering.lead))
-    load = load.rescaled(parts, 1)
-    intervals = load.changing_intervals(length, lead)
-    energy = load.energy_in(intervals, length, lead)
-    highest, scale = int(energy.argmax()), parts * 10**load.time_digits
-    begins = int(intervals[highest]) * length - lead
+    intervals, energy, length = readings_of(load, metering, load.time_digits - time_digits)
+    highest, time_scale = int(energy.argmax()), 10**time_digits
+    begins = int(intervals[highest]) * metering.interval - metering.lead
     power = Fraction(int(energy[highest]), length * 10**load.power_digits)
-    return Peak(power, Fraction(begins, scale), Fraction(begins + length, scale))
+    return Peak(power, begins / time_scale, (begins + metering.interval) / time_scale)

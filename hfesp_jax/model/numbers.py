@@ -59,6 +59,11 @@ def plainest(value: Fraction | int) -> Number:
     return int(value) if value.denominator == 1 else _plainest(_WIDE.divide(value.numerator, value.denominator))
 
 
+def is_a_decimal(value: Fraction | int) -> bool:
+    """Whether an instance can state it exactly, as it cannot a third."""
+    return 10**MOST_DIGITS % value.denominator == 0
+
+
 def reported(value: Fraction | int) -> Number:
     """As `plainest`. A mean over 15 minutes may have decimals without end, and is then the nearest float."""
     return float(value) if 10 ** (2 * MOST_DIGITS) % value.denominator else plainest(value)

@@ -10,7 +10,7 @@ from .. import limits
 from ..errors import InputError, quote
 from .calendar import Calendar
 from .clock import Clock, clock_of, midnight_of, seconds_of
-from .numbers import MOST_DIGITS, Number, plainest
+from .numbers import Number, is_a_decimal, plainest
 from .shifts import DAY, WEEK, Shifts, joined
 from .units import SECONDS, Units
 
@@ -36,7 +36,7 @@ def shift_times(patterns: dict[Shifts, str], units: Units | None) -> Iterator[Nu
         gains = {gain for _, gain in clock.changes(_TWO_YEARS)} if clock.local_start.year < 9990 else set()
         for seconds in {*gains, *(edge - since_midnight for edge in shifts.times_of_day())}:
             value = abs(Fraction(seconds, SECONDS[unit]))
-            if 10**MOST_DIGITS % value.denominator:
+            if not is_a_decimal(value):
                 raise InputError(
                     f"{place}: a shift begins or ends at a time that has no exact value in {quote(unit)} from "
                     "the clock's start; use a finer unit of time"

@@ -7,6 +7,7 @@ import numpy as np
 from .bills import Service
 from .breaches import breach_in
 from .instance import Instance, ticks_of
+from .metering import readings_of
 from .objectives import usual_bill
 from .operation_table import table_from_arrays
 from .order_ticks import NOT_GIVEN
@@ -106,10 +107,13 @@ def from_moments(
     scores["makespan"] = max(*ends, int(plant.before.end.max()))
     scores["max_tardiness"] = max(*delays, past.get("max_tardiness", 0))
     table = table_from_arrays(instance, modes, moments, restarts)
-    if plant.rates and plant.rates.peak_price:
-        scores["peak_power"] = int(table.peak(instance).power * ticks.scale("peak_power"))
-        scores["cost"] += plant.rates.peak_price * scores["peak_power"]
+    peak_price, readings = plant.rates.peak_price if plant.rates else 0, None
+    if peak_price or plant.metering.most_energy is not None:
+        readings = readings_of(table.load(instance), plant.metering)
+    if readings and peak_price:
+        scores["peak_power"] = int(readings.energy.max())
+        scores["cost"] += peak_price * scores["peak_power"]
     schedule = Schedule(
         instance, operations=table, **{name: ticks.value(name, x) for name, x in scores.items()}
     )
-    return with_breach(schedule, breach_in(instance, table, service) if plant.can_be_broken else 0)
+    return with_breach(schedule, breach_in(instance, table, service, readings) if plant.can_be_broken else 0)

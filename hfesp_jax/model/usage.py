@@ -10,7 +10,7 @@ import numpy as np
 from .calendar import Calendar
 from .instance import Instance, calendars_until, ticks_of
 from .measures import Exact, Use
-from .metering import steps_summed
+from .metering import steps_summed, steps_while_up
 from .numbers import Number, as_fraction, exact, finer
 from .operation_table import OperationTable, table_of
 from .resource_ticks import SETUP, WORK
@@ -156,13 +156,10 @@ def resource_use(schedule: Schedule) -> dict[str, ResourceUse]:
         for machine in np.flatnonzero(supply.needs.any(axis=0)).tolist():
             times, calendar = table.times[:3, queues[keys[machine]]], calendars[machine]
             setting, working = supply.needs[[SETUP, WORK], machine]
-            edges = np.column_stack([calendar.starts, calendar.ends]).ravel()
-            down = finer(edges, table.digits - ticks.time_digits)
-            down = down[: down.searchsorted(times.max(initial=0))]
             steps = np.repeat([setting, working - setting, -working], times.shape[1])
-            when, held = steps_summed([times.ravel(), down], [steps, 0 * down])
+            when, held = steps_while_up(calendar, table.digits - ticks.time_digits, [times.ravel()], [steps])
             moments.append(when)
-            changes.append(np.diff(held * (down.searchsorted(when, "right") % 2 == 0), prepend=0))
+            changes.append(np.diff(held, prepend=0))
         when, held = steps_summed(moments, changes)
         differs = np.diff(held, prepend=0) != 0
         uses[supply.name] = ResourceUse(when[differs], held[differs], supply.digits)

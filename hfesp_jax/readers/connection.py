@@ -12,7 +12,7 @@ from ..files.headings import OWN_NUMBERS, power_unit
 from ..model.grid import Grid
 from ..model.grid_alignment import offset_on_the_clock
 from ..model.instance import Instance
-from ..model.numbers import MOST_DIGITS, Number, as_fraction, as_text, exact, plainest
+from ..model.numbers import Number, as_fraction, as_text, exact, is_a_decimal, plainest
 from ..model.units import SECONDS, WATTS, Units
 from .notes import note
 from .prices.price_units import money_named
@@ -168,7 +168,7 @@ def _offset(grid: Grid, units: Units | None) -> Number:
 
 
 def _with_an_end(value: Fraction, place: str) -> Number:
-    if 10**MOST_DIGITS % value.denominator:
+    if not is_a_decimal(value):
         value = round(value, _DECIMALS)
         note(f"{place}: it has no end in the instance's units, and is rounded to {as_text(plainest(value))}")
     return exact(value, place)

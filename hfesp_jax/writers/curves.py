@@ -1,12 +1,11 @@
 """The plant's power and the price over time, to be drawn. Each value holds until the next moment."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..model.instance import Instance, ticks_of
-from ..model.metering import Load, Metering
+from ..model.metering import readings_of
 from ..model.numbers import Number, as_fraction
 from ..model.operation_table import table_of
 from ..model.result import Result
@@ -19,14 +18,6 @@ _MOST_PRICES = 50_000  # that are drawn
 class Curve(NamedTuple):
     moments: np.ndarray
     values: np.ndarray
-
-
-class Readings(NamedTuple):
-    """Of the grid's meter. Each holds for its own interval, and for those up to the next that is listed."""
-
-    intervals: np.ndarray  # by number
-    energy: np.ndarray
-    length: int  # what divides an energy into the mean power, in ticks
 
 
 def has_curves(result: Result) -> bool:
@@ -44,20 +35,6 @@ def power_limit(result: Result) -> Number | None:
     grid = result.instance.grid
     given = grid.max_power if grid else None, result.limits.get("peak_power")
     return min((each for each in given if each is not None), key=as_fraction, default=None)
-
-
-def readings_of(load: Load, metering: Metering, further_digits: int = 0) -> Readings:
-    """The load's ticks of time may have so many more decimal places than the metering's."""
-    interval, lead = metering.interval * 10**further_digits, metering.lead * 10**further_digits
-    parts = math.lcm(interval.denominator, lead.denominator)  # of a tick
-    load, length, early = load.rescaled(parts, 1), int(interval * parts), int(lead * parts)
-    changing = (np.concatenate([[0], load.moments, load.restart_moments]) + early) // length
-    first, last = int(changing.min()), int(changing.max()) + 1
-    if last - first > 2 * len(changing):
-        intervals = np.unique(np.append(changing, changing + 1))
-        return Readings(intervals, load.energy_in(intervals, length, early), length)
-    numbers = np.arange(first, last + 2, dtype=changing.dtype)
-    return Readings(numbers[:-1], np.diff(load.energy_before(numbers * length - early)), length)
 
 
 def mean_power_curve(schedule: Schedule) -> Curve:

@@ -12,12 +12,12 @@ from itertools import pairwise
 import numpy as np
 
 from ..model.instance import Instance, calendars_until, ticks_of
-from ..model.metering import Load, Peak, steps_summed, together
+from ..model.metering import Load, Peak, readings_of, steps_summed, together
 from ..model.numbers import from_ticks, reported
 from ..model.operation_table import OperationTable, table_of
 from ..model.result import Result
 from ..model.schedule import Schedule, peak_in, stated_measures
-from .curves import power_digits, readings_of
+from .curves import power_digits
 
 _OPERATIONS_AT_ONCE = 20_000  # more would outgrow the processor's cache
 _LATEST_TICK = 2**40  # so many plans of this length still fit 64 bits

@@ -7,7 +7,7 @@ from fractions import Fraction
 from ..files.headings import OWN_NUMBERS
 from ..model.grid_alignment import offset_on_the_clock
 from ..model.instance import Instance
-from ..model.numbers import MOST_DIGITS, Number, as_fraction, as_text, plainest
+from ..model.numbers import Number, as_fraction, as_text, is_a_decimal, plainest
 from ..model.orders import pinned_machine, pinned_start
 from ..model.resources import teams_of
 from ..model.shifts import by_weekdays, ends_text
@@ -99,6 +99,6 @@ def _charge(instance: Instance, own: Number) -> tuple[str, Number]:
     """In money for each kW, where that loses nothing."""
     if (units := instance.units) and units.time and units.power:
         money = Fraction(as_fraction(own) * SECONDS[units.time], SECONDS["h"])
-        if 10**MOST_DIGITS % money.denominator == 0:
+        if is_a_decimal(money):
             return f"{units.currency}/kW" if units.currency else "per kW", plainest(money)
     return OWN_NUMBERS, own
