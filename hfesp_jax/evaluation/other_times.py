@@ -35,11 +35,7 @@ def room_for_longer_times(ticks: Ticks, shape: Shape) -> int:
     )
     for_times = (int(np.iinfo(shape.time_type).max) >> label) - 2 - span
     price = ticks.plant.rates.most if ticks.plant.rates else 1
-    hungriest = int(ticks.plant.orders.power_factor.argmax())
-    power = max(
-        1,
-        int(ticks.work_power(hungriest, np.arange(len(ticks.modes.power))).max()) + int(ticks.idle_power.sum()),
-    )
+    power = max(1, int(ticks.most_work_power().max()) + int(ticks.idle_power.sum()))
     for_scores = (
         infeasible(shape.score_type) // price - max(energy, span + int(ticks.clock_shift[-1]))
     ) // power

@@ -126,8 +126,7 @@ def _in_ticks(schedule: Schedule, instance: Instance, given: _Given) -> Scenario
     table, exact = table_of(schedule).with_digits(ticks.time_digits), given.times * 10.0**ticks.time_digits
     plant, work = ticks.plant, float(exact.sum(axis=0).max(initial=0))
     latest = int(table.times.max()) + 2 * (ticks.horizon + int(ticks.clock_shift[-1])) + int(2 * work)
-    work_power = ticks.work_power(int(plant.orders.power_factor.argmax()), np.arange(len(ticks.modes.power)))
-    powers = sum(int(each.sum()) for each in (work_power, ticks.idle_power, plant.setup_power))
+    powers = sum(int(each.sum()) for each in (ticks.most_work_power(), ticks.idle_power, plant.setup_power))
     overdue = max([0, *(-date for date in plant.due if date is not None)])
     if (latest + overdue) * max(
         1, sum(plant.weight), powers * (plant.rates.most if plant.rates else 1)

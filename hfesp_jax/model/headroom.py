@@ -57,9 +57,8 @@ def require_enough_intervals(ticks: Ticks) -> None:
 def most_possible_energy(ticks: Ticks) -> int:
     """No more than this is ever spoken for in one interval."""
     plant, interval = ticks.plant, math.ceil(ticks.plant.metering.interval)
-    working = ticks.work_power(int(plant.orders.power_factor.argmax()), np.arange(len(ticks.modes.power)))
     powers = np.maximum(ticks.idle_power, plant.setup_power)
-    np.maximum.at(powers, ticks.modes.machine, working)
+    np.maximum.at(powers, ticks.modes.machine, ticks.most_work_power())
     restarts = sum(plant.restart_energy.clip(0).tolist()) * min(interval + 1, len(plant.visits))
     return sum(powers.tolist()) * interval + restarts + _peak_of_the_past(ticks, None)
 

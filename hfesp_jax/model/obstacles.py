@@ -43,7 +43,7 @@ class _Obstacles:
     def _above_the_power_limit(self, most_energy: int) -> Iterator[str]:
         """Even across the edge of two intervals, one of them holds half of an operation, or is filled by it."""
         interval, times = int(self.plant.metering.interval), self.modes.times
-        power = self.ticks.work_power(np.arange(len(times))[:, None], np.arange(times.shape[1]))
+        power = self.ticks.work_power_table()
         unbroken = np.minimum(times.clip(0), 2 * interval)
         for mode, machine in enumerate(self.modes.machine.tolist()):
             if self.plant.pauses[machine]:  # work may be cut into the ends of two windows, or fill a whole one

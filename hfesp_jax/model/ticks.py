@@ -97,6 +97,14 @@ class Ticks:
         orders = self.plant.orders
         return self.modes.power[modes] // 10**orders.factor_digits * orders.power_factor[jobs]
 
+    def work_power_table(self) -> np.ndarray:
+        """`[jobs, modes]`."""
+        return self.work_power(np.arange(len(self.times))[:, None], np.arange(len(self.modes.power)))
+
+    def most_work_power(self) -> np.ndarray:
+        """For each mode, what the job with the highest power factor would draw in it."""
+        return self.work_power(int(self.plant.orders.power_factor.argmax()), np.arange(len(self.modes.power)))
+
     def most(self, measure: str) -> int:
         """Of the energy or the cost, within the horizon and whatever its sign."""
         return self.energy_bound * (self.plant.rates.most if self.plant.rates and measure == "cost" else 1)

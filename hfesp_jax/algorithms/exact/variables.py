@@ -53,9 +53,7 @@ class Variables:
         self.stage_of: list[int] = np.repeat(np.arange(len(instance.stages)), instance.machine_counts).tolist()
         self.routes: list[list[int]] = [np.flatnonzero(visits).tolist() for visits in plant.visits]
 
-        self.work_power = ticks.work_power(
-            np.arange(len(self.routes))[:, None], np.arange(len(ticks.modes.power))
-        )
+        self.work_power = ticks.work_power_table()
 
         # Each of these has an entry for each machine.
         can_do = (ticks.times != INELIGIBLE) & plant.visits[:, self.stage_of]

@@ -230,7 +230,7 @@ def _place_tied(
             return _commit(plant, *state, _operation_at(plant, job, route, stage))
 
         route = layout.loop(start, stop, time_one, (route, job.ready))[0]
-        if _has_shared_limits(plant):
+        if plant.shape.has_shared_limits:
             shop, times = _settled_with_itself(plant, shop, job, route, start, stop)
         else:
             times = layout.when(
@@ -251,10 +251,6 @@ def _place_tied(
 
 def _has_ties(plant: Plant) -> bool:
     return any(rule.ties_stages for rule in plant.shape.rules)
-
-
-def _has_shared_limits(plant: Plant) -> bool:
-    return any(rule.shares for rule in plant.shape.rules)
 
 
 def tied_until(plant: Plant, stage: Array) -> Array:

@@ -57,9 +57,7 @@ class Operation(NamedTuple):
     pauses_for: Array | None = None  # the machine's calendar if it pauses, else the empty one
     stops_for: Array | None = None  # and the other way round
     least_wait: Array | None = None  # between the job's last end and its departure for this stage
-    ceiling: Array | None = (
-        None  # the most energy that may be spoken for in a metering interval that it runs in
-    )
+    ceiling: Array | None = None  # the most energy that may be spoken for in any of its metering intervals
 
     @property
     def visits(self) -> Array:
@@ -198,6 +196,10 @@ class PlantShape:
     entries: int  # of each table of another length
     time_type: np.dtype
     score_type: np.dtype
+
+    @property
+    def has_shared_limits(self) -> bool:
+        return any(rule.shares for rule in self.rules)
 
     @property
     def effort(self) -> int:

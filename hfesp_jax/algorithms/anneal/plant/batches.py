@@ -68,7 +68,7 @@ class BatchDecoder:
     def __init__(self, plant: Plant, openings: Openings | None, may_compile: bool) -> None:
         """`plant` is not padded, and has the host's layout."""
         self.plant, self.openings = plant, openings
-        self.shares = any(rule.shares for rule in plant.shape.rules)
+        self.shares = plant.shape.has_shared_limits
         most = _MOST_SHARING_IN_NUMPY if self.shares else _MOST_IN_NUMPY
         self.compiles = may_compile and plant.shape.jobs * plant.shape.stages > most
 

@@ -15,7 +15,7 @@ from jax import Array
 
 from ....model import headroom
 from ....model.plant import NO_RESTART
-from ....model.ticks import Ticks
+from ....model.ticks import Ticks, bits_for
 from ..columns import Index, MachineScores, MachineTimes, Score, ScoreEntries, Time, Values
 from ..measures import Goal, breach_plus, with_breach
 from ..shop import BREACH, Job, Operation, Plant, Rule, Shop
@@ -100,7 +100,7 @@ class Grid(Rule):
         frugal_job, modes = int(plant.orders.power_factor.argmin()), np.arange(len(ticks.modes.power))
         draws_little = (ticks.work_power(frugal_job, modes) < ticks.idle_power[ticks.modes.machine]).any()
         draws_little |= plant.setups.any() and (plant.setup_power < ticks.idle_power).any()
-        room = max(1 << (count - 1).bit_length(), _FEWEST_INTERVALS)
+        room = max(1 << bits_for(count), _FEWEST_INTERVALS)
         return cls(room, not (draws_little or (plant.least_gap != NO_RESTART).any()))
 
     @property

@@ -4,8 +4,6 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
-import numpy as np
-
 from ....model.ticks import Ticks
 from ..columns import JobModeScores, Values
 from ..shop import Rule
@@ -24,5 +22,4 @@ class PowerFactors(Rule):
         return cls() if ticks.plant.orders.has_power_factors and ticks.energy_bound else None
 
     def values(self, ticks: Ticks) -> Values:
-        jobs, modes = np.arange(len(ticks.times))[:, None], np.arange(len(ticks.modes.power))
-        return {"work_surplus": ticks.work_power(jobs, modes) - ticks.idle_power[ticks.modes.machine]}
+        return {"work_surplus": ticks.work_power_table() - ticks.idle_power[ticks.modes.machine]}

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from jax import Array
 
-from ....model.ticks import Ticks
+from ....model.ticks import Ticks, bits_for
 from ...rules import never
 from ..columns import Index, IndexEntries, JobIndices, Values
 from ..measures import breach_plus, with_breach
@@ -46,7 +46,7 @@ class Precedence(Rule):
     @classmethod
     def needed(cls, ticks: Ticks, measures: Collection[str]) -> Self | None:
         jobs = len(np.unique(ticks.plant.orders.precedence))
-        return cls(max(_FEWEST_ROWS, 1 << (jobs - 1).bit_length())) if jobs else None
+        return cls(max(_FEWEST_ROWS, 1 << bits_for(jobs))) if jobs else None
 
     @property
     def rows_of_state(self) -> int:

@@ -45,7 +45,7 @@ class Waits(Rule):
 
     def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
         """Only a job whose operations compete with each other is ever left to wait too long."""
-        if not any(rule.shares for rule in plant.shape.rules):
+        if not plant.shape.has_shared_limits:
             return shop
         wait = operation.arrival - plant.at(plant.line.transport, operation.stage) - job.ready
         longest = plant.at(plant.table(WaitTable).max_wait, plant.arrays.maximum(job.stage, 0))
