@@ -1,6 +1,5 @@
 """The commands that make and check files. None starts JAX."""
 
-import io
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
@@ -9,53 +8,19 @@ from typer import Argument, Exit, Option
 
 import hfesp_jax as hf
 
-from ..files.disk import writable_folder, write_bytes
 from ..model.choice import goal_under_limits
 from ..model.display import Display
 from ..model.numbers import as_fraction
-from ..model.result import states_peak
+from ..model.result import chosen_plan, states_peak
 from ..readers.connection import typed_connection, with_connection
 from ..readers.limit_values import read_deadline
 from ..readers.read import holds_a_result
 from ..readers.timetable import read_timetable
-from ..writers import csv_text
 from ..writers.documents import instance_text
-from ..writers.folder import NAMES, save_views
-from ..writers.template import FILES, PLANT_FILES, plant_sheets, template_instance
+from ..writers.folder import save
 from ..writers.write import WRITE_FORMATS
 from .account import not_valid, read_aloud
 from .options import Best, Blocking, DemandCharge, MaxPower, blocking_stages, goal, one_or_each, reads_instance
-
-
-def template(
-    place: Annotated[Path, Argument(help="A folder for all formats, or one file.")] = Path("template"),
-    plant: Annotated[
-        bool, Option("--plant", help="With set-ups, due dates, shifts, a tariff, crews and the other rules.")
-    ] = False,
-) -> None:
-    """Write a filled example to start from."""
-    ending = place.suffix.lower()[1:]
-    kinds = {place / name: kind for name, kind in (PLANT_FILES if plant else FILES).items()}
-    files = {place: ending} if ending in WRITE_FORMATS else kinds
-    for path in filter(Path.exists, files):
-        raise hf.OutputError(f"{path}: exists already, and may hold your data; choose another place")
-    for path, kind in files.items():
-        writable_folder(path.parent)
-        if plant:
-            _write_plant(path, kind)
-        else:
-            hf.write(template_instance(), path, format=kind)
-        print(f"wrote {path}")
-
-
-def _write_plant(path: Path, kind: str) -> None:
-    from ..writers import workbook
-
-    text = csv_text.in_sections(plant_sheets())
-    if kind == "json":
-        hf.write(hf.read(io.BytesIO(text)), path, format=kind)
-    else:
-        write_bytes(path, text if kind == "csv" else workbook.to_bytes(plant_sheets()))
 
 
 @reads_instance
@@ -153,9 +118,13 @@ def report(
         raise hf.InputError(f"{file}: {faults[0]}; hfesp check names all violations")
     latest = None if deadline is None else read_deadline(deadline, result.instance)
     limited = [*result.limits, *["makespan"] * (latest is not None)]
-    wanted = goal_under_limits(result.objectives, limited) if best is None else goal(best)
-    chosen = result.best(wanted, deadline=latest)
-    folder = writable_folder(out or file.parent, NAMES)
-    print(f"wrote to {folder}: {', '.join(path.name for path in save_views(result, folder, chosen))}")
+    if best is not None:
+        chosen = result.best(goal(best), deadline=latest)
+    elif result.chosen and latest is None:
+        chosen = chosen_plan(result)
+    else:
+        chosen = result.best(goal_under_limits(result.objectives, limited), deadline=latest)
+    folder = out or file.parent
+    print(f"wrote to {folder}: {', '.join(path.name for path in save(result, folder, chosen))}")
     if result.broken_rules:
         raise not_valid(result)

@@ -83,6 +83,8 @@ class Job:
     after: Sequence[str] = ()  # the jobs that must have ended before it arrives at its first stage
     pins: Pins | None = None  # as in {"press": {"machine": "P2", "start": 480}}; either or both
     power_factor: Number = 1  # on the processing power of all its operations
+    # Text that no rule reads, such as {"Customer": "Acme"}. Timetables and work lists show it.
+    details: Mapping[str, str] | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -423,6 +425,7 @@ def _checked_job(job: Job, stages: Sequence[Stage]) -> Job:
         after=checked_after(job.after, f"{place}, after"),
         pins=checked_pins(job.pins, times, stages, f"{place}, pins"),
         power_factor=exact(job.power_factor, f"{place}, power_factor"),
+        details=job.details or None,
     )
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from ..errors import InputError, quote
 from .check import check
 from .display import Display
+from .earlier import has_begun
 from .instance import Instance, with_jobs
 from .measures import measures_of
 from .numbers import Number, as_fraction, plainest, reported
@@ -47,10 +48,6 @@ def routes_in(instance: Instance, operations: Iterable[Operation]) -> Routes:
         }
         for job in instance.jobs
     }
-
-
-def has_begun(visit: Operation, now: Number) -> bool:
-    return as_fraction(visit.setup_start) < as_fraction(now)
 
 
 def kept_part(instance: Instance, operations: Sequence[Operation], now: Number) -> list[Operation]:

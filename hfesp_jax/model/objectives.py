@@ -23,6 +23,9 @@ MEASURES = (
     "cost",
     "peak_power",
 )
+# This measure is against an earlier plan. The others follow from a timetable alone, and decoders count them.
+CHANGES = "changes"
+ALL_MEASURES = (*MEASURES, CHANGES)
 BILLS = "energy", "cost"
 DUE_DATE_MEASURES = "tardiness", "late_jobs", "max_tardiness"
 DURATIONS = "makespan", "tardiness", "max_tardiness", "flow_time", "setup_time"  # in the unit of time

@@ -9,14 +9,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .changes import change_lines
 from .choice import choose
 from .display import Display
-from .gains import Earlier, Moves, gain_text, has_saving
+from .earlier import Earlier
+from .gains import gain_text, has_saving
 from .instance import Instance
 from .measure_limits import Limits
 from .numbers import Number, as_fraction, exact_array
 from .objectives import USUAL, Objectives, names_of
-from .schedule import Schedule, chromosome_of, machine_numbers, routes_of, value_of
+from .schedule import Schedule, chromosome_of, machine_numbers, routes_of, value_of, with_earlier
 
 _MOST_SHOWN = 15  # points of a front in a summary
 _MOST_FAULTS = 10  # that are listed for a plan that is not valid
@@ -101,9 +103,16 @@ class Result:
     limits: Limits = field(default_factory=dict)
     # If no timetable was found that keeps the rules, the only schedule is the nearest. These are its faults.
     broken_rules: Sequence[str] = ()
+    # The number, from 1, of the plan that was handed out; None if that was not recorded.
+    chosen: int | None = None
+
+    def __post_init__(self) -> None:
+        for schedule in self.schedules if self.earlier else ():
+            with_earlier(schedule, self.earlier)
 
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update({"limits": {}} | state)  # the pickles of earlier releases have none
+        self.__post_init__()
 
     @property
     def front(self) -> np.ndarray:
@@ -210,8 +219,7 @@ class Result:
         elif has_saving(self.instance, self.earlier) and (shown := number or len(self.schedules) - 1):
             yield f"solution {shown + 1} {gain_of(self, self.schedules[shown])}"
         if self.earlier:
-            moves = Moves(self.instance, self.earlier).text(chosen)
-            yield f"solution {number + 1} against the earlier plan: {moves}"
+            yield from change_lines(self.schedules, chosen, self.objectives)
 
 
 def _gap(what: str, found: Number, least: Number, text: Callable[[Number], str]) -> str:
@@ -221,6 +229,11 @@ def _gap(what: str, found: Number, least: Number, text: Callable[[Number], str])
     # Prices below 0 can put a bound on the other side of 0, where a share means nothing.
     verdict = ", optimal" if not tenths else f", gap {tenths / 10:.1f}%" * (not least < 0 <= found)
     return f"{what}: best {text(found)}, lower bound {text(least)}{verdict}"
+
+
+def chosen_plan(result: Result) -> Schedule:
+    """The plan that was handed out; where the result does not say which, its first."""
+    return result.schedules[(result.chosen or 1) - 1]
 
 
 def states_peak(result: Result) -> bool:

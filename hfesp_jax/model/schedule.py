@@ -3,15 +3,17 @@
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from .earlier import Earlier, changed_operations
 from .instance import Instance, has_cost, ticks_of
 from .measures import cost_of, job_measures, setup_time_of
 from .metering import Peak
 from .numbers import Number, as_fraction, from_ticks, plainest, reported
-from .objectives import MEASURES
+from .objectives import ALL_MEASURES, MEASURES
+from .operation import Operation as Operation  # the pickles of earlier releases look for it here
 from .peak import plain_peak
 from .speeds import modes_of, speed_number
 from .units import kwh_factor
@@ -19,87 +21,12 @@ from .units import kwh_factor
 _DECIMALS = 9  # of kWh and money, since a sixtieth has no end
 
 
-class _Visit(NamedTuple):
-    job: str
-    stage: str
-    machine: str
-    start: Number
-    end: Number
-    leave: Number
-
-
-class Operation(_Visit):
-    """A job's visit to a machine: processed from `start` to `end`, then blocked until `leave`.
-
-    It unpacks to six values. Beside them are the attributes `setup_start`, which is `start` if there is no
-    set-up; `speed`, a name or None; and `restart`, true if the machine was switched off before it.
-    """
-
-    _setup_start: Number | None = None
-    _speed: str | None = None
-    _restart: bool = False
-
-    def __new__(
-        cls,
-        job: str,
-        stage: str,
-        machine: str,
-        start: Number,
-        end: Number,
-        leave: Number,
-        *,
-        setup_start: Number | None = None,
-        speed: str | None = None,
-        restart: bool = False,
-    ) -> "Operation":
-        visit = tuple.__new__(cls, (job, stage, machine, start, end, leave))
-        if setup_start is not None and setup_start != start:
-            visit._setup_start = setup_start
-        if speed is not None:
-            visit._speed = speed
-        if restart:
-            visit._restart = True
-        return visit
-
-    @property
-    def setup_start(self) -> Number:
-        return self.start if self._setup_start is None else self._setup_start
-
-    @property
-    def speed(self) -> str | None:
-        return self._speed
-
-    @property
-    def restart(self) -> bool:
-        return self._restart
-
-    def _further(self) -> dict[str, Any]:
-        return {name[1:]: value for name, value in vars(self).items()}
-
-    def _replace(self, **changes: Any) -> "Operation":  # type: ignore[override]
-        further = {name: changes.pop(name) for name in ("setup_start", "speed", "restart") if name in changes}
-        return Operation(*super()._replace(**changes), **self._further() | further)
-
-    __replace__ = _replace  # type: ignore[assignment]
-    __hash__ = tuple.__hash__
-
-    def __eq__(self, other: object) -> bool:
-        same = tuple.__eq__(self, other)
-        return vars(self) == vars(other) if same is True and isinstance(other, Operation) else same
-
-    def __ne__(self, other: object) -> bool:
-        return not self == other
-
-    def __repr__(self) -> str:
-        further = "".join(f", {name}={value!r}" for name, value in self._further().items())
-        return f"{super().__repr__()[:-1]}{further})"
-
-
 class Schedule:
     """A timetable. `operations` runs job by job, stage by stage; a skipped stage has none."""
 
     _order: np.ndarray | None = None  # of the chromosome that it was decoded from
     _breach = 0  # see `breach_of`
+    _earlier: Earlier | None = None  # see `earlier_of`
     own_objectives: Mapping[str, Number] = MappingProxyType({})  # by name, the value of each `hf.Objective`
 
     def __init__(
@@ -173,6 +100,14 @@ class Schedule:
         """The greatest mean power of one metering interval; the nearest float, if its decimals have no end."""
         return reported(peak_in(self).power)
 
+    @cached_property
+    def changes(self) -> int | None:
+        """The operations, not yet begun and in the earlier plan too, whose machine or start differs from it.
+
+        None if there is no earlier plan.
+        """
+        return None if self._earlier is None else len(changed_operations(self._earlier, self.operations))
+
     @property
     def kwh(self) -> Number | None:
         """The energy in kWh, to 9 decimal places. None unless times and powers have units."""
@@ -245,13 +180,25 @@ def with_breach(schedule: Schedule, breach: int) -> Schedule:
     return schedule
 
 
+def earlier_of(schedule: Schedule) -> Earlier | None:
+    """The plan that this one replaces, with the moment `now`; None unless it was planned again."""
+    return schedule._earlier
+
+
+def with_earlier(schedule: Schedule, earlier: Earlier | None) -> Schedule:
+    if earlier is not None and schedule._earlier is not earlier:
+        schedule._earlier = earlier
+        vars(schedule).pop("changes", None)
+    return schedule
+
+
 def stated_measures(schedule: Schedule) -> dict[str, Number]:
     return {name: vars(schedule)[name] for name in MEASURES if vars(schedule).get(name) is not None}
 
 
 def value_of(schedule: Schedule, name: str) -> Number:
     """Of a measure, or of a user's own objective."""
-    return getattr(schedule, name) if name in MEASURES else schedule.own_objectives[name]
+    return getattr(schedule, name) if name in ALL_MEASURES else schedule.own_objectives[name]
 
 
 def with_own_objectives(schedule: Schedule, values: Mapping[str, Number]) -> Schedule:

@@ -16,7 +16,7 @@ from ..files.documents import (
     RESULT_TIMINGS,
 )
 from ..files.json_text import fields, require_format
-from ..model.gains import Earlier
+from ..model.earlier import Earlier
 from ..model.instance import Instance
 from ..model.measure_limits import checked_limit
 from ..model.measures import job_measures, setup_time_of
@@ -66,11 +66,18 @@ def from_document(document: Any) -> Result:
         versions={key.replace("_", "-"): _text(value, "versions") for key, value in versions.items()},
         earlier=None if top.get("earlier") is None else _earlier(top["earlier"], instance),
         limits=limits,
+        chosen=None if top.get("chosen") is None else _chosen(top["chosen"], len(top["solutions"])),
         broken_rules=tuple(
             _text(x, "broken_rules") for x in listed(top.get("broken_rules", ()), "broken_rules")
         ),
         **details,
     )
+
+
+def _chosen(entry: object, count: int) -> int:
+    if (number := whole(entry, "chosen", 1)) > count:
+        raise InputError(f"chosen: there is no plan {number}; the file has {count}")
+    return number
 
 
 def _objectives(top: Mapping[str, Any], instance: Instance) -> tuple[str, ...]:

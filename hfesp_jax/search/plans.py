@@ -12,10 +12,10 @@ from ..files.disk import blaming
 from ..model.carrying import OldPlan
 from ..model.check import check
 from ..model.closing import within_shifts
+from ..model.earlier import Earlier, has_begun
 from ..model.fronts import non_dominated
-from ..model.gains import Earlier
 from ..model.instance import Instance
-from ..model.kept import has_begun, kept_part, measured, on_clock_of
+from ..model.kept import kept_part, measured, on_clock_of
 from ..model.measure_limits import Limits, excess_over, missed_limits_text, nearest_to
 from ..model.measures import Exact
 from ..model.numbers import Number, as_fraction

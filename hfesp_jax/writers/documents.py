@@ -70,7 +70,7 @@ def _resource_entries(resource: Resource) -> dict[str, object]:
 
 
 def _format_of(instance: Instance) -> int:
-    if has_orders_or_limits(instance):
+    if has_orders_or_limits(instance) or any(job.details for job in instance.jobs):
         return 3
     if instance.units and (instance.units.currency or instance.units.time_zone or has_shifts(instance)):
         return 3
@@ -118,6 +118,7 @@ def _result_document(result: Result) -> dict[str, object]:
     document = {
         "format": _result_format(result),
         "objectives": result.objectives,
+        **({"chosen": result.chosen} if result.chosen else {}),
         **({"limits": result.limits} if result.limits else {}),
         **({"valid": False, "broken_rules": result.broken_rules} if result.broken_rules else {}),
         **{key: getattr(result, key) for key in run},

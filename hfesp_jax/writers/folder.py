@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from secrets import token_hex
@@ -11,7 +12,7 @@ from ..backend.cores import core_count
 from ..errors import InputError, OutputError
 from ..files.disk import PartlyWrittenError, PathLike, replacing, replacing_together, writable_folder
 from ..model.instance import Instance, ticks_of
-from ..model.result import Result
+from ..model.result import Result, chosen_plan
 from ..model.schedule import Schedule
 from . import csv_text, plan_tables
 from .documents import result_pieces
@@ -42,8 +43,11 @@ def writing_seconds(instance: Instance, solutions: int) -> float:
 
 
 def save(result: Result, folder: PathLike, chosen: Schedule | None = None) -> list[Path]:
-    """Write a result with its tables, report and pictures, for the `chosen` or else its first timetable."""
-    return save_with(paint_here, result, folder, chosen or result.best())
+    """Write a result with its tables, report and pictures, for the `chosen` plan, which it records.
+
+    Without one, that is the plan which the result has recorded, or else its first.
+    """
+    return save_with(paint_here, result, folder, chosen or chosen_plan(result))
 
 
 def save_with(
@@ -51,6 +55,7 @@ def save_with(
 ) -> list[Path]:
     """With `rescue`, a result that finds no room in the folder goes to the one for temporary files."""
     views = _views(result, chosen, painter)
+    result = replace(result, chosen=result.schedules.index(chosen) + 1)
     try:
         return _write_together(
             writable_folder(folder, NAMES), chain([(NAMES[0], result_pieces(result))], views)
@@ -64,10 +69,6 @@ def save_with(
                 advice = f", and the result is in {spare}, for hfesp report"
         state = "" if isinstance(error, PartlyWrittenError) else "; the folder is as it was"
         raise OutputError(f"{error}{state}{advice}") from None
-
-
-def save_views(result: Result, folder: Path, chosen: Schedule) -> list[Path]:
-    return _write_together(folder, _views(result, chosen, paint_here))
 
 
 def _write_together(folder: Path, files: Iterator[File]) -> list[Path]:

@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 
 import hfesp_jax as hf
+from hfesp_jax.model.changes import Moves
+from hfesp_jax.model.earlier import Earlier
 from hfesp_jax.model.fronts import evenly_spread
-from hfesp_jax.model.gains import Earlier, Moves
 from hfesp_jax.model.instance import ticks_of
 from hfesp_jax.model.kept import measured
 from hfesp_jax.model.measure_limits import excess_over, limits_in_ticks, nearest_to

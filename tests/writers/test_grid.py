@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 import hfesp_jax as hf
 from hfesp_jax.algorithms.greedy import first_plan
 from hfesp_jax.model.check_limits import holdings
-from hfesp_jax.model.gains import Earlier
+from hfesp_jax.model.earlier import Earlier
 from hfesp_jax.model.kept import measured
 from hfesp_jax.model.operation_table import table_of
 from hfesp_jax.model.peak import plain_peak

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...model.changes import Moves
 from ...model.display import Display
-from ...model.gains import Moves
 from ...model.metering import Peak
 from ...model.numbers import as_text, texts_from_ticks
 from ...model.operation_table import table_of
