@@ -25,7 +25,7 @@ _MOST_FURTHER_DECIMALS = 8  # of a time that was given on the clock, beyond the 
 class Display:
     def __init__(self, instance: Instance) -> None:
         units = instance.units or Units()
-        self.time_unit, self.clock = units.time, clock_of(units)
+        self.units, self.time_unit, self.clock = units, units.time, clock_of(units)
         self.start = self.clock.local_start if self.clock else None
         self.measures = measures_defined(instance)
         self.time_digits = ticks_of(instance).time_digits

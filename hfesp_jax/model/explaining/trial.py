@@ -1,0 +1,73 @@
+"""An operation that is tried at earlier moments on its machine, while all others stay where they are."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+from ..instance import ticks_of
+from .layout import Visit
+from .spans import Span
+
+
+class Powers(NamedTuple):
+    """What the machine draws around the operation, in ticks. It draws nothing while it is switched off."""
+
+    before: int
+    setup: int
+    work: int
+    after: int
+    restart_energy: int
+
+
+class Trial:
+    """All its times are the machine's working time, in which an operation is as long wherever it lies."""
+
+    def __init__(self, visit: Visit, first_moment: int, work_power: int) -> None:
+        self.visit, self.station, self.work_power = visit, visit.station, work_power
+        self.moments = first_moment, visit.end  # the part of the plan that a move could alter, in real time
+        self.first, self.begin, start, self.end = map(
+            self.station.working_time, (first_moment, visit.setup_start, visit.start, visit.end)
+        )
+        self.setup, self.length = start - self.begin, self.end - self.begin
+        self.earlier_begins: Span = self.first, self.begin
+
+    @cached_property
+    def powers(self) -> Powers:
+        visit, station, number = self.visit, self.station, self.station.number
+        if number is None:
+            return Powers(0, 0, 0, 0, 0)
+        ticks = ticks_of(station.layout.instance)
+        idle = int(ticks.idle_power[number])
+        is_on_before = visit.position > 0 and not visit.restart
+        following = station.queue[visit.position + 1 : visit.position + 2]
+        # An order that must hold its machine until it departs keeps it on, however soon its work ends.
+        is_held = station.layout.instance.stages[visit.stage].buffer != "unlimited"
+        is_held = is_held and visit is not station.layout.routes[visit.job][-1]
+        is_on_after = bool(following) and (is_held or not following[0].restart)
+        restart_energy = max(int(ticks.plant.restart_energy[number]), 0) if visit.restart else 0
+        return Powers(
+            idle if is_on_before else 0,
+            int(ticks.plant.setup_power[number]),
+            self.work_power,
+            idle if is_on_after else 0,
+            restart_energy * station.layout.refinement,
+        )
+
+    def energy(self, begin: int, weight_up_to: Callable[[int], int], powers: Powers) -> int:
+        """From `first` to `end`, if the operation began at `begin`, with each tick counted at some weight.
+
+        `weight_up_to` sums the weights of the ticks before a time: their prices, or 1 within one interval.
+        """
+        first, begun, started, ended, last = map(
+            weight_up_to, (self.first, begin, begin + self.setup, begin + self.length, self.end)
+        )
+        energy = powers.before * (begun - first) + powers.after * (last - ended)
+        energy += powers.setup * (started - begun) + powers.work * (ended - started)
+        if powers.restart_energy:
+            energy += powers.restart_energy * (weight_up_to(begin + 1) - begun)
+        return energy
+
+    def bends(self, edges: Iterable[int]) -> Iterator[int]:
+        """The begins between which `energy` is linear, if the weights change only at these times."""
+        for edge in edges:
+            yield from (edge - 1, edge, edge - self.setup, edge - self.length)
