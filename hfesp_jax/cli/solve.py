@@ -1,8 +1,6 @@
 """`hfesp solve`."""
 
-import sys
 from collections.abc import Callable
-from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,24 +12,19 @@ import hfesp_jax as hf
 
 from ..algorithms import NAMES
 from ..algorithms.parameters import from_text
-from ..backend.cores import core_count
 from ..files.disk import writable_folder
-from ..model.choice import goal_under_limits, require_choice
+from ..model.choice import require_choice
 from ..model.display import Display
-from ..model.gains import has_saving
-from ..model.measure_limits import excess_over, missed_limits_text
 from ..model.objectives import MEASURES, checked_objectives, names_of
-from ..model.result import gain_of, scores_of
 from ..readers.connection import aligned
 from ..readers.limit_values import read_typed_limits
 from ..run import solve as solve_instance
 from ..search.checkpoint import read_header
 from ..search.settings import Settings, with_parameters
-from ..search.signals import deferred_signals
 from ..writers import folder
-from ..writers.painter import paint_here, second_process
 from ..writers.progress import progress_bar
-from .account import not_valid, read_aloud
+from .account import read_aloud
+from .handing_out import hand_out, painter_for, plan_to_hand_out
 from .hosts import join_hosts, leave_hosts
 from .options import Best, goal, reads_instance, typed_limits
 
@@ -118,38 +111,16 @@ def solve(
     settings.with_defaults(instance)  # refuses such as too large a population before anything slow
     writable_folder(out, folder.NAMES)
     rank = join_hosts(coordinator, processes, process_id, peer_timeout) if coordinator else 0
-    worth_a_process = rank == 0 and core_count() > 1 and "matplotlib" not in sys.modules
-    with second_process() if worth_a_process else nullcontext(paint_here) as painter:
+    with painter_for(writes=rank == 0) as painter:
         result, status = _search(instance, replace(settings, reserve=partial(folder.writing_seconds, instance)))
         if coordinator:
             leave_hosts(peer_timeout)
         if rank > 0:
             raise Exit(status)
 
-        chosen, missed = _choice(result, best)
-        try:
-            with deferred_signals():
-                written = folder.save_with(painter, result, out, chosen, rescue=True)
-        finally:
-            print(result.summary(chosen))
-    in_summary = has_saving(instance, result.earlier) and not result.broken_rules
-    gain = "" if in_summary else f", {gain_of(result, chosen)}"
-    print(f"chosen: {scores_of(result, chosen)}; solution {result.schedules.index(chosen) + 1}{gain}")
-    print(f"wrote to {out}: {', '.join(path.name for path in written)}")
+        chosen, missed = plan_to_hand_out(result, best)
+        hand_out(result, out, chosen, painter)
     raise missed or Exit(status)
-
-
-def _choice(result: hf.Result, best: str | None) -> tuple[hf.Schedule, hf.InputError | None]:
-    """The plan to write, and why it is not the one that was asked for. That must not cost the search."""
-    if result.broken_rules:
-        return result.schedules[0], not_valid(result)
-    if excess_over(nearest := result.schedules[0], result.limits):
-        return nearest, hf.InputError(missed_limits_text(nearest, result.limits))
-    usual = result.best(goal_under_limits(result.objectives, result.limits))
-    try:
-        return usual if best is None else result.best(goal(best)), None
-    except hf.InputError as error:  # such as too high a number
-        return usual, error
 
 
 def _objectives(instance: hf.Instance, settings: Settings) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""Choosing one schedule from a front."""
+"""Choosing one plan from a front."""
 
 from collections.abc import Collection, Sequence
 from datetime import date, datetime, time, timedelta
@@ -14,7 +14,7 @@ from .schedule import Schedule, value_of
 
 GOALS = *USUAL, "knee", *(name for name in MEASURES if name not in USUAL)
 
-Goal = str | int | None  # a measure, "knee", or a solution's number from 1
+Goal = str | int | None  # a measure, "knee", or a plan's number from 1
 
 
 def require_choice(goal: Goal, objectives: Sequence[str] = ()) -> None:
@@ -38,11 +38,11 @@ def choose(front: Sequence[Schedule], goal: Goal, deadline: object, objectives: 
     require_choice(goal, objectives)
     if goal is not None and not isinstance(goal, str):
         if deadline is not None:
-            raise InputError("best: a solution's number leaves a deadline nothing to choose")
+            raise InputError("best: a plan's number leaves a deadline nothing to choose")
         if goal > len(front):
-            raise InputError(f"best: there is no solution {goal}; the front has {len(front)}")
+            raise InputError(f"best: there is no plan {goal}; the front has {len(front)}")
         return front[goal - 1]
-    # Programs may rely on "tardiness" giving the first solution where there are no due dates.
+    # Programs may rely on "tardiness" giving the first plan where there are no due dates.
     if goal is not None and goal not in ("knee", "tardiness"):
         require_defined(goal, front[0].instance, "best")
     if deadline is not None:

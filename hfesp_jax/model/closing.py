@@ -55,7 +55,7 @@ def tariff_too_short(instance: Instance, needed: Number | None, proven: bool) ->
         else f", and {'no plan can end before' if proven else 'the best attempt ends at'} {moment(needed)}"
     )
     return InputError(
-        f"{'there is no timetable' if proven else 'no timetable was found'}: the tariff ends too soon; "
+        f"{'there is no plan' if proven else 'no plan was found'}: the tariff ends too soon; "
         f"its prices end at {moment(instance.tariff.until)}{detail}"
     )
 
@@ -69,7 +69,7 @@ def within_shifts(instance: Instance, schedules: Sequence[Schedule]) -> list[Sch
 def require_within_shifts(best_attempt: Schedule) -> None:
     if visit := _overrun(best_attempt, closing_times(best_attempt.instance)):
         raise InputError(
-            f"no timetable was found: in the best attempt, job {quote(visit.job)} fits no shift of "
+            f"no plan was found: in the best attempt, job {quote(visit.job)} fits no shift of "
             f"{quote(visit.machine)}; see its set-ups and waits"
         )
 

@@ -3,11 +3,13 @@
 from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 from ..errors import InputError, quote
 from .clock import clock_of
-from .instance import Instance, ticks_of
+from .instance import Instance, has_due_dates, ticks_of
+from .lateness import lateness_text
 from .metering import Peak
 from .numbers import Number, as_fraction, as_text, exact, plainest, reported
 from .objectives import BILLS, DURATIONS, MEASURES, USUAL, in_words, measures_defined
@@ -17,6 +19,7 @@ from .units import SECONDS, Units, kwh_factor
 _KWH_DECIMALS, _KWH_DIGITS = 3, 6  # a sixtieth has no end, so kWh are rounded to the finer of these
 _DECIMALS_READ, _DIGITS_READ = {"energy": 1, "cost": 2, "peak_power": 1}, 3
 _DIGITS_OF_A_FLOAT32 = 7
+_WEIGHTED = "tardiness", "flow_time"
 _LONGEST_READ = 15  # characters of a mean or a cost, beyond which its decimals seem to have no end
 _CLOCK_NOISE = Fraction(1, 1000)  # seconds; a spreadsheet's dates are floats
 _MOST_FURTHER_DECIMALS = 8  # of a time that was given on the clock, beyond the instance's own
@@ -27,6 +30,7 @@ class Display:
         units = instance.units or Units()
         self.units, self.time_unit, self.clock = units, units.time, clock_of(units)
         self.start = self.clock.local_start if self.clock else None
+        self._instance = instance
         self.measures = measures_defined(instance)
         self.time_digits = ticks_of(instance).time_digits
         self.seconds = SECONDS.get(units.time or "", 1)
@@ -107,8 +111,17 @@ class Display:
             return self.time_unit
         return {"energy": self.energy_unit, "cost": self.currency, "peak_power": self.power_unit}.get(measure)
 
+    def name(self, measure: str) -> str:
+        """In words. A weighted sum is called so, since the plain delays would not add up to it."""
+        is_weighted = measure in _WEIGHTED and self._has_weights
+        return f"weighted {in_words(measure)}" if is_weighted else in_words(measure)
+
+    @cached_property
+    def _has_weights(self) -> bool:
+        return any(job.weight != 1 for job in self._instance.jobs)
+
     def heading(self, measure: str) -> str:
-        return labelled(in_words(measure), self.unit_of(measure))
+        return labelled(self.name(measure), self.unit_of(measure))
 
     def duration_text(self, value: Number) -> str:
         return _with_unit(value, self.time_unit)
@@ -123,19 +136,21 @@ class Display:
 
     def scores_text(self, scores: Mapping[str, Number]) -> str:
         return ", ".join(
-            f"{in_words(measure)} {self._amount_with_end(measure, value)}" for measure, value in scores.items()
+            f"{self.name(measure)} {self._amount_with_end(measure, value)}" for measure, value in scores.items()
         )
 
     def limits_text(self, limits: Mapping[str, Number]) -> str:
         return ", ".join(
-            f"{in_words(measure)} at most {self._amount_with_end(measure, most)}"
+            f"{self.name(measure)} at most {self._amount_with_end(measure, most)}"
             for measure, most in limits.items()
         )
 
     def plan_text(self, schedule: Schedule, leading: Iterable[str] = USUAL) -> str:
-        """The `leading` measures, and then whatever else a planner will ask."""
+        """How many orders are late, then the `leading` measures, and whatever else a planner will ask."""
         asked = (name for name in ("energy", "cost", "makespan", "tardiness") if name in self.measures)
-        return self.scores_text({name: value_of(schedule, name) for name in (*leading, *asked)})
+        names = [name for name in (*leading, *asked) if name not in ("late_jobs", "max_tardiness")]
+        scores = self.scores_text({name: value_of(schedule, name) for name in names})
+        return f"{lateness_text(schedule)}; {scores}" if has_due_dates(schedule.instance) else scores
 
     def peak_text(self, schedule: Schedule, peak: Peak | None = None) -> str:
         """The peak power and when it falls, with the grid's limit and what is charged for it.

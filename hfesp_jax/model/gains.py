@@ -6,9 +6,11 @@ from .display import Display
 from .earlier import Earlier as Earlier  # the pickles of release 0.2.0 look for it here
 from .instance import Instance, has_cost
 from .numbers import Number, as_fraction, reported
-from .objectives import BILLS, are_two_measures, in_words
+from .objectives import BILLS, CHANGES, are_two_measures
 from .peak import plain_peak
 from .schedule import Schedule, value_of
+
+_COUNTED = {"late_jobs": "late job", CHANGES: "change"}
 
 
 def gain_text(
@@ -16,11 +18,15 @@ def gain_text(
 ) -> str:
     """What a plan gains and gives up: against the user's own timetable, or else against the front's first."""
     display, (first, second, *_) = Display(plan.instance), objectives
-    best = "the fastest plan" if first == "makespan" else f"the plan of {_least(first)} {in_words(first)}"
-    own = earlier.measures if earlier else None
+    best = "the fastest plan" if first == "makespan" else f"the plan of {_least(first)} {display.name(first)}"
+    own = earlier.measures if earlier and not is_repair(earlier) else None
     if earlier and own and "peak_power" in objectives and "peak_power" not in own:  # it is measured on demand
         own = {**own, "peak_power": reported(plain_peak(plan.instance, earlier.operations).power)}
-    if not own and all(value_of(plan, name) == value_of(first_plan, name) for name in objectives):
+    if is_repair(earlier):
+        best = "the repair"
+        if plan == first_plan:
+            return best
+    elif not own and all(value_of(plan, name) == value_of(first_plan, name) for name in objectives):
         return f"{best} found"
 
     def difference(measure: str) -> _Difference:
@@ -47,8 +53,13 @@ def has_saving(instance: Instance, earlier: Earlier | None) -> bool:
     return has_cost(instance) or bool(earlier and earlier.measures)
 
 
+def is_repair(earlier: Earlier | None) -> bool:
+    """Whether the plans come from `replan`, whose first plan is the repair."""
+    return earlier is not None and earlier.is_fact
+
+
 def _least(measure: str) -> str:
-    return "fewest" if measure == "late_jobs" else "least"
+    return "fewest" if measure in _COUNTED else "least"
 
 
 class _Difference:
@@ -61,14 +72,14 @@ class _Difference:
 
     def in_words(self) -> str:
         rises = self.change > 0
-        if self.measure == "late_jobs":
-            jobs = "late job" if abs(self.change) == 1 else "late jobs"
-            return f"{self.size} {'more' if rises else 'fewer'} {jobs}" if self.change else "as many late jobs"
+        if noun := _COUNTED.get(self.measure):
+            nouns = noun if abs(self.change) == 1 else f"{noun}s"
+            return f"{self.size} {'more' if rises else 'fewer'} {nouns}" if self.change else f"as many {nouns}"
         if not self.change:
-            return f"the same {in_words(self.measure)}"
+            return f"the same {self.display.name(self.measure)}"
         if self.measure == "makespan":
             return f"ends {self.size} {'later' if rises else 'sooner'}"
-        return f"{self.size} {'more' if rises else 'less'} {in_words(self.measure)}"
+        return f"{self.size} {'more' if rises else 'less'} {self.display.name(self.measure)}"
 
     def with_share(self) -> str:
         percent = 100 * abs(float(self.change) / (float(self.old) or 1))

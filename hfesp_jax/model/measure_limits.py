@@ -8,7 +8,7 @@ from ..errors import InputError, quote
 from .display import Display
 from .instance import Instance, ticks_of
 from .numbers import Number, as_fraction, exact, plainest
-from .objectives import in_words, measure_named
+from .objectives import measure_named
 from .schedule import Schedule
 
 Limits = Mapping[str, Number]  # the most that each named measure may be, in the instance's own numbers
@@ -75,10 +75,10 @@ def missed_limits_text(nearest: Schedule, limits: Limits) -> str:
     if set(limits) == {"makespan"}:
         deadline, end = map(display.moment_text, (limits["makespan"], nearest.makespan))
         delay = display.duration_text(excess["makespan"])
-        return f"no schedule found ends by {deadline}; the fastest ends at {end}, which is {delay} later"
+        return f"no plan found ends by {deadline}; the fastest ends at {end}, which is {delay} later"
     misses = [
-        f"{in_words(name)} {display.amount_text(name, getattr(nearest, name))}, which is "
+        f"{display.name(name)} {display.amount_text(name, getattr(nearest, name))}, which is "
         f"{display.amount_text(name, amount)} over the limit of {display.amount_text(name, limits[name])}"
         for name, amount in excess.items()
     ]
-    return f"no schedule found keeps the limits; the nearest has {', and '.join(misses)}"
+    return f"no plan found keeps the limits; the nearest has {', and '.join(misses)}"

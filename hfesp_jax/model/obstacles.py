@@ -1,4 +1,4 @@
-"""Single rules that leave an instance no timetable, whatever the other jobs do. Each proof names its rule."""
+"""Single rules that leave an instance no plan, whatever the other jobs do. Each proof names its rule."""
 
 from collections.abc import Iterator
 from fractions import Fraction
@@ -13,6 +13,7 @@ from .order_ticks import NOT_GIVEN
 from .resource_ticks import WORK, Supply
 from .ticks import INELIGIBLE
 from .topological import topological_order
+from .wording import first_few
 
 _MOST_NAMED = 3  # obstacles in one message
 
@@ -21,10 +22,7 @@ def require_no_obstacle(instance: Instance) -> None:
     if not ticks_of(instance).plant.can_be_broken:
         return
     if found := list(_Obstacles(instance).all()):
-        others = len(found) - _MOST_NAMED
-        raise InputError(
-            f"there is no timetable: {'; '.join(found[:_MOST_NAMED])}" + f"; and {others} more" * (others > 0)
-        )
+        raise InputError(f"there is no plan: {'; '.join(first_few(found, _MOST_NAMED))}")
 
 
 class _Obstacles:

@@ -1,28 +1,25 @@
 """What a search found, and how."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .changes import change_lines
 from .choice import choose
-from .display import Display
 from .earlier import Earlier
-from .gains import gain_text, has_saving
 from .instance import Instance
 from .measure_limits import Limits
-from .numbers import Number, as_fraction, exact_array
+from .numbers import Number, exact_array
 from .objectives import USUAL, Objectives, names_of
 from .schedule import Schedule, chromosome_of, machine_numbers, routes_of, value_of, with_earlier
-
-_MOST_SHOWN = 15  # points of a front in a summary
-_MOST_FAULTS = 10  # that are listed for a plan that is not valid
-_ALWAYS_SHOWN = "makespan", "tardiness", "energy", "cost"  # in a summary, if the instance defines them
+from .summary import gain_of as gain_of
+from .summary import invalidity_lines as invalidity_lines
+from .summary import scores_of as scores_of
+from .summary import states_peak as states_peak
+from .summary import summary_text
 
 
 class Milestone(NamedTuple):
@@ -149,116 +146,16 @@ class Result:
         return choose(self.schedules, goal, deadline, self.objectives)
 
     def summary(self, chosen: Schedule | None = None) -> str:
-        """A table of up to 15 points of the front, the `chosen` one among them, and some lines on the run."""
-        count, display = len(self.schedules), Display(self.instance)
-        shown = set(np.linspace(0, count - 1, min(count, _MOST_SHOWN)).round().astype(int).tolist())
-        if chosen is not None and (own := self.schedules.index(chosen)) not in shown:
-            shown = shown - {min(shown - {0, count - 1}, key=lambda other: abs(other - own))} | {own}
-        indices = sorted(shown)
-        plans = [self.schedules[index] for index in indices]
-        columns = {"solution": [str(index + 1) for index in indices]}
-        usual = [name for name in _ALWAYS_SHOWN if name in display.measures]
-        for name in (*self.objectives, *self.limits, *usual):
-            columns[display.heading(name)] = [display.rounded_text(name, value_of(s, name)) for s in plans]
-        if display.start:
-            columns["ends"] = [display.moment_text(each.makespan) for each in plans]
-        if states_peak(self):
-            peaks = [display.rounded_text("peak_power", each.peak_power) for each in plans]
-            columns[display.heading("peak_power")] = peaks
-        cells = [[heading, *values] for heading, values in columns.items()]
-        aligned = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
-        lines = list(map("  ".join, zip(*aligned, strict=True)))
-        if len(shown) < count:
-            lines.append(f"({len(shown)} of {count} solutions)")
-        if self.broken_rules:
-            heading, *faults = invalidity_lines(self)
-            lines += ["", heading, *(f"  {fault}" for fault in faults)]
-        if states_peak(self):
-            plan = chosen or self.schedules[0]
-            lines += ["", f"solution {self.schedules.index(plan) + 1} has {display.peak_text(plan)}"]
-        if self.limits:
-            lines += ["", f"limits: {display.limits_text(self.limits)}"]
-        if not self.broken_rules and (quality := self._quality()):
-            lines += ["", *quality]
-        if gains := list(self._gains(chosen or self.schedules[0])):
-            lines += ["", *gains]
-        if self.algorithm:
-            work = f"{self.generations:,} generations, {self.evaluations:,} evaluations, " * bool(
-                self.evaluations
-            )
-            timing = f"{self.seconds:.2f} s after {self.compile_seconds:.2f} s of setting up"
-            lines += ["", f"{self.algorithm}, seed {self.seed}: {work}{timing}", f"device: {self.device}"]
-        if self.stopped_by == "interrupt":
-            lines.append("interrupted: this is the front so far")
-        return "\n".join([*lines, *(f"note: {note}" for note in self.notes)])
+        """A table of up to 15 plans of the front, some lines on the `chosen` one, and some on the run.
 
-    def _quality(self) -> list[str]:
-        if self.proven:
-            return ["optimal: this front is proven complete" + " within the limits" * bool(self.limits)]
-        if self.algorithm == "exact":
-            return ["this front is not proven complete"]
-        return list(self._gaps(self.bound)) if self.bound else []
-
-    def _gaps(self, bound: Bound) -> Iterator[str]:
-        (first, bill), display = self.objectives, Display(self.instance)
-        first_plan, last_plan = self.schedules[0], self.schedules[-1]
-        text, curve = partial(display.amount_text, bill), dict(bound.curve)
-        if first == "makespan":
-            yield _gap("makespan", first_plan.makespan, bound.makespan, display.duration_text)
-        if first_plan.energy:
-            yield _gap(bill, getattr(last_plan, bill), bound.energy, text)
-            if len(self.schedules) > 1 and first == "makespan" and first_plan.makespan in curve:
-                what = f"{bill} at makespan {display.duration_text(first_plan.makespan)}"
-                yield _gap(what, getattr(first_plan, bill), curve[first_plan.makespan], text)
-
-    def _gains(self, chosen: Schedule) -> Iterator[str]:
-        """The first plan saves nothing over itself, so the last stands in for it."""
-        number = self.schedules.index(chosen)
-        if self.earlier and self.earlier.measures and not self.broken_rules:
-            yield f"solution {number + 1} {gain_of(self, chosen)}"
-        elif has_saving(self.instance, self.earlier) and (shown := number or len(self.schedules) - 1):
-            yield f"solution {shown + 1} {gain_of(self, self.schedules[shown])}"
-        if self.earlier:
-            yield from change_lines(self.schedules, chosen, self.objectives)
-
-
-def _gap(what: str, found: Number, least: Number, text: Callable[[Number], str]) -> str:
-    tenths = -(
-        1000 * (as_fraction(least) - as_fraction(found)) // (max(as_fraction(found), -as_fraction(found)) or 1)
-    )  # rounded up
-    # Prices below 0 can put a bound on the other side of 0, where a share means nothing.
-    verdict = ", optimal" if not tenths else f", gap {tenths / 10:.1f}%" * (not least < 0 <= found)
-    return f"{what}: best {text(found)}, lower bound {text(least)}{verdict}"
+        Without a choice, it is the plan that was handed out, or else the first.
+        """
+        return summary_text(self, chosen or chosen_plan(self))
 
 
 def chosen_plan(result: Result) -> Schedule:
     """The plan that was handed out; where the result does not say which, its first."""
     return result.schedules[(result.chosen or 1) - 1]
-
-
-def states_peak(result: Result) -> bool:
-    return Display(result.instance).states_peak or "peak_power" in (*result.objectives, *result.limits)
-
-
-def invalidity_lines(result: Result, most: int = _MOST_FAULTS) -> list[str]:
-    """A heading, and then the first of the nearest plan's faults. Empty for a result that keeps the rules."""
-    if not (count := len(result.broken_rules)):
-        return []
-    heading = (
-        f"NOT VALID: this is only the nearest plan, with {count:,} violation{'s' * (count > 1)} of the rules"
-    )
-    return [heading, *result.broken_rules[:most], *[f"and {count - most:,} more"] * (count > most)]
-
-
-def gain_of(result: Result, plan: Schedule) -> str:
-    if result.broken_rules:
-        return "the nearest plan found, which is not valid"
-    return gain_text(plan, result.schedules[0], result.objectives, result.earlier)
-
-
-def scores_of(result: Result, plan: Schedule) -> str:
-    """The plan's objectives, its measures that have limits, and whatever else a planner will ask."""
-    return Display(result.instance).plan_text(plan, (*result.objectives, *result.limits))
 
 
 def point_of(schedule: Schedule, objectives: Objectives) -> tuple[Number, ...]:

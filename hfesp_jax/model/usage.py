@@ -11,7 +11,7 @@ from .calendar import Calendar
 from .instance import Instance, calendars_until, ticks_of
 from .measures import Exact, Use
 from .metering import steps_summed, steps_while_up
-from .numbers import Number, as_fraction, exact, finer
+from .numbers import Number, as_fraction, exact, finer, plainest
 from .operation_table import OperationTable, table_of
 from .resource_ticks import SETUP, WORK
 from .schedule import Operation, Schedule
@@ -29,7 +29,7 @@ class MachineUsage(NamedTuple):
     idle_time: Number
     processing_energy: Number
     idle_energy: Number
-    utilisation_percent: Number  # processing time over the makespan
+    utilisation_percent: Number  # work and set-ups, over the machine's open hours up to the plan's end
     setup_time: Number
     setup_energy: Number
     down_time: Number
@@ -68,20 +68,36 @@ def machine_usage(schedule: Schedule) -> list[MachineUsage]:
     machines = [(stage, machine) for stage in instance.stages for machine in stage.machines]
     ticks = ticks_of(instance)
     further_digits, work_power = table.digits - ticks.time_digits, table.work_power(instance)
-    for (stage, machine), calendar in zip(machines, calendars_until(instance, schedule.makespan), strict=True):
+    calendars = calendars_until(instance, schedule.makespan)
+    for (stage, machine), calendar, open_time in zip(machines, calendars, open_times(schedule), strict=True):
         queue = queues[stage.name, machine.name]
         worked = _working_times(calendar, table.times[:, queue], further_digits)
         use = _use(ticks, table, queue, worked, work_power[queue]) if len(queue) else Use()
         working, setting, waiting, restarting = use.energies(machine)
-        share = round(Fraction(100 * use.processing) / (as_fraction(schedule.makespan) or 1), 1)
+        share = as_fraction(percent(Fraction(use.processing + use.setting) / (open_time or 1)))
         values = (
             *(use.processing, use.blocked, use.idle, working, waiting, share),
             *(use.setting, setting, use.down, use.off, use.restarts, restarting),
         )
-        rows.append(
-            MachineUsage(stage.name, machine.name, len(queue), *(exact(x, machine.name) for x in values))
-        )
+        # Operations that have happened may overlap, which leaves less than no idle time.
+        amounts = (exact(value, machine.name, signed=True) for value in values)
+        rows.append(MachineUsage(stage.name, machine.name, len(queue), *amounts))
     return rows
+
+
+def open_times(schedule: Schedule) -> list[Fraction]:
+    """For each machine, the time from 0 to the plan's end in which it is on shift and not down."""
+    instance, table = schedule.instance, table_of(schedule)
+    further_digits = table.digits - ticks_of(instance).time_digits
+    end = np.array([table.times[2].max(initial=0)], table.times.dtype)
+    return [
+        Fraction(int(_working_times(calendar, end, further_digits)[0]), 10**table.digits)
+        for calendar in calendars_until(instance, schedule.makespan)
+    ]
+
+
+def percent(share: Fraction) -> Number:
+    return plainest(round(100 * share, 1))
 
 
 def _working_times(calendar: Calendar, moments: np.ndarray, further_digits: int) -> np.ndarray:
