@@ -132,7 +132,7 @@ def test_the_papers_algorithms_with_costs_below_zero(name):
 def test_a_tariff_that_ends_too_soon():
     short = replace(lathe(), tariff=hf.Tariff([(0, 1)], until=4))
     with pytest.raises(
-        hf.InputError, match=r"there is no timetable: the tariff ends too soon.* at 4, .* before 5"
+        hf.InputError, match=r"there is no plan: the tariff ends too soon.* at 4, .* before 5"
     ):
         hf.run(short)
     tight = replace(
@@ -140,7 +140,7 @@ def test_a_tariff_that_ends_too_soon():
         stages=[replace(short.stages[0], initial_setup={"a": 1, "b": 1})],
         tariff=hf.Tariff([(0, 1)], until=5),
     )
-    with pytest.raises(hf.InputError, match="there is no timetable: the tariff ends too soon"):
+    with pytest.raises(hf.InputError, match="there is no plan: the tariff ends too soon"):
         hf.run(tight, "exact")
-    with pytest.raises(hf.InputError, match=r"no timetable was found.* the best attempt ends at 6"):
+    with pytest.raises(hf.InputError, match=r"no plan was found.* the best attempt ends at 6"):
         hf.run(tight, generations=0)

@@ -13,7 +13,7 @@ from hfesp_jax.model.objectives import MEASURES
 from hfesp_jax.model.result import point_of
 from tests.helpers import points
 
-pytestmark = pytest.mark.filterwarnings("ignore:no schedule found")
+pytestmark = pytest.mark.filterwarnings("ignore:no plan found")
 
 UNTIL = 9
 SPEEDS = hf.Speed("full"), hf.Speed("eco", 2, 1)

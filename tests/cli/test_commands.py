@@ -86,7 +86,7 @@ def test_choosing_and_reporting(command):
     status, printed, errors = command("solve", "line.xlsx", "--generations", 3, "--deadline", 1)
     result = hf.read_result("out/result.json")
     assert (status, result.algorithm) == (1, "anneal")
-    assert "no schedule found ends by 1" in errors
+    assert "no plan found ends by 1" in errors
     assert f"lower bound {result.bound.makespan}" in printed
     Path("out/report.html").unlink()
     assert command("report", "out/result.json", "--best", "energy")[0] == 0

@@ -43,7 +43,7 @@ def test_a_nearest_plan_is_written_and_every_command_ends_with_status_1(command,
     hf.write(FORGE, "forge.json")
     status, printed, errors = command("solve", "forge.json")
     assert status == 1 and NOT_VALID in errors
-    assert "NOT VALID" in printed and "solution 1, the nearest plan found, which is not valid" in printed
+    assert "NOT VALID" in printed and "plan 1, the nearest plan found, which is not valid" in printed
     for arguments in ["out/result.json"], ["out/timetable.xlsx", "--instance", "forge.json"]:
         status, printed, _ = command("check", *arguments)
         assert status == 1 and all(fault in printed for fault in nearest.broken_rules)

@@ -349,7 +349,7 @@ def test_an_obstacle_is_named_and_one_step_further_there_is_a_plan(message):
     made, (too_tight, enough) = OBSTACLES[message]
     with pytest.raises(hf.InputError) as error:
         require_no_obstacle(made(too_tight))
-    assert str(error.value) == f"there is no timetable: {message}"
+    assert str(error.value) == f"there is no plan: {message}"
     require_no_obstacle(made(enough))
     assert hf.check(first_plan(made(enough), USUAL)) == []
 

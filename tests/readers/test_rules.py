@@ -185,7 +185,7 @@ def test_a_plan_past_the_last_shift_is_none(plant):
     instance, _ = plant(shifts=shifts, changeovers_mix=[[None, "milk"], ["start", "8 h"]])
     plan = simulate(instance, [0, 1], [[0, 0], [0, 0]])
     assert within_shifts(instance, [plan]) == []
-    with pytest.raises(hf.InputError, match=r"no timetable was found: .*job 'a' fits no shift of 'mix'"):
+    with pytest.raises(hf.InputError, match=r"no plan was found: .*job 'a' fits no shift of 'mix'"):
         require_within_shifts(plan)
 
 

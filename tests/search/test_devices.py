@@ -101,7 +101,7 @@ def test_a_missed_deadline_is_the_first_process_alone_and_all_keep_their_program
         with processes(tmp_path, (0, 1), "--generations", "64", "--deadline", 1) as both:
             errors = [each.communicate(timeout=200)[1] for each in both]
             assert [each.returncode for each in both] == [1, 0], errors
-    assert errors[0].startswith("error: no schedule found ends by 1")
+    assert errors[0].startswith("error: no plan found ends by 1")
     assert errors[1] == ""
 
 

@@ -216,7 +216,7 @@ def test_the_command_chooses_by_what_the_limits_leave_open(options, limits, chos
     status, printed, errors = command("solve", "line.json", *options)
     result, front = hf.read_result("out/result.json"), front_within(limits, ("makespan", "cost"))
     assert (status, errors, result.limits, points_of(result)) == (0, "", limits, front)
-    assert len(front) > 1 and f"; solution {chosen % len(front) + 1}\n" in printed
+    assert len(front) > 1 and f"; plan {chosen % len(front) + 1}\n" in printed
     timetable = Path("out/timetable.csv").read_text()
     assert command("report", "out/result.json", "--out", "again", *options[4:])[0] == 0
     assert Path("again/timetable.csv").read_text() == timetable

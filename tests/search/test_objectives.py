@@ -114,7 +114,7 @@ def test_the_papers_algorithms_keep_limits_with_only_own_objectives(algorithm, l
     found = hf.run(small(), algorithm, limits={"energy": int(drawn.energy.min()) - 50}, **options)
     assert hf.check(found) == [] and all(plan.energy < drawn.energy.min() for plan in found.schedules)
     assert found.front.tolist() == [point_of(plan, (WAIT, BLOCKED)) for plan in found.schedules]
-    with pytest.warns(UserWarning, match="no schedule found keeps the limits"):
+    with pytest.warns(UserWarning, match="no plan found keeps the limits"):
         nearest = hf.run(small(), algorithm, limits={"energy": 1}, **options)
     assert nearest.front.tolist() == [point_of(nearest.best(), (WAIT, BLOCKED))]
 

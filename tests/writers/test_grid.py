@@ -37,7 +37,7 @@ def front_of(result):
 
 def test_the_summary_and_the_front_state_the_peak_and_its_charge():
     result = forge_result()
-    assert f"solution 1 has {PEAK}" in result.summary().splitlines()
+    assert f"plan 1 has {PEAK}" in result.summary().splitlines()
     (row,) = front_of(result)
     assert list(row.items())[-3:] == [("currency", "EUR"), ("peak_power", "120"), ("demand_charge", "1440")]
 

@@ -87,7 +87,8 @@ def test_a_summary_shows_15_points_with_the_ends_and_the_chosen_one():
     for chosen in result.schedules:
         shown = [int(line.split()[0]) for line in result.summary(chosen).splitlines()[1:16]]
         assert (len(set(shown)), shown[0], shown[-1], chosen.makespan in shown) == (15, 1, 60, True)
-    assert result.summary().splitlines()[16:] == ["(15 of 60 solutions)", "", "solution 1 has peak power 0 kW"]
+    assert result.summary().splitlines()[16:18] == ["(15 of 60 plans)", ""]
+    assert result.summary().splitlines()[-1] == "plan 1 has peak power 0 kW"
 
 
 @pytest.mark.parametrize("room", range(7))
@@ -142,6 +143,6 @@ def test_the_command_says_what_it_read_and_picks_by_number(command):
         "left out: the column for due_date",
     ]
     assert (status, "note: left out the column for due_date" in errors) == (0, True)
-    assert "; solution 2, " in printed and "kWh" in printed and "less energy than the fastest plan" in printed
-    assert "there is no solution 99" in command("report", "out/result.json", "--best", 99)[2]
+    assert "; plan 2, " in printed and "kWh" in printed and "less energy than the fastest plan" in printed
+    assert "there is no plan 99" in command("report", "out/result.json", "--best", 99)[2]
     assert command("convert", "line.csv", "copy.json")[1].startswith("read 2 jobs")

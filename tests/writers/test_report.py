@@ -211,7 +211,7 @@ def test_other_objectives_and_limits(browser, tmp_path):
     assert "; 1 fewer late job" in found(page, "#gain")[0].text and page.get_log("browser") == []
     missed = replace(result, schedules=result.schedules[:1], limits={"late_jobs": 0})
     page = opened(browser, tmp_path / "missed.html", missed, 0)
-    assert found(page, "#limits.missed")[0].text.startswith("No schedule found keeps the limits")
+    assert found(page, "#limits.missed")[0].text.startswith("No plan found keeps the limits")
 
 
 def test_times_too_long_for_the_browsers_numbers_stay_exact(browser, tmp_path):
