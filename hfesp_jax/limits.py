@@ -9,6 +9,7 @@ TIMES = 5_000_000  # jobs × machines
 SETUP_TIMES = 20_000_000  # distinct tables × families²
 DOWNTIMES = 20_000  # of one machine
 RESOURCES = 256
+DETAILS = 500  # of one job
 METERING_INTERVALS = 2**17  # in a plan whose peak power matters
 PRICES = 500_000  # of a tariff
 POPULATION = 4_194_304

@@ -75,7 +75,13 @@ def blocking_stages(text: str | None) -> Any:
 
 
 def _read(
-    file: Annotated[Path, Argument(help="The instance: JSON, CSV, xlsx, xls, ods or a benchmark's text.")],
+    file: Annotated[
+        list[Path],
+        Argument(
+            help="The instance: JSON, CSV, xlsx, xls, ods or a benchmark's text. Several files, or a folder, "
+            "are read as the sheets of one workbook."
+        ),
+    ],
     format: Annotated[
         str | None, Option(help=f"Where it is not recognised: {', '.join(READ_FORMATS)}.")
     ] = None,
@@ -119,6 +125,10 @@ def _read(
     ] = None,
     max_power: MaxPower = None,
     demand_charge: DemandCharge = None,
+    priority: Annotated[
+        str | None,
+        Option(metavar="smaller-first|larger-first", help="Which numbers mark an ERP export's urgent orders."),
+    ] = None,
 ) -> hf.Instance:
     for pair in column or ():
         if "=" not in pair:
@@ -143,6 +153,7 @@ def _read(
         tariff_from=tariff_from,
         max_power=max_power,
         demand_charge=demand_charge,
+        priority=priority,  # type: ignore[arg-type]
         machines_sheet=machines_sheet,
         stages_sheet=stages_sheet,
         machines_per_stage=one_or_each(machines_per_stage, "--machines-per-stage")

@@ -92,24 +92,33 @@ RULE_SHEETS = {
     "downtime": """downtime downtimes maintenance holidays stillstand stillstände wartung feiertage
         停机 停机时间""",
     "shifts": "shifts shift shiftpattern shiftplan schichten schichtplan 班次 排班",
+    "family setups": "familysetups",
     "speeds": "speeds geschwindigkeiten 速度",
     "tariff": """tariff tariffs electricityprices energyprices powerprices tarif stromtarif strompreise
         电价 分时电价""",
 }
+# These are sheets of shifts if they have hours. A calendar may also be a mere list of dates.
+CALENDAR_SHEETS = """calendar calendars workcentrecalendar workcentercalendar shopcalendar shiftcalendar
+    workinghours workingtimes kalender schichtkalender betriebskalender arbeitszeiten 日历"""
+SETTERS = """setters setter setupcrew setupteam setupstaff setuptechnicians toolsetters machinesetters
+    diesetters changeovercrew einrichter einsteller rüster rüstpersonal rüstteam"""
 # These take no name of a stage behind their own, and count only if they have the columns for their rule.
 LIMIT_SHEETS = {
+    "setters": SETTERS,
+    "job details": "jobdetails",
     "resources": """resources resource crews crew tools crewsandtools crews&tools staff personnel ressourcen
         personal werkzeuge 资源 人员 班组 工装""",
     "resource shifts": "resourceshifts crewshifts staffshifts teams roster personalschichten 人员排班",
     "absences": "absences absence unavailable abwesenheiten abwesenheit 缺勤",
     "pins": "pins pin pinned pinnedjobs fixed fixedjobs fixierungen fixiert 锁定",
     "grid": """grid gridconnection powergrid connection powerconnection powerlimit netz netzanschluss stromnetz
-        电网""",
+        contract powercontract electricitycontract supplycontract vertrag stromvertrag 电网""",
 }
+WORK_CENTRE = """workcenter workcentre workcenters workcentres workcenterno workcentreno resourcegroup
+    machinegroup arbeitsplatz arbeitsplätze arbeitsplatzgruppe maschinengruppe 工作中心"""
 RULE_COLUMNS = {
     "stage": "stage stagename stufe arbeitsgang 工序 阶段",
-    "machine": """machine machinename machineid resource equipment workcenter workcentre maschine anlage
-        机器 设备""",
+    "machine": f"machine machinename machineid resource equipment maschine anlage 机器 设备 {WORK_CENTRE}",
     "from": "from fromfamily from/to from\\to start starttime startdate begin von beginn 从 开始",
     "to": "to tofamily until end endtime enddate nach bis ende 到 结束",
     "time": "time setuptime changeovertime duration zeit dauer rüstzeit 时间",
@@ -123,8 +132,20 @@ SPEED_COLUMNS = {name: RULE_COLUMNS[name] for name in ("stage", "machine")} | {
     "time_factor": "timefactor factor zeitfaktor faktor 时间系数",
     "processing_power": "processingpower power leistung 加工功率 功率",
 }
+FAMILY_SETUP_COLUMNS = {name: RULE_COLUMNS[name] for name in ("stage", "machine", "time")} | {
+    "family": "family product familie produkt",
+}
+# A timetable's own columns, beside those that name the job, the stage and the machine.
+TIMETABLE_COLUMNS = {
+    "start": "start starttime begin beginn 开始 开始时间",
+    "end": "end endtime finish ende 结束 结束时间",
+    "leave": "leave",
+    "setup_start": "setupstart setup rüstbeginn",
+    "speed": "speed geschwindigkeit 速度",
+    "restart": "restart neustart 重启",
+}
 RESOURCE_COLUMNS = {
-    "resource": "resource resources resourcename crew tool crew/tool ressource werkzeug 资源 班组 工装",
+    "resource": "resource resources resourcename crew role tool crew/tool ressource werkzeug 资源 班组 工装",
     "name": "name bezeichnung 名称",
     "capacity": "capacity available kapazität 容量",
     "amount": """amount people persons headcount number count quantity qty staff size absent away anzahl

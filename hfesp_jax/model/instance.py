@@ -18,7 +18,7 @@ from .numbers import Number, as_fraction, as_text, exact, to_ticks, whole
 from .orders import Pins, checked_after, checked_pins, require_pins_apart, require_possible_precedence
 from .past import Past
 from .resources import Resource, checked_needs, checked_resource
-from .rule_values import Tables, checked_downtime, checked_flag, optional
+from .rule_values import Tables, checked_details, checked_downtime, checked_flag, optional
 from .shift_calendars import ShiftTicks
 from .shifts import Shifts, checked_shifts
 from .speeds import Speed, checked_speeds
@@ -50,6 +50,7 @@ class Machine:
     restart_time: Number = 0  # the shortest gap in which it can be
     setup_resources: Mapping[str, Number] | None = None  # by a resource's name, what each set-up holds of it
     work_resources: Mapping[str, Number] | None = None  # likewise for processing
+    family_setup: Mapping[str, Number] | None = None
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,8 @@ class Stage:
     initial_setup: Mapping[str, Number] | None = None  # [family], before a machine's first job
     setup_needs_job: bool = False
     min_wait: Number = 0  # before a job may go on, as for cooling
+    # [family], before a machine's first job and after any other family, unless the tables above state that case
+    family_setup: Mapping[str, Number] | None = None
 
 
 @dataclass(frozen=True)
@@ -117,8 +120,8 @@ class Instance:
         object.__setattr__(self, "resources", _checked_resources(self.resources))
         given_stages = _named(self.stages, Stage, "stages")
         given_jobs = _named(self.jobs, Job, "jobs")
-        tables = Tables()
-        stages = tuple(_checked_stage(stage, tables, self.resources) for stage in given_stages)
+        tables = Tables(), Tables(keeps_zeros=True)
+        stages = tuple(_checked_stage(stage, *tables, self.resources) for stage in given_stages)
         limits.require_size(len(given_jobs), len(stages), sum(len(stage.machines) for stage in stages))
         object.__setattr__(self, "name", plain_name(self.name))
         object.__setattr__(self, "stages", stages)
@@ -264,9 +267,10 @@ def new_rules(part: Job | Stage | Machine) -> dict[str, Any]:
 
 
 def uses_new_rules(instance: Instance) -> bool:
-    machines = [machine for stage in instance.stages for machine in stage.machines]
+    """A job's details are text for people, and no rule."""
     return (
-        any(map(new_rules, [*instance.stages, *machines, *instance.jobs]))  # type: ignore[arg-type]
+        any(map(new_rules, _stages_and_machines(instance)))
+        or any(new_rules(job).keys() - {"details"} for job in instance.jobs)
         or any(stage.buffer not in BUFFERS for stage in instance.stages)
         or any(None in job.times for job in instance.jobs)
         or instance.tariff is not None
@@ -275,11 +279,22 @@ def uses_new_rules(instance: Instance) -> bool:
 
 
 def has_orders_or_limits(instance: Instance) -> bool:
-    """Whether it has resources, a grid, a `min_wait`, or a job that asks for more than a due date."""
+    """Whether it has resources, a grid, a `min_wait`, a `family_setup`, or a job that asks for more than a due
+    date. These are the rules that format 2 lacks.
+    """
     asks = (
         job.latest_end is not None or job.after or job.pins or job.power_factor != 1 for job in instance.jobs
     )
-    return bool(instance.resources or instance.grid or any(asks) or any(x.min_wait for x in instance.stages))
+    waits = any(stage.min_wait for stage in instance.stages)
+    return bool(instance.resources or instance.grid or any(asks) or waits or has_family_setups(instance))
+
+
+def has_family_setups(instance: Instance) -> bool:
+    return any(owner.family_setup is not None for owner in _stages_and_machines(instance))
+
+
+def _stages_and_machines(instance: Instance) -> list[Stage | Machine]:
+    return [*instance.stages, *(machine for stage in instance.stages for machine in stage.machines)]
 
 
 def has_cost(instance: Instance) -> bool:
@@ -309,9 +324,8 @@ def calendars_until(instance: Instance, moment: Number) -> Sequence[Calendar]:
 
 def has_setups(instance: Instance) -> bool:
     """Whether any stage or machine has a table of set-up times."""
-    owners: list[Stage | Machine] = [*instance.stages]
-    owners += [machine for stage in instance.stages for machine in stage.machines]
-    return any(owner.setup_times or owner.initial_setup for owner in owners)
+    owners = _stages_and_machines(instance)
+    return any(owner.setup_times or owner.initial_setup or owner.family_setup for owner in owners)
 
 
 def require_instance(value: Any) -> Instance:
@@ -352,9 +366,11 @@ def _require_possible_waits(stages: Sequence[Stage], jobs: Sequence[Job]) -> Non
             )
 
 
-def _checked_stage(stage: Stage, tables: Tables, resources: Sequence[Resource]) -> Stage:
+def _checked_stage(stage: Stage, usual: Tables, with_zeros: Tables, resources: Sequence[Resource]) -> Stage:
     place = f"stage {quote(stage.name)}"
     machines = _named(stage.machines, Machine, f"{place}, machines")
+    # Beside a `family_setup`, a time of 0 is an exception to it.
+    tables = with_zeros if any(owner.family_setup for owner in (stage, *machines)) else usual
     return Stage(
         plain_name(stage.name),
         tuple(
@@ -368,6 +384,7 @@ def _checked_stage(stage: Stage, tables: Tables, resources: Sequence[Resource]) 
         initial_setup=tables.initial(stage.initial_setup, place) or None,
         setup_needs_job=checked_flag(stage.setup_needs_job, f"{place}, setup_needs_job"),
         min_wait=optional(stage.min_wait, f"{place}, min_wait") or 0,
+        family_setup=tables.by_family(stage.family_setup, place) or None,
     )
 
 
@@ -398,6 +415,7 @@ def _checked_machine(machine: Machine, place: str, tables: Tables, resources: Se
         restart_time=exact(machine.restart_time, f"{place}, restart_time"),
         setup_resources=checked_needs(machine.setup_resources, resources, f"{place}, setup_resources"),
         work_resources=checked_needs(machine.work_resources, resources, f"{place}, work_resources"),
+        family_setup=tables.by_family(machine.family_setup, place),
     )
 
 
@@ -425,7 +443,7 @@ def _checked_job(job: Job, stages: Sequence[Stage]) -> Job:
         after=checked_after(job.after, f"{place}, after"),
         pins=checked_pins(job.pins, times, stages, f"{place}, pins"),
         power_factor=exact(job.power_factor, f"{place}, power_factor"),
-        details=job.details or None,
+        details=checked_details(job.details, f"{place}, details"),
     )
 
 

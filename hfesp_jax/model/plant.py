@@ -151,12 +151,50 @@ class Plant:
             yield [self.weight_digits, *self.weight, *(2**62 if due is None else due for due in self.due)]
 
 
-def tables_of(stage: Any, machine: Any) -> tuple[Mapping[str, Any], Mapping[str, Number]]:
-    """The `setup_times` and the `initial_setup` that hold for a machine."""
-    return (
-        (stage.setup_times if machine.setup_times is None else machine.setup_times) or {},
-        (stage.initial_setup if machine.initial_setup is None else machine.initial_setup) or {},
+class StatedSetups(NamedTuple):
+    """The tables that hold for a machine: its own, or else its stage's."""
+
+    setup_times: Mapping[str, Mapping[str, Number]]
+    initial_setup: Mapping[str, Number]
+    family_setup: Mapping[str, Number]
+
+    def families(self) -> set[str]:
+        return set[str]().union(*self, *self.setup_times.values())
+
+
+class _AfterAnyFamily(Mapping[str, Mapping[str, Number]]):
+    """Set-up times `[from][to]` under a `family_setup`. Even a family that no table names has a row."""
+
+    def __init__(self, stated: StatedSetups) -> None:
+        self._stated = stated
+        self._usual = dict(stated.family_setup.items())
+
+    def __getitem__(self, before: str) -> Mapping[str, Number]:
+        row = self._usual.copy()
+        row.pop(before, None)
+        row.update(self._stated.setup_times.get(before, {}))
+        return row
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._usual | dict.fromkeys(self._stated.setup_times))
+
+    def __len__(self) -> int:
+        return len(self._usual.keys() | self._stated.setup_times.keys())
+
+
+def stated_setups(stage: object, machine: object) -> StatedSetups:
+    pairs = ((getattr(machine, name), getattr(stage, name)) for name in StatedSetups._fields)
+    return StatedSetups(
+        *((of_stage if of_machine is None else of_machine) or {} for of_machine, of_stage in pairs)
     )
+
+
+def tables_of(stage: Any, machine: Any) -> tuple[Mapping[str, Any], Mapping[str, Number]]:
+    """A machine's set-up times: `[from family][to family]`, and `[family]` before its first job."""
+    stated = stated_setups(stage, machine)
+    if not stated.family_setup:
+        return stated.setup_times, stated.initial_setup
+    return _AfterAnyFamily(stated), dict([*stated.family_setup.items(), *stated.initial_setup.items()])
 
 
 def family_of(job: Any) -> str:
@@ -172,7 +210,7 @@ def rule_times(stages: Sequence[Any], jobs: Sequence[Any]) -> Iterator[tuple[str
             yield f"stage {quote(stage.name)}, max_wait", stage.max_wait
         for owner in stage, *stage.machines:
             place = f"stage {quote(stage.name)}" + f", machine {quote(owner.name)}" * (owner is not stage)
-            times = {time for _, time in (owner.initial_setup or {}).items()}
+            times = {*(owner.initial_setup or {}).values(), *(owner.family_setup or {}).values()}
             if id(owner.setup_times) not in seen:
                 seen.add(id(owner.setup_times))
                 times |= {time for row in (owner.setup_times or {}).values() for _, time in row.items()}
@@ -289,18 +327,20 @@ def _setups(
     stages: Sequence[Any], families: Sequence[str], tick: Mapping[Any, int]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The numbers of these families, and `Plant.setups` and `table`."""
-    own = [tables_of(stage, machine) for stage in stages for machine in stage.machines]
-    distinct: list[Any] = []
-    for pair in own:
-        distinct += [pair] * (pair not in distinct)
-    named = set[str]()
-    for between, initial in distinct:
-        named.update(between, initial, *between.values())
+    own = [stated_setups(stage, machine) for stage in stages for machine in stage.machines]
+    distinct: list[StatedSetups] = []
+    for stated in own:
+        if stated not in distinct:
+            distinct.append(stated)
+    named = set[str]().union(*(stated.families() for stated in distinct))
     in_use = dict.fromkeys(family for family in families if family in named)
     number = {family: n for n, family in enumerate(in_use, 1)}
     limits.require_at_most(len(distinct) * len(number) ** 2, limits.SETUP_TIMES, "set-up tables × families²")
     setups = np.zeros((len(distinct), len(number) + 2, len(number) + 1), np.int64)
-    for table, (between, initial) in zip(setups, distinct, strict=True):
+    for table, (between, initial, by_family) in zip(setups, distinct, strict=True):
+        if by_family:
+            table[:, 1:] = [tick[by_family[family]] if family in by_family else 0 for family in number]
+            np.fill_diagonal(table, 0)
         for row, times in [
             (-1, initial),
             *((number[each], between[each]) for each in between if each in number),
@@ -308,4 +348,4 @@ def _setups(
             entries = {number[family]: tick[time] for family, time in times.items() if family in number}
             table[row, list(entries)] = list(entries.values())
     family = np.array([number.get(each, 0) for each in families])
-    return family, setups, np.array([distinct.index(pair) for pair in own])
+    return family, setups, np.array([distinct.index(stated) for stated in own])

@@ -37,9 +37,10 @@ class ByFamily(Mapping[str, Any]):
 
 
 class Tables:
-    """Checks set-up tables, once each however many machines share them. Times of 0 are dropped."""
+    """Checks set-up tables, once each however many machines share them. Times of 0 are usually dropped."""
 
-    def __init__(self) -> None:
+    def __init__(self, keeps_zeros: bool = False) -> None:
+        self.keeps_zeros = keeps_zeros
         self.names: dict[Any, str] = {}
         self.known: dict[int, ByFamily] = {}
 
@@ -51,10 +52,15 @@ class Tables:
     def initial(self, table: Any, place: str) -> ByFamily | None:
         return None if table is None else self._times(table, f"{place}, initial_setup")
 
-    def _times(self, row: Any, place: str) -> ByFamily:
-        return self._checked(row, place, exact)
+    def by_family(self, table: object, place: str) -> ByFamily | None:
+        return None if table is None else self._checked(table, f"{place}, family_setup", exact)
 
-    def _checked(self, table: Any, place: str, value_of: Callable[[Any, str], Any]) -> ByFamily:
+    def _times(self, row: Any, place: str) -> ByFamily:
+        return self._checked(row, place, exact, self.keeps_zeros)
+
+    def _checked(
+        self, table: Any, place: str, value_of: Callable[[Any, str], Any], keeps_zeros: bool = False
+    ) -> ByFamily:
         if not isinstance(table, Mapping):
             raise InputError(f"{place}: expected an entry for each family, found {quote(table)}")
         entries = {}
@@ -65,7 +71,29 @@ class Tables:
             if (family := self.names[given]) in entries:
                 raise InputError(f"{place}: the family {quote(family)} appears twice")
             entries[family] = value_of(value, f"{place}, {family[:60]!r}")
-        return ByFamily({family: value for family, value in entries.items() if value})
+        return ByFamily({family: value for family, value in entries.items() if value or keeps_zeros})
+
+
+def checked_details(given: object, place: str) -> ByFamily | None:
+    """Headings and texts follow the rules of names, so that any table can hold them. Blanks are dropped."""
+    if given is None:
+        return None
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f'{place}: expected headings with texts, as in {{"Customer": "Acme"}}, found {quote(given)}'
+        )
+    limits.require_at_most(len(given), limits.DETAILS, place)
+    details: dict[str, str] = {}
+    for heading, text in given.items():
+        require_name(heading, f"{place}, a heading")
+        if not isinstance(text, str):
+            raise InputError(f"{place}, {quote(heading)}: expected text, found {quote(text)}")
+        if plain_name(heading) in details:
+            raise InputError(f"{place}: the heading {quote(heading)} appears twice")
+        if text.strip():
+            require_name(text, f"{place}, {quote(heading)}")
+        details[plain_name(heading)] = plain_name(text)
+    return ByFamily({heading: text for heading, text in details.items() if text}) or None
 
 
 def optional(value: Any, place: str, signed: bool = False) -> Number | None:

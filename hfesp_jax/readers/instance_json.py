@@ -12,7 +12,7 @@ from ..files.text import folded, keyword
 from ..model.grid import Grid
 from ..model.instance import Instance, Job, Machine, Stage
 from ..model.names import listed
-from ..model.plant import family_of, tables_of
+from ..model.plant import family_of, stated_setups
 from ..model.resources import Resource
 from ..model.speeds import Speed
 from ..model.tariff import Tariff
@@ -45,6 +45,7 @@ def from_document(document: Any) -> Instance:
 def _job(entry: object, place: str) -> dict[str, Any]:
     given = fields(entry, place, ("times",), _keys(Job))
     _require_no_repeats_within(given.get("pins"), f"{place}.pins")
+    require_no_repeats(given.get("details"), f"{place}.details")
     return given
 
 
@@ -67,11 +68,8 @@ def tariff_from(entry: Any) -> Tariff:
 
 def note_misspelt_families(instance: Instance) -> None:
     """A family that no table names needs no set-up, so a slip would pass unseen."""
-    named = set[str]()
-    for between, initial in (
-        tables_of(stage, machine) for stage in instance.stages for machine in stage.machines
-    ):
-        named.update(between, initial, *between.values())
+    tables = [stated_setups(stage, machine) for stage in instance.stages for machine in stage.machines]
+    named = set[str]().union(*(stated.families() for stated in tables))
     families, stated = dict.fromkeys(map(family_of, instance.jobs)), {job.family for job in instance.jobs}
     unused = [name for name in sorted(named) if name not in families]
     spellings = {folded(name): name for name in named}
@@ -99,7 +97,7 @@ def _stage(entry: Any, index: int) -> Stage:
 
 def _part(entry: Any, place: str, required: tuple[str, ...], kind: type) -> dict[str, Any]:
     given = fields(entry, place, required, _keys(kind))
-    for key in "initial_setup", "setup_times":
+    for key in "initial_setup", "setup_times", "family_setup":
         _require_no_repeats_within(given.get(key), f"{place}, set-ups")
     for key in "shifts", "setup_resources", "work_resources":
         _require_no_repeats_within(given.get(key), f"{place}.{key}")

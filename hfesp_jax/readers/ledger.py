@@ -16,7 +16,7 @@ from ..files.errors import InputErrors
 from ..files.tables import letters
 from .formats.grid import Cell, Grid, Row
 from .notes import LeftOut, leave_out
-from .unplanned import note_if_unplanned
+from .unplanned import asks_for_the_unplanned, note_if_unplanned
 
 MOST_ERRORS = 20
 _MOST_ROW_NOTES, _MOST_COLUMNS_NAMED = 10, 50
@@ -138,7 +138,8 @@ def _report_columns(
         if not all_was_read and (is_known or not is_whole):
             continue
         values = [row.cells[column] for row in rows[:_MOST_CELLS_JUDGED]]
-        if guard and values and not str(heading).startswith("#") and guard(heading, values):
+        is_ignored_knowingly = str(heading).startswith("#") or asks_for_the_unplanned(heading)
+        if guard and values and not is_ignored_knowingly and guard(heading, values):
             yield (
                 f"{grid.place(rows[0], column, heading)}: {quote(values[0])} could change this sheet's rule, "
                 "but is not understood here; to ignore the column, start its heading with #"

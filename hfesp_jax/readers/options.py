@@ -1,17 +1,20 @@
 """The options of `read` that bear on tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from .. import limits
 from ..errors import InputError, quote
-from ..files import headings
+from ..files import erp_headings, headings
 from ..files.headings import time_unit
 from ..files.text import keyword
 from ..model.numbers import MOST_DIGITS, whole
 from ..model.units import SECONDS, zone_named
 from .sheets.quantities import DateReader, is_date
+
+SMALLER_FIRST, LARGER_FIRST = "smaller-first", "larger-first"  # which numbers are the more urgent priorities
+_COLUMN_NAMES = list(dict.fromkeys([*headings.ALL_FIELDS, *erp_headings.ALIASES, *erp_headings.FIELDS]))
 
 
 @dataclass(frozen=True)
@@ -29,15 +32,21 @@ class TableOptions:
     tariff_from: Any = None
     time_zone: str | None = None
     is_metered: bool = False  # by an option for the grid
+    priority: str | None = None
+    vocabulary: Callable[[object], dict[str, int]] = headings.meanings  # an ERP export has its own
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise InputError(f"decimal: expected '.' or ',', found {quote(self.decimal)}")
         for name in self.columns:
-            if name not in headings.ALL_FIELDS:
-                raise InputError(
-                    f"columns: expected one of {', '.join(headings.ALL_FIELDS)}, found {quote(name)}"
-                )
+            if name not in _COLUMN_NAMES:
+                raise InputError(f"columns: expected one of {', '.join(_COLUMN_NAMES)}, found {quote(name)}")
+        columns = {erp_headings.ALIASES.get(name, name): heading for name, heading in self.columns.items()}
+        object.__setattr__(self, "columns", columns)
+        if self.priority not in (None, SMALLER_FIRST, LARGER_FIRST):
+            raise InputError(
+                f"priority: expected {SMALLER_FIRST} or {LARGER_FIRST}, found {quote(self.priority)}"
+            )
         if self.time_unit is not None:
             if not (unit := time_unit(str(self.time_unit))):
                 raise InputError(
@@ -54,12 +63,22 @@ class TableOptions:
         if self.decimals is not None:
             limits.require_at_most(whole(self.decimals, "decimals"), MOST_DIGITS, "decimals")
 
+    def require_no_export(self) -> None:
+        """For a file that has no orders and routings, where these options would do nothing."""
+        unused = [f"--column {name}" for name in self.columns if name not in headings.ALL_FIELDS]
+        if unused or self.priority:
+            raise InputError(
+                f"{next(iter(unused), '--priority')} is for orders and routings, "
+                "but the file does not have both; "
+                "call their sheets or files so"
+            )
+
     def meanings(self, heading: Any) -> dict[str, int]:
-        """As `headings.meanings`; the user's own headings come first, and replace ours."""
+        """By the vocabulary; the user's own headings come first, and replace ours."""
         word = keyword(str(heading or "")[:200])
         own = {name: -1 for name, text in self.columns.items() if word and word == keyword(text)}
         return own or {
-            name: rank for name, rank in headings.meanings(heading).items() if name not in self.columns
+            name: rank for name, rank in self.vocabulary(heading).items() if name not in self.columns
         }
 
     def assign(self, cells: Sequence[Any], wanted: Sequence[str]) -> dict[str, int]:

@@ -1,5 +1,6 @@
 """`read` and `read_result`: choose the format, and name the file in any error."""
 
+import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -31,6 +32,7 @@ from .notes import leave_out, note, some
 from .options import TableOptions
 from .prices.price_table import require_few_enough
 from .prices.tariffs import read_prices, with_prices
+from .several_files import SeveralFiles, tables_in, text_book
 from .sheets.grid_sheet import apart_from_charge
 from .sheets.rule_sheets import sheet_kind
 from .sheets.sections import Sections, has_sections
@@ -65,13 +67,15 @@ def read(
     tariff_from: Any = None,
     max_power: Number | str | None = None,
     demand_charge: Number | str | None = None,
+    priority: Literal["smaller-first", "larger-first"] | None = None,
 ) -> Instance:
     """Read an instance from JSON, CSV, a workbook or a benchmark's text. Most files need no option.
 
     Whatever is guessed or left out gives a warning.
 
     Args:
-        path: or an open file, or a data frame.
+        path: or an open file, or a data frame. A folder or a list of files is read as one workbook, with a
+            sheet for each CSV file.
         format: where the contents fit more than one.
         blocking: the stages, counted from 1, with no buffer after them, in place of the file's.
         encoding: of a text file that has no byte-order mark.
@@ -94,6 +98,7 @@ def read(
         max_power: the most that the peak power may be, such as "1.5 MW", in place of the file's. A number is in
             the instance's unit of power.
         demand_charge: what the peak power costs, in place of the file's. With units it is money for each kW.
+        priority: which numbers mark the more urgent orders of an ERP export. Usually 1 is the most urgent.
     """
     limit, charge = typed_connection(max_power, demand_charge)
     options = TableOptions(
@@ -110,14 +115,17 @@ def read(
         tariff_from,
         time_zone,
         is_metered=bool(limit or charge),
+        priority=priority,
     )
     sheets = {"times": sheet, "machines": machines_sheet, "stages": stages_sheet}
     if format not in (None, *READ_FORMATS):
         raise InputError(f"format: expected one of {', '.join(READ_FORMATS)}, found {quote(format)}")
-    name = "the data frame" if is_frame(path) else _name_of(path)
+    path = path[0] if isinstance(path, list | tuple) and len(path) == 1 else path
+    several = _several_files(path, encoding, options)
+    name = "the data frame" if is_frame(path) else several.title if several else _name_of(path)
     with blaming(name):
-        data = None if is_frame(path) else contents(path, limits.INSTANCE_BYTES)
-        book = open_book(data, format) if isinstance(data, bytes) else None
+        data = None if is_frame(path) or several else contents(path, limits.INSTANCE_BYTES)
+        book = open_book(data, format) if isinstance(data, bytes) else several
         if book is None and any(sheets.values()):
             raise InputError("this is no workbook, so the options for sheets do not apply")
         if book or data is None:
@@ -135,6 +143,30 @@ def read(
     found = with_connection(found, limit, charge)
     note_charge_without_tariff(found)
     return found
+
+
+def _several_files(source: object, encoding: str | None, options: TableOptions) -> SeveralFiles | None:
+    """None unless the source is a folder or a list."""
+    if isinstance(source, list | tuple):
+        if not source:
+            raise InputError("expected the path of a file, found an empty list")
+        book, given = SeveralFiles(", ".join(map(_name_of, source))), list(source)
+    elif _is_a_folder(source):
+        book, given = SeveralFiles(str(source)), [source]
+    else:
+        return None
+    for file in (
+        file for each in given for file in (tables_in(as_path(each)) if _is_a_folder(each) else [each])
+    ):
+        with blaming(name := _name_of(file)):
+            data = contents(file, limits.INSTANCE_BYTES)
+            workbook = open_book(data) if isinstance(data, bytes) else None
+            book.add(PurePath(name).stem, workbook or text_book(as_text(data, encoding), options))
+    return book
+
+
+def _is_a_folder(source: object) -> bool:
+    return isinstance(source, str | os.PathLike) and os.path.isdir(source)
 
 
 def _with_tariff_from(source: Any, instance: Instance, options: TableOptions) -> Instance:
@@ -258,6 +290,7 @@ def _from_text(text: str, format: str | None, suffix: str, wanted: Any, options:
 
 def _with_options(instance: Instance, options: TableOptions) -> Instance:
     """For the formats that leave nothing to guess."""
+    options.require_no_export()
     if options.per_stage is not None or options.decimals is not None:
         raise InputError("this is no table, so --machines-per-stage and --decimals do not apply")
     units = instance.units or Units()
@@ -279,6 +312,8 @@ def read_result(path: PathLike) -> Result:
 
 
 def holds_a_result(path: PathLike) -> bool:
+    if _is_a_folder(path):
+        return False
     with blaming(path):
         data = read_bytes(as_path(path), limits.RESULT_BYTES)
     return data.lstrip().startswith(b"{") and re.search(rb'(?<!\\)"solutions"\s*:', data) is not None

@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterable
 from functools import lru_cache
 from itertools import islice
 
-from ..errors import quote
+from ..errors import InputError, quote
 from ..files.text import folded
-from .notes import note
+from .notes import note, some
 
 _MOST_COMPARED, _LONGEST_COMPARED = 2000, 60  # names, and characters of each
 
@@ -34,6 +34,10 @@ def with_suggestions(names: Collection[str], known: Collection[str], most: int =
     return listed + f" and {len(names) - most:,} more" * (len(names) > most)
 
 
+def no_such(kind: str, name: str, known: Collection[str], place: str) -> InputError:
+    return InputError(f"{place}: there is no {kind} {quote(name)}{suggestion(name, known)} among {some(known)}")
+
+
 class Respellings:
     """Gives one note for each name that is read as another."""
 
@@ -44,6 +48,13 @@ class Respellings:
         if written != meant and (written, meant) not in self._told:
             self._told.add((written, meant))
             note(f"{place}: {quote(written)} is read as {quote(meant)}")
+
+    def meant(self, kind: str, written: str, known: Collection[str], place: str) -> str:
+        """The known name that a cell refers to. `kind` is what the error calls it, if there is none."""
+        if not (found := matching(written, known)):
+            raise no_such(kind, written, known, place)
+        self.tell(written, found[0], place)
+        return found[0]
 
 
 @lru_cache(maxsize=4096)

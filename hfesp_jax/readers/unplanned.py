@@ -17,11 +17,14 @@ _CONSEQUENCES = {
         (own|self|onsite)generation eigenerzeugung photovoltai(cs?|k) 光伏发电""",
 }
 _PATTERNS = {text: re.compile("|".join(words.split())) for text, words in _CONSEQUENCES.items()}
+_MASSES = "kg", "t", "lb", "lbs", "tonnes"
 _MAY_BE_STAGES = "batchoven", "batchovens", "batchfurnace", "batching", "split", "splitting", "chargenofen"
 
 
 def _consequence(label: object) -> str | None:
     word = squeezed(split(label).text)
+    if word in ("capacity", "kapazität") and squeezed(split(label).unknown_unit or "") in _MASSES:
+        word = "ovencapacity"
     return next((text for text, pattern in _PATTERNS.items() if pattern.fullmatch(word)), None)
 
 

@@ -5,9 +5,12 @@ from functools import partial
 
 from ..errors import InputError, quote
 from ..files.errors import InputErrors
-from ..files.headings import LIMIT_SHEETS, RULE_SHEETS, SHEETS, squeezed
+from ..files.headings import CALENDAR_SHEETS, LIMIT_SHEETS, RULE_SHEETS, SHEETS, split, squeezed
 from ..model.instance import Instance
 from .connection import with_connection
+from .erp.export import read_export
+from .erp.job_times import note_pauses
+from .erp.tables import find_export
 from .formats.books import Book
 from .formats.grid import HEADER_DEPTH, Grid
 from .notes import leave_out, note, some
@@ -18,15 +21,18 @@ from .sheets import side_sheets
 from .sheets.calendar_table import resource_columns
 from .sheets.changeovers import add_changeovers
 from .sheets.columns import likely_meant
+from .sheets.details import add_details
 from .sheets.downtime_sheet import add_downtime
 from .sheets.facts import Facts
 from .sheets.families import Families
+from .sheets.family_setups import add_family_setups
 from .sheets.grid_sheet import add_grid, apart_from_charge, names_a_setting
 from .sheets.matrix import read_matrix
 from .sheets.name_lists import resolve_names
 from .sheets.pins import add_pins, header_of_pins, resolve_pins
 from .sheets.resource_sheet import add_resources, header_of_resources
-from .sheets.rule_sheets import sheet_kind
+from .sheets.rule_sheets import header_with, sheet_kind
+from .sheets.setters import add_setters, assign_setters
 from .sheets.shift_sheet import add_shifts
 from .sheets.side_sheets import COLUMNS, Sides
 from .sheets.speed_sheet import add_speeds
@@ -38,6 +44,8 @@ _RULE_READERS: dict[str, Callable[[Grid, str, Facts], None]] = {
     "downtime": add_downtime,
     "shifts": add_shifts,
     "speeds": add_speeds,
+    "family setups": add_family_setups,
+    "job details": add_details,
     "resource shifts": add_shifts,
     "absences": add_downtime,
     "pins": add_pins,
@@ -49,9 +57,16 @@ def read_grid(
     grid: Grid, options: TableOptions, sides: Sides | None = None, rules: Sequence[Grid] = ()
 ) -> Instance:
     """`rules` are sheets of the kinds that `sheet_kind` knows."""
+    options.require_no_export()
+    return _read_instance(partial(_read_times, grid.with_units_in_header(), sides or Sides()), rules, options)
+
+
+def _read_instance(
+    read_jobs: Callable[[Facts], None], rules: Sequence[Grid], options: TableOptions
+) -> Instance:
     facts = Facts(options)
     try:
-        _read_times(grid.with_units_in_header(), sides or Sides(), facts)
+        read_jobs(facts)
     except InputErrors:
         raise
     except InputError as error:  # the other sheets name stages and machines, so they cannot be judged now
@@ -66,6 +81,7 @@ def read_grid(
             sheet, facts.charge = apart_from_charge(tariffs[0], options, facts.charge)
             prices = read_prices(sheet, options, facts.start(), facts.ledger)
     facts.ledger.close()
+    note_pauses(facts)
     instance = with_prices(facts.instance(), prices) if prices else facts.instance()
     return with_connection(instance, facts.max_power, facts.charge, *facts.metering)
 
@@ -88,21 +104,29 @@ def _read_times(grid: Grid, sides: Sides, facts: Facts) -> None:
 def _read_rules(sheets: Sequence[Grid], facts: Facts) -> list[Grid]:
     """Gives the sheets of prices, which state no facts and are read apart."""
     kinds = [(sheet, *(sheet_kind(sheet.sheet or "") or ("", ""))) for sheet in sheets]
-    for sheet in (sheet for sheet, kind, _ in kinds if kind == "resources"):
-        with facts.ledger:
-            add_resources(sheet, facts)
+    for wanted, add in ("resources", add_resources), ("setters", add_setters):
+        for sheet in (sheet for sheet, kind, _ in kinds if kind == wanted):
+            with facts.ledger:
+                add(sheet, facts)
     resolve_names(facts)
     facts.judge_columns()
     readers = dict(_RULE_READERS)
     if changeovers := [sheet for sheet, kind, _ in kinds if kind == "changeovers"]:
         readers["changeovers"] = partial(add_changeovers, families=Families(facts, changeovers))
-    for sheet, kind, title in kinds:
+    elif any(facts.products.values()):
+        note(
+            "the products' families change nothing, since a set-up follows each change of product; "
+            "for other times within a family, add a sheet changeovers that names the families"
+        )
+    # What changeovers leave unsaid depends on the family set-ups, so those come first.
+    for sheet, kind, title in sorted(kinds, key=lambda each: each[1] != "family setups"):
         if kind in ("resource shifts", "absences") and not facts.resources:
             sheet.dismiss("no sheet of resources lists the crews and tools")
         elif kind in readers:
             with facts.ledger:
                 readers[kind](sheet, title, facts)
     resolve_pins(facts)
+    assign_setters(facts)
     return [sheet for sheet, kind, _ in kinds if kind == "tariff"]
 
 
@@ -120,6 +144,9 @@ def read_book(book: Book, given: Mapping[str, str | None], options: TableOptions
         if (sheet_kind(name) or [""])[0] == "tariff":
             require_few_enough(book.row_count(name))
     tops = {name: top for name, top in tops.items() if name not in ruling}
+    if export := find_export(tops, chosen, options):
+        _leave_out_sheets(tops, export.names(), "they hold no orders, routings, machines or rules that we know")
+        return _read_instance(partial(read_export, book, export), list(map(book.grid, ruling)), options)
     main = chosen.pop("times", None) or _main(tops, set(chosen.values()), options)
     for kind, columns in COLUMNS.items():
         spare = [
@@ -136,14 +163,7 @@ def read_book(book: Book, given: Mapping[str, str | None], options: TableOptions
         for other in spare if kind not in chosen and kind != "jobs" else ():
             if likely_meant(other, [kind]) or other in found:
                 raise InputError(f"unknown sheet {quote(other)}; if it holds the {kind}, give --{kind}-sheet")
-    if unused := [
-        name for name, top in tops.items() if top.rows and name != main and name not in chosen.values()
-    ]:
-        names = with_suggestions(unused, [*SHEETS, *RULE_SHEETS, *LIMIT_SHEETS], most=len(unused))
-        leave_out(f"the sheet{'s' * (len(unused) > 1)} {names}", f"the times are those of {quote(main)}")
-    for name in unused:
-        for label in dict.fromkeys([name, *tops[name].rows[0].cells]):
-            note_if_unplanned(label, tops[name].place(None))
+    _leave_out_sheets(tops, [main, *chosen.values()], f"the times are those of {quote(main)}")
     if len(tops) > 1 and "machines" not in chosen and not is_table(tops[main], options):
         note(
             "no sheet of machines; name one with --machines-sheet, or the powers are those of the matrix, "
@@ -155,6 +175,15 @@ def read_book(book: Book, given: Mapping[str, str | None], options: TableOptions
     return read_grid(book.grid(main), options, sides, list(map(book.grid, ruling)))
 
 
+def _leave_out_sheets(tops: Mapping[str, Grid], used: Sequence[str], why: str) -> None:
+    if unused := [name for name, top in tops.items() if top.rows and name not in used]:
+        names = with_suggestions(unused, [*SHEETS, *RULE_SHEETS, *LIMIT_SHEETS], most=len(unused))
+        leave_out(f"the sheet{'s' * (len(unused) > 1)} {names}", why)
+    for name in unused:
+        for label in dict.fromkeys([name, *tops[name].rows[0].cells]):
+            note_if_unplanned(label, tops[name].place(None))
+
+
 def _states_rules(name: str, top: Grid, options: TableOptions) -> bool:
     """A sheet called such as "grid" or "resources" may hold the times or the machines instead."""
     kind = (sheet_kind(name) or [None])[0]
@@ -163,7 +192,9 @@ def _states_rules(name: str, top: Grid, options: TableOptions) -> bool:
         return header is not None and not options.assign(header.cells, ["processing_time"])
     if kind == "grid":
         return names_a_setting(top)
-    if kind not in LIMIT_SHEETS:
+    if squeezed(split(name).text) in CALENDAR_SHEETS.split():
+        return header_with(top, ("from", "to")) is not None
+    if kind not in LIMIT_SHEETS or kind in ("setters", "job details"):
         return kind is not None
     if (header := header_of_resources(top)) and _is_called(name, "machines"):
         of_machines = options.assign(header.cells, COLUMNS["machines"][1:])

@@ -1,7 +1,7 @@
 """An instance as one table, or as the sheets of a matrix; and the sheets of its further rules."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import astuple
 from datetime import datetime
 from itertools import pairwise
@@ -26,7 +26,7 @@ from ..files.totals import is_called_a_statistic, is_called_a_total, totals_amon
 from ..model.display import Display
 from ..model.instance import Instance, Job, new_rules, uses_new_rules
 from ..model.numbers import Number, as_fraction, as_text, plainest
-from ..model.plant import family_of
+from ..model.plant import family_of, stated_setups
 from ..model.shifts import ALWAYS, Shifts, by_weekdays, ends_text
 from ..model.tariff import span_of
 from .documents import units_entries
@@ -153,6 +153,8 @@ def rule_sheets(instance: Instance) -> Sheets:
     """Those that the instance needs."""
     sheets: Sheets = {
         "changeovers": _changeovers(instance),
+        "family setups": [("stage", "machine", "family", "time"), *_family_setups(instance)],
+        "job details": _details(instance),
         "downtime": _downtime(instance),
         "shifts": _shifts(instance),
         "speeds": [
@@ -178,6 +180,22 @@ def rule_sheets(instance: Instance) -> Sheets:
             *rows,
         ]
     return {name: rows for name, rows in sheets.items() if len(rows) > 1}
+
+
+def _family_setups(instance: Instance) -> Iterator[Sequence[object]]:
+    anyone = family_of(instance.jobs[0])  # a machine's empty table replaces its stage's, so it needs a row too
+    for stage in instance.stages:
+        tables = [(None, stage.family_setup), *((each.name, each.family_setup) for each in stage.machines)]
+        for machine, table in tables:
+            if table is not None:
+                yield from ((stage.name, machine, *pair) for pair in (table or {anyone: 0}).items())
+
+
+def _details(instance: Instance) -> list[Sequence[object]]:
+    """On a sheet of their own, where no heading can be taken for a stage or a rule."""
+    names = dict.fromkeys(name for job in instance.jobs for name in job.details or ())
+    rows = [(job.name, *map(job.details.get, names)) for job in instance.jobs if job.details]
+    return [("job", *names), *rows]
 
 
 def _downtime(instance: Instance) -> list[Sequence[Any]]:
@@ -225,11 +243,14 @@ def _changeovers(instance: Instance) -> list[Sequence[Any]]:
     """A matrix for each stage or machine with a table; or a list, if a family is named like a heading."""
     tables: list[tuple[tuple[Any, ...], Any]] = []  # the stage, the machine and the family before; the times
     anyone = family_of(instance.jobs[0])  # a machine's empty table replaces its stage's, so it needs a row too
+    usual: dict[tuple[str, str | None], Mapping[str, Number]] = {}  # each stage's and machine's family set-ups
     for stage in instance.stages:
         owners: Any = stage, *stage.machines
         for owner in owners:
             names = stage.name, None if owner is stage else owner.name
-            tables += [] if owner.initial_setup is None else [((*names, None), owner.initial_setup)]
+            usual[names] = stated_setups(stage, owner).family_setup
+            if owner.initial_setup is not None:
+                tables.append(((*names, None), owner.initial_setup or {anyone: usual[names].get(anyone, 0)}))
             between = {} if owner.setup_times is None else owner.setup_times or {anyone: {}}
             tables += [((*names, before), times) for before, times in between.items()]
     families = list(
@@ -243,14 +264,19 @@ def _changeovers(instance: Instance) -> list[Sequence[Any]]:
     alike = [names for names in spellings.values() if len(names) > 1]
     families += [name for names in alike for name in names if name not in families]
     taken = {*FIRST_JOB, *" ".join(RULE_COLUMNS.values()).split()}
-    if any(
+    # A matrix would state 0 for the pairs that a table leaves to the family set-ups.
+    if any(usual.values()) or any(
         {squeezed(split(name).text), squeezed(name.strip("()"))} & taken
         for name in (*families, *map(family_of, instance.jobs))
     ):
         pairs = [(*key, *pair) for key, times in tables for pair in (times or {anyone: 0}).items()]
         first_stage, listed = instance.stages[0].name, {pair[2:4] for pair in pairs}
         side_by_side = [pair for names in alike for pair in pairwise(names) if pair not in listed]
-        pairs += [(first_stage, None, *pair, 0) for pair in side_by_side if tables]
+        pairs += [
+            (first_stage, None, *pair, usual[first_stage, None].get(pair[1], 0))
+            for pair in side_by_side
+            if tables
+        ]
         return [("stage", "machine", "from", "to", "time"), *pairs]
     rows = [
         (*key[:2], key[2] or "(start)", *(times.get(each, 0) for each in families)) for key, times in tables

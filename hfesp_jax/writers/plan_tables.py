@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
+from ..files.detail_columns import detail_columns
 from ..model.check_limits import holdings
 from ..model.display import Display, labelled
 from ..model.downtime import Downtime
-from ..model.instance import Instance, has_cost, has_due_dates, ticks_of
+from ..model.instance import Instance, has_cost, has_due_dates, has_setups, ticks_of
 from ..model.measures import last_ends
 from ..model.numbers import Number, as_fraction, from_ticks, plainest, reported
 from ..model.operation_table import table_of
@@ -116,14 +117,38 @@ def _settings(visit: Operation, names: Sequence[str]) -> list[str | None]:
     return [visit.speed if name == "speed" else "yes" if visit.restart else None for name in names]
 
 
+def _family_column(instance: Instance) -> dict[str, list[str | None]]:
+    """A machine remembers its last family, so a timetable must name it even once that job is gone."""
+    if has_setups(instance) or any(job.family for job in instance.jobs):
+        return {"family": list(map(family_of, instance.jobs))}
+    return {}
+
+
+def _detail_columns(instance: Instance) -> dict[str, list[str | None]]:
+    """Each has a cell for each job."""
+    return {
+        heading: [(job.details or {}).get(name) for job in instance.jobs]
+        for name, heading in detail_columns(instance.jobs).items()
+    }
+
+
 def timetable_rows(schedule: Schedule) -> Rows:
     moment, names = Display(schedule.instance).moment, _moments(schedule.instance)
     further = settings_of(schedule.instance)
+    about = _family_column(schedule.instance) | _detail_columns(schedule.instance)
+    jobs = schedule.instance.jobs
+    of_job = {job.name: [column[number] for column in about.values()] for number, job in enumerate(jobs)}
+    unknown = [None] * len(about)  # an edited timetable may name a job that the instance lacks
     rows = (
-        (*v[:3], *(moment(getattr(v, name)) for name in names), *_settings(v, further))
-        for v in schedule.operations
+        (
+            *visit[:3],
+            *(moment(getattr(visit, name)) for name in names),
+            *_settings(visit, further),
+            *of_job.get(visit.job, unknown),
+        )
+        for visit in schedule.operations
     )
-    return [(*Operation._fields[:3], *names, *further), *rows]
+    return [(*Operation._fields[:3], *names, *further, *about), *rows]
 
 
 def usage_rows(schedule: Schedule) -> Rows:
@@ -172,6 +197,7 @@ def work_lists(schedule: Schedule) -> dict[str, Rows]:
     if has_due_dates(instance):
         about["due_date"] = [None if job.due_date is None else display.moment(job.due_date) for job in jobs]
         about[labelled("late by", display.time_unit)] = [late.get(job.name) for job in jobs]
+    details = _detail_columns(instance)
     queues: dict[tuple[str, str], list[Any]] = defaultdict(list)
     for number, route in enumerate(routes_of(schedule)):
         around = [None, *(visit.machine for visit in route.values()), None]
@@ -181,6 +207,8 @@ def work_lists(schedule: Schedule) -> dict[str, Rows]:
                 around[index],
                 around[index + 2],
                 *(column[number] for column in about.values()),
+                None,  # the box to tick
+                *(column[number] for column in details.values()),
             )
             queues[instance.stages[stage].name, visit.machine].append(
                 ([getattr(visit, x) for x in names], visit.job, rest)
@@ -197,7 +225,7 @@ def work_lists(schedule: Schedule) -> dict[str, Rows]:
         while name in lists:
             name += " "
         rows = [
-            (times[0], (number, job, *map(display.moment, times), *rest, None))
+            (times[0], (number, job, *map(display.moment, times), *rest))
             for number, (times, job, rest) in enumerate(queue, 1)
         ]
         span = (queue[0][0][0], queue[-1][0][-2]) if queue else (0, 0)
@@ -206,9 +234,9 @@ def work_lists(schedule: Schedule) -> dict[str, Rows]:
                 down = (
                     display.moment(plainest(first)),
                     display.moment(plainest(last)),
-                    *[None] * (len(about) + len(further) + 4),
+                    *[None] * (len(about) + len(details) + len(further) + 4),
                 )
                 rows.append((plainest(first), (None, "(downtime)", *[None] * (len(names) - 3), *down)))
-        lists[name] = [("no.", "job", *moments, *further, "from", "to", *about, "done")]
+        lists[name] = [("no.", "job", *moments, *further, "from", "to", *about, "done", *details)]
         lists[name] += [row for _, row in sorted(rows, key=lambda entry: entry[0])]
     return lists

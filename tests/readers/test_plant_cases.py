@@ -71,7 +71,7 @@ def test_what_gets_a_note(name, stages, note, case):
         ("sheets/shift-break.csv", "job 'a' takes 6 h .* the shifts allow 4 h"),
         ("sheets/two-routes.csv", "job 'b' passes .* job 'a' passes"),
         ("sheets/per-piece.csv", "for each piece"),
-        ("forge.xlsx", "no column processing_time"),
+        ("forge.xlsx", "nothing says when the plan starts"),
     ],
 )
 def test_what_is_refused(name, message, case):

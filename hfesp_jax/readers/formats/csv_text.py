@@ -29,6 +29,12 @@ def matrix_delimiter(text: str) -> str:
     return ","
 
 
+def headed_delimiter(text: str) -> str:
+    """For a table with headings, in which a space is no delimiter, however many cells hold one."""
+    delimiter = matrix_delimiter(text)
+    return max(";\t,", key=text.count) if delimiter == " " else delimiter
+
+
 def _has_more_commas(text: str) -> bool:
     """Whether commas split the first line and most others alike, and into more cells than bars do."""
     by_comma, by_bar = ([len(row.cells) for row in top_rows(text, each).rows] for each in ",|")

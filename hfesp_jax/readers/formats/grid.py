@@ -106,6 +106,9 @@ class Grid:
     def set_header(self, header: Row, known: Iterable[int], absent: Sequence[str] = ()) -> None:
         self.usage.header, self.usage.known_columns, self.usage.absent = header, _bits(known), absent
 
+    def know_columns(self, columns: Iterable[int]) -> None:
+        self.usage.known_columns |= _bits(columns)
+
     def dismiss(self, why: str, row: Row | None = None, column: int | None = None, label: Cell = None) -> None:
         """Leaves out a row, a column or, with neither, the whole sheet. A note gives the reason."""
         leave_out(self.place(row, column, label), why)

@@ -6,8 +6,7 @@ from ...errors import InputError, quote
 from ...files.headings import RESOURCE_COLUMNS, squeezed
 from ...model.numbers import Number
 from ..formats.grid import Grid, Row
-from ..notes import some
-from ..spelling import matching, suggestion
+from ..spelling import matching
 from . import cells
 from .facts import Facts
 from .rule_sheets import RuleTable, called, columns_of, sheet_kind
@@ -29,7 +28,12 @@ class CalendarTable(RuleTable):
         self._kind = (sheet_kind(grid.sheet or "") or [""])[0]
         self._is_of_machines = self._kind in ("shifts", "downtime")
         titled = [] if called(facts, title) else matching(title, facts.resources)
-        if not self._is_of_machines:
+        if self._kind == "setters" and title:  # the sheet's own reader has seen to who they are and how many
+            titled, columns = (
+                [title],
+                {name: n for name, n in columns.items() if name not in ("stage", "machine")},
+            )
+        elif not self._is_of_machines:
             columns = {name: n for name, n in columns.items() if name not in ("stage", "machine")}
             columns |= resource_columns(header)
             if "amount" not in columns and "capacity" in columns:
@@ -61,11 +65,7 @@ class CalendarTable(RuleTable):
             found = matching(name, self.facts.resources)
             if self.columns[column] == machine_column and (not found or called(self.facts, name)):
                 continue
-            if not found:
-                known = self.facts.resources
-                raise InputError(
-                    f"{place}: there is no resource {quote(name)}{suggestion(name, known)} among {some(known)}"
-                )
+            resource = self.facts.respellings.meant("resource", name, self.facts.resources, place)
             for other in {self.columns.get("stage"), machine_column} - {self.columns[column]}:
                 if row.at(other) is not None:
                     raise InputError(
@@ -73,8 +73,9 @@ class CalendarTable(RuleTable):
                         "give each a row of its own"
                     )
             self.take(row, column)
-            self.facts.respellings.tell(name, found[0], place)
-            return [resource_owner(found[0])]
+            return [resource_owner(resource)]
+        if self._kind == "setters" and is_a_resource(self.usual_owners[0]):
+            return self.usual_owners
         if not self._is_of_machines:
             raise InputError(f"{self.place(row, 'resource')}: the name of the resource is missing")
         return super().owners(row, above)

@@ -1,6 +1,7 @@
 """The set-up times of one sheet, as facts: with "any other family" written out, and its names checked."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from functools import partial
 from itertools import product
 from typing import NamedTuple
 
@@ -30,10 +31,11 @@ def state_entries(entries: list[Entry], grid: Grid, facts: Facts, families: Fami
     if not entries:
         grid.dismiss(f"it has no set-up times for the families {some(families.of_jobs)}")
         return
-    open_ended = [entry for entry in entries if entry.before is None or entry.after is None]
+    several = {None, *families.groups}
+    open_ended = [entry for entry in entries if entry.before in several or entry.after in several]
     repeats = []
     for owners, before, after, time, place in entries:
-        if before is None or after is None:
+        if before is None or after is None or before in several or after in several:
             continue
         for owner in owners:
             if ("setup_time", *owner, before, after) in facts.stated:
@@ -45,9 +47,10 @@ def state_entries(entries: list[Entry], grid: Grid, facts: Facts, families: Fami
     _state_open_ended(open_ended, facts, families)
 
     named = dict.fromkeys(family for entry in entries for family in (entry.before, entry.after) if family)
-    if unknown := [family for family in named if family not in families.of_jobs]:
+    if unknown := [family for family in named if family not in families.known and family not in several]:
         note(f"{grid.place(None)}: no job has the families {with_suggestions(unknown, families.of_jobs)}")
     expected = families.stated if facts.ours else families.of_jobs
+    named |= dict.fromkeys(key[3] for key in facts.stated if key[0] == "family_setup_time")
     if not open_ended and (missing := [family for family in expected if family not in named]):
         note(
             f"{grid.place(None)} does not name the families {with_suggestions(missing, named)}, so they need "
@@ -58,26 +61,30 @@ def state_entries(entries: list[Entry], grid: Grid, facts: Facts, families: Fami
 def _state_open_ended(entries: list[Entry], facts: Facts, families: Families) -> None:
     """They fill the pairs that have no time yet. One that names a family wins over one that names none."""
     chosen: dict[tuple[str, ...], Entry] = {}
-    doubts = []
+    doubts, rank = [], partial(_rank, groups=families.groups)
     for entry in entries:
-        for key in _pairs_of(entry, list(families.of_jobs)):
+        for key in _pairs_of(entry, families):
             if ("setup_time", *key) in facts.stated:
                 continue
             rival = chosen.setdefault(key, entry)
-            if _rank(rival)[0] == _rank(entry)[0] and _rank(rival) != _rank(entry):
+            if rival is not entry and rank(rival)[0] == rank(entry)[0] and rank(rival) != rank(entry):
                 doubts.append(f"{entry.place}: another row also covers {quote(key[2])} to {quote(key[3])}")
-            chosen[key] = max(rival, entry, key=_rank)
+            chosen[key] = max(rival, entry, key=rank)
     if doubts:
         note(f"{doubts[0]}; where two rows do, the longer time holds")
     for key, entry in chosen.items():
         facts.state("setup_time", key, entry.time, entry.place)
     holding = {entry.place for entry in chosen.values()}
-    if idle := [entry.place for entry in entries if entry.place not in holding]:
+    wildcards = [entry for entry in entries if entry.before is None or entry.after is None]
+    if idle := [entry.place for entry in wildcards if entry.place not in holding]:
         note(f"{idle[0]}: other rows cover all its pairs of families, so it changes nothing")
 
 
-def _pairs_of(entry: Entry, families: list[str]) -> Iterator[tuple[str, ...]]:
-    befores, afters = (families if name is None else [name] for name in (entry.before, entry.after))
+def _pairs_of(entry: Entry, families: Families) -> Iterator[tuple[str, ...]]:
+    befores = [*families.known] if entry.before is None else families.groups.get(entry.before, [entry.before])
+    afters = [*families.of_jobs] if entry.after is None else families.groups.get(entry.after, [entry.after])
+    if entry.after in families.groups:
+        afters = [product for product in afters if product in families.of_jobs]
     count = len(entry.owners) * len(befores) * len(afters)
     limits.require_at_most(count, limits.TIMES, f"{entry.place}: pairs of families")
     for owner, before, after in product(entry.owners, befores, afters):
@@ -85,6 +92,9 @@ def _pairs_of(entry: Entry, families: list[str]) -> Iterator[tuple[str, ...]]:
             yield *owner, before, after
 
 
-def _rank(entry: Entry) -> tuple[bool, float]:
-    names_a_family = entry.before is not None or entry.after is not None
-    return names_a_family, float(entry.time.value * SECONDS.get(entry.time.unit or "", 1))
+def _rank(entry: Entry, groups: Collection[str]) -> tuple[tuple[int, int], float]:
+    """The more sides a row names, and the more closely, the higher; then by its time."""
+    named = [side for side in (entry.before, entry.after) if side is not None]
+    return (len(named), sum(side not in groups for side in named)), float(
+        entry.time.value * SECONDS.get(entry.time.unit or "", 1)
+    )

@@ -50,7 +50,7 @@ from .quantities import Quantity, TimeOfDay
 from .shared_machines import with_shared_machines
 from .shift_rows import ShiftRow
 from .shifts import with_shifts
-from .stated_rules import StatedRules, is_a_resource
+from .stated_rules import Owner, StatedRules, is_a_resource
 from .teams import resource_with_teams
 
 _DOUBTFUL = "family", "due_date", "weight"  # a column of such a name may hold something else
@@ -74,6 +74,13 @@ class Facts:
         self.breaks: list[ShiftRow] = []  # downtime that recurs
         self.revisits: dict[str, str] = {}  # for the stage of a job's further visit, that of its first
         self.resources: dict[str, str] = {}  # and the place that first names each
+        self.setters: dict[
+            str, list[Owner]
+        ] = {}  # the resources that do all set-ups there, unless told otherwise
+        # These are of an ERP export alone.
+        self.products: dict[str, str | None] = {}  # also those with no order, each with its product family
+        self.finished: set[str] = set()  # the orders that have nothing left to plan
+        self.unused_stages: list[str] = []  # which sheets of rules may name, but no routing does
         self.max_power: Power | None = None
         self.charge: Charge | None = None
         self.metering: tuple[Number | None, Number | None] = None, None  # interval and offset, once built
@@ -177,6 +184,9 @@ class Facts:
                     note(f"stage {quote(stage)} has no time for {some(skipping)}: taken to skip it")
 
     def instance(self) -> Instance:
+        self.stages = {
+            name: machines for name, machines in self.stages.items() if name not in self.unused_stages
+        }
         limits.require_size(len(self.jobs), len(self.stages), sum(map(len, self.stages.values())))
         self._place_times_of_day()
         for name in ENDS:
@@ -202,7 +212,7 @@ class Facts:
         )
         dated |= bool(self._start()) and not has_unit  # a clock needs one, so it is assumed, with a note
         note_day_numbers(given["time"])
-        start = dates_as_durations(given["time"], self._start(), zone := self._zone())
+        start = dates_as_durations(given["time"], self._start(), zone := self.zone())
         times, of_time = in_one_unit("time", given["time"], self.options.time_unit or self._unit("time"), dated)
         powers, of_power = in_one_unit("power", given["power"], self._unit("power"))
         energies = in_own_energy(given["energy"], of_time, of_power)
@@ -248,7 +258,7 @@ class Facts:
         """A release is when the clock first shows that time. A due date is when it does after the release."""
         keys = [key for key, each in self.stated.items() if isinstance(each.value, TimeOfDay)]
         given_start = self.start() if keys else None
-        start = given_start and Clock(given_start, self._zone()).local_start
+        start = given_start and Clock(given_start, self.zone()).local_start
         for name in MOMENTS:
             for number, key in enumerate(key for key in keys if key[0] == name):
                 given, place = self.stated[key]
@@ -310,10 +320,10 @@ class Facts:
                 f"{place}: nothing says when the plan starts; give --clock-start, or a column clock_start"
             )
         if rows and start:
-            local = Clock(start, self._zone()).local_start
+            local = Clock(start, self.zone()).local_start
             offset = seconds_of(local - midnight_of(local))
             edges = {0, *(edge for row in rows for pair in row.hours for edge in pair)}
-            edges |= {3600} if self._zone() else set()  # by which summer time moves them
+            edges |= {3600} if self.zone() else set()  # by which summer time moves them
             for number, edge in enumerate(edges):
                 self.state("shift_time", (str(number),), Quantity(DAY + edge - offset, "s"), rows[0].place)
 
@@ -323,7 +333,7 @@ class Facts:
             self.max_power or self.charge or ("interval_time",) in self.stated or self.options.is_metered
         )
         if is_metered and (start := self.start()):
-            local = Clock(start, self._zone()).local_start
+            local = Clock(start, self.zone()).local_start
             if past := seconds_of(local - midnight_of(local)) % _QUARTER_HOUR:
                 self.state("shift_time", ("metering",), Quantity(past, "s"), "clock_start")
 
@@ -338,7 +348,7 @@ class Facts:
             elif ("capacity", name) not in self.stated and name not in in_shifts:
                 note(f"{place}: {quote(name)} has no capacity, so there is taken to be one of it")
 
-    def _zone(self) -> str | None:
+    def zone(self) -> str | None:
         stated = self.stated.get(("time_zone",))
         return self.options.time_zone or (zone_named(stated.value, stated.place) if stated else None)
 
@@ -371,7 +381,12 @@ class Facts:
             for stage, machines in self.stages.items()
         ]
         jobs = [
-            Job(job, [times(job, stage) for stage in self.stages], pins=pins.get(job), **given(OF_JOB, job))
+            Job(
+                job,
+                [times(job, stage) for stage in self.stages],
+                pins=pins.get(job),
+                **given((*OF_JOB, "details"), job),
+            )
             for job in self.jobs
         ]
         resources = [

@@ -23,17 +23,24 @@ class Families:
         stated = {job: facts.stated["family", job] for job in facts.jobs if ("family", job) in facts.stated}
         # A job without a family is one of its own, and its name cannot be spelt otherwise.
         unnamed = [job for job in facts.jobs if job not in stated]
-        self._distinct.update(unnamed)
+        self._distinct.update(unnamed, facts.products)
+        # The products of each product family, which a sheet may name in their place.
+        self.groups: dict[str, list[str]] = {}
+        for product, group in facts.products.items():
+            if group is not None and group not in facts.products:
+                self.groups.setdefault(group, []).append(product)
         uses = Counter(each.value for each in stated.values())
         by_preference = sorted(uses, key=lambda name: (name not in in_sheets, -uses[name]))
         self._spellings: dict[str, list[str]] = defaultdict(list)
-        for name in *unnamed, *by_preference:
+        for name in *unnamed, *by_preference, *facts.products, *self.groups:
             self._spellings[folded(name)].append(name)
         for job, (name, place) in stated.items():
             facts.stated["family", job] = Stated(self.spelt(name, place), place)
         self.stated = dict.fromkeys(facts.stated["family", job].value for job in stated)
         self.of_jobs = self.stated | dict.fromkeys(unnamed)
-        self._forms_of_jobs = set(map(folded, self.of_jobs))
+        # A machine's last product may have no order left, and a change from it still takes its time.
+        self.known = self.of_jobs | dict.fromkeys(facts.products)
+        self._forms_of_jobs = set(map(folded, (*self.known, *self.groups)))
 
     def is_of_a_job(self, name: str) -> bool:
         return folded(name) in self._forms_of_jobs

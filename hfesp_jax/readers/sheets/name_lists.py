@@ -8,8 +8,7 @@ from ...files.headings import NOTHING, squeezed
 from ...files.tables import NEEDS
 from ...files.text import folded
 from ...model.numbers import Number
-from ..notes import some
-from ..spelling import suggestion
+from ..spelling import no_such
 from . import cells
 from .conversion import Stated
 from .facts import Facts
@@ -27,7 +26,7 @@ _WITH_AMOUNT = (
 
 def resolve_names(facts: Facts) -> None:
     """Once all jobs and resources are known, this replaces the text of those cells by what it names."""
-    jobs = _Known("job", facts.jobs, facts)
+    jobs = _Known("job", facts.jobs | dict.fromkeys(facts.finished), facts)
     resources = _Known("resource", facts.resources, facts)
     for key, (text, place) in list(facts.stated.items()):
         try:
@@ -58,12 +57,12 @@ class _Known:
 
     def meant(self, text: str, place: str) -> str:
         if (name := self.find(text)) is None:
-            advice = (
-                f"{suggestion(text, self.names)} among {some(self.names)}"
-                if self.names
-                else "; list it in a sheet resources, with its capacity"
+            if self.names:
+                raise no_such(self.kind, text, self.names, place)
+            raise InputError(
+                f"{place}: there is no {self.kind} {quote(text)}; list it in a sheet resources, "
+                "with its capacity"
             )
-            raise InputError(f"{place}: there is no {self.kind} {quote(text)}{advice}")
         is_plural = self.kind == "resource" and text.removesuffix("s") == name.removesuffix("s")
         if not (is_plural or re.fullmatch(_QUOTED, text)):
             self.facts.respellings.tell(text, name, place)
@@ -85,7 +84,7 @@ def _earlier_jobs(text: str, job: str, jobs: _Known, place: str) -> tuple[str, .
         names += [jobs.meant(x, place) for x in next((way for way in ways if all(map(jobs.find, way))), [item])]
     if job in names:
         raise InputError(f"{place}: job {quote(job)} cannot come after itself")
-    return tuple(names)
+    return tuple(name for name in names if name in jobs.facts.jobs)  # a finished order holds up no other
 
 
 def _needs(text: str, resources: _Known, place: str) -> dict[str, Number]:

@@ -7,7 +7,6 @@ from ...files.headings import NO, PIN_COLUMNS, YES, squeezed
 from ...files.tables import PIN_FIELDS
 from ..formats.grid import Grid, Row
 from ..notes import note, some
-from ..spelling import matching, suggestion
 from . import cells
 from .conversion import Stated
 from .facts import Facts
@@ -28,7 +27,7 @@ def add_pins(grid: Grid, title: str, facts: Facts) -> None:
     for row in grid.without_repeats(table.rows()):
         with facts.ledger:
             name = cells.name(table.take(row, "job"), place := table.place(row, "job"))
-            job = _meant("job", name, list(facts.jobs), place, facts)
+            job = facts.respellings.meant("job", name, facts.jobs, place)
             if all(row.at(table.columns.get(column)) is None for column in ("machine", "start")):
                 raise InputError(f"{place}: this pin has neither a machine nor a start")
             for column in "stage", "machine", "start":
@@ -57,10 +56,11 @@ def _resolve(facts: Facts, given: dict[str, Stated], job: str, row_stage: str, r
         if stage:
             raise InputError(f"{stage.place}: this pin has neither a machine nor a start")
         return
-    stages = [_meant("stage", stage.value, list(facts.stages), stage.place, facts)] if stage else facts.stages
+    meant = facts.respellings.meant
+    stages = [meant("stage", stage.value, facts.stages, stage.place)] if stage else list(facts.stages)
     if machine:
         known = list(dict.fromkeys(each for name in stages for each in facts.stages[name]))
-        machine = Stated(_meant("machine", machine.value, known, machine.place, facts), machine.place)
+        machine = Stated(meant("machine", machine.value, known, machine.place), machine.place)
         stages = [name for name in stages if machine.value in facts.stages[name]]
     visited = [name for name in stages if (job, name) not in facts.skipped]
     if not visited:
@@ -79,12 +79,3 @@ def _resolve(facts: Facts, given: dict[str, Stated], job: str, row_stage: str, r
         facts.state("pinned_machine", (job, chosen), *machine)
     if start:
         facts.state("pinned_start", (job, chosen), *start)
-
-
-def _meant(kind: str, name: str, known: list[str], place: str, facts: Facts) -> str:
-    if not (found := matching(name, known)):
-        raise InputError(
-            f"{place}: there is no {kind} {quote(name)}{suggestion(name, known)} among {some(known)}"
-        )
-    facts.respellings.tell(name, found[0], place)
-    return found[0]

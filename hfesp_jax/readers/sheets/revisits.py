@@ -1,6 +1,7 @@
 """A job that comes back to a stage. Each further visit is a stage of its own, on the same machines."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from itertools import count
 from typing import NamedTuple
 
@@ -29,7 +30,7 @@ def with_revisits(table: Table, visits: list[Visit], facts: Facts) -> list[Visit
                 routes[visit.job].append((table.values.number(cell, ""), index))
             except InputError:  # the column is left out later, with a note
                 return visits
-    taken, names, visits = {visit.stage for visit in visits}, dict[tuple[str, int], str](), list(visits)
+    taken, visits = {visit.stage for visit in visits}, list(visits)
     for route in routes.values():
         times, machines = defaultdict[str, int](int), defaultdict[str, set[str]](set)
         latest, previous = dict[str, Number](), ""
@@ -41,15 +42,19 @@ def with_revisits(table: Table, visits: list[Visit], facts: Facts) -> list[Visit
                 machines[stage].clear()
             machines[stage].add(machine)
             latest[stage], previous = position, stage
-            if times[stage] == 1:
-                continue
-            if (key := (stage, times[stage])) not in names:
-                names[key] = next(x for n in count(times[stage]) if (x := f"{stage} ({n})") not in taken)
-                taken.add(names[key])
-                facts.revisits[names[key]] = stage
-                note(
-                    f"{table.place(row, SEQUENCE)}: job {quote(job)} comes back to stage {quote(stage)}; "
-                    f"that visit is the stage {quote(names[key])}"
-                )
-            visits[index] = Visit(job, names[key], machine, row)
+            if times[stage] > 1:
+                who = f"{table.place(row, SEQUENCE)}: job {quote(job)}"
+                visits[index] = Visit(job, further_visit(stage, times[stage], taken, who, facts), machine, row)
     return visits
+
+
+def further_visit(stage: str, visit: int, taken: Collection[str], who: str, facts: Facts) -> str:
+    """The stage that stands for that visit, counted from 1. A new one gets a name that is not `taken`."""
+    known = [stage, *(later for later, first in facts.revisits.items() if first == stage)]
+    if visit <= len(known):
+        return known[visit - 1]
+    names = (f"{stage} ({number})" for number in count(visit))
+    name = next(name for name in names if name not in taken and name not in facts.revisits)
+    facts.revisits[name] = stage
+    note(f"{who} comes back to stage {quote(stage)}; that visit is the stage {quote(name)}")
+    return name

@@ -5,12 +5,21 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 
 from ...errors import InputError, quote
-from ...files.headings import EVERYWHERE, LIMIT_SHEETS, RULE_COLUMNS, RULE_SHEETS, split, squeezed
+from ...files.headings import (
+    CALENDAR_SHEETS,
+    EVERYWHERE,
+    LIMIT_SHEETS,
+    RULE_COLUMNS,
+    RULE_SHEETS,
+    WORK_CENTRE,
+    split,
+    squeezed,
+)
 from ...files.text import folded
 from ..formats.grid import HEADER_DEPTH, Cell, Grid, Row
 from ..ledger import Guard
-from ..notes import note, some
-from ..spelling import matching, suggestion
+from ..notes import note
+from ..spelling import matching, no_such, suggestion
 from . import cells
 from .columns import Values
 from .days import is_time_of_day
@@ -19,7 +28,7 @@ from .quantities import is_date
 from .remarks import could_change_a_rule
 from .stated_rules import PLANT, Owner
 
-_NAMING = "stage", "machine", "speed", "job", "resource", "team"  # the columns that hold no numbers
+_NAMING = "stage", "machine", "speed", "job", "resource", "team", "family"  # the columns that hold no numbers
 
 
 def sheet_kind(name: str) -> tuple[str, str] | None:
@@ -27,6 +36,8 @@ def sheet_kind(name: str) -> tuple[str, str] | None:
     for kind, known in LIMIT_SHEETS.items():
         if squeezed(split(name).text) in known.split():
             return kind, ""
+    if squeezed(split(name).text) in CALENDAR_SHEETS.split():
+        return "shifts", ""
     words = re.split(r"[\s_:.-]+", split(name).text.strip())
     for count in range(min(len(words), 3), 0, -1):
         for kind, known in RULE_SHEETS.items():
@@ -41,7 +52,17 @@ def columns_of(row: Row, known: Mapping[str, str] = RULE_COLUMNS) -> dict[str, i
         word = squeezed(split(row.cells[column]).text)
         for name in (name for name, words in known.items() if word in words.split()):
             found.setdefault(name, column)
+    if "machine" in found and "stage" in known and "stage" not in found:
+        words = known["machine"].split()
+        naming = [column for column in row.filled() if squeezed(split(row.cells[column]).text) in words]
+        centres = [column for column in naming if _is_a_work_centre(row.cells[column])]
+        if machines := [column for column in naming if centres and column not in centres]:
+            found |= {"stage": centres[0], "machine": machines[0]}
     return found
+
+
+def _is_a_work_centre(heading: Cell) -> bool:
+    return squeezed(split(heading).text) in WORK_CENTRE.split()
 
 
 def header_with(grid: Grid, needed: Sequence[str], known: Mapping[str, str] = RULE_COLUMNS) -> Row | None:
@@ -97,15 +118,15 @@ def owners_of(facts: Facts, grid: Grid, row: Row, columns: dict[str, int], above
             continue
         name = cells.name(cell, place := grid.place(row, columns[kind], kind))
         within = [stage for stage, _ in owners if stage] if owners is not above else []
-        found = called(facts, name, within, kind == "machine") or ([] if within else called(facts, name))
+        # In an export a work centre is a stage, even if one of its machines has the same name.
+        heading = grid.usage.header and grid.usage.header.at(columns[kind])
+        names_machines = kind == "machine" and not (facts.products and _is_a_work_centre(heading))
+        found = called(facts, name, within, names_machines) or ([] if within else called(facts, name))
         if found:
             facts.respellings.tell(name, found[0][1] or found[0][0], place)
         elif squeezed(name) not in EVERYWHERE:
             machines = [machine for stage in within or facts.stages for machine in facts.stages[stage]]
-            known = list(facts.stages) if kind == "stage" else machines
-            raise InputError(
-                f"{place}: there is no {kind} {quote(name)}{suggestion(name, known)} among {some(known)}"
-            )
+            raise no_such(kind, name, machines if names_machines else [*facts.stages], place)
         owners = found or [(stage, "") for stage in within or [""]]
     return owners
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import islice
 
 from ...errors import InputError
+from ...files import erp_headings
 from ...files.headings import SHEETS, power_unit, time_unit
 from ..formats import csv_text
 from ..formats.books import Book
@@ -21,11 +22,12 @@ def _marks(text: str) -> list[re.Match[str]]:
 
     Only as the file's first line is it a title.
     """
-    return [
-        mark
-        for mark in _MARK.finditer(text)
-        if sheet_kind(mark[1]) or mark[1].lower() in SHEETS or _is_another_sheet(mark, text)
-    ]
+    return [mark for mark in _MARK.finditer(text) if is_a_sheet_name(mark[1]) or _is_another_sheet(mark, text)]
+
+
+def is_a_sheet_name(name: str) -> bool:
+    of_an_export = any(erp_headings.is_called(name, kind) for kind in erp_headings.SHEETS)
+    return bool(sheet_kind(name)) or name.lower() in SHEETS or of_an_export
 
 
 def _is_another_sheet(mark: re.Match[str], text: str) -> bool:
@@ -47,8 +49,12 @@ class Sections(Book):
                 if name in self.texts:
                     raise InputError(f"line {line + 1}: a second section [{name}]")
                 self.texts[name] = "\n" * line + text[first:last]  # rows keep their numbers
+        if not self.texts:
+            raise InputError("its sections are empty")
         self.names, self.options = list(self.texts), options
         main = self.texts.get("times", text)
+        if self.names[0] != "times":  # the marks themselves have no delimiter, and would outvote a short sheet
+            main = max(self.texts.values(), key=len)
         self.delimiter = table_delimiter(main, options) or csv_text.matrix_delimiter(main)
 
     def grid(self, name: str) -> Grid:

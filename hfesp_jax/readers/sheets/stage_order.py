@@ -16,8 +16,12 @@ from ..spelling import matching, suggestion
 _ADVICE = "for another order, give --stages or a column sequence"
 
 
+class RouteConflictError(InputError):
+    """No order of the stages keeps every route."""
+
+
 def by_routes(
-    routes: Mapping[str, Sequence[str]], stages: Sequence[str], are_stated: bool = False
+    routes: Mapping[str, Sequence[str]], stages: Sequence[str], are_stated: bool = False, kind: str = "job"
 ) -> list[str]:
     """An order that keeps every job's route. Where there is none, or several, a note says so.
 
@@ -32,7 +36,7 @@ def by_routes(
     while left := [stage for stage in stages if stage not in order]:
         free = [stage for stage in left if before[stage].keys() <= {*order}]
         if not free and are_stated:
-            raise InputError(_conflict(before, left))
+            raise RouteConflictError(_conflict(before, left, kind))
         if not free:
             other = next(each for each in before[left[0]] if each not in order)
             witness = before[left[0]][other]
@@ -45,14 +49,14 @@ def by_routes(
     return order
 
 
-def _conflict(before: Mapping[str, Mapping[str, str]], left: Sequence[str]) -> str:
+def _conflict(before: Mapping[str, Mapping[str, str]], left: Sequence[str], kind: str) -> str:
     """Each stage that is `left` follows another of them, so going backwards leads into a circle."""
     path = [left[0]]
     while (earlier := next(each for each in before[path[-1]] if each in left)) not in path:
         path.append(earlier)
     circle = [*path[path.index(earlier) :], earlier]
     steps = (
-        f"job {quote(before[later][first])} passes {quote(first)} before {quote(later)}"
+        f"{kind} {quote(before[later][first])} passes {quote(first)} before {quote(later)}"
         for later, first in pairwise(circle)
     )
     return (

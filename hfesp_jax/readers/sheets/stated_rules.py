@@ -34,6 +34,8 @@ class StatedRules:
         for key, time in values.items():
             if key[0] == "speed_factor":
                 self.speeds[key[1:3]].append(Speed(key[3], time, values.get(("speed_power", *key[1:]))))
+            if key[0] == "family_setup_time":
+                self.tables[key[1:3]].setdefault("family_setup", {})[key[3]] = time
             if key[0] == "setup_time":
                 own, (before, after) = self.tables[key[1:3]], key[3:]
                 row = (

@@ -1,0 +1,196 @@
+"""What ERP systems call the sheets and columns of their exports, in English and German."""
+
+import re
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import NamedTuple
+
+from . import headings
+from .headings import SEQUENCE, split, squeezed, time_unit
+from .tables import OF_INSTANCE, OF_JOB, OF_MACHINE, OF_STAGE
+
+# An export has its own words for some of our fields, and `--column` takes either.
+ALIASES = {
+    "order": "job",
+    "work_centre": "stage",
+    "work_center": "stage",
+    "operation": SEQUENCE,
+    "only_machine": "machine",
+}
+SHEETS = {
+    "orders": """orders order jobs workorders productionorders prodorders manufacturingorders shoporders
+        worksorders openorders aufträge fertigungsaufträge produktionsaufträge 订单 工单""",
+    "routings": """routings routing routes route routinglines routeoperations operations bomoperations
+        arbeitspläne arbeitsplan arbeitsplanzeilen vorgänge 工艺路线""",
+    "machines": headings.SHEETS["machines"] + " machinecentres workstations",
+    "work centres": headings.SHEETS["stages"]
+    + " workcentres workcentre resourcegroups arbeitsplätze arbeitsplatzgruppen 工作中心",
+    "products": "products items articles materials parts produkte artikel materialien teile 产品",
+}
+
+# Where several columns could be one field, the earlier word wins. Any may be followed by "no" or "name".
+_ORDER = """workorder worksorder productionorder prodorder manufacturingorder shoporder fertigungsauftrag
+    fertigungsauftrags produktionsauftrag produktionsauftrags order job wo mo auftrag auftrags fa aufnr
+    工单 订单"""
+_PRODUCT = """product item article part sku itemtomanufacture productionitem stockitem stock produkt artikel
+    teil teile sach material matnr erzeugnis 产品 物料"""
+_ROUTING = "routing route bom billofmaterial billofmaterials arbeitsplan"
+_WORK_CENTRE = """workcentre workctr resourcegroup machinegroup workstationtype arbeitsplatzgruppe
+    maschinengruppe ressourcengruppe arbeitsplatz arbpl wc stage 工作中心"""
+_MACHINE = """onlymachine fixedmachine requiredmachine machine machines machinecentre nurmaschine festemaschine
+    maschine maschinen workstation resource operationresource equipment anlage ressource arbeitsplatz
+    设备 机器"""
+_FAMILY = (
+    "family productfamily setupfamily setupgroup rüstfamilie rüstgruppe familie produktfamilie productgroup"
+)
+_SPEED = """speedfactor speed relativespeed performancefactor efficiency timeefficiency efficiencypercentage
+    geschwindigkeitsfaktor leistungsgrad zeitgrad effektivität effizienz"""
+_BARE_KEY = "no nr number nummer id code name"  # the sheet's own key, as Dynamics and ERPNext head it
+_WORDS = {
+    "orders": {
+        "job": f"{_ORDER} production reference referenz {_BARE_KEY}",
+        "product": f"{_PRODUCT} sourceno herkunftsnr",
+        "routing": _ROUTING,
+        "quantity": """remainingquantity remainingqty openquantity openqty outstandingquantity outstandingqty
+            restmenge offenemenge quantity qty orderquantity orderqty quantitytoproduce qtytomanufacture
+            productquantity targetquantity targetqty plannedquantity plannedqty quantityrequired totalquantity
+            pieces pcs menge auftragsmenge sollmenge gesamtmenge stückzahl stück anzahl gamng 数量""",
+        "priority": "priority prio orderpriority urgency priorität dringlichkeit 优先级",
+        "status": "status orderstatus state systemstatus auftragsstatus",
+        "next_operation": "nextoperation nextop nächstervorgang nächsterarbeitsgang",
+        "last_done": """lastdone lastoperationdone lastcompletedoperation lastconfirmedoperation doneupto
+            letzterrückgemeldetervorgang erledigtbis""",
+        "due_date": """duedate due deliverydate delivery expecteddeliverydate requireddate daterequired needby
+            needbydate requesteddate promiseddate deadline fälligkeitsdatum liefertermin lieferdatum fälligkeit
+            fällig termin frist basicfinishdate basicfinish basicfindate eckendtermin eckende endtermin gltrp
+            finishdate plannedenddate enddate 交期 交货日期""",
+        "release_time": """releasetime releasedate release earlieststart earlieststartdate availablefrom
+            materialavailable materialdate freigabedatum freigabetermin freigabe frühesterstart frühesterbeginn
+            verfügbarab""",
+        "weight": "tardinessweight gewichtung",  # an order's "weight" is in kilograms
+        "family": _FAMILY,
+    },
+    "routings": {
+        "job": _ORDER,
+        "product": _PRODUCT,
+        "routing": _ROUTING,
+        "stage": _WORK_CENTRE,
+        "machine": _MACHINE,
+        SEQUENCE: """operation op oper opac activity operationactivity vorgang vorgangs vornr arbeitsgang ag avo
+            arbeitsfolge step sequence seq position pos folge reihenfolge 工序""",
+        "setup_time": """setuptime setup setuphours setupminutes settingtime changeovertime changeover rüstzeit
+            rüsten tr 准备时间""",
+        "piece_time": """piecetime unittime cycletime stückzeit einzelzeit taktzeit zykluszeit zeitjeeinheit te
+            单件工时""",
+        "run_time": """runtime run runhours machinetime processingtime processtime operationtime duration
+            defaultduration manualduration time bearbeitungszeit maschinenzeit laufzeit vorgabezeit
+            dauer zeit""",
+        "load_time": "loadtime batchtime fixedtime fixedruntime chargenzeit loszeit fixzeit festezeit",
+        "rate": "rate runrate ausbringung",
+        "base_quantity": """basequantity baseqty processquantity processqty lotsize per basismenge bezugsmenge
+            bmsch losgröße""",
+        "load_size": "loadsize batchsize chargengröße chargenmenge",
+        "wait_time": "waittime minwait cooling coolingtime liegezeit wartezeit abkühlzeit",
+        "move_time": "movetime transporttime transittime transportzeit",
+        "status": "status operationstatus routingstatus systemstatus done finished completed erledigt",
+    },
+    "machines": {"machine": f"{_MACHINE} {_BARE_KEY}", "stage": _WORK_CENTRE, "speed_factor": _SPEED},
+    "work centres": {
+        "stage": f"{_WORK_CENTRE} {_BARE_KEY}",
+        "speed_factor": _SPEED,
+        "machine_count": """machinecount machines numberofmachines noofmachines parallelmachines anzahlmaschinen
+            maschinenanzahl maschinen einzelkapazitäten""",
+        "clock_start": "clockstart planstart planningstart planbeginn",
+    },
+    "products": {"product": f"{_PRODUCT} {_BARE_KEY}", "routing": _ROUTING, "family": _FAMILY},
+}
+# These have the same words as in any other table.
+_USUAL_FIELDS = {
+    "orders": OF_JOB,
+    "machines": OF_MACHINE,
+    "work centres": (*OF_STAGE, *OF_MACHINE, *OF_INSTANCE),
+}
+COLUMNS = {kind: list(dict.fromkeys([*words, *_USUAL_FIELDS.get(kind, ())])) for kind, words in _WORDS.items()}
+FIELDS = list(dict.fromkeys(name for names in COLUMNS.values() for name in names if name != "run_time"))
+
+_ENDINGS = {**dict.fromkeys(("", "no", "nr", "number", "num", "nummer", "id", "code", "#"), 1), "name": 100}
+_PIECES = "pcs?|pieces?|units?|parts?|items?|ea|each|stk|stck|st|stück|stueck|teile?|einheit"
+_LOADS = "load|batch|lot|order|charge|los|auftrag"
+_PER = r"\s*(?:/|\bper\b|\bpro\b|\bje\b)\s*"
+_PER_PIECES = re.compile(rf"{_PER}(?:(1[.,]000|[1-9]\d{{0,6}})(?!\d)|(?:{_PIECES})\b)")
+_PER_LOAD = re.compile(rf"{_PER}(?:{_LOADS})\b")
+_PIECES_PER = re.compile(rf"\b(?:{_PIECES}|qty|quantity|menge|output)\.?{_PER}(\w+)")
+_OF_SETUP = re.compile(r"set[\s-]?up|changeover|r(ü|ue)st|^tr\b")
+_OF_TIME = re.compile(r"time|duration|zeit|dauer")
+
+
+class TimeHeading(NamedTuple):
+    unit: str | None
+    pieces: int | None  # that the time is for, as 100 in "min/100 pcs"; None if the heading does not say
+
+
+def plain_word(text: str) -> str:
+    """Whatever its case and punctuation, and however it spells umlauts and "centre"."""
+    word = squeezed(text).replace("center", "centre").replace("/", "")
+    return word.replace("ä", "ae").replace("ö", "oe").replace("ü", "ue")
+
+
+def is_called(sheet: str, kind: str) -> bool:
+    return plain_word(split(sheet).text) in map(plain_word, SHEETS[kind].split())
+
+
+def time_heading(heading: object) -> TimeHeading:
+    text = _lower_case(heading)
+    units = [unit for word in re.findall(r"[^\W\d_]+", text) if (unit := time_unit(word))]
+    per = _PER_PIECES.search(text)
+    pieces = int(re.sub("[.,]", "", per[1] or "1")) if per else None
+    return TimeHeading(split(heading).unit or next(iter(units), None), pieces)
+
+
+def speaks_of_setups(heading: object) -> bool:
+    return bool(_OF_SETUP.search(_lower_case(heading)))
+
+
+def meanings(kind: str, heading: object) -> dict[str, int]:
+    """The fields that a heading may name on that kind of sheet, each with a rank; the lowest is the best."""
+    return _meanings(kind, heading[:200]) if isinstance(heading, str) and heading[:1] != "#" else {}
+
+
+@lru_cache(maxsize=4096)
+def _meanings(kind: str, heading: str) -> dict[str, int]:
+    if kind == "routings" and (field := _field_by_its_per(heading)):
+        return {field: 1}
+    text, ranks = split(heading).text, _ranks(kind)
+    # Odoo heads the columns of an order's or a bill's lines as "Operations/Work Center".
+    found = ranks.get(plain_word(text)) or ranks.get(plain_word(text.rpartition("/")[2]), {})
+    usual = headings.meanings(heading).items()
+    return {name: rank for name, rank in usual if name in COLUMNS[kind] and name not in _WORDS[kind]} | found
+
+
+def _field_by_its_per(heading: str) -> str | None:
+    """Of such as "Minutes per piece", "Time (h/batch)" or "Pieces per hour"."""
+    text = _lower_case(heading)
+    if (pieces_per := _PIECES_PER.search(text)) and not _PER_PIECES.search(text):
+        if re.fullmatch(_LOADS, pieces_per[1]):
+            return "load_size"
+        if time_unit(pieces_per[1]):
+            return "rate"
+    if not (time_heading(heading).unit or _OF_TIME.search(text)) or re.search("lab[ou]+r|person|cost", text):
+        return None
+    if _PER_LOAD.search(text):
+        return "setup_time" if speaks_of_setups(text) else "load_time"
+    return "piece_time" if _PER_PIECES.search(text) and not speaks_of_setups(text) else None
+
+
+@lru_cache
+def _ranks(kind: str) -> Mapping[str, dict[str, int]]:
+    ranks: dict[str, dict[str, int]] = {}
+    for name, words in _WORDS[kind].items():
+        for index, word in enumerate(words.split()):
+            for ending, penalty in _ENDINGS.items():
+                ranks.setdefault(plain_word(word + ending), {}).setdefault(name, index + penalty)
+    return ranks
+
+
+def _lower_case(heading: object) -> str:
+    return heading[:200].casefold().replace("_", " ") if isinstance(heading, str) else ""

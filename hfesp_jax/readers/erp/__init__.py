@@ -1,0 +1,1 @@
+"""What an ERP system exports: orders and routings, with the machines and work centres that they name."""

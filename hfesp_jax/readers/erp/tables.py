@@ -1,0 +1,196 @@
+"""Which sheets of a book are an ERP system's export, and each as a table under that system's headings."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+from ...errors import InputError, quote
+from ...files import erp_headings
+from ...files.erp_headings import ALIASES, COLUMNS, is_called
+from ...files.text import keyword
+from ...files.totals import is_called_a_total
+from ..formats.grid import HEADER_DEPTH, Cell, Grid, Row
+from ..notes import some
+from ..options import TableOptions
+from ..sheets import cells
+from ..sheets.columns import Table
+from ..sheets.table import is_table
+
+WORK_TIMES = "piece_time", "run_time", "rate", "load_time"
+_AS_USERS_KNOW_THEM = {"job": "order", "stage": "work_centre"}
+
+
+class ExportSheets(NamedTuple):
+    """Their names. Only the orders may stand on several."""
+
+    orders: list[str]
+    routings: str
+    machines: str | None
+    work_centres: str | None
+    products: str | None
+
+    def names(self) -> list[str]:
+        return [*self.orders, *filter(None, self[1:])]
+
+
+def _options_for(kind: str, grid: Grid, options: TableOptions) -> TableOptions:
+    """A heading that the user gives holds for the sheets that have it, and the others keep their usual ones."""
+    present = {keyword(str(cell)[:200]) for row in grid.rows[:HEADER_DEPTH] for cell in row.cells if cell}
+    given = {
+        name: heading
+        for name, heading in options.columns.items()
+        if name in COLUMNS[kind] and (not heading or keyword(heading) in present)
+    }
+    return replace(options, columns=given, vocabulary=partial(erp_headings.meanings, kind))
+
+
+def fields_in(kind: str, top: Grid, options: TableOptions) -> dict[str, int]:
+    """The column of each field that the sheet would have, if it were of that kind."""
+    options = _options_for(kind, top, options)
+    return options.assign(top.rows[top.header_of(COLUMNS[kind], options)[0]].cells, COLUMNS[kind])
+
+
+class ExportTable(Table):
+    def __init__(self, kind: str, grid: Grid, options: TableOptions) -> None:
+        self.kind, grid = kind, grid.with_units_in_header()
+        self.options = _options_for(kind, grid, options)
+        super().__init__(grid, grid.header_of(COLUMNS[kind], self.options)[0], COLUMNS[kind], self.options)
+
+    def heading(self, name: str) -> Cell:
+        return self.header.at(self.columns.get(name))
+
+    def place(self, row: Row, name: str) -> str:
+        return self.grid.place(row, self.columns.get(name), self.heading(name))
+
+    def name(self, row: Row, field: str) -> str:
+        return cells.name(self.take(row, field), self.place(row, field))
+
+    def other_columns(self) -> list[int]:
+        return [column for column in self.header.filled() if column not in self.columns.values()]
+
+    def require_one_of(self, *names: str) -> None:
+        if not self.columns.keys() & names:
+            name = _AS_USERS_KNOW_THEM.get(names[0], names[0])
+            raise InputError(
+                f"{self.grid.place(self.header)}: no column for the {name.replace('_', ' ')} among "
+                f"{some(filter(None, self.header.cells))}; name yours with --column {name}=HEADING"
+            )
+
+    def data_rows(self) -> Iterator[Row]:
+        """Without the header that a printed list repeats on each page, and without totals and remarks."""
+        naming = [self.columns[name] for name in ("job", "product", "stage", "machine") if name in self.columns]
+        for row in self.rows:
+            names = [str(row.at(column)) for column in naming if row.at(column) is not None]
+            filled = {row.cells[column] for column in row.filled()}
+            is_a_sentence = len(filled) == 1 and len(str(*filled).split()) > 3
+            if all(row.at(column) == self.header.at(column) for column in self.columns.values()):
+                self.grid.dismiss("it repeats the header", row)
+            elif len(names) < min(2, len(naming)) and is_called_a_total(str(row.cells[row.filled()[0]])):
+                self.grid.dismiss("it is a total", row)
+            elif not is_a_sentence and any(row.at(column) is not None for column in self.columns.values()):
+                yield row
+
+    def _judge(self, unknown: list[int], claimed: object, absent: list[str], options: TableOptions) -> None:
+        """Orders and routings have many further columns, of which some look like a misspelling of ours."""
+        if self.kind in ("orders", "routings"):
+            self.grid.set_header(self.header, self.columns.values())
+        else:
+            super()._judge(unknown, (), [name for name in absent if name.endswith("power")], options)
+
+    def _require_one_unknown_unit(self) -> None:
+        """The routings' reader knows such units as min/pc, and judges them itself."""
+        if self.kind != "routings":
+            super()._require_one_unknown_unit()
+
+
+def find_export(
+    tops: Mapping[str, Grid], chosen: Mapping[str, str], options: TableOptions
+) -> ExportSheets | None:
+    """None unless the sheets hold orders and routings. `chosen` has the sheets that the user has named."""
+    tops = {name: top for name, top in tops.items() if top.rows}
+    routings = [name for name, top in tops.items() if _holds_routings(top, options)]
+    orders = [name for name, top in tops.items() if name not in routings and _holds_orders(top, options)]
+    if not (routings and orders):
+        # Sheets that are called so are meant so, and their reader will name the column that it misses.
+        routings = routings or [name for name in tops if _is_meant_as_routings(name, tops[name], options)]
+        orders = orders or [name for name in tops if is_called(name, "orders") and name not in routings]
+        if not (routings and orders) or _is_by_job(tops[routings[0]], tops.values(), options):
+            return None
+    picked = chosen.get("times")
+    if picked and picked not in (*orders, *routings):
+        return None
+    orders = [picked] if picked in orders else _by_name(orders, "orders", may_be_several=True)
+    routings = [picked] if picked in routings else _by_name(routings, "routings")
+    spare = {name: top for name, top in tops.items() if name not in (*orders, *routings, *chosen.values())}
+    kinds = {name: _kind_of(name, top, options) for name, top in spare.items()}
+
+    def only(kind: str) -> str | None:
+        return next(iter(_by_name([name for name in spare if kinds[name] == kind], kind)), None)
+
+    machines, centres = chosen.get("machines") or only("machines"), chosen.get("stages") or only("work centres")
+    return ExportSheets(orders, routings[0], machines, centres, only("products"))
+
+
+def _holds_routings(top: Grid, options: TableOptions) -> bool:
+    fields = fields_in("routings", top, options).keys()
+    # An order's own "run time" may be that of the whole order, as in any table of jobs.
+    times = {*WORK_TIMES} - {"run_time"} if "job" in fields else {*WORK_TIMES}
+    return all(fields & each for each in ({"product", "routing", "job"}, {"stage", "machine"}, times))
+
+
+def _holds_orders(top: Grid, options: TableOptions) -> bool:
+    fields = fields_in("orders", top, options).keys()
+    return fields >= {"job", "product", "quantity"}
+
+
+def _is_meant_as_routings(name: str, top: Grid, options: TableOptions) -> bool:
+    fields = fields_in("routings", top, options).keys()
+    return is_called(name, "routings") and bool(fields & {"stage", "piece_time", "load_time", "setup_time"})
+
+
+def _is_by_job(times: Grid, tops: Iterable[Grid], options: TableOptions) -> bool:
+    """Whether a table of times goes by the jobs themselves, so that a sheet of orders only adds to it."""
+    fields = fields_in("routings", times, options).keys()
+    with_products = any(fields_in("orders", top, options).keys() >= {"job", "product"} for top in tops)
+    is_for_whole_jobs = is_table(times, options) and not fields & {"piece_time", "rate"}
+    return is_for_whole_jobs and ("job" in fields or not with_products)
+
+
+def _kind_of(name: str, top: Grid, options: TableOptions) -> str | None:
+    of_machines = fields_in("machines", top, options)
+    is_of_centres = is_called(name, "work centres")
+    if is_called(name, "products"):
+        return "products" if "product" in fields_in("products", top, options) else None
+    if is_of_centres or is_called(name, "machines"):
+        if "machine" in of_machines and not is_of_centres:
+            return "machines"
+        # Beside a work centre, "Name" is its description and "Machines" their number.
+        of_centres = fields_in("work centres", top, options)
+        header = top.rows[top.header_of(COLUMNS["machines"], _options_for("machines", top, options))[0]]
+        heading = keyword(str(header.at(of_machines.get("machine"))))
+        names_machines = "stage" in of_machines and heading.startswith(("machine", "maschine"))
+        return "machines" if names_machines and "machine_count" not in of_centres else "work centres"
+    if of_machines.keys() >= {"machine", "stage"} and len(of_machines) > 2:
+        return "machines"
+    return (
+        "work centres" if "stage" in of_machines and len(fields_in("work centres", top, options)) > 1 else None
+    )
+
+
+def _by_name(names: list[str], kind: str, may_be_several: bool = False) -> list[str]:
+    """Of the sheets that have the columns of a kind, those that are called so come first."""
+    called = [name for name in names if is_called(name, kind)]
+    if len(called or names) > 1 and not (called and may_be_several):
+        raise InputError(
+            f"several of the sheets {some(called or names)} could hold the {kind}; "
+            f"call only one of them {quote(kind)}"
+        )
+    return called or names
+
+
+def require_given_headings(tables: list[ExportTable], options: TableOptions) -> None:
+    for name, heading in options.columns.items():
+        if heading and not any(table.options.columns.get(name) and name in table.columns for table in tables):
+            called = next((alias for alias, field in ALIASES.items() if field == name), name)
+            raise InputError(f"no column {quote(heading)} for {called} on the sheets that could have one")

@@ -1,0 +1,70 @@
+"""Text about a job that no rule reads, such as its customer. Timetables and work lists show it."""
+
+import re
+from collections.abc import Iterable
+from datetime import datetime, time
+from itertools import count
+
+from ... import limits
+from ...errors import InputError
+from ...model.display import clock_text
+from ..formats.grid import Cell, Fault, Grid, Row
+from ..notes import note
+from . import cells
+from .facts import Facts
+
+_UNPRINTABLE = re.compile(r"\s*[\0-\x1f\x7f-\x9f\ufffe\uffff]+\s*")
+
+
+class DetailColumns:
+    """Unless the sheet is `ours`, a heading that starts with # keeps its column out."""
+
+    def __init__(self, grid: Grid, header: Row, columns: Iterable[int], ours: bool = False) -> None:
+        self._grid, self._headings = grid, dict[int, str]()
+        for column in sorted(columns):
+            heading = _as_text(header.cells[column])[: limits.NAME // (1 if ours else 2)]
+            if heading and (ours or not heading.startswith("#")):
+                names = (heading if number == 1 else f"{heading} ({number})" for number in count(1))
+                self._headings[column] = next(name for name in names if name not in self._headings.values())
+        grid.know_columns(self._headings)
+
+    def state(self, row: Row, job: str, facts: Facts) -> None:
+        details = {}
+        for column, heading in self._headings.items():
+            if (cell := self._grid.take(row, column)) is not None:
+                text = _as_text(cell)
+                if len(text) > limits.NAME:
+                    note(
+                        f"{self._grid.place(row, column, heading)}: "
+                        f"only its first {limits.NAME:,} characters are kept"
+                    )
+                details[heading] = text[: limits.NAME]
+        if details:
+            facts.state("details", (job,), details, self._grid.place(row))
+
+
+def _as_text(cell: Cell) -> str:
+    """As a spreadsheet shows it, on one line."""
+    if isinstance(cell, Fault):
+        return cell.text.removeprefix("the error ")
+    if isinstance(cell, datetime):
+        return str(cell.date()) if cell.time() == time() else clock_text(cell)
+    return _UNPRINTABLE.sub(" ", cells.shown(cell)).strip()
+
+
+def add_details(grid: Grid, title: str, facts: Facts) -> None:
+    """The sheet "job details": the job in the first column, and a detail in each other."""
+    facts.ledger.open(grid)
+    header, *rows = grid.rows
+    first, *others = header.filled()
+    grid.set_header(header, [first])
+    columns = DetailColumns(grid, header, others, facts.ours)
+    for row in rows:
+        with facts.ledger:
+            name = cells.name(grid.take(row, first), place := grid.place(row, first, "job"))
+            job = facts.respellings.meant("job", name, facts.jobs, place)
+            if ("details", job) in facts.stated:
+                raise InputError(
+                    f"{place}: this job has its details already, in {facts.stated['details', job].place}"
+                )
+            columns.state(row, job, facts)

@@ -1,0 +1,211 @@
+"""The sheet of setters: the people who do the set-ups, so that no machine need name them."""
+
+import re
+
+from ...errors import InputError, quote
+from ...files.headings import (
+    EVERYWHERE,
+    RESOURCE_COLUMNS,
+    RULE_COLUMNS,
+    SETTERS,
+    SETTING_WORDS,
+    split,
+    squeezed,
+)
+from ...files.tables import NEEDS
+from ...model.numbers import Number, as_fraction, plainest
+from ..formats.grid import HEADER_DEPTH, Cell, Grid, Row
+from ..notes import leave_out, note, some
+from ..spelling import matching, no_such
+from . import cells
+from .columns import Values
+from .conversion import Stated
+from .facts import Facts
+from .rule_sheets import called, columns_of, guard_of
+from .shift_sheet import add_shifts
+from .stated_rules import PLANT, Owner, resource_owner
+
+_USUAL_NAME = "setters"
+_COUNTS = " ".join(
+    f"{prefix}{word}" for word in SETTERS.split() for prefix in ("", "numberof", "noof", "anzahl")
+)
+_COLUMNS = {
+    "count": f"{_COUNTS} {RESOURCE_COLUMNS['capacity']} {RESOURCE_COLUMNS['amount']} howmany value wert",
+    "name": f"{RESOURCE_COLUMNS['resource']} name names person employee mitarbeiter",
+    "where": f"{RULE_COLUMNS['stage']} {RULE_COLUMNS['machine']} stages machines where for appliesto usedfor",
+    "team": "team shift schicht",
+    **{name: RULE_COLUMNS[name] for name in ("day", "from", "to")},
+}
+_ALL_SETUPS = *EVERYWHERE, "setup", "setups", "allsetups", "allworkcentres", "allworkcenters", "rüsten"
+_NUMBER = re.compile(r"(\d{1,6}(?:[.,]\d{1,6})?)(?:\s+[^\W\d].*)?")  # as in "2" or "2 setters"
+
+
+def is_called_setters(name: str) -> bool:
+    return squeezed(split(name).text) in _COUNTS.split()
+
+
+def add_setters(grid: Grid, facts: Facts) -> None:
+    """A number, or a row for each person or crew. A row may name its shift and its work centres."""
+    header = _header(grid)
+    columns = _columns(grid, header)
+    rows = [row for row in grid.rows if row.number > header.number and _is_an_entry(row, columns)]
+    has_shifts = columns.keys() >= {"from", "to"}
+    if not rows:
+        grid.dismiss("it does not say how many setters there are, so any number of set-ups may run at once")
+        return
+    values = Values(grid, [row.at(columns.get("count")) for row in rows], facts.options)
+    crews: dict[tuple[Owner, ...], list[Row]] = {}
+    for row in grid.without_repeats(rows) if "name" in columns or has_shifts else rows:
+        crews.setdefault(_served(grid, row, columns.get("where"), facts), []).append(row)
+    shares: dict[int, tuple[str, Number, str | None]] = {}
+    for served, own in crews.items():
+        name = _name_of_crew(grid, own, columns, served if len(crews) > 1 else (), facts)
+        facts.add_resource(name, place := grid.place(own[0]))
+        facts.setters[name] = list(served)
+        for row in own:
+            label = grid.take(row, columns.get("team")) or grid.take(row, columns.get("name"))
+            team = None if label is None or is_called_setters(str(label)) else cells.shown(label)
+            shares[row.number] = name, _count(grid, row, columns.get("count"), values), team
+            grid.take(row, columns.get("name"))
+        if not has_shifts:
+            if len(own) > 1 and "team" in columns:
+                raise InputError(f"{place}: give each shift its hours, in the columns days, from and to")
+            total = plainest(sum(as_fraction(shares[row.number][1]) for row in own))
+            facts.state("capacity", (name,), total, place)
+    if has_shifts:
+        _add_their_shifts(grid, shares, facts)
+    else:
+        facts.ledger.open(grid, guard_of(facts))
+    grid.set_header(header, columns.values())
+
+
+def _header(grid: Grid) -> Row:
+    """A sheet with one number needs none."""
+    for row in grid.rows[:HEADER_DEPTH]:
+        if any(_NUMBER.fullmatch(cells.shown(row.cells[column])) for column in row.filled()):
+            break
+        below = next((other for other in grid.rows if other.number > row.number), None)
+        is_a_title = (
+            len(row.filled()) == 1 and below and not _has_a_number(below) and columns_of(below, _COLUMNS)
+        )
+        if (
+            columns_of(row, _COLUMNS) or squeezed(str(row.cells[row.filled()[0]])) in SETTING_WORDS
+        ) and not is_a_title:
+            return row
+    return Row(0, ())
+
+
+def _has_a_number(row: Row) -> bool:
+    return any(_NUMBER.fullmatch(cells.shown(row.cells[column])) for column in row.filled())
+
+
+def _columns(grid: Grid, header: Row) -> dict[str, int]:
+    """Under the heading "Setters" may stand their number, or their names."""
+    rows = [row for row in grid.rows if row.number > header.number]
+    columns = {name: n for name, n in columns_of(header, _COLUMNS).items() if name not in ("count", "where")}
+    for column in sorted({column for row in rows for column in row.filled()}):
+        heading, given = header.at(column), [row.cells[column] for row in rows if row.at(column) is not None]
+        fields = columns_of(Row(0, [heading]), _COLUMNS).keys()
+        are_numbers = any(_NUMBER.fullmatch(cells.shown(cell)) for cell in given)
+        if are_numbers and ("count" in fields or not header.filled()):
+            columns.setdefault("count", column)
+        elif is_called_setters(str(heading)) or any(is_called_setters(str(cell)) for cell in given):
+            columns.setdefault("name", column)
+        elif "count" in fields:
+            columns.setdefault("count", column)
+        elif "where" in fields and column not in columns.values():
+            columns.setdefault("where", column)
+    if not header.filled() and "count" not in columns:
+        raise InputError(
+            f"{grid.place(grid.rows[0])}: expected the heading 'Setters' over their number, such as 2, or over "
+            "their names"
+        )
+    return columns
+
+
+def _is_an_entry(row: Row, columns: dict[str, int]) -> bool:
+    """As opposed to a title or a remark, which the ledger reports."""
+    name, count = row.at(columns.get("name")), row.at(columns.get("count"))
+    if count is not None:
+        return bool(_NUMBER.fullmatch(cells.shown(count))) or len(str(count).split()) <= 3
+    has_more = any(row.at(columns.get(field)) is not None for field in ("where", "from", "day"))
+    return has_more or (name is not None and "count" not in columns and len(str(name).split()) <= 3)
+
+
+def _count(grid: Grid, row: Row, column: int | None, values: Values) -> Number:
+    """A row with no number is one person."""
+    if column is None:
+        return 1
+    cell, place = grid.take(row, column), grid.place(row, column)
+    if cell is None:
+        raise InputError(f"{place}: the number of setters is missing")
+    with_words = _NUMBER.fullmatch(cell) if isinstance(cell, str) else None
+    return values.number(with_words[1] if with_words else cell, place)
+
+
+def _served(grid: Grid, row: Row, column: int | None, facts: Facts) -> tuple[Owner, ...]:
+    cell: Cell = grid.take(row, column)
+    if cell is None or (not called(facts, cells.shown(cell)) and squeezed(cells.shown(cell)) in _ALL_SETUPS):
+        return (PLANT,)
+    text = cells.name(cell, place := grid.place(row, column))
+    owners: list[Owner] = []
+    for name in [text] if called(facts, text) else re.split(r"\s*[,;|+&]\s*|\s+(?:and|und)\s+", text):
+        if not called(facts, name):
+            raise no_such("work centre or machine", name, facts.owner_names(), place)
+        owners += called(facts, name)
+    return tuple(sorted(set(owners)))
+
+
+def _name_of_crew(
+    grid: Grid, rows: list[Row], columns: dict[str, int], served: tuple[Owner, ...], facts: Facts
+) -> str:
+    """Rows that count people may name their crew. Several crews are told apart by what they serve."""
+    names = {row.at(columns.get("name")) for row in rows}
+    given = names.pop() if len(names) == 1 and "count" in columns else None
+    if given is not None and not re.match("number|no|anzahl", squeezed(str(given))):
+        name = cells.name(given, grid.place(rows[0], columns["name"]))
+    else:
+        name = _USUAL_NAME
+    if served and served != (PLANT,) and (name == _USUAL_NAME or matching(name, facts.setters)):
+        name += " " + "+".join(machine or stage for stage, machine in served)
+    return next(iter(matching(name, facts.resources)), name)
+
+
+def _add_their_shifts(grid: Grid, shares: dict[int, tuple[str, Number, str | None]], facts: Facts) -> None:
+    """`shares` has each row's crew, its number of people, and their team."""
+    known = len(facts.shifts)
+    add_shifts(grid, next(iter(shares.values()))[0], facts)
+    for index, shift in enumerate(facts.shifts[known:], known):
+        name, amount, team = shares.get(shift.number, (shift.owner[1], 1, None))
+        facts.shifts[index] = shift._replace(owner=resource_owner(name), amount=amount, team=team)
+
+
+def assign_setters(facts: Facts) -> None:
+    """To the machines that have set-ups. A resource that is called so needs no sheet of its own."""
+    named = {name for key, each in facts.stated.items() if key[0] in NEEDS for name in each.value}
+    crews = dict(facts.setters)
+    for name in () if facts.ours else facts.resources:
+        if is_called_setters(name) and name not in named:
+            crews.setdefault(name, [PLANT])
+    with_setups = {key[1:3] for key in facts.stated if key[0] in ("setup_time", "family_setup_time")}
+    machines_of: dict[str, list[str]] = {name: [] for name in crews}
+    for stage, machines in facts.stages.items():
+        for machine in machines:
+            scopes = (stage, machine), (stage, ""), PLANT  # the narrowest that has a crew holds
+            serving = next((own for scope in scopes if (own := [x for x in crews if scope in crews[x]])), [])
+            if len(serving) > 1:
+                raise InputError(
+                    f"{facts.resources[serving[1]]}: both {some(serving[:2])} would set up {quote(machine)}; "
+                    "give each work centre one crew"
+                )
+            if serving and with_setups & {*scopes}:
+                first_visit = facts.revisits.get(stage, stage)
+                others = facts.stated.get(("setup_resources", first_visit, machine))
+                needs = {serving[0]: 1} | (others.value if others else {})
+                facts.stated["setup_resources", stage, machine] = Stated(needs, facts.resources[serving[0]])
+                machines_of[serving[0]].append(machine)
+    for name, machines_served in machines_of.items():
+        if not machines_served and name not in named:
+            leave_out(f"the {quote(name)} of {facts.resources.pop(name)}", "their machines have no set-ups")
+        elif name not in facts.setters:
+            note(f"{facts.resources[name]}: no machine names {quote(name)}, so each set-up takes one of them")
