@@ -14,7 +14,7 @@ import typer
 from ..errors import HfespError
 from ..files.errors import InputErrors
 from ..model.result import versions
-from . import files, measuring, solve, template
+from . import compare, explain, files, measuring, solve, template
 
 _COLLECT_AFTER = 200_000  # new objects
 
@@ -26,7 +26,7 @@ app = typer.Typer(
 )
 for command in (
     solve.solve, template.template, files.convert, files.generate, files.check, files.report,
-    measuring.benchmark, measuring.reproduce,
+    explain.explain, compare.compare, measuring.benchmark, measuring.reproduce,
 ):  # fmt: skip
     app.command()(command)
 

@@ -237,6 +237,11 @@ class Explainer:
             )
         elif cause.kind == "work" and (planned := self._planned_work(visit)) not in (None, length):
             remark = f", in place of the usual {length_text(self._time(planned or 0), self._instance.units)}"
+        elif cause.kind == "max_wait":
+            route = layout.routes[visit.job]
+            following = route[route.index(visit) + 1]
+            start = self._display.moment_text(self._time(following.start))
+            remark = f"its start on {following.station.machine.name} at {start}"
         machine, named = station.machine.name, ", ".join(first_few(orders, _MOST_NAMED))
         text = KINDS[cause.kind].sentence.format(
             machine=machine, orders=named, resource=cause.resource, remark=remark

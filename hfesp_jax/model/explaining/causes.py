@@ -24,7 +24,7 @@ KINDS = {
     "blocking": Words("blocked machines", "{machine} is blocked by finished work that has not moved on"),
     "reserved": Words(
         "machines kept for other orders",
-        "{machine} is idle, kept for an order that goes first but is not ready",
+        "{machine} is idle, kept for an order that goes first but cannot start yet",
     ),
     "closed": Words("closed hours", "{machine} is off shift"),
     "downtime": Words("downtime", "{machine} is down"),
@@ -34,9 +34,7 @@ KINDS = {
     "restart": Words("restart times", "{machine} is switched off, and needs its restart time"),
     "crew": Words("crews and tools", "{machine} waits for {resource}"),
     "power": Words("the power limit", "{machine} waits for room under the power limit"),
-    "max_wait": Words(
-        "limits on waiting", "held back, or it would wait longer than max_wait for its start at the next stage"
-    ),
+    "max_wait": Words("limits on waiting", "held back, since it may not wait long for {remark}"),
     "cheap_hours": Words("waiting for cheap hours", "{machine} waits for cheaper hours"),
     "peak": Words("keeping the peak down", "{machine} waits, which keeps the peak power and its charge down"),
     "idle_energy": Words("saving idle energy", "{machine} is switched on late, which saves idle energy"),

@@ -77,8 +77,10 @@ class IdleCauses:
             yield Cause("power"), self.meter.above(self.meter.at_limit, trial)
         if visit.least_end is not None:
             # Work that is done just as the machine stops has ended then, and not when it opens again.
-            last_too_soon = station.working_time(visit.least_end - 1) - trial.length
-            yield Cause("max_wait"), [(trial.first, last_too_soon + 1)]
+            late_enough = station.working_time(visit.least_end - 1) + 1 - trial.length
+            if not trial.length:
+                late_enough = station.working_time(visit.least_end)
+            yield Cause("max_wait"), [(trial.first, late_enough)]
         if self.prices:
             yield Cause("cheap_hours"), self.prices.dearer_for(trial)
         if self.charges_peak:
