@@ -1,6 +1,8 @@
-"""One tile of chromosomes, through the whole line.
+"""Decoding one tile of chromosomes, through the whole line and into scores.
 
-The line splits at its buffers into segments, each decoded after the one before.
+A *tile* is a group of individuals that are decoded together, one in each lane of the last axis. The paper's
+shop splits at its buffers into *segments*, each of which is decoded after the one before. Any other shop goes
+to the plant engine.
 """
 
 from typing import NamedTuple
@@ -11,36 +13,40 @@ from jax import Array
 
 from ..backend.layout import Layout, numbered
 from ..backend.sorting import sort_lanes
-from . import genes, rules, tickets
-from .blocking import serve_blocking
+from . import genes, rules
 from .in_order import Starts, serve_in_order
+from .paper import event_keys
+from .paper.blocking import serve_blocking
+from .paper.event_keys import Usage
 from .plant import chromosomes, measures
 from .plant.rules.energy import UNUSED, Energy, PowerState
 from .plant.shop import Shop
 from .plant.watching import LoadMeter, Loads, Recorder, Records
 from .problem import Problem
 from .shape import Shape
-from .tickets import Usage
 
 Totals = dict[str, Array]  # of each measure, by its name
 
 
-class Decoded(NamedTuple):
-    """The compiler drops the work for whatever is not read."""
+class _Decoded(NamedTuple):
+    """A tile of the paper's shop, decoded. The compiler drops the work for whatever is not read."""
 
     usage: Usage
     starts: list[Starts]
-    exits: Array  # [jobs, lanes], the tickets that hold each job's last end
+    exits: Array  # [jobs, lanes], the event keys that hold each job's last end
 
 
 class Outcome(NamedTuple):
-    scores: tuple[Array, ...]  # see `Shape.measure_count`
-    energy: Array  # [machines, lanes]; -1 for an unused one, which must lose even where all powers are 0
-    eligible: Array  # whether all of a lane's machines were
-    timing: Records | list[Starts] | None = None  # see `timetables.from_lanes`
+    """What decoding gives for each lane, in any shop."""
+
+    scores: tuple[Array, ...]  # [lanes] for each measure that is an objective, in ticks
+    energy: Array  # [machines, lanes]; -1 for an unused machine, so that it is never the busiest
+    eligible: Array  # [lanes], whether every job was given machines that can do it
+    timing: Records | list[Starts] | None = None  # what timetables are made from
 
 
 def segments(shape: Shape, decoding: str) -> list[range]:
+    """The ranges of stages that are decoded together. Jobs are sorted by their arrival between two of them."""
     if decoding == "row-order":
         return [range(shape.stages)]
     stops = [stage + 1 for stage, blocks in enumerate(shape.blocking) if not blocks]
@@ -51,12 +57,12 @@ def segments(shape: Shape, decoding: str) -> list[range]:
 
 
 def has_overtaking(shape: Shape, stages: range, decoding: str) -> bool:
-    """Within a segment."""
+    """Whether a job can pass another within this segment, which then takes the event simulation."""
     return decoding == "first-come" and len(stages) > 1 and max(shape.machines[s] for s in stages) > 1
 
 
-def decode_tile(problem: Problem, words: Array, decoding: str) -> Decoded:
-    """`words[row, word, lanes]` holds the genes."""
+def _decode_papers_shop(problem: Problem, words: Array, decoding: str) -> _Decoded:
+    """Decodes the genes `words[position, word, lanes]`, a segment at a time."""
     shape = problem.shape
     arrivals: Array | None = None
     usages, starts = [], []
@@ -69,40 +75,51 @@ def decode_tile(problem: Problem, words: Array, decoding: str) -> Decoded:
         arrivals = passage.exits
         usages += passage.usage
         starts += passage.starts
-    return Decoded(jax.tree.map(lambda *parts: jnp.concatenate(parts), *usages), starts, passage.exits)
+    return _Decoded(jax.tree.map(lambda *parts: jnp.concatenate(parts), *usages), starts, passage.exits)
 
 
 def outcome_of(
     problem: Problem, words: Array, decoding: str, with_loads: bool, with_timing: bool = False
 ) -> Outcome:
-    """By the paper's decoders wherever they serve, since they are the fastest."""
+    """Decodes the genes `words[position, word, lanes]`, by the paper's decoders if they serve.
+
+    Those are the fastest, and always give each machine's energy and the timing. The plant engine gives them
+    only `with_loads` and `with_timing`.
+    """
     shape, layout = problem.shape, problem.layout
     if not shape.is_classic:
-        plant = problem.engine.with_rules(*[LoadMeter()] * with_loads, *[Recorder()] * with_timing)
+        plant = problem.engine
+        if with_loads:
+            plant = plant.with_rules(LoadMeter())
+        if with_timing:
+            plant = plant.with_rules(Recorder())
         shop = chromosomes.decode(plant, shape, words, decoding)
         return plant_outcome(problem, shop)._replace(timing=shop.state(Records) if with_timing else None)
 
-    def with_job(totals: Totals, ticket: Array) -> tuple[Totals, None]:
-        own = layout.take_rows(words, tickets.row_of(shape, ticket) * words.shape[1] + numbered(1))
-        return measures.with_job(
-            problem.engine, totals, genes.job_of(shape, own), tickets.ticks_of(shape, ticket)
-        ), None
+    def with_job(totals: Totals, exit_key: Array) -> tuple[Totals, None]:
+        position = event_keys.position_of(shape, exit_key)
+        job = genes.job_of(shape, layout.take_rows(words, position * words.shape[1] + numbered(1)))
+        return measures.with_job(problem.engine, totals, job, event_keys.ticks_of(shape, exit_key)), None
 
-    (usage, starts, exits), totals = decode_tile(problem, words, decoding), None
-    if shape.plant:
-        totals = measures.first_totals(problem.engine, words.shape[-1])
-        totals = layout.scan(with_job, totals, exits, used=problem.jobs)[0]
+    usage, starts, exits = _decode_papers_shop(problem, words, decoding)
+    totals = None
+    if shape.plant:  # the objectives or limits are not the paper's, so the engine counts the measures
+        first_totals = measures.first_totals(problem.engine, words.shape[-1])
+        totals, _ = layout.scan(with_job, first_totals, exits, used=problem.jobs)
     return outcome_from(problem, usage, totals)._replace(timing=starts)
 
 
 def outcome_from(problem: Problem, usage: Usage, totals: Totals | None) -> Outcome:
-    """In the paper's shop. `totals` has the measures of the jobs, unless the makespan is all that counts."""
+    """The outcome in the paper's shop. `totals` holds the measures of the jobs, unless only the makespan
+    counts.
+    """
     shape, layout = problem.shape, problem.layout
     by_machine = rules.machine_energy(problem, *usage)
     energy = layout.fold(jnp.add, by_machine)
     scores: tuple[Array, ...]
     if totals is None:
-        scores = rules.makespan(problem, layout.fold(jnp.maximum, usage.last_end[shape.offsets[-2] :])), energy
+        last_stage_ends = usage.last_end[shape.offsets[-2] :]
+        scores = rules.makespan(problem, layout.fold(jnp.maximum, last_stage_ends)), energy
     else:
         scores = _scores(problem, totals | {"energy": energy})
     return Outcome(
@@ -113,7 +130,7 @@ def outcome_from(problem: Problem, usage: Usage, totals: Totals | None) -> Outco
 
 
 def plant_outcome(problem: Problem, shop: Shop) -> Outcome:
-    """Of a finished shop. Each mode has the load of its machine, if that was metered."""
+    """The outcome of a plant's finished shop. If loads were counted, each mode gets that of its machine."""
     plant, loads = problem.engine, jnp.zeros(shop.last_end.shape, problem.shape.score_type)
     if Loads.__name__ in shop.states:
         used = shop.state(PowerState).on_since != UNUSED if plant.rule(Energy) else shop.last_end > 0
@@ -129,6 +146,6 @@ def _scores(problem: Problem, totals: Totals) -> tuple[Array, ...]:
 
 
 def busiest_of(layout: Layout, energy: Array) -> Array:
-    """The first of the machines that use most."""
+    """In each lane, the first of the machines that use most of `energy[machines, lanes]`."""
     most = layout.fold(jnp.maximum, energy)
     return layout.fold(jnp.minimum, jnp.where(energy == most, numbered(len(energy)), len(energy)))

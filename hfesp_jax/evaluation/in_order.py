@@ -1,21 +1,27 @@
-"""Stages that serve jobs in one known order: a scan with a step for each job."""
+"""Decoding stages of the paper's shop that serve the jobs in one known order, as a scan with a step for each
+job.
 
-from typing import Any, NamedTuple
+Jobs come and go as event keys; see `paper/event_keys.py`. Wherever a function takes `words[word, lanes]`, those
+are the packed genes of one position.
+"""
+
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
 from ..backend.layout import numbered
-from . import genes, rules, tickets
+from . import genes, rules
+from .paper import event_keys
+from .paper.event_keys import KeyFormat, Usage
 from .problem import Problem
 from .rules import Machines, Visit
-from .tickets import Usage
 
 
 class Starts(NamedTuple):
-    """Of some operations. Each ticket holds a start, its row, and the machine on which it starts."""
+    """The starts of some operations, as keys that hold the start, the job's position and the machine."""
 
-    tickets: Array  # [operations, lanes]
+    keys: Array  # [operations, lanes]
     stage: Array | int
     is_real: Array  # False for an entry that stands for no operation
 
@@ -23,79 +29,105 @@ class Starts(NamedTuple):
 class Passage(NamedTuple):
     """What came of decoding some consecutive stages."""
 
-    usage: list[Usage]
-    exits: Array  # [jobs, lanes], the tickets for the next stage
+    usage: list[Usage]  # for each stage
+    exits: Array  # [jobs, lanes], the jobs' keys for the next stage
     starts: list[Starts]
 
 
-def row_numbers(problem: Problem) -> Array:
+class _State(NamedTuple):
+    """Each list has an entry for each stage."""
+
+    machines: list[Machines]
+    busy: list[Array]  # as `Usage.busy`
+
+
+_Served = tuple[Array, list[Array]]  # a job's key for the next stage, and the key of each of its starts
+
+
+def all_positions(problem: Problem) -> Array:
     return jnp.arange(problem.shape.jobs, dtype=jnp.int32)
 
 
 def release_of(problem: Problem, words: Array) -> Array:
-    """`words[word, lanes]` holds one row's genes, here and in the next two."""
+    """The release time of the job in `words`."""
     return problem.layout.take(problem.release, genes.job_of(problem.shape, words))
 
 
 def time_at(problem: Problem, words: Array, stage: int) -> Array:
+    """The job's processing time on its chosen machine at a stage. The sign bit marks an ineligible machine."""
     shape = problem.shape
     machine = shape.offsets[stage] + genes.machine_of(shape, words, stage)
     return problem.layout.take(problem.times, genes.job_of(shape, words) * shape.offsets[-1] + machine)
 
 
-def ticket_for(problem: Problem, words: Array, stage: int, time: Array, row: Array, form: Any = None) -> Array:
-    """With the job's machine at `stage`, which may be one past the last. `form` stands in for the shape."""
+def key_for(
+    problem: Problem,
+    words: Array,
+    stage: int,
+    time: Array,
+    position: Array,
+    key_format: KeyFormat | None = None,
+) -> Array:
+    """The key of a job that is bound for `stage`, which may be one past the last."""
     shape = problem.shape
     machine = genes.machine_of(shape, words, stage) if stage < shape.stages else jnp.int32(0)
-    return tickets.make(form or shape, time, row, machine)
+    return event_keys.make(key_format or shape, time, position, machine)
 
 
 def one_of(count: int, machine: Array) -> Array:
-    """`[count, lanes]`, true for each lane's machine; for a lone machine it costs nothing."""
+    """A mask `[count, lanes]` that is true for each lane's machine. For a lone machine it is a constant."""
     return (machine == numbered(count)) | (count == 1)
 
 
 def serve_in_order(problem: Problem, stages: range, words: Array, queue: Array | None) -> Passage:
-    """Send jobs through `stages`, each through all before the next.
+    """Sends the jobs through `stages`, each one through all of them before the next job.
 
-    They come as the tickets of `queue[jobs, lanes]` or, at the start of the line, in row order.
+    The genes are `words[position, word, lanes]`. The jobs come in the order of the keys in
+    `queue[jobs, lanes]`. At the start of the line there is no queue, and they come by position.
     """
     shape, layout = problem.shape, problem.layout
     word_count, lanes = words.shape[1:]
     blocking = shape.blocking[stages.start : stages.stop]
 
-    def serve(state: tuple[list[Machines], list[Array]], entry: Any) -> tuple[Any, Any]:
-        if queue is None:
-            own_words, row = entry
-            ready = release_of(problem, own_words)
-        else:
-            ready, row = tickets.ticks_of(shape, entry), tickets.row_of(shape, entry)
-            own_words = layout.take_rows(words, row * word_count + numbered(word_count))
-        times = [time_at(problem, own_words, stage) for stage in stages]
-        visits = [
-            Visit(
-                one_of(shape.machines[stage], genes.machine_of(shape, own_words, stage)), tickets.unmarked(time)
-            )
-            for stage, time in zip(stages, times, strict=True)
-        ]
-        machines, route = rules.through_stages(layout.pick, blocking, state[0], ready, visits)
+    def serve(state: _State, job_words: Array, position: Array, ready: Array) -> tuple[_State, _Served]:
+        times = [time_at(problem, job_words, stage) for stage in stages]
+        visits = []
+        for stage, time in zip(stages, times, strict=True):
+            chosen = one_of(shape.machines[stage], genes.machine_of(shape, job_words, stage))
+            visits.append(Visit(chosen, event_keys.unmarked(time)))
+        machines, route = rules.through_stages(layout.pick, blocking, state.machines, ready, visits)
         busy = [
-            jnp.where(visit.chosen, tickets.add_time(sofar, time), sofar)
-            for visit, time, sofar in zip(visits, times, state[1], strict=True)
+            jnp.where(visit.chosen, event_keys.add_time(so_far, time), so_far)
+            for visit, time, so_far in zip(visits, times, state.busy, strict=True)
         ]
         starts = [
-            tickets.make(shape, each.start, row, genes.machine_of(shape, own_words, stage))
-            for stage, each in zip(stages, route, strict=True)
+            event_keys.make(shape, operation.start, position, genes.machine_of(shape, job_words, stage))
+            for stage, operation in zip(stages, route, strict=True)
         ]
-        return (machines, busy), (ticket_for(problem, own_words, stages.stop, route[-1].end, row), starts)
+        exit_key = key_for(problem, job_words, stages.stop, route[-1].end, position)
+        return _State(machines, busy), (exit_key, starts)
+
+    def serve_released(state: _State, entry: tuple[Array, Array]) -> tuple[_State, _Served]:
+        job_words, position = entry
+        return serve(state, job_words, position, release_of(problem, job_words))
+
+    def serve_queued(state: _State, key: Array) -> tuple[_State, _Served]:
+        ready, position = event_keys.ticks_of(shape, key), event_keys.position_of(shape, key)
+        job_words = layout.take_rows(words, position * word_count + numbered(word_count))
+        return serve(state, job_words, position, ready)
 
     zeros = [jnp.zeros((shape.machines[stage], lanes), shape.time_type) for stage in stages]
-    entries: Any = (words, row_numbers(problem)) if queue is None else queue
-    unused = list(map(rules.unused, zeros)), zeros
-    (machines, busy), (exits, starts) = layout.scan(serve, unused, entries, used=problem.jobs)
+    unused = _State(list(map(rules.unused, zeros)), zeros)
+    if queue is None:
+        entries = words, all_positions(problem)
+        state, (exits, starts) = layout.scan(serve_released, unused, entries, used=problem.jobs)
+    else:
+        state, (exits, starts) = layout.scan(serve_queued, unused, queue, used=problem.jobs)
     usages = [
-        Usage(each.first_start, rules.last_end(each, blocks), own)
-        for each, blocks, own in zip(machines, blocking, busy, strict=True)
+        Usage(machines.first_start, rules.last_end(machines, blocks), busy)
+        for machines, blocks, busy in zip(state.machines, blocking, state.busy, strict=True)
     ]
     is_job = numbered(shape.jobs) < problem.jobs
-    return Passage(usages, exits, [Starts(*each, is_job) for each in zip(starts, stages, strict=True)])
+    return Passage(
+        usages, exits, [Starts(keys, stage, is_job) for keys, stage in zip(starts, stages, strict=True)]
+    )

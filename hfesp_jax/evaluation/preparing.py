@@ -1,7 +1,6 @@
-"""An instance on a device, in a layout that is known to work there."""
+"""Putting an instance on a device, in a layout that is known to work there."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any
 from weakref import WeakKeyDictionary
 
 import jax
@@ -28,7 +27,7 @@ from .problem import Problem, on_device, on_host
 from .rooms import Rooms, evaluator_rooms
 from .shape import Shape, common_shape
 
-# The kernel has statements for each machine and stage, and compiling more would take minutes.
+# A fused kernel has statements for each machine and stage, and compiling more would take minutes.
 _MOST_FUSED_MACHINES, _MOST_FUSED_STAGES = 256, 32
 _placed: WeakKeyDictionary[Ticks, dict[Hashable, Rooms]] = WeakKeyDictionary()
 
@@ -38,7 +37,7 @@ def prepare(
     *,
     device: DeviceChoice = "auto",
     layout: str = "auto",
-    objectives: Any = None,
+    objectives: object = None,
     decimals: int = 0,
 ) -> Problem:
     """Put an instance on a device, for `score`, `timetables`, `init` and `step`.
@@ -52,25 +51,30 @@ def prepare(
     is_stack = isinstance(instance, list | tuple)
     instances = _of_one_line(instance) if isinstance(instance, list | tuple) else [require_instance(instance)]
     objectives, decimals = checked_objectives(objectives, instances[0]), whole(decimals, "decimals")
-    for number, each in enumerate(instances[1:], 1):
+    for number, member in enumerate(instances[1:], 1):
         with blaming(f"instance[{number}]"):
-            checked_objectives(objectives, each)
-    target, jobs = resolve(device)[0], max(len(each.jobs) for each in instances)
-    instances = [with_decimals(for_measures(each, objectives), decimals) for each in instances]
-    filled = [with_placeholders(each, jobs) for each in instances]
-    shape, longest = common_shape(filled, objectives), max(instances, key=lambda each: len(each.jobs))
+            checked_objectives(objectives, member)
+
+    target, jobs = resolve(device)[0], max(len(member.jobs) for member in instances)
+    instances = [with_decimals(for_measures(member, objectives), decimals) for member in instances]
+    with_same_jobs = [with_placeholders(member, jobs) for member in instances]
+    shape, longest = (
+        common_shape(with_same_jobs, objectives),
+        max(instances, key=lambda member: len(member.jobs)),
+    )
     problem = laid_out(longest, target, layout, objectives, USUAL_DECODING, "row-order", shape=shape)
     if is_stack:
-        layout = (
-            "wide" if problem.layout.wide and not problem.layout.fused else layout
-        )  # if a kernel has failed
-        problems = [on_host(each, target, layout, objectives, shape=shape) for each in filled]
+        if problem.layout.wide and not problem.layout.fused:  # perhaps since a fused kernel has failed
+            layout = "wide"
+        problems = [on_host(member, target, layout, objectives, shape=shape) for member in with_same_jobs]
         problem = jax.tree.map(lambda *arrays: np.stack(arrays), *problems)
     # Unless a device was asked for, the arrays follow those they are used with, as onto a mesh.
     return on_device(problem, None if isinstance(device, str) and device == "auto" else target)
 
 
 def _of_one_line(given: Sequence[object]) -> list[Instance]:
+    """Returns the instances if they have the same machines and kinds of rules, as a stack needs, or raises."""
+
     def traits(instance: Instance) -> dict[str, object]:
         ticks = ticks_of(instance)
         return {
@@ -85,10 +89,10 @@ def _of_one_line(given: Sequence[object]) -> list[Instance]:
         raise InputError("instance: the list is empty")
     first = traits(instances[0])
     for number, instance in enumerate(instances):
-        for name, own in traits(instance).items():
-            if own != first[name]:
+        for name, value in traits(instance).items():
+            if value != first[name]:
                 raise InputError(
-                    f"instance[{number}] is not of the first one's line; {name}: {own}, not {first[name]}"
+                    f"instance[{number}] is not of the first one's line; {name}: {value}, not {first[name]}"
                 )
     return instances
 
@@ -102,7 +106,11 @@ def laid_out(
     limits: Limits | None = None,
     shape: Shape | None = None,
 ) -> Problem:
-    """As NumPy arrays. The fused kernels for these decodings are tried first."""
+    """The instance as a problem of NumPy arrays, in a layout that works.
+
+    A fused layout's kernels for these decodings are tried first. If they fail, or would be too large, the wide
+    layout takes over.
+    """
     problem = on_host(instance, device, layout, objectives, limits, shape)
     if not problem.layout.fused:
         return problem
@@ -135,8 +143,8 @@ def placed_in_rooms(
     *decodings: str,
     limits: Limits | None = None,
 ) -> Rooms:
-    """Likewise, with the rooms that the evaluator can use."""
-    known, layout = _placed.setdefault(ticks_of(instance), {}), layout_name(device, layout)
+    """As `placed`, together with the capacities to which the evaluator may pad the problem."""
+    by_key, layout = _placed.setdefault(ticks_of(instance), {}), layout_name(device, layout)
     key = (
         device,
         layout,
@@ -144,7 +152,7 @@ def placed_in_rooms(
         layout == "fused" and decodings,
         *(limits or {}).items(),
     )
-    if key not in known:
+    if key not in by_key:
         problem = on_device(laid_out(instance, device, layout, objectives, *decodings, limits=limits), device)
-        known[key] = Rooms(problem, device, evaluator_rooms(ticks_of(instance), problem))
-    return known[key]
+        by_key[key] = Rooms(problem, device, evaluator_rooms(ticks_of(instance), problem))
+    return by_key[key]

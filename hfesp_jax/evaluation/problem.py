@@ -1,4 +1,8 @@
-"""An instance as arrays. Its shape is static and its numbers are traced, so one program serves many."""
+"""`Problem`, which is an instance as a pytree of arrays.
+
+Its shape is static and its numbers are traced, so one compiled program serves all instances of that shape.
+Times, powers and weights are whole *ticks*: multiples of the finest decimal place that the instance needs.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
@@ -9,10 +13,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from ..backend import settings
+from ..backend.array_types import AnyArray
 from ..backend.devices import Device, explaining_failures, layout_for
+from ..backend.host_layout import as_array
 from ..backend.layout import Layout
 from ..errors import InputError
 from ..model.chromosomes import eligible_machines
@@ -22,7 +28,8 @@ from ..model.measure_limits import Limits, limits_in_ticks
 from ..model.objectives import USUAL, Objectives, bill_for, checked_objectives, names_of
 from ..model.speeds import modes_of
 from ..model.ticks import INELIGIBLE
-from . import other_times
+from . import processing_times
+from .array_module import array_outline
 from .plant.data import plant_for, plant_outline
 from .plant.line import SKIPPED
 from .plant.measures import infeasible
@@ -30,7 +37,7 @@ from .plant.shop import Plant
 from .scores import Scores, scores_type
 from .shape import Shape, bytes_each, require_precision, shape_of
 
-_DECODERS_READ = (
+_READ_BY_DECODERS = (
     "shape",
     "layout",
     "times",
@@ -78,26 +85,26 @@ class Problem:
 
     shape: Shape = field(metadata={"static": True})
     layout: Layout = field(metadata={"static": True})
-    times: Any  # the sign bit alone marks an ineligible machine
-    release: Any
-    due_date: Any
-    weight: Any
-    transport: Any  # [], from the first stage to the last
-    transport_to: Any  # [stages], from the first stage to each
-    processing_power: Any
-    idle_power: Any
-    time_factor: Any  # [machines], floats: of each one's speed
-    eligible: Any  # [jobs, machines]: each stage's eligible machines first, numbered within the stage
-    eligible_count: Any  # [jobs, stages]
-    margin: Any  # [machines], the part of any makespan in which each cannot work
-    horizon: Any
-    room: Any  # see `other_times.room_for_longer_times`
-    scales: Any  # floats: the ticks in a unit of time, of power, of weight, and of each objective
-    job_count: Any
+    times: Array  # an ineligible machine has the sign bit, and no other bit
+    release: Array
+    due_date: Array
+    weight: Array
+    transport: Array  # [], the transport time from the first stage to the last
+    transport_to: Array  # [stages], the transport time from the first stage to each
+    processing_power: Array
+    idle_power: Array
+    time_factor: Array  # [machines], floats: the factor that each entry's speed puts on processing times
+    eligible: Array  # [jobs, machines]: each stage's eligible machines first, numbered within the stage
+    eligible_count: Array  # [jobs, stages]
+    margin: Array  # [machines], the part of any makespan in which each machine cannot work
+    horizon: Array  # [], a bound on the times of a timetable in which nothing is delayed on purpose
+    spare_ticks: Array  # [], by how much `with_times` may lengthen the work before a sum could overflow
+    scales: Array  # floats: the ticks in a unit of time, of power, of weight, and of each objective
+    job_count: Array  # []
     archive_capacity: int = field(default=256, metadata={"static": True})
-    deadline: Any = 0  # the makespan that the user cares for, or 0
+    deadline: Any = 0  # [], the makespan that the user cares for, or 0
     plant: Mapping[str, object] | None = None  # the engine's tables, if the shape has a plant
-    heat: Any = 1.0  # a factor on the default solver's temperatures
+    heat: AnyArray | np.float32 | float = 1.0  # [], a factor on the default solver's temperatures
     objectives: Objectives = field(default=USUAL, metadata={"static": True})  # only to name the scores
 
     def __repr__(self) -> str:
@@ -133,7 +140,7 @@ class Problem:
     @settings.array_code
     def nominal_times(self) -> Array:
         require_precision(self.shape)
-        return other_times.by_stage(self._times())
+        return processing_times.in_units(self._times())
 
     @settings.array_code
     def with_times(self, times: ArrayLike) -> "Problem":
@@ -144,26 +151,28 @@ class Problem:
         A negative time, or times too long for exact sums, are an error. Compiled code cannot raise, so there
         the first makes its machine ineligible, and the second all of them.
         """
-        ticks, growth = other_times.replaced(require_single(self)._times(), times)
-        return in_step(
-            replace(self, times=jnp.asarray(ticks), room=self.room - growth, horizon=self.horizon + growth)
+        ticks, growth = processing_times.from_units(require_single(self)._times(), times)
+        changed = replace(
+            self, times=jnp.asarray(ticks), spare_ticks=self.spare_ticks - growth, horizon=self.horizon + growth
         )
+        return with_engine_updated(changed)
 
-    def _times(self) -> other_times.Times:
+    def _times(self) -> processing_times.Times:
         is_usable = self.times >= 0
         if self.shape.plant:
             is_usable &= self.engine.line.times.reshape(is_usable.shape) != SKIPPED
         per_unit = self.ticks_per_time[..., None] * self.time_factor
-        return other_times.Times(self.shape, self.times, is_usable, per_unit, self.room)
+        return processing_times.Times(self.shape, self.times, is_usable, per_unit, self.spare_ticks)
 
     @property
     def engine(self) -> Plant:
+        """The plant engine's view of this problem. The paper's shop with the paper's objectives has none."""
         assert self.shape.plant and self.plant
         return Plant(self.shape.plant, self.layout, self.plant)
 
     @property
     def jobs(self) -> Any:
-        """The true number, for the length of a loop: an int unless the shape is roomy."""
+        """The number of jobs to loop over. It is traced if the arrays are padded, and otherwise an int."""
         return self.job_count if self.shape.roomy else self.shape.jobs
 
 
@@ -173,7 +182,7 @@ def scale_of(problem: Problem, objective: int) -> Array:
 
 
 def require_single(problem: Problem) -> Problem:
-    """For the public functions, which take one instance's problem."""
+    """Returns the problem if it is that of one instance and JAX has the precision for it, or else raises."""
     if not isinstance(problem, Problem):
         raise InputError(f"problem: expected what `prepare` returns, found {type(problem).__name__}")
     if np.ndim(problem.release) != 1:
@@ -182,11 +191,11 @@ def require_single(problem: Problem) -> Problem:
     return problem
 
 
-def in_step(problem: Problem) -> Problem:
-    """The engine has its own copy of the times, which must follow the public one if that was replaced."""
+def with_engine_updated(problem: Problem) -> Problem:
+    """Brings the plant engine's own copy of the processing times up to date with `problem.times`."""
     if not problem.shape.plant:
         return problem
-    return replace(problem, plant=other_times.following(problem.engine, problem.times).tables)
+    return replace(problem, plant=processing_times.plant_with_times(problem.engine, problem.times).tables)
 
 
 def on_host(
@@ -197,91 +206,102 @@ def on_host(
     limits: Limits | None = None,
     shape: Shape | None = None,
 ) -> Problem:
-    """As NumPy arrays, with the layout for `device`. A `shape` is one that it shares with other instances."""
+    """The instance as a problem of NumPy arrays, with the layout that suits `device`.
+
+    `shape` is given where several instances must share one. By default it is the instance's own.
+    """
     ticks, objectives, limits = ticks_of(instance), checked_objectives(objectives, instance), limits or {}
     shape = shape or shape_of(instance, objectives, limits)
-    chosen = layout_for(device, partial(bytes_each, shape), layout)
+    device_layout = layout_for(device, partial(bytes_each, shape), layout)
     goal = objectives, limits_in_ticks(instance, limits), bill_for(instance, objectives)
-    modes, time, score = ticks.modes, shape.time_type, shape.score_type
-    choices, counts = eligible_machines(ticks)
-    never = infeasible(score) - 1
-    weights, weight_digits = _weights(ticks.plant.weight, ticks.plant.weight_digits, never)
+    modes, time_type, score_type = ticks.modes, shape.time_type, shape.score_type
+    eligible, eligible_count = eligible_machines(ticks)
+    largest = infeasible(score_type) - 1
+    due_dates = np.clip([largest if due is None else due for due in ticks.plant.due], -largest, largest)
+    weights, weight_digits = _weights_that_fit(ticks.plant.weight, ticks.plant.weight_digits, largest)
     digits = [ticks.time_digits, ticks.energy_digits - ticks.time_digits, weight_digits]
+    scales = [*(10.0**count for count in digits), *map(ticks.scale, names_of(objectives))]
     speeds = [speed for stage in instance.stages for _, speed in modes_of(stage)]
+
+    def array(values: ArrayLike, dtype: DTypeLike) -> Array:
+        return as_array(np.array(values, dtype))
+
     return Problem(
         shape,
-        chosen,
-        times=np.where(modes.times == INELIGIBLE, np.iinfo(time).min, modes.times).astype(time),
-        release=ticks.release.astype(time),
-        due_date=np.clip([never if due is None else due for due in ticks.plant.due], -never, never).astype(
-            score
-        ),
-        weight=weights.astype(score),
-        transport=ticks.clock_shift[-1].astype(score),
-        transport_to=ticks.clock_shift.astype(score),
-        processing_power=modes.power.astype(score),
-        idle_power=ticks.idle_power[modes.machine].astype(score),
-        time_factor=np.array([speed.time_factor if speed else 1 for speed in speeds], np.float32),
-        eligible=choices,
-        eligible_count=counts,
-        margin=machine_margins(ticks)[modes.machine].astype(time),
-        horizon=np.array(ticks.horizon, time),
-        room=np.array(other_times.room_for_longer_times(ticks, shape), time),
-        scales=np.array(
-            [*(10.0**each for each in digits), *map(ticks.scale, names_of(objectives))], np.float32
-        ),
-        job_count=np.int32(ticks.plant.visits.any(axis=1).sum()),
-        deadline=np.zeros((), score),
-        plant=plant_for(ticks, shape.plant, chosen, *goal).tables if shape.plant else None,
-        heat=np.float32(1),
+        device_layout,
+        times=array(np.where(modes.times == INELIGIBLE, np.iinfo(time_type).min, modes.times), time_type),
+        release=array(ticks.release, time_type),
+        due_date=array(due_dates, score_type),
+        weight=array(weights, score_type),
+        transport=array(ticks.clock_shift[-1], score_type),
+        transport_to=array(ticks.clock_shift, score_type),
+        processing_power=array(modes.power, score_type),
+        idle_power=array(ticks.idle_power[modes.machine], score_type),
+        time_factor=array([float(speed.time_factor) if speed else 1 for speed in speeds], np.float32),
+        eligible=as_array(eligible),
+        eligible_count=as_array(eligible_count),
+        margin=array(machine_margins(ticks)[modes.machine], time_type),
+        horizon=array(ticks.horizon, time_type),
+        spare_ticks=array(processing_times.spare_ticks(ticks, shape), time_type),
+        scales=array(scales, np.float32),
+        job_count=array(ticks.plant.visits.any(axis=1).sum(), np.int32),
+        deadline=array(0, score_type),
+        plant=plant_for(ticks, shape.plant, device_layout, *goal).tables if shape.plant else None,
+        heat=array(1, np.float32),
         objectives=objectives,
     )
 
 
-def _weights(ticks: tuple[int, ...], digits: int, most: int) -> tuple[np.ndarray, int]:
-    """With their decimal places. Where no measure needs them, they may have more than the integers hold."""
-    dropped = next(count for count in range(len(str(max(ticks))) + 1) if max(ticks) // 10**count < most)
-    return np.array([round(each, -dropped) // 10**dropped for each in ticks]), digits - dropped
+def _weights_that_fit(weights: tuple[int, ...], digits: int, limit: int) -> tuple[np.ndarray, int]:
+    """The jobs' weights in ticks below `limit`, and the decimal places that those ticks have.
+
+    Where no measure uses the weights, they may have more digits than the integers hold, and are then rounded.
+    """
+    dropped = 0
+    while max(weights) // 10**dropped >= limit:
+        dropped += 1
+    return np.array([round(weight, -dropped) // 10**dropped for weight in weights]), digits - dropped
 
 
 def outline(shape: Shape, layout: Layout) -> Problem:
-    """The shapes and types of a problem's arrays, for tracing."""
+    """A problem that holds only the shapes and types of its arrays, with which programs are traced."""
     jobs, machines, time, score = shape.jobs, shape.offsets[-1], shape.time_type, shape.score_type
-    array, objectives = jax.ShapeDtypeStruct, shape.objectives or USUAL
+    objectives = shape.objectives or USUAL
     return Problem(
         shape,
         layout,
-        times=array((jobs, machines), time),
-        release=array((jobs,), time),
-        due_date=array((jobs,), score),
-        weight=array((jobs,), score),
-        transport=array((), score),
-        transport_to=array((shape.stages,), score),
-        time_factor=array((machines,), np.float32),
-        processing_power=array((machines,), score),
-        idle_power=array((machines,), score),
-        eligible=array((jobs, machines), np.int32),
-        eligible_count=array((jobs, shape.stages), np.int32),
-        margin=array((machines,), time),
-        horizon=array((), time),
-        room=array((), time),
-        scales=array((_OBJECTIVES + len(objectives),), np.float32),
-        job_count=array((), np.int32),
-        deadline=array((), score),
+        times=array_outline((jobs, machines), time),
+        release=array_outline((jobs,), time),
+        due_date=array_outline((jobs,), score),
+        weight=array_outline((jobs,), score),
+        transport=array_outline((), score),
+        transport_to=array_outline((shape.stages,), score),
+        time_factor=array_outline((machines,), np.float32),
+        processing_power=array_outline((machines,), score),
+        idle_power=array_outline((machines,), score),
+        eligible=array_outline((jobs, machines), np.int32),
+        eligible_count=array_outline((jobs, shape.stages), np.int32),
+        margin=array_outline((machines,), time),
+        horizon=array_outline((), time),
+        spare_ticks=array_outline((), time),
+        scales=array_outline((_OBJECTIVES + len(objectives),), np.float32),
+        job_count=array_outline((), np.int32),
+        deadline=array_outline((), score),
         plant=plant_outline(shape.plant, layout).tables if shape.plant else None,
-        heat=array((), np.float32),
+        heat=array_outline((), np.float32),
         objectives=objectives,
     )
 
 
-def as_read(problem: Problem) -> Problem:
-    """With only what the decoders read, since a call takes a microsecond for each array."""
-    unread: dict[str, Any] = dict.fromkeys(
-        each.name for each in fields(problem) if each.name not in _DECODERS_READ
-    )
+def decoder_inputs(problem: Problem) -> Problem:
+    """The problem with None for each array that no decoder reads, since a call takes a microsecond for each."""
+    # Only the compiled evaluator gets such a problem, so the types of the fields do not allow for None.
+    unread: dict[str, Any] = {item.name: None for item in fields(problem) if item.name not in _READ_BY_DECODERS}
     return replace(problem, **unread)
 
 
 def on_device(problem: Problem, device: Device | None) -> Problem:
+    """Copies the arrays to a device, even under a caller's `jit`. With None, they are not tied to one."""
     with settings.own_work(problem.shape.needs_x64), explaining_failures(), jax.ensure_compile_time_eval():
-        return jax.device_put(problem, device)
+        copied: Problem = jax.device_put(problem, device)
+    return copied

@@ -1,4 +1,8 @@
-"""`replay`: what a plan comes to if operations take other times."""
+"""`replay`, which tells what a plan comes to if its operations take other times.
+
+It runs in NumPy, with the scenarios as the last axis. `model/replaying` does the timing; this file turns a
+user's times into ticks, and the totals into scores.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -18,11 +22,12 @@ from ..model.replaying.totals import keeps_the_hard_rules, totals_of
 from ..model.schedule import Schedule
 from ..model.speeds import modes_of
 from ..model.ticks import Ticks, TooWideError
-from .other_times import checked_times
+from .processing_times import checked_times
 from .scores import Scores, named_scores
 
-_FURTHER_DECIMALS = 3  # of a scenario's ticks, beyond the plan's
-_ENTRIES_AT_ONCE, _FEWEST_AT_ONCE = 2**21, 256  # operations × scenarios, and scenarios
+_FURTHER_DECIMALS = 3  # that a scenario's ticks have beyond the plan's, if they fit
+_ENTRIES_AT_ONCE = 2**21  # operations × scenarios, which bounds the memory
+_FEWEST_AT_ONCE = 256  # scenarios
 
 
 class Scenarios(NamedTuple):
@@ -52,32 +57,37 @@ def replay(schedule: Schedule, times: ArrayLike, *, decimals: int | None = None)
     scenarios = scenarios_of(schedule, times, decimals)
     ticks, measures = scenarios.ticks, replayed_measures(schedule.instance)
     parts = list(_in_parts(scenarios))
-    is_feasible, columns = np.concatenate([np.zeros(0, bool), *(own for own, _ in parts)]), []
+    # The empty arrays serve where there are no scenarios.
+    is_feasible = np.concatenate([np.zeros(0, bool), *(feasible for feasible, _ in parts)])
+    columns = []
     for name in measures:
-        totals = np.concatenate([np.zeros(0, np.int64), *(own[name] for _, own in parts)])
+        totals = np.concatenate([np.zeros(0, np.int64), *(by_measure[name] for _, by_measure in parts)])
         values = array_from_ticks(totals, ticks.digits(name), ticks.scale(name)).astype(float)
         columns.append(np.where(is_feasible, values, np.inf))
     return named_scores(measures, *columns)
 
 
 def replayed_measures(instance: Instance) -> tuple[str, ...]:
-    """The peak takes far longer than the others, so a plant without a grid does without it."""
+    """The measures that a replay gives. The peak takes far longer, so only a plant with a grid gets it."""
     has_grid = ticks_of(instance).plant.metering.is_stated
     return tuple(name for name in measures_defined(instance) if name != "peak_power" or has_grid)
 
 
 def _in_parts(scenarios: Scenarios) -> Iterator[tuple[np.ndarray, dict[str, np.ndarray]]]:
-    """For some scenarios at a time: which are feasible, and their totals."""
+    """Yields, for some scenarios at a time, which of them are feasible and their totals in each measure."""
     ticks, operations, times, until = scenarios
     steps, count = Steps(ticks, operations), max(_FEWEST_AT_ONCE, _ENTRIES_AT_ONCE // len(operations))
     for first in range(0, times.shape[1], count):
-        timing = Timing(steps, own := times[:, first : first + count])
-        totals = totals_of(ticks, operations, own, moments := timing.moments())
+        part = times[:, first : first + count]
+        timing = Timing(steps, part)
+        moments = timing.moments()
+        totals = totals_of(ticks, operations, part, moments)
         is_feasible = timing.is_feasible & keeps_the_hard_rules(ticks, operations, moments, totals)
         yield is_feasible & (totals["makespan"] <= until), totals
 
 
 def scenarios_of(schedule: Schedule, times: ArrayLike, decimals: int | None) -> Scenarios:
+    """Checks the input of `replay`, and puts it in the finest ticks that are wanted and that fit 64 bits."""
     if not isinstance(schedule, Schedule):
         raise InputError(f"replay: expected a Schedule, such as `result.best()`, found {quote(schedule)}")
     if supplies := ticks_of(schedule.instance).plant.supplies:
@@ -100,48 +110,64 @@ def scenarios_of(schedule: Schedule, times: ArrayLike, decimals: int | None) -> 
     raise TooWideError("times: exact results could need more than 64 bits; use shorter times or fewer decimals")
 
 
-class _Given(NamedTuple):
+class _OperationTimes(NamedTuple):
     times: np.ndarray  # [operations, scenarios], in the instance's unit and at each operation's speed
-    precision: float  # of the floats that they came in, as a share
+    precision: float  # the relative precision of the floats that the user gave
 
 
-def _times_of_operations(schedule: Schedule, times: ArrayLike) -> _Given:
+def _times_of_operations(schedule: Schedule, times: ArrayLike) -> _OperationTimes:
+    """Picks each operation's time on its planned machine, in the order of job and then stage."""
     instance, table = schedule.instance, table_of(schedule)
     expected = "scenarios", len(instance.jobs), len(instance.stages), max(instance.machine_counts)
     given = np.asarray(checked_times(times, expected))
-    modes = [(stage, *mode) for stage, own in enumerate(instance.stages) for mode in modes_of(own)]
+    modes = [
+        (stage, *mode) for stage, definition in enumerate(instance.stages) for mode in modes_of(definition)
+    ]
     order = np.lexsort((table.mode, table.job))
     stage, machine, speeds = zip(*(modes[mode] for mode in table.mode[order]), strict=True)
     used = np.ascontiguousarray(given[:, table.job[order], stage, machine].T, float)
-    for number, scenario in np.argwhere(~(np.isfinite(used) & (used >= 0)))[:1]:
-        place = [int(scenario), int(table.job[order[number]]), stage[number], machine[number]]
-        raise InputError(f"times{place}: expected a finite time of at least 0, found {used[number, scenario]}")
+    if (is_bad := ~(np.isfinite(used) & (used >= 0))).any():
+        number, scenario = np.argwhere(is_bad)[0]
+        index = [int(scenario), int(table.job[order[number]]), stage[number], machine[number]]
+        raise InputError(f"times{index}: expected a finite time of at least 0, found {used[number, scenario]}")
     used *= np.array([float(speed.time_factor) for speed in speeds])[:, None]
-    return _Given(used, float(np.finfo(given.dtype if given.dtype.kind == "f" else float).eps))
+    return _OperationTimes(used, float(np.finfo(given.dtype if given.dtype.kind == "f" else float).eps))
 
 
-def _in_ticks(schedule: Schedule, instance: Instance, given: _Given) -> Scenarios:
-    """`instance` is the schedule's, with the ticks to use."""
+def _in_ticks(schedule: Schedule, instance: Instance, given: _OperationTimes) -> Scenarios:
+    """The scenarios in the ticks of `instance`, which is the schedule's own with perhaps more decimals."""
     ticks = ticks_of(instance)
-    table, exact = table_of(schedule).with_digits(ticks.time_digits), given.times * 10.0**ticks.time_digits
-    plant, work = ticks.plant, float(exact.sum(axis=0).max(initial=0))
-    latest = int(table.times.max()) + 2 * (ticks.horizon + int(ticks.clock_shift[-1])) + int(2 * work)
-    powers = sum(int(each.sum()) for each in (ticks.most_work_power(), ticks.idle_power, plant.setup_power))
-    overdue = max([0, *(-date for date in plant.due if date is not None)])
-    if (latest + overdue) * max(
-        1, sum(plant.weight), powers * (plant.rates.most if plant.rates else 1)
-    ) >= 2**62:
-        raise TooWideError
-    calendars = calendars_until(instance, from_ticks(_reach_of_shifts(ticks, table.times), ticks.time_digits))
+    table = table_of(schedule).with_digits(ticks.time_digits)
+    exact = given.times * 10.0**ticks.time_digits
+    _require_measures_to_fit(
+        ticks, planned_end=int(table.times.max()), most_work=float(exact.sum(axis=0).max(initial=0))
+    )
+
+    # Shifts are written out as far beyond the plan's end as a search sees them beyond its start.
+    shifts_until = int(table.times.max()) + (ticks.plant.shifts_until or 0)
+    calendars = calendars_until(instance, from_ticks(shifts_until, ticks.time_digits))
     operations = planned_operations(ticks, calendars, table)
+
     # A float32 cannot hold every number of ticks, and a time that was not changed must stay exact.
-    nominal = np.array([ticks.modes.times[each.job, each.mode] for each in operations])[:, None]
+    nominal = np.array([ticks.modes.times[operation.job, operation.mode] for operation in operations])[:, None]
     is_same = np.abs(exact - nominal) <= 2 * given.precision * nominal
     times = np.where(is_same, nominal, np.rint(exact).astype(np.int64))
-    limits = plant.until, plant.shifts_until and _reach_of_shifts(ticks, table.times)
-    return Scenarios(ticks, operations, times, min(filter(None, limits), default=2**63 - 1))
+
+    until = ticks.plant.until or 2**63 - 1
+    if ticks.plant.shifts_until:
+        until = min(until, shifts_until)
+    return Scenarios(ticks, operations, times, until)
 
 
-def _reach_of_shifts(ticks: Ticks, planned: np.ndarray) -> int:
-    """As far beyond the plan's end as a search sees them beyond its start."""
-    return int(planned.max()) + (ticks.plant.shifts_until or 0)
+def _require_measures_to_fit(ticks: Ticks, planned_end: int, most_work: float) -> None:
+    """Raises `TooWideError` unless every measure of every scenario is sure to fit."""
+    plant = ticks.plant
+    latest = planned_end + 2 * (ticks.horizon + int(ticks.clock_shift[-1])) + int(2 * most_work)
+    overdue = max([0, *(-date for date in plant.due if date is not None)])
+    all_power = sum(
+        int(powers.sum()) for powers in (ticks.most_work_power(), ticks.idle_power, plant.setup_power)
+    )
+    highest_price = plant.rates.most if plant.rates else 1
+    most_per_tick = max(1, sum(plant.weight), all_power * highest_price)
+    if (latest + overdue) * most_per_tick >= 2**62:
+        raise TooWideError

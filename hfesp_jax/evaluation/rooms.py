@@ -1,6 +1,7 @@
-"""Arrays with room for more jobs than there are, so that instances of nearly one size share their programs.
+"""Arrays padded to hold more jobs than there are, so that instances of nearly one size share their programs.
 
-Loops run to the true number, `Problem.jobs`, and so every room gives the same results.
+The number of jobs that the arrays can hold is their *capacity*. Loops run to the true number, `Problem.jobs`,
+and so every capacity gives the same results.
 """
 
 from collections.abc import Callable, Sequence
@@ -9,9 +10,11 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
+from jax import Array
 
 from ..backend.compiling import Recipe
 from ..backend.devices import Device
+from ..backend.host_layout import as_array
 from ..model.ticks import Ticks
 from .genes import pack, unpack
 from .plant.data import with_shape
@@ -20,34 +23,45 @@ from .shape import Shape, largest_key
 
 
 class Ladder(NamedTuple):
-    """Rooms, and what counts as a few jobs more or fewer: so many, or one in so many."""
+    """A series of capacities, and which numbers of jobs each of them serves.
 
-    rooms: Sequence[int]
+    "A few" jobs more or fewer means `few_jobs`, or one job in every `few_in` if that is more.
+    """
+
+    rooms: Sequence[int]  # the capacities, in rising order
     few_jobs: int
     few_in: int
 
-    def fewest_jobs(self, room: int) -> int:
-        """Ranges overlap, so that whichever room is compiled first serves a few jobs fewer too."""
-        smaller = max((each for each in self.rooms if each < room), default=0)
-        return max(1, smaller - 2 * self._few(smaller))
+    def fewest_jobs(self, capacity: int) -> int:
+        """The fewest jobs that a capacity serves.
+
+        The ranges overlap, so that whichever capacity is compiled first also serves a few jobs fewer.
+        """
+        next_smaller = max((other for other in self.rooms if other < capacity), default=0)
+        return max(1, next_smaller - 2 * self._few(next_smaller))
 
     def serving(self, shape: Shape) -> list[int]:
-        """The first of them serves a few jobs more too, and so is the best to compile."""
-        serving = [room for room in self.rooms if self.fewest_jobs(room) <= shape.jobs <= room]
-        return sorted(serving, key=lambda room: room < shape.jobs + self._few(shape.jobs))
+        """The capacities that serve a shape. The first serves a few jobs more too, so it is best to compile."""
+        serving = [capacity for capacity in self.rooms if self.fewest_jobs(capacity) <= shape.jobs <= capacity]
+        return sorted(serving, key=lambda capacity: capacity < shape.jobs + self._few(shape.jobs))
 
     def _few(self, jobs: int) -> int:
         return max(self.few_jobs, jobs // self.few_in)
 
 
-# Its steps are close, since the paper's operators work on whole arrays, spare rows included.
-EVALUATORS = Ladder(
-    sorted({16, 24, *(step << power for step in (32, 40, 48, 56) for power in range(10))}), 4, 16
+# The steps are close, since the paper's operators work on whole arrays and so pay for the padding too.
+EVALUATOR_CAPACITIES = Ladder(
+    sorted({16, 24, *(step << power for step in (32, 40, 48, 56) for power in range(10))}),
+    few_jobs=4,
+    few_in=16,
 )
 
 
 def evaluator_rooms(ticks: Ticks, problem: Problem) -> list[int]:
-    """Those in which the evaluator can decode this problem, the best to compile first. There may be none."""
+    """The capacities in which the evaluator can decode this problem, with the best to compile first.
+
+    There may be none. A larger capacity takes more bits for a position, which may not fit beside the times.
+    """
     shape, layout = problem.shape, problem.layout
     if shape.has_own_objectives:  # a user's function sees whole arrays
         return []
@@ -55,25 +69,31 @@ def evaluator_rooms(ticks: Ticks, problem: Problem) -> list[int]:
         return []
     largest = np.iinfo(shape.time_type).max
     return [
-        room for room in EVALUATORS.serving(shape) if largest_key(ticks, room, bool(shape.plant)) <= largest
+        capacity
+        for capacity in EVALUATOR_CAPACITIES.serving(shape)
+        if largest_key(ticks, capacity, bool(shape.plant)) <= largest
     ]
 
 
-def shape_with_room(shape: Shape, room: int) -> Shape:
-    return replace(shape, jobs=room, roomy=True, plant=shape.plant and replace(shape.plant, jobs=room))
+def shape_with_room(shape: Shape, capacity: int) -> Shape:
+    """The shape with its arrays padded to so many jobs."""
+    return replace(shape, jobs=capacity, roomy=True, plant=shape.plant and replace(shape.plant, jobs=capacity))
 
 
 class Rooms:
-    """A problem on a device, in whichever of these rooms suits a program. With none, it stays as it is."""
+    """A problem on a device, padded on demand to one of several capacities. With none, it stays as it is."""
 
-    def __init__(self, problem: Problem, device: Device, rooms: Sequence[int]) -> None:
+    def __init__(self, problem: Problem, device: Device, capacities: Sequence[int]) -> None:
         self.problem, self.device = problem, device
-        self.shapes = [shape_with_room(problem.shape, room) for room in rooms] or [problem.shape]
+        self.shapes = [shape_with_room(problem.shape, capacity) for capacity in capacities] or [problem.shape]
         self._chosen: dict[Recipe, Shape] = {}
         self._padded = {problem.shape: problem}
 
     def suiting(self, recipe_for: Callable[[Shape], Recipe]) -> Problem:
-        """In the least room whose program is compiled, or else in the first."""
+        """The problem in the least capacity whose program is compiled already, or else in the first capacity.
+
+        `recipe_for` names the program for a shape. The choice is made once for each program, and then kept.
+        """
         if (asked := recipe_for(self.problem.shape)) not in self._chosen:
             compiled = [shape for shape in self.shapes if recipe_for(shape).is_ready()]
             self._chosen[asked] = min(compiled or self.shapes[:1], key=lambda shape: shape.jobs)
@@ -83,13 +103,14 @@ class Rooms:
 
 
 def with_room(problem: Problem, shape: Shape, device: Device) -> Problem:
-    """A problem on that device, in the arrays of a shape from `shape_with_room`."""
+    """The problem on that device, with its arrays padded to a shape from `shape_with_room`."""
     problem = jax.device_get(problem)
 
-    def padded(table: np.ndarray) -> np.ndarray:
-        return np.pad(table, [(0, shape.jobs - len(table)), *[(0, 0)] * (table.ndim - 1)])
+    def padded(table: Array) -> Array:
+        padding = [(0, shape.jobs - len(table))] + [(0, 0)] * (table.ndim - 1)
+        return as_array(np.pad(table, padding))
 
-    roomy = replace(
+    padded_problem = replace(
         problem,
         shape=shape,
         times=padded(problem.times),
@@ -100,15 +121,18 @@ def with_room(problem: Problem, shape: Shape, device: Device) -> Problem:
         weight=padded(problem.weight),
         plant=with_shape(problem.engine, shape.plant).tables if shape.plant else None,
     )
-    return on_device(roomy, device)
+    return on_device(padded_problem, device)
 
 
 def resized_genes(genes: np.ndarray, jobs: int, old: Shape, new: Shape) -> np.ndarray:
-    """Each spare row holds the spare job of its own number, so that the rows still are a permutation."""
+    """Genes of so many jobs, moved from one capacity to another.
+
+    Each position of padding holds the job of its own number, so that the sequence is still a permutation.
+    """
     if old == new:
         return genes
-    own = pack(new, *unpack(old, genes[..., :jobs]))
-    resized = np.zeros((*own.shape[:-1], new.jobs), np.int32)
+    repacked = pack(new, *unpack(old, genes[..., :jobs]))
+    resized = np.zeros((*repacked.shape[:-1], new.jobs), np.int32)
     resized[..., 0, :] = np.arange(new.jobs)
-    resized[..., :jobs] = own
+    resized[..., :jobs] = repacked
     return resized

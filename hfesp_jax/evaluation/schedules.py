@@ -1,17 +1,18 @@
-"""`Schedule`s, read off the same compiled decoder that scores."""
+"""`decode`, and the `Schedule`s of a front. They come from the same compiled decoder as the scores."""
 
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..backend import settings
 from ..backend.compiling import Recipe
 from ..backend.devices import Device, DeviceChoice, explaining_failures, resolve
+from ..backend.host_layout import as_array
 from ..model.check import check
 from ..model.chromosomes import USUAL_DECODING, as_integers, from_keys, require_shapes, require_valid
 from ..model.closing import tariff_too_short, within_tariff
@@ -20,12 +21,12 @@ from ..model.objectives import Objectives, bill_for, checked_objectives, own_amo
 from ..model.operation_table import table_of
 from ..model.schedule import Schedule, breach_of, with_order, with_own_objectives
 from ..model.timings import Moments, from_moments
-from .calls import noted
 from .genes import pack, unpack, word_count
 from .own_objectives import values_of
 from .preparing import placed_in_rooms
 from .problem import on_host, outline
 from .rooms import resized_genes
+from .scorers import warning_of_fallback
 from .scoring import timetables_of_genes
 from .shape import Shape, shape_of
 from .timetables import ABSENT, Timetable
@@ -35,13 +36,13 @@ _BATCH = 32  # fixed, so that fronts of any size share one program
 
 def decode(
     instance: Instance,
-    order: Any,
-    machines: Any = None,
+    order: ArrayLike,
+    machines: ArrayLike | None = None,
     *,
     decoding: str = USUAL_DECODING,
     device: DeviceChoice = "auto",
     layout: str = "auto",
-    objectives: Any = None,
+    objectives: object = None,
 ) -> Schedule:
     """The timetable of one chromosome: `order[jobs]` and `machines[jobs, stages]`, or its random keys.
 
@@ -51,8 +52,8 @@ def decode(
         order, machines = from_keys(require_instance(instance), jax.device_get(order))
     genes = checked_genes(require_instance(instance), order, machines)
     objectives = checked_objectives(objectives, instance)
-    instance, bill = for_measures(instance, objectives), bill_for(instance, objectives)
-    (schedule,) = schedules_of(instance, genes[None], decoding, resolve(device)[0], layout, bill)
+    instance, restart_measure = for_measures(instance, objectives), bill_for(instance, objectives)
+    (schedule,) = schedules_of(instance, genes[None], decoding, resolve(device)[0], layout, restart_measure)
     if not within_tariff(schedule):
         raise tariff_too_short(instance, schedule.makespan, proven=False)
     if breach_of(schedule) and (faults := check(schedule)):
@@ -62,39 +63,48 @@ def decode(
     return schedule
 
 
-def checked_genes(instance: Instance, order: Any, machines: Any, index: str = "") -> np.ndarray:
-    order, machines = jax.device_get((as_integers(order, "order"), as_integers(machines, "machines")))
-    require_shapes(len(instance.jobs), len(instance.stages), order, machines, 0)
-    require_valid(instance, order, machines, index)
-    return pack(shape_of(instance), order, machines)
+def checked_genes(instance: Instance, order: ArrayLike, machines: ArrayLike, index: str = "") -> np.ndarray:
+    """The genes of one chromosome that a user gave. An error names it by `index`, such as "[7]"."""
+    jobs, choices = np.asarray(as_integers(order, "order")), np.asarray(as_integers(machines, "machines"))
+    require_shapes(len(instance.jobs), len(instance.stages), jobs, choices, 0)
+    require_valid(instance, jobs, choices, index)
+    genes: np.ndarray = pack(shape_of(instance), jobs, choices)
+    return genes
 
 
 def schedules_of(
-    instance: Instance, genes: np.ndarray, decoding: str, device: Device, layout: str, bill: str
+    instance: Instance, genes: np.ndarray, decoding: str, device: Device, layout: str, restart_measure: str
 ) -> list[Schedule]:
-    """With no genes, it only gets the program ready."""
-    rooms = placed_in_rooms(instance, device, layout, "energy", decoding)  # times do not depend on objectives
-    own, schedules, jobs = rooms.problem, [], len(instance.jobs)
-    recipe_for = partial(_Timetables, device, own.layout, decoding=own.shape.decoding(decoding))
+    """The schedule of each individual in `genes`. With no individuals, it only gets the program ready.
+
+    Machines are switched off wherever that lowers `restart_measure`, which is the energy or the cost.
+    """
+    padding = placed_in_rooms(instance, device, layout, "energy", decoding)  # times do not depend on objectives
+    unpadded, schedules, jobs = padding.problem, [], len(instance.jobs)
+    recipe_for = partial(_Timetables, device, unpadded.layout, decoding=unpadded.shape.decoding(decoding))
     for batch in np.split(genes, range(_BATCH, len(genes), _BATCH)):
-        with settings.own_work(own.shape.needs_x64), explaining_failures():
-            problem = own if own.layout.fused else rooms.suiting(recipe_for)  # a thread's records have no room
-            program = noted(recipe_for(problem.shape).program())
+        with settings.own_work(unpadded.shape.needs_x64), explaining_failures():
+            # The records of a fused kernel cannot be padded.
+            problem = unpadded if unpadded.layout.fused else padding.suiting(recipe_for)
+            program = warning_of_fallback(recipe_for(problem.shape).program())
             if not len(batch):
                 break
-            given = resized_genes(batch, jobs, own.shape, problem.shape)
-            found = jax.device_get(program(problem, np.resize(given, (_BATCH, *given.shape[1:]))))
-        for lane, (order, machines) in enumerate(zip(*unpack(own.shape, batch), strict=True)):
+            padded = resized_genes(batch, jobs, unpadded.shape, problem.shape)
+            full_batch = np.resize(padded, (_BATCH, *padded.shape[1:]))  # filled up with repeats
+            timetables = jax.device_get(program(problem, full_batch))
+        for lane, (order, machines) in enumerate(zip(*unpack(unpadded.shape, batch), strict=True)):
             moments = Moments._make(
-                getattr(found, name)[lane, :jobs].astype(np.int64) for name in Moments._fields
+                getattr(timetables, name)[lane, :jobs].astype(np.int64) for name in Moments._fields
             )
-            schedule = from_moments(instance, machines[np.argsort(order)], moments, bill)
+            schedule = from_moments(instance, machines[np.argsort(order)], moments, restart_measure)
             schedules.append(with_order(schedule, order))
     return schedules
 
 
 @dataclass(frozen=True)
 class _Timetables(Recipe):
+    """The program from a batch of genes to their timetables."""
+
     shape: Shape
     decoding: str
 
@@ -105,29 +115,41 @@ class _Timetables(Recipe):
 
 
 def with_own_values(schedules: Sequence[Schedule], objectives: Objectives) -> list[Schedule]:
-    """With their values in the user's own objectives. Those whose times are finer than the ticks have none."""
-    on_the_grid = [each for each in schedules if table_of(each).digits == ticks_of(each.instance).time_digits]
-    if not on_the_grid:
+    """The schedules, each given its values in the objectives that the user has written.
+
+    One is left out if its times are finer than the instance's ticks, or if a value is not finite.
+    """
+    in_whole_ticks = [
+        plan for plan in schedules if table_of(plan).digits == ticks_of(plan.instance).time_digits
+    ]
+    if not in_whole_ticks:
         return []
-    problem = on_host(on_the_grid[0].instance, resolve("auto")[0], objectives=objectives)
+    problem = on_host(in_whole_ticks[0].instance, resolve("auto")[0], objectives=objectives)
     with settings.own_work(problem.shape.needs_x64 or settings.x64()):
-        each_one = [_as_arrays(each, problem.shape) for each in on_the_grid]
-        given = jax.device_put((problem, jax.tree.map(lambda *arrays: np.stack(arrays), *each_one)))
-        values = {each.name: values_of(each, *given).tolist() for each in own_among(objectives)}
+        timetables = [_as_timetable(schedule, problem.shape) for schedule in in_whole_ticks]
+        problem, batch = jax.device_put((problem, jax.tree.map(lambda *arrays: np.stack(arrays), *timetables)))
+        by_name = {
+            objective.name: values_of(objective, problem, batch).tolist() for objective in own_among(objectives)
+        }
     return [
-        with_own_objectives(schedule, dict(zip(values, own, strict=True)))
-        for schedule, *own in zip(on_the_grid, *values.values(), strict=True)
-        if np.isfinite(own).all()
+        with_own_objectives(schedule, dict(zip(by_name, values, strict=True)))
+        for schedule, *values in zip(in_whole_ticks, *by_name.values(), strict=True)
+        if np.isfinite(values).all()
     ]
 
 
-def _as_arrays(schedule: Schedule, shape: Shape) -> Timetable:
+def _as_timetable(schedule: Schedule, shape: Shape) -> Timetable:
+    """The schedule as the arrays that a user's function takes."""
     table = table_of(schedule)
     stage = table.stage_numbers(schedule.instance)
-    speed, machine = np.divmod(
-        table.mode - np.array(shape.offsets)[stage], np.array(shape.machine_counts)[stage]
-    )
-    arrays = np.full((6, shape.jobs, shape.stages), ABSENT, shape.score_type)
-    arrays[:, table.job, stage] = machine, *table.times, speed
-    speeds = None if shape.machine_counts == shape.machines else arrays[5].astype(np.int32)
-    return Timetable(arrays[0].astype(np.int32), *arrays[1:5], speed=speeds)  # type: ignore[misc]
+    mode_in_stage = table.mode - np.array(shape.offsets)[stage]
+    speed, machine = np.divmod(mode_in_stage, np.array(shape.machine_counts)[stage])
+
+    def by_job_and_stage(values: np.ndarray, dtype: np.dtype | type) -> jax.Array:
+        array = np.full((shape.jobs, shape.stages), ABSENT, dtype)
+        array[table.job, stage] = values
+        return as_array(array)
+
+    setup_start, start, end, leave = (by_job_and_stage(times, shape.score_type) for times in table.times)
+    speeds = None if shape.machine_counts == shape.machines else by_job_and_stage(speed, np.int32)
+    return Timetable(by_job_and_stage(machine, np.int32), setup_start, start, end, leave, speeds)

@@ -1,4 +1,8 @@
-"""A population's objectives, as a tuple of arrays."""
+"""`Scores`, a named tuple with an array for each objective of a population.
+
+Its fields depend on the objectives, so there is a class for each choice of them, made when it is first needed.
+`Scores` itself is the one for the makespan and the energy.
+"""
 
 import re
 from collections import namedtuple
@@ -12,8 +16,9 @@ from jax import Array
 from ..model.objectives import MEASURES, USUAL, Objectives, names_of
 from .plant.measures import infeasible
 
-# A user's own objective may take any value, so only the very largest mark a timetable as infeasible.
-_MARKED_INTEGERS, _LEAST_MARKED_FLOAT = 2**20, 2.0**64
+# A user's own objective may take any value, so only the very largest are penalties for infeasible timetables.
+_INTEGER_PENALTIES = 2**20  # how many there are
+_LEAST_FLOAT_PENALTY = 2.0**64
 
 if TYPE_CHECKING:
     import typing_extensions
@@ -25,13 +30,15 @@ else:
 
 @cache
 def least_infeasible(dtype: np.dtype, name: str) -> int | float:
-    """The lowest score in that objective that is no value, but says by how much a timetable is infeasible."""
+    """The lowest score in that objective that is a penalty, and says by how much a timetable is infeasible."""
     if dtype.kind != "i":
-        return _LEAST_MARKED_FLOAT
-    return infeasible(dtype) if name in MEASURES else int(np.iinfo(dtype).max) - _MARKED_INTEGERS
+        return _LEAST_FLOAT_PENALTY
+    return infeasible(dtype) if name in MEASURES else int(np.iinfo(dtype).max) - _INTEGER_PENALTIES
 
 
 class _Columns(tuple[Values, ...]):
+    """What the classes of scores have in common, whatever their objectives."""
+
     __slots__ = ()
     _names: tuple[str, ...]
 
@@ -96,7 +103,7 @@ else:
 
 
 def scores_type(objectives: Objectives) -> type:
-    """A tuple like `Scores`, whose fields are named for these objectives."""
+    """The class like `Scores` whose fields are named for these objectives."""
     return _type_for(names_of(objectives))
 
 

@@ -62,7 +62,7 @@ def test_results_beyond_a_float_stay_exact():
 
 
 def test_times_at_the_edge_of_32_bits():
-    # Two jobs on two machines leave 29 bits of a ticket for the time.
+    # Two jobs on two machines leave 29 bits of an event key for the time.
     for total in 2**29 - 3, 2**29 - 2:
         instance = hf.from_arrays([[[total - 3] * 2, [1, 1]], [[1, 1], [1, 1]]], blocking="all")
         assert hf.evaluate(instance, [[0, 1]], [[[0, 0], [0, 0]]]).makespan[0] == total - 1

@@ -37,10 +37,11 @@ def sampled(request, monkeypatch):
     return request.param == "sampled"
 
 
-def on_host(instance, bill="energy", limits=None):
+def on_host(instance, restart_measure="energy", limits=None):
+    """The instance as a plant in NumPy, which by default counts every measure."""
     limits = limits or dict.fromkeys(measures_defined(instance), NO_LIMIT)
-    shape = shape_of(instance, bill, limits).plant
-    return plant_for(ticks_of(instance), shape, HOST, ("makespan", bill), limits, bill)
+    shape = shape_of(instance, restart_measure, limits).plant
+    return plant_for(ticks_of(instance), shape, HOST, ("makespan", restart_measure), limits, restart_measure)
 
 
 def asker(plant, modes):
@@ -68,16 +69,18 @@ def first_come(plant, order, modes):
     return place.finished(plant, overtaking.decode(plant, place.empty_shop(plant, len(order)), sequence)[0])
 
 
-def assert_as_simulated(instance, plant, decoding="row-order", bill="energy"):
-    """In timetables and in every measure. Gives the timetables."""
+def assert_as_simulated(instance, plant, decoding="row-order", restart_measure="energy"):
+    """The engine must agree with the plain simulation in timetables and in every measure. Returns those."""
     (order, modes), ticks = hf.random_chromosomes(instance, 3), ticks_of(instance)
     decode = in_row_order if decoding == "row-order" else first_come
     shop, schedules = decode(plant.with_rules(Recorder()), order, modes), []
     assert not shop.barred.any()
     for lane in range(len(order)):
-        expected = simulate(instance, order[lane], modes[lane], decoding, bill)
+        expected = simulate(instance, order[lane], modes[lane], decoding, restart_measure)
         moments = moments_in(shop.state(Records), lane, *modes[lane].shape)
-        assert from_moments(instance, modes[lane][np.argsort(order[lane])], moments, bill) == expected
+        assert (
+            from_moments(instance, modes[lane][np.argsort(order[lane])], moments, restart_measure) == expected
+        )
         for name in measures_defined(instance):
             assert ticks.value(name, int(shop.totals[name][lane])) == getattr(expected, name), name
         assert shop.totals["breach"][lane] == breach_of(expected)
@@ -85,8 +88,9 @@ def assert_as_simulated(instance, plant, decoding="row-order", bill="energy"):
     return schedules
 
 
-def bills_of(instance):
-    return BILLS[: 1 + bool(instance.tariff)]
+def energy_measures_of(instance):
+    """The measures that can decide when machines are switched off."""
+    return BILLS if instance.tariff else BILLS[:1]
 
 
 def test_the_rules_in_any_mix(sampled):
@@ -100,13 +104,15 @@ def test_the_rules_in_any_mix(sampled):
 def test_tariffs_speeds_and_restarts_in_any_mix(sampled, tariff_is_sampled):
     for seed in range(24):
         instance = wild_bill(seed, 6, LINES[seed % 4])
-        for bill in bills_of(instance):
-            shape = on_host(instance, bill).shape
+        for restart_measure in energy_measures_of(instance):
+            shape = on_host(instance, restart_measure).shape
             rules = tuple(Tariff(tariff_is_sampled) if isinstance(x, Tariff) else x for x in shape.rules)
             shape = replace(shape, rules=rules, entries=2**16)
             limits = dict.fromkeys(measures_defined(instance), NO_LIMIT)
-            plant = plant_for(ticks_of(instance), shape, HOST, ("makespan", bill), limits, bill)
-            assert hf.check(assert_as_simulated(instance, plant, bill=bill)[0]) == []
+            plant = plant_for(
+                ticks_of(instance), shape, HOST, ("makespan", restart_measure), limits, restart_measure
+            )
+            assert hf.check(assert_as_simulated(instance, plant, restart_measure=restart_measure)[0]) == []
 
 
 @pytest.mark.parametrize("rules", ["orders", "resources", "grid", "orders resources grid"])
@@ -114,8 +120,10 @@ def test_orders_and_shared_limits_in_any_mix(rules):
     verdicts = set()
     for seed in range(int(os.environ.get("HFESP_SWEEP", 12))):
         instance = wild_limits(seed, 6, LINES[seed % 4], rules=rules)
-        bill = bills_of(instance)[-1]
-        for plan in assert_as_simulated(instance, on_host(instance, bill), bill=bill):
+        restart_measure = energy_measures_of(instance)[-1]
+        for plan in assert_as_simulated(
+            instance, on_host(instance, restart_measure), restart_measure=restart_measure
+        ):
             verdicts.add(is_valid := hf.check(plan) == [])
             assert is_valid == (breach_of(plan) == 0)
     assert True in verdicts
@@ -124,8 +132,15 @@ def test_orders_and_shared_limits_in_any_mix(rules):
 def test_first_come_first_served():
     for seed in range(30):
         instance = (wild_plant, wild_bill)[seed % 2](seed, 7, LINES[seed % 4], first_come=True)
-        bill = bills_of(instance)[-1]
-        assert hf.check(assert_as_simulated(instance, on_host(instance, bill), "first-come", bill)[0]) == []
+        restart_measure = energy_measures_of(instance)[-1]
+        assert (
+            hf.check(
+                assert_as_simulated(
+                    instance, on_host(instance, restart_measure), "first-come", restart_measure
+                )[0]
+            )
+            == []
+        )
 
 
 def test_first_come_first_served_with_orders_and_a_demand_charge():
@@ -133,8 +148,10 @@ def test_first_come_first_served_with_orders_and_a_demand_charge():
         wild = wild_limits(seed, 6, LINES[seed % 4], first_come=True, rules="orders grid")
         jobs = [replace(job, after=()) for job in wild.jobs]
         instance = replace(wild, jobs=jobs, grid=replace(wild.grid, max_power=None))
-        bill = bills_of(instance)[-1]
-        for plan in assert_as_simulated(instance, on_host(instance, bill), "first-come", bill):
+        restart_measure = energy_measures_of(instance)[-1]
+        for plan in assert_as_simulated(
+            instance, on_host(instance, restart_measure), "first-come", restart_measure
+        ):
             assert (hf.check(plan) == []) == (breach_of(plan) == 0)
 
 
@@ -152,15 +169,19 @@ def test_numbers_of_64_bits():
             wild_bill(seed, 6, LINES[seed % 4], unit=3 * 10**6) if seed % 3 else wild_plant(seed, unit=10**8)
         )
         instance = replace(instance, grid=hf.Grid(interval=5 * (3 * 10**6 if seed % 3 else 10**8)))
-        plant = on_host(instance, bill := bills_of(instance)[-1])
+        plant = on_host(instance, restart_measure := energy_measures_of(instance)[-1])
         assert plant.shape.time_type == plant.shape.score_type == np.int64
-        assert_as_simulated(instance, plant, bill=bill)
+        assert_as_simulated(instance, plant, restart_measure=restart_measure)
 
 
 def test_shared_limits_in_ticks_too_fine_for_a_float():
     for seed in 2, 5, 8, 11:  # which have no tariff, since a cost would need more than 64 bits
         instance = wild_limits(seed, 5, LINES[seed % 4], unit=10**7 + 1, rules="resources grid")
-        assert_as_simulated(instance, on_host(instance, bill := bills_of(instance)[-1]), bill=bill)
+        assert_as_simulated(
+            instance,
+            on_host(instance, restart_measure := energy_measures_of(instance)[-1]),
+            restart_measure=restart_measure,
+        )
 
 
 def test_shared_limits_at_the_edge_of_32_bits():
@@ -179,22 +200,22 @@ def test_shared_limits_at_the_edge_of_32_bits():
 def test_behind_operations_that_have_begun(sampled):
     for seed in range(30):
         instance = (wild_plant, wild_bill)[seed % 2](seed, 7)
-        (order, modes), bill = hf.random_chromosomes(instance, 1), bills_of(instance)[-1]
+        (order, modes), restart_measure = hf.random_chromosomes(instance, 1), energy_measures_of(instance)[-1]
         first_jobs = {instance.jobs[job].name for job in order[0, : 1 + seed % 4]}
         old = simulate(instance, order[0], modes[0], "row-order")
         begun = [visit for visit in old.operations if visit.job in first_jobs]
         rest = remainder(instance, begun, now=max(visit.setup_start for visit in begun) + 1)
-        schedules = assert_as_simulated(rest, on_host(rest, bill), bill=bill)
+        schedules = assert_as_simulated(rest, on_host(rest, restart_measure), restart_measure=restart_measure)
         assert hf.check(joined(instance, begun, schedules)[0]) == []
 
 
 def test_padding_changes_nothing():
     for seed in range(12):
         instance = wild_bill(seed, 6, LINES[seed % 4])
-        plant = on_host(instance, bill := bills_of(instance)[-1])
+        plant = on_host(instance, restart_measure := energy_measures_of(instance)[-1])
         modes = 16 if plant.shape.modes == plant.shape.machines else 32
         shape = replace(plant.shape, jobs=9, stages=8, machines=16, modes=modes, most_machines=4, most_modes=16)
-        assert_as_simulated(instance, with_shape(plant, shape), bill=bill)
+        assert_as_simulated(instance, with_shape(plant, shape), restart_measure=restart_measure)
 
 
 def test_a_score_beyond_the_limits_tells_by_how_much():

@@ -75,10 +75,10 @@ def test_bad_arrays():
 
 def lying_at(values, offset):
     """A copy that begins so many entries after a cache line."""
-    room = np.zeros(values.size + 128, values.dtype)
-    first = -room.ctypes.data % 64 // room.itemsize + offset
-    room[first : first + values.size] = values.ravel()
-    return room[first : first + values.size].reshape(values.shape)
+    memory = np.zeros(values.size + 128, values.dtype)
+    first = -memory.ctypes.data % 64 // memory.itemsize + offset
+    memory[first : first + values.size] = values.ravel()
+    return memory[first : first + values.size].reshape(values.shape)
 
 
 @pytest.mark.parametrize("types", [("uint8", "int64"), pytest.param(("uint64", ">i2"), marks=pytest.mark.slow)])

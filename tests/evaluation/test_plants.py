@@ -76,6 +76,17 @@ def test_the_papers_decoders_give_the_other_measures(layout):
     assert_agrees(dated, "tardiness", decodes=False, layout=layout)
 
 
+def test_the_peak_power_sends_the_papers_shop_to_the_engine():
+    """The paper's decoders do not count the peak, so each way in must mark the instance for the engine."""
+    line, objectives = small(), ("makespan", "peak_power")
+    order, machines = hf.random_chromosomes(line, 3)
+    peaks = [simulate(line, *chromosome).peak_power for chromosome in zip(order, machines, strict=True)]
+    assert min(peaks) > 0
+    assert hf.evaluate(line, order, machines, objectives=objectives).peak_power.tolist() == peaks
+    assert not hf.prepare(line, objectives=objectives).shape.is_classic
+    assert not hf.prepare([line, small(1)], objectives=objectives, decimals=1).shape.is_classic
+
+
 def test_limits_mark_the_scores_and_compile_nothing(compilations):
     line = small()
     dated = replace(line, jobs=[replace(job, due_date=25 + 5 * n) for n, job in enumerate(line.jobs)])

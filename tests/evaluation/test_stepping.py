@@ -44,15 +44,12 @@ def test_the_choices_on_offer_and_the_machine_that_ends_first():
     problem, plain = hf.prepare(instance), Floor(instance)
     floor, offered = toolkit.empty_floor(problem), ~np.isnan(times_of(instance))
     for job in 5, 2, 7:
-        floor, offered[job], ready, route = (
-            toolkit.place_job(problem, floor, job),
-            False,
-            instance.jobs[job].release_time,
-            {},
-        )
+        floor = toolkit.place_job(problem, floor, job)
+        offered[job] = False
+        ready, route = instance.jobs[job].release_time, {}
         for number, stage in enumerate(instance.stages):
             options = [plain.earliest(job, number, mode, ready) for mode in plain.eligible(job, number)]
-            route[number] = min(options, key=lambda stay: stay.end)
+            route[number] = min(options, key=lambda interval: interval.end)
             ready = route[number].end + stage.transport_time
         plain.place(job, route)
         assert (floor.machines[floor.count - 1].tolist(), floor.end[job]) == (

@@ -1,187 +1,250 @@
-"""The evaluator's one kernel: a thread reads its chromosome, checks it, and decodes it.
+"""The evaluator's one fused kernel: each thread reads its chromosome, checks it, and decodes it.
 
-The number of jobs, the form of the input and whether timetables are wanted are all run-time values.
+Compiling takes long, so the kernel serves as many calls as it can. The number of jobs, the form of the input
+and whether timetables are wanted are all run-time values.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array, Ref, lax
 
 from ... import limits
 from ...backend import settings
+from ...backend.array_types import AnyArray
 from ...backend.fused.launching import launch
 from ...backend.fused.layouts import Inside
 from ...backend.fused.sources import ANY_LENGTH, Kernel, of_threads
 from ...backend.layout import numbered
 from ...model.ticks import bits_for
 from .. import genes
-from ..decoder import busiest_of
+from ..array_module import array_outline
+from ..decoder import Outcome, busiest_of
 from ..plant.measures import scored_measures
 from ..plant.watching import Records
-from ..problem import Problem, as_read, outline
+from ..problem import Problem, decoder_inputs, outline
 from ..shape import Shape
 from . import paper, plant
-from .memory import Individual, Store, when
+from .memory import Individual, ThreadArray, when
 
-_NOTHING = np.zeros(1, np.int32)
-
-
-class Found(NamedTuple):
-    scores: tuple[Array, ...]  # see `Shape.measure_count`; the largest integer for an invalid chromosome
-    busiest: Array
-    records: Array  # [individual, job, stage, time]: a plant's `Records`, or else only the end
+_NOTHING = np.zeros(1, np.int32)  # in place of an input that is not used
+_Count = TypeVar("_Count", int, Array)
+_Tally = TypeVar("_Tally")
 
 
-class _Numbers(NamedTuple):
-    jobs: Any
-    row_bits: Any
-    individuals: Any
-    recording: Any
-    words: Any  # for each row of packed genes; 0 if they come as `order` and `machines`
+class KernelOutput(NamedTuple):
+    scores: tuple[Array, ...]  # [individual] for each measure; the largest integer for an invalid chromosome
+    busiest: Array  # [individual], the first of the machines that use most energy
+    records: Array  # [individual, job, stage, time]: a plant's four `Records`, or else only the end
 
 
-class _Given(NamedTuple):
+class _Settings(NamedTuple):
+    """The run-time values of a launch, as a thread reads them."""
+
+    jobs: Array
+    position_bits: Array
+    individuals: Array
+    recording: Array  # 1 if timetables are wanted
+    words: Array  # for each position of packed genes; 0 if they come as `order` and `machines`
+
+
+class _Inputs(NamedTuple):
+    """The kernel's arguments. A thread sees each array as flat."""
+
     problem: Problem
-    numbers: Any  # `_Numbers`, and then each stage's word and shift in packed genes
-    order: Any  # or packed genes, `[row, word, individual]`
-    machines: Any
+    numbers: Array  # the `_Settings`, and then each stage's word and shift in packed genes
+    order: Array  # [individual, position], or else packed genes `[position, word, individual]`
+    machines: AnyArray  # [individual, position, stage], or else `_NOTHING`
+
+
+class _Decoder(NamedTuple, Generic[_Tally]):
+    """The three functions of `paper.py` or of `plant.py`. Each counts something while a chromosome is read."""
+
+    no_tally: Callable[[Problem], _Tally]
+    tallied: Callable[[Problem, _Tally, Array], tuple[_Tally, Array]]
+    decoded: Callable[[Problem, Individual, _Tally, str], Outcome]
 
 
 def of_chromosomes(
     problem: Problem, order: Array, machines: Array, decoding: str, recording: bool = False
-) -> Found:
-    """`order[individual, row]` and `machines[individual, row, stage]`, for all jobs or for the first few."""
+) -> KernelOutput:
+    """Decodes `order[individual, position]` and `machines[individual, position, stage]`.
+
+    They may hold all of the problem's jobs, or only those with the lowest numbers.
+    """
     given = order.astype(jnp.int32), machines.astype(jnp.int32)
     return _launched(problem, decoding, order.shape, 0, recording, *given)
 
 
-def of_genes(problem: Problem, words: Array, decoding: str, recording: bool = False) -> Found:
-    """`words[row, word, individual]`."""
-    return _launched(problem, decoding, words.shape[::-2], words.shape[1], recording, words, _NOTHING)
+def of_genes(problem: Problem, words: Array, decoding: str, recording: bool = False) -> KernelOutput:
+    """Decodes the packed genes `words[position, word, individual]`."""
+    jobs, word_count, individuals = words.shape
+    return _launched(problem, decoding, (individuals, jobs), word_count, recording, words, _NOTHING)
 
 
 def for_any_jobs(shape: Shape) -> Shape:
-    """A kernel never learns how long the tables of jobs are, since it checks each job's number itself.
+    """The shape that a kernel is compiled for, which is the same for any number of jobs.
 
-    It must know a plant's other lengths: rules look up times before 0, and count on the index being clamped.
+    A kernel need not know how long the tables of jobs are, since it checks each job's number itself. It must
+    know a plant's other lengths: rules look up times before 0, and count on the index being clamped.
     """
     plant = shape.plant and replace(shape.plant, jobs=limits.JOBS)
     measures = scored_measures(shape.objectives) if shape.objectives else ()
     return replace(shape, jobs=limits.JOBS, roomy=False, plant=plant, objectives=measures)
 
 
-def _launched(problem: Problem, decoding: str, size: Any, words: int, recording: bool, *given: Any) -> Found:
-    shape, (count, jobs) = for_any_jobs(problem.shape), size
-    fields = [each for field in genes.fields(problem.shape) for each in field[:2]]
-    used = problem.jobs if problem.shape.roomy else jobs
-    assert not (recording and problem.shape.roomy), "a thread's records have no spare room"
-    numbers = jnp.array([*_Numbers(used, problem.shape.row_bits, count, recording, words), *fields], np.int32)
-    records = (count, jobs, shape.stages, _times_recorded(shape)) if recording else (1,)
-    shapes = (shape.measure_count, count), (count,), records, *((count, each) for each in _scratch(shape, jobs))
-    scores, busiest, timetables, *_ = launch(
+def _launched(
+    problem: Problem,
+    decoding: str,
+    size: Sequence[int],
+    word_count: int,
+    recording: bool,
+    order: Array,
+    machines: AnyArray,
+) -> KernelOutput:
+    """Runs the kernel for a population whose `size` is its individuals and positions."""
+    shape, (individuals, positions) = for_any_jobs(problem.shape), size
+    assert not (recording and problem.shape.roomy), "a thread's records cannot be padded"
+    jobs = problem.jobs if problem.shape.roomy else positions
+    values = jobs, problem.shape.row_bits, individuals, recording, word_count  # in the order of `_Settings`
+    fields = [number for field in genes.fields(problem.shape) for number in (field.word, field.shift)]
+    numbers = jnp.array([*values, *fields], np.int32)
+    output_shapes = (
+        (shape.measure_count, individuals),
+        (individuals,),
+        (individuals, positions, shape.stages, _times_recorded(shape)) if recording else (1,),
+        *((individuals, length) for length in _scratch_lengths(shape, positions)),
+    )
+    scores, busiest, records, *_ = launch(
         _kernel(shape, decoding, settings.x64()),
         problem.layout.fused,
-        count,
-        _Given(as_read(problem), numbers, *given),
-        list(map(jax.ShapeDtypeStruct, shapes, _types(shape))),
+        individuals,
+        _Inputs(decoder_inputs(problem), numbers, order, machines),
+        list(map(jax.ShapeDtypeStruct, output_shapes, _output_types(shape))),
     )
-    return Found(tuple(scores), busiest, timetables)
+    return KernelOutput(tuple(scores), busiest, records)
 
 
 def _times_recorded(shape: Shape) -> int:
     return 1 if shape.is_classic else len(Records._fields)
 
 
-def _scratch(shape: Shape, jobs: Any) -> tuple[Any, ...]:
-    """A thread's entries: a bit for each job, its genes, and two shelves."""
-    tickets = jobs if shape.is_classic else jobs * shape.stages
-    return (jobs + 31) >> 5, jobs * genes.word_count(shape), tickets, jobs
+def _scratch_lengths(shape: Shape, jobs: _Count) -> tuple[_Count, ...]:
+    """The lengths of a thread's scratch arrays: a bit for each job, its genes, and two buffers for queues."""
+    keys = jobs if shape.is_classic else jobs * shape.stages
+    return (jobs + 31) >> 5, jobs * genes.word_count(shape), keys, jobs
 
 
-def _types(shape: Shape) -> tuple[Any, ...]:
-    return shape.score_type, np.int32, shape.time_type, np.int32, np.int32, shape.time_type, shape.time_type
+def _output_types(shape: Shape) -> tuple[np.dtype, ...]:
+    """The types of the three arrays of a `KernelOutput`, and then of the four scratch arrays."""
+    index = np.dtype(np.int32)
+    return shape.score_type, index, shape.time_type, index, index, shape.time_type, shape.time_type
 
 
 @lru_cache(maxsize=64)
 def _kernel(shape: Shape, decoding: str, _x64: bool) -> Kernel:
-    any_length = jax.ShapeDtypeStruct((ANY_LENGTH,), np.int32)
-    numbers = jax.ShapeDtypeStruct((len(_Numbers._fields) + 2 * shape.stages,), np.int32)
-    given = _Given(as_read(outline(shape, Inside())), numbers, any_length, any_length)
-    return of_threads(settings.array_code(partial(_thread, decoding)), given, _types(shape))
+    """Traces the kernel. `_x64` only keys the cache, since that setting changes the trace."""
+    any_length = array_outline((ANY_LENGTH,), np.int32)
+    numbers = array_outline((len(_Settings._fields) + 2 * shape.stages,), np.int32)
+    inputs = _Inputs(decoder_inputs(outline(shape, Inside())), numbers, any_length, any_length)
+    if shape.is_classic:
+        thread = partial(_thread, _Decoder(paper.no_tally, paper.tallied, paper.decoded), decoding)
+    else:
+        thread = partial(_thread, _Decoder(plant.no_tally, plant.tallied, plant.decoded), decoding)
+    return of_threads(settings.array_code(thread), inputs, _output_types(shape))
 
 
-def _thread(decoding: str, thread: Array, given: _Given, refs: list[Any]) -> None:
-    problem, shape = given.problem, given.problem.shape
-    numbers = _Numbers(*(given.numbers[n] for n in range(len(_Numbers._fields))))
-    scores, busiest, seen = (Store(refs[n], thread, numbers.individuals) for n in (0, 1, 3))
-    sizes = _scratch(shape, numbers.jobs)
-    own_genes, *shelves = (Store(ref, thread * size) for ref, size in zip(refs[4:], sizes[1:], strict=True))
-    recorded = numbers.recording * numbers.jobs * shape.stages * _times_recorded(shape)
-    own = Individual(
-        numbers.jobs,
-        numbers.row_bits,
-        genes.word_count(shape),
-        own_genes,
-        (shelves[0], shelves[1]),
-        Store(refs[2], thread * recorded),
-        numbers.recording > 0,
+def _thread(decoder: _Decoder[_Tally], decoding: str, thread: Array, inputs: _Inputs, refs: list[Ref]) -> None:
+    """All that one thread does. `refs` are the outputs and the scratch arrays, as in `_output_types`."""
+    problem, shape = inputs.problem, inputs.problem.shape
+    run = _Settings(*(inputs.numbers[index] for index in range(len(_Settings._fields))))
+    scores_ref, busiest_ref, records_ref, seen_ref, *scratch_refs = refs
+    scores, busiest, seen = (
+        ThreadArray(ref, thread, run.individuals) for ref in (scores_ref, busiest_ref, seen_ref)
     )
-    for store, count in (seen, sizes[0]), (own.records, recorded):
-        lax.fori_loop(jnp.int32(0), count, lambda place, _, own=store: own.set(place, jnp.int32(0)), None)
-    line: Any = paper if shape.is_classic else plant
+    seen_length, *lengths = _scratch_lengths(shape, run.jobs)
+    thread_genes, first_buffer, second_buffer = (
+        ThreadArray(ref, thread * length) for ref, length in zip(scratch_refs, lengths, strict=True)
+    )
+    records_length = run.recording * run.jobs * shape.stages * _times_recorded(shape)
+    individual = Individual(
+        run.jobs,
+        run.position_bits,
+        genes.word_count(shape),
+        thread_genes,
+        (first_buffer, second_buffer),
+        ThreadArray(records_ref, thread * records_length),
+        run.recording > 0,
+    )
+    _clear(seen, seen_length)
+    _clear(individual.records, records_length)
 
-    def take_in(state: tuple[Any, Array], row: Array) -> tuple[Any, Array]:
+    def read_position(state: tuple[_Tally, Array], position: Array) -> tuple[_Tally, Array]:
+        """Stores and counts one position's genes, and notes whether they make the chromosome invalid."""
+        tally, is_invalid = state
         job, *machines = lax.cond(
-            numbers.words > 0, *(partial(each, given, numbers, thread, row) for each in (_packed, _spelt_out))
+            run.words > 0,
+            partial(_read_packed, inputs, run, thread, position),
+            partial(_read_unpacked, inputs, run, thread, position),
         )
-        pairs = zip([job, *machines], [numbers.jobs, *shape.machines], strict=True)
-        wrong = problem.layout.fold(jnp.logical_or, [x.astype(jnp.uint32) >= jnp.uint32(n) for x, n in pairs])
-        words = jnp.where(wrong, 0, jnp.stack(genes.pack_words(shape, job, machines)))
-        own.genes.set(row * own.word_count + numbered(own.word_count), words)
+        # As an unsigned number, a negative value is too large as well.
+        with_counts = zip([job, *machines], [run.jobs, *shape.machines], strict=True)
+        too_large = [value.astype(jnp.uint32) >= jnp.uint32(count) for value, count in with_counts]
+        out_of_range = problem.layout.fold(jnp.logical_or, too_large)
+        words = jnp.where(out_of_range, 0, jnp.stack(genes.pack_words(shape, job, machines)))
+        individual.genes.set(position * individual.word_count + numbered(individual.word_count), words)
         job = genes.job_of(shape, words)
-        marks, mark = seen.get(job >> 5), 1 << (job & 31)
-        seen.set(job >> 5, marks | mark)
-        tally, barred = line.tallied(problem, state[0], words)
-        return tally, state[1] | wrong | barred | (marks & mark != 0)
+        seen_bits, job_bit = seen.get(job >> 5), 1 << (job & 31)
+        seen.set(job >> 5, seen_bits | job_bit)
+        tally, is_barred = decoder.tallied(problem, tally, words)
+        return tally, is_invalid | out_of_range | is_barred | ((seen_bits & job_bit) != 0)
 
-    tally, invalid = own.each_row(take_in, (line.no_tally(problem), jnp.zeros(1, bool)))
+    tally, is_invalid = individual.each_position(read_position, (decoder.no_tally(problem), jnp.zeros(1, bool)))
 
-    def give(found: Any, machine: Array) -> None:
-        scores.set(numbered(shape.measure_count), jnp.stack(found))
-        busiest.set(0, machine)
+    def write(measures: Sequence[AnyArray], busiest_machine: Array) -> None:
+        scores.set(numbered(shape.measure_count), jnp.stack(measures))
+        busiest.set(0, busiest_machine)
+
+    def refuse() -> None:
+        worst = np.array(np.iinfo(shape.score_type).max, shape.score_type)
+        write([worst] * shape.measure_count, jnp.int32(0))
 
     def decode() -> None:
-        outcome = line.decoded(problem, own, tally, decoding)
-        give(outcome.scores, busiest_of(problem.layout, outcome.energy))
+        outcome = decoder.decoded(problem, individual, tally, decoding)
+        write(outcome.scores, busiest_of(problem.layout, outcome.energy))
 
-    # A job that came twice could overflow a ticket, and a wrong ticket could reach another thread's memory.
-    when(
-        invalid,
-        lambda: give(
-            [np.array(np.iinfo(shape.score_type).max, shape.score_type)] * shape.measure_count, jnp.int32(0)
-        ),
-    )
-    when(~invalid, decode)
+    # An invalid chromosome must not be decoded. A job that came twice could overflow an event key, and a wrong
+    # key could reach another thread's memory.
+    when(is_invalid, refuse)
+    when(~is_invalid, decode)
 
 
-def _spelt_out(given: _Given, numbers: _Numbers, thread: Array, row: Array) -> list[Array]:
-    """A row's job and machines."""
-    take, stages, place = given.problem.layout.take, given.problem.shape.stages, thread * numbers.jobs + row
-    return [take(given.order, place), *(take(given.machines, place * stages + n) for n in range(stages))]
+def _clear(array: ThreadArray, length: Array) -> None:
+    lax.fori_loop(jnp.int32(0), length, lambda index, _: array.set(index, jnp.int32(0)), None)
 
 
-def _packed(given: _Given, numbers: _Numbers, thread: Array, row: Array) -> list[Array]:
-    def word(number: Any) -> Array:
-        place = (row * numbers.words + number) * numbers.individuals + thread
-        return given.problem.layout.take(given.order, place)
+def _read_unpacked(inputs: _Inputs, run: _Settings, thread: Array, position: Array) -> list[Array]:
+    """A position's job and then its machines, from `order` and `machines`."""
+    take, stages = inputs.problem.layout.take, inputs.problem.shape.stages
+    index, machines = thread * run.jobs + position, jnp.asarray(inputs.machines)
+    return [take(inputs.order, index), *(take(machines, index * stages + stage) for stage in range(stages))]
 
-    found = [word(0) & (1 << numbers.row_bits) - 1]
-    for stage, count in enumerate(given.problem.shape.machines):
-        number, shift = (given.numbers[len(numbers) + 2 * stage + n] for n in range(2))
-        found.append(word(number) >> shift & (1 << bits_for(count)) - 1)
-    return found
+
+def _read_packed(inputs: _Inputs, run: _Settings, thread: Array, position: Array) -> list[Array]:
+    """A position's job and then its machines, from genes that were packed for the true number of jobs."""
+
+    def word(number: Array | int) -> Array:
+        index = (position * run.words + number) * run.individuals + thread
+        return inputs.problem.layout.take(inputs.order, index)
+
+    values = [word(0) & ((1 << run.position_bits) - 1)]
+    for stage, count in enumerate(inputs.problem.shape.machines):
+        field = len(run) + 2 * stage
+        number, shift = inputs.numbers[field], inputs.numbers[field + 1]
+        values.append((word(number) >> shift) & ((1 << bits_for(count)) - 1))
+    return values

@@ -1,5 +1,6 @@
-"""The plant engine: it places one job behind those already placed, under any mix of rules.
+"""The plant engine, which places one job behind those already placed, under any mix of rules.
 
-All code here runs on JAX's arrays or NumPy's, as the layout says. The last axis of an array is the lanes: each
-lane holds one candidate timetable. docs/design.md shows how to add a rule.
+A *plant* is an instance with rules beyond the paper's shop. All code here runs on JAX's arrays or NumPy's, as
+the layout says. The last axis of an array is the *lanes*, each of which holds one candidate timetable. Times
+are whole *ticks*. Start with `shop.py` and `place.py`; docs/design.md shows how to add a rule.
 """

@@ -1,11 +1,12 @@
 """Decoding a plant's chromosomes, `words[position, word, lanes]`: in their order, or first come, first served.
 
-First come, first served is for plants without limits on waits or buffer slots. A waiting job is one integer,
-its *key*: the time at which it is ready, and then its position. The least key is served next.
+First come, first served is for plants without limits on waits or buffer slots. There a waiting job is one
+integer, its *key*, which holds the time at which it is ready and then its position. The least key is served
+next.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from jax import Array
@@ -18,34 +19,40 @@ from . import overtaking, place
 from .rules.buffers import Buffers
 from .shop import Job, Operation, Plant, Shop
 
+_Output = TypeVar("_Output")
+
 
 class Keys(NamedTuple):
-    """The first stage serves by position, so there the time is 0. Any other is raised to stay above that."""
+    """Packs and unpacks the keys of waiting jobs.
+
+    The first stage serves by position, so a key for it has the time 0. Any other time is raised by an offset,
+    since on the route clock it may be negative, and it must stay above 0.
+    """
 
     plant: Plant
     position_bits: Array | int
 
     def made(self, position: Array, stage: Array | int, ready: Array) -> Array:
-        return self.plant.arrays.where(stage == 0, 0, ready + self._lead()) << self.position_bits | position
+        return self.plant.arrays.where(stage == 0, 0, ready + self._offset()) << self.position_bits | position
 
     def ready(self, key: Array) -> Array:
-        return (key >> self.position_bits) - self._lead()
+        return (key >> self.position_bits) - self._offset()
 
     def position(self, key: Array) -> Array:
         return key.astype(np.int32) & ((1 << self.position_bits) - 1)
 
-    def _lead(self) -> Array:
+    def _offset(self) -> Array:
         line = self.plant.line
         return self.plant.at(line.transport, line.stages - 1) + 1
 
 
 def choice_in(shape: Shape, words: Array, stage: Array) -> Array:
-    """The mode at a stage, from `words[word, ...]`."""
+    """The mode that `words[word, ...]` chooses at a stage, counted within that stage."""
     return genes.machine_at(words, genes.field_at(shape, stage))
 
 
 def asker(plant: Plant, shape: Shape, words: Array) -> place.Asker:
-    """For the job in `words[word, lanes]`."""
+    """A function that requests the operations of the job in `words[word, lanes]`, in the modes chosen there."""
 
     def ask(shop: Shop, job: Job, stage: Array) -> Operation:
         return place.request(plant, shop, job, stage, choice_in(shape, words, stage))
@@ -54,19 +61,24 @@ def asker(plant: Plant, shape: Shape, words: Array) -> place.Asker:
 
 
 def with_job(plant: Plant, shape: Shape, shop: Shop, words: Array) -> Shop:
-    """After the job in `words[word, lanes]` has passed all its stages."""
+    """The shop after the job in `words[word, lanes]` has passed all its stages."""
     job = place.released(plant, genes.job_of(shape, words))
     return place.completed(plant, *place.place(plant, shop, job, asker(plant, shape, words)))
 
 
 def decode(plant: Plant, shape: Shape, words: Array, decoding: str) -> Shop:
+    """The finished shop of each lane's chromosome."""
+
+    def place_job(shop: Shop, job_words: Array) -> tuple[Shop, None]:
+        return with_job(plant, shape, shop, job_words), None
+
     shop = place.empty_shop(plant, words.shape[-1])
     if not shape.overtakes(decoding):
-        shop = _each_job(
-            plant, shape, lambda shop, own: (with_job(plant, shape, shop, own), None), shop, words
-        )[0]
+        shop, _ = _scan_jobs(plant, shape, place_job, shop, words)
+    elif plant.rule(Buffers):
+        shop = _by_events(plant, shape, shop, words)
     else:
-        shop = (_by_events if plant.rule(Buffers) else _by_stages)(plant, shape, shop, words)
+        shop = _by_stages(plant, shape, shop, words)
     return place.finished(plant, shop)
 
 
@@ -74,17 +86,15 @@ def _job_count(plant: Plant, shape: Shape) -> Array | int:
     return plant.line.jobs if shape.roomy else shape.jobs
 
 
-def _each_job(
-    plant: Plant,
-    shape: Shape,
-    step: Callable[[Shop, Array], tuple[Shop, Array | None]],
-    shop: Shop,
-    rows: Array,
-) -> tuple[Shop, Array]:
-    return plant.layout.scan(step, shop, rows, used=_job_count(plant, shape))
+def _scan_jobs(
+    plant: Plant, shape: Shape, step: Callable[[Shop, Array], tuple[Shop, _Output]], shop: Shop, by_job: Array
+) -> tuple[Shop, _Output]:
+    """A scan over the first axis of `by_job` that leaves out its padding."""
+    return plant.layout.scan(step, shop, by_job, used=_job_count(plant, shape))
 
 
 def _words_at(plant: Plant, words: Array, position: Array) -> Array:
+    """The genes `[word, lanes]` at each lane's own position."""
     return plant.layout.take_rows(words, position * words.shape[1] + numbered(words.shape[1]))
 
 
@@ -93,30 +103,31 @@ def _by_stages(plant: Plant, shape: Shape, shop: Shop, words: Array) -> Shop:
     layout, keys = plant.layout, Keys(plant, shape.row_bits)
 
     def job_with(key: Array) -> tuple[Job, Array]:
-        own = _words_at(plant, words, keys.position(key))
-        return place.released(plant, genes.job_of(shape, own))._replace(ready=keys.ready(key)), own
+        job_words = _words_at(plant, words, keys.position(key))
+        return place.released(plant, genes.job_of(shape, job_words))._replace(ready=keys.ready(key)), job_words
 
     def serve_all(stage: Array, state: tuple[Shop, Array]) -> tuple[Shop, Array]:
         def serve(shop: Shop, key: Array) -> tuple[Shop, Array]:
-            job, own = job_with(key)
-            shop, job = place.place(plant, shop, job, asker(plant, shape, own), (stage, stage + 1))
+            job, job_words = job_with(key)
+            shop, job = place.place(plant, shop, job, asker(plant, shape, job_words), (stage, stage + 1))
             return shop, keys.made(keys.position(key), 1, job.ready)
 
         shop, queue = state
+        # The first stage serves the jobs as they stand, by position. So all keys can hold a real time.
         queue = layout.when(stage > 0, lambda queue: sort_lanes(layout, queue, _job_count(plant, shape)), queue)
-        return _each_job(plant, shape, serve, shop, queue)
+        return _scan_jobs(plant, shape, serve, shop, queue)
 
     def complete(shop: Shop, key: Array) -> tuple[Shop, None]:
         return place.completed(plant, shop, job_with(key)[0]), None
 
-    entries = plant.at(plant.line.entry, genes.job_of(shape, words.swapaxes(0, 1)))
-    shop, exits = layout.loop(
-        0, plant.line.stages, serve_all, (shop, keys.made(numbered(shape.jobs), 1, entries))
-    )
-    return _each_job(plant, shape, complete, shop, exits)[0]
+    releases = plant.at(plant.line.entry, genes.job_of(shape, words.swapaxes(0, 1)))
+    queue = keys.made(numbered(shape.jobs), 1, releases)
+    shop, exits = layout.loop(0, plant.line.stages, serve_all, (shop, queue))
+    return _scan_jobs(plant, shape, complete, shop, exits)[0]
 
 
 def _by_events(plant: Plant, shape: Shape, shop: Shop, words: Array) -> Shop:
+    """With blocking the stages depend on each other, so the next operation may be at any of them."""
     by_word = words.swapaxes(0, 1)
     sequence = overtaking.Sequence(
         genes.job_of(shape, by_word),

@@ -1,7 +1,7 @@
-"""How the engine's tables declare their length and type, so that one function can pad them all.
+"""How the engine's tables declare the length and type of their columns, so that one function can pad them all.
 
-A table is a NamedTuple of flat arrays. Each field has one of the annotations below. Nothing reads the padding,
-since every loop runs to a count that is itself in a table.
+A table is a NamedTuple of flat arrays, and each field has one of the annotations below. For example, `JobTimes`
+is a time for each job. Nothing reads the padding, since every loop runs to a count that is itself in a table.
 """
 
 from collections.abc import Mapping
@@ -20,7 +20,10 @@ Values = Mapping[str, ArrayLike]  # a table's true entries, by field
 
 
 class Column(NamedTuple):
-    """An index is an int32. Times and scores are ticks, in 32 or 64 bits as the instance needs."""
+    """What a column has an entry for, and of which kind. The axis "plant" stands for a single number.
+
+    An index is an int32. Times and scores are ticks, in 32 or 64 bits as the instance needs.
+    """
 
     axis: Axis
     kind: Kind
@@ -52,11 +55,16 @@ ScoreEntries = Annotated[Array, Column("entries", "score")]
 
 @cache
 def columns_of(table: type) -> dict[str, Column]:
+    """Reads the annotations of a table's class."""
     return {name: hint.__metadata__[0] for name, hint in get_type_hints(table, include_extras=True).items()}
 
 
 def padded(values: ArrayLike, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
-    """The longest columns take tens of megabytes, so neither we nor XLA copy one that is padded already."""
+    """The values as a column of that shape and type, filled up with zeros.
+
+    The longest columns take tens of megabytes. So one that is padded already is returned as it is, and a new
+    one is aligned such that XLA need not copy it.
+    """
     given = np.asarray(values)
     if not shape:
         return given.astype(dtype).reshape(())

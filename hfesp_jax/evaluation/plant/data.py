@@ -1,4 +1,4 @@
-"""An instance as the engine's tables: which rules it needs, and their arrays, padded to a shape."""
+"""Turning an instance into the engine's tables: which rules it needs, and their arrays, padded to a shape."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
@@ -25,49 +25,52 @@ def plant_shape(
     ticks: Ticks, needed: tuple[Rule, ...], time_type: np.dtype, score_type: np.dtype
 ) -> PlantShape:
     """The least shape that holds this instance with these rules."""
-    longest = max(
-        (
-            np.size(_values_of(ticks, rule)[name])
-            for rule in needed
-            if rule.table
-            for name, column in columns_of(rule.table).items()
-            if column.axis == "entries"
-        ),
-        default=0,
-    )
+    free_lengths = [
+        np.size(_values_of(ticks, rule)[name])
+        for rule in needed
+        if rule.table
+        for name, column in columns_of(rule.table).items()
+        if column.axis == "entries"
+    ]
     jobs, stages = ticks.plant.visits.shape
-    entries = table_lengths(longest)[0]
     return PlantShape(
-        needed,
-        jobs,
-        stages,
-        ticks.offsets[-1],
-        ticks.modes.offsets[-1],
-        int(np.diff(ticks.offsets).max()),
-        max(ticks.modes.counts),
-        entries,
-        time_type,
-        score_type,
+        rules=needed,
+        jobs=jobs,
+        stages=stages,
+        machines=ticks.offsets[-1],
+        modes=ticks.modes.offsets[-1],
+        most_machines=int(np.diff(ticks.offsets).max()),
+        most_modes=max(ticks.modes.counts),
+        entries=table_lengths(max(free_lengths, default=0))[0],
+        time_type=time_type,
+        score_type=score_type,
     )
 
 
 def rules_for(instances: Sequence[Ticks], measures: Collection[str]) -> tuple[Rule, ...]:
-    """Those that any of the instances has, and that matter to these measures."""
-    variants = ([rule for ticks in instances if (rule := kind.needed(ticks, measures))] for kind in rules.RULES)
-    return tuple(_serving_all(own) for own in variants if own)
+    """The rules that any of the instances has and that matter to these measures, in the order of `RULES`."""
+    needed = []
+    for kind in rules.RULES:
+        if variants := [rule for ticks in instances if (rule := kind.needed(ticks, measures))]:
+            needed.append(_serving_all(variants))
+    return tuple(needed)
 
 
 def _serving_all(variants: Sequence[Rule]) -> Rule:
-    """A rule's fields are either capacities, or flags for a shortcut that every instance must allow."""
-    values = {name: [getattr(each, name) for each in variants] for name in vars(variants[0])}
-    return replace(
-        variants[0],
-        **{name: all(own) if isinstance(own[0], bool) else max(own) for name, own in values.items()},
-    )
+    """One rule that can stand for all these of its class.
+
+    A rule's fields are either capacities, of which the largest serves, or flags for a shortcut that every
+    instance must allow.
+    """
+    fields = {}
+    for name in vars(variants[0]):
+        values = [getattr(rule, name) for rule in variants]
+        fields[name] = all(values) if isinstance(values[0], bool) else max(values)
+    return replace(variants[0], **fields)
 
 
 def table_lengths(longest: int) -> list[int]:
-    """Those that would hold a table, the least first."""
+    """The usual lengths that would hold a column of so many entries, the least first."""
     return [length for length in _TABLE_LENGTHS if length >= longest] or [longest]
 
 
@@ -77,20 +80,24 @@ def plant_for(
     layout: Layout,
     objectives: Objectives,
     limits: Mapping[str, int],
-    bill: str,
+    restart_measure: str,
 ) -> Plant:
-    """In NumPy arrays. `limits` are in ticks, and `bill` is the measure that decides restarts."""
+    """The instance's tables, as NumPy arrays.
+
+    `limits` are in ticks. Machines are switched off wherever that lowers `restart_measure`, the energy or the
+    cost.
+    """
     values: dict[type, Values] = {
         Line: line_values(ticks),
         Targets: target_values(ticks),
-        Goal: goal_values(objectives, limits, bill, shape.score_type),
+        Goal: goal_values(objectives, limits, restart_measure, shape.score_type),
         **{rule.table: _values_of(ticks, rule) for rule in shape.rules if rule.table},
     }
     return _assembled(shape, layout, lambda table, name, column: _filled(shape, column, values[table][name]))
 
 
 def with_shape(plant: Plant, shape: PlantShape) -> Plant:
-    """A plant of NumPy arrays, padded further or in wider integers."""
+    """A plant of NumPy arrays, padded further or put into wider integers."""
     return _assembled(
         shape,
         plant.layout,
@@ -99,11 +106,12 @@ def with_shape(plant: Plant, shape: PlantShape) -> Plant:
 
 
 def plant_outline(shape: PlantShape, layout: Layout) -> Plant:
-    """With the shapes and types of its arrays in their place, for tracing."""
+    """A plant that holds only the shapes and types of its arrays, with which programs are traced."""
     return _assembled(shape, layout, lambda table, name, column: shape.array_for(column))
 
 
 def _assembled(shape: PlantShape, layout: Layout, array: Callable[[type, str, Column], object]) -> Plant:
+    """A plant whose every column is `array(table's class, field's name, column)`."""
     kinds = Line, Targets, Goal, *(rule.table for rule in shape.rules if rule.table)
     tables = {
         kind.__name__: kind(*(array(kind, name, column) for name, column in columns_of(kind).items()))
@@ -118,6 +126,7 @@ def _filled(shape: PlantShape, column: Column, values: ArrayLike) -> np.ndarray:
 
 
 def _values_of(ticks: Ticks, rule: Rule) -> Values:
+    """`rule.values(ticks)`, which is kept as long as the instance lives, since it can take long."""
     known = _known_values.setdefault(ticks, {})
     if rule not in known:
         known[rule] = rule.values(ticks)

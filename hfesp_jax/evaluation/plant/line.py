@@ -27,6 +27,8 @@ SKIPPED, BARRED = -1, -2  # in place of a time: the job passes the stage by, or 
 
 
 class Line(NamedTuple):
+    """The first four fields are the true counts, to which loops run. Times are in ticks."""
+
     jobs: Index
     stages: Index
     machines: Index
@@ -37,12 +39,12 @@ class Line(NamedTuple):
     mode_count: StageIndices
     machine_of_mode: ModeIndices
     transport: StageTimes  # from the first stage to each
-    times: JobModeTimes
-    entry: JobTimes  # its release, on the route clock
-    exit_transport: JobTimes  # from the first stage to its last
-    now: Time  # nothing begins sooner
-    last_end: MachineTimes  # of the operations that have begun
-    horizon: Time  # no search waits longer
+    times: JobModeTimes  # the processing times, or `SKIPPED` or `BARRED`
+    entry: JobTimes  # each job's release, on the route clock
+    exit_transport: JobTimes  # from the first stage to the last one that the job visits
+    now: Time  # no operation begins sooner; 0 unless a plan is under way
+    last_end: MachineTimes  # of the operations that have begun by then
+    horizon: Time  # no search delays an operation for longer
 
 
 def line_values(ticks: Ticks) -> Values:
@@ -71,7 +73,7 @@ def line_values(ticks: Ticks) -> Values:
 
 def last_feasible_time(ticks: Ticks) -> int:
     """A plan must end by then: within the tariff's prices, and within the shifts that are written out."""
-    return min(each for each in (latest_time(ticks), ticks.plant.until, ticks.plant.shifts_until) if each)
+    return min(limit for limit in (latest_time(ticks), ticks.plant.until, ticks.plant.shifts_until) if limit)
 
 
 def latest_time(ticks: Ticks) -> int:

@@ -1,6 +1,7 @@
-"""The measures of a timetable, one table entry each, and the scores that a search sees.
+"""The measures of a timetable, with an entry in `TABLE` for each, and the scores that a search sees.
 
-Every lane keeps a total for each measure. Which are the objectives, and what their limits are, is data.
+Every lane keeps a total for each measure, in ticks. Which of them are the objectives, and what their limits
+are, is data. One more total is the *breach*, which says how far the timetable is from keeping the hard rules.
 """
 
 from collections.abc import Callable, Mapping
@@ -26,7 +27,7 @@ class Completion(NamedTuple):
 
 
 class Measure(NamedTuple):
-    """A total starts from that of the operations that have begun. Each job then adds its `term`."""
+    """A total starts from that of the operations that have begun, and then takes in each job's `term`."""
 
     term: Callable[[Completion], Array] | None  # None if rules add to it instead, as they place operations
     combine: str = "add"  # or "maximum"
@@ -53,16 +54,17 @@ class Targets(NamedTuple):
     due: JobScores  # a time that no job reaches, for one without a due date
     weight: JobScores
     so_far: MeasureScores  # the totals of the operations that have begun
-    until: Score  # the end of the tariff, if it has one
+    until: Score  # a plan must end by then, as where the tariff's prices run out
 
 
 class Goal(NamedTuple):
     """What one run asks for. Measures are numbered as in `TOTALS`."""
 
-    objectives: MeasureIndices  # the first entries; see `scored_measures`
-    limits: MeasureScores  # the largest score where there is none
+    objectives: MeasureIndices  # the numbers of the measures to score, and then padding
+    limits: MeasureScores  # the largest feasible score, where a measure has no limit
     has_limits: Index
-    counts_energy: Index  # if not, its total may be wrong, since the rules save the work
+    # Whether anything reads these three totals. If not they may be wrong, since the rules save the work.
+    counts_energy: Index
     counts_cost: Index
     counts_peak: Index
     restarts_by_cost: Index  # or else machines are switched off where that saves energy
@@ -81,31 +83,34 @@ def target_values(ticks: Ticks) -> Values:
 
 
 def scored_measures(objectives: Objectives) -> tuple[str, ...]:
-    """Those among the objectives. With none, the makespan's score tells which timetables are feasible."""
+    """The measures among the objectives. With none, the makespan is scored to tell what is feasible."""
     return measures_among(objectives) or ("makespan",)
 
 
-def goal_values(objectives: Objectives, limits: Mapping[str, int], bill: str, score_type: np.dtype) -> Values:
-    """`limits` are in ticks. `bill` is the measure that decides restarts."""
-    widest, counted = np.iinfo(score_type).max // 2, {*objectives, *limits, bill}
+def goal_values(
+    objectives: Objectives, limits: Mapping[str, int], restart_measure: str, score_type: np.dtype
+) -> Values:
+    """The entries of `Goal`. `limits` are in ticks, and `restart_measure` decides on switching machines off."""
+    no_limit, counted = np.iinfo(score_type).max // 2, {*objectives, *limits, restart_measure}
     return {
         "objectives": list(map(TOTALS.index, scored_measures(objectives))),
-        "limits": [min(max(limits.get(name, widest), -widest), widest) for name in TOTALS],
+        "limits": [min(max(limits.get(name, no_limit), -no_limit), no_limit) for name in TOTALS],
         "has_limits": bool(limits),
         "counts_energy": "energy" in counted,
         "counts_cost": "cost" in counted,
         "counts_peak": "peak_power" in counted,
-        "restarts_by_cost": bill == "cost",
+        "restarts_by_cost": restart_measure == "cost",
     }
 
 
 def first_totals(plant: Plant, lanes: int) -> dict[str, Array]:
+    """The totals before any job is placed."""
     so_far = plant.table(Targets).so_far
     return {name: plant.arrays.broadcast_to(so_far[number], (lanes,)) for number, name in enumerate(TOTALS)}
 
 
 def completion(plant: Plant, job: Array, ready: Array) -> Completion:
-    """`ready` is the job's last end on the route clock."""
+    """What the measures need of a job whose last end on the route clock is `ready`."""
     targets = plant.table(Targets)
     end = (ready + plant.at(plant.line.exit_transport, job)).astype(plant.shape.score_type)
     delay = plant.arrays.maximum(end - plant.at(targets.due, job), 0)
@@ -113,6 +118,7 @@ def completion(plant: Plant, job: Array, ready: Array) -> Completion:
 
 
 def with_job(plant: Plant, totals: dict[str, Array], job: Array, ready: Array) -> dict[str, Array]:
+    """The totals with a job counted, whose last end on the route clock is `ready`."""
     done = completion(plant, job, ready)
     return totals | {
         name: getattr(plant.arrays, measure.combine)(totals[name], measure.term(done))
@@ -122,7 +128,7 @@ def with_job(plant: Plant, totals: dict[str, Array], job: Array, ready: Array) -
 
 
 def stacked(plant: Plant, totals: Mapping[str, Array]) -> Array:
-    """`[measures, lanes]`."""
+    """The totals as one array `[measures, lanes]`, in the order of `TOTALS`."""
     return plant.arrays.stack([totals[name] for name in TOTALS])
 
 
@@ -132,12 +138,12 @@ def infeasible(score_type: np.dtype) -> int:
 
 
 def most_breach(score_type: np.dtype) -> int:
-    """A greater one counts as this, so that no sum overflows."""
+    """The largest breach that is told apart. A greater one counts as this, so that no sum overflows."""
     return infeasible(score_type) // 4
 
 
 def breach_plus(plant: Plant, breach: Array, miss: Array) -> Array:
-    """A `miss` below 0 adds nothing."""
+    """The breach with the ticks added by which a rule was missed. A `miss` below 0 adds nothing."""
     most = most_breach(plant.shape.score_type)
     return plant.arrays.minimum(breach + plant.arrays.clip(miss.astype(breach.dtype), 0, most), most)
 
@@ -147,17 +153,19 @@ def with_breach(plant: Plant, shop: Shop, miss: Array) -> Shop:
 
 
 def scores_of(plant: Plant, totals: Array, count: int = 2) -> tuple[Array, ...]:
-    """So many objectives from `totals[measures, lanes]`, or else `infeasible` plus the ticks in excess.
+    """The scores in the first `count` objectives, from `totals[measures, lanes]`.
 
-    So a search first finds its way within the rules and the tariff, and then within the limits.
+    An infeasible timetable scores `infeasible` plus its excess in ticks. Breaking a hard rule or outlasting the
+    tariff counts for more than any excess over limits, so a search first finds its way within the rules, and
+    then within the limits.
     """
     goal, arrays, layout = plant.table(Goal), plant.arrays, plant.layout
-    floor = infeasible(plant.shape.score_type)
-    most_each = floor // (2 * len(TOTALS))
-    over_limits = layout.fold(arrays.add, arrays.clip(totals - goal.limits[:, None], 0, most_each))
+    infeasible_from = infeasible(plant.shape.score_type)
+    most_per_limit = infeasible_from // (2 * len(TOTALS))
+    over_limits = layout.fold(arrays.add, arrays.clip(totals - goal.limits[:, None], 0, most_per_limit))
     over_tariff = totals[TOTALS.index("makespan")] - plant.table(Targets).until
-    beyond_limits = goal.has_limits.astype(totals.dtype) * (floor // 2)
+    above_any_limit_excess = goal.has_limits.astype(totals.dtype) * (infeasible_from // 2)
     breach = breach_plus(plant, totals[TOTALS.index(BREACH)], over_tariff)
-    excess = arrays.where(breach > 0, beyond_limits + breach, over_limits * goal.has_limits)
+    excess = arrays.where(breach > 0, above_any_limit_excess + breach, over_limits * goal.has_limits)
     objectives = (layout.row(totals, goal.objectives[number]) for number in range(count))
-    return tuple(arrays.where(excess > 0, floor + excess, each) for each in objectives)
+    return tuple(arrays.where(excess > 0, infeasible_from + excess, score) for score in objectives)

@@ -1,29 +1,33 @@
-"""What the engine and its rules work on: a plant, the state of its shop, a job, and one operation."""
+"""What the engine and its rules work on: a plant's tables, the state of its shop, a job, and one operation.
+
+Times are in ticks, on one of three clocks. The *plant's clock* is the real one. The *route clock* is that less
+the transport time from the first stage, and a job keeps it between stages. A *machine's clock* stands still
+during downtime if that machine pauses its work for it, and is otherwise the plant's.
+"""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self, TypeVar, cast
+from typing import ClassVar, NamedTuple, Self, TypeVar, cast
 
 import jax
 import numpy as np
 from jax import Array
 
 from ...backend.layout import Layout, State
+from ...backend.trees import map_leaves
 from ...model.objectives import MEASURES
 from ...model.ticks import Ticks
+from ..array_module import ArrayModule
 from .columns import Column, Values
 from .line import BARRED, SKIPPED, Line
-
-if TYPE_CHECKING:
-    from types import ModuleType
 
 NONE = -1  # in place of a stage or a machine
 BREACH = "breach"  # how far a timetable is from keeping the hard rules; see `model/breaches.py`
 TOTALS = (*MEASURES, BREACH)  # what each lane keeps count of
-_EFFORT_OF_SHARING = 5
+_EFFORT_OF_SHARING = 5  # how many other rules take as long as one under which operations compete
 
 Table = TypeVar("Table")
-Kind = TypeVar("Kind", bound="Rule")
+SomeRule = TypeVar("SomeRule", bound="Rule")
 
 
 class Job(NamedTuple):
@@ -32,71 +36,81 @@ class Job(NamedTuple):
     number: Array
     ready: Array  # when it can go on, on the route clock
     stage: Array  # of its last operation, or `NONE`
-    machine: Array  # likewise; also `NONE` if it has left that machine
+    machine: Array  # of its last operation; `NONE` if it has had none, or is known to have left that machine
     family: Array | None = None  # in a plant with set-ups
 
 
 class Operation(NamedTuple):
     """A job's visit to one stage. Each field is `[lanes]`, but for the scalar `stage`.
 
+    The job *arrives* when the operation first needs it: at the start of processing, or of a set-up that cannot
+    be done without it.
+
     `mode` and `machine` may be scalars too, where all lanes try the same. A field of an absent rule is None.
     """
 
     stage: Array
     job: Array
-    mode: Array
+    mode: Array  # a machine at one speed; modes and machines are numbered through all stages
     machine: Array
-    entry: Array  # the processing time, or `SKIPPED` or `BARRED`
-    setup: Array  # its length
+    listed_time: Array  # the processing time as `Line.times` has it, which may be `SKIPPED` or `BARRED`
+    setup: Array  # the length of the set-up
     lead: Array  # the part of the set-up that comes before the job's arrival
-    stay: Array  # the working time from the job's arrival to its end
+    duration: Array  # the working time from the job's arrival to its end
     arrival: Array  # the earliest that is known so far; rules only ever put it later
     end: Array
-    clock: Array  # the arrival on the machine's own clock, which stands still if it pauses for downtime
-    family: Array | None = None
-    pauses_for: Array | None = None  # the machine's calendar if it pauses, else the empty one
-    stops_for: Array | None = None  # and the other way round
+    clock: Array  # the arrival on the machine's clock
+    family: Array | None = None  # the job's, by which set-ups go
+    # The machine's calendar is in one of these two, and the other is 0, the calendar without downtime.
+    pauses_for: Array | None = None  # if work can pause for downtime and go on after it
+    stops_for: Array | None = None  # if each operation must fit between two downtimes
     least_wait: Array | None = None  # between the job's last end and its departure for this stage
-    ceiling: Array | None = None  # the most energy that may be spoken for in any of its metering intervals
+    ceiling: Array | None = None  # the most energy that may be reserved in any of its metering intervals
 
     @property
     def visits(self) -> Array:
         """False in the lanes that pass this stage by."""
-        return self.entry != SKIPPED
+        return self.listed_time != SKIPPED
 
     @property
     def time(self) -> Array:
-        """Of processing."""
-        return self.entry.clip(0)
+        """The processing time, which is 0 at a skipped stage."""
+        return self.listed_time.clip(0)
 
 
 class Shop(NamedTuple):
     """The plant after some operations have been placed. Lanes are the last axis of every array."""
 
-    last_end: Array  # [machines, lanes]
-    least_entry: Array  # of all operations, which is `BARRED` if one had a mode that its job may not use
-    totals: dict[str, Array]  # each of `TOTALS`, so far
-    states: dict[str, object]  # each rule's own, by its name
+    last_end: Array  # [machines, lanes], the end of each machine's last operation
+    least_listed_time: Array  # [lanes], over all operations; kept only to tell whether one was `BARRED`
+    totals: dict[str, Array]  # [lanes] for each of `TOTALS`, so far
+    states: dict[str, object]  # the rules' states, by the names of their classes
 
     @property
     def lanes(self) -> int:
-        return len(self.least_entry)
+        return len(self.least_listed_time)
 
     @property
     def barred(self) -> Array:
-        return self.least_entry == BARRED
+        """Whether some operation had a mode that its job may not use."""
+        return self.least_listed_time == BARRED
 
     def state(self, kind: type[Table]) -> Table:
+        """The state of that class, which some rule has put there with `having`."""
         return cast(Table, self.states[kind.__name__])
 
     def having(self, state: object) -> "Shop":
-        """With a rule's new state."""
+        """The shop with this state in the place of the last of its class."""
         return self._replace(states=self.states | {type(state).__name__: state})
 
     def without(self, kind: type) -> "Shop":
-        return self._replace(states={name: each for name, each in self.states.items() if name != kind.__name__})
+        """The shop without the state of that class."""
+        return self._replace(
+            states={name: state for name, state in self.states.items() if name != kind.__name__}
+        )
 
     def adding(self, measure: str, amount: Array) -> "Shop":
+        """The shop with an amount added to a measure's total."""
         return self._replace(totals=self.totals | {measure: self.totals[measure] + amount})
 
 
@@ -108,11 +122,12 @@ class Rule:
     Everything else belongs in its table, so that plants with other numbers share a program.
     """
 
-    table: ClassVar[type | None] = None  # a NamedTuple of `columns`
+    table: ClassVar[type | None] = None  # a NamedTuple whose fields have the types of `columns.py`
     delays: ClassVar[bool] = False  # whether it overrides `delay`
     ties_stages: ClassVar[bool] = False  # whether it overrides `ties_onward`, `tied_until` and `hold_back`
-    # Whether one job's operations compete under it. It then overrides `book` and `withdraw`. Its `delay` is
-    # costly, so a lane that it has allowed is not asked again until it moves: it seems to skip the stage.
+    # Whether it shares out something for which even one job's operations compete, such as a crew. It then
+    # overrides `book` and `withdraw`. Its `delay` is costly, so a lane whose arrival it has allowed is not
+    # asked again until that moves. Such a lane is shown to it as one that skips the stage.
     shares: ClassVar[bool] = False
 
     @classmethod
@@ -126,11 +141,11 @@ class Rule:
         return 0
 
     def values(self, ticks: Ticks) -> Values:
-        """The entries of its table."""
+        """The entries of its table, by field and before any padding."""
         return {}
 
     def for_other_times(self, plant: "Plant") -> object:
-        """Its table, such that it holds whatever the processing times are. None if the present one does."""
+        """A version of its table that holds for any processing times, or None if the present one does."""
         return None
 
     def start(self, plant: "Plant", shop: Shop) -> Shop:
@@ -154,7 +169,9 @@ class Rule:
         raise NotImplementedError
 
     def tied_until(self, plant: "Plant", stage: Array) -> Array:
-        """Where the stages end whose operations must be timed together with this one's, whatever the job."""
+        """The first stage beyond the tied group of this one: the stages that must be timed together for any
+        job.
+        """
         raise NotImplementedError
 
     def hold_back(self, plant: "Plant", operation: Operation, departure: Array) -> Array:
@@ -166,7 +183,9 @@ class Rule:
         return shop
 
     def withdraw(self, plant: "Plant", shop: Shop, before: Shop, operation: Operation) -> Shop:
-        """Takes a trial booking back. All since the shop was as `before` are taken back together."""
+        """Takes a trial booking back. All that were made since the shop was as `before` are taken back
+        together.
+        """
         return shop
 
     def commit(self, plant: "Plant", shop: Shop, job: Job, operation: Operation) -> Shop:
@@ -191,9 +210,9 @@ class PlantShape:
     stages: int
     machines: int
     modes: int
-    most_machines: int  # of one stage, as the next
-    most_modes: int
-    entries: int  # of each table of another length
+    most_machines: int  # of any one stage
+    most_modes: int  # of any one stage
+    entries: int  # the length of every column that none of the counts above sizes, such as a calendar
     time_type: np.dtype
     score_type: np.dtype
 
@@ -207,6 +226,7 @@ class PlantShape:
         return 1 + sum(_EFFORT_OF_SHARING if rule.shares else 1 for rule in self.rules)
 
     def array_for(self, column: Column) -> jax.ShapeDtypeStruct:
+        """The shape and type of a table's column."""
         lengths = vars(self) | {
             "measures": len(TOTALS),
             "operations": self.jobs * self.stages,
@@ -219,16 +239,16 @@ class PlantShape:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Plant:
-    """A plant's tables, with the ways to read them in some layout."""
+    """A plant's tables, with methods that read them in its layout."""
 
     shape: PlantShape = field(metadata={"static": True})
     layout: Layout = field(metadata={"static": True})
     tables: Mapping[str, object]  # by the name of each one's class
 
     @property
-    def arrays(self) -> "ModuleType":
-        """`jax.numpy` or `numpy`."""
-        return self.layout.arrays
+    def arrays(self) -> ArrayModule:
+        """`jax.numpy` or `numpy`, whichever the layout computes with."""
+        return cast(ArrayModule, self.layout.arrays)
 
     @property
     def line(self) -> Line:
@@ -237,19 +257,20 @@ class Plant:
     def table(self, kind: type[Table]) -> Table:
         return cast(Table, self.tables[kind.__name__])
 
-    def rule(self, kind: type[Kind]) -> Kind | None:
-        return next((each for each in self.shape.rules if isinstance(each, kind)), None)
+    def rule(self, kind: type[SomeRule]) -> SomeRule | None:
+        """The plant's rule of that class, or None if it has none."""
+        return next((rule for rule in self.shape.rules if isinstance(rule, kind)), None)
 
     def having(self, table: object) -> "Plant":
-        """With another table in the place of that kind's."""
+        """The plant with this table in the place of the last of its class."""
         return replace(self, tables={**self.tables, type(table).__name__: table})
 
     def with_rules(self, *rules: Rule) -> "Plant":
-        """With further rules that have no table, such as one that only watches."""
+        """The plant with further rules that have no table, such as one that only takes notes."""
         return replace(self, shape=replace(self.shape, rules=(*self.shape.rules, *rules)))
 
     def without_shared_limits(self) -> "Plant":
-        """For a quick look at an operation, as if there were enough of every resource and of power."""
+        """The plant as if there were enough power and resources, for a quick look at an operation."""
         rules = tuple(rule for rule in self.shape.rules if not rule.shares)
         return replace(self, shape=replace(self.shape, rules=rules))
 
@@ -263,6 +284,7 @@ class Plant:
         return first, first + self.at(self.line.machine_count, stage)
 
     def modes_of(self, stage: Array) -> tuple[Array, Array]:
+        """The stage's first mode, and the first of the next."""
         first = self.at(self.line.first_mode, stage)
         return first, first + self.at(self.line.mode_count, stage)
 
@@ -273,9 +295,11 @@ class Plant:
         )
 
     def of_mode(self, columns: State, operation: Operation) -> State:
+        """From columns `[modes]`, the entries of the operation's mode."""
         return self._rows(columns, operation.mode, self.modes_of(operation.stage)[0], self.shape.most_modes)
 
     def of_operation(self, column: Array, operation: Operation) -> Array:
+        """From a column with an entry for each job and stage, that of the operation."""
         return self.at(column, operation.job * self.line.stages + operation.stage)
 
     def in_own_lane(self, state: Array, rows: Array) -> Array:
@@ -291,10 +315,10 @@ class Plant:
         return self.layout.with_lane_rows(states, machine, values, *self.machines_of(operation.stage))
 
     def in_every_lane(self, column: Array, shop: Shop) -> Array:
-        """A column as a state `[entries, lanes]`."""
+        """A column repeated for each lane, as the beginning of a state `[entries, lanes]`."""
         return self.arrays.broadcast_to(column[:, None], (len(column), shop.lanes))
 
     def _rows(self, arrays: State, rows: Array, first: Array, count: int) -> State:
         if np.ndim(rows):
             return self.layout.lane_rows(arrays, rows, first, count)
-        return jax.tree.map(lambda each: self.layout.row(each, rows), arrays)
+        return map_leaves(lambda table: self.layout.row(table, rows), arrays)

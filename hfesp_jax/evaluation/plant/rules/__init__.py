@@ -1,4 +1,4 @@
-"""A plant's rules, a file each."""
+"""A plant's rules, in a file each. `Rule` in `../shop.py` describes the steps that they can take part in."""
 
 from ..shop import Rule
 from .buffers import Buffers

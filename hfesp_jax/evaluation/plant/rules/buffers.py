@@ -18,33 +18,36 @@ from ..columns import MachineTimes, StageIndices, TimeEntries, Values
 from ..shop import NONE, Job, Operation, Plant, Rule, Shop
 
 UNLIMITED = -1  # as a number of slots
-_LEAST_SLOTS = 8
+_LEAST_SLOTS = 8  # the least capacity of the state, so that plants with few slots share a program
 
 
 class BufferTable(NamedTuple):
     slots: StageIndices  # after each stage
-    first_slot: StageIndices  # they are numbered through all stages
-    comes_from: StageIndices  # the first limited stage from which a job may come straight to each
-    vacated: MachineTimes  # after the operations that have begun, as the next
+    first_slot: StageIndices  # slots are numbered through all stages
+    comes_from: StageIndices  # the first stage with a limited buffer from which a job comes straight to each
+    # The state after the operations that have begun:
+    vacated: MachineTimes
     slot_free_at: TimeEntries
 
 
 class BufferState(NamedTuple):
     vacated: Array  # [machines, lanes], when a job last left it for a limited buffer
     slot_free_at: Array  # [slots, lanes]; within a stage, the earliest first
-    left: Array  # when the job last placed left the machine before, if that has a limited buffer
+    left: Array  # [lanes], when the job just placed left its previous machine, if that has a limited buffer
 
 
 @dataclass(frozen=True)
 class Buffers(Rule):
-    slots: int  # room for those of all stages; 0 if there is only blocking
+    slots: int  # the capacity for the slots of all stages; 0 if there is only blocking
     table = BufferTable
 
     @classmethod
     def needed(cls, ticks: Ticks, measures: Collection[str]) -> Self | None:
         counts = [count for count in ticks.plant.places if count is not None]
-        room = max(_LEAST_SLOTS, 1 << sum(counts).bit_length()) if any(counts) else 0
-        return cls(room) if counts or (ticks.plant.before.leave > ticks.plant.before.end).any() else None
+        is_blocked_already = (ticks.plant.before.leave > ticks.plant.before.end).any()
+        if not (counts or is_blocked_already):
+            return None
+        return cls(max(_LEAST_SLOTS, 1 << sum(counts).bit_length()) if any(counts) else 0)
 
     def values(self, ticks: Ticks) -> Values:
         plant = ticks.plant
@@ -55,20 +58,19 @@ class Buffers(Rule):
         previous = np.column_stack([np.full(len(latest_visit), NONE), latest_visit[:, :-1]])
         from_limited = plant.visits & (previous != NONE) & (slots[previous] != UNLIMITED)
         comes_from = np.where(from_limited, previous, stages).min(axis=0)
+        free_at = [*chain(*plant.before.places), *[0] * self.slots][: self.slots]
         return {
             "slots": slots,
             "first_slot": np.cumsum(slots.clip(0)) - slots.clip(0),
             "comes_from": comes_from,
             "vacated": plant.before.leave,
-            "slot_free_at": np.array([*chain(*plant.before.places), *[0] * self.slots][: self.slots], np.int64),
+            "slot_free_at": np.array(free_at, np.int64),
         }
 
     def start(self, plant: Plant, shop: Shop) -> Shop:
         table = plant.table(BufferTable)
-        vacated, slots = (
-            plant.in_every_lane(each, shop)
-            for each in (table.vacated, table.slot_free_at[: max(self.slots, 1)])
-        )
+        slots = plant.in_every_lane(table.slot_free_at[: max(self.slots, 1)], shop)
+        vacated = plant.in_every_lane(table.vacated, shop)
         return shop.having(BufferState(vacated, slots, vacated[0]))
 
     def prepare(self, plant: Plant, shop: Shop, operation: Operation) -> Operation:
@@ -76,6 +78,11 @@ class Buffers(Rule):
         return operation._replace(arrival=plant.arrays.maximum(operation.arrival, vacated))
 
     def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
+        """Frees the machine and the slot that the job comes from.
+
+        Jobs may skip stages, so lanes can come from different ones, and each that is possible is looked at in
+        turn.
+        """
         table, arrays, transport = plant.table(BufferTable), plant.arrays, plant.line.transport
 
         def depart_from(stage: Array, state: BufferState) -> BufferState:
@@ -84,7 +91,7 @@ class Buffers(Rule):
             slots, leave = state.slot_free_at, departure
             if self.slots:
                 end = job.ready + plant.at(transport, stage)
-                slots, leave = _through_slot(plant, slots, stage, departs, job, end, departure)
+                slots, leave = _depart_through_slot(plant, slots, stage, departs, job, end, departure)
             machine = arrays.where(departs, job.machine, NONE)
             vacated = plant.layout.with_lane_rows(state.vacated, machine, leave, *plant.machines_of(stage))
             return BufferState(vacated, slots, arrays.where(departs, leave, state.left))
@@ -108,23 +115,26 @@ def may_be_held(plant: Plant, job: Job) -> Array:
 
 
 def waiting(plant: Plant, shop: Shop, job: Job, goes_on: Array) -> tuple[Shop, Job]:
-    """For a decoder that places other jobs before this one's next operation, in the lanes where it `goes_on`.
+    """Lets a job wait while a decoder places other jobs before its next operation, in the lanes where it
+    `goes_on`.
 
-    The job takes a slot if one is free as it ends, and keeps it for as yet unknown a time. Afterwards its
-    `machine` is one that it blocks, or else `NONE`.
+    The job takes a slot if one is free as it ends. It is not yet known for how long, so that slot is free
+    `never` until the job departs. Afterwards the job's `machine` is the one that it blocks, or else `NONE`.
     """
     arrays, layout, rule = plant.arrays, plant.layout, plant.rule(Buffers)
     if rule is None:
         return shop, job._replace(machine=arrays.full_like(job.machine, NONE))
     state, blocks = shop.state(BufferState), goes_on & may_be_held(plant, job)
 
-    def park_after(stage: Array, both: tuple[Array, Array]) -> tuple[Array, Array]:
-        slots, blocks = both
+    def park_after(stage: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        slots, blocks = carry
         first, last = _slots_of(plant, stage)
         end = job.ready + plant.at(plant.line.transport, stage)
         enters = blocks & (job.stage == stage) & (last > first) & (layout.row(slots, first) <= end)
         forever = arrays.full_like(end, never(end.dtype))
-        return _replaced(plant, slots, stage, enters, layout.row(slots, first), forever), blocks & ~enters
+        return _with_slot_changed(
+            plant, slots, stage, enters, layout.row(slots, first), forever
+        ), blocks & ~enters
 
     if rule.slots:
         slots, blocks = layout.loop(0, plant.line.stages, park_after, (state.slot_free_at, blocks))
@@ -133,33 +143,41 @@ def waiting(plant: Plant, shop: Shop, job: Job, goes_on: Array) -> tuple[Shop, J
 
 
 def _slots_of(plant: Plant, stage: Array) -> tuple[Array, Array]:
+    """The first slot after the stage, and one past its last."""
     table = plant.table(BufferTable)
     first = plant.at(table.first_slot, stage)
     return first, first + plant.at(table.slots, stage)
 
 
-def _through_slot(
+def _depart_through_slot(
     plant: Plant, slots: Array, stage: Array, departs: Array, job: Job, end: Array, departure: Array
 ) -> tuple[Array, Array]:
     """The slots after the job has departed, and when it left its machine."""
     arrays, (first, last) = plant.arrays, _slots_of(plant, stage)
     soonest = arrays.where(last > first, plant.layout.row(slots, first), departure)
-    parked = job.machine == NONE  # see `waiting`
+    parked = job.machine == NONE  # `waiting` has put it in a slot already
     leave = arrays.where(parked, end, arrays.minimum(departure, arrays.maximum(end, soonest)))
     taken = arrays.where(parked, never(end.dtype), soonest)
-    return _replaced(plant, slots, stage, departs & (parked | (leave < departure)), taken, departure), leave
+    return _with_slot_changed(
+        plant, slots, stage, departs & (parked | (leave < departure)), taken, departure
+    ), leave
 
 
-def _replaced(plant: Plant, slots: Array, stage: Array, changes: Array, old: Array, new: Array) -> Array:
-    """One of the stage's slots that was free at `old` is now free at `new`, and they stay in order."""
+def _with_slot_changed(
+    plant: Plant, slots: Array, stage: Array, changes: Array, old: Array, new: Array
+) -> Array:
+    """The slots after one of the stage's that was free at `old` has become free at `new`.
+
+    They stay in order: one pass takes `old` out and inserts `new`, in the lanes where anything `changes`.
+    """
     arrays, layout, (first, last) = plant.arrays, plant.layout, _slots_of(plant, stage)
     forever = never(slots.dtype)
 
     def update(slot: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         slots, previous = state  # the slot before this one, once `old` is taken out
-        own, following = layout.cut((layout.row(slots, slot), layout.row(slots, slot + 1)))
-        remaining = arrays.where(own < old, own, arrays.where(slot + 1 < last, following, forever))
+        current, following = layout.cut((layout.row(slots, slot), layout.row(slots, slot + 1)))
+        remaining = arrays.where(current < old, current, arrays.where(slot + 1 < last, following, forever))
         inserted = arrays.minimum(arrays.maximum(new, previous), remaining)
-        return layout.with_row(slots, slot, arrays.where(changes, inserted, own)), remaining
+        return layout.with_row(slots, slot, arrays.where(changes, inserted, current)), remaining
 
     return layout.loop(first, last, update, (slots, arrays.zeros_like(new)))[0]

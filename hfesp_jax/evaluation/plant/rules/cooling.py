@@ -10,7 +10,7 @@ from ..shop import Operation, Plant, Rule, Shop
 
 
 class CoolingTable(NamedTuple):
-    wait: OperationTimes  # that of the stage which the job comes from
+    wait: OperationTimes  # before each operation: the `min_wait` of the stage that its job comes from
 
 
 @dataclass(frozen=True)

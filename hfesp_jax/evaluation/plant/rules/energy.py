@@ -24,11 +24,11 @@ class PowerTable(NamedTuple):
     idle: MachineScores
     setup_surplus: MachineScores  # its set-up power less its idle power
     work_surplus: ModeScores  # likewise for processing
-    on_since: MachineTimes  # the last end of the operations that have begun, on its own clock
+    on_since: MachineTimes  # on its own clock, the last end of the operations that have begun; or `UNUSED`
 
 
 class PowerState(NamedTuple):
-    on_since: Array  # [machines, lanes], on each machine's own clock
+    on_since: Array  # [machines, lanes], from when its idle power counts, on its own clock; or `UNUSED`
 
 
 @dataclass(frozen=True)
@@ -60,8 +60,8 @@ class Energy(Rule):
             return plant.with_machine(state, operation, PowerState(begin))
 
         def with_surplus(total: Array) -> Array:
-            setting, working = surplus_powers(plant, operation)
-            surplus = operation.setup * setting + operation.time * working
+            setup_surplus, work_surplus = surplus_powers(plant, operation)
+            surplus = operation.setup * setup_surplus + operation.time * work_surplus
             return total + plant.arrays.where(operation.visits, surplus, 0)
 
         since = plant.of_machine(shop.state(PowerState).on_since, operation)
@@ -73,40 +73,42 @@ class Energy(Rule):
         return shop._replace(totals=shop.totals | {"energy": energy})
 
     def finish(self, plant: Plant, shop: Shop) -> Shop:
-        return shop.adding("energy", idling(plant, shop, energy_meter))
+        return shop.adding("energy", idling(plant, shop, cumulative_energy))
 
 
-# What a power of 1 on a machine has used or cost, by a time on the machine's own clock.
-Meter = Callable[[Plant, Array, Array], Array]
+# `cumulative(plant, machine, clock)` is what a power of 1 has used or cost by that time on the machine's clock.
+Cumulative = Callable[[Plant, Array, Array], Array]
 
 
-def energy_meter(plant: Plant, machine: Array, clock: Array) -> Array:
-    """The clock of a machine that pauses is its working time already."""
-    return working_time(plant, calendars_of(plant, machine)[1], clock)
+def cumulative_energy(plant: Plant, machine: Array, clock: Array) -> Array:
+    """The working time by then. The clock of a machine that pauses has left out its downtime already."""
+    _, stops_for = calendars_of(plant, machine)
+    return working_time(plant, stops_for, clock)
 
 
 def surplus_powers(plant: Plant, operation: Operation) -> tuple[Array, Array]:
     """What the machine draws beyond its idle power, during the set-up and during processing."""
     table = plant.table(PowerTable)
-    setting = plant.of_machine(table.setup_surplus, operation)
+    setup_surplus = plant.of_machine(table.setup_surplus, operation)
     if plant.rule(PowerFactors):
-        place = operation.job * plant.line.modes + operation.mode
-        return setting, plant.at(plant.table(PowerFactorTable).work_surplus, place)
-    return setting, plant.of_mode(table.work_surplus, operation)
+        index = operation.job * plant.line.modes + operation.mode
+        return setup_surplus, plant.at(plant.table(PowerFactorTable).work_surplus, index)
+    return setup_surplus, plant.of_mode(table.work_surplus, operation)
 
 
-def idling_of(plant: Plant, shop: Shop, meter: Meter, machine: Array) -> Array:
-    """One machine's idle power over the whole time for which it is on."""
-    since, last_end = (
-        plant.layout.row(each, machine) for each in (shop.state(PowerState).on_since, shop.last_end)
-    )
-    until = working_time(plant, calendars_of(plant, machine)[0], last_end)
-    span = meter(plant, machine, until) - meter(plant, machine, since)
+def idling_of(plant: Plant, shop: Shop, cumulative: Cumulative, machine: Array) -> Array:
+    """The energy or cost of one machine's idle power, over the whole time for which it is on."""
+    since = plant.layout.row(shop.state(PowerState).on_since, machine)
+    pauses_for, _ = calendars_of(plant, machine)
+    until = working_time(plant, pauses_for, plant.layout.row(shop.last_end, machine))
+    span = cumulative(plant, machine, until) - cumulative(plant, machine, since)
     return plant.arrays.where(since == UNUSED, 0, span * plant.at(plant.table(PowerTable).idle, machine))
 
 
-def idling(plant: Plant, shop: Shop, meter: Meter) -> Array:
+def idling(plant: Plant, shop: Shop, cumulative: Cumulative) -> Array:
+    """`idling_of`, summed over all machines."""
+
     def add(machine: Array, total: Array) -> Array:
-        return total + idling_of(plant, shop, meter, machine)
+        return total + idling_of(plant, shop, cumulative, machine)
 
     return plant.layout.loop(0, plant.line.machines, add, plant.arrays.zeros_like(shop.totals["energy"]))

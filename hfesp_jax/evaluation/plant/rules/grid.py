@@ -1,9 +1,11 @@
-"""The grid: the peak power, its limit, and the demand charge. `model/headroom.py` explains the scheme.
+"""The grid: the peak power, its limit, and the demand charge. `model/headroom.py` does the same in plain
+Python.
 
-Each lane has the energy that is spoken for in each metering interval. That starts with every machine's idle
-power, and an operation adds what it draws beyond idling. The operation takes the first time at which no
-interval then passes its *ceiling*: the power limit, unless a search has set another. At the end, the idle
-power of the times when machines were off is taken out again, which gives the true peak.
+Each lane keeps the energy that is *reserved* in each metering interval. A later job can make a machine idle in
+earlier intervals, so the reservation starts with every machine's idle power, and an operation adds what it
+draws beyond idling. The operation takes the first time at which no interval then passes its *ceiling*: the
+power limit, unless a search has set another. At the end, the idle power of the times when machines were off is
+taken out again, which gives the true peak.
 """
 
 from collections.abc import Collection
@@ -21,54 +23,55 @@ from ..measures import Goal, breach_plus, with_breach
 from ..shop import BREACH, Job, Operation, Plant, Rule, Shop
 from . import restarts
 from .buffers import vacant_from
-from .downtime import OwnClock, calendars_of, first_moment, put_off, shown_starts, working_time
+from .downtime import MachineClock, calendars_of, first_moment, put_off, shown_starts, working_time
 from .energy import UNUSED, PowerState, PowerTable, surplus_powers
 
-_FEWEST_INTERVALS = 128  # that the state has room for
+_FEWEST_INTERVALS = 128  # the least capacity of the state
 _JUST_OVER_ONE = np.float32(1 + 2**-21)  # makes up for the rounding of a float's quotient
-_CEILING_STEPS = 2**20  # at most, up to the ceiling that holds nothing back
+_CEILING_STEPS = 2**20  # the most steps from 0 up to the ceiling that holds nothing back
 
 
 class GridTable(NamedTuple):
-    """Energies are those of one interval."""
+    """The metering intervals and their limits. Each energy is that of one interval."""
 
     reserved: ScoreEntries  # in each interval, before any job is placed
-    intervals: Index
-    origin: Time  # when the first begins
-    length: Time
+    intervals: Index  # their number
+    origin: Time  # when the first interval begins
+    length: Time  # of an interval
     most_energy: Score  # that the power limit allows
     unlimited: Score  # a ceiling that holds nothing back
     ceiling_step: Score  # a search counts ceilings in these
-    idling: Score  # the most that is set aside
-    idle_power: MachineScores  # that is set aside, ...
-    idle_from: MachineTimes  # ... from this time on
-    earlier_peak: Score  # before the first interval
+    idling: Score  # the most that is reserved for idle power
+    idle_power: MachineScores  # that is reserved for each machine
+    idle_from: MachineTimes  # the time from which that is reserved
+    earlier_peak: Score  # the most in any interval before the first, if a plan is under way
     peak_price: Score  # what the demand charge makes each tick of energy cost in the peak's interval
 
 
 class GridState(NamedTuple):
-    spoken_for: Array  # [intervals, lanes]
-    unspent: Array | None  # likewise, the part of that which machines save by restarts or by drawing little
+    reserved: Array  # [intervals, lanes]
+    unspent: Array | None  # the part of that saved by restarts, or by working below the idle power
 
 
-class _Draw(NamedTuple):
-    """What a machine takes beyond idling, with times on its own clock. Each field is `[lanes]`."""
+class _Demand(NamedTuple):
+    """The power that an operation takes beyond idling: in its set-up, and then in its work.
+
+    Each field is `[lanes]`. Times are on the machine's clock, and `setup` and `work` are lengths.
+    """
 
     begin: Array
     setup: Array
     setup_power: Array
     work: Array
     work_power: Array
-    restart_energy: Array  # at its beginning, ...
-    restarts_from: Array  # ... if that is no sooner than this
+    restart_energy: Array  # used at the moment at which it begins, if there is a restart
+    restarts_from: Array  # there is one if it begins no sooner than this
     is_there: Array  # False in the lanes that have no such operation
 
     def within_first(self, ticks: Array) -> Array:
         """Its energy in so many ticks from its beginning, a restart aside."""
-        return (
-            ticks.clip(0, self.setup) * self.setup_power
-            + (ticks - self.setup).clip(0, self.work) * self.work_power
-        )
+        in_setup = ticks.clip(0, self.setup) * self.setup_power
+        return in_setup + (ticks - self.setup).clip(0, self.work) * self.work_power
 
     @property
     def restart(self) -> Array:
@@ -86,8 +89,8 @@ class _Draw(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid(Rule):
-    intervals: int
-    spends_all: bool  # whether the state can do without `unspent`
+    intervals: int  # the capacity of the state
+    spends_all: bool  # whether operations use all that they reserve, so that the state needs no `unspent`
     table = GridTable
     delays = shares = True
 
@@ -100,8 +103,8 @@ class Grid(Rule):
         frugal_job, modes = int(plant.orders.power_factor.argmin()), np.arange(len(ticks.modes.power))
         draws_little = (ticks.work_power(frugal_job, modes) < ticks.idle_power[ticks.modes.machine]).any()
         draws_little |= plant.setups.any() and (plant.setup_power < ticks.idle_power).any()
-        room = max(1 << bits_for(count), _FEWEST_INTERVALS)
-        return cls(room, not (draws_little or (plant.least_gap != NO_RESTART).any()))
+        can_restart = (plant.least_gap != NO_RESTART).any()
+        return cls(max(1 << bits_for(count), _FEWEST_INTERVALS), not (draws_little or can_restart))
 
     @property
     def rows_of_state(self) -> int:
@@ -131,30 +134,32 @@ class Grid(Rule):
 
     def start(self, plant: Plant, shop: Shop) -> Shop:
         nothing = plant.arrays.zeros((self.intervals, shop.lanes), plant.shape.score_type)
-        spoken_for = nothing + plant.table(GridTable).reserved[: self.intervals, None]
-        return shop.having(GridState(spoken_for, None if self.spends_all else nothing))
+        reserved = nothing + plant.table(GridTable).reserved[: self.intervals, None]
+        return shop.having(GridState(reserved, None if self.spends_all else nothing))
 
     def prepare(self, plant: Plant, shop: Shop, operation: Operation) -> Operation:
-        ceiling = plant.arrays.broadcast_to(plant.table(GridTable).most_energy, operation.entry.shape)
+        ceiling = plant.arrays.broadcast_to(plant.table(GridTable).most_energy, operation.listed_time.shape)
         return operation._replace(ceiling=ceiling)
 
     def delay(self, plant: Plant, shop: Shop, operation: Operation) -> Operation:
         assert operation.ceiling is not None
 
-        def past_full_intervals(own_clock: Array) -> Array:
-            draw, spoken_for = _reserved_draw(plant, shop, operation), shop.state(GridState).spoken_for
-            ceiling = _possible_ceiling(plant, draw, operation)
-            return _first_fit(plant, OwnClock.of(plant, operation), draw, spoken_for, ceiling) + operation.lead
+        def past_full_intervals(machine_time: Array) -> Array:
+            demand, reserved = _reserved_demand(plant, shop, operation), shop.state(GridState).reserved
+            ceiling = _possible_ceiling(plant, demand, operation)
+            return (
+                _first_fit(plant, MachineClock.of(plant, operation), demand, reserved, ceiling) + operation.lead
+            )
 
         may_bind = (operation.ceiling < plant.table(GridTable).unlimited) & operation.visits
-        own_clock = plant.layout.when(plant.layout.any_lane(may_bind), past_full_intervals, operation.clock)
-        return put_off(plant, operation, own_clock)
+        machine_time = plant.layout.when(plant.layout.any_lane(may_bind), past_full_intervals, operation.clock)
+        return put_off(plant, operation, machine_time)
 
     def book(self, plant: Plant, shop: Shop, operation: Operation) -> Shop:
-        return _with_draw(plant, shop, operation, 1)
+        return _with_demand(plant, shop, operation, 1)
 
     def withdraw(self, plant: Plant, shop: Shop, before: Shop, operation: Operation) -> Shop:
-        return _with_draw(plant, shop, operation, -1)
+        return _with_demand(plant, shop, operation, -1)
 
     def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
         shop = self.book(plant, shop, operation)
@@ -164,6 +169,7 @@ class Grid(Rule):
         return shop.having(state._replace(unspent=_with_savings(plant, shop, operation, state.unspent)))
 
     def finish(self, plant: Plant, shop: Shop) -> Shop:
+        """Finds the peak, adds the demand charge to the cost, and any excess over the limit to the breach."""
         table, arrays, layout, state = plant.table(GridTable), plant.arrays, plant.layout, shop.state(GridState)
         makespan, end = shop.totals["makespan"], table.origin + table.intervals * table.length
         last = _interval_at(plant, arrays.minimum(makespan, end - 1).astype(plant.shape.time_type))
@@ -171,10 +177,11 @@ class Grid(Rule):
         def read(energy: Array) -> tuple[Array, Array]:
             """The peak, and the sum of what is above the limit."""
 
-            def with_interval(interval: Array, found: tuple[Array, Array]) -> tuple[Array, Array]:
+            def with_interval(interval: Array, so_far: tuple[Array, Array]) -> tuple[Array, Array]:
+                peak, excess = so_far
                 unspent = 0 if state.unspent is None else layout.row(state.unspent, interval)
-                own = arrays.where(interval <= last, layout.row(energy, interval) - unspent, 0)
-                return arrays.maximum(found[0], own), breach_plus(plant, found[1], own - table.most_energy)
+                used = arrays.where(interval <= last, layout.row(energy, interval) - unspent, 0)
+                return arrays.maximum(peak, used), breach_plus(plant, excess, used - table.most_energy)
 
             nothing = 0 * shop.totals[BREACH]
             return layout.loop(0, layout.most(last) + 1, with_interval, (nothing + table.earlier_peak, nothing))
@@ -182,16 +189,19 @@ class Grid(Rule):
         # Where only the limit matters, a plan that keeps it with all idle power set aside needs no closer look.
         goal = plant.table(Goal)
         counts_peak = (goal.counts_peak > 0) | ((goal.counts_cost > 0) & (table.peak_price > 0))
-        found = layout.when(~counts_peak, lambda _: read(state.spoken_for), (0 * makespan, 0 * makespan))
-        is_in_doubt = counts_peak | layout.any_lane(found[1] > 0)
-        peak, excess = layout.when(is_in_doubt, lambda _: read(_without_time_off(plant, shop, last)), found)
+        estimate = layout.when(~counts_peak, lambda _: read(state.reserved), (0 * makespan, 0 * makespan))
+        is_in_doubt = counts_peak | layout.any_lane(estimate[1] > 0)
+        peak, excess = layout.when(is_in_doubt, lambda _: read(_without_time_off(plant, shop, last)), estimate)
         shop = shop._replace(totals=shop.totals | {"peak_power": peak}).adding("cost", table.peak_price * peak)
         # Beyond its last interval, nothing is known of a plan.
         return with_breach(plant, with_breach(plant, shop, excess), makespan - end)
 
 
 def _interval_at(plant: Plant, moment: Array) -> Array:
-    """The number of the one that holds it, or of the last. A float's quotient is quick, and one off at most."""
+    """The number of the interval that holds a moment, or of the first or last if it lies outside them.
+
+    It divides in floats, which is quick and at most one off, and then corrects that.
+    """
     table, arrays = plant.table(GridTable), plant.arrays
     elapsed = arrays.clip(moment - table.origin, 0, table.intervals * table.length - 1)
     guess = (elapsed.astype(np.float32) * (1 / table.length.astype(np.float32))).astype(elapsed.dtype)
@@ -199,110 +209,140 @@ def _interval_at(plant: Plant, moment: Array) -> Array:
     return (guess + (rest >= table.length) - (rest < 0)).astype(np.int32)
 
 
-def _first_fit(plant: Plant, clock: OwnClock, draw: _Draw, spoken_for: Array, ceiling: Array) -> Array:
-    """The earliest beginning, from the draw's own on, at which every interval has room for it.
+def _first_fit(plant: Plant, clock: MachineClock, demand: _Demand, reserved: Array, ceiling: Array) -> Array:
+    """The earliest beginning, from the demand's own on, at which it stays under the ceiling in every interval.
 
-    Each lane looks at its intervals from the last to the first, so that a full one lets it jump far.
+    Each lane looks at its intervals from the last to the first, so that a full one lets it jump far. After a
+    jump it looks at all of them again.
     """
     table, arrays = plant.table(GridTable), plant.arrays
 
     def one_interval(state: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
         begin, unseen = state  # the ticks from the beginning on that are not yet known to fit
-        moved, moment = draw._replace(begin=begin), clock.moment_of(begin + (unseen - 1).clip(0))
+        moved, moment = demand._replace(begin=begin), clock.moment_of(begin + (unseen - 1).clip(0))
         interval = _interval_at(plant, moment)
         edge = table.origin + (interval + 1) * table.length
-        first, last = ((clock.time_at(each) - begin).clip(0) for each in ((edge - table.length).clip(0), edge))
-        room = arrays.maximum(ceiling - plant.in_own_lane(spoken_for, interval), 0)
-        is_full = (unseen > 0) & (moment < edge) & (moved.between(first, last) > room)
+        # The interval's two ends, in ticks from the demand's beginning.
+        first, last = ((clock.time_at(end) - begin).clip(0) for end in ((edge - table.length).clip(0), edge))
+        available = arrays.maximum(ceiling - plant.in_own_lane(reserved, interval), 0)
+        is_full = (unseen > 0) & (moment < edge) & (moved.between(first, last) > available)
 
         def jumped(begin: Array) -> Array:
-            return begin + is_full * (last - _most_before_edge(plant, moved, first, last, room)).clip(1)
+            may_remain = _most_before_edge(plant, moved, first, last, available)
+            return begin + is_full * (last - may_remain).clip(1)
 
         still_unseen = arrays.where(moment < edge, first, last)  # beyond the last interval, anything fits
-        unseen = arrays.where(is_full, draw.span, arrays.minimum(unseen, still_unseen))
+        unseen = arrays.where(is_full, demand.span, arrays.minimum(unseen, still_unseen))
         return (plant.layout.when(plant.layout.any_lane(is_full), jumped, begin), unseen), unseen > 0
 
-    return plant.layout.until_settled(one_interval, (draw.begin, draw.span))[0]
+    return plant.layout.until_settled(one_interval, (demand.begin, demand.span))[0]
 
 
-def _added(plant: Plant, energy: Array, clock: OwnClock, draw: _Draw, sign: int = 1) -> Array:
-    """With the draw in its intervals. Those in which the machine is down throughout are passed over."""
+def _added(plant: Plant, energy: Array, clock: MachineClock, demand: _Demand, sign: int = 1) -> Array:
+    """`energy[intervals, lanes]` with the demand added, or taken out if `sign` is -1.
+
+    Intervals in which the machine is down throughout are passed over.
+    """
     table = plant.table(GridTable)
 
     def one_interval(state: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
         energy, first = state
-        moment = clock.moment_of(draw.begin + first)
+        moment = clock.moment_of(demand.begin + first)
         interval = _interval_at(plant, moment)
         edge = table.origin + (interval + 1) * table.length
-        is_within = (first < draw.span) & (moment < edge)
-        last = plant.arrays.where(is_within, clock.time_at(edge) - draw.begin, draw.span)
-        energy = plant.layout.added(energy, interval, sign * draw.between(first, last) * is_within)
-        return (energy, last), last < draw.span
+        is_within = (first < demand.span) & (moment < edge)
+        last = plant.arrays.where(is_within, clock.time_at(edge) - demand.begin, demand.span)
+        energy = plant.layout.added(energy, interval, sign * demand.between(first, last) * is_within)
+        return (energy, last), last < demand.span
 
-    return plant.layout.until_settled(one_interval, (energy, 0 * draw.span))[0]
-
-
-def _with_draw(plant: Plant, shop: Shop, operation: Operation, sign: int) -> Shop:
-    state, draw = shop.state(GridState), _reserved_draw(plant, shop, operation)
-    spoken_for = _added(plant, state.spoken_for, OwnClock.of(plant, operation), draw, sign)
-    return shop.having(state._replace(spoken_for=spoken_for))
+    return plant.layout.until_settled(one_interval, (energy, 0 * demand.span))[0]
 
 
-def _reserved_draw(plant: Plant, shop: Shop, operation: Operation) -> _Draw:
-    """With a restart wherever the gap allows one, whether or not that pays."""
+def _with_demand(plant: Plant, shop: Shop, operation: Operation, sign: int) -> Shop:
+    state, demand = shop.state(GridState), _reserved_demand(plant, shop, operation)
+    reserved = _added(plant, state.reserved, MachineClock.of(plant, operation), demand, sign)
+    return shop.having(state._replace(reserved=reserved))
+
+
+def _reserved_demand(plant: Plant, shop: Shop, operation: Operation) -> _Demand:
+    """What an operation reserves, which includes a restart wherever the gap allows one, even at a loss."""
     arrays, begin = plant.arrays, operation.clock - operation.lead
-    setting, working = surplus_powers(plant, operation)
-    setting, working = setting.clip(0) * (operation.setup > 0), working.clip(0) * (operation.time > 0)
-    draw = _Draw(
-        begin, operation.setup, setting, operation.time, working, 0 * working, 0 * begin, operation.entry >= 0
+    setup_surplus, work_surplus = surplus_powers(plant, operation)
+    setup_surplus, work_surplus = (
+        setup_surplus.clip(0) * (operation.setup > 0),
+        work_surplus.clip(0) * (operation.time > 0),
+    )
+    demand = _Demand(
+        begin=begin,
+        setup=operation.setup,
+        setup_power=setup_surplus,
+        work=operation.time,
+        work_power=work_surplus,
+        restart_energy=0 * work_surplus,
+        restarts_from=0 * begin,
+        is_there=operation.listed_time >= 0,
     )
     if not plant.rule(restarts.Restarts):
-        return draw
+        return demand
     table = plant.table(restarts.RestartTable)
     columns = table.energy, table.least_gap, shop.state(PowerState).on_since
     energy, least_gap, on_since = plant.of_machine(columns, operation)
     energy = energy * (on_since != UNUSED)
     gap_is_long_enough = vacant_from(plant, shop, operation) + arrays.maximum(least_gap, 1)
-    from_gap = OwnClock.of(plant, operation).time_at(gap_is_long_enough)
-    return draw._replace(restart_energy=energy, restarts_from=from_gap)
+    from_gap = MachineClock.of(plant, operation).time_at(gap_is_long_enough)
+    return demand._replace(restart_energy=energy, restarts_from=from_gap)
 
 
-def _possible_ceiling(plant: Plant, draw: _Draw, operation: Operation) -> Array:
-    """An operation that could never fit under its own ceiling gets one under which it can run alone."""
+def _possible_ceiling(plant: Plant, demand: _Demand, operation: Operation) -> Array:
+    """The operation's ceiling or, if it could never fit under that, one under which it can run alone.
+
+    It may fit by lying across the edge between two intervals, so a few likely places for that edge are tried.
+    """
     assert operation.ceiling is not None
-    table, arrays, length = plant.table(GridTable), plant.arrays, draw.setup + draw.work
-    whole = draw.within_first(length)
-    in_whole_interval = arrays.maximum(draw.setup_power, draw.work_power) * table.length
-    alone = table.idling + arrays.minimum(whole, in_whole_interval) + draw.restart_energy
+    table, arrays, length = plant.table(GridTable), plant.arrays, demand.setup + demand.work
+    whole = demand.within_first(length)
+    in_whole_interval = arrays.maximum(demand.setup_power, demand.work_power) * table.length
+    alone = table.idling + arrays.minimum(whole, in_whole_interval) + demand.restart_energy
 
     def need_with_edge_after(ticks: Array) -> Array:
-        before = draw.within_first(ticks)
-        first_part = arrays.minimum(before, in_whole_interval) + draw.restart_energy
+        before = demand.within_first(ticks)
+        first_part = arrays.minimum(before, in_whole_interval) + demand.restart_energy
         return arrays.maximum(first_part, arrays.minimum(whole - before, in_whole_interval))
 
     def raised(ceiling: Array) -> Array:
-        edges = arrays.ones_like(length), draw.setup, (length + 1) >> 1, draw.setup + ((draw.work + 1) >> 1)
+        edges = (
+            arrays.ones_like(length),
+            demand.setup,
+            (length + 1) >> 1,
+            demand.setup + ((demand.work + 1) >> 1),
+        )
         least_need = plant.layout.fold(arrays.minimum, list(map(need_with_edge_after, edges)))
         return arrays.where(table.idling + least_need > ceiling, alone, ceiling)
 
     return plant.layout.when(plant.layout.any_lane(alone > operation.ceiling), raised, operation.ceiling)
 
 
-def _most_before_edge(plant: Plant, draw: _Draw, first: Array, last: Array, room: Array) -> Array:
-    """How many of its ticks may lie before the end of an interval that has too little `room` for it.
+def _most_before_edge(plant: Plant, demand: _Demand, first: Array, last: Array, available: Array) -> Array:
+    """How many of the demand's ticks may lie before the end of an interval that has too little `available` for
+    it.
 
-    The interval lies from `first` to `last` ticks after its beginning. After the move, the interval either
-    holds that beginning, or is filled with the end of a set-up and the start of processing, which draws more.
-    The answer may be too high, which only costs another look.
+    The interval lies from `first` to `last` ticks after the demand's beginning. After the move, the interval
+    either holds that beginning, or the demand `fills` it with the end of a set-up and the start of processing,
+    which draws more. The answer may be too high, which only costs another look.
     """
-    arrays, width, rise = plant.arrays, last - first, draw.work_power - draw.setup_power
-    over_setting, over_restart = room - draw.setup_power * width, room - draw.restart
-    fills = (first > 0) & (rise > 0) & (over_setting >= rise * (width + 1 - draw.setup).clip(0))
-    reaches_work = over_restart >= draw.setup_power * draw.setup
-    energy = arrays.where(fills, over_setting, over_restart - reaches_work * draw.setup_power * draw.setup)
-    power = arrays.where(fills, rise, arrays.where(reaches_work, draw.work_power, draw.setup_power))
-    ticks = (fills | reaches_work) * draw.setup + _ticks_within(plant, energy.clip(0), power, last)
-    return arrays.where(fills, ticks, arrays.minimum(ticks, width) * (over_restart >= 0))
+    arrays, width, rise = plant.arrays, last - first, demand.work_power - demand.setup_power
+    left_after_setup_power, left_after_restart = (
+        available - demand.setup_power * width,
+        available - demand.restart,
+    )
+    fills = (first > 0) & (rise > 0) & (left_after_setup_power >= rise * (width + 1 - demand.setup).clip(0))
+    reaches_work = left_after_restart >= demand.setup_power * demand.setup
+    energy = arrays.where(
+        fills, left_after_setup_power, left_after_restart - reaches_work * demand.setup_power * demand.setup
+    )
+    power = arrays.where(fills, rise, arrays.where(reaches_work, demand.work_power, demand.setup_power))
+    ticks = (fills | reaches_work) * demand.setup + _ticks_within(plant, energy.clip(0), power, last)
+    return arrays.where(fills, ticks, arrays.minimum(ticks, width) * (left_after_restart >= 0))
 
 
 def _ticks_within(plant: Plant, energy: Array, power: Array, most: Array) -> Array:
@@ -313,26 +353,32 @@ def _ticks_within(plant: Plant, energy: Array, power: Array, most: Array) -> Arr
 
 
 def _with_savings(plant: Plant, shop: Shop, operation: Operation, unspent: Array) -> Array:
-    """With what was set aside for this operation, or for the gap before it, and is not drawn."""
-    arrays, layout, clock = plant.arrays, plant.layout, OwnClock.of(plant, operation)
-    reserved, (setting, working) = _reserved_draw(plant, shop, operation), surplus_powers(plant, operation)
-    saved = reserved._replace(setup_power=(-setting).clip(0), work_power=(-working).clip(0))
-    saves = saved.is_there & (saved.within_first(saved.setup + saved.work) + saved.restart > 0)
-    unspent = layout.when(
-        layout.any_lane(saves), lambda own: _added(plant, own, clock, saved._replace(is_there=saves)), unspent
+    """`unspent` with what was reserved for this operation, or for the gap before it, and is not drawn."""
+    arrays, layout, clock = plant.arrays, plant.layout, MachineClock.of(plant, operation)
+    reserved, (setup_surplus, work_surplus) = (
+        _reserved_demand(plant, shop, operation),
+        surplus_powers(plant, operation),
     )
+    saved = reserved._replace(setup_power=(-setup_surplus).clip(0), work_power=(-work_surplus).clip(0))
+    saves = saved.is_there & (saved.within_first(saved.setup + saved.work) + saved.restart > 0)
+
+    def with_saved(unspent: Array) -> Array:
+        return _added(plant, unspent, clock, saved._replace(is_there=saves))
+
+    unspent = layout.when(layout.any_lane(saves), with_saved, unspent)
     if not plant.rule(restarts.Restarts):
         return unspent
     is_off = restarts.is_switched_off_before(plant, shop, operation)
 
     def with_gap(unspent: Array) -> Array:
+        """A machine that is off saves its idle power, but spends the restart that counted as saved above."""
         off, on = vacant_from(plant, shop, operation), shown_starts(plant, operation)[0]
-        up_time = OwnClock.of_any_machine(plant, operation)
+        up_time = MachineClock.of_any_machine(plant, operation)
         idle, restart_energy = plant.of_machine(
             (plant.table(PowerTable).idle, plant.table(restarts.RestartTable).energy), operation
         )
         begin, nothing = up_time.time_at(off), 0 * idle
-        gap = _Draw(begin, 0 * begin, nothing, up_time.time_at(on) - begin, idle, nothing, begin, is_off)
+        gap = _Demand(begin, 0 * begin, nothing, up_time.time_at(on) - begin, idle, nothing, begin, is_off)
         unspent = _added(plant, unspent, up_time, gap)
         return layout.added(unspent, _interval_at(plant, on), arrays.where(is_off, -restart_energy, 0))
 
@@ -340,14 +386,19 @@ def _with_savings(plant: Plant, shop: Shop, operation: Operation, unspent: Array
 
 
 def _without_time_off(plant: Plant, shop: Shop, last: Array) -> Array:
-    """`spoken_for` up to each lane's `last` interval, less each machine's idling before it is on and after."""
+    """The reserved energy up to each lane's `last` interval, less the idle power of machines that are off.
+
+    A machine is off before its first set-up, and after its last end.
+    """
     table, arrays, layout = plant.table(GridTable), plant.arrays, plant.layout
     count = layout.most(last) + 1
 
     def without_machine(machine: Array, energy: Array) -> Array:
         pauses_for, stops_for = calendars_of(plant, machine)
         calendar = None if pauses_for is None or stops_for is None else pauses_for + stops_for
-        on_since, last_end = (layout.row(x, machine) for x in (shop.state(PowerState).on_since, shop.last_end))
+        on_since, last_end = (
+            layout.row(state, machine) for state in (shop.state(PowerState).on_since, shop.last_end)
+        )
         power, since = plant.at(table.idle_power, machine), plant.at(table.idle_from, machine) + 0 * last_end
         was_on = plant.at(plant.table(PowerTable).on_since, machine) != UNUSED
         is_unused, first_setup = on_since == UNUSED, first_moment(plant, pauses_for, on_since.clip(0))
@@ -355,8 +406,8 @@ def _without_time_off(plant: Plant, shop: Shop, last: Array) -> Array:
         off = arrays.where(is_unused, since, last_end)
 
         def without(first: Array, stop: Array, begin: Array, end: Array, energy: Array) -> Array:
-            """Less its idling from `begin` to `end`, in the intervals from `first` up to `stop`."""
-            begin, end = (working_time(plant, calendar, each) for each in (begin, end))
+            """Takes out the machine's idling from `begin` to `end`, in the intervals `range(first, stop)`."""
+            begin, end = (working_time(plant, calendar, moment) for moment in (begin, end))
 
             def off_time_before(interval: Array) -> Array:
                 edge = (table.origin + interval * table.length).clip(0)
@@ -372,4 +423,4 @@ def _without_time_off(plant: Plant, shop: Shop, last: Array) -> Array:
         first_off = -layout.most(-_interval_at(plant, off))  # the least of all lanes
         return without(first_off, count, off, arrays.maximum(table.origin + count * table.length, off), energy)
 
-    return layout.loop(0, plant.line.machines, without_machine, arrays.array(shop.state(GridState).spoken_for))
+    return layout.loop(0, plant.line.machines, without_machine, arrays.array(shop.state(GridState).reserved))

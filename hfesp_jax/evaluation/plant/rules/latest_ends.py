@@ -27,9 +27,11 @@ class LatestEnds(Rule):
         return cls() if ticks.plant.orders.has_latest_ends else None
 
     def values(self, ticks: Ticks) -> Values:
-        given, never = ticks.plant.orders.latest_end, 2 * latest_time(ticks)
+        latest_ends, never = ticks.plant.orders.latest_end, 2 * latest_time(ticks)
         exit_transport = ticks.clock_shift[ticks.plant.ends_of_routes[1]]
-        return {"latest": np.where(given == NOT_GIVEN, never, np.minimum(given, never) - exit_transport)}
+        return {
+            "latest": np.where(latest_ends == NOT_GIVEN, never, np.minimum(latest_ends, never) - exit_transport)
+        }
 
     def complete(self, plant: Plant, shop: Shop, job: Job) -> Shop:
         return with_breach(plant, shop, job.ready - plant.at(plant.table(LatestEndTable).latest, job.number))

@@ -1,4 +1,4 @@
-"""Pinned starts. An operation waits for its own, and adds to the breach if it is too late for it.
+"""Pinned starts. An operation waits for its pinned start, and adds to the breach if it is too late for it.
 
 A pinned machine needs no rule, since it is the only one that is eligible.
 """
@@ -12,7 +12,7 @@ from ....model.ticks import Ticks
 from ..columns import OperationTimes, Values
 from ..measures import with_breach
 from ..shop import Job, Operation, Plant, Rule, Shop
-from .downtime import OwnClock, shown_starts
+from .downtime import MachineClock, shown_starts
 
 
 class PinTable(NamedTuple):
@@ -31,7 +31,8 @@ class Pins(Rule):
         return {"start": ticks.plant.orders.pinned_start}
 
     def prepare(self, plant: Plant, shop: Shop, operation: Operation) -> Operation:
-        arrays, clock = plant.arrays, OwnClock.of(plant, operation)
+        """Makes the job arrive at its pinned start, or earlier by a set-up that needs it to be there."""
+        arrays, clock = plant.arrays, MachineClock.of(plant, operation)
         pin = plant.of_operation(plant.table(PinTable).start, operation).clip(0)
         after_arrival = operation.setup - operation.lead
         in_time_for_setup = clock.moment_of(arrays.maximum(clock.time_at(pin) - after_arrival, 0))

@@ -17,30 +17,30 @@ from ..measures import breach_plus, with_breach
 from ..shop import BREACH, NONE, Job, Operation, Plant, Rule, Shop
 from .downtime import shown_starts
 
-_FEWEST_ROWS = 16
+_FEWEST_ROWS = 16  # the least capacity of the state, so that plants with few pairs share a program
 
 
 class PrecedenceTable(NamedTuple):
-    """Only the jobs that are in some pair have a row in the state."""
+    """The pairs of jobs, sorted by the later one. Only a job that is in some pair has a row in the state."""
 
-    pairs: Index
-    earlier: IndexEntries  # of each pair, the row of the job that must end first; by the other job
-    later: IndexEntries
+    pairs: Index  # their number
+    earlier: IndexEntries  # for each pair, the row of the job that must end first
+    later: IndexEntries  # and that of the job that comes after it
     row: JobIndices  # or `NONE`
-    first_pair: JobIndices  # in which it is the later one
+    first_pair: JobIndices  # the first of the pairs in which the job is the later one
     pair_count: JobIndices
-    first_stage: JobIndices
+    first_stage: JobIndices  # that the job visits
     last_stage: JobIndices
 
 
 class PrecedenceState(NamedTuple):
-    arrival: Array  # [rows, lanes], at its first stage; `never` until it is placed
-    end: Array  # likewise, its last; 0 until then
+    arrival: Array  # [rows, lanes], each job's arrival at its first stage; `never` until it is placed
+    end: Array  # [rows, lanes], each job's last end; 0 until it is placed
 
 
 @dataclass(frozen=True)
 class Precedence(Rule):
-    rows: int
+    rows: int  # the capacity of the state
     table = PrecedenceTable
 
     @classmethod
@@ -73,6 +73,7 @@ class Precedence(Rule):
         return shop.having(PrecedenceState(zeros + never(plant.shape.time_type), zeros))
 
     def prepare(self, plant: Plant, shop: Shop, operation: Operation) -> Operation:
+        """A job's first operation arrives no sooner than the last ends of the jobs that it comes after."""
         table, arrays, ends = plant.table(PrecedenceTable), plant.arrays, shop.state(PrecedenceState).end
         is_first = plant.at(table.first_stage, operation.job) == operation.stage
         first = plant.at(table.first_pair, operation.job)
@@ -81,7 +82,8 @@ class Precedence(Rule):
         def after_one_more(state: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
             arrival, pair = state
             end = plant.in_own_lane(ends, plant.at(table.earlier, arrays.where(pair < last, pair, 0)))
-            return (arrays.where(pair < last, arrays.maximum(arrival, end), arrival), pair + 1), pair + 1 < last
+            arrival = arrays.where(pair < last, arrays.maximum(arrival, end), arrival)
+            return (arrival, pair + 1), pair + 1 < last
 
         def after_all(arrival: Array) -> Array:
             return plant.layout.until_settled(after_one_more, (arrival, first))[0]
@@ -90,6 +92,7 @@ class Precedence(Rule):
         return operation._replace(arrival=plant.layout.when(any_waits, after_all, operation.arrival))
 
     def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
+        """Notes the arrival of a job's first operation, and the end of its last."""
         table, arrays, layout = plant.table(PrecedenceTable), plant.arrays, plant.layout
         row = arrays.where(operation.visits, plant.at(table.row, job.number), NONE)
         first_row, last_row = (
@@ -109,6 +112,7 @@ class Precedence(Rule):
         return shop.having(layout.when(is_paired, noted, shop.state(PrecedenceState)))
 
     def finish(self, plant: Plant, shop: Shop) -> Shop:
+        """Adds to the breach the time by which each later job arrived before the earlier one had ended."""
         table, layout, state = plant.table(PrecedenceTable), plant.layout, shop.state(PrecedenceState)
 
         def with_overlap(pair: Array, breach: Array) -> Array:

@@ -9,6 +9,7 @@ A set-up or the processing is cut into *pieces* wherever its machine pauses or t
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -24,9 +25,11 @@ from ..columns import IndexEntries, StageIndices, TimeEntries, Values
 from ..line import latest_time
 from ..measures import with_breach
 from ..shop import Job, Operation, Plant, Rule, Shop
-from .downtime import OwnClock, put_off
+from .downtime import MachineClock, put_off
 
-_SPARE_ROWS = 4  # behind each resource's changes, which hold `never`; so many are also looked at in one step
+# A search looks at so many changes in one step. As many rows of `never` follow each resource's changes, so that
+# it can look past their end.
+_SPARE_ROWS = 4
 
 
 class ResourceTable(NamedTuple):
@@ -34,34 +37,36 @@ class ResourceTable(NamedTuple):
 
     first_use: StageIndices
     use_count: StageIndices
-    resource: IndexEntries  # of each use, as the next two
-    phase: IndexEntries
-    remembered: IndexEntries  # the changes of its resource; the state may have room for more
-    capacity: TimeEntries  # of each use's resource
+    resource: IndexEntries  # for each use
+    phase: IndexEntries  # for each use, whether it is in the set-up or in processing
+    remembered: IndexEntries  # for each use, how many changes its resource keeps; the state may hold more
+    capacity: TimeEntries  # for each use, how much there is of its resource
     amounts: TimeEntries  # at use × machines + machine; negated where that is more than there ever is
-    timeline: IndexEntries  # at resource × machines + machine, where the one starts that numbers its pieces
-    timelines: TimeEntries
-    piece_end: TimeEntries
-    piece_supply: TimeEntries
+    timeline: IndexEntries  # at resource × machines + machine, where in `timelines` its own begins
+    timelines: TimeEntries  # a table of functions from a moment to the number of its piece
+    piece_end: TimeEntries  # for each piece
+    piece_supply: TimeEntries  # for each piece, how much of the resource is available in it
 
 
 class ResourceState(NamedTuple):
-    changes: Array  # [resources × rows, lanes]
-    left: Array  # likewise; `PLENTY` where nothing is booked
+    changes: Array  # [resources × rows, lanes], the moments at which use changes, in rising order
+    left: Array  # [resources × rows, lanes], what is left from each on; `PLENTY` where nothing is booked
 
 
 class _Use(NamedTuple):
-    """One operation's."""
+    """What one operation takes of one resource, in its set-up or in its processing."""
 
     resource: Array
     first_row: Array  # of its resource's changes
     capacity: Array
-    amount: Array  # [lanes], as the next two; 0 where it takes nothing
-    begin: Array  # on the machine's own clock
-    length: Array
+    amount: Array  # [lanes]; 0 where it takes nothing, and negative where it needs more than there ever is
+    begin: Array  # [lanes], on the machine's clock
+    length: Array  # [lanes]
 
 
 class _Piece(NamedTuple):
+    """A stretch of a use in which the machine does not pause and the supply does not change."""
+
     begin: Array
     limit: Array  # it ends here at the latest
     supply: Array
@@ -69,8 +74,8 @@ class _Piece(NamedTuple):
 
 @dataclass(frozen=True)
 class Resources(Rule):
-    resources: int
-    remembered: int
+    resources: int  # their number
+    remembered: int  # the most changes that the state holds for one of them
     is_steady: bool  # whether every set-up and all processing is one piece, and needs no look at the supply
     table = ResourceTable
     delays = shares = True
@@ -79,27 +84,33 @@ class Resources(Rule):
     def needed(cls, ticks: Ticks, measures: Collection[str]) -> Self | None:
         if not (supplies := ticks.plant.supplies):
             return None
-        varies = any(len(each.starts) > 1 or each.needs[:, ticks.plant.pauses].any() for each in supplies)
-        return cls(len(supplies), max(each.remembered_changes for each in supplies), not varies)
+        varies = any(len(supply.starts) > 1 or supply.needs[:, ticks.plant.pauses].any() for supply in supplies)
+        return cls(len(supplies), max(supply.remembered_changes for supply in supplies), not varies)
 
     @property
     def rows_of_state(self) -> int:
         return 2 * self.resources * self._rows
 
     def values(self, ticks: Ticks) -> Values:
-        supplies, machines = ticks.plant.supplies, ticks.stage_slices()
+        supplies = ticks.plant.supplies
         by_stage = [
-            [(n, phase) for n, each in enumerate(supplies) for phase in PHASES if each.needs[phase, own].any()]
-            for own in machines
+            [
+                (resource, phase)
+                for resource, supply in enumerate(supplies)
+                for phase in PHASES
+                if supply.needs[phase, machines].any()
+            ]
+            for machines in ticks.stage_slices()
         ]
-        uses, counts = [use for own in by_stage for use in own], np.array(list(map(len, by_stage)))
-        amounts = [(supplies[number].needs[phase], supplies[number].capacity) for number, phase in uses]
+        uses = [use for stage_uses in by_stage for use in stage_uses]
+        counts = np.array(list(map(len, by_stage)))
+        amounts = [(supplies[resource].needs[phase], supplies[resource].capacity) for resource, phase in uses]
         return {
             "first_use": counts.cumsum() - counts,
             "use_count": counts,
-            "resource": [number for number, _ in uses],
+            "resource": [resource for resource, _ in uses],
             "phase": [phase for _, phase in uses],
-            "remembered": [supplies[number].remembered_changes for number, _ in uses],
+            "remembered": [supplies[resource].remembered_changes for resource, _ in uses],
             "capacity": [capacity for _, capacity in amounts],
             "amounts": [np.where(needs > capacity, -needs, needs) for needs, capacity in amounts],
             **_piece_values(ticks),
@@ -107,26 +118,28 @@ class Resources(Rule):
 
     def start(self, plant: Plant, shop: Shop) -> Shop:
         time_type, rows = plant.shape.time_type, np.arange(self.resources * self._rows) % self._rows
-        changes = plant.arrays.asarray(np.where(rows < self.remembered, 0, never(time_type)), time_type)
-        changes = plant.in_every_lane(changes, shop)
+        column = plant.arrays.asarray(np.where(rows < self.remembered, 0, never(time_type)), time_type)
+        changes = plant.in_every_lane(column, shop)
         return shop.having(ResourceState(changes, plant.arrays.full_like(changes, PLENTY)))
 
     def delay(self, plant: Plant, shop: Shop, operation: Operation) -> Operation:
-        arrays, clock, state = plant.arrays, OwnClock.of(plant, operation), shop.state(ResourceState)
+        arrays, clock, state = plant.arrays, MachineClock.of(plant, operation), shop.state(ResourceState)
 
-        def with_use(use: _Use, own_clock: Array) -> Array:
+        def with_use(use: _Use, machine_time: Array) -> Array:
+            """The arrival on the machine's clock, moved past the first piece of this use that does not fit."""
+
             def look_at(piece: _Piece, remaining: Array, blocked_until: Array) -> Array:
                 is_open = (remaining > 0) & (blocked_until == 0)
                 free_from = self._free_from(plant, state, use, piece, remaining * is_open)
                 return arrays.where(is_open & (free_from > piece.begin), free_from, blocked_until)
 
-            use = use._replace(begin=use.begin + own_clock - operation.clock)
-            blocked_until = self._each_piece(plant, operation, use, look_at, 0 * own_clock)
-            return own_clock + arrays.maximum(clock.time_at(blocked_until) - use.begin, 0)
+            use = use._replace(begin=use.begin + machine_time - operation.clock)
+            blocked_until = self._each_piece(plant, operation, use, look_at, 0 * machine_time)
+            return machine_time + arrays.maximum(clock.time_at(blocked_until) - use.begin, 0)
 
-        def past_each_use(own_clock: Array) -> tuple[Array, Array]:
-            later = self._each_use(plant, operation, with_use, own_clock)
-            return later, later > own_clock
+        def past_each_use(machine_time: Array) -> tuple[Array, Array]:
+            later = self._each_use(plant, operation, with_use, machine_time)
+            return later, later > machine_time
 
         # One use of one piece is settled at once. Otherwise, what one allows another may forbid.
         uses = plant.at(plant.table(ResourceTable).use_count, operation.stage)
@@ -155,13 +168,14 @@ class Resources(Rule):
 
     @property
     def _rows(self) -> int:
-        """Of each resource in the state."""
+        """The rows that each resource has in the state."""
         return self.remembered + _SPARE_ROWS
 
     def _use(self, plant: Plant, operation: Operation, number: Array) -> _Use:
+        """The use with that number, as this operation would make it."""
         table, where = plant.table(ResourceTable), plant.arrays.where
         resource, is_setup = plant.at(table.resource, number), plant.at(table.phase, number) == SETUP
-        length = where(operation.entry < 0, 0, where(is_setup, operation.setup, operation.time))
+        length = where(operation.listed_time < 0, 0, where(is_setup, operation.setup, operation.time))
         return _Use(
             resource,
             resource * self._rows + self.remembered - plant.at(table.remembered, number),
@@ -174,12 +188,15 @@ class Resources(Rule):
     def _each_use(
         self, plant: Plant, operation: Operation, step: Callable[[_Use, State], State], state: State
     ) -> State:
-        """An operation that needs more than there ever is takes nothing, and adds to the breach instead."""
+        """`state = step(use, state)` for each use at the operation's stage that any lane makes.
+
+        An operation that needs more than there ever is takes nothing, and adds to the breach instead.
+        """
 
         def with_one(number: Array, state: State) -> State:
             use = self._use(plant, operation, number)
             use = use._replace(length=use.length * (use.amount > 0))
-            return plant.layout.when(plant.layout.any_lane(use.length > 0), lambda own: step(use, own), state)
+            return plant.layout.when(plant.layout.any_lane(use.length > 0), partial(step, use), state)
 
         return plant.layout.loop(*_uses_at(plant, operation.stage), with_one, state)
 
@@ -191,18 +208,18 @@ class Resources(Rule):
         step: Callable[[_Piece, Array, State], State],
         state: State,
     ) -> State:
-        """`step` also gets the work that remains from the piece on, which is 0 in lanes that are through."""
-        arrays, table, clock = plant.arrays, plant.table(ResourceTable), OwnClock.of(plant, operation)
+        """`state = step(piece, remaining, state)` for each piece of a use, in order.
+
+        `remaining` is the work from that piece on, and is 0 in the lanes that are through.
+        """
+        arrays, table, clock = plant.arrays, plant.table(ResourceTable), MachineClock.of(plant, operation)
         if self.is_steady:
-            return step(
-                _Piece(use.begin, arrays.full_like(use.begin, never(use.begin.dtype)), use.capacity),
-                use.length,
-                state,
-            )
+            no_limit = arrays.full_like(use.begin, never(use.begin.dtype))
+            return step(_Piece(use.begin, no_limit, use.capacity), use.length, state)
         timeline = plant.at(table.timeline, use.resource * plant.line.machines + operation.machine)
 
-        def one_piece(both: tuple[State, Array]) -> tuple[tuple[State, Array], Array]:
-            state, remaining = both
+        def one_piece(carry: tuple[State, Array]) -> tuple[tuple[State, Array], Array]:
+            state, remaining = carry
             begin = clock.moment_of(use.begin + use.length - remaining)
             number = timelines.value_at(plant, table.timelines, False, timeline, begin).astype(np.int32)
             limit = arrays.maximum(plant.at(table.piece_end, number), begin + 1)
@@ -213,7 +230,12 @@ class Resources(Rule):
         return plant.layout.until_settled(one_piece, (state, use.length))[0]
 
     def _free_from(self, plant: Plant, state: ResourceState, use: _Use, piece: _Piece, length: Array) -> Array:
-        """The work slides past each stretch in which too little is left, as far as this piece can tell."""
+        """The first moment from which work of that length has enough of the resource, as far as this piece can
+        tell.
+
+        The work slides past each stretch in which too little is left. A binary search first skips the changes
+        that lie in every lane's past.
+        """
         arrays, layout = plant.arrays, plant.layout
         begin = arrays.maximum(piece.begin, layout.row(state.changes, use.first_row))
         begin = arrays.where(piece.supply < use.amount, arrays.maximum(begin, piece.limit), begin)
@@ -227,31 +249,35 @@ class Resources(Rule):
         def reaches(row: Array, begin: Array) -> Array:
             return layout.row(state.changes, row) < arrays.minimum(begin + length, piece.limit)
 
-        def past_some_rows(both: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
-            begin, first = both
+        def past_some_rows(carry: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
+            begin, first = carry
             for row in (first + np.int32(n) for n in range(_SPARE_ROWS)):
                 is_short = reaches(row, begin) & (layout.row(state.left, row) < use.amount)
                 begin = arrays.where(is_short, arrays.maximum(begin, layout.row(state.changes, row + 1)), begin)
             return (begin, first + _SPARE_ROWS), reaches(first + _SPARE_ROWS, begin) & (length > 0)
 
-        # The rows that lie in every lane's past are skipped.
         first = layout.loop(0, self.remembered.bit_length() - 1, halved, (use.first_row, last_row))[0]
         return layout.until_settled(past_some_rows, (begin, first))[0]
 
     def _booked(
         self, plant: Plant, state: ResourceState, use: _Use, piece: _Piece, length: Array
     ) -> ResourceState:
-        """The piece's two ends are merged into the changes, which move up over the two earliest."""
+        """The state with a piece booked.
+
+        Its beginning and end are merged into the sorted changes, which move up over the two earliest. So a new
+        row comes from the old row itself, the next or the next but one, or is one of the two new moments. A
+        lane with nothing to book has both at -1, and keeps its rows.
+        """
         arrays, layout, first = plant.arrays, plant.layout, use.resource * self._rows
         begin = arrays.where(length > 0, piece.begin, -1)
         end = arrays.where(length > 0, arrays.minimum(piece.begin + length, piece.limit), -1)
-        (own, next_one, next_but_one), lefts = (
-            [layout.rows(each, first + np.int32(n), self.remembered) for n in range(3)] for each in state
+        (same, next_one, next_but_one), lefts = (
+            [layout.rows(table, first + np.int32(n), self.remembered) for n in range(3)] for table in state
         )
         changes = arrays.where(
             next_one <= end,
             arrays.maximum(next_one, arrays.minimum(next_but_one, begin)),
-            arrays.maximum(own, end),
+            arrays.maximum(same, end),
         )
         left = arrays.where(next_but_one <= begin, lefts[2], arrays.where(next_one <= end, lefts[1], lefts[0]))
         is_held = (begin <= changes) & (changes < end)
@@ -263,12 +289,13 @@ class Resources(Rule):
 
 
 def _uses_at(plant: Plant, stage: Array) -> tuple[Array, Array]:
+    """The stage's first use, and one past its last."""
     first = plant.at(plant.table(ResourceTable).first_use, stage)
     return first, first + plant.at(plant.table(ResourceTable).use_count, stage)
 
 
 def _piece_values(ticks: Ticks) -> Values:
-    """A timeline for each resource and each calendar that some of its machines pause for."""
+    """The pieces' columns, with a timeline for each resource and each calendar that its users pause for."""
     plant, latest, always_up = ticks.plant, latest_time(ticks), Calendar([])
     numbers: dict[tuple[int, Calendar], int] = {}
     timeline = [
@@ -294,7 +321,7 @@ def _piece_values(ticks: Ticks) -> Values:
 
 
 def _pieces(supply: Supply, calendar: Calendar, latest: int) -> tuple[np.ndarray, np.ndarray]:
-    """When each begins, and the supply in it. The last goes on for ever, and has enough for any operation."""
+    """When each piece begins, and its supply. The last goes on for ever, and has enough for any operation."""
     starts = np.union1d(supply.starts, calendar.starts)
     starts = np.append(starts[starts < latest], latest)
     available = supply.available[supply.starts.searchsorted(starts, "right") - 1]

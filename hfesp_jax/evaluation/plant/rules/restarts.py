@@ -21,9 +21,9 @@ from .energy import UNUSED, PowerState, PowerTable
 
 
 class RestartTable(NamedTuple):
-    energy: MachineScores
+    energy: MachineScores  # that a restart uses
     least_gap: MachineTimes  # longer than any plan, for a machine that cannot be switched off
-    any_able: StageIndices
+    any_able: StageIndices  # whether any of the stage's machines can be switched off
 
 
 @dataclass(frozen=True)
@@ -44,38 +44,49 @@ class Restarts(Rule):
         }
 
     def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
-        def with_savings(bills: dict[str, Array]) -> dict[str, Array]:
-            return {name: bills[name] - saving for name, saving in _savings(plant, shop, operation).items()}
+        """`Energy` and `Tariff` count a machine as on throughout, so this takes off what a restart saves."""
 
-        bills = {name: shop.totals[name] for name in BILLS if name == "energy" or plant.rule(tariff.Tariff)}
+        def with_savings(totals: dict[str, Array]) -> dict[str, Array]:
+            return {name: totals[name] - saving for name, saving in _savings(plant, shop, operation).items()}
+
+        totals = {name: shop.totals[name] for name in BILLS if name == "energy" or plant.rule(tariff.Tariff)}
         any_able = plant.at(plant.table(RestartTable).any_able, operation.stage)
-        return shop._replace(totals=shop.totals | plant.layout.when(any_able, with_savings, bills))
+        return shop._replace(totals=shop.totals | plant.layout.when(any_able, with_savings, totals))
 
 
 def is_switched_off_before(plant: Plant, shop: Shop, operation: Operation) -> Array:
-    """The restart saves something in the measure that decides, and so in one of them at least."""
+    """Whether the machine is switched off before this operation, as it is wherever that saves something."""
     return plant.layout.fold(
-        plant.arrays.logical_or, [x > 0 for x in _savings(plant, shop, operation).values()]
+        plant.arrays.logical_or, [saving > 0 for saving in _savings(plant, shop, operation).values()]
     )
 
 
 def _savings(plant: Plant, shop: Shop, operation: Operation) -> dict[str, Array]:
-    """In energy and in cost, by a restart before this operation; 0 where there is to be none."""
+    """What a restart before this operation saves, by measure. It is 0 where the machine stays on.
+
+    One measure decides, and the saving in the other may be negative.
+    """
     table, arrays, goal = plant.table(RestartTable), plant.arrays, plant.table(Goal)
     columns = table.energy, table.least_gap, plant.table(PowerTable).idle, shop.state(PowerState).on_since
     restart_energy, least_gap, idle_power, on_since = plant.of_machine(columns, operation)
-    off, on = vacant_from(plant, shop, operation), shown_starts(plant, operation)[0]
-    able = operation.visits & (on_since != UNUSED) & (operation.end > off) & (on - off >= least_gap)
-    gap = working_time(plant, operation.pauses_for, off), operation.clock - operation.lead
+    switched_off, switched_on = vacant_from(plant, shop, operation), shown_starts(plant, operation)[0]
+    able = (
+        operation.visits
+        & (on_since != UNUSED)
+        & (operation.end > switched_off)
+        & (switched_on - switched_off >= least_gap)
+    )
+    # The two ends of the gap, on the machine's clock.
+    gap = working_time(plant, operation.pauses_for, switched_off), operation.clock - operation.lead
 
     def energy_saving(_: Array) -> Array:
-        off_from, off_until = (working_time(plant, operation.stops_for, each) for each in gap)
+        off_from, off_until = (working_time(plant, operation.stops_for, clock) for clock in gap)
         return (off_until - off_from) * idle_power - restart_energy
 
     def cost_saving(_: Array) -> Array:
-        meter = tariff.meter_of(plant, operation)
-        off_from, off_until = (tariff.reading(plant, meter, each) for each in gap)
-        return (off_until - off_from) * idle_power - restart_energy * tariff.price(plant, on)
+        prices = tariff.prices_of(plant, operation)
+        off_from, off_until = (tariff.cumulative_price_on(plant, prices, clock) for clock in gap)
+        return (off_until - off_from) * idle_power - restart_energy * tariff.price(plant, switched_on)
 
     nothing, any_gap = arrays.zeros_like(shop.totals["energy"]), plant.layout.any_lane(able)
     savings = {"energy": plant.layout.when(goal.counts_energy * any_gap, energy_saving, nothing)}

@@ -12,16 +12,16 @@ from ..shop import Job, Operation, Plant, Rule, Shop
 
 
 class SetupTable(NamedTuple):
-    times: TimeEntries  # [matrices, from, to], flat
+    times: TimeEntries  # [matrices, from family, to family], flat; machines may share a matrix
     families: Index  # the length of a matrix's rows
     family: JobIndices
-    matrix: MachineIndices  # where each one's matrix starts
-    first_row: MachineIndices  # where the row starts that holds for its next job
+    matrix: MachineIndices  # where in `times` each machine's matrix begins
+    first_row: MachineIndices  # where in `times` the row begins that applies to the machine's first job
     needs_job: StageIndices  # whether a set-up can start only when its job has arrived
 
 
 class SetupState(NamedTuple):
-    row: Array  # [machines, lanes], as `first_row`
+    row: Array  # [machines, lanes], where in `times` the row begins that applies to the machine's next job
 
 
 @dataclass(frozen=True)
@@ -52,13 +52,16 @@ class Setups(Rule):
         return job._replace(family=plant.at(plant.table(SetupTable).family, job.number))
 
     def prepare(self, plant: Plant, shop: Shop, operation: Operation) -> Operation:
+        """A set-up that needs no job comes before the arrival. One that does is part of the operation's
+        duration.
+        """
         assert operation.family is not None
         table = plant.table(SetupTable)
         row = plant.of_machine(shop.state(SetupState).row, operation)
         setup = plant.at(table.times, row + operation.family)
         lead = setup * (1 - plant.at(table.needs_job, operation.stage))
-        stay = operation.stay + setup - lead
-        return operation._replace(setup=setup, lead=lead, stay=stay, arrival=operation.arrival + lead)
+        duration = operation.duration + setup - lead
+        return operation._replace(setup=setup, lead=lead, duration=duration, arrival=operation.arrival + lead)
 
     def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
         assert operation.family is not None

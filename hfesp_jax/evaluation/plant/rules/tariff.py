@@ -1,4 +1,9 @@
-"""The cost of energy under prices that change over time: as `energy`, but with each tick at its price."""
+"""The cost of energy under prices that change over time. It is counted as in `energy.py`, with each tick at its
+price.
+
+The *cumulative price* at a moment is the sum of the prices of all ticks before it. So a steady power costs that
+power times the difference between two lookups.
+"""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -20,22 +25,22 @@ from .energy import idling, surplus_powers
 
 
 class TariffTable(NamedTuple):
-    """Timeline 0 is the cumulative price.
+    """The prices as timelines, of which number 0 is the cumulative price.
 
-    If they are sampled, each further one is that price by some machines' own clock, without their downtime.
-    Otherwise timeline 1 + n is the part of it that falls into the downtime of calendar n.
+    If they are sampled, each further one is that price by the clock of some machines, without their downtime.
+    Otherwise timeline 1 + n is the part of the cumulative price that falls into the downtime of calendar n.
     """
 
-    readings: ScoreEntries
-    timeline: MachineIndices  # its own
+    readings: ScoreEntries  # the table of all timelines
+    timeline: MachineIndices  # where in that table each machine's timeline begins
     span: Time  # the period, or the end of a series
-    repeats: Index
+    repeats: Index  # whether `span` is a period
     grain: Time  # the price changes only at multiples of this
 
 
 @dataclass(frozen=True)
 class Tariff(Rule):
-    sampled: bool
+    sampled: bool  # whether the timelines have an entry for every tick
     table = TariffTable
 
     @classmethod
@@ -54,13 +59,16 @@ class Tariff(Rule):
             for calendar, pauses in clocks:
                 moments = calendar.earliest(times) if pauses else times
                 samples.append(rates.metered(calendar, moments) if len(calendar) else prices)
-            readings = timelines.sampled_table(samples, period, int(rates.sums[-1]) * bool(period))
-            own_clocks = zip(plant.calendars, plant.pauses.tolist(), strict=True)
-            numbers = [clocks.index(each) if len(each[0]) else 0 for each in own_clocks]
+            readings = timelines.sampled_table(samples, period, int(rates.sums[-1]) if period else 0)
+            machine_clocks = zip(plant.calendars, plant.pauses.tolist(), strict=True)
+            numbers = [
+                clocks.index((calendar, pauses)) if len(calendar) else 0 for calendar, pauses in machine_clocks
+            ]
         else:
             cycle = (0, rates.span, int(rates.sums[-1])) if rates.repeats else (0, 0, 0)
             lost = [
-                downtime.steps(each.starts, rates.lost(each)) for each in downtime.distinct_calendars(ticks)
+                downtime.step_function(calendar.starts, rates.lost(calendar))
+                for calendar in downtime.distinct_calendars(ticks)
             ]
             prices = Timeline(rates.starts, rates.sums[:-1], rates.prices, *cycle)
             readings = timelines.piecewise_table([prices, *lost], latest)
@@ -75,51 +83,55 @@ class Tariff(Rule):
 
     def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
         def with_cost(total: Array) -> Array:
-            setting, working = surplus_powers(plant, operation)
-            meter, end = meter_of(plant, operation), operation.clock + operation.stay
-            at_start = reading(plant, meter, end - operation.time)
-            surplus = (reading(plant, meter, end) - at_start) * working
-            if operation.family is not None:
-                surplus += (at_start - reading(plant, meter, operation.clock - operation.lead)) * setting
+            setup_surplus, work_surplus = surplus_powers(plant, operation)
+            prices, end = prices_of(plant, operation), operation.clock + operation.duration
+            at_start = cumulative_price_on(plant, prices, end - operation.time)
+            surplus = (cumulative_price_on(plant, prices, end) - at_start) * work_surplus
+            if operation.family is not None:  # the plant has set-ups
+                surplus += (
+                    at_start - cumulative_price_on(plant, prices, operation.clock - operation.lead)
+                ) * setup_surplus
             return total + plant.arrays.where(operation.visits, surplus, 0)
 
         cost = plant.layout.when(plant.table(Goal).counts_cost, with_cost, shop.totals["cost"])
         return shop._replace(totals=shop.totals | {"cost": cost})
 
     def finish(self, plant: Plant, shop: Shop) -> Shop:
-        return shop.adding("cost", idling(plant, shop, cost_meter))
+        return shop.adding("cost", idling(plant, shop, cumulative_cost))
 
 
-class MachineMeter(NamedTuple):
-    """What `reading` needs to know of a machine."""
+class MachinePrices(NamedTuple):
+    """What `cumulative_price_on` needs to know of a machine."""
 
     timeline: Array
     pauses_for: Array | None
     stops_for: Array | None
 
 
-def meter_of(plant: Plant, operation: Operation) -> MachineMeter:
+def prices_of(plant: Plant, operation: Operation) -> MachinePrices:
     timeline = plant.of_machine(plant.table(TariffTable).timeline, operation)
-    return MachineMeter(timeline, operation.pauses_for, operation.stops_for)
+    return MachinePrices(timeline, operation.pauses_for, operation.stops_for)
 
 
-def cost_meter(plant: Plant, machine: Array, clock: Array) -> Array:
+def cumulative_cost(plant: Plant, machine: Array, clock: Array) -> Array:
+    """`cumulative_price_on` for one machine, in the form that `energy.idling` takes."""
     timeline = plant.at(plant.table(TariffTable).timeline, machine)
-    return reading(plant, MachineMeter(timeline, *downtime.calendars_of(plant, machine)), clock)
+    return cumulative_price_on(plant, MachinePrices(timeline, *downtime.calendars_of(plant, machine)), clock)
 
 
-def reading(plant: Plant, meter: MachineMeter, clock: Array) -> Array:
-    """What a power of 1 on a machine has cost by a time on its own clock."""
+def cumulative_price_on(plant: Plant, prices: MachinePrices, clock: Array) -> Array:
+    """What a power of 1 has cost by a time on a machine's clock, if it is not drawn during downtime."""
     rule = plant.rule(Tariff)
     assert rule
     if rule.sampled:
-        return _look_up(plant, meter.timeline, clock)
-    if meter.pauses_for is None or meter.stops_for is None:
+        return _look_up(plant, prices.timeline, clock)
+    if prices.pauses_for is None or prices.stops_for is None:
         return cumulative_price(plant, clock)
-    calendar = meter.pauses_for + meter.stops_for  # one of them is 0
-    moment = downtime.first_moment(plant, meter.pauses_for, clock)
+    calendar = prices.pauses_for + prices.stops_for  # one of them is 0
+    moment = downtime.first_moment(plant, prices.pauses_for, clock)
+    # A downtime that has begun is taken off as a whole, so the price is read at its end.
     resumed = plant.arrays.maximum(moment, downtime.up_since(plant, calendar, moment))
-    return cumulative_price(plant, resumed) - _look_up(plant, meter.timeline, moment)
+    return cumulative_price(plant, resumed) - _look_up(plant, prices.timeline, moment)
 
 
 def cumulative_price(plant: Plant, moment: Array) -> Array:
@@ -127,6 +139,7 @@ def cumulative_price(plant: Plant, moment: Array) -> Array:
 
 
 def price(plant: Plant, moment: Array) -> Array:
+    """The price of the tick that begins at a moment."""
     return cumulative_price(plant, moment + 1) - cumulative_price(plant, moment)
 
 
@@ -146,7 +159,10 @@ def _clocks(ticks: Ticks) -> list[tuple[Calendar, bool]]:
 
 
 def _sampling(ticks: Ticks) -> tuple[int, int]:
-    """How many ticks a sampled timeline needs, and its period or 0. After the last downtime, all repeat."""
+    """How many ticks a sampled timeline needs, and its period or 0.
+
+    Under a tariff that repeats, every machine's timeline does so too once the last downtime is over.
+    """
     rates, latest = ticks.plant.rates, latest_time(ticks)
     assert rates
     repeating = ticks.plant.last_downtime + timelines.SPARE_PERIODS * rates.span

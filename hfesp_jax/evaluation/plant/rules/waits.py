@@ -16,8 +16,8 @@ from .downtime import first_moment, pauses_at, working_time
 
 class WaitTable(NamedTuple):
     max_wait: StageTimes  # longer than any plan, where there is no limit
-    is_limited: StageIndices
-    tied_until: StageIndices
+    is_limited: StageIndices  # whether the stage has a `max_wait`
+    tied_until: StageIndices  # the first stage beyond its tied group
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Waits(Rule):
         return plant.at(plant.table(WaitTable).tied_until, stage)
 
     def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
-        """Only a job whose operations compete with each other is ever left to wait too long."""
+        """Adds a wait that is too long to the breach. That happens only if a job's operations compete."""
         if not plant.shape.has_shared_limits:
             return shop
         wait = operation.arrival - plant.at(plant.line.transport, operation.stage) - job.ready
@@ -52,14 +52,14 @@ class Waits(Rule):
         return with_breach(plant, shop, (wait - longest) * (operation.visits & (job.stage != NONE)))
 
     def hold_back(self, plant: Plant, operation: Operation, departure: Array) -> Array:
-        arrays, layout, stay = plant.arrays, plant.layout, operation.stay
+        arrays, layout, duration = plant.arrays, plant.layout, operation.duration
         least_end = departure - plant.at(plant.table(WaitTable).max_wait, operation.stage)
-        too_soon, arrival = operation.end < least_end, least_end - stay
+        too_soon, arrival = operation.end < least_end, least_end - duration
 
         def in_working_time(arrival: Array) -> Array:
             # Some work must be left a tick before the end, even if a downtime lies between.
-            work = working_time(plant, operation.pauses_for, least_end - 1) + 1 - stay
-            return arrays.where(stay == 0, arrival, first_moment(plant, operation.pauses_for, work))
+            work = working_time(plant, operation.pauses_for, least_end - 1) + 1 - duration
+            return arrays.where(duration == 0, arrival, first_moment(plant, operation.pauses_for, work))
 
         if operation.pauses_for is not None:
             is_needed = pauses_at(plant, operation.stage) & layout.any_lane(too_soon)

@@ -18,12 +18,12 @@ slow = pytest.mark.slow
 
 
 @pytest.mark.parametrize("overtaking", [False, True])
-def test_any_holds_give_a_valid_timetable_with_its_score(overtaking):
+def test_any_delays_give_a_valid_timetable_with_its_score(overtaking):
     """In NumPy, so that many mixes cost no compiling."""
     random, algorithm = np.random.default_rng(0), hf.algorithm("anneal", operation_order=overtaking)
     for seed in range(36):
         instance = wild_bill(seed)
-        method = method_for(algorithm, instance, ("makespan", bill := usual_bill(instance)))
+        method = method_for(algorithm, instance, ("makespan", measure := usual_bill(instance)))
         if not method.form.has_holds:
             continue
         genes = method.form.from_chromosomes(*hf.random_chromosomes(instance, 2, seed))
@@ -31,10 +31,10 @@ def test_any_holds_give_a_valid_timetable_with_its_score(overtaking):
         if overtaking:
             genes = genes._replace(lags=random.integers(-20, 20, genes.lags.shape))
         schedules = method.timetables(method.form.stored(genes, np.int32), jax.devices()[0], "auto")
-        totals = method.search.decoder(genes).totals[MEASURES.index(bill)]
+        totals = method.search.decoder(genes).totals[MEASURES.index(measure)]
         for schedule, total in zip(schedules, totals, strict=True):
-            score = from_ticks(int(total), ticks_of(instance).digits(bill))
-            assert (hf.check(schedule), getattr(schedule, bill)) == ([], score)
+            score = from_ticks(int(total), ticks_of(instance).digits(measure))
+            assert (hf.check(schedule), getattr(schedule, measure)) == ([], score)
 
 
 def assert_agrees(instance, objectives, **options):
@@ -63,12 +63,12 @@ def test_a_fused_kernel_stays_within_its_tables():
 
 @slow
 @pytest.mark.parametrize(
-    ("layout", "blocking", "bill"),
+    ("layout", "blocking", "measure"),
     [("wide", "none", "cost"), ("tiled", "all", "energy"), ("fused", "all", "cost")],
 )
-def test_first_come_first_served(layout, blocking, bill):
+def test_first_come_first_served(layout, blocking, measure):
     assert_agrees(
-        wild_bill(4, 7, (2, 2), first_come=True).with_blocking(blocking), ("makespan", bill), layout=layout
+        wild_bill(4, 7, (2, 2), first_come=True).with_blocking(blocking), ("makespan", measure), layout=layout
     )
 
 

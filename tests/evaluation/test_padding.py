@@ -1,4 +1,4 @@
-"""Job counts that are near each other share their programs, and the room changes no result."""
+"""Job counts that are near each other share their programs, and the padding changes no result."""
 
 from dataclasses import replace
 
@@ -9,8 +9,8 @@ import hfesp_jax as hf
 from hfesp_jax import limits
 from hfesp_jax.algorithms.method import Method
 from hfesp_jax.benchmark.baselines import numpy_decoder
-from hfesp_jax.evaluation import calls
-from hfesp_jax.evaluation.rooms import EVALUATORS, evaluator_rooms
+from hfesp_jax.evaluation import scorers
+from hfesp_jax.evaluation.rooms import EVALUATOR_CAPACITIES, evaluator_rooms
 from hfesp_jax.model.instance import ticks_of
 from hfesp_jax.model.simulation import simulate
 from plants import random_plant
@@ -23,12 +23,14 @@ def line(jobs):
     return random_instance(0, jobs, (2, 3, 2), [2])
 
 
-def test_the_first_room_serves_every_count_near_by():
+def test_the_first_capacity_serves_every_count_near_by():
     shape, counts = hf.prepare(small()).shape, range(1, limits.JOBS + 1)
-    rooms = {jobs: EVALUATORS.serving(replace(shape, jobs=jobs)) for jobs in counts}
+    capacities = {jobs: EVALUATOR_CAPACITIES.serving(replace(shape, jobs=jobs)) for jobs in counts}
     for jobs in counts:
-        assert jobs <= min(rooms[jobs]) and rooms[jobs][0] <= max(24, 1.4 * jobs + 4)
-        assert all(rooms[jobs][0] in rooms[other] for other in (jobs - 4, jobs + 4) if other in counts)
+        assert jobs <= min(capacities[jobs]) and capacities[jobs][0] <= max(24, 1.4 * jobs + 4)
+        assert all(
+            capacities[jobs][0] in capacities[other] for other in (jobs - 4, jobs + 4) if other in counts
+        )
 
 
 @pytest.mark.parametrize(
@@ -59,7 +61,7 @@ def test_evaluate_and_decode_compile_nothing_for_a_few_jobs_more_or_fewer(make, 
 
 @pytest.mark.parametrize("dtype", [np.int32, np.int64, pytest.param(np.uint8, marks=slow)])
 def test_a_large_population_is_read_in_place_at_any_count_and_alignment(dtype, compilations, monkeypatch):
-    monkeypatch.setattr(calls, "_LEAST_WORK_PER_THREAD", 1000)
+    monkeypatch.setattr(scorers, "_LEAST_WORK_PER_THREAD", 1000)
 
     def shifted(values, offset):
         moved = np.empty(values.size + offset, dtype)[offset:].reshape(values.shape)
@@ -96,15 +98,15 @@ def test_the_papers_algorithms_compile_nothing_for_a_few_jobs_more_or_fewer(name
 
 
 @slow
-@pytest.mark.parametrize(("name", "rooms"), [("imoma", []), ("isfla", [40])])
-def test_the_room_changes_no_result(name, rooms, monkeypatch):
+@pytest.mark.parametrize(("name", "capacities"), [("imoma", []), ("isfla", [40])])
+def test_the_padding_changes_no_result(name, capacities, monkeypatch):
     usual = hf.run(small(), name, population=24, generations=30)
-    monkeypatch.setattr(Method, "rooms", lambda *_: rooms)
+    monkeypatch.setattr(Method, "rooms", lambda *_: capacities)
     assert hf.run(small(), name, population=24, generations=30).schedules == usual.schedules
 
 
 @slow
-def test_no_room_is_taken_whose_further_bit_would_overflow_a_ticket():
+def test_no_capacity_is_taken_whose_further_bit_would_overflow_an_event_key():
     instance = hf.from_arrays(np.full((16, 2, 2), 2_000_000), processing_power=0, idle_power=0, blocking=[1])
     problem = hf.prepare(instance)
     assert (problem.shape.time_type, evaluator_rooms(ticks_of(instance), problem)) == (np.int32, [16])

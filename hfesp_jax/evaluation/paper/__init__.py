@@ -1,0 +1,1 @@
+"""The decoders of the paper's shop, whose few rules allow quicker code than the plant engine's."""
