@@ -4,11 +4,12 @@ import warnings
 from collections.abc import Callable, Iterator
 
 from ..errors import InputError
+from ..files.detail_columns import detail_columns
 from ..model.display import Display
 from ..model.grid import Grid, metering_interval
-from ..model.instance import Instance
-from ..model.numbers import as_text, reported
-from ..model.plant import tables_of
+from ..model.instance import Instance, has_family_setups
+from ..model.numbers import Number, as_text, reported
+from ..model.plant import stated_setups, tables_of
 from ..model.result import Result
 from ..model.shifts import Shifts, shifts_entries
 from ..model.tariff import span_of
@@ -48,6 +49,10 @@ def _account(instance: Instance, left_out: list[str]) -> Iterator[str]:
     if len(weights := {job.weight for job in jobs}) > 1:
         yield f"weights: from {min(weights)} to {max(weights)}"
     yield from _orders(instance)
+    if details := detail_columns(jobs):
+        yield f"carried to the timetable: {some(details.values())}"
+    if has_family_setups(instance):  # the reader has worked the times out, so a wrong unit would go unseen
+        yield from _operations(instance)
     for number, stage in enumerate(instance.stages):
         machines = f"{_count(len(stage.machines), 'machine')}, {some(each.name for each in stage.machines)}"
         yield "; ".join([f"stage {number + 1}, {stage.name}: {machines}", *_rules(instance, number)])
@@ -95,6 +100,24 @@ def _orders(instance: Instance) -> Iterator[str]:
         yield f"pinned: {some(pinned)}"
     if (factors := {job.power_factor for job in jobs}) != {1}:
         yield f"power factors: from {min(factors)} to {max(factors)}"
+
+
+def _operations(instance: Instance) -> Iterator[str]:
+    display = Display(instance)
+    for number, stage in enumerate(instance.stages):
+        rows = [job.times[number] for job in instance.jobs if job.times[number]]
+        if not rows:
+            continue
+        times = [time for row in rows for time in row if time is not None]
+        parts = [f"{_count(len(rows), 'operation')} of {_span(times, display)}"]
+        tables = (stated_setups(stage, machine).family_setup for machine in stage.machines)
+        if setups := [time for table in tables for time in table.values()]:
+            parts.append(f"a set-up of {_span(setups, display)} at each change of family")
+        yield f"work at {stage.name}: {'; '.join(parts)}"
+
+
+def _span(times: list[Number], display: Display) -> str:
+    return " to ".join(map(display.duration_text, dict.fromkeys((min(times), max(times)))))
 
 
 def _resources(instance: Instance) -> Iterator[str]:

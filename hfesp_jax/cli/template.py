@@ -1,6 +1,8 @@
 """`hfesp template`."""
 
 import io
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -10,8 +12,12 @@ import hfesp_jax as hf
 
 from ..files.disk import writable_folder, write_bytes
 from ..writers import csv_text
+from ..writers.erp_template import erp_sheets
+from ..writers.instance_tables import Sheets
 from ..writers.template import FILES, PLANT_FILES, plant_sheets, template_instance
 from ..writers.write import WRITE_FORMATS
+
+_Writers = dict[Path, Callable[[Path], None]]
 
 
 def template(
@@ -19,27 +25,48 @@ def template(
     plant: Annotated[
         bool, Option("--plant", help="With set-ups, due dates, shifts, a tariff, crews and the other rules.")
     ] = False,
+    erp: Annotated[bool, Option("--erp", help="Orders and routings, as an ERP system exports them.")] = False,
 ) -> None:
     """Write a filled example to start from."""
+    if plant and erp:
+        raise hf.InputError("--plant and --erp are two examples; choose one")
     ending = place.suffix.lower()[1:]
-    kinds = {place / name: kind for name, kind in (PLANT_FILES if plant else FILES).items()}
-    files = {place: ending} if ending in WRITE_FORMATS else kinds
-    for path in filter(Path.exists, files):
+    if ending in WRITE_FORMATS:
+        kinds = {place: ending}
+    elif erp:
+        kinds = {place / "erp.xlsx": "xlsx"}
+    else:
+        kinds = {place / name: kind for name, kind in (PLANT_FILES if plant else FILES).items()}
+    if erp:
+        writers = _of_sheets(erp_sheets(), kinds)
+        writers |= {} if ending in WRITE_FORMATS else _as_csv_files(erp_sheets(), place / "erp")
+    elif plant:
+        writers = _of_sheets(plant_sheets(), kinds)
+    else:
+        writers = {path: partial(hf.write, template_instance(), format=kind) for path, kind in kinds.items()}
+    for path in filter(Path.exists, writers):
         raise hf.OutputError(f"{path}: exists already, and may hold your data; choose another place")
-    for path, kind in files.items():
+    for path, write in writers.items():
         writable_folder(path.parent)
-        if plant:
-            _write_plant(path, kind)
-        else:
-            hf.write(template_instance(), path, format=kind)
+        write(path)
         print(f"wrote {path}")
 
 
-def _write_plant(path: Path, kind: str) -> None:
-    from ..writers import workbook
+def _of_sheets(sheets: Sheets, kinds: dict[Path, str]) -> _Writers:
+    def write(path: Path) -> None:
+        from ..writers import workbook
 
-    text = csv_text.in_sections(plant_sheets())
-    if kind == "json":
-        hf.write(hf.read(io.BytesIO(text)), path, format=kind)
-    else:
-        write_bytes(path, text if kind == "csv" else workbook.to_bytes(plant_sheets()))
+        text = csv_text.in_sections(sheets)
+        if kinds[path] == "json":
+            hf.write(hf.read(io.BytesIO(text)), path, format="json")
+        else:
+            write_bytes(path, text if kinds[path] == "csv" else workbook.to_bytes(sheets))
+
+    return dict.fromkeys(kinds, write)
+
+
+def _as_csv_files(sheets: Sheets, folder: Path) -> _Writers:
+    return {
+        folder / f"{name.replace(' ', '_')}.csv": partial(write_bytes, data=csv_text.to_bytes(rows))
+        for name, rows in sheets.items()
+    }

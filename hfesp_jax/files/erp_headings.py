@@ -53,7 +53,8 @@ _WORDS = {
         "routing": _ROUTING,
         "quantity": """remainingquantity remainingqty openquantity openqty outstandingquantity outstandingqty
             restmenge offenemenge quantity qty orderquantity orderqty quantitytoproduce qtytomanufacture
-            productquantity targetquantity targetqty plannedquantity plannedqty quantityrequired totalquantity
+            productquantity targetquantity targetqty plannedquantity plannedqty quantityrequired qtyrequired
+            totalquantity
             pieces pcs menge auftragsmenge sollmenge gesamtmenge stückzahl stück anzahl gamng 数量""",
         "priority": "priority prio orderpriority urgency priorität dringlichkeit 优先级",
         "status": "status orderstatus state systemstatus auftragsstatus",

@@ -187,6 +187,9 @@ TARIFF_COLUMNS = {
     "price": "price preis 电价 价格",
 }
 PRICE_WORDS = "price|preis|rate|cost|tarif|intensity|intensität|co2|carbon|电价|价格"  # within a heading
+# In any table of jobs, these columns are carried to the timetable.
+DETAIL_WORDS = """customer customername client description product article item salesorder project kunde
+    kundenname beschreibung produkt artikel kundenauftrag projekt 客户 产品"""
 FIRST_JOB = "start", "initial", "first", "anfang", "初始"  # in place of the family before
 ANY_OTHER = "*", "any", "all", "other", "others", "anyother", "allothers", "alle", "andere", "sonst", "其他"
 BREAK_WORDS = "break", "lunch", "mittagspause", "pause", "午休"

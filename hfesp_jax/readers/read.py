@@ -212,8 +212,7 @@ def _prices_in(source: Any) -> Grid | Tariff:
         records = records_in(document := json_text.loads(text))
         return records_grid(records) if records else instance_json.tariff_from(document)
     require_few_enough(csv_text.line_count(text))
-    delimiter = csv_text.matrix_delimiter(text)
-    return Grid(list(csv_text.rows_of(text, delimiter)), None, delimiter != ";")
+    return csv_text.grid_of(text, csv_text.matrix_delimiter(text))
 
 
 def contents(source: Any, limit: int) -> bytes | str:

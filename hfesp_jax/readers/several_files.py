@@ -56,7 +56,7 @@ class _OneTable(Book):
         return Grid(list(islice(csv_text.rows_of(self._text, self._delimiter), rows)))
 
     def grid(self, name: str) -> Grid:
-        return Grid(list(csv_text.rows_of(self._text, self._delimiter)), None, self._delimiter != ";")
+        return csv_text.grid_of(self._text, self._delimiter)
 
     def row_count(self, name: str) -> int:
         return csv_text.line_count(self._text)

@@ -32,11 +32,12 @@ from .sheets.name_lists import resolve_names
 from .sheets.pins import add_pins, header_of_pins, resolve_pins
 from .sheets.resource_sheet import add_resources, header_of_resources
 from .sheets.rule_sheets import header_with, sheet_kind
-from .sheets.setters import add_setters, assign_setters
+from .sheets.setters import add_setters, assign_setters, is_of_setters
 from .sheets.shift_sheet import add_shifts
 from .sheets.side_sheets import COLUMNS, Sides
 from .sheets.speed_sheet import add_speeds
 from .sheets.table import REQUIRED, is_table, read_table
+from .sheets.text_tables import require_no_surplus
 from .spelling import suggestion, with_suggestions
 from .unplanned import note_if_unplanned
 
@@ -104,6 +105,10 @@ def _read_times(grid: Grid, sides: Sides, facts: Facts) -> None:
 def _read_rules(sheets: Sequence[Grid], facts: Facts) -> list[Grid]:
     """Gives the sheets of prices, which state no facts and are read apart."""
     kinds = [(sheet, *(sheet_kind(sheet.sheet or "") or ("", ""))) for sheet in sheets]
+    kinds = [
+        (sheet, "setters" if kind == "resources" and is_of_setters(sheet) else kind, title)
+        for sheet, kind, title in kinds
+    ]
     for wanted, add in ("resources", add_resources), ("setters", add_setters):
         for sheet in (sheet for sheet, kind, _ in kinds if kind == wanted):
             with facts.ledger:
@@ -172,7 +177,11 @@ def read_book(book: Book, given: Mapping[str, str | None], options: TableOptions
     sides = Sides(
         **{kind: side_sheets.side_table(kind, book.grid(name), options) for kind, name in chosen.items()}
     )
-    return read_grid(book.grid(main), options, sides, list(map(book.grid, ruling)))
+    times = book.grid(main)
+    if times.delimiter and is_table(times, options):
+        header, *rows = times.rows[times.header_of(REQUIRED, options)[0] :]
+        require_no_surplus(times, header, rows, times.delimiter)
+    return read_grid(times, options, sides, list(map(book.grid, ruling)))
 
 
 def _leave_out_sheets(tops: Mapping[str, Grid], used: Sequence[str], why: str) -> None:

@@ -3,7 +3,7 @@
 import csv
 import io
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any
 
 from ..files.tables import NEEDS_GUARD, NOT_ELIGIBLE
@@ -12,9 +12,10 @@ from ..model.numbers import as_text
 
 
 def in_sections(sheets: Mapping[str, Iterable[Sequence[Any]]]) -> bytes:
-    """Each sheet but the first under its name."""
-    (_, first), *others = sheets.items()
-    return to_bytes([*first, *(row for name, rows in others for row in ((), (f"[{name}]",), *rows))])
+    """Each sheet under its name. A first sheet that holds the times needs none."""
+    (first_name, first), *others = sheets.items()
+    title = [] if first_name in ("instance", "times") else [(f"[{first_name}]",)]
+    return to_bytes([*title, *first, *(row for name, rows in others for row in ((), (f"[{name}]",), *rows))])
 
 
 def to_bytes(rows: Iterable[Sequence[Any]]) -> bytes:
@@ -23,6 +24,8 @@ def to_bytes(rows: Iterable[Sequence[Any]]) -> bytes:
             return "'" + value if value != NOT_ELIGIBLE and NEEDS_GUARD.match(value) else value
         if isinstance(value, datetime):
             return clock_text(value)
+        if isinstance(value, date):
+            return value.isoformat()
         return "" if value is None else as_text(value)
 
     cells, text = [list(map(cell, row)) for row in rows], io.StringIO()

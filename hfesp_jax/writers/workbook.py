@@ -3,7 +3,7 @@
 import io
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from itertools import count
 from typing import Any
 
@@ -73,6 +73,7 @@ class _Pen:
     def __init__(self, book: Workbook, look: dict[str, Any]) -> None:
         self.usual = book.add_format(look) if look else None
         self.guarded = book.add_format(look | {"quote_prefix": True})  # so that it stays text when edited
+        self.day = book.add_format(look | {"num_format": "yyyy-mm-dd"})
         self.minutes, self.seconds = (
             book.add_format(look | {"num_format": "yyyy-mm-dd hh:mm" + more}) for more in ("", ":ss")
         )
@@ -90,6 +91,8 @@ class _Pen:
                 sheet.write_number(row, column, (value - _DAY_ZERO) / _DAY, look)
             else:
                 sheet.write_datetime(row, column, value, look)
+        elif isinstance(value, date):
+            sheet.write_datetime(row, column, value, self.day)
         elif isinstance(value, str) and value.startswith("<r>"):  # the library would pass it on as XML
             sheet.write_rich_string(row, column, *value[:2], value[2:], *filter(None, [self.usual]))
         elif isinstance(value, str):

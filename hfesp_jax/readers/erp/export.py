@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from fractions import Fraction
+from functools import partial
 
 from ...errors import InputError, quote
 from ...model.clock import Clock
@@ -221,10 +222,13 @@ def _order_stages(
     if facts.options.stage_order_given:
         note("--stages sets the order of the work centres for every product, whatever its routing says")
         return
+    # Where no routing has two work centres, their order bears only on the transport past them.
+    has_transport = any(key[0] == "transport_time" for key in facts.stated)
+    in_order = partial(by_routes, are_stated=True, kind="the routing of", tells_doubts=has_transport)
     try:
-        stages = by_routes(needed | others, stages, are_stated=True)
+        stages = in_order(needed | others, stages)
     except RouteConflictError:
-        stages = by_routes(needed, stages, are_stated=True, kind="the routing of")
+        stages = in_order(needed, stages)
     facts.stages = {stage: facts.stages[stage] for stage in (*stages, *facts.unused_stages)}
 
 

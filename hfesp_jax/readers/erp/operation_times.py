@@ -1,6 +1,7 @@
 """The times in a row of the routings, in seconds; and their rounding once an order's quantity is applied."""
 
 import math
+import re
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from .tables import WORK_TIMES, ExportTable
 
 _DURATIONS = "setup_time", "piece_time", "load_time", "wait_time", "move_time"
 _ASSUMED_UNIT = "min"
+_LIKE_A_UNIT = re.compile(r"[^\W\d_]{1,4}\.?\s*(/.*)?")  # such as cmin or TMU/pc
 _WORDS_OF_COLUMN = {
     "piece_time": ("run", "piece", "machine", "bearbeitung", "stück"),
     "wait_time": ("wait", "warte", "liege"),
@@ -134,8 +136,8 @@ class TimeColumns:
         return Fraction(time.value * SECONDS[time.unit or table.options.time_unit or _ASSUMED_UNIT])
 
     def _require_no_other_unit(self, field: str, bracketed: str) -> None:
-        """Brackets may also hold a remark, or as in ERPNext the name of a table. A unit is short."""
-        if len(bracketed) <= len("cmin") and not self._headings[field].pieces:
+        """Brackets may also hold a remark, or as in ERPNext the name of a table."""
+        if _LIKE_A_UNIT.fullmatch(bracketed):
             place = self.table.grid.place(
                 self.table.header, self.table.columns[field], self.table.heading(field)
             )
@@ -162,20 +164,20 @@ class Rounding:
         self._unit = (is_chosen and options.time_unit) or "min"
         self._step = Fraction(1, 10 ** (options.decimals or 0))
         self._before = self._after = Fraction(0)
-        self._changed = 0
+        self._changed = False
 
     def __call__(self, seconds: Fraction) -> Quantity:
         """To the nearest step, but never down to nothing."""
         exact = seconds / SECONDS[self._unit]
         rounded = max(math.floor(exact / self._step + Fraction(1, 2)), exact > 0) * self._step
         self._before, self._after = self._before + exact, self._after + rounded
-        self._changed += rounded != exact
+        self._changed |= rounded != exact
         return Quantity(rounded, self._unit)
 
     def tell(self) -> None:
         if self._changed:
             note(
-                f"{self._changed:,} times of operations and set-ups are rounded to the nearest "
+                f"the times of operations and set-ups are rounded to the nearest "
                 f"{as_text(plainest(self._step))} {self._unit}, which changes the sum of all by "
                 f"{float(self._after / self._before - 1):+.2%}; "
                 "--decimals sets how many decimal places they keep"

@@ -23,7 +23,7 @@ from .tables import ExportTable
 # The words of a status that leave nothing to plan. CNF, DLV and TECO are SAP's, as are RÜCK, GLFT and TABG.
 _OVER = """done finished complete completed closed ended cancel cancelled canceled deleted cnf dlv teco clsd
     dlfl erledigt fertig beendet abgeschlossen storniert abgebrochen geloescht rueck glft tabg abgs loevm"""
-_ONLY_IN_PART = "not partly partially partial nicht teilweise"
+_NOT_YET = "not to partly partially partial nicht zu teilweise"
 _UNIT_OF_QUANTITY = re.compile(r"(?<=\d)\s*[^\W\d_]{1,12}\.?$")
 _NO_DATE = re.compile(r"[0./-]{8,10}")  # as in 00.00.0000
 _DAY_ZERO = date(1899, 12, 30)  # of a spreadsheet
@@ -50,7 +50,7 @@ def says_it_is_over(status: Cell, heading: Cell) -> bool:
     words = {plain_word(word) for word in re.findall(r"\w+", str(status or ""))}
     if plain_word(str(heading)) in _OVER.split() and words & {*YES}:
         return True
-    return bool(words & {*_OVER.split()}) and not words & {*_ONLY_IN_PART.split()}
+    return bool(words & {*_OVER.split()}) and not words & {*_NOT_YET.split()}
 
 
 def amount_in(table: ExportTable, row: Row, field: str) -> Fraction:

@@ -16,6 +16,7 @@ from ..options import TableOptions
 from ..sheets import cells
 from ..sheets.columns import Table
 from ..sheets.table import is_table
+from ..sheets.text_tables import require_no_surplus
 
 WORK_TIMES = "piece_time", "run_time", "rate", "load_time"
 _AS_USERS_KNOW_THEM = {"job": "order", "stage": "work_centre"}
@@ -56,6 +57,8 @@ class ExportTable(Table):
         self.kind, grid = kind, grid.with_units_in_header()
         self.options = _options_for(kind, grid, options)
         super().__init__(grid, grid.header_of(COLUMNS[kind], self.options)[0], COLUMNS[kind], self.options)
+        if grid.delimiter:
+            require_no_surplus(grid, self.header, self.rows, grid.delimiter)
 
     def heading(self, name: str) -> Cell:
         return self.header.at(self.columns.get(name))
@@ -65,9 +68,6 @@ class ExportTable(Table):
 
     def name(self, row: Row, field: str) -> str:
         return cells.name(self.take(row, field), self.place(row, field))
-
-    def other_columns(self) -> list[int]:
-        return [column for column in self.header.filled() if column not in self.columns.values()]
 
     def require_one_of(self, *names: str) -> None:
         if not self.columns.keys() & names:

@@ -51,6 +51,10 @@ def top_rows(text: str, delimiter: str) -> Grid:
     return Grid([row for line in lines for row in rows_of(line, delimiter)])
 
 
+def grid_of(text: str, delimiter: str, sheet: str | None = None) -> Grid:
+    return Grid(list(rows_of(text, delimiter)), sheet, delimiter != ";", delimiter=delimiter)
+
+
 def rows_of(text: str, delimiter: str) -> Iterator[Row]:
     text = _SEPARATOR_LINE.sub("", text, 1)
     if delimiter == " ":

@@ -93,6 +93,7 @@ class Grid:
     point_is_usual: bool = True  # False where the delimiter suggests decimal commas
     turned: bool = False  # its rows are the file's columns
     usage: Usage = field(default_factory=Usage, compare=False)
+    delimiter: str | None = None  # if it is from a text
 
     def take(self, row: Row, column: int | None) -> Cell:
         """A cell that is to count, where `Row.at` only looks. The ledger reports those that nobody took."""

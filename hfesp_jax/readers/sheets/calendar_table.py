@@ -28,7 +28,9 @@ class CalendarTable(RuleTable):
         self._kind = (sheet_kind(grid.sheet or "") or [""])[0]
         self._is_of_machines = self._kind in ("shifts", "downtime")
         titled = [] if called(facts, title) else matching(title, facts.resources)
-        if self._kind == "setters" and title:  # the sheet's own reader has seen to who they are and how many
+        if (
+            self._kind in ("setters", "resources") and title
+        ):  # the sheet's own reader has seen to who they are and how many
             titled, columns = (
                 [title],
                 {name: n for name, n in columns.items() if name not in ("stage", "machine")},
@@ -74,7 +76,7 @@ class CalendarTable(RuleTable):
                     )
             self.take(row, column)
             return [resource_owner(resource)]
-        if self._kind == "setters" and is_a_resource(self.usual_owners[0]):
+        if self._kind in ("setters", "resources") and is_a_resource(self.usual_owners[0]):
             return self.usual_owners
         if not self._is_of_machines:
             raise InputError(f"{self.place(row, 'resource')}: the name of the resource is missing")

@@ -152,6 +152,9 @@ class Table:
         heading = self.header.at(self.columns.get(name))
         return self.values(name, self.take(row, name), self.place(row, name), heading)
 
+    def other_columns(self) -> list[int]:
+        return [column for column in self.header.filled() if column not in self.columns.values()]
+
     def require(self, *names: str) -> None:
         for name in names:
             if name not in self.columns:

@@ -6,11 +6,13 @@ from datetime import datetime, time
 from itertools import count
 
 from ... import limits
-from ...errors import InputError
+from ...errors import InputError, quote
+from ...files.headings import DETAIL_WORDS, squeezed
 from ...model.display import clock_text
 from ..formats.grid import Cell, Fault, Grid, Row
 from ..notes import note
 from . import cells
+from .conversion import Stated
 from .facts import Facts
 
 _UNPRINTABLE = re.compile(r"\s*[\0-\x1f\x7f-\x9f\ufffe\uffff]+\s*")
@@ -29,7 +31,8 @@ class DetailColumns:
         grid.know_columns(self._headings)
 
     def state(self, row: Row, job: str, facts: Facts) -> None:
-        details = {}
+        """A job with several rows may give each detail in any of them."""
+        details: dict[str, str] = {}
         for column, heading in self._headings.items():
             if (cell := self._grid.take(row, column)) is not None:
                 text = _as_text(cell)
@@ -40,7 +43,18 @@ class DetailColumns:
                     )
                 details[heading] = text[: limits.NAME]
         if details:
-            facts.state("details", (job,), details, self._grid.place(row))
+            known, place = facts.stated.setdefault(("details", job), Stated({}, self._grid.place(row)))
+            for heading, text in details.items():
+                if known.setdefault(heading, text) != text:
+                    raise InputError(
+                        f"{self._grid.place(row)}: {quote(text)} under {quote(heading)} contradicts "
+                        f"{quote(known[heading])} for {quote(job)} in {place}"
+                    )
+
+
+def describing_columns(header: Row, others: Iterable[int]) -> list[int]:
+    """Those of the `others` whose heading, such as "Customer", says that they describe a job."""
+    return [column for column in others if squeezed(str(header.at(column))[:100]) in DETAIL_WORDS.split()]
 
 
 def _as_text(cell: Cell) -> str:
@@ -63,8 +77,4 @@ def add_details(grid: Grid, title: str, facts: Facts) -> None:
         with facts.ledger:
             name = cells.name(grid.take(row, first), place := grid.place(row, first, "job"))
             job = facts.respellings.meant("job", name, facts.jobs, place)
-            if ("details", job) in facts.stated:
-                raise InputError(
-                    f"{place}: this job has its details already, in {facts.stated['details', job].place}"
-                )
             columns.state(row, job, facts)

@@ -15,6 +15,7 @@ from ..notes import note, some
 from ..spelling import matching, suggestion
 from . import cells
 from .columns import Table
+from .details import DetailColumns
 from .facts import Facts
 from .matrix_shape import COUNT, Matrix, stands_for_stages
 from .other_columns import refuse_piece_times
@@ -98,6 +99,7 @@ def _read_jobs(matrix: Matrix, machines: list[tuple[int, str, str]], facts: Fact
     grid, header, names = matrix.grid, matrix.header, matrix.named.get("job")
     # A machine may be called "oven (h)".
     units = [None if header.at(column) == machine else header.at(column) for column, _, machine in machines]
+    details = DetailColumns(grid, header, matrix.details)
     for number, row in enumerate(matrix.rows, 1):
         job, place = f"J{number}", grid.place(row, names, "job")
         with facts.ledger:
@@ -106,6 +108,7 @@ def _read_jobs(matrix: Matrix, machines: list[tuple[int, str, str]], facts: Fact
             facts.ledger.add_error(f"{place}: the job {quote(job)} has a row already")
             continue
         facts.add_job(job)
+        details.state(row, job, facts)
         for name in OF_JOB:
             if (cell := grid.take(row, column := matrix.named.get(name))) is not None:
                 facts.read(matrix.values, name, (job,), cell, grid.place(row, column, name), header.at(column))

@@ -18,6 +18,7 @@ from ..options import TableOptions
 from ..spelling import suggestion
 from . import cells, other_columns
 from .columns import Values, likely_meant
+from .details import describing_columns
 from .matrix_totals import derived_lines
 from .quantities import is_date
 
@@ -54,7 +55,8 @@ class Matrix:
             self.values = Values(grid, sample, options)
         self.facts = self._rows_of_facts(bool(listed))
         others = [column for column in others if column not in self.named.values()]
-        self._judge_columns(others, listed)
+        self.details = describing_columns(self.header, others)
+        self._judge_columns([column for column in others if column not in self.details], listed)
         self._drop_total_rows()
         if not listed:
             self._drop_total_columns()

@@ -85,7 +85,8 @@ def refuse_piece_times(grid: Grid, header: Row, columns: Iterable[int]) -> None:
             if quantity is not None:
                 raise InputError(
                     f"{place}: these times are for each piece, and {quote(quantity)} is not applied to them; "
-                    "multiply them by it, and take the piece out of the heading"
+                    "multiply them by it, and take the piece out of the heading; or give two sheets, "
+                    "orders and routings"
                 )
             note(f"{place}: no column gives a quantity, so each job is taken to be one piece")
 

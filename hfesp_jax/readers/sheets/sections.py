@@ -60,7 +60,7 @@ class Sections(Book):
     def grid(self, name: str) -> Grid:
         if name == "times":
             return replace(text_grid(self.texts[name], self.delimiter, self.options), sheet=name)
-        return Grid(list(csv_text.rows_of(self.texts[name], self.delimiter)), name, self.delimiter != ";")
+        return csv_text.grid_of(self.texts[name], self.delimiter, name)
 
     def top(self, name: str, rows: int) -> Grid:
         if name == "times":

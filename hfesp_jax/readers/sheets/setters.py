@@ -21,7 +21,7 @@ from . import cells
 from .columns import Values
 from .conversion import Stated
 from .facts import Facts
-from .rule_sheets import called, columns_of, guard_of
+from .rule_sheets import called, columns_of, guard_of, header_with
 from .shift_sheet import add_shifts
 from .stated_rules import PLANT, Owner, resource_owner
 
@@ -36,12 +36,32 @@ _COLUMNS = {
     "team": "team shift schicht",
     **{name: RULE_COLUMNS[name] for name in ("day", "from", "to")},
 }
-_ALL_SETUPS = *EVERYWHERE, "setup", "setups", "allsetups", "allworkcentres", "allworkcenters", "rüsten"
+_ALL_SETUPS = (
+    *EVERYWHERE,
+    "setup",
+    "setups",
+    "allsetups",
+    "changeovers",
+    "allworkcentres",
+    "allworkcenters",
+    "rüsten",
+)
+_IN_WORDS = "none one two three four five six seven eight nine ten keine ein eins zwei drei vier fünf sechs"
 _NUMBER = re.compile(r"(\d{1,6}(?:[.,]\d{1,6})?)(?:\s+[^\W\d].*)?")  # as in "2" or "2 setters"
 
 
 def is_called_setters(name: str) -> bool:
     return squeezed(split(name).text) in _COUNTS.split()
+
+
+def is_of_setters(grid: Grid) -> bool:
+    """Whether a sheet of crews says of each, in a column such as "used for", that it does the set-ups."""
+    header = header_with(grid, ["where"], _COLUMNS)
+    if header is None:
+        return False
+    column = columns_of(header, _COLUMNS)["where"]
+    uses = {squeezed(str(row.at(column))) for row in grid.rows if row.number > header.number}
+    return bool(uses) and uses <= {*_ALL_SETUPS} - {*EVERYWHERE}
 
 
 def add_setters(grid: Grid, facts: Facts) -> None:
@@ -106,7 +126,10 @@ def _columns(grid: Grid, header: Row) -> dict[str, int]:
     for column in sorted({column for row in rows for column in row.filled()}):
         heading, given = header.at(column), [row.cells[column] for row in rows if row.at(column) is not None]
         fields = columns_of(Row(0, [heading]), _COLUMNS).keys()
-        are_numbers = any(_NUMBER.fullmatch(cells.shown(cell)) for cell in given)
+        # A number in words must be refused, and not be taken for the name of one person.
+        are_numbers = any(
+            _NUMBER.fullmatch(text) or squeezed(text) in _IN_WORDS.split() for text in map(cells.shown, given)
+        )
         if are_numbers and ("count" in fields or not header.filled()):
             columns.setdefault("count", column)
         elif is_called_setters(str(heading)) or any(is_called_setters(str(cell)) for cell in given):

@@ -12,6 +12,7 @@ from ..notes import leave_out, note, some
 from ..options import TableOptions
 from ..spelling import matching, suggestion, with_suggestions
 from .columns import Table
+from .details import DetailColumns, describing_columns
 from .facts import Facts
 from .stage_order import by_numbers
 from .stated_rules import Owner
@@ -130,15 +131,17 @@ def _machines_of_row(table: Table, row: Row, known: list[Owner], facts: Facts) -
 
 def add_jobs(table: Table, facts: Facts) -> None:
     by_form, unknown = {folded(job): job for job in facts.jobs}, []
+    details = DetailColumns(table.grid, table.header, describing_columns(table.header, table.other_columns()))
     for row in table.rows:
         with facts.ledger:
             name = table.value(row, "job")
             if job := name if name in facts.jobs else by_form.get(folded(name)):
                 facts.respellings.tell(name, job, table.place(row, "job"))
                 facts.take(table, row, OF_JOB, (job,))
+                details.state(row, job, facts)
             else:
                 unknown.append(name)
-                table.grid.take_all(row, table.columns.values())
+                table.grid.take_all(row, row.filled())
     if unknown:
         what = f"the jobs {with_suggestions(unknown, facts.jobs)} of {table.grid.place(None)}"
         leave_out(what, "they have no times")

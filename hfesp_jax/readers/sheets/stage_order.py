@@ -21,7 +21,11 @@ class RouteConflictError(InputError):
 
 
 def by_routes(
-    routes: Mapping[str, Sequence[str]], stages: Sequence[str], are_stated: bool = False, kind: str = "job"
+    routes: Mapping[str, Sequence[str]],
+    stages: Sequence[str],
+    are_stated: bool = False,
+    kind: str = "job",
+    tells_doubts: bool = True,
 ) -> list[str]:
     """An order that keeps every job's route. Where there is none, or several, a note says so.
 
@@ -44,7 +48,7 @@ def by_routes(
         elif len(free) > 1:
             doubt = doubt or f"no job shows which of {some(free[:2])} comes first"
         order.append((free or left)[0])
-    if doubt:
+    if doubt and tells_doubts:
         note(f"{doubt}; every job is taken through {some(order)}; {_ADVICE}")
     return order
 

@@ -17,6 +17,7 @@ from ..notes import note, some
 from ..options import TableOptions
 from . import stage_order
 from .columns import Table, likely_meant
+from .details import DetailColumns, describing_columns
 from .facts import Facts
 from .other_columns import means_something_else, refuse_piece_times
 from .revisits import Visit, with_revisits
@@ -81,6 +82,7 @@ def read_table(grid: Grid, facts: Facts, listed_stages: bool = False) -> None:
             (OF_INSTANCE, ()),
         ):
             facts.take(table, row, names, owner)
+    _state_details(table, visits, facts)
     if repeats := [visit.row.number for visit in visits if seen[visit[:3]] is not visit.row]:
         note(
             f"the rows {some(repeats)} repeat a job's time on a machine, and count once: "
@@ -96,6 +98,19 @@ def read_table(grid: Grid, facts: Facts, listed_stages: bool = False) -> None:
     if facts.revisits or not is_ordered:
         facts.stages = {stage: facts.stages[stage] for stage in _stages_in_order(table, visits)}
     facts.find_skipped()
+
+
+def _state_details(table: Table, visits: list[Visit], facts: Facts) -> None:
+    """A column that changes within a job describes its operations, and is left out."""
+
+    def is_of_jobs(column: int) -> bool:
+        pairs = {(job, row.at(column)) for job, _, _, row in visits if row.at(column) is not None}
+        return len(pairs) == len({job for job, _ in pairs})
+
+    if columns := list(filter(is_of_jobs, describing_columns(table.header, table.other_columns()))):
+        details = DetailColumns(table.grid, table.header, columns)
+        for visit in visits:
+            details.state(visit.row, visit.job, facts)
 
 
 def _column_of_units(grid: Grid, header: int) -> list[int]:

@@ -3,7 +3,7 @@
 from collections import Counter
 
 from ...errors import InputError
-from ..formats.csv_text import rows_of, top_rows
+from ..formats.csv_text import grid_of, top_rows
 from ..formats.grid import Grid, Row
 from ..options import TableOptions
 from .table import REQUIRED, is_table
@@ -27,7 +27,7 @@ def _is_all_headings(row: Row, options: TableOptions) -> bool:
 
 
 def text_grid(text: str, delimiter: str, options: TableOptions) -> Grid:
-    grid = Grid(list(rows_of(text, delimiter)), None, delimiter != ";")
+    grid = grid_of(text, delimiter)
     if is_table(grid, options):
         header, *rows = grid.rows[grid.header_of(REQUIRED, options)[0] :]
     elif delimiter in ", " and (wide := [row for row in grid.rows if len(row.cells) > 1]):
@@ -40,22 +40,22 @@ def text_grid(text: str, delimiter: str, options: TableOptions) -> Grid:
         return _aligned(grid, header, delimiter, rows)
     else:
         return grid
-    _require_no_surplus(grid, header, rows, delimiter)
+    require_no_surplus(grid, header, rows, delimiter)
     return grid
 
 
 def _aligned(grid: Grid, first: Row, delimiter: str, rows: list[Row]) -> Grid:
     """Headings may leave out the one over the jobs' names."""
-    _require_no_surplus(grid, first, rows, delimiter)
+    require_no_surplus(grid, first, rows, delimiter)
     index = grid.rows.index(first)
     if index and len((above := grid.rows[index - 1]).cells) == len(first.cells) - 1 > 1:
         if delimiter == ",":  # or decimal commas have added a cell to each row
-            _require_no_surplus(grid, above, [first], delimiter)
+            require_no_surplus(grid, above, [first], delimiter)
         grid.rows[index - 1] = Row(above.number, [None, *above.cells])
     return grid
 
 
-def _require_no_surplus(grid: Grid, header: Row, rows: list[Row], delimiter: str) -> None:
+def require_no_surplus(grid: Grid, header: Row, rows: list[Row], delimiter: str) -> None:
     all_alike = len({len(row.cells) for row in rows}) == 1
     for row in rows:
         # A decimal comma without quotes would shift the rest of its row into the wrong columns.

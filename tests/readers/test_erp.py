@@ -1,0 +1,574 @@
+"""Orders and routings, as ERP systems export them. The expected times are worked out by hand."""
+
+import csv
+import pickle
+import random
+from dataclasses import replace
+from datetime import date, datetime
+
+import openpyxl
+import pytest
+
+import hfesp_jax as hf
+from hfesp_jax.cli import run_command
+from hfesp_jax.model.instance import ticks_of, uses_new_rules
+from hfesp_jax.model.plant import tables_of
+from hfesp_jax.readers.timetable import read_timetable
+from hfesp_jax.writers.erp_template import erp_sheets
+from tests.helpers import shared
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+START = "2027-05-03T06:00"  # a Monday
+ORDERS = """Order,Product,Quantity,Due date,Customer
+A1,BOLT,100,2027-05-04,Acme
+A2,NUT,50,2027-05-03 18:00,Crane
+A3,BOLT,10,,
+"""
+ROUTINGS = """\
+Product,Operation,Work centre,Set-up time (min),Time per piece (min),Time per load (min),Only machine
+BOLT,10,SAW,10,0.5,,
+BOLT,20,OVEN,,,60,
+NUT,10,SAW,20,1,,S2
+PIN,10,SAW,5,1,,
+"""
+MACHINES = """Machine,Work centre,Power (kW),Speed factor
+S1,SAW,10,1
+S2,SAW,15,1.2
+O1,OVEN,100,2
+"""
+# 50 min at a speed of 1.2 are 41.67, and 5 min are 4.17. The oven's speed does not shorten a load.
+TIMES = [((50, 42), (60,)), ((None, 42), None), ((5, 4), (60,))]
+ROUTING_HEADER = ROUTINGS.partition("\n")[0] + "\n"
+CALENDAR = "Work centre,Days,From,To\nSAW,Mon-Fri,06:00,14:00\n"
+
+
+@pytest.fixture
+def export(tmp_path, noting):
+    """Reads a folder with the three usual files, and any others in their place or beside them."""
+    folders = iter(range(100))
+
+    def read(options=None, **files):
+        (folder := tmp_path / f"export{next(folders)}").mkdir()
+        for name, content in ({"orders": ORDERS, "routings": ROUTINGS, "machines": MACHINES} | files).items():
+            if content is not None:
+                (folder / f"{name}.csv").write_text(content, encoding="utf-8")
+        return noting(folder, **{"clock_start": START} | (options or {}))
+
+    return read
+
+
+def times_of(instance):
+    return [job.times for job in instance.jobs]
+
+
+def machines_of(instance):
+    return {machine.name: machine for stage in instance.stages for machine in stage.machines}
+
+
+def setup(instance, before, after, stage=0, machine=0):
+    between, initial = tables_of(instance.stages[stage], instance.stages[stage].machines[machine])
+    return (initial if before is None else between.get(before, {})).get(after, 0)
+
+
+def test_orders_and_routings_make_jobs(export):
+    instance, notes = export()
+    assert times_of(instance) == TIMES
+    assert [(job.name, job.family, job.due_date) for job in instance.jobs] == [
+        ("A1", "BOLT", 42 * 60),
+        ("A2", "NUT", 12 * 60),
+        ("A3", "BOLT", None),
+    ]
+    assert instance.jobs[0].details == {"Product": "BOLT", "Quantity": "100", "Customer": "Acme"}
+    assert [machine.processing_power for machine in machines_of(instance).values()] == [10, 15, 100]
+    assert "rounded to the nearest 1 min" in notes
+    assert "the routings of 'PIN': no open order needs them" in notes
+    assert "ignored" not in notes and "remark" not in notes
+
+
+def test_every_form_gives_the_same_instance(export, book, text, noting, tmp_path):
+    instance, _ = export()
+    files = {"orders": ORDERS, "routings": ROUTINGS, "machines": MACHINES}
+    sheets = {name: list(csv.reader(content.splitlines())) for name, content in files.items()}
+    assert book(sheets, clock_start=START)[0] == instance
+    assert book({f"Sheet{n}": rows for n, rows in enumerate(sheets.values())}, clock_start=START)[0] == instance
+    assert text("".join(f"[{name}]\n{rows}" for name, rows in files.items()), clock_start=START)[0] == instance
+    paths = [tmp_path / f"2027-05-03_export_{name}.csv" for name in files]
+    for path, content in zip(paths, files.values(), strict=True):
+        path.write_text(content)
+    assert noting(paths[::-1], clock_start=START)[0] == instance
+    target = tmp_path / "all.json"
+    assert run_command(["convert", *map(str, paths), str(target), "--clock-start", START]) == 0
+    assert hf.read(target) == instance
+
+
+def test_a_further_file_adds_to_a_workbook(book, noting, tmp_path):
+    book(erp_sheets())
+    (tmp_path / "downtime.csv").write_text("Machine,From,To\nLASER1,2027-03-01 08:00,2027-03-01 09:30\n")
+    (tmp_path / "rush orders.csv").write_text("Order,Product,Quantity\nRUSH,TRAY,10\n")
+    instance, _ = noting([tmp_path / name for name in ("line.xlsx", "downtime.csv", "rush orders.csv")])
+    assert machines_of(instance)["LASER1"].downtime == ((60, 150),)
+    assert (len(instance.jobs), instance.jobs[-1].name) == (15, "RUSH")
+
+
+SYSTEMS = {
+    "SAP, in German": {
+        "orders": """Auftrag;Material;Materialkurztext;Sollmenge;ME;Eckstarttermin;Eckendtermin;Systemstatus
+1000001;4711;Bolzen;1.200;ST;03.05.2027;05.05.2027;FREI VOKL
+1000002;4711;Bolzen;5;ST;00.00.0000;00.00.0000;FREI RÜCK GLFT
+""",
+        "routings": """Material;Folge;Vorgang;Arbeitsplatz;Basismenge;Rüstzeit;Einheit;Maschinenzeit;Einheit
+000000000000004711;0;0020;OVEN;100;0;MIN;0,25;STD
+000000000000004711;0;0010;SAW;10;0,5;STD;2,5;MIN
+""",
+    },
+    "Business Central": {
+        "orders": "Status,No.,Description,Source No.,Routing No.,Quantity,Starting Date,Due Date\n"
+        'Released,101001,Bolt,4711,R-1,"1,200",5/13/2027,5/5/2027\nFinished,101002,Bolt,4711,R-1,5,,5/13/2027\n',
+        "routings": "Routing No.,Operation No.,Type,No.,Work Center No.,Setup Time,"
+        "Setup Time Unit of Meas. Code,"
+        "Run Time,Run Time Unit of Meas. Code,Lot Size\n"
+        "R-1,10,Work Center,SAW,SAW,0.5,HOURS,0.25,MINUTES,0\nR-1,20,Work "
+        "Center,OVEN,OVEN,0,HOURS,15,MINUTES,100\n",
+    },
+    "Odoo": {
+        "orders": "Reference,Product,Quantity To Produce,Unit of Measure,Deadline,State\n"
+        "WH/MO/1,4711,1200.0,Units,2027-05-06 00:00:00,Confirmed\nWH/MO/2,4711,5.0,Units,,Cancelled\n",
+        "routings": "Product,Operations/Operation,Operations/Sequence,Operations/Work Center,"
+        "Operations/Setup Time,Operations/Duration\n4711,Sawing,100,SAW,30,0.25\n,Baking,100,OVEN,,0.15\n",
+    },
+    "ERPNext": {
+        "orders": "ID,Status,Item To Manufacture,Item Name,Qty To Manufacture,Expected Delivery Date\n"
+        "MFG-WO-1,Not Started,4711,Bolt,1200,2027-05-05\nMFG-WO-2,Completed,4711,Bolt,5,2027-05-05\n",
+        "routings": "Item,Operation (Operations),Workstation (Operations),Setup Time (Operations),"
+        "Operation Time (Operations),Batch Size "
+        "(Operations)\n4711,Sawing,SAW,30,2.5,10\n,Baking,OVEN,0,15,100\n",
+    },
+    "Sage, with rates and loads": {
+        "orders": "Works Order No\tStock Code\tQty Required\tDate Required\nW1\t4711\t1200 pcs\t20270505\n",
+        "routings": "Stock Code\tOp No\tWork Centre\tSetup (h)\tPieces per hour\tHours per batch\t"
+        "Pieces per batch\n4711\tOP10\tSAW\t0.5\t240\t\t\n4711\tOP20\tOVEN\t\t\t1\t500\n",
+    },
+    "times for 100 pieces": {
+        "orders": "FA-Nr.;Artikelnummer;Menge;Liefertermin\nF1;4711;1200;05.05.27\n",
+        "routings": "Artikelnummer;AG;Maschinengruppe;tr [min];te [min/100 Stk]\n"
+        "4711;1;SAW;30;25\n4711;2;OVEN;0;15\n",
+    },
+    "each order's own operations": {
+        "orders": "Production order,Item number,Order quantity,Delivery date\nP1,4711,1200,2027-05-05\n",
+        "routings": "Production order,Oper. No.,Resource group,Setup time (s),Seconds per piece,Status\n"
+        "P1,5,OVEN,0,60,Finished\nP1,10,SAW,1800,15,Partially completed\nP1,20,OVEN,0,9,\n",
+    },
+}
+
+
+@pytest.mark.parametrize("system", SYSTEMS)
+def test_the_headings_of_other_systems(system, export):
+    instance, _ = export(**SYSTEMS[system], machines=None)
+    (job,) = instance.jobs
+    visits = [(stage.name, *row) for stage, row in zip(instance.stages, job.times, strict=True) if row]
+    assert [(name.removesuffix(" (2)"), time) for name, time in visits] == [("SAW", 300), ("OVEN", 180)]
+    assert job.due_date == 66 * 60
+    assert setup(instance, None, job.family, [stage.name for stage in instance.stages].index("SAW")) == 30
+
+
+def test_headings_of_ones_own(export):
+    orders = ORDERS.replace("Order,Product,Quantity", "Ticket,Thing,How many")
+    routings = ROUTINGS.replace("Work centre", "Cell").replace("Time per piece", "Norm")
+    with pytest.raises(hf.InputError, match="--column work_centre=HEADING"):
+        export(routings=routings.replace("Only machine", "x"))
+    columns = {"order": "Ticket", "product": "Thing", "quantity": "How many", "work_centre": "Cell"}
+    columns["piece_time"] = "Norm (min)"
+    assert times_of(export({"columns": columns}, orders=orders, routings=routings)[0]) == TIMES
+    with pytest.raises(hf.InputError, match="no column 'Rank' for priority"):
+        export({"columns": {"priority": "Rank"}})
+
+
+def test_options_of_an_export_are_refused_elsewhere(text):
+    for options in {"priority": "larger-first"}, {"columns": {"quantity": "n"}}:
+        with pytest.raises(hf.InputError, match="is for orders and routings"):
+            text("job,a,b\nx,1,2\n", **options)
+
+
+def test_a_table_of_whole_jobs_is_no_export(book):
+    table = [("Order", "Product", "Work centre", "Run time"), ("a", "BOLT", "SAW", 7)]
+    instance, _ = book(
+        {"routings": table, "orders": [("Order", "Product", "Quantity", "Due"), ("a", "BOLT", 9, 20)]}
+    )
+    assert (instance.jobs[0].times, instance.jobs[0].due_date) == (((7,),), 20)
+
+
+def test_rounding(export):
+    assert times_of(export({"decimals": 1})[0])[2][0] == (5, 4.2)
+    assert times_of(export({"time_unit": "s"})[0])[0][0] == (3000, 2500)
+    instance, _ = export(orders="Order,Product,Quantity\na,BOLT,0.1\nb,BOLT,5\n")
+    assert [times[0] for times in times_of(instance)] == [(1, 1), (3, 2)]
+
+
+def test_times_with_no_unit_are_minutes(export):
+    routings = ROUTINGS.replace(" (min)", "")
+    instance, notes = export(routings=routings)
+    assert times_of(instance) == TIMES and "are taken to be in minutes" in notes
+    instance, _ = export({"time_unit": "h"}, routings=routings)
+    assert instance.units.time == "min" and instance.jobs[0].times == ((3000, 2500), (3600,))
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "option", "weights"),
+    [
+        ("Priority", ("1", "5", ""), None, [2, 1, 1]),
+        ("Priority", ("1", "5", "3"), "larger-first", [1, 3, 2]),
+        ("Priority (1 = low)", ("1", "5", "3"), None, [1, 3, 2]),
+        ("Priority (9 = highest)", ("1", "5", "3"), None, [1, 3, 2]),
+        ("Priority", ("0", "1", "0"), None, [1, 2, 1]),
+        ("Priority", ("Low", "1 - High", ""), None, [1, 3, 2]),
+        ("Priorität", ("hoch", "dringend", "mittel"), None, [2, 3, 1]),
+        ("Prio", ("C", "A", "B"), None, [1, 3, 2]),
+        ("Weight", ("12", "30", "7"), None, [1, 1, 1]),
+    ],
+)
+def test_priorities(heading, cells, option, weights, export):
+    orders = f"Order,Product,Quantity,{heading}\n" + "".join(f"o{n},NUT,1,{x}\n" for n, x in enumerate(cells))
+    instance, notes = export({"priority": option}, orders=orders)
+    assert [job.weight for job in instance.jobs] == weights
+    assert ("is taken as the most urgent" in notes) == (max(weights) > 1)
+    assert instance.jobs[0].details[heading] == cells[0]
+
+
+def test_a_set_up_follows_any_other_product(export):
+    instance, _ = export()
+    pairs = [
+        (None, "BOLT"),
+        ("NUT", "BOLT"),
+        ("BOLT", "BOLT"),
+        ("BOLT", "NUT"),
+        ("PIN", "NUT"),
+        ("gone", "NUT"),
+    ]
+    assert [setup(instance, *pair, machine=1) for pair in pairs] == [10, 10, 0, 20, 20, 20]
+
+
+def test_the_solver_and_the_check_agree_on_set_ups(export):
+    pytest.importorskip("ortools")
+    changeovers = "stage,from,to,time\nSAW,NUT,BOLT,0\n"
+    for files, least in ({}, 10 + 20), ({"changeovers": changeovers}, 20):
+        result = hf.run(export(**files)[0], "exact", objectives=("setup_time", "makespan"))
+        assert (result.schedules[0].setup_time, hf.check(result)) == (least, [])
+
+
+def test_changeovers_may_name_product_families(export):
+    products = "Product,Family\nBOLT,long\nPIN,long\nNUT,short\n"
+    changeovers = "stage,from,to,time\nSAW,long,long,3\nSAW,long,short,40\nSAW,PIN,NUT,7\n"
+    instance, _ = export(products=products, changeovers=changeovers)
+    pairs = [("PIN", "BOLT"), ("BOLT", "BOLT"), ("BOLT", "NUT"), ("PIN", "NUT"), ("NUT", "BOLT"), (None, "NUT")]
+    assert [setup(instance, *pair) for pair in pairs] == [3, 0, 40, 7, 10, 20]
+    assert "families change nothing" in export(products=products)[1]
+
+
+def test_the_ticks_hold_the_tables_set_ups():
+    """Against the rule as it is stated, for random mixes of the three tables."""
+    draw, names = random.Random(0), list("abcde")
+
+    def some_times():
+        return {name: draw.randrange(3) for name in draw.sample(names[:-1], 2)}
+
+    for _ in range(30):
+        by_family, initial, between = some_times(), some_times(), {name: some_times() for name in "ab"}
+        machine = hf.Machine("m", setup_times=between)
+        stage = hf.Stage("s", [machine], initial_setup=initial, family_setup=by_family)
+        instance = hf.Instance([stage], [hf.Job(name, [[1]]) for name in names])
+        plant = ticks_of(instance).plant
+        for before, row in (None, -1), *zip(names, plant.family, strict=True):
+            for after, column in zip(names, plant.family, strict=True):
+                stated = initial if before is None else between.get(before, {})
+                expected = stated.get(after, 0 if after == before else by_family.get(after, 0))
+                assert plant.setups[0, row, column] == setup(instance, before, after) == expected
+
+
+def test_alternative_machines_have_their_own_times(export):
+    routings = ROUTING_HEADER + "BOLT,10,SAW,10,1,,S1\nBOLT,10,SAW,30,0.6,,S2\nNUT,10,S1,5,1,,\n"
+    instance, _ = export(routings=routings)
+    assert times_of(instance) == [((100, 50),), ((50, None),), ((10, 5),)]
+    assert [setup(instance, "NUT", "BOLT", machine=n) for n in (0, 1)] == [10, 30]
+
+
+def test_two_operations_in_a_row_are_one(export):
+    instance, notes = export(routings=ROUTINGS + "BOLT,15,SAW,7,0.1,,S1\n")
+    assert instance.jobs[0].times[0] == (50 + 7 + 10, None) and setup(instance, None, "BOLT") == 10
+    assert "operations in a row" in notes
+
+
+def test_a_second_visit_shares_the_machines(export):
+    instance, _ = export(routings=ROUTINGS + "BOLT,30,SAW,7,0.1,,\n", setters="Setters\n1\n")
+    assert [stage.name for stage in instance.stages] == ["SAW", "OVEN", "SAW (2)"]
+    first, again = (instance.stages[n].machines[1] for n in (0, 2))
+    assert (again.processing_power, instance.jobs[0].times[2]) == (15, (10, 8))
+    assert first.setup_resources == again.setup_resources == {"setters": 1, "S2": 1}
+
+
+def test_what_is_done_is_not_planned(export):
+    orders = (
+        "Order,Product,Quantity,Next operation,After\na,BOLT,10,20,\nb,BOLT,10,30,\nc,NUT,0,,\nd,BOLT,10,,b\n"
+    )
+    instance, notes = export(orders=orders)
+    assert times_of(instance) == [(None, (60,)), TIMES[2]] and instance.jobs[1].after == ()
+    assert "'b': none of their operations is left" in notes and "'c': their quantity is 0" in notes
+
+
+def test_only_the_routings_in_use_can_be_at_fault(export):
+    routings = ROUTINGS + "ODD,10,OVEN,,x,,\nODD,20,SAW,,1,,\nODD,30,NOWHERE,,1,,\nODD,40,DRILL,,1,,\n"
+    machines = MACHINES + "D1,DRILL,5,1\nP1,PAINT,5,1\n"
+    instance, notes = export(routings=routings, machines=machines, calendar=CALENDAR.replace("SAW", "PAINT"))
+    assert [stage.name for stage in instance.stages] == ["SAW", "OVEN", "DRILL"]
+    assert "the work centres 'PAINT': no routing names them" in notes
+
+
+def test_a_release_in_the_past_is_the_start(export):
+    instance, _ = export(orders="Order,Product,Quantity,Release date\na,NUT,1,2027-04-01\nb,NUT,1,2027-05-04\n")
+    assert [job.release_time for job in instance.jobs] == [0, 18 * 60]
+
+
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [
+        ({"orders": ORDERS + "A4,BOLTS,1,,\n"}, "no routing for 'BOLTS' .did you mean 'BOLT'.*order 'A4'"),
+        ({"orders": ORDERS + "A1,NUT,1,,\n"}, "row 5.*'A1' has a row already, sheet 'orders', row 2"),
+        ({"orders": ORDERS + "A4,NUT,,,\n"}, "row 5, column C .Quantity.: the quantity is missing"),
+        ({"orders": ORDERS + "A4,NUT,-1,,\n"}, "row 5, column C"),
+        ({"orders": "Order,Product,Quantity\na,NUT,0\n"}, "no order has anything left to make"),
+        ({"orders": "Order,Product\na,NUT\n"}, "--column quantity=HEADING"),
+        ({"orders": "Order,Product,Quantity,Priority\na,NUT,1,soon\n"}, "found 'soon'"),
+        ({"routings": ROUTINGS + "NUT,5,OVEN,,,1,\n"}, "routing of 'NUT' passes 'OVEN' before 'SAW'"),
+        ({"routings": ROUTINGS + "NUT,10,OVEN,,,1,\n"}, "Alternatives must be machines of one work centre"),
+        ({"routings": ROUTINGS + "BOLT,10,SAW,10,0.6,,\n"}, "row 2 too, with other times"),
+        ({"routings": ROUTINGS + "NUT,20,OVN,,,1,\n"}, "no work centre 'OVN' .did you mean 'OVEN'"),
+        ({"routings": ROUTINGS + "NUT,20,OVEN,,,1,S1\n"}, "no machine 'S1'.* among 'O1'"),
+        ({"routings": ROUTINGS + "NUT,20,OVEN,,,,\n"}, "row 6: the operation has no time"),
+        ({"routings": ROUTINGS.replace("0.5", "0,5")}, "row 2: 8 fields under a header of 7"),
+        ({"routings": ROUTINGS.replace("piece (min)", "piece (cmin)")}, "'cmin' is no unit of time"),
+        ({"machines": MACHINES.replace("1.2", "0")}, "expected a speed factor above 0"),
+        ({"machines": MACHINES + "s1,SAW,3,1\n"}, "the machine 's1' has a row already"),
+        ({"setters": "Setters\ntwo\n"}, "expected a number, found 'two'"),
+        ({"setters": "Work centre,Setters\nSAWS,2\n"}, "no work centre or machine 'SAWS'"),
+    ],
+)
+def test_what_is_refused(files, message, export):
+    with pytest.raises(hf.InputError, match=message):
+        export(**files)
+
+
+def test_without_a_clock(export):
+    instance, notes = export({"clock_start": None})
+    assert instance.jobs[0].due_date is None and "give --clock-start" in notes
+    with pytest.raises(hf.InputError, match="give --clock-start"):
+        export({"clock_start": None}, calendar=CALENDAR)
+
+
+def test_pieces_pause_and_loads_do_not(export):
+    instance, notes = export(calendar=CALENDAR)
+    assert [machine.pauses for machine in machines_of(instance).values()] == [True, True, False]
+    assert [bool(machine.shifts) for machine in machines_of(instance).values()] == [True, True, False]
+    assert "a load on 'O1' must run without a break" in notes
+    instance, _ = export(machines="Machine,Work centre,Pauses\nS1,SAW,no\nS2,SAW,\nO1,OVEN,yes\n")
+    assert [machine.pauses for machine in machines_of(instance).values()] == [False, True, True]
+
+
+def test_a_work_centre_in_a_rule_is_all_its_machines(export):
+    downtime = "Work centre,Machine,From,To\nSAW,S2,1 h,2 h\nOVEN,,3 h,4 h\n"
+    instance, _ = export(machines=MACHINES.replace("S1", "SAW"), calendar=CALENDAR, downtime=downtime)
+    assert [machine.downtime for machine in machines_of(instance).values()] == [(), ((60, 120),), ((180, 240),)]
+    assert machines_of(instance)["S2"].shifts
+
+
+def test_work_centres_may_stand_for_their_machines(export):
+    centres = (
+        "Work centre,Name,Machines,Power (kW),Efficiency (%),Cooling (h)\nSAW,Saws,2,10,50,\nOVEN,Oven,,90,,2\n"
+    )
+    instance, _ = export(machines=None, work_centres=centres, routings=ROUTINGS.replace("S2", "SAW 2"))
+    assert {name: x.processing_power for name, x in machines_of(instance).items()} == {
+        "SAW 1": 10,
+        "SAW 2": 10,
+        "OVEN": 90,
+    }
+    assert (instance.jobs[1].times[0], instance.stages[1].min_wait) == ((None, 100), 120)
+
+
+def test_the_longest_wait_of_the_routings_holds(export):
+    routings = "Item,Op,Work centre,min/pc,Wait time (h)\n"
+    routings += "BOLT,1,SAW,1,2\nBOLT,2,OVEN,1,\nNUT,1,SAW,1,1\nNUT,2,OVEN,1,\n"
+    instance, notes = export(routings=routings)
+    assert instance.stages[0].min_wait == 120 and "differ by product" in notes
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"setters": "Setters\n2\n"},
+        {"setters": "2\n"},
+        {"setters": "Setters,2\n"},
+        {"setters": "Number of setters,2\n"},
+        {"setters": "2 setters do all set-ups\n"},
+        {"setters": "Our set-up crew\nPeople\n2\n"},
+        {"setters": "Setting,Value\nSetters,2\n"},
+        {"setters": "Name\nFirst\nSecond\n"},
+        {"setters": "Setters\nFirst\nSecond\n"},
+        {"setters": "Resource,Capacity\nsetters,2\n"},
+        {"setters": "Work centre,Setters\nall,2\n"},
+        {"setters": 'Count,Work centres\n2,"SAW, OVEN"\n'},
+        {"Einrichter": "Anzahl\n2\n"},
+        {"resources": "Resource,Capacity\nSetters,2\n"},
+        {"crews": "Crew,People\nSet-up crew,2\n"},
+        {"staff": "Role,Count\nsetter,2\n"},
+        {"crews": "Crew,People,Used for\nFitters,2,set-ups\n"},
+    ],
+)
+def test_two_setters(files, export):
+    instance, _ = export(**files)
+    (crew,) = instance.resources
+    assert (crew.capacity, crew.shifts) == (2, ())
+    assert [x.setup_resources for x in machines_of(instance).values()] == [{crew.name: 1}, {crew.name: 1}, None]
+
+
+def test_setters_on_shifts_and_away(export):
+    usual = (
+        "resource,team,people,day,from,to\nsetters,a,1,Mon-Fri,06:00,14:00\nsetters,b,1,Mon-Thu,10:00,18:00\n"
+    )
+    expected = export(crews="crew\nsetters\n", resource_shifts=usual)[0].resources
+    assert expected[0].capacity == 2
+    for setters in (
+        "Name,Days,From,To\nFirst,Mon-Fri,06:00,14:00\nSecond,Mon-Thu,10:00,18:00\n",
+        "Shift,Setters,Days,From,To\nearly,1,Mon-Fri,06:00,14:00\nlate,1,Mon-Thu,10:00,18:00\n",
+    ):
+        instance, notes = export(setters=setters)
+        assert instance.resources == expected and "ignored" not in notes
+        assert not any(machine.shifts for machine in machines_of(instance).values())
+    instance, _ = export(setters="Setters\n2\n", absences="resource,people,from,to\nsetters,1,1 h,2 h\n")
+    assert instance.resources[0].unavailable == ((60, 120, 1),)
+
+
+def test_each_work_centre_may_have_its_own_setters(export):
+    routings = ROUTINGS.replace("OVEN,,", "OVEN,5,")
+    instance, _ = export(routings=routings, setters="Work centre,Setters\nSAW,2\nOVEN,1\n")
+    assert [(x.name, x.capacity) for x in instance.resources] == [("setters SAW", 2), ("setters OVEN", 1)]
+    assert machines_of(instance)["O1"].setup_resources == {"setters OVEN": 1}
+
+
+AWKWARD = {"Start": "=1+1", "#": "007", "job": "#N/A", "Machine": "-", "family": "a;b", "Speed (m/s)": "客户"}
+
+
+def with_awkward_details(instance):
+    first, *others = instance.jobs
+    return replace(instance, jobs=[replace(first, details=AWKWARD), *others])
+
+
+@pytest.mark.parametrize("format", ["json", "csv", "xlsx", "xlsx-table"])
+def test_converting_loses_nothing(format, export, tmp_path):
+    routings = ROUTINGS + "BOLT,10,SAW,10,0.5,,S1\nNUT,10,SAW,25,1,,S1\n"
+    changeovers = "stage,from,to,time\nSAW,NUT,BOLT,0\nSAW,PIN,NUT,4\n"
+    for files in {}, {"routings": routings, "changeovers": changeovers, "setters": "Setters\n2\n"}:
+        instance = with_awkward_details(export(calendar=CALENDAR, **files)[0])
+        hf.write(instance, tmp_path / "copy", format=format)
+        assert hf.read(tmp_path / "copy") == instance
+
+
+def test_details_are_frozen_text_and_no_rule():
+    plain = hf.Instance([hf.Stage("s", [hf.Machine("m")])], [hf.Job("a", [[1]])])
+
+    def with_details(details):
+        return replace(plain, jobs=[hf.Job("a", [[1]], details=details)])
+
+    given = {" Customer ": "Acme ", "Note": ""}
+    instance = with_details(given)
+    given.clear()
+    assert instance.jobs[0].details == {"Customer": "Acme"}
+    assert {instance} == {pickle.loads(pickle.dumps(instance))}
+    assert not uses_new_rules(instance) and ticks_of(instance).plant.is_classic
+    for details in ["Acme"], {"Quantity": 5}, {"": "x"}, {"Note": "a\nb"}, {"a": "1", "a ": "2"}:
+        with pytest.raises(hf.InputError, match="job 'a', details"):
+            with_details(details)
+
+
+def test_ordinary_tables_have_details_too(text):
+    for content in (
+        "job,Customer,saw,pack\na,Acme,1,2\nb,,3,4\n",
+        "job,stage,time,Customer,Description\na,saw,1,Acme,x\na,pack,2,,y\nb,saw,3,,\nb,pack,4,,\n",
+        "job,saw,pack\na,1,2\nb,3,4\n[jobs]\njob,release,Customer\na,0,Acme\n",
+    ):
+        assert [job.details for job in text(content)[0].jobs] == [{"Customer": "Acme"}, None]
+
+
+def test_the_plans_files_carry_the_details(export, tmp_path):
+    pytest.importorskip("ortools")
+    instance = with_awkward_details(export()[0])
+    result = hf.run(instance, "exact")
+    hf.save(result, tmp_path / "out")
+    with (tmp_path / "out" / "timetable.csv").open(encoding="utf-8-sig") as file:
+        rows = list(csv.DictReader(file))
+    assert list(rows[0])[:8] == ["job", "stage", "machine", "setup_start", "start", "end", "leave", "family"]
+    of_job = {row["job"]: row for row in rows}
+    assert [of_job["A2"][name] for name in ("family", "Quantity", "Customer")] == ["NUT", "50", "Crane"]
+    assert [of_job["A1"][name] for name in ("family", "detail: family", "detail: Start")] == [
+        "BOLT",
+        "a;b",
+        "'=1+1",
+    ]
+    for name in "timetable.csv", "timetable.xlsx":
+        assert read_timetable(tmp_path / "out" / name, instance).operations == result.best().operations
+    header, *work = openpyxl.load_workbook(tmp_path / "out" / "timetable.xlsx")["S2 · SAW"].values
+    assert next(row for row in work if row[1] == "A2")[header.index("Customer")] == "Crane"
+
+
+def test_cells_of_a_workbook_become_text(book):
+    orders = [("Order", "Product", "Quantity", "Ordered", "Price", "Note", "Note", "#Margin")]
+    orders += [("a", "NUT", 5, date(2027, 1, 2), 0.1 + 0.2, "one\ntwo", datetime(2027, 1, 2, 3, 4), 9)]
+    instance, _ = book({"orders": orders, "routings": list(csv.reader(ROUTINGS.splitlines()))})
+    assert dict(instance.jobs[0].details) == {
+        "Product": "NUT", "Quantity": "5", "Ordered": "2027-01-02", "Price": "0.3", "Note": "one two",
+        "Note (2)": "2027-01-02 03:04",
+    }  # fmt: skip
+
+
+def test_many_products_stay_small(export, tmp_path):
+    orders = "Order,Product,Quantity\n" + "".join(f"o{n},P{n % 500},{1 + n % 7}\n" for n in range(1000))
+    routings = ROUTING_HEADER + "".join(f"P{n},10,SAW,{1 + n % 30},1,,\n" for n in range(500))
+    instance, _ = export(orders=orders, routings=routings)
+    assert setup(instance, "P499", "P29") == 30
+    hf.write(instance, tmp_path / "many.json")
+    assert (tmp_path / "many.json").stat().st_size < 300 * len(instance.jobs)
+
+
+def test_the_template_is_the_same_in_every_form(tmp_path, noting, capsys):
+    for place in "all", "one.csv", "one.json":
+        assert run_command(["template", str(tmp_path / place), "--erp"]) == 0
+    instance, notes = noting(tmp_path / "all" / "erp.xlsx")
+    assert [hf.read(tmp_path / place) for place in ("all/erp", "one.csv", "one.json")] == [instance] * 3
+    assert (len(instance.jobs), instance.machine_counts, instance.grid.max_power) == (14, (2, 2, 1, 2), 220)
+    assert "left out" not in notes and "ignored" not in notes
+    assert run_command(["convert", str(tmp_path / "all" / "erp"), str(tmp_path / "copy.json")]) == 0
+    account = capsys.readouterr().out
+    assert "carried to the timetable: 'Product', 'Quantity', 'Priority', 'Customer'" in account
+    assert "work at COAT: 12 operations of 120 min to 180 min; a set-up of 25 min" in account
+
+
+def test_the_forge(tmp_path, noting):
+    forge = openpyxl.load_workbook(shared("cases/plants/forge.xlsx"))
+    sheet = forge.create_sheet("setters")
+    sheet.append(["Setters"])
+    sheet.append([2])
+    forge.save(tmp_path / "forge.xlsx")
+    instance, notes = noting(tmp_path / "forge.xlsx", clock_start=START)
+    assert (len(instance.jobs), instance.grid.max_power, instance.resources[0].capacity) == (60, 1500, 2)
+    assert all(words in notes for words in ("batch ovens", "solar power", "Piece weight"))
+    jobs, speeds = (
+        {job.name: job for job in instance.jobs},
+        {row[0]: row[4] for row in forge["machines"].values},
+    )
+    for order, product, quantity, *_ in list(forge["orders"].values)[1:]:
+        routing = {row[2]: row for row in forge["routings"].values if row[0] == product}
+        for number, (stage, times) in enumerate(zip(instance.stages, jobs[order].times, strict=True)):
+            assert (times is None) == (stage.name not in routing)
+            for machine, time in zip(stage.machines, times or (), strict=False):
+                *_, setup_time, each_piece, only, each_load = routing[stage.name]
+                assert setup(instance, "another", product, number) == setup_time
+                exact = quantity * each_piece / speeds[machine.name] + each_load
+                assert abs(time - exact) <= 0.5001 if only in (None, machine.name) else time is None
