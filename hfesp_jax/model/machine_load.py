@@ -1,4 +1,6 @@
-"""One machine's power over time, from arrays of its operations."""
+"""Machines' power over time, from arrays of their operations."""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -6,6 +8,50 @@ from .calendar import Calendar
 from .metering import Load, steps_while_up
 from .numbers import finer
 from .ticks import Ticks
+
+
+class PowerSteps(NamedTuple):
+    """How the power of some machines changes, if they are never down."""
+
+    machine: np.ndarray  # for each step, as the next two
+    moment: np.ndarray
+    change: np.ndarray
+    restarts: np.ndarray  # for each operation, whether its machine is restarted for it
+
+
+def power_steps(
+    ticks: Ticks,
+    machine: np.ndarray,
+    is_first: np.ndarray,
+    times: np.ndarray,
+    work_power: np.ndarray,
+    restarts: np.ndarray,
+    digits: int,
+) -> PowerSteps:
+    """The operations come queue after queue, each in the order of service; `is_first` marks where one begins.
+
+    `times` are `[4, operations]` as in an `OperationTable` of so many `digits`.
+    """
+    before, firsts = ticks.plant.before, np.flatnonzero(is_first)
+    setup_start, start, end, leave = times
+    idle, setting = ticks.idle_power[machine], ticks.plant.setup_power[machine]
+    was_on = before.family[machine] >= 0
+    earlier_end, earlier_leave = finer(np.array([before.end, before.leave]), digits - ticks.time_digits)
+    restarts = restarts & (was_on | ~is_first)
+    on_from = np.where(was_on[firsts], earlier_end[machine[firsts]], np.minimum.reduceat(setup_start, firsts))
+    free_from = np.where(is_first, earlier_leave[machine], np.roll(leave, 1))
+    # A machine idles throughout, and each other state adds its difference to that.
+    steps = [
+        (machine[firsts], on_from, idle[firsts]),
+        (machine, setup_start, setting - idle),
+        (machine, start, work_power - setting),
+        (machine, end, idle - work_power),
+        (machine[restarts], free_from[restarts], -idle[restarts]),
+        (machine[restarts], setup_start[restarts], idle[restarts]),
+        (machine[firsts], np.maximum.reduceat(end, firsts), -idle[firsts]),
+    ]
+    owners, moments, changes = map(np.concatenate, zip(*steps, strict=True))
+    return PowerSteps(owners, moments, changes, restarts)
 
 
 def machine_load(
@@ -18,28 +64,13 @@ def machine_load(
     digits: int,
 ) -> Load:
     """`times` are `[4, operations]` as in an `OperationTable` of so many `digits`, in the order of service."""
-    plant, further_digits = ticks.plant, digits - ticks.time_digits
-    scales = digits, ticks.energy_digits - ticks.time_digits
-    setup_start, start, end, leave = times
-    if not len(start):
-        return Load(start, work_power, start, work_power, *scales)
-    idle, setting = ticks.idle_power[machine], plant.setup_power[machine]
-    earlier_end, earlier_leave = finer(
-        np.array([plant.before.end, plant.before.leave])[:, machine], further_digits
+    further_digits, scales = digits - ticks.time_digits, (digits, ticks.energy_digits - ticks.time_digits)
+    setup_start = times[0]
+    if not (count := len(setup_start)):
+        return Load(setup_start, work_power, setup_start, work_power, *scales)
+    steps = power_steps(
+        ticks, np.full(count, machine), np.arange(count) == 0, times, work_power, restarts, digits
     )
-    was_on = plant.before.family[machine] >= 0
-    restarts = restarts & np.append(was_on, np.ones(len(start) - 1, bool))
-    # The machine idles throughout, and each other state adds its difference to that.
-    steps = [
-        (np.array([earlier_end if was_on else setup_start.min()]), idle),
-        (setup_start, setting - idle),
-        (start, work_power - setting),
-        (end, idle - work_power),
-        (np.append(earlier_leave, leave[:-1])[restarts], -idle),
-        (setup_start[restarts], idle),
-        (end.max(keepdims=True), -idle),
-    ]
-    changes = [np.broadcast_to(by, when.shape) for when, by in steps]
-    moments, power = steps_while_up(calendar, further_digits, [when for when, _ in steps], changes)
-    energy = finer(np.full(restarts.sum(), max(plant.restart_energy[machine], 0)), further_digits)
-    return Load(moments, power, setup_start[restarts], energy, *scales)
+    moments, power = steps_while_up(calendar, further_digits, [steps.moment], [steps.change])
+    energy = np.full(steps.restarts.sum(), max(ticks.plant.restart_energy[machine], 0))
+    return Load(moments, power, setup_start[steps.restarts], finer(energy, further_digits), *scales)

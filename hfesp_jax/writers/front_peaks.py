@@ -12,6 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..model.instance import Instance, calendars_until, ticks_of
+from ..model.machine_load import power_steps
 from ..model.metering import Load, Peak, readings_of, steps_summed, together
 from ..model.numbers import from_ticks, reported
 from ..model.operation_table import OperationTable, table_of
@@ -40,8 +41,10 @@ def peaks_of(instance: Instance, plans: Sequence[Schedule]) -> Iterator[Peak]:
 
 
 def _is_usual(instance: Instance, table: OperationTable) -> bool:
-    """Whether it has the instance's own names and ticks, and no others."""
+    """Whether it has the instance's own names and ticks, and no others, and begins from an empty shop."""
     ticks = ticks_of(instance)
+    if ticks.plant.before.exists:
+        return False
     sizes = len(table.job_names), len(table.mode_names), table.digits
     if sizes != (len(instance.jobs), len(ticks.modes.machine), ticks.time_digits) or not len(table.job):
         return False
@@ -73,37 +76,21 @@ def _loads(instance: Instance, tables: Sequence[OperationTable], span: int) -> I
         np.concatenate([getattr(table, name) for table in tables], axis=-1)
         for name in ("job", "mode", "restart", "times")
     )
-    machine, (setup_start, start, end, leave) = ticks.modes.machine[mode], times + plan * span
-    queue, work_power = plan * machines + machine, ticks.work_power(job, mode)
-    first, last = np.full(len(tables) * machines, np.iinfo(np.int64).max), np.full(len(tables) * machines, -1)
-    np.minimum.at(first, queue, setup_start)
-    np.maximum.at(last, queue, end)
-    used = np.flatnonzero(last >= 0)
-    order = np.lexsort((~restart, leave, setup_start, queue)) if restart.any() else np.zeros(0, np.int64)
-    is_woken = restart[order[1:]] & (queue[order[1:]] == queue[order[:-1]])
-    before, woken, set_up = order[:-1][is_woken], order[1:][is_woken], np.flatnonzero(setup_start < start)
-    idle, setting = ticks.idle_power[machine], ticks.plant.setup_power[machine]
-    # As in `machine_load`, a machine idles throughout, and each other state adds its difference to that.
-    states = [
-        (used % machines, first[used], last[used], ticks.idle_power[used % machines]),
-        (machine[set_up], setup_start[set_up], start[set_up], (setting - idle)[set_up]),
-        (machine, start, end, work_power - idle),
-        (machine[woken], leave[before], setup_start[woken], -idle[woken]),
-    ]
-    owner, begins, ends, power = map(np.concatenate, zip(*states, strict=True))
+    queue = plan * machines + ticks.modes.machine[mode]
+    order = np.lexsort((~restart, times[3], times[0], queue))
+    machine, times = (queue % machines)[order], (times + plan * span)[:, order]
+    is_first, work_power = np.diff(queue[order], prepend=-1) != 0, ticks.work_power(job, mode)[order]
+    steps = power_steps(ticks, machine, is_first, times, work_power, restart[order], ticks.time_digits)
 
     calendars, users = calendars_until(instance, from_ticks(span, ticks.time_digits)), defaultdict(list)
     for number, calendar in enumerate(calendars):
         users[id(calendar)].append(number)
     for numbers in users.values():
-        calendar, own, restarted = (
-            calendars[numbers[0]],
-            np.isin(owner, numbers),
-            np.isin(machine[woken], numbers),
-        )
+        calendar, is_theirs = calendars[numbers[0]], np.isin(steps.machine, numbers)
         down = np.column_stack([calendar.starts, calendar.ends]).ravel()
         edges = (np.arange(len(tables))[:, None] * span + down[(down >= 0) & (down < span)]).ravel()
-        moments, drawn = steps_summed([begins[own], ends[own], edges], [power[own], -power[own], 0 * edges])
+        moments, drawn = steps_summed([steps.moment[is_theirs], edges], [steps.change[is_theirs], 0 * edges])
         is_up = down.searchsorted(moments % span, "right") % 2 == 0 if len(edges) else 1
-        restarts = setup_start[woken][restarted], ticks.plant.restart_energy[machine[woken][restarted]].clip(0)
+        restarted = steps.restarts & np.isin(machine, numbers)
+        restarts = times[0, restarted], ticks.plant.restart_energy[machine[restarted]].clip(0)
         yield Load(moments, drawn * is_up, *restarts, ticks.time_digits, power_digits(instance))
