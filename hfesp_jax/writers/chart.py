@@ -1,18 +1,30 @@
-"""What a Gantt chart shows beside the operations, for the picture and the report alike."""
+"""What the charts show beside the operations, for the pictures and the page alike."""
 
 import heapq
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..model.downtime import Downtime
-from ..model.instance import Instance, ticks_of
+from ..model.instance import Instance, Machine, ticks_of
 from ..model.numbers import Number, as_fraction, as_text, finer, from_ticks, plainest
+from ..model.objectives import CHANGES
 from ..model.operation_table import table_of
 from ..model.resources import availability
 from ..model.schedule import Schedule
 from ..model.usage import BufferStays, buffer_stays
 from .curves import Curve
+
+COUNTS = "late_jobs", CHANGES  # the measures whose axes have marks at whole numbers only
+
+
+class Stop(NamedTuple):
+    """A time in which a row's machine stands still."""
+
+    row: int
+    first: Number
+    last: Number
 
 
 class Parking(NamedTuple):
@@ -42,31 +54,41 @@ class Rows:
         self.names: list[tuple[str, str]] = []
         self.of_machine: dict[tuple[str, str], int] = {}
         self.of_buffer: dict[int, int] = {}
-        self._downtime: dict[int, Downtime] = {}
+        self._machines: dict[int, Machine] = {}
         for number, stage in enumerate(instance.stages):
             for machine in stage.machines:
                 self.of_machine[stage.name, machine.name] = row = len(self.names)
-                self._downtime[row] = Downtime(machine, instance.units)
+                self._machines[row] = machine
                 self.names.append((stage.name, machine.name))
             if isinstance(stage.buffer, int) and number + 1 < len(instance.stages):
                 self.of_buffer[number] = len(self.names)
                 self.names.append((stage.name, f"buffer for {stage.buffer}"))
-        self._instance, self._first_resource = instance, len(self.names)
+        self.pausing = [row for row, machine in self._machines.items() if machine.pauses]
+        self.instance, self._first_resource = instance, len(self.names)
         self.names += [("resource", f"{each.name} ({as_text(each.capacity)})") for each in instance.resources]
 
     def supplies(self, until: Number) -> list[Supply]:
         found, last = [], as_fraction(until)
-        for row, resource in enumerate(self._instance.resources, self._first_resource):
-            steps = [step for step in availability(resource, self._instance.units, 0, last) if step[0] <= last]
+        for row, resource in enumerate(self.instance.resources, self._first_resource):
+            steps = [step for step in availability(resource, self.instance.units, 0, last) if step[0] <= last]
             found.append(Supply(row, resource.name, Curve(*np.array(steps, float).T)))
         return found
 
-    def downtime(self, until: Number) -> list[tuple[int, Number, Number]]:
-        """The row and the ends of each interval that begins before then."""
+    def downtime(self, until: Number) -> list[Stop]:
+        """The machines' stated downtimes, such as breakdowns, that begin before then."""
         return [
-            (row, plainest(first), plainest(last))
-            for row, own in self._downtime.items()
-            for first, last in own.between(0, until)
+            Stop(row, first, last)
+            for row, machine in self._machines.items()
+            for first, last in machine.downtime
+            if as_fraction(first) < as_fraction(until)
+        ]
+
+    def closed_hours(self, until: Number) -> list[Stop]:
+        """The times outside the machines' shifts that begin before then."""
+        return [
+            Stop(row, plainest(first), plainest(last))
+            for row, machine in self._machines.items()
+            for first, last in Downtime(replace(machine, downtime=()), self.instance.units).between(0, until)
         ]
 
     def parkings(self, schedule: Schedule) -> list[Parking]:

@@ -11,6 +11,7 @@ from ..model.operation_table import table_of
 from ..model.result import Result
 from ..model.schedule import Schedule
 from ..model.tariff import span_of
+from ..model.units import kwh_factor
 
 _MOST_PRICES = 50_000  # that are drawn
 
@@ -63,6 +64,13 @@ def power_digits(instance: Instance) -> int:
 def power_in_ticks(schedule: Schedule) -> Curve:
     """Moments are in the ticks of the schedule's table. Restarts take no time, and so do not show."""
     return Curve(*table_of(schedule).load(schedule.instance)[:2])
+
+
+def price_unit(instance: Instance) -> str | None:
+    """Prices are for each kWh wherever times and powers have units."""
+    if not (instance.units and kwh_factor(instance.units)):
+        return None
+    return f"{instance.units.currency}/kWh" if instance.units.currency else "per kWh"
 
 
 def price_curve(instance: Instance, last: float) -> Curve:

@@ -11,21 +11,23 @@ from tempfile import gettempdir
 from ..backend.cores import core_count
 from ..errors import InputError, OutputError
 from ..files.disk import PartlyWrittenError, PathLike, replacing, replacing_together, writable_folder
-from ..model.instance import Instance, ticks_of
+from ..model.instance import Instance, has_due_dates, ticks_of
 from ..model.result import Result, chosen_plan
 from ..model.schedule import Schedule
 from . import csv_text, plan_tables
 from .documents import result_pieces
 from .painter import Painter, paint_here
 from .report import MOST_PLANS, report_pieces
+from .report.explanations import MOST_OPERATIONS_EXPLAINED
 
 NAMES = "result.json", "front.csv", "timetable.csv", "timetable.xlsx", "report.html", "front.png", "gantt.png"
 
 # Measured on one core, on plants of 20 to 2,000 jobs with 1 to 1,000 solutions.
 _PAINTING_SECONDS, _PAINTING_SECONDS_PER_OPERATION = 0.7, 3e-4  # the workbook and the pictures
-_SECONDS_PER_OPERATION, _SECONDS_PER_PRICE = 5e-5, 4e-6  # the instance, and the chosen plan's CSV
+_SECONDS_PER_OPERATION, _SECONDS_PER_PRICE = 5.5e-5, 4e-6  # the instance, and the chosen plan's rows
 _STORING_SECONDS_PER_OPERATION = 2.2e-6  # of each solution in result.json, with its peak power
-_PAGE_SECONDS_PER_OPERATION, _PAGE_SECONDS_PER_MACHINE = 2.4e-6, 3e-4  # of each solution on the page
+_PAGE_SECONDS_PER_OPERATION, _PAGE_SECONDS_PER_MACHINE = 2.4e-6, 4.5e-4  # of each plan on the page
+_EXPLAINING_SECONDS_PER_OPERATION = 3e-5  # of each late order, and any order may be late
 
 File = tuple[str, Iterable[bytes]]  # a name, and the contents piece by piece
 
@@ -38,7 +40,10 @@ def writing_seconds(instance: Instance, solutions: int) -> float:
     once = _SECONDS_PER_OPERATION * operations + _SECONDS_PER_PRICE * prices
     stored = solutions * _STORING_SECONDS_PER_OPERATION * operations
     on_the_page = _PAGE_SECONDS_PER_OPERATION * operations + _PAGE_SECONDS_PER_MACHINE * machines
-    rest = once + stored + min(solutions, MOST_PLANS) * on_the_page
+    # Studying the plans besides the chosen one takes about as long again as explaining their orders.
+    explained = operations + min((solutions - 1) * operations, 2 * MOST_OPERATIONS_EXPLAINED)
+    explaining = _EXPLAINING_SECONDS_PER_OPERATION * explained if has_due_dates(instance) else 0
+    rest = once + stored + min(solutions, MOST_PLANS) * on_the_page + explaining
     return max(painting, rest) if core_count() > 1 else painting + rest
 
 

@@ -15,10 +15,10 @@ from dataclasses import replace
 from importlib import import_module
 
 from ..model.numbers import Number
-from ..model.objectives import USUAL, measures_among
+from ..model.objectives import CHANGES, USUAL, measures_among
 from ..model.operation_table import table_of
 from ..model.result import Result
-from ..model.schedule import Schedule, stated_measures, with_own_objectives
+from ..model.schedule import Schedule, stated_measures, with_earlier, with_own_objectives
 from . import plan_tables
 
 Files = dict[str, bytes]  # by name
@@ -83,8 +83,10 @@ def _outline(result: Result, chosen: Schedule) -> tuple[Result, Schedule]:
     points = [Schedule(each.instance, operations=(), **_measures(each, result)) for each in result.schedules]
     plan = Schedule(chosen.instance, operations=table_of(chosen), **stated_measures(chosen))
     for copy, original in zip([*points, plan], [*result.schedules, chosen], strict=True):
-        with_own_objectives(copy, original.own_objectives)
-    return replace(result, schedules=points, earlier=None), plan
+        with_earlier(with_own_objectives(copy, original.own_objectives), result.earlier)
+        if CHANGES in (*result.objectives, *result.limits):  # which a point has no operations to count
+            copy.changes = original.changes
+    return replace(result, schedules=points), plan
 
 
 def _measures(schedule: Schedule, result: Result) -> dict[str, Number]:

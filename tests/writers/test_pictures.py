@@ -5,7 +5,9 @@ from matplotlib.figure import Figure
 
 import hfesp_jax as hf
 from hfesp_jax.model.simulation import simulate
+from hfesp_jax.writers.painter import paint_here, second_process
 from hfesp_jax.writers.plot import fonts
+from tests.writers.page.results import repaired
 
 
 def blocked_schedule(names=("a", "b")):
@@ -49,3 +51,38 @@ def test_chinese_is_drawn_where_a_font_has_it():
     ax = hf.plot_gantt(blocked_schedule(("发酵", "罐")), ax=Figure().add_subplot())
     ax.figure.savefig(io.BytesIO())  # a missing glyph warns
     assert len(ax.get_yticklabels()[0].get_fontfamily()) > 1
+
+
+def extents(ax, label):
+    """The row, begin and end of each bar that has the look of that key in the legend."""
+    legend = ax.get_legend()
+    key = legend.legend_handles[[text.get_text() for text in legend.get_texts()].index(label)]
+    (bars,) = (each for each in ax.collections if each.get_facecolor().tolist() == [list(key.get_facecolor())])
+    boxes = (path.get_extents() for path in bars.get_paths())
+    return sorted((round((box.y0 + box.y1) / 2), box.x0, box.x1) for box in boxes)
+
+
+def test_a_plan_that_was_made_again_shows_what_had_begun_has_moved_or_is_new():
+    ax = hf.plot_gantt(repaired().schedules[0], ax=Figure().add_subplot())
+    # The saw is closed until 6 and from 22 to 30.
+    assert extents(ax, "had begun") == [(0, 6, 11), (0, 10, 22), (0, 30, 32), (1, 10, 16)]
+    assert extents(ax, "moved") == [(2, 33, 37), (2, 187, 189)]
+    assert extents(ax, "new") == [(2, 12, 15)]
+    assert extents(ax, "downtime") == [(1, 36, 44)]
+    assert extents(ax, "closed")[:2] == [(0, 0, 6), (0, 22, 30)]
+    assert [text.get_text() for text in ax.get_legend().get_texts()][-2:] == ["now: Mon 12:00", "frozen"]
+    assert ax.get_xticklabels()[0].get_text() == "Tue 00:00\n2027-01-05"
+
+
+def test_a_repair_may_lie_off_the_fronts_staircase():
+    ax = hf.plot_front(repaired(), ax=Figure().add_subplot())
+    assert [line.get_xdata().tolist() for line in ax.lines] == [[1], [2]]
+    assert all(mark == int(mark) for mark in ax.get_xticks())
+
+
+def test_the_second_process_knows_the_earlier_plan():
+    result = repaired()
+    with second_process() as paint:
+        there = paint(result, result.schedules[0])()
+    here = paint_here(result, result.schedules[0])()
+    assert (there["gantt.png"], there["front.png"]) == (here["gantt.png"], here["front.png"])

@@ -1,5 +1,7 @@
 """The front: the second objective against the first."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
@@ -7,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from ...model.display import Display
 from ...model.result import Result, point_of
 from ...model.schedule import Schedule
+from ..chart import COUNTS
 from .axes import axes_or_new
 from .fonts import literal_style, shortened
 
@@ -26,7 +29,15 @@ def plot_front(result: Result, *, chosen: Schedule | None = None, ax: Axes | Non
         dots = ax.scatter(firsts, seconds, 20, further[0], label="found")
         ax.figure.colorbar(dots, ax=ax).set_label(headings[2], **style)
     else:
-        ax.plot(firsts, seconds, "o-", drawstyle="steps-post", linewidth=1, markersize=5, label="found")
+        # A repair comes first whatever its worth, so some plans may lie off the staircase.
+        order = np.lexsort((seconds, firsts))
+        least_before = np.minimum.accumulate(np.append(np.inf, seconds[order][:-1]))
+        is_step = seconds[order] < least_before
+        steps, others = order[is_step], order[~is_step]
+        look: dict[str, Any] = {"color": "C0", "markersize": 5}
+        ax.plot(firsts[steps], seconds[steps], "o-", drawstyle="steps-post", linewidth=1, label="found", **look)
+        if len(others):
+            ax.plot(firsts[others], seconds[others], "o", **look)
     if result.bound is not None and result.objectives[0] == "makespan":
         # Between two makespans only the later one's bound is sure, so each step drops first.
         x, y = (np.array(result.bound.curve, float).reshape(-1, 2) * scale).T
@@ -38,9 +49,9 @@ def plot_front(result: Result, *, chosen: Schedule | None = None, ax: Axes | Non
     ax.set_title(f"{title}: {result.algorithm or 'front'}" + ", not valid" * bool(result.broken_rules), **style)
     for axis, name, heading in zip((ax.xaxis, ax.yaxis), result.objectives, headings, strict=False):
         axis.set_label_text(heading, **style)
-        if name == "late_jobs":
+        if name in COUNTS:
             axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.ticklabel_format(useOffset=False)
     ax.grid(alpha=0.3)
-    ax.legend(loc="upper right")
+    ax.legend(loc="best")
     return ax

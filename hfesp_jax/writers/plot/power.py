@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from ...model.display import Display, labelled
 from ...model.result import Result, states_peak
 from ...model.schedule import Schedule, peak_in
-from ..curves import is_metered, mean_power_curve, power_curve, power_limit, price_curve
+from ..curves import is_metered, mean_power_curve, power_curve, power_limit, price_curve, price_unit
 
 POWER_HEIGHT = 1.8  # inches
 _POWER, _PRICE, _MEAN, _LIMIT, _PEAK = "#0b6aa2", "#d55e00", "#08304b", "#d62728", "#f2c200"
@@ -20,6 +20,9 @@ def plot_power(result: Result, schedule: Schedule, ax: Axes) -> None:
     if states_peak(result):
         peak = peak_in(schedule)
         ax.axvspan(float(peak.begins), float(peak.ends), color=_PEAK, alpha=0.6, zorder=0, label="peak")
+        # The meter also counts restarts, which take no time, so the peak may lie above the curve.
+        ax.scatter(float(peak.begins + peak.ends) / 2, float(peak.power), 60, _MEAN, marker="_")
+        highest = max(highest, float(peak.power))
         title = display.peak_text(schedule, peak).replace("; ", ";\n")
         ax.set_title(title, loc="left", size="medium", pad=18, parse_math=False)
     if is_metered(result):
@@ -39,4 +42,4 @@ def plot_power(result: Result, schedule: Schedule, ax: Axes) -> None:
         twin.step(
             np.append(moments, last), np.append(prices, prices[-1]), where="post", color=_PRICE, linewidth=1.2
         )
-        twin.set_ylabel("price", color=_PRICE)
+        twin.set_ylabel(labelled("price", price_unit(instance)), color=_PRICE)
