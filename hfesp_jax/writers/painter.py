@@ -15,7 +15,7 @@ from dataclasses import replace
 from importlib import import_module
 
 from ..model.numbers import Number
-from ..model.objectives import CHANGES, USUAL, measures_among
+from ..model.objectives import CHANGES, MEASURES, USUAL
 from ..model.operation_table import table_of
 from ..model.result import Result
 from ..model.schedule import Schedule, stated_measures, with_earlier, with_own_objectives
@@ -90,7 +90,8 @@ def _outline(result: Result, chosen: Schedule) -> tuple[Result, Schedule]:
 
 
 def _measures(schedule: Schedule, result: Result) -> dict[str, Number]:
-    return {name: getattr(schedule, name) for name in (*USUAL, *measures_among(result.objectives))}
+    """Those that a `Schedule` takes as arguments, which its changes are not."""
+    return {name: getattr(schedule, name) for name in (*USUAL, *result.objectives) if name in MEASURES}
 
 
 def _serve() -> None:
