@@ -18,7 +18,7 @@ from ..model.numbers import Number
 from ..model.objectives import CHANGES, MEASURES, USUAL
 from ..model.operation_table import table_of
 from ..model.result import Result
-from ..model.schedule import Schedule, stated_measures, with_earlier, with_own_objectives
+from ..model.schedule import Schedule, stated_measures, with_own_objectives
 from . import plan_tables
 
 Files = dict[str, bytes]  # by name
@@ -82,8 +82,9 @@ def _outline(result: Result, chosen: Schedule) -> tuple[Result, Schedule]:
     """The result with only the chosen plan's operations, which is all that need go through the pipe."""
     points = [Schedule(each.instance, operations=(), **_measures(each, result)) for each in result.schedules]
     plan = Schedule(chosen.instance, operations=table_of(chosen), **stated_measures(chosen))
-    for copy, original in zip([*points, plan], [*result.schedules, chosen], strict=True):
-        with_earlier(with_own_objectives(copy, original.own_objectives), result.earlier)
+    copies = replace(result, schedules=[*points, plan]).schedules  # a result tells them of the earlier plan
+    for copy, original in zip(copies, [*result.schedules, chosen], strict=True):
+        with_own_objectives(copy, original.own_objectives)
         if CHANGES in (*result.objectives, *result.limits):  # which a point has no operations to count
             copy.changes = original.changes
     return replace(result, schedules=points), plan
