@@ -9,7 +9,7 @@ from pathlib import Path
 
 
 def core_count() -> int:
-    """Within the process's affinity and its container's quota."""
+    """The cores that both the process's affinity and its container's quota allow."""
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return min(allowed, quota() or allowed)
 
@@ -21,20 +21,28 @@ def quota(root: Path = Path("/")) -> int | None:
     for folder in _control_groups(root):
         for names in ["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]:  # versions 2 and 1
             with suppress(OSError, ValueError):  # no such file, or "max"
-                time, period = map(int, " ".join((folder / name).read_text() for name in names).split())
-                if time > 0 and period > 0:
-                    limits.append(math.ceil(time / period))
+                text = " ".join((folder / name).read_text() for name in names)
+                allowed_time, period = map(int, text.split())
+                if allowed_time > 0 and period > 0:
+                    limits.append(math.ceil(allowed_time / period))
     return min(limits, default=None)
 
 
 def _control_groups(root: Path) -> Iterator[Path]:
-    """With their ancestors, which limit them too. In a container the mount itself is its group."""
+    """The folders of this process's control groups, and of their ancestors, which limit it too.
+
+    In a container, the root of the mount is itself the process's group.
+    """
     try:
         lines = (root / "proc/self/cgroup").read_text().splitlines()
     except OSError:
         return
-    for controllers, _, name in (line.partition(":")[2].partition(":") for line in lines):
-        if not controllers or "cpu" in controllers.split(","):
-            group = Path(name.lstrip("/"))
-            for mount in {controllers, "cpu"} if controllers else {""}:
-                yield from (root / "sys/fs/cgroup" / mount / each for each in (group, *group.parents))
+    for line in lines:  # each is "number:controllers:path", and version 2 names no controllers
+        controllers, _, path = line.partition(":")[2].partition(":")
+        if controllers and "cpu" not in controllers.split(","):
+            continue
+        group = Path(path.lstrip("/"))
+        mounts = {controllers, "cpu"} if controllers else {""}
+        for mount in mounts:
+            for ancestor in (group, *group.parents):
+                yield root / "sys/fs/cgroup" / mount / ancestor

@@ -1,4 +1,4 @@
-"""Choosing devices, and the layout that suits each."""
+"""Choosing devices, explaining their failures, and choosing the layout that suits each device."""
 
 import logging
 import sys
@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import cache
 from importlib.metadata import entry_points
 from logging.handlers import BufferingHandler
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import jax
 
@@ -19,16 +19,16 @@ from .forks import require_unforked
 from .layout import TILE, Layout, gpu_layout, power_of_two_within
 from .probe import tuning
 
-Device: TypeAlias = Any
+Device: TypeAlias = jax.Device
 DeviceChoice: TypeAlias = str | Device | Sequence[Device]
 
-_HOST_TILE_BYTES = 2**30
+_HOST_TILE_BYTES = 2**30  # the working memory of a device that reports no limit, such as a CPU
 _MOST_FUSED_BYTES = 2**34  # so that 32 bits index every array of a kernel
-_distrusted: set[str] = set()
+_distrusted: set[str] = set()  # Warp's names for the devices on which a fused kernel has failed
 
 
 def resolve(choice: DeviceChoice) -> list[Device]:
-    """`auto`, `cpu`, `gpu`, `all`, a JAX device or several."""
+    """This process's devices for a user's choice: "auto", "cpu", "gpu", "all", a JAX device or several."""
     require_unforked()
     if not isinstance(choice, str):
         devices: list[Device] = list(choice) if isinstance(choice, list | tuple) else [choice]
@@ -55,13 +55,14 @@ def resolve(choice: DeviceChoice) -> list[Device]:
 
 
 def _gpus_among(accelerators: list[Device], failure: str) -> list[Device]:
+    """The accelerators if they are GPUs. Otherwise the error says what stands in the way."""
     if failure:
         raise DeviceError(f"device: the GPU did not start: {failure}")
     if accelerators and accelerators_name(accelerators[0]) == "GPU":
         return accelerators
     if accelerators:
         raise DeviceError(f"device: JAX finds no GPU, but a {accelerators[0].platform}, which 'auto' takes")
-    if plugins := [each.name for each in entry_points(group="jax_plugins")]:
+    if plugins := [plugin.name for plugin in entry_points(group="jax_plugins")]:
         raise DeviceError(
             f"device: JAX has the plugin {plugins[0]}, but finds no GPU; check the driver, JAX_PLATFORMS, "
             "and what JAX logged as it started"
@@ -71,16 +72,18 @@ def _gpus_among(accelerators: list[Device], failure: str) -> list[Device]:
 
 @cache
 def _started() -> tuple[list[Device], list[Device], str]:
-    """This process's CPUs, its GPUs or other accelerators, and why a back end failed, if one did."""
-    failure, usual = "", []
+    """Start JAX. Returns this process's CPUs, its accelerators, and why a back end failed, if one did."""
+    failure = ""
+    default_devices: list[Device] = []
     with _listening_to_jax() as complaints:
         try:
-            usual = jax.local_devices()
-        except (RuntimeError, AssertionError) as error:  # the second if none of JAX_PLATFORMS is there
+            default_devices = jax.local_devices()
+        except (RuntimeError, AssertionError) as error:  # the latter if none of JAX_PLATFORMS is there
             failure = brief(error) or "none of the platforms in JAX_PLATFORMS is there"
-        on_cpu = _of_platform("cpu")  # JAX keeps those that started before a failure
-        accelerators = [each for each in usual if each.platform != "cpu"] or _of_platform("gpu")
-    if complaints and not accelerators:  # it names the cause, and a later error only that a platform is missing
+        on_cpu = _of_platform("cpu")  # JAX keeps the back ends that started before a failure
+        accelerators = [device for device in default_devices if device.platform != "cpu"] or _of_platform("gpu")
+    # The first complaint names the cause, whereas a later error says only that a platform is missing.
+    if complaints and not accelerators:
         failure = _reason_in(complaints[0])
     if failure and not (on_cpu or accelerators):
         raise DeviceError(f"device: JAX cannot start: {failure}; JAX_PLATFORMS=cpu uses the CPU")
@@ -89,7 +92,10 @@ def _started() -> tuple[list[Device], list[Device], str]:
 
 @contextmanager
 def _listening_to_jax() -> Iterator[list[logging.LogRecord]]:
-    """JAX only logs that a plugin failed. While a handler listens, Python prints no traceback of its own."""
+    """Collect JAX's warnings, because it only logs that a plugin failed.
+
+    While a handler listens, Python prints no traceback of its own.
+    """
     logger, handler = logging.getLogger("jax"), BufferingHandler(capacity=sys.maxsize)
     handler.setLevel(logging.WARNING)
     logger.addHandler(handler)
@@ -108,7 +114,7 @@ def _reason_in(record: logging.LogRecord) -> str:
 
 def _of_platform(name: str) -> list[Device]:
     try:
-        return jax.local_devices(backend=name)
+        return list(jax.local_devices(backend=name))
     except (RuntimeError, AssertionError):
         return []
 
@@ -119,7 +125,7 @@ def is_out_of_memory(error: Exception) -> bool:
 
 @contextmanager
 def explaining_failures() -> Iterator[None]:
-    """A device's own failure as a `DeviceError`."""
+    """Turn JAX's errors for a failing device into a `DeviceError` or an `OutOfMemoryError`."""
     try:
         yield
     except (jax.errors.JaxRuntimeError, ValueError) as error:  # JAX raises either when memory runs out
@@ -133,6 +139,7 @@ def explaining_failures() -> Iterator[None]:
 
 
 def describe(devices: Sequence[Device], choice: DeviceChoice) -> str:
+    """The devices in a few words for the user, such as "cpu, 8 cores (no GPU found)"."""
     first = devices[0]
     text = f"cpu, {core_count()} cores" if first.platform == "cpu" else f"{first.platform}, {first.device_kind}"
     if len(devices) > 1:
@@ -144,21 +151,27 @@ def describe(devices: Sequence[Device], choice: DeviceChoice) -> str:
 
 
 def accelerators_name(device: Device) -> str:
-    """For a sentence. A CPU is one only where it stands in for a GPU."""
+    """What a message calls an accelerator, such as "GPU" or "TPU". A CPU comes here only in place of a GPU."""
     return "GPU" if device.platform == "cpu" else device.platform.upper()
 
 
 def cpu_beside(choice: DeviceChoice, devices: Sequence[Device]) -> Device | None:
-    """The CPU, if `auto` was free to choose and took an accelerator."""
-    free = isinstance(choice, str) and choice == "auto" and jax.default_device.value is None
-    return next(iter(_started()[0]), None) if free and devices[0] in _started()[1] else None
+    """The CPU, if "auto" was free to choose and took an accelerator. Otherwise it is None."""
+    was_free = isinstance(choice, str) and choice == "auto" and jax.default_device.value is None
+    if not was_free:
+        return None
+    on_cpu, accelerators, _ = _started()
+    return on_cpu[0] if on_cpu and devices[0] in accelerators else None
 
 
 def layout_name(device: Device, asked: str) -> str:
+    """The name of the layout that `device` gets when the user asks for this one."""
     if asked not in ("auto", "tiled", "wide", "fused"):
         raise InputError(f"layout: expected 'auto', 'tiled', 'wide' or 'fused', found {quote(asked)}")
-    if asked == "auto":
-        asked = "tiled" if device.platform == "cpu" else "fused" if is_nvidias(device) else "wide"
+    if asked == "auto" and device.platform == "cpu":
+        asked = "tiled"
+    elif asked == "auto":
+        asked = "fused" if is_nvidias(device) else "wide"
     return "wide" if asked == "fused" and warps_name(device) in _distrusted else asked
 
 
@@ -166,34 +179,42 @@ def is_nvidias(device: Device) -> bool:
     return device.platform == "gpu" and "cuda" in device.client.platform_version.lower()
 
 
-def distrust(fused: str, cause: KernelError) -> str:
-    """No fused kernel runs on that device from now on. It warns of that once, and gives the warning's text."""
+def distrust(warp_device: str, cause: KernelError) -> str:
+    """Run no fused kernel on that device from now on. It warns of that once, and returns the warning's text."""
     note = f"{cause}; the wide layout takes over, and is slower"
-    if fused not in _distrusted:
-        _distrusted.add(fused)
+    if warp_device not in _distrusted:
+        _distrusted.add(warp_device)
         warnings.warn(note, stacklevel=2)
     return note
 
 
-def is_trusted(fused: str) -> bool:
-    return fused not in _distrusted
+def is_trusted(warp_device: str) -> bool:
+    """Whether no fused kernel has failed on that device."""
+    return warp_device not in _distrusted
 
 
-def named(fused: str) -> Device:
-    return next(each for each in [*_started()[0], *_started()[1]] if warps_name(each) == fused)
+def named(warp_device: str) -> Device:
+    """The JAX device that NVIDIA Warp knows by this name."""
+    on_cpu, accelerators, _ = _started()
+    return next(device for device in [*on_cpu, *accelerators] if warps_name(device) == warp_device)
 
 
 def warps_name(device: Device) -> str:
+    """NVIDIA Warp's name for a JAX device."""
     return "cpu" if device.platform == "cpu" else f"cuda:{device.local_hardware_id}"
 
 
 def working_memory(device: Device) -> int:
-    """In bytes. The other half of a GPU's memory is left for the population itself."""
-    return (device.memory_stats() or {}).get("bytes_limit", 2 * _HOST_TILE_BYTES) // 2
+    """The bytes that decoding may use. The other half of a GPU's memory is left for the population itself."""
+    limit: int = (device.memory_stats() or {}).get("bytes_limit", 2 * _HOST_TILE_BYTES)
+    return limit // 2
 
 
 def layout_for(device: Device, bytes_each: Callable[[bool], int], name: str = "auto") -> Layout:
-    """The layout for individuals that each need `bytes_each(wide)` of working memory."""
+    """The layout called `name`, with no more lanes than fit into the device's working memory.
+
+    `bytes_each(wide)` is what one individual needs: in the wide layout if `wide`, and otherwise in a kernel.
+    """
     on_cpu, name = device.platform == "cpu", layout_name(device, name)
     memory = working_memory(device)
     if name == "tiled":
@@ -202,9 +223,10 @@ def layout_for(device: Device, bytes_each: Callable[[bool], int], name: str = "a
             lanes=min(TILE, max(1, memory // bytes_each(False))),
             kernels=on_cpu and tuning().kernels,
         )
-    fitting = (
-        memory // bytes_each(True) if name == "wide" else min(memory, _MOST_FUSED_BYTES) // bytes_each(False)
-    )
-    fitting = power_of_two_within(fitting)  # so that instances of nearly one size get the same layout
-    wide = Layout(wide=True, lanes=fitting) if on_cpu else gpu_layout(fitting)
-    return replace(wide, fused=warps_name(device) * (name == "fused"))
+    if name == "wide":
+        fitting = memory // bytes_each(True)
+    else:
+        fitting = min(memory, _MOST_FUSED_BYTES) // bytes_each(False)
+    lanes = power_of_two_within(fitting)  # so that instances of nearly one size get the same layout
+    wide = Layout(wide=True, lanes=lanes) if on_cpu else gpu_layout(lanes)
+    return replace(wide, fused=warps_name(device)) if name == "fused" else wide

@@ -1,4 +1,7 @@
-"""A fork copies JAX's locks but not its threads, so a child that computes would wait for ever."""
+"""Refuses to compute in a process that was forked after JAX had started.
+
+A fork copies JAX's locks but not its threads, so a child that computes would wait for ever.
+"""
 
 import os
 import sys
@@ -13,18 +16,21 @@ def _jax_has_started() -> bool:
 
 
 def _lost_its_threads() -> bool:
-    """For a child that imports this package only after the fork. Linux alone can tell."""
+    """Whether JAX has started but its threads are gone, which only Linux can tell.
+
+    This detects a fork in a child that imports our package only afterwards.
+    """
     with suppress(OSError):
         return _jax_has_started() and len(list(Path("/proc/self/task").iterdir())) == 1
     return False
 
 
-_stranded = _lost_its_threads()
+_forked_after_start = _lost_its_threads()
 
 
 def _after_fork() -> None:
-    global _stranded
-    _stranded = _jax_has_started()
+    global _forked_after_start
+    _forked_after_start = _jax_has_started()
 
 
 def watch_for_forks() -> None:
@@ -33,7 +39,7 @@ def watch_for_forks() -> None:
 
 
 def require_unforked() -> None:
-    if _stranded:
+    if _forked_after_start:
         raise DeviceError(
             "this process was forked after JAX had started, so JAX would hang; "
             "start workers with multiprocessing.get_context('spawn')"

@@ -1,120 +1,137 @@
-"""NumPy arrays that XLA reads in place on a CPU.
+"""Lets XLA read a NumPy array in place on a CPU.
 
-It copies any array that does not begin at a cache line, and NumPy's seldom do. For a population that copy,
-by one thread and into fresh memory, takes longer than scoring it.
+XLA copies any array that does not begin at a cache line, and NumPy's arrays seldom do. For a population that
+copy, by one thread and into fresh memory, takes longer than scoring it. So a program is *lent* a window of the
+array that does begin at a cache line. The first and last individuals may lie outside of every such window,
+and only they are copied.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from numpy.typing import ArrayLike
 
-_LINE = 64  # bytes
-_HALF = np.dtype(np.int32)  # of a 64-bit integer, which JAX may not be set to take
-_LOW = int(not np.little_endian)  # the place of the low half
-MOST_LENT = 2**29  # integers, so that an index of their halves has 31 bits
+_LINE_BYTES = 64
+_HALF = np.dtype(np.int32)  # 64-bit integers are read in halves, since JAX may not be set to take them
+_LOW_HALF = 0 if np.little_endian else 1
+MOST_LENT = 2**29  # the most integers in a lent array, so that an index of their halves has 31 bits
 
 
 def aligned_zeros(size: int, dtype: np.dtype) -> np.ndarray:
-    spacious = np.zeros(size + _LINE // dtype.itemsize, dtype)
-    return spacious[_misaligned(spacious) :][:size]
+    """A vector of zeros that begins at a cache line."""
+    longer = np.zeros(size + _LINE_BYTES // dtype.itemsize, dtype)
+    return longer[_entries_before_a_line(longer) :][:size]
 
 
-def shared_with(device: Any, size: int) -> tuple[np.ndarray, Any]:
-    """Room for int32s, and an argument by which a program reads whatever is there at the time."""
-    room = aligned_zeros(size, np.dtype(np.int32))
-    placed = jax.device_put(room, device)
-    return room, placed if placed.unsafe_buffer_pointer() == room.ctypes.data else room
+def shared_with(device: jax.Device, size: int) -> tuple[np.ndarray, Array | np.ndarray]:
+    """A buffer of int32s, and the argument by which a program reads whatever the buffer holds at the time.
+
+    The argument is a JAX array in the same memory if the device allows that, and otherwise the buffer itself.
+    """
+    buffer = aligned_zeros(size, np.dtype(np.int32))
+    on_device = jax.device_put(buffer, device)
+    is_same_memory = on_device.unsafe_buffer_pointer() == buffer.ctypes.data
+    return buffer, on_device if is_same_memory else buffer
 
 
 class Lent(NamedTuple):
-    """A population's array of integers, flat. Sizes count its *parts*: integers, or halves of 64-bit ones."""
+    """What one call gets of a population's array of integers, flattened.
+
+    Its arrays and sizes are in *words*: the integers themselves, or the halves of 64-bit ones.
+    """
 
     window: np.ndarray  # a view that begins at a cache line
-    ends: np.ndarray  # a copy of the first individuals and the last, for the tiles that reach beyond any window
-    sizes: np.ndarray  # of all that lies before the window, of the whole array, and of an individual
+    ends: np.ndarray  # a copy of the first and last individuals, for the tiles that reach beyond the window
+    sizes: np.ndarray  # the words before the window, in the whole array, and in one individual
 
 
 class Loan(NamedTuple):
-    """How an array is lent: `share` individuals in a call, to be read `width` at a time.
+    """The static sizes by which a program reads a lent array.
 
-    An individual has at most `room` integers. A tile is read as if each had so many, and so reaches further.
+    An individual may have fewer integers than `capacity`. A tile is always read as if each had that many, and
+    so reaches beyond its last individual.
     """
 
-    room: int
+    capacity: int  # the most integers in an individual
     dtype: np.dtype
-    share: int
-    width: int
+    share: int  # the individuals in one call
+    width: int  # the individuals in one tile
 
     def fits(self, size: int) -> bool:
-        """Whether a window fits into an array of so many integers, however that is aligned."""
-        return (self._window_size + self._line) * self._part.itemsize <= size * self.dtype.itemsize
+        """Whether a window fits into an array of so many integers, however that array is aligned."""
+        return (self._window_words + self._line_words) * self._word.itemsize <= size * self.dtype.itemsize
 
     def lend(self, values: np.ndarray, firsts: Sequence[int]) -> list[Lent]:
-        """For the calls that begin at these individuals."""
-        flat = np.ascontiguousarray(values).reshape(-1).view(self._part)
-        skipped, each, end = _misaligned(flat), len(flat) // len(values), self._end_size
-        ends = aligned_zeros(3 * end, self._part)
-        ends[:end], ends[end : 2 * end] = flat[:end], flat[-end:]
-        lent = []
+        """The arguments for the calls that begin at the individuals `firsts`."""
+        flat = np.ascontiguousarray(values).reshape(-1).view(self._word)
+        first_line = _entries_before_a_line(flat)
+        individual_words, end_words = len(flat) // len(values), self._end_words
+        # The last third stays zero, for a tile that reaches beyond the array.
+        ends = aligned_zeros(3 * end_words, self._word)
+        ends[:end_words] = flat[:end_words]
+        ends[end_words : 2 * end_words] = flat[-end_words:]
+        arguments = []
         for first in firsts:
-            lines = max(min(first * each, len(flat) - self._window_size) - skipped, 0) // self._line
-            start = skipped + lines * self._line
-            sizes = np.array([start, len(flat), each], np.uint32)
-            lent.append(Lent(flat[start : start + self._window_size], ends, sizes))
-        return lent
+            latest_start = min(first * individual_words, len(flat) - self._window_words)
+            whole_lines = max(latest_start - first_line, 0) // self._line_words
+            start = first_line + whole_lines * self._line_words
+            sizes = np.array([start, len(flat), individual_words], np.uint32)
+            arguments.append(Lent(flat[start : start + self._window_words], ends, sizes))
+        return arguments
 
     def outline(self) -> Lent:
-        """For tracing. Its arrays take no memory."""
-        window, ends = (
-            np.broadcast_to(self._part.type(0), size) for size in (self._window_size, 3 * self._end_size)
-        )
+        """An argument of the right shapes, for tracing. Its arrays take no memory."""
+        zero = self._word.type(0)
+        window, ends = np.broadcast_to(zero, self._window_words), np.broadcast_to(zero, 3 * self._end_words)
         return Lent(window, ends, np.zeros(3, np.uint32))
 
     def tile(self, lent: Lent, first: Array) -> Array:
-        """Flat, as int32, and -1 for a number that does not fit."""
-        start, total, each = lent.sizes
-        place, size = first * each, self.width * self._most_parts
-        early, late = place < self._line, place > total - self._end_size
-        at_ends = jnp.where(late, place + 2 * self._end_size - total, place * early)
-        parts = jnp.where(
-            early | late,
-            lax.dynamic_slice_in_dim(lent.ends, at_ends, size),
-            lax.dynamic_slice_in_dim(lent.window, place - start, size),
+        """The tile that begins at individual `first`, as flat int32s. A number that does not fit becomes -1."""
+        window_start, total_words, individual_words = lent.sizes
+        start, size = first * individual_words, self.width * self._capacity_words
+        is_early, is_late = start < self._line_words, start > total_words - self._end_words
+        start_in_ends = jnp.where(is_late, start + 2 * self._end_words - total_words, start * is_early)
+        words = jnp.where(
+            is_early | is_late,
+            lax.dynamic_slice_in_dim(lent.ends, start_in_ends, size),
+            lax.dynamic_slice_in_dim(lent.window, start - window_start, size),
         ).astype(jnp.int32)
-        return parts if self.dtype == self._part else jnp.where(parts[1 - _LOW :: 2] == 0, parts[_LOW::2], -1)
+        if self.dtype == self._word:
+            return words
+        high_half_is_zero = words[1 - _LOW_HALF :: 2] == 0
+        return jnp.where(high_half_is_zero, words[_LOW_HALF::2], -1)
 
     @property
-    def _part(self) -> np.dtype:
+    def _word(self) -> np.dtype:
         return _HALF if self.dtype.itemsize == 8 else self.dtype
 
     @property
-    def _most_parts(self) -> int:
-        """Of an individual."""
-        return self.room * self.dtype.itemsize // self._part.itemsize
+    def _capacity_words(self) -> int:
+        return self.capacity * self.dtype.itemsize // self._word.itemsize
 
     @property
-    def _line(self) -> int:
-        return _LINE // self._part.itemsize
+    def _line_words(self) -> int:
+        return _LINE_BYTES // self._word.itemsize
 
     @property
-    def _window_size(self) -> int:
-        return self.share * self._most_parts + self._line
+    def _window_words(self) -> int:
+        return self.share * self._capacity_words + self._line_words
 
     @property
-    def _end_size(self) -> int:
-        return self.width * self._most_parts + self._line
+    def _end_words(self) -> int:
+        return self.width * self._capacity_words + self._line_words
 
 
-def readable(values: Any) -> np.ndarray:
-    """As a plain NumPy array in this machine's byte order. An array of JAX's CPU is not copied."""
-    values = np.asarray(values)
-    return values if values.dtype.isnative else values.astype(values.dtype.newbyteorder("="))
+def readable(values: ArrayLike) -> np.ndarray:
+    """`values` as a plain NumPy array in this machine's byte order. A JAX array on the CPU is not copied."""
+    array = np.asarray(values)
+    return array if array.dtype.isnative else array.astype(array.dtype.newbyteorder("="))
 
 
-def _misaligned(flat: np.ndarray) -> int:
-    """The entries before the next cache line."""
-    return -flat.ctypes.data % _LINE // flat.itemsize
+def _entries_before_a_line(flat: np.ndarray) -> int:
+    """How many entries lie before the first that begins a cache line."""
+    return (-flat.ctypes.data % _LINE_BYTES) // flat.itemsize

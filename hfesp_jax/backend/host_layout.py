@@ -1,4 +1,7 @@
-"""What the plant engine asks of a `Layout`, in NumPy, for work that runs once and does not repay compiling."""
+"""The methods of `Layout` that the plant engine uses, in NumPy.
+
+With `HOST` as its layout, the engine runs with nothing compiled. That suits work that is done only once.
+"""
 
 from collections.abc import Callable
 from functools import reduce
@@ -8,10 +11,11 @@ import jax
 import numpy as np
 
 from .layout import Layout, State
+from .trees import map_leaves
 
 
 class _HostLayout:
-    """Each method does what `Layout`'s of that name does."""
+    """Each method does what the method of that name in `Layout` does."""
 
     arrays = np
 
@@ -19,13 +23,15 @@ class _HostLayout:
         return table.take(index, mode="clip")
 
     def quotient(self, values: np.ndarray, divisor: np.ndarray) -> np.ndarray:
-        return values // divisor
+        quotients: np.ndarray = values // divisor
+        return quotients
 
     def take_rows(self, table: np.ndarray, rows: np.ndarray) -> np.ndarray:
         return self.take(table, rows * table.shape[-1] + np.arange(table.shape[-1]))
 
     def row(self, table: np.ndarray, index: int) -> np.ndarray:
-        return table[min(index, len(table) - 1)]
+        row: np.ndarray = table[min(index, len(table) - 1)]
+        return row
 
     def with_row(self, table: np.ndarray, row: int, values: np.ndarray) -> np.ndarray:
         changed = table.copy()
@@ -39,21 +45,22 @@ class _HostLayout:
         return np.concatenate([table[:first], values, table[first + len(values) :]])
 
     def added(self, table: np.ndarray, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """In place, since such tables are long."""
+        """Unlike `Layout`'s, it changes the table in place, since such tables are long."""
         table[rows, np.arange(table.shape[1])] += values
         return table
 
-    def most(self, values: np.ndarray) -> np.ndarray:
-        return values.max()
+    def most(self, values: np.ndarray) -> np.integer:
+        greatest: np.integer = values.max()
+        return greatest
 
     def lane_rows(self, tables: State, rows: np.ndarray, first: int, count: int) -> State:
-        return jax.tree.map(lambda x: (self.take if x.ndim == 1 else self.take_rows)(x, rows), tables)
+        return map_leaves(lambda x: self.take(x, rows) if x.ndim == 1 else self.take_rows(x, rows), tables)
 
     def with_lane_rows(self, tables: State, rows: np.ndarray, values: State, first: int, last: int) -> State:
-        return self.scattered(jax.tree.map(np.copy, tables), rows, values)
+        return self.scattered(map_leaves(np.copy, tables), rows, values)
 
     def scattered(self, tables: State, rows: np.ndarray, values: State) -> State:
-        """In place, since such tables are long."""
+        """Unlike `Layout`'s, it changes the tables in place, since such tables are long."""
         lanes = np.flatnonzero(rows >= 0)
         for table, new in zip(jax.tree.leaves(tables), jax.tree.leaves(values), strict=True):
             table[rows[lanes], lanes] = new[lanes]
@@ -75,14 +82,14 @@ class _HostLayout:
 
     def until_settled(self, body: Callable[[State], tuple[State, np.ndarray]], state: State) -> State:
         while True:
-            state, moved = body(state)
-            if not moved.any():
+            state, changed = body(state)
+            if not changed.any():
                 return state
 
     def at_most(self, rounds: int, body: Callable[[State], tuple[State, np.ndarray]], state: State) -> State:
         for _ in range(rounds):
-            state, moved = body(state)
-            if not moved.any():
+            state, changed = body(state)
+            if not changed.any():
                 break
         return state
 
@@ -94,5 +101,5 @@ HOST = cast(Layout, _HostLayout())
 
 
 def as_array(values: np.ndarray) -> jax.Array:
-    """Unchanged. Code that is written for any layout is annotated with JAX's arrays, and here takes NumPy's."""
+    """`values` unchanged, but typed as a JAX array, as the code that is written for any layout expects."""
     return cast(jax.Array, values)

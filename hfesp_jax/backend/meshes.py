@@ -1,16 +1,20 @@
-"""A population that a user has sharded over a mesh, inside that user's `jit`."""
+"""Works on a population that a user has sharded over a mesh of devices, inside that user's `jit`."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 from jax.sharding import NamedSharding, PartitionSpec
 
+from .layout import Item, Output, Shared
 
-def shard_by_shard(function: Callable[[Any, Any], Any], shared: Any, arrays: Any, axes: int) -> Any:
-    """`function(shared, arrays)`, whose first `axes` axes hold independent individuals.
 
-    Each device takes its own. Left to itself, XLA would put collectives into our kernels, and fail.
+def shard_by_shard(
+    function: Callable[[Shared, Item], Output], shared: Shared, arrays: Item, axes: int
+) -> Output:
+    """`function(shared, arrays)`, where the first `axes` axes of `arrays` hold independent individuals.
+
+    Each device calls the function on its own shard. Left to itself, XLA would put collective operations into
+    our kernels, and fail.
     """
     first = jax.tree.leaves(arrays)[0]
     sharding = jax.typeof(first).sharding
@@ -24,9 +28,9 @@ def shard_by_shard(function: Callable[[Any, Any], Any], shared: Any, arrays: Any
             jax.reshard(arrays, NamedSharding(mesh, split)),
         )
     else:
-        evenly = axes and first.shape[0] % mesh.size == 0
-        split = PartitionSpec(mesh.axis_names) if evenly else PartitionSpec()
-    each = jax.shard_map(
+        divides_evenly = axes > 0 and first.shape[0] % mesh.size == 0
+        split = PartitionSpec(mesh.axis_names) if divides_evenly else PartitionSpec()
+    on_each_device = jax.shard_map(
         function, mesh=mesh, in_specs=(PartitionSpec(), split), out_specs=split, check_vma=False
     )
-    return each(shared, arrays)
+    return on_each_device(shared, arrays)

@@ -1,4 +1,4 @@
-"""A NumPy function where a pure JAX function is expected. Work that runs once does not repay compiling."""
+"""Lets a NumPy function stand in for a pure JAX function, for work that runs too seldom to compile."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,47 +7,57 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
+from jax import Array, lax
 
+from .array_types import AnyArray
 from .settings import array_code
 
 
 @dataclass(frozen=True)
 class OnHost:
-    """Call `function` itself with NumPy arrays. Called as a whole, it also works under `jit` and `vmap`.
+    """A NumPy function that also works under `jit` and `vmap`, as a callback.
 
-    `shapes` takes the same arguments and gives the shapes and types of the results. Python's own ints among
-    the arguments are static, and a JAX key becomes its two words.
+    A caller that has NumPy arrays calls `function` directly. `shapes` takes the same arguments, and returns the
+    shapes and types of the results. Integers among the arguments are static, and a JAX key arrives as its two
+    words.
     """
 
     function: Callable[..., Any]
     shapes: Callable[..., Any]
 
     @array_code
-    def __call__(self, *args: Any) -> Any:
+    def __call__(self, *args: object) -> Any:
         leaves, structure = jax.tree.flatten(args)
-        arrays = {n: _plain(leaf) for n, leaf in enumerate(leaves) if not isinstance(leaf, int | np.integer)}
-        types = {n: each.dtype for n, each in arrays.items()}
-        expected = self.shapes(*args)
+        arrays = {
+            index: _without_key_type(leaf)
+            for index, leaf in enumerate(leaves)
+            if not isinstance(leaf, int | np.integer)
+        }
+        dtypes = {index: array.dtype for index, array in arrays.items()}
+        result_shapes = self.shapes(*args)
 
-        def call(given: dict[int, Any]) -> Any:
-            own = [_joined(given[n], types[n]) if n in given else leaf for n, leaf in enumerate(leaves)]
-            found = self.function(*jax.tree.unflatten(structure, own))
-            return jax.tree.map(lambda values, like: _halves(np.asarray(values, like.dtype)), found, expected)
+        # The callback's thread may lack x64 and would cut 64-bit numbers short, so they travel in halves.
+        def callback(in_halves: dict[int, Array]) -> object:
+            host_leaves = [
+                _from_halves(in_halves[index], dtypes[index]) if index in in_halves else leaf
+                for index, leaf in enumerate(leaves)
+            ]
+            results = self.function(*jax.tree.unflatten(structure, host_leaves))
+            return jax.tree.map(lambda x, like: _in_halves(np.asarray(x, like.dtype)), results, result_shapes)
 
-        # The callback's thread may lack x64 and would cut wide numbers short, so they travel in halves.
-        found = jax.pure_callback(
-            call, jax.eval_shape(lambda x: jax.tree.map(_halves, x), expected), jax.tree.map(_halves, arrays),
-            vmap_method="sequential",
-        )  # fmt: skip
-        return jax.tree.map(lambda values, like: lax.bitcast_convert_type(values, like.dtype), found, expected)
+        halved_shapes = jax.eval_shape(lambda results: jax.tree.map(_in_halves, results), result_shapes)
+        results = jax.pure_callback(
+            callback, halved_shapes, jax.tree.map(_in_halves, arrays), vmap_method="sequential"
+        )
+        return jax.tree.map(lambda x, like: lax.bitcast_convert_type(x, like.dtype), results, result_shapes)
 
 
-def _plain(leaf: Any) -> Any:
+def _without_key_type(leaf: Array) -> Array:
     return jax.random.key_data(leaf) if jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key) else jnp.asarray(leaf)
 
 
-def _halves(values: Any) -> Any:
+def _in_halves(values: AnyArray) -> AnyArray:
+    """64-bit numbers as pairs of uint32s along a new last axis. Narrower numbers stay as they are."""
     if values.dtype.itemsize < 8:
         return values
     if isinstance(values, np.ndarray):
@@ -55,6 +65,6 @@ def _halves(values: Any) -> Any:
     return lax.bitcast_convert_type(values, jnp.uint32)
 
 
-def _joined(values: Any, dtype: np.dtype) -> np.ndarray:
-    values = np.array(values)
-    return values if dtype.itemsize < 8 else values.view(dtype)[..., 0]
+def _from_halves(values: Array, dtype: np.dtype) -> np.ndarray:
+    copy = np.array(values)
+    return copy if dtype.itemsize < 8 else copy.view(dtype)[..., 0]

@@ -1,10 +1,13 @@
-"""What this JAX makes of our tuning for the CPU. Without it results are the same, only slower."""
+"""Finds out whether the installed JAX takes our compiler options for the CPU, and makes kernels of loops.
+
+It compiles and times a small loop. Where the tuning does not work, results are the same, only slower.
+"""
 
 import timeit
 import warnings
 from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -13,64 +16,70 @@ from ..errors import quote
 from . import cache as disk
 from . import settings
 from .cuts import place_cuts
-from .phases import LEVEL, SPLIT, like
+from .phases import LEVEL_OPTION, SPLIT_OPTION, CompilerOptions, like
 from .threads import in_background
 from .xla import as_one_kernel
 
-OPTIONS = {
+OPTIONS: CompilerOptions = {
     "xla_cpu_prefer_vector_width": 512,  # the default of 256 leaves half of an AVX-512 unit idle
-    # It takes our kernels for cheap, and joins a whole search into one that compiles on one core.
-    # The second pass would wake other threads for operations that take less time than that.
+    # The first pass takes our kernels for cheap, and joins a whole search into one that compiles on one core.
+    # The second would wake other threads for operations that take less time than the waking.
     "xla_disable_hlo_passes": "small-while-loop-hoisting,cpu-parallel-task-assigner",
-    # XLA's own values, here so that the probe tries the options.
-    SPLIT: 32,
-    LEVEL: 3,
+    # These two are XLA's defaults. They are here so that the probe tries the options, which `phases` changes.
+    SPLIT_OPTION: 32,
+    LEVEL_OPTION: 3,
 }
 _STEPS = 20_000
-_LEAST_GAIN = 2  # a kernel runs the probe's loop some 50 times as fast
+_LEAST_SPEED_UP = 2  # a kernel really runs the probe's loop some 50 times as fast
 
 
 class Tuning(NamedTuple):
-    kernels: bool
-    options: dict[str, Any]
+    kernels: bool  # whether a loop can become one kernel
+    options: CompilerOptions  # those of `OPTIONS` that this JAX knows
 
 
 @cache
 def tuning() -> Tuning:
-    """Probed once for each installation, unless something is amiss."""
+    """What works here. A probe that finds no fault is stored on disk, so it runs once for each installation."""
     if disk.load("probe"):
         return Tuning(True, OPTIONS)
     # A thread of its own is outside any `jit` or mesh of the caller's.
-    found, faults = in_background(_probe, "probe").result()
+    working, faults = in_background(_probe, "probe").result()
     for fault in faults:
         warnings.warn(f"jax {jax.__version__} {fault}; results are the same, but slower", stacklevel=2)
     if not faults:
         disk.store("probe", lambda: True)
-    return found
+    return working
 
 
 def _probe() -> tuple[Tuning, list[str]]:
+    """What works, and for each fault the words that follow "jax" in a warning."""
     with settings.own_work(x64=False):
+        options = OPTIONS
         try:
-            plain, options = _seconds(_loop, OPTIONS), OPTIONS
+            plain_seconds = _seconds(_loop, options)
         except RuntimeError:
             options = {name: value for name, value in OPTIONS.items() if _is_known(name, value)}
-            plain = _seconds(_loop, options)
+            plain_seconds = _seconds(_loop, options)
         faults = [f"lacks the compiler option {name}" for name in OPTIONS if name not in options]
         try:
-            # Only running it shows whether the attribute was heeded: XLA keeps unknown ones.
-            fused = _seconds(as_one_kernel(_loop, place_cuts), options) * _LEAST_GAIN < plain
-        except Exception as error:  # an experimental interface may go in any way
+            # XLA accepts attributes that it does not know, so only the speed shows whether ours was heeded.
+            kernel_seconds = _seconds(as_one_kernel(_loop, place_cuts), options)
+        except Exception as error:  # an experimental interface may fail in any way
             return Tuning(False, options), [*faults, f"cannot fuse loops ({quote(error)})"]
-    return Tuning(fused, options), faults if fused else [*faults, "ignores the attribute that fuses loops"]
+    makes_kernels = kernel_seconds * _LEAST_SPEED_UP < plain_seconds
+    if not makes_kernels:
+        faults.append("ignores the attribute that fuses loops")
+    return Tuning(makes_kernels, options), faults
 
 
 @settings.array_code
 def _loop(values: jax.Array) -> jax.Array:
-    return jax.lax.fori_loop(0, _STEPS, lambda step, x: x + x[step & 3], values)
+    values = jax.lax.fori_loop(0, _STEPS, lambda step, x: x + x[step & 3], values)
+    return values
 
 
-def _is_known(name: str, value: Any) -> bool:
+def _is_known(name: str, value: str | int) -> bool:
     try:
         _seconds(abs, {name: value})
     except RuntimeError:
@@ -78,7 +87,8 @@ def _is_known(name: str, value: Any) -> bool:
     return True
 
 
-def _seconds(function: Callable[[Any], Any], options: dict[str, Any]) -> float:
+def _seconds(function: Callable[[jax.Array], jax.Array], options: CompilerOptions) -> float:
+    """The best of three times that the compiled function takes on four integers."""
     device = jax.local_devices(backend="cpu")[0]
     values = jax.device_put(np.ones(4, np.int32), device)
     compiled = jax.jit(function, compiler_options=options).lower(like(values, device)).compile()

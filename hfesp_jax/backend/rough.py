@@ -1,18 +1,23 @@
-"""Powers and logarithms of 2, from a float's own bits: straight lines between the whole powers.
+"""Rough powers and logarithms of 2, read from a float32's own bits.
 
+They are exact at the whole powers, and straight lines in between.
 They are within 6%, which is enough for a heuristic, and take three instructions where the true ones take 30.
 """
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-_ONE, _BIAS = 2**23, 127
+_EXPONENT_UNIT = 2**23  # the lowest bit of a float32's exponent
+_EXPONENT_BIAS = 127
 
 
 def exp2(values: Array) -> Array:
-    """For values under 128."""
-    return lax.bitcast_convert_type((jnp.maximum(values + _BIAS, 0) * _ONE).astype(jnp.int32), jnp.float32)
+    """Roughly `2**values`, for values under 128."""
+    bits = (jnp.maximum(values + _EXPONENT_BIAS, 0) * _EXPONENT_UNIT).astype(jnp.int32)
+    return lax.bitcast_convert_type(bits, jnp.float32)
 
 
 def log2(values: Array) -> Array:
-    return (lax.bitcast_convert_type(values, jnp.int32) - _BIAS * _ONE).astype(jnp.float32) / _ONE
+    """Roughly the binary logarithm of positive values."""
+    bits = lax.bitcast_convert_type(values, jnp.int32)
+    return (bits - _EXPONENT_BIAS * _EXPONENT_UNIT).astype(jnp.float32) / _EXPONENT_UNIT

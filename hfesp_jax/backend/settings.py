@@ -1,17 +1,23 @@
-"""JAX's settings belong to the program that we run in. Ours hold for one thread and one block."""
+"""Changes JAX's settings for one thread and one `with` block at a time.
+
+The global settings belong to the program that imports this package, so we never change them.
+"""
 
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from functools import wraps
-from typing import Any, ParamSpec, TypeVar
+from typing import ParamSpec, TypeVar
 
 import jax
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
 
-_GUARDS = [f"transfer_guard_{way}" for way in ("host_to_device", "device_to_device", "device_to_host")]
-_OF_A_THREAD = {
+_GUARDS = [
+    f"transfer_guard_{direction}" for direction in ("host_to_device", "device_to_device", "device_to_host")
+]
+# The settings that each thread has for itself, as far as this JAX knows them.
+_THREAD_SETTINGS = {
     name: getattr(jax, name)
     for name in (
         *_GUARDS, "enable_x64", "default_device", "numpy_rank_promotion", "numpy_dtype_promotion",
@@ -21,19 +27,20 @@ _OF_A_THREAD = {
     )
     if hasattr(getattr(jax, name, None), "value")
 }  # fmt: skip
-_FOR_TRACING = {"numpy_rank_promotion": "allow", "numpy_dtype_promotion": "standard"}
+_NUMPY_PROMOTION = {"numpy_rank_promotion": "allow", "numpy_dtype_promotion": "standard"}
 
 
-def current() -> dict[str, Any]:
-    """This thread's settings, for `applied`."""
-    return {name: setting.value for name, setting in _OF_A_THREAD.items()}
+def current() -> dict[str, object]:
+    """This thread's settings, in the form that `applied` takes."""
+    return {name: setting.value for name, setting in _THREAD_SETTINGS.items()}
 
 
-def applied(settings: Mapping[str, Any]) -> ExitStack:
-    """For a `with` statement; they hold from this call."""
+def applied(settings: Mapping[str, object]) -> ExitStack:
+    """Apply settings for a `with` statement. They hold from this call on, and until the block ends."""
     stack = ExitStack()
     for name, value in settings.items():
-        if (setting := _OF_A_THREAD[name]).value != value:
+        setting = _THREAD_SETTINGS[name]
+        if setting.value != value:
             stack.enter_context(setting(value))
     return stack
 
@@ -43,33 +50,41 @@ def x64() -> bool:
 
 
 def array_code(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
-    """For a pure function that users may trace: our arrays broadcast and promote as NumPy's do."""
+    """Decorate a pure function that users may trace, so that its arrays broadcast and promote as NumPy's do.
+
+    A user may have made JAX stricter about both.
+    """
 
     @wraps(function)
     def with_our_promotion(*args: Arguments.args, **options: Arguments.kwargs) -> Value:
-        with applied(_FOR_TRACING):
+        with applied(_NUMPY_PROMOTION):
             return function(*args, **options)
 
     return with_our_promotion
 
 
-def own_work(x64: bool) -> AbstractContextManager[Any]:
-    """For a `with` statement around work that takes and gives host values."""
+def own_work(x64: bool) -> AbstractContextManager[object]:
+    """Our own settings, with no mesh, for a `with` statement around work that takes and gives host values."""
     # Moving arrays is our job, and an infinite cost or crowding distance is no fault.
-    wanted = {name: "allow" for name in _GUARDS if _OF_A_THREAD[name].value}
-    usual = not (wanted or _OF_A_THREAD["debug_infs"].value) and _OF_A_THREAD["enable_x64"].value == x64
-    if usual and _mesh() is None:  # it counts in a call of `evaluate`
+    lifted_guards = {name: "allow" for name in _GUARDS if _THREAD_SETTINGS[name].value}
+    already_so = (
+        not lifted_guards
+        and not _THREAD_SETTINGS["debug_infs"].value
+        and _THREAD_SETTINGS["enable_x64"].value == x64
+        and _mesh() is None
+    )
+    if already_so:  # this shortcut saves time that counts in a small call of `evaluate`
         return nullcontext()
-    return _with_mesh(applied(wanted | {"debug_infs": False, "enable_x64": x64}), None)
+    return _with_mesh(applied(lifted_guards | {"debug_infs": False, "enable_x64": x64}), None)
 
 
 def remembered() -> Callable[[], ExitStack]:
-    """A function that brings back the present settings, for users' code that `own_work` calls."""
+    """A function that brings back the present settings, for a user's code that is called within `own_work`."""
     settings, mesh = current(), _mesh()
     return lambda: _with_mesh(applied(settings), mesh)
 
 
-def _mesh() -> Any:
+def _mesh() -> jax.sharding.Mesh | None:
     if jax.sharding.get_abstract_mesh().empty:
         return None
     try:
@@ -78,7 +93,7 @@ def _mesh() -> Any:
         return None
 
 
-def _with_mesh(stack: ExitStack, mesh: Any) -> ExitStack:
+def _with_mesh(stack: ExitStack, mesh: jax.sharding.Mesh | None) -> ExitStack:
     if mesh != _mesh():
         stack.enter_context(jax.set_mesh(mesh))
     return stack

@@ -1,4 +1,7 @@
-"""What we use of JAX without its promise: XLA's CPU attributes, a client of our own, and removing dead code."""
+"""The parts of JAX that we use although it does not promise them.
+
+They are XLA's attributes for CPU kernels, a CPU client of our own, and the removal of dead code.
+"""
 
 import os
 import re
@@ -6,98 +9,117 @@ import threading
 from collections.abc import Callable
 from functools import cache
 from importlib.metadata import version
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.extend import core
 
+Output = TypeVar("Output")
+Tree = TypeVar("Tree")
+
 _FIRST_JAXLIB_TO_SPLIT_KERNELS = 0, 12, 2
 _THREADS_OF_A_CLIENT = "PJRT_NPROC"
 _changing_the_environment = threading.Lock()
 
 
-def as_one_kernel(function: Callable[..., Any], rewrite: Callable[[Any], Any]) -> Callable[..., Any]:
-    """Compile a function, loops and all, into one CPU kernel, after `rewrite` has had its jaxpr.
+def as_one_kernel(
+    function: Callable[..., Output], rewrite: Callable[[core.Jaxpr], core.Jaxpr]
+) -> Callable[..., Output]:
+    """Make one CPU kernel of a function, loops and all. `rewrite` is applied to its jaxpr first.
 
     Otherwise XLA's runtime dispatches every operation of every iteration. The function must use no
     sort, scatter or library call, which is why a `vmap` over it has to become a loop.
     """
 
-    def kernel(*args: Any) -> Any:
-        closed, results = jax.make_jaxpr(function, return_shape=True)(*args)
+    def kernel(*args: object) -> Output:
+        closed, result_shapes = jax.make_jaxpr(function, return_shape=True)(*args)
         body = core.jaxpr_as_fun(core.ClosedJaxpr(rewrite(closed.jaxpr), closed.consts))
         # jax 0.10 aborts on a kernel with an argument that nothing reads; the barrier reads them all.
         leaves, always = barrier((jax.tree.leaves(args), jnp.bool_(True)))
         # It also deals any large operation out to threads, which a kernel cannot do ("Invalid LLVM IR").
-        # That pass looks into calls and loops but not into branches. An option that turns it off would
-        # not reach a user's own `jit`.
-        found = lax.cond(always, lambda: body(*leaves), lambda: list(map(jnp.zeros_like, closed.out_avals)))
-        return jax.tree.unflatten(jax.tree.structure(results), found)
+        # That pass looks into calls and loops but not into branches, so the body is a branch that is always
+        # taken. An option that turns the pass off would not reach a user's own `jit`.
+        results = lax.cond(always, lambda: body(*leaves), lambda: list(map(jnp.zeros_like, closed.out_avals)))
+        output: Output = jax.tree.unflatten(jax.tree.structure(result_shapes), results)
+        return output
 
-    # It moves constants into a call, and equal ones then leave arguments unread. This barrier hides them.
+    # XLA moves constants into a call, and equal ones then leave arguments unread. This barrier hides them.
     return lambda *args: _opaque_call(kernel)(*lax.optimization_barrier(args))
 
 
 @cache
-def inline_cpu() -> Any:
+def inline_cpu() -> jax.Device | None:
     """A CPU device that computes in the thread that calls it, or None if this jaxlib offers none.
 
-    JAX's own hands each call to another thread and sleeps, which takes longer than a small population does.
-    Only a global setting changes that, and only before JAX starts.
+    JAX's own device hands each call to another thread and sleeps, which takes longer than scoring a small
+    population. Only a global setting changes that, and only before JAX starts.
     """
-    return _own_cpu()
+    return _cpu_of_a_new_client()
 
 
 @cache
-def cpu_that_makes_kernels() -> "jax.Device | None":
-    """A CPU device to compile on; None if any will do, or if this jaxlib offers none.
+def cpu_that_makes_kernels() -> jax.Device | None:
+    """A CPU device to compile on. It is None if any device will do, or if this jaxlib offers none.
 
     From jaxlib 0.12.2 on, a client with several threads makes no kernel of work that they could share. It
     dispatches each operation instead, which takes up to fifteen times as long. A client with one thread still
-    makes kernels, and they run on any client. Only a variable can tell it so, while it is made.
+    makes kernels, and they run on any client. The only way to ask for one is an environment variable, which
+    is set just while the client is made.
     """
-    if tuple(map(int, re.findall(r"\d+", version("jaxlib"))[:3])) < _FIRST_JAXLIB_TO_SPLIT_KERNELS:
+    jaxlib_version = tuple(map(int, re.findall(r"\d+", version("jaxlib"))[:3]))
+    if jaxlib_version < _FIRST_JAXLIB_TO_SPLIT_KERNELS:
         return None
-    inline_cpu()  # so that it is not made meanwhile
+    inline_cpu()  # made now, so that no other thread makes it while the variable is set
     with _changing_the_environment:
         before = os.environ.get(_THREADS_OF_A_CLIENT)
         os.environ[_THREADS_OF_A_CLIENT] = "1"
         try:
-            return _own_cpu()
+            return _cpu_of_a_new_client()
         finally:
-            del os.environ[_THREADS_OF_A_CLIENT]
-            os.environ.update({} if before is None else {_THREADS_OF_A_CLIENT: before})
+            if before is None:
+                del os.environ[_THREADS_OF_A_CLIENT]
+            else:
+                os.environ[_THREADS_OF_A_CLIENT] = before
 
 
-def _own_cpu() -> Any:
+def _cpu_of_a_new_client() -> jax.Device | None:
     try:
         from jaxlib import xla_client
 
         client: Any = xla_client.make_cpu_client(asynchronous=False, num_devices=1)
-        return client.local_devices()[0]
-    except Exception:  # an interface that JAX does not promise may go in any way
+        device: jax.Device = client.local_devices()[0]
+    except Exception:  # an interface that JAX does not promise may fail in any way
         return None
+    return device
 
 
 def without_dead_code(jaxpr: core.Jaxpr) -> core.Jaxpr:
-    """JAX does not promise the function for it, so each caller must be ready for any error."""
+    """`jaxpr` without the equations that no result depends on, and with all of its inputs.
+
+    JAX does not promise the function that does it, so each caller must be ready for any error.
+    """
     from jax.interpreters import partial_eval
 
     return partial_eval.dce_jaxpr(jaxpr, True, instantiate=True)[0]
 
 
-def barrier(values: Any) -> Any:
-    """Within a kernel: jax 0.10 drops `optimization_barrier` early, but nothing fuses through a call."""
-    return _opaque_call(_identity)(values)
+def barrier(values: Tree) -> Tree:
+    """`values` unchanged, but XLA fuses nothing across this point of a kernel.
 
-
-def _identity(values: Any) -> Any:
+    It is a call, because jax 0.10 drops `optimization_barrier` too early.
+    """
+    values = _opaque_call(_identity)(values)
     return values
 
 
-def _opaque_call(function: Callable[..., Any]) -> Callable[..., Any]:
+def _identity(values: Tree) -> Tree:
+    return values
+
+
+def _opaque_call(function: Callable[..., Output]) -> Callable[..., Output]:
+    """`function` as a call that XLA does not inline, and that it compiles into one piece of machine code."""
     from jax.experimental.xla_metadata import set_xla_metadata
 
     compiled = jax.jit(function)

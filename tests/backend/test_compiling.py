@@ -23,7 +23,7 @@ class Multiple(compiling.Recipe):
 
 def in_a_new_process(factor):
     """As far as memory goes."""
-    compiling._shelf.cache_clear()
+    compiling._memory_entry.cache_clear()
     recipe = Multiple(jax.devices("cpu")[0], Layout(wide=False, kernels=True), factor)
     assert recipe.program()(np.int32([1, 2, 3])).tolist() == [3 * factor, 2 * factor, factor]
 
@@ -175,6 +175,6 @@ def test_kernels_that_fail_to_compile_give_way_to_plain_xla(entries, monkeypatch
         np.testing.assert_array_equal(hf.evaluate(instance, *population), expected)
         schedule = hf.decode(instance, population[0][0], population[1][0])
         result = hf.run(instance, generations=1)
-    compiling._shelf.cache_clear()
+    compiling._memory_entry.cache_clear()
     assert (schedule.energy, hf.check(result), result.generations) == (expected.energy[0], [], 1)
     assert "plain XLA" in result.notes[0]
