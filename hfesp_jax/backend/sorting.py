@@ -37,7 +37,7 @@ def _network_for(rows: int, used: int | Array) -> Network:
 
     def append_if_used(network: Network, pair: tuple[AnyArray, AnyArray]) -> tuple[Network, None]:
         # Every pair is written, and the next overwrites one that does not count.
-        low, high = pair
+        low, high = map(jnp.asarray, pair)
         lows = lax.dynamic_update_index_in_dim(network.lows, low, network.used, 0)
         highs = lax.dynamic_update_index_in_dim(network.highs, high, network.used, 0)
         return Network(lows, highs, network.used + (high < used)), None
@@ -68,7 +68,8 @@ def sort_lanes(layout: Layout, values: Array, used: int | Array | None = None) -
             values = lax.dynamic_update_slice_in_dim(values, new, row, 0)
         return values
 
-    return layout.repeat(count, exchange, values)
+    values = layout.repeat(count, exchange, values)
+    return values
 
 
 @lru_cache(maxsize=16)

@@ -1,232 +1,312 @@
-"""Where a kernel keeps an array: in registers, in memory, or nowhere, as a view that is computed when read.
+"""Where a kernel keeps each array: in registers, in memory, or nowhere, as a view that is computed when read.
 
-A *team* of threads runs one function. An array whose last axis is as long as the team has an entry in each
-thread's registers, and a small one is whole in those of every thread. The rest is in the team's memory, which
-all its threads write together, between two barriers.
+One *thread block* runs one function, and each of its threads is a *lane*. An array whose last axis has one
+entry for each lane is spread over the threads' registers, and a small array is whole in the registers of every
+thread. The rest is in the block's memory, which all its threads write together, between two barriers.
+
+These classes exist only during translation. Reading an entry of a `Value` writes the C++ that gets it, and
+returns the name of the variable that then holds it.
 """
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from math import prod
-from typing import Any
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from .code import BARRIER, Code, Scalar, literal
+from .code import BARRIER, Code, Lines, Scalar, literal
 from .indices import Index, Indices
 
+# Writes the code for an array's entry at an index, which has a part for each axis.
 Element = Callable[[tuple[Index, ...]], Scalar]
 
-_MOST_ROWS = 64  # of an array with a lane for each thread, in registers
-_MOST_SELECTED = 8  # registers among which a run-time index chooses; more are read from memory
-_MOST_RECOMPUTED, _CHEAP = 12, 2  # operations behind an entry of a view; the second if it is read often
+_MOST_ROWS = 64  # the most rows of an array `[rows, lanes]` that stays in registers
+_MOST_SELECTED = 8  # a run-time index selects among so many registers; more are read from memory
+_MOST_RECOMPUTED = 12  # a view is stored if its entries take more operations than this
+_MOST_RECOMPUTED_OFTEN = 2  # likewise, if each entry is read many times
 _MOST_STORED_ROWS = 64  # a larger view is cheaper to compute again than to store
+_FROZEN = -1  # a level that no loop or branch has, for memory that must never change
+
+
+class Shaped(Protocol):
+    """The shape and type of an array, such as a jaxpr gives them."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def dtype(self) -> np.dtype: ...
 
 
 @dataclass(eq=False)
 class Memory:
+    """A flat C++ array.
+
+    Its `level` is the depth of loops and branches at which it was made, and only there may it be changed in
+    place. The level is None for an argument of the kernel.
+    """
+
     name: str
     dtype: np.dtype
     size: int
-    level: int | None = None  # the depth in loops and branches at which it is made; None for an argument
+    level: int | None = None
 
 
 class Value:
-    cost = 0
-    reads: frozenset[Memory] = frozenset()  # of the team's own
+    """An array during translation.
 
-    def __init__(self, team: "Team", shape: Sequence[int], dtype: Any) -> None:
-        self.team, self.shape, self.dtype = team, tuple(map(int, shape)), np.dtype(dtype)
+    A subclass overrides `at` or `at_flat`, since each is defined by the other.
+    """
+
+    cost = 0  # the operations that reading an entry takes
+    reads: frozenset[Memory] = frozenset()  # the block's own memory that its entries come from
+
+    def __init__(self, block: "ThreadBlock", shape: Sequence[int], dtype: DTypeLike) -> None:
+        self.block = block
+        self.shape = tuple(map(int, shape))
+        self.dtype = np.dtype(dtype)
         self.size = prod(self.shape)
 
     def at(self, index: tuple[Index, ...]) -> Scalar:
-        return self.at_flat(self.team.indices.flat(index, self.shape))
+        return self.at_flat(self.block.indices.flat(index, self.shape))
 
     def at_flat(self, flat: Index) -> Scalar:
-        return self.at(self.team.indices.apart(flat, self.shape))
+        return self.at(self.block.indices.unflattened(flat, self.shape))
 
 
 class Registers(Value):
-    def __init__(self, team: "Team", shape: Sequence[int], dtype: Any, element: Element) -> None:
-        super().__init__(team, shape, dtype)
-        self.by_lane = team.has_lanes(self.shape)
+    """An array in C++ variables, whose entries are computed at once.
+
+    If it is `by_lane`, each thread has only the entries of its own lane. `rows` is the shape of what one thread
+    has, and `items` are those entries, flat.
+    """
+
+    def __init__(self, block: "ThreadBlock", shape: Sequence[int], dtype: DTypeLike, element: Element) -> None:
+        super().__init__(block, shape, dtype)
+        self.by_lane = block.has_lanes(self.shape)
         self.rows = self.shape[:-1] if self.by_lane else self.shape
-        self.items = [element(row + (team.indices.lane,) * self.by_lane) for row in np.ndindex(self.rows)]
-        self._made = team.code.mark()
+        lane_index = (block.indices.lane,) if self.by_lane else ()
+        self.items = [element(row + lane_index) for row in np.ndindex(self.rows)]
+        self._made_at = block.code.mark()
         self._copy: Buffer | None = None
 
     def at(self, index: tuple[Index, ...]) -> Scalar:
-        if self.by_lane and index[-1] != self.team.indices.lane:
+        if self.by_lane and index[-1] != self.block.indices.lane:  # another thread's entry
             return self._in_memory().at(index)
-        row = self.team.indices.flat(index[: len(self.rows)], self.rows)
+        row = self.block.indices.flat(index[: len(self.rows)], self.rows)
         if isinstance(row, int):
             return self.items[row]
-        if len(self.items) > max(_MOST_SELECTED, self.team.most_registers):
+        if len(self.items) > max(_MOST_SELECTED, self.block.most_registers):
             return self._in_memory().at(index)
-        choices = "".join(f"{row} == {n} ? {item} : " for n, item in enumerate(self.items) if n)
-        return self.team.code.let(self.dtype, f"{choices}{self.items[0]}")
+        choices = "".join(f"{row} == {number} ? {item} : " for number, item in enumerate(self.items[1:], 1))
+        return self.block.code.let(self.dtype, f"{choices}{self.items[0]}")
 
     def of_lane(self, lane: Index) -> "Buffer":
-        """One thread's entries, for all threads."""
-        found = Buffer(self.team, (*self.rows, 1), self.team.allocate(self.dtype, len(self.items)))
-        with self.team.writing(), self.team.code.block(f"if (lane == {lane})"):
+        """One thread's entries, stored where all threads can read them."""
+        column = Buffer(self.block, (*self.rows, 1), self.block.allocate(self.dtype, len(self.items)))
+        with self.block.writing(), self.block.code.scope(f"if (lane == {lane})"):
             for row, item in enumerate(self.items):
-                self.team.code.add(f"{found.memory.name}[{row}] = {item};")
-        return found
+                self.block.code.add(f"{column.memory.name}[{row}] = {item};")
+        return column
 
     def _in_memory(self) -> "Buffer":
+        """A copy in memory. It is written back where the array was made, which all threads pass just once."""
         if self._copy is None:
-            with self.team.code.back_at(self._made):
-                self._copy = self.team.stored(self)
+            with self.block.code.back_at(self._made_at):
+                self._copy = self.block.stored(self)
         return self._copy
 
 
 class Buffer(Value):
-    def __init__(self, team: "Team", shape: Sequence[int], memory: Memory) -> None:
-        super().__init__(team, shape, memory.dtype)
-        self.memory, self.reads = memory, frozenset([] if memory.level is None else [memory])
-        self._lost_at: list[Any] | None = None
+    """An array in memory."""
+
+    def __init__(self, block: "ThreadBlock", shape: Sequence[int], memory: Memory) -> None:
+        super().__init__(block, shape, memory.dtype)
+        self.memory = memory
+        self.reads = frozenset() if memory.level is None else frozenset([memory])
+        self._taken_over_at: Lines | None = None
 
     def at_flat(self, flat: Index) -> Scalar:
-        return self.team.code.once(
-            (self, flat), lambda: self.team.code.variable(self.dtype, f"{self._intact().name}[{flat}]")
-        )
+        code = self.block.code
+        return code.once((self, flat), lambda: code.variable(self.dtype, f"{self._intact().name}[{flat}]"))
 
-    def is_free(self) -> bool:
-        """Whether `handed_on` may be called: each pass of a loop needs what was made outside it."""
-        return self._lost_at is None and self.memory.level == self.team.level
+    def can_be_taken_over(self) -> bool:
+        """Memory from outside a loop cannot be, since each pass of the loop needs the old contents."""
+        return self._taken_over_at is None and self.memory.level == self.block.level
 
-    def handed_on(self) -> "Buffer":
-        """Its memory, to be changed in place. Should the old contents be read after all, they are saved."""
-        self._lost_at = self.team.code.mark()
-        return Buffer(self.team, self.shape, self.memory)
+    def taken_over(self) -> "Buffer":
+        """A new array in the same memory, to be changed in place.
+
+        If the old array turns out to be read later after all, a copy is inserted at this point.
+        """
+        self._taken_over_at = self.block.code.mark()
+        return Buffer(self.block, self.shape, self.memory)
 
     def is_in(self, memory: Memory) -> bool:
-        return self.memory is memory and self._lost_at is None
+        return self.memory is memory and self._taken_over_at is None
 
     def _intact(self) -> Memory:
-        if self._lost_at is not None:
-            with self.team.code.back_at(self._lost_at):
-                saved = self.team.stored(Buffer(self.team, self.shape, self.memory)).memory
-            saved.level, self.memory, self._lost_at = -1, saved, None  # at no level may it change
+        """Memory that still holds this array."""
+        if self._taken_over_at is not None:
+            with self.block.code.back_at(self._taken_over_at):
+                saved = self.block.stored(Buffer(self.block, self.shape, self.memory)).memory
+            saved.level = _FROZEN
+            self.memory, self._taken_over_at = saved, None
         return self.memory
 
 
 class View(Value):
+    """An array that is stored nowhere: an entry is computed from `sources` when it is read.
+
+    It has the shape and type of `like`, and an entry takes `cost` operations beyond reading the sources.
+    It needs `element`, or `flat` for a flat index, or both.
+    """
+
     def __init__(
         self,
-        team: "Team",
-        like: Any,
+        block: "ThreadBlock",
+        like: Shaped,
         sources: Sequence[Value],
         cost: int,
         element: Element | None,
         flat: Callable[[Index], Scalar] | None = None,
     ) -> None:
-        """With `like`'s shape and type. It needs `element`, or `flat` for a flat index, or both."""
-        super().__init__(team, like.shape, like.dtype)
-        self.cost = cost + sum(each.cost for each in sources)
-        self.reads = frozenset().union(*(each.reads for each in sources))
+        super().__init__(block, like.shape, like.dtype)
+        self.cost = cost + sum(source.cost for source in sources)
+        self.reads = frozenset().union(*(source.reads for source in sources))
         self._element, self._flat = element, flat
 
     def at(self, index: tuple[Index, ...]) -> Scalar:
-        return self.team.code.once((self, index), lambda: (self._element or super(View, self).at)(index))
+        compute = self._element or super().at
+        return self.block.code.once((self, index), lambda: compute(index))
 
     def at_flat(self, flat: Index) -> Scalar:
-        return self.team.code.once((self, flat), lambda: (self._flat or super(View, self).at_flat)(flat))
+        compute = self._flat or super().at_flat
+        return self.block.code.once((self, flat), lambda: compute(flat))
 
 
 class Constant(Value):
-    def __init__(self, team: "Team", values: np.ndarray) -> None:
-        super().__init__(team, values.shape, values.dtype)
+    """An array that is known during translation. An entry is a literal, unless it needs a run-time lookup."""
+
+    def __init__(self, block: "ThreadBlock", values: np.ndarray) -> None:
+        super().__init__(block, values.shape, values.dtype)
         self.values = values.ravel()
 
     def at_flat(self, flat: Index) -> Scalar:
-        if isinstance(flat, int) or (self.values == self.values[0]).all():
-            return literal(self.values[flat if isinstance(flat, int) else 0], self.dtype)
-        return self.team.code.let(self.dtype, f"{self.team.table(self.values).name}[{flat}]")
+        if isinstance(flat, int):
+            return literal(self.values[flat], self.dtype)
+        if (self.values == self.values[0]).all():
+            return literal(self.values[0], self.dtype)
+        return self.block.code.let(self.dtype, f"{self.block.table(self.values).name}[{flat}]")
 
 
-class Team:
-    """A kernel while it is being translated. A team of one thread is a thread by itself."""
+class ThreadBlock:
+    """A kernel while it is being translated: its code so far, and the memory that it needs.
+
+    `lanes` threads run it together. With one lane, each thread works by itself. `most_registers` is the size of
+    the largest array that a thread holds whole.
+    """
 
     def __init__(self, lanes: int, most_registers: int) -> None:
-        self.code, self.lanes, self.most_registers = Code(), lanes, most_registers
-        self.indices, self.level = Indices(self.code, lanes), 0
-        self.memories: dict[Memory, int] = {}  # with the depth of loops at which each was asked for
-        self.tables: dict[Any, tuple[Memory, np.ndarray]] = {}
+        self.lanes, self.most_registers = lanes, most_registers
+        self.code = Code()
+        self.indices = Indices(self.code, lanes)
+        self.level = 0  # the present depth of loops and branches
+        self.memories: dict[Memory, int] = {}  # with the level at which each was allocated
+        self.tables: dict[tuple[np.dtype, bytes], tuple[Memory, np.ndarray]] = {}
 
     def has_lanes(self, shape: Sequence[int]) -> bool:
+        """Whether the last axis has one entry for each thread."""
         return self.lanes > 1 and tuple(shape[-1:]) == (self.lanes,)
 
     def fits_registers(self, shape: Sequence[int]) -> bool:
         return prod(shape) <= (_MOST_ROWS * self.lanes if self.has_lanes(shape) else self.most_registers)
 
-    def allocate(self, dtype: Any, size: int) -> Memory:
-        self.memories[memory := Memory(self.code.name("m"), np.dtype(dtype), int(size), self.level)] = (
-            self.level
-        )
+    def allocate(self, dtype: DTypeLike, size: int) -> Memory:
+        memory = Memory(self.code.name("m"), np.dtype(dtype), int(size), self.level)
+        self.memories[memory] = self.level
         return memory
 
     def table(self, values: np.ndarray) -> Memory:
-        if (key := (values.dtype, values.tobytes())) not in self.tables:
+        """A further argument of the kernel that holds these constants. Equal tables share one."""
+        key = values.dtype, values.tobytes()
+        if key not in self.tables:
             self.tables[key] = Memory(self.code.name("t"), values.dtype, values.size), values
-        return self.tables[key][0]
+        memory, _ = self.tables[key]
+        return memory
 
     @contextmanager
     def deeper(self) -> Iterator[None]:
+        """For the body of a loop or a branch."""
         self.level += 1
         yield
         self.level -= 1
 
     @contextmanager
     def writing(self) -> Iterator[None]:
-        """No thread may still need the old contents, or go on before the new are whole."""
-        barrier = BARRIER * (self.lanes > 1)
-        self.code.add(barrier)
+        """Barriers around a write: no thread may still need the old contents, or go on before the
+        new are whole.
+        """
+        if self.lanes > 1:
+            self.code.add(BARRIER)
         yield
-        self.code.add(barrier)
+        if self.lanes > 1:
+            self.code.add(BARRIER)
 
-    def each_entry(self, value: Value, visit: Callable[[Index], None]) -> None:
-        """`visit(flat)` for every entry of `value`, shared out among the threads."""
+    def for_each_entry(self, value: Value, visit: Callable[[Index], None]) -> None:
+        """Write the code of `visit(flat)` for every entry of `value`, shared out among the threads."""
         code, size, lanes = self.code, value.size, self.lanes
 
-        def share(base: Index) -> None:
+        def one_for_each_thread(base: Index) -> None:
             flat = self.indices.with_lane(base)
-            with code.block(f"if ({flat} < {size})" if size % lanes else ""):
+            with code.scope(f"if ({flat} < {size})" if size % lanes else ""):
                 visit(flat)
 
+        # Registers have no run-time index, so a loop over them is written out.
         if size <= lanes or (isinstance(value, Registers) and (value.by_lane or lanes == 1)):
             for base in range(0, size, lanes):
-                share(base)
+                one_for_each_thread(base)
         else:
             with code.counting(size, lanes) as counter:
-                share(counter)
+                one_for_each_thread(counter)
 
-    def write(self, memory: Memory, value: Value, place: Callable[[Index], Index] = lambda flat: flat) -> None:
-        """Within `writing`."""
-        self.each_entry(value, lambda at: self.code.add(f"{memory.name}[{place(at)}] = {value.at_flat(at)};"))
+    def write(self, memory: Memory, value: Value, target: Callable[[Index], Index] = lambda flat: flat) -> None:
+        """Copy each entry of `value` to the index `target(flat)` of `memory`. Call it within `writing`."""
+
+        def copy(flat: Index) -> None:
+            self.code.add(f"{memory.name}[{target(flat)}] = {value.at_flat(flat)};")
+
+        self.for_each_entry(value, copy)
 
     def stored(self, value: Value) -> Buffer:
-        found = Buffer(self, value.shape, self.allocate(value.dtype, value.size))
+        """A copy of `value` in new memory."""
+        copy = Buffer(self, value.shape, self.allocate(value.dtype, value.size))
         with self.writing():
-            self.write(found.memory, value)
-        return found
+            self.write(copy.memory, value)
+        return copy
 
-    def owned(self, value: Value) -> Buffer:
-        """In memory that may be changed."""
-        return value.handed_on() if isinstance(value, Buffer) and value.is_free() else self.stored(value)
+    def writable(self, value: Value) -> Buffer:
+        """`value` in memory that may be changed: its own if possible, and otherwise a copy."""
+        if isinstance(value, Buffer) and value.can_be_taken_over():
+            return value.taken_over()
+        return self.stored(value)
 
-    def settled(self, view: View) -> Value:
-        """In the place that suits it."""
+    def materialised(self, view: View) -> Value:
+        """`view` in registers if it fits, in memory if it is costly and not too large, and
+        otherwise as it is.
+        """
         if self.fits_registers(view.shape):
             return Registers(self, view.shape, view.dtype, view.at)
         worth_storing = view.cost > _MOST_RECOMPUTED and view.size <= _MOST_STORED_ROWS * self.lanes
         return self.stored(view) if worth_storing else view
 
-    def cheap(self, value: Value) -> Value:
-        """For a value whose entries are each read many times."""
-        return self.stored(value) if value.cost > _CHEAP else value
+    def cheap_to_read(self, value: Value) -> Value:
+        """`value`, stored unless it is cheap already. This is for a value whose entries are each read often."""
+        return self.stored(value) if value.cost > _MOST_RECOMPUTED_OFTEN else value
 
     def is_changing(self, value: Value) -> bool:
+        """Whether `value` reads memory that may be changed in place at the present level."""
         return any(memory.level == self.level for memory in value.reads)

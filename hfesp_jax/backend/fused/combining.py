@@ -1,205 +1,246 @@
-"""Operations that compute entries, reduce them, or change an array in place. As in `rearranging`."""
+"""Translation rules for the operations that compute entries, reduce them, or change an array in place.
+
+A rule takes the thread block, the shapes and types of the results, and then the primitive's operands and
+parameters. It returns the results.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import partial
 from math import prod
-from typing import Any
 
-from .arrays import Buffer, Registers, Team, Value, View
+from jax.lax import ScatterDimensionNumbers
+
+from .arrays import Buffer, Registers, Shaped, ThreadBlock, Value, View
 from .code import BOOL, Scalar, literal
 from .indices import Index
-from .rearranging import laid_over, starts_of
+from .rearranging import clamped_starts, laid_over
 from .scalars import EXPRESSIONS, computed
 
-_MOST_UNROLLED = 8  # terms of a reduction
-_REDUCTIONS = {"sum": "add", "min": "min", "max": "max", "and": "and", "or": "or"}
+_MOST_UNROLLED = 8  # a reduction of more terms is a loop
+_REDUCTIONS = {"sum": "add", "min": "min", "max": "max", "and": "and", "or": "or"}  # to the elementwise name
+
+# One step of a reduction: from its state so far, an entry and that entry's number, to the next state. The state
+# starts as an empty list, and its first scalar is the result.
+_Combine = Callable[[list[Scalar], Scalar, Index], list[Scalar]]
 
 
 def _elementwise(
-    name: str, team: Team, results: Sequence[Any], *operands: Value, **parameters: Any
+    name: str, block: ThreadBlock, results: Sequence[Shaped], *operands: Value, **parameters: object
 ) -> list[Value]:
     (like,) = results
+    size = prod(like.shape)
     if name == "bitcast_convert_type" and like.shape != operands[0].shape:
         raise NotImplementedError("a bit cast to another width")
-    operands = tuple(each if each.size == like.size else team.cheap(each) for each in operands)
+    # The entries of an operand that is broadcast are each read many times.
+    operands = tuple(x if x.size == size else block.cheap_to_read(x) for x in operands)
+
+    def broadcast_entry(x: Value, index: tuple[Index, ...]) -> Scalar:
+        return x.at(tuple(at if side > 1 else 0 for at, side in zip(index, x.shape, strict=False)))
 
     def element(index: tuple[Index, ...]) -> Scalar:
-        own = (tuple(at if side > 1 else 0 for at, side in zip(index, x.shape, strict=False)) for x in operands)
-        return computed(team.code, name, like.dtype, *map(lambda x, at: x.at(at), operands, own), **parameters)
+        entries = [broadcast_entry(x, index) for x in operands]
+        return computed(block.code, name, like.dtype, *entries, **parameters)
 
-    def flat(at: Index) -> Scalar:
-        entries = (x.at_flat(at if x.size > 1 else 0) for x in operands)
-        return computed(team.code, name, like.dtype, *entries, **parameters)
+    def flat_element(flat: Index) -> Scalar:
+        entries = [x.at_flat(flat if x.size > 1 else 0) for x in operands]
+        return computed(block.code, name, like.dtype, *entries, **parameters)
 
-    alike = all(each.size in (1, like.size) for each in operands)
-    return [team.settled(View(team, like, operands, 1, element, flat if alike else None))]
-
-
-def _along(team: Team, x: Value, axes: Sequence[int], index: Sequence[Index], number: Index) -> Scalar:
-    """The `number`-th of the entries that `axes` reduce to the one at `index`."""
-    inner, outer = iter(team.indices.apart(number, [x.shape[axis] for axis in axes])), iter(index)
-    return x.at(tuple(next(inner if axis in axes else outer) for axis in range(len(x.shape))))
+    share_flat_indices = all(x.size in (1, size) for x in operands)
+    view = View(block, like, operands, 1, element, flat_element if share_flat_indices else None)
+    return [block.materialised(view)]
 
 
-def _reduced(
-    team: Team, like: Any, x: Value, axes: Sequence[int], combine: Callable[[Any, Scalar, Index], Any]
-) -> list[Value]:
-    """`combine(so far, entry, number)` gives the next tuple of scalars, whose first is the result."""
-    code, count = team.code, prod(x.shape[axis] for axis in axes)
-    # Every thread reads all entries for a result that each of them holds.
-    x = team.cheap(x) if like.size <= team.most_registers else x
-    unrolled = count <= _MOST_UNROLLED or (isinstance(x, Registers) and not (x.by_lane and len(x.rows) in axes))
+def _term(block: ThreadBlock, x: Value, axes: Sequence[int], index: Sequence[Index], number: Index) -> Scalar:
+    """Among the entries of `x` that a reduction over `axes` combines into the result at `index`, this one."""
+    reduced = iter(block.indices.unflattened(number, [x.shape[axis] for axis in axes]))
+    kept = iter(index)
+    return x.at(tuple(next(reduced if axis in axes else kept) for axis in range(len(x.shape))))
 
-    def element(index: tuple[Index, ...]) -> Scalar:
-        state = None
-        for number in range(count if unrolled else 1):
-            state = combine(state, _along(team, x, axes, index, number), number)
-        assert state
-        if not unrolled:
-            state = [code.variable(each.dtype, each) for each in state]
-            with code.counting(count - 1) as done:
-                number_now = team.indices.plus(done, 1)
-                old = [code.variable(each.dtype, each) for each in state]
-                new = combine(old, _along(team, x, axes, index, number_now), number_now)
-                for variable, value in zip(state, new, strict=True):
-                    code.add(f"{variable} = {value};")
+
+def _reduced(block: ThreadBlock, like: Shaped, x: Value, axes: Sequence[int], combine: _Combine) -> list[Value]:
+    code, count = block.code, prod(x.shape[axis] for axis in axes)
+    # If each thread holds the whole result, then each of them reads all entries.
+    if prod(like.shape) <= block.most_registers:
+        x = block.cheap_to_read(x)
+    in_own_registers = isinstance(x, Registers) and not (x.by_lane and len(x.rows) in axes)
+
+    def unrolled(index: tuple[Index, ...]) -> Scalar:
+        state: list[Scalar] = []
+        for number in range(count):
+            state = combine(state, _term(block, x, axes, index, number), number)
         return state[0]
 
-    view = View(team, like, [x], 1, element)
-    return [team.settled(view) if team.fits_registers(like.shape) else team.stored(view)]
+    def in_a_loop(index: tuple[Index, ...]) -> Scalar:
+        first = combine([], _term(block, x, axes, index, 0), 0)
+        state = [code.variable(scalar.dtype, scalar) for scalar in first]
+        with code.counting(count - 1) as done:
+            number = block.indices.plus(done, 1)
+            old = [code.variable(scalar.dtype, scalar) for scalar in state]
+            new = combine(old, _term(block, x, axes, index, number), number)
+            for variable, value in zip(state, new, strict=True):
+                code.add(f"{variable} = {value};")
+        return state[0]
+
+    view = View(block, like, [x], 1, unrolled if count <= _MOST_UNROLLED or in_own_registers else in_a_loop)
+    return [block.materialised(view) if block.fits_registers(like.shape) else block.stored(view)]
 
 
 def _reduce(
-    name: str, team: Team, results: Sequence[Any], x: Value, axes: Sequence[int], **_: Any
+    name: str, block: ThreadBlock, results: Sequence[Shaped], x: Value, axes: Sequence[int], **_: object
 ) -> list[Value]:
-    if name == "or" and x.dtype == BOOL and team.has_lanes(x.shape) and len(x.shape) == 1:
-        votes = team.allocate(BOOL, team.lanes)
-        found = team.code.variable(BOOL, f"ANY({x.at((team.indices.lane,))}, {votes.name}, {team.lanes})")
-        return [Registers(team, (), BOOL, lambda _: found)]
+    if name == "or" and x.dtype == BOOL and block.has_lanes(x.shape) and len(x.shape) == 1:
+        # A GPU has one instruction for this vote. Only a CPU uses the memory.
+        votes = block.allocate(BOOL, block.lanes)
+        vote = x.at((block.indices.lane,))
+        in_any_lane = block.code.variable(BOOL, f"ANY({vote}, {votes.name}, {block.lanes})")
+        return [Registers(block, (), BOOL, lambda _: in_any_lane)]
 
-    def combine(state: Any, entry: Scalar, _: Index) -> list[Scalar]:
-        return [computed(team.code, name, x.dtype, state[0], entry) if state else entry]
+    def combine(state: list[Scalar], entry: Scalar, _: Index) -> list[Scalar]:
+        return [computed(block.code, name, x.dtype, state[0], entry) if state else entry]
 
-    return _reduced(team, results[0], x, axes, combine)
+    return _reduced(block, results[0], x, axes, combine)
 
 
-def _argmin(team: Team, results: Sequence[Any], x: Value, axes: Sequence[int], **_: Any) -> list[Value]:
-    def combine(state: Any, entry: Scalar, number: Index) -> list[Scalar]:
+def _argmin(
+    block: ThreadBlock, results: Sequence[Shaped], x: Value, axes: Sequence[int], **_: object
+) -> list[Value]:
+    def combine(state: list[Scalar], entry: Scalar, number: Index) -> list[Scalar]:
         if not state:
-            return [team.code.let(results[0].dtype, "0"), entry]
-        pairs = zip(state, (number, entry), strict=True)
-        return [team.code.let(old.dtype, f"{entry} < {state[1]} ? {new} : {old}") for old, new in pairs]
+            return [block.code.let(results[0].dtype, "0"), entry]
+        best_number, least = state
+        return [
+            block.code.let(best_number.dtype, f"{entry} < {least} ? {number} : {best_number}"),
+            block.code.let(least.dtype, f"{entry} < {least} ? {entry} : {least}"),
+        ]
 
-    return _reduced(team, results[0], x, axes, combine)
+    return _reduced(block, results[0], x, axes, combine)
 
 
-def _pick(team: Team, results: Sequence[Any], chosen: Value, rows: Value) -> list[Value]:
+def _pick(block: ThreadBlock, results: Sequence[Shaped], chosen: Value, rows: Value) -> list[Value]:
+    """For each lane, the entry of `rows` in the row where `chosen` holds, or 0."""
+
     def element(index: tuple[Index, ...]) -> Scalar:
-        found = literal(0, rows.dtype)
+        picked = literal(0, rows.dtype)
         for row in range(rows.shape[0]):
-            found = team.code.let(
-                rows.dtype, f"{chosen.at((row, *index))} ? {rows.at((row, *index))} : {found}"
-            )
-        return found
+            is_chosen, entry = chosen.at((row, *index)), rows.at((row, *index))
+            picked = block.code.let(rows.dtype, f"{is_chosen} ? {entry} : {picked}")
+        return picked
 
-    return [team.settled(View(team, results[0], [chosen, rows], rows.shape[0], element))]
+    return [block.materialised(View(block, results[0], [chosen, rows], rows.shape[0], element))]
 
 
-def _running(name: str, team: Team, results: Sequence[Any], x: Value, axis: int, reverse: bool) -> list[Value]:
-    """One thread walks along each line."""
-    code, indices, x = team.code, team.indices, team.cheap(x)
-    found, length = Buffer(team, x.shape, team.allocate(x.dtype, x.size)), x.shape[axis]
-    lines = Value(team, (*x.shape[:axis], *x.shape[axis + 1 :]), x.dtype)
+def _cumulative(
+    name: str, block: ThreadBlock, results: Sequence[Shaped], x: Value, axis: int, reverse: bool
+) -> list[Value]:
+    """A running sum, minimum or maximum.
 
-    def walk(line: Index) -> None:
-        rest, total = indices.apart(line, lines.shape), code.variable(x.dtype, 0)
+    One thread goes along each line of entries in the direction of `axis`.
+    """
+    code, indices, length = block.code, block.indices, x.shape[axis]
+    x = block.cheap_to_read(x)
+    result = Buffer(block, x.shape, block.allocate(x.dtype, x.size))
+    lines = Value(block, (*x.shape[:axis], *x.shape[axis + 1 :]), x.dtype)  # only its shape is used
+
+    def go_along(line: Index) -> None:
+        other_axes = indices.unflattened(line, lines.shape)
+        total = code.variable(x.dtype, 0)
         with code.counting(length) as done:
-            index = (*rest[:axis], indices.minus(length - 1, done) if reverse else done, *rest[axis:])
-            combined = computed(code, name, x.dtype, code.variable(x.dtype, total), entry := x.at(index))
+            position = indices.minus(length - 1, done) if reverse else done
+            index = (*other_axes[:axis], position, *other_axes[axis:])
+            total_before = code.variable(x.dtype, total)
+            entry = x.at(index)
+            combined = computed(code, name, x.dtype, total_before, entry)
             code.add(f"{total} = {done} ? {combined} : {entry};")
-            code.add(f"{found.memory.name}[{indices.flat(index, x.shape)}] = {total};")
+            code.add(f"{result.memory.name}[{indices.flat(index, x.shape)}] = {total};")
 
-    with team.writing():
-        team.each_entry(lines, walk)
-    return [found]
-
-
-def _apart_from(team: Team, x: Value, value: Value) -> Value:
-    """So that it can be read while `x` changes."""
-    return team.stored(value) if value.reads & x.reads else value
+    with block.writing():
+        block.for_each_entry(lines, go_along)
+    return [result]
 
 
-def _update(team: Team, results: Sequence[Any], x: Value, part: Value, *starts: Value) -> list[Value]:
-    indices, first = team.indices, starts_of(team, x, part.shape, starts)
-    if not isinstance(x, Buffer) and team.fits_registers(x.shape):
-        return [Registers(team, x.shape, x.dtype, partial(laid_over, team, part, first, x.at))]
-
-    def place(flat: Index) -> Index:
-        return indices.flat(list(map(indices.plus, indices.apart(flat, part.shape), first)), x.shape)
-
-    part = _apart_from(team, x, part)
-    found = team.owned(x)
-    with team.writing():
-        team.write(found.memory, part, place)
-    return [found]
+def _independent_of(block: ThreadBlock, x: Value, value: Value) -> Value:
+    """`value`, copied if it reads the memory of `x`, so that it can be read while `x` changes."""
+    return block.stored(value) if value.reads & x.reads else value
 
 
-def _with_own_row(team: Team, results: Sequence[object], x: Value, rows: Value, values: Value) -> list[Value]:
-    """A row outside `x` is dropped."""
+def _update_slice(
+    block: ThreadBlock, results: Sequence[Shaped], x: Value, part: Value, *starts: Value
+) -> list[Value]:
+    indices, corner = block.indices, clamped_starts(block, x, part.shape, starts)
+    if not isinstance(x, Buffer) and block.fits_registers(x.shape):
+        return [Registers(block, x.shape, x.dtype, partial(laid_over, block, part, corner, x.at))]
 
-    def chosen(index: tuple[Index, ...]) -> Scalar:
+    def target(flat: Index) -> Index:
+        in_part = indices.unflattened(flat, part.shape)
+        return indices.flat(list(map(indices.plus, in_part, corner)), x.shape)
+
+    part = _independent_of(block, x, part)
+    result = block.writable(x)
+    with block.writing():
+        block.write(result.memory, part, target)
+    return [result]
+
+
+def _with_own_row(
+    block: ThreadBlock, results: Sequence[Shaped], x: Value, rows: Value, values: Value
+) -> list[Value]:
+    """Each lane stores its value in its own row of `x[rows, lanes]`. A row outside `x` is dropped."""
+
+    def element(index: tuple[Index, ...]) -> Scalar:
         row, lane = index[0], index[1:]
-        return team.code.let(x.dtype, f"{rows.at(lane)} == {row} ? {values.at(lane)} : {x.at(index)}")
+        return block.code.let(x.dtype, f"{rows.at(lane)} == {row} ? {values.at(lane)} : {x.at(index)}")
 
-    if not isinstance(x, Buffer) and team.fits_registers(x.shape):
-        return [Registers(team, x.shape, x.dtype, chosen)]
-    rows, values = (_apart_from(team, x, each) for each in (rows, values))
-    found = team.owned(x)
+    if not isinstance(x, Buffer) and block.fits_registers(x.shape):
+        return [Registers(block, x.shape, x.dtype, element)]
+    rows, values = _independent_of(block, x, rows), _independent_of(block, x, values)
+    result = block.writable(x)
 
-    def put(lane: Index) -> None:
+    def store(lane: Index) -> None:
         row, value = rows.at_flat(lane), values.at_flat(lane)
-        with team.code.block(f"if ((unsigned long long){row} < {x.shape[0]})"):
-            team.code.add(f"{found.memory.name}[{team.indices.flat((row, lane), x.shape)}] = {value};")
+        with block.code.scope(f"if ((unsigned long long){row} < {x.shape[0]})"):
+            block.code.add(f"{result.memory.name}[{block.indices.flat((row, lane), x.shape)}] = {value};")
 
-    with team.writing():
-        team.each_entry(values, put)
-    return [found]
+    with block.writing():
+        block.for_each_entry(values, store)
+    return [result]
 
 
 def _scatter(
     statement: str,
-    team: Team,
-    results: Sequence[Any],
+    block: ThreadBlock,
+    results: Sequence[Shaped],
     x: Value,
-    places: Value,
+    targets: Value,
     values: Value,
-    **parameters: Any,
+    dimension_numbers: ScatterDimensionNumbers,
+    **_: object,
 ) -> list[Value]:
-    """Of single entries into a vector. A place beyond it is dropped."""
-    if len(x.shape) > 1 or parameters["dimension_numbers"].update_window_dims:
+    """Scatter single entries into a vector, each by `statement`. A target outside the vector is dropped."""
+    if len(x.shape) > 1 or dimension_numbers.update_window_dims:
         raise NotImplementedError("a scatter of more than entries into a vector")
-    places, values = (_apart_from(team, x, each) for each in (places, values))
-    found = team.owned(x)
+    targets, values = _independent_of(block, x, targets), _independent_of(block, x, values)
+    result = block.writable(x)
 
-    def put(flat: Index) -> None:
-        place, value = places.at_flat(flat), values.at_flat(flat)
-        with team.code.block(f"if ((unsigned long long){place} < {x.size})"):
-            team.code.add(statement.format(f"{found.memory.name}[{place}]", value))
+    def store(flat: Index) -> None:
+        target, value = targets.at_flat(flat), values.at_flat(flat)
+        with block.code.scope(f"if ((unsigned long long){target} < {x.size})"):
+            block.code.add(statement.format(f"{result.memory.name}[{target}]", value))
 
-    with team.writing():
-        team.each_entry(values, put)
-    return [found]
+    with block.writing():
+        block.for_each_entry(values, store)
+    return [result]
 
 
 RULES: dict[str, Callable[..., list[Value]]] = {
     **{name: partial(_elementwise, name) for name in EXPRESSIONS},
     **{f"reduce_{kind}": partial(_reduce, name) for kind, name in _REDUCTIONS.items()},
-    **{f"cum{kind}": partial(_running, name) for kind, name in _REDUCTIONS.items()},
+    **{f"cum{kind}": partial(_cumulative, name) for kind, name in _REDUCTIONS.items()},
     "pick": _pick,
     "argmin": _argmin,
-    "dynamic_update_slice": _update,
+    "dynamic_update_slice": _update_slice,
     "with_own_row": _with_own_row,
     "scatter": partial(_scatter, "{} = {};"),
     "scatter-min": partial(_scatter, "LOWER(&{}, {});"),
 }
+# The primitives that change their first operand in place.
 IN_PLACE = "dynamic_update_slice", "with_own_row", "scatter", "scatter-min"

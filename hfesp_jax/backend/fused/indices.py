@@ -1,4 +1,8 @@
-"""Arithmetic on indices. It keeps track of those that are known now, and of a thread's own lane."""
+"""Arithmetic on indices during translation.
+
+An index is a Python integer if it is known already, and otherwise a C++ variable. For one of the form
+`base + lane`, the arithmetic keeps track of that form, because it shows that a thread reads its own registers.
+"""
 
 from collections.abc import Sequence
 from math import prod
@@ -29,42 +33,50 @@ class Indices:
         return a if factor == 1 else self.code.let(INT, f"{a} * {factor}")
 
     def with_lane(self, base: Index) -> Index:
-        if base == 0 or self.lanes == 1:
-            return base if self.lanes == 1 else self.lane
+        """`base + lane`, where `base` is a multiple of the number of lanes."""
+        if self.lanes == 1:
+            return base
+        if base == 0:
+            return self.lane
         return self.code.let(INT, f"{base} + lane")._replace(base=base)
 
-    def within(self, a: Index, last: int) -> Index:
-        """Clamped to 0..last, from any integer type."""
-        if isinstance(a, int) or a.value is not None or last == 0:
-            return max(0, min(last, a if isinstance(a, int) else a.value or 0))
-        if isinstance(a.base, int) and 0 <= a.base <= last + 1 - self.lanes:
+    def clamped(self, a: Index, last: int) -> Index:
+        """`a`, which may have any integer type, as an int from 0 to `last`."""
+        if isinstance(a, int):
+            return max(0, min(last, a))
+        if a.value is not None or last == 0:
+            return max(0, min(last, int(a.value or 0)))
+        if isinstance(a.base, int) and 0 <= a.base <= last + 1 - self.lanes:  # in range for every lane
             return a
-        low = f"{a} < 0 ? 0 : " * (a.dtype.kind == "i")
-        return self.code.let(INT, f"{low}{a} > {last} ? {last} : ({c_type(INT)}){a}")
+        from_below = f"{a} < 0 ? 0 : " if a.dtype.kind == "i" else ""
+        return self.code.let(INT, f"{from_below}{a} > {last} ? {last} : ({c_type(INT)}){a}")
 
     def flat(self, index: Sequence[Index], shape: Sequence[int]) -> Index:
+        """The position of an entry in row-major order."""
         last = index[-1] if shape else 0
         if isinstance(last, Scalar) and last.base is not None and shape[-1] % self.lanes == 0:
             return self.with_lane(self.flat([*index[:-1], last.base], shape))
-        found: Index = 0
-        for each, side in zip(index, shape, strict=True):
-            found = self.plus(self.times(found, side), each if side > 1 else 0)
-        return found
+        flat: Index = 0
+        for at, side in zip(index, shape, strict=True):
+            flat = self.plus(self.times(flat, side), at if side > 1 else 0)
+        return flat
 
-    def apart(self, flat: Index, shape: Sequence[int]) -> tuple[Index, ...]:
+    def unflattened(self, flat: Index, shape: Sequence[int]) -> tuple[Index, ...]:
         """The inverse of `flat`."""
         index: list[Index] = []
         for axis, side in reversed(list(enumerate(shape))):
-            flat, own = (0, flat) if prod(shape[:axis]) == 1 and side > 1 else self._divided(flat, side)
-            index.insert(0, own)
+            is_first_long_axis = prod(shape[:axis]) == 1 and side > 1  # it takes what is left, with no division
+            flat, at = (0, flat) if is_first_long_axis else self._divmod(flat, side)
+            index.insert(0, at)
         return tuple(index)
 
-    def _divided(self, a: Index, divisor: int) -> tuple[Index, Index]:
-        if isinstance(a, int) or divisor == 1:
-            return divmod(a, divisor) if isinstance(a, int) else (a, 0)
+    def _divmod(self, a: Index, divisor: int) -> tuple[Index, Index]:
+        if isinstance(a, int):
+            return divmod(a, divisor)
+        if divisor == 1:
+            return a, 0
         if a.base is not None and divisor % self.lanes == 0:
-            quotient, rest = self._divided(a.base, divisor)
-            return quotient, self.with_lane(0 if divisor == self.lanes else rest)
-        return self.code.let(INT, f"(unsigned){a} / {divisor}"), self.code.let(
-            INT, f"(unsigned){a} % {divisor}"
-        )
+            quotient, remainder = self._divmod(a.base, divisor)
+            return quotient, self.with_lane(0 if divisor == self.lanes else remainder)
+        quotient = self.code.let(INT, f"(unsigned){a} / {divisor}")
+        return quotient, self.code.let(INT, f"(unsigned){a} % {divisor}")

@@ -1,8 +1,8 @@
-"""A kernel as a JAX operation, fit for `jit`, `scan` and `vmap`."""
+"""Calls a fused kernel as a JAX operation, which works under `jit`, `scan` and `vmap`."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -12,13 +12,18 @@ from jax.custom_batching import custom_vmap
 
 from ...errors import KernelError, brief
 from ..devices import distrust, is_trusted
-from ..layout import Layout
+from ..layout import Layout, Output, Shared
 from ..phases import shapes_of
 from ..threads import in_background
+from ..trees import leading_size, map_leaves
 from . import runtime
-from .sources import Kernel, Source, of_teams
+from .sources import Kernel, Source, of_blocks
 
-# Under `vmap`, an array has one row for all batches or one for each.
+Value = TypeVar("Value")
+
+# Each array of a kernel is `[batch, entry]`. Under `vmap`, it has one row for each batch, or one that all
+# share. These macros tell the kernel's source which batch a thread belongs to, and where that batch's row
+# starts.
 _ALONE = "#define BATCHES(array) 1\n#define BATCH(item, items) 0\n#define START(array) 0\n"
 _BATCHED = """#define BATCHES(array) array.shape[0]
 #define BATCH(item, items) (item) / items
@@ -28,59 +33,79 @@ _SCRATCH_UNIT = np.dtype(np.uint32)
 
 
 def variant(source: Source, batched: bool) -> Source:
+    """The complete source, for a call under `vmap` or for one by itself."""
     return replace(source, text=(_BATCHED if batched else _ALONE) + source.text)
 
 
-def launch(kernel: Kernel, device: str, items: int, inputs: Any, outputs: Sequence[Any]) -> list[Array]:
-    """Arrays like `outputs`, from a thread or a team for each of so many items."""
-    scratch = [jax.ShapeDtypeStruct((items * kernel.scratch // _SCRATCH_UNIT.itemsize,), _SCRATCH_UNIT)]
-    made = [*outputs, *scratch * (kernel.scratch > 0)]
+def launch(
+    kernel: Kernel, device: str, items: int, inputs: object, outputs: Sequence[jax.ShapeDtypeStruct]
+) -> list[Array]:
+    """Run a kernel on the pytree `inputs`, with a thread or a thread block for each of so many items.
+
+    `device` is Warp's name for it. The results have the shapes and types of `outputs`.
+    """
+    written = list(outputs)
+    if kernel.scratch > 0:
+        written.append(jax.ShapeDtypeStruct((items * kernel.scratch // _SCRATCH_UNIT.itemsize,), _SCRATCH_UNIT))
 
     @custom_vmap
     def call(*arrays: Array) -> Sequence[Array]:
         batches = max(map(len, arrays))
         target = runtime.loaded(variant(kernel.source, batches > 1), device)
-        shapes = [jax.ShapeDtypeStruct((batches, each.size), each.dtype) for each in made]
-        threads = lax.empty((batches * items * kernel.lanes,), np.uint8)
+        shapes = [jax.ShapeDtypeStruct((batches, output.size), output.dtype) for output in written]
+        threads = lax.empty((batches * items * kernel.lanes,), np.uint8)  # Warp starts a thread for each entry
         return jax.ffi.ffi_call(target, shapes)(threads, *arrays, launch_id=0)[: len(outputs)]
 
     @call.def_vmap
-    def call_batch(size: int, batched: Sequence[bool], *arrays: Array) -> Any:
-        arrays = tuple(x if own else x[None] for x, own in zip(arrays, batched, strict=True))
-        inner = max(x.shape[1] for x in arrays)
-        merged = (
-            x[0]
-            if x.shape[:2] == (1, 1)
-            else jnp.broadcast_to(x, (size, inner, x.shape[2])).reshape(size * inner, -1)
-            for x in arrays
-        )
-        found = [each.reshape(size, inner, -1) for each in call(*merged)]
-        return found, [True] * len(found)
+    def call_under_vmap(size: int, batched: Sequence[bool], *arrays: Array) -> tuple[list[Array], list[bool]]:
+        """The new axis is merged with the batches of any inner `vmap`."""
+        arrays = tuple(x if is_batched else x[None] for x, is_batched in zip(arrays, batched, strict=True))
+        inner_batches = max(x.shape[1] for x in arrays)
+
+        def merged(x: Array) -> Array:
+            if x.shape[:2] == (1, 1):  # all batches share it
+                return x[0]
+            return jnp.broadcast_to(x, (size, inner_batches, x.shape[2])).reshape(size * inner_batches, -1)
+
+        results = [result.reshape(size, inner_batches, -1) for result in call(*map(merged, arrays))]
+        return results, [True] * len(results)
 
     leaves = jax.tree.leaves(inputs)
-    found = call(*(jnp.reshape(each, (1, -1)) for each in [*(leaves[n] for n in kernel.read), *kernel.tables]))
-    return [each.reshape(like.shape) for each, like in zip(found, outputs, strict=True)]
+    arguments = [*(leaves[number] for number in kernel.read), *kernel.tables]
+    results = call(*(jnp.reshape(argument, (1, -1)) for argument in arguments))
+    return [result.reshape(output.shape) for result, output in zip(results, outputs, strict=True)]
 
 
-def in_teams(device: str, lanes: int, function: Callable[[Any, Any], Any], shared: Any, items: Any) -> Any:
-    """`function(shared, item)` for each of `items`, stacked. It must close over no traced array."""
-    shared, items = jax.tree.map(jnp.asarray, (shared, items))
-    count = len(jax.tree.leaves(items)[0])
-    item = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape[1:], x.dtype), items)
-    kernel, results = of_teams(function, runtime.team_size(lanes, device), shapes_of(shared), item)
-    outputs = [jax.ShapeDtypeStruct((count, *each.shape), each.dtype) for each in jax.tree.leaves(results)]
-    return jax.tree.unflatten(
-        jax.tree.structure(results), launch(kernel, device, count, (shared, items), outputs)
+def in_teams(
+    device: str, lanes: int, function: Callable[[Shared, Any], Output], shared: Shared, items: object
+) -> Output:
+    """`function(shared, item)` for each item along the first axis, stacked, as one fused kernel.
+
+    Each item gets a thread block of `lanes` threads. The function must close over no traced array.
+    """
+    shared, items = map_leaves(jnp.asarray, (shared, items))
+    count = leading_size(items)
+    item_shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape[1:], x.dtype), items)
+    kernel, result_shapes = of_blocks(
+        function, runtime.team_size(lanes, device), shapes_of(shared), item_shapes
     )
+    outputs = [jax.ShapeDtypeStruct((count, *x.shape), x.dtype) for x in jax.tree.leaves(result_shapes)]
+    leaves = launch(kernel, device, count, (shared, items), outputs)
+    results: Output = jax.tree.unflatten(jax.tree.structure(result_shapes), leaves)
+    return results
 
 
-def in_one_team(device: str, lanes: int, function: Callable[..., Any], *arguments: Any) -> Any:
-    found = in_teams(device, lanes, lambda given, _: function(*given), arguments, np.zeros(1, np.int32))
-    return jax.tree.map(lambda each: each[0], found)
+def in_one_team(device: str, lanes: int, function: Callable[..., Output], *arguments: object) -> Output:
+    """`function(*arguments)` as a fused kernel that one thread block runs."""
+    stacked = in_teams(device, lanes, lambda shared, _: function(*shared), arguments, np.zeros(1, np.int32))
+    return map_leaves(lambda x: x[0], stacked)
 
 
-def if_it_works(layout: Layout, fused: Callable[[str], Any], otherwise: Callable[[], Any]) -> Any:
-    """`fused(device)` in the fused layout, unless a kernel has failed on that device or fails now."""
+def if_it_works(layout: Layout, fused: Callable[[str], Value], otherwise: Callable[[], Value]) -> Value:
+    """`fused(device)` in the fused layout, unless a kernel has failed on that device or fails now.
+
+    In every other case it is `otherwise()`.
+    """
     if layout.fused and is_trusted(layout.fused):
         try:
             return fused(layout.fused)
@@ -89,8 +114,11 @@ def if_it_works(layout: Layout, fused: Callable[[str], Any], otherwise: Callable
     return otherwise()
 
 
-def on_trial(task: Callable[[], Any]) -> Any:
-    """In a thread of its own, which is outside any `jit` or mesh of the caller's."""
+def on_trial(task: Callable[[], Value]) -> Value:
+    """Run a task that tries a kernel out.
+
+    It gets a thread of its own, outside any `jit` or mesh of the caller's.
+    """
     try:
         return in_background(task, "trial").result()
     except jax.errors.JaxRuntimeError as error:

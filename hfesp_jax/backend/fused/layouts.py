@@ -1,20 +1,20 @@
-"""What array code is given as its layout inside a fused kernel, where loops cost no launch."""
+"""The layout for array code that runs inside a fused kernel, and the primitives that only such a kernel has."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.extend import core
 
-from ..layout import Layout, State
+from ..layout import Layout, Operator, State
+from ..trees import map_leaves
 
-WARP = 32  # threads that a GPU runs in step
-LARGE_TEAM = 256  # for work that one team does alone
-_REDUCTIONS: dict[Any, Any] = {
+WARP = 32  # the threads that a GPU runs in step
+LARGE_TEAM = 256  # the threads of a block that does some work alone
+_REDUCTIONS: dict[Operator, Callable[..., Array]] = {
     jnp.add: lax.reduce_sum,
     jnp.minimum: lax.reduce_min,
     jnp.maximum: lax.reduce_max,
@@ -23,7 +23,7 @@ _REDUCTIONS: dict[Any, Any] = {
     jnp.bitwise_or: lax.reduce_or,
 }
 
-# As a chain of selections it takes half the instructions of masking and combining.
+# `Layout.pick` as a chain of selections, which takes half the instructions of masking and combining.
 pick_p = core.Primitive("pick")
 pick_p.def_abstract_eval(lambda chosen, rows: jax.core.ShapedArray(rows.shape[1:], rows.dtype))
 
@@ -36,37 +36,42 @@ with_own_row_p.def_abstract_eval(lambda table, rows, values: table)
 
 @dataclass(frozen=True)
 class Inside(Layout):
+    """Inside a kernel a loop costs no launch, as in the tiled layout. The methods do what `Layout`'s do."""
+
     wide: bool = False
     candidates: int = WARP
 
-    def fold(self, operator: Any, rows: Any) -> Array:
+    def fold(self, operator: Operator, rows: Array | Sequence[Array]) -> Array:
         if isinstance(rows, list):
-            return reduce(operator, rows)
+            folded: Array = reduce(operator, rows)
+            return folded
         rows = jnp.asarray(rows)
         return _REDUCTIONS[operator](rows, axes=(0,))
 
     def pick(self, chosen: Array, rows: Array) -> Array:
-        return pick_p.bind(*jnp.broadcast_arrays(chosen, rows))
+        picked: Array = pick_p.bind(*jnp.broadcast_arrays(chosen, rows))
+        return picked
 
     def any_lane(self, mask: Array) -> Array:
         return mask.any()
 
     def lane_rows(self, tables: State, rows: Array, first: Array, count: int) -> State:
-        return jax.tree.map(lambda x: self.take(x, rows) if x.ndim == 1 else own_row_p.bind(x, rows), tables)
+        return map_leaves(lambda x: self.take(x, rows) if x.ndim == 1 else own_row_p.bind(x, rows), tables)
 
     def with_lane_rows(self, tables: State, rows: Array, values: State, first: Array, last: Array) -> State:
         return self.scattered(tables, rows, values)
 
     def scattered(self, tables: State, rows: Array, values: State) -> State:
-        return jax.tree.map(lambda table, new: with_own_row_p.bind(table, rows, new), tables, values)
+        return map_leaves(lambda table, new: with_own_row_p.bind(table, rows, new), tables, values)
 
     def _added_in_own_rows(self, table: Array, rows: Array, values: Array) -> Array:
-        return with_own_row_p.bind(table, rows, own_row_p.bind(table, rows) + values)
+        table = with_own_row_p.bind(table, rows, own_row_p.bind(table, rows) + values)
+        return table
 
     def put(self, values: Array | Sequence[Array], index: Array | Sequence[Array], size: int) -> Array:
         return _WIDE.put(values, index, size)
 
-    def running(self, operator: Any, values: Array, reverse: bool = False) -> Array:
+    def running(self, operator: Operator, values: Array, reverse: bool = False) -> Array:
         return _WIDE.running(operator, values, reverse)
 
 

@@ -1,12 +1,21 @@
-"""JAX's elementwise operations in C++, with XLA's results where C++ leaves them undefined."""
+"""JAX's elementwise operations as C++ expressions, with XLA's results where C++ leaves them undefined."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .code import Code, Scalar, c_type, literal
 
+# The macros that begin every kernel, for a GPU and for a CPU:
+#   ROLLED          keeps the next loop from being unrolled
+#   SHARED          declares memory that the threads of a block share
+#   BEYOND          is infinity
+#   WHOLE           converts a float to an integer type, saturating as XLA does
+#   ONES            counts the bits that are set, and LEADING_ZEROS those above the highest, of 64
+#   LOWER           lowers an entry in memory to `x`, atomically
+#   ANY             tells whether `x` holds in any thread of the block
+#   BITS            reads the bits of `x` as another type
 PRELUDE = """\
 #ifdef __CUDA_ARCH__
 #define ROLLED _Pragma("unroll 1")
@@ -51,37 +60,52 @@ def _unsigned(x: Scalar) -> str:
 
 
 def _wrapping(sign: str) -> Callable[..., str]:
-    def expression(a: Scalar, b: Scalar, **_: Any) -> str:
+    """Signed overflow is undefined in C++, so signed integers are computed as unsigned ones."""
+
+    def expression(a: Scalar, b: Scalar, **_: object) -> str:
         return f"{_unsigned(a)} {sign} {_unsigned(b)}" if a.dtype.kind == "i" else f"{a} {sign} {b}"
 
     return expression
 
 
 def _extreme(sign: str) -> Callable[..., str]:
-    return lambda a, b: f"{a} {sign} {b}{f' || {a} != {a}' * (a.dtype.kind == 'f')} ? {a} : {b}"
+    """The minimum or the maximum, which is NaN if either operand is."""
+
+    def expression(a: Scalar, b: Scalar) -> str:
+        or_is_nan = f" || {a} != {a}" if a.dtype.kind == "f" else ""
+        return f"{a} {sign} {b}{or_is_nan} ? {a} : {b}"
+
+    return expression
 
 
-def _shift(shifted: str, x: Scalar, by: Scalar, beyond: str = "0") -> str:
+def _shift(shifted: str, x: Scalar, by: Scalar, if_too_far: str = "0") -> str:
+    """The expression `shifted`, guarded against a shift by the width of `x` or more."""
     bits = 8 * x.dtype.itemsize
     if by.value is not None:
-        return shifted if 0 <= by.value < bits else beyond
-    return f"{_unsigned(by)} < {bits} ? {shifted} : {beyond}"
+        return shifted if 0 <= by.value < bits else if_too_far
+    return f"{_unsigned(by)} < {bits} ? {shifted} : {if_too_far}"
 
 
-def _divided(a: Scalar, sign: str, b: Scalar, by_zero: Any) -> str:
-    return f"{a} {sign} {b}" if b.value or a.dtype.kind == "f" else f"{b} ? {a} {sign} {b} : {by_zero}"
+def _divided(a: Scalar, sign: str, b: Scalar, if_by_zero: Scalar | int) -> str:
+    """A quotient or a remainder, guarded against an integer division by zero."""
+    if b.value or a.dtype.kind == "f":
+        return f"{a} {sign} {b}"
+    return f"{b} ? {a} {sign} {b} : {if_by_zero}"
 
 
-def _converted(x: Scalar, new_dtype: Any, **_: Any) -> str:
-    if x.dtype.kind == "f" and np.dtype(new_dtype).kind in "iu":
-        least, most = (literal(each, new_dtype) for each in (np.iinfo(new_dtype).min, np.iinfo(new_dtype).max))
-        return f"WHOLE({c_type(new_dtype)}, {x}, {least}, {most})"
-    return f"({c_type(new_dtype)}){x}"
+def _converted(x: Scalar, new_dtype: DTypeLike, **_: object) -> str:
+    dtype = np.dtype(new_dtype)
+    if x.dtype.kind == "f" and dtype.kind in "iu":
+        limits = np.iinfo(dtype.name)
+        return f"WHOLE({c_type(dtype)}, {x}, {literal(limits.min, dtype)}, {literal(limits.max, dtype)})"
+    return f"({c_type(dtype)}){x}"
 
 
 def _selected(which: Scalar, *cases: Scalar) -> str:
-    later = "".join(f"{which} == {n} ? {case} : " for n, case in enumerate(cases) if n)
-    return f"{which} ? {cases[1]} : {cases[0]}" if len(cases) == 2 else f"{later}{cases[0]}"
+    if len(cases) == 2:
+        return f"{which} ? {cases[1]} : {cases[0]}"
+    later_cases = "".join(f"{which} == {number} ? {case} : " for number, case in enumerate(cases[1:], 1))
+    return f"{later_cases}{cases[0]}"
 
 
 def _power(x: Scalar, y: int) -> str:
@@ -94,9 +118,16 @@ def _infix(sign: str) -> Callable[..., str]:
 
 
 def _call(name: str) -> Callable[..., str]:
-    return lambda *given, **_: f"::{name}f({', '.join(f'(float){each}' for each in given)})"
+    """A function of C's library, in single precision."""
+
+    def expression(*operands: Scalar, **_: object) -> str:
+        arguments = ", ".join(f"(float){operand}" for operand in operands)
+        return f"::{name}f({arguments})"
+
+    return expression
 
 
+# By the primitive's name. Each takes the primitive's operands and parameters.
 EXPRESSIONS: dict[str, Callable[..., str]] = {
     **{name: _infix(sign) for name, sign in _SIGNS.items()},
     **{name: _wrapping(sign) for name, sign in _WRAPPING.items()},
@@ -125,7 +156,8 @@ EXPRESSIONS: dict[str, Callable[..., str]] = {
 }
 
 
-def computed(code: Code, name: str, dtype: np.dtype, *operands: Scalar, **parameters: Any) -> Scalar:
+def computed(code: Code, name: str, dtype: np.dtype, *operands: Scalar, **parameters: object) -> Scalar:
+    """Write the code for the primitive `name`, unless it is a selection or conversion whose result is known."""
     first = operands[0]
     if name == "select_n" and (first.value is not None or len(set(operands[1:])) == 1):
         return operands[1 + int(first.value or 0)]
