@@ -115,7 +115,7 @@ def test_the_example_gives_its_saving_and_is_planned_again(command, tmp_path):
     week, today = (ROOT / "examples" / name for name in ("week.xlsx", "week-breakdown.xlsx"))
     options = "--objectives", "tardiness,cost", "--population", 2, "--generations"
     status, output, _ = command("solve", week, *options, 3, "--best", "cost")
-    assert status == 0 and "against the plan of least tardiness: cost" in output
+    assert status == 0 and "against the plan of least weighted tardiness: cost" in output
     assert command("check", "out/timetable.xlsx", "--instance", week)[0] == 0
     old = hf.read_result(tmp_path / "out" / "result.json").best("cost")
 
