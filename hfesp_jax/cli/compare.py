@@ -32,8 +32,9 @@ def compare(
     instance: Annotated[
         list[Path] | None,
         Option(
+            metavar="FILE",
             help="The instance of the timetables, or given twice, of each. "
-            "[default: that of the result beside the timetable]"
+            "[default: that of the result beside the timetable]",
         ),
     ] = None,
     best: Annotated[

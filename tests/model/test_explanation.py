@@ -102,6 +102,14 @@ def test_a_wait_is_for_cheap_hours_only_where_it_is_cheaper():
         assert waits(tariff) == [("unforced", 10), ("work", 2)]
 
 
+def test_a_restart_in_downtime_has_the_price_of_its_own_moment():
+    machine = hf.Machine("M", 1, downtime=[(5, 10)], pauses=True, restart_energy=4)
+    operations = [visit("a", 0, 1), visit("b", 5, 11, restart=True)]
+    tariff = hf.Tariff([(0, 9), (5, 1), (10, 9)], period=20)
+    plan = one_machine(machine, [hf.Job("a", [[1]]), hf.Job("b", [[1]], 1)], operations, tariff=tariff)
+    assert hf.check(plan) == [] and parts(plan, "b") == [("downtime", 5), ("cheap_hours", 4), ("work", 1)]
+
+
 def test_orders_behind_share_the_cause_of_the_one_ahead():
     needs = {"work_resources": {"fitter": 1}}
     stage = hf.Stage("S", [hf.Machine("M", **needs), hf.Machine("N", **needs)])

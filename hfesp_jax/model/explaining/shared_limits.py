@@ -94,12 +94,15 @@ class Meter:
         if opens == closes:
             return
 
-        def energy(begin: int) -> int:
-            return trial.energy(begin, lambda time: min(max(time, opens), closes), trial.powers)
+        def ticks_inside(time: int) -> int:
+            return min(max(time, opens), closes)
 
-        allowed = energy(trial.begin) + room
-        bends = trial.bends([opens, closes])
-        yield from where_positive(lambda begin: energy(begin) - allowed, bends, trial.earlier_begins)
+        def excess(begin: int) -> int:
+            return trial.energy(begin, ticks_inside, trial.powers) - present - room
+
+        restarts_inside = (trial.visit.setup_start + self.lead) // self.length == interval
+        present = trial.present_energy(ticks_inside, trial.powers, int(restarts_inside))
+        yield from where_positive(excess, trial.bends([opens, closes]), trial.earlier_begins)
 
 
 class Prices:
@@ -121,13 +124,15 @@ class Prices:
         lengths = [until - since for since, until in pairwise(edges)]
         totals = [0, *accumulate(length * price for length, price in zip(lengths, prices, strict=False))]
 
+        restart_price = prices[bisect_right(moments, trial.visit.setup_start) - 1]
+
         def price_up_to(time: int) -> int:
             step = bisect_right(edges, time) - 1
             return int(totals[step] + (time - edges[step]) * prices[step])
 
         def dearer(with_idling: bool) -> Iterator[Span]:
             powers = trial.powers if with_idling else trial.powers._replace(before=0, after=0)
-            present = trial.energy(trial.begin, price_up_to, powers)
+            present = trial.present_energy(price_up_to, powers, restart_price)
             return where_positive(
                 lambda begin: trial.energy(begin, price_up_to, powers) - present,
                 trial.bends(edges),

@@ -67,6 +67,11 @@ class Trial:
             energy += powers.restart_energy * (weight_up_to(begin + 1) - begun)
         return energy
 
+    def present_energy(self, weight_up_to: Callable[[int], int], powers: Powers, restart_weight: int) -> int:
+        """As `energy`, where it is now. Its restart has a weight of its own, since it may lie in downtime."""
+        without_restart = self.energy(self.begin, weight_up_to, powers._replace(restart_energy=0))
+        return without_restart + powers.restart_energy * restart_weight
+
     def bends(self, edges: Iterable[int]) -> Iterator[int]:
         """The begins between which `energy` is linear, if the weights change only at these times."""
         for edge in edges:
