@@ -13,6 +13,7 @@ from .errors import DeviceError, HfespError, InputError, Interrupted, OutputErro
 from .model.arrays import from_arrays
 from .model.check import check
 from .model.chromosomes import random_chromosomes
+from .model.explanation import explain
 from .model.generate import generate
 from .model.grid import Grid
 from .model.instance import Instance, Job, Machine, Stage
@@ -26,6 +27,7 @@ from .model.tariff import Tariff
 from .model.units import Units
 from .readers.read import read, read_result
 from .run import run, run_seeds
+from .search.replanning import replan
 from .writers.write import write
 
 if TYPE_CHECKING:
@@ -97,6 +99,7 @@ __all__ = [
     "compare",
     "decode",
     "evaluate",
+    "explain",
     "from_arrays",
     "generate",
     "plot_front",
@@ -105,6 +108,7 @@ __all__ = [
     "random_chromosomes",
     "read",
     "read_result",
+    "replan",
     "replay",
     "run",
     "run_seeds",

@@ -14,12 +14,14 @@ from .model.instance import Instance, for_measures, require_instance, ticks_of
 from .model.kept import measured
 from .model.measure_limits import named_limits
 from .model.numbers import from_ticks
-from .model.objectives import names_of
+from .model.objectives import CHANGES, names_of
 from .model.obstacles import require_no_obstacle
 from .model.remainder import in_order
 from .model.result import Progress, Result
+from .model.schedule import Schedule
 from .search.plans import Start, read_start
 from .search.proof import prove
+from .search.replanning import Request, replanned
 from .search.resume import as_first_planned, saved_measures
 from .search.settings import Settings, with_parameters
 
@@ -70,6 +72,7 @@ def run(
         deadline: a time or a date by which the plan must end; short for a limit on "makespan".
         objectives: any two of "makespan", "tardiness", "late_jobs", "max_tardiness", "flow_time", "setup_time",
             "energy", "cost" and "peak_power". By default the makespan, and the energy or a tariff's cost.
+            With a plan as `start`, also "changes"; the result is then as that of `replan`.
             Algorithms other than "anneal" and "exact" also take more than two, and `Objective`s of your own.
         now: a time or a date. What has begun before it in `start` stays, and nothing else begins sooner.
         limits: the most that any measures may be, such as {"late_jobs": 0}, in the instance's own numbers. A
@@ -145,12 +148,23 @@ def solve(instance: Instance, settings: Settings) -> list[Result]:
     filled = settings.with_defaults(require_instance(instance))
     instance = for_measures(instance, [*filled.objectives, *filled.limits, *saved_measures(settings)])
     start = read_start(instance, filled.objectives, settings.start, settings.now, filled.limits)
+    if CHANGES in (*filled.objectives, *filled.limits):
+        return [_counting_changes(settings, filled, start)]
     _require_tariff(instance)
     require_no_obstacle(instance)
     results = [prove(instance, filled, start)] if settings.algorithm == EXACT else _search(settings, start)
     for result in results:
         require_within_shifts(result.schedules[0])
     return results
+
+
+def _counting_changes(settings: Settings, filled: Settings, start: Start) -> Result:
+    """No decoder counts changes. Plans near the earlier one come from its repair, the rest from the search."""
+    if start.earlier is None or settings.algorithm == EXACT or settings.checkpoint:
+        raise InputError(f"{CHANGES} need a plan as start, and go with neither 'exact' nor a checkpoint")
+    earlier_plan = Schedule(start.instance, 0, 0, start.earlier.operations)
+    request = Request(start.now or 0, objectives=filled.objectives, limits=filled.limits)
+    return replanned(start.instance, earlier_plan, request, settings)
 
 
 def _search(settings: Settings, start: Start) -> list[Result]:

@@ -14,7 +14,7 @@ import typer
 from ..errors import HfespError
 from ..files.errors import InputErrors
 from ..model.result import versions
-from . import compare, explain, files, measuring, solve, template
+from . import compare, explain, files, measuring, replan, solve, template
 
 _COLLECT_AFTER = 200_000  # new objects
 
@@ -25,7 +25,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (
-    solve.solve, template.template, files.convert, files.generate, files.check, files.report,
+    solve.solve, replan.replan, template.template, files.convert, files.generate, files.check, files.report,
     explain.explain, compare.compare, measuring.benchmark, measuring.reproduce,
 ):  # fmt: skip
     app.command()(command)

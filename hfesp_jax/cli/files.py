@@ -8,14 +8,16 @@ from typer import Argument, Exit, Option
 
 import hfesp_jax as hf
 
+from ..model.check import judged
 from ..model.choice import goal_under_limits
 from ..model.display import Display
 from ..model.numbers import as_fraction
+from ..model.replanning.notes import notes_on_the_past
 from ..model.result import chosen_plan, states_peak
 from ..readers.connection import typed_connection, with_connection
 from ..readers.limit_values import read_deadline
 from ..readers.read import holds_a_result
-from ..readers.timetable import read_timetable
+from ..readers.timetable import read_moment, read_timetable
 from ..writers.documents import instance_text
 from ..writers.folder import save
 from ..writers.write import WRITE_FORMATS
@@ -65,6 +67,10 @@ def check(
     instance: Annotated[
         Path | None, Option(help="The file of the timetable's instance, or a result.json.")
     ] = None,
+    now: Annotated[
+        str | None,
+        Option(metavar="TIME|DATE", help="For a timetable: what began before this is fact, as in replan."),
+    ] = None,
     max_power: MaxPower = None,
     demand_charge: DemandCharge = None,
 ) -> None:
@@ -77,8 +83,10 @@ def check(
                 f"{file}: a result is checked by its own rules; for --max-power or --demand-charge, "
                 "check its timetable.csv with --instance"
             )
+        if now is not None:
+            raise hf.InputError(f"{file}: a result knows when it was planned again; --now is for a timetable")
         result = hf.read_result(file)
-        faults, found = hf.check(result), f"solutions: {len(result.schedules)}"
+        faults, found = hf.check(result), f"plans: {len(result.schedules)}"
         peaks = _highest_peak(result) if states_peak(result) else None
     else:
         if holds_a_result(instance):
@@ -88,7 +96,10 @@ def check(
         else:
             own = read(instance, max_power=max_power, demand_charge=demand_charge)
         schedule = read_timetable(file, own)
-        faults, found = hf.check(schedule), Display(own).plan_text(schedule)
+        faults, in_the_past = judged(schedule, None if now is None else read_moment(now, own, "--now"))
+        found = Display(own).plan_text(schedule)
+        for note in notes_on_the_past(in_the_past):
+            print("note:", note)
         peaks = Display(own).peak_text(schedule) if Display(own).states_peak else None
     for line in filter(None, (*faults, peaks)):
         print(line)
@@ -100,20 +111,20 @@ def check(
 def _highest_peak(result: hf.Result) -> str:
     peaks = [as_fraction(plan.peak_power) for plan in result.schedules]
     index, among = peaks.index(max(peaks)), ", whose peak is the highest," * (len(peaks) > 1)
-    return f"solution {index + 1}{among} has {Display(result.instance).peak_text(result.schedules[index])}"
+    return f"plan {index + 1}{among} has {Display(result.instance).peak_text(result.schedules[index])}"
 
 
 def report(
     file: Annotated[Path, Argument(help="A result.json.")],
     best: Best = None,
     deadline: Annotated[
-        str | None, Option(metavar="TIME|DATE", help="Choose among the timetables that end by then.")
+        str | None, Option(metavar="TIME|DATE", help="Choose among the plans that end by then.")
     ] = None,
     out: Annotated[Path | None, Option(help="The folder to write to. [default: the result's]")] = None,
 ) -> None:
     """Make the report, the timetable and the pictures again, perhaps for another choice."""
     result = hf.read_result(file)
-    admitted = {f"solution 1: {fault}" for fault in result.broken_rules}
+    admitted = {f"plan 1: {fault}" for fault in result.broken_rules}
     if faults := [fault for fault in hf.check(result) if fault not in admitted]:
         raise hf.InputError(f"{file}: {faults[0]}; hfesp check names all violations")
     latest = None if deadline is None else read_deadline(deadline, result.instance)

@@ -14,8 +14,10 @@ class Bookings:
     Work is given on its machine's own clock. `pauses_for` is that machine's calendar, or one without downtime.
     """
 
-    def __init__(self, supply: Supply) -> None:
-        self.supply, self.capacity, self.remembered = supply, supply.capacity, supply.remembered_changes
+    def __init__(self, supply: Supply, forgets: bool = True) -> None:
+        """Unless it `forgets` all but the latest changes, as a decoder does, a booking can be taken back."""
+        self.supply, self.capacity = supply, supply.capacity
+        self.remembered = supply.remembered_changes if forgets else None
         self.starts, self.available = supply.starts.tolist(), supply.available.tolist()
         self.changes, self.left = [0], [PLENTY]
 
@@ -45,9 +47,11 @@ class Bookings:
 
     def _note_change(self, moment: int) -> None:
         place = bisect_right(self.changes, moment)
-        if place:
-            self.changes.insert(place, moment)
-            self.left.insert(place, self.left[place - 1])
+        if not place or (self.remembered is None and self.changes[place - 1] == moment):
+            return
+        self.changes.insert(place, moment)
+        self.left.insert(place, self.left[place - 1])
+        if self.remembered is not None:
             del self.changes[: -self.remembered], self.left[: -self.remembered]
 
     def _pieces(self, pauses_for: Calendar, begin: int, length: int) -> Iterator[tuple[int, int, int]]:

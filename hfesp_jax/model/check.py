@@ -1,28 +1,29 @@
 """The feasibility check. It reads the rules off the instance and shares no arithmetic with a decoder."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from fractions import Fraction
 from itertools import pairwise
 from operator import gt
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..errors import InputError, quote
-from .check_limits import order_faults, power_faults, resource_faults
+from .check_limits import Fault, order_faults, power_faults, resource_faults
 from .display import Display, clock_text
 from .downtime import Downtime
+from .earlier import changed_operations, has_begun
 from .fronts import non_dominated
 from .instance import Instance, Job, Machine, Stage
 from .measure_limits import excess_over
 from .measures import Exact, measures_of
-from .numbers import as_fraction, as_text, exact, reported
-from .objectives import in_words
+from .numbers import Number, as_fraction, as_text, exact, reported
+from .objectives import CHANGES, in_words
 from .peak import plain_peak
 from .plant import family_of, tables_of
-from .queues import in_service_order
+from .queues import by_machine, in_service_order
 from .result import Result, point_of
-from .schedule import Operation, Schedule, stated_measures
+from .schedule import Operation, Schedule, earlier_of, stated_measures
 from .setup_order import in_turn
 from .speeds import speed_number, speeds_of
 from .usage import Stay, arrival, occupancy, transport
@@ -31,99 +32,126 @@ _MOST_NAMED = 6  # jobs in a buffer that is too full
 
 
 def check(subject: Schedule | Result) -> list[str]:
-    """Every violation of the rules in a timetable, or in a result and its front. Empty if there is none."""
+    """Every violation of the rules in a timetable, or in a result and its front. Empty if there is none.
+
+    In a plan from `replan`, what had begun by then is fact, and breaks no rule.
+    """
     if isinstance(subject, Schedule):
-        return list(_Check(subject.instance).faults(subject))
+        earlier = earlier_of(subject)
+        return judged(subject, earlier.now if earlier and earlier.is_fact else None).violations
     if not isinstance(subject, Result):
         raise InputError(f"check: expected a Schedule or a Result, found {quote(subject)}")
     faults = [
-        f"solution {number}: {fault}"
+        f"plan {number}: {fault}"
         for number, schedule in enumerate(subject.schedules, 1)
         for fault in check(schedule)
     ]
     points = [tuple(map(as_fraction, point_of(each, subject.objectives))) for each in subject.schedules]
+    # A repair comes first because it is the least upheaval, whether or not another plan has better measures.
+    first_number = 2 if subject.earlier and subject.earlier.is_fact else 1
+    points = points[first_number - 1 :]
     # With two objectives, a front whose neighbours are all in order has no dominated point.
     if len(subject.objectives) > 2:
         front = set(non_dominated(points))
-        faults += [f"solution {n}: dominated" for n, point in enumerate(points, 1) if point not in front]
-    for number, (a, b) in enumerate(pairwise(points), 1):
+        faults += [f"plan {n}: dominated" for n, point in enumerate(points, first_number) if point not in front]
+    for number, (a, b) in enumerate(pairwise(points), first_number):
         if not (a < b and any(map(gt, a, b))):
             order = in_words(subject.objectives[0])
-            faults.append(f"solutions {number} and {number + 1}: repeated, dominated or out of {order} order")
-    # A single solution may be the nearest to limits that no plan was found to keep.
+            faults.append(f"plans {number} and {number + 1}: repeated, dominated or out of {order} order")
+    # A single plan may be the nearest to limits that no plan was found to keep.
     for number, schedule in enumerate(subject.schedules if len(subject.schedules) > 1 else (), 1):
         for name, excess in excess_over(schedule, subject.limits).items():
-            faults.append(f"solution {number}: {name} is {as_text(excess)} over its limit")
+            faults.append(f"plan {number}: {name} is {as_text(excess)} over its limit")
     return faults
+
+
+class Judgement(NamedTuple):
+    violations: list[str]
+    in_the_past: list[str]  # where what has happened differs from the rules
+
+
+def judged(schedule: Schedule, now: Number | None) -> Judgement:
+    """The timetable's faults, with those apart that lie in what has begun before `now`."""
+    faults = list(_Check(schedule.instance, now).faults(schedule))
+    return Judgement(
+        [fault.text for fault in faults if not fault.is_past], [fault.text for fault in faults if fault.is_past]
+    )
 
 
 class _Check:
     """Of one timetable."""
 
-    def __init__(self, instance: Instance) -> None:
-        self.instance, self.display = instance, Display(instance)
+    def __init__(self, instance: Instance, now: Number | None) -> None:
+        self.instance, self.display, self.now = instance, Display(instance), now
         self.downtime = [
             [Downtime(each, instance.units) for each in stage.machines] for stage in instance.stages
         ]
         self.numbers = [{each.name: n for n, each in enumerate(stage.machines)} for stage in instance.stages]
         self.families = {job.name: family_of(job) for job in instance.jobs}
         self.queues: dict[tuple[int, str], list[Operation]] = defaultdict(list)
+        self.displaced: set[tuple[object, ...]] = set()  # the operations behind which another has begun
         self.stays: dict[int, list[Stay]] = defaultdict(list)
 
-    def faults(self, schedule: Schedule) -> Iterator[str]:
+    def faults(self, schedule: Schedule) -> Iterator[Fault]:
         instance, visits = self.instance, defaultdict(list)
         for visit in schedule.operations:
             visits[visit.job, visit.stage].append(visit)
+        begun = by_machine(visit for visit in schedule.operations if has_begun(visit, self.now))
+        self.displaced = {visit[:2] for queue in begun.values() for visit in in_service_order(queue)[:-1]}
         for job in instance.jobs:
             route = [visits.pop((job.name, stage.name), []) for stage in instance.stages]
-            for index, fault in self._route_faults(job, route):
-                yield f"job {quote(job.name)}, stage {quote(instance.stages[index].name)}: {fault}"
+            for index, (text, is_past) in self._route_faults(job, route):
+                yield Fault(
+                    f"job {quote(job.name)}, stage {quote(instance.stages[index].name)}: {text}", is_past
+                )
         for job_name, stage_name in visits:
-            yield f"job {quote(job_name)}, stage {quote(stage_name)}: the instance has no such job or stage"
+            yield Fault(
+                f"job {quote(job_name)}, stage {quote(stage_name)}: the instance has no such job or stage"
+            )
 
         for index, stage in enumerate(instance.stages):
             for machine, downtime in zip(stage.machines, self.downtime[index], strict=True):
-                queue = self.queues[index, machine.name]
-                for fault in (
+                queue, place = (
+                    self.queues[index, machine.name],
+                    f"stage {quote(stage.name)}, machine {quote(machine.name)}",
+                )
+                for visit, text in (
                     *self._queue_faults(stage, machine, downtime, queue),
                     *_restart_faults(machine, queue),
                 ):
-                    yield f"stage {quote(stage.name)}, machine {quote(machine.name)}: {fault}"
+                    yield Fault(f"{place}: {text}", has_begun(visit, self.now))
             if isinstance(stage.buffer, int):
                 yield from self._buffer_faults(stage.name, stage.buffer, self.stays[index])
         for faults_of in order_faults, resource_faults, power_faults:
-            yield from faults_of(instance, schedule.operations, self._at)
-        actual, stated_ones = measures_of(instance, schedule.operations), stated_measures(schedule)
-        if "peak_power" in stated_ones:
-            actual["peak_power"] = plain_peak(instance, schedule.operations).power
-        for name, stated in stated_ones.items():
-            if name not in actual:
-                yield f"{name}: stated as {as_text(stated)}, but the instance has no tariff"
-            elif as_fraction(stated) != as_fraction(reported(actual[name])):
-                yield f"{name}: stated as {as_text(stated)}, but the timetable gives {_show(actual[name])}"
+            yield from faults_of(instance, schedule.operations, self._at, self.now)
+        yield from map(Fault, _measure_faults(schedule))
 
-    def _route_faults(self, job: Job, route: list[list[Operation]]) -> Iterator[tuple[int, str]]:
+    def _is_past(self, moment: Number | Exact) -> bool:
+        return self.now is not None and as_fraction(moment) < as_fraction(self.now)
+
+    def _route_faults(self, job: Job, route: list[list[Operation]]) -> Iterator[tuple[int, Fault]]:
         visited = [index for index, times in enumerate(job.times) if times is not None]
         onward = dict(pairwise(visited))
         for index, found in enumerate(route):
             if job.times[index] is None:
-                faults = ["has an operation, but the job skips this stage"] * bool(found)
+                if found:
+                    yield index, Fault("has an operation, but the job skips this stage")
             elif len(found) != 1:
-                faults = [f"has {len(found)} operations, not 1"]
+                yield index, Fault(f"has {len(found)} operations, not 1")
             else:
                 self.queues[index, found[0].machine].append(visit := found[0])
-                faults = list(self._visit_faults(job, index, visit))
-                if index == visited[0] and (own := arrival(self.instance, index, visit)) < as_fraction(
-                    job.release_time
-                ):
-                    faults.append(
-                        f"starts at {self._at(own)}, before its release at {self._at(job.release_time)}"
+                texts = list(self._visit_faults(job, index, visit))
+                arrives = arrival(self.instance, index, visit)
+                if index == visited[0] and arrives < as_fraction(job.release_time):
+                    texts.append(
+                        f"starts at {self._at(arrives)}, before its release at {self._at(job.release_time)}"
                     )
                 if index not in onward:
-                    faults += self._leaving_faults(visit, as_fraction(visit.end), "it ends at")
-                elif len(after := route[onward[index]]) == 1:
+                    texts += self._leaving_faults(visit, as_fraction(visit.end), "it ends at")
+                faults = [Fault(text, has_begun(visit, self.now)) for text in texts]
+                if index in onward and len(after := route[onward[index]]) == 1:
                     faults += self._link_faults(index, visit, onward[index], after[0])
-            yield from ((index, fault) for fault in faults)
+                yield from ((index, fault) for fault in faults)
 
     def _visit_faults(self, job: Job, index: int, visit: Operation) -> Iterator[str]:
         if (number := self.numbers[index].get(visit.machine)) is None:
@@ -156,24 +184,32 @@ class _Check:
                 f"from {self._at(first)} to {self._at(last)} and cannot pause"
             )
 
-    def _link_faults(self, index: int, visit: Operation, onward: int, after: Operation) -> Iterator[str]:
+    def _link_faults(self, index: int, visit: Operation, onward: int, after: Operation) -> Iterator[Fault]:
         stage, end, leave = self.instance.stages[index], as_fraction(visit.end), as_fraction(visit.leave)
         arrives, trip = arrival(self.instance, onward, after), transport(self.instance, index, onward)
-        departure = max(arrives - trip, end)
+        departure, has_arrived = max(arrives - trip, end), self._is_past(arrives)
         if arrives - trip < end:
-            yield f"starts the next stage at {self._at(arrives)}, before its arrival at {self._at(end + trip)}"
+            text = f"starts the next stage at {self._at(arrives)}, before its arrival at {self._at(end + trip)}"
+            yield Fault(text, has_arrived)
         elif departure - end < as_fraction(stage.min_wait):
-            yield f"waits {_show(departure - end)} after it, but min_wait is {as_text(stage.min_wait)}"
+            yield Fault(
+                f"waits {_show(departure - end)} after it, but min_wait is {as_text(stage.min_wait)}",
+                has_arrived,
+            )
         if stage.max_wait is not None and departure - end > as_fraction(stage.max_wait):
-            yield f"waits {_show(departure - end)} after it, but max_wait is {as_text(stage.max_wait)}"
+            text = f"waits {_show(departure - end)} after it, but max_wait is {as_text(stage.max_wait)}"
+            yield Fault(text, self._is_past(end + as_fraction(stage.max_wait)))
+        texts: Iterable[str] = ()
         if stage.buffer == "blocking":
-            yield from self._leaving_faults(visit, departure, "blocking holds it until")
+            texts = self._leaving_faults(visit, departure, "blocking holds it until")
         elif stage.buffer == "unlimited" or leave < end:
-            yield from self._leaving_faults(visit, end, "it ends at")
+            texts = self._leaving_faults(visit, end, "it ends at")
         elif leave > departure:
-            yield from self._leaving_faults(visit, departure, "it departs for the next stage at")
+            texts = self._leaving_faults(visit, departure, "it departs for the next stage at")
         else:
             self.stays[index].append(Stay(visit.job, leave, departure))
+        has_made_way = self._is_past(leave) or (has_begun(visit, self.now) and visit[:2] in self.displaced)
+        yield from (Fault(text, has_made_way) for text in texts)
 
     def _leaving_faults(self, visit: Operation, moment: Exact, rule: str) -> Iterator[str]:
         if as_fraction(visit.leave) != moment:
@@ -181,7 +217,7 @@ class _Check:
 
     def _queue_faults(
         self, stage: Stage, machine: Machine, downtime: Downtime, queue: list[Operation]
-    ) -> Iterator[str]:
+    ) -> Iterator[tuple[Operation, str]]:
         between, initial = tables_of(stage, machine)
 
         def needed(before: Operation | None, visit: Operation) -> Exact:
@@ -201,26 +237,34 @@ class _Check:
             if holder and as_fraction(visit.setup_start) < _until(holder):
                 verb = "starts" if visit.setup_start == visit.start else "starts its set-up"
                 yield (
-                    f"overlap, job {quote(visit.job)} {verb} at {self._at(visit.setup_start)} "
-                    f"while {quote(holder.job)} holds it until {self._at(_until(holder))}"
+                    visit,
+                    (
+                        f"overlap, job {quote(visit.job)} {verb} at {self._at(visit.setup_start)} "
+                        f"while {quote(holder.job)} holds it until {self._at(_until(holder))}"
+                    ),
                 )
             if needed(before, visit) != taken(visit) >= 0:
                 cause = "as the first job" if before is None else f"after {quote(before.job)}"
                 yield (
-                    f"the set-up for job {quote(visit.job)} lasts {_show(taken(visit))}, "
-                    f"but {cause} it takes {_show(needed(before, visit))}"
+                    visit,
+                    (
+                        f"the set-up for job {quote(visit.job)} lasts {_show(taken(visit))}, "
+                        f"but {cause} it takes {_show(needed(before, visit))}"
+                    ),
                 )
             if not holder or _until(visit) > _until(holder):
                 holder = visit
 
-    def _buffer_faults(self, stage: str, places: int, stays: list[Stay]) -> Iterator[str]:
+    def _buffer_faults(self, stage: str, places: int, stays: list[Stay]) -> Iterator[Fault]:
         for (_, before), (moment, taken) in pairwise([(0, 0), *occupancy(stays)]):
             if taken > max(places, before):
                 jobs = [quote(stay.job) for stay in stays if stay.enters <= moment < stay.departs]
                 named = ", ".join(jobs[:_MOST_NAMED]) + ", ..." * (taken > _MOST_NAMED)
-                yield (
+                entering = {(stay.job, stage) for stay in stays if stay.enters == moment}
+                yield Fault(
                     f"stage {quote(stage)}: at {self._at(moment)} its buffer holds {taken} jobs ({named}), "
-                    f"but has room for {places}"
+                    f"but has room for {places}",
+                    self._is_past(moment) or entering <= self.displaced,
                 )
 
     def _at(self, value: Any) -> str:
@@ -229,18 +273,36 @@ class _Check:
         return clock_text(moment) if isinstance(moment, datetime) else _show(value)
 
 
-def _restart_faults(machine: Machine, queue: list[Operation]) -> Iterator[str]:
+def _measure_faults(schedule: Schedule) -> Iterator[str]:
+    instance, stated_ones = schedule.instance, stated_measures(schedule)
+    actual = measures_of(instance, schedule.operations)
+    if "peak_power" in stated_ones:
+        actual["peak_power"] = plain_peak(instance, schedule.operations).power
+    if earlier := earlier_of(schedule):
+        stated_ones[CHANGES] = schedule.changes or 0
+        actual[CHANGES] = len(changed_operations(earlier, schedule.operations))
+    for name, stated in stated_ones.items():
+        if name not in actual:
+            yield f"{name}: stated as {as_text(stated)}, but the instance has no tariff"
+        elif as_fraction(stated) != as_fraction(reported(actual[name])):
+            yield f"{name}: stated as {as_text(stated)}, but the timetable gives {_show(actual[name])}"
+
+
+def _restart_faults(machine: Machine, queue: list[Operation]) -> Iterator[tuple[Operation, str]]:
     queue = in_service_order(queue) if any(visit.restart for visit in queue) else []
     for before, visit in zip([None, *queue], queue, strict=False):
         if not visit.restart:
             continue
         restart = f"job {quote(visit.job)} has a restart"
         if machine.restart_energy is None:
-            yield f"{restart}, but the machine has no restart_energy and so cannot be switched off"
+            yield visit, f"{restart}, but the machine has no restart_energy and so cannot be switched off"
         elif before is None:
-            yield f"{restart}, but is the machine's first job"
+            yield visit, f"{restart}, but is the machine's first job"
         elif 0 <= (gap := as_fraction(visit.setup_start) - _until(before)) < as_fraction(machine.restart_time):
-            yield f"{restart} after a gap of {_show(gap)}, but restart_time is {as_text(machine.restart_time)}"
+            yield (
+                visit,
+                f"{restart} after a gap of {_show(gap)}, but restart_time is {as_text(machine.restart_time)}",
+            )
 
 
 def _until(visit: Operation) -> Exact:

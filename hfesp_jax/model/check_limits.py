@@ -9,11 +9,13 @@ from typing import NamedTuple
 from ..errors import quote
 from .display import Display
 from .downtime import Downtime, Exact
+from .earlier import has_begun
 from .instance import Instance
 from .measures import last_ends
-from .numbers import as_fraction, as_text, reported
+from .metering import Peak
+from .numbers import Number, as_fraction, as_text, reported
 from .orders import pinned_machine, pinned_start
-from .peak import plain_peak
+from .peak import busy_times, plain_intervals
 from .queues import by_machine
 from .resources import Resource, availability
 from .schedule import Operation
@@ -24,28 +26,41 @@ _MOST_NAMED = 6  # jobs that hold a resource
 MomentText = Callable[[Exact], str]
 
 
-def order_faults(instance: Instance, operations: Sequence[Operation], at: MomentText) -> Iterator[str]:
+class Fault(NamedTuple):
+    text: str
+    is_past: bool = False  # it lies in what had begun before `now`, where the past is taken as fact
+
+
+def order_faults(
+    instance: Instance, operations: Sequence[Operation], at: MomentText, now: Number | None
+) -> Iterator[Fault]:
     jobs = [job for job in instance.jobs if job.latest_end is not None or job.after or job.pins]
     ends, visits = (last_ends(operations), {visit[:2]: visit for visit in operations}) if jobs else ({}, {})
+    still_open = {visit.job for visit in visits.values() if not has_begun(visit, now)}
     for job in jobs:
         place, first_stage = f"job {quote(job.name)}", next(n for n, row in enumerate(job.times) if row)
         if job.latest_end is not None and ends.get(job.name, 0) > (latest := as_fraction(job.latest_end)):
-            yield f"{place}: ends at {at(ends[job.name])}, after its latest_end of {at(latest)}"
+            text = f"{place}: ends at {at(ends[job.name])}, after its latest_end of {at(latest)}"
+            yield Fault(text, job.name not in still_open)
         if first := visits.get((job.name, instance.stages[first_stage].name)):
             arrives = arrival(instance, first_stage, first)
             for name in job.after:
                 if arrives < ends.get(name, arrives):
                     other = f"{quote(name)}, which ends at {at(ends[name])}"
-                    yield f"{place}: starts at {at(arrives)}, but comes after {other}"
+                    has_arrived = now is not None and arrives < as_fraction(now)
+                    yield Fault(f"{place}: starts at {at(arrives)}, but comes after {other}", has_arrived)
         for stage in instance.stages:
             if not (visit := visits.get((job.name, stage.name))):
                 continue
             machine, start = pinned_machine(job, stage), pinned_start(job, stage)
-            own_place = f"{place}, stage {quote(stage.name)}"
+            own_place, is_past = f"{place}, stage {quote(stage.name)}", has_begun(visit, now)
             if machine not in (None, visit.machine):
-                yield f"{own_place}: is on machine {quote(visit.machine)}, but is pinned to {quote(machine)}"
+                text = f"{own_place}: is on machine {quote(visit.machine)}, but is pinned to {quote(machine)}"
+                yield Fault(text, is_past)
             if start is not None and (actual := as_fraction(visit.start)) != as_fraction(start):
-                yield f"{own_place}: starts at {at(actual)}, but is pinned to {at(as_fraction(start))}"
+                yield Fault(
+                    f"{own_place}: starts at {at(actual)}, but is pinned to {at(as_fraction(start))}", is_past
+                )
 
 
 class Holding(NamedTuple):
@@ -73,7 +88,9 @@ def holdings(instance: Instance, resource: Resource, operations: Sequence[Operat
                         yield Holding(begin, end, amount, visit, is_setup)
 
 
-def resource_faults(instance: Instance, operations: Sequence[Operation], at: MomentText) -> Iterator[str]:
+def resource_faults(
+    instance: Instance, operations: Sequence[Operation], at: MomentText, now: Number | None
+) -> Iterator[Fault]:
     """One for each moment at which a resource comes to be short, or shorter."""
     for resource in instance.resources:
         if not (held := list(holdings(instance, resource, operations))):
@@ -86,25 +103,48 @@ def resource_faults(instance: Instance, operations: Sequence[Operation], at: Mom
             changes[each.end] -= each.amount
         in_use: Exact = 0
         shortage: Exact = 0
+        shortage_is_a_violation = True
         for moment in sorted(changes):
             in_use, available = in_use + changes[moment], amounts[bisect_right(moments, moment) - 1]
-            if in_use - available > max(shortage, 0):
-                jobs = [quote(each.operation.job) for each in held if each.begin <= moment < each.end]
+            # Where the past has left a shortage, an operation that joins it has no excuse.
+            if in_use - available > (max(shortage, 0) if shortage_is_a_violation else 0):
+                holders = [each.operation for each in held if each.begin <= moment < each.end]
+                is_past = all(has_begun(holder, now) for holder in holders)
+                jobs = [quote(holder.job) for holder in holders]
                 named = ", ".join(jobs[:_MOST_NAMED]) + ", ..." * (len(jobs) > _MOST_NAMED)
-                yield (
-                    f"resource {quote(resource.name)}: at {at(moment)}, jobs need {as_text(reported(in_use))} "
-                    f"({named}), but {as_text(reported(available))} can be in use"
-                )
+                if not is_past or in_use - available > shortage:
+                    yield Fault(
+                        f"resource {quote(resource.name)}: at {at(moment)}, jobs need "
+                        f"{as_text(reported(in_use))} ({named}), "
+                        f"but {as_text(reported(available))} can be in use",
+                        is_past,
+                    )
+                shortage_is_a_violation = not is_past
             shortage = in_use - available
 
 
-def power_faults(instance: Instance, operations: Sequence[Operation], at: MomentText) -> Iterator[str]:
+def power_faults(
+    instance: Instance, operations: Sequence[Operation], at: MomentText, now: Number | None
+) -> Iterator[Fault]:
+    """The highest interval above the limit. Where no open operation does more than idle, it is past."""
     if not instance.grid or instance.grid.max_power is None:
         return
-    peak, display = plain_peak(instance, operations), Display(instance)
-    if peak.power > as_fraction(instance.grid.max_power):
-        most = " ".join(filter(None, (as_text(instance.grid.max_power), display.unit_of("peak_power"))))
-        yield (
-            f"grid: from {at(max(peak.begins, Fraction(0)))} to {at(peak.ends)} the plant draws "
-            f"{display.amount_text('peak_power', reported(peak.power))}, but max_power is {most}"
-        )
+    limit, display = as_fraction(instance.grid.max_power), Display(instance)
+    above = [interval for interval in plain_intervals(instance, operations) if interval.power > limit]
+    past_ends = max((as_fraction(visit.end) for visit in operations if has_begun(visit, now)), default=0)
+    open_ones = [visit for visit in operations if not has_begun(visit, now)]
+    busy = list(busy_times(instance, open_ones)) if above and now is not None else []
+
+    def is_past(interval: Peak) -> bool:
+        if now is None or interval.begins >= max(as_fraction(now), past_ends):
+            return False
+        return not any(first < interval.ends and interval.begins < last for first, last in busy)
+
+    for in_the_past in False, True:
+        if peak := max((x for x in above if is_past(x) == in_the_past), key=lambda x: x.power, default=None):
+            most = " ".join(filter(None, (as_text(instance.grid.max_power), display.unit_of("peak_power"))))
+            yield Fault(
+                f"grid: from {at(max(peak.begins, Fraction(0)))} to {at(peak.ends)} the plant draws "
+                f"{display.amount_text('peak_power', reported(peak.power))}, but max_power is {most}",
+                in_the_past,
+            )

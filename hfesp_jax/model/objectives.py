@@ -47,7 +47,7 @@ class Objective:
 
     def __post_init__(self) -> None:
         require_name(self.name, "Objective")
-        if _as_a_measure(self.name) in (*MEASURES, "knee"):
+        if _as_a_measure(self.name) in (*ALL_MEASURES, "knee"):
             raise InputError(f"Objective: the name {quote(self.name)} has a meaning already; choose another")
         if not callable(self.function):
             raise InputError(f"objective {quote(self.name)}: expected a function, found {quote(self.function)}")
@@ -71,7 +71,7 @@ def names_of(objectives: Iterable[str | Objective]) -> tuple[str, ...]:
 
 
 def measures_among(objectives: Objectives) -> tuple[str, ...]:
-    return tuple(each for each in objectives if isinstance(each, str) and each in MEASURES)
+    return tuple(each for each in objectives if isinstance(each, str) and each in ALL_MEASURES)
 
 
 def own_among(objectives: Objectives) -> tuple[Objective, ...]:
@@ -96,11 +96,11 @@ def _as_a_measure(given: object) -> str:
 
 def measure_named(given: object, place: str) -> str:
     """The measure that a user means, whatever the case and with spaces or hyphens for underscores."""
-    if (name := _as_a_measure(given)) in MEASURES:
+    if (name := _as_a_measure(given)) in ALL_MEASURES:
         return name
-    nearest = difflib.get_close_matches(name[:50], MEASURES, 1)
+    nearest = difflib.get_close_matches(name[:50], ALL_MEASURES, 1)
     advice = f"; did you mean {nearest[0]}?" if nearest else ""
-    raise InputError(f"{place}: expected one of {', '.join(MEASURES)}, found {quote(given)}{advice}")
+    raise InputError(f"{place}: expected one of {', '.join(ALL_MEASURES)}, found {quote(given)}{advice}")
 
 
 def named_objectives(given: object) -> tuple[str | Objective | None, ...]:
@@ -131,13 +131,20 @@ def _objective_named(given: object) -> str | Objective:
     return given if isinstance(given, Objective) else measure_named(given, "objectives")
 
 
-def checked_objectives(given: object, instance: Instance) -> Objectives:
+def checked_objectives(given: object, instance: Instance, has_earlier_plan: bool = False) -> Objectives:
     """In the order given, with defaults for those left out. The instance defines each measure among them."""
     first, second, *further = named_objectives(given)
     objectives = first or "makespan", second or usual_bill(instance), *filter(None, further)
     for name in measures_among(objectives):
         require_defined(name, instance, "objectives")
+    if not has_earlier_plan:
+        refuse_changes(objectives, "objectives")
     return objectives
+
+
+def refuse_changes(measures: Iterable[object], place: str) -> None:
+    if CHANGES in measures:
+        raise InputError(f"{place}: {CHANGES} are counted against an earlier plan; see replan")
 
 
 def require_defined(measure: str, instance: Instance, place: str) -> None:

@@ -15,6 +15,11 @@ from .speeds import speed_number, speeds_of
 
 
 def plain_peak(instance: Instance, operations: Iterable[Visit]) -> Peak:
+    return max(plain_intervals(instance, operations), key=lambda interval: interval.power)
+
+
+def plain_intervals(instance: Instance, operations: Iterable[Visit]) -> list[Peak]:
+    """The mean power of the metering intervals, in order. Of a run of equal ones, only the first is listed."""
     interval = metering_interval(instance.grid, instance.units)
     length: Exact = int(interval) if interval.denominator == 1 else interval  # fractions are far slower
     offset = as_fraction(instance.grid.offset) if instance.grid else 0
@@ -39,9 +44,24 @@ def plain_peak(instance: Instance, operations: Iterable[Visit]) -> Peak:
         for number in {first, min(first + 1, last), last}:
             edge = offset + number * length
             energy[number] += power * (min(end, edge + length) - max(begin, edge))
-    highest = max(sorted(energy), key=energy.__getitem__)
-    begins = Fraction(offset + highest * length)
-    return Peak(Fraction(energy[highest]) / length, begins, begins + length)
+    return [
+        Peak(
+            Fraction(energy[number], length),
+            Fraction(begins := offset + number * length),
+            Fraction(begins + length),
+        )
+        for number in sorted(energy)
+    ]
+
+
+def busy_times(instance: Instance, operations: Iterable[Visit]) -> Iterator[tuple[Exact, Exact]]:
+    """The stretches in which these operations draw more than their machines' idle power."""
+    queues, factors = by_machine(operations), power_factors(instance)
+    for stage in instance.stages:
+        for machine in stage.machines:
+            queue, downtime = queues[stage.name, machine.name], Downtime(machine, instance.units)
+            for first, last, power in _draws_above_idling(machine, queue, factors):
+                yield from downtime.stretches_up(first, last) if power > 0 else ()
 
 
 def _draws(
@@ -51,10 +71,17 @@ def _draws(
     if not queue:
         return
     idle = as_fraction(machine.idle_power)
-    setting = idle if machine.setup_power is None else as_fraction(machine.setup_power)
-    powers = [as_fraction(speed.processing_power) for speed in speeds_of(machine)]
     yield min(as_fraction(v.setup_start) for v in queue), max(as_fraction(v.end) for v in queue), idle
     yield from ((first, last, -idle) for first, last in switched_off(queue))
+    yield from _draws_above_idling(machine, queue, factors)
+
+
+def _draws_above_idling(
+    machine: Machine, queue: list[Visit], factors: dict[str, Exact]
+) -> Iterator[tuple[Exact, Exact, Exact]]:
+    idle = as_fraction(machine.idle_power)
+    setting = idle if machine.setup_power is None else as_fraction(machine.setup_power)
+    powers = [as_fraction(speed.processing_power) for speed in speeds_of(machine)]
     for visit in queue:
         setup_start, start, end = map(as_fraction, (visit.setup_start, visit.start, visit.end))
         yield setup_start, start, setting - idle

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .changes import against
 from .choice import choose
 from .earlier import Earlier
 from .instance import Instance
 from .measure_limits import Limits
 from .numbers import Number, exact_array
 from .objectives import USUAL, Objectives, names_of
-from .schedule import Schedule, chromosome_of, machine_numbers, routes_of, value_of, with_earlier
+from .schedule import Schedule, chromosome_of, machine_numbers, routes_of, value_of
 from .summary import gain_of as gain_of
 from .summary import invalidity_lines as invalidity_lines
 from .summary import scores_of as scores_of
@@ -104,8 +105,8 @@ class Result:
     chosen: int | None = None
 
     def __post_init__(self) -> None:
-        for schedule in self.schedules if self.earlier else ():
-            with_earlier(schedule, self.earlier)
+        if self.earlier:
+            against(self.earlier, self.instance, self.schedules)
 
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update({"limits": {}} | state)  # the pickles of earlier releases have none
@@ -143,6 +144,8 @@ class Result:
         ISO text, the choice is among those that meet it, and the default is the least in the second objective;
         or in the first, if the second is the makespan.
         """
+        if goal is None and deadline is None and self.earlier and self.earlier.is_fact:
+            return self.schedules[0]  # the repair, whatever the objectives are
         return choose(self.schedules, goal, deadline, self.objectives)
 
     def summary(self, chosen: Schedule | None = None) -> str:

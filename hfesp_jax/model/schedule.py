@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .earlier import Earlier, changed_operations
+from .earlier import Earlier
 from .instance import Instance, has_cost, ticks_of
 from .measures import cost_of, job_measures, setup_time_of
 from .metering import Peak
@@ -27,6 +27,7 @@ class Schedule:
     _order: np.ndarray | None = None  # of the chromosome that it was decoded from
     _breach = 0  # see `breach_of`
     _earlier: Earlier | None = None  # see `earlier_of`
+    _count_changes: "Callable[[Schedule], int] | None" = None
     own_objectives: Mapping[str, Number] = MappingProxyType({})  # by name, the value of each `hf.Objective`
 
     def __init__(
@@ -106,7 +107,7 @@ class Schedule:
 
         None if there is no earlier plan.
         """
-        return None if self._earlier is None else len(changed_operations(self._earlier, self.operations))
+        return None if self._count_changes is None else self._count_changes(self)
 
     @property
     def kwh(self) -> Number | None:
@@ -185,10 +186,17 @@ def earlier_of(schedule: Schedule) -> Earlier | None:
     return schedule._earlier
 
 
-def with_earlier(schedule: Schedule, earlier: Earlier | None) -> Schedule:
-    if earlier is not None and schedule._earlier is not earlier:
-        schedule._earlier = earlier
-        vars(schedule).pop("changes", None)
+def with_earlier(schedule: Schedule, earlier: Earlier, count_changes: Callable[[Schedule], int]) -> Schedule:
+    """See `changes.against`. A number of changes that a file has stated stays, for the check to judge."""
+    if schedule._earlier is not earlier:
+        if schedule._earlier is not None or vars(schedule).get("changes") is None:
+            vars(schedule).pop("changes", None)
+        schedule._earlier, schedule._count_changes = earlier, count_changes
+    return schedule
+
+
+def with_stated_changes(schedule: Schedule, changes: int) -> Schedule:
+    schedule.changes = changes
     return schedule
 
 

@@ -23,18 +23,21 @@ from ..model.measures import job_measures, setup_time_of
 from ..model.names import listed, require_name
 from ..model.numbers import Number, exact, plainest, reported, whole
 from ..model.objectives import (
+    ALL_MEASURES,
+    CHANGES,
     MEASURES,
     USUAL,
     checked_objectives,
     measures_among,
     measures_defined,
     names_of,
+    refuse_changes,
     require_defined,
 )
 from ..model.peak import plain_peak
 from ..model.result import Bound, Milestone, Result
 from ..model.rule_values import checked_flag, optional
-from ..model.schedule import Operation, Schedule, with_order, with_own_objectives
+from ..model.schedule import Operation, Schedule, with_order, with_own_objectives, with_stated_changes
 from . import instance_json
 
 
@@ -54,7 +57,10 @@ def from_document(document: Any) -> Result:
     for measure in limits:
         require_defined(measure, instance, "limits")
     objectives = _objectives(top, instance)
-    own = [name for name in objectives if name not in MEASURES]
+    own = [name for name in objectives if name not in ALL_MEASURES]
+    if top.get("earlier") is None:
+        refuse_changes(objectives, "objectives")
+        refuse_changes(limits, "limits")
     return Result(
         instance,
         tuple(_schedule(instance, entry, own, f"solutions[{n}]") for n, entry in enumerate(top["solutions"])),
@@ -123,7 +129,7 @@ def _pairs(value: Any, place: str) -> tuple[tuple[Number, Number], ...]:
 
 
 def stored_limits(entry: object) -> dict[str, Number]:
-    given = fields(entry, "limits", (), MEASURES)
+    given = fields(entry, "limits", (), ALL_MEASURES)
     return {name: checked_limit(name, value, f"limits.{name}") for name, value in given.items()}
 
 
@@ -148,6 +154,8 @@ def _schedule(instance: Instance, entry: Any, own_objectives: Sequence[str], pla
     with_own_objectives(
         schedule, {name: stored_score(values[name], f"{place}, {name}") for name in own_objectives}
     )
+    if given.get(CHANGES) is not None:
+        with_stated_changes(schedule, whole(given[CHANGES], f"{place}.{CHANGES}"))
     order = [whole(job, f"{place}.order") for job in listed(given.get("order", ()), f"{place}.order")]
     if order and sorted(order) != list(range(len(instance.jobs))):
         raise InputError(f"{place}.order: expected each job's number once, from 0")
@@ -171,8 +179,10 @@ def _earlier(entry: Any, instance: Instance) -> Earlier:
     visits = listed(given["operations"], "earlier.operations")
     operations = [_operation(visit, f"earlier.operations[{n}]") for n, visit in enumerate(visits)]
     now = optional(given.get("now"), "earlier.now")
+    is_fact = checked_flag(given.get("is_fact", False), "earlier.is_fact")
+    frozen_until = optional(given.get("frozen_until"), "earlier.frozen_until")
     if given.get("measures") is None:
-        return Earlier(operations, now)
+        return Earlier(operations, now, None, is_fact, frozen_until)
     required = [name for name in measures_defined(instance) if name in FORMAT_2_MEASURES]
     stated = fields(given["measures"], "earlier.measures", required, MEASURES)
     # Formats 1 and 2 have no place for some measures, which follow from the operations.
@@ -180,7 +190,7 @@ def _earlier(entry: Any, instance: Instance) -> Earlier:
     measures = {name: plainest(value) for name, value in derived.items()}
     measures["peak_power"] = reported(plain_peak(instance, operations).power)
     measures |= {name: _sum(value, f"earlier.measures.{name}") for name, value in stated.items()}
-    return Earlier(operations, now, measures)
+    return Earlier(operations, now, measures, is_fact, frozen_until)
 
 
 def _sum(value: Any, place: str) -> Number:

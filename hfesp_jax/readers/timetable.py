@@ -1,8 +1,9 @@
 """An edited timetable, from CSV or a workbook. It is taken as it stands; `check` judges it."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Collection, Iterator, Sequence
 from datetime import date, datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import limits
 from ..errors import InputError, quote
@@ -13,7 +14,7 @@ from ..model.completion import Draft, completed
 from ..model.display import Display
 from ..model.instance import Instance
 from ..model.kept import measured
-from ..model.numbers import Number, exact
+from ..model.numbers import Number, as_fraction, exact
 from ..model.schedule import Operation, Schedule
 from ..model.units import SECONDS
 from .formats.csv_text import rows_of
@@ -28,32 +29,87 @@ from .sheets.quantities import TimeOfDay, is_date
 from .spelling import Respellings, nearest, suggestion, with_suggestions
 
 _MOMENTS = {
-    "start": ("start", "starttime", "begin", "beginn", "开始", "开始时间"),
-    "end": ("end", "endtime", "finish", "ende", "结束", "结束时间"),
+    "start": (
+        "start",
+        "starttime",
+        "begin",
+        "actualstart",
+        "started",
+        "beginn",
+        "istbeginn",
+        "开始",
+        "开始时间",
+    ),
+    "end": (
+        "end",
+        "endtime",
+        "finish",
+        "actualend",
+        "actualfinish",
+        "ended",
+        "finished",
+        "ende",
+        "istende",
+        "结束",
+        "结束时间",
+    ),
     "leave": ("leave",),
     "setup_start": ("setupstart", "setup", "rüstbeginn"),
 }
-_FURTHER = {"speed": ("speed", "geschwindigkeit", "速度"), "restart": ("restart", "neustart", "重启")}
+_FURTHER = {
+    "speed": ("speed", "geschwindigkeit", "速度"),
+    "restart": ("restart", "neustart", "重启"),
+    "family": ("family", "familie"),
+}
 _MOST_SUGGESTED = 20  # jobs
 _NEEDED = "job", "machine", "start"
 
 
+class Rows(NamedTuple):
+    """A timetable as its file has it, with None where it leaves a time out."""
+
+    drafts: list[Draft]
+    families: dict[str, str]  # by job, where it has a column for them
+
+
 def read_timetable(path: PathLike, instance: Instance) -> Schedule:
     """A missing stage, speed, set-up, end or leave is the one that follows from the rest."""
+    drafts = read_rows(path, instance).drafts
     with blaming(path):
-        grid, header = _found(contents(path, limits.INSTANCE_BYTES))
+        return measured(instance, completed(instance, drafts))
+
+
+def read_rows(
+    path: PathLike, instance: Instance, under_way: bool = False, plan: Sequence[Operation] | None = None
+) -> Rows:
+    """A plan that is `under_way` may have begun before the clock's start.
+
+    With a `plan`, the file holds actuals: it may have no rows, and a row takes the machine and the start that
+    it leaves out from the plan's.
+    """
+    with blaming(path):
+        grid, header = _found(contents(path, limits.INSTANCE_BYTES), is_actuals=plan is not None)
         columns, rows = _columns(grid.rows[header]), grid.rows[header + 1 :]
-        if not rows:
+        if not rows and plan is None:
             raise InputError(f"{grid.place(grid.rows[header])}: no rows follow the header")
-        reader = _Reader(instance, grid, grid.rows[header], columns, rows)
+        reader = _Reader(instance, grid, grid.rows[header], columns, rows, under_way, plan)
         ledger, drafts = Ledger(), []
-        ledger.open(grid).set_header(grid.rows[header], columns.values())
+        carried = _detail_columns(instance, grid.rows[header], columns)
+        ledger.open(grid).set_header(grid.rows[header], [*columns.values(), *carried])
         for row in rows:
             with ledger:
+                grid.take_all(row, carried)
                 drafts.append(reader.operation(row))
         ledger.close()
-        _note_misspelt_jobs(instance, drafts)
-        return measured(instance, completed(instance, drafts))
+        if plan is None:
+            _note_misspelt_jobs(instance, drafts)
+        return Rows(drafts, reader.families)
+
+
+def _detail_columns(instance: Instance, header: Row, columns: dict[str, int]) -> list[int]:
+    """Those that we wrote from the jobs' details, such as the customer. They say nothing about the plan."""
+    details = {heading for job in instance.jobs for heading in job.details or ()}
+    return [n for n, cell in enumerate(header.cells) if cell in details and n not in columns.values()]
 
 
 def _note_misspelt_jobs(instance: Instance, drafts: list[Draft]) -> None:
@@ -94,7 +150,13 @@ def _columns(header: Row) -> dict[str, int]:
     return found
 
 
-def _found(data: bytes | str) -> tuple[Grid, int]:
+def _has_enough(columns: Collection[str], is_actuals: bool) -> bool:
+    if is_actuals:
+        return "job" in columns and bool({"machine", "stage"} & {*columns} and {"start", "end"} & {*columns})
+    return {*_NEEDED} <= {*columns}
+
+
+def _found(data: bytes | str, is_actuals: bool) -> tuple[Grid, int]:
     if isinstance(data, bytes) and (book := open_book(data)):
         options: Iterator[Any] = ((book.top(name, HEADER_DEPTH), name) for name in book.names)
     else:
@@ -102,18 +164,28 @@ def _found(data: bytes | str) -> tuple[Grid, int]:
         options = ((Grid(list(rows_of(text, each)), None, each != ";"), None) for each in ",;\t|")
     for grid, name in options:
         for index, row in enumerate(grid.rows[:HEADER_DEPTH]):
-            if _columns(row).keys() >= {*_NEEDED}:
+            if _has_enough(_columns(row), is_actuals):
                 whole = book.grid(name) if book else grid
                 return whole, next(
                     n for n, each in enumerate(whole.rows) if each.number == grid.rows[index].number
                 )
-    raise InputError(f"no header with the columns {', '.join(_NEEDED)}")
+    needed = "job, machine or stage, and start or end" if is_actuals else ", ".join(_NEEDED)
+    raise InputError(f"no header with the columns {needed}")
 
 
 class _Reader:
     def __init__(
-        self, instance: Instance, grid: Grid, header: Row, columns: dict[str, int], rows: list[Row]
+        self,
+        instance: Instance,
+        grid: Grid,
+        header: Row,
+        columns: dict[str, int],
+        rows: list[Row],
+        under_way: bool,
+        plan: Sequence[Operation] | None,
     ) -> None:
+        self.under_way, self.families = under_way, dict[str, str]()
+        self.planned = None if plan is None else {(row.job, row.stage): row for row in plan}
         self.grid, self.header, self.columns = grid, header, columns
         self.display = Display(instance)
         sample = [row.at(columns.get(name)) for row in rows for name in _MOMENTS]
@@ -124,6 +196,9 @@ class _Reader:
             "stage": {stage.name for stage in instance.stages},
             "machine": {machine.name for stage in instance.stages for machine in stage.machines},
         }
+        for planned in plan or ():
+            for kind in self.known:
+                self.known[kind].add(getattr(planned, kind))
         self.by_form = {kind: {folded(x): x for x in sorted(names)} for kind, names in self.known.items()}
         self.stages_of: dict[str, list[str]] = {}
         for stage in instance.stages:
@@ -131,15 +206,18 @@ class _Reader:
                 self.stages_of.setdefault(machine.name, []).append(stage.name)
 
     def operation(self, row: Row) -> Draft:
-        job, machine = self._name(row, "job"), self._name(row, "machine")
-        stages = self.stages_of.get(machine, [])
-        if self._cell(row, "stage")[0] is not None or len(stages) > 1:
-            stages = [self._name(row, "stage")]
-        elif not stages:
-            close = suggestion(machine, self.stages_of)
-            raise InputError(f"{self._cell(row, 'machine')[1]}: there is no machine {quote(machine)}{close}")
-        setup_start = self._moment(row, "setup_start", 0)
-        if (start := self._moment(row, "start", setup_start or 0)) is None:
+        job = self._name(row, "job")
+        if (family := self._cell(row, "family"))[0] is not None:
+            self.families[job] = cells.name(*family)
+        stage, machine = self._stage_and_machine(row, job)
+        planned = self.planned.get((job, stage)) if self.planned else None
+        # A time of day in the actuals is the one nearest to what was planned.
+        since = 0 if planned is None else self._half_a_day_before(planned.start)
+        setup_start = self._moment(row, "setup_start", since)
+        start = self._moment(row, "start", setup_start or since)
+        if start is None and planned is not None and setup_start is None:
+            setup_start, start = planned.setup_start, planned.start
+        if start is None:
             raise InputError(f"{self._cell(row, 'start')[1]}: the time is missing")
         end, leave = (self._moment(row, name, start) for name in ("end", "leave"))
         speed, restart = self._cell(row, "speed"), self._cell(row, "restart")
@@ -147,7 +225,35 @@ class _Reader:
             None if speed[0] is None else cells.name(*speed),
             restart[0] is not None and cells.flag(*restart),
         )
-        return Draft(job, stages[0], machine, start, end, leave, setup_start, *further)
+        return Draft(job, stage, machine, start, end, leave, setup_start, *further)
+
+    def _stage_and_machine(self, row: Row, job: str) -> tuple[str, str]:
+        if self.planned is not None and job not in self.known["job"]:
+            close = suggestion(job, self.known["job"])
+            raise InputError(
+                f"{self._cell(row, 'job')[1]}: neither the plan nor the instance has a job {quote(job)}{close}"
+            )
+        if self.planned is not None and self._cell(row, "machine")[0] is None:
+            stage = self._name(row, "stage")
+            if (job, stage) not in self.planned:
+                raise InputError(
+                    f"{self._cell(row, 'stage')[1]}: the plan has no operation of {quote(job)} at "
+                    f"{quote(stage)}{suggestion(stage, self.known['stage'])}"
+                )
+            return stage, self.planned[job, stage].machine
+        machine = self._name(row, "machine")
+        stages = self.stages_of.get(machine, [])
+        has_stage = self._cell(row, "stage")[0] is not None
+        if machine not in self.known["machine"] and (not has_stage or self.planned is not None):
+            close = suggestion(machine, self.stages_of)
+            raise InputError(f"{self._cell(row, 'machine')[1]}: there is no machine {quote(machine)}{close}")
+        stage = self._name(row, "stage") if has_stage or len(stages) != 1 else stages[0]
+        if self.planned is not None and stages and stage not in stages:
+            raise InputError(f"{self._cell(row, 'stage')[1]}: {quote(stage)} has no machine {quote(machine)}")
+        return stage, machine
+
+    def _half_a_day_before(self, moment: Number) -> Number:
+        return math.floor(as_fraction(moment)) - SECONDS["d"] // 2 // self.display.seconds
 
     def _name(self, row: Row, kind: str) -> str:
         """As the instance spells it."""
@@ -165,7 +271,10 @@ class _Reader:
         if cell is None:
             return None
         found = self.values("release_time", cell, place, self.header.at(self.columns[name]))
-        return _in_own_time(found, cell, self.display, place, since)
+        clock = self.display.clock
+        if self.under_way and clock and isinstance(found, datetime) and (elapsed := clock.elapsed(found)) < 0:
+            return -self.display.time_from_seconds(-elapsed, place)
+        return _in_own_time(found, cell, self.display, place, max(since, 0))
 
 
 def _in_own_time(found: Any, cell: Any, display: Display, place: str, since: Number = 0) -> Number:

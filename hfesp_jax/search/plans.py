@@ -24,6 +24,7 @@ from ..model.remainder import in_order, joined, remainder
 from ..model.result import Result, point_of
 from ..model.schedule import Operation, Schedule, breach_of, known_order, stated_measures, with_order
 from ..model.under_way import moved_on
+from ..model.wording import first_few
 from ..readers.read import holds_a_result, read_result
 from ..readers.timetable import read_moment, read_timetable
 from .settings import Settings
@@ -94,7 +95,7 @@ class Start:
         plans = within_shifts(self.instance, plans) or plans  # `run.solve` refuses the latter
         plans, faults = _keeping_the_rules(plans)
         allowed = [plan for plan in plans if not excess_over(plan, limits)]
-        notes = [*self.notes, *result.notes, *([_broken_rules_text(faults, result.proven)] if faults else [])]
+        notes = [*self.notes, *result.notes, *([broken_rules_text(faults, result.proven)] if faults else [])]
         # A plan that is dropped may have kept one within the limits out of the search's front. That cannot be
         # where the limits are all on objectives, since whatever it dominates misses them too.
         harmless = plans if set(limits) <= set(result.objectives) else allowed
@@ -123,13 +124,10 @@ def _keeping_the_rules(plans: list[Schedule]) -> tuple[list[Schedule], list[str]
     return [nearest], check(nearest)
 
 
-def _broken_rules_text(faults: Sequence[str], is_proven: bool) -> str:
-    others = len(faults) - _MOST_FAULTS_NAMED
+def broken_rules_text(faults: Sequence[str], is_proven: bool) -> str:
     return (
         f"{'there is no timetable' if is_proven else 'no timetable was found'} that keeps every rule, so this "
-        f"nearest plan is not valid: {'; '.join(faults[:_MOST_FAULTS_NAMED])}"
-        + f"; and {others} more"
-        * (others > 0)
+        f"nearest plan is not valid: {'; '.join(first_few(faults, _MOST_FAULTS_NAMED))}"
     )
 
 
@@ -168,18 +166,31 @@ def read_start(
         elif same and len(schedules) == 1 and now is None:
             notes.append(f"the plan to start from is not compared with, since it breaks a rule: {faults[0]}")
 
-    fastest = min(range(len(plans)), key=lambda n: as_fraction(schedules[n][1].makespan))
+    under_way = handed_out([schedule for _, schedule in schedules], given)
     is_own = len(schedules) == 1 and not isinstance(given, Result)
     now = None if now is None else read_moment(now, instance, "now")
-    earlier = Earlier(plans[fastest], now, stated_measures(valid[0]) if valid and is_own else None)
-    kept = [] if now is None else kept_part(instance, plans[fastest], now)
+    earlier = Earlier(plans[under_way], now, stated_measures(valid[0]) if valid and is_own else None)
+    kept = [] if now is None else kept_part(instance, plans[under_way], now)
     if now is not None:
         valid = [each for each in valid if _begun(each.operations, now) == _begun(kept, now)]
-        notes += ["what has begun is taken from the fastest plan of the earlier front"] * (len(plans) > 1)
+        notes += notes_on_the_choice(len(plans), given)
     count = min(len(plans), _MOST_PLANS, max(2, _MOST_OPERATIONS // len(plans[0])))
     chosen = np.linspace(0, len(plans) - 1, count).round().astype(int)
     some = [OldPlan(plans[n], _rows(schedules[n][1])) for n in chosen]
     return replace(start, plans=some, valid=valid, earlier=earlier, kept=kept, notes=notes)
+
+
+def handed_out(plans: Sequence[Schedule], given: object) -> int:
+    """The index of the plan that a result has recorded as chosen; or else of the fastest."""
+    if isinstance(given, Result) and given.chosen:
+        return given.chosen - 1
+    return min(range(len(plans)), key=lambda index: as_fraction(plans[index].makespan))
+
+
+def notes_on_the_choice(count: int, given: object) -> list[str]:
+    if count == 1 or (isinstance(given, Result) and given.chosen):
+        return []
+    return ["what has begun is taken from the fastest plan of the earlier front"]
 
 
 def _rows(schedule: Schedule) -> list[str]:

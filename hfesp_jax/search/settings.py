@@ -13,7 +13,13 @@ from ..errors import InputError, quote
 from ..model.instance import Instance
 from ..model.measure_limits import named_limits
 from ..model.numbers import whole
-from ..model.objectives import checked_objectives, named_objectives, own_among, require_two_measures
+from ..model.objectives import (
+    checked_objectives,
+    named_objectives,
+    own_among,
+    refuse_changes,
+    require_two_measures,
+)
 from ..model.result import Progress
 from ..readers.limit_values import read_limits
 from .budget import MOST_GENERATIONS
@@ -80,15 +86,21 @@ class Settings:
         given = self.algorithm
         return given.name if isinstance(given, Algorithm) else given or DEFAULT
 
+    @property
+    def has_start(self) -> bool:
+        return not (isinstance(self.start, tuple | list) and len(self.start) == 0)
+
     def with_defaults(self, instance: Instance) -> "Settings":
         defaults = defaults_of(self.algorithm or DEFAULT)
         usual = defaults.population(instance)
         measure_limits = read_limits(self.limits, self.deadline, instance)
+        if not self.has_start:
+            refuse_changes(measure_limits, "limits")
         filled = replace(
             self,
             seeds=self.seeds or (0,),
             population=self.population or usual,
-            objectives=checked_objectives(self.objectives, instance),
+            objectives=checked_objectives(self.objectives, instance, self.has_start),
             limits=measure_limits,
             deadline=measure_limits.get("makespan"),
         )

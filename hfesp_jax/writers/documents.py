@@ -11,7 +11,7 @@ from ..model.display import clock_text
 from ..model.grid import Grid
 from ..model.instance import Instance, has_orders_or_limits, has_shifts, new_rules, uses_new_rules
 from ..model.numbers import as_text, texts_from_ticks
-from ..model.objectives import BILLS, USUAL, measures_defined
+from ..model.objectives import BILLS, CHANGES, USUAL, measures_defined
 from ..model.operation_table import OperationTable, table_from_operations, table_of
 from ..model.resources import Resource, teams_of
 from ..model.result import Result
@@ -79,6 +79,8 @@ def _format_of(instance: Instance) -> int:
 
 def _result_format(result: Result) -> int:
     first, second, *further = result.objectives
+    if (result.earlier and result.earlier.is_fact) or CHANGES in result.limits:
+        return 3
     fits_format_2 = not further and first in FORMAT_2_MEASURES and first not in BILLS and second in BILLS
     # A reader of format 2 ignores limits, and would take a front that is complete within them for the whole.
     if not fits_format_2 or (result.limits and result.proven):
@@ -104,6 +106,8 @@ def result_pieces(result: Result) -> Iterator[bytes]:
     for number, schedule in enumerate(result.schedules):
         solution: dict[str, object] = {name: getattr(schedule, name) for name in measures}
         solution |= {name: value for name in ("kwh", "money") if (value := getattr(schedule, name)) is not None}
+        if result.earlier:
+            solution[CHANGES] = schedule.changes
         if schedule.own_objectives:
             solution["own_objectives"] = dict(schedule.own_objectives)
         if (order := known_order(schedule)) is not None:
@@ -134,7 +138,8 @@ def _result_document(result: Result) -> dict[str, object]:
         measures = earlier.measures and {
             name: value for name, value in earlier.measures.items() if name in FORMAT_2_MEASURES
         }
-        document["earlier"] = {"operations": operations, "now": earlier.now, "measures": measures}
+        repaired = {"is_fact": True, "frozen_until": earlier.frozen_until} if earlier.is_fact else {}
+        document["earlier"] = {"operations": operations, "now": earlier.now, "measures": measures, **repaired}
     return document
 
 

@@ -131,9 +131,7 @@ def test_the_papers_algorithms_with_costs_below_zero(name):
 
 def test_a_tariff_that_ends_too_soon():
     short = replace(lathe(), tariff=hf.Tariff([(0, 1)], until=4))
-    with pytest.raises(
-        hf.InputError, match=r"there is no plan: the tariff ends too soon.* at 4, .* before 5"
-    ):
+    with pytest.raises(hf.InputError, match=r"there is no plan: the tariff ends too soon.* at 4, .* before 5"):
         hf.run(short)
     tight = replace(
         short,

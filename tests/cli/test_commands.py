@@ -35,7 +35,7 @@ def test_solve_then_check(command):
     Path("bad.json").write_text(json.dumps(document))
     status, printed, _ = command("check", "bad.json")
     assert status == 1
-    assert "solution 1: job 'J1', stage 'S1': lasts" in printed
+    assert "plan 1: job 'J1', stage 'S1': lasts" in printed
 
 
 def test_generate(command):

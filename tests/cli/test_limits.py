@@ -30,7 +30,7 @@ def test_check_states_the_peak_of_a_result_and_of_a_timetable(command):
     hf.write(forge_result(), "result.json")
     Path("plan.csv").write_text("job,machine,start\na,big,0\nb,small,25\n")
     for arguments, line in (
-        (["result.json"], f"solution 1 has {PEAK}"),
+        (["result.json"], f"plan 1 has {PEAK}"),
         (["plan.csv", "--instance", "result.json"], PEAK),
     ):
         status, printed, _ = command("check", *arguments)

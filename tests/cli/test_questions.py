@@ -80,7 +80,7 @@ def test_the_summary_of_a_repair(tmp_path, capsys):
     assert [row[3] for row in cells(result.summary().splitlines()[2:5])] == ["changes", "0", "1"]
     for best, ending in (
         (None, "plan 1, the repair"),
-        ("2", "against the repair: 1 more change; 30 kWh less energy"),
+        ("2", "30 kWh (20.0%) less energy than the repair, and 1 more change"),
     ):
         hand_out(result, tmp_path, plan_to_hand_out(result, best)[0], paint_here)
         printed = capsys.readouterr().out

@@ -69,4 +69,4 @@ def test_a_visit_of_no_length_needs_the_machine(moment, valid):
 
 def test_a_front_may_not_repeat_a_point():
     schedule = hf.Schedule(INSTANCE, 9.5, 150.5, GOOD)
-    assert "solutions 1 and 2: repeated" in hf.check(hf.Result(INSTANCE, [schedule, schedule]))[0]
+    assert "plans 1 and 2: repeated" in hf.check(hf.Result(INSTANCE, [schedule, schedule]))[0]

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import hfesp_jax as hf
+from hfesp_jax.model.changes import against
 from hfesp_jax.model.downtime import Downtime
 from hfesp_jax.model.earlier import Earlier
 from hfesp_jax.model.explaining.causes import KINDS
@@ -22,7 +23,6 @@ from hfesp_jax.model.numbers import as_fraction
 from hfesp_jax.model.operation_table import table_of
 from hfesp_jax.model.peak import plain_peak
 from hfesp_jax.model.queues import by_machine, in_service_order
-from hfesp_jax.model.schedule import with_earlier
 from hfesp_jax.model.simulation import simulate
 from hfesp_jax.model.tariff import price_at
 from hfesp_jax.model.usage import machine_usage
@@ -145,7 +145,7 @@ def test_after_planning_again():
     facts = [visit("a", 0, 18), visit("b", 16, 24)]
     operations = [*facts, visit("c", 50, 60), visit("rush", 30, 35)]
     plan = one_machine(hf.Machine("M", downtime=[(4, 10)]), jobs, operations)
-    with_earlier(plan, Earlier([*facts, visit("c", 50, 60)], 30, is_fact=True))
+    against(Earlier([*facts, visit("c", 50, 60)], 30, is_fact=True), plan.instance, [plan])
     assert parts(plan, "a") == [("downtime", 6), ("work", 12)]
     assert explain(plan, "a").parts[-1].text == "work on M, in place of the usual 10"
     assert parts(plan, "b") == [("queue", 10), ("downtime", 6), ("work", 8)]
@@ -397,7 +397,9 @@ def test_plans_that_break_any_rule_add_up(seed):
     operations[1] = operations[1]._replace(job="no such job")
     operations[2] = operations[3]
     broken = hf.Schedule(plan.instance, max(each.end for each in operations), 0, operations)
-    assert_adds_up(with_earlier(broken, Earlier(plan.operations, 12.125, is_fact=True) if seed % 3 else None))
+    if seed % 3:
+        against(Earlier(plan.operations, 12.125, is_fact=True), broken.instance, [broken])
+    assert_adds_up(broken)
 
 
 def test_the_manual_lists_every_kind():

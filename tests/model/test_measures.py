@@ -194,8 +194,8 @@ def test_moves_against_an_earlier_plan():
         ]
     ]
     new = simulate(instance, range(5), [[0], [0], [0], [1], [1]])
-    assert Moves(instance, Earlier(old, now=0.25)).text(new) == (
-        "2 operations moved (1 to another machine), 1 had begun, 1 as they were, 1 new, 1 dropped"
+    assert Moves(instance, Earlier(old, now=0)).text(new) == (
+        "2 operations moved (1 to another machine), 2 as they were, 1 new, 1 dropped"
     )
 
 

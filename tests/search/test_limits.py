@@ -165,7 +165,7 @@ def test_the_check_names_a_solution_outside_the_limits():
     result = hf.run(LINE)
     latest = result.schedules[-1].makespan
     assert hf.check(replace(result, limits={"makespan": latest - 1})) == [
-        f"solution {len(result.schedules)}: makespan is 1 over its limit"
+        f"plan {len(result.schedules)}: makespan is 1 over its limit"
     ]
 
 

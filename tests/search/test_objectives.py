@@ -84,7 +84,7 @@ def test_a_front_in_three_objectives(result):
         == result.history[-1].second
     )
     worse = replace(result, schedules=[*result.schedules, start.schedules[-1]])
-    assert f"solution {len(worse.schedules)}: dominated" in hf.check(worse)
+    assert f"plan {len(worse.schedules)}: dominated" in hf.check(worse)
 
 
 def test_a_stored_result_opens_without_the_function(result, tmp_path, command):

@@ -1,0 +1,74 @@
+"""What a little more change than the repair would buy, by a short local search from the repair."""
+
+from random import Random
+
+import numpy as np
+
+from ..downtime import Exact
+from ..fronts import non_dominated
+from ..numbers import as_fraction
+from ..objectives import DUE_DATE_MEASURES
+from ..schedule import Schedule, value_of
+from .board import Board
+from .insertion import slack_before_due_dates
+from .moves import is_movable, reinserted, reinserted_for
+from .repair import Repair
+from .timetable import schedule_of
+
+_MOST_FRUITLESS_MOVES = 150  # in a row
+_MOMENTS_COMPARED = 8  # for their prices
+_STEPS_FOR_MEASURING = (
+    150  # a timetable's measures take about as long as so many timings, and one for each operation
+)
+
+
+def improvements(repair: Repair, board: Board, measure: str, bill: str, most_steps: int) -> list[Schedule]:
+    """Plans that are better than the repair in that measure, by the rise of their changes.
+
+    None of them makes an order late that the repair has on time.
+    """
+    network, random = repair.network, repair.random
+    movable = [operation for operation in network.open if is_movable(board, operation)]
+    on_time = [job for job in repair.open_jobs if job not in repair.late_jobs(board, [job])]
+    value = as_fraction(value_of(schedule_of(board, bill), measure))
+    found: list[tuple[int, Exact, Schedule]] = []
+    fruitless = 0
+    while movable and board.effort.steps < most_steps and fruitless < _MOST_FRUITLESS_MOVES:
+        fruitless += 1
+        if measure in (*DUE_DATE_MEASURES, "makespan"):
+            if not (last_operations := _ending_too_late(repair, board, measure)):
+                break
+            trial = reinserted_for(board, random.choice(last_operations), random)
+        else:
+            first = random.choice(movable)
+            slack_on = random.choice([None, slack_before_due_dates])
+            trial = reinserted(board, first, slack_on, _some_time(board, first, measure, random), random)
+        if trial is None or any(repair.breaches(trial)) or repair.late_jobs(trial, on_time):
+            continue
+        board.effort.steps += _STEPS_FOR_MEASURING + network.size // 4
+        plan = schedule_of(trial, bill)
+        if (trial_value := as_fraction(value_of(plan, measure))) < value:
+            board, value, fruitless = trial, trial_value, 0
+            found.append((repair.standing(trial).changes, value, plan))
+    return [plan for _, _, plan in non_dominated(found, lambda entry: entry[:2])]
+
+
+def _ending_too_late(repair: Repair, board: Board, measure: str) -> list[int]:
+    """The last operations of the jobs that must end sooner for the measure to fall."""
+    routes = repair.network.routes
+    if measure != "makespan":
+        return [routes[job][-1] for job in repair.late_jobs(board, repair.open_jobs)]
+    return [max((routes[job][-1] for job in repair.open_jobs), key=lambda last: board.timing[last].end)]
+
+
+def _some_time(board: Board, operation: int, measure: str, random: Random) -> int:
+    """A moment for the operation to start from: as soon as it can, or for a cost the cheapest of a few."""
+    rates, timing = board.network.plant.rates, board.timing[operation]
+    if measure != "cost" or rates is None or random.random() < 1 / 4:
+        return 0
+    earliest = max(board.ready_time(operation), board.network.now)
+    latest = timing.start + min(
+        slack_before_due_dates(board)[operation], 2 * (timing.end - earliest) + rates.span
+    )
+    moments = np.array([random.randint(earliest, max(earliest, int(latest))) for _ in range(_MOMENTS_COMPARED)])
+    return int(moments[(rates.up_to(moments + timing.end - timing.start) - rates.up_to(moments)).argmin()])

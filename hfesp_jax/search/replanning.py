@@ -1,0 +1,291 @@
+"""`replan`: from a plan that is under way to its repair, and to the plans that more change would buy."""
+
+import time
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from os import PathLike
+from typing import Literal
+
+from ..errors import InputError, Interrupted, quote
+from ..model.changes import against
+from ..model.check import Judgement, judged
+from ..model.downtime import Exact
+from ..model.fronts import evenly_spread, non_dominated
+from ..model.instance import Instance, for_measures, has_due_dates, require_instance
+from ..model.measure_limits import Limits, excess_over, missed_limits_text, named_limits, nearest_to
+from ..model.numbers import Number, as_fraction, exact, plainest
+from ..model.objectives import (
+    CHANGES,
+    bill_for,
+    checked_objectives,
+    measures_defined,
+    named_objectives,
+    names_of,
+    own_among,
+    usual_bill,
+)
+from ..model.replanning.alternatives import improvements
+from ..model.replanning.board import Board
+from ..model.replanning.network import Network
+from ..model.replanning.notes import notes_on_lost_rules, notes_on_the_past, notes_on_the_repair
+from ..model.replanning.repair import Repair
+from ..model.replanning.situation import PlanUnderWay, Situation, situation_of
+from ..model.replanning.timetable import final_plan, on_instance, schedule_of
+from ..model.result import Result, point_of, versions
+from ..model.schedule import Schedule, value_of
+from ..readers.limit_values import read_limits
+from ..readers.plan_under_way import Actuals, plan_from_schedule, plan_from_timetable, read_actuals
+from ..readers.read import holds_a_result, read_result
+from ..readers.timetable import read_duration, read_moment
+from .free_search import freely_planned
+from .plans import broken_rules_text, handed_out, notes_on_the_choice
+from .settings import Settings, seconds
+
+# The local searches count the timings that they work out, so that the same input gives the same plans on any
+# machine. These two are about 0.8 s and 0.3 s of one core.
+_STEPS_FOR_THE_REPAIR, _STEPS_FOR_ALTERNATIVES = 45_000, 15_000
+_MOST_ALTERNATIVES = 5
+
+Plan = Result | Schedule | str | PathLike[str]
+Moment = Number | str | date
+
+
+def replan(
+    instance: Instance,
+    plan: Plan,
+    now: Moment,
+    *,
+    actuals: Actuals | None = None,
+    freeze: float | str | None = None,
+    interrupted: Literal["resume", "restart"] | None = None,
+    objectives: str | Sequence[str] | None = None,
+    limits: Mapping[str, float | str | date] | None = None,
+    time_limit: float | None = None,
+) -> Result:
+    """Repair a plan that is under way, for an instance in which something has changed.
+
+    Whatever began before `now` is fact. Of the rest, each operation keeps its machine, its place in the queue
+    and its time wherever those still work. New jobs are fitted in, and more is changed only to keep an order
+    on time.
+
+    Args:
+        instance: as it is today, with any breakdown as downtime. Finished jobs may be missing from it.
+        plan: the one that was handed out: a Schedule, a Result, or the file of a result or of a timetable.
+        now: a time or a date.
+        actuals: rows that replace the plan's, as a file or as Operations.
+        freeze: a duration. What was to begin within it keeps its machine and its order, but may slip later.
+        interrupted: "resume" or "restart", for an operation that a breakdown cuts into. By default it resumes
+            if its machine `pauses`.
+        objectives: the two measures of the other plans. By default "changes", and the tardiness or the makespan
+            if more change can lower that, or else the cost or the energy.
+        limits: the most that any measures may be, as for `run`; "changes" is one of them.
+        time_limit: the seconds for the default solver to plan anew all that is not frozen. Without one, only a
+            short local search looks for other plans, and JAX is not started.
+
+    Returns:
+        A result whose first plan is the repair. The others show what more change would buy.
+    """
+    request = Request(now, actuals, freeze, interrupted, objectives, named_limits(limits))
+    search = (
+        None if time_limit is None else Settings(time.monotonic(), time_limit=seconds(time_limit, "time_limit"))
+    )
+    result = replanned(require_instance(instance), plan, request, search)
+    for note in result.notes:
+        warnings.warn(note, stacklevel=2)
+    return result
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments of `replan`, as the user gave them."""
+
+    now: Moment
+    actuals: Actuals | None = None
+    freeze: float | str | None = None
+    interrupted: str | None = None
+    objectives: object = None
+    limits: Mapping[str, object] = field(default_factory=dict)
+
+
+def replanned(instance: Instance, plan: Plan, request: Request, search: Settings | None) -> Result:
+    """With settings for a `search`, its plans join those of the local search."""
+    started = time.monotonic()
+    limits = read_limits(request.limits, None, instance)
+    asked = None if request.objectives is None else _asked_objectives(request.objectives, instance)
+    if isinstance(plan, str | PathLike) and holds_a_result(plan):
+        plan = read_result(plan)
+    situation = _situation(instance, plan, request)
+    if "makespan" in limits:  # the clock may have been set back
+        limits["makespan"] = plainest(as_fraction(limits["makespan"]) + situation.clock_lead)
+    situation = replace(situation, instance=for_measures(situation.instance, [*(asked or ()), *limits]))
+    usual = _usual_measures(situation.instance, plan)
+    bill = bill_for(situation.instance, (*(asked or ()), *usual))
+
+    repair, board, first_plan, judgement = _repair(situation, bill)
+    missed = [name for name in excess_over(first_plan, limits) if name != CHANGES]
+    measures = list(dict.fromkeys([*missed, *(name for name in asked or usual if name != CHANGES)]))
+    candidates = (
+        [] if judgement.violations else _nearby_plans(repair, board, measures, bill, is_asked=bool(asked))
+    )
+    notes = [*situation.notes, *notes_on_the_past(judgement.in_the_past), *notes_on_the_repair(board)]
+    interruption, found = None, None
+    if search is not None:
+        try:
+            found = freely_planned(situation, first_plan, [*measures, *usual], limits, search)
+        except Interrupted as stop:
+            interruption, found = stop, stop.result
+        candidates += found.schedules if found else ()
+    against(situation.earlier, situation.instance, candidates)
+
+    objectives = asked or _objectives_by_gain(first_plan, candidates, usual)
+    if not asked and objectives[1] != usual[0] and not judgement.violations:
+        worst_allowed = as_fraction(value_of(first_plan, usual[0]))
+        candidates = [plan for plan in candidates if as_fraction(value_of(plan, usual[0])) <= worst_allowed]
+    plans, faults = _offered(situation, first_plan, judgement, candidates, objectives, limits, notes)
+    result = Result(
+        situation.instance,
+        plans,
+        "repair",
+        seconds=time.monotonic() - started,
+        stopped_by="interrupt" if interruption else "",
+        notes=(*notes, *(found.notes if found else ())),
+        versions=versions(),
+        objectives=objectives,
+        earlier=situation.earlier,
+        limits=limits,
+        broken_rules=faults,
+        chosen=1,
+    )
+    if interruption:
+        interruption.result = result
+        raise interruption
+    return result
+
+
+def _situation(instance: Instance, plan: Plan, request: Request) -> Situation:
+    if request.interrupted not in (None, "resume", "restart"):
+        raise InputError(f"interrupted: expected resume or restart, found {quote(request.interrupted)}")
+    now, freeze = read_moment(request.now, instance, "now"), _freeze(request.freeze, instance)
+    under_way, notes = _plan_under_way(plan, instance)
+    if {job.name for job in instance.jobs}.isdisjoint(row.job for row in under_way.operations):
+        notes.append("the plan and the instance have no job in common, so every job is fitted in as a new one")
+    actuals = read_actuals(request.actuals, instance, under_way)
+    situation = situation_of(instance, under_way, now, actuals, freeze, request.interrupted)
+    lost = notes_on_lost_rules(under_way.instance, instance) if under_way.instance else []
+    return replace(situation, notes=[*notes, *lost, *situation.notes])
+
+
+def _freeze(given: float | str | None, instance: Instance) -> Number | None:
+    if given is None:
+        return None
+    return read_duration(given, instance, "freeze") if isinstance(given, str) else exact(given, "freeze")
+
+
+def _plan_under_way(plan: Plan, instance: Instance) -> tuple[PlanUnderWay, list[str]]:
+    if isinstance(plan, Result):
+        schedule = plan.schedules[handed_out(plan.schedules, plan)]
+        return plan_from_schedule(schedule, instance), notes_on_the_choice(len(plan.schedules), plan)
+    if isinstance(plan, Schedule):
+        return plan_from_schedule(plan, instance), []
+    if isinstance(plan, str | PathLike):
+        return plan_from_timetable(plan, instance), []
+    raise InputError(f"plan: expected a Schedule, a Result or a file, found {quote(plan)}")
+
+
+def _asked_objectives(given: object, instance: Instance) -> tuple[str, ...]:
+    """One measure on its own is set against the changes."""
+    named = [objective for objective in named_objectives(given) if objective is not None]
+    if len(named) == 1:
+        named = [CHANGES, usual_bill(instance) if named == [CHANGES] else named[0]]
+    objectives = checked_objectives(named, instance, has_earlier_plan=True)
+    if len(objectives) != 2 or own_among(objectives):
+        raise InputError(
+            f"objectives: replan takes two built-in measures, found {', '.join(names_of(objectives))}"
+        )
+    return names_of(objectives)
+
+
+def _usual_measures(instance: Instance, plan: Plan) -> tuple[str, str]:
+    """A measure of time, and the energy or the cost: whichever the plan was made for, if that is known."""
+    planned_for = plan.objectives if isinstance(plan, Result) else ()
+    bill = bill_for(instance, tuple(name for name in planned_for if name in measures_defined(instance)))
+    return "tardiness" if has_due_dates(instance) else "makespan", bill
+
+
+def _repair(situation: Situation, bill: str) -> tuple[Repair, Board, Schedule, Judgement]:
+    network = Network(situation)
+    for trusts_old_plan in True, False:
+        repair = Repair(network, trusts_old_plan)
+        board = repair.board(_STEPS_FOR_THE_REPAIR)
+        plan = final_plan(situation, schedule_of(board, bill))
+        judgement = judged(plan, situation.now)
+        if not judgement.violations or repair.budget is None or repair.budget.is_certain:
+            break
+    return repair, board, plan, judgement
+
+
+def _nearby_plans(
+    repair: Repair, board: Board, measures: Sequence[str], bill: str, is_asked: bool
+) -> list[Schedule]:
+    """Unless the user has asked for these measures, the first in which anything can be gained is enough."""
+    plans: list[Schedule] = []
+    for measure in measures:
+        most_steps = board.effort.steps + _STEPS_FOR_ALTERNATIVES // (1 if not is_asked else len(measures))
+        plans += improvements(repair, board, measure, bill, most_steps)
+        if plans and not is_asked:
+            break
+    situation = repair.network.situation
+    return [on_instance(situation.instance, plan) for plan in plans]
+
+
+def _objectives_by_gain(
+    repair: Schedule, candidates: Iterable[Schedule], usual: tuple[str, str]
+) -> tuple[str, ...]:
+    time_measure, bill = usual
+    value = as_fraction(value_of(repair, time_measure))
+    can_gain_time = any(as_fraction(value_of(plan, time_measure)) < value for plan in candidates)
+    return CHANGES, time_measure if can_gain_time else bill
+
+
+def _offered(
+    situation: Situation,
+    repair: Schedule,
+    judgement: Judgement,
+    candidates: Sequence[Schedule],
+    objectives: tuple[str, ...],
+    limits: Limits,
+    notes: list[str],
+) -> tuple[tuple[Schedule, ...], tuple[str, ...]]:
+    """The result's plans, and the faults of the first if no valid one was found."""
+
+    def point(plan: Schedule) -> tuple[Exact, ...]:
+        return tuple(map(as_fraction, point_of(plan, objectives)))
+
+    def gains(plan: Schedule) -> bool:
+        pairs = zip(objectives, point(plan), point(repair), strict=True)
+        return any(value < repaired for name, value, repaired in pairs if name != CHANGES)
+
+    is_usable = not judgement.violations and not excess_over(repair, limits)
+    allowed = [plan for plan in candidates if not excess_over(plan, limits) and (not is_usable or gains(plan))]
+    front = non_dominated(allowed, point)
+    spread = evenly_spread([point_of(plan, objectives) for plan in front], _MOST_ALTERNATIVES, 0)
+    finals = (final_plan(situation, front[index]) for index in spread)
+    others = non_dominated([plan for plan in finals if not judged(plan, situation.now).violations], point)
+    others = [plan for plan in others if not excess_over(plan, limits)]
+    if is_usable:
+        return (repair, *filter(gains, others)), ()
+    if others:
+        fewest = min(others, key=lambda plan: plan.changes or 0)
+        cause = "breaks a rule" if judgement.violations else "misses the limits"
+        notes.append(f"the least repair that was found {cause}, so plan 1 changes more")
+        return (fewest, *(plan for plan in others if plan is not fewest)), ()
+    if judgement.violations:
+        notes.append(broken_rules_text(judgement.violations, is_proven=False))
+        return (repair,), tuple(judgement.violations)
+    nearest = final_plan(situation, nearest_to(limits, [repair, *candidates]))
+    if judged(nearest, situation.now).violations:
+        nearest = repair
+    notes.append(missed_limits_text(nearest, limits))
+    return (nearest,), ()
