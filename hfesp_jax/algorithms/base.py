@@ -1,22 +1,26 @@
-"""An algorithm, as users and the driver see it."""
+"""What an algorithm consists of, for users and for the driver, which is the `search` package."""
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ..model.chromosomes import USUAL_DECODING
+from ..model.instance import Instance
+
+if TYPE_CHECKING:
+    from .method import Method
 
 
 @dataclass(frozen=True)
 class Defaults:
-    """For the settings that a run leaves out. These are the paper's."""
+    """The values of the settings that a run leaves out. Those given here are the paper's."""
 
-    population: Callable[[Any], int] = lambda instance: 100
+    population: Callable[[Instance], int] = lambda instance: 100
     most_population: int | None = None
     generations: int | None = 100
     seconds: float = 600.0
-    least_search: float = 0.0  # of those seconds, however long compiling takes
-    needs_two_measures: bool = False  # and so takes no further objective, and none of a user's own
+    least_search: float = 0.0  # the part of `seconds` that is left for searching, however long compiling takes
+    needs_two_measures: bool = False  # if so, it takes neither a third objective nor one that a user defines
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,7 +45,7 @@ class Algorithm:
     decoding: str = USUAL_DECODING
     uses_progress: bool = True
     _defaults: Defaults = field(default_factory=Defaults)
-    _method: Callable[..., Any] | None = None  # in place of `method.Method`
+    _method: Callable[..., "Method"] | None = None  # makes its `Method`, if the base class does not suit it
 
     def __repr__(self) -> str:
         return f"Algorithm({self.name!r})"

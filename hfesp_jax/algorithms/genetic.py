@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -24,9 +24,9 @@ from ..pareto.ranking import standing
 
 
 class Population(NamedTuple):
-    genes: Array  # [individual, word, row]
+    genes: Array  # [individual, word, position]
     scores: Scores
-    busiest: Array  # the machine that uses most energy
+    busiest: Array  # [individual], the machine that uses most energy
 
 
 class State(NamedTuple):
@@ -34,67 +34,100 @@ class State(NamedTuple):
     archive: Archive
 
 
+class HasPopulation(Protocol):
+    """A `State`, or an algorithm's own NamedTuple that has further fields beside these."""
+
+    @property
+    def population(self) -> Population: ...
+
+    @property
+    def archive(self) -> Archive: ...
+
+    def _replace(self, *, population: Population, archive: Archive) -> Self: ...
+
+
+AnyState = TypeVar("AnyState", bound=HasPopulation)
+Shared = TypeVar("Shared")  # a pytree that all individuals read
+Individuals = TypeVar("Individuals")  # a pytree whose first axis is the individuals
+
+
 def scored(problem: Problem, archive: Archive, genes: Array) -> State:
+    """Score the genes, and return them as a population, with the archive that has recorded them."""
     scores, busiest = score_with_load(problem, genes)
     return State(Population(genes, scores, busiest), record(problem, archive, genes, scores))
 
 
 def varied(
-    problem: Problem, archive: Archive, vary: Callable[..., Array], shared: Any, individuals: Any
+    problem: Problem,
+    archive: Archive,
+    vary: Callable[[Problem, Shared, Individuals], Array],
+    shared: Shared,
+    individuals: Individuals,
 ) -> State:
-    """`scored`, for what `vary(problem, shared, tile)` makes: each tile is scored while it is in the cache."""
+    """Make new individuals with `vary`, and score and record them as `scored` does.
 
-    def tile(both: tuple[Problem, Any], individuals: Any) -> tuple[Array, Scored]:
-        words = vary(*both, individuals)
-        return both[0].layout.transposed(words), score_lanes(both[0], words)
+    `vary(problem, shared, tile)` returns the genes `[word, position, lane]` for one tile of `individuals`. Each
+    tile is scored at once, while it is still in the processor's cache.
+    """
 
-    def as_population(both: tuple[Problem, Any], made: tuple[Array, Scored]) -> Population:
-        genes, found = made
-        assert found.busiest is not None
-        return Population(genes, scores_from(both[0], found), found.busiest)
+    def tile(context: tuple[Problem, Shared], individuals: Individuals) -> tuple[Array, Scored]:
+        words = vary(*context, individuals)
+        return context[0].layout.transposed(words), score_lanes(context[0], words)
+
+    def as_population(context: tuple[Problem, Shared], offspring: tuple[Array, Scored]) -> Population:
+        genes, lane_scores = offspring
+        assert lane_scores.busiest is not None
+        return Population(genes, scores_from(context[0], lane_scores), lane_scores.busiest)
 
     def in_tiles() -> State:
-        made = problem.layout.map_tiles(tile, (problem, shared), individuals, as_population)
-        return State(made, record(problem, archive, made.genes, made.scores))
+        offspring = problem.layout.map_tiles(tile, (problem, shared), individuals, as_population)
+        return State(offspring, record(problem, archive, offspring.genes, offspring.scores))
 
-    def alone(both: tuple[Problem, Any], individual: Any) -> Array:
-        return vary(*both, jax.tree.map(lambda x: x[None], individual))[..., 0].T
+    def vary_one(context: tuple[Problem, Shared], individual: Individuals) -> Array:
+        as_tile = jax.tree.map(lambda x: x[None], individual)
+        return vary(*context, as_tile)[..., 0].T
 
     def in_one_launch(device: str) -> State:
-        """A team of threads makes each individual, in its shared memory."""
+        """On a GPU, one thread block makes each individual in its shared memory."""
         inside = replace(problem, layout=Inside())
-        return scored(problem, archive, in_teams(device, WARP, alone, (inside, shared), individuals))
+        return scored(problem, archive, in_teams(device, WARP, vary_one, (inside, shared), individuals))
 
     return if_it_works(problem.layout, in_one_launch, in_tiles)
 
 
-def rows_of(population: Population, index: Any) -> Population:
-    return jax.tree.map(lambda values: values[index], population)
+def selected(population: Population, index: Array | slice) -> Population:
+    selection: Population = jax.tree.map(lambda values: values[index], population)
+    return selection
 
 
 def where(condition: Array, a: Population, b: Population) -> Population:
-    return jax.tree.map(lambda x, y: jnp.where(condition.reshape(-1, *[1] * (x.ndim - 1)), x, y), a, b)
+    """Take each individual from `a` where its condition holds, and from `b` otherwise."""
+    mixture: Population = jax.tree.map(
+        lambda x, y: jnp.where(condition.reshape(-1, *[1] * (x.ndim - 1)), x, y), a, b
+    )
+    return mixture
 
 
 def joined(*populations: Population) -> Population:
-    return jax.tree.map(lambda *parts: jnp.concatenate(parts), *populations)
+    everyone: Population = jax.tree.map(lambda *parts: jnp.concatenate(parts), *populations)
+    return everyone
 
 
 @array_code
 def init(key: Array, problem: Problem, population: int) -> State:
-    """A uniformly random population."""
+    """Start from a uniformly random population."""
     return scored(problem, empty_archive(problem), random_genes(key, problem, population))
 
 
 def generation(
     key: Array,
-    state: Any,
+    state: HasPopulation,
     problem: Problem,
     crossover_probability: Array | float,
     mutation_probability: Array | float,
     survivors: Callable[..., Array] = elite,
 ) -> State:
-    """Tournament, crossover, mutation, and survival of the best among parents and children."""
+    """Run a tournament, crossover and mutation, and keep the best among parents and children."""
     keys, size = chance.split(key, 3), len(state.population.genes)
     parents = tournament(keys[0], standing(problem.layout, state.population.scores), size)
     crossings = draw_crossings(keys[1], problem, parents, crossover_probability)
@@ -103,18 +136,20 @@ def generation(
         problem, state.archive, _offspring, state.population.genes, (crossings, mutations)
     )
     everyone = joined(state.population, children)
-    return State(rows_of(everyone, survivors(problem.layout, everyone.scores, size)), archive)
+    return State(selected(everyone, survivors(problem.layout, everyone.scores, size)), archive)
 
 
 def _offspring(problem: Problem, genes: Array, draws: tuple[Crossings, Mutations]) -> Array:
-    return reassign(problem, problem.layout.transposed(children_of(problem, genes, draws[0])), draws[1])
+    crossings, mutations = draws
+    children = problem.layout.transposed(children_of(problem, genes, crossings))
+    return reassign(problem, children, mutations)
 
 
 @array_code
-def receive(state: Any, problem: Problem, genes: Array) -> Any:
-    """Newcomers take the places of the worst."""
+def receive(state: AnyState, problem: Problem, genes: Array) -> AnyState:
+    """Take in starting solutions or migrants, which replace the worst individuals."""
     size = len(state.population.genes)
     newcomers, archive = scored(problem, state.archive, genes)
     staying = elite(problem.layout, state.population.scores, max(size - len(genes), 0))
-    population = joined(rows_of(state.population, staying), rows_of(newcomers, slice(size)))
+    population = joined(selected(state.population, staying), selected(newcomers, slice(size)))
     return state._replace(population=population, archive=archive)

@@ -1,4 +1,4 @@
-"""Timetables at once, in one pass and with no compiling, so that even the shortest time limit has an answer."""
+"""Greedy timetables, made in one pass and without compiling, so that any time limit has an answer."""
 
 import numpy as np
 
@@ -17,29 +17,33 @@ _URGENCIES = np.array([1e9, 4, 1, 0.25, 0])
 
 
 def greedy_schedules(instance: Instance, objectives: Objectives = USUAL) -> list[Schedule]:
-    """For any instance and objectives. Those that outlast a tariff or break a hard rule are dropped.
+    """Return a few greedy timetables, for any instance and objectives.
 
-    Jobs go by due date if an objective depends on the due dates, and otherwise by release.
+    Jobs go by due date if an objective depends on the due dates, and otherwise by release. Timetables that
+    outlast a tariff or break a hard rule are dropped, so the list may be empty.
     """
     ticks = ticks_of(instance)
     if ticks.plant.is_classic and not _by_due_date(objectives):
-        return [from_starts(instance, *each) for each in greedy_timetables(instance)]
-    plans = (first_plan(instance, objectives, each) for each in _URGENCIES[::2].tolist())
+        return [from_starts(instance, machines, starts) for machines, starts in greedy_timetables(instance)]
+    plans = (first_plan(instance, objectives, urgency) for urgency in _URGENCIES[::2].tolist())
     return [plan for plan in plans if within_tariff(plan) and not breach_of(plan)]
 
 
 def first_plan(instance: Instance, objectives: Objectives, urgency: float = _URGENCIES[0]) -> Schedule:
-    """In one job order, which the schedule remembers. It may outlast a tariff, or break a hard rule."""
-    ticks, bill = ticks_of(instance), bill_for(instance, objectives)
+    """Dispatch the jobs in one order, which the schedule remembers.
+
+    The plan may outlast a tariff, or break a hard rule.
+    """
+    ticks, energy_measure = ticks_of(instance), bill_for(instance, objectives)
     due_dates = [due if _by_due_date(objectives) and due is not None else np.inf for due in ticks.plant.due]
 
     def planned(order: np.ndarray) -> Schedule:
-        return with_order(dispatched(instance, order.tolist(), float(urgency), bill), order)
+        return with_order(dispatched(instance, order.tolist(), float(urgency), energy_measure), order)
 
     order = np.lexsort((ticks.release, np.array(due_dates)))
-    return (
-        with_urgent_jobs_in_time(ticks, order, planned) if ticks.plant.orders.can_be_broken else planned(order)
-    )
+    if ticks.plant.orders.can_be_broken:
+        return with_urgent_jobs_in_time(ticks, order, planned)
+    return planned(order)
 
 
 def _by_due_date(objectives: Objectives) -> bool:
@@ -47,9 +51,10 @@ def _by_due_date(objectives: Objectives) -> bool:
 
 
 def greedy_timetables(instance: Instance) -> list[tuple[np.ndarray, np.ndarray]]:
-    """In the paper's shop: `[job, stage]` machines and starts, from the fastest to the most frugal.
+    """Return timetables for the paper's shop, from the fastest to the most frugal.
 
-    Jobs go by release, each to the machines whose end and energy together cost least.
+    Each is a pair of arrays `[job, stage]`: the machines and the starts. Jobs go by release, and each operation
+    takes the machine on which its end and its energy together cost least. There is a lane for each urgency.
     """
     ticks = ticks_of(instance)
     lanes, power = np.arange(len(_URGENCIES)), ticks.processing_power.astype(float)
@@ -65,5 +70,6 @@ def greedy_timetables(instance: Instance) -> list[tuple[np.ndarray, np.ndarray]]
             chosen = machines[:, job, stage] = np.where(times == INELIGIBLE, np.inf, cost).argmin(axis=1)
             route.append(rules.Timing(options.start[lanes, chosen], options.end[lanes, chosen]))
             starts[:, job, stage], ready = route[-1]
-        free_at[lanes, (machines[:, job] + ticks.offsets[:-1]).T] = rules.departures(instance.blocking, route)
+        used_machines = (machines[:, job] + ticks.offsets[:-1]).T  # [stage, lane]
+        free_at[lanes, used_machines] = rules.departures(instance.blocking, route)
     return list(zip(machines, starts, strict=True))

@@ -1,7 +1,7 @@
 """IMOMA, the improved multi-objective memetic algorithm of Xuan, Geng and Li (2025)."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -15,10 +15,14 @@ from ..pareto.archive import Archive, empty_archive
 from ..pareto.ranking import dominates
 from . import genetic, nsga2
 from .base import Algorithm
+from .parameters import Value
 
 
 class Parts(NamedTuple):
-    """Its parameters. The four switches are the paper's additions to NSGA-II; an ablation turns one off."""
+    """IMOMA's parameters. The four switches are the paper's additions to NSGA-II.
+
+    An ablation turns one of them off.
+    """
 
     alpha: float
     temperature: float
@@ -33,16 +37,15 @@ class Parts(NamedTuple):
 class State(NamedTuple):
     population: genetic.Population
     archive: Archive
-    counters: Array  # of the four neighbourhoods
+    counters: Array  # [4], the weights by which a neighbourhood is chosen; successes raise them
     generation: Array
 
 
 @array_code
 def init(key: Array, problem: Problem, population: int, *, parts: Parts) -> State:
     genes = random_genes(key, problem, population, chaotic=population // 2 if parts.tent_start else 0)
-    return State(
-        *genetic.scored(problem, empty_archive(problem), genes), jnp.ones(4, jnp.float32), jnp.int32(0)
-    )
+    individuals, archive = genetic.scored(problem, empty_archive(problem), genes)
+    return State(individuals, archive, counters=jnp.ones(4, jnp.float32), generation=jnp.int32(0))
 
 
 @array_code
@@ -50,28 +53,23 @@ def step(key: Array, state: State, problem: Problem, progress: Array | float, *,
     keys = chance.split(key, 1 + parts.moves)
     crossing = schedules.crossover_probability(progress, parts.alpha)
     probabilities = (crossing, 1 - crossing) if parts.adaptive_probabilities else nsga2.PROBABILITIES
-    state = State(
-        *genetic.generation(keys[0], state, problem, *probabilities), state.counters, state.generation + 1
-    )
+    population, archive = genetic.generation(keys[0], state, problem, *probabilities)
+    state = State(population, archive, state.counters, state.generation + 1)
     for move in range(parts.moves):
         state = local_search(keys[1 + move], state, problem, parts)
     return state
 
 
 def local_search(key: Array, state: State, problem: Problem, parts: Parts) -> State:
+    """Try one neighbour of each individual. It is taken if it dominates, or by annealing's chance."""
     keys, old = chance.split(key, 3), state.population
     kinds = neighbourhoods.choose(keys[0], state.counters, len(old.genes))
     moves = old.genes, kinds, old.busiest, chance.bits(keys[1], len(kinds))
     new, archive = genetic.varied(problem, state.archive, _neighbours, None, moves)
     accepted = improved = dominates(new.scores, old.scores)
     if parts.annealing:
-        accepted |= accept(
-            keys[2],
-            problem,
-            old.scores,
-            new.scores,
-            schedules.temperature(state.generation, parts.temperature, parts.cooling),
-        )
+        temperature = schedules.temperature(state.generation, parts.temperature, parts.cooling)
+        accepted |= accept(keys[2], problem, old.scores, new.scores, temperature)
     counters = (
         neighbourhoods.reward(state.counters, kinds, improved) if parts.adaptive_choice else state.counters
     )
@@ -79,9 +77,10 @@ def local_search(key: Array, state: State, problem: Problem, parts: Parts) -> St
 
 
 def _neighbours(problem: Problem, _: None, moves: tuple[Array, ...]) -> Array:
-    return neighbourhoods.neighbours(problem, problem.layout.transposed(moves[0]), *moves[1:])
+    genes, kinds, busiest, random = moves
+    return neighbourhoods.neighbours(problem, problem.layout.transposed(genes), kinds, busiest, random)
 
 
-def build(name: str, **parameters: Any) -> Algorithm:
-    parts = Parts(**parameters)
+def build(name: str, **parameters: Value) -> Algorithm:
+    parts = Parts._make(parameters[field] for field in Parts._fields)
     return Algorithm(name, partial(init, parts=parts), partial(step, parts=parts), receive=genetic.receive)

@@ -1,4 +1,7 @@
-"""INSGA-II: NSGA-II with adaptive probabilities and controlled elitism. A reconstruction."""
+"""INSGA-II: NSGA-II with adaptive probabilities and controlled elitism.
+
+IMOMA's paper compares with it. We could not obtain its source, so this is a reconstruction.
+"""
 
 from functools import partial
 

@@ -1,7 +1,12 @@
-"""ISFLA: shuffled frog leaping with perturbation mutations. A reconstruction."""
+"""ISFLA: shuffled frog leaping with perturbation mutations.
+
+IMOMA's paper compares with it. We could not obtain its source, so this is a reconstruction. The individuals, or
+frogs, are dealt into groups called memeplexes. The worst frog of each group leaps towards the group's leader,
+or else towards the best frog of all, by a crossover. If neither leap dominates it, a random frog replaces it.
+Each leader is replaced by those of its mutants that dominate it.
+"""
 
 from functools import partial
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -16,7 +21,8 @@ from ..operators.start import random_genes
 from ..pareto.ranking import dominates
 from . import genetic
 from .base import Algorithm
-from .genetic import joined, rows_of, where
+from .genetic import joined, selected, where
+from .parameters import Value
 
 
 @array_code
@@ -32,7 +38,7 @@ def step(
     keys, size = chance.split(key, 3), len(state.population.genes)
     # Dealt out like cards, the first `count` of the sorted frogs each lead a memeplex, and the last
     # `count` each end one. Sorting anew is the shuffle.
-    frogs = rows_of(state.population, elite(problem.layout, state.population.scores, size))
+    frogs = selected(state.population, elite(problem.layout, state.population.scores, size))
     count = max(1, size // memeplex_size)
     worst = jnp.arange(size - count, size, dtype=jnp.int32)
     leaders = jnp.concatenate([worst % count, jnp.zeros_like(worst)])
@@ -41,24 +47,24 @@ def step(
     a, b = chance.two_below(chance.bits(keys[0], 2 * count), problem.jobs)
     crossings = Crossings(jnp.tile(worst, 2), leaders, jnp.minimum(a, b), jnp.maximum(a, b))
     leaps = exchange_rows(problem, frogs.genes, crossings)
-    strangers = random_genes(keys[1], problem, count)
+    random_frogs = random_genes(keys[1], problem, count)
     mutants = mutate(keys[2], problem, jnp.tile(frogs.genes[:count], (perturbations, 1, 1)), 1.0)
-    tried, archive = genetic.scored(problem, state.archive, jnp.concatenate([leaps, strangers, mutants]))
-    local, to_best, stranger, *perturbed = (
-        rows_of(tried, slice(first, first + count)) for first in range(0, len(tried.genes), count)
+    tried, archive = genetic.scored(problem, state.archive, jnp.concatenate([leaps, random_frogs, mutants]))
+    to_leader, to_best, random_frog, *perturbed = (
+        selected(tried, slice(first, first + count)) for first in range(0, len(tried.genes), count)
     )
 
-    old = rows_of(frogs, worst)
-    leapt = where(dominates(to_best.scores, old.scores), to_best, stranger)
-    leapt = where(dominates(local.scores, old.scores), local, leapt)
-    best = rows_of(frogs, slice(count))
+    old = selected(frogs, worst)
+    leapt = where(dominates(to_best.scores, old.scores), to_best, random_frog)
+    leapt = where(dominates(to_leader.scores, old.scores), to_leader, leapt)
+    best = selected(frogs, slice(count))
     for mutant in perturbed:
         best = where(dominates(mutant.scores, best.scores), mutant, best)
-    population = joined(best, rows_of(frogs, slice(count, size - count)), leapt)
-    return genetic.State(rows_of(population, slice(size)), archive)
+    population = joined(best, selected(frogs, slice(count, size - count)), leapt)
+    return genetic.State(selected(population, slice(size)), archive)
 
 
-def build(name: str, **parameters: Any) -> Algorithm:
+def build(name: str, **parameters: Value) -> Algorithm:
     return Algorithm(
         name, genetic.init, partial(step, **parameters), receive=genetic.receive, uses_progress=False
     )

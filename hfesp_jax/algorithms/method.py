@@ -1,4 +1,7 @@
-"""An algorithm on one instance: all that the driver asks of it."""
+"""A `Method` is an algorithm applied to one instance. It answers all that the driver, in `search`, asks.
+
+The driver treats an algorithm's state as an opaque pytree, which is why a state is `Any` here.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -24,49 +27,54 @@ from . import is_built_in
 from .base import Algorithm
 from .greedy import greedy_schedules
 
-_FIRST_CAPACITY, _FIRST_CAPACITY_FOR_MANY = 256, 1024  # of an archive, by the number of objectives
+# An archive's capacity at the start of a run: with two objectives, and with more.
+_FIRST_CAPACITY = 256
+_FIRST_CAPACITY_FOR_MANY = 1024
 
 State = TypeVar("State")
 
 
 class Reader(Protocol):
     def __call__(self, shapes: State, /) -> State:
-        """A pytree of these shapes and types, filled in from a checkpoint."""
+        """Return a pytree of these shapes and types, filled in from a checkpoint."""
 
 
 class HostSteps(ABC, Generic[State]):
-    """For an algorithm that the host steers: one device's generations, on states of NumPy arrays."""
+    """The generations on one device, for an algorithm that is steered from the host.
+
+    Its states hold NumPy arrays.
+    """
 
     @abstractmethod
     def compilers(self) -> list[Callable[[], Program]]:
-        """Each gets one of the programs ready that `step` calls."""
+        """Return a function for each program that `step` calls, which compiles or loads it."""
 
     @abstractmethod
     def first_state(self, key: np.ndarray, capacity: int) -> State: ...
 
     @abstractmethod
     def receive(self, state: State, stored: np.ndarray) -> State:
-        """With solutions in the archive's form."""
+        """Take in solutions, which are written as the archive stores them."""
 
     @abstractmethod
     def step(self, key: np.ndarray, state: State, progress: float) -> State: ...
 
     @abstractmethod
     def restored(self, version: int, read: Reader, capacity: int) -> State:
-        """From a checkpoint of that format."""
+        """Read the state from a checkpoint whose format has that version."""
 
 
 class Method:
-    """These answers suit any algorithm whose archive holds genes. One with other needs has a subclass."""
+    """The answers that suit any algorithm whose archive holds genes. Other algorithms have a subclass."""
 
-    least_for_threads = 1024  # individuals, for a generation to be worth several cores
-    generation_is_long = False  # else a GPU makes several in one call
-    compiles_in_a_hurry = False  # see `Recipe.is_hurried`
+    least_for_threads = 1024  # the population from which a generation is worth spreading over several cores
+    generation_is_long = False  # if it is short, a GPU makes several generations in one call
+    compiles_in_a_hurry = False  # whether to skip LLVM's slower passes; see `Recipe.is_hurried`
 
     def __init__(
         self, algorithm: Algorithm, instance: Instance, objectives: Objectives, limits: Limits
     ) -> None:
-        """`limits` are those that its scores keep to."""
+        """The algorithm's scores count a solution as infeasible if it exceeds one of the `limits`."""
         self.algorithm, self.instance, self.objectives, self.limits = algorithm, instance, objectives, limits
         self.bill = bill_for(instance, objectives)
         self.archive_capacity = _FIRST_CAPACITY if len(objectives) == 2 else _FIRST_CAPACITY_FOR_MANY
@@ -77,65 +85,76 @@ class Method:
 
     @property
     def identity(self) -> str | None:
-        """With our source, it tells the algorithm's code. None if the code may be a user's."""
+        """A name that, with this package's source, determines the code to compile.
+
+        It is None if any of that code may be a user's, so that the program is not cached on disk.
+        """
         return self.algorithm.name if is_built_in(self.algorithm) and not own_among(self.objectives) else None
 
     @property
     def decodings(self) -> list[str]:
-        """Those that it asks of the evaluator."""
+        """The decodings that the algorithm asks of the evaluator."""
         return [self.algorithm.decoding]
 
     def population_on_gpu(self, layout: Layout) -> int | None:
-        """In place of the algorithm's default."""
+        """Return the population to use on a GPU, or None for the algorithm's default."""
         return None
 
     def bytes_on_gpu(self) -> int:
-        """The most memory that each of that population takes, scratch included."""
+        """Return the most memory that one member of `population_on_gpu` takes, with its scratch."""
         raise NotImplementedError
 
     def host_steps(
         self, device: Device, layout: Layout, chains: int, cores: int, heat: float
     ) -> HostSteps | None:
-        """None if the driver is to compile the algorithm's own `init` and `step`."""
+        """Return the steps of an algorithm that is steered from the host.
+
+        With None, the driver compiles the algorithm's own `init` and `step`.
+        """
         return None
 
     def rooms(self, problem: Problem) -> list[int]:
-        """The array lengths at which it gives the same results, the best to compile first.
+        """Return the padded capacities, in jobs, at which the results are the same.
 
-        Empty if its arrays must be as long as the number of jobs, as a user's code expects.
+        The best one to compile comes first. The list is empty if arrays must be exactly as long as the number
+        of jobs, as a user's code expects.
         """
         return evaluator_rooms(ticks_of(self.instance), problem) if self.identity else []
 
     def resized(self, solutions: np.ndarray, old: Shape, new: Shape) -> np.ndarray:
-        """Solutions in the archive's form, for another of those lengths."""
+        """Convert solutions, written as the archive stores them, from one padded capacity to another."""
         return resized_genes(solutions, len(self.instance.jobs), old, new)
 
     def with_members(self, state: Any, change: Callable[[np.ndarray], np.ndarray]) -> Any:
-        """The state with `change` applied to the solutions that it holds outside of its archive."""
+        """Return the state with `change` applied to the solutions outside of its archive."""
         return state._replace(population=state.population._replace(genes=change(state.population.genes)))
 
     def stored_shapes(self, version: int, problem: Problem, shapes: Any) -> Any:
-        """Those of a state in a checkpoint of that format, given today's."""
+        """Given the shapes of today's state, return those in a checkpoint of that format version."""
         return shapes
 
     def migrated(self, version: int, problem: Problem, state: Any) -> Any:
-        """Such a state as today's. It and the problem are NumPy arrays."""
+        """Convert a state from a checkpoint of that format version to today's form.
+
+        Both the state and the problem hold NumPy arrays.
+        """
         return state
 
     def timetables(self, genes: np.ndarray, device: Device, layout: str) -> list[Schedule]:
-        """Of an archive's entries. With none, it compiles whatever it will need."""
+        """Decode an archive's entries. Given none, it only compiles what it will need later."""
         return schedules_of(self.instance, genes, self.algorithm.decoding, device, layout, self.bill)
 
     def starts(self, problem: Problem, genes: Sequence[np.ndarray], plans: Sequence[Carried]) -> np.ndarray:
-        """Users' chromosomes and earlier plans, as `receive` takes them."""
-        return np.array([*(pack(problem.shape, each.order, each.modes) for each in plans), *genes])
+        """Convert users' chromosomes and earlier plans to the form that `receive` takes."""
+        from_plans = [pack(problem.shape, plan.order, plan.modes) for plan in plans]
+        return np.array([*from_plans, *genes])
 
     def constructive_start(self) -> list[Schedule]:
-        """Sensible timetables beyond those of the first state, for when there is no time to search."""
+        """Return sensible timetables beyond the first state's, in case no time is left to search."""
         return greedy_schedules(self.instance, self.objectives)
 
     def certificate(self, problem: Problem, state: Any) -> Certificate | None:
-        """Lower bounds, from a first state."""
+        """Return lower bounds on the objectives, if a first state has what they need."""
         return None
 
 

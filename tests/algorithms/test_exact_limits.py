@@ -183,7 +183,7 @@ def test_where_it_proves_that_nothing_fits_the_nearest_plan_says_what_it_breaks(
 
 def test_a_model_that_is_narrowed_holds_its_plan_and_only_valid_ones(monkeypatch):
     monkeypatch.setattr("hfesp_jax.algorithms.exact.nearby._MOST_SUCCESSIONS", -1)
-    monkeypatch.setattr("hfesp_jax.algorithms.exact.nearby._AIM", 0)
+    monkeypatch.setattr("hfesp_jax.algorithms.exact.nearby._TARGET_SIZE", 0)
     assert_holds_valid_plans_and_no_others(range(24, 34), jobs=5)
 
 

@@ -25,18 +25,22 @@ class CumulativePrice:
         self.shop, self.rates = shop, rates
         self.lowest, self.highest = (int(rates.prices.min()), int(rates.prices.max())) if rates else (1, 1)
         self.most = shop.horizon * (rates.most if rates else 1)  # of the integral, whatever its sign
-        # Both are by a moment's index in the model.
+        # These two caches are keyed by a moment's index in the model.
         self._tariff_at: dict[int, tuple[LinearExprT, LinearExprT]] = {}
         self._integrals: dict[tuple[int, Calendar], IntVar] = {}
 
     def between(self, first: IntVar, last: IntVar, machine: int) -> LinearExprT:
+        """Return what a power of 1 costs on that machine from `first` to `last`."""
         return self._up_to(last, machine) - self._up_to(first, machine)
 
     def price(self, moment: IntVar) -> LinearExprT:
         return self._tariff(moment)[1]
 
     def stretches(self, calendar: Calendar) -> int:
-        """How many the model tells apart for each moment, which is a measure of its size."""
+        """Count the stretches of time that the model tells apart for each moment.
+
+        The count is a measure of the model's size.
+        """
         return len(self._edges(calendar)) + (len(self.rates.starts) if self.rates else 0)
 
     def _up_to(self, moment: IntVar, machine: int) -> IntVar:
@@ -49,7 +53,7 @@ class CumulativePrice:
         return self._integrals[key]
 
     def _tariff(self, moment: IntVar) -> tuple[LinearExprT, LinearExprT]:
-        """The integral for a machine that is never down, and the price."""
+        """Return the integral up to the moment for a machine that is never down, and the price then."""
         if (rates := self.rates) is None:
             return moment, 1
         if moment.index not in self._tariff_at:
@@ -65,6 +69,7 @@ class CumulativePrice:
         return self._tariff_at[moment.index]
 
     def _during_downtime(self, moment: IntVar, calendar: Calendar, rates: Rates) -> LinearExprT:
+        """Return the part of the integral up to the moment that falls into downtime."""
         if not len(calendar):
             return 0
         edges = self._edges(calendar)
@@ -74,7 +79,7 @@ class CumulativePrice:
         return sum(time * price for time, price in zip(elapsed, prices, strict=True) if price)
 
     def _edges(self, calendar: Calendar) -> np.ndarray:
-        """Where a downtime begins or ends, and where the price changes within one."""
+        """Return the times at which a downtime begins or ends, or the price changes within one."""
         edges = [0, self.shop.horizon, *calendar.starts, *calendar.ends]
         if rates := self.rates:
             for first, last in zip(calendar.starts.tolist(), calendar.ends.tolist(), strict=True):
@@ -84,6 +89,7 @@ class CumulativePrice:
         return np.unique(np.minimum(edges, self.shop.horizon))
 
     def _position(self, moment: LinearExprT, edges: list[int]) -> _Position:
+        """Split the moment over the stretches between these edges, which fill up in order."""
         model, lengths = self.shop.model, np.diff(edges).tolist()
         elapsed = [model.new_int_var(0, length, "") for length in lengths]
         is_over = [self.shop.new_flag() for _ in lengths[1:]]

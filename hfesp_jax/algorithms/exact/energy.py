@@ -10,12 +10,12 @@ def energy(shop: Variables) -> LinearExprT:
     modes, at_price_one = shop.ticks.modes, CumulativePrice(shop, None)
     total = []
     for machine, assignments in enumerate(shop.on_machine):
-        for each in assignments:
-            times, powers = modes.times[each.job], shop.work_power[each.job]
-            total += [int(times[mode]) * int(powers[mode]) * flag for mode, flag in each.modes.items()]
-            total.append(int(shop.plant.setup_power[machine]) * shop.setup_time(each))
+        for assignment in assignments:
+            times, powers = modes.times[assignment.job], shop.work_power[assignment.job]
+            total += [int(times[mode]) * int(powers[mode]) * flag for mode, flag in assignment.modes.items()]
+            total.append(int(shop.plant.setup_power[machine]) * shop.setup_time(assignment))
         if shop.can_restart[machine]:
-            total += [_gap_before(shop, at_price_one, each) for each in assignments]
+            total += [_gap_before(shop, at_price_one, assignment) for assignment in assignments]
         elif assignments and (idle_power := int(shop.ticks.idle_power[machine])):
             total.append(idle_power * _idle_time(shop, machine))
     return sum(total)
@@ -26,11 +26,16 @@ def cost(shop: Variables) -> LinearExprT:
     assert rates
     tariff, demand_charge = CumulativePrice(shop, rates), rates.peak_price * shop.peak
     parts = (_processing, _setup, _gap_before) if rates.prices.any() else ()
-    return demand_charge + sum(part(shop, tariff, each) for each in shop.assignments() for part in parts)
+    return demand_charge + sum(
+        part(shop, tariff, assignment) for assignment in shop.assignments() for part in parts
+    )
 
 
 def _idle_time(shop: Variables, machine: int) -> IntVar:
-    """At least the working time in which the machine does nothing, from its first set-up to its last end."""
+    """Return a variable for the working time in which the machine does nothing between its jobs.
+
+    It may exceed that time, but can always equal it.
+    """
     first, last = (shop.working_time(moment, machine) for moment in shop.span(machine))
     idle = shop.new_time()
     shop.model.add(first + shop.busy_time(machine) + idle == last)
@@ -38,6 +43,7 @@ def _idle_time(shop: Variables, machine: int) -> IntVar:
 
 
 def _processing(shop: Variables, prices: CumulativePrice, assignment: Assignment) -> LinearExprT:
+    """Return the cost of the assignment's processing, which is 0 unless it is chosen."""
     modes, times, total = shop.ticks.modes, assignment.times, 0
     at_power_one = prices.between(times.start, times.end, assignment.machine)
     for mode, flag in assignment.modes.items():
@@ -48,6 +54,7 @@ def _processing(shop: Variables, prices: CumulativePrice, assignment: Assignment
 
 
 def _setup(shop: Variables, prices: CumulativePrice, assignment: Assignment) -> LinearExprT:
+    """Return the cost of the assignment's set-up, which is 0 unless it is chosen."""
     model, times, length = shop.model, assignment.times, shop.setup_time(assignment)
     if isinstance(length, int):
         return 0
@@ -61,7 +68,10 @@ def _setup(shop: Variables, prices: CumulativePrice, assignment: Assignment) -> 
 
 
 def _gap_before(shop: Variables, prices: CumulativePrice, assignment: Assignment) -> LinearExprT:
-    """The machine idles from its previous job's end on. Before a restart, it idles until that job leaves."""
+    """Return the cost of idling and of any restart before the assignment.
+
+    The machine idles from its previous job's end on. Before a restart, it idles only until that job leaves.
+    """
     model, machine, restart = shop.model, assignment.machine, assignment.restart
     setup_start, total = assignment.times.setup_start, 0
     if idle_power := int(shop.ticks.idle_power[machine]):
@@ -83,12 +93,15 @@ def _gap_before(shop: Variables, prices: CumulativePrice, assignment: Assignment
 
 
 def _new_amount(shop: Variables, prices: CumulativePrice) -> IntVar:
-    """What a power of 1 costs over some stretch of time."""
+    """Return a new variable for what a power of 1 costs over some stretch of time."""
     return shop.model.new_int_var(-prices.most if prices.lowest < 0 else 0, prices.most, "")
 
 
 def _zero_unless(shop: Variables, flag: IntVar, value: LinearExprT, least: int, most: int) -> IntVar:
-    """The value if the flag is set, and then it lies within those bounds."""
+    """Return a variable that equals `value` if the flag is set, and 0 otherwise.
+
+    With the flag set, the value must lie from `least` to `most`.
+    """
     product = shop.model.new_int_var(min(least, 0), max(most, 0), "")
     shop.model.add(product == value).only_enforce_if(flag)
     shop.model.add(product >= least * flag)

@@ -19,7 +19,7 @@ class Measure(NamedTuple):
 
 
 def _due_dates(shop: Variables) -> dict[int, int]:
-    """By job, for those that can be late."""
+    """Return the due date of each job that can be late, by the job's number."""
     return {job: due for job, due in enumerate(shop.plant.due) if due is not None and due < shop.horizon}
 
 

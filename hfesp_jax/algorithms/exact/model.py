@@ -1,4 +1,4 @@
-"""An instance as a CP-SAT model, and the way between its solutions and timetables."""
+"""An instance as a CP-SAT model, and the conversions between the model's solutions and timetables."""
 
 from collections.abc import Callable, Collection, Sequence
 from itertools import pairwise
@@ -28,10 +28,10 @@ _MOST_TIMES, _MOST_CHOICES = 50_000, 400_000
 
 
 class Model:
-    """It has the makespan and the named measures.
+    """A model with an expression for the makespan and for each of the named `measures`.
 
-    If the instance has a past, all but the `kept` operations begin from its `now` on. If the model would be too
-    large, it holds only the timetables `near` a plan; see `Scope`.
+    When planning again, the `kept` operations stay as they are, and all others begin from the instance's `now`
+    on. If the model would be too large, it holds only the timetables `near` a plan; see `nearby.py`.
     """
 
     def __init__(
@@ -66,19 +66,19 @@ class Model:
         }
 
     def near(self, plan: Schedule) -> "Model":
+        """Build the same model around another plan."""
         return Model(self.shop.instance, self.measures, list(self._kept.values()), plan)
 
     def copy(self) -> CpModel:
-        """To add an objective and limits to. The variables and the measures serve for every copy."""
+        """Return a copy to add an objective and limits to. The variables and measures serve for every copy."""
         return self.shop.model.clone()
 
     def schedule(self, value: Callable[[IntVar], int]) -> Schedule:
+        """Return the timetable of a solution, in which `value` gives each variable's value."""
         shop, shape = self.shop, self.shop.plant.visits.shape
-        modes, times, restarts = (
-            np.zeros(shape, np.int64),
-            np.zeros((4, *shape), np.int64),
-            np.zeros(shape, bool),
-        )
+        modes = np.zeros(shape, np.int64)
+        times = np.zeros((len(Times._fields), *shape), np.int64)
+        restarts = np.zeros(shape, bool)
         for (job, stage), options in shop.of_operation.items():
             chosen = next(option for option in options if value(option.chosen))
             mode = next(mode for mode, flag in chosen.modes.items() if value(flag))
@@ -93,6 +93,7 @@ class Model:
         return from_moments(shop.instance, modes, Moments(*times), restarts=restarts)
 
     def hint(self, copy: CpModel, schedule: Schedule) -> None:
+        """Suggest the schedule to CP-SAT as a first solution of that copy of the model."""
         hints: dict[int, tuple[IntVar, int]] = {}  # by index, since CP-SAT refuses two for one variable
         previous = {
             self._key(operation): self._key(before)[0]
@@ -114,7 +115,7 @@ class Model:
             copy.add_hint(variable, value)
 
     def _keep_what_has_begun(self) -> None:
-        """A kept operation may still leave its machine at another time."""
+        """Fix the kept operations up to their ends. One may still leave its machine at another time."""
         model = self.shop.model
         for key, times in self.shop.times.items():
             if (operation := self._kept.get(key)) is None:
@@ -128,13 +129,14 @@ class Model:
                 model.add(variable == time)
 
     def _key(self, operation: Operation) -> tuple[int, int]:
+        """Return the numbers of the operation's job and stage."""
         return self._job_numbers[operation.job], self._stage_numbers[operation.stage]
 
     def _choice(self, operation: Operation) -> tuple[Assignment, int]:
-        """The assignment that the operation has, and its mode."""
+        """Return the assignment that the operation has, and its mode."""
         job, number = self._key(operation)
         stage = self.shop.instance.stages[number]
-        machine = [each.name for each in stage.machines].index(operation.machine)
+        machine = [candidate.name for candidate in stage.machines].index(operation.machine)
         mode = self.shop.ticks.modes.offsets[number] + mode_of(stage, machine, operation.speed)
         return next(option for option in self.shop.of_operation[job, number] if mode in option.modes), mode
 
@@ -143,6 +145,7 @@ class Model:
 
 
 def _require_size(shop: Variables, measures: Collection[str]) -> None:
+    """Refuse an instance whose measures CP-SAT would round, or whose model would be too large."""
     for name in measures:
         if MEASURES[name].size(shop) >= EXACT_IN_A_FLOAT:
             raise InputError(
@@ -153,12 +156,11 @@ def _require_size(shop: Variables, measures: Collection[str]) -> None:
         return int(calendar.starts.searchsorted(shop.horizon)) if shop.scope.is_nearby else len(calendar)
 
     stretches = CumulativePrice(shop, shop.plant.rates).stretches if "cost" in measures else downtimes
-    choices = sum(
-        len(jobs) * (len(jobs) * bool(is_sequenced and not shop.scope.is_nearby) + stretches(calendar))
-        for jobs, is_sequenced, calendar in zip(
-            shop.jobs_of, shop.is_sequenced, shop.plant.calendars, strict=True
-        )
-    )
+    choices = 0
+    for jobs, is_sequenced, calendar in zip(shop.jobs_of, shop.is_sequenced, shop.plant.calendars, strict=True):
+        choices += len(jobs) * stretches(calendar)
+        if is_sequenced and not shop.scope.is_nearby:
+            choices += len(jobs) ** 2  # any job may follow any other
     if shop.scope.sums_intervals:
         choices += size_of(shop.ticks, shop.scope.windows, sums_intervals=True).overlaps
     limits.require_at_most(

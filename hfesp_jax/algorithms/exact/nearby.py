@@ -1,7 +1,8 @@
-"""The timetables near a known one. A plant with shared limits that is too large to prove is searched so.
+"""Narrowing the model to the timetables near a known plan.
 
-Each operation gets a window of time around its place in that plan. It can then meet only a few metering
-intervals and follow only a few jobs, so the model grows linearly with the plant.
+This serves a plant with shared limits that is too large to prove. Each operation gets a window of time around
+its place in the plan. It can then meet only a few metering intervals and follow only a few jobs, so the model
+grows linearly with the plant.
 """
 
 from bisect import bisect_right
@@ -15,25 +16,29 @@ from ...model.queues import by_machine, in_service_order
 from ...model.schedule import Schedule
 from ...model.ticks import INELIGIBLE, Ticks
 
-# The most of each in a model of all timetables. Beyond that, CP-SAT hardly gets past its presolve.
+# The most overlaps and successions (see `Size`) in a model of all timetables. Beyond that, CP-SAT hardly gets
+# past its presolve.
 _MOST_OVERLAPS, _MOST_SUCCESSIONS = 20_000, 5_000
-_AIM = 5_000  # of both together, in a model with windows
+_TARGET_SIZE = 5_000  # overlaps and successions together, in a model with windows
 
 
 class Windows(NamedTuple):
-    """Each `[job, stage]`. All of an operation lies in its window, and so does its machine's gap before it."""
+    """Each operation's window of time, as arrays `[job, stage]` of ticks.
+
+    All of an operation lies in its window, and so does its machine's gap before it.
+    """
 
     opens: np.ndarray
     closes: np.ndarray
 
     def meeting(self, stage: int) -> np.ndarray:
-        """`[job, job]`: whether their windows at that stage have a moment in common."""
+        """Return `[job, job]`: whether two jobs' windows at that stage have a moment in common."""
         opens_in_time = self.opens[:, stage, None] <= self.closes[:, stage]
         return opens_in_time & opens_in_time.T
 
 
 class Size(NamedTuple):
-    """Roughly, of the two parts of a model that grow with the square of the plant."""
+    """Rough counts of the two parts of a model that grow with the square of the plant."""
 
     overlaps: int  # of a stretch of power with a metering interval
     successions: int  # of one job after another on a machine
@@ -58,13 +63,16 @@ def size_of(ticks: Ticks, windows: Windows, sums_intervals: bool) -> Size:
     if plant.setups.any() or plant.has_restarts or plant.rates or plant.orders.has_power_factors:
         for stage, machines in enumerate(ticks.stage_slices()):
             for can_do in (ticks.times[:, machines] != INELIGIBLE).T & plant.visits[:, stage]:
-                opens, closes = (np.sort(each[can_do, stage]) for each in windows)
+                opens, closes = (np.sort(edge[can_do, stage]) for edge in windows)
                 successions += int((opens.searchsorted(closes, "right") - closes.searchsorted(opens)).sum())
     return Size(overlaps, successions)
 
 
 def windows_around(instance: Instance, plan: Schedule, horizon: int, sums_intervals: bool) -> Windows:
-    """As wide as the model's size allows, but with room for an operation of the usual length on each side."""
+    """Return windows around the plan's operations, as wide as the model's size allows.
+
+    They leave time for at least one operation of the usual length on each side.
+    """
     ticks = ticks_of(instance)
     jobs = {job.name: number for number, job in enumerate(instance.jobs)}
     stages = {stage.name: number for number, stage in enumerate(instance.stages)}
@@ -82,6 +90,6 @@ def windows_around(instance: Instance, plan: Schedule, horizon: int, sums_interv
     least = max(int(np.median((last - first)[ticks.plant.visits])), 1)
     margins = range(least, max(int(last.max()), least) + 1)
     fitting = bisect_right(
-        margins, _AIM, key=lambda margin: sum(size_of(ticks, widened(margin), sums_intervals))
+        margins, _TARGET_SIZE, key=lambda margin: sum(size_of(ticks, widened(margin), sums_intervals))
     )
     return widened(margins[max(fitting - 1, 0)])

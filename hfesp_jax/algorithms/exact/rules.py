@@ -1,4 +1,7 @@
-"""The shop's rules as constraints, a function for each. One adds nothing to an instance that lacks its rule."""
+"""The shop's rules as constraints, with a function for each rule.
+
+A function adds nothing to the model of an instance that lacks its rule.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -9,7 +12,7 @@ from ortools.sat.python.cp_model import IntervalVar, IntVar
 
 from ...model.order_ticks import NOT_GIVEN
 from ...model.resource_ticks import SETUP, WORK, Supply
-from .holds import demand_of, setup_holds, share, work_holds
+from .demands import demand_of, setup_usages, share, work_usages
 from .peak import peak_power
 from .variables import FIRST, Assignment, Variables
 
@@ -37,7 +40,9 @@ def durations(shop: Variables) -> None:
             continue
         for option in options:
             pauses = shop.plant.pauses[option.machine]
-            setup_start, start, end = (shop.working_time(x, option.machine) if pauses else x for x in times[:3])
+            setup_start, start, end = (
+                shop.working_time(moment, option.machine) if pauses else moment for moment in times[:3]
+            )
             model.add(start == setup_start + shop.setup_time(option)).only_enforce_if(option.chosen)
             for mode, flag in option.modes.items():
                 model.add(end == start + int(shop.ticks.modes.times[option.job, mode])).only_enforce_if(flag)
@@ -49,7 +54,10 @@ def releases(shop: Variables) -> None:
 
 
 def makespan(shop: Variables) -> None:
-    """No machine has more work than that. This follows from the other rules, but CP-SAT would not see it."""
+    """Define the makespan, and say that no machine has more work than that.
+
+    The latter follows from the other rules, but CP-SAT would not see it.
+    """
     shop.model.add_max_equality(shop.makespan, [shop.last_end(job) for job in range(len(shop.routes))])
     for machine in range(len(shop.on_machine)):
         shop.model.add(shop.busy_time(machine) <= shop.makespan)
@@ -63,11 +71,12 @@ def routes(shop: Variables) -> None:
 
 
 def limited_buffers(shop: Variables) -> None:
-    stays = defaultdict(list)
+    """A job takes one of a buffer's slots from leaving its machine until it departs."""
+    in_buffer = defaultdict(list)
     for stage, times, departure in shop.links():
         if shop.plant.places[stage]:
-            stays[stage].append(shop.model.new_interval_var(times.leave, shop.new_time(), departure, ""))
-    for stage, intervals in stays.items():
+            in_buffer[stage].append(shop.model.new_interval_var(times.leave, shop.new_time(), departure, ""))
+    for stage, intervals in in_buffer.items():
         shop.model.add_cumulative(intervals, [1] * len(intervals), shop.plant.places[stage])
 
 
@@ -110,19 +119,22 @@ def resources(shop: Variables) -> None:
 
 def _within_supply(shop: Variables, supply: Supply) -> None:
     machine_of = shop.ticks.modes.machine
-    holds = (
-        *setup_holds(shop, lambda machine: int(supply.needs[SETUP, machine])),
-        *work_holds(shop, lambda _, mode: int(supply.needs[WORK, machine_of[mode]])),
+    usages = (
+        *setup_usages(shop, lambda machine: int(supply.needs[SETUP, machine])),
+        *work_usages(shop, lambda _, mode: int(supply.needs[WORK, machine_of[mode]])),
     )
     capacity = max(supply.capacity, 0)
     missing = capacity - np.maximum(supply.available, 0)
-    share(shop, [demand_of(shop, hold) for hold in holds], capacity, supply.starts, missing)
+    share(shop, [demand_of(shop, usage) for usage in usages], capacity, supply.starts, missing)
 
 
 def one_job_at_a_time(shop: Variables) -> None:
     for assignments in shop.on_machine:
         shop.model.add_no_overlap(
-            [_interval(shop, each, each.times.leave, each.chosen) for each in assignments]
+            [
+                _interval(shop, assignment, assignment.times.leave, assignment.chosen)
+                for assignment in assignments
+            ]
         )
 
 
@@ -134,13 +146,15 @@ def downtime(shop: Variables) -> None:
             continue
         lengths = zip(calendar.starts.tolist(), (calendar.ends - calendar.starts).tolist(), strict=True)
         intervals = [model.new_fixed_size_interval_var(start, length, "") for start, length in lengths]
-        for each in shop.on_machine[machine]:
-            takes_time = each.chosen
-            if not shop.ticks.times[each.job, machine]:
+        for assignment in shop.on_machine[machine]:
+            takes_time = assignment.chosen
+            if not shop.ticks.times[assignment.job, machine]:
                 # CP-SAT would keep even an interval of no length out of a downtime, but the rules do not.
                 takes_time = shop.new_flag()
-                model.add(each.times.end == each.times.setup_start).only_enforce_if(each.chosen, ~takes_time)
-            intervals.append(_interval(shop, each, each.times.end, takes_time))
+                model.add(assignment.times.end == assignment.times.setup_start).only_enforce_if(
+                    assignment.chosen, ~takes_time
+                )
+            intervals.append(_interval(shop, assignment, assignment.times.end, takes_time))
         model.add_no_overlap(intervals)
 
 
@@ -152,33 +166,40 @@ def sequences(shop: Variables) -> None:
             continue
         is_unused = shop.new_flag()
         arcs = [(FIRST, FIRST, is_unused)]
-        for each in assignments:
-            model.add_implication(is_unused, ~each.chosen)
-            arcs += [(each.job, each.job, ~each.chosen), (each.job, FIRST, shop.new_flag())]
-            arcs += [(before, each.job, flag) for before, flag in each.follows.items()]
-            for before, flag in shop.predecessors(each):
-                model.add(before.leave <= each.times.setup_start).only_enforce_if(flag)
-        model.add_circuit(
-            [(tail - FIRST, head - FIRST, flag) for tail, head, flag in arcs]
-        )  # nodes count from 0
+        for assignment in assignments:
+            model.add_implication(is_unused, ~assignment.chosen)
+            arcs += [
+                (assignment.job, assignment.job, ~assignment.chosen),
+                (assignment.job, FIRST, shop.new_flag()),
+            ]
+            arcs += [(before, assignment.job, flag) for before, flag in assignment.follows.items()]
+            for before, flag in shop.predecessors(assignment):
+                model.add(before.leave <= assignment.times.setup_start).only_enforce_if(flag)
+        # CP-SAT numbers the nodes from 0.
+        model.add_circuit([(tail - FIRST, head - FIRST, flag) for tail, head, flag in arcs])
 
 
 def restarts(shop: Variables) -> None:
     """A machine can be off only between two of its jobs, and for no less than its restart time."""
     model = shop.model
-    for each in shop.assignments():
-        if each.restart is None:
+    for assignment in shop.assignments():
+        if assignment.restart is None:
             continue
-        model.add(each.restart <= sum(flag for _, flag in shop.predecessors(each)))
-        shortest_gap = int(shop.plant.restart_time[each.machine])
-        for before, flag in shop.predecessors(each):
-            model.add(each.times.setup_start >= before.leave + shortest_gap).only_enforce_if(flag, each.restart)
+        model.add(assignment.restart <= sum(flag for _, flag in shop.predecessors(assignment)))
+        shortest_gap = int(shop.plant.restart_time[assignment.machine])
+        for before, flag in shop.predecessors(assignment):
+            model.add(assignment.times.setup_start >= before.leave + shortest_gap).only_enforce_if(
+                flag, assignment.restart
+            )
             # A timetable cannot tell the order of operations that take no time at one moment.
-            model.add(each.times.end > before.leave).only_enforce_if(flag, each.restart)
+            model.add(assignment.times.end > before.leave).only_enforce_if(flag, assignment.restart)
 
 
 def _interval(shop: Variables, assignment: Assignment, until: IntVar, is_present: IntVar) -> IntervalVar:
-    """From the start of the set-up. It has a fixed size where it can, which CP-SAT handles best."""
+    """Return the interval from the start of the assignment's set-up to `until`.
+
+    It has a fixed size where it can, which CP-SAT handles best.
+    """
     times, shortest = assignment.times, int(shop.ticks.times[assignment.job, assignment.machine])
     is_processing_alone = times.setup_start is times.start and until is times.end
     if is_processing_alone and len(assignment.modes) == 1 and not shop.plant.pauses[assignment.machine]:

@@ -12,24 +12,25 @@ from .nearby import Windows, all_the_time, size_of, windows_around
 
 
 class Scope(NamedTuple):
-    horizon: int
+    horizon: int  # no operation ends later
     measures_peak: bool  # whether an objective or a limit depends on the peak power
-    has_peak: bool  # that, or the grid limits it
-    sums_intervals: bool  # for the peak. An interval of one tick needs no sum
+    has_peak: bool  # whether the peak is measured, or the grid limits it
+    sums_intervals: bool  # whether the peak needs sums over metering intervals longer than a tick
     is_whole: bool  # whether what is proven of the model holds for the instance
     windows: Windows
-    is_nearby: bool  # whether those are narrow, around one plan
+    is_nearby: bool  # whether the windows are narrow ones, around one plan
 
 
 def scope_of(instance: Instance, measures: Collection[str], plan: Schedule | None) -> Scope:
-    """If the model has to be narrowed, it is to the timetables near that plan."""
+    """Decide on the scope. If the model has to be narrowed, it keeps the timetables near `plan`."""
     ticks = ticks_of(instance)
     plant, has_cost = ticks.plant, "cost" in measures
     measures_peak = "peak_power" in measures or bool(has_cost and plant.rates and plant.rates.peak_price)
     has_peak = measures_peak or plant.metering.most_energy is not None
     horizon = (ticks.proof_horizon if has_cost else ticks.horizon) + int(ticks.clock_shift[-1])
-    horizon += _waiting_for_the_meter(ticks) if has_peak and has_cost else 0
-    is_whole, closing = True, _closing_time(ticks)
+    if has_peak and has_cost:
+        horizon += _further_waiting(ticks)
+    is_whole, closing = True, _latest_end(ticks)
     if plant.shifts_until and (has_peak or any(resource.shifts for resource in instance.resources)):
         # An operation may then fit only once a week, which the horizon does not allow for.
         horizon = min(horizon, plant.shifts_until)
@@ -43,11 +44,12 @@ def scope_of(instance: Instance, measures: Collection[str], plan: Schedule | Non
     return Scope(horizon, measures_peak, has_peak, sums_intervals, is_whole, windows, False)
 
 
-def _waiting_for_the_meter(ticks: Ticks) -> int:
-    """How much longer than `Ticks` allows for it can pay to wait, where the cost and the peak both matter.
+def _further_waiting(ticks: Ticks) -> int:
+    """Return how far to extend the horizon where both the cost and the peak matter.
 
-    Under a tariff that repeats, a standstill can lose only whole common periods of the prices and the metering
-    intervals at no harm to either. There is at most one standstill for each operation.
+    It can then pay to wait longer than `Ticks` allows for. Under a tariff that repeats, a standstill can be
+    shortened at no harm to either only by whole common periods of the prices and the metering intervals. There
+    is at most one standstill for each operation.
     """
     plant, rates = ticks.plant, ticks.plant.rates
     if not (rates and rates.repeats and len(rates.prices) > 1):
@@ -55,8 +57,8 @@ def _waiting_for_the_meter(ticks: Ticks) -> int:
     return int(plant.visits.sum()) * (math.lcm(rates.span, int(plant.metering.interval)) - rates.span)
 
 
-def _closing_time(ticks: Ticks) -> int | None:
-    """By which the rules have every operation end."""
+def _latest_end(ticks: Ticks) -> int | None:
+    """Return the time by which the rules make every operation end, if there is one."""
     latest_ends = ticks.plant.orders.latest_end
     times = [ticks.plant.until, None if (latest_ends == NOT_GIVEN).any() else int(latest_ends.max())]
     return min((time for time in times if time is not None), default=None)

@@ -16,7 +16,7 @@ from .model import Model
 _WORKERS = 8  # CP-SAT's portfolio needs this many, even on fewer cores
 # A linear relaxation says little about a peak, so the search without one finds most proofs. The rest of the
 # portfolio would only take its time.
-_METER_SEARCHES = "no_lp", "default_lp"
+_PEAK_SEARCHES = "no_lp", "default_lp"
 _POLL_SECONDS = 0.05
 _SOLVED = cp_model.OPTIMAL, cp_model.FEASIBLE
 
@@ -34,11 +34,11 @@ class Solver:
     is_called_off: Callable[[], bool]
 
     def must_stop(self, within: float = 0) -> bool:
-        """Now, or within so many seconds."""
+        """Tell whether the search must stop now, or `within` so many seconds."""
         return self.is_called_off() or time.monotonic() + within >= self.deadline
 
     def solve(self, problem: cp_model.CpModel, hint: Schedule | None, seconds: float) -> Answer:
-        """The problem is a copy of the model, with an objective."""
+        """Solve `problem`, which is a copy of the model with an objective, for at most so many seconds."""
         if self.must_stop():
             return Answer(None, False)
         solver = cp_model.CpSolver()
@@ -54,15 +54,18 @@ class Solver:
             if hint and self._complete_the_hint(problem, seconds):
                 parameters.use_lns_only, parameters.num_workers = True, core_count()
         elif scope.sums_intervals:
-            parameters.subsolvers.extend(_METER_SEARCHES)
-            parameters.num_full_subsolvers = len(_METER_SEARCHES)
-            parameters.num_workers = max(len(_METER_SEARCHES), core_count())
+            parameters.subsolvers.extend(_PEAK_SEARCHES)
+            parameters.num_full_subsolvers = len(_PEAK_SEARCHES)
+            parameters.num_workers = max(len(_PEAK_SEARCHES), core_count())
         status = self._run(solver, problem, seconds)
         schedule = self.model.schedule(solver.value) if status in _SOLVED else None
         return Answer(schedule, status in (cp_model.OPTIMAL, cp_model.INFEASIBLE))
 
     def _complete_the_hint(self, problem: cp_model.CpModel, seconds: float) -> bool:
-        """Whether that worked. CP-SAT takes a full hint as a solution, but may never finish a partial one."""
+        """Extend the hint to all variables, and return whether that worked.
+
+        CP-SAT takes a full hint as a solution, but may never finish a partial one.
+        """
         solver = cp_model.CpSolver()
         solver.parameters.fix_variables_to_their_hinted_value = True
         solver.parameters.num_workers, solver.parameters.cp_model_probing_level = 1, 0

@@ -34,7 +34,10 @@ class Plan(NamedTuple):
 
 
 class Sweep:
-    """The limits are in ticks. `seconds` is the whole budget, and `report` gets the front after each solve."""
+    """The search for one front.
+
+    The limits are in ticks. `seconds` is the whole budget, and `report` gets the front after each solve.
+    """
 
     def __init__(
         self,
@@ -51,8 +54,8 @@ class Sweep:
             name: min(max(most, -EXACT_IN_A_FLOAT), _BEYOND_ANY_SCORE) for name, most in limits.items()
         }
         self.front: list[Plan] = []  # within the limits
-        self.outside: list[Plan] = []
-        self.is_finished = False  # rather than stopped
+        self.outside: list[Plan] = []  # the plans that exceed a limit
+        self.is_finished = False  # whether the search came to its own end, and was not stopped
 
     @property
     def schedules(self) -> list[Schedule]:
@@ -60,7 +63,10 @@ class Sweep:
         return [plan.schedule for plan in self.front or self.outside]
 
     def run(self, known: Iterable[Schedule]) -> bool:
-        """Whether the front is proven complete, which an empty one may be. Never if the limits are missed."""
+        """Search from the `known` timetables, and return whether the front is proven complete.
+
+        An empty front is proven if the model has no timetable at all, but not if it only misses the limits.
+        """
         began = time.monotonic()
         for schedule in known:
             self._keep(schedule)
@@ -78,24 +84,34 @@ class Sweep:
         return self.is_finished
 
     def _improve_nearby(self) -> None:
-        """In turn the two ends of the front and a plan within it, each in a model of the timetables near it."""
+        """Improve in turn the two ends of the front and a plan within it, until time is up.
+
+        Each is improved in a model of the timetables near it.
+        """
         self.seconds = min(self.seconds * _NEARBY_SHARE / _FIRST_SHARE, _MOST_NEARBY_SECONDS)
-        self.is_finished, building = False, 0.0
+        self.is_finished, seconds_to_build = False, 0.0
         if not self.front:
             self.is_finished = self._solve(self.model.copy(), None, math.inf).is_proven and not self.front
         for turn in itertools.count():
-            if not self.front or self.solver.must_stop(within=building):
+            if not self.front or self.solver.must_stop(within=seconds_to_build):
                 return
-            plan = self.front[(0, -1, turn // 3 % len(self.front))[turn % 3]]
+            lap, target = divmod(turn, 3)
+            plan = self.front[(0, -1, lap % len(self.front))[target]]
             began = time.monotonic()
             if plan.schedule is not self.model.plan:
                 self.model = self.model.near(plan.schedule)
-                building = time.monotonic() - began
+                seconds_to_build = time.monotonic() - began
             self.solver = replace(self.solver, model=self.model, seed=self.solver.seed + 1)
-            no_worse = [self.model.measures[self.first] <= plan.scores[self.first]] * (turn % 3 == 2)
-            self._minimise(self.second if turn % 3 else self.first, no_worse, plan)
+            if target == 0:
+                self._minimise(self.first, [], plan)
+            elif target == 1:
+                self._minimise(self.second, [], plan)
+            else:
+                first_is_no_worse = self.model.measures[self.first] <= plan.scores[self.first]
+                self._minimise(self.second, [first_is_no_worse], plan)
 
     def _proven_points(self) -> Iterator[Plan]:
+        """Yield the front's points as they are proven, by the rise of the first objective."""
         first, second = (self.model.measures[name] for name in (self.first, self.second))
         ceiling = math.inf
         unexplored: list[BoundedLinearExpression | bool] = []
@@ -118,15 +134,16 @@ class Sweep:
             # No proof yet. Improve the rest of the front, in case none comes, and try again for longer.
             if self.front:
                 self._least_second(None)
-                self._least_second(
-                    (3 * self.front[0].scores[self.first] + self.front[-1].scores[self.first]) // 4
-                )
+                lowest, highest = self.front[0].scores[self.first], self.front[-1].scores[self.first]
+                self._least_second((3 * lowest + highest) // 4)  # a quarter of the way along the front
             self.seconds *= 2
 
     def _first_under(self, ceiling: float) -> Plan | None:
+        """Return the known plan with the least first objective whose second is at most `ceiling`."""
         return next((plan for plan in self.front if plan.scores[self.second] <= ceiling), None)
 
     def _least_second(self, most_first: int | None) -> Answer:
+        """Minimise the second objective, among plans whose first is at most `most_first`."""
         best = [plan for plan in self.front if most_first is None or plan.scores[self.first] <= most_first][-1]
         constraints = [self.model.measures[self.second] <= best.scores[self.second]]
         if most_first is not None:
@@ -134,7 +151,7 @@ class Sweep:
         return self._minimise(self.second, constraints, best)
 
     def _tighten(self, seconds: float) -> None:
-        """Of the plans at each point, look for the one that ends first, in about so much time in all."""
+        """At each point of the front, look for the plan that ends first, in about `seconds` in all."""
         self.seconds = max(seconds / max(len(self.front), 1), _LEAST_TIGHTENING_SECONDS)
         for plan in list(self.front):
             names = self.first, self.second, "makespan"
@@ -165,7 +182,7 @@ class Sweep:
             self.outside = [nearest if self.model.scope.is_nearby else self._best_as_near_as(nearest)]
 
     def _best_as_near_as(self, nearest: Plan) -> Plan:
-        """The first point of the front under limits that are just wide enough for that plan."""
+        """Return the first point of the front under limits that are just wide enough for that plan."""
         wider = {name: max(most, nearest.scores[name]) for name, most in self.limits.items()}
         sweep = Sweep(
             self.solver, (self.first, self.second), wider, self.seconds / _FIRST_SHARE, lambda _: None
@@ -181,13 +198,11 @@ class Sweep:
     def _minimise(
         self, measure: str, constraints: Sequence[BoundedLinearExpression | bool], hint: Plan | None
     ) -> Answer:
-        """Within the limits."""
+        """Minimise a measure under these constraints and the limits."""
         problem = self.model.copy()
         problem.minimize(self.model.measures[measure])
-        for constraint in (
-            *constraints,
-            *(self.model.measures[name] <= most for name, most in self.limits.items()),
-        ):
+        within_limits = [self.model.measures[name] <= most for name, most in self.limits.items()]
+        for constraint in (*constraints, *within_limits):
             problem.add(constraint)
         return self._solve(problem, hint, self.seconds)
 
@@ -200,6 +215,7 @@ class Sweep:
         return answer
 
     def _keep(self, schedule: Schedule) -> None:
+        """Add a timetable to the front unless it is dominated, or to `outside` if it exceeds a limit."""
         ticks = self.model.shop.ticks
         plan = Plan(
             {name: ticks.count(name, getattr(schedule, name)) for name in self.model.measures}, schedule
@@ -208,4 +224,4 @@ class Sweep:
             self.outside.append(plan)
             return
         names = self.first, self.second, "makespan"  # the last breaks ties
-        self.front = non_dominated([*self.front, plan], lambda each: [each.scores[name] for name in names])
+        self.front = non_dominated([*self.front, plan], lambda kept: [kept.scores[name] for name in names])

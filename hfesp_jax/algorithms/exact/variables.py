@@ -15,7 +15,7 @@ from .scope import Scope
 
 
 class Times(NamedTuple):
-    """Of one operation. Two that the rules always make equal are one variable."""
+    """The moments of one operation. Two that the rules always make equal are one variable."""
 
     setup_start: IntVar
     start: IntVar
@@ -32,8 +32,8 @@ class Assignment(NamedTuple):
     chosen: IntVar
     modes: dict[int, IntVar]  # whether it runs in each mode, which is this machine at one of its speeds
     restart: IntVar | None  # whether the machine was off before it; None where that is not decided here
-    # For each job that may precede it, and for `FIRST`, whether it comes straight after that. Empty where order
-    # is no matter.
+    # For each job that may precede it, and for `FIRST`, whether it comes straight after that. This is empty on
+    # a machine whose order of jobs the model does not decide.
     follows: dict[int, IntVar]
 
 
@@ -41,9 +41,10 @@ FIRST = -1  # stands for the job before a machine's first
 
 
 class Variables:
-    """With `restarts`, the model decides when machines are switched off.
+    """The CP-SAT model with its variables, and the expressions that several rules share.
 
-    With `priced_gaps`, it knows each operation's predecessor on every machine that draws power when idle.
+    With `restarts`, the model decides when machines are switched off. With `priced_gaps`, it knows each
+    operation's predecessor on every machine that draws power when idle.
     """
 
     def __init__(self, instance: Instance, scope: Scope, restarts: bool, priced_gaps: bool) -> None:
@@ -55,22 +56,27 @@ class Variables:
 
         self.work_power = ticks.work_power_table()
 
-        # Each of these has an entry for each machine.
+        # The next attributes have an entry for each machine.
         can_do = (ticks.times != INELIGIBLE) & plant.visits[:, self.stage_of]
         self.jobs_of: list[list[int]] = [np.flatnonzero(column).tolist() for column in can_do.T]
         longest_setups = self.longest_setups = plant.longest_setups(slice(None)) * can_do
         self.can_restart = (plant.restart_energy != NO_RESTART) & restarts
+        # Whether the model decides which job follows which on the machine.
         self.is_sequenced = longest_setups.any(axis=0) | self.can_restart
-        # Such a machine draws its idle power all the time that it is in use, and its operations add to that.
+        # A machine with a base load draws at least its idle power all the time that it is in use, and its
+        # operations add to that.
         self.has_base_load = ~self.can_restart & (self._least_power() >= ticks.idle_power)
-        self.is_sequenced |= (ticks.idle_power > 0) & (priced_gaps | scope.has_peak & ~self.has_base_load)
+        gaps_matter = priced_gaps | (scope.has_peak & ~self.has_base_load)
+        self.is_sequenced |= (ticks.idle_power > 0) & gaps_matter
 
         # An operation that is kept may have begun in a downtime, so that even a set-up of 0 takes time.
         has_setup = (longest_setups > 0) | (plant.pauses & plant.before.exists)
-        self._bounds: dict[int, tuple[int, int]] = {}  # by index, of the moments that have a window
+        # The window of each moment that has one, by the variable's index.
+        self._bounds: dict[int, tuple[int, int]] = {}
         self.makespan = self.new_time()
         self.highest_peak = self._highest_peak() if scope.has_peak else 0
-        # In ticks of an interval's energy. If only the grid's limit counts, there is nothing to decide.
+        # The peak is in ticks of a metering interval's energy. If only the grid's limit counts, it is fixed at
+        # that limit.
         self.peak = self.model.new_int_var(
             0 if scope.measures_peak else self.highest_peak, self.highest_peak, ""
         )
@@ -86,7 +92,7 @@ class Variables:
         self._is_by: dict[tuple[int, int], IntVar] = {}
 
     def _least_power(self) -> np.ndarray:
-        """For each machine, in its set-ups and its work."""
+        """Return each machine's least power, whether it idles, sets up or works."""
         ticks, modes = self.ticks, self.ticks.modes
         least = np.where(self.longest_setups.any(axis=0), self.plant.setup_power, ticks.idle_power)
         working = np.where(modes.times > 0, self.work_power, ticks.idle_power[modes.machine])
@@ -94,6 +100,7 @@ class Variables:
         return least
 
     def _highest_peak(self) -> int:
+        """Return an upper bound on the energy in one metering interval."""
         ticks, plant = self.ticks, self.plant
         most = np.maximum(ticks.idle_power, plant.setup_power)
         np.maximum.at(most, ticks.modes.machine, self.work_power.max(axis=0))
@@ -102,7 +109,10 @@ class Variables:
         return possible if plant.metering.most_energy is None else min(possible, plant.metering.most_energy)
 
     def add_assignments(self) -> None:
-        """A step of its own, so that the caller can first refuse an instance that would need too many."""
+        """Add the variables for the choice of machines and of their sequences.
+
+        This is a step of its own, so that the caller can first refuse an instance that would need too many.
+        """
         for machine, jobs in enumerate(self.jobs_of):
             assignments = {job: self._assignment(job, machine) for job in jobs}
             if self.is_sequenced[machine]:
@@ -131,8 +141,8 @@ class Variables:
         return self.model.new_int_var(least, max(least, self.horizon), "")
 
     def new_moment(self, job: int, stage: int) -> IntVar:
-        """In that operation's window."""
-        opens, closes = (int(each[job, stage]) for each in self.scope.windows)
+        """Return a new variable for a time within that operation's window."""
+        opens, closes = (int(edge[job, stage]) for edge in self.scope.windows)
         moment = self.model.new_int_var(opens, closes, "")
         self._bounds[moment.index] = opens, closes
         return moment
@@ -147,7 +157,7 @@ class Variables:
         return (assignment for assignments in self.on_machine for assignment in assignments)
 
     def links(self) -> Iterator[tuple[int, Times, LinearExprT]]:
-        """For each operation after which its job goes on: the stage, the times, and when the job departs."""
+        """Yield the stage, the times and the departure of each operation after which its job goes on."""
         transport = self.ticks.clock_shift.tolist()
         for job, route in enumerate(self.routes):
             for stage, onward in pairwise(route):
@@ -162,21 +172,19 @@ class Variables:
         return self.times[job, self.routes[job][-1]].end
 
     def span(self, machine: int) -> tuple[IntVar, IntVar]:
-        """A moment no later than the machine's first set-up, and one no earlier than its last end."""
+        """Return a moment no later than the machine's first set-up, and one no earlier than its last end."""
         if machine not in self._spans:
-            model, (first, last) = (
-                self.model,
-                self._spans.setdefault(machine, (self.new_time(), self.new_time())),
-            )
-            for each in self.on_machine[machine]:
-                model.add(first <= each.times.setup_start).only_enforce_if(each.chosen)
-                model.add(last >= each.times.end).only_enforce_if(each.chosen)
+            model = self.model
+            first, last = self._spans[machine] = self.new_time(), self.new_time()
+            for assignment in self.on_machine[machine]:
+                model.add(first <= assignment.times.setup_start).only_enforce_if(assignment.chosen)
+                model.add(last >= assignment.times.end).only_enforce_if(assignment.chosen)
             model.add(first + self.busy_time(machine) <= last)
             model.add(last <= self.makespan)
         return self._spans[machine]
 
     def is_by(self, moment: IntVar, time: int) -> IntVar:
-        """Whether the moment is no later than that time."""
+        """Return a flag that says whether the moment is no later than that time."""
         if (key := (moment.index, time)) not in self._is_by:
             flag = self._is_by[key] = self.new_flag()
             self.model.add(moment <= time).only_enforce_if(flag)
@@ -184,28 +192,34 @@ class Variables:
         return self._is_by[key]
 
     def busy_time(self, machine: int) -> LinearExprT:
-        """The working time of all its set-ups and processing."""
-        return LinearExpr.sum([self.setup_time(x) + self.processing_time(x) for x in self.on_machine[machine]])
+        """Return the working time of all the machine's set-ups and processing."""
+        assignments = self.on_machine[machine]
+        return LinearExpr.sum(
+            [self.setup_time(option) + self.processing_time(option) for option in assignments]
+        )
 
     def predecessors(self, assignment: Assignment) -> Iterator[tuple[Times, IntVar]]:
-        """The times of each operation that may come straight before it, and whether that one does."""
+        """Yield the times of each operation that may come straight before, and whether it does."""
         stage = self.stage_of[assignment.machine]
         return ((self.times[job, stage], flag) for job, flag in assignment.follows.items() if job != FIRST)
 
     def processing_time(self, assignment: Assignment) -> LinearExprT:
-        """0 unless the assignment is chosen."""
+        """Return an expression that is 0 unless the assignment is chosen."""
         times = self.ticks.modes.times[assignment.job]
         return sum(int(times[mode]) * flag for mode, flag in assignment.modes.items())
 
     def setup_time(self, assignment: Assignment) -> LinearExprT:
-        """0 unless the assignment is chosen; the plain number 0 if it never has a set-up."""
+        """Return an expression that is 0 unless the assignment is chosen.
+
+        If the assignment never has a set-up, the result is the plain number 0.
+        """
         plant = self.plant
         from_family = plant.setups[plant.table[assignment.machine], :, plant.family[assignment.job]].tolist()
         times = (from_family[-1 if job == FIRST else plant.family[job]] for job in assignment.follows)
         return sum(time * flag for time, flag in zip(times, assignment.follows.values(), strict=True) if time)
 
     def working_time(self, moment: IntVar, machine: int) -> IntVar:
-        """The time up to that moment in which the machine is not down."""
+        """Return a variable for the time up to that moment in which the machine is not down."""
         calendar = self.plant.calendars[machine]
         if not len(calendar):
             return moment
