@@ -22,7 +22,6 @@ from ..pareto.ranking import dominates
 from . import genetic
 from .base import Algorithm
 from .genetic import joined, selected, where
-from .parameters import Value
 
 
 @array_code
@@ -64,7 +63,6 @@ def step(
     return genetic.State(selected(population, slice(size)), archive)
 
 
-def build(name: str, **parameters: Value) -> Algorithm:
-    return Algorithm(
-        name, genetic.init, partial(step, **parameters), receive=genetic.receive, uses_progress=False
-    )
+def build(name: str, memeplex_size: int, perturbations: int) -> Algorithm:
+    bound_step = partial(step, memeplex_size=memeplex_size, perturbations=perturbations)
+    return Algorithm(name, genetic.init, bound_step, receive=genetic.receive, uses_progress=False)

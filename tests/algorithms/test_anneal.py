@@ -11,7 +11,7 @@ from hfesp_jax import limits
 from hfesp_jax.algorithms import anneal
 from hfesp_jax.algorithms.anneal.method import Annealing
 from hfesp_jax.algorithms.anneal.parts import Parts
-from hfesp_jax.algorithms.anneal.state import OPERATIONS, ROWS
+from hfesp_jax.algorithms.anneal.state import JOB_ORDER, OPERATION_ORDER
 from hfesp_jax.algorithms.method import method_for
 from tests.helpers import dispatchable, larger, points, random_instance, shared, small
 
@@ -95,21 +95,23 @@ def test_a_few_jobs_more_or_fewer_compile_nothing(make, counts, compilations):
     assert [fault for result in results for fault in hf.check(result)] == []
 
 
-@pytest.mark.parametrize("space", [ROWS, OPERATIONS])
-def test_the_first_room_serves_every_count_near_by(space):
-    shape, few = hf.prepare(small()).shape, 8 if space is ROWS else 4
-    counts = range(1, limits.JOBS + 1 if space is ROWS else 17)
-    rooms = {jobs: space.rooms(replace(shape, jobs=jobs)) for jobs in counts}
+@pytest.mark.parametrize("representation", [JOB_ORDER, OPERATION_ORDER])
+def test_the_first_room_serves_every_count_near_by(representation):
+    shape, few = hf.prepare(small()).shape, 8 if representation is JOB_ORDER else 4
+    counts = range(1, limits.JOBS + 1 if representation is JOB_ORDER else 17)
+    capacities = {jobs: representation.capacities(replace(shape, jobs=jobs)) for jobs in counts}
     for jobs in counts:
-        assert all(space.fewest_jobs(room) <= jobs <= room for room in rooms[jobs])
-        assert all(rooms[jobs][0] in rooms[other] for other in (jobs - few, jobs + few) if other in counts)
+        assert all(representation.fewest_jobs(capacity) <= jobs <= capacity for capacity in capacities[jobs])
+        assert all(
+            capacities[jobs][0] in capacities[other] for other in (jobs - few, jobs + few) if other in counts
+        )
 
 
-@pytest.mark.parametrize(("instance", "room"), [(small(), 8), (larger(), 48), (dispatchable(11), 48)])
+@pytest.mark.parametrize(("instance", "capacity"), [(small(), 8), (larger(), 48), (dispatchable(11), 48)])
 @pytest.mark.slow
-def test_the_room_changes_no_result(instance, room, monkeypatch):
+def test_the_room_changes_no_result(instance, capacity, monkeypatch):
     usual = hf.run(instance, generations=4)
-    monkeypatch.setattr(Annealing, "rooms", lambda *_: [room])
+    monkeypatch.setattr(Annealing, "rooms", lambda *_: [capacity])
     assert hf.run(instance, generations=4).schedules == usual.schedules
 
 

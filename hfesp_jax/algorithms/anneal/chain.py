@@ -1,10 +1,11 @@
 """One annealing chain. A step scores a move in every lane, and draws the next solution from among them."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from ...backend import rough
@@ -14,105 +15,142 @@ from ...operators import chance
 from . import lanes
 from .parts import Parts
 
-_URGENCY = -3, 6  # the fewest and most doublings of the weight, by a deadline
+_URGENCY = -3, 6  # the fewest and the most doublings of the weight, far before a deadline and far past it
 
 
-class Aim(NamedTuple):
-    """A chain minimises energy, plus `weight` for each tick past the deadline.
+# A number that is a Python int if it is known while tracing, as the number of jobs is without padding.
+Count: TypeAlias = int | Array
+Tree = TypeVar("Tree")  # any pytree of arrays
+Values = TypeVar("Values", Array, np.ndarray)  # for a function that gives the kind of array that it gets
 
-    A `lead` above 0 changes that. In operation order, the deadline keeps so far ahead of the chain's own
-    makespan. In row order, the weight holds at the deadline, and doubles with each `lead` past it.
+
+class Scalarisation(NamedTuple):
+    """What one chain minimises: the energy, plus `weight` for each tick of makespan past the deadline.
+
+    With a deadline of 0 that is a weighted sum. A `lead` above 0 changes it. In operation order, the deadline
+    stays so many ticks ahead of the chain's own makespan. In one job order, the weight holds at the deadline,
+    and doubles with each `lead` ticks past it.
     """
 
     weight: Array
     deadline: Array
     lead: Array
-    prices: Array  # [machines]
-    time: Array  # of a typical operation
-    cost: Array  # likewise; temperatures are shares of it
+    prices: Array  # [machines], of a tick of each one's time
+    time: Array  # the ticks of a typical operation
+    cost: Array  # the cost of a typical operation
 
 
-class Position(NamedTuple):
-    solution: Any
-    first_start: Any  # [machines], where the solution does not show it
+class Current(NamedTuple):
+    """Where a chain stands."""
+
+    solution: Array  # [word, job]
+    first_start: Array  # [machines]; nothing reads it, but checkpoints hold it
 
 
-class Plan(NamedTuple):
-    """An entry for each step."""
+class StepSettings(NamedTuple):
+    """The settings of a walk, with an entry for each step."""
 
     seed: Array
     temperature: Array
     may_wait: Array
 
 
-class Candidates(NamedTuple):
-    """Lanes are the last axis. Lane 0 is the chain's own solution."""
+class Visited(NamedTuple):
+    """The solution after each step of a walk, and its scores. The first axis is the steps."""
+
+    solutions: Array
+    scores: Scores
+
+
+# Where a walk has ended, what it has visited, and the number of solutions that it has evaluated.
+WalkResult: TypeAlias = tuple[Current, Visited, Array]
+
+
+class Candidates(NamedTuple, Generic[Tree]):
+    """The moves of one step, scored. Lanes are the last axis, and lane 0 is the chain's current solution."""
 
     scores: Scores
-    draw: Callable[[Array, Array], Array]  # a lane, from a temperature and a random number for each
-    lanes: Any  # what `settle` needs of the lane that is drawn
-    settle: Callable[[Any], Position]
+    draw: Callable[[Array, Array], Array]  # chooses a lane, given a temperature and a random number for each
+    lanes: Tree  # what `settle` needs to know of each lane
+    settle: Callable[[Tree], Current]  # makes the move of the lane that was drawn
 
 
-def move_costs(parts: Parts, problem: Problem, aim: Aim) -> Array:
-    """`[job, machine]`, at the aim's prices. They choose which changes of machine are tried."""
-    rates = problem.processing_power.astype(jnp.float32) + aim.prices
+# Makes a step's candidates from the current solution, a seed for each lane, and whether waiting is allowed.
+Neighbourhood: TypeAlias = Callable[[Current, Array, Array], Candidates[Tree]]
+
+
+def move_costs(parts: Parts, problem: Problem, scalarisation: Scalarisation) -> Array:
+    """Return each operation's cost on each machine, `[job, machine]`, at the chain's prices.
+
+    These costs choose which changes of machine are tried. An ineligible machine's is infinite.
+    """
+    rates = problem.processing_power.astype(jnp.float32) + scalarisation.prices
     return jnp.where(problem.times < 0, jnp.inf, problem.times.astype(jnp.float32) * rates * parts.prices)
 
 
-def urgent_weight(aim: Aim, time: Array) -> Array:
-    """For each lane's delay over lane 0, in row order."""
-    over = (time - aim.deadline).astype(jnp.float32)
-    urgency = jnp.clip((over + over[0]) / (2 * jnp.maximum(aim.lead, 1)).astype(jnp.float32), *_URGENCY)
-    return aim.weight * rough.exp2(jnp.where(aim.lead > 0, urgency, 0))
+def urgent_weight(scalarisation: Scalarisation, time: Array) -> Array:
+    """Return the weight of each lane's delay over lane 0, given their makespans in `time`.
+
+    It is the weight halfway between the two makespans.
+    """
+    lateness = (time - scalarisation.deadline).astype(jnp.float32)
+    mean_in_leads = (lateness + lateness[0]) / (2 * jnp.maximum(scalarisation.lead, 1)).astype(jnp.float32)
+    urgency = jnp.clip(mean_in_leads, *_URGENCY)
+    return scalarisation.weight * rough.exp2(jnp.where(scalarisation.lead > 0, urgency, 0))
 
 
 def drawn(costs: Array, temperature: Array, random: Array) -> Array:
-    """A lane. With Gumbel noise, the least is a draw from the Boltzmann distribution over the lanes."""
+    """Draw a lane from the Boltzmann distribution of the costs, as the least after adding Gumbel noise."""
     costs += temperature * jnp.log(-jnp.log(chance.uniform(random) + 2.0**-25))
     return least_lane(costs)
 
 
 def least_lane(costs: Array) -> Array:
-    return jnp.where(costs == costs.min(), jnp.arange(len(costs), dtype=jnp.int32), 0).max().astype(jnp.uint32)
+    """Return the last lane that has the least cost."""
+    is_least = costs == costs.min()
+    return jnp.where(is_least, jnp.arange(len(costs), dtype=jnp.int32), 0).max().astype(jnp.uint32)
 
 
-def at_lane(values: Any, lane: Array) -> Any:
-    return jax.tree.map(lambda x: lax.dynamic_index_in_dim(x, lane, x.ndim - 1, False), values)
+def at_lane(values: Tree, lane: Array) -> Tree:
+    """Take one entry along the last axis of every array."""
+    in_lane: Tree = jax.tree.map(lambda x: lax.dynamic_index_in_dim(x, lane, x.ndim - 1, False), values)
+    return in_lane
 
 
 def walk(
-    candidates: Callable[..., Any],
+    candidates: Callable[[Parts, Problem, Scalarisation], Neighbourhood[Tree]],
     parts: Parts,
     problem: Problem,
-    steps: Any,
-    aim: Aim,
-    position: Position,
-    plan: Plan,
-) -> Any:
-    """The first `steps` of `plan`. Gives the last position, the solution and scores after each step, and
-    the number of evaluations.
+    steps: Count,
+    scalarisation: Scalarisation,
+    current: Current,
+    settings: StepSettings,
+) -> WalkResult:
+    """Take the first `steps` of those in `settings`.
 
-    `candidates(parts, problem, aim)` gives the function that makes a step's `Candidates`.
+    `candidates(parts, problem, scalarisation)` is called once, and returns the function that makes each step's
+    moves.
     """
     layout = problem.layout
     numbers = jnp.arange(layout.candidates, dtype=jnp.int32)
-    around = candidates(parts, problem, aim)
+    neighbourhood = candidates(parts, problem, scalarisation)
 
-    def step(position: Position, now: Plan) -> tuple[Position, tuple[Array, Scores]]:
+    def step(current: Current, now: StepSettings) -> tuple[Current, Visited]:
         seeds = chance.nth(now.seed, numbers)
-        found = around(position, seeds, now.may_wait)
-        lane = found.draw(now.temperature, chance.nth(seeds, lanes.NOISE))
-        chosen, scores = at_lane((found.lanes, found.scores), lane)
-        position = found.settle(chosen)
-        return position, (position.solution, scores)
+        scored = neighbourhood(current, seeds, now.may_wait)
+        lane = scored.draw(now.temperature, chance.nth(seeds, lanes.NOISE))
+        chosen, scores = at_lane((scored.lanes, scored.scores), lane)
+        current = scored.settle(chosen)
+        return current, Visited(current.solution, scores)
 
-    position, passed = layout.scan_first(steps, step, position, plan, nothing_passed(problem, position, plan))
-    return position, passed, jnp.uint32(steps) * layout.candidates
+    current, visited = layout.scan_first(
+        steps, step, current, settings, nothing_visited(problem, current, settings)
+    )
+    return current, visited, jnp.uint32(steps) * layout.candidates
 
 
-def nothing_passed(problem: Problem, position: Position, plan: Plan) -> tuple[Array, Scores]:
-    """Room for each step's solution and scores."""
-    most, solution = len(plan.seed), position.solution
+def nothing_visited(problem: Problem, current: Current, settings: StepSettings) -> Visited:
+    """Return zeros, with space for each step's solution and scores."""
+    most, solution = len(settings.seed), current.solution
     no_score = jnp.zeros(most, problem.shape.score_type)
-    return jnp.zeros((most, *solution.shape), solution.dtype), Scores(no_score, no_score)
+    return Visited(jnp.zeros((most, *solution.shape), solution.dtype), Scores(no_score, no_score))

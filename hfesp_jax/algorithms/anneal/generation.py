@@ -1,7 +1,10 @@
-"""A generation: every chain takes some steps, and what they passed goes into the archive."""
+"""The three parts of a generation in the paper's shop: planning the walks, walking, and the next state.
+
+Chains cool in *cycles*, each with its own goals. A cycle's *phase* rises from 0, where it is hottest, to 1.
+"""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,137 +17,155 @@ from ...evaluation.scores import Scores
 from ...operators import chance
 from ...pareto.archive import Archive
 from . import goals
-from .chain import Aim, Plan, Position
+from .chain import Count, Current, Scalarisation, StepSettings, Tree
 from .parts import Parts
-from .state import UNBORN, State, space_of
+from .state import UNBORN, State, representation_of
 
-_STEP_WORK = 100_000  # a chain's steps in a generation × their operations: some tens of milliseconds
-_MOST_STEPS, _MOST_PASSED = 512, 4096  # for a chain, and for all together
-_MOST_FUSED = 16_384  # likewise, where all chains run at once
-_FULL_CHAINS = 64  # more than these share their work
-_WIDE_STEP = 4  # a GPU's step counts as this many
-_LATE = 0.6  # the phase from which chains share their best
-_SHARINGS = 10  # for each unit of phase
+# The work of a walk, in operations decoded by each lane. It takes some tens of milliseconds.
+_WORK_OF_WALK = 100_000
+_MOST_STEPS = 512  # in a walk
+# The most steps of all walks together: as a rule, and in a fused kernel, where all chains run at once.
+_MOST_IN_ALL = 4096
+_MOST_IN_ALL_FUSED = 16_384
+_FULL_CHAINS = 64  # more chains than these share the work that these would do
+_WIDE_STEP = 4  # a step in the wide layout counts as this many
+_SHARING_FROM = 0.6  # the phase from which a chain may take over a better solution from the archive
+_SHARINGS = 10  # the chances for that, in each unit of phase
 _EXPLORING = 0.5  # the share of the budget for long cycles, where short ones then fill the front
-_FILLING_CYCLE = 2  # generations
+_FILLING_CYCLE = 2  # the generations in such a short cycle
 
-Chain = tuple[Aim, Position, Plan]
+Chain = tuple[Scalarisation, Current, StepSettings]  # all that a walk starts from
 
 
 class Cycle(NamedTuple):
-    """What a generation leaves of these in the `State`."""
+    """The fields of `State` that describe the present cycle of cooling."""
 
-    goals: Any
+    goals: goals.Goals
     age: Array
     began: Array
     phase: Array
 
 
 class Walked(NamedTuple):
-    """Of each chain."""
+    """The results of the walks. In all chains' results together, the first axis is the chains."""
 
-    positions: Position
-    passed: Array  # the solution after each step
-    scores: Scores  # likewise
+    positions: Current
+    visited: Array  # [chain, step, word, job], the solution after each step
+    scores: Scores  # [chain, step]
     evaluations: Array
 
 
 def planned(
     parts: Parts, key: Array, state: State, problem: Problem, progress: Array | float
 ) -> tuple[Cycle, Chain]:
-    shape, space, keys, progress = (
-        problem.shape,
-        space_of(parts),
-        chance.split(key, 3),
-        jnp.float32(progress),
-    )
+    """Return the cycle as it will be after this generation, and what each chain's walk starts from.
+
+    A new cycle begins, with new goals, when the old one has run its length or the search turns to filling the
+    front.
+    """
+    shape, representation = problem.shape, representation_of(parts)
+    keys, progress = chance.split(key, 3), jnp.float32(progress)
     chains, prices, archive = len(state.goals.weight), state.prices, state.archive
     steps = _steps(parts, problem, problem.jobs, chains)
-    most_steps = _steps(parts, problem, space.fewest_jobs(shape.jobs), chains) if shape.roomy else steps
-    moves = space.cycle * shape.stages * jnp.float32(problem.jobs) ** 2
-    length = jnp.maximum(moves / jnp.float32(space.moves(problem.jobs)), 2 * steps)
+    most_steps = (
+        _steps(parts, problem, representation.fewest_jobs(shape.jobs), chains) if shape.roomy else steps
+    )
+    moves = representation.cycle * shape.stages * jnp.float32(problem.jobs) ** 2
+    cycle_length = jnp.maximum(moves / jnp.float32(representation.moves_in_step(problem.jobs)), 2 * steps)
 
     # A small instance cools many times in a budget, each time for other trade-offs.
-    first, fills = state.age == UNBORN, space.fills and parts.energy
-    drawn, ending, turning = space.goals(parts, keys[0], problem, prices, archive, chains, first), 1.0, False
+    is_first, fills = state.age == UNBORN, representation.fills_front and parts.energy
+    new_goals = representation.goals(parts, keys[0], problem, prices, archive, chains, is_first)
+    ending: float | Array = 1.0  # the progress by which the cycle must end
+    turning: bool | Array = False  # whether this generation turns from long cycles to short ones
     if fills:
-        now = (progress >= _EXPLORING) & ~first
+        is_filling = (progress >= _EXPLORING) & ~is_first
         spent = (progress - _EXPLORING) / (1 - _EXPLORING)
         filling = goals.filling(keys[0], prices, archive, chains, spent)
-        short = jnp.where(spent < goals.CLOSING, _FILLING_CYCLE, 1)
-        drawn, length, ending = _either(now, (filling, short * steps, 1), (drawn, length, _EXPLORING))
-        turning = now & (state.began < _EXPLORING)
-    anew = first | (state.age >= length) | (progress < state.began) | turning
-    goal, age, began = _either(anew, (drawn, 0, progress), (state.goals, state.age, state.began))
+        generations = jnp.where(spent < goals.CLOSING, _FILLING_CYCLE, 1)
+        new_goals, cycle_length, ending = _either(
+            is_filling, (filling, generations * steps, 1), (new_goals, cycle_length, _EXPLORING)
+        )
+        turning = is_filling & (state.began < _EXPLORING)
+    is_new_cycle = is_first | (state.age >= cycle_length) | (progress < state.began) | turning
+    goal = _either(is_new_cycle, new_goals, state.goals)
+    age, began = jnp.where(is_new_cycle, 0, state.age), jnp.where(is_new_cycle, progress, state.began)
     if fills:
-        steered = goals.steered(goal, problem, prices, archive, state.goals, state.scores, first)
+        steered = goals.steered(goal, problem, prices, archive, state.goals, state.scores, is_first)
         goal = _either(problem.deadline > 0, steered, goal)
 
     # A cycle cools at its own pace, or faster if the budget would end first.
     numbers = jnp.arange(most_steps, dtype=jnp.int32)
     by_budget = (progress - began) / jnp.maximum(ending - began, 1e-6)
-    by_age = (age + numbers).astype(jnp.float32) / length
+    by_age = (age + numbers).astype(jnp.float32) / cycle_length
     phase = jnp.clip(jnp.maximum(by_age, by_budget), 0, 1)
-    aims = goals.aims(parts, problem, prices, goal)
-    due = jnp.floor(_SHARINGS * phase[0]) > jnp.floor(_SHARINGS * state.phase)
-    sharing = (by_budget > by_age[0]) & (phase[0] > _LATE) & due
-    point, adopting = _best_for(state, aims)
-    adopting &= sharing | (anew & goal.resumes)
+    scalarisations = goals.scalarisations(parts, problem, prices, goal)
+
+    # Chains that the budget hurries now and then take over a better solution, as do some that begin a cycle.
+    is_due = jnp.floor(_SHARINGS * phase[0]) > jnp.floor(_SHARINGS * state.phase)
+    sharing = (by_budget > by_age[0]) & (phase[0] > _SHARING_FROM) & is_due
+    point, adopting = _best_for(state, scalarisations)
+    adopting &= sharing | (is_new_cycle & goal.resumes)
     if fills:
-        beside = anew & goal.resumes & (goal.lead > 0)
-        point = jnp.where(beside, goals.neighbours(keys[2], archive, goal.deadline), point)
-        adopting |= beside
+        starts_beside = is_new_cycle & goal.resumes & (goal.lead > 0)
+        point = jnp.where(starts_beside, goals.neighbours(keys[2], archive, goal.deadline), point)
+        adopting |= starts_beside
     solution = jnp.where(adopting[:, None, None], archive.genes[point], state.positions.solution)
 
+    # The temperature falls geometrically with the phase.
     temperature = parts.heat * problem.heat * goal.hot[:, None] * (goal.cold / goal.hot)[:, None] ** phase
-    plan = Plan(
-        chance.nth(chance.bits(keys[1], chains, 1), numbers), temperature, phase > goal.waits_from[:, None]
-    )
+    seeds = chance.nth(chance.bits(keys[1], chains, 1), numbers)
+    settings = StepSettings(seeds, temperature, may_wait=phase > goal.waits_from[:, None])
     positions = state.positions._replace(solution=solution)
-    return Cycle(goal, age + steps, began, phase[0]), (aims, positions, plan)
+    return Cycle(goal, age + steps, began, phase[0]), (scalarisations, positions, settings)
 
 
-def _either(which: Array, if_true: Any, if_false: Any) -> Any:
-    return jax.tree.map(partial(jnp.where, which), if_true, if_false)
+def _either(which: Array, if_true: Tree, if_false: object) -> Tree:
+    """Choose between two pytrees of the same structure."""
+    chosen: Tree = jax.tree.map(partial(jnp.where, which), if_true, if_false)
+    return chosen
 
 
-def _steps(parts: Parts, problem: Problem, jobs: Any, chains: int) -> Any:
-    """In a generation: an int if `jobs` is one."""
-    clip: Any = (lambda *given: int(np.clip(*given))) if isinstance(jobs, int) else jnp.clip
+def _steps(parts: Parts, problem: Problem, jobs: Count, chains: int) -> Count:
+    """Return the number of steps in a walk. It is an int if `jobs` is one."""
     slowness = _WIDE_STEP if problem.layout.wide else 1
-    passed, sharing = (
-        (_MOST_FUSED, 1) if isinstance(problem.layout, Inside) else (_MOST_PASSED, -(-chains // _FULL_CHAINS))
-    )
-    most = max(1, min(_MOST_STEPS, passed // chains) // slowness)
-    work = _STEP_WORK // (slowness * problem.shape.stages * sharing)
-    return clip(work // space_of(parts).rows(jobs), 1, most)
+    if isinstance(problem.layout, Inside):
+        most_in_all, sharing = _MOST_IN_ALL_FUSED, 1
+    else:
+        most_in_all, sharing = _MOST_IN_ALL, -(-chains // _FULL_CHAINS)
+    most = max(1, min(_MOST_STEPS, most_in_all // chains) // slowness)
+    work = _WORK_OF_WALK // (slowness * problem.shape.stages * sharing)
+    affordable = work // representation_of(parts).work_of_step(jobs)
+    return int(np.clip(affordable, 1, most)) if isinstance(jobs, int) else jnp.clip(affordable, 1, most)
 
 
 def walk(parts: Parts, chains: int, problem: Problem, chain: Chain) -> Walked:
-    """One of so many."""
+    """Walk one chain. The number of `chains` decides how many steps it takes."""
     steps = _steps(parts, problem, problem.jobs, chains)
-    position, (passed, scores), count = space_of(parts).walk(parts, problem, steps, *chain)
+    current, (visited, scores), count = representation_of(parts).walk(parts, problem, steps, *chain)
     # A step that was not taken repeats the last, and so drops out of the archive.
-    taken = jnp.minimum(jnp.arange(len(passed), dtype=jnp.int32), steps - 1)
-    return Walked(position, passed, Scores(*(problem.layout.take(each, taken) for each in scores)), count)
+    taken = jnp.minimum(jnp.arange(len(visited), dtype=jnp.int32), steps - 1)
+    scores = Scores(*(problem.layout.take(column, taken) for column in scores))
+    return Walked(current, visited, scores, count)
 
 
 def newcomers(walked: Walked) -> tuple[Array, Scores]:
-    return walked.passed.reshape(-1, *walked.passed.shape[2:]), jax.tree.map(jnp.ravel, walked.scores)
+    """Return the solutions that all chains have visited, and their scores, along one axis."""
+    return walked.visited.reshape(-1, *walked.visited.shape[2:]), jax.tree.map(jnp.ravel, walked.scores)
 
 
 def after(state: State, cycle: Cycle, walked: Walked, grown: Archive) -> State:
+    """Return the next state, given the archive that has `grown` by the visited solutions."""
     archive = grown._replace(evaluations=state.archive.evaluations + walked.evaluations.sum(dtype=jnp.uint32))
-    return State(
-        archive, state.prices, walked.positions, jax.tree.map(lambda each: each[:, -1], walked.scores), *cycle
-    )
+    last_scores = jax.tree.map(lambda column: column[:, -1], walked.scores)
+    return State(archive, state.prices, walked.positions, last_scores, *cycle)
 
 
-def _best_for(state: State, aims: Aim) -> tuple[Array, Array]:
-    """For each chain, the archive's best point for its aim, and whether that is better than its own."""
-    archive, own, deadline = state.archive, state.scores, aims.deadline[:, None]
-    delay = jnp.maximum(archive.makespan, deadline) - jnp.maximum(own.makespan[:, None], deadline)
-    rise = (archive.energy - own.energy[:, None]).astype(jnp.float32)
-    rise += aims.weight[:, None] * delay.astype(jnp.float32)
+def _best_for(state: State, scalarisations: Scalarisation) -> tuple[Array, Array]:
+    """Return each chain's best point in the archive, and whether that beats its current solution."""
+    archive, scores, deadline = state.archive, state.scores, scalarisations.deadline[:, None]
+    delay = jnp.maximum(archive.makespan, deadline) - jnp.maximum(scores.makespan[:, None], deadline)
+    rise = (archive.energy - scores.energy[:, None]).astype(jnp.float32)
+    rise += scalarisations.weight[:, None] * delay.astype(jnp.float32)
     rise = jnp.where(jnp.arange(len(archive.makespan)) < archive.size, rise, jnp.inf)
     return rise.argmin(axis=1).astype(jnp.int32), rise.min(axis=1) < 0

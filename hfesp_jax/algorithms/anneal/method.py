@@ -1,12 +1,12 @@
-"""The solver as an `Algorithm`, and its answers to the driver."""
+"""The default solver as an `Algorithm`, and its `Method` for the paper's shop."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any
 
 import jax
 import numpy as np
+from jax import Array
 
 from ...backend.devices import Device
 from ...backend.host_layout import as_array
@@ -29,27 +29,39 @@ from ..method import Method
 from . import DEFAULTS, start
 from .identical.solutions import from_format_1
 from .parts import Parts
-from .plant import in_a_loop
+from .plant import pure_functions
 from .plant.method import PlantAnnealing
-from .state import State, space_of, state_shapes
+from .plant.state import State as PlantState
+from .state import State, representation_of, state_shapes
 from .step import step
 
 # Chains on a GPU. The most fill an A100; a long line has fewer, which take more steps and less memory.
-_MOST_TEAMS, _FEWEST_TEAMS = 2048, 64
-_LONG_LINE, _LARGE_TAILS = 512, 2**20
+_MOST_GPU_CHAINS = 2048
+_FEWEST_GPU_CHAINS = 64
+# Their number is halved for each doubling from so many jobs, or from so many entries in a chain's tails.
+_LONG_LINE = 512
+_LARGE_TAILS = 2**20
 # Bounds on the integers in a chain's memory: fixed, for each operation, and for each entry of its tails.
 # A test holds them against its kernels.
-_WORDS_A_CHAIN, _WORDS_AN_OPERATION, _WORDS_TO_DISPATCH, _WORDS_A_TAIL = 100_000, 16, 640, 0.375
+_WORDS_A_CHAIN = 100_000
+_WORDS_AN_OPERATION = 16
+_WORDS_TO_DISPATCH = 640  # for each operation, on identical machines
+_WORDS_A_TAIL = 0.375
 
 
 class Annealing(Method):
+    """The solver on one instance of the paper's shop, for the makespan and the energy."""
+
     least_for_threads = 2  # a chain is as much work as many tiles
     generation_is_long = True
 
     def __init__(self, allowed: Parts, algorithm: Algorithm, instance: Instance) -> None:
-        """It keeps to no limits, but steers towards a deadline."""
+        """`allowed` are the parts that the user has left on.
+
+        The scores keep to no limits, but the chains steer towards a limit on the makespan.
+        """
         self.parts, self.shape = allowed.suited_to(instance), shape_of(instance)
-        self.space = space_of(self.parts)
+        self.representation = representation_of(self.parts)
         self.compiles_in_a_hurry = not self.parts.operation_order
         super().__init__(_algorithm(algorithm.name, self.parts, allowed), instance, USUAL, {})
 
@@ -66,49 +78,55 @@ class Annealing(Method):
             return None
         work = self.shape.jobs * self.shape.offsets[-1] ** 2  # the size of a chain's tails
         halvings = max(self.shape.jobs // _LONG_LINE, work // _LARGE_TAILS).bit_length()
-        return max(_MOST_TEAMS >> halvings, _FEWEST_TEAMS)
+        return max(_MOST_GPU_CHAINS >> halvings, _FEWEST_GPU_CHAINS)
 
     def bytes_on_gpu(self) -> int:
-        shape, room = self.shape, self.space.rooms(self.shape)[0]
+        shape, capacity = self.shape, self.representation.capacities(self.shape)[0]
         if self.parts.dispatch:
-            words = room * shape.stages * _WORDS_TO_DISPATCH
+            words = capacity * shape.stages * _WORDS_TO_DISPATCH
         else:
-            words = room * (shape.stages * _WORDS_AN_OPERATION + int(shape.offsets[-1] ** 2 * _WORDS_A_TAIL))
+            words = capacity * (
+                shape.stages * _WORDS_AN_OPERATION + int(shape.offsets[-1] ** 2 * _WORDS_A_TAIL)
+            )
         return (_WORDS_A_CHAIN + words) * shape.score_type.itemsize
 
     def rooms(self, problem: Problem) -> list[int]:
-        if (
-            problem.layout.wide and not problem.layout.fused
-        ):  # a loop of run-time length would wait for the host
+        if problem.layout.wide and not problem.layout.fused:
+            # With padding, loops have run-time lengths, and such a loop on a GPU would wait for the host.
             return []
         shape, horizon = problem.shape, ticks_of(self.instance).horizon
         # Dispatching keeps a time and a job in one integer.
         limit = np.iinfo(shape.time_type).max if self.parts.dispatch else np.inf
-        return [room for room in self.space.rooms(shape) if (horizon + 2) << bits_for(room) < limit] or [
-            shape.jobs
+        fitting = [
+            capacity
+            for capacity in self.representation.capacities(shape)
+            if (horizon + 2) << bits_for(capacity) < limit
         ]
+        return fitting or [shape.jobs]
 
     def resized(self, solutions: np.ndarray, old: Shape, new: Shape) -> np.ndarray:
-        return self.space.resized(solutions, len(self.instance.jobs), old, new)
+        return self.representation.resized(solutions, len(self.instance.jobs), old, new)
 
     def with_members(self, state: State, change: Callable[[np.ndarray], np.ndarray]) -> State:
         solutions = as_array(change(np.asarray(state.positions.solution)))
         return state._replace(positions=state.positions._replace(solution=solutions))
 
     def stored_shapes(self, version: int, problem: Problem, shapes: State) -> State:
+        """In format 1, the search on identical machines stored its solutions as one job order."""
         if version > 1 or not self.parts.dispatch:
             return shapes
         return state_shapes(replace(self.parts, dispatch=False), problem, len(shapes.goals.weight))
 
-    def migrated(self, version: int, problem: Problem, state: Any) -> State:
+    def migrated(self, version: int, problem: Problem, state: State) -> State:
         if version > 1 or not self.parts.dispatch:
             return state
         archive, positions = state.archive, state.positions
-        front = from_format_1(problem, archive.genes[: archive.size])
-        room = np.zeros((len(archive.genes), *front.shape[1:]), front.dtype)
+        front = from_format_1(problem, np.asarray(archive.genes[: archive.size]))
+        blank = np.zeros((len(archive.genes), *front.shape[1:]), front.dtype)
+        current = from_format_1(problem, np.asarray(positions.solution))
         emptied = state._replace(
-            archive=archive._replace(genes=room, size=np.int32(0)),
-            positions=positions._replace(solution=from_format_1(problem, positions.solution)),
+            archive=archive._replace(genes=as_array(blank), size=as_array(np.zeros((), np.int32))),
+            positions=positions._replace(solution=as_array(current)),
         )
         return start.receive(self.parts, emptied, problem, front)
 
@@ -116,37 +134,38 @@ class Annealing(Method):
         if not len(genes):
             return []
         problem = jax.device_get(placed(self.instance, device, layout, self.objectives))
-        found = self.space.timetables(problem, genes)
-        return [from_starts(self.instance, *each) for each in zip(*found, strict=True)]
+        machines, starts = self.representation.timetables(problem, genes)
+        return [from_starts(self.instance, *timetable) for timetable in zip(machines, starts, strict=True)]
 
     def starts(self, problem: Problem, genes: Sequence[np.ndarray], plans: Sequence[Carried]) -> np.ndarray:
         problem = jax.device_get(problem)
-        found = [self.space.from_genes(problem, np.array(genes))] if genes else []
-        return np.concatenate(
-            found
-            + (
-                [start.from_plans(self.parts, problem, plans, ticks_of(self.instance).clock_shift)]
-                if plans
-                else []
-            )
-        )
+        solutions = []
+        if genes:
+            solutions.append(self.representation.from_genes(problem, np.array(genes)))
+        if plans:
+            solutions.append(start.from_plans(self.parts, problem, plans, ticks_of(self.instance).clock_shift))
+        return np.concatenate(solutions)
 
     def constructive_start(self) -> list[Schedule]:
-        return []  # the first state is one
+        return []  # the first state already holds constructed solutions
 
     def certificate(self, problem: Problem, state: State) -> Certificate | None:
         return Certificate(self.instance, np.asarray(state.prices.lines), np.asarray(state.prices.shares))
 
 
-def build(name: str, **parameters: Any) -> Algorithm:
-    """Row order, which suits every instance, until the driver asks for one instance's own."""
-    allowed = Parts(**parameters)
+def build(name: str, heat: float, **parameters: bool) -> Algorithm:
+    """Build the solver for one job order, which suits every instance of the paper's shop.
+
+    A user's own loop runs that. The driver asks for a `Method`, which picks the search that suits its instance.
+    """
+    allowed = Parts(heat, **parameters)
     return _algorithm(name, replace(allowed, operation_order=False, dispatch=False, insertion=False), allowed)
 
 
 def _method(
     allowed: Parts, algorithm: Algorithm, instance: Instance, objectives: Objectives, limits: Limits
 ) -> Method:
+    """Choose between the searches for the paper's shop and the search for a plant."""
     if objectives == USUAL and ticks_of(instance).plant.is_classic and set(limits) <= {"makespan"}:
         return Annealing(allowed, algorithm, instance)
     return PlantAnnealing(allowed, algorithm, instance, objectives, limits)
@@ -154,28 +173,33 @@ def _method(
 
 @cache
 def _algorithm(name: str, parts: Parts, allowed: Parts) -> Algorithm:
-    def first_state(key: Any, problem: Problem, population: int) -> Any:
+    """Return the pure functions, which pick the plant's search if the problem is a plant.
+
+    `parts` are those in use in the paper's shop, and `allowed` those that the user has left on.
+    """
+
+    def first_state(key: np.ndarray, problem: Problem, population: int) -> State | PlantState:
         require_two_measures(problem.objectives, name)
         if problem.shape.plant:
-            return in_a_loop.first_state(allowed, key, problem, population)
+            return pure_functions.first_state(allowed, key, problem, population)
         return start.first_state(parts, key, problem, population)
 
-    def first_shapes(key: Any, problem: Problem, population: int) -> Any:
+    def first_shapes(key: Array, problem: Problem, population: int) -> State | PlantState:
         require_two_measures(problem.objectives, name)
-        return (
-            in_a_loop.state_shapes(problem, population)
-            if problem.shape.plant
-            else state_shapes(parts, problem, population)
-        )
-
-    def next_state(key: Any, state: Any, problem: Problem, progress: Any) -> Any:
         if problem.shape.plant:
-            return in_a_loop.step(allowed, key, state, problem, progress)
+            return pure_functions.state_shapes(problem, population)
+        return state_shapes(parts, problem, population)
+
+    def next_state(
+        key: Array, state: State | PlantState, problem: Problem, progress: Array | float
+    ) -> State | PlantState:
+        if isinstance(state, PlantState):
+            return pure_functions.step(allowed, key, state, problem, progress)
         return step(key, state, problem, progress, parts=parts)
 
-    def receive(state: Any, problem: Problem, genes: np.ndarray) -> Any:
-        if problem.shape.plant:
-            return in_a_loop.receive(allowed, state, problem, genes)
+    def receive(state: State | PlantState, problem: Problem, genes: np.ndarray) -> State | PlantState:
+        if isinstance(state, PlantState):
+            return pure_functions.receive(allowed, state, problem, genes)
         return start.receive(parts, state, problem, genes)
 
     return Algorithm(

@@ -1,22 +1,25 @@
-"""The solver's state. Checkpoints hold it by these field names."""
+"""The solver's state in the paper's shop.
 
-from typing import Any, NamedTuple
+Checkpoints store its arrays by their field names, also those of the tuples within it, so the names must stay.
+"""
+
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
+from ...backend.array_types import AnyArray
 from ...bounds.relaxation import SLOPES, Prices
 from ...evaluation.problem import Problem
 from ...evaluation.scores import Scores
 from ...pareto.archive import Archive
-from .chain import Position
+from .chain import Current
 from .goals import Goals
-from .identical.space import SPACE as IDENTICAL
-from .operations.space import SPACE as OPERATIONS
+from .identical.representation import STAGE_LISTS
+from .job_order.representation import INSERTION, JOB_ORDER
+from .operations.representation import OPERATION_ORDER
 from .parts import Parts
-from .rows.space import INSERTING
-from .rows.space import SPACE as ROWS
-from .space import Space
+from .representation import Representation
 
 UNBORN = -1  # the age before the first step, which draws the first goals
 
@@ -24,36 +27,48 @@ UNBORN = -1  # the age before the first step, which draws the first goals
 class State(NamedTuple):
     archive: Archive
     prices: Prices
-    positions: Position  # [chains, ...]
+    positions: Current  # each chain's current solution; the first axis is the chains, as in the next two
     scores: Scores
     goals: Goals
-    age: Any  # the steps taken in this cycle of heating and cooling
-    began: Any  # the run's progress when it began
-    phase: Any  # from 0, hot, to 1
+    age: AnyArray | np.int32  # the steps taken in this cycle of heating and cooling
+    began: AnyArray  # the run's progress when the cycle began
+    phase: AnyArray  # how far the cycle has cooled, from 0 to 1
 
 
-def space_of(parts: Parts) -> Space:
+def representation_of(parts: Parts) -> Representation:
     if parts.operation_order:
-        return OPERATIONS
+        return OPERATION_ORDER
     if parts.dispatch:
-        return IDENTICAL
-    return INSERTING if parts.insertion else ROWS
+        return STAGE_LISTS
+    return INSERTION if parts.insertion else JOB_ORDER
 
 
 def state_shapes(parts: Parts, problem: Problem, chains: int) -> State:
+    """Return the shapes and types of a state's arrays."""
     shape, array = problem.shape, jax.ShapeDtypeStruct
     machines, capacity = shape.offsets[-1], problem.archive_capacity
-    solution = space_of(parts).words(shape), shape.jobs
-    real, reals, ticks = array((), np.float32), array((chains,), np.float32), array((chains,), shape.score_type)
-    points = array((capacity,), shape.score_type)
-    counters = (array((), each) for each in (np.int32, np.uint32, np.bool_))
-    return State(
-        Archive._make([array((capacity, *solution), shape.time_type), points, points, *counters]),
-        Prices(array((len(SLOPES), machines), np.float32), array((machines,), np.float32), real, real, real),
-        Position(array((chains, *solution), shape.time_type), array((chains, machines), shape.time_type)),
-        Scores._make([ticks, ticks]),
-        Goals._make([reals, ticks, ticks, reals, reals, reals, array((chains,), np.bool_)]),
-        age=array((), np.int32),
-        began=real,
-        phase=real,
+    solution = representation_of(parts).words(shape), shape.jobs
+    real, real_by_chain = array((), np.float32), array((chains,), np.float32)
+    ticks_by_chain, flag_by_chain = array((chains,), shape.score_type), array((chains,), np.bool_)
+    front_scores = array((capacity,), shape.score_type)
+    counters = (array((), dtype) for dtype in (np.int32, np.uint32, np.bool_))
+    lines, shares = array((len(SLOPES), machines), np.float32), array((machines,), np.float32)
+    solutions, first_starts = (
+        array((chains, *solution), shape.time_type),
+        array((chains, machines), shape.time_type),
+    )
+    by_goal = {"deadline": ticks_by_chain, "lead": ticks_by_chain, "resumes": flag_by_chain}
+    return State._make(
+        [
+            Archive._make(
+                [array((capacity, *solution), shape.time_type), front_scores, front_scores, *counters]
+            ),
+            Prices._make([lines, shares, real, real, real]),
+            Current._make([solutions, first_starts]),
+            Scores._make([ticks_by_chain, ticks_by_chain]),
+            Goals._make(by_goal.get(field, real_by_chain) for field in Goals._fields),
+            array((), np.int32),  # age
+            real,  # began
+            real,  # phase
+        ]
     )

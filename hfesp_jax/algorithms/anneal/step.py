@@ -1,8 +1,10 @@
-"""A generation on a device: its chains on a CPU's cores, side by side in wide arrays, or a team each."""
+"""One generation in the paper's shop, in each of the layouts.
+
+The chains are spread over a CPU's cores, stand side by side in wide arrays, or get a GPU's thread block each.
+"""
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -24,19 +26,19 @@ from .state import State
 @array_code
 def step(key: Array, state: State, problem: Problem, progress: Array | float, *, parts: Parts) -> State:
     given = parts, chance.words_of(key), state, problem, jnp.float32(progress)
-    if problem.shape.roomy and problem.layout.fused:  # the wide layout has no room, so the driver starts again
+    if problem.shape.roomy and problem.layout.fused:
+        # The wide layout cannot take padded arrays, so a failure must reach the driver, which starts again.
         return _in_four_kernels(*given, problem.layout.fused)
     return if_it_works(problem.layout, partial(_in_four_kernels, *given), partial(_in_xla, *given))
 
 
 def _in_xla(parts: Parts, key: Array, state: State, problem: Problem, progress: Array) -> State:
-    layout, one = problem.layout, partial(walk, parts, len(state.goals.weight))
+    layout, walk_one = problem.layout, partial(walk, parts, len(state.goals.weight))
     cycle, chains = planned(parts, key, state, problem, progress)
-    walked = (
-        jax.vmap(partial(one, problem))(chains)
-        if layout.wide
-        else layout.spread(layout.kernel(one), problem, chains)
-    )
+    if layout.wide:
+        walked = jax.vmap(partial(walk_one, problem))(chains)
+    else:
+        walked = layout.spread(layout.kernel(walk_one), problem, chains)
     # So few points do not repay compiling our own sort.
     plain = replace(problem, layout=replace(layout, wide=True, kernels=False))
     return after(state, cycle, walked, record(plain, state.archive, *newcomers(walked)))
@@ -45,25 +47,35 @@ def _in_xla(parts: Parts, key: Array, state: State, problem: Problem, progress: 
 def _in_four_kernels(
     parts: Parts, key: Array, state: State, problem: Problem, progress: Array, device: str
 ) -> State:
-    """A chain is a warp of threads, which try a move each, and all its steps are in one launch."""
+    """Plan the generation, walk, rank the new points and record them, in a launch each.
+
+    A chain is a warp of threads, which try a move each, and all its steps are in one launch.
+    """
     problem = replace(problem, layout=Inside())
     cycle, chains = in_one_team(device, LARGE_TEAM, partial(planned, parts), key, state, problem, progress)
     walked = in_teams(device, WARP, partial(walk, parts, len(state.goals.weight)), problem, chains)
     count = len(state.archive.makespan) + walked.scores.makespan.size
     firsts = np.arange(0, count, LARGE_TEAM, dtype=np.int32)
-    places = in_teams(device, LARGE_TEAM, _places, (state, walked), firsts)
-    return in_one_team(device, LARGE_TEAM, _recorded, state, cycle, walked, places)
+    ranks = in_teams(device, LARGE_TEAM, _ranks, (state, walked), firsts)
+    return in_one_team(device, LARGE_TEAM, _recorded, state, cycle, walked, ranks)
 
 
-def _places(both: tuple[State, Walked], first: Array) -> Array:
-    """Sorting by counting takes one launch, and XLA's sort some twenty."""
+def _ranks(both: tuple[State, Walked], first: Array) -> Array:
+    """Return the ranks of a thread block's points, from number `first` on, among the old and the new.
+
+    Sorting by counting takes one launch, where XLA's sort takes some twenty.
+    """
     layout, index = Inside(), first + jnp.arange(LARGE_TEAM, dtype=jnp.int32)
-    keys = entries_of(both[0].archive, newcomers(both[1])[1])[1:]
-    return places_among(layout, keys, index, [layout.take(each, index) for each in keys])
+    state, walked = both
+    _, new_scores = newcomers(walked)
+    keys = entries_of(state.archive, new_scores)[1:]
+    return places_among(layout, keys, index, [layout.take(key, index) for key in keys])
 
 
-def _recorded(state: State, cycle: Cycle, walked: Walked, places: Any) -> State:
+def _recorded(state: State, cycle: Cycle, walked: Walked, ranks: Array) -> State:
+    """Merge the visited solutions into the archive, given the ranks of all points."""
     layout, (genes, scores) = Inside(), newcomers(walked)
-    count = len((entries := entries_of(state.archive, scores))[0])
-    order = layout.put(jnp.arange(count, dtype=jnp.int32), places.reshape(-1)[:count], count)
+    entries = entries_of(state.archive, scores)
+    count = len(entries[0])
+    order = layout.put(jnp.arange(count, dtype=jnp.int32), ranks.reshape(-1)[:count], count)
     return after(state, cycle, walked, merged(layout, state.archive, genes, entries, order))

@@ -13,19 +13,25 @@ from ...evaluation.problem import Problem
 from ...operators import chance
 
 _REACH = 2  # the longest shift, in typical operations times the root of the number of jobs
-_EARLIER, _ALONE = 0b001, 0b110  # bits of a lot: half the shifts are earlier, three in four of one machine
+# Bits of a random draw. Half of the shifts are to an earlier time, and three in four move one machine alone.
+_EARLIER = 0b001
+_ALONE = 0b110
 
 
 def shifted_wakes(
-    problem: Problem, typical: Array, first_start: Array, lot: Array, size: Array
+    problem: Problem, typical: Array, first_start: Array, random: Array, size: Array
 ) -> tuple[Array, Array]:
-    """For each lane, one machine or all from one on, as a mask `[machines, lanes]`; and new wake times."""
+    """Draw a shift of wake times for each lane, whose size is log-uniform.
+
+    It moves one machine, or all machines from one on. Return a mask of those and the new wake times, both as
+    `[machines, lanes]`. `typical` is the ticks of an operation, and `random` and `size` hold random bits.
+    """
     machines = numbered(len(first_start))
     reach = jnp.minimum(
         _REACH * typical * jnp.sqrt(jnp.float32(problem.jobs)), problem.horizon.astype(jnp.float32)
     )
     shift = rough.exp2(chance.uniform(size) * rough.log2(1 + reach)).astype(problem.shape.time_type)
-    machine = chance.below(lot, jnp.int32(len(machines)))
-    chosen = (machines == machine) | ((lot & _ALONE == 0) & (machines > machine))
+    machine = chance.below(random, jnp.int32(len(machines)))
+    chosen = (machines == machine) | ((random & _ALONE == 0) & (machines > machine))
     start = jnp.where(first_start > problem.horizon, 0, first_start)[:, None]
-    return chosen, jnp.clip(start + jnp.where(lot & _EARLIER == 0, shift, -shift), 0, problem.horizon)
+    return chosen, jnp.clip(start + jnp.where(random & _EARLIER == 0, shift, -shift), 0, problem.horizon)

@@ -1,1 +1,5 @@
-"""The search on buffered stages of identical machines, with no powers: only orders are chosen."""
+"""The search on stages of identical machines, with buffers and without powers.
+
+Each job takes the machine that is free first, so only the orders in which the stages serve the jobs are
+searched.
+"""

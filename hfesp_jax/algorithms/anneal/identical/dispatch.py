@@ -1,10 +1,10 @@
-"""Dispatching: a job order for the first stage, and first come, first served at the others.
+"""The first part of the search on identical machines: only the job order at the first stage is searched.
 
-Run backwards it finds other timetables, and better ones where the bottleneck is late.
+The other stages serve first come, first served. Run backwards in time, that finds other timetables, and better
+ones where the bottleneck is late.
 """
 
 from functools import partial
-from typing import Any
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -15,72 +15,84 @@ from ....evaluation.problem import Problem
 from ....evaluation.scores import Scores
 from ....operators import chance
 from .. import lanes
-from ..chain import Aim, Candidates, Position, drawn
+from ..chain import Candidates, Current, Scalarisation, drawn
+from ..job_order.moves import Moves, Reordering, applied, order_moves
 from ..parts import Parts
-from ..rows.moves import Moves, Reordering, applied, row_moves
 from . import solutions
-from .line import Line, line_of
-from .stage import job_of, served, spare_rows
+from .stage import job_of, served, spare_entries
+from .stage_data import StageData, stage_data_of
 
 _SOFTNESS = 0.5  # of the soft maximum over the last stage's ends, in typical operations
 _MEAN_END = 1.5  # the weight of all machines' mean end, beside the makespan's
-_NO_CHANGE = 0.1  # typical operations, charged for a move that changes nothing
+_NO_CHANGE = 0.1  # in typical operations, the charge for a move that changes nothing
 
 
 def candidates(
-    parts: Parts, problem: Problem, aim: Aim, position: Position, seeds: Array, _may_wait: Array
-) -> Candidates:
-    order, backwards = position.solution[:1].astype(jnp.int32), solutions.is_backwards(position.solution)
-    moves = row_moves(problem, order, 0, problem.jobs, chance.nth(seeds, numbered(2, lanes.DRAWS)))
-    makespan, done = _dispatched(problem, line_of(problem, backwards), order[0], moves)
+    parts: Parts,
+    problem: Problem,
+    scalarisation: Scalarisation,
+    current: Current,
+    seeds: Array,
+    _may_wait: Array,
+) -> Candidates[Moves]:
+    """Score a move of the job order in each lane."""
+    order, backwards = current.solution[:1].astype(jnp.int32), solutions.is_backwards(current.solution)
+    moves = order_moves(problem, order, 0, problem.jobs, chance.nth(seeds, numbered(2, lanes.DRAWS)))
+    makespan, done = _dispatched(problem, stage_data_of(problem, backwards), order[0], moves)
     delay = (makespan - makespan[0]).astype(jnp.float32)
     # Most moves leave the makespan as it is, so reward those that end other machines sooner.
     if parts.smoothing:
-        fold, softness, ends = problem.layout.fold, aim.time * _SOFTNESS, done.reshape(-1, len(seeds))
+        fold, softness, ends = problem.layout.fold, scalarisation.time * _SOFTNESS, done.reshape(-1, len(seeds))
         behind = (done[-1] - fold(jnp.maximum, done[-1])).astype(jnp.float32)
         delay += softness * jnp.log(fold(jnp.add, jnp.exp(behind / softness)))
         delay += _MEAN_END * fold(jnp.add, (ends - ends[:, :1]).astype(jnp.float32)) / len(ends)
-    delay = jnp.where(delay == delay[0], delay + _NO_CHANGE * aim.time, delay)
+    delay = jnp.where(delay == delay[0], delay + _NO_CHANGE * scalarisation.time, delay)
 
-    def settle(move: Moves) -> Position:
-        lists = jnp.broadcast_to(applied(order, move), position.solution[1:].shape)
-        return position._replace(solution=solutions.assemble(problem.shape, lists, backwards, False))
+    def settle(move: Moves) -> Current:
+        lists = jnp.broadcast_to(applied(order, move), current.solution[1:].shape)
+        return current._replace(solution=solutions.assemble(problem.shape, lists, backwards, False))
 
     return Candidates(
-        Scores(makespan, jnp.zeros_like(makespan)), partial(drawn, aim.weight * delay), moves, settle
+        Scores(makespan, jnp.zeros_like(makespan)), partial(drawn, scalarisation.weight * delay), moves, settle
     )
 
 
-def _dispatched(problem: Problem, line: Line, order: Array, moves: Moves) -> tuple[Array, Array]:
-    """For each move: the makespan, and when each machine of each stage is done."""
-    shape, layout, spare = problem.shape, problem.layout, spare_rows(problem.shape)
+def _dispatched(problem: Problem, stage_data: StageData, order: Array, moves: Moves) -> tuple[Array, Array]:
+    """Return each move's makespan, and when each machine is done, as `[stage, machine, lanes]`."""
+    shape, layout, spare = problem.shape, problem.layout, spare_entries(problem.shape)
     zeros, reordering = jnp.zeros(len(moves.a), shape.time_type), Reordering.of(moves)
 
     def entry(job: Array) -> Array:
-        return layout.take(line.before, job) << shape.row_bits | job
+        """Return the event key with which the job reaches the first stage."""
+        return layout.take(stage_data.before, job) << shape.row_bits | job
 
     padded, moved = jnp.pad(entry(order), 1), (entry(moves.words_a[0]), entry(moves.words_b[0]))
 
-    def arrive(row: Array, _: None) -> tuple[Array, Array]:
-        around = lax.dynamic_slice_in_dim(padded, row, 3)
-        return row + 1, reordering.choose(row.astype(jnp.int32), *moved, *around)
+    def arrive(position: Array, _: None) -> tuple[Array, Array]:
+        around = lax.dynamic_slice_in_dim(padded, position, 3)
+        return position + 1, reordering.choose(position.astype(jnp.int32), *moved, *around)
 
     def through_stage(queue: Array, stage: tuple[Array, Array]) -> tuple[Array, Array]:
         times, machines = stage
 
-        def call(row: Array, free_at: Array, _: None) -> tuple[Any, ...]:
-            ticket = queue[row + spare]
-            job = job_of(shape, ticket)
-            return job, rules.timing(ticket >> shape.row_bits, free_at, layout.take(times, job)), None
+        def next_job(position: Array, free_at: Array, _: None) -> tuple[Array, rules.Timing, None]:
+            event_key = queue[position + spare]
+            job = job_of(shape, event_key)
+            return job, rules.timing(event_key >> shape.row_bits, free_at, layout.take(times, job)), None
 
-        return served(problem, machines, jnp.zeros_like(queue), call)[:2]
+        exits, done, _ = served(problem, machines, jnp.zeros_like(queue), next_job, None)
+        return exits, done
 
     blank = jnp.zeros((shape.jobs, len(zeros)), shape.time_type)
     _, arrivals = layout.scan_first(problem.jobs, arrive, jnp.uint32(0), None, blank)
-    exits, done = layout.scan(through_stage, jnp.pad(arrivals, ((spare, spare), (0, 0))), line[:2])
+    exits, done = layout.scan(
+        through_stage, jnp.pad(arrivals, ((spare, spare), (0, 0))), (stage_data.times, stage_data.machines)
+    )
 
-    def latest(row: Array, sofar: Array) -> Array:
-        ticket = exits[row + spare]
-        return jnp.maximum(sofar, (ticket >> shape.row_bits) + layout.take(line.after, job_of(shape, ticket)))
+    def latest(position: Array, so_far: Array) -> Array:
+        event_key = exits[position + spare]
+        return jnp.maximum(
+            so_far, (event_key >> shape.row_bits) + layout.take(stage_data.after, job_of(shape, event_key))
+        )
 
     return rules.makespan(problem, layout.repeat(problem.jobs, latest, zeros)), done

@@ -1,76 +1,86 @@
-"""A solution is `[stages + 1, row]`: each stage's list of jobs, in the order of a pass, and then a mark.
+"""How a solution on identical machines is written.
 
-The mark says whether the pass runs backwards, and whether all lists count or the first is dispatched.
+It is an array `[stages + 1, position]`. Each stage has a list of jobs, in the order of a pass over the stages.
+The last word begins with two flags: whether that pass runs backwards, and whether all lists count. If not, only
+the first does, and the other stages serve first come, first served.
 """
 
 import heapq
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from ....evaluation import rules
 from ....evaluation.problem import Problem
 from ....evaluation.shape import Shape
-from ..rows import solutions as rows
-from .line import line_of
+from ..chain import Values
+from ..job_order import solutions as job_order
+from .stage_data import stage_data_of
 
-_BACKWARDS, _LISTED = 1, 2  # bits of the mark
+_BACKWARDS, _LISTED = 1, 2  # the flags
 
 
 def words(shape: Shape) -> int:
     return shape.stages + 1
 
 
-def assemble(shape: Shape, lists: Any, backwards: Any, listed: bool) -> Any:
-    """From `lists[stage, row]`, in JAX or NumPy."""
+def assemble(shape: Shape, lists: Values, backwards: bool | Values, listed: bool) -> Values:
+    """Make a solution from `lists[stage, position]` and the two flags, in JAX or NumPy."""
     arrays = lists.__array_namespace__()
-    mark = (np.arange(shape.jobs) == 0) * (backwards * _BACKWARDS + listed * _LISTED)
-    return arrays.concatenate([lists, mark[None]], dtype=shape.time_type)
+    flags = backwards * _BACKWARDS + listed * _LISTED
+    last_word = (np.arange(shape.jobs) == 0) * flags
+    solution: Values = arrays.concatenate([lists, last_word[None]], dtype=shape.time_type)
+    return solution
 
 
-def is_backwards(solution: Any) -> Any:
+def is_backwards(solution: Values) -> Values:
     return solution[-1, 0] & _BACKWARDS != 0
 
 
-def is_listed(solution: Any) -> Any:
+def is_listed(solution: Values) -> Values:
     return solution[-1, 0] & _LISTED != 0
 
 
 def from_genes(problem: Problem, genes: np.ndarray) -> np.ndarray:
-    return _from_rows(problem, rows.from_genes(problem, genes))
+    return _from_job_order(problem, job_order.from_genes(problem, genes))
 
 
-def _from_rows(problem: Problem, solutions: np.ndarray) -> np.ndarray:
-    """Listed by their starts, no job starts later."""
-    starts, times = rows.timetables(problem, solutions)[1], line_of(problem, False).times
-    return np.array([assemble(problem.shape, np.lexsort((times, each.T)), False, True) for each in starts])
+def _from_job_order(problem: Problem, solutions: np.ndarray) -> np.ndarray:
+    """Convert solutions in one job order. Each stage lists its jobs by their starts, so none starts later."""
+    starts, times = job_order.timetables(problem, solutions)[1], stage_data_of(problem, False).times
+    lists = (np.lexsort((times, timetable.T)) for timetable in starts)
+    return np.array([assemble(problem.shape, by_start, False, True) for by_start in lists])
 
 
-def by_release(problem: Problem, count: int, random: Any) -> np.ndarray:
-    """Otherwise random orders, to be dispatched forwards and backwards in turn."""
-    shape, found = problem.shape, []
+def by_release(problem: Problem, count: int, random: np.random.RandomState) -> np.ndarray:
+    """Return job orders by release, with ties at random, to be dispatched forwards and backwards in turn."""
+    shape, solutions = problem.shape, []
     for backwards in np.resize([False, True], count):
         order = np.lexsort((random.permutation(shape.jobs), problem.release))[:: -1 if backwards else 1]
-        found.append(assemble(shape, np.tile(order, (shape.stages, 1)), backwards, False))
-    return np.array(found)
+        solutions.append(assemble(shape, np.tile(order, (shape.stages, 1)), backwards, False))
+    return np.array(solutions)
 
 
 def from_format_1(problem: Problem, solutions: np.ndarray) -> np.ndarray:
-    """They were in row order. A first wake time of -1 or -2 said instead that the job order was dispatched,
-    forwards or backwards, with equal arrivals by their jobs.
+    """Convert the solutions in a checkpoint of format 1.
+
+    Those were written as one job order. A first wake time of -1 or -2 said instead that the order was
+    dispatched, forwards or backwards, and that jobs which arrive together are served by their numbers.
     """
-    shape, found = problem.shape, _from_rows(problem, np.maximum(solutions, 0))
-    for index, mark in enumerate(rows.wake_of(shape, solutions)[:, 0].tolist()):
-        if mark < 0:
-            order, backwards = solutions[index, 0] & ((1 << shape.row_bits) - 1), mark % 2 == 0
+    shape, converted = problem.shape, _from_job_order(problem, np.maximum(solutions, 0))
+    for index, first_wake in enumerate(job_order.wake_of(shape, solutions)[:, 0].tolist()):
+        if first_wake < 0:
+            order, backwards = solutions[index, 0] & ((1 << shape.row_bits) - 1), first_wake % 2 == 0
             lists = _timed(problem, backwards, order, lambda stage, exits, ends: ends.argsort(kind="stable"))[0]
-            found[index] = assemble(shape, lists, backwards, True)
-    return found
+            converted[index] = assemble(shape, lists, backwards, True)
+    return converted
 
 
 def timetables(problem: Problem, solutions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Apart from the compiled scoring, which the driver holds them against."""
+    """Return the machines and the starts, each `[solution, job, stage]`.
+
+    This decodes in plain Python, independently of the compiled scoring, which the driver checks against it.
+    """
 
     def timetable(solution: np.ndarray) -> tuple[np.ndarray, ...]:
         def next_list(stage: int, exits: np.ndarray, _: np.ndarray) -> np.ndarray:
@@ -83,22 +93,30 @@ def timetables(problem: Problem, solutions: np.ndarray) -> tuple[np.ndarray, np.
 
 
 def _timed(
-    problem: Problem, backwards: bool, jobs: np.ndarray, next_list: Callable[..., np.ndarray]
+    problem: Problem,
+    backwards: bool | np.ndarray,
+    jobs: np.ndarray,
+    next_list: Callable[[int, np.ndarray, np.ndarray], np.ndarray],
 ) -> tuple[np.ndarray, ...]:
-    """The lists; and machines and starts, `[job, stage]`. `next_list(stage, exits, ends)` is the next."""
-    line = line_of(problem, backwards)
-    lists, machines, starts = np.zeros((3, *line.times.shape), np.int64)
-    ready = line.before.astype(np.int64)
-    for stage, (times, count) in enumerate(zip(line.times, line.machines, strict=True)):
-        lists[stage], held, exits = jobs, [(0, -1, machine) for machine in range(count)], []
+    """Serve the stages in turn, from the first stage's list of `jobs`.
+
+    Return all lists, and the machines and the starts as `[job, stage]`. `next_list(stage, exits, ends)` gives
+    the next stage's list, from the order in which jobs leave this one and from their ends.
+    """
+    stage_data = stage_data_of(problem, backwards)
+    lists, machines, starts = np.zeros((3, *stage_data.times.shape), np.int64)
+    ready = np.array(stage_data.before, np.int64)
+    for stage, (times, count) in enumerate(zip(stage_data.times, stage_data.machines, strict=True)):
+        lists[stage], exits = jobs, []
+        held = [(0, -1, machine) for machine in range(count)]  # a heap of: free from, last job, machine
         for job in jobs.tolist():
             free_at, leaving, machine = heapq.heappop(held)
-            own = rules.timing(ready[job], free_at, times[job])
-            machines[stage, job], starts[stage, job], ready[job] = machine, *own
-            heapq.heappush(held, (rules.leaves_at(own, None), job, machine))
+            timing = rules.timing(ready[job], free_at, times[job])
+            machines[stage, job], starts[stage, job], ready[job] = machine, *timing
+            heapq.heappush(held, (rules.leaves_at(timing, None), job, machine))
             exits.append(leaving)
         exits += [job for _, job, _ in sorted(held)]
         jobs = next_list(stage, np.array([job for job in exits if job >= 0]), ready)
     if backwards:
-        machines, starts = machines[::-1], ((ready + line.after).max() - starts - line.times)[::-1]
+        machines, starts = machines[::-1], ((ready + stage_data.after).max() - starts - stage_data.times)[::-1]
     return lists, machines.T, starts.T

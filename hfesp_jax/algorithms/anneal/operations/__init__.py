@@ -1,1 +1,1 @@
-"""The search for few jobs: an order of operations, which reaches every timetable."""
+"""The search for few jobs. Each operation has its own priority, so that every timetable is within reach."""

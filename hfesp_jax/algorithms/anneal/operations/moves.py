@@ -1,4 +1,4 @@
-"""Candidate moves of one timetable, a lane each. A move works on jobs a and b, in a range of stages."""
+"""Moves of one timetable, one in each lane. A move works on two jobs, a and b, in a range of stages."""
 
 import jax.numpy as jnp
 from jax import Array
@@ -10,39 +10,46 @@ from .. import lanes
 from ..lanes import EXCHANGE, INSERT, KEEP, MOVE_A, STAY, SWAP
 
 _WITH_MACHINES = [*lanes.WITH_MACHINES, (SWAP, MOVE_A)]
-_DRAWS = 3  # of another machine, of which the cheapest is evaluated
-# Bits of a lot. Half the moves take all stages; the others one, with or without those before and after it.
+_DRAWS = 3  # a lane draws so many other machines, and evaluates the cheapest
+# Bits of a random draw. Half of the moves take all stages. The others take one, with or without those before it
+# and those after it.
 _SOME_STAGES, _NONE_BEFORE, _NONE_AFTER, _SOONER = 1, 2, 4, 8
 
 
 def moves(
     problem: Problem, costs: Array, ranks: Array, machines: Array, seeds: Array, still: Array
 ) -> tuple[Array, Array]:
-    """Priorities and machines, `[operation, lanes]`. The lanes marked `still` change nothing."""
+    """Return each lane's priorities and machines, as `[operation, lanes]`.
+
+    `ranks` gives each operation's place among the current starts. The lanes marked `still` change nothing.
+    """
     shape, jobs = problem.shape, jnp.int32(problem.jobs)
     mix = _WITH_MACHINES if max(shape.machines) > 1 else lanes.ORDER_ONLY
     kind, change = lanes.kinds(mix, len(seeds))
     a = chance.below(chance.nth(seeds, lanes.JOB_A), jobs)
     b = lanes.another(chance.nth(seeds, lanes.JOB_B), a, jobs)
     stage, *its_machines = lanes.any_stage(shape, seeds)
-    lot = chance.nth(seeds, lanes.PRIORITY)
+    random = chance.nth(seeds, lanes.PRIORITY)
     return (
-        _priorities(problem, ranks, jnp.where(still, STAY, kind), a, b, stage, lot),
+        _priorities(problem, ranks, jnp.where(still, STAY, kind), a, b, stage, random),
         _machines(problem, costs, machines, jnp.where(still, KEEP, change), a, b, stage, its_machines, seeds),
     )
 
 
 def _priorities(
-    problem: Problem, ranks: Array, kind: Array, a: Array, b: Array, stage: Array, lot: Array
+    problem: Problem, ranks: Array, kind: Array, a: Array, b: Array, stage: Array, random: Array
 ) -> Array:
-    """Twice the ranks, so that an odd shift lands between two operations."""
+    """Shift job a's priorities, or swap them with job b's.
+
+    Priorities are twice the ranks, so that an odd shift lands between two operations.
+    """
     shape, layout, count = problem.shape, problem.layout, len(ranks)
-    whole = lot & _SOME_STAGES == 0
-    low = jnp.where(whole | (lot & _NONE_BEFORE == 0), 0, stage)
-    high = jnp.where(whole | (lot & _NONE_AFTER == 0), shape.stages, stage)
+    whole = random & _SOME_STAGES == 0
+    low = jnp.where(whole | (random & _NONE_BEFORE == 0), 0, stage)
+    high = jnp.where(whole | (random & _NONE_AFTER == 0), shape.stages, stage)
     reach = jnp.log(jnp.float32(problem.jobs * shape.stages) / 2 + 1)
-    distance = 2 * (2 * jnp.exp(chance.uniform(lot) * reach)).astype(jnp.int32) - 1
-    shift = jnp.where(kind == INSERT, jnp.where(lot & _SOONER == 0, distance, -distance), 0)
+    distance = 2 * (2 * jnp.exp(chance.uniform(random) * reach)).astype(jnp.int32) - 1
+    shift = jnp.where(kind == INSERT, jnp.where(random & _SOONER == 0, distance, -distance), 0)
 
     # By stage, so that only the two jobs' own ranks are looked up.
     stages, jobs = numbered(shape.stages), numbered(shape.jobs)
@@ -52,8 +59,9 @@ def _priorities(
     new_a = jnp.where(swapping, rank_b, rank_a + jnp.where(within, shift, 0))[:, None]
     new_b = jnp.where(swapping, rank_a, rank_b)[:, None]
     old = 2 * ranks.reshape(shape.stages, shape.jobs, 1)
-    above_any_shift = 2 * count + 4
-    return (jnp.where(jobs == a, new_a, jnp.where(jobs == b, new_b, old)) + above_any_shift).reshape(count, -1)
+    priorities = jnp.where(jobs == a, new_a, jnp.where(jobs == b, new_b, old))
+    above_any_shift = 2 * count + 4  # so that no priority is negative
+    return (priorities + above_any_shift).reshape(count, -1)
 
 
 def _machines(
@@ -67,12 +75,13 @@ def _machines(
     its_machines: list[Array],
     seeds: Array,
 ) -> Array:
+    """At one stage, move job a to another machine, or exchange its machine with job b's."""
     shape, layout, (offset, count) = problem.shape, problem.layout, its_machines
     at_a, at_b = stage * shape.jobs + a, stage * shape.jobs + b
     old_a, old_b = layout.take(machines, at_a), layout.take(machines, at_b)
 
     def cost(job: Array, machine: Array) -> Array:
-        """Infinite on an ineligible machine."""
+        """Look up the operation's cost, which is infinite on an ineligible machine."""
         return layout.take(costs, job * shape.offsets[-1] + machine)
 
     others = offset + lanes.another(chance.nth(seeds, numbered(_DRAWS, lanes.DRAWS)), old_a - offset, count)

@@ -1,10 +1,13 @@
-"""A solution in operation order is the timetable itself, `[2 × stages, job]`: machines, then starts."""
+"""How a solution in operation order is written.
+
+It is the timetable itself, as `[2 × stages, job]`: each stage's machines, and then each stage's starts.
+"""
 
 import numpy as np
 
 from ....evaluation.problem import Problem
 from ....evaluation.shape import Shape
-from ..rows import solutions as rows
+from ..job_order import solutions as job_order
 
 
 def words(shape: Shape) -> int:
@@ -12,7 +15,7 @@ def words(shape: Shape) -> int:
 
 
 def from_genes(problem: Problem, genes: np.ndarray) -> np.ndarray:
-    machines, starts = rows.timetables(problem, rows.from_genes(problem, genes))
+    machines, starts = job_order.timetables(problem, job_order.from_genes(problem, genes))
     both = np.concatenate([machines + np.array(problem.shape.offsets[:-1]), starts], axis=2)
     return both.swapaxes(1, 2).astype(problem.shape.time_type)
 

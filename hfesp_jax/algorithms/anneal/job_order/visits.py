@@ -1,4 +1,4 @@
-"""What the genes of some rows ask of the machines."""
+"""The operations that some genes stand for: their machines, times and energy."""
 
 from typing import NamedTuple
 
@@ -12,14 +12,14 @@ from ....evaluation.problem import Problem
 
 
 class Visits(NamedTuple):
-    machine: Array  # [stage, row], numbered through all stages
-    time: Array
-    release: Array  # [row]
-    work: Array  # [row], the energy above that of idling
+    machine: Array  # [stage, position], numbered through all stages
+    time: Array  # [stage, position], in ticks
+    release: Array  # [position]
+    work: Array  # [position], the job's energy above that of idling
 
 
 def visits_of(problem: Problem, genes: Array) -> Visits:
-    """Of `genes[word, row]`."""
+    """Unpack `genes[word, position]`, and look up each operation's time and energy."""
     shape, layout = problem.shape, problem.layout
     job, field = job_of(shape, genes), np.array(fields(shape), np.int32).T[:, :, None]
     machine = machine_at(genes, field) + np.array(shape.offsets[:-1], np.int32)[:, None]

@@ -1,6 +1,8 @@
-"""A solution in row order, `[word, row]`: the genes, and then each machine's wake time."""
+"""How a solution in one job order is written.
 
-from typing import Any
+It is an array `[word, position]`. The first words are the packed genes. The rest, read as one long row, hold
+each machine's wake time, before which the machine starts nothing.
+"""
 
 import numpy as np
 
@@ -8,27 +10,30 @@ from ....evaluation import row_order
 from ....evaluation.genes import pack, unpack, word_count
 from ....evaluation.problem import Problem
 from ....evaluation.shape import Shape
+from ..chain import Values
 
 
 def words(shape: Shape) -> int:
     return word_count(shape) + -(-shape.offsets[-1] // shape.jobs)
 
 
-def assemble(shape: Shape, genes: Any, wake: Any) -> Any:
-    """From `genes[..., word, row]` and `wake[..., machine]`, in JAX or NumPy."""
-    arrays, lead = genes.__array_namespace__(), wake.shape[:-1]
-    rest = arrays.pad(wake, [*[(0, 0)] * len(lead), (0, -wake.shape[-1] % shape.jobs)]).reshape(
-        *lead, -1, shape.jobs
-    )
-    return arrays.concatenate([genes.astype(shape.time_type), rest.astype(shape.time_type)], axis=-2)
+def assemble(shape: Shape, genes: Values, wake: Values) -> Values:
+    """Join `genes[..., word, position]` and `wake[..., machine]` into solutions, in JAX or NumPy."""
+    arrays, leading_axes = genes.__array_namespace__(), wake.shape[:-1]
+    padding = [(0, 0)] * len(leading_axes) + [(0, -wake.shape[-1] % shape.jobs)]
+    wake_words = arrays.pad(wake, padding).reshape(*leading_axes, -1, shape.jobs)
+    parts = [genes.astype(shape.time_type), wake_words.astype(shape.time_type)]
+    solution: Values = arrays.concatenate(parts, axis=-2)
+    return solution
 
 
-def genes_of(shape: Shape, solution: Any) -> Any:
+def genes_of(shape: Shape, solution: Values) -> Values:
     return solution[..., : word_count(shape), :].astype("int32")
 
 
-def wake_of(shape: Shape, solution: Any) -> Any:
-    return solution[..., word_count(shape) :, :].reshape(*solution.shape[:-2], -1)[..., : shape.offsets[-1]]
+def wake_of(shape: Shape, solution: Values) -> Values:
+    wake_words = solution[..., word_count(shape) :, :]
+    return wake_words.reshape(*solution.shape[:-2], -1)[..., : shape.offsets[-1]]
 
 
 def from_genes(problem: Problem, genes: np.ndarray, wake: np.ndarray | None = None) -> np.ndarray:
@@ -37,14 +42,17 @@ def from_genes(problem: Problem, genes: np.ndarray, wake: np.ndarray | None = No
 
 
 def resized(solutions: np.ndarray, jobs: int, old: Shape, new: Shape) -> np.ndarray:
-    """Spare rows hold zeros, and never move."""
+    """Convert solutions to another padded capacity. The padding holds zeros, and no move touches it."""
     genes = pack(new, *unpack(old, genes_of(old, solutions[..., :jobs])))
     genes = np.pad(genes, [*[(0, 0)] * (genes.ndim - 1), (0, new.jobs - jobs)])
     return assemble(new, genes, wake_of(old, solutions))
 
 
 def timetables(problem: Problem, solutions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Apart from the compiled scoring, which the driver holds them against."""
+    """Return the machines and the starts, each `[solution, job, stage]`.
+
+    This decodes in NumPy, independently of the compiled scoring, which the driver checks against it.
+    """
     shape = problem.shape
     (order, machines), wake = unpack(shape, genes_of(shape, solutions)), wake_of(shape, solutions)
     route = machines + np.array(shape.offsets[:-1])

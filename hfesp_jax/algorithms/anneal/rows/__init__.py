@@ -1,1 +1,0 @@
-"""The search for many jobs: one job order, which every machine keeps."""
