@@ -68,8 +68,9 @@ def local_search(key: Array, state: State, problem: Problem, parts: Parts) -> St
     new, archive = genetic.varied(problem, state.archive, _neighbours, None, moves)
     accepted = improved = dominates(new.scores, old.scores)
     if parts.annealing:
+        annealing_key = keys[2]
         temperature = schedules.temperature(state.generation, parts.temperature, parts.cooling)
-        accepted |= accept(keys[2], problem, old.scores, new.scores, temperature)
+        accepted |= accept(annealing_key, problem, old.scores, new.scores, temperature)
     counters = (
         neighbourhoods.reward(state.counters, kinds, improved) if parts.adaptive_choice else state.counters
     )

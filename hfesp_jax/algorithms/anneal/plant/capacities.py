@@ -10,27 +10,31 @@ from .solutions import FEW_JOBS
 _JOBS = 128, 512, 1024, 2048, 4096, 8192, 20_000
 _STAGES = 4, 8, 16, 32, 64, 128
 _MACHINES = 16, 32, 64, 128, 256, 512, 1024
-_IN_A_STAGE = 1, 4, 8, 1024  # up to 8 rows are compared with, and more are gathered from
-_LEAST_ENTRIES = 2**18
+# A stage's machine is selected by comparing up to 8 of them, and by a gather among more.
+_IN_A_STAGE = 1, 4, 8, 1024
+_LEAST_ENTRIES = 2**18  # in the plant's tables
 
 
 def serving_shapes(least: PlantShape, overtaking: bool) -> list[PlantShape]:
-    """The one to compile comes first. Larger ones serve too, since planning again leaves fewer jobs."""
-    machines = _room(_MACHINES, least.machines)
+    """Return the padded shapes that can hold a plant, with the one to compile first.
+
+    Larger ones serve too, since planning again leaves fewer jobs and should find the program compiled.
+    """
+    machines = _capacity(_MACHINES, least.machines)
     # The engine takes more modes than machines to mean that there are speeds.
     modes = machines if least.modes == least.machines else max(2 * machines, 1 << least.modes.bit_length())
     line = replace(
         least,
-        stages=_room(_STAGES, least.stages),
+        stages=_capacity(_STAGES, least.stages),
         machines=machines,
         modes=modes,
-        most_machines=_room(_IN_A_STAGE, least.most_machines),
-        most_modes=_room(_IN_A_STAGE, least.most_modes),
+        most_machines=_capacity(_IN_A_STAGE, least.most_machines),
+        most_modes=_capacity(_IN_A_STAGE, least.most_modes),
     )
-    jobs = [FEW_JOBS] if overtaking else [each for each in _JOBS if each >= least.jobs]
+    jobs = [FEW_JOBS] if overtaking else [capacity for capacity in _JOBS if capacity >= least.jobs]
     entries = table_lengths(max(least.entries, _LEAST_ENTRIES))[:2]
     return [replace(line, jobs=count, entries=length) for count, length in product(jobs, entries)]
 
 
-def _room(sizes: tuple[int, ...], count: int) -> int:
+def _capacity(sizes: tuple[int, ...], count: int) -> int:
     return next((size for size in sizes if size >= count), count)

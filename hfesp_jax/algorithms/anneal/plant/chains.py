@@ -19,22 +19,31 @@ from .walk import Task, Walked, walk
 
 # A round takes one move. With fewer lanes its fixed costs dominate, and with more it passes over good moves.
 _LANES_ON_A_CPU = 64
-# A walk passes on solutions of so many jobs in all, and at least so many solutions.
-_PASSED_JOBS, _FEWEST_PARTS = 2**13, 4
+# A walk reports one solution for each of its segments, with about so many jobs in all of them.
+_REPORTED_JOBS = 2**13
+_FEWEST_SEGMENTS = 4
+_MOST_SEGMENTS = 256
 
 
 def lanes_of(layout: Layout) -> int:
-    """The moves in a round."""
-    return WARP if layout.fused else layout.candidates if layout.wide else _LANES_ON_A_CPU
+    """Return the number of moves in a round."""
+    if layout.fused:
+        return WARP
+    return layout.candidates if layout.wide else _LANES_ON_A_CPU
 
 
-def parts_of(shape: PlantShape, layout: Layout) -> int:
-    """The most solutions that a walk passes on. A GPU has many chains instead."""
-    return _FEWEST_PARTS if layout.fused else max(_FEWEST_PARTS, min(_PASSED_JOBS // shape.jobs, 256))
+def _segments(shape: PlantShape, layout: Layout) -> int:
+    """Return the most solutions that a walk reports. On a GPU they are few, since the chains are many."""
+    if layout.fused:
+        return _FEWEST_SEGMENTS
+    return max(_FEWEST_SEGMENTS, min(_REPORTED_JOBS // shape.jobs, _MOST_SEGMENTS))
 
 
 def walk_all(plant: Plant, openings: Openings | None, tasks: Task) -> Walked:
-    """`tasks` and the result have a first axis of chains. If a fused kernel fails, XLA does the same walks."""
+    """Run every chain's walk. `tasks` and the result have a first axis of chains.
+
+    If a fused kernel fails, XLA does the same walks.
+    """
     given = plant, openings, tasks
     return if_it_works(plant.layout, lambda _: _in_fused_kernel(*given), partial(_in_xla, *given))
 
@@ -42,25 +51,25 @@ def walk_all(plant: Plant, openings: Openings | None, tasks: Task) -> Walked:
 @array_code
 def _in_fused_kernel(plant: Plant, openings: Openings | None, tasks: Task) -> Walked:
     """A chain is a thread block, whose threads try a move each, and all its rounds are in one launch."""
-    one = partial(_walk, parts_of(plant.shape, plant.layout))
-    return in_teams(plant.layout.fused, WARP, one, (replace(plant, layout=Inside()), openings), tasks)
+    walk_one = partial(_walk, _segments(plant.shape, plant.layout))
+    return in_teams(plant.layout.fused, WARP, walk_one, (replace(plant, layout=Inside()), openings), tasks)
 
 
 @array_code
 def _in_xla(plant: Plant, openings: Openings | None, tasks: Task) -> Walked:
-    one = partial(_walk, parts_of(plant.shape, plant.layout))
-    return plant.layout.spread(plant.layout.kernel(one), (plant, openings), tasks)
+    walk_one = partial(_walk, _segments(plant.shape, plant.layout))
+    return plant.layout.spread(plant.layout.kernel(walk_one), (plant, openings), tasks)
 
 
-def _walk(parts: int, shared: tuple[Plant, Openings | None], task: Task) -> Walked:
-    return walk(*shared, task, parts)
+def _walk(segments: int, shared: tuple[Plant, Openings | None], task: Task) -> Walked:
+    return walk(*shared, task, segments)
 
 
 def tasks_outline(plant: Plant, overtaking: bool, chains: int) -> Task:
-    """The shapes and types of their arrays."""
+    """Return the shapes and types of the arrays in so many chains' tasks."""
     array, lanes, measures = jax.ShapeDtypeStruct, lanes_of(plant.layout), (len(TOTALS),)
     real, count = array((), np.float32), array((), np.int32)
-    one = {
+    fields = {
         "genes": solutions.outline(plant, overtaking),
         "caps": array(measures, plant.shape.score_type),
         "slopes": array((plant.shape.jobs, *measures), np.float32),
@@ -71,13 +80,14 @@ def tasks_outline(plant: Plant, overtaking: bool, chains: int) -> Task:
         **dict.fromkeys(("smoothing", "caution", "hot", "cold", "typical", "loyalty"), real),
         **dict.fromkeys(("sweeps", "rounds", "reach", "free_jobs", "sight"), count),
     }
-    task = Task._make(one[name] for name in Task._fields)
-    return jax.tree.map(lambda each: array((chains, *each.shape), each.dtype), task)
+    task = Task._make(fields[name] for name in Task._fields)
+    tasks: Task = jax.tree.map(lambda field: array((chains, *field.shape), field.dtype), task)
+    return tasks
 
 
 @dataclass(frozen=True)
 class WalkProgram(Recipe):
-    """`walk_all` for so many chains."""
+    """The compiled program that walks so many `chains` of a plant with that padded shape."""
 
     shape: PlantShape
     overtaking: bool

@@ -11,30 +11,31 @@ from ....model.urgent_jobs import keeping_precedence
 from . import tours
 from .solutions import Form, Genes
 
-_BATCH_SIZES = 1, 3, 8, 1000  # jobs of each family, about, that come together in an order
+_BATCH_SIZES = 1, 3, 8, 1000  # about so many jobs of each family come together in an order
 
 
 def _times(plant: Plant, form: Form) -> np.ndarray:
-    """`[jobs, modes]`; infinite where a job cannot take a mode, or skips its stage."""
+    """Return the times `[jobs, modes]`, with infinity where a job cannot take a mode or skips its stage."""
     times = np.asarray(plant.line.times).reshape(form.jobs, -1)
     return np.where(times < 0, np.inf, times)
 
 
 def shortest_times(plant: Plant, form: Form) -> np.ndarray:
-    """`[jobs, stages]`; 0 at a stage that the job skips."""
+    """Return each operation's shortest time, as `[jobs, stages]`, or 0 where the job skips the stage."""
     shortest = np.minimum.reduceat(_times(plant, form), plant.line.first_mode, axis=1)
     return np.where(np.isfinite(shortest), shortest, 0)
 
 
 def by_priority_rules(plant: Plant, form: Form, random: np.random.Generator) -> Genes:
-    """Each operation is in its fastest mode."""
+    """Return a solution for each priority rule, with every operation in its fastest mode."""
     orders = np.array([in_allowed_order(plant, order) for order in _orders(plant, form, random)])
     by_stage = np.split(_times(plant, form), plant.line.first_mode[1:], axis=1)
-    return form.from_chromosomes(orders, np.column_stack([each.argmin(axis=1) for each in by_stage])[orders])
+    fastest_modes = np.column_stack([times.argmin(axis=1) for times in by_stage])
+    return form.from_chromosomes(orders, fastest_modes[orders])
 
 
 def in_allowed_order(plant: Plant, order: np.ndarray) -> np.ndarray:
-    """The same jobs, with each behind those that it comes after."""
+    """Return the same jobs, with each behind those that it must come after."""
     if not plant.rule(Precedence):
         return order
     table = plant.table(PrecedenceTable)
@@ -44,37 +45,43 @@ def in_allowed_order(plant: Plant, order: np.ndarray) -> np.ndarray:
 
 
 def _orders(plant: Plant, form: Form, random: np.random.Generator) -> np.ndarray:
-    """By release, by weighted shortest time, and by slack; each also with families in batches. Or a tour."""
+    """Return job orders by release, by weighted shortest time, and by slack.
+
+    With set-ups, each comes also with its families in batches. A flow shop with limits on waits also gets a
+    tour.
+    """
     times = shortest_times(plant, form)
     work = times.sum(axis=1)
-    release, due, weight = (np.asarray(each, float) for each in plant.table(Targets)[:3])
+    release, due, weight = (np.asarray(values, float) for values in plant.table(Targets)[:3])
     keys = [release, release + work * (weight.mean() + 1e-9) / (weight + 1e-9)]
-    keys += [np.maximum(due - work, release)] * bool(np.ptp(due))
+    if np.ptp(due):
+        keys.append(np.maximum(due - work, release))
     if plant.rule(LatestEnds):
-        keys += [np.maximum(np.minimum(due, plant.table(LatestEndTable).latest[: form.jobs]) - work, release)]
+        latest = np.minimum(due, plant.table(LatestEndTable).latest[: form.jobs])
+        keys.append(np.maximum(latest - work, release))
     ties = random.permutation(form.jobs)
     orders = [np.lexsort((ties, key)) for key in keys]
     if plant.rule(Setups):
         table = plant.table(SetupTable)
-        turn, positions = _turns(plant, form)[table.family], np.arange(form.jobs)
+        rank, positions = _family_ranks(plant, form)[table.family], np.arange(form.jobs)
         batches = [positions // (size * int(table.families)) for size in _BATCH_SIZES]
         orders += [
-            order[np.lexsort((turn[order], batch))] for batch in batches for order in orders[: len(keys)]
+            order[np.lexsort((rank[order], batch))] for batch in batches for order in orders[: len(keys)]
         ]
     if tours.suits_a_tour(plant):
         orders.insert(0, tours.no_wait_order(plant, times))
     return np.array(orders)
 
 
-def _turns(plant: Plant, form: Form) -> np.ndarray:
-    """Each family's place in a round that always goes on to the one with the shortest set-ups."""
+def _family_ranks(plant: Plant, form: Form) -> np.ndarray:
+    """Return each family's rank in a sequence that always goes on to the family with the shortest set-ups."""
     table = plant.table(SetupTable)
     count, (matrices, uses) = int(table.families), np.unique(table.matrix[: form.machines], return_counts=True)
     setups = np.zeros((count + 1, count))
     for first, machines in zip(matrices, uses, strict=True):
         setups += np.reshape(table.times[first : first + setups.size], setups.shape) * float(machines)
-    turns, family = np.full(count, -1), count
-    for turn in range(count):
-        family = int(np.where(turns < 0, setups[family], np.inf).argmin())
-        turns[family] = turn
-    return turns
+    ranks, family = np.full(count, -1), count
+    for rank in range(count):
+        family = int(np.where(ranks < 0, setups[family], np.inf).argmin())
+        ranks[family] = rank
+    return ranks

@@ -1,4 +1,8 @@
-"""From genes in lanes to shops. A lane may leave the choice of some jobs' machines to the decoder."""
+"""Decoding a plant's genes with the plant engine, with another solution in each lane.
+
+A lane may leave the choice of some operations' modes to the decoder. The rules in this file change no
+timetable: they only note what the engine has done.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -10,19 +14,20 @@ from ....evaluation.plant import overtaking, place
 from ....evaluation.plant.rules.energy import UNUSED, Energy, PowerTable, surplus_powers
 from ....evaluation.plant.rules.grid import GridTable
 from ....evaluation.plant.shop import Job, Operation, Plant, Rule, Shop
-from .openings import Openings, held_until
+from .openings import Openings, earliest_time
 from .solutions import Genes
 
-_POSITION_BITS = 4
-MOST_LAG = 2**10
-EVERY = -1  # as a stage or a mode
+_POSITION_BITS = 4  # enough for the few jobs that may overtake each other
+MOST_LAG = 2**10  # either way; see `Genes.lags`
+EVERY = -1  # in place of a stage or a mode, it stands for all
 
 
 class Choosing(NamedTuple):
-    """In the positions from `first` up to `last`, an operation takes the mode with the least rating.
+    """Where the decoder chooses modes, and how it rates them. Each field is `[lanes]`.
 
-    That is its end, plus these weights times its set-up time, its processing time and its energy. The mode in
-    the genes counts as `loyalty` ticks better. Each field is `[lanes]`.
+    In the positions from `first` up to `last`, an operation takes the mode with the least rating. That is its
+    end, plus these weights times its set-up time, its processing time and its energy. The mode in the genes
+    counts as `loyalty` ticks better.
     """
 
     first: Array | int
@@ -35,40 +40,40 @@ class Choosing(NamedTuple):
 
 
 class Trail(NamedTuple):
-    """What decoding found, laid out as `Genes` in lanes."""
+    """The modes, ends and arrivals that decoding has found, laid out as `Genes` in lanes."""
 
     modes: Array
     ends: Array
-    arrivals: Array | None  # where there are holds
-    first_row: Array | np.int32  # of the job that is being placed
+    arrivals: Array | None  # only where there are earliest starts
+    first_entry: Array | np.int32  # the entry of the first operation of the job that is being placed
 
 
 @dataclass(frozen=True)
 class _Tracker(Rule):
-    """Fills in the `Trail`."""
+    """Notes each operation's mode and arrival in the `Trail`."""
 
     def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
         layout, trail = plant.layout, shop.state(Trail)
-        row, choice = trail.first_row + operation.stage, operation.mode - plant.modes_of(operation.stage)[0]
-        arrivals = None if trail.arrivals is None else layout.with_row(trail.arrivals, row, operation.arrival)
-        return shop.having(trail._replace(modes=layout.with_row(trail.modes, row, choice), arrivals=arrivals))
+        entry, choice = trail.first_entry + operation.stage, operation.mode - plant.modes_of(operation.stage)[0]
+        arrivals = None if trail.arrivals is None else layout.with_row(trail.arrivals, entry, operation.arrival)
+        return shop.having(trail._replace(modes=layout.with_row(trail.modes, entry, choice), arrivals=arrivals))
 
 
 class _Arrivals(NamedTuple):
     times: Array  # as `Trail.arrivals`
-    position: Array  # of each job
+    position: Array  # [jobs, lanes], each job's position in the order
 
 
 @dataclass(frozen=True)
 class _ArrivalTracker(Rule):
-    """Where jobs overtake, lanes place different positions at one time."""
+    """Notes the arrivals where jobs overtake, so that lanes place different positions at one time."""
 
     def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
         arrivals = shop.state(_Arrivals)
-        row = plant.layout.take_rows(arrivals.position, job.number) * plant.line.stages + operation.stage
-        row = plant.arrays.where(operation.visits, row, -1)
+        entry = plant.layout.take_rows(arrivals.position, job.number) * plant.line.stages + operation.stage
+        entry = plant.arrays.where(operation.visits, entry, -1)
         return shop.having(
-            arrivals._replace(times=plant.layout.scattered(arrivals.times, row, operation.arrival))
+            arrivals._replace(times=plant.layout.scattered(arrivals.times, entry, operation.arrival))
         )
 
 
@@ -80,7 +85,7 @@ def blank_trail(plant: Plant, genes: Genes) -> Trail:
 
 
 def woken(plant: Plant, shop: Shop, wake: Array) -> Shop:
-    """An empty shop whose unused machines begin nothing before `wake[machines, lanes]`."""
+    """Return the empty shop with unused machines that begin nothing before `wake[machines, lanes]`."""
     if not plant.rule(Energy):
         return shop
     unused = plant.table(PowerTable).on_since[:, None] == UNUSED
@@ -96,35 +101,38 @@ def decode(
     first: Array | int,
     last: Array,
 ) -> tuple[Shop, Trail]:
-    """The jobs from position `first` up to `last`, behind those in the shop. Overtaking takes them all."""
+    """Place the jobs from position `first` up to `last`, behind those that are in the shop.
+
+    Where jobs may overtake, all of them are placed.
+    """
     if genes.lags is not None:
         return _with_overtaking(plant, openings, genes, *state)
     layout, tracked = plant.layout, plant.with_rules(_Tracker())
 
     def place_one(position: Array, state: tuple[Shop, Trail]) -> tuple[Shop, Trail]:
         shop, trail = state
-        first_row = position * plant.line.stages
+        first_entry = position * plant.line.stages
         free = None if choosing is None else (choosing.first <= position) & (position < choosing.last)
 
         def ask(shop: Shop, job: Job, stage: Array) -> Operation:
-            choice = layout.row(genes.modes, first_row + stage)
-            hold = None if genes.holds is None else layout.row(genes.holds, first_row + stage)
+            choice = layout.row(genes.modes, first_entry + stage)
+            earliest_start = None if genes.holds is None else layout.row(genes.holds, first_entry + stage)
 
             if choosing and free is not None:
                 free_here = free & ((choosing.stage == EVERY) | (choosing.stage == stage))
 
-                def chosen(own: Array) -> Array:
-                    best = _best_mode(plant, openings, shop, job, stage, own, hold, choosing)
-                    return plant.arrays.where(free_here, best, own)
+                def chosen(present: Array) -> Array:
+                    best = _best_mode(plant, openings, shop, job, stage, present, earliest_start, choosing)
+                    return plant.arrays.where(free_here, best, present)
 
-                choice = layout.when(
-                    layout.any_lane(free_here) & (plant.at(plant.line.mode_count, stage) > 1), chosen, choice
-                )
-            ceiling = None if genes.ceilings is None else layout.row(genes.ceilings, first_row + stage)
-            return _held(plant, openings, job, place.request(plant, shop, job, stage, choice), hold, ceiling)
+                has_choice = layout.any_lane(free_here) & (plant.at(plant.line.mode_count, stage) > 1)
+                choice = layout.when(has_choice, chosen, choice)
+            ceiling = None if genes.ceilings is None else layout.row(genes.ceilings, first_entry + stage)
+            operation = place.request(plant, shop, job, stage, choice)
+            return _delayed(plant, openings, job, operation, earliest_start, ceiling)
 
         job = place.released(plant, layout.row(genes.jobs, position))
-        shop, job = place.place(tracked, shop.having(trail._replace(first_row=first_row)), job, ask)
+        shop, job = place.place(tracked, shop.having(trail._replace(first_entry=first_entry)), job, ask)
         trail = shop.state(Trail)
         trail = trail._replace(ends=layout.with_row(trail.ends, position, job.ready))
         return place.completed(plant, shop.without(Trail), job), trail
@@ -132,22 +140,24 @@ def decode(
     return layout.loop(first, last, place_one, state)
 
 
-def _held(
+def _delayed(
     plant: Plant,
     openings: Openings | None,
     job: Job,
     operation: Operation,
-    hold: Array | None,
+    earliest_start: Array | None,
     ceiling: Array | None,
 ) -> Operation:
-    """With what its genes say about waiting."""
+    """Return the operation with the earliest start and the ceiling that its genes give it."""
     if ceiling is not None and operation.ceiling is not None:
-        own = ceiling * plant.table(GridTable).ceiling_step
-        operation = operation._replace(ceiling=plant.arrays.where(ceiling > 0, own, operation.ceiling))
-    if hold is None:
+        energy = ceiling * plant.table(GridTable).ceiling_step
+        operation = operation._replace(ceiling=plant.arrays.where(ceiling > 0, energy, operation.ceiling))
+    if earliest_start is None:
         return operation
     arrival = plant.arrays.maximum(operation.arrival, place.reachable(plant, operation, job.ready))
-    return operation._replace(arrival=plant.arrays.maximum(arrival, held_until(plant, openings, hold, arrival)))
+    return operation._replace(
+        arrival=plant.arrays.maximum(arrival, earliest_time(plant, openings, earliest_start, arrival))
+    )
 
 
 def _best_mode(
@@ -156,50 +166,56 @@ def _best_mode(
     shop: Shop,
     job: Job,
     stage: Array,
-    own: Array,
-    hold: Array | None,
+    present: Array,
+    earliest_start: Array | None,
     choosing: Choosing,
 ) -> Array:
+    """Return each lane's mode with the least rating; see `Choosing`."""
     arrays = plant.arrays
     ready = job.ready + plant.at(plant.line.transport, stage)
-    if hold is not None:
-        ready = arrays.maximum(ready, held_until(plant, openings, hold, ready))
+    if earliest_start is not None:
+        ready = arrays.maximum(ready, earliest_time(plant, openings, earliest_start, ready))
 
     def rated(choice: Array, operation: Operation) -> Array:
         setup, time = operation.setup.astype(np.float32), operation.time.astype(np.float32)
-        rating = (operation.end - ready).astype(np.float32) - arrays.where(own == choice, choosing.loyalty, 0)
+        rating = (operation.end - ready).astype(np.float32) - arrays.where(
+            present == choice, choosing.loyalty, 0
+        )
         rating += choosing.setup_weight * setup + choosing.time_weight * time
         if plant.rule(Energy):
-            setting, working = (each.astype(np.float32) for each in surplus_powers(plant, operation))
+            setting, working = (power.astype(np.float32) for power in surplus_powers(plant, operation))
             rating += choosing.energy_weight * (setup * setting + time * working)
         return rating
 
-    return place.best_choice(
-        plant, shop, job, stage, ready, rated, (own, arrays.full(own.shape, np.inf, np.float32))
-    )
+    fallback = present, arrays.full(present.shape, np.inf, np.float32)
+    return place.best_choice(plant, shop, job, stage, ready, rated, fallback)
 
 
 def _with_overtaking(
     plant: Plant, openings: Openings | None, genes: Genes, shop: Shop, trail: Trail
 ) -> tuple[Shop, Trail]:
-    """Operations go by position and then by stage, two apart, so that an odd lag falls between two others."""
+    """Place all operations by their urgency.
+
+    They are numbered by position and then by stage, two apart, so that an odd lag falls between two others.
+    """
     layout, arrays, stages = plant.layout, plant.arrays, plant.line.stages
     positions = arrays.broadcast_to(arrays.arange(len(genes.jobs), dtype=np.int32)[:, None], genes.jobs.shape)
 
     def urgency(position: Array, stage: Array, ready: Array) -> Array:
         assert genes.lags is not None
-        row = position * stages + arrays.minimum(stage, stages - 1)
-        place_in_order = 2 * row + layout.take_rows(genes.lags, row) + MOST_LAG
+        entry = position * stages + arrays.minimum(stage, stages - 1)
+        place_in_order = 2 * entry + layout.take_rows(genes.lags, entry) + MOST_LAG
         return (place_in_order << _POSITION_BITS | position).astype(ready.dtype)
 
     def asker(position: Array) -> place.Asker:
         def ask(shop: Shop, job: Job, stage: Array) -> Operation:
-            row = position * stages + stage
-            hold, ceiling = (
-                None if x is None else layout.take_rows(x, row) for x in (genes.holds, genes.ceilings)
+            entry = position * stages + stage
+            earliest_start, ceiling = (
+                None if gene is None else layout.take_rows(gene, entry)
+                for gene in (genes.holds, genes.ceilings)
             )
-            operation = place.request(plant, shop, job, stage, layout.take_rows(genes.modes, row))
-            return _held(plant, openings, job, operation, hold, ceiling)
+            operation = place.request(plant, shop, job, stage, layout.take_rows(genes.modes, entry))
+            return _delayed(plant, openings, job, operation, earliest_start, ceiling)
 
         return ask
 
@@ -211,8 +227,8 @@ def _with_overtaking(
         shop, ends = overtaking.decode(plant, shop, sequence)
         return shop, trail._replace(modes=genes.modes, ends=ends)
 
-    def note_position(position: Array, found: Array) -> Array:
-        return arrays.where(positions == layout.row(genes.jobs, position), position, found)
+    def note_position(position: Array, known: Array) -> Array:
+        return arrays.where(positions == layout.row(genes.jobs, position), position, known)
 
     position_of = layout.loop(0, plant.line.jobs, note_position, arrays.zeros_like(genes.jobs))
     shop = shop.having(_Arrivals(trail.arrivals, position_of))

@@ -14,14 +14,18 @@ FAR = 2**30  # beyond any position
 
 
 class Edit(NamedTuple):
-    """Each field is `[lanes]`. Ranges include both ends, and the defaults change nothing."""
+    """All that a move can do.
+
+    Each field is `[lanes]`. Ranges include both ends, and the defaults change nothing.
+    """
 
     # The jobs from position `low` to `high` are rotated by `turn`, or the two at the ends are swapped.
     low: Array | int = -1
     high: Array | int = -1
     turn: Array | int = 0
     swaps: Array | bool = False
-    timing_stays: Array | bool = False  # holds, lags and ceilings stay with the position, and not with the job
+    # Whether earliest starts, lags and ceilings stay with the position, and not with the job.
+    timing_stays: Array | bool = False
     # At `stage`, the job from `low` takes the mode of the one from `high`, or the other way round, or both.
     stage: Array | int = EVERY
     low_follows: Array | bool = False
@@ -37,23 +41,24 @@ class Edit(NamedTuple):
     last_free: Array | int = -1
     free_stage: Array | int = EVERY
     loyalty: Array | float = 0.0
-    # In these positions and stages, and in mode `timed_mode`, holds, lags or ceilings change.
+    # The operations in these positions and stages, and in mode `timed_mode`, are selected for the next changes.
     first_timed: Array | int = FAR
     last_timed: Array | int = -1
     first_stage: Array | int = 0
     last_stage: Array | int = FAR
     timed_mode: Array | int = EVERY
-    # There, each hold from `least_hold` to `most_hold` becomes `hold`, or changes by it.
-    least_hold: Array | int = 1
-    most_hold: Array | int = 0
-    hold: Array | int = 0
+    # Each of their earliest starts from `least_start` to `most_start` becomes `earliest_start`, or if the edit
+    # `shifts`, changes by it.
+    least_start: Array | int = 1
+    most_start: Array | int = 0
+    earliest_start: Array | int = 0
     shifts: Array | bool = False
-    # There, lags change by `lag`, or become 0.
+    # Their lags change by `lag`, or become 0.
     lag: Array | int = 0
     clears_lags: Array | bool = False
-    # There, ceilings become this, unless it is below 0.
+    # Their ceilings become this, unless it is below 0.
     ceiling: Array | int = -1
-    # These machines wake at `wake`, or so much later than they begin now.
+    # These machines wake at `wake`, or if `wake_shifts`, so much later than they begin now.
     first_woken: Array | int = FAR
     last_woken: Array | int = -1
     wake: Array | int = 0
@@ -63,13 +68,14 @@ class Edit(NamedTuple):
 def edited(
     plant: Plant, genes: Genes, edit: Edit, candidates: Genes, first: Array, reach: Array, last: Array
 ) -> Genes:
-    """`candidates` with each lane's edit of `genes`, from position `first` up to `last`.
+    """Write each lane's edit of `genes` into `candidates`, from position `first` up to `last`.
 
     No edit moves a job, or changes a mode, from position `reach` on.
     """
     layout, stages, lanes = plant.layout, plant.line.stages, candidates.jobs.shape[1:]
 
     def fill_position(position: Array, candidates: Genes) -> Genes:
+        # The positions from which each lane takes the job, its modes and its timing.
         source = _source(edit, position)
         mode_source = jnp.where((source == edit.low) & edit.low_follows, edit.high, source)
         mode_source = jnp.where((source == edit.high) & edit.high_follows, edit.low, mode_source)
@@ -77,41 +83,43 @@ def edited(
         changed = (edit.first_changed <= source) & (source <= edit.last_changed)
         timed = (edit.first_timed <= position) & (position <= edit.last_timed)
 
-        def gene(table: Array, own: Array, sources: Array) -> Array:
-            same_in_all = jnp.broadcast_to(layout.row(table, own), lanes)
+        def gene(table: Array, own_entry: Array, sources: Array) -> Array:
+            """Read each lane's gene from its source.
+
+            Beyond the reach all read the same, which needs no gather.
+            """
+            same_in_all = jnp.broadcast_to(layout.row(table, own_entry), lanes)
             return layout.when(position < reach, lambda _: layout.take(table, sources), same_in_all)
 
         def fill_operation(stage: Array, candidates: Genes) -> Genes:
-            row, here = position * stages + stage, (edit.stage == EVERY) | (edit.stage == stage)
+            entry, here = position * stages + stage, (edit.stage == EVERY) | (edit.stage == stage)
             mode = jnp.zeros(lanes, jnp.int32)
             if plant.shape.most_modes > 1:
-                mode = gene(genes.modes, row, jnp.where(here, mode_source, source) * stages + stage)
+                mode = gene(genes.modes, entry, jnp.where(here, mode_source, source) * stages + stage)
                 traded = jnp.where((mode == edit.new) & edit.trades, edit.old, mode)
                 mode = jnp.where(
                     changed & here, jnp.where((mode == edit.old) | (edit.old == EVERY), edit.new, traded), mode
                 )
-                candidates = candidates._replace(modes=layout.with_row(candidates.modes, row, mode))
+                candidates = candidates._replace(modes=layout.with_row(candidates.modes, entry, mode))
             chosen = timed & (edit.first_stage <= stage) & (stage <= edit.last_stage)
             chosen &= (edit.timed_mode == EVERY) | (edit.timed_mode == mode)
             if genes.holds is not None and candidates.holds is not None:
-                hold = gene(genes.holds, row, timing_source * stages + stage)
-                new = jnp.where(edit.shifts, jnp.maximum(hold + edit.hold, 0), edit.hold)
-                hold = jnp.where(
-                    chosen & (edit.least_hold <= hold) & (hold <= edit.most_hold),
-                    jnp.minimum(new, plant.line.horizon),
-                    hold,
+                earliest_start = gene(genes.holds, entry, timing_source * stages + stage)
+                new = jnp.where(
+                    edit.shifts, jnp.maximum(earliest_start + edit.earliest_start, 0), edit.earliest_start
                 )
-                candidates = candidates._replace(holds=layout.with_row(candidates.holds, row, hold))
+                is_changed = chosen & (edit.least_start <= earliest_start) & (earliest_start <= edit.most_start)
+                earliest_start = jnp.where(is_changed, jnp.minimum(new, plant.line.horizon), earliest_start)
+                candidates = candidates._replace(holds=layout.with_row(candidates.holds, entry, earliest_start))
             if genes.lags is not None and candidates.lags is not None:
-                lag = gene(genes.lags, row, timing_source * stages + stage)
-                lag = jnp.where(
-                    chosen, jnp.where(edit.clears_lags, 0, (lag + edit.lag).clip(-MOST_LAG, MOST_LAG)), lag
-                )
-                candidates = candidates._replace(lags=layout.with_row(candidates.lags, row, lag))
+                lag = gene(genes.lags, entry, timing_source * stages + stage)
+                new_lag = jnp.where(edit.clears_lags, 0, (lag + edit.lag).clip(-MOST_LAG, MOST_LAG))
+                lag = jnp.where(chosen, new_lag, lag)
+                candidates = candidates._replace(lags=layout.with_row(candidates.lags, entry, lag))
             if genes.ceilings is not None and candidates.ceilings is not None:
-                ceiling = gene(genes.ceilings, row, timing_source * stages + stage)
+                ceiling = gene(genes.ceilings, entry, timing_source * stages + stage)
                 ceiling = jnp.where(chosen & (edit.ceiling >= 0), edit.ceiling, ceiling)
-                candidates = candidates._replace(ceilings=layout.with_row(candidates.ceilings, row, ceiling))
+                candidates = candidates._replace(ceilings=layout.with_row(candidates.ceilings, entry, ceiling))
             return candidates
 
         candidates = candidates._replace(
@@ -125,7 +133,7 @@ def edited(
 
 
 def edited_wake(plant: Plant, wake: Array, first_setups: Array, edit: Edit) -> Array:
-    """`[machines, lanes]`."""
+    """Return each lane's wake times, as `[machines, lanes]`."""
     machines = numbered(len(wake))
     new = jnp.where(edit.wake_shifts, first_setups[:, None], 0) + edit.wake
     chosen = (edit.first_woken <= machines) & (machines <= edit.last_woken)
@@ -133,10 +141,9 @@ def edited_wake(plant: Plant, wake: Array, first_setups: Array, edit: Edit) -> A
 
 
 def _source(edit: Edit, position: Array) -> Array:
-    """The position from which each lane's job comes."""
+    """Return the position from which each lane's job comes."""
     inside, turned = (edit.low <= position) & (position <= edit.high), position + edit.turn
-    source = jnp.where(
-        inside, jnp.where(turned > edit.high, turned - (edit.high - edit.low + 1), turned), position
-    )
+    wrapped = jnp.where(turned > edit.high, turned - (edit.high - edit.low + 1), turned)
+    source = jnp.where(inside, wrapped, position)
     at_an_end = (position == edit.low) | (position == edit.high)
     return jnp.where(edit.swaps & at_an_end, edit.low + edit.high - position, source)

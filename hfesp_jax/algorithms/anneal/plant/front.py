@@ -4,10 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ....backend.host_layout import as_array
 from ....pareto.archive import Archive
 
 # Each plan is written out in full, so a large plant gets fewer.
-_STORED_OPERATIONS, _FEWEST_PLANS, _MOST_PLANS = 400_000, 48, 1024
+_STORED_OPERATIONS = 400_000
+_FEWEST_PLANS = 48
+_MOST_PLANS = 1024
 
 
 def capacity_for(operations: int) -> int:
@@ -15,20 +18,26 @@ def capacity_for(operations: int) -> int:
 
 
 def points_of(archive: Archive) -> np.ndarray:
-    """`[2, plans]`, by the rise of the first objective."""
+    """Return the front's scores as `[2, plans]`, by the rise of the first objective."""
     return np.array([archive.first[: archive.size], archive.second[: archive.size]])
 
 
 def with_newcomers(
     archive: Archive, scores: np.ndarray, solutions: Callable[[np.ndarray], np.ndarray], evaluations: int
 ) -> Archive:
-    """`scores` are `[2, newcomers]`. `solutions` gives those of some of them, since most are never needed."""
+    """Return the archive with those newcomers that no plan dominates. `scores` is `[2, newcomers]`.
+
+    `solutions(indices)` gives the stored form of some newcomers. It is a function since most are never needed.
+    """
     size, points = int(archive.size), np.hstack([points_of(archive), scores])
     order = np.lexsort(points[::-1])  # of equal points, the oldest comes first
     least_before = np.minimum.accumulate(points[1, order])
-    kept = _thinned(points, order[np.append(True, least_before[1:] < least_before[:-1])], len(archive.genes))
-    archive = archive._replace(evaluations=np.uint32((int(archive.evaluations) + evaluations) % 2**32))  # type: ignore[arg-type]
-    if not (is_new := kept >= size).any():
+    is_on_front = np.append(True, least_before[1:] < least_before[:-1])
+    kept = _thinned(points, order[is_on_front], len(archive.genes))
+    count = np.array((int(archive.evaluations) + evaluations) % 2**32, np.uint32)
+    archive = archive._replace(evaluations=as_array(count))
+    is_new = kept >= size
+    if not is_new.any():
         return archive
     genes = np.zeros(archive.genes.shape, archive.genes.dtype)
     both = np.zeros((2, len(archive.genes)), archive.first.dtype)
@@ -39,8 +48,9 @@ def with_newcomers(
 
 
 def _thinned(points: np.ndarray, front: np.ndarray, capacity: int) -> np.ndarray:
-    """Without the points that add least to the hypervolume. The two ends stay."""
+    """Drop the points that add least to the hypervolume, until the front fits. The two ends stay."""
     while len(front) > capacity:
         first, second = points[:, front].astype(float)
-        front = np.delete(front, 1 + ((first[2:] - first[1:-1]) * (second[:-2] - second[1:-1])).argmin())
+        contributions = (first[2:] - first[1:-1]) * (second[:-2] - second[1:-1])
+        front = np.delete(front, 1 + contributions.argmin())
     return front

@@ -1,4 +1,4 @@
-"""The plant's search as the driver sees it."""
+"""The `Method` by which the driver runs a plant's search."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -33,14 +33,19 @@ from ...method import HostSteps, Method
 from ..parts import Parts
 from . import front, solutions
 from .capacities import serving_shapes
-from .reach import metered_within_reach, within_reach
+from .generations import Generations
+from .horizon import metered_within_reach, within_reach
 from .search import Search
 from .solutions import Form
 from .state import State
-from .steps import Steps
 
-_TEAMS, _LONG_LINE, _FEWEST_TEAMS = 512, 512, 64  # chains on a GPU: halved for each doubling from so many jobs
-_WORDS_A_CHAIN, _WORDS_AN_OPERATION = 2**16, 192  # bounds on the integers in its memory, read off its kernel
+# The chains on a GPU, whose number is halved for each doubling from a long line's jobs.
+_MOST_GPU_CHAINS = 512
+_FEWEST_GPU_CHAINS = 64
+_LONG_LINE = 512
+# Bounds on the integers in a chain's memory, read off its kernel: fixed, and for each operation.
+_WORDS_A_CHAIN = 2**16
+_WORDS_AN_OPERATION = 192
 
 
 class PlantAnnealing(Method):
@@ -53,7 +58,8 @@ class PlantAnnealing(Method):
         ticks, self.parts = ticks_of(instance), parts
         if ticks.plant.shifts_until:
             ticks = within_reach(ticks, to_ticks(self.first_plan.makespan, ticks.time_digits))
-        if is_metered(ticks, measures := _measures_to_count(instance, objectives, limits)):
+        measures = _measures_to_count(instance, objectives, limits)
+        if is_metered(ticks, measures):
             makespan = to_ticks(self.first_plan.makespan, ticks.time_digits)
             ticks = metered_within_reach(ticks, makespan, "peak_power" in measures)
         shape = _shape_for_all_measures(instance, ticks, objectives, limits)
@@ -64,7 +70,7 @@ class PlantAnnealing(Method):
 
     @cached_property
     def first_plan(self) -> Schedule:
-        """From plain Python, so that it is there at once however large the plant."""
+        """A greedy plan from plain Python, which is there at once however large the plant."""
         return greedy.first_plan(self.instance, self.objectives)
 
     @property
@@ -80,26 +86,27 @@ class PlantAnnealing(Method):
         return self.plant.shape.score_type
 
     def population_on_gpu(self, layout: Layout) -> int | None:
-        return (
-            max(_TEAMS >> (self.form.jobs // _LONG_LINE).bit_length(), _FEWEST_TEAMS) if layout.fused else None
-        )
+        if not layout.fused:
+            return None
+        halvings = (self.form.jobs // _LONG_LINE).bit_length()
+        return max(_MOST_GPU_CHAINS >> halvings, _FEWEST_GPU_CHAINS)
 
     def bytes_on_gpu(self) -> int:
         shape = serving_shapes(self.plant.shape, self.form.overtaking)[0]
         return (_WORDS_A_CHAIN + shape.jobs * shape.stages * _WORDS_AN_OPERATION) * shape.time_type.itemsize
 
     def rooms(self, problem: Problem) -> list[int]:
-        return []  # its steps choose their own
+        return []  # its steps choose their own padded capacities
 
     def host_steps(self, device: Device, layout: Layout, chains: int, cores: int, heat: float) -> HostSteps:
-        return Steps(self, self.search, lambda: self.first_plan, device, layout, chains, cores, heat)
+        return Generations(self, self.search, lambda: self.first_plan, device, layout, chains, cores, heat)
 
     def timetables(self, genes: np.ndarray, device: Device, layout: str) -> list[Schedule]:
         schedules, form, batch = [], self.form, self.search.decoder.most_at_once
         for first in range(0, len(genes), batch):
-            own = form.genes(genes[first : first + batch])
-            records = self.search.decoder(own).records
-            for lane, (order, modes) in enumerate(zip(own.jobs, own.modes, strict=True)):
+            batch_genes = form.genes(genes[first : first + batch])
+            records = self.search.decoder(batch_genes).records
+            for lane, (order, modes) in enumerate(zip(batch_genes.jobs, batch_genes.modes, strict=True)):
                 by_job = np.reshape(modes, (form.jobs, form.stages))[np.argsort(order)]
                 schedule = from_moments(
                     self.instance, by_job, moments_in(records, lane, *by_job.shape), self.bill
@@ -108,25 +115,30 @@ class PlantAnnealing(Method):
         return schedules
 
     def starts(self, problem: Problem, genes: Sequence[np.ndarray], plans: Sequence[Carried]) -> np.ndarray:
-        """Earlier plans come with their waiting, and without it."""
-        found = [self.form.from_chromosomes(*unpack(problem.shape, np.array(genes)))] if genes else []
+        """Return stored solutions. An earlier plan gives one without its waiting, and one with it."""
+        candidates = [self.form.from_chromosomes(*unpack(problem.shape, np.array(genes)))] if genes else []
         if plans:
-            order, modes, begins, holds = map(np.array, zip(*plans, strict=True))
-            found.append(bare := self.form.from_chromosomes(order, modes))
+            order, modes, begins, earliest_starts = map(np.array, zip(*plans, strict=True))
+            bare = self.form.from_chromosomes(order, modes)
+            candidates.append(bare)
             ticks = ticks_of(self.instance)
             wake = np.full(bare.wake.shape, NO_TIME)
             machines = ticks.modes.machine[modes + ticks.modes.offsets[:-1]]
             np.minimum.at(wake, (np.arange(len(plans))[:, None, None], machines), begins)
             if self.parts.waiting and self.form.has_holds:
-                found.append(held := bare._replace(holds=as_array(holds.reshape(len(plans), -1))))
-                if held.ceilings is not None:  # a plan may have used power that the decoder would set aside
+                delayed = bare._replace(holds=as_array(earliest_starts.reshape(len(plans), -1)))
+                candidates.append(delayed)
+                if delayed.ceilings is not None:
+                    # The plan may have used power that the decoder would set aside, so try it without ceilings
+                    # too.
                     grid = self.plant.table(GridTable)
-                    found.append(
-                        held._replace(ceilings=held.ceilings + grid.unlimited // grid.ceiling_step + 1)
-                    )
+                    ceilings = delayed.ceilings + grid.unlimited // grid.ceiling_step + 1
+                    candidates.append(delayed._replace(ceilings=ceilings))
             elif self.parts.waiting and solutions.may_wake_late(self.plant):
-                found.append(bare._replace(wake=as_array(np.where(wake == NO_TIME, 0, wake))))
-        return np.concatenate([self.form.stored(each, self.plant.shape.time_type) for each in found])
+                candidates.append(bare._replace(wake=as_array(np.where(wake == NO_TIME, 0, wake))))
+        return np.concatenate(
+            [self.form.stored(candidate, self.plant.shape.time_type) for candidate in candidates]
+        )
 
     def certificate(self, problem: Problem, state: State) -> Certificate | None:
         plant = ticks_of(self.instance).plant
@@ -137,7 +149,10 @@ class PlantAnnealing(Method):
 
 
 def _measures_to_count(instance: Instance, objectives: Objectives, limits: Limits) -> list[str]:
-    """All, so that other objectives and limits need no other program. Only the peak is too costly for that."""
+    """Return all measures, so that other objectives and limits need no other program.
+
+    Only the peak is too costly for that, and is counted only if the run asks for it.
+    """
     return [
         name for name in measures_defined(instance) if name != "peak_power" or name in (*objectives, *limits)
     ]

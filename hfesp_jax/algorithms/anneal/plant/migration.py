@@ -1,8 +1,9 @@
-"""The front in a checkpoint of format 2, as today's solutions. The chains then start afresh from it.
+"""Reading the front in a checkpoint of format 2 as today's solutions. The chains then start afresh from it.
 
-Release 0.2.0 stored a solution as `[words, jobs]`. In one job order, these were the packed genes and any holds,
-by position. With overtaking they were each stage's modes, numbered through all stages, then its priorities, and
-any holds and two notes, all by job. Each mode's wake time followed, of which a machine took its first speed's.
+Release 0.2.0 stored a solution as `[words, jobs]`. In one job order, the words were the packed genes and any
+earliest starts, by position. With overtaking they were each stage's modes, numbered through all stages, then
+each stage's priorities, and then any earliest starts with as many further words, all by job. Last came a wake
+time for each mode, of which a machine used that of its first speed.
 """
 
 from typing import NamedTuple
@@ -21,6 +22,8 @@ from .solutions import Form, Genes
 
 
 class _Stored(NamedTuple):
+    """The one part of such a checkpoint's state that is read."""
+
     archive: Archive
 
 
@@ -28,10 +31,13 @@ def front_of_format_2(
     instance: Instance, objectives: Objectives, form: Form, read: Reader, capacity: int
 ) -> Genes:
     ticks, shape, (jobs, stages) = ticks_of(instance), shape_of(instance, objectives), (form.jobs, form.stages)
-    has_holds = objectives[1] == "cost" or ticks.plant.has_restarts
+    had_earliest_starts = objectives[1] == "cost" or ticks.plant.has_restarts
     gene_words = 2 * stages if form.overtaking else word_count(shape)
-    timing_words = stages * has_holds * (2 if form.overtaking else 1)
-    words = gene_words + timing_words - (-shape.offsets[-1] // jobs)
+    timing_words = 0
+    if had_earliest_starts:
+        timing_words = 2 * stages if form.overtaking else stages
+    wake_words = -(-shape.offsets[-1] // jobs)
+    words = gene_words + timing_words + wake_words
     solutions = jax.ShapeDtypeStruct((capacity, words, jobs), shape.time_type)
     outline = [solutions, None, None, np.int32(0), None, None]  # the scores are found anew
     archive = read(_Stored(Archive._make(outline))).archive
@@ -50,8 +56,9 @@ def front_of_format_2(
         genes = genes._replace(lags=as_array(2 * (ranks - np.arange(jobs * stages))))
     else:
         genes = form.from_chromosomes(*unpack(shape, stored[:, :gene_words]))
-    if has_holds and form.has_holds:
+    if had_earliest_starts and form.has_holds:
         ticks_in_a_word = 1 if shape.time_type == np.int32 else (ticks.horizon >> 28) + 1
         genes = genes._replace(holds=by_operation(gene_words).reshape(len(stored), -1) * ticks_in_a_word)
     wake = stored[:, gene_words + timing_words :].reshape(len(stored), -1)
-    return genes._replace(wake=as_array(wake[:, np.unique(ticks.modes.machine, return_index=True)[1]]))
+    _, first_modes = np.unique(ticks.modes.machine, return_index=True)
+    return genes._replace(wake=as_array(wake[:, first_modes]))

@@ -7,18 +7,19 @@ import numpy as np
 from ....evaluation.plant.shop import Plant
 from .solutions import Form
 
-_WORK = 120_000  # in a generation: operations that a lane decodes, times the effort for each
+_WORK = 120_000  # in a generation: the operations that a lane decodes, times the effort for each
 _ROUND_OVERHEAD = 4  # what a round costs beside its decoding, in jobs
-_CYCLE_ROUNDS, _SHORTEST_CYCLE = 6, 4  # rounds for each pair of jobs and each stage; generations
+_CYCLE_ROUNDS = 6  # a long cycle has this number × jobs² × stages rounds
+_SHORTEST_CYCLE = 4  # in generations
 
 
 class Outlook(NamedTuple):
-    """In positions of the job order."""
+    """How a kind of chain looks at the job order. All numbers count positions."""
 
     stride: int  # from one round to the next
     whole_up_to: int  # a line of so many jobs is decoded to its end
-    sight: int  # and of a longer one, so many jobs
-    reach: int  # of a move
+    sight: int  # a round on a longer line decodes so many jobs
+    reach: int  # a round's moves stay within so many
 
 
 # Lateness falls most when a job moves far. Energy and cost fall by many small moves, which are quicker to try.
@@ -29,7 +30,7 @@ TRADING = Outlook(stride=4, whole_up_to=50, sight=40, reach=16)
 
 
 class Pace(NamedTuple):
-    """See `walk.Task`."""
+    """The fields of `walk.Task` that say how much a walk does."""
 
     sweeps: int
     rounds: int
@@ -38,6 +39,7 @@ class Pace(NamedTuple):
 
 
 def pace_for(plant: Plant, form: Form, outlook: Outlook) -> Pace:
+    """Return the pace at which a walk with this outlook does about one generation's work."""
     jobs = form.jobs
     rounds = 1 if form.overtaking else max(1, round(jobs / outlook.stride))
     sight = jobs if jobs <= outlook.whole_up_to else outlook.sight
@@ -48,5 +50,5 @@ def pace_for(plant: Plant, form: Form, outlook: Outlook) -> Pace:
 
 
 def long_cycle(form: Form, pace: Pace) -> float:
-    """The generations that a chain takes to cool, where the budget allows."""
+    """Return the generations that a chain takes to cool, where the budget allows."""
     return max(_SHORTEST_CYCLE, _CYCLE_ROUNDS * form.jobs**2 * form.stages / (pace.sweeps * pace.rounds))

@@ -46,28 +46,29 @@ def first_state(parts: Parts, key: np.ndarray, problem: Problem, population: int
 
 
 def receive(parts: Parts, state: State, problem: Problem, genes: np.ndarray) -> State:
-    """Packed chromosomes, or solutions from another archive."""
+    """Take in packed chromosomes, or solutions from another archive."""
     search = _search(parts, problem)
     are_migrants = genes.shape[1:] == state.archive.genes.shape[1:]
-    own = (
-        search.form.genes(genes)
-        if are_migrants
-        else search.form.from_chromosomes(*unpack(problem.shape, genes))
-    )
-    return state._replace(archive=search.recorded(state.archive, own))
+    if are_migrants:
+        newcomers = search.form.genes(genes)
+    else:
+        newcomers = search.form.from_chromosomes(*unpack(problem.shape, genes))
+    return state._replace(archive=search.recorded(state.archive, newcomers))
 
 
 def step(parts: Parts, key: Array, state: State, problem: Problem, progress: Array | float) -> State:
-    outline = (
-        shapes_of(state),
+    state_outline = shapes_of(state)
+    outlines = (
+        state_outline,
         tasks_outline(problem.engine, False, len(state.solutions)),
         openings_outline(problem.engine),
     )
-    state, tasks, openings = OnHost(partial(_before, parts), lambda *_: outline)(
-        key, state, problem, jax.numpy.float32(progress)
-    )
+    before = OnHost(partial(_before, parts), lambda *_: outlines)
+    after = OnHost(partial(_after, parts), lambda *_: state_outline)
+    state, tasks, openings = before(key, state, problem, jax.numpy.float32(progress))
     walked = walk_all(problem.engine, openings, tasks)
-    return OnHost(partial(_after, parts), lambda *_: outline[0])(state, problem, tasks, walked)
+    next_state: State = after(state, problem, tasks, walked)
+    return next_state
 
 
 def _before(

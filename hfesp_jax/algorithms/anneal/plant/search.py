@@ -1,4 +1,4 @@
-"""A plant's search as the host sees it: what comes before and after the chains' walks."""
+"""The host's part of a plant's search: it sets the chains their tasks, and records what their walks find."""
 
 import jax
 import numpy as np
@@ -14,35 +14,46 @@ from ....model.objectives import BILLS
 from ....pareto.archive import Archive
 from ..parts import Parts
 from . import construction, front, moves, pace, solutions, tasks
-from .batches import BatchDecoder
+from .batch_decoder import BatchDecoder
 from .chains import lanes_of, tasks_outline
-from .moves import choosing
+from .cheapest_slots import in_cheapest_slots
+from .moves import allocation
 from .openings import openings_of
-from .slots import in_cheapest_slots
 from .solutions import Form, Genes
 from .state import SAMPLED_MOVES, Cycle, State
 from .steering import Steering
 from .walk import SAMPLED_ROUNDS, Task, Walked
 
-_BUILDS, _BUILDING_SWEEPS = 24, 2  # the walks that build first solutions, and the sweeps of the later ones
-# On a long line a sweep takes so long that few are made, and changes in bulk gain far more in that time.
-_LONG_LINE, _BUILDS_ON_A_LONG_LINE = 4000, 48  # operations, and walks
+_BUILDS = 24  # the walks, of all chains together, that build first solutions
+_BUILDING_SWEEPS = 2  # in such a walk, once it starts from the archive and not from a bare job order
+# With more operations than these, a sweep takes so long that few are made. Changes in bulk gain far more in
+# that time, so there are more building walks.
+_LONG_LINE = 4000
+_BUILDS_ON_A_LONG_LINE = 48
 _BUILT_IN_A_GENERATION = 48_000  # operations, by each chain; more would keep a time limit waiting
-# Free choices of machines slow down all lanes, so only some generations have them over long spans of jobs.
-_LONG_SPANS_SHARE, _LONG_SPAN, _SHORT_SPAN = 0.3, 20, 4
-_LEADING_SPAN = 10  # always, for a chain that leads
+# Behind a move, the decoder may choose the modes of a span of jobs. That slows down all lanes, so only a share
+# of the generations have the long span.
+_LONG_SPANS_SHARE = 0.3
+_LONG_SPAN = 20
+_SHORT_SPAN = 4
+_LEADING_SPAN = 10  # a chain that leads always has this span
 _LOYALTY = 0.25  # see `decoding.Choosing`; in typical operations
 
 
 class Search:
-    """`plant` holds NumPy's arrays and has the host's layout."""
+    """What stays the same through a search, with the steps that lead from one `State` to the next.
+
+    Its `plant` is not padded, holds NumPy's arrays and has the host's layout.
+    """
 
     def __init__(self, parts: Parts, plant: Plant, form: Form, may_compile: bool = False) -> None:
         self.parts, self.plant, self.form = parts, plant, form
         self.openings = openings_of(plant) if plant.rule(Tariff) else None
         self.decoder = BatchDecoder(plant, self.openings, may_compile)
         leading = pace.LEADING if plant.shape.most_machines > 1 else pace.LEADING_A_FLOW_SHOP
-        self.leading, self.trading = (pace.pace_for(plant, form, each) for each in (leading, pace.TRADING))
+        self.leading, self.trading = (
+            pace.pace_for(plant, form, outlook) for outlook in (leading, pace.TRADING)
+        )
         times = construction.shortest_times(plant, form)
         self.typical = max(float(times.sum() / max(np.count_nonzero(times), 1)), 1.0)
         self.needs = moves.on_offer(plant, form.overtaking) - (set() if parts.waiting else moves.WAITING)
@@ -51,31 +62,35 @@ class Search:
         self.builds_in_a_generation = max(1, _BUILT_IN_A_GENERATION // operations)
         self._orders_by_key: dict[bytes, np.ndarray] = {}
         self.means = tasks.Means.of(plant)
-        self.trades = _bill_can_vary(plant, form) or TOTALS[plant.table(Goal).objectives[1]] not in BILLS
+        # Whether there is a trade-off, which there is not if the second objective is the same in all solutions.
+        self.trades = _energy_cost_can_vary(plant, form) or TOTALS[plant.table(Goal).objectives[1]] not in BILLS
 
     def recorded(self, archive: Archive, genes: Genes) -> Archive:
-        """With these solutions, once they are decoded."""
-        found = self.decoder(genes)
-        genes = genes._replace(ends=found.ends.T)
-        return self.with_newcomers(archive, genes, np.asarray(found.totals), len(genes.jobs))
+        """Decode these solutions, and return the archive with those that belong on the front."""
+        decoded = self.decoder(genes)
+        genes = genes._replace(ends=decoded.ends.T)
+        return self.with_newcomers(archive, genes, np.asarray(decoded.totals), len(genes.jobs))
 
     def with_newcomers(self, archive: Archive, genes: Genes, totals: np.ndarray, evaluations: int) -> Archive:
-        """`totals` is `[measures, solutions]`."""
+        """Return the archive with these solutions, whose `totals[measures, solutions]` are known."""
 
         def stored(chosen: np.ndarray) -> np.ndarray:
-            return self.form.stored(jax.tree.map(lambda each: each[chosen], genes), archive.genes.dtype)
+            return self.form.stored(jax.tree.map(lambda array: array[chosen], genes), archive.genes.dtype)
 
         scores = np.array(measures.scores_of(self.plant, as_array(totals)))
         return front.with_newcomers(archive, scores, stored, evaluations)
 
     def is_building(self, state: State) -> bool:
-        """The first walks build solutions from job orders, with machines that the decoder chooses."""
+        """Tell whether the walks still build first solutions, with modes that the decoder chooses."""
         return self.parts.construction and bool(state.walks * len(state.solutions) < self.builds)
 
     def before_walks(
         self, key: np.ndarray, state: State, progress: float, walking: Plant, heat: float
     ) -> tuple[State, Task]:
-        """`walking` is the padded plant that the walks will run on."""
+        """Return the state with each chain's cycle and starting solution, and all chains' tasks.
+
+        `walking` is the padded plant that the walks will run on.
+        """
         random, lanes = np.random.default_rng([*key.tolist(), int(state.walks)]), lanes_of(walking.layout)
         chains = len(state.solutions)
         if state.walks == 0:
@@ -85,22 +100,23 @@ class Search:
             orders = self._first_orders(key, state.solutions.dtype)
             state, moving = steering.for_building(orders), self._building_moves(state, len(orders), lanes)
         else:
-            lengths = (pace.long_cycle(self.form, each) for each in (self.leading, self.trading))
+            lengths = (pace.long_cycle(self.form, chain_pace) for chain_pace in (self.leading, self.trading))
             state = steering.for_searching(*lengths)
             moving = self._searching_moves(state, lanes, random)
 
-        aim, genes = steering.aim(state), self.form.genes(state.solutions)
-        pull = aim.weights + aim.penalties * (state.totals > state.caps)
+        scalarisation, genes = steering.scalarisation(state), self.form.genes(state.solutions)
+        # What a tick of each measure costs just now, with its penalty.
+        marginal_costs = scalarisation.weights + scalarisation.penalties * (state.totals > state.caps)
         slopes = tasks.slopes_of(self.plant, genes, self.typical)
-        ratings = tasks.ratings(self.means, pull, slopes, lanes, self.is_building(state), random)
-        hot, cold = self.parts.heat * heat * tasks.temperatures(state, aim, self.form.jobs)
+        ratings = tasks.ratings(self.means, marginal_costs, slopes, lanes, self.is_building(state), random)
+        hot, cold = self.parts.heat * heat * tasks.temperatures(state, scalarisation, self.form.jobs)
         values = {
             **moving,
-            "weights": aim.weights,
+            "weights": scalarisation.weights,
             "caps": state.caps,
-            "penalties": aim.penalties,
-            "smoothing": tasks.smoothing(pull) * self.parts.smoothing,
-            "caution": tasks.caution(state, pull, slopes, self.typical),
+            "penalties": scalarisation.penalties,
+            "smoothing": tasks.smoothing(marginal_costs) * self.parts.smoothing,
+            "caution": tasks.caution(state, marginal_costs, slopes, self.typical),
             "slopes": np.pad(slopes, [(0, 0), (0, walking.shape.jobs - self.form.jobs), (0, 0)]),
             "hot": hot,
             "cold": cold,
@@ -117,38 +133,41 @@ class Search:
         return state, Task(solutions.padded(walking, genes), **arrays)
 
     def _building_moves(self, state: State, orders: int, lanes: int) -> dict[str, ArrayLike]:
-        """Fields of the tasks, as those of the next method are."""
+        """Return the fields of `Task` that say how to move, for a walk that builds."""
         chains = len(state.solutions)
         is_bare = state.walks * chains + np.arange(chains) < orders
         return {
             **self.trading._replace(sweeps=1 if is_bare.any() else _BUILDING_SWEEPS, rounds=1)._asdict(),
             "free_jobs": _SHORT_SPAN,
-            "kinds": choosing.for_building(is_bare, self.needs, lanes),
+            "kinds": allocation.for_building(is_bare, self.needs, lanes),
         }
 
     def _searching_moves(self, state: State, lanes: int, random: np.random.Generator) -> dict[str, ArrayLike]:
+        """Return the same fields for any later walk."""
         leads = state.leads
+        paces = pace.Pace._make(np.where(leads[:, None], self.leading, self.trading).T)
         has_long_spans = ~leads & (random.random() < _LONG_SPANS_SHARE)
         return {
-            **pace.Pace._make(np.where(leads[:, None], self.leading, self.trading).T)._asdict(),
+            **paces._asdict(),
             "free_jobs": np.select([leads, has_long_spans], [_LEADING_SPAN, _LONG_SPAN], _SHORT_SPAN),
-            "kinds": choosing.by_success(
+            "kinds": allocation.by_success(
                 state.tried, state.accepted, self.needs, has_long_spans, lanes, random
             ),
         }
 
     def after_walks(self, state: State, task: Task, walked: Walked) -> State:
+        """Return the state with the walks' solutions, in the archive too, and with their statistics."""
         chains, lanes = len(state.solutions), task.kinds.shape[-1]
         sweeps, rounds = np.asarray(task.sweeps), np.asarray(task.rounds)
-        is_filled = np.arange(walked.passed.totals.shape[1]) < sweeps[:, None]
-        passed = jax.tree.map(lambda each: np.asarray(each)[is_filled], walked.passed)
+        is_filled = np.arange(walked.visited.totals.shape[1]) < sweeps[:, None]
+        visited = jax.tree.map(lambda array: np.asarray(array)[is_filled], walked.visited)
         archive = self.with_newcomers(
-            state.archive, passed.genes, passed.totals.T, int(sweeps @ rounds) * lanes
+            state.archive, visited.genes, visited.totals.T, int(sweeps @ rounds) * lanes
         )
         counts = state.tried, state.accepted
         if not self.is_building(state):
             first_and_later = np.column_stack([sweeps, sweeps * (rounds - 1)])
-            counts = choosing.counted(
+            counts = allocation.counted(
                 *counts, np.asarray(task.kinds), first_and_later, np.asarray(walked.accepted)
             )
         sampled = np.asarray(walked.effects)[:, : min((sweeps * rounds).min(), SAMPLED_ROUNDS)]
@@ -166,6 +185,7 @@ class Search:
         )
 
     def _first_orders(self, key: np.ndarray, dtype: np.dtype) -> np.ndarray:
+        """Return the stored solutions that building starts from. They are worked out once for each key."""
         if (known := key.tobytes()) not in self._orders_by_key:
             genes = construction.by_priority_rules(self.plant, self.form, np.random.default_rng(key))
             self._orders_by_key[known] = self.form.stored(genes, dtype)
@@ -178,8 +198,12 @@ class Search:
         return state
 
 
-def _bill_can_vary(plant: Plant, form: Form) -> bool:
-    """It cannot if no machine idles at a cost, and each operation has but one mode, under no tariff."""
+def _energy_cost_can_vary(plant: Plant, form: Form) -> bool:
+    """Tell whether solutions can differ in their energy or its cost.
+
+    They cannot if there is no tariff, no machine draws power when idle or setting up, and each operation has
+    one mode.
+    """
     if not plant.rule(Energy):
         return False
     eligible = np.asarray(plant.line.times).reshape(form.jobs, -1) >= 0

@@ -13,7 +13,7 @@ from .solutions import Form, Genes
 
 
 def spliced(form: Form, archive: Archive, count: int, random: np.random.Generator) -> Genes:
-    """So many children, most of them in the widest gaps. The archive must hold two plans or more."""
+    """Return so many children, most of them in the widest gaps. The archive must hold two plans or more."""
     points = points_of(archive).astype(float)
     gaps = (np.abs(np.diff(points)) / np.ptp(points, axis=1, keepdims=True)).sum(axis=0)
     parents, children = form.genes(np.asarray(archive.genes)), form.blank(count)
@@ -26,6 +26,6 @@ def spliced(form: Form, archive: Archive, count: int, random: np.random.Generato
         children.wake[child] = parents.wake[head]
         for name in "jobs", "modes", "holds", "ceilings":
             if (genes := getattr(parents, name)) is not None:
-                of_head, of_tail = (genes[each].reshape(form.jobs, -1) for each in (head, tail))
+                of_head, of_tail = (genes[parent].reshape(form.jobs, -1) for parent in (head, tail))
                 getattr(children, name)[child] = np.concatenate([of_head[:cut], of_tail[remaining]]).ravel()
     return children

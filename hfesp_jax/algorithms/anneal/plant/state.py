@@ -9,7 +9,7 @@ from ....pareto.archive import Archive
 from .moves import MOVES
 from .solutions import Form
 
-SAMPLED_MOVES = 512
+SAMPLED_MOVES = 512  # the moves of each walk whose effects are kept, to scale weights and temperatures by
 
 
 class Cycle(NamedTuple):
@@ -22,38 +22,38 @@ class Cycle(NamedTuple):
 
     first_steepness: float
     last_steepness: float
-    hot: float  # the first and last temperatures, as shares of what a move typically costs
-    cold: float
+    hot: float  # the first temperature, as a share of what a move typically costs
+    cold: float  # likewise, the last
     length: float  # in generations, if the budget allows; 0 before the first cycle
     ending: float  # the run's progress by which it must end
     leads: float = False  # whether it is mostly after the first objective
-    began: float = 0  # the run's progress
+    began: float = 0  # the run's progress when the cycle began
     age: float = 0  # in generations
 
 
 class State(NamedTuple):
-    """After the archive, the first axis of each array but `walks` is the chains."""
+    """The archive, and all that the chains carry from one generation to the next."""
 
     archive: Archive
-    solutions: np.ndarray  # [chains, rows, jobs]; see `Form.stored`
-    totals: np.ndarray  # [chains, measures]
+    solutions: np.ndarray  # [chains, words, jobs], each chain's current solution; see `Form.stored`
+    totals: np.ndarray  # [chains, measures], that solution's measures in ticks
     effects: np.ndarray  # [chains, measures, sampled moves], what moves that it tried lately would have added
     cycles: np.ndarray  # [chains, the fields of `Cycle`]
-    caps: np.ndarray  # [chains, measures], above which it pays a penalty
+    caps: np.ndarray  # [chains, measures], the values above which a chain pays a penalty
     pressure: np.ndarray  # likewise, a factor on that penalty; it rises for as long as the cap is exceeded
-    tried: np.ndarray  # [chains, moves], with the older counts fading
-    accepted: np.ndarray
-    walks: np.ndarray  # that each chain has made
+    tried: np.ndarray  # [chains, moves], how often each move was tried, with the older counts fading
+    accepted: np.ndarray  # likewise, the credit for its successes
+    walks: np.ndarray  # [], the number of walks that each chain has made
 
     @property
     def leads(self) -> np.ndarray:
-        """For each chain; see `Cycle.leads`."""
+        """For each chain, whether its cycle is mostly after the first objective."""
         return np.asarray(Cycle._make(self.cycles.T).leads, bool)
 
 
 def blank_state(form: Form, chains: int, capacity: int, time_type: np.dtype, score_type: np.dtype) -> State:
-    """With an empty archive."""
-    solution, by_measure = (form.rows, form.jobs), (chains, len(TOTALS))
+    """Return a state with an empty archive, whose chains have no solutions yet."""
+    solution, by_measure = (form.words, form.jobs), (chains, len(TOTALS))
     scores = np.zeros(capacity, score_type)
     counters = np.int32(0), np.uint32(0), np.False_
     return State(

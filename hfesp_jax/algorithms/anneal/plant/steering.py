@@ -21,10 +21,11 @@ from .state import Cycle, State
 _MAKESPAN, _TARDINESS = TOTALS.index("makespan"), TOTALS.index("tardiness")
 _BREACH = TOTALS.index(BREACH)
 # Few moves change these, so tardiness counts along with them, at a share of their weight.
-_COARSE, _TARDINESS_AS_GUIDE = [TOTALS.index("late_jobs"), TOTALS.index("max_tardiness")], 0.3
+_COARSE = [TOTALS.index("late_jobs"), TOTALS.index("max_tardiness")]
+_TARDINESS_AS_GUIDE = 0.3
 _GOLDEN_RATIO = 0.618  # its multiples spread evenly between whole numbers
 
-_BUILDING_STEEPNESS = -2, 1
+_BUILDING_STEEPNESS = -2, 1  # the range over which first solutions are built
 _LEADING = Cycle(first_steepness=1, last_steepness=2.5, hot=0.2, cold=0.01, length=0, ending=0.8, leads=True)
 # An explorer begins at the cheap end. From the fast end, no move leads to plans that wait for whole days.
 _EXPLORING = Cycle(first_steepness=-2, last_steepness=-0.5, hot=0.06, cold=0.008, length=0, ending=0.5)
@@ -33,20 +34,25 @@ _HOLDING = _EXPLORING._replace(first_steepness=0.5, last_steepness=1, ending=_LE
 # Slow cooling can end in the same wide basin each time. Short, cool cycles from the best solution, with
 # some of its jobs moved at random, find narrow ones too. Their length is a share of a leading cycle's.
 _PERTURBED = _LEADING._replace(hot=0.04, length=0.008, ending=1)
-_FEWEST_MOVED, _MOST_MOVED = 3, 2  # jobs, and a multiple of their number
+_FEWEST_MOVED = 3  # the jobs that such a cycle moves at least
+_MOST_MOVED = 2  # and at most beyond those, as a multiple of the number of jobs
 _REHEATING = 1.5  # a leader's later cycles are so much hotter, to leave the optimum that it has found
 # A chain that the budget hurries through the rest of its cycle now and then takes a better plan over.
-_HURRIED_FROM, _ADOPTING_SHARE = 0.7, 0.1
+_HURRIED_FROM = 0.7  # a phase
+_ADOPTING_SHARE = 0.1  # its chance in each generation
 # A cap's pressure is multiplied by one of these in each generation, and stays within the range.
-_WHILE_EXCEEDED, _WHILE_MET, _PRESSURES = 1.5, 0.9, (0.05, 1e4)
+_WHILE_EXCEEDED = 1.5
+_WHILE_MET = 0.9
+_PRESSURES = 0.05, 1e4
 
 
-class Aim(NamedTuple):
+class Scalarisation(NamedTuple):
     """What the chains minimise in one generation; see `walk.Task`. The first axis is the chains."""
 
     weights: np.ndarray  # [chains, measures]
-    penalties: np.ndarray
-    heat: np.ndarray  # [chains, 2], at its start and at its end, as shares of what a move typically costs
+    penalties: np.ndarray  # [chains, measures]
+    # [chains, 2], the first and the last temperature, as shares of what a move typically costs.
+    heat: np.ndarray
 
 
 class Steering:
@@ -59,9 +65,11 @@ class Steering:
         goal, self.plant, self.form = plant.table(Goal), plant, form
         self.state, self.progress, self.trades, self.random = state, progress, trades, random
         self.objectives = goal.objectives[:2].tolist()
-        self.points, self.units = points_of(state.archive), _typical_effects(state.effects)
+        self.points = points_of(state.archive)
+        self.units = _typical_effects(state.effects)  # [measures], what a move typically changes each by
         self.is_feasible = self.points[0, 0] < infeasible(plant.shape.score_type)
         self.first_is_least = trades and self.points[0, 0] == 0  # as when no job is late
+        # The front's extent in each objective, but at least one unit.
         self.spans = np.maximum(np.ptp(self.points, axis=1), self.units[self.objectives])
         self.limits = np.array(goal.limits)
         self.limits[_MAKESPAN] = min(self.limits[_MAKESPAN], plant.table(Targets).until)
@@ -70,7 +78,11 @@ class Steering:
             self.limits[_TARDINESS] = 0  # the same limit, but it shows progress sooner
 
     def for_building(self, orders: np.ndarray) -> State:
-        """Each of these solutions in turn, for the first objective. Then the archive's, for other weights."""
+        """Return the state for a building walk.
+
+        Each of the stored solutions in `orders` is built on in turn, for the first objective. After those, the
+        archive's best are built on for other weights.
+        """
         state = self.state
         chains, cycles, solutions = len(state.solutions), state.cycles.copy(), state.solutions.copy()
         for chain, number in enumerate(state.walks * chains + np.arange(chains)):
@@ -84,7 +96,10 @@ class Steering:
         return state._replace(solutions=solutions, cycles=cycles, caps=np.tile(self.limits, (chains, 1)))
 
     def for_searching(self, leading_length: float, exploring_length: float) -> State:
-        """With a new cycle for each chain that has ended its own. The lengths are in generations."""
+        """Return the state with a new cycle for each chain that has ended its own.
+
+        The lengths of the cycles are in generations.
+        """
         state, first, now = self.state, self.objectives[0], Cycle._make(self.state.cycles.T)
         cycles, caps, solutions = state.cycles.copy(), state.caps.copy(), state.solutions.copy()
         pressure = np.clip(
@@ -111,17 +126,20 @@ class Steering:
             solutions=solutions, cycles=cycles, caps=caps, pressure=pressure.astype(np.float32)
         )
 
-    def aim(self, state: State) -> Aim:
-        """Of the state that `for_building` or `for_searching` has given."""
+    def scalarisation(self, state: State) -> Scalarisation:
+        """Return what the chains minimise, given the state from `for_building` or `for_searching`."""
         cycles = Cycle._make(state.cycles.T)
         phases = np.array([self._phase(cycles), self._phase(cycles, ahead=1)])
         heat = cycles.hot + phases * (cycles.cold - cycles.hot)
-        return Aim(self._weights(self._steepness(cycles)), state.pressure / self.units, heat.T)
+        return Scalarisation(self._weights(self._steepness(cycles)), state.pressure / self.units, heat.T)
 
     def _next_cycle(
         self, chain: int, leading_length: float, exploring_length: float
     ) -> tuple[Cycle, int | None, int | None]:
-        """With the place in the archive to start from, and a cap on the first objective; either may be None."""
+        """Return the chain's next cycle, the archive's point to start from, and a cap on the first objective.
+
+        Without a point, the chain goes on from where it stands. The cap may be None too.
+        """
         chains, is_first = len(self.state.solutions), Cycle._make(self.state.cycles[chain]).length == 0
         leaders = max(1, chains // 2) if self.trades else chains
         if self._is_perturbed(chain):
@@ -144,48 +162,66 @@ class Steering:
         return not self.trades and chain % 2 == 1
 
     def _perturbed(self, solution: np.ndarray) -> np.ndarray:
-        """Random jobs go to random positions. A few are as likely as so many that no order is left."""
+        """Move random jobs to random positions.
+
+        Their number is log-uniform, so a few are as likely as so many that no order is left.
+        """
         count = log_uniform((_FEWEST_MOVED, _FEWEST_MOVED + _MOST_MOVED * self.form.jobs), (), self.random)
-        turns, jobs = (
-            np.arange(self.form.jobs, dtype=float),
-            np.asarray(self.form.genes(solution[None]).jobs[0]),
-        )
-        turns[self.random.integers(self.form.jobs, size=int(count))] = self.random.uniform(
-            -1, self.form.jobs, int(count)
-        )
-        positions = np.argsort(jobs)
-        return self.form.reordered(solution, positions[in_allowed_order(self.plant, jobs[turns.argsort()])])
+        jobs = np.asarray(self.form.genes(solution[None]).jobs[0])
+        sort_keys = np.arange(self.form.jobs, dtype=float)
+        new_keys = self.random.uniform(-1, self.form.jobs, int(count))
+        sort_keys[self.random.integers(self.form.jobs, size=int(count))] = new_keys
+        order = in_allowed_order(self.plant, jobs[sort_keys.argsort()])
+        position_of_job = np.argsort(jobs)
+        return self.form.reordered(solution, position_of_job[order])
 
     def _pressure_for(self, cap: int, cycle: Cycle) -> float:
+        """Return the pressure at which no known plan beyond the cap repays its penalty."""
         weight = self._weights(cycle.first_steepness)[self.objectives[1]]
-        return filling.penalty_for(cap, self.points, self.spans) * weight * self.units[self.objectives[0]]
+        pressure: float = (
+            filling.penalty_for(cap, self.points, self.spans) * weight * self.units[self.objectives[0]]
+        )
+        return pressure
 
     def _phase(self, cycle: Cycle, ahead: int = 0) -> np.ndarray:
-        """From 0 to 1. A cycle cools at its own pace, or faster if the budget would end first."""
+        """Return how far the cycle has cooled, from 0 to 1, now or so many generations `ahead`.
+
+        A cycle cools at its own pace, or faster if the budget would end first.
+        """
         by_budget = (self.progress - cycle.began) / np.maximum(cycle.ending - cycle.began, 1e-6)
-        return np.minimum(np.maximum(by_budget, (cycle.age + ahead) / np.maximum(cycle.length, 1)), 1)
+        phase: np.ndarray = np.minimum(
+            np.maximum(by_budget, (cycle.age + ahead) / np.maximum(cycle.length, 1)), 1
+        )
+        return phase
 
     def _steepness(self, cycle: Cycle) -> np.ndarray:
-        return cycle.first_steepness + self._phase(cycle) * (cycle.last_steepness - cycle.first_steepness)
+        steepness: np.ndarray = cycle.first_steepness + self._phase(cycle) * (
+            cycle.last_steepness - cycle.first_steepness
+        )
+        return steepness
 
     def _weights(self, steepness: float | np.ndarray) -> np.ndarray:
-        """With a last axis of measures. They are so scaled that a typical move costs about 1."""
+        """Return the weights for a steepness, with a last axis of measures. A typical move costs about 1."""
         weights, (first, second) = np.zeros((*np.shape(steepness), len(TOTALS))), self.objectives
         weights[..., first], weights[..., second] = 10.0**steepness, 1
         weights[..., _TARDINESS] += _TARDINESS_AS_GUIDE * weights[..., _COARSE].sum(axis=-1)
-        return weights / weights.sum(axis=-1, keepdims=True) / self.units
+        scaled: np.ndarray = weights / weights.sum(axis=-1, keepdims=True) / self.units
+        return scaled
 
     def _costs_of_front(self, steepness: float | np.ndarray) -> np.ndarray:
-        return self._weights(steepness)[self.objectives] @ self.points
+        costs: np.ndarray = self._weights(steepness)[self.objectives] @ self.points
+        return costs
 
     def _better_in_archive(self, chain: int) -> int | None:
+        """Return the archive's best point for the chain, if that beats the chain's current solution.
+
+        A chain that exceeds a cap, or has one tighter than the user's limits, gets none.
+        """
         totals, steepness = self.state.totals[chain], self._steepness(Cycle._make(self.state.cycles[chain]))
         if not self.is_feasible or (self.state.caps[chain] < np.maximum(totals, self.limits)).any():
             return None
-        costs, own_cost = (
-            self._costs_of_front(steepness),
-            (self._weights(steepness) * totals)[self.objectives].sum(),
-        )
+        costs = self._costs_of_front(steepness)
+        own_cost = (self._weights(steepness) * totals)[self.objectives].sum()
         return int(costs.argmin()) if costs.min() < own_cost else None
 
 
@@ -195,6 +231,10 @@ def log_uniform(ends: tuple[float, float], size: tuple[int, ...], random: np.ran
 
 
 def _typical_effects(effects: np.ndarray) -> np.ndarray:
-    """For each measure, what a move that changes it typically adds or saves. At least a tick."""
+    """Return, for each measure, what a move that changes it typically adds or saves, but at least a tick.
+
+    It is a mean of roots, so that a few large effects do not govern it.
+    """
     roots = np.sqrt(np.abs(effects)).sum(axis=(0, 2), dtype=float)
-    return np.maximum((roots / np.maximum(np.count_nonzero(effects, axis=(0, 2)), 1)) ** 2, 1)
+    typical: np.ndarray = np.maximum((roots / np.maximum(np.count_nonzero(effects, axis=(0, 2)), 1)) ** 2, 1)
+    return typical

@@ -19,7 +19,7 @@ def suits_a_tour(plant: Plant) -> bool:
 
 
 def no_wait_order(plant: Plant, times: np.ndarray) -> np.ndarray:
-    """Of a plant on the host, whose jobs take `times[jobs, stages]`."""
+    """Return the tour's job order. The plant is on the host, and its jobs take `times[jobs, stages]`."""
     from scipy.optimize import linear_sum_assignment  # it is slow to load, and few plants need it
 
     distances = _distances(plant, times)
@@ -28,7 +28,10 @@ def no_wait_order(plant: Plant, times: np.ndarray) -> np.ndarray:
 
 
 def _distances(plant: Plant, times: np.ndarray) -> np.ndarray:
-    """`[from, to]`, between the starts of two jobs. The last row and column stand for the empty line."""
+    """Return the least time from one job's start to the next one's, as `[from, to]`.
+
+    The last row and column stand for the empty line.
+    """
     times = np.vstack([times, np.zeros(times.shape[1])])
     ends = times.cumsum(axis=1)
     starts, distances = ends - times, np.zeros((len(times), len(times)))
@@ -39,7 +42,7 @@ def _distances(plant: Plant, times: np.ndarray) -> np.ndarray:
 
 
 def _setups(plant: Plant, machine: int) -> np.ndarray | int:
-    """Laid out as the distances."""
+    """Return the machine's set-up times, laid out as the distances are."""
     if not plant.rule(Setups):
         return 0
     table = plant.table(SetupTable)
@@ -48,12 +51,15 @@ def _setups(plant: Plant, machine: int) -> np.ndarray | int:
 
 
 def _patched(distances: np.ndarray, successors: np.ndarray) -> np.ndarray:
-    """The cycle of the empty line takes in the others, each by the cheapest exchange of two successors."""
+    """Join the cycles into one tour, and return each job's successor in it.
+
+    The cycle of the empty line takes in the others, each by the cheapest exchange of two successors.
+    """
     successors, everyone = successors.copy(), np.arange(len(successors))
     while len(inside := np.array(_cycle_from(everyone[-1], successors))) < len(everyone):
-        outside, own = np.setdiff1d(everyone, inside), distances[everyone, successors]
-        out_of_cycle = distances[np.ix_(inside, successors[outside])] - own[inside, None]
-        back_in = distances[np.ix_(outside, successors[inside])] - own[outside, None]
+        outside, present = np.setdiff1d(everyone, inside), distances[everyone, successors]
+        out_of_cycle = distances[np.ix_(inside, successors[outside])] - present[inside, None]
+        back_in = distances[np.ix_(outside, successors[inside])] - present[outside, None]
         row, column = np.unravel_index((out_of_cycle + back_in.T).argmin(), out_of_cycle.shape)
         pair = np.array([inside[row], outside[column]])
         successors[pair] = successors[pair[::-1]]

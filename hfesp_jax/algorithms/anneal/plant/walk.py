@@ -1,4 +1,4 @@
-"""One chain's walk: the kernel of a plant's search.
+"""One chain's walk, which is the compiled kernel of a plant's search.
 
 A *sweep* goes over the job order in *rounds*. A round tries a move in every lane, each beginning within a few
 positions, and draws one by its Boltzmann weight. The shop before those positions, the *head*, is kept, so only
@@ -26,9 +26,10 @@ from .moves import draws
 from .openings import Openings
 from .solutions import Genes, may_wake_late
 
-SAMPLED_ROUNDS = 8
-_LAST_JOBS = 8  # in sight, whose ends tell the delay
-_NO_CHANGE = 3  # temperatures, charged for a move that changes nothing: a cold chain would draw little else
+SAMPLED_ROUNDS = 8  # the rounds whose moves' effects a walk reports
+_LAST_JOBS = 8  # the delay is the mean over the ends of so many of the last jobs in sight
+# In temperatures, the charge for a move that changes nothing; a cold chain would draw little else.
+_NO_CHANGE = 3
 _IS_MAXIMUM = [[measures.TABLE[name].combine == "maximum"] for name in TOTALS]
 
 
@@ -40,47 +41,51 @@ class Task(NamedTuple):
 
     genes: Genes
     weights: Array  # [measures], floats
-    caps: Array
-    penalties: Array
+    caps: Array  # [measures], in ticks
+    penalties: Array  # [measures], floats
     smoothing: Array  # the weight of the machines' mean last end, which tells equal scores apart
     caution: Array  # the weight of their mean shift either way, which upsets the jobs that are out of sight
     slopes: Array  # [positions, measures]: what a tick's delay of all jobs from there on adds to each
     hot: Array  # the first round's temperature
     cold: Array  # and the last one's
-    sweeps: Array
+    sweeps: Array  # in the walk
     rounds: Array  # in a sweep
-    reach: Array  # positions, from a round's first on, within which moves stay
-    sight: Array  # likewise, that are decoded
-    free_jobs: Array  # see `Window`
+    reach: Array  # a round's moves stay within so many positions from its first
+    sight: Array  # a round decodes so many positions from its first
+    free_jobs: Array  # the most jobs behind a move whose modes the decoder chooses anew
     kinds: Array  # [2, lanes], the move that each lane tries: in a sweep's first round, and in the others
     ratings: Array  # [3, lanes], the three weights of `Choosing`
-    typical: Array  # a float: the time of an operation
-    loyalty: Array
+    typical: Array  # a float, the ticks of a typical operation
+    loyalty: Array  # a float, the ticks by which the decoder may favour an operation's present mode
     seed: Array
 
 
-class Passed(NamedTuple):
-    """The best solution of each part of a walk, as the first axis."""
+class Visited(NamedTuple):
+    """The best solution of each segment of a walk. The first axis is the segments."""
 
     genes: Genes
     totals: Array
 
 
 class Walked(NamedTuple):
-    genes: Genes
-    totals: Array  # exact, after a whole sweep; within one, an estimate
-    passed: Passed
-    accepted: Array  # as `Task.kinds`: a count of each lane's accepted moves, weighed by the root of their gain
+    """The result of a walk, and its progress during one."""
+
+    genes: Genes  # the chain's current solution
+    totals: Array  # [measures]: exact after a whole sweep, and an estimate within one
+    visited: Visited
+    accepted: Array  # [2, lanes]: the credit for each lane's moves that were drawn, the root of each one's gain
     effects: Array  # [sampled rounds, measures, lanes], what each move would have added to each measure
 
 
 class _Chain(NamedTuple):
+    """What a walk carries from one round to the next."""
+
     walked: Walked
-    head: Shop  # before the round's first position, without lanes
-    first_setups: Array  # [machines]
-    arrivals: Array | None
-    filled: Array  # the parts of `passed` that hold a solution
-    candidates: Genes  # this and the next are only room to work in
+    head: Shop  # the shop before the round's first position, without lanes
+    first_setups: Array  # [machines], when each one begins in the current solution
+    arrivals: Array | None  # [operations], when each arrives in it; only where there are earliest starts
+    filled: Array  # the number of segments in `visited` that hold a solution
+    candidates: Genes  # this and `trail` are only scratch space
     trail: Trail
 
 
@@ -92,54 +97,61 @@ class _Round(NamedTuple):
     heads: Shop  # before the next round's first position
     shop: Shop  # after the last job in sight
     totals: Array  # [measures, lanes], of the jobs up to that one
-    effects: Array  # likewise; see `_effects`
+    effects: Array  # [measures, lanes], what each move adds to the whole solution's measures
 
 
-def walk(plant: Plant, openings: Openings | None, task: Task, parts: int) -> Walked:
-    """It passes on the best solution of each of so many `parts`, or of each sweep if those are fewer."""
+def walk(plant: Plant, openings: Openings | None, task: Task, segments: int) -> Walked:
+    """Do the task's sweeps.
+
+    The sweeps are divided into so many `segments`, or one for each if they are fewer. The best solution of each
+    segment is reported for the archive.
+    """
     layout, lanes = plant.layout, task.kinds.shape[-1]
-    empty = jax.tree.map(lambda each: each[..., 0], place.empty_shop(plant, 1))
+    empty = jax.tree.map(lambda values: values[..., 0], place.empty_shop(plant, 1))
 
     def one_round(number: Array, chain: _Chain) -> _Chain:
         sweep = layout.quotient(number, task.rounds)
-        turn = number - sweep * task.rounds
-        window = _window(task, plant.line.jobs, turn)
+        round_in_sweep = number - sweep * task.rounds
+        window = _window(task, plant.line.jobs, round_in_sweep)
         is_exact = window.last == plant.line.jobs
         seeds = chance.nth(chance.nth(task.seed, number), jnp.arange(lanes, dtype=jnp.int32))
-        chain = chain._replace(head=layout.when(turn == 0, lambda _: empty, chain.head))
-        found = _tried(plant, openings, task, chain, window, turn, seeds)
+        chain = chain._replace(head=layout.when(round_in_sweep == 0, lambda _: empty, chain.head))
+        outcome = _tried(plant, openings, task, chain, window, round_in_sweep, seeds)
 
-        totals = jnp.where(is_exact, found.totals[:, 0], chain.walked.totals)
-        delay, shift = _mean_delay_and_shift(plant, found.shop)
-        costs = _costs(plant, task, totals, found.effects) + task.smoothing * delay
+        # Work out each lane's cost over that of lane 0, and draw a lane.
+        totals = jnp.where(is_exact, outcome.totals[:, 0], chain.walked.totals)
+        delay, shift = _mean_delay_and_shift(plant, outcome.shop)
+        costs = _costs(plant, task, totals, outcome.effects) + task.smoothing * delay
         costs += jnp.where(is_exact, 0, task.caution) * shift
-        costs = jnp.where(found.shop.barred, jnp.inf, costs)
+        costs = jnp.where(outcome.shop.barred, jnp.inf, costs)
         share = number.astype(jnp.float32) / (task.sweeps * task.rounds).astype(jnp.float32)
         temperature = task.hot + share * (task.cold - task.hot)
         lane = drawn(jnp.where(costs == 0, _NO_CHANGE * temperature, costs), temperature, chance.mix(seeds))
 
-        exact, effect, cost = at_lane((found.totals, found.effects, costs), lane)
+        exact, effect, cost = at_lane((outcome.totals, outcome.effects, costs), lane)
         totals = jnp.where(is_exact, exact, totals + effect.astype(totals.dtype))
-        chain = _moved(plant, chain, found, lane, window, totals)
-        part = jnp.minimum(sweep, layout.quotient(sweep * parts, task.sweeps))
-        chain = _with_best_of_part(plant, task, chain, part, is_exact)
+        chain = _moved(plant, chain, outcome, lane, window, totals)
+        segment = jnp.minimum(sweep, layout.quotient(sweep * segments, task.sweeps))
+        chain = _with_best_of_segment(plant, task, chain, segment, is_exact)
         return chain._replace(
-            walked=_with_statistics(plant, task, chain.walked, found, (sweep, turn), lane, cost)
+            walked=_with_statistics(plant, task, chain.walked, outcome, (sweep, round_in_sweep), lane, cost)
         )
 
-    return layout.loop(0, task.sweeps * task.rounds, one_round, _first_chain(plant, task, empty, parts)).walked
+    return layout.loop(
+        0, task.sweeps * task.rounds, one_round, _first_chain(plant, task, empty, segments)
+    ).walked
 
 
-def _first_chain(plant: Plant, task: Task, empty: Shop, parts: int) -> _Chain:
+def _first_chain(plant: Plant, task: Task, empty: Shop, segments: int) -> _Chain:
     lanes, no_totals = task.kinds.shape[-1], jnp.zeros_like(task.caps)
-    room = jax.tree.map(lambda each: jnp.zeros((*each.shape, lanes), each.dtype), task.genes)
-    passed = jax.tree.map(
-        lambda each: jnp.zeros((parts, *each.shape), each.dtype), Passed(task.genes, no_totals)
+    scratch = jax.tree.map(lambda values: jnp.zeros((*values.shape, lanes), values.dtype), task.genes)
+    visited = jax.tree.map(
+        lambda values: jnp.zeros((segments, *values.shape), values.dtype), Visited(task.genes, no_totals)
     )
     effects = jnp.zeros((SAMPLED_ROUNDS, len(TOTALS), lanes), jnp.float32)
-    walked = Walked(task.genes, no_totals, passed, jnp.zeros(task.kinds.shape, jnp.float32), effects)
+    walked = Walked(task.genes, no_totals, visited, jnp.zeros(task.kinds.shape, jnp.float32), effects)
     arrivals = None if task.genes.holds is None else jnp.maximum(task.genes.holds, 0)
-    return _Chain(walked, empty, task.genes.wake, arrivals, jnp.int32(0), room, blank_trail(plant, room))
+    return _Chain(walked, empty, task.genes.wake, arrivals, jnp.int32(0), scratch, blank_trail(plant, scratch))
 
 
 def _tried(
@@ -148,11 +160,11 @@ def _tried(
     task: Task,
     chain: _Chain,
     window: draws.Window,
-    turn: Array,
+    round_in_sweep: Array,
     seeds: Array,
 ) -> _Round:
-    """A move in each lane, decoded behind the chain's head."""
-    genes, is_later = chain.walked.genes, jnp.minimum(turn, 1)
+    """Draw a move in each lane, and decode it behind the chain's head."""
+    genes, is_later = chain.walked.genes, jnp.minimum(round_in_sweep, 1)
     setup_weight, time_weight, energy_weight = task.ratings
     peak = chain.walked.totals[TOTALS.index("peak_power")]
     draw = draws.drawn(
@@ -166,7 +178,7 @@ def _tried(
         span = edit.first_free, edit.last_free + 1, edit.free_stage
         choosing = Choosing(*span, edit.loyalty, setup_weight, time_weight, energy_weight)
 
-    shop = jax.tree.map(lambda each: _in_lanes(each, len(seeds)), chain.head)
+    shop = jax.tree.map(lambda values: _in_lanes(values, len(seeds)), chain.head)
     shop = woken(plant, shop, wake * (1 - is_later))  # a later round's head has its wake times already
     heads, shop, trail = _decoded(plant, openings, candidates, choosing, shop, chain.trail, window)
     totals = measures.stacked(plant, place.finished(plant, shop).totals)
@@ -175,50 +187,59 @@ def _tried(
 
 
 def _moved(
-    plant: Plant, chain: _Chain, found: _Round, lane: Array, window: draws.Window, totals: Array
+    plant: Plant, chain: _Chain, outcome: _Round, lane: Array, window: draws.Window, totals: Array
 ) -> _Chain:
-    """The chain after it has taken one lane's move."""
-    head, wake = at_lane((found.heads, found.candidates.wake), lane)
-    own = chain.walked.genes._replace(wake=wake), chain.arrivals
-    genes, arrivals = _adopted(plant, own, found.candidates, found.trail, lane, window)
+    """Return the chain after it has taken one lane's move."""
+    head, wake = at_lane((outcome.heads, outcome.candidates.wake), lane)
+    current = chain.walked.genes._replace(wake=wake), chain.arrivals
+    genes, arrivals = _adopted(plant, current, outcome.candidates, outcome.trail, lane, window)
     first_setups = chain.first_setups
     if may_wake_late(plant):
         sees_all = window.last == plant.line.jobs
         first_setups = plant.layout.when(
-            sees_all, lambda _: _first_setups(plant, found.shop, lane), first_setups
+            sees_all, lambda _: _first_setups(plant, outcome.shop, lane), first_setups
         )
-    room = found.candidates._replace(wake=chain.candidates.wake)
+    scratch = outcome.candidates._replace(wake=chain.candidates.wake)
     walked = chain.walked._replace(genes=genes, totals=totals)
-    return _Chain(walked, head, first_setups, arrivals, chain.filled, room, found.trail)
+    return _Chain(walked, head, first_setups, arrivals, chain.filled, scratch, outcome.trail)
 
 
-def _with_best_of_part(plant: Plant, task: Task, chain: _Chain, part: Array, is_exact: Array) -> _Chain:
-    """The chain's solution takes the place of that part's best, unless it is worse or only estimated."""
-    layout, walked, is_new = plant.layout, chain.walked, part == chain.filled
-    best = layout.row(walked.passed.totals, part)
+def _with_best_of_segment(plant: Plant, task: Task, chain: _Chain, segment: Array, is_exact: Array) -> _Chain:
+    """Keep the chain's solution as the segment's best, unless it is worse or only estimated."""
+    layout, walked, is_new = plant.layout, chain.walked, segment == chain.filled
+    best = layout.row(walked.visited.totals, segment)
     over_best = (walked.totals - best).astype(jnp.float32)[:, None]
     keeps = is_exact & (is_new | (_costs(plant, task, best, over_best)[0] <= 0))
 
-    def keep(passed: Passed) -> Passed:
+    def keep(visited: Visited) -> Visited:
         return jax.tree.map(
-            lambda old, new: layout.with_row(old, part, new), passed, Passed(walked.genes, walked.totals)
+            lambda old, new: layout.with_row(old, segment, new), visited, Visited(walked.genes, walked.totals)
         )
 
-    walked = walked._replace(passed=layout.when(keeps, keep, walked.passed))
+    walked = walked._replace(visited=layout.when(keeps, keep, walked.visited))
     return chain._replace(walked=walked, filled=chain.filled + (keeps & is_new))
 
 
 def _with_statistics(
-    plant: Plant, task: Task, walked: Walked, found: _Round, when: tuple[Array, Array], lane: Array, cost: Array
+    plant: Plant,
+    task: Task,
+    walked: Walked,
+    outcome: _Round,
+    when: tuple[Array, Array],
+    lane: Array,
+    cost: Array,
 ) -> Walked:
-    """With the credit for the lane that was drawn at that cost, and with this round among the samples."""
-    layout, (sweep, turn) = plant.layout, when
+    """Credit the lane that was drawn at that cost, and keep this round's effects as a sample.
+
+    `when` is the sweep and the round within it.
+    """
+    layout, (sweep, round_in_sweep) = plant.layout, when
     was_drawn = jnp.arange(task.kinds.shape[-1], dtype=jnp.uint32) == lane
-    credit = jnp.sqrt(jnp.maximum(-cost, 0)) * (was_drawn & (numbered(2) == jnp.minimum(turn, 1)))
+    credit = jnp.sqrt(jnp.maximum(-cost, 0)) * (was_drawn & (numbered(2) == jnp.minimum(round_in_sweep, 1)))
     # The samples that are left at the end are spread evenly over the job order.
-    place_in_sweep = layout.quotient(turn * SAMPLED_ROUNDS, task.rounds)
+    place_in_sweep = layout.quotient(round_in_sweep * SAMPLED_ROUNDS, task.rounds)
     sample = lax.rem(sweep * task.rounds + place_in_sweep, jnp.int32(SAMPLED_ROUNDS))
-    effects = layout.with_row(walked.effects, sample, jnp.where(found.shop.barred, 0, found.effects))
+    effects = layout.with_row(walked.effects, sample, jnp.where(outcome.shop.barred, 0, outcome.effects))
     return walked._replace(accepted=walked.accepted + credit, effects=effects)
 
 
@@ -226,11 +247,14 @@ def _in_lanes(values: Array, lanes: int) -> Array:
     return jnp.broadcast_to(values[..., None], (*values.shape, lanes))
 
 
-def _window(task: Task, jobs: Array, turn: Array) -> draws.Window:
-    """A sweep's first round sees the whole line, since a late wake shows its gain only at the end."""
-    first, after = (lax.div(each * jobs, task.rounds) for each in (turn, turn + 1))
-    reach, last = (jnp.minimum(first + each, jobs) for each in (task.reach, task.sight))
-    return draws.Window(first, after, reach, task.free_jobs, jnp.where(turn == 0, jobs, last))
+def _window(task: Task, jobs: Array, round_in_sweep: Array) -> draws.Window:
+    """Return the positions of a round.
+
+    A sweep's first round sees the whole line, since waking a machine late shows its gain only at the end.
+    """
+    first, after = (lax.div(number * jobs, task.rounds) for number in (round_in_sweep, round_in_sweep + 1))
+    reach, last = (jnp.minimum(first + length, jobs) for length in (task.reach, task.sight))
+    return draws.Window(first, after, reach, task.free_jobs, jnp.where(round_in_sweep == 0, jobs, last))
 
 
 def _decoded(
@@ -242,7 +266,7 @@ def _decoded(
     trail: Trail,
     window: draws.Window,
 ) -> tuple[Shop, Shop, Trail]:
-    """The shops before the next round's first position, and after the last job in sight."""
+    """Return the next round's heads, the shops after the last job in sight, and the trail."""
     if candidates.lags is not None:
         return shop, *decode(plant, openings, candidates, None, (shop, trail), 0, window.last)
 
@@ -257,7 +281,11 @@ def _decoded(
 def _effects(
     plant: Plant, task: Task, totals: Array, whole: Array, trail: Trail, window: draws.Window
 ) -> Array:
-    """What each lane adds to each measure of lane 0, with an estimate for the jobs that are out of sight."""
+    """Return what each lane adds to each measure over lane 0, with an estimate for the jobs out of sight.
+
+    `totals[measures, lanes]` are of the jobs up to the last in sight, and `whole` is of the whole current
+    solution.
+    """
     seen = (totals - totals[:, :1]).astype(jnp.float32)
 
     def add_delay(position: Array, delay: Array) -> Array:
@@ -267,9 +295,11 @@ def _effects(
     def estimated(seen: Array) -> Array:
         first = jnp.maximum(window.last - _LAST_JOBS, window.first)
         delay = plant.layout.loop(first, window.last, add_delay, jnp.zeros_like(seen[0]))
-        unseen = plant.layout.row(task.slopes, window.last)[:, None] * (
-            delay / (window.last - first).astype(jnp.float32)
-        )
+        slopes = plant.layout.row(task.slopes, window.last)[:, None]
+        mean_delay = delay / (window.last - first).astype(jnp.float32)
+        unseen = slopes * mean_delay
+        # A maximum such as the makespan may lie out of sight. It then moves with the delay, but stays at least
+        # as high as what is seen.
         over_whole = (totals - whole[:, None]).astype(jnp.float32)
         of_maximum = jnp.where(over_whole[:, :1] < 0, jnp.maximum(unseen, over_whole), seen)
         return jnp.where(jnp.array(_IS_MAXIMUM), of_maximum, seen + unseen)
@@ -278,14 +308,14 @@ def _effects(
 
 
 def _costs(plant: Plant, task: Task, totals: Array, effects: Array) -> Array:
-    """What `effects[measures, lanes]` add to the cost of a solution with these totals."""
+    """Return what `effects[measures, lanes]` add to the cost of a solution with these totals."""
     over = (totals - task.caps).astype(jnp.float32)[:, None]
     excess = jnp.where(over > 0, jnp.maximum(effects, -over), jnp.maximum(over + effects, 0))
     return plant.layout.fold(jnp.add, task.weights[:, None] * effects + task.penalties[:, None] * excess)
 
 
 def _mean_delay_and_shift(plant: Plant, shop: Shop) -> tuple[Array, Array]:
-    """Of the machines' last ends, over lane 0's. The shift is the delay without its sign."""
+    """Return the mean delay of the machines' last ends over lane 0's, with its sign and without."""
 
     def add(machine: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
         ends = plant.layout.row(shop.last_end, machine)
@@ -298,32 +328,35 @@ def _mean_delay_and_shift(plant: Plant, shop: Shop) -> tuple[Array, Array]:
 
 def _adopted(
     plant: Plant,
-    own: tuple[Genes, Array | None],
+    current: tuple[Genes, Array | None],
     candidates: Genes,
     trail: Trail,
     lane: Array,
     window: draws.Window,
 ) -> tuple[Genes, Array | None]:
-    """The chain's genes and arrivals, with one lane's in the positions that were decoded."""
-    layout, (genes, arrivals), stages = plant.layout, own, plant.line.stages
+    """Copy one lane's genes and arrivals into the chain's own, at the positions that were decoded."""
+    layout, (genes, arrivals), stages = plant.layout, current, plant.line.stages
 
     def copied(first: Array, last: Array, old: State, new: State) -> State:
         def copy(row: Array, old: State) -> State:
-            def with_entry(own: Array, in_lanes: Array) -> Array:
-                return layout.with_row(own, row, layout.row(layout.row(in_lanes, row), lane))
+            def with_entry(values: Array, in_lanes: Array) -> Array:
+                return layout.with_row(values, row, layout.row(layout.row(in_lanes, row), lane))
 
-            return jax.tree.map(with_entry, old, new)
+            updated: State = jax.tree.map(with_entry, old, new)
+            return updated
 
         return layout.loop(first, last, copy, old)
 
     jobs, ends = copied(window.first, window.last, (genes.jobs, genes.ends), (candidates.jobs, trail.ends))
     old = genes.modes, genes.holds, genes.lags, genes.ceilings, arrivals
     new = trail.modes, candidates.holds, candidates.lags, candidates.ceilings, trail.arrivals
-    modes, holds, lags, ceilings, arrivals = copied(window.first * stages, window.last * stages, old, new)
-    return Genes(jobs, ends, modes, genes.wake, holds, lags, ceilings), arrivals
+    modes, earliest_starts, lags, ceilings, arrivals = copied(
+        window.first * stages, window.last * stages, old, new
+    )
+    return Genes(jobs, ends, modes, genes.wake, earliest_starts, lags, ceilings), arrivals
 
 
 def _first_setups(plant: Plant, shop: Shop, lane: Array) -> Array:
-    """`[machines]`: the latest wake times that change nothing."""
+    """Return when each machine begins in that lane. These are the latest wake times that change nothing."""
     on_since = jnp.maximum(at_lane(shop.state(PowerState).on_since, lane), 0)
     return first_moment(plant, calendars_of(plant, jnp.arange(len(on_since), dtype=jnp.int32))[0], on_since)

@@ -1,4 +1,7 @@
-"""The moves of a plant's search. Each is a function from a random draw to an edit, with an entry here."""
+"""The moves of a plant's search.
+
+Each is a function from a random `Draw` to an `Edit`, with an entry in `MOVES`.
+"""
 
 from collections.abc import Callable
 from typing import Literal, NamedTuple
@@ -10,13 +13,22 @@ from .....evaluation.plant.rules import Grid, Tariff
 from .....evaluation.plant.shop import Plant
 from ..edits import Edit
 from ..solutions import has_holds, may_wake_late
-from . import free, machines, order, power, timing
+from . import machines, order, power, rechoosing, timing
 from .draws import Draw
 
-STAY = -1  # in place of a move's number
+STAY = -1  # in place of a move's number, for the lane that changes nothing
 
-Need = Literal["nothing", "modes", "free modes", "free spans", "holds", "tariff", "lags", "wake", "ceilings"]
-WAITING: set[Need] = {"holds", "tariff", "wake", "ceilings"}
+# What a move works on. With "free modes" the decoder chooses the modes of a few jobs, and with "free spans"
+# those of many.
+Need = Literal[
+    "nothing", "modes", "free modes", "free spans", "earliest starts", "tariff", "lags", "wake", "ceilings"
+]
+WAITING: set[Need] = {
+    "earliest starts",
+    "tariff",
+    "wake",
+    "ceilings",
+}  # the needs of the moves that delay operations
 
 
 class Move(NamedTuple):
@@ -26,6 +38,7 @@ class Move(NamedTuple):
     in_bulk: bool = False  # whether it changes enough at once to serve for first solutions
 
 
+# Checkpoints count the moves by their places in this table.
 MOVES = (
     Move(order.later, "nothing", 2),
     Move(order.sooner, "nothing", 2),
@@ -36,40 +49,40 @@ MOVES = (
     Move(machines.swap_places, "modes", 3),
     Move(machines.later_following, "modes", 1),
     Move(machines.sooner_following, "modes", 1),
-    Move(free.later, "free modes", 2),
-    Move(free.sooner, "free modes", 2),
-    Move(free.later_through, "free spans", 4),
-    Move(free.sooner_through, "free spans", 4),
-    Move(free.swap_through, "free spans", 2),
-    Move(free.after_another_mode, "free modes", 4),
-    Move(timing.hold_back, "holds", 2),
-    Move(timing.let_go_sooner, "holds", 2),
-    Move(timing.shift_holds, "holds", 0.5),
-    Move(timing.clear_holds, "holds", 1),
+    Move(rechoosing.later, "free modes", 2),
+    Move(rechoosing.sooner, "free modes", 2),
+    Move(rechoosing.later_through, "free spans", 4),
+    Move(rechoosing.sooner_through, "free spans", 4),
+    Move(rechoosing.swap_through, "free spans", 2),
+    Move(rechoosing.after_another_mode, "free modes", 4),
+    Move(timing.postpone, "earliest starts", 2),
+    Move(timing.postpone_less, "earliest starts", 2),
+    Move(timing.shift_starts, "earliest starts", 0.5),
+    Move(timing.clear_starts, "earliest starts", 1),
     Move(timing.wait_for_low_price, "tariff", 2),
     Move(timing.overtake, "lags", 5),
     Move(timing.overtake_elsewhere, "lags", 2),
     Move(timing.fall_in_line, "lags", 1),
     Move(timing.wake_later, "wake", 9),
     Move(timing.wake_at_once, "wake", 1.5),
-    Move(free.rechoose, "free spans", 3, in_bulk=True),
+    Move(rechoosing.rechoose, "free spans", 3, in_bulk=True),
     Move(timing.all_wait_for_low_price, "tariff", 1, in_bulk=True),
-    Move(free.rebuild, "nothing", 0, in_bulk=True),
-    Move(free.rebuild_waiting, "tariff", 0, in_bulk=True),
+    Move(rechoosing.rebuild, "nothing", 0, in_bulk=True),
+    Move(rechoosing.rebuild_waiting, "tariff", 0, in_bulk=True),
     Move(power.change_ceilings, "ceilings", 3),
     Move(power.level_load, "ceilings", 2, in_bulk=True),
 )
 
 
 def on_offer(plant: Plant, overtaking: bool) -> set[Need]:
-    """What a plant of this shape has for moves to work on."""
+    """Return what a plant of this shape has for moves to work on."""
     has_modes = plant.shape.most_modes > 1
     offered: dict[Need, bool] = {
         "nothing": True,
         "modes": has_modes,
         "free modes": has_modes and not overtaking,
         "free spans": has_modes and not overtaking,
-        "holds": has_holds(plant),
+        "earliest starts": has_holds(plant),
         "tariff": plant.rule(Tariff) is not None,
         "lags": overtaking,
         "wake": may_wake_late(plant),
@@ -79,7 +92,10 @@ def on_offer(plant: Plant, overtaking: bool) -> set[Need]:
 
 
 def edits(draw: Draw, kinds: Array) -> Edit:
-    """Each lane's edit, by the move whose number it has in `kinds`."""
+    """Return each lane's edit, by the move whose number the lane has in `kinds`.
+
+    Every move on offer is worked out in all lanes, and each lane then selects the fields of its own.
+    """
     unchanged, offered = Edit(), on_offer(draw.plant, draw.genes.lags is not None)
     fields = list(unchanged)
     for number, move in enumerate(MOVES):
@@ -89,7 +105,7 @@ def edits(draw: Draw, kinds: Array) -> Edit:
                 if value is not default:
                     fields[index] = jnp.where(chosen, value, fields[index])
     # Python's own numbers would be 64 bits wide wherever JAX allows that.
-    fields = [each if isinstance(each, int | float) else _narrowed(draw.plant, each) for each in fields]
+    fields = [field if isinstance(field, int | float) else _narrowed(draw.plant, field) for field in fields]
     return Edit._make(fields)
 
 

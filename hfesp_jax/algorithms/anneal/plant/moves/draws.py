@@ -15,45 +15,48 @@ from .....operators import chance
 from ...lanes import another
 from ..solutions import Genes
 
-_NEAR = 16  # positions
-# Shares of the moves: those at any distance, those of several jobs, and those that seek a job's own family.
-_FAR_SHARE, _BLOCK_SHARE, _FAMILY_SHARE = 0.4, 0.4, 0.5
-_TRIES = 3  # for a far end, a stage or a mode that suits the job
-_LOW, _BLOCK, _SIZE, _OTHER_SIZE, _BITS, _FIRST_TRY = range(6)  # random streams
+_NEAR = 16  # as a rule, a move's two positions are at most so far apart
+_FAR_SHARE = 0.4  # the share of moves whose positions may be any distance apart
+_BLOCK_SHARE = 0.4  # of those that may move several jobs
+_FAMILY_SHARE = 0.5  # of those that seek a job of the same family
+_TRIES = 3  # the draws for a second position, a stage or a mode that suits the job
+# The purposes of a lane's random numbers. The tries take all from `_FIRST_TRY` on.
+_LOW, _BLOCK, _SIZE, _OTHER_SIZE, _BITS, _FIRST_TRY = range(6)
 
 
 class Window(NamedTuple):
-    """The positions of one round. Moves begin before `after`, and end before `reach`."""
+    """The positions of one round. A move begins from `first` on and before `after`, and ends before `reach`."""
 
     first: Array
     after: Array
     reach: Array
-    free_jobs: Array  # the most behind a move whose modes the decoder chooses anew
+    free_jobs: Array  # the most jobs behind a move whose modes the decoder chooses anew
     last: Array  # nothing is decoded from here on
 
 
 class Draw(NamedTuple):
-    """What a move has to go by. Arrays are `[lanes]`."""
+    """All that a move has to go by: the current solution, and from `low` on its random choices as `[lanes]`."""
 
     plant: Plant
     genes: Genes
-    arrivals: Array | None  # [operations]
+    arrivals: Array | None  # [operations], in the current solution
     window: Window
-    typical: Array  # a float: the time of an operation
-    loyalty: Array
+    typical: Array  # a float, the ticks of a typical operation
+    loyalty: Array  # the most that a move gives to `Choosing.loyalty`
     peak: Array  # the solution's peak power
-    low: Array  # two positions
+    low: Array  # the lower of two positions
     high: Array
     block: Array  # a number of jobs, at most `high - low`
     stage: Array  # by preference one where the job at `low` has a choice of modes
-    mode: Array  # of that job, at that stage
-    other_mode: Array
-    timed_stage: Array  # by preference any that it visits
-    size: Array  # uniform from 0 to 1, as the next
+    mode: Array  # the present mode of that job at that stage
+    other_mode: Array  # another one for it
+    timed_stage: Array  # a stage for changes of timing; by preference one that the job visits
+    size: Array  # uniform from 0 to 1, as is the next
     other_size: Array
-    bits: Array  # 31 random ones
+    bits: Array  # 31 random bits, for `toss`
 
     def toss(self, bit: int) -> Array:
+        """Toss a coin in each lane. The same `bit` always gives the same toss."""
         return self.bits >> bit & 1 == 1
 
     @property
@@ -63,7 +66,7 @@ class Draw(NamedTuple):
 
 
 def log_uniform(share: Array, most: Array) -> Array:
-    """From 1 to about `most`, as a float."""
+    """Map a share from 0 to 1 to a float from 1 to about `most`, on a logarithmic scale."""
     return rough.exp2(share * rough.log2(jnp.maximum(most, 1).astype(jnp.float32)))
 
 
@@ -78,7 +81,7 @@ def drawn(
     energy_weight: Array,
     seeds: Array,
 ) -> Draw:
-    """`energy_weight` is that of `decoding.Choosing`."""
+    """Make each lane's random choices from its seed. `energy_weight` is that of `decoding.Choosing`."""
     random = chance.nth(seeds, numbered(_FIRST_TRY + 3 * _TRIES))
     for_ends, for_stages, for_modes = jnp.split(random[_FIRST_TRY:], 3)
     low = window.first + chance.below(random[_LOW], window.after - window.first)
@@ -89,33 +92,36 @@ def drawn(
     stage, timed_stage = _stages(plant, job, for_stages)
     mode = plant.at(genes.modes, low * plant.line.stages + stage)
     other_mode = _other_mode(plant, job, stage, mode, energy_weight, for_modes)
-    size, other_size = (chance.uniform(random[each]) for each in (_SIZE, _OTHER_SIZE))
+    size, other_size = (chance.uniform(random[stream]) for stream in (_SIZE, _OTHER_SIZE))
     bits = (random[_BITS] >> 1).astype(jnp.int32)
     given = plant, genes, arrivals, window, typical, loyalty, peak
     return Draw(*given, low, high, block, stage, mode, other_mode, timed_stage, size, other_size, bits)
 
 
 def _by_chance(random: Array, share: float) -> Array:
-    """By the low bits, which `chance.uniform` leaves unused."""
+    """Return True in that share of the lanes, by the low bits, which `chance.uniform` leaves unused."""
     return random & 127 < round(128 * share)
 
 
 def _far_end(plant: Plant, genes: Genes, low: Array, reach: Array, random: Array) -> Array:
-    room = reach - 1 - low
-    near = log_uniform(chance.uniform(random), jnp.minimum(room + 1, _NEAR)).astype(jnp.int32)
-    distance = jnp.where(_by_chance(random, _FAR_SHARE), 1 + chance.below(random, room), near)
-    high, *others = ends = low + jnp.minimum(distance, room)
+    """Draw a move's higher position. With set-ups, it often seeks a job of the same family as at `low`."""
+    most_distance = reach - 1 - low
+    near = log_uniform(chance.uniform(random), jnp.minimum(most_distance + 1, _NEAR)).astype(jnp.int32)
+    distance = jnp.where(_by_chance(random, _FAR_SHARE), 1 + chance.below(random, most_distance), near)
+    high, *others = ends = low + jnp.minimum(distance, most_distance)
     if plant.rule(Setups):
         family = plant.table(SetupTable).family
-        own, theirs = (plant.at(family, plant.at(genes.jobs, each)) for each in (low, ends[1:]))
+        low_family, theirs = (
+            plant.at(family, plant.at(genes.jobs, positions)) for positions in (low, ends[1:])
+        )
         seeks_family = _by_chance(random[0] >> 7, _FAMILY_SHARE)
         for other, their_family in zip(others, theirs, strict=True):
-            high = jnp.where(seeks_family & (their_family == own), other, high)
+            high = jnp.where(seeks_family & (their_family == low_family), other, high)
     return high
 
 
 def _stages(plant: Plant, job: Array, random: Array) -> tuple[Array, Array]:
-    """One at which the job has a choice of modes, and one that it visits, as far as the tries find them."""
+    """Draw a stage at which the job has a choice of modes, and one that it visits, if the tries find them."""
     line, tries = plant.line, chance.below(random, plant.line.stages)
     visits = plant.at(line.times, job * line.modes + plant.at(line.first_mode, tries)) != SKIPPED
     has_choice = visits & (plant.at(line.mode_count, tries) > 1)
@@ -129,7 +135,7 @@ def _stages(plant: Plant, job: Array, random: Array) -> tuple[Array, Array]:
 def _other_mode(
     plant: Plant, job: Array, stage: Array, mode: Array, energy_weight: Array, random: Array
 ) -> Array:
-    """An eligible one, as far as the tries find it. A later try that is cheaper wins half of the time."""
+    """Draw another eligible mode, if the tries find one. A later try that is cheaper wins half of the time."""
     line, tries = plant.line, _any_other_mode(plant, stage, mode, random)
     modes = plant.at(line.first_mode, stage) + tries
     times = plant.at(line.times, job * line.modes + modes)
@@ -145,13 +151,12 @@ def _other_mode(
 
 
 def _any_other_mode(plant: Plant, stage: Array, mode: Array, random: Array) -> Array:
-    """With speeds, half of the time it is the same machine at another."""
+    """Draw any other mode of the stage. With speeds, half of the time it is the same machine at another."""
     modes = plant.at(plant.line.mode_count, stage)
     other = another(random, mode, modes)
     if plant.shape.modes == plant.shape.machines:
         return other
     machines = plant.at(plant.line.machine_count, stage)
     speed = mode + machines * (1 + chance.below(random, plant.layout.quotient(modes, machines) - 1))
-    return jnp.where(
-        (random & 1 == 0) & (modes > machines), jnp.where(speed >= modes, speed - modes, speed), other
-    )
+    changes_speed = (random & 1 == 0) & (modes > machines)
+    return jnp.where(changes_speed, jnp.where(speed >= modes, speed - modes, speed), other)

@@ -18,7 +18,7 @@ def exchange(draw: Draw) -> Edit:
 
 
 def hand_over(draw: Draw) -> Edit:
-    """Over some positions, one mode's jobs go to another; half of the time, that one's come back."""
+    """Over some positions, one mode's jobs go to another mode. Half of the time, the two modes trade jobs."""
     return another_mode(draw)._replace(last_changed=draw.high, old=draw.mode, trades=draw.toss(1))
 
 
@@ -34,4 +34,5 @@ def later_following(draw: Draw) -> Edit:
 
 
 def sooner_following(draw: Draw) -> Edit:
+    """A job goes before another, on that one's machines."""
     return order.sooner(draw._replace(block=jnp.minimum(draw.block, 1)))._replace(high_follows=True)

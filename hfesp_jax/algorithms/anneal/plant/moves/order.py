@@ -10,9 +10,11 @@ def later(draw: Draw) -> Edit:
 
 
 def sooner(draw: Draw) -> Edit:
+    """A block of jobs goes before some that preceded it."""
     turn = (draw.high - draw.low + 1 - draw.block) * (draw.block > 0)
     return Edit(draw.low, draw.high, turn=turn, timing_stays=draw.toss(0))
 
 
 def swap(draw: Draw) -> Edit:
+    """Two jobs take each other's position."""
     return Edit(draw.low, draw.high, swaps=True, timing_stays=True)

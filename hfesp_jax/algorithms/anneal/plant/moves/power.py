@@ -17,19 +17,19 @@ _HALVINGS = 8  # a ceiling changes by half of itself at most, and at least by th
 
 
 def _another_ceiling(draw: Draw) -> Array:
-    """Near the drawn operation's own, or near the peak; in steps, as the genes count them."""
+    """Draw a ceiling near that of the drawn operation, or near the peak, in the units of the genes."""
     assert draw.genes.ceilings is not None
     table = draw.plant.table(GridTable)
-    step, own = table.ceiling_step.astype(jnp.float32), draw.plant.at(draw.genes.ceilings, draw.operation)
+    step, gene = table.ceiling_step.astype(jnp.float32), draw.plant.at(draw.genes.ceilings, draw.operation)
     limit, peak, idling = (
-        each.astype(jnp.float32) / step for each in (table.most_energy, draw.peak, table.idling)
+        energy.astype(jnp.float32) / step for energy in (table.most_energy, draw.peak, table.idling)
     )
     # Above the peak and all that is set aside, a ceiling holds nothing back.
-    present = jnp.minimum(jnp.where(own > 0, own.astype(jnp.float32), limit), peak + idling)
+    present = jnp.minimum(jnp.where(gene > 0, gene.astype(jnp.float32), limit), peak + idling)
     near = jnp.where(draw.toss(9) & draw.toss(10), peak + idling * draw.other_size, present)
     distance = jnp.maximum(near * rough.exp2(-1 - _HALVINGS * draw.size), 1)
     new = jnp.clip(near + jnp.where(draw.toss(7), distance, -distance), 1, limit + idling + 1)
-    return new.astype(own.dtype)
+    return new.astype(gene.dtype)
 
 
 def change_ceilings(draw: Draw) -> Edit:

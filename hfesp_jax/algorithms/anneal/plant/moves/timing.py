@@ -1,6 +1,7 @@
 """Moves that make operations wait on purpose, or let jobs overtake.
 
-Operations that run back to back share the hold of their first, so that taking one out leaves the rest in place.
+Operations that run back to back share the earliest start of their first, so that taking one out leaves the rest
+in place.
 """
 
 import jax.numpy as jnp
@@ -16,7 +17,11 @@ _REACH = 2  # without a tariff, the longest shift: in typical operations times t
 
 
 def some_operations(draw: Draw) -> Edit:
-    """From the drawn operation on: just it, up to `high` or all; at its stage or all; on its machine or all."""
+    """Return an edit that only selects operations, from the drawn one on.
+
+    It takes that job alone, the jobs up to `high`, or all later jobs. It takes all stages or the drawn one, and
+    at one stage mostly just the operations in the same mode.
+    """
     one_stage = draw.toss(1) | draw.toss(2)
     return Edit(
         first_timed=draw.low,
@@ -32,13 +37,13 @@ def _timed_mode(draw: Draw) -> Array:
 
 
 def _distance(draw: Draw) -> Array:
+    """Draw a shift in ticks, which is log-uniform. It can reach over the whole span of a tariff."""
     plant = draw.plant
     reach = _REACH * draw.typical * jnp.sqrt(plant.line.jobs.astype(jnp.float32))
     if plant.rule(Tariff):
         reach = jnp.maximum(reach, plant.table(TariffTable).span.astype(jnp.float32))
-    return log_uniform(draw.size, 1 + jnp.minimum(reach, plant.line.horizon.astype(jnp.float32))).astype(
-        plant.shape.time_type
-    )
+    longest = 1 + jnp.minimum(reach, plant.line.horizon.astype(jnp.float32))
+    return log_uniform(draw.size, longest).astype(plant.shape.time_type)
 
 
 def _arrival(draw: Draw) -> Array:
@@ -46,7 +51,7 @@ def _arrival(draw: Draw) -> Array:
     return draw.plant.at(draw.arrivals, draw.operation)
 
 
-def _hold(draw: Draw) -> Array:
+def _earliest_start(draw: Draw) -> Array:
     assert draw.genes.holds is not None
     return draw.plant.at(draw.genes.holds, draw.operation)
 
@@ -55,43 +60,50 @@ def _any_time(draw: Draw) -> Array:
     return jnp.asarray(never(draw.plant.shape.time_type))
 
 
-def hold_back(draw: Draw) -> Edit:
+def postpone(draw: Draw) -> Edit:
     """Operations wait until some time after the first of them arrives now."""
     until = _arrival(draw) + _distance(draw)
-    return some_operations(draw)._replace(least_hold=0, most_hold=until, hold=until)
+    return some_operations(draw)._replace(least_start=0, most_start=until, earliest_start=until)
 
 
-def let_go_sooner(draw: Draw) -> Edit:
-    """Operations that are held until the first of them arrives may come somewhat sooner."""
+def postpone_less(draw: Draw) -> Edit:
+    """Operations that wait until the first of them arrives may come somewhat sooner."""
     arrival = _arrival(draw)
     sooner = jnp.maximum(arrival - _distance(draw), 0)
-    is_level = _hold(draw) < 0
+    is_level = _earliest_start(draw) < 0
     edit = some_operations(draw)._replace(
-        least_hold=jnp.where(is_level, -LEVELS, sooner), most_hold=arrival, hold=sooner
+        least_start=jnp.where(is_level, -LEVELS, sooner), most_start=arrival, earliest_start=sooner
     )
     return edit._replace(last_timed=jnp.where(is_level, draw.low, edit.last_timed))
 
 
-def shift_holds(draw: Draw) -> Edit:
-    """All later holds move by one distance, which may be a tariff's period."""
+def shift_starts(draw: Draw) -> Edit:
+    """All later earliest starts move by one distance, which may be a tariff's period."""
     plant, distance = draw.plant, _distance(draw)
     if plant.rule(Tariff):
         tariff = plant.table(TariffTable)
         distance = jnp.where((tariff.repeats > 0) & draw.toss(8), tariff.span, distance)
-    edit = Edit(first_timed=draw.low, last_timed=FAR, most_hold=_any_time(draw), shifts=True)
-    return edit._replace(hold=jnp.where(draw.toss(7), distance, -distance))
+    edit = Edit(first_timed=draw.low, last_timed=FAR, most_start=_any_time(draw), shifts=True)
+    return edit._replace(earliest_start=jnp.where(draw.toss(7), distance, -distance))
 
 
-def clear_holds(draw: Draw) -> Edit:
-    return some_operations(draw)._replace(least_hold=-LEVELS, most_hold=_any_time(draw))
+def clear_starts(draw: Draw) -> Edit:
+    """Some operations no longer wait."""
+    return some_operations(draw)._replace(least_start=-LEVELS, most_start=_any_time(draw))
 
 
 def wait_for_low_price(draw: Draw) -> Edit:
-    """See `openings`. Half of the time, a level changes to the next cheaper or dearer one."""
-    old = _hold(draw)
+    """Some operations wait for a level of price; see `openings.py`.
+
+    If the drawn operation has a level already, half of the time it gets a neighbouring one: the next in price,
+    or the one for the next length of work.
+    """
+    old = _earliest_start(draw)
     level = (draw.other_size * LEVELS).astype(old.dtype)
     neighbour = (-1 - old) ^ jnp.where(draw.toss(9), 1, len(CHEAP_SHARES))
-    return clear_holds(draw)._replace(hold=-1 - jnp.where((old < 0) & draw.toss(8), neighbour, level))
+    return clear_starts(draw)._replace(
+        earliest_start=-1 - jnp.where((old < 0) & draw.toss(8), neighbour, level)
+    )
 
 
 def all_wait_for_low_price(draw: Draw) -> Edit:
@@ -119,18 +131,19 @@ def overtake(draw: Draw) -> Edit:
 
 
 def overtake_elsewhere(draw: Draw) -> Edit:
-    """Likewise, and on another machine at that stage."""
+    """One job comes sooner or later, and takes another mode at the stage where it does."""
     return overtake(draw._replace(timed_stage=draw.stage))._replace(
         stage=draw.stage, first_changed=draw.low, last_changed=draw.low, new=draw.other_mode
     )
 
 
 def fall_in_line(draw: Draw) -> Edit:
+    """Some jobs stop overtaking."""
     return Edit(first_timed=draw.low, last_timed=jnp.where(draw.toss(1), draw.high, draw.low), clears_lags=True)
 
 
 def wake_later(draw: Draw) -> Edit:
-    """One machine, or all from it on, begins sooner or later. Only a round at the first position can tell."""
+    """One machine, or all from it on, begins sooner or later. This acts only in a sweep's first round."""
     machine = (draw.other_size * draw.plant.line.machines.astype(jnp.float32)).astype(jnp.int32)
     distance = _distance(draw)
     return Edit(
@@ -142,6 +155,7 @@ def wake_later(draw: Draw) -> Edit:
 
 
 def wake_at_once(draw: Draw) -> Edit:
+    """Some machines may begin from time 0 again."""
     edit = wake_later(draw)
     return edit._replace(
         first_woken=jnp.where((draw.window.first == 0) & draw.toss(3), 0, edit.first_woken),

@@ -1,4 +1,4 @@
-"""Decoding whole solutions, a lane each: those that users give, and the final timetables."""
+"""Decoding whole solutions, one in each lane: those that users give, crossed ones, and the final timetables."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -32,8 +32,8 @@ class Decoded(NamedTuple):
     """Lanes are the last axis."""
 
     totals: Array  # [measures, lanes]
-    ends: Array  # as in `Genes`
-    records: Records
+    ends: Array  # [positions, lanes], each job's last end
+    records: Records  # each operation's moments, from which a timetable is made
 
 
 def decoded(plant: Plant, openings: Openings | None, genes: Genes) -> Decoded:
@@ -46,7 +46,7 @@ def decoded(plant: Plant, openings: Openings | None, genes: Genes) -> Decoded:
 
 @dataclass(frozen=True)
 class DecodeProgram(Recipe):
-    """`decoded` for one tile. Only a plant that is too large for NumPy repays compiling it."""
+    """`decoded`, compiled for one tile of lanes. Only a plant that is too large for NumPy repays that."""
 
     shape: PlantShape
 
@@ -57,7 +57,7 @@ class DecodeProgram(Recipe):
     def trace(self) -> "jax.stages.Traced":
         plant = plant_outline(self.shape, self.layout)
         one = solutions.outline(plant, overtaking=False)
-        genes = jax.tree.map(lambda each: jax.ShapeDtypeStruct((*each.shape, TILE), each.dtype), one)
+        genes = jax.tree.map(lambda array: jax.ShapeDtypeStruct((*array.shape, TILE), array.dtype), one)
         kernel = array_code(self.layout.kernel(decoded))
         return jax.jit(kernel).trace(plant, openings_outline(plant), genes)
 
@@ -68,35 +68,40 @@ class BatchDecoder:
     def __init__(self, plant: Plant, openings: Openings | None, may_compile: bool) -> None:
         """`plant` is not padded, and has the host's layout."""
         self.plant, self.openings = plant, openings
-        self.shares = plant.shape.has_shared_limits
-        most = _MOST_SHARING_IN_NUMPY if self.shares else _MOST_IN_NUMPY
+        self.has_shared_limits = plant.shape.has_shared_limits
+        most = _MOST_SHARING_IN_NUMPY if self.has_shared_limits else _MOST_IN_NUMPY
         self.compiles = may_compile and plant.shape.jobs * plant.shape.stages > most
 
     @property
     def most_at_once(self) -> int:
-        """NumPy's time goes by the number of batches, and hardly by their size."""
+        """The size of a batch. NumPy's time goes by the number of batches, and hardly by their size."""
         return TILE if self.compiles else _MOST_LANES_IN_NUMPY
 
     def __call__(self, genes: Genes) -> Decoded:
-        """NumPy gives the very same, so nothing waits for the compiler, unless NumPy would take longer."""
-        if not (self.compiles and (self.shares or self.recipe.is_ready())):
+        """Decode one batch.
+
+        NumPy gives the very same results, so nothing waits for the compiler unless NumPy would take longer.
+        """
+        if not (self.compiles and (self.has_shared_limits or self.recipe.is_ready())):
             return decoded(
                 self.plant, self.openings, jax.tree.map(np.transpose, solutions.padded(self.plant, genes))
             )
         count, padded = len(genes.jobs), solutions.padded(self._padded_plant, genes)
-        in_lanes = jax.tree.map(lambda each: np.ascontiguousarray(each[np.arange(TILE) % count].T), padded)
-        found = self.recipe.program()(self._padded_plant, self.openings, in_lanes)
-        return jax.tree.map(lambda each: np.asarray(each)[..., :count], found)
+        in_lanes = jax.tree.map(lambda array: np.ascontiguousarray(array[np.arange(TILE) % count].T), padded)
+        result = self.recipe.program()(self._padded_plant, self.openings, in_lanes)
+        trimmed: Decoded = jax.tree.map(lambda array: np.asarray(array)[..., :count], result)
+        return trimmed
 
     @cached_property
     def recipe(self) -> DecodeProgram:
-        """It always runs on the CPU."""
+        """The program to use, which always runs on the CPU. One that is compiled already wins."""
         device = inline_cpu() or jax.local_devices(backend="cpu")[0]
         layout = layout_for(device, lambda wide: 1, "tiled")
         recipes = [DecodeProgram(device, layout, shape) for shape in serving_shapes(self.plant.shape, False)]
-        return next((each for each in recipes if each.is_ready()), recipes[0])
+        return next((recipe for recipe in recipes if recipe.is_ready()), recipes[0])
 
     @cached_property
     def _padded_plant(self) -> Plant:
         plant = replace(with_shape(self.plant, self.recipe.shape), layout=self.recipe.layout)
-        return jax.device_put(plant, self.recipe.device)
+        on_device: Plant = jax.device_put(plant, self.recipe.device)
+        return on_device

@@ -27,11 +27,15 @@ from .state import State, blank_state
 from .walk import Task, Walked
 
 _LARGEST_TOTAL = 2**62  # a measure that the run ignores may be too large for an int64
-_SPLICED, _SPLICING_INTERVAL = 64, 4  # children, and generations
+_SPLICED = 64  # the children of each crossover of the front
+_SPLICING_INTERVAL = 4  # the generations from one to the next
 
 
-class Steps(HostSteps[State]):
-    """A CPU runs one chain in a call, with a thread for each core. A GPU runs all in one."""
+class Generations(HostSteps[State]):
+    """The generations of a plant's search.
+
+    A CPU runs one chain in each call, with a thread for each core. A GPU runs all chains in one call.
+    """
 
     def __init__(
         self,
@@ -52,15 +56,16 @@ class Steps(HostSteps[State]):
             for shape in serving_shapes(search.plant.shape, self.form.overtaking)
         ]
         # All give the same results, so one that is compiled wins.
-        self.recipe = next((each for each in recipes if each.is_ready()), recipes[0])
+        self.recipe = next((recipe for recipe in recipes if recipe.is_ready()), recipes[0])
         plant = replace(with_shape(search.plant, self.recipe.shape), layout=layout)
         self.plant, self.openings = jax.device_put((plant, self.search.openings), device)
 
     def compilers(self) -> list[Callable[[], Program]]:
         decoder = self.search.decoder
-        return [self.recipe.program, *([decoder.recipe.program] if decoder.compiles else [])]
+        return [self.recipe.program, decoder.recipe.program] if decoder.compiles else [self.recipe.program]
 
     def first_state(self, key: np.ndarray, capacity: int) -> State:
+        """Return a state whose archive holds the greedy first plan, with the scores of its timetable."""
         state, plan, ticks = self._blank_state(capacity), self.first_plan(), ticks_of(self.method.instance)
         plant = self.search.plant
         counts = {
@@ -68,9 +73,10 @@ class Steps(HostSteps[State]):
         }
         counts["peak_power"] = ticks.count("peak_power", plan.peak_power) if plant.rule(Grid) else 0
         is_beyond_reach = plant.rule(Grid) and counts["makespan"] > ticks.busy_horizon + ticks.clock_shift[-1]
-        counts[BREACH] = min(max(breach_of(plan), bool(is_beyond_reach)), most_breach(plant.shape.score_type))
+        breach = max(breach_of(plan), 1 if is_beyond_reach else 0)
+        counts[BREACH] = min(breach, most_breach(plant.shape.score_type))
         totals = [min(counts[name], _LARGEST_TOTAL) for name in TOTALS]
-        genes = self.form.from_chromosomes(*(each[None] for each in chromosome_of(plan)))
+        genes = self.form.from_chromosomes(*(array[None] for array in chromosome_of(plan)))
         archive = self.search.with_newcomers(state.archive, genes, np.array(totals)[:, None], evaluations=1)
         return state._replace(archive=archive)
 
@@ -82,7 +88,10 @@ class Steps(HostSteps[State]):
         return state._replace(archive=archive)
 
     def step(self, key: np.ndarray, state: State, progress: float) -> State:
-        """The first generation also builds the first solutions. On a long line that takes several."""
+        """Make one generation.
+
+        The first also builds the first solutions, which on a long line takes several.
+        """
         for _ in range(self.search.builds_in_a_generation):
             if self.search.is_building(state):
                 state = self._after_walks(key, state, progress)
@@ -113,14 +122,16 @@ class Steps(HostSteps[State]):
         return self.search.after_walks(state, tasks, self._walked(tasks))
 
     def _walked(self, tasks: Task) -> Walked:
+        """Run all chains' walks, and join their results along a first axis."""
         program, at_once = self.recipe.program(), self.recipe.chains
-        firsts, found = range(0, self.chains, at_once), dict[int, Walked]()
+        firsts, results = range(0, self.chains, at_once), dict[int, Walked]()
         waiting = iter(firsts)  # shared, so that a thread which is done takes the next chain
 
         def work() -> None:
             for first in waiting:
-                own = jax.tree.map(lambda each, first=first: each[first : first + at_once], tasks)
-                found[first] = jax.tree.map(np.asarray, program(self.plant, self.openings, own))
+                chain_tasks = jax.tree.map(lambda array, first=first: array[first : first + at_once], tasks)
+                results[first] = jax.tree.map(np.asarray, program(self.plant, self.openings, chain_tasks))
 
         side_by_side([work] * min(self.cores, len(firsts)), "cores")
-        return jax.tree.map(lambda *parts: np.concatenate(parts), *map(found.get, firsts))
+        walked: Walked = jax.tree.map(lambda *parts: np.concatenate(parts), *map(results.get, firsts))
+        return walked

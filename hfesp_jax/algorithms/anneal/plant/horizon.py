@@ -14,14 +14,20 @@ from ....evaluation.plant.timelines import SPARE_PERIODS
 from ....model.calendar import Calendar
 from ....model.ticks import Ticks
 
-_LEAST_REACH = 4  # times the makespan of the first plan
-# Likewise for the intervals, where the plan of the least peak may be far longer. A few cost next to nothing.
-_METERED_REACH, _REACH_FOR_THE_PEAK, _FEW_INTERVALS = 2, 6, 512
-_METERED_PERIODS = 2  # of a tariff, in addition
+_LEAST_REACH = 4  # shifts are cut no sooner than at this multiple of the first plan's makespan
+# Metering intervals are kept up to these multiples: as a rule, and where the peak counts, since the plan of the
+# least peak may be far longer.
+_METERED_REACH = 2
+_REACH_FOR_THE_PEAK = 6
+_METERED_PERIODS = 2  # so many periods of a tariff are added
+_FEW_INTERVALS = 512  # so many cost next to nothing, and are always kept
 
 
 def metered_within_reach(ticks: Ticks, first_makespan: int, lowers_the_peak: bool) -> Ticks:
-    """With a `busy_horizon` up to which this search keeps account, though its plans may wait on purpose."""
+    """Return the ticks with a `busy_horizon` up to which the search keeps account of the intervals.
+
+    It leaves time for plans that wait on purpose.
+    """
     plant = ticks.plant
     period = plant.rates.span if plant.rates and plant.rates.repeats else 0
     length = (first_makespan - plant.before.now) * (_REACH_FOR_THE_PEAK if lowers_the_peak else _METERED_REACH)
@@ -33,7 +39,7 @@ def metered_within_reach(ticks: Ticks, first_makespan: int, lowers_the_peak: boo
 
 
 def within_reach(ticks: Ticks, first_makespan: int) -> Ticks:
-    """As they are, unless a cut makes them fit and still leaves ample time."""
+    """Return the ticks with their shifts cut short, if that makes them fit and still leaves ample time."""
     plant, until = ticks.plant, most_sampled_ticks(ticks)
     period = plant.rates.span if plant.rates and plant.rates.repeats else 0
     if not _LEAST_REACH * first_makespan + SPARE_PERIODS * period <= until < (plant.shifts_until or 0):
