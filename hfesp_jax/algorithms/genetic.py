@@ -92,7 +92,8 @@ def varied(
         inside = replace(problem, layout=Inside())
         return scored(problem, archive, in_teams(device, WARP, vary_one, (inside, shared), individuals))
 
-    return if_it_works(problem.layout, in_one_launch, in_tiles)
+    state: State = if_it_works(problem.layout, in_one_launch, in_tiles)
+    return state
 
 
 def selected(population: Population, index: Array | slice) -> Population:

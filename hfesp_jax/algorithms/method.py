@@ -76,7 +76,7 @@ class Method:
     ) -> None:
         """The algorithm's scores count a solution as infeasible if it exceeds one of the `limits`."""
         self.algorithm, self.instance, self.objectives, self.limits = algorithm, instance, objectives, limits
-        self.bill = bill_for(instance, objectives)
+        self.energy_measure = bill_for(instance, objectives)  # "energy" or "cost": what restarts are to save
         self.archive_capacity = _FIRST_CAPACITY if len(objectives) == 2 else _FIRST_CAPACITY_FOR_MANY
 
     @property
@@ -142,7 +142,7 @@ class Method:
 
     def timetables(self, genes: np.ndarray, device: Device, layout: str) -> list[Schedule]:
         """Decode an archive's entries. Given none, it only compiles what it will need later."""
-        return schedules_of(self.instance, genes, self.algorithm.decoding, device, layout, self.bill)
+        return schedules_of(self.instance, genes, self.algorithm.decoding, device, layout, self.energy_measure)
 
     def starts(self, problem: Problem, genes: Sequence[np.ndarray], plans: Sequence[Carried]) -> np.ndarray:
         """Convert users' chromosomes and earlier plans to the form that `receive` takes."""

@@ -88,7 +88,8 @@ def construct(
         order[:, position] = job[starts, place]
         machines[:, position] = route[:, starts, place].T
         place = parent[starts, place]
-    return pack(shape, order, machines - np.array(shape.offsets[:-1], np.int32))
+    genes: np.ndarray = pack(shape, order, machines - np.array(shape.offsets[:-1], np.int32))
+    return genes
 
 
 class _Search:

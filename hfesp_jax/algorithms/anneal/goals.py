@@ -219,7 +219,8 @@ def _doubling_delay(prices: Prices, archive: Archive) -> Array:
 
 
 def _cost_of_operation(prices: Prices, weight: Array) -> Array:
-    return prices.energy + _TIME_IN_COST * weight * prices.time
+    cost: Array = prices.energy + _TIME_IN_COST * weight * prices.time
+    return cost
 
 
 def by_deadline(

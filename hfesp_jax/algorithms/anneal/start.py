@@ -111,7 +111,8 @@ def _constructed(
 ) -> np.ndarray:
     if parts.insertion and not any(problem.shape.blocking):
         orders = np.tile(order_from_both_ends(problem, random), (count, 1))
-        return pack(problem.shape, orders, np.zeros((*orders.shape, problem.shape.stages), np.int32))
+        only_machines = np.zeros((*orders.shape, problem.shape.stages), np.int32)
+        return np.asarray(pack(problem.shape, orders, only_machines))
     weights = goals.weights_at(parts, prices, np.linspace(0, 1, count, dtype=np.float32))
     machine_prices = goals.machine_prices(parts, problem, prices, _PRICE_URGENCY * weights)
     return construct(problem, machine_prices, weights + _ADDED_WEIGHT * prices.rate, random)
@@ -122,4 +123,5 @@ def _drawn(problem: Problem, count: int, random: np.random.RandomState) -> np.nd
     shape = problem.shape
     order = np.argsort(random.random_sample((count, shape.jobs)), axis=1)
     choice = random.randint(problem.eligible_count[order]) + np.array(shape.offsets[:-1])
-    return pack(shape, order, problem.eligible[order[:, :, None], choice])
+    genes: np.ndarray = pack(shape, order, problem.eligible[order[:, :, None], choice])
+    return genes

@@ -29,7 +29,8 @@ def step(key: Array, state: State, problem: Problem, progress: Array | float, *,
     if problem.shape.roomy and problem.layout.fused:
         # The wide layout cannot take padded arrays, so a failure must reach the driver, which starts again.
         return _in_four_kernels(*given, problem.layout.fused)
-    return if_it_works(problem.layout, partial(_in_four_kernels, *given), partial(_in_xla, *given))
+    next_state: State = if_it_works(problem.layout, partial(_in_four_kernels, *given), partial(_in_xla, *given))
+    return next_state
 
 
 def _in_xla(parts: Parts, key: Array, state: State, problem: Problem, progress: Array) -> State:
@@ -57,7 +58,8 @@ def _in_four_kernels(
     count = len(state.archive.makespan) + walked.scores.makespan.size
     firsts = np.arange(0, count, LARGE_TEAM, dtype=np.int32)
     ranks = in_teams(device, LARGE_TEAM, _ranks, (state, walked), firsts)
-    return in_one_team(device, LARGE_TEAM, _recorded, state, cycle, walked, ranks)
+    next_state: State = in_one_team(device, LARGE_TEAM, _recorded, state, cycle, walked, ranks)
+    return next_state
 
 
 def _ranks(both: tuple[State, Walked], first: Array) -> Array:

@@ -34,11 +34,13 @@ def assemble(shape: Shape, lists: Values, backwards: bool | Values, listed: bool
 
 
 def is_backwards(solution: Values) -> Values:
-    return solution[-1, 0] & _BACKWARDS != 0
+    flag: Values = solution[-1, 0] & _BACKWARDS != 0
+    return flag
 
 
 def is_listed(solution: Values) -> Values:
-    return solution[-1, 0] & _LISTED != 0
+    flag: Values = solution[-1, 0] & _LISTED != 0
+    return flag
 
 
 def from_genes(problem: Problem, genes: np.ndarray) -> np.ndarray:

@@ -61,7 +61,7 @@ def tails(problem: Problem, visits: Visits, blank: Array) -> Array:
             tail, released, onward = state
             position, stage = _position_and_stage(shape, (index + 1) * (STRIDE * shape.stages) - 1 - number)
             machine, before, time = (
-                entry(each, stage, position) for each in (visits.machine, freed, visits.time)
+                entry(table, stage, position) for table in (visits.machine, freed, visits.time)
             )
             onward = jnp.where(stage == shape.stages - 1, never, onward)
             goes_on = jnp.minimum(onward, jnp.where(ends == machine, 0, never))

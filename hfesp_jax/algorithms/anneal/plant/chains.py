@@ -45,14 +45,18 @@ def walk_all(plant: Plant, openings: Openings | None, tasks: Task) -> Walked:
     If a fused kernel fails, XLA does the same walks.
     """
     given = plant, openings, tasks
-    return if_it_works(plant.layout, lambda _: _in_fused_kernel(*given), partial(_in_xla, *given))
+    walked: Walked = if_it_works(plant.layout, lambda _: _in_fused_kernel(*given), partial(_in_xla, *given))
+    return walked
 
 
 @array_code
 def _in_fused_kernel(plant: Plant, openings: Openings | None, tasks: Task) -> Walked:
     """A chain is a thread block, whose threads try a move each, and all its rounds are in one launch."""
     walk_one = partial(_walk, _segments(plant.shape, plant.layout))
-    return in_teams(plant.layout.fused, WARP, walk_one, (replace(plant, layout=Inside()), openings), tasks)
+    walked: Walked = in_teams(
+        plant.layout.fused, WARP, walk_one, (replace(plant, layout=Inside()), openings), tasks
+    )
+    return walked
 
 
 @array_code

@@ -123,7 +123,8 @@ def decode(
 
                 def chosen(present: Array) -> Array:
                     best = _best_mode(plant, openings, shop, job, stage, present, earliest_start, choosing)
-                    return plant.arrays.where(free_here, best, present)
+                    mode: Array = plant.arrays.where(free_here, best, present)
+                    return mode
 
                 has_choice = layout.any_lane(free_here) & (plant.at(plant.line.mode_count, stage) > 1)
                 choice = layout.when(has_choice, chosen, choice)
@@ -178,7 +179,7 @@ def _best_mode(
 
     def rated(choice: Array, operation: Operation) -> Array:
         setup, time = operation.setup.astype(np.float32), operation.time.astype(np.float32)
-        rating = (operation.end - ready).astype(np.float32) - arrays.where(
+        rating: Array = (operation.end - ready).astype(np.float32) - arrays.where(
             present == choice, choosing.loyalty, 0
         )
         rating += choosing.setup_weight * setup + choosing.time_weight * time
@@ -205,7 +206,8 @@ def _with_overtaking(
         assert genes.lags is not None
         entry = position * stages + arrays.minimum(stage, stages - 1)
         place_in_order = 2 * entry + layout.take_rows(genes.lags, entry) + MOST_LAG
-        return (place_in_order << _POSITION_BITS | position).astype(ready.dtype)
+        event_key: Array = (place_in_order << _POSITION_BITS | position).astype(ready.dtype)
+        return event_key
 
     def asker(position: Array) -> place.Asker:
         def ask(shop: Shop, job: Job, stage: Array) -> Operation:
@@ -228,7 +230,8 @@ def _with_overtaking(
         return shop, trail._replace(modes=genes.modes, ends=ends)
 
     def note_position(position: Array, known: Array) -> Array:
-        return arrays.where(positions == layout.row(genes.jobs, position), position, known)
+        noted: Array = arrays.where(positions == layout.row(genes.jobs, position), position, known)
+        return noted
 
     position_of = layout.loop(0, plant.line.jobs, note_position, arrays.zeros_like(genes.jobs))
     shop = shop.having(_Arrivals(trail.arrivals, position_of))

@@ -63,7 +63,9 @@ class PlantAnnealing(Method):
             makespan = to_ticks(self.first_plan.makespan, ticks.time_digits)
             ticks = metered_within_reach(ticks, makespan, "peak_power" in measures)
         shape = _shape_for_all_measures(instance, ticks, objectives, limits)
-        self.plant = plant_for(ticks, shape, HOST, objectives, limits_in_ticks(instance, limits), self.bill)
+        self.plant = plant_for(
+            ticks, shape, HOST, objectives, limits_in_ticks(instance, limits), self.energy_measure
+        )
         self.form = Form.of(self.plant, parts.operation_order)
         self.archive_capacity = front.capacity_for(self.form.jobs * self.form.stages)
         self.search = Search(parts, self.plant, self.form, may_compile=True)
@@ -109,7 +111,7 @@ class PlantAnnealing(Method):
             for lane, (order, modes) in enumerate(zip(batch_genes.jobs, batch_genes.modes, strict=True)):
                 by_job = np.reshape(modes, (form.jobs, form.stages))[np.argsort(order)]
                 schedule = from_moments(
-                    self.instance, by_job, moments_in(records, lane, *by_job.shape), self.bill
+                    self.instance, by_job, moments_in(records, lane, *by_job.shape), self.energy_measure
                 )
                 schedules.append(with_order(schedule, None if form.overtaking else np.array(order)))
         return schedules

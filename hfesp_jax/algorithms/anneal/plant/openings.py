@@ -78,6 +78,9 @@ def earliest_time(plant: Plant, openings: Openings | None, earliest_start: Array
         cell = arrays.minimum((arrival - period_start) >> openings.shift, _CELLS - 1)
         level = arrays.maximum(-1 - earliest_start, 0)
         opens = period_start + layout.take(openings.times, (level * _CELLS + cell).astype(np.int32))
-        return arrays.where(earliest_start < 0, arrays.minimum(opens, plant.line.horizon), earliest_start)
+        time: Array = arrays.where(
+            earliest_start < 0, arrays.minimum(opens, plant.line.horizon), earliest_start
+        )
+        return time
 
     return layout.when(layout.any_lane(earliest_start < 0), with_levels, earliest_start)

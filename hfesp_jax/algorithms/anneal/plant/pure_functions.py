@@ -36,7 +36,8 @@ def _blank(problem: Problem, population: int) -> State:
 
 
 def state_shapes(problem: Problem, population: int) -> State:
-    return shapes_of(_blank(problem, population))
+    shapes: State = shapes_of(_blank(problem, population))
+    return shapes
 
 
 def first_state(parts: Parts, key: np.ndarray, problem: Problem, population: int) -> State:

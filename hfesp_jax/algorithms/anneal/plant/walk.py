@@ -212,9 +212,10 @@ def _with_best_of_segment(plant: Plant, task: Task, chain: _Chain, segment: Arra
     keeps = is_exact & (is_new | (_costs(plant, task, best, over_best)[0] <= 0))
 
     def keep(visited: Visited) -> Visited:
-        return jax.tree.map(
+        kept: Visited = jax.tree.map(
             lambda old, new: layout.with_row(old, segment, new), visited, Visited(walked.genes, walked.totals)
         )
+        return kept
 
     walked = walked._replace(visited=layout.when(keeps, keep, walked.visited))
     return chain._replace(walked=walked, filled=chain.filled + (keeps & is_new))
@@ -338,9 +339,9 @@ def _adopted(
     layout, (genes, arrivals), stages = plant.layout, current, plant.line.stages
 
     def copied(first: Array, last: Array, old: State, new: State) -> State:
-        def copy(row: Array, old: State) -> State:
+        def copy(entry: Array, old: State) -> State:
             def with_entry(values: Array, in_lanes: Array) -> Array:
-                return layout.with_row(values, row, layout.row(layout.row(in_lanes, row), lane))
+                return layout.with_row(values, entry, layout.row(layout.row(in_lanes, entry), lane))
 
             updated: State = jax.tree.map(with_entry, old, new)
             return updated

@@ -108,7 +108,9 @@ def _far_end(plant: Plant, genes: Genes, low: Array, reach: Array, random: Array
     most_distance = reach - 1 - low
     near = log_uniform(chance.uniform(random), jnp.minimum(most_distance + 1, _NEAR)).astype(jnp.int32)
     distance = jnp.where(_by_chance(random, _FAR_SHARE), 1 + chance.below(random, most_distance), near)
-    high, *others = ends = low + jnp.minimum(distance, most_distance)
+    ends = low + jnp.minimum(distance, most_distance)
+    high: Array
+    high, *others = ends
     if plant.rule(Setups):
         family = plant.table(SetupTable).family
         low_family, theirs = (
