@@ -1,4 +1,7 @@
-"""The default solver. The driver holds each compiled score against a NumPy timetable, which `check` judges."""
+"""The default solver in the paper's shop.
+
+The driver compares each compiled score with a timetable that NumPy decodes, and `check` judges that timetable.
+"""
 
 from dataclasses import replace
 
@@ -44,20 +47,20 @@ def test_large_numbers(machines):
 
 def test_it_reaches_a_proven_front_by_waiting():
     instance = small(2, barred=0.6, times=(1, 5))
-    exact, found = hf.run(instance, "exact"), hf.run(instance, generations=30)
+    exact, result = hf.run(instance, "exact"), hf.run(instance, generations=30)
     corner = 1.1 * exact.front.max(axis=0)
-    assert hf.indicators.hypervolume(found.front, corner) >= 0.98 * hf.indicators.hypervolume(
+    assert hf.indicators.hypervolume(result.front, corner) >= 0.98 * hf.indicators.hypervolume(
         exact.front, corner
     )
-    assert found.front[-1, 1] < hf.run(instance, "imoma", population=24, generations=1000).front[-1, 1]
+    assert result.front[-1, 1] < hf.run(instance, "imoma", population=24, generations=1000).front[-1, 1]
 
 
 @pytest.mark.slow
 def test_it_reaches_a_proven_front_by_overtaking_between_blocking_stages():
     instance = hf.generate(6, 4, 3, seed=1001)
     exact = hf.run(instance, "exact")
-    found = hf.run(instance, generations=300, callback=lambda now: np.array_equal(now.front, exact.front))
-    assert (exact.proven, found.front.tolist()) == (True, exact.front.tolist())
+    result = hf.run(instance, generations=300, callback=lambda now: np.array_equal(now.front, exact.front))
+    assert (exact.proven, result.front.tolist()) == (True, exact.front.tolist())
 
 
 @pytest.mark.parametrize("make", [small, larger])
@@ -129,7 +132,7 @@ def test_in_a_users_own_loop_with_wide_numbers():
     assert points(schedules) == list(
         zip(archive.makespan[: archive.size], archive.energy[: archive.size], strict=True)
     )
-    assert [fault for each in schedules for fault in hf.check(each)] == []
+    assert [fault for schedule in schedules for fault in hf.check(schedule)] == []
     assert archive.evaluations > np.asarray(state.archive.evaluations)
 
 

@@ -1,4 +1,4 @@
-"""Searching under tariffs, speeds and restarts: against brute force, proven and published fronts."""
+"""Searching under tariffs, speeds and restarts, tested against brute force and proven or published fronts."""
 
 import itertools
 from dataclasses import replace
@@ -22,6 +22,7 @@ slow = pytest.mark.slow
 
 
 def lathe(**ending):
+    """Return one machine with two jobs, under a tariff that is cheap from 10 to 15."""
     tariff = hf.Tariff([(0, 10), (10, 1), (15, 10)], **ending or {"period": 24})
     return hf.Instance(
         [hf.Stage("s", [hf.Machine("m", 4, 1)])], [hf.Job("a", [[2]]), hf.Job("b", [[3]])], tariff=tariff
@@ -36,8 +37,8 @@ def test_work_waits_for_the_cheap_hours(algorithm):
     assert "cost 20 in place of 200, 180 (90.0%) less; the same energy, 20" in result.summary()
 
 
-@pytest.mark.parametrize(("bill", "pauses"), [("cost", True), ("energy", False)])
-def test_exact_against_brute_force(bill, pauses):
+@pytest.mark.parametrize(("measure", "pauses"), [("cost", True), ("energy", False)])
+def test_exact_against_brute_force(measure, pauses):
     speeds = [hf.Speed("full"), hf.Speed("eco", 2, 1)]
     machine = hf.Machine(
         "m",
@@ -78,12 +79,12 @@ def test_exact_against_brute_force(bill, pauses):
         for x, y in pairs
         if max(x.end, y.end) <= 9 and (x.end <= y.start or y.end <= x.start)
     )
-    expected = non_dominated((each.makespan, getattr(each, bill)) for each in plans if not hf.check(each))
-    result = hf.run(instance, "exact", objectives=bill)
+    expected = non_dominated((plan.makespan, getattr(plan, measure)) for plan in plans if not hf.check(plan))
+    result = hf.run(instance, "exact", objectives=measure)
     assert result.proven and hf.check(result) == [] and list(map(tuple, result.front.tolist())) == expected
 
 
-@pytest.mark.parametrize("seed", [0, 2, *(pytest.param(each, marks=slow) for each in (3, 5, 6))])
+@pytest.mark.parametrize("seed", [0, 2, *(pytest.param(seed, marks=slow) for seed in (3, 5, 6))])
 def test_a_proven_front_is_valid_and_above_the_bound(seed):
     instance = wild_bill(seed, 2, (2, 1))
     result = hf.run(instance, "exact")
@@ -91,8 +92,8 @@ def test_a_proven_front_is_valid_and_above_the_bound(seed):
     problem = on_host(instance, jax.devices()[0], "wide")
     bound = Certificate(instance, *find_prices(problem)[:2], result.objectives)
     assert all(
-        bound.makespan <= time and bound.energy(int(time)) <= bill * problem.energy_scale
-        for time, bill in result.front.tolist()
+        bound.makespan <= time and bound.energy(int(time)) <= energy_or_cost * problem.energy_scale
+        for time, energy_or_cost in result.front.tolist()
     )
 
 

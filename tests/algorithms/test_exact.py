@@ -1,3 +1,5 @@
+"""The exact algorithm in the paper's shop, tested against brute force and against the heuristics."""
+
 import itertools
 
 import numpy as np
@@ -15,7 +17,7 @@ def brute_force(instance, latest):
     """Every choice of machines with every whole-numbered start up to `latest`, judged by the rules alone."""
     stages, jobs = instance.stages, instance.jobs
     visits = list(itertools.product(range(len(jobs)), range(len(stages))))
-    found = []
+    scores = []
     for choice in itertools.product(*(range(len(stages[s].machines)) for _, s in visits)):
         times = [jobs[j].times[s][m] for (j, s), m in zip(visits, choice, strict=True)]
         if None in times:
@@ -39,8 +41,8 @@ def brute_force(instance, latest):
                         allowed &= (leave[a] <= start[:, b]) | (leave[b] <= start[:, a])
                     busy, span = sum(times[n] for n in own), end[:, own].max(axis=1) - start[:, own].min(axis=1)
                     energy += busy * machine.processing_power + (span - busy) * machine.idle_power
-        found += set(zip(end.max(axis=1)[allowed].tolist(), energy[allowed].tolist(), strict=True))
-    return non_dominated(found)
+        scores += set(zip(end.max(axis=1)[allowed].tolist(), energy[allowed].tolist(), strict=True))
+    return non_dominated(scores)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -71,8 +73,10 @@ def test_no_heuristic_beats_a_proven_front():
     assert proven.proven
     assert "proven complete" in proven.summary()
     for name in NAMES:
-        found = hf.run(instance, name, **({"generations": 20} if name == "anneal" else {"population": 24}))
-        assert non_dominated([*points(proven.schedules), *points(found.schedules)]) == points(proven.schedules)
+        heuristic = hf.run(instance, name, **({"generations": 20} if name == "anneal" else {"population": 24}))
+        assert non_dominated([*points(proven.schedules), *points(heuristic.schedules)]) == points(
+            proven.schedules
+        )
 
 
 @pytest.mark.parametrize("seconds", [1e-6, 0.5])

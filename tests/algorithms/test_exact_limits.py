@@ -20,7 +20,10 @@ from tests.helpers import points, random_instance, shared, wild_limits
 
 
 def least(model, objective, plan=None):
-    """The timetable of the least objective, and that value. With a plan, the model may take no other."""
+    """Return the timetable with the least objective, and that value.
+
+    Given a plan, the model may take no other timetable.
+    """
     problem, solver = model.copy(), cp_model.CpSolver()
     problem.minimize(objective)
     if plan:
@@ -41,7 +44,7 @@ def assert_is_in_the_model(plan, names):
     return model
 
 
-def bills_of(instance):
+def energy_measures_of(instance):
     return [name for name in measures_defined(instance) if name in ("energy", "cost", "peak_power")]
 
 
@@ -51,7 +54,7 @@ def test_the_reference_timetables_are_in_the_model_with_their_measures(tmp_path)
         solution = case["measures"] | {"operations": case["operations"]}
         (tmp_path / "case.json").write_text(json.dumps({"instance": case["instance"], "solutions": [solution]}))
         (plan,) = hf.read_result(tmp_path / "case.json").schedules
-        assert_is_in_the_model(plan, bills_of(plan.instance))
+        assert_is_in_the_model(plan, energy_measures_of(plan.instance))
 
 
 def assert_holds_valid_plans_and_no_others(seeds, jobs):
@@ -61,13 +64,13 @@ def assert_holds_valid_plans_and_no_others(seeds, jobs):
         if seed % 2:  # intervals of one tick have a formulation of their own
             instance = replace(instance, grid=replace(instance.grid, interval=1, offset=0))
         chromosomes = zip(*hf.random_chromosomes(instance, 4, seed), strict=True)
-        plans = (simulate(instance, *each, "row-order") for each in chromosomes)
+        plans = (simulate(instance, *chromosome, "row-order") for chromosome in chromosomes)
         if plan := next((plan for plan in plans if not hf.check(plan)), None):
-            model, simulated = assert_is_in_the_model(plan, bills_of(instance)), simulated + 1
-            found, peak = least(model, model.measures["peak_power"])
-            if found:
-                assert hf.check(found) == [], seed
-                assert model.shop.ticks.count("peak_power", found.peak_power) <= peak, seed
+            model, simulated = assert_is_in_the_model(plan, energy_measures_of(instance)), simulated + 1
+            lowest, peak = least(model, model.measures["peak_power"])
+            if lowest:
+                assert hf.check(lowest) == [], seed
+                assert model.shop.ticks.count("peak_power", lowest.peak_power) <= peak, seed
                 solved += 1
     assert min(simulated, solved) >= len(seeds) // 3
 
@@ -100,7 +103,7 @@ def plans_without_a_grid():
     """Every whole-numbered timetable that the check accepts. The tariff's end keeps them few."""
 
     def moments(first, work):
-        """At which the mill has worked so long from the first."""
+        """Return the times at which the mill has worked so long since `first`."""
         return [last for last in range(first, UNTIL + 1) if last - first - (first <= 3 < last) == work]
 
     def cuts(job, setup, work):

@@ -51,7 +51,7 @@ def all_plans():
     plans = []
     for order in itertools.permutations(PLANT.jobs):
         for operations in on_the_press(order, 0, None):
-            arrival = next(each.start for each in operations if each.job == "x")
+            arrival = next(operation.start for operation in operations if operation.job == "x")
             cuts = (hf.Operation("x", "cut", "saw", start, start + 1, arrival) for start in range(arrival))
             plans += [measured(PLANT, [cut, *operations]) for cut in cuts]
     return [plan for plan in plans if not hf.check(plan)]
@@ -81,11 +81,11 @@ def test_a_plan_that_no_objective_hurries_ends_as_early_as_it_can():
     result = hf.run(plant, "exact", objectives=("late_jobs", "setup_time"))
     for plan in result.schedules:
         equals = [
-            each
-            for each in all_plans()
-            if point_of(each, result.objectives) == (plan.late_jobs, plan.setup_time)
+            other
+            for other in all_plans()
+            if point_of(other, result.objectives) == (plan.late_jobs, plan.setup_time)
         ]
-        assert plan.makespan == min(each.makespan for each in equals)
+        assert plan.makespan == min(other.makespan for other in equals)
 
 
 @pytest.mark.parametrize(

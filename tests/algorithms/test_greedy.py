@@ -1,3 +1,5 @@
+"""The greedy timetables that answer when there is no time to search."""
+
 import numpy as np
 import pytest
 
@@ -12,9 +14,11 @@ from tests.helpers import points, random_instance, wild_bill
 @pytest.mark.parametrize("times", [(1, 10), (0, 2)])
 def test_greedy_timetables_are_valid_and_beat_chance(times, blocking):
     instance = random_instance(0, 40, (3, 4, 2, 3), blocking, times)
-    schedules = [from_starts(instance, *each) for each in greedy_timetables(instance)]
-    drawn = [simulate(instance, *each) for each in zip(*hf.random_chromosomes(instance, 20), strict=True)]
-    assert [fault for each in schedules for fault in hf.check(each)] == []
+    schedules = [from_starts(instance, *timetable) for timetable in greedy_timetables(instance)]
+    drawn = [
+        simulate(instance, *chromosome) for chromosome in zip(*hf.random_chromosomes(instance, 20), strict=True)
+    ]
+    assert [fault for schedule in schedules for fault in hf.check(schedule)] == []
     assert (np.min(points(schedules), axis=0) < np.min(points(drawn), axis=0)).all()
 
 
@@ -24,11 +28,11 @@ def test_greedy_timetables_are_valid_and_beat_chance(times, blocking):
 def test_jobs_go_by_due_date_if_either_objective_depends_on_it(objectives):
     jobs = [hf.Job(name, [[2]], due_date=due) for name, due in (("a", None), ("b", 4), ("c", 2))]
     line = hf.Instance([hf.Stage("s", [hf.Machine("m", 1)])], jobs)
-    assert {each.late_jobs for each in greedy_schedules(line, objectives)} == {0}
-    assert {each.late_jobs for each in greedy_schedules(line, ("energy", "makespan"))} == {1}
+    assert {schedule.late_jobs for schedule in greedy_schedules(line, objectives)} == {0}
+    assert {schedule.late_jobs for schedule in greedy_schedules(line, ("energy", "makespan"))} == {1}
 
 
 @pytest.mark.parametrize("objectives", [("cost", "setup_time"), ("energy", "late_jobs")])
 def test_greedy_schedules_keep_all_the_rules_under_any_objectives(objectives):
     schedules = greedy_schedules(wild_bill(0, 12), objectives)
-    assert [hf.check(each) for each in schedules] == [[], [], []]
+    assert [hf.check(schedule) for schedule in schedules] == [[], [], []]

@@ -20,20 +20,22 @@ def test_it_comes_within_a_tick_of_the_optimum(layout):
 
 def first_come_makespan(times, counts, order):
     ready = dict.fromkeys(order, 0)
-    for own, count in zip(times, counts, strict=True):
+    for stage_times, count in zip(times, counts, strict=True):
         free_at = [0] * count
         for job in sorted(order, key=ready.get):
             free_at.sort()
-            free_at[0] = ready[job] = max(free_at[0], ready[job]) + own[job]
+            free_at[0] = ready[job] = max(free_at[0], ready[job]) + stage_times[job]
     return max(ready.values())
 
 
 def test_it_finds_an_optimum_that_first_come_first_served_cannot():
     times, counts = np.random.default_rng(18).integers(1, 60, (4, 6)).tolist(), (2, 2, 2, 2)
     dispatched = min(
-        first_come_makespan(times[::way], counts, order) for order in permutations(range(6)) for way in (1, -1)
+        first_come_makespan(times[::direction], counts, order)
+        for order in permutations(range(6))
+        for direction in (1, -1)
     )
-    instance = hf.from_arrays([[[own[job]] * 2 for own in times] for job in range(6)])
+    instance = hf.from_arrays([[[stage_times[job]] * 2 for stage_times in times] for job in range(6)])
     result = hf.run(instance, generations=20, parameters={"operation_order": False})
     assert hf.check(result) == []
     assert result.front[0, 0] == hf.run(instance, "exact").front[0, 0] < dispatched

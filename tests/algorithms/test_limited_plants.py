@@ -44,14 +44,14 @@ def method_counting_all(instance):
 
 
 def random_plans(method, random):
-    """Each with the totals that the search sees. Some operations have ceilings of their own."""
+    """Return random plans, each with the totals that the search sees. Some operations have ceilings."""
     genes = random_genes(method, random)
     most = int(method.plant.table(GridTable).unlimited // method.plant.table(GridTable).ceiling_step)
     genes = genes._replace(ceilings=random.integers(-most // 2, most, genes.ceilings.shape).clip(0))
     plans = method.timetables(method.form.stored(genes, np.int64), jax.devices()[0], "auto")
     return [
-        (plan, dict(zip(TOTALS, own.tolist(), strict=True)))
-        for plan, own in zip(plans, method.search.decoder(genes).totals.T, strict=True)
+        (plan, dict(zip(TOTALS, totals.tolist(), strict=True)))
+        for plan, totals in zip(plans, method.search.decoder(genes).totals.T, strict=True)
     ]
 
 
@@ -91,7 +91,7 @@ def test_planning_again_keeps_clear_of_what_the_past_holds_and_counts_its_peak()
             instance, fixed, [first_plan(rest, start.objectives), *(plan for plan, _ in plans)]
         ):
             faults = hf.check(whole)
-            assert bool(faults) == bool(breach_of(whole)) and not any("stated as" in each for each in faults)
+            assert bool(faults) == bool(breach_of(whole)) and not any("stated as" in fault for fault in faults)
             assert {x[:5] for x in old.operations if has_begun(x, now)} <= {x[:5] for x in whole.operations}
             valid += not faults
     assert valid > 5
@@ -108,7 +108,11 @@ def test_a_crew_with_shifts_does_its_set_ups_in_them():
     method = method_for(hf.algorithm("anneal"), plant)
     plan, weekend = method.first_plan, range(10 * 60, (12 + 48 + 6) * 60)
     assert hf.check(plan) == [] and plan.makespan > weekend.stop
-    assert not any(each.setup_start in weekend for each in plan.operations if each.setup_start < each.start)
+    assert not any(
+        operation.setup_start in weekend
+        for operation in plan.operations
+        if operation.setup_start < operation.start
+    )
     stored = method.form.stored(method.form.from_chromosomes(*hf.Result(plant, [plan]).chromosomes), np.int64)
     assert method.timetables(stored, jax.devices()[0], "auto") == [plan]
 
@@ -128,21 +132,23 @@ def test_a_first_plan_fits_pinned_and_urgent_jobs_into_a_long_line():
 def test_a_chromosome_that_breaks_a_rule_scores_worse_by_how_much(layout):
     plant = with_job(limited_plant(), 2, pins={"S2": {"start": 90}})
     chromosomes = hf.random_chromosomes(plant, 100)
-    plans = [simulate(plant, *each) for each in zip(*chromosomes, strict=True)]
+    plans = [simulate(plant, *chromosome) for chromosome in zip(*chromosomes, strict=True)]
     breaches = np.array(list(map(breach_of, plans)))
     problem = hf.prepare(plant, objectives="makespan,peak_power", layout=layout)
     scores = jax.device_get(hf.score(problem, *chromosomes))
     assert 0 < scores.valid.sum() < len(plans)
     assert scores.valid.tolist() == [hf.check(plan) == [] for plan in plans]
     assert len(set((scores.makespan - breaches)[breaches > 0].tolist())) == 1
-    peaks = [ticks_of(plant).value("peak_power", int(each)) for each in scores.peak_power[scores.valid]]
+    peaks = [ticks_of(plant).value("peak_power", int(peak)) for peak in scores.peak_power[scores.valid]]
     assert peaks == [plan.peak_power for plan in plans if not breach_of(plan)]
 
 
 def test_the_peak_of_the_papers_shop_is_counted_in_hours_too():
     instance = replace(small(times=(0, 9)), units=hf.Units("h", "kW"))
     chromosomes, objectives = hf.random_chromosomes(instance, 40), "makespan,peak_power"
-    plans = [hf.decode(instance, *each, objectives=objectives) for each in zip(*chromosomes, strict=True)]
+    plans = [
+        hf.decode(instance, *chromosome, objectives=objectives) for chromosome in zip(*chromosomes, strict=True)
+    ]
     peaks = hf.evaluate(instance, *chromosomes, objectives=objectives).peak_power
     assert peaks.tolist() == [plain_peak(instance, plan.operations).power for plan in plans]
     assert len(set(peaks.tolist())) > 1 and hf.check(plans[0]) == [] and plans[0].instance == instance

@@ -15,17 +15,22 @@ compiled = jax.jit(decode, static_argnums=(4, 5))
 
 
 def decoded(instance, priorities, machines, wake):
-    """From `[lanes, stage, job]` and `[lanes, machine]`: the scores, and timetables built without them."""
+    """Return each lane's scores, and a timetable for each lane that is built without those scores.
+
+    `priorities` and `machines` are `[lanes, stage, job]`, and `wake` is `[lanes, machine]`.
+    """
     given = priorities.reshape(LANES, -1), (machines + FIRSTS[:, None]).reshape(LANES, -1), wake
-    scores, steps, _ = compiled(hf.prepare(instance), *(each.T.astype(np.int32) for each in given), True, True)
+    scores, steps, _ = compiled(
+        hf.prepare(instance), *(array.T.astype(np.int32) for array in given), True, True
+    )
     schedules = []
-    for tickets, starts in zip(*(np.asarray(each).T for each in steps), strict=True):
+    for event_keys, starts in zip(*(np.asarray(array).T for array in steps), strict=True):
         used, begins = (
-            each[np.argsort(operation_of(tickets))].reshape(-1, JOBS).T
-            for each in (machine_of(tickets), starts)
+            array[np.argsort(operation_of(event_keys))].reshape(-1, JOBS).T
+            for array in (machine_of(event_keys), starts)
         )
         schedules.append(from_starts(instance, used - FIRSTS, begins))
-    return list(zip(*(each.tolist() for each in scores), strict=True)), schedules
+    return list(zip(*(array.tolist() for array in scores), strict=True)), schedules
 
 
 @pytest.mark.parametrize("times", [(1, 10), (0, 2)])
@@ -36,7 +41,7 @@ def test_any_priorities_give_a_valid_timetable(blocking, times):
     machines = random.integers(0, np.array(MACHINES)[:, None], size)
     wake = random.integers(-20, 20, (LANES, sum(MACHINES))).clip(0)
     scores, schedules = decoded(instance, random.integers(0, 2048, size), machines, wake)
-    assert [fault for each in schedules for fault in hf.check(each)] == []
+    assert [fault for schedule in schedules for fault in hf.check(schedule)] == []
     assert scores == points(schedules)
 
 
@@ -48,12 +53,12 @@ def test_it_reaches_each_timetable_of_a_proven_front(blocking, seed):
     assert exact.proven
     starts, machines = np.zeros((2, LANES, len(MACHINES), JOBS), int)
     wake = np.full((LANES, sum(MACHINES)), 1000)
-    jobs, stages = ([each.name for each in part] for part in (instance.jobs, instance.stages))
+    jobs, stages = ([member.name for member in part] for part in (instance.jobs, instance.stages))
     for lane in range(LANES):
         for operation in exact.schedules[lane % len(exact.schedules)].operations:
             job, stage = jobs.index(operation.job), stages.index(operation.stage)
-            machine = [each.name for each in instance.stages[stage].machines].index(operation.machine)
-            start = operation.start - sum(each.transport_time for each in instance.stages[:stage])
+            machine = [candidate.name for candidate in instance.stages[stage].machines].index(operation.machine)
+            start = operation.start - sum(earlier.transport_time for earlier in instance.stages[:stage])
             starts[lane, stage, job], machines[lane, stage, job] = start, machine
             wake[lane, FIRSTS[stage] + machine] = min(start, wake[lane, FIRSTS[stage] + machine])
     assert decoded(instance, starts, machines, wake)[0][: len(exact.schedules)] == points(exact.schedules)

@@ -30,7 +30,7 @@ def plant_of(jobs=14, machines=(2, 3, 2), seed=0):
 
 
 def random_genes(method, random, count=3):
-    """With holds of both kinds, wake times and lags wherever the plant has them."""
+    """Return solutions with earliest starts of both kinds, wake times and lags, where the plant has them."""
     order, modes = hf.random_chromosomes(method.instance, count, int(random.integers(1000)))
     genes = method.form.from_chromosomes(np.asarray(order), np.asarray(modes))
 
@@ -39,10 +39,10 @@ def random_genes(method, random, count=3):
             None if like is None else random.integers(low, high, like.shape) * (random.random(like.shape) < 0.4)
         )
 
-    least_hold = -LEVELS if method.search.openings else 0
+    least_start = -LEVELS if method.search.openings else 0
     return genes._replace(
         wake=sparse(genes.wake, 0, 20),
-        holds=sparse(genes.holds, least_hold, 40),
+        holds=sparse(genes.holds, least_start, 40),
         lags=sparse(genes.lags, -30, 30),
     )
 
@@ -69,14 +69,16 @@ def test_a_plan_beyond_the_shifts_in_reach_is_never_kept():
     instance = hf.read(ROOT / "examples" / "week.xlsx")
     method = method_for(hf.algorithm("anneal"), instance, ("makespan", "cost"))
     assert method.plant.rule(Downtime).sampled
-    genes = method.form.from_chromosomes(*(each[None] for each in chromosome_of(method.first_plan)))
+    genes = method.form.from_chromosomes(*(array[None] for array in chromosome_of(method.first_plan)))
     blank = blank_state(method.form, 1, 4, np.int32, np.int64).archive
 
-    def is_feasible_if_held(minutes):
-        held = genes._replace(holds=np.full_like(genes.holds, minutes))
-        return method.search.recorded(blank, held).first[0] < infeasible(method.score_type)
+    def is_feasible_if_delayed(minutes):
+        delayed = genes._replace(holds=np.full_like(genes.holds, minutes))
+        return method.search.recorded(blank, delayed).first[0] < infeasible(method.score_type)
 
-    assert is_feasible_if_held(20_000) and not is_feasible_if_held(ticks_of(instance).plant.shifts_until // 2)
+    assert is_feasible_if_delayed(20_000) and not is_feasible_if_delayed(
+        ticks_of(instance).plant.shifts_until // 2
+    )
 
 
 def test_a_full_archive_keeps_its_ends_and_drops_what_adds_least():
@@ -85,7 +87,7 @@ def test_a_full_archive_keeps_its_ends_and_drops_what_adds_least():
     scores = np.array([(0, 100), (10, 50), (11, 49), (40, 10), (50, 60), (90, 0), (10, 50)]).T
 
     def numbered(chosen):
-        return np.broadcast_to(chosen[:, None, None], (len(chosen), form.rows, form.jobs))
+        return np.broadcast_to(chosen[:, None, None], (len(chosen), form.words, form.jobs))
 
     archive = front.with_newcomers(archive, scores, numbered, evaluations=7)
     assert front.points_of(archive).T.tolist() == [[0, 100], [10, 50], [40, 10], [90, 0]]
@@ -93,7 +95,7 @@ def test_a_full_archive_keeps_its_ends_and_drops_what_adds_least():
 
 
 def modes_by_job(form, genes):
-    """`[solutions, jobs, stages]`."""
+    """Return the modes as `[solutions, jobs, stages]`, with the jobs by their numbers."""
     by_position = genes.modes.reshape(-1, form.jobs, form.stages)
     return np.take_along_axis(by_position, np.argsort(genes.jobs)[..., None], axis=1)
 
@@ -183,7 +185,7 @@ def test_without_waiting_each_plan_is_that_of_its_order_and_machines():
         return [simulate(result.instance, *chromosome_of(plan)).cost for plan in result.schedules]
 
     hasty, patient = (
-        hf.run(plant_of(), hf.algorithm("anneal", waiting=each), generations=2) for each in (False, True)
+        hf.run(plant_of(), hf.algorithm("anneal", waiting=waiting), generations=2) for waiting in (False, True)
     )
     assert as_evaluated(hasty) == hasty.front[:, 1].tolist()
     assert patient.front[-1, 1] < hasty.front[-1, 1]
@@ -211,8 +213,8 @@ def test_in_a_users_own_loop():
 
 @pytest.mark.parametrize("setups", [False, True])
 def test_a_tour_orders_a_no_wait_line_nearly_best(setups):
-    line = random_plant(7, (1, 1, 1, 1), 3, ["setups"] * setups)
-    stages = [replace(each, max_wait=0, transport_time=0, setup_needs_job=False) for each in line.stages]
+    line = random_plant(7, (1, 1, 1, 1), 3, ["setups"] if setups else [])
+    stages = [replace(stage, max_wait=0, transport_time=0, setup_needs_job=False) for stage in line.stages]
     line = replace(line, stages=stages, jobs=[replace(job, release_time=0) for job in line.jobs])
     plant = replace(on_host(line, jax.devices("cpu")[0]).engine, layout=HOST)
     order = tours.no_wait_order(plant, np.array([job.times for job in line.jobs])[..., 0])

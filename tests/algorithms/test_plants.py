@@ -27,12 +27,13 @@ def brute_force(instance, measure, latest):
         options = []
         for stage, times in zip(instance.stages, job.times, strict=True):
             moments = itertools.combinations_with_replacement(range(latest + 1), 4) if times else ()
-            own = [
+            operations_at_stage = [
                 hf.Operation(job.name, stage.name, "m", start, end, leave, setup_start=first)
                 for first, start, end, leave in moments
                 if start - first <= 2 and times[0] <= end - start <= times[0] + 1 and leave - end <= 1
             ]
-            options += [own] * bool(times)
+            if times:
+                options.append(operations_at_stage)
         single = replace(instance, jobs=[job])
         routes = (
             route
@@ -45,8 +46,8 @@ def brute_force(instance, measure, latest):
         return [fault for fault in hf.check(hf.Schedule(line, -1, -1, operations)) if "stated as" not in fault]
 
     timetables = (sum(routes, ()) for routes in itertools.product(*map(alone, instance.jobs)))
-    found = (measures_of(instance, each) for each in timetables if not faults(instance, each))
-    return non_dominated((each[measure], each["energy"]) for each in found)
+    measured = (measures_of(instance, timetable) for timetable in timetables if not faults(instance, timetable))
+    return non_dominated((measures[measure], measures["energy"]) for measures in measured)
 
 
 @slow
@@ -64,7 +65,7 @@ def test_exact_against_brute_force(measure, pauses):
     assert list(map(tuple, result.front.tolist())) == brute_force(instance, measure, 8)
 
 
-@pytest.mark.parametrize("seed", [*range(3), *(pytest.param(each, marks=slow) for each in range(3, 9))])
+@pytest.mark.parametrize("seed", [*range(3), *(pytest.param(seed, marks=slow) for seed in range(3, 9))])
 def test_a_proven_front_is_valid_and_above_the_bound(seed):
     instance, measure = wild_plant(seed, 3, (2, 1)), ("makespan", "tardiness", "flow_time")[seed % 3]
     result = hf.run(instance, "exact", objectives=measure)
@@ -72,8 +73,8 @@ def test_a_proven_front_is_valid_and_above_the_bound(seed):
     prices = find_prices(on_host(instance, jax.devices()[0], "wide"))
     bound = Certificate(instance, prices.lines, prices.shares, (measure, "energy"))
     assert all(
-        bound.makespan <= each.makespan and bound.energy(each.makespan) <= each.energy
-        for each in result.schedules
+        bound.makespan <= schedule.makespan and bound.energy(schedule.makespan) <= schedule.energy
+        for schedule in result.schedules
     )
     scale = hf.prepare(instance, objectives=measure).time_scale
     assert measure == "makespan" or bound.least_of_jobs[measure] <= result.front[0, 0] * scale
@@ -93,12 +94,14 @@ def test_a_small_plant_comes_near_its_proven_front(layout):
 @slow
 @pytest.mark.parametrize("name", NAMES[1:])
 def test_the_papers_algorithms(name):
-    rules = ["skips", "setups", "due"] + ["places"] * (name != "nsga2")
+    rules = ["skips", "setups", "due"]
+    if name != "nsga2":
+        rules.append("places")
     result = hf.run(
         random_plant(6, (2, 2), 0, rules), name, population=24, generations=5, objectives="tardiness"
     )
     assert hf.check(result) == [] and result.front[:, 0].tolist() == [
-        each.tardiness for each in result.schedules
+        schedule.tardiness for schedule in result.schedules
     ]
 
 

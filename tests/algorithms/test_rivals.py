@@ -1,3 +1,5 @@
+"""The algorithms that the paper compares IMOMA with, tested against random search and against pymoo."""
+
 import numpy as np
 import pytest
 from scipy import stats

@@ -1,4 +1,7 @@
-"""Sweeps and insertions. The driver holds each point's score against a timetable that NumPy decodes whole."""
+"""Sweeps and insertions over one job order, which decode only a window of it.
+
+The driver compares each point's score with a timetable that NumPy decodes whole.
+"""
 
 import numpy as np
 import pytest

@@ -16,7 +16,8 @@ WITH_MACHINES = [
     (STAY, MOVE_A), (INSERT, MOVE_A), (STAY, EXCHANGE), (SWAP, EXCHANGE),
 ]  # fmt: skip
 
-# A lane's seed gives a stream of random numbers for each of these purposes. `DRAWS` is the first of several.
+# A lane's seed gives a stream of random numbers for each of these purposes. `WAKE_SHIFT` is read together with
+# `WAKE_MACHINE`, and `DRAWS` is the first of several.
 NOISE, WAKE_MACHINE, WAKE_SHIFT, KEEP_WAITING, STAGE, JOB_A, JOB_B, PRIORITY, DRAWS = range(9)
 
 

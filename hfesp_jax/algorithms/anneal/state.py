@@ -53,10 +53,8 @@ def state_shapes(parts: Parts, problem: Problem, chains: int) -> State:
     front_scores = array((capacity,), shape.score_type)
     counters = (array((), dtype) for dtype in (np.int32, np.uint32, np.bool_))
     lines, shares = array((len(SLOPES), machines), np.float32), array((machines,), np.float32)
-    solutions, first_starts = (
-        array((chains, *solution), shape.time_type),
-        array((chains, machines), shape.time_type),
-    )
+    solutions = array((chains, *solution), shape.time_type)
+    first_starts = array((chains, machines), shape.time_type)
     by_goal = {"deadline": ticks_by_chain, "lead": ticks_by_chain, "resumes": flag_by_chain}
     return State._make(
         [

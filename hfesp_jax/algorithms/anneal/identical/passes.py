@@ -36,8 +36,7 @@ from .stage_data import stage_data_of
 _LANES = 32
 _COOLER = 0.35  # a factor on the temperatures of dispatching
 # A move is judged by a soft maximum, in which a job with one softness more slack counts half. The softness is
-# so
-# many temperatures, but stays within a range that is given in typical operations.
+# so many temperatures, but stays within a range that is given in typical operations.
 _SOFTNESS = 60
 _SOFTNESS_RANGE = 0.05, 0.3
 _NO_CHANGE = 3  # in temperatures, the charge for a move that changes nothing
@@ -92,10 +91,8 @@ def walk(
             through_stage, (before.lists[0], stage_data.before), stages
         )
         last_end = jnp.where(is_real, last + stage_data.after, 0).max()
-        makespan, solution = (
-            rules.makespan(problem, last_end),
-            solutions.assemble(shape, lists, backwards, True),
-        )
+        makespan = rules.makespan(problem, last_end)
+        solution = solutions.assemble(shape, lists, backwards, listed=True)
         result = Visited(solution, Scores(makespan, jnp.zeros_like(makespan)))
         visited = jax.tree.map(lambda x, y: layout.with_row(x, index, y), visited, result)
         return _Pass(jnp.where(is_real, reverse[::-1], 0), ends[::-1], last_end), solution, visited

@@ -35,7 +35,7 @@ from .moves import Moves, applied
 from .visits import visits_of
 from .windows import OVERLAP, WIDE_LENGTH, Windows, genes_from, with_genes
 
-# The lengths that a sweep draws its windows' from. The long one brings the right jobs to the two ends.
+# Each sweep draws its window length from these. The long one brings the right jobs to the two ends.
 LENGTHS = 32, 32, 32, 512
 MOVES = 8  # in each window
 _LANES = 16  # many small steps do better than few large ones
@@ -154,8 +154,7 @@ def _moved(
     def rest_at(position: Array) -> list[Array]:
         """Return the times and the release of the job at that position, once each lane's job is taken out."""
         same, following = (
-            heads_and_tails.entry(table, heads_and_tails.entry(jobs, values))
-            for values in (position, position + 1)
+            heads_and_tails.entry(table, heads_and_tails.entry(jobs, at)) for at in (position, position + 1)
         )
         return [
             jnp.where(position < taken.astype(jnp.uint32), x, y) for x, y in zip(same, following, strict=True)
@@ -179,7 +178,7 @@ def _moved(
         uniform = chance.uniform(chance.nth(seed, lanes + _LANES * (position.astype(jnp.int32) + 1)))
         # Gumbel noise, so that the least cost is a draw from the Boltzmann distribution.
         noise = rough.log2(2.0**-24 - rough.log2(uniform))
-        mean = layout.fold(jnp.add, [values.astype(jnp.float32) for values in paths]) / len(paths)
+        mean = layout.fold(jnp.add, [path.astype(jnp.float32) for path in paths]) / len(paths)
         cost = (
             (1 - _MEAN_PATH) * last.astype(jnp.float32) + _MEAN_PATH * mean + temperature * math.log(2) * noise
         )
@@ -190,9 +189,10 @@ def _moved(
 
     size, last_tail = len(tail) * _LANES, jnp.repeat(tail, _LANES)
     tails = lax.dynamic_update_slice_in_dim(tails, last_tail, jnp.uint32(length - 1) * size, 0)
-    tails = layout.repeat(length - 1, backwards, ([jnp.full(_LANES, values) for values in tail], tails))[1]
+    tail_in_lanes = [jnp.full(_LANES, needed) for needed in tail]
+    _, tails = layout.repeat(length - 1, backwards, (tail_in_lanes, tails))
     start = (
-        [jnp.full(_LANES, values) for values in head],
+        [jnp.full(_LANES, free_at) for free_at in head],
         jnp.full(_LANES, jnp.inf, jnp.float32),
         (taken, jnp.zeros_like(release)),
     )

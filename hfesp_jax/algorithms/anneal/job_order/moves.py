@@ -149,13 +149,11 @@ def _two_positions(
     """Draw two positions. A share `far` of the pairs are uniform, and the others' distance is log-uniform."""
     length = jnp.int32(length)
     a = chance.below(random, length)
-    near = rough.exp2(
-        chance.uniform(other_random) * rough.log2(jnp.float32(jnp.minimum(length, _NEAR)))
-    ).astype(jnp.int32)
+    share = chance.uniform(other_random)
+    near = rough.exp2(share * rough.log2(jnp.float32(jnp.minimum(length, _NEAR)))).astype(jnp.int32)
     # The lowest byte of the second number, which no distance uses, chooses near or far, and the direction.
-    distance = jnp.where(
-        other_random & 127 < round(128 * far), 1 + chance.below(other_random, length - 1), near
-    )
+    is_far = other_random & 127 < round(128 * far)
+    distance = jnp.where(is_far, 1 + chance.below(other_random, length - 1), near)
     b = a + jnp.where(other_random & 128 == 0, distance, -distance)
     position_a = first + a
     wrapped = jnp.where(b < 0, b + length, jnp.where(b >= length, b - length, b))

@@ -39,10 +39,11 @@ from .moves import STREAMS, applied, machine_moves, order_moves
 from .visits import visits_of
 from .windows import LONGEST, OVERLAP, WIDE_LENGTH, Windows, genes_from, with_genes
 
-# The lengths that a sweep draws its windows' from. A short window is quick, and a long one lets jobs travel.
+# Each sweep draws its window length from these. A short window is quick, and a long one lets jobs travel.
 LENGTHS = 16, 16, 16, 16, 32, 64, LONGEST, LONGEST
 _WAKE_LANES = 4  # in the first window, one lane in this many tries another wake time
-_NO_CHANGE = 3  # temperatures, charged for a move that changes nothing: a cold chain would draw little else
+# In temperatures, the charge for a move that changes nothing; a cold chain would draw little else.
+_NO_CHANGE = 3
 
 
 class _Chain(NamedTuple):
@@ -103,9 +104,8 @@ def _surveyed(
         first_start = heads_and_tails.latest_starts(tails[0], last_end)
         wake = jnp.where(last_end < 0, 0, first_start)  # an unused machine has no end
     else:
-        first_start = heads_and_tails.moved_on(
-            problem, visits, rules.unused(wake), problem.jobs, shape.jobs
-        ).first_start
+        machines = heads_and_tails.moved_on(problem, visits, rules.unused(wake), problem.jobs, shape.jobs)
+        first_start = machines.first_start
     work = jnp.where(jnp.arange(genes.shape[1], dtype=jnp.int32) < problem.jobs, visits.work, 0)
     standby = rules.standby_energy(problem, first_start[:, None], jnp.maximum(last_end, 0)[:, None])
     return chain, wake, Scores(makespan, work.sum(dtype=work.dtype) + standby.sum(dtype=work.dtype))
@@ -131,10 +131,8 @@ def _sweep(
 ) -> tuple[Array, Array, Count]:
     """Return the genes and the wake times after one sweep, and the number of its moves."""
     shape, layout, (most_skipped, width) = problem.shape, problem.layout, _reach(parts, problem)
-    lanes, is_sliding = (
-        jnp.arange(layout.candidates, dtype=jnp.int32),
-        heads_and_tails.has_windows(shape, parts.energy),
-    )
+    lanes = jnp.arange(layout.candidates, dtype=jnp.int32)
+    is_sliding = heads_and_tails.has_windows(shape, parts.energy)
     if is_sliding:
         windows = Windows.drawn(problem, LENGTHS, now.seed)
     else:

@@ -34,7 +34,7 @@ def openings_outline(plant: Plant) -> Openings | None:
     if not plant.rule(Tariff):
         return None
     shapes = (LEVELS * _CELLS,), (), ()
-    return Openings._make(jax.ShapeDtypeStruct(values, plant.shape.time_type) for values in shapes)
+    return Openings._make(jax.ShapeDtypeStruct(shape, plant.shape.time_type) for shape in shapes)
 
 
 def operation_lengths(plant: Plant) -> np.ndarray:
@@ -51,7 +51,7 @@ def openings_of(plant: Plant) -> Openings:
     cell = 1 << shift
     moments, times = np.arange(0, span, cell), np.zeros((LEVELS, _CELLS), np.int64)
     for number, length in enumerate(operation_lengths(plant)):
-        before, after = (cumulative_price(plant, as_array(values)) for values in (moments, moments + length))
+        before, after = (cumulative_price(plant, as_array(edge)) for edge in (moments, moments + length))
         paid = np.asarray(after - before, float)
         if not tariff.repeats:
             paid[(moments + cell <= now) | (moments + length > tariff.span)] = np.inf
