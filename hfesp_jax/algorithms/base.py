@@ -2,13 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..model.chromosomes import USUAL_DECODING
 from ..model.instance import Instance
-
-if TYPE_CHECKING:
-    from .method import Method
 
 
 @dataclass(frozen=True)
@@ -45,7 +42,8 @@ class Algorithm:
     decoding: str = USUAL_DECODING
     uses_progress: bool = True
     _defaults: Defaults = field(default_factory=Defaults)
-    _method: Callable[..., "Method"] | None = None  # makes its `Method`, if the base class does not suit it
+    # Makes its `Method`, if the base class does not suit it. Naming that type here would make imports circular.
+    _method: Callable[..., Any] | None = None
 
     def __repr__(self) -> str:
         return f"Algorithm({self.name!r})"

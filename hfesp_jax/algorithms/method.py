@@ -161,4 +161,5 @@ class Method:
 def method_for(
     algorithm: Algorithm, instance: Instance, objectives: Objectives = USUAL, limits: Limits | None = None
 ) -> Method:
-    return (algorithm._method or Method)(algorithm, instance, objectives, limits or {})
+    method: Method = (algorithm._method or Method)(algorithm, instance, objectives, limits or {})
+    return method

@@ -113,7 +113,8 @@ def planned(
     solution = jnp.where(adopting[:, None, None], archive.genes[point], state.positions.solution)
 
     # The temperature falls geometrically with the phase.
-    temperature = parts.heat * problem.heat * goal.hot[:, None] * (goal.cold / goal.hot)[:, None] ** phase
+    hottest = jnp.multiply(parts.heat * problem.heat, goal.hot[:, None])
+    temperature = hottest * (goal.cold / goal.hot)[:, None] ** phase
     seeds = chance.nth(chance.bits(keys[1], chains, 1), numbers)
     settings = StepSettings(seeds, temperature, may_wait=phase > goal.waits_from[:, None])
     positions = state.positions._replace(solution=solution)
