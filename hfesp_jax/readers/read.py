@@ -150,7 +150,9 @@ def _several_files(source: object, encoding: str | None, options: TableOptions) 
     if isinstance(source, list | tuple):
         if not source:
             raise InputError("expected the path of a file, found an empty list")
-        book, given = SeveralFiles(", ".join(map(_name_of, source))), list(source)
+        first, *others = map(_name_of, source)
+        beside = others[0] if len(others) == 1 else f"{len(others):,} more files"
+        book, given = SeveralFiles(f"{first} and {beside}"), list(source)
     elif _is_a_folder(source):
         book, given = SeveralFiles(str(source)), [source]
     else:

@@ -63,6 +63,8 @@ class _OneTable(Book):
 
 
 def text_book(text: str, options: TableOptions) -> Book:
+    if not text.strip():
+        raise InputError("the file is empty")
     if re.match(r'\s*\{\s*"', text):
         raise InputError("a JSON file holds a whole instance, and cannot be read beside other files")
     return Sections(text, options) if has_sections(text) else _OneTable(text, options)

@@ -10,7 +10,7 @@ from ..model.instance import Instance
 from .connection import with_connection
 from .erp.export import read_export
 from .erp.job_times import note_pauses
-from .erp.tables import find_export
+from .erp.tables import advice_for_half_an_export, find_export
 from .formats.books import Book
 from .formats.grid import HEADER_DEPTH, Grid
 from .notes import leave_out, note, some
@@ -59,7 +59,16 @@ def read_grid(
 ) -> Instance:
     """`rules` are sheets of the kinds that `sheet_kind` knows."""
     options.require_no_export()
-    return _read_instance(partial(_read_times, grid.with_units_in_header(), sides or Sides()), rules, options)
+
+    def read_jobs(facts: Facts) -> None:
+        try:
+            _read_times(grid.with_units_in_header(), sides or Sides(), facts)
+        except InputError as error:
+            if isinstance(error, InputErrors) or not (advice := advice_for_half_an_export(grid, options)):
+                raise
+            raise InputError(f"{error}{advice}") from None
+
+    return _read_instance(read_jobs, rules, options)
 
 
 def _read_instance(

@@ -3,6 +3,7 @@
 import csv
 import pickle
 import random
+import re
 from dataclasses import replace
 from datetime import date, datetime
 
@@ -15,7 +16,7 @@ from hfesp_jax.model.instance import ticks_of, uses_new_rules
 from hfesp_jax.model.plant import tables_of
 from hfesp_jax.readers.timetable import read_timetable
 from hfesp_jax.writers.erp_template import erp_sheets
-from tests.helpers import shared
+from tests.helpers import ROOT, shared
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -170,6 +171,14 @@ def test_the_headings_of_other_systems(system, export):
     assert [(name.removesuffix(" (2)"), time) for name, time in visits] == [("SAW", 300), ("OVEN", 180)]
     assert job.due_date == 66 * 60
     assert setup(instance, None, job.family, [stage.name for stage in instance.stages].index("SAW")) == 30
+
+
+def test_a_printed_list(export):
+    header, *rows = ORDERS.splitlines()
+    lines = ["Open orders of week 18", header, "-,-,-,-,-", *rows[:2], header, rows[2], rows[2], "Total,,160,,"]
+    routings = ROUTINGS.replace(" (min)", "").replace("machine\n", "machine\n,-,,min,min,min,\n")
+    instance, notes = export(orders="\n".join(lines), routings=routings)
+    assert instance == export()[0] and "have no unit" not in notes
 
 
 def test_headings_of_ones_own(export):
@@ -343,7 +352,14 @@ def test_a_release_in_the_past_is_the_start(export):
         ({"routings": ROUTINGS + "BOLT,10,SAW,10,0.6,,\n"}, "row 2 too, with other times"),
         ({"routings": ROUTINGS + "NUT,20,OVN,,,1,\n"}, "no work centre 'OVN' .did you mean 'OVEN'"),
         ({"routings": ROUTINGS + "NUT,20,OVEN,,,1,S1\n"}, "no machine 'S1'.* among 'O1'"),
-        ({"routings": ROUTINGS + "NUT,20,OVEN,,,,\n"}, "row 6: the operation has no time"),
+        ({"orders": ORDERS + "A4,NUT,1,05/06/2027,\n"}, "could have the day or the month first"),
+        ({"orders": ""}, "orders.csv: the file is empty"),
+        ({"orders": None}, "if these are routings, give the orders too"),
+        (
+            {"machines": "Work centre,Power\nSAW,1\n", "stages": "Work centre,Buffer\nSAW,1\n"},
+            "--column machine=",
+        ),
+        ({"routings": ROUTINGS + "NUT,20,OVEN,5,,,\n"}, "row 6: the operation has no time"),
         ({"routings": ROUTINGS.replace("0.5", "0,5")}, "row 2: 8 fields under a header of 7"),
         ({"routings": ROUTINGS.replace("piece (min)", "piece (cmin)")}, "'cmin' is no unit of time"),
         ({"machines": MACHINES.replace("1.2", "0")}, "expected a speed factor above 0"),
@@ -415,6 +431,7 @@ def test_the_longest_wait_of_the_routings_holds(export):
         {"setters": "Resource,Capacity\nsetters,2\n"},
         {"setters": "Work centre,Setters\nall,2\n"},
         {"setters": 'Count,Work centres\n2,"SAW, OVEN"\n'},
+        {"contract": "Connection (kW),Setters\n500,2\n"},
         {"Einrichter": "Anzahl\n2\n"},
         {"resources": "Resource,Capacity\nSetters,2\n"},
         {"crews": "Crew,People\nSet-up crew,2\n"},
@@ -469,6 +486,14 @@ def test_converting_loses_nothing(format, export, tmp_path):
         instance = with_awkward_details(export(calendar=CALENDAR, **files)[0])
         hf.write(instance, tmp_path / "copy", format=format)
         assert hf.read(tmp_path / "copy") == instance
+
+
+def test_family_set_ups_in_an_ordinary_table(text):
+    table = "job,family,mix\na,milk,5\nb,cream,6\n[family setups]\nfamily,time\n"
+    instance, _ = text(table + "milk,2\nCream,3\n")
+    assert instance.stages[0].family_setup == {"milk": 2, "cream": 3}
+    with pytest.raises(hf.InputError, match=r"no family 'creme' .did you mean 'cream'"):
+        text(table + "creme,3\n")
 
 
 def test_details_are_frozen_text_and_no_rule():
@@ -548,6 +573,14 @@ def test_the_template_is_the_same_in_every_form(tmp_path, noting, capsys):
     account = capsys.readouterr().out
     assert "carried to the timetable: 'Product', 'Quantity', 'Priority', 'Customer'" in account
     assert "work at COAT: 12 operations of 120 min to 180 min; a set-up of 25 min" in account
+
+
+def test_the_example_of_the_manual(text):
+    (example,) = re.findall(r"```csv\n(.*?)```", (ROOT / "docs" / "erp.md").read_text(), re.DOTALL)
+    instance, notes = text(example)
+    assert times_of(instance) == TIMES[:2] and [job.weight for job in instance.jobs] == [2, 1]
+    assert (instance.stages[1].min_wait, instance.resources[0].capacity) == (30, 1)
+    assert "left out" not in notes and "ignored" not in notes
 
 
 def test_the_forge(tmp_path, noting):

@@ -13,8 +13,9 @@ from ..notes import leave_out, note, some
 from ..sheets import cells
 from ..sheets.columns import Values
 from ..sheets.facts import Facts
+from ..sheets.quantities import DateReader
 from ..sheets.stage_order import RouteConflictError, by_routes
-from ..spelling import suggestion
+from ..spelling import suggestion, with_suggestions
 from .job_times import state_times
 from .orders import Order, open_orders, state_orders
 from .priorities import state_weights
@@ -67,7 +68,10 @@ def read_export(book: Book, sheets: ExportSheets, facts: Facts) -> None:
 
 
 def _share_number_formats(tables: Sequence[ExportTable], facts: Facts) -> None:
-    """One system wrote them all, so a time of 0,25 shows that a quantity of 1.200 is no fraction."""
+    """One system wrote them all, so a time of 0,25 shows that a quantity of 1.200 is no fraction.
+
+    Likewise any date, even one that no rule reads, may show whether the day or the month comes first.
+    """
     sample = [
         row.at(column)
         for table in tables
@@ -75,8 +79,12 @@ def _share_number_formats(tables: Sequence[ExportTable], facts: Facts) -> None:
         if name not in _NAMES
         for row in table.rows
     ]
+    dates = DateReader(
+        {cell for table in tables for row in table.rows for cell in row.cells if isinstance(cell, str)}
+    )
     for table in tables:
         table.values = Values(table.grid, sample, facts.options)
+        table.values.date = dates
 
 
 def _key_of(routings: ExportTable, orders: Sequence[ExportTable], products: ExportTable | None) -> str:
@@ -95,9 +103,11 @@ def _key_of(routings: ExportTable, orders: Sequence[ExportTable], products: Expo
 
 
 def _of_products(products: ExportTable | None, field: str, facts: Facts) -> dict[str, str]:
-    found = {}
-    for row in products.data_rows() if products and field in products.columns else ():
-        assert products is not None
+    """What the sheet of products, if there is one, gives for each in that column."""
+    found: dict[str, str] = {}
+    if products is None or field not in products.columns:
+        return found
+    for row in products.data_rows():
         with facts.ledger:
             product = products.name(row, "product")
             if products.cell(row, field) is not None:
@@ -218,7 +228,9 @@ def _order_stages(
     stages = [stage for stage in facts.stages if stage in used]
     facts.unused_stages = [stage for stage in facts.stages if stage not in used]
     if facts.unused_stages:
-        leave_out(f"the work centres {some(facts.unused_stages)}", "no routing names them")
+        idle = some(machine for stage in facts.unused_stages for machine in facts.stages[stage])
+        centres = with_suggestions(facts.unused_stages, stages)
+        leave_out(f"the work centres {centres}", f"no routing names them, so {idle} get no work")
     if facts.options.stage_order_given:
         note("--stages sets the order of the work centres for every product, whatever its routing says")
         return

@@ -92,7 +92,7 @@ class TimeColumns:
 
     def of(self, row: Row) -> Times:
         table = self.table
-        if all(table.cell(row, name) is None for name in ("piece_time", "rate", "load_time", "setup_time")):
+        if all(table.cell(row, name) is None for name in ("piece_time", "rate", "load_time")):
             raise InputError(f"{table.grid.place(row)}: the operation has no time; write 0 if it takes none")
         setup, piece, load, wait, move = (self._seconds(row, name) for name in _DURATIONS)
         if piece:

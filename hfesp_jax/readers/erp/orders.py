@@ -118,6 +118,7 @@ def state_orders(orders: Sequence[Order], facts: Facts) -> None:
     """All but their times and their weights. Each column that no rule reads as it stands is a detail."""
     details: dict[ExportTable, DetailColumns] = {}
     day_numbers = []
+    facts.trust("due_date")
     for order in orders:
         table, job = order.table, (order.name,)
         facts.add_job(order.name)

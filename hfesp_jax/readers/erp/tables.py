@@ -86,6 +86,8 @@ class ExportTable(Table):
             is_a_sentence = len(filled) == 1 and len(str(*filled).split()) > 3
             if all(row.at(column) == self.header.at(column) for column in self.columns.values()):
                 self.grid.dismiss("it repeats the header", row)
+            elif all(isinstance(cell, str) and not cell.strip("-=") for cell in filled):
+                self.grid.dismiss("it is only a ruled line", row)
             elif len(names) < min(2, len(naming)) and is_called_a_total(str(row.cells[row.filled()[0]])):
                 self.grid.dismiss("it is a total", row)
             elif not is_a_sentence and any(row.at(column) is not None for column in self.columns.values()):
@@ -125,11 +127,23 @@ def find_export(
     spare = {name: top for name, top in tops.items() if name not in (*orders, *routings, *chosen.values())}
     kinds = {name: _kind_of(name, top, options) for name, top in spare.items()}
 
+    if list(kinds.values()).count("work centres") > 1:  # then its reader will ask for the machines' names
+        kinds |= {name: "machines" for name in spare if is_called(name, "machines")}
+
     def only(kind: str) -> str | None:
         return next(iter(_by_name([name for name in spare if kinds[name] == kind], kind)), None)
 
     machines, centres = chosen.get("machines") or only("machines"), chosen.get("stages") or only("work centres")
     return ExportSheets(orders, routings[0], machines, centres, only("products"))
+
+
+def advice_for_half_an_export(grid: Grid, options: TableOptions) -> str:
+    """To follow the error of a table that could not be read on its own."""
+    if grid.rows and _holds_routings(grid, options) and "job" not in fields_in("routings", grid, options):
+        return "; if these are routings, give the orders too, as another sheet or file"
+    if grid.rows and _holds_orders(grid, options) and not is_table(grid, options):
+        return "; if these are orders, give the routings too, as another sheet or file"
+    return ""
 
 
 def _holds_routings(top: Grid, options: TableOptions) -> bool:

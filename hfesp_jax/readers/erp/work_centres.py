@@ -69,8 +69,9 @@ class WorkCentres:
         if bare and (self.are_listed or not table):
             whose = f"{quote(bare[0])} and {len(bare) - 1:,} more" if len(bare) > 1 else quote(bare[0])
             note(f"no sheet of machines lists those of the work centre {whose}, so each is one machine")
+        if table is None:
+            return
         for centre, row in self._rows_of_centres.items():
-            assert table is not None
             for field in (name for name in OF_MACHINE if table.take(row, name) is not None):
                 for machine in facts.stages[centre]:
                     if (field, centre, machine) not in facts.stated:

@@ -21,6 +21,7 @@ from ..options import TableOptions
 Cell: TypeAlias = Any
 
 HEADER_DEPTH = 50  # rows in which to look for a header
+_BESIDE_UNITS = *UNIT_WORDS, "", "%", "pcs", "pc", "pieces", "stk", "stück", "kg"  # in a row of units
 _ERROR = re.compile(r"#(N/A|NV|DIV/0!|VALUE!|WERT!|REF!|BEZUG!|NAME\?|NUM!|ZAHL!|NULL!|SPILL!|CALC!)|Err:5\d\d")
 
 
@@ -150,7 +151,7 @@ class Grid:
             given = {column: str(row.cells[column]).strip("[]() ") for column in row.filled()}
             units = {column: text for column, text in given.items() if time_unit(text) or power_unit(text)}
             rest = [given[column] for column in given.keys() - units.keys()]
-            if units and len(above.filled()) > 1 and all(squeezed(text) in UNIT_WORDS for text in rest):
+            if units and len(above.filled()) > 1 and all(squeezed(text) in _BESIDE_UNITS for text in rest):
                 cells = [
                     f"{x} ({units[n]})" if n in units and x and not split(x).unit else x
                     for n, x in enumerate(above.cells)

@@ -131,6 +131,10 @@ class Facts:
         except InputError as error:
             self.add_fault(name, owner, error)
 
+    def trust(self, name: str) -> None:
+        """For a column that surely is what it is called, so that any fault in it is an error."""
+        self._doubtful.discard(name)
+
     def add_fault(self, name: str, owner: tuple[str, ...], error: InputError) -> None:
         """In a column that may hold something else, it waits for `judge_columns`."""
         if name in self._doubtful:

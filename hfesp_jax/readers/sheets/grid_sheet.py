@@ -13,7 +13,9 @@ from ..options import TableOptions
 from .columns import Values, likely_meant
 from .facts import Facts
 from .rule_sheets import columns_of, guard_of
+from .setters import COUNT_WORDS, state_number_of_setters
 
+_SETTINGS = GRID_COLUMNS | {"setters": COUNT_WORDS}  # a planner may put all the plant's limits on one sheet
 _UNIT = re.compile(r"(?:[^\W\d_]{1,6}|[€$£¥])(?:\s*(?:/|per)\s*[^\W\d_]{1,6}){0,2}")
 
 
@@ -27,7 +29,7 @@ def add_grid(grid: Grid, title: str, facts: Facts) -> None:
     values = Values(grid, [cell for row in grid.rows for cell in row.cells], facts.options)
     header, columns = Row(0, ()), dict[str, int]()
     for row in grid.without_repeats(grid.rows):
-        named = columns_of(row, GRID_COLUMNS)
+        named = columns_of(row, _SETTINGS)
         has_numbers = any(
             re.match(r"\W{0,2}\d|[A-Z]{3} ?\d", str(cell)) for cell in row.cells if cell is not None
         )
@@ -60,7 +62,7 @@ def add_grid(grid: Grid, title: str, facts: Facts) -> None:
 
 
 def _is_a_list(grid: Grid) -> bool:
-    return sum(bool(columns_of(row, GRID_COLUMNS)) for row in grid.rows[:HEADER_DEPTH]) > 1
+    return sum(bool(columns_of(row, _SETTINGS)) for row in grid.rows[:HEADER_DEPTH]) > 1
 
 
 def _read(facts: Facts, values: Values, name: str, cell: Cell, place: str, heading: Cell) -> None:
@@ -70,6 +72,8 @@ def _read(facts: Facts, values: Values, name: str, cell: Cell, place: str, headi
         unknown = split(heading).unknown_unit
         if name == "demand_charge":
             facts.charge = _only(facts.charge, _charge(values, cell, place, heading))
+        elif name == "setters":
+            state_number_of_setters(values.number(cell, place), place, facts)
         elif unknown:
             expected = "kW or MW" if name == "max_power" else "min"
             raise InputError(f"{place}: expected a unit such as {expected}, found {quote(unknown)}")

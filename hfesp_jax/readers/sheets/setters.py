@@ -26,11 +26,11 @@ from .shift_sheet import add_shifts
 from .stated_rules import PLANT, Owner, resource_owner
 
 _USUAL_NAME = "setters"
-_COUNTS = " ".join(
+COUNT_WORDS = " ".join(
     f"{prefix}{word}" for word in SETTERS.split() for prefix in ("", "numberof", "noof", "anzahl")
 )
 _COLUMNS = {
-    "count": f"{_COUNTS} {RESOURCE_COLUMNS['capacity']} {RESOURCE_COLUMNS['amount']} howmany value wert",
+    "count": f"{COUNT_WORDS} {RESOURCE_COLUMNS['capacity']} {RESOURCE_COLUMNS['amount']} howmany value wert",
     "name": f"{RESOURCE_COLUMNS['resource']} name names person employee mitarbeiter",
     "where": f"{RULE_COLUMNS['stage']} {RULE_COLUMNS['machine']} stages machines where for appliesto usedfor",
     "team": "team shift schicht",
@@ -51,7 +51,7 @@ _NUMBER = re.compile(r"(\d{1,6}(?:[.,]\d{1,6})?)(?:\s+[^\W\d].*)?")  # as in "2"
 
 
 def is_called_setters(name: str) -> bool:
-    return squeezed(split(name).text) in _COUNTS.split()
+    return squeezed(split(name).text) in COUNT_WORDS.split()
 
 
 def is_of_setters(grid: Grid) -> bool:
@@ -97,6 +97,12 @@ def add_setters(grid: Grid, facts: Facts) -> None:
     else:
         facts.ledger.open(grid, guard_of(facts))
     grid.set_header(header, columns.values())
+
+
+def state_number_of_setters(number: Number, place: str, facts: Facts) -> None:
+    facts.add_resource(_USUAL_NAME, place)
+    facts.setters.setdefault(_USUAL_NAME, [PLANT])
+    facts.state("capacity", (_USUAL_NAME,), number, place)
 
 
 def _header(grid: Grid) -> Row:
