@@ -6,7 +6,7 @@ from ..model.instance import Job
 from .headings import TIMETABLE_COLUMNS, meanings, split, squeezed
 
 _OF_WORK_LISTS = "no from to done duedate lateby"
-_TAKEN = {"job", "family", "familie", *_OF_WORK_LISTS.split(), *" ".join(TIMETABLE_COLUMNS.values()).split()}
+_TAKEN = {"job", *_OF_WORK_LISTS.split(), *" ".join(TIMETABLE_COLUMNS.values()).split()}
 _PREFIX = "detail: "
 
 

@@ -137,12 +137,13 @@ FAMILY_SETUP_COLUMNS = {name: RULE_COLUMNS[name] for name in ("stage", "machine"
 }
 # A timetable's own columns, beside those that name the job, the stage and the machine.
 TIMETABLE_COLUMNS = {
-    "start": "start starttime begin beginn 开始 开始时间",
-    "end": "end endtime finish ende 结束 结束时间",
+    "start": "start starttime begin actualstart started beginn istbeginn 开始 开始时间",
+    "end": "end endtime finish actualend actualfinish ended finished ende istende 结束 结束时间",
     "leave": "leave",
     "setup_start": "setupstart setup rüstbeginn",
     "speed": "speed geschwindigkeit 速度",
     "restart": "restart neustart 重启",
+    "family": "family familie",
 }
 RESOURCE_COLUMNS = {
     "resource": "resource resources resourcename crew role tool crew/tool ressource werkzeug 资源 班组 工装",
