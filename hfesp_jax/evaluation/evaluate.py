@@ -119,7 +119,7 @@ def _evaluated(
 
     scores = evaluation.scoring(order, machines)
     first_scores, infeasible_from = scores[0], least_infeasible(scores[0].dtype, evaluation.first_name)
-    if len(first_scores) == 0 or first_scores[first_scores.argmax()] < infeasible_from:
+    if len(first_scores) == 0 or first_scores[first_scores.argmax()] < infeasible_from:  # all are feasible
         return evaluation.scores_type(*map(operator.call, evaluation.in_units, scores))
     # The compiled code only marks an invalid chromosome. The host's check then raises, and names the fault.
     for invalid in np.flatnonzero(first_scores == worst_score(first_scores.dtype)):
@@ -127,7 +127,8 @@ def _evaluated(
             instance, jax.device_get(order)[invalid], jax.device_get(machines)[invalid], f"[{invalid}]"
         )
     is_feasible = first_scores < infeasible_from
-    values = map(operator.call, evaluation.in_units, (np.where(is_feasible, column, 0) for column in scores))
+    without_penalties = (np.where(is_feasible, column, 0) for column in scores)
+    values = map(operator.call, evaluation.in_units, without_penalties)
     return evaluation.scores_type(*(np.where(is_feasible, column, np.inf) for column in values))
 
 

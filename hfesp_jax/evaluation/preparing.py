@@ -58,10 +58,8 @@ def prepare(
     target, jobs = resolve(device)[0], max(len(member.jobs) for member in instances)
     instances = [with_decimals(for_measures(member, objectives), decimals) for member in instances]
     with_same_jobs = [with_placeholders(member, jobs) for member in instances]
-    shape, longest = (
-        common_shape(with_same_jobs, objectives),
-        max(instances, key=lambda member: len(member.jobs)),
-    )
+    shape = common_shape(with_same_jobs, objectives)
+    longest = max(instances, key=lambda member: len(member.jobs))
     problem = laid_out(longest, target, layout, objectives, USUAL_DECODING, "row-order", shape=shape)
     if is_stack:
         if problem.layout.wide and not problem.layout.fused:  # perhaps since a fused kernel has failed

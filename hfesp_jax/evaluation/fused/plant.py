@@ -112,7 +112,8 @@ def _first_come(problem: Problem, plant: Plant, individual: Individual, tally: A
     """
     shape, layout, buffer = problem.shape, problem.layout, individual.buffers[0]
     keys, machines = chromosomes.Keys(plant, individual.position_bits), numbered(len(tally))
-    stage_of = layout.fold(jnp.add, (machines[:, 0] >= plant.line.first_machine[:, None]).astype(jnp.int32)) - 1
+    is_at_or_after = machines[:, 0] >= plant.line.first_machine[:, None]  # [stages, machines]
+    stage_of = layout.fold(jnp.add, is_at_or_after.astype(jnp.int32)) - 1  # of each machine
 
     def enter(queues: Queues, position: Array) -> Queues:
         words = individual.words(position)
@@ -121,7 +122,8 @@ def _first_come(problem: Problem, plant: Plant, individual: Individual, tally: A
         return queues.pushed(layout, buffer, machines == machine, key, (stage > 0)[None])
 
     def event(_: Array, state: tuple[Shop, Queues, Array, Array]) -> tuple[Shop, Queues, Array, Array]:
-        shop, queues, fronts, blocker = state  # `blocker`: the position of the job that blocks each, or `NONE`
+        # For each machine, `blocker` has the position of the job that blocks it, or `NONE`.
+        shop, queues, fronts, blocker = state
         key = layout.fold(jnp.minimum, jnp.where(blocker == NONE, fronts, never(shape.time_type)))
         position = keys.position(key)
         words, chosen = individual.words(position), fronts == key

@@ -1,8 +1,8 @@
-"""Decoding in which jobs overtake table other: the next to be placed is the most urgent that can go on.
+"""Decoding in which jobs overtake each other: the next to be placed is the most urgent that can go on.
 
 A job is placed a *tied group* at a time: one stage, or the stages that limits on waits tie together. It cannot
 go on while another job blocks a machine of its next group. Some job always can, since nothing blocks the one
-that is furthest down the line. A set of machines is a few int32 words, with a bit for table machine.
+that is furthest down the line. A set of machines is a few int32 words, with a bit for each machine.
 """
 
 from collections.abc import Callable
@@ -43,7 +43,7 @@ class _Waiting(NamedTuple):
 
 
 def decode(plant: Plant, shop: Shop, sequence: Sequence) -> tuple[Shop, Array]:
-    """The shop after all jobs, and table position's last end on the route clock."""
+    """The shop after all jobs, and each position's last end on the route clock."""
     arrays, layout, line = plant.arrays, plant.layout, plant.line
     count, lanes = sequence.jobs.shape
     positions = arrays.arange(count, dtype=np.int32)[:, None]
@@ -97,8 +97,7 @@ def _ties_onward(plant: Plant, stage: Array) -> Array:
 
 
 def _tied_groups(plant: Plant, sequence: Sequence) -> tuple[Array, list[Array]]:
-    """For each stage and position, the job's first visit from that stage on, and the machines of its group
-    there.
+    """For each stage and position: the job's first visit from that stage on, and that tied group's machines.
 
     Both are `[(stages + 1) × positions, lanes]`, and are filled in from the last stage backwards. A job with no
     further visit gets the number of stages.
@@ -111,11 +110,11 @@ def _tied_groups(plant: Plant, sequence: Sequence) -> tuple[Array, list[Array]]:
         onward_stage, onward_needs = jax.tree.map(lambda table: layout.row(table, stage + 1), tables)
         first_mode_times = plant.at(line.times, sequence.jobs * line.modes + plant.modes_of(stage)[0])
         visits = is_job & (first_mode_times != SKIPPED)
-        machine = _set_of(plant, place.machine_for(plant, stage, sequence.choices(stage)), visits)
+        machine_set = _set_of(plant, place.machine_for(plant, stage, sequence.choices(stage)), visits)
         same_group = ~visits | _ties_onward(plant, stage)
         needs = [
             word | arrays.where(same_group, onward, 0)
-            for word, onward in zip(machine, onward_needs, strict=True)
+            for word, onward in zip(machine_set, onward_needs, strict=True)
         ]
         row = arrays.where(visits, stage, onward_stage), needs
         return map_leaves(lambda table, new: layout.with_row(table, stage, new), tables, layout.cut(row))

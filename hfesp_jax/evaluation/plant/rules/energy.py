@@ -42,12 +42,12 @@ class Energy(Rule):
     def values(self, ticks: Ticks) -> Values:
         plant, modes = ticks.plant, ticks.modes
         ends = zip(plant.before.end, plant.calendars, plant.pauses, strict=True)
-        on_own_clock = [calendar.worked(end) if pauses else end for end, calendar, pauses in ends]
+        on_machine_clock = [calendar.worked(end) if pauses else end for end, calendar, pauses in ends]
         return {
             "idle": ticks.idle_power,
             "setup_surplus": plant.setup_power - ticks.idle_power,
             "work_surplus": modes.power - ticks.idle_power[modes.machine],
-            "on_since": np.where(plant.before.family < 0, UNUSED, on_own_clock),
+            "on_since": np.where(plant.before.family < 0, UNUSED, on_machine_clock),
         }
 
     def start(self, plant: Plant, shop: Shop) -> Shop:
@@ -66,9 +66,8 @@ class Energy(Rule):
 
         since = plant.of_machine(shop.state(PowerState).on_since, operation)
         unused = (since == UNUSED) & operation.visits
-        shop = shop.having(
-            plant.layout.when(plant.layout.any_lane(unused), switched_on, shop.state(PowerState))
-        )
+        any_first_use = plant.layout.any_lane(unused)
+        shop = shop.having(plant.layout.when(any_first_use, switched_on, shop.state(PowerState)))
         energy = plant.layout.when(plant.table(Goal).counts_energy, with_surplus, shop.totals["energy"])
         return shop._replace(totals=shop.totals | {"energy": energy})
 

@@ -52,9 +52,7 @@ class Setups(Rule):
         return job._replace(family=plant.at(plant.table(SetupTable).family, job.number))
 
     def prepare(self, plant: Plant, shop: Shop, operation: Operation) -> Operation:
-        """A set-up that needs no job comes before the arrival. One that does is part of the operation's
-        duration.
-        """
+        """A set-up that needs no job comes before the arrival. One that does counts towards the duration."""
         assert operation.family is not None
         table = plant.table(SetupTable)
         row = plant.of_machine(shop.state(SetupState).row, operation)
