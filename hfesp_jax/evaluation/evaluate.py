@@ -31,7 +31,7 @@ from ..model.numbers import array_from_ticks
 from ..model.objectives import Objectives, checked_objectives, names_of, own_among
 from ..model.ticks import Ticks
 from .own_objectives import score_types, worst_score
-from .preparing import laid_out, placed_in_rooms
+from .preparing import laid_out, placed_with_capacities
 from .scorers import scorer_for, slice_of
 from .scores import Scores, least_infeasible, scores_type
 from .scoring import score
@@ -215,7 +215,7 @@ def _on_one(
         device = inline_cpu() or device
     cores = max(1, core_count() // device_count)
     with explaining_failures():
-        padding = placed_in_rooms(instance, device, layout, objectives, decoding)
+        padding = placed_with_capacities(instance, device, layout, objectives, decoding)
         x64 = padding.problem.shape.needs_x64 or (has_users_function and settings.x64())
         with settings.own_work(x64):
             if on_cpu:

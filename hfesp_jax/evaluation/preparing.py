@@ -130,10 +130,10 @@ def placed(
     limits: Limits | None = None,
 ) -> Problem:
     """The instance on a device, kept as long as the instance lives."""
-    return placed_in_rooms(instance, device, layout, objectives, *decodings, limits=limits).problem
+    return placed_with_capacities(instance, device, layout, objectives, *decodings, limits=limits).problem
 
 
-def placed_in_rooms(
+def placed_with_capacities(
     instance: Instance,
     device: Device,
     layout: str,

@@ -32,7 +32,7 @@ def timed(
 
 
 def objectives(
-    problem: rules.Powers, route: np.ndarray, times: AnyArray, starts: np.ndarray
+    problem: rules.MeasureData, route: np.ndarray, times: AnyArray, starts: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The makespan and the energy of timetables `[solution, job, stage]`, whose jobs may be in any order."""
     machine_and_solution = route, np.arange(len(route))[:, None, None]

@@ -18,7 +18,7 @@ from ..backend.array_types import ArrayOrNumber
 from .array_module import module_of
 
 
-class Powers(Protocol):
+class MeasureData(Protocol):
     """What the measures here read of a `Problem`, whose module imports this one by way of the plant engine."""
 
     @property
@@ -169,23 +169,23 @@ def last_end(machines: Machines, blocks: bool) -> Array:
 # What it costs
 
 
-def makespan(problem: Powers, latest_end: Array) -> Array:
+def makespan(problem: MeasureData, latest_end: Array) -> Array:
     """The makespan, from the latest end on the clock without transport."""
     return latest_end + problem.transport
 
 
-def surplus_power(problem: Powers) -> Array:
+def surplus_power(problem: MeasureData) -> Array:
     """What each machine draws while it works, beyond the idle power that it draws whenever it is on."""
     return problem.processing_power - problem.idle_power
 
 
-def standby_energy(problem: Powers, first_start: Array, last_end: Array) -> Array:
+def standby_energy(problem: MeasureData, first_start: Array, last_end: Array) -> Array:
     """The idle power of each machine from its first start to its last end, as energy `[machines, lanes]`."""
     span = module_of(first_start).maximum(last_end - first_start, 0)
     return span.astype(problem.idle_power.dtype) * problem.idle_power[:, None]
 
 
-def machine_energy(problem: Powers, first_start: Array, last_end: Array, busy: Array) -> Array:
+def machine_energy(problem: MeasureData, first_start: Array, last_end: Array, busy: Array) -> Array:
     """The energy `[machines, lanes]` of machines that work for `busy` ticks between their first start and last
     end.
     """

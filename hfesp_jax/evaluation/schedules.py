@@ -23,7 +23,7 @@ from ..model.schedule import Schedule, breach_of, with_order, with_own_objective
 from ..model.timings import Moments, from_moments
 from .genes import pack, unpack, word_count
 from .own_objectives import values_of
-from .preparing import placed_in_rooms
+from .preparing import placed_with_capacities
 from .problem import on_host, outline
 from .rooms import resized_genes
 from .scorers import warning_of_fallback
@@ -79,7 +79,9 @@ def schedules_of(
 
     Machines are switched off wherever that lowers `restart_measure`, which is the energy or the cost.
     """
-    padding = placed_in_rooms(instance, device, layout, "energy", decoding)  # times do not depend on objectives
+    padding = placed_with_capacities(
+        instance, device, layout, "energy", decoding
+    )  # times do not depend on objectives
     unpadded, schedules, jobs = padding.problem, [], len(instance.jobs)
     recipe_for = partial(_Timetables, device, unpadded.layout, decoding=unpadded.shape.decoding(decoding))
     for batch in np.split(genes, range(_BATCH, len(genes), _BATCH)):
