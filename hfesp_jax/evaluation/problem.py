@@ -171,7 +171,7 @@ class Problem:
         return Plant(self.shape.plant, self.layout, self.plant)
 
     @property
-    def jobs(self) -> Any:
+    def jobs(self) -> Array | int:
         """The number of jobs to loop over. It is traced if the arrays are padded, and otherwise an int."""
         return self.job_count if self.shape.roomy else self.shape.jobs
 
