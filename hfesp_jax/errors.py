@@ -1,8 +1,9 @@
-"""The errors this package raises on purpose."""
+"""The errors that this package raises on purpose, and two helpers that keep their messages to one line."""
 
 from typing import Any
 
-_LONGEST_CAUSE = 200  # characters
+_LONGEST_CAUSE = 200  # characters of another library's message
+_LONGEST_QUOTE = 60  # characters of a user's value
 
 
 class HfespError(Exception):
@@ -30,14 +31,17 @@ class OutputError(HfespError, OSError):
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C or SIGTERM stopped a search. `result` holds the best front so far."""
+    """Ctrl-C or SIGTERM stopped a search.
+
+    `result` holds the best found so far, in the form that the interrupted function would have returned.
+    """
 
     def __init__(self, result: Any, signal_number: int) -> None:
         super().__init__("the search was interrupted; the front so far is in this exception's `result`")
         self.result = result
         self.signal_number = signal_number
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return type(self), (self.result, self.signal_number), vars(self)
 
 
@@ -46,7 +50,7 @@ def quote(value: object) -> str:
     if isinstance(value, int) and value.bit_length() > 128:
         return "a huge number"
     text = repr(str(value)) if isinstance(value, str) else " ".join(str(value).split())
-    return text if len(text) <= 60 else text[:57] + "..."
+    return text if len(text) <= _LONGEST_QUOTE else text[: _LONGEST_QUOTE - 3] + "..."
 
 
 def brief(error: BaseException | str) -> str:

@@ -1,7 +1,12 @@
-"""Parts for your own algorithm or policy. All are pure; genes are `[population, word, row]` and opaque."""
+"""Parts for your own algorithm or policy. All are pure functions, fit for `jit`, `scan` and `vmap`.
 
-from typing import Any
+A population's *genes* are an array `[individuals, words, positions]`. Index it along the first axis only: how
+jobs and machines are packed into the words may change, and `pack` and `unpack` convert.
+"""
 
+from typing import TypeVar
+
+import numpy as np
 from jax import Array
 
 from .backend.settings import array_code as _array_code
@@ -42,25 +47,28 @@ __all__ = [
     "valid_choices",
 ]
 
+_Ints = TypeVar("_Ints", Array, np.ndarray)
+
 
 @_array_code
-def pack(problem: Problem, order: Any, machines: Any) -> Array:
-    """Genes from valid `order[..., jobs]` and `machines[..., jobs, stages]`."""
-    return _genes.pack(problem.shape, order, machines)
+def pack(problem: Problem, order: _Ints, machines: _Ints) -> _Ints:
+    """The genes of valid chromosomes, given as `order[..., jobs]` and `machines[..., jobs, stages]`."""
+    genes: _Ints = _genes.pack(problem.shape, order, machines)
+    return genes
 
 
-def unpack(problem: Problem, genes: Any) -> tuple[Array, Array]:
-    """`order` and `machines`."""
+def unpack(problem: Problem, genes: _Ints) -> tuple[_Ints, _Ints]:
+    """The inverse of `pack`: returns `order` and `machines`."""
     return _genes.unpack(problem.shape, genes)
 
 
 @_array_code
 def tournament(key: Array, problem: Problem, scores: Scores, count: int) -> Array:
-    """The indices of `count` winners of binary tournaments on rank and crowding."""
+    """The indices of `count` winners of binary tournaments, by rank and then by crowding distance."""
     return _selection.tournament(key, _ranking.standing(problem.layout, scores), count)
 
 
 @_array_code
 def elite(problem: Problem, scores: Scores, count: int) -> Array:
-    """The indices of the best `count`, by rank and then crowding."""
+    """The indices of the best `count` individuals, by rank and then by crowding distance."""
     return _selection.elite(problem.layout, scores, count)

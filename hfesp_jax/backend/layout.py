@@ -496,8 +496,7 @@ class Layout:
         if population < width:
             # It is filled up by a gather, since LLVM can take a minute over padding that is fused with its
             # source.
-            repeated = np.arange(width) % population
-            arrays = map_leaves(lambda x: jnp.asarray(x)[repeated], arrays)
+            arrays = map_leaves(lambda x: jnp.asarray(x)[np.arange(width) % population], arrays)
 
         def on_tile(inputs: tuple[Shared, Item], first: Array) -> Output:
             shared, arrays = inputs

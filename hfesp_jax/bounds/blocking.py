@@ -1,117 +1,147 @@
-"""A bound on energy that counts the idling which blocking forces.
+"""A lower bound on energy that counts the idling which blocking forces.
 
-A machine's *span*, for which it draws its idle power, covers its own load. Across a blocking link it also
-covers the work that any one machine on the other side does on the jobs that the two share:
+A machine draws its idle power throughout its *span*, from its first start to its last end. The span is at least
+the machine's own load. Across a blocking link, it is also at least the work that any one machine on the other
+side does on the jobs that the two share:
 
-- after the link, all but the first of them, since each starts there only when the one before has come over;
-- before the link, all but the last two, since each has come over before the machine's last job starts.
+- for a machine after the link, all but the first of those jobs, since each starts on the other machine only
+  when the one before has come over;
+- for a machine before the link, all but the last two, since each has come over before its own last job starts.
 
-Sharing a machine's idle power among these covers, in any way, puts a price on each pair of machines. Every
-job's cheapest route at those prices, less the jobs left out above, is then a bound.
+Each such lower bound on a span is called a *cover*. Sharing a machine's idle power among its covers, in any
+way, puts a price on each pair of machines. The cost of every job's cheapest route at those prices, less the
+jobs that are left out above, is then a bound. Gradient ascent looks for good shares.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ..backend.layout import ceil_div
 from ..model.ticks import INELIGIBLE, Ticks
 from .ascent import ascend
+from .exact_sums import dot
 
-_NEVER = np.iinfo(np.int64).max
-_WORK = 2e6  # bounds steps × jobs × pairs of machines
+_INFINITE_COST = np.iinfo(np.int64).max
+_WORK = 2e6  # the aim for steps × jobs × pairs of machines
 _FEWEST_STEPS, _MOST_STEPS = 30, 60
-_LARGEST = 1e6  # jobs × pairs of machines; larger lines go without this bound
+_LARGEST_SIZE = 1e6  # in jobs × pairs of machines; larger lines go without this bound
 
 
 class _Link(NamedTuple):
-    """Parts of idle powers, `[machine before, machine after]`."""
+    """The numbers of a blocking link's covers, each `[machines before, machines after]`."""
 
-    from_before: Any  # of the machine before, for the other's work
-    from_after: Any
+    of_before: np.ndarray  # covers of the machine before the link, by the other machine's work
+    of_after: np.ndarray  # covers of the machine after the link
 
 
 def least_energy(ticks: Ticks, blocking: tuple[bool, ...], scale: int) -> int:
-    """In ticks. Prices are rounded down to multiples of 1 / `scale`, and then all is exact."""
+    """The bound in ticks, or 0 where it would add nothing or take too long.
+
+    Prices are rounded down to multiples of `1 / scale`, and from there on all is exact.
+    """
     counts = np.diff(ticks.offsets)
-    size = len(ticks.times) * int((counts[:-1] * counts[1:] * blocking[:-1]).sum())
-    if not ticks.idle_power.any() or not 0 < size <= _LARGEST:
+    blocking_pairs = int((counts[:-1] * counts[1:] * blocking[:-1]).sum())
+    size = len(ticks.times) * blocking_pairs
+    if not ticks.idle_power.any() or not 0 < size <= _LARGEST_SIZE:
         return 0
-    line, steps = _Line(ticks, blocking), int(np.clip(_WORK / size, _FEWEST_STEPS, _MOST_STEPS))
-    if not line.forces_idling():
+    covers = _Covers(ticks, blocking)
+    if not covers.force_idling():
         return 0
-    shares = line.shares_of(ascend(line.uphill, np.zeros(len(line.owner)), steps))
-    # Rounding must never give away more than the whole of a power.
-    parts = (shares * (1 - 1e-9) * ticks.idle_power[line.owner] * scale).astype(np.int64)
-    return -(-line.bound(parts, scale) // scale)
+    steps = int(np.clip(_WORK / size, _FEWEST_STEPS, _MOST_STEPS))
+    shares = covers.shares_of(ascend(covers.gradient, np.zeros(len(covers.machine)), steps))
+    # Rounding must never give away more than the whole of a machine's idle power.
+    prices = (shares * (1 - 1e-9) * ticks.idle_power[covers.machine] * scale).astype(np.int64)
+    return ceil_div(covers.bound(prices, scale), scale)
 
 
-class _Line:
-    """A vector of covers holds each machine's own, and then both of each pair's, link by link."""
+class _Covers:
+    """All covers of a line. They are numbered with the machines' own loads first, and then link by link.
+
+    `machine` says whose span each one covers, and `left_out` is the most work that it must leave out. A cover's
+    *price* is its share of that machine's idle power.
+    """
 
     def __init__(self, ticks: Ticks, blocking: tuple[bool, ...]) -> None:
         self.ticks, self.stages = ticks, list(ticks.stage_slices())
-        self.barred, self.times = ticks.times == INELIGIBLE, np.maximum(ticks.times, 0)
+        self.ineligible, self.times = ticks.times == INELIGIBLE, np.maximum(ticks.times, 0)
         machines, longest = np.arange(ticks.offsets[-1]), self.times.max(axis=0)
-        owners, left_out = [machines], [0 * machines]
-        self.links: dict[int, _Link] = {}  # places in that vector, by the stage after the link
+        covered, left_out = [machines], [np.zeros_like(machines)]
+        self.links: dict[int, _Link] = {}  # by the stage after the link
         for stage in np.flatnonzero(blocking[:-1]).tolist():
             before, after = np.meshgrid(
-                *(machines[each] for each in self.stages[stage : stage + 2]), indexing="ij"
+                machines[self.stages[stage]], machines[self.stages[stage + 1]], indexing="ij"
             )
-            first = sum(map(len, owners))
+            first = sum(map(len, covered))
             self.links[stage + 1] = _Link(*np.arange(first, first + 2 * before.size).reshape(2, *before.shape))
-            owners += [before.ravel(), after.ravel()]
+            covered += [before.ravel(), after.ravel()]
             left_out += [2 * longest[after].ravel(), longest[before].ravel()]
-        self.owner, self.left_out = np.concatenate(owners), np.concatenate(left_out)
+        self.machine, self.left_out = np.concatenate(covered), np.concatenate(left_out)
 
     def shares_of(self, logits: np.ndarray) -> np.ndarray:
+        """A softmax among the covers of each machine."""
         weights = np.exp(logits)
-        return weights / np.bincount(self.owner, weights)[self.owner]
+        shares: np.ndarray = weights / np.bincount(self.machine, weights)[self.machine]
+        return shares
 
-    def forces_idling(self) -> bool:
-        """Whether a cover exceeds its machine's own load, with each operation on its most frugal machine."""
-        lengths = self._lengths(np.zeros(len(self.owner)))
-        return bool((lengths > lengths[self.owner]).any())
+    def force_idling(self) -> bool:
+        """Whether a cover exceeds its machine's own load, with each operation where it takes the
+        least energy.
+        """
+        lengths = self._lengths(np.zeros(len(self.machine)))
+        return bool((lengths > lengths[self.machine]).any())
 
-    def uphill(self, logits: np.ndarray) -> np.ndarray:
-        """Mirror ascent, as in `relaxation`. The slope is the length of a cover."""
+    def gradient(self, logits: np.ndarray) -> np.ndarray:
+        """The direction for mirror ascent: how far each cover's length exceeds the mean of its machine's."""
         shares = self.shares_of(logits)
-        lengths = self._lengths(shares * self.ticks.idle_power[self.owner])
-        return (lengths - np.bincount(self.owner, shares * lengths)[self.owner]) / max(lengths.max(), 1)
+        lengths = self._lengths(shares * self.ticks.idle_power[self.machine])
+        mean_lengths = np.bincount(self.machine, shares * lengths)[self.machine]
+        direction: np.ndarray = (lengths - mean_lengths) / max(lengths.max(), 1)
+        return direction
 
-    def _lengths(self, parts: np.ndarray) -> np.ndarray:
-        route, jobs = self._cheapest(parts, 1)[1], np.arange(len(self.times))[:, None]
+    def bound(self, prices: np.ndarray, scale: int) -> int:
+        """The bound times `scale`, for integer prices that are multiplied by `scale` too."""
+        costs, _ = self._cheapest_routes(prices, scale)
+        return int(sum(costs.tolist())) - dot(prices.tolist(), self.left_out.tolist())
+
+    def _lengths(self, prices: np.ndarray) -> np.ndarray:
+        """The length of each cover, if all jobs take their cheapest routes."""
+        _, route = self._cheapest_routes(prices, 1)
         machines = route + np.array(self.ticks.offsets[:-1])
-        times = self.times[jobs, machines]
-        covers, asked = [machines.ravel()], [times.ravel()]
+        times = self.times[np.arange(len(self.times))[:, None], machines]
+        covers, work = [machines.ravel()], [times.ravel()]
         for stage, link in self.links.items():
-            covers += [each[route[:, stage - 1], route[:, stage]] for each in link]
-            asked += [times[:, stage], times[:, stage - 1]]
-        return np.bincount(np.concatenate(covers), np.concatenate(asked), len(parts)) - self.left_out
-
-    def bound(self, parts: np.ndarray, scale: int) -> int:
-        """In `scale`ths of a tick, for whole `parts` of the powers."""
-        return sum(self._cheapest(parts, scale)[0].tolist()) - sum(
-            map(int.__mul__, parts.tolist(), self.left_out.tolist())
+            pair = route[:, stage - 1], route[:, stage]
+            covers += [link.of_before[pair], link.of_after[pair]]
+            work += [times[:, stage], times[:, stage - 1]]
+        lengths: np.ndarray = (
+            np.bincount(np.concatenate(covers), np.concatenate(work), len(prices)) - self.left_out
         )
+        return lengths
 
-    def _cheapest(self, parts: np.ndarray, scale: int) -> tuple[np.ndarray, np.ndarray]:
-        """Each job's least cost, and its `route[job, stage]`. What the pairs leave of a power stays its own."""
-        times, jobs, count = self.times, np.arange(len(self.times)), self.ticks.offsets[-1]
-        rates = (self.ticks.processing_power * scale).astype(parts.dtype)
-        np.subtract.at(rates, self.owner[count:], parts[count:])
-        own, total, came_from = times * rates, np.zeros((len(jobs), 1), parts.dtype), []
-        barred = np.zeros(total.shape, bool)
+    def _cheapest_routes(self, prices: np.ndarray, scale: int) -> tuple[np.ndarray, np.ndarray]:
+        """Each job's least cost, and its machines `route[jobs, stages]`, by a shortest path through
+        the stages.
+        """
+        times, jobs, machine_count = self.times, np.arange(len(self.times)), self.ticks.offsets[-1]
+        # The idle power that goes to the links' covers is taken from the price of the machine's own work.
+        rates = (self.ticks.processing_power * scale).astype(prices.dtype)
+        np.subtract.at(rates, self.machine[machine_count:], prices[machine_count:])
+        operation_costs = times * rates
+        # The least cost of reaching each machine of the last stage.
+        total = np.zeros((len(jobs), 1), prices.dtype)
+        ineligible = np.zeros(total.shape, bool)
+        came_from = []
         for stage, columns in enumerate(self.stages):
-            ways = total[:, :, None]
+            via = total[:, :, None]  # [jobs, machines before, machines here]
             if link := self.links.get(stage):
-                ways = ways + times[:, None, columns] * parts[link.from_before]
-                ways += times[:, self.stages[stage - 1], None] * parts[link.from_after]
-            best = np.where(barred[:, :, None], _NEVER, ways).argmin(axis=1)
-            total = own[:, columns] + np.take_along_axis(ways, best[:, None], axis=1)[:, 0]
+                via = via + times[:, None, columns] * prices[link.of_before]
+                via += times[:, self.stages[stage - 1], None] * prices[link.of_after]
+            best = np.where(ineligible[:, :, None], _INFINITE_COST, via).argmin(axis=1)
+            total = operation_costs[:, columns] + np.take_along_axis(via, best[:, None], axis=1)[:, 0]
             came_from.append(np.broadcast_to(best, total.shape))
-            barred = self.barred[:, columns]
-        route = [np.where(barred, _NEVER, total).argmin(axis=1)]
-        for each in came_from[:0:-1]:
-            route.insert(0, each[jobs, route[0]])
+            ineligible = self.ineligible[:, columns]
+        route = [np.where(ineligible, _INFINITE_COST, total).argmin(axis=1)]
+        for machine_before in reversed(came_from[1:]):
+            route.insert(0, machine_before[jobs, route[0]])
         return total[jobs, route[-1]], np.stack(route, axis=1)

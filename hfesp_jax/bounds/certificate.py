@@ -1,172 +1,242 @@
-"""Lower bounds in integer arithmetic. Any prices give valid ones; good prices give tight ones."""
+"""Turns prices on the machines into exact lower bounds, and tells whether a front has reached them.
+
+Within a makespan C, machine m can work for at most `available[m](C)`. So for any prices that are not negative,
+
+    energy >= sum over operations of min over m of time * (power[m] + prices[m])
+              - sum over m of prices[m] * available[m](C).
+
+Without the powers and the energy, the same inequality bounds C. Any prices give valid bounds, since all
+arithmetic here is in integers. `relaxation.py` finds prices that give tight ones.
+"""
 
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
+from ..backend.layout import ceil_div
 from ..model.instance import Instance, ticks_of
 from ..model.margins import heads_and_tails, machine_margins
+from ..model.numbers import Number
 from ..model.objectives import BILLS, USUAL, Objectives, bill_for, names_of
 from ..model.result import Bound
 from ..model.ticks import INELIGIBLE, Ticks
 from .blocking import least_energy
 from .costs import CostBound
+from .exact_sums import dot
 
-_ROOM = 60  # bits for each of the two terms of an int64 sum
+_TERM_BITS = 60  # the most bits in each of the two terms of an int64 sum
+_MOST_FRACTION_BITS = 20  # of a price on energy
+_MAKESPAN_PRICE_SCALE = 2**24
 _CURVE_POINTS = 48
 _ANY_MAKESPAN = 2**63
 
 
-class Certificate:
-    """All in ticks, transport included. See `relaxation` for the inequality.
+class _Line(NamedTuple):
+    """One inequality for the energy. Both fields are multiplied by the certificate's `scale`."""
 
-    The bounds hold for every timetable, and so also for those within any limits.
+    least_cost: int  # of all operations, each on the machine where power and price together cost least
+    prices: list[int]  # for each machine
+
+
+class Certificate:
+    """Lower bounds for one instance. They hold for every timetable, and so also for those within any limits.
+
+    All values are in ticks, and makespans include transport.
     """
 
     def __init__(
         self, instance: Instance, lines: np.ndarray, shares: np.ndarray, objectives: Objectives = USUAL
     ) -> None:
-        """`lines` and `shares` have an entry for each mode; a machine's first counts for all its speeds."""
-        ticks, self.objectives, self.bill = (
-            ticks_of(instance),
-            names_of(objectives),
-            bill_for(instance, objectives),
-        )
+        """`lines[lines, modes]` are prices that bound the energy, and `shares[modes]` prices that bound the
+        makespan.
+
+        A mode is a machine at one speed. The price of a machine's first mode counts for all its speeds.
+        """
+        ticks = ticks_of(instance)
+        self.objectives = names_of(objectives)
+        self.energy_measure = bill_for(instance, objectives)  # "energy" or "cost"
         self.least_of_jobs = _job_bounds(ticks)
-        self.cost = CostBound(ticks) if self.bill == "cost" else None
-        firsts = np.unique(ticks.modes.machine, return_index=True)[1]
-        speeds = np.bincount(ticks.modes.machine)
-        lines, shares = lines[:, firsts], shares[firsts] * speeds
+        self.cost = CostBound(ticks) if self.energy_measure == "cost" else None
+        _, first_modes = np.unique(ticks.modes.machine, return_index=True)
+        speed_counts = np.bincount(ticks.modes.machine)
+        lines, shares = lines[:, first_modes], shares[first_modes] * speed_counts
         if not ticks.plant.visits.all():  # a job that joins late or leaves early is spared some transport
             ticks = replace(ticks, clock_shift=0 * ticks.clock_shift)
         self.ticks = ticks
         self.transport = int(ticks.clock_shift[-1])
         self.margins = machine_margins(ticks).tolist()
-        self.scale = 1 << max(0, min(_ROOM - ticks.energy_bound.bit_length(), 20))
-        self.lines = []
-        for prices in map(self._whole, [np.zeros(len(shares)), *(lines.astype(float) * self.scale)]):
-            self.lines.append(
-                (
-                    int(self._least_costs(ticks.modes.power * self.scale + prices[ticks.modes.machine]).sum()),
-                    prices.tolist(),
-                )
-            )
+
+        spare_bits = _TERM_BITS - ticks.energy_bound.bit_length()
+        self.scale = 1 << max(0, min(spare_bits, _MOST_FRACTION_BITS))
+        no_prices = np.zeros(len(shares))
+        self.lines = [self._line(prices) for prices in [no_prices, *(lines.astype(float) * self.scale)]]
         self.with_idling = least_energy(ticks, instance.blocking, self.scale) if ticks.plant.is_classic else 0
-        self.makespan = (
-            self._least_makespan(self._whole(shares.astype(float) * min(2**24, self._ceiling))) + self.transport
+        makespan_prices = self._as_integers(
+            shares.astype(float) * min(_MAKESPAN_PRICE_SCALE, self._highest_price)
         )
+        self.makespan = self._least_makespan(makespan_prices) + self.transport
 
     def energy(self, makespan: int) -> int:
-        """No timetable that ends by `makespan` uses less; or costs less, if cost is an objective."""
-        return self._least_bill(self.bill, makespan)
+        """No timetable that ends by `makespan` uses less energy than this; or costs less, if cost is
+        an objective.
+        """
+        return self._least_energy_or_cost(self.energy_measure, makespan)
 
     def is_met_by(self, front: Sequence[Sequence[int]]) -> bool:
-        """Whether nothing can be added to a front. Under limits, ask only of plans that keep them."""
+        """Whether the bounds prove that no point can be added to a front, which is sorted by its first
+        objective.
+
+        Under limits, the front must hold only plans that keep them.
+        """
         first, second = self.objectives
         if first == "makespan" and second in BILLS:
-            steps = front
+            points = front
         elif second == "makespan" and first in BILLS:
-            steps = [(point[1], point[0]) for point in reversed(front)]
-        else:  # only the ideal point is known to leave room for no other
+            points = [(point[1], point[0]) for point in reversed(front)]
+        else:  # for other objectives, only the ideal point is known to leave no other
             return front[0][0] <= self._least(first) and front[0][1] <= self._least(second)
-        deadlines = [*(step[0] - 1 for step in steps[1:]), _ANY_MAKESPAN]
-        tight = (step[1] <= self.energy(deadline) for step, deadline in zip(steps, deadlines, strict=True))
-        return steps[0][0] <= self.makespan and all(tight)
+        makespans, energies = zip(*points, strict=True)
+        # Each point's energy must be the least possible up to just before the next point's makespan.
+        deadlines = [*(makespan - 1 for makespan in makespans[1:]), _ANY_MAKESPAN]
+        is_least = (
+            energy <= self.energy(deadline) for energy, deadline in zip(energies, deadlines, strict=True)
+        )
+        return makespans[0] <= self.makespan and all(is_least)
 
     def bound(self, makespans: Sequence[int]) -> Bound | None:
-        """The curve from the least makespan on, through `makespans`; if it bounds the second objective."""
-        if self.objectives[1] != self.bill:
+        """The bounds for a result, in the instance's own numbers. It is None unless energy or cost comes
+        second.
+
+        Their curve runs from the least makespan to the greatest of `makespans`, and has a point at each of
+        those.
+        """
+        if self.objectives[1] != self.energy_measure:
             return None
-        reach = max(makespans) - self.makespan
-        grid = {self.makespan + reach * step // _CURVE_POINTS for step in range(_CURVE_POINTS)} | set(makespans)
-        as_time, as_bill = partial(self.ticks.value, "makespan"), partial(self.ticks.value, self.bill)
-        curve = tuple((as_time(each), as_bill(self.energy(each))) for each in sorted(grid))
-        return Bound(as_time(self.makespan), as_bill(self.energy(_ANY_MAKESPAN)), curve)
+
+        def time_of(makespan: int) -> Number:
+            return self.ticks.value("makespan", makespan)
+
+        def energy_at(makespan: int) -> Number:
+            return self.ticks.value(self.energy_measure, self.energy(makespan))
+
+        extent = max(makespans) - self.makespan
+        even_steps = {self.makespan + extent * step // _CURVE_POINTS for step in range(_CURVE_POINTS)}
+        curve = tuple(
+            (time_of(makespan), energy_at(makespan)) for makespan in sorted(even_steps | set(makespans))
+        )
+        return Bound(time_of(self.makespan), energy_at(_ANY_MAKESPAN), curve)
 
     def _least(self, measure: str) -> int:
-        """Of any timetable, whatever its other measures."""
+        """A bound on one measure, whatever the others are."""
         if measure in BILLS:
-            return self._least_bill(measure, _ANY_MAKESPAN)
+            return self._least_energy_or_cost(measure, _ANY_MAKESPAN)
         if measure in ("setup_time", "peak_power"):
-            return self.ticks.plant.before.measures.get(measure, 0)
+            return self._in_the_past(measure)
         return self.makespan if measure == "makespan" else self.least_of_jobs[measure]
 
-    def _least_bill(self, bill: str, makespan: int) -> int:
-        room = self._room(makespan - self.transport, slice(None))
-        best = max(cost - sum(map(int.__mul__, prices, room)) for cost, prices in self.lines)
-        energy = max(-(-best // self.scale), self.with_idling)
-        least = self.cost(makespan, energy) if self.cost and bill == "cost" else energy
-        return least + self.ticks.plant.before.measures.get(bill, 0)
+    def _in_the_past(self, measure: str) -> int:
+        """When planning again, what the operations that are kept have added to a measure already."""
+        return self.ticks.plant.before.measures.get(measure, 0)
 
-    def _room(self, makespan: int, machines: slice) -> list[int]:
-        """The most that each can work, within a makespan without transport."""
+    def _least_energy_or_cost(self, measure: str, makespan: int) -> int:
+        available = self._available_times(makespan - self.transport, slice(None))
+        best_line = max(line.least_cost - dot(line.prices, available) for line in self.lines)
+        energy = max(ceil_div(best_line, self.scale), self.with_idling)
+        least = self.cost(makespan, energy) if self.cost and measure == "cost" else energy
+        return least + self._in_the_past(measure)
+
+    def _available_times(self, makespan: int, machines: slice) -> list[int]:
+        """The most that each of these machines can work, within a makespan that leaves out transport."""
         end = min(makespan + self.transport, self.ticks.plant.last_downtime)
-        return [
-            max(
-                0,
-                makespan
-                - max(margin, end - int(calendar.worked(end)) - self.transport if len(calendar) else 0),
-            )
-            for margin, calendar in zip(
-                self.margins[machines], self.ticks.plant.calendars[machines], strict=True
-            )
-        ]
+        available = []
+        for margin, calendar in zip(self.margins[machines], self.ticks.plant.calendars[machines], strict=True):
+            # Downtime may overlap the margin and the transport, so it is not added to them.
+            downtime = end - int(calendar.worked(end)) - self.transport if len(calendar) else 0
+            available.append(max(0, makespan - max(margin, downtime)))
+        return available
 
     @property
-    def _ceiling(self) -> int:
-        return 2**_ROOM // max(self.ticks.horizon, 1)
+    def _highest_price(self) -> int:
+        """With no price above this, sums of prices times processing times cannot overflow."""
+        return (1 << _TERM_BITS) // max(self.ticks.horizon, 1)
 
-    def _whole(self, prices: np.ndarray) -> np.ndarray:
-        return np.nan_to_num(prices.astype(float)).clip(0, self._ceiling).astype(np.int64)
+    def _as_integers(self, prices: np.ndarray) -> np.ndarray:
+        integers: np.ndarray = np.nan_to_num(prices.astype(float)).clip(0, self._highest_price).astype(np.int64)
+        return integers
+
+    def _line(self, scaled_prices: np.ndarray) -> _Line:
+        modes, prices = self.ticks.modes, self._as_integers(scaled_prices)
+        by_stage = self._least_costs(modes.power * self.scale + prices[modes.machine])
+        return _Line(int(by_stage.sum()), prices.tolist())
 
     def _least_costs(self, rates: np.ndarray) -> np.ndarray:
-        """For each stage, from a rate for each mode."""
+        """The least cost of each stage's operations, given the cost of a tick of work in each mode."""
         modes = self.ticks.modes
         costs = np.where(modes.times == INELIGIBLE, np.iinfo(np.int64).max, modes.times * rates)
-        return np.minimum.reduceat(costs, modes.offsets[:-1], axis=1).sum(axis=0)
+        by_stage: np.ndarray = np.minimum.reduceat(costs, modes.offsets[:-1], axis=1).sum(axis=0)
+        return by_stage
 
-    def _least_makespan(self, weights: np.ndarray) -> int:
+    def _least_makespan(self, prices: np.ndarray) -> int:
+        """The best of three bounds, without transport: by the longest job, and for each stage by two
+        of its loads.
+        """
         ticks = self.ticks
         heads, shortest, tails = heads_and_tails(ticks)
         least = int((heads + shortest + tails).max())
-        for stage, (columns, work) in enumerate(
-            zip(ticks.stage_slices(), self._least_costs(weights[ticks.modes.machine]).tolist(), strict=True)
-        ):
-
-            def fits(makespan: int, columns: slice = columns, work: int = work) -> bool:
-                return sum(map(int.__mul__, weights[columns].tolist(), self._room(makespan, columns))) >= work
-
-            # With k machines in use, k different jobs come first and k different jobs come last.
-            count = min(columns.stop - columns.start, len(heads))
-            ends = np.sort(heads[:, stage])[:count].astype(object) + np.sort(tails[:, stage])[:count].astype(
-                object
-            )
-            shared = min(
-                -(-(int(shortest[:, stage].sum()) + total) // k) for k, total in enumerate(ends.cumsum(), 1)
-            )
-            least = max(least, shared, bisect_left(range(ticks.horizon), True, key=fits))
+        priced_work = self._least_costs(prices[ticks.modes.machine]).tolist()
+        for stage, machines in enumerate(ticks.stage_slices()):
+            machine_count = machines.stop - machines.start
+            by_sharing = _shared_load_bound(heads[:, stage], shortest[:, stage], tails[:, stage], machine_count)
+            least = max(least, by_sharing, self._priced_load_bound(machines, prices, priced_work[stage]))
         return least
+
+    def _priced_load_bound(self, machines: slice, prices: np.ndarray, priced_work: int) -> int:
+        """The least makespan at which a stage's available time is worth as much as its work, at
+        these prices.
+        """
+        stage_prices = prices[machines].tolist()
+
+        def is_enough(makespan: int) -> bool:
+            return dot(stage_prices, self._available_times(makespan, machines)) >= priced_work
+
+        return bisect_left(range(self.ticks.horizon), True, key=is_enough)
 
 
 def least_makespan(instance: Instance) -> int:
-    """With equal prices, which take no time to find."""
+    """A lower bound on the makespan in ticks, from equal prices, which take no time to find."""
     modes = len(ticks_of(instance).modes.power)
     return Certificate(instance, np.zeros((0, modes)), np.full(modes, 1 / modes)).makespan
+
+
+def _shared_load_bound(heads: np.ndarray, shortest: np.ndarray, tails: np.ndarray, machine_count: int) -> int:
+    """A bound on the makespan from one stage, given each job's least time before it, in it and after it.
+
+    With k machines in use, k different jobs come first and k different jobs come last. So the machines share
+    the work, the k least heads and the k least tails.
+    """
+    most_used = min(machine_count, len(heads))
+    least_heads, least_tails = np.sort(heads)[:most_used].tolist(), np.sort(tails)[:most_used].tolist()
+    margins = accumulate(head + tail for head, tail in zip(least_heads, least_tails, strict=True))
+    work = int(shortest.sum())
+    return min(ceil_div(work + margin, used) for used, margin in enumerate(margins, 1))
 
 
 def _job_bounds(ticks: Ticks) -> dict[str, int]:
     """The measures that follow from the jobs' last ends, if each job had the line to itself."""
     plant, past = ticks.plant, ticks.plant.before.measures
-    (heads, shortest, _), (first, last) = heads_and_tails(ticks), plant.ends_of_routes
-    ends = (heads[:, -1] + shortest[:, -1] + ticks.clock_shift[last] - ticks.clock_shift[first]).tolist()
+    heads, shortest, _ = heads_and_tails(ticks)
+    first_stage, last_stage = plant.ends_of_routes
+    transport = ticks.clock_shift[last_stage] - ticks.clock_shift[first_stage]
+    ends = (heads[:, -1] + shortest[:, -1] + transport).tolist()
     delays = [0 if due is None else max(end - due, 0) for end, due in zip(ends, plant.due, strict=True)]
-    stays = map(int.__sub__, ends, ticks.release.tolist())
+    flow_times = [end - release for end, release in zip(ends, ticks.release.tolist(), strict=True)]
     return {
-        "tardiness": past.get("tardiness", 0) + sum(map(int.__mul__, plant.weight, delays)),
-        "late_jobs": past.get("late_jobs", 0) + len(delays) - delays.count(0),
+        "tardiness": past.get("tardiness", 0) + dot(plant.weight, delays),
+        "late_jobs": past.get("late_jobs", 0) + sum(delay > 0 for delay in delays),
         "max_tardiness": max(past.get("max_tardiness", 0), *delays),
-        "flow_time": past.get("flow_time", 0) + sum(map(int.__mul__, plant.weight, stays)),
+        "flow_time": past.get("flow_time", 0) + dot(plant.weight, flow_times),
     }

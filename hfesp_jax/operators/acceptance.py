@@ -1,4 +1,4 @@
-"""Annealing acceptance for several objectives."""
+"""The acceptance rule of simulated annealing, for several objectives."""
 
 import jax.numpy as jnp
 from jax import Array
@@ -9,9 +9,15 @@ from . import chance
 
 
 def accept(key: Array, problem: Problem, old: Scores, new: Scores, temperature: Array | float) -> Array:
-    """With probability `min(1, exp(-rise / temperature))`, where all objectives add to the rise."""
-    # Subtract first: large scores that differ by a tick are the same float32.
+    """For each individual, whether to accept `new`. The probability is `min(1, exp(-rise / temperature))`.
+
+    The rise is the sum of the changes in all objectives, each in the instance's own units rather than in ticks.
+    """
+    # The scores are subtracted first, since large ones that differ by a tick are the same float32.
     rise = jnp.float32(0)
     for number, (before, after) in enumerate(zip(old, new, strict=True)):
         rise += (after - before).astype(jnp.float32) / scale_of(problem, number)
-    return (rise <= 0) | (chance.uniform(chance.bits(key, len(rise))) < jnp.exp(-rise / temperature))
+    is_accepted: Array = (rise <= 0) | (
+        chance.uniform(chance.bits(key, len(rise))) < jnp.exp(-rise / temperature)
+    )
+    return is_accepted

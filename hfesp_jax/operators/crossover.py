@@ -1,4 +1,9 @@
-"""Two parents exchange a range of rows; repeated jobs are repaired as in PMX."""
+"""Partially mapped crossover (PMX): a child takes a range of positions from its mate, and the rest from its
+parent.
+
+A job keeps the machines that it has in the individual that it comes from. If the range brings in a job that the
+parent has outside of it, the job that was displaced from the range takes that position.
+"""
 
 from functools import partial
 from typing import NamedTuple
@@ -15,83 +20,112 @@ from . import chance
 
 
 class Crossings(NamedTuple):
-    """For each child: it is individual `own`, with rows `low..high` from individual `mate`."""
+    """For each child: it is the individual `parent`, with the positions from `low` to `high` taken
+    from `mate`.
+    """
 
-    own: Array
+    parent: Array
     mate: Array
     low: Array
-    high: Array
+    high: Array  # included in the range; -1 for a child that is a plain copy
 
 
 @array_code
 def crossover(key: Array, problem: Problem, genes: Array, parents: Array, probability: Array | float) -> Array:
-    """A child for each index in `parents`. Neighbours there are a couple, and cross or copy together."""
+    """Make a child for each index in `parents`, by partially mapped crossover.
+
+    Entries 0 and 1 of `parents` are a couple, then 2 and 3, and so on. A couple crosses with this probability,
+    and otherwise its children are copies.
+    """
     return exchange_rows(problem, genes, draw_crossings(key, problem, parents, probability))
 
 
 def draw_crossings(key: Array, problem: Problem, parents: Array, probability: Array | float) -> Crossings:
     child = jnp.arange(len(parents), dtype=jnp.int32)
     seed = chance.bits(key)
+    # Both children of a couple use its odd number to draw the range, and its even number to draw whether to
+    # cross.
     a, b = chance.two_below(chance.nth(seed, child | 1), problem.jobs)
-    high = jnp.where(chance.uniform(chance.nth(seed, child & ~1)) < probability, jnp.maximum(a, b), -1)
-    return Crossings(parents, parents[(child ^ 1) % len(parents)], jnp.minimum(a, b), high)
+    crosses = chance.uniform(chance.nth(seed, child & ~1)) < probability
+    high = jnp.where(crosses, jnp.maximum(a, b), -1)
+    mates = parents[(child ^ 1) % len(parents)]
+    return Crossings(parents, mates, jnp.minimum(a, b), high)
 
 
 def exchange_rows(problem: Problem, genes: Array, crossings: Crossings) -> Array:
-    return problem.layout.map_tiles(
-        lambda both, tile: children_of(both[0], both[1], tile), (problem, genes), crossings
-    )
+    """The genes of all children that `crossings` describes."""
+
+    def tile(shared: tuple[Problem, Array], crossings: Crossings) -> Array:
+        return children_of(*shared, crossings)
+
+    return problem.layout.map_tiles(tile, (problem, genes), crossings)
 
 
 def children_of(problem: Problem, genes: Array, crossings: Crossings) -> Array:
-    """A tile of children, from the whole population's `genes`."""
+    """One tile of children, `[children, words, positions]`, from the whole population's `genes`."""
     shape, layout = problem.shape, problem.layout
     low, high = crossings.low, crossings.high
-    own, mate = layout.take_blocks(genes, crossings.own), layout.take_blocks(genes, crossings.mate)
-    rows = numbered(shape.jobs).T
-    taken = (rows >= low[:, None]) & (rows <= high[:, None])
-    on_gpu = layout.wide or isinstance(layout, Inside)
-    repaired = _follow_chains(problem, own, mate, taken) if on_gpu else _swap_out(problem, own, mate, low, high)
-    return jnp.where(taken[:, None], mate, repaired)
+    parent, mate = layout.take_blocks(genes, crossings.parent), layout.take_blocks(genes, crossings.mate)
+    positions = numbered(shape.jobs).T
+    from_mate = (positions >= low[:, None]) & (positions <= high[:, None])
+    if layout.wide or isinstance(layout, Inside):
+        repaired = _repaired_in_parallel(problem, parent, mate, from_mate)
+    else:
+        repaired = _repaired_in_turn(problem, parent, mate, low, high)
+    return jnp.where(from_mate[:, None], mate, repaired)
 
 
-def _places(problem: Problem, genes: Array) -> Array:
-    """For each row, the place of its job in a flat `[individual, job]` table."""
+def _job_indices(problem: Problem, genes: Array) -> Array:
+    """For each individual and position, the index of its job in a flat table `[individuals, jobs]`."""
     return numbered(len(genes)) * problem.shape.jobs + job_of(problem.shape, genes.swapaxes(0, 1))
 
 
-def _follow_chains(problem: Problem, own: Array, mate: Array, taken: Array) -> Array:
-    """A job that came in gives way to the own row that it displaced, and so on down the chain."""
-    layout, rows = problem.layout, numbered(problem.shape.jobs).T
-    came_in_at = layout.put(jnp.where(taken, rows, -1), _places(problem, mate), taken.size)
-    displaced = layout.take(came_in_at, _places(problem, own))
-    source = jnp.where(displaced >= 0, displaced, rows)
-    for _ in range(problem.shape.row_bits):  # each doubling halves what is left of the chains
+def _repaired_in_parallel(problem: Problem, parent: Array, mate: Array, from_mate: Array) -> Array:
+    """`parent` with the jobs replaced that the mate's range brings in, for all positions at once, as suits a
+    GPU.
+
+    Such a job gives way to the parent's job at the position where it comes in. The range may bring in that job
+    too, so the mapping is followed to its end.
+    """
+    layout, positions = problem.layout, numbered(problem.shape.jobs).T
+    by_job = layout.put(jnp.where(from_mate, positions, -1), _job_indices(problem, mate), from_mate.size)
+    comes_in_at = layout.take(by_job, _job_indices(problem, parent))
+    source = jnp.where(comes_in_at >= 0, comes_in_at, positions)
+    for _ in range(problem.shape.row_bits):  # each pass doubles the steps of the mapping that are followed
         source = layout.take_columns(source, source)
-    return layout.take_columns(own, source[:, None])
+    return layout.take_columns(parent, source[:, None])
 
 
-def _swap_out(problem: Problem, own: Array, mate: Array, low: Array, high: Array) -> Array:
-    """The same in a fifth of the work, but one row at a time: a displaced row goes where the newcomer was."""
+def _repaired_in_turn(problem: Problem, parent: Array, mate: Array, low: Array, high: Array) -> Array:
+    """The same in a fifth of the work, but one position at a time, as suits a CPU.
+
+    Each job that is displaced from the range goes to the position where the incoming job was.
+    """
     shape, layout = problem.shape, problem.layout
-    rows = jnp.broadcast_to(jnp.arange(shape.jobs, dtype=jnp.uint32), (len(own), shape.jobs))
-    row_of_job = layout.put(rows, _places(problem, own), rows.size).reshape(rows.shape)
+    children, words, _ = parent.shape
+    positions = jnp.broadcast_to(jnp.arange(shape.jobs, dtype=jnp.uint32), (children, shape.jobs))
+    position_of_job = layout.put(positions, _job_indices(problem, parent), positions.size).reshape(
+        positions.shape
+    )
     zero = jnp.uint32(0)
 
-    def swap(child: Array, row: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        genes, row_of_job = state
-        newcomer = job_of(shape, lax.dynamic_slice(mate, (child, zero, row), (1, 1, 1)).reshape(1))
-        displaced = lax.dynamic_slice(genes, (child, zero, row), (1, own.shape[1], 1))
-        vacated = lax.dynamic_slice(row_of_job, (child, newcomer.astype(jnp.uint32)), (1, 1))
-        job = job_of(shape, displaced.reshape(-1)).astype(jnp.uint32)
+    def displace(child: Array, position: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        genes, position_of_job = state
+        incoming_job = job_of(shape, lax.dynamic_slice(mate, (child, zero, position), (1, 1, 1)).reshape(1))
+        displaced = lax.dynamic_slice(genes, (child, zero, position), (1, words, 1))
+        vacated = lax.dynamic_slice(position_of_job, (child, incoming_job.astype(jnp.uint32)), (1, 1))
+        displaced_job = job_of(shape, displaced.reshape(-1)).astype(jnp.uint32)
         return (
             lax.dynamic_update_slice(genes, displaced, (child, zero, vacated.reshape(()))),
-            lax.dynamic_update_slice(row_of_job, vacated, (child, job)),
+            lax.dynamic_update_slice(position_of_job, vacated, (child, displaced_job)),
         )
 
-    def repair(state: tuple[Array, Array], entry: tuple[Array, ...]) -> tuple[tuple[Array, Array], None]:
-        child, first, stop = entry
-        return lax.fori_loop(first, stop, partial(swap, child), state), None
+    def repair_child(
+        state: tuple[Array, Array], child_range: tuple[Array, ...]
+    ) -> tuple[tuple[Array, Array], None]:
+        child, first, stop = child_range
+        return lax.fori_loop(first, stop, partial(displace, child), state), None
 
-    entries = tuple(each.astype(jnp.uint32) for each in (numbered(len(own))[:, 0], low, high + 1))
-    return lax.scan(repair, (own, row_of_job), entries)[0][0]
+    ranges = tuple(column.astype(jnp.uint32) for column in (numbered(children)[:, 0], low, high + 1))
+    (repaired, _), _ = lax.scan(repair_child, (parent, position_of_job), ranges)
+    return repaired

@@ -1,4 +1,4 @@
-"""One random operation moves to another eligible machine."""
+"""Mutation: one random operation moves to another eligible machine."""
 
 from typing import NamedTuple
 
@@ -14,11 +14,11 @@ from .machines import other_machine
 
 
 class Mutations(NamedTuple):
-    """An entry for each individual."""
+    """For each individual, the operation that moves."""
 
-    row: Array  # -1 for no change
+    position: Array  # in the job order; -1 for no change
     stage: Array
-    random: Array
+    random: Array  # the uint32 that chooses the new machine
 
 
 @array_code
@@ -26,26 +26,27 @@ def mutate(key: Array, problem: Problem, genes: Array, probability: Array | floa
     """With this probability, an individual's random operation moves to another eligible machine."""
 
     def tile(problem: Problem, individuals: tuple[Array, Mutations]) -> Array:
-        transposed = problem.layout.transposed
-        return transposed(reassign(problem, transposed(individuals[0]), individuals[1]))
+        genes, mutations = individuals
+        layout = problem.layout
+        return layout.transposed(reassign(problem, layout.transposed(genes), mutations))
 
-    return problem.layout.map_tiles(
-        tile, problem, (genes, draw_mutations(key, problem, len(genes), probability))
-    )
+    mutations = draw_mutations(key, problem, len(genes), probability)
+    return problem.layout.map_tiles(tile, problem, (genes, mutations))
 
 
 def draw_mutations(key: Array, problem: Problem, count: int, probability: Array | float) -> Mutations:
     draws = chance.bits(key, 4, count)
-    row = jnp.where(chance.uniform(draws[0]) < probability, chance.remainder(draws[1], problem.jobs), -1)
-    return Mutations(row, chance.remainder(draws[2], problem.shape.stages), draws[3])
+    mutates = chance.uniform(draws[0]) < probability
+    position = jnp.where(mutates, chance.remainder(draws[1], problem.jobs), -1)
+    return Mutations(position, chance.remainder(draws[2], problem.shape.stages), draws[3])
 
 
 def reassign(problem: Problem, words: Array, mutations: Mutations) -> Array:
-    """Apply them to a tile, `words[row, word, lanes]`."""
+    """Apply the mutations to a tile of genes, `words[positions, words, lanes]`."""
     shape, layout = problem.shape, problem.layout
-    row, stage, random = mutations
-    field = field_at(shape, stage)
-    old = layout.take_rows(words, jnp.maximum(row, 0) * words.shape[1] + numbered(words.shape[1]))
+    position, stage, random = mutations
+    field, word_count = field_at(shape, stage), words.shape[1]
+    old = layout.take_rows(words, jnp.maximum(position, 0) * word_count + numbered(word_count))
     machine = other_machine(problem, random, job_of(shape, old), stage, machine_at(old, field))
-    new = jnp.stack(with_machine(old, field, machine, row >= 0))
-    return jnp.where(numbered(shape.jobs)[:, None] == row, new, words)
+    new = jnp.stack(with_machine(old, field, machine, position >= 0))
+    return jnp.where(numbered(shape.jobs)[:, None] == position, new, words)

@@ -1,4 +1,11 @@
-"""IMOMA's four neighbourhoods, and the adaptive choice among them."""
+"""The four neighbourhoods of IMOMA, the paper's algorithm, and the adaptive choice among them.
+
+- INSERT moves a random job to before another.
+- REVERSE reverses the order of the jobs between two random positions.
+- RELIEVE moves a random job off the machine that uses the most energy.
+- REDRAW takes two random jobs on that machine, and draws a machine at its stage for all jobs from one to the
+  other.
+"""
 
 import jax.numpy as jnp
 from jax import Array
@@ -10,64 +17,80 @@ from . import chance
 from .machines import any_machine
 from .mutation import Mutations, reassign
 
-INSERT, REVERSE, RELIEVE, REDRAW = range(4)  # the paper's N1 to N4
+_KINDS = 4
+INSERT, REVERSE, RELIEVE, REDRAW = range(_KINDS)  # the paper's N1 to N4
 _COUNTER_LIMIT = 200
-_RELIEF, _ROWS, _LOTS = 0, 1, 3  # the random streams of a lane; the last is the first of one for each row
+# Where each draw lies in a lane's random stream. The last is followed by one more for each further position.
+_RELIEF_DRAW, _POSITIONS_DRAW, _FIRST_JOB_DRAW = 0, 1, 3
 
 
 def choose(key: Array, counters: Array, count: int) -> Array:
-    """Neighbourhoods drawn in proportion to their counters."""
-    bounds = [sum(counters[index] for index in range(kind + 1)) for kind in range(4)]
-    lot = chance.uniform(chance.bits(key, count)) * bounds[-1]
-    return sum(((lot >= bound).astype(jnp.int32) for bound in bounds[:-1]), jnp.int32(0))
+    """Draw so many neighbourhoods, each kind in proportion to its counter."""
+    cumulative = [sum(counters[index] for index in range(kind + 1)) for kind in range(_KINDS)]
+    draw = chance.uniform(chance.bits(key, count)) * cumulative[-1]
+    return sum(((draw >= bound).astype(jnp.int32) for bound in cumulative[:-1]), jnp.int32(0))
 
 
 def reward(counters: Array, kinds: Array, improved: Array) -> Array:
-    """A success adds 1 to its own counter, a failure 0.5 to all; then all halve if one is over 200."""
-    gains = jnp.where(improved, 2 * (kinds == numbered(4)), 1).sum(axis=1, dtype=jnp.int32)
-    counters = counters + gains.astype(jnp.float32) / 2
+    """The counters after moves of these `kinds`.
+
+    A success adds 1 to the counter of its kind, and a failure adds 0.5 to all. Then, if one is over the limit,
+    all are halved.
+    """
+    half_points = jnp.where(improved, 2 * (kinds == numbered(_KINDS)), 1).sum(axis=1, dtype=jnp.int32)
+    counters = counters + half_points.astype(jnp.float32) / 2
     return jnp.where(counters.max() > _COUNTER_LIMIT, counters / 2, counters)
 
 
-def insertion_rows(rows: Array, a: Array, b: Array) -> Array:
-    """Where each row comes from when row `a` is put before row `b`."""
-    place = b - (a < b)
-    return jnp.where(rows == place, a, jnp.where(_between(rows, a, place), rows + jnp.sign(place - a), rows))
+def insertion_sources(positions: Array, a: Array, b: Array) -> Array:
+    """Where each position's job comes from, when the job at `a` is put before the job at `b`."""
+    target = b - (a < b)
+    is_target = positions == target
+    shifted = jnp.where(_between(positions, a, target), positions + jnp.sign(target - a), positions)
+    return jnp.where(is_target, a, shifted)
 
 
-def reversal_rows(rows: Array, a: Array, b: Array) -> Array:
-    return jnp.where(_between(rows, a, b), a + b - rows, rows)
+def _reversal_sources(positions: Array, a: Array, b: Array) -> Array:
+    """Where each position's job comes from, when the jobs from `a` to `b` are reversed."""
+    return jnp.where(_between(positions, a, b), a + b - positions, positions)
 
 
-def _between(rows: Array, a: Array, b: Array) -> Array:
-    return (rows >= jnp.minimum(a, b)) & (rows <= jnp.maximum(a, b))
+def _between(positions: Array, a: Array, b: Array) -> Array:
+    return (positions >= jnp.minimum(a, b)) & (positions <= jnp.maximum(a, b))
 
 
 def neighbours(problem: Problem, words: Array, kind: Array, busiest: Array, seed: Array) -> Array:
-    """A move for each lane of a tile, `words[row, word, lanes]`. `busiest` uses the most energy."""
+    """Make one move in each lane of a tile of genes, `words[positions, words, lanes]`.
+
+    Each lane has its `kind` of move, a `seed`, and the machine that uses the most energy, `busiest`, which is
+    numbered through all stages. All four moves are worked out, and each changes only the lanes of its kind.
+    """
     shape, layout = problem.shape, problem.layout
-    rows = numbered(shape.jobs)
+    positions = numbered(shape.jobs)
     offsets = jnp.asarray(shape.offsets, jnp.int32)
     stage = layout.fold(jnp.add, (busiest >= offsets[1:, None]).astype(jnp.int32))
     field, machine = field_at(shape, stage), busiest - offsets[stage]
 
-    # The two highest lots among the machine's rows are two of its jobs at random.
+    # Each job on the busiest machine gets a positive random draw. The two highest are two of them at random.
     by_word = words.swapaxes(0, 1)
-    random = chance.nth(seed, rows + _LOTS)
-    lots, row_mask = chance.lots_for_rows(random >> 2, rows, problem.jobs)
-    lots = jnp.where((machine_at(by_word, field) == machine) & (rows < problem.jobs), lots | row_mask + 1, 0)
-    first = layout.total(jnp.maximum, lambda lot: lot, lots)
-    second = layout.total(jnp.maximum, lambda lot: jnp.where(lot == first, 0, lot), lots)
-    first, second = first & row_mask, jnp.where(second == 0, first, second) & row_mask
+    random = chance.nth(seed, positions + _FIRST_JOB_DRAW)
+    draws, position_mask = chance.draws_with_positions(random >> 2, positions, problem.jobs)
+    is_on_machine = (machine_at(by_word, field) == machine) & (positions < problem.jobs)
+    draws = jnp.where(is_on_machine, draws | (position_mask + 1), 0)
+    highest = layout.total(jnp.maximum, lambda draw: draw, draws)
+    next_highest = layout.total(jnp.maximum, lambda draw: jnp.where(draw == highest, 0, draw), draws)
+    first = highest & position_mask
+    second = jnp.where(next_highest == 0, highest, next_highest) & position_mask
 
     redrawn = any_machine(problem, chance.mix(random), job_of(shape, by_word), stage)
-    redrawing = (kind == REDRAW) & _between(rows, first, second)
-    words = jnp.stack(with_machine(by_word, field, redrawn, redrawing), axis=1)
-    words = reassign(
-        problem, words, Mutations(jnp.where(kind == RELIEVE, first, -1), stage, chance.nth(seed, _RELIEF))
-    )
+    is_redrawn = (kind == REDRAW) & _between(positions, first, second)
+    words = jnp.stack(with_machine(by_word, field, redrawn, is_redrawn), axis=1)
 
-    a, b = chance.two_below(chance.nth(seed, _ROWS), problem.jobs)
-    source = jnp.where(kind == INSERT, insertion_rows(rows, a, b), rows)
-    source = jnp.where(kind == REVERSE, reversal_rows(rows, a, b), source)
-    return layout.take_rows(words, source[:, None] * words.shape[1] + numbered(words.shape[1]))
+    relief = Mutations(jnp.where(kind == RELIEVE, first, -1), stage, chance.nth(seed, _RELIEF_DRAW))
+    words = reassign(problem, words, relief)
+
+    a, b = chance.two_below(chance.nth(seed, _POSITIONS_DRAW), problem.jobs)
+    source = jnp.where(kind == INSERT, insertion_sources(positions, a, b), positions)
+    source = jnp.where(kind == REVERSE, _reversal_sources(positions, a, b), source)
+    word_count = words.shape[1]
+    return layout.take_rows(words, source[:, None] * word_count + numbered(word_count))

@@ -1,1 +1,1 @@
-"""Ranking, crowding and the archive."""
+"""Pareto dominance on a device: non-dominated ranks, crowding distances, and the archive of the best points."""

@@ -1,12 +1,16 @@
-"""Ranks on a GPU: a step for each block of points, where a CPU takes one for each point.
+"""Non-dominated ranks in two objectives on a GPU: one step for each block of points, not for each point.
 
-Within a block, the longest *chain* of dominance between each two points is found beforehand; it is negative
-if there is none. A point's rank is then the most that any chain adds to its start's rank among earlier blocks.
+The points are sorted by their first objective, so an earlier one dominates a later one if its second objective,
+its *value*, is no higher. The state between steps is the lowest value so far in each front, which rises with
+the rank. Searching it gives a point's rank as far as earlier blocks go.
+
+A *path* is a sequence of points of which each dominates the next. Within each block, the length of the longest
+path between any two points is found beforehand, and is negative if there is none. A point's true rank is then
+the greatest sum of such a length and the rank that earlier blocks give to the path's start.
 """
 
 from bisect import bisect_right
 from functools import cache, partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -20,107 +24,133 @@ from ..backend.fused.layouts import Inside
 from ..backend.layout import Layout
 from ..errors import KernelError
 
-_MOST_LAUNCHED_STEPS = 8  # so few do not repay compiling kernels for them
-_TRIAL_VALUES = 1000  # few enough for many ties
+_MOST_LAUNCHED_STEPS = 8  # so few steps do not repay compiling fused kernels for them
+_TRIAL_VALUES = 1000  # the range of the values in a trial, which is small enough for many ties
 
 
-def ranks_in_blocks(layout: Layout, energy: Array) -> Array:
-    """Of points in order of makespan. Those with the largest integer dominate nothing."""
-    count, size = len(energy), min(layout.block, len(energy))
-    blocks = jnp.pad(energy, (0, -count % size), constant_values=jnp.iinfo(energy.dtype).max).reshape(-1, size)
+def ranks_in_blocks(layout: Layout, values: Array) -> Array:
+    """The rank of each point, given the second objectives in order of the first.
 
-    def tried(device: str) -> Array:
-        _require_sound(device, blocks.shape, blocks.dtype)
+    A point whose value is the largest integer dominates only others like it.
+    """
+    count, size = len(values), min(layout.block, len(values))
+    blocks = jnp.pad(values, (0, -count % size), constant_values=jnp.iinfo(values.dtype).max).reshape(-1, size)
+
+    def in_checked_kernels(device: str) -> Array:
+        _require_correct_kernels(device, blocks.shape, blocks.dtype)
         return _in_kernels(device, blocks)
 
-    plain = partial(_in_launches, layout, blocks)
-    return (if_it_works(layout, tried, plain) if len(blocks) > _MOST_LAUNCHED_STEPS else plain()).reshape(-1)[
-        :count
-    ]
+    if len(blocks) > _MOST_LAUNCHED_STEPS:
+        ranks = if_it_works(layout, in_checked_kernels, partial(_in_xla, layout, blocks))
+    else:
+        ranks = _in_xla(layout, blocks)
+    return ranks.reshape(-1)[:count]
 
 
-def longest_chains(direct: Array) -> Array:
-    """`[..., to, from]`, given whether one point dominates the other."""
-    size = direct.shape[-1]
-    chains = jnp.where(direct, 1, jnp.where(np.eye(size, dtype=bool), 0, -1)).astype(jnp.int8)
-    for _ in range((size - 1).bit_length()):  # each squaring doubles the length of the chains that it knows
-        late, early = chains[..., None], chains[..., None, :, :]
-        chains = jnp.where((late >= 0) & (early >= 0), late + early, -1).max(axis=-2)
-    return chains
+def longest_paths(dominates: Array) -> Array:
+    """The length of the longest path between any two points, `[..., to, from]`, or -1 where there is none.
+
+    `dominates[..., to, from]` says whether the point `from` dominates the point `to`.
+    """
+    size = dominates.shape[-1]
+    paths = jnp.where(dominates, 1, jnp.where(np.eye(size, dtype=bool), 0, -1)).astype(jnp.int8)
+    for _ in range((size - 1).bit_length()):  # each squaring doubles the length of the paths that are known
+        second_part, first_part = paths[..., None], paths[..., None, :, :]
+        paths = jnp.where((second_part >= 0) & (first_part >= 0), second_part + first_part, -1).max(axis=-2)
+    return paths
 
 
-def _in_launches(layout: Layout, blocks: Array) -> Array:
+def _in_xla(layout: Layout, blocks: Array) -> Array:
+    """The ranks of `blocks[block, point]` in the wide layout, where each step launches a few of
+    XLA's kernels.
+    """
     size = blocks.shape[1]
     index = jnp.arange(size, dtype=jnp.int32)
-    chains = longest_chains((index < index[:, None]) & (blocks[:, None, :] <= blocks[:, :, None]))
+    paths = longest_paths((index < index[:, None]) & (blocks[:, None, :] <= blocks[:, :, None]))
 
-    def place(lowest: Array, block: tuple[Array, Array]) -> tuple[Array, Array]:
-        values, chains = block
-        # A search in two levels is two kernels; bisection would be one for each bit.
+    def rank_block(lowest: Array, block: tuple[Array, Array]) -> tuple[Array, Array]:
+        values, paths = block
+        # `lowest` is cut into pages. A search in two levels is two kernels; bisection would be one for each
+        # bit.
         page = jnp.minimum((lowest[:, -1] <= values[:, None]).sum(axis=1, dtype=jnp.int32), len(lowest) - 1)
-        least = page * size + (lowest[page] <= values[:, None]).sum(axis=1, dtype=jnp.int32)
-        rank = jnp.where(chains >= 0, least + chains, 0).max(axis=1)
+        least_rank = page * size + (lowest[page] <= values[:, None]).sum(axis=1, dtype=jnp.int32)
+        rank = jnp.where(paths >= 0, least_rank + paths, 0).max(axis=1)
         return lowest.reshape(-1).at[rank].min(values, mode="drop").reshape(lowest.shape), rank
 
-    return layout.scan(place, jnp.full_like(blocks, jnp.iinfo(blocks.dtype).max), (blocks, chains))[1]
+    no_fronts = jnp.full_like(blocks, jnp.iinfo(blocks.dtype).max)
+    ranks: Array = layout.scan(rank_block, no_fronts, (blocks, paths))[1]
+    return ranks
 
 
 def _in_kernels(device: str, blocks: Array) -> Array:
-    """A team for each block finds its chains. Then one team takes the blocks in turn."""
+    """The same in two fused kernels.
+
+    The first finds the paths of all blocks, and the second ranks them in turn.
+    """
     size = blocks.shape[1]
-    return in_one_team(device, size, _ranked, blocks, in_teams(device, size, _chains, None, blocks))
+    paths = in_teams(device, size, _paths_in_block, None, blocks)
+    return in_one_team(device, size, _ranks_from_paths, blocks, paths)
 
 
-def _chains(_: None, values: Array) -> Array:
-    """`[from, to]`."""
+def _paths_in_block(_: None, values: Array) -> Array:
+    """The longest paths `[from, to]`, worked out from the last point back to the first.
+
+    Each thread is one `to`.
+    """
     layout, size = Inside(), len(values)
 
-    def from_point(done: Array, chains: Array) -> Array:
+    def from_point(done: Array, paths: Array) -> Array:
         start = jnp.uint32(size - 1) - done
 
-        def through(number: Array, longest: Array) -> Array:
-            onward = chains[start + 1 + number].astype(jnp.int32)
+        def through_later_point(number: Array, longest: Array) -> Array:
+            onward = paths[start + 1 + number].astype(jnp.int32)
             leads_on = (values[start] <= values[start + 1 + number]) & (onward >= 0)
             return jnp.where(leads_on, jnp.maximum(longest, onward + 1), longest)
 
-        own = jnp.where(jnp.arange(size, dtype=jnp.uint32) == start, jnp.int32(0), -1)
-        return layout.with_row(chains, start, layout.repeat(done, through, own).astype(jnp.int8))
+        to_itself = jnp.where(jnp.arange(size, dtype=jnp.uint32) == start, jnp.int32(0), -1)
+        longest = layout.repeat(done, through_later_point, to_itself)
+        return layout.with_row(paths, start, longest.astype(jnp.int8))
 
-    return layout.repeat(size, from_point, jnp.zeros((size, size), jnp.int8))
+    paths: Array = layout.repeat(size, from_point, jnp.zeros((size, size), jnp.int8))
+    return paths
 
 
-def _ranked(blocks: Array, chains: Array) -> Array:
-    layout, steps = Inside(), (blocks.size - 1).bit_length()
+def _ranks_from_paths(blocks: Array, paths: Array) -> Array:
+    layout, search_steps = Inside(), (blocks.size - 1).bit_length()
 
-    def place(lowest: Array, block: tuple[Array, Array]) -> tuple[Array, Array]:
-        values, chains = block
-        least = jnp.zeros(len(values), jnp.int32)
-        for step in (1 << power for power in reversed(range(steps))):
-            least += jnp.where(layout.take(lowest, least + step - 1) <= values, step, 0)
-        # Written out, so that a thread waits for all its loads at once.
-        longest = [jnp.where(own >= 0, start + own, 0) for start, own in zip(least, chains, strict=True)]
-        rank = layout.fold(jnp.maximum, longest)
+    def rank_block(lowest: Array, block: tuple[Array, Array]) -> tuple[Array, Array]:
+        values, paths = block
+        least_rank = jnp.zeros(len(values), jnp.int32)
+        for step in (1 << power for power in reversed(range(search_steps))):  # a binary search
+            least_rank += jnp.where(layout.take(lowest, least_rank + step - 1) <= values, step, 0)
+        # This loop over the paths' starts is written out, so that a thread waits for all its loads at once.
+        by_start = [
+            jnp.where(length >= 0, start_rank + length, 0)
+            for start_rank, length in zip(least_rank, paths, strict=True)
+        ]
+        rank = layout.fold(jnp.maximum, by_start)
         return lowest.at[rank].min(values, mode="drop"), rank
 
-    return lax.scan(place, jnp.full(1 << steps, jnp.iinfo(blocks.dtype).max, blocks.dtype), (blocks, chains))[1]
+    no_fronts = jnp.full(1 << search_steps, jnp.iinfo(blocks.dtype).max, blocks.dtype)
+    _, ranks = lax.scan(rank_block, no_fronts, (blocks, paths))
+    return ranks
 
 
 @cache
-def _require_sound(device: str, shape: tuple[int, ...], dtype: np.dtype) -> None:
-    """Wrong ranks would spoil a search without a sign, so the kernels first rank some points beside Python."""
+def _require_correct_kernels(device: str, shape: tuple[int, ...], dtype: np.dtype) -> None:
+    """Wrong ranks would spoil a search without a sign, so the kernels must first agree with plain Python."""
     values = np.random.default_rng(0).integers(_TRIAL_VALUES, size=shape, dtype=dtype)
-    lowest, expected = list[int](), list[int]()
+    lowest: list[int] = []
+    expected = []
     for value in values.ravel().tolist():
-        expected.append(rank := bisect_right(lowest, value))
+        rank = bisect_right(lowest, value)
         lowest[rank : rank + 1] = [value]
+        expected.append(rank)
 
-    def ranked() -> Any:
+    def on_the_device() -> np.ndarray:
         with settings.own_work(settings.x64()):
-            return np.asarray(
-                jax.jit(settings.array_code(partial(_in_kernels, device)))(
-                    jax.device_put(values, named(device))
-                )
-            )
+            ranks_of = jax.jit(settings.array_code(partial(_in_kernels, device)))
+            return np.asarray(ranks_of(jax.device_put(values, named(device))))
 
-    if on_trial(ranked).ravel().tolist() != expected:
+    if on_trial(on_the_device).ravel().tolist() != expected:
         raise KernelError("a fused kernel ranks points wrongly on this device")

@@ -1,4 +1,4 @@
-"""Dominance in any number of objectives, which may be floats. It takes O(P²) time, and O(P) memory."""
+"""Dominance in any number of objectives, which may be floats. P points take O(P²) time and O(P) memory."""
 
 from collections.abc import Sequence
 from functools import partial, reduce
@@ -9,13 +9,14 @@ from jax import Array, lax
 from ..backend.layout import Layout
 from ..backend.sorting import argsort
 from ..evaluation.own_objectives import worst_score
-from .blocks import longest_chains
+from .blocks import longest_paths
 
-Columns = Sequence[Array]  # an array for each objective
+Columns = Sequence[Array]  # an array for each objective; those of two sets of points are broadcast together
 
 
 def is_no_worse(a: Columns, b: Columns) -> Array:
-    return reduce(jnp.logical_and, (own <= other for own, other in zip(a, b, strict=True)))
+    """Whether `a` is at most `b` in every objective."""
+    return reduce(jnp.logical_and, (of_a <= of_b for of_a, of_b in zip(a, b, strict=True)))
 
 
 def is_better(a: Columns, b: Columns) -> Array:
@@ -24,52 +25,63 @@ def is_better(a: Columns, b: Columns) -> Array:
 
 
 def ranks(layout: Layout, scores: Columns) -> Array:
-    """In lexicographic order, only an earlier point can dominate a later one, so one pass settles all ranks."""
+    """Each point's non-dominated rank, from 0.
+
+    In lexicographic order, only an earlier point can dominate a later one, so one pass settles all ranks.
+    """
     order, count = argsort(layout, *scores), len(scores[0])
-    size = min(layout.block, count) if layout.wide else 1
-    columns = [
-        jnp.pad(each[order], (0, -count % size), constant_values=worst_score(each.dtype)) for each in scores
-    ]
-    in_order = layout.kernel(partial(_ranks_in_order, layout, size))(columns)[:count]
+    block_size = min(layout.block, count) if layout.wide else 1
+    padding = 0, -count % block_size
+    columns = [jnp.pad(values[order], padding, constant_values=worst_score(values.dtype)) for values in scores]
+    in_order = layout.kernel(partial(_ranks_in_order, layout, block_size))(columns)[:count]
     return layout.kernel(lambda rank, order: layout.put(rank, order, count))(in_order, order)
 
 
-def _ranks_in_order(layout: Layout, size: int, columns: Columns) -> Array:
-    """Each block of so many points raises the ranks of all that it dominates."""
+def _ranks_in_order(layout: Layout, block_size: int, columns: Columns) -> Array:
+    """Each block of points in turn settles its own ranks, and raises those of all points that it dominates."""
 
-    def push(number: Array, rank: Array) -> Array:
-        own_rank, *own = layout.cut(
-            [lax.dynamic_slice_in_dim(each, number * size, size) for each in (rank, *columns)]
+    def raise_ranks(number: Array, rank: Array) -> Array:
+        block_rank, *block = layout.cut(
+            [lax.dynamic_slice_in_dim(values, number * block_size, block_size) for values in (rank, *columns)]
         )
-        in_a_column = [each[:, None] for each in own]
-        if size > 1:
-            chains = longest_chains(is_better(own, in_a_column))
-            own_rank = jnp.where(chains >= 0, own_rank + chains, 0).max(axis=1)
-        raised = jnp.where(is_better(in_a_column, columns), own_rank[:, None] + 1, 0)
-        return jnp.maximum(rank, raised.max(axis=0) if size > 1 else raised[0])
+        block_as_column = [values[:, None] for values in block]
+        if block_size > 1:  # its points may dominate each other
+            paths = longest_paths(is_better(block, block_as_column))
+            block_rank = jnp.where(paths >= 0, block_rank + paths, 0).max(axis=1)
+        raised = jnp.where(is_better(block_as_column, columns), block_rank[:, None] + 1, 0)
+        return jnp.maximum(rank, raised.max(axis=0) if block_size > 1 else raised[0])
 
-    return layout.repeat(len(columns[0]) // size, push, jnp.zeros(len(columns[0]), jnp.int32))
+    count = len(columns[0])
+    rank: Array = layout.repeat(count // block_size, raise_ranks, jnp.zeros(count, jnp.int32))
+    return rank
 
 
 def survivors(layout: Layout, front: Columns, size: Array, newcomers: Columns) -> Array:
-    """A mask over the front's entries, of which `size` are in use, and then over the newcomers.
+    """Which points form the new front: a mask over the front's entries, and then over the newcomers.
 
-    It is true for the points that nothing dominates; of equal ones, for the first.
+    Only the first `size` entries of `front` are in use. Of equal points, the first survives.
     """
 
     def beaten(front: Columns, size: Array, newcomers: Columns) -> tuple[Array, Array]:
+        """For the front's entries and for the newcomers, 1 where another point puts it out, and otherwise 0."""
         numbers = jnp.arange(len(newcomers[0]), dtype=jnp.int32)
 
-        def by_old(point: tuple[Array, Columns]) -> Array:
-            return (is_no_worse(point[1], newcomers) & (point[0] < size)).astype(jnp.int32)
+        def old_beaten_by_new(point: Columns) -> Array:
+            return is_better(point, front).astype(jnp.int32)
 
-        def by_new(point: tuple[Array, Columns]) -> Array:
-            is_ahead = (point[0] < numbers) | ~is_no_worse(newcomers, point[1])
-            return (is_no_worse(point[1], newcomers) & is_ahead).astype(jnp.int32)
+        def new_beaten_by_old(numbered_point: tuple[Array, Columns]) -> Array:
+            number, point = numbered_point
+            return (is_no_worse(point, newcomers) & (number < size)).astype(jnp.int32)
 
-        old = layout.total(jnp.bitwise_or, lambda point: is_better(point, front).astype(jnp.int32), newcomers)
-        new = layout.total(jnp.bitwise_or, by_old, (jnp.arange(len(front[0]), dtype=jnp.int32), front))
-        return old, new | layout.total(jnp.bitwise_or, by_new, (numbers, newcomers))
+        def new_beaten_by_new(numbered_point: tuple[Array, Columns]) -> Array:
+            number, point = numbered_point
+            is_earlier_or_differs = (number < numbers) | ~is_no_worse(newcomers, point)
+            return (is_no_worse(point, newcomers) & is_earlier_or_differs).astype(jnp.int32)
 
-    old, new = layout.kernel(beaten)(list(front), size, list(newcomers))
-    return jnp.concatenate([(old == 0) & (jnp.arange(len(old)) < size), new == 0])
+        old = layout.total(jnp.bitwise_or, old_beaten_by_new, newcomers)
+        front_numbers = jnp.arange(len(front[0]), dtype=jnp.int32)
+        new = layout.total(jnp.bitwise_or, new_beaten_by_old, (front_numbers, front))
+        return old, new | layout.total(jnp.bitwise_or, new_beaten_by_new, (numbers, newcomers))
+
+    old_beaten, new_beaten = layout.kernel(beaten)(list(front), size, list(newcomers))
+    return jnp.concatenate([(old_beaten == 0) & (jnp.arange(len(old_beaten)) < size), new_beaten == 0])
