@@ -1,4 +1,7 @@
-"""One population of one instance, and all the evaluators that have been shown to agree on it."""
+"""A contest: one population of one instance, and the evaluators that are timed on it.
+
+An evaluator enters only after it has given the same scores as ours.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -8,6 +11,7 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..backend import devices
 from ..errors import HfespError, quote
@@ -26,8 +30,8 @@ INSTALL_BENCH = "pip install 'hfesp-jax[bench]'"
 _PYTHON_OPERATIONS, _PYTHON_CHROMOSOMES = 30_000, 64
 
 
-class Place(NamedTuple):
-    """Where our evaluator runs."""
+class Placement(NamedTuple):
+    """A device and a layout in which our evaluator runs."""
 
     device: devices.Device
     layout: str
@@ -38,40 +42,45 @@ class Place(NamedTuple):
 
     @property
     def is_a_stand_in(self) -> bool:
+        """Whether a CPU runs a layout that is meant for a GPU."""
         return self.device.platform == "cpu" and self.layout != "tiled"
 
 
-def usual_place() -> Place:
+def usual_placement() -> Placement:
+    """The one that a user gets by default."""
     (device,) = devices.resolve("auto")
-    return Place(device, devices.layout_name(device, "auto"))
+    return Placement(device, devices.layout_name(device, "auto"))
 
 
-def all_places() -> list[Place]:
-    """The usual one first. Where there is only a CPU, it runs a GPU's layouts too, which checks them."""
-    usual, (cpu,) = usual_place(), devices.resolve("cpu")
-    can_fuse = devices.is_nvidias(usual.device) or (usual.device == cpu and find_spec("warp"))
-    others = [
-        *[Place(usual.device, "fused")] * bool(can_fuse),
-        Place(usual.device, "wide"),
-        Place(cpu, "tiled"),
-    ]
-    return list(dict.fromkeys([usual, *others]))
+def all_placements() -> list[Placement]:
+    """All that can run here, the usual one first.
+
+    Where there is only a CPU, it runs a GPU's layouts as a check.
+    """
+    usual, (cpu,) = usual_placement(), devices.resolve("cpu")
+    placements = [usual]
+    if devices.is_nvidias(usual.device) or (usual.device == cpu and find_spec("warp")):
+        placements.append(Placement(usual.device, "fused"))
+    placements += [Placement(usual.device, "wide"), Placement(cpu, "tiled")]
+    return list(dict.fromkeys(placements))
 
 
 def decoding_of(instance: Instance) -> str:
-    """The baselines for a plant keep one job order."""
+    """The decoding that all evaluators use. The baselines for a plant keep one job order at every stage."""
     return "first-come" if ticks_of(instance).plant.is_classic else "row-order"
 
 
 @dataclass
 class Contest:
+    """The chromosomes `order` and `machines`, and a call that scores them for each evaluator."""
+
     instance: Instance
     order: np.ndarray
     machines: np.ndarray
     baselines: dict[str, Timed] = field(default_factory=dict)
-    ours: dict[str, Timed] = field(default_factory=dict)  # by the name of the place; the usual one first
-    compile_seconds: dict[str, float] = field(default_factory=dict)  # likewise
-    notes: list[str] = field(default_factory=list)  # on the evaluators that are missing
+    ours: dict[str, Timed] = field(default_factory=dict)  # by the placement's name, the usual one first
+    compile_seconds: dict[str, float] = field(default_factory=dict)  # by the same names
+    notes: list[str] = field(default_factory=list)  # why evaluators are missing
 
     @property
     def population(self) -> int:
@@ -79,72 +88,92 @@ class Contest:
 
     @property
     def usual(self) -> Timed:
+        """Our evaluator in its usual placement."""
         return next(iter(self.ours.values()))
 
-    def call(self, place: Place, *population: object) -> Callable[[], object]:
-        """With no option that a user would leave out. It returns NumPy arrays, and so waits for its results."""
-        call = partial(evaluate, self.instance, *population)
+    def call(self, placement: Placement, order: ArrayLike, machines: ArrayLike) -> Callable[[], object]:
+        """A call of `evaluate` as a user would write it.
+
+        It returns NumPy arrays, and so waits for its results.
+        """
+        call = partial(evaluate, self.instance, order, machines)
         if not ticks_of(self.instance).plant.is_classic:
             call = partial(call, decoding=decoding_of(self.instance), objectives=USUAL)
-        return call if place == usual_place() else partial(call, device=place.device, layout=place.layout)
+        if placement != usual_placement():
+            call = partial(call, device=placement.device, layout=placement.layout)
+        return call
 
     def require_agreement(self, name: str, scores: object) -> None:
-        """With ours in its usual place. `scores` may be those of the first chromosomes alone."""
-        found = np.array(scores)
-        expected = np.array(self.usual[0]())[:, : found.shape[1]]
-        for number in np.flatnonzero((found != expected).any(axis=0))[:1]:
-            theirs, ours = found[:, number].tolist(), expected[:, number].tolist()
+        """Raise unless `scores[objectives, chromosomes]` equal ours.
+
+        They may be of the first chromosomes only.
+        """
+        call_ours, _ = self.usual
+        theirs = np.array(scores)
+        ours = np.array(call_ours())[:, : theirs.shape[1]]
+        differing = np.flatnonzero((theirs != ours).any(axis=0))
+        if len(differing) > 0:
+            number = differing[0]
             raise HfespError(
                 f"the evaluators disagree on {quote(self.instance.name)}: for chromosome {number}, "
-                f"{name} gives {theirs}, and ours on {next(iter(self.ours))} gives {ours}"
+                f"{name} gives {theirs[:, number].tolist()}, "
+                f"and ours on {next(iter(self.ours))} gives {ours[:, number].tolist()}"
             )
 
 
-def contest(
-    instance: Instance, population: int, places: Sequence[Place] = (), baselines: Sequence[str] = BASELINES
+def make_contest(
+    instance: Instance,
+    population: int,
+    placements: Sequence[Placement] = (),
+    baselines: Sequence[str] = BASELINES,
 ) -> Contest:
-    """On random chromosomes. Without `places`, ours runs in its usual one."""
-    entered = Contest(instance, *random_chromosomes(instance, population))
-    for place in places or [usual_place()]:
-        _enter_ours(entered, place)
-    if not entered.ours:  # the usual place was one of fused kernels
-        _enter_ours(entered, Place(usual_place().device, "wide"))
+    """A contest on random chromosomes. Without `placements`, ours runs in its usual one."""
+    contest = Contest(instance, *random_chromosomes(instance, population))
+    for placement in placements or [usual_placement()]:
+        _enter_ours(contest, placement)
+    if not contest.ours:  # the only placement was a fused one, and its kernels failed
+        _enter_ours(contest, Placement(usual_placement().device, "wide"))
     for name in baselines:
-        _enter_baseline(entered, name)
-    return entered
+        _enter_baseline(contest, name)
+    return contest
 
 
-def _enter_ours(entered: Contest, place: Place) -> None:
-    instance = entered.instance
-    problem = placed(instance, place.device, place.layout, USUAL, decoding_of(instance))
-    if place.layout == "fused" and not problem.layout.fused:
-        entered.notes.append(
-            f"Ours on {place.name} is left out for {quote(instance.name)}: the wide layout has taken over."
+def _enter_ours(contest: Contest, placement: Placement) -> None:
+    instance = contest.instance
+    problem = placed(instance, placement.device, placement.layout, USUAL, decoding_of(instance))
+    if placement.layout == "fused" and not problem.layout.fused:
+        contest.notes.append(
+            f"Ours on {placement.name} is left out for {quote(instance.name)}: the wide layout has taken over."
         )
         return
-    given = {place.name: (entered.order, entered.machines)}
-    if place.device.platform != "cpu":  # a search keeps its population there, and so pays for no transfer
-        given[f"{place.name}, its own arrays"] = jax.device_put(given[place.name], place.device)
-    for name, population in given.items():
-        call = entered.call(place, *population)
-        entered.ours[name] = call, entered.population
-        entered.compile_seconds[name] = max(seconds_of(call) - seconds_of(call), 0)
-        entered.require_agreement(f"ours on {name}", call())
+    populations = {placement.name: (contest.order, contest.machines)}
+    if placement.device.platform != "cpu":  # a search keeps its population there, and so pays for no transfer
+        on_device = jax.device_put(populations[placement.name], placement.device)
+        populations[f"{placement.name}, its own arrays"] = on_device
+    for name, population in populations.items():
+        call = contest.call(placement, *population)
+        contest.ours[name] = call, contest.population
+        with_compiling, without_compiling = seconds_of(call), seconds_of(call)
+        contest.compile_seconds[name] = max(with_compiling - without_compiling, 0)
+        contest.require_agreement(f"ours on {name}", call())
 
 
-def _enter_baseline(entered: Contest, name: str) -> None:
+def _enter_baseline(contest: Contest, name: str) -> None:
     try:
-        evaluator, sample = _baseline(name, entered.instance)
+        evaluator, sample = _baseline(name, contest.instance)
     except NotCoveredError as cause:
-        entered.notes.append(f"{name} is left out: {cause}.")
+        contest.notes.append(f"{name} is left out: {cause}.")
         return
-    order, machines = entered.order[:sample], entered.machines[:sample]
-    entered.require_agreement(name, _in_units(entered.instance, *evaluator(order, machines)))
-    entered.baselines[name] = partial(evaluator, order, machines), len(order)
+    order, machines = contest.order[:sample], contest.machines[:sample]
+    contest.require_agreement(name, _in_units(contest.instance, *evaluator(order, machines)))
+    contest.baselines[name] = partial(evaluator, order, machines), len(order)
 
 
 def _baseline(name: str, instance: Instance) -> tuple[Evaluator, int | None]:
-    """Also the number of chromosomes beyond which its rate stays the same, if it is slow."""
+    """The evaluator of that name, and the size of the sample to time it on, or None for the whole population.
+
+    A slow one gets only as many chromosomes as it needs to reach its full rate.
+    """
     if name == "Python":
         fitting = _PYTHON_OPERATIONS // (len(instance.jobs) * len(instance.stages))
         return python_decoder.evaluator(instance), max(1, min(fitting, _PYTHON_CHROMOSOMES))
@@ -154,13 +183,16 @@ def _baseline(name: str, instance: Instance) -> tuple[Evaluator, int | None]:
         from .baselines import numba_decoder, numba_plant
     except ImportError as error:
         raise NotCoveredError(f"it does not load ({quote(error)}); {INSTALL_BENCH} installs it") from error
-    return (numba_decoder if ticks_of(instance).plant.is_classic else numba_plant).evaluator(instance), None
+    decoder = numba_decoder if ticks_of(instance).plant.is_classic else numba_plant
+    return decoder.evaluator(instance), None
 
 
 def _in_units(instance: Instance, makespan: np.ndarray, energy: np.ndarray) -> list[np.ndarray]:
-    """As `evaluate` gives them."""
+    """Scores in ticks as `evaluate` gives them: in the instance's numbers, and infinite beyond the
+    tariff's end.
+    """
     ticks = ticks_of(instance)
     scores = [array_from_ticks(makespan, ticks.time_digits), array_from_ticks(energy, ticks.energy_digits)]
     if ticks.plant.until is None:
         return scores
-    return [np.where(makespan > ticks.plant.until, np.inf, each) for each in scores]
+    return [np.where(makespan > ticks.plant.until, np.inf, values) for values in scores]

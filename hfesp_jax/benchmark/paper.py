@@ -22,10 +22,10 @@ from .contest import INSTALL_BENCH
 from .reporting import Row, Rows, environment, markdown, write_table
 
 RIVALS = "nsga2", "isfla", "insga2"
-ALGORITHMS = "imoma", *RIVALS
+ALGORITHMS: tuple[str, ...] = ("imoma", *RIVALS)
 GENERATIONS = 100
-EVALUATIONS = 20_100  # those of IMOMA in so many generations
-SIZES = list(product((20, 40, 60, 80, 100, 120), (3, 4), (4, 5)))
+EVALUATIONS = 20_100  # what IMOMA makes in so many generations
+SIZES = list(product((20, 40, 60, 80, 100, 120), (3, 4), (4, 5)))  # jobs, stages, and machines in a stage
 TABLE_2_SIZES = [(jobs, 3, 5) for jobs in (40, 60, 80, 100)]
 ABLATION_SIZES = [(20, 3, 4), (60, 3, 5), (120, 4, 5)]
 FIGURE_6_SIZE = 80, 3, 5
@@ -37,7 +37,8 @@ ABLATIONS = [
     replace(hf.algorithm("imoma", annealing=False), name="no annealing"),
     NO_LOCAL_SEARCH,
 ]
-# The paper's two indicators are raw, so that energy decides them. Beside them stand normalised ones.
+# The paper's two indicators are in raw numbers, where energy decides them. So normalised ones stand beside
+# them.
 LABELS = {
     "IGD": "igd",
     "SP": "spacing",
@@ -48,12 +49,16 @@ LABELS = {
 
 
 def instance_of(size: tuple[int, int, int]) -> hf.Instance:
-    # A seed for each size, or small instances would share their numbers with large ones.
+    # Each size has its own seed, or small instances would share their numbers with large ones.
     return hf.generate(*size, seed=SIZES.index(size))
 
 
 def comparison_table(comparison: hf.Comparison, times_of: tuple[str, ...]) -> Rows:
-    columns = [*((*each, ALGORITHMS) for each in LABELS.items()), ("seconds", "seconds", times_of)]
+    """For each size, every indicator's mean for every algorithm, and the seconds of the algorithms
+    `times_of`.
+    """
+    columns = [(label, indicator, ALGORITHMS) for label, indicator in LABELS.items()]
+    columns.append(("seconds", "seconds", times_of))
     rows: dict[str, dict[str, float]] = {}
     for label, indicator, names in columns:
         for size, means in comparison.table(indicator).items():
@@ -64,13 +69,16 @@ def comparison_table(comparison: hf.Comparison, times_of: tuple[str, ...]) -> Ro
 
 
 def wilcoxon_table(comparison: hf.Comparison) -> Rows:
+    """For each rival and indicator: on how many sizes IMOMA is better, and the p-value of the
+    signed-rank test.
+    """
     rows = []
     for rival in RIVALS:
         row: Row = {"imoma against": rival}
         for label, indicator in LABELS.items():
-            sign = -1 if indicator.endswith("hypervolume") else 1
+            sign = -1 if indicator.endswith("hypervolume") else 1  # so that less is better
             means = comparison.table(indicator).values()
-            wins = sum(sign * each["imoma"] < sign * each[rival] for each in means)
+            wins = sum(sign * mean_of["imoma"] < sign * mean_of[rival] for mean_of in means)
             row[f"{label}: imoma better"] = f"{wins} of {len(means)}"
             row[f"{label}: p"] = comparison.wilcoxon("imoma", rival, indicator)
         rows.append(row)
@@ -96,7 +104,7 @@ def pymoo_fronts(instance: hf.Instance, seeds: range) -> list[np.ndarray]:
 
 
 def joined(comparisons: Iterable[hf.Comparison]) -> hf.Comparison:
-    return hf.Comparison([run for each in comparisons for run in each.runs])
+    return hf.Comparison([run for comparison in comparisons for run in comparison.runs])
 
 
 def mean_seconds(comparison: hf.Comparison) -> float:
@@ -104,21 +112,22 @@ def mean_seconds(comparison: hf.Comparison) -> float:
 
 
 def figure_3(path: Path) -> None:
-    """The first random chromosome that blocking delays, decoded with and without it."""
+    """Gantt charts of the first random chromosome that blocking delays, decoded without and with blocking."""
     blocked = hf.generate(5, 3, 2)
     buffered = blocked.with_blocking("none")
     order, machines = hf.random_chromosomes(blocked, 100)
     delayed = hf.evaluate(blocked, order, machines).makespan > hf.evaluate(buffered, order, machines).makespan
     figure = Figure(figsize=(10, 6.5), layout="constrained")
     axes = figure.subplots(2, sharex=True)
-    for ax, instance, label in zip(
-        axes, (buffered, blocked), ("unlimited buffers", "blocking after S2"), strict=True
-    ):
-        hf.plot_gantt(hf.decode(instance, order[delayed][0], machines[delayed][0]), ax=ax).set_ylabel(label)
+    charts = {"unlimited buffers": buffered, "blocking after S2": blocked}
+    for ax, (label, instance) in zip(axes, charts.items(), strict=True):
+        plan = hf.decode(instance, order[delayed][0], machines[delayed][0])
+        hf.plot_gantt(plan, ax=ax).set_ylabel(label)
     write_bytes(path, as_png(figure))
 
 
 def figure_6(path: Path, comparison: hf.Comparison) -> None:
+    """The front of each algorithm's first run on one instance."""
     name = instance_of(FIGURE_6_SIZE).name
     shown = hf.Comparison([run for run in comparison.runs if (run.instance, run.seed) == (name, 0)])
     figure = Figure(figsize=(7, 4.5), layout="constrained")
@@ -133,11 +142,15 @@ def figure_6(path: Path, comparison: hf.Comparison) -> None:
 
 
 def reproduce(out: Path, quick: bool) -> None:
-    """Runs are kept under `out/runs`, and one that is there already is not repeated."""
-    seeds, many = (range(3), range(3)) if quick else (range(10), range(30))
+    """Write all tables and figures to `out`.
+
+    Runs are kept in `out/runs`, and one that is there is not repeated.
+    """
+    seeds, ablation_seeds = (range(3), range(3)) if quick else (range(10), range(30))
     sizes = sorted({SIZES[0], FIGURE_6_SIZE}) if quick else SIZES
     write_text(writable_folder(out) / "environment.md", markdown([environment()]))
-    if not (has_pymoo := find_spec("pymoo") and find_spec("numba")):
+    has_pymoo = find_spec("pymoo") and find_spec("numba")
+    if not has_pymoo:
         print(f"The comparison with pymoo is left out; {INSTALL_BENCH} installs what it needs.")
     compare = partial(hf.compare, folder=out / "runs")
 
@@ -156,22 +169,21 @@ def reproduce(out: Path, quick: bool) -> None:
         if size in TABLE_2_SIZES:
             equal_generations.append(compare([shop], ALGORITHMS, seeds, generations=GENERATIONS))
         if size in ABLATION_SIZES:
-            ablated.append(compare([shop], ["imoma", *ABLATIONS], many, generations=GENERATIONS))
-            ablated_by_evaluations.append(
-                compare([shop], ["imoma", NO_LOCAL_SEARCH], many, evaluations=EVALUATIONS)
-            )
-            ablated_by_time.append(compare([shop], ["imoma", NO_LOCAL_SEARCH], many, time_limit=seconds))
+            ablated.append(compare([shop], ["imoma", *ABLATIONS], ablation_seeds, generations=GENERATIONS))
+            compare_local_search = partial(compare, [shop], ["imoma", NO_LOCAL_SEARCH], ablation_seeds)
+            ablated_by_evaluations.append(compare_local_search(evaluations=EVALUATIONS))
+            ablated_by_time.append(compare_local_search(time_limit=seconds))
         if size in ABLATION_SIZES and has_pymoo:
-            ours = compare([shop], ["nsga2"], many, generations=GENERATIONS)
-            with_pymoo.append(ours.with_fronts(shop.name, "pymoo", pymoo_fronts(shop, many)))
+            ours = compare([shop], ["nsga2"], ablation_seeds, generations=GENERATIONS)
+            with_pymoo.append(ours.with_fronts(shop.name, "pymoo", pymoo_fronts(shop, ablation_seeds)))
 
     main_runs = joined(equal_time)
     publish("table1", comparison_table(main_runs, ("imoma",)))
     publish("table2", comparison_table(joined(equal_generations), ALGORITHMS))
     publish("table3", wilcoxon_table(main_runs))
     write_text(out / "table1.tex", main_runs.statistics("normalised_igd").latex())
-    work = main_runs.table("evaluations").values()
-    publish("evaluations", [{name: round(fmean(each[name] for each in work)) for name in ALGORITHMS}])
+    by_size = main_runs.table("evaluations").values()
+    publish("evaluations", [{name: round(fmean(mean_of[name] for mean_of in by_size)) for name in ALGORITHMS}])
     publish("ablation", against_first(joined(ablated)))
     publish("local_search_at_equal_evaluations", against_first(joined(ablated_by_evaluations)))
     publish("local_search_at_equal_time", against_first(joined(ablated_by_time)))

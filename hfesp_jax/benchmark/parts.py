@@ -1,4 +1,7 @@
-"""The further tables of `hfesp benchmark`. Each takes the contests of the first, and the seconds for a row."""
+"""The further tables of `hfesp benchmark`, which its option `--part` chooses among.
+
+Each function in `TABLES` takes the contests of the main table, and the seconds to spend on one row.
+"""
 
 import subprocess
 import sys
@@ -17,11 +20,11 @@ from ..model.instance import ticks_of
 from ..model.numbers import array_from_ticks
 from ..model.objectives import USUAL
 from . import PAPERS_POPULATION, POPULATION
-from .contest import Contest, all_places, contest, decoding_of, usual_place
+from .contest import Contest, all_placements, decoding_of, make_contest, usual_placement
 from .reporting import Row
 from .timing import Timed, rates
 
-Found = TypeVar("Found")
+Output = TypeVar("Output")
 
 _SWEPT_POPULATIONS = 16, 128, 512, 2048, 65_536
 _SCENARIOS = 4096
@@ -34,35 +37,41 @@ print(open("/proc/self/status").read())
 
 
 def ways_to_call(contests: Sequence[Contest], seconds: float) -> list[Row]:
-    """Numba always gets the int32 arrays that suit it best."""
+    """Our rate over Numba's for each kind of argument. Numba always gets the int32 arrays that suit it best."""
     rows = []
-    for entered in (each for each in contests if "Numba" in each.baselines):
-        instance, arrays, place = entered.instance, (entered.order, entered.machines), usual_place()
+    for contest in contests:
+        if "Numba" not in contest.baselines:
+            continue
+        instance, arrays, placement = contest.instance, (contest.order, contest.machines), usual_placement()
         problem, on_device = hf.prepare(instance, objectives=USUAL), jax.device_put(arrays)
         ways: dict[str, Callable[[], object]] = {
-            "NumPy int32": entered.call(place, *arrays),
-            "NumPy int64": entered.call(place, *(each.astype(np.int64) for each in arrays)),
-            "JAX arrays": entered.call(place, *on_device),
+            "NumPy int32": contest.call(placement, *arrays),
+            "NumPy int64": contest.call(placement, *(array.astype(np.int64) for array in arrays)),
+            "JAX arrays": contest.call(placement, *on_device),
         }
         for name, call in ways.items():
-            entered.require_agreement(f"ours on {name}", call())
+            contest.require_agreement(f"ours on {name}", call())
         with own_work(problem.shape.needs_x64):
-            ways["score in jit"] = in_jit = _jitted(hf.score, instance, problem, *on_device)
-            scores, digits = in_jit(), map(ticks_of(instance).digits, USUAL)
+            score_in_jit = _jitted(hf.score, instance, problem, *on_device)
+            ways["score in jit"] = score_in_jit
+            scores, digits = score_in_jit(), map(ticks_of(instance).digits, USUAL)
             in_units = map(array_from_ticks, map(np.asarray, scores), digits)
-            entered.require_agreement("score", [np.where(scores.valid, each, np.inf) for each in in_units])
-            timed = {name: (call, entered.population) for name, call in ways.items()}
-            found = rates({"Numba": entered.baselines["Numba"]} | timed, seconds)
-        rows.append(_heading(entered) | {name: round(found[name] / found["Numba"], 2) for name in ways})
+            contest.require_agreement("score", [np.where(scores.valid, values, np.inf) for values in in_units])
+            timed = {name: (call, contest.population) for name, call in ways.items()}
+            rate_of = rates({"Numba": contest.baselines["Numba"]} | timed, seconds)
+        rows.append(_heading(contest) | {name: round(rate_of[name] / rate_of["Numba"], 2) for name in ways})
     return rows
 
 
 def by_population(contests: Sequence[Contest], seconds: float) -> list[Row]:
-    """Of the first instance."""
-    return [_beside_numba(contests[0].instance, each, seconds / 3) for each in _SWEPT_POPULATIONS]
+    """Ours beside Numba on the first instance, from tiny populations to a very large one."""
+    return [_beside_numba(contests[0].instance, population, seconds / 3) for population in _SWEPT_POPULATIONS]
 
 
 def other_lines(_: Sequence[Contest], seconds: float) -> list[Row]:
+    """Ours beside Numba on lines that differ from the paper's in their blocking, their numbers or
+    their size.
+    """
     base = hf.generate(120, 4, 5)
     tenths = np.random.default_rng(0).integers(10, 101, (120, 4, 5)) / 10
     decimal = hf.from_arrays(
@@ -76,45 +85,58 @@ def other_lines(_: Sequence[Contest], seconds: float) -> list[Row]:
         "decimal times": decimal,
         "64-bit times": large,
     }
-    sizes = (200, 10, 5), (500, 20, 1), (100, 3, 20)
-    return [
-        *(
-            _beside_numba(each, POPULATION, seconds) | {"instance": f"{base.name}, {name}"}
-            for name, each in variants.items()
-        ),
-        *(_beside_numba(hf.generate(*size), POPULATION, seconds) for size in sizes),
-        _beside_numba(base, 10_007, seconds),  # a prime, so that the tiles are uneven
+    rows = [
+        _beside_numba(variant, POPULATION, seconds) | {"instance": f"{base.name}, {name}"}
+        for name, variant in variants.items()
     ]
+    for size in (200, 10, 5), (500, 20, 1), (100, 3, 20):
+        rows.append(_beside_numba(hf.generate(*size), POPULATION, seconds))
+    rows.append(_beside_numba(base, 10_007, seconds))  # a prime, so that the tiles are uneven
+    return rows
 
 
 def whole_runs(contests: Sequence[Contest], seconds: float) -> list[Row]:
-    """IMOMA's whole call, timetables included: against pymoo at the paper's size, else against `evaluate`."""
+    """The rate of a whole run of IMOMA, timetables included.
+
+    It is compared with pymoo's NSGA-II at the paper's population, and otherwise with `evaluate` alone.
+    """
     rows = []
-    for entered in contests:
-        instance, population = entered.instance, entered.population
+    for contest in contests:
+        instance, population = contest.instance, contest.population
         is_small = population <= PAPERS_POPULATION
         generations = 100 if is_small else 20
         search = partial(hf.run, instance, "imoma", 0, population, generations, objectives=USUAL)
-        result, name, other = search(), "evaluate", entered.usual
-        if is_small and "Numba" in entered.baselines and "NumPy" in entered.baselines and find_spec("pymoo"):
+        result = search()
+        rival_name, rival = "evaluate", contest.usual
+        # pymoo runs on the Numba decoder of the paper's shop. The NumPy baseline enters only for that shop.
+        if is_small and "Numba" in contest.baselines and "NumPy" in contest.baselines and find_spec("pymoo"):
             from .baselines import pymoo_nsga2
 
             solve = partial(pymoo_nsga2.solve, instance, 0, population, generations)
-            name, other = "pymoo", (solve, solve().evaluations)
-        found = rates({"IMOMA": (search, result.evaluations), name: other}, seconds)
-        row: Row = {"IMOMA": round(found["IMOMA"]), "against": name, "its rate": round(found[name])}
-        row |= {"ratio": round(found["IMOMA"] / found[name], 2), "compile s": round(result.compile_seconds, 1)}
-        rows.append(_heading(entered) | row)
+            rival_name, rival = "pymoo", (solve, solve().evaluations)
+        rate_of = rates({"IMOMA": (search, result.evaluations), rival_name: rival}, seconds)
+        row: Row = {
+            "IMOMA": round(rate_of["IMOMA"]),
+            "against": rival_name,
+            "its rate": round(rate_of[rival_name]),
+            "ratio": round(rate_of["IMOMA"] / rate_of[rival_name], 2),
+            "compile s": round(result.compile_seconds, 1),
+        }
+        rows.append(_heading(contest) | row)
     return rows
 
 
 def searches(contests: Sequence[Contest], seconds: float) -> list[Row]:
-    """On the last instance, in each layout that a device is meant to run."""
-    entered, rows = contests[-1], []
-    for place in (each for each in all_places() if not each.is_a_stand_in and each.name in entered.ours):
-        row: Row = {"instance": entered.instance.name, "on": place.name}
-        search = partial(hf.run, entered.instance, device=place.device, layout=place.layout)
-        for name, population in ("imoma", entered.population), ("anneal", None):
+    """The rates of IMOMA and of the default solver on the last instance, in each layout on its
+    proper device.
+    """
+    contest, rows = contests[-1], []
+    for placement in all_placements():
+        if placement.is_a_stand_in or placement.name not in contest.ours:
+            continue
+        row: Row = {"instance": contest.instance.name, "on": placement.name}
+        search = partial(hf.run, contest.instance, device=placement.device, layout=placement.layout)
+        for name, population in ("imoma", contest.population), ("anneal", None):
             search(name, population=population, generations=1)  # compiles
             result = search(name, population=population, time_limit=3 * seconds)
             row[name] = round(result.evaluations / result.seconds)
@@ -123,62 +145,69 @@ def searches(contests: Sequence[Contest], seconds: float) -> list[Row]:
 
 
 def scaling(_: Sequence[Contest], seconds: float) -> list[Row]:
-    short, long = (contest(hf.generate(jobs, 4, 5), POPULATION, baselines=()).usual for jobs in (120, 1200))
-    found = rates({"short": short, "long": long}, 2 * seconds)
-    growth = round(found["short"] / found["long"], 1)
+    """How the time grows with ten times the jobs, and on Linux the peak memory of a large run."""
+    short, long = (
+        make_contest(hf.generate(jobs, 4, 5), POPULATION, baselines=()).usual for jobs in (120, 1200)
+    )
+    rate_of = rates({"short": short, "long": long}, 2 * seconds)
+    growth = round(rate_of["short"] / rate_of["long"], 1)
     rows: list[Row] = [{"measure": "time for an evaluation, 1,200 jobs over 120", "value": growth}]
     if sys.platform == "linux":
         status = subprocess.run(
             [sys.executable, "-c", _PEAK_MEMORY], capture_output=True, text=True, check=True
         )
-        peak = round(int(status.stdout.split("VmHWM:")[1].split()[0]) * 1024 / 1e9, 2)
+        peak_kibibytes = int(status.stdout.split("VmHWM:")[1].split()[0])
+        peak = round(peak_kibibytes * 1024 / 1e9, 2)
         rows.append({"measure": "peak host GB, IMOMA at 120x4x5, population 65,536", "value": peak})
     return rows
 
 
 def research_rates(contests: Sequence[Contest], seconds: float) -> list[Row]:
     """Timetables and replayed scenarios a second, as shares of the rate of `score` under `jit`."""
-    rows, largest = [], {id(each.instance): each for each in sorted(contests, key=lambda each: each.population)}
-    for entered in largest.values():
-        instance, arrays = entered.instance, jax.device_put((entered.order, entered.machines))
+    by_population = sorted(contests, key=lambda contest: contest.population)
+    largest = {id(contest.instance): contest for contest in by_population}  # one for each instance
+    rows = []
+    for contest in largest.values():
+        instance, arrays = contest.instance, jax.device_put((contest.order, contest.machines))
         problem = hf.prepare(instance, objectives=USUAL)
-        plan = hf.decode(instance, entered.order[0], entered.machines[0], decoding=decoding_of(instance))
+        plan = hf.decode(instance, contest.order[0], contest.machines[0], decoding=decoding_of(instance))
         with own_work(problem.shape.needs_x64):
             times = np.asarray(problem.nominal_times)
             count = max(1, min(_SCENARIOS, _MOST_SCENARIO_TIMES // times.size))
             scenarios = times * np.random.default_rng(0).lognormal(0, 0.2, (count, *times.shape))
             calls: dict[str, Timed] = {
-                "score": (_jitted(hf.score, instance, problem, *arrays), entered.population),
-                "timetables": (_jitted(hf.timetables, instance, problem, *arrays), entered.population),
+                "score": (_jitted(hf.score, instance, problem, *arrays), contest.population),
+                "timetables": (_jitted(hf.timetables, instance, problem, *arrays), contest.population),
                 "replay": (partial(hf.replay, plan, scenarios), count),
             }
             for call, _ in calls.values():
                 call()  # compiles
-            found = rates(calls, seconds)
-        shares = {name: round(found[name] / found["score"], 3) for name in ("timetables", "replay")}
-        rows.append(_heading(entered) | {"score, a second": round(found["score"])} | shares)
+            rate_of = rates(calls, seconds)
+        shares = {name: round(rate_of[name] / rate_of["score"], 3) for name in ("timetables", "replay")}
+        rows.append(_heading(contest) | {"score, a second": round(rate_of["score"])} | shares)
     return rows
 
 
-def _jitted(function: Callable[..., Found], instance: hf.Instance, *arguments: object) -> Callable[[], Found]:
+def _jitted(function: Callable[..., Output], instance: hf.Instance, *arguments: object) -> Callable[[], Output]:
     """A call under a user's own `jit`, which waits for its results."""
     compiled = jax.jit(partial(function, decoding=decoding_of(instance)))
     return lambda: jax.block_until_ready(compiled(*arguments))
 
 
-def _heading(entered: Contest) -> Row:
-    return {"instance": entered.instance.name, "population": entered.population}
+def _heading(contest: Contest) -> Row:
+    return {"instance": contest.instance.name, "population": contest.population}
 
 
 def _beside_numba(instance: hf.Instance, population: int, seconds: float) -> Row:
-    entered = contest(instance, population, baselines=["Numba"])
-    found = rates(entered.baselines | {"ours": entered.usual}, seconds)
-    row = _heading(entered) | {name: round(rate) for name, rate in found.items()}
-    if "Numba" in found:
-        row["ours / Numba"] = round(found["ours"] / found["Numba"], 2)
-    return row | {"compile s": round(max(entered.compile_seconds.values()), 1)}
+    contest = make_contest(instance, population, baselines=["Numba"])
+    rate_of = rates(contest.baselines | {"ours": contest.usual}, seconds)
+    row = _heading(contest) | {name: round(rate) for name, rate in rate_of.items()}
+    if "Numba" in rate_of:
+        row["ours / Numba"] = round(rate_of["ours"] / rate_of["Numba"], 2)
+    return row | {"compile s": round(max(contest.compile_seconds.values()), 1)}
 
 
+# By the part's name: the table's title, and the function that measures it.
 TABLES: dict[str, tuple[str, Callable[[Sequence[Contest], float], list[Row]]]] = {
     "layouts": ("Searches on each device, in evaluations a second", searches),
     "ways": ("Ours over Numba, by the way it is called", ways_to_call),

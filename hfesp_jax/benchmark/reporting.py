@@ -15,16 +15,15 @@ from ..model.result import versions
 Row = dict[str, object]
 Rows = Sequence[Mapping[str, object]]
 FORMAT = 1
+# What Markdown would take for markup. An underscore within a word is not.
 _MARKUP = re.compile(r"[\\`*<>\[\]|$&~]|(?<!\w)_|_(?!\w)")
 
 
 def markdown(rows: Rows) -> str:
-    """With the columns lined up, so that a terminal shows it well too."""
+    """A Markdown table with its columns lined up, so that a terminal shows it well too."""
     columns = _columns(rows)
-    heading, *lines = [
-        list(map(_cell, columns)),
-        *([_cell(row.get(key, "")) for key in columns] for row in rows),
-    ]
+    heading = [_cell(column) for column in columns]
+    lines = [[_cell(row.get(column, "")) for column in columns] for row in rows]
     widths = [max(3, *map(len, column)) for column in zip(heading, *lines, strict=True)]
     are_numbers = [any(isinstance(row.get(key), int | float) for row in rows) for key in columns]
 
@@ -53,7 +52,7 @@ def _as_plain_text(text: str) -> str:
 
 
 def write_table(stem: Path, rows: Rows) -> None:
-    """As CSV and as Markdown."""
+    """Write the table twice, with the suffixes .csv and .md."""
     text = io.StringIO()
     writer = csv.DictWriter(text, _columns(rows), lineterminator="\n")
     writer.writeheader()
@@ -63,14 +62,15 @@ def write_table(stem: Path, rows: Rows) -> None:
 
 
 def environment() -> dict[str, str]:
+    """The processor, the device and the versions with which something is measured."""
     info = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
     model = re.search(r"model name\s*: (.*)", info)
-    found = {
+    machine = {
         "processor": (model[1] if model else platform.processor()) + (", AVX-512" if "avx512f" in info else ""),
         "device": devices.describe(devices.resolve("auto"), "auto"),
         "python": platform.python_version(),
     }
-    return found | versions("jax", "numba", "pymoo", "ortools")
+    return machine | versions("jax", "numba", "pymoo", "ortools")
 
 
 class Report:
@@ -90,10 +90,12 @@ class Report:
 
     def add(self, title: str, rows: Rows) -> None:
         self.tables[title] = rows
-        print(section := f"\n## {title}\n\n{markdown(rows)}", flush=True)
+        section = f"\n## {title}\n\n{markdown(rows)}"
+        print(section, flush=True)
         self._keep(section)
 
     def _keep(self, section: str) -> None:
+        """Both files are written again after each section, so that an interrupted benchmark loses nothing."""
         self.text += section
         if self.stem:
             write_text(self.stem.with_suffix(".md"), self.text)

@@ -1,4 +1,4 @@
-"""Rates that can be compared, also on a machine that others use."""
+"""Measures rates so that they can be compared with each other, even on a machine that others use."""
 
 import statistics
 import time
@@ -9,11 +9,14 @@ Timed = tuple[Callable[[], object], int]
 
 _FEWEST_ROUNDS = 3
 _TURN_SECONDS = 0.04
-_PAUSE_SECONDS = 0.02  # lets the threads of the contender before stop spinning
+_PAUSE_SECONDS = 0.02  # lets the previous contender's threads stop spinning
 
 
 def rates(contenders: Mapping[str, Timed], seconds: float) -> dict[str, float]:
-    """Evaluations a second: medians of rounds in which all take turns, so that a busy spell hits them alike."""
+    """Each contender's evaluations a second, as the median over rounds that together last about `seconds`.
+
+    In a round all of them take turns, so that a busy spell of the machine hits them alike.
+    """
     rounds: dict[str, list[float]] = {name: [] for name in contenders}
     end = time.perf_counter() + seconds
     while time.perf_counter() < end or min(map(len, rounds.values())) < _FEWEST_ROUNDS:

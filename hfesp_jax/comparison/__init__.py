@@ -1,1 +1,1 @@
-"""Algorithms side by side."""
+"""Comparing algorithms: running them on the same instances and seeds, and testing the differences."""

@@ -1,4 +1,4 @@
-"""The runs of a comparison, and what can be said of them."""
+"""The runs of a comparison, and their quality indicators, tables and tests."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -17,12 +17,15 @@ from ..model.fronts import non_dominated
 from ..model.names import require_name
 from .statistics import Statistics, entries_for
 
-_RAW = "igd", "igd_plus", "hypervolume", "spacing"
-INDICATORS = *_RAW, *(f"normalised_{name}" for name in _RAW), "seconds", "evaluations"
-_CORNER = 1.1  # of a hypervolume, as a factor on the worst values
+_RAW_INDICATORS = "igd", "igd_plus", "hypervolume", "spacing"
+INDICATORS = *_RAW_INDICATORS, *(f"normalised_{name}" for name in _RAW_INDICATORS), "seconds", "evaluations"
+_REFERENCE_POINT_FACTOR = 1.1  # a hypervolume reaches up to the worst values times this
+_MOST_NAMED = 10  # instances in a message
 
 
 class Run(NamedTuple):
+    """One run of one algorithm. Its `front` is `[points, objectives]`, in the instance's own numbers."""
+
     instance: str
     algorithm: str
     seed: int
@@ -43,7 +46,7 @@ class Note(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """Each indicator measures a run against the `reference_front` of its instance.
+    """The runs from `compare`. Each indicator measures a run against the `reference_front` of its instance.
 
     "hypervolume" is a share of the reference front's, up to 1.1 times the worst found in each objective. The
     indicators whose names begin with "normalised_" first scale each objective, so that the reference front runs
@@ -54,7 +57,8 @@ class Comparison:
     notes: Sequence[Note] = ()
 
     def __repr__(self) -> str:
-        instances, algorithms = ({run[field] for run in self.runs} for field in range(2))
+        instances = {run.instance for run in self.runs}
+        algorithms = {run.algorithm for run in self.runs}
         return (
             f"Comparison({len(self.runs)} runs of {len(algorithms)} algorithms on {len(instances)} instances)"
         )
@@ -76,15 +80,17 @@ class Comparison:
         """
         require_name(algorithm, "algorithm")
         columns = self._points(instance).shape[1]
-        first = 1 + max((run.seed for run in self.runs if run[:2] == (instance, algorithm)), default=-1)
+        seeds = [run.seed for run in self.runs if (run.instance, run.algorithm) == (instance, algorithm)]
+        first_seed = max(seeds, default=-1) + 1
         runs = []
         for number, front in enumerate(fronts):
-            if (points := indicators.checked_points(front, f"fronts[{number}]")).shape[1] != columns:
+            points = indicators.checked_points(front, f"fronts[{number}]")
+            if points.shape[1] != columns:
                 raise InputError(
                     f"fronts[{number}]: it has {points.shape[1]} objectives, but the others have {columns}"
                 )
-            own = np.array(non_dominated(points.tolist()))
-            runs.append(Run(instance, algorithm, first + number, own, 0, evaluations, seconds))
+            kept = np.array(non_dominated(points.tolist()))
+            runs.append(Run(instance, algorithm, first_seed + number, kept, 0, evaluations, seconds))
         if not runs:
             raise InputError("fronts: there must be at least one")
         return replace(self, runs=(*self.runs, *runs))
@@ -94,23 +100,28 @@ class Comparison:
         return np.array(non_dominated(self._points(instance).tolist()))
 
     def rows(self) -> list[dict[str, object]]:
-        """One for each run, with every indicator, as `pandas.DataFrame` and `csv.DictWriter` take them."""
-        values = {name: self._values(name) for name in INDICATORS}
+        """A dictionary for each run, with every indicator, as `pandas.DataFrame` and
+        `csv.DictWriter` take them.
+        """
+        columns = {name: self._values(name) for name in INDICATORS}
         return [
-            {"instance": run.instance, "algorithm": run.algorithm, "seed": run.seed, "points": len(run.front)}
-            | {name: own[number] for name, own in values.items()}
-            | {
+            {
+                "instance": run.instance,
+                "algorithm": run.algorithm,
+                "seed": run.seed,
+                "points": len(run.front),
+                **{name: values[number] for name, values in columns.items()},
                 "generations": run.generations,
-                "note": "; ".join(each.text for each in self.notes if each[:3] == run[:3]),
+                "note": "; ".join(self._notes_on(run)),
             }
             for number, run in enumerate(self.runs)
         ]
 
     def table(self, indicator: str) -> dict[str, dict[str, float]]:
-        """Means over the seeds, by instance and then algorithm."""
+        """An indicator's means over the seeds, by instance and then by algorithm."""
         return {
-            instance: {algorithm: fmean(values) for algorithm, values in own.items()}
-            for instance, own in self._samples(indicator).items()
+            instance: {algorithm: fmean(values) for algorithm, values in by_algorithm.items()}
+            for instance, by_algorithm in self._samples(indicator).items()
         }
 
     def statistics(
@@ -118,23 +129,25 @@ class Comparison:
     ) -> Statistics:
         """Means and deviations, and on each instance a rank-sum test of each algorithm `against` one of them.
 
-        That is the first unless given. The test is Mann and Whitney's, two-sided, at the level `alpha`, with
-        Holm's correction among the tests on one instance.
+        By default `against` is the first algorithm. The test is Mann and Whitney's, two-sided, at the level
+        `alpha`, with Holm's correction among the tests on one instance.
         """
         algorithms = list(dict.fromkeys(run.algorithm for run in self.runs))
-        if (against := against or next(iter(algorithms), "")) not in algorithms:
+        against = against or next(iter(algorithms), "")
+        if against not in algorithms:
             raise InputError(f"against: expected one of {', '.join(algorithms)}, found {quote(against)}")
         if not isinstance(alpha, Real) or not 0 < alpha < 1:
             raise InputError(f"alpha: expected a number between 0 and 1, found {quote(alpha)}")
         samples = self._samples(indicator)
-        for name in (
-            name for own in samples.values() for name, values in own.items() if np.isnan(values).any()
-        ):
-            raise InputError(f"the {indicator} of {quote(name)} are not known; give them to with_fronts")
+        for by_algorithm in samples.values():
+            for name, values in by_algorithm.items():
+                if np.isnan(values).any():
+                    raise InputError(
+                        f"the {indicator} of {quote(name)} are not known; give them to with_fronts"
+                    )
         notes = dict.fromkeys(f"{note.algorithm}: {note.text}" for note in self.notes)
-        return Statistics(
-            indicator, against, alpha, entries_for(samples, indicator, against, alpha), tuple(notes)
-        )
+        entries = entries_for(samples, indicator, against, alpha)
+        return Statistics(indicator, against, alpha, entries, tuple(notes))
 
     def wilcoxon(self, first: str, second: str, indicator: str = "igd") -> float:
         """The two-sided p-value of the signed-rank test, paired by instance, on the means of `table`."""
@@ -147,43 +160,60 @@ class Comparison:
         differences = [row[first] - row[second] for row in rows]
         return float(wilcoxon(differences).pvalue) if any(differences) else 1.0
 
+    def _notes_on(self, run: Run) -> list[str]:
+        which_run = run.instance, run.algorithm, run.seed
+        return [note.text for note in self.notes if (note.instance, note.algorithm, note.seed) == which_run]
+
     def _samples(self, indicator: str) -> dict[str, dict[str, list[float]]]:
+        """An indicator's value for each run, by instance and then by algorithm."""
         samples: dict[str, dict[str, list[float]]] = {}
         for run, value in zip(self.runs, self._values(indicator), strict=True):
             samples.setdefault(run.instance, {}).setdefault(run.algorithm, []).append(value)
         return samples
 
     def _values(self, indicator: str) -> list[float]:
-        """For each run."""
+        """An indicator's value for each run, in the order of `runs`."""
         if indicator not in INDICATORS:
             raise InputError(f"indicator: expected one of {', '.join(INDICATORS)}, found {quote(indicator)}")
         if indicator in Run._fields:
             return [getattr(run, indicator) for run in self.runs]
-        measures = {name: self._measure(name, indicator) for name in {run.instance for run in self.runs}}
-        return [measures[run.instance](run.front) for run in self.runs]
+        instances = {run.instance for run in self.runs}
+        functions = {instance: self._indicator_on(instance, indicator) for instance in instances}
+        return [functions[run.instance](run.front) for run in self.runs]
 
-    def _measure(self, instance: str, indicator: str) -> Callable[[np.ndarray], float]:
+    def _indicator_on(self, instance: str, indicator: str) -> Callable[[np.ndarray], float]:
+        """The indicator as a function of a front of this instance."""
         reference, worst = self.reference_front(instance), self._points(instance).max(axis=0)
-        if indicator in _RAW:
-            return _measure(indicator, reference, np.where(worst > 0, _CORNER * worst, 1))
+        if indicator in _RAW_INDICATORS:
+            return _indicator_against(
+                indicator, reference, np.where(worst > 0, _REFERENCE_POINT_FACTOR * worst, 1)
+            )
         scaled = partial(indicators.normalised, reference=reference)
-        # Up to the reference front's own worst values, most runs of a weak algorithm would tie at 0.
-        corner = _CORNER * np.maximum(scaled([worst])[0], 1)
-        measure = _measure(indicator.removeprefix("normalised_"), scaled(reference), corner)
-        return lambda front: measure(scaled(front))
+        # With a reference point at the reference front's own worst values, most runs of a weak algorithm would
+        # tie at 0.
+        reference_point = _REFERENCE_POINT_FACTOR * np.maximum(scaled([worst])[0], 1)
+        of_scaled = _indicator_against(
+            indicator.removeprefix("normalised_"), scaled(reference), reference_point
+        )
+        return lambda front: of_scaled(scaled(front))
 
     def _points(self, instance: str) -> np.ndarray:
+        """The points of all runs on an instance."""
         fronts = [run.front for run in self.runs if run.instance == instance]
         if not fronts:
-            known = ", ".join(map(quote, list(dict.fromkeys(run.instance for run in self.runs))[:10]))
+            names = list(dict.fromkeys(run.instance for run in self.runs))
+            known = ", ".join(map(quote, names[:_MOST_NAMED]))
             raise InputError(f"instance {quote(instance)} is not in this comparison, which has {known}")
         return np.vstack(fronts).astype(float)
 
 
-def _measure(indicator: str, reference: np.ndarray, corner: np.ndarray) -> Callable[[np.ndarray], float]:
+def _indicator_against(
+    indicator: str, reference: np.ndarray, reference_point: np.ndarray
+) -> Callable[[np.ndarray], float]:
     if indicator == "hypervolume":
-        whole = indicators.hypervolume(reference, corner)
-        return lambda front: indicators.hypervolume(front, corner) / whole
+        of_reference = indicators.hypervolume(reference, reference_point)
+        return lambda front: indicators.hypervolume(front, reference_point) / of_reference
     if indicator == "spacing":
         return indicators.spacing
-    return partial(getattr(indicators, indicator), reference=reference)
+    distance = indicators.igd if indicator == "igd" else indicators.igd_plus
+    return partial(distance, reference=reference)

@@ -1,22 +1,25 @@
-"""`compare`: instances × algorithms × seeds."""
+"""`compare`, which runs every algorithm on every instance with every seed."""
 
 import time
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import product
-from typing import Any
+from typing import TypeVar
 
 from ..algorithms import DEFAULT, EXACT, Algorithm
+from ..backend.devices import DeviceChoice
 from ..errors import InputError, quote
 from ..files.disk import PathLike, writable_folder
 from ..model.instance import Instance, digest, require_instance
-from ..model.objectives import checked_objectives
+from ..model.objectives import Objective, checked_objectives
 from ..run import solve
 from ..search.settings import Settings
 from ..writers.progress import progress_bar
 from . import store
 from .results import Comparison, Note, Run
+
+Item = TypeVar("Item")
 
 
 def compare(
@@ -29,9 +32,9 @@ def compare(
     evaluations: int | None = None,
     population: int | None = None,
     folder: PathLike | None = None,
-    device: Any = "auto",
+    device: DeviceChoice = "auto",
     progress: bool = True,
-    objectives: Any = None,
+    objectives: Iterable[str | Objective] | str | None = None,
 ) -> Comparison:
     """Run every algorithm on every instance with every seed, one run at a time.
 
@@ -43,74 +46,71 @@ def compare(
     if sum(value is not None for value in budget.values()) != 1:
         raise InputError("compare: give exactly one of time_limit, generations and evaluations")
     common = Settings(
-        0,
-        None,
-        _items(seeds, "seeds"),
-        population,
-        generations,
-        time_limit,
-        evaluations,
-        device,
+        started=0,
+        seeds=_as_list(seeds, "seeds"),
+        population=population,
+        generations=generations,
+        time_limit=time_limit,
+        evaluations=evaluations,
+        device=device,
         objectives=objectives,
     )
-    entrants = [
-        replace(common, algorithm=each, count_compiling=False) for each in _items(algorithms, "algorithms")
+    contenders = [
+        replace(common, algorithm=algorithm, count_compiling=False)
+        for algorithm in _as_list(algorithms, "algorithms")
     ]
-    if len({each.name for each in entrants}) < len(entrants):
+    if len({settings.name for settings in contenders}) < len(contenders):
         raise InputError("algorithms: two have the same name")
-    named = _by_name(instances)
-    for instance, settings in product(named.values(), entrants):
-        settings.with_defaults(instance)  # so that what cannot run fails before any other has taken its time
-    target = None if folder is None else writable_folder(folder)
+    by_name = _by_name(instances)
+    for instance, settings in product(by_name.values(), contenders):
+        # So that a run that cannot work fails before others have taken their time.
+        settings.with_defaults(instance)
+    store_folder = None if folder is None else writable_folder(folder)
 
     # Algorithms take turns within a seed, so that a busy spell of the machine hits them alike.
-    plan = [
-        (name, replace(each, seeds=[seed]))
-        for name in named
-        for seed in common.seeds or ()
-        for each in entrants
-    ]
+    agenda = list(product(by_name, common.seeds or (), contenders))
     runs: list[Run] = []
-    warm = set()
+    warmed_up = set()
     with progress_bar("", progress) as show:
-        for name, settings in plan:
-            instance, seed = named[name], (settings.seeds or [0])[0]
-            show(
-                len(runs) / len(plan),
-                f"run {len(runs) + 1} of {len(plan)}: {name}, {settings.name}, seed {seed}",
-            )
-            identity = {"instance": digest(instance), "algorithm": settings.name, "seed": seed}
-            identity |= {key: getattr(settings, key) for key in ("population", *budget)}
-            identity |= store.objective_keys(chosen := checked_objectives(settings.objectives, instance))
-            path = target and store.path_for(target, name, identity)
+        for done, (name, seed, contender) in enumerate(agenda):
+            instance, settings, algorithm = by_name[name], replace(contender, seeds=[seed]), contender.name
+            show(done / len(agenda), f"run {done + 1} of {len(agenda)}: {name}, {algorithm}, seed {seed}")
+            chosen_objectives = checked_objectives(settings.objectives, instance)
+            identity = {
+                "instance": digest(instance),
+                "algorithm": algorithm,
+                "seed": seed,
+                **{key: getattr(settings, key) for key in ("population", *budget)},
+                **store.objective_keys(chosen_objectives),
+            }
+            path = None if store_folder is None else store.path_for(store_folder, name, identity)
             if path and path.exists():
-                runs.append(store.load(path, name, settings.name, seed, len(chosen)))
+                runs.append(store.load(path, name, algorithm, seed, len(chosen_objectives)))
                 continue
-            if (name, settings.name) not in warm and settings.name != "exact":  # a program's first call is slow
+            if (name, algorithm) not in warmed_up and algorithm != EXACT:  # a program's first call is slow
                 solve(instance, replace(settings, generations=1, time_limit=None, evaluations=None))
-                warm.add((name, settings.name))
+                warmed_up.add((name, algorithm))
             (result,) = solve(instance, replace(settings, started=time.monotonic()))
-            runs.append(
-                Run(
-                    name,
-                    settings.name,
-                    seed,
-                    result.front,
-                    result.generations,
-                    result.evaluations,
-                    result.seconds,
-                )
+            run = Run(
+                name, algorithm, seed, result.front, result.generations, result.evaluations, result.seconds
             )
+            runs.append(run)
             if path:
-                store.save(path, runs[-1], identity)
-    notes = [Note(*run[:3], text) for run in runs for text in _notes_on(run, evaluations)]
+                store.save(path, run, identity)
+    notes = [
+        Note(run.instance, run.algorithm, run.seed, text)
+        for run in runs
+        for text in _notes_on(run, evaluations)
+    ]
     for algorithm, text in dict.fromkeys((note.algorithm, note.text) for note in notes):
         warnings.warn(f"{algorithm}: {text}", stacklevel=2)
     return Comparison(tuple(runs), tuple(notes))
 
 
 def _notes_on(run: Run, evaluations: int | None) -> Iterator[str]:
-    """Where a budget of evaluations does not make runs comparable."""
+    """The reasons, if any, why a budget of so many evaluations does not make this run comparable
+    with others.
+    """
     if evaluations is None:
         return
     if run.algorithm == EXACT:
@@ -122,16 +122,18 @@ def _notes_on(run: Run, evaluations: int | None) -> Iterator[str]:
         yield "the budget of evaluations allowed it no generation, so its front is that of its start"
 
 
-def _items(values: Any, place: str) -> list[Any]:
-    if isinstance(values, str) or not isinstance(values, Iterable) or not (items := list(values)):
-        raise InputError(f"{place}: expected a list of at least one, found {quote(values)}")
+def _as_list(values: Iterable[Item], argument: str) -> list[Item]:
+    items = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else []
+    if not items:
+        raise InputError(f"{argument}: expected a list of at least one, found {quote(values)}")
     return items
 
 
-def _by_name(instances: Any) -> dict[str, Instance]:
+def _by_name(instances: Iterable[Instance] | Mapping[str, Instance]) -> dict[str, Instance]:
+    """An instance whose name has occurred before gets its number in the list added to it."""
     if isinstance(instances, Mapping):
-        return {str(name): require_instance(each) for name, each in instances.items()}
+        return {str(name): require_instance(instance) for name, instance in instances.items()}
     named: dict[str, Instance] = {}
-    for number, instance in enumerate(map(require_instance, _items(instances, "instances")), 1):
+    for number, instance in enumerate(map(require_instance, _as_list(instances, "instances")), 1):
         named[f"{instance.name} #{number}" if instance.name in named else instance.name] = instance
     return named

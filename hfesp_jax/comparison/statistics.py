@@ -26,20 +26,23 @@ _LATEX_ESCAPES = str.maketrans(
 
 
 class Entry(NamedTuple):
-    """One algorithm on one instance. The last three are None for the one that is tested against."""
+    """One algorithm's figures on one instance.
+
+    The last three fields are None for the algorithm that the others are tested against.
+    """
 
     instance: str
     algorithm: str
     runs: int
     mean: float
-    deviation: float  # of the sample; 0 for one run
-    p: float | None = None  # two-sided
+    deviation: float  # the sample standard deviation; 0 for one run
+    p: float | None = None  # of the two-sided rank-sum test
     corrected_p: float | None = None  # by Holm's method, among the tests on this instance
-    verdict: Verdict | None = None  # for this algorithm
+    verdict: Verdict | None = None  # from this algorithm's point of view
 
 
 class Tally(NamedTuple):
-    """Of one algorithm, over the instances."""
+    """On how many instances one algorithm wins, ties and loses."""
 
     wins: int
     ties: int
@@ -59,7 +62,7 @@ class Statistics:
     @property
     def tally(self) -> dict[str, Tally]:
         """For each algorithm but `against`: on how many instances it is better, no different, and worse."""
-        counts = Counter((each.algorithm, each.verdict) for each in self.entries)
+        counts = Counter((entry.algorithm, entry.verdict) for entry in self.entries)
         rivals = [name for name in self._algorithms() if name != self.against]
         return {name: Tally(counts[name, "win"], counts[name, "tie"], counts[name, "loss"]) for name in rivals}
 
@@ -68,8 +71,8 @@ class Statistics:
 
         def cell(entry: Entry) -> str:
             text = f"{_latex_number(entry.mean)} \\pm {_latex_number(entry.deviation)}"
-            means = [each.mean for each in self.entries if each.instance == entry.instance]
-            is_best = entry.mean == (max if is_maximised(self.indicator) else min)(means)
+            means = [other.mean for other in self.entries if other.instance == entry.instance]
+            is_best = entry.mean == (max(means) if is_maximised(self.indicator) else min(means))
             sign = f"\\;({_LATEX_SIGNS[entry.verdict]})" if entry.verdict else ""
             return f"$\\mathbf{{{text}}}{sign}$" if is_best else f"${text}{sign}$"
 
@@ -78,39 +81,37 @@ class Statistics:
         notes = [
             rf"\multicolumn{{{width + 1}}}{{p{{0.9\linewidth}}}}{{{_escaped(note)}}} \\" for note in self.notes
         ]
-        lines = rf"\begin{{tabular}}{{l{'r' * width}}}", rule, heading, rule, *rows, rule, tallies, rule, *notes
-        return "\n".join([f"% {self._legend()}", *lines, r"\end{tabular}", ""])
+        opening = rf"\begin{{tabular}}{{l{'r' * width}}}"
+        lines = opening, rule, heading, rule, *rows, rule, tallies, rule, *notes, r"\end{tabular}"
+        return "\n".join([f"% {self._legend()}", *lines, ""])
 
     def __str__(self) -> str:
         def cell(entry: Entry) -> str:
             test = f" ({_SIGNS[entry.verdict]}, p {entry.corrected_p:.2g})" if entry.verdict else ""
             return f"{_number(entry.mean)} ± {_number(entry.deviation)}{test}"
 
-        columns = [
-            [text.ljust(max(map(len, column))) for text in column]
-            for column in zip(*self._table(cell, str), strict=True)
-        ]
-        rows = ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
+        table = self._table(cell, str)
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        rows = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
         return "\n".join([*rows, self._legend(), *(f"note: {note}" for note in self.notes)])
 
     def __repr__(self) -> str:
         return f"Statistics({self.indicator!r}, against {self.against!r}, {len(self.entries)} entries)"
 
     def _algorithms(self) -> list[str]:
-        return list(dict.fromkeys(each.algorithm for each in self.entries))
+        return list(dict.fromkeys(entry.algorithm for entry in self.entries))
 
-    def _table(self, cell: Callable[[Entry], str], text: Callable[[str], str]) -> list[list[str]]:
-        algorithms, cells, tally = (
-            self._algorithms(),
-            {each[:2]: cell(each) for each in self.entries},
-            self.tally,
-        )
+    def _table(self, cell: Callable[[Entry], str], escaped: Callable[[str], str]) -> list[list[str]]:
+        """A heading, a row for each instance, and the tallies. `escaped` is applied to the user's names."""
+        algorithms, tally = self._algorithms(), self.tally
+        cells = {(entry.instance, entry.algorithm): cell(entry) for entry in self.entries}
+        heading = [escaped(name) for name in (self.indicator, *algorithms)]
         rows = [
-            [text(instance), *(cells.get((instance, name), "") for name in algorithms)]
-            for instance in dict.fromkeys(each.instance for each in self.entries)
+            [escaped(instance), *(cells.get((instance, name), "") for name in algorithms)]
+            for instance in dict.fromkeys(entry.instance for entry in self.entries)
         ]
         tallies = ["/".join(map(str, tally.get(name, ()))) for name in algorithms]
-        return [list(map(text, [self.indicator, *algorithms])), *rows, ["wins/ties/losses", *tallies]]
+        return [heading, *rows, ["wins/ties/losses", *tallies]]
 
     def _legend(self) -> str:
         return (
@@ -124,19 +125,24 @@ def is_maximised(indicator: str) -> bool:
 
 
 def entries_for(samples: Samples, indicator: str, against: str, alpha: float) -> list[Entry]:
+    """An entry for each instance and algorithm.
+
+    Where `against` was not run on an instance, nothing is tested.
+    """
     from scipy.stats import mannwhitneyu  # it is slow to load
 
     entries = []
-    for instance, own in samples.items():
-        rivals = [name for name in own if name != against and against in own]
-        tests = {name: mannwhitneyu(own[name], own[against]) for name in rivals}
+    for instance, by_algorithm in samples.items():
+        rivals = [name for name in by_algorithm if name != against] if against in by_algorithm else []
+        tests = {name: mannwhitneyu(by_algorithm[name], by_algorithm[against]) for name in rivals}
         # Where all values are equal, some versions of SciPy give NaN.
         p_values = {name: float(np.nan_to_num(test.pvalue, nan=1)) for name, test in tests.items()}
         corrected = dict(zip(rivals, holm(list(p_values.values())), strict=True))
-        for name, values in own.items():
+        for name, values in by_algorithm.items():
             entry = Entry(instance, name, len(values), fmean(values), stdev(values) if len(values) > 1 else 0.0)
             if name in tests:
-                tends_higher = tests[name].statistic > len(values) * len(own[against]) / 2
+                # The statistic counts the pairs of runs in which this algorithm's value is the higher.
+                tends_higher = tests[name].statistic > len(values) * len(by_algorithm[against]) / 2
                 verdict: Verdict = "win" if tends_higher == is_maximised(indicator) else "loss"
                 p = corrected[name]
                 entry = entry._replace(p=p_values[name], corrected_p=p, verdict=verdict if p < alpha else "tie")
@@ -145,10 +151,14 @@ def entries_for(samples: Samples, indicator: str, against: str, alpha: float) ->
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
-    """The least is multiplied by their number, the next by one less, and so on. They keep their order."""
+    """Holm's correction: the least p-value is multiplied by their number, the next by one less, and so on.
+
+    None becomes smaller than one that was below it, or greater than 1.
+    """
     order = np.argsort(p_values)
-    corrected = np.maximum.accumulate(np.array(p_values)[order] * np.arange(len(order), 0, -1))
-    return np.minimum(corrected, 1)[np.argsort(order)].tolist()
+    ascending = np.maximum.accumulate(np.array(p_values)[order] * np.arange(len(order), 0, -1))
+    corrected: list[float] = np.minimum(ascending, 1)[np.argsort(order)].tolist()
+    return corrected
 
 
 def _number(value: float) -> str:

@@ -1,9 +1,9 @@
-"""A comparison's runs on disk, a file each."""
+"""Keeps a comparison's runs on disk, each in a JSON file, so that an interrupted comparison can go on."""
 
 import hashlib
 import re
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from .. import limits
 from ..errors import InputError
@@ -21,43 +21,48 @@ FORMAT = 1
 
 
 def objective_keys(objectives: Objectives) -> dict[str, str]:
-    """The objectives among a run's settings. A file's name depends on these keys, so they cannot change."""
+    """The entries for the objectives in a run's identity. The usual objectives have none.
+
+    A file's name depends on these keys, so they must never change.
+    """
     names = names_of(objectives)
-    entries = zip(("measure", "bill"), names[:2], USUAL, strict=True)
-    further = {f"objective {number}": name for number, name in enumerate(names[2:], 3)}
-    return {key: name for key, name, usual in entries if name != usual} | further
+    keys = {
+        key: name
+        for key, name, usual in zip(("measure", "bill"), names[:2], USUAL, strict=True)
+        if name != usual
+    }
+    return keys | {f"objective {number}": name for number, name in enumerate(names[2:], 3)}
 
 
-def path_for(folder: Path, instance: str, settings: dict[str, Any]) -> Path:
-    """Named after all that decides a run, so that one with other settings is never taken for it."""
-    label = re.sub(r"[^\w.-]+", "_", f"{instance[:30]}-{settings['algorithm'][:30]}")
-    return folder / f"{label}-{hashlib.sha256(json_text.dumps(settings).encode()).hexdigest()[:16]}.json"
+def path_for(folder: Path, instance: str, identity: Mapping[str, object]) -> Path:
+    """The file for a run.
+
+    `identity` is all that decides the run, so one with other settings has another file.
+    """
+    algorithm = str(identity["algorithm"])
+    label = re.sub(r"[^\w.-]+", "_", f"{instance[:30]}-{algorithm[:30]}")
+    digest = hashlib.sha256(json_text.dumps(identity).encode()).hexdigest()
+    return folder / f"{label}-{digest[:16]}.json"
 
 
-def save(path: Path, run: Run, settings: dict[str, Any]) -> None:
-    document = {"format": FORMAT, "settings": settings, **run._asdict(), "front": run.front.tolist()}
+def save(path: Path, run: Run, identity: Mapping[str, object]) -> None:
+    document = {"format": FORMAT, "settings": identity, **run._asdict(), "front": run.front.tolist()}
     write_text(path, json_text.dumps(document) + "\n")
 
 
 def load(path: Path, instance: str, algorithm: str, seed: int, objectives: int) -> Run:
+    """The run that `save` wrote, whose points must each have so many `objectives`."""
     with blaming(f"{path} (delete it to repeat the run)"):
         document = json_text.loads(decode_text(read_bytes(path, limits.INSTANCE_BYTES)))
         json_text.require_format(document, FORMAT)
         given = json_text.fields(document, "top level", Run._fields, None)
         points = [
-            [stored_score(each, "front") for each in listed(point, "front")]
+            [stored_score(score, "front") for score in listed(point, "front")]
             for point in listed(given["front"], "front")
         ]
         if any(len(point) != objectives for point in points):
             raise InputError(f"front: expected {objectives} numbers for each point")
         front = front_array(points, objectives)
         generations, evaluations = (whole(given[key], key) for key in ("generations", "evaluations"))
-        return Run(
-            instance,
-            algorithm,
-            seed,
-            front,
-            generations,
-            evaluations,
-            float(exact(given["seconds"], "seconds")),
-        )
+        seconds = float(exact(given["seconds"], "seconds"))
+        return Run(instance, algorithm, seed, front, generations, evaluations, seconds)

@@ -21,7 +21,7 @@ slow = pytest.mark.slow
 @pytest.fixture
 def brief(monkeypatch):
     """One short round, in the usual place alone."""
-    monkeypatch.setattr(speed, "all_places", lambda: [contest.usual_place()])
+    monkeypatch.setattr(speed, "all_placements", lambda: [contest.usual_placement()])
     monkeypatch.setattr(speed, "_QUICK_SECONDS", 0)
     monkeypatch.setattr(timing, "_FEWEST_ROUNDS", 1)
 

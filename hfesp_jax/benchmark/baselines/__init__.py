@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-# From `order` and `machines` to the two objectives of each chromosome, in ticks.
+# A function from `order[chromosomes, jobs]` and `machines[chromosomes, jobs, stages]` to an array for each of
+# the two objectives, in ticks.
 Evaluator = Callable[[np.ndarray, np.ndarray], np.ndarray | Sequence[np.ndarray]]
 
 

@@ -1,6 +1,6 @@
 """pymoo's NSGA-II on the Numba evaluator, with the paper's operators.
 
-A solution is a matrix with a row for each job: the job, then its machines. The operators are compiled or
+A solution is a matrix with a row for each position: the job, then its machines. The operators are compiled or
 vectorised, so the time that remains is pymoo's own.
 """
 
@@ -24,7 +24,7 @@ from . import numba_decoder
 
 
 class Outcome(NamedTuple):
-    front: np.ndarray  # of everything evaluated, in ticks
+    front: np.ndarray  # the non-dominated points of everything evaluated, in ticks
     evaluations: int
     seconds: float
 
@@ -36,6 +36,7 @@ def solve(
     generations: int = 10**9,
     time_limit: float = np.inf,
 ) -> Outcome:
+    """Run until either budget is spent. The seconds leave out compiling."""
     shape, ticks = (len(instance.jobs), 1 + len(instance.stages)), ticks_of(instance)
     evaluate, random = numba_decoder.evaluator(instance), np.random.default_rng(seed)
     stage_of = np.repeat(np.arange(len(instance.stages)), instance.machine_counts)
@@ -47,7 +48,7 @@ def solve(
             seen.append(np.transpose(evaluate(rows[:, :, 0].copy(), rows[:, :, 1:].copy())))
             out["F"] = seen[-1].astype(float)
 
-    class Duels(Selection):
+    class Tournament(Selection):
         """The paper draws each pair afresh. pymoo's own tournament enters everyone equally often."""
 
         def _do(
@@ -58,34 +59,39 @@ def solve(
             rank, crowding = pop.get("rank", "crowding")
             return np.where((rank[a] < rank[b]) | ((rank[a] == rank[b]) & (crowding[a] >= crowding[b])), a, b)
 
-    class ExchangeRows(Crossover):
+    class PartiallyMappedCrossover(Crossover):
         def _do(self, problem: Problem, x: np.ndarray, *_: object, **__: object) -> np.ndarray:
             a, b = x.reshape(2, -1, *shape).astype(np.int32)
-            cuts = np.sort(random.random((len(a), shape[0])).argsort(axis=1)[:, [0, -1]], axis=1)
+            # The range of positions to exchange lies between the two with the least and the greatest draw.
+            shuffled = random.random((len(a), shape[0])).argsort(axis=1)
+            cuts = np.sort(shuffled[:, [0, -1]], axis=1)
             return np.stack([_pmx(a, b, cuts), _pmx(b, a, cuts)]).reshape(x.shape)
 
     class Reassign(Mutation):
+        """One random operation moves to another eligible machine, which is the one with the greatest draw."""
+
         def _do(self, problem: Problem, x: np.ndarray, *_: object, **__: object) -> np.ndarray:
-            rows, each = x.reshape(-1, *shape).astype(np.int32), np.arange(len(x))
-            row, stage = random.integers([[shape[0]], [shape[1] - 1]], size=(2, len(x)))
+            rows, everyone = x.reshape(-1, *shape).astype(np.int32), np.arange(len(x))
+            position, stage = random.integers([[shape[0]], [shape[1] - 1]], size=(2, len(x)))
             offset = np.array(ticks.offsets)[stage]
-            allowed = (ticks.times[rows[each, row, 0]] >= 0) & (stage_of == stage[:, None])
-            lots = allowed * (1 + random.random(allowed.shape))
-            lots[each, offset + rows[each, row, 1 + stage]] = 0.5  # only if there is no other
-            rows[each, row, 1 + stage] = lots.argmax(axis=1) - offset
+            eligible = (ticks.times[rows[everyone, position, 0]] >= 0) & (stage_of == stage[:, None])
+            draws = eligible * (1 + random.random(eligible.shape))
+            current = offset + rows[everyone, position, 1 + stage]
+            draws[everyone, current] = 0.5  # so that it wins only if there is no other
+            rows[everyone, position, 1 + stage] = draws.argmax(axis=1) - offset
             return rows.reshape(x.shape)
 
     order, machines = random_chromosomes(instance, population, seed)
     start = np.dstack([order, machines])
-    # Both are compiled before the clock starts.
+    # The evaluator and the crossover are compiled before the clock starts.
     evaluate(order, machines)
     _pmx(start, start, np.zeros((population, 2), np.int64))
     began = time.perf_counter()
     algorithm = NSGA2(
         population,
         sampling=start.reshape(population, -1),
-        selection=Duels(),
-        crossover=ExchangeRows(2, 2, prob=PROBABILITIES[0]),
+        selection=Tournament(),
+        crossover=PartiallyMappedCrossover(2, 2, prob=PROBABILITIES[0]),
         mutation=Reassign(prob=PROBABILITIES[1]),
         eliminate_duplicates=False,
     )
@@ -97,16 +103,19 @@ def solve(
 
 
 @numba.njit
-def _pmx(own: np.ndarray, mate: np.ndarray, cuts: np.ndarray) -> np.ndarray:
-    children = own.copy()
-    for one in range(len(own)):
-        low, high = cuts[one]
-        came_in_at = np.full(own.shape[1], -1)
-        for row in range(low, high + 1):
-            came_in_at[mate[one, row, 0]] = row
-        for row in range(own.shape[1]):
-            source = row
-            while not low <= row <= high and came_in_at[own[one, source, 0]] >= 0:
-                source = came_in_at[own[one, source, 0]]
-            children[one, row] = mate[one, row] if low <= row <= high else own[one, source]
+def _pmx(parents: np.ndarray, mates: np.ndarray, cuts: np.ndarray) -> np.ndarray:
+    """Each child has its mate's rows between its two cuts, both included. Its parent's rows fill the rest."""
+    children = parents.copy()
+    for child in range(len(parents)):
+        low, high = cuts[child]
+        came_in_at = np.full(parents.shape[1], -1)  # by job
+        for position in range(low, high + 1):
+            came_in_at[mates[child, position, 0]] = position
+        for position in range(parents.shape[1]):
+            source = position
+            while not low <= position <= high and came_in_at[parents[child, source, 0]] >= 0:
+                source = came_in_at[parents[child, source, 0]]
+            children[child, position] = (
+                mates[child, position] if low <= position <= high else parents[child, source]
+            )
     return children
