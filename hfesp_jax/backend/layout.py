@@ -310,10 +310,9 @@ class Layout:
             )
             return state, outputs
 
-        state, outputs = self.repeat(count, body, (state, blank))
-        return state, outputs
+        return self.repeat(count, body, (state, blank))
 
-    def repeat(self, count: int | Array, body: Callable[[Array, Any], State], state: Any) -> Any:
+    def repeat(self, count: int | Array, body: Callable[[Array, State], State], state: State) -> State:
         """`fori_loop` from 0 with an unsigned counter, which spares a test for a negative index at each use.
 
         On a GPU, a `count` that is known only at run time makes each pass wait for the host.

@@ -68,8 +68,7 @@ def sort_lanes(layout: Layout, values: Array, used: int | Array | None = None) -
             values = lax.dynamic_update_slice_in_dim(values, new, row, 0)
         return values
 
-    values = layout.repeat(count, exchange, values)
-    return values
+    return layout.repeat(count, exchange, values)
 
 
 @lru_cache(maxsize=16)

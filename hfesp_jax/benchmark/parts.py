@@ -1,4 +1,4 @@
-"""The further tables of `hfesp benchmark`, which its option `--part` chooses among.
+"""The further tables of `hfesp benchmark`, among which its option `--part` chooses.
 
 Each function in `TABLES` takes the contests of the main table, and the seconds to spend on one row.
 """

@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..backend.array_types import AnyArray
 from ..backend.layout import ceil_div
 from ..model.instance import Instance, ticks_of
 from ..model.margins import heads_and_tails, machine_margins
@@ -49,7 +50,7 @@ class Certificate:
     """
 
     def __init__(
-        self, instance: Instance, lines: np.ndarray, shares: np.ndarray, objectives: Objectives = USUAL
+        self, instance: Instance, lines: AnyArray, shares: AnyArray, objectives: Objectives = USUAL
     ) -> None:
         """`lines[lines, modes]` are prices that bound the energy, and `shares[modes]` prices that bound the
         makespan.
@@ -63,7 +64,7 @@ class Certificate:
         self.cost = CostBound(ticks) if self.energy_measure == "cost" else None
         _, first_modes = np.unique(ticks.modes.machine, return_index=True)
         speed_counts = np.bincount(ticks.modes.machine)
-        lines, shares = lines[:, first_modes], shares[first_modes] * speed_counts
+        lines, shares = np.asarray(lines)[:, first_modes], np.asarray(shares)[first_modes] * speed_counts
         if not ticks.plant.visits.all():  # a job that joins late or leaves early is spared some transport
             ticks = replace(ticks, clock_shift=0 * ticks.clock_shift)
         self.ticks = ticks

@@ -14,9 +14,10 @@ It runs once for a search, so it is NumPy: compiling would take longer than all 
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from jax import Array
 
 from ..backend.array_types import AnyArray
 from ..evaluation.problem import Problem
@@ -29,13 +30,16 @@ _IDLE_SHARE = 0.25  # how long a machine typically idles, as a share of its work
 
 
 class Prices(NamedTuple):
-    """Estimates in float32, which guide the search. A `Certificate` turns the first two into exact bounds."""
+    """Estimates in float32, which guide the search. A `Certificate` turns the first two into exact bounds.
 
-    lines: Any  # [slopes, machines], the prices for each line, with the steepest first
-    shares: Any  # [machines], the prices that bound the makespan; they sum to 1 in each stage
-    time: Any  # the time of a typical operation
-    energy: Any  # the energy of a typical operation
-    rate: Any  # the typical energy for each tick of makespan
+    `find_prices` fills it with NumPy's arrays and scalars, which become JAX's in a search's state.
+    """
+
+    lines: Array  # [slopes, machines], the prices for each line, with the steepest first
+    shares: Array  # [machines], the prices that bound the makespan; they sum to 1 in each stage
+    time: Array  # the time of a typical operation
+    energy: Array  # the energy of a typical operation
+    rate: Array  # the typical energy for each tick of makespan
 
 
 def find_prices(problem: Problem) -> Prices:

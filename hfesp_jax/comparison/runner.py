@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import TypeVar
@@ -34,7 +34,7 @@ def compare(
     folder: PathLike | None = None,
     device: DeviceChoice = "auto",
     progress: bool = True,
-    objectives: Iterable[str | Objective] | str | None = None,
+    objectives: Sequence[str | Objective] | str | Objective | None = None,
 ) -> Comparison:
     """Run every algorithm on every instance with every seed, one run at a time.
 

@@ -111,8 +111,7 @@ def _paths_in_block(_: None, values: Array) -> Array:
         longest = layout.repeat(done, through_later_point, to_itself)
         return layout.with_row(paths, start, longest.astype(jnp.int8))
 
-    paths: Array = layout.repeat(size, from_point, jnp.zeros((size, size), jnp.int8))
-    return paths
+    return layout.repeat(size, from_point, jnp.zeros((size, size), jnp.int8))
 
 
 def _ranks_from_paths(blocks: Array, paths: Array) -> Array:

@@ -52,8 +52,7 @@ def _ranks_in_order(layout: Layout, block_size: int, columns: Columns) -> Array:
         return jnp.maximum(rank, raised.max(axis=0) if block_size > 1 else raised[0])
 
     count = len(columns[0])
-    rank: Array = layout.repeat(count // block_size, raise_ranks, jnp.zeros(count, jnp.int32))
-    return rank
+    return layout.repeat(count // block_size, raise_ranks, jnp.zeros(count, jnp.int32))
 
 
 def survivors(layout: Layout, front: Columns, size: Array, newcomers: Columns) -> Array:

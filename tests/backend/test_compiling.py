@@ -22,7 +22,7 @@ class Multiple(compiling.Recipe):
 
 
 def in_a_new_process(factor):
-    """As far as memory goes."""
+    """Run a program with nothing kept in memory, so that it comes from disk or from the compiler."""
     compiling._memory_entry.cache_clear()
     recipe = Multiple(jax.devices("cpu")[0], Layout(wide=False, kernels=True), factor)
     assert recipe.program()(np.int32([1, 2, 3])).tolist() == [3 * factor, 2 * factor, factor]

@@ -1,4 +1,4 @@
-"""Inside other people's programs, with their settings, and on machines that fail."""
+"""The package as a guest: inside other people's programs, with their settings, and on machines that fail."""
 
 from contextlib import ExitStack
 from dataclasses import replace
@@ -89,7 +89,7 @@ for kind in jax.sharding.AxisType.Auto, jax.sharding.AxisType.Explicit:
         with jax.transfer_guard("allow"):
             np.testing.assert_array_equal(jax.jit(hf.score)(hf.prepare(instance), *sharded), expected)
             nsga2, key = hf.algorithm("nsga2"), jax.random.key(0)
-            jax.eval_shape(lambda own: nsga2.step(key, nsga2.init(key, own, 9), own, 0.0), problem)
+            jax.eval_shape(lambda problem: nsga2.step(key, nsga2.init(key, problem, 9), problem, 0.0), problem)
     with jax.transfer_guard("allow"):
         np.testing.assert_array_equal(jax.jit(hf.score)(problem, *sharded), expected)
 
@@ -112,9 +112,9 @@ def test_a_threads_settings_reach_a_users_algorithm():
         seen.append((jax.default_matmul_precision.value, jax.numpy_rank_promotion.value, jax.enable_x64.value))
         return state
 
-    seen, own = [], replace(hf.algorithm("nsga2"), step=step, receive=None)
+    seen, users_algorithm = [], replace(hf.algorithm("nsga2"), step=step, receive=None)
     with strictly(), jax.default_matmul_precision("highest"):
-        assert hf.check(hf.run(small(), own, population=24, generations=1)) == []
+        assert hf.check(hf.run(small(), users_algorithm, population=24, generations=1)) == []
     assert seen == [("highest", "raise", True)]
 
 

@@ -23,9 +23,9 @@ def steps(layout, tables, rows, values, first):
 
     def one_pass(number, state):
         read, tables = state
-        own = layout.lane_rows(tables, arrays.maximum(rows, first), first, COUNT)
-        tables = layout.with_lane_rows(tables, rows, [each + number for each in own], first, first + COUNT)
-        return [old + new for old, new in zip(read, own, strict=True)], tables
+        entries = layout.lane_rows(tables, arrays.maximum(rows, first), first, COUNT)
+        tables = layout.with_lane_rows(tables, rows, [each + number for each in entries], first, first + COUNT)
+        return [old + new for old, new in zip(read, entries, strict=True)], tables
 
     read, tables = layout.loop(1, first + 1, one_pass, ([values] * len(tables), tables))
     marked = [layout.when(layout.any_lane(values == each), lambda x: x + 1, rows) for each in (77, 78)]

@@ -1,4 +1,4 @@
-"""Array code as a team's kernel, against XLA."""
+"""Array code that is translated into a fused kernel must compute what XLA computes."""
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +14,7 @@ EDGES = [0, 1, -1, 31, 32, 33, 2**31 - 1, -(2**31), 7, -7]
 
 
 def arithmetic(a, b):
-    """Where C++ alone would leave the result undefined."""
+    """Operations for which C++ alone would leave some results undefined."""
     shifts = lax.shift_left, lax.shift_right_arithmetic, lax.shift_right_logical
     divisor = jnp.where(b == -1, 0, b)
     real = a.astype(jnp.float32) * 4
@@ -44,21 +44,21 @@ def rearrangements(table, lanes, small):
 
 
 def changes_in_place(table, lanes, small):
-    """Each reads an array after its memory has been changed."""
+    """Each of these reads an array after its memory has been changed."""
     before = lax.cumsum(table, 1)
     after = lax.dynamic_update_slice(before, before[::-1][:2], (small[0], 0))
 
     def step(number, state):
-        a, b, own = state
+        a, b, by_lane = state
         changed = lax.dynamic_update_index_in_dim(a, b[number] + before[0], number, 0)
-        return b + a, changed, jnp.roll(own, 1, axis=1) + a[0, number]
+        return b + a, changed, jnp.roll(by_lane, 1, axis=1) + a[0, number]
 
     swapped = lax.fori_loop(0, small[0] % 4 + 1, step, (after, before, lanes))
     summed = lax.scan(lambda sofar, row: (sofar + row, sofar), after[0], after, reverse=True)
     return before, after, swapped, summed, lax.cond(small[1] > 20, lambda: after * 2, lambda: before)
 
 
-def test_a_team_computes_what_xla_does():
+def test_a_thread_block_computes_what_xla_does():
     random = np.random.default_rng(0)
     pairs = [np.ravel(each).astype(np.int32) for each in np.meshgrid(EDGES, EDGES)]
     items = [random.integers(0, 40, (6, *shape), np.int32) for shape in [(5, 45), (3, WARP), (4,)]]
@@ -84,8 +84,8 @@ def test_batches_within_batches():
         random.integers(9, size=(2, 40), dtype=np.int32),
         random.integers(9, size=(3, 4, 40), dtype=np.int32),
     )
-    found = jax.jit(jax.vmap(jax.vmap(scaled, (None, 0)), (0, None)))(factors, rows)
-    np.testing.assert_array_equal(found, np.einsum("an,bcn->abc", factors, rows))
+    products = jax.jit(jax.vmap(jax.vmap(scaled, (None, 0)), (0, None)))(factors, rows)
+    np.testing.assert_array_equal(products, np.einsum("an,bcn->abc", factors, rows))
 
 
 def test_an_operation_without_a_translation_is_named():

@@ -1,4 +1,4 @@
-"""The benchmark's baselines are also evaluators written apart from ours."""
+"""The benchmark's baselines against the plain simulation. They are written apart from our evaluator."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""`hfesp benchmark` and `hfesp reproduce`. They are timed by nobody here: only what they report is checked."""
+"""`hfesp benchmark` and `hfesp reproduce`. No speed is tested, only what they report."""
 
 import csv
 import json
@@ -20,7 +20,7 @@ slow = pytest.mark.slow
 
 @pytest.fixture
 def brief(monkeypatch):
-    """One short round, in the usual place alone."""
+    """Cut the benchmark down to one short round, on the usual device and layout alone."""
     monkeypatch.setattr(speed, "all_placements", lambda: [contest.usual_placement()])
     monkeypatch.setattr(speed, "_QUICK_SECONDS", 0)
     monkeypatch.setattr(timing, "_FEWEST_ROUNDS", 1)
@@ -58,7 +58,9 @@ def test_without_numba_it_runs_the_rest_and_says_what_to_install(command, brief,
 def test_nothing_is_timed_if_the_evaluators_disagree(command, brief, monkeypatch):
     right = numpy_decoder.evaluator
     monkeypatch.setattr(
-        numpy_decoder, "evaluator", lambda own: lambda *given: right(own)(*given) + (np.arange(5) == 3)
+        numpy_decoder,
+        "evaluator",
+        lambda instance: lambda *given: right(instance)(*given) + (np.arange(5) == 3),
     )
     hf.write(small(), "line.json")
     status, printed, errors = command("benchmark", "line.json", "--population", 5)
@@ -148,10 +150,10 @@ def test_the_papers_tables_are_the_means_of_its_runs(command, monkeypatch):
         name: [hf.run(paper.instance_of(size), name, seed, generations=100).front for seed in range(3)]
         for name in paper.ALGORITHMS
     }
-    points = np.unique(np.vstack([front for own in fronts.values() for front in own]), axis=0)
+    points = np.unique(np.vstack([front for by_seed in fronts.values() for front in by_seed]), axis=0)
     best = points[[not ((points <= each).all(1) & (points < each).any(1)).any() for each in points]]
-    for name, own in fronts.items():
-        distances = [np.linalg.norm(best[:, None] - front, axis=2).min(axis=1).mean() for front in own]
+    for name, by_seed in fronts.items():
+        distances = [np.linalg.norm(best[:, None] - front, axis=2).min(axis=1).mean() for front in by_seed]
         assert float(row[f"IGD {name}"]) == pytest.approx(np.mean(distances))
     assert all(
         Path("paper", name).read_bytes().startswith(b"\x89PNG") for name in ("figure3.png", "figure6.png")

@@ -64,11 +64,11 @@ def test_an_interrupted_comparison_carries_on(tmp_path, monkeypatch):
 def test_the_documented_algorithm_joins_a_comparison():
     path = ROOT / "examples" / "own_algorithm.py"
     assert path.read_text() in (ROOT / "docs" / "own-algorithm.md").read_text()
-    own = runpy.run_path(str(path))["mutation_only"]
-    comparison = hf.compare([small()], [own, "imoma"], range(2), evaluations=24 + 48 * 20, population=24)
+    documented = runpy.run_path(str(path))["mutation_only"]
+    comparison = hf.compare([small()], [documented, "imoma"], range(2), evaluations=24 + 48 * 20, population=24)
     assert comparison.table("evaluations") == {"instance": {"mutation only": 984, "imoma": 984}}
     assert comparison.table("hypervolume")["instance"]["mutation only"] > 0.5
-    timed = hf.compare([small()], [own], [0], time_limit=0.05, population=24)
+    timed = hf.compare([small()], [documented], [0], time_limit=0.05, population=24)
     assert timed.runs[0].generations > 0
 
 

@@ -42,13 +42,13 @@ def comparison():
 
 
 def test_tests_verdicts_and_tables(comparison):
-    found = comparison.statistics("igd")
-    ours, good, worse = found.entries[:3]
+    statistics = comparison.statistics("igd")
+    ours, good, worse = statistics.entries[:3]
     assert (ours.mean, ours.deviation, ours.verdict) == (12, pytest.approx(2.5**0.5), None)
     least_p = 2 / math.comb(10, 5)
     assert (good.p, worse.corrected_p) == pytest.approx((least_p, 2 * least_p))
-    assert found.tally == {"good": (1, 1, 0), "50% worse": (0, 1, 1)}
-    assert comparison.statistics("hypervolume").tally == found.tally
+    assert statistics.tally == {"good": (1, 1, 0), "50% worse": (0, 1, 1)}
+    assert comparison.statistics("hypervolume").tally == statistics.tally
     assert comparison.statistics("igd", alpha=1.5 * least_p).tally["good"] == (
         0,
         2,
@@ -56,9 +56,9 @@ def test_tests_verdicts_and_tables(comparison):
     )  # only by the correction
     assert comparison.statistics(against="good").tally["ours"] == (0, 1, 1)
     assert comparison.statistics("seconds").tally["good"] == (0, 2, 0)
-    assert r"a\_1 & $12 \pm 1.581$ & $\mathbf{2 \pm 1.581}\;(+)$ & $22 \pm 1.581\;(-)$ \\" in found.latex()
-    assert r"igd & ours & good & 50\% worse \\" in found.latex()
-    assert str(found).splitlines()[3].split() == ["wins/ties/losses", "1/1/0", "0/1/1"]
+    assert r"a\_1 & $12 \pm 1.581$ & $\mathbf{2 \pm 1.581}\;(+)$ & $22 \pm 1.581\;(-)$ \\" in statistics.latex()
+    assert r"igd & ours & good & 50\% worse \\" in statistics.latex()
+    assert str(statistics).splitlines()[3].split() == ["wins/ties/losses", "1/1/0", "0/1/1"]
     assert repr(comparison) == "Comparison(30 runs of 3 algorithms on 2 instances)"
 
 
@@ -83,6 +83,11 @@ def test_fronts_of_another_program_join_the_reference(comparison):
 def test_a_budget_that_does_not_bind_is_flagged(tmp_path):
     for _ in range(2):  # the second time from the folder
         with pytest.warns(UserWarning, match="anneal: ") as caught:
-            found = hf.compare([small()], ["anneal"], [0], evaluations=100, folder=tmp_path, progress=False)
+            comparison = hf.compare(
+                [small()], ["anneal"], [0], evaluations=100, folder=tmp_path, progress=False
+            )
         assert len(caught) == 2
-        assert "constructing" in found.rows()[0]["note"] and "no generation" in found.statistics().latex()
+        assert (
+            "constructing" in comparison.rows()[0]["note"]
+            and "no generation" in comparison.statistics().latex()
+        )

@@ -1,4 +1,4 @@
-"""The operators that choose: selection, acceptance, adaptation, and chance itself."""
+"""The operators that choose: selection, acceptance, adaptation, and the random numbers themselves."""
 
 import jax
 import moocore
@@ -37,9 +37,9 @@ def test_survival_takes_whole_fronts_then_the_least_crowded(given):
     assert sorted(chosen.tolist()) == [0, 1, 2, 5]
 
 
-def test_controlled_elitism_keeps_places_for_later_fronts(given):
+def test_controlled_elitism_keeps_a_quota_for_later_fronts(given):
     survive = jax.jit(controlled_elite, static_argnums=(0, 2, 3))
-    # Shares of 8, 4 and 2; a front that is too small passes its places on.
+    # The quotas are 8, 4 and 2. A front that is too small passes the rest of its quota on.
     for sizes, expected in ((10, 10, 10), [8, 4, 2]), ((3, 17, 10), [3, 9, 2]), ((28, 1, 1), [12, 1, 1]):
         cloud = np.int32(
             [[100 * front + n, 100 * front + 50 - n] for front, size in enumerate(sizes) for n in range(size)]
@@ -64,8 +64,8 @@ def test_acceptance_is_in_the_instances_units(makespan, energy, temperature, rat
 
 def test_schedules():
     progress = [0, 0.125, 0.25, 0.5, 0.75, 0.875, 1]
-    found = jax.jit(schedules.crossover_probability, static_argnums=1)(np.float32(progress), 0.9)
-    np.testing.assert_allclose(found, [1, 0.875, 0.75, 0.625, 0.5, 0.475, 0.45], rtol=1e-6)
+    probabilities = jax.jit(schedules.crossover_probability, static_argnums=1)(np.float32(progress), 0.9)
+    np.testing.assert_allclose(probabilities, [1, 0.875, 0.75, 0.625, 0.5, 0.475, 0.45], rtol=1e-6)
     np.testing.assert_allclose(
         [schedules.temperature(g, 1e4, 0.95) for g in (0, 1, 50)], [1e4, 9500, 1e4 * 0.95**50], rtol=1e-5
     )

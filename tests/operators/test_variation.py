@@ -20,7 +20,7 @@ def test_a_start_is_valid_and_its_orders_are_uniform(given):
     assert len(np.unique(order, axis=0)) == 600
 
 
-def test_the_tent_map_is_chaotic_and_uniform_to_the_last_row():
+def test_the_tent_map_is_chaotic_and_uniform_to_the_last_position():
     problem = hf.prepare(hf.generate(200, 2, 4))
     genes = jax.jit(random_genes, static_argnums=(2, 3))(jax.random.key(0), problem, 400, 200)
     machines = unpack(problem.shape, np.asarray(genes))[1]
@@ -37,31 +37,31 @@ def test_the_tent_map_leaves_its_fixed_points():
     np.testing.assert_allclose(tent(np.float32([0.2, 0.8]), 0.25), [0.2 / 0.499, 0.2 / 0.501], rtol=1e-5)
 
 
-def plain_pmx(own, mate, low, high):
-    """Rows are (job, machines)."""
-    incoming = {mate[row][0]: row for row in range(low, high + 1)}
+def plain_pmx(parent, mate, low, high):
+    """Partially mapped crossover on lists, whose entries are (job, machines)."""
+    incoming = {mate[position][0]: position for position in range(low, high + 1)}
     child = []
-    for row, gene in enumerate(own):
-        while not low <= row <= high and gene[0] in incoming:
-            gene = own[incoming[gene[0]]]
-        child.append(mate[row] if low <= row <= high else gene)
+    for position, gene in enumerate(parent):
+        while not low <= position <= high and gene[0] in incoming:
+            gene = parent[incoming[gene[0]]]
+        child.append(mate[position] if low <= position <= high else gene)
     return child
 
 
-def rows_of(order, machines):
+def as_lists(order, machines):
     return [list(zip(*each, strict=True)) for each in zip(order.tolist(), machines.tolist(), strict=True)]
 
 
 def test_crossover_repairs_as_pmx(given):
     random = np.random.default_rng(0)
-    own, mate = random.integers(600, size=(2, 600), dtype=np.int32)
+    parent, mate = random.integers(600, size=(2, 600), dtype=np.int32)
     low, high = np.sort(random.integers(12, size=(2, 600), dtype=np.int32), axis=0)
-    children = rows_of(
-        *given.valid(jax.jit(exchange_rows)(given.problem, given.genes, Crossings(own, mate, low, high)))
+    children = as_lists(
+        *given.valid(jax.jit(exchange_rows)(given.problem, given.genes, Crossings(parent, mate, low, high)))
     )
-    parents = rows_of(given.order, given.machines)
+    parents = as_lists(given.order, given.machines)
     assert children == [
-        plain_pmx(parents[a], parents[b], *cuts) for a, b, *cuts in zip(own, mate, low, high, strict=True)
+        plain_pmx(parents[a], parents[b], *cuts) for a, b, *cuts in zip(parent, mate, low, high, strict=True)
     ]
 
 
@@ -105,7 +105,7 @@ def moved(given, kind):
     )
 
 
-def test_n1_puts_a_row_before_another(given):
+def test_n1_puts_a_job_before_another(given):
     def insertions(rows):
         for a, row in enumerate(rows):
             rest = rows[:a] + rows[a + 1 :]
@@ -113,7 +113,9 @@ def test_n1_puts_a_row_before_another(given):
 
     pairs = list(
         zip(
-            rows_of(given.order, given.machines), rows_of(*moved(given, neighbourhoods.INSERT)[:2]), strict=True
+            as_lists(given.order, given.machines),
+            as_lists(*moved(given, neighbourhoods.INSERT)[:2]),
+            strict=True,
         )
     )
     assert all(new in insertions(old) for old, new in pairs)
@@ -122,7 +124,7 @@ def test_n1_puts_a_row_before_another(given):
 
 def test_n2_reverses_a_range(given):
     order, machines, _ = moved(given, neighbourhoods.REVERSE)
-    for old, new in zip(rows_of(given.order, given.machines), rows_of(order, machines), strict=True):
+    for old, new in zip(as_lists(given.order, given.machines), as_lists(order, machines), strict=True):
         low, *_, high = [row for row in range(12) if old[row] != new[row]]
         assert new[low : high + 1] == old[low : high + 1][::-1]
 
@@ -152,11 +154,11 @@ def test_the_busiest_machine_uses_most_energy():
     instance = small()
     problem, (order, machines) = hf.prepare(instance), hf.random_chromosomes(instance, 30)
     busiest = score_with_load(problem, pack(problem.shape, order, machines))[1]
-    for index, found in enumerate(busiest.tolist()):
+    for index, busiest_machine in enumerate(busiest.tolist()):
         visits, energies = simulate(instance, order[index], machines[index]).operations, []
         for machine in (machine for stage in instance.stages for machine in stage.machines):
-            own = [visit for visit in visits if visit.machine == machine.name]
-            busy = sum(visit.end - visit.start for visit in own)
-            span = max((v.end for v in own), default=0) - min((v.start for v in own), default=0)
+            on_machine = [visit for visit in visits if visit.machine == machine.name]
+            busy = sum(visit.end - visit.start for visit in on_machine)
+            span = max((v.end for v in on_machine), default=0) - min((v.start for v in on_machine), default=0)
             energies.append(busy * machine.processing_power + (span - busy) * machine.idle_power)
-        assert found == np.argmax(energies)
+        assert busiest_machine == np.argmax(energies)

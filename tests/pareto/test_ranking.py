@@ -13,7 +13,7 @@ from tests.helpers import LAYOUTS, small
 
 
 def clouds(count):
-    """With few and many ties, one front, and one chain."""
+    """Sets of points: with few ties and with many, all on one front, and each on a front of its own."""
     random, line = np.random.default_rng(count), np.arange(count)
     yield from (random.integers(0, top, (count, 2)) for top in (1, 3, 30, 2**29))
     yield from (random.permutation(np.column_stack([line, other])) for other in (line, line[::-1]))
@@ -37,8 +37,8 @@ def test_rank_and_crowding(count, layout):
         for number in range(rank.max() + 1):
             front = cloud[rank == number]
             if len(np.unique(front, axis=0)) == len(front):
-                found = crowding[rank == number][np.argsort(front[:, 0])]
-                np.testing.assert_allclose(found, textbook_crowding(front), rtol=1e-5)
+                distances = crowding[rank == number][np.argsort(front[:, 0])]
+                np.testing.assert_allclose(distances, textbook_crowding(front), rtol=1e-5)
 
 
 @pytest.mark.parametrize("layout", ["tiled", "wide"])
@@ -60,7 +60,9 @@ def test_the_archive_is_the_front_of_all_it_was_shown(layout):
 
 
 def clouds_of_many(count):
-    """In three integers with many ties, and in four objectives of which two are floats of either sign."""
+    """Points in three integer objectives with many ties, and in four objectives of which two are floats of
+    either sign.
+    """
     random = np.random.default_rng(count)
     yield list(random.integers(-3, 9, (3, count), dtype=np.int32))
     yield [

@@ -83,7 +83,8 @@ def _due_dates_and_weights(ticks: Ticks, measure: str) -> tuple[list[int], list[
 # Here and below, indices are made unsigned, which spares Numba's test for a negative one.
 @njit
 def _at(table: Array, calendar: int, moment: int) -> int:
-    return table[uint64(calendar), uint64(moment)]
+    entry: int = table[uint64(calendar), uint64(moment)]
+    return entry
 
 
 @njit(parallel=True)
