@@ -193,7 +193,7 @@ def is_trusted(warp_device: str) -> bool:
     return warp_device not in _distrusted
 
 
-def named(warp_device: str) -> Device:
+def device_of_warp_name(warp_device: str) -> Device:
     """The JAX device that NVIDIA Warp knows by this name."""
     on_cpu, accelerators, _ = _started()
     return next(device for device in [*on_cpu, *accelerators] if warps_name(device) == warp_device)

@@ -18,7 +18,7 @@ import numpy as np
 from jax import Array, lax
 
 from ..backend import settings
-from ..backend.devices import named
+from ..backend.devices import device_of_warp_name
 from ..backend.fused.launching import if_it_works, in_one_team, in_teams, on_trial
 from ..backend.fused.layouts import Inside
 from ..backend.layout import Layout
@@ -149,7 +149,7 @@ def _require_correct_kernels(device: str, shape: tuple[int, ...], dtype: np.dtyp
     def on_the_device() -> np.ndarray:
         with settings.own_work(settings.x64()):
             ranks_of = jax.jit(settings.array_code(partial(_in_kernels, device)))
-            return np.asarray(ranks_of(jax.device_put(values, named(device))))
+            return np.asarray(ranks_of(jax.device_put(values, device_of_warp_name(device))))
 
     if on_trial(on_the_device).ravel().tolist() != expected:
         raise KernelError("a fused kernel ranks points wrongly on this device")
