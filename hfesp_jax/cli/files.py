@@ -11,6 +11,8 @@ import hfesp_jax as hf
 from ..model.check import judged
 from ..model.choice import goal_under_limits
 from ..model.display import Display
+from ..model.instance import has_due_dates
+from ..model.lateness import lateness_text
 from ..model.numbers import as_fraction
 from ..model.replanning.notes import notes_on_the_past
 from ..model.result import chosen_plan, states_peak
@@ -87,6 +89,8 @@ def check(
             raise hf.InputError(f"{file}: a result knows when it was planned again; --now is for a timetable")
         result = hf.read_result(file)
         faults, found = hf.check(result), f"plans: {len(result.schedules)}"
+        if has_due_dates(result.instance):
+            print(f"plan {result.chosen or 1}: {lateness_text(chosen_plan(result))}")
         peaks = _highest_peak(result) if states_peak(result) else None
     else:
         if holds_a_result(instance):

@@ -30,7 +30,7 @@ Best = Annotated[
     str | None,
     Option(
         metavar="MEASURE|knee|N",
-        help="The timetable to write out: the least in a measure, the front's knee, or solution N. "
+        help="The timetable to write out: the least in a measure, the front's knee, or plan N. "
         "[default: 1; with limits, the least in the second objective]",
     ),
 ]

@@ -127,7 +127,7 @@ def _objectives(instance: hf.Instance, settings: Settings) -> tuple[str, ...]:
     """A search that resumes goes on with those of its checkpoint."""
     if settings.resume and settings.checkpoint.is_file():
         return read_header(settings.checkpoint).objectives
-    return names_of(checked_objectives(settings.objectives, instance))
+    return names_of(checked_objectives(settings.objectives, instance, settings.has_start))
 
 
 def _search(instance: hf.Instance, settings: Settings) -> tuple[hf.Result, int]:

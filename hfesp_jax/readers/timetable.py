@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from .. import limits
 from ..errors import InputError, quote
 from ..files import headings
+from ..files.detail_columns import detail_columns
 from ..files.disk import PathLike, blaming
 from ..files.text import folded
 from ..model.completion import Draft, completed
@@ -28,39 +29,7 @@ from .sheets.columns import Values
 from .sheets.quantities import TimeOfDay, is_date
 from .spelling import Respellings, nearest, suggestion, with_suggestions
 
-_MOMENTS = {
-    "start": (
-        "start",
-        "starttime",
-        "begin",
-        "actualstart",
-        "started",
-        "beginn",
-        "istbeginn",
-        "开始",
-        "开始时间",
-    ),
-    "end": (
-        "end",
-        "endtime",
-        "finish",
-        "actualend",
-        "actualfinish",
-        "ended",
-        "finished",
-        "ende",
-        "istende",
-        "结束",
-        "结束时间",
-    ),
-    "leave": ("leave",),
-    "setup_start": ("setupstart", "setup", "rüstbeginn"),
-}
-_FURTHER = {
-    "speed": ("speed", "geschwindigkeit", "速度"),
-    "restart": ("restart", "neustart", "重启"),
-    "family": ("family", "familie"),
-}
+_MOMENTS = "start", "end", "leave", "setup_start"
 _MOST_SUGGESTED = 20  # jobs
 _NEEDED = "job", "machine", "start"
 
@@ -108,7 +77,7 @@ def read_rows(
 
 def _detail_columns(instance: Instance, header: Row, columns: dict[str, int]) -> list[int]:
     """Those that we wrote from the jobs' details, such as the customer. They say nothing about the plan."""
-    details = {heading for job in instance.jobs for heading in job.details or ()}
+    details = set(detail_columns(instance.jobs).values())
     return [n for n, cell in enumerate(header.cells) if cell in details and n not in columns.values()]
 
 
@@ -144,8 +113,8 @@ def read_duration(given: str | date, instance: Instance, place: str) -> Number:
 def _columns(header: Row) -> dict[str, int]:
     found = TableOptions().assign(header.cells, Operation._fields[:3])
     for column, cell in enumerate(header.cells):
-        for name, words in (_MOMENTS | _FURTHER).items():
-            if headings.squeezed(headings.split(cell).text) in words:
+        for name, words in headings.TIMETABLE_COLUMNS.items():
+            if headings.squeezed(headings.split(cell).text) in words.split():
                 found.setdefault(name, column)
     return found
 

@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from os import PathLike
@@ -11,10 +11,8 @@ from typing import Literal
 from ..errors import InputError, Interrupted, quote
 from ..model.changes import against
 from ..model.check import Judgement, judged
-from ..model.downtime import Exact
-from ..model.fronts import evenly_spread, non_dominated
 from ..model.instance import Instance, for_measures, has_due_dates, require_instance
-from ..model.measure_limits import Limits, excess_over, missed_limits_text, named_limits, nearest_to
+from ..model.measure_limits import named_limits
 from ..model.numbers import Number, as_fraction, exact, plainest
 from ..model.objectives import (
     CHANGES,
@@ -33,20 +31,20 @@ from ..model.replanning.notes import notes_on_lost_rules, notes_on_the_past, not
 from ..model.replanning.repair import Repair
 from ..model.replanning.situation import PlanUnderWay, Situation, situation_of
 from ..model.replanning.timetable import final_plan, on_instance, schedule_of
-from ..model.result import Result, point_of, versions
+from ..model.result import Result, versions
 from ..model.schedule import Schedule, value_of
 from ..readers.limit_values import read_limits
 from ..readers.plan_under_way import Actuals, plan_from_schedule, plan_from_timetable, read_actuals
 from ..readers.read import holds_a_result, read_result
 from ..readers.timetable import read_duration, read_moment
 from .free_search import freely_planned
-from .plans import broken_rules_text, handed_out, notes_on_the_choice
+from .offers import objectives_by_gain, offered
+from .plans import handed_out, notes_on_the_choice
 from .settings import Settings, seconds
 
 # The local searches count the timings that they work out, so that the same input gives the same plans on any
 # machine. These two are about 0.8 s and 0.3 s of one core.
-_STEPS_FOR_THE_REPAIR, _STEPS_FOR_ALTERNATIVES = 45_000, 15_000
-_MOST_ALTERNATIVES = 5
+_STEPS_FOR_THE_REPAIR, _STEPS_FOR_ALTERNATIVES = 60_000, 15_000
 
 Plan = Result | Schedule | str | PathLike[str]
 Moment = Number | str | date
@@ -123,27 +121,32 @@ def replanned(instance: Instance, plan: Plan, request: Request, search: Settings
     usual = _usual_measures(situation.instance, plan)
     bill = bill_for(situation.instance, (*(asked or ()), *usual))
 
-    repair, board, first_plan, judgement = _repair(situation, bill)
-    missed = [name for name in excess_over(first_plan, limits) if name != CHANGES]
-    measures = list(dict.fromkeys([*missed, *(name for name in asked or usual if name != CHANGES)]))
-    candidates = (
-        [] if judgement.violations else _nearby_plans(repair, board, measures, bill, is_asked=bool(asked))
+    wanted = [name for name in (*limits, *(asked or usual)) if name != CHANGES]
+    measures = list(dict.fromkeys(wanted))
+    board, first_plan, judgement, candidates = _repair(
+        situation, measures, bill, is_asked=bool(asked or limits)
     )
     notes = [*situation.notes, *notes_on_the_past(judgement.in_the_past), *notes_on_the_repair(board)]
     interruption, found = None, None
     if search is not None:
         try:
-            found = freely_planned(situation, first_plan, [*measures, *usual], limits, search)
+            found = freely_planned(
+                situation,
+                first_plan,
+                [*(name for name in asked or () if name != CHANGES), *usual],
+                limits,
+                search,
+            )
         except Interrupted as stop:
             interruption, found = stop, stop.result
         candidates += found.schedules if found else ()
     against(situation.earlier, situation.instance, candidates)
 
-    objectives = asked or _objectives_by_gain(first_plan, candidates, usual)
+    objectives = asked or objectives_by_gain(first_plan, candidates, usual)
     if not asked and objectives[1] != usual[0] and not judgement.violations:
         worst_allowed = as_fraction(value_of(first_plan, usual[0]))
         candidates = [plan for plan in candidates if as_fraction(value_of(plan, usual[0])) <= worst_allowed]
-    plans, faults = _offered(situation, first_plan, judgement, candidates, objectives, limits, notes)
+    plans, faults = offered(situation, first_plan, judgement, candidates, objectives, limits, notes)
     result = Result(
         situation.instance,
         plans,
@@ -214,78 +217,31 @@ def _usual_measures(instance: Instance, plan: Plan) -> tuple[str, str]:
     return "tardiness" if has_due_dates(instance) else "makespan", bill
 
 
-def _repair(situation: Situation, bill: str) -> tuple[Repair, Board, Schedule, Judgement]:
+def _repair(
+    situation: Situation, measures: Sequence[str], bill: str, is_asked: bool
+) -> tuple[Board, Schedule, Judgement, list[Schedule]]:
+    """The repair as a board and as a plan, what the check says of it, and plans that gain in `measures`."""
     network = Network(situation)
     for trusts_old_plan in True, False:
         repair = Repair(network, trusts_old_plan)
         board = repair.board(_STEPS_FOR_THE_REPAIR)
+        nearby = _nearby(repair, board, measures, bill, is_asked)
+        board = repair.best_of(board, (other for other, _ in nearby))
         plan = final_plan(situation, schedule_of(board, bill))
         judgement = judged(plan, situation.now)
         if not judgement.violations or repair.budget is None or repair.budget.is_certain:
             break
-    return repair, board, plan, judgement
+    return board, plan, judgement, [on_instance(situation.instance, other) for _, other in nearby]
 
 
-def _nearby_plans(
+def _nearby(
     repair: Repair, board: Board, measures: Sequence[str], bill: str, is_asked: bool
-) -> list[Schedule]:
+) -> list[tuple[Board, Schedule]]:
     """Unless the user has asked for these measures, the first in which anything can be gained is enough."""
-    plans: list[Schedule] = []
+    found: list[tuple[Board, Schedule]] = []
+    steps = _STEPS_FOR_ALTERNATIVES // len(measures) if is_asked else _STEPS_FOR_ALTERNATIVES
     for measure in measures:
-        most_steps = board.effort.steps + _STEPS_FOR_ALTERNATIVES // (1 if not is_asked else len(measures))
-        plans += improvements(repair, board, measure, bill, most_steps)
-        if plans and not is_asked:
+        found += improvements(repair, board, measure, bill, board.effort.steps + steps)
+        if found and not is_asked:
             break
-    situation = repair.network.situation
-    return [on_instance(situation.instance, plan) for plan in plans]
-
-
-def _objectives_by_gain(
-    repair: Schedule, candidates: Iterable[Schedule], usual: tuple[str, str]
-) -> tuple[str, ...]:
-    time_measure, bill = usual
-    value = as_fraction(value_of(repair, time_measure))
-    can_gain_time = any(as_fraction(value_of(plan, time_measure)) < value for plan in candidates)
-    return CHANGES, time_measure if can_gain_time else bill
-
-
-def _offered(
-    situation: Situation,
-    repair: Schedule,
-    judgement: Judgement,
-    candidates: Sequence[Schedule],
-    objectives: tuple[str, ...],
-    limits: Limits,
-    notes: list[str],
-) -> tuple[tuple[Schedule, ...], tuple[str, ...]]:
-    """The result's plans, and the faults of the first if no valid one was found."""
-
-    def point(plan: Schedule) -> tuple[Exact, ...]:
-        return tuple(map(as_fraction, point_of(plan, objectives)))
-
-    def gains(plan: Schedule) -> bool:
-        pairs = zip(objectives, point(plan), point(repair), strict=True)
-        return any(value < repaired for name, value, repaired in pairs if name != CHANGES)
-
-    is_usable = not judgement.violations and not excess_over(repair, limits)
-    allowed = [plan for plan in candidates if not excess_over(plan, limits) and (not is_usable or gains(plan))]
-    front = non_dominated(allowed, point)
-    spread = evenly_spread([point_of(plan, objectives) for plan in front], _MOST_ALTERNATIVES, 0)
-    finals = (final_plan(situation, front[index]) for index in spread)
-    others = non_dominated([plan for plan in finals if not judged(plan, situation.now).violations], point)
-    others = [plan for plan in others if not excess_over(plan, limits)]
-    if is_usable:
-        return (repair, *filter(gains, others)), ()
-    if others:
-        fewest = min(others, key=lambda plan: plan.changes or 0)
-        cause = "breaks a rule" if judgement.violations else "misses the limits"
-        notes.append(f"the least repair that was found {cause}, so plan 1 changes more")
-        return (fewest, *(plan for plan in others if plan is not fewest)), ()
-    if judgement.violations:
-        notes.append(broken_rules_text(judgement.violations, is_proven=False))
-        return (repair,), tuple(judgement.violations)
-    nearest = final_plan(situation, nearest_to(limits, [repair, *candidates]))
-    if judged(nearest, situation.now).violations:
-        nearest = repair
-    notes.append(missed_limits_text(nearest, limits))
-    return (nearest,), ()
+    return found

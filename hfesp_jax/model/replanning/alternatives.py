@@ -4,8 +4,6 @@ from random import Random
 
 import numpy as np
 
-from ..downtime import Exact
-from ..fronts import non_dominated
 from ..numbers import as_fraction
 from ..objectives import DUE_DATE_MEASURES
 from ..schedule import Schedule, value_of
@@ -22,16 +20,20 @@ _STEPS_FOR_MEASURING = (
 )
 
 
-def improvements(repair: Repair, board: Board, measure: str, bill: str, most_steps: int) -> list[Schedule]:
-    """Plans that are better than the repair in that measure, by the rise of their changes.
+def improvements(
+    repair: Repair, board: Board, measure: str, bill: str, most_steps: int
+) -> list[tuple[Board, Schedule]]:
+    """Boards with their plans, each better in that measure than the one before, and than the repair.
 
-    None of them makes an order late that the repair has on time.
+    Unless the measure is one of lateness, none of them makes an order late that the repair has on time.
     """
     network, random = repair.network, repair.random
     movable = [operation for operation in network.open if is_movable(board, operation)]
-    on_time = [job for job in repair.open_jobs if job not in repair.late_jobs(board, [job])]
+    on_time = [job for job in repair.judge.open_jobs if job not in repair.judge.late_jobs(board, [job])]
+    if measure in DUE_DATE_MEASURES:
+        on_time = []
     value = as_fraction(value_of(schedule_of(board, bill), measure))
-    found: list[tuple[int, Exact, Schedule]] = []
+    found: list[tuple[Board, Schedule]] = []
     fruitless = 0
     while movable and board.effort.steps < most_steps and fruitless < _MOST_FRUITLESS_MOVES:
         fruitless += 1
@@ -43,22 +45,22 @@ def improvements(repair: Repair, board: Board, measure: str, bill: str, most_ste
             first = random.choice(movable)
             slack_on = random.choice([None, slack_before_due_dates])
             trial = reinserted(board, first, slack_on, _some_time(board, first, measure, random), random)
-        if trial is None or any(repair.breaches(trial)) or repair.late_jobs(trial, on_time):
+        if trial is None or any(repair.judge.breaches(trial)) or repair.judge.late_jobs(trial, on_time):
             continue
         board.effort.steps += _STEPS_FOR_MEASURING + network.size // 4
         plan = schedule_of(trial, bill)
         if (trial_value := as_fraction(value_of(plan, measure))) < value:
             board, value, fruitless = trial, trial_value, 0
-            found.append((repair.standing(trial).changes, value, plan))
-    return [plan for _, _, plan in non_dominated(found, lambda entry: entry[:2])]
+            found.append((trial, plan))
+    return found
 
 
 def _ending_too_late(repair: Repair, board: Board, measure: str) -> list[int]:
     """The last operations of the jobs that must end sooner for the measure to fall."""
     routes = repair.network.routes
     if measure != "makespan":
-        return [routes[job][-1] for job in repair.late_jobs(board, repair.open_jobs)]
-    return [max((routes[job][-1] for job in repair.open_jobs), key=lambda last: board.timing[last].end)]
+        return [routes[job][-1] for job in repair.judge.late_jobs(board, repair.judge.open_jobs)]
+    return [max((routes[job][-1] for job in repair.judge.open_jobs), key=lambda last: board.timing[last].end)]
 
 
 def _some_time(board: Board, operation: int, measure: str, random: Random) -> int:

@@ -44,8 +44,9 @@ class Board:
         self.given_up: set[int] = set()
         # By stage, when each job that must make way on its machine enters the buffer behind it.
         self.buffered: list[dict[int, int]] = [{} for _ in network.plant.places]
-        self._unsettled: list[tuple[int, int]] = []  # a heap of beginnings and operations
+        self._unsettled: list[tuple[int, int]] = []  # a heap of turns and operations
         self._pushes: dict[int, int] = {}
+        self._unmoved_first = False
         self.last_fact = [NONE] * len(self.queues)  # by machine
         self.free_from = [network.now] * len(self.queues)
         self._enter_facts()
@@ -133,34 +134,40 @@ class Board:
                     self.timing[operation] = first
                     self._enqueue(operation)
 
-    def settle(self, most_given_up: int | None = None) -> bool:
-        """False if it broke off, since more than `most_given_up` operations could not keep the rules."""
-        unsettled, self._pushes = self._unsettled, {}
+    def settle(self, most_given_up: int | None = None, unmoved_first: bool = False) -> bool:
+        """False if it broke off, since more than `most_given_up` operations could not keep the rules.
+
+        Crews and power go to whoever comes first. With `unmoved_first` they go to the operations that nothing
+        has pushed, which moves fewer operations but moves them further.
+        """
+        self._pushes, self._unmoved_first = {}, unmoved_first and self.network.plant.has_shared_limits
+        waiting = {operation for _, operation in self._unsettled if self.mode[operation] != NONE}
+        unsettled = self._unsettled = sorted((self._turn(operation), operation) for operation in waiting)
         while unsettled:
             turn, operation = heappop(unsettled)
-            if self.is_settled[operation] or self.mode[operation] == NONE or turn != self._turn(operation):
+            if self.is_settled[operation] or turn != self._turn(operation):
                 continue
             self.effort.steps += 1
             timing = self._after_its_neighbours(operation)
-            next_turn = max(turn, unsettled[0][0]) if unsettled else timing.begin
-            is_its_turn = timing.begin <= next_turn or turn < 0
-            if is_its_turn:
+            if timing == self.timing[operation]:
                 timing = self._within_shared_limits(operation, timing)
-            if timing != self.timing[operation]:
+            if timing == self.timing[operation]:
+                self._book(operation)
+            else:
                 self._move(operation, timing)
                 self._enqueue(operation)
-            elif is_its_turn:
-                self._book(operation)
             if most_given_up is not None and len(self.given_up) > most_given_up:
                 return False
         return True
 
     def _turn(self, operation: int) -> int:
         """A pinned operation, and one whose set-up has begun, has the first claim on crews and power."""
-        network = self.network
+        network, timing = self.network, self.timing[operation]
         if network.pinned_start[operation] != NOT_GIVEN or self._keeps_its_set_up(operation):
-            return -1
-        return self.timing[operation].begin
+            return -2 * network.horizon
+        if self._unmoved_first and timing.start == self.first_timing[operation].start:
+            return timing.begin - network.horizon
+        return timing.begin
 
     def _keeps_its_set_up(self, operation: int) -> bool:
         row = self.network.old[operation]
@@ -270,7 +277,7 @@ class Board:
     def _within_shared_limits(self, operation: int, timing: Timing) -> Timing:
         if not self.network.plant.has_shared_limits:
             return timing
-        if timing == self.timing[operation] and self._keeps_its_set_up(operation):
+        if self._keeps_its_set_up(operation):
             return timing
         if (fitting := self.limits.first_fit(operation, self.mode[operation], timing)) is None:
             self.given_up.add(operation)

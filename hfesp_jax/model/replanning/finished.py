@@ -6,10 +6,14 @@ stays in the plan's measures.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from fractions import Fraction
 
+from ..downtime import Downtime
 from ..instance import Instance, Job, Machine, Stage
-from ..numbers import Number, as_fraction, plainest
+from ..numbers import Number, as_fraction, is_a_decimal, plainest
 from ..operation import Operation
+from ..speeds import speed_number, speeds_of
+from ..units import Units
 
 
 def with_what_has_begun(
@@ -34,12 +38,23 @@ def with_what_has_begun(
             jobs[job.name] = job
         job, number = jobs[operation.job], stage_numbers[operation.stage]
         if job.times[number] is None:
-            length = plainest(max(as_fraction(operation.end) - as_fraction(operation.start), 0))
-            row = [length if each.name == operation.machine else None for each in stages[number].machines]
+            row = [
+                _processing_time(operation, machine, instance.units)
+                if machine.name == operation.machine
+                else None
+                for machine in stages[number].machines
+            ]
             jobs[job.name] = replace(job, times=[*job.times[:number], row, *job.times[number + 1 :]])
     if stages == list(instance.stages) and list(jobs.values()) == list(instance.jobs):
         return instance
     return replace(instance, stages=stages, jobs=list(jobs.values()))
+
+
+def _processing_time(operation: Operation, machine: Machine, units: Units | None) -> Number:
+    """The time that the operation has taken, as an instance states it: at a speed factor of 1."""
+    work = Downtime(machine, units).working(operation.start, operation.end)
+    time = Fraction(work, as_fraction(speeds_of(machine)[speed_number(machine, operation.speed)].time_factor))
+    return plainest(time if is_a_decimal(time) else work)
 
 
 def _with_used_machines(stage: Stage, begun: Sequence[Operation], earlier: Instance | None) -> Stage:

@@ -1,15 +1,19 @@
-"""The move of a repair's local search: take operations of one job off the board, and insert them again."""
+"""The moves of a repair's local search. Each gives a changed copy of a settled planning board."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 from random import Random
 
+from ..order_ticks import NOT_GIVEN
 from .board import Board
 from .insertion import Manner, insert, pushing_anything, slack_before_due_dates
 from .network import NONE
 
-_OWN_JOB = 0.45  # the chance that a move for a delayed operation takes that job, and not one that delays it
+_AT_THE_CAUSE = 0.5  # the chance that a move for a delayed operation starts where the delay has arisen or grown
+_OWN_JOB = 0.6  # otherwise, the chance that it takes the delayed job, and not any one that it waits for
 _ONE_OPERATION = 0.3  # the chance that a move takes one operation, and not the rest of its job's route too
-_ALL_COMPETE = 0.5  # the chance that operations which have not moved must compete for crews and power again
+_ALL_COMPETE = 0.3  # the chance that operations which have not moved must compete for crews and power again
+_OPERATIONS_COPIED_IN_A_STEP = 16  # copying and judging a board counts as effort too
 
 
 def reinserted_for(board: Board, delayed: int, random: Random) -> Board | None:
@@ -19,7 +23,10 @@ def reinserted_for(board: Board, delayed: int, random: Random) -> Board | None:
     if not movable:
         return None
     own = [operation for operation in network.routes[network.job[delayed]] if is_movable(board, operation)]
-    if own and random.random() < _OWN_JOB:
+    added_delays = _added_delays(board, movable)
+    if any(added_delays) and random.random() < _AT_THE_CAUSE:
+        first = random.choices(movable, added_delays)[0]
+    elif own and random.random() < _OWN_JOB:
         first = random.choice([own[0], random.choice(own)])
     else:
         first = random.choice(movable)
@@ -30,6 +37,17 @@ def reinserted_for(board: Board, delayed: int, random: Random) -> Board | None:
         slack = random.choice([None, slack_before_due_dates])
         not_before = random.choice([0, board.timing[first].end, board.timing[delayed].start])
     return reinserted(board, first, slack, not_before, random)
+
+
+def _added_delays(board: Board, path: Sequence[int]) -> list[int]:
+    """For each operation of a critical path, how much further it has been pushed than the one it waits for."""
+    pushed_by = [board.timing[operation].end - _old_end(board, operation) for operation in path]
+    return [max(later - max(earlier, 0), 0) for later, earlier in pairwise([*pushed_by, 0])]
+
+
+def _old_end(board: Board, operation: int) -> int:
+    row = board.network.old[operation]
+    return row.end if row else board.first_timing[operation].end
 
 
 def is_movable(board: Board, operation: int) -> bool:
@@ -55,9 +73,60 @@ def reinserted(
         trial.take_off(operation)
     insert(trial, operations, Manner(slack_on and slack_on(trial), not_before, random=random))
     since = min(since, *(trial.timing[operation].begin for operation in operations))
-    trial.rewind(since, unmoved_too=network.plant.has_shared_limits and random.random() < _ALL_COMPETE)
-    trial.effort.steps += network.size // 8  # for copying and judging a board
-    return trial if trial.settle(len(board.given_up)) else None
+    all_compete = network.plant.has_shared_limits and random.random() < _ALL_COMPETE
+    trial.rewind(since, unmoved_too=all_compete)
+    trial.effort.steps += network.size // _OPERATIONS_COPIED_IN_A_STEP
+    return trial if trial.settle(len(board.given_up), unmoved_first=not all_compete) else None
+
+
+def brought_forward(board: Board) -> Board:
+    """The same queues, with nothing waiting on purpose, as for cheap hours."""
+    network, trial = board.network, board.copy()
+    for queue in board.queues:
+        for operation in queue:
+            if is_movable(board, operation) and network.pinned_start[operation] == NOT_GIVEN:
+                setup = board.timing[operation].setup
+                trial.first_timing[operation] = network.timed(
+                    operation, board.mode[operation], setup, network.now, 0
+                )
+    trial.rewind(0, unmoved_too=True)
+    trial.settle()
+    return trial
+
+
+def put_back(board: Board, job: int) -> Iterator[Board]:
+    """With the job's changed operations as the earlier plan has them: all of them, or only the last."""
+    network = board.network
+    changed = [
+        (operation, row)
+        for operation in network.routes[job]
+        if (row := network.old[operation])
+        and is_movable(board, operation)
+        and row.mode in network.eligible_modes(operation)
+        and network.pinned_start[operation] == NOT_GIVEN
+        and (board.mode[operation] != row.mode or board.timing[operation].start < row.start)
+    ]
+    for first in sorted({0, len(changed) - 1}) if changed else ():
+        trial = board.copy()
+        for operation, row in changed[first:]:
+            trial.take_off(operation)
+            queue = trial.queues[network.machine_of[row.mode]]
+            staying_ahead = (
+                position + 1
+                for position, other in enumerate(queue)
+                if network.is_frozen[other] or _planned_start(trial, other) <= row.start
+            )
+            timing = network.timed(operation, row.mode, 0, 0, row.start)
+            trial.put(operation, row.mode, max(staying_ahead, default=0), timing)
+        trial.effort.steps += network.size // _OPERATIONS_COPIED_IN_A_STEP
+        if trial.settle(len(board.given_up)):
+            yield trial
+
+
+def _planned_start(board: Board, operation: int) -> int:
+    """Its start; or its old one, if it has only been pushed from there."""
+    row, start = board.network.old[operation], board.timing[operation].start
+    return min(row.start, start) if row and row.mode == board.mode[operation] else start
 
 
 def _critical_path(board: Board, operation: int) -> list[int]:

@@ -165,6 +165,10 @@ class Network:
         before = -1 if ahead == NONE else self.family[ahead]
         return int(self.plant.setups.item(self._setup_tables[machine], before, self.family[operation]))
 
+    def is_tied(self, operation: int) -> bool:
+        """Whether its job cannot wait at will after it."""
+        return self.max_wait[operation] is not None or self.buffer_slots[operation] is not None
+
     def arrival(self, operation: int, timing: Timing) -> int:
         return timing.begin if self.needs_job[operation] else timing.start
 

@@ -1,0 +1,71 @@
+"""Which plans a result of `replan` holds beside the repair."""
+
+from collections.abc import Iterable, Sequence
+
+from ..model.check import Judgement, judged
+from ..model.downtime import Exact
+from ..model.fronts import evenly_spread, non_dominated
+from ..model.measure_limits import Limits, excess_over, missed_limits_text, nearest_to
+from ..model.numbers import as_fraction
+from ..model.objectives import (
+    CHANGES,
+)
+from ..model.replanning.situation import Situation
+from ..model.replanning.timetable import final_plan
+from ..model.result import point_of
+from ..model.schedule import Schedule, value_of
+from .plans import broken_rules_text
+
+_MOST_ALTERNATIVES = 5
+
+
+def objectives_by_gain(
+    repair: Schedule, candidates: Iterable[Schedule], usual: tuple[str, str]
+) -> tuple[str, ...]:
+    """The changes, and the `usual` measure of time if any plan gains in it; or else that of energy."""
+    time_measure, bill = usual
+    value = as_fraction(value_of(repair, time_measure))
+    can_gain_time = any(as_fraction(value_of(plan, time_measure)) < value for plan in candidates)
+    return CHANGES, time_measure if can_gain_time else bill
+
+
+def offered(
+    situation: Situation,
+    repair: Schedule,
+    judgement: Judgement,
+    candidates: Sequence[Schedule],
+    objectives: tuple[str, ...],
+    limits: Limits,
+    notes: list[str],
+) -> tuple[tuple[Schedule, ...], tuple[str, ...]]:
+    """The result's plans, and the faults of the first if no valid one was found."""
+
+    def point(plan: Schedule) -> tuple[Exact, ...]:
+        return tuple(map(as_fraction, point_of(plan, objectives)))
+
+    def gains(plan: Schedule) -> bool:
+        pairs = zip(objectives, point(plan), point(repair), strict=True)
+        return any(value < repaired for name, value, repaired in pairs if name != CHANGES)
+
+    is_usable = not judgement.violations and not excess_over(repair, limits)
+    allowed = [plan for plan in candidates if not excess_over(plan, limits) and (not is_usable or gains(plan))]
+    front = non_dominated(allowed, point)
+    spread = evenly_spread([point_of(plan, objectives) for plan in front], _MOST_ALTERNATIVES, 0)
+    finals = (final_plan(situation, front[index]) for index in spread)
+    others = non_dominated([plan for plan in finals if not judged(plan, situation.now).violations], point)
+    others = [plan for plan in others if not excess_over(plan, limits)]
+    if is_usable:
+        return (repair, *filter(gains, others)), ()
+    if others:
+        fewest = min(others, key=lambda plan: plan.changes or 0)
+        cause = "breaks a rule" if judgement.violations else "misses the limits"
+        notes.append(f"the least repair that was found {cause}, so plan 1 changes more")
+        return (fewest, *(plan for plan in others if plan is not fewest)), ()
+    if judgement.violations:
+        notes.append(broken_rules_text(judgement.violations, is_proven=False))
+        return (repair,), tuple(judgement.violations)
+    nearest = final_plan(situation, nearest_to(limits, [repair, *candidates]))
+    if judged(nearest, situation.now).violations:
+        nearest = repair
+    notes.append(missed_limits_text(nearest, limits))
+    return (nearest,), ()
