@@ -8,6 +8,7 @@ from ortools.sat.python import cp_model
 
 import hfesp_jax as hf
 from hfesp_jax.algorithms import NAMES
+from hfesp_jax.algorithms.exact.solver import Answer, Solver
 from hfesp_jax.model.fronts import non_dominated
 from hfesp_jax.model.simulation import simulate
 from tests.helpers import points, random_instance, small
@@ -100,6 +101,23 @@ def test_makespans_beyond_a_float_are_still_the_least(seed):
     least = min(simulate(instance, order, [[0, 0]] * 4).makespan for order in itertools.permutations(range(4)))
     result = hf.run(instance, "exact")
     assert (result.proven, result.front[0, 0]) == (True, least)
+
+
+def test_a_false_claim_of_optimality_beyond_a_float_is_caught(monkeypatch):
+    instance = hf.from_arrays(np.random.default_rng(24).integers(1, 9, (4, 2, 1)), release_time=2**54)
+    plans = [simulate(instance, order, [[0, 0]] * 4) for order in itertools.permutations(range(4))]
+    least, solve, claims = min(plan.makespan for plan in plans), Solver.solve, []
+
+    def calling_the_hint_optimal(solver, problem, hint, seconds):
+        if hint and problem.has_objective():
+            claims.append(hint.makespan)
+            return Answer(hint, is_proven=True)
+        return solve(solver, problem, hint, seconds)
+
+    monkeypatch.setattr(Solver, "solve", calling_the_hint_optimal)
+    result = hf.run(instance, "exact")
+    assert claims[0] > least
+    assert (result.proven, result.schedules[0].makespan) == (True, least)
 
 
 def test_its_workers_follow_the_cores_that_it_may_use(monkeypatch):

@@ -199,12 +199,29 @@ class Sweep:
         self, measure: str, constraints: Sequence[BoundedLinearExpression | bool], hint: Plan | None
     ) -> Answer:
         """Minimise a measure under these constraints and the limits."""
+        expression = self.model.measures[measure]
+        problem = self._constrained(constraints)
+        problem.minimize(expression)
+        answer = self._solve(problem, hint, self.seconds)
+        # From 2**53 on, CP-SAT now and then calls a solution optimal that is a tick too high. Such a claim
+        # counts only once a search without an objective has shown that nothing is lower.
+        while answer.is_proven and answer.schedule:
+            value = self.model.shop.ticks.count(measure, getattr(answer.schedule, measure))
+            if value < EXACT_IN_A_FLOAT:
+                break
+            lower = self._solve(self._constrained([*constraints, expression < value]), None, self.seconds)
+            if lower.schedule is None:
+                return Answer(answer.schedule, lower.is_proven)
+            answer = Answer(lower.schedule, is_proven=True)  # to be confirmed in turn
+        return answer
+
+    def _constrained(self, constraints: Sequence[BoundedLinearExpression | bool]) -> CpModel:
+        """Return a copy of the model with these constraints and the limits."""
         problem = self.model.copy()
-        problem.minimize(self.model.measures[measure])
         within_limits = [self.model.measures[name] <= most for name, most in self.limits.items()]
         for constraint in (*constraints, *within_limits):
             problem.add(constraint)
-        return self._solve(problem, hint, self.seconds)
+        return problem
 
     def _solve(self, problem: CpModel, hint: Plan | None, seconds: float) -> Answer:
         answer = self.solver.solve(problem, hint.schedule if hint else None, seconds)
