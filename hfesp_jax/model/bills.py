@@ -3,7 +3,7 @@
 A *meter* reads what a power of 1 has used or cost by some moment. It stands still during downtime.
 """
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from .ticks import Ticks
 class Service:
     """All operations, machine by machine and in the order of service."""
 
-    def __init__(self, ticks: Ticks, modes: np.ndarray, moments: Any) -> None:
+    def __init__(self, ticks: Ticks, modes: np.ndarray, moments: Sequence[np.ndarray]) -> None:
         """`modes[job, stage]`, and `timings.Moments`."""
         self.ticks, plant = ticks, ticks.plant
         mode = (modes.astype(np.int64) + ticks.modes.offsets[:-1])[plant.visits]
@@ -59,7 +59,10 @@ class Service:
     def _savings(self, bill: str) -> np.ndarray:
         plant, (off, on) = self.ticks.plant, self._read(bill, self.last_leave, self.begin)
         price = plant.rates.at(self.begin) if plant.rates and bill == "cost" else 1
-        return (on - off) * self.ticks.idle_power[self.machine] - plant.restart_energy[self.machine] * price
+        savings: np.ndarray = (on - off) * self.ticks.idle_power[self.machine] - plant.restart_energy[
+            self.machine
+        ] * price
+        return savings
 
     def _read(self, bill: str, *moments: np.ndarray) -> np.ndarray:
         plant, times = self.ticks.plant, np.array(moments)

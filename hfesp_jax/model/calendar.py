@@ -2,7 +2,6 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -17,8 +16,10 @@ class Calendar:
         self.resumed = np.append(0, self.ends)
         self.stops = self.starts - self.lost[:-1]  # the working time at each interval
         # On single numbers, lists are many times quicker than arrays.
-        self._starts, self._stops = self.starts.tolist(), self.stops.tolist()
-        self._lost, self._resumed = self.lost.tolist(), self.resumed.tolist()
+        self._starts: list[int] = self.starts.tolist()
+        self._stops: list[int] = self.stops.tolist()
+        self._lost: list[int] = self.lost.tolist()
+        self._resumed: list[int] = self.resumed.tolist()
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -44,17 +45,21 @@ class Calendar:
             begin = resumed
         return begin
 
-    def up_since(self, moment: Any) -> Any:
+    def up_since(self, moment: np.ndarray | int) -> np.ndarray:
         """The end of the last interval that starts before `moment`, or 0."""
-        return self.resumed[self.starts.searchsorted(moment)]
+        resumed: np.ndarray = self.resumed[self.starts.searchsorted(moment)]
+        return resumed
 
-    def worked(self, moment: Any) -> Any:
+    def worked(self, moment: np.ndarray | int) -> np.ndarray:
         before = self.starts.searchsorted(moment)
-        return np.maximum(moment, self.resumed[before]) - self.lost[before]
+        working_time: np.ndarray = np.maximum(moment, self.resumed[before]) - self.lost[before]
+        return working_time
 
-    def earliest(self, worked: Any) -> Any:
+    def earliest(self, worked: np.ndarray | int) -> np.ndarray:
         """The first moment of that working time."""
-        return worked + self.lost[self.stops.searchsorted(worked)]
+        moment: np.ndarray = worked + self.lost[self.stops.searchsorted(worked)]
+        return moment
 
-    def latest(self, worked: Any) -> Any:
-        return worked + self.lost[self.stops.searchsorted(worked, "right")]
+    def latest(self, worked: np.ndarray | int) -> np.ndarray:
+        moment: np.ndarray = worked + self.lost[self.stops.searchsorted(worked, "right")]
+        return moment

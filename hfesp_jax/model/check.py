@@ -6,7 +6,7 @@ from datetime import datetime
 from fractions import Fraction
 from itertools import pairwise
 from operator import gt
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..errors import InputError, quote
 from .check_limits import Fault, order_faults, power_faults, resource_faults
@@ -267,7 +267,7 @@ class _Check:
                     self._is_past(moment) or entering <= self.displaced,
                 )
 
-    def _at(self, value: Any) -> str:
+    def _at(self, value: Number | Exact) -> str:
         """On the clock, if there is one, as in the timetable that people edit."""
         moment = self.display.moment(value)
         return clock_text(moment) if isinstance(moment, datetime) else _show(value)
@@ -309,7 +309,7 @@ def _until(visit: Operation) -> Exact:
     return max(as_fraction(visit.end), as_fraction(visit.leave))
 
 
-def _show(value: Exact) -> str:
+def _show(value: Number | Exact) -> str:
     try:
         return as_text(exact(reported(value) if isinstance(value, Fraction) else value, "", signed=True))
     except InputError:

@@ -33,7 +33,8 @@ def _are_first_and_undominated(points: Sequence[Sequence[Number]]) -> np.ndarray
         columns.append([places[value] for value in values])
     table = np.array(columns, float).T
     is_first = np.append(True, (table[1:] != table[:-1]).any(axis=1))
-    return is_first & moocore.is_nondominated(table, keep_weakly=True)
+    is_kept: np.ndarray = is_first & moocore.is_nondominated(table, keep_weakly=True)
+    return is_kept
 
 
 def evenly_spread(front: Sequence[Sequence[Number]], count: int, chosen: int) -> Sequence[int]:

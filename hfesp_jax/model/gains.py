@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from .display import Display
-from .earlier import Earlier as Earlier  # the pickles of release 0.2.0 look for it here
+from .earlier import Earlier
 from .instance import Instance, has_cost
 from .numbers import Number, as_fraction, reported
 from .objectives import BILLS, CHANGES, are_two_measures

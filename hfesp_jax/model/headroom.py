@@ -78,7 +78,10 @@ def _peak_of_the_past(ticks: Ticks, before_interval: int | None) -> int:
 def reserved_idle_power(ticks: Ticks) -> np.ndarray:
     """`[machines]`; 0 for one that no job can use."""
     stage_of = np.repeat(np.arange(len(ticks.offsets) - 1), np.diff(ticks.offsets))
-    return ticks.idle_power * ((ticks.times != INELIGIBLE) & ticks.plant.visits[:, stage_of]).any(axis=0)
+    reserved: np.ndarray = ticks.idle_power * (
+        (ticks.times != INELIGIBLE) & ticks.plant.visits[:, stage_of]
+    ).any(axis=0)
+    return reserved
 
 
 def reserved_from(ticks: Ticks) -> np.ndarray:

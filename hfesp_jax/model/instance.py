@@ -1,10 +1,10 @@
 """A scheduling problem, checked as it is built."""
 
 import hashlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import KW_ONLY, dataclass, field, fields, replace
-from typing import Any, Literal
+from dataclasses import dataclass, field, fields, replace
+from typing import Literal, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -15,79 +15,24 @@ from .calendar import Calendar
 from .grid import Grid
 from .names import listed, plain_name, require_name
 from .numbers import Number, as_fraction, as_text, exact, to_ticks, whole
-from .orders import Pins, checked_after, checked_pins, require_pins_apart, require_possible_precedence
+from .orders import checked_after, checked_pins, require_pins_apart, require_possible_precedence
+from .parts import Job as Job
+from .parts import Machine as Machine
+from .parts import Stage as Stage
 from .past import Past
 from .resources import Resource, checked_needs, checked_resource
 from .rule_values import Tables, checked_details, checked_downtime, checked_flag, optional
 from .shift_calendars import ShiftTicks
-from .shifts import Shifts, checked_shifts
-from .speeds import Speed, checked_speeds
+from .shifts import checked_shifts
+from .speeds import checked_speeds
 from .tariff import Tariff
 from .ticks import Ticks, in_ticks, shifts_of
 from .units import Units
 
+Named = TypeVar("Named", Stage, Machine, Job, Resource)
+
 BUFFERS = ("unlimited", "blocking")
 _copies: "WeakKeyDictionary[Ticks, Instance]" = WeakKeyDictionary()
-
-
-@dataclass(frozen=True)
-class Machine:
-    """Its own set-up tables replace its stage's. Without a `setup_power`, set-ups draw the idle power."""
-
-    name: str
-    processing_power: Number = 0
-    idle_power: Number = 0
-    _: KW_ONLY
-    setup_power: Number | None = None
-    setup_times: Mapping[str, Mapping[str, Number]] | None = None
-    initial_setup: Mapping[str, Number] | None = None
-    downtime: Sequence[Sequence[Number]] = ()  # (from, to)
-    # As in {"week": {"Mon-Fri": ["06:00-22:00"]}, "dates": {"2027-01-06": []}}. Time off shift is downtime.
-    shifts: Shifts | Mapping[str, Mapping[str, Sequence[str]]] | None = None
-    pauses: bool = False  # whether work may stop for downtime and go on after it
-    speeds: Sequence[Speed] = ()
-    restart_energy: Number | None = None  # without one, it cannot be switched off between jobs
-    restart_time: Number = 0  # the shortest gap in which it can be
-    setup_resources: Mapping[str, Number] | None = None  # by a resource's name, what each set-up holds of it
-    work_resources: Mapping[str, Number] | None = None  # likewise for processing
-    family_setup: Mapping[str, Number] | None = None
-
-
-@dataclass(frozen=True)
-class Stage:
-    """`buffer`, `transport_time` and the waits describe the link onward; the last stage's do nothing."""
-
-    name: str
-    machines: Sequence[Machine]
-    buffer: str | int = "unlimited"  # or "blocking", or a number of places
-    transport_time: Number = 0
-    _: KW_ONLY
-    max_wait: Number | None = None
-    setup_times: Mapping[str, Mapping[str, Number]] | None = None  # [from family][to family]
-    initial_setup: Mapping[str, Number] | None = None  # [family], before a machine's first job
-    setup_needs_job: bool = False
-    min_wait: Number = 0  # before a job may go on, as for cooling
-    # [family], before a machine's first job and after any other family, unless the tables above state that case
-    family_setup: Mapping[str, Number] | None = None
-
-
-@dataclass(frozen=True)
-class Job:
-    """`times[stage][machine]`, with None for a machine that cannot do the job, or for a stage that it skips."""
-
-    name: str
-    times: Sequence[Any]
-    release_time: Number = 0
-    _: KW_ONLY
-    family: str | None = None  # what set-ups go by; without one, its name
-    due_date: Number | None = None
-    weight: Number = 1
-    latest_end: Number | None = None  # unlike a due date, it must be kept
-    after: Sequence[str] = ()  # the jobs that must have ended before it arrives at its first stage
-    pins: Pins | None = None  # as in {"press": {"machine": "P2", "start": 480}}; either or both
-    power_factor: Number = 1  # on the processing power of all its operations
-    # Text that no rule reads, such as {"Customer": "Acme"}. Timetables and work lists show it.
-    details: Mapping[str, str] | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -135,7 +80,7 @@ class Instance:
                 self, "_clock_of_shifts", (self.units.time, self.units.start, self.units.time_zone)
             )
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         # Another release's pickle may hold other ticks, so they are made anew.
         vars(self).update(state)
         vars(self).update(_ticks=in_ticks(self))
@@ -255,12 +200,13 @@ def digest(instance: Instance, calendars: Sequence[Calendar] | None = None) -> s
     )
     for values in ticks.times, ticks.release, ticks.clock_shift, ticks.processing_power, ticks.idle_power:
         hashed.update(values.astype("<i8").tobytes())
-    for values in (*plant.new_numbers(), *(ticks.modes[1:] if plant.has_speeds else ())):
-        hashed.update(np.asarray(values, "<i8").tobytes())
+    mode_tables = (ticks.modes.machine, ticks.modes.times, ticks.modes.power) if plant.has_speeds else ()
+    for numbers in (*plant.new_numbers(), *mode_tables):
+        hashed.update(np.asarray(numbers, "<i8").tobytes())
     return hashed.hexdigest()
 
 
-def new_rules(part: Job | Stage | Machine) -> dict[str, Any]:
+def new_rules(part: Job | Stage | Machine) -> dict[str, object]:
     """Its entries beyond the paper's shop, without those that have their default."""
     own = (each for each in fields(part) if each.kw_only)
     return {each.name: value for each in own if (value := getattr(part, each.name)) != each.default}
@@ -328,20 +274,20 @@ def has_setups(instance: Instance) -> bool:
     return any(owner.setup_times or owner.initial_setup or owner.family_setup for owner in owners)
 
 
-def require_instance(value: Any) -> Instance:
+def require_instance(value: object) -> Instance:
     if not isinstance(value, Instance):
         raise InputError(f"instance: expected an Instance, as `read` returns, found {quote(value)}")
     return value
 
 
-def _named(items: Any, kind: type, place: str) -> Sequence[Any]:
+def _named(items: Sequence[Named], kind: type[Named], place: str) -> Sequence[Named]:
     if len(listed(items, place)) == 0:
         raise InputError(f"{place}: there must be at least one")
     seen: dict[str, int] = {}
     for index, item in enumerate(items):
         if not isinstance(item, kind):
             raise InputError(f"{place}[{index}]: expected a {kind.__name__}, found {quote(item)}")
-        name = item.name  # type: ignore[attr-defined]
+        name = item.name
         require_name(name, f"{place}[{index}]")
         if seen.setdefault(name := plain_name(name), index) != index:
             raise InputError(f"{place}[{index}]: the name {quote(name)} repeats that of entry {seen[name]}")
@@ -370,7 +316,7 @@ def _checked_stage(stage: Stage, usual: Tables, with_zeros: Tables, resources: S
     place = f"stage {quote(stage.name)}"
     machines = _named(stage.machines, Machine, f"{place}, machines")
     # Beside a `family_setup`, a time of 0 is an exception to it.
-    tables = with_zeros if any(owner.family_setup for owner in (stage, *machines)) else usual
+    tables = with_zeros if stage.family_setup or any(machine.family_setup for machine in machines) else usual
     return Stage(
         plain_name(stage.name),
         tuple(
@@ -388,7 +334,7 @@ def _checked_stage(stage: Stage, usual: Tables, with_zeros: Tables, resources: S
     )
 
 
-def _checked_buffer(buffer: Any, place: str) -> str | int:
+def _checked_buffer(buffer: object, place: str) -> str | int:
     if isinstance(buffer, str) and buffer in BUFFERS:
         return str(buffer)
     with suppress(InputError):
@@ -447,8 +393,9 @@ def _checked_job(job: Job, stages: Sequence[Stage]) -> Job:
     )
 
 
-def _checked_times(row: Any, stage: Stage, place: str) -> tuple[Number | None, ...]:
-    if len(listed(row, f"{place}, times")) != len(stage.machines):
+def _checked_times(given: object, stage: Stage, place: str) -> tuple[Number | None, ...]:
+    row = listed(given, f"{place}, times")
+    if len(row) != len(stage.machines):
         raise InputError(f"{place}: expected {len(stage.machines)} times, one per machine, found {len(row)}")
     times = tuple(
         None if time is None else exact(time, f"{place}, machine {quote(machine.name)}, time")

@@ -5,7 +5,6 @@ from dataclasses import replace
 from datetime import timedelta
 from fractions import Fraction
 from itertools import pairwise
-from typing import Any
 
 from ..errors import InputError, quote
 from .check import check
@@ -20,6 +19,7 @@ from .usage import arrival, transport
 
 _MOST_DECIMALS = 9  # of a time in another unit
 
+OperationKey = tuple[str, str]  # the names of a job and a stage
 Routes = dict[str, dict[int, Operation]]  # by job and stage, in the stages' order
 
 
@@ -86,10 +86,10 @@ def _begun_too_soon(instance: Instance, kept: Sequence[Operation]) -> Iterator[s
 
 
 def with_forerunners(
-    instance: Instance, operations: Sequence[Operation], chosen: Collection[Any]
+    instance: Instance, operations: Sequence[Operation], chosen: Collection[OperationKey]
 ) -> list[Operation]:
     """The operations of these jobs and stages, and all that they come after: by route, machine or order."""
-    routes, before = routes_in(instance, operations), dict[Any, list[Any]]()
+    routes, before = routes_in(instance, operations), dict[OperationKey, list[OperationKey]]()
     known = {visit[:2]: visit for route in routes.values() for visit in route.values()}
     queues = map(in_service_order, by_machine(known.values()).values())
     for line in (*(list(route.values()) for route in routes.values()), *queues):

@@ -21,4 +21,5 @@ def machine_margins(ticks: Ticks) -> np.ndarray:
     least = [
         np.min(each[:, stage_of], axis=0, where=eligible, initial=ticks.horizon) for each in (heads, tails)
     ]
-    return np.minimum(least[0] + least[1], ticks.horizon)
+    margins: np.ndarray = np.minimum(least[0] + least[1], ticks.horizon)
+    return margins

@@ -1,15 +1,16 @@
 """The measures of any operations, right or wrong, in exact fractions and straight from the rules."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from .downtime import Downtime
 from .downtime import Exact as Exact
 from .instance import Instance, Machine, has_cost
 from .numbers import as_fraction
+from .operation import Operation
 from .peak import plain_peak
 from .queues import by_machine, power_factors, switched_off
-from .speeds import speed_number, speeds_of
+from .speeds import power_at, speed_number, speeds_of
 from .tariff import Tariff, price_at
 from .units import Units
 
@@ -39,7 +40,7 @@ class Use(NamedTuple):
 
 def use_of(
     machine: Machine,
-    queue: Sequence[Any],
+    queue: Sequence[Operation],
     tariff: Tariff | None = None,
     units: Units | None = None,
     factors: Mapping[str, Exact] | None = None,
@@ -51,7 +52,7 @@ def use_of(
     if not queue:
         return Use()
     downtime, gaps = Downtime(machine, units, tariff), switched_off(queue)
-    working, powers = downtime.working, [as_fraction(each.processing_power) for each in speeds_of(machine)]
+    working, powers = downtime.working, [as_fraction(power_at(machine, speed)) for speed in speeds_of(machine)]
     on, last = min(as_fraction(v.setup_start) for v in queue), max(as_fraction(v.end) for v in queue)
     lengths = [working(v.start, v.end) for v in queue]
     work = sum(
@@ -66,7 +67,7 @@ def use_of(
     return Use(sum(lengths), setting, blocked, idle, down, off, work, restarts)
 
 
-def last_ends(operations: Iterable[Any]) -> dict[str, Exact]:
+def last_ends(operations: Iterable[Operation]) -> dict[str, Exact]:
     """By job."""
     ends: dict[str, Exact] = {}
     for visit in operations:
@@ -75,7 +76,7 @@ def last_ends(operations: Iterable[Any]) -> dict[str, Exact]:
     return ends
 
 
-def job_measures(instance: Instance, operations: Iterable[Any]) -> dict[str, Exact]:
+def job_measures(instance: Instance, operations: Iterable[Operation]) -> dict[str, Exact]:
     """The measures that follow from the last ends of the jobs that have operations."""
     ends = last_ends(operations)
     jobs = [job for job in instance.jobs if job.name in ends]
@@ -90,7 +91,7 @@ def job_measures(instance: Instance, operations: Iterable[Any]) -> dict[str, Exa
     }
 
 
-def setup_time_of(instance: Instance, operations: Iterable[Any]) -> Exact:
+def setup_time_of(instance: Instance, operations: Iterable[Operation]) -> Exact:
     """The working time of all set-ups."""
     queues = by_machine(visit for visit in operations if visit.setup_start != visit.start)
     total: Exact = 0
@@ -102,7 +103,7 @@ def setup_time_of(instance: Instance, operations: Iterable[Any]) -> Exact:
     return total
 
 
-def bill_of(instance: Instance, operations: Iterable[Any], tariff: Tariff | None = None) -> Exact:
+def bill_of(instance: Instance, operations: Iterable[Operation], tariff: Tariff | None = None) -> Exact:
     """The energy, or its cost under a tariff. No demand charge is in it."""
     queues, factors = by_machine(operations), power_factors(instance)
     return sum(
@@ -114,7 +115,7 @@ def bill_of(instance: Instance, operations: Iterable[Any], tariff: Tariff | None
     )
 
 
-def cost_of(instance: Instance, operations: Sequence[Any]) -> Exact:
+def cost_of(instance: Instance, operations: Sequence[Operation]) -> Exact:
     """Of the energy, and the demand charge."""
     cost = bill_of(instance, operations, instance.tariff) if instance.tariff else 0
     if instance.grid and instance.grid.demand_charge:
@@ -122,7 +123,7 @@ def cost_of(instance: Instance, operations: Sequence[Any]) -> Exact:
     return cost
 
 
-def measures_of(instance: Instance, operations: Sequence[Any]) -> dict[str, Exact]:
+def measures_of(instance: Instance, operations: Sequence[Operation]) -> dict[str, Exact]:
     """All but the peak power, which is seldom needed; see `plain_peak`."""
     makespan = max((as_fraction(visit.end) for visit in operations), default=0)
     return {

@@ -93,12 +93,14 @@ class Load(NamedTuple):
         totals = np.append(0, np.cumsum(np.diff(starts) * power[:-1]))
         piece = self.moments.searchsorted(moments, "right")
         restarted = np.append(0, np.cumsum(self.restart_energy))[self.restart_moments.searchsorted(moments)]
-        return totals[piece] + (moments - starts[piece]) * power[piece] + restarted
+        energy: np.ndarray = totals[piece] + (moments - starts[piece]) * power[piece] + restarted
+        return energy
 
     def energy_in(self, intervals: np.ndarray, length: int, lead: int) -> np.ndarray:
         """In the metering intervals of these numbers."""
         begins = intervals * length - lead
-        return self.energy_before(begins + length) - self.energy_before(begins)
+        energy: np.ndarray = self.energy_before(begins + length) - self.energy_before(begins)
+        return energy
 
 
 def steps_summed(moments: Sequence[np.ndarray], changes: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:

@@ -10,7 +10,7 @@ from .. import limits
 from ..errors import InputError, quote
 
 
-def listed(value: Any, place: str) -> Sequence[Any]:
+def listed(value: object, place: str) -> Sequence[Any]:
     if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0):
         return value  # type: ignore[return-value]
     raise InputError(f"{place}: expected a list, found {quote(value)}")
@@ -21,7 +21,7 @@ def plain_name(name: str) -> str:
     return unicodedata.normalize("NFC", str(name).strip())
 
 
-def require_name(name: Any, place: str) -> None:
+def require_name(name: object, place: str) -> None:
     if not isinstance(name, str) or not name.strip():
         raise InputError(f"{place}: the name must be text and not empty, found {quote(name)}")
     limits.require_at_most(len(name), limits.NAME, f"{place}: the length of the name")

@@ -3,7 +3,7 @@
 from decimal import Context, Decimal
 from fractions import Fraction
 from numbers import Integral
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -18,7 +18,7 @@ _FLOAT_SAFE = 10**15  # every decimal of up to 15 digits survives a float64
 _WIDE = Context(prec=60)
 
 
-def exact(value: Any, place: str, *, signed: bool = False) -> Number:
+def exact(value: object, place: str, *, signed: bool = False) -> Number:
     """Check a user's number and return it in its plainest exact type."""
     if type(value) is int and 0 <= value < LARGEST:
         return value
@@ -41,9 +41,9 @@ def exact(value: Any, place: str, *, signed: bool = False) -> Number:
     return _plainest(decimal)
 
 
-def whole(value: Any, place: str, least: int = 0) -> int:
+def whole(value: object, place: str, least: int = 0) -> int:
     """Check a count or a seed."""
-    if not isinstance(value, Integral) or isinstance(value, bool) or value < least:
+    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
         raise InputError(f"{place}: expected a whole number of at least {least}, found {quote(value)}")
     return int(value)
 
@@ -61,7 +61,7 @@ def plainest(value: Fraction | int) -> Number:
 
 def is_a_decimal(value: Fraction | int) -> bool:
     """Whether an instance can state it exactly, as it cannot a third."""
-    return 10**MOST_DIGITS % value.denominator == 0
+    return not 10**MOST_DIGITS % value.denominator
 
 
 def reported(value: Fraction | int) -> Number:
@@ -84,24 +84,31 @@ def digits_of(value: Number) -> int:
 
 def to_ticks(value: Number, digits: int) -> int:
     if isinstance(value, int):
-        return value * 10**digits
+        return int(value * 10**digits)
     return int(_WIDE.scaleb(Decimal(str(value)), digits))
 
 
 def from_ticks(ticks: int, digits: int) -> Number:
-    units, rest = divmod(ticks, 10**digits)
+    scale: int = 10**digits
+    units, rest = divmod(ticks, scale)
     if rest == 0:
         return units
-    return ticks / 10**digits if abs(ticks) < _FLOAT_SAFE else _plainest(_WIDE.scaleb(ticks, -digits))
+    return ticks / scale if abs(ticks) < _FLOAT_SAFE else _plainest(_WIDE.scaleb(ticks, -digits))
+
+
+def bits_for(count: int) -> int:
+    """The bits that number `count` things from 0."""
+    return (count - 1).bit_length()
 
 
 def finer(ticks: np.ndarray, further_digits: int) -> np.ndarray:
     """The same numbers in ticks of so many more decimal places; as objects if int64 is too narrow."""
     if not further_digits:
         return ticks
-    scale = 10**further_digits
+    scale: int = 10**further_digits
     fits = max(int(np.abs(ticks).max(initial=0)), 1) * scale < LARGEST // 2
-    return (ticks if fits else ticks.astype(object)) * scale
+    scaled: np.ndarray = (ticks if fits else ticks.astype(object)) * scale
+    return scaled
 
 
 def array_from_ticks(ticks: np.ndarray, digits: int, scale: int | None = None) -> np.ndarray:
@@ -112,7 +119,8 @@ def array_from_ticks(ticks: np.ndarray, digits: int, scale: int | None = None) -
     if (scale := scale or 10**digits) == 1:
         return ticks.astype(np.int64)
     if ticks.size == 0 or max(int(ticks.max()), -int(ticks.min())) < _FLOAT_SAFE:
-        return ticks / float(scale)
+        in_units: np.ndarray = ticks / float(scale)
+        return in_units
     values = [reported(Fraction(value, scale)) for value in ticks.ravel().tolist()]
     return np.array(values, dtype=object).reshape(ticks.shape)
 

@@ -59,7 +59,8 @@ class OperationTable:
 
     def by_mode(self, value_of: Callable[[ModeName], object]) -> np.ndarray:
         """For each operation, a value that depends only on its stage, machine and speed."""
-        return np.array([value_of(name) for name in self.mode_names])[self.mode]
+        values: np.ndarray = np.array([value_of(name) for name in self.mode_names])[self.mode]
+        return values
 
     def stage_numbers(self, instance: Instance) -> np.ndarray:
         """For each operation; -1 at a stage that the instance lacks."""

@@ -3,28 +3,16 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import quote
 from .numbers import Number, digits_of, to_ticks
-from .orders import JobLike, StageLike, pinned_start
+from .orders import pinned_start
+from .parts import Job, Stage
 
 NOT_GIVEN = -1  # in place of a latest end or a pinned start
-
-
-class Order(JobLike, Protocol):
-    @property
-    def latest_end(self) -> Number | None: ...
-    @property
-    def power_factor(self) -> Number: ...
-
-
-class CoolingStage(StageLike, Protocol):
-    @property
-    def min_wait(self) -> Number: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +59,7 @@ class OrderTicks:
             yield from (self.latest_end, self.precedence, self.pinned_start, self.cooling, self.power_factor)
 
 
-def order_times(stages: Sequence[CoolingStage], jobs: Sequence[Order]) -> Iterator[tuple[str, Number]]:
+def order_times(stages: Sequence[Stage], jobs: Sequence[Job]) -> Iterator[tuple[str, Number]]:
     """The times that these rules state, each with its place."""
     yield from ((f"stage {quote(stage.name)}, min_wait", stage.min_wait) for stage in stages[:-1])
     for job in jobs:
@@ -82,12 +70,12 @@ def order_times(stages: Sequence[CoolingStage], jobs: Sequence[Order]) -> Iterat
                 yield f"job {quote(job.name)}, pins", start
 
 
-def factor_digits(jobs: Sequence[Order]) -> int:
+def factor_digits(jobs: Sequence[Job]) -> int:
     return max(map(digits_of, {job.power_factor for job in jobs}))
 
 
 def order_ticks(
-    stages: Sequence[CoolingStage], jobs: Sequence[Order], visits: np.ndarray, tick: Mapping[Number, int]
+    stages: Sequence[Stage], jobs: Sequence[Job], visits: np.ndarray, tick: Mapping[Number, int]
 ) -> OrderTicks:
     def in_ticks(time: Number | None) -> int:
         return NOT_GIVEN if time is None else tick[time]

@@ -4,59 +4,29 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from graphlib import CycleError, TopologicalSorter
-from typing import NamedTuple, Protocol, cast
+from typing import NamedTuple, cast
 
 from ..errors import InputError, quote
 from .names import listed, plain_name, require_name
 from .numbers import Number, as_fraction, as_text, exact
-from .rule_values import ByFamily
+from .parts import Job, Pins, Stage, TimesAtStage
+from .rule_values import FrozenMapping
 
-Pins = Mapping[str, Mapping[str, str | Number]]  # by stage: a "machine", a "start", or both
 _MOST_NAMED = 12  # jobs of a circle
 
 
-class _Named(Protocol):
-    @property
-    def name(self) -> str: ...
-
-
-class _Speed(Protocol):
-    @property
-    def time_factor(self) -> Number: ...
-
-
-class _Machine(_Named, Protocol):
-    @property
-    def speeds(self) -> Sequence[_Speed]: ...
-
-
-class StageLike(_Named, Protocol):
-    """What this file reads of a `Stage`, whose own file imports this one. Likewise for a `Job`."""
-
-    @property
-    def machines(self) -> Sequence[_Machine]: ...
-
-
-class JobLike(_Named, Protocol):
-    @property
-    def times(self) -> Sequence[Sequence[Number | None] | None]: ...
-    @property
-    def after(self) -> Sequence[str]: ...
-    @property
-    def pins(self) -> Pins | None: ...
-
-
-def pinned_machine(job: JobLike, stage: _Named) -> str | None:
+def pinned_machine(job: Job, stage: Stage) -> str | None:
     return cast(str | None, job.pins.get(stage.name, {}).get("machine") if job.pins else None)
 
 
-def pinned_start(job: JobLike, stage: _Named) -> Number | None:
+def pinned_start(job: Job, stage: Stage) -> Number | None:
     return cast(Number | None, job.pins.get(stage.name, {}).get("start") if job.pins else None)
 
 
-def allowed_times(job: JobLike, number: int, stage: StageLike) -> Sequence[Number | None] | None:
+def allowed_times(job: Job, number: int, stage: Stage) -> TimesAtStage:
     """The job's times at a stage, with None for every machine but the one that it is pinned to."""
-    times, pinned = job.times[number], pinned_machine(job, stage)
+    times: TimesAtStage = job.times[number]
+    pinned = pinned_machine(job, stage)
     if times is None or pinned is None:
         return times
     return [time if each.name == pinned else None for time, each in zip(times, stage.machines, strict=True)]
@@ -71,7 +41,7 @@ def checked_after(given: object, place: str) -> tuple[str, ...]:
 
 
 def checked_pins(
-    given: object, times: Sequence[Sequence[Number | None] | None], stages: Sequence[StageLike], place: str
+    given: object, times: Sequence[TimesAtStage], stages: Sequence[Stage], place: str
 ) -> Pins | None:
     if given is None:
         return None
@@ -87,10 +57,12 @@ def checked_pins(
         if (row := times[numbers[name]]) is None:
             raise InputError(f"{place}: the job skips stage {quote(name)}")
         pins[name] = _checked_pin(pin, row, stages[numbers[name]], f"{place}, stage {quote(name)}")
-    return ByFamily({name: pin for name, pin in pins.items() if pin}) or None
+    return FrozenMapping({name: pin for name, pin in pins.items() if pin}) or None
 
 
-def _checked_pin(given: object, times: Sequence[Number | None], stage: StageLike, place: str) -> ByFamily:
+def _checked_pin(
+    given: object, times: Sequence[Number | None], stage: Stage, place: str
+) -> FrozenMapping[str | Number]:
     if not isinstance(given, Mapping) or not given.keys() <= {"machine", "start"}:
         raise InputError(f"{place}: expected a machine, a start or both, found {quote(given)}")
     pin: dict[str, str | Number] = {}
@@ -104,10 +76,10 @@ def _checked_pin(given: object, times: Sequence[Number | None], stage: StageLike
         pin["machine"] = machine
     if given.get("start") is not None:
         pin["start"] = exact(given["start"], f"{place}, start")
-    return ByFamily(pin)
+    return FrozenMapping(pin)
 
 
-def require_possible_precedence(jobs: Sequence[JobLike]) -> None:
+def require_possible_precedence(jobs: Sequence[Job]) -> None:
     waits_for, names = {job.name: job.after for job in jobs if job.after}, {job.name for job in jobs}
     for job, earlier in waits_for.items():
         for name in earlier:
@@ -130,7 +102,7 @@ class _Pinned(NamedTuple):
     machines: tuple[str, ...]  # that can do it
 
 
-def require_pins_apart(stages: Sequence[StageLike], jobs: Sequence[JobLike]) -> None:
+def require_pins_apart(stages: Sequence[Stage], jobs: Sequence[Job]) -> None:
     """Refuses pinned operations that overlap for certain, and have fewer machines than they would need."""
     pinned_jobs = [job for job in jobs if job.pins]
     for number, stage in enumerate(stages if pinned_jobs else ()):
@@ -150,7 +122,7 @@ def require_pins_apart(stages: Sequence[StageLike], jobs: Sequence[JobLike]) -> 
                     )
 
 
-def _pinned_at(number: int, stage: StageLike, jobs: Sequence[JobLike]) -> Iterator[_Pinned]:
+def _pinned_at(number: int, stage: Stage, jobs: Sequence[Job]) -> Iterator[_Pinned]:
     """Those that take some time."""
     factors = [min((as_fraction(x.time_factor) for x in each.speeds), default=1) for each in stage.machines]
     for job in jobs:

@@ -10,15 +10,16 @@ from .grid import metering_interval
 from .instance import Instance, Machine
 from .metering import Peak
 from .numbers import as_fraction
-from .queues import Visit, by_machine, power_factors, switched_off
-from .speeds import speed_number, speeds_of
+from .operation import Operation
+from .queues import by_machine, power_factors, switched_off
+from .speeds import power_at, speed_number, speeds_of
 
 
-def plain_peak(instance: Instance, operations: Iterable[Visit]) -> Peak:
+def plain_peak(instance: Instance, operations: Iterable[Operation]) -> Peak:
     return max(plain_intervals(instance, operations), key=lambda interval: interval.power)
 
 
-def plain_intervals(instance: Instance, operations: Iterable[Visit]) -> list[Peak]:
+def plain_intervals(instance: Instance, operations: Iterable[Operation]) -> list[Peak]:
     """The mean power of the metering intervals, in order. Of a run of equal ones, only the first is listed."""
     interval = metering_interval(instance.grid, instance.units)
     length: Exact = int(interval) if interval.denominator == 1 else interval  # fractions are far slower
@@ -54,7 +55,7 @@ def plain_intervals(instance: Instance, operations: Iterable[Visit]) -> list[Pea
     ]
 
 
-def busy_times(instance: Instance, operations: Iterable[Visit]) -> Iterator[tuple[Exact, Exact]]:
+def busy_times(instance: Instance, operations: Iterable[Operation]) -> Iterator[tuple[Exact, Exact]]:
     """The stretches in which these operations draw more than their machines' idle power."""
     queues, factors = by_machine(operations), power_factors(instance)
     for stage in instance.stages:
@@ -65,7 +66,7 @@ def busy_times(instance: Instance, operations: Iterable[Visit]) -> Iterator[tupl
 
 
 def _draws(
-    machine: Machine, queue: list[Visit], factors: dict[str, Exact]
+    machine: Machine, queue: list[Operation], factors: dict[str, Exact]
 ) -> Iterator[tuple[Exact, Exact, Exact]]:
     """From when until when it draws how much, downtime aside. Each state adds its difference to idling."""
     if not queue:
@@ -77,11 +78,11 @@ def _draws(
 
 
 def _draws_above_idling(
-    machine: Machine, queue: list[Visit], factors: dict[str, Exact]
+    machine: Machine, queue: list[Operation], factors: dict[str, Exact]
 ) -> Iterator[tuple[Exact, Exact, Exact]]:
     idle = as_fraction(machine.idle_power)
     setting = idle if machine.setup_power is None else as_fraction(machine.setup_power)
-    powers = [as_fraction(speed.processing_power) for speed in speeds_of(machine)]
+    powers = [as_fraction(power_at(machine, speed)) for speed in speeds_of(machine)]
     for visit in queue:
         setup_start, start, end = map(as_fraction, (visit.setup_start, visit.start, visit.end))
         yield setup_start, start, setting - idle

@@ -41,7 +41,8 @@ class Floor:
 
     def __init__(self, instance: Instance) -> None:
         self.instance, self.ticks = instance, ticks_of(instance)
-        self.plant, self.shift = self.ticks.plant, self.ticks.clock_shift.tolist()
+        self.plant = self.ticks.plant
+        self.shift: list[int] = self.ticks.clock_shift.tolist()  # the transport time on the way to each stage
         self.modes, before = self.ticks.modes, self.plant.before
         self.free_at, self.now = before.leave.tolist(), before.now
         self.family = before.family.tolist()  # of each machine's last job
@@ -62,7 +63,7 @@ class Floor:
 
     def reachable(self, job: int, stage: int, ready: int) -> int:
         """When the job can be at that stage. `ready` is its last end, less the transport up to there."""
-        return ready + self.shift[stage] + self.plant.orders.cooling.item(job, stage)
+        return ready + self.shift[stage] + int(self.plant.orders.cooling.item(job, stage))
 
     def earliest(self, job: int, stage: int, mode: int, ready: int) -> Stay:
         """The operation in that mode, as early as it can be if the job is at the stage from `ready` on."""

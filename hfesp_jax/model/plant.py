@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import limits
 from ..errors import quote
@@ -13,6 +14,7 @@ from .calendar import Calendar
 from .metering import Load, Metering
 from .numbers import Number, digits_of, to_ticks
 from .order_ticks import OrderTicks, order_ticks
+from .parts import Job, Machine, Stage
 from .past import LastJob, Past
 from .rates import Rates
 from .resource_ticks import Supply
@@ -22,7 +24,7 @@ NO_RESTART = -1  # as a restart's energy
 _DIGESTED_MEASURES = "tardiness", "flow_time", "energy", "cost"
 
 
-class Before(NamedTuple):
+class PastTicks(NamedTuple):
     """A `Past` in ticks; or none, with nothing used yet."""
 
     exists: bool
@@ -54,7 +56,7 @@ class Plant:
     restart_energy: np.ndarray  # [machines], as the next
     restart_time: np.ndarray
     rates: Rates | None
-    before: Before
+    before: PastTicks
     orders: OrderTicks
     metering: Metering
     # [machines]: the shortest gap in which a decoder switches each off, or `NO_RESTART`. Under a power
@@ -120,7 +122,8 @@ class Plant:
 
     def longest_setups(self, machines: slice) -> np.ndarray:
         """`[jobs, machines]`."""
-        return self.setups.max(axis=1)[self.table[machines]][:, self.family].T
+        longest: np.ndarray = self.setups.max(axis=1)[self.table[machines]][:, self.family].T
+        return longest
 
     def most_setting(self, stage: int, machines: slice) -> int:
         """The most time that a stage's set-ups can take in all."""
@@ -128,25 +131,27 @@ class Plant:
             return 0
         return sum(self.longest_setups(machines).max(axis=1)[self.visits[:, stage]].tolist())
 
-    def new_numbers(self) -> Iterator[Any]:
+    def new_numbers(self) -> Iterator[ArrayLike]:
         """All that tells two plants apart; nothing for the paper's shop."""
         if not self.is_classic:
             yield from (self.visits, self.family, self.setups, self.table, self.setup_power, self.pauses)
-            yield from (
-                self.needs_job,
-                [-1 if each is None else each for each in (*self.places, *self.max_wait)],
-            )
+            yield self.needs_job
+            yield [-1 if limit is None else limit for limit in (*self.places, *self.max_wait)]
             yield from ([len(each), *each.starts, *each.ends] for each in self.calendars)
         if self.has_restarts:
             yield from (self.restart_energy, self.restart_time)
         if rates := self.rates:
-            yield from (rates.starts, rates.prices, [rates.span, rates.repeats, rates.digits])
-            yield from [[rates.peak_price, rates.divisor]] if rates.peak_price else ()
+            yield from (rates.starts, rates.prices)
+            yield [rates.span, rates.repeats, rates.digits]
+            if rates.peak_price:
+                yield [rates.peak_price, rates.divisor]
         yield from (*self.orders.numbers(), *self.metering.numbers())
         yield from (values for supply in self.supplies for values in supply.numbers())
         if (before := self.before).exists:
             sums = [value for name, value in before.measures.items() if name in _DIGESTED_MEASURES]
-            yield from ([before.now, *sums], *before[2:5], *before.places)
+            yield [before.now, *sums]
+            yield from (before.family, before.end, before.leave)
+            yield from before.places
         if any(due is not None for due in self.due) or {*self.weight} != {1} or self.weight_digits:
             yield [self.weight_digits, *self.weight, *(2**62 if due is None else due for due in self.due)]
 
@@ -182,14 +187,16 @@ class _AfterAnyFamily(Mapping[str, Mapping[str, Number]]):
         return len(self._usual.keys() | self._stated.setup_times.keys())
 
 
-def stated_setups(stage: object, machine: object) -> StatedSetups:
+def stated_setups(stage: Stage, machine: Machine) -> StatedSetups:
     pairs = ((getattr(machine, name), getattr(stage, name)) for name in StatedSetups._fields)
     return StatedSetups(
         *((of_stage if of_machine is None else of_machine) or {} for of_machine, of_stage in pairs)
     )
 
 
-def tables_of(stage: Any, machine: Any) -> tuple[Mapping[str, Any], Mapping[str, Number]]:
+def tables_of(
+    stage: Stage, machine: Machine
+) -> tuple[Mapping[str, Mapping[str, Number]], Mapping[str, Number]]:
     """A machine's set-up times: `[from family][to family]`, and `[family]` before its first job."""
     stated = stated_setups(stage, machine)
     if not stated.family_setup:
@@ -197,18 +204,19 @@ def tables_of(stage: Any, machine: Any) -> tuple[Mapping[str, Any], Mapping[str,
     return _AfterAnyFamily(stated), dict([*stated.family_setup.items(), *stated.initial_setup.items()])
 
 
-def family_of(job: Any) -> str:
+def family_of(job: Job) -> str:
     return job.family or job.name
 
 
-def rule_times(stages: Sequence[Any], jobs: Sequence[Any]) -> Iterator[tuple[str, Number]]:
+def rule_times(stages: Sequence[Stage], jobs: Sequence[Job]) -> Iterator[tuple[str, Number]]:
     """The times that these rules state, each with its place."""
     yield from ((f"job {quote(job.name)}, due_date", job.due_date) for job in jobs if job.due_date is not None)
     seen = set()
     for stage in stages:
         if stage.max_wait is not None:
             yield f"stage {quote(stage.name)}, max_wait", stage.max_wait
-        for owner in stage, *stage.machines:
+        owners: list[Stage | Machine] = [stage, *stage.machines]
+        for owner in owners:
             place = f"stage {quote(stage.name)}" + f", machine {quote(owner.name)}" * (owner is not stage)
             times = {*(owner.initial_setup or {}).values(), *(owner.family_setup or {}).values()}
             if id(owner.setup_times) not in seen:
@@ -237,12 +245,12 @@ def measure_digits(time: int, energy: int, weight: int, price: int) -> dict[str,
 
 
 def plant_of(
-    stages: Sequence[Any],
-    jobs: Sequence[Any],
+    stages: Sequence[Stage],
+    jobs: Sequence[Job],
     rates: Rates | None,
     metering: Metering,
     past: Past | None,
-    tick: Mapping[Any, int],
+    tick: Mapping[Number, int],
     time_digits: int,
     power_digits: int,
 ) -> Plant:
@@ -251,14 +259,17 @@ def plant_of(
     weight_digits = max(past.weight_digits if past else 0, *(digits_of(job.weight) for job in jobs))
 
     @cache
-    def calendar(downtime: Any) -> Calendar:
+    def calendar(downtime: Sequence[Sequence[Number]]) -> Calendar:
         return Calendar([(tick[first], tick[last]) for first, last in downtime])
 
-    def places(stage: int, buffer: Any) -> int | None:
+    def slot_count(stage: int, buffer: str | int) -> int | None:
+        """A buffer with a slot for every job that could want one is as good as unlimited, which is None."""
+        if isinstance(buffer, str):
+            return 0 if buffer == "blocking" else None
         takers = len(jobs) + len(past.places.get(stage, ()) if past else ())
-        return 0 if buffer == "blocking" else None if buffer == "unlimited" or buffer >= takers else buffer
+        return None if buffer >= takers else buffer
 
-    room = (*(places(number, stage.buffer) for number, stage in enumerate(links)), None)
+    room = (*(slot_count(number, stage.buffer) for number, stage in enumerate(links)), None)
     families = [*map(family_of, jobs), *(last.family for last in (past.machines.values() if past else ()))]
     family, setups, table = _setups(stages, families, tick)
     setup_power = (m.idle_power if m.setup_power is None else m.setup_power for m in machines)
@@ -304,13 +315,13 @@ def plant_of(
 
 def _before(
     past: Past | None,
-    tick: Mapping[Any, int],
+    tick: Mapping[Number, int],
     machines: int,
     families: np.ndarray,
     room: Sequence[int | None],
     measures: Mapping[str, int],
     load: Load | None,
-) -> Before:
+) -> PastTicks:
     used: Mapping[int, LastJob] = past.machines if past else {}
     table = np.array([(-1, 0, 0)] * machines, np.int64)
     for (machine, last), family in zip(used.items(), families, strict=True):
@@ -320,11 +331,13 @@ def _before(
         taken = sorted(tick[time] for time in (past.places.get(stage, ()) if past else ()))
         places.append(([0] * count + taken)[-count:] if count else [])
     family, end, leave = table.T
-    return Before(past is not None, tick[past.now] if past else 0, family, end, leave, places, measures, load)
+    return PastTicks(
+        past is not None, tick[past.now] if past else 0, family, end, leave, places, measures, load
+    )
 
 
 def _setups(
-    stages: Sequence[Any], families: Sequence[str], tick: Mapping[Any, int]
+    stages: Sequence[Stage], families: Sequence[str], tick: Mapping[Number, int]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The numbers of these families, and `Plant.setups` and `table`."""
     own = [stated_setups(stage, machine) for stage in stages for machine in stage.machines]

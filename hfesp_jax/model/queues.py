@@ -7,7 +7,8 @@ from typing import Protocol, TypeVar
 
 from .downtime import Exact
 from .instance import Instance
-from .numbers import Number, as_fraction
+from .numbers import as_fraction
+from .operation import Operation
 
 
 class Placed(Protocol):
@@ -17,27 +18,7 @@ class Placed(Protocol):
     def machine(self) -> str: ...
 
 
-class Visit(Placed, Protocol):
-    """What the measures read of an `Operation`, whose own file imports theirs."""
-
-    @property
-    def job(self) -> str: ...
-    @property
-    def setup_start(self) -> Number: ...
-    @property
-    def start(self) -> Number: ...
-    @property
-    def end(self) -> Number: ...
-    @property
-    def leave(self) -> Number: ...
-    @property
-    def speed(self) -> str | None: ...
-    @property
-    def restart(self) -> bool: ...
-
-
 AnyPlaced = TypeVar("AnyPlaced", bound=Placed)
-AnyVisit = TypeVar("AnyVisit", bound=Visit)
 
 
 def by_machine(operations: Iterable[AnyPlaced]) -> dict[tuple[str, str], list[AnyPlaced]]:
@@ -47,12 +28,12 @@ def by_machine(operations: Iterable[AnyPlaced]) -> dict[tuple[str, str], list[An
     return queues
 
 
-def in_service_order(queue: Iterable[AnyVisit]) -> list[AnyVisit]:
+def in_service_order(queue: Iterable[Operation]) -> list[Operation]:
     """Among operations that take no time at one moment, a restart comes before the first."""
     return sorted(queue, key=lambda v: (as_fraction(v.setup_start), as_fraction(v.leave), not v.restart))
 
 
-def switched_off(queue: Sequence[Visit]) -> list[tuple[Exact, Exact]]:
+def switched_off(queue: Sequence[Operation]) -> list[tuple[Exact, Exact]]:
     """The gaps of a machine that end in a restart."""
     if not any(visit.restart for visit in queue):
         return []

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .calendar import Calendar
-from .numbers import digits_of, to_ticks
+from .numbers import Number, digits_of, to_ticks
 from .tariff import Tariff, span_of
 
 
@@ -18,7 +18,7 @@ class Rates:
     price is then a further fraction of its last decimal place, one `divisor`th, and all costs stay whole.
     """
 
-    def __init__(self, tariff: Tariff, tick: Mapping[Any, int], peak_price: Fraction | int = 0) -> None:
+    def __init__(self, tariff: Tariff, tick: Mapping[Number, int], peak_price: Fraction | int = 0) -> None:
         """`peak_price` is what the demand charge makes each unit of energy cost in the peak's interval."""
         self.digits = max(map(digits_of, distinct := {price for _, price in tariff.prices}))
         self.peak_price, self.divisor = (peak_price * 10**self.digits).as_integer_ratio()
@@ -32,22 +32,31 @@ class Rates:
         self.lengths = np.diff(self.starts, append=self.span)
         self.sums = np.append(0, np.cumsum(self.lengths * self.prices))
 
-    def at(self, moment: Any) -> Any:
-        return self.prices[self._place(moment)[1]]
+    def at(self, moment: np.ndarray | int) -> np.ndarray:
+        price: np.ndarray = self.prices[self._place(moment)[1]]
+        return price
 
-    def up_to(self, moment: Any) -> Any:
+    def up_to(self, moment: np.ndarray | int) -> Any:
         periods, piece, within = self._place(moment)
-        return periods * self.sums[-1] + self.sums[piece] + (within - self.starts[piece]) * self.prices[piece]
+        cumulative_price: np.ndarray = (
+            periods * self.sums[-1] + self.sums[piece] + (within - self.starts[piece]) * self.prices[piece]
+        )
+        return cumulative_price
 
     def lost(self, calendar: Calendar) -> np.ndarray:
         """As `Calendar.lost`, with each tick at its price."""
         return np.append(0, np.cumsum(self.up_to(calendar.ends) - self.up_to(calendar.starts)))
 
-    def metered(self, calendar: Calendar, moment: Any) -> Any:
+    def metered(self, calendar: Calendar, moment: np.ndarray | int) -> np.ndarray:
         """As `Calendar.worked`, likewise."""
         before = calendar.starts.searchsorted(moment)
-        return self.up_to(np.maximum(moment, calendar.resumed[before])) - self.lost(calendar)[before]
+        cumulative_price: np.ndarray = (
+            self.up_to(np.maximum(moment, calendar.resumed[before])) - self.lost(calendar)[before]
+        )
+        return cumulative_price
 
-    def _place(self, moment: Any) -> tuple[Any, Any, Any]:
+    def _place(
+        self, moment: np.ndarray | int
+    ) -> tuple[np.ndarray | int, np.ndarray | np.integer, np.ndarray | int]:
         periods, within = np.divmod(moment, self.span) if self.repeats else (0, moment)
         return periods, self.starts.searchsorted(within, "right") - 1, within

@@ -5,9 +5,9 @@ from dataclasses import replace
 from itertools import pairwise
 
 from .check_limits import holdings
-from .instance import Instance, Job, ticks_of, with_jobs, with_past
+from .instance import Instance, Job, has_cost, ticks_of, with_jobs, with_past
 from .kept import Routes, faults_of, routes_in
-from .measures import Exact, bill_of, job_measures, measures_of
+from .measures import bill_of, job_measures, setup_time_of
 from .numbers import Number, as_fraction, from_ticks, plainest
 from .objectives import measures_defined
 from .operation_table import merged, table_from_operations, table_of
@@ -52,16 +52,17 @@ def past_of(instance: Instance, fixed: Sequence[Operation], now: Number) -> Past
             places.setdefault(stage, []).extend([plainest(departure)] * (as_fraction(visit.leave) < departure))
 
     rests = rests_of(instance, routes)
-    sums: dict[str, Exact] = measures_of(instance, fixed)
-    sums |= job_measures(instance, (visit for visit in fixed if rests[visit.job] is None))
+    # A checkpoint's digest reads these sums in this order.
+    sums = job_measures(instance, (visit for visit in fixed if rests[visit.job] is None))
+    sums |= {"setup_time": setup_time_of(instance, fixed), "energy": bill_of(instance, fixed)}
+    if has_cost(instance):  # a demand charge is left out: it is paid once, on the peak of the whole plan
+        sums["cost"] = bill_of(instance, fixed, instance.tariff) if instance.tariff else 0
     sums["flow_time"] += sum(
         as_fraction(job.weight) * (as_fraction(rest.release_time) - as_fraction(job.release_time))
         for job in instance.jobs
         if (rest := rests[job.name])
     )
-    if instance.grid and instance.grid.demand_charge:  # that is paid once, on the peak of the whole plan
-        sums["cost"] = bill_of(instance, fixed, instance.tariff) if instance.tariff else 0
-    carried_on = set(measures_defined(instance)) - {"makespan"}
+    carried_on = set(measures_defined(instance))
     whole = ticks_of(instance)
     return Past(
         now,

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, quote
-from .numbers import Number, as_fraction, digits_of, to_ticks
+from .numbers import Number, as_fraction, bits_for, digits_of, to_ticks
+from .parts import Machine
 from .resources import Resource, availability, teams_of
 from .units import Units
 
@@ -18,13 +19,6 @@ PLENTY = 2**30  # more ticks than any resource has
 # A decoder remembers a resource's latest changes of use: so many for each machine that takes it, within a
 # range. It begins nothing before the earliest of them, which keeps its time linear in the number of jobs.
 _CHANGES_FOR_A_MACHINE, _FEWEST_CHANGES, _MOST_CHANGES = 4, 32, 256
-
-
-class MachineLike(Protocol):
-    @property
-    def setup_resources(self) -> Mapping[str, Number] | None: ...
-    @property
-    def work_resources(self) -> Mapping[str, Number] | None: ...
 
 
 class Supply(NamedTuple):
@@ -44,14 +38,14 @@ class Supply(NamedTuple):
     @property
     def remembered_changes(self) -> int:
         wanted = _CHANGES_FOR_A_MACHINE * int(self.needs.any(axis=0).sum())
-        return min(max(1 << (wanted - 1).bit_length(), _FEWEST_CHANGES), _MOST_CHANGES)
+        return min(max(1 << bits_for(wanted), _FEWEST_CHANGES), _MOST_CHANGES)
 
     def numbers(self) -> Iterator[ArrayLike]:
         """For a digest."""
         yield from (self.needs, self.starts, self.available)
 
 
-def resources_in_use(resources: Sequence[Resource], machines: Sequence[MachineLike]) -> list[Resource]:
+def resources_in_use(resources: Sequence[Resource], machines: Sequence[Machine]) -> list[Resource]:
     named = {name for each in machines for needs in _needs_of(each) for name in needs}
     return [resource for resource in resources if resource.name in named]
 
@@ -65,7 +59,7 @@ def absence_times(resources: Sequence[Resource]) -> Iterator[tuple[str, Number]]
 
 def supply_of(
     resource: Resource,
-    machines: Sequence[MachineLike],
+    machines: Sequence[Machine],
     units: Units | None,
     time_digits: int,
     shifts_until: int,
@@ -86,6 +80,6 @@ def supply_of(
     )
 
 
-def _needs_of(machine: MachineLike) -> tuple[Mapping[str, Number], Mapping[str, Number]]:
+def _needs_of(machine: Machine) -> tuple[Mapping[str, Number], Mapping[str, Number]]:
     """In the order of `PHASES`."""
     return machine.setup_resources or {}, machine.work_resources or {}

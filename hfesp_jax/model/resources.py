@@ -10,7 +10,7 @@ from .. import limits
 from ..errors import InputError, quote
 from .names import listed, plain_name, require_name
 from .numbers import Number, as_fraction, as_text, exact
-from .rule_values import ByFamily
+from .rule_values import FrozenMapping
 from .shift_calendars import required_clock
 from .shifts import Shifts, checked_shifts
 from .units import SECONDS, Units
@@ -99,7 +99,7 @@ def checked_needs(given: object, resources: Sequence[Resource], place: str) -> M
         if name in needs:
             raise InputError(f"{place}: the resource {quote(name)} appears twice")
         needs[name] = exact(amount, f"{place}, {quote(name)}")
-    return ByFamily({name: amount for name, amount in needs.items() if amount}) or None
+    return FrozenMapping({name: amount for name, amount in needs.items() if amount}) or None
 
 
 def availability(

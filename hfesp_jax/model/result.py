@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from datetime import date
 from importlib.metadata import PackageNotFoundError, version
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -137,7 +138,7 @@ class Result:
     def __repr__(self) -> str:
         return f"Result({self.instance.name!r}, {self.algorithm!r}, {len(self.schedules)} solutions)"
 
-    def best(self, goal: str | int | None = None, *, deadline: Any = None) -> Schedule:
+    def best(self, goal: str | int | None = None, *, deadline: Number | date | str | None = None) -> Schedule:
         """The schedule that is least in a measure or an objective, by its name; the "knee"; or a number's.
 
         Numbers count from 1, which is the default. With a `deadline`, which is a makespan, a datetime or its

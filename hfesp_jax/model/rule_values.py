@@ -1,7 +1,7 @@
 """Checks on the values of set-ups, downtime and the like, which also give them one plain form."""
 
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, ItemsView, Iterator, Mapping
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,15 +10,18 @@ from ..errors import InputError, quote
 from .names import listed, plain_name, require_name
 from .numbers import Number, as_fraction, as_text, exact
 
+Value = TypeVar("Value", covariant=True)
+Entry = TypeVar("Entry")
 
-class ByFamily(Mapping[str, Any]):
+
+class FrozenMapping(Mapping[str, Value]):
     """A mapping that cannot change, so that an instance can be hashed."""
 
-    def __init__(self, entries: Mapping[str, Any]) -> None:
+    def __init__(self, entries: Mapping[str, Value]) -> None:
         self._entries = dict(entries)
 
-    def __getitem__(self, family: str) -> Any:
-        return self._entries[family]
+    def __getitem__(self, key: str) -> Value:
+        return self._entries[key]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._entries)
@@ -32,7 +35,7 @@ class ByFamily(Mapping[str, Any]):
     def __repr__(self) -> str:
         return repr(self._entries)
 
-    def items(self) -> Any:
+    def items(self) -> ItemsView[str, Value]:
         return self._entries.items()
 
 
@@ -41,26 +44,26 @@ class Tables:
 
     def __init__(self, keeps_zeros: bool = False) -> None:
         self.keeps_zeros = keeps_zeros
-        self.names: dict[Any, str] = {}
-        self.known: dict[int, ByFamily] = {}
+        self.names: dict[object, str] = {}
+        self.known: dict[int, FrozenMapping[FrozenMapping[Number]]] = {}
 
-    def between(self, table: Any, place: str) -> ByFamily | None:
+    def between(self, table: object, place: str) -> FrozenMapping[FrozenMapping[Number]] | None:
         if table is not None and id(table) not in self.known:
             self.known[id(table)] = self._checked(table, f"{place}, setup_times", self._times)
         return None if table is None else self.known[id(table)]
 
-    def initial(self, table: Any, place: str) -> ByFamily | None:
+    def initial(self, table: object, place: str) -> FrozenMapping[Number] | None:
         return None if table is None else self._times(table, f"{place}, initial_setup")
 
-    def by_family(self, table: object, place: str) -> ByFamily | None:
+    def by_family(self, table: object, place: str) -> FrozenMapping[Number] | None:
         return None if table is None else self._checked(table, f"{place}, family_setup", exact)
 
-    def _times(self, row: Any, place: str) -> ByFamily:
+    def _times(self, row: object, place: str) -> FrozenMapping[Number]:
         return self._checked(row, place, exact, self.keeps_zeros)
 
     def _checked(
-        self, table: Any, place: str, value_of: Callable[[Any, str], Any], keeps_zeros: bool = False
-    ) -> ByFamily:
+        self, table: object, place: str, value_of: Callable[[object, str], Entry], keeps_zeros: bool = False
+    ) -> FrozenMapping[Entry]:
         if not isinstance(table, Mapping):
             raise InputError(f"{place}: expected an entry for each family, found {quote(table)}")
         entries = {}
@@ -71,10 +74,10 @@ class Tables:
             if (family := self.names[given]) in entries:
                 raise InputError(f"{place}: the family {quote(family)} appears twice")
             entries[family] = value_of(value, f"{place}, {family[:60]!r}")
-        return ByFamily({family: value for family, value in entries.items() if value or keeps_zeros})
+        return FrozenMapping({family: value for family, value in entries.items() if value or keeps_zeros})
 
 
-def checked_details(given: object, place: str) -> ByFamily | None:
+def checked_details(given: object, place: str) -> FrozenMapping[str] | None:
     """Headings and texts follow the rules of names, so that any table can hold them. Blanks are dropped."""
     if given is None:
         return None
@@ -93,30 +96,32 @@ def checked_details(given: object, place: str) -> ByFamily | None:
         if text.strip():
             require_name(text, f"{place}, {quote(heading)}")
         details[plain_name(heading)] = plain_name(text)
-    return ByFamily({heading: text for heading, text in details.items() if text}) or None
+    return FrozenMapping({heading: text for heading, text in details.items() if text}) or None
 
 
-def optional(value: Any, place: str, signed: bool = False) -> Number | None:
+def optional(value: object, place: str, signed: bool = False) -> Number | None:
     return None if value is None else exact(value, place, signed=signed)
 
 
-def checked_flag(value: Any, place: str) -> bool:
+def checked_flag(value: object, place: str) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{place}: expected true or false, found {quote(value)}")
     return bool(value)
 
 
-def checked_downtime(given: Any, place: str) -> tuple[tuple[Number, Number], ...]:
+def checked_downtime(given: object, place: str) -> tuple[tuple[Number, Number], ...]:
     """In order, with intervals that touch or overlap joined."""
-    limits.require_at_most(len(listed(given, place)), limits.DOWNTIMES, f"{place}: intervals")
+    intervals = listed(given, place)
+    limits.require_at_most(len(intervals), limits.DOWNTIMES, f"{place}: intervals")
     pairs = []
-    for index, pair in enumerate(given):
+    for index, pair in enumerate(intervals):
         if len(listed(pair, own := f"{place}[{index}]")) != 2:
             raise InputError(f"{own}: expected [from, to], found {quote(pair)}")
         first, last = (exact(each, own) for each in pair)
         if as_fraction(last) < as_fraction(first):
             raise InputError(f"{own}: it ends at {as_text(last)}, before it starts at {as_text(first)}")
-        pairs += [(first, last)] * (first != last)
+        if first != last:
+            pairs.append((first, last))
     joined: list[tuple[Number, Number]] = []
     for first, last in sorted(pairs, key=lambda pair: as_fraction(pair[0])):
         if joined and as_fraction(first) <= as_fraction(joined[-1][1]):

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,8 @@ from .measures import cost_of, job_measures, setup_time_of
 from .metering import Peak
 from .numbers import Number, as_fraction, from_ticks, plainest, reported
 from .objectives import ALL_MEASURES, MEASURES
-from .operation import Operation as Operation  # the pickles of earlier releases look for it here
+from .operation import Operation as Operation
+from .parts import Stage
 from .peak import plain_peak
 from .speeds import modes_of, speed_number
 from .units import kwh_factor
@@ -245,7 +245,7 @@ def machine_numbers(instance: Instance, routes: list[dict[int, Operation]], skip
     )
 
 
-def mode_of(stage: Any, machine: int, speed: str | None) -> int:
+def mode_of(stage: Stage, machine: int, speed: str | None) -> int:
     return machine + len(stage.machines) * speed_number(stage.machines[machine], speed)
 
 

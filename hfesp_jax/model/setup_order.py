@@ -1,40 +1,48 @@
 """The set-up that each operation of a machine needs, given its place in the queue."""
 
 from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
 from itertools import groupby
-from typing import Any
+from typing import TypeAlias
 
 from .numbers import as_fraction
+from .operation import Operation
 
 _MOST_TRIES = 100_000  # of orders, for the operations that take no time at one moment
 
+SetupFits = Callable[[Operation | None, Operation], bool]
+# An order so far, as a linked list: the path up to the last group, and that group in its order.
+_Path: TypeAlias = "tuple[_Path, list[Operation]] | None"
 
-def in_turn(queue: Sequence[Any], fits: Callable[[Any, Any], bool]) -> list[Any]:
+
+def in_turn(queue: Sequence[Operation], fits: SetupFits) -> list[Operation]:
     """In the order of service. `fits(before, visit)` says whether a set-up is right; `before` may be None.
 
     The times do not order operations that take no time at one moment, so an order that fits is sought.
     """
 
-    def moments(visit: Any) -> tuple[Any, ...]:
+    def moments(visit: Operation) -> tuple[Fraction | int, Fraction | int]:
         return as_fraction(visit.setup_start), max(as_fraction(visit.end), as_fraction(visit.leave))
 
     groups = [list(group) for _, group in groupby(sorted(queue, key=moments), moments)]
-    paths: dict[Any, Any] = {None: None}  # by the job that may be last so far, a linked list of the order
+    paths: dict[str | None, _Path] = {
+        None: None
+    }  # by the job that may be last so far, a linked list of the order
     for group in groups:
-        found = {
+        found: dict[str | None, _Path] = {
             order[-1].job: (path, order)
             for path in paths.values()
-            for order in _orders(path and path[1][-1], group, fits)
+            for order in _orders(path[1][-1] if path else None, group, fits)
         }
         paths = found or {group[-1].job: (next(iter(paths.values())), group)}
-    path, turns = next(iter(paths.values())), []
+    path, turns = next(iter(paths.values())), list[Operation]()
     while path:
         path, order = path
         turns += reversed(order)
     return turns[::-1]
 
 
-def _orders(before: Any, group: list[Any], fits: Callable[[Any, Any], bool]) -> Iterator[list[Any]]:
+def _orders(before: Operation | None, group: list[Operation], fits: SetupFits) -> Iterator[list[Operation]]:
     """Those that fit, at most one for each last operation."""
     stack: list[tuple[tuple[int, ...], int]] = [((), 0)]  # an order so far, and its members as bits
     seen: set[tuple[int, int]] = set()

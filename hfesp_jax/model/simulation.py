@@ -41,7 +41,8 @@ def ends_of_first_jobs(
         return Stays(*_with_all_rules(instance, order, machines, decoding).stays).end[:jobs]
     route = np.asarray(machines)[np.argsort(order)] + ticks.offsets[:-1]
     times = np.take_along_axis(ticks.times[:jobs], route, axis=1)
-    return _starts(instance, order, machines, decoding) + times + ticks.clock_shift
+    ends: np.ndarray = _starts(instance, order, machines, decoding) + times + ticks.clock_shift
+    return ends
 
 
 def _starts(

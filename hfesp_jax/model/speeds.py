@@ -4,24 +4,16 @@ Within a stage of n machines, mode `machine + n × speed` is what a chromosome n
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError, quote
 from .names import listed, plain_name, require_name
 from .numbers import Number, as_fraction, exact, plainest
-
-
-@dataclass(frozen=True)
-class Speed:
-    """Processing takes `time_factor` times as long. Without a `processing_power` it draws the machine's."""
-
-    name: str
-    time_factor: Number = 1
-    processing_power: Number | None = None
+from .parts import Machine, Stage, TimesAtStage
+from .parts import Speed as Speed
 
 
 class Modes(NamedTuple):
@@ -37,7 +29,7 @@ class Modes(NamedTuple):
         return tuple(np.diff(self.offsets).tolist())
 
 
-def checked_speeds(given: Any, power: Number, place: str) -> tuple[Speed, ...]:
+def checked_speeds(given: object, power: Number, place: str) -> tuple[Speed, ...]:
     speeds: dict[str, Speed] = {}
     for index, speed in enumerate(listed(given, place)):
         own = f"{place}[{index}]"
@@ -55,16 +47,21 @@ def checked_speeds(given: Any, power: Number, place: str) -> tuple[Speed, ...]:
     return tuple(speeds.values())
 
 
-def speeds_of(machine: Any) -> Sequence[Any]:
+def speeds_of(machine: Machine) -> Sequence[Speed]:
     return machine.speeds or [Speed("", 1, machine.processing_power)]
 
 
-def speed_number(machine: Any, name: str | None) -> int:
+def power_at(machine: Machine, speed: Speed) -> Number:
+    """The power that the machine draws while it processes a job at that speed."""
+    return machine.processing_power if speed.processing_power is None else speed.processing_power
+
+
+def speed_number(machine: Machine, name: str | None) -> int:
     """The first speed stands in for none, and for one that the machine lacks."""
     return next((number for number, speed in enumerate(machine.speeds) if speed.name == name), 0)
 
 
-def modes_of(stage: Any) -> list[tuple[int, Any]]:
+def modes_of(stage: Stage) -> list[tuple[int, Speed | None]]:
     """Each one's machine and speed; None for a speed that only other machines have."""
     own = list(map(speeds_of, stage.machines))
     return [
@@ -74,12 +71,17 @@ def modes_of(stage: Any) -> list[tuple[int, Any]]:
     ]
 
 
-def mode_times(stage: Any, rows: list[Any]) -> list[Any]:
+def mode_times(stage: Stage, rows: list[TimesAtStage]) -> list[TimesAtStage]:
     """From each job's times at a stage by machine, those by mode."""
     if not any(machine.speeds for machine in stage.machines):
         return rows
     modes = modes_of(stage)
-    return [row and [speed and _slowed(row[n], speed.time_factor) for n, speed in modes] for row in rows]
+    return [
+        [_slowed(row[machine], speed.time_factor) if speed else None for machine, speed in modes]
+        if row
+        else row
+        for row in rows
+    ]
 
 
 @lru_cache(maxsize=4096)

@@ -6,7 +6,6 @@ from dataclasses import KW_ONLY, dataclass
 from fractions import Fraction
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import Any
 
 from .. import limits
 from ..errors import InputError, quote
@@ -38,7 +37,7 @@ class Tariff:
         end = f"until={self.until}" if self.period is None else f"period={self.period}"
         return f"Tariff({len(self.prices)} prices, {end})"
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_sums"}
 
     @cached_property
@@ -74,7 +73,7 @@ class _Sums:
         return periods, max(bisect_right(self.starts, within) - 1, 0), within
 
 
-def _checked_prices(given: Any) -> tuple[tuple[Number, Number], ...]:
+def _checked_prices(given: Sequence[Sequence[Number]]) -> tuple[tuple[Number, Number], ...]:
     limits.require_at_most(len(listed(given, "tariff, prices")), limits.PRICES, "tariff: prices")
     prices: list[tuple[Number, Number]] = []
     for index, pair in enumerate(given):

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import accumulate, pairwise
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 
 from .. import limits
 from ..errors import InputError, quote
-from .grid import metering_interval
+from .grid import Grid, metering_interval
 from .metering import grid_times, metering_of
 from .numbers import (
     MOST_DIGITS,
@@ -23,8 +23,10 @@ from .numbers import (
     reported,
     to_ticks,
 )
+from .numbers import bits_for as bits_for
 from .order_ticks import factor_digits, order_times
 from .orders import allowed_times
+from .parts import Job, Machine, Speed, Stage
 from .past import Past
 from .plant import NO_RESTART, Plant, measure_digits, plant_of, rule_times
 from .rates import Rates
@@ -33,8 +35,9 @@ from .resources import Resource, teams_of
 from .shift_calendars import ShiftTicks, shift_times
 from .shift_horizon import Load, weeks_needed
 from .shifts import Shifts
-from .speeds import Modes, mode_times, modes_of
+from .speeds import Modes, mode_times, modes_of, power_at
 from .tariff import Tariff, span_of
+from .units import Units
 
 INELIGIBLE = -1
 _ROOM = 62  # bits of an int64 that leave headroom for one addition
@@ -44,6 +47,25 @@ _MOST_PERIODS, _PIECES_AHEAD, _LENGTHS_AHEAD = 64, 1024, 4
 # Shifts are written out as far as a proof must look only for a plant that is small enough to have one.
 _MOST_PROVEN_OPERATIONS, _MOST_PROVEN_WEEKS = 64, 520
 _FREE_ENERGY = Tariff([(0, 0)], period=1)  # stands in where a demand charge is the only cost
+
+
+class StatedInstance(Protocol):
+    """What is read here of an `Instance`. That class holds its `Ticks`, so its file imports this one."""
+
+    @property
+    def stages(self) -> Sequence[Stage]: ...
+    @property
+    def jobs(self) -> Sequence[Job]: ...
+    @property
+    def units(self) -> Units | None: ...
+    @property
+    def tariff(self) -> Tariff | None: ...
+    @property
+    def resources(self) -> Sequence[Resource]: ...
+    @property
+    def grid(self) -> Grid | None: ...
+    @property
+    def _counts_peak(self) -> bool: ...
 
 
 class TooWideError(InputError):
@@ -95,7 +117,8 @@ class Ticks:
     def work_power(self, jobs: np.ndarray | int, modes: np.ndarray | int) -> np.ndarray:
         """What these jobs draw while they are processed in these modes."""
         orders = self.plant.orders
-        return self.modes.power[modes] // 10**orders.factor_digits * orders.power_factor[jobs]
+        power: np.ndarray = self.modes.power[modes] // 10**orders.factor_digits * orders.power_factor[jobs]
+        return power
 
     def work_power_table(self) -> np.ndarray:
         """`[jobs, modes]`."""
@@ -113,17 +136,12 @@ class Ticks:
         return [slice(a, b) for a, b in pairwise(self.offsets)]
 
 
-def bits_for(count: int) -> int:
-    """The bits that number `count` things from 0."""
-    return (count - 1).bit_length()
-
-
 def label_bits(jobs: int, machine_counts: Sequence[int]) -> int:
     """The bits of a row and a machine, which a decoder keeps in one integer with a time."""
     return bits_for(jobs) + bits_for(max(machine_counts))
 
 
-def in_ticks(instance: Any, past: Past | None = None, least_decimals: int = 0) -> Ticks:
+def in_ticks(instance: StatedInstance, past: Past | None = None, least_decimals: int = 0) -> Ticks:
     """From an `Instance` whose parts have been checked."""
     try:
         return _in_ticks(instance, past, least_decimals)
@@ -140,7 +158,7 @@ def in_ticks(instance: Any, past: Past | None = None, least_decimals: int = 0) -
         ) from None
 
 
-def _stated_times(instance: Any) -> Iterator[tuple[str, Number]]:
+def _stated_times(instance: StatedInstance) -> Iterator[tuple[str, Number]]:
     """Those of the rules beyond the paper's shop, each with its place."""
     yield from rule_times(instance.stages, instance.jobs)
     yield from order_times(instance.stages, instance.jobs)
@@ -153,7 +171,7 @@ def _later_times(tariff: Tariff | None, past: Past | None) -> Iterator[Number]:
     yield from past.all_times() if past else ()
 
 
-def _in_ticks(instance: Any, past: Past | None, least_decimals: int) -> Ticks:
+def _in_ticks(instance: StatedInstance, past: Past | None, least_decimals: int) -> Ticks:
     stages, jobs, units, grid = instance.stages, instance.jobs, instance.units, instance.grid
     demand_charge = as_fraction(grid.demand_charge) if grid else 0
     tariff = instance.tariff or (_FREE_ENERGY if demand_charge else None)
@@ -171,12 +189,16 @@ def _in_ticks(instance: Any, past: Past | None, least_decimals: int) -> Ticks:
         m.shifts: f"stage {quote(s.name)}, machine {quote(m.name)}"
         for s in stages
         for m in s.machines
-        if m.shifts
+        if isinstance(m.shifts, Shifts)
     }
     resources = resources_in_use(instance.resources, machines)
     patterns |= {team.shifts: f"resource {quote(each.name)}" for each in resources for team in teams_of(each)}
     time_digits = max(least_decimals, *map(digits_of, {*distinct, *shift_times(patterns, units)}))
-    powers = [speed.processing_power if speed else 0 for own in modes for _, speed in own]
+    powers = [
+        power_at(stage.machines[machine], speed) if speed else 0
+        for stage, own in zip(stages, modes, strict=True)
+        for machine, speed in own
+    ]
     power_digits = max(
         max(map(digits_of, powers)) + factor_digits(jobs),
         *(digits_of(power) for m in machines for power in (m.idle_power, m.setup_power or 0)),
@@ -186,9 +208,12 @@ def _in_ticks(instance: Any, past: Past | None, least_decimals: int) -> Ticks:
     if max(time_digits, power_digits) > MOST_DIGITS:
         raise OverflowError
 
-    tick = {None: INELIGIBLE} | {time: to_ticks(time, time_digits) for time in distinct}
+    tick = {time: to_ticks(time, time_digits) for time in distinct}
+    tick_or_ineligible: dict[Number | None, int] = {None: INELIGIBLE} | tick
     times = [
-        np.array([[tick[time] for time in row] if row else [0] * len(own) for row in given], np.int64)
+        np.array(
+            [[tick_or_ineligible[time] for time in row] if row else [0] * len(own) for row in given], np.int64
+        )
         for given, own in zip(rows, modes, strict=True)
     ]
     offsets = (0, *accumulate(len(stage.machines) for stage in stages))
@@ -275,21 +300,28 @@ def _forced_waiting(plant: Plant, transport: int) -> int:
     return waiting
 
 
-def _fastest_modes(modes: list[list[Any]], offsets: Sequence[int], firsts: Sequence[int]) -> list[int]:
+def _fastest_modes(
+    modes: list[list[tuple[int, Speed | None]]], offsets: Sequence[int], firsts: Sequence[int]
+) -> list[int]:
     """For each machine."""
-    options: list[list[tuple[Any, int]]] = [[] for _ in range(offsets[-1])]
+    options: list[list[tuple[Number, int]]] = [[] for _ in range(offsets[-1])]
     for own, offset, first in zip(modes, offsets, firsts, strict=False):
         for number, (machine, speed) in enumerate(own, first):
             options[offset + machine] += [(speed.time_factor, number)] if speed else []
     return [min(each)[1] for each in options]
 
 
-def shifts_of(stages: Sequence[Any]) -> list[Shifts | None]:
-    return [machine.shifts for stage in stages for machine in stage.machines]
+def shifts_of(stages: Sequence[Stage]) -> list[Shifts | None]:
+    return [_shifts_of_machine(machine) for stage in stages for machine in stage.machines]
+
+
+def _shifts_of_machine(machine: Machine) -> Shifts | None:
+    """A checked machine holds its shifts in this form only, though a user may give a mapping."""
+    return machine.shifts if isinstance(machine.shifts, Shifts) else None
 
 
 def _loads(
-    stages: Sequence[Any], resources: Sequence[Resource], plant: Plant, modes: Modes, per_second: float
+    stages: Sequence[Stage], resources: Sequence[Resource], plant: Plant, modes: Modes, per_second: float
 ) -> list[list[Load]]:
     """By stage and machine. A resource with shifts counts as a further stage, whose machines are its teams."""
     loads: list[list[Load]] = [[] for _ in stages]
@@ -300,7 +332,7 @@ def _loads(
         before = plant.longest_setups(slice(number, number + 1))[:, 0] + plant.restart_time[number]
         can_do = (slowest != INELIGIBLE) & plant.visits[:, stage]
         longest[number] = (slowest.astype(float) + before) / per_second * can_do
-        loads[stage].append(Load(machine.shifts, machine.pauses, longest[number, can_do].tolist()))
+        loads[stage].append(Load(_shifts_of_machine(machine), machine.pauses, longest[number, can_do].tolist()))
     stage_of = np.array([stage for stage, _ in machines])
     for resource, supply in zip(resources, plant.supplies, strict=True):
         takes_it = supply.needs.any(axis=0)
@@ -331,7 +363,12 @@ def _with_time_off_shift(
 
 
 def _with_shifts(
-    plant: Plant, machines: Sequence[Any], shifts: ShiftTicks, horizon: int, proof_horizon: int, transport: int
+    plant: Plant,
+    machines: Sequence[Machine],
+    shifts: ShiftTicks,
+    horizon: int,
+    proof_horizon: int,
+    transport: int,
 ) -> tuple[Plant, int]:
     """The plant with its shifts among its downtime, and a `proof_horizon` that they reach."""
     until = 2 * (horizon + transport) + shifts.week
@@ -360,7 +397,7 @@ def _with_waiting(plant: Plant, horizon: int, week: int = 1) -> tuple[int, int]:
     return max(horizon, min(rates.span, max(ahead, _LENGTHS_AHEAD * horizon))), rates.span
 
 
-def _numbers(instance: Any) -> Iterator[tuple[str, Number]]:
+def _numbers(instance: StatedInstance) -> Iterator[tuple[str, Number]]:
     stages, jobs = instance.stages, instance.jobs
     yield from (
         ("tariff", value) for pair in (instance.tariff.prices if instance.tariff else ()) for value in pair
@@ -380,7 +417,9 @@ def _numbers(instance: Any) -> Iterator[tuple[str, Number]]:
             yield f"{place}, setup_power", machine.setup_power or 0
             yield f"{place}, restart_energy", machine.restart_energy or 0
             for speed in machine.speeds:
-                yield from ((f"{place}, speeds", each) for each in (speed.time_factor, speed.processing_power))
+                yield from (
+                    (f"{place}, speeds", each) for each in (speed.time_factor, power_at(machine, speed))
+                )
             for job in jobs:
                 if job.times[index] and (time := job.times[index][number]) is not None:
                     yield f"job {quote(job.name)}, {place}, time", time

@@ -1,6 +1,6 @@
 """From a decoder's arrays of ticks to a timetable."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -69,7 +69,8 @@ def unhurried_arrivals(ticks: Ticks) -> np.ndarray:
     for stage in range(1, found.shape[1]):
         loose = plant.places[stage - 1] is None and plant.max_wait[stage - 1] is None
         found[:, stage] = np.where(plant.visits[:, stage - 1], loose, found[:, stage - 1])
-    return found & (plant.orders.pinned_start == NOT_GIVEN)
+    may_arrive_later: np.ndarray = found & (plant.orders.pinned_start == NOT_GIVEN)
+    return may_arrive_later
 
 
 def _departures(ticks: Ticks, arrival: np.ndarray, end: np.ndarray) -> np.ndarray:
@@ -83,7 +84,11 @@ def _departures(ticks: Ticks, arrival: np.ndarray, end: np.ndarray) -> np.ndarra
 
 
 def from_moments(
-    instance: Instance, modes: np.ndarray, moments: Moments, bill: str | None = None, restarts: Any = None
+    instance: Instance,
+    modes: np.ndarray,
+    moments: Moments,
+    bill: str | None = None,
+    restarts: np.ndarray | None = None,
 ) -> Schedule:
     """Unless `restarts[job, stage]` are given, a machine is switched off wherever that lowers the `bill`."""
     ticks = ticks_of(instance)

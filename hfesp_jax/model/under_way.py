@@ -6,9 +6,9 @@ preference on the machines of the earlier plan, up to a stage after which they m
 
 from collections.abc import Sequence
 from dataclasses import replace
+from fractions import Fraction
 from itertools import pairwise
 from random import Random
-from typing import Any
 
 from ..errors import InputError, quote
 from .instance import Instance, Job, ticks_of
@@ -53,7 +53,7 @@ def moved_on(
     if nearest:
         return nearest
     raise InputError(
-        f"no timetable was found: the jobs under way, such as {quote(legs[0].name)}, cannot all move on; "
+        f"no plan was found: the jobs under way, such as {quote(legs[0].name)}, cannot all move on; "
         f"in the first attempt, {first_faults[0]}"
     )
 
@@ -100,7 +100,7 @@ class _Attempt:
             *(self._at_once(v, *arrivals[v[:2]]) if v[:2] in arrivals else v for v in new),
         ]
 
-    def _turn(self, job: int) -> tuple[Any, ...]:
+    def _turn(self, job: int) -> tuple[int, Fraction | float]:
         """From the end of the line, so that every machine ahead of a job has been freed."""
         name, onward = self.part.jobs[job].name, self.floor.stages_of(job)[0]
         stage, visit = max(self.routes[name].items())

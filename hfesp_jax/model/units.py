@@ -31,7 +31,7 @@ class Units:
 
     time: str | None = None
     power: str | None = None
-    start: Any = None  # a datetime, or its ISO text
+    start: Any = None  # a datetime or its ISO text, which becomes a datetime; or None
     _: KW_ONLY
     time_zone: str | None = None
     currency: str | None = None

@@ -108,7 +108,8 @@ def _working_times(calendar: Calendar, moments: np.ndarray, further_digits: int)
     whole, part = moments // scale, moments % scale
     # Within one tick of the calendar, the machine is either up or down throughout.
     is_up = calendar.worked(whole + 1) - calendar.worked(whole)
-    return calendar.worked(whole) * scale + part * is_up
+    working_times: np.ndarray = calendar.worked(whole) * scale + part * is_up
+    return working_times
 
 
 def _use(ticks: Ticks, table: OperationTable, queue: np.ndarray, worked: np.ndarray, power: np.ndarray) -> Use:

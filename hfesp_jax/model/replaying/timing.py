@@ -117,14 +117,18 @@ class Timing:
     def _stay(self, operation: Planned) -> np.ndarray:
         """The working time from its job's arrival to its end."""
         after_arrival = operation.setup - self._lead(operation)
-        return self.times[operation.number] + after_arrival if after_arrival else self.times[operation.number]
+        working_time: np.ndarray = (
+            self.times[operation.number] + after_arrival if after_arrival else self.times[operation.number]
+        )
+        return working_time
 
     def _pauses(self, operation: Planned) -> bool:
         return bool(self.plant.pauses[operation.machine])
 
     def _departure(self, operation: Planned) -> np.ndarray:
         assert operation.after_in_job
-        return self.arrival[operation.after_in_job.number] - operation.transport
+        departure: np.ndarray = self.arrival[operation.after_in_job.number] - operation.transport
+        return departure
 
     def _time(self, operation: Planned) -> None:
         arrival, calendar = self.arrival[operation.number], operation.calendar

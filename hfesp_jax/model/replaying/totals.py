@@ -98,7 +98,7 @@ def _bills_of_machine(
         meter: Callable[[np.ndarray], np.ndarray], price: Callable[[np.ndarray], np.ndarray | int]
     ) -> np.ndarray:
         """The machine is switched off where the plan does that, if the gap is still long enough."""
-        total = idle * (meter(off) - meter(on))
+        total: np.ndarray = idle * (meter(off) - meter(on))
         for each in queue:
             if each.restart and each.before_on_machine:
                 first, last = moments.leave[each.before_on_machine.number], moments.setup_start[each.number]
