@@ -1,5 +1,6 @@
-"""The default solver and the evaluator under the rules of real plants. Times exclude compiling.
+"""The default solver and the evaluator under the rules of real plants.
 
+Times exclude compiling, except in the parts `starting` and `large`, which time whole commands.
 The part `public` reads files that are not ours to ship: see docs/plants.md.
 """
 
@@ -22,6 +23,7 @@ from hfesp_jax.benchmark.reporting import Rows
 from hfesp_jax.benchmark.timing import rates
 from hfesp_jax.indicators import hypervolume
 from plants import RULES, family_plant, public_plant, random_plant
+from whole_commands import large, starting
 
 SMALL = (5, (2, 2, 2)), (6, (2, 1, 2))
 LARGER = (30, (3, 3, 3)), (60, (3, 2, 4, 3))
@@ -141,4 +143,4 @@ def evaluator(options: Options) -> Rows:
 
 
 if __name__ == "__main__":
-    run_parts("plants", __doc__, [public, small, larger, textbook, evaluator])
+    run_parts("plants", __doc__, [public, small, larger, textbook, evaluator, starting, large])
