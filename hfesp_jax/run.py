@@ -3,8 +3,6 @@
 import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from datetime import date
-from typing import Any
 
 from .algorithms import EXACT, Algorithm
 from .errors import InputError, Interrupted, quote
@@ -23,7 +21,14 @@ from .search.plans import Start, read_start
 from .search.proof import prove
 from .search.replanning import Request, replanned
 from .search.resume import as_first_planned, saved_measures
-from .search.settings import Settings, with_parameters
+from .search.settings import (
+    DeviceChoice,
+    ObjectivesArgument,
+    Settings,
+    StartArgument,
+    TimeArgument,
+    with_parameters,
+)
 
 
 def run(
@@ -35,20 +40,20 @@ def run(
     time_limit: float | None = None,
     *,
     evaluations: int | None = None,
-    start: Any = (),
-    callback: Callable[[Progress], Any] | None = None,
+    start: StartArgument = (),
+    callback: Callable[[Progress], object] | None = None,
     callback_every: int | None = 1,
     checkpoint: PathLike | None = None,
     checkpoint_every: float = 30.0,
     resume: bool = False,
-    device: Any = "auto",
+    device: DeviceChoice = "auto",
     layout: str = "auto",
     peer_timeout: float = 60.0,
-    parameters: Mapping[str, Any] | None = None,
-    deadline: float | str | date | None = None,
-    objectives: Any = None,
-    now: Any = None,
-    limits: Mapping[str, float | str | date] | None = None,
+    parameters: Mapping[str, object] | None = None,
+    deadline: TimeArgument | None = None,
+    objectives: ObjectivesArgument | None = None,
+    now: TimeArgument | None = None,
+    limits: Mapping[str, TimeArgument] | None = None,
 ) -> Result:
     """Search for the best trade-offs between two or more objectives, such as the makespan and the energy.
 
@@ -120,11 +125,11 @@ def run_seeds(
     generations: int | None = None,
     time_limit: float | None = None,
     evaluations: int | None = None,
-    device: Any = "auto",
+    device: DeviceChoice = "auto",
     layout: str = "auto",
-    parameters: Mapping[str, Any] | None = None,
-    objectives: Any = None,
-    limits: Mapping[str, float | str | date] | None = None,
+    parameters: Mapping[str, object] | None = None,
+    objectives: ObjectivesArgument | None = None,
+    limits: Mapping[str, TimeArgument] | None = None,
 ) -> list[Result]:
     """`run` for many seeds as one batch. They share a time limit; with another budget each equals `run`."""
     if not isinstance(seeds, Iterable):
@@ -145,11 +150,16 @@ def run_seeds(
 
 
 def solve(instance: Instance, settings: Settings) -> list[Result]:
+    """Do the work of `run`, `run_seeds` and the command.
+
+    Return a result for each seed, and give no warnings.
+    """
     filled = settings.with_defaults(require_instance(instance))
-    instance = for_measures(instance, [*filled.objectives, *filled.limits, *saved_measures(settings)])
-    start = read_start(instance, filled.objectives, settings.start, settings.now, filled.limits)
-    if CHANGES in (*filled.objectives, *filled.limits):
-        return [_counting_changes(settings, filled, start)]
+    objectives, limits = filled.filled_objectives, filled.measure_limits
+    instance = for_measures(instance, [*objectives, *limits, *saved_measures(settings)])
+    start = read_start(instance, objectives, settings.start, settings.now, limits)
+    if CHANGES in (*objectives, *limits):
+        return [_counting_changes(settings, start)]
     _require_tariff(instance)
     require_no_obstacle(instance)
     results = [prove(instance, filled, start)] if settings.algorithm == EXACT else _search(settings, start)
@@ -158,16 +168,20 @@ def solve(instance: Instance, settings: Settings) -> list[Result]:
     return results
 
 
-def _counting_changes(settings: Settings, filled: Settings, start: Start) -> Result:
-    """No decoder counts changes. Plans near the earlier one come from its repair, the rest from the search."""
+def _counting_changes(settings: Settings, start: Start) -> Result:
+    """Serve a run that has "changes" among its objectives or limits, by planning again.
+
+    No decoder counts changes. Plans near the earlier one come from its repair, and the rest from the search.
+    """
     if start.earlier is None or settings.algorithm == EXACT or settings.checkpoint:
         raise InputError(f"{CHANGES} need a plan as start, and go with neither 'exact' nor a checkpoint")
     earlier_plan = Schedule(start.instance, 0, 0, start.earlier.operations)
-    request = Request(start.now or 0, objectives=filled.objectives, limits=filled.limits)
+    request = Request(start.now or 0, objectives=start.objectives, limits=start.limits)
     return replanned(start.instance, earlier_plan, request, settings)
 
 
 def _search(settings: Settings, start: Start) -> list[Result]:
+    """Search the part of the instance that is left to plan, and return results for the whole instance."""
     instance, (fixed, rest) = start.instance, start.rest()
     if rest is None:
         done = Result(
@@ -198,6 +212,7 @@ def _search(settings: Settings, start: Start) -> list[Result]:
 
 
 def _require_tariff(instance: Instance) -> None:
+    """Refuse an instance of which no plan can end before its tariff does."""
     if (until := ticks_of(instance).plant.until) is not None:
         from .bounds.certificate import least_makespan
 
@@ -206,6 +221,7 @@ def _require_tariff(instance: Instance) -> None:
 
 
 def _with_warnings(results: list[Result]) -> list[Result]:
+    """Pass each of the results' notes to the caller of `run` as a warning."""
     for note in dict.fromkeys(note for result in results for note in result.notes):
         warnings.warn(note, stacklevel=3)
     return results

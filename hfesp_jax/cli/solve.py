@@ -1,4 +1,4 @@
-"""`hfesp solve`."""
+"""`hfesp solve`: read an instance, search, and write the folder of results."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -106,9 +106,11 @@ def solve(
         raise hf.InputError("--processes and --process-id need --coordinator")
     instance = read_aloud(read, aloud=not process_id)
     if not instance.grid and "peak_power" in (*typed, *_objectives(instance, settings)):
-        instance = aligned(instance)
+        instance = aligned(instance)  # so that the peak is metered in intervals that follow the clock
     settings = replace(settings, limits=read_typed_limits(typed, instance))
-    settings.with_defaults(instance)  # refuses such as too large a population before anything slow
+    settings.with_defaults(
+        instance
+    )  # refuses bad settings, such as too large a population, before anything slow
     writable_folder(out, folder.NAMES)
     rank = join_hosts(coordinator, processes, process_id, peer_timeout) if coordinator else 0
     with painter_for(writes=rank == 0) as painter:
@@ -124,13 +126,14 @@ def solve(
 
 
 def _objectives(instance: hf.Instance, settings: Settings) -> tuple[str, ...]:
-    """A search that resumes goes on with those of its checkpoint."""
-    if settings.resume and settings.checkpoint.is_file():
-        return read_header(settings.checkpoint).objectives
+    """Return the objectives' names. A search that resumes goes on with those of its checkpoint."""
+    if settings.resume and settings.checkpoint and (path := Path(settings.checkpoint)).is_file():
+        return read_header(path).objectives
     return names_of(checked_objectives(settings.objectives, instance, settings.has_start))
 
 
 def _search(instance: hf.Instance, settings: Settings) -> tuple[hf.Result, int]:
+    """Search under a progress bar. Return the result and the exit status, which tells of a signal."""
     display, objectives = Display(instance), _objectives(instance, settings)
     with progress_bar("compiling") as show:
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,22 +21,29 @@ from ..model.objectives import USUAL
 from ..model.result import Milestone
 from ..readers.result_json import milestone, stored_limits, stored_objectives
 
-FORMAT = 3  # see `Method.migrated`
+if TYPE_CHECKING:
+    from jax import ShapeDtypeStruct
+
+FORMAT = 3  # an algorithm converts the states of earlier formats in `Method.migrated`
 _HEADER = "checkpoint.json"
 _MOST_HEADER_BYTES = 2**20
 
 
 @dataclass(frozen=True)
 class Header:
+    """What a checkpoint holds besides the arrays: which run it is of, and how far that has come."""
+
     instance: str  # its digest
     algorithm: str
     seed: int
     population: int
     islands: int  # of all processes
-    generations: int | None  # the budget, with the next two
+    # The run's budget.
+    generations: int | None
     evaluations: int | None
     time_limit: float | None
-    generation: int  # how far the run has come, with the rest
+    # How far the run has come.
+    generation: int
     progress: float
     seconds: float
     counts: list[int]  # evaluations, for each island of this process
@@ -66,7 +73,10 @@ def read_header(path: Path) -> Header:
 
 
 def _in_newest_form(document: dict[str, object]) -> dict[str, object]:
-    """Format 1 names no objectives, and format 2 has a key for each. Neither has limits."""
+    """Convert a header of an earlier format.
+
+    Format 1 names no objectives, and format 2 has a key for each of its two. Neither has limits.
+    """
     if document.get("format", 1) == FORMAT:
         return document
     header = {"format": 1, "limits": {}} | document
@@ -74,20 +84,24 @@ def _in_newest_form(document: dict[str, object]) -> dict[str, object]:
     return header | {"objectives": objectives}
 
 
-def read_arrays(path: Path, expected: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    """`expected` gives each array's shape and type, so nothing is allocated on the file's word."""
+def read_arrays(path: Path, expected: Mapping[str, "ShapeDtypeStruct"]) -> dict[str, np.ndarray]:
+    """Read the arrays that `expected` names.
+
+    Their shapes and types are the expected ones, so a damaged file cannot make us allocate a huge array.
+    """
     arrays = {}
     with _opened(path) as archive:
-        for name, like in expected.items():
-            size = math.prod(like.shape) * like.dtype.itemsize
+        for name, outline in expected.items():
+            size = math.prod(outline.shape) * outline.dtype.itemsize
             if name not in archive.namelist() or archive.getinfo(name).file_size != size:
                 raise InputError(f"its state does not fit this algorithm's, at {quote(name)}")
-            stored = np.frombuffer(archive.read(name), like.dtype.newbyteorder("<"))
-            arrays[name] = stored.astype(like.dtype).reshape(like.shape)
+            stored = np.frombuffer(archive.read(name), outline.dtype.newbyteorder("<"))
+            arrays[name] = stored.astype(outline.dtype).reshape(outline.shape)
     return arrays
 
 
-def _checked(name: str, value: Any) -> Any:
+def _checked(name: str, value: object) -> Any:
+    """Validate the JSON value of a field of `Header`, and return it in that field's type."""
     if value is None and name in ("generations", "evaluations", "time_limit"):
         return None
     match name:
@@ -108,6 +122,7 @@ def _checked(name: str, value: Any) -> Any:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[zipfile.ZipFile]:
+    """Open a checkpoint, and turn any failure while it is read into an error that names the file."""
     with blaming(path):
         try:
             with zipfile.ZipFile(path) as archive:

@@ -1,15 +1,21 @@
-"""The one loop that runs every algorithm: budget, islands, callback, checkpoint, result."""
+"""The one loop that runs every algorithm.
+
+A `Search` is made, perhaps resumed from a checkpoint, started, looped and asked for its results. The loop runs
+a batch of generations on the islands, records the front, calls the user's callback, and decides with the other
+processes whether to save a checkpoint and whether to go on.
+"""
 
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
+from contextlib import AbstractContextManager
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ..backend import devices
 from ..backend.threads import in_background
+from ..bounds.certificate import Certificate
 from ..errors import InputError, KernelError, OutputError
 from ..evaluation.own_objectives import worst_score
 from ..evaluation.schedules import with_own_values
@@ -25,18 +31,27 @@ from .archipelago import MIGRATION_INTERVAL, Archipelago
 from .budget import MOST_GENERATIONS, Batch, Budget
 from .clock import Clock, finish
 from .history import History
-from .island import Point
+from .island import Point, PointScores
 from .plans import Start
 from .resume import checkpoint_path, must_replay
 from .settings import Settings
-from .starts import starting_genes
+from .starting_genes import starting_genes
 
-_FINISHED = 0.95  # a run that had come this far heats up again when it resumes
+_NEARLY_FINISHED = 0.95  # a run that had come this far heats up again when it resumes
 
 
 class Search:
+    """One run on its islands.
+
+    The callback runs within `as_the_caller()`, which restores the user's JAX settings.
+    """
+
     def __init__(
-        self, islands: Archipelago, settings: Settings, start: Start, as_the_caller: Callable[[], Any]
+        self,
+        islands: Archipelago,
+        settings: Settings,
+        start: Start,
+        as_the_caller: Callable[[], AbstractContextManager[object]],
     ) -> None:
         self.islands, self.settings, self.as_the_caller = islands, settings, as_the_caller
         self.method, self.peers = islands.local[0].method, islands.peers
@@ -44,27 +59,31 @@ class Search:
         self.path = checkpoint_path(settings, self.peers.rank)
         self.start_genes = starting_genes(self.method, islands.local[0].problem, start)
         self.given_schedules: list[Schedule] = []
-        self.objectives = names_of(settings.objectives)
+        self.objectives = names_of(self.method.objectives)
         self.has_plan = bool(start.valid)
         self.has_progress = False  # whether a generation of this call has been kept
 
-        self.budget = Budget(settings.generations, None, islands.local[0].length)
+        self.budget = Budget(settings.generations, None, islands.local[0].generations_per_call)
         self.generation = self.saved_generation = 0
         self.seconds = self.searched_before = self.next_save = 0.0
         self.histories = [History() for _ in islands.seeds]
         self.evaluations: list[int] = []  # for each seed, of all processes
-        self.fronts: list[list[Any]] = []  # likewise, in ticks
-        self.compiling: list[Future[Any]] = []
+        self.fronts: list[list[PointScores]] = []  # likewise, in ticks
+        self.compiling: list[Future[object]] = []
         self.longest_batch = MOST_GENERATIONS
-        self.certificate: Any = None
+        self.certificate: Certificate | None = None
         self.notes: list[str] = []
-        self.stopped_by = self.verdict = ""  # the second is that of a `race`
-        self.tried = not any(island.problem.layout.fused for island in islands.local)
+        self.stopped_by = ""
+        self.verdict = ""  # why this device was chosen, if it won a trial against another; see `race.py`
+        self.are_kernels_checked = not any(island.problem.layout.fused for island in islands.local)
 
     def start(self) -> None:
         """Make the first state, while what the generations need compiles."""
         settings, islands = self.settings, self.islands
-        needed = [*islands.compile_start(), in_background(lambda: self._timetables([]), "compile")]
+        needed: list[Future[object]] = [
+            *islands.compile_start(),
+            in_background(lambda: self._timetables([]), "compile"),
+        ]
         self.compiling = islands.compile_search() if settings.generations != 0 else []
         finish(needed if settings.count_compiling else needed + self.compiling)
         self.searched_before, self.clock = self.seconds, Clock(settings, self.budget, self.seconds)
@@ -73,16 +92,20 @@ class Search:
         self.least_infeasible = least_infeasible(first_type, self.objectives[0])
         self.invalid = worst_score(first_type).item()
         self.certificate = self.method.certificate(islands.local[0].problem, islands.local[0].first_state())
-        self._take_stock(*islands.stock())
+        self._record(*islands.evaluations_and_fronts())
         if settings.evaluations and self.generation == 0 and self.evaluations[0] >= settings.evaluations:
-            self._afford_nothing(f"the start alone takes {self.evaluations[0]:,}")
+            self._allow_no_generation(f"the start alone takes {self.evaluations[0]:,}")
 
     def loop(self, signals: list[int]) -> None:
+        """Run batches until there is a reason to stop. `signals` holds the signals that have arrived so far."""
         if self.reason_to_stop(False) in (None, "time"):
             self.clock.wait_for(self.compiling, signals)
         self.next_save = time.monotonic() + self.settings.checkpoint_every
         called_off = False
-        while batch := self._confer("interrupt" if signals else self.reason_to_stop(called_off)):
+        while True:
+            reason = "interrupt" if signals else self.reason_to_stop(called_off)
+            if (batch := self._agree_on_next_batch(reason)) is None:
+                break
             called_off = self._advance(batch) and self._call_back()
         if (self.stopped_by, self.generation) == ("time", 0) and self.settings.count_compiling:
             self.given_schedules += self.method.constructive_start()
@@ -92,21 +115,21 @@ class Search:
             )
 
     def _advance(self, batch: Batch) -> bool:
-        """False if the batch would overspend the evaluations, and so has been taken back."""
+        """Run a batch. Return False if it overspent the budget of evaluations, and so has been undone."""
         before, counted, allowed = time.monotonic(), self.evaluations[0], self.settings.evaluations
-        ways_back = [island.remembered() for island in self.islands.local] if allowed else []
+        undo_steps = [island.snapshot() for island in self.islands.local] if allowed else []
         self.islands.advance(batch)
         generation = self.generation + int(batch.size)
         self.budget.note(generation, int(batch.size), time.monotonic() - before)
-        self._try_kernels()
+        self._check_kernels()
         if generation % MIGRATION_INTERVAL == 0:
             self.islands.migrate()
-        evaluations, fronts = self.islands.stock()
+        evaluations, fronts = self.islands.evaluations_and_fronts()
         if allowed and max(evaluations) > allowed:
-            for go_back in ways_back:
-                go_back()
+            for undo in undo_steps:
+                undo()
             if generation == 1:
-                self._afford_nothing(
+                self._allow_no_generation(
                     f"the start takes {counted:,}, and a generation {evaluations[0] - counted:,}"
                 )
             elif batch.size == 1:
@@ -114,33 +137,38 @@ class Search:
             self.longest_batch = 1
             return False
         self.generation, self.has_progress = generation, True
-        self._take_stock(evaluations, fronts)
+        self._record(evaluations, fronts)
         if allowed and batch.first == 0:
             # The cost of a generation is now known, and so the number that fit.
             fitting = (allowed - counted) // max(evaluations[0] - counted, 1)
             self.budget.generations = min(fitting, self.budget.generations or MOST_GENERATIONS)
         return True
 
-    def _try_kernels(self) -> None:
-        """Once: the ends of each front that fused kernels found must have the scores of their timetables."""
-        for island in [] if self.tried or not self.method.identity else self.islands.local:
-            front = island.fronts()[0]
-            if self._is_feasible(_scores(front)) and not self._are_those_of(
-                ends := [front[0], front[-1]], self._timetables(ends)
-            ):
-                raise KernelError("a fused kernel gave scores that are not those of its timetables")
-        self.tried = True
+    def _check_kernels(self) -> None:
+        """After the first batch with fused kernels, check the scores of each front's two ends."""
+        if self.method.identity and not self.are_kernels_checked:
+            for island in self.islands.local:
+                front = island.fronts()[0]
+                ends = [front[0], front[-1]]
+                if self._is_feasible(_scores(front)) and not self._scores_match(ends, self._timetables(ends)):
+                    raise KernelError("a fused kernel gave scores that are not those of its timetables")
+        self.are_kernels_checked = True
 
-    def _are_those_of(self, front: list[Point], schedules: list[Schedule]) -> bool:
-        return [point_of(each, self.objectives) for each in schedules] == self._in_units(_scores(front))
+    def _scores_match(self, front: list[Point], schedules: list[Schedule]) -> bool:
+        return [point_of(plan, self.objectives) for plan in schedules] == self._in_units(_scores(front))
 
-    def _afford_nothing(self, cause: str) -> None:
+    def _allow_no_generation(self, cause: str) -> None:
         self.budget.generations = 0
         self.notes.append(
             f"a budget of {self.settings.evaluations:,} evaluations allows no generation: {cause}"
         )
 
     def results(self) -> list[Result]:
+        """Return a result for each seed."""
+        device = devices.describe(self.islands.devices, self.settings.device)
+        if self.peers.size > 1:
+            device += f", {self.peers.size} processes"
+        notes = [*self.notes, *(note for island in self.islands.local for note in island.notes)]
         common = Result(
             self.instance,
             (),
@@ -149,40 +177,43 @@ class Search:
             generations=self.generation,
             seconds=self.seconds,
             compile_seconds=self.clock.compile_seconds,
-            device=devices.describe(self.islands.devices, self.settings.device)
-            + (f", {self.peers.size} processes" if self.peers.size > 1 else "")
-            + self.verdict,
+            device=device + self.verdict,
             stopped_by=self.stopped_by,
-            notes=tuple(
-                dict.fromkeys([*self.notes, *(note for each in self.islands.local for note in each.notes)])
-            ),
+            notes=tuple(dict.fromkeys(notes)),
             versions=versions("jax"),
             objectives=self.objectives,
-            limits=self.settings.limits,
+            limits=self.settings.measure_limits,
         )
         fronts, digits = self.islands.solutions(), ticks_of(self.instance).time_digits
-        return [
-            replace(
-                common,
-                schedules=schedules,
-                seed=self.islands.seeds[index],
-                evaluations=self.evaluations[index],
-                history=tuple(self.histories[index].milestones),
-                proven=self._is_complete(_scores(front)),
-                bound=(self.certificate if schedules else None)
-                and self.certificate.bound([to_ticks(s.makespan, digits) for s in schedules]),
+        results = []
+        for index, front in enumerate(fronts):
+            schedules, bound = self._schedules(front), None
+            if self.certificate and schedules:
+                bound = self.certificate.bound([to_ticks(plan.makespan, digits) for plan in schedules])
+            results.append(
+                replace(
+                    common,
+                    schedules=schedules,
+                    seed=self.islands.seeds[index],
+                    evaluations=self.evaluations[index],
+                    history=tuple(self.histories[index].milestones),
+                    proven=self._is_proven(_scores(front)),
+                    bound=bound,
+                )
             )
-            for index, (front, schedules) in enumerate(zip(fronts, map(self._schedules, fronts), strict=True))
-        ]
+        return results
 
     def _schedules(self, front: list[Point]) -> tuple[Schedule, ...]:
-        """`Start.finished` drops those that are dominated, or that break a limit needlessly."""
+        """Decode a front, and check its scores.
+
+        Some of these timetables may be dominated, or break a limit needlessly; `Start.finished` drops those.
+        """
         if front[0].scores[0] == self.invalid and self.method.identity is None:
             raise InputError("no chromosome that was tried is valid, and has a finite value in each objective")
         schedules = self._timetables(front)
-        if not self._is_feasible(_scores(front)) and own_among(self.settings.objectives):
-            schedules = with_own_values(schedules, self.settings.objectives)
-        elif self._is_feasible(_scores(front)) and not self._are_those_of(front, schedules):
+        if not self._is_feasible(_scores(front)) and own_among(self.method.objectives):
+            schedules = with_own_values(schedules, self.method.objectives)
+        elif self._is_feasible(_scores(front)) and not self._scores_match(front, schedules):
             raise InputError(
                 f"algorithm {self.algorithm.name!r}: its archive's scores are not those of its genes"
             )
@@ -190,14 +221,22 @@ class Search:
             raise tariff_too_short(self.instance, schedules[0].makespan, proven=False)
         return *filter(within_tariff, schedules), *self.given_schedules
 
-    def _is_feasible(self, front: Sequence[Any]) -> bool:
-        """If not, it is the one solution nearest to the limits. Any within them would dominate it."""
+    def _is_feasible(self, front: Sequence[PointScores]) -> bool:
+        """Whether a front keeps the limits and the hard rules.
+
+        If not, it holds only the solution that is nearest to keeping them, since any that keeps them dominates
+        it.
+        """
         return front[0][0] < self.least_infeasible
 
-    def _is_complete(self, front: Sequence[Any]) -> bool:
-        return bool(self.certificate and self._is_feasible(front) and self.certificate.is_met_by(front))
+    def _is_proven(self, front: Sequence[PointScores]) -> bool:
+        """Whether the lower bounds show that nothing can be added to the front."""
+        if not (self.certificate and self._is_feasible(front)):
+            return False
+        return self.certificate.is_met_by([list(map(int, point)) for point in front])
 
-    def _take_stock(self, evaluations: list[int], fronts: list[list[Any]]) -> None:
+    def _record(self, evaluations: list[int], fronts: list[list[PointScores]]) -> None:
+        """Note where the search stands, for each seed."""
         self.evaluations, self.fronts, self.seconds = evaluations, fronts, self.clock.seconds()
         self.clock.reserve_for(len(fronts[0]))
         for history, count, front in zip(self.histories, self.evaluations, self.fronts, strict=True):
@@ -206,34 +245,41 @@ class Search:
                 history.add(Milestone(self.generation, count, self.seconds, *ends))
 
     def reason_to_stop(self, called_off: bool) -> str | None:
-        if all(map(self._is_complete, self.fronts)):
+        """Return the value for `Result.stopped_by`, or None to go on. `called_off` is the callback's answer."""
+        if all(map(self._is_proven, self.fronts)):
             return "optimal"
         return "callback" if called_off else self.budget.spent(self.generation)
 
-    def _confer(self, reason_to_stop: str | None) -> Batch | None:
-        """Any process can stop the search; the first one's clock sets the next batch and checkpoint."""
+    def _agree_on_next_batch(self, reason_to_stop: str | None) -> Batch | None:
+        """Return the next batch, or None to stop, and save a checkpoint if one is due.
+
+        Any process can stop the search. The first process's clock sets the batch and the time of a checkpoint.
+        A batch ends where a migration or a callback is due.
+        """
         intervals = [MIGRATION_INTERVAL] if self.islands.count > 1 else []
         if self.settings.evaluations and self.generation == 0:
             intervals.append(1)
         if self.settings.callback and self.settings.callback_every:
             intervals.append(self.settings.callback_every)
-        longest = min((each - self.generation % each for each in intervals), default=MOST_GENERATIONS)
+        longest = min(
+            (interval - self.generation % interval for interval in intervals), default=MOST_GENERATIONS
+        )
         longest = min(longest, self.longest_batch)
         batch = None if reason_to_stop else self.budget.next_batch(self.generation, longest)
         messages = self.peers.gather([reason_to_stop, batch, time.monotonic() >= self.next_save])
-        reasons, batches, due = zip(*messages, strict=True)
+        reasons, batches, is_save_due = zip(*messages, strict=True)
         self.stopped_by = next(filter(None, reasons), "")
-        if self.stopped_by or due[0]:
+        if self.stopped_by or is_save_due[0]:
             self._save()
         return None if self.stopped_by else Batch.of(*batches[0])
 
     def _call_back(self) -> bool:
+        """Call the user's callback if it is due, and return whether it asks to stop."""
         callback, every = self.settings.callback, self.settings.callback_every
         if callback is None or (every and self.generation % every):
             return False
-        front = front_array(
-            self._in_units(self.fronts[0] if self._is_feasible(self.fronts[0]) else []), len(self.objectives)
-        )
+        feasible = self.fronts[0] if self._is_feasible(self.fronts[0]) else []
+        front = front_array(self._in_units(feasible), len(self.objectives))
         now = Progress(self.generation, self.evaluations[0], self.seconds, self.budget.progress, front)
         with self.as_the_caller():
             return bool(callback(now))
@@ -255,10 +301,10 @@ class Search:
             progress=self.budget.progress,
             seconds=self.seconds,
             counts=[int(island.evaluations[0]) for island in islands.local],
-            capacities=[island.plan.capacity for island in islands.local],
+            capacities=[island.blueprint.capacity for island in islands.local],
             history=self.histories[0].milestones,
             objectives=self.objectives,
-            limits=settings.limits,
+            limits=settings.measure_limits,
         )
         try:
             checkpoint.save(self.path, header, islands.arrays())
@@ -267,6 +313,7 @@ class Search:
         self.next_save = time.monotonic() + settings.checkpoint_every
 
     def resume(self, saved: checkpoint.Header) -> None:
+        """Take the states from the checkpoint, unless the new budget means running again from the seed."""
         assert self.path
         self.saved_generation = saved.generation
         if must_replay(self.settings, saved, self.algorithm.uses_progress):
@@ -275,27 +322,27 @@ class Search:
             )
             return
         self.islands.restore(self.path, saved)
-        if self.method.limits and saved.limits != self.settings.limits:
+        if self.method.limits and saved.limits != self.settings.measure_limits:
             self.islands.score_again()
-        self.generation, self.seconds, self.histories = (
-            saved.generation,
-            saved.seconds,
-            [History(saved.history)],
-        )
-        self.budget.progress = saved.progress if saved.progress < _FINISHED else 0.0
+        self.generation, self.seconds = saved.generation, saved.seconds
+        self.histories = [History(saved.history)]
+        self.budget.progress = saved.progress if saved.progress < _NEARLY_FINISHED else 0.0
         if self.settings.generations == saved.generation:
             self.notes.append(
                 f"the run has had its {saved.generation} generations; for more, give a larger total"
             )
 
-    def _in_units(self, points: Sequence[Sequence[Any]]) -> list[tuple[Number, ...]]:
-        """A point may lack its last objectives."""
+    def _in_units(self, points: Sequence[PointScores]) -> list[tuple[Number, ...]]:
+        """Convert scores from ticks to the instance's own numbers. A point may lack its last objectives."""
         ticks = ticks_of(self.instance)
-        named = (zip(self.objectives, point, strict=False) for point in points)
-        return [tuple(ticks.value(name, x) if name in MEASURES else x for name, x in own) for own in named]
+
+        def in_units(name: str, score: int | float) -> Number:
+            return ticks.value(name, int(score)) if name in MEASURES else score
+
+        return [tuple(map(in_units, self.objectives, point)) for point in points]
 
     def _timetables(self, front: list[Point]) -> list[Schedule]:
-        """Their values in a user's own objectives are the archive's."""
+        """Decode solutions. Their values in a user's own objectives are copied from the archive."""
         genes = np.array([point.genes for point in front])
         schedules = self.method.timetables(genes, self.islands.devices[0], self.settings.layout)
         for schedule, point in zip(schedules, front, strict=True):
@@ -304,5 +351,5 @@ class Search:
         return schedules
 
 
-def _scores(front: Sequence[Point]) -> list[tuple[int | float, ...]]:
+def _scores(front: Sequence[Point]) -> list[PointScores]:
     return [point.scores for point in front]

@@ -2,11 +2,14 @@
 
 from ..model.result import Milestone
 
-_MOST = 256
+_MOST_MILESTONES = 256
 
 
 class History:
-    """Keeps the moments at which an end of the front improved; when full, every other one."""
+    """The moments at which an end of the front improved.
+
+    When there are too many, every other one is dropped.
+    """
 
     def __init__(self, milestones: list[Milestone] | None = None) -> None:
         self.milestones = milestones or []
@@ -15,6 +18,6 @@ class History:
         kept = self.milestones
         if len(kept) > 1 and (kept[-2].first, kept[-2].second) == (kept[-1].first, kept[-1].second):
             kept.pop()  # it only marked how far the run had got
-        if len(kept) >= _MOST:
+        if len(kept) >= _MOST_MILESTONES:
             del kept[1::2]
         kept.append(milestone)

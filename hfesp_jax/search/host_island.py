@@ -1,4 +1,7 @@
-"""An island whose generations the host steers."""
+"""An island for an algorithm whose generations are steered from Python, such as the default solver on a plant.
+
+Such an algorithm calls its own compiled programs, through `HostSteps`, and keeps its state in NumPy arrays.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ..algorithms.method import HostSteps, Method
+from ..backend.phases import Program
 from ..evaluation.problem import Problem
 from .budget import Batch
 from .island import Island
@@ -22,19 +26,24 @@ class HostIsland(Island):
         self.steps, self.keys = steps, np.asarray(self.keys)
 
     def compile_start(self) -> None:
-        """Its first state needs no program."""
+        """Nothing is compiled, since the first state is made on the host."""
 
     def compilers(self, migrating: bool) -> list[Callable[[], object]]:
-        return [partial(lambda ready: self._noted(ready()), each) for each in self.steps.compilers()]
+        def compile_and_note(compiler: Callable[[], Program]) -> Program:
+            return self._noted(compiler())
+
+        return [partial(compile_and_note, compiler) for compiler in self.steps.compilers()]
 
     def start(self) -> None:
         self._apply(
-            lambda: self._for_each_seed(lambda key: self.steps.first_state(key, self.plan.capacity), self.keys)
+            lambda: self._for_each_seed(
+                lambda key: self.steps.first_state(key, self.blueprint.capacity), self.keys
+            )
         )
 
     def advance(self, batch: Batch) -> None:
-        def generations(both: tuple[np.ndarray, object]) -> object:
-            key, state = both
+        def generations(key_and_state: tuple[np.ndarray, object]) -> object:
+            key, state = key_and_state
             for offset in range(int(batch.size)):
                 state = self.steps.step(key, state, float(batch.progress_at(offset)))
             return state
@@ -42,10 +51,10 @@ class HostIsland(Island):
         self._apply(lambda: self._for_each_seed(generations, (self.keys, self.state)))
 
     def receive(self, genes: np.ndarray) -> None:
-        given = genes[0] if self.plan.seeds == 1 else genes
-        self._apply(lambda: self._for_each_seed(lambda both: self.steps.receive(*both), (self.state, given)))
+        given = genes[0] if self.blueprint.seeds == 1 else genes
+        self._apply(lambda: self._for_each_seed(lambda pair: self.steps.receive(*pair), (self.state, given)))
 
     def restore(self, path: Path, version: int, evaluations: int) -> None:
-        self.state = self.steps.restored(version, partial(self.read, path), self.plan.capacity)
-        self.plan = replace(self.plan, capacity=len(self.state.archive.genes))
+        self.state = self.steps.restored(version, partial(self.read, path), self.blueprint.capacity)
+        self.blueprint = replace(self.blueprint, capacity=len(self.state.archive.genes))
         self.evaluations[:] = evaluations

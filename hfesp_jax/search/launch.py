@@ -1,4 +1,8 @@
-"""A search on its devices: the faster of two where it may choose, and anew if its start fails on a GPU."""
+"""Starting a search on its devices.
+
+Where we may choose between a CPU and a GPU, both start and the faster goes on. If a GPU fails before the search
+has made progress, the search starts again: without fused kernels, with fewer chains, or on the CPU.
+"""
 
 from dataclasses import dataclass, field, replace
 
@@ -24,12 +28,16 @@ from .resume import with_checkpoint
 from .settings import Settings
 from .signals import deferred_signals
 
-_FEWEST_CHAINS = 16  # to which a GPU's are halved; with fewer it has no chance against a CPU
+# A GPU that runs out of memory gets half the chains, down to this. With fewer it has no chance against a CPU.
+_FEWEST_CHAINS = 16
 _FEWER_CHAINS = "the chains were halved"
 
 
 def search(instance: Instance, settings: Settings, start: Start) -> list[Result]:
-    """A result for each seed. It is empty if only the `start` has a plan within the tariff's `until`."""
+    """Return a result for each seed.
+
+    A result is empty if only `start` has a plan within the tariff's `until`.
+    """
     chosen = devices.resolve(settings.device)
     peers = Peers(settings.peer_timeout)
     settings, saved = with_checkpoint(instance, settings, peers.rank)
@@ -38,14 +46,15 @@ def search(instance: Instance, settings: Settings, start: Start) -> list[Result]
         given if isinstance(given, algorithms.Algorithm) else algorithms.algorithm(settings.name),
         instance,
         checked_objectives(settings.objectives, instance),
-        settings.with_defaults(start.instance).limits,
+        settings.with_defaults(start.instance).measure_limits,
     )
     as_the_caller = remembered()
     begun: list[Search] = []
 
-    def begin(own: list[Device], population: int | None, notes: list[str]) -> None:
+    def begin(on_devices: list[Device], population: int | None, notes: list[str]) -> None:
         filled = replace(settings, population=settings.population or population).with_defaults(instance)
-        islands = Archipelago(method, filled, own, peers, saved.generation if saved else 0, start.heat(filled))
+        generation = saved.generation if saved else 0
+        islands = Archipelago(method, filled, on_devices, peers, generation, start.heat(filled))
         begun.append(running := Search(islands, filled, start, as_the_caller))
         running.notes += notes
         if saved:
@@ -53,13 +62,15 @@ def search(instance: Instance, settings: Settings, start: Start) -> list[Result]
         running.start()
 
     def searched(attempt: _Attempt) -> list[Result]:
-        own = attempt.devices
-        rival = race.rival(method, settings.with_defaults(instance), own) if peers.size == 1 else None
+        on_devices = attempt.devices
+        rival = race.rival(method, settings.with_defaults(instance), on_devices) if peers.size == 1 else None
         if rival and not attempt.is_on_spare:
             begin([rival], None, attempt.notes)
         is_ours_to_choose = not (settings.population or attempt.is_on_spare)
-        attempt.chains = _chains(method, settings, own[0], attempt.most_chains) if is_ours_to_choose else None
-        begin(own, attempt.chains, attempt.notes)
+        attempt.chains = (
+            _chains_on_gpu(method, settings, on_devices[0], attempt.most_chains) if is_ours_to_choose else None
+        )
+        begin(on_devices, attempt.chains, attempt.notes)
         with deferred_signals() as signals:
             running = race.winner(begun, signals) if len(begun) > 1 else begun[0]
             begun[:] = [running]  # frees the other device's memory
@@ -77,7 +88,11 @@ def search(instance: Instance, settings: Settings, start: Start) -> list[Result]
                 return searched(attempt)
             except DeviceError as error:
                 # Other hosts would not know of a new start, and it must not replace a checkpoint's progress.
-                if peers.size > 1 or any(each.has_progress for each in begun) or not attempt.mended(error):
+                if (
+                    peers.size > 1
+                    or any(started.has_progress for started in begun)
+                    or not attempt.fall_back(error)
+                ):
                     raise
             begun.clear()
 
@@ -88,21 +103,21 @@ class _Attempt:
 
     devices: list[Device]
     spare_cpu: Device | None
-    chains: int | None = None  # where we chose their number for a GPU
+    chains: int | None = None  # the annealer's population, if we chose it to suit a GPU
     most_chains: int = limits.POPULATION
     may_fuse: bool = True
     is_on_spare: bool = False
     notes: list[str] = field(default_factory=list)
 
-    def mended(self, error: DeviceError) -> bool:
-        """False if nothing is left to try."""
+    def fall_back(self, error: DeviceError) -> bool:
+        """Change this attempt so that it avoids the error. Return False if nothing is left to try."""
         name = devices.accelerators_name(self.devices[0])
         if isinstance(error, KernelError) and self.may_fuse:
             self.may_fuse = False
-            self.notes += [devices.distrust(devices.warps_name(each), error) for each in self.devices]
+            self.notes += [devices.distrust(devices.warps_name(device), error) for device in self.devices]
         elif isinstance(error, OutOfMemoryError) and self.chains and self.chains > _FEWEST_CHAINS:
             self.most_chains = self.chains // 2
-            self.notes = [each for each in self.notes if not each.startswith(_FEWER_CHAINS)]
+            self.notes = [note for note in self.notes if not note.startswith(_FEWER_CHAINS)]
             self.notes.append(f"{_FEWER_CHAINS} to {self.most_chains:,}, since the {name} ran out of memory")
         elif self.spare_cpu:
             failure = "ran out of memory" if isinstance(error, OutOfMemoryError) else "failed"
@@ -113,8 +128,8 @@ class _Attempt:
         return True
 
 
-def _chains(method: Method, settings: Settings, device: Device, most: int) -> int | None:
-    """If the device calls for another population than the algorithm's default."""
+def _chains_on_gpu(method: Method, settings: Settings, device: Device, most: int) -> int | None:
+    """Return the population that suits a GPU and fits its memory, or None for the algorithm's default."""
     if not devices.is_nvidias(device):
         return None
     problem = placed(

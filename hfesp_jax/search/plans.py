@@ -1,9 +1,12 @@
-"""Earlier plans: where a search starts from them, and with `now`, what it leaves as it is."""
+"""The arguments `start` and `now` of a run: earlier plans to start from, and what of them must stay.
+
+With `now`, the operations that have begun are fixed. The search then plans only the *rest*, which is an
+instance of its own, and its timetables are joined to the fixed part afterwards.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
-from typing import Any
 
 import numpy as np
 
@@ -27,25 +30,30 @@ from ..model.under_way import moved_on
 from ..model.wording import first_few
 from ..readers.read import holds_a_result, read_result
 from ..readers.timetable import read_moment, read_timetable
-from .settings import Settings
+from .settings import Settings, StartArgument, TimeArgument
 
-_MOST_PLANS, _MOST_OPERATIONS = 24, 100_000  # that are carried over in all; of a larger front, some are
+# Of a large earlier front, only so many plans are carried over, with about so many operations in all.
+_MOST_PLANS = 24
+_MOST_OPERATIONS = 100_000
 _MOST_FAULTS_NAMED = 3
-_SAME_JOBS = 0.75  # a share of today's
-_SETTLING_GENERATIONS, _SETTLING_SECONDS, _LEAST_HEAT = 64, 10, 0.15
+_SAME_JOBS = 0.75  # an earlier plan is worth keeping if it has this share of today's jobs
+# A search with either of these budgets has the time to settle from the full temperature.
+_SETTLING_GENERATIONS = 64
+_SETTLING_SECONDS = 10
+_LEAST_HEAT = 0.15
 
 
 @dataclass(frozen=True)
 class Start:
-    """What `start=` and `now=` come to."""
+    """What a run starts from, once `start` and `now` have been read and checked."""
 
     instance: Instance
     objectives: Objectives
-    chromosomes: Sequence[tuple[int, Any]] = ()  # each with its place among what was given
-    plans: Sequence[OldPlan] = ()
-    valid: Sequence[Schedule] = ()  # those that can stand in the front as they are: a decoder may miss them
-    earlier: Earlier | None = None
-    kept: Sequence[Operation] = ()
+    chromosomes: Sequence[tuple[int, object]] = ()  # not yet checked; each has its index in `start=`
+    plans: Sequence[OldPlan] = ()  # earlier plans, from which starting solutions are made
+    valid: Sequence[Schedule] = ()  # earlier plans that can join the front as they are; a decoder may miss them
+    earlier: Earlier | None = None  # the plan that is under way, with which the result is compared
+    kept: Sequence[Operation] = ()  # its operations that must stay, given `now`
     notes: Sequence[str] = ()
     limits: Limits = field(default_factory=dict)
 
@@ -54,24 +62,33 @@ class Start:
         return self.earlier.now if self.earlier else None
 
     def heat(self, settings: Settings) -> float:
-        """A short search must not melt earlier plans of much the same jobs: it could not settle again."""
+        """Return a factor on the annealer's temperatures.
+
+        It is below 1 for a short search from a plan of much the same jobs. At the full temperature, that plan's
+        merits would be lost, with no time to find them again.
+        """
         known, jobs = {visit.job for plan in self.plans[:1] for visit in plan.operations}, self.instance.jobs
         if sum(job.name in known for job in jobs) < _SAME_JOBS * len(jobs):
             return 1
-        budgets = (settings.generations, _SETTLING_GENERATIONS), (settings.time_limit, _SETTLING_SECONDS)
-        # With a number of generations, the time must not change the result.
-        return next((min(max(own / enough, _LEAST_HEAT), 1) for own, enough in budgets if own is not None), 1)
+        # With a number of generations, the time limit must not change the result.
+        if settings.generations is not None:
+            share = settings.generations / _SETTLING_GENERATIONS
+        elif settings.time_limit is not None:
+            share = settings.time_limit / _SETTLING_SECONDS
+        else:
+            return 1
+        return min(max(share, _LEAST_HEAT), 1)
 
     def rest(self) -> tuple[list[Operation], Instance | None]:
-        """The operations that a search takes as fixed, and the instance that it plans."""
+        """Return the fixed operations, and the instance that is left to plan, or None if nothing is."""
         if self.earlier is None or self.now is None:
             return [], self.instance
-        bill = bill_for(self.instance, self.objectives)
-        fixed = moved_on(self.instance, self.kept, self.earlier.operations, self.now, bill)
+        energy_measure = bill_for(self.instance, self.objectives)
+        fixed = moved_on(self.instance, self.kept, self.earlier.operations, self.now, energy_measure)
         return fixed, remainder(self.instance, fixed, self.now)
 
     def whole(self, fixed: Sequence[Operation], schedules: Iterable[Schedule]) -> list[Schedule]:
-        """From timetables of the rest."""
+        """Join the fixed operations to each timetable of the rest."""
         return list(schedules) if self.now is None else joined(self.instance, fixed, schedules)
 
     def finished(self, result: Result, schedules: Iterable[Schedule]) -> Result:
@@ -84,7 +101,8 @@ class Start:
         def point(schedule: Schedule) -> tuple[Exact, ...]:
             return tuple(map(as_fraction, point_of(schedule, result.objectives)))
 
-        found, limits = list(schedules), result.limits or self.limits  # a resumed search has its checkpoint's
+        found = list(schedules)
+        limits = result.limits or self.limits  # a resumed search has its checkpoint's
         plans = [*found, *self.valid]
         if own_among(self.objectives):
             from ..evaluation.schedules import with_own_values  # JAX has started by now
@@ -92,10 +110,14 @@ class Start:
             lacking = [plan for plan in found if not plan.own_objectives] + list(self.valid)
             plans = [plan for plan in found if plan.own_objectives] + with_own_values(lacking, self.objectives)
         plans.sort(key=point)
-        plans = within_shifts(self.instance, plans) or plans  # `run.solve` refuses the latter
+        plans = (
+            within_shifts(self.instance, plans) or plans
+        )  # if all are outside the shifts, `run.solve` refuses
         plans, faults = _keeping_the_rules(plans)
         allowed = [plan for plan in plans if not excess_over(plan, limits)]
-        notes = [*self.notes, *result.notes, *([broken_rules_text(faults, result.proven)] if faults else [])]
+        notes = [*self.notes, *result.notes]
+        if faults:
+            notes.append(broken_rules_text(faults, result.proven))
         # A plan that is dropped may have kept one within the limits out of the search's front. That cannot be
         # where the limits are all on objectives, since whatever it dominates misses them too.
         harmless = plans if set(limits) <= set(result.objectives) else allowed
@@ -117,9 +139,10 @@ class Start:
 
 
 def _keeping_the_rules(plans: list[Schedule]) -> tuple[list[Schedule], list[str]]:
-    """Those that keep every hard rule; or else the nearest, with its faults."""
-    if not plans or (valid := [plan for plan in plans if not breach_of(plan)]):
-        return plans and valid, []
+    """Return the plans that keep every hard rule. If none does, return the nearest and its violations."""
+    valid = [plan for plan in plans if not breach_of(plan)]
+    if valid or not plans:
+        return valid, []
     nearest = min(plans, key=breach_of)
     return [nearest], check(nearest)
 
@@ -132,10 +155,17 @@ def broken_rules_text(faults: Sequence[str], is_proven: bool) -> str:
 
 
 def read_start(
-    instance: Instance, objectives: Objectives, given: Any, now: Any, limits: Limits | None = None
+    instance: Instance,
+    objectives: Objectives,
+    given: StartArgument,
+    now: TimeArgument | None,
+    limits: Limits | None = None,
 ) -> Start:
-    if is_file := isinstance(given, str | PathLike):
-        path, given = given, read_result(given) if holds_a_result(given) else read_timetable(given, instance)
+    """Read and check the arguments `start` (here `given`) and `now` of a run."""
+    path = None
+    if isinstance(given, str | PathLike):
+        path = given
+        given = read_result(path) if holds_a_result(path) else read_timetable(path, instance)
     items = list(enumerate(_items(given)))
     schedules = [(index, item) for index, item in items if isinstance(item, Schedule)]
     chromosomes = [pair for pair in items if not isinstance(pair[1], Schedule)]
@@ -146,42 +176,42 @@ def read_start(
         return start
 
     plans, names = [on_clock_of(instance, each) for _, each in schedules], {job.name for job in instance.jobs}
+    operation_count = sum(times is not None for job in instance.jobs for times in job.times)
     valid, notes = [], []
     for (index, schedule), plan in zip(schedules, plans, strict=True):
         if not any(visit.job in names for visit in plan):
-            with blaming(path if is_file else f"start[{index}]"):
+            with blaming(f"start[{index}]" if path is None else path):
                 raise InputError("this is no timetable of this instance: they have no job in common")
-        same = schedule.instance == instance and plan is schedule.operations
-        if not same and len(plan) != sum(row is not None for job in instance.jobs for row in job.times):
+        is_unchanged = schedule.instance == instance and plan is schedule.operations
+        if not is_unchanged and len(plan) != operation_count:
             continue
-        if not (faults := check(own := schedule if same else measured(instance, plan))):
-            valid.append(
-                with_order(
-                    Schedule(instance, operations=in_order(instance, plan), **stated_measures(own)),
-                    known_order(own),
-                )
-            )
-        elif same and not is_file and now is None:
+        candidate = schedule if is_unchanged else measured(instance, plan)
+        if not (faults := check(candidate)):
+            as_ours = Schedule(instance, operations=in_order(instance, plan), **stated_measures(candidate))
+            valid.append(with_order(as_ours, known_order(candidate)))
+        elif is_unchanged and path is None and now is None:
             raise InputError(f"start[{index}] is no timetable of this instance: {faults[0]}")
-        elif same and len(schedules) == 1 and now is None:
+        elif is_unchanged and len(schedules) == 1 and now is None:
             notes.append(f"the plan to start from is not compared with, since it breaks a rule: {faults[0]}")
 
     under_way = handed_out([schedule for _, schedule in schedules], given)
-    is_own = len(schedules) == 1 and not isinstance(given, Result)
-    now = None if now is None else read_moment(now, instance, "now")
-    earlier = Earlier(plans[under_way], now, stated_measures(valid[0]) if valid and is_own else None)
-    kept = [] if now is None else kept_part(instance, plans[under_way], now)
-    if now is not None:
-        valid = [each for each in valid if _begun(each.operations, now) == _begun(kept, now)]
+    is_single_plan = len(schedules) == 1 and not isinstance(given, Result)
+    moment: Number | None = None if now is None else read_moment(now, instance, "now")
+    measures = stated_measures(valid[0]) if valid and is_single_plan else None
+    earlier = Earlier(plans[under_way], moment, measures)
+    kept = []
+    if moment is not None:
+        kept = kept_part(instance, plans[under_way], moment)
+        valid = [plan for plan in valid if _begun(plan.operations, moment) == _begun(kept, moment)]
         notes += notes_on_the_choice(len(plans), given)
     count = min(len(plans), _MOST_PLANS, max(2, _MOST_OPERATIONS // len(plans[0])))
     chosen = np.linspace(0, len(plans) - 1, count).round().astype(int)
-    some = [OldPlan(plans[n], _rows(schedules[n][1])) for n in chosen]
-    return replace(start, plans=some, valid=valid, earlier=earlier, kept=kept, notes=notes)
+    carried_over = [OldPlan(plans[n], _job_order(schedules[n][1])) for n in chosen]
+    return replace(start, plans=carried_over, valid=valid, earlier=earlier, kept=kept, notes=notes)
 
 
 def handed_out(plans: Sequence[Schedule], given: object) -> int:
-    """The index of the plan that a result has recorded as chosen; or else of the fastest."""
+    """Return the index of the plan that a result has recorded as chosen, or else that of the fastest."""
     if isinstance(given, Result) and given.chosen:
         return given.chosen - 1
     return min(range(len(plans)), key=lambda index: as_fraction(plans[index].makespan))
@@ -193,15 +223,22 @@ def notes_on_the_choice(count: int, given: object) -> list[str]:
     return ["what has begun is taken from the fastest plan of the earlier front"]
 
 
-def _rows(schedule: Schedule) -> list[str]:
+def _job_order(schedule: Schedule) -> list[str]:
+    """Return the jobs' names in the order of the timetable's chromosome, or nothing if that is not known."""
     return [] if (order := known_order(schedule)) is None else [schedule.instance.jobs[n].name for n in order]
 
 
-def _begun(operations: Iterable[Operation], now: Number) -> set[Any]:
-    return {(*v[:5], v.setup_start, v.speed, v.restart) for v in operations if has_begun(v, now)}
+def _begun(operations: Iterable[Operation], now: Number) -> set[tuple[object, ...]]:
+    """Return what is fixed of the operations that have begun: all but when their jobs leave the machine."""
+    return {
+        (*operation[:5], operation.setup_start, operation.speed, operation.restart)
+        for operation in operations
+        if has_begun(operation, now)
+    }
 
 
-def _items(start: Any) -> Iterable[Any]:
+def _items(start: object) -> Iterable[object]:
+    """Return the timetables and chromosomes in `start`, whichever of its forms it has."""
     if isinstance(start, Result):
         return start.schedules
     if isinstance(start, Schedule):

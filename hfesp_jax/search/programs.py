@@ -1,4 +1,8 @@
-"""An algorithm's compiled programs for one shape of instance on one device."""
+"""An algorithm's three compiled programs: `Init`, `Advance` and `Receive`.
+
+Each is a frozen dataclass of all that its machine code depends on, and so is also its key in the cache. An
+algorithm's state may be any pytree with an `archive`, which is why it is `Any` here.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
@@ -9,9 +13,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.stages import Traced
 
 from ..algorithms.base import Algorithm
 from ..algorithms.method import Method
+from ..backend.array_types import AnyArray
 from ..backend.compiling import Recipe
 from ..backend.layout import power_of_two_within
 from ..errors import InputError, quote
@@ -21,25 +27,27 @@ from ..evaluation.shape import Shape
 from ..pareto.archive import Archive, ArchiveOfMany, record
 from .budget import Batch
 
-_OPERATIONS_PER_WIDE_CALL = 4096  # bounds the generations in a call: a GPU takes steps, not lanes, in turn
+# This bounds the generations in a call of the wide layout. A GPU's time goes by the operations that it must
+# place one after another, and hardly by the number of lanes.
+_OPERATIONS_PER_WIDE_CALL = 4096
 _LONGEST_WIDE_CALL = 16
 
 Kind = TypeVar("Kind", bound="Blueprint")
 
 
 class Stream(NamedTuple):
-    """A search's key, and its state."""
+    """A search's random key and its state."""
 
-    key: Any
+    key: AnyArray  # the raw words of a random key
     state: Any
 
 
 @dataclass(frozen=True)
 class Blueprint(Recipe):
-    """What all the programs depend on. With several `seeds`, keys and states have a leading axis."""
+    """What all three programs depend on. With several `seeds`, keys and states have a leading axis."""
 
     algorithm: Algorithm = field(repr=False)
-    identity: str | None
+    identity: str | None  # the algorithm's name in the cache on disk; None if any of its code is a user's
     shape: Shape
     capacity: int  # of the archive
     population: int
@@ -52,33 +60,35 @@ class Blueprint(Recipe):
 
     @property
     def problem(self) -> Problem:
+        """A problem with the right shapes and types but no values, for tracing."""
         return replace(outline(self.shape, self.layout), archive_capacity=self.capacity)
 
     def of(self, kind: type[Kind], **more: Any) -> Kind:
+        """Return the blueprint of one kind of program, given the further fields that it needs."""
         return kind(**{each.name: getattr(self, each.name) for each in fields(Blueprint)}, **more)
 
     def for_each_seed(self, function: Callable[[Any, Any], Any], shared: Any, items: Any) -> Any:
+        """Apply `function(shared, item)` to each seed's slice of the pytree `items`."""
         if self.seeds == 1:
             return function(shared, items)
         if self.layout.wide:
             return jax.vmap(partial(function, shared))(items)
         return replace(self.layout, cores=self.cores).spread(function, shared, items)
 
-    def keys(self) -> Any:
+    def keys(self) -> np.ndarray:
+        """Return zeros in the shape of the seeds' random keys."""
         return np.zeros((2,) if self.seeds == 1 else (self.seeds, 2), np.uint32)
 
 
 @dataclass(frozen=True)
 class Init(Blueprint):
-    """`(problem, keys) -> state`."""
+    """The program `(problem, keys) -> state`, which makes the first state."""
 
-    def trace(self) -> Any:
+    def trace(self) -> Traced:
         def init(problem: Problem, key: Array) -> Any:
             state = self.algorithm.init(jax.random.fold_in(_typed(key), 0), problem, self.population)
-            if not (
-                hasattr(state, "_replace")
-                and isinstance(getattr(state, "archive", None), Archive | ArchiveOfMany)
-            ):
+            has_archive = isinstance(getattr(state, "archive", None), Archive | ArchiveOfMany)
+            if not (hasattr(state, "_replace") and has_archive):
                 raise InputError(
                     f"algorithm {quote(self.algorithm.name)}: init must return a NamedTuple with an archive"
                 )
@@ -89,10 +99,10 @@ class Init(Blueprint):
 
 @dataclass(frozen=True)
 class Advance(Blueprint):
-    """`(problem, stream, batch) -> state`, for up to `longest` generations."""
+    """The program `(problem, stream, batch) -> state`, which runs up to `longest` generations."""
 
     threaded: bool  # a generation that has work for several cores is long enough to be a call of its own
-    length: int  # see `wide_length`
+    length: int  # the generations in a call of the wide layout; see `wide_length`
     hurried: bool
 
     @property
@@ -101,9 +111,11 @@ class Advance(Blueprint):
 
     @property
     def longest(self) -> int:
-        return 1 if self.threaded else self.length if self.layout.wide else 2**31
+        if self.threaded:
+            return 1
+        return self.length if self.layout.wide else 2**31
 
-    def trace(self) -> Any:
+    def trace(self) -> Traced:
         def threaded(problem: Problem, stream: Stream, batch: Batch) -> Any:
             problem = replace(problem, layout=replace(problem.layout, cores=self.cores))
             return one_generation(self.algorithm, problem, stream, batch, 0)
@@ -121,14 +133,14 @@ class Advance(Blueprint):
 
 @dataclass(frozen=True)
 class Receive(Blueprint):
-    """`(problem, state, genes) -> state`."""
+    """The program `(problem, state, genes) -> state`, which takes in starting solutions or migrants."""
 
     genes: tuple[int, ...]  # their shape, with the seeds' axis if there is one
     gene_type: np.dtype
 
-    def trace(self) -> Any:
-        def receive(problem: Problem, both: tuple[Any, Array]) -> Any:
-            state, genes = both
+    def trace(self) -> Traced:
+        def receive(problem: Problem, state_and_genes: tuple[Any, Array]) -> Any:
+            state, genes = state_and_genes
             if self.algorithm.receive:
                 return self.algorithm.receive(state, problem, genes)
             scores = score_genes(problem, genes, self.algorithm.decoding)
@@ -141,14 +153,22 @@ class Receive(Blueprint):
         return jax.jit(for_all).trace(self.problem, self.of(Init).shapes(), genes)
 
 
-def one_generation(algorithm: Algorithm, problem: Problem, stream: Stream, batch: Batch, offset: Any) -> Any:
-    """Key and progress follow from the generation's number, so how a run is batched changes nothing."""
+def one_generation(
+    algorithm: Algorithm, problem: Problem, stream: Stream, batch: Batch, offset: int | Array
+) -> Any:
+    """Run the generation that is `offset` into the batch.
+
+    Its key and its progress follow from its number, so how a run is cut into batches changes nothing.
+    """
     key = jax.random.fold_in(_typed(stream.key), batch.first + offset + 1)
     return algorithm.step(key, stream.state, problem, batch.progress_at(offset))
 
 
 def wide_length(method: Method, problem: Problem, callback_every: int | None = None) -> int:
-    """The generations in a call of the wide layout: a power of two, so that it divides the usual intervals."""
+    """Return the generations in a call of the wide layout.
+
+    It is a power of two, so that it divides the usual intervals between callbacks and migrations.
+    """
     fitting = _OPERATIONS_PER_WIDE_CALL // (problem.shape.jobs * problem.shape.stages)
     if method.generation_is_long or not problem.layout.wide:
         return 1
@@ -156,6 +176,7 @@ def wide_length(method: Method, problem: Problem, callback_every: int | None = N
 
 
 def many_generations(algorithm: Algorithm, length: int, shared: tuple[Problem, Batch], stream: Stream) -> Any:
+    """Run a batch's generations in one program. In the wide layout, there may be at most `length`."""
     problem, batch = shared
 
     def step(offset: Array, state: Any) -> Any:
@@ -173,5 +194,6 @@ def many_generations(algorithm: Algorithm, length: int, shared: tuple[Problem, B
     return lax.scan(masked, stream.state, jnp.arange(length, dtype=jnp.int32))[0]
 
 
-def _typed(key: Array) -> Array:
-    return jax.random.wrap_key_data(key, impl="threefry2x32")
+def _typed(words: AnyArray) -> Array:
+    key: Array = jax.random.wrap_key_data(jnp.asarray(words), impl="threefry2x32")
+    return key

@@ -18,10 +18,11 @@ from .plans import Start
 from .settings import Settings
 from .signals import deferred_signals
 
-_USUAL_FRONT = 10  # points, to reckon the caller's time for writing
+_USUAL_FRONT = 10  # the number of plans that is assumed when time is reserved for writing them
 
 
 def prove(instance: Instance, settings: Settings, start: Start) -> Result:
+    """Find the front with CP-SAT, starting from greedy plans, and say whether it is proven."""
     if find_spec("ortools") is None:
         raise InputError("algorithm 'exact' needs OR-Tools: install the 'exact' extra, or pip install ortools")
     if start.chromosomes:
@@ -37,29 +38,31 @@ def prove(instance: Instance, settings: Settings, start: Start) -> Result:
     def report(schedules: list[Schedule]) -> None:
         nonlocal called_off
         if settings.callback:
-            front, spent = (
-                front_array([point_of(each, settings.objectives) for each in schedules], 2),
-                time.monotonic() - settings.started,
-            )
+            front = front_array([point_of(plan, settings.filled_objectives) for plan in schedules], 2)
+            spent = time.monotonic() - settings.started
             called_off = bool(settings.callback(Progress(0, 0, spent, min(spent / limit, 1), front)))
 
     with deferred_signals() as signals:
-        now, own, kept = start.now, instance, list[Operation]()
+        now, modelled, kept = start.now, instance, list[Operation]()
         if now is not None:
             kept = [visit for visit in start.kept if has_begun(visit, now)]
             times = [time for visit in start.kept for time in (visit.setup_start, *visit[3:])]
-            own = with_past(instance, Past(now, times))
-        attempts = _attempts(start)
-        known = [plan for plan in attempts if not breach_of(plan) and within_tariff(plan)]
+            modelled = with_past(instance, Past(now, times))
+        greedy_plans = _greedy_plans(start)
+        valid_plans = [plan for plan in greedy_plans if not breach_of(plan) and within_tariff(plan)]
         best = min(
-            known or start.valid or attempts, key=lambda plan: point_of(plan, start.objectives), default=None
+            valid_plans or start.valid or greedy_plans,
+            key=lambda plan: point_of(plan, start.objectives),
+            default=None,
         )
-        model = Model(own, [*names_of(start.objectives), *settings.limits], kept, best)
+        model = Model(modelled, [*names_of(start.objectives), *settings.measure_limits], kept, best)
         solver = Solver(model, seed, deadline, lambda: bool(signals) or called_off)
-        sweep = Sweep(solver, start.objectives, limits_in_ticks(own, settings.limits), limit, report)
+        sweep = Sweep(
+            solver, start.objectives, limits_in_ticks(modelled, settings.measure_limits), limit, report
+        )
         began = time.monotonic()
-        proven = sweep.run(known) and model.scope.is_whole
-    nearest = [] if sweep.schedules or start.valid else list(filter(breach_of, attempts))
+        proven = sweep.run(valid_plans) and model.scope.is_whole
+    nearest = [] if sweep.schedules or start.valid else list(filter(breach_of, greedy_plans))
     if not (sweep.schedules or start.valid or nearest):
         if now is None:
             raise tariff_too_short(instance, None, proven)
@@ -67,9 +70,12 @@ def prove(instance: Instance, settings: Settings, start: Start) -> Result:
             f"{'there is no timetable' if proven else 'no timetable was found'} that goes on from what has "
             "begun"
         )
-    cause_of_stop = "interrupt" if signals else "callback" if called_off else "time"
     if sweep.is_finished:
         cause_of_stop = "optimal" if model.scope.is_whole else "exhausted"
+    elif signals:
+        cause_of_stop = "interrupt"
+    else:
+        cause_of_stop = "callback" if called_off else "time"
     result = Result(
         instance,
         (),
@@ -81,19 +87,19 @@ def prove(instance: Instance, settings: Settings, start: Start) -> Result:
         stopped_by=cause_of_stop,
         proven=proven,
         versions=versions("ortools"),
-        objectives=settings.objectives,
+        objectives=names_of(settings.filled_objectives),
     )
-    rebound = (
-        Schedule(instance, operations=each.operations, **stated_measures(each)) for each in sweep.schedules
+    of_the_instance = (
+        Schedule(instance, operations=plan.operations, **stated_measures(plan)) for plan in sweep.schedules
     )
-    result = start.finished(result, nearest or (sweep.schedules if own is instance else rebound))
+    result = start.finished(result, nearest or (sweep.schedules if modelled is instance else of_the_instance))
     if signals:
         raise Interrupted(result, signals[0])
     return result
 
 
-def _attempts(start: Start) -> list[Schedule]:
-    """The greedy plans. If none keeps the hard rules, one that breaks them."""
+def _greedy_plans(start: Start) -> list[Schedule]:
+    """Return whole plans from dispatching rules. If none keeps the hard rules, return one that breaks them."""
     from ..algorithms.greedy import first_plan, greedy_schedules
 
     with suppress(InputError):  # the model may find a way on where the rules of thumb do not

@@ -1,4 +1,4 @@
-"""What a checkpoint means for the run that is asked for."""
+"""Resuming: checking that a checkpoint is of the run that is asked for, and filling in settings from it."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +16,7 @@ from .settings import Settings
 
 
 def checkpoint_path(settings: Settings, rank: int) -> Path | None:
+    """Return the file of the process with this rank. Each but the first adds its rank to the name."""
     if settings.checkpoint is None:
         return None
     path = as_path(settings.checkpoint)
@@ -23,9 +24,11 @@ def checkpoint_path(settings: Settings, rank: int) -> Path | None:
 
 
 def as_first_planned(instance: Instance, planned: Instance, settings: Settings) -> Instance | None:
-    """If release 0.2.0 began the run on a workbook with shifts, the instance as that release read it.
+    """Return the instance as release 0.2.0 read it, if the checkpoint is that release's and of a workbook with
+    shifts.
 
-    `planned` is what is left of it to plan.
+    That release turned shifts into downtime for some weeks, so its checkpoints hold the digest of another
+    instance. `planned` is the part of `instance` that is left to plan.
     """
     path = checkpoint_path(settings, rank=0)
     if not (settings.resume and path and path.exists() and has_shifts(instance)):
@@ -45,7 +48,7 @@ def saved_measures(settings: Settings) -> list[str]:
 
 
 def with_checkpoint(instance: Instance, settings: Settings, rank: int) -> tuple[Settings, Header | None]:
-    """The settings, filled in from the checkpoint if the run resumes."""
+    """Return the settings, filled in from the checkpoint if the run resumes, and then also its header."""
     if (path := checkpoint_path(settings, rank)) is None:
         return settings, None
     if path.exists() and not settings.resume:
@@ -57,9 +60,8 @@ def with_checkpoint(instance: Instance, settings: Settings, rank: int) -> tuple[
     with blaming(path):
         if saved.instance != digest(instance):
             raise InputError("this checkpoint is of another instance")
-        first, second, *_ = (
-            names_of([each])[0] if each else None for each in settings.objectives or (None, None)
-        )
+        asked = settings.given_objectives or (None, None)
+        first, second, *_ = (names_of([objective])[0] if objective else None for objective in asked)
         given_and_saved = {
             "algorithm": (settings.algorithm and settings.name, saved.algorithm),
             "seed": (settings.seeds and settings.seeds[0], saved.seed),
@@ -67,9 +69,9 @@ def with_checkpoint(instance: Instance, settings: Settings, rank: int) -> tuple[
             "first objective": (first, saved.objectives[0]),
             "second objective": (second, saved.objectives[1]),
         }
-        for name, (given, own) in given_and_saved.items():
-            if given is not None and given != own:
-                raise InputError(f"its {name} is {quote(own)}, not {quote(given)}")
+        for name, (given, stored) in given_and_saved.items():
+            if given is not None and given != stored:
+                raise InputError(f"its {name} is {quote(stored)}, not {quote(given)}")
         if settings.generations is not None and settings.generations < saved.generation:
             raise InputError(f"it is at generation {saved.generation}; the budget counts from the run's start")
         settings = replace(
@@ -84,11 +86,11 @@ def with_checkpoint(instance: Instance, settings: Settings, rank: int) -> tuple[
 
 
 def _objectives_to_resume_with(settings: Settings, saved: Header) -> Objectives:
-    """A checkpoint holds only the names of a user's own, so their functions must be given again."""
-    given = tuple(filter(None, settings.objectives or ()))
+    """A checkpoint holds only the names of a user's own objectives, so their functions must be given again."""
+    given = tuple(filter(None, settings.given_objectives))
     if len(given) > 1 and names_of(given) != saved.objectives:
         raise InputError(f"its objectives are {', '.join(saved.objectives)}, not {', '.join(names_of(given))}")
-    functions = {each.name: each for each in own_among(given)}
+    functions = {objective.name: objective for objective in own_among(given)}
     if missing := [name for name in saved.objectives if name not in MEASURES and name not in functions]:
         raise InputError(
             f"it needs the function of the objective {quote(missing[0])}; give all objectives again"
@@ -97,18 +99,24 @@ def _objectives_to_resume_with(settings: Settings, saved: Header) -> Objectives:
 
 
 def _limits_to_resume_with(instance: Instance, settings: Settings, saved: Header) -> Limits:
-    """The checkpoint's. Only a deadline may differ from call to call, and then replaces the saved one."""
+    """Return the checkpoint's limits.
+
+    Only a deadline may differ from call to call, and replaces the saved one.
+    """
     display, asked = Display(instance), read_limits(settings.limits, settings.deadline, instance)
     for measure, most in asked.items():
         is_deadline = measure == "makespan" and settings.deadline is not None
         if is_deadline or (measure in saved.limits and saved.limits[measure] == most):
             continue
-        own = f"its limits are {display.limits_text(saved.limits)}" if saved.limits else "it has no limits"
-        raise InputError(f"{own}, so it cannot resume with {display.limits_text({measure: most})}")
+        its_limits = (
+            f"its limits are {display.limits_text(saved.limits)}" if saved.limits else "it has no limits"
+        )
+        raise InputError(f"{its_limits}, so it cannot resume with {display.limits_text({measure: most})}")
     return {**saved.limits, **asked}
 
 
 def _with_budget(settings: Settings, saved: Header) -> Settings:
+    """Keep the checkpoint's budget, unless the caller gives a new one."""
     if settings.generations is not None or settings.evaluations not in (None, saved.evaluations):
         return settings
     finished = saved.generations is not None and saved.generation >= saved.generations

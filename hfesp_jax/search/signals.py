@@ -8,12 +8,17 @@ from contextlib import contextmanager
 
 @contextmanager
 def deferred_signals() -> Iterator[list[int]]:
-    """The signals received so far. A second one acts at once; the program's own handlers are left alone."""
+    """Within the block, only record a signal, in the list that is yielded. A second signal acts at once.
+
+    A signal for which the calling program has set a handler of its own is left alone.
+    """
     received: list[int] = []
     usual = {signal.SIGINT: signal.default_int_handler, signal.SIGTERM: signal.SIG_DFL}
-    main = threading.current_thread() is threading.main_thread()
+    is_main_thread = threading.current_thread() is threading.main_thread()
     ours = {
-        number: handler for number, handler in usual.items() if main and signal.getsignal(number) == handler
+        number: handler
+        for number, handler in usual.items()
+        if is_main_thread and signal.getsignal(number) == handler
     }
 
     def restore() -> None:

@@ -50,7 +50,7 @@ population = hf.random_chromosomes(instance, 41)
 sharded = hf.evaluate(instance, *population, device=devices)
 np.testing.assert_array_equal(sharded, hf.evaluate(instance, *population))
 arrivals, receive = [], Island.receive
-Island.receive = lambda island, genes: arrivals.append(island.plan.device) or receive(island, genes)
+Island.receive = lambda island, genes: arrivals.append(island.blueprint.device) or receive(island, genes)
 hf.write(hf.run(instance, "nsga2", population=24, generations=64, device=devices), "result.json")
 assert [arrivals.count(device) for device in devices] == [2, 2]
 """

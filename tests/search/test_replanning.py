@@ -11,7 +11,7 @@ from hfesp_jax.algorithms.method import method_for
 from hfesp_jax.evaluation.problem import on_host
 from hfesp_jax.model.simulation import simulate
 from hfesp_jax.search.plans import read_start
-from hfesp_jax.search.starts import starting_genes
+from hfesp_jax.search.starting_genes import starting_genes
 from plants import BILL_RULES, RULES, random_plant
 from tests.helpers import ROOT, larger, points, wild_bill, wild_plant
 

@@ -1,4 +1,4 @@
-"""Users' starting solutions, as an algorithm takes them."""
+"""The solutions that a user gave to start from, converted to the form in which an algorithm receives them."""
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from .plans import Start
 
 
 def starting_genes(method: Method, problem: Problem, start: Start) -> np.ndarray | None:
+    """Return the given chromosomes and the earlier plans as genes, or None if there are none."""
     genes = []
     for index, item in start.chromosomes:
         if not isinstance(item, tuple | list) or len(item) != 2:
@@ -20,7 +21,6 @@ def starting_genes(method: Method, problem: Problem, start: Start) -> np.ndarray
             genes.append(checked_genes(method.instance, *item))
         except InputError as error:
             raise InputError(f"start[{index}], {error}") from None
-    plans = [
-        each for plan in start.plans for each in carried(method.instance, plan, names_of(method.objectives)[0])
-    ]
+    first_objective = names_of(method.objectives)[0]
+    plans = [adapted for plan in start.plans for adapted in carried(method.instance, plan, first_objective)]
     return method.starts(problem, genes, plans) if genes or plans else None
