@@ -7,7 +7,7 @@ import time
 import warnings
 from contextlib import suppress
 from tempfile import TemporaryDirectory
-from typing import Annotated, Any, NoReturn
+from typing import Annotated, NoReturn
 
 import typer
 
@@ -16,7 +16,7 @@ from ..files.errors import InputErrors
 from ..model.result import versions
 from . import compare, explain, files, measuring, replan, solve, template
 
-_COLLECT_AFTER = 200_000  # new objects
+_COLLECT_AFTER = 200_000  # new objects between two runs of the garbage collector
 
 app = typer.Typer(
     add_completion=False,
@@ -48,7 +48,11 @@ def _options(
 
 
 def run_command(arguments: list[str], loading_seconds: float = 0.0) -> int:
-    """The exit status: 1 for a violation or a failure, 2 for bad usage, 128 + n for signal n."""
+    """Run a command, and return its exit status.
+
+    That is 1 for a violation or a failure, 2 for bad usage, and 128 + n for signal n. `loading_seconds` have
+    passed since the process started, and count towards a time limit.
+    """
     started = time.monotonic() - loading_seconds
     try:
         with warnings.catch_warnings():
@@ -89,11 +93,16 @@ def main() -> NoReturn:
 
 
 def _remove_temporary_folders() -> None:
-    """As a normal exit would. Warp keeps its precompiled headers in some, and offers no way to them."""
-    for each in gc.get_referrers(TemporaryDirectory) if "warp" in sys.modules else ():
-        if isinstance(each, TemporaryDirectory):
+    """Remove the temporary folders that a normal exit would.
+
+    Warp keeps its precompiled headers in some and does not expose them, so the garbage collector finds them.
+    """
+    if "warp" not in sys.modules:
+        return
+    for referrer in gc.get_referrers(TemporaryDirectory):
+        if isinstance(referrer, TemporaryDirectory):
             with suppress(OSError):
-                each.cleanup()
+                referrer.cleanup()
 
 
 def _fail(message: str, status: int) -> int:
@@ -101,5 +110,5 @@ def _fail(message: str, status: int) -> int:
     return status
 
 
-def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     print("note:", message, file=sys.stderr)

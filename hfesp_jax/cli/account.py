@@ -1,4 +1,7 @@
-"""What the command says that it has read, so that a wrong guess is seen before the plan is."""
+"""The description of an instance that a command prints once it has read it.
+
+It lets the user see a reader's wrong guess before trusting the plan.
+"""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -12,21 +15,27 @@ from ..model.numbers import Number, as_text, reported
 from ..model.plant import stated_setups, tables_of
 from ..model.result import Result
 from ..model.shifts import Shifts, shifts_entries
-from ..model.tariff import span_of
+from ..model.tariff import Tariff, span_of
 from ..readers.notes import LeftOut, some
 
-_MOST_LEFT_OUT, _MOST_PATTERNS, _MOST_RESOURCES = 30, 8, 12  # lines
+# The most lines of each kind; the rest are only counted.
+_MOST_LEFT_OUT = 30
+_MOST_PATTERNS = 8
+_MOST_RESOURCES = 12
 
 
 def read_aloud(read: Callable[[], Instance], aloud: bool = True) -> Instance:
-    """The reader's notes follow on standard error, also if it fails."""
+    """Read an instance, and print its description.
+
+    The reader's notes follow on standard error, even if it fails.
+    """
     notes: list[warnings.WarningMessage] = []
     try:
         with warnings.catch_warnings(record=True, action="always") as notes:  # type: ignore[assignment]
             instance = read()
         if aloud:
             left_out = [note.message.what for note in notes if isinstance(note.message, LeftOut)]
-            print("\n".join(_account(instance, left_out)), end="\n\n", flush=True)
+            print("\n".join(_lines(instance, left_out)), end="\n\n", flush=True)
         return instance
     finally:
         for note in notes:
@@ -34,13 +43,14 @@ def read_aloud(read: Callable[[], Instance], aloud: bool = True) -> Instance:
 
 
 def not_valid(result: Result) -> InputError:
-    """What a command ends with once it has written a nearest plan, lest a script take it for a good one."""
+    """Return the error that ends a command whose plan breaks rules, so that no script trusts that plan."""
     count = _count(len(result.broken_rules), "violation")
     return InputError(f"the plan that was written is not valid; hfesp check names its {count} of the rules")
 
 
-def _account(instance: Instance, left_out: list[str]) -> Iterator[str]:
-    jobs, units, display = instance.jobs, instance.units, Display(instance)
+def _lines(instance: Instance, left_out: list[str]) -> Iterator[str]:
+    """`left_out` names the parts of the file that the reader did not use."""
+    jobs, display = instance.jobs, Display(instance)
     yield f"read {_count(len(jobs), 'job')}: {some(job.name for job in jobs)}"
     if families := dict.fromkeys(job.family for job in jobs if job.family):
         yield f"families: {some(families)}"
@@ -48,38 +58,20 @@ def _account(instance: Instance, left_out: list[str]) -> Iterator[str]:
         yield f"due dates: {len(due):,}, from " + " to ".join(map(display.moment_text, (min(due), max(due))))
     if len(weights := {job.weight for job in jobs}) > 1:
         yield f"weights: from {min(weights)} to {max(weights)}"
-    yield from _orders(instance)
+    yield from _order_rules(instance)
     if details := detail_columns(jobs):
         yield f"carried to the timetable: {some(details.values())}"
     if has_family_setups(instance):  # the reader has worked the times out, so a wrong unit would go unseen
-        yield from _operations(instance)
+        yield from _work_at_stages(instance)
     for number, stage in enumerate(instance.stages):
-        machines = f"{_count(len(stage.machines), 'machine')}, {some(each.name for each in stage.machines)}"
-        yield "; ".join([f"stage {number + 1}, {stage.name}: {machines}", *_rules(instance, number)])
-    powered = any(
-        each.processing_power or each.idle_power for stage in instance.stages for each in stage.machines
-    )
-    time = f"times in {units.time}" if units and units.time else "times have no unit"
-    power = (
-        "no powers"
-        if not powered
-        else f"powers in {units.power}"
-        if units and units.power
-        else "powers have no unit"
-    )
-    zone = f" in {units.time_zone}" if units and units.time_zone else ""
-    yield f"units: {time}, {power}" + (f", time 0 is {display.moment_text(0)}" if display.start else "") + zone
-    yield from _shifts(instance)
-    if tariff := instance.tariff:
-        prices = [price for _, price in tariff.prices]
-        ending = (
-            f"every {display.duration_text(tariff.period)}"
-            if tariff.period
-            else f"until {display.moment_text(span_of(tariff))}"
+        machines = (
+            f"{_count(len(stage.machines), 'machine')}, {some(machine.name for machine in stage.machines)}"
         )
-        span = f"{as_text(min(prices))} to {as_text(max(prices))}"
-        span += f" {display.currency}" * bool(display.currency) + " a kWh" * bool(display.energy_unit)
-        yield f"tariff: {_count(len(prices), 'price')} from {span}, {ending}"
+        yield "; ".join([f"stage {number + 1}, {stage.name}: {machines}", *_stage_rules(instance, number)])
+    yield _units(instance)
+    yield from _shifts(instance)
+    if instance.tariff:
+        yield _tariff(instance.tariff, display)
     yield from _resources(instance)
     if instance.grid:
         yield f"grid: {', '.join(_grid(instance, instance.grid))}"
@@ -88,7 +80,35 @@ def _account(instance: Instance, left_out: list[str]) -> Iterator[str]:
         yield f"left out: {len(left_out) - _MOST_LEFT_OUT:,} more, each with a note"
 
 
-def _orders(instance: Instance) -> Iterator[str]:
+def _units(instance: Instance) -> str:
+    units, display = instance.units, Display(instance)
+    machines = [machine for stage in instance.stages for machine in stage.machines]
+    parts = [f"times in {units.time}" if units and units.time else "times have no unit"]
+    if any(machine.processing_power or machine.idle_power for machine in machines):
+        parts.append(f"powers in {units.power}" if units and units.power else "powers have no unit")
+    else:
+        parts.append("no powers")
+    if display.start:
+        parts.append(f"time 0 is {display.moment_text(0)}")
+    zone = f" in {units.time_zone}" if units and units.time_zone else ""
+    return f"units: {', '.join(parts)}{zone}"
+
+
+def _tariff(tariff: Tariff, display: Display) -> str:
+    prices = [price for _, price in tariff.prices]
+    price_range = f"{as_text(min(prices))} to {as_text(max(prices))}"
+    if display.currency:
+        price_range += f" {display.currency}"
+    if display.energy_unit:
+        price_range += " a kWh"
+    if tariff.period:
+        ending = f"every {display.duration_text(tariff.period)}"
+    else:
+        ending = f"until {display.moment_text(span_of(tariff))}"
+    return f"tariff: {_count(len(prices), 'price')} from {price_range}, {ending}"
+
+
+def _order_rules(instance: Instance) -> Iterator[str]:
     jobs, display = instance.jobs, Display(instance)
     if ends := [job.latest_end for job in jobs if job.latest_end is not None]:
         yield f"latest ends: {len(ends):,}, from " + " to ".join(
@@ -102,21 +122,21 @@ def _orders(instance: Instance) -> Iterator[str]:
         yield f"power factors: from {min(factors)} to {max(factors)}"
 
 
-def _operations(instance: Instance) -> Iterator[str]:
+def _work_at_stages(instance: Instance) -> Iterator[str]:
     display = Display(instance)
     for number, stage in enumerate(instance.stages):
         rows = [job.times[number] for job in instance.jobs if job.times[number]]
         if not rows:
             continue
         times = [time for row in rows for time in row if time is not None]
-        parts = [f"{_count(len(rows), 'operation')} of {_span(times, display)}"]
+        parts = [f"{_count(len(rows), 'operation')} of {_range_text(times, display)}"]
         tables = (stated_setups(stage, machine).family_setup for machine in stage.machines)
         if setups := [time for table in tables for time in table.values()]:
-            parts.append(f"a set-up of {_span(setups, display)} at each change of family")
+            parts.append(f"a set-up of {_range_text(setups, display)} at each change of family")
         yield f"work at {stage.name}: {'; '.join(parts)}"
 
 
-def _span(times: list[Number], display: Display) -> str:
+def _range_text(times: list[Number], display: Display) -> str:
     return " to ".join(map(display.duration_text, dict.fromkeys((min(times), max(times)))))
 
 
@@ -124,12 +144,16 @@ def _resources(instance: Instance) -> Iterator[str]:
     machines = [machine for stage in instance.stages for machine in stage.machines]
     for resource in instance.resources[:_MOST_RESOURCES]:
         users = {
-            "set-ups": [each.name for each in machines if resource.name in (each.setup_resources or ())],
-            "work": [each.name for each in machines if resource.name in (each.work_resources or ())],
+            "set-ups": [
+                machine.name for machine in machines if resource.name in (machine.setup_resources or ())
+            ],
+            "work": [machine.name for machine in machines if resource.name in (machine.work_resources or ())],
         }
         parts = [f"capacity {as_text(resource.capacity)}"]
-        parts += [f"{_count(len(resource.shifts), 'team')} on shifts"] * bool(resource.shifts)
-        parts += [_count(len(resource.unavailable), "absence")] * bool(resource.unavailable)
+        if resource.shifts:
+            parts.append(f"{_count(len(resource.shifts), 'team')} on shifts")
+        if resource.unavailable:
+            parts.append(_count(len(resource.unavailable), "absence"))
         uses = [f"for {phase} on {some(names)}" for phase, names in users.items() if names]
         yield f"resource {resource.name}: {', '.join(parts)}; {'; '.join(uses) or 'no machine takes it'}"
     if len(instance.resources) > _MOST_RESOURCES:
@@ -142,7 +166,8 @@ def _grid(instance: Instance, grid: Grid) -> Iterator[str]:
     if grid.offset:
         yield f"an interval begins at {display.moment_text(grid.offset)}"
     if grid.max_power is not None:
-        yield f"at most {as_text(grid.max_power)}" + f" {display.power_unit}" * bool(display.power_unit)
+        unit = f" {display.power_unit}" if display.power_unit else ""
+        yield f"at most {as_text(grid.max_power)}{unit}"
     if grid.demand_charge:
         charge = display.amount_text("cost", grid.demand_charge)
         yield f"a demand charge of {charge} for each {display.power_unit or 'unit'} of the peak"
@@ -161,7 +186,8 @@ def _shifts(instance: Instance) -> Iterator[str]:
             for key in ("week", "breaks")
         )
         parts = [week or ("no usual hours" if "week" in entries else "around the clock")]
-        parts += [f"breaks {breaks}"] * bool(breaks)
+        if breaks:
+            parts.append(f"breaks {breaks}")
         if shifts.dates:
             parts.append(f"other hours on {_count(len(shifts.dates), 'date')}, from {shifts.dates[0][0]}")
         yield f"shifts of {'all machines' if len(names) == len(machines) else some(names)}: {'; '.join(parts)}"
@@ -169,12 +195,12 @@ def _shifts(instance: Instance) -> Iterator[str]:
         yield f"shifts: {_count(len(users) - _MOST_PATTERNS, 'further pattern')}"
 
 
-def _rules(instance: Instance, number: int) -> Iterator[str]:
+def _stage_rules(instance: Instance, number: int) -> Iterator[str]:
     stage, display = instance.stages[number], Display(instance)
     if skipping := sum(job.times[number] is None for job in instance.jobs):
         yield f"skipped by {_count(skipping, 'job')}"
     if any(any(tables_of(stage, machine)) for machine in stage.machines):
-        yield "set-ups" + " that need the job" * stage.setup_needs_job
+        yield "set-ups that need the job" if stage.setup_needs_job else "set-ups"
     if down := [machine for machine in stage.machines if machine.downtime or machine.shifts]:
         kind = "downtime" if any(machine.downtime for machine in down) else "shifts"
         yield f"{kind} on {len(down)}, of which {sum(machine.pauses for machine in down)} can pause"
@@ -185,11 +211,14 @@ def _rules(instance: Instance, number: int) -> Iterator[str]:
     if number + 1 < len(instance.stages):
         kinds: dict[str | int, str] = {"blocking": "blocking", "unlimited": "an unlimited buffer"}
         link = ["then " + kinds.get(stage.buffer, f"a buffer for {stage.buffer}")]
-        link += [f"transport {display.duration_text(stage.transport_time)}"] * bool(stage.transport_time)
-        link += [f"a wait of at least {display.duration_text(stage.min_wait)}"] * bool(stage.min_wait)
-        link += [] if stage.max_wait is None else [f"a wait of at most {display.duration_text(stage.max_wait)}"]
+        if stage.transport_time:
+            link.append(f"transport {display.duration_text(stage.transport_time)}")
+        if stage.min_wait:
+            link.append(f"a wait of at least {display.duration_text(stage.min_wait)}")
+        if stage.max_wait is not None:
+            link.append(f"a wait of at most {display.duration_text(stage.max_wait)}")
         yield ", ".join(link)
 
 
 def _count(number: int, thing: str) -> str:
-    return f"{number:,} {thing}{'s' * (number != 1)}"
+    return f"{number:,} {thing}{'' if number == 1 else 's'}"

@@ -1,4 +1,4 @@
-"""`hfesp compare`."""
+"""`hfesp compare`: two plans side by side."""
 
 from pathlib import Path
 from typing import Annotated, TypeVar
@@ -56,6 +56,10 @@ def compare(
 
 
 def _sources(read: Read, paths: list[Path], instances: list[Path], bests: list[str]) -> list[PlanFile]:
+    """Read the two plans.
+
+    A timetable with no `--instance` takes the instance of the result on the other side.
+    """
     results = [side for side, path in enumerate(paths) if is_result(path)]
     timetables = [side for side in range(len(paths)) if side not in results]
     best_of = _for_each(results, bests, "--best", "result")
@@ -73,7 +77,7 @@ def _sources(read: Read, paths: list[Path], instances: list[Path], bests: list[s
 
 
 def _for_each(sides: list[int], values: list[Value], option: str, kind: str) -> dict[int, Value]:
-    """An option's values by side: one serves all files of that kind, and two go to A and B in turn."""
+    """Assign an option's values to the sides, 0 for A and 1 for B. One value serves all, and two go in turn."""
     if values and not sides:
         raise hf.InputError(f"{option}: it is for a {kind}, and neither file is one")
     if len(values) > len(sides):

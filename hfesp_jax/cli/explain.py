@@ -1,4 +1,4 @@
-"""`hfesp explain`."""
+"""`hfesp explain`: where an order's time goes in a plan."""
 
 from pathlib import Path
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""The commands that make and check files. None starts JAX."""
+"""The commands that make and check files: `convert`, `generate`, `check` and `report`. None starts JAX."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -88,33 +88,35 @@ def check(
         if now is not None:
             raise hf.InputError(f"{file}: a result knows when it was planned again; --now is for a timetable")
         result = hf.read_result(file)
-        faults, found = hf.check(result), f"plans: {len(result.schedules)}"
+        faults, subject = hf.check(result), f"plans: {len(result.schedules)}"
         if has_due_dates(result.instance):
             print(f"plan {result.chosen or 1}: {lateness_text(chosen_plan(result))}")
         peaks = _highest_peak(result) if states_peak(result) else None
     else:
         if holds_a_result(instance):
-            own = with_connection(
+            plant = with_connection(
                 hf.read_result(instance).instance, *typed_connection(max_power, demand_charge)
             )
         else:
-            own = read(instance, max_power=max_power, demand_charge=demand_charge)
-        schedule = read_timetable(file, own)
-        faults, in_the_past = judged(schedule, None if now is None else read_moment(now, own, "--now"))
-        found = Display(own).plan_text(schedule)
+            plant = read(instance, max_power=max_power, demand_charge=demand_charge)
+        schedule = read_timetable(file, plant)
+        faults, in_the_past = judged(schedule, None if now is None else read_moment(now, plant, "--now"))
+        display = Display(plant)
+        subject = display.plan_text(schedule)
         for note in notes_on_the_past(in_the_past):
             print("note:", note)
-        peaks = Display(own).peak_text(schedule) if Display(own).states_peak else None
+        peaks = display.peak_text(schedule) if display.states_peak else None
     for line in filter(None, (*faults, peaks)):
         print(line)
-    print(f"{file}: {found}, violations: {len(faults)}")
+    print(f"{file}: {subject}, violations: {len(faults)}")
     if faults:
         raise Exit(1)
 
 
 def _highest_peak(result: hf.Result) -> str:
     peaks = [as_fraction(plan.peak_power) for plan in result.schedules]
-    index, among = peaks.index(max(peaks)), ", whose peak is the highest," * (len(peaks) > 1)
+    index = peaks.index(max(peaks))
+    among = ", whose peak is the highest," if len(peaks) > 1 else ""
     return f"plan {index + 1}{among} has {Display(result.instance).peak_text(result.schedules[index])}"
 
 
@@ -128,11 +130,12 @@ def report(
 ) -> None:
     """Make the report, the timetable and the pictures again, perhaps for another choice."""
     result = hf.read_result(file)
+    # A result may say itself that its plan breaks rules. Any other violation means that it was edited.
     admitted = {f"plan 1: {fault}" for fault in result.broken_rules}
     if faults := [fault for fault in hf.check(result) if fault not in admitted]:
         raise hf.InputError(f"{file}: {faults[0]}; hfesp check names all violations")
     latest = None if deadline is None else read_deadline(deadline, result.instance)
-    limited = [*result.limits, *["makespan"] * (latest is not None)]
+    limited = [*result.limits] if latest is None else [*result.limits, "makespan"]
     if best is not None:
         chosen = result.best(goal(best), deadline=latest)
     elif result.chosen and latest is None:

@@ -19,15 +19,18 @@ from .options import goal
 
 
 def painter_for(writes: bool = True) -> AbstractContextManager[Painter]:
-    """Enter it before the search, so that a second process can load the drawing library in the meantime."""
+    """Return the context in which the workbook and the pictures are made.
+
+    Enter it before the search, so that a second process can load the drawing library in the meantime.
+    """
     worth_a_process = writes and core_count() > 1 and "matplotlib" not in sys.modules
     return second_process() if worth_a_process else nullcontext(paint_here)
 
 
 def plan_to_hand_out(result: hf.Result, best: str | None) -> tuple[hf.Schedule, hf.InputError | None]:
-    """The plan for `--best`, or else why it is not the one that was asked for.
+    """Return the plan to write, and an error if it is not what was asked for.
 
-    The caller raises that error once the files are written, so that it does not cost the search.
+    The caller raises that error once the files are written, so that the search is not lost.
     """
     if result.broken_rules:
         return result.schedules[0], not_valid(result)
@@ -45,7 +48,7 @@ def plan_to_hand_out(result: hf.Result, best: str | None) -> tuple[hf.Schedule, 
 
 
 def hand_out(result: hf.Result, out: Path, chosen: hf.Schedule, painter: Painter) -> None:
-    """The summary is printed even if the folder cannot be written."""
+    """Write the folder, and print the summary even if that fails."""
     try:
         with deferred_signals():
             written = folder.save_with(painter, result, out, chosen, rescue=True)

@@ -1,4 +1,7 @@
-"""Joining other hosts. The command owns its process, so unlike the library it may change JAX's settings."""
+"""Joining the processes on other hosts that take part in one search, through `jax.distributed`.
+
+The command owns its process, so unlike the library it may change JAX's settings.
+"""
 
 import ipaddress
 import os
@@ -52,14 +55,15 @@ def join_hosts(coordinator: str, processes: int | None, rank: int | None, timeou
 
 
 def leave_hosts(timeout: float) -> None:
-    """Once all have left, any process may end as it likes. Before, the first one's end aborts the others."""
+    """Leave the group. Until all have left, the end of the first process would abort the others."""
     import jax
 
     with suppress(TimeoutError, RuntimeError):  # the search is done, and must not be lost to a peer now
         _within(timeout, jax.distributed.shutdown)
 
 
-def _within(seconds: float, action: Callable[[], Any]) -> None:
+def _within(seconds: float, action: Callable[[], object]) -> None:
+    """Run an action that cannot be cancelled, and raise `TimeoutError` if it has not ended in time."""
     done: Future[None] = Future()
 
     def act() -> None:
@@ -75,17 +79,20 @@ def _within(seconds: float, action: Callable[[], Any]) -> None:
 
 
 def _is_loopback_only_here(host: str) -> bool:
-    """Debian, for one, gives a host's own name as 127.0.1.1, while other hosts know it by its true address."""
+    """Whether this host resolves the name to a loopback address, which other hosts could not reach.
+
+    Debian, for one, gives a host's own name as 127.0.1.1, while other hosts know it by its true address.
+    """
     with suppress(ValueError):
         ipaddress.ip_address(host.strip("[]"))
         return False
     if host.lower() == "localhost":
         return False
     try:
-        found = socket.getaddrinfo(host, None)
+        addresses = socket.getaddrinfo(host, None)
     except (OSError, UnicodeError):
         return False
-    return all(ipaddress.ip_address(entry[4][0]).is_loopback for entry in found)
+    return all(ipaddress.ip_address(entry[4][0]).is_loopback for entry in addresses)
 
 
 def _own_gpus() -> list[int] | None:
@@ -104,11 +111,11 @@ def _own_gpus() -> list[int] | None:
 
 
 def _tasks_here() -> int:
-    """From a list by node, such as 4(x2),3."""
-    counts = [
-        int(count)
-        for count, times in re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ.get("SLURM_STEP_TASKS_PER_NODE", ""))
-        for _ in range(int(times or 1))
-    ]
+    """Return the number of Slurm tasks on this node.
+
+    Slurm lists them as "4(x2),3": four on two nodes, then three.
+    """
+    groups = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ.get("SLURM_STEP_TASKS_PER_NODE", ""))
+    counts = [int(tasks) for tasks, nodes in groups for _ in range(int(nodes or 1))]
     node = os.environ.get("SLURM_NODEID", "")
     return counts[int(node)] if node.isdecimal() and int(node) < len(counts) else max(counts, default=2**16)

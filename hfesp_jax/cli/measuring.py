@@ -51,7 +51,9 @@ def benchmark(
         if file is None and value is not None and name != "blocking":
             raise InputError(f"--{name.replace('_', '-')} is for reading a file; give an INSTANCE too")
     instances = [read_aloud(partial(read, file))] if file else []
-    usual_sizes = () if file else [QUICK_SIZE] if quick else SIZES
+    usual_sizes = [QUICK_SIZE] if quick else list(SIZES)
+    if file:
+        usual_sizes = []
     for counts in dict.fromkeys(map(_size, size) if size else usual_sizes):
         with blaming(f"--size {'x'.join(map(str, counts))}"):
             instances.append(hf.generate(*counts, blocking=blocking_stages(blocking)))
@@ -71,9 +73,9 @@ def reproduce(
 
 
 def _size(text: str) -> tuple[int, int, int]:
-    if not (found := re.fullmatch(r"(\d{1,9})[x×X](\d{1,9})[x×X](\d{1,9})", text.replace(" ", ""))):
+    if not (match := re.fullmatch(r"(\d{1,9})[x×X](\d{1,9})[x×X](\d{1,9})", text.replace(" ", ""))):
         raise InputError(f"--size: expected JOBSxSTAGESxMACHINES, as in 60x3x5, found {quote(text)}")
-    return int(found[1]), int(found[2]), int(found[3])
+    return int(match[1]), int(match[2]), int(match[3])
 
 
 def _populations(text: str) -> list[int]:

@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable
 from functools import partial, wraps
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
@@ -30,20 +30,21 @@ Best = Annotated[
     str | None,
     Option(
         metavar="MEASURE|knee|N",
-        help="The timetable to write out: the least in a measure, the front's knee, or plan N. "
+        help="The plan to write out: the least in a measure, the front's knee, or plan N. "
         "[default: 1; with limits, the least in the second objective]",
     ),
 ]
 
 
 def goal(best: str | None) -> Goal:
+    """Convert the text of `--best` to the argument of `Result.best`: a plan's number, or a name."""
     if best is not None and best.isdecimal() and len(best) < 10:
         return int(best)
     return best and best.replace("-", "_")
 
 
 def typed_limits(pairs: list[str]) -> dict[str, str]:
-    """The text of each `--limit`, by its measure. What the text means depends on the instance."""
+    """Return the text of each `--limit` by its measure. What the text means depends on the instance."""
     typed: dict[str, str] = {}
     for pair in pairs:
         name, _, text = pair.partition("=")
@@ -63,15 +64,20 @@ def numbers(text: str, option: str) -> list[int]:
 
 
 def one_or_each(text: str, option: str) -> int | list[int]:
+    """Read one number, which serves all stages, or a list with a number for each."""
     counts = numbers(text, option)
     return counts if len(counts) > 1 else counts[0]
 
 
-def blocking_stages(text: str | None) -> Any:
+def blocking_stages(text: str | None) -> Literal["all", "none"] | list[int] | None:
     if text is None:
         return None
-    word = text.strip().lower()
-    return word if word in ("all", "none") else numbers(text, "--blocking")
+    match text.strip().lower():
+        case "all":
+            return "all"
+        case "none":
+            return "none"
+    return numbers(text, "--blocking")
 
 
 def _read(
@@ -130,16 +136,19 @@ def _read(
         Option(metavar="smaller-first|larger-first", help="Which numbers mark an ERP export's urgent orders."),
     ] = None,
 ) -> hf.Instance:
+    headings = {}
     for pair in column or ():
         if "=" not in pair:
             raise InputError(f"--column: expected NAME=HEADING, as in idle_power=standby, found {quote(pair)}")
+        name, _, heading = pair.partition("=")
+        headings[keyword(name)] = heading
     return hf.read(
         file,
         format=format and format.lower(),
         blocking=blocking_stages(blocking),
         encoding=encoding,
         decimal=decimal,
-        columns={keyword(name): heading for name, _, heading in (pair.partition("=") for pair in column or ())},
+        columns=headings,
         sheet=sheet,
         stages=next(csv.reader([stages], skipinitialspace=True)) if stages else None,
         time_unit=time_unit,
@@ -168,15 +177,18 @@ def reads_instance(command: Callable[..., None]) -> Callable[..., None]:
     A command with a `file` of its own gets the options alone, and passes that function the instance's file.
     """
     file, *reading = inspect.signature(_read).parameters.values()
-    _, *own = inspect.signature(command).parameters.values()
-    taken = {each.name for each in own}
-    first, reading = [file] * (file.name not in taken), [each for each in reading if each.name not in taken]
+    _, *of_command = inspect.signature(command).parameters.values()
+    taken = {parameter.name for parameter in of_command}
+    leading = [] if file.name in taken else [file]
+    trailing = [parameter for parameter in reading if parameter.name not in taken]
 
     @wraps(command)
     def with_reader(**given: Any) -> None:
-        options = {each.name: given.pop(each.name) for each in (*first, *reading)}
+        options = {parameter.name: given.pop(parameter.name) for parameter in (*leading, *trailing)}
         command(partial(_read, **options), **given)
 
-    with_reader.__signature__ = inspect.Signature([*first, *own, *reading])  # type: ignore[attr-defined]
-    with_reader.__annotations__ = {each.name: each.annotation for each in (*first, *own, *reading)}
+    # Typer makes a command's options from its signature and its annotations.
+    parameters = [*leading, *of_command, *trailing]
+    with_reader.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_reader.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return with_reader

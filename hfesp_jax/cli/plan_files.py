@@ -35,7 +35,7 @@ def plan_of_result(path: Path, best: str | None) -> PlanFile:
 
 
 def plan_of_timetable(path: Path, instance_path: Path, read: Read) -> PlanFile:
-    """`instance_path` is the file of an instance, or a result that holds one."""
+    """Read a timetable. `instance_path` is the file of its instance, or a result that holds the instance."""
     if not holds_a_result(instance_path):
         plan = read_timetable(path, read(instance_path))
         return PlanFile(plan, str(path), len(hf.check(plan)))
@@ -57,7 +57,7 @@ def no_instance(path: Path) -> hf.InputError:
 
 
 def require_options_used(read: Read, instance_paths: Sequence[Path]) -> None:
-    """Options such as `--tariff` change an instance as its file is read, and must not be passed over."""
+    """Refuse an option such as `--tariff`, which changes an instance as it is read, if no instance is read."""
     given = [name for name, value in read.keywords.items() if value] if isinstance(read, partial) else []
     if given and all(map(holds_a_result, instance_paths)):
         raise hf.InputError(

@@ -1,4 +1,4 @@
-"""`hfesp template`."""
+"""`hfesp template`: example files for a planner to fill in."""
 
 import io
 from collections.abc import Callable
@@ -12,12 +12,12 @@ import hfesp_jax as hf
 
 from ..files.disk import writable_folder, write_bytes
 from ..writers import csv_text
+from ..writers.cells import Sheets
 from ..writers.erp_template import erp_sheets
-from ..writers.instance_tables import Sheets
 from ..writers.template import FILES, PLANT_FILES, plant_sheets, template_instance
 from ..writers.write import WRITE_FORMATS
 
-_Writers = dict[Path, Callable[[Path], None]]
+_Writers = dict[Path, Callable[[Path], None]]  # for each file, the function that writes it
 
 
 def template(
@@ -32,37 +32,39 @@ def template(
         raise hf.InputError("--plant and --erp are two examples; choose one")
     ending = place.suffix.lower()[1:]
     if ending in WRITE_FORMATS:
-        kinds = {place: ending}
+        formats = {place: ending}
     elif erp:
-        kinds = {place / "erp.xlsx": "xlsx"}
+        formats = {place / "erp.xlsx": "xlsx"}
     else:
-        kinds = {place / name: kind for name, kind in (PLANT_FILES if plant else FILES).items()}
+        formats = {place / name: kind for name, kind in (PLANT_FILES if plant else FILES).items()}
     if erp:
-        writers = _of_sheets(erp_sheets(), kinds)
-        writers |= {} if ending in WRITE_FORMATS else _as_csv_files(erp_sheets(), place / "erp")
+        writers = _of_sheets(erp_sheets(), formats)
+        if ending not in WRITE_FORMATS:
+            writers |= _as_csv_files(erp_sheets(), place / "erp")
     elif plant:
-        writers = _of_sheets(plant_sheets(), kinds)
+        writers = _of_sheets(plant_sheets(), formats)
     else:
-        writers = {path: partial(hf.write, template_instance(), format=kind) for path, kind in kinds.items()}
-    for path in filter(Path.exists, writers):
-        raise hf.OutputError(f"{path}: exists already, and may hold your data; choose another place")
+        writers = {path: partial(hf.write, template_instance(), format=kind) for path, kind in formats.items()}
+    for path in writers:
+        if path.exists():
+            raise hf.OutputError(f"{path}: exists already, and may hold your data; choose another place")
     for path, write in writers.items():
         writable_folder(path.parent)
         write(path)
         print(f"wrote {path}")
 
 
-def _of_sheets(sheets: Sheets, kinds: dict[Path, str]) -> _Writers:
+def _of_sheets(sheets: Sheets, formats: dict[Path, str]) -> _Writers:
     def write(path: Path) -> None:
         from ..writers import workbook
 
         text = csv_text.in_sections(sheets)
-        if kinds[path] == "json":
+        if formats[path] == "json":
             hf.write(hf.read(io.BytesIO(text)), path, format="json")
         else:
-            write_bytes(path, text if kinds[path] == "csv" else workbook.to_bytes(sheets))
+            write_bytes(path, text if formats[path] == "csv" else workbook.to_bytes(sheets))
 
-    return dict.fromkeys(kinds, write)
+    return dict.fromkeys(formats, write)
 
 
 def _as_csv_files(sheets: Sheets, folder: Path) -> _Writers:

@@ -1,4 +1,4 @@
-"""What the charts show beside the operations, for the pictures and the page alike."""
+"""The rows of a Gantt chart, and what it shows besides the operations, for the pictures and the page alike."""
 
 import heapq
 from dataclasses import replace
@@ -16,7 +16,7 @@ from ..model.schedule import Schedule
 from ..model.usage import BufferStays, buffer_stays
 from .curves import Curve
 
-COUNTS = "late_jobs", CHANGES  # the measures whose axes have marks at whole numbers only
+COUNTS = "late_jobs", CHANGES  # the measures whose axes have ticks at whole numbers only
 
 
 class Stop(NamedTuple):
@@ -28,11 +28,11 @@ class Stop(NamedTuple):
 
 
 class Parking(NamedTuple):
-    """The jobs in one buffer."""
+    """The jobs that wait in one buffer."""
 
     row: int
-    places: int  # the most that are ever taken
-    place: list[int]  # of each stay, from 0
+    slot_count: int  # the most buffer slots that are ever taken at once
+    slots: list[int]  # the slot, from 0, in which each of the `stays` is drawn
     stays: BufferStays
 
 
@@ -45,9 +45,10 @@ class Supply(NamedTuple):
 
 
 class Rows:
-    """One for each machine, and under a stage's machines one for its buffer, if that has places.
+    """The rows of the chart, from the top.
 
-    Below them all is one for each resource.
+    Each machine has one. Under a stage's machines is one for its buffer, if that has a limited number of slots.
+    Below all stages is one for each resource.
     """
 
     def __init__(self, instance: Instance) -> None:
@@ -68,11 +69,12 @@ class Rows:
         self.names += [("resource", f"{each.name} ({as_text(each.capacity)})") for each in instance.resources]
 
     def supplies(self, until: Number) -> list[Supply]:
-        found, last = [], as_fraction(until)
+        """Return how much of each resource is available, up to that time."""
+        supplies, last = [], as_fraction(until)
         for row, resource in enumerate(self.instance.resources, self._first_resource):
             steps = [step for step in availability(resource, self.instance.units, 0, last) if step[0] <= last]
-            found.append(Supply(row, resource.name, Curve(*np.array(steps, float).T)))
-        return found
+            supplies.append(Supply(row, resource.name, Curve(*np.array(steps, float).T)))
+        return supplies
 
     def downtime(self, until: Number) -> list[Stop]:
         """The machines' stated downtimes, such as breakdowns, that begin before then."""
@@ -92,28 +94,30 @@ class Rows:
         ]
 
     def parkings(self, schedule: Schedule) -> list[Parking]:
-        """For each buffer that is used."""
-        found = []
+        """Return the waiting jobs of each buffer that is used."""
+        parkings = []
         for stage, stays in buffer_stays(schedule).items():
-            if place := _lowest_free_places(stays):
-                found.append(Parking(self.of_buffer[stage], max(place) + 1, place, stays))
-        return found
+            if slots := _lowest_free_slots(stays):
+                parkings.append(Parking(self.of_buffer[stage], max(slots) + 1, slots, stays))
+        return parkings
 
 
-def _lowest_free_places(stays: BufferStays) -> list[int]:
+def _lowest_free_slots(stays: BufferStays) -> list[int]:
+    """Give each waiting job the lowest slot that is free when it enters."""
     free: list[int] = []
-    taken: list[tuple[int, int]] = []  # each place in use, behind the time at which its job departs
-    places = []
+    taken: list[tuple[int, int]] = []  # a heap of the slots in use, as (when its job departs, slot)
+    slots = []
     for enters, departs in zip(stays.enters.tolist(), stays.departs.tolist(), strict=True):
         while taken and taken[0][0] <= enters:
             heapq.heappush(free, heapq.heappop(taken)[1])
-        places.append(place := heapq.heappop(free) if free else len(taken))
-        heapq.heappush(taken, (departs, place))
-    return places
+        slot = heapq.heappop(free) if free else len(taken)
+        slots.append(slot)
+        heapq.heappush(taken, (departs, slot))
+    return slots
 
 
 def other_speeds(instance: Instance) -> set[tuple[str, str, str | None]]:
-    """Each stage, machine and speed that is below that machine's highest."""
+    """Return the names of stage, machine and speed for each speed that is below its machine's highest."""
     return {
         (stage.name, machine.name, speed.name)
         for stage in instance.stages
@@ -136,7 +140,7 @@ def delays_of(schedule: Schedule) -> tuple[np.ndarray, np.ndarray]:
 
 
 def late_jobs(schedule: Schedule) -> dict[str, Number]:
-    """By name, with each one's delay."""
+    """Return each late job's delay, by its name."""
     table, (jobs, delays) = table_of(schedule), delays_of(schedule)
     pairs = zip(jobs.tolist(), delays.tolist(), strict=True)
     return {table.job_names[job]: from_ticks(delay, table.digits) for job, delay in pairs}

@@ -2,25 +2,32 @@
 
 import csv
 import io
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from datetime import date, datetime
-from typing import Any
 
 from ..files.tables import NEEDS_GUARD, NOT_ELIGIBLE
 from ..model.display import clock_text
 from ..model.numbers import as_text
+from .cells import Cell, Row
 
 
-def in_sections(sheets: Mapping[str, Iterable[Sequence[Any]]]) -> bytes:
-    """Each sheet under its name. A first sheet that holds the times needs none."""
+def in_sections(sheets: Mapping[str, Iterable[Row]]) -> bytes:
+    """Write several sheets into one file, each under a line "[name]".
+
+    A first sheet of times needs no such line.
+    """
     (first_name, first), *others = sheets.items()
-    title = [] if first_name in ("instance", "times") else [(f"[{first_name}]",)]
-    return to_bytes([*title, *first, *(row for name, rows in others for row in ((), (f"[{name}]",), *rows))])
+    rows: list[Row] = [] if first_name in ("instance", "times") else [(f"[{first_name}]",)]
+    rows += first
+    for name, sheet in others:
+        rows += [(), (f"[{name}]",), *sheet]
+    return to_bytes(rows)
 
 
-def to_bytes(rows: Iterable[Sequence[Any]]) -> bytes:
-    def cell(value: Any) -> str:
+def to_bytes(rows: Iterable[Row]) -> bytes:
+    def cell(value: Cell) -> str:
         if isinstance(value, str):
+            # An apostrophe keeps a spreadsheet from taking the text for a formula.
             return "'" + value if value != NOT_ELIGIBLE and NEEDS_GUARD.match(value) else value
         if isinstance(value, datetime):
             return clock_text(value)
@@ -30,6 +37,10 @@ def to_bytes(rows: Iterable[Sequence[Any]]) -> bytes:
 
     cells, text = [list(map(cell, row)) for row in rows], io.StringIO()
     # Where lists are separated by semicolons, a spreadsheet would split an unquoted name at one.
-    quoting: Any = csv.QUOTE_ALL if any(";" in each for row in cells for each in row) else csv.QUOTE_MINIMAL
-    csv.writer(text, lineterminator="\n", quoting=quoting).writerows(cells)
-    return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")  # Excel needs the mark
+    has_semicolon = any(";" in cell_text for row in cells for cell_text in row)
+    writer = csv.writer(
+        text, lineterminator="\n", quoting=csv.QUOTE_ALL if has_semicolon else csv.QUOTE_MINIMAL
+    )
+    writer.writerows(cells)
+    # Excel reads a file as UTF-8 only if it begins with a byte order mark.
+    return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")

@@ -13,7 +13,7 @@ from ..model.schedule import Schedule
 from ..model.tariff import span_of
 from ..model.units import kwh_factor
 
-_MOST_PRICES = 50_000  # that are drawn
+_MOST_PRICES = 50_000  # a tariff that repeats is drawn for about so many prices at most
 
 
 class Curve(NamedTuple):
@@ -22,6 +22,7 @@ class Curve(NamedTuple):
 
 
 def has_curves(result: Result) -> bool:
+    """Whether the power over time is worth drawing, because prices, speeds, restarts or the peak matter."""
     plant = ticks_of(result.instance).plant
     return bool(plant.rates or plant.has_speeds or plant.has_restarts or is_metered(result))
 
@@ -32,14 +33,14 @@ def is_metered(result: Result) -> bool:
 
 
 def power_limit(result: Result) -> Number | None:
-    """The grid's or the run's own, whichever is lower."""
+    """Return the lower of the grid's limit and the run's limit on the peak power, if there is either."""
     grid = result.instance.grid
     given = grid.max_power if grid else None, result.limits.get("peak_power")
     return min((each for each in given if each is not None), key=as_fraction, default=None)
 
 
 def mean_power_curve(schedule: Schedule) -> Curve:
-    """Over each metering interval, restarts included."""
+    """Return the mean power over each metering interval, restarts included."""
     table, ticks = table_of(schedule), ticks_of(schedule.instance)
     metering = ticks.plant.metering
     intervals, energy, length = readings_of(
@@ -58,11 +59,15 @@ def power_curve(schedule: Schedule) -> Curve:
 
 
 def power_digits(instance: Instance) -> int:
+    """Return the number of decimal places by which powers are scaled to whole numbers."""
     return ticks_of(instance).energy_digits - ticks_of(instance).time_digits
 
 
 def power_in_ticks(schedule: Schedule) -> Curve:
-    """Moments are in the ticks of the schedule's table. Restarts take no time, and so do not show."""
+    """Return the plant's power, at moments in the ticks of the plan's table.
+
+    Restarts take no time, and do not show.
+    """
     return Curve(*table_of(schedule).load(schedule.instance)[:2])
 
 
@@ -74,9 +79,12 @@ def price_unit(instance: Instance) -> str | None:
 
 
 def price_curve(instance: Instance, last: float) -> Curve:
+    """Return the prices from time 0 to `last`."""
     if not (tariff := instance.tariff):
         return Curve(np.zeros(0), np.zeros(0))
     starts, prices = np.array(tariff.prices, float).T
-    periods = min(int(last // float(span_of(tariff))), _MOST_PRICES // len(starts)) + 1 if tariff.period else 1
+    periods = 1
+    if tariff.period:
+        periods += min(int(last // float(span_of(tariff))), _MOST_PRICES // len(starts))
     moments = (starts + float(span_of(tariff)) * np.arange(periods)[:, None]).ravel()
     return Curve(moments[moments <= last], np.tile(prices, periods)[moments <= last])

@@ -3,13 +3,12 @@
 from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from functools import cache
-from typing import Any
 
 from ..files.documents import FORMAT_2_MEASURES, RESULT_COUNTS, RESULT_TEXTS, RESULT_TIMINGS
 from ..files.json_text import Verbatim, dumps
 from ..model.display import clock_text
 from ..model.grid import Grid
-from ..model.instance import Instance, has_orders_or_limits, has_shifts, new_rules, uses_new_rules
+from ..model.instance import Instance, Machine, has_orders_or_limits, has_shifts, new_rules, uses_new_rules
 from ..model.numbers import as_text, texts_from_ticks
 from ..model.objectives import BILLS, CHANGES, USUAL, measures_defined
 from ..model.operation_table import OperationTable, table_from_operations, table_of
@@ -21,23 +20,17 @@ from ..model.tariff import span_of
 from ..model.units import Units
 from .front_peaks import measure_peaks
 
-_SOLUTIONS = Verbatim("\0")  # marks their place in the text of a result; JSON has no such character
+_SOLUTIONS = Verbatim("\0")  # stands for the plans in a result's text; JSON never has this character
 
 
-def _instance_document(instance: Instance) -> dict[str, Any]:
+def _instance_document(instance: Instance) -> dict[str, object]:
     stages = [
         {
             "name": stage.name,
             "buffer": stage.buffer,
             "transport_time": stage.transport_time,
             **new_rules(stage),
-            "machines": [
-                {key: getattr(machine, key) for key in ("name", "processing_power", "idle_power")}
-                | new_rules(machine)
-                | ({"speeds": list(map(asdict, machine.speeds))} if machine.speeds else {})
-                | ({"shifts": shifts_entries(machine.shifts)} if isinstance(machine.shifts, Shifts) else {})
-                for machine in stage.machines
-            ],
+            "machines": list(map(_machine_entries, stage.machines)),
         }
         for stage in instance.stages
     ]
@@ -46,7 +39,13 @@ def _instance_document(instance: Instance) -> dict[str, Any]:
         for job in instance.jobs
     ]
     units = {"units": units_entries(instance.units)} if instance.units else {}
-    document = {"format": _format_of(instance), "name": instance.name, **units, "stages": stages, "jobs": jobs}
+    document: dict[str, object] = {
+        "format": _format_of(instance),
+        "name": instance.name,
+        **units,
+        "stages": stages,
+        "jobs": jobs,
+    }
     if tariff := instance.tariff:
         ending = {"until" if tariff.period is None else "period": span_of(tariff)}
         pairs = (f"[{as_text(first)}, {as_text(price)}]" for first, price in tariff.prices)
@@ -61,15 +60,32 @@ def _instance_document(instance: Instance) -> dict[str, Any]:
     return document
 
 
+def _machine_entries(machine: Machine) -> dict[str, object]:
+    entries: dict[str, object] = {
+        "name": machine.name,
+        "processing_power": machine.processing_power,
+        "idle_power": machine.idle_power,
+        **new_rules(machine),
+    }
+    if machine.speeds:
+        entries["speeds"] = list(map(asdict, machine.speeds))
+    if isinstance(machine.shifts, Shifts):
+        entries["shifts"] = shifts_entries(machine.shifts)
+    return entries
+
+
 def _resource_entries(resource: Resource) -> dict[str, object]:
     teams = [{"amount": team.amount, **shifts_entries(team.shifts)} for team in teams_of(resource)]
-    further = {"unavailable": resource.unavailable, "shifts": teams}
-    return {"name": resource.name, "capacity": resource.capacity} | {
-        k: own for k, own in further.items() if own
-    }
+    entries: dict[str, object] = {"name": resource.name, "capacity": resource.capacity}
+    if resource.unavailable:
+        entries["unavailable"] = resource.unavailable
+    if teams:
+        entries["shifts"] = teams
+    return entries
 
 
 def _format_of(instance: Instance) -> int:
+    """Return the lowest format that can hold the instance, so that earlier releases read all that they can."""
     if has_orders_or_limits(instance) or any(job.details for job in instance.jobs):
         return 3
     if instance.units and (instance.units.currency or instance.units.time_zone or has_shifts(instance)):
@@ -78,6 +94,7 @@ def _format_of(instance: Instance) -> int:
 
 
 def _result_format(result: Result) -> int:
+    """Return the lowest format in which a reader of that format understands the result rightly."""
     first, second, *further = result.objectives
     if (result.earlier and result.earlier.is_fact) or CHANGES in result.limits:
         return 3
@@ -98,7 +115,7 @@ def instance_text(instance: Instance) -> str:
 
 
 def result_pieces(result: Result) -> Iterator[bytes]:
-    """The file, a solution at a time: that of a large front is too long to hold in memory."""
+    """Yield the file a plan at a time, since that of a large front is too long to hold in memory."""
     before, after = dumps(_result_document(result)).split(_SOLUTIONS)
     yield before.encode() + b"["
     measure_peaks(result)
@@ -113,7 +130,8 @@ def result_pieces(result: Result) -> Iterator[bytes]:
         if (order := known_order(schedule)) is not None:
             solution["order"] = Verbatim(order.tolist())
         solution["operations"] = _operations_text(table_of(schedule), quoted, indent="   ")
-        yield f"{',' * bool(number)}\n  {dumps(solution, indent='  ')}".encode()
+        separator = "," if number else ""
+        yield f"{separator}\n  {dumps(solution, indent='  ')}".encode()
     yield f"\n ]{after}\n".encode()
 
 
@@ -144,9 +162,12 @@ def _result_document(result: Result) -> dict[str, object]:
 
 
 def _operations_text(table: OperationTable, quoted: Callable[[str], str], indent: str) -> Verbatim:
-    """A list with a line for each operation. `quoted` gives a name as JSON."""
+    """Return a JSON list with a line for each operation. `quoted` writes a name as JSON.
+
+    The text is put together from whole columns, which is much quicker than a dictionary for each operation.
+    """
     jobs = [f'{{"job": {quoted(name)}, ' for name in table.job_names]
-    places = [
+    machines = [
         f'"stage": {quoted(mode.stage)}, "machine": {quoted(mode.machine)}, ' for mode in table.mode_names
     ]
     speeds = [f', "speed": {quoted(mode.speed)}' if mode.speed else "" for mode in table.mode_names]
@@ -167,7 +188,7 @@ def _operations_text(table: OperationTable, quoted: Callable[[str], str], indent
         strict=True,
     )
     lines = [
-        f'{jobs[job]}{places[mode]}{setup}"start": {start}, "end": {end}, "leave": {leave}'
+        f'{jobs[job]}{machines[mode]}{setup}"start": {start}, "end": {end}, "leave": {leave}'
         f"{speeds[mode]}{endings[restart]}"
         for job, mode, setup, start, end, leave, restart in rows
     ]

@@ -2,7 +2,7 @@
 
 from datetime import date, datetime
 
-from .instance_tables import Sheets
+from .cells import Sheets
 
 _MONDAY = datetime(2027, 3, 1, 7)
 _TUE, _WED, _THU, _FRI = (date(2027, 3, day) for day in range(2, 6))

@@ -22,28 +22,28 @@ from .report.explanations import MOST_OPERATIONS_EXPLAINED
 
 NAMES = "result.json", "front.csv", "timetable.csv", "timetable.xlsx", "report.html", "front.png", "gantt.png"
 
-# Measured on one core, on plants of 20 to 2,000 jobs with 1 to 1,000 solutions.
+# Measured on one core, on plants of 20 to 2,000 jobs with 1 to 1,000 plans.
 _PAINTING_SECONDS, _PAINTING_SECONDS_PER_OPERATION = 0.7, 3e-4  # the workbook and the pictures
 _SECONDS_PER_OPERATION, _SECONDS_PER_PRICE = 5.5e-5, 4e-6  # the instance, and the chosen plan's rows
-_STORING_SECONDS_PER_OPERATION = 2.2e-6  # of each solution in result.json, with its peak power
+_STORING_SECONDS_PER_OPERATION = 2.2e-6  # of each plan in result.json, with its peak power
 _PAGE_SECONDS_PER_OPERATION, _PAGE_SECONDS_PER_MACHINE = 2.4e-6, 4.5e-4  # of each plan on the page
 _EXPLAINING_SECONDS_PER_OPERATION = 3e-5  # of each late order, and any order may be late
 
 File = tuple[str, Iterable[bytes]]  # a name, and the contents piece by piece
 
 
-def writing_seconds(instance: Instance, solutions: int) -> float:
-    """About what the command takes to write its files, for a time limit to leave room for."""
+def writing_seconds(instance: Instance, plans: int) -> float:
+    """Estimate how long the command takes to write its files, so that a time limit can allow for it."""
     operations = int(ticks_of(instance).plant.visits.sum())
     machines, prices = sum(instance.machine_counts), len(instance.tariff.prices) if instance.tariff else 0
     painting = _PAINTING_SECONDS + _PAINTING_SECONDS_PER_OPERATION * operations
     once = _SECONDS_PER_OPERATION * operations + _SECONDS_PER_PRICE * prices
-    stored = solutions * _STORING_SECONDS_PER_OPERATION * operations
+    stored = plans * _STORING_SECONDS_PER_OPERATION * operations
     on_the_page = _PAGE_SECONDS_PER_OPERATION * operations + _PAGE_SECONDS_PER_MACHINE * machines
     # Studying the plans besides the chosen one takes about as long again as explaining their orders.
-    explained = operations + min((solutions - 1) * operations, 2 * MOST_OPERATIONS_EXPLAINED)
+    explained = operations + min((plans - 1) * operations, 2 * MOST_OPERATIONS_EXPLAINED)
     explaining = _EXPLAINING_SECONDS_PER_OPERATION * explained if has_due_dates(instance) else 0
-    rest = once + stored + min(solutions, MOST_PLANS) * on_the_page + explaining
+    rest = once + stored + min(plans, MOST_PLANS) * on_the_page + explaining
     return max(painting, rest) if core_count() > 1 else painting + rest
 
 
@@ -58,7 +58,10 @@ def save(result: Result, folder: PathLike, chosen: Schedule | None = None) -> li
 def save_with(
     painter: Painter, result: Result, folder: PathLike, chosen: Schedule, rescue: bool = False
 ) -> list[Path]:
-    """With `rescue`, a result that finds no room in the folder goes to the one for temporary files."""
+    """Do what `save` does, with this painter for the workbook and the pictures.
+
+    With `rescue`, if the folder cannot be written, the result goes to the folder for temporary files.
+    """
     views = _views(result, chosen, painter)
     result = replace(result, chosen=result.schedules.index(chosen) + 1)
     try:
@@ -77,7 +80,7 @@ def save_with(
 
 
 def _write_together(folder: Path, files: Iterator[File]) -> list[Path]:
-    """All or none, so that a full disk or an open workbook cannot leave the files of two runs side by side."""
+    """Write all files or none, so that a full disk or an open workbook cannot mix the files of two runs."""
     paths = []
     with replacing_together() as opened:
         for name, pieces in files:
@@ -88,7 +91,10 @@ def _write_together(folder: Path, files: Iterator[File]) -> list[Path]:
 
 
 def _views(result: Result, chosen: Schedule, painter: Painter) -> Iterator[File]:
-    """The painter starts now; each file is made when it is asked for."""
+    """Return all files but result.json.
+
+    The painter starts now, and each other file is made when it is asked for.
+    """
     if chosen not in result.schedules:
         raise InputError("chosen: expected one of the result's schedules")
     finish_painting = painter(result, chosen)

@@ -21,27 +21,28 @@ from ..model.schedule import Schedule, peak_in, stated_measures
 from .curves import power_digits
 
 _OPERATIONS_AT_ONCE = 20_000  # more would outgrow the processor's cache
-_LATEST_TICK = 2**40  # so many plans of this length still fit 64 bits
+_LATEST_TICK = 2**40  # plans up to this long, as many as are metered at once, fit in 64 bits end to end
 
 
 def measure_peaks(result: Result) -> None:
-    """Gives each schedule its `peak_power` now, which it would else work out on its own when it is asked."""
+    """Give each plan its `peak_power` now, which it would otherwise work out alone when it is first asked."""
     lacking = [plan for plan in result.schedules if "peak_power" not in stated_measures(plan)]
     for plan, peak in zip(lacking, peaks_of(result.instance, lacking), strict=True):
         plan.peak_power = reported(peak.power)
 
 
 def peaks_of(instance: Instance, plans: Sequence[Schedule]) -> Iterator[Peak]:
-    """As `peak_in` of each."""
+    """Yield what `peak_in` gives for each plan, but more quickly."""
     count = max(_OPERATIONS_AT_ONCE // int(ticks_of(instance).plant.visits.sum()), 1)
-    for some in (plans[first : first + count] for first in range(0, len(plans), count)):
+    for first in range(0, len(plans), count):
+        some = plans[first : first + count]
         tables = list(map(table_of, some))
         are_usual = all(_is_usual(instance, table) for table in tables)
         yield from _peaks(instance, tables) if are_usual else map(peak_in, some)
 
 
 def _is_usual(instance: Instance, table: OperationTable) -> bool:
-    """Whether it has the instance's own names and ticks, and no others, and begins from an empty shop."""
+    """Whether a plan can be metered with others: it has the instance's own names and ticks, and no past."""
     ticks = ticks_of(instance)
     if ticks.plant.before.exists:
         return False
@@ -69,19 +70,21 @@ def _peaks(instance: Instance, tables: Sequence[OperationTable]) -> Iterator[Pea
 
 
 def _loads(instance: Instance, tables: Sequence[OperationTable], span: int) -> Iterator[Load]:
-    """One for all the machines of each calendar, with each plan a `span` later than the one before."""
+    """Yield a load for the machines of each calendar, with each plan `span` ticks after the one before."""
     ticks, machines = ticks_of(instance), sum(instance.machine_counts)
     plan = np.repeat(np.arange(len(tables)), [len(table.job) for table in tables])
     job, mode, restart, times = (
         np.concatenate([getattr(table, name) for table in tables], axis=-1)
         for name in ("job", "mode", "restart", "times")
     )
+    # A queue is one machine in one plan. The operations are sorted by queue, and within it by time.
     queue = plan * machines + ticks.modes.machine[mode]
     order = np.lexsort((~restart, times[3], times[0], queue))
     machine, times = (queue % machines)[order], (times + plan * span)[:, order]
     is_first, work_power = np.diff(queue[order], prepend=-1) != 0, ticks.work_power(job, mode)[order]
     steps = power_steps(ticks, machine, is_first, times, work_power, restart[order], ticks.time_digits)
 
+    # A machine draws nothing while it is down, so those that share a calendar are summed and masked together.
     calendars, users = calendars_until(instance, from_ticks(span, ticks.time_digits)), defaultdict(list)
     for number, calendar in enumerate(calendars):
         users[id(calendar)].append(number)

@@ -1,4 +1,8 @@
-"""An instance as one table, or as the sheets of a matrix; and the sheets of its further rules."""
+"""An instance as sheets of cells, which read back without loss.
+
+The processing times are either one long table, with a row for each job and machine, or a matrix of jobs by
+machines with a sheet each for machines and stages. Further rules have sheets of their own.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -24,15 +28,15 @@ from ..files.tables import (
 from ..files.text import folded
 from ..files.totals import is_called_a_statistic, is_called_a_total, totals_among
 from ..model.display import Display
-from ..model.instance import Instance, Job, new_rules, uses_new_rules
+from ..model.instance import Instance, Job, Machine, Stage, new_rules, uses_new_rules
 from ..model.numbers import Number, as_fraction, as_text, plainest
 from ..model.plant import family_of, stated_setups
 from ..model.shifts import ALWAYS, Shifts, by_weekdays, ends_text
 from ..model.tariff import span_of
+from .cells import Cell, Row, Rows, Sheets
 from .documents import units_entries
 from .limit_tables import NameLists, limit_sheets
 
-Sheets = dict[str, list[Sequence[Any]]]
 _YEARS = range(1901, 9999)  # that a spreadsheet's dates can hold
 _KWH_DECIMALS = 9  # an energy that needs more is written with its own unit
 
@@ -42,10 +46,12 @@ class _Cells:
 
     def __init__(self, instance: Instance) -> None:
         self.instance, self.display = instance, Display(instance)
-        parts: Any = *instance.jobs, *instance.stages, *(m for stage in instance.stages for m in stage.machines)
+        machines = [machine for stage in instance.stages for machine in stage.machines]
+        parts: list[Job | Stage | Machine] = [*instance.jobs, *instance.stages, *machines]
         self.rules = [name for name in RULE_FIELDS if any(name in new_rules(part) for part in parts)]
         self._jobs = NameLists([job.name for job in instance.jobs])
         self._resources = NameLists([each.name for each in instance.resources], have_amounts=True)
+        # Times are written as dates, except in the paper's shop, and in a time zone, which a cell cannot hold.
         self.dated = uses_new_rules(instance) and not (
             instance.units and instance.units.start and instance.units.start.tzinfo
         )
@@ -53,10 +59,10 @@ class _Cells:
     def used(self, fields: Sequence[str]) -> list[str]:
         return [name for name in fields if name not in RULE_FIELDS or name in self.rules]
 
-    def of(self, part: Any, fields: Sequence[str]) -> dict[str, Any]:
+    def of(self, part: Job | Stage | Machine, fields: Sequence[str]) -> dict[str, Cell]:
         return {name: self._cell(name, getattr(part, name)) for name in self.used(fields)}
 
-    def _cell(self, name: str, value: Any) -> Any:
+    def _cell(self, name: str, value: Any) -> Cell:
         if isinstance(value, bool):
             return "yes" if value else "no"
         if name == "after":
@@ -70,27 +76,34 @@ class _Cells:
                 if 10**_KWH_DECIMALS % kwh.denominator == 0
                 else f"{as_text(value)} {units.power} {units.time}"
             )
-        return self.moment(value) if name in MOMENTS and value is not None else value
+        cell: Cell = self.moment(value) if name in MOMENTS and value is not None else value
+        return cell
 
-    def moment(self, value: Number) -> Any:
-        """A date, where that loses nothing."""
+    def moment(self, value: Number) -> Cell:
+        """Return a time as a date where that loses nothing, and otherwise as the number."""
         moment, is_whole = self.display.moment(value), as_fraction(value) * self.display.seconds % 1 == 0
         fits = isinstance(moment, datetime) and is_whole and not moment.microsecond and moment.year in _YEARS
         return moment if self.dated and fits else value
 
 
-def table_rows(instance: Instance) -> Iterator[tuple[Any, ...]]:
-    """Each fact once, so that a change is one edit. The first job lists all machines, to fix their order."""
+def table_rows(instance: Instance) -> Iterator[Row]:
+    """Yield the long table.
+
+    Each fact stands only in the first row that it applies to, so that a change is one edit. The first job lists
+    all machines, to fix their order.
+    """
     cells, facts = _Cells(instance), _of_instance(instance)
     header = *FIELDS[:-1], *cells.rules, *facts
     yield header
     for number, job in enumerate(instance.jobs):
         facts |= cells.of(job, OF_JOB)
         for stage, times in zip(instance.stages, _times(instance, job), strict=True):
-            facts |= {} if number else cells.of(stage, OF_STAGE)
+            if number == 0:
+                facts |= cells.of(stage, OF_STAGE)
             for machine, time in zip(stage.machines, times, strict=True):
                 if time is not None or number == 0:
-                    facts |= {} if number else cells.of(machine, OF_MACHINE)
+                    if number == 0:
+                        facts |= cells.of(machine, OF_MACHINE)
                     yield (
                         job.name,
                         stage.name,
@@ -101,27 +114,34 @@ def table_rows(instance: Instance) -> Iterator[tuple[Any, ...]]:
                     facts = {}
 
 
-def _times(instance: Instance, job: Job) -> list[Sequence[Any]]:
+def _times(instance: Instance, job: Job) -> list[Sequence[Number | None]]:
+    """Return the job's time on each machine of each stage, with None also at a stage that it skips."""
     return [row or [None] * count for row, count in zip(job.times, instance.machine_counts, strict=True)]
 
 
-def _of_instance(instance: Instance) -> dict[str, Any]:
+def _of_instance(instance: Instance) -> dict[str, Cell]:
+    """Return the fields that belong to the whole instance, such as its name and its units."""
     units = units_entries(instance.units) if instance.units else {}
     names = dict(zip(("time", "power", "start", "time_zone"), UNIT_FIELDS, strict=True))
-    own = {"instance": instance.name} | {names[key]: value for key, value in units.items() if key in names}
-    # In an instance, machines of one name at two stages are two, unless a resource says otherwise.
-    machines = [each.name for stage in instance.stages for each in stage.machines]
-    forms = [folded(name) for name in machines if not NUMBERED_MACHINE.fullmatch(name)]
-    return own | ({MERGE: "no"} if len(set(forms)) < len(forms) else {})
+    fields: dict[str, Cell] = {"instance": instance.name}
+    fields |= {names[key]: value for key, value in units.items() if key in names}
+    # A reader may take one name at two stages for one shared machine. In an instance they are two machines.
+    machines = [machine.name for stage in instance.stages for machine in stage.machines]
+    spellings = [folded(name) for name in machines if not NUMBERED_MACHINE.fullmatch(name)]
+    if len(set(spellings)) < len(spellings):
+        fields[MERGE] = "no"
+    return fields
 
 
 def fits_matrix(instance: Instance) -> bool:
-    """A name like a heading would be taken for one, and a job that seems to sum up others for a total."""
+    """Whether a matrix would read back rightly.
+
+    A name like a heading would be taken for one, and a job that seems to sum up others for a row of totals.
+    """
     jobs = [job.name for job in instance.jobs]
     machines = [machine.name for stage in instance.stages for machine in stage.machines]
-    if any(map(meanings, jobs + machines)) or any(
-        is_called_a_total(x) or is_called_a_statistic(x) for x in jobs
-    ):
+    has_heading_as_name = any(map(meanings, jobs + machines))
+    if has_heading_as_name or any(is_called_a_total(name) or is_called_a_statistic(name) for name in jobs):
         return False
     lines = [
         [time and as_fraction(time) for row in _times(instance, job) for time in row] for job in instance.jobs
@@ -130,27 +150,30 @@ def fits_matrix(instance: Instance) -> bool:
 
 
 def matrix_sheets(instance: Instance) -> Sheets:
-    cells, own = _Cells(instance), _of_instance(instance)
+    cells, of_instance = _Cells(instance), _of_instance(instance)
     machines = [
-        (m.name, s.name, *cells.of(m, OF_MACHINE).values()) for s in instance.stages for m in s.machines
+        (machine.name, stage.name, *cells.of(machine, OF_MACHINE).values())
+        for stage in instance.stages
+        for machine in stage.machines
     ]
     times = [
         (job.name, *cells.of(job, OF_JOB).values(), *(time for row in _times(instance, job) for time in row))
         for job in instance.jobs
     ]
-    stages = [
-        (s.name, *cells.of(s, OF_STAGE).values(), *(None if n else value for value in own.values()))
-        for n, s in enumerate(instance.stages)
-    ]
+    stages: Rows = []
+    for number, stage in enumerate(instance.stages):
+        # What belongs to the whole instance stands in the first stage's row.
+        further = list(of_instance.values()) if number == 0 else [None] * len(of_instance)
+        stages.append((stage.name, *cells.of(stage, OF_STAGE).values(), *further))
     return {
         "times": [("job", *cells.used(OF_JOB), *(machine[0] for machine in machines)), *times],
         "machines": [("machine", "stage", *cells.used(OF_MACHINE)), *machines],
-        "stages": [("stage", *cells.used(OF_STAGE), *own), *stages],
+        "stages": [("stage", *cells.used(OF_STAGE), *of_instance), *stages],
     }
 
 
 def rule_sheets(instance: Instance) -> Sheets:
-    """Those that the instance needs."""
+    """Return the sheets of those further rules that the instance has."""
     sheets: Sheets = {
         "changeovers": _changeovers(instance),
         "family setups": [("stage", "machine", "family", "time"), *_family_setups(instance)],
@@ -160,46 +183,43 @@ def rule_sheets(instance: Instance) -> Sheets:
         "speeds": [
             ("stage", "machine", "speed", "time_factor", "processing_power"),
             *(
-                (s.name, m.name, *astuple(speed))
-                for s in instance.stages
-                for m in s.machines
-                for speed in m.speeds
+                (stage.name, machine.name, *astuple(speed))
+                for stage in instance.stages
+                for machine in stage.machines
+                for speed in machine.speeds
             ),
         ],
     }
     sheets |= limit_sheets(instance, _Cells(instance).moment)
     if tariff := instance.tariff:
-        rows = [(*pair, None if pair[0] else span_of(tariff)) for pair in tariff.prices]
         currency = instance.units and instance.units.currency
+        price_heading = f"price ({currency}/kWh)" if currency else "price"
         sheets["tariff"] = [
-            (
-                "from",
-                f"price ({currency}/kWh)" if currency else "price",
-                "until" if tariff.period is None else "period",
-            ),
-            *rows,
+            ("from", price_heading, "until" if tariff.period is None else "period"),
+            *((begins, price, None if begins else span_of(tariff)) for begins, price in tariff.prices),
         ]
     return {name: rows for name, rows in sheets.items() if len(rows) > 1}
 
 
-def _family_setups(instance: Instance) -> Iterator[Sequence[object]]:
-    anyone = family_of(instance.jobs[0])  # a machine's empty table replaces its stage's, so it needs a row too
+def _family_setups(instance: Instance) -> Iterator[Row]:
+    # A machine's empty table replaces its stage's. So it needs a row too, which gives 0 for some family.
+    some_family = family_of(instance.jobs[0])
     for stage in instance.stages:
         tables = [(None, stage.family_setup), *((each.name, each.family_setup) for each in stage.machines)]
         for machine, table in tables:
             if table is not None:
-                yield from ((stage.name, machine, *pair) for pair in (table or {anyone: 0}).items())
+                yield from ((stage.name, machine, *pair) for pair in (table or {some_family: 0}).items())
 
 
-def _details(instance: Instance) -> list[Sequence[object]]:
-    """On a sheet of their own, where no heading can be taken for a stage or a rule."""
+def _details(instance: Instance) -> Rows:
+    """The jobs' details get a sheet of their own, where no heading can be taken for a stage or a rule."""
     names = dict.fromkeys(name for job in instance.jobs for name in job.details or ())
     rows = [(job.name, *map(job.details.get, names)) for job in instance.jobs if job.details]
     return [("job", *names), *rows]
 
 
-def _downtime(instance: Instance) -> list[Sequence[Any]]:
-    cells, rows = _Cells(instance), list[tuple[Any, ...]]()
+def _downtime(instance: Instance) -> Rows:
+    cells, rows = _Cells(instance), list[Row]()
     for stage in instance.stages:
         common = set.intersection(*(set(machine.downtime) for machine in stage.machines))
         for index, machine in enumerate(stage.machines):
@@ -220,7 +240,9 @@ def _downtime(instance: Instance) -> list[Sequence[Any]]:
 
 
 def _patterns(instance: Instance) -> Iterator[tuple[tuple[str, str | None], Shifts]]:
-    """Under the names of the stage and the machine. One that a stage's machines share is the stage's."""
+    """Yield each shift pattern under the names of its stage and machine, with None for one that all machines
+    share.
+    """
     for stage in instance.stages:
         is_shared = len({machine.shifts for machine in stage.machines}) == 1
         for machine in stage.machines[: 1 if is_shared else None]:
@@ -228,34 +250,46 @@ def _patterns(instance: Instance) -> Iterator[tuple[tuple[str, str | None], Shif
                 yield (stage.name, None if is_shared else machine.name), machine.shifts
 
 
-def _shifts(instance: Instance) -> list[Sequence[Any]]:
-    rows: list[Sequence[Any]] = [("stage", "machine", "day", "from", "to")]
+def _shifts(instance: Instance) -> Rows:
+    rows: Rows = [("stage", "machine", "day", "from", "to")]
     for owner, shifts in _patterns(instance):
         week = [] if shifts.week == ALWAYS else by_weekdays(shifts.week) or [("Mon-Sun", ())]
         for day, hours in *week, *shifts.dates:
-            rows += [
-                (*owner, str(day), *ends) for ends in list(map(ends_text, hours)) or [("closed", "closed")]
-            ]
+            spans = list(map(ends_text, hours)) or [("closed", "closed")]
+            rows += [(*owner, str(day), *span) for span in spans]
     return rows
 
 
-def _changeovers(instance: Instance) -> list[Sequence[Any]]:
-    """A matrix for each stage or machine with a table; or a list, if a family is named like a heading."""
-    tables: list[tuple[tuple[Any, ...], Any]] = []  # the stage, the machine and the family before; the times
-    anyone = family_of(instance.jobs[0])  # a machine's empty table replaces its stage's, so it needs a row too
-    usual: dict[tuple[str, str | None], Mapping[str, Number]] = {}  # each stage's and machine's family set-ups
+def _changeovers(instance: Instance) -> Rows:
+    """Return the set-up times between families as a matrix, or as a list of pairs where a matrix would be
+    misread.
+    """
+    # Each row of set-up times, by the next family, under its stage, its machine and the family before.
+    # No machine means the whole stage, and no family before means a machine's first job.
+    tables: list[tuple[tuple[str, str | None, str | None], Mapping[str, Number]]] = []
+    # A machine's empty table replaces its stage's. So it needs a row too, for some family.
+    some_family = family_of(instance.jobs[0])
+    family_setups: dict[tuple[str, str | None], Mapping[str, Number]] = {}  # by stage and machine
     for stage in instance.stages:
-        owners: Any = stage, *stage.machines
+        owners: list[Stage | Machine] = [stage, *stage.machines]
         for owner in owners:
             names = stage.name, None if owner is stage else owner.name
-            usual[names] = stated_setups(stage, owner).family_setup
+            family_setups[names] = (
+                stated_setups(stage, owner).family_setup
+                if isinstance(owner, Machine)
+                else stage.family_setup or {}
+            )
             if owner.initial_setup is not None:
-                tables.append(((*names, None), owner.initial_setup or {anyone: usual[names].get(anyone, 0)}))
-            between = {} if owner.setup_times is None else owner.setup_times or {anyone: {}}
+                tables.append(
+                    (
+                        (*names, None),
+                        owner.initial_setup or {some_family: family_setups[names].get(some_family, 0)},
+                    )
+                )
+            between = {} if owner.setup_times is None else owner.setup_times or {some_family: {}}
             tables += [((*names, before), times) for before, times in between.items()]
-    families = list(
-        dict.fromkeys(each for (*_, before), times in tables for each in (before, *times) if each)
-    ) or [anyone]
+    named = (family for (*_, before), times in tables for family in (before, *times) if family)
+    families = list(dict.fromkeys(named)) or [some_family]
     families += dict.fromkeys(job.family for job in instance.jobs if job.family and job.family not in families)
     # Names that differ only in letter case or spaces are read as one, unless they stand side by side.
     spellings = defaultdict(list)
@@ -263,17 +297,18 @@ def _changeovers(instance: Instance) -> list[Sequence[Any]]:
         spellings[folded(name)].append(name)
     alike = [names for names in spellings.values() if len(names) > 1]
     families += [name for names in alike for name in names if name not in families]
-    taken = {*FIRST_JOB, *" ".join(RULE_COLUMNS.values()).split()}
-    # A matrix would state 0 for the pairs that a table leaves to the family set-ups.
-    if any(usual.values()) or any(
-        {squeezed(split(name).text), squeezed(name.strip("()"))} & taken
+    headings = {*FIRST_JOB, *" ".join(RULE_COLUMNS.values()).split()}
+    is_named_like_a_heading = any(
+        {squeezed(split(name).text), squeezed(name.strip("()"))} & headings
         for name in (*families, *map(family_of, instance.jobs))
-    ):
-        pairs = [(*key, *pair) for key, times in tables for pair in (times or {anyone: 0}).items()]
+    )
+    # A matrix would state 0 for the pairs that a table leaves to the family set-ups.
+    if any(family_setups.values()) or is_named_like_a_heading:
+        pairs = [(*key, *pair) for key, times in tables for pair in (times or {some_family: 0}).items()]
         first_stage, listed = instance.stages[0].name, {pair[2:4] for pair in pairs}
         side_by_side = [pair for names in alike for pair in pairwise(names) if pair not in listed]
         pairs += [
-            (first_stage, None, *pair, usual[first_stage, None].get(pair[1], 0))
+            (first_stage, None, *pair, family_setups[first_stage, None].get(pair[1], 0))
             for pair in side_by_side
             if tables
         ]

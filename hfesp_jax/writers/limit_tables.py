@@ -12,14 +12,17 @@ from ..model.orders import pinned_machine, pinned_start
 from ..model.resources import teams_of
 from ..model.shifts import by_weekdays, ends_text
 from ..model.units import SECONDS
+from .cells import Cell, Row, Rows, Sheets
 
-Rows = list[Sequence[object]]
-Moment = Callable[[Number], object]  # as a cell shows it
+Moment = Callable[[Number], Cell]  # converts a time to its cell, which may hold a date
 _SEPARATOR = re.compile(r'[,;|"，；、]')  # noqa: RUF001
 
 
 class NameLists:
-    """Several names in one cell. They are quoted if any of the `known` could be misread without."""
+    """Writes several names into one cell.
+
+    All are quoted if any of the `known` names could otherwise be misread.
+    """
 
     def __init__(self, known: Collection[str], have_amounts: bool = False) -> None:
         self._quoted = any(_SEPARATOR.search(name) or (have_amounts and name[0].isdigit()) for name in known)
@@ -28,15 +31,18 @@ class NameLists:
         return ", ".join(map(self._name, names)) or None
 
     def needs(self, needs: Mapping[str, Number] | None) -> str | None:
-        items = (f"{as_text(amount)} " * (amount != 1) + self._name(x) for x, amount in (needs or {}).items())
+        items = (
+            self._name(name) if amount == 1 else f"{as_text(amount)} {self._name(name)}"
+            for name, amount in (needs or {}).items()
+        )
         return ", ".join(items) or None
 
     def _name(self, name: str) -> str:
         return '"' + name.replace('"', '""') + '"' if self._quoted else name
 
 
-def limit_sheets(instance: Instance, moment: Moment) -> dict[str, Rows]:
-    """Each has its header, even if nothing follows."""
+def limit_sheets(instance: Instance, moment: Moment) -> Sheets:
+    """Return the sheets for pins, resources and the grid. Each has its header, even if no row follows."""
     return {
         "pins": [("job", "stage", "machine", "start"), *_pins(instance, moment)],
         "resources": [("resource", "capacity"), *((each.name, each.capacity) for each in instance.resources)],
@@ -46,7 +52,7 @@ def limit_sheets(instance: Instance, moment: Moment) -> dict[str, Rows]:
     }
 
 
-def _pins(instance: Instance, moment: Moment) -> Iterator[Sequence[object]]:
+def _pins(instance: Instance, moment: Moment) -> Iterator[Row]:
     for job in instance.jobs:
         for stage in instance.stages if job.pins else ():
             machine, start = pinned_machine(job, stage), pinned_start(job, stage)
@@ -54,7 +60,7 @@ def _pins(instance: Instance, moment: Moment) -> Iterator[Sequence[object]]:
                 yield job.name, stage.name, machine, None if start is None else moment(start)
 
 
-def _shifts(instance: Instance) -> Iterator[Sequence[object]]:
+def _shifts(instance: Instance) -> Iterator[Row]:
     for resource in instance.resources:
         for number, (amount, shifts) in enumerate(teams_of(resource), 1):
             for day, hours in *(by_weekdays(shifts.week) or [("Mon-Sun", ())]), *shifts.dates:
@@ -95,10 +101,10 @@ def _grid(instance: Instance) -> Rows:
     return [tuple(stated), tuple(stated.values())]
 
 
-def _charge(instance: Instance, own: Number) -> tuple[str, Number]:
-    """In money for each kW, where that loses nothing."""
+def _charge(instance: Instance, charge: Number) -> tuple[str, Number]:
+    """Return the demand charge's unit and amount. That is money for each kW, where converting loses nothing."""
     if (units := instance.units) and units.time and units.power:
-        money = Fraction(as_fraction(own) * SECONDS[units.time], SECONDS["h"])
+        money = Fraction(as_fraction(charge) * SECONDS[units.time], SECONDS["h"])
         if is_a_decimal(money):
             return f"{units.currency}/kW" if units.currency else "per kW", plainest(money)
-    return OWN_NUMBERS, own
+    return OWN_NUMBERS, charge

@@ -22,10 +22,12 @@ from ..model.schedule import Schedule, stated_measures, with_own_objectives
 from . import plan_tables
 
 Files = dict[str, bytes]  # by name
-Painter = Callable[[Result, Schedule], Callable[[], Files]]  # it starts on them; the function finishes
+# A painter starts on the files for a result and its chosen plan. It returns a function that waits for them.
+Painter = Callable[[Result, Schedule], Callable[[], Files]]
 
 
 def paint_here(result: Result, chosen: Schedule) -> Callable[[], Files]:
+    """The painter that makes the files in this process, once they are asked for."""
     from . import workbook
     from .plot.pictures import pictures_of
 
@@ -40,7 +42,10 @@ def paint_here(result: Result, chosen: Schedule) -> Callable[[], Files]:
 
 @contextmanager
 def second_process() -> Iterator[Painter]:
-    """It loads Matplotlib at once, and serves one result. If it fails in any way, this process stands in."""
+    """Yield a painter that makes the files of one result in another process, which loads Matplotlib at once.
+
+    If that process fails in any way, this one makes the files.
+    """
     try:
         child = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__],
@@ -67,7 +72,7 @@ def second_process() -> Iterator[Painter]:
                 return paint_here(result, chosen)()
             for note in notes:
                 warnings.warn(note, stacklevel=2)
-            return files
+            return dict(files)
 
         return finish
 
@@ -79,23 +84,24 @@ def second_process() -> Iterator[Painter]:
 
 
 def _outline(result: Result, chosen: Schedule) -> tuple[Result, Schedule]:
-    """The result with only the chosen plan's operations, which is all that need go through the pipe."""
+    """Return a small copy to send through the pipe, in which only the chosen plan has its operations."""
     points = [Schedule(each.instance, operations=(), **_measures(each, result)) for each in result.schedules]
     plan = Schedule(chosen.instance, operations=table_of(chosen), **stated_measures(chosen))
     copies = replace(result, schedules=[*points, plan]).schedules  # a result tells them of the earlier plan
     for copy, original in zip(copies, [*result.schedules, chosen], strict=True):
         with_own_objectives(copy, original.own_objectives)
-        if CHANGES in (*result.objectives, *result.limits):  # which a point has no operations to count
+        if CHANGES in (*result.objectives, *result.limits):  # a copy with no operations cannot count them
             copy.changes = original.changes
     return replace(result, schedules=points), plan
 
 
 def _measures(schedule: Schedule, result: Result) -> dict[str, Number]:
-    """Those that a `Schedule` takes as arguments, which its changes are not."""
+    """Return the measures to give to a `Schedule`. It takes no `changes` as an argument."""
     return {name: getattr(schedule, name) for name in (*USUAL, *result.objectives) if name in MEASURES}
 
 
 def _serve() -> None:
+    """The second process: read a result from standard input, and write the files to standard output."""
     for module in "workbook", "plot.pictures":  # while the first process searches
         import_module(f".{module}", __package__)
     gc.disable()  # the cells of a workbook are many objects, and none is garbage

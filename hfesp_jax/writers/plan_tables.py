@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
+from typing import NamedTuple
 
 from ..files.detail_columns import detail_columns
 from ..model.check_limits import holdings
@@ -17,29 +17,33 @@ from ..model.plant import family_of
 from ..model.result import Result, invalidity_lines, states_peak
 from ..model.schedule import Operation, Schedule, peak_in, routes_of, value_of
 from ..model.usage import MachineUsage, buffer_stays, machine_usage
+from .cells import Cell, Row, Rows, Sheets
 from .chart import late_jobs
 from .front_peaks import measure_peaks, peaks_of
 
-Rows = list[Sequence[Any]]
-
-# Of the front's table, where the instance defines them. Programs may go by position, so new ones go last.
+# The front's table has these after the objectives, where the instance defines them. Users' programs may read
+# columns by position, so new ones go last.
 _FURTHER_COLUMNS = "makespan", "tardiness", "energy", "cost", "late_jobs", "max_tardiness", "setup_time"
 _SUMMARY_DECIMALS = 6
 
 
 def front_rows(result: Result) -> Rows:
-    """The first columns are always the objectives. With units, energy is in kWh and cost is money."""
+    """Return a row for each plan.
+
+    Its first columns are the objectives. With units, they are in kWh and money.
+    """
     display, plans = Display(result.instance), result.schedules
     if states_peak(result):
         measure_peaks(result)
 
-    def column(measure: str) -> list[Any]:
+    def column(measure: str) -> list[Cell]:
         return [display.amount(measure, value_of(each, measure)) for each in plans]
 
     columns = {name: column(name) for name in result.objectives}
-    if display.energy_unit:  # programs find the bills under these headings too
+    if display.energy_unit:  # programs find energy and cost under these headings too
         columns["energy (kWh)"] = column("energy")
-        columns |= {"cost (money)": column("cost")} if has_cost(result.instance) else {}
+        if has_cost(result.instance):
+            columns["cost (money)"] = column("cost")
     if display.start:
         columns["ends"] = [display.moment(each.makespan) for each in plans]
     further = [name for name in _FURTHER_COLUMNS if name in display.measures]
@@ -54,8 +58,8 @@ def front_rows(result: Result) -> Rows:
     return [list(columns), *zip(*columns.values(), strict=True)]
 
 
-def workbook_sheets(result: Result, chosen: Schedule) -> dict[str, Rows]:
-    """All but the work lists. If the plan is not valid, the workbook opens on its faults."""
+def workbook_sheets(result: Result, chosen: Schedule) -> Sheets:
+    """Return all sheets but the work lists. If the plan is not valid, the workbook opens on its violations."""
     faults: Rows = [(line,) for line in invalidity_lines(result, most=len(result.broken_rules))]
     return {
         **({"NOT VALID": faults} if faults else {}),
@@ -68,7 +72,7 @@ def workbook_sheets(result: Result, chosen: Schedule) -> dict[str, Rows]:
 
 
 def _summary_rows(schedule: Schedule) -> Rows:
-    """The plan's measures, and then its peak with what the grid makes of it."""
+    """Return the plan's measures, and then when its power peaks, the power limit and the demand charge."""
     display, peak = Display(schedule.instance), peak_in(schedule)
 
     def amount(measure: str, value: Number) -> Number:
@@ -91,7 +95,7 @@ def _summary_rows(schedule: Schedule) -> Rows:
 
 
 def _holding_rows(schedule: Schedule) -> Rows:
-    """Who holds each resource when. Work that pauses has a row for each of its stretches."""
+    """Return which operation holds each resource when. Work that pauses has a row for each of its stretches."""
     instance, display = schedule.instance, Display(schedule.instance)
     ends = (labelled(name, None if display.start else display.time_unit) for name in ("from", "until"))
     rows: Rows = [("resource", *ends, "amount", "held for", "job", "stage", "machine")]
@@ -104,17 +108,21 @@ def _holding_rows(schedule: Schedule) -> Rows:
 
 
 def _moments(instance: Instance) -> tuple[str, ...]:
-    return *["setup_start"] * bool(ticks_of(instance).plant.setups.any()), *Operation._fields[3:]
+    """Return the names of a timetable's columns of times."""
+    times = "start", "end", "leave"
+    return ("setup_start", *times) if ticks_of(instance).plant.setups.any() else times
 
 
 def settings_of(instance: Instance) -> tuple[str, ...]:
-    """The further columns of a timetable."""
+    """Return the names of the columns that a timetable needs for speeds and restarts."""
     plant = ticks_of(instance).plant
-    return *["speed"] * plant.has_speeds, *["restart"] * plant.has_restarts
+    is_used = {"speed": plant.has_speeds, "restart": plant.has_restarts}
+    return tuple(name for name, used in is_used.items() if used)
 
 
 def _settings(visit: Operation, names: Sequence[str]) -> list[str | None]:
-    return [visit.speed if name == "speed" else "yes" if visit.restart else None for name in names]
+    cells = {"speed": visit.speed, "restart": "yes" if visit.restart else None}
+    return [cells[name] for name in names]
 
 
 def _family_column(instance: Instance) -> dict[str, list[str | None]]:
@@ -125,7 +133,7 @@ def _family_column(instance: Instance) -> dict[str, list[str | None]]:
 
 
 def _detail_columns(instance: Instance) -> dict[str, list[str | None]]:
-    """Each has a cell for each job."""
+    """Return the jobs' details, such as the customer, as columns by heading with a cell for each job."""
     return {
         heading: [(job.details or {}).get(name) for job in instance.jobs]
         for name, heading in detail_columns(instance.jobs).items()
@@ -167,8 +175,10 @@ def usage_rows(schedule: Schedule) -> Rows:
     return [[labelled(name, units.get(name.rpartition("_")[2])) for name in names], *rows]
 
 
-def further_sheets(schedule: Schedule) -> dict[str, Rows]:
-    """The jobs against their due dates, the latest first; and their stays in buffers with places."""
+def further_sheets(schedule: Schedule) -> Sheets:
+    """Return the sheets of due dates, with the latest job first, and of waits in limited buffers, where they
+    apply.
+    """
     instance, display, late = schedule.instance, Display(schedule.instance), late_jobs(schedule)
     ends, sheets = last_ends(schedule.operations), dict[str, Rows]()
     if due := [job for job in instance.jobs if job.due_date is not None]:
@@ -187,56 +197,73 @@ def further_sheets(schedule: Schedule) -> dict[str, Rows]:
     return sheets
 
 
-def work_lists(schedule: Schedule) -> dict[str, Rows]:
-    """For each machine: its jobs in order, with where each comes from and goes to, and a box to tick."""
+class _Entry(NamedTuple):
+    """An operation in a machine's work list."""
+
+    times: list[Number]  # those that `_moments` names
+    job: str
+    further_cells: Row
+
+
+def work_lists(schedule: Schedule) -> Sheets:
+    """Return a sheet to print for each machine.
+
+    It lists the jobs in order, with where each comes from and goes to and a box to tick, and the downtimes.
+    """
     instance, display, late = schedule.instance, Display(schedule.instance), late_jobs(schedule)
-    names, further, jobs = _moments(instance), settings_of(instance), instance.jobs
-    about: dict[str, list[Any]] = {}  # a column for each
+    time_names, settings, jobs = _moments(instance), settings_of(instance), instance.jobs
+    about: dict[str, list[Cell]] = {}  # columns by heading, with a cell for each job
     if any(job.family for job in jobs):
         about["family"] = list(map(family_of, jobs))
     if has_due_dates(instance):
         about["due_date"] = [None if job.due_date is None else display.moment(job.due_date) for job in jobs]
         about[labelled("late by", display.time_unit)] = [late.get(job.name) for job in jobs]
     details = _detail_columns(instance)
-    queues: dict[tuple[str, str], list[Any]] = defaultdict(list)
+
+    queues: dict[tuple[str, str], list[_Entry]] = defaultdict(list)  # by the names of stage and machine
     for number, route in enumerate(routes_of(schedule)):
-        around = [None, *(visit.machine for visit in route.values()), None]
-        for index, (stage, visit) in enumerate(route.items()):
-            rest = (
-                *_settings(visit, further),
-                around[index],
-                around[index + 2],
+        machines = [None, *(visit.machine for visit in route.values()), None]
+        for index, (stage_index, visit) in enumerate(route.items()):
+            further_cells = (
+                *_settings(visit, settings),
+                machines[index],  # where the job comes from
+                machines[index + 2],  # where it goes to
                 *(column[number] for column in about.values()),
                 None,  # the box to tick
                 *(column[number] for column in details.values()),
             )
-            queues[instance.stages[stage].name, visit.machine].append(
-                ([getattr(visit, x) for x in names], visit.job, rest)
-            )
-    moments = [labelled(name, None if display.start else display.time_unit) for name in names]
-    lists: dict[str, Rows] = {}
-    for stage_name, machine in (
-        (stage.name, machine) for stage in instance.stages for machine in stage.machines
-    ):
-        name, queue = (
-            f"{machine.name} · {stage_name}",
-            sorted(queues[stage_name, machine.name], key=lambda x: x[0]),
-        )
-        while name in lists:
-            name += " "
-        rows = [
-            (times[0], (number, job, *map(display.moment, times), *rest))
-            for number, (times, job, rest) in enumerate(queue, 1)
-        ]
-        span = (queue[0][0][0], queue[-1][0][-2]) if queue else (0, 0)
-        for first, last in Downtime(machine, instance.units).between(*span):
-            if first >= as_fraction(span[0]):
-                down = (
-                    display.moment(plainest(first)),
-                    display.moment(plainest(last)),
-                    *[None] * (len(about) + len(details) + len(further) + 4),
-                )
-                rows.append((plainest(first), (None, "(downtime)", *[None] * (len(names) - 3), *down)))
-        lists[name] = [("no.", "job", *moments, *further, "from", "to", *about, "done", *details)]
-        lists[name] += [row for _, row in sorted(rows, key=lambda entry: entry[0])]
+            times = [getattr(visit, name) for name in time_names]
+            queue = queues[instance.stages[stage_index].name, visit.machine]
+            queue.append(_Entry(times, visit.job, further_cells))
+
+    time_headings = [labelled(name, None if display.start else display.time_unit) for name in time_names]
+    header = ("no.", "job", *time_headings, *settings, "from", "to", *about, "done", *details)
+    lists: Sheets = {}
+    for stage in instance.stages:
+        for machine in stage.machines:
+            title = f"{machine.name} · {stage.name}"
+            while title in lists:
+                title += " "
+            downtime = Downtime(machine, instance.units)
+            lists[title] = [header, *_work_rows(queues[stage.name, machine.name], downtime, display)]
     return lists
+
+
+def _work_rows(entries: list[_Entry], downtime: Downtime, display: Display) -> Rows:
+    """Return a machine's operations, and the downtimes that begin amid them, in the order of time."""
+    if not entries:
+        return []
+    queue = sorted(entries, key=lambda entry: entry.times)
+    timed_rows: list[tuple[Number, Row]] = [
+        (entry.times[0], (number, entry.job, *map(display.moment, entry.times), *entry.further_cells))
+        for number, entry in enumerate(queue, 1)
+    ]
+    first_start, last_end = queue[0].times[0], queue[-1].times[-2]
+    # A downtime fills only the columns "start" and "end".
+    before = [None] * (len(queue[0].times) - 3)
+    after = [None] * (1 + len(queue[0].further_cells))
+    for begins, ends in downtime.between(first_start, last_end):
+        if begins >= as_fraction(first_start):
+            moments = display.moment(plainest(begins)), display.moment(plainest(ends))
+            timed_rows.append((plainest(begins), (None, "(downtime)", *before, *moments, *after)))
+    return [row for _, row in sorted(timed_rows, key=lambda pair: pair[0])]

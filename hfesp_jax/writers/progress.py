@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def progress_bar(opening: str, wanted: bool = True) -> Iterator[Callable[[float, str], None]]:
-    """Gives a function of the share done and a line of text."""
+    """Yield a function that shows the share that is done, from 0 to 1, and a line of text."""
     if not (wanted and sys.stderr.isatty()):
         yield lambda share, text: None
         return

@@ -7,7 +7,8 @@ from ..model.instance import Instance, Job, Machine, Stage
 from ..model.resources import Resource
 from ..model.speeds import Speed
 from ..model.units import Units
-from .instance_tables import Sheets, matrix_sheets, rule_sheets
+from .cells import Sheets
+from .instance_tables import matrix_sheets, rule_sheets
 
 FILES = {"line.csv": "csv", "line.xlsx": "xlsx", "line-table.xlsx": "xlsx-table", "line.json": "json"}
 PLANT_FILES = {"plant.csv": "csv", "plant.xlsx": "xlsx", "plant.json": "json"}

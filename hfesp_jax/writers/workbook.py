@@ -2,29 +2,33 @@
 
 import io
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from datetime import date, datetime, timedelta
 from itertools import count
-from typing import Any
 
 from xlsxwriter import Workbook
+from xlsxwriter.worksheet import Worksheet
 
 from .. import limits
 from ..files.tables import LAST_ROW
 from ..model.display import clock_text
 from ..model.numbers import as_text
+from .cells import Cell, Row
 
-_LONGEST_TITLE, _LONGEST_PAGE_HEADING, _WIDEST_COLUMN = 31, 100, 40  # characters
-_ROWS_MEASURED = 200
-_DIGITS_KEPT = 15  # by a spreadsheet's number
+# In characters.
+_LONGEST_TITLE = 31
+_LONGEST_PAGE_HEADING = 100
+_WIDEST_COLUMN = 40
+_ROWS_MEASURED = 200  # a column is made as wide as so many of its first cells need
+_DIGITS_KEPT = 15  # a spreadsheet rounds a number with more digits, so that one is written as text
 _WIDE_CHARACTER = re.compile("[^\0-\u2e7f]")  # such as a Chinese one, which takes two places
-# A spreadsheet's date is the days since then, but for 1900, which it takes for a leap year.
+# A spreadsheet stores a date as the days since this one. That fails in 1900, which it takes for a leap year.
 _DAY_ZERO, _DAY = datetime(1899, 12, 30), timedelta(days=1)
-_RULED = {"bottom": 1, "bottom_color": "#BBBBBB"}
+_RULED: dict[str, object] = {"bottom": 1, "bottom_color": "#BBBBBB"}
 
 
 def to_bytes(
-    sheets: Mapping[str, Iterable[Sequence[Any]]], to_print: Collection[str] = (), is_valid: bool = True
+    sheets: Mapping[str, Iterable[Row]], to_print: Collection[str] = (), is_valid: bool = True
 ) -> bytes:
     """The first row of each sheet is its header. Sheets `to_print` are ruled, and their pages headed.
 
@@ -32,21 +36,22 @@ def to_bytes(
     """
     with Workbook(data := io.BytesIO(), {"in_memory": True}) as book:
         titles = set[str]()
-        plain, bold, ruled = (_Pen(book, look) for look in ({}, {"bold": True}, _RULED))
+        plain, bold, ruled = _Pen(book, {}), _Pen(book, {"bold": True}), _Pen(book, _RULED)
         for name, (header, *rows) in sheets.items():
             limits.require_at_most(len(rows) + 1, LAST_ROW, "rows of a sheet")
             sheet = book.add_worksheet(_free_title(name, titles))
             _lay_out(sheet, [header, *rows[:_ROWS_MEASURED]], name if name in to_print else None)
-            sheet.set_footer("&L&BNOT VALID&B" * (not is_valid) + "&C&P / &N")
+            sheet.set_footer("&C&P / &N" if is_valid else "&L&BNOT VALID&B&C&P / &N")
+            body_pen = ruled if name in to_print else plain
             for number, row in enumerate([header, *rows]):
-                pen = bold if not number else ruled if name in to_print else plain
+                pen = bold if number == 0 else body_pen
                 for column, value in enumerate(row):
                     pen.write(sheet, number, column, value)
     return data.getvalue()
 
 
 def _free_title(name: str, taken: set[str]) -> str:
-    """Within a spreadsheet's rules for them."""
+    """Return a title that spreadsheets allow and that is not yet taken, and add it to those taken."""
     plain = re.sub(r"[][:*?/\\]", "_", name)[:_LONGEST_TITLE].strip("' ") or "_"
     options = (plain if n == 1 else f"{plain[: _LONGEST_TITLE - 6]} ({n})" for n in count(1))
     title = next(each for each in options if each.casefold() not in {*taken, "history"})
@@ -54,7 +59,8 @@ def _free_title(name: str, taken: set[str]) -> str:
     return title
 
 
-def _lay_out(sheet: Any, top: list[Sequence[Any]], page_heading: str | None) -> None:
+def _lay_out(sheet: Worksheet, top: list[Row], page_heading: str | None) -> None:
+    """Freeze the header, set the sheet up for printing, and fit the columns to its `top` rows."""
     sheet.freeze_panes(1, 0)
     sheet.repeat_rows(0)
     sheet.fit_to_pages(1, 0)  # as many pages as it takes, each as wide as the table
@@ -70,7 +76,7 @@ def _lay_out(sheet: Any, top: list[Sequence[Any]], page_heading: str | None) -> 
 class _Pen:
     """Writes cells of one look, each as what it is: text is never a formula or a link."""
 
-    def __init__(self, book: Workbook, look: dict[str, Any]) -> None:
+    def __init__(self, book: Workbook, look: dict[str, object]) -> None:
         self.usual = book.add_format(look) if look else None
         self.guarded = book.add_format(look | {"quote_prefix": True})  # so that it stays text when edited
         self.day = book.add_format(look | {"num_format": "yyyy-mm-dd"})
@@ -78,7 +84,7 @@ class _Pen:
             book.add_format(look | {"num_format": "yyyy-mm-dd hh:mm" + more}) for more in ("", ":ss")
         )
 
-    def write(self, sheet: Any, row: int, column: int, value: Any) -> None:
+    def write(self, sheet: Worksheet, row: int, column: int, value: Cell) -> None:
         if type(value) is int and abs(value) < 10**_DIGITS_KEPT:  # the commonest number needs no closer look
             sheet.write_number(row, column, value, self.usual)
         elif value is None:

@@ -53,15 +53,15 @@ def _characters(path: str) -> frozenset[int]:
 
 
 @cache
-def _installed() -> list[Any]:
+def _installed() -> list[font_manager.FontEntry]:
     manager = font_manager.fontManager
     # Matplotlib's list is a cache, which lacks any font installed since it was made.
     for path in set(font_manager.findSystemFonts()) - {font.fname for font in manager.ttflist}:
         with suppress(OSError, RuntimeError):
             manager.addfont(path)
     plain = [
-        f
-        for f in manager.ttflist
-        if f.style == "normal" and f.weight in (400, 500) and "Last Resort" not in f.name
+        font
+        for font in manager.ttflist
+        if font.style == "normal" and font.weight in (400, 500) and "Last Resort" not in font.name
     ]
     return sorted(plain, key=lambda font: ([not font.name.startswith(name) for name in _PREFERRED], font.name))

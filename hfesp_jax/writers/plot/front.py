@@ -46,7 +46,8 @@ def plot_front(result: Result, *, chosen: Schedule | None = None, ax: Axes | Non
     if chosen is not None:
         point = np.array(point_of(chosen, result.objectives), float) * scale
         ax.plot(*point[:2], "o", markersize=13, fillstyle="none", color="#d55e00", label="chosen")
-    ax.set_title(f"{title}: {result.algorithm or 'front'}" + ", not valid" * bool(result.broken_rules), **style)
+    validity = ", not valid" if result.broken_rules else ""
+    ax.set_title(f"{title}: {result.algorithm or 'front'}{validity}", **style)
     for axis, name, heading in zip((ax.xaxis, ax.yaxis), result.objectives, headings, strict=False):
         axis.set_label_text(heading, **style)
         if name in COUNTS:

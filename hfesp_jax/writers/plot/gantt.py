@@ -136,10 +136,10 @@ def _bars_of_stops(stops: list[Stop]) -> np.ndarray:
 
 def _draw_buffers(ax: Axes, schedule: Schedule, rows: Rows) -> None:
     scale = 10 ** table_of(schedule).digits
-    for row, places, place, stays in rows.parkings(schedule):
+    for row, slot_count, slots, stays in rows.parkings(schedule):
         enters, departs = stays.enters.astype(float) / scale, stays.departs.astype(float) / scale
-        middles = row - 0.38 + 0.76 * (np.array(place) + 0.5) / places
-        add_bars(ax, bars(middles, enters, departs, 0.34 / places), look_by_job(stays.job, 0.3))
+        middles = row - 0.38 + 0.76 * (np.array(slots) + 0.5) / slot_count
+        add_bars(ax, bars(middles, enters, departs, 0.34 / slot_count), look_by_job(stays.job, 0.3))
 
 
 def _draw_resources(ax: Axes, schedule: Schedule, rows: Rows) -> list[Patch]:

@@ -31,7 +31,8 @@ def gantt_figure(result: Result, schedule: Schedule) -> Figure:
     if not has_curves(result):
         plot_gantt(schedule, ax=(figure := _figure(result, width, height)).add_subplot())
         return figure
-    figure = _figure(result, width, height + POWER_HEIGHT + 3 * _LINE_HEIGHT * states_peak(result))
+    peak_title_height = 3 * _LINE_HEIGHT if states_peak(result) else 0
+    figure = _figure(result, width, height + POWER_HEIGHT + peak_title_height)
     above, below = figure.subplots(2, sharex=True, height_ratios=(height, POWER_HEIGHT))
     plot_gantt(schedule, ax=above)
     plot_power(result, schedule, below)

@@ -54,7 +54,7 @@ def common_data(result: Result, shown: Sequence[int], chosen_index: int) -> dict
         "prices": [column.tolist() for column in prices] if instance.tariff else None,
         "powerLimit": None if limit is None else float(limit),
         "earlier": result.earlier and _earlier_data(result.earlier, rows),
-        "usageColumns": [_usage_column(heading) for heading in usage_rows(chosen)[0]],
+        "usageColumns": [_usage_column(str(heading)) for heading in usage_rows(chosen)[0]],
         **_timetable_columns(chosen),
         **_front_data(result),
     }

@@ -17,7 +17,8 @@ def exact(value: Number) -> Number | str:
 def packed(ticks: np.ndarray, digits: int) -> list[int] | list[str]:
     """The differences between successive ticks; or the numbers as text, where JavaScript's would round."""
     if np.abs(ticks).max(initial=0) < _MOST_EXACT:
-        return np.diff(ticks, prepend=0).tolist()
+        differences: list[int] = np.diff(ticks, prepend=0).tolist()
+        return differences
     return texts_from_ticks(ticks, digits)
 
 

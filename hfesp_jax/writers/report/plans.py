@@ -9,7 +9,7 @@ from ...model.display import Display
 from ...model.instance import has_due_dates
 from ...model.lateness import lateness_text
 from ...model.metering import Peak
-from ...model.numbers import as_text, reported
+from ...model.numbers import Number, as_text, reported
 from ...model.operation_table import table_of
 from ...model.result import Result
 from ...model.schedule import Schedule, value_of
@@ -54,7 +54,10 @@ class PlanPacker:
             "gain": gain_of(result, plan),
             "moves": self.moves and self.moves.text(plan),
             "bottleneck": bottleneck_text(plan),
-            "usage": [[*row[:2], *map(as_text, row[2:])] for row in usage_rows(plan)[1:]],
+            "usage": [
+                [as_text(cell) if isinstance(cell, Number) else cell for cell in row]
+                for row in usage_rows(plan)[1:]
+            ],
             "operations": packed_operations(table, self.rows),
             "power": power,
             "peak": self._peak(plan, self.peaks[index]) if self.peaks else None,
@@ -101,8 +104,8 @@ def _parked(parking: Parking, digits: int) -> dict[str, object]:
     stays = parking.stays
     return {
         "row": parking.row,
-        "places": parking.places,
-        "place": parking.place,
+        "places": parking.slot_count,
+        "place": parking.slots,
         "job": stays.job.tolist(),
         "times": packed(np.column_stack([stays.enters, stays.departs]).ravel(), digits),
     }
