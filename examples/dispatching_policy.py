@@ -11,12 +11,13 @@ JOBS, EPISODES, UPDATES = 12, 8, 60
 
 
 def instances(seeds):
+    """Return random instances, stacked so that `jax.vmap` can go over them."""
     drawn = [hf.generate(JOBS, 3, 2, seed, due_dates=0.5, families=3) for seed in seeds]
     return hf.prepare(drawn, objectives=("tardiness", "energy"))
 
 
 def features(problem, floor):
-    """[jobs, features], from a trial in which each job goes next."""
+    """Return an array [jobs, features], from a trial in which each job in turn goes next."""
     trial = jax.vmap(lambda job: toolkit.place_job(problem, floor, job))(jnp.arange(JOBS))
     end, load = trial.end.diagonal(), (trial.free_at - floor.free_at).sum(axis=(1, 2))
     slack = jnp.maximum(problem.due_date - end, 0)
@@ -24,7 +25,7 @@ def features(problem, floor):
 
 
 def dispatch(problem, choose, key):
-    """The tardiness if `choose(floor, is_open, key)` picks each job, and the notes that it also gives."""
+    """Return the tardiness if `choose(floor, is_open, key)` picks each job, and whatever else it returns."""
 
     def step(floor, key):
         job, note = choose(floor, toolkit.valid_choices(problem, floor).any(axis=(1, 2)), key)
@@ -63,7 +64,7 @@ def loss(weights, problem, key):
 @jax.jit
 def update(weights, state, stack, key):
     keys = jax.random.split(key, len(stack.job_count))
-    gradient = jax.grad(lambda own: jax.vmap(loss, (None, 0, 0))(own, stack, keys).mean())(weights)
+    gradient = jax.grad(lambda weights: jax.vmap(loss, (None, 0, 0))(weights, stack, keys).mean())(weights)
     change, state = optimiser.update(gradient, state)
     return optax.apply_updates(weights, change), state
 

@@ -4,7 +4,7 @@ import hfesp_jax as hf
 
 
 def longest_stay(problem, timetable):
-    """Of one timetable, whose arrays are [jobs, stages]. Write it in jax.numpy: it is compiled."""
+    """It gets one timetable, whose arrays are [jobs, stages]. It is compiled, so write it in jax.numpy."""
     stays = timetable.end.max(axis=1) - timetable.start[:, 0]
     return stays.max() / problem.ticks_per_time
 

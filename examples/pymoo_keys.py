@@ -19,11 +19,11 @@ class Shop(Problem):
 
 def solve(instance, population=200, generations=200):
     # With no repeats removed, every generation has one size, and so one compiled program.
-    found = minimize(
+    result = minimize(
         Shop(instance), NSGA2(population, eliminate_duplicates=False), ("n_gen", generations), seed=0
     )
-    return [hf.decode(instance, keys) for keys in np.atleast_2d(found.X)]
+    return [hf.decode(instance, keys) for keys in np.atleast_2d(result.X)]
 
 
 if __name__ == "__main__":
-    print(sorted({(each.makespan, each.energy) for each in solve(hf.generate(20, 3, 4))}))
+    print(sorted({(plan.makespan, plan.energy) for plan in solve(hf.generate(20, 3, 4))}))

@@ -3,6 +3,7 @@
 The part `published` reads files that are not ours to ship: see docs/bills.md.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -22,7 +23,7 @@ from plants import BILL_RULES, RULES, priced_machines, random_plant, with_end
 ALL_RULES = RULES + BILL_RULES
 SMALL = (3, (2, 2)), (4, (2, 1))
 CHANGED = (40, (3, 3, 3)), (100, (4, 3, 4))
-QUARTERS = 4 * 24 * 365
+QUARTERS = 4 * 24 * 365  # of an hour, in a year
 
 
 def published(options: Options) -> Rows:
@@ -39,9 +40,11 @@ def published(options: Options) -> Rows:
 
 def small(options: Options) -> Rows:
     """All rules mixed: hypervolume over a proven front's, up to 1.1 times its worst"""
-    return benchmark_plants.small(
-        options, SMALL, lambda *given: with_end(partial(random_plant, rules=ALL_RULES)(*given), 2)
-    )
+
+    def draw(jobs: int, machines: Sequence[int], seed: int) -> hf.Instance:
+        return with_end(random_plant(jobs, machines, seed, ALL_RULES), periods=2)
+
+    return benchmark_plants.small(options, SMALL, draw)
 
 
 def larger(options: Options) -> Rows:
@@ -63,7 +66,7 @@ def again(options: Options) -> Rows:
             brief.runs(today, "anneal"),
         )
         corner = runs[0][0].front[0] * (1.5, 1.1)
-        whole, warm, cold = (fmean(hypervolume(run.front, corner) for run in own) for own in runs)
+        whole, warm, cold = (fmean(hypervolume(run.front, corner) for run in of_method) for of_method in runs)
         shares = {"from the old plan": round(warm / whole, 3), "from nothing": round(cold / whole, 3)}
         rows.append({"instance": old.name, "rules": name, **shares})
     return with_mean(rows)
@@ -76,13 +79,13 @@ def series(options: Options) -> Rows:
     day, rows = hf.Tariff([(0, 120), (360, 240), (960, 380)], period=1440), []
     for size, (name, rules) in product(CHANGED, {"a tariff": (), "all": ALL_RULES}.items()):
         plant = random_plant(*size, FRESH_SEED, rules)
-        given = hf.random_chromosomes(plant, POPULATION)
-        calls = [partial(hf.evaluate, replace(plant, tariff=tariff), *given) for tariff in (day, year)]
+        chromosomes = hf.random_chromosomes(plant, POPULATION)
+        calls = [partial(hf.evaluate, replace(plant, tariff=tariff), *chromosomes) for tariff in (day, year)]
         for call in calls:
             call()
-        found = rates({"day": (calls[0], POPULATION), "year": (calls[1], POPULATION)}, 3)
+        speeds = rates({"day": (calls[0], POPULATION), "year": (calls[1], POPULATION)}, 3)
         rows.append(
-            {"instance": plant.name, "rules": name, "year / day": round(found["day"] / found["year"], 2)}
+            {"instance": plant.name, "rules": name, "year / day": round(speeds["day"] / speeds["year"], 2)}
         )
     return rows
 

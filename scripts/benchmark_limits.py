@@ -77,9 +77,9 @@ def larger(options: Options) -> Rows:
             with_orders(random_plant(jobs, (3, 3, 3), FRESH_SEED, ("setups",)), FRESH_SEED)
         )
         runs = [list(map(_valid, options.runs(plant, name))) for name in ("anneal", "exact")]
-        corner = 1.1 * np.vstack([run.front for own in runs for run in own]).max(axis=0)
-        ours, exact = (fmean(hypervolume(run.front, corner) for run in own) for own in runs)
-        fastest = [fmean(run.front[0, 0] for run in own) for own in runs]
+        corner = 1.1 * np.vstack([run.front for of_method in runs for run in of_method]).max(axis=0)
+        ours, exact = (fmean(hypervolume(run.front, corner) for run in of_method) for of_method in runs)
+        fastest = [fmean(run.front[0, 0] for run in of_method) for of_method in runs]
         rows.append(
             {
                 "instance": plant.name,
@@ -100,15 +100,19 @@ def evaluator(options: Options) -> Rows:
     }
     for (kind, draw), jobs in product(kinds.items(), EVALUATED_JOBS):
         plain = draw(jobs)
-        given, operations = hf.random_chromosomes(plain, POPULATION), POPULATION * jobs * len(plain.stages)
+        chromosomes, operations = (
+            hf.random_chromosomes(plain, POPULATION),
+            POPULATION * jobs * len(plain.stages),
+        )
         plants = {"without": plain, "with": with_shared_limits(plain)}
         calls = {
-            name: partial(hf.evaluate, each, *given, decoding="row-order") for name, each in plants.items()
+            name: partial(hf.evaluate, each, *chromosomes, decoding="row-order")
+            for name, each in plants.items()
         }
-        found = rates({name: (call, operations) for name, call in calls.items()}, 3)
-        times = {name: round(1e9 / rate, 1) for name, rate in found.items()}
+        speeds = rates({name: (call, operations) for name, call in calls.items()}, 3)
+        times = {name: round(1e9 / rate, 1) for name, rate in speeds.items()}
         rows.append(
-            {"instance": f"{jobs} jobs, {kind}", **times, "ratio": round(found["without"] / found["with"], 1)}
+            {"instance": f"{jobs} jobs, {kind}", **times, "ratio": round(speeds["without"] / speeds["with"], 1)}
         )
     return rows
 

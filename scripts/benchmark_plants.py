@@ -10,7 +10,6 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import product
 from statistics import fmean
-from typing import Any
 
 import numpy as np
 
@@ -25,9 +24,11 @@ from hfesp_jax.indicators import hypervolume
 from plants import RULES, family_plant, public_plant, random_plant
 from whole_commands import large, starting
 
+# A size is the number of jobs, and the number of machines at each stage.
 SMALL = (5, (2, 2, 2)), (6, (2, 1, 2))
 LARGER = (30, (3, 3, 3)), (60, (3, 2, 4, 3))
 MEASURES = "makespan", "tardiness"
+# The number of jobs, and whether the stages block.
 FAMILY_PLANTS = (
     (50, False),
     (50, False),
@@ -54,13 +55,15 @@ def public(options: Options) -> Rows:
             )
             gaps[path.parent.name].append(100 * (fmean(run.front[0, 0] for run in runs) / best - 1))
     return [
-        {"set": name, "mean gap %": round(fmean(own), 2), "each": " ".join(f"{gap:.2f}" for gap in own)}
-        for name, own in gaps.items()
+        {"set": name, "mean gap %": round(fmean(of_set), 2), "each": " ".join(f"{gap:.2f}" for gap in of_set)}
+        for name, of_set in gaps.items()
     ]
 
 
 def small(
-    options: Options, sizes: Sequence[Any] = SMALL, draw: Callable[..., hf.Instance] = random_plant
+    options: Options,
+    sizes: Sequence[tuple[int, Sequence[int]]] = SMALL,
+    draw: Callable[..., hf.Instance] = random_plant,
 ) -> Rows:
     """All rules mixed: hypervolume over a proven front's, up to 1.1 times its worst"""
     rows = []
@@ -87,8 +90,8 @@ def larger(options: Options, rules: Sequence[str] = RULES) -> Rows:
     for size, measure in product(LARGER, MEASURES):
         plant, names = random_plant(*size, FRESH_SEED, rules), ("anneal", "exact", "imoma")
         runs = [options.runs(plant, name, objectives=measure) for name in names]
-        corner = 1.1 * np.vstack([run.front for own in runs for run in own]).max(axis=0)
-        ours, exact, imoma = (fmean(hypervolume(run.front, corner) for run in own) for own in runs)
+        corner = 1.1 * np.vstack([run.front for of_method in runs for run in of_method]).max(axis=0)
+        ours, exact, imoma = (fmean(hypervolume(run.front, corner) for run in of_method) for of_method in runs)
         rows.append(
             {
                 "instance": plant.name,
@@ -125,17 +128,17 @@ def evaluator(options: Options) -> Rows:
     rows = []
     for jobs, stages, machines in SIZES:
         plant = random_plant(jobs, [machines] * stages, FRESH_SEED, RULES)
-        given = hf.random_chromosomes(plant, POPULATION)
-        ours = partial(hf.evaluate, plant, *given, objectives="tardiness")
-        theirs = partial(numba_plant.evaluator(plant, "tardiness"), *given)
+        chromosomes = hf.random_chromosomes(plant, POPULATION)
+        ours = partial(hf.evaluate, plant, *chromosomes, objectives="tardiness")
+        theirs = partial(numba_plant.evaluator(plant, "tardiness"), *chromosomes)
         if not np.array_equal(ours(), theirs()):
             raise SystemExit(f"error: Numba and ours disagree on {plant.name}")
-        found = rates({"Numba": (theirs, POPULATION), "ours": (ours, POPULATION)}, 3)
-        ratio = round(found["ours"] / found["Numba"], 2)
+        speeds = rates({"Numba": (theirs, POPULATION), "ours": (ours, POPULATION)}, 3)
+        ratio = round(speeds["ours"] / speeds["Numba"], 2)
         rows.append(
             {
                 "instance": plant.name,
-                **{name: round(rate) for name, rate in found.items()},
+                **{name: round(rate) for name, rate in speeds.items()},
                 "ours / Numba": ratio,
             }
         )

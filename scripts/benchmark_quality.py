@@ -1,6 +1,7 @@
 """How good the default solver's fronts and makespans are. Times exclude compiling.
 
-Most parts read reference files that are not ours to ship: see docs/solver.md.
+Each *part* is a function that returns a table, and its docstring is that table's title. The command line names
+the parts to run. Most read reference files that are not ours to ship: see docs/solver.md.
 """
 
 import argparse
@@ -14,9 +15,10 @@ from functools import partial
 from itertools import product
 from pathlib import Path
 from statistics import fmean
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import hfesp_jax as hf
 from hfesp_jax.benchmark.paper import SIZES, instance_of
@@ -35,30 +37,38 @@ ABLATION_FILES = [f"naderi-ruiz/{number}.txt" for number in (159, 305, 450, 881)
 
 
 class Reference(NamedTuple):
-    instance: hf.Instance
-    corner: Any
-    volume: float
+    """An instance with a front to measure against."""
 
-    def share(self, front: Any) -> float:
+    instance: hf.Instance
+    corner: ArrayLike  # the reference point, up to which hypervolumes are measured
+    volume: float  # the reference front's hypervolume
+
+    def share(self, front: np.ndarray) -> float:
         return hypervolume(front, self.corner) / self.volume
 
 
 class PublicFile(NamedTuple):
+    """An instance of a public benchmark."""
+
     file: str
     buffers: str
     instance: hf.Instance
-    best: int
+    best: int  # the best known makespan
 
     def gap(self, makespans: list[int]) -> float:
+        """Return by how many percent the mean makespan is over the best known."""
         return 100 * (fmean(makespans) / self.best - 1)
 
 
 class Options(NamedTuple):
+    """The command line's options, with the ways of running and loading that the parts share."""
+
     data: Path
     seeds: range
     seconds: float
 
-    def runs(self, instance: hf.Instance, algorithm: Any, **more: Any) -> list[hf.Result]:
+    def runs(self, instance: hf.Instance, algorithm: str | hf.Algorithm, **more: Any) -> list[hf.Result]:
+        """Run once for each seed, with these further `Settings`, and check every plan."""
         base = replace(
             Settings(0, algorithm, time_limit=self.seconds, count_compiling=False, callback_every=None), **more
         )
@@ -69,10 +79,12 @@ class Options(NamedTuple):
             raise SystemExit(f"error: {instance.name}: {faults[0]}")
         return results
 
-    def share(self, reference: Reference, algorithm: Any = "anneal") -> float:
+    def share(self, reference: Reference, algorithm: str | hf.Algorithm = "anneal") -> float:
+        """Return the mean hypervolume of the algorithm's fronts, as a share of the reference front's."""
         return round(fmean(reference.share(each.front) for each in self.runs(reference.instance, algorithm)), 3)
 
-    def makespans(self, given: PublicFile, algorithm: Any = "anneal") -> list[int]:
+    def makespans(self, given: PublicFile, algorithm: str | hf.Algorithm = "anneal") -> list[int]:
+        """Return each seed's least makespan. A run stops once it matches the best known."""
         results = self.runs(given.instance, algorithm, callback=lambda now: now.front[0, 0] <= given.best)
         return [result.front[0, 0] for result in results]
 
@@ -80,7 +92,7 @@ class Options(NamedTuple):
         with (self.data / "data" / table_name).open() as table:
             for entry in csv.DictReader(table):
                 layout = entry["file"].partition("/")[0]
-                blocking: Any = "all" if entry["buffers"] == "blocking" else "none"
+                blocking: Literal["all", "none"] = "all" if entry["buffers"] == "blocking" else "none"
                 instance = hf.read(self.data / "data" / entry["file"], format=layout, blocking=blocking)
                 yield PublicFile(entry["file"], entry["buffers"], instance, int(entry["makespan"]))
 
@@ -98,12 +110,16 @@ class Options(NamedTuple):
 
 
 def widest_hole(front: np.ndarray) -> float:
-    """In percent: the largest step between neighbours, by the lesser of its shares of the two ranges."""
+    """Return the largest gap between neighbours on a front, in percent of the objectives' ranges.
+
+    A gap counts with the smaller of its two shares, so a steep or a flat stretch is no hole.
+    """
     steps = np.abs(np.diff(front, axis=0)) / np.maximum(np.ptp(front, axis=0), 1)
     return round(100 * float(steps.min(axis=1).max(initial=0)), 1)
 
 
 def with_mean(rows: list[dict[str, Any]]) -> Rows:
+    """Add a last row, with the mean of each column of floats."""
     first, *_ = rows[0]
     numeric = [key for key, value in rows[0].items() if isinstance(value, float)]
     return [*rows, {first: "mean"} | {key: round(fmean(row[key] for row in rows), 3) for key in numeric}]
@@ -170,7 +186,7 @@ def sizes(options: Options) -> Rows:
 
 
 def proven(sizes: Iterable[tuple[int, int, int]]) -> Iterator[Reference]:
-    """Those that CP-SAT proves in time."""
+    """Yield random instances of these sizes whose fronts CP-SAT proves in time."""
     for size, seed in product(sizes, (FRESH_SEED, FRESH_SEED + 1)):
         instance = hf.generate(*size, seed)
         instance = replace(instance, name=f"{instance.name}, seed {seed}")
@@ -194,7 +210,7 @@ def ablation(options: Options) -> Rows:
     files = [each for each in options.public_files() if each.file in ABLATION_FILES]
     rows = []
 
-    def on_fronts(among: list[Reference], algorithm: Any) -> dict[str, float]:
+    def on_fronts(among: list[Reference], algorithm: str | hf.Algorithm) -> dict[str, float]:
         runs = [(each, result.front) for each in among for result in options.runs(each.instance, algorithm)]
         return {
             "hypervolume": round(fmean(each.share(front) for each, front in runs), 3),
@@ -202,7 +218,7 @@ def ablation(options: Options) -> Rows:
             "least energy": round(fmean(front[-1, 1] for _, front in runs)),
         }
 
-    def on_files(algorithm: Any) -> dict[str, float]:
+    def on_files(algorithm: str | hf.Algorithm) -> dict[str, float]:
         gaps = [each.gap(options.makespans(each, algorithm)) for each in files]
         return {"gap %": round(fmean(gaps), 2)}
 
@@ -235,11 +251,8 @@ def identical(options: Options) -> Rows:
     rows = []
     for each in options.public_files():
         if each.file.startswith("naderi"):
-            size = "x".join(
-                map(
-                    str, (len(each.instance.jobs), len(each.instance.stages), *each.instance.machine_counts[:1])
-                )
-            )
+            line = each.instance
+            size = f"{len(line.jobs)}x{len(line.stages)}x{line.machine_counts[0]}"
             rows.append({"file": each.file, "size": size, "gap %": round(each.gap(options.makespans(each)), 2)})
     return with_mean(rows)
 
@@ -269,11 +282,9 @@ def flow_shops(options: Options) -> Rows:
 
 
 def run_parts(stem: str, description: str, functions: Iterable[Callable[[Options], Rows]]) -> None:
-    """Those that the command line names."""
-    parts, parser = (
-        {part.__name__: part for part in functions},
-        argparse.ArgumentParser(description=description),
-    )
+    """Run the parts that the command line names, and write their tables to files named after `stem`."""
+    parts = {part.__name__: part for part in functions}
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("parts", nargs="+", choices=parts)
     parser.add_argument("--data", type=Path, default=Path("reference"), help="holds fronts/ and data/")
     parser.add_argument("--seeds", type=int, default=5)

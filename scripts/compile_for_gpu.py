@@ -44,10 +44,12 @@ gpu_device_info {
   cuda_compute_capability { major: 8 }
 }
 """
-LAUNCH_SECONDS, BYTES_PER_SECOND = 5e-6, 1.555e12
-MULTIPROCESSORS, INSTRUCTIONS_PER_SECOND = 108, 108 * 64 * 1.41e9  # on integers
-THREAD_INSTRUCTIONS_PER_SECOND = 1.41e9 / 4  # each waits for the one before
-_SAMPLED_CHAINS = 8
+LAUNCH_SECONDS = 5e-6
+BYTES_PER_SECOND = 1.555e12
+MULTIPROCESSORS = 108
+INSTRUCTIONS_PER_SECOND = 108 * 64 * 1.41e9  # of the whole device, on integers
+THREAD_INSTRUCTIONS_PER_SECOND = 1.41e9 / 4  # of one thread, in which each instruction waits for the one before
+_SAMPLED_CHAINS = 8  # the CPU runs only so many chains, and their counts are scaled up
 
 _compiled = cache(kernel_costs.compiled)
 
@@ -59,9 +61,13 @@ def last_walk(instance: hf.Instance, layout: str) -> tuple[Program, Plant, Openi
     return next(call.args for call in reversed(spy.call_args_list) if isinstance(call.args[-1], Task))
 
 
-def program(name: str, instance: hf.Instance, population: int, layout: str) -> tuple[Callable[..., Any], Any]:
-    """What a GPU would be given: a call of the evaluator, or one generation."""
-    on_gpu = replace(gpu_layout(2 * population), fused="cpu" * (layout == "fused"))
+def program(
+    name: str, instance: hf.Instance, population: int, layout: str
+) -> tuple[Callable[..., object], tuple[Any, ...]]:
+    """Return the function and the arguments that a GPU would get, for a call of the evaluator or one
+    generation.
+    """
+    on_gpu = replace(gpu_layout(2 * population), fused="cpu" if layout == "fused" else "")
     problem = replace(on_host(instance, jax.devices()[0], "wide"), layout=on_gpu)
     if name == "evaluator":
         return hf.score, (problem, *hf.random_chromosomes(instance, population))
@@ -81,9 +87,9 @@ def program(name: str, instance: hf.Instance, population: int, layout: str) -> t
 
 
 def measured(
-    name: str, function: Callable[..., Any], arguments: Any, device: Any
-) -> tuple[dict[str, Any], list[Any]]:
-    """A row for the program, and one for each of its fused kernels."""
+    name: str, function: Callable[..., object], arguments: tuple[Any, ...], device: jax.Device
+) -> tuple[dict[str, object], list[dict[str, object]]]:
+    """Estimate a program's costs. Return a table's row for it, and a row for each of its fused kernels."""
     shapes = like(jax.eval_shape(lambda: arguments), device)
     compiled = jax.jit(function).lower(*shapes).compile()
     cost, kernels = cost_of(compiled.as_text() or ""), []
@@ -102,9 +108,10 @@ def measured(
             binaries = {each: _compiled(source, each) for each in kernel_costs.ARCHITECTURES}
             work = kernel_costs.work_of(source, binaries[80], passes)
             threads = work.threads // launches
+            # The share of the multiprocessors that get a thread block.
             busy = min(-(-threads // source.block) / MULTIPROCESSORS, 1)
             rate = min(busy * INSTRUCTIONS_PER_SECOND, threads * THREAD_INSTRUCTIONS_PER_SECOND)
-            # A team's threads read the same entries, so those come from a cache.
+            # A block's threads read the same entries, so those come from a cache.
             traffic += launches * cost.arguments[source.name] if source.in_teams else work.traffic
             instructions += work.instructions
             seconds += work.instructions / rate
@@ -160,13 +167,16 @@ def main() -> None:
     else:
         instance = hf.generate(jobs, stages, machines)
     for name in options.programs:
-        row, own = measured(name, *program(name, instance, options.population, options.layout), device)
+        row, of_program = measured(name, *program(name, instance, options.population, options.layout), device)
         rows.append(row)
-        kernels += own
+        kernels += of_program
     print(
         f"jax {jax.__version__}, {instance.name}, population {options.population:,}; for a call or a generation"
     )
-    print(markdown(rows), *[markdown(kernels)] * bool(kernels), sep="\n\n")
+    print(markdown(rows))
+    if kernels:
+        print()
+        print(markdown(kernels))
 
 
 if __name__ == "__main__":

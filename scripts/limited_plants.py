@@ -1,4 +1,4 @@
-"""The plants of `plants.py` with orders' rules, a crew and a power limit on top."""
+"""The plants of `plants.py`, with precedence between jobs, a crew and a power limit added."""
 
 from dataclasses import replace
 
@@ -9,10 +9,11 @@ from hfesp_jax.algorithms.greedy import first_plan
 
 
 def with_shared_limits(plant: hf.Instance, setters: int = 2, power_share: float = 0.75) -> hf.Instance:
-    """With a crew for all set-ups, and a power limit: a share of the way from idling to a quick plan's peak.
+    """Add a crew that does all set-ups, and a power limit.
 
-    It is never so low that an operation could not run while all other machines idle. A metering interval is
-    15 minutes, or without units a third of a typical operation.
+    The limit lies `power_share` of the way from the power of idling to the peak of a greedy plan. It is never
+    so low that an operation could not run while all other machines idle. A metering interval is 15 minutes, or
+    without units a third of a typical operation.
     """
     machines = [machine for stage in plant.stages for machine in stage.machines]
     times = [time for job in plant.jobs for row in job.times for time in row or () if time is not None]
@@ -30,7 +31,7 @@ def with_shared_limits(plant: hf.Instance, setters: int = 2, power_share: float 
 
 
 def with_orders(plant: hf.Instance, seed: int) -> hf.Instance:
-    """With cooling after the first stage, power factors, and a predecessor for every fifth job."""
+    """Add a least wait after the first stage, power factors, and a predecessor for every fifth job."""
     random = np.random.default_rng([seed, len(plant.jobs)])
 
     def job(number: int, given: hf.Job) -> hf.Job:

@@ -1,7 +1,4 @@
-"""Plants to measure on: `generate`'s lines with further rules drawn on top, realistic ones, and public sets.
-
-They are built from public names alone, so that earlier releases can read their files.
-"""
+"""Plants to measure on: `generate`'s lines with further rules drawn on top, realistic ones, and public sets."""
 
 import csv
 import json
@@ -14,8 +11,9 @@ import numpy as np
 
 import hfesp_jax as hf
 
+# The rules that `random_plant` can add. "places" are buffers with a few slots, and "waits" are limits on waits.
 RULES = "skips", "setups", "due", "downtime", "places", "waits"
-BILL_RULES = "speeds", "restarts", "tariff"
+BILL_RULES = "speeds", "restarts", "tariff"  # those that bear on the energy cost
 _FAMILIES = "abcd"
 
 # Of `family_plant` and `shift_plant`, whose times are minutes.
@@ -25,7 +23,10 @@ _MONDAY = "2027-01-04T00:00"
 
 
 def random_plant(jobs: int, machines: Sequence[int], seed: int, rules: Collection[str] = RULES) -> hf.Instance:
-    """The numbers follow the seed, but not which stage has which rule, so that seeds share their programs."""
+    """Return a line by the paper's recipe, with `machines[stage]` machines and with these rules added.
+
+    The numbers follow the seed. Which stage has which rule does not, so that all seeds share their programs.
+    """
     base, random = hf.generate(jobs, len(machines), machines, seed), np.random.default_rng(seed)
     length = 7 * jobs // min(machines) + 10 * len(machines)  # roughly the makespan
 
@@ -94,7 +95,7 @@ def family_plant(jobs: int, seed: int, blocking: bool = False) -> hf.Instance:
     # A good plan sends a job through the narrowest stage about this often, set-ups included.
     pace = 50 / min(len(stage.machines) for stage in stages)
     due_dates = 100 + random.uniform(0.1, 1, jobs) * pace * jobs
-    name = f"{jobs} jobs in families{', blocking' * blocking}, seed {seed}"
+    name = f"{jobs} jobs in families{', blocking' if blocking else ''}, seed {seed}"
     return hf.Instance(stages, _family_jobs(random, stages, due_dates), name)
 
 
@@ -121,12 +122,12 @@ def shift_plant(jobs: int, seed: int, year_of_prices: bool = False) -> hf.Instan
     # An order is due at the end of the late shift of some weekday.
     workdays = (random.uniform(0.1, 1, jobs) * 5 * weeks).astype(int)
     due_dates = workdays // 5 * _WEEK + workdays % 5 * _DAY + 22 * _HOUR
-    own_jobs = _family_jobs(random, stages, due_dates)
+    orders = _family_jobs(random, stages, due_dates)
     bands = [(0, 0.12), (6 * _HOUR, 0.21), (17 * _HOUR, 0.32), (21 * _HOUR, 0.12)]
     return hf.Instance(
         [with_shifts(stage, number) for number, stage in enumerate(stages)],
-        own_jobs,
-        f"{jobs} jobs in shifts{', a year of prices' * year_of_prices}, seed {seed}",
+        orders,
+        f"{jobs} jobs in shifts{', a year of prices' if year_of_prices else ''}, seed {seed}",
         hf.Units("min", "kW", _MONDAY),
         tariff=_year_of_prices(random) if year_of_prices else hf.Tariff(bands, period=_DAY),
     )
@@ -173,7 +174,10 @@ def _time_off(weeks: int, nights: bool) -> list[tuple[int, int]]:
 
 
 def _year_of_prices(random: np.random.Generator) -> hf.Tariff:
-    """For a kWh, as on a day-ahead market: dear in the morning and the evening, and now and then below zero."""
+    """Return prices for a kWh as on a day-ahead market.
+
+    They peak twice a day, and are now and then negative.
+    """
     starts = np.arange(0, 365 * _DAY, 15)
     hour = starts % _DAY / _HOUR
     daily_shape = 0.04 * np.cos((hour - 7.5) * np.pi / 6)
@@ -183,9 +187,13 @@ def _year_of_prices(random: np.random.Generator) -> hf.Tariff:
 
 
 def with_end(plant: hf.Instance, periods: int) -> hf.Instance:
-    """Its tariff as a series. A front that may wait for days takes too long to prove."""
+    """Let the tariff end after so many periods.
+
+    A front whose plans may wait for days takes too long to prove.
+    """
     assert plant.tariff
-    period: Any = plant.tariff.period
+    period = plant.tariff.period
+    assert isinstance(period, int)
     prices = [(first + n * period, price) for n in range(periods) for first, price in plant.tariff.prices]
     return replace(plant, tariff=hf.Tariff(prices, until=periods * period))
 
@@ -204,7 +212,7 @@ def priced_machines(folder: Path, number: int) -> tuple[hf.Instance, np.ndarray]
 
 
 def public_plant(path: Path) -> hf.Instance:
-    """A file of the public sets with further rules. Its folder says which."""
+    """Read a file of the public sets with further rules. The name of its folder says which rules."""
     if path.parent.name == "buffer-two-machine":
         with path.open() as table:
             line = hf.from_arrays([[int(row["m1Time"]), int(row["m2Time"])] for row in csv.DictReader(table)])
@@ -215,7 +223,7 @@ def public_plant(path: Path) -> hf.Instance:
 
 
 def steel_plant(folder: Path, name: str) -> hf.Instance:
-    """From the three files of a steelmaking instance. Its casts are no rule of ours."""
+    """Read the three files of a public steelmaking instance. Its grouping of charges into casts is left out."""
     machines, due = (json.loads((folder / f"{name}_{part}.json").read_text()) for part in ("mc_env", "duedate"))
     with (folder / f"{name}_pt.csv").open() as table:
         times = {(row["ch_id"], row["mc_id"]): int(row["pt"]) for row in csv.DictReader(table)}

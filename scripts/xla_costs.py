@@ -10,18 +10,21 @@ import numpy as np
 _LAUNCHES = "fusion", "fusion-done", "custom-call", "copy", "sort"
 _INSTRUCTION = re.compile(r"\s*(?:ROOT )?%?([\w.-]+) = (\(.*?\)|\S+) ([\w-]+)\((.*?)\)(.*)")
 _SORTED_AT_ONCE = 10  # XLA's bitonic sort takes 2 to this power in one launch, or more
-_RADIX_LAUNCHES = 8  # of a sort that it leaves to CUB
+_RADIX_LAUNCHES = 8  # the launches of a sort that XLA leaves to the CUB library
 
 
 class Cost(NamedTuple):
     launches: int
     traffic: float  # bytes, but for those of fused kernels
-    fused: Counter[str]  # the launches of each, by name
-    arguments: dict[str, int]  # and the bytes of its inputs and outputs
+    fused: Counter[str]  # the launches of each fused kernel, by its name
+    arguments: dict[str, int]  # the bytes of each fused kernel's inputs and outputs
 
 
 def cost_of(hlo: str) -> Cost:
-    """Walk the optimised program. A kernel moves its outputs, and of each operand at most 16 times that."""
+    """Add up the costs of an optimised program, given as HLO text.
+
+    A kernel is taken to move its outputs, and of each operand at most 16 times as much.
+    """
     bodies = {
         match[2]: match[3] for match in re.finditer(r"^(ENTRY )?%?([\w.-]+) \(.*\{\n((?:  .*\n)*)", hlo, re.M)
     }
@@ -33,9 +36,8 @@ def cost_of(hlo: str) -> Cost:
         for match in filter(None, map(_INSTRUCTION.match, bodies[name].splitlines())):
             result, shape, opcode, operands, rest = match.groups()
             sizes[result] = size = _bytes(shape)
-            if opcode in ("while", "call", "async-start") or (
-                "kind=kCustom" in rest and "dynamic_slice" in result
-            ):
+            is_slicing_fusion = "kind=kCustom" in rest and "dynamic_slice" in result
+            if opcode in ("while", "call", "async-start") or is_slicing_fusion:
                 steps = int(_find(r'"known_trip_count":\{"n":"(\d+)"', rest)) if opcode == "while" else 1
                 body = walk(_find(r"(?:body|to_apply|calls)=%?([\w.-]+)", rest))
                 launches, traffic = launches + steps * body.launches, traffic + steps * body.traffic
@@ -57,7 +59,7 @@ def cost_of(hlo: str) -> Cost:
 
 
 def _passes(opcode: str, shape: str, rest: str, bodies: dict[str, str]) -> int:
-    """A sort is one operation, but many launches."""
+    """Return the launches of one instruction. Only a sort has several."""
     if "cub" in rest.lower() and opcode == "custom-call":
         return _RADIX_LAUNCHES
     called = re.search(r"calls=%?([\w.-]+)", rest)
@@ -75,6 +77,7 @@ def _find(pattern: str, text: str) -> str:
 
 
 def _bytes(shape: str) -> int:
+    """Return the size of an HLO shape, such as "s32[4,8]", or of a tuple of shapes."""
     arrays = re.findall(r"(pred|[a-z]+\d+)\[([\d,]*)\]", shape)
     return sum(
         max(1, int(re.sub(r"\D", "", kind) or 8) // 8) * int(np.prod(json.loads(f"[{sides}]")))

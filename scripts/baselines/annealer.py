@@ -12,11 +12,11 @@ from hfesp_jax.model.instance import ticks_of
 
 Array = np.ndarray
 WEIGHTS = 2, 0.01, 1, 0.1, 0.5, 0.25  # of makespan, in units of energy over makespan
-NEVER = 2**62
+NEVER = 2**62  # stands for no time, or no energy, yet
 
 
 def solve(instance: hf.Instance, seconds: float, seed: int = 0) -> np.ndarray:
-    """The front of everything it evaluates, in ticks. Two threads take three weightings each."""
+    """Return the front of all solutions that it evaluates, in ticks. Two threads take three weightings each."""
     ticks, stages = ticks_of(instance), len(instance.stages)
     line = (
         ticks.times,
@@ -27,14 +27,17 @@ def solve(instance: hf.Instance, seconds: float, seed: int = 0) -> np.ndarray:
         np.array(instance.blocking),
     )
     times = np.where(ticks.times < 0, np.inf, ticks.times)
+    # Rough lower bounds on both objectives give the weightings their scale.
     energy = sum((times * ticks.processing_power)[:, each].min(axis=1).sum() for each in ticks.stage_slices())
     makespan = max(times[:, each].min(axis=1).sum() / (each.stop - each.start) for each in ticks.stage_slices())
 
     def chain(number: int, seconds: float) -> Array:
+        """Anneal under one weighting. Return the least energy that was seen at each makespan."""
         weight, least = WEIGHTS[number] * energy / makespan, np.full(ticks.horizon + 1, NEVER)
         costs = times * (ticks.processing_power + weight / ticks.offsets[-1])
         route = np.column_stack([each.start + costs[:, each].argmin(axis=1) for each in ticks.stage_slices()])
         order, began = np.random.default_rng([seed, number]).permutation(len(route)), time.perf_counter()
+        # The temperature falls geometrically, from 50% to 2% of an operation's share of the cost.
         scale, rounds = (energy + weight * makespan) / (len(route) * stages), 0
         while (share := (time.perf_counter() - began) / seconds) < 1:
             rounds += 1
@@ -59,6 +62,7 @@ def solve(instance: hf.Instance, seconds: float, seed: int = 0) -> np.ndarray:
 
 @numba.njit(inline="always")
 def _decode(line: tuple, order: Array, route: Array, state: Array) -> tuple[int, int]:
+    """Return the makespan and the energy. `route[job, stage]` is a machine, and `state` is scratch space."""
     times, release, processing_power, idle_power, _, blocking = line
     free, first, last = state[0], state[1], state[2]
     free[:], first[:], last[:] = 0, NEVER, 0
@@ -81,9 +85,10 @@ def _decode(line: tuple, order: Array, route: Array, state: Array) -> tuple[int,
 
 @numba.njit(inline="always")
 def _insert(order: Array, a: int, b: int) -> None:
+    """Move the job at position `a` to position `b`."""
     job, step = order[a], 1 if b > a else -1
-    for row in range(a, b, step):
-        order[row] = order[row + step]
+    for position in range(a, b, step):
+        order[position] = order[position + step]
     order[b] = job
 
 
@@ -91,6 +96,7 @@ def _insert(order: Array, a: int, b: int) -> None:
 def _anneal(
     line: tuple, order: Array, route: Array, weight: float, temperature: float, least: Array, seed: int
 ) -> None:
+    """Try 10,000 moves at one temperature: an insertion, a swap, or twice as often a change of machine."""
     np.random.seed(seed)
     times, offsets, state = line[0], line[4], np.empty((3, line[4][-1]), np.int64)
     makespan, energy = _decode(line, order, route, state)

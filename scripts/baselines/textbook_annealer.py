@@ -35,7 +35,7 @@ class Plan(NamedTuple):
     tardiness: int
     order: np.ndarray  # [jobs]
     machines: np.ndarray  # [positions, stages], counted from 0 within the stage
-    candidates: int  # that all the chains tried
+    candidates: int  # how many job orders all the chains tried
 
 
 class _Shop(NamedTuple):
@@ -45,7 +45,7 @@ class _Shop(NamedTuple):
     blocking: np.ndarray  # [stages]
     times: np.ndarray  # [jobs, machines]
     setups: np.ndarray  # [to family, machines, from family]
-    family: np.ndarray  # [jobs], as the rest
+    family: np.ndarray  # [jobs], like the fields below
     release: np.ndarray
     due: np.ndarray
     weight: np.ndarray
@@ -55,9 +55,8 @@ class _Decoded(NamedTuple):
     """A job order, with the state of the shop before each position and after the last."""
 
     order: np.ndarray  # [jobs]
-    state: (
-        np.ndarray
-    )  # [jobs + 1, 2 × machines]: when each machine is free, and then the family of its last job
+    # [jobs + 1, 2 × machines]: when each machine is free, and then the family of its last job
+    state: np.ndarray
     tardiness: np.ndarray  # [jobs + 1]
 
 
