@@ -1,4 +1,7 @@
-"""Instances from arrays."""
+"""Builds an instance from arrays.
+
+The arguments may be nested lists or arrays of any library, and may be malformed, so their type is `Any`.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal
@@ -49,35 +52,37 @@ def from_arrays(
     times = listed(_indexable(times), "times")
     if len(times) == 0:
         raise InputError("times: there must be at least one job")
-    plain = not any(map(_is_list, listed(times[0], "times[0]")))
-    counts = [1 if plain else len(listed(row, f"times[0][{s}]")) for s, row in enumerate(times[0])]
+    one_machine_each = not any(map(_is_list, listed(times[0], "times[0]")))
+    counts = [1 if one_machine_each else len(listed(row, f"times[0][{s}]")) for s, row in enumerate(times[0])]
     limits.require_size(len(times), len(counts), sum(counts))
     release = _spread(release_time, len(times), "release_time")
     transport = [*_spread(transport_time, max(len(counts) - 1, 0), "transport_time"), 0]
     processing = _spread(processing_power, len(counts), "processing_power")
     idle = _spread(idle_power, len(counts), "idle_power")
-    setting = _spread(setup_power, len(counts), "setup_power")
+    setup_powers = _spread(setup_power, len(counts), "setup_power")
     due_dates, weights = _spread(due_date, len(times), "due_date"), _spread(weight, len(times), "weight")
-    families = (
-        None
-        if family is None
-        else [whole(each, f"family[{j}]") for j, each in enumerate(_spread(family, len(times), "family"))]
-    )
+    families = None
+    if family is not None:
+        given_families = _spread(family, len(times), "family")
+        families = [whole(number, f"family[{j}]") for j, number in enumerate(given_families)]
     tables = _setup_tables(setup_times, families, len(times), len(counts))
     stages = []
     for s, count in enumerate(counts):
         powers = zip(
             _spread(processing[s], count, f"processing_power[{s}]"),
             _spread(idle[s], count, f"idle_power[{s}]"),
-            _spread(setting[s], count, f"setup_power[{s}]"),
+            _spread(setup_powers[s], count, f"setup_power[{s}]"),
             strict=True,
         )
-        machines = [Machine(f"M{s + 1}-{m}", *own[:2], setup_power=own[2]) for m, own in enumerate(powers, 1)]
+        machines = [
+            Machine(f"M{s + 1}-{number}", working, idling, setup_power=setting_up)
+            for number, (working, idling, setting_up) in enumerate(powers, 1)
+        ]
         stages.append(Stage(f"S{s + 1}", machines, "unlimited", transport[s], setup_times=tables[s]))
     jobs = [
         Job(
             f"J{j + 1}",
-            _times_of(rows, plain),
+            _times_of(rows, one_machine_each),
             release[j],
             family=f"F{families[j] + 1}" if families else None,
             due_date=_none_for_nan(due_dates[j]),
@@ -93,7 +98,7 @@ def from_arrays(
 def _setup_tables(
     given: Any, families: Sequence[int] | None, jobs: int, stages: int
 ) -> list[dict[str, dict[str, Any]] | None]:
-    """For each stage, by the names of the families or else of the jobs."""
+    """Each stage's table of set-up times, by the names of the families or else of the jobs."""
     if given is None:
         return [None] * stages
     rows = listed(_indexable(given), "setup_times")
@@ -104,12 +109,12 @@ def _setup_tables(
         size = len(listed(matrix, place))
         is_square = all(_is_list(row) and len(row) == size for row in matrix)
         if not is_square or size < count or (families is None and size > count):
-            own = (
+            needed = (
                 f"{count} jobs, since there is no `family`"
                 if families is None
                 else f"at least {count} families"
             )
-            raise InputError(f"{place}: expected a square matrix for {own}")
+            raise InputError(f"{place}: expected a square matrix for {needed}")
         return {
             f"{prefix}{a}": {f"{prefix}{b}": time for b, time in enumerate(row, 1)}
             for a, row in enumerate(matrix, 1)
@@ -117,28 +122,34 @@ def _setup_tables(
 
     if not is_by_stage:
         return [table(rows, "setup_times")] * stages
-    return [table(each, f"setup_times[{s}]") for s, each in enumerate(_spread(rows, stages, "setup_times"))]
+    return [
+        table(stage_matrix, f"setup_times[{s}]")
+        for s, stage_matrix in enumerate(_spread(rows, stages, "setup_times"))
+    ]
 
 
 def _none_for_nan(value: Any) -> Any:
     return None if isinstance(value, float | np.floating) and value != value else value
 
 
-def _is_list(value: Any) -> bool:
+def _is_list(value: object) -> bool:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
-def _times_of(rows: Any, plain: bool) -> Any:
-    """With None for NaN. What is malformed stays so, for `Instance` to name."""
+def _times_of(rows: Any, one_machine_each: bool) -> Any:
+    """A job's times by stage and machine, with None for NaN. What is malformed stays so, for `Instance` to
+    name.
+    """
     if not _is_list(rows):
         return rows
     return [
         list(map(_none_for_nan, row)) if _is_list(row) else row
-        for row in ([[each] for each in rows] if plain else rows)
+        for row in ([[each] for each in rows] if one_machine_each else rows)
     ]
 
 
 def _indexable(values: Any) -> Any:
+    """Any library's array as a NumPy array, with None for masked entries. Other values stay as they are."""
     if isinstance(values, np.ma.MaskedArray):
         # Keep NumPy's scalars: a float32 0.1 must stay 0.1, and tolist() would widen it.
         cells = np.fromiter(values.data.flat, dtype=object, count=values.size).reshape(values.shape)
@@ -148,6 +159,7 @@ def _indexable(values: Any) -> Any:
 
 
 def _spread(values: Any, count: int, place: str) -> Sequence[Any]:
+    """A list of `count` values, from as many or from one value for all."""
     values = _indexable(values)
     if isinstance(values, np.ndarray) and values.ndim == 0:
         values = values[()]

@@ -1,6 +1,7 @@
-"""The energy and the cost of a timetable in ticks, and the gaps in which a restart pays.
+"""The energy and the cost of a plan in ticks, and the gaps in which switching a machine off pays.
 
-A *meter* reads what a power of 1 has used or cost by some moment. It stands still during downtime.
+Both are counted in one way. The *cumulative price* is what a power of 1 has cost by some moment, and it stands
+still during downtime. For the energy every price is 1. The argument `measure` is "energy" or "cost".
 """
 
 from collections.abc import Sequence
@@ -12,64 +13,74 @@ from .ticks import Ticks
 
 
 class Service:
-    """All operations, machine by machine and in the order of service."""
+    """All operations of a plan as arrays, machine by machine and in the order in which each serves them."""
 
     def __init__(self, ticks: Ticks, modes: np.ndarray, moments: Sequence[np.ndarray]) -> None:
-        """`modes[job, stage]`, and `timings.Moments`."""
-        self.ticks, plant = ticks, ticks.plant
-        mode = (modes.astype(np.int64) + ticks.modes.offsets[:-1])[plant.visits]
-        times = np.array([each[plant.visits] for each in moments])
+        """`modes` count within their stages. They and each of the four `Moments` are `[jobs, stages]`."""
+        self.ticks = ticks
+        visits, past = ticks.plant.visits, ticks.plant.before
+        mode = (modes.astype(np.int64) + ticks.modes.offsets[:-1])[visits]
+        times = np.array([moment[visits] for moment in moments])
         order = np.lexsort((times[3], times[2], times[0], ticks.modes.machine[mode]))
-        self.places, self.mode = np.flatnonzero(plant.visits)[order], mode[order]
-        self.machine, (self.begin, self.start, self.end, leave) = (
-            ticks.modes.machine[self.mode],
-            times[:, order],
-        )
-        leads = np.diff(self.machine, prepend=-1) > 0
-        self.follows = ~leads | (plant.before.family[self.machine] >= 0)
-        self.last_end, self.last_leave = (
-            np.where(self.follows, np.where(leads, earlier[self.machine], np.roll(own, 1)), self.begin)
-            for earlier, own in ((plant.before.end, self.end), (plant.before.leave, leave))
-        )
+        # Each of the following has an entry for each operation, in that order.
+        self.flat_index = np.flatnonzero(visits)[order]  # into a `[jobs, stages]` array
+        self.mode = mode[order]
+        self.machine = ticks.modes.machine[self.mode]
+        self.begin, self.start, self.end, leave = times[:, order]  # `begin` is the start of the set-up
+        is_first = np.diff(self.machine, prepend=-1) > 0
+        # Whether the machine has served a job before, in this plan or in its past.
+        self.follows = ~is_first | (past.family[self.machine] >= 0)
+        previous_end = np.where(is_first, past.end[self.machine], np.roll(self.end, 1))
+        previous_leave = np.where(is_first, past.leave[self.machine], np.roll(leave, 1))
+        self.last_end = np.where(self.follows, previous_end, self.begin)
+        self.last_leave = np.where(self.follows, previous_leave, self.begin)
 
-    def best_restarts(self, bill: str) -> np.ndarray:
-        """`[job, stage]`."""
-        plant, found = self.ticks.plant, np.zeros(self.ticks.plant.visits.shape, bool)
+    def best_restarts(self, measure: str) -> np.ndarray:
+        """`[jobs, stages]`: whether switching off before an operation is allowed and lowers the measure."""
+        plant, restarts = self.ticks.plant, np.zeros(self.ticks.plant.visits.shape, bool)
         if plant.has_restarts:
-            gap, able = self.begin - self.last_leave, plant.least_gap[self.machine] != NO_RESTART
-            able &= self.follows & (gap >= plant.least_gap[self.machine]) & (self.end > self.last_leave)
-            found.flat[self.places] = able & (self._savings(bill) > 0)
-        return found
+            gap, allowed = self.begin - self.last_leave, plant.least_gap[self.machine] != NO_RESTART
+            allowed &= self.follows & (gap >= plant.least_gap[self.machine]) & (self.end > self.last_leave)
+            restarts.flat[self.flat_index] = allowed & (self._savings(measure) > 0)
+        return restarts
 
-    def total(self, bill: str, restarts: np.ndarray) -> int:
+    def total(self, measure: str, restarts: np.ndarray) -> int:
+        """The energy, or the cost without a demand charge, with these `restarts[jobs, stages]`."""
         ticks, machine = self.ticks, self.machine
-        spans = np.diff(self._read(bill, self.last_end, self.begin, self.start, self.end), axis=0)
-        working = ticks.work_power(self.places // ticks.plant.visits.shape[1], self.mode)
+        spans = np.diff(
+            self._cumulative_prices(measure, self.last_end, self.begin, self.start, self.end), axis=0
+        )
+        working = ticks.work_power(self.flat_index // ticks.plant.visits.shape[1], self.mode)
         powers = ticks.idle_power[machine], ticks.plant.setup_power[machine], working
-        saved = self._savings(bill)[restarts.flat[self.places]].sum() if restarts.any() else 0
+        saved = self._savings(measure)[restarts.flat[self.flat_index]].sum() if restarts.any() else 0
         return int((spans * powers).sum() - saved)
 
     def lengths(self) -> np.ndarray:
-        """`[2, operations]`, of set-ups and of processing. The meter of a power of 1 reads working time."""
-        return np.diff(self._read("energy", self.begin, self.start, self.end), axis=0)
+        """The working times `[2, operations]` of the set-ups and of the processing."""
+        return np.diff(self._cumulative_prices("energy", self.begin, self.start, self.end), axis=0)
 
     def setup_time(self) -> int:
         return int(self.lengths()[0].sum())
 
-    def _savings(self, bill: str) -> np.ndarray:
-        plant, (off, on) = self.ticks.plant, self._read(bill, self.last_leave, self.begin)
-        price = plant.rates.at(self.begin) if plant.rates and bill == "cost" else 1
+    def _savings(self, measure: str) -> np.ndarray:
+        """For each operation, what a restart before it would save. That may be negative."""
+        plant, (off, on) = self.ticks.plant, self._cumulative_prices(measure, self.last_leave, self.begin)
+        price = plant.rates.at(self.begin) if plant.rates and measure == "cost" else 1
         savings: np.ndarray = (on - off) * self.ticks.idle_power[self.machine] - plant.restart_energy[
             self.machine
         ] * price
         return savings
 
-    def _read(self, bill: str, *moments: np.ndarray) -> np.ndarray:
+    def _cumulative_prices(self, measure: str, *moments: np.ndarray) -> np.ndarray:
+        """`[moments, operations]`: the cumulative price on each operation's machine at its moments."""
         plant, times = self.ticks.plant, np.array(moments)
-        rates = plant.rates if bill == "cost" else None
-        readings = rates.up_to(times) if rates else times.copy()
+        rates = plant.rates if measure == "cost" else None
+        prices = rates.up_to(times) if rates else times.copy()
         for number, calendar in enumerate(plant.calendars):
             if len(calendar):
-                own = times[:, chosen := self.machine == number]
-                readings[:, chosen] = rates.metered(calendar, own) if rates else calendar.worked(own)
-        return readings
+                chosen = self.machine == number
+                on_machine = times[:, chosen]
+                prices[:, chosen] = (
+                    rates.metered(calendar, on_machine) if rates else calendar.worked(on_machine)
+                )
+        return prices

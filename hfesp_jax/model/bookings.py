@@ -1,4 +1,4 @@
-"""A crew or a tool while jobs are placed, in plain Python: the definition of what the decoders do with one."""
+"""The bookings of a crew or a tool while jobs are placed. This defines what the decoders do with a resource."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
@@ -9,13 +9,19 @@ from .resource_ticks import PLENTY, Supply
 
 
 class Bookings:
-    """What is left of a resource from each of its latest changes of use on. Nothing may begin before those.
+    """How much of one resource is left over time, as a step function with the steps `changes` and values
+    `left`.
 
-    Work is given on its machine's own clock. `pauses_for` is that machine's calendar, or one without downtime.
+    Only the latest changes may be remembered, and then nothing may begin before the first of those. Work is
+    given by its `begin` and `length` in the working time of the calendar `pauses_for`. That is the machine's
+    calendar if the machine pauses, and otherwise one without downtime.
     """
 
     def __init__(self, supply: Supply, forgets: bool = True) -> None:
-        """Unless it `forgets` all but the latest changes, as a decoder does, a booking can be taken back."""
+        """If it `forgets`, it keeps only the latest changes, as a decoder does.
+
+        Otherwise it keeps them all, so that a booking can be taken back.
+        """
         self.supply, self.capacity = supply, supply.capacity
         self.remembered = supply.remembered_changes if forgets else None
         self.starts, self.available = supply.starts.tolist(), supply.available.tolist()
@@ -27,7 +33,7 @@ class Bookings:
         return other
 
     def blocked_until(self, pauses_for: Calendar, begin: int, length: int, amount: int) -> int | None:
-        """A moment before which that work cannot begin, unless it fits as it is."""
+        """None if the work fits as it is. Otherwise a moment before which the resource is short for it."""
         for first, last, available in self._pieces(pauses_for, begin, length):
             if first < self.changes[0]:
                 return self.changes[0]
@@ -46,16 +52,20 @@ class Bookings:
                 self.left[change] = min(self.left[change], available) - amount
 
     def _note_change(self, moment: int) -> None:
-        place = bisect_right(self.changes, moment)
-        if not place or (self.remembered is None and self.changes[place - 1] == moment):
+        """Adds a step at that moment, with the value that holds there already."""
+        index = bisect_right(self.changes, moment)
+        if not index or (self.remembered is None and self.changes[index - 1] == moment):
             return
-        self.changes.insert(place, moment)
-        self.left.insert(place, self.left[place - 1])
+        self.changes.insert(index, moment)
+        self.left.insert(index, self.left[index - 1])
         if self.remembered is not None:
             del self.changes[: -self.remembered], self.left[: -self.remembered]
 
     def _pieces(self, pauses_for: Calendar, begin: int, length: int) -> Iterator[tuple[int, int, int]]:
-        """That work in stretches in which the machine is up and the supply is level, each with that supply."""
+        """Splits work into stretches in which the machine is up and the supply is constant.
+
+        Each comes as its first moment, its end and that supply.
+        """
         while length:
             first, last = pauses_for.stretch_from(begin, length)
             step = bisect_right(self.starts, first)

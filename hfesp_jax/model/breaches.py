@@ -1,8 +1,8 @@
-"""How far a decoder's timetable is from keeping the rules that a decoder cannot always keep.
+"""The breach of a decoder's plan: how far it is from keeping the hard rules that a decoder cannot always keep.
 
-The *breach* is a sum of ticks: of time by which an order or a limit on a wait is missed, of time for which a
-resource is too small, and of energy above the power limit. The plant engine counts the same, and searches
-lower it to 0 before anything else.
+It is a sum of ticks: of the time by which a latest end, a pin, a precedence or a limit on a wait is missed, of
+the time for which a resource is too small, and of the energy above the power limit. The plant engine counts the
+same, and searches lower it to 0 before anything else.
 """
 
 import numpy as np
@@ -16,7 +16,7 @@ from .ticks import Ticks
 
 
 def breach_in(instance: Instance, table: OperationTable, service: Service, readings: Readings | None) -> int:
-    """Of a table that has every operation of the instance, job by job. A power limit needs its `readings`."""
+    """The breach of a table that has every operation, job by job. Under a power limit it needs `readings`."""
     ticks = ticks_of(instance)
     plant, lengths = ticks.plant, service.lengths()
     breach = _missed_times(ticks, table)
@@ -32,6 +32,7 @@ def breach_in(instance: Instance, table: OperationTable, service: Service, readi
 
 
 def _missed_times(ticks: Ticks, table: OperationTable) -> int:
+    """The ticks by which latest ends, precedence, pinned starts and limits on waits are missed, in all."""
     plant, orders, (setup_start, start, end, _) = ticks.plant, ticks.plant.orders, table.times
     job, stage = np.nonzero(plant.visits)
     arrival = np.where(np.array(plant.needs_job)[stage], setup_start, start)
@@ -40,11 +41,11 @@ def _missed_times(ticks: Ticks, table: OperationTable) -> int:
     later, earlier = orders.precedence.T
     pinned = orders.pinned_start[plant.visits]
     waits = arrival[1:] - end[:-1] - np.diff(ticks.clock_shift[stage])
-    longest_waits = np.array([np.iinfo(np.int64).max // 2 if x is None else x for x in plant.max_wait])
+    longest_waits = np.array([np.iinfo(np.int64).max // 2 if wait is None else wait for wait in plant.max_wait])
     misses = (
         (last_end - orders.latest_end)[orders.latest_end != NOT_GIVEN],
         last_end[earlier] - first_arrival[later],
         np.abs(start - pinned)[pinned != NOT_GIVEN],
         (waits - longest_waits[stage[:-1]])[goes_on],
     )
-    return sum(sum(each[each > 0].tolist()) for each in misses)
+    return sum(sum(miss[miss > 0].tolist()) for miss in misses)

@@ -24,7 +24,7 @@ _MOST_ORDERS = 40  # that a summary lists
 
 
 class Counts(NamedTuple):
-    """Of operations."""
+    """How many of a new plan's operations stand in each relation to the earlier plan."""
 
     moved: int  # the measure `changes`
     to_another_machine: int  # of those
@@ -42,7 +42,9 @@ class Moves:
 
     @cached_property
     def _old(self) -> tuple[OperationTable, np.ndarray]:
-        """The earlier plan; and by job and stage, an index into it or -1. Vanished stages share a column."""
+        """The earlier plan's table, and by job and stage an index into it or -1. Vanished stages share a
+        column.
+        """
         operations = list({operation[:2]: operation for operation in self.earlier.operations}.values())
         table = table_from_operations(self.instance, operations)
         indices = np.full((len(table.job_names), len(self.instance.stages) + 1), -1)
@@ -141,6 +143,7 @@ def _order_lines(plan: Schedule, earlier: Earlier) -> list[str]:
 
 
 def _offer_lines(plans: Sequence[Schedule], chosen: Schedule, objectives: Sequence[str]) -> Iterator[str]:
+    """A line for each plan that is better than the chosen one in some measure, with its number of changes."""
     display, measures = Display(chosen.instance), [name for name in objectives if name != CHANGES]
 
     def gains(plan: Schedule) -> list[str]:

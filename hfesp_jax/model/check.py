@@ -1,4 +1,8 @@
-"""The feasibility check. It reads the rules off the instance and shares no arithmetic with a decoder."""
+"""The feasibility check. It reads the rules off the instance and shares no arithmetic with a decoder.
+
+It works in exact fractions, and takes any operations, however wrong. The rules of single jobs, machines and
+buffers are here; those that span jobs or stages are `order_faults`, `resource_faults` and `power_faults`.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -26,13 +30,13 @@ from .result import Result, point_of
 from .schedule import Operation, Schedule, earlier_of, stated_measures
 from .setup_order import in_turn
 from .speeds import speed_number, speeds_of
-from .usage import Stay, arrival, occupancy, transport
+from .usage import BufferInterval, arrival, occupancy, transport
 
 _MOST_NAMED = 6  # jobs in a buffer that is too full
 
 
 def check(subject: Schedule | Result) -> list[str]:
-    """Every violation of the rules in a timetable, or in a result and its front. Empty if there is none.
+    """Every violation of the rules in a plan, or in a result and its front. The list is empty if there is none.
 
     In a plan from `replan`, what had begun by then is fact, and breaks no rule.
     """
@@ -46,7 +50,7 @@ def check(subject: Schedule | Result) -> list[str]:
         for number, schedule in enumerate(subject.schedules, 1)
         for fault in check(schedule)
     ]
-    points = [tuple(map(as_fraction, point_of(each, subject.objectives))) for each in subject.schedules]
+    points = [tuple(map(as_fraction, point_of(plan, subject.objectives))) for plan in subject.schedules]
     # A repair comes first because it is the least upheaval, whether or not another plan has better measures.
     first_number = 2 if subject.earlier and subject.earlier.is_fact else 1
     points = points[first_number - 1 :]
@@ -54,8 +58,8 @@ def check(subject: Schedule | Result) -> list[str]:
     if len(subject.objectives) > 2:
         front = set(non_dominated(points))
         faults += [f"plan {n}: dominated" for n, point in enumerate(points, first_number) if point not in front]
-    for number, (a, b) in enumerate(pairwise(points), first_number):
-        if not (a < b and any(map(gt, a, b))):
+    for number, (point_before, point_after) in enumerate(pairwise(points), first_number):
+        if not (point_before < point_after and any(map(gt, point_before, point_after))):
             order = in_words(subject.objectives[0])
             faults.append(f"plans {number} and {number + 1}: repeated, dominated or out of {order} order")
     # A single plan may be the nearest to limits that no plan was found to keep.
@@ -71,7 +75,7 @@ class Judgement(NamedTuple):
 
 
 def judged(schedule: Schedule, now: Number | None) -> Judgement:
-    """The timetable's faults, with those apart that lie in what has begun before `now`."""
+    """A plan's faults. Those that lie in what has begun before `now` are listed apart, since they are facts."""
     faults = list(_Check(schedule.instance, now).faults(schedule))
     return Judgement(
         [fault.text for fault in faults if not fault.is_past], [fault.text for fault in faults if fault.is_past]
@@ -79,18 +83,24 @@ def judged(schedule: Schedule, now: Number | None) -> Judgement:
 
 
 class _Check:
-    """Of one timetable."""
+    """The check of one plan.
+
+    It goes through the jobs' routes first, and on the way fills the machines' `queues` and the buffers'
+    `intervals`, which it checks next.
+    """
 
     def __init__(self, instance: Instance, now: Number | None) -> None:
         self.instance, self.display, self.now = instance, Display(instance), now
         self.downtime = [
-            [Downtime(each, instance.units) for each in stage.machines] for stage in instance.stages
+            [Downtime(machine, instance.units) for machine in stage.machines] for stage in instance.stages
         ]
-        self.numbers = [{each.name: n for n, each in enumerate(stage.machines)} for stage in instance.stages]
+        self.numbers = [
+            {machine.name: n for n, machine in enumerate(stage.machines)} for stage in instance.stages
+        ]
         self.families = {job.name: family_of(job) for job in instance.jobs}
         self.queues: dict[tuple[int, str], list[Operation]] = defaultdict(list)
-        self.displaced: set[tuple[object, ...]] = set()  # the operations behind which another has begun
-        self.stays: dict[int, list[Stay]] = defaultdict(list)
+        self.displaced: set[tuple[object, ...]] = set()  # by job and stage: behind these, another has begun
+        self.intervals: dict[int, list[BufferInterval]] = defaultdict(list)
 
     def faults(self, schedule: Schedule) -> Iterator[Fault]:
         instance, visits = self.instance, defaultdict(list)
@@ -111,17 +121,16 @@ class _Check:
 
         for index, stage in enumerate(instance.stages):
             for machine, downtime in zip(stage.machines, self.downtime[index], strict=True):
-                queue, place = (
-                    self.queues[index, machine.name],
-                    f"stage {quote(stage.name)}, machine {quote(machine.name)}",
-                )
-                for visit, text in (
+                queue = self.queues[index, machine.name]
+                place = f"stage {quote(stage.name)}, machine {quote(machine.name)}"
+                faults = [
                     *self._queue_faults(stage, machine, downtime, queue),
                     *_restart_faults(machine, queue),
-                ):
+                ]
+                for visit, text in faults:
                     yield Fault(f"{place}: {text}", has_begun(visit, self.now))
             if isinstance(stage.buffer, int):
-                yield from self._buffer_faults(stage.name, stage.buffer, self.stays[index])
+                yield from self._buffer_faults(stage.name, stage.buffer, self.intervals[index])
         for faults_of in order_faults, resource_faults, power_faults:
             yield from faults_of(instance, schedule.operations, self._at, self.now)
         yield from map(Fault, _measure_faults(schedule))
@@ -130,16 +139,18 @@ class _Check:
         return self.now is not None and as_fraction(moment) < as_fraction(self.now)
 
     def _route_faults(self, job: Job, route: list[list[Operation]]) -> Iterator[tuple[int, Fault]]:
+        """The faults of one job, each with its stage's number. `route` has its operations at each stage."""
         visited = [index for index, times in enumerate(job.times) if times is not None]
         onward = dict(pairwise(visited))
-        for index, found in enumerate(route):
+        for index, visits in enumerate(route):
             if job.times[index] is None:
-                if found:
+                if visits:
                     yield index, Fault("has an operation, but the job skips this stage")
-            elif len(found) != 1:
-                yield index, Fault(f"has {len(found)} operations, not 1")
+            elif len(visits) != 1:
+                yield index, Fault(f"has {len(visits)} operations, not 1")
             else:
-                self.queues[index, found[0].machine].append(visit := found[0])
+                visit = visits[0]
+                self.queues[index, visit.machine].append(visit)
                 texts = list(self._visit_faults(job, index, visit))
                 arrives = arrival(self.instance, index, visit)
                 if index == visited[0] and arrives < as_fraction(job.release_time):
@@ -154,6 +165,7 @@ class _Check:
                 yield from ((index, fault) for fault in faults)
 
     def _visit_faults(self, job: Job, index: int, visit: Operation) -> Iterator[str]:
+        """The faults of an operation on its own: in its machine, its speed, its length, or in downtime."""
         if (number := self.numbers[index].get(visit.machine)) is None:
             yield f"the stage has no machine {quote(visit.machine)}"
             return
@@ -167,7 +179,9 @@ class _Check:
             yield f"machine {quote(visit.machine)} has no speed {quote(visit.speed)}"
         elif length != (needed := as_fraction(time) * as_fraction(speed.time_factor)):
             verb = "lasts" if length == end - start else "has a working time of"
-            where = quote(visit.machine) + f" at speed {quote(speed.name)}" * bool(speed.name)
+            where = quote(visit.machine)
+            if speed.name:
+                where += f" at speed {quote(speed.name)}"
             yield f"{verb} {_show(length)}, but its processing time on {where} is {_show(needed)}"
         if (tariff := self.instance.tariff) and tariff.until is not None and end > as_fraction(tariff.until):
             yield f"ends at {self._at(end)}, after the tariff's prices end at {self._at(tariff.until)}"
@@ -185,6 +199,7 @@ class _Check:
             )
 
     def _link_faults(self, index: int, visit: Operation, onward: int, after: Operation) -> Iterator[Fault]:
+        """The faults between a job's operation at stage `index` and its next, `after`, at stage `onward`."""
         stage, end, leave = self.instance.stages[index], as_fraction(visit.end), as_fraction(visit.leave)
         arrives, trip = arrival(self.instance, onward, after), transport(self.instance, index, onward)
         departure, has_arrived = max(arrives - trip, end), self._is_past(arrives)
@@ -207,17 +222,20 @@ class _Check:
         elif leave > departure:
             texts = self._leaving_faults(visit, departure, "it departs for the next stage at")
         else:
-            self.stays[index].append(Stay(visit.job, leave, departure))
+            self.intervals[index].append(BufferInterval(visit.job, leave, departure))
+        # A wrong leave is past if it has happened, or if the next operation on the machine has begun.
         has_made_way = self._is_past(leave) or (has_begun(visit, self.now) and visit[:2] in self.displaced)
         yield from (Fault(text, has_made_way) for text in texts)
 
     def _leaving_faults(self, visit: Operation, moment: Exact, rule: str) -> Iterator[str]:
+        """A fault unless the job leaves its machine at that moment, for which `rule` gives the reason."""
         if as_fraction(visit.leave) != moment:
             yield f"leaves at {self._at(visit.leave)}, but {rule} {self._at(moment)}"
 
     def _queue_faults(
         self, stage: Stage, machine: Machine, downtime: Downtime, queue: list[Operation]
     ) -> Iterator[tuple[Operation, str]]:
+        """The overlaps on one machine, and its set-ups of the wrong length."""
         between, initial = tables_of(stage, machine)
 
         def needed(before: Operation | None, visit: Operation) -> Exact:
@@ -231,49 +249,52 @@ class _Check:
         if between or initial:
             queue = in_turn(queue, lambda before, visit: needed(before, visit) == taken(visit))
         else:
-            queue = sorted(queue, key=lambda visit: (as_fraction(visit.setup_start), _until(visit)))
+            queue = sorted(queue, key=lambda visit: (as_fraction(visit.setup_start), _held_until(visit)))
         holder = None
         for before, visit in zip([None, *queue], queue, strict=False):
-            if holder and as_fraction(visit.setup_start) < _until(holder):
+            if holder and as_fraction(visit.setup_start) < _held_until(holder):
                 verb = "starts" if visit.setup_start == visit.start else "starts its set-up"
-                yield (
-                    visit,
-                    (
-                        f"overlap, job {quote(visit.job)} {verb} at {self._at(visit.setup_start)} "
-                        f"while {quote(holder.job)} holds it until {self._at(_until(holder))}"
-                    ),
+                text = (
+                    f"overlap, job {quote(visit.job)} {verb} at {self._at(visit.setup_start)} "
+                    f"while {quote(holder.job)} holds it until {self._at(_held_until(holder))}"
                 )
-            if needed(before, visit) != taken(visit) >= 0:
+                yield visit, text
+            # A set-up that starts after its operation is reported elsewhere.
+            if taken(visit) >= 0 and taken(visit) != needed(before, visit):
                 cause = "as the first job" if before is None else f"after {quote(before.job)}"
-                yield (
-                    visit,
-                    (
-                        f"the set-up for job {quote(visit.job)} lasts {_show(taken(visit))}, "
-                        f"but {cause} it takes {_show(needed(before, visit))}"
-                    ),
+                text = (
+                    f"the set-up for job {quote(visit.job)} lasts {_show(taken(visit))}, "
+                    f"but {cause} it takes {_show(needed(before, visit))}"
                 )
-            if not holder or _until(visit) > _until(holder):
+                yield visit, text
+            if not holder or _held_until(visit) > _held_until(holder):
                 holder = visit
 
-    def _buffer_faults(self, stage: str, places: int, stays: list[Stay]) -> Iterator[Fault]:
-        for (_, before), (moment, taken) in pairwise([(0, 0), *occupancy(stays)]):
-            if taken > max(places, before):
-                jobs = [quote(stay.job) for stay in stays if stay.enters <= moment < stay.departs]
-                named = ", ".join(jobs[:_MOST_NAMED]) + ", ..." * (taken > _MOST_NAMED)
-                entering = {(stay.job, stage) for stay in stays if stay.enters == moment}
+    def _buffer_faults(self, stage: str, slots: int, intervals: list[BufferInterval]) -> Iterator[Fault]:
+        """A fault for each moment at which a buffer comes to hold more jobs than it has slots."""
+        for (_, before), (moment, taken) in pairwise([(0, 0), *occupancy(intervals)]):
+            if taken > max(slots, before):
+                jobs = [
+                    quote(interval.job)
+                    for interval in intervals
+                    if interval.enters <= moment < interval.departs
+                ]
+                named = ", ".join(jobs[:_MOST_NAMED]) + (", ..." if taken > _MOST_NAMED else "")
+                entering = {(interval.job, stage) for interval in intervals if interval.enters == moment}
                 yield Fault(
                     f"stage {quote(stage)}: at {self._at(moment)} its buffer holds {taken} jobs ({named}), "
-                    f"but has room for {places}",
+                    f"but has room for {slots}",
                     self._is_past(moment) or entering <= self.displaced,
                 )
 
     def _at(self, value: Number | Exact) -> str:
-        """On the clock, if there is one, as in the timetable that people edit."""
+        """A moment for a message. It is on the clock if there is one, as in the timetable that people edit."""
         moment = self.display.moment(value)
         return clock_text(moment) if isinstance(moment, datetime) else _show(value)
 
 
 def _measure_faults(schedule: Schedule) -> Iterator[str]:
+    """A fault for each measure that the plan states, and that its operations do not give."""
     instance, stated_ones = schedule.instance, stated_measures(schedule)
     actual = measures_of(instance, schedule.operations)
     if "peak_power" in stated_ones:
@@ -298,14 +319,15 @@ def _restart_faults(machine: Machine, queue: list[Operation]) -> Iterator[tuple[
             yield visit, f"{restart}, but the machine has no restart_energy and so cannot be switched off"
         elif before is None:
             yield visit, f"{restart}, but is the machine's first job"
-        elif 0 <= (gap := as_fraction(visit.setup_start) - _until(before)) < as_fraction(machine.restart_time):
-            yield (
-                visit,
-                f"{restart} after a gap of {_show(gap)}, but restart_time is {as_text(machine.restart_time)}",
-            )
+        else:
+            gap = as_fraction(visit.setup_start) - _held_until(before)
+            if 0 <= gap < as_fraction(machine.restart_time):
+                least = as_text(machine.restart_time)
+                yield visit, f"{restart} after a gap of {_show(gap)}, but restart_time is {least}"
 
 
-def _until(visit: Operation) -> Exact:
+def _held_until(visit: Operation) -> Exact:
+    """When the operation stops holding its machine, even if its `leave` is wrong."""
     return max(as_fraction(visit.end), as_fraction(visit.leave))
 
 

@@ -1,4 +1,6 @@
-"""The part of the feasibility check that spans jobs or stages: orders, resources and the power limit."""
+"""The part of the feasibility check that spans jobs or stages: jobs' own rules, resources and the
+power limit.
+"""
 
 from bisect import bisect_right
 from collections import defaultdict
@@ -23,17 +25,18 @@ from .usage import arrival
 
 _MOST_NAMED = 6  # jobs that hold a resource
 
-MomentText = Callable[[Exact], str]
+MomentText = Callable[[Exact], str]  # words a moment for a message, on the clock if there is one
 
 
 class Fault(NamedTuple):
     text: str
-    is_past: bool = False  # it lies in what had begun before `now`, where the past is taken as fact
+    is_past: bool = False  # whether it lies in what had begun before `now`, and so is a fact and no violation
 
 
 def order_faults(
     instance: Instance, operations: Sequence[Operation], at: MomentText, now: Number | None
 ) -> Iterator[Fault]:
+    """The faults against latest ends, precedence and pins."""
     jobs = [job for job in instance.jobs if job.latest_end is not None or job.after or job.pins]
     ends, visits = (last_ends(operations), {visit[:2]: visit for visit in operations}) if jobs else ({}, {})
     still_open = {visit.job for visit in visits.values() if not has_begun(visit, now)}
@@ -53,13 +56,13 @@ def order_faults(
             if not (visit := visits.get((job.name, stage.name))):
                 continue
             machine, start = pinned_machine(job, stage), pinned_start(job, stage)
-            own_place, is_past = f"{place}, stage {quote(stage.name)}", has_begun(visit, now)
+            at_stage, is_past = f"{place}, stage {quote(stage.name)}", has_begun(visit, now)
             if machine not in (None, visit.machine):
-                text = f"{own_place}: is on machine {quote(visit.machine)}, but is pinned to {quote(machine)}"
+                text = f"{at_stage}: is on machine {quote(visit.machine)}, but is pinned to {quote(machine)}"
                 yield Fault(text, is_past)
             if start is not None and (actual := as_fraction(visit.start)) != as_fraction(start):
                 yield Fault(
-                    f"{own_place}: starts at {at(actual)}, but is pinned to {at(as_fraction(start))}", is_past
+                    f"{at_stage}: starts at {at(actual)}, but is pinned to {at(as_fraction(start))}", is_past
                 )
 
 
@@ -74,7 +77,9 @@ class Holding(NamedTuple):
 
 
 def holdings(instance: Instance, resource: Resource, operations: Sequence[Operation]) -> Iterator[Holding]:
-    """An operation lets go of a resource while its machine is down."""
+    """The stretches in which the operations hold that resource. They let go of it while their
+    machine is down.
+    """
     queues = by_machine(operations)
     for stage in instance.stages:
         for machine in stage.machines:
@@ -91,16 +96,16 @@ def holdings(instance: Instance, resource: Resource, operations: Sequence[Operat
 def resource_faults(
     instance: Instance, operations: Sequence[Operation], at: MomentText, now: Number | None
 ) -> Iterator[Fault]:
-    """One for each moment at which a resource comes to be short, or shorter."""
+    """A fault for each moment at which a resource comes to be short, or shorter than it was."""
     for resource in instance.resources:
         if not (held := list(holdings(instance, resource, operations))):
             continue
-        first, last = min(each.begin for each in held), max(each.end for each in held)
+        first, last = min(holding.begin for holding in held), max(holding.end for holding in held)
         moments, amounts = zip(*availability(resource, instance.units, first, last), strict=True)
         changes: dict[Exact, Exact] = defaultdict(int, dict.fromkeys(moments, 0))
-        for each in held:
-            changes[each.begin] += each.amount
-            changes[each.end] -= each.amount
+        for holding in held:
+            changes[holding.begin] += holding.amount
+            changes[holding.end] -= holding.amount
         in_use: Exact = 0
         shortage: Exact = 0
         shortage_is_a_violation = True
@@ -108,10 +113,10 @@ def resource_faults(
             in_use, available = in_use + changes[moment], amounts[bisect_right(moments, moment) - 1]
             # Where the past has left a shortage, an operation that joins it has no excuse.
             if in_use - available > (max(shortage, 0) if shortage_is_a_violation else 0):
-                holders = [each.operation for each in held if each.begin <= moment < each.end]
+                holders = [holding.operation for holding in held if holding.begin <= moment < holding.end]
                 is_past = all(has_begun(holder, now) for holder in holders)
                 jobs = [quote(holder.job) for holder in holders]
-                named = ", ".join(jobs[:_MOST_NAMED]) + ", ..." * (len(jobs) > _MOST_NAMED)
+                named = ", ".join(jobs[:_MOST_NAMED]) + (", ..." if len(jobs) > _MOST_NAMED else "")
                 if not is_past or in_use - available > shortage:
                     yield Fault(
                         f"resource {quote(resource.name)}: at {at(moment)}, jobs need "
@@ -126,7 +131,10 @@ def resource_faults(
 def power_faults(
     instance: Instance, operations: Sequence[Operation], at: MomentText, now: Number | None
 ) -> Iterator[Fault]:
-    """The highest interval above the limit. Where no open operation does more than idle, it is past."""
+    """A fault for the highest interval above the power limit: one in the past, and one in the rest of the plan.
+
+    An interval that has begun is past unless an operation that has not begun draws more than idle power in it.
+    """
     if not instance.grid or instance.grid.max_power is None:
         return
     limit, display = as_fraction(instance.grid.max_power), Display(instance)
@@ -141,7 +149,8 @@ def power_faults(
         return not any(first < interval.ends and interval.begins < last for first, last in busy)
 
     for in_the_past in False, True:
-        if peak := max((x for x in above if is_past(x) == in_the_past), key=lambda x: x.power, default=None):
+        intervals = [interval for interval in above if is_past(interval) == in_the_past]
+        if peak := max(intervals, key=lambda interval: interval.power, default=None):
             most = " ".join(filter(None, (as_text(instance.grid.max_power), display.unit_of("peak_power"))))
             yield Fault(
                 f"grid: from {at(max(peak.begins, Fraction(0)))} to {at(peak.ends)} the plant draws "

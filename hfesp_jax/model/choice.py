@@ -25,16 +25,17 @@ def require_choice(goal: Goal, objectives: Sequence[str] = ()) -> None:
 
 
 def goal_under_limits(objectives: Sequence[str], limited: Collection[str]) -> str:
-    """The objective to choose by, where the user names none: "on time, then cheapest".
+    """The objective to choose a plan by where the user names none, as in "on time, then cheapest".
 
-    That is the second, since the limits say how good is good enough otherwise. But with no limits, or only one
-    on the second objective itself, it is the first.
+    That is the second objective, since the limits say how good is good enough otherwise. But with no limits, or
+    only one on the second objective itself, it is the first.
     """
     first, second, *_ = objectives
     return second if any(name != second for name in limited) else first
 
 
 def choose(front: Sequence[Schedule], goal: Goal, deadline: object, objectives: Sequence[str]) -> Schedule:
+    """The plan of that number, or the best for that goal among those that end by the deadline."""
     require_choice(goal, objectives)
     if goal is not None and not isinstance(goal, str):
         if deadline is not None:
@@ -54,18 +55,18 @@ def choose(front: Sequence[Schedule], goal: Goal, deadline: object, objectives: 
 
 
 def _least(measure: str, front: Sequence[Schedule]) -> Schedule:
-    return min(front, key=lambda each: as_fraction(value_of(each, measure)))
+    return min(front, key=lambda plan: as_fraction(value_of(plan, measure)))
 
 
 def _ending_by(deadline: object, front: Sequence[Schedule]) -> list[Schedule]:
     latest = _deadline_as_time(deadline, Display(front[0].instance))
-    if in_time := [each for each in front if as_fraction(each.makespan) <= as_fraction(latest)]:
+    if in_time := [plan for plan in front if as_fraction(plan.makespan) <= as_fraction(latest)]:
         return in_time
     raise InputError(missed_limits_text(_least("makespan", front), {"makespan": latest}))
 
 
 def _deadline_as_time(deadline: object, display: Display) -> Number:
-    """A date with no time of day is the end of that day, as a due date is."""
+    """A deadline in the instance's own time. A date with no time of day is the end of that day."""
     if isinstance(deadline, str):
         try:
             has_no_time = len(deadline) <= len("2027-01-08")
@@ -78,7 +79,8 @@ def _deadline_as_time(deadline: object, display: Display) -> Number:
         return exact(deadline, "deadline")
     if isinstance(deadline, datetime):
         return display.time_of(deadline, "deadline", str(deadline))
-    moment = datetime.combine(deadline, time()) + timedelta(days=deadline < date.max)
+    next_day = deadline + timedelta(days=1) if deadline < date.max else deadline
+    moment = datetime.combine(next_day, time())
     return display.time_of(moment, "deadline", str(deadline))
 
 
@@ -89,7 +91,7 @@ def _knee(front: Sequence[Schedule], objectives: Sequence[str]) -> Schedule:
     """
     shares = []
     for name in objectives:
-        values = [as_fraction(value_of(each, name)) for each in front]
+        values = [as_fraction(value_of(plan, name)) for plan in front]
         extent = max(values) - min(values) or 1
         shares.append([Fraction(value, extent) for value in values])
     levels = list(map(sum, zip(*shares, strict=True)))

@@ -1,7 +1,11 @@
-"""Checks on users' chromosomes: `order[..., row]` and `machines[..., row, stage]`."""
+"""Chromosomes: checks on those of users, random ones, and those that random keys stand for.
+
+A chromosome is `order[..., position]`, the job at each position, and `machines[..., position, stage]`, that
+job's modes counted within each stage.
+"""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -9,18 +13,21 @@ from ..errors import InputError, quote
 from .instance import Instance, ticks_of
 from .ticks import INELIGIBLE, Ticks
 
+if TYPE_CHECKING:
+    from jax import Array
+
 DECODINGS = ("first-come", "row-order")
 
 
 class _Usual(str):
-    """A decoding that nobody asked for by name."""
+    """The default decoding, which compares equal to its name but can be told from one that a user has named."""
 
 
 USUAL_DECODING = _Usual("first-come")
 
 
 def decoding_for(needs_row_order: bool, decoding: str) -> str:
-    """The usual one gives way where first come, first served cannot keep the rules."""
+    """The decoding to use. The default gives way to row order where first come, first served cannot serve."""
     require_decoding(decoding)
     if needs_row_order and decoding == "first-come" and not isinstance(decoding, _Usual):
         raise InputError(
@@ -36,7 +43,7 @@ def require_decoding(decoding: str) -> None:
 
 
 def as_integers(values: Any, name: str) -> Any:
-    """An integer array; one that is on a device already stays there."""
+    """A user's values as an integer array. One that is on a device already stays there."""
     if not hasattr(values, "dtype"):
         try:
             values = np.asarray(values)
@@ -47,7 +54,9 @@ def as_integers(values: Any, name: str) -> Any:
     return values
 
 
-def require_shapes(jobs: int, stages: int, order: Any, machines: Any, axes: int | None) -> None:
+def require_shapes(
+    jobs: int, stages: int, order: "np.ndarray | Array", machines: "np.ndarray | Array", axes: int | None
+) -> None:
     """`axes` is the number of leading axes: 0 for one chromosome, 1 for a population, None for any."""
     lead = "" if axes == 0 else "population, "
     if order.shape[-1:] != (jobs,) or axes not in (None, order.ndim - 1):
@@ -57,36 +66,38 @@ def require_shapes(jobs: int, stages: int, order: Any, machines: Any, axes: int 
 
 
 def require_valid(instance: Instance, order: np.ndarray, machines: np.ndarray, index: str = "") -> None:
-    """Name the first fault of one chromosome. `index` is its place in a population, as in "[7]"."""
+    """Raises an error that names a chromosome's first fault. `index` is its place in a population, as "[7]"."""
     jobs = len(instance.jobs)
-    rows: dict[int, int] = {}
-    for row, job in enumerate(order.tolist()):
+    position_of: dict[int, int] = {}
+    for position, job in enumerate(order.tolist()):
         if not 0 <= job < jobs:
-            raise InputError(f"order{index}[{row}]: job {job} is out of range 0..{jobs - 1}")
-        if rows.setdefault(job, row) != row:
-            raise InputError(f"order{index}[{row}]: not a permutation, job {job} is in row {rows[job]} too")
+            raise InputError(f"order{index}[{position}]: job {job} is out of range 0..{jobs - 1}")
+        if position_of.setdefault(job, position) != position:
+            raise InputError(
+                f"order{index}[{position}]: not a permutation, job {job} is in row {position_of[job]} too"
+            )
     modes = ticks_of(instance).modes
-    for row, stage in np.argwhere((machines < 0) | (machines >= np.array(modes.counts)))[:1]:
+    for position, stage in np.argwhere((machines < 0) | (machines >= np.array(modes.counts)))[:1]:
         raise InputError(
-            f"machines{index}[{row}][{stage}]: machine {machines[row, stage]} is out of range "
+            f"machines{index}[{position}][{stage}]: machine {machines[position, stage]} is out of range "
             f"0..{modes.counts[stage] - 1} for stage {quote(instance.stages[stage].name)}"
         )
     times = modes.times[order[:, None], machines.astype(np.int64) + modes.offsets[:-1]]
-    for row, stage in np.argwhere(times == INELIGIBLE)[:1]:
-        speed, number = divmod(int(machines[row, stage]), instance.machine_counts[stage])
+    for position, stage in np.argwhere(times == INELIGIBLE)[:1]:
+        speed, number = divmod(int(machines[position, stage]), instance.machine_counts[stage])
         machine = instance.stages[stage].machines[number]
         if speed >= max(len(machine.speeds), 1):
             raise InputError(
-                f"machines{index}[{row}][{stage}]: machine {quote(machine.name)} has no speed {speed}"
+                f"machines{index}[{position}][{stage}]: machine {quote(machine.name)} has no speed {speed}"
             )
         raise InputError(
-            f"machines{index}[{row}][{stage}]: machine {quote(machine.name)} is not eligible "
-            f"for job {quote(instance.jobs[order[row]].name)}"
+            f"machines{index}[{position}][{stage}]: machine {quote(machine.name)} is not eligible "
+            f"for job {quote(instance.jobs[order[position]].name)}"
         )
 
 
 def from_keys(instance: Instance, keys: Any) -> tuple[Any, Any]:
-    """Chromosomes from `keys[..., jobs × (1 + stages)]`, which are NumPy's or JAX's."""
+    """The orders and machines that random keys `[..., jobs × (1 + stages)]` stand for, in NumPy or in JAX."""
     ticks = ticks_of(instance)
     keys = as_keys(keys, *ticks.plant.visits.shape)
     for place in np.argwhere(np.isnan(keys))[:1] if isinstance(keys, np.ndarray) else ():
@@ -95,7 +106,7 @@ def from_keys(instance: Instance, keys: Any) -> tuple[Any, Any]:
 
 
 def as_keys(keys: Any, jobs: int, stages: int) -> Any:
-    """A float array; one that is on a device already stays there."""
+    """A user's random keys as a float array. One that is on a device already stays there."""
     if not hasattr(keys, "__array_namespace__"):
         try:
             keys = np.asarray(keys, float)
@@ -109,11 +120,14 @@ def as_keys(keys: Any, jobs: int, stages: int) -> Any:
     return keys
 
 
-def chosen_by_keys(keys: Any, choices: Any, counts: Any, offsets: Sequence[int]) -> tuple[Any, Any]:
-    """`choices` and `counts` are those of `eligible_machines`, and `offsets` each stage's first mode.
+def chosen_by_keys(
+    keys: Any, choices: "np.ndarray | Array", counts: "np.ndarray | Array", offsets: Sequence[int]
+) -> tuple[Any, Any]:
+    """The orders and machines that checked random keys stand for.
 
-    The first key of each job sorts the rows. The others, job by job, choose evenly among eligible machines.
-    Keys with a NaN give an order that is out of range.
+    The first `jobs` keys sort the jobs. The others, job by job, choose evenly among the eligible modes. Keys
+    with a NaN give an order that is out of range. `choices` and `counts` come from `eligible_machines`, and
+    `offsets` has each stage's first mode.
     """
     arrays, (jobs, stages) = keys.__array_namespace__(), counts.shape
     order = arrays.argsort(keys[..., :jobs], axis=-1, stable=True).astype(np.int32)
@@ -127,14 +141,17 @@ def chosen_by_keys(keys: Any, choices: Any, counts: Any, offsets: Sequence[int])
 
 
 def eligible_machines(ticks: Ticks) -> tuple[np.ndarray, np.ndarray]:
-    """`[jobs, modes]`, each stage's eligible ones first, numbered within it; and their counts."""
+    """For each job, its eligible modes and how many it has at each stage.
+
+    The first array is `[jobs, modes]`. In each stage's columns the eligible modes come first, numbered within
+    the stage. The second is `[jobs, stages]`.
+    """
     stages = np.split(ticks.modes.times == INELIGIBLE, ticks.modes.offsets[1:-1], axis=1)
     for barred, visits in zip(stages, ticks.plant.visits.T, strict=True):
         barred[~visits, 1:] = True  # any would do for a skipped stage, but a search need not try them
     choices = np.hstack([np.argsort(barred, axis=1, kind="stable") for barred in stages])
-    return choices.astype(np.int32), np.stack([(~barred).sum(axis=1) for barred in stages], axis=1).astype(
-        np.int32
-    )
+    counts = np.stack([(~barred).sum(axis=1) for barred in stages], axis=1)
+    return choices.astype(np.int32), counts.astype(np.int32)
 
 
 def random_chromosomes(instance: Instance, count: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
@@ -144,7 +161,6 @@ def random_chromosomes(instance: Instance, count: int, seed: int = 0) -> tuple[n
     machines = np.empty((*order.shape, len(instance.stages)), np.int32)
     choices, counts = eligible_machines(ticks)
     for stage, first in enumerate(ticks.modes.offsets[:-1]):
-        machines[:, :, stage] = choices[
-            order, first + random.integers(counts[:, stage].astype(np.int64)[order])
-        ]
+        drawn = random.integers(counts[:, stage].astype(np.int64)[order])
+        machines[:, :, stage] = choices[order, first + drawn]
     return order, machines

@@ -1,4 +1,4 @@
-"""Between the time that has elapsed since a plan's start and what the plant's clocks show."""
+"""Converts between the time that has elapsed since a plan's start and what the plant's clocks show."""
 
 from bisect import bisect_left
 from datetime import UTC, datetime, timedelta, timezone
@@ -14,7 +14,7 @@ _WEEK = 7 * 86_400  # seconds; no zone changes its clocks twice within one
 
 
 class Clock:
-    """With a time zone it follows summer time. Without one it runs evenly from its start."""
+    """The plant's clock. With a time zone it follows summer time; without one it runs evenly from its start."""
 
     def __init__(self, start: datetime, time_zone: str | None = None) -> None:
         self.zone = ZoneInfo(time_zone) if time_zone else None
@@ -25,7 +25,11 @@ class Clock:
         self._offset = start.utcoffset() or timedelta(0)
 
     def elapsed(self, moment: datetime) -> Seconds:
-        """A local time that comes twice is its first occurrence, and one that is skipped is the change."""
+        """The seconds from the start to that moment.
+
+        A local time that comes twice stands for its first occurrence, and a skipped one for the moment of the
+        change.
+        """
         if moment.tzinfo and self.start.tzinfo:
             offset = moment.utcoffset()
         elif self.zone:
@@ -37,7 +41,9 @@ class Clock:
         return seconds_of(shown - ((offset or timedelta(0)) - self._offset))
 
     def moment(self, elapsed: timedelta) -> datetime:
-        """The local time. It has its offset from UTC only in the hour that comes twice, to tell which."""
+        """The local time after so long. Only in the hour that comes twice has it an offset from UTC, to tell
+        which.
+        """
         even = self.local_start + elapsed
         if not self.zone:
             return even

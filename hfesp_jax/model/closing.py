@@ -1,6 +1,7 @@
-"""Plans that run past the end of a tariff, or past the shifts that a search was given.
+"""Finds plans that run past the end of a tariff, or past the shifts that a search was given.
 
-A search sees shifts as downtime up to far beyond its horizon. Only a job that fits no shift ends later.
+A search sees shifts as downtime, which is written out to far beyond its horizon. Only a job that fits no shift
+is put off until after that, where the machine seems to be always up.
 """
 
 from collections.abc import Sequence
@@ -9,20 +10,20 @@ from ..errors import InputError, quote
 from .display import Display
 from .downtime import Downtime
 from .instance import Instance, Machine, ticks_of
-from .measures import bill_of
+from .measures import energy_cost_of
 from .numbers import Number, as_fraction, from_ticks
 from .schedule import Operation, Schedule
 from .shifts import DAY
 from .speeds import speed_number, speeds_of
 
-FEWEST_WEEKS = 5  # for which release 0.2.0 wrote shifts out
+FEWEST_WEEKS = 5  # the least number of weeks for which release 0.2.0 wrote shifts out
 
 
 def closing_times(instance: Instance) -> dict[tuple[str, str], Number]:
-    """By stage and machine, where the shifts of a file of format 2 end.
+    """By stage and machine, the time at which the shifts of a file of format 2 end.
 
-    Release 0.2.0 stored w weeks of shifts as downtime, and closed the machine with a last one that lasts until
-    exactly 14 w + 4 days from the start. Any other downtime, however long, ends.
+    Release 0.2.0 stored w weeks of shifts as downtime, and closed the machine with a last downtime that lasts
+    until exactly 14 w + 4 days from the start. Any other downtime, however long, is taken to end.
     """
     display = Display(instance)
 
@@ -46,22 +47,24 @@ def within_tariff(schedule: Schedule) -> bool:
 
 
 def tariff_too_short(instance: Instance, needed: Number | None, proven: bool) -> InputError:
-    """`needed` is the least makespan that is possible, if `proven`, and else the least that was found."""
+    """The error for a tariff whose prices end before any plan does.
+
+    `needed` is the least makespan that is possible, if that is `proven`, and otherwise the least that was
+    found.
+    """
     assert instance.tariff and instance.tariff.until
     moment = Display(instance).moment_text
-    detail = (
-        ""
-        if needed is None
-        else f", and {'no plan can end before' if proven else 'the best attempt ends at'} {moment(needed)}"
-    )
+    verdict = "there is no plan" if proven else "no plan was found"
+    detail = ""
+    if needed is not None:
+        detail = f", and {'no plan can end before' if proven else 'the best attempt ends at'} {moment(needed)}"
     return InputError(
-        f"{'there is no plan' if proven else 'no plan was found'}: the tariff ends too soon; "
-        f"its prices end at {moment(instance.tariff.until)}{detail}"
+        f"{verdict}: the tariff ends too soon; its prices end at {moment(instance.tariff.until)}{detail}"
     )
 
 
 def within_shifts(instance: Instance, schedules: Sequence[Schedule]) -> list[Schedule]:
-    """Those with no operation that has been put off until the shifts ran out."""
+    """The plans in which no operation has been put off until the shifts ran out."""
     closes = closing_times(instance)
     return [schedule for schedule in schedules if _overrun(schedule, closes) is None]
 
@@ -75,6 +78,7 @@ def require_within_shifts(best_attempt: Schedule) -> None:
 
 
 def _overrun(schedule: Schedule, closes: dict[tuple[str, str], Number]) -> Operation | None:
+    """An operation that has been put off until the shifts ran out, if there is one."""
     if closes and schedule.makespan > min(closes.values()):
         for visit in schedule.operations:
             if visit.end > closes.get((visit.stage, visit.machine), visit.end):
@@ -89,15 +93,18 @@ def _overrun(schedule: Schedule, closes: dict[tuple[str, str], Number]) -> Opera
     later = [visit for visit in schedule.operations if visit.end > shifts_end]
     if misfit := _first_off_shift(instance, later):
         return misfit
-    return None if bill_of(instance, schedule.operations) == as_fraction(schedule.energy) else later[-1]
+    return None if energy_cost_of(instance, schedule.operations) == as_fraction(schedule.energy) else later[-1]
 
 
 def _first_off_shift(instance: Instance, operations: Sequence[Operation]) -> Operation | None:
+    """The first of these operations whose times do not fit its machine's true shifts."""
     jobs = {job.name: job for job in instance.jobs}
     for index, stage in enumerate(instance.stages):
         for number, machine in enumerate(stage.machines):
             downtime = Downtime(machine, instance.units)
-            for visit in (each for each in operations if each[1:3] == (stage.name, machine.name)):
+            for visit in (
+                operation for operation in operations if operation[1:3] == (stage.name, machine.name)
+            ):
                 speed = speeds_of(machine)[speed_number(machine, visit.speed)]
                 needed = as_fraction(jobs[visit.job].times[index][number]) * as_fraction(speed.time_factor)
                 is_cut = (

@@ -1,4 +1,4 @@
-"""The times that an edited timetable leaves out, from those that it gives."""
+"""Works out the times that a hand-edited timetable leaves out, from those that it gives."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -17,7 +17,7 @@ from .usage import arrival, transport
 
 @dataclass
 class Draft:
-    """`end`, `leave`, `setup_start` and `speed` may be None."""
+    """One row of a timetable as it was read. All its times but `start` may be None, and so may `speed`."""
 
     job: str
     stage: str
@@ -31,24 +31,31 @@ class Draft:
 
 
 def completed(instance: Instance, drafts: list[Draft]) -> list[Operation]:
-    """With places in its buffer, a job is taken to stay on its machine for as long as nothing needs that."""
+    """The operations of these rows, with every missing time and speed filled in. The drafts are changed too.
+
+    Before a buffer with slots, a job is taken to stay on its machine until it departs or the machine is needed.
+    """
     jobs, queues = {job.name: job for job in instance.jobs}, by_machine(drafts)
     needed_at: dict[int, Exact] = {}
     for index, stage in enumerate(instance.stages):
         for number, machine in enumerate(stage.machines):
             queue = sorted(
-                (x for x in queues[stage.name, machine.name] if x.job in jobs), key=lambda x: x.start
+                (row for row in queues[stage.name, machine.name] if row.job in jobs), key=lambda row: row.start
             )
-            times = [(jobs[x.job].times[index] or [0] * (number + 1))[number] or 0 for x in queue]
+            times = [(jobs[row.job].times[index] or [0] * (number + 1))[number] or 0 for row in queue]
             downtime = Downtime(machine, instance.units)
-            _work_out(stage, machine, downtime, queue, [family_of(jobs[x.job]) for x in queue], times)
-            needed_at |= {id(x): as_fraction(after.setup_start) for x, after in pairwise(queue)}
+            _work_out(stage, machine, downtime, queue, [family_of(jobs[row.job]) for row in queue], times)
+            needed_at |= {id(row): as_fraction(after.setup_start) for row, after in pairwise(queue)}
     for draft in drafts:
-        draft.setup_start, draft.end = (draft.start if x is None else x for x in (draft.setup_start, draft.end))
-    found: dict[tuple[str, str], Any] = {(draft.job, draft.stage): draft for draft in drafts}
+        draft.setup_start, draft.end = (
+            draft.start if row is None else row for row in (draft.setup_start, draft.end)
+        )
+    by_job_and_stage: dict[tuple[str, str], Any] = {(draft.job, draft.stage): draft for draft in drafts}
     for job in instance.jobs:
         route = [
-            (n, found[job.name, s.name]) for n, s in enumerate(instance.stages) if (job.name, s.name) in found
+            (n, by_job_and_stage[job.name, s.name])
+            for n, s in enumerate(instance.stages)
+            if (job.name, s.name) in by_job_and_stage
         ]
         for (index, draft), (onward, after) in pairwise(route):
             if draft.leave is None and (buffer := instance.stages[index].buffer) != "unlimited":
@@ -57,17 +64,17 @@ def completed(instance: Instance, drafts: list[Draft]) -> list[Operation]:
                 draft.leave = plainest(max(leave, as_fraction(draft.end)))
     return [
         Operation(
-            x.job,
-            x.stage,
-            x.machine,
-            x.start,
-            x.end,
-            x.end if x.leave is None else x.leave,
-            setup_start=x.setup_start,
-            speed=x.speed,
-            restart=x.restart,
+            row.job,
+            row.stage,
+            row.machine,
+            row.start,
+            row.end,
+            row.end if row.leave is None else row.leave,
+            setup_start=row.setup_start,
+            speed=row.speed,
+            restart=row.restart,
         )
-        for x in drafts
+        for row in drafts
     ]
 
 
@@ -79,6 +86,10 @@ def _work_out(
     families: list[str],
     times: list[Any],
 ) -> None:
+    """Fills in the speeds, ends and set-up starts of one machine's queue.
+
+    A missing speed is the one that explains the row's end, or else the machine's first.
+    """
     between, initial = tables_of(stage, machine)
 
     def after(moment: Any, work: Exact) -> Any:

@@ -1,4 +1,4 @@
-"""A sensible timetable under all the rules, in one pass and plain Python."""
+"""A dispatching rule that gives a sensible plan under all the rules, in one pass of plain Python."""
 
 from collections.abc import Iterable
 
@@ -9,8 +9,13 @@ from .placing import Floor
 from .schedule import Schedule
 
 
-def dispatched(instance: Instance, order: Iterable[int], urgency: float, bill: str | None = None) -> Schedule:
-    """Each job takes the modes that cost least. A tick of delay costs `urgency` times the mean power."""
+def dispatched(
+    instance: Instance, order: Iterable[int], urgency: float, restart_measure: str | None = None
+) -> Schedule:
+    """Places the jobs in that order, each operation in the mode with the least sum of energy and delay.
+
+    Each tick until the operation's end costs `urgency` times the mean processing power.
+    """
     floor = Floor(instance)
     ticks, power = floor.ticks, floor.modes.power.tolist()
     weight = urgency * sum(power) / len(power) + 1e-9
@@ -20,11 +25,11 @@ def dispatched(instance: Instance, order: Iterable[int], urgency: float, bill: s
             power = ticks.work_power(job, np.arange(len(power))).tolist()
         ready = int(ticks.release[job]) - floor.shift[stages[0]]
         for stage in stages:
-            options = (
-                floor.on_its_machine(job, stage, n, floor.reachable(job, stage, ready))
-                for n in floor.eligible(job, stage)
+            arrival = floor.reachable(job, stage, ready)
+            options = (floor.on_its_machine(job, stage, mode, arrival) for mode in floor.eligible(job, stage))
+            best = min(
+                options, key=lambda option: weight * option.end + times[option.mode] * power[option.mode]
             )
-            best = min(options, key=lambda each: weight * each.end + times[each.mode] * power[each.mode])
             modes[stage], ready = best.mode, best.end - floor.shift[stage]
         floor.place(job, floor.route(job, modes))
-    return floor.schedule(bill)
+    return floor.schedule(restart_measure)

@@ -16,7 +16,9 @@ from .objectives import BILLS, DURATIONS, MEASURES, USUAL, in_words, measures_de
 from .schedule import Schedule, peak_in, value_of
 from .units import SECONDS, Units, kwh_factor
 
-_KWH_DECIMALS, _KWH_DIGITS = 3, 6  # a sixtieth has no end, so kWh are rounded to the finer of these
+# A sixtieth has no end, so kWh are rounded: to so many decimals or so many digits, whichever is finer.
+_KWH_DECIMALS, _KWH_DIGITS = 3, 6
+# Likewise in text that is only for reading.
 _DECIMALS_READ, _DIGITS_READ = {"energy": 1, "cost": 2, "peak_power": 1}, 3
 _DIGITS_OF_A_FLOAT32 = 7
 _WEIGHTED = "tardiness", "flow_time"
@@ -26,6 +28,11 @@ _MOST_FURTHER_DECIMALS = 8  # of a time that was given on the clock, beyond the 
 
 
 class Display:
+    """Converts and words the numbers of one instance.
+
+    Its methods take values in the instance's own numbers, in which an energy is power × time.
+    """
+
     def __init__(self, instance: Instance) -> None:
         units = instance.units or Units()
         self.units, self.time_unit, self.clock = units, units.time, clock_of(units)
@@ -37,18 +44,22 @@ class Display:
         factor = kwh_factor(units)
         self.energy_unit, self.energy_factor = "kWh" if factor else None, factor or Fraction(1)
         self.power_unit, self.grid = units.power, instance.grid
-        self.states_peak = bool(units.power or instance.grid)  # whatever the objectives are
+        self.states_peak = bool(
+            units.power or instance.grid
+        )  # whether summaries state it, whatever the objectives
         self.currency = units.currency if factor else None
 
     def energy(self, value: Number | Fraction) -> Number:
-        """In `energy_unit`; or a cost in money, since prices are for each kWh."""
+        """An energy in `energy_unit`. It also turns a cost into money, since prices are for each kWh."""
         scaled = as_fraction(value) * self.energy_factor
         if self.energy_unit:
             scaled = round(scaled, max(_KWH_DECIMALS, _KWH_DIGITS - len(str(abs(int(scaled))))))
         return exact(scaled, "energy", signed=True) if abs(scaled) < 2**63 else int(scaled)
 
     def moment(self, value: Number | Fraction) -> Any:
-        """A datetime, where there is a clock and the calendar reaches that far."""
+        """That time as a datetime, or as it is where there is no clock or the calendar does not
+        reach so far.
+        """
         if self.clock is None:
             return value
         try:
@@ -67,7 +78,9 @@ class Display:
         return self.time_from_seconds(elapsed, place)
 
     def time_from_seconds(self, seconds: Fraction | int, place: str) -> Number:
-        """With the fewest decimal places that tell the clock time, since 06:20 has no end in hours."""
+        """The instance's time, with the fewest decimals that tell the clock time, since 06:20 has no end in
+        hours.
+        """
         value = Fraction(seconds, self.seconds)
         for digits in range(self.time_digits, self.time_digits + _MOST_FURTHER_DECIMALS + 1):
             if abs(round(value, digits) - value) * self.seconds <= _CLOCK_NOISE:
@@ -75,7 +88,7 @@ class Display:
         return exact(round(value, digits), place)
 
     def factor(self, measure: str) -> float:
-        """From the instance's own numbers to those that people read, for drawing."""
+        """The factor from the instance's own numbers to those that people read, as a float for drawing."""
         return float(self.energy_factor) if measure in BILLS else 1.0
 
     def amount(self, measure: str, value: Number) -> Number:
@@ -83,7 +96,9 @@ class Display:
         return self.energy(value) if measure in BILLS else value
 
     def rounded_text(self, measure: str, value: Number) -> str:
-        """For reading: kWh and power to a tenth, money to a hundredth, and small amounts to three digits."""
+        """A value for reading: kWh and power to a tenth, money to a hundredth, and small amounts to three
+        digits.
+        """
         if measure not in MEASURES and isinstance(value, float):
             return f"{value:.{_DIGITS_OF_A_FLOAT32}g}"
         has_unit = self.power_unit if measure == "peak_power" else measure in BILLS and self.energy_unit
@@ -112,7 +127,9 @@ class Display:
         return {"energy": self.energy_unit, "cost": self.currency, "peak_power": self.power_unit}.get(measure)
 
     def name(self, measure: str) -> str:
-        """In words. A weighted sum is called so, since the plain delays would not add up to it."""
+        """A measure's name in words. A weighted sum is called so, since the plain delays would not add up to
+        it.
+        """
         is_weighted = measure in _WEIGHTED and self._has_weights
         return f"weighted {in_words(measure)}" if is_weighted else in_words(measure)
 
@@ -171,7 +188,7 @@ class Display:
         return text
 
     def ends_of(self, peak: Peak) -> tuple[Number, Number]:
-        """Of its metering interval, which may have begun before the plan."""
+        """The start and the end of the peak's interval. One that began before the plan counts from time 0."""
         return reported(max(peak.begins, Fraction(0))), reported(peak.ends)
 
     def demand_charge(self, peak_power: Number | Fraction) -> Number | None:

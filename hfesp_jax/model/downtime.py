@@ -1,4 +1,7 @@
-"""When a machine is down or off shift, in exact fractions and straight from the instance, for any date."""
+"""When a machine is down or off shift, in exact fractions and straight from the instance, for any date.
+
+The check and the exact measures use this. The decoders use a `Calendar` in ticks instead.
+"""
 
 from bisect import bisect_left, bisect_right
 from fractions import Fraction
@@ -20,7 +23,10 @@ _MOST_DAYS = 10 * limits.DOWNTIMES  # that one question may span
 
 
 class Downtime:
-    """With a tariff, each moment counts at its price."""
+    """One machine's downtime. Its shifts are written out as far as the questions reach.
+
+    With a tariff, each moment counts at its price, so that `working` gives what a power of 1 costs.
+    """
 
     def __init__(self, machine: Machine, units: Units | None, tariff: Tariff | None = None) -> None:
         self.tariff, self.units = tariff, units
@@ -30,11 +36,13 @@ class Downtime:
         self._use(self.stated)
 
     def clock(self, moment: Exact) -> Exact:
+        """The moment itself, or with a tariff the cumulative price at it."""
         return price_up_to(self.tariff, moment) if self.tariff else moment
 
     def between(self, first: Number | Exact, last: Number | Exact) -> list[tuple[Exact, Exact]]:
-        """The intervals that overlap that time."""
-        self._cover(first := as_fraction(first), last := as_fraction(last))
+        """The intervals of downtime that overlap that time."""
+        first, last = as_fraction(first), as_fraction(last)
+        self._cover(first, last)
         return self.intervals[bisect_right(self.ends, first) : bisect_left(self.starts, last)]
 
     def stretches_up(self, first: Exact, last: Exact) -> list[tuple[Exact, Exact]]:
@@ -52,7 +60,10 @@ class Downtime:
         return self._up_to(last) - self._up_to(first)
 
     def after(self, moment: Exact, work: Exact) -> Exact:
-        """When so much work from that moment on is done; or, if it is negative, when it must begin."""
+        """When so much work from that moment on is done. For negative `work`, when it must begin to
+        end then.
+        """
+        # Going backwards is going forwards in mirrored time. The search looks further until it finds the end.
         direction = -1 if work < 0 else 1
         reach = direction * work
         while True:
@@ -62,12 +73,14 @@ class Downtime:
             begin = direction * moment
             end = begin + direction * work
             for first, last in intervals if work else ():
-                end += last - max(first, begin) if first < end and last > begin else 0
+                if first < end and last > begin:
+                    end += last - max(first, begin)
             if end - begin <= reach:
                 return direction * end
             reach = 2 * (end - begin)
 
     def _up_to(self, moment: Exact) -> Exact:
+        """The value of `clock` at that moment, less the part that falls in downtime."""
         begun = bisect_left(self.starts, moment)
         return self.clock(max(moment, self.ends[begun - 1]) if begun else moment) - self.sums[begun]
 
@@ -86,7 +99,7 @@ class Downtime:
             first_week, last_week = 0, 1 << (last_week - 1).bit_length()
         days = (last_week - first_week) * WEEK // DAY
         limits.require_at_most(days, _MOST_DAYS, "days of shifts between two times of the timetable")
-        self.known = (first_week + bool(first_week)) * week, (last_week - 1) * week
+        self.known = (first_week + 1 if first_week else 0) * week, (last_week - 1) * week
         self._use(joined([*self.stated, *_off_shift(self.shifts, self.units, first_week, last_week)]))
 
 

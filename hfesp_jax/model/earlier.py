@@ -12,7 +12,7 @@ class Earlier(NamedTuple):
 
     operations: Sequence[Operation]
     now: Number | None = None
-    measures: Mapping[str, Number] | None = None  # if it is the user's own timetable, and keeps the rules
+    measures: Mapping[str, Number] | None = None  # its measures, if it is the user's own and keeps the rules
     # True after `replan`: whatever began before `now` has happened, and is not judged by the rules.
     is_fact: bool = False
     frozen_until: Number | None = None  # what was to begin before this kept its machine and its order

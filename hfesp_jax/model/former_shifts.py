@@ -1,6 +1,6 @@
 """Shifts as release 0.2.0 wrote them out, since its checkpoints name an instance by a digest of that downtime.
 
-It wrote some weeks out, and then closed each machine; see `closing.closing_times`.
+That release wrote some weeks of shifts out as downtime, and then closed each machine with one long downtime.
 """
 
 from dataclasses import replace
@@ -17,24 +17,30 @@ from .shift_calendars import required_clock
 from .shifts import DAY, WEEK, Shifts, joined
 from .units import SECONDS, Units
 
-_MOST_WEEKS = 160  # that are tried
+_MOST_WEEKS = 160  # the greatest number of weeks that is tried
 
 
 def former_weeks(instance: Instance, wanted_digest: str) -> int | None:
-    """The weeks of shifts with which the instance had that digest, if there are any."""
+    """The number of weeks of shifts with which the instance had that digest; None if there is no
+    such number.
+    """
     ticks = ticks_of(instance)
+    digits = ticks.time_digits
     for weeks in range(FEWEST_WEEKS, _MOST_WEEKS) if ticks.plant.shifts_until else ():
-        calendars = [
-            Calendar(joined((to_ticks(a, ticks.time_digits), to_ticks(b, ticks.time_digits)) for a, b in own))
-            for stage in instance.stages
-            for own in (_downtime(machine, instance.units, weeks) for machine in stage.machines)
-        ]
+        calendars = []
+        for stage in instance.stages:
+            for machine in stage.machines:
+                downtime = _downtime(machine, instance.units, weeks)
+                in_ticks = [(to_ticks(first, digits), to_ticks(last, digits)) for first, last in downtime]
+                calendars.append(Calendar(joined(in_ticks)))
         if digest(instance, calendars) == wanted_digest:
             return weeks
     return None
 
 
 def with_former_shifts(instance: Instance, weeks: int) -> Instance:
+    """The instance with so many weeks of its shifts as downtime, and no shifts."""
+
     def written_out(machine: Machine) -> Machine:
         return replace(machine, downtime=_downtime(machine, instance.units, weeks), shifts=None)
 

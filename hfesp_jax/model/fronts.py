@@ -1,4 +1,4 @@
-"""Fronts on the host."""
+"""Pareto fronts in plain Python and NumPy, for points that are already on the host."""
 
 from collections.abc import Callable, Iterable, Sequence
 from itertools import compress
@@ -12,7 +12,9 @@ Point = TypeVar("Point")
 
 
 def non_dominated(points: Iterable[Point], objectives: Callable[[Point], Any] = tuple) -> list[Point]:  # type: ignore[assignment]
-    """By the rise of the first objective, and then of the others; of equal points the first stays."""
+    """The points that no other dominates, in rising order of their objectives. Of equal ones the
+    first stays.
+    """
     in_order = sorted(points, key=objectives)
     if in_order and len(objectives(in_order[0])) > 2:
         return list(compress(in_order, _are_first_and_undominated(list(map(objectives, in_order)))))
@@ -24,13 +26,16 @@ def non_dominated(points: Iterable[Point], objectives: Callable[[Point], Any] = 
 
 
 def _are_first_and_undominated(points: Sequence[Sequence[Number]]) -> np.ndarray:
-    """Of sorted points. Each value is replaced by its place among its column's, which a float holds exactly."""
+    """For each of the sorted points, whether none dominates it and no equal one comes before it.
+
+    Each value is replaced by its rank in its column, which a float holds exactly.
+    """
     import moocore  # `hfesp --help` need not wait for it
 
     columns = []
     for values in zip(*points, strict=True):
-        places = {value: place for place, value in enumerate(sorted(set(values)))}
-        columns.append([places[value] for value in values])
+        ranks = {value: rank for rank, value in enumerate(sorted(set(values)))}
+        columns.append([ranks[value] for value in values])
     table = np.array(columns, float).T
     is_first = np.append(True, (table[1:] != table[:-1]).any(axis=1))
     is_kept: np.ndarray = is_first & moocore.is_nondominated(table, keep_weakly=True)
@@ -48,11 +53,11 @@ def evenly_spread(front: Sequence[Sequence[Number]], count: int, chosen: int) ->
     extents = np.ptp(points, axis=0)
     steps = np.diff(points, axis=0) / np.where(extents > 0, extents, 1)
     along = np.append(0, np.linalg.norm(steps, axis=1).cumsum())
-    marks = np.linspace(0, along[-1], count)[1:-1]
+    targets = np.linspace(0, along[-1], count)[1:-1]
     if 0 < chosen < len(front) - 1:
-        marks = np.delete(marks, np.abs(marks - along[chosen]).argmin())
-    taken = list({0, len(front) - 1, chosen, *np.abs(along - marks[:, None]).argmin(axis=1).tolist()})
-    # In a gap of the front, several marks share their nearest point. The rest go where most is left out.
+        targets = np.delete(targets, np.abs(targets - along[chosen]).argmin())
+    taken = list({0, len(front) - 1, chosen, *np.abs(along - targets[:, None]).argmin(axis=1).tolist()})
+    # In a gap of the front, several targets share their nearest point. The rest go where most is left out.
     distance = np.abs(along[:, None] - along[taken]).min(axis=1)
     while len(taken) < count:
         distance[taken] = -1  # points may coincide as floats

@@ -1,4 +1,4 @@
-"""A plan in words, against the first of its front or against the plan that the user gave."""
+"""Words for how a plan differs from the first of its front, or from the plan that the user gave."""
 
 from collections.abc import Sequence
 
@@ -19,33 +19,37 @@ def gain_text(
     """What a plan gains and gives up: against the user's own timetable, or else against the front's first."""
     display, (first, second, *_) = Display(plan.instance), objectives
     best = "the fastest plan" if first == "makespan" else f"the plan of {_least(first)} {display.name(first)}"
-    own = earlier.measures if earlier and not is_repair(earlier) else None
-    if earlier and own and "peak_power" in objectives and "peak_power" not in own:  # it is measured on demand
-        own = {**own, "peak_power": reported(plain_peak(plan.instance, earlier.operations).power)}
+    # The measures of the user's own timetable, where the plan is compared with that.
+    given = earlier.measures if earlier and not is_repair(earlier) else None
+    if earlier and given and "peak_power" in objectives and "peak_power" not in given:
+        # The peak power is only measured where it is asked for.
+        given = {**given, "peak_power": reported(plain_peak(plan.instance, earlier.operations).power)}
     if is_repair(earlier):
         best = "the repair"
         if plan == first_plan:
             return best
-    elif not own and all(value_of(plan, name) == value_of(first_plan, name) for name in objectives):
+    elif not given and all(value_of(plan, name) == value_of(first_plan, name) for name in objectives):
         return f"{best} found"
 
+    other_plan = "your timetable" if given else best
+
     def difference(measure: str) -> _Difference:
-        old = own[measure] if own else value_of(first_plan, measure)
+        old = given[measure] if given else value_of(first_plan, measure)
         return _Difference(display, measure, value_of(plan, measure), old)
 
     if not are_two_measures(tuple(objectives)):
-        differences = [difference(name).in_words() for name in objectives if not own or name in own]
-        return (
-            f"against {'your timetable' if own else best}: {'; '.join(differences) or 'no measure in common'}"
-        )
+        differences = [difference(name).in_words() for name in objectives if not given or name in given]
+        return f"against {other_plan}: {'; '.join(differences) or 'no measure in common'}"
     if not has_saving(plan.instance, earlier):
         gained, given_up = difference(second), difference(first)
         if second == "energy":
             return f"{gained.with_share()} energy than {best}, and {given_up.in_words()}"
         return f"against {best}: {gained.in_words()}; {given_up.in_words()}"
-    bills = [difference(name).with_both_values() for name in ("cost", "energy") if name in display.measures]
+    energy_measures = [
+        difference(name).with_both_values() for name in ("cost", "energy") if name in display.measures
+    ]
     others = [difference(name).in_words() for name in (second, first) if name not in BILLS]
-    return f"against {'your timetable' if own else best}: {'; '.join([*bills, *others])}"
+    return f"against {other_plan}: {'; '.join([*energy_measures, *others])}"
 
 
 def has_saving(instance: Instance, earlier: Earlier | None) -> bool:
@@ -63,7 +67,7 @@ def _least(measure: str) -> str:
 
 
 class _Difference:
-    """Between two plans in one measure."""
+    """The difference between two plans in one measure, and three ways of wording it."""
 
     def __init__(self, display: Display, measure: str, new: Number, old: Number) -> None:
         self.display, self.measure, self.new, self.old = display, measure, new, old

@@ -65,8 +65,9 @@ def generate(
         drawn["setup_times"] = setups * (1 - np.eye(families, dtype=int))
     if due_dates is not False:
         # A good plan takes fast machines, and changes family after about every other job.
-        shortest = [np.min(own, axis=1).mean() + bool(families > 1) * longest_setup / 4 for own in times]
-        length = max(jobs * own / count for own, count in zip(shortest, counts, strict=True))
+        mean_setup = longest_setup / 4 if families > 1 else 0
+        shortest = [np.min(stage_times, axis=1).mean() + mean_setup for stage_times in times]
+        length = max(jobs * mean_time / count for mean_time, count in zip(shortest, counts, strict=True))
         length += sum(shortest) + drawn["transport_time"].sum()
         shares = 1 - _tightness(due_dates) + random.uniform(-_DUE_DATE_SPREAD, _DUE_DATE_SPREAD, jobs)
         drawn |= {

@@ -39,7 +39,7 @@ class Grid:
 
 
 def metering_interval(grid: Grid | None, units: Units | None) -> Fraction:
-    """In the instance's unit of time."""
+    """The length of a metering interval, in the instance's unit of time."""
     if grid and grid.interval is not None:
         return Fraction(as_fraction(grid.interval))
     return Fraction(_USUAL_SECONDS, SECONDS[units.time]) if units and units.time else Fraction(1)

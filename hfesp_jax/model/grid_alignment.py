@@ -8,7 +8,10 @@ from .units import SECONDS, Units
 
 
 def offset_on_the_clock(grid: Grid | None, units: Units | None) -> Fraction:
-    """From the plan's start to the next interval, counted from that day's midnight. Without a clock it is 0."""
+    """The time from the plan's start to the next edge of an interval, or 0 without a clock.
+
+    Intervals are counted from the midnight before the start.
+    """
     if not (units and units.time and (clock := clock_of(units))):
         return Fraction(0)
     since_midnight = seconds_of(clock.local_start - midnight_of(clock.local_start))

@@ -1,8 +1,8 @@
-"""A power limit while jobs are placed, in plain Python: the definition of what the decoders do under one.
+"""The bookings of power under a limit while jobs are placed. This defines what the decoders do under one.
 
 A job that is placed later can make a machine idle in earlier intervals, when it is too late to move anything.
-So every machine's idle power is set aside for all the time in which it might be on. An operation then takes
-the first time at which what it draws beyond idling fits into every metering interval.
+So every machine's idle power is reserved for all the time in which it might be on. An operation then takes the
+first time at which what it draws beyond idling fits into every metering interval.
 """
 
 import math
@@ -24,7 +24,7 @@ _INTERVALS_AT_ONCE = 1024
 
 
 def is_metered(ticks: Ticks, measures: Collection[str]) -> bool:
-    """Whether a decoder must know the energy of each interval, for these measures."""
+    """Whether a decoder must know the energy of each metering interval, for these measures and the limit."""
     plant = ticks.plant
     is_charged = plant.rates and plant.rates.peak_price and "cost" in measures
     matters = plant.metering.most_energy is not None or is_charged or "peak_power" in measures
@@ -32,19 +32,22 @@ def is_metered(ticks: Ticks, measures: Collection[str]) -> bool:
 
 
 def interval_at(ticks: Ticks, moment: int) -> int:
-    """The number of the metering interval that holds it."""
+    """The number of the metering interval that holds that moment."""
     return int((moment + ticks.plant.metering.lead) // ticks.plant.metering.interval)
 
 
 def intervals_in_reach(ticks: Ticks) -> range:
-    """Those of which a decoder keeps account. A plan that outlasts them counts as infeasible."""
+    """The metering intervals of which a decoder keeps account. A plan that outlasts them is infeasible."""
     first = interval_at(ticks, int(reserved_from(ticks).min()))
     last = interval_at(ticks, ticks.busy_horizon + int(ticks.clock_shift[-1]))
     return range(first, min(last + 1, first + limits.METERING_INTERVALS))
 
 
 def require_enough_intervals(ticks: Ticks) -> None:
-    """For twice as long as the busiest stage must work, so that good plans are within reach."""
+    """Refuses an instance whose good plans could span more metering intervals than a decoder can hold.
+
+    A good plan is taken to last at most twice as long as the busiest stage must work.
+    """
     shortest = heads_and_tails(ticks)[1].sum(axis=0, dtype=float) / np.diff(ticks.offsets)
     length = max(int(ticks.release.max()), ticks.plant.before.now) + 2 * int(shortest.max())
     if (needed := interval_at(ticks, length) - intervals_in_reach(ticks).start) > limits.METERING_INTERVALS:
@@ -55,7 +58,7 @@ def require_enough_intervals(ticks: Ticks) -> None:
 
 
 def most_possible_energy(ticks: Ticks) -> int:
-    """No more than this is ever spoken for in one interval."""
+    """An upper bound on the energy that can be reserved and booked in one interval."""
     plant, interval = ticks.plant, math.ceil(ticks.plant.metering.interval)
     powers = np.maximum(ticks.idle_power, plant.setup_power)
     np.maximum.at(powers, ticks.modes.machine, ticks.most_work_power())
@@ -64,7 +67,7 @@ def most_possible_energy(ticks: Ticks) -> int:
 
 
 def earlier_peak(ticks: Ticks) -> int:
-    """The most energy in any interval before those in reach."""
+    """The most energy that the past has used in any interval before those in reach."""
     return _peak_of_the_past(ticks, intervals_in_reach(ticks).start)
 
 
@@ -76,7 +79,7 @@ def _peak_of_the_past(ticks: Ticks, before_interval: int | None) -> int:
 
 
 def reserved_idle_power(ticks: Ticks) -> np.ndarray:
-    """`[machines]`; 0 for one that no job can use."""
+    """The idle power that is reserved for each machine, which is 0 for one that no job can use."""
     stage_of = np.repeat(np.arange(len(ticks.offsets) - 1), np.diff(ticks.offsets))
     reserved: np.ndarray = ticks.idle_power * (
         (ticks.times != INELIGIBLE) & ticks.plant.visits[:, stage_of]
@@ -85,13 +88,13 @@ def reserved_idle_power(ticks: Ticks) -> np.ndarray:
 
 
 def reserved_from(ticks: Ticks) -> np.ndarray:
-    """`[machines]`: the time from which each may idle."""
+    """For each machine, the time from which it may be idling."""
     before = ticks.plant.before
     return np.where(before.family >= 0, before.end, before.now)
 
 
 def reserved_energy(ticks: Ticks, first: int, count: int) -> np.ndarray:
-    """In so many intervals from the one of that number: what is set aside, and what the past draws."""
+    """For `count` intervals from number `first` on, the reserved idle energy plus what the past draws."""
     plant, length, lead = ticks.plant, int(ticks.plant.metering.interval), int(ticks.plant.metering.lead)
     intervals = np.arange(first, first + count + 1)
     edges, energy = intervals * length - lead, np.zeros(count, np.int64)
@@ -105,8 +108,11 @@ def reserved_energy(ticks: Ticks, first: int, count: int) -> np.ndarray:
     return energy
 
 
-class Draw(NamedTuple):
-    """What an operation takes beyond idling, with times on its machine's own clock. No power is below 0."""
+class ExtraPower(NamedTuple):
+    """What an operation draws beyond its machine's idle power. No power is below 0.
+
+    Times are the machine's working time if it pauses for downtime, and otherwise the plant's time.
+    """
 
     setup: int
     setup_power: int
@@ -116,23 +122,24 @@ class Draw(NamedTuple):
     restarts_from: int  # the earliest beginning that leaves a long enough gap for that
 
     def within_first(self, ticks: int) -> int:
-        """Its energy in so many ticks from its beginning, a restart aside."""
+        """The operation's energy in its first `ticks` ticks, without that of a restart."""
         setup, work = min(max(ticks, 0), self.setup), min(max(ticks - self.setup, 0), self.work)
         return setup * self.setup_power + work * self.work_power
 
     def between(self, begin: int, first: int, last: int) -> int:
+        """The operation's energy from `first` to `last`, if it begins at `begin`."""
         restarts = first <= begin < last and begin >= self.restarts_from
         return (
             self.within_first(last - begin) - self.within_first(first - begin) + restarts * self.restart_energy
         )
 
     def most_need(self, interval: int) -> int:
-        """Enough energy in each interval for it to run alone, whenever it begins."""
+        """The spare energy in each interval that lets the operation run alone, whenever it begins."""
         whole = self.within_first(self.setup + self.work)
         return min(whole, interval * max(self.setup_power, self.work_power)) + self.restart_energy
 
     def least_need(self, interval: int) -> int:
-        """Likewise, if an interval's edge falls at the right place."""
+        """The spare energy in each interval that lets it run alone, if an interval's edge falls well."""
         length, in_whole_interval = self.setup + self.work, interval * max(self.setup_power, self.work_power)
 
         def with_edge_after(ticks: int) -> int:
@@ -143,8 +150,8 @@ class Draw(NamedTuple):
         return min(map(with_edge_after, (1, self.setup, (length + 1) // 2, self.setup + (self.work + 1) // 2)))
 
 
-class Headroom:
-    """The energy that is spoken for in each metering interval."""
+class PowerBookings:
+    """The energy that is reserved or booked in each metering interval."""
 
     def __init__(self, ticks: Ticks, most_energy: int) -> None:
         self.ticks, self.most_energy = ticks, most_energy
@@ -156,27 +163,28 @@ class Headroom:
         self.booked: dict[int, int] = {}
         self.tentative: dict[int, int] | None = None
 
-    def copy(self) -> "Headroom":
-        """One whose further bookings leave this one as it is."""
+    def copy(self) -> "PowerBookings":
+        """A copy for trying bookings out, which leaves this one as it is."""
         other = copy(self)
         other.tentative = {}
         return other
 
-    def later_begin(self, pauses_for: Calendar, begin: int, draw: Draw) -> int | None:
-        """A time on the machine's own clock before which the operation cannot begin, unless it fits as it is.
+    def later_begin(self, pauses_for: Calendar, begin: int, draw: ExtraPower) -> int | None:
+        """None if the operation fits as it is. Otherwise a time before which it cannot begin.
 
-        One that could never fit is given as much as it needs to run alone at any time.
+        Times are working times of `pauses_for`. For an operation that could never fit, the limit is raised to
+        what it needs to run alone at any time.
         """
         ceiling = self.most_energy
         if self.idling + draw.least_need(self.length) > ceiling:
             ceiling = self.idling + draw.most_need(self.length)
         for number, first, last in reversed(self._intervals(pauses_for, begin, draw)):
-            room = max(ceiling - self._spoken_for(number), 0)
-            if number < self.end and draw.between(begin, first, last) > room:
-                return _first_fit(draw, begin, first, last, room)
+            spare = max(ceiling - self._spoken_for(number), 0)
+            if number < self.end and draw.between(begin, first, last) > spare:
+                return _first_fit(draw, begin, first, last, spare)
         return None
 
-    def book(self, pauses_for: Calendar, begin: int, draw: Draw) -> None:
+    def book(self, pauses_for: Calendar, begin: int, draw: ExtraPower) -> None:
         booked = self.booked if self.tentative is None else self.tentative
         for number, first, last in self._intervals(pauses_for, begin, draw):
             booked[number] = booked.get(number, 0) + draw.between(begin, first, last)
@@ -187,24 +195,28 @@ class Headroom:
             self.reserved[block] = reserved_energy(self.ticks, number - within, _INTERVALS_AT_ONCE).tolist()
         return self.reserved[block][within] + self.booked.get(number, 0) + (self.tentative or {}).get(number, 0)
 
-    def _intervals(self, pauses_for: Calendar, begin: int, draw: Draw) -> list[tuple[int, int, int]]:
-        """Those that the operation touches: each one's number, and its edges on the machine's own clock."""
+    def _intervals(self, pauses_for: Calendar, begin: int, draw: ExtraPower) -> list[tuple[int, int, int]]:
+        """The intervals that the operation touches: each one's number, and its edges as working times."""
         ticks = begin, begin + max(draw.setup + draw.work - 1, 0)
         first, last = ((pauses_for.stretch_from(each, 1)[0] + self.lead) // self.length for each in ticks)
         edges = [pauses_for.working_time(number * self.length - self.lead) for number in range(first, last + 2)]
         return list(zip(range(first, last + 1), edges, edges[1:], strict=False))
 
 
-def _first_fit(draw: Draw, begin: int, first: int, last: int, room: int) -> int:
-    """As an operation moves on, its energy in an interval rises once and then falls, but for a restart.
+def _first_fit(draw: ExtraPower, begin: int, first: int, last: int, spare: int) -> int:
+    """The first beginning after `begin` at which the operation's energy from `first` to `last` fits `spare`.
 
-    That comes in as its beginning enters the interval, or as the gap before it becomes long enough.
+    As an operation moves on, its energy in an interval rises once and then falls, which allows a binary search.
+    A restart makes that energy jump, as the beginning enters the interval or as the gap before it becomes long
+    enough, so the stretches between such jumps are searched one by one.
     """
-    jumps = sorted(each for each in (first, draw.restarts_from) if begin < each < last)
+    jumps = sorted(jump for jump in (first, draw.restarts_from) if begin < jump < last)
     for low, high in zip([begin, *jumps], [*jumps, last], strict=True):
-        if draw.between(low, first, last) <= room:
+        if draw.between(low, first, last) <= spare:
             return low
-        fit = low + bisect_left(range(low, high), True, key=lambda own: draw.between(own, first, last) <= room)
+        fit = low + bisect_left(
+            range(low, high), True, key=lambda candidate: draw.between(candidate, first, last) <= spare
+        )
         if fit < high:
             return fit
     return last

@@ -1,4 +1,7 @@
-"""A scheduling problem, checked as it is built."""
+"""A scheduling problem, which is checked as it is built, and the copies of it that solvers need.
+
+An instance keeps its parts in one plain form, and beside them the same numbers as `Ticks`.
+"""
 
 import hashlib
 from collections.abc import Iterable, Sequence
@@ -13,6 +16,7 @@ from .. import limits
 from ..errors import InputError, quote
 from .calendar import Calendar
 from .grid import Grid
+from .horizons import shifts_of
 from .names import listed, plain_name, require_name
 from .numbers import Number, as_fraction, as_text, exact, to_ticks, whole
 from .orders import checked_after, checked_pins, require_pins_apart, require_possible_precedence
@@ -26,12 +30,13 @@ from .shift_calendars import ShiftTicks
 from .shifts import checked_shifts
 from .speeds import checked_speeds
 from .tariff import Tariff
-from .ticks import Ticks, in_ticks, shifts_of
+from .ticks import Ticks, in_ticks
 from .units import Units
 
 Named = TypeVar("Named", Stage, Machine, Job, Resource)
 
 BUFFERS = ("unlimited", "blocking")
+# The copies that `for_measures` has made, by the ticks of the instance that each was made from.
 _copies: "WeakKeyDictionary[Ticks, Instance]" = WeakKeyDictionary()
 
 
@@ -47,7 +52,7 @@ class Instance:
     resources: Sequence[Resource] = field(default=(), kw_only=True)
     grid: Grid | None = field(default=None, kw_only=True)
     _ticks: Ticks = field(init=False, compare=False)
-    _clock_of_shifts: tuple[object, ...] | None = field(default=None, init=False)  # which does tell two apart
+    _clock_of_shifts: tuple[object, ...] | None = field(default=None, init=False)  # see `__post_init__`
     _counts_peak: bool = field(default=False, init=False, compare=False)  # see `for_measures`
 
     def __post_init__(self) -> None:
@@ -76,6 +81,7 @@ class Instance:
         _require_possible_waits(self.stages, self.jobs)
         object.__setattr__(self, "_ticks", in_ticks(self))
         if self.units and has_shifts(self):
+            # Units do not count when instances are compared, except for the clock that places their shifts.
             object.__setattr__(
                 self, "_clock_of_shifts", (self.units.time, self.units.start, self.units.time_zone)
             )
@@ -116,12 +122,13 @@ class Instance:
             raise InputError(f"blocking: expected 'all', 'none' or stage numbers, found {quote(after)}")
         if beyond := chosen.difference(links):
             raise InputError(f"blocking: no stage follows stage {min(beyond)}; there are {len(self.stages)}")
-        stages = [
-            stage
-            if number not in chosen and stage.buffer not in BUFFERS
-            else replace(stage, buffer=BUFFERS[number in chosen])
-            for number, stage in zip(links, self.stages, strict=False)
-        ]
+        stages = []
+        for number, stage in zip(links, self.stages, strict=False):
+            if number in chosen:
+                stage = replace(stage, buffer="blocking")
+            elif stage.buffer == "blocking":  # a buffer with slots keeps them
+                stage = replace(stage, buffer="unlimited")
+            stages.append(stage)
         return replace(self, stages=[*stages, self.stages[-1]])
 
 
@@ -130,7 +137,7 @@ def ticks_of(instance: Instance) -> Ticks:
 
 
 def with_past(instance: Instance, past: Past) -> Instance:
-    """A copy for a search alone, whose timetables go behind that past and count its measures."""
+    """A copy for a search alone, whose plans go behind that past and include its measures."""
     return _with_other_ticks(instance, past)
 
 
@@ -156,7 +163,10 @@ def for_measures(instance: Instance, measures: Iterable[object]) -> Instance:
 
 
 def with_jobs(instance: Instance, jobs: Sequence[Job], resources: Sequence[Resource] | None = None) -> Instance:
-    """With some of its jobs, or parts of them. Pins and precedence are dropped where they name what is gone."""
+    """A copy with only these jobs, which may be parts of its own.
+
+    Pins and precedence are dropped where they name a stage or a job that is gone.
+    """
     names = {job.name for job in jobs}
 
     def trimmed(job: Job) -> Job:
@@ -164,12 +174,14 @@ def with_jobs(instance: Instance, jobs: Sequence[Job], resources: Sequence[Resou
         pins = {stage: pin for stage, pin in (job.pins or {}).items() if stage in visited}
         return replace(job, after=[name for name in job.after if name in names], pins=pins)
 
-    own = [trimmed(job) if job.after or job.pins else job for job in jobs]
-    return replace(instance, jobs=own, resources=instance.resources if resources is None else resources)
+    trimmed_jobs = [trimmed(job) if job.after or job.pins else job for job in jobs]
+    return replace(
+        instance, jobs=trimmed_jobs, resources=instance.resources if resources is None else resources
+    )
 
 
 def with_placeholders(instance: Instance, jobs: int) -> Instance:
-    """A copy for a device alone, filled up to so many jobs with some that skip every stage."""
+    """A copy for a device alone, padded to that number of jobs with jobs that skip every stage."""
     placeholder = Job("", (None,) * len(instance.stages), weight=0)
     if not (added := [placeholder] * (jobs - len(instance.jobs))):
         return instance
@@ -189,9 +201,9 @@ def _with_other_ticks(
 
 
 def digest(instance: Instance, calendars: Sequence[Calendar] | None = None) -> str:
-    """Tells instances apart by their numbers alone, so that renaming loses no checkpoint.
+    """A hash that tells instances apart by their numbers alone, so that renaming loses no checkpoint.
 
-    With `calendars`, it is that of an instance whose machines have those instead.
+    With `calendars`, it is the hash of an instance whose machines have those instead.
     """
     ticks = instance._ticks
     plant = ticks.plant if calendars is None else replace(ticks.plant, calendars=tuple(calendars))
@@ -201,19 +213,19 @@ def digest(instance: Instance, calendars: Sequence[Calendar] | None = None) -> s
     for values in ticks.times, ticks.release, ticks.clock_shift, ticks.processing_power, ticks.idle_power:
         hashed.update(values.astype("<i8").tobytes())
     mode_tables = (ticks.modes.machine, ticks.modes.times, ticks.modes.power) if plant.has_speeds else ()
-    for numbers in (*plant.new_numbers(), *mode_tables):
+    for numbers in (*plant.digest_numbers(), *mode_tables):
         hashed.update(np.asarray(numbers, "<i8").tobytes())
     return hashed.hexdigest()
 
 
 def new_rules(part: Job | Stage | Machine) -> dict[str, object]:
-    """Its entries beyond the paper's shop, without those that have their default."""
-    own = (each for each in fields(part) if each.kw_only)
-    return {each.name: value for each in own if (value := getattr(part, each.name)) != each.default}
+    """The part's fields beyond the paper's shop, without those that have their default."""
+    further = (entry for entry in fields(part) if entry.kw_only)
+    return {entry.name: value for entry in further if (value := getattr(part, entry.name)) != entry.default}
 
 
 def uses_new_rules(instance: Instance) -> bool:
-    """A job's details are text for people, and no rule."""
+    """Whether the instance states anything beyond the paper's shop. A job's details are no rule."""
     return (
         any(map(new_rules, _stages_and_machines(instance)))
         or any(new_rules(job).keys() - {"details"} for job in instance.jobs)
@@ -225,8 +237,9 @@ def uses_new_rules(instance: Instance) -> bool:
 
 
 def has_orders_or_limits(instance: Instance) -> bool:
-    """Whether it has resources, a grid, a `min_wait`, a `family_setup`, or a job that asks for more than a due
-    date. These are the rules that format 2 lacks.
+    """Whether the instance has a rule that format 2 lacks.
+
+    Those are resources, a grid, a `min_wait`, a `family_setup`, and a job that asks for more than a due date.
     """
     asks = (
         job.latest_end is not None or job.after or job.pins or job.power_factor != 1 for job in instance.jobs
@@ -253,13 +266,13 @@ def has_due_dates(instance: Instance) -> bool:
 
 
 def has_shifts(instance: Instance) -> bool:
-    """Of machines or of resources."""
+    """Whether any machine or resource has shifts."""
     machines = (machine for stage in instance.stages for machine in stage.machines)
     return any(each.shifts for each in machines) or any(each.shifts for each in instance.resources)
 
 
 def calendars_until(instance: Instance, moment: Number) -> Sequence[Calendar]:
-    """Each machine's, with its shifts up to that moment, which may be later than any search looks."""
+    """Each machine's calendar, with its shifts up to that moment, which may be later than any search looks."""
     ticks = instance._ticks
     until = to_ticks(moment, ticks.time_digits) + 1
     if ticks.plant.shifts_until is None or until <= ticks.plant.shifts_until:
@@ -281,6 +294,7 @@ def require_instance(value: object) -> Instance:
 
 
 def _named(items: Sequence[Named], kind: type[Named], place: str) -> Sequence[Named]:
+    """Checks that there are some items, that they are of that kind, and that their names differ."""
     if len(listed(items, place)) == 0:
         raise InputError(f"{place}: there must be at least one")
     seen: dict[str, int] = {}
@@ -313,6 +327,7 @@ def _require_possible_waits(stages: Sequence[Stage], jobs: Sequence[Job]) -> Non
 
 
 def _checked_stage(stage: Stage, usual: Tables, with_zeros: Tables, resources: Sequence[Resource]) -> Stage:
+    """A checked copy of the stage. Its set-up tables are checked by `usual`, or by `with_zeros`."""
     place = f"stage {quote(stage.name)}"
     machines = _named(stage.machines, Machine, f"{place}, machines")
     # Beside a `family_setup`, a time of 0 is an exception to it.
@@ -338,17 +353,18 @@ def _checked_buffer(buffer: object, place: str) -> str | int:
     if isinstance(buffer, str) and buffer in BUFFERS:
         return str(buffer)
     with suppress(InputError):
-        if isinstance(places := exact(buffer, place), int):
-            return places or "blocking"
+        if isinstance(slots := exact(buffer, place), int):
+            return slots or "blocking"
     raise InputError(
         f"{place}, buffer: expected 'unlimited' or 'blocking', or a number of places, found {quote(buffer)}"
     )
 
 
 def _checked_machine(machine: Machine, place: str, tables: Tables, resources: Sequence[Resource]) -> Machine:
+    power = exact(machine.processing_power, f"{place}, processing_power")
     return Machine(
         plain_name(machine.name),
-        power := exact(machine.processing_power, f"{place}, processing_power"),
+        power,
         exact(machine.idle_power, f"{place}, idle_power"),
         setup_power=optional(machine.setup_power, f"{place}, setup_power"),
         setup_times=tables.between(machine.setup_times, place),

@@ -1,4 +1,4 @@
-"""The part of an earlier plan that has begun, and so stays as it is."""
+"""The part of an earlier plan that has begun and so stays as it is, and tools for such partial plans."""
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -24,7 +24,7 @@ Routes = dict[str, dict[int, Operation]]  # by job and stage, in the stages' ord
 
 
 def on_clock_of(instance: Instance, schedule: Schedule) -> Sequence[Operation]:
-    """Its operations, where its own instance has another unit of time or another start."""
+    """A plan's operations on the clock of this instance, if its own has another unit of time or start."""
     old, new = Display(schedule.instance), Display(instance)
     lead = (old.start - new.start) // timedelta(microseconds=1) if old.start and new.start else 0
     if not (old.time_unit and new.time_unit) or (old.seconds, lead) == (new.seconds, 0):
@@ -36,11 +36,14 @@ def on_clock_of(instance: Instance, schedule: Schedule) -> Sequence[Operation]:
         )
 
     names = "setup_start", "start", "end", "leave"
-    return [visit._replace(**{x: moment(getattr(visit, x)) for x in names}) for visit in schedule.operations]
+    return [
+        visit._replace(**{name: moment(getattr(visit, name)) for name in names})
+        for visit in schedule.operations
+    ]
 
 
 def routes_in(instance: Instance, operations: Iterable[Operation]) -> Routes:
-    """Without the jobs and stages that the instance lacks."""
+    """The operations by job and stage number, without those of jobs and stages that the instance lacks."""
     visits = {visit[:2]: visit for visit in operations}
     return {
         job.name: {
@@ -51,7 +54,11 @@ def routes_in(instance: Instance, operations: Iterable[Operation]) -> Routes:
 
 
 def kept_part(instance: Instance, operations: Sequence[Operation], now: Number) -> list[Operation]:
-    """With what must go before it: a set-up may have begun for a job that is still stages away."""
+    """The operations that have begun before `now`, with all that must go before them.
+
+    That can be more, since a set-up may have begun for a job that is still stages away. It is an error if the
+    kept operations break the instance's rules.
+    """
     jobs, numbers = {job.name: job for job in instance.jobs}, {s.name: n for n, s in enumerate(instance.stages)}
     begun = [visit for visit in operations if visit.job in jobs and has_begun(visit, now)]
     seen = set()
@@ -76,7 +83,7 @@ def kept_part(instance: Instance, operations: Sequence[Operation], now: Number) 
 
 
 def _begun_too_soon(instance: Instance, kept: Sequence[Operation]) -> Iterator[str]:
-    """Jobs that come after one whose last operation is still to be planned."""
+    """A fault for each job that has begun, though it comes after one whose last operation is still to plan."""
     routes = routes_in(instance, kept)
     is_done = {job.name: len(routes[job.name]) == sum(map(bool, job.times)) for job in instance.jobs}
     for job in instance.jobs:
@@ -88,27 +95,29 @@ def _begun_too_soon(instance: Instance, kept: Sequence[Operation]) -> Iterator[s
 def with_forerunners(
     instance: Instance, operations: Sequence[Operation], chosen: Collection[OperationKey]
 ) -> list[Operation]:
-    """The operations of these jobs and stages, and all that they come after: by route, machine or order."""
-    routes, before = routes_in(instance, operations), dict[OperationKey, list[OperationKey]]()
+    """The `chosen` operations and all that they come after: in their job, on their machine, or by `after`."""
+    routes, predecessors = routes_in(instance, operations), dict[OperationKey, list[OperationKey]]()
     known = {visit[:2]: visit for route in routes.values() for visit in route.values()}
     queues = map(in_service_order, by_machine(known.values()).values())
-    for line in (*(list(route.values()) for route in routes.values()), *queues):
-        for earlier, later in pairwise(line):
-            before.setdefault(later[:2], []).append(earlier[:2])
+    for chain in (*(list(route.values()) for route in routes.values()), *queues):
+        for earlier, later in pairwise(chain):
+            predecessors.setdefault(later[:2], []).append(earlier[:2])
     for job in instance.jobs:
         if job.after and (route := routes[job.name]):
             last_ones = [routes[name][max(routes[name])][:2] for name in job.after if routes[name]]
-            before.setdefault(route[min(route)][:2], []).extend(last_ones)
-    found, waiting = set(), list(chosen)
+            predecessors.setdefault(route[min(route)][:2], []).extend(last_ones)
+    reached, waiting = set(), list(chosen)
     while waiting:
-        if (key := waiting.pop()) not in found:
-            found.add(key)
-            waiting += before.get(key, [])
-    return [visit for key, visit in known.items() if key in found]
+        if (key := waiting.pop()) not in reached:
+            reached.add(key)
+            waiting += predecessors.get(key, [])
+    return [visit for key, visit in known.items() if key in reached]
 
 
 def tidied(instance: Instance, operations: Iterable[Operation], now: Number) -> list[Operation]:
-    """With the leaves that follow from the next arrivals, and no restart that has lost its gap."""
+    """The operations with leaves that follow from their jobs' next arrivals, and no restart in too
+    short a gap.
+    """
     visits = []
     for route in routes_in(instance, operations).values():
         for (stage, visit), onward in zip(route.items(), [*list(route)[1:], None], strict=False):
@@ -119,21 +128,21 @@ def tidied(instance: Instance, operations: Iterable[Operation], now: Number) -> 
                     leave, departure if buffer == "blocking" else min(departure, as_fraction(visit.leave))
                 )
             visits.append(visit._replace(leave=plainest(leave)))
-    least = {(s.name, m.name): as_fraction(m.restart_time) for s in instance.stages for m in s.machines}
-    found = []
+    restart_times = {(s.name, m.name): as_fraction(m.restart_time) for s in instance.stages for m in s.machines}
+    tidy = []
     for key, queue in by_machine(visits).items():
         queue = in_service_order(queue)
         for before, visit in zip([None, *queue], queue, strict=False):
-            stays = before is not None and (
+            may_restart = before is not None and (
                 has_begun(visit, now)
-                or as_fraction(visit.setup_start) - as_fraction(before.leave) >= least.get(key, 0)
+                or as_fraction(visit.setup_start) - as_fraction(before.leave) >= restart_times.get(key, 0)
             )
-            found.append(visit if stays else visit._replace(restart=False))
-    return found
+            tidy.append(visit if may_restart else visit._replace(restart=False))
+    return tidy
 
 
 def faults_of(instance: Instance, operations: Sequence[Operation]) -> list[str]:
-    """Of a part of a timetable, as if each job's route ended with its last operation there."""
+    """The violations in part of a plan, as if each job's route ended with its last operation in that part."""
     routes = routes_in(instance, operations)
     jobs = [
         replace(job, times=[row if n <= max(route) else None for n, row in enumerate(job.times)])
@@ -144,5 +153,6 @@ def faults_of(instance: Instance, operations: Sequence[Operation]) -> list[str]:
 
 
 def measured(instance: Instance, operations: Sequence[Operation]) -> Schedule:
+    """A plan of these operations, with its measures worked out from them."""
     measures = {name: reported(value) for name, value in measures_of(instance, operations).items()}
     return Schedule(instance, operations=operations, **measures)

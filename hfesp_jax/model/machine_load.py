@@ -1,4 +1,4 @@
-"""Machines' power over time, from arrays of their operations."""
+"""The power that machines draw over time, as step functions, from arrays of their operations."""
 
 from typing import NamedTuple
 
@@ -11,9 +11,9 @@ from .ticks import Ticks
 
 
 class PowerSteps(NamedTuple):
-    """How the power of some machines changes, if they are never down."""
+    """The changes in the power of some machines, as if they were never down."""
 
-    machine: np.ndarray  # for each step, as the next two
+    machine: np.ndarray  # this and the next two have an entry for each change
     moment: np.ndarray
     change: np.ndarray
     restarts: np.ndarray  # for each operation, whether its machine is restarted for it
@@ -28,13 +28,14 @@ def power_steps(
     restarts: np.ndarray,
     digits: int,
 ) -> PowerSteps:
-    """The operations come queue after queue, each in the order of service; `is_first` marks where one begins.
+    """The changes in power that these operations cause.
 
-    `times` are `[4, operations]` as in an `OperationTable` of so many `digits`.
+    They come machine after machine, each in the order of service, and `is_first` marks where a machine's begin.
+    `times` is `[4, operations]`: set-up starts, starts, ends and leaves, in ticks of so many `digits`.
     """
     before, firsts = ticks.plant.before, np.flatnonzero(is_first)
     setup_start, start, end, leave = times
-    idle, setting = ticks.idle_power[machine], ticks.plant.setup_power[machine]
+    idle, setup_power = ticks.idle_power[machine], ticks.plant.setup_power[machine]
     was_on = before.family[machine] >= 0
     earlier_end, earlier_leave = finer(np.array([before.end, before.leave]), digits - ticks.time_digits)
     restarts = restarts & (was_on | ~is_first)
@@ -43,8 +44,8 @@ def power_steps(
     # A machine idles throughout, and each other state adds its difference to that.
     steps = [
         (machine[firsts], on_from, idle[firsts]),
-        (machine, setup_start, setting - idle),
-        (machine, start, work_power - setting),
+        (machine, setup_start, setup_power - idle),
+        (machine, start, work_power - setup_power),
         (machine, end, idle - work_power),
         (machine[restarts], free_from[restarts], -idle[restarts]),
         (machine[restarts], setup_start[restarts], idle[restarts]),
@@ -63,7 +64,10 @@ def machine_load(
     restarts: np.ndarray,
     digits: int,
 ) -> Load:
-    """`times` are `[4, operations]` as in an `OperationTable` of so many `digits`, in the order of service."""
+    """One machine's power over time, which is 0 during its downtime.
+
+    Its operations are in the order of service. `times` is `[4, operations]`, as for `power_steps`.
+    """
     further_digits, scales = digits - ticks.time_digits, (digits, ticks.energy_digits - ticks.time_digits)
     setup_start = times[0]
     if not (count := len(setup_start)):

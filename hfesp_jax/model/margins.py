@@ -1,4 +1,4 @@
-"""The least time that a job needs before and after each stage."""
+"""Heads and tails: the least time that a job needs before each stage, and after it."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from .ticks import INELIGIBLE, Ticks
 
 
 def heads_and_tails(ticks: Ticks) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Heads, shortest times and tails, each `[jobs, stages]`, on the clock without transport."""
+    """The heads, the shortest processing times and the tails, each `[jobs, stages]`, without transport."""
     times = np.where(ticks.times == INELIGIBLE, ticks.horizon, ticks.times)
     shortest = np.minimum.reduceat(times, ticks.offsets[:-1], axis=1)
     done = shortest.cumsum(axis=1)
@@ -14,7 +14,9 @@ def heads_and_tails(ticks: Ticks) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def machine_margins(ticks: Ticks) -> np.ndarray:
-    """For each machine, the part of any makespan in which it cannot be working."""
+    """For each machine, its least head plus its least tail: the part of any makespan in which it
+    cannot work.
+    """
     heads, _, tails = heads_and_tails(ticks)
     stage_of = np.repeat(np.arange(heads.shape[1]), np.diff(ticks.offsets))
     eligible = ticks.times != INELIGIBLE

@@ -29,7 +29,7 @@ def named_limits(given: object) -> dict[str, object]:
 
 
 def checked_limit(measure: str, value: object, place: str) -> Number:
-    """Only a cost can be negative, since prices can."""
+    """A user's limit as an exact number. Only that of a cost may be negative, since prices can be."""
     number = exact(value, place, signed=measure == "cost")
     if measure == "late_jobs" and not isinstance(number, int):
         raise InputError(f"{place}: expected a whole number of jobs, found {quote(value)}")
@@ -37,14 +37,17 @@ def checked_limit(measure: str, value: object, place: str) -> Number:
 
 
 def limits_in_ticks(instance: Instance, limits: Limits) -> dict[str, int]:
-    """Rounded down, so a score in ticks keeps the one exactly if it keeps the other. May exceed 64 bits."""
+    """The limits in ticks, which may exceed 64 bits.
+
+    They are rounded down, so that a score in ticks keeps its limit exactly if the reported value does.
+    """
     ticks = ticks_of(instance)
     counts = {name: math.floor(as_fraction(most) * ticks.scale(name)) for name, most in limits.items()}
     # A value with decimals without end may be reported as a little less than it is, and then given as a limit.
-    return {
-        name: count + (as_fraction(ticks.value(name, count + 1)) <= as_fraction(limits[name]))
-        for name, count in counts.items()
-    }
+    for name, count in counts.items():
+        if as_fraction(ticks.value(name, count + 1)) <= as_fraction(limits[name]):
+            counts[name] = count + 1
+    return counts
 
 
 def excess_over(schedule: Schedule, limits: Limits) -> dict[str, Number]:
@@ -70,7 +73,7 @@ def nearest_to(limits: Limits, schedules: Sequence[Schedule]) -> Schedule:
 
 
 def missed_limits_text(nearest: Schedule, limits: Limits) -> str:
-    """That no plan was found within the limits, and by how much the nearest misses them."""
+    """The message that no plan was found within the limits, and by how much the nearest misses them."""
     display, excess = Display(nearest.instance), excess_over(nearest, limits)
     if set(limits) == {"makespan"}:
         deadline, end = map(display.moment_text, (limits["makespan"], nearest.makespan))

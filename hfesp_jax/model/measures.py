@@ -1,4 +1,7 @@
-"""The measures of any operations, right or wrong, in exact fractions and straight from the rules."""
+"""The measures of any operations, right or wrong, in exact fractions and straight from the rules.
+
+The feasibility check uses these, so they share no arithmetic with the decoders.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
@@ -16,19 +19,21 @@ from .units import Units
 
 
 class Use(NamedTuple):
-    """Of a machine, from its first set-up to its last end. Blocked time draws idle power too."""
+    """How a machine spends the time from its first set-up to its last end. Blocked time draws idle
+    power too.
+    """
 
     processing: Exact = 0
-    setting: Exact = 0
+    setting: Exact = 0  # the time of set-ups
     blocked: Exact = 0
     idle: Exact = 0
     down: Exact = 0
-    off: Exact = 0
+    off: Exact = 0  # the time for which it is switched off between jobs
     work: Exact = 0  # the energy of processing
-    restarts: Exact = 0
+    restarts: Exact = 0  # their number
 
     def energies(self, machine: Machine) -> tuple[Exact, Exact, Exact, Exact]:
-        """Of processing, of set-ups, of waiting and of restarts."""
+        """The machine's energy for processing, for set-ups, for waiting and for restarts."""
         setup_power = machine.idle_power if machine.setup_power is None else machine.setup_power
         return (
             self.work,
@@ -45,30 +50,39 @@ def use_of(
     units: Units | None = None,
     factors: Mapping[str, Exact] | None = None,
 ) -> Use:
-    """With a tariff, times and restarts count at their prices, so that `energies` gives costs.
+    """How a machine with these operations spends its time.
 
-    The `units` place the machine's shifts. `factors` are those of `power_factors`.
+    With a tariff, each moment and each restart counts at its price, so that `energies` gives costs. The `units`
+    place the machine's shifts, and `factors` has the jobs' power factors by name.
     """
     if not queue:
         return Use()
     downtime, gaps = Downtime(machine, units, tariff), switched_off(queue)
     working, powers = downtime.working, [as_fraction(power_at(machine, speed)) for speed in speeds_of(machine)]
-    on, last = min(as_fraction(v.setup_start) for v in queue), max(as_fraction(v.end) for v in queue)
-    lengths = [working(v.start, v.end) for v in queue]
-    work = sum(
-        length * powers[speed_number(machine, v.speed)] * (factors.get(v.job, 1) if factors else 1)
-        for length, v in zip(lengths, queue, strict=True)
+    on, last = (
+        min(as_fraction(visit.setup_start) for visit in queue),
+        max(as_fraction(visit.end) for visit in queue),
     )
-    setting = sum(working(v.setup_start, v.start) for v in queue if v.setup_start != v.start)
-    blocked = sum(working(v.end, min(as_fraction(v.leave), last)) for v in queue if v.leave != v.end)
+    lengths = [working(visit.start, visit.end) for visit in queue]
+    work = sum(
+        length * powers[speed_number(machine, visit.speed)] * (factors.get(visit.job, 1) if factors else 1)
+        for length, visit in zip(lengths, queue, strict=True)
+    )
+    setting = sum(
+        working(visit.setup_start, visit.start) for visit in queue if visit.setup_start != visit.start
+    )
+    blocked = sum(
+        working(visit.end, min(as_fraction(visit.leave), last)) for visit in queue if visit.leave != visit.end
+    )
     off, span = sum(working(*gap) for gap in gaps), working(on, last)
     restarts = sum(price_at(tariff, moment) if tariff else 1 for _, moment in gaps)
-    idle, down = span - sum(lengths) - setting - blocked - off, downtime.clock(last) - downtime.clock(on) - span
+    idle = span - sum(lengths) - setting - blocked - off
+    down = downtime.clock(last) - downtime.clock(on) - span
     return Use(sum(lengths), setting, blocked, idle, down, off, work, restarts)
 
 
 def last_ends(operations: Iterable[Operation]) -> dict[str, Exact]:
-    """By job."""
+    """The latest end of each job, by its name."""
     ends: dict[str, Exact] = {}
     for visit in operations:
         end = as_fraction(visit.end)
@@ -81,13 +95,13 @@ def job_measures(instance: Instance, operations: Iterable[Operation]) -> dict[st
     ends = last_ends(operations)
     jobs = [job for job in instance.jobs if job.name in ends]
     delays = [0 if job.due_date is None else max(ends[job.name] - as_fraction(job.due_date), 0) for job in jobs]
-    stays = [ends[job.name] - as_fraction(job.release_time) for job in jobs]
+    flow_times = [ends[job.name] - as_fraction(job.release_time) for job in jobs]
     weights = [as_fraction(job.weight) for job in jobs]
     return {
         "tardiness": sum(weight * delay for weight, delay in zip(weights, delays, strict=True)),
         "late_jobs": sum(delay > 0 for delay in delays),
         "max_tardiness": max(delays, default=0),
-        "flow_time": sum(weight * stay for weight, stay in zip(weights, stays, strict=True)),
+        "flow_time": sum(weight * flow_time for weight, flow_time in zip(weights, flow_times, strict=True)),
     }
 
 
@@ -103,33 +117,32 @@ def setup_time_of(instance: Instance, operations: Iterable[Operation]) -> Exact:
     return total
 
 
-def bill_of(instance: Instance, operations: Iterable[Operation], tariff: Tariff | None = None) -> Exact:
-    """The energy, or its cost under a tariff. No demand charge is in it."""
+def energy_cost_of(instance: Instance, operations: Iterable[Operation], tariff: Tariff | None = None) -> Exact:
+    """The energy of the operations, or with a tariff its cost. That includes no demand charge."""
     queues, factors = by_machine(operations), power_factors(instance)
-    return sum(
-        sum(
-            use_of(machine, queues[stage.name, machine.name], tariff, instance.units, factors).energies(machine)
-        )
-        for stage in instance.stages
-        for machine in stage.machines
-    )
+    total: Exact = 0
+    for stage in instance.stages:
+        for machine in stage.machines:
+            use = use_of(machine, queues[stage.name, machine.name], tariff, instance.units, factors)
+            total += sum(use.energies(machine))
+    return total
 
 
 def cost_of(instance: Instance, operations: Sequence[Operation]) -> Exact:
-    """Of the energy, and the demand charge."""
-    cost = bill_of(instance, operations, instance.tariff) if instance.tariff else 0
+    """The cost of the energy plus the demand charge."""
+    cost = energy_cost_of(instance, operations, instance.tariff) if instance.tariff else 0
     if instance.grid and instance.grid.demand_charge:
         cost += as_fraction(instance.grid.demand_charge) * plain_peak(instance, operations).power
     return cost
 
 
 def measures_of(instance: Instance, operations: Sequence[Operation]) -> dict[str, Exact]:
-    """All but the peak power, which is seldom needed; see `plain_peak`."""
+    """Every measure but the peak power, which is slow to find and seldom needed; `plain_peak` gives it."""
     makespan = max((as_fraction(visit.end) for visit in operations), default=0)
     return {
         "makespan": makespan,
         **job_measures(instance, operations),
         "setup_time": setup_time_of(instance, operations),
-        "energy": bill_of(instance, operations),
+        "energy": energy_cost_of(instance, operations),
         **({"cost": cost_of(instance, operations)} if has_cost(instance) else {}),
     }

@@ -1,4 +1,4 @@
-"""The grid's meter, in ticks, and the load that it reads."""
+"""The plant's power over time, and what the grid's meter reads of it in each interval, in ticks."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -18,16 +18,16 @@ _MOST_IN_INT64 = 2**62
 
 
 class Metering(NamedTuple):
-    """Interval n runs from `n × interval - lead`, so the one that holds time 0 has the number 0."""
+    """The metering intervals. Number n runs from `n × interval - lead`, so number 0 holds time 0."""
 
     # In ticks. Only the default may be a fraction, and only where nothing limits or charges the peak.
     interval: Fraction
     lead: Fraction
-    most_energy: int | None  # that `max_power` allows in one interval
+    most_energy: int | None  # the energy that `max_power` allows in one interval
     is_stated: bool  # whether the instance has a grid that says more than where intervals begin
 
     def numbers(self) -> Iterator[ArrayLike]:
-        """For a digest."""
+        """The numbers of the grid, for a checkpoint's digest."""
         if self.is_stated:
             yield [int(self.interval), int(self.lead), -1 if self.most_energy is None else self.most_energy]
 
@@ -46,7 +46,7 @@ def _interval_as_a_number(grid: Grid | None, units: Units | None) -> Number:
 
 
 def grid_times(grid: Grid | None, units: Units | None, counts_peak: bool) -> Iterator[tuple[str, Number]]:
-    """The times that the ticks must be able to hold, each with its place."""
+    """The grid's times that the ticks must be able to hold, each with its place for an error."""
     if counts_peak or _is_stated(grid):
         yield "grid, interval", _interval_as_a_number(grid, units)
         yield "grid, offset", grid.offset if grid else 0
@@ -72,21 +72,23 @@ class Load(NamedTuple):
     power_digits: int
 
     def rescaled(self, times: int, powers: int) -> "Load":
-        """With times and powers multiplied by so much, in Python's integers if 64 bits might not do."""
+        """The load with its times and powers multiplied by these, in Python's integers if 64 bits
+        might not do.
+        """
         reach = max(int(np.abs(self.moments).max(initial=1)), 1) * times
         energy = reach * int(np.abs(self.power).max(initial=1)) + int(self.restart_energy.sum()) * times
-        kind = np.int64 if 4 * max(reach, energy * powers) < _MOST_IN_INT64 else object
+        dtype = np.int64 if 4 * max(reach, energy * powers) < _MOST_IN_INT64 else object
         factors = times, powers, times, times * powers
-        arrays = [each.astype(kind) * factor for each, factor in zip(self[:4], factors, strict=True)]
+        arrays = [array.astype(dtype) * factor for array, factor in zip(self[:4], factors, strict=True)]
         return Load(arrays[0], arrays[1], arrays[2], arrays[3], self.time_digits, self.power_digits)
 
     def with_digits(self, time_digits: int, power_digits: int) -> "Load":
-        """In ticks that are at least as fine."""
+        """The same load in ticks that are at least as fine."""
         load = self.rescaled(10 ** (time_digits - self.time_digits), 10 ** (power_digits - self.power_digits))
         return load._replace(time_digits=time_digits, power_digits=power_digits)
 
     def energy_before(self, moments: np.ndarray) -> np.ndarray:
-        """All that has been used before each of these moments."""
+        """The energy that has been used before each of these moments."""
         starts, power = np.append(self.moments[:1], self.moments), np.append(0, self.power)
         if not len(self.moments):
             starts = np.zeros(1, np.int64)
@@ -97,14 +99,14 @@ class Load(NamedTuple):
         return energy
 
     def energy_in(self, intervals: np.ndarray, length: int, lead: int) -> np.ndarray:
-        """In the metering intervals of these numbers."""
+        """The energy in each of the metering intervals that have these numbers."""
         begins = intervals * length - lead
         energy: np.ndarray = self.energy_before(begins + length) - self.energy_before(begins)
         return energy
 
 
 def steps_summed(moments: Sequence[np.ndarray], changes: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """The moments and values of the curve that starts from 0, and changes by so much at each moment."""
+    """The moments and values of a step function that starts from 0 and has these changes, in any order."""
     when = np.concatenate([np.zeros(0, np.int64), *moments])
     order = when.argsort(kind="stable")
     when, values = when[order], np.concatenate([np.zeros(0, np.int64), *changes])[order].cumsum()
@@ -115,7 +117,10 @@ def steps_summed(moments: Sequence[np.ndarray], changes: Sequence[np.ndarray]) -
 def steps_while_up(
     calendar: Calendar, further_digits: int, moments: Sequence[np.ndarray], changes: Sequence[np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """As `steps_summed`, but 0 in the calendar's downtime. The moments have so many more decimal places."""
+    """The step function of `steps_summed`, but 0 during the calendar's downtime.
+
+    The moments have `further_digits` more decimal places than the calendar.
+    """
     down = finer(np.column_stack([calendar.starts, calendar.ends]).ravel(), further_digits)
     down = down[: down.searchsorted(max(each.max(initial=0) for each in moments))]
     when, values = steps_summed([*moments, down], [*changes, 0 * down])
@@ -123,25 +128,27 @@ def steps_while_up(
 
 
 def together(loads: Sequence[Load]) -> Load:
-    """They must all have the same ticks."""
-    moments, power = steps_summed([x.moments for x in loads], [np.diff(x.power, prepend=0) for x in loads])
+    """The sum of these loads, which must all have the same ticks."""
+    moments, power = steps_summed(
+        [load.moments for load in loads], [np.diff(load.power, prepend=0) for load in loads]
+    )
     differs = np.diff(power, prepend=0) != 0
-    restart_moments = np.concatenate([each.restart_moments for each in loads])
+    restart_moments = np.concatenate([part.restart_moments for part in loads])
     order = restart_moments.argsort(kind="stable")
-    restart_energy = np.concatenate([each.restart_energy for each in loads])[order]
+    restart_energy = np.concatenate([part.restart_energy for part in loads])[order]
     return Load(moments[differs], power[differs], restart_moments[order], restart_energy, *loads[0][4:])
 
 
 class Readings(NamedTuple):
-    """Of the grid's meter. Each holds for its own interval, and for those up to the next that is listed."""
+    """The energy of the metering intervals. One that is not listed has that of the last listed before it."""
 
-    intervals: np.ndarray  # by number
+    intervals: np.ndarray  # the intervals' numbers
     energy: np.ndarray
-    length: int  # what divides an energy into the mean power, in ticks
+    length: int  # an interval's length in ticks, which turns its energy into the mean power
 
 
 def readings_of(load: Load, metering: Metering, further_digits: int = 0) -> Readings:
-    """The load's ticks of time may have so many more decimal places than the metering's."""
+    """What the meter reads of a load, whose times have `further_digits` more decimal places than its own."""
     interval, lead = metering.interval * 10**further_digits, metering.lead * 10**further_digits
     parts = math.lcm(interval.denominator, lead.denominator)  # of a tick
     load, length, early = load.rescaled(parts, 1), int(interval * parts), int(lead * parts)
@@ -156,7 +163,7 @@ def readings_of(load: Load, metering: Metering, further_digits: int = 0) -> Read
 
 
 class Peak(NamedTuple):
-    """In the instance's own units."""
+    """The mean power of a metering interval and its edges, in the instance's own units."""
 
     power: Fraction
     begins: Fraction  # the first metering interval with that mean power; before 0 if the plan starts within it
@@ -164,7 +171,10 @@ class Peak(NamedTuple):
 
 
 def peak_of(load: Load, metering: Metering, time_digits: int) -> Peak:
-    """`time_digits` are those of the metering's ticks, which may be coarser than the load's."""
+    """The first interval with the greatest mean power.
+
+    `time_digits` are those of the metering's ticks, which may be coarser than the load's.
+    """
     intervals, energy, length = readings_of(load, metering, load.time_digits - time_digits)
     highest, time_scale = int(energy.argmax()), 10**time_digits
     begins = int(intervals[highest]) * metering.interval - metering.lead

@@ -11,13 +11,14 @@ from ..errors import InputError, quote
 
 
 def listed(value: object, place: str) -> Sequence[Any]:
+    """The value as it is, if it is a list, a tuple or an array."""
     if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0):
         return value  # type: ignore[return-value]
     raise InputError(f"{place}: expected a list, found {quote(value)}")
 
 
 def plain_name(name: str) -> str:
-    """Names that look the same are the same: no outer spaces, and accents composed."""
+    """The name with no outer spaces and with its accents composed, so that names that look equal are equal."""
     return unicodedata.normalize("NFC", str(name).strip())
 
 

@@ -1,4 +1,4 @@
-"""Exact decimal numbers, and their integer form: ticks of 10**-digits."""
+"""Exact decimal numbers, and their integer form. A *tick* is one unit of 10 ** -digits."""
 
 from decimal import Context, Decimal
 from fractions import Fraction
@@ -13,9 +13,9 @@ from ..errors import InputError, quote
 Number: TypeAlias = int | float | Decimal
 
 LARGEST = 2**63
-MOST_DIGITS = 18
+MOST_DIGITS = 18  # decimal places of a tick
 _FLOAT_SAFE = 10**15  # every decimal of up to 15 digits survives a float64
-_WIDE = Context(prec=60)
+_WIDE = Context(prec=60)  # enough digits for any number that `exact` lets through
 
 
 def exact(value: object, place: str, *, signed: bool = False) -> Number:
@@ -55,7 +55,9 @@ def _plainest(decimal: Decimal) -> Number:
 
 
 def plainest(value: Fraction | int) -> Number:
-    """Of a sum of exact numbers, however large."""
+    """A fraction that is a decimal, however large, as an int, as a float if one prints as it, or as
+    a Decimal.
+    """
     return int(value) if value.denominator == 1 else _plainest(_WIDE.divide(value.numerator, value.denominator))
 
 
@@ -65,20 +67,25 @@ def is_a_decimal(value: Fraction | int) -> bool:
 
 
 def reported(value: Fraction | int) -> Number:
-    """As `plainest`. A mean over 15 minutes may have decimals without end, and is then the nearest float."""
+    """A value as results state it. That is `plainest`, or the nearest float if its decimals have no end.
+
+    A mean over 15 minutes can be such a value.
+    """
     return float(value) if 10 ** (2 * MOST_DIGITS) % value.denominator else plainest(value)
 
 
 def as_fraction(value: Number | Fraction) -> Fraction | int:
+    """The exact value, for arithmetic. A float stands for the decimal that it prints as."""
     return value if isinstance(value, int | Fraction) else Fraction(str(value))
 
 
 def as_text(value: Number) -> str:
-    """Plain digits, never an exponent."""
+    """The number in plain digits, never with an exponent."""
     return str(value) if isinstance(value, int) else format(Decimal(str(value)), "f")
 
 
 def digits_of(value: Number) -> int:
+    """The number of its decimal places."""
     return 0 if isinstance(value, int) else len(as_text(value).partition(".")[2])
 
 
@@ -97,7 +104,7 @@ def from_ticks(ticks: int, digits: int) -> Number:
 
 
 def bits_for(count: int) -> int:
-    """The bits that number `count` things from 0."""
+    """The number of bits that it takes to number `count` things from 0."""
     return (count - 1).bit_length()
 
 
@@ -112,9 +119,9 @@ def finer(ticks: np.ndarray, further_digits: int) -> np.ndarray:
 
 
 def array_from_ticks(ticks: np.ndarray, digits: int, scale: int | None = None) -> np.ndarray:
-    """int64 for whole units, else float64; an object array where float64 would round.
+    """The values of these ticks: int64 for whole units, else float64, or objects where that would round.
 
-    `scale` is the ticks in a unit, where that is not 10 to the `digits`; see `reported`.
+    `scale` is the number of ticks in a unit, where that is not 10 ** digits.
     """
     if (scale := scale or 10**digits) == 1:
         return ticks.astype(np.int64)
@@ -126,7 +133,7 @@ def array_from_ticks(ticks: np.ndarray, digits: int, scale: int | None = None) -
 
 
 def texts_from_ticks(ticks: np.ndarray, digits: int) -> list[str]:
-    """`as_text(from_ticks(each, digits))` for each, but many times as fast."""
+    """The text of each value, as `as_text` would give it, but many times as fast."""
     if digits == 0:
         return list(map(str, ticks.tolist()))
     if digits > MOST_DIGITS or (ticks < 0).any():

@@ -1,7 +1,7 @@
-"""The measures of a timetable by name, which of them an instance defines, and the objectives of a front."""
+"""The measures of a plan by name, which of them an instance defines, and the objectives of a front."""
 
 import difflib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -75,6 +75,7 @@ def measures_among(objectives: Objectives) -> tuple[str, ...]:
 
 
 def own_among(objectives: Objectives) -> tuple[Objective, ...]:
+    """The objectives that are a user's own functions."""
     return tuple(each for each in objectives if isinstance(each, Objective))
 
 
@@ -104,21 +105,24 @@ def measure_named(given: object, place: str) -> str:
 
 
 def named_objectives(given: object) -> tuple[str | Objective | None, ...]:
-    """From a list, or from text such as "tardiness,cost". None stands for one of two that is left out.
+    """The objectives that a user names, in a list or in text such as "tardiness,cost".
 
-    Energy or cost on its own is the second objective. Any other on its own is the first.
+    None stands for one of two that is left out. Energy or cost on its own is the second objective, and any
+    other on its own is the first.
     """
     if given is None:
         return None, None
-    items = (
-        given.split(",") if isinstance(given, str) else given if isinstance(given, list | tuple) else [given]
-    )
-    found = [_objective_named(item) for item in items if item is not None]
-    if len(found) == 1:
-        return (None, found[0]) if found[0] in BILLS else (found[0], None)
-    if len(found) > 1 and len(set(names_of(found))) == len(found):
-        return tuple(found)
-    if len(items) == 2 and not found:
+    items: Sequence[object]
+    if isinstance(given, str):
+        items = given.split(",")
+    else:
+        items = given if isinstance(given, list | tuple) else [given]
+    named = [_objective_named(item) for item in items if item is not None]
+    if len(named) == 1:
+        return (None, named[0]) if named[0] in BILLS else (named[0], None)
+    if len(named) > 1 and len(set(names_of(named))) == len(named):
+        return tuple(named)
+    if len(items) == 2 and not named:
         return None, None
     raise InputError(
         f"objectives: expected two different measures or more, such as late_jobs,cost; found {quote(given)}"
@@ -132,7 +136,10 @@ def _objective_named(given: object) -> str | Objective:
 
 
 def checked_objectives(given: object, instance: Instance, has_earlier_plan: bool = False) -> Objectives:
-    """In the order given, with defaults for those left out. The instance defines each measure among them."""
+    """The objectives in the order given, with defaults for those left out.
+
+    It is an error if the instance lacks the data for one of them.
+    """
     first, second, *further = named_objectives(given)
     objectives = first or "makespan", second or usual_bill(instance), *filter(None, further)
     for name in measures_among(objectives):
@@ -157,6 +164,7 @@ def measures_defined(instance: Instance) -> tuple[str, ...]:
 
 
 def _lacking_data(measure: str, instance: Instance) -> str | None:
+    """What the instance lacks for that measure, in words for a message; None if it lacks nothing."""
     if measure in DUE_DATE_MEASURES and not has_due_dates(instance):
         return "due dates, and no job has one"
     if measure == "setup_time" and not has_setups(instance):
@@ -167,6 +175,7 @@ def _lacking_data(measure: str, instance: Instance) -> str | None:
 
 
 def usual_bill(instance: Instance) -> str:
+    """The default second objective: the cost if there is a tariff, and otherwise the energy."""
     return "energy" if instance.tariff is None else "cost"
 
 
@@ -178,5 +187,5 @@ def bill_for(instance: Instance, objectives: Objectives) -> str:
 
 
 def in_words(measure: str) -> str:
-    """The name of a user's own objective stays as it is."""
+    """A measure's name as people read it. The name of a user's own objective stays as it is."""
     return measure.replace("setup", "set-up").replace("_", " ") if measure in MEASURES else measure

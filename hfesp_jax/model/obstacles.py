@@ -1,4 +1,7 @@
-"""Single rules that leave an instance no plan, whatever the other jobs do. Each proof names its rule."""
+"""Quick proofs that an instance has no plan, because of one rule and whatever the other jobs do.
+
+Each proof gives a message that names its rule.
+"""
 
 from collections.abc import Iterator
 from fractions import Fraction
@@ -39,7 +42,11 @@ class _Obstacles:
             yield from self._late_on_an_empty_line()
 
     def _above_the_power_limit(self, most_energy: int) -> Iterator[str]:
-        """Even across the edge of two intervals, one of them holds half of an operation, or is filled by it."""
+        """The operations that break the power limit on their own, in every eligible mode.
+
+        Even if an operation lies across the edge of two intervals, one of them holds half of it or is filled by
+        it.
+        """
         interval, times = int(self.plant.metering.interval), self.modes.times
         power = self.ticks.work_power_table()
         unbroken = np.minimum(times.clip(0), 2 * interval)
@@ -62,6 +69,9 @@ class _Obstacles:
             )
 
     def _short_of(self, supply: Supply) -> Iterator[str]:
+        """The operations that need more of a resource than it has, or need it for longer than any of its
+        shifts.
+        """
         needs, times = supply.needs[WORK, self.modes.machine], self.modes.times
         resource = f"resource {quote(supply.name)}"
         least_need = self._least_of_each_stage(needs * (times > 0))
@@ -74,11 +84,16 @@ class _Obstacles:
         longest = {need: self._longest_stretch(supply, need) for need in set(needs.tolist())}
         is_cut = (times > np.array([longest[need] for need in needs.tolist()])) & (needs > 0)
         is_cut &= ~self.plant.pauses[self.modes.machine]
-        for job, stage in np.argwhere(self.plant.visits & (self._least_of_each_stage(is_cut * 1) > 0)).tolist():
+        for job, stage in np.argwhere(
+            self.plant.visits & (self._least_of_each_stage(is_cut.astype(np.int64)) > 0)
+        ).tolist():
             yield f"{self._operation(job, stage)} lasts longer than any shift of {resource}"
 
     def _longest_stretch(self, supply: Supply, need: int) -> int:
-        """In which so much is there without a break. The shifts are written out for weeks beyond any plan."""
+        """The longest time for which `need` of the resource is there without a break.
+
+        The shifts are written out for weeks beyond any plan, so no longer stretch can come later.
+        """
         until = self.plant.shifts_until
         if until is None or supply.starts[-1] <= self.ticks.horizon:  # it has no weekly shifts
             return np.iinfo(np.int64).max
@@ -86,22 +101,25 @@ class _Obstacles:
         return int((np.append(supply.starts[is_short], ends[-1]) - np.append(0, ends[is_short])).max())
 
     def _least_of_each_stage(self, values: np.ndarray) -> np.ndarray:
-        """From `[jobs, modes]` to `[jobs, stages]`, over the eligible modes."""
+        """The least of `values[jobs, modes]` over each stage's eligible modes, as `[jobs, stages]`."""
         eligible = np.where(self.modes.times == INELIGIBLE, np.iinfo(np.int64).max, values)
         return np.minimum.reduceat(eligible, self.modes.offsets[:-1], axis=1)
 
     def _late_on_an_empty_line(self) -> Iterator[str]:
-        """Each job has the machines to itself and needs no set-up, but waits for those that it comes after."""
-        orders, shift, ends = self.plant.orders, self.ticks.clock_shift.tolist(), dict[int, int]()
-        for job in topological_order(
-            np.arange(len(orders.latest_end)), orders.precedence[:, ::-1].tolist()
-        ).tolist():
+        """The pins and latest ends that are missed even if each job has the machines to itself.
+
+        A job then needs no set-up, but still waits for those that it comes after.
+        """
+        orders, shift = self.plant.orders, self.ticks.clock_shift.tolist()
+        ends: dict[int, int] = {}
+        jobs = topological_order(np.arange(len(orders.latest_end)), orders.precedence[:, ::-1].tolist())
+        for job in jobs.tolist():
             stages = np.flatnonzero(self.plant.visits[job]).tolist()
-            released, earlier = int(self.ticks.release[job]), orders.predecessors[job]
-            last_before = max(earlier, key=ends.__getitem__, default=None)
-            waits = last_before is not None and ends[last_before] > released
-            end = ends[last_before] if waits and last_before is not None else released
-            cause = f", since it comes after {quote(self.instance.jobs[last_before or 0].name)}" * waits
+            end, cause = int(self.ticks.release[job]), ""
+            last_before = max(orders.predecessors[job], key=ends.__getitem__, default=None)
+            if last_before is not None and ends[last_before] > end:
+                end = ends[last_before]
+                cause = f", since it comes after {quote(self.instance.jobs[last_before].name)}"
             for before, stage in zip([stages[0], *stages], stages, strict=False):
                 ready = end + shift[stage] - shift[before] + int(orders.cooling[job, stage])
                 pin = int(orders.pinned_start[job, stage])
@@ -112,27 +130,29 @@ class _Obstacles:
                         f"{self._operation(job, stage)} is pinned to start at {self._at(pin)}, but even on an "
                         f"empty line it cannot start before {self._at(soonest)}{why}"
                     )
-                end = min(own_end for _, own_end in options)
+                end = min(option_end for _, option_end in options)
             ends[job] = end
-            if NOT_GIVEN != (latest := int(orders.latest_end[job])) < end:
+            latest = int(orders.latest_end[job])
+            if latest != NOT_GIVEN and latest < end:
                 yield (
                     f"job {quote(self.instance.jobs[job].name)} has a latest_end of {self._at(latest)}, but "
                     f"even on an empty line it cannot end before {self._at(end)}{cause}"
                 )
 
     def _starts_and_ends(self, job: int, stage: int, ready: int) -> list[tuple[int, int]]:
-        """The earliest in each eligible mode."""
-        found = []
+        """The operation's earliest start and end in each eligible mode."""
+        options = []
         for mode in range(*self.modes.offsets[stage : stage + 2]):
             machine, time = self.modes.machine.item(mode), self.modes.times.item(job, mode)
             if time == INELIGIBLE:
                 continue
             calendar = self.plant.calendars[machine]
             if self.plant.pauses[machine] or not time:
-                found.append((ready, calendar.end_of_work(ready, time)))
+                options.append((ready, calendar.end_of_work(ready, time)))
             else:
-                found.append((start := calendar.first_window(ready, time), start + time))
-        return found
+                start = calendar.first_window(ready, time)
+                options.append((start, start + time))
+        return options
 
     def _operation(self, job: int, stage: int) -> str:
         return f"job {quote(self.instance.jobs[job].name)} at stage {quote(self.instance.stages[stage].name)}"

@@ -1,4 +1,4 @@
-"""One row of a timetable."""
+"""An operation, which is one row of a plan's timetable."""
 
 from typing import Any, NamedTuple
 
@@ -60,6 +60,7 @@ class Operation(_Visit):
         return self._restart
 
     def _further(self) -> dict[str, Any]:
+        """The attributes beyond the tuple's six that differ from their defaults."""
         return {name[1:]: value for name, value in vars(self).items()}
 
     def _replace(self, **changes: Any) -> "Operation":  # type: ignore[override]

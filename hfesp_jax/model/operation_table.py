@@ -1,7 +1,7 @@
-"""A timetable's operations as columns of numbers.
+"""A plan's operations as columns of numbers.
 
-A front of large timetables holds millions of operations. Whatever is done for every plan of a front works on
-these arrays, since making an `Operation` of each would take many seconds and gigabytes.
+A front of large plans holds millions of operations. Whatever is done for every plan of a front works on these
+arrays, since making an `Operation` of each would take many seconds and gigabytes.
 """
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -17,7 +17,7 @@ from .numbers import digits_of, finer, from_ticks, to_ticks
 from .schedule import Operation, Schedule
 from .speeds import modes_of
 
-_MOST_IN_INT64 = 2**62  # which leaves room for one sum or difference
+_MOST_IN_INT64 = 2**62  # which leaves space for one sum or difference
 
 Name = TypeVar("Name", bound=Hashable)
 
@@ -32,9 +32,11 @@ class ModeName(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class OperationTable:
-    """Each array has an entry for each operation. Called, it makes the operations, as a `Schedule` needs."""
+    """Each array has an entry for each operation. Calling the table makes the objects that a
+    `Schedule` holds.
+    """
 
-    # The instance's own come first, in its order. A faulty timetable may name further ones.
+    # The instance's jobs and modes come first, in its order. A faulty timetable may name further ones.
     job_names: Sequence[str]
     mode_names: Sequence[ModeName]
     job: np.ndarray  # an index into `job_names`
@@ -63,12 +65,12 @@ class OperationTable:
         return values
 
     def stage_numbers(self, instance: Instance) -> np.ndarray:
-        """For each operation; -1 at a stage that the instance lacks."""
+        """The number of each operation's stage, or -1 for a stage that the instance lacks."""
         numbers = {stage.name: number for number, stage in enumerate(instance.stages)}
         return self.by_mode(lambda name: numbers.get(name.stage, -1))
 
     def queues(self) -> dict[tuple[str, str], np.ndarray]:
-        """By stage and machine, the indices of its operations in the order of `measures.in_service_order`."""
+        """By stage and machine, the indices of the machine's operations in the order of service."""
         machines, machine_of_mode = numbered([], [(name.stage, name.machine) for name in self.mode_names])
         machine, (setup_start, _, _, leave) = machine_of_mode[self.mode], self.times
         order = np.lexsort((~self.restart, leave, setup_start, machine))
@@ -76,19 +78,17 @@ class OperationTable:
         return dict(zip(machines, np.split(order, firsts), strict=True))
 
     def load(self, instance: Instance) -> Load:
-        """The plant's power, with that of the instance's past."""
+        """The whole plant's power over time, with that of the instance's past."""
         ticks, queues = ticks_of(instance), self.queues()
         keys = [(stage.name, machine.name) for stage in instance.stages for machine in stage.machines]
         last_end = from_ticks(int(self.times[2].max(initial=0)), self.digits)
         machines = zip(keys, calendars_until(instance, last_end), strict=True)
         work_power = self.work_power(instance)
-        loads = [
-            machine_load(
-                ticks, number, calendar, self.times[:, own], work_power[own], self.restart[own], self.digits
-            )
-            for number, (key, calendar) in enumerate(machines)
-            for own in [queues[key]]
-        ]
+        loads = []
+        for number, (key, calendar) in enumerate(machines):
+            queue = queues[key]
+            times, power, restarts = self.times[:, queue], work_power[queue], self.restart[queue]
+            loads.append(machine_load(ticks, number, calendar, times, power, restarts, self.digits))
         if past := ticks.plant.before.load:
             loads.append(past.with_digits(self.digits, past.power_digits))
         return together(loads)
@@ -98,16 +98,16 @@ class OperationTable:
         return peak_of(self.load(instance), ticks.plant.metering, ticks.time_digits)
 
     def work_power(self, instance: Instance) -> np.ndarray:
-        """For each operation, in ticks. As in `speed_number`, a machine's first speed stands in for none."""
-        ticks, own = ticks_of(instance), list(enumerate(_mode_names(instance)))
-        numbers = {name: number for number, name in reversed(own)}
-        firsts = {name[:2]: number for number, name in reversed(own)}
+        """Each operation's processing power in ticks. A machine's first speed stands in for an unknown one."""
+        ticks, numbered_modes = ticks_of(instance), list(enumerate(_mode_names(instance)))
+        numbers = {name: number for number, name in reversed(numbered_modes)}
+        firsts = {name[:2]: number for number, name in reversed(numbered_modes)}
         modes = self.by_mode(lambda name: numbers.get(name, firsts.get(name[:2], 0)))
         is_known = self.job < len(instance.jobs)
         return np.where(is_known, ticks.work_power(self.job * is_known, modes), ticks.modes.power[modes])
 
     def with_digits(self, digits: int) -> "OperationTable":
-        """The same in ticks that are at least as fine."""
+        """The same table in ticks that are at least as fine."""
         return replace(self, times=finer(self.times, digits - self.digits), digits=digits)
 
 
@@ -125,7 +125,9 @@ def numbered(known: Iterable[Name], names: Iterable[Name]) -> tuple[list[Name], 
 
 
 def table_of(schedule: Schedule) -> OperationTable:
-    """The table behind a search's schedule. For any other, one is made from its operations and kept."""
+    """The plan's table. A search's plan has one already; for any other it is made from the
+    operations and kept.
+    """
     if not isinstance(schedule._operations, OperationTable):
         schedule._operations = table_from_operations(schedule.instance, schedule.operations)
     return schedule._operations
@@ -134,7 +136,10 @@ def table_of(schedule: Schedule) -> OperationTable:
 def table_from_arrays(
     instance: Instance, modes: np.ndarray, moments: Sequence[np.ndarray], restarts: np.ndarray
 ) -> OperationTable:
-    """From `[job, stage]` arrays: modes within their stages, the four of `timings.Moments`, and restarts."""
+    """The table of a decoder's arrays, each `[jobs, stages]`.
+
+    `modes` count within their stages, and `moments` are the set-up starts, starts, ends and leaves.
+    """
     ticks = ticks_of(instance)
     visits = ticks.plant.visits
     return OperationTable(
@@ -142,14 +147,14 @@ def table_from_arrays(
         _mode_names(instance),
         np.nonzero(visits)[0].astype(np.int32),
         (modes.astype(np.int64) + ticks.modes.offsets[:-1])[visits].astype(np.int32),
-        np.array([each[visits] for each in moments], np.int64),
+        np.array([moment[visits] for moment in moments], np.int64),
         restarts[visits].astype(bool),
         ticks.time_digits,
     )
 
 
 def table_from_operations(instance: Instance, operations: Sequence[Operation]) -> OperationTable:
-    """They are taken as they stand, right or wrong."""
+    """The table of these operations, which are taken as they stand, right or wrong."""
     times = [time for visit in operations for time in (visit.setup_start, visit.start, visit.end, visit.leave)]
     distinct = set(times)
     digits = max(ticks_of(instance).time_digits, max(map(digits_of, distinct), default=0))
@@ -164,7 +169,7 @@ def table_from_operations(instance: Instance, operations: Sequence[Operation]) -
 
 
 def merged(instance: Instance, one: OperationTable, other: OperationTable) -> OperationTable:
-    """The operations of both, job by job and stage by stage. `one` must be a table of that instance."""
+    """The operations of both tables, job by job and stage by stage. `one` must be a table of that instance."""
     digits = max(one.digits, other.digits)
     job_names, job_number = numbered(one.job_names, other.job_names)
     mode_names, mode_number = numbered(one.mode_names, other.mode_names)

@@ -1,4 +1,4 @@
-"""What the orders ask for, in ticks: latest ends, precedence, pinned starts, cooling and power factors."""
+"""What single jobs ask for, in ticks: latest ends, precedence, pinned starts, cooling and power factors."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ NOT_GIVEN = -1  # in place of a latest end or a pinned start
 @dataclass(frozen=True, eq=False)
 class OrderTicks:
     latest_end: np.ndarray  # [jobs]
-    precedence: np.ndarray  # [pairs, 2]: a job, and one that it comes after; by the former
+    precedence: np.ndarray  # [pairs, 2]: a job, and one that it comes after; sorted by the former
     pinned_start: np.ndarray  # [jobs, stages]
     cooling: np.ndarray  # [jobs, stages], the `min_wait` of the stage that the job comes from
     power_factor: np.ndarray  # [jobs], in ticks of `factor_digits`
@@ -38,29 +38,30 @@ class OrderTicks:
 
     @cached_property
     def can_be_broken(self) -> bool:
-        """Whether a decoder may give a timetable that breaks one of them."""
+        """Whether a decoder may give a plan that breaks one of these rules."""
         return self.has_latest_ends or self.has_pinned_starts or len(self.precedence) > 0
 
     @cached_property
     def exist(self) -> bool:
+        """Whether any job has one of these rules."""
         return self.can_be_broken or self.has_power_factors or bool(self.cooling.any())
 
     @cached_property
     def predecessors(self) -> list[list[int]]:
         """For each job, those that it comes after."""
-        found: list[list[int]] = [[] for _ in self.latest_end]
+        by_job: list[list[int]] = [[] for _ in self.latest_end]
         for job, earlier in self.precedence.tolist():
-            found[job].append(earlier)
-        return found
+            by_job[job].append(earlier)
+        return by_job
 
     def numbers(self) -> Iterator[ArrayLike]:
-        """For a digest."""
+        """The numbers of these rules, for a checkpoint's digest."""
         if self.exist:
             yield from (self.latest_end, self.precedence, self.pinned_start, self.cooling, self.power_factor)
 
 
 def order_times(stages: Sequence[Stage], jobs: Sequence[Job]) -> Iterator[tuple[str, Number]]:
-    """The times that these rules state, each with its place."""
+    """The times that these rules state, each with its place for an error."""
     yield from ((f"stage {quote(stage.name)}, min_wait", stage.min_wait) for stage in stages[:-1])
     for job in jobs:
         if job.latest_end is not None:
@@ -71,6 +72,7 @@ def order_times(stages: Sequence[Stage], jobs: Sequence[Job]) -> Iterator[tuple[
 
 
 def factor_digits(jobs: Sequence[Job]) -> int:
+    """The decimal places that the jobs' power factors need."""
     return max(map(digits_of, {job.power_factor for job in jobs}))
 
 
@@ -86,10 +88,10 @@ def order_ticks(
     for number, job in enumerate(jobs):
         if job.pins:
             starts[number] = [in_ticks(pinned_start(job, stage)) for stage in stages]
-    cooling, owed = np.zeros(visits.shape, np.int64), np.zeros(len(jobs), np.int64)
+    cooling, last_min_wait = np.zeros(visits.shape, np.int64), np.zeros(len(jobs), np.int64)
     for number, stage in enumerate(stages[:-1]):
-        owed[visits[:, number]] = tick[stage.min_wait]
-        cooling[:, number + 1] = owed * visits[:, number + 1]
+        last_min_wait[visits[:, number]] = tick[stage.min_wait]
+        cooling[:, number + 1] = last_min_wait * visits[:, number + 1]
     return OrderTicks(
         np.array([in_ticks(job.latest_end) for job in jobs], np.int64),
         np.array(pairs, np.int64).reshape(-1, 2),

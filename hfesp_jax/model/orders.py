@@ -1,4 +1,4 @@
-"""Checks on what an order asks for: the jobs that it comes after, and its pinned machines and starts."""
+"""Checks on what a job asks for: the jobs that it comes after, and its pinned machines and starts."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,7 +12,7 @@ from .numbers import Number, as_fraction, as_text, exact
 from .parts import Job, Pins, Stage, TimesAtStage
 from .rule_values import FrozenMapping
 
-_MOST_NAMED = 12  # jobs of a circle
+_MOST_NAMED = 12  # of the jobs that wait for each other in a circle
 
 
 def pinned_machine(job: Job, stage: Stage) -> str | None:
@@ -29,11 +29,13 @@ def allowed_times(job: Job, number: int, stage: Stage) -> TimesAtStage:
     pinned = pinned_machine(job, stage)
     if times is None or pinned is None:
         return times
-    return [time if each.name == pinned else None for time, each in zip(times, stage.machines, strict=True)]
+    return [
+        time if machine.name == pinned else None for time, machine in zip(times, stage.machines, strict=True)
+    ]
 
 
 def checked_after(given: object, place: str) -> tuple[str, ...]:
-    """One name may stand for a list of it."""
+    """The names of the jobs that a job comes after, each once. One name may stand for a list of it."""
     names = [given] if isinstance(given, str) else () if given is None else listed(given, place)
     for name in names:
         require_name(name, place)
@@ -80,6 +82,7 @@ def _checked_pin(
 
 
 def require_possible_precedence(jobs: Sequence[Job]) -> None:
+    """Refuses an `after` that names no job, and jobs that wait for each other in a circle."""
     waits_for, names = {job.name: job.after for job in jobs if job.after}, {job.name for job in jobs}
     for job, earlier in waits_for.items():
         for name in earlier:
@@ -99,7 +102,7 @@ class _Pinned(NamedTuple):
     start: Fraction | int
     least_end: Fraction | int
     job: str
-    machines: tuple[str, ...]  # that can do it
+    machines: tuple[str, ...]  # the machines that can do it
 
 
 def require_pins_apart(stages: Sequence[Stage], jobs: Sequence[Job]) -> None:
@@ -108,13 +111,14 @@ def require_pins_apart(stages: Sequence[Stage], jobs: Sequence[Job]) -> None:
     for number, stage in enumerate(stages if pinned_jobs else ()):
         running: list[_Pinned] = []
         for latest in sorted(_pinned_at(number, stage, pinned_jobs)):
-            running = [each for each in running if each.least_end > latest.start] + [latest]
+            running = [other for other in running if other.least_end > latest.start] + [latest]
             confined = defaultdict(list)  # by a set of machines, the jobs that can use no others
-            for machines in dict.fromkeys(each.machines for each in running):
-                confined[machines] = [each.job for each in running if {*each.machines} <= {*machines}]
+            for machines in dict.fromkeys(other.machines for other in running):
+                confined[machines] = [other.job for other in running if {*other.machines} <= {*machines}]
             for machines, names in confined.items():
                 if len(names) > len(machines):
-                    where = f"machine{'s' * (len(machines) > 1)} {', '.join(map(quote, machines))}"
+                    noun = "machines" if len(machines) > 1 else "machine"
+                    where = f"{noun} {', '.join(map(quote, machines))}"
                     who = f"jobs {', '.join(map(quote, names[:-1]))} and {quote(names[-1])}"
                     raise InputError(
                         f"pins: {who} collide at stage {quote(stage.name)}: at time "
@@ -123,12 +127,17 @@ def require_pins_apart(stages: Sequence[Stage], jobs: Sequence[Job]) -> None:
 
 
 def _pinned_at(number: int, stage: Stage, jobs: Sequence[Job]) -> Iterator[_Pinned]:
-    """Those that take some time."""
-    factors = [min((as_fraction(x.time_factor) for x in each.speeds), default=1) for each in stage.machines]
+    """The operations at that stage whose starts are pinned, and that take some time."""
+    factors = [
+        min((as_fraction(speed.time_factor) for speed in machine.speeds), default=1)
+        for machine in stage.machines
+    ]
     for job in jobs:
         if (start := pinned_start(job, stage)) is None:
             continue
         options = zip(stage.machines, allowed_times(job, number, stage) or (), factors, strict=True)
-        lengths = {each.name: as_fraction(time) * factor for each, time, factor in options if time is not None}
+        lengths = {
+            machine.name: as_fraction(time) * factor for machine, time, factor in options if time is not None
+        }
         if shortest := min(lengths.values()):
             yield _Pinned(as_fraction(start), as_fraction(start) + shortest, job.name, tuple(lengths))

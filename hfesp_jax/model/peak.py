@@ -16,6 +16,7 @@ from .speeds import power_at, speed_number, speeds_of
 
 
 def plain_peak(instance: Instance, operations: Iterable[Operation]) -> Peak:
+    """The first metering interval with the greatest mean power."""
     return max(plain_intervals(instance, operations), key=lambda interval: interval.power)
 
 
@@ -45,14 +46,11 @@ def plain_intervals(instance: Instance, operations: Iterable[Operation]) -> list
         for number in {first, min(first + 1, last), last}:
             edge = offset + number * length
             energy[number] += power * (min(end, edge + length) - max(begin, edge))
-    return [
-        Peak(
-            Fraction(energy[number], length),
-            Fraction(begins := offset + number * length),
-            Fraction(begins + length),
-        )
-        for number in sorted(energy)
-    ]
+    peaks = []
+    for number in sorted(energy):
+        begins = offset + number * length
+        peaks.append(Peak(Fraction(energy[number], length), Fraction(begins), Fraction(begins + length)))
+    return peaks
 
 
 def busy_times(instance: Instance, operations: Iterable[Operation]) -> Iterator[tuple[Exact, Exact]]:
@@ -68,11 +66,18 @@ def busy_times(instance: Instance, operations: Iterable[Operation]) -> Iterator[
 def _draws(
     machine: Machine, queue: list[Operation], factors: dict[str, Exact]
 ) -> Iterator[tuple[Exact, Exact, Exact]]:
-    """From when until when it draws how much, downtime aside. Each state adds its difference to idling."""
+    """A machine's power as terms that add up, each from a moment until another, with no regard for downtime.
+
+    The idle power holds for all the time in which it is on, and each other state adds its difference to that.
+    """
     if not queue:
         return
     idle = as_fraction(machine.idle_power)
-    yield min(as_fraction(v.setup_start) for v in queue), max(as_fraction(v.end) for v in queue), idle
+    yield (
+        min(as_fraction(visit.setup_start) for visit in queue),
+        max(as_fraction(visit.end) for visit in queue),
+        idle,
+    )
     yield from ((first, last, -idle) for first, last in switched_off(queue))
     yield from _draws_above_idling(machine, queue, factors)
 
@@ -80,6 +85,7 @@ def _draws(
 def _draws_above_idling(
     machine: Machine, queue: list[Operation], factors: dict[str, Exact]
 ) -> Iterator[tuple[Exact, Exact, Exact]]:
+    """For each set-up and each processing: its start, its end, and its power less the idle power."""
     idle = as_fraction(machine.idle_power)
     setting = idle if machine.setup_power is None else as_fraction(machine.setup_power)
     powers = [as_fraction(power_at(machine, speed)) for speed in speeds_of(machine)]

@@ -1,4 +1,4 @@
-"""An instance's rules beyond the paper's shop, in ticks."""
+"""An instance's rules beyond the paper's shop, in ticks: set-ups, buffers, calendars, restarts and the rest."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -19,44 +19,46 @@ from .past import LastJob, Past
 from .rates import Rates
 from .resource_ticks import Supply
 
-NO_RESTART = -1  # as a restart's energy
+NO_RESTART = -1  # in place of a restart's energy, for a machine that cannot be switched off
 # Stored checkpoints name their instance by a digest of these measures of its past, so the list must not grow.
 _DIGESTED_MEASURES = "tardiness", "flow_time", "energy", "cost"
 
 
 class PastTicks(NamedTuple):
-    """A `Past` in ticks; or none, with nothing used yet."""
+    """A `Past` in ticks. If none `exists`, no machine or buffer slot has been used."""
 
     exists: bool
     now: int
-    family: np.ndarray  # [machines], of each one's last job; -1 for an unused one
-    end: np.ndarray  # likewise; 0 for an unused one
-    leave: np.ndarray
-    places: list[list[int]]  # for each stage, when each is free, the earliest first
+    family: np.ndarray  # [machines], the family of each one's last job; -1 for an unused machine
+    end: np.ndarray  # [machines], that job's end; 0 for an unused machine
+    leave: np.ndarray  # [machines], when that job leaves
+    places: list[list[int]]  # for each stage, when each of its buffer slots is free, the earliest first
     measures: Mapping[str, int]  # see `Past.measures`
     load: Load | None = None  # pickles of release 0.2.0 have none
 
 
 @dataclass(frozen=True, eq=False)
 class Plant:
+    """The rules in ticks. Every instance has one; in the paper's shop its entries have no effect."""
+
     visits: np.ndarray  # [jobs, stages], false where the job skips the stage
-    family: np.ndarray  # [jobs]; 0 for all that no table names
+    family: np.ndarray  # [jobs], an index into `setups`; 0 for all families that no table names
     setups: np.ndarray  # [tables, from, to]; the last `from` is that of a machine's first job
-    table: np.ndarray  # [machines]
+    table: np.ndarray  # [machines], which table of `setups` each uses
     setup_power: np.ndarray  # [machines]
-    needs_job: tuple[bool, ...]  # for each stage, as the next two
-    places: tuple[int | None, ...]  # None for an unlimited buffer, 0 for blocking
-    max_wait: tuple[int | None, ...]
-    calendars: tuple[Calendar, ...]  # for each machine; equal ones are one object
-    pauses: np.ndarray  # [machines]
-    due: tuple[int | None, ...]  # for each job, as the next
-    weight: tuple[int, ...]
+    needs_job: tuple[bool, ...]  # [stages], whether a set-up must wait for its job to arrive
+    places: tuple[int | None, ...]  # [stages], the buffer slots: None for unlimited, and 0 for blocking
+    max_wait: tuple[int | None, ...]  # [stages]
+    calendars: tuple[Calendar, ...]  # [machines]; equal calendars are one object
+    pauses: np.ndarray  # [machines], whether work stops for downtime and goes on; false without downtime
+    due: tuple[int | None, ...]  # [jobs]
+    weight: tuple[int, ...]  # [jobs], in ticks of `weight_digits`
     weight_digits: int
     has_speeds: bool
-    restart_energy: np.ndarray  # [machines], as the next
-    restart_time: np.ndarray
-    rates: Rates | None
-    before: PastTicks
+    restart_energy: np.ndarray  # [machines], or `NO_RESTART`
+    restart_time: np.ndarray  # [machines]
+    rates: Rates | None  # the tariff and the demand charge
+    before: PastTicks  # what the operations that have begun leave behind
     orders: OrderTicks
     metering: Metering
     # [machines]: the shortest gap in which a decoder switches each off, or `NO_RESTART`. Under a power
@@ -73,11 +75,12 @@ class Plant:
 
     @property
     def until(self) -> int | None:
+        """The tick at which the tariff's prices end, if they do not repeat."""
         return self.rates.until if self.rates else None
 
     @cached_property
     def is_classic(self) -> bool:
-        """Whether the decoders of the paper's shop serve it. Due dates and weights only judge a timetable."""
+        """Whether the decoders of the paper's shop serve it. Due dates and weights only judge a plan."""
         if self.has_speeds or self.has_restarts or self.rates or self.before.exists:
             return False
         if self.orders.exist or self.counts_peak:
@@ -86,6 +89,7 @@ class Plant:
 
     @cached_property
     def needs_row_order(self) -> bool:
+        """Whether it has a rule that first come, first served cannot keep."""
         ties_jobs = self.has_shared_limits or len(self.orders.precedence) > 0
         return ties_jobs or any(self.places) or any(wait is not None for wait in self.max_wait)
 
@@ -101,27 +105,29 @@ class Plant:
 
     @cached_property
     def tied_until(self) -> list[int]:
-        """For each stage, where the run of stages ends that limits on waits tie together.
+        """For each stage, the first stage beyond its tied group.
 
-        A limit ties a stage to the next, and on through any that some job skips.
+        A limit on the wait after a stage ties that stage to the next, and on through any that some job skips.
         """
-        tied, ends_of_runs, stages = False, [], len(self.max_wait)
+        tied, group_ends, stages = False, [], len(self.max_wait)
         for stage, wait in enumerate(self.max_wait):
             tied = wait is not None or (tied and not self.visits[:, stage].all())
-            ends_of_runs += [] if tied and stage + 1 < stages else [stage + 1]
-        return [next(end for end in ends_of_runs if end > stage) for stage in range(stages)]
+            if not tied or stage + 1 == stages:
+                group_ends.append(stage + 1)
+        return [next(end for end in group_ends if end > stage) for stage in range(stages)]
 
     @cached_property
     def last_downtime(self) -> int:
+        """The end of the latest downtime of any machine, or 0."""
         return max(int(each.resumed[-1]) for each in self.calendars)
 
     @property
     def ends_of_routes(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each job's first stage, and its last; 0 for a placeholder, which visits none."""
+        """Each job's first stage, and each job's last. Both are 0 for a placeholder, which visits none."""
         return self.visits.argmax(axis=1), (self.visits * np.arange(self.visits.shape[1])).max(axis=1)
 
     def longest_setups(self, machines: slice) -> np.ndarray:
-        """`[jobs, machines]`."""
+        """`[jobs, machines]`: the longest set-up that each job can need on each of these machines."""
         longest: np.ndarray = self.setups.max(axis=1)[self.table[machines]][:, self.family].T
         return longest
 
@@ -131,13 +137,13 @@ class Plant:
             return 0
         return sum(self.longest_setups(machines).max(axis=1)[self.visits[:, stage]].tolist())
 
-    def new_numbers(self) -> Iterator[ArrayLike]:
-        """All that tells two plants apart; nothing for the paper's shop."""
+    def digest_numbers(self) -> Iterator[ArrayLike]:
+        """The numbers that tell two plants apart, for a checkpoint's digest. The paper's shop has none."""
         if not self.is_classic:
             yield from (self.visits, self.family, self.setups, self.table, self.setup_power, self.pauses)
             yield self.needs_job
             yield [-1 if limit is None else limit for limit in (*self.places, *self.max_wait)]
-            yield from ([len(each), *each.starts, *each.ends] for each in self.calendars)
+            yield from ([len(calendar), *calendar.starts, *calendar.ends] for calendar in self.calendars)
         if self.has_restarts:
             yield from (self.restart_energy, self.restart_time)
         if rates := self.rates:
@@ -209,7 +215,7 @@ def family_of(job: Job) -> str:
 
 
 def rule_times(stages: Sequence[Stage], jobs: Sequence[Job]) -> Iterator[tuple[str, Number]]:
-    """The times that these rules state, each with its place."""
+    """The due dates, limits on waits, set-up times, restart times and downtimes, each with its place."""
     yield from ((f"job {quote(job.name)}, due_date", job.due_date) for job in jobs if job.due_date is not None)
     seen = set()
     for stage in stages:
@@ -217,7 +223,9 @@ def rule_times(stages: Sequence[Stage], jobs: Sequence[Job]) -> Iterator[tuple[s
             yield f"stage {quote(stage.name)}, max_wait", stage.max_wait
         owners: list[Stage | Machine] = [stage, *stage.machines]
         for owner in owners:
-            place = f"stage {quote(stage.name)}" + f", machine {quote(owner.name)}" * (owner is not stage)
+            place = f"stage {quote(stage.name)}"
+            if owner is not stage:
+                place += f", machine {quote(owner.name)}"
             times = {*(owner.initial_setup or {}).values(), *(owner.family_setup or {}).values()}
             if id(owner.setup_times) not in seen:
                 seen.add(id(owner.setup_times))
@@ -254,7 +262,7 @@ def plant_of(
     time_digits: int,
     power_digits: int,
 ) -> Plant:
-    """`tick` gives the ticks of each of the instance's times."""
+    """The plant of these checked stages and jobs. `tick` maps each of the instance's times to its ticks."""
     machines, links = [machine for stage in stages for machine in stage.machines], stages[:-1]
     weight_digits = max(past.weight_digits if past else 0, *(digits_of(job.weight) for job in jobs))
 
@@ -269,7 +277,7 @@ def plant_of(
         takers = len(jobs) + len(past.places.get(stage, ()) if past else ())
         return None if buffer >= takers else buffer
 
-    room = (*(slot_count(number, stage.buffer) for number, stage in enumerate(links)), None)
+    slots = (*(slot_count(number, stage.buffer) for number, stage in enumerate(links)), None)
     families = [*map(family_of, jobs), *(last.family for last in (past.machines.values() if past else ()))]
     family, setups, table = _setups(stages, families, tick)
     setup_power = (m.idle_power if m.setup_power is None else m.setup_power for m in machines)
@@ -286,63 +294,70 @@ def plant_of(
     if rates and "cost" in so_far:
         so_far["cost"] *= rates.divisor
     load = past.load.with_digits(time_digits, power_digits) if past and past.load else None
-    restart_time = np.array([tick[m.restart_time] * (m.restart_energy is not None) for m in machines], np.int64)
+    restart_time = np.array(
+        [0 if m.restart_energy is None else tick[m.restart_time] for m in machines], np.int64
+    )
     visits = np.array([[row is not None for row in job.times] for job in jobs])
+    # `np.int64` raises an OverflowError for a number that is too wide, which the caller reports.
+    due = tuple(None if job.due_date is None else int(np.int64(tick[job.due_date])) for job in jobs)
+    weight = tuple(int(np.int64(to_ticks(job.weight, weight_digits))) for job in jobs)
+    max_wait = [None if stage.max_wait is None else min(tick[stage.max_wait], 2**62) for stage in links]
     return Plant(
-        visits,
-        family[: len(jobs)],
-        setups,
-        table,
-        np.array([to_ticks(power, power_digits) for power in setup_power], np.int64),
-        tuple(stage.setup_needs_job for stage in stages),
-        room,
-        (*(None if stage.max_wait is None else min(tick[stage.max_wait], 2**62) for stage in links), None),
-        tuple(calendar(machine.downtime) for machine in machines),
-        np.array([machine.pauses and bool(machine.downtime) for machine in machines]),
-        tuple(None if job.due_date is None else int(np.int64(tick[job.due_date])) for job in jobs),
-        tuple(int(np.int64(to_ticks(job.weight, weight_digits))) for job in jobs),
-        weight_digits,
-        any(machine.speeds for machine in machines),
-        restarts,
-        restart_time,
-        rates,
-        _before(past, tick, len(machines), family[len(jobs) :], room, so_far, load),
-        order_ticks(stages, jobs, visits, tick),
-        metering,
-        np.where(restarts == NO_RESTART, NO_RESTART, restart_time),
+        visits=visits,
+        family=family[: len(jobs)],
+        setups=setups,
+        table=table,
+        setup_power=np.array([to_ticks(power, power_digits) for power in setup_power], np.int64),
+        needs_job=tuple(stage.setup_needs_job for stage in stages),
+        places=slots,
+        max_wait=(*max_wait, None),
+        calendars=tuple(calendar(machine.downtime) for machine in machines),
+        pauses=np.array([machine.pauses and bool(machine.downtime) for machine in machines]),
+        due=due,
+        weight=weight,
+        weight_digits=weight_digits,
+        has_speeds=any(machine.speeds for machine in machines),
+        restart_energy=restarts,
+        restart_time=restart_time,
+        rates=rates,
+        before=_past_in_ticks(past, tick, len(machines), family[len(jobs) :], slots, so_far, load),
+        orders=order_ticks(stages, jobs, visits, tick),
+        metering=metering,
+        least_gap=np.where(restarts == NO_RESTART, NO_RESTART, restart_time),
     )
 
 
-def _before(
+def _past_in_ticks(
     past: Past | None,
     tick: Mapping[Number, int],
     machines: int,
     families: np.ndarray,
-    room: Sequence[int | None],
+    slots: Sequence[int | None],
     measures: Mapping[str, int],
     load: Load | None,
 ) -> PastTicks:
+    """`families` are the numbers of the families of `past.machines`, and `slots` each stage's buffer slots."""
     used: Mapping[int, LastJob] = past.machines if past else {}
     table = np.array([(-1, 0, 0)] * machines, np.int64)
     for (machine, last), family in zip(used.items(), families, strict=True):
         table[machine] = family, tick[last.end], tick[last.leave]
-    places = []
-    for stage, count in enumerate(room):
+    slots_free_at = []
+    for stage, count in enumerate(slots):
         taken = sorted(tick[time] for time in (past.places.get(stage, ()) if past else ()))
-        places.append(([0] * count + taken)[-count:] if count else [])
+        slots_free_at.append(([0] * count + taken)[-count:] if count else [])
     family, end, leave = table.T
     return PastTicks(
-        past is not None, tick[past.now] if past else 0, family, end, leave, places, measures, load
+        past is not None, tick[past.now] if past else 0, family, end, leave, slots_free_at, measures, load
     )
 
 
 def _setups(
     stages: Sequence[Stage], families: Sequence[str], tick: Mapping[Number, int]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The numbers of these families, and `Plant.setups` and `table`."""
-    own = [stated_setups(stage, machine) for stage in stages for machine in stage.machines]
+    """The number of each of these families, and the arrays `Plant.setups` and `Plant.table`."""
+    by_machine = [stated_setups(stage, machine) for stage in stages for machine in stage.machines]
     distinct: list[StatedSetups] = []
-    for stated in own:
+    for stated in by_machine:
         if stated not in distinct:
             distinct.append(stated)
     named = set[str]().union(*(stated.families() for stated in distinct))
@@ -354,11 +369,9 @@ def _setups(
         if by_family:
             table[:, 1:] = [tick[by_family[family]] if family in by_family else 0 for family in number]
             np.fill_diagonal(table, 0)
-        for row, times in [
-            (-1, initial),
-            *((number[each], between[each]) for each in between if each in number),
-        ]:
+        rows = [(number[before], between[before]) for before in between if before in number]
+        for row, times in [(-1, initial), *rows]:
             entries = {number[family]: tick[time] for family, time in times.items() if family in number}
             table[row, list(entries)] = list(entries.values())
-    family = np.array([number.get(each, 0) for each in families])
-    return family, setups, np.array([distinct.index(stated) for stated in own])
+    family = np.array([number.get(name, 0) for name in families])
+    return family, setups, np.array([distinct.index(stated) for stated in by_machine])

@@ -12,6 +12,8 @@ from .operation import Operation
 
 
 class Placed(Protocol):
+    """Anything that is on a machine: an operation, or a row of a timetable that is still being completed."""
+
     @property
     def stage(self) -> str: ...
     @property
@@ -22,6 +24,7 @@ AnyPlaced = TypeVar("AnyPlaced", bound=Placed)
 
 
 def by_machine(operations: Iterable[AnyPlaced]) -> dict[tuple[str, str], list[AnyPlaced]]:
+    """The operations by the names of their stage and machine. A machine that has none gives an empty list."""
     queues = defaultdict(list)
     for visit in operations:
         queues[visit.stage, visit.machine].append(visit)
@@ -29,18 +32,22 @@ def by_machine(operations: Iterable[AnyPlaced]) -> dict[tuple[str, str], list[An
 
 
 def in_service_order(queue: Iterable[Operation]) -> list[Operation]:
-    """Among operations that take no time at one moment, a restart comes before the first."""
-    return sorted(queue, key=lambda v: (as_fraction(v.setup_start), as_fraction(v.leave), not v.restart))
+    """One machine's operations by time. Of those that take no time at one moment, a restart comes first."""
+    return sorted(
+        queue, key=lambda visit: (as_fraction(visit.setup_start), as_fraction(visit.leave), not visit.restart)
+    )
 
 
 def switched_off(queue: Sequence[Operation]) -> list[tuple[Exact, Exact]]:
-    """The gaps of a machine that end in a restart."""
+    """The gaps in which a machine is off, each from a job's leaving to the set-up that has the restart."""
     if not any(visit.restart for visit in queue):
         return []
     pairs = pairwise(in_service_order(queue))
-    return [(as_fraction(before.leave), as_fraction(v.setup_start)) for before, v in pairs if v.restart]
+    return [
+        (as_fraction(before.leave), as_fraction(after.setup_start)) for before, after in pairs if after.restart
+    ]
 
 
 def power_factors(instance: Instance) -> dict[str, Exact]:
-    """By job, where it is not 1."""
+    """The power factors that are not 1, by the job's name."""
     return {job.name: as_fraction(job.power_factor) for job in instance.jobs if job.power_factor != 1}

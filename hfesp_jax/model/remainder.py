@@ -1,4 +1,4 @@
-"""What is left to plan behind some fixed operations, as an instance of its own."""
+"""What is left to plan behind some fixed operations, as an instance of its own that any search can solve."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -7,7 +7,7 @@ from itertools import pairwise
 from .check_limits import holdings
 from .instance import Instance, Job, has_cost, ticks_of, with_jobs, with_past
 from .kept import Routes, faults_of, routes_in
-from .measures import bill_of, job_measures, setup_time_of
+from .measures import energy_cost_of, job_measures, setup_time_of
 from .numbers import Number, as_fraction, from_ticks, plainest
 from .objectives import measures_defined
 from .operation_table import merged, table_from_operations, table_of
@@ -19,16 +19,20 @@ from .usage import arrival, transport
 
 
 def rests_of(instance: Instance, routes: Routes) -> dict[str, Job | None]:
-    """By name, each job from the end of its route so far; None for one that is done."""
+    """By name, what is left of each job after its route so far. It is None for a job that is done."""
     rests = {job.name: _rest_of(instance, job, routes[job.name]) for job in instance.jobs}
     for name, rest in rests.items():
-        if rest and (ends := [routes[x][max(routes[x])].end for x in rest.after if rests[x] is None]):
+        if rest is None:
+            continue
+        # A predecessor that is done leaves the instance, so its end becomes a release time.
+        ends = [routes[other][max(routes[other])].end for other in rest.after if rests[other] is None]
+        if ends:
             rests[name] = replace(rest, release_time=max(rest.release_time, *ends, key=as_fraction))
     return rests
 
 
 def _rest_of(instance: Instance, job: Job, route: Mapping[int, Operation]) -> Job | None:
-    """It is released when it can be at its next stage."""
+    """The job without the stages that it has been through, released when it can be at its next stage."""
     if not route:
         return job
     onward = next((n for n, row in enumerate(job.times) if n > max(route) and row), None)
@@ -41,40 +45,44 @@ def _rest_of(instance: Instance, job: Job, route: Mapping[int, Operation]) -> Jo
 
 
 def past_of(instance: Instance, fixed: Sequence[Operation], now: Number) -> Past:
+    """The state in which the fixed operations leave machines and buffers, and what they add to the measures."""
     routes, queues = routes_in(instance, fixed), by_machine(fixed)
     families = {job.name: family_of(job) for job in instance.jobs}
     keys = [(stage.name, machine.name) for stage in instance.stages for machine in stage.machines]
     lasts = {number: in_service_order(queues[key])[-1] for number, key in enumerate(keys) if queues[key]}
-    places: dict[int, list[Number]] = {}
+    slots_free_at: dict[int, list[Number]] = {}
     for route in routes.values():
         for (stage, visit), (onward, after) in pairwise(route.items()):
             departure = arrival(instance, onward, after) - transport(instance, stage, onward)
-            places.setdefault(stage, []).extend([plainest(departure)] * (as_fraction(visit.leave) < departure))
+            slots = slots_free_at.setdefault(stage, [])
+            if as_fraction(visit.leave) < departure:
+                slots.append(plainest(departure))
 
     rests = rests_of(instance, routes)
     # A checkpoint's digest reads these sums in this order.
     sums = job_measures(instance, (visit for visit in fixed if rests[visit.job] is None))
-    sums |= {"setup_time": setup_time_of(instance, fixed), "energy": bill_of(instance, fixed)}
+    sums |= {"setup_time": setup_time_of(instance, fixed), "energy": energy_cost_of(instance, fixed)}
     if has_cost(instance):  # a demand charge is left out: it is paid once, on the peak of the whole plan
-        sums["cost"] = bill_of(instance, fixed, instance.tariff) if instance.tariff else 0
+        sums["cost"] = energy_cost_of(instance, fixed, instance.tariff) if instance.tariff else 0
+    # The rest of a job counts its flow time from its new release, so the time up to that belongs to the past.
     sums["flow_time"] += sum(
         as_fraction(job.weight) * (as_fraction(rest.release_time) - as_fraction(job.release_time))
         for job in instance.jobs
         if (rest := rests[job.name])
     )
-    carried_on = set(measures_defined(instance))
-    whole = ticks_of(instance)
+    defined = set(measures_defined(instance))
+    ticks = ticks_of(instance)
     return Past(
         now,
         # The last is a tick of the whole instance, whose sums these are.
         [
             *{time for visit in fixed for time in (visit.setup_start, *visit[3:])},
-            from_ticks(1, whole.time_digits),
+            from_ticks(1, ticks.time_digits),
         ],
         {number: LastJob(families[last.job], last.end, last.leave) for number, last in lasts.items()},
-        places,
-        {name: plainest(value) for name, value in sums.items() if name in carried_on},
-        whole.plant.weight_digits,
+        slots_free_at,
+        {name: plainest(value) for name, value in sums.items() if name in defined},
+        ticks.plant.weight_digits,
         table_from_operations(instance, fixed).load(instance),
     )
 
@@ -83,20 +91,24 @@ def behind(instance: Instance, jobs: Sequence[Job], fixed: Sequence[Operation], 
     """An instance of these jobs, to be planned behind the fixed operations. What those hold is unavailable."""
     resources = []
     for resource in instance.resources:
-        held = [each[:3] for each in holdings(instance, resource, fixed) if each.end > as_fraction(now)]
-        absences = [*resource.unavailable, *(tuple(map(plainest, each)) for each in held)]
+        held = [
+            holding[:3] for holding in holdings(instance, resource, fixed) if holding.end > as_fraction(now)
+        ]
+        absences = [*resource.unavailable, *(tuple(map(plainest, holding)) for holding in held)]
         resources.append(replace(resource, unavailable=absences))
     return with_past(with_jobs(instance, jobs, resources), past_of(instance, fixed, now))
 
 
 def remainder(instance: Instance, fixed: Sequence[Operation], now: Number) -> Instance | None:
-    """Its timetables have the measures of the whole plan. None if nothing is left."""
+    """The instance of all that is left, or None if nothing is. Its plans have the measures of the
+    whole plan.
+    """
     jobs = list(filter(None, rests_of(instance, routes_in(instance, fixed)).values()))
     return behind(instance, jobs, fixed, now) if jobs else None
 
 
 def joined(instance: Instance, fixed: Sequence[Operation], rests: Iterable[Schedule]) -> list[Schedule]:
-    """Timetables of the whole instance, from those of its remainder."""
+    """Plans of the whole instance, each made of the fixed operations and a plan of the remainder."""
     begun = table_from_operations(instance, fixed)
     is_broken = ticks_of(instance).plant.can_be_broken and bool(faults_of(instance, fixed))
     return [
@@ -109,4 +121,5 @@ def joined(instance: Instance, fixed: Sequence[Operation], rests: Iterable[Sched
 
 
 def in_order(instance: Instance, operations: Iterable[Operation]) -> list[Operation]:
+    """The operations job by job and stage by stage, without those that the instance lacks."""
     return [visit for route in routes_in(instance, operations).values() for visit in route.values()]

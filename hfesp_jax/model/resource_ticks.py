@@ -14,7 +14,7 @@ from .parts import Machine
 from .resources import Resource, availability, teams_of
 from .units import Units
 
-SETUP, WORK = PHASES = range(2)  # of an operation
+SETUP, WORK = PHASES = range(2)  # the two phases of an operation
 PLENTY = 2**30  # more ticks than any resource has
 # A decoder remembers a resource's latest changes of use: so many for each machine that takes it, within a
 # range. It begins nothing before the earliest of them, which keeps its time linear in the number of jobs.
@@ -22,13 +22,13 @@ _CHANGES_FOR_A_MACHINE, _FEWEST_CHANGES, _MOST_CHANGES = 4, 32, 256
 
 
 class Supply(NamedTuple):
-    """One resource. Amounts are ticks of its own `digits`."""
+    """One resource. Its amounts are whole numbers of a decimal place of its own, which `digits` gives."""
 
     name: str
     digits: int
-    needs: np.ndarray  # [phases, machines]
-    starts: np.ndarray  # from each of these times on, the first of which is 0, ...
-    available: np.ndarray  # ... so much can be in use
+    needs: np.ndarray  # [phases, machines], what each machine holds during set-ups and during processing
+    starts: np.ndarray  # the times at which the amount changes; the first is 0
+    available: np.ndarray  # how much can be in use from each of those times on
 
     @property
     def capacity(self) -> int:
@@ -37,21 +37,22 @@ class Supply(NamedTuple):
 
     @property
     def remembered_changes(self) -> int:
+        """How many of its latest changes of use a decoder remembers, which is a power of two."""
         wanted = _CHANGES_FOR_A_MACHINE * int(self.needs.any(axis=0).sum())
         return min(max(1 << bits_for(wanted), _FEWEST_CHANGES), _MOST_CHANGES)
 
     def numbers(self) -> Iterator[ArrayLike]:
-        """For a digest."""
+        """The numbers of this resource, for a checkpoint's digest."""
         yield from (self.needs, self.starts, self.available)
 
 
 def resources_in_use(resources: Sequence[Resource], machines: Sequence[Machine]) -> list[Resource]:
-    named = {name for each in machines for needs in _needs_of(each) for name in needs}
+    named = {name for machine in machines for needs in _needs_of(machine) for name in needs}
     return [resource for resource in resources if resource.name in named]
 
 
 def absence_times(resources: Sequence[Resource]) -> Iterator[tuple[str, Number]]:
-    """Each with its place."""
+    """The times at which resources go away or come back, each with its place for an error."""
     for resource in resources:
         place = f"resource {quote(resource.name)}, unavailable"
         yield from ((place, time) for absence in resource.unavailable for time in absence[:2])
@@ -64,8 +65,8 @@ def supply_of(
     time_digits: int,
     shifts_until: int,
 ) -> Supply:
-    """With its shifts written out up to that tick."""
-    needs = [[_needs_of(each)[phase].get(resource.name, 0) for each in machines] for phase in PHASES]
+    """The resource in ticks, with its shifts written out up to the tick `shifts_until`."""
+    needs = [[_needs_of(machine)[phase].get(resource.name, 0) for machine in machines] for phase in PHASES]
     amounts = [resource.capacity, *needs[SETUP], *needs[WORK], *(team.amount for team in teams_of(resource))]
     digits = max(map(digits_of, [*amounts, *(amount for _, _, amount in resource.unavailable)]))
     if max(map(as_fraction, amounts)) * 10**digits >= PLENTY:
@@ -74,12 +75,12 @@ def supply_of(
     return Supply(
         resource.name,
         digits,
-        np.array([[to_ticks(amount, digits) for amount in own] for own in needs], np.int64),
+        np.array([[to_ticks(amount, digits) for amount in of_phase] for of_phase in needs], np.int64),
         np.array([math.ceil(moment * 10**time_digits) for moment, _ in steps], np.int64),
         np.array([int(amount * 10**digits) for _, amount in steps], np.int64),
     )
 
 
 def _needs_of(machine: Machine) -> tuple[Mapping[str, Number], Mapping[str, Number]]:
-    """In the order of `PHASES`."""
+    """What the machine holds during set-ups, and what during processing."""
     return machine.setup_resources or {}, machine.work_resources or {}

@@ -19,7 +19,7 @@ Exact = Fraction | int
 
 
 class Team(NamedTuple):
-    """So much of a resource is there during these shifts."""
+    """An amount of a resource that is there during these shifts."""
 
     amount: Number
     shifts: Shifts
@@ -44,7 +44,7 @@ class Resource:
 
 
 def teams_of(resource: Resource) -> list[Team]:
-    """Of an instance's resource, which holds them in no other form."""
+    """The teams of a checked resource, which holds its shifts in no other form."""
     return [team for team in resource.shifts if isinstance(team, Team)]
 
 
@@ -85,7 +85,7 @@ def _checked_team(given: object, capacity: Number, place: str) -> Team:
 
 
 def checked_needs(given: object, resources: Sequence[Resource], place: str) -> Mapping[str, Number] | None:
-    """What a machine takes of each resource. Amounts of 0 are dropped."""
+    """How much a machine takes of each resource, by name. Amounts of 0 are dropped."""
     if given is None:
         return None
     if not isinstance(given, Mapping):
@@ -105,9 +105,10 @@ def checked_needs(given: object, resources: Sequence[Resource], place: str) -> M
 def availability(
     resource: Resource, units: Units | None, first: Exact, last: Exact
 ) -> list[tuple[Exact, Exact]]:
-    """From each moment on, how much of it can be in use. The first moment is `first`.
+    """How much of the resource can be in use, as pairs of a moment and the amount from then on.
 
-    Its shifts are written out up to `last`. From then on, all its teams count as being there.
+    The first moment is `first`. The shifts are written out up to `last`; from then on, all teams count as
+    there.
     """
     capacity, teams = as_fraction(resource.capacity), teams_of(resource)
     away, off_shift = defaultdict[Exact, Exact](int), defaultdict[Exact, Exact](int)

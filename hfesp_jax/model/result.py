@@ -47,7 +47,7 @@ class Milestone(NamedTuple):
 
 
 class Bound(NamedTuple):
-    """Certified lower bounds on any timetable of the instance.
+    """Certified lower bounds on any plan of the instance.
 
     There are none unless the second objective is energy or cost; `energy` and `curve` bound that one.
     """
@@ -63,12 +63,15 @@ class Progress(NamedTuple):
     generation: int
     evaluations: int
     seconds: float
-    share: float  # of the budget
+    share: float  # the part of the budget that is used
     front: np.ndarray
 
 
 class Timetables(NamedTuple):
-    """Each `[solutions, jobs, stages]`. Machines count from 0 within their stage; -1 marks a skip."""
+    """A front's plans as arrays `[solutions, jobs, stages]`.
+
+    Machines count from 0 within their stage, and -1 marks a skipped stage.
+    """
 
     machine: np.ndarray
     start: np.ndarray
@@ -78,29 +81,29 @@ class Timetables(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """A front of timetables, by the rise of its first objective."""
+    """A front of plans in rising order of the first objective, and the facts of the run that found it."""
 
     instance: Instance
     schedules: Sequence[Schedule]
     algorithm: str = ""
     seed: int = 0
     population: int = 0
-    generations: int = 0  # that were run
+    generations: int = 0  # the number that were run
     evaluations: int = 0
-    seconds: float = 0.0  # of search, compiling aside
+    seconds: float = 0.0  # the time of the search, without compiling
     compile_seconds: float = 0.0
     device: str = ""
     stopped_by: str = ""
-    proven: bool = False  # that no timetable within the limits is missing from the front
+    proven: bool = False  # whether it is proven that no plan within the limits is missing from the front
     bound: Bound | None = None
     notes: Sequence[str] = ()
     history: Sequence[Milestone] = ()
     versions: Mapping[str, str] = field(default_factory=dict)
     objectives: tuple[str, ...] = USUAL  # by name
-    earlier: Earlier | None = None
+    earlier: Earlier | None = None  # the plan that the search or the repair started from
     # Every schedule keeps these. If none was found that does, the only schedule is the nearest.
     limits: Limits = field(default_factory=dict)
-    # If no timetable was found that keeps the rules, the only schedule is the nearest. These are its faults.
+    # If no plan was found that keeps the rules, the only schedule is the nearest. These are its faults.
     broken_rules: Sequence[str] = ()
     # The number, from 1, of the plan that was handed out; None if that was not recorded.
     chosen: int | None = None
@@ -115,7 +118,7 @@ class Result:
 
     @property
     def front(self) -> np.ndarray:
-        """`[solutions, objectives]`."""
+        """The plans' values of the objectives, `[solutions, objectives]`."""
         return front_array([point_of(each, self.objectives) for each in self.schedules], len(self.objectives))
 
     @property
@@ -129,20 +132,23 @@ class Result:
 
     @property
     def timetables(self) -> Timetables:
-        routes = list(map(routes_of, self.schedules))
-        machine = np.stack([machine_numbers(self.instance, each, skipped=-1) for each in routes])
-        visits = (route.get(stage) for each in routes for route in each for stage in range(machine.shape[2]))
-        times = exact_array([time for visit in visits for time in (visit[3:] if visit else (-1, -1, -1))])
-        return Timetables(machine, *np.moveaxis(times.reshape(*machine.shape, 3), -1, 0))
+        plans = list(map(routes_of, self.schedules))
+        machine = np.stack([machine_numbers(self.instance, routes, skipped=-1) for routes in plans])
+        stages = range(len(self.instance.stages))
+        visits = (route.get(stage) for routes in plans for route in routes for stage in stages)
+        triples = ((visit.start, visit.end, visit.leave) if visit else (-1, -1, -1) for visit in visits)
+        times = exact_array([time for triple in triples for time in triple]).reshape(*machine.shape, 3)
+        return Timetables(machine, *np.moveaxis(times, -1, 0))
 
     def __repr__(self) -> str:
         return f"Result({self.instance.name!r}, {self.algorithm!r}, {len(self.schedules)} solutions)"
 
     def best(self, goal: str | int | None = None, *, deadline: Number | date | str | None = None) -> Schedule:
-        """The schedule that is least in a measure or an objective, by its name; the "knee"; or a number's.
+        """The plan that is least in the measure or objective of that name, the "knee", or the plan of that
+        number.
 
-        Numbers count from 1, which is the default. With a `deadline`, which is a makespan, a datetime or its
-        ISO text, the choice is among those that meet it, and the default is the least in the second objective;
+        Numbers count from 1, which is the default. A `deadline` is a makespan, a datetime or its ISO text. With
+        one, the choice is among the plans that meet it, and the default is the least in the second objective;
         or in the first, if the second is the makespan.
         """
         if goal is None and deadline is None and self.earlier and self.earlier.is_fact:
@@ -163,6 +169,7 @@ def chosen_plan(result: Result) -> Schedule:
 
 
 def point_of(schedule: Schedule, objectives: Objectives) -> tuple[Number, ...]:
+    """The plan's values of these objectives."""
     return tuple(value_of(schedule, name) for name in names_of(objectives))
 
 
@@ -171,9 +178,9 @@ def front_array(points: Sequence[Sequence[Number]], objectives: int) -> np.ndarr
 
 
 def versions(*packages: str) -> dict[str, str]:
-    """Ours, NumPy's and those of `packages`, where they are installed."""
-    found = {}
+    """The versions of this package, of NumPy and of those `packages` that are installed."""
+    installed = {}
     for package in "hfesp-jax", "numpy", *packages:
         with suppress(PackageNotFoundError):
-            found[package] = version(package)
-    return found
+            installed[package] = version(package)
+    return installed

@@ -1,4 +1,4 @@
-"""Checks on the values of set-ups, downtime and the like, which also give them one plain form."""
+"""Checks on the values of set-ups, downtime, details and flags, which also give them one plain form."""
 
 from collections.abc import Callable, ItemsView, Iterator, Mapping
 from typing import TypeVar
@@ -40,7 +40,10 @@ class FrozenMapping(Mapping[str, Value]):
 
 
 class Tables:
-    """Checks set-up tables, once each however many machines share them. Times of 0 are usually dropped."""
+    """Checks set-up tables, once each however many machines share them.
+
+    Times of 0 are dropped, unless it `keeps_zeros`.
+    """
 
     def __init__(self, keeps_zeros: bool = False) -> None:
         self.keeps_zeros = keeps_zeros
@@ -48,14 +51,17 @@ class Tables:
         self.known: dict[int, FrozenMapping[FrozenMapping[Number]]] = {}
 
     def between(self, table: object, place: str) -> FrozenMapping[FrozenMapping[Number]] | None:
+        """A table of set-up times `[from family][to family]`."""
         if table is not None and id(table) not in self.known:
             self.known[id(table)] = self._checked(table, f"{place}, setup_times", self._times)
         return None if table is None else self.known[id(table)]
 
     def initial(self, table: object, place: str) -> FrozenMapping[Number] | None:
+        """The set-up time of each family before a machine's first job."""
         return None if table is None else self._times(table, f"{place}, initial_setup")
 
     def by_family(self, table: object, place: str) -> FrozenMapping[Number] | None:
+        """The set-up time of each family after any other."""
         return None if table is None else self._checked(table, f"{place}, family_setup", exact)
 
     def _times(self, row: object, place: str) -> FrozenMapping[Number]:
@@ -78,7 +84,9 @@ class Tables:
 
 
 def checked_details(given: object, place: str) -> FrozenMapping[str] | None:
-    """Headings and texts follow the rules of names, so that any table can hold them. Blanks are dropped."""
+    """A job's details without the blank ones. They follow the rules of names, so that any table can
+    hold them.
+    """
     if given is None:
         return None
     if not isinstance(given, Mapping):
@@ -100,6 +108,7 @@ def checked_details(given: object, place: str) -> FrozenMapping[str] | None:
 
 
 def optional(value: object, place: str, signed: bool = False) -> Number | None:
+    """A checked number, or None."""
     return None if value is None else exact(value, place, signed=signed)
 
 
@@ -110,16 +119,16 @@ def checked_flag(value: object, place: str) -> bool:
 
 
 def checked_downtime(given: object, place: str) -> tuple[tuple[Number, Number], ...]:
-    """In order, with intervals that touch or overlap joined."""
+    """The intervals in order, without empty ones, and with those that touch or overlap made one."""
     intervals = listed(given, place)
     limits.require_at_most(len(intervals), limits.DOWNTIMES, f"{place}: intervals")
     pairs = []
     for index, pair in enumerate(intervals):
-        if len(listed(pair, own := f"{place}[{index}]")) != 2:
-            raise InputError(f"{own}: expected [from, to], found {quote(pair)}")
-        first, last = (exact(each, own) for each in pair)
+        if len(listed(pair, entry := f"{place}[{index}]")) != 2:
+            raise InputError(f"{entry}: expected [from, to], found {quote(pair)}")
+        first, last = (exact(each, entry) for each in pair)
         if as_fraction(last) < as_fraction(first):
-            raise InputError(f"{own}: it ends at {as_text(last)}, before it starts at {as_text(first)}")
+            raise InputError(f"{entry}: it ends at {as_text(last)}, before it starts at {as_text(first)}")
         if first != last:
             pairs.append((first, last))
     joined: list[tuple[Number, Number]] = []

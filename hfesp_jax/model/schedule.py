@@ -1,4 +1,8 @@
-"""A timetable and its measures."""
+"""A plan: its operations and its measures.
+
+The functions below read and set what a `Schedule` carries for the package's own use, so that the public class
+needs no further attributes.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
@@ -22,9 +26,9 @@ _DECIMALS = 9  # of kWh and money, since a sixtieth has no end
 
 
 class Schedule:
-    """A timetable. `operations` runs job by job, stage by stage; a skipped stage has none."""
+    """A plan. Its `operations` run job by job and stage by stage; a skipped stage has none."""
 
-    _order: np.ndarray | None = None  # of the chromosome that it was decoded from
+    _order: np.ndarray | None = None  # the job order of the chromosome that it was decoded from
     _breach = 0  # see `breach_of`
     _earlier: Earlier | None = None  # see `earlier_of`
     _count_changes: "Callable[[Schedule], int] | None" = None
@@ -116,7 +120,7 @@ class Schedule:
 
     @property
     def money(self) -> Number | None:
-        """The bill in the tariff's currency, to 9 decimal places. None without units or a tariff."""
+        """The cost in the tariff's currency, to 9 decimal places. None without units or a tariff."""
         return self._for_each_kwh(self.cost)
 
     def _for_each_kwh(self, value: Number | None) -> Number | None:
@@ -152,26 +156,28 @@ def _operations(instance: Instance, machines: np.ndarray, moments: np.ndarray) -
         Operation(
             job.name,
             stage.name,
-            own[mode][0],
-            *(from_ticks(each, digits) for each in times[:3]),
+            mode_names[mode][0],
+            *(from_ticks(time, digits) for time in times[:3]),
             setup_start=from_ticks(times[3], digits) if times[3:] and times[3] != times[0] else None,
-            speed=own[mode][1],
+            speed=mode_names[mode][1],
             restart=times[4:] == [1],
         )
         for job, used, rows in zip(instance.jobs, machines.tolist(), moments.tolist(), strict=True)
-        for stage, own, visited, mode, times in zip(instance.stages, names, job.times, used, rows, strict=True)
+        for stage, mode_names, visited, mode, times in zip(
+            instance.stages, names, job.times, used, rows, strict=True
+        )
         if visited
     ]
 
 
 def peak_in(schedule: Schedule) -> Peak:
-    """From its `OperationTable` if it has one, which is many times quicker."""
+    """The plan's peak interval. It comes from the plan's table if there is one, which is many times quicker."""
     of_table: Callable[[Instance], Peak] | None = getattr(schedule._operations, "peak", None)
     return of_table(schedule.instance) if of_table else plain_peak(schedule.instance, schedule.operations)
 
 
 def breach_of(schedule: Schedule) -> int:
-    """How far a decoder's timetable is from keeping the hard rules, in ticks; 0 if it keeps them all."""
+    """How far a decoder's plan is from keeping the hard rules, in ticks. It is 0 if the plan keeps them all."""
     return schedule._breach
 
 
@@ -187,7 +193,10 @@ def earlier_of(schedule: Schedule) -> Earlier | None:
 
 
 def with_earlier(schedule: Schedule, earlier: Earlier, count_changes: Callable[[Schedule], int]) -> Schedule:
-    """See `changes.against`. A number of changes that a file has stated stays, for the check to judge."""
+    """Tells a plan which one it replaces, and how to count its changes.
+
+    A number of changes that a file has stated stays, for the check to judge.
+    """
     if schedule._earlier is not earlier:
         if schedule._earlier is not None or vars(schedule).get("changes") is None:
             vars(schedule).pop("changes", None)
@@ -201,11 +210,12 @@ def with_stated_changes(schedule: Schedule, changes: int) -> Schedule:
 
 
 def stated_measures(schedule: Schedule) -> dict[str, Number]:
+    """The measures that the plan was given, or that have been worked out for it so far."""
     return {name: vars(schedule)[name] for name in MEASURES if vars(schedule).get(name) is not None}
 
 
 def value_of(schedule: Schedule, name: str) -> Number:
-    """Of a measure, or of a user's own objective."""
+    """The plan's value of a measure, or of a user's own objective."""
     return getattr(schedule, name) if name in ALL_MEASURES else schedule.own_objectives[name]
 
 
@@ -216,7 +226,9 @@ def with_own_objectives(schedule: Schedule, values: Mapping[str, Number]) -> Sch
 
 
 def with_order(schedule: Schedule, order: np.ndarray | None) -> Schedule:
-    """Ties fall by row, so a timetable alone does not tell which order gave it."""
+    """Records the job order that the plan was decoded from. It breaks ties, so the times alone do
+    not tell it.
+    """
     schedule._order = order
     return schedule
 
@@ -235,10 +247,11 @@ def routes_of(schedule: Schedule) -> list[dict[int, Operation]]:
 
 
 def machine_numbers(instance: Instance, routes: list[dict[int, Operation]], skipped: int = 0) -> np.ndarray:
+    """Each operation's machine within its stage, `[jobs, stages]`, with `skipped` where there is none."""
     numbers = [{machine.name: n for n, machine in enumerate(stage.machines)} for stage in instance.stages]
     return np.array(
         [
-            [own[route[n].machine] if n in route else skipped for n, own in enumerate(numbers)]
+            [number_of[route[n].machine] if n in route else skipped for n, number_of in enumerate(numbers)]
             for route in routes
         ],
         np.int32,
@@ -246,19 +259,21 @@ def machine_numbers(instance: Instance, routes: list[dict[int, Operation]], skip
 
 
 def mode_of(stage: Stage, machine: int, speed: str | None) -> int:
+    """The number, within the stage, of that machine at that speed."""
     return machine + len(stage.machines) * speed_number(stage.machines[machine], speed)
 
 
 def mode_numbers(instance: Instance, routes: list[dict[int, Operation]]) -> np.ndarray:
-    found = machine_numbers(instance, routes)
+    """Each operation's mode within its stage, `[jobs, stages]`."""
+    modes = machine_numbers(instance, routes)
     for job, route in enumerate(routes if ticks_of(instance).plant.has_speeds else ()):
         for stage, visit in route.items():
-            found[job, stage] = mode_of(instance.stages[stage], found[job, stage], visit.speed)
-    return found
+            modes[job, stage] = mode_of(instance.stages[stage], modes[job, stage], visit.speed)
+    return modes
 
 
 def chromosome_of(schedule: Schedule) -> tuple[np.ndarray, np.ndarray]:
-    """The one that it was decoded from; else its machines, with its jobs in the order in which they start."""
+    """The chromosome that the plan was decoded from; or else its modes, with the jobs in order of starting."""
     routes, order = routes_of(schedule), known_order(schedule)
     if order is None:
         starts = [[(visit.start, visit.leave) for visit in route.values()] for route in routes]

@@ -1,4 +1,4 @@
-"""The set-up that each operation of a machine needs, given its place in the queue."""
+"""The order in which a machine serves its operations, where their times alone do not tell it."""
 
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
@@ -16,34 +16,33 @@ _Path: TypeAlias = "tuple[_Path, list[Operation]] | None"
 
 
 def in_turn(queue: Sequence[Operation], fits: SetupFits) -> list[Operation]:
-    """In the order of service. `fits(before, visit)` says whether a set-up is right; `before` may be None.
+    """One machine's operations in the order of service.
 
-    The times do not order operations that take no time at one moment, so an order that fits is sought.
+    Operations that take no time can share a moment, and then an order is sought in which every set-up is right.
+    `fits(before, visit)` says whether one is; `before` is None for the machine's first operation.
     """
 
     def moments(visit: Operation) -> tuple[Fraction | int, Fraction | int]:
         return as_fraction(visit.setup_start), max(as_fraction(visit.end), as_fraction(visit.leave))
 
     groups = [list(group) for _, group in groupby(sorted(queue, key=moments), moments)]
-    paths: dict[str | None, _Path] = {
-        None: None
-    }  # by the job that may be last so far, a linked list of the order
+    paths: dict[str | None, _Path] = {None: None}  # for each job that may be last so far, an order that fits
     for group in groups:
-        found: dict[str | None, _Path] = {
+        extended: dict[str | None, _Path] = {
             order[-1].job: (path, order)
             for path in paths.values()
             for order in _orders(path[1][-1] if path else None, group, fits)
         }
-        paths = found or {group[-1].job: (next(iter(paths.values())), group)}
-    path, turns = next(iter(paths.values())), list[Operation]()
+        paths = extended or {group[-1].job: (next(iter(paths.values())), group)}
+    path, backwards = next(iter(paths.values())), list[Operation]()
     while path:
         path, order = path
-        turns += reversed(order)
-    return turns[::-1]
+        backwards += reversed(order)
+    return backwards[::-1]
 
 
 def _orders(before: Operation | None, group: list[Operation], fits: SetupFits) -> Iterator[list[Operation]]:
-    """Those that fit, at most one for each last operation."""
+    """The orders of a group in which every set-up fits, with at most one for each last operation."""
     stack: list[tuple[tuple[int, ...], int]] = [((), 0)]  # an order so far, and its members as bits
     seen: set[tuple[int, int]] = set()
     while stack and len(seen) < _MOST_TRIES:
@@ -51,11 +50,9 @@ def _orders(before: Operation | None, group: list[Operation], fits: SetupFits) -
         if len(order) == len(group):
             yield [group[index] for index in order]
         for index, visit in enumerate(group):
-            state = index, used | 1 << index
-            if (
-                not used >> index & 1
-                and state not in seen
-                and fits(group[order[-1]] if order else before, visit)
-            ):
+            state = index, used | (1 << index)
+            is_used = (used >> index) & 1
+            previous = group[order[-1]] if order else before
+            if not is_used and state not in seen and fits(previous, visit):
                 seen.add(state)
                 stack.append(((*order, index), state[1]))

@@ -18,7 +18,7 @@ _TWO_YEARS = timedelta(days=731)  # in which a zone shows every offset that it h
 
 
 def required_clock(units: Units | None, place: str) -> tuple[Clock, str]:
-    """With the unit of time."""
+    """The plant's clock and its unit of time. Without them, it is an error that there are shifts."""
     clock = clock_of(units)
     if clock is None or units is None or units.time is None:
         raise InputError(f"{place}: shifts need a clock; give the units a time and a start")
@@ -28,7 +28,7 @@ def required_clock(units: Units | None, place: str) -> tuple[Clock, str]:
 def shift_times(patterns: dict[Shifts, str], units: Units | None) -> Iterator[Number]:
     """Times that have as many decimal places as any at which these shifts begin or end.
 
-    `patterns` has the place of each, for an error.
+    The ticks are made fine enough for these. `patterns` has the place of each pattern, for an error.
     """
     for shifts, place in patterns.items():
         clock, unit = required_clock(units, place)
@@ -45,7 +45,7 @@ def shift_times(patterns: dict[Shifts, str], units: Units | None) -> Iterator[Nu
 
 
 class ShiftTicks:
-    """The shifts of a plant's machines, on its grid of ticks."""
+    """Turns the shifts of a plant's machines into calendars in its ticks."""
 
     def __init__(self, shifts: Sequence[Shifts | None], units: Units | None, time_digits: int) -> None:
         self.shifts, (self.clock, unit) = shifts, required_clock(units, "units")
@@ -53,7 +53,7 @@ class ShiftTicks:
         self.week = math.ceil(WEEK * self.per_second)
 
     def past_exceptions(self, horizon: int, patterns: Sequence[Shifts]) -> int:
-        """A later horizon, with a week more for each week before it that has a dated exception."""
+        """The horizon, made a week later for each week before it that has a dated exception."""
         dates = {day for shifts in patterns for day, _ in shifts.dates}
         midnights = (self.clock.elapsed(datetime.combine(day, time())) for day in dates)
         weeks = sorted({max(int(seconds // WEEK), 0) for seconds in midnights if seconds > -2 * DAY})
@@ -61,11 +61,14 @@ class ShiftTicks:
         if weeks and any(not any(shifts.week) for shifts in patterns):
             return horizon + (weeks[-1] + 2) * self.week
         for week in weeks:
-            horizon += self.week * (week * self.week <= horizon)
+            if week * self.week <= horizon:
+                horizon += self.week
         return horizon
 
     def written_out(self, downtime: Sequence[Calendar], until: int) -> tuple[Calendar, ...]:
-        """Each machine's `downtime` and its time off shift up to that tick. Equal ones are one object."""
+        """Each machine's `downtime`, together with its time off shift up to that tick. Equal ones are one
+        object.
+        """
         last = until / self.per_second
         limits.require_at_most(int(last // DAY), 2 * limits.DOWNTIMES, "days of shifts that the jobs may need")
 
@@ -77,11 +80,10 @@ class ShiftTicks:
             ]
 
         @cache
-        def calendar(own: Calendar, shifts: Shifts | None) -> Calendar:
+        def calendar(stated_downtime: Calendar, shifts: Shifts | None) -> Calendar:
             if shifts is None:
-                return own
-            return Calendar(
-                joined([*zip(own.starts.tolist(), own.ends.tolist(), strict=True), *off_shift(shifts)])
-            )
+                return stated_downtime
+            stated = zip(stated_downtime.starts.tolist(), stated_downtime.ends.tolist(), strict=True)
+            return Calendar(joined([*stated, *off_shift(shifts)]))
 
         return tuple(map(calendar, downtime, self.shifts))

@@ -55,6 +55,7 @@ class Shifts:
         return joined((max(begin, first), min(end, last)) for begin, end in (*gaps, *breaks))
 
     def times_of_day(self) -> set[int]:
+        """The seconds after midnight at which any hours or breaks begin or end."""
         days = *self.week, *self.breaks, *self._by_date.values()
         return {edge for hours in days for pair in hours for edge in pair}
 
@@ -64,17 +65,18 @@ class Shifts:
 
 
 def joined(intervals: Iterable[tuple[Time, Time]]) -> list[tuple[Time, Time]]:
-    """In order, without the empty ones, and with those that touch or overlap as one."""
-    found: list[tuple[Time, Time]] = []
+    """The intervals in order, without the empty ones, and with those that touch or overlap made one."""
+    merged: list[tuple[Time, Time]] = []
     for first, last in sorted(pair for pair in intervals if pair[0] < pair[1]):
-        if found and first <= found[-1][1]:
-            found[-1] = found[-1][0], max(found[-1][1], last)
+        if merged and first <= merged[-1][1]:
+            merged[-1] = merged[-1][0], max(merged[-1][1], last)
         else:
-            found.append((first, last))
-    return found
+            merged.append((first, last))
+    return merged
 
 
 def _elapsed(clock: Clock, day: date, hours: DayHours) -> Iterator[tuple[Seconds, Seconds]]:
+    """That day's hours, in seconds since the clock's start."""
     midnight = datetime.combine(day, time())
     for first, last in hours:
         yield (
@@ -84,13 +86,17 @@ def _elapsed(clock: Clock, day: date, hours: DayHours) -> Iterator[tuple[Seconds
 
 
 def ends_text(hours: Hours) -> tuple[str, str]:
-    """A night shift is 22:00 to 06:00. Hours that only begin on the next day are such as 26:30 to 30:00."""
+    """The start and the end as text.
+
+    A night shift is 22:00 to 06:00. Hours that only begin on the next day are such as 26:30 to 30:00.
+    """
     first, last = hours
     return _time_text(first), _time_text(last - DAY if first < DAY < last else last)
 
 
 def _time_text(seconds: int) -> str:
-    return f"{seconds // 3600:02}:{seconds // 60 % 60:02}" + f":{seconds % 60:02}" * bool(seconds % 60)
+    text = f"{seconds // 3600:02}:{seconds // 60 % 60:02}"
+    return f"{text}:{seconds % 60:02}" if seconds % 60 else text
 
 
 def by_weekdays(week: Sequence[DayHours]) -> list[tuple[str, DayHours]]:
@@ -100,18 +106,18 @@ def by_weekdays(week: Sequence[DayHours]) -> list[tuple[str, DayHours]]:
 
 
 def shifts_entries(shifts: Shifts) -> dict[str, dict[str, list[str]]]:
-    """As JSON has them, and as `checked_shifts` takes them."""
+    """The shifts as JSON has them, which is also a form that `checked_shifts` takes."""
 
     def entries(days: Iterable[tuple[object, DayHours]]) -> dict[str, list[str]]:
         return {str(day): ["-".join(ends_text(pair)) for pair in hours] for day, hours in days}
 
-    found = {} if shifts.week == ALWAYS else {"week": entries(by_weekdays(shifts.week))}
+    week = {} if shifts.week == ALWAYS else {"week": entries(by_weekdays(shifts.week))}
     others = {"dates": entries(shifts.dates), "breaks": entries(by_weekdays(shifts.breaks))}
-    return found | {key: value for key, value in others.items() if value}
+    return week | {key: value for key, value in others.items() if value}
 
 
 def checked_shifts(given: object, place: str) -> Shifts | None:
-    """None for a machine that is always up."""
+    """A user's shifts as a `Shifts`, or None for a machine that is always up."""
     if given is not None and not isinstance(given, Shifts):
         parts = _mapping(given, place)
         for key in parts.keys() - {"week", "dates", "breaks"}:
@@ -158,13 +164,18 @@ def _checked_dates(given: object, place: str) -> tuple[tuple[date, DayHours], ..
 
 
 def _checked_hours(given: object, place: str) -> DayHours:
-    found = set()
+    hours = set()
     for text in listed(given, place):
         parts = _HOURS.fullmatch(text) if isinstance(text, str) else None
-        hour, minute, second, *end = (int(each or 0) for each in parts.groups()) if parts else [99] * 6
-        first, last = 3600 * hour + 60 * minute + second, 3600 * end[0] + 60 * end[1] + end[2]
-        last += DAY * (last <= first)
+        malformed = InputError(f"{place}: expected up to 24 hours, such as '06:00-14:00', found {quote(text)}")
+        if parts is None:
+            raise malformed
+        hour, minute, second, end_hour, end_minute, end_second = (int(part or 0) for part in parts.groups())
+        first = 3600 * hour + 60 * minute + second
+        last = 3600 * end_hour + 60 * end_minute + end_second
+        if last <= first:  # a night shift
+            last += DAY
         if not first < last <= min(first + DAY, 2 * DAY):
-            raise InputError(f"{place}: expected up to 24 hours, such as '06:00-14:00', found {quote(text)}")
-        found.add((first, last))
-    return tuple(sorted(found))
+            raise malformed
+        hours.add((first, last))
+    return tuple(sorted(hours))

@@ -22,6 +22,8 @@ _PLAIN_NAMES = {"late_jobs": "late orders", "max_tardiness": "longest delay"}
 
 
 class _Side:
+    """One of the two plans, with its orders' ends and delays in its own units."""
+
     def __init__(self, plan: Schedule) -> None:
         self.plan, self.display = plan, Display(plan.instance)
         self.ends = last_ends(plan.operations)
@@ -58,7 +60,7 @@ class _Side:
 
 
 class _OrderChange(NamedTuple):
-    """From A to B, in A's unit of time."""
+    """How much later an order ends in B than in A, and how much longer its delay is, in A's unit of time."""
 
     order: str
     end: Exact

@@ -142,6 +142,7 @@ def invalidity_lines(result: Summarised, most: int = _MOST_FAULTS) -> list[str]:
 
 
 def gain_of(result: Summarised, plan: Schedule) -> str:
+    """What a plan gains and gives up against the result's first plan or the user's own, in words."""
     if result.broken_rules:
         return "the nearest plan found, which is not valid"
     return gain_text(plan, result.schedules[0], result.objectives, result.earlier)
@@ -197,19 +198,20 @@ def _quality_lines(result: Summarised) -> Iterator[str]:
 
 
 def _gap_lines(result: Summarised, bound: _Bound) -> Iterator[str]:
-    (first, bill), display = result.objectives, Display(result.instance)
+    (first, second), display = result.objectives, Display(result.instance)
     first_plan, last_plan = result.schedules[0], result.schedules[-1]
-    text, curve = partial(display.amount_text, bill), dict(bound.curve)
+    text, curve = partial(display.amount_text, second), dict(bound.curve)
     if first == "makespan":
         yield _gap("makespan", first_plan.makespan, bound.makespan, display.duration_text)
     if first_plan.energy:
-        yield _gap(bill, getattr(last_plan, bill), bound.energy, text)
+        yield _gap(second, getattr(last_plan, second), bound.energy, text)
         if len(result.schedules) > 1 and first == "makespan" and first_plan.makespan in curve:
-            what = f"{bill} at makespan {display.duration_text(first_plan.makespan)}"
-            yield _gap(what, getattr(first_plan, bill), curve[first_plan.makespan], text)
+            what = f"{second} at makespan {display.duration_text(first_plan.makespan)}"
+            yield _gap(what, getattr(first_plan, second), curve[first_plan.makespan], text)
 
 
 def _gap(what: str, found: Number, least: Number, text: Callable[[Number], str]) -> str:
+    """A line with the best value that was found, its lower bound, and the gap between them."""
     best = as_fraction(found)
     tenths = -(1000 * (as_fraction(least) - best) // (max(best, -best) or 1))  # of a percent, rounded up
     line = f"{what}: best {text(found)}, lower bound {text(least)}"

@@ -15,7 +15,10 @@ from .numbers import Number, as_fraction, as_text, exact
 
 @dataclass(frozen=True, repr=False)
 class Tariff:
-    """`prices` are pairs (from, price), the first from 0. They repeat with a `period`, or hold `until` then."""
+    """Prices of energy, as pairs (from, price) of which the first is from 0.
+
+    They either repeat with a `period`, or end at the time `until`.
+    """
 
     prices: Sequence[Sequence[Number]]
     _: KW_ONLY
@@ -46,28 +49,31 @@ class Tariff:
 
 
 def span_of(tariff: Tariff) -> Number:
+    """The time that the listed prices cover: the period, or the time at which they end."""
     return tariff.period or tariff.until or 0
 
 
 def price_at(tariff: Tariff, moment: Fraction | int) -> Fraction | int:
-    return tariff._sums.prices[tariff._sums.place(moment)[1]]
+    return tariff._sums.prices[tariff._sums.locate(moment)[1]]
 
 
 def price_up_to(tariff: Tariff, moment: Fraction | int) -> Fraction | int:
-    """The integral from 0: what a power of 1 costs."""
+    """The cumulative price, which is what a power of 1 costs from time 0 to that moment."""
     sums = tariff._sums
-    periods, piece, within = sums.place(moment)
+    periods, piece, within = sums.locate(moment)
     return periods * sums.totals[-1] + sums.totals[piece] + (within - sums.starts[piece]) * sums.prices[piece]
 
 
 class _Sums:
+    """A tariff in fractions, with the cumulative price at the start of each piece. A *piece* has one price."""
+
     def __init__(self, tariff: Tariff) -> None:
         self.starts, self.prices = ([as_fraction(pair[side]) for pair in tariff.prices] for side in (0, 1))
         self.period = tariff.period and as_fraction(tariff.period)
         pieces = zip(pairwise([*self.starts, as_fraction(span_of(tariff))]), self.prices, strict=True)
         self.totals = [0, *accumulate((last - first) * price for (first, last), price in pieces)]
 
-    def place(self, moment: Fraction | int) -> tuple[int, int, Fraction | int]:
+    def locate(self, moment: Fraction | int) -> tuple[int, int, Fraction | int]:
         """The whole periods before it, its piece, and the time into its period."""
         periods, within = divmod(moment, self.period) if self.period else (0, moment)
         return periods, max(bisect_right(self.starts, within) - 1, 0), within

@@ -1,6 +1,10 @@
-"""An instance in whole numbers, which is how all arithmetic stays exact."""
+"""An instance in whole numbers, which is how all arithmetic stays exact.
 
-import math
+A *tick* is one unit of the finest decimal place that the instance uses. There is one for times and one for
+powers, and a tick of energy is their product. An instance whose results could need more than 64 bits is
+refused.
+"""
+
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -12,6 +16,14 @@ import numpy as np
 from .. import limits
 from ..errors import InputError, quote
 from .grid import Grid, metering_interval
+from .horizons import (
+    forced_waiting,
+    machine_workloads,
+    shifts_of,
+    with_shifts_written_out,
+    with_time_off_shift,
+    with_waiting,
+)
 from .metering import grid_times, metering_of
 from .numbers import (
     MOST_DIGITS,
@@ -26,26 +38,20 @@ from .numbers import (
 from .numbers import bits_for as bits_for
 from .order_ticks import factor_digits, order_times
 from .orders import allowed_times
-from .parts import Job, Machine, Speed, Stage
+from .parts import Job, Speed, Stage
 from .past import Past
 from .plant import NO_RESTART, Plant, measure_digits, plant_of, rule_times
 from .rates import Rates
 from .resource_ticks import absence_times, resources_in_use, supply_of
 from .resources import Resource, teams_of
 from .shift_calendars import ShiftTicks, shift_times
-from .shift_horizon import Load, weeks_needed
 from .shifts import Shifts
+from .speeds import INELIGIBLE as INELIGIBLE
 from .speeds import Modes, mode_times, modes_of, power_at
 from .tariff import Tariff, span_of
 from .units import Units
 
-INELIGIBLE = -1
-_ROOM = 62  # bits of an int64 that leave headroom for one addition
-# A search waits for cheap hours for up to so many periods of a tariff. In a series it looks ahead so many
-# prices, or so many times the length of all the work, if that is more.
-_MOST_PERIODS, _PIECES_AHEAD, _LENGTHS_AHEAD = 64, 1024, 4
-# Shifts are written out as far as a proof must look only for a plant that is small enough to have one.
-_MOST_PROVEN_OPERATIONS, _MOST_PROVEN_WEEKS = 64, 520
+_USABLE_BITS = 62  # bits of an int64 that leave space for one addition
 _FREE_ENERGY = Tariff([(0, 0)], period=1)  # stands in where a demand charge is the only cost
 
 
@@ -74,7 +80,10 @@ class TooWideError(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Ticks:
-    """Machines are numbered through all stages: stage s has `offsets[s]` up to `offsets[s + 1]`."""
+    """An instance's numbers as integer arrays.
+
+    Machines are numbered through all stages: those of stage s are `offsets[s]` up to `offsets[s + 1]`.
+    """
 
     offsets: tuple[int, ...]
     time_digits: int
@@ -84,12 +93,13 @@ class Ticks:
     clock_shift: np.ndarray  # [stages], the transport time on the way to each stage
     processing_power: np.ndarray  # [machines]; this and `times` are at the fastest speed
     idle_power: np.ndarray  # [machines]
-    horizon: int  # no timetable without a standstill ends later, transport aside; nor does a search wait longer
-    energy_bound: int  # nor uses more energy
-    plant: Plant
+    # No plan without a standstill ends later than this, transport aside, and no search waits for longer.
+    horizon: int
+    energy_bound: int  # no plan within the horizon uses more energy
+    plant: Plant  # the rules beyond the paper's shop
     modes: Modes
-    proof_horizon: int  # likewise, and no longer wait can pay
-    busy_horizon: int  # likewise, of the timetables in which nothing waits on purpose
+    proof_horizon: int  # a horizon beyond which no wait for a lower price can pay, as a proof needs
+    busy_horizon: int  # the horizon of the plans in which nothing waits on purpose
 
     def digits(self, measure: str) -> int:
         """The decimal places of that measure's ticks. The values of a user's own objective have none."""
@@ -106,12 +116,12 @@ class Ticks:
         return int(10 ** self.digits(measure) * divisors.get(measure, 1))
 
     def value(self, measure: str, count: int) -> Number:
-        """So many ticks of a measure, as a result states them."""
+        """The value of `count` ticks of a measure, as a result states it."""
         digits, scale = self.digits(measure), self.scale(measure)
         return from_ticks(count, digits) if scale == 10**digits else reported(Fraction(count, scale))
 
     def count(self, measure: str, value: Number) -> int:
-        """The inverse of `value`."""
+        """The number of ticks in that value of a measure. This is the inverse of `value`."""
         return round(as_fraction(value) * self.scale(measure))
 
     def work_power(self, jobs: np.ndarray | int, modes: np.ndarray | int) -> np.ndarray:
@@ -121,7 +131,7 @@ class Ticks:
         return power
 
     def work_power_table(self) -> np.ndarray:
-        """`[jobs, modes]`."""
+        """The processing power of every job in every mode, `[jobs, modes]`."""
         return self.work_power(np.arange(len(self.times))[:, None], np.arange(len(self.modes.power)))
 
     def most_work_power(self) -> np.ndarray:
@@ -129,20 +139,24 @@ class Ticks:
         return self.work_power(int(self.plant.orders.power_factor.argmax()), np.arange(len(self.modes.power)))
 
     def most(self, measure: str) -> int:
-        """Of the energy or the cost, within the horizon and whatever its sign."""
+        """A bound on the absolute value of the energy or the cost of any plan within the horizon."""
         return self.energy_bound * (self.plant.rates.most if self.plant.rates and measure == "cost" else 1)
 
     def stage_slices(self) -> list[slice]:
+        """For each stage, the slice of the machines that belong to it."""
         return [slice(a, b) for a, b in pairwise(self.offsets)]
 
 
 def label_bits(jobs: int, machine_counts: Sequence[int]) -> int:
-    """The bits of a row and a machine, which a decoder keeps in one integer with a time."""
+    """The bits of a position and a machine, which a decoder packs into one integer with a time."""
     return bits_for(jobs) + bits_for(max(machine_counts))
 
 
 def in_ticks(instance: StatedInstance, past: Past | None = None, least_decimals: int = 0) -> Ticks:
-    """From an `Instance` whose parts have been checked."""
+    """The ticks of an instance whose parts have been checked, with at least `least_decimals` for its times.
+
+    If the numbers are too wide, the error names the one with the most digits.
+    """
     try:
         return _in_ticks(instance, past, least_decimals)
     except OverflowError:
@@ -159,7 +173,7 @@ def in_ticks(instance: StatedInstance, past: Past | None = None, least_decimals:
 
 
 def _stated_times(instance: StatedInstance) -> Iterator[tuple[str, Number]]:
-    """Those of the rules beyond the paper's shop, each with its place."""
+    """The times that the rules beyond the paper's shop state, each with its place for an error."""
     yield from rule_times(instance.stages, instance.jobs)
     yield from order_times(instance.stages, instance.jobs)
     yield from absence_times(instance.resources)
@@ -167,37 +181,35 @@ def _stated_times(instance: StatedInstance) -> Iterator[tuple[str, Number]]:
 
 
 def _later_times(tariff: Tariff | None, past: Past | None) -> Iterator[Number]:
+    """The times that a tariff and a past state."""
     yield from [span_of(tariff), *(first for first, _ in tariff.prices)] if tariff else ()
     yield from past.all_times() if past else ()
 
 
 def _in_ticks(instance: StatedInstance, past: Past | None, least_decimals: int) -> Ticks:
+    """Does the work of `in_ticks`, and raises an OverflowError where 64 bits might not do."""
     stages, jobs, units, grid = instance.stages, instance.jobs, instance.units, instance.grid
     demand_charge = as_fraction(grid.demand_charge) if grid else 0
     tariff = instance.tariff or (_FREE_ENERGY if demand_charge else None)
     machines, modes = [machine for stage in stages for machine in stage.machines], list(map(modes_of, stages))
-    if sum(map(len, modes)) > len(machines):
-        limits.require_at_most(sum(map(len, modes)), limits.MACHINES, "machines × speeds")
-        limits.require_at_most(len(jobs) * sum(map(len, modes)), limits.TIMES, "jobs × machines × speeds")
+    if (mode_count := sum(map(len, modes))) > len(machines):
+        limits.require_at_most(mode_count, limits.MACHINES, "machines × speeds")
+        limits.require_at_most(len(jobs) * mode_count, limits.TIMES, "jobs × machines × speeds")
+
+    # The ticks are the finest decimals that any time or power needs.
     rows = [mode_times(stage, [allowed_times(job, n, stage) for job in jobs]) for n, stage in enumerate(stages)]
     transport, release = [stage.transport_time for stage in stages[:-1]], [job.release_time for job in jobs]
-    distinct = {time for own in rows for row in own for time in row or () if time is not None}
+    distinct = {time for of_stage in rows for row in of_stage for time in row or () if time is not None}
     distinct.update(
         transport, release, (time for _, time in _stated_times(instance)), _later_times(tariff, past)
     )
-    patterns = {
-        m.shifts: f"stage {quote(s.name)}, machine {quote(m.name)}"
-        for s in stages
-        for m in s.machines
-        if isinstance(m.shifts, Shifts)
-    }
     resources = resources_in_use(instance.resources, machines)
-    patterns |= {team.shifts: f"resource {quote(each.name)}" for each in resources for team in teams_of(each)}
+    patterns = _shift_patterns(stages, resources)
     time_digits = max(least_decimals, *map(digits_of, {*distinct, *shift_times(patterns, units)}))
     powers = [
         power_at(stage.machines[machine], speed) if speed else 0
-        for stage, own in zip(stages, modes, strict=True)
-        for machine, speed in own
+        for stage, of_stage in zip(stages, modes, strict=True)
+        for machine, speed in of_stage
     ]
     power_digits = max(
         max(map(digits_of, powers)) + factor_digits(jobs),
@@ -208,18 +220,26 @@ def _in_ticks(instance: StatedInstance, past: Past | None, least_decimals: int) 
     if max(time_digits, power_digits) > MOST_DIGITS:
         raise OverflowError
 
+    # The tables in those ticks.
     tick = {time: to_ticks(time, time_digits) for time in distinct}
     tick_or_ineligible: dict[Number | None, int] = {None: INELIGIBLE} | tick
     times = [
         np.array(
-            [[tick_or_ineligible[time] for time in row] if row else [0] * len(own) for row in given], np.int64
+            [[tick_or_ineligible[time] for time in row] if row else [0] * len(of_stage) for row in given],
+            np.int64,
         )
-        for given, own in zip(rows, modes, strict=True)
+        for given, of_stage in zip(rows, modes, strict=True)
     ]
     offsets = (0, *accumulate(len(stage.machines) for stage in stages))
     by_mode = Modes(
         (0, *accumulate(map(len, modes))),
-        np.array([first + machine for first, own in zip(offsets, modes, strict=False) for machine, _ in own]),
+        np.array(
+            [
+                first + machine
+                for first, of_stage in zip(offsets, modes, strict=False)
+                for machine, _ in of_stage
+            ]
+        ),
         np.hstack(times),
         np.array([to_ticks(power, power_digits) for power in powers], np.int64),
     )
@@ -232,42 +252,51 @@ def _in_ticks(instance: StatedInstance, past: Past | None, least_decimals: int) 
     idle = [to_ticks(machine.idle_power, power_digits) for machine in machines]
     shift = [0, *accumulate(tick[time] for time in transport)]
 
-    work = [sum(own.max(axis=1).tolist()) for own in times]
+    # The horizons. At worst, all the work of each stage at its slowest, and its set-ups, are done in a row.
+    work = [sum(stage_times.max(axis=1).tolist()) for stage_times in times]
     setups = [plant.most_setting(stage, slice(*ends)) for stage, ends in enumerate(pairwise(offsets))]
-    chain = sum(work) + sum(setups) + _forced_waiting(plant, shift[-1])
-    horizon = max(plant.last_downtime, *(tick[time] for time in (*release, *_later_times(None, past))))
-    horizon = max(horizon, int(plant.orders.pinned_start.max()), *(int(x.starts[-1]) for x in plant.supplies))
-    # A job that joins the line late is ahead of its stage's clock, and a set-up may start before time 0 of it.
-    horizon += chain + shift[-1] * (bool(patterns) or not plant.is_classic)
+    all_transport = shift[-1]
+    chain = sum(work) + sum(setups) + forced_waiting(plant, all_transport)
+    last_event = max(
+        plant.last_downtime,
+        int(plant.orders.pinned_start.max()),
+        *(tick[time] for time in (*release, *_later_times(None, past))),
+        *(int(supply.starts[-1]) for supply in plant.supplies),
+    )
+    busy_horizon = last_event + chain
+    if patterns or not plant.is_classic:
+        # A job that joins the line late is ahead of its stage's clock, and a set-up may start before
+        # time 0 of that clock.
+        busy_horizon += all_transport
     if patterns:
         shifts = ShiftTicks(shifts_of(stages), units, time_digits)
-        loads = _loads(stages, resources, plant, by_mode, float(shifts.per_second))
-        busy_horizon = _with_time_off_shift(horizon, plant, shifts, list(patterns), loads, chain, shift[-1])
-        horizon, proof_horizon = _with_waiting(plant, busy_horizon, shifts.week)
-        plant, proof_horizon = _with_shifts(plant, machines, shifts, horizon, proof_horizon, shift[-1])
-        supplies = tuple(supply_of(x, machines, units, time_digits, plant.shifts_until or 0) for x in resources)
+        workloads = machine_workloads(stages, resources, plant, by_mode, float(shifts.per_second))
+        busy_horizon = with_time_off_shift(
+            busy_horizon, plant, shifts, list(patterns), workloads, chain, all_transport
+        )
+        horizon, proof_horizon = with_waiting(plant, busy_horizon, shifts.week)
+        plant, proof_horizon = with_shifts_written_out(
+            plant, machines, shifts, horizon, proof_horizon, all_transport
+        )
+        until = plant.shifts_until or 0
+        supplies = tuple(supply_of(resource, machines, units, time_digits, until) for resource in resources)
         plant = replace(plant, supplies=supplies)
     else:
-        busy_horizon, (horizon, proof_horizon) = horizon, _with_waiting(plant, horizon)
-    largest_factor = int(plant.orders.power_factor.max()), 10**plant.orders.factor_digits
-    processing = [power // largest_factor[1] * max(largest_factor) for power in by_mode.power.tolist()]
-    setting = plant.setup_power.tolist()
-    if metering.most_energy is not None:
-        spare = metering.most_energy - sum(idle) * int(metering.interval) - max(*processing, *setting)
-        may_restart = (plant.least_gap != NO_RESTART) & (plant.restart_energy <= max(spare, 0))
-        plant = replace(plant, least_gap=np.where(may_restart, np.maximum(plant.least_gap, 1), NO_RESTART))
-    busy_bound = sum(
-        w * max(processing[a:b]) for w, (a, b) in zip(work, pairwise(by_mode.offsets), strict=True)
-    )
-    busy_bound += sum(setups) * max(setting) + int(plant.visits.sum()) * max(0, int(plant.restart_energy.max()))
-    busy_bound += max(abs(plant.before.measures.get(name, 0)) for name in ("energy", "cost")) if past else 0
-    energy_bound = max(busy_bound + horizon * sum(idle), *processing, *idle, *setting)
-    widest = max(horizon << label_bits(len(jobs), by_mode.counts), horizon + shift[-1], energy_bound)
-    if not plant.is_classic:  # see `shape_of`
-        widest = max(widest, 8 * horizon << bits_for(len(jobs)), 2 * energy_bound)
-    if plant.rates:
-        widest = max(widest, 4 * max(energy_bound, horizon, plant.rates.span) * plant.rates.most)
-    if widest.bit_length() > _ROOM:
+        horizon, proof_horizon = with_waiting(plant, busy_horizon)
+
+    # The bound on the energy, from each mode's power under the greatest power factor.
+    unit_factor = 10**plant.orders.factor_digits
+    greatest_factor = max(int(plant.orders.power_factor.max()), unit_factor)
+    processing = [power // unit_factor * greatest_factor for power in by_mode.power.tolist()]
+    setup_power = plant.setup_power.tolist()
+    plant = _with_restarts_under_limit(plant, sum(idle), max(*processing, *setup_power))
+    stage_power = [max(processing[first:last]) for first, last in pairwise(by_mode.offsets)]
+    busy_energy = sum(time * power for time, power in zip(work, stage_power, strict=True))
+    busy_energy += sum(setups) * max(setup_power)
+    busy_energy += int(plant.visits.sum()) * max(0, int(plant.restart_energy.max()))
+    busy_energy += max(abs(plant.before.measures.get(name, 0)) for name in ("energy", "cost"))
+    energy_bound = max(busy_energy + horizon * sum(idle), *processing, *idle, *setup_power)
+    if _widest_number(plant, by_mode, horizon, all_transport, energy_bound).bit_length() > _USABLE_BITS:
         raise OverflowError
 
     return Ticks(
@@ -288,116 +317,57 @@ def _in_ticks(instance: StatedInstance, past: Past | None, least_decimals: int) 
     )
 
 
-def _forced_waiting(plant: Plant, transport: int) -> int:
-    """The most time, in all, for which the orders' rules and the shared limits can keep every machine idle."""
-    waiting = sum(plant.orders.cooling.sum(axis=1, dtype=object)) if plant.orders.exist else 0
-    is_charged = plant.rates is not None and plant.rates.peak_price > 0
-    peak_matters = plant.metering.most_energy is not None or plant.counts_peak or is_charged
-    if peak_matters or plant.supplies or len(plant.orders.precedence):  # the jobs may have to go one by one
-        waiting += len(plant.visits) * transport
-    if peak_matters:  # an operation may wait for an empty interval, and then for its place in that
-        waiting += 2 * int(plant.metering.interval) * int(plant.visits.sum())
-    return waiting
+def _shift_patterns(stages: Sequence[Stage], resources: Sequence[Resource]) -> dict[Shifts, str]:
+    """Each distinct pattern of shifts, with one place that has it, for an error to name."""
+    patterns = {
+        machine.shifts: f"stage {quote(stage.name)}, machine {quote(machine.name)}"
+        for stage in stages
+        for machine in stage.machines
+        if isinstance(machine.shifts, Shifts)
+    }
+    for resource in resources:
+        patterns |= {team.shifts: f"resource {quote(resource.name)}" for team in teams_of(resource)}
+    return patterns
+
+
+def _with_restarts_under_limit(plant: Plant, all_idle_power: int, greatest_power: int) -> Plant:
+    """Under a power limit, a machine stays on if its restart alone might break the limit."""
+    metering = plant.metering
+    if metering.most_energy is None:
+        return plant
+    spare = metering.most_energy - all_idle_power * int(metering.interval) - greatest_power
+    may_restart = (plant.least_gap != NO_RESTART) & (plant.restart_energy <= max(spare, 0))
+    return replace(plant, least_gap=np.where(may_restart, np.maximum(plant.least_gap, 1), NO_RESTART))
+
+
+def _widest_number(plant: Plant, modes: Modes, horizon: int, transport: int, energy_bound: int) -> int:
+    """An upper bound on the integers that a decoder computes, among them times packed with other fields."""
+    jobs = len(plant.visits)
+    widest = max(horizon << label_bits(jobs, modes.counts), horizon + transport, energy_bound)
+    if not plant.is_classic:  # the plant engine needs more; see `evaluation/shape.py`
+        widest = max(widest, (8 * horizon) << bits_for(jobs), 2 * energy_bound)
+    if plant.rates:
+        widest = max(widest, 4 * max(energy_bound, horizon, plant.rates.span) * plant.rates.most)
+    return widest
 
 
 def _fastest_modes(
     modes: list[list[tuple[int, Speed | None]]], offsets: Sequence[int], firsts: Sequence[int]
 ) -> list[int]:
-    """For each machine."""
-    options: list[list[tuple[Number, int]]] = [[] for _ in range(offsets[-1])]
-    for own, offset, first in zip(modes, offsets, firsts, strict=False):
-        for number, (machine, speed) in enumerate(own, first):
-            options[offset + machine] += [(speed.time_factor, number)] if speed else []
-    return [min(each)[1] for each in options]
+    """For each machine, its mode with the least time factor.
 
-
-def shifts_of(stages: Sequence[Stage]) -> list[Shifts | None]:
-    return [_shifts_of_machine(machine) for stage in stages for machine in stage.machines]
-
-
-def _shifts_of_machine(machine: Machine) -> Shifts | None:
-    """A checked machine holds its shifts in this form only, though a user may give a mapping."""
-    return machine.shifts if isinstance(machine.shifts, Shifts) else None
-
-
-def _loads(
-    stages: Sequence[Stage], resources: Sequence[Resource], plant: Plant, modes: Modes, per_second: float
-) -> list[list[Load]]:
-    """By stage and machine. A resource with shifts counts as a further stage, whose machines are its teams."""
-    loads: list[list[Load]] = [[] for _ in stages]
-    machines = [(index, machine) for index, stage in enumerate(stages) for machine in stage.machines]
-    longest = np.zeros((len(machines), len(plant.visits)))  # by machine and job
-    for number, (stage, machine) in enumerate(machines):
-        slowest = modes.times[:, modes.machine == number].max(axis=1)
-        before = plant.longest_setups(slice(number, number + 1))[:, 0] + plant.restart_time[number]
-        can_do = (slowest != INELIGIBLE) & plant.visits[:, stage]
-        longest[number] = (slowest.astype(float) + before) / per_second * can_do
-        loads[stage].append(Load(_shifts_of_machine(machine), machine.pauses, longest[number, can_do].tolist()))
-    stage_of = np.array([stage for stage, _ in machines])
-    for resource, supply in zip(resources, plant.supplies, strict=True):
-        takes_it = supply.needs.any(axis=0)
-        by_stage = [longest[takes_it & (stage_of == n)].max(axis=0, initial=0) for n in range(len(stages))]
-        needs = [need for need in np.ravel(by_stage).tolist() if need]
-        loads += [[Load(team.shifts, False, needs) for team in teams_of(resource)]] * bool(resource.shifts)
-    return loads
-
-
-def _with_time_off_shift(
-    horizon: int,
-    plant: Plant,
-    shifts: ShiftTicks,
-    patterns: Sequence[Shifts],
-    loads: list[list[Load]],
-    work: int,
-    transport: int,
-) -> int:
-    longest = [max(max(load.needs, default=0) for load in stage) for stage in loads[: len(plant.places)]]
-    tied = None
-    if any(wait is not None for wait in plant.max_wait):
-        tied = sum(longest) + transport / float(shifts.per_second)
-    elif plant.needs_row_order or any(places is not None for places in plant.places):
-        tied = 0
-    weeks = weeks_needed(loads, float(work / shifts.per_second), int(plant.visits.sum()), tied)
-    # A window may be an hour shorter in the week in which the clocks change.
-    return shifts.past_exceptions(horizon + (weeks + bool(shifts.clock.zone)) * shifts.week, patterns)
-
-
-def _with_shifts(
-    plant: Plant,
-    machines: Sequence[Machine],
-    shifts: ShiftTicks,
-    horizon: int,
-    proof_horizon: int,
-    transport: int,
-) -> tuple[Plant, int]:
-    """The plant with its shifts among its downtime, and a `proof_horizon` that they reach."""
-    until = 2 * (horizon + transport) + shifts.week
-    if plant.visits.sum() <= _MOST_PROVEN_OPERATIONS:
-        until = max(until, min(proof_horizon + transport, _MOST_PROVEN_WEEKS * shifts.week))
-    calendars = shifts.written_out(plant.calendars, until)
-    pauses = np.array([m.pauses and bool(len(each)) for m, each in zip(machines, calendars, strict=True)])
-    plant = replace(plant, calendars=calendars, pauses=pauses, shifts_until=until)
-    return plant, min(proof_horizon, until - transport)
-
-
-def _with_waiting(plant: Plant, horizon: int, week: int = 1) -> tuple[int, int]:
-    """`Ticks.horizon` and `proof_horizon`, where any operation may wait for a restart or a lower price.
-
-    `week` is the period of the shifts, if there are any.
+    `offsets` has each stage's first machine, and `firsts` its first mode.
     """
-    operations, rates = int(plant.visits.sum()), plant.rates
-    horizon += operations * int(plant.restart_time.max())
-    if rates is None:
-        return horizon, horizon
-    if rates.repeats:
-        waits = max(min(operations, _MOST_PERIODS) * rates.span, week)
-        return horizon + waits, horizon + operations * math.lcm(rates.span, week)
-    piece = int(rates.starts.searchsorted(plant.before.now)) + _PIECES_AHEAD
-    ahead = int(rates.starts[piece]) if piece < len(rates.starts) else rates.span
-    return max(horizon, min(rates.span, max(ahead, _LENGTHS_AHEAD * horizon))), rates.span
+    options: list[list[tuple[Number, int]]] = [[] for _ in range(offsets[-1])]
+    for stage_modes, offset, first in zip(modes, offsets, firsts, strict=False):
+        for number, (machine, speed) in enumerate(stage_modes, first):
+            if speed:
+                options[offset + machine].append((speed.time_factor, number))
+    return [min(choices)[1] for choices in options]
 
 
 def _numbers(instance: StatedInstance) -> Iterator[tuple[str, Number]]:
+    """Every number of the instance that bears on the width of its ticks, each with its place."""
     stages, jobs = instance.stages, instance.jobs
     yield from (
         ("tariff", value) for pair in (instance.tariff.prices if instance.tariff else ()) for value in pair

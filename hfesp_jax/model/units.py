@@ -1,4 +1,4 @@
-"""What an instance's numbers stand for. Only what people read depends on it."""
+"""What an instance's numbers stand for: its units of time and power, its clock and its currency."""
 
 import difflib
 from collections import Counter
@@ -58,7 +58,7 @@ class Units:
 
 
 def kwh_factor(units: Units | None) -> Fraction | None:
-    """From power × time to kWh, and so from a cost to money. None unless both have units."""
+    """The factor from power × time to kWh, and so from a cost to money. None unless both have units."""
     if units is None or units.time is None or units.power is None:
         return None
     return Fraction(SECONDS[units.time] * WATTS[units.power], JOULES_IN_KWH)

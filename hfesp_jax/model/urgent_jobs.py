@@ -1,4 +1,4 @@
-"""A job order for a first plan that keeps precedence, and as far as a few tries can, latest ends and pins."""
+"""Finds a job order for a first plan that keeps precedence and, if a few tries can, latest ends and pins."""
 
 from collections.abc import Callable
 
@@ -17,10 +17,10 @@ _SAFETY_FACTORS = 1, 2, 4, 8, 32  # on the time that an urgent job needs, in the
 def with_urgent_jobs_in_time(
     ticks: Ticks, order: np.ndarray, planned: Callable[[np.ndarray], Schedule]
 ) -> Schedule:
-    """The best of the plans for that order and for some others, in which the urgent jobs have moved.
+    """The plan with the least breach, for that order or for one in which the urgent jobs have moved forward.
 
-    The first plan has the pinned jobs last. It shows how far the line has come at each position, and so at
-    which one a job must go in order to be at its stage in time.
+    `planned` makes a plan from an order. The first plan has the pinned jobs last. It shows how far the line has
+    come at each position, and so at which position a job must go in order to be at its stage in time.
     """
     orders, jobs = ticks.plant.orders, len(order)
     is_pinned = (orders.pinned_start != NOT_GIVEN).any(axis=1)
@@ -37,9 +37,8 @@ def with_urgent_jobs_in_time(
         moved = np.argsort(order).astype(float)
         for job, stage, moment in _times_to_keep(ticks, safety):
             # Of jobs that must go at one position, the more urgent goes first.
-            turn = (
-                progress[:, stage].searchsorted(moment, "right") - 0.5 + np.arctan(moment / ticks.horizon) / 4
-            )
+            position = progress[:, stage].searchsorted(moment, "right")
+            turn = position - 0.5 + np.arctan(moment / ticks.horizon) / 4
             moved[job] = min(moved[job], turn)
         best = min(planned(keeping_precedence(orders.precedence, moved)), best, key=breach_of)
         if not breach_of(best):
@@ -48,22 +47,24 @@ def with_urgent_jobs_in_time(
 
 
 def _times_to_keep(ticks: Ticks, safety: int) -> list[tuple[int, int, int]]:
-    """Each is a job, a stage, and the time by which the jobs before it should be through that stage."""
+    """For each pin and latest end: the job, a stage, and when the jobs before it should be through
+    that stage.
+    """
     orders, (heads, shortest, _) = ticks.plant.orders, heads_and_tails(ticks)
-    before = heads - ticks.release[:, None] + orders.cooling.cumsum(axis=1) + int(ticks.plant.setups.max())
-    found = [
-        (job, stage, int(orders.pinned_start[job, stage] - safety * before[job, stage]))
+    lead_time = heads - ticks.release[:, None] + orders.cooling.cumsum(axis=1) + int(ticks.plant.setups.max())
+    deadlines = [
+        (job, stage, int(orders.pinned_start[job, stage] - safety * lead_time[job, stage]))
         for job, stage in np.argwhere(orders.pinned_start != NOT_GIVEN).tolist()
     ]
     last_stage = ticks.plant.ends_of_routes[1]
     for job in np.flatnonzero(orders.latest_end != NOT_GIVEN).tolist():
-        needed = before[job, -1] + shortest[job, -1]
-        found.append((job, int(last_stage[job]), int(orders.latest_end[job] - safety * needed)))
-    return found
+        needed = lead_time[job, -1] + shortest[job, -1]
+        deadlines.append((job, int(last_stage[job]), int(orders.latest_end[job] - safety * needed)))
+    return deadlines
 
 
 def keeping_precedence(precedence: np.ndarray, turns: np.ndarray) -> np.ndarray:
-    """The jobs by their turns, but one that another waits for goes as soon as that one would.
+    """The jobs sorted by the keys `turns`, with each predecessor brought forward to its successor's key.
 
     Each row of `precedence` is a job and one that it comes after.
     """

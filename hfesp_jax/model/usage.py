@@ -1,4 +1,4 @@
-"""How a timetable uses each machine, each buffer and each resource."""
+"""How a plan uses each machine, each buffer and each resource, worked out from its table of operations."""
 
 from collections import Counter
 from fractions import Fraction
@@ -19,7 +19,7 @@ from .ticks import Ticks
 
 
 class MachineUsage(NamedTuple):
-    """Blocked time and downtime count only while the machine is on."""
+    """One machine's times and energies. Blocked time and downtime count only while the machine is on."""
 
     stage: str
     machine: str
@@ -38,8 +38,8 @@ class MachineUsage(NamedTuple):
     restart_energy: Number
 
 
-class Stay(NamedTuple):
-    """A job's time in a buffer."""
+class BufferInterval(NamedTuple):
+    """The time that a job spends in a buffer slot."""
 
     job: str
     enters: Exact
@@ -47,7 +47,9 @@ class Stay(NamedTuple):
 
 
 class BufferStays(NamedTuple):
-    """All stays in one buffer, by the time of entering. Times are in the ticks of the schedule's table."""
+    """The intervals that jobs spend in one buffer, by the time of entering, in the ticks of the
+    plan's table.
+    """
 
     job: np.ndarray
     enters: np.ndarray
@@ -55,7 +57,7 @@ class BufferStays(NamedTuple):
 
 
 class ResourceUse(NamedTuple):
-    """From each moment on, in the ticks of the schedule's table, so much of a resource is held."""
+    """How much of a resource is held from each moment on. The moments are in the ticks of the plan's table."""
 
     moments: np.ndarray
     amounts: np.ndarray
@@ -75,13 +77,23 @@ def machine_usage(schedule: Schedule) -> list[MachineUsage]:
         use = _use(ticks, table, queue, worked, work_power[queue]) if len(queue) else Use()
         working, setting, waiting, restarting = use.energies(machine)
         share = as_fraction(percent(Fraction(use.processing + use.setting) / (open_time or 1)))
-        values = (
-            *(use.processing, use.blocked, use.idle, working, waiting, share),
-            *(use.setting, setting, use.down, use.off, use.restarts, restarting),
-        )
+        values = {
+            "processing_time": use.processing,
+            "blocked_time": use.blocked,
+            "idle_time": use.idle,
+            "processing_energy": working,
+            "idle_energy": waiting,
+            "utilisation_percent": share,
+            "setup_time": use.setting,
+            "setup_energy": setting,
+            "down_time": use.down,
+            "off_time": use.off,
+            "restarts": use.restarts,
+            "restart_energy": restarting,
+        }
         # Operations that have happened may overlap, which leaves less than no idle time.
-        amounts = (exact(value, machine.name, signed=True) for value in values)
-        rows.append(MachineUsage(stage.name, machine.name, len(queue), *amounts))
+        amounts = {name: exact(value, machine.name, signed=True) for name, value in values.items()}
+        rows.append(MachineUsage(stage.name, machine.name, len(queue), **amounts))
     return rows
 
 
@@ -97,6 +109,7 @@ def open_times(schedule: Schedule) -> list[Fraction]:
 
 
 def percent(share: Fraction) -> Number:
+    """A share as a percentage with one decimal."""
     return plainest(round(100 * share, 1))
 
 
@@ -113,7 +126,7 @@ def _working_times(calendar: Calendar, moments: np.ndarray, further_digits: int)
 
 
 def _use(ticks: Ticks, table: OperationTable, queue: np.ndarray, worked: np.ndarray, power: np.ndarray) -> Use:
-    """As `measures.use_of`. `worked` is the working time at the four moments of each operation."""
+    """How a machine spends its time. `worked` is its working time at the four moments of each operation."""
 
     def total(ticks: np.ndarray) -> Fraction:
         return Fraction(int(ticks.sum()), 10**table.digits)
@@ -133,15 +146,17 @@ def _use(ticks: Ticks, table: OperationTable, queue: np.ndarray, worked: np.ndar
 
 
 def arrival(instance: Instance, stage: int, visit: Operation) -> Exact:
+    """When the job arrives at that stage: at its start, or at its set-up's start if the set-up needs it."""
     return as_fraction(visit.setup_start if instance.stages[stage].setup_needs_job else visit.start)
 
 
 def transport(instance: Instance, stage: int, onward: int) -> Exact:
-    return sum(as_fraction(each.transport_time) for each in instance.stages[stage:onward])
+    """The transport time of all links from `stage` to the later stage `onward`."""
+    return sum(as_fraction(link.transport_time) for link in instance.stages[stage:onward])
 
 
 def buffer_stays(schedule: Schedule) -> dict[int, BufferStays]:
-    """By stage, for the buffers that have a number of places."""
+    """By stage, the intervals that jobs spend in each buffer that has a number of slots."""
     instance, table, ticks = schedule.instance, table_of(schedule), ticks_of(schedule.instance)
     buffers = [number for number, stage in enumerate(instance.stages[:-1]) if isinstance(stage.buffer, int)]
     if not buffers:
@@ -153,16 +168,16 @@ def buffer_stays(schedule: Schedule) -> dict[int, BufferStays]:
     arrives = np.where(np.array(ticks.plant.needs_job)[stage], setup_start, start)
     shift = finer(ticks.clock_shift, table.digits - ticks.time_digits)
     enters, departs = leave[visit], arrives[onward] - (shift[stage[onward]] - shift[stage[visit]])
-    stays = {}
+    intervals = {}
     for number in buffers:
-        own = np.flatnonzero((stage[visit] == number) & (enters < departs))
-        own = own[np.lexsort((departs[own], enters[own]))]
-        stays[number] = BufferStays(table.job[visit[own]], enters[own], departs[own])
-    return stays
+        in_buffer = np.flatnonzero((stage[visit] == number) & (enters < departs))
+        in_buffer = in_buffer[np.lexsort((departs[in_buffer], enters[in_buffer]))]
+        intervals[number] = BufferStays(table.job[visit[in_buffer]], enters[in_buffer], departs[in_buffer])
+    return intervals
 
 
 def resource_use(schedule: Schedule) -> dict[str, ResourceUse]:
-    """By name, for the resources that some machine takes. A machine lets go of them while it is down."""
+    """By name, the use of each resource that some machine takes. A machine lets go of it while it is down."""
     instance, table, ticks = schedule.instance, table_of(schedule), ticks_of(schedule.instance)
     if not ticks.plant.supplies:
         return {}
@@ -183,9 +198,9 @@ def resource_use(schedule: Schedule) -> dict[str, ResourceUse]:
     return uses
 
 
-def occupancy(stays: list[Stay]) -> list[tuple[Exact, int]]:
-    """The places that are taken from each moment on."""
-    changes = Counter(stay.enters for stay in stays)
-    changes.subtract(stay.departs for stay in stays)
+def occupancy(intervals: list[BufferInterval]) -> list[tuple[Exact, int]]:
+    """The number of buffer slots that are taken from each moment on."""
+    changes = Counter(interval.enters for interval in intervals)
+    changes.subtract(interval.departs for interval in intervals)
     moments = sorted(moment for moment, change in changes.items() if change)
     return list(zip(moments, accumulate(changes[moment] for moment in moments), strict=True))

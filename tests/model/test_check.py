@@ -1,3 +1,5 @@
+"""The feasibility check names each kind of fault in a plan that was edited by hand."""
+
 import pytest
 
 import hfesp_jax as hf

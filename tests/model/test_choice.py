@@ -1,3 +1,5 @@
+"""Choosing one plan from a front, by a measure, a number, a deadline or the knee."""
+
 import pytest
 
 import hfesp_jax as hf

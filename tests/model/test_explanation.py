@@ -18,7 +18,7 @@ from hfesp_jax.model.explaining.spans import where_positive
 from hfesp_jax.model.explanation import Explainer, explain
 from hfesp_jax.model.kept import measured
 from hfesp_jax.model.lateness import lateness_text
-from hfesp_jax.model.measures import bill_of, last_ends
+from hfesp_jax.model.measures import energy_cost_of, last_ends
 from hfesp_jax.model.numbers import as_fraction
 from hfesp_jax.model.operation_table import table_of
 from hfesp_jax.model.peak import plain_peak
@@ -283,7 +283,7 @@ class TickByTick:
                 return kind
 
         def is_dearer(prices, old=self.plan.operations, new=operations):
-            return bill_of(instance, new, prices) > bill_of(instance, old, prices)
+            return energy_cost_of(instance, new, prices) > energy_cost_of(instance, old, prices)
 
         if instance.tariff and is_dearer(instance.tariff) and self.costs(moved) > self.costs(operation):
             return "cheap_hours"
@@ -300,7 +300,7 @@ class TickByTick:
             if operation.restart
             else 0
         )
-        return bill_of(self.instance, [operation], tariff) + restart
+        return energy_cost_of(self.instance, [operation], tariff) + restart
 
 
 def dawdling_plan(instance, seed):

@@ -1,3 +1,5 @@
+"""Building instances: what is refused, what stays exact, and the copies that can be made."""
+
 import pickle
 from dataclasses import replace
 from decimal import Decimal

@@ -29,8 +29,8 @@ class Planned:
     end: int
     leave: int
     restart: bool
-    setup: int  # its working time
-    arrival: int  # of its job
+    setup: int  # the working time of its set-up
+    arrival: int  # when its job arrives: at `start`, or at `setup_start` if the set-up needs the job
     before_in_job: "Planned | None" = None
     after_in_job: "Planned | None" = None
     before_on_machine: "Planned | None" = None
@@ -39,24 +39,21 @@ class Planned:
     after_in_slot: "Planned | None" = None
     transport: int = 0  # to the job's next operation
     cooling: int = 0  # the least time from its end to its job's departure
-    # Where a job comes after others: of its first operation, their last ones; and the other way round.
+    # A job's first operation awaits the last operations of the jobs that it comes after.
     awaits: "list[Planned]" = field(default_factory=list)
     is_awaited_by: "list[Planned]" = field(default_factory=list)
 
 
 def planned_operations(ticks: Ticks, calendars: Sequence[Calendar], table: OperationTable) -> list[Planned]:
-    """Of a valid timetable in these ticks, job by job and stage by stage."""
+    """The linked operations of a valid plan's table, job by job and stage by stage."""
     stage_of_mode = [stage for stage, count in enumerate(ticks.modes.counts) for _ in range(count)]
     rows = zip(
         table.job.tolist(), table.mode.tolist(), table.times.T.tolist(), table.restart.tolist(), strict=True
     )
     operations = []
     for number, (job, mode, times, restart) in enumerate(sorted(rows)):
-        stage, machine, (setup_start, start, end, leave) = (
-            stage_of_mode[mode],
-            int(ticks.modes.machine[mode]),
-            times,
-        )
+        stage, machine = stage_of_mode[mode], int(ticks.modes.machine[mode])
+        setup_start, start, end, leave = times
         calendar = calendars[machine]
         setup = int(calendar.worked(start) - calendar.worked(setup_start)) if start > setup_start else 0
         arrival = setup_start if ticks.plant.needs_job[stage] else start
@@ -82,14 +79,15 @@ def planned_operations(ticks: Ticks, calendars: Sequence[Calendar], table: Opera
             earlier.after_in_job, later.before_in_job = later, earlier
             earlier.transport = int(ticks.clock_shift[later.stage] - ticks.clock_shift[earlier.stage])
             earlier.cooling = int(ticks.plant.orders.cooling[later.job, later.stage])
-    firsts, lasts = ({each.job: each for each in own} for own in (reversed(operations), operations))
+    firsts = {operation.job: operation for operation in reversed(operations)}
+    lasts = {operation.job: operation for operation in operations}
     for job, awaited in ticks.plant.orders.precedence.tolist():
         firsts[job].awaits.append(lasts[awaited])
         lasts[awaited].is_awaited_by.append(firsts[job])
     _link_machines(operations, _depths(ticks.plant.orders))
     for stage, slots in enumerate(ticks.plant.places):
         if slots:
-            _link_slots([each for each in operations if each.stage == stage], slots)
+            _link_slots([operation for operation in operations if operation.stage == stage], slots)
     return operations
 
 
@@ -103,28 +101,32 @@ def _depths(orders: OrderTicks) -> list[int]:
 
 
 def _link_machines(operations: Sequence[Planned], depths: Sequence[int]) -> None:
-    """Operations that take no time may share a moment.
+    """Links each operation to its neighbours on its machine.
 
-    They then go after those that their jobs come after, and otherwise as their jobs do further down the line.
+    Operations that take no time may share a moment. They then go after those that their jobs come after, and
+    otherwise as their jobs do further down the line.
     """
-    turns: dict[Planned | None, tuple[int, ...]] = {None: ()}
-    for each in reversed(operations):
-        turns[each] = (
-            each.setup_start,
-            each.leave,
-            not each.restart,
-            depths[each.job],
-            *turns[each.after_in_job],
+    sort_keys: dict[Planned | None, tuple[int, ...]] = {None: ()}
+    for operation in reversed(operations):
+        sort_keys[operation] = (
+            operation.setup_start,
+            operation.leave,
+            not operation.restart,
+            depths[operation.job],
+            *sort_keys[operation.after_in_job],
         )
-    for earlier, later in pairwise(sorted(operations, key=lambda each: (each.machine, turns[each]))):
+    for earlier, later in pairwise(
+        sorted(operations, key=lambda operation: (operation.machine, sort_keys[operation]))
+    ):
         if earlier.machine == later.machine:
             earlier.after_on_machine, later.before_on_machine = later, earlier
 
 
 def _link_slots(operations: Sequence[Planned], slots: int) -> None:
-    """In the order in which they leave their machines, jobs get the slot that was free first.
+    """Links the operations that follow each other in a buffer slot.
 
-    A job that needed none in the plan gets one too, since it may have to wait in a scenario.
+    In the order in which they leave their machines, jobs get the slot that was free first. A job that needed
+    none in the plan gets one too, since it may have to wait in a scenario.
     """
     departures = {each: each.after_in_job.arrival - each.transport for each in operations if each.after_in_job}
     free_from, last_in = [(0, slot) for slot in range(slots)], dict[int, Planned]()

@@ -14,8 +14,8 @@ from ..timings import Moments
 from ..topological import topological_order
 from .plan import Planned
 
-# An operation's steps: its arrival and end; the same once its job's next is known, for a limit on the wait
-# between the two; and when the job leaves its machine.
+# An operation has three steps. The first works out its arrival and its end. The second delays those if the job
+# would wait too long for its next operation. The third works out when the job leaves its machine.
 _TIME, _HOLD_BACK, _LEAVE = _KINDS = range(3)
 # Limits on waits can make a plan's orders impossible, so that operations hold each other back for ever. That is
 # taken to be so once one has been held back this many times, and once more for each downtime.
@@ -23,19 +23,23 @@ _MOST_HOLD_BACKS = 200
 
 
 class Steps:
-    """Those of one plan, in their order. A step is its operation's number times 3, plus its kind."""
+    """The steps of one plan, in the `order` in which they are first done, and the `followers` that depend on
+    each.
+
+    A step is its operation's number times 3, plus its kind.
+    """
 
     def __init__(self, ticks: Ticks, operations: Sequence[Planned]) -> None:
         self.ticks, self.operations = ticks, operations
         self.followers: list[list[int]] = [[] for _ in range(len(_KINDS) * len(operations))]
-        for each in operations:
-            after_timing = list(self._after_timing(each))
-            self.followers[_step(each, _TIME)] = after_timing + [_step(each, _HOLD_BACK)] * self._is_limited(
-                each
-            )
-            self.followers[_step(each, _HOLD_BACK)] = after_timing * self._is_limited(each)
-            onward = (each.after_on_machine, _TIME), (each.after_in_slot, _LEAVE)
-            self.followers[_step(each, _LEAVE)] = [_step(other, kind) for other, kind in onward if other]
+        for operation in operations:
+            after_timing = list(self._after_timing(operation))
+            self.followers[_step(operation, _TIME)] = list(after_timing)
+            if self._is_limited(operation):
+                self.followers[_step(operation, _TIME)].append(_step(operation, _HOLD_BACK))
+                self.followers[_step(operation, _HOLD_BACK)] = after_timing
+            onward = (operation.after_on_machine, _TIME), (operation.after_in_slot, _LEAVE)
+            self.followers[_step(operation, _LEAVE)] = [_step(other, kind) for other, kind in onward if other]
         edges = [
             (step, follower)
             for step, followers in enumerate(self.followers)
@@ -43,26 +47,30 @@ class Steps:
             if (step % len(_KINDS), follower % len(_KINDS)) != (_HOLD_BACK, _TIME)  # the only ones to run back
         ]
         # Job by job where the plan allows, since limits on waits tie a job's operations together.
-        first_arrivals = {each.job: each.arrival for each in reversed(operations)}
-        turns = np.repeat([first_arrivals[each.job] for each in operations], len(_KINDS))
+        first_arrivals = {operation.job: operation.arrival for operation in reversed(operations)}
+        turns = np.repeat([first_arrivals[operation.job] for operation in operations], len(_KINDS))
         self.order = [
             step
             for step in topological_order(turns, edges).tolist()
             if step % len(_KINDS) != _HOLD_BACK or self.followers[step]
         ]
-        self.place = {step: place for place, step in enumerate(self.order)}
+        self.position = {step: position for position, step in enumerate(self.order)}
 
     def _is_limited(self, operation: Planned) -> bool:
+        """Whether the job's wait after this operation has a limit."""
         return operation.after_in_job is not None and self.ticks.plant.max_wait[operation.stage] is not None
 
     def _after_timing(self, operation: Planned) -> Iterator[int]:
+        """The steps that read this operation's arrival or end."""
         yield _step(operation, _LEAVE)
         if operation.after_in_job:
             yield _step(operation.after_in_job, _TIME)
         yield from (_step(later, _TIME) for later in operation.is_awaited_by)
         if before := operation.before_in_job:
-            yield from [_step(before, _HOLD_BACK)] * self._is_limited(before)
-            yield from [_step(before, _LEAVE)] * (self.ticks.plant.places[before.stage] is not None)
+            if self._is_limited(before):
+                yield _step(before, _HOLD_BACK)
+            if self.ticks.plant.places[before.stage] is not None:
+                yield _step(before, _LEAVE)
 
 
 def _step(operation: Planned, kind: int) -> int:
@@ -70,7 +78,10 @@ def _step(operation: Planned, kind: int) -> int:
 
 
 class Timing:
-    """Of `times[operations, scenarios]`, in ticks. `is_feasible` is false where the orders cannot be kept."""
+    """A plan's times under the processing times `times[operations, scenarios]`, in ticks.
+
+    `is_feasible` is false for a scenario in which the plan's sequences cannot be kept.
+    """
 
     def __init__(self, steps: Steps, times: np.ndarray) -> None:
         self.plant, self.operations, self.times = steps.ticks.plant, steps.operations, times
@@ -86,25 +97,27 @@ class Timing:
         self._settle(steps)
 
     def moments(self) -> Moments:
-        """Each `[operations, scenarios]`."""
+        """The set-up starts, starts, ends and leaves, each `[operations, scenarios]`."""
         setup_starts, starts = zip(*map(self._starts, self.operations), strict=True)
         return Moments(*map(np.array, (setup_starts, starts, self.end, self.leave)))
 
     def _settle(self, steps: Steps) -> None:
-        waiting, is_waiting = list(range(len(steps.order))), [True] * len(steps.order)
-        while waiting:
-            place = heapq.heappop(waiting)
-            is_waiting[place], (number, kind) = False, divmod(steps.order[place], len(_KINDS))
-            operation = self.operations[number]
+        """Does the steps, the earliest in their order first, until none changes what another reads."""
+        queue, is_waiting = list(range(len(steps.order))), [True] * len(steps.order)
+        while queue:
+            position = heapq.heappop(queue)
+            is_waiting[position] = False
+            step = steps.order[position]
+            number, kind = divmod(step, len(_KINDS))
             old = self._results(number, kind)
-            (self._time, self._hold_back, self._leave)[kind](operation)
-            idle = [
-                own for each in steps.followers[steps.order[place]] if not is_waiting[own := steps.place[each]]
-            ]
-            if idle and not all(map(np.array_equal, old, self._results(number, kind))):
-                for follower in idle:
+            do_step = (self._time, self._hold_back, self._leave)[kind]
+            do_step(self.operations[number])
+            followers = (steps.position[follower] for follower in steps.followers[step])
+            not_queued = [follower for follower in followers if not is_waiting[follower]]
+            if not_queued and not all(map(np.array_equal, old, self._results(number, kind))):
+                for follower in not_queued:
                     is_waiting[follower] = True
-                    heapq.heappush(waiting, follower)
+                    heapq.heappush(queue, follower)
 
     def _results(self, number: int, kind: int) -> list[np.ndarray]:
         tables = (self.leave, self.slot_free_from) if kind == _LEAVE else (self.arrival, self.end)
@@ -114,7 +127,7 @@ class Timing:
         """The part of its set-up that comes before its job arrives."""
         return 0 if self.plant.needs_job[operation.stage] else operation.setup
 
-    def _stay(self, operation: Planned) -> np.ndarray:
+    def _working_time(self, operation: Planned) -> np.ndarray:
         """The working time from its job's arrival to its end."""
         after_arrival = operation.setup - self._lead(operation)
         working_time: np.ndarray = (
@@ -131,6 +144,7 @@ class Timing:
         return departure
 
     def _time(self, operation: Planned) -> None:
+        """Delays the operation until its job, the jobs that it awaits and its machine are ready."""
         arrival, calendar = self.arrival[operation.number], operation.calendar
         if before := operation.before_in_job:
             arrival = np.maximum(arrival, self.end[before.number] + (before.transport + before.cooling))
@@ -152,13 +166,14 @@ class Timing:
         self._arrive_from(operation, arrival)
 
     def _hold_back(self, operation: Planned) -> None:
+        """Delays the operation where its job would wait too long for its next one."""
         least_end = self._departure(operation) - self.plant.max_wait[operation.stage]
         if not (too_soon := (self.end[operation.number] < least_end) & self.is_feasible).any():
             return
-        calendar, stay = operation.calendar, self._stay(operation)
-        arrival = least_end - stay
+        calendar, work = operation.calendar, self._working_time(operation)
+        arrival = least_end - work
         if self._pauses(operation):  # some work must be left a tick before the end, even across a downtime
-            arrival = np.where(stay > 0, calendar.earliest(calendar.worked(least_end - 1) + 1 - stay), arrival)
+            arrival = np.where(work > 0, calendar.earliest(calendar.worked(least_end - 1) + 1 - work), arrival)
         self._arrive_from(operation, np.maximum(self.arrival[operation.number], arrival * too_soon))
         self._count_hold_back(operation, too_soon)
 
@@ -167,20 +182,21 @@ class Timing:
         self.is_feasible &= self.hold_backs[operation] <= self.most_hold_backs
 
     def _arrive_from(self, operation: Planned, arrival: np.ndarray) -> None:
-        calendar, stay = operation.calendar, self._stay(operation)
+        """Sets the operation's arrival, at that time or after any downtime in its way, and its end."""
+        calendar, work = operation.calendar, self._working_time(operation)
         if self._pauses(operation):
-            work_done = calendar.worked(arrival) + stay
+            work_done = calendar.worked(arrival) + work
             end = np.maximum(arrival, calendar.earliest(work_done))
             # A timetable may state an end anywhere in the downtime that follows it.
             end = np.where(work_done == calendar.worked(operation.end), np.maximum(end, operation.end), end)
         else:
             lead = self._lead(operation)
             while len(calendar):
-                resumed = (calendar.up_since(arrival + stay) + lead) * (lead + stay > 0)
+                resumed = (calendar.up_since(arrival + work) + lead) * (lead + work > 0)
                 if not (resumed > arrival).any():
                     break
                 arrival = np.maximum(arrival, resumed)
-            end = arrival + stay
+            end = arrival + work
         self.arrival[operation.number], self.end[operation.number] = arrival, end
 
     def _leave(self, operation: Planned) -> None:
@@ -196,7 +212,7 @@ class Timing:
         self.leave[number] = leave
 
     def _starts(self, operation: Planned) -> tuple[np.ndarray, np.ndarray]:
-        """Of its set-up and of its processing."""
+        """The start of the operation's set-up, and that of its processing."""
         arrival, calendar, lead = self.arrival[operation.number], operation.calendar, self._lead(operation)
         if not operation.setup:
             return arrival, arrival
