@@ -137,14 +137,15 @@ def _is_list(value: object) -> bool:
 
 
 def _times_of(rows: Any, one_machine_each: bool) -> Any:
-    """A job's times by stage and machine, with None for NaN. What is malformed stays so, for `Instance` to
-    name.
+    """A job's times by stage and machine, with None for NaN.
+
+    What is malformed stays so, for `Instance` to name.
     """
     if not _is_list(rows):
         return rows
     return [
         list(map(_none_for_nan, row)) if _is_list(row) else row
-        for row in ([[each] for each in rows] if one_machine_each else rows)
+        for row in ([[time] for time in rows] if one_machine_each else rows)
     ]
 
 

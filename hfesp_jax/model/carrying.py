@@ -28,8 +28,9 @@ class OldPlan(NamedTuple):
 
 
 class Carried(NamedTuple):
-    """An earlier plan as a chromosome. All fields but `order` are `[positions, stages]`, and times
-    are ticks.
+    """An earlier plan as a chromosome.
+
+    All fields but `order` are `[positions, stages]`, and times are ticks.
     """
 
     order: np.ndarray
@@ -48,9 +49,8 @@ def carried(instance: Instance, plan: OldPlan, first_objective: str) -> list[Car
     modes, (begin, start, end, leave) = _modes_and_times(instance, plan.operations)
     is_known = ticks.plant.visits & (modes >= 0)
     machines = ticks.modes.machine[np.maximum(modes, 0) + ticks.modes.offsets[:-1]]
-    queues: list[
-        tuple[int, list[int]]
-    ] = []  # for each machine in use: its stage, and its jobs in the order of service
+    # For each machine in use: its stage, and its jobs in the order of service.
+    queues: list[tuple[int, list[int]]] = []
     for stage, columns in enumerate(ticks.stage_slices()):
         for machine in range(columns.start, columns.stop):
             jobs = np.flatnonzero(is_known[:, stage] & (machines[:, stage] == machine))

@@ -42,8 +42,9 @@ class Moves:
 
     @cached_property
     def _old(self) -> tuple[OperationTable, np.ndarray]:
-        """The earlier plan's table, and by job and stage an index into it or -1. Vanished stages share a
-        column.
+        """The earlier plan's table, and by job and stage an index into it or -1.
+
+        Vanished stages share a column.
         """
         operations = list({operation[:2]: operation for operation in self.earlier.operations}.values())
         table = table_from_operations(self.instance, operations)

@@ -77,8 +77,9 @@ class Holding(NamedTuple):
 
 
 def holdings(instance: Instance, resource: Resource, operations: Sequence[Operation]) -> Iterator[Holding]:
-    """The stretches in which the operations hold that resource. They let go of it while their
-    machine is down.
+    """The stretches in which the operations hold that resource.
+
+    They let go of it while their machine is down.
     """
     queues = by_machine(operations)
     for stage in instance.stages:

@@ -133,7 +133,7 @@ def chosen_by_keys(
     order = arrays.argsort(keys[..., :jobs], axis=-1, stable=True).astype(np.int32)
     shares = arrays.clip(keys[..., jobs:], 0, 1).reshape(*order.shape, stages)
     first_choices = (np.arange(jobs)[:, None] * offsets[-1] + offsets[:-1]).astype(np.int32)
-    counts, firsts = (arrays.broadcast_to(each, shares.shape) for each in (counts, first_choices))
+    counts, firsts = (arrays.broadcast_to(table, shares.shape) for table in (counts, first_choices))
     chosen = arrays.minimum((shares * counts.astype(keys.dtype)).astype(np.int32), counts - 1)
     by_job = arrays.asarray(choices.ravel())[firsts + chosen]
     machines = arrays.take_along_axis(by_job, order[..., None], axis=-2)

@@ -41,8 +41,9 @@ class Clock:
         return seconds_of(shown - ((offset or timedelta(0)) - self._offset))
 
     def moment(self, elapsed: timedelta) -> datetime:
-        """The local time after so long. Only in the hour that comes twice has it an offset from UTC, to tell
-        which.
+        """The local time after so long.
+
+        Only in the hour that comes twice has it an offset from UTC, to tell which.
         """
         even = self.local_start + elapsed
         if not self.zone:

@@ -28,7 +28,7 @@ def closing_times(instance: Instance) -> dict[tuple[str, str], Number]:
     display = Display(instance)
 
     def closes(machine: Machine) -> bool:
-        first, last = (as_fraction(each) * display.seconds for each in machine.downtime[-1])
+        first, last = (as_fraction(edge) * display.seconds for edge in machine.downtime[-1])
         weeks, rest = divmod(last - 4 * DAY, 14 * DAY)
         is_weekly = FEWEST_WEEKS <= weeks <= 2 * len(machine.downtime)
         return not rest and is_weekly and first <= last / 2

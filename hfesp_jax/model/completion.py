@@ -7,7 +7,7 @@ from typing import Any
 from .downtime import Downtime
 from .instance import Instance, Machine, Stage
 from .measures import Exact
-from .numbers import as_fraction, plainest
+from .numbers import Number, as_fraction, plainest
 from .plant import family_of, tables_of
 from .queues import by_machine
 from .schedule import Operation
@@ -22,7 +22,8 @@ class Draft:
     job: str
     stage: str
     machine: str
-    start: Any
+    start: Number
+    # Each of these three is a `Number`, or None until `completed` has filled it in.
     end: Any
     leave: Any
     setup_start: Any
@@ -42,7 +43,9 @@ def completed(instance: Instance, drafts: list[Draft]) -> list[Operation]:
             queue = sorted(
                 (row for row in queues[stage.name, machine.name] if row.job in jobs), key=lambda row: row.start
             )
-            times = [(jobs[row.job].times[index] or [0] * (number + 1))[number] or 0 for row in queue]
+            # A row at a stage or on a machine where its job has no time gets 0. The check names it later.
+            at_stage = [jobs[row.job].times[index] for row in queue]
+            times = [(options[number] or 0) if options else 0 for options in at_stage]
             downtime = Downtime(machine, instance.units)
             _work_out(stage, machine, downtime, queue, [family_of(jobs[row.job]) for row in queue], times)
             needed_at |= {id(row): as_fraction(after.setup_start) for row, after in pairwise(queue)}
@@ -84,7 +87,7 @@ def _work_out(
     downtime: Downtime,
     queue: list[Draft],
     families: list[str],
-    times: list[Any],
+    times: list[Number],
 ) -> None:
     """Fills in the speeds, ends and set-up starts of one machine's queue.
 
@@ -92,7 +95,7 @@ def _work_out(
     """
     between, initial = tables_of(stage, machine)
 
-    def after(moment: Any, work: Exact) -> Any:
+    def after(moment: Number, work: Exact) -> Number:
         return plainest(
             downtime.after(as_fraction(moment), work) if machine.pauses else as_fraction(moment) + work
         )

@@ -44,9 +44,8 @@ class Display:
         factor = kwh_factor(units)
         self.energy_unit, self.energy_factor = "kWh" if factor else None, factor or Fraction(1)
         self.power_unit, self.grid = units.power, instance.grid
-        self.states_peak = bool(
-            units.power or instance.grid
-        )  # whether summaries state it, whatever the objectives
+        # Whether summaries state the peak power, whatever the objectives are.
+        self.states_peak = bool(units.power or instance.grid)
         self.currency = units.currency if factor else None
 
     def energy(self, value: Number | Fraction) -> Number:
@@ -127,8 +126,9 @@ class Display:
         return {"energy": self.energy_unit, "cost": self.currency, "peak_power": self.power_unit}.get(measure)
 
     def name(self, measure: str) -> str:
-        """A measure's name in words. A weighted sum is called so, since the plain delays would not add up to
-        it.
+        """A measure's name in words.
+
+        A weighted sum is called so, since the plain delays would not add up to it.
         """
         is_weighted = measure in _WEIGHTED and self._has_weights
         return f"weighted {in_words(measure)}" if is_weighted else in_words(measure)
@@ -183,7 +183,7 @@ class Display:
             limit = _with_unit(self.grid.max_power, self.power_unit)
             text += f", {relation} the limit of {limit}"
         if (charge := self.demand_charge(peak.power)) is not None and schedule.cost is not None:
-            part, whole = (self.amount_text("cost", each) for each in (charge, schedule.cost))
+            part, whole = (self.amount_text("cost", amount) for amount in (charge, schedule.cost))
             text += f"; the demand charge is {part} of the cost of {whole}"
         return text
 

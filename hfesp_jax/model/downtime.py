@@ -60,8 +60,9 @@ class Downtime:
         return self._up_to(last) - self._up_to(first)
 
     def after(self, moment: Exact, work: Exact) -> Exact:
-        """When so much work from that moment on is done. For negative `work`, when it must begin to
-        end then.
+        """When so much work from that moment on is done.
+
+        For negative `work`, when it must begin to end then.
         """
         # Going backwards is going forwards in mirrored time. The search looks further until it finds the end.
         direction = -1 if work < 0 else 1

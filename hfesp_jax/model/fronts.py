@@ -12,8 +12,9 @@ Point = TypeVar("Point")
 
 
 def non_dominated(points: Iterable[Point], objectives: Callable[[Point], Any] = tuple) -> list[Point]:  # type: ignore[assignment]
-    """The points that no other dominates, in rising order of their objectives. Of equal ones the
-    first stays.
+    """The points that no other dominates, in rising order of their objectives.
+
+    Of equal ones the first stays.
     """
     in_order = sorted(points, key=objectives)
     if in_order and len(objectives(in_order[0])) > 2:

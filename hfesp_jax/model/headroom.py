@@ -198,7 +198,7 @@ class PowerBookings:
     def _intervals(self, pauses_for: Calendar, begin: int, draw: ExtraPower) -> list[tuple[int, int, int]]:
         """The intervals that the operation touches: each one's number, and its edges as working times."""
         ticks = begin, begin + max(draw.setup + draw.work - 1, 0)
-        first, last = ((pauses_for.stretch_from(each, 1)[0] + self.lead) // self.length for each in ticks)
+        first, last = ((pauses_for.stretch_from(time, 1)[0] + self.lead) // self.length for time in ticks)
         edges = [pauses_for.working_time(number * self.length - self.lead) for number in range(first, last + 2)]
         return list(zip(range(first, last + 1), edges, edges[1:], strict=False))
 

@@ -113,7 +113,7 @@ class Instance:
             chosen = set(links) if after == "all" else set()
         elif isinstance(after, Iterable) and not isinstance(after, str):
             given = list(after)
-            if given and all(isinstance(each, bool | np.bool_) for each in given):
+            if given and all(isinstance(entry, bool | np.bool_) for entry in given):
                 if len(given) not in (len(links), len(self.stages)):
                     raise InputError(f"blocking: expected {len(self.stages)} truth values, found {len(given)}")
                 given = [number for number, blocks in enumerate(given, 1) if blocks]
@@ -183,8 +183,9 @@ def with_jobs(instance: Instance, jobs: Sequence[Job], resources: Sequence[Resou
 def with_placeholders(instance: Instance, jobs: int) -> Instance:
     """A copy for a device alone, padded to that number of jobs with jobs that skip every stage."""
     placeholder = Job("", (None,) * len(instance.stages), weight=0)
-    if not (added := [placeholder] * (jobs - len(instance.jobs))):
+    if jobs <= len(instance.jobs):
         return instance
+    added = [placeholder] * (jobs - len(instance.jobs))
     return _with_other_ticks(
         instance, least_decimals=instance._ticks.time_digits, jobs=(*instance.jobs, *added)
     )
@@ -268,7 +269,7 @@ def has_due_dates(instance: Instance) -> bool:
 def has_shifts(instance: Instance) -> bool:
     """Whether any machine or resource has shifts."""
     machines = (machine for stage in instance.stages for machine in stage.machines)
-    return any(each.shifts for each in machines) or any(each.shifts for each in instance.resources)
+    return any(owner.shifts for owner in machines) or any(owner.shifts for owner in instance.resources)
 
 
 def calendars_until(instance: Instance, moment: Number) -> Sequence[Calendar]:
@@ -335,8 +336,8 @@ def _checked_stage(stage: Stage, usual: Tables, with_zeros: Tables, resources: S
     return Stage(
         plain_name(stage.name),
         tuple(
-            _checked_machine(each, f"{place}, machine {quote(each.name)}", tables, resources)
-            for each in machines
+            _checked_machine(machine, f"{place}, machine {quote(machine.name)}", tables, resources)
+            for machine in machines
         ),
         _checked_buffer(stage.buffer, place),
         exact(stage.transport_time, f"{place}, transport_time"),

@@ -21,7 +21,8 @@ def machine_margins(ticks: Ticks) -> np.ndarray:
     stage_of = np.repeat(np.arange(heads.shape[1]), np.diff(ticks.offsets))
     eligible = ticks.times != INELIGIBLE
     least = [
-        np.min(each[:, stage_of], axis=0, where=eligible, initial=ticks.horizon) for each in (heads, tails)
+        np.min(least_times[:, stage_of], axis=0, where=eligible, initial=ticks.horizon)
+        for least_times in (heads, tails)
     ]
     margins: np.ndarray = np.minimum(least[0] + least[1], ticks.horizon)
     return margins

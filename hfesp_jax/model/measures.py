@@ -19,8 +19,9 @@ from .units import Units
 
 
 class Use(NamedTuple):
-    """How a machine spends the time from its first set-up to its last end. Blocked time draws idle
-    power too.
+    """How a machine spends the time from its first set-up to its last end.
+
+    Blocked time draws idle power too.
     """
 
     processing: Exact = 0

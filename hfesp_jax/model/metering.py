@@ -122,7 +122,7 @@ def steps_while_up(
     The moments have `further_digits` more decimal places than the calendar.
     """
     down = finer(np.column_stack([calendar.starts, calendar.ends]).ravel(), further_digits)
-    down = down[: down.searchsorted(max(each.max(initial=0) for each in moments))]
+    down = down[: down.searchsorted(max(times.max(initial=0) for times in moments))]
     when, values = steps_summed([*moments, down], [*changes, 0 * down])
     return when, values * (down.searchsorted(when, "right") % 2 == 0)
 

@@ -55,8 +55,9 @@ def _plainest(decimal: Decimal) -> Number:
 
 
 def plainest(value: Fraction | int) -> Number:
-    """A fraction that is a decimal, however large, as an int, as a float if one prints as it, or as
-    a Decimal.
+    """A decimal fraction, however large, in its plainest exact type.
+
+    That is an int if it is whole, a float if one prints as it, and otherwise a Decimal.
     """
     return int(value) if value.denominator == 1 else _plainest(_WIDE.divide(value.numerator, value.denominator))
 
@@ -137,7 +138,7 @@ def texts_from_ticks(ticks: np.ndarray, digits: int) -> list[str]:
     if digits == 0:
         return list(map(str, ticks.tolist()))
     if digits > MOST_DIGITS or (ticks < 0).any():
-        return [as_text(from_ticks(each, digits)) for each in ticks.tolist()]
+        return [as_text(from_ticks(count, digits)) for count in ticks.tolist()]
     wholes, parts = (ticks // 10**digits).tolist(), (ticks % 10**digits).tolist()
     decimals = {part: f".{part:0{digits}}".rstrip("0") if part else "" for part in set(parts)}
     return [f"{whole}{decimals[part]}" for whole, part in zip(wholes, parts, strict=True)]

@@ -67,16 +67,18 @@ Objectives = tuple[str | Objective, ...]  # two or more; a measure stands as its
 
 
 def names_of(objectives: Iterable[str | Objective]) -> tuple[str, ...]:
-    return tuple(each.name if isinstance(each, Objective) else each for each in objectives)
+    return tuple(objective.name if isinstance(objective, Objective) else objective for objective in objectives)
 
 
 def measures_among(objectives: Objectives) -> tuple[str, ...]:
-    return tuple(each for each in objectives if isinstance(each, str) and each in ALL_MEASURES)
+    return tuple(
+        objective for objective in objectives if isinstance(objective, str) and objective in ALL_MEASURES
+    )
 
 
 def own_among(objectives: Objectives) -> tuple[Objective, ...]:
     """The objectives that are a user's own functions."""
-    return tuple(each for each in objectives if isinstance(each, Objective))
+    return tuple(objective for objective in objectives if isinstance(objective, Objective))
 
 
 def are_two_measures(objectives: Objectives) -> bool:

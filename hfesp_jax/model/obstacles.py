@@ -24,8 +24,8 @@ _MOST_NAMED = 3  # obstacles in one message
 def require_no_obstacle(instance: Instance) -> None:
     if not ticks_of(instance).plant.can_be_broken:
         return
-    if found := list(_Obstacles(instance).all()):
-        raise InputError(f"there is no plan: {'; '.join(first_few(found, _MOST_NAMED))}")
+    if obstacles := list(_Obstacles(instance).all()):
+        raise InputError(f"there is no plan: {'; '.join(first_few(obstacles, _MOST_NAMED))}")
 
 
 class _Obstacles:

@@ -32,8 +32,9 @@ class ModeName(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class OperationTable:
-    """Each array has an entry for each operation. Calling the table makes the objects that a
-    `Schedule` holds.
+    """Each array has an entry for each operation.
+
+    Calling the table makes the objects that a `Schedule` holds.
     """
 
     # The instance's jobs and modes come first, in its order. A faulty timetable may name further ones.
@@ -125,8 +126,9 @@ def numbered(known: Iterable[Name], names: Iterable[Name]) -> tuple[list[Name], 
 
 
 def table_of(schedule: Schedule) -> OperationTable:
-    """The plan's table. A search's plan has one already; for any other it is made from the
-    operations and kept.
+    """The plan's table.
+
+    A search's plan has one already; for any other it is made from the operations and kept.
     """
     if not isinstance(schedule._operations, OperationTable):
         schedule._operations = table_from_operations(schedule.instance, schedule.operations)

@@ -70,7 +70,7 @@ def _checked_pin(
     pin: dict[str, str | Number] = {}
     if (machine := given.get("machine")) is not None:
         require_name(machine, f"{place}, machine")
-        names = [each.name for each in stage.machines]
+        names = [option.name for option in stage.machines]
         if (machine := plain_name(machine)) not in names:
             raise InputError(f"{place}: the stage has no machine {quote(machine)}")
         if times[names.index(machine)] is None:

@@ -53,9 +53,8 @@ class Floor:
         self.modes, before = self.ticks.modes, self.plant.before
         self.free_at, self.now = before.leave.tolist(), before.now
         self.family = before.family.tolist()  # of each machine's last job
-        self.slots_free_at = list(
-            map(list, before.places)
-        )  # for each stage, when each of its buffer slots is free
+        # For each stage, when each of its buffer slots is free.
+        self.slots_free_at = list(map(list, before.places))
         self.machines = np.zeros(self.plant.visits.shape, np.int64)
         self.placements = np.zeros((4, *self.machines.shape), np.int64)
         self.last_ends = [0] * len(self.machines)  # of each job that has been placed
@@ -72,8 +71,9 @@ class Floor:
         return [mode for mode in modes if self.modes.times.item(job, mode) != INELIGIBLE]
 
     def reachable(self, job: int, stage: int, ready: int) -> int:
-        """When the job can be at that stage. `ready` is its last end, less the transport time up to
-        that end.
+        """When the job can be at that stage.
+
+        `ready` is its last end, less the transport time up to that end.
         """
         return ready + self.shift[stage] + int(self.plant.orders.cooling.item(job, stage))
 
@@ -226,8 +226,9 @@ class Floor:
         )
 
     def _later_arrival(self, job: int, stage: int, placement: Placement) -> int | None:
-        """None if the operation fits as it is. Otherwise, an arrival before which a resource or
-        power is short.
+        """None if the operation fits as it is.
+
+        Otherwise, an arrival before which a resource or power is short.
         """
         pauses_for, begin = self._pauses_for(placement.machine), self._begin(stage, placement)
         later = None

@@ -119,7 +119,7 @@ class Plant:
     @cached_property
     def last_downtime(self) -> int:
         """The end of the latest downtime of any machine, or 0."""
-        return max(int(each.resumed[-1]) for each in self.calendars)
+        return max(int(calendar.resumed[-1]) for calendar in self.calendars)
 
     @property
     def ends_of_routes(self) -> tuple[np.ndarray, np.ndarray]:

@@ -32,9 +32,8 @@ class Rates:
         self.span, self.repeats = int(np.int64(tick[span_of(tariff)])), tariff.period is not None
         # The tariff lasts for `span` ticks, and then either repeats or ends.
         self.until = None if self.repeats else self.span
-        self.most = (
-            max(1, *map(abs, price_ticks.values())) + self.peak_price
-        )  # a bound on what a tick of energy costs
+        # A bound on what a tick of energy can cost.
+        self.most = max(1, *map(abs, price_ticks.values())) + self.peak_price
         self.lengths = np.diff(self.starts, append=self.span)
         self.sums = np.append(0, np.cumsum(self.lengths * self.prices))  # the cumulative price at each piece
 

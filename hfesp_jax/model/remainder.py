@@ -100,8 +100,9 @@ def behind(instance: Instance, jobs: Sequence[Job], fixed: Sequence[Operation], 
 
 
 def remainder(instance: Instance, fixed: Sequence[Operation], now: Number) -> Instance | None:
-    """The instance of all that is left, or None if nothing is. Its plans have the measures of the
-    whole plan.
+    """The instance of all that is left, or None if nothing is.
+
+    Its plans have the measures of the whole plan.
     """
     jobs = list(filter(None, rests_of(instance, routes_in(instance, fixed)).values()))
     return behind(instance, jobs, fixed, now) if jobs else None

@@ -67,7 +67,7 @@ def checked_resource(resource: Resource) -> Resource:
 def _checked_absence(given: object, place: str) -> tuple[Number, Number, Number]:
     if len(values := listed(given, place)) != 3:
         raise InputError(f"{place}: expected [from, to, amount], found {quote(given)}")
-    first, last, amount = (exact(each, place) for each in values)
+    first, last, amount = (exact(value, place) for value in values)
     if as_fraction(last) < as_fraction(first):
         raise InputError(f"{place}: it ends at {as_text(last)}, before it starts at {as_text(first)}")
     return first, last, amount

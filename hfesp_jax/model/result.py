@@ -119,7 +119,7 @@ class Result:
     @property
     def front(self) -> np.ndarray:
         """The plans' values of the objectives, `[solutions, objectives]`."""
-        return front_array([point_of(each, self.objectives) for each in self.schedules], len(self.objectives))
+        return front_array([point_of(plan, self.objectives) for plan in self.schedules], len(self.objectives))
 
     @property
     def chromosomes(self) -> tuple[np.ndarray, np.ndarray]:

@@ -84,8 +84,9 @@ class Tables:
 
 
 def checked_details(given: object, place: str) -> FrozenMapping[str] | None:
-    """A job's details without the blank ones. They follow the rules of names, so that any table can
-    hold them.
+    """A job's details without the blank ones.
+
+    They follow the rules of names, so that any table can hold them.
     """
     if given is None:
         return None
@@ -126,7 +127,7 @@ def checked_downtime(given: object, place: str) -> tuple[tuple[Number, Number], 
     for index, pair in enumerate(intervals):
         if len(listed(pair, entry := f"{place}[{index}]")) != 2:
             raise InputError(f"{entry}: expected [from, to], found {quote(pair)}")
-        first, last = (exact(each, entry) for each in pair)
+        first, last = (exact(edge, entry) for edge in pair)
         if as_fraction(last) < as_fraction(first):
             raise InputError(f"{entry}: it ends at {as_text(last)}, before it starts at {as_text(first)}")
         if first != last:

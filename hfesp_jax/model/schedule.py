@@ -226,8 +226,9 @@ def with_own_objectives(schedule: Schedule, values: Mapping[str, Number]) -> Sch
 
 
 def with_order(schedule: Schedule, order: np.ndarray | None) -> Schedule:
-    """Records the job order that the plan was decoded from. It breaks ties, so the times alone do
-    not tell it.
+    """Records the job order that the plan was decoded from.
+
+    It breaks ties, so the times alone do not tell it.
     """
     schedule._order = order
     return schedule

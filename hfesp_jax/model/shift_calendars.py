@@ -66,8 +66,9 @@ class ShiftTicks:
         return horizon
 
     def written_out(self, downtime: Sequence[Calendar], until: int) -> tuple[Calendar, ...]:
-        """Each machine's `downtime`, together with its time off shift up to that tick. Equal ones are one
-        object.
+        """Each machine's `downtime`, together with its time off shift up to that tick.
+
+        Equal ones are one object.
         """
         last = until / self.per_second
         limits.require_at_most(int(last // DAY), 2 * limits.DOWNTIMES, "days of shifts that the jobs may need")

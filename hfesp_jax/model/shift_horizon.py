@@ -75,7 +75,7 @@ def _weeks(work: float, longest: float, windows: list[float]) -> int | None:
 def _windows(patterns: set[Shifts]) -> list[float]:
     """The lengths of the stretches of a usual week in which all these machines are up."""
     closed = joined(
-        pair for each in patterns for pair in replace(each, dates=()).closed(_A_MONDAY, 0, 3 * WEEK)
+        pair for shifts in patterns for pair in replace(shifts, dates=()).closed(_A_MONDAY, 0, 3 * WEEK)
     )
     if not closed:
         return [WEEK]

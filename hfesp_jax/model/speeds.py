@@ -19,8 +19,9 @@ INELIGIBLE = -1  # in place of a time, where a machine cannot do a job
 
 
 class Modes(NamedTuple):
-    """The modes of all stages, in ticks. Those of stage s start at `offsets[s]`. Without speeds they are the
-    machines.
+    """The modes of all stages, in ticks.
+
+    Those of stage s start at `offsets[s]`. Without speeds they are the machines.
     """
 
     offsets: tuple[int, ...]
@@ -69,8 +70,9 @@ def speed_number(machine: Machine, name: str | None) -> int:
 
 
 def modes_of(stage: Stage) -> list[tuple[int, Speed | None]]:
-    """The machine and the speed of each mode of a stage. The speed is None if the machine has fewer than
-    others.
+    """The machine and the speed of each mode of a stage.
+
+    The speed is None if the machine has fewer than others.
     """
     by_machine = list(map(speeds_of, stage.machines))
     return [

@@ -247,7 +247,7 @@ def _in_ticks(instance: StatedInstance, past: Past | None, least_decimals: int) 
     rates = Rates(tariff, tick, demand_charge / metering_interval(grid, units)) if tariff else None
     metering = metering_of(grid, units, time_digits, power_digits)
     plant = plant_of(stages, jobs, rates, metering, past, tick, time_digits, power_digits)
-    supplies = tuple(supply_of(each, machines, units, time_digits, 0) for each in resources)
+    supplies = tuple(supply_of(resource, machines, units, time_digits, 0) for resource in resources)
     plant = replace(plant, supplies=supplies, counts_peak=instance._counts_peak)
     idle = [to_ticks(machine.idle_power, power_digits) for machine in machines]
     shift = [0, *accumulate(tick[time] for time in transport)]
@@ -388,7 +388,7 @@ def _numbers(instance: StatedInstance) -> Iterator[tuple[str, Number]]:
             yield f"{place}, restart_energy", machine.restart_energy or 0
             for speed in machine.speeds:
                 yield from (
-                    (f"{place}, speeds", each) for each in (speed.time_factor, power_at(machine, speed))
+                    (f"{place}, speeds", value) for value in (speed.time_factor, power_at(machine, speed))
                 )
             for job in jobs:
                 if job.times[index] and (time := job.times[index][number]) is not None:

@@ -16,8 +16,9 @@ from .ticks import Ticks
 
 
 class Moments(NamedTuple):
-    """The four times of each operation in ticks, each `[jobs, stages]`. Those of skipped stages
-    mean nothing.
+    """The four times of each operation in ticks, each `[jobs, stages]`.
+
+    Those of skipped stages mean nothing.
     """
 
     setup_start: np.ndarray
@@ -52,7 +53,7 @@ def from_placements(
     A set-up that needs no job starts as late as it can, and nothing starts in downtime without need.
     """
     ticks = ticks_of(instance)
-    plant, (arrival, end, leave, setup) = ticks.plant, (each.astype(np.int64) for each in placements)
+    plant, (arrival, end, leave, setup) = ticks.plant, (column.astype(np.int64) for column in placements)
     machine = ticks.modes.machine[machines.astype(np.int64) + ticks.modes.offsets[:-1]]
     needs_job = np.broadcast_to(plant.needs_job, setup.shape)
     setup_start = np.where(needs_job, arrival, arrival - setup)

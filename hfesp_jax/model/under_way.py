@@ -122,8 +122,9 @@ class _Attempt:
         ]
 
     def _turn(self, job: int) -> tuple[int, Fraction | float]:
-        """A job's sort key. Jobs go from the end of the line, so that every machine ahead of one has been
-        freed.
+        """A job's sort key.
+
+        Jobs go from the end of the line, so that every machine ahead of one has been freed.
         """
         name, onward = self.part.jobs[job].name, self.floor.stages_of(job)[0]
         stage, visit = max(self.routes[name].items())
@@ -167,7 +168,7 @@ class _Attempt:
             if (slots := floor.slots_free_at[stage]) and leave < departure:
                 slots[slots.index(min(slots))] = max(departure, min(slots))
         else:
-            names = [each.name for each in self.part.stages[stage].machines]
+            names = [option.name for option in self.part.stages[stage].machines]
             machine = floor.ticks.offsets[stage] + names.index(visit.machine)
             floor.depart(job, stage, Placement(machine, arrival=0, end=end, setup=0, mode=0), departure)
             leave = floor.free_at[machine]

@@ -56,23 +56,25 @@ class Visit:
     leave: int
     restart: bool
     position: int = 0  # in its station's queue
-    # The order is free at its release or its end at the stage before. These three follow, and it is `ready`.
+    # The order is free at its release, or its end at the stage before. After these three waits it is `ready`.
     min_wait: int = 0
     transport: int = 0
     predecessor_wait: int = 0
     ready: int = 0
-    is_pinned: bool = False  # to the start that it has
-    least_end: int | None = None  # that `max_wait` allows, given its arrival at the next stage
+    is_pinned: bool = False  # whether it is pinned to the start that it has
+    least_end: int | None = None  # the earliest end that `max_wait` allows, given its next arrival
 
 
 class Layout:
+    """A plan's operations as linked objects: each job's `routes`, and through them each machine's queue."""
+
     def __init__(self, schedule: Schedule) -> None:
         self.schedule, self.instance = schedule, schedule.instance
         earlier, table = earlier_of(schedule), table_of(schedule)
         now = earlier.now if earlier else None
         self.digits = max(table.digits, digits_of(now or 0))
         self.table, self.scale = table.with_digits(self.digits), 10**self.digits
-        # Of ticks here in one tick of the instance.
+        # The number of these ticks in one tick of the instance.
         self.refinement = 10 ** (self.digits - ticks_of(self.instance).time_digits)
         self.now = None if now is None else self.ticks(now)
         self.last_moment = int(self.table.times.max(initial=0))
@@ -92,7 +94,10 @@ class Layout:
         return self.now is not None and visit.setup_start < self.now
 
     def _routes(self) -> dict[str, list[Visit]]:
-        """Also fills the stations' queues. Operations at stages that the instance lacks are left out."""
+        """Each job's operations, but for those at stages that the instance lacks.
+
+        It also fills the machines' queues.
+        """
         table, stages = self.table, self.instance.stages
         machines = [(stage.name, machine) for stage in stages for machine in stage.machines]
         stations = {
@@ -125,19 +130,22 @@ class Layout:
         return dict(routes)
 
     def _follow_route(self, name: str) -> None:
-        """Each wait that the rules ask for is cut to the time that the timetable leaves for it."""
+        """Works out when a job is ready for each operation.
+
+        Each wait that the rules ask for is cut to the time that the plan leaves for it.
+        """
         job, stages = self.jobs[name], self.instance.stages
         free, before = self.ticks(job.release_time), None
         for visit in self.routes[name]:
-            room = max(visit.start - free, 0)
+            gap = max(visit.start - free, 0)
             if before is None:
                 last_end = max((self.ends.get(other, free) for other in job.after), default=free)
-                visit.predecessor_wait = min(max(last_end - free, 0), room)
+                visit.predecessor_wait = min(max(last_end - free, 0), gap)
             else:
                 link = stages[before.stage]
                 trip = self._transport_to[visit.stage] - self._transport_to[before.stage]
-                visit.transport = min(trip, room)
-                visit.min_wait = min(self.ticks(link.min_wait), room - visit.transport)
+                visit.transport = min(trip, gap)
+                visit.min_wait = min(self.ticks(link.min_wait), gap - visit.transport)
                 if link.max_wait is not None:
                     arrival = visit.setup_start if stages[visit.stage].setup_needs_job else visit.start
                     before.least_end = arrival - trip - self.ticks(link.max_wait)

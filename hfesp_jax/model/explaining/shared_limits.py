@@ -1,4 +1,6 @@
-"""The earlier begins of an operation that a crew, the grid's meter or the tariff speaks against."""
+"""The earlier times at which an operation cannot or should not begin, because of a crew, the grid or the
+tariff.
+"""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
@@ -35,6 +37,7 @@ class Crew:
             self.free.append(now_available - now_held)
 
     def short_for(self, trial: Trial) -> Iterator[Span]:
+        """The earlier begins at which too little of the resource would be free for the operation."""
         machine, visit = trial.station.machine, trial.visit
         for_setup, for_work = (
             int(as_fraction((needs or {}).get(self.name, 0)) * self.scale)
@@ -45,12 +48,12 @@ class Crew:
         if not phases:
             return
         # What the operation holds in its present place would be free if it moved.
-        places = [
+        stretches = [
             (trial.moments[0], visit.setup_start, 0),
             (visit.setup_start, visit.start, for_setup),
             (visit.start, visit.end, for_work),
         ]
-        for first, last, given_back in places:
+        for first, last, given_back in stretches:
             steps = range(bisect_right(self.moments, first), bisect_left(self.moments, last))
             edges = map(trial.station.working_time, [first, *(self.moments[step] for step in steps), last])
             for step, (since, until) in enumerate(pairwise(edges), steps.start - 1):
@@ -82,13 +85,13 @@ class Meter:
         # A reading holds for its own interval, and for those up to the next reading.
         readings = range(max(bisect_right(self.intervals, first) - 1, 0), bisect_right(self.intervals, last))
         for reading in readings:
-            room = max(most - self.energies[reading], 0)
-            if room < most_added:
+            spare = max(most - self.energies[reading], 0)
+            if spare < most_added:
                 following = self.intervals[reading + 1] if reading + 1 < readings.stop else last + 1
                 for interval in range(max(self.intervals[reading], first), following):
-                    yield from self._overfilling(interval, room, trial)
+                    yield from self._overfilling(interval, spare, trial)
 
-    def _overfilling(self, interval: int, room: int, trial: Trial) -> Iterator[Span]:
+    def _overfilling(self, interval: int, spare: int, trial: Trial) -> Iterator[Span]:
         opens = trial.station.working_time(interval * self.length - self.lead)
         closes = trial.station.working_time((interval + 1) * self.length - self.lead)
         if opens == closes:
@@ -98,7 +101,7 @@ class Meter:
             return min(max(time, opens), closes)
 
         def excess(begin: int) -> int:
-            return trial.energy(begin, ticks_inside, trial.powers) - present - room
+            return trial.energy(begin, ticks_inside, trial.powers) - present - spare
 
         restarts_inside = (trial.visit.setup_start + self.lead) // self.length == interval
         present = trial.present_energy(ticks_inside, trial.powers, int(restarts_inside))
@@ -116,7 +119,7 @@ class Prices:
         self.period = None if tariff.period is None else layout.ticks(tariff.period)
 
     def dearer_for(self, trial: Trial) -> Iterator[Span]:
-        """The begins at which the operation itself would cost more, and so would the machine's whole bill."""
+        """The begins at which the operation would cost more, both on its own and with its machine's idling."""
         moments, prices = zip(*self._steps(*trial.moments), strict=True)
         if len(set(prices)) == 1:
             return

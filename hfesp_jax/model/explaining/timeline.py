@@ -19,7 +19,7 @@ from .trial import Trial
 
 
 class IdleCauses:
-    """Of one plan."""
+    """Finds out why the machines of one plan are idle before their operations."""
 
     def __init__(self, layout: Layout) -> None:
         self.layout, instance = layout, layout.instance
@@ -104,9 +104,8 @@ class Timeline:
 
     def __init__(self, station: Station, idle_causes: IdleCauses) -> None:
         spans: dict[Cause, list[Span]] = defaultdict(list)
-        self.free_since: list[
-            int
-        ] = []  # for each operation, the working time at which those before it have left
+        # For each operation, the working time at which those before it have left.
+        self.free_since: list[int] = []
         self.jobs = [visit.job for visit in station.queue]
         free = 0
         for visit in station.queue:
@@ -133,5 +132,5 @@ class Timeline:
                 yield cause, spans.length_in(first, last)
 
     def jobs_ahead(self, visit: Visit, first: int) -> tuple[str, ...]:
-        """Those that the machine serves between that working time and the operation."""
+        """The jobs that the machine serves between that working time and the operation."""
         return tuple(self.jobs[max(bisect_right(self.free_since, first) - 1, 0) : visit.position])

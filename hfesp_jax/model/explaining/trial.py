@@ -20,7 +20,10 @@ class Powers(NamedTuple):
 
 
 class Trial:
-    """All its times are the machine's working time, in which an operation is as long wherever it lies."""
+    """One operation, and the earlier times at which it might begin.
+
+    Its times are the machine's working time, in which an operation is equally long wherever it lies.
+    """
 
     def __init__(self, visit: Visit, first_moment: int, work_power: int) -> None:
         self.visit, self.station, self.work_power = visit, visit.station, work_power
@@ -54,7 +57,8 @@ class Trial:
         )
 
     def energy(self, begin: int, weight_up_to: Callable[[int], int], powers: Powers) -> int:
-        """From `first` to `end`, if the operation began at `begin`, with each tick counted at some weight.
+        """The machine's energy from `first` to `end` if the operation began at `begin`, with a weight on each
+        tick.
 
         `weight_up_to` sums the weights of the ticks before a time: their prices, or 1 within one interval.
         """
@@ -68,7 +72,10 @@ class Trial:
         return energy
 
     def present_energy(self, weight_up_to: Callable[[int], int], powers: Powers, restart_weight: int) -> int:
-        """As `energy`, where it is now. Its restart has a weight of its own, since it may lie in downtime."""
+        """The same with the operation where it is now.
+
+        Its restart has a weight of its own, since it may lie in downtime.
+        """
         without_restart = self.energy(self.begin, weight_up_to, powers._replace(restart_energy=0))
         return without_restart + powers.restart_energy * restart_weight
 

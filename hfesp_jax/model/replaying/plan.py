@@ -128,7 +128,11 @@ def _link_slots(operations: Sequence[Planned], slots: int) -> None:
     In the order in which they leave their machines, jobs get the slot that was free first. A job that needed
     none in the plan gets one too, since it may have to wait in a scenario.
     """
-    departures = {each: each.after_in_job.arrival - each.transport for each in operations if each.after_in_job}
+    departures = {
+        earlier: earlier.after_in_job.arrival - earlier.transport
+        for earlier in operations
+        if earlier.after_in_job
+    }
     free_from, last_in = [(0, slot) for slot in range(slots)], dict[int, Planned]()
     for operation in sorted(departures, key=lambda each: (each.leave, departures[each])):
         free, slot = free_from[0]

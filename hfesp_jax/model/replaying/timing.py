@@ -85,14 +85,14 @@ class Timing:
 
     def __init__(self, steps: Steps, times: np.ndarray) -> None:
         self.plant, self.operations, self.times = steps.ticks.plant, steps.operations, times
-        planned = np.array([(each.arrival, each.leave, 0) for each in self.operations], np.int64)
+        planned = np.array([(operation.arrival, operation.leave, 0) for operation in self.operations], np.int64)
         # Lists of rows, which are replaced and never written to.
         self.arrival, self.leave, self.slot_free_from = (
             list(np.broadcast_to(column[:, None], times.shape)) for column in planned.T
         )
         self.end = list(self.arrival)
         self.is_feasible, self.hold_backs = np.ones(times.shape[1], bool), dict[Planned, np.ndarray]()
-        calendars = {each.calendar for each in self.operations}
+        calendars = {operation.calendar for operation in self.operations}
         self.most_hold_backs = _MOST_HOLD_BACKS + sum(map(len, calendars))
         self._settle(steps)
 
@@ -121,7 +121,7 @@ class Timing:
 
     def _results(self, number: int, kind: int) -> list[np.ndarray]:
         tables = (self.leave, self.slot_free_from) if kind == _LEAVE else (self.arrival, self.end)
-        return [each[number] for each in tables]
+        return [table[number] for table in tables]
 
     def _lead(self, operation: Planned) -> int:
         """The part of its set-up that comes before its job arrives."""

@@ -59,12 +59,15 @@ def keeps_the_hard_rules(
 
 
 def _work_power(ticks: Ticks, queue: Sequence[Planned]) -> np.ndarray:
-    return ticks.work_power(np.array([each.job for each in queue]), np.array([each.mode for each in queue]))
+    return ticks.work_power(
+        np.array([operation.job for operation in queue]), np.array([operation.mode for operation in queue])
+    )
 
 
 def _peaks(ticks: Ticks, queues: Sequence[Sequence[Planned]], moments: Moments) -> np.ndarray:
-    """The peak in each scenario. They go one by one, since each has its changes of power in an order of its
-    own.
+    """The peak in each scenario.
+
+    They go one by one, since each has its changes of power in an order of its own.
     """
     loads = [_loads(ticks, queue, moments) for queue in queues]
     peaks = (
@@ -76,12 +79,16 @@ def _peaks(ticks: Ticks, queues: Sequence[Sequence[Planned]], moments: Moments) 
 
 def _loads(ticks: Ticks, queue: Sequence[Planned], moments: Moments) -> Iterator[Load]:
     """One machine's power over time, in each scenario."""
-    served = [next(each for each in queue if not each.before_on_machine)]
+    served = [next(operation for operation in queue if not operation.before_on_machine)]
     while following := served[-1].after_on_machine:
         served.append(following)
-    numbers, machine, power = [each.number for each in served], served[0].machine, _work_power(ticks, served)
-    is_planned = np.array([each.restart for each in served])
-    for times in np.array([each[numbers] for each in moments]).transpose(2, 0, 1):
+    numbers, machine, power = (
+        [operation.number for operation in served],
+        served[0].machine,
+        _work_power(ticks, served),
+    )
+    is_planned = np.array([operation.restart for operation in served])
+    for times in np.array([moment[numbers] for moment in moments]).transpose(2, 0, 1):
         setup_start, _, _, leave = times
         restarts = is_planned & (setup_start - np.roll(leave, 1) >= ticks.plant.restart_time[machine])
         yield machine_load(ticks, machine, served[0].calendar, times, power, restarts, ticks.time_digits)
@@ -103,8 +110,9 @@ def _energy_and_cost(
     def beside_operations(
         cumulative_price: Callable[[np.ndarray], np.ndarray], price: Callable[[np.ndarray], np.ndarray | int]
     ) -> np.ndarray:
-        """What idling and restarts cost. The machine is off where the plan has it so, if the gap is still long
-        enough.
+        """What idling and restarts cost.
+
+        The machine is off where the plan has it so, if the gap is still long enough.
         """
         total: np.ndarray = idle * (cumulative_price(off) - cumulative_price(on))
         for operation in queue:
