@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from ..model.instance import Job
 from .headings import TIMETABLE_COLUMNS, meanings, split, squeezed
 
-_OF_WORK_LISTS = "no from to done duedate lateby"
-_TAKEN = {"job", *_OF_WORK_LISTS.split(), *" ".join(TIMETABLE_COLUMNS.values()).split()}
+_WORK_LIST_HEADINGS = "no from to done duedate lateby"
+_RESERVED_HEADINGS = {"job", *_WORK_LIST_HEADINGS.split(), *" ".join(TIMETABLE_COLUMNS.values()).split()}
 _PREFIX = "detail: "
 
 
@@ -27,5 +27,6 @@ def detail_columns(jobs: Iterable[Job]) -> dict[str, str]:
 
 
 def _could_be_mistaken(heading: str) -> bool:
-    is_ours = squeezed(split(heading).text) in _TAKEN or squeezed(heading) in _TAKEN
-    return is_ours or bool(meanings(heading).keys() & {"stage", "machine"})
+    """Whether a timetable or a work list has a column that this heading could stand for."""
+    is_reserved = squeezed(split(heading).text) in _RESERVED_HEADINGS or squeezed(heading) in _RESERVED_HEADINGS
+    return is_reserved or bool(meanings(heading).keys() & {"stage", "machine"})

@@ -1,4 +1,8 @@
-"""Bytes from and to disk: bounded reads, atomic writes."""
+"""Reading files up to a size limit, and writing them atomically.
+
+A file is first written under a temporary name in its folder, as a draft, and is then renamed. A run that fails
+or is killed therefore never leaves half a file in the place of a whole one.
+"""
 
 import os
 import re
@@ -9,7 +13,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any, TypeAlias, cast
+from typing import IO, AnyStr, TypeAlias
 
 from ..errors import InputError, OutputError, quote
 from .errors import InputErrors
@@ -25,7 +29,7 @@ class PartlyWrittenError(OutputError):
     """Some of the files that belong together were replaced, and could not be put back."""
 
 
-def as_path(path: PathLike) -> Path:
+def as_path(path: object) -> Path:
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise InputError(f"expected the path of a file, found {quote(path)}")
     return Path(path)
@@ -47,13 +51,16 @@ def read_bytes(path: Path, limit: int) -> bytes:
         with path.open("rb") as file:
             if os.fstat(file.fileno()).st_size > limit:
                 raise _too_large(limit)
-            return cast(bytes, read_open(file, limit))
+            return read_open(file, limit)
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
 
 
-def read_open(file: IO[Any], limit: int) -> bytes | str:
-    """The rest of an open file, of text or of bytes. A pipe has no size to ask for."""
+def read_open(file: IO[AnyStr], limit: int) -> AnyStr:
+    """Reads the rest of an open file, of text or of bytes.
+
+    It goes chunk by chunk, since a pipe has no size to check beforehand.
+    """
     try:
         parts, size = [file.read(0)], 0
         while size <= limit and (chunk := file.read(2**20)):
@@ -77,13 +84,16 @@ def _writing(path: PathLike) -> Iterator[None]:
     except OSError as error:
         # Windows refuses to replace a file that a program has open.
         is_locked = isinstance(error, PermissionError) and os.path.isfile(path)
-        advice = " (if it is open in a program such as Excel, close it)" * is_locked
+        advice = " (if it is open in a program such as Excel, close it)" if is_locked else ""
         raise OutputError(f"{path}: cannot be written: {error.strerror or error}{advice}") from None
 
 
 @contextmanager
 def replacing_together() -> Iterator[Callable[[PathLike], AbstractContextManager[IO[bytes]]]]:
-    """Gives a function to open files with. They take their places only when all are whole and on disk."""
+    """Yields a function that opens files for writing.
+
+    They replace the old files only when all of them are complete and on disk.
+    """
     drafts: dict[Path, Path] = {}
     locks, folders = ExitStack(), set[Path]()
 
@@ -122,22 +132,24 @@ def _draft_of(target: Path) -> Path:
 
 
 def _put_in_place(drafts: Mapping[Path, Path]) -> None:
-    """All or none: if one file cannot be replaced, those before it get their old contents back."""
+    """Renames each draft to its target. If one fails, those before it get their old contents back."""
     backups: dict[Path, Path] = {}
     replaced: list[Path] = []
     try:
         for target, draft in drafts.items():
             with _writing(target):
-                if target.exists() and len(replaced) < len(drafts) - 1:  # nothing can fail after the last
+                is_last = len(replaced) == len(drafts) - 1
+                if target.exists() and not is_last:  # nothing can fail after the last
                     backups[target] = _draft_of(target)
                     _duplicate(target, backups[target])
                 draft.replace(target)
             replaced.append(target)
     except BaseException as error:
-        stuck = [target.name for target in replaced if not _restored(target, backups.get(target))]
-        if stuck and isinstance(error, OutputError):
+        not_restored = [target.name for target in replaced if not _restored(target, backups.get(target))]
+        if not_restored and isinstance(error, OutputError):
+            names = ", ".join(not_restored)
             raise PartlyWrittenError(
-                f"{error}; the new {', '.join(stuck)} could not be taken back, and the other files are the old"
+                f"{error}; the new {names} could not be taken back, and the other files are the old"
             ) from None
         raise
     finally:
@@ -154,6 +166,7 @@ def _duplicate(source: Path, copy: Path) -> None:
 
 
 def _restored(target: Path, backup: Path | None) -> bool:
+    """Puts the old file back, or removes the new one if there was none. Returns whether that worked."""
     try:
         if backup:
             backup.replace(target)
@@ -192,9 +205,9 @@ def _remove_drafts(folder: Path, least_age: float) -> None:
     with suppress(OSError):
         for path in folder.glob(".*.part"):
             with suppress(OSError):
-                if _DRAFT.fullmatch(path.name) and (
-                    not least_age or time.time() - path.stat().st_mtime > least_age
-                ):
+                if not _DRAFT.fullmatch(path.name):
+                    continue
+                if not least_age or time.time() - path.stat().st_mtime > least_age:
                     path.unlink()
 
 
@@ -215,7 +228,7 @@ def write_text(path: PathLike, text: str) -> None:
 
 
 def writable_folder(path: PathLike, names: tuple[str, ...] = ()) -> Path:
-    """Make a folder, and prove that files of these names can be put there."""
+    """Creates a folder, and checks that files of these names can be written there."""
     folder = as_path(path)
     probe = folder / f".{secrets.token_hex(4)}.part"
     try:

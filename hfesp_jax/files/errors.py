@@ -4,7 +4,10 @@ from ..errors import InputError
 
 
 class InputErrors(InputError):
-    """Its text is one line, like that of any error. The command prints a line for each of the `messages`."""
+    """Several errors in one exception.
+
+    Its text is one line, like that of any error. The command prints a line for each of the `messages`.
+    """
 
     def __init__(self, messages: list[str], file: str = "") -> None:
         super().__init__(messages, file)

@@ -1,8 +1,12 @@
-"""What planners call our columns, sheets and units, in English, Chinese and German."""
+"""What planners call our columns, sheets and units, in English, Chinese and German.
+
+Synonyms are listed in one string, separated by spaces. Each is written as `squeezed` returns it: in lower case,
+and without spaces or punctuation.
+"""
 
 import re
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from .tables import FIELDS, MERGE, RULE_FIELDS, UNIT_FIELDS
 from .text import keyword
@@ -64,8 +68,8 @@ _WORDS = {
     SEQUENCE: """seq position pos operationsequence opseq routingstep reihenfolge folge arbeitsfolge avo ag vorg
         顺序 工序顺序 次序 step operation op stage schritt arbeitsgang vorgang 工序 步骤 order""",
 }
-_RANKS = {name: [name.replace("_", ""), *_WORDS.get(name, "").split()] for name in ALL_FIELDS}
-_NAMED = ("job", "stage", "machine", SEQUENCE)
+_SYNONYMS = {name: [name.replace("_", ""), *_WORDS.get(name, "").split()] for name in ALL_FIELDS}
+_IDENTIFYING_FIELDS = ("job", "stage", "machine", SEQUENCE)
 _NAME_ENDINGS = "name bezeichnung 名称 名"
 _NUMBER_ENDINGS = "id no nr number num nummer code # 编号 序号 编码 代码 号"
 _BRACKETED = re.compile(r"(.*?)\s*[(\[（【]([^()\[\]（）【】]*)[)\]）】]\s*", re.DOTALL)  # noqa: RUF001
@@ -86,6 +90,7 @@ SHEETS = {
     "stages": "stages stage stufen arbeitsgänge 工序 阶段",
     "jobs": "jobs orders aufträge 订单 工件",
 }
+# The name of one of these sheets may go on to name a stage or machine, as in "changeovers filler".
 RULE_SHEETS = {
     "changeovers": """changeovers changeover changeovertimes changeovermatrix setups setup setuptimes
         setupmatrix cleaningtimes rüstzeiten rüstmatrix 换型时间 换型 切换时间""",
@@ -102,7 +107,7 @@ CALENDAR_SHEETS = """calendar calendars workcentrecalendar workcentercalendar sh
     workinghours workingtimes kalender schichtkalender betriebskalender arbeitszeiten 日历"""
 SETTERS = """setters setter setupcrew setupteam setupstaff setuptechnicians toolsetters machinesetters
     diesetters changeovercrew einrichter einsteller rüster rüstpersonal rüstteam"""
-# These take no name of a stage behind their own, and count only if they have the columns for their rule.
+# Unlike "changeovers filler", these names take no stage. Such a sheet counts only if it has its rule's columns.
 LIMIT_SHEETS = {
     "setters": SETTERS,
     "job details": "jobdetails",
@@ -211,6 +216,8 @@ DAY_RANGES = {
 
 
 class Heading(NamedTuple):
+    """A heading, split into its text and its unit."""
+
     text: str  # without its unit
     unit: str | None  # of time or of power
     unknown_unit: str | None  # whatever else stands in brackets
@@ -221,7 +228,7 @@ def time_unit(text: str) -> str | None:
 
 
 def unit_in_title(title: str) -> str | None:
-    """Of time, from such as "Changeovers in hours" or "Set-ups [min]"."""
+    """The unit of time that a title such as "Changeovers in hours" or "Set-ups [min]" names, if just one."""
     text = title[:200].casefold()
     marked = re.findall(r"(?:\bin\s+|[(\[:,]\s*)(\w+)\.?\s*(?:$|[)\],;.:])", text)
     spelt_out = re.findall(r"\b(?:hours|minutes|seconds|stunden|minuten|sekunden)\b|小时|分钟", text)
@@ -249,30 +256,42 @@ def _split(text: str) -> Heading:
     return Heading(text, (time_unit(text) or power_unit(text)) if len(text) > 1 else None, None)
 
 
-def split(heading: Any) -> Heading:
+def split(heading: object) -> Heading:
+    """Separates a heading such as "cut (min)" from its unit. A cell that is not text gives an empty heading."""
     return _split(heading[:200] if isinstance(heading, str) else "")
 
 
-def meanings(heading: Any) -> dict[str, int]:
-    """The fields that a heading may name, each with a rank: 0 for our own word."""
+def meanings(heading: object) -> dict[str, int]:
+    """The fields that a heading may name, each with a rank.
+
+    A lower rank is a better match, and 0 means that the heading is the field's own name.
+    """
     text, unit, _ = split(heading)
-    found = _ranks(text)
-    if not found and unit and (not text or power_unit(text) or time_unit(text)):  # a bare kW
+    ranks = _ranks(text)
+    if not ranks and unit and (not text or power_unit(text) or time_unit(text)):  # a bare kW
         return {"processing_power" if power_unit(unit) else "processing_time": 100}
-    return found
+    return ranks
 
 
 @lru_cache(maxsize=4096)
 def _ranks(text: str) -> dict[str, int]:
+    """Like `meanings`, for text without a unit.
+
+    "Machine name" ranks close to "machine", and "machine no" far behind it.
+    """
     word = squeezed(text)
-    found = {name: words.index(word) for name, words in _RANKS.items() if word in words}
-    for endings, fields, penalty in (_NAME_ENDINGS, _NAMED[:3], 1), (_NUMBER_ENDINGS, _NAMED, 50):
+    ranks = {name: words.index(word) for name, words in _SYNONYMS.items() if word in words}
+    for endings, fields, penalty in (
+        (_NAME_ENDINGS, _IDENTIFYING_FIELDS[:3], 1),
+        (_NUMBER_ENDINGS, _IDENTIFYING_FIELDS, 50),
+    ):
         for stem in {word.removesuffix(ending) for ending in endings.split()} - {word}:
             for name in fields:
-                if stem in _RANKS[name]:
-                    found.setdefault(name, _RANKS[name].index(stem) + penalty)
-    return found
+                if stem in _SYNONYMS[name]:
+                    ranks.setdefault(name, _SYNONYMS[name].index(stem) + penalty)
+    return ranks
 
 
 def squeezed(text: str) -> str:
+    """The form in which headings are compared: in lower case, without spaces, hyphens or punctuation."""
     return re.sub(r"[_.:'’]", "", keyword(text))

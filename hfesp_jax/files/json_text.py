@@ -23,12 +23,16 @@ class Verbatim(str):
 
 
 def loads(text: str) -> Any:
+    """Parses JSON, with fractions as exact `Decimal`s.
+
+    The nesting is limited first, since the parser recurses.
+    """
     brackets = np.frombuffer(re.sub(r"[^\[\]{}]+", "", _STRING.sub("", text)).encode(), np.uint8)
     opening = (brackets == ord("[")) | (brackets == ord("{"))
     depth = np.cumsum(np.where(opening, np.int8(1), np.int8(-1)), dtype=np.int32).max(initial=0)
     limits.require_at_most(int(depth), limits.NESTING, "depth of nesting")
     try:
-        return json.loads(text, parse_float=Decimal, object_pairs_hook=_without_repeats)
+        return json.loads(text, parse_float=Decimal, object_pairs_hook=_marking_repeats)
     except json.JSONDecodeError as error:
         raise InputError(f"line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}") from None
     except InputError:
@@ -37,28 +41,39 @@ def loads(text: str) -> Any:
         raise InputError("a number has too many digits") from None
 
 
-class _Repeated(dict[str, Any]):
+class _Repeated(dict[str, object]):
     """An object with a key twice. The parser does not know its place, so `fields` complains."""
 
     key = ""
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    if len(plain := dict(pairs)) == len(pairs):
-        return plain
-    marked = _Repeated(pairs)
-    marked.key = next(key for key, _ in pairs if plain.pop(key, marked) is marked)
-    return marked
+def _marking_repeats(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    """Builds a JSON object for the parser, as a `_Repeated` if it has a key twice."""
+    entries = dict(pairs)
+    if len(entries) == len(pairs):
+        return entries
+    seen = set()
+    for key, _ in pairs:
+        if key in seen:
+            marked = _Repeated(pairs)
+            marked.key = key
+            return marked
+        seen.add(key)
+    return entries
 
 
 def fields(
-    value: Any, place: str, required: Collection[str], optional: Collection[str] | None = ()
+    value: object, place: str, required: Collection[str], optional: Collection[str] | None = ()
 ) -> dict[str, Any]:
-    """An object's entries under their plain keys. With `optional=None`, any other key is allowed."""
+    """Checks the keys of a JSON object, and returns its entries with the keys in our spelling.
+
+    With `optional=None`, any other key is allowed. The values are unchecked and may be anything: the caller
+    validates them, mostly by passing them to the model's constructors.
+    """
     if not isinstance(value, dict):
         raise InputError(f"{place}: expected an object, found {quote(value)}")
     require_no_repeats(value, place)
-    found = {}
+    entries = {}
     for given, entry in value.items():
         key = given if given in required else keyword(given)
         if optional is not None and key not in required and key not in optional:
@@ -66,29 +81,32 @@ def fields(
             close = difflib.get_close_matches(key[:50], known, 1)
             hint = f"did you mean {close[0]!r}?" if close else f"known keys: {', '.join(known)}"
             raise InputError(f"{place}: unknown key {quote(given)}; {hint}")
-        if key in found:
+        if key in entries:
             raise InputError(f"{place}: the key {quote(key)} appears twice")
-        found[key] = entry
+        entries[key] = entry
     for key in required:
-        if key not in found:
+        if key not in entries:
             raise InputError(f"{place}: the key {key!r} is missing")
-    return found
+    return entries
 
 
-def require_no_repeats(value: Any, place: str) -> None:
+def require_no_repeats(value: object, place: str) -> None:
     if isinstance(value, _Repeated):
         raise InputError(f"{place}: the key {quote(value.key)} appears twice")
 
 
-def require_format(document: Any, newest: int) -> None:
-    """Before any other key is judged, since a later format may have new ones."""
+def require_format(document: object, newest: int) -> None:
+    """Refuses a format newer than `newest`.
+
+    Call it before checking other keys, since a later format may have new ones.
+    """
     number = fields(document, "top level", (), None).get("format", 1)
     if isinstance(number, bool) or number not in range(1, newest + 1):
         raise InputError(f"format: {quote(number)} is not known; this version reads up to format {newest}")
 
 
-def dumps(value: Any, indent: str = "") -> str:
-    """One line for whatever is short or holds no objects."""
+def dumps(value: object, indent: str = "") -> str:
+    """Writes JSON with exact numbers. A list of plain values, or anything short, goes on one line."""
     if type(value) is int:
         return str(value)
     if isinstance(value, Verbatim):
@@ -99,10 +117,12 @@ def dumps(value: Any, indent: str = "") -> str:
         return json.dumps(value, ensure_ascii=False)
     inner = indent + " "
     if isinstance(value, Mapping):
-        ends, parts = "{}", [f"{dumps(key)}: {dumps(entry, inner)}" for key, entry in value.items()]
+        brackets, parts = "{}", [f"{dumps(key)}: {dumps(entry, inner)}" for key, entry in value.items()]
     else:
-        ends, parts = "[]", [dumps(entry, inner) for entry in value]
-    scalars = ends == "[]" and not any(isinstance(entry, dict | list | tuple | Verbatim) for entry in value)
-    if scalars or sum(map(len, parts)) < _LINE_WIDTH:
-        return ends[0] + ", ".join(parts) + ends[1]
-    return f"{ends[0]}\n{inner}" + f",\n{inner}".join(parts) + f"\n{indent}{ends[1]}"
+        brackets, parts = "[]", [dumps(entry, inner) for entry in value]
+    holds_only_scalars = brackets == "[]" and not any(
+        isinstance(entry, dict | list | tuple | Verbatim) for entry in value
+    )
+    if holds_only_scalars or sum(map(len, parts)) < _LINE_WIDTH:
+        return brackets[0] + ", ".join(parts) + brackets[1]
+    return f"{brackets[0]}\n{inner}" + f",\n{inner}".join(parts) + f"\n{indent}{brackets[1]}"

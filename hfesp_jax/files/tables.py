@@ -7,7 +7,7 @@ FIELDS = (
     "processing_power", "idle_power", "instance",
 )  # fmt: skip
 PIN_FIELDS = "pinned_stage", "pinned_machine", "pinned_start"
-NEEDS = "setup_resources", "work_resources"
+NEEDS = "setup_resources", "work_resources"  # the fields that list the resources which a machine needs
 LIMIT_FIELDS = "latest_end", "after", "power_factor", *PIN_FIELDS, "min_wait", *NEEDS
 RULE_FIELDS = (
     "family",
@@ -21,6 +21,7 @@ RULE_FIELDS = (
     "restart_time",
     *LIMIT_FIELDS,
 )
+# The fields that describe a job, a stage and a machine.
 OF_JOB = "release_time", "family", "due_date", "weight", "latest_end", "after", "power_factor", *PIN_FIELDS
 OF_STAGE = "buffer", "transport_time", "max_wait", "setup_needs_job", "min_wait"
 OF_MACHINE = "processing_power", "idle_power", "setup_power", "pauses", "restart_energy", "restart_time", *NEEDS
@@ -38,9 +39,10 @@ NEEDS_GUARD = re.compile(r"'*[=+\-@]")
 
 
 def kind_of(field: str) -> str:
-    """Which is "time", "power" or "energy" for those that have a unit."""
+    """Returns "time", "power" or "energy" for a field that has a unit, and else the last word of its name."""
     return "time" if field in (*MOMENTS, "max_wait", "min_wait") else field.rpartition("_")[2]
 
 
 def letters(column: int) -> str:
+    """A spreadsheet's name for a column that is counted from 0: A, B, ..., Z, AA, and so on."""
     return (letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)

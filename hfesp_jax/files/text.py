@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from ..errors import InputError, quote
 
-_MARKS = [
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8"),
@@ -21,7 +21,7 @@ _WESTERN_SIGNS = "\xa0°€£¥§©®™–—‘’“”„«»·×µ²³½¼�
 
 def decode_text(data: bytes, encoding: str | None = None) -> str:
     """The text, with `\\n` for line ends and no byte-order mark."""
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
     chosen = marked or encoding or _unmarked_encoding(data)
     try:
         text = data.decode(chosen)
@@ -36,7 +36,7 @@ def decode_text(data: bytes, encoding: str | None = None) -> str:
 
 
 def keyword(text: str) -> str:
-    """A header or keyword, whatever its case, width and spacing."""
+    """A heading or keyword in a standard form: in lower case and usual width, with "_" between its words."""
     plain = unicodedata.normalize("NFKC", text).replace("\ufeff", "").replace("\u200b", "")
     return re.sub(r"[\s_-]+", "_", plain.strip().casefold())
 
@@ -48,7 +48,8 @@ def folded(name: str) -> str:
 
 
 def _unmarked_encoding(data: bytes) -> str:
-    if 20 * data.count(0) > len(data):  # UTF-16 has one beside each ASCII character
+    """Guesses the encoding of a file that has no byte-order mark."""
+    if 20 * data.count(0) > len(data):  # UTF-16 has a zero byte beside each ASCII character
         return "utf-16-le" if data[1::2].count(0) > data[0::2].count(0) else "utf-16-be"
     try:
         data.decode("utf-8")
@@ -73,31 +74,37 @@ def _unmarked_encoding(data: bytes) -> str:
 
 
 def _reads_as_chinese(data: bytes) -> bool:
+    """Whether the data is valid GB18030, and a third or more of its non-ASCII characters are everyday ones."""
     try:
         text = data.decode("gb18030")
     except UnicodeDecodeError:
         return False
     characters = {character for run in _NOT_ASCII.findall(text) for character in run}
     codes = [character.encode("gb2312", "ignore") for character in characters]
+    # The first byte of a GB2312 code tells punctuation (A1 to A3) and the common characters (B0 to D7).
     everyday = sum(b"\xa1" <= code[:1] <= b"\xa3" or b"\xb0" <= code[:1] <= b"\xd7" for code in codes)
     return 3 * everyday >= len(characters)
 
 
 def _reads_as_western(data: bytes) -> bool:
+    """Whether, as Windows-1252, its non-ASCII characters stand as accents and signs do in Western text."""
     try:
         text = data.decode("cp1252")
     except UnicodeDecodeError:
         return False
     for match in _NOT_ASCII.finditer(text):
         run, start, end = match.group(), *match.span()
-        beside = [
+        letter_beside = [
             side.isascii() and side.isalpha() for side in (text[max(start - 1, 0) : start], text[end : end + 1])
         ]
         letters = "".join(character for character in run if character not in _WESTERN_SIGNS)
-        if letters and not (letters.isalpha() and (len(run) == 1 or (len(run) <= 3 and any(beside)))):
+        # Accented letters stand alone, or two or three together within a word.
+        if letters and not (letters.isalpha() and (len(run) == 1 or (len(run) <= 3 and any(letter_beside)))):
             return False
+        # These signs do not come right before an accented letter.
         if letters and run[0] in "»®™°²³½¼¾·×":
             return False
-        if not letters and (len(run.replace("\xa0", "")) > 1 or (all(beside) and run in "²³¼½¾±£¥")):
+        # Signs stand alone, and some of them never stand within a word.
+        if not letters and (len(run.replace("\xa0", "")) > 1 or (all(letter_beside) and run in "²³¼½¾±£¥")):
             return False
     return True

@@ -1,1 +1,5 @@
-"""From bytes to a grid of cells, to its meaning, to an Instance: a module for each format."""
+"""Reading instances, results, timetables and prices.
+
+`formats` turns a file's bytes into grids of cells. `sheets`, `erp` and `prices` work out what the cells mean.
+`read` chooses among them, and among the readers of JSON and of benchmarks.
+"""

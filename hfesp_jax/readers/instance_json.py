@@ -1,4 +1,7 @@
-"""An instance from JSON."""
+"""Reads an instance from parsed JSON.
+
+Only the keys are checked here. The values go to the model's constructors, which validate them.
+"""
 
 import dataclasses
 from functools import cache
@@ -21,7 +24,7 @@ from .notes import note
 from .spelling import nearest
 
 
-def from_document(document: Any) -> Instance:
+def from_document(document: object) -> Instance:
     require_format(document, NEWEST_FORMAT)
     top = fields(
         document, "top level", ("stages", "jobs"), ("format", "name", "units", "tariff", "resources", "grid")
@@ -57,17 +60,20 @@ def _resource(entry: object, place: str) -> Resource:
 
 
 def _require_no_repeats_within(table: object, place: str) -> None:
-    """In an object, and in those that it holds."""
-    for each in table, *(table.values() if isinstance(table, dict) else ()):
-        require_no_repeats(each, place)
+    """Refuses a key that appears twice in an object, or in one of the objects that it holds."""
+    for inner in table, *(table.values() if isinstance(table, dict) else ()):
+        require_no_repeats(inner, place)
 
 
-def tariff_from(entry: Any) -> Tariff:
+def tariff_from(entry: object) -> Tariff:
     return Tariff(**fields(entry, "tariff", ("prices",), ("period", "until")))
 
 
 def note_misspelt_families(instance: Instance) -> None:
-    """A family that no table names needs no set-up, so a slip would pass unseen."""
+    """Notes each family that looks like a misspelling of one in the set-up tables.
+
+    A family that no table names needs no set-up, so a typing error would pass unseen.
+    """
     tables = [stated_setups(stage, machine) for stage in instance.stages for machine in stage.machines]
     named = set[str]().union(*(stated.families() for stated in tables))
     families, stated = dict.fromkeys(map(family_of, instance.jobs)), {job.family for job in instance.jobs}
@@ -82,12 +88,15 @@ def note_misspelt_families(instance: Instance) -> None:
             note(f"the family {quote(family)} is in no table, so has no set-ups; did you mean {quote(other)}?")
 
 
-def _stage(entry: Any, index: int) -> Stage:
+def _stage(entry: object, index: int) -> Stage:
     place = f"stages[{index}]"
-    given = _part(entry, place, ("machines",), Stage)
+    given = _stage_or_machine_fields(entry, place, ("machines",), Stage)
     limits.require_at_most(len(listed(given["machines"], f"{place}.machines")), limits.MACHINES, "machines")
     given["machines"] = [
-        Machine(**_named(f"M{index + 1}-{n + 1}") | _part(machine, f"{place}.machines[{n}]", (), Machine))
+        Machine(
+            **_named(f"M{index + 1}-{n + 1}")
+            | _stage_or_machine_fields(machine, f"{place}.machines[{n}]", (), Machine)
+        )
         for n, machine in enumerate(given["machines"])
     ]
     if isinstance(given.get("buffer"), str):
@@ -95,7 +104,9 @@ def _stage(entry: Any, index: int) -> Stage:
     return Stage(**_named(f"S{index + 1}") | given)
 
 
-def _part(entry: Any, place: str, required: tuple[str, ...], kind: type) -> dict[str, Any]:
+def _stage_or_machine_fields(
+    entry: object, place: str, required: tuple[str, ...], kind: type
+) -> dict[str, Any]:
     given = fields(entry, place, required, _keys(kind))
     for key in "initial_setup", "setup_times", "family_setup":
         _require_no_repeats_within(given.get(key), f"{place}, set-ups")
@@ -110,7 +121,8 @@ def _part(entry: Any, place: str, required: tuple[str, ...], kind: type) -> dict
 
 @cache
 def _keys(kind: type) -> list[str]:
-    return [each.name for each in dataclasses.fields(kind) if each.name not in ("times", "machines")]
+    """The optional keys of a JSON object that stands for that class of the model."""
+    return [field.name for field in dataclasses.fields(kind) if field.name not in ("times", "machines")]
 
 
 def _named(default: str) -> dict[str, Any]:

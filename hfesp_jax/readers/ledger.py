@@ -1,4 +1,4 @@
-"""The account of one file: its errors, and every cell that no reader has used.
+"""The reading log of one file: its errors, and every cell that no reader has used.
 
 A reader takes the cells that it understands with `Grid.take`, or dismisses them with a reason. Whatever is left
 is reported here, so a reader cannot drop a cell in silence by overlooking it.
@@ -16,7 +16,7 @@ from ..files.errors import InputErrors
 from ..files.tables import letters
 from .formats.grid import Cell, Grid, Row
 from .notes import LeftOut, leave_out
-from .unplanned import asks_for_the_unplanned, note_if_unplanned
+from .unsupported_features import asks_for_unsupported_feature, note_if_unsupported
 
 MOST_ERRORS = 20
 _MOST_ROW_NOTES, _MOST_COLUMNS_NAMED = 10, 50
@@ -32,7 +32,10 @@ class _Unused(NamedTuple):
 
 
 class Ledger:
-    """`with ledger:` records an `InputError` and goes on behind the block, so that one run reports them all."""
+    """Collects a file's errors, so that one run reports them all.
+
+    `with log:` records an `InputError` that its block raises, and goes on after the block.
+    """
 
     def __init__(self) -> None:
         self._errors: dict[str, None] = {}
@@ -53,14 +56,17 @@ class Ledger:
         self._errors[message] = None
 
     def raise_errors(self) -> None:
-        """To be called before a step that needs all the earlier ones to have succeeded."""
+        """Raises the errors so far, if any. Call it before a step that needs all earlier ones to succeed."""
         if len(self._errors) > 1:
             raise InputErrors(list(self._errors)) from None
         for message in self._errors:
             raise InputError(message) from None
 
     def open(self, grid: Grid, guard: Guard | None = None) -> Grid:
-        """Enters a sheet. Unused cells get a note, or an error if the `guard` says that they may matter."""
+        """Registers a sheet.
+
+        Its unused cells get a note, or an error if the `guard` says that they may matter.
+        """
         self._sheets.append((grid, guard))
         return grid
 
@@ -73,7 +79,7 @@ class Ledger:
             if grid.usage.dismissed_whole:
                 continue
             unused = _unused(grid)
-            _note_unplanned(grid, unused)
+            _note_unsupported(grid, unused)
             if all_was_read:
                 _report_rows(grid, unused.rows)
             for message in _report_columns(grid, unused.cells, guard, all_was_read):
@@ -82,7 +88,7 @@ class Ledger:
 
 
 def _unused(grid: Grid) -> _Unused:
-    usage, found = grid.usage, _Unused([], defaultdict(list))
+    usage, unused = grid.usage, _Unused([], defaultdict(list))
 
     @cache
     def other_columns(used: int, width: int) -> list[int]:
@@ -95,25 +101,25 @@ def _unused(grid: Grid) -> _Unused:
         used = usage.taken.get(row.number, 0)
         columns = [column for column in other_columns(used, len(row.cells)) if row.cells[column] is not None]
         if columns and not used:
-            found.rows.append(row)
+            unused.rows.append(row)
         for column in columns if used else ():
-            found.cells[column].append(row)
+            unused.cells[column].append(row)
     if header := usage.header:
         understood = usage.known_columns | usage.taken_columns()
         for column in other_columns(understood, len(header.cells)):
             if header.cells[column] is not None:
-                found.cells.setdefault(column, [])
-    return found
+                unused.cells.setdefault(column, [])
+    return unused
 
 
-def _note_unplanned(grid: Grid, unused: _Unused) -> None:
+def _note_unsupported(grid: Grid, unused: _Unused) -> None:
     usage = grid.usage
     for column in usage.header.filled() if usage.header else ():
         if usage.header and not usage.known_columns >> column & 1:
-            note_if_unplanned(heading := usage.header.at(column), grid.place(usage.header, column, heading))
+            note_if_unsupported(heading := usage.header.at(column), grid.place(usage.header, column, heading))
     for row in *unused.rows, *(row for row in grid.rows if row.number in usage.dismissed_rows):
         for column in row.filled()[:1]:
-            note_if_unplanned(row.at(column), grid.place(row, None, row.at(column)))
+            note_if_unsupported(row.at(column), grid.place(row, None, row.at(column)))
 
 
 def _report_rows(grid: Grid, rows: list[Row]) -> None:
@@ -129,7 +135,7 @@ def _report_rows(grid: Grid, rows: list[Row]) -> None:
 def _report_columns(
     grid: Grid, cells: dict[int, list[Row]], guard: Guard | None, all_was_read: bool
 ) -> Iterator[str]:
-    """Gives the notes, and yields the errors."""
+    """Gives a note for each unused column, or yields an error if it could change the sheet's rule."""
     header, taken = grid.usage.header or Row(0, ()), grid.usage.taken_columns()
     ignored = []
     for column, rows in sorted(cells.items()):
@@ -138,16 +144,16 @@ def _report_columns(
         if not all_was_read and (is_known or not is_whole):
             continue
         values = [row.cells[column] for row in rows[:_MOST_CELLS_JUDGED]]
-        is_ignored_knowingly = str(heading).startswith("#") or asks_for_the_unplanned(heading)
+        is_ignored_knowingly = str(heading).startswith("#") or asks_for_unsupported_feature(heading)
         if guard and values and not is_ignored_knowingly and guard(heading, values):
             yield (
                 f"{grid.place(rows[0], column, heading)}: {quote(values[0])} could change this sheet's rule, "
                 "but is not understood here; to ignore the column, start its heading with #"
             )
-        elif is_whole and not grid.turned:
+        elif is_whole and not grid.is_transposed:
             ignored.append(letters(column) if heading is None else quote(heading))
         else:
-            others = f" and {len(rows) - 1:,} more like it" * (len(rows) > 1)
+            others = f" and {len(rows) - 1:,} more like it" if len(rows) > 1 else ""
             first = rows[0] if rows else header
             leave_out(
                 grid.place(first, column, heading) + others, f"{quote(first.at(column))} has no use there"
@@ -155,10 +161,9 @@ def _report_columns(
     if ignored:
         of_sheet = f" of sheet {quote(grid.sheet)}" if grid.sheet else ""
         missing = f"; not given: {', '.join(grid.usage.absent)}" if grid.usage.absent else ""
-        what = f"columns {', '.join(ignored[:_MOST_COLUMNS_NAMED])}" + ", ..." * (
-            len(ignored) > _MOST_COLUMNS_NAMED
-        )
+        what = f"columns {', '.join(ignored[:_MOST_COLUMNS_NAMED])}"
+        if len(ignored) > _MOST_COLUMNS_NAMED:
+            what += ", ..."
         place = grid.place(grid.usage.header)
-        warnings.warn(
-            LeftOut(what + of_sheet, f"{place}{': ' * bool(place)}ignored {what}{missing}"), stacklevel=2
-        )
+        prefix = f"{place}: " if place else ""
+        warnings.warn(LeftOut(what + of_sheet, f"{prefix}ignored {what}{missing}"), stacklevel=2)

@@ -13,7 +13,7 @@ from ..model.measure_limits import checked_limit
 from ..model.numbers import Number, as_fraction, exact
 from ..model.objectives import BILLS, DURATIONS, require_defined
 from ..model.units import JOULES_IN_KWH
-from .connection import PLAIN_NUMBER, in_own_power, typed_power
+from .connection import PLAIN_NUMBER, in_instance_power_unit, typed_power
 from .sheets import quantities
 from .timetable import read_duration, read_moment
 
@@ -39,11 +39,11 @@ def read_deadline(given: object, instance: Instance) -> Number:
 
 
 def read_typed_limits(typed: Mapping[str, str], instance: Instance) -> dict[str, Number]:
-    """From the command line, where an instance with units has its energy in kWh and its cost in money."""
+    """Limits from the command line. With units, energy is typed in kWh and cost in money."""
     limits: dict[str, Number] = {}
     for measure, text in typed.items():
         require_defined(measure, instance, "--limit")
-        read = _typed_bill if measure in BILLS else _value
+        read = _typed_energy_or_cost if measure in BILLS else _value
         limits[measure] = read(measure, text, instance, f"--limit {measure}")
     return limits
 
@@ -51,37 +51,41 @@ def read_typed_limits(typed: Mapping[str, str], instance: Instance) -> dict[str,
 def _value(measure: str, given: object, instance: Instance, place: str) -> Number:
     value = _number_if_plain(given)
     if measure == "peak_power":
-        return in_own_power(typed_power(value, place), instance.units)
+        return in_instance_power_unit(typed_power(value, place), instance.units)
     if measure not in DURATIONS or not isinstance(value, str | date):
         return checked_limit(measure, value, place)
     if measure == "makespan":
-        return read_moment(value, instance, place, is_due=True)
+        deadline: Number = read_moment(value, instance, place, is_due=True)
+        return deadline
     return read_duration(value, instance, place)
 
 
 def _number_if_plain(given: object) -> object:
-    """In a table, 1.250 may be a thousand and more. Here the point is always the decimal mark."""
+    """Converts text that is a plain number.
+
+    The point is always the decimal mark here, whereas in a table 1.250 may mean 1250.
+    """
     return Decimal(given) if isinstance(given, str) and PLAIN_NUMBER.fullmatch(given) else given
 
 
-def _typed_bill(bill: str, text: str, instance: Instance, place: str) -> Number:
+def _typed_energy_or_cost(measure: str, text: str, instance: Instance, place: str) -> Number:
     display = Display(instance)
-    if bill == "cost" or PLAIN_NUMBER.fullmatch(text):
-        amount = as_fraction(checked_limit(bill, _number_if_plain(text), place))
+    if measure == "cost" or PLAIN_NUMBER.fullmatch(text):
+        amount = as_fraction(checked_limit(measure, _number_if_plain(text), place))
     else:
         amount = _kwh(text, display, place)
     # In the instance's own numbers it may have endless decimals. No plan lies between two ticks, so rounding
     # down loses none.
     ticks = ticks_of(instance)
-    return ticks.value(bill, math.floor(amount / display.energy_factor * ticks.scale(bill)))
+    return ticks.value(measure, math.floor(amount / display.energy_factor * ticks.scale(measure)))
 
 
 def _kwh(text: str, display: Display, place: str) -> Fraction:
-    """From an energy with its unit."""
+    """The kWh in a text such as "2.5 MWh"."""
     problem = InputError(f"{place}: expected a number, or an energy such as 2.5 MWh, found {quote(text)}")
 
-    def number(digits: str) -> Number:
-        if not PLAIN_NUMBER.fullmatch(digits):
+    def number(digits: object) -> Number:
+        if not isinstance(digits, str) or not PLAIN_NUMBER.fullmatch(digits):
             raise problem
         return exact(Decimal(digits), place)
 

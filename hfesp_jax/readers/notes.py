@@ -4,12 +4,16 @@ import warnings
 from collections.abc import Iterable
 
 from ..errors import quote
+from ..model.wording import first_few
 
 _MOST_NAMED = 8
 
 
 class LeftOut(UserWarning):
-    """`what` is a sheet, row or column, for the command's account of the file."""
+    """A warning that a sheet, row or column was not used.
+
+    `what` names it, for the command's summary of the file.
+    """
 
     def __init__(self, what: str, why: str = "") -> None:
         super().__init__(what, why)
@@ -28,6 +32,5 @@ def leave_out(what: str, why: str) -> None:
 
 
 def some(names: Iterable[object]) -> str:
-    given = list(names)
-    rest = f" and {len(given) - _MOST_NAMED:,} more" if len(given) > _MOST_NAMED else ""
-    return ", ".join(map(quote, given[:_MOST_NAMED])) + rest
+    """The first few names in quotes, for a message."""
+    return ", ".join(first_few([quote(name) for name in names], _MOST_NAMED))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from datetime import datetime
 
 from .. import limits
 from ..errors import InputError, quote
@@ -17,6 +17,15 @@ SMALLER_FIRST, LARGER_FIRST = "smaller-first", "larger-first"  # which numbers a
 _COLUMN_NAMES = list(dict.fromkeys([*headings.ALL_FIELDS, *erp_headings.ALIASES, *erp_headings.FIELDS]))
 
 
+def date_option(given: object, name: str) -> datetime | None:
+    """Parses the option of that name, which is a date, its text, or None."""
+    if given is None:
+        return None
+    if not is_date(given):
+        raise InputError(f"{name}: expected such as 2027-01-04T06:00, found {quote(given)}")
+    return DateReader([given])(given, name)
+
+
 @dataclass(frozen=True)
 class TableOptions:
     columns: Mapping[str, str] = field(default_factory=dict)  # our field, and the user's heading for it
@@ -25,13 +34,13 @@ class TableOptions:
     time_unit: str | None = None
     decimals: int | None = None
     stage_order_given: bool = False
-    clock_start: Any = None
-    tariff_given: bool = False  # as a file of its own
+    clock_start: datetime | None = None
+    tariff_given: bool = False  # whether the prices come from a file of their own
     tariff_unit: str | None = None
     tariff_column: str | None = None
-    tariff_from: Any = None
+    tariff_from: datetime | None = None
     time_zone: str | None = None
-    is_metered: bool = False  # by an option for the grid
+    is_metered: bool = False  # whether an option limits the peak power or puts a price on it
     priority: str | None = None
     vocabulary: Callable[[object], dict[str, int]] = headings.meanings  # an ERP export has its own
 
@@ -53,18 +62,16 @@ class TableOptions:
                     f"time_unit: expected one of {', '.join(SECONDS)}, found {quote(self.time_unit)}"
                 )
             object.__setattr__(self, "time_unit", unit)
-        for name in "clock_start", "tariff_from":
-            if (given := getattr(self, name)) is not None:
-                if not is_date(given):
-                    raise InputError(f"{name}: expected such as 2027-01-04T06:00, found {quote(given)}")
-                object.__setattr__(self, name, DateReader([given])(given, name))
         if self.time_zone is not None:
             object.__setattr__(self, "time_zone", zone_named(self.time_zone, "time_zone"))
         if self.decimals is not None:
             limits.require_at_most(whole(self.decimals, "decimals"), MOST_DIGITS, "decimals")
 
     def require_no_export(self) -> None:
-        """For a file that has no orders and routings, where these options would do nothing."""
+        """Refuses the options for orders and routings.
+
+        It is called for a file that has none, where they would do nothing.
+        """
         unused = [f"--column {name}" for name in self.columns if name not in headings.ALL_FIELDS]
         if unused or self.priority:
             raise InputError(
@@ -73,25 +80,29 @@ class TableOptions:
                 "call their sheets or files so"
             )
 
-    def meanings(self, heading: Any) -> dict[str, int]:
-        """By the vocabulary; the user's own headings come first, and replace ours."""
+    def meanings(self, heading: object) -> dict[str, int]:
+        """The fields that a heading may name, each with a rank, of which the lowest is the best.
+
+        A heading that the user has given for a field has rank -1, and replaces our words for it.
+        """
         word = keyword(str(heading or "")[:200])
-        own = {name: -1 for name, text in self.columns.items() if word and word == keyword(text)}
-        return own or {
+        chosen_by_user = {name: -1 for name, text in self.columns.items() if word and word == keyword(text)}
+        return chosen_by_user or {
             name: rank for name, rank in self.vocabulary(heading).items() if name not in self.columns
         }
 
-    def assign(self, cells: Sequence[Any], wanted: Sequence[str]) -> dict[str, int]:
+    def assign(self, cells: Sequence[object], wanted: Sequence[str]) -> dict[str, int]:
         """The column of each wanted field that a header names. A column serves one field."""
-        offers = [
+        # The best match sorts first. "Step" or "operation" is a sequence only if it serves no other field.
+        candidates = [
             (rank > 0, name == headings.SEQUENCE, rank, column, name)
             for column, cell in enumerate(cells)
             if cell is not None
             for name, rank in self.meanings(cell).items()
             if name in wanted
         ]
-        found: dict[str, int] = {}
-        for *_, column, name in sorted(offers):
-            if name not in found and column not in found.values():
-                found[name] = column
-        return found
+        columns: dict[str, int] = {}
+        for *_, column, name in sorted(candidates):
+            if name not in columns and column not in columns.values():
+                columns[name] = column
+        return columns

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from datetime import date
 from pathlib import PurePath
 from typing import Any, Literal
 
@@ -29,11 +30,11 @@ from .formats.grid import Grid
 from .formats.records import records_grid, records_in
 from .ledger import Ledger
 from .notes import leave_out, note, some
-from .options import TableOptions
-from .prices.price_table import require_few_enough
+from .options import TableOptions, date_option
+from .prices.price_table import require_price_rows_within_limit
 from .prices.tariffs import read_prices, with_prices
 from .several_files import SeveralFiles, tables_in, text_book
-from .sheets.grid_sheet import apart_from_charge
+from .sheets.power_grid_sheet import split_off_demand_charge
 from .sheets.rule_sheets import sheet_kind
 from .sheets.sections import Sections, has_sections
 from .sheets.stage_order import reordered
@@ -59,12 +60,12 @@ def read(
     time_unit: str | None = None,
     decimals: int | None = None,
     instance: int | str | None = None,
-    clock_start: Any = None,
+    clock_start: date | str | None = None,
     time_zone: str | None = None,
     tariff: Any = None,
     tariff_unit: str | None = None,
     tariff_column: str | None = None,
-    tariff_from: Any = None,
+    tariff_from: date | str | None = None,
     max_power: Number | str | None = None,
     demand_charge: Number | str | None = None,
     priority: Literal["smaller-first", "larger-first"] | None = None,
@@ -102,18 +103,18 @@ def read(
     """
     limit, charge = typed_connection(max_power, demand_charge)
     options = TableOptions(
-        dict(columns or {}),
-        decimal,
-        machines_per_stage,
-        time_unit,
-        decimals,
-        stages is not None,
-        clock_start,
-        tariff is not None,
-        tariff_unit,
-        tariff_column,
-        tariff_from,
-        time_zone,
+        columns=dict(columns or {}),
+        decimal=decimal,
+        per_stage=machines_per_stage,
+        time_unit=time_unit,
+        decimals=decimals,
+        stage_order_given=stages is not None,
+        clock_start=date_option(clock_start, "clock_start"),
+        tariff_given=tariff is not None,
+        tariff_unit=tariff_unit,
+        tariff_column=tariff_column,
+        tariff_from=date_option(tariff_from, "tariff_from"),
+        time_zone=time_zone,
         is_metered=bool(limit or charge),
         priority=priority,
     )
@@ -130,23 +131,21 @@ def read(
             raise InputError("this is no workbook, so the options for sheets do not apply")
         if book or data is None:
             choose_instance("", instance)
-            found = read_book(book, sheets, options) if book else read_grid(frame_grid(path), options)
+            shop = read_book(book, sheets, options) if book else read_grid(frame_grid(path), options)
         else:
-            found = _from_text(
-                as_text(data, encoding), format, PurePath(name).suffix.lower(), instance, options
-            )
-        found = found if stages is None else reordered(found, stages)
-        found = found if blocking is None else found.with_blocking(blocking)
-    if tariff is None and not found.tariff and (tariff_unit or tariff_column or tariff_from):
+            shop = _from_text(as_text(data, encoding), format, PurePath(name).suffix.lower(), instance, options)
+        shop = shop if stages is None else reordered(shop, stages)
+        shop = shop if blocking is None else shop.with_blocking(blocking)
+    if tariff is None and not shop.tariff and (tariff_unit or tariff_column or tariff_from):
         raise InputError("tariff: there is none for tariff_unit, tariff_column or tariff_from to apply to")
-    found = found if tariff is None else _with_tariff_from(tariff, found, options)
-    found = with_connection(found, limit, charge)
-    note_charge_without_tariff(found)
-    return found
+    shop = shop if tariff is None else _with_tariff_from(tariff, shop, options)
+    shop = with_connection(shop, limit, charge)
+    note_charge_without_tariff(shop)
+    return shop
 
 
 def _several_files(source: object, encoding: str | None, options: TableOptions) -> SeveralFiles | None:
-    """None unless the source is a folder or a list."""
+    """The files of a folder or a list as one workbook, or None for any other source."""
     if isinstance(source, list | tuple):
         if not source:
             raise InputError("expected the path of a file, found an empty list")
@@ -157,9 +156,10 @@ def _several_files(source: object, encoding: str | None, options: TableOptions) 
         book, given = SeveralFiles(str(source)), [source]
     else:
         return None
-    for file in (
-        file for each in given for file in (tables_in(as_path(each)) if _is_a_folder(each) else [each])
-    ):
+    files = (
+        file for entry in given for file in (tables_in(as_path(entry)) if _is_a_folder(entry) else [entry])
+    )
+    for file in files:
         with blaming(name := _name_of(file)):
             data = contents(file, limits.INSTANCE_BYTES)
             workbook = open_book(data) if isinstance(data, bytes) else None
@@ -171,27 +171,28 @@ def _is_a_folder(source: object) -> bool:
     return isinstance(source, str | os.PathLike) and os.path.isdir(source)
 
 
-def _with_tariff_from(source: Any, instance: Instance, options: TableOptions) -> Instance:
+def _with_tariff_from(source: object, instance: Instance, options: TableOptions) -> Instance:
     with blaming(name := "the data frame" if is_frame(source) else _name_of(source)):
-        found = _prices_in(source)
-        if isinstance(found, Tariff):
+        cells = _prices_in(source)
+        if isinstance(cells, Tariff):
             return replace(
-                instance, tariff=found, units=instance.units and replace(instance.units, currency=None)
+                instance, tariff=cells, units=instance.units and replace(instance.units, currency=None)
             )
-        ledger, start = Ledger(), instance.units.start if instance.units else None
-        found, charge = apart_from_charge(found, options, None)
-        with ledger:
-            prices = read_prices(found, options, start, ledger, PurePath(name).stem)
-        ledger.close()
-        earlier = instance.units.currency if instance.units else None
+        log, start = Ledger(), instance.units.start if instance.units else None
+        cells, charge = split_off_demand_charge(cells, options, None)
+        with log:
+            prices = read_prices(cells, options, start, log, PurePath(name).stem)
+        log.close()
+        old_currency = instance.units.currency if instance.units else None
         if (
             instance.grid
             and instance.grid.demand_charge
             and not charge
-            and earlier not in (None, prices.currency)
+            and old_currency not in (None, prices.currency)
         ):
             note(
-                f"the demand charge is in {earlier}, but is added to these prices as if it were in their money"
+                f"the demand charge is in {old_currency}, but is added to these prices "
+                "as if it were in their money"
             )
         return with_connection(with_prices(instance, prices), charge=charge)
 
@@ -199,25 +200,26 @@ def _with_tariff_from(source: Any, instance: Instance, options: TableOptions) ->
 def _prices_in(source: Any) -> Grid | Tariff:
     """The cells of a file of prices; or the tariff itself, if the file is our own JSON."""
     if is_frame(source):
-        require_few_enough(len(source))
+        require_price_rows_within_limit(len(source))
         return frame_grid(source)
     data = contents(source, limits.INSTANCE_BYTES)
     if isinstance(data, bytes) and (book := open_book(data)):
-        sheet = next((x for x in book.names if (sheet_kind(x) or [""])[0] == "tariff"), book.names[0])
+        sheet = next((name for name in book.names if (sheet_kind(name) or [""])[0] == "tariff"), book.names[0])
         if others := [name for name in book.names if name != sheet and book.top(name, 1).rows]:
             leave_out(f"the sheets {some(others)}", f"the prices are those of {quote(sheet)}")
-        require_few_enough(book.row_count(sheet))
+        require_price_rows_within_limit(book.row_count(sheet))
         return book.grid(sheet)
     text = as_text(data)
     if re.match(r"\s*(\[\s*)?\{", text):
-        require_few_enough(text.count("{"))
+        require_price_rows_within_limit(text.count("{"))
         records = records_in(document := json_text.loads(text))
         return records_grid(records) if records else instance_json.tariff_from(document)
-    require_few_enough(csv_text.line_count(text))
+    require_price_rows_within_limit(csv_text.line_count(text))
     return csv_text.grid_of(text, csv_text.matrix_delimiter(text))
 
 
 def contents(source: Any, limit: int) -> bytes | str:
+    """All that a path or an open file holds, which may be `limit` bytes at most."""
     return read_open(source, limit) if hasattr(source, "read") else read_bytes(as_path(source), limit)
 
 
@@ -230,7 +232,7 @@ def as_text(data: bytes | str, encoding: str | None = None) -> str:
 
 
 def open_book(data: bytes, format: str | None = None) -> Book | None:
-    """A format's library is loaded only for a file of its own."""
+    """The workbook in the data, if it is one. A format's library is imported only when a file needs it."""
     if data.startswith(OLD_OFFICE):
         from .formats.xls import Xls
 
@@ -251,23 +253,26 @@ def open_book(data: bytes, format: str | None = None) -> Book | None:
     return None
 
 
-def _name_of(source: Any) -> str:
+def _name_of(source: object) -> str:
     if not hasattr(source, "read"):
         as_path(source)
         return str(source)
     return name if isinstance(name := getattr(source, "name", None), str) else "the open file"
 
 
-def _from_text(text: str, format: str | None, suffix: str, wanted: Any, options: TableOptions) -> Instance:
+def _from_text(
+    text: str, format: str | None, suffix: str, wanted: int | str | None, options: TableOptions
+) -> Instance:
+    """Reads JSON, a text with sections, a table, a benchmark or a bare matrix, whichever the text is."""
     if not text.strip():
         raise InputError("the file is empty")
     if format == "json" or (format is None and (suffix == ".json" or re.match(r'\s*\{\s*"', text))):
         choose_instance("", wanted)
         if has_energy_limits(document := json_text.loads(text)):
             return _with_options(read_energy_limits(document), options)
-        found = instance_json.from_document(document)
-        instance_json.note_misspelt_families(found)
-        return _with_options(found, options)
+        instance = instance_json.from_document(document)
+        instance_json.note_misspelt_families(instance)
+        return _with_options(instance, options)
     if format in (None, "csv") and has_sections(text):
         choose_instance("", wanted)
         return read_book(Sections(text, options), {}, options)
@@ -275,22 +280,22 @@ def _from_text(text: str, format: str | None, suffix: str, wanted: Any, options:
     if delimiter or format == "csv" or (format is None and suffix in (".csv", ".tsv")):
         choose_instance("", wanted)
         return read_grid(text_grid(text, delimiter or csv_text.matrix_delimiter(text), options), options)
-    own, name = choose_instance(text, wanted)
+    instance_text, name = choose_instance(text, wanted)
     try:
-        found = read_layout(own, format)
-    except NoLayoutError as misfit:
-        if format or own != text or misfit.has_size:
+        instance = read_layout(instance_text, format)
+    except NoLayoutError as error:
+        if format or instance_text != text or error.has_size:
             raise
         grid = text_grid(text, csv_text.matrix_delimiter(text), options)
-        found = read_grid(grid, options)
-        if len(grid.rows) == len(found.jobs):
+        instance = read_grid(grid, options)
+        if len(grid.rows) == len(instance.jobs):
             note("the file has no headings or size, so each row is taken as a job")
-        return found
-    return _with_options(replace(found, name=name) if name else found, options)
+        return instance
+    return _with_options(replace(instance, name=name) if name else instance, options)
 
 
 def _with_options(instance: Instance, options: TableOptions) -> Instance:
-    """For the formats that leave nothing to guess."""
+    """Applies the options for units and the clock to JSON or a benchmark, and refuses those for tables."""
     options.require_no_export()
     if options.per_stage is not None or options.decimals is not None:
         raise InputError("this is no table, so --machines-per-stage and --decimals do not apply")
@@ -313,6 +318,7 @@ def read_result(path: PathLike) -> Result:
 
 
 def holds_a_result(path: PathLike) -> bool:
+    """Whether a file looks like a `result.json`, judged without parsing it."""
     if _is_a_folder(path):
         return False
     with blaming(path):

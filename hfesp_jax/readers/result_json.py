@@ -21,7 +21,7 @@ from ..model.instance import Instance
 from ..model.measure_limits import checked_limit
 from ..model.measures import job_measures, setup_time_of
 from ..model.names import listed, require_name
-from ..model.numbers import Number, exact, plainest, reported, whole
+from ..model.numbers import Number, exact, plainest, whole
 from ..model.objectives import (
     ALL_MEASURES,
     CHANGES,
@@ -34,14 +34,13 @@ from ..model.objectives import (
     refuse_changes,
     require_defined,
 )
-from ..model.peak import plain_peak
 from ..model.result import Bound, Milestone, Result
 from ..model.rule_values import checked_flag, optional
 from ..model.schedule import Operation, Schedule, with_order, with_own_objectives, with_stated_changes
 from . import instance_json
 
 
-def from_document(document: Any) -> Result:
+def from_document(document: object) -> Result:
     """Timetables are taken as they stand, right or wrong; `check` judges them."""
     require_format(document, NEWEST_RESULT_FORMAT)
     top = fields(document, "top level", ("instance", "solutions"), None)
@@ -57,13 +56,16 @@ def from_document(document: Any) -> Result:
     for measure in limits:
         require_defined(measure, instance, "limits")
     objectives = _objectives(top, instance)
-    own = [name for name in objectives if name not in ALL_MEASURES]
+    custom_objectives = [name for name in objectives if name not in ALL_MEASURES]
     if top.get("earlier") is None:
         refuse_changes(objectives, "objectives")
         refuse_changes(limits, "limits")
     return Result(
         instance,
-        tuple(_schedule(instance, entry, own, f"solutions[{n}]") for n, entry in enumerate(top["solutions"])),
+        tuple(
+            _schedule(instance, entry, custom_objectives, f"solutions[{n}]")
+            for n, entry in enumerate(top["solutions"])
+        ),
         objectives=objectives,
         proven=top.get("proven") is True,
         bound=None if top.get("bound") is None else _bound(top["bound"]),
@@ -74,7 +76,7 @@ def from_document(document: Any) -> Result:
         limits=limits,
         chosen=None if top.get("chosen") is None else _chosen(top["chosen"], len(top["solutions"])),
         broken_rules=tuple(
-            _text(x, "broken_rules") for x in listed(top.get("broken_rules", ()), "broken_rules")
+            _text(rule, "broken_rules") for rule in listed(top.get("broken_rules", ()), "broken_rules")
         ),
         **details,
     )
@@ -96,7 +98,7 @@ def _objectives(top: Mapping[str, Any], instance: Instance) -> tuple[str, ...]:
 
 
 def stored_objectives(entry: object) -> tuple[str, ...]:
-    """Any name that is no measure's is that of a user's own objective."""
+    """The objectives' names in a stored file. Any name that is not a measure's is a user's own objective."""
     for name in (names := listed(entry, "objectives")):
         require_name(name, "objectives")
     if not 2 <= len(names) == len(set(names)):
@@ -105,27 +107,31 @@ def stored_objectives(entry: object) -> tuple[str, ...]:
 
 
 def stored_score(value: object, place: str) -> Number:
-    """A user's own objective may be a float with more decimal places than any number of an instance."""
+    """An objective's stored value.
+
+    A user's own may be a float with more decimal places than an instance allows.
+    """
     is_small = isinstance(value, Decimal) and 0 < value.copy_abs() < 1
     if is_small and Decimal(repr(as_float := float(str(value)))) == value:
         return as_float
-    return _sum(value, place)
+    return _total(value, place)
 
 
-def milestone(entry: Any) -> Milestone:
+def milestone(entry: object) -> Milestone:
+    """One entry of a run's stored history."""
     given = fields(entry, "history", Milestone._fields, None)
-    counts = (whole(given[key], f"history, {key}") for key in Milestone._fields[:2])
-    seconds, *ends = (
-        (exact if key == "seconds" else stored_score)(given[key], f"history, {key}")
-        for key in Milestone._fields[2:]
+    return Milestone(
+        whole(given["generation"], "history, generation"),
+        whole(given["evaluations"], "history, evaluations"),
+        float(exact(given["seconds"], "history, seconds")),
+        *(stored_score(given[key], f"history, {key}") for key in Milestone._fields[3:]),
     )
-    return Milestone(*counts, float(seconds), *ends)  # type: ignore[arg-type, call-arg]
 
 
-def _pairs(value: Any, place: str) -> tuple[tuple[Number, Number], ...]:
+def _pairs(value: object, place: str) -> tuple[tuple[Number, Number], ...]:
     if any(len(listed(pair, place)) != 2 for pair in listed(value, place)):
         raise InputError(f"{place}: expected pairs of numbers")
-    return tuple((_sum(first, place), _sum(second, place)) for first, second in value)
+    return tuple((_total(first, place), _total(second, place)) for first, second in listed(value, place))
 
 
 def stored_limits(entry: object) -> dict[str, Number]:
@@ -133,22 +139,24 @@ def stored_limits(entry: object) -> dict[str, Number]:
     return {name: checked_limit(name, value, f"limits.{name}") for name, value in given.items()}
 
 
-def _bound(entry: Any) -> Bound:
+def _bound(entry: object) -> Bound:
     given = fields(entry, "bound", Bound._fields, None)
     return Bound(
-        exact(given["makespan"], "bound"), _sum(given["energy"], "bound"), _pairs(given["curve"], "bound.curve")
+        exact(given["makespan"], "bound"),
+        _total(given["energy"], "bound"),
+        _pairs(given["curve"], "bound.curve"),
     )
 
 
-def _schedule(instance: Instance, entry: Any, own_objectives: Sequence[str], place: str) -> Schedule:
+def _schedule(instance: Instance, entry: object, own_objectives: Sequence[str], place: str) -> Schedule:
     given = fields(entry, place, ("makespan", "energy", "operations"), None)
-    visits = listed(given["operations"], f"{place}.operations")
+    entries = listed(given["operations"], f"{place}.operations")
     schedule = Schedule(
         instance,
         exact(given["makespan"], f"{place}.makespan", signed=True),
         exact(given["energy"], f"{place}.energy", signed=True),
-        [_operation(visit, f"{place}.operations[{n}]") for n, visit in enumerate(visits)],
-        **{key: _sum(given[key], f"{place}.{key}") for key in MEASURES if key in given and key not in USUAL},
+        [_operation(operation, f"{place}.operations[{n}]") for n, operation in enumerate(entries)],
+        **{key: _total(given[key], f"{place}.{key}") for key in MEASURES if key in given and key not in USUAL},
     )
     values = fields(given.get("own_objectives", {}), f"{place}.own_objectives", own_objectives, None)
     with_own_objectives(
@@ -162,7 +170,7 @@ def _schedule(instance: Instance, entry: Any, own_objectives: Sequence[str], pla
     return with_order(schedule, np.array(order) if order else None)
 
 
-def _operation(entry: Any, place: str) -> Operation:
+def _operation(entry: object, place: str) -> Operation:
     given = fields(entry, place, Operation._fields, None)
     job, stage, machine = (_text(given[key], f"{place}.{key}") for key in Operation._fields[:3])
     start, end, leave = (exact(given[key], f"{place}.{key}", signed=True) for key in Operation._fields[3:])
@@ -174,10 +182,11 @@ def _operation(entry: Any, place: str) -> Operation:
     )
 
 
-def _earlier(entry: Any, instance: Instance) -> Earlier:
+def _earlier(entry: object, instance: Instance) -> Earlier:
+    """The earlier plan that the result's plans were compared with, or planned again from."""
     given = fields(entry, "earlier", ("operations",), None)
-    visits = listed(given["operations"], "earlier.operations")
-    operations = [_operation(visit, f"earlier.operations[{n}]") for n, visit in enumerate(visits)]
+    entries = listed(given["operations"], "earlier.operations")
+    operations = [_operation(operation, f"earlier.operations[{n}]") for n, operation in enumerate(entries)]
     now = optional(given.get("now"), "earlier.now")
     is_fact = checked_flag(given.get("is_fact", False), "earlier.is_fact")
     frozen_until = optional(given.get("frozen_until"), "earlier.frozen_until")
@@ -188,17 +197,20 @@ def _earlier(entry: Any, instance: Instance) -> Earlier:
     # Formats 1 and 2 have no place for some measures, which follow from the operations.
     derived = job_measures(instance, operations) | {"setup_time": setup_time_of(instance, operations)}
     measures = {name: plainest(value) for name, value in derived.items()}
-    measures["peak_power"] = reported(plain_peak(instance, operations).power)
-    measures |= {name: _sum(value, f"earlier.measures.{name}") for name, value in stated.items()}
+
+    measures |= {name: _total(value, f"earlier.measures.{name}") for name, value in stated.items()}
     return Earlier(operations, now, measures, is_fact, frozen_until)
 
 
-def _sum(value: Any, place: str) -> Number:
-    """Over all jobs, so it may pass the limit of one number."""
+def _total(value: object, place: str) -> Number:
+    """A measure's value.
+
+    It is a sum over all jobs, so a whole number may exceed the limit on a single number.
+    """
     return value if type(value) is int else exact(value, place, signed=True)
 
 
-def _text(value: Any, place: str) -> str:
+def _text(value: object, place: str) -> str:
     if not isinstance(value, str):
         raise InputError(f"{place}: expected text, found {quote(value)}")
     return value.encode(errors="replace").decode()

@@ -19,7 +19,7 @@ _MOST_WORDS = 3  # in the name of a sheet that we know
 
 
 class SeveralFiles(Book):
-    """`title` is what messages call them all."""
+    """A workbook made of the sheets of several files. `title` is what messages call them together."""
 
     def __init__(self, title: str) -> None:
         self.title, self.names = title, list[str]()
@@ -27,24 +27,24 @@ class SeveralFiles(Book):
 
     def add(self, stem: str, book: Book) -> None:
         """A file's only sheet goes by the file's name, unless it has a name of its own that we know."""
-        for own_name in book.names:
-            keeps_its_name = len(book.names) > 1 or is_a_sheet_name(own_name)
-            name = own_name if keeps_its_name else _sheet_named_in(stem)
+        for original_name in book.names:
+            keeps_its_name = len(book.names) > 1 or is_a_sheet_name(original_name)
+            name = original_name if keeps_its_name else _sheet_named_in(stem)
             names = (name if number == 1 else f"{name} ({number})" for number in count(1))
             self.names.append(next(name for name in names if name not in self._sheets))
-            self._sheets[self.names[-1]] = book, own_name
+            self._sheets[self.names[-1]] = book, original_name
 
     def top(self, name: str, rows: int) -> Grid:
-        book, own_name = self._sheets[name]
-        return replace(book.top(own_name, rows), sheet=name)
+        book, original_name = self._sheets[name]
+        return replace(book.top(original_name, rows), sheet=name)
 
     def grid(self, name: str) -> Grid:
-        book, own_name = self._sheets[name]
-        return replace(book.grid(own_name), sheet=name)
+        book, original_name = self._sheets[name]
+        return replace(book.grid(original_name), sheet=name)
 
     def row_count(self, name: str) -> int:
-        book, own_name = self._sheets[name]
-        return book.row_count(own_name)
+        book, original_name = self._sheets[name]
+        return book.row_count(original_name)
 
 
 class _OneTable(Book):
@@ -71,7 +71,7 @@ def text_book(text: str, options: TableOptions) -> Book:
 
 
 def tables_in(folder: Path) -> list[Path]:
-    """Without hidden files, and those by which an office program marks a file as open."""
+    """The CSV files and workbooks in a folder, without hidden files and office programs' lock files."""
     try:
         files = sorted(path for path in folder.iterdir() if path.is_file() and path.name[0] not in ".~")
     except OSError as error:
@@ -85,7 +85,7 @@ def tables_in(folder: Path) -> list[Path]:
 
 
 def _sheet_named_in(stem: str) -> str:
-    """The name that we know in such as "2027-05-03_export_orders", or else the whole."""
+    """The known sheet name within a file name such as "2027-05-03_export_orders", or else all of it."""
     words = re.findall(r"[^\W\d_]+", stem)
     if stem.startswith("#") or is_a_sheet_name(stem):
         return stem

@@ -7,6 +7,7 @@ from itertools import islice
 
 from ..errors import InputError, quote
 from ..files.text import folded
+from ..model.wording import first_few
 from .notes import note, some
 
 _MOST_COMPARED, _LONGEST_COMPARED = 2000, 60  # names, and characters of each
@@ -14,24 +15,27 @@ _MOST_COMPARED, _LONGEST_COMPARED = 2000, 60  # names, and characters of each
 
 def matching(name: str, known: Collection[str]) -> list[str]:
     """The name itself if it is known, and else all that differ from it only in letter case and spaces."""
-    return [name] if name in known else [each for each in known if folded(each) == folded(name)]
+    return [name] if name in known else [candidate for candidate in known if folded(candidate) == folded(name)]
 
 
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
-    by_form = {_short(each): each for each in islice(known, _MOST_COMPARED) if each != name}
+    """The known name that is most like this one, if its similarity, from 0 to 1, reaches the `cutoff`."""
+    by_form = {_short(candidate): candidate for candidate in islice(known, _MOST_COMPARED) if candidate != name}
     close = difflib.get_close_matches(_short(name), by_form, 1, cutoff)
     return by_form[close[0]] if close else None
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """To follow a name in a message. It is empty if no known name is close."""
+    """A "did you mean" to follow a name in a message. It is empty if no known name is close."""
     close = nearest(name, known)
     return "" if close is None else f" (did you mean {quote(close)}?)"
 
 
 def with_suggestions(names: Collection[str], known: Collection[str], most: int = 8) -> str:
-    listed = ", ".join(quote(name) + suggestion(name, known) for name in islice(names, most))
-    return listed + f" and {len(names) - most:,} more" * (len(names) > most)
+    """Lists the first names for a message, each with the known name that it may stand for."""
+    shown = first_few(list(names), most)
+    shown[:most] = [quote(name) + suggestion(name, known) for name in shown[:most]]
+    return ", ".join(shown)
 
 
 def no_such(kind: str, name: str, known: Collection[str], place: str) -> InputError:
@@ -42,19 +46,20 @@ class Respellings:
     """Gives one note for each name that is read as another."""
 
     def __init__(self) -> None:
-        self._told: set[tuple[str, str]] = set()
+        self._noted: set[tuple[str, str]] = set()
 
     def tell(self, written: str, meant: str, place: str) -> None:
-        if written != meant and (written, meant) not in self._told:
-            self._told.add((written, meant))
+        """Notes that `written` is read as `meant`, unless they are equal or that has been noted already."""
+        if written != meant and (written, meant) not in self._noted:
+            self._noted.add((written, meant))
             note(f"{place}: {quote(written)} is read as {quote(meant)}")
 
     def meant(self, kind: str, written: str, known: Collection[str], place: str) -> str:
         """The known name that a cell refers to. `kind` is what the error calls it, if there is none."""
-        if not (found := matching(written, known)):
+        if not (matches := matching(written, known)):
             raise no_such(kind, written, known, place)
-        self.tell(written, found[0], place)
-        return found[0]
+        self.tell(written, matches[0], place)
+        return matches[0]
 
 
 @lru_cache(maxsize=4096)

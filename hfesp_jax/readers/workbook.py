@@ -15,7 +15,7 @@ from .formats.books import Book
 from .formats.grid import HEADER_DEPTH, Grid
 from .notes import leave_out, note, some
 from .options import TableOptions
-from .prices.price_table import require_few_enough
+from .prices.price_table import require_price_rows_within_limit
 from .prices.tariffs import read_prices, with_prices
 from .sheets import side_sheets
 from .sheets.calendar_table import resource_columns
@@ -23,25 +23,25 @@ from .sheets.changeovers import add_changeovers
 from .sheets.columns import likely_meant
 from .sheets.details import add_details
 from .sheets.downtime_sheet import add_downtime
-from .sheets.facts import Facts
 from .sheets.families import Families
 from .sheets.family_setups import add_family_setups
-from .sheets.grid_sheet import add_grid, apart_from_charge, names_a_setting
+from .sheets.instance_builder import InstanceBuilder
 from .sheets.matrix import read_matrix
 from .sheets.name_lists import resolve_names
 from .sheets.pins import add_pins, header_of_pins, resolve_pins
+from .sheets.power_grid_sheet import add_grid, names_a_setting, split_off_demand_charge
 from .sheets.resource_sheet import add_resources, header_of_resources
 from .sheets.rule_sheets import header_with, sheet_kind
 from .sheets.setters import add_setters, assign_setters, is_of_setters
 from .sheets.shift_sheet import add_shifts
-from .sheets.side_sheets import COLUMNS, Sides
+from .sheets.side_sheets import COLUMNS, SideSheets
 from .sheets.speed_sheet import add_speeds
 from .sheets.table import REQUIRED, is_table, read_table
 from .sheets.text_tables import require_no_surplus
 from .spelling import suggestion, with_suggestions
-from .unplanned import note_if_unplanned
+from .unsupported_features import note_if_unsupported
 
-_RULE_READERS: dict[str, Callable[[Grid, str, Facts], None]] = {
+_RULE_READERS: dict[str, Callable[[Grid, str, InstanceBuilder], None]] = {
     "downtime": add_downtime,
     "shifts": add_shifts,
     "speeds": add_speeds,
@@ -55,14 +55,17 @@ _RULE_READERS: dict[str, Callable[[Grid, str, Facts], None]] = {
 
 
 def read_grid(
-    grid: Grid, options: TableOptions, sides: Sides | None = None, rules: Sequence[Grid] = ()
+    grid: Grid, options: TableOptions, sides: SideSheets | None = None, rules: Sequence[Grid] = ()
 ) -> Instance:
-    """`rules` are sheets of the kinds that `sheet_kind` knows."""
+    """Reads an instance from a table or matrix of times, and any further sheets.
+
+    `rules` are sheets of the kinds that `sheet_kind` knows.
+    """
     options.require_no_export()
 
-    def read_jobs(facts: Facts) -> None:
+    def read_jobs(builder: InstanceBuilder) -> None:
         try:
-            _read_times(grid.with_units_in_header(), sides or Sides(), facts)
+            _read_times(grid.with_units_in_header(), sides or SideSheets(), builder)
         except InputError as error:
             if isinstance(error, InputErrors) or not (advice := advice_for_half_an_export(grid, options)):
                 raise
@@ -72,47 +75,50 @@ def read_grid(
 
 
 def _read_instance(
-    read_jobs: Callable[[Facts], None], rules: Sequence[Grid], options: TableOptions
+    read_jobs: Callable[[InstanceBuilder], None], rules: Sequence[Grid], options: TableOptions
 ) -> Instance:
-    facts = Facts(options)
+    """Lets `read_jobs` state the jobs, stages and times, then reads the rules and prices, and builds the
+    instance.
+    """
+    builder = InstanceBuilder(options)
     try:
-        read_jobs(facts)
+        read_jobs(builder)
     except InputErrors:
         raise
     except InputError as error:  # the other sheets name stages and machines, so they cannot be judged now
-        facts.ledger.add_error(str(error))
-        facts.ledger.raise_errors()
-    tariffs = _read_rules(rules, facts)
+        builder.log.add_error(str(error))
+        builder.log.raise_errors()
+    tariffs = _read_rules(rules, builder)
     for sheet in tariffs[0 if options.tariff_given else 1 :]:
         leave_out(sheet.place(None), "there is another tariff")
     prices = None
     if tariffs and not options.tariff_given:
-        with facts.ledger:
-            sheet, facts.charge = apart_from_charge(tariffs[0], options, facts.charge)
-            prices = read_prices(sheet, options, facts.start(), facts.ledger)
-    facts.ledger.close()
-    note_pauses(facts)
-    instance = with_prices(facts.instance(), prices) if prices else facts.instance()
-    return with_connection(instance, facts.max_power, facts.charge, *facts.metering)
+        with builder.log:
+            sheet, builder.charge = split_off_demand_charge(tariffs[0], options, builder.charge)
+            prices = read_prices(sheet, options, builder.start(), builder.log)
+    builder.log.close()
+    note_pauses(builder)
+    instance = with_prices(builder.instance(), prices) if prices else builder.instance()
+    return with_connection(instance, builder.max_power, builder.charge, *builder.metering)
 
 
-def _read_times(grid: Grid, sides: Sides, facts: Facts) -> None:
+def _read_times(grid: Grid, sides: SideSheets, builder: InstanceBuilder) -> None:
     for sheet in grid, *(table.grid for table in sides if table):
-        facts.ledger.open(sheet)
-    if is_table(grid, facts.options):
-        read_table(grid, facts, listed_stages=sides.stages is not None)
+        builder.log.open(sheet)
+    if is_table(grid, builder.options):
+        read_table(grid, builder, listed_stages=sides.stages is not None)
         if sides.stages:
-            side_sheets.add_stages(sides.stages, facts)
+            side_sheets.add_stages(sides.stages, builder)
         if sides.machines:
-            side_sheets.add_machines(sides.machines, facts)
+            side_sheets.add_machines(sides.machines, builder)
     else:
-        read_matrix(grid, sides, facts)
+        read_matrix(grid, sides, builder)
     if sides.jobs:
-        side_sheets.add_jobs(sides.jobs, facts)
+        side_sheets.add_jobs(sides.jobs, builder)
 
 
-def _read_rules(sheets: Sequence[Grid], facts: Facts) -> list[Grid]:
-    """Gives the sheets of prices, which state no facts and are read apart."""
+def _read_rules(sheets: Sequence[Grid], builder: InstanceBuilder) -> list[Grid]:
+    """Reads the sheets of rules into the builder. Returns the sheets of prices, which are read separately."""
     kinds = [(sheet, *(sheet_kind(sheet.sheet or "") or ("", ""))) for sheet in sheets]
     kinds = [
         (sheet, "setters" if kind == "resources" and is_of_setters(sheet) else kind, title)
@@ -120,48 +126,53 @@ def _read_rules(sheets: Sequence[Grid], facts: Facts) -> list[Grid]:
     ]
     for wanted, add in ("resources", add_resources), ("setters", add_setters):
         for sheet in (sheet for sheet, kind, _ in kinds if kind == wanted):
-            with facts.ledger:
-                add(sheet, facts)
-    resolve_names(facts)
-    facts.judge_columns()
+            with builder.log:
+                add(sheet, builder)
+    resolve_names(builder)
+    builder.resolve_doubtful_columns()
     readers = dict(_RULE_READERS)
     if changeovers := [sheet for sheet, kind, _ in kinds if kind == "changeovers"]:
-        readers["changeovers"] = partial(add_changeovers, families=Families(facts, changeovers))
-    elif any(facts.products.values()):
+        readers["changeovers"] = partial(add_changeovers, families=Families(builder, changeovers))
+    elif any(builder.products.values()):
         note(
             "the products' families change nothing, since a set-up follows each change of product; "
             "for other times within a family, add a sheet changeovers that names the families"
         )
     # What changeovers leave unsaid depends on the family set-ups, so those come first.
-    for sheet, kind, title in sorted(kinds, key=lambda each: each[1] != "family setups"):
-        if kind in ("resource shifts", "absences") and not facts.resources:
+    for sheet, kind, title in sorted(kinds, key=lambda entry: entry[1] != "family setups"):
+        if kind in ("resource shifts", "absences") and not builder.resources:
             sheet.dismiss("no sheet of resources lists the crews and tools")
         elif kind in readers:
-            with facts.ledger:
-                readers[kind](sheet, title, facts)
-    resolve_pins(facts)
-    assign_setters(facts)
+            with builder.log:
+                readers[kind](sheet, title, builder)
+    resolve_pins(builder)
+    assign_setters(builder)
     return [sheet for sheet, kind, _ in kinds if kind == "tariff"]
 
 
 def read_book(book: Book, given: Mapping[str, str | None], options: TableOptions) -> Instance:
-    """`given` has the user's names for the sheets of "times", "machines" and "stages"."""
+    """Tells what each sheet holds from its name and top rows, and reads the instance.
+
+    `given` has the user's names for the sheets "times", "machines" and "stages".
+    """
     tops = {name: book.top(name, HEADER_DEPTH) for name in book.names}
-    chosen = {kind: _find(book, name) for kind, name in given.items() if name}
-    ruling = [
+    chosen = {kind: _find_sheet(book, name) for kind, name in given.items() if name}
+    rule_sheets = [
         name
         for name, top in tops.items()
         if top.rows and _states_rules(name, top, options) and name not in chosen.values()
     ]
-    ruling *= "times" in chosen or any(top.rows for name, top in tops.items() if name not in ruling)
-    for name in ruling:
+    has_other_sheets = any(top.rows for name, top in tops.items() if name not in rule_sheets)
+    if "times" not in chosen and not has_other_sheets:  # the times must be somewhere, whatever the names say
+        rule_sheets = []
+    for name in rule_sheets:
         if (sheet_kind(name) or [""])[0] == "tariff":
-            require_few_enough(book.row_count(name))
-    tops = {name: top for name, top in tops.items() if name not in ruling}
+            require_price_rows_within_limit(book.row_count(name))
+    tops = {name: top for name, top in tops.items() if name not in rule_sheets}
     if export := find_export(tops, chosen, options):
         _leave_out_sheets(tops, export.names(), "they hold no orders, routings, machines or rules that we know")
-        return _read_instance(partial(read_export, book, export), list(map(book.grid, ruling)), options)
-    main = chosen.pop("times", None) or _main(tops, set(chosen.values()), options)
+        return _read_instance(partial(read_export, book, export), list(map(book.grid, rule_sheets)), options)
+    main = chosen.pop("times", None) or _sheet_of_times(tops, set(chosen.values()), options)
     for kind, columns in COLUMNS.items():
         spare = [
             name for name, top in tops.items() if top.rows and name != main and name not in chosen.values()
@@ -183,27 +194,30 @@ def read_book(book: Book, given: Mapping[str, str | None], options: TableOptions
             "no sheet of machines; name one with --machines-sheet, or the powers are those of the matrix, "
             "if any"
         )
-    sides = Sides(
+    sides = SideSheets(
         **{kind: side_sheets.side_table(kind, book.grid(name), options) for kind, name in chosen.items()}
     )
     times = book.grid(main)
     if times.delimiter and is_table(times, options):
         header, *rows = times.rows[times.header_of(REQUIRED, options)[0] :]
         require_no_surplus(times, header, rows, times.delimiter)
-    return read_grid(times, options, sides, list(map(book.grid, ruling)))
+    return read_grid(times, options, sides, list(map(book.grid, rule_sheets)))
 
 
 def _leave_out_sheets(tops: Mapping[str, Grid], used: Sequence[str], why: str) -> None:
     if unused := [name for name, top in tops.items() if top.rows and name not in used]:
         names = with_suggestions(unused, [*SHEETS, *RULE_SHEETS, *LIMIT_SHEETS], most=len(unused))
-        leave_out(f"the sheet{'s' * (len(unused) > 1)} {names}", why)
+        leave_out(f"the sheets {names}" if len(unused) > 1 else f"the sheet {names}", why)
     for name in unused:
         for label in dict.fromkeys([name, *tops[name].rows[0].cells]):
-            note_if_unplanned(label, tops[name].place(None))
+            note_if_unsupported(label, tops[name].place(None))
 
 
 def _states_rules(name: str, top: Grid, options: TableOptions) -> bool:
-    """A sheet called such as "grid" or "resources" may hold the times or the machines instead."""
+    """Whether a sheet holds rules.
+
+    One called "grid" or "resources" may hold the times or the machines instead.
+    """
     kind = (sheet_kind(name) or [None])[0]
     if kind == "pins":
         header = header_of_pins(top)
@@ -220,7 +234,7 @@ def _states_rules(name: str, top: Grid, options: TableOptions) -> bool:
     return header is not None
 
 
-def _find(book: Book, wanted: str) -> str:
+def _find_sheet(book: Book, wanted: str) -> str:
     matches = [name for name in book.names if name == wanted] or [
         name for name in book.names if squeezed(name) == squeezed(wanted)
     ]
@@ -234,21 +248,25 @@ def _is_called(name: str, kind: str) -> bool:
 
 
 def _kind_of(top: Grid, options: TableOptions) -> str | None:
-    """By its header: a key and a fact of that kind, and no other key but the stage of a machine."""
+    """Whether a sheet lists machines, stages or jobs, judged by its header.
+
+    It must have the column that names them and one of their properties, and no column of another kind. Only a
+    sheet of machines may name the stages too.
+    """
     if not top.rows:
         return None
     for kind, (key, *others) in COLUMNS.items():
-        facts = [
+        properties = [
             name for name in others if name.endswith(("time", "power", "buffer", "date", "wait", "family"))
         ]
-        header = top.rows[top.header_of(facts, options)[0]].cells
-        named = options.assign(header, (*REQUIRED, *facts)).keys()
-        if key in named and named & {*facts} and not named & {*REQUIRED} - {key, *others}:
+        header = top.rows[top.header_of(properties, options)[0]].cells
+        named = options.assign(header, (*REQUIRED, *properties)).keys()
+        if key in named and named & {*properties} and not named & {*REQUIRED} - {key, *others}:
             return kind
     return None
 
 
-def _main(tops: Mapping[str, Grid], taken: set[str], options: TableOptions) -> str:
+def _sheet_of_times(tops: Mapping[str, Grid], taken: set[str], options: TableOptions) -> str:
     sheets = [name for name, top in tops.items() if top.rows and name not in taken]
     found = [name for name in sheets if _is_called(name, "times") or is_table(tops[name], options)]
     if len(found) > 1:

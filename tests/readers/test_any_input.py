@@ -15,8 +15,8 @@ from hfesp_jax.writers.csv_text import in_sections
 from hfesp_jax.writers.template import plant_sheets, template_instance
 from hfesp_jax.writers.write import WRITE_FORMATS
 from tests.helpers import ROOT
-from tests.readers.test_kinds import TABLE, ods, xls
 from tests.readers.test_layouts import SAMPLES
+from tests.readers.test_planners_files import TABLE, ods, xls
 
 TOKENS = [
     *rb'0 -1 1e999 1e-30 NaN null true [] {} "" " , ; - . 1,234 1.5 [[ =1 job times'.split(),

@@ -1,7 +1,6 @@
 """Benchmark files that hold many instances: Taillard's, and the OR-Library's."""
 
 import re
-from typing import Any
 
 from ...errors import InputError, quote
 from ..notes import some
@@ -11,8 +10,11 @@ _TITLED = re.compile(r"^[ \t]*number of jobs\b", re.IGNORECASE | re.MULTILINE)
 _RULE = re.compile(r"^[ \t]*\+{5}.*", re.MULTILINE)
 
 
-def choose_instance(text: str, wanted: Any) -> tuple[str, str | None]:
-    """The text of one instance, on its old line numbers, and its name if it has one."""
+def choose_instance(text: str, wanted: object) -> tuple[str, str | None]:
+    """The text of the `wanted` instance, and its name if it has one.
+
+    Empty lines before it keep its line numbers as they are in the file.
+    """
     marks = list(_NAMED.finditer(text)) or list(_TITLED.finditer(text))
     names = [mark[1] if mark.re is _NAMED else str(number) for number, mark in enumerate(marks, 1)]
     if len(marks) < 2 and not _NAMED.search(text):
@@ -29,5 +31,5 @@ def choose_instance(text: str, wanted: Any) -> tuple[str, str | None]:
     if not (number := keys.get(str(1 if wanted is None else wanted).strip().casefold())):
         raise InputError(f"instance: expected {listing}; found {quote(wanted)}")
     start, end = marks[number - 1].start(), marks[number].start() if number < len(marks) else len(text)
-    own = "\n" * text.count("\n", 0, start) + _RULE.sub("", text[start:end])
-    return own, names[number - 1] if marks[0].re is _NAMED else None
+    instance_text = "\n" * text.count("\n", 0, start) + _RULE.sub("", text[start:end])
+    return instance_text, names[number - 1] if marks[0].re is _NAMED else None

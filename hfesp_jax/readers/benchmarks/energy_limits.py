@@ -36,7 +36,7 @@ def read_energy_limits(document: object) -> Instance:
         Job(f"J{number}", [times], power_factor=from_ticks(math.ceil(power * 10**_DECIMALS), _DECIMALS))
         for number, (times, power) in enumerate(given, 1)
     ]
-    if any((each * 10**_DECIMALS).denominator > 1 for each in (most, *(power for _, power in given))):
+    if any((amount * 10**_DECIMALS).denominator > 1 for amount in (most, *(power for _, power in given))):
         note(
             f"the powers are rounded up to {_DECIMALS} decimal places, and max_power down to "
             f"{as_text(max_power)}, so that every plan keeps the file's own limit"
@@ -52,9 +52,9 @@ def _operation(job: object, place: str, machines: int) -> tuple[list[Number | No
     operations = listed(fields(job, place, ("Operations",), ("id",))["Operations"], f"{place}.Operations")
     if len(operations) != 1:
         raise InputError(f"{place}.Operations: expected one operation, found {len(operations)}")
-    own = fields(operations[0], place := f"{place}.Operations[0]", _OF_OPERATION, ("id",))
-    if (machine := whole(own["MachineIndex"], f"{place}.MachineIndex")) >= machines:
+    operation = fields(operations[0], place := f"{place}.Operations[0]", _OF_OPERATION, ("id",))
+    if (machine := whole(operation["MachineIndex"], f"{place}.MachineIndex")) >= machines:
         raise InputError(f"{place}.MachineIndex: expected 0 to {machines - 1}, found {machine}")
-    time = exact(own["ProcessingTime"], f"{place}.ProcessingTime")
-    power = as_fraction(exact(own["PowerConsumption"], f"{place}.PowerConsumption"))
+    time = exact(operation["ProcessingTime"], f"{place}.ProcessingTime")
+    power = as_fraction(exact(operation["PowerConsumption"], f"{place}.PowerConsumption"))
     return [time if number == machine else None for number in range(machines)], power

@@ -1,9 +1,8 @@
 """The text layouts of public benchmarks. A file is tried against each, and must mean one instance."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
 
 from ... import limits
 from ...errors import InputError, quote
@@ -12,22 +11,23 @@ from ...model.instance import Instance
 from ..notes import note
 
 Line = tuple[int, list[int]]  # its number in the file, and the numbers on it
-Times = list[list[list[Any]]]
+Times = list[list[list[int | None]]]  # by job, stage and machine; None where the machine is ineligible
 _MOST_SIZE_NUMBERS = 5  # Taillard's: jobs, machines, a seed and two bounds
 _NUMBER = re.compile(r"[+-]?\d+(\.\d*)?", re.ASCII)
 
 
 class NoLayoutError(InputError):
-    """`has_size` if the file starts as a benchmark does, and so is no bare matrix."""
+    """The text fits no layout. `has_size` says that it starts as a benchmark does, and so is no bare matrix."""
 
     has_size = False
 
 
 def read_layout(text: str, layout: str | None) -> Instance:
+    """Reads a benchmark in the named layout, or else in the only one that fits."""
     lines: list[Line] = []
     try:
         return _read(lines, _numeric_lines(text, lines), layout)
-    except _Misfit as error:
+    except _LayoutMismatch as error:
         misfit = NoLayoutError(str(error))
         rows = [row for _, row in lines]
         misfit.has_size = bool(rows) and len(rows[0]) <= _MOST_SIZE_NUMBERS and len(set(map(len, rows))) > 1
@@ -45,7 +45,11 @@ def _read(lines: list[Line], headed: bool, layout: str | None) -> Instance:
     if headed and "taillard" in readings:
         readings = {"taillard": readings["taillard"]}
     for key, with_rules in WITH_RULES.items():
-        if layout in (key, None) and not readings and all(isinstance(x, _Misfit) for x in failures.values()):
+        if (
+            layout in (key, None)
+            and not readings
+            and all(isinstance(failure, _LayoutMismatch) for failure in failures.values())
+        ):
             try:
                 return with_rules(lines)
             except InputError as error:
@@ -54,7 +58,7 @@ def _read(lines: list[Line], headed: bool, layout: str | None) -> Instance:
         # The layout that read furthest is the likeliest to be meant.
         key = max(failures, key=lambda key: getattr(failures[key], "line", float("inf")))
         lead = f"as {key}" if layout else f"no known layout fits (--format names one); as {key}"
-        raise _Misfit(0, f"{lead}, {failures[key]}")
+        raise _LayoutMismatch(0, f"{lead}, {failures[key]}")
     if readings.keys() == {"taillard", "job-rows"} and readings["taillard"] != readings["job-rows"]:
         # Taillard's layout has its size on one line.
         rows_are_jobs = len(lines[0][1]) == 1
@@ -71,14 +75,17 @@ def _read(lines: list[Line], headed: bool, layout: str | None) -> Instance:
     return from_arrays(times)
 
 
-class _Misfit(InputError):
+class _LayoutMismatch(InputError):
     def __init__(self, line: int, cause: str) -> None:
         super().__init__(f"line {line}: {cause}" if line else cause)
         self.line = line
 
 
 def _numeric_lines(text: str, lines: list[Line]) -> bool:
-    """Fills `lines`, and says if it met Taillard's headings. Those and titles may precede the times."""
+    """Appends the lines of numbers to `lines`, and returns whether the file has Taillard's headings.
+
+    Titles may precede the numbers. The caller owns `lines`, so that it can still look at them after an error.
+    """
     headed = False
     for number, line in enumerate(text.split("\n"), 1):
         words = re.sub(r"[;,](?!\d)|;", " ", line.partition("#")[0]).split()
@@ -89,49 +96,56 @@ def _numeric_lines(text: str, lines: list[Line]) -> bool:
             used = words if lines else [*words[:2], *("0" for _ in words[2:])]
             lines.append((number, [0] * len(used)))  # its width counts even if it is at fault
             if bad := next((word for word in used if not re.fullmatch(r"\+?\d{1,18}(\.0*)?", word)), None):
-                raise _Misfit(number, f"expected a whole number that is not negative, found {quote(bad)}")
+                raise _LayoutMismatch(
+                    number, f"expected a whole number that is not negative, found {quote(bad)}"
+                )
             lines[-1] = number, [int(word.partition(".")[0]) for word in used]
         elif len(lines) == 1 and "processing" in line.lower():
             headed = True
         elif lines:
             bad = next(word for word in words if not _NUMBER.fullmatch(word))
-            raise _Misfit(number, f"expected a number, found {quote(bad)}")
+            raise _LayoutMismatch(number, f"expected a number, found {quote(bad)}")
     if not lines:
-        raise _Misfit(0, "no instance found; expected JSON, a table, a matrix of times or a benchmark's text")
+        raise _LayoutMismatch(
+            0, "no instance found; expected JSON, a table, a matrix of times or a benchmark's text"
+        )
     return headed
 
 
 def _rows(lines: list[Line], first: int, count: int, width: int | None, last: bool = True) -> list[list[int]]:
+    """`count` lines from the index `first` on, each of that `width`. With `last`, the file must end there."""
     rows = lines[first : first + count]
     for number, row in rows:
         if width is not None and len(row) != width:
-            raise _Misfit(number, f"expected {width} numbers, found {len(row)}")
+            raise _LayoutMismatch(number, f"expected {width} numbers, found {len(row)}")
     if len(rows) < count:
-        raise _Misfit(lines[-1][0], f"the file ends here, {count - len(rows)} lines early")
+        raise _LayoutMismatch(lines[-1][0], f"the file ends here, {count - len(rows)} lines early")
     if last and len(lines) > first + count:
-        raise _Misfit(lines[first + count][0], "expected the end of the file")
+        raise _LayoutMismatch(lines[first + count][0], "expected the end of the file")
     return [row for _, row in rows]
 
 
 def _size(lines: list[Line], most: int = 2) -> tuple[int, int, int]:
-    """Jobs and stages, on one line or two, and the number of those lines."""
+    """The numbers of jobs and stages, and how many lines they take, which is one or two."""
     taken = 2 if len(lines[0][1]) == 1 and len(lines) > 1 and len(lines[1][1]) == 1 else 1
     numbers = [value for _, row in lines[:taken] for value in row]
     if not 2 <= len(numbers) <= most or 0 in numbers[:2]:
-        raise _Misfit(lines[0][0], "expected the numbers of jobs and of stages")
+        raise _LayoutMismatch(lines[0][0], "expected the numbers of jobs and of stages")
     limits.require_size(numbers[0], numbers[1], 0)
     return numbers[0], numbers[1], taken
 
 
 def _size_and_counts(lines: list[Line]) -> tuple[int, list[int], int]:
+    """The number of jobs, the number of machines at each stage, and how many lines those take."""
     jobs, stages, taken = _size(lines)
     (counts,) = _rows(lines, taken, 1, stages, last=False)
     if 0 in counts:
-        raise _Misfit(lines[taken][0], "a stage has no machine")
+        raise _LayoutMismatch(lines[taken][0], "a stage has no machine")
     return jobs, counts, taken + 1
 
 
-def _identical(rows: Any, counts: list[int]) -> Times:
+def _identical(rows: Sequence[Sequence[int]], counts: list[int]) -> Times:
+    """The times of a shop with identical machines, from a row for each job and the machines per stage."""
     limits.require_size(len(rows), len(counts), sum(counts))
     return [[[time] * count for time, count in zip(row, counts, strict=True)] for row in rows]
 
@@ -152,7 +166,9 @@ def _orlib(lines: list[Line]) -> Times:
     base = min(1, *rows[0][::2])  # machines may count from 0 or from 1
     for number, row in lines[taken:]:
         if row[::2] != list(range(base, base + stages)):
-            raise _Misfit(number, f"not a flow shop: expected machines {base} to {base + stages - 1} in order")
+            raise _LayoutMismatch(
+                number, f"not a flow shop: expected machines {base} to {base + stages - 1} in order"
+            )
     return _identical([row[1::2] for row in rows], [1] * stages)
 
 
@@ -174,7 +190,7 @@ def _wang(lines: list[Line]) -> Times:
 
 def _fjsplib(lines: list[Line]) -> Times:
     if not 2 <= len(lines[0][1]) <= 3 or 0 in lines[0][1][:2]:
-        raise _Misfit(lines[0][0], "expected the numbers of jobs and of machines")
+        raise _LayoutMismatch(lines[0][0], "expected the numbers of jobs and of machines")
     jobs, machines = lines[0][1][:2]
     _rows(lines, 1, jobs, None)
     routes = [_fjsplib_route(line, machines) for line in lines[1:]]
@@ -182,9 +198,11 @@ def _fjsplib(lines: list[Line]) -> Times:
     for (number, _), route in zip(lines[1:], routes, strict=True):
         in_step = all(stage_of.setdefault(m, s) == s for s, options in enumerate(route) for m in options)
         if len(route) != len(routes[0]) or not in_step:
-            raise _Misfit(number, "not a flow shop: every job must pass the same stages of machines in order")
+            raise _LayoutMismatch(
+                number, "not a flow shop: every job must pass the same stages of machines in order"
+            )
     if {0, machines} <= stage_of.keys():  # they may count from 0 or from 1
-        raise _Misfit(lines[-1][0], f"expected {machines} machines, but found both 0 and {machines}")
+        raise _LayoutMismatch(lines[-1][0], f"expected {machines} machines, but found both 0 and {machines}")
     limits.require_size(jobs, len(routes[0]), len(stage_of))
     stages = [sorted(m for m in stage_of if stage_of[m] == stage) for stage in range(len(routes[0]))]
     return [
@@ -194,18 +212,21 @@ def _fjsplib(lines: list[Line]) -> Times:
 
 
 def _fjsplib_route(line: Line, machines: int) -> list[dict[int, int]]:
+    """A job's operations, each as the time on each of its eligible machines."""
     number, row = line
-    route, place = [], 1
-    while place < len(row):
-        pairs = row[place + 1 : place + 1 + 2 * row[place]]
+    route, position = [], 1
+    while position < len(row):
+        pairs = row[position + 1 : position + 1 + 2 * row[position]]
         route.append(dict(zip(pairs[::2], pairs[1::2], strict=False)))
-        if not 0 < len(route[-1]) == row[place] or not all(0 <= machine <= machines for machine in route[-1]):
-            raise _Misfit(
+        if not 0 < len(route[-1]) == row[position] or not all(
+            0 <= machine <= machines for machine in route[-1]
+        ):
+            raise _LayoutMismatch(
                 number, f"operation {len(route)}: expected a count, then pairs of a machine and a time"
             )
-        place += 1 + len(pairs)
+        position += 1 + len(pairs)
     if not 0 < len(route) == row[0]:
-        raise _Misfit(number, f"expected {row[0]} operations, found {len(route)}")
+        raise _LayoutMismatch(number, f"expected {row[0]} operations, found {len(route)}")
     return route
 
 
@@ -216,7 +237,7 @@ def _sdst(lines: list[Line]) -> Instance:
     tables = ({name: dict(zip(names, next(rows), strict=True)) for name in names} for _ in plain.stages)
     return replace(
         plain,
-        stages=[replace(each, setup_times=table) for each, table in zip(plain.stages, tables, strict=True)],
+        stages=[replace(stage, setup_times=table) for stage, table in zip(plain.stages, tables, strict=True)],
     )
 
 

@@ -12,7 +12,7 @@ from ..formats.books import Book
 from ..notes import leave_out, note, some
 from ..sheets import cells
 from ..sheets.columns import Values
-from ..sheets.facts import Facts
+from ..sheets.instance_builder import InstanceBuilder
 from ..sheets.quantities import DateReader
 from ..sheets.stage_order import RouteConflictError, by_routes
 from ..spelling import suggestion, with_suggestions
@@ -26,14 +26,14 @@ from .work_centres import WorkCentres
 _NAMES = "job", "product", "routing", "stage", "machine", "sequence", "status", "after", "family"
 
 
-def read_export(book: Book, sheets: ExportSheets, facts: Facts) -> None:
-    if facts.options.per_stage is not None:
+def read_export(book: Book, sheets: ExportSheets, builder: InstanceBuilder) -> None:
+    if builder.options.per_stage is not None:
         raise InputError("routings name their work centres, so --machines-per-stage does not apply")
     tables: list[ExportTable] = []
 
     def table(kind: str, name: str) -> ExportTable:
-        tables.append(ExportTable(kind, book.grid(name), facts.options))
-        facts.ledger.open(tables[-1].grid)
+        tables.append(ExportTable(kind, book.grid(name), builder.options))
+        builder.log.open(tables[-1].grid)
         return tables[-1]
 
     of_orders, of_routings = (
@@ -43,31 +43,31 @@ def read_export(book: Book, sheets: ExportSheets, facts: Facts) -> None:
     machines = table("machines", sheets.machines) if sheets.machines else None
     centres = table("work centres", sheets.work_centres) if sheets.work_centres else None
     products = table("products", sheets.products) if sheets.products else None
-    require_given_headings(tables, facts.options)
-    _share_number_formats(tables, facts)
+    require_given_headings(tables, builder.options)
+    _share_number_formats(tables, builder)
 
-    work_centres = WorkCentres(machines, centres, facts)
-    facts.ledger.raise_errors()  # a machine that is missing would be blamed on every routing
+    work_centres = WorkCentres(machines, centres, builder)
+    builder.log.raise_errors()  # a machine that is missing would be blamed on every routing
     key = _key_of(of_routings, of_orders, products)
-    routings = Routings(of_routings, key, work_centres, facts)
-    orders, routing_of = _with_routings(open_orders(of_orders, facts), routings, products, facts)
-    routes = _routes(orders, routing_of, routings, facts)
-    facts.ledger.raise_errors()
+    routings = Routings(of_routings, key, work_centres, builder)
+    orders, routing_of = _with_routings(open_orders(of_orders, builder), routings, products, builder)
+    routes = _routes(orders, routing_of, routings, builder)
+    builder.log.raise_errors()
     orders = [order for order in orders if order.name in routes]
     if not orders:
         raise InputError(f"{of_orders[0].grid.place(None)}: no order has anything left to make")
 
-    _order_stages(routings, routing_of, routes, facts)
-    state_orders(orders, facts)
-    with facts.ledger:
-        state_weights(orders, facts)
-    state_times(orders, routes, of_routings.grid, work_centres, facts)
-    _state_groups(orders, routings, products, facts)
-    _release_at_the_start(facts)
+    _order_stages(routings, routing_of, routes, builder)
+    state_orders(orders, builder)
+    with builder.log:
+        state_weights(orders, builder)
+    state_times(orders, routes, of_routings.grid, work_centres, builder)
+    _state_groups(orders, routings, products, builder)
+    _release_at_the_start(builder)
     routings.times.note_assumed_units()
 
 
-def _share_number_formats(tables: Sequence[ExportTable], facts: Facts) -> None:
+def _share_number_formats(tables: Sequence[ExportTable], builder: InstanceBuilder) -> None:
     """One system wrote them all, so a time of 0,25 shows that a quantity of 1.200 is no fraction.
 
     Likewise any date, even one that no rule reads, may show whether the day or the month comes first.
@@ -83,7 +83,7 @@ def _share_number_formats(tables: Sequence[ExportTable], facts: Facts) -> None:
         {cell for table in tables for row in table.rows for cell in row.cells if isinstance(cell, str)}
     )
     for table in tables:
-        table.values = Values(table.grid, sample, facts.options)
+        table.values = Values(table.grid, sample, builder.options)
         table.values.date = dates
 
 
@@ -102,16 +102,16 @@ def _key_of(routings: ExportTable, orders: Sequence[ExportTable], products: Expo
     )
 
 
-def _of_products(products: ExportTable | None, field: str, facts: Facts) -> dict[str, str]:
+def _of_products(products: ExportTable | None, field: str, builder: InstanceBuilder) -> dict[str, str]:
     """What the sheet of products, if there is one, gives for each in that column."""
     found: dict[str, str] = {}
     if products is None or field not in products.columns:
         return found
     for row in products.data_rows():
-        with facts.ledger:
+        with builder.log:
             product = products.name(row, "product")
             if products.cell(row, field) is not None:
-                facts.state(
+                builder.state(
                     f"{field} of product", (product,), products.name(row, field), products.place(row, field)
                 )
                 found[product] = products.name(row, field)
@@ -119,10 +119,10 @@ def _of_products(products: ExportTable | None, field: str, facts: Facts) -> dict
 
 
 def _with_routings(
-    orders: Sequence[Order], routings: Routings, products: ExportTable | None, facts: Facts
+    orders: Sequence[Order], routings: Routings, products: ExportTable | None, builder: InstanceBuilder
 ) -> tuple[list[Order], dict[str, str]]:
     """The orders with their products in one spelling, and each order's routing."""
-    listed = _of_products(products, "routing", facts) if routings.key == "routing" else {}
+    listed = _of_products(products, "routing", builder) if routings.key == "routing" else {}
     found, routing_of = [], {}
     lacking: dict[str, list[Order]] = defaultdict(list)
     for order in orders:
@@ -133,15 +133,15 @@ def _with_routings(
             lacking[wanted].append(order)
             continue
         if routings.key == "product":
-            facts.respellings.tell(order.product, routing, order.place("product"))
+            builder.respellings.tell(order.product, routing, order.place("product"))
             order = order._replace(product=routing)
         found.append(order)
         routing_of[order.name] = routing
-    for wanted, own in lacking.items():
-        facts.ledger.add_error(
-            f"{own[0].place('product')}: there is no routing for "
+    for wanted, group in lacking.items():
+        builder.log.add_error(
+            f"{group[0].place('product')}: there is no routing for "
             f"{quote(wanted)}{suggestion(wanted, routings.rows)}; "
-            f"add one, or remove the order {some(order.name for order in own)}"
+            f"add one, or remove the order {some(order.name for order in group)}"
         )
     needed = set(routing_of.values())
     if unused := [name for name in routings.rows if name not in needed]:
@@ -153,15 +153,19 @@ def _with_routings(
 
 
 def _routes(
-    orders: Sequence[Order], routing_of: Mapping[str, str], routings: Routings, facts: Facts
+    orders: Sequence[Order], routing_of: Mapping[str, str], routings: Routings, builder: InstanceBuilder
 ) -> dict[str, list[Step]]:
     """For each order that has work left, the steps of that work."""
     whole: dict[str, list[Step]] = {}
     timeless = []
     for name in dict.fromkeys(routing_of.values()):
-        with facts.ledger:
+        with builder.log:
             operations = routings.operations(name)
-            timed = [x for x in operations if any(times.takes_time() for times in x.times.values())]
+            timed = [
+                operation
+                for operation in operations
+                if any(times.takes_time() for times in operation.times.values())
+            ]
             timeless += [operation.row for operation in operations if operation not in timed]
             whole[name] = routings.steps(name, timed)
     if timeless:
@@ -177,7 +181,7 @@ def _routes(
         )
     routes, begun, over = {}, [], []
     for order in (order for order in orders if routing_of[order.name] in whole):
-        with facts.ledger:
+        with builder.log:
             steps = whole[routing_of[order.name]]
             if not (left := _steps_left(order, steps)):
                 over.append(order.name)
@@ -190,14 +194,14 @@ def _routes(
         note(f"the orders {some(begun)} have operations that are done, which are not planned again")
     if over:
         leave_out(f"the orders {some(over)}", "none of their operations is left to do")
-        facts.finished.update(over)
+        builder.finished.update(over)
     return routes
 
 
 def _steps_left(order: Order, steps: list[Step]) -> list[Step]:
     bounds: dict[str, Fraction] = {}
     for field in "next_operation", "last_done":
-        if (cell := order.cell(field)) is None or cells.is_barred(cell):
+        if (cell := order.cell(field)) is None or cells.is_dash(cell):
             continue
         if (number := operation_number(cell)) is None or (steps and steps[0].operations[0].number is None):
             raise InputError(
@@ -210,12 +214,18 @@ def _steps_left(order: Order, steps: list[Step]) -> list[Step]:
     def is_open(number: Fraction | None) -> bool:
         return number is None or bounds.get("next_operation", 0) <= number > bounds.get("last_done", -1)
 
-    left = (Step(stage, [x for x in own if is_open(x.number) and not x.is_done]) for stage, own in steps)
+    left = (
+        Step(stage, [operation for operation in group if is_open(operation.number) and not operation.is_done])
+        for stage, group in steps
+    )
     return [step for step in left if step.operations]
 
 
 def _order_stages(
-    routings: Routings, routing_of: Mapping[str, str], routes: Mapping[str, list[Step]], facts: Facts
+    routings: Routings,
+    routing_of: Mapping[str, str],
+    routes: Mapping[str, list[Step]],
+    builder: InstanceBuilder,
 ) -> None:
     """A work centre that only other products visit stays a stage, since an earlier plan may have used it."""
     needed: dict[str, list[str]] = {}
@@ -225,46 +235,46 @@ def _order_stages(
     others = {name: routings.centres_of(name) for name in routings.rows if name not in needed}
     used = {stage for route in (*needed.values(), *others.values()) for stage in route}
     used.update(centre for name in needed for centre in routings.centres_of(name))
-    stages = [stage for stage in facts.stages if stage in used]
-    facts.unused_stages = [stage for stage in facts.stages if stage not in used]
-    if facts.unused_stages:
-        idle = some(machine for stage in facts.unused_stages for machine in facts.stages[stage])
-        centres = with_suggestions(facts.unused_stages, stages)
+    stages = [stage for stage in builder.stages if stage in used]
+    builder.unused_stages = [stage for stage in builder.stages if stage not in used]
+    if builder.unused_stages:
+        idle = some(machine for stage in builder.unused_stages for machine in builder.stages[stage])
+        centres = with_suggestions(builder.unused_stages, stages)
         leave_out(f"the work centres {centres}", f"no routing names them, so {idle} get no work")
-    if facts.options.stage_order_given:
+    if builder.options.stage_order_given:
         note("--stages sets the order of the work centres for every product, whatever its routing says")
         return
     # Where no routing has two work centres, their order bears only on the transport past them.
-    has_transport = any(key[0] == "transport_time" for key in facts.stated)
+    has_transport = any(key[0] == "transport_time" for key in builder.stated)
     in_order = partial(by_routes, are_stated=True, kind="the routing of", tells_doubts=has_transport)
     try:
         stages = in_order(needed | others, stages)
     except RouteConflictError:
         stages = in_order(needed, stages)
-    facts.stages = {stage: facts.stages[stage] for stage in (*stages, *facts.unused_stages)}
+    builder.stages = {stage: builder.stages[stage] for stage in (*stages, *builder.unused_stages)}
 
 
 def _state_groups(
-    orders: Sequence[Order], routings: Routings, products: ExportTable | None, facts: Facts
+    orders: Sequence[Order], routings: Routings, products: ExportTable | None, builder: InstanceBuilder
 ) -> None:
     """A sheet of changeovers may name any product, also one with no order, or a family of products."""
     known = [*(routings.rows if routings.key == "product" else ()), *(order.product for order in orders)]
-    facts.products = dict.fromkeys(known)
-    for product, family in _of_products(products, "family", facts).items():
-        facts.products[(routings.key == "product" and routings.find(product)) or product] = family
+    builder.products = dict.fromkeys(known)
+    for product, family in _of_products(products, "family", builder).items():
+        builder.products[(routings.key == "product" and routings.find(product)) or product] = family
     for order in orders:
         if order.cell("family") is not None:
-            facts.products[order.product] = cells.shown(order.cell("family"))
+            builder.products[order.product] = cells.shown(order.cell("family"))
     if products:
         for row in products.rows:
             products.take(row, "product")
 
 
-def _release_at_the_start(facts: Facts) -> None:
+def _release_at_the_start(builder: InstanceBuilder) -> None:
     """An export lists orders that were released long ago."""
-    if (start := facts.start()) is None:
+    if (start := builder.start()) is None:
         return
-    clock = Clock(start, facts.zone())
-    releases = ((key, each.value) for key, each in facts.stated.items() if key[0] == "release_time")
+    clock = Clock(start, builder.zone())
+    releases = ((key, each.value) for key, each in builder.stated.items() if key[0] == "release_time")
     for key in [key for key, moment in releases if isinstance(moment, datetime) and clock.elapsed(moment) < 0]:
-        del facts.stated[key]
+        del builder.stated[key]

@@ -8,8 +8,8 @@ from ... import limits
 from ...errors import quote
 from ..formats.grid import Grid
 from ..notes import note, some
-from ..sheets.conversion import Stated
-from ..sheets.facts import Facts
+from ..sheets.instance_builder import InstanceBuilder
+from ..sheets.unit_conversion import Stated
 from .operation_times import Rounding
 from .orders import Order
 from .routings import Step
@@ -20,44 +20,49 @@ _Setups = dict[str, dict[str, list[Stated]]]  # at one stage, by machine and pro
 
 
 def state_times(
-    orders: Sequence[Order], routes: Mapping[str, list[Step]], grid: Grid, centres: WorkCentres, facts: Facts
+    orders: Sequence[Order],
+    routes: Mapping[str, list[Step]],
+    grid: Grid,
+    centres: WorkCentres,
+    builder: InstanceBuilder,
 ) -> None:
     """`grid` is that of the routings."""
-    limits.require_size(len(orders), len(facts.stages), sum(map(len, facts.stages.values())))
-    rounded = Rounding(facts.options)
-    setups: dict[str, _Setups] = {stage: defaultdict(lambda: defaultdict(list)) for stage in facts.stages}
+    limits.require_size(len(orders), len(builder.stages), sum(map(len, builder.stages.values())))
+    rounded = Rounding(builder.options)
+    setups: dict[str, _Setups] = {stage: defaultdict(lambda: defaultdict(list)) for stage in builder.stages}
     waits: dict[str, set[Stated]] = defaultdict(set)
     runs_loads: dict[tuple[str, str], set[bool]] = defaultdict(set)
     for order in orders:
         steps = routes[order.name]
         visited = {step.stage for step in steps}
-        facts.skipped.update((order.name, stage) for stage in facts.stages if stage not in visited)
+        builder.skipped.update((order.name, stage) for stage in builder.stages if stage not in visited)
         for step in steps:
             centre, place = step.operations[0].centre, grid.place(step.operations[0].row)
             for machine in step.machines():
                 times = [operation.times[machine] for operation in step.operations]
-                work = sum(each.work(order.quantity, centres.speed(centre, machine)) for each in times)
-                between = sum(each.setup for each in times[1:]) + sum(each.wait for each in times[:-1])
+                speed = centres.speed(centre, machine)
+                work = sum(part.work(order.quantity, speed) for part in times)
+                between = sum(part.setup for part in times[1:]) + sum(part.wait for part in times[:-1])
                 time = rounded(Fraction(work + between))
-                facts.state("processing_time", (order.name, step.stage, machine), time, place)
+                builder.state("processing_time", (order.name, step.stage, machine), time, place)
                 setups[step.stage][machine][order.product].append(Stated(times[0].setup, place))
                 runs_loads[centre, machine].update(
-                    bool(each.each_load and not each.each_piece) for each in times
+                    bool(part.each_load and not part.each_piece) for part in times
                 )
                 if step is not steps[-1]:
                     waits[step.stage].add(Stated(times[-1].wait, place))
-    for stage in facts.stages:
-        _state_setups(stage, setups[stage], rounded, facts)
-        _state_wait(stage, waits[stage], rounded, facts)
-    for stage, machines in facts.stages.items():
-        for machine in machines if stage not in facts.revisits else ():
-            facts.stated.setdefault(
+    for stage in builder.stages:
+        _state_setups(stage, setups[stage], rounded, builder)
+        _state_wait(stage, waits[stage], rounded, builder)
+    for stage, machines in builder.stages.items():
+        for machine in machines if stage not in builder.revisits else ():
+            builder.stated.setdefault(
                 ("pauses", stage, machine), Stated(True not in runs_loads[stage, machine], _ASSUMED)
             )
     rounded.tell()
 
 
-def _state_setups(stage: str, setups: _Setups, rounded: Rounding, facts: Facts) -> None:
+def _state_setups(stage: str, setups: _Setups, rounded: Rounding, builder: InstanceBuilder) -> None:
     """One table serves the whole stage, unless its machines differ on a product."""
     tables: dict[str, dict[str, Stated]] = {}
     common: dict[str, Stated] = {}
@@ -72,32 +77,36 @@ def _state_setups(stage: str, setups: _Setups, rounded: Rounding, facts: Facts) 
         note(
             f"at {quote(stage)}, the orders for {some(varying)} differ in their set-up times; the longest holds"
         )
-    is_common = all(common[x].value == time.value for table in tables.values() for x, time in table.items())
+    is_common = all(
+        common[family].value == time.value for table in tables.values() for family, time in table.items()
+    )
     for machine, table in ({"": common} if is_common else tables).items():
         for product, (seconds, place) in table.items():
             if seconds:
-                facts.state("family_setup_time", (stage, machine, product), rounded(seconds), place)
+                builder.state("family_setup_time", (stage, machine, product), rounded(seconds), place)
 
 
-def _state_wait(stage: str, waits: set[Stated], rounded: Rounding, facts: Facts) -> None:
+def _state_wait(stage: str, waits: set[Stated], rounded: Rounding, builder: InstanceBuilder) -> None:
     """A wait belongs to a stage and not to a product, so only the longest keeps every routing."""
     if not any(wait.value for wait in waits):
         return
     seconds, place = max(waits)
-    if ("min_wait", stage) in facts.stated:
+    if ("min_wait", stage) in builder.stated:
         note(f"{place}: its wait is left out, since the work centre {quote(stage)} has a min_wait of its own")
         return
-    facts.state("min_wait", (stage,), wait := rounded(seconds), place)
+    builder.state("min_wait", (stage,), wait := rounded(seconds), place)
     if min(waits).value != seconds:
         note(
             f"{place}: the waits after {quote(stage)} differ by product, and the longest, {wait}, holds for all"
         )
 
 
-def note_pauses(facts: Facts) -> None:
+def note_pauses(builder: InstanceBuilder) -> None:
     """Once the calendars are read: without any, there is nothing to pause for."""
-    assumed = {key[1:]: each.value for key, each in facts.stated.items() if each.place == _ASSUMED}
-    if not assumed or not (facts.shifts or facts.breaks or facts.downtime):
+    assumed = {
+        key[1:]: operation.value for key, operation in builder.stated.items() if operation.place == _ASSUMED
+    }
+    if not assumed or not (builder.shifts or builder.breaks or builder.downtime):
         return
     unbroken = [machine for (_, machine), pauses in assumed.items() if not pauses]
     pausing = "work on pieces may stop for closed hours and downtime, and go on afterwards"

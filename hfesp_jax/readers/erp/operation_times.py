@@ -79,7 +79,9 @@ class TimeColumns:
             if heading.startswith("#") or not any(map(time_unit, texts)):
                 continue
             named = [
-                name for name, words in _WORDS_OF_COLUMN.items() if any(x in heading.lower() for x in words)
+                name
+                for name, words in _WORDS_OF_COLUMN.items()
+                if any(word in heading.lower() for word in words)
             ]
             if speaks_of_setups(heading) or named:
                 found["setup_time" if speaks_of_setups(heading) else named[0]] = column
@@ -109,7 +111,7 @@ class TimeColumns:
     def _amount(self, row: Row, field: str) -> Fraction | None:
         """An ERP system writes 0 where it has none."""
         cell = self.table.take(row, field)
-        return None if cell is None or cells.is_barred(cell) else amount_in(self.table, row, field) or None
+        return None if cell is None or cells.is_dash(cell) else amount_in(self.table, row, field) or None
 
     def _unit_of_rate(self) -> str:
         if not (unit := self._headings["rate"].unit):
@@ -122,10 +124,10 @@ class TimeColumns:
     def _seconds(self, row: Row, field: str) -> Fraction:
         table = self.table
         cell, own_unit = table.take(row, field), table.grid.take(row, self._unit_columns.get(field))
-        if cell is None or cells.is_barred(cell):
+        if cell is None or cells.is_dash(cell):
             return Fraction(0)
         unit = self._headings[field].unit or (None if own_unit is None else time_unit(str(own_unit)))
-        time = table.values("processing_time", cell, table.place(row, field), unit and f"({unit})")
+        time = table.values.quantity("processing_time", cell, table.place(row, field), unit and f"({unit})")
         if time.value and not time.unit:
             if own_unit is not None:
                 place = table.grid.place(row, self._unit_columns[field])

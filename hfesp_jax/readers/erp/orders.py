@@ -16,7 +16,7 @@ from ...model.numbers import as_fraction
 from ..formats.grid import Cell, Row
 from ..notes import leave_out, note, some
 from ..sheets.details import DetailColumns
-from ..sheets.facts import Facts
+from ..sheets.instance_builder import InstanceBuilder
 from ..sheets.quantities import DAY_NUMBERS
 from .tables import ExportTable
 
@@ -64,7 +64,7 @@ def amount_in(table: ExportTable, row: Row, field: str) -> Fraction:
     return Fraction(as_fraction(table.values.number(cell, place)))
 
 
-def open_orders(tables: Sequence[ExportTable], facts: Facts) -> list[Order]:
+def open_orders(tables: Sequence[ExportTable], builder: InstanceBuilder) -> list[Order]:
     """Those that have something left to make."""
     orders: dict[str, Order] = {}
     for table in tables:
@@ -72,7 +72,7 @@ def open_orders(tables: Sequence[ExportTable], facts: Facts) -> list[Order]:
             table.require_one_of(field)
         over, empty = [], []
         for row in table.grid.without_repeats(table.data_rows()):
-            with facts.ledger:
+            with builder.log:
                 name = table.name(row, "job")
                 if says_it_is_over(table.take(row, "status"), table.heading("status")):
                     over.append(name)
@@ -85,7 +85,7 @@ def open_orders(tables: Sequence[ExportTable], facts: Facts) -> list[Order]:
         for names, why in (over, "their status says that they are over"), (empty, "their quantity is 0"):
             if names:
                 leave_out(f"the orders {some(names)}", why)
-                facts.finished.update(names)
+                builder.finished.update(names)
         _note_choice_of_columns(table)
     return list(orders.values())
 
@@ -114,26 +114,26 @@ def _note_choice_of_columns(table: ExportTable) -> None:
         note(f"{place}: no column gives due dates; if one does, name it with --column due_date=HEADING")
 
 
-def state_orders(orders: Sequence[Order], facts: Facts) -> None:
+def state_orders(orders: Sequence[Order], builder: InstanceBuilder) -> None:
     """All but their times and their weights. Each column that no rule reads as it stands is a detail."""
     details: dict[ExportTable, DetailColumns] = {}
     day_numbers = []
-    facts.trust("due_date")
+    builder.trust("due_date")
     for order in orders:
         table, job = order.table, (order.name,)
-        facts.add_job(order.name)
-        facts.state("family", job, order.product, order.place("product"))
+        builder.add_job(order.name)
+        builder.state("family", job, order.product, order.place("product"))
         for field in _RULES:
             if (cell := order.cell(field)) is None or (field in _DATES and _NO_DATE.fullmatch(str(cell))):
                 continue
             if field in _DATES and (day := _date_as_a_number(cell)):
                 day_numbers.append(f"{order.place(field)}: {quote(cell)} is read as the date {day}")
                 cell = day
-            facts.read(table.values, field, job, cell, order.place(field), table.heading(field))
+            builder.read(table.values, field, job, cell, order.place(field), table.heading(field))
         if table not in details:
             read = {table.columns.get(field) for field in ("job", *_RULES)}
             details[table] = DetailColumns(table.grid, table.header, {*table.header.filled()} - read)
-        details[table].state(order.row, order.name, facts)
+        details[table].state(order.row, order.name, builder)
     if day_numbers:
         note(f"{day_numbers[0]}, and any others like it likewise")
 

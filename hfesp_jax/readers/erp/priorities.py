@@ -11,7 +11,7 @@ from ..formats.grid import Cell
 from ..notes import note
 from ..options import LARGER_FIRST, SMALLER_FIRST
 from ..sheets import cells
-from ..sheets.facts import Facts
+from ..sheets.instance_builder import InstanceBuilder
 from .orders import Order
 
 # The least urgent first.
@@ -29,13 +29,13 @@ _KEY_IN_HEADING = re.compile(r"(\d+)\s*(?:=|is|ist|:)\s*(most|least|top|[^\W\d_]
 _MOST_SHOWN = 6
 
 
-def state_weights(orders: Sequence[Order], facts: Facts) -> None:
+def state_weights(orders: Sequence[Order], builder: InstanceBuilder) -> None:
     """The least urgent priority that any order has is the weight 1, the next 2, and so on."""
     if any("weight" in order.table.columns for order in orders):
         return
     given = [order for order in orders if order.cell("priority") is not None]
     if not given:
-        if facts.options.priority:
+        if builder.options.priority:
             raise InputError("priority: no order has one; name its column with --column priority=HEADING")
         return
     by_words = all(_level(order.cell("priority")) is not None for order in given)
@@ -44,7 +44,7 @@ def state_weights(orders: Sequence[Order], facts: Facts) -> None:
         usual, advice = Fraction(_NORMAL), ""
     else:
         numbers = {order.name: _number(order) for order in given}
-        direction = facts.options.priority or _direction(
+        direction = builder.options.priority or _direction(
             given[0].table.heading("priority"), {*numbers.values()}
         )
         urgency = {name: number if direction == LARGER_FIRST else -number for name, number in numbers.items()}
@@ -55,7 +55,7 @@ def state_weights(orders: Sequence[Order], facts: Facts) -> None:
     shown: dict[int, str] = {}
     for order in orders:
         weight, cell = weights[urgency.get(order.name, usual)], order.cell("priority")
-        facts.state("weight", (order.name,), weight, order.place("priority"))
+        builder.state("weight", (order.name,), weight, order.place("priority"))
         if cell is not None or weight not in shown:
             shown[weight] = "none" if cell is None else quote(cells.shown(cell))
     if len(levels) > 1:

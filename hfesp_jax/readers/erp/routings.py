@@ -12,7 +12,7 @@ from ...files.headings import SEQUENCE, squeezed
 from ..formats.grid import Cell, Row
 from ..notes import note, some
 from ..sheets import cells
-from ..sheets.facts import Facts
+from ..sheets.instance_builder import InstanceBuilder
 from ..sheets.revisits import further_visit
 from ..spelling import matching, suggestion
 from .operation_times import TimeColumns, Times
@@ -56,9 +56,9 @@ def _key_form(name: str) -> str:
 class Routings:
     """`key` is the field that tells them apart: the product, a routing's own number, or the order."""
 
-    def __init__(self, table: ExportTable, key: str, centres: WorkCentres, facts: Facts) -> None:
+    def __init__(self, table: ExportTable, key: str, centres: WorkCentres, builder: InstanceBuilder) -> None:
         table.require_one_of("stage", "machine")
-        self.table, self.key, self._centres, self._facts = table, key, centres, facts
+        self.table, self.key, self._centres, self._builder = table, key, centres, builder
         self.times = TimeColumns(table)
         self.rows: dict[str, list[Row]] = defaultdict(list)
         self._names: dict[str, str] = {}
@@ -92,13 +92,13 @@ class Routings:
         """Some systems name the product only in its first row."""
         table, name, continued = self.table, None, []
         for row in table.data_rows():
-            with self._facts.ledger:
+            with self._builder.log:
                 if table.cell(row, self.key) is None and name is not None:
                     continued.append(row)
                 else:
                     written = table.name(row, self.key)
                     name = self._names.setdefault(_key_form(written), written)
-                    self._facts.respellings.tell(written, name, table.place(row, self.key))
+                    self._builder.respellings.tell(written, name, table.place(row, self.key))
                 for field in "job", "product", "routing":
                     table.take(row, field)
                 self.rows[name].append(row)
@@ -142,7 +142,7 @@ class Routings:
     def _machine_names(self, row: Row, known: Iterable[str] = ()) -> list[str]:
         """None of them, if any machine of the work centre will do."""
         cell = self.table.cell(row, "machine")
-        if cell is None or self.table.cell(row, "stage") is None or cells.is_barred(cell):
+        if cell is None or self.table.cell(row, "stage") is None or cells.is_dash(cell):
             return []
         text = cells.name(cell, self.table.place(row, "machine"))
         if matching(text, list(known)):
@@ -152,24 +152,27 @@ class Routings:
     def _add_named_centres(self) -> None:
         for row in (row for rows in self.rows.values() for row in rows):
             if (cell := self._centre_cell(row)) is not None:
-                with self._facts.ledger:
+                with self._builder.log:
                     name = cells.name(cell, self.table.place(row, "stage"))
                     centre, _ = self._centres.find(name) or (name, "")
                     self._centres.add_unlisted(centre, self._machine_names(row))
 
     def _operation(self, row: Row) -> Operation:
-        table, facts = self.table, self._facts
+        table, builder = self.table, self._builder
         field = "stage" if table.cell(row, "stage") is not None or "machine" not in table.columns else "machine"
         name, place = table.name(row, field), table.place(row, field)
         if not (owner := self._centres.find(name)):
             raise InputError(
                 f"{place}: the sheet of machines has no work centre {quote(name)}"
-                f"{suggestion(name, facts.owner_names())} among {some(facts.stages)}"
+                f"{suggestion(name, builder.owner_names())} among {some(builder.stages)}"
             )
         centre, machine = owner
-        facts.respellings.tell(name, machine or centre, place)
-        known, place = facts.stages[centre], table.place(row, "machine")
-        named = [facts.respellings.meant("machine", x, known, place) for x in self._machine_names(row, known)]
+        builder.respellings.tell(name, machine or centre, place)
+        known, place = builder.stages[centre], table.place(row, "machine")
+        named = [
+            builder.respellings.meant("machine", written, known, place)
+            for written in self._machine_names(row, known)
+        ]
         table.take(row, "machine")
         number = operation_number(cell := table.take(row, SEQUENCE)) if self._has_numbers else None
         if self._has_numbers and number is None:
@@ -208,7 +211,7 @@ class Routings:
                     continue
                 visits[centre] += 1
                 who = f"{self.table.grid.place(operation.row)}: {quote(name)}"
-                stage = further_visit(centre, visits[centre], self._facts.stages, who, self._facts)
-                self._facts.stages.setdefault(stage, dict(self._facts.stages[centre]))
+                stage = further_visit(centre, visits[centre], self._builder.stages, who, self._builder)
+                self._builder.stages.setdefault(stage, dict(self._builder.stages[centre]))
                 steps.append(Step(stage, [operation]))
         return steps

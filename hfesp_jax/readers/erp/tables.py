@@ -93,12 +93,14 @@ class ExportTable(Table):
             elif not is_a_sentence and any(row.at(column) is not None for column in self.columns.values()):
                 yield row
 
-    def _judge(self, unknown: list[int], claimed: object, absent: list[str], options: TableOptions) -> None:
+    def _check_headings(
+        self, unknown: list[int], claimed: object, absent: list[str], options: TableOptions
+    ) -> None:
         """Orders and routings have many further columns, of which some look like a misspelling of ours."""
         if self.kind in ("orders", "routings"):
             self.grid.set_header(self.header, self.columns.values())
         else:
-            super()._judge(unknown, (), [name for name in absent if name.endswith("power")], options)
+            super()._check_headings(unknown, (), [name for name in absent if name.endswith("power")], options)
 
     def _require_one_unknown_unit(self) -> None:
         """The routings' reader knows such units as min/pc, and judges them itself."""
@@ -150,7 +152,7 @@ def _holds_routings(top: Grid, options: TableOptions) -> bool:
     fields = fields_in("routings", top, options).keys()
     # An order's own "run time" may be that of the whole order, as in any table of jobs.
     times = {*WORK_TIMES} - {"run_time"} if "job" in fields else {*WORK_TIMES}
-    return all(fields & each for each in ({"product", "routing", "job"}, {"stage", "machine"}, times))
+    return all(fields & synonyms for synonyms in ({"product", "routing", "job"}, {"stage", "machine"}, times))
 
 
 def _holds_orders(top: Grid, options: TableOptions) -> bool:

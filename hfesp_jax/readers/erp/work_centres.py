@@ -11,7 +11,7 @@ from ...files.text import folded
 from ...model.numbers import as_fraction, whole
 from ..formats.grid import Row
 from ..notes import note
-from ..sheets.facts import Facts
+from ..sheets.instance_builder import InstanceBuilder
 from ..sheets.stated_rules import Owner
 from ..spelling import matching
 from .tables import ExportTable
@@ -22,8 +22,10 @@ _LEAST_PERCENTAGE = 10  # no machine is ten times as fast as its routing says
 class WorkCentres:
     """Enters the stages and machines among the facts, and finds those that a routing names."""
 
-    def __init__(self, machines: ExportTable | None, centres: ExportTable | None, facts: Facts) -> None:
-        self._facts = facts
+    def __init__(
+        self, machines: ExportTable | None, centres: ExportTable | None, builder: InstanceBuilder
+    ) -> None:
+        self._builder = builder
         self._speeds: dict[Owner, Fraction] = {}
         self.are_listed = machines is not None
         self._rows_of_centres: dict[str, Row] = {}
@@ -31,12 +33,12 @@ class WorkCentres:
         if machines:
             machines.require_one_of("machine")
             for row in machines.grid.without_repeats(machines.data_rows()):
-                with facts.ledger:
+                with builder.log:
                     self._add_machine(machines, row)
         if centres:
             centres.require_one_of("stage")
             for row in centres.grid.without_repeats(centres.data_rows()):
-                with facts.ledger:
+                with builder.log:
                     self._add_centre(centres, row)
 
     def speed(self, centre: str, machine: str) -> Fraction:
@@ -44,7 +46,7 @@ class WorkCentres:
 
     def find(self, name: str) -> Owner | None:
         """The work centre of that name, or else the machine. A routing may name either."""
-        stages = self._facts.stages
+        stages = self._builder.stages
         if centres := matching(name, stages):
             return centres[0], ""
         owners = [(centre, machine) for centre in stages for machine in matching(name, stages[centre])]
@@ -52,20 +54,20 @@ class WorkCentres:
 
     def add_unlisted(self, centre: str, machines: Iterable[str]) -> None:
         """Without a sheet of machines, the routings name them."""
-        self._facts.stages.setdefault(centre, {})
+        self._builder.stages.setdefault(centre, {})
         if not (
             self._centres and self._centres.cell(self._rows_of_centres.get(centre, Row(0, ())), "machine_count")
         ):
             for machine in machines:
-                if not matching(machine, self._facts.stages[centre]):
-                    self._facts.add_machine(centre, machine)
+                if not matching(machine, self._builder.stages[centre]):
+                    self._builder.add_machine(centre, machine)
 
     def complete(self) -> None:
         """A work centre with no machines is one machine. What its row says of machines holds for each."""
-        facts, table = self._facts, self._centres
-        bare = [centre for centre, machines in facts.stages.items() if not machines]
+        builder, table = self._builder, self._centres
+        bare = [centre for centre, machines in builder.stages.items() if not machines]
         for centre in bare:
-            facts.add_machine(centre, centre)
+            builder.add_machine(centre, centre)
         if bare and (self.are_listed or not table):
             whose = f"{quote(bare[0])} and {len(bare) - 1:,} more" if len(bare) > 1 else quote(bare[0])
             note(f"no sheet of machines lists those of the work centre {whose}, so each is one machine")
@@ -73,37 +75,37 @@ class WorkCentres:
             return
         for centre, row in self._rows_of_centres.items():
             for field in (name for name in OF_MACHINE if table.take(row, name) is not None):
-                for machine in facts.stages[centre]:
-                    if (field, centre, machine) not in facts.stated:
-                        facts.take(table, row, [field], (centre, machine))
+                for machine in builder.stages[centre]:
+                    if (field, centre, machine) not in builder.stated:
+                        builder.take(table, row, [field], (centre, machine))
 
     def _centre_in(self, table: ExportTable, row: Row) -> str:
         written = table.name(row, "stage")
-        centre = next(iter(matching(written, self._facts.stages)), written)
-        self._facts.respellings.tell(written, centre, table.place(row, "stage"))
+        centre = next(iter(matching(written, self._builder.stages)), written)
+        self._builder.respellings.tell(written, centre, table.place(row, "stage"))
         return centre
 
     def _add_machine(self, table: ExportTable, row: Row) -> None:
         machine = table.name(row, "machine")
         centre = self._centre_in(table, row) if "stage" in table.columns else machine
-        if folded(machine) in map(folded, self._facts.stages.get(centre, ())):
+        if folded(machine) in map(folded, self._builder.stages.get(centre, ())):
             raise InputError(f"{table.place(row, 'machine')}: the machine {quote(machine)} has a row already")
-        self._facts.add_machine(centre, machine)
-        self._facts.take(table, row, OF_MACHINE, (centre, machine))
+        self._builder.add_machine(centre, machine)
+        self._builder.take(table, row, OF_MACHINE, (centre, machine))
         self._add_speed(table, row, (centre, machine))
 
     def _add_centre(self, table: ExportTable, row: Row) -> None:
-        facts = self._facts
-        facts.take(table, row, OF_INSTANCE, ())
+        builder = self._builder
+        builder.take(table, row, OF_INSTANCE, ())
         if table.cell(row, "stage") is None and all(
-            table.cell(row, x) is None for x in (*OF_STAGE, *OF_MACHINE)
+            table.cell(row, field) is None for field in (*OF_STAGE, *OF_MACHINE)
         ):
             return
         centre = self._centre_in(table, row)
         if self._rows_of_centres.setdefault(centre, row) is not row:
             raise InputError(f"{table.place(row, 'stage')}: the work centre {quote(centre)} has a row already")
-        machines = facts.stages.setdefault(centre, {})
-        facts.take(table, row, OF_STAGE, (centre,))
+        machines = builder.stages.setdefault(centre, {})
+        builder.take(table, row, OF_STAGE, (centre,))
         self._add_speed(table, row, (centre, ""))
         if (cell := table.take(row, "machine_count")) is not None:
             place = table.place(row, "machine_count")
@@ -112,7 +114,7 @@ class WorkCentres:
             if machines and len(machines) != count:
                 raise InputError(f"{place}: the sheet of machines lists {len(machines)} there, and not {count}")
             for number in () if machines else range(1, count + 1):
-                facts.add_machine(centre, f"{centre} {number}" if count > 1 else centre)
+                builder.add_machine(centre, f"{centre} {number}" if count > 1 else centre)
 
     def _add_speed(self, table: ExportTable, row: Row, owner: Owner) -> None:
         if (cell := table.take(row, "speed_factor")) is None:

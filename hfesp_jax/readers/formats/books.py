@@ -13,13 +13,17 @@ from ... import limits
 from ...errors import InputError, quote
 from .grid import Grid
 
-ZIP, OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+ZIP, OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"  # the first bytes of xlsx and ods, and of xls
 LONGEST_DURATION = 1000  # days; a date of before 1903 is a time cell such as 36:00
 _LITERALS = re.compile(r'"[^"]*"|\[[^]]*]|\\.')  # within a number format
 
 
 class Book(Protocol):
-    """Sheets are read when asked for, so that one that is not needed can hold anything."""
+    """A workbook, or anything else with named sheets.
+
+    Sheets are read only when asked for, so one that is not needed can hold anything. `top` reads a sheet's
+    first filled rows, which is enough to tell what it holds, and `grid` reads all of it.
+    """
 
     names: list[str]
 
@@ -34,6 +38,7 @@ class Book(Protocol):
 
 @contextmanager
 def unreadable_as(kind: str) -> Iterator[None]:
+    """Turns any failure of a format's library into an `InputError` that names that kind of workbook."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of styles and extensions, which do not matter here
@@ -55,6 +60,7 @@ def as_shown(moment: datetime, number_format: str) -> date:
 
 
 def checked_archive(data: bytes) -> zipfile.ZipFile:
+    """Opens a zip archive, unless it would unpack to more than the limit."""
     archive = zipfile.ZipFile(io.BytesIO(data))
     unpacked = sum(entry.file_size for entry in archive.infolist())
     limits.require_at_most(unpacked, limits.WORKBOOK_BYTES, "bytes when unpacked")

@@ -1,13 +1,18 @@
-"""A grid of cells from a text file, a sheet or a data frame."""
+"""The grid of cells into which every text file, sheet and data frame is read.
+
+A grid also records which of its cells have been used, so that those which no reader understood can be reported.
+"""
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date, time, timedelta
+from decimal import Decimal
 from functools import lru_cache, reduce
 from itertools import pairwise
 from operator import or_
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 from ... import limits
 from ...errors import quote
@@ -17,17 +22,14 @@ from ...model.names import plain_name
 from ..notes import leave_out, note, some
 from ..options import TableOptions
 
-# Text, a number, a truth value, a date, a time, a duration, a `Fault` or None; a data frame may hold more.
-Cell: TypeAlias = Any
-
 HEADER_DEPTH = 50  # rows in which to look for a header
 _BESIDE_UNITS = *UNIT_WORDS, "", "%", "pcs", "pc", "pieces", "stk", "stück", "kg"  # in a row of units
 _ERROR = re.compile(r"#(N/A|NV|DIV/0!|VALUE!|WERT!|REF!|BEZUG!|NAME\?|NUM!|ZAHL!|NULL!|SPILL!|CALC!)|Err:5\d\d")
 
 
 @dataclass(frozen=True)
-class Fault:
-    """A cell with no value to read. It is an error only if it is needed."""
+class FaultyCell:
+    """A cell with no value to read, such as #N/A. It is an error only if its value is needed."""
 
     text: str
 
@@ -35,21 +37,26 @@ class Fault:
         return self.text
 
 
-UNCOMPUTED = Fault("a formula with no stored value (open and save the workbook)")
+# None is an empty cell. A truth value counts as an `int`, and a date with a time of day as a `date`.
+Cell: TypeAlias = str | int | float | Decimal | date | time | timedelta | FaultyCell | None
+
+UNCOMPUTED = FaultyCell("a formula with no stored value (open and save the workbook)")
 
 
-def error_cell(text: str) -> Fault:
-    return Fault(f"the error {text}")
+def error_cell(text: str) -> FaultyCell:
+    return FaultyCell(f"the error {text}")
 
 
 class Row(NamedTuple):
-    number: int
-    cells: Sequence[Any]  # None where empty; text is stripped
+    number: int  # in the file, counted from 1
+    cells: Sequence[Cell]  # None where empty; text is stripped
 
-    def at(self, column: int | None) -> Any:
+    def at(self, column: int | None) -> Cell:
+        """The cell in that column. It is None if the row ends sooner, or if there is no such column."""
         return self.cells[column] if column is not None and column < len(self.cells) else None
 
     def filled(self) -> list[int]:
+        """The columns that are not empty."""
         return [column for column, cell in enumerate(self.cells) if cell is not None]
 
 
@@ -57,7 +64,10 @@ class Row(NamedTuple):
 def _around_the_row(
     sheet: str | None, column: int | None, heading: str | None, has_row: bool
 ) -> tuple[str, str]:
-    """The words of a place before its row's number, and after. A place is made for every cell that is read."""
+    """The parts of a cell's description that come before and after its row's number.
+
+    They are cached, since a description is made for every cell that is read.
+    """
     title = "" if heading is None else f" ({' '.join(heading.split())[:60]})"
     of_sheet = [] if sheet is None else [f"sheet {quote(sheet)}"]
     of_column = [] if column is None else [f"column {letters(column)}"]
@@ -92,12 +102,15 @@ class Grid:
     rows: list[Row]  # those that are not empty
     sheet: str | None = None
     point_is_usual: bool = True  # False where the delimiter suggests decimal commas
-    turned: bool = False  # its rows are the file's columns
+    is_transposed: bool = False  # its rows are the file's columns
     usage: Usage = field(default_factory=Usage, compare=False)
     delimiter: str | None = None  # if it is from a text
 
     def take(self, row: Row, column: int | None) -> Cell:
-        """A cell that is to count, where `Row.at` only looks. The ledger reports those that nobody took."""
+        """Returns a cell and records it as used, whereas `Row.at` only looks.
+
+        Cells that nobody takes are reported to the user.
+        """
         if (cell := row.at(column)) is not None and column is not None:
             self.usage.taken[row.number] |= 1 << column
         return cell
@@ -106,6 +119,7 @@ class Grid:
         self.usage.taken[row.number] |= _bits(columns)
 
     def set_header(self, header: Row, known: Iterable[int], absent: Sequence[str] = ()) -> None:
+        """Records the header, the columns whose headings are `known`, and the usual fields it lacks."""
         self.usage.header, self.usage.known_columns, self.usage.absent = header, _bits(known), absent
 
     def know_columns(self, columns: Iterable[int]) -> None:
@@ -122,7 +136,7 @@ class Grid:
             self.usage.dismissed_whole = True
 
     def without_repeats(self, rows: Iterable[Row]) -> Iterator[Row]:
-        """For sheets in which a row that comes again says nothing new."""
+        """Yields each distinct row once, and leaves out its repeats with a note."""
         seen: dict[tuple[tuple[int, Cell], ...], int] = {}
         for row in rows:
             content = tuple((column, row.cells[column]) for column in row.filled())
@@ -131,9 +145,10 @@ class Grid:
             else:
                 self.dismiss(f"it repeats row {first}", row)
 
-    def place(self, row: Row | None, column: int | None = None, heading: Any = None) -> str:
+    def place(self, row: Row | None, column: int | None = None, heading: Cell = None) -> str:
+        """Describes a cell, row, column or sheet for a message, as in "sheet 'jobs', row 3, column B"."""
         number, index = row and row.number, column
-        if self.turned:
+        if self.is_transposed:
             number, index = None if column is None else column + 1, row and row.number - 1
         before, after = _around_the_row(
             self.sheet, index, str(heading) if heading else None, number is not None
@@ -146,15 +161,17 @@ class Grid:
         return (counts.index(max(counts)), max(counts)) if counts else (0, 0)
 
     def with_units_in_header(self) -> "Grid":
-        """Where they have a row of their own, under it."""
+        """If a row of units stands under the header, merges it into the headings, as in "cut (min)"."""
         for index, (above, row) in enumerate(pairwise(self.rows[:HEADER_DEPTH])):
             given = {column: str(row.cells[column]).strip("[]() ") for column in row.filled()}
             units = {column: text for column, text in given.items() if time_unit(text) or power_unit(text)}
             rest = [given[column] for column in given.keys() - units.keys()]
             if units and len(above.filled()) > 1 and all(squeezed(text) in _BESIDE_UNITS for text in rest):
                 cells = [
-                    f"{x} ({units[n]})" if n in units and x and not split(x).unit else x
-                    for n, x in enumerate(above.cells)
+                    f"{heading} ({units[column]})"
+                    if column in units and heading and not split(heading).unit
+                    else heading
+                    for column, heading in enumerate(above.cells)
                 ]
                 return replace(
                     self, rows=[*self.rows[:index], Row(above.number, cells), *self.rows[index + 2 :]]
@@ -164,41 +181,49 @@ class Grid:
         return self
 
     def transposed(self, first: int) -> "Grid":
-        """Of the rows from the index `first` on."""
+        """The rows from the index `first` on, as columns.
+
+        Messages still name the cells as the file has them.
+        """
         rows = self.rows[first:]
         width = max(len(row.cells) for row in rows)
         limits.require_at_most(width * rows[-1].number, limits.CELLS, "cells")
-        columns: list[list[Any]] = [[None] * rows[-1].number for _ in range(width)]
+        columns: list[list[Cell]] = [[None] * rows[-1].number for _ in range(width)]
         for row in rows:
             for column, cell in enumerate(row.cells):
                 columns[column][row.number - 1] = cell
-        turned = [Row(number, cells) for number, cells in enumerate(columns, 1)]
-        return replace(self, rows=[row for row in turned if row.filled()], turned=True, usage=Usage())
+        new_rows = [Row(number, cells) for number, cells in enumerate(columns, 1)]
+        return replace(self, rows=[row for row in new_rows if row.filled()], is_transposed=True, usage=Usage())
 
 
-def tidy_cell(value: Any) -> Any:
-    return _tidy_text(value) if isinstance(value, str) else value
+def tidy_cell(value: object) -> Cell:
+    """A value from a format's library, with its text stripped and a spreadsheet's errors marked.
+
+    A data frame may hold a value of some other type. It passes here, and is refused where it is read.
+    """
+    return _tidy_text(value) if isinstance(value, str) else cast(Cell, value)
 
 
 @lru_cache(maxsize=4096)  # a table repeats its names row after row
-def _tidy_text(value: str) -> Any:
+def _tidy_text(value: str) -> Cell:
     text = plain_name(value.lstrip("\ufeff"))
     return error_cell(text) if _ERROR.fullmatch(text) else text or None
 
 
-class Sheet:
+class SheetBuilder:
     """A sheet's cells while they are gathered. Rows count from 1, and columns from 0."""
 
     def __init__(self, name: str) -> None:
         self.name = name
         self.rows: dict[int, Row] = {}
 
-    def put(self, number: int, column: int, value: Any) -> None:
-        cells: Any = self.rows.setdefault(number, Row(number, [])).cells
+    def put(self, number: int, column: int, value: Cell) -> None:
+        cells = self.rows.setdefault(number, Row(number, [])).cells
+        assert isinstance(cells, list)  # as all rows are while they are gathered
         cells += [None] * (column + 1 - len(cells))
         cells[column] = value
 
-    def add(self, number: int, values: list[Any]) -> None:
+    def add(self, number: int, values: list[Cell]) -> None:
         if any(value is not None for value in values):
             self.rows[number] = Row(number, values)
 
@@ -212,19 +237,20 @@ class Sheet:
                 for column in range(left, right + 1):
                     self.put(number, column, value)
 
-    def grid(self, hidden_rows: Any = (), hidden_columns: Any = ()) -> Grid:
+    def grid(self, hidden_rows: Container[int] = (), hidden_columns: Container[int] = ()) -> Grid:
+        """The finished grid. Hidden rows and columns count like the others, with a note."""
         rows = [self.rows[number] for number in sorted(self.rows)]
         width = max((len(row.cells) for row in rows), default=0)
         columns = [
             letters(n) for n in range(width) if n in hidden_columns and any(r.at(n) is not None for r in rows)
         ]
-        for what, found in (
+        for what, hidden in (
             ("rows", [row.number for row in rows if row.number in hidden_rows]),
             ("columns", columns),
         ):
-            if found:
+            if hidden:
                 note(
-                    f"sheet {quote(self.name)}: the hidden {what} {some(found)} count like the others; "
+                    f"sheet {quote(self.name)}: the hidden {what} {some(hidden)} count like the others; "
                     "delete them if they should not"
                 )
         return Grid(rows, self.name)

@@ -7,14 +7,14 @@ hidden rows, so the XML is surveyed first.
 import io
 from dataclasses import dataclass, field
 from datetime import date, datetime, time
-from typing import Any
+from xml.etree.ElementTree import Element
 
 from defusedxml.ElementTree import iterparse
 from python_calamine import CalamineWorkbook
 
 from ... import limits
 from .books import Book, checked_archive, unreadable_as
-from .grid import UNCOMPUTED, Fault, Grid, Sheet, error_cell, tidy_cell
+from .grid import UNCOMPUTED, FaultyCell, Grid, SheetBuilder, error_cell, tidy_cell
 
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _TYPE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}value-type"
@@ -24,7 +24,9 @@ _CELLS = _TABLE + "table-cell", _TABLE + "covered-table-cell"
 
 @dataclass
 class _Survey:
-    faults: dict[tuple[int, int], Fault] = field(default_factory=dict)
+    """What the XML says about a sheet beyond its values. Cells are given as (row from 1, column from 0)."""
+
+    faults: dict[tuple[int, int], FaultyCell] = field(default_factory=dict)
     merged: list[tuple[int, int, int, int]] = field(default_factory=list)
     midnights: list[tuple[int, int]] = field(default_factory=list)  # dates that show a time of day
     hidden_rows: set[int] = field(default_factory=set)
@@ -51,8 +53,8 @@ class Ods(Book):
             sheet.merge(*area)
         return sheet.grid(survey.hidden_rows)
 
-    def _read(self, name: str) -> Sheet:
-        sheet = Sheet(name)
+    def _read(self, name: str) -> SheetBuilder:
+        sheet = SheetBuilder(name)
         with unreadable_as("ods"):
             for number, cells in enumerate(
                 self._book.get_sheet_by_name(name).to_python(skip_empty_area=False), 1
@@ -62,37 +64,43 @@ class Ods(Book):
 
 
 def _surveyed(xml: bytes) -> dict[str, _Survey]:
-    """All sheets are unpacked together, so the limits hold for their sum."""
+    """Surveys each sheet, and refuses a file that would unpack to too much.
+
+    All sheets are unpacked together, so the limits hold for their sum.
+    """
     surveys, survey, number = {}, _Survey(), 1
-    earlier_cells = height = width = text = 0
+    earlier_cells = height = width = characters = 0
     for _, element in iterparse(io.BytesIO(xml)):
-        text += _count(element, _SPACES, 0)
+        characters += _count(element, _SPACES, 0)
         if element.tag == _TABLE + "table":
             surveys[element.get(_TABLE + "name")] = survey
             survey, number, earlier_cells, height, width = _Survey(), 1, earlier_cells + height * width, 0, 0
         elif element.tag == _TABLE + "table-row":
             rows, column = _count(element, _TABLE + "number-rows-repeated"), 0
-            for cell in (each for each in element if each.tag in _CELLS):
+            for cell in (child for child in element if child.tag in _CELLS):
                 columns = _count(cell, _TABLE + "number-columns-repeated")
                 if len(cell) or any(key.endswith(("value", "value-type", "formula")) for key in cell.attrib):
                     height, width = number + rows - 1, max(width, column + columns)
                     limits.require_at_most(earlier_cells + height * width, limits.CELLS, "cells")
-                    spaces = sum(_count(each, _SPACES, 0) for each in cell.iter())
-                    text += rows * columns * (spaces + sum(map(len, [*cell.itertext(), *cell.attrib.values()])))
+                    spaces = sum(_count(child, _SPACES, 0) for child in cell.iter())
+                    characters += (
+                        rows * columns * (spaces + sum(map(len, [*cell.itertext(), *cell.attrib.values()])))
+                    )
                     _survey_cell(survey, cell, range(number, number + rows), range(column, column + columns))
                     if element.get(_TABLE + "visibility") in ("collapse", "filter"):
                         survey.hidden_rows.update(range(number, number + rows))
                 column += columns
             number += rows
             element.clear()
-        limits.require_at_most(text, limits.WORKBOOK_BYTES, "bytes when unpacked")
+        limits.require_at_most(characters, limits.WORKBOOK_BYTES, "bytes when unpacked")
     return surveys
 
 
-def _survey_cell(survey: _Survey, cell: Any, rows: range, columns: range) -> None:
+def _survey_cell(survey: _Survey, cell: Element, rows: range, columns: range) -> None:
+    """Records the errors, midnights and merges of one XML cell, which repeats over those rows and columns."""
     shown = "".join(cell.itertext())
     is_error = any(key.endswith("value-type") and value == "error" for key, value in cell.attrib.items())
-    if is_error or isinstance(tidy_cell(shown), Fault):
+    if is_error or isinstance(tidy_cell(shown), FaultyCell):
         survey.faults |= {(number, column): error_cell(shown) for number in rows for column in columns}
     elif _TABLE + "formula" in cell.attrib and _TYPE not in cell.attrib and not len(cell):
         survey.faults |= {(number, column): UNCOMPUTED for number in rows for column in columns}
@@ -103,5 +111,5 @@ def _survey_cell(survey: _Survey, cell: Any, rows: range, columns: range) -> Non
         survey.merged.append((rows[0], columns[0], rows[0] + down - 1, columns[0] + across - 1))
 
 
-def _count(element: Any, attribute: str, default: int = 1) -> int:
+def _count(element: Element, attribute: str, default: int = 1) -> int:
     return max(int(element.get(attribute, default)), default)

@@ -8,12 +8,12 @@ from .grid import Cell, Grid, Row, tidy_cell
 
 
 def records_in(document: object) -> list[dict[str, object]] | None:
-    """The document itself, or its only list of objects."""
+    """The document itself if it is a list of objects, or else the only such list among its values."""
     candidates = document.values() if isinstance(document, dict) else [document]
     lists = [
-        each
-        for each in candidates
-        if isinstance(each, list) and each and all(isinstance(x, dict) for x in each)
+        candidate
+        for candidate in candidates
+        if isinstance(candidate, list) and candidate and all(isinstance(item, dict) for item in candidate)
     ]
     if len(lists) > 1:
         raise InputError("the JSON holds several lists of records; keep only that of the prices")
@@ -21,7 +21,7 @@ def records_in(document: object) -> list[dict[str, object]] | None:
 
 
 def records_grid(records: list[dict[str, object]]) -> Grid:
-    """Its header is row 1, as in a CSV of it."""
+    """A row for each record. The keys are the header, which is row 1, as in a CSV file of the records."""
     keys = list(dict.fromkeys(key for record in records for key in record))
     lines: list[Sequence[object]] = [keys, *([record.get(key) for key in keys] for record in records)]
     rows = (Row(number, list(map(_cell, line))) for number, line in enumerate(lines, 1))

@@ -2,14 +2,13 @@
 
 import io
 from datetime import datetime, timedelta
-from typing import Any
 
 import xlrd
 
 from ... import limits
 from ...errors import InputError
 from .books import LONGEST_DURATION, Book, as_shown, unreadable_as
-from .grid import Grid, Sheet, error_cell, tidy_cell
+from .grid import Cell, Grid, SheetBuilder, error_cell, tidy_cell
 
 
 class Xls(Book):
@@ -35,26 +34,30 @@ class Xls(Book):
         sheet, source = self._read(name, limits.CELLS)
         for top, below, left, beyond in source.merged_cells:
             sheet.merge(top + 1, left, below, beyond - 1)
-        rows = {number + 1 for number, each in source.rowinfo_map.items() if each.hidden}
-        return sheet.grid(rows, {column for column, each in source.colinfo_map.items() if each.hidden})
+        hidden_rows = {number + 1 for number, info in source.rowinfo_map.items() if info.hidden}
+        return sheet.grid(hidden_rows, {column for column, info in source.colinfo_map.items() if info.hidden})
 
-    def _read(self, name: str, most: int) -> tuple[Sheet, Any]:
-        sheet = Sheet(name)
+    def _read(self, name: str, max_rows: int) -> tuple[SheetBuilder, xlrd.sheet.Sheet]:
+        sheet = SheetBuilder(name)
         with unreadable_as("xls"):
             source = self._book.sheet_by_name(name)
             limits.require_at_most(source.nrows * source.ncols, limits.CELLS, "cells")
             for index in range(source.nrows):
-                if len(sheet.rows) < most:
+                if len(sheet.rows) < max_rows:
                     sheet.add(index + 1, [self._shown(cell) for cell in source.row(index)])
         return sheet, source
 
-    def _shown(self, cell: Any) -> Any:
+    def _shown(self, cell: xlrd.sheet.Cell) -> Cell:
+        """The cell's value as a spreadsheet shows it.
+
+        The file stores dates and durations as numbers of days.
+        """
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return error_cell(xlrd.error_text_from_code.get(cell.value, "#N/A"))
         if cell.ctype == xlrd.XL_CELL_DATE:
-            look = self._book.format_map[self._book.xf_list[cell.xf_index].format_key].format_str
+            number_format = self._book.format_map[self._book.xf_list[cell.xf_index].format_key].format_str
             if cell.value >= LONGEST_DURATION:
-                return as_shown(xlrd.xldate_as_datetime(cell.value, self._book.datemode), look)
+                return as_shown(xlrd.xldate_as_datetime(cell.value, self._book.datemode), number_format)
             length = timedelta(milliseconds=round(cell.value * 86_400_000))
-            return length if length.days or "[h" in look.lower() else (datetime.min + length).time()
+            return length if length.days or "[h" in number_format.lower() else (datetime.min + length).time()
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else tidy_cell(cell.value)

@@ -6,16 +6,17 @@ import zipfile
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from itertools import islice
-from typing import Any
 
 import openpyxl
+from openpyxl.cell.read_only import ReadOnlyCell
 from openpyxl.utils import range_boundaries
 from openpyxl.utils.datetime import to_excel
+from openpyxl.worksheet._read_only import ReadOnlyWorksheet
 
 from ... import limits
 from ...files.tables import LAST_ROW
 from .books import LONGEST_DURATION, Book, as_shown, checked_archive, shows_date, unreadable_as
-from .grid import UNCOMPUTED, Grid, Row, Sheet, error_cell, tidy_cell
+from .grid import UNCOMPUTED, Cell, Grid, Row, SheetBuilder, error_cell, tidy_cell
 
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
@@ -42,11 +43,12 @@ class Xlsx(Book):
             return Grid(list(islice(_rows(self._values[name]), rows)), name)
 
     def grid(self, name: str) -> Grid:
-        sheet, hidden = Sheet(name), {b"row": set[int](), b"col": set[int]()}
+        sheet, hidden = SheetBuilder(name), {b"row": set[int](), b"col": set[int]()}
         with unreadable_as("xlsx"):
             sheet.rows = {row.number: row for row in _rows(self._values[name])}
-            with self._values[name]._get_source() as source:  # the streaming reader tells of none of these
+            with self._values[name]._get_source() as source:  # openpyxl streams values only
                 xml = source.read()
+            # Formulas, merged areas and hidden rows are therefore looked up in the XML itself.
             if _FORMULA.search(xml):
                 self._mark_uncomputed(sheet)
             for area in _MERGED.findall(xml):
@@ -67,15 +69,15 @@ class Xlsx(Book):
 
     def row_count(self, name: str) -> int:
         with unreadable_as("xlsx"), self._values[name]._get_source() as source:
-            xml = source.read()
-        return min(xml.count(b"</row>"), xml.count(b"</v>"))  # rows may have a look and no value
+            xml: bytes = source.read()
+            return min(xml.count(b"</row>"), xml.count(b"</v>"))  # a row may be formatted, yet empty
 
-    def _open(self, data_only: bool) -> Any:
+    def _open(self, data_only: bool) -> openpyxl.Workbook:
         return openpyxl.load_workbook(
             io.BytesIO(self._data), read_only=True, data_only=data_only, keep_links=False
         )
 
-    def _mark_uncomputed(self, sheet: Sheet) -> None:
+    def _mark_uncomputed(self, sheet: SheetBuilder) -> None:
         """A program that writes formulas stores nothing for them, or 0, and either would pass for a value."""
         written, computed = self._open(data_only=False)[sheet.name], self._values[sheet.name]
         written.reset_dimensions()
@@ -92,7 +94,10 @@ class Xlsx(Book):
 
 
 def _transitional(archive: zipfile.ZipFile) -> bytes:
-    """Strict xlsx differs in its namespaces, which openpyxl does not know."""
+    """Converts a strict xlsx file to the usual kind.
+
+    It differs only in its namespaces, which openpyxl does not know.
+    """
     with zipfile.ZipFile(copy := io.BytesIO(), "w") as target:
         for name in archive.namelist():
             target.writestr(
@@ -101,7 +106,7 @@ def _transitional(archive: zipfile.ZipFile) -> bytes:
     return copy.getvalue()
 
 
-def _rows(sheet: Any) -> Iterator[Row]:
+def _rows(sheet: ReadOnlyWorksheet) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs write wrong ones
     count = 0
     for number, cells in enumerate(sheet.iter_rows(), 1):
@@ -112,7 +117,8 @@ def _rows(sheet: Any) -> Iterator[Row]:
             yield Row(number, values)
 
 
-def _shown(cell: Any) -> Any:
+def _shown(cell: ReadOnlyCell) -> Cell:
+    """The cell's value as a spreadsheet shows it, which depends on its number format."""
     if cell.data_type == "e":
         return error_cell(str(cell.value))
     if type(cell.value) is int and _PADDED.fullmatch(cell.number_format):
@@ -126,4 +132,4 @@ def _shown(cell: Any) -> Any:
         return as_shown(cell.value, cell.number_format)
     if isinstance(cell.value, str):
         return tidy_cell(_ESCAPED_BREAK.sub(lambda found: chr(int(found[1], 16)), cell.value))
-    return cell.value
+    return tidy_cell(cell.value)

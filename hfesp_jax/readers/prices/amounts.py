@@ -1,4 +1,4 @@
-"""The prices of a table, in whole money for each kWh."""
+"""Reads a table's prices, and converts them to whole units of the currency for each kWh."""
 
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
@@ -21,24 +21,28 @@ class Amounts(NamedTuple):
     currency: str | None
 
 
-def read_amounts(table: PriceTable, rows: Sequence[Row], file: str, ledger: Ledger) -> Amounts:
-    """The name of the `file` may give the unit."""
+def read_amounts(table: PriceTable, rows: Sequence[Row], file: str, log: Ledger) -> Amounts:
+    """The price in each row, or None where a row has none. The name of the `file` may give the unit."""
     # A year's series repeats its prices many times over, so each is read once, in the first row that has it.
     keys = [(repr(table.take(row, "price")), table.take(row, "unit")) for row in rows]
     first_rows = dict(zip(reversed(keys), reversed(rows), strict=True))
     units: dict[Cell, PriceUnit] = {}
     prices: dict[tuple[str, Cell], Fraction | None] = dict.fromkeys(keys)
     for key in prices:
-        with ledger:
+        with log:
             prices[key] = Fraction(0)  # stays if the cell has an error, which then is the only one of its row
             number = _number(table, first_rows[key])
             if number is not None and key[1] not in units:
                 units[key[1]] = _unit(table, first_rows[key], file)
             prices[key] = None if number is None else number * units[key[1]].factor
     currency = _currency(table, rows, units.values())
-    if not table.is_in_own_numbers:
+    if not table.is_in_instance_time:
         decimals = _decimals_for(prices.values())
-        too_fine = {key: round(x, decimals) for key, x in prices.items() if x and 10**decimals % x.denominator}
+        too_fine = {
+            key: round(price, decimals)
+            for key, price in prices.items()
+            if price and 10**decimals % price.denominator
+        }
         prices |= too_fine
         if changed := [row for key, row in zip(keys, rows, strict=True) if key in too_fine]:
             note(
@@ -49,7 +53,7 @@ def read_amounts(table: PriceTable, rows: Sequence[Row], file: str, ledger: Ledg
             word in table.heading(table.columns["price"]).casefold() for word in ("carbon", "co2", "intensit")
         ):
             warn_if_implausible(
-                [x for key in keys if (x := prices[key])], currency, table.place(rows[0], "price")
+                [price for key in keys if (price := prices[key])], currency, table.place(rows[0], "price")
             )
     return Amounts([prices[key] for key in keys], currency)
 
@@ -64,15 +68,22 @@ def _number(table: PriceTable, row: Row) -> Fraction | int | None:
 
 
 def _unit(table: PriceTable, row: Row, file: str) -> PriceUnit:
-    """From the first source that names an energy. One before it that names only money gives the currency."""
+    """The unit of a row's price, from the first source that names an energy.
+
+    An earlier source that names only money gives the currency.
+    """
     option, publisher, column = table.options.tariff_unit, table.publisher, table.columns["price"]
     if option and not ((given := unit_in(f"({option})", "tariff_unit")) and given.kwh):
         raise InputError(f"tariff_unit: expected such as EUR/kWh, ct/kWh or EUR/MWh, found {quote(option)}")
-    own = table.take(row, "unit")
-    titles = [each for each in table.grid.rows[: table.header.number] if each.number < table.header.number]
+    row_unit = table.take(row, "unit")
+    titles = [
+        title_row
+        for title_row in table.grid.rows[: table.header.number]
+        if title_row.number < table.header.number
+    ]
     sources = [
         ("the option", option, "tariff_unit"),
-        ("the column of units", own and f"({own})", table.place(row, "unit")),
+        ("the column of units", row_unit and f"({row_unit})", table.place(row, "unit")),
         ("the heading", table.heading(column), table.grid.place(table.header, column)),
         *(("the title", " ".join(str(title.cells[n]) for n in title.filled()), None) for title in titles),
         ("the file's name", file, None),
@@ -82,7 +93,7 @@ def _unit(table: PriceTable, row: Row, file: str) -> PriceUnit:
     for source, text, place in sources:
         unit = unit_in(text, place) if text else None
         if unit is None and text and source == "the column of units":
-            raise InputError(f"{place}: expected such as EUR/MWh or ct/kWh, found {quote(own)}")
+            raise InputError(f"{place}: expected such as EUR/MWh or ct/kWh, found {quote(row_unit)}")
         if unit and unit.kwh:
             unit = unit._replace(currency=money.currency, fraction=money.fraction) if money else unit
             if unit.factor != 1:
@@ -93,7 +104,7 @@ def _unit(table: PriceTable, row: Row, file: str) -> PriceUnit:
                 )
             return unit
         money = money or unit
-    if not table.is_in_own_numbers:
+    if not table.is_in_instance_time:
         given_in = f"are in {money.text}" if money else "have no unit"
         note(
             f"{table.place(row, 'price')}: the prices {given_in}, and are taken to be for each kWh; see "
@@ -115,6 +126,7 @@ def _currency(table: PriceTable, rows: Sequence[Row], units: Iterable[PriceUnit]
 
 
 def _decimals_for(prices: Iterable[Fraction | None]) -> int:
+    """The decimal places at which the largest price has `_DIGITS` digits."""
     largest, decimals = max((abs(price) for price in prices if price), default=1), 0
     while largest * 10**decimals < 10 ** (_DIGITS - 1):
         decimals += 1

@@ -18,7 +18,8 @@ def _of_one_area(table: PriceTable, rows: list[Row]) -> list[Row]:
     column = table.columns["area"]
     areas = list(dict.fromkeys(str(row.cells[column]) for row in rows if row.at(column) is not None))
     times = {
-        (row.at(table.stamps[0]), row.at(next(iter(table.clocks), table.columns.get("from")))) for row in rows
+        (row.at(table.timestamps[0]), row.at(next(iter(table.clocks), table.columns.get("from"))))
+        for row in rows
     }
     # An area that is renamed, or a column of tariff zones, leaves each time with a single row.
     if len(areas) < 2 or len(times) > 0.75 * len(rows):
@@ -30,21 +31,21 @@ def _of_one_area(table: PriceTable, rows: list[Row]) -> list[Row]:
             f"{table.place(rows[0], 'area')}: there are prices for the areas {some(areas)}; choose one, as in "
             f"--tariff-column '{areas[0]}'"
         )
-    return _only(table, rows, "area", {chosen[0]}, f"the area is {some(chosen)}")
+    return _rows_labelled(table, rows, "area", {chosen[0]}, f"the area is {some(chosen)}")
 
 
 def _of_first_auction(table: PriceTable, rows: list[Row]) -> list[Row]:
     """ENTSO-E numbers an area's auctions as sequences. The first is the coupled day-ahead market."""
     labels = {str(row.at(table.columns["sequence"])) for row in rows}
-    numbers = {label: int(found[0]) for label in labels if (found := re.search(r"\d{1,3}$", label))}
+    numbers = {label: int(match[0]) for label in labels if (match := re.search(r"\d{1,3}$", label))}
     if len(set(numbers.values())) < 2 or 2 * len(labels) > len(rows):  # the latter only counts the rows
         return rows
     first = min(numbers.values())
     kept = {label for label in labels if numbers.get(label, first) == first}
-    return _only(table, rows, "sequence", kept, f"the prices are those of sequence {first}")
+    return _rows_labelled(table, rows, "sequence", kept, f"the prices are those of sequence {first}")
 
 
-def _only(table: PriceTable, rows: list[Row], name: str, labels: set[str], why: str) -> list[Row]:
+def _rows_labelled(table: PriceTable, rows: list[Row], name: str, labels: set[str], why: str) -> list[Row]:
     others = {row.number for row in rows if str(table.take(row, name)) not in labels}
     table.grid.usage.dismissed_rows.update(others)
     leave_out(f"{len(others):,} rows of prices", why)

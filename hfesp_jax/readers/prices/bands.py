@@ -14,10 +14,10 @@ from ...model.shifts import DAY
 from ..formats.grid import Cell, Row
 from ..ledger import Ledger
 from ..notes import note
-from ..sheets.days import Day, TimesOfDay, days_in, months, two_times
+from ..sheets.days_and_hours import Day, TimesOfDay, days_in, months, two_times
 from .amounts import read_amounts
+from .price_steps import PriceSteps
 from .price_table import PriceTable
-from .steps import Steps
 
 _A_MONDAY = datetime(2024, 1, 1)
 # Bands that do not repeat are written out so many days beyond what the jobs need. A search weighs waiting for
@@ -26,6 +26,8 @@ _YEAR, _QUARTER, _AFTER_A_DATE = 366, 91, 28
 
 
 class _Band(NamedTuple):
+    """One row of the tariff: a price, and the days and hours for which it holds."""
+
     row: Row
     price: Fraction
     days: tuple[frozenset[Day], ...]  # a day must be in each of these, as a date or as a weekday
@@ -40,9 +42,16 @@ class _Band(NamedTuple):
 
     @property
     def rank(self) -> tuple[int, ...]:
-        """One with dates wins; then that with more conditions; then months over weekdays over hours."""
+        """Where bands overlap, the one of the greatest rank holds.
+
+        One with dates wins, and then the one with more conditions. Among those, a range of validity counts
+        before months, months before weekdays, and weekdays before hours.
+        """
         conditions = bool(self.validity), bool(self.months), bool(self.days), self.first is not None
         return self.has_dates, sum(conditions), *conditions
+
+    def has_days_of(self, other: "_Band") -> bool:
+        return (self.days, self.months, self.validity) == (other.days, other.months, other.validity)
 
     def begins_on(self, day: date) -> bool:
         is_valid = not self.validity or self.validity[0] <= day <= self.validity[1]
@@ -51,12 +60,14 @@ class _Band(NamedTuple):
 
 
 class Bands:
-    def __init__(self, table: PriceTable, file: str, ledger: Ledger) -> None:
+    """The bands of a tariff. They become prices over time once the plan's clock is known."""
+
+    def __init__(self, table: PriceTable, file: str, log: Ledger) -> None:
         self.table, rows = table, list(table.grid.without_repeats(table.rows))
-        prices, self.currency = read_amounts(table, rows, file, ledger)
-        clocks = [each for each in table.clocks if each != table.columns.get("to")]
+        prices, self.currency = read_amounts(table, rows, file, log)
+        clocks = [column for column in table.clocks if column != table.columns.get("to")]
         self.begins = table.columns.get("from", next(iter(clocks), None))
-        self.ends = table.columns.get("to", next((each for each in clocks if each != self.begins), None))
+        self.ends = table.columns.get("to", next((column for column in clocks if column != self.begins), None))
         if (
             self.begins is None
             and len(rows) > 1
@@ -67,7 +78,7 @@ class Bands:
             )
         self.time_of_day, bands = TimesOfDay(table.values, table.sample), []
         for row, price in zip(rows, prices, strict=True):
-            with ledger:
+            with log:
                 bands.append(self._band(row, price))
         self.bands = self._with_ends(bands)
 
@@ -106,7 +117,7 @@ class Bands:
         return None if ends == (date.min, date.max) else ends
 
     def _with_ends(self, bands: list[_Band]) -> list[_Band]:
-        """Each band with hours then has 0 <= first < last <= first + a day."""
+        """Gives an end to each band with hours, so that 0 <= first < last <= first + a day."""
         firsts = {band.first for band in bands if band.first is not None}
         if firsts == set(range(3600, DAY + 1, 3600)) and all(band.last is None for band in bands):
             note(
@@ -114,31 +125,39 @@ class Bands:
                 "at 00:00"
             )
             bands = [band._replace(first=band.first and band.first - 3600) for band in bands]
-        found = []
+        completed = []
         for band in bands:
             if (first := band.first) is None:
-                found.append(band)
+                completed.append(band)
                 continue
             if (last := band.last) is None:  # it holds until the next of those days' bands
-                alike = (x.first for x in bands if x[2:5] == band[2:5] and x.first is not None)
+                alike = (other.first for other in bands if other.has_days_of(band) and other.first is not None)
                 last = first + min((other - first) % DAY or DAY for other in alike)
             elif last not in firsts:  # an end such as 06:59:59 or 06:59 includes its last second or minute
-                last += 1 if last % 60 == 59 else 60 if last % 900 == 840 else 0
-            found.append(band._replace(first=first % DAY, last=first % DAY + ((last - first) % DAY or DAY)))
-        return found
+                if last % 60 == 59:
+                    last += 1
+                elif last % (15 * 60) == 14 * 60:
+                    last += 60
+            completed.append(band._replace(first=first % DAY, last=first % DAY + ((last - first) % DAY or DAY)))
+        return completed
 
-    def steps(self, clock: Clock | None, seconds_needed: int) -> Steps:
-        """Bands that do not repeat each week are written out for longer than the jobs can need."""
+    def steps(self, clock: Clock | None, seconds_needed: int) -> PriceSteps:
+        """The prices from the plan's start on.
+
+        Bands that do not repeat each day or week are written out for longer than the `seconds_needed` by the
+        jobs.
+        """
         weekly = any(band.days for band in self.bands)
-        seasonal = next((x for x in self.bands if x.months or x.validity or x.has_dates), None)
+        seasonal = next((band for band in self.bands if band.months or band.validity or band.has_dates), None)
         if clock is None and seasonal:
             raise InputError(
                 f"{self.table.place(seasonal.row, None)}: a band with months or dates needs the plan's start; "
                 "give --clock-start"
             )
         if clock is None:
+            midnight = "Monday, 00:00" if weekly else "00:00"
             note(
-                f"nothing says when the plan starts, so the tariff takes time 0 as {'Monday, ' * weekly}00:00; "
+                f"nothing says when the plan starts, so the tariff takes time 0 as {midnight}; "
                 "see --clock-start"
             )
             clock = Clock(_A_MONDAY)
@@ -150,13 +169,14 @@ class Bands:
         days = (7 if weekly else 1) if repeats else days
         # Where the clocks skip an hour, several bands may begin at one moment, and the last holds.
         winners = dict(self._winners(clock, days, repeats, weekly))
-        self._note_idle_bands({band.row.number for band in winners.values()})
+        self._note_unused_bands({band.row.number for band in winners.values()})
         changes = [(next(run), price) for price, run in groupby(winners, lambda start: winners[start].price)]
-        return Steps(
+        return PriceSteps(
             [start for start, _ in changes], [price for _, price in changes], days * DAY, repeats, None
         )
 
     def _spare_days(self, clock: Clock) -> int:
+        """How many days of prices to write out beyond those that the jobs need."""
         if any(band.months or band.validity for band in self.bands):
             return _YEAR
         dates = [day for band in self.bands for days in band.days for day in days if isinstance(day, date)]
@@ -164,7 +184,7 @@ class Bands:
         return max(max([0, *ahead]) + _AFTER_A_DATE, _QUARTER if clock.zone else 0)
 
     def _winners(self, clock: Clock, days: int, repeats: bool, weekly: bool) -> Iterator[tuple[Seconds, _Band]]:
-        """The band that holds from each moment on."""
+        """Yields each moment at which a band begins or ends, with the band that holds from then on."""
         midnight, ranks = datetime.combine(clock.local_start.date(), time()), [band.rank for band in self.bands]
         since_midnight = (clock.local_start - midnight).total_seconds()
         yesterday = self._stretches(midnight.date() - timedelta(days=1))
@@ -186,19 +206,23 @@ class Bands:
                     moment = max(day + timedelta(seconds=edge), clock.local_start)
                     when = f"{moment:%A %H:%M}" if weekly else f"{moment:%H:%M}"
                     winners = [self.bands[index] for index in holding if ranks[index] == best]
-                    yield elapsed, self._only(winners, when if repeats else clock_text(moment))
+                    yield elapsed, self._single_winner(winners, when if repeats else clock_text(moment))
             yesterday = today
 
     def _stretches(self, day: date) -> list[tuple[int, int, int]]:
         """The start, the end and the index of each band that begins on that day."""
-        return [(x.first or 0, x.last or DAY, index) for index, x in enumerate(self.bands) if x.begins_on(day)]
+        return [
+            (band.first or 0, band.last or DAY, index)
+            for index, band in enumerate(self.bands)
+            if band.begins_on(day)
+        ]
 
-    def _only(self, winners: list[_Band], when: str) -> _Band:
+    def _single_winner(self, winners: list[_Band], when: str) -> _Band:
+        """The first of the bands of the best rank. There must be one, and all must agree on the price."""
         if not winners:
             raise InputError(
                 f"{self.table.place(self.table.header, None)}: no band has a price from {when}; add one, or a "
-                "row "
-                "without hours for all other times"
+                "row without hours for all other times"
             )
         best, *others = winners
         for other in others:
@@ -209,7 +233,7 @@ class Bands:
                 )
         return best
 
-    def _note_idle_bands(self, holding: set[int]) -> None:
+    def _note_unused_bands(self, holding: set[int]) -> None:
         if idle := [band.row for band in self.bands if band.row.number not in holding]:
-            others = f", nor do {len(idle) - 1:,} more" * (len(idle) > 1)
+            others = f", nor do {len(idle) - 1:,} more" if len(idle) > 1 else ""
             note(f"{self.table.place(idle[0], None)}: this band sets no price of the plan's time{others}")

@@ -13,8 +13,8 @@ from ..formats.grid import HEADER_DEPTH, Cell, Grid, Row
 from ..notes import note, some
 from ..options import TableOptions
 from ..sheets.columns import Values
-from ..sheets.days import is_time_of_day
-from ..sheets.quantities import is_date, narrow
+from ..sheets.days_and_hours import is_time_of_day
+from ..sheets.quantities import is_date, with_ascii_digits
 from ..sheets.remarks import could_change_a_rule
 from ..sheets.rule_sheets import columns_of
 from .price_units import mentions_energy
@@ -33,17 +33,17 @@ _BESIDE_A_SERIES = re.compile(
 )
 
 
-def require_few_enough(rows: int) -> None:
-    """Before the rows are read, which would take long."""
+def require_price_rows_within_limit(rows: int) -> None:
+    """Refuses too long a list of prices before its rows are read, which would take long."""
     if rows > limits.PRICES + HEADER_DEPTH:
         limits.require_at_most(rows, limits.PRICES, "rows of prices")
 
 
 def signed(cell: Cell) -> tuple[int, Cell] | None:
-    """A number's sign, and the rest of it."""
+    """Splits a number into its sign and the rest, without any currency sign. It is None for any other cell."""
     if isinstance(cell, int | float) and not isinstance(cell, bool):
         return -1 if cell < 0 else 1, abs(cell)
-    found = _NUMBER.fullmatch(narrow(cell)) if isinstance(cell, str) else None
+    found = _NUMBER.fullmatch(with_ascii_digits(cell)) if isinstance(cell, str) else None
     return (-1 if found[1] == "-" else 1, found[2]) if found else None
 
 
@@ -58,16 +58,19 @@ def is_epoch(cell: Cell) -> bool:
     return bool(_EPOCH.fullmatch(f"{cell:.0f}" if isinstance(cell, float) else str(cell)))
 
 
-def is_stamp(cell: Cell) -> bool:
+def is_timestamp(cell: Cell) -> bool:
     is_a_time_cell = isinstance(cell, date) and cell.year <= 1900
     return is_epoch(cell) or (is_date(interval_in(cell)[0]) and not is_a_time_cell)
 
 
 class PriceTable:
-    """A series has `stamps`; bands have none."""
+    """The header, the rows and the columns of a tariff.
+
+    A series has columns of `timestamps`, and bands have none.
+    """
 
     def __init__(self, grid: Grid, options: TableOptions) -> None:
-        require_few_enough(len(grid.rows))
+        require_price_rows_within_limit(len(grid.rows))
         self.grid, self.options = grid, options
         self.header, self.rows = _header_and_rows(grid)
         self.columns = columns_of(self.header, TARIFF_COLUMNS)
@@ -78,22 +81,22 @@ class PriceTable:
         )
         # The columns with times of day, and those with dates; in each, the ends come last.
         self.clocks = [n for n in filled if any(is_time_of_day(row.at(n)) for row in top)]
-        self.stamps = [] if self._has_bands(top) else [n for n in filled if is_stamp(top[0].at(n))]
-        of_times = {*self.stamps, *self.clocks, *(n for name, n in self.columns.items() if name != "price")}
+        self.timestamps = [] if self._has_bands(top) else [n for n in filled if is_timestamp(top[0].at(n))]
+        of_times = {*self.timestamps, *self.clocks, *(n for name, n in self.columns.items() if name != "price")}
         self.numeric = sorted(n for n in {*filled} - of_times if any(signed(row.at(n)) for row in top))
         self.wanted = self._wanted()
         self.columns["price"] = self._price_column()
         self.sample = [row.at(column) for row in top for column in of_times]
         prices = (signed(cell) for cell in {row.at(self.columns["price"]) for row in self.rows})
-        numbers = [*(each[1] for each in prices if each), *self.sample]
+        numbers = [*(parts[1] for parts in prices if parts), *self.sample]
         self.values = Values(grid, numbers, TableOptions(decimal=options.decimal))
         if self.header.cells:
             grid.set_header(self.header, self.columns.values())
 
     @property
-    def is_in_own_numbers(self) -> bool:
+    def is_in_instance_time(self) -> bool:
         """Whether its times are the instance's, and not those of a clock."""
-        return bool(self.columns.keys() & {"period", "until"}) and not self.stamps
+        return bool(self.columns.keys() & {"period", "until"}) and not self.timestamps
 
     def heading(self, column: int | None) -> str:
         return str(self.header.at(column) or "")[:200]
@@ -112,21 +115,27 @@ class PriceTable:
         return self.grid.place(row, column)
 
     def could_change_a_price(self, heading: Cell, values: Sequence[Cell]) -> bool:
-        """The ledger's guard. A user who names the column of prices passes over the others on purpose."""
+        """Whether it is unsafe to ignore an unused column.
+
+        A user who names the column of prices passes over the others on purpose.
+        """
         text = str(heading or "")[:200].casefold()
         is_a_price = bool(re.search(PRICE_WORDS, text)) or mentions_energy(text)
-        if self.wanted and (self.stamps or is_a_price):
+        if self.wanted and (self.timestamps or is_a_price):
             return False
-        if not self.stamps:
+        if not self.timestamps:
             return could_change_a_rule(heading, values)
-        if not any(signed(value) and not is_stamp(value) for value in values):
+        if not any(signed(value) and not is_timestamp(value) for value in values):
             return False
         is_harmless = self.publisher or is_a_price or _BESIDE_A_SERIES.search(text)
         return bool(_SURCHARGE.search(text)) or (not is_harmless and could_change_a_rule(heading, values))
 
     def _has_bands(self, top: list[Row]) -> bool:
-        """Some of them may have dates too, but the rows of a series all have one, and no weekdays."""
-        dated = [row for row in top if any(map(is_stamp, row.cells))]
+        """Whether the rows are bands and not a series.
+
+        Some bands may have dates too, but the rows of a series all have one.
+        """
+        dated = [row for row in top if any(map(is_timestamp, row.cells))]
         undated = [row for row in top if row not in dated and _holds_a_price(row)]
         # A series may have a start date and an end date too, but mostly the same.
         first, last = self.columns.get("valid from"), self.columns.get("valid to")
@@ -141,13 +150,14 @@ class PriceTable:
     def _wanted(self) -> str | None:
         """The heading that the user asks for. The option may name an area too, as in "DK1,EUR"."""
         wanted = self.options.tariff_column
-        if wanted and self.stamps and not self._headed(wanted):
+        if wanted and self.timestamps and not self._headed(wanted):
             areas = {folded(cell) for row in self.rows for cell in row.cells if isinstance(cell, str)}
             areas |= {area.rpartition("|")[2] for area in areas if "|" in area}
             return ",".join(part for part in wanted.split(",") if folded(part) not in areas) or None
         return wanted
 
     def _headed(self, wanted: str) -> list[int]:
+        """The numeric columns with that heading, or else those whose heading contains it."""
         names = {n: keyword(self.heading(n)) for n in self.numeric}
         exact = [n for n, name in names.items() if name == keyword(wanted)]
         return exact or [n for n, name in names.items() if keyword(wanted) in name]
@@ -155,50 +165,61 @@ class PriceTable:
     def _price_column(self) -> int:
         names = {n: self.heading(n) for n in self.numeric if not self.heading(n).startswith("#")}
         if self.wanted:
-            found = self._headed(self.wanted)
+            candidates = self._headed(self.wanted)
         elif "price" in self.columns:
-            found = [self.columns["price"]]
+            candidates = [self.columns["price"]]
         else:
-            found = [n for n, x in names.items() if re.search(PRICE_WORDS, x.casefold()) or mentions_energy(x)]
-            found = found or list(names)
-            usual = [
-                n for n in found if self.publisher and re.search(self.publisher.prices, names[n].casefold())
+            candidates = [
+                n
+                for n, heading in names.items()
+                if re.search(PRICE_WORDS, heading.casefold()) or mentions_energy(heading)
             ]
-            if len(usual) == 1 < len(found):
+            candidates = candidates or list(names)
+            usual = [
+                n
+                for n in candidates
+                if self.publisher and re.search(self.publisher.prices, names[n].casefold())
+            ]
+            if len(usual) == 1 < len(candidates):
                 note(
-                    f"of the prices {some(names[n] for n in found)}, those under {some([names[usual[0]]])} are "
-                    "taken; --tariff-column chooses others"
+                    f"of the prices {some(names[n] for n in candidates)}, those under "
+                    f"{some([names[usual[0]]])} are taken; --tariff-column chooses others"
                 )
-                found = usual
-        if len(found) != 1:
-            cause = "several columns could hold the prices" if found else "no column holds the prices"
-            among = f", among {some(map(self.heading, found or names))}" * bool(names and self.header.cells)
+                candidates = usual
+        if len(candidates) != 1:
+            cause = "several columns could hold the prices" if candidates else "no column holds the prices"
+            among = (
+                f", among {some(map(self.heading, candidates or names))}" if names and self.header.cells else ""
+            )
             place = self.grid.place(self.header if self.header.cells else self.rows[0])
             raise InputError(f"{place}: {cause}{among}; see --tariff-column")
-        return found[0]
+        return candidates[0]
 
 
 def _holds_a_price(row: Row) -> bool:
-    return len(row.filled()) > 1 and any(signed(cell) and not is_stamp(cell) for cell in row.cells)
+    return len(row.filled()) > 1 and any(signed(cell) and not is_timestamp(cell) for cell in row.cells)
 
 
 def _header_and_rows(grid: Grid) -> tuple[Row, list[Row]]:
-    """Units in a row of their own join the header. Any other row below it counts, whatever its price."""
+    """The header and the rows of prices.
+
+    Units in a row of their own join the header. Any other row below it counts, whatever its price.
+    """
     first = next((n for n, row in enumerate(grid.rows[:HEADER_DEPTH]) if _holds_a_price(row)), None)
     if first is None:
         raise InputError(
             f"{grid.place(None) or 'the tariff'}: expected rows with a time and a price, and found none"
         )
-    heads = [
+    heading_rows = [
         n
         for n, row in enumerate(grid.rows[:first])
-        if not any(is_stamp(x) or is_time_of_day(x) for x in row.cells)
+        if not any(is_timestamp(cell) or is_time_of_day(cell) for cell in row.cells)
     ]
-    if not heads:
+    if not heading_rows:
         return Row(0, []), grid.rows
-    head = max(heads, key=lambda n: (len(columns_of(grid.rows[n], TARIFF_COLUMNS)), n))
-    header, rows = grid.rows[head], grid.rows[head + 1 :]
-    if head + 1 in heads and (
+    header_index = max(heading_rows, key=lambda n: (len(columns_of(grid.rows[n], TARIFF_COLUMNS)), n))
+    header, rows = grid.rows[header_index], grid.rows[header_index + 1 :]
+    if header_index + 1 in heading_rows and (
         with_units := [n for n in rows[0].filled() if mentions_energy(str(rows[0].cells[n]))]
     ):
         units, *rows = rows
@@ -207,11 +228,13 @@ def _header_and_rows(grid: Grid) -> tuple[Row, list[Row]]:
         header = Row(
             header.number, [f"{name or ''} ({unit})" if n in with_units else name for n, (name, unit) in pairs]
         )
-    # A line of text is a remark, which the ledger reports.
+    # A line of text is a remark, which the reading log reports.
     return header, [row for row in rows if len(row.filled()) > 1 or not _is_text(row.cells[row.filled()[0]])]
 
 
 def _is_text(cell: Cell) -> bool:
     return (
-        isinstance(cell, str) and " " in cell and not (signed(cell) or is_stamp(cell) or is_time_of_day(cell))
+        isinstance(cell, str)
+        and " " in cell
+        and not (signed(cell) or is_timestamp(cell) or is_time_of_day(cell))
     )

@@ -11,7 +11,7 @@ from ...files.headings import PRICE_WORDS
 from ...model.units import CURRENCIES
 from ..notes import note
 
-# By the currency, which is None where the name does not tell it.
+# Names for whole units of each currency, and then for hundredths. None is for names that tell no currency.
 _WHOLE = {
     "EUR": "€ euro euros",
     "GBP": "£ pound pounds",
@@ -86,7 +86,10 @@ def mentions_energy(text: str) -> bool:
 
 
 def unit_in(text: str, place: str | None) -> PriceUnit | None:
-    """In a heading, a cell or an option. A file's name has no `place`, and is never at fault."""
+    """The unit of price in a heading, a cell or an option.
+
+    Text with no `place`, such as a file's name, never causes an error.
+    """
     text = text[:200]
     if not (energy := _PER_ENERGY.search(text)):
         if place and (other := _PER_OTHER.search(text)) and money_named(other[1]):
@@ -112,13 +115,17 @@ def currency_named(text: str) -> str | None:
 
 
 def money_named(word: str) -> tuple[str | None, int] | None:
+    """The currency that a word names, and how many of that money make a whole unit: 100 for cents."""
     if word.strip() == "GBp":  # only its case tells pence from pounds
         return "GBP", 100
     return _MONEY.get(re.sub(r"[\s.]", "", word).replace("₂", "2").casefold())
 
 
 def _money_before(text: str) -> tuple[str, tuple[str | None, int]] | None:
-    """At its end, in up to three words, as in "euro cents" or "g CO2 eq"; with the first of them."""
+    """Finds money in the last three words, as in "euro cents" or "g CO2 eq".
+
+    Returns its first word, and what `money_named` makes of it.
+    """
     words = _WORD.findall(re.sub(r"(?<=[a-z]{2})(?=[A-Z]{3}$)", " ", text.strip()))
     for first in range(max(len(words) - 3, 0), len(words)):
         if money := money_named("".join(words[first:])):
@@ -127,7 +134,10 @@ def _money_before(text: str) -> tuple[str, tuple[str | None, int]] | None:
 
 
 def _money_alone(text: str) -> PriceUnit | None:
-    """As in "Price (EUR)", "SpotPriceDKK" or "price in cents". A single letter or a plain word is no proof."""
+    """Finds money with no energy, as in "Price (EUR)", "SpotPriceDKK" or "price in cents".
+
+    A single letter or an ordinary word counts only in brackets.
+    """
     for word in reversed(_WORD.findall(re.sub(r"(?<=[a-z])(?=[A-Z]{3}\b)", " ", text))):
         is_doubtful = word.casefold() in _ALSO_WORDS or (len(word) == 1 and word.isalpha())
         if (f"({word})" in text or not is_doubtful) and (money := money_named(word)):
@@ -136,7 +146,7 @@ def _money_alone(text: str) -> PriceUnit | None:
 
 
 def warn_if_implausible(prices: Sequence[Fraction], currency: str | None, place: str) -> None:
-    """Cents read as euros, or a MWh as a kWh, are off by 100 or 1,000."""
+    """Notes prices far from what electricity costs, as when cents are read as euros or a MWh as a kWh."""
     scale = next((n for n, codes in _TO_A_EURO.items() if (currency or "EUR") in codes.split()), None)
     if scale is None or not (sizes := [abs(float(price)) for price in prices if price]):
         return

@@ -17,21 +17,21 @@ from ..notes import note
 from ..options import TableOptions
 from .amounts import read_amounts
 from .bands import Bands
+from .price_steps import PriceSteps
 from .price_table import PriceTable
 from .series import Series
-from .steps import Steps
 
 _TIME_DECIMALS = 4
 
 
-class Stated:
-    """Prices whose times are the instance's own numbers."""
+class PricesInInstanceTime:
+    """Prices whose times are in the instance's own unit, with a column "period" or "until"."""
 
-    def __init__(self, table: PriceTable, file: str, ledger: Ledger) -> None:
+    def __init__(self, table: PriceTable, file: str, log: Ledger) -> None:
         def number(row: Row, name: str) -> Number:
             return table.values.number(table.take(row, name), table.place(row, name))
 
-        amounts, self.currency = read_amounts(table, table.rows, file, ledger)
+        amounts, self.currency = read_amounts(table, table.rows, file, log)
         ends = [name for name in ("period", "until") if name in table.columns]
         spans = {
             (name, number(row, name))
@@ -45,41 +45,46 @@ class Stated:
             )
         plain, prices = cache(plainest), []
         for row, price in zip(table.rows, amounts, strict=True):
-            with ledger:
+            with log:
                 if price is None:
                     raise InputError(f"{table.place(row, 'price')}: the price is missing")
                 prices.append((number(row, "from"), plain(price)))
-        ledger.raise_errors()
+        log.raise_errors()
         self.tariff = Tariff(prices, **dict(spans))
 
 
-Prices = Stated | Series | Bands
+Prices = PricesInInstanceTime | Series | Bands
 
 
 def read_prices(
-    grid: Grid, options: TableOptions, start: datetime | None, ledger: Ledger, file: str = ""
+    grid: Grid, options: TableOptions, start: datetime | None, log: Ledger, file: str = ""
 ) -> Prices:
-    """All that can be read without the instance. The name of the `file` may give the unit."""
+    """Reads as much of a tariff as can be known without the instance.
+
+    The name of the `file` may give the unit.
+    """
     table = PriceTable(grid, options)
-    ledger.open(grid, table.could_change_a_price)
-    if options.tariff_from and not table.stamps:
+    log.open(grid, table.could_change_a_price)
+    if options.tariff_from and not table.timestamps:
         raise InputError("tariff_from: these prices have no dates; it is for a series")
-    if table.is_in_own_numbers:
-        return Stated(table, file, ledger)
-    return Series(table, file, start, ledger) if table.stamps else Bands(table, file, ledger)
+    if table.is_in_instance_time:
+        return PricesInInstanceTime(table, file, log)
+    return Series(table, file, start, log) if table.timestamps else Bands(table, file, log)
 
 
 def with_prices(instance: Instance, prices: Prices) -> Instance:
+    """The instance with these prices as its tariff, on its clock and in its unit of time."""
     units = replace(instance.units or Units(), currency=prices.currency)
-    if isinstance(prices, Stated):
+    if isinstance(prices, PricesInInstanceTime):
         return replace(instance, units=units, tariff=prices.tariff)
     if units.time is None:
         raise InputError(
             f"{prices.table.place(prices.table.rows[0], 'price')}: prices on a clock need the unit of the "
-            "jobs' "
-            "times; give --time-unit, or a column period or until for prices in the jobs' own numbers"
+            "jobs' times; give --time-unit, or a column period or until for prices in the jobs' own numbers"
         )
-    if units.power is None and any(m.processing_power for stage in instance.stages for m in stage.machines):
+    if units.power is None and any(
+        machine.processing_power for stage in instance.stages for machine in stage.machines
+    ):
         note("prices are for each kWh, so the powers, which have no unit, are taken to be in kW")
     if isinstance(prices, Series):
         steps = prices.steps(clock_of(units), units.time_zone)
@@ -87,7 +92,7 @@ def with_prices(instance: Instance, prices: Prices) -> Instance:
         ticks = ticks_of(replace(instance, tariff=None) if instance.tariff else instance)
         longest_plan = ticks.horizon + int(ticks.clock_shift[-1])
         steps = prices.steps(clock_of(units), longest_plan * SECONDS[units.time] // 10**ticks.time_digits)
-    tariff = _in_own_time(steps, units.time)
+    tariff = _in_instance_time(steps, units.time)
     return replace(
         instance,
         units=replace(units, power=units.power or "kW", start=units.start or steps.start),
@@ -95,13 +100,13 @@ def with_prices(instance: Instance, prices: Prices) -> Instance:
     )
 
 
-def _in_own_time(steps: Steps, unit: str) -> Tariff:
-    times = [Fraction(each, SECONDS[unit]) for each in (*steps.starts, steps.span)]
-    if any(10**_TIME_DECIMALS % each.denominator for each in times):
+def _in_instance_time(steps: PriceSteps, unit: str) -> Tariff:
+    times = [Fraction(time, SECONDS[unit]) for time in (*steps.starts, steps.span)]
+    if any(10**_TIME_DECIMALS % time.denominator for time in times):
         note(
             f"the prices change at times that have no end in {unit}; rounded to {_TIME_DECIMALS} decimal places"
         )
-        times = [round(each, _TIME_DECIMALS) for each in times]
+        times = [round(time, _TIME_DECIMALS) for time in times]
     *starts, span = map(plainest, times)
     plain = cache(plainest)
     prices = {first: plain(price) for first, price in zip(starts, steps.prices, strict=True) if first != span}

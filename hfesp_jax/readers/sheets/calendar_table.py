@@ -8,13 +8,13 @@ from ...model.numbers import Number
 from ..formats.grid import Grid, Row
 from ..spelling import matching
 from . import cells
-from .facts import Facts
-from .rule_sheets import RuleTable, called, columns_of, sheet_kind
+from .instance_builder import InstanceBuilder
+from .rule_sheets import RuleTable, columns_of, owners_named, sheet_kind
 from .stated_rules import Owner, is_a_resource, resource_owner
 
 
 def resource_columns(header: Row) -> dict[str, int]:
-    """On a sheet that is about resources alone, they may stand under `name`, or else under `team`."""
+    """The columns of a sheet that is only about resources, whose names may also be under "name" or "team"."""
     columns = columns_of(header, RESOURCE_COLUMNS)
     for other in "name", "team":
         if "resource" not in columns and other in columns:
@@ -24,50 +24,58 @@ def resource_columns(header: Row) -> dict[str, int]:
 
 
 class CalendarTable(RuleTable):
-    def __init__(self, grid: Grid, header: Row, columns: dict[str, int], title: str, facts: Facts) -> None:
+    """A table of shifts, downtime or absences, whose rows may be for machines or for resources."""
+
+    def __init__(
+        self, grid: Grid, header: Row, columns: dict[str, int], title: str, builder: InstanceBuilder
+    ) -> None:
         self._kind = (sheet_kind(grid.sheet or "") or [""])[0]
         self._is_of_machines = self._kind in ("shifts", "downtime")
-        titled = [] if called(facts, title) else matching(title, facts.resources)
-        if (
-            self._kind in ("setters", "resources") and title
-        ):  # the sheet's own reader has seen to who they are and how many
-            titled, columns = (
-                [title],
-                {name: n for name, n in columns.items() if name not in ("stage", "machine")},
-            )
+        resources_in_title = [] if owners_named(builder, title) else matching(title, builder.resources)
+        if self._kind in ("setters", "resources") and title:
+            # The reader of that sheet has read who they are and how many, so only the hours are left.
+            resources_in_title = [title]
+            columns = {name: n for name, n in columns.items() if name not in ("stage", "machine")}
         elif not self._is_of_machines:
             columns = {name: n for name, n in columns.items() if name not in ("stage", "machine")}
             columns |= resource_columns(header)
             if "amount" not in columns and "capacity" in columns:
                 columns["amount"] = columns.pop("capacity")
-        elif facts.resources:
-            own = columns_of(header, RESOURCE_COLUMNS)
-            columns = columns | {name: own[name] for name in ("resource", "team", "amount") if name in own}
+        elif builder.resources:
+            of_resources = columns_of(header, RESOURCE_COLUMNS)
+            columns = columns | {
+                name: of_resources[name] for name in ("resource", "team", "amount") if name in of_resources
+            }
             # The word "resource" heads the machines too, unless another column does.
-            if "resource" in own and columns.get("machine") == own["resource"]:
-                others = [None if n == own["resource"] else cell for n, cell in enumerate(header.cells)]
-                columns["machine"] = columns_of(Row(header.number, others)).get("machine", own["resource"])
-        super().__init__(grid, header, columns, "" if titled else title, facts)
-        self.usual_owners = list(map(resource_owner, titled[:1])) or self.usual_owners
+            if "resource" in of_resources and columns.get("machine") == of_resources["resource"]:
+                others = [
+                    None if n == of_resources["resource"] else cell for n, cell in enumerate(header.cells)
+                ]
+                columns["machine"] = columns_of(Row(header.number, others)).get(
+                    "machine", of_resources["resource"]
+                )
+        super().__init__(grid, header, columns, "" if resources_in_title else title, builder)
+        self.usual_owners = list(map(resource_owner, resources_in_title[:1])) or self.usual_owners
 
     def distinct_rows(self) -> Iterator[Row]:
-        """We may write a row twice, for two people who are away at once."""
+        """The rows without repeats, except in absences that we wrote: there two equal rows are two people."""
         return (
             self.rows()
-            if self.facts.ours and self._kind == "absences"
+            if self.builder.written_by_us and self._kind == "absences"
             else self.grid.without_repeats(self.rows())
         )
 
     def owners(self, row: Row, above: list[Owner] | None = None) -> list[Owner]:
+        """The resource that a row names, or else its stages or machines."""
         machine_column = self.columns.get("machine")
         for column in "resource", "machine":
             if (cell := row.at(self.columns.get(column))) is None:
                 continue
             name = cells.name(cell, place := self.place(row, column))
-            found = matching(name, self.facts.resources)
-            if self.columns[column] == machine_column and (not found or called(self.facts, name)):
+            matches = matching(name, self.builder.resources)
+            if self.columns[column] == machine_column and (not matches or owners_named(self.builder, name)):
                 continue
-            resource = self.facts.respellings.meant("resource", name, self.facts.resources, place)
+            resource = self.builder.respellings.meant("resource", name, self.builder.resources, place)
             for other in {self.columns.get("stage"), machine_column} - {self.columns[column]}:
                 if row.at(other) is not None:
                     raise InputError(

@@ -1,4 +1,4 @@
-"""The set-up times of one sheet, as facts: with "any other family" written out, and its names checked."""
+"""Gives the set-up times of one sheet to the builder, with "any other family" written out."""
 
 from collections.abc import Collection, Iterator
 from functools import partial
@@ -11,8 +11,8 @@ from ...model.units import SECONDS
 from ..formats.grid import Grid
 from ..notes import note, some
 from ..spelling import with_suggestions
-from .facts import Facts
 from .families import Families
+from .instance_builder import InstanceBuilder
 from .quantities import Quantity
 from .stated_rules import Owner
 
@@ -20,6 +20,8 @@ FIRST = ""  # in place of the family before a machine's first job
 
 
 class Entry(NamedTuple):
+    """One set-up time, from the family `before` to the family `after`, with its cell."""
+
     owners: list[Owner]
     before: str | None  # None stands for any other family, here and in the next
     after: str | None
@@ -27,30 +29,40 @@ class Entry(NamedTuple):
     place: str
 
 
-def state_entries(entries: list[Entry], grid: Grid, facts: Facts, families: Families) -> None:
+def state_entries(entries: list[Entry], grid: Grid, builder: InstanceBuilder, families: Families) -> None:
+    """States the entries for single pairs first, and then those for several.
+
+    Notes the families that only the sheet or only the jobs have.
+    """
     if not entries:
         grid.dismiss(f"it has no set-up times for the families {some(families.of_jobs)}")
         return
-    several = {None, *families.groups}
-    open_ended = [entry for entry in entries if entry.before in several or entry.after in several]
+    wildcards_and_groups = {None, *families.groups}
+    open_ended = [
+        entry
+        for entry in entries
+        if entry.before in wildcards_and_groups or entry.after in wildcards_and_groups
+    ]
     repeats = []
     for owners, before, after, time, place in entries:
-        if before is None or after is None or before in several or after in several:
+        if before is None or after is None or before in wildcards_and_groups or after in wildcards_and_groups:
             continue
         for owner in owners:
-            if ("setup_time", *owner, before, after) in facts.stated:
+            if ("setup_time", *owner, before, after) in builder.stated:
                 repeats.append(place)
-            with facts.ledger:
-                facts.state("setup_time", (*owner, before, after), time, place)
+            with builder.log:
+                builder.state("setup_time", (*owner, before, after), time, place)
     if repeats:
         note(f"{repeats[0]}: this set-up is given a second time, and counts once")
-    _state_open_ended(open_ended, facts, families)
+    _state_open_ended(open_ended, builder, families)
 
     named = dict.fromkeys(family for entry in entries for family in (entry.before, entry.after) if family)
-    if unknown := [family for family in named if family not in families.known and family not in several]:
+    if unknown := [
+        family for family in named if family not in families.known and family not in wildcards_and_groups
+    ]:
         note(f"{grid.place(None)}: no job has the families {with_suggestions(unknown, families.of_jobs)}")
-    expected = families.stated if facts.ours else families.of_jobs
-    named |= dict.fromkeys(key[3] for key in facts.stated if key[0] == "family_setup_time")
+    expected = families.stated if builder.written_by_us else families.of_jobs
+    named |= dict.fromkeys(key[3] for key in builder.stated if key[0] == "family_setup_time")
     if not open_ended and (missing := [family for family in expected if family not in named]):
         note(
             f"{grid.place(None)} does not name the families {with_suggestions(missing, named)}, so they need "
@@ -58,13 +70,16 @@ def state_entries(entries: list[Entry], grid: Grid, facts: Facts, families: Fami
         )
 
 
-def _state_open_ended(entries: list[Entry], facts: Facts, families: Families) -> None:
-    """They fill the pairs that have no time yet. One that names a family wins over one that names none."""
+def _state_open_ended(entries: list[Entry], builder: InstanceBuilder, families: Families) -> None:
+    """Lets the entries for "any other" family or for a product family fill the pairs that have no time.
+
+    Where several cover a pair, the most specific wins.
+    """
     chosen: dict[tuple[str, ...], Entry] = {}
     doubts, rank = [], partial(_rank, groups=families.groups)
     for entry in entries:
         for key in _pairs_of(entry, families):
-            if ("setup_time", *key) in facts.stated:
+            if ("setup_time", *key) in builder.stated:
                 continue
             rival = chosen.setdefault(key, entry)
             if rival is not entry and rank(rival)[0] == rank(entry)[0] and rank(rival) != rank(entry):
@@ -73,14 +88,15 @@ def _state_open_ended(entries: list[Entry], facts: Facts, families: Families) ->
     if doubts:
         note(f"{doubts[0]}; where two rows do, the longer time holds")
     for key, entry in chosen.items():
-        facts.state("setup_time", key, entry.time, entry.place)
-    holding = {entry.place for entry in chosen.values()}
+        builder.state("setup_time", key, entry.time, entry.place)
+    in_force = {entry.place for entry in chosen.values()}
     wildcards = [entry for entry in entries if entry.before is None or entry.after is None]
-    if idle := [entry.place for entry in wildcards if entry.place not in holding]:
-        note(f"{idle[0]}: other rows cover all its pairs of families, so it changes nothing")
+    if without_effect := [entry.place for entry in wildcards if entry.place not in in_force]:
+        note(f"{without_effect[0]}: other rows cover all its pairs of families, so it changes nothing")
 
 
 def _pairs_of(entry: Entry, families: Families) -> Iterator[tuple[str, ...]]:
+    """Yields each (stage, machine, before, after) that an entry covers."""
     befores = [*families.known] if entry.before is None else families.groups.get(entry.before, [entry.before])
     afters = [*families.of_jobs] if entry.after is None else families.groups.get(entry.after, [entry.after])
     if entry.after in families.groups:
@@ -93,8 +109,8 @@ def _pairs_of(entry: Entry, families: Families) -> Iterator[tuple[str, ...]]:
 
 
 def _rank(entry: Entry, groups: Collection[str]) -> tuple[tuple[int, int], float]:
-    """The more sides a row names, and the more closely, the higher; then by its time."""
+    """How specific an entry is, and then its time. Of two entries for a pair, the greater wins."""
     named = [side for side in (entry.before, entry.after) if side is not None]
-    return (len(named), sum(side not in groups for side in named)), float(
-        entry.time.value * SECONDS.get(entry.time.unit or "", 1)
-    )
+    single_families = sum(side not in groups for side in named)
+    seconds = entry.time.value * SECONDS.get(entry.time.unit or "", 1)
+    return (len(named), single_families), float(seconds)

@@ -12,23 +12,33 @@ from ..spelling import suggestion
 from . import cells
 from .changeover_entries import FIRST, Entry, state_entries
 from .columns import Values
-from .facts import Facts
 from .families import Families
-from .rule_sheets import RuleTable, called, columns_of, guard_of, header_with, owners_by_title, owners_of
+from .instance_builder import InstanceBuilder
+from .rule_sheets import (
+    RuleTable,
+    columns_of,
+    header_with,
+    owners_by_title,
+    owners_named,
+    owners_of,
+    rule_guard,
+)
 from .stated_rules import PLANT, Owner
 
 _OWNER_COLUMNS = "stage", "machine"
 
 
-def add_changeovers(grid: Grid, title: str, facts: Facts, families: Families) -> None:
+def add_changeovers(grid: Grid, title: str, builder: InstanceBuilder, families: Families) -> None:
     """`title` is the rest of the sheet's name, which may be a stage's or a machine's."""
-    sheet = _Sheet(facts.ledger.open(grid, guard_of(facts)), facts, families)
+    sheet = _Sheet(builder.log.open(grid, rule_guard(builder)), builder, families)
     header = header_with(grid, ("from", "to", "time"))
     entries = list(sheet.pairs(header, title) if header else sheet.matrices(title))
-    state_entries(entries, grid, facts, families)
+    state_entries(entries, grid, builder, families)
 
 
 class _Matrix(NamedTuple):
+    """The layout of one matrix of set-up times on a sheet."""
+
     header: Row
     side: int  # the column that names each row's family
     owner_columns: dict[str, int]
@@ -37,32 +47,36 @@ class _Matrix(NamedTuple):
 
 
 class _Sheet:
-    def __init__(self, grid: Grid, facts: Facts, families: Families) -> None:
-        self.grid, self.facts, self.families = grid, facts, families
-        self.values = Values(grid, [cell for row in grid.rows for cell in row.cells], facts.options)
+    def __init__(self, grid: Grid, builder: InstanceBuilder, families: Families) -> None:
+        self.grid, self.builder, self.families = grid, builder, families
+        self.values = Values(grid, [cell for row in grid.rows for cell in row.cells], builder.options)
         self.unit: Cell = grid.sheet  # a heading with the unit of plain numbers, which a title may replace
 
     def pairs(self, header: Row, title: str) -> Iterator[Entry]:
+        """Yields the entries of a sheet that has the columns from, to and time."""
         columns = {name: column for name, column in columns_of(header).items() if name != "day"}
-        table = RuleTable(self.grid, header, columns, title, self.facts)
+        table = RuleTable(self.grid, header, columns, title, self.builder)
         owners = table.usual_owners
         for row in self.grid.rows[: self.grid.rows.index(header)]:
             owners = self._read_title(row) or owners
-        self._tell_if_everywhere(owners, columns, None)
+        self._note_if_everywhere(owners, columns, None)
         for row in table.rows():
-            with self.facts.ledger:
+            with self.builder.log:
                 owners = table.owners(row, owners)
                 is_first = table.take(row, "from") is None
-                before = FIRST if is_first else self._family(row, columns["from"], not self.facts.ours)
+                before = (
+                    FIRST if is_first else self._family(row, columns["from"], not self.builder.written_by_us)
+                )
                 after = self._family(row, columns["to"], False)
                 yield self._entry(owners, before, after, row, columns["time"], table.heading("time"))
 
     def matrices(self, title: str) -> Iterator[Entry]:
-        usual = owners_by_title(self.facts, self.grid, title)
+        """Yields the entries of a sheet of matrices. A title, a corner or a column may say whom each is for."""
+        usual = owners_by_title(self.builder, self.grid, title)
         matrix, owners, titled = None, usual, list[Owner]()
         without_rows: dict[int, Row] = {}  # headers, by their numbers
         for row in self.grid.rows:
-            with self.facts.ledger:
+            with self.builder.log:
                 has_owner_columns = matrix is not None and bool(matrix.owner_columns) and len(row.filled()) > 1
                 if not has_owner_columns and (named := self._read_title(row)) is not None:
                     titled = named or titled
@@ -71,21 +85,25 @@ class _Sheet:
                 elif (side := self._side_column(row, matrix is not None)) is not None:
                     matrix, without_rows[row.number] = self._matrix_under(row, side), row
                     owners, titled = self._owners_in_corner(matrix) or titled or usual, []
-                    self._tell_if_everywhere(owners, matrix.owner_columns, row.at(side))
+                    self._note_if_everywhere(owners, matrix.owner_columns, row.at(side))
                 elif matrix and any(column > matrix.side for column in row.filled()):
                     without_rows.pop(matrix.header.number, None)
-                    owners = owners_of(self.facts, self.grid, row, matrix.owner_columns, owners)
+                    owners = owners_of(self.builder, self.grid, row, matrix.owner_columns, owners)
                     yield from self._row_of_matrix(matrix, row, owners)
         for row in without_rows.values():
             self.grid.dismiss("it would head a matrix, but no rows follow it", row)
 
     def _read_title(self, row: Row) -> list[Owner] | None:
-        """The stage or machines that a title names; none if it only gives the unit; None for any other row."""
+        """Reads a row that holds one text, which may name a stage or machine, or the unit of the times below.
+
+        Returns the owners that it names, which are none if it only gives the unit, or None if the row is no
+        such title.
+        """
         if len({row.cells[column] for column in row.filled()}) > 1:
             return None
         text = cells.shown(row.cells[row.filled()[0]])
-        owners, unit = self._called(text), unit_in_title(text)
-        if unit and not called(self.facts, text):
+        owners, unit = self._owners_named_in(text), unit_in_title(text)
+        if unit and not owners_named(self.builder, text):
             self.unit = f"({unit})"
             note(f"{self.grid.place(row)}: by {quote(text)}, the set-up times below it are in {unit}")
         if not (owners or unit):
@@ -93,21 +111,21 @@ class _Sheet:
         self.grid.take_all(row, row.filled())
         return owners
 
-    def _side_column(self, row: Row, is_later: bool) -> int | None:
-        """That of the rows' families, if this row heads a matrix."""
-        if is_later and any(self._is_time(row.cells[column]) for column in row.filled()):
+    def _side_column(self, row: Row, follows_a_matrix: bool) -> int | None:
+        """If this row is the header of a matrix, the column that names the rows' families, and else None."""
+        if follows_a_matrix and any(self._is_time(row.cells[column]) for column in row.filled()):
             return None
         known = [n for n in row.filled() if n and self.families.is_of_a_job(cells.shown(row.cells[n]))]
         side = columns_of(row).get("from")
-        if side is not None and (known or self.facts.ours) and side < row.filled()[-1]:
+        if side is not None and (known or self.builder.written_by_us) and side < row.filled()[-1]:
             return side
         if not known:
             return None
-        below = next((each for each in self.grid.rows if each.number > row.number), row)
+        below = next((other_row for other_row in self.grid.rows if other_row.number > row.number), row)
         return min(below.filled()[0], known[0] - 1)
 
     def _is_time(self, cell: Cell) -> bool:
-        return cells.is_barred(cell) or self.values.seconds(cell) is not None
+        return cells.is_dash(cell) or self.values.seconds(cell) is not None
 
     def _matrix_under(self, header: Row, side: int) -> _Matrix:
         named = columns_of(header)
@@ -120,7 +138,7 @@ class _Sheet:
                 f"{self.grid.place(header, side)}: the rows are taken as from, and the columns as to; "
                 "for the reverse, write 'to \\ from'"
             )
-        if sides or split(corner).unit or self._called(corner):
+        if sides or split(corner).unit or self._owners_named_in(corner):
             self.grid.take(header, side)
         families = {
             column: self._family(header, column, rows_are_to)
@@ -133,45 +151,50 @@ class _Sheet:
         return _Matrix(header, side, owner_columns, families, rows_are_to)
 
     def _heads_remarks(self, header: Row, column: int) -> bool:
+        """Whether a column holds remarks: its heading is no job's family, and starts with # or has no times
+        below it.
+        """
         if self.families.is_of_a_job(name := cells.shown(header.cells[column])):
             return False
         below = (row.at(column) for row in self.grid.rows if row.number > header.number)
         return name.startswith("#") or not any(map(self._is_time, below))
 
     def _owners_in_corner(self, matrix: _Matrix) -> list[Owner]:
-        return [] if matrix.owner_columns else self._called(matrix.header.at(matrix.side))
+        return [] if matrix.owner_columns else self._owners_named_in(matrix.header.at(matrix.side))
 
     def _row_of_matrix(self, matrix: _Matrix, row: Row, owners: list[Owner]) -> Iterator[Entry]:
-        own = self._family(row, matrix.side, not matrix.rows_are_to)
+        row_family = self._family(row, matrix.side, not matrix.rows_are_to)
         for column in row.filled():
             if column in matrix.families:
-                other = matrix.families[column]
-                before, after = (other, own) if matrix.rows_are_to else (own, other)
-                with self.facts.ledger:
+                column_family = matrix.families[column]
+                before, after = (
+                    (column_family, row_family) if matrix.rows_are_to else (row_family, column_family)
+                )
+                with self.builder.log:
                     yield self._entry(owners, before, after, row, column, matrix.header.at(matrix.side))
 
-    def _called(self, cell: Cell) -> list[Owner]:
+    def _owners_named_in(self, cell: Cell) -> list[Owner]:
         if cell is None:
             return []
-        name = cells.shown(cell) if called(self.facts, cells.shown(cell)) else split(cell).text
-        if owners := called(self.facts, name):
-            self.facts.respellings.tell(name, owners[0][1] or owners[0][0], self.grid.place(None))
+        name = cells.shown(cell) if owners_named(self.builder, cells.shown(cell)) else split(cell).text
+        if owners := owners_named(self.builder, name):
+            self.builder.respellings.tell(name, owners[0][1] or owners[0][0], self.grid.place(None))
         return owners
 
-    def _tell_if_everywhere(self, owners: list[Owner], columns: dict[str, int], corner: Cell) -> None:
+    def _note_if_everywhere(self, owners: list[Owner], columns: dict[str, int], corner: Cell) -> None:
         if owners != [PLANT] or columns.keys() & _OWNER_COLUMNS:
             return
         text = split(corner).text
         is_unknown = bool(text) and not _sides_named_in(corner)
-        if is_unknown or len(self.facts.stages) > 1:
-            found = f", but {quote(text)}{suggestion(text, self.facts.owner_names())}" * is_unknown
+        if is_unknown or len(self.builder.stages) > 1:
+            found = f", but {quote(text)}{suggestion(text, self.builder.owner_names())}" if is_unknown else ""
             note(
                 f"{self.grid.place(None)} names no stage or machine of ours{found}, so its set-ups hold at "
                 "every stage"
             )
 
     def _family(self, row: Row, column: int, may_be_first: bool) -> str | None:
-        """As in an `Entry`."""
+        """The family that a cell names. It is `FIRST` for a word such as "start", and None for "any other"."""
         name = cells.name(self.grid.take(row, column), place := self.grid.place(row, column, "family"))
         if not self.families.is_of_a_job(name):
             word = squeezed(name.strip("()"))
@@ -188,12 +211,15 @@ class _Sheet:
         if cell is None:
             raise InputError(f"{place}: the time is missing; write 0 for no set-up")
         unit = heading if split(heading).unit else self.unit
-        time = self.values("setup_time", 0 if cells.is_barred(cell) else cell, place, unit)
+        time = self.values.quantity("setup_time", 0 if cells.is_dash(cell) else cell, place, unit)
         return Entry(owners, before, after, time, place)
 
 
 def _sides_named_in(corner: Cell) -> list[str]:
-    """Those of "from" and "to" that a corner has. The first is the rows', unless an arrow says otherwise."""
+    """Which of "from" and "to" a matrix's corner names.
+
+    The first is the rows', unless an arrow says otherwise.
+    """
     text = split(corner).text.casefold()
     words = re.findall(r"[^\W\d_]+", text)
     sides = [side for word in words for side in ("from", "to") if word in RULE_COLUMNS[side].split()]

@@ -1,97 +1,138 @@
-"""The rows under a header, and what each column's cells mean."""
+"""A table with a header, and the parsing of its cells by the field that each column holds."""
 
 import difflib
 import re
-from collections.abc import Collection, Sequence
-from datetime import date, timedelta
+from collections.abc import Collection, Iterable, Sequence
+from datetime import date, datetime, timedelta
 from fractions import Fraction
-from typing import Any
+from typing import TypeAlias
 
 from ...errors import InputError, quote
 from ...files import headings
 from ...files.tables import ENDS, FIELDS, MERGE, MOMENTS, NEEDS, RULE_FIELDS, kind_of
 from ...files.text import keyword
-from ...model.numbers import as_fraction
+from ...model.numbers import Number, as_fraction
 from ...model.units import SECONDS, WATTS
 from ..formats.grid import Cell, Grid, Row
 from ..notes import note
 from ..options import TableOptions
 from . import cells, quantities
-from .quantities import DateReader, Quantity
+from .quantities import DateReader, Quantity, TimeOfDay
 
 _MOST_LISTED = 15
+_MAY_BE_DATES = tuple(name for name in MOMENTS if name != "shift_time")
+
+Moment: TypeAlias = datetime | TimeOfDay | Quantity  # the last is a time since the plan's start
+FieldValue: TypeAlias = Moment | Number | str  # a truth value counts as a number
 
 
 class Values:
-    """Reads the cells of one grid, whose other cells show how a doubtful number or date is meant."""
+    """Parses the cells of one grid. A `sample` of them shows how an ambiguous number or date is meant."""
 
-    def __init__(self, grid: Grid, sample: list[Any], options: TableOptions) -> None:
+    def __init__(self, grid: Grid, sample: Iterable[Cell], options: TableOptions) -> None:
         distinct = {cell for cell in sample if isinstance(cell, str)}
         self.number = cells.NumberReader(distinct, options.decimal, grid.point_is_usual)
-        self.date, self.told_of_clock = DateReader(distinct), False
+        self.date = DateReader(distinct)
+        self.has_noted_clock_format = False
 
-    def __call__(self, name: str, cell: Any, place: str, heading: Any = None) -> Any:
+    def __call__(self, name: str, cell: Cell, place: str, heading: Cell = None) -> FieldValue:
         """The value of the field `name`. The `heading` may give its unit."""
         if name == "buffer":
             return cells.buffer(cell, place)
         if name in ("pauses", "setup_needs_job", MERGE):
             return cells.flag(cell, place)
-        if name in (*MOMENTS[:-1], "clock_start") and quantities.is_date(cell):
-            moment = self.date(cell, place)
-            is_by_its_end = name in ENDS and quantities.is_whole_day(cell) and moment.date() < date.max
-            return moment + timedelta(days=is_by_its_end)
-        _, unit, unknown = headings.split(heading)
-        if name in MOMENTS[:-1] and not unit and (time_of_day := quantities.time_of_day(cell)):
-            return time_of_day
-        if unknown and name in ("weight", "power_factor", *ENDS):  # such as kg, or a week's number
-            raise InputError(f"{place}: {quote(unknown)} in the heading is no unit of a job's {name}")
+        if name in _MAY_BE_DATES:
+            return self.moment(name, cell, place, heading)
+        if name == "clock_start" and quantities.is_date(cell):
+            return self.date(cell, place)
         if name in ("weight", "power_factor"):
+            _refuse_unknown_unit(name, heading, place)
             return self.number(cell, place)
         if name in ("after", *NEEDS) and isinstance(cell, str):  # a list may have a line for each name
             return re.sub(r"\s*[\r\n]\s*", "; ", cell)
         if kind_of(name) == "energy":
-            if not (amount := quantities.energy(cell, unit or unknown, lambda text: self.number(text, place))):
-                raise InputError(
-                    f"{place}: expected an energy such as 2.5 kWh, found {quote(cell)} under {quote(heading)}"
-                )
-            return amount
-        if kind_of(name) not in ("time", "power"):
-            return cells.name(cell, place)
+            return self._energy(cell, place, heading)
+        if kind_of(name) in ("time", "power"):
+            return self.quantity(name, cell, place, heading)
+        return cells.name(cell, place)
+
+    def moment(self, name: str, cell: Cell, place: str, heading: Cell = None) -> Moment:
+        """The value of a field such as the release time, which may be a date or a time of day."""
+        if quantities.is_date(cell):
+            moment = self.date(cell, place)
+            means_end_of_day = name in ENDS and quantities.is_whole_day(cell) and moment.date() < date.max
+            return moment + timedelta(days=1) if means_end_of_day else moment
+        if not headings.split(heading).unit and (time_of_day := quantities.time_of_day(cell)):
+            return time_of_day
+        if name in ENDS:
+            _refuse_unknown_unit(name, heading, place)
         if name == "due_date" and re.match(r"-\d", text := cells.shown(cell)):  # overdue at time 0
-            overdue = self(name, text[1:], place, heading)
+            overdue = self.moment(name, text[1:], place, heading)
             return overdue._replace(value=-overdue.value) if isinstance(overdue, Quantity) else overdue
+        return self.quantity(name, cell, place, heading)
+
+    def quantity(self, name: str, cell: Cell, place: str, heading: Cell = None) -> Quantity:
+        """The value of a field that is a duration or a power. A unit in the cell wins over the heading's."""
+        unit = headings.split(heading).unit
         if unit and unit not in (SECONDS if kind_of(name) == "time" else WATTS):
             raise InputError(f"{place}: {quote(unit)} in the heading is no unit of {kind_of(name)}")
         if isinstance(cell, int | float):
-            found = None
+            with_unit = None
         elif name.endswith("power"):
-            found = quantities.power(cell, lambda text: self.number(text, place))
-        elif (
-            found := quantities.duration(cell, unit, lambda text: self.number(text, place))
-        ) and found.value < 0:
+            with_unit = quantities.power(cell, lambda text: self.number(text, place))
+        else:
+            with_unit = self._duration(cell, unit, place)
+        return with_unit or Quantity(as_fraction(self.number(cell, place)), unit)
+
+    def seconds(self, cell: Cell, heading: Cell = None) -> Fraction | int | None:
+        """A time in seconds, or as it stands if it has no unit, or None if the cell holds no time.
+
+        This only probes a cell, to find totals or the shape of a matrix, so it gives no note and no error.
+        """
+        if cell is None:
+            return None
+        had_noted, self.has_noted_clock_format = self.has_noted_clock_format, True
+        try:
+            time = self.quantity("processing_time", cell, "", heading)
+        except InputError:
+            return None
+        finally:
+            self.has_noted_clock_format = had_noted
+        return time.value * SECONDS.get(time.unit or "", 1)
+
+    def _duration(self, cell: Cell, column_unit: str | None, place: str) -> Quantity | None:
+        duration = quantities.duration(cell, column_unit, lambda text: self.number(text, place))
+        if duration and duration.value < 0:
             raise InputError(f"{place}: {quote(cell)} is negative")
-        elif found and not unit and not self.told_of_clock and quantities.is_clock(cell):
-            self.told_of_clock = True
+        if duration and not column_unit and not self.has_noted_clock_format and quantities.is_clock(cell):
+            self.has_noted_clock_format = True
             note(
                 f"{place}: {quote(cell)} is read as hours and minutes; for minutes and seconds, "
                 "put (min) in the heading"
             )
-        return found or Quantity(as_fraction(self.number(cell, place)), unit)
+        return duration
 
-    def seconds(self, cell: Any, heading: Any = None) -> Fraction | None:
-        """For sums: a time in seconds, or as it stands if it has no unit. None if it is no time."""
-        try:
-            told, self.told_of_clock = self.told_of_clock, True
-            found = None if cell is None else self("processing_time", cell, "", heading)
-        except InputError:
-            return None
-        finally:
-            self.told_of_clock = told
-        return found and found.value * SECONDS.get(found.unit, 1)
+    def _energy(self, cell: Cell, place: str, heading: Cell) -> Quantity:
+        _, unit, unknown_unit = headings.split(heading)
+        energy = quantities.energy(cell, unit or unknown_unit, lambda text: self.number(text, place))
+        if energy is None:
+            raise InputError(
+                f"{place}: expected an energy such as 2.5 kWh, found {quote(cell)} under {quote(heading)}"
+            )
+        return energy
+
+
+def _refuse_unknown_unit(name: str, heading: Cell, place: str) -> None:
+    """A heading such as "weight (kg)" or "due (week)" shows that its column is not the field `name`."""
+    if unit := headings.split(heading).unknown_unit:
+        raise InputError(f"{place}: {quote(unit)} in the heading is no unit of a job's {name}")
 
 
 class Table:
-    """Columns in `claimed` are the caller's; any other that names no wanted field is reported."""
+    """The rows under a header, and the column of each `wanted` field.
+
+    The caller reads the `claimed` columns itself. Any other column that holds no wanted field is reported.
+    """
 
     def __init__(
         self,
@@ -102,7 +143,10 @@ class Table:
         claimed: Collection[int] = (),
         key: str | None = None,
     ) -> None:
-        """The first column stands in for `key`, if no heading names that."""
+        """`header` is an index into the grid's rows.
+
+        If no heading names the field `key`, it is the first column.
+        """
         self.grid, self.header, self.rows = grid, grid.rows[header], grid.rows[header + 1 :]
         if not self.rows:
             raise InputError(f"{grid.place(self.header)}: no rows follow the header")
@@ -127,7 +171,7 @@ class Table:
                     and options.meanings(free[self.columns[name]]).get(name) == rank
                 ):
                     raise InputError(f"{grid.place(self.header, column)}: a second column for {name}")
-        self._judge(unknown, claimed, [name for name in wanted if name not in self.columns], options)
+        self._check_headings(unknown, claimed, [name for name in wanted if name not in self.columns], options)
         self._require_one_unknown_unit()
         numeric = [
             *claimed,
@@ -142,15 +186,15 @@ class Table:
     def place(self, row: Row, name: str) -> str:
         return self.grid.place(row, self.columns.get(name), name)
 
-    def cell(self, row: Row, name: str) -> Any:
+    def cell(self, row: Row, name: str) -> Cell:
         return row.at(self.columns.get(name))
 
     def take(self, row: Row, name: str) -> Cell:
         return self.grid.take(row, self.columns.get(name))
 
-    def value(self, row: Row, name: str) -> Any:
-        heading = self.header.at(self.columns.get(name))
-        return self.values(name, self.take(row, name), self.place(row, name), heading)
+    def name(self, row: Row, field: str) -> str:
+        """Takes the name of the row's job, stage or machine."""
+        return cells.name(self.take(row, field), self.place(row, field))
 
     def other_columns(self) -> list[int]:
         return [column for column in self.header.filled() if column not in self.columns.values()]
@@ -163,9 +207,10 @@ class Table:
                     f"{self.grid.place(self.header)}: no column {name} among {found}; see --column"
                 )
 
-    def _judge(
+    def _check_headings(
         self, unknown: list[int], claimed: Collection[int], absent: list[str], options: TableOptions
     ) -> None:
+        """Refuses a heading that looks like a misspelling of an `absent` field, and records the header."""
         place = self.grid.place(self.header)
         for name in absent:
             if options.columns.get(name):
@@ -182,10 +227,12 @@ class Table:
         self.grid.set_header(self.header, [*claimed, *self.columns.values()], absent)
 
     def _require_one_unknown_unit(self) -> None:
-        """What we cannot convert must be the same throughout."""
+        """A unit that we do not know cannot be converted, so all times, or all powers, must share it."""
         for kind in "time", "power":
             given = [self.header.at(column) for name, column in self.columns.items() if name.endswith(kind)]
-            units = [(each.unit, keyword(each.unknown_unit or "")) for each in map(headings.split, given)]
+            units = [
+                (heading.unit, keyword(heading.unknown_unit or "")) for heading in map(headings.split, given)
+            ]
             if any(unknown for _, unknown in units) and len(set(units) - {(None, "")}) > 1:
                 listed = ", ".join(map(quote, given))
                 raise InputError(
@@ -194,7 +241,7 @@ class Table:
 
 
 def likely_meant(heading: str, names: Sequence[str]) -> str | None:
-    """The name that a heading misspells, or starts as."""
+    """The one of the `names` that a heading seems to misspell, or whose first word it starts with."""
     word = keyword(heading[:60])
     starts = [name for name in names if "_" in name and name.partition("_")[0] == word.partition("_")[0]]
     return next(iter(difflib.get_close_matches(word, names, 1, 0.75) or starts), None)

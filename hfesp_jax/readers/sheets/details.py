@@ -9,29 +9,32 @@ from ... import limits
 from ...errors import InputError, quote
 from ...files.headings import DETAIL_WORDS, squeezed
 from ...model.display import clock_text
-from ..formats.grid import Cell, Fault, Grid, Row
+from ..formats.grid import Cell, FaultyCell, Grid, Row
 from ..notes import note
 from . import cells
-from .conversion import Stated
-from .facts import Facts
+from .instance_builder import InstanceBuilder
+from .unit_conversion import Stated
 
 _UNPRINTABLE = re.compile(r"\s*[\0-\x1f\x7f-\x9f\ufffe\uffff]+\s*")
 
 
 class DetailColumns:
-    """Unless the sheet is `ours`, a heading that starts with # keeps its column out."""
+    """The columns of a table that hold details.
 
-    def __init__(self, grid: Grid, header: Row, columns: Iterable[int], ours: bool = False) -> None:
+    A heading that starts with # keeps its column out, unless we wrote the sheet.
+    """
+
+    def __init__(self, grid: Grid, header: Row, columns: Iterable[int], written_by_us: bool = False) -> None:
         self._grid, self._headings = grid, dict[int, str]()
         for column in sorted(columns):
-            heading = _as_text(header.cells[column])[: limits.NAME // (1 if ours else 2)]
-            if heading and (ours or not heading.startswith("#")):
+            heading = _as_text(header.cells[column])[: limits.NAME // (1 if written_by_us else 2)]
+            if heading and (written_by_us or not heading.startswith("#")):
                 names = (heading if number == 1 else f"{heading} ({number})" for number in count(1))
                 self._headings[column] = next(name for name in names if name not in self._headings.values())
         grid.know_columns(self._headings)
 
-    def state(self, row: Row, job: str, facts: Facts) -> None:
-        """A job with several rows may give each detail in any of them."""
+    def state(self, row: Row, job: str, builder: InstanceBuilder) -> None:
+        """States a row's details. A job with several rows may give each detail in any of them."""
         details: dict[str, str] = {}
         for column, heading in self._headings.items():
             if (cell := self._grid.take(row, column)) is not None:
@@ -43,7 +46,7 @@ class DetailColumns:
                     )
                 details[heading] = text[: limits.NAME]
         if details:
-            known, place = facts.stated.setdefault(("details", job), Stated({}, self._grid.place(row)))
+            known, place = builder.stated.setdefault(("details", job), Stated({}, self._grid.place(row)))
             for heading, text in details.items():
                 if known.setdefault(heading, text) != text:
                     raise InputError(
@@ -58,23 +61,23 @@ def describing_columns(header: Row, others: Iterable[int]) -> list[int]:
 
 
 def _as_text(cell: Cell) -> str:
-    """As a spreadsheet shows it, on one line."""
-    if isinstance(cell, Fault):
+    """The cell as a spreadsheet shows it, on one line."""
+    if isinstance(cell, FaultyCell):
         return cell.text.removeprefix("the error ")
     if isinstance(cell, datetime):
         return str(cell.date()) if cell.time() == time() else clock_text(cell)
     return _UNPRINTABLE.sub(" ", cells.shown(cell)).strip()
 
 
-def add_details(grid: Grid, title: str, facts: Facts) -> None:
+def add_details(grid: Grid, title: str, builder: InstanceBuilder) -> None:
     """The sheet "job details": the job in the first column, and a detail in each other."""
-    facts.ledger.open(grid)
+    builder.log.open(grid)
     header, *rows = grid.rows
     first, *others = header.filled()
     grid.set_header(header, [first])
-    columns = DetailColumns(grid, header, others, facts.ours)
+    columns = DetailColumns(grid, header, others, builder.written_by_us)
     for row in rows:
-        with facts.ledger:
+        with builder.log:
             name = cells.name(grid.take(row, first), place := grid.place(row, first, "job"))
-            job = facts.respellings.meant("job", name, facts.jobs, place)
-            columns.state(row, job, facts)
+            job = builder.respellings.meant("job", name, builder.jobs, place)
+            columns.state(row, job, builder)

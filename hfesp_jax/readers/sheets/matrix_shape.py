@@ -4,7 +4,7 @@ import statistics
 from collections import Counter
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
+from functools import cache
 
 from ... import limits
 from ...errors import InputError, quote
@@ -12,37 +12,40 @@ from ...files import headings
 from ...files.tables import NEEDS, OF_JOB, OF_MACHINE, OF_STAGE
 from ...files.text import folded, keyword
 from ...files.totals import is_called_a_total
-from ..formats.grid import HEADER_DEPTH, Fault, Grid, Row
+from ..formats.grid import HEADER_DEPTH, Cell, FaultyCell, Grid, Row
 from ..notes import note
 from ..options import TableOptions
 from ..spelling import suggestion
-from . import cells, other_columns
+from . import cells, non_time_columns
 from .columns import Values, likely_meant
 from .details import describing_columns
 from .matrix_totals import derived_lines
 from .quantities import is_date
 
 COUNT = "number of machines"
-_ROW_FACTS = ("stage", *OF_MACHINE, *OF_STAGE)
+_ROW_FIELDS = ("stage", *OF_MACHINE, *OF_STAGE)
 _FEWEST_COUNTED = 3  # 1, 2 may well be times
 
 
 class Matrix:
-    """`listed` are the machines of another sheet, which leave no doubt about the columns.
+    """Finds a matrix's header, its rows of jobs and its columns of times, and leaves out the rest with notes.
 
-    A workbook that is `ours` gives every job a release time, which a row added later is unlikely to have.
+    `listed` are the machines of another sheet, which leave no doubt about the columns. A workbook that is
+    `written_by_us` gives every job a release time, which a row that someone added is unlikely to have.
+
+    Afterwards `rows` are the jobs and `columns` hold their times. `named` has the columns of the jobs' names
+    and other fields, and `property_rows` the rows that describe the machines, such as their powers.
     """
 
     def __init__(
-        self, grid: Grid, options: TableOptions, listed: Sequence[str] = (), ours: bool = False
+        self, grid: Grid, options: TableOptions, listed: Sequence[str] = (), written_by_us: bool = False
     ) -> None:
-        self.grid, self.options, self.ours = grid, options, ours
+        self.grid, self.options, self.written_by_us = grid, options, written_by_us
         self.values = Values(grid, [cell for row in grid.rows for cell in row.cells], options)
-        index = _header_of_machines(grid, listed) if listed else self._header()
-        self.headed = index >= 0
-        self.header = grid.rows[index] if self.headed else Row(grid.rows[~index].number, ())
-        self.index = index if self.headed else ~index
-        self.rows = grid.rows[self.index + self.headed :]
+        self.index, self.headed = (_header_of_machines(grid, listed), True) if listed else self._find_start()
+        first_row = grid.rows[self.index]
+        self.header = first_row if self.headed else Row(first_row.number, ())
+        self.rows = grid.rows[self.index + 1 :] if self.headed else grid.rows[self.index :]
         if not self.rows:
             raise InputError(f"{grid.place(self.header)}: no rows follow the header")
         self.columns = _columns_of_machines(grid, self.header, listed) if listed else []
@@ -53,14 +56,14 @@ class Matrix:
         if (after := self.named.get("after")) is not None:  # "1,2" there shows no decimal comma
             sample = [cell for row in grid.rows for n, cell in enumerate(row.cells) if n != after]
             self.values = Values(grid, sample, options)
-        self.facts = self._rows_of_facts(bool(listed))
+        self.property_rows = self._take_property_rows(bool(listed))
         others = [column for column in others if column not in self.named.values()]
         self.details = describing_columns(self.header, others)
-        self._judge_columns([column for column in others if column not in self.details], listed)
+        self._choose_columns_of_times([column for column in others if column not in self.details], listed)
         self._drop_total_rows()
         if not listed:
             self._drop_total_columns()
-            self._judge_values()
+            self._check_columns_by_their_values()
         if self.headed:
             grid.set_header(self.header, [*self.columns, *self.named.values()])
 
@@ -72,38 +75,41 @@ class Matrix:
         return self.grid.rows[self.index - 1] if self.headed and self.index else None
 
     def _is_our_job(self, row: Row) -> bool:
-        return self.ours and row.at(self.named.get("release_time")) is not None
+        return self.written_by_us and row.at(self.named.get("release_time")) is not None
 
-    def _is_time(self, cell: Any) -> bool:
-        return isinstance(cell, Fault) or cells.is_barred(cell) or self.values.seconds(cell) is not None
+    def _is_time(self, cell: Cell) -> bool:
+        return isinstance(cell, FaultyCell) or cells.is_dash(cell) or self.values.seconds(cell) is not None
 
-    def _header(self) -> int:
-        """Its index; or, if there is none, the complement of the first row's."""
+    def _find_start(self) -> tuple[int, bool]:
+        """The index of the matrix's first row, and whether that row is a header."""
         top = self.grid.rows[:HEADER_DEPTH]
-        usual = max(len(row.filled()) for row in top)
+        widest = max(len(row.filled()) for row in top)
         for index, row in enumerate(top):
             filled = [row.cells[column] for column in row.filled()]
             times = [cell for cell in filled if self._is_time(cell)]
-            over_jobs = self.options.assign(filled[:1], ["job"]) and len(filled) >= max(2, usual - 1)
-            # Unless it is a job called so: numbered stages count up.
-            if over_jobs and (not times or _counts_up([self.values.seconds(cell) for cell in times], 1)):
-                return index
+            heads_jobs = self.options.assign(filled[:1], ["job"]) and len(filled) >= max(2, widest - 1)
+            # A row that starts with "job" is the header, unless it holds times. Stages may be numbered, though.
+            if heads_jobs and (not times or _counts_up([self.values.seconds(cell) for cell in times], 1)):
+                return index, True
             # A title has few cells, or one that is merged over many.
-            if times and 2 * len(filled) >= usual and (len(filled) > 1 or usual == 1):
+            if times and 2 * len(filled) >= widest and (len(filled) > 1 or widest == 1):
                 is_corner_blank = index + 1 < len(top) and row.filled()[0] > top[index + 1].filled()[0]
                 if is_corner_blank and _counts_up([self.values.seconds(cell) for cell in filled], 1):
-                    return index
+                    return index, True
                 above = top[index - 1] if index else Row(0, ())
                 distinct = {above.cells[column] for column in above.filled()}
-                return (
-                    index - 1 if len(distinct) >= min(2, usual) and 2 * len(above.filled()) >= usual else ~index
-                )
+                has_header = len(distinct) >= min(2, widest) and 2 * len(above.filled()) >= widest
+                return (index - 1, True) if has_header else (index, False)
         raise InputError(
             f"{self.grid.place(top[0])}: found neither a table's header nor rows of times; see --column"
         )
 
     def _named(self, others: list[int], first: int, listed: bool) -> dict[str, int]:
-        """The columns of the jobs' names and of their facts."""
+        """The columns of the jobs' names and other fields.
+
+        If no heading names the jobs, the `first` column does so, provided that it holds mostly text, or numbers
+        that look like a count or like order numbers.
+        """
         free = [cell if column in others else None for column, cell in enumerate(self.header.cells)]
         named = self.options.assign(free, ("job", *OF_JOB))
         for name in "job", *OF_JOB:
@@ -121,23 +127,27 @@ class Matrix:
         ):
             return named | {"job": first}
         numbers = [self.values.seconds(cell) for cell in given if not is_called_a_total(str(cell))]
-        rest = [
-            x
+        other_times = [
+            Fraction(number)
             for row in self.rows[:HEADER_DEPTH]
             for cell in row.cells[first + 1 :]
-            if (x := self.values.seconds(cell))
+            if (number := self.values.seconds(cell))
         ]
-        codes = (
-            bool(rest)
+        are_order_numbers = (
+            bool(other_times)
             and len(set(numbers)) == len(numbers)
             and all(
-                x and x.denominator == 1 and x > other_columns.FAR_LARGER * statistics.median(rest)
-                for x in numbers
+                number
+                and number.denominator == 1
+                and number > non_time_columns.FAR_LARGER * statistics.median(other_times)
+                for number in numbers
             )
         )
         place = self.grid.place(None, first, self.header.at(first))
-        if rest and (
-            codes or _counts_up(numbers, _FEWEST_COUNTED) or any(str(cell).startswith("00") for cell in given)
+        if other_times and (
+            are_order_numbers
+            or _counts_up(numbers, _FEWEST_COUNTED)
+            or any(str(cell).startswith("00") for cell in given)
         ):
             note(f"{place} is taken to number the jobs; if it holds times, give --column job=")
             return named | {"job": first}
@@ -147,15 +157,15 @@ class Matrix:
             )
         return named
 
-    def _rows_of_facts(self, listed: bool) -> dict[str, Row]:
-        """Such as the machines' powers, under their times."""
-        found: dict[str, Row] = {}
+    def _take_property_rows(self, listed: bool) -> dict[str, Row]:
+        """Takes the rows that describe the machines, such as their powers, out of the rows of jobs."""
+        property_rows: dict[str, Row] = {}
         for row in self.rows if "job" in self.named else ():
-            if other_columns.counts_machines(self.label(row)) and not (listed or COUNT in found):
-                found[COUNT] = row
+            if non_time_columns.counts_machines(self.label(row)) and not (listed or COUNT in property_rows):
+                property_rows[COUNT] = row
                 continue
-            meant = self.options.assign([row.at(self.named["job"])], _ROW_FACTS)
-            if meant and (name := next(iter(meant))) not in found and not self._is_our_job(row):
+            meant = self.options.assign([row.at(self.named["job"])], _ROW_FIELDS)
+            if meant and (name := next(iter(meant))) not in property_rows and not self._is_our_job(row):
                 given = [
                     cell
                     for column, cell in enumerate(row.cells)
@@ -167,11 +177,11 @@ class Matrix:
                     or not all(map(self._is_time, given))
                     or keyword(self.label(row)) == "stage"
                 ):
-                    found[name] = row
-        self.rows = [row for row in self.rows if all(row is not each for each in found.values())]
-        return found
+                    property_rows[name] = row
+        self.rows = [row for row in self.rows if all(row is not taken for taken in property_rows.values())]
+        return property_rows
 
-    def _judge_columns(self, others: list[int], listed: Sequence[str]) -> None:
+    def _choose_columns_of_times(self, others: list[int], listed: Sequence[str]) -> None:
         absent = [name for name in OF_JOB[:1] if name not in self.named and name not in self.options.columns]
         numeric = {n: self.header.at(n) for n in others if any(self._is_time(row.at(n)) for row in self.rows)}
         for column in others:
@@ -191,7 +201,7 @@ class Matrix:
             elif self.headed and heading is None and len(given) < len(self.rows):
                 reason = "it has no heading"
             else:
-                reason = other_columns.column_reason(heading, numeric.values())
+                reason = non_time_columns.column_reason(heading, numeric.values())
             if reason:
                 self.grid.dismiss(reason, column=column, label=heading)
             else:
@@ -199,14 +209,17 @@ class Matrix:
         if not self.columns:
             raise InputError(f"{self.grid.place(self.header)}: no column holds times")
 
-    def _judge_values(self) -> None:
-        plain = [column for column in self.columns if not headings.split(self.header.at(column)).unit]
+    def _check_columns_by_their_values(self) -> None:
+        unitless = [column for column in self.columns if not headings.split(self.header.at(column)).unit]
         top = self.rows[:HEADER_DEPTH]
-        sure, doubtful = other_columns.by_values(
-            {n: [x for row in top if (x := self.values.seconds(row.at(n))) is not None] for n in plain}
+        sure, doubtful = non_time_columns.by_values(
+            {
+                n: [Fraction(time) for row in top if (time := self.values.seconds(row.at(n))) is not None]
+                for n in unitless
+            }
         )
-        for index in other_columns.unlike_the_rest([self.header.at(column) for column in plain]):
-            doubtful.setdefault(plain[index], "its heading is unlike the others")
+        for index in non_time_columns.unlike_the_rest([self.header.at(column) for column in unitless]):
+            doubtful.setdefault(unitless[index], "its heading is unlike the others")
         for column, reason in (doubtful | sure).items():
             place = self.grid.place(None, column, self.header.at(column))
             if column in sure:
@@ -217,12 +230,11 @@ class Matrix:
         if len(self.columns) == 1 and not self.options.assign(self.header.cells, ["job"]):
             note(f"only {self.grid.place(None, self.columns[0])} holds times, so the line has one stage")
 
-    def _lines(self) -> list[list[Fraction | None]]:
-        known: dict[tuple[Any, Any], Fraction | None] = {}
-        pairs = [[(row.at(column), self.header.at(column)) for column in self.columns] for row in self.rows]
+    def _times_in_seconds(self) -> list[list[Fraction | int | None]]:
+        """The times by row and column. A matrix repeats its values, so each is parsed once."""
+        seconds = cache(self.values.seconds)
         return [
-            [known[x] if x in known else known.setdefault(x, self.values.seconds(*x)) for x in row]
-            for row in pairs
+            [seconds(row.at(column), self.header.at(column)) for column in self.columns] for row in self.rows
         ]
 
     def _drop_total_rows(self) -> None:
@@ -230,14 +242,18 @@ class Matrix:
         for row in self.rows:
             if all(row.at(column) is None for column in self.columns):
                 self.grid.dismiss("it has no times", row, label=self.label(row))
-            elif other_columns.describes_machines(self.label(row)) and not self._is_our_job(row):
+            elif non_time_columns.describes_machines(self.label(row)) and not self._is_our_job(row):
                 self.grid.dismiss("by its name it is no job", row, label=self.label(row))
             else:
                 rows.append(row)
         self.rows = rows
         places = [self.grid.place(row, None, self.label(row)) for row in rows]
         dropped = derived_lines(
-            "row", list(map(self.label, rows)), self._lines(), places, list(map(self._is_our_job, rows))
+            "row",
+            list(map(self.label, rows)),
+            self._times_in_seconds(),
+            places,
+            list(map(self._is_our_job, rows)),
         )
         for index, reason in dropped.items():
             self.grid.dismiss(reason, rows[index], label=self.label(rows[index]))
@@ -248,18 +264,19 @@ class Matrix:
         places = [
             self.grid.place(None, column, label) for column, label in zip(self.columns, labels, strict=True)
         ]
-        dropped = derived_lines("column", labels, list(zip(*self._lines(), strict=True)), places)
+        dropped = derived_lines("column", labels, list(zip(*self._times_in_seconds(), strict=True)), places)
         for index, reason in dropped.items():
             self.grid.dismiss(reason, column=self.columns[index], label=labels[index])
         self.columns = [column for index, column in enumerate(self.columns) if index not in dropped]
 
 
-def stands_for_stages(corner: Any, options: TableOptions) -> bool:
+def stands_for_stages(corner: Cell, options: TableOptions) -> bool:
     meanings = options.meanings(corner)
     return "job" not in meanings and bool(meanings.keys() & {"stage", "machine"})
 
 
-def _counts_up(numbers: Sequence[Any], fewest: int) -> bool:
+def _counts_up(numbers: Sequence[Fraction | int | None], fewest: int) -> bool:
+    """Whether there are at least `fewest` numbers, and they count up from 0 or from 1."""
     counted = list(range(len(numbers) + 1))
     return len(numbers) >= fewest and list(numbers) in (counted[:-1], counted[1:])
 
@@ -273,16 +290,17 @@ def _texts(row: Row) -> dict[int, list[str]]:
 
 
 def _header_of_machines(grid: Grid, names: Sequence[str]) -> int:
+    """The index of the row that names the most of these machines."""
     wanted = Counter(map(folded, names))
-    found = [
+    counts = [
         (wanted & Counter(word for texts in _texts(row).values() for word in set(map(folded, texts)))).total()
         for row in grid.rows[:HEADER_DEPTH]
     ]
-    return found.index(max(found))
+    return counts.index(max(counts))
 
 
 def _columns_of_machines(grid: Grid, header: Row, names: Sequence[str]) -> list[int]:
-    """Machines of one name take their columns in order."""
+    """The column of each machine. Machines of one name take their columns in order."""
     free, columns = _texts(header), []
     for name in names:
         matches = [n for n, texts in free.items() if texts[0] == name] or [

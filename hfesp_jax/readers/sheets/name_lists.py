@@ -10,8 +10,8 @@ from ...files.text import folded
 from ...model.numbers import Number
 from ..spelling import no_such
 from . import cells
-from .conversion import Stated
-from .facts import Facts
+from .instance_builder import InstanceBuilder
+from .unit_conversion import Stated
 
 _QUOTED = r'"(?:[^"]|"")+"'
 _NAMES = re.compile(rf"(?:{_QUOTED}|[^;,|，；、])+")  # noqa: RUF001
@@ -24,27 +24,32 @@ _WITH_AMOUNT = (
 )
 
 
-def resolve_names(facts: Facts) -> None:
+def resolve_names(builder: InstanceBuilder) -> None:
     """Once all jobs and resources are known, this replaces the text of those cells by what it names."""
-    jobs = _Known("job", facts.jobs | dict.fromkeys(facts.finished), facts)
-    resources = _Known("resource", facts.resources, facts)
-    for key, (text, place) in list(facts.stated.items()):
+    jobs = _Known("job", builder.jobs | dict.fromkeys(builder.finished), builder)
+    resources = _Known("resource", builder.resources, builder)
+    for key, (text, place) in list(builder.stated.items()):
         try:
             if key[0] == "after":
-                facts.stated[key] = Stated(_earlier_jobs(text, key[1], jobs, place), place)
+                builder.stated[key] = Stated(_earlier_jobs(text, key[1], jobs, place), place)
             elif key[0] in NEEDS:
-                facts.stated[key] = Stated(_needs(text, resources, place), place)
+                builder.stated[key] = Stated(_needs(text, resources, place), place)
         except InputError as error:
-            del facts.stated[key]
-            if key[0] in NEEDS and facts.resources:  # then there is no doubt what the column means
-                facts.ledger.add_error(str(error))
+            del builder.stated[key]
+            if key[0] in NEEDS and builder.resources:  # then there is no doubt what the column means
+                builder.log.add_error(str(error))
             else:
-                facts.add_fault(key[0], key[1:], error)
+                builder.add_fault(key[0], key[1:], error)
 
 
 class _Known:
-    def __init__(self, kind: str, names: Collection[str], facts: Facts) -> None:
-        self.kind, self.names, self.facts = kind, names, facts
+    """The names of all jobs or of all resources.
+
+    They are found in any spelling, and resources also in the plural.
+    """
+
+    def __init__(self, kind: str, names: Collection[str], builder: InstanceBuilder) -> None:
+        self.kind, self.names, self.builder = kind, names, builder
         self._by_form = {folded(name): name for name in reversed(list(names))}
 
     def find(self, text: str) -> str | None:
@@ -53,7 +58,7 @@ class _Known:
         if text in self.names:
             return text
         plurals = [text + "s", text.removesuffix("s")] if self.kind == "resource" else []
-        return next(filter(None, (self._by_form.get(folded(each)) for each in (text, *plurals))), None)
+        return next(filter(None, (self._by_form.get(folded(form)) for form in (text, *plurals))), None)
 
     def meant(self, text: str, place: str) -> str:
         if (name := self.find(text)) is None:
@@ -65,14 +70,17 @@ class _Known:
             )
         is_plural = self.kind == "resource" and text.removesuffix("s") == name.removesuffix("s")
         if not (is_plural or re.fullmatch(_QUOTED, text)):
-            self.facts.respellings.tell(text, name, place)
+            self.builder.respellings.tell(text, name, place)
         return name
 
     def items(self, text: str, pattern: re.Pattern[str]) -> list[str]:
-        """A name may hold a comma, so the whole cell is tried first."""
+        """Splits a cell into the items of its list.
+
+        A name may hold a comma, so the whole cell is tried first.
+        """
         if not re.search(_QUOTED, text) and self.find(text):
             return [text]
-        if cells.is_barred(text) or squeezed(text) in NOTHING:
+        if cells.is_dash(text) or squeezed(text) in NOTHING:
             return []
         return [item.strip() for item in pattern.findall(text) if item.strip()]
 
@@ -80,14 +88,17 @@ class _Known:
 def _earlier_jobs(text: str, job: str, jobs: _Known, place: str) -> tuple[str, ...]:
     names = []
     for item in jobs.items(text, _NAMES):
-        ways = [item], _AND.split(item), item.split()
-        names += [jobs.meant(x, place) for x in next((way for way in ways if all(map(jobs.find, way))), [item])]
+        # An item may be several names, joined by "and" or by spaces.
+        splittings = [item], _AND.split(item), item.split()
+        parts = next((parts for parts in splittings if all(map(jobs.find, parts))), [item])
+        names += [jobs.meant(part, place) for part in parts]
     if job in names:
         raise InputError(f"{place}: job {quote(job)} cannot come after itself")
-    return tuple(name for name in names if name in jobs.facts.jobs)  # a finished order holds up no other
+    return tuple(name for name in names if name in jobs.builder.jobs)  # a finished order holds up no other
 
 
 def _needs(text: str, resources: _Known, place: str) -> dict[str, Number]:
+    """The amount of each resource in a list such as "2 operators, crane"."""
     needs: dict[str, Number] = {}
     for item in resources.items(text, _NEEDS):
         is_one = resources.find(_amount_and_name(item, resources)[1])
@@ -100,7 +111,7 @@ def _needs(text: str, resources: _Known, place: str) -> dict[str, Number]:
 
 
 def _amount_and_name(item: str, resources: _Known) -> tuple[str, str]:
-    """Of such as "2 operators", "operators: 2" or "crane"."""
+    """Splits an item such as "2 operators", "operators: 2" or "crane"."""
     is_a_name = resources.find(item) or re.fullmatch(_AMOUNT, item)
     for pattern in () if is_a_name else _WITH_AMOUNT:
         if parts := pattern.fullmatch(item):

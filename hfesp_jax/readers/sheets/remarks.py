@@ -8,7 +8,7 @@ from ...errors import InputError
 from ...files.headings import CLOSED, NO, YES, split, squeezed
 from ...files.text import folded
 from ..formats.grid import Cell
-from . import days, quantities
+from . import days_and_hours, quantities
 
 # Under a heading that ends in one of these words, anything is a remark.
 _REMARKS = """note notes comment comments remark remarks reason why cause description text info bemerkung
@@ -28,23 +28,28 @@ _AMOUNT = re.compile(r"[-+€$£¥]?\s?\d[\d.,:\s/-]*\s?[^\d\s]{0,8}")
 
 
 def could_change_a_rule(heading: Cell, values: Sequence[Cell], names: Collection[str] = ()) -> bool:
-    """`names` are the plant's stages, machines and families, folded: a column of them may narrow a rule."""
+    """Whether a column that no reader understood may state a condition, so that ignoring it is unsafe.
+
+    `names` are the plant's stages, machines and families, folded. A column of them may narrow a rule.
+    """
     words = re.findall(r"[^\W\d_]+", split(heading).text.casefold())
     last_word = words[-1] if words else ""
     if last_word in _REMARKS.split():
         return False
-    if {*words} & {*_CONDITIONS.split()} or any(isinstance(x, str) and folded(x) in names for x in values):
+    if {*words} & {*_CONDITIONS.split()} or any(
+        isinstance(value, str) and folded(value) in names for value in values
+    ):
         return True
     return last_word not in _LABELS.split() and any(map(_is_a_value, values))
 
 
 def _is_a_value(cell: Cell) -> bool:
-    """As opposed to free text."""
+    """Whether a cell holds a number, a date, a day or a keyword, as opposed to free text."""
     if not isinstance(cell, str) or _AMOUNT.fullmatch(cell) or quantities.is_date(cell):
         return True
-    if days.is_time_of_day(cell) or squeezed(cell) in (*YES, *NO, *CLOSED[:2], *_RULE_WORDS.split()):
+    if days_and_hours.is_time_of_day(cell) or squeezed(cell) in (*YES, *NO, *CLOSED[:2], *_RULE_WORDS.split()):
         return True
-    return _is_read_by(days.weekdays, cell) or _is_read_by(days.months, cell)
+    return _is_read_by(days_and_hours.weekdays, cell) or _is_read_by(days_and_hours.months, cell)
 
 
 def _is_read_by(reader: Callable[[Cell, str], list[int]], cell: str) -> bool:

@@ -7,8 +7,8 @@ from ..notes import note
 from ..spelling import matching
 from . import cells
 from .calendar_table import resource_columns
-from .facts import Facts
-from .rule_sheets import RuleTable, columns_of, guard_of
+from .instance_builder import InstanceBuilder
+from .rule_sheets import RuleTable, columns_of, rule_guard
 from .shift_sheet import add_shifts
 
 
@@ -16,28 +16,35 @@ def header_of_resources(grid: Grid) -> Row | None:
     return next((row for row in grid.rows[:HEADER_DEPTH] if "resource" in resource_columns(row)), None)
 
 
-def add_resources(grid: Grid, facts: Facts) -> None:
+def add_resources(grid: Grid, builder: InstanceBuilder) -> None:
     header = header_of_resources(grid)
     assert header is not None  # or it would not count as a sheet of resources
     columns, hours = resource_columns(header), columns_of(header, DOWNTIME_COLUMNS)
     has_shifts = hours.keys() >= {"from", "to"}
     counts = [name for name in ("capacity", "amount") if name in columns]
-    table = RuleTable(grid, header, {name: columns[name] for name in ("resource", *counts[:1])}, "", facts)
+    table = RuleTable(grid, header, {name: columns[name] for name in ("resource", *counts[:1])}, "", builder)
     for row in table.rows():
-        with facts.ledger:
+        with builder.log:
             written = cells.name(table.take(row, "resource"), place := table.place(row, "resource"))
-            name = written if facts.ours else next(iter(matching(written, facts.resources)), written)
-            facts.respellings.tell(written, name, place)
+            name = (
+                written if builder.written_by_us else next(iter(matching(written, builder.resources)), written)
+            )
+            builder.respellings.tell(written, name, place)
             # Beside hours, a single count is that of the shift.
-            is_a_shift = has_shifts and any(row.at(hours.get(x)) is not None for x in ("day", "from", "to"))
-            if name in facts.resources and not is_a_shift:
+            is_a_shift = has_shifts and any(
+                row.at(hours.get(field)) is not None for field in ("day", "from", "to")
+            )
+            if name in builder.resources and not is_a_shift:
                 note(f"{place}: {quote(name)} has a row already")
-            facts.add_resource(name, place)
-            stating = counts if not is_a_shift else counts[:1] if len(counts) > 1 else []
-            for count in [each for each in stating if row.at(columns[each]) is not None][:1]:
+            builder.add_resource(name, place)
+            states_capacity = not is_a_shift or len(counts) > 1
+            candidates = counts[:1] if is_a_shift else counts
+            filled = [count for count in candidates if row.at(columns[count]) is not None]
+            if states_capacity and filled:
+                count = filled[0]
                 cell, place = grid.take(row, columns[count]), grid.place(row, columns[count], count)
-                facts.state("capacity", (name,), table.values.number(cell, place), place)
+                builder.state("capacity", (name,), table.values.number(cell, place), place)
     if has_shifts:
-        add_shifts(grid, "", facts, lists_resources=True)
+        add_shifts(grid, "", builder, lists_resources=True)
     else:
-        facts.ledger.open(grid, guard_of(facts))
+        builder.log.open(grid, rule_guard(builder))

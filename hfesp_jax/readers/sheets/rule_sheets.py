@@ -22,8 +22,8 @@ from ..notes import note
 from ..spelling import matching, no_such, suggestion
 from . import cells
 from .columns import Values
-from .days import is_time_of_day
-from .facts import Facts
+from .days_and_hours import is_time_of_day
+from .instance_builder import InstanceBuilder
 from .quantities import is_date
 from .remarks import could_change_a_rule
 from .stated_rules import PLANT, Owner
@@ -32,7 +32,7 @@ _NAMING = "stage", "machine", "speed", "job", "resource", "team", "family"  # th
 
 
 def sheet_kind(name: str) -> tuple[str, str] | None:
-    """Its kind, and the rest of its name, as in "changeovers filler"."""
+    """The kind of rule that a sheet's name stands for, and the rest of the name, as in "changeovers filler"."""
     for kind, known in LIMIT_SHEETS.items():
         if squeezed(split(name).text) in known.split():
             return kind, ""
@@ -47,18 +47,22 @@ def sheet_kind(name: str) -> tuple[str, str] | None:
 
 
 def columns_of(row: Row, known: Mapping[str, str] = RULE_COLUMNS) -> dict[str, int]:
-    found: dict[str, int] = {}
+    """The first column of each field whose synonyms, in `known`, a heading matches.
+
+    If one column names a work centre and another a machine, the work centre is the stage.
+    """
+    columns: dict[str, int] = {}
     for column in row.filled():
         word = squeezed(split(row.cells[column]).text)
         for name in (name for name, words in known.items() if word in words.split()):
-            found.setdefault(name, column)
-    if "machine" in found and "stage" in known and "stage" not in found:
+            columns.setdefault(name, column)
+    if "machine" in columns and "stage" in known and "stage" not in columns:
         words = known["machine"].split()
         naming = [column for column in row.filled() if squeezed(split(row.cells[column]).text) in words]
         centres = [column for column in naming if _is_a_work_centre(row.cells[column])]
         if machines := [column for column in naming if centres and column not in centres]:
-            found |= {"stage": centres[0], "machine": machines[0]}
-    return found
+            columns |= {"stage": centres[0], "machine": machines[0]}
+    return columns
 
 
 def _is_a_work_centre(heading: Cell) -> bool:
@@ -69,15 +73,19 @@ def header_with(grid: Grid, needed: Sequence[str], known: Mapping[str, str] = RU
     return next((row for row in grid.rows[:HEADER_DEPTH] if columns_of(row, known).keys() >= {*needed}), None)
 
 
-def guard_of(facts: Facts) -> Guard:
-    families = (each.value for key, each in facts.stated.items() if key[0] == "family")
-    names = {folded(name) for name in (*facts.owner_names(), *families)}
+def rule_guard(builder: InstanceBuilder) -> Guard:
+    """The test of whether an unused column on a sheet of rules could change them."""
+    families = (entry.value for key, entry in builder.stated.items() if key[0] == "family")
+    names = {folded(name) for name in (*builder.owner_names(), *families)}
     # A crew may be called A or 1 as well as a machine.
     return partial(could_change_a_rule, names={name for name in names if len(name) > 1})
 
 
 def dismiss_without_header(grid: Grid, needed: str) -> None:
-    """A sheet with hours or dates states some rule, even if in a form that is not understood."""
+    """Leaves out a sheet that lacks the `needed` columns.
+
+    One with hours or dates is refused instead, since it states some rule.
+    """
     for row in grid.rows[:HEADER_DEPTH]:
         if any(is_time_of_day(cell) or is_date(cell) for cell in row.cells):
             grid.usage.dismissed_whole = True
@@ -88,30 +96,39 @@ def dismiss_without_header(grid: Grid, needed: str) -> None:
     grid.dismiss(f"it lacks the columns {needed}")
 
 
-def called(facts: Facts, name: str, stages: Sequence[str] = (), machines_only: bool = False) -> list[Owner]:
-    """The stage of that name, or else the machines."""
-    among = [(stage, "") for stage in facts.stages if not machines_only]
-    among += [(stage, machine) for stage in stages or facts.stages for machine in facts.stages[stage]]
-    names = matching(name, {machine or stage for stage, machine in among})
-    found = [
-        (stage, machine) for stage, machine in among if (machine or facts.revisits.get(stage, stage)) in names
+def owners_named(
+    builder: InstanceBuilder, name: str, stages: Sequence[str] = (), machines_only: bool = False
+) -> list[Owner]:
+    """The stage of that name, with its further visits, or else the machines of that name.
+
+    If `stages` are given, only their machines count.
+    """
+    candidates = [(stage, "") for stage in builder.stages if not machines_only]
+    candidates += [(stage, machine) for stage in stages or builder.stages for machine in builder.stages[stage]]
+    names = matching(name, {machine or stage for stage, machine in candidates})
+    owners = [
+        (stage, machine)
+        for stage, machine in candidates
+        if (machine or builder.revisits.get(stage, stage)) in names
     ]
-    found = found or [(stage, machine) for stage, machine in among if not machine and stage in names]
-    return [owner for owner in found if not owner[1]] or found
+    owners = owners or [(stage, machine) for stage, machine in candidates if not machine and stage in names]
+    return [owner for owner in owners if not owner[1]] or owners
 
 
-def owners_by_title(facts: Facts, grid: Grid, title: str) -> list[Owner]:
+def owners_by_title(builder: InstanceBuilder, grid: Grid, title: str) -> list[Owner]:
     """Whom a sheet is about, by the rest of its name."""
-    if not (owners := called(facts, title)) and title:
+    if not (owners := owners_named(builder, title)) and title:
         note(
-            f"{grid.place(None)}: {quote(title)}{suggestion(title, facts.owner_names())} is no stage or "
+            f"{grid.place(None)}: {quote(title)}{suggestion(title, builder.owner_names())} is no stage or "
             "machine, so the sheet is not limited to one"
         )
     return owners or [PLANT]
 
 
-def owners_of(facts: Facts, grid: Grid, row: Row, columns: dict[str, int], above: list[Owner]) -> list[Owner]:
-    """Whom a row is about. With neither name given, that is `above`."""
+def owners_of(
+    builder: InstanceBuilder, grid: Grid, row: Row, columns: dict[str, int], above: list[Owner]
+) -> list[Owner]:
+    """The owners that a row's stage and machine name. With neither given, they are those of the row `above`."""
     owners = above
     for kind in "stage", "machine":
         if (cell := grid.take(row, columns.get(kind))) is None:
@@ -120,42 +137,48 @@ def owners_of(facts: Facts, grid: Grid, row: Row, columns: dict[str, int], above
         within = [stage for stage, _ in owners if stage] if owners is not above else []
         # In an export a work centre is a stage, even if one of its machines has the same name.
         heading = grid.usage.header and grid.usage.header.at(columns[kind])
-        names_machines = kind == "machine" and not (facts.products and _is_a_work_centre(heading))
-        found = called(facts, name, within, names_machines) or ([] if within else called(facts, name))
-        if found:
-            facts.respellings.tell(name, found[0][1] or found[0][0], place)
+        names_machines = kind == "machine" and not (builder.products and _is_a_work_centre(heading))
+        named = owners_named(builder, name, within, names_machines) or (
+            [] if within else owners_named(builder, name)
+        )
+        if named:
+            builder.respellings.tell(name, named[0][1] or named[0][0], place)
         elif squeezed(name) not in EVERYWHERE:
-            machines = [machine for stage in within or facts.stages for machine in facts.stages[stage]]
-            raise no_such(kind, name, machines if names_machines else [*facts.stages], place)
-        owners = found or [(stage, "") for stage in within or [""]]
+            machines = [machine for stage in within or builder.stages for machine in builder.stages[stage]]
+            raise no_such(kind, name, machines if names_machines else [*builder.stages], place)
+        owners = named or [(stage, "") for stage in within or [""]]
     return owners
 
 
 class RuleTable:
     """A sheet of rules that has a header, and under it a rule in each row."""
 
-    def __init__(self, grid: Grid, header: Row, columns: dict[str, int], title: str, facts: Facts) -> None:
-        self.grid, self.header, self.columns, self.facts = grid, header, columns, facts
-        self.usual_owners = owners_by_title(facts, grid, title)
+    def __init__(
+        self, grid: Grid, header: Row, columns: dict[str, int], title: str, builder: InstanceBuilder
+    ) -> None:
+        self.grid, self.header, self.columns, self.builder = grid, header, columns, builder
+        self.usual_owners = owners_by_title(builder, grid, title)
         self._rows = [row for row in grid.rows if row.number > header.number]
         numeric = [column for name, column in columns.items() if name not in _NAMING]
         self.sample = [row.at(column) for row in self._rows for column in numeric]
-        self.values = Values(grid, self.sample, facts.options)
+        self.values = Values(grid, self.sample, builder.options)
         grid.set_header(header, columns.values())
 
     def rows(self) -> Iterator[Row]:
-        """Without remarks, which the ledger reports."""
+        """The rows that may state a rule. Remarks are passed over, and the reading log reports them."""
         for row in self._rows:
             given = {row.at(column) for column in self.columns.values()} - {None}
             if given and not (len(given) == 1 and self._is_a_sentence(*given)):
                 yield row
 
     def _is_a_sentence(self, cell: Cell) -> bool:
-        is_prose = isinstance(cell, str) and len(re.findall(r"[^\W\d_]{2,}", cell)) > 3
-        return is_prose and not called(self.facts, cell)
+        if not isinstance(cell, str):
+            return False
+        has_many_words = len(re.findall(r"[^\W\d_]{2,}", cell)) > 3
+        return has_many_words and not owners_named(self.builder, cell)
 
     def owners(self, row: Row, above: list[Owner] | None = None) -> list[Owner]:
-        return owners_of(self.facts, self.grid, row, self.columns, above or self.usual_owners)
+        return owners_of(self.builder, self.grid, row, self.columns, above or self.usual_owners)
 
     def take(self, row: Row, name: str) -> Cell:
         return self.grid.take(row, self.columns.get(name))

@@ -18,9 +18,10 @@ _MARK = re.compile(r'^"?\[([^\]\n]{1,100})\]"?[",;\t| ]*$', re.MULTILINE)
 
 
 def _marks(text: str) -> list[re.Match[str]]:
-    """A name that we do not know starts a sheet too, or its rows would pass for those of the sheet before.
+    """The lines such as `[changeovers]` that start a sheet.
 
-    Only as the file's first line is it a title.
+    A name that we do not know starts a sheet too, or its rows would pass for those of the sheet before. Only as
+    the file's first line is it a title.
     """
     return [mark for mark in _MARK.finditer(text) if is_a_sheet_name(mark[1]) or _is_another_sheet(mark, text)]
 
@@ -40,6 +41,8 @@ def has_sections(text: str) -> bool:
 
 
 class Sections(Book):
+    """A text with sections, as a workbook. What stands before the first mark is the sheet "times"."""
+
     def __init__(self, text: str, options: TableOptions) -> None:
         marks, self.texts = _marks(text), dict[str, str]()
         starts, ends = [0, *(mark.end() for mark in marks)], [*(mark.start() for mark in marks), len(text)]

@@ -19,11 +19,11 @@ from ..notes import leave_out, note, some
 from ..spelling import matching, no_such
 from . import cells
 from .columns import Values
-from .conversion import Stated
-from .facts import Facts
-from .rule_sheets import called, columns_of, guard_of, header_with
+from .instance_builder import InstanceBuilder
+from .rule_sheets import columns_of, header_with, owners_named, rule_guard
 from .shift_sheet import add_shifts
 from .stated_rules import PLANT, Owner, resource_owner
+from .unit_conversion import Stated
 
 _USUAL_NAME = "setters"
 COUNT_WORDS = " ".join(
@@ -64,8 +64,11 @@ def is_of_setters(grid: Grid) -> bool:
     return bool(uses) and uses <= {*_ALL_SETUPS} - {*EVERYWHERE}
 
 
-def add_setters(grid: Grid, facts: Facts) -> None:
-    """A number, or a row for each person or crew. A row may name its shift and its work centres."""
+def add_setters(grid: Grid, builder: InstanceBuilder) -> None:
+    """Reads a number of setters, or a row for each person or crew.
+
+    A row may name its shift and its work centres.
+    """
     header = _header(grid)
     columns = _columns(grid, header)
     rows = [row for row in grid.rows if row.number > header.number and _is_an_entry(row, columns)]
@@ -73,40 +76,40 @@ def add_setters(grid: Grid, facts: Facts) -> None:
     if not rows:
         grid.dismiss("it does not say how many setters there are, so any number of set-ups may run at once")
         return
-    values = Values(grid, [row.at(columns.get("count")) for row in rows], facts.options)
+    values = Values(grid, [row.at(columns.get("count")) for row in rows], builder.options)
     crews: dict[tuple[Owner, ...], list[Row]] = {}
     for row in grid.without_repeats(rows) if "name" in columns or has_shifts else rows:
-        crews.setdefault(_served(grid, row, columns.get("where"), facts), []).append(row)
+        crews.setdefault(_served(grid, row, columns.get("where"), builder), []).append(row)
     shares: dict[int, tuple[str, Number, str | None]] = {}
-    for served, own in crews.items():
-        name = _name_of_crew(grid, own, columns, served if len(crews) > 1 else (), facts)
-        facts.add_resource(name, place := grid.place(own[0]))
-        facts.setters[name] = list(served)
-        for row in own:
+    for served, crew_rows in crews.items():
+        name = _name_of_crew(grid, crew_rows, columns, served if len(crews) > 1 else (), builder)
+        builder.add_resource(name, place := grid.place(crew_rows[0]))
+        builder.setters[name] = list(served)
+        for row in crew_rows:
             label = grid.take(row, columns.get("team")) or grid.take(row, columns.get("name"))
             team = None if label is None or is_called_setters(str(label)) else cells.shown(label)
             shares[row.number] = name, _count(grid, row, columns.get("count"), values), team
             grid.take(row, columns.get("name"))
         if not has_shifts:
-            if len(own) > 1 and "team" in columns:
+            if len(crew_rows) > 1 and "team" in columns:
                 raise InputError(f"{place}: give each shift its hours, in the columns days, from and to")
-            total = plainest(sum(as_fraction(shares[row.number][1]) for row in own))
-            facts.state("capacity", (name,), total, place)
+            total = plainest(sum(as_fraction(shares[row.number][1]) for row in crew_rows))
+            builder.state("capacity", (name,), total, place)
     if has_shifts:
-        _add_their_shifts(grid, shares, facts)
+        _add_their_shifts(grid, shares, builder)
     else:
-        facts.ledger.open(grid, guard_of(facts))
+        builder.log.open(grid, rule_guard(builder))
     grid.set_header(header, columns.values())
 
 
-def state_number_of_setters(number: Number, place: str, facts: Facts) -> None:
-    facts.add_resource(_USUAL_NAME, place)
-    facts.setters.setdefault(_USUAL_NAME, [PLANT])
-    facts.state("capacity", (_USUAL_NAME,), number, place)
+def state_number_of_setters(number: Number, place: str, builder: InstanceBuilder) -> None:
+    builder.add_resource(_USUAL_NAME, place)
+    builder.setters.setdefault(_USUAL_NAME, [PLANT])
+    builder.state("capacity", (_USUAL_NAME,), number, place)
 
 
 def _header(grid: Grid) -> Row:
-    """A sheet with one number needs none."""
+    """The sheet's header, or an empty row if it has none, as a sheet with one number may."""
     for row in grid.rows[:HEADER_DEPTH]:
         if any(_NUMBER.fullmatch(cells.shown(row.cells[column])) for column in row.filled()):
             break
@@ -126,7 +129,7 @@ def _has_a_number(row: Row) -> bool:
 
 
 def _columns(grid: Grid, header: Row) -> dict[str, int]:
-    """Under the heading "Setters" may stand their number, or their names."""
+    """The column of each field. The cells count too, since "Setters" may head their number or their names."""
     rows = [row for row in grid.rows if row.number > header.number]
     columns = {name: n for name, n in columns_of(header, _COLUMNS).items() if name not in ("count", "where")}
     for column in sorted({column for row in rows for column in row.filled()}):
@@ -153,7 +156,7 @@ def _columns(grid: Grid, header: Row) -> dict[str, int]:
 
 
 def _is_an_entry(row: Row, columns: dict[str, int]) -> bool:
-    """As opposed to a title or a remark, which the ledger reports."""
+    """Whether a row is about setters, as opposed to a title or a remark."""
     name, count = row.at(columns.get("name")), row.at(columns.get("count"))
     if count is not None:
         return bool(_NUMBER.fullmatch(cells.shown(count))) or len(str(count).split()) <= 3
@@ -162,7 +165,7 @@ def _is_an_entry(row: Row, columns: dict[str, int]) -> bool:
 
 
 def _count(grid: Grid, row: Row, column: int | None, values: Values) -> Number:
-    """A row with no number is one person."""
+    """The number of setters in a row. Without a column for it, each row is one person."""
     if column is None:
         return 1
     cell, place = grid.take(row, column), grid.place(row, column)
@@ -172,21 +175,24 @@ def _count(grid: Grid, row: Row, column: int | None, values: Values) -> Number:
     return values.number(with_words[1] if with_words else cell, place)
 
 
-def _served(grid: Grid, row: Row, column: int | None, facts: Facts) -> tuple[Owner, ...]:
+def _served(grid: Grid, row: Row, column: int | None, builder: InstanceBuilder) -> tuple[Owner, ...]:
+    """The stages and machines whose set-ups a row's setters do."""
     cell: Cell = grid.take(row, column)
-    if cell is None or (not called(facts, cells.shown(cell)) and squeezed(cells.shown(cell)) in _ALL_SETUPS):
+    if cell is None or (
+        not owners_named(builder, cells.shown(cell)) and squeezed(cells.shown(cell)) in _ALL_SETUPS
+    ):
         return (PLANT,)
     text = cells.name(cell, place := grid.place(row, column))
     owners: list[Owner] = []
-    for name in [text] if called(facts, text) else re.split(r"\s*[,;|+&]\s*|\s+(?:and|und)\s+", text):
-        if not called(facts, name):
-            raise no_such("work centre or machine", name, facts.owner_names(), place)
-        owners += called(facts, name)
+    for name in [text] if owners_named(builder, text) else re.split(r"\s*[,;|+&]\s*|\s+(?:and|und)\s+", text):
+        if not owners_named(builder, name):
+            raise no_such("work centre or machine", name, builder.owner_names(), place)
+        owners += owners_named(builder, name)
     return tuple(sorted(set(owners)))
 
 
 def _name_of_crew(
-    grid: Grid, rows: list[Row], columns: dict[str, int], served: tuple[Owner, ...], facts: Facts
+    grid: Grid, rows: list[Row], columns: dict[str, int], served: tuple[Owner, ...], builder: InstanceBuilder
 ) -> str:
     """Rows that count people may name their crew. Several crews are told apart by what they serve."""
     names = {row.at(columns.get("name")) for row in rows}
@@ -195,46 +201,52 @@ def _name_of_crew(
         name = cells.name(given, grid.place(rows[0], columns["name"]))
     else:
         name = _USUAL_NAME
-    if served and served != (PLANT,) and (name == _USUAL_NAME or matching(name, facts.setters)):
+    if served and served != (PLANT,) and (name == _USUAL_NAME or matching(name, builder.setters)):
         name += " " + "+".join(machine or stage for stage, machine in served)
-    return next(iter(matching(name, facts.resources)), name)
+    return next(iter(matching(name, builder.resources)), name)
 
 
-def _add_their_shifts(grid: Grid, shares: dict[int, tuple[str, Number, str | None]], facts: Facts) -> None:
+def _add_their_shifts(
+    grid: Grid, shares: dict[int, tuple[str, Number, str | None]], builder: InstanceBuilder
+) -> None:
     """`shares` has each row's crew, its number of people, and their team."""
-    known = len(facts.shifts)
-    add_shifts(grid, next(iter(shares.values()))[0], facts)
-    for index, shift in enumerate(facts.shifts[known:], known):
+    known = len(builder.shifts)
+    add_shifts(grid, next(iter(shares.values()))[0], builder)
+    for index, shift in enumerate(builder.shifts[known:], known):
         name, amount, team = shares.get(shift.number, (shift.owner[1], 1, None))
-        facts.shifts[index] = shift._replace(owner=resource_owner(name), amount=amount, team=team)
+        builder.shifts[index] = shift._replace(owner=resource_owner(name), amount=amount, team=team)
 
 
-def assign_setters(facts: Facts) -> None:
-    """To the machines that have set-ups. A resource that is called so needs no sheet of its own."""
-    named = {name for key, each in facts.stated.items() if key[0] in NEEDS for name in each.value}
-    crews = dict(facts.setters)
-    for name in () if facts.ours else facts.resources:
+def assign_setters(builder: InstanceBuilder) -> None:
+    """Makes each machine that has set-ups need one setter of its crew.
+
+    A resource with a name such as "setters" counts as such a crew, even without a sheet of setters.
+    """
+    named = {name for key, entry in builder.stated.items() if key[0] in NEEDS for name in entry.value}
+    crews = dict(builder.setters)
+    for name in () if builder.written_by_us else builder.resources:
         if is_called_setters(name) and name not in named:
             crews.setdefault(name, [PLANT])
-    with_setups = {key[1:3] for key in facts.stated if key[0] in ("setup_time", "family_setup_time")}
+    with_setups = {key[1:3] for key in builder.stated if key[0] in ("setup_time", "family_setup_time")}
     machines_of: dict[str, list[str]] = {name: [] for name in crews}
-    for stage, machines in facts.stages.items():
+    for stage, machines in builder.stages.items():
         for machine in machines:
             scopes = (stage, machine), (stage, ""), PLANT  # the narrowest that has a crew holds
-            serving = next((own for scope in scopes if (own := [x for x in crews if scope in crews[x]])), [])
+            crews_by_scope = ([crew for crew in crews if scope in crews[crew]] for scope in scopes)
+            serving = next(filter(None, crews_by_scope), [])
             if len(serving) > 1:
                 raise InputError(
-                    f"{facts.resources[serving[1]]}: both {some(serving[:2])} would set up {quote(machine)}; "
+                    f"{builder.resources[serving[1]]}: both {some(serving[:2])} would set up {quote(machine)}; "
                     "give each work centre one crew"
                 )
             if serving and with_setups & {*scopes}:
-                first_visit = facts.revisits.get(stage, stage)
-                others = facts.stated.get(("setup_resources", first_visit, machine))
+                first_visit = builder.revisits.get(stage, stage)
+                others = builder.stated.get(("setup_resources", first_visit, machine))
                 needs = {serving[0]: 1} | (others.value if others else {})
-                facts.stated["setup_resources", stage, machine] = Stated(needs, facts.resources[serving[0]])
+                builder.stated["setup_resources", stage, machine] = Stated(needs, builder.resources[serving[0]])
                 machines_of[serving[0]].append(machine)
     for name, machines_served in machines_of.items():
         if not machines_served and name not in named:
-            leave_out(f"the {quote(name)} of {facts.resources.pop(name)}", "their machines have no set-ups")
-        elif name not in facts.setters:
-            note(f"{facts.resources[name]}: no machine names {quote(name)}, so each set-up takes one of them")
+            leave_out(f"the {quote(name)} of {builder.resources.pop(name)}", "their machines have no set-ups")
+        elif name not in builder.setters:
+            note(f"{builder.resources[name]}: no machine names {quote(name)}, so each set-up takes one of them")

@@ -15,45 +15,55 @@ from .stated_rules import Owner
 
 
 def with_shared_machines(instance: Instance, revisits: Mapping[str, str], by_name: bool) -> Instance:
-    """`revisits` has the stage that each further visit repeats. Other stages share machines only `by_name`."""
-    places: dict[tuple[str, str], list[tuple[Stage, Machine]]] = defaultdict(list)
+    """Adds a resource of capacity 1 for each machine that stands at several stages.
+
+    `revisits` has the stage that each further visit repeats. Those always share their machines. Other stages
+    share a machine of the same name only if `by_name` is set, and never one that is only numbered, as M1 is.
+    """
+    uses_by_machine: dict[tuple[str, str], list[tuple[Stage, Machine]]] = defaultdict(list)
     for stage in instance.stages:
         for machine in stage.machines:
             is_local = not by_name or NUMBERED_MACHINE.fullmatch(machine.name)
             scope = revisits.get(stage.name, stage.name) if is_local else ""
-            places[scope, folded(machine.name)].append((stage, machine))
-    resources, held = list(instance.resources), dict[Owner, str]()
-    for own in places.values():
-        stages = list(dict.fromkeys(stage.name for stage, _ in own))
-        if len(stages) < len(own) or len(own) < 2 or _are_kept_apart([each for _, each in own], resources):
+            uses_by_machine[scope, folded(machine.name)].append((stage, machine))
+    resources, resource_of = list(instance.resources), dict[Owner, str]()
+    for uses in uses_by_machine.values():
+        stages = list(dict.fromkeys(stage.name for stage, _ in uses))
+        if (
+            len(stages) < len(uses)
+            or len(uses) < 2
+            or _are_kept_apart([machine for _, machine in uses], resources)
+        ):
             continue
-        called = own[0][1].name
-        taken = {each.name for each in resources}
-        name = next(x for n in count(1) if (x := called if n == 1 else f"{called} ({n})") not in taken)
+        machine_name = uses[0][1].name
+        taken = {resource.name for resource in resources}
+        names = (machine_name if number == 1 else f"{machine_name} ({number})" for number in count(1))
+        name = next(name for name in names if name not in taken)
         resources.append(Resource(name))
-        held |= {(stage.name, each.name): name for stage, each in own}
-        blocks = any(stage.buffer != "unlimited" for stage, _ in own if stage is not instance.stages[-1])
-        blocking = ". A finished job that blocks it does not hold that resource" * blocks
+        resource_of |= {(stage.name, machine.name): name for stage, machine in uses}
+        blocks = any(stage.buffer != "unlimited" for stage, _ in uses if stage is not instance.stages[-1])
+        blocking = ". A finished job that blocks it does not hold that resource" if blocks else ""
         advice = f". If these are different machines, rename them, or add a column {MERGE} that says no"
         note(
-            f"{quote(called)} serves the stages {some(stages)}, so it is a resource of capacity 1 that is "
-            "never booked twice. Its idle energy is counted at each stage apart, also while it works for "
-            f"another, and its changeovers go by the job before at the same stage{blocking}"
+            f"{quote(machine_name)} serves the stages {some(stages)}, so it is a resource of capacity 1 "
+            "that is never booked twice. Its idle energy is counted at each stage apart, also while it works "
+            f"for another, and its changeovers go by the job before at the same stage{blocking}"
             + ("" if revisits.keys() & stages else advice)
         )
 
-    def holding(stage: Stage, machine: Machine) -> Machine:
-        if not (name := held.get((stage.name, machine.name))):
+    def with_resource(stage: Stage, machine: Machine) -> Machine:
+        if not (name := resource_of.get((stage.name, machine.name))):
             return machine
         setup, work = (
             {**(needs or {}), name: 1} for needs in (machine.setup_resources, machine.work_resources)
         )
         return replace(machine, setup_resources=setup, work_resources=work)
 
-    if not held:
+    if not resource_of:
         return instance
     changed = [
-        replace(stage, machines=[holding(stage, x) for x in stage.machines]) for stage in instance.stages
+        replace(stage, machines=[with_resource(stage, machine) for machine in stage.machines])
+        for stage in instance.stages
     ]
     return replace(instance, stages=changed, resources=resources)
 

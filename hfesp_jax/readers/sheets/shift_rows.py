@@ -9,13 +9,15 @@ from ...errors import InputError
 from ...model.numbers import Number
 from ...model.shifts import DAY, Hours, Shifts
 from ..notes import note
-from .days import Day
+from .days_and_hours import Day
 from .stated_rules import PLANT, Owner
 
 HoursByDay = dict[Day, list[Hours]]
 
 
 class ShiftRow(NamedTuple):
+    """What one row of shifts, or of recurring downtime, says about one owner."""
+
     owner: Owner
     days: frozenset[Day]
     hours: tuple[Hours, ...]  # none for days off
@@ -27,46 +29,49 @@ class ShiftRow(NamedTuple):
 
 def hours_by_owner(rows: Sequence[ShiftRow]) -> dict[Owner, HoursByDay]:
     """For the plant, and each stage and machine, the hours of the days that its own rows name."""
-    found: dict[Owner, HoursByDay] = defaultdict(dict)
-    for (owner, day), holding in holding_rows(rows).items():
-        found[owner][day] = sorted({stretch for row in holding for stretch in row.hours})
-    return dict(found)
+    by_owner: dict[Owner, HoursByDay] = defaultdict(dict)
+    for (owner, day), in_force in rows_in_force(rows).items():
+        by_owner[owner][day] = sorted({stretch for row in in_force for stretch in row.hours})
+    return dict(by_owner)
 
 
-def holding_rows(
+def rows_in_force(
     rows: Sequence[ShiftRow], hours_add_up: bool = False
 ) -> dict[tuple[Owner, Day], list[ShiftRow]]:
-    """Those that no other replaces. Two shifts of a crew at once bring more people, so their `hours_add_up`."""
-    rivals: dict[tuple[Owner, Day], list[ShiftRow]] = defaultdict(list)
+    """For each owner and day, the rows that no other replaces. A row for fewer days replaces one for more.
+
+    Two shifts of a crew at once bring more people, so for a resource the `hours_add_up`. For a machine, a row
+    that adds no hours gets a note.
+    """
+    rows_by_day: dict[tuple[Owner, Day], list[ShiftRow]] = defaultdict(list)
     for row in rows:
         for day in row.days:
-            rivals[row.owner, day].append(row)
-    found: dict[tuple[Owner, Day], list[ShiftRow]] = {}
+            rows_by_day[row.owner, day].append(row)
+    by_owner_and_day: dict[tuple[Owner, Day], list[ShiftRow]] = {}
     notes: dict[str, None] = {}
-    for (owner, day), own in rivals.items():
-        holding = []
-        for row in own:
-            if winner := next((other for other in own if _replaces(other, row)), None):
-                notes[f"{winner.place}: on its days it replaces row {row.number}, which is for more days"] = (
-                    None
-                )
+    for (owner, day), day_rows in rows_by_day.items():
+        in_force = []
+        for row in day_rows:
+            if winner := next((other for other in day_rows if _replaces(other, row)), None):
+                text = f"{winner.place}: on its days it replaces row {row.number}, which is for more days"
+                notes[text] = None
             else:
-                holding.append(row)
-        for row in () if hours_add_up else holding:
-            if outer := next((other for other in holding if _lies_within(row, other)), None):
+                in_force.append(row)
+        for row in () if hours_add_up else in_force:
+            if outer := next((other for other in in_force if _lies_within(row, other)), None):
                 advice = "if it is a break, put it under break from and break to"
                 notes[f"{row.place}: it adds no hours to row {outer.number}; {advice}"] = None
-        found[owner, day] = holding
+        by_owner_and_day[owner, day] = in_force
     for text in notes:
         note(text)
-    return found
+    return by_owner_and_day
 
 
 def pattern_of(hours: HoursByDay, breaks: Sequence[ShiftRow]) -> Shifts:
-    """The `hours` have an entry for every weekday."""
+    """The model's shift pattern for these hours and breaks. The `hours` have an entry for every weekday."""
     return Shifts(
         tuple(tuple(hours[day]) for day in range(7)),
-        tuple(sorted((day, tuple(own)) for day, own in hours.items() if isinstance(day, date))),
+        tuple(sorted((day, tuple(day_hours)) for day, day_hours in hours.items() if isinstance(day, date))),
         tuple(
             tuple(sorted({pair for row in breaks if day in row.days for pair in row.hours})) for day in range(7)
         ),
@@ -80,15 +85,18 @@ def hours_of_machine(by_owner: Mapping[Owner, HoursByDay], stage: str, machine: 
     """
     hours: HoursByDay = {day: [(0, DAY)] for day in range(7)}
     for owner in PLANT, (stage, ""), (stage, machine):
-        own = by_owner.get(owner, {})
-        if any(own.get(day) for day in range(7)):
+        stated = by_owner.get(owner, {})
+        if any(stated.get(day) for day in range(7)):
             hours |= {day: [] for day in range(7)}
-        hours |= own
+        hours |= stated
     return hours
 
 
 def _replaces(row: ShiftRow, other: ShiftRow) -> bool:
-    """On a day that both name. Hours at another time of that day are a further shift, and replace nothing."""
+    """Whether `row` replaces `other` on a day that both name.
+
+    Hours at another time of that day are a further shift, and replace nothing.
+    """
     if row.hours and other.hours:
         overlap = row.hours[0][0] < other.hours[-1][1] and other.hours[0][0] < row.hours[-1][1]
         return overlap and row.days < other.days

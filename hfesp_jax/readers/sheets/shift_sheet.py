@@ -10,23 +10,23 @@ from ..formats.grid import Cell, Grid, Row
 from ..notes import note
 from . import cells
 from .calendar_table import CalendarTable
-from .days import Day, TimesOfDay, days_in, is_time_of_day, two_times
-from .facts import Facts
-from .rule_sheets import RuleTable, columns_of, dismiss_without_header, guard_of, header_with
+from .days_and_hours import Day, TimesOfDay, days_in, is_time_of_day, two_times
+from .instance_builder import InstanceBuilder
+from .rule_sheets import RuleTable, columns_of, dismiss_without_header, header_with, rule_guard
 from .shift_rows import ShiftRow
 
 _BREAK_HEADING = re.compile(rf"(.*?)(?:{'|'.join(BREAK_WORDS)})+[ns]?(\d*)(.*?)(\d*)")
 
 
-def add_shifts(grid: Grid, title: str, facts: Facts, lists_resources: bool = False) -> None:
-    """On the sheet that `lists_resources`, a row need not be a shift."""
-    usual_guard = guard_of(facts)
+def add_shifts(grid: Grid, title: str, builder: InstanceBuilder, lists_resources: bool = False) -> None:
+    """Adds the rows of a sheet of shifts. On a sheet that also `lists_resources`, a row need not be a shift."""
+    usual_guard = rule_guard(builder)
 
     def guard(heading: Cell, values: Sequence[Cell]) -> bool:
         """A row that is labelled as a break must not pass for working hours."""
         return usual_guard(heading, values) or any(squeezed(str(value)) in BREAK_WORDS for value in values)
 
-    facts.ledger.open(grid, guard)
+    builder.log.open(grid, guard)
     if not (header := header_with(grid, ("day", "from", "to")) or header_with(grid, ("from", "to"))):
         dismiss_without_header(grid, "day, from, to")
         return
@@ -34,19 +34,22 @@ def add_shifts(grid: Grid, title: str, facts: Facts, lists_resources: bool = Fal
     if "day" not in columns:
         note(f"{grid.place(header)}: no column names the days, so these shifts hold every day")
     breaks = _break_columns(grid, header)
-    table = CalendarTable(grid, header, columns | breaks, title, facts)
+    table = CalendarTable(grid, header, columns | breaks, title, builder)
     reader = _Reader(table, [name for name in breaks if name.endswith("from")])
     for row in table.distinct_rows():
         if lists_resources and all(row.at(columns.get(name)) is None for name in ("day", "from", "to")):
             continue
-        with facts.ledger:
+        with builder.log:
             owners, (days, hours) = table.owners(row), reader.read(row)
             place, share = grid.place(row), table.share(row)
-            facts.shifts += [ShiftRow(owner, days, hours, place, row.number, *share) for owner in owners]
+            builder.shifts += [ShiftRow(owner, days, hours, place, row.number, *share) for owner in owners]
 
 
 def _break_columns(grid: Grid, header: Row) -> dict[str, int]:
-    """Under names such as "break 1 from" and "break 1 to". A `from` may hold both, as in 12:00-12:30."""
+    """The columns of breaks, under keys such as "break 1 from".
+
+    A "from" may hold both ends, as in 12:00-12:30.
+    """
     starts, ends = list[int](), list[int]()
     for column in header.filled():
         if not (parts := _BREAK_HEADING.fullmatch(squeezed(str(header.cells[column])[:60]))):
@@ -77,7 +80,8 @@ class _Reader:
         for name in self.breaks:
             if pause := self._hours(row, name, name.replace("from", "to")):
                 # The break of a night shift may fall after midnight.
-                first, last = (each + DAY * (pause[0] < shift[0]) for each in pause)
+                offset = DAY if pause[0] < shift[0] else 0
+                first, last = pause[0] + offset, pause[1] + offset
                 if last > shift[1]:
                     cell = table.take(row, name)
                     raise InputError(
@@ -88,6 +92,7 @@ class _Reader:
         return days, tuple(stretches)
 
     def _hours(self, row: Row, begin_name: str, end_name: str) -> Hours | None:
+        """The start and end of a shift or a break in seconds from midnight, or None if there is none."""
         table = self.table
         begins, ends = table.take(row, begin_name), table.take(row, end_name)
         if all(map(_says_closed, (begins, ends))):
@@ -97,17 +102,19 @@ class _Reader:
         # The part of a night shift that follows a break after midnight is written as 26:30 to 30:00.
         first = self.time_of_day(begins, table.place(row, begin_name), 2 * DAY - 1)
         last = self.time_of_day(ends, table.place(row, end_name), DAY if first < DAY else 2 * DAY)
-        if first == last == 0 and not table.facts.ours:  # some programs write a day off like this
+        if first == last == 0 and not table.builder.written_by_us:  # some programs write a day off like this
             note(
                 f"{table.place(row, begin_name)}: 00:00 to 00:00 is the whole day; for a day off, write closed"
             )
-        if last in (DAY - 60, DAY - 1) and not table.facts.ours:
+        # People write 23:59 for the end of the day.
+        if last in (DAY - 60, DAY - 1) and not table.builder.written_by_us:
             last = DAY
-        last += DAY * (last <= first)  # a night shift ends on the next day
+        if last <= first:  # a night shift ends on the next day
+            last += DAY
         if not first < last <= 2 * DAY:
             raise InputError(f"{table.place(row, begin_name)}: expected a time of day, found {quote(begins)}")
         return first, last
 
 
 def _says_closed(cell: Cell) -> bool:
-    return cell is None or cells.is_barred(cell) or squeezed(str(cell)) in CLOSED
+    return cell is None or cells.is_dash(cell) or squeezed(str(cell)) in CLOSED

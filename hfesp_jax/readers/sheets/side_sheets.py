@@ -13,7 +13,7 @@ from ..options import TableOptions
 from ..spelling import matching, suggestion, with_suggestions
 from .columns import Table
 from .details import DetailColumns, describing_columns
-from .facts import Facts
+from .instance_builder import InstanceBuilder
 from .stage_order import by_numbers
 from .stated_rules import Owner
 
@@ -24,13 +24,14 @@ COLUMNS = {
 }
 
 
-class Sides(NamedTuple):
+class SideSheets(NamedTuple):
     machines: Table | None = None
     stages: Table | None = None
     jobs: Table | None = None
 
 
 def side_table(kind: str, grid: Grid, options: TableOptions) -> Table:
+    """The table on a sheet of "machines", "stages" or "jobs"."""
     if not grid.rows:
         raise InputError(f"sheet {quote(grid.sheet)} is empty")
     header, named = grid.header_of(COLUMNS[kind], options)
@@ -54,13 +55,13 @@ def _note_second_rows(table: Table, keys: Sequence[str]) -> None:
             note(f"{table.place(row, keys[0])}: {quote(names[0])} has a row already, row {first}")
 
 
-def listed_stages(table: Table, facts: Facts) -> list[str]:
-    """Takes the sheet's facts, and gives its stages in their order, spelt as a table of times has them."""
+def listed_stages(table: Table, builder: InstanceBuilder) -> list[str]:
+    """Reads a sheet of stages. Returns them in their order, spelt as the table of times has them."""
 
     def stage_of(row: Row) -> str:
-        name = table.value(row, "stage")
-        meant = next(iter(matching(name, facts.stages)), name)
-        facts.respellings.tell(name, meant, table.place(row, "stage"))
+        name = table.name(row, "stage")
+        meant = next(iter(matching(name, builder.stages)), name)
+        builder.respellings.tell(name, meant, table.place(row, "stage"))
         return meant
 
     rows = table.rows
@@ -73,8 +74,8 @@ def listed_stages(table: Table, facts: Facts) -> list[str]:
             note(f"{table.grid.place(None)}: stages of the same sequence number run in the order of their rows")
         rows = sorted(rows, key=lambda row: position[row.number])
     for row in rows:
-        facts.take(table, row, OF_STAGE, (stage_of(row),))
-        facts.take(table, row, OF_INSTANCE, ())
+        builder.take(table, row, OF_STAGE, (stage_of(row),))
+        builder.take(table, row, OF_INSTANCE, ())
     names = list(dict.fromkeys(map(stage_of, rows)))
     as_written = table.cell(rows[0], "instance") is not None
     if not (as_written or SEQUENCE in table.columns) and (numbered := by_numbers(names)) and numbered != names:
@@ -83,65 +84,66 @@ def listed_stages(table: Table, facts: Facts) -> list[str]:
     return names
 
 
-def add_stages(table: Table, facts: Facts) -> None:
-    """To a table that has named its own."""
-    names = listed_stages(table, facts)
-    if facts.revisits.keys() - {*names}:  # then only the routes can tell the order
-        routed = [stage for stage in facts.stages if facts.revisits.get(stage, stage) in names]
+def add_stages(table: Table, builder: InstanceBuilder) -> None:
+    """Applies a sheet of stages to the stages that a table of times has named, and puts them in its order."""
+    names = listed_stages(table, builder)
+    if builder.revisits.keys() - {*names}:  # then only the routes can tell the order
+        routed = [stage for stage in builder.stages if builder.revisits.get(stage, stage) in names]
         names = [*routed, *(stage for stage in names if stage not in routed)]
-    if missing := [stage for stage in facts.stages if stage not in names]:
+    if missing := [stage for stage in builder.stages if stage not in names]:
         raise InputError(
             f"{table.grid.place(None)} has no row for the stage {with_suggestions(missing, names)}"
         )
-    if unused := [stage for stage in names if stage not in facts.stages]:
+    if unused := [stage for stage in names if stage not in builder.stages]:
         leave_out(
-            f"the stage {with_suggestions(unused, facts.stages)} of {table.grid.place(None)}",
+            f"the stage {with_suggestions(unused, builder.stages)} of {table.grid.place(None)}",
             "no job has a time there",
         )
-    facts.stages = {stage: facts.stages[stage] for stage in names if stage in facts.stages}
+    builder.stages = {stage: builder.stages[stage] for stage in names if stage in builder.stages}
 
 
-def add_machines(table: Table, facts: Facts) -> None:
-    """Likewise."""
-    known = [(stage, machine) for stage, machines in facts.stages.items() for machine in machines]
+def add_machines(table: Table, builder: InstanceBuilder) -> None:
+    """Applies a sheet of machines to the machines that a table of times has named."""
+    known = [(stage, machine) for stage, machines in builder.stages.items() for machine in machines]
     unlisted = dict.fromkeys(known)
     for row in table.grid.without_repeats(table.rows):
-        with facts.ledger:
-            for owner in _machines_of_row(table, row, known, facts):
-                facts.take(table, row, OF_MACHINE, owner)
+        with builder.log:
+            for owner in _machines_of_row(table, row, known, builder):
+                builder.take(table, row, OF_MACHINE, owner)
                 unlisted.pop(owner, None)
     if unlisted:
         note(f"{table.grid.place(None)} has no row for the machine {some(machine for _, machine in unlisted)}")
 
 
-def _machines_of_row(table: Table, row: Row, known: list[Owner], facts: Facts) -> list[Owner]:
-    name, stage = table.value(row, "machine"), table.cell(row, "stage") and table.value(row, "stage")
-    stages = matching(stage, facts.stages) if stage else list(facts.stages)
-    stages += [later for later, first in facts.revisits.items() if first in stages]
-    machines = dict.fromkeys(machine for own, machine in known if own in stages)
+def _machines_of_row(table: Table, row: Row, known: list[Owner], builder: InstanceBuilder) -> list[Owner]:
+    name, stage = table.name(row, "machine"), table.name(row, "stage") if table.cell(row, "stage") else None
+    stages = matching(stage, builder.stages) if stage else list(builder.stages)
+    stages += [later for later, first in builder.revisits.items() if first in stages]
+    machines = dict.fromkeys(machine for its_stage, machine in known if its_stage in stages)
     if not (names := matching(name, machines)):
-        at_stage = f" at {quote(stage)}{'' if stages else suggestion(stage, facts.stages)}" if stage else ""
+        at_stage = f" at {quote(stage)}{'' if stages else suggestion(stage, builder.stages)}" if stage else ""
         table.grid.dismiss(f"no job has a time on {quote(name)}{suggestion(name, machines)}{at_stage}", row)
         return []
-    facts.respellings.tell(name, names[0], table.place(row, "machine"))
+    builder.respellings.tell(name, names[0], table.place(row, "machine"))
     if stage:
-        facts.respellings.tell(stage, stages[0], table.place(row, "stage"))
+        builder.respellings.tell(stage, stages[0], table.place(row, "stage"))
     return [owner for owner in known if owner[0] in stages and owner[1] in names]
 
 
-def add_jobs(table: Table, facts: Facts) -> None:
-    by_form, unknown = {folded(job): job for job in facts.jobs}, []
+def add_jobs(table: Table, builder: InstanceBuilder) -> None:
+    """Applies a sheet of jobs to the jobs that have times."""
+    by_form, unknown = {folded(job): job for job in builder.jobs}, []
     details = DetailColumns(table.grid, table.header, describing_columns(table.header, table.other_columns()))
     for row in table.rows:
-        with facts.ledger:
-            name = table.value(row, "job")
-            if job := name if name in facts.jobs else by_form.get(folded(name)):
-                facts.respellings.tell(name, job, table.place(row, "job"))
-                facts.take(table, row, OF_JOB, (job,))
-                details.state(row, job, facts)
+        with builder.log:
+            name = table.name(row, "job")
+            if job := name if name in builder.jobs else by_form.get(folded(name)):
+                builder.respellings.tell(name, job, table.place(row, "job"))
+                builder.take(table, row, OF_JOB, (job,))
+                details.state(row, job, builder)
             else:
                 unknown.append(name)
                 table.grid.take_all(row, row.filled())
     if unknown:
-        what = f"the jobs {with_suggestions(unknown, facts.jobs)} of {table.grid.place(None)}"
+        what = f"the jobs {with_suggestions(unknown, builder.jobs)} of {table.grid.place(None)}"
         leave_out(what, "they have no times")

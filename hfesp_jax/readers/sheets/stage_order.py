@@ -4,7 +4,6 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby, pairwise
-from typing import Any
 
 from ...errors import InputError, quote
 from ...files.text import keyword
@@ -37,26 +36,29 @@ def by_routes(
             before[later].setdefault(earlier, job)
     order: list[str] = []
     doubt = ""
-    while left := [stage for stage in stages if stage not in order]:
-        free = [stage for stage in left if before[stage].keys() <= {*order}]
-        if not free and are_stated:
-            raise RouteConflictError(_conflict(before, left, kind))
-        if not free:
-            other = next(each for each in before[left[0]] if each not in order)
-            witness = before[left[0]][other]
-            doubt = f"the routes conflict: {quote(witness)} passes {quote(other)} before {quote(left[0])}"
-        elif len(free) > 1:
-            doubt = doubt or f"no job shows which of {some(free[:2])} comes first"
-        order.append((free or left)[0])
+    while remaining := [stage for stage in stages if stage not in order]:
+        ready = [stage for stage in remaining if before[stage].keys() <= {*order}]
+        if not ready and are_stated:
+            raise RouteConflictError(_conflict(before, remaining, kind))
+        if not ready:
+            other = next(stage for stage in before[remaining[0]] if stage not in order)
+            witness = before[remaining[0]][other]
+            doubt = f"the routes conflict: {quote(witness)} passes {quote(other)} before {quote(remaining[0])}"
+        elif len(ready) > 1:
+            doubt = doubt or f"no job shows which of {some(ready[:2])} comes first"
+        order.append((ready or remaining)[0])
     if doubt and tells_doubts:
         note(f"{doubt}; every job is taken through {some(order)}; {_ADVICE}")
     return order
 
 
 def _conflict(before: Mapping[str, Mapping[str, str]], left: Sequence[str], kind: str) -> str:
-    """Each stage that is `left` follows another of them, so going backwards leads into a circle."""
+    """Describes a cycle among the stages that are `left`.
+
+    Each follows another of them, so going backwards leads into one.
+    """
     path = [left[0]]
-    while (earlier := next(each for each in before[path[-1]] if each in left)) not in path:
+    while (earlier := next(stage for stage in before[path[-1]] if stage in left)) not in path:
         path.append(earlier)
     circle = [*path[path.index(earlier) :], earlier]
     steps = (
@@ -70,18 +72,21 @@ def _conflict(before: Mapping[str, Mapping[str, str]], left: Sequence[str], kind
 
 
 def by_numbers(stages: Sequence[str]) -> list[str] | None:
-    """If the names are numbered alike, as 'S2' and 'S10', or '10 cut' and '20 weld'."""
+    """The stages sorted by the numbers in their names, or None unless all are numbered alike.
+
+    Examples are "S2" and "S10", or "10 cut" and "20 weld".
+    """
     for pattern in r"(\D*)(\d{1,9})(\D*)", r"([^\W\d_]{0,9}\W?)(\d{1,9})()\W.*":
-        found = [re.fullmatch(pattern, stage) for stage in stages]
-        if all(found) and len({(keyword(each[1]), each[3]) for each in found if each}) == 1:
-            numbers = {stage: int(each[2]) for stage, each in zip(stages, found, strict=True) if each}
+        matches = [re.fullmatch(pattern, stage) for stage in stages]
+        if all(matches) and len({(keyword(match[1]), match[3]) for match in matches if match}) == 1:
+            numbers = {stage: int(match[2]) for stage, match in zip(stages, matches, strict=True) if match}
             if len(set(numbers.values())) == len(stages):
                 return sorted(stages, key=numbers.__getitem__)
     return None
 
 
 def by_rows(visits: Sequence[tuple[str, str]]) -> list[str]:
-    """From each row's job and stage, where the table has no sequence."""
+    """The order of the stages in a table that has no sequence, from each row's job and stage."""
     stages = list(dict.fromkeys(stage for _, stage in visits))
     if numbered := by_numbers(stages):
         if numbered != stages:
@@ -98,19 +103,19 @@ def by_rows(visits: Sequence[tuple[str, str]]) -> list[str]:
     return order
 
 
-def reordered(instance: Instance, names: Any) -> Instance:
-    """With the stages in the user's order."""
+def reordered(instance: Instance, names: object) -> Instance:
+    """The instance with its stages in the order that the user names."""
     if isinstance(names, str) or not isinstance(names, Sequence):
         raise InputError(f"stages: expected a list of the stages' names, found {quote(names)}")
     known = [stage.name for stage in instance.stages]
-    places = []
+    positions = []
     for name in map(plain_name, names):
         matches = list(map(known.index, matching(name, known)))
-        if not matches or matches[0] in places:
+        if not matches or matches[0] in positions:
             cause = "comes twice" if matches else f"is not among {some(known)}{suggestion(name, known)}"
             raise InputError(f"stages: {quote(name)} {cause}")
-        places.append(matches[0])
-    if missing := [name for n, name in enumerate(known) if n not in places]:
+        positions.append(matches[0])
+    if missing := [name for n, name in enumerate(known) if n not in positions]:
         raise InputError(f"stages: name every stage; {some(missing)} has no place")
-    jobs = [replace(job, times=[job.times[n] for n in places]) for job in instance.jobs]
-    return replace(instance, stages=[instance.stages[n] for n in places], jobs=jobs)
+    jobs = [replace(job, times=[job.times[n] for n in positions]) for job in instance.jobs]
+    return replace(instance, stages=[instance.stages[n] for n in positions], jobs=jobs)

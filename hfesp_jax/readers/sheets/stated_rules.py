@@ -1,4 +1,4 @@
-"""Set-ups, downtime and speeds, from facts that are numbers by now, as the model takes them."""
+"""Arranges the stated set-ups, downtime and speeds as the arguments of the model's stages and machines."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -8,9 +8,10 @@ from ...errors import InputError
 from ...model.numbers import Number, as_fraction
 from ...model.speeds import Speed
 from ..notes import note
-from .conversion import Key, Stated
+from .unit_conversion import Key, Stated
 
-Owner = tuple[str, str]  # a stage and a machine; the latter is "" for a whole stage
+# Whom a rule is for: (stage, machine) for a machine, (stage, "") for a whole stage, or `PLANT` for all.
+Owner = tuple[str, str]
 PLANT: Owner = "", ""
 
 
@@ -24,10 +25,14 @@ def is_a_resource(owner: Owner) -> bool:
 
 
 class StatedRules:
-    """`downtime` has the owners of each interval, and `stated` the places of the `values`."""
+    """The rules of each owner. A machine's own come first, then its stage's, and then the plant's.
+
+    `values` are in the instance's units by now, and `stated` has their cells. `downtime` has the owners of each
+    interval.
+    """
 
     def __init__(
-        self, values: Mapping[Key, Any], stated: Mapping[Key, Stated], downtime: Sequence[Any]
+        self, values: Mapping[Key, Any], stated: Mapping[Key, Stated], downtime: Sequence[Sequence[Owner]]
     ) -> None:
         self.tables: dict[tuple[str, ...], dict[str, Any]] = defaultdict(dict)
         self.speeds: dict[tuple[str, ...], list[Speed]] = defaultdict(list)
@@ -37,14 +42,14 @@ class StatedRules:
             if key[0] == "family_setup_time":
                 self.tables[key[1:3]].setdefault("family_setup", {})[key[3]] = time
             if key[0] == "setup_time":
-                own, (before, after) = self.tables[key[1:3]], key[3:]
+                tables, (before, after) = self.tables[key[1:3]], key[3:]
                 row = (
-                    own.setdefault("setup_times", {}).setdefault(before, {})
+                    tables.setdefault("setup_times", {}).setdefault(before, {})
                     if before
-                    else own.setdefault("initial_setup", {})
+                    else tables.setdefault("initial_setup", {})
                 )
                 row[after] = time
-        self.down: dict[tuple[str, str], list[Any]] = defaultdict(list)
+        self.down: dict[Owner, list[tuple[Number, Number]]] = defaultdict(list)
         self._absences: dict[Owner, list[tuple[Number, Number, Number | None]]] = defaultdict(list)
         past = []
         for number, owners in enumerate(downtime):
@@ -60,18 +65,20 @@ class StatedRules:
                 else:
                     self.down[owner].append(pair)
         if past:
-            more = f", as do {len(past) - 1:,} more" * (len(past) > 1)
+            more = f", as do {len(past) - 1:,} more" if len(past) > 1 else ""
             note(f"{past[0]}: this downtime ends before the plan starts{more}")
 
     def absences(self, resource: str, capacity: Number) -> list[tuple[Number, Number, Number]]:
-        """One that states no amount is of the whole resource."""
+        """The (from, to, amount) of each absence of a resource. One that states no amount is of all of it."""
         given = self._absences[resource_owner(resource)]
         return [(first, last, capacity if amount is None else amount) for first, last, amount in given]
 
     def of_stage(self, stage: str) -> dict[str, Any]:
+        """The keyword arguments of `Stage` for its set-ups."""
         return self.tables["", ""] | self.tables[stage, ""]
 
     def of_machine(self, stage: str, machine: str) -> dict[str, Any]:
+        """The keyword arguments of `Machine` for its own set-ups, and for its downtime and speeds."""
         downtime = [pair for owner in (("", ""), (stage, ""), (stage, machine)) for pair in self.down[owner]]
         speeds = self.speeds[stage, machine] or self.speeds[stage, ""] or self.speeds["", ""]
         return self.tables[stage, machine] | {"downtime": downtime, "speeds": speeds}

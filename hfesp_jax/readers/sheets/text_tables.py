@@ -10,7 +10,7 @@ from .table import REQUIRED, is_table
 
 
 def table_delimiter(text: str, options: TableOptions) -> str | None:
-    """The one under which some row reads as a table's header."""
+    """The delimiter under which some row reads as a table's header, if there is one."""
     tops = {delimiter: top_rows(text, delimiter) for delimiter in ",;\t| "}
     counts = {}
     for delimiter, top in tops.items():
@@ -22,11 +22,12 @@ def table_delimiter(text: str, options: TableOptions) -> str | None:
 
 
 def _is_all_headings(row: Row, options: TableOptions) -> bool:
-    """Or nearly: a sentence may speak of jobs, machines and times too."""
+    """Whether two thirds of the cells are known headings. A sentence may speak of jobs and times too."""
     return 3 * sum(bool(options.meanings(cell)) for cell in row.cells) >= 2 * len(row.cells)
 
 
 def text_grid(text: str, delimiter: str, options: TableOptions) -> Grid:
+    """The grid of a table or a matrix, checked for rows with too many or too few cells."""
     grid = grid_of(text, delimiter)
     if is_table(grid, options):
         header, *rows = grid.rows[grid.header_of(REQUIRED, options)[0] :]
@@ -45,7 +46,7 @@ def text_grid(text: str, delimiter: str, options: TableOptions) -> Grid:
 
 
 def _aligned(grid: Grid, first: Row, delimiter: str, rows: list[Row]) -> Grid:
-    """Headings may leave out the one over the jobs' names."""
+    """Moves the headings one column to the right if they leave out the one over the jobs' names."""
     require_no_surplus(grid, first, rows, delimiter)
     index = grid.rows.index(first)
     if index and len((above := grid.rows[index - 1]).cells) == len(first.cells) - 1 > 1:

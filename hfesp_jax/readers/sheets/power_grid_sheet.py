@@ -11,8 +11,8 @@ from ..formats.grid import HEADER_DEPTH, Cell, Grid, Row, Usage
 from ..notes import note
 from ..options import TableOptions
 from .columns import Values, likely_meant
-from .facts import Facts
-from .rule_sheets import columns_of, guard_of
+from .instance_builder import InstanceBuilder
+from .rule_sheets import columns_of, rule_guard
 from .setters import COUNT_WORDS, state_number_of_setters
 
 _SETTINGS = GRID_COLUMNS | {"setters": COUNT_WORDS}  # a planner may put all the plant's limits on one sheet
@@ -23,10 +23,13 @@ def names_a_setting(grid: Grid) -> bool:
     return any(columns_of(row, GRID_COLUMNS) for row in grid.rows[:HEADER_DEPTH])
 
 
-def add_grid(grid: Grid, title: str, facts: Facts) -> None:
-    """Each value stands under its heading, or to the right of its label and perhaps before its unit."""
-    facts.ledger.open(grid, guard_of(facts))
-    values = Values(grid, [cell for row in grid.rows for cell in row.cells], facts.options)
+def add_grid(grid: Grid, title: str, builder: InstanceBuilder) -> None:
+    """Reads the settings.
+
+    Each value stands under its heading, or right of its label and perhaps before its unit.
+    """
+    builder.log.open(grid, rule_guard(builder))
+    values = Values(grid, [cell for row in grid.rows for cell in row.cells], builder.options)
     header, columns = Row(0, ()), dict[str, int]()
     for row in grid.without_repeats(grid.rows):
         named = columns_of(row, _SETTINGS)
@@ -42,11 +45,13 @@ def add_grid(grid: Grid, title: str, facts: Facts) -> None:
                 label, unit = grid.take(row, column), row.at(column + 2)
                 if isinstance(unit, str) and _UNIT.fullmatch(unit) and column + 2 not in named.values():
                     label = f"{split(label).text} ({grid.take(row, column + 2)})"
-                _read(facts, values, name, grid.take(row, column + 1), grid.place(row, column + 1, name), label)
+                _read_setting(
+                    builder, values, name, grid.take(row, column + 1), grid.place(row, column + 1, name), label
+                )
         elif columns and has_numbers:
             for name, column in columns.items():
-                _read(
-                    facts,
+                _read_setting(
+                    builder,
                     values,
                     name,
                     grid.take(row, column),
@@ -58,34 +63,39 @@ def add_grid(grid: Grid, title: str, facts: Facts) -> None:
         elif has_numbers and (
             meant := likely_meant(split(label := row.at(row.filled()[0])).text, [*GRID_COLUMNS])
         ):
-            facts.ledger.add_error(f"{grid.place(row)}: unknown setting {quote(label)}; did you mean {meant}?")
+            builder.log.add_error(f"{grid.place(row)}: unknown setting {quote(label)}; did you mean {meant}?")
 
 
 def _is_a_list(grid: Grid) -> bool:
+    """Whether the settings' names run down the sheet, and not across it."""
     return sum(bool(columns_of(row, _SETTINGS)) for row in grid.rows[:HEADER_DEPTH]) > 1
 
 
-def _read(facts: Facts, values: Values, name: str, cell: Cell, place: str, heading: Cell) -> None:
+def _read_setting(
+    builder: InstanceBuilder, values: Values, name: str, cell: Cell, place: str, heading: Cell
+) -> None:
     if cell is None:
         return
-    with facts.ledger:
+    with builder.log:
         unknown = split(heading).unknown_unit
         if name == "demand_charge":
-            facts.charge = _only(facts.charge, _charge(values, cell, place, heading))
+            builder.charge = _single_charge(builder.charge, _charge(values, cell, place, heading))
         elif name == "setters":
-            state_number_of_setters(values.number(cell, place), place, facts)
+            state_number_of_setters(values.number(cell, place), place, builder)
         elif unknown:
             expected = "kW or MW" if name == "max_power" else "min"
             raise InputError(f"{place}: expected a unit such as {expected}, found {quote(unknown)}")
         elif name == "max_power":
-            power = Power(values(name, cell, place, heading), place)
-            if facts.max_power and facts.max_power.amount != power.amount:
-                raise InputError(f"{place}: a second max_power, after {facts.max_power.place}; a plant has one")
-            facts.max_power = power
-        elif not (length := values(f"{name}_time", cell, place, heading)).value and name == "interval":
+            power = Power(values.quantity(name, cell, place, heading), place)
+            if builder.max_power and builder.max_power.amount != power.amount:
+                raise InputError(
+                    f"{place}: a second max_power, after {builder.max_power.place}; a plant has one"
+                )
+            builder.max_power = power
+        elif not (length := values.quantity(f"{name}_time", cell, place, heading)).value and name == "interval":
             raise InputError(f"{place}: the metering interval must be above 0")
         else:
-            facts.state(f"{name}_time", (), length, place)
+            builder.state(f"{name}_time", (), length, place)
 
 
 def _charge(values: Values, cell: Cell, place: str, heading: Cell) -> Charge:
@@ -93,14 +103,17 @@ def _charge(values: Values, cell: Cell, place: str, heading: Cell) -> Charge:
     return read_charge(cell, unit or unknown, partial(values.number, place=place), place)
 
 
-def _only(earlier: Charge | None, charge: Charge) -> Charge:
+def _single_charge(earlier: Charge | None, charge: Charge) -> Charge:
+    """Returns the one demand charge of the plant, and refuses a second that differs."""
     if earlier and earlier._replace(place="") != charge._replace(place=""):
         raise InputError(f"{charge.place}: a second demand charge, after {earlier.place}; a plant has one")
     return earlier or charge
 
 
-def apart_from_charge(prices: Grid, options: TableOptions, known: Charge | None) -> tuple[Grid, Charge | None]:
-    """A tariff without its column of the demand charge, and that charge or else the `known` one."""
+def split_off_demand_charge(
+    prices: Grid, options: TableOptions, known: Charge | None
+) -> tuple[Grid, Charge | None]:
+    """Returns the prices without their column of the demand charge, and that charge or else the `known` one."""
     wanted = {"demand_charge": GRID_COLUMNS["demand_charge"]}
     header = next((row for row in prices.rows[:HEADER_DEPTH] if columns_of(row, wanted)), None)
     if header is None:
@@ -112,7 +125,9 @@ def apart_from_charge(prices: Grid, options: TableOptions, known: Charge | None)
     values, heading = Values(prices, [cell for row in below for cell in row.cells], options), header.at(column)
     filled = [row for row in below if row.at(column) is not None]
     for row in filled:
-        known = _only(known, _charge(values, row.at(column), prices.place(row, column, heading), heading))
+        known = _single_charge(
+            known, _charge(values, row.at(column), prices.place(row, column, heading), heading)
+        )
     if len(filled) < len(below):
         place = prices.place(filled[0], column, heading)
         note(f"{place}: the demand charge is paid on the plan's peak, at whatever time that falls")

@@ -1,4 +1,4 @@
-"""The rows of a resource's shifts and of its recurring absences, as its teams."""
+"""Turns the rows of a resource's shifts and recurring absences into its teams."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -12,7 +12,7 @@ from ...model.resources import Resource, Team, availability
 from ...model.shifts import DAY, WEEK
 from ...model.units import SECONDS, Units
 from ..notes import note, some
-from .shift_rows import HoursByDay, ShiftRow, holding_rows, pattern_of
+from .shift_rows import HoursByDay, ShiftRow, pattern_of, rows_in_force
 from .stated_rules import resource_owner
 
 _ALL_WEEK: HoursByDay = {day: [(0, DAY)] for day in range(7)}
@@ -21,22 +21,27 @@ _ALL_WEEK: HoursByDay = {day: [(0, DAY)] for day in range(7)}
 def resource_with_teams(
     name: str, capacity: Number | None, shifts: Sequence[ShiftRow], breaks: Sequence[ShiftRow], units: Units
 ) -> Resource:
-    """Without a `capacity`, it is the most that is on shift at once, and else 1."""
-    rows, breaks = ([row for row in each if row.owner == resource_owner(name)] for each in (shifts, breaks))
+    """The resource with its teams.
+
+    Without a `capacity`, it has the most that is on shift at once, or else 1.
+    """
+    rows, breaks = ([row for row in given if row.owner == resource_owner(name)] for given in (shifts, breaks))
     labels = dict.fromkeys(row.team for row in rows if row.hours or row.team)
     for row in breaks:
         if row.team and row.team not in labels:
-            known = f" among {some(filter(None, labels))}" * any(labels)
+            known = f" among {some(filter(None, labels))}" if any(labels) else ""
             raise InputError(f"{row.place}: the shifts of {quote(name)} have no team {quote(row.team)}{known}")
     for row in rows if capacity is not None else ():
         if row.amount is not None and as_fraction(row.amount) > as_fraction(capacity or 0):
             note(f"{row.place}: only {as_text(capacity or 0)} count, which is the capacity of {quote(name)}")
     whole = max((row.amount for row in rows if row.amount is not None), key=as_fraction, default=1)
     whole = whole if capacity is None else capacity
+    if not labels and (rows or breaks):  # days off or breaks alone make one team of the whole resource
+        labels = {None: None}
     days_off = [row for row in rows if not (row.hours or row.team)]
     teams = [
         Team(amount, pattern_of(hours, [row for row in breaks if row.team in (None, label)]))
-        for label in labels or [None] * bool(rows or breaks)
+        for label in labels
         for amount, hours in _teams([row for row in rows if row.team == label or row in days_off], label, whole)
     ]
     if capacity is not None or not teams:
@@ -46,16 +51,23 @@ def resource_with_teams(
 
 
 def _teams(rows: list[ShiftRow], label: str | None, whole: Number) -> Iterator[tuple[Number, HoursByDay]]:
-    """Rows under one label are one team if they agree on its size. Other rows add up where they overlap."""
-    holding = {day: own for (_, day), own in holding_rows(rows, hours_add_up=True).items()}
-    closed: HoursByDay = {day: [] for day in (*range(7), *holding)}
+    """Yields the size and the hours of each team that these rows state.
+
+    Rows under one label are one team if they agree on its size. Otherwise each row is a team, so that rows add
+    up where they overlap.
+    """
+    in_force = {day: day_hours for (_, day), day_hours in rows_in_force(rows, hours_add_up=True).items()}
+    closed: HoursByDay = {day: [] for day in (*range(7), *in_force)}
     amounts = {row.amount for row in rows if row.hours or row.amount is not None}
     is_one = label is not None and len(amounts) <= 1
-    has_week = any(row.hours for day in range(7) for row in holding.get(day, ()))
+    has_week = any(row.hours for day in range(7) for row in in_force.get(day, ()))
     # As for a machine, rows that only close days or only name dates leave the other days as they are.
-    usual = closed if has_week else _ALL_WEEK | {day: [] for day in holding}
+    usual = closed if has_week else _ALL_WEEK | {day: [] for day in in_force}
     if is_one:
-        hours = {day: sorted({pair for row in own for pair in row.hours}) for day, own in holding.items()}
+        hours = {
+            day: sorted({pair for row in day_hours for pair in row.hours})
+            for day, day_hours in in_force.items()
+        }
         amount = next(iter(amounts), None)
         yield whole if amount is None else amount, usual | hours
         return
@@ -64,19 +76,23 @@ def _teams(rows: list[ShiftRow], label: str | None, whole: Number) -> Iterator[t
             note(f"{dated.place}: no row names a weekday, so on all other dates the whole resource is there")
         yield whole, usual
     for row in (row for row in rows if row.hours):
-        own = {day: list(row.hours) for day in row.days if row in holding[day]}
+        day_hours = {day: list(row.hours) for day in row.days if row in in_force[day]}
         # A date needs closing only for a team that would work on its weekday.
-        others = {day: hours for day, hours in closed.items() if isinstance(day, int) or day.weekday() in own}
-        yield whole if row.amount is None else row.amount, others | own
+        others = {
+            day: hours for day, hours in closed.items() if isinstance(day, int) or day.weekday() in day_hours
+        }
+        yield whole if row.amount is None else row.amount, others | day_hours
 
 
 def _most_at_once(resource: Resource, rows: Sequence[ShiftRow], units: Units) -> Number:
+    """The greatest amount that is on shift at once, around each date that a row names and in a usual week."""
     clock = clock_of(units)
     assert clock and units.time  # shifts are refused without them
     today, unit = clock.local_start.date(), SECONDS[units.time]
     dates = [(day - today).days * DAY for row in rows for day in row.days if isinstance(day, date)]
     # The week after the last date is a usual one.
-    spans = [(each - DAY, each + 2 * DAY) for each in dates] + [(x := max([0, *dates]) + 2 * DAY, x + WEEK)]
+    usual_week = max([0, *dates]) + 2 * DAY
+    spans = [(midnight - DAY, midnight + 2 * DAY) for midnight in dates] + [(usual_week, usual_week + WEEK)]
     return plainest(
         max(
             amount

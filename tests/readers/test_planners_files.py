@@ -139,7 +139,7 @@ def test_a_doubtful_column_is_kept_with_a_note(values, doubt, text):
     assert (len(instance.stages), doubt in notes) == (4, True)
 
 
-def test_so_is_one_whose_heading_is_unlike_the_others(text):
+def test_a_column_with_an_odd_heading_is_kept_with_a_note(text):
     instance, notes = text("job,cut time,sew time,crates\nA,3,4,5\n")
     assert (len(instance.stages), "(crates) is taken for times" in notes) == (3, True)
 

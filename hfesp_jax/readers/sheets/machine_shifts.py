@@ -1,4 +1,4 @@
-"""The rows of shifts and of recurring downtime, as each machine's pattern; and the jobs that fit no shift."""
+"""Gives each machine its shift pattern, and checks that every job fits into the shifts."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,7 +16,7 @@ from ..notes import note, some
 from .shift_rows import ShiftRow, hours_by_owner, hours_of_machine, pattern_of
 from .stated_rules import PLANT
 
-_MOST_ROUTES = 256  # of a job, to prove that none keeps its waits
+_MOST_ROUTES = 256  # that are tried for a job, to prove that none keeps its maximum waits
 
 
 def with_shifts(instance: Instance, rows: Sequence[ShiftRow], breaks: Sequence[ShiftRow]) -> Instance:
@@ -24,18 +24,21 @@ def with_shifts(instance: Instance, rows: Sequence[ShiftRow], breaks: Sequence[S
 
     def pattern(stage: str, machine: str) -> Shifts:
         hours = hours_of_machine(by_owner, stage, machine)
-        own_breaks = [row for row in breaks if row.owner in (PLANT, (stage, ""), (stage, machine))]
-        return pattern_of(hours, own_breaks)
+        its_breaks = [row for row in breaks if row.owner in (PLANT, (stage, ""), (stage, machine))]
+        return pattern_of(hours, its_breaks)
 
     stages = [
         replace(
-            stage, machines=[replace(each, shifts=pattern(stage.name, each.name)) for each in stage.machines]
+            stage,
+            machines=[replace(machine, shifts=pattern(stage.name, machine.name)) for machine in stage.machines],
         )
         for stage in instance.stages
     ]
     instance = _without_misfits(replace(instance, stages=stages))
     _require_routes(instance)
-    if ovens := [each.name for stage in instance.stages for each in stage.machines if _may_stay_hot(each)]:
+    if ovens := [
+        machine.name for stage in instance.stages for machine in stage.machines if _may_stay_hot(machine)
+    ]:
         note(
             "off shift, a machine draws nothing and starts again without its restart_energy; if one of "
             f"{some(ovens)} "
@@ -62,32 +65,32 @@ def _longest_stretches(instance: Instance) -> np.ndarray:
 
 
 def _without_misfits(instance: Instance) -> Instance:
-    """A machine is ineligible for a job that fits none of its shifts."""
+    """Makes a machine ineligible for each job that fits none of its shifts."""
     ticks, display, longest = ticks_of(instance), Display(instance), _longest_stretches(instance)
-    barred: dict[str, list[str]] = {}
+    ineligible_jobs: dict[str, list[str]] = {}
 
     def fitted(job: Job, misfits: np.ndarray) -> Job:
         rows = []
-        for stage, own, times in zip(instance.stages, ticks.stage_slices(), job.times, strict=True):
+        for stage, columns, times in zip(instance.stages, ticks.stage_slices(), job.times, strict=True):
             rows.append(
-                times and [None if bad else time for time, bad in zip(times, misfits[own], strict=True)]
+                times and [None if bad else time for time, bad in zip(times, misfits[columns], strict=True)]
             )
             if times and all(time is None for time in rows[-1]):
                 least = min(time for time in times if time is not None)
-                most = from_ticks(int(longest[own][misfits[own]].max()), ticks.time_digits)
+                most = from_ticks(int(longest[columns][misfits[columns]].max()), ticks.time_digits)
                 raise InputError(
                     f"there is no timetable: job {quote(job.name)} takes {display.duration_text(least)} or "
                     f"more at stage {quote(stage.name)}, but the shifts allow {display.duration_text(most)} "
                     "without a break; lengthen a shift, or say that a machine pauses"
                 )
-            for number in np.flatnonzero(misfits[own]).tolist():
-                barred.setdefault(stage.machines[number].name, []).append(job.name)
+            for number in np.flatnonzero(misfits[columns]).tolist():
+                ineligible_jobs.setdefault(stage.machines[number].name, []).append(job.name)
         return replace(job, times=rows)
 
     if not (too_long := ticks.times > longest).any():
         return instance
     jobs = list(map(fitted, instance.jobs, too_long))
-    for machine, names in barred.items():
+    for machine, names in ineligible_jobs.items():
         note(
             f"{quote(machine)} cannot pause and has no shift long enough for {some(names)}, "
             "so it is ineligible for those"
@@ -96,7 +99,10 @@ def _without_misfits(instance: Instance) -> Instance:
 
 
 def _require_routes(instance: Instance) -> None:
-    """Without set-ups, a job that cannot keep its waits on an empty line never can."""
+    """Refuses a job that cannot keep its maximum waits even on an empty line.
+
+    Without set-ups, such a job never can.
+    """
     if instance.resources or any(job.after or job.pins for job in instance.jobs):
         return  # a route may then fail for other reasons, which the solver names
     floor = Floor(instance)

@@ -7,8 +7,11 @@ from typing import NamedTuple
 from ...model.clock import Seconds
 
 
-class Steps(NamedTuple):
-    """Times are seconds from the plan's start."""
+class PriceSteps(NamedTuple):
+    """Each price holds from its start to the next. Times are in seconds from the plan's start.
+
+    After `span`, the prices either repeat or end.
+    """
 
     starts: list[Seconds]
     prices: list[Fraction]

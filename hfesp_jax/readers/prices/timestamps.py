@@ -12,9 +12,9 @@ from ..formats.grid import Cell, Row
 from ..ledger import Ledger
 from ..notes import note
 from ..sheets import cells
-from ..sheets.days import TimesOfDay, two_times
+from ..sheets.days_and_hours import TimesOfDay, two_times
 from ..sheets.quantities import DateReader, is_date
-from .price_table import PriceTable, interval_in, is_epoch, is_stamp
+from .price_table import PriceTable, interval_in, is_epoch, is_timestamp
 
 HOUR = timedelta(hours=1)
 
@@ -25,36 +25,38 @@ _ZONES = {
     "WES?T": "Europe/Lisbon",
     "BST": "Europe/London",
 }
-_NUMBERED = re.compile(
-    r"(?:h|he|hour|q)?\s?(\d{1,3})\s?[ab*]?", re.IGNORECASE
-)  # 3A and 3B are the hour that repeats
+# The number of an hour or a shorter period. 3A and 3B are the hour that repeats when the clocks go back.
+_NUMBERED = re.compile(r"(?:h|he|hour|q)?\s?(\d{1,3})\s?[ab*]?", re.IGNORECASE)
 _DAY_OR_MONTH = re.compile(r"\d{1,2}[/-]")  # a date that starts with either
 _MONTHS_OF_CHANGE, _LAST_HOUR_OF_CHANGE = (3, 4, 9, 10, 11), 4
 
 
-class Stamps(NamedTuple):
+class Timestamps(NamedTuple):
     starts: list[datetime]  # for each row; with an offset, where the file gives one
     end: datetime | None  # of the latest row
     zone: tzinfo | None  # that the heading names for local times
     are_ends: bool = False  # the file gives only the time at which each price ends, and `starts` holds those
 
 
-def may_change(stamp: datetime) -> bool:
+def may_follow_clock_change(timestamp: datetime) -> bool:
     """Whether the clocks may have changed just before it, as far as a local time can tell."""
-    is_such_a_day = stamp.weekday() == 6 and stamp.month in _MONTHS_OF_CHANGE
-    return not stamp.tzinfo and is_such_a_day and stamp.hour <= _LAST_HOUR_OF_CHANGE
+    is_such_a_day = timestamp.weekday() == 6 and timestamp.month in _MONTHS_OF_CHANGE
+    return not timestamp.tzinfo and is_such_a_day and timestamp.hour <= _LAST_HOUR_OF_CHANGE
 
 
-def read_stamps(table: PriceTable, rows: Sequence[Row], start: datetime | None, ledger: Ledger) -> Stamps:
-    """The plan's `start` may show whether the dates have the day or the month first."""
-    reader = _Reader(table, rows, start, ledger)
-    columns = [n for n in table.stamps if not table.is_an_end(n)] or table.stamps[:1]
+def read_timestamps(table: PriceTable, rows: Sequence[Row], start: datetime | None, log: Ledger) -> Timestamps:
+    """When each row's price begins. The plan's `start` may show whether the day or the month comes first."""
+    reader = _Reader(table, rows, start, log)
+    columns = [n for n in table.timestamps if not table.is_an_end(n)] or table.timestamps[:1]
     starts = reader.column(columns[0])
-    if all(each.time() == time() for each in starts) and (hours := _hour_column(table, columns[0])) is not None:
+    if (
+        all(moment.time() == time() for moment in starts)
+        and (hours := _hour_column(table, columns[0])) is not None
+    ):
         # The ends of the hours only repeat their starts.
         for row in rows:
             table.grid.take_all(row, table.clocks)
-        return _with_hours(table, rows, starts, hours, ledger)
+        return _with_hours(table, rows, starts, hours, log)
     are_ends = table.is_an_end(columns[0]) and len(interval_in(rows[0].at(columns[0]))) == 1
     end, zone = (
         reader.end(columns[0], rows[-1] if starts[0] <= starts[-1] else rows[0]),
@@ -62,9 +64,9 @@ def read_stamps(table: PriceTable, rows: Sequence[Row], start: datetime | None, 
     )
     for other in columns[1:]:
         if both := reader.in_both_clocks(starts, other):
-            return Stamps(both, None, None, are_ends)
+            return Timestamps(both, None, None, are_ends)
     is_on_one_clock = end and (end.tzinfo is None) == (starts[0].tzinfo is None)
-    return Stamps(starts, end if is_on_one_clock else None, zone, are_ends)
+    return Timestamps(starts, end if is_on_one_clock else None, zone, are_ends)
 
 
 def _zone_in(heading: str) -> tzinfo | None:
@@ -77,15 +79,19 @@ def _hour_column(table: PriceTable, dates: int) -> int | None:
 
 
 class _Reader:
-    def __init__(self, table: PriceTable, rows: Sequence[Row], start: datetime | None, ledger: Ledger) -> None:
-        self.table, self.rows, self.ledger = table, rows, ledger
-        first_cells = [interval_in(row.at(table.stamps[0]))[0] for row in rows]
+    def __init__(self, table: PriceTable, rows: Sequence[Row], start: datetime | None, log: Ledger) -> None:
+        self.table, self.rows, self.log = table, rows, log
+        first_cells = [interval_in(row.at(table.timestamps[0]))[0] for row in rows]
         self.date = DateReader(set(first_cells))
         if not self.date.day_first and _DAY_OR_MONTH.match(str(first_cells[0])):
             self.date.day_first = self._order_that_fits(first_cells, start)
 
     def _order_that_fits(self, given: list[Cell], start: datetime | None) -> set[bool]:
-        """Of day and month, where no date shows it: that in which the days follow on, or the plan's is one."""
+        """Decides whether the day or the month comes first, where no date shows it.
+
+        The right order makes the days consecutive. If both do, it is the one in which the plan's start is among
+        them. The result is in the form of `DateReader.day_first`.
+        """
         readings: dict[bool, list[date]] = {}
         for day_first in True, False:
             self.date.day_first = {day_first}
@@ -100,36 +106,34 @@ class _Reader:
             fitting = {order for order in fitting if start.date() in readings[order]}
         if readings[True] != readings[False] and len(fitting) == 1:
             which = "day" if True in fitting else "month"
-            note(
-                f"{self.table.place(self.rows[0], self.table.stamps[0])}: the dates fit only with the {which} "
-                "first"
-            )
+            place = self.table.place(self.rows[0], self.table.timestamps[0])
+            note(f"{place}: the dates fit only with the {which} first")
         return fitting if len(fitting) == 1 else set()
 
     def column(self, column: int) -> list[datetime]:
-        found: list[datetime] = []
+        moments: list[datetime] = []
         for row in self.rows:
-            with self.ledger:
-                found.append(self._stamp(interval_in(self.table.grid.take(row, column))[0], row, column))
-                if (found[-1].tzinfo is None) != (found[0].tzinfo is None):
+            with self.log:
+                moments.append(self._stamp(interval_in(self.table.grid.take(row, column))[0], row, column))
+                if (moments[-1].tzinfo is None) != (moments[0].tzinfo is None):
                     raise InputError(
                         f"{self.table.place(row, column)}: some dates have a time zone and some have none"
                     )
-        self.ledger.raise_errors()
-        return found
+        self.log.raise_errors()
+        return moments
 
     def end(self, column: int, last: Row) -> datetime | None:
         """A price holds until the next begins, so only the last one's end tells anything."""
-        ends = [n for n in self.table.stamps if self.table.is_an_end(n) and n != column]
+        ends = [n for n in self.table.timestamps if self.table.is_an_end(n) and n != column]
         for row in self.rows:
             self.table.grid.take_all(row, ends)
         given = [(cell, column) for cell in interval_in(last.at(column))[1:]]
         given += [(interval_in(last.at(n))[0], n) for n in ends]
-        return next((self._stamp(cell, last, n) for cell, n in given if is_stamp(cell)), None)
+        return next((self._stamp(cell, last, n) for cell, n in given if is_timestamp(cell)), None)
 
     def in_both_clocks(self, starts: list[datetime], other: int) -> list[datetime] | None:
         """If one of the two columns is in UTC and the other local: the local times, with their offsets."""
-        if not all(is_stamp(row.at(other)) for row in self.rows):
+        if not all(is_timestamp(row.at(other)) for row in self.rows):
             return None
         first = self._stamp(interval_in(self.rows[0].at(other))[0], self.rows[0], other)
         if (first.tzinfo is None) == (starts[0].tzinfo is None):
@@ -146,17 +150,20 @@ class _Reader:
 
     def _stamp(self, cell: Cell, row: Row, column: int) -> datetime:
         if is_epoch(cell):
-            return datetime.fromtimestamp(int(str(int(cell))[:10]), UTC)
+            digits = str(int(float(str(cell))))
+            return datetime.fromtimestamp(int(digits[:10]), UTC)  # any further digits are milliseconds
         place = self.table.place(row, column)
         if not is_date(cell):
             raise InputError(f"{place}: expected a date and time, found {quote(cell or 'nothing')}")
-        stamp = self.date(cell, place)
-        return stamp if stamp.tzinfo else stamp.replace(tzinfo=_offset_in(self.table.heading(column)))
+        timestamp = self.date(cell, place)
+        return (
+            timestamp if timestamp.tzinfo else timestamp.replace(tzinfo=_offset_in(self.table.heading(column)))
+        )
 
 
 @lru_cache(maxsize=64)
 def _offset_in(heading: str) -> timezone | None:
-    """As in "HourUTC" or "Time (UTC+1)"."""
+    """The offset from UTC that a heading such as "HourUTC" or "Time (UTC+1)" states."""
     if not (found := _UTC_HEADING.search(heading)) or _zone_in(heading):
         return None
     offset = timedelta(hours=int(found[2] or 0) % 24, minutes=int(found[3] or 0) % 60)
@@ -164,8 +171,9 @@ def _offset_in(heading: str) -> timezone | None:
 
 
 def _with_hours(
-    table: PriceTable, rows: Sequence[Row], days: list[datetime], column: int, ledger: Ledger
-) -> Stamps:
+    table: PriceTable, rows: Sequence[Row], days: list[datetime], column: int, log: Ledger
+) -> Timestamps:
+    """Joins each row's date, from `days`, with its time of day or numbered period in that column."""
     given, are_ends = [table.grid.take(row, column) for row in rows], False
     numbered = [_NUMBERED.fullmatch(cells.shown(cell)) for cell in given]
     if all(numbered):
@@ -175,17 +183,17 @@ def _with_hours(
     else:
         time_of_day, starts = TimesOfDay(table.values, given), []
         for row, day, cell in zip(rows, days, given, strict=True):
-            with ledger:
+            with log:
                 starts.append(
                     day + timedelta(seconds=time_of_day(two_times(cell)[0], table.place(row, column)))
                 )
-        ledger.raise_errors()
+        log.raise_errors()
         times = {start - day for start, day in zip(starts, days, strict=True)}
         runs_to_24 = 24 * HOUR in times and timedelta(0) not in times
         are_ends = (table.is_an_end(column) or runs_to_24) and two_times(given[0])[1] is None
     heading = table.heading(column)
-    starts = [each.replace(tzinfo=each.tzinfo or _offset_in(heading)) for each in starts]
-    return Stamps(starts, None, _zone_in(heading), are_ends)
+    starts = [moment.replace(tzinfo=moment.tzinfo or _offset_in(heading)) for moment in starts]
+    return Timestamps(starts, None, _zone_in(heading), are_ends)
 
 
 def _numbered_starts(days: list[datetime], numbers: list[int], place: str) -> list[datetime]:
@@ -206,11 +214,16 @@ def _numbered_starts(days: list[datetime], numbers: list[int], place: str) -> li
 
     def shown(day: datetime, since_midnight: timedelta) -> datetime:
         """The clocks go from 03:00 back to 02:00, or from 02:00 on to 03:00."""
-        if length[day] > 24 * HOUR and not may_change(day):
+        if length[day] > 24 * HOUR and not may_follow_clock_change(day):
             raise InputError(f"{place}: {day:%Y-%m-%d} has over 24 hours, but the clocks do not change on it")
         if length[day] > 24 * HOUR and since_midnight >= 3 * HOUR:
             return day + since_midnight - HOUR
-        if length[day] == 23 * HOUR and may_change(day) and day != last_day and since_midnight >= 2 * HOUR:
+        if (
+            length[day] == 23 * HOUR
+            and may_follow_clock_change(day)
+            and day != last_day
+            and since_midnight >= 2 * HOUR
+        ):
             return day + since_midnight + HOUR
         return day + since_midnight
 

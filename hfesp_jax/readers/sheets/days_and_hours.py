@@ -30,7 +30,7 @@ _QUARTERS = "00", "25", "50", "75"  # as decimals, these are what people write f
 
 
 def days_in(values: Values, cell: Cell, place: str) -> list[Day]:
-    """Weekdays, a date, or a range of dates, which includes its last day."""
+    """The days in a cell: weekdays, a date, or a range of dates, which includes its last day."""
     ends = [cell] if quantities.is_date(cell) or not isinstance(cell, str) else _DATE_RANGE.split(cell, 1)
     if not all(map(quantities.is_date, ends)):
         return list(weekdays(cell, place))
@@ -42,6 +42,8 @@ def days_in(values: Values, cell: Cell, place: str) -> list[Day]:
 
 
 def weekdays(cell: Cell, place: str) -> list[int]:
+    """The weekdays in a text such as "Mon-Wed, Fri", with 0 for Monday."""
+
     def number(word: str) -> int:
         for day, names in enumerate(WEEKDAYS):
             if squeezed(word) in names.split():
@@ -53,7 +55,7 @@ def weekdays(cell: Cell, place: str) -> list[int]:
         if squeezed(part) in DAY_RANGES:
             days += DAY_RANGES[squeezed(part)]
         else:
-            days += _around(list(map(number, _RANGE.split(part, 1))), 7)
+            days += _cyclic_range(list(map(number, _RANGE.split(part, 1))), 7)
     return days
 
 
@@ -69,53 +71,57 @@ def months(cell: Cell, place: str) -> list[int]:
 
     if squeezed(text := cells.shown(cell)) in ("all", "allyear", "ganzjährig", "全年"):
         return list(range(1, 13))
-    ranges = (_around(list(map(index, _RANGE.split(part, 1))), 12) for part in _LIST.split(text))
+    ranges = (_cyclic_range(list(map(index, _RANGE.split(part, 1))), 12) for part in _LIST.split(text))
     return [month + 1 for indices in ranges for month in indices]
 
 
-def _around(ends: list[int], cycle: int) -> list[int]:
+def _cyclic_range(ends: list[int], cycle: int) -> list[int]:
     """From the first to the last, both included, in a cycle of that length."""
     return [(ends[0] + step) % cycle for step in range((ends[-1] - ends[0]) % cycle + 1)]
 
 
 def is_time_of_day(cell: Cell) -> bool:
-    """Or a range of two, such as 06:00-22:00."""
+    """Whether the cell holds a time of day, or a range of two such as 06:00-22:00."""
     if not isinstance(cell, str):
         return isinstance(cell, time | timedelta)
     return bool(_ONE_TIME.fullmatch(cell) or (_TWO_TIMES.fullmatch(cell) and _ONE_TIME.search(cell)))
 
 
 def two_times(cell: Cell) -> tuple[Cell, Cell]:
-    """The two ends of such as 06:00-22:00; else the cell and None."""
-    found = _TWO_TIMES.fullmatch(quantities.narrow(cell)) if isinstance(cell, str) else None
-    return (found[1], found[2]) if found else (cell, None)
+    """Splits a range such as 06:00-22:00 into its ends. Any other cell comes back as it is, with None."""
+    match = _TWO_TIMES.fullmatch(quantities.with_ascii_digits(cell)) if isinstance(cell, str) else None
+    return (match[1], match[2]) if match else (cell, None)
 
 
 class TimesOfDay:
-    """Reads those of one sheet. If one of them is such as 14.30, then 6.50 is 06:50, and not 06:30."""
+    """Reads the times of day of one sheet.
+
+    If one of them is written like 14.30, then 6.50 is 06:50, and not six and a half hours.
+    """
 
     def __init__(self, values: Values, sample: Iterable[Cell]) -> None:
         dotted = (_DOTTED.fullmatch(cells.shown(end)) for cell in set(sample) for end in two_times(cell))
-        decimals = {found[2].ljust(2, "0") for found in dotted if found}
+        decimals = {match[2].ljust(2, "0") for match in dotted if match}
         self.dot_is_colon = bool(decimals - {*_QUARTERS}) and max(decimals) < "60"
-        self.values, self.told_of_dot = values, False
+        self.values, self.has_noted_dot = values, False
 
     def __call__(self, cell: Cell, place: str, latest: int = DAY) -> int:
-        """In seconds from midnight."""
+        """The time in seconds from midnight, which may be `latest` at most."""
         if cell is None:
             raise InputError(f"{place}: the time of day is missing")
         if isinstance(cell, date) and cell.year <= 1900:  # as a spreadsheet keeps 24:00
             return DAY
         text = re.sub(r"(?i)(?<=\d)\s*uhr$", "", cells.shown(cell))
-        if (seconds := quantities.half_day(text)) is not None:
+        if (seconds := quantities.am_pm_seconds(text)) is not None:
             return seconds
         given = text if isinstance(cell, str) else cell
         if (dotted := _DOTTED.fullmatch(text)) and self.dot_is_colon:
             given = f"{dotted[1]}:{dotted[2].ljust(2, '0')}"
-        value, unit = self.values("shift_time", given, place, "(h)")
-        if (seconds := int(value * SECONDS[unit])) > latest or seconds != value * SECONDS[unit]:
+        value, unit = self.values.quantity("shift_time", given, place, "(h)")
+        exact_seconds = value * SECONDS[unit or "h"]
+        if (seconds := int(exact_seconds)) > latest or seconds != exact_seconds:
             raise InputError(f"{place}: expected a time of day such as 06:00, found {quote(cell)}")
-        if dotted and seconds % 3600 and not self.told_of_dot:
-            self.told_of_dot = True
+        if dotted and seconds % 3600 and not self.has_noted_dot:
+            self.has_noted_dot = True
             note(f"{place}: {quote(text)} is read as {seconds // 3600:02}:{seconds % 3600 // 60:02}")
         return seconds

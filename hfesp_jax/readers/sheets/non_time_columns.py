@@ -1,18 +1,17 @@
-"""Columns and rows of a matrix that hold numbers, but no times: due dates, quantities, capacities."""
+"""Recognises the columns and rows of a matrix that hold numbers but no times, such as quantities."""
 
 import re
 import statistics
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any
 
 from ...errors import InputError, quote
 from ...files import headings
 from ...files.text import keyword
 from ...files.totals import is_called_a_total
-from ..formats.grid import Grid, Row
+from ..formats.grid import Cell, Grid, Row
 from ..notes import note
-from ..unplanned import asks_for_the_unplanned
+from ..unsupported_features import asks_for_unsupported_feature
 from .quantities import DAY_NUMBERS
 
 _OTHER_WORDS = """due duedate deadline date delivery qty quantity amount pieces pcs count size volume
@@ -50,11 +49,11 @@ _QUANTITY = re.compile(
     r"(^|_)(qty|quantity|pieces|pcs|units|amount|(lot|batch)_?size)($|_)|menge$|zahl$|数量|件数"
 )
 _DATES = DAY_NUMBERS, range(20_000_101, 21_000_101)  # the latter as 20270104
-FAR_LARGER = 50  # order numbers and dates are so many times as large as times
+FAR_LARGER = 50  # order numbers and dates are at least this many times as large as processing times
 _FEWEST_COUNTED = 4
 
 
-def column_reason(heading: Any, others: Iterable[Any]) -> str | None:
+def column_reason(heading: Cell, others: Iterable[Cell]) -> str | None:
     """Why a column is no stage, by its heading and those of the `others` that hold numbers."""
     text, unit, unknown = headings.split(heading)
     meanings = headings.meanings(heading).keys()
@@ -64,20 +63,23 @@ def column_reason(heading: Any, others: Iterable[Any]) -> str | None:
         return None
     if (
         means_something_else(heading)
-        or asks_for_the_unplanned(heading)
+        or asks_for_unsupported_feature(heading)
         or headings.squeezed(text) in _OTHER_SYMBOLS.split()
         or (unit and headings.power_unit(unit))
         or keyword(unknown or "") in _OTHER_UNITS.split()
         or meanings & {"job", "processing_power", "idle_power"}
         or meanings == {headings.SEQUENCE}
-        or (keyword(text) in _ENDS.split() and any(re.match("start|begin|开始", _word(x)) for x in others))
+        or (
+            keyword(text) in _ENDS.split()
+            and any(re.match("start|begin|开始", _word(other)) for other in others)
+        )
     ):
         return "by its heading it is no stage; rename it if it is one"
     return None
 
 
 def refuse_piece_times(grid: Grid, header: Row, columns: Iterable[int]) -> None:
-    """A time for each piece would pass for that of the whole job."""
+    """Refuses times for each piece beside a quantity, since they would pass for those of the whole job."""
     quantity = next((cell for cell in header.cells if _QUANTITY.search(_word(cell))), None)
     for column in columns:
         if _PER_PIECE.search(str(header.at(column))[:200]):
@@ -91,7 +93,7 @@ def refuse_piece_times(grid: Grid, header: Row, columns: Iterable[int]) -> None:
             note(f"{place}: no column gives a quantity, so each job is taken to be one piece")
 
 
-def unlike_the_rest(given: Sequence[Any]) -> list[int]:
+def unlike_the_rest(given: Sequence[Cell]) -> list[int]:
     """The indices of the few headings that break the pattern of the others."""
     for pattern in _PATTERNS:
         odd = [index for index, heading in enumerate(given) if not pattern.fullmatch(_word(heading))]
@@ -100,7 +102,8 @@ def unlike_the_rest(given: Sequence[Any]) -> list[int]:
     return []
 
 
-def means_something_else(heading: Any) -> bool:
+def means_something_else(heading: Cell) -> bool:
+    """Whether a heading speaks of something that is no processing time, such as a date or a quantity."""
     text = headings.split(heading).text
     words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).casefold())
     # "Weight check" and "Colour mixing" are stages: there the telling word does not come last.
@@ -111,11 +114,14 @@ def means_something_else(heading: Any) -> bool:
 
 
 def by_values(columns: Mapping[int, list[Fraction]]) -> tuple[dict[int, str], dict[int, str]]:
-    """Why columns are no stages, and why others may be none. The numbers have no units."""
-    middles = {column: statistics.median(values) for column, values in columns.items() if values}
+    """Judges columns of numbers without units by their values.
+
+    Returns two sets of reasons, by column: for those that surely hold no times, and for those that may not.
+    """
+    medians = {column: statistics.median(values) for column, values in columns.items() if values}
     sure, doubtful = {}, {}
-    for column in middles if len(middles) > 1 else ():
-        values, rest = columns[column], [each for other, each in middles.items() if other != column]
+    for column in medians if len(medians) > 1 else ():
+        values, rest = columns[column], [median for other, median in medians.items() if other != column]
         is_large = 0 < FAR_LARGER * statistics.median(rest) < min(values)
         if is_large and any(all(int(value) in days for value in values) for days in _DATES):
             sure[column] = "its numbers look like dates"
@@ -129,13 +135,14 @@ def by_values(columns: Mapping[int, list[Fraction]]) -> tuple[dict[int, str], di
 
 
 def describes_machines(label: str) -> bool:
+    """Whether a row's label, such as "capacity", shows that it describes the machines and is no job."""
     word = headings.squeezed(headings.split(label).text)
-    return word in _OF_MACHINES.split() or (word.endswith("capacity") and asks_for_the_unplanned(label))
+    return word in _OF_MACHINES.split() or (word.endswith("capacity") and asks_for_unsupported_feature(label))
 
 
 def counts_machines(label: str) -> bool:
     return headings.squeezed(label) in _COUNTS.split()
 
 
-def _word(heading: Any) -> str:
+def _word(heading: Cell) -> str:
     return keyword(headings.split(heading).text)

@@ -1,4 +1,8 @@
-"""What tables say about jobs, stages and machines, gathered into an instance."""
+"""Gathers what a file's tables say about jobs, stages and machines, and builds the instance from it.
+
+The readers of the sheets state values one at a time, each with its unit and its cell. Units can only be settled
+once all are known, so nothing is converted until `InstanceBuilder.instance` is called.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -34,49 +38,51 @@ from ..ledger import Ledger
 from ..notes import leave_out, note, some
 from ..options import TableOptions
 from ..spelling import Respellings
-from .cells import is_barred
-from .columns import Table, Values
-from .conversion import (
+from .cells import is_dash
+from .columns import Moment, Table, Values
+from .machine_shifts import with_shifts
+from .quantities import Quantity, TimeOfDay
+from .resource_shifts import resource_with_teams
+from .shared_machines import with_shared_machines
+from .shift_rows import ShiftRow
+from .stated_rules import Owner, StatedRules, is_a_resource
+from .unit_conversion import (
     Key,
     Stated,
     as_numbers,
     dates_as_durations,
+    in_instance_energy_unit,
     in_one_unit,
-    in_own_energy,
     is_same,
     note_day_numbers,
 )
-from .quantities import Quantity, TimeOfDay
-from .shared_machines import with_shared_machines
-from .shift_rows import ShiftRow
-from .shifts import with_shifts
-from .stated_rules import Owner, StatedRules, is_a_resource
-from .teams import resource_with_teams
 
 _DOUBTFUL = "family", "due_date", "weight"  # a column of such a name may hold something else
 _QUARTER_HOUR = 900  # seconds
 _LAST_DAY = datetime(9999, 12, 30)
 
 
-class Facts:
-    """A fact may be stated once or repeated; two values for it are an error that names both places."""
+class InstanceBuilder:
+    """What has been read of one instance so far.
+
+    `stated` holds each value under its field and the names of its owner. A value may be stated once or
+    repeated. Two different values under one key are an error that names both cells.
+    """
 
     def __init__(self, options: TableOptions) -> None:
         self.options = options
-        self.ledger, self.respellings = Ledger(), Respellings()
-        self.jobs: dict[str, None] = {}
-        self.stages: dict[str, dict[str, None]] = {}
+        self.log, self.respellings = Ledger(), Respellings()
+        self.jobs: dict[str, None] = {}  # a dict of None serves as an ordered set
+        self.stages: dict[str, dict[str, None]] = {}  # each with its machines
         self.stated: dict[Key, Stated] = {}
-        self.skipped: set[tuple[str, str]] = set()
+        self.skipped: set[tuple[str, str]] = set()  # each job with a stage that it skips
         self.unread: set[tuple[str, str]] = set()  # each job and stage whose time has an error
-        self.downtime: list[Any] = []  # the owners of each interval
+        self.downtime: list[list[Owner]] = []  # the owners of each interval
         self.shifts: list[ShiftRow] = []
         self.breaks: list[ShiftRow] = []  # downtime that recurs
         self.revisits: dict[str, str] = {}  # for the stage of a job's further visit, that of its first
         self.resources: dict[str, str] = {}  # and the place that first names each
-        self.setters: dict[
-            str, list[Owner]
-        ] = {}  # the resources that do all set-ups there, unless told otherwise
+        self.setters: dict[str, list[Owner]] = {}  # for each crew of setters, where it does the set-ups
         # These are of an ERP export alone.
         self.products: dict[str, str | None] = {}  # also those with no order, each with its product family
         self.finished: set[str] = set()  # the orders that have nothing left to plan
@@ -84,36 +90,40 @@ class Facts:
         self.max_power: Power | None = None
         self.charge: Charge | None = None
         self.metering: tuple[Number | None, Number | None] = None, None  # interval and offset, once built
-        self.faults: dict[str, dict[Any, InputError]] = defaultdict(dict)  # by job
+        # Errors in the columns that may hold something else than their heading suggests, by field and owner.
+        self.faults: dict[str, dict[tuple[str, ...], InputError]] = defaultdict(dict)
         self._doubtful = {name for name in _DOUBTFUL if name not in options.columns}
-        self._told_of_deadline, self._at_midnight = False, set[Key]()
+        self._has_noted_deadline, self._at_midnight = False, set[Key]()
 
     @property
-    def ours(self) -> bool:
+    def written_by_us(self) -> bool:
         """Whether we wrote the file, so that no row of it is a total and no stage is out of order."""
         return ("instance",) in self.stated
 
     def owner_names(self) -> list[str]:
-        """Those of the stages and the machines."""
+        """The names of all stages and machines."""
         return [*self.stages, *(machine for machines in self.stages.values() for machine in machines)]
 
-    def state(self, name: str, owner: tuple[str, ...], value: Any, place: str) -> None:
+    def state(self, name: str, owner: tuple[str, ...], value: object, place: str) -> None:
+        """Records the value of the field `name` for its `owner`, such as (stage, machine)."""
         earlier, there = self.stated.setdefault((name, *owner), Stated(value, place))
         if earlier is not value and not is_same(earlier, value):
             whose = f" for {', '.join(map(quote, owner))}" if owner else ""
             raise InputError(f"{place}: {quote(value)}{whose} contradicts {quote(earlier)} in {there}")
 
     def take(self, table: Table, row: Row, names: Sequence[str], owner: tuple[str, ...]) -> None:
+        """Reads those of the fields `names` that a table's row has filled."""
         for name in names:
             if name in table.columns and row.at(table.columns[name]) is not None:
                 heading = table.header.at(table.columns[name])
                 self.read(table.values, name, owner, table.take(row, name), table.place(row, name), heading)
 
     def read(
-        self, values: Values, name: str, owner: tuple[str, ...], cell: Any, place: str, heading: Any
+        self, values: Values, name: str, owner: tuple[str, ...], cell: Cell, place: str, heading: Cell
     ) -> None:
-        if name == "due_date" and not self._told_of_deadline and squeezed(split(heading).text) == "deadline":
-            self._told_of_deadline = True
+        """Parses a cell and states its value. An error is recorded, not raised."""
+        if name == "due_date" and not self._has_noted_deadline and squeezed(split(heading).text) == "deadline":
+            self._has_noted_deadline = True
             note(
                 f"{place}: a deadline is read as a due date, which a plan may miss; "
                 "if every plan must keep it, call the column latest_end"
@@ -124,7 +134,7 @@ class Facts:
         # Another word than our own, such as "crew", may head something else.
         if name in LIMIT_FIELDS and name not in PIN_FIELDS and self.options.meanings(heading).get(name, 0) > 0:
             self._doubtful.add(name)
-        if name in (*ENDS, *PIN_FIELDS, "max_wait", "min_wait", "power_factor") and is_barred(cell):
+        if name in (*ENDS, *PIN_FIELDS, "max_wait", "min_wait", "power_factor") and is_dash(cell):
             return
         try:
             self.state(name, owner, values(name, cell, place, heading), place)
@@ -132,31 +142,34 @@ class Facts:
             self.add_fault(name, owner, error)
 
     def trust(self, name: str) -> None:
-        """For a column that surely is what it is called, so that any fault in it is an error."""
+        """Declares that a column surely holds the field `name`, so that any bad cell in it is an error."""
         self._doubtful.discard(name)
 
     def add_fault(self, name: str, owner: tuple[str, ...], error: InputError) -> None:
-        """In a column that may hold something else, it waits for `judge_columns`."""
+        """Records an error. One in a doubtful column is held back until `resolve_doubtful_columns`."""
         if name in self._doubtful:
             self.faults[name].setdefault(owner, error)
         else:
-            self.ledger.add_error(str(error))
+            self.log.add_error(str(error))
 
     def read_time(
         self, values: Values, key: tuple[str, str, str], cell: Cell, place: str, heading: Cell
     ) -> None:
-        """The processing time of a job at a stage on a machine, which is None if the cell bars that machine."""
+        """States the processing time for a (job, stage, machine). A dash makes the machine ineligible."""
         try:
-            time = None if is_barred(cell) else values("processing_time", cell, place, heading)
+            time = None if is_dash(cell) else values.quantity("processing_time", cell, place, heading)
             self.state("processing_time", key, time, place)
         except InputError as error:
             self.unread.add(key[:2])
-            self.ledger.add_error(str(error))
+            self.log.add_error(str(error))
 
     def add_downtime(
-        self, owners: Any, first: tuple[Any, str], last: tuple[Any, str], amount: Number | None
+        self, owners: list[Owner], first: tuple[Moment, str], last: tuple[Moment, str], amount: Number | None
     ) -> None:
-        """The `amount` is that of a resource."""
+        """Adds an interval, whose ends each come with their cell.
+
+        `amount` is how much of a resource is away.
+        """
         if amount is not None:
             self.state("down_amount", (str(len(self.downtime)),), amount, first[1])
         for side, (moment, place) in ("from", first), ("to", last):
@@ -178,71 +191,79 @@ class Facts:
     def find_skipped(self) -> None:
         """A job with no time at all for a stage skips it."""
         limits.require_size(len(self.jobs), len(self.stages), sum(map(len, self.stages.values())))
-        visited = {key[1:3] for key, each in self.stated.items() if key[0] == "processing_time" and each.value}
+        visited = {
+            key[1:3] for key, entry in self.stated.items() if key[0] == "processing_time" and entry.value
+        }
         visited |= self.unread
         for stage in self.stages:
             skipping = [job for job in self.jobs if (job, stage) not in visited]
-            if self.ours or len(skipping) < len(self.jobs):
+            if self.written_by_us or len(skipping) < len(self.jobs):
                 self.skipped.update((job, stage) for job in skipping)
-                if skipping and not self.ours:
+                if skipping and not self.written_by_us:
                     note(f"stage {quote(stage)} has no time for {some(skipping)}: taken to skip it")
 
     def instance(self) -> Instance:
+        """Converts all values to common units, and builds the instance with its shifts and shared machines."""
         self.stages = {
             name: machines for name, machines in self.stages.items() if name not in self.unused_stages
         }
         limits.require_size(len(self.jobs), len(self.stages), sum(map(len, self.stages.values())))
         self._place_times_of_day()
         for name in ENDS:
-            self._judge_ends(name)
-        self._judge_resources()
+            self._reconcile_ends(name)
+        self._check_resources()
         self._state_shifts()
         self._state_metering()
         given = {
             kind: {
-                key: each
-                for key, each in self.stated.items()
-                if kind_of(key[0]) == kind and each.value is not None
+                key: entry
+                for key, entry in self.stated.items()
+                if kind_of(key[0]) == kind and entry.value is not None
             }
             for kind in ("time", "power", "energy")
         }
-        dated = bool(self.shifts or self.breaks) or any(
-            isinstance(each.value, datetime) for each in given["time"].values()
+        needs_clock = bool(self.shifts or self.breaks) or any(
+            isinstance(entry.value, datetime) for entry in given["time"].values()
         )
         has_unit = (
             self.options.time_unit
             or self._unit("time")
-            or any(getattr(each.value, "unit", None) for each in given["time"].values())
+            or any(getattr(entry.value, "unit", None) for entry in given["time"].values())
         )
-        dated |= bool(self._start()) and not has_unit  # a clock needs one, so it is assumed, with a note
+        needs_clock |= (
+            bool(self._given_start()) and not has_unit
+        )  # a clock needs one, so it is assumed, with a note
         note_day_numbers(given["time"])
-        start = dates_as_durations(given["time"], self._start(), zone := self.zone())
-        times, of_time = in_one_unit("time", given["time"], self.options.time_unit or self._unit("time"), dated)
-        powers, of_power = in_one_unit("power", given["power"], self._unit("power"))
-        energies = in_own_energy(given["energy"], of_time, of_power)
-        units = Units(of_time, of_power, start, time_zone=zone)
+        start = dates_as_durations(given["time"], self._given_start(), zone := self.zone())
+        times, unit_of_time = in_one_unit(
+            "time", given["time"], self.options.time_unit or self._unit("time"), needs_clock
+        )
+        powers, unit_of_power = in_one_unit("power", given["power"], self._unit("power"))
+        energies = in_instance_energy_unit(given["energy"], unit_of_time, unit_of_power)
+        units = Units(unit_of_time, unit_of_power, start, time_zone=zone)
 
         def built(must_round: bool) -> Instance:
-            values = {key: each.value for key, each in self.stated.items()}
-            for kind, found in ("time", times), ("power", powers), ("energy", energies):
-                values |= as_numbers(found, given[kind], self.options.decimals, must_round)
+            values = {key: entry.value for key, entry in self.stated.items()}
+            for kind, amounts in ("time", times), ("power", powers), ("energy", energies):
+                values |= as_numbers(amounts, given[kind], self.options.decimals, must_round)
             return self._built(values, units)
 
         try:
-            found = built(must_round=False)
+            instance = built(must_round=False)
         except TooWideError:
-            found = built(must_round=True)
+            instance = built(must_round=True)
         shifts, breaks = (
-            [x for x in rows if not is_a_resource(x.owner)] for rows in (self.shifts, self.breaks)
+            [row for row in rows if not is_a_resource(row.owner)] for rows in (self.shifts, self.breaks)
         )
-        found = with_shifts(found, shifts, breaks) if shifts or breaks else found
+        instance = with_shifts(instance, shifts, breaks) if shifts or breaks else instance
         merge = self.stated.get((MERGE,))
-        return with_shared_machines(found, self.revisits, by_name=merge is None or merge.value)
+        return with_shared_machines(instance, self.revisits, by_name=merge is None or merge.value)
 
-    def judge_columns(self) -> None:
-        """One that mostly fails to be what it is called is left out. In any other, a fault is an error.
+    def resolve_doubtful_columns(self) -> None:
+        """Decides about each doubtful column that has bad cells, such as "weight" with "2 kg" in it.
 
-        A rule that every plan must keep is left out only if no cell states it.
+        If at least half of its cells are bad, it holds something else, and is left out with a note. Otherwise
+        each bad cell is an error. A hard constraint is left out only if no cell states it.
         """
         for name, faults in self.faults.items():
             good = [key for key in self.stated if key[0] == name and key[1:] not in faults]
@@ -250,17 +271,21 @@ class Facts:
                 good = [key for key in good if self.stated[key].value]
             if faults and len(good) > (0 if name in LIMIT_FIELDS else len(faults)):
                 for fault in faults.values():
-                    self.ledger.add_error(str(fault))
+                    self.log.add_error(str(fault))
             elif faults:
                 self._drop(name, str(next(iter(faults.values()))))
 
     def _drop(self, name: str, why: str) -> None:
         leave_out(f"the column for {name}", why)
-        self.stated = {key: each for key, each in self.stated.items() if key[0] != name}
+        self.stated = {key: entry for key, entry in self.stated.items() if key[0] != name}
 
     def _place_times_of_day(self) -> None:
-        """A release is when the clock first shows that time. A due date is when it does after the release."""
-        keys = [key for key, each in self.stated.items() if isinstance(each.value, TimeOfDay)]
+        """Gives a date to each time of day.
+
+        It is the first moment after the plan's start at which the clock shows that time. For a due date or a
+        latest end, it is the first after the job's release.
+        """
+        keys = [key for key, entry in self.stated.items() if isinstance(entry.value, TimeOfDay)]
         given_start = self.start() if keys else None
         start = given_start and Clock(given_start, self.zone()).local_start
         for name in MOMENTS:
@@ -279,47 +304,59 @@ class Facts:
                         "for a time of day, give --clock-start"
                     )
 
-    def _judge_ends(self, name: str) -> None:
-        """Due dates and latest ends must be comparable with the other times."""
-        given = [each for key, each in self.stated.items() if key[0] == name]
+    def _reconcile_ends(self, name: str) -> None:
+        """Makes due dates or latest ends comparable with the other times.
+
+        Due dates that cannot be are left out.
+        """
+        given = [entry for key, entry in self.stated.items() if key[0] == name]
         others = [
-            each.value for key, each in self.stated.items() if kind_of(key[0]) == "time" and key[0] != name
+            entry.value for key, entry in self.stated.items() if kind_of(key[0]) == "time" and key[0] != name
         ]
-        dates = [each for each in given if isinstance(each.value, datetime)]
+        dates = [entry for entry in given if isinstance(entry.value, datetime)]
         at_midnight = [key for key in self._at_midnight if key[0] == name and key in self.stated]
         if dates and not self._has_clock():  # for a latest end, `_state_shifts` makes that an error
             if name == "due_date":
                 why = f"{dates[0].place} is a date, but nothing says when the plan starts; give --clock-start"
                 self._drop(name, why)
-        elif dates and not self.ours and len(at_midnight) == len(dates):
+        elif dates and not self.written_by_us and len(at_midnight) == len(dates):
             what = name.replace("_", " ")
             note(f"{dates[0].place}: no {what} has a time but 00:00, so each is taken as the end of its day")
             for key in at_midnight:
                 moment, place = self.stated[key]
                 self.stated[key] = Stated(min(moment, _LAST_DAY) + timedelta(days=1), place)
         elif given and name == "due_date" and not (dates or self.options.time_unit or self._unit("time")):
-            own, theirs = {each.value.unit for each in given}, {getattr(each, "unit", None) for each in others}
-            if len(theirs - {None}) > 1 if None in own else theirs == {None} and not self._has_clock():
+            due_units = {entry.value.unit for entry in given}
+            other_units = {getattr(time, "unit", None) for time in others}
+            if None in due_units:
+                is_unclear = len(other_units - {None}) > 1
+            else:
+                is_unclear = other_units == {None} and not self._has_clock()
+            if is_unclear:
                 self._drop(name, "its unit cannot be matched with the other times'; give --time-unit")
 
     def start(self) -> datetime | None:
-        """The plan's, as it is given; or else the earliest release date."""
-        releases = (each.value for key, each in self.stated.items() if key[0] == "release_time")
-        dates = [each for each in releases if isinstance(each, datetime)]
-        return self._start() or min(dates, key=lambda each: each.replace(tzinfo=None), default=None)
+        """The date of time 0: the one that is given, or else the earliest release date."""
+        releases = (release.value for key, release in self.stated.items() if key[0] == "release_time")
+        dates = [release for release in releases if isinstance(release, datetime)]
+        return self._given_start() or min(dates, key=lambda release: release.replace(tzinfo=None), default=None)
 
     def _has_clock(self) -> bool:
         return self.start() is not None
 
     def _state_shifts(self) -> None:
-        """As times, so that the unit which is chosen can hold them."""
+        """States when the shifts begin and end, counted from the plan's start.
+
+        Nothing reads these values, but they make sure that the unit of time that is chosen can hold them.
+        """
         dated = [
-            each.place
-            for key, each in self.stated.items()
-            if key[0] in ("down_time", "latest_end", "pinned_start") and isinstance(each.value, datetime)
+            entry.place
+            for key, entry in self.stated.items()
+            if key[0] in ("down_time", "latest_end", "pinned_start") and isinstance(entry.value, datetime)
         ]
         rows, start = [*self.shifts, *self.breaks], self.start()
-        for place in ([row.place for row in rows] + dated)[:1] if start is None else ():
+        if start is None and (rows or dated):
+            place = rows[0].place if rows else dated[0]
             raise InputError(
                 f"{place}: nothing says when the plan starts; give --clock-start, or a column clock_start"
             )
@@ -332,7 +369,7 @@ class Facts:
                 self.state("shift_time", (str(number),), Quantity(DAY + edge - offset, "s"), rows[0].place)
 
     def _state_metering(self) -> None:
-        """Likewise for the minutes from a start such as 06:07 to the next metering interval."""
+        """Makes sure that the unit of time can hold the gap from a start such as 06:07 to a quarter-hour."""
         is_metered = (
             self.max_power or self.charge or ("interval_time",) in self.stated or self.options.is_metered
         )
@@ -341,11 +378,12 @@ class Facts:
             if past := seconds_of(local - midnight_of(local)) % _QUARTER_HOUR:
                 self.state("shift_time", ("metering",), Quantity(past, "s"), "clock_start")
 
-    def _judge_resources(self) -> None:
-        needed = {name for key, each in self.stated.items() if key[0] in NEEDS for name in each.value}
+    def _check_resources(self) -> None:
+        """Leaves out the resources that no machine needs, and notes those that have no capacity."""
+        needed = {name for key, entry in self.stated.items() if key[0] in NEEDS for name in entry.value}
         in_shifts = {row.owner[1] for row in self.shifts if is_a_resource(row.owner) and row.amount is not None}
         for name, place in list(self.resources.items()):
-            if name not in needed and not self.ours:
+            if name not in needed and not self.written_by_us:
                 why = "no machine names it under setup_resources or work_resources"
                 leave_out(f"the resource {quote(name)} of {place}", why)
                 del self.resources[name]
@@ -357,12 +395,16 @@ class Facts:
         return self.options.time_zone or (zone_named(stated.value, stated.place) if stated else None)
 
     def _built(self, values: dict[Key, Any], units: Units) -> Instance:
+        """The instance, from the stated values with their times, powers and energies as plain numbers."""
+
         def given(names: Sequence[str], *owner: str) -> dict[str, Any]:
             return {name: values[name, *owner] for name in names if (name, *owner) in values}
 
-        def times(job: str, stage: str) -> list[Any] | None:
-            own = [values.get(("processing_time", job, stage, each)) for each in self.stages[stage]]
-            return None if (job, stage) in self.skipped else own
+        def times(job: str, stage: str) -> list[Number | None] | None:
+            on_machines = [
+                values.get(("processing_time", job, stage, machine)) for machine in self.stages[stage]
+            ]
+            return None if (job, stage) in self.skipped else on_machines
 
         def of_first_visit(names: Sequence[str], stage: str, *machine: str) -> dict[str, Any]:
             return given(names, self.revisits.get(stage, stage), *machine) | given(names, stage, *machine)
@@ -376,8 +418,12 @@ class Facts:
             Stage(
                 stage,
                 [
-                    Machine(each, **of_first_visit(OF_MACHINE, stage, each), **rules.of_machine(stage, each))
-                    for each in machines
+                    Machine(
+                        machine,
+                        **of_first_visit(OF_MACHINE, stage, machine),
+                        **rules.of_machine(stage, machine),
+                    )
+                    for machine in machines
                 ],
                 **of_first_visit(OF_STAGE, stage),
                 **rules.of_stage(stage),
@@ -397,18 +443,22 @@ class Facts:
             resource_with_teams(name, values.get(("capacity", name)), self.shifts, self.breaks, units)
             for name in self.resources
         ]
-        resources = [replace(each, unavailable=rules.absences(each.name, each.capacity)) for each in resources]
+        resources = [
+            replace(resource, unavailable=rules.absences(resource.name, resource.capacity))
+            for resource in resources
+        ]
         self.metering = values.get(("interval_time",)), values.get(("offset_time",))
         return Instance(stages, jobs, values.get(("instance",), "instance"), units, resources=resources)
 
     def _unit(self, kind: str) -> str | None:
+        """The unit of "time" or "power" that the file states in a column of its own."""
         if not (stated := self.stated.get((f"{kind}_unit",))):
             return None
         if not (unit := (time_unit if kind == "time" else power_unit)(stated.value)):
             raise InputError(f"{stated.place}: {quote(stated.value)} is no unit of {kind} that we know")
         return unit
 
-    def _start(self) -> datetime | None:
+    def _given_start(self) -> datetime | None:
         if self.options.clock_start:
             return self.options.clock_start
         if (stated := self.stated.get(("clock_start",))) and not isinstance(stated.value, datetime):

@@ -1,4 +1,4 @@
-"""What a sheet may ask for that no rule covers: batch ovens, lot splitting and a plant's own solar power."""
+"""Recognises headings that ask for what cannot be planned: batch ovens, lot splitting and solar power."""
 
 import re
 
@@ -28,12 +28,12 @@ def _consequence(label: object) -> str | None:
     return next((text for text, pattern in _PATTERNS.items() if pattern.fullmatch(word)), None)
 
 
-def asks_for_the_unplanned(label: object) -> bool:
-    """Whether a heading in a matrix does so, and cannot be the name of a stage."""
+def asks_for_unsupported_feature(label: object) -> bool:
+    """Whether a heading asks for such a feature, and cannot just be the name of a stage."""
     return _consequence(label) is not None and squeezed(split(label).text) not in _MAY_BE_STAGES
 
 
-def note_if_unplanned(label: object, place: str) -> None:
-    """For the name of a sheet, a column or a row that is left out."""
+def note_if_unsupported(label: object, place: str) -> None:
+    """Says what is not planned for, if a sheet, column or row that is left out asks for it."""
     if text := _consequence(label):
         note(f"{place}: {text}")
