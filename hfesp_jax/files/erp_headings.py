@@ -169,7 +169,7 @@ def _meanings(kind: str, heading: str) -> dict[str, int]:
 
 
 def _field_by_its_per(heading: str) -> str | None:
-    """Of such as "Minutes per piece", "Time (h/batch)" or "Pieces per hour"."""
+    """The field of a heading such as "Minutes per piece", "Time (h/batch)" or "Pieces per hour"."""
     text = _lower_case(heading)
     if (pieces_per := _PIECES_PER.search(text)) and not _PER_PIECES.search(text):
         if re.fullmatch(_LOADS, pieces_per[1]):

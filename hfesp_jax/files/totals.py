@@ -11,6 +11,7 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
+from ..model.numbers import Number, as_fraction
 from .text import keyword
 
 _SUM = re.compile(
@@ -24,7 +25,7 @@ _FEWEST_CELLS_TO_BE_SURE = 6  # a sum of at least so many cells is unlikely to m
 _TOLERANCE = Fraction(1, 10**9)  # a spreadsheet adds in floats
 _ROUNDING = Fraction(1, 50)  # of a mean, as it may be shown
 
-Line = Sequence[Fraction | int | None]  # times, which are never negative, and None for a gap
+Line = Sequence[Number | Fraction | None]  # times, which are never negative, and None for a gap
 
 
 class Total(NamedTuple):
@@ -43,8 +44,12 @@ def is_called_a_statistic(label: str) -> bool:
 
 def describes(line: Line, others: Sequence[Line]) -> bool:
     """Whether a line is the others' mean, median, minimum or maximum, or a multiple of their sum."""
-    columns = [[Fraction(cell) for cell in column if cell is not None] for column in zip(*others, strict=True)]
-    pairs = [(cell, column) for cell, column in zip(line, columns, strict=False) if cell is not None and column]
+    columns = [[_exact(cell) for cell in column if cell is not None] for column in zip(*others, strict=True)]
+    pairs = [
+        (_exact(cell), column)
+        for cell, column in zip(line, columns, strict=False)
+        if cell is not None and column
+    ]
     if not pairs:
         return False
     grand_total = sum(sum(column) for _, column in pairs)
@@ -68,7 +73,7 @@ def totals_among(labels: Sequence[str], lines: Sequence[Line], blank: Sequence[b
     Arithmetic finds them, and a label only settles a doubt. If `blank` is given, it marks the lines that lack a
     name, and only those can be totals.
     """
-    values = [[cell or 0 for cell in line] for line in lines]
+    values = [[as_fraction(cell or 0) for cell in line] for line in lines]
     width = len(values[0]) if values else 0
 
     def as_total(index: int, sums: Sequence[Fraction | int], lines_summed: int) -> Total | None:
@@ -102,6 +107,10 @@ def totals_among(labels: Sequence[str], lines: Sequence[Line], blank: Sequence[b
             grand_total = [a + b for a, b in zip(grand_total, values[index], strict=True)]
             subtotal = [a + b for a, b in zip(subtotal, values[index], strict=True)]
             in_grand_total, in_subtotal = in_grand_total + 1, in_subtotal + 1
+
+
+def _exact(cell: Number | Fraction) -> Fraction:
+    return Fraction(as_fraction(cell))
 
 
 def _is_close(cell: Fraction | int, total: Fraction | int) -> bool:

@@ -88,6 +88,7 @@ class Ledger:
 
 
 def _unused(grid: Grid) -> _Unused:
+    """The rows and cells of a grid that were neither taken nor dismissed, and its unknown headings."""
     usage, unused = grid.usage, _Unused([], defaultdict(list))
 
     @cache

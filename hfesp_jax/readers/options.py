@@ -28,6 +28,8 @@ def date_option(given: object, name: str) -> datetime | None:
 
 @dataclass(frozen=True)
 class TableOptions:
+    """How to read a file's tables. `hfesp_jax.read` describes the options."""
+
     columns: Mapping[str, str] = field(default_factory=dict)  # our field, and the user's heading for it
     decimal: str | None = None
     per_stage: int | Sequence[int] | None = None

@@ -172,6 +172,7 @@ def _is_a_folder(source: object) -> bool:
 
 
 def _with_tariff_from(source: object, instance: Instance, options: TableOptions) -> Instance:
+    """The instance with the prices of a separate file or data frame in place of its own tariff."""
     with blaming(name := "the data frame" if is_frame(source) else _name_of(source)):
         cells = _prices_in(source)
         if isinstance(cells, Tariff):

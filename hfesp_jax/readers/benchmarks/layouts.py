@@ -35,6 +35,10 @@ def read_layout(text: str, layout: str | None) -> Instance:
 
 
 def _read(lines: list[Line], headed: bool, layout: str | None) -> Instance:
+    """Tries the layouts, and returns the one instance on which all that fit agree.
+
+    `headed` says that the file has Taillard's headings.
+    """
     readings, failures = {}, {}
     for key, reader in LAYOUTS.items():
         if layout in (key, None):
@@ -113,7 +117,10 @@ def _numeric_lines(text: str, lines: list[Line]) -> bool:
 
 
 def _rows(lines: list[Line], first: int, count: int, width: int | None, last: bool = True) -> list[list[int]]:
-    """`count` lines from the index `first` on, each of that `width`. With `last`, the file must end there."""
+    """The `count` lines from the index `first` on, each of that `width`.
+
+    With `last`, the file must end there.
+    """
     rows = lines[first : first + count]
     for number, row in rows:
         if width is not None and len(row) != width:
@@ -189,6 +196,7 @@ def _wang(lines: list[Line]) -> Times:
 
 
 def _fjsplib(lines: list[Line]) -> Times:
+    """Reads a flexible job shop, provided that every job passes the same groups of machines in order."""
     if not 2 <= len(lines[0][1]) <= 3 or 0 in lines[0][1][:2]:
         raise _LayoutMismatch(lines[0][0], "expected the numbers of jobs and of machines")
     jobs, machines = lines[0][1][:2]

@@ -27,6 +27,7 @@ _NAMES = "job", "product", "routing", "stage", "machine", "sequence", "status", 
 
 
 def read_export(book: Book, sheets: ExportSheets, builder: InstanceBuilder) -> None:
+    """States the stages, machines, jobs and times that follow from an export's sheets."""
     if builder.options.per_stage is not None:
         raise InputError("routings name their work centres, so --machines-per-stage does not apply")
     tables: list[ExportTable] = []
@@ -199,6 +200,7 @@ def _routes(
 
 
 def _steps_left(order: Order, steps: list[Step]) -> list[Step]:
+    """The steps of a routing without the operations that the order has passed."""
     bounds: dict[str, Fraction] = {}
     for field in "next_operation", "last_done":
         if (cell := order.cell(field)) is None or cells.is_dash(cell):
@@ -257,7 +259,10 @@ def _order_stages(
 def _state_groups(
     orders: Sequence[Order], routings: Routings, products: ExportTable | None, builder: InstanceBuilder
 ) -> None:
-    """A sheet of changeovers may name any product, also one with no order, or a family of products."""
+    """Records every product and its family.
+
+    A sheet of changeovers may name either, even if no order is for it.
+    """
     known = [*(routings.rows if routings.key == "product" else ()), *(order.product for order in orders)]
     builder.products = dict.fromkeys(known)
     for product, family in _of_products(products, "family", builder).items():
@@ -271,10 +276,12 @@ def _state_groups(
 
 
 def _release_at_the_start(builder: InstanceBuilder) -> None:
-    """An export lists orders that were released long ago."""
+    """Drops the release dates before the plan's start, since an export lists orders that were released long
+    ago.
+    """
     if (start := builder.start()) is None:
         return
     clock = Clock(start, builder.zone())
-    releases = ((key, each.value) for key, each in builder.stated.items() if key[0] == "release_time")
+    releases = ((key, entry.value) for key, entry in builder.stated.items() if key[0] == "release_time")
     for key in [key for key, moment in releases if isinstance(moment, datetime) and clock.elapsed(moment) < 0]:
         del builder.stated[key]

@@ -15,7 +15,7 @@ from .orders import Order
 from .routings import Step
 from .work_centres import WorkCentres
 
-_ASSUMED = "the usual rule for routings"  # as the place of a fact that no cell states
+_ASSUMED = "the usual rule for routings"  # stands for the cell of a value that no cell states
 _Setups = dict[str, dict[str, list[Stated]]]  # at one stage, by machine and product: each order's, in seconds
 
 
@@ -26,7 +26,10 @@ def state_times(
     centres: WorkCentres,
     builder: InstanceBuilder,
 ) -> None:
-    """`grid` is that of the routings."""
+    """States the processing times, set-ups and waits that follow from the routes, and which machines may pause.
+
+    `grid` is the sheet of routings, for messages.
+    """
     limits.require_size(len(orders), len(builder.stages), sum(map(len, builder.stages.values())))
     rounded = Rounding(builder.options)
     setups: dict[str, _Setups] = {stage: defaultdict(lambda: defaultdict(list)) for stage in builder.stages}
@@ -78,7 +81,7 @@ def _state_setups(stage: str, setups: _Setups, rounded: Rounding, builder: Insta
             f"at {quote(stage)}, the orders for {some(varying)} differ in their set-up times; the longest holds"
         )
     is_common = all(
-        common[family].value == time.value for table in tables.values() for family, time in table.items()
+        common[product].value == time.value for table in tables.values() for product, time in table.items()
     )
     for machine, table in ({"": common} if is_common else tables).items():
         for product, (seconds, place) in table.items():
@@ -102,10 +105,11 @@ def _state_wait(stage: str, waits: set[Stated], rounded: Rounding, builder: Inst
 
 
 def note_pauses(builder: InstanceBuilder) -> None:
-    """Once the calendars are read: without any, there is nothing to pause for."""
-    assumed = {
-        key[1:]: operation.value for key, operation in builder.stated.items() if operation.place == _ASSUMED
-    }
+    """Notes which machines were assumed to pause.
+
+    It is called once the calendars are read, since without any there is nothing to pause for.
+    """
+    assumed = {key[1:]: entry.value for key, entry in builder.stated.items() if entry.place == _ASSUMED}
     if not assumed or not (builder.shifts or builder.breaks or builder.downtime):
         return
     unbroken = [machine for (_, machine), pauses in assumed.items() if not pauses]

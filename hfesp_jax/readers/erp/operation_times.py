@@ -169,7 +169,7 @@ class Rounding:
         self._changed = False
 
     def __call__(self, seconds: Fraction) -> Quantity:
-        """To the nearest step, but never down to nothing."""
+        """Rounds a time to the nearest step, but never down to nothing."""
         exact = seconds / SECONDS[self._unit]
         rounded = max(math.floor(exact / self._step + Fraction(1, 2)), exact > 0) * self._step
         self._before, self._after = self._before + exact, self._after + rounded

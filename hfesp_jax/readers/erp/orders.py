@@ -46,7 +46,7 @@ class Order(NamedTuple):
 
 
 def says_it_is_over(status: Cell, heading: Cell) -> bool:
-    """Under a heading such as "done", a yes says so too."""
+    """Whether a status says that nothing is left to do. Under a heading such as "done", a yes says so too."""
     words = {plain_word(word) for word in re.findall(r"\w+", str(status or ""))}
     if plain_word(str(heading)) in _OVER.split() and words & {*YES}:
         return True
@@ -65,7 +65,7 @@ def amount_in(table: ExportTable, row: Row, field: str) -> Fraction:
 
 
 def open_orders(tables: Sequence[ExportTable], builder: InstanceBuilder) -> list[Order]:
-    """Those that have something left to make."""
+    """The orders that have something left to make."""
     orders: dict[str, Order] = {}
     for table in tables:
         for field in "job", "product", "quantity":

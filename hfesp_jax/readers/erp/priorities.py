@@ -68,7 +68,7 @@ def state_weights(orders: Sequence[Order], builder: InstanceBuilder) -> None:
 
 
 def _level(cell: Cell) -> int | None:
-    """Of such as "High" or "1 - high"."""
+    """The level of urgency in a cell such as "High" or "1 - high", or None if it has no such word."""
     return _LEVEL_OF.get(plain_word(re.sub(r"[\W\d]+", "", str(cell))))
 
 
@@ -90,7 +90,10 @@ def _number(order: Order) -> Fraction:
 
 
 def _direction(heading: Cell, numbers: set[Fraction]) -> str:
-    """By a heading such as "Priority (1 = low)". A column of 0 and 1 marks the urgent orders."""
+    """Whether smaller or larger numbers are more urgent.
+
+    A heading such as "Priority (1 = low)" may tell, and a column of 0 and 1 marks the urgent orders.
+    """
     if key := _KEY_IN_HEADING.search(str(heading)[:200]):
         word = plain_word(key[2])
         is_urgent = word in ("most", "top", "hoechste") or _LEVEL_OF.get(word, _NORMAL) > _NORMAL

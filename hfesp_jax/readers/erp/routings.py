@@ -54,7 +54,10 @@ def _key_form(name: str) -> str:
 
 
 class Routings:
-    """`key` is the field that tells them apart: the product, a routing's own number, or the order."""
+    """The rows of each routing.
+
+    `key` is the field that tells routings apart: the product, a routing's own number, or the order.
+    """
 
     def __init__(self, table: ExportTable, key: str, centres: WorkCentres, builder: InstanceBuilder) -> None:
         table.require_one_of("stage", "machine")
@@ -69,11 +72,13 @@ class Routings:
         centres.complete()
 
     def find(self, name: str) -> str | None:
-        """As this sheet spells it."""
+        """The name of a routing as this sheet spells it, or None if there is no such routing."""
         return self._names.get(_key_form(name))
 
     def centres_of(self, name: str) -> list[str]:
-        """For a routing that no order needs, whose faults must not stop the plan."""
+        """A routing's work centres, read leniently: the faults of one that no order needs must not stop the
+        plan.
+        """
         owners = (self._centres.find(cells.shown(self._centre_cell(row))) for row in self._in_order(name))
         return list(dict.fromkeys(owner[0] for owner in owners if owner))
 
@@ -109,7 +114,10 @@ class Routings:
             )
 
     def _choose_sequence(self) -> bool:
-        """Of such as "Operation" and "Sequence", one may hold names, or the same number throughout."""
+        """Chooses the column that numbers the operations, and returns whether there is one.
+
+        Of two columns such as "Operation" and "Sequence", one may hold names, or the same number throughout.
+        """
         table = self.table
         named = [table.columns[SEQUENCE]] if SEQUENCE in table.columns else []
         others = [n for n in table.other_columns() if SEQUENCE in table.options.meanings(table.header.cells[n])]
@@ -140,7 +148,7 @@ class Routings:
         return self.table.cell(row, "machine") if cell is None else cell
 
     def _machine_names(self, row: Row, known: Iterable[str] = ()) -> list[str]:
-        """None of them, if any machine of the work centre will do."""
+        """The machines that a row names. The list is empty if any machine of the work centre will do."""
         cell = self.table.cell(row, "machine")
         if cell is None or self.table.cell(row, "stage") is None or cells.is_dash(cell):
             return []

@@ -13,7 +13,6 @@ from ...files.totals import is_called_a_total
 from ..formats.grid import HEADER_DEPTH, Cell, Grid, Row
 from ..notes import some
 from ..options import TableOptions
-from ..sheets import cells
 from ..sheets.columns import Table
 from ..sheets.table import is_table
 from ..sheets.text_tables import require_no_surplus
@@ -23,7 +22,7 @@ _AS_USERS_KNOW_THEM = {"job": "order", "stage": "work_centre"}
 
 
 class ExportSheets(NamedTuple):
-    """Their names. Only the orders may stand on several."""
+    """The names of an export's sheets. Only the orders may stand on several."""
 
     orders: list[str]
     routings: str
@@ -53,6 +52,8 @@ def fields_in(kind: str, top: Grid, options: TableOptions) -> dict[str, int]:
 
 
 class ExportTable(Table):
+    """One sheet of an export. Its `kind`, such as "orders", decides which headings it knows."""
+
     def __init__(self, kind: str, grid: Grid, options: TableOptions) -> None:
         self.kind, grid = kind, grid.with_units_in_header()
         self.options = _options_for(kind, grid, options)
@@ -66,9 +67,6 @@ class ExportTable(Table):
     def place(self, row: Row, name: str) -> str:
         return self.grid.place(row, self.columns.get(name), self.heading(name))
 
-    def name(self, row: Row, field: str) -> str:
-        return cells.name(self.take(row, field), self.place(row, field))
-
     def require_one_of(self, *names: str) -> None:
         if not self.columns.keys() & names:
             name = _AS_USERS_KNOW_THEM.get(names[0], names[0])
@@ -78,7 +76,9 @@ class ExportTable(Table):
             )
 
     def data_rows(self) -> Iterator[Row]:
-        """Without the header that a printed list repeats on each page, and without totals and remarks."""
+        """The rows without totals, remarks, ruled lines and the header that a printed list repeats on each
+        page.
+        """
         naming = [self.columns[name] for name in ("job", "product", "stage", "machine") if name in self.columns]
         for row in self.rows:
             names = [str(row.at(column)) for column in naming if row.at(column) is not None]
@@ -111,7 +111,10 @@ class ExportTable(Table):
 def find_export(
     tops: Mapping[str, Grid], chosen: Mapping[str, str], options: TableOptions
 ) -> ExportSheets | None:
-    """None unless the sheets hold orders and routings. `chosen` has the sheets that the user has named."""
+    """The sheets of an export, or None unless there are orders and routings.
+
+    `chosen` has the sheets that the user has named.
+    """
     tops = {name: top for name, top in tops.items() if top.rows}
     routings = [name for name, top in tops.items() if _holds_routings(top, options)]
     orders = [name for name, top in tops.items() if name not in routings and _holds_orders(top, options)]
@@ -140,7 +143,7 @@ def find_export(
 
 
 def advice_for_half_an_export(grid: Grid, options: TableOptions) -> str:
-    """To follow the error of a table that could not be read on its own."""
+    """Advice to append to the error of a table that looks like orders or routings on their own."""
     if grid.rows and _holds_routings(grid, options) and "job" not in fields_in("routings", grid, options):
         return "; if these are routings, give the orders too, as another sheet or file"
     if grid.rows and _holds_orders(grid, options) and not is_table(grid, options):
@@ -152,7 +155,9 @@ def _holds_routings(top: Grid, options: TableOptions) -> bool:
     fields = fields_in("routings", top, options).keys()
     # An order's own "run time" may be that of the whole order, as in any table of jobs.
     times = {*WORK_TIMES} - {"run_time"} if "job" in fields else {*WORK_TIMES}
-    return all(fields & synonyms for synonyms in ({"product", "routing", "job"}, {"stage", "machine"}, times))
+    return all(
+        fields & alternatives for alternatives in ({"product", "routing", "job"}, {"stage", "machine"}, times)
+    )
 
 
 def _holds_orders(top: Grid, options: TableOptions) -> bool:
@@ -174,6 +179,7 @@ def _is_by_job(times: Grid, tops: Iterable[Grid], options: TableOptions) -> bool
 
 
 def _kind_of(name: str, top: Grid, options: TableOptions) -> str | None:
+    """Whether a further sheet lists "products", "machines" or "work centres", by its name and its header."""
     of_machines = fields_in("machines", top, options)
     is_of_centres = is_called(name, "work centres")
     if is_called(name, "products"):
@@ -195,7 +201,7 @@ def _kind_of(name: str, top: Grid, options: TableOptions) -> str | None:
 
 
 def _by_name(names: list[str], kind: str, may_be_several: bool = False) -> list[str]:
-    """Of the sheets that have the columns of a kind, those that are called so come first."""
+    """Chooses among the sheets that have the columns of a kind. Those that are called so come first."""
     called = [name for name in names if is_called(name, kind)]
     if len(called or names) > 1 and not (called and may_be_several):
         raise InputError(

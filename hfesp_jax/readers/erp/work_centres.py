@@ -53,7 +53,7 @@ class WorkCentres:
         return owners[0] if len(owners) == 1 else None
 
     def add_unlisted(self, centre: str, machines: Iterable[str]) -> None:
-        """Without a sheet of machines, the routings name them."""
+        """Adds a work centre and machines that the routings name, where there is no sheet of machines."""
         self._builder.stages.setdefault(centre, {})
         if not (
             self._centres and self._centres.cell(self._rows_of_centres.get(centre, Row(0, ())), "machine_count")

@@ -99,6 +99,8 @@ def _bits(columns: Iterable[int]) -> int:
 
 @dataclass(frozen=True)
 class Grid:
+    """The filled rows of one sheet, with the record of which cells have been used."""
+
     rows: list[Row]  # those that are not empty
     sheet: str | None = None
     point_is_usual: bool = True  # False where the delimiter suggests decimal commas

@@ -163,6 +163,7 @@ class PriceTable:
         return exact or [n for n, name in names.items() if keyword(wanted) in name]
 
     def _price_column(self) -> int:
+        """The column that the user asks for, or else the only one whose heading or cells suggest prices."""
         names = {n: self.heading(n) for n in self.numeric if not self.heading(n).startswith("#")}
         if self.wanted:
             candidates = self._headed(self.wanted)

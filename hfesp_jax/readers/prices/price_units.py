@@ -75,7 +75,7 @@ class PriceUnit(NamedTuple):
 
     @property
     def factor(self) -> Fraction:
-        """To whole money for each kWh."""
+        """What a price is multiplied by, to be in whole units of the currency for each kWh."""
         return Fraction(1, self.fraction) / (self.kwh or 1)
 
 

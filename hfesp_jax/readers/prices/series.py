@@ -120,7 +120,10 @@ class Series:
         return elapsed
 
     def _time_until(self, start: datetime) -> timedelta:
-        """From the first stamp to the plan's start. If either has no zone, they are taken to share one."""
+        """The time from the first timestamp to the plan's start.
+
+        If either has no zone, they are taken to share one.
+        """
         if start.tzinfo and self.timestamps[0].tzinfo:
             return start - self.timestamps[0]
         if start.tzinfo and self.zone:

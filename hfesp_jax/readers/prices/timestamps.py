@@ -79,6 +79,8 @@ def _hour_column(table: PriceTable, dates: int) -> int | None:
 
 
 class _Reader:
+    """Parses the columns of dates and times in a series."""
+
     def __init__(self, table: PriceTable, rows: Sequence[Row], start: datetime | None, log: Ledger) -> None:
         self.table, self.rows, self.log = table, rows, log
         first_cells = [interval_in(row.at(table.timestamps[0]))[0] for row in rows]
@@ -132,7 +134,7 @@ class _Reader:
         return next((self._stamp(cell, last, n) for cell, n in given if is_timestamp(cell)), None)
 
     def in_both_clocks(self, starts: list[datetime], other: int) -> list[datetime] | None:
-        """If one of the two columns is in UTC and the other local: the local times, with their offsets."""
+        """The local times with their offsets, if one of the two columns is in UTC and the other is local."""
         if not all(is_timestamp(row.at(other)) for row in self.rows):
             return None
         first = self._stamp(interval_in(self.rows[0].at(other))[0], self.rows[0], other)

@@ -29,7 +29,10 @@ _OWNER_COLUMNS = "stage", "machine"
 
 
 def add_changeovers(grid: Grid, title: str, builder: InstanceBuilder, families: Families) -> None:
-    """`title` is the rest of the sheet's name, which may be a stage's or a machine's."""
+    """States the set-up times of a sheet.
+
+    `title` is the rest of the sheet's name, which may be a stage's or a machine's.
+    """
     sheet = _Sheet(builder.log.open(grid, rule_guard(builder)), builder, families)
     header = header_with(grid, ("from", "to", "time"))
     entries = list(sheet.pairs(header, title) if header else sheet.matrices(title))
@@ -47,6 +50,8 @@ class _Matrix(NamedTuple):
 
 
 class _Sheet:
+    """Reads the entries of one sheet of changeovers."""
+
     def __init__(self, grid: Grid, builder: InstanceBuilder, families: Families) -> None:
         self.grid, self.builder, self.families = grid, builder, families
         self.values = Values(grid, [cell for row in grid.rows for cell in row.cells], builder.options)
@@ -128,6 +133,10 @@ class _Sheet:
         return cells.is_dash(cell) or self.values.seconds(cell) is not None
 
     def _matrix_under(self, header: Row, side: int) -> _Matrix:
+        """The layout of the matrix that this row heads.
+
+        The corner, in the column `side`, may say which way it runs.
+        """
         named = columns_of(header)
         owner_columns = {name: named[name] for name in _OWNER_COLUMNS if named.get(name, side) < side}
         corner = header.at(side)

@@ -76,7 +76,7 @@ def months(cell: Cell, place: str) -> list[int]:
 
 
 def _cyclic_range(ends: list[int], cycle: int) -> list[int]:
-    """From the first to the last, both included, in a cycle of that length."""
+    """The numbers from the first end to the last, both included, in a cycle of that length."""
     return [(ends[0] + step) % cycle for step in range((ends[-1] - ends[0]) % cycle + 1)]
 
 

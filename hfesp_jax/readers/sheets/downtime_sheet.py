@@ -93,6 +93,7 @@ class _Reader:
             self.builder.add_downtime(owners, (first, place), (last, place), self._amount(row))
 
     def _add_once(self, row: Row, begins: Cell, ends: Cell, days: list[Day] | None) -> None:
+        """Adds a single interval, between two dates or two times since the plan's start."""
         table = self.table
         first_place, last_place = table.place(row, "from"), table.place(row, "to")
         if begins is None:

@@ -131,7 +131,7 @@ class InstanceBuilder:
         # Programs write a date as a cell that shows midnight, while text says what it means.
         if name in ENDS and isinstance(cell, datetime) and cell == midnight_of(cell) and not cell.tzinfo:
             self._at_midnight.add((name, *owner))
-        # Another word than our own, such as "crew", may head something else.
+        # A synonym such as "crew" may head something else, whereas the field's own name leaves no doubt.
         if name in LIMIT_FIELDS and name not in PIN_FIELDS and self.options.meanings(heading).get(name, 0) > 0:
             self._doubtful.add(name)
         if name in (*ENDS, *PIN_FIELDS, "max_wait", "min_wait", "power_factor") and is_dash(cell):

@@ -20,6 +20,7 @@ _MOST_ROUTES = 256  # that are tried for a job, to prove that none keeps its max
 
 
 def with_shifts(instance: Instance, rows: Sequence[ShiftRow], breaks: Sequence[ShiftRow]) -> Instance:
+    """The instance with a shift pattern for each machine, from the rows of shifts and of recurring downtime."""
     by_owner = hours_by_owner(rows)
 
     def pattern(stage: str, machine: str) -> Shifts:

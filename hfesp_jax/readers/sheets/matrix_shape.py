@@ -182,6 +182,9 @@ class Matrix:
         return property_rows
 
     def _choose_columns_of_times(self, others: list[int], listed: Sequence[str]) -> None:
+        """Adds the `others` to the columns of times, but leaves out those whose heading or cells speak against
+        it.
+        """
         absent = [name for name in OF_JOB[:1] if name not in self.named and name not in self.options.columns]
         numeric = {n: self.header.at(n) for n in others if any(self._is_time(row.at(n)) for row in self.rows)}
         for column in others:
@@ -210,6 +213,7 @@ class Matrix:
             raise InputError(f"{self.grid.place(self.header)}: no column holds times")
 
     def _check_columns_by_their_values(self) -> None:
+        """Leaves out the columns whose numbers are dates, and notes those that stand out from the rest."""
         unitless = [column for column in self.columns if not headings.split(self.header.at(column)).unit]
         top = self.rows[:HEADER_DEPTH]
         sure, doubtful = non_time_columns.by_values(
@@ -238,6 +242,7 @@ class Matrix:
         ]
 
     def _drop_total_rows(self) -> None:
+        """Leaves out the rows that are no jobs: those without times, those about the machines, and totals."""
         rows = []
         for row in self.rows:
             if all(row.at(column) is None for column in self.columns):

@@ -17,6 +17,7 @@ def header_of_resources(grid: Grid) -> Row | None:
 
 
 def add_resources(grid: Grid, builder: InstanceBuilder) -> None:
+    """States each resource and its capacity, and its shifts if the sheet has hours."""
     header = header_of_resources(grid)
     assert header is not None  # or it would not count as a sheet of resources
     columns, hours = resource_columns(header), columns_of(header, DOWNTIME_COLUMNS)

@@ -209,7 +209,10 @@ def _name_of_crew(
 def _add_their_shifts(
     grid: Grid, shares: dict[int, tuple[str, Number, str | None]], builder: InstanceBuilder
 ) -> None:
-    """`shares` has each row's crew, its number of people, and their team."""
+    """Reads the sheet as shifts of the crews.
+
+    `shares` has each row's crew, its number of people, and their team.
+    """
     known = len(builder.shifts)
     add_shifts(grid, next(iter(shares.values()))[0], builder)
     for index, shift in enumerate(builder.shifts[known:], known):
