@@ -21,7 +21,9 @@ def weekday_text(display: Display, time: Number) -> str:
 def label_with_clock(ax: Axes, display: Display, first: float, last: float) -> None:
     """The axis stays in the instance's own numbers, for whoever draws more on it."""
     assert display.clock
-    begin, end = (display.moment(time).replace(tzinfo=None) for time in (first, last))
+    begin, end = display.moment(first), display.moment(last)
+    assert isinstance(begin, datetime) and isinstance(end, datetime)
+    begin, end = begin.replace(tzinfo=None), end.replace(tzinfo=None)
     located = num2date(AutoDateLocator(tz=UTC).tick_values(begin, end), tz=UTC)
     marks = [mark.replace(tzinfo=None) for mark in located]
     marks = [mark for mark in marks if begin <= mark <= end] or [begin]
