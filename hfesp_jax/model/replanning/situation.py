@@ -101,6 +101,9 @@ def situation_of(
         if key in wanted and key not in facts
     ]
     notes += _notes_on_missing_jobs(instance, plan, list(facts.values()), families, now)
+    notes += _notes_on_work_in_downtime(
+        instance, [row for key, row in facts.items() if key not in reported], now
+    )
     whole = with_what_has_begun(instance, list(facts.values()), families, plan.instance)
     frozen_until = plainest(as_fraction(now) + as_fraction(freeze)) if freeze else None
     earlier = Earlier(plan.operations, now, is_fact=True, frozen_until=frozen_until)
@@ -255,6 +258,26 @@ def _notes_on_missing_jobs(
                     "gives no set-up times, so no set-up follows it"
                 )
     return notes
+
+
+def _notes_on_work_in_downtime(instance: Instance, facts: Sequence[Operation], now: Number) -> list[str]:
+    """If a machine failed some time before now, the plan's rows since then are unlikely to have happened."""
+    queues, doubtful = by_machine(facts), []
+    for stage in instance.stages:
+        for machine in stage.machines:
+            downtime = [(as_fraction(first), as_fraction(last)) for first, last in machine.downtime]
+            doubtful += [
+                row
+                for row in queues[stage.name, machine.name]
+                if as_fraction(row.end) <= as_fraction(now)
+                and any(first < as_fraction(row.end) <= last for first, last in downtime)
+            ]
+    if not doubtful:
+        return []
+    return [
+        f"by the plan, {_some(doubtful)} ended while the machine was down, and that is taken as fact; if it did "
+        "not, give --actuals, or the start of the downtime as --now"
+    ]
 
 
 def _some(operations: Iterable[Operation]) -> str:
