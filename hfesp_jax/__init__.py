@@ -10,21 +10,21 @@ from typing import TYPE_CHECKING
 from .algorithms import Algorithm, algorithm
 from .backend.forks import watch_for_forks as _watch_for_forks
 from .errors import DeviceError, HfespError, InputError, Interrupted, OutputError
-from .model.arrays import from_arrays
-from .model.check import check
-from .model.chromosomes import random_chromosomes
-from .model.explanation import explain
-from .model.generate import generate
-from .model.grid import Grid
-from .model.instance import Instance, Job, Machine, Stage
-from .model.objectives import Objective
-from .model.resources import Resource
-from .model.result import Progress, Result
-from .model.result import versions as _versions
-from .model.schedule import Operation, Schedule
-from .model.speeds import Speed
-from .model.tariff import Tariff
-from .model.units import Units
+from .model.checking.check import check
+from .model.explaining.explanation import explain
+from .model.instance.from_arrays import from_arrays
+from .model.instance.generate import generate
+from .model.instance.grid import Grid
+from .model.instance.instance import Instance, Job, Machine, Stage
+from .model.instance.objectives import Objective
+from .model.instance.resources import Resource
+from .model.instance.speeds import Speed
+from .model.instance.tariff import Tariff
+from .model.results.result import Progress, Result
+from .model.results.result import versions as _versions
+from .model.simulation.chromosomes import random_chromosomes
+from .model.timetable.schedule import Operation, Schedule
+from .model.values.units import Units
 from .readers.read import read, read_result
 from .run import run, run_seeds
 from .search.replanning import replan

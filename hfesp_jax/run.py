@@ -7,17 +7,16 @@ from collections.abc import Callable, Iterable, Mapping
 from .algorithms import EXACT, Algorithm
 from .errors import InputError, Interrupted, quote
 from .files.disk import PathLike
-from .model.closing import require_within_shifts, tariff_too_short
-from .model.instance import Instance, for_measures, require_instance, ticks_of
-from .model.kept import measured
-from .model.measure_limits import named_limits
-from .model.numbers import from_ticks
-from .model.objectives import CHANGES, names_of
-from .model.obstacles import require_no_obstacle
-from .model.remainder import in_order
-from .model.result import Progress, Result
-from .model.schedule import Schedule
-from .search.plans import Start, read_start
+from .model.checking.end_of_calendar import require_within_shifts, tariff_too_short
+from .model.checking.infeasibility import require_no_obstacle
+from .model.checking.measure_limits import named_limits
+from .model.instance.instance import Instance, for_measures, require_instance, ticks_of
+from .model.instance.objectives import CHANGES, names_of
+from .model.results.result import Progress, Result
+from .model.timetable.schedule import Schedule
+from .model.values.numbers import from_ticks
+from .model.warm_start.begun_operations import measured
+from .model.warm_start.remaining_instance import in_order
 from .search.proof import prove
 from .search.replanning import Request, replanned
 from .search.resume import as_first_planned, saved_measures
@@ -29,6 +28,7 @@ from .search.settings import (
     TimeArgument,
     with_parameters,
 )
+from .search.start import Start, read_start
 
 
 def run(

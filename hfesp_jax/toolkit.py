@@ -17,9 +17,9 @@ from .evaluation.scoring import score_genes
 from .evaluation.stepping import Floor, empty_floor, floor_scores, place_job, valid_choices
 from .operators import selection as _selection
 from .operators.crossover import crossover
+from .operators.initial import random_genes
 from .operators.job_order import insert, order_crossover, swap
 from .operators.mutation import mutate
-from .operators.start import random_genes
 from .pareto import ranking as _ranking
 from .pareto.archive import Archive, empty_archive, record
 from .pareto.ranking import dominates

@@ -18,9 +18,9 @@ from hfesp_jax.benchmark import POPULATION
 from hfesp_jax.benchmark.reporting import Rows
 from hfesp_jax.benchmark.timing import rates
 from hfesp_jax.indicators import hypervolume
-from plants import BILL_RULES, RULES, priced_machines, random_plant, with_end
+from plants import ENERGY_COST_RULES, RULES, priced_machines, random_plant, with_end
 
-ALL_RULES = RULES + BILL_RULES
+ALL_RULES = RULES + ENERGY_COST_RULES
 SMALL = (3, (2, 2)), (4, (2, 1))
 CHANGED = (40, (3, 3, 3)), (100, (4, 3, 4))
 QUARTERS = 4 * 24 * 365  # of an hour, in a year

@@ -17,9 +17,9 @@ import numpy as np
 import hfesp_jax as hf
 import kernel_costs
 from hfesp_jax.algorithms import NAMES
-from hfesp_jax.algorithms.anneal.plant.chains import walk_all
-from hfesp_jax.algorithms.anneal.plant.openings import Openings
+from hfesp_jax.algorithms.anneal.plant.low_prices import Openings
 from hfesp_jax.algorithms.anneal.plant.walk import Task
+from hfesp_jax.algorithms.anneal.plant.walk_program import walk_all
 from hfesp_jax.algorithms.method import method_for
 from hfesp_jax.backend.layout import gpu_layout
 from hfesp_jax.backend.phases import Program, like
@@ -28,7 +28,7 @@ from hfesp_jax.evaluation.plant.shop import Plant
 from hfesp_jax.evaluation.problem import on_host
 from hfesp_jax.search.budget import Batch
 from hfesp_jax.search.programs import Stream, many_generations
-from plants import BILL_RULES, RULES, random_plant
+from plants import ENERGY_COST_RULES, RULES, random_plant
 from xla_costs import cost_of
 
 A100 = """
@@ -112,7 +112,7 @@ def measured(
             busy = min(-(-threads // source.block) / MULTIPROCESSORS, 1)
             rate = min(busy * INSTRUCTIONS_PER_SECOND, threads * THREAD_INSTRUCTIONS_PER_SECOND)
             # A block's threads read the same entries, so those come from a cache.
-            traffic += launches * cost.arguments[source.name] if source.in_teams else work.traffic
+            traffic += launches * cost.arguments[source.name] if source.in_thread_blocks else work.traffic
             instructions += work.instructions
             seconds += work.instructions / rate
             kernels.append(
@@ -163,7 +163,7 @@ def main() -> None:
         raise SystemExit(f"error: cannot compile for CUDA; is the 'cuda' extra installed? ({error})") from None
     (jobs, stages, machines), rows, kernels = options.size, [], []
     if options.plant:
-        instance = random_plant(jobs, [machines] * stages, 0, RULES + BILL_RULES)
+        instance = random_plant(jobs, [machines] * stages, 0, RULES + ENERGY_COST_RULES)
     else:
         instance = hf.generate(jobs, stages, machines)
     for name in options.programs:

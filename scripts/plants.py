@@ -13,7 +13,7 @@ import hfesp_jax as hf
 
 # The rules that `random_plant` can add. "places" are buffers with a few slots, and "waits" are limits on waits.
 RULES = "skips", "setups", "due", "downtime", "places", "waits"
-BILL_RULES = "speeds", "restarts", "tariff"  # those that bear on the energy cost
+ENERGY_COST_RULES = "speeds", "restarts", "tariff"  # those that bear on the energy cost
 _FAMILIES = "abcd"
 
 # Of `family_plant` and `shift_plant`, whose times are minutes.

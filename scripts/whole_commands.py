@@ -19,7 +19,7 @@ from typing import NamedTuple
 import hfesp_jax as hf
 from benchmark_quality import Options
 from hfesp_jax.benchmark.reporting import Rows
-from plants import BILL_RULES, RULES, random_plant, shift_plant
+from plants import ENERGY_COST_RULES, RULES, random_plant, shift_plant
 
 SEED = 2000  # of the instances
 STARTING_JOBS = 60
@@ -100,7 +100,7 @@ def starting(options: Options) -> Rows:
     """Whole commands with one generation and one seed, on plants with all the rules"""
     rows = []
     for stages in STARTING_STAGES:
-        plant = random_plant(STARTING_JOBS, [3] * stages, SEED, RULES + BILL_RULES)
+        plant = random_plant(STARTING_JOBS, [3] * stages, SEED, RULES + ENERGY_COST_RULES)
         for name, run in _commands_of_a_day(plant).items():
             seconds = round(run.seconds, 2)
             rows.append({"stages": stages, "run": name, "seconds": seconds, "new programs": run.new_programs})

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.model.instance import ticks_of
-from hfesp_jax.model.numbers import to_ticks
+from hfesp_jax.model.instance.instance import ticks_of
+from hfesp_jax.model.values.numbers import to_ticks
 
 ROOT = Path(__file__).parents[1]
 CIDER = ROOT / "examples" / "cider.json"

@@ -14,8 +14,8 @@ import typer
 import hfesp_jax as hf
 from hfesp_jax.cli import app
 from hfesp_jax.evaluation.plant import rules
-from hfesp_jax.model.downtime import Downtime
-from hfesp_jax.model.simulation import simulate
+from hfesp_jax.model.instance.downtime import Downtime
+from hfesp_jax.model.simulation.simulation import simulate
 from plants import random_plant
 from tests.helpers import ROOT
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.model.simulation import simulate
+from hfesp_jax.model.simulation.simulation import simulate
 from tests.helpers import ROOT
 
 EXAMPLES = ROOT / "examples"

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
-from ..model.chromosomes import USUAL_DECODING
-from ..model.instance import Instance
+from ..model.instance.instance import Instance
+from ..model.simulation.chromosomes import USUAL_DECODING
 
 
 @dataclass(frozen=True)

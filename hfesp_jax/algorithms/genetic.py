@@ -8,17 +8,17 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..backend.fused.launching import if_it_works, in_teams
-from ..backend.fused.layouts import WARP, Inside
+from ..backend.fused.launching import if_it_works, in_thread_blocks
+from ..backend.fused.layouts import WARP, KernelLayout
 from ..backend.settings import array_code
 from ..evaluation.problem import Problem
 from ..evaluation.scores import Scores
 from ..evaluation.scoring import Scored, score_lanes, score_with_load, scores_from
-from ..operators import chance
+from ..operators import random_bits
 from ..operators.crossover import Crossings, children_of, draw_crossings
+from ..operators.initial import random_genes
 from ..operators.mutation import Mutations, draw_mutations, reassign
 from ..operators.selection import elite, tournament
-from ..operators.start import random_genes
 from ..pareto.archive import Archive, empty_archive, record
 from ..pareto.ranking import standing
 
@@ -89,8 +89,8 @@ def varied(
 
     def in_one_launch(device: str) -> State:
         """On a GPU, one thread block makes each individual in its shared memory."""
-        inside = replace(problem, layout=Inside())
-        return scored(problem, archive, in_teams(device, WARP, vary_one, (inside, shared), individuals))
+        inside = replace(problem, layout=KernelLayout())
+        return scored(problem, archive, in_thread_blocks(device, WARP, vary_one, (inside, shared), individuals))
 
     state: State = if_it_works(problem.layout, in_one_launch, in_tiles)
     return state
@@ -129,7 +129,7 @@ def generation(
     survivors: Callable[..., Array] = elite,
 ) -> State:
     """Run a tournament, crossover and mutation, and keep the best among parents and children."""
-    keys, size = chance.split(key, 3), len(state.population.genes)
+    keys, size = random_bits.split(key, 3), len(state.population.genes)
     parents = tournament(keys[0], standing(problem.layout, state.population.scores), size)
     crossings = draw_crossings(keys[1], problem, parents, crossover_probability)
     mutations = draw_mutations(keys[2], problem, size, mutation_probability)

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from ..evaluation import rules
-from ..model.closing import within_tariff
-from ..model.dispatching import dispatched
-from ..model.instance import Instance, ticks_of
-from ..model.objectives import DUE_DATE_MEASURES, USUAL, Objectives, bill_for
-from ..model.schedule import Schedule, breach_of, with_order
-from ..model.ticks import INELIGIBLE
-from ..model.timings import from_starts
-from ..model.urgent_jobs import with_urgent_jobs_in_time
+from ..evaluation.paper import rules
+from ..model.checking.end_of_calendar import within_tariff
+from ..model.instance.instance import Instance, ticks_of
+from ..model.instance.objectives import DUE_DATE_MEASURES, USUAL, Objectives, restart_measure_for
+from ..model.simulation.dispatching import dispatched
+from ..model.simulation.urgent_jobs import with_urgent_jobs_in_time
+from ..model.ticks.ticks import INELIGIBLE
+from ..model.timetable.from_decoder import from_starts
+from ..model.timetable.schedule import Schedule, breach_of, with_order
 
 # What a tick of delay is worth against energy, in units of a machine's mean power.
 _URGENCIES = np.array([1e9, 4, 1, 0.25, 0])
@@ -23,7 +23,7 @@ def greedy_schedules(instance: Instance, objectives: Objectives = USUAL) -> list
     outlast a tariff or break a hard rule are dropped, so the list may be empty.
     """
     ticks = ticks_of(instance)
-    if ticks.plant.is_classic and not _by_due_date(objectives):
+    if ticks.plant.is_paper_shop and not _by_due_date(objectives):
         return [from_starts(instance, machines, starts) for machines, starts in greedy_timetables(instance)]
     plans = (first_plan(instance, objectives, urgency) for urgency in _URGENCIES[::2].tolist())
     return [plan for plan in plans if within_tariff(plan) and not breach_of(plan)]
@@ -34,7 +34,7 @@ def first_plan(instance: Instance, objectives: Objectives, urgency: float = _URG
 
     The plan may outlast a tariff, or break a hard rule.
     """
-    ticks, energy_measure = ticks_of(instance), bill_for(instance, objectives)
+    ticks, energy_measure = ticks_of(instance), restart_measure_for(instance, objectives)
     due_dates = [due if _by_due_date(objectives) and due is not None else np.inf for due in ticks.plant.due]
 
     def planned(order: np.ndarray) -> Schedule:

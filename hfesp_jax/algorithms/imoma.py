@@ -8,9 +8,9 @@ from jax import Array
 
 from ..backend.settings import array_code
 from ..evaluation.problem import Problem
-from ..operators import chance, neighbourhoods, schedules
+from ..operators import neighbourhoods, random_bits, schedules
 from ..operators.acceptance import accept
-from ..operators.start import random_genes
+from ..operators.initial import random_genes
 from ..pareto.archive import Archive, empty_archive
 from ..pareto.ranking import dominates
 from . import genetic, nsga2
@@ -50,7 +50,7 @@ def init(key: Array, problem: Problem, population: int, *, parts: Parts) -> Stat
 
 @array_code
 def step(key: Array, state: State, problem: Problem, progress: Array | float, *, parts: Parts) -> State:
-    keys = chance.split(key, 1 + parts.moves)
+    keys = random_bits.split(key, 1 + parts.moves)
     crossing = schedules.crossover_probability(progress, parts.alpha)
     probabilities = (crossing, 1 - crossing) if parts.adaptive_probabilities else nsga2.PROBABILITIES
     population, archive = genetic.generation(keys[0], state, problem, *probabilities)
@@ -62,9 +62,9 @@ def step(key: Array, state: State, problem: Problem, progress: Array | float, *,
 
 def local_search(key: Array, state: State, problem: Problem, parts: Parts) -> State:
     """Try one neighbour of each individual. It is taken if it dominates, or by annealing's chance."""
-    keys, old = chance.split(key, 3), state.population
+    keys, old = random_bits.split(key, 3), state.population
     kinds = neighbourhoods.choose(keys[0], state.counters, len(old.genes))
-    moves = old.genes, kinds, old.busiest, chance.bits(keys[1], len(kinds))
+    moves = old.genes, kinds, old.busiest, random_bits.bits(keys[1], len(kinds))
     new, archive = genetic.varied(problem, state.archive, _neighbours, None, moves)
     accepted = improved = dominates(new.scores, old.scores)
     if parts.annealing:

@@ -13,11 +13,11 @@ from jax import Array
 
 from ..backend.settings import array_code
 from ..evaluation.problem import Problem
-from ..operators import chance
-from ..operators.crossover import Crossings, exchange_rows
+from ..operators import random_bits
+from ..operators.crossover import Crossings, exchange_ranges
+from ..operators.initial import random_genes
 from ..operators.mutation import mutate
 from ..operators.selection import elite
-from ..operators.start import random_genes
 from ..pareto.ranking import dominates
 from . import genetic
 from .base import Algorithm
@@ -34,7 +34,7 @@ def step(
     memeplex_size: int,
     perturbations: int,
 ) -> genetic.State:
-    keys, size = chance.split(key, 3), len(state.population.genes)
+    keys, size = random_bits.split(key, 3), len(state.population.genes)
     # Dealt out like cards, the first `count` of the sorted frogs each lead a memeplex, and the last
     # `count` each end one. Sorting anew is the shuffle.
     frogs = selected(state.population, elite(problem.layout, state.population.scores, size))
@@ -43,9 +43,9 @@ def step(
     leaders = jnp.concatenate([worst % count, jnp.zeros_like(worst)])
 
     # Every alternative is evaluated, and counted, in one batch: that is faster than three in turn.
-    a, b = chance.two_below(chance.bits(keys[0], 2 * count), problem.jobs)
+    a, b = random_bits.two_below(random_bits.bits(keys[0], 2 * count), problem.jobs)
     crossings = Crossings(jnp.tile(worst, 2), leaders, jnp.minimum(a, b), jnp.maximum(a, b))
-    leaps = exchange_rows(problem, frogs.genes, crossings)
+    leaps = exchange_ranges(problem, frogs.genes, crossings)
     random_frogs = random_genes(keys[1], problem, count)
     mutants = mutate(keys[2], problem, jnp.tile(frogs.genes[:count], (perturbations, 1, 1)), 1.0)
     tried, archive = genetic.scored(problem, state.archive, jnp.concatenate([leaps, random_frogs, mutants]))

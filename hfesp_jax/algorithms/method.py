@@ -14,15 +14,15 @@ from ..backend.layout import Layout
 from ..backend.phases import Program
 from ..bounds.certificate import Certificate
 from ..evaluation.genes import pack
+from ..evaluation.padding import evaluator_capacities, resized_genes
 from ..evaluation.problem import Problem
-from ..evaluation.rooms import evaluator_rooms, resized_genes
 from ..evaluation.schedules import schedules_of
 from ..evaluation.shape import Shape, shape_of
-from ..model.carrying import Carried
-from ..model.instance import Instance, ticks_of
-from ..model.measure_limits import Limits
-from ..model.objectives import USUAL, Objectives, bill_for, own_among
-from ..model.schedule import Schedule
+from ..model.checking.measure_limits import Limits
+from ..model.instance.instance import Instance, ticks_of
+from ..model.instance.objectives import USUAL, Objectives, restart_measure_for, user_objectives_among
+from ..model.timetable.schedule import Schedule
+from ..model.warm_start.plan_as_chromosome import PlanAsChromosome
 from . import is_built_in
 from .base import Algorithm
 from .greedy import greedy_schedules
@@ -76,7 +76,9 @@ class Method:
     ) -> None:
         """The algorithm's scores count a solution as infeasible if it exceeds one of the `limits`."""
         self.algorithm, self.instance, self.objectives, self.limits = algorithm, instance, objectives, limits
-        self.energy_measure = bill_for(instance, objectives)  # "energy" or "cost": what restarts are to save
+        self.energy_measure = restart_measure_for(
+            instance, objectives
+        )  # "energy" or "cost": what restarts are to save
         self.archive_capacity = _FIRST_CAPACITY if len(objectives) == 2 else _FIRST_CAPACITY_FOR_MANY
 
     @property
@@ -89,7 +91,11 @@ class Method:
 
         It is None if any of that code may be a user's, so that the program is not cached on disk.
         """
-        return self.algorithm.name if is_built_in(self.algorithm) and not own_among(self.objectives) else None
+        return (
+            self.algorithm.name
+            if is_built_in(self.algorithm) and not user_objectives_among(self.objectives)
+            else None
+        )
 
     @property
     def decodings(self) -> list[str]:
@@ -113,13 +119,13 @@ class Method:
         """
         return None
 
-    def rooms(self, problem: Problem) -> list[int]:
+    def capacities(self, problem: Problem) -> list[int]:
         """Return the padded capacities, in jobs, at which the results are the same.
 
         The best one to compile comes first. The list is empty if arrays must be exactly as long as the number
         of jobs, as a user's code expects.
         """
-        return evaluator_rooms(ticks_of(self.instance), problem) if self.identity else []
+        return evaluator_capacities(ticks_of(self.instance), problem) if self.identity else []
 
     def resized(self, solutions: np.ndarray, old: Shape, new: Shape) -> np.ndarray:
         """Convert solutions, written as the archive stores them, from one padded capacity to another."""
@@ -144,7 +150,9 @@ class Method:
         """Decode an archive's entries. Given none, it only compiles what it will need later."""
         return schedules_of(self.instance, genes, self.algorithm.decoding, device, layout, self.energy_measure)
 
-    def starts(self, problem: Problem, genes: Sequence[np.ndarray], plans: Sequence[Carried]) -> np.ndarray:
+    def starts(
+        self, problem: Problem, genes: Sequence[np.ndarray], plans: Sequence[PlanAsChromosome]
+    ) -> np.ndarray:
         """Convert users' chromosomes and earlier plans to the form that `receive` takes."""
         from_plans = [pack(problem.shape, plan.order, plan.modes) for plan in plans]
         return np.array([*from_plans, *genes])

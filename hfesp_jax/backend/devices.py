@@ -58,7 +58,7 @@ def _gpus_among(accelerators: list[Device], failure: str) -> list[Device]:
     """The accelerators if they are GPUs. Otherwise the error says what stands in the way."""
     if failure:
         raise DeviceError(f"device: the GPU did not start: {failure}")
-    if accelerators and accelerators_name(accelerators[0]) == "GPU":
+    if accelerators and accelerator_name(accelerators[0]) == "GPU":
         return accelerators
     if accelerators:
         raise DeviceError(f"device: JAX finds no GPU, but a {accelerators[0].platform}, which 'auto' takes")
@@ -150,7 +150,7 @@ def describe(devices: Sequence[Device], choice: DeviceChoice) -> str:
     return text
 
 
-def accelerators_name(device: Device) -> str:
+def accelerator_name(device: Device) -> str:
     """What a message calls an accelerator, such as "GPU" or "TPU". A CPU comes here only in place of a GPU."""
     return "GPU" if device.platform == "cpu" else device.platform.upper()
 
@@ -171,11 +171,11 @@ def layout_name(device: Device, asked: str) -> str:
     if asked == "auto" and device.platform == "cpu":
         asked = "tiled"
     elif asked == "auto":
-        asked = "fused" if is_nvidias(device) else "wide"
-    return "wide" if asked == "fused" and warps_name(device) in _distrusted else asked
+        asked = "fused" if is_cuda(device) else "wide"
+    return "wide" if asked == "fused" and warp_device_name(device) in _distrusted else asked
 
 
-def is_nvidias(device: Device) -> bool:
+def is_cuda(device: Device) -> bool:
     return device.platform == "gpu" and "cuda" in device.client.platform_version.lower()
 
 
@@ -196,10 +196,10 @@ def is_trusted(warp_device: str) -> bool:
 def device_of_warp_name(warp_device: str) -> Device:
     """The JAX device that NVIDIA Warp knows by this name."""
     on_cpu, accelerators, _ = _started()
-    return next(device for device in [*on_cpu, *accelerators] if warps_name(device) == warp_device)
+    return next(device for device in [*on_cpu, *accelerators] if warp_device_name(device) == warp_device)
 
 
-def warps_name(device: Device) -> str:
+def warp_device_name(device: Device) -> str:
     """NVIDIA Warp's name for a JAX device."""
     return "cpu" if device.platform == "cpu" else f"cuda:{device.local_hardware_id}"
 
@@ -210,23 +210,23 @@ def working_memory(device: Device) -> int:
     return limit // 2
 
 
-def layout_for(device: Device, bytes_each: Callable[[bool], int], name: str = "auto") -> Layout:
+def layout_for(device: Device, bytes_per_individual: Callable[[bool], int], name: str = "auto") -> Layout:
     """The layout called `name`, with no more lanes than fit into the device's working memory.
 
-    `bytes_each(wide)` is what one individual needs: in the wide layout if `wide`, and otherwise in a kernel.
+    `bytes_per_individual(wide)` is what one needs: in the wide layout if `wide`, and otherwise in a kernel.
     """
     on_cpu, name = device.platform == "cpu", layout_name(device, name)
     memory = working_memory(device)
     if name == "tiled":
         return Layout(
             wide=False,
-            lanes=min(TILE, max(1, memory // bytes_each(False))),
+            lanes=min(TILE, max(1, memory // bytes_per_individual(False))),
             kernels=on_cpu and tuning().kernels,
         )
     if name == "wide":
-        fitting = memory // bytes_each(True)
+        fitting = memory // bytes_per_individual(True)
     else:
-        fitting = min(memory, _MOST_FUSED_BYTES) // bytes_each(False)
+        fitting = min(memory, _MOST_FUSED_BYTES) // bytes_per_individual(False)
     lanes = power_of_two_within(fitting)  # so that instances of nearly one size get the same layout
     wide = Layout(wide=True, lanes=lanes) if on_cpu else gpu_layout(lanes)
-    return replace(wide, fused=warps_name(device)) if name == "fused" else wide
+    return replace(wide, fused=warp_device_name(device)) if name == "fused" else wide

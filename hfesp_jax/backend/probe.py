@@ -54,7 +54,7 @@ def tuning() -> Tuning:
 
 def _probe() -> tuple[Tuning, list[str]]:
     """What works, and for each fault the words that follow "jax" in a warning."""
-    with settings.own_work(x64=False):
+    with settings.our_settings(x64=False):
         options = OPTIONS
         try:
             plain_seconds = _seconds(_loop, options)

@@ -63,7 +63,7 @@ def array_code(function: Callable[Arguments, Value]) -> Callable[Arguments, Valu
     return with_our_promotion
 
 
-def own_work(x64: bool) -> AbstractContextManager[object]:
+def our_settings(x64: bool) -> AbstractContextManager[object]:
     """Our own settings, with no mesh, for a `with` statement around work that takes and gives host values."""
     # Moving arrays is our job, and an infinite cost or crowding distance is no fault.
     lifted_guards = {name: "allow" for name in _GUARDS if _THREAD_SETTINGS[name].value}
@@ -79,7 +79,7 @@ def own_work(x64: bool) -> AbstractContextManager[object]:
 
 
 def remembered() -> Callable[[], ExitStack]:
-    """A function that brings back the present settings, for a user's code that is called within `own_work`."""
+    """A function that restores the present settings, for a user's code that runs within `our_settings`."""
     settings, mesh = current(), _mesh()
     return lambda: _with_mesh(applied(settings), mesh)
 

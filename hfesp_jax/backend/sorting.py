@@ -125,10 +125,10 @@ def _unsigned(key: Array) -> Array:
 
 def _by_counting(layout: Layout, keys: tuple[Array, ...]) -> Array:
     index = jnp.arange(len(keys[0]), dtype=jnp.int32)
-    return layout.put(index, places_among(layout, keys, index, keys), len(index))
+    return layout.put(index, sorted_positions(layout, keys, index, keys), len(index))
 
 
-def places_among(layout: Layout, keys: Sequence[Array], index: Array, own_keys: Sequence[Array]) -> Array:
+def sorted_positions(layout: Layout, keys: Sequence[Array], index: Array, own_keys: Sequence[Array]) -> Array:
     """Where the entries at `index`, whose keys are `own_keys`, come in the stable order of all `keys`.
 
     For each of them, it counts the entries that come before it.

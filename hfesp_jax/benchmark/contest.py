@@ -17,10 +17,10 @@ from ..backend import devices
 from ..errors import HfespError, quote
 from ..evaluation.evaluate import evaluate
 from ..evaluation.preparing import placed
-from ..model.chromosomes import random_chromosomes
-from ..model.instance import Instance, ticks_of
-from ..model.numbers import array_from_ticks
-from ..model.objectives import USUAL
+from ..model.instance.instance import Instance, ticks_of
+from ..model.instance.objectives import USUAL
+from ..model.simulation.chromosomes import random_chromosomes
+from ..model.values.numbers import array_from_ticks
 from .baselines import Evaluator, NotCoveredError, numpy_decoder, python_decoder
 from .timing import Timed, seconds_of
 
@@ -59,7 +59,7 @@ def all_placements() -> list[Placement]:
     """
     usual, (cpu,) = usual_placement(), devices.resolve("cpu")
     placements = [usual]
-    if devices.is_nvidias(usual.device) or (usual.device == cpu and find_spec("warp")):
+    if devices.is_cuda(usual.device) or (usual.device == cpu and find_spec("warp")):
         placements.append(Placement(usual.device, "fused"))
     placements += [Placement(usual.device, "wide"), Placement(cpu, "tiled")]
     return list(dict.fromkeys(placements))
@@ -67,7 +67,7 @@ def all_placements() -> list[Placement]:
 
 def decoding_of(instance: Instance) -> str:
     """The decoding that all evaluators use. The baselines for a plant keep one job order at every stage."""
-    return "first-come" if ticks_of(instance).plant.is_classic else "row-order"
+    return "first-come" if ticks_of(instance).plant.is_paper_shop else "row-order"
 
 
 @dataclass
@@ -97,7 +97,7 @@ class Contest:
         It returns NumPy arrays, and so waits for its results.
         """
         call = partial(evaluate, self.instance, order, machines)
-        if not ticks_of(self.instance).plant.is_classic:
+        if not ticks_of(self.instance).plant.is_paper_shop:
             call = partial(call, decoding=decoding_of(self.instance), objectives=USUAL)
         if placement != usual_placement():
             call = partial(call, device=placement.device, layout=placement.layout)
@@ -183,7 +183,7 @@ def _baseline(name: str, instance: Instance) -> tuple[Evaluator, int | None]:
         from .baselines import numba_decoder, numba_plant
     except ImportError as error:
         raise NotCoveredError(f"it does not load ({quote(error)}); {INSTALL_BENCH} installs it") from error
-    decoder = numba_decoder if ticks_of(instance).plant.is_classic else numba_plant
+    decoder = numba_decoder if ticks_of(instance).plant.is_paper_shop else numba_plant
     return decoder.evaluator(instance), None
 
 

@@ -15,10 +15,10 @@ import numpy as np
 
 import hfesp_jax as hf
 
-from ..backend.settings import own_work
-from ..model.instance import ticks_of
-from ..model.numbers import array_from_ticks
-from ..model.objectives import USUAL
+from ..backend.settings import our_settings
+from ..model.instance.instance import ticks_of
+from ..model.instance.objectives import USUAL
+from ..model.values.numbers import array_from_ticks
 from . import PAPERS_POPULATION, POPULATION
 from .contest import Contest, all_placements, decoding_of, make_contest, usual_placement
 from .reporting import Row
@@ -51,7 +51,7 @@ def ways_to_call(contests: Sequence[Contest], seconds: float) -> list[Row]:
         }
         for name, call in ways.items():
             contest.require_agreement(f"ours on {name}", call())
-        with own_work(problem.shape.needs_x64):
+        with our_settings(problem.shape.needs_x64):
             score_in_jit = _jitted(hf.score, instance, problem, *on_device)
             ways["score in jit"] = score_in_jit
             scores, digits = score_in_jit(), map(ticks_of(instance).digits, USUAL)
@@ -171,7 +171,7 @@ def research_rates(contests: Sequence[Contest], seconds: float) -> list[Row]:
         instance, arrays = contest.instance, jax.device_put((contest.order, contest.machines))
         problem = hf.prepare(instance, objectives=USUAL)
         plan = hf.decode(instance, contest.order[0], contest.machines[0], decoding=decoding_of(instance))
-        with own_work(problem.shape.needs_x64):
+        with our_settings(problem.shape.needs_x64):
             times = np.asarray(problem.nominal_times)
             count = max(1, min(_SCENARIOS, _MOST_SCENARIO_TIMES // times.size))
             scenarios = times * np.random.default_rng(0).lognormal(0, 0.2, (count, *times.shape))

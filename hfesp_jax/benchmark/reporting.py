@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ..backend import devices
 from ..files.disk import write_text
-from ..model.result import versions
+from ..model.results.result import versions
 
 Row = dict[str, object]
 Rows = Sequence[Mapping[str, object]]

@@ -13,7 +13,7 @@ from .. import limits
 from ..backend.layout import ceil_div
 from ..errors import quote
 from ..files.disk import writable_folder, write_bytes
-from ..model.instance import Instance
+from ..model.instance.instance import Instance
 from ..writers.plot.fonts import literal_style, shortened
 from ..writers.plot.pictures import as_png
 from . import PAPERS_POPULATION, POPULATION

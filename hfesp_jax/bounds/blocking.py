@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..backend.layout import ceil_div
-from ..model.ticks import INELIGIBLE, Ticks
+from ..model.ticks.ticks import INELIGIBLE, Ticks
 from .ascent import ascend
 from .exact_sums import dot
 

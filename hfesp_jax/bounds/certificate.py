@@ -19,12 +19,12 @@ import numpy as np
 
 from ..backend.array_types import AnyArray
 from ..backend.layout import ceil_div
-from ..model.instance import Instance, ticks_of
-from ..model.margins import heads_and_tails, machine_margins
-from ..model.numbers import Number
-from ..model.objectives import BILLS, USUAL, Objectives, bill_for, names_of
-from ..model.result import Bound
-from ..model.ticks import INELIGIBLE, Ticks
+from ..model.instance.instance import Instance, ticks_of
+from ..model.instance.objectives import ENERGY_MEASURES, USUAL, Objectives, names_of, restart_measure_for
+from ..model.results.result import Bound
+from ..model.ticks.heads_and_tails import heads_and_tails, least_heads_plus_tails
+from ..model.ticks.ticks import INELIGIBLE, Ticks
+from ..model.values.numbers import Number
 from .blocking import least_energy
 from .costs import CostBound
 from .exact_sums import dot
@@ -59,7 +59,7 @@ class Certificate:
         """
         ticks = ticks_of(instance)
         self.objectives = names_of(objectives)
-        self.energy_measure = bill_for(instance, objectives)  # "energy" or "cost"
+        self.energy_measure = restart_measure_for(instance, objectives)  # "energy" or "cost"
         self.least_of_jobs = _job_bounds(ticks)
         self.cost = CostBound(ticks) if self.energy_measure == "cost" else None
         _, first_modes = np.unique(ticks.modes.machine, return_index=True)
@@ -69,13 +69,15 @@ class Certificate:
             ticks = replace(ticks, clock_shift=0 * ticks.clock_shift)
         self.ticks = ticks
         self.transport = int(ticks.clock_shift[-1])
-        self.margins = machine_margins(ticks).tolist()
+        self.margins = least_heads_plus_tails(ticks).tolist()
 
         spare_bits = _TERM_BITS - ticks.energy_bound.bit_length()
         self.scale = 1 << max(0, min(spare_bits, _MOST_FRACTION_BITS))
         no_prices = np.zeros(len(shares))
         self.lines = [self._line(prices) for prices in [no_prices, *(lines.astype(float) * self.scale)]]
-        self.with_idling = least_energy(ticks, instance.blocking, self.scale) if ticks.plant.is_classic else 0
+        self.with_idling = (
+            least_energy(ticks, instance.blocking, self.scale) if ticks.plant.is_paper_shop else 0
+        )
         makespan_prices = self._as_integers(
             shares.astype(float) * min(_MAKESPAN_PRICE_SCALE, self._highest_price)
         )
@@ -94,9 +96,9 @@ class Certificate:
         Under limits, the front must hold only plans that keep them.
         """
         first, second = self.objectives
-        if first == "makespan" and second in BILLS:
+        if first == "makespan" and second in ENERGY_MEASURES:
             points = front
-        elif second == "makespan" and first in BILLS:
+        elif second == "makespan" and first in ENERGY_MEASURES:
             points = [(point[1], point[0]) for point in reversed(front)]
         else:  # for other objectives, only the ideal point is known to leave no other
             return front[0][0] <= self._least(first) and front[0][1] <= self._least(second)
@@ -133,7 +135,7 @@ class Certificate:
 
     def _least(self, measure: str) -> int:
         """A bound on one measure, whatever the others are."""
-        if measure in BILLS:
+        if measure in ENERGY_MEASURES:
             return self._least_energy_or_cost(measure, _ANY_MAKESPAN)
         if measure in ("setup_time", "peak_power"):
             return self._in_the_past(measure)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.ticks import INELIGIBLE, Ticks
+from ..model.ticks.ticks import INELIGIBLE, Ticks
 
 _MOST_THRESHOLDS = 48
 

@@ -13,7 +13,7 @@ import typer
 
 from ..errors import HfespError
 from ..files.errors import InputErrors
-from ..model.result import versions
+from ..model.results.result import versions
 from . import compare, explain, files, measuring, replan, solve, template
 
 _COLLECT_AFTER = 200_000  # new objects between two runs of the garbage collector

@@ -8,15 +8,15 @@ from collections.abc import Callable, Iterator
 
 from ..errors import InputError
 from ..files.detail_columns import detail_columns
-from ..model.display import Display
-from ..model.grid import Grid, metering_interval
-from ..model.instance import Instance, has_family_setups
-from ..model.numbers import Number, as_text, reported
-from ..model.plant import stated_setups, tables_of
-from ..model.result import Result
-from ..model.shifts import Shifts, shifts_entries
-from ..model.tariff import Tariff, span_of
-from ..readers.notes import LeftOut, some
+from ..model.instance.grid import Grid, metering_interval
+from ..model.instance.instance import Instance, has_family_setups
+from ..model.instance.shifts import Shifts, shifts_entries
+from ..model.instance.tariff import Tariff, span_of
+from ..model.results.result import Result
+from ..model.ticks.plant import setup_tables_of, stated_setups
+from ..model.values.numbers import Number, as_text, reported
+from ..model.wording.display import Display
+from ..readers.notes import LeftOut, quoted_names
 
 # The most lines of each kind; the rest are only counted.
 _MOST_LEFT_OUT = 30
@@ -51,21 +51,22 @@ def not_valid(result: Result) -> InputError:
 def _lines(instance: Instance, left_out: list[str]) -> Iterator[str]:
     """`left_out` names the parts of the file that the reader did not use."""
     jobs, display = instance.jobs, Display(instance)
-    yield f"read {_count(len(jobs), 'job')}: {some(job.name for job in jobs)}"
+    yield f"read {_count(len(jobs), 'job')}: {quoted_names(job.name for job in jobs)}"
     if families := dict.fromkeys(job.family for job in jobs if job.family):
-        yield f"families: {some(families)}"
+        yield f"families: {quoted_names(families)}"
     if due := [job.due_date for job in jobs if job.due_date is not None]:
         yield f"due dates: {len(due):,}, from " + " to ".join(map(display.moment_text, (min(due), max(due))))
     if len(weights := {job.weight for job in jobs}) > 1:
         yield f"weights: from {min(weights)} to {max(weights)}"
     yield from _order_rules(instance)
     if details := detail_columns(jobs):
-        yield f"carried to the timetable: {some(details.values())}"
+        yield f"carried to the timetable: {quoted_names(details.values())}"
     if has_family_setups(instance):  # the reader has worked the times out, so a wrong unit would go unseen
         yield from _work_at_stages(instance)
     for number, stage in enumerate(instance.stages):
         machines = (
-            f"{_count(len(stage.machines), 'machine')}, {some(machine.name for machine in stage.machines)}"
+            f"{_count(len(stage.machines), 'machine')}, "
+            f"{quoted_names(machine.name for machine in stage.machines)}"
         )
         yield "; ".join([f"stage {number + 1}, {stage.name}: {machines}", *_stage_rules(instance, number)])
     yield _units(instance)
@@ -115,9 +116,9 @@ def _order_rules(instance: Instance) -> Iterator[str]:
             map(display.moment_text, (min(ends), max(ends)))
         )
     if waiting := [job.name for job in jobs if job.after]:
-        yield f"after other jobs: {some(waiting)}"
+        yield f"after other jobs: {quoted_names(waiting)}"
     if pinned := [job.name for job in jobs if job.pins]:
-        yield f"pinned: {some(pinned)}"
+        yield f"pinned: {quoted_names(pinned)}"
     if (factors := {job.power_factor for job in jobs}) != {1}:
         yield f"power factors: from {min(factors)} to {max(factors)}"
 
@@ -154,7 +155,7 @@ def _resources(instance: Instance) -> Iterator[str]:
             parts.append(f"{_count(len(resource.shifts), 'team')} on shifts")
         if resource.unavailable:
             parts.append(_count(len(resource.unavailable), "absence"))
-        uses = [f"for {phase} on {some(names)}" for phase, names in users.items() if names]
+        uses = [f"for {phase} on {quoted_names(names)}" for phase, names in users.items() if names]
         yield f"resource {resource.name}: {', '.join(parts)}; {'; '.join(uses) or 'no machine takes it'}"
     if len(instance.resources) > _MOST_RESOURCES:
         yield f"resources: {len(instance.resources) - _MOST_RESOURCES:,} more"
@@ -190,7 +191,10 @@ def _shifts(instance: Instance) -> Iterator[str]:
             parts.append(f"breaks {breaks}")
         if shifts.dates:
             parts.append(f"other hours on {_count(len(shifts.dates), 'date')}, from {shifts.dates[0][0]}")
-        yield f"shifts of {'all machines' if len(names) == len(machines) else some(names)}: {'; '.join(parts)}"
+        yield (
+            f"shifts of {'all machines' if len(names) == len(machines) else quoted_names(names)}: "
+            f"{'; '.join(parts)}"
+        )
     if len(users) > _MOST_PATTERNS:
         yield f"shifts: {_count(len(users) - _MOST_PATTERNS, 'further pattern')}"
 
@@ -199,13 +203,13 @@ def _stage_rules(instance: Instance, number: int) -> Iterator[str]:
     stage, display = instance.stages[number], Display(instance)
     if skipping := sum(job.times[number] is None for job in instance.jobs):
         yield f"skipped by {_count(skipping, 'job')}"
-    if any(any(tables_of(stage, machine)) for machine in stage.machines):
+    if any(any(setup_tables_of(stage, machine)) for machine in stage.machines):
         yield "set-ups that need the job" if stage.setup_needs_job else "set-ups"
     if down := [machine for machine in stage.machines if machine.downtime or machine.shifts]:
         kind = "downtime" if any(machine.downtime for machine in down) else "shifts"
         yield f"{kind} on {len(down)}, of which {sum(machine.pauses for machine in down)} can pause"
     if speeds := dict.fromkeys(speed.name for machine in stage.machines for speed in machine.speeds):
-        yield f"speeds {some(speeds)}"
+        yield f"speeds {quoted_names(speeds)}"
     if restarting := sum(machine.restart_energy is not None for machine in stage.machines):
         yield f"{restarting} can be switched off"
     if number + 1 < len(instance.stages):

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import hfesp_jax as hf
 
-from ..model.side_by_side import SideBySide
+from ..model.wording.side_by_side import SideBySide
 from .options import reads_instance
 from .plan_files import (
     PlanFile,

@@ -7,10 +7,10 @@ from typer import Argument, Option
 
 import hfesp_jax as hf
 
-from ..model.explanation import Explainer
-from ..model.instance import has_due_dates
-from ..model.lateness import lateness_text
-from ..model.wording import length_text, table_lines
+from ..model.explaining.explanation import Explainer
+from ..model.instance.instance import has_due_dates
+from ..model.wording.lateness import lateness_text
+from ..model.wording.phrases import length_text, table_lines
 from .options import reads_instance
 from .plan_files import (
     PlanFile,

@@ -8,15 +8,15 @@ from typer import Argument, Exit, Option
 
 import hfesp_jax as hf
 
-from ..model.check import judged
-from ..model.choice import goal_under_limits
-from ..model.display import Display
-from ..model.instance import has_due_dates
-from ..model.lateness import lateness_text
-from ..model.numbers import as_fraction
+from ..model.checking.check import judged
+from ..model.instance.instance import has_due_dates
 from ..model.replanning.notes import notes_on_the_past
-from ..model.result import chosen_plan, states_peak
-from ..readers.connection import typed_connection, with_connection
+from ..model.results.choice import goal_under_limits
+from ..model.results.result import chosen_plan, states_peak
+from ..model.values.numbers import as_fraction
+from ..model.wording.display import Display
+from ..model.wording.lateness import lateness_text
+from ..readers.grid_connection import typed_connection, with_connection
 from ..readers.limit_values import read_deadline
 from ..readers.read import holds_a_result
 from ..readers.timetable import read_moment, read_timetable

@@ -7,10 +7,10 @@ from pathlib import Path
 import hfesp_jax as hf
 
 from ..backend.cores import core_count
-from ..model.choice import goal_under_limits
-from ..model.measure_limits import excess_over, missed_limits_text
-from ..model.result import chosen_plan
-from ..model.summary import gain_of, plan_name, scores_of, states_gain
+from ..model.checking.measure_limits import excess_over, missed_limits_text
+from ..model.results.choice import goal_under_limits
+from ..model.results.result import chosen_plan
+from ..model.wording.summary import gain_of, plan_name, scores_of, states_gain
 from ..search.signals import deferred_signals
 from ..writers import folder
 from ..writers.painter import Painter, paint_here, second_process

@@ -12,8 +12,8 @@ import hfesp_jax as hf
 from .. import limits
 from ..benchmark import PARTS, QUICK_SIZE, SIZES
 from ..errors import InputError, quote
-from ..files.disk import blaming
-from ..model.numbers import whole
+from ..files.disk import naming_file_in_errors
+from ..model.values.numbers import whole
 from .account import read_aloud
 from .options import blocking_stages, numbers, reads_instance
 
@@ -55,7 +55,7 @@ def benchmark(
     if file:
         usual_sizes = []
     for counts in dict.fromkeys(map(_size, size) if size else usual_sizes):
-        with blaming(f"--size {'x'.join(map(str, counts))}"):
+        with naming_file_in_errors(f"--size {'x'.join(map(str, counts))}"):
             instances.append(hf.generate(*counts, blocking=blocking_stages(blocking)))
     from ..benchmark import speed
 

@@ -13,8 +13,8 @@ import hfesp_jax as hf
 
 from ..errors import InputError, quote
 from ..files.text import keyword
-from ..model.choice import Goal
-from ..model.objectives import measure_named
+from ..model.instance.objectives import measure_named
+from ..model.results.choice import Goal
 from ..readers.read import READ_FORMATS
 
 Blocking = Annotated[

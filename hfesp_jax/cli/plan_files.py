@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import hfesp_jax as hf
 
-from ..model.result import chosen_plan
-from ..model.summary import plan_name
-from ..model.wording import counted
+from ..model.results.result import chosen_plan
+from ..model.wording.phrases import counted
+from ..model.wording.summary import plan_name
 from ..readers.read import holds_a_result
 from ..readers.timetable import read_timetable
 from .options import goal

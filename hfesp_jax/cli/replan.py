@@ -12,7 +12,7 @@ from typer import Context, Exit, Option
 import hfesp_jax as hf
 
 from ..files.disk import writable_folder
-from ..model.choice import require_choice
+from ..model.results.choice import require_choice
 from ..readers.limit_values import read_typed_limits
 from ..readers.read import holds_a_result
 from ..search.replanning import Request, replanned

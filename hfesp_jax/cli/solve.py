@@ -13,10 +13,10 @@ import hfesp_jax as hf
 from ..algorithms import NAMES
 from ..algorithms.parameters import from_text
 from ..files.disk import writable_folder
-from ..model.choice import require_choice
-from ..model.display import Display
-from ..model.objectives import MEASURES, checked_objectives, names_of
-from ..readers.connection import aligned
+from ..model.instance.objectives import MEASURES, checked_objectives, names_of
+from ..model.results.choice import require_choice
+from ..model.wording.display import Display
+from ..readers.grid_connection import with_metering_on_the_clock
 from ..readers.limit_values import read_typed_limits
 from ..run import solve as solve_instance
 from ..search.checkpoint import read_header
@@ -106,7 +106,9 @@ def solve(
         raise hf.InputError("--processes and --process-id need --coordinator")
     instance = read_aloud(read, aloud=not process_id)
     if not instance.grid and "peak_power" in (*typed, *_objectives(instance, settings)):
-        instance = aligned(instance)  # so that the peak is metered in intervals that follow the clock
+        instance = with_metering_on_the_clock(
+            instance
+        )  # so that the peak is metered in intervals that follow the clock
     settings = replace(settings, limits=read_typed_limits(typed, instance))
     settings.with_defaults(
         instance

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 
 from .. import indicators
 from ..errors import InputError, quote
-from ..model.fronts import non_dominated
-from ..model.names import require_name
+from ..model.results.fronts import non_dominated
+from ..model.values.names import require_name
 from .statistics import Statistics, entries_for
 
 _RAW_INDICATORS = "igd", "igd_plus", "hypervolume", "spacing"

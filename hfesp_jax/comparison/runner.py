@@ -11,8 +11,8 @@ from ..algorithms import DEFAULT, EXACT, Algorithm
 from ..backend.devices import DeviceChoice
 from ..errors import InputError, quote
 from ..files.disk import PathLike, writable_folder
-from ..model.instance import Instance, digest, require_instance
-from ..model.objectives import Objective, checked_objectives
+from ..model.instance.instance import Instance, digest, require_instance
+from ..model.instance.objectives import Objective, checked_objectives
 from ..run import solve
 from ..search.settings import Settings
 from ..writers.progress import progress_bar

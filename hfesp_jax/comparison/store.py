@@ -8,12 +8,12 @@ from pathlib import Path
 from .. import limits
 from ..errors import InputError
 from ..files import json_text
-from ..files.disk import blaming, read_bytes, write_text
+from ..files.disk import naming_file_in_errors, read_bytes, write_text
 from ..files.text import decode_text
-from ..model.names import listed
-from ..model.numbers import exact, whole
-from ..model.objectives import USUAL, Objectives, names_of
-from ..model.result import front_array
+from ..model.instance.objectives import USUAL, Objectives, names_of
+from ..model.results.result import front_array
+from ..model.values.names import listed
+from ..model.values.numbers import exact, whole
 from ..readers.result_json import stored_score
 from .results import Run
 
@@ -52,7 +52,7 @@ def save(path: Path, run: Run, identity: Mapping[str, object]) -> None:
 
 def load(path: Path, instance: str, algorithm: str, seed: int, objectives: int) -> Run:
     """The run that `save` wrote, whose points must each have so many `objectives`."""
-    with blaming(f"{path} (delete it to repeat the run)"):
+    with naming_file_in_errors(f"{path} (delete it to repeat the run)"):
         document = json_text.loads(decode_text(read_bytes(path, limits.INSTANCE_BYTES)))
         json_text.require_format(document, FORMAT)
         given = json_text.fields(document, "top level", Run._fields, None)

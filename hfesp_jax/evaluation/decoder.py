@@ -13,15 +13,15 @@ from jax import Array
 
 from ..backend.layout import Layout, numbered
 from ..backend.sorting import sort_lanes
-from . import genes, rules
-from .in_order import Starts, serve_in_order
-from .paper import event_keys
+from . import genes
+from .paper import event_keys, rules
 from .paper.blocking import serve_blocking
 from .paper.event_keys import Usage
+from .paper.in_order import Starts, serve_in_order
 from .plant import chromosomes, measures
+from .plant.recording import LoadMeter, Loads, Recorder, Records
 from .plant.rules.energy import UNUSED, Energy, PowerState
 from .plant.shop import Shop
-from .plant.watching import LoadMeter, Loads, Recorder, Records
 from .problem import Problem
 from .shape import Shape
 
@@ -87,7 +87,7 @@ def outcome_of(
     only `with_loads` and `with_timing`.
     """
     shape, layout = problem.shape, problem.layout
-    if not shape.is_classic:
+    if not shape.is_paper_shop:
         plant = problem.engine
         if with_loads:
             plant = plant.with_rules(LoadMeter())

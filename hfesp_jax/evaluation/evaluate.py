@@ -18,7 +18,9 @@ from ..backend.host_arrays import readable
 from ..backend.threads import side_by_side
 from ..backend.xla import inline_cpu
 from ..errors import InputError
-from ..model.chromosomes import (
+from ..model.instance.instance import Instance, for_measures, require_instance, ticks_of
+from ..model.instance.objectives import Objectives, checked_objectives, names_of, user_objectives_among
+from ..model.simulation.chromosomes import (
     USUAL_DECODING,
     as_integers,
     decoding_for,
@@ -26,10 +28,8 @@ from ..model.chromosomes import (
     require_shapes,
     require_valid,
 )
-from ..model.instance import Instance, for_measures, require_instance, ticks_of
-from ..model.numbers import array_from_ticks
-from ..model.objectives import Objectives, checked_objectives, names_of, own_among
-from ..model.ticks import Ticks
+from ..model.ticks.ticks import Ticks
+from ..model.values.numbers import array_from_ticks
 from .own_objectives import score_types, worst_score
 from .preparing import laid_out, placed_with_capacities
 from .scorers import scorer_for, slice_of
@@ -182,7 +182,7 @@ def _on_devices(
     slices = [slice(first, first + share) for first in range(0, count, share)]
 
     def parts_of(order: AnyArray, machines: AnyArray) -> list[tuple[AnyArray, AnyArray]]:
-        with settings.own_work(settings.x64()):
+        with settings.our_settings(settings.x64()):
             return [(slice_of(order, individuals), slice_of(machines, individuals)) for individuals in slices]
 
     # A small population may have fewer parts than there are devices.
@@ -209,7 +209,7 @@ def _on_one(
 ) -> _Scoring:
     """Prepares the scoring of populations like this one on one device, which gets its share of the cores."""
     # A user's function may hold arrays of JAX's own CPU device, or rely on 64-bit numbers.
-    has_users_function = bool(own_among(objectives))
+    has_users_function = bool(user_objectives_among(objectives))
     on_cpu = device.platform == "cpu"
     if on_cpu and device_count == 1 and not has_users_function:
         device = inline_cpu() or device
@@ -217,14 +217,14 @@ def _on_one(
     with explaining_failures():
         padding = placed_with_capacities(instance, device, layout, objectives, decoding)
         x64 = padding.problem.shape.needs_x64 or (has_users_function and settings.x64())
-        with settings.own_work(x64):
+        with settings.our_settings(x64):
             if on_cpu:
                 order, machines = readable(order), readable(machines)
             scorer = scorer_for(padding, decoding, cores, order, machines)
             types = score_types(padding.problem)
 
     def scoring(order: AnyArray, machines: AnyArray) -> list[np.ndarray]:
-        with explaining_failures(), settings.own_work(x64):
+        with explaining_failures(), settings.our_settings(x64):
             rows = scorer(readable(order), readable(machines)) if on_cpu else scorer(order, machines)
         # The scorer gives integers of one width, in which a float has kept its bits.
         return [

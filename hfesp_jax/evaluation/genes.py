@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 
 from ..backend.array_types import AnyArray
-from ..model.ticks import bits_for
+from ..model.ticks.ticks import bits_for
 from .shape import Shape
 
 _Ints = TypeVar("_Ints", Array, np.ndarray)  # JAX's arrays give JAX's, and NumPy's give NumPy's
@@ -33,7 +33,7 @@ class Field(NamedTuple):
 @cache
 def fields(shape: Shape) -> tuple[Field, ...]:
     """The bit field that holds the machine, for each stage."""
-    by_stage, word, shift = [], 0, shape.row_bits
+    by_stage, word, shift = [], 0, shape.position_bits
     for bits in map(bits_for, shape.machines):
         if shift + bits > _BITS_IN_A_WORD:
             word, shift = word + 1, 0
@@ -48,7 +48,7 @@ def word_count(shape: Shape) -> int:
 
 def job_of(shape: Shape, words: _Ints | Sequence[_Ints]) -> _Ints:
     """The job in `words[word, ...]`."""
-    job: _Ints = words[0] & ((1 << shape.row_bits) - 1)
+    job: _Ints = words[0] & ((1 << shape.position_bits) - 1)
     return job
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from ..errors import InputError, quote
-from ..model.objectives import USUAL, Objective
+from ..model.instance.objectives import USUAL, Objective
 from .plant.measures import infeasible
 from .problem import Problem
 from .scores import least_infeasible

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..backend.devices import Device, DeviceChoice, distrust, layout_name, resolve
 from ..errors import InputError, KernelError
-from ..files.disk import blaming
-from ..model.chromosomes import USUAL_DECODING
-from ..model.instance import (
+from ..files.disk import naming_file_in_errors
+from ..model.checking.measure_limits import Limits
+from ..model.instance.instance import (
     Instance,
     for_measures,
     require_instance,
@@ -18,18 +18,18 @@ from ..model.instance import (
     with_decimals,
     with_placeholders,
 )
-from ..model.measure_limits import Limits
-from ..model.numbers import whole
-from ..model.objectives import checked_objectives
-from ..model.ticks import Ticks
-from .fused.trial import require_sound
+from ..model.instance.objectives import checked_objectives
+from ..model.simulation.chromosomes import USUAL_DECODING
+from ..model.ticks.ticks import Ticks
+from ..model.values.numbers import whole
+from .fused.self_check import require_sound
+from .padding import PaddedProblems, evaluator_capacities
 from .problem import Problem, on_device, on_host
-from .rooms import Rooms, evaluator_rooms
 from .shape import Shape, common_shape
 
 # A fused kernel has statements for each machine and stage, and compiling more would take minutes.
 _MOST_FUSED_MACHINES, _MOST_FUSED_STAGES = 256, 32
-_placed: WeakKeyDictionary[Ticks, dict[Hashable, Rooms]] = WeakKeyDictionary()
+_placed: WeakKeyDictionary[Ticks, dict[Hashable, PaddedProblems]] = WeakKeyDictionary()
 
 
 def prepare(
@@ -52,7 +52,7 @@ def prepare(
     instances = _of_one_line(instance) if isinstance(instance, list | tuple) else [require_instance(instance)]
     objectives, decimals = checked_objectives(objectives, instances[0]), whole(decimals, "decimals")
     for number, member in enumerate(instances[1:], 1):
-        with blaming(f"instance[{number}]"):
+        with naming_file_in_errors(f"instance[{number}]"):
             checked_objectives(objectives, member)
 
     target, jobs = resolve(device)[0], max(len(member.jobs) for member in instances)
@@ -140,7 +140,7 @@ def placed_with_capacities(
     objectives: object,
     *decodings: str,
     limits: Limits | None = None,
-) -> Rooms:
+) -> PaddedProblems:
     """As `placed`, together with the capacities to which the evaluator may pad the problem."""
     by_key, layout = _placed.setdefault(ticks_of(instance), {}), layout_name(device, layout)
     key = (
@@ -152,5 +152,5 @@ def placed_with_capacities(
     )
     if key not in by_key:
         problem = on_device(laid_out(instance, device, layout, objectives, *decodings, limits=limits), device)
-        by_key[key] = Rooms(problem, device, evaluator_rooms(ticks_of(instance), problem))
+        by_key[key] = PaddedProblems(problem, device, evaluator_capacities(ticks_of(instance), problem))
     return by_key[key]

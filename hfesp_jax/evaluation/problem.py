@@ -21,13 +21,13 @@ from ..backend.devices import Device, explaining_failures, layout_for
 from ..backend.host_layout import as_array
 from ..backend.layout import Layout
 from ..errors import InputError
-from ..model.chromosomes import eligible_machines
-from ..model.instance import Instance, ticks_of
-from ..model.margins import machine_margins
-from ..model.measure_limits import Limits, limits_in_ticks
-from ..model.objectives import USUAL, Objectives, bill_for, checked_objectives, names_of
-from ..model.speeds import modes_of
-from ..model.ticks import INELIGIBLE
+from ..model.checking.measure_limits import Limits, limits_in_ticks
+from ..model.instance.instance import Instance, ticks_of
+from ..model.instance.objectives import USUAL, Objectives, checked_objectives, names_of, restart_measure_for
+from ..model.instance.speeds import modes_of
+from ..model.simulation.chromosomes import eligible_machines
+from ..model.ticks.heads_and_tails import least_heads_plus_tails
+from ..model.ticks.ticks import INELIGIBLE
 from . import processing_times
 from .array_module import array_outline
 from .plant.data import plant_for, plant_outline
@@ -35,7 +35,7 @@ from .plant.line import SKIPPED
 from .plant.measures import infeasible
 from .plant.shop import Plant
 from .scores import Scores, scores_type
-from .shape import Shape, bytes_each, require_precision, shape_of
+from .shape import Shape, bytes_per_individual, require_precision, shape_of
 
 _READ_BY_DECODERS = (
     "shape",
@@ -173,7 +173,7 @@ class Problem:
     @property
     def jobs(self) -> Array | int:
         """The number of jobs to loop over. It is traced if the arrays are padded, and otherwise an int."""
-        return self.job_count if self.shape.roomy else self.shape.jobs
+        return self.job_count if self.shape.is_padded else self.shape.jobs
 
 
 def scale_of(problem: Problem, objective: int) -> Array:
@@ -212,8 +212,8 @@ def on_host(
     """
     ticks, objectives, limits = ticks_of(instance), checked_objectives(objectives, instance), limits or {}
     shape = shape or shape_of(instance, objectives, limits)
-    device_layout = layout_for(device, partial(bytes_each, shape), layout)
-    goal = objectives, limits_in_ticks(instance, limits), bill_for(instance, objectives)
+    device_layout = layout_for(device, partial(bytes_per_individual, shape), layout)
+    goal = objectives, limits_in_ticks(instance, limits), restart_measure_for(instance, objectives)
     modes, time_type, score_type = ticks.modes, shape.time_type, shape.score_type
     eligible, eligible_count = eligible_machines(ticks)
     largest = infeasible(score_type) - 1
@@ -240,7 +240,7 @@ def on_host(
         time_factor=array([float(speed.time_factor) if speed else 1 for speed in speeds], np.float32),
         eligible=as_array(eligible),
         eligible_count=as_array(eligible_count),
-        margin=array(machine_margins(ticks)[modes.machine], time_type),
+        margin=array(least_heads_plus_tails(ticks)[modes.machine], time_type),
         horizon=array(ticks.horizon, time_type),
         spare_ticks=array(processing_times.spare_ticks(ticks, shape), time_type),
         scales=array(scales, np.float32),
@@ -302,6 +302,6 @@ def decoder_inputs(problem: Problem) -> Problem:
 
 def on_device(problem: Problem, device: Device | None) -> Problem:
     """Copies the arrays to a device, even under a caller's `jit`. With None, they are not tied to one."""
-    with settings.own_work(problem.shape.needs_x64), explaining_failures(), jax.ensure_compile_time_eval():
+    with settings.our_settings(problem.shape.needs_x64), explaining_failures(), jax.ensure_compile_time_eval():
         copied: Problem = jax.device_put(problem, device)
     return copied

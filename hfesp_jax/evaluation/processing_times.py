@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from ..errors import InputError
-from ..model.ticks import Ticks, label_bits
+from ..model.ticks.ticks import Ticks, label_bits
 from .plant.line import BARRED, SKIPPED, latest_time
 from .plant.measures import infeasible
 from .plant.shop import Plant

@@ -11,17 +11,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError, quote
-from ..model.check import check
-from ..model.instance import Instance, calendars_until, ticks_of, with_decimals
-from ..model.numbers import array_from_ticks, from_ticks, whole
-from ..model.objectives import measures_defined
-from ..model.operation_table import table_of
-from ..model.replaying.plan import Planned, planned_operations
+from ..model.checking.check import check
+from ..model.instance.instance import Instance, calendars_until, ticks_of, with_decimals
+from ..model.instance.objectives import measures_defined
+from ..model.instance.speeds import modes_of
+from ..model.replaying.plan import PlannedOperation, planned_operations
 from ..model.replaying.timing import Steps, Timing
 from ..model.replaying.totals import keeps_the_hard_rules, totals_of
-from ..model.schedule import Schedule
-from ..model.speeds import modes_of
-from ..model.ticks import Ticks, TooWideError
+from ..model.ticks.ticks import Ticks, TooWideError
+from ..model.timetable.operation_table import table_of
+from ..model.timetable.schedule import Schedule
+from ..model.values.numbers import array_from_ticks, from_ticks, whole
 from .processing_times import checked_times
 from .scores import Scores, named_scores
 
@@ -34,7 +34,7 @@ class Scenarios(NamedTuple):
     """A plan and its operations' times in each scenario, all in the same ticks."""
 
     ticks: Ticks
-    operations: list[Planned]
+    operations: list[PlannedOperation]
     times: np.ndarray  # [operations, scenarios]
     until: int  # a timetable that ends later has outlasted the tariff, or the shifts that are written out
 

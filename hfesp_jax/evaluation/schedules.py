@@ -13,19 +13,24 @@ from ..backend import settings
 from ..backend.compiling import Recipe
 from ..backend.devices import Device, DeviceChoice, explaining_failures, resolve
 from ..backend.host_layout import as_array
-from ..model.check import check
-from ..model.chromosomes import USUAL_DECODING, as_integers, from_keys, require_shapes, require_valid
-from ..model.closing import tariff_too_short, within_tariff
-from ..model.instance import Instance, for_measures, require_instance, ticks_of
-from ..model.objectives import Objectives, bill_for, checked_objectives, own_among
-from ..model.operation_table import table_of
-from ..model.schedule import Schedule, breach_of, with_order, with_own_objectives
-from ..model.timings import Moments, from_moments
+from ..model.checking.check import check
+from ..model.checking.end_of_calendar import tariff_too_short, within_tariff
+from ..model.instance.instance import Instance, for_measures, require_instance, ticks_of
+from ..model.instance.objectives import (
+    Objectives,
+    checked_objectives,
+    restart_measure_for,
+    user_objectives_among,
+)
+from ..model.simulation.chromosomes import USUAL_DECODING, as_integers, from_keys, require_shapes, require_valid
+from ..model.timetable.from_decoder import Moments, from_moments
+from ..model.timetable.operation_table import table_of
+from ..model.timetable.schedule import Schedule, breach_of, with_order, with_own_objectives
 from .genes import pack, unpack, word_count
 from .own_objectives import values_of
+from .padding import resized_genes
 from .preparing import placed_with_capacities
 from .problem import on_host, outline
-from .rooms import resized_genes
 from .scorers import warning_of_fallback
 from .scoring import timetables_of_genes
 from .shape import Shape, shape_of
@@ -52,13 +57,13 @@ def decode(
         order, machines = from_keys(require_instance(instance), jax.device_get(order))
     genes = checked_genes(require_instance(instance), order, machines)
     objectives = checked_objectives(objectives, instance)
-    instance, restart_measure = for_measures(instance, objectives), bill_for(instance, objectives)
+    instance, restart_measure = for_measures(instance, objectives), restart_measure_for(instance, objectives)
     (schedule,) = schedules_of(instance, genes[None], decoding, resolve(device)[0], layout, restart_measure)
     if not within_tariff(schedule):
         raise tariff_too_short(instance, schedule.makespan, proven=False)
     if breach_of(schedule) and (faults := check(schedule)):
         warnings.warn(f"this chromosome's timetable is not valid: {faults[0]}", stacklevel=2)
-    if own_among(objectives):
+    if user_objectives_among(objectives):
         with_own_values([schedule], objectives)
     return schedule
 
@@ -85,9 +90,9 @@ def schedules_of(
     unpadded, schedules, jobs = padding.problem, [], len(instance.jobs)
     recipe_for = partial(_Timetables, device, unpadded.layout, decoding=unpadded.shape.decoding(decoding))
     for batch in np.split(genes, range(_BATCH, len(genes), _BATCH)):
-        with settings.own_work(unpadded.shape.needs_x64), explaining_failures():
+        with settings.our_settings(unpadded.shape.needs_x64), explaining_failures():
             # The records of a fused kernel cannot be padded.
-            problem = unpadded if unpadded.layout.fused else padding.suiting(recipe_for)
+            problem = unpadded if unpadded.layout.fused else padding.for_program(recipe_for)
             program = warning_of_fallback(recipe_for(problem.shape).program())
             if not len(batch):
                 break
@@ -127,11 +132,12 @@ def with_own_values(schedules: Sequence[Schedule], objectives: Objectives) -> li
     if not in_whole_ticks:
         return []
     problem = on_host(in_whole_ticks[0].instance, resolve("auto")[0], objectives=objectives)
-    with settings.own_work(problem.shape.needs_x64 or settings.x64()):
+    with settings.our_settings(problem.shape.needs_x64 or settings.x64()):
         timetables = [_as_timetable(schedule, problem.shape) for schedule in in_whole_ticks]
         problem, batch = jax.device_put((problem, jax.tree.map(lambda *arrays: np.stack(arrays), *timetables)))
         by_name = {
-            objective.name: values_of(objective, problem, batch).tolist() for objective in own_among(objectives)
+            objective.name: values_of(objective, problem, batch).tolist()
+            for objective in user_objectives_among(objectives)
         }
     return [
         with_own_objectives(schedule, dict(zip(by_name, values, strict=True)))

@@ -26,8 +26,8 @@ from ..backend.layout import TILE, Layout
 from ..backend.phases import Program
 from ..backend.threads import side_by_side
 from .own_objectives import score_types
+from .padding import PaddedProblems
 from .problem import Problem, decoder_inputs, outline
-from .rooms import Rooms
 from .scores import Scores
 from .scoring import Scored, checked_tile, narrowed, scores_from, within_32_bits
 from .shape import Shape
@@ -39,7 +39,9 @@ _Population = TypeVar("_Population")  # in whatever form a program takes it
 _LEAST_WORK_PER_THREAD = 50_000  # operations; less is over before another thread wakes
 
 
-def scorer_for(padding: Rooms, decoding: str, cores: int, order: AnyArray, machines: AnyArray) -> Scorer:
+def scorer_for(
+    padding: PaddedProblems, decoding: str, cores: int, order: AnyArray, machines: AnyArray
+) -> Scorer:
     """A scorer for populations of this size and these types. On a CPU, they must have passed `readable`."""
     problem, device = padding.problem, padding.device
     layout, count = problem.layout, len(order)
@@ -52,7 +54,7 @@ def scorer_for(padding: Rooms, decoding: str, cores: int, order: AnyArray, machi
     def recipe_for(shape: Shape) -> "_Copied | _Lent":
         return _recipe(_Evaluator(device, layout, shape, decoding), cores, order, machines)
 
-    padded = padding.suiting(recipe_for)
+    padded = padding.for_program(recipe_for)
     return recipe_for(padded.shape).scorer(_inputs_for(padded), machines.shape, cores)
 
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, TypeVar, cast
 import numpy as np
 from jax import Array
 
-from ..model.objectives import MEASURES, USUAL, Objectives, names_of
+from ..model.instance.objectives import MEASURES, USUAL, Objectives, names_of
 from .plant.measures import infeasible
 
 # A user's own objective may take any value, so only the very largest are penalties for infeasible timetables.

@@ -20,13 +20,13 @@ from ..backend.array_types import AnyArray
 from ..backend.layout import numbered
 from ..backend.meshes import shard_by_shard
 from ..backend.trees import map_leaves
-from ..model.chromosomes import USUAL_DECODING, as_integers, as_keys, chosen_by_keys, require_shapes
-from ..model.objectives import USUAL
+from ..model.instance.objectives import USUAL
+from ..model.simulation.chromosomes import USUAL_DECODING, as_integers, as_keys, chosen_by_keys, require_shapes
 from . import genes as packing
 from .decoder import Outcome, busiest_of, outcome_of
 from .fused import kernel as fused
-from .in_order import all_positions
 from .own_objectives import all_scores, worst_score
+from .paper.in_order import all_positions
 from .problem import Problem, require_single, scale_of, with_engine_updated
 from .scores import Scores, named_scores
 from .timetables import Recorded, Timetable, by_job_and_stage, from_lanes, from_threads, timetables_from
@@ -296,7 +296,7 @@ def _words_of(problem: Problem, tile: _Chromosomes) -> Array:
         jnp.where(in_range, word, sign_bit * (number == 0))
         for number, word in enumerate(packing.pack_words(shape, order, by_stage))
     ]
-    if not shape.roomy:
+    if not shape.is_padded:
         return layout.transposed(jnp.stack(packed, axis=1))
 
     # In a padded shape the chromosomes lie end to end in the tile's arrays, with all the padding behind them.

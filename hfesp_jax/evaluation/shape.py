@@ -8,21 +8,21 @@ import numpy as np
 
 from ..backend import settings
 from ..errors import InputError
-from ..model.chromosomes import decoding_for
-from ..model.headroom import is_metered, most_possible_energy
-from ..model.instance import Instance, ticks_of
-from ..model.objectives import (
-    BILLS,
+from ..model.instance.instance import Instance, ticks_of
+from ..model.instance.objectives import (
     DUE_DATE_MEASURES,
+    ENERGY_MEASURES,
     USUAL,
     Objectives,
     are_two_measures,
-    bill_for,
     checked_objectives,
     measures_among,
-    own_among,
+    restart_measure_for,
+    user_objectives_among,
 )
-from ..model.ticks import Ticks, TooWideError, bits_for, label_bits
+from ..model.simulation.chromosomes import decoding_for
+from ..model.simulation.power_bookings import is_metered, most_possible_energy
+from ..model.ticks.ticks import Ticks, TooWideError, bits_for, label_bits
 from .plant.data import plant_shape, rules_for
 from .plant.line import latest_time
 from .plant.measures import scored_measures
@@ -47,9 +47,9 @@ class Shape:
     blocking: tuple[bool, ...]  # for each stage, whether a job holds its machine until the next one takes it
     time_type: np.dtype
     score_type: np.dtype
-    roomy: bool = False  # whether the arrays are padded, so that there may be fewer jobs than `jobs`
+    is_padded: bool = False  # whether the arrays are padded, so that there may be fewer jobs than `jobs`
     plant: PlantShape | None = None  # None for the paper's shop with the paper's objectives, and no limits
-    is_classic: bool = True  # whether the rules are the paper's
+    is_paper_shop: bool = True  # whether the rules are the paper's
     needs_row_order: bool = False  # whether first come, first served cannot keep the rules
     has_skips: bool = False  # whether a job skips a stage; set only where each stage has one machine
     speeds: tuple[int, ...] = ()  # for each stage, the most of any machine; empty for the paper's shop
@@ -85,10 +85,10 @@ class Shape:
 
     @property
     def has_own_objectives(self) -> bool:
-        return bool(own_among(self.objectives))
+        return bool(user_objectives_among(self.objectives))
 
     @property
-    def row_bits(self) -> int:
+    def position_bits(self) -> int:
         """The bits that hold a position in the sequence, or the number of a job."""
         return bits_for(self.jobs)
 
@@ -114,9 +114,9 @@ def common_shape(instances: Sequence[Instance], objectives: Objectives, limited:
     """
     first, all_ticks = instances[0], list(map(ticks_of, instances))
     modes = all_ticks[0].modes.counts
-    measures = {*measures_among(objectives), *limited, bill_for(first, objectives)}
-    is_classic = all(ticks.plant.is_classic for ticks in all_ticks)
-    needs_engine = not is_classic or objectives != USUAL or bool(limited)
+    measures = {*measures_among(objectives), *limited, restart_measure_for(first, objectives)}
+    is_paper_shop = all(ticks.plant.is_paper_shop for ticks in all_ticks)
+    needs_engine = not is_paper_shop or objectives != USUAL or bool(limited)
     widths = [_needs_64_bits(ticks, measures if needs_engine else ()) for ticks in all_ticks]
     time_type, score_type = (
         np.dtype(np.int64 if any(wide) else np.int32) for wide in zip(*widths, strict=True)
@@ -129,7 +129,7 @@ def common_shape(instances: Sequence[Instance], objectives: Objectives, limited:
     return replace(
         shape,
         plant=max(plants, key=lambda plant: plant.entries),
-        is_classic=is_classic,
+        is_paper_shop=is_paper_shop,
         needs_row_order=any(ticks.plant.needs_row_order for ticks in all_ticks),
         has_skips=max(modes) == 1 and not all(ticks.plant.visits.all() for ticks in all_ticks),
         speeds=tuple(count // machines for count, machines in zip(modes, first.machine_counts, strict=True)),
@@ -182,7 +182,7 @@ def _largest_score(ticks: Ticks, measure: str) -> int:
     total_weight = 0
     if measure in ("tardiness", "flow_time"):
         total_weight = sum(weight for weight, date in zip(plant.weight, dates, strict=True) if date is not None)
-    so_far = 0 if measure in BILLS else plant.before.measures.get(measure, 0)
+    so_far = 0 if measure in ENERGY_MEASURES else plant.before.measures.get(measure, 0)
     largest = max(largest, 2 * ((total_weight + 1) * longest_span + so_far))
     if largest >= 2**63:
         raise TooWideError(f"objectives: an exact {measure} could need more than 64 bits; use larger units")
@@ -194,7 +194,7 @@ def require_precision(shape: Shape) -> None:
         raise InputError("this instance needs 64-bit integers: call inside `with jax.enable_x64(True):`")
 
 
-def bytes_each(shape: Shape, wide: bool) -> int:
+def bytes_per_individual(shape: Shape, wide: bool) -> int:
     """The working memory that decoding one individual takes, in the wide layout or else in the tiled one."""
     per_machine = _BYTES_PER_MACHINE
     if wide and any(shape.blocking):

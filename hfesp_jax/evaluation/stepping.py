@@ -18,9 +18,9 @@ from ..backend.layout import Layout
 from ..backend.settings import array_code
 from ..backend.trees import map_leaves
 from ..errors import InputError
-from ..model.arrays import from_arrays
-from ..model.instance import ticks_of
-from ..model.objectives import USUAL
+from ..model.instance.from_arrays import from_arrays
+from ..model.instance.instance import ticks_of
+from ..model.instance.objectives import USUAL
 from .own_objectives import worst_score
 from .plant import measures, place
 from .plant.data import plant_for, plant_shape, rules_for

@@ -17,10 +17,10 @@ from ..backend.layout import numbered
 from ..backend.trees import map_leaves
 from . import genes
 from .array_module import array_outline
-from .in_order import Starts
 from .paper import event_keys
+from .paper.in_order import Starts
 from .plant.line import SKIPPED
-from .plant.watching import Records
+from .plant.recording import Records
 from .problem import Problem
 from .shape import Shape
 
@@ -90,7 +90,7 @@ def from_threads(problem: Problem, words: Array, records: Array) -> Recorded:
     """From what a fused kernel has noted, `records[individual, job, stage, time]`, for the genes in `words`."""
     shape, by_job = problem.shape, _by_job(problem, words, words.transpose(2, 0, 1))
     times = tuple(jnp.moveaxis(records, -1, 0).reshape(-1, len(records), shape.jobs * shape.stages))
-    if not shape.is_classic:
+    if not shape.is_paper_shop:
         return Recorded(times, by_job)
     machines, (ends,) = _modes(shape, by_job), times
     starts = ends - problem.layout.take(problem.times, machines + _first_entries(shape))

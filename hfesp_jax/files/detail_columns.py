@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from ..model.instance import Job
+from ..model.instance.instance import Job
 from .headings import TIMETABLE_COLUMNS, meanings, split, squeezed
 
 _WORK_LIST_HEADINGS = "no from to done duedate lateby"

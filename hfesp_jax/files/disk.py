@@ -36,7 +36,7 @@ def as_path(path: object) -> Path:
 
 
 @contextmanager
-def blaming(path: PathLike) -> Iterator[None]:
+def naming_file_in_errors(path: PathLike) -> Iterator[None]:
     """Put the file's name before any complaint about its contents."""
     try:
         yield

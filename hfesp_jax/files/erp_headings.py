@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from . import headings
 from .headings import SEQUENCE, split, squeezed, time_unit
-from .tables import OF_INSTANCE, OF_JOB, OF_MACHINE, OF_STAGE
+from .tables import INSTANCE_FIELDS, JOB_FIELDS, MACHINE_FIELDS, STAGE_FIELDS
 
 # An export has its own words for some of our fields, and `--column` takes either.
 ALIASES = {
@@ -107,9 +107,9 @@ _WORDS = {
 }
 # These have the same words as in any other table.
 _USUAL_FIELDS = {
-    "orders": OF_JOB,
-    "machines": OF_MACHINE,
-    "work centres": (*OF_STAGE, *OF_MACHINE, *OF_INSTANCE),
+    "orders": JOB_FIELDS,
+    "machines": MACHINE_FIELDS,
+    "work centres": (*STAGE_FIELDS, *MACHINE_FIELDS, *INSTANCE_FIELDS),
 }
 COLUMNS = {kind: list(dict.fromkeys([*words, *_USUAL_FIELDS.get(kind, ())])) for kind, words in _WORDS.items()}
 FIELDS = list(dict.fromkeys(name for names in COLUMNS.values() for name in names if name != "run_time"))

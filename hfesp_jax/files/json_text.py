@@ -11,7 +11,7 @@ import numpy as np
 
 from .. import limits
 from ..errors import InputError, quote
-from ..model.numbers import as_text
+from ..model.values.numbers import as_text
 from .text import keyword
 
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)

@@ -7,8 +7,11 @@ FIELDS = (
     "processing_power", "idle_power", "instance",
 )  # fmt: skip
 PIN_FIELDS = "pinned_stage", "pinned_machine", "pinned_start"
-NEEDS = "setup_resources", "work_resources"  # the fields that list the resources which a machine needs
-LIMIT_FIELDS = "latest_end", "after", "power_factor", *PIN_FIELDS, "min_wait", *NEEDS
+RESOURCE_FIELDS = (
+    "setup_resources",
+    "work_resources",
+)  # the fields that list the resources which a machine needs
+LIMIT_FIELDS = "latest_end", "after", "power_factor", *PIN_FIELDS, "min_wait", *RESOURCE_FIELDS
 RULE_FIELDS = (
     "family",
     "due_date",
@@ -22,14 +25,22 @@ RULE_FIELDS = (
     *LIMIT_FIELDS,
 )
 # The fields that describe a job, a stage and a machine.
-OF_JOB = "release_time", "family", "due_date", "weight", "latest_end", "after", "power_factor", *PIN_FIELDS
-OF_STAGE = "buffer", "transport_time", "max_wait", "setup_needs_job", "min_wait"
-OF_MACHINE = "processing_power", "idle_power", "setup_power", "pauses", "restart_energy", "restart_time", *NEEDS
+JOB_FIELDS = "release_time", "family", "due_date", "weight", "latest_end", "after", "power_factor", *PIN_FIELDS
+STAGE_FIELDS = "buffer", "transport_time", "max_wait", "setup_needs_job", "min_wait"
+MACHINE_FIELDS = (
+    "processing_power",
+    "idle_power",
+    "setup_power",
+    "pauses",
+    "restart_energy",
+    "restart_time",
+    *RESOURCE_FIELDS,
+)
 ENDS = "due_date", "latest_end"  # for which a date alone means the end of that day
 MOMENTS = "release_time", *ENDS, "pinned_start", "down_time", "shift_time"  # the times that may be dates
 UNIT_FIELDS = "time_unit", "power_unit", "clock_start", "time_zone"
 MERGE = "merge_machines"  # whether a name that stands at several stages is one machine
-OF_INSTANCE = ("instance", *UNIT_FIELDS, MERGE)
+INSTANCE_FIELDS = ("instance", *UNIT_FIELDS, MERGE)
 # Such a name only counts the machines of its own stage.
 NUMBERED_MACHINE = re.compile(r"(m|mc|machine|maschine|机器|设备)?\W?\d+|((machine|maschine)\W)?[a-z]", re.I)
 NOT_ELIGIBLE = "-"

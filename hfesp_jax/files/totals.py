@@ -11,7 +11,7 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
-from ..model.numbers import Number, as_fraction
+from ..model.values.numbers import Number, as_fraction
 from .text import keyword
 
 _SUM = re.compile(

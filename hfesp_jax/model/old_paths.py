@@ -9,24 +9,24 @@ from importlib import import_module
 from importlib.machinery import ModuleSpec
 from importlib.util import find_spec, module_from_spec
 
-from .arrays import from_arrays
-from .calendar import Calendar
-from .check import check
-from .chromosomes import from_keys, random_chromosomes
-from .earlier import Earlier
-from .generate import generate
-from .instance import Instance
-from .operation import Operation
-from .parts import Job, Machine, Speed, Stage
-from .plant import PastTicks, Plant
-from .rates import Rates
-from .result import Bound, Milestone, Progress, Result, Timetables
-from .rule_values import FrozenMapping
-from .schedule import Schedule, _operations
-from .speeds import Modes
-from .tariff import Tariff
-from .ticks import Ticks, TooWideError
-from .units import Units
+from .checking.check import check
+from .instance.from_arrays import from_arrays
+from .instance.generate import generate
+from .instance.instance import Instance
+from .instance.parts import Job, Machine, Speed, Stage
+from .instance.speeds import Modes
+from .instance.tariff import Tariff
+from .results.result import Bound, Milestone, Progress, Result, Timetables
+from .simulation.chromosomes import from_keys, random_chromosomes
+from .ticks.calendar import Calendar
+from .ticks.plant import PastTicks, Plant
+from .ticks.tariff_ticks import Rates
+from .ticks.ticks import Ticks, TooWideError
+from .timetable.earlier_plan import Earlier
+from .timetable.operation import Operation
+from .timetable.schedule import Schedule, _operations
+from .values.units import Units
+from .values.validation import FrozenMapping
 
 # By the old module within this package, and then by the old name. Stored files hold these strings, so they
 # must never change.

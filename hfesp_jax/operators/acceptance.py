@@ -5,7 +5,7 @@ from jax import Array
 
 from ..evaluation.problem import Problem, scale_of
 from ..evaluation.scores import Scores
-from . import chance
+from . import random_bits
 
 
 def accept(key: Array, problem: Problem, old: Scores, new: Scores, temperature: Array | float) -> Array:
@@ -18,6 +18,6 @@ def accept(key: Array, problem: Problem, old: Scores, new: Scores, temperature: 
     for number, (before, after) in enumerate(zip(old, new, strict=True)):
         rise += (after - before).astype(jnp.float32) / scale_of(problem, number)
     is_accepted: Array = (rise <= 0) | (
-        chance.uniform(chance.bits(key, len(rise))) < jnp.exp(-rise / temperature)
+        random_bits.uniform(random_bits.bits(key, len(rise))) < jnp.exp(-rise / temperature)
     )
     return is_accepted

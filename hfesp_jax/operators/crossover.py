@@ -11,12 +11,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..backend.fused.layouts import Inside
+from ..backend.fused.layouts import KernelLayout
 from ..backend.layout import numbered
 from ..backend.settings import array_code
 from ..evaluation.genes import job_of
 from ..evaluation.problem import Problem
-from . import chance
+from . import random_bits
 
 
 class Crossings(NamedTuple):
@@ -37,22 +37,22 @@ def crossover(key: Array, problem: Problem, genes: Array, parents: Array, probab
     Entries 0 and 1 of `parents` are a couple, then 2 and 3, and so on. A couple crosses with this probability,
     and otherwise its children are copies.
     """
-    return exchange_rows(problem, genes, draw_crossings(key, problem, parents, probability))
+    return exchange_ranges(problem, genes, draw_crossings(key, problem, parents, probability))
 
 
 def draw_crossings(key: Array, problem: Problem, parents: Array, probability: Array | float) -> Crossings:
     child = jnp.arange(len(parents), dtype=jnp.int32)
-    seed = chance.bits(key)
+    seed = random_bits.bits(key)
     # Both children of a couple use its odd number to draw the range, and its even number to draw whether to
     # cross.
-    a, b = chance.two_below(chance.nth(seed, child | 1), problem.jobs)
-    crosses = chance.uniform(chance.nth(seed, child & ~1)) < probability
+    a, b = random_bits.two_below(random_bits.nth(seed, child | 1), problem.jobs)
+    crosses = random_bits.uniform(random_bits.nth(seed, child & ~1)) < probability
     high = jnp.where(crosses, jnp.maximum(a, b), -1)
     mates = parents[(child ^ 1) % len(parents)]
     return Crossings(parents, mates, jnp.minimum(a, b), high)
 
 
-def exchange_rows(problem: Problem, genes: Array, crossings: Crossings) -> Array:
+def exchange_ranges(problem: Problem, genes: Array, crossings: Crossings) -> Array:
     """The genes of all children that `crossings` describes."""
 
     def tile(shared: tuple[Problem, Array], crossings: Crossings) -> Array:
@@ -68,7 +68,7 @@ def children_of(problem: Problem, genes: Array, crossings: Crossings) -> Array:
     parent, mate = layout.take_blocks(genes, crossings.parent), layout.take_blocks(genes, crossings.mate)
     positions = numbered(shape.jobs).T
     from_mate = (positions >= low[:, None]) & (positions <= high[:, None])
-    if layout.wide or isinstance(layout, Inside):
+    if layout.wide or isinstance(layout, KernelLayout):
         repaired = _repaired_in_parallel(problem, parent, mate, from_mate)
     else:
         repaired = _repaired_in_turn(problem, parent, mate, low, high)
@@ -91,7 +91,7 @@ def _repaired_in_parallel(problem: Problem, parent: Array, mate: Array, from_mat
     by_job = layout.put(jnp.where(from_mate, positions, -1), _job_indices(problem, mate), from_mate.size)
     comes_in_at = layout.take(by_job, _job_indices(problem, parent))
     source = jnp.where(comes_in_at >= 0, comes_in_at, positions)
-    for _ in range(problem.shape.row_bits):  # each pass doubles the steps of the mapping that are followed
+    for _ in range(problem.shape.position_bits):  # each pass doubles the steps of the mapping that are followed
         source = layout.take_columns(source, source)
     return layout.take_columns(parent, source[:, None])
 

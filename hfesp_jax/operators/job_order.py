@@ -7,7 +7,7 @@ from jax import Array
 from ..backend.settings import array_code
 from ..evaluation.genes import job_of
 from ..evaluation.problem import Problem
-from . import chance
+from . import random_bits
 from .crossover import draw_crossings
 from .neighbourhoods import insertion_sources
 
@@ -58,9 +58,9 @@ def _two_positions(key: Array, problem: Problem, count: int, probability: Array 
 
     They are equal for an individual that is to stay as it is.
     """
-    draws = chance.bits(key, 2, count, 1)
-    a, b = chance.two_below(draws[0], problem.shape.jobs)
-    return a, jnp.where(chance.uniform(draws[1]) < probability, b, a)
+    draws = random_bits.bits(key, 2, count, 1)
+    a, b = random_bits.two_below(draws[0], problem.shape.jobs)
+    return a, jnp.where(random_bits.uniform(draws[1]) < probability, b, a)
 
 
 def _reordered(genes: Array, sources: Array) -> Array:

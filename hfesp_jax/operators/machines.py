@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..evaluation.problem import Problem
-from . import chance
+from . import random_bits
 
 
 def choice_count(problem: Problem, job: Array, stage: Array | int) -> Array:
@@ -24,7 +24,7 @@ def nth_choice(problem: Problem, job: Array, stage: Array | int, number: Array) 
 
 def any_machine(problem: Problem, random: Array, job: Array, stage: Array | int) -> Array:
     """One of the eligible machines, all being equally likely."""
-    return nth_choice(problem, job, stage, chance.below(random, choice_count(problem, job, stage)))
+    return nth_choice(problem, job, stage, random_bits.below(random, choice_count(problem, job, stage)))
 
 
 def other_machine(problem: Problem, random: Array, job: Array, stage: Array, current: Array) -> Array:
@@ -33,5 +33,5 @@ def other_machine(problem: Problem, random: Array, job: Array, stage: Array, cur
     It is drawn among all but the last, and the last stands in for `current`.
     """
     last = choice_count(problem, job, stage) - 1
-    drawn = nth_choice(problem, job, stage, chance.below(random, last))
+    drawn = nth_choice(problem, job, stage, random_bits.below(random, last))
     return jnp.where(drawn == current, nth_choice(problem, job, stage, last), drawn)

@@ -9,7 +9,7 @@ from ..backend.layout import numbered
 from ..backend.settings import array_code
 from ..evaluation.genes import field_at, job_of, machine_at, with_machine
 from ..evaluation.problem import Problem
-from . import chance
+from . import random_bits
 from .machines import other_machine
 
 
@@ -35,10 +35,10 @@ def mutate(key: Array, problem: Problem, genes: Array, probability: Array | floa
 
 
 def draw_mutations(key: Array, problem: Problem, count: int, probability: Array | float) -> Mutations:
-    draws = chance.bits(key, 4, count)
-    mutates = chance.uniform(draws[0]) < probability
-    position = jnp.where(mutates, chance.remainder(draws[1], problem.jobs), -1)
-    return Mutations(position, chance.remainder(draws[2], problem.shape.stages), draws[3])
+    draws = random_bits.bits(key, 4, count)
+    mutates = random_bits.uniform(draws[0]) < probability
+    position = jnp.where(mutates, random_bits.remainder(draws[1], problem.jobs), -1)
+    return Mutations(position, random_bits.remainder(draws[2], problem.shape.stages), draws[3])
 
 
 def reassign(problem: Problem, words: Array, mutations: Mutations) -> Array:

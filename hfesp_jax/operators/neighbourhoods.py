@@ -13,7 +13,7 @@ from jax import Array
 from ..backend.layout import numbered
 from ..evaluation.genes import field_at, job_of, machine_at, with_machine
 from ..evaluation.problem import Problem
-from . import chance
+from . import random_bits
 from .machines import any_machine
 from .mutation import Mutations, reassign
 
@@ -27,7 +27,7 @@ _RELIEF_DRAW, _POSITIONS_DRAW, _FIRST_JOB_DRAW = 0, 1, 3
 def choose(key: Array, counters: Array, count: int) -> Array:
     """Draw so many neighbourhoods, each kind in proportion to its counter."""
     cumulative = [sum(counters[index] for index in range(kind + 1)) for kind in range(_KINDS)]
-    draw = chance.uniform(chance.bits(key, count)) * cumulative[-1]
+    draw = random_bits.uniform(random_bits.bits(key, count)) * cumulative[-1]
     return sum(((draw >= bound).astype(jnp.int32) for bound in cumulative[:-1]), jnp.int32(0))
 
 
@@ -73,8 +73,8 @@ def neighbours(problem: Problem, words: Array, kind: Array, busiest: Array, seed
 
     # Each job on the busiest machine gets a positive random draw. The two highest are two of them at random.
     by_word = words.swapaxes(0, 1)
-    random = chance.nth(seed, positions + _FIRST_JOB_DRAW)
-    draws, position_mask = chance.draws_with_positions(random >> 2, positions, problem.jobs)
+    random = random_bits.nth(seed, positions + _FIRST_JOB_DRAW)
+    draws, position_mask = random_bits.draws_with_positions(random >> 2, positions, problem.jobs)
     is_on_machine = (machine_at(by_word, field) == machine) & (positions < problem.jobs)
     draws = jnp.where(is_on_machine, draws | (position_mask + 1), 0)
     highest = layout.total(jnp.maximum, lambda draw: draw, draws)
@@ -82,14 +82,14 @@ def neighbours(problem: Problem, words: Array, kind: Array, busiest: Array, seed
     first = highest & position_mask
     second = jnp.where(next_highest == 0, highest, next_highest) & position_mask
 
-    redrawn = any_machine(problem, chance.mix(random), job_of(shape, by_word), stage)
+    redrawn = any_machine(problem, random_bits.mix(random), job_of(shape, by_word), stage)
     is_redrawn = (kind == REDRAW) & _between(positions, first, second)
     words = jnp.stack(with_machine(by_word, field, redrawn, is_redrawn), axis=1)
 
-    relief = Mutations(jnp.where(kind == RELIEVE, first, -1), stage, chance.nth(seed, _RELIEF_DRAW))
+    relief = Mutations(jnp.where(kind == RELIEVE, first, -1), stage, random_bits.nth(seed, _RELIEF_DRAW))
     words = reassign(problem, words, relief)
 
-    a, b = chance.two_below(chance.nth(seed, _POSITIONS_DRAW), problem.jobs)
+    a, b = random_bits.two_below(random_bits.nth(seed, _POSITIONS_DRAW), problem.jobs)
     source = jnp.where(kind == INSERT, insertion_sources(positions, a, b), positions)
     source = jnp.where(kind == REVERSE, _reversal_sources(positions, a, b), source)
     word_count = words.shape[1]

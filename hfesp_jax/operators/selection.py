@@ -7,7 +7,7 @@ from ..backend.layout import Layout
 from ..backend.sorting import argsort
 from ..evaluation.scores import Scores
 from ..pareto.ranking import Standing, best_first, standing
-from . import chance
+from . import random_bits
 
 _ROUNDING_SLACK = 0.01  # keeps a whole number of survivors from being rounded up by a float's error
 
@@ -17,7 +17,7 @@ def tournament(key: Array, standing: Standing, count: int) -> Array:
     first drawn.
     """
     rank, crowding = standing
-    a, b = chance.two_below(chance.bits(key, count), len(rank))
+    a, b = random_bits.two_below(random_bits.bits(key, count), len(rank))
     a_wins = (rank[a] < rank[b]) | ((rank[a] == rank[b]) & (crowding[a] >= crowding[b]))
     return jnp.where(a_wins, a, b)
 

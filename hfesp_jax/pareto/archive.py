@@ -17,7 +17,7 @@ from ..evaluation.genes import word_count
 from ..evaluation.own_objectives import score_types
 from ..evaluation.problem import Problem
 from ..evaluation.scores import Scores, named_scores
-from ..model.fronts import non_dominated
+from ..model.results.fronts import non_dominated
 from . import many
 
 

@@ -19,8 +19,8 @@ from jax import Array, lax
 
 from ..backend import settings
 from ..backend.devices import device_of_warp_name
-from ..backend.fused.launching import if_it_works, in_one_team, in_teams, on_trial
-from ..backend.fused.layouts import Inside
+from ..backend.fused.launching import if_it_works, in_one_thread_block, in_thread_blocks, on_trial
+from ..backend.fused.layouts import KernelLayout
 from ..backend.layout import Layout
 from ..errors import KernelError
 
@@ -88,8 +88,8 @@ def _in_kernels(device: str, blocks: Array) -> Array:
     The first finds the paths of all blocks, and the second ranks them in turn.
     """
     size = blocks.shape[1]
-    paths = in_teams(device, size, _paths_in_block, None, blocks)
-    return in_one_team(device, size, _ranks_from_paths, blocks, paths)
+    paths = in_thread_blocks(device, size, _paths_in_block, None, blocks)
+    return in_one_thread_block(device, size, _ranks_from_paths, blocks, paths)
 
 
 def _paths_in_block(_: None, values: Array) -> Array:
@@ -97,7 +97,7 @@ def _paths_in_block(_: None, values: Array) -> Array:
 
     Each thread is one `to`.
     """
-    layout, size = Inside(), len(values)
+    layout, size = KernelLayout(), len(values)
 
     def from_point(done: Array, paths: Array) -> Array:
         start = jnp.uint32(size - 1) - done
@@ -115,7 +115,7 @@ def _paths_in_block(_: None, values: Array) -> Array:
 
 
 def _ranks_from_paths(blocks: Array, paths: Array) -> Array:
-    layout, search_steps = Inside(), (blocks.size - 1).bit_length()
+    layout, search_steps = KernelLayout(), (blocks.size - 1).bit_length()
 
     def rank_block(lowest: Array, block: tuple[Array, Array]) -> tuple[Array, Array]:
         values, paths = block
@@ -147,7 +147,7 @@ def _require_correct_kernels(device: str, shape: tuple[int, ...], dtype: np.dtyp
         expected.append(rank)
 
     def on_the_device() -> np.ndarray:
-        with settings.own_work(settings.x64()):
+        with settings.our_settings(settings.x64()):
             ranks_of = jax.jit(settings.array_code(partial(_in_kernels, device)))
             return np.asarray(ranks_of(jax.device_put(values, device_of_warp_name(device))))
 

@@ -12,14 +12,14 @@ from ..errors import quote
 from ..files.documents import NEWEST_FORMAT
 from ..files.json_text import fields, require_format, require_no_repeats
 from ..files.text import folded, keyword
-from ..model.grid import Grid
-from ..model.instance import Instance, Job, Machine, Stage
-from ..model.names import listed
-from ..model.plant import family_of, stated_setups
-from ..model.resources import Resource
-from ..model.speeds import Speed
-from ..model.tariff import Tariff
-from ..model.units import Units
+from ..model.instance.grid import Grid
+from ..model.instance.instance import Instance, Job, Machine, Stage
+from ..model.instance.resources import Resource
+from ..model.instance.speeds import Speed
+from ..model.instance.tariff import Tariff
+from ..model.ticks.plant import family_of, stated_setups
+from ..model.values.names import listed
+from ..model.values.units import Units
 from .notes import note
 from .spelling import nearest
 

@@ -7,13 +7,13 @@ from decimal import Decimal
 from fractions import Fraction
 
 from ..errors import InputError, quote
-from ..model.display import Display
-from ..model.instance import Instance, ticks_of
-from ..model.measure_limits import checked_limit
-from ..model.numbers import Number, as_fraction, exact
-from ..model.objectives import BILLS, DURATIONS, require_defined
-from ..model.units import JOULES_IN_KWH
-from .connection import PLAIN_NUMBER, in_instance_power_unit, typed_power
+from ..model.checking.measure_limits import checked_limit
+from ..model.instance.instance import Instance, ticks_of
+from ..model.instance.objectives import DURATIONS, ENERGY_MEASURES, require_defined
+from ..model.values.numbers import Number, as_fraction, exact
+from ..model.values.units import JOULES_IN_KWH
+from ..model.wording.display import Display
+from .grid_connection import PLAIN_NUMBER, in_instance_power_unit, typed_power
 from .sheets import quantities
 from .timetable import read_duration, read_moment
 
@@ -43,7 +43,7 @@ def read_typed_limits(typed: Mapping[str, str], instance: Instance) -> dict[str,
     limits: dict[str, Number] = {}
     for measure, text in typed.items():
         require_defined(measure, instance, "--limit")
-        read = _typed_energy_or_cost if measure in BILLS else _value
+        read = _typed_energy_or_cost if measure in ENERGY_MEASURES else _value
         limits[measure] = read(measure, text, instance, f"--limit {measure}")
     return limits
 

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Iterable
 
 from ..errors import quote
-from ..model.wording import first_few
+from ..model.wording.phrases import first_few
 
 _MOST_NAMED = 8
 
@@ -31,6 +31,6 @@ def leave_out(what: str, why: str) -> None:
     warnings.warn(LeftOut(what, f"left out {what}: {why}"), stacklevel=2)
 
 
-def some(names: Iterable[object]) -> str:
+def quoted_names(names: Iterable[object]) -> str:
     """The first few names in quotes, for a message."""
     return ", ".join(first_few([quote(name) for name in names], _MOST_NAMED))

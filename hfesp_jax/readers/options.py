@@ -9,8 +9,8 @@ from ..errors import InputError, quote
 from ..files import erp_headings, headings
 from ..files.headings import time_unit
 from ..files.text import keyword
-from ..model.numbers import MOST_DIGITS, whole
-from ..model.units import SECONDS, zone_named
+from ..model.values.numbers import MOST_DIGITS, whole
+from ..model.values.units import SECONDS, zone_named
 from .sheets.quantities import DateReader, is_date
 
 SMALLER_FIRST, LARGER_FIRST = "smaller-first", "larger-first"  # which numbers are the more urgent priorities

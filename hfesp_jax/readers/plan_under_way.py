@@ -4,18 +4,18 @@ from collections.abc import Iterable, Sequence
 from os import PathLike
 
 from ..errors import InputError, quote
-from ..files.disk import blaming
-from ..model.completion import Draft, completed
-from ..model.display import Display
-from ..model.downtime import Downtime, Exact
-from ..model.instance import Instance
-from ..model.kept import on_clock_of
-from ..model.numbers import as_fraction, exact
-from ..model.operation import Operation
-from ..model.plant import family_of
-from ..model.queues import by_machine
+from ..files.disk import naming_file_in_errors
+from ..model.instance.downtime import Downtime, Exact
+from ..model.instance.instance import Instance
 from ..model.replanning.situation import PlanUnderWay
-from ..model.schedule import Schedule
+from ..model.ticks.plant import family_of
+from ..model.timetable.missing_times import Draft, completed
+from ..model.timetable.operation import Operation
+from ..model.timetable.queues import by_machine
+from ..model.timetable.schedule import Schedule
+from ..model.values.numbers import as_fraction, exact
+from ..model.warm_start.begun_operations import on_clock_of
+from ..model.wording.display import Display
 from .timetable import read_rows
 
 Actuals = str | PathLike[str] | Iterable[Operation]
@@ -23,7 +23,7 @@ Actuals = str | PathLike[str] | Iterable[Operation]
 
 def plan_from_timetable(path: str | PathLike[str], instance: Instance) -> PlanUnderWay:
     drafts, families = read_rows(path, instance, under_way=True)
-    with blaming(path):
+    with naming_file_in_errors(path):
         return PlanUnderWay(completed(instance, drafts), families)
 
 
@@ -47,7 +47,7 @@ def read_actuals(given: Actuals | None, instance: Instance, plan: PlanUnderWay) 
         return []
     if isinstance(given, str | PathLike):
         drafts = read_rows(given, instance, under_way=True, plan=plan.operations).drafts
-        with blaming(given):
+        with naming_file_in_errors(given):
             return _completed_among(plan.operations, drafts, instance)
     operations = list(given) if isinstance(given, Iterable) and not isinstance(given, Operation) else [given]
     known = {job.name for job in instance.jobs} | {row.job for row in plan.operations}

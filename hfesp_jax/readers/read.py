@@ -11,28 +11,33 @@ from typing import Any, Literal
 from .. import limits
 from ..errors import InputError, quote
 from ..files import json_text
-from ..files.disk import PathLike, as_path, blaming, read_bytes, read_open
+from ..files.disk import PathLike, as_path, naming_file_in_errors, read_bytes, read_open
 from ..files.text import decode_text
-from ..model.instance import Instance
-from ..model.numbers import Number
-from ..model.result import Result
-from ..model.tariff import Tariff
-from ..model.units import Units
+from ..model.instance.instance import Instance
+from ..model.instance.tariff import Tariff
+from ..model.results.result import Result
+from ..model.values.numbers import Number
+from ..model.values.units import Units
 from . import instance_json, result_json
 from .benchmarks.collections import choose_instance
 from .benchmarks.energy_limits import has_energy_limits, read_energy_limits
 from .benchmarks.layouts import LAYOUTS, WITH_RULES, NoLayoutError, read_layout
-from .connection import aligned, note_charge_without_tariff, typed_connection, with_connection
 from .formats import csv_text
 from .formats.books import OLD_OFFICE, ZIP, Book
 from .formats.frames import frame_grid, is_frame
 from .formats.grid import Grid
 from .formats.records import records_grid, records_in
-from .ledger import Ledger
-from .notes import leave_out, note, some
+from .grid_connection import (
+    note_charge_without_tariff,
+    typed_connection,
+    with_connection,
+    with_metering_on_the_clock,
+)
+from .notes import leave_out, note, quoted_names
 from .options import TableOptions, date_option
 from .prices.price_table import require_price_rows_within_limit
 from .prices.tariffs import read_prices, with_prices
+from .reading_log import ReadingLog
 from .several_files import SeveralFiles, tables_in, text_book
 from .sheets.power_grid_sheet import split_off_demand_charge
 from .sheets.rule_sheets import sheet_kind
@@ -124,7 +129,7 @@ def read(
     path = path[0] if isinstance(path, list | tuple) and len(path) == 1 else path
     several = _several_files(path, encoding, options)
     name = "the data frame" if is_frame(path) else several.title if several else _name_of(path)
-    with blaming(name):
+    with naming_file_in_errors(name):
         data = None if is_frame(path) or several else contents(path, limits.INSTANCE_BYTES)
         book = open_book(data, format) if isinstance(data, bytes) else several
         if book is None and any(sheets.values()):
@@ -160,7 +165,7 @@ def _several_files(source: object, encoding: str | None, options: TableOptions) 
         file for entry in given for file in (tables_in(as_path(entry)) if _is_a_folder(entry) else [entry])
     )
     for file in files:
-        with blaming(name := _name_of(file)):
+        with naming_file_in_errors(name := _name_of(file)):
             data = contents(file, limits.INSTANCE_BYTES)
             workbook = open_book(data) if isinstance(data, bytes) else None
             book.add(PurePath(name).stem, workbook or text_book(as_text(data, encoding), options))
@@ -173,13 +178,13 @@ def _is_a_folder(source: object) -> bool:
 
 def _with_tariff_from(source: object, instance: Instance, options: TableOptions) -> Instance:
     """The instance with the prices of a separate file or data frame in place of its own tariff."""
-    with blaming(name := "the data frame" if is_frame(source) else _name_of(source)):
+    with naming_file_in_errors(name := "the data frame" if is_frame(source) else _name_of(source)):
         cells = _prices_in(source)
         if isinstance(cells, Tariff):
             return replace(
                 instance, tariff=cells, units=instance.units and replace(instance.units, currency=None)
             )
-        log, start = Ledger(), instance.units.start if instance.units else None
+        log, start = ReadingLog(), instance.units.start if instance.units else None
         cells, charge = split_off_demand_charge(cells, options, None)
         with log:
             prices = read_prices(cells, options, start, log, PurePath(name).stem)
@@ -207,7 +212,7 @@ def _prices_in(source: Any) -> Grid | Tariff:
     if isinstance(data, bytes) and (book := open_book(data)):
         sheet = next((name for name in book.names if (sheet_kind(name) or [""])[0] == "tariff"), book.names[0])
         if others := [name for name in book.names if name != sheet and book.top(name, 1).rows]:
-            leave_out(f"the sheets {some(others)}", f"the prices are those of {quote(sheet)}")
+            leave_out(f"the sheets {quoted_names(others)}", f"the prices are those of {quote(sheet)}")
         require_price_rows_within_limit(book.row_count(sheet))
         return book.grid(sheet)
     text = as_text(data)
@@ -309,12 +314,12 @@ def _with_options(instance: Instance, options: TableOptions) -> Instance:
     changed = replace(
         instance, units=replace(units, time=time, start=start, time_zone=options.time_zone or units.time_zone)
     )
-    return aligned(changed) if instance.grid and start != units.start else changed
+    return with_metering_on_the_clock(changed) if instance.grid and start != units.start else changed
 
 
 def read_result(path: PathLike) -> Result:
     """Read a `result.json`. Its timetables are not judged here; `check` does that."""
-    with blaming(_name_of(path)):
+    with naming_file_in_errors(_name_of(path)):
         return result_json.from_document(json_text.loads(as_text(contents(path, limits.RESULT_BYTES))))
 
 
@@ -322,6 +327,6 @@ def holds_a_result(path: PathLike) -> bool:
     """Whether a file looks like a `result.json`, judged without parsing it."""
     if _is_a_folder(path):
         return False
-    with blaming(path):
+    with naming_file_in_errors(path):
         data = read_bytes(as_path(path), limits.RESULT_BYTES)
     return data.lstrip().startswith(b"{") and re.search(rb'(?<!\\)"solutions"\s*:', data) is not None

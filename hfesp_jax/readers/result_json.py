@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, quote
-from ..files.disk import blaming
+from ..files.disk import naming_file_in_errors
 from ..files.documents import (
     FORMAT_2_MEASURES,
     NEWEST_RESULT_FORMAT,
@@ -16,13 +16,9 @@ from ..files.documents import (
     RESULT_TIMINGS,
 )
 from ..files.json_text import fields, require_format
-from ..model.earlier import Earlier
-from ..model.instance import Instance
-from ..model.measure_limits import checked_limit
-from ..model.measures import job_measures, setup_time_of
-from ..model.names import listed, require_name
-from ..model.numbers import Number, exact, plainest, whole
-from ..model.objectives import (
+from ..model.checking.measure_limits import checked_limit
+from ..model.instance.instance import Instance
+from ..model.instance.objectives import (
     ALL_MEASURES,
     CHANGES,
     MEASURES,
@@ -34,9 +30,13 @@ from ..model.objectives import (
     refuse_changes,
     require_defined,
 )
-from ..model.result import Bound, Milestone, Result
-from ..model.rule_values import checked_flag, optional
-from ..model.schedule import Operation, Schedule, with_order, with_own_objectives, with_stated_changes
+from ..model.results.result import Bound, Milestone, Result
+from ..model.timetable.earlier_plan import Earlier
+from ..model.timetable.measures import job_measures, setup_time_of
+from ..model.timetable.schedule import Operation, Schedule, with_order, with_own_objectives, with_stated_changes
+from ..model.values.names import listed, require_name
+from ..model.values.numbers import Number, exact, plainest, whole
+from ..model.values.validation import checked_flag, optional
 from . import instance_json
 
 
@@ -44,7 +44,7 @@ def from_document(document: object) -> Result:
     """Timetables are taken as they stand, right or wrong; `check` judges them."""
     require_format(document, NEWEST_RESULT_FORMAT)
     top = fields(document, "top level", ("instance", "solutions"), None)
-    with blaming("instance"):
+    with naming_file_in_errors("instance"):
         instance = instance_json.from_document(top["instance"])
     if not listed(top["solutions"], "solutions"):
         raise InputError("solutions: there must be at least one")

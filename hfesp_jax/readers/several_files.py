@@ -9,7 +9,7 @@ from ..errors import InputError
 from .formats import csv_text
 from .formats.books import Book
 from .formats.grid import Grid
-from .notes import leave_out, some
+from .notes import leave_out, quoted_names
 from .options import TableOptions
 from .sheets.sections import Sections, has_sections, is_a_sheet_name
 from .sheets.text_tables import table_delimiter
@@ -80,7 +80,7 @@ def tables_in(folder: Path) -> list[Path]:
     if not tables:
         raise InputError(f"{folder}: cannot be read: it is a folder with no CSV file or workbook")
     if others := [path.name for path in files if path not in tables]:
-        leave_out(f"the files {some(others)}", "they are neither CSV files nor workbooks")
+        leave_out(f"the files {quoted_names(others)}", "they are neither CSV files nor workbooks")
     return tables
 
 

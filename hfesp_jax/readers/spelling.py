@@ -7,8 +7,8 @@ from itertools import islice
 
 from ..errors import InputError, quote
 from ..files.text import folded
-from ..model.wording import first_few
-from .notes import note, some
+from ..model.wording.phrases import first_few
+from .notes import note, quoted_names
 
 _MOST_COMPARED, _LONGEST_COMPARED = 2000, 60  # names, and characters of each
 
@@ -39,7 +39,9 @@ def with_suggestions(names: Collection[str], known: Collection[str], most: int =
 
 
 def no_such(kind: str, name: str, known: Collection[str], place: str) -> InputError:
-    return InputError(f"{place}: there is no {kind} {quote(name)}{suggestion(name, known)} among {some(known)}")
+    return InputError(
+        f"{place}: there is no {kind} {quote(name)}{suggestion(name, known)} among {quoted_names(known)}"
+    )
 
 
 class Respellings:

@@ -9,23 +9,23 @@ from .. import limits
 from ..errors import InputError, quote
 from ..files import headings
 from ..files.detail_columns import detail_columns
-from ..files.disk import PathLike, blaming
+from ..files.disk import PathLike, naming_file_in_errors
 from ..files.text import folded
-from ..model.completion import Draft, completed
-from ..model.display import Display
-from ..model.instance import Instance
-from ..model.kept import measured
-from ..model.numbers import Number, as_fraction, exact
-from ..model.schedule import Operation, Schedule
-from ..model.units import SECONDS
+from ..model.instance.instance import Instance
+from ..model.timetable.missing_times import Draft, completed
+from ..model.timetable.schedule import Operation, Schedule
+from ..model.values.numbers import Number, as_fraction, exact
+from ..model.values.units import SECONDS
+from ..model.warm_start.begun_operations import measured
+from ..model.wording.display import Display
 from .formats.csv_text import rows_of
 from .formats.grid import HEADER_DEPTH, Grid, Row
-from .ledger import Ledger
 from .notes import note
 from .options import TableOptions
 from .read import as_text, contents, open_book
+from .reading_log import ReadingLog
 from .sheets import cells
-from .sheets.columns import Values
+from .sheets.columns import CellParser
 from .sheets.quantities import TimeOfDay, is_date
 from .spelling import Respellings, nearest, suggestion, with_suggestions
 
@@ -44,7 +44,7 @@ class Rows(NamedTuple):
 def read_timetable(path: PathLike, instance: Instance) -> Schedule:
     """A missing stage, speed, set-up, end or leave is the one that follows from the rest."""
     drafts = read_rows(path, instance).drafts
-    with blaming(path):
+    with naming_file_in_errors(path):
         return measured(instance, completed(instance, drafts))
 
 
@@ -56,20 +56,20 @@ def read_rows(
     With a `plan`, the file holds actuals: it may have no rows, and a row takes the machine and the start that
     it leaves out from the plan's.
     """
-    with blaming(path):
+    with naming_file_in_errors(path):
         grid, header = _found(contents(path, limits.INSTANCE_BYTES), is_actuals=plan is not None)
         columns, rows = _columns(grid.rows[header]), grid.rows[header + 1 :]
         if not rows and plan is None:
             raise InputError(f"{grid.place(grid.rows[header])}: no rows follow the header")
         reader = _Reader(instance, grid, grid.rows[header], columns, rows, under_way, plan)
-        ledger, drafts = Ledger(), []
+        log, drafts = ReadingLog(), []
         carried = _detail_columns(instance, grid.rows[header], columns)
-        ledger.open(grid).set_header(grid.rows[header], [*columns.values(), *carried])
+        log.open(grid).set_header(grid.rows[header], [*columns.values(), *carried])
         for row in rows:
-            with ledger:
+            with log:
                 grid.take_all(row, carried)
                 drafts.append(reader.operation(row))
-        ledger.close()
+        log.close()
         if plan is None:
             _note_misspelt_jobs(instance, drafts)
         return Rows(drafts, reader.families)
@@ -97,7 +97,7 @@ def read_moment(given: Any, instance: Instance, place: str, is_due: bool = False
     """
     if not isinstance(given, str | date):
         return exact(given, place)
-    values = Values(Grid([]), [given], TableOptions())
+    values = CellParser(Grid([]), [given], TableOptions())
     field = "due_date" if is_due and is_date(given) else "release_time"
     return _in_own_time(values(field, given, place), given, Display(instance), place)
 
@@ -106,7 +106,7 @@ def read_duration(given: str | date, instance: Instance, place: str) -> Number:
     """A number in the instance's own unit, or a time with a unit."""
     if is_date(given):
         raise InputError(f"{place}: expected a duration, such as '2 h', found the date {quote(given)}")
-    found = Values(Grid([]), [given], TableOptions())("processing_time", given, place)
+    found = CellParser(Grid([]), [given], TableOptions())("processing_time", given, place)
     return _in_own_time(found, given, Display(instance), place)
 
 
@@ -158,7 +158,7 @@ class _Reader:
         self.grid, self.header, self.columns = grid, header, columns
         self.display = Display(instance)
         sample = [row.at(columns.get(name)) for row in rows for name in _MOMENTS]
-        self.values = Values(grid, sample, TableOptions())
+        self.values = CellParser(grid, sample, TableOptions())
         self.respellings = Respellings()
         self.known = {
             "job": {job.name for job in instance.jobs},

@@ -6,14 +6,14 @@ from functools import partial
 from ..errors import InputError, quote
 from ..files.errors import InputErrors
 from ..files.headings import CALENDAR_SHEETS, LIMIT_SHEETS, RULE_SHEETS, SHEETS, split, squeezed
-from ..model.instance import Instance
-from .connection import with_connection
+from ..model.instance.instance import Instance
 from .erp.export import read_export
 from .erp.job_times import note_pauses
 from .erp.tables import advice_for_half_an_export, find_export
 from .formats.books import Book
 from .formats.grid import HEADER_DEPTH, Grid
-from .notes import leave_out, note, some
+from .grid_connection import with_connection
+from .notes import leave_out, note, quoted_names
 from .options import TableOptions
 from .prices.price_table import require_price_rows_within_limit
 from .prices.tariffs import read_prices, with_prices
@@ -239,7 +239,9 @@ def _find_sheet(book: Book, wanted: str) -> str:
         name for name in book.names if squeezed(name) == squeezed(wanted)
     ]
     if not matches:
-        raise InputError(f"no sheet {quote(wanted)}{suggestion(wanted, book.names)} among {some(book.names)}")
+        raise InputError(
+            f"no sheet {quote(wanted)}{suggestion(wanted, book.names)} among {quoted_names(book.names)}"
+        )
     return matches[0]
 
 
@@ -270,14 +272,17 @@ def _sheet_of_times(tops: Mapping[str, Grid], taken: set[str], options: TableOpt
     sheets = [name for name, top in tops.items() if top.rows and name not in taken]
     found = [name for name in sheets if _is_called(name, "times") or is_table(tops[name], options)]
     if len(found) > 1:
-        raise InputError(f"several of the sheets {some(tops)} could hold the instance; choose one with --sheet")
+        raise InputError(
+            f"several of the sheets {quoted_names(tops)} could hold the instance; choose one with --sheet"
+        )
     if not found and len(sheets) > 1:
         sheets = [name for name in sheets if not any(_is_called(name, kind) for kind in ("machines", "stages"))]
         sheets = [name for name in sheets if any(len(row.filled()) > 1 for row in tops[name].rows[1:])]
         sheets = [name for name in sheets if _kind_of(tops[name], options) not in ("machines", "stages")]
     if len(found or sheets) != 1:
         raise InputError(
-            f"found the sheets {some(tops)}, but no table with the columns {', '.join(REQUIRED)} and no sheet "
+            f"found the sheets {quoted_names(tops)}, but no table with the columns "
+            f"{', '.join(REQUIRED)} and no sheet "
             "'times'. Name the job × machine times with --sheet, the stages with --machines-per-stage, and "
             "the powers with --machines-sheet and --column processing_power=HEADING --column idle_power=HEADING"
         )

@@ -24,10 +24,10 @@ from ..backend.xla import inline_cpu
 from ..errors import DeviceError, InputError, KernelError, OutOfMemoryError, brief
 from ..evaluation.preparing import placed
 from ..evaluation.problem import Problem, on_device
-from ..model.fronts import non_dominated
-from ..model.instance import Instance, digest, ticks_of
-from ..model.numbers import Number, as_fraction
-from ..model.objectives import names_of
+from ..model.instance.instance import Instance, digest, ticks_of
+from ..model.instance.objectives import names_of
+from ..model.results.fronts import non_dominated
+from ..model.values.numbers import Number, as_fraction
 from . import checkpoint
 from .budget import Batch
 from .host_island import HostIsland

@@ -13,12 +13,12 @@ import numpy as np
 from .. import limits
 from ..errors import InputError, quote
 from ..files import json_text
-from ..files.disk import blaming, replacing
-from ..model.measure_limits import Limits
-from ..model.names import listed
-from ..model.numbers import exact, whole
-from ..model.objectives import USUAL
-from ..model.result import Milestone
+from ..files.disk import naming_file_in_errors, replacing
+from ..model.checking.measure_limits import Limits
+from ..model.instance.objectives import USUAL
+from ..model.results.result import Milestone
+from ..model.values.names import listed
+from ..model.values.numbers import exact, whole
 from ..readers.result_json import milestone, stored_limits, stored_objectives
 
 if TYPE_CHECKING:
@@ -123,7 +123,7 @@ def _checked(name: str, value: object) -> Any:
 @contextmanager
 def _opened(path: Path) -> Iterator[zipfile.ZipFile]:
     """Open a checkpoint, and turn any failure while it is read into an error that names the file."""
-    with blaming(path):
+    with naming_file_in_errors(path):
         try:
             with zipfile.ZipFile(path) as archive:
                 yield archive

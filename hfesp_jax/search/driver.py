@@ -20,21 +20,21 @@ from ..errors import InputError, KernelError, OutputError
 from ..evaluation.own_objectives import worst_score
 from ..evaluation.schedules import with_own_values
 from ..evaluation.scores import least_infeasible
-from ..model.closing import tariff_too_short, within_tariff
-from ..model.instance import digest, ticks_of
-from ..model.numbers import Number, to_ticks
-from ..model.objectives import MEASURES, names_of, own_among
-from ..model.result import Milestone, Progress, Result, front_array, point_of, versions
-from ..model.schedule import Schedule, with_own_objectives
+from ..model.checking.end_of_calendar import tariff_too_short, within_tariff
+from ..model.instance.instance import digest, ticks_of
+from ..model.instance.objectives import MEASURES, names_of, user_objectives_among
+from ..model.results.result import Milestone, Progress, Result, front_array, point_of, versions
+from ..model.timetable.schedule import Schedule, with_own_objectives
+from ..model.values.numbers import Number, to_ticks
 from . import checkpoint
 from .archipelago import MIGRATION_INTERVAL, Archipelago
 from .budget import MOST_GENERATIONS, Batch, Budget
 from .clock import Clock, finish
 from .history import History
 from .island import Point, PointScores
-from .plans import Start
 from .resume import checkpoint_path, must_replay
 from .settings import Settings
+from .start import Start
 from .starting_genes import starting_genes
 
 _NEARLY_FINISHED = 0.95  # a run that had come this far heats up again when it resumes
@@ -211,7 +211,7 @@ class Search:
         if front[0].scores[0] == self.invalid and self.method.identity is None:
             raise InputError("no chromosome that was tried is valid, and has a finite value in each objective")
         schedules = self._timetables(front)
-        if not self._is_feasible(_scores(front)) and own_among(self.method.objectives):
+        if not self._is_feasible(_scores(front)) and user_objectives_among(self.method.objectives):
             schedules = with_own_values(schedules, self.method.objectives)
         elif self._is_feasible(_scores(front)) and not self._scores_match(front, schedules):
             raise InputError(

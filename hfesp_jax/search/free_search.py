@@ -5,19 +5,19 @@ from dataclasses import replace
 from itertools import pairwise
 
 from ..errors import Interrupted
-from ..model.carrying import OldPlan
-from ..model.earlier import has_begun
-from ..model.instance import Instance, ticks_of
-from ..model.kept import routes_in, with_forerunners
-from ..model.measure_limits import Limits
-from ..model.objectives import CHANGES
-from ..model.operation import Operation
-from ..model.remainder import joined, remainder
+from ..model.checking.measure_limits import Limits
+from ..model.instance.instance import Instance, ticks_of
+from ..model.instance.objectives import CHANGES
 from ..model.replanning.situation import Situation
-from ..model.result import Result
-from ..model.schedule import Schedule, breach_of
-from .plans import Start
+from ..model.results.result import Result
+from ..model.timetable.earlier_plan import has_begun
+from ..model.timetable.operation import Operation
+from ..model.timetable.schedule import Schedule, breach_of
+from ..model.warm_start.begun_operations import routes_in, with_predecessors
+from ..model.warm_start.plan_as_chromosome import OldPlan
+from ..model.warm_start.remaining_instance import joined, remainder
 from .settings import Settings
+from .start import Start
 
 
 def freely_planned(
@@ -58,7 +58,7 @@ def _fixed_part(situation: Situation, repaired: Sequence[Operation]) -> list[Ope
     keys |= {row[:2] for row in situation.open_rows if has_begun(row, frozen_until or situation.now)}
     routes = routes_in(instance, repaired)
     while True:
-        fixed = with_forerunners(instance, repaired, keys)
+        fixed = with_predecessors(instance, repaired, keys)
         keys = {row[:2] for row in fixed}
         tied = {
             onward[:2]
@@ -73,4 +73,4 @@ def _fixed_part(situation: Situation, repaired: Sequence[Operation]) -> list[Ope
 
 def _is_tied(instance: Instance, stage: int) -> bool:
     plant = ticks_of(instance).plant
-    return plant.places[stage] is not None or plant.max_wait[stage] is not None
+    return plant.buffer_slots[stage] is not None or plant.max_wait[stage] is not None

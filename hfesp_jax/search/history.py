@@ -1,6 +1,6 @@
 """How a run converged, in bounded memory."""
 
-from ..model.result import Milestone
+from ..model.results.result import Milestone
 
 _MOST_MILESTONES = 256
 

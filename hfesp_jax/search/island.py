@@ -17,8 +17,8 @@ from jax.typing import ArrayLike
 from ..algorithms.method import Method
 from ..backend.on_host import OnHost
 from ..backend.phases import Program
+from ..evaluation.padding import PaddedProblems
 from ..evaluation.problem import Problem
-from ..evaluation.rooms import Rooms
 from ..evaluation.shape import Shape
 from ..pareto.archive import with_entries
 from .budget import Batch
@@ -66,7 +66,9 @@ class Island:
         self.generations_per_call = wide_length(
             method, problem, settings.callback_every if settings.callback else None
         )
-        self.padded_problem = Rooms(problem, device, method.rooms(problem)).suiting(self._advance_blueprint)
+        self.padded_problem = PaddedProblems(problem, device, method.capacities(problem)).for_program(
+            self._advance_blueprint
+        )
         self.blueprint = replace(self.blueprint, shape=self.padded_problem.shape)
         keys = [np.random.SeedSequence(seed, spawn_key=(number,)).generate_state(2) for seed in seeds]
         self.keys: jax.Array | np.ndarray = jax.device_put(

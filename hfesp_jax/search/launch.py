@@ -14,19 +14,19 @@ from ..backend import devices
 from ..backend.devices import Device
 from ..backend.hosts import Peers
 from ..backend.layout import power_of_two_within
-from ..backend.settings import own_work, remembered, x64
+from ..backend.settings import our_settings, remembered, x64
 from ..errors import DeviceError, Interrupted, KernelError, OutOfMemoryError, brief
 from ..evaluation.preparing import placed
-from ..model.instance import Instance
-from ..model.objectives import checked_objectives
-from ..model.result import Result
+from ..model.instance.instance import Instance
+from ..model.instance.objectives import checked_objectives
+from ..model.results.result import Result
 from . import race
 from .archipelago import Archipelago
 from .driver import Search
-from .plans import Start
 from .resume import with_checkpoint
 from .settings import Settings
 from .signals import deferred_signals
+from .start import Start
 
 # A GPU that runs out of memory gets half the chains, down to this. With fewer it has no chance against a CPU.
 _FEWEST_CHAINS = 16
@@ -82,7 +82,7 @@ def search(instance: Instance, settings: Settings, start: Start) -> list[Result]
 
     attempt = _Attempt(chosen, race.spare_cpu(method, settings, chosen))
     # Only a user's own algorithm may want wide floats.
-    with own_work(method.score_type == np.int64 or (x64() and not method.identity)):
+    with our_settings(method.score_type == np.int64 or (x64() and not method.identity)):
         while True:
             try:
                 return searched(attempt)
@@ -111,10 +111,10 @@ class _Attempt:
 
     def fall_back(self, error: DeviceError) -> bool:
         """Change this attempt so that it avoids the error. Return False if nothing is left to try."""
-        name = devices.accelerators_name(self.devices[0])
+        name = devices.accelerator_name(self.devices[0])
         if isinstance(error, KernelError) and self.may_fuse:
             self.may_fuse = False
-            self.notes += [devices.distrust(devices.warps_name(device), error) for device in self.devices]
+            self.notes += [devices.distrust(devices.warp_device_name(device), error) for device in self.devices]
         elif isinstance(error, OutOfMemoryError) and self.chains and self.chains > _FEWEST_CHAINS:
             self.most_chains = self.chains // 2
             self.notes = [note for note in self.notes if not note.startswith(_FEWER_CHAINS)]
@@ -130,7 +130,7 @@ class _Attempt:
 
 def _chains_on_gpu(method: Method, settings: Settings, device: Device, most: int) -> int | None:
     """Return the population that suits a GPU and fits its memory, or None for the algorithm's default."""
-    if not devices.is_nvidias(device):
+    if not devices.is_cuda(device):
         return None
     problem = placed(
         method.instance, device, settings.layout, method.objectives, *method.decodings, limits=method.limits

@@ -2,19 +2,17 @@
 
 from collections.abc import Iterable, Sequence
 
-from ..model.check import Judgement, judged
-from ..model.downtime import Exact
-from ..model.fronts import evenly_spread, non_dominated
-from ..model.measure_limits import Limits, excess_over, missed_limits_text, nearest_to
-from ..model.numbers import as_fraction
-from ..model.objectives import (
-    CHANGES,
-)
+from ..model.checking.check import Judgement, judged
+from ..model.checking.measure_limits import Limits, excess_over, missed_limits_text, nearest_to
+from ..model.instance.downtime import Exact
+from ..model.instance.objectives import CHANGES
 from ..model.replanning.situation import Situation
 from ..model.replanning.timetable import final_plan
-from ..model.result import point_of
-from ..model.schedule import Schedule, value_of
-from .plans import broken_rules_text
+from ..model.results.fronts import evenly_spread, non_dominated
+from ..model.results.result import point_of
+from ..model.timetable.schedule import Schedule, value_of
+from ..model.values.numbers import as_fraction
+from .start import broken_rules_text
 
 _MOST_ALTERNATIVES = 5
 

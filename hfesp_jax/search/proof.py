@@ -6,17 +6,17 @@ from importlib.util import find_spec
 
 from ..algorithms import EXACT
 from ..errors import InputError, Interrupted
-from ..model.closing import tariff_too_short, within_tariff
-from ..model.instance import Instance, ticks_of, with_past
-from ..model.kept import has_begun
-from ..model.measure_limits import limits_in_ticks
-from ..model.objectives import names_of
-from ..model.past import Past
-from ..model.result import Progress, Result, front_array, point_of, versions
-from ..model.schedule import Operation, Schedule, breach_of, stated_measures
-from .plans import Start
+from ..model.checking.end_of_calendar import tariff_too_short, within_tariff
+from ..model.checking.measure_limits import limits_in_ticks
+from ..model.instance.instance import Instance, ticks_of, with_past
+from ..model.instance.objectives import names_of
+from ..model.instance.past import Past
+from ..model.results.result import Progress, Result, front_array, point_of, versions
+from ..model.timetable.schedule import Operation, Schedule, breach_of, stated_measures
+from ..model.warm_start.begun_operations import has_begun
 from .settings import Settings
 from .signals import deferred_signals
+from .start import Start
 
 _USUAL_FRONT = 10  # the number of plans that is assumed when time is reserved for writing them
 

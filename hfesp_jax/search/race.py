@@ -41,7 +41,7 @@ def winner(searches: list[Search], signals: list[int]) -> Search:
 
     The trial leaves no trace in either.
     """
-    settings, names = searches[0].settings, ["CPU", devices.accelerators_name(searches[1].islands.devices[0])]
+    settings, names = searches[0].settings, ["CPU", devices.accelerator_name(searches[1].islands.devices[0])]
     assert settings.time_limit
     if searches[0].reason_to_stop(False) == "optimal":
         return searches[0]

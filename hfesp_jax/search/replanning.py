@@ -9,20 +9,18 @@ from os import PathLike
 from typing import Literal
 
 from ..errors import InputError, Interrupted, quote
-from ..model.changes import against
-from ..model.check import Judgement, judged
-from ..model.instance import Instance, for_measures, has_due_dates, require_instance
-from ..model.measure_limits import named_limits
-from ..model.numbers import Number, as_fraction, exact, plainest
-from ..model.objectives import (
+from ..model.checking.check import Judgement, judged
+from ..model.checking.measure_limits import named_limits
+from ..model.instance.instance import Instance, for_measures, has_due_dates, require_instance
+from ..model.instance.objectives import (
     CHANGES,
-    bill_for,
     checked_objectives,
+    default_energy_measure,
     measures_defined,
     named_objectives,
     names_of,
-    own_among,
-    usual_bill,
+    restart_measure_for,
+    user_objectives_among,
 )
 from ..model.replanning.alternatives import improvements
 from ..model.replanning.board import Board
@@ -31,16 +29,18 @@ from ..model.replanning.notes import notes_on_lost_rules, notes_on_the_past, not
 from ..model.replanning.repair import Repair
 from ..model.replanning.situation import PlanUnderWay, Situation, situation_of
 from ..model.replanning.timetable import final_plan, on_instance, schedule_of
-from ..model.result import Result, versions
-from ..model.schedule import Schedule, value_of
+from ..model.results.result import Result, versions
+from ..model.timetable.schedule import Schedule, value_of
+from ..model.values.numbers import Number, as_fraction, exact, plainest
+from ..model.wording.changes import against
 from ..readers.limit_values import read_limits
 from ..readers.plan_under_way import Actuals, plan_from_schedule, plan_from_timetable, read_actuals
 from ..readers.read import holds_a_result, read_result
 from ..readers.timetable import read_duration, read_moment
 from .free_search import freely_planned
 from .offers import objectives_by_gain, offered
-from .plans import handed_out, notes_on_the_choice
 from .settings import Settings, seconds
+from .start import handed_out, notes_on_the_choice
 
 # The local searches count the timings that they work out, so that the same input gives the same plans on any
 # machine. These two are about 0.8 s and 0.3 s of one core.
@@ -119,7 +119,7 @@ def replanned(instance: Instance, plan: Plan, request: Request, search: Settings
         limits["makespan"] = plainest(as_fraction(limits["makespan"]) + situation.clock_lead)
     situation = replace(situation, instance=for_measures(situation.instance, [*(asked or ()), *limits]))
     usual = _usual_measures(situation.instance, plan)
-    bill = bill_for(situation.instance, (*(asked or ()), *usual))
+    bill = restart_measure_for(situation.instance, (*(asked or ()), *usual))
 
     wanted = [name for name in (*limits, *(asked or usual)) if name != CHANGES]
     measures = list(dict.fromkeys(wanted))
@@ -201,9 +201,9 @@ def _asked_objectives(given: object, instance: Instance) -> tuple[str, ...]:
     """One measure on its own is set against the changes."""
     named = [objective for objective in named_objectives(given) if objective is not None]
     if len(named) == 1:
-        named = [CHANGES, usual_bill(instance) if named == [CHANGES] else named[0]]
+        named = [CHANGES, default_energy_measure(instance) if named == [CHANGES] else named[0]]
     objectives = checked_objectives(named, instance, has_earlier_plan=True)
-    if len(objectives) != 2 or own_among(objectives):
+    if len(objectives) != 2 or user_objectives_among(objectives):
         raise InputError(
             f"objectives: replan takes two built-in measures, found {', '.join(names_of(objectives))}"
         )
@@ -213,7 +213,9 @@ def _asked_objectives(given: object, instance: Instance) -> tuple[str, ...]:
 def _usual_measures(instance: Instance, plan: Plan) -> tuple[str, str]:
     """A measure of time, and the energy or the cost: whichever the plan was made for, if that is known."""
     planned_for = plan.objectives if isinstance(plan, Result) else ()
-    bill = bill_for(instance, tuple(name for name in planned_for if name in measures_defined(instance)))
+    bill = restart_measure_for(
+        instance, tuple(name for name in planned_for if name in measures_defined(instance))
+    )
     return "tardiness" if has_due_dates(instance) else "makespan", bill
 
 

@@ -4,12 +4,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..errors import InputError, OutputError, quote
-from ..files.disk import as_path, blaming, writable_folder
-from ..model.display import Display
-from ..model.former_shifts import former_weeks, with_former_shifts
-from ..model.instance import Instance, digest, has_shifts
-from ..model.measure_limits import Limits
-from ..model.objectives import MEASURES, Objectives, names_of, own_among
+from ..files.disk import as_path, naming_file_in_errors, writable_folder
+from ..model.checking.measure_limits import Limits
+from ..model.instance.former_shifts import former_weeks, with_former_shifts
+from ..model.instance.instance import Instance, digest, has_shifts
+from ..model.instance.objectives import MEASURES, Objectives, names_of, user_objectives_among
+from ..model.wording.display import Display
 from ..readers.limit_values import read_limits
 from .checkpoint import Header, read_header
 from .settings import Settings
@@ -57,7 +57,7 @@ def with_checkpoint(instance: Instance, settings: Settings, rank: int) -> tuple[
     writable_folder(path.parent)
     if saved is None:
         return settings, None
-    with blaming(path):
+    with naming_file_in_errors(path):
         if saved.instance != digest(instance):
             raise InputError("this checkpoint is of another instance")
         asked = settings.given_objectives or (None, None)
@@ -90,7 +90,7 @@ def _objectives_to_resume_with(settings: Settings, saved: Header) -> Objectives:
     given = tuple(filter(None, settings.given_objectives))
     if len(given) > 1 and names_of(given) != saved.objectives:
         raise InputError(f"its objectives are {', '.join(saved.objectives)}, not {', '.join(names_of(given))}")
-    functions = {objective.name: objective for objective in own_among(given)}
+    functions = {objective.name: objective for objective in user_objectives_among(given)}
     if missing := [name for name in saved.objectives if name not in MEASURES and name not in functions]:
         raise InputError(
             f"it needs the function of the objective {quote(missing[0])}; give all objectives again"

@@ -14,20 +14,20 @@ from ..algorithms import DEFAULT, EXACT, Algorithm, defaults_of
 from ..algorithms.parameters import full_name
 from ..errors import InputError, quote
 from ..files.disk import PathLike
-from ..model.instance import Instance
-from ..model.measure_limits import Limits, named_limits
-from ..model.numbers import Number, whole
-from ..model.objectives import (
+from ..model.checking.measure_limits import Limits, named_limits
+from ..model.instance.instance import Instance
+from ..model.instance.objectives import (
     Objective,
     Objectives,
     checked_objectives,
     named_objectives,
-    own_among,
     refuse_changes,
     require_two_measures,
+    user_objectives_among,
 )
-from ..model.result import Progress, Result
-from ..model.schedule import Schedule
+from ..model.results.result import Progress, Result
+from ..model.timetable.schedule import Schedule
+from ..model.values.numbers import Number, whole
 from ..readers.limit_values import read_limits
 from .budget import MOST_GENERATIONS
 
@@ -149,7 +149,7 @@ class Settings:
         is_algorithm_known = self.algorithm is not None or not self.resume  # a checkpoint may yet name it
         if is_algorithm_known and (defaults.needs_two_measures or self.algorithm == EXACT):
             require_two_measures(filled.filled_objectives, self.name)
-        if self.now is not None and (own := own_among(filled.filled_objectives)):
+        if self.now is not None and (own := user_objectives_among(filled.filled_objectives)):
             raise InputError(
                 f"now: the objective {quote(own[0].name)} would not see the operations that have begun; "
                 "use built-in measures"

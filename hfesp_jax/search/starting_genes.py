@@ -6,9 +6,9 @@ from ..algorithms.method import Method
 from ..errors import InputError, quote
 from ..evaluation.problem import Problem
 from ..evaluation.schedules import checked_genes
-from ..model.carrying import carried
-from ..model.objectives import names_of
-from .plans import Start
+from ..model.instance.objectives import names_of
+from ..model.warm_start.plan_as_chromosome import carried
+from .start import Start
 
 
 def starting_genes(method: Method, problem: Problem, start: Start) -> np.ndarray | None:

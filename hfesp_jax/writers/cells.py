@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 from typing import TypeAlias
 
-from ..model.numbers import Number
+from ..model.values.numbers import Number
 
 Cell: TypeAlias = str | Number | date | None  # a `datetime` is a `date` too, and None is an empty cell
 Row: TypeAlias = Sequence[Cell]

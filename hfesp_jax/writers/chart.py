@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.downtime import Downtime
-from ..model.instance import Instance, Machine, ticks_of
-from ..model.numbers import Number, as_fraction, as_text, finer, from_ticks, plainest
-from ..model.objectives import CHANGES
-from ..model.operation_table import table_of
-from ..model.resources import availability
-from ..model.schedule import Schedule
-from ..model.usage import BufferStays, buffer_stays
+from ..model.instance.downtime import Downtime
+from ..model.instance.instance import Instance, Machine, ticks_of
+from ..model.instance.objectives import CHANGES
+from ..model.instance.resources import availability
+from ..model.timetable.operation_table import table_of
+from ..model.timetable.schedule import Schedule
+from ..model.timetable.usage import BufferIntervals, buffer_intervals
+from ..model.values.numbers import Number, as_fraction, as_text, finer, from_ticks, plainest
 from .curves import Curve
 
 COUNTS = "late_jobs", CHANGES  # the measures whose axes have ticks at whole numbers only
@@ -33,7 +33,7 @@ class Parking(NamedTuple):
     row: int
     slot_count: int  # the most buffer slots that are ever taken at once
     slots: list[int]  # the slot, from 0, in which each of the `stays` is drawn
-    stays: BufferStays
+    stays: BufferIntervals
 
 
 class Supply(NamedTuple):
@@ -96,13 +96,13 @@ class Rows:
     def parkings(self, schedule: Schedule) -> list[Parking]:
         """Return the waiting jobs of each buffer that is used."""
         parkings = []
-        for stage, stays in buffer_stays(schedule).items():
+        for stage, stays in buffer_intervals(schedule).items():
             if slots := _lowest_free_slots(stays):
                 parkings.append(Parking(self.of_buffer[stage], max(slots) + 1, slots, stays))
         return parkings
 
 
-def _lowest_free_slots(stays: BufferStays) -> list[int]:
+def _lowest_free_slots(stays: BufferIntervals) -> list[int]:
     """Give each waiting job the lowest slot that is free when it enters."""
     free: list[int] = []
     taken: list[tuple[int, int]] = []  # a heap of the slots in use, as (when its job departs, slot)

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from datetime import date, datetime
 
 from ..files.tables import NEEDS_GUARD, NOT_ELIGIBLE
-from ..model.display import clock_text
-from ..model.numbers import as_text
+from ..model.values.numbers import as_text
+from ..model.wording.display import clock_text
 from .cells import Cell, Row
 
 

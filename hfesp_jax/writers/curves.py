@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.instance import Instance, ticks_of
-from ..model.metering import readings_of
-from ..model.numbers import Number, as_fraction
-from ..model.operation_table import table_of
-from ..model.result import Result
-from ..model.schedule import Schedule
-from ..model.tariff import span_of
-from ..model.units import kwh_factor
+from ..model.instance.instance import Instance, ticks_of
+from ..model.instance.tariff import span_of
+from ..model.results.result import Result
+from ..model.ticks.metering import readings_of
+from ..model.timetable.operation_table import table_of
+from ..model.timetable.schedule import Schedule
+from ..model.values.numbers import Number, as_fraction
+from ..model.values.units import kwh_factor
 
 _MOST_PRICES = 50_000  # a tariff that repeats is drawn for about so many prices at most
 

@@ -6,18 +6,25 @@ from functools import cache
 
 from ..files.documents import FORMAT_2_MEASURES, RESULT_COUNTS, RESULT_TEXTS, RESULT_TIMINGS
 from ..files.json_text import Verbatim, dumps
-from ..model.display import clock_text
-from ..model.grid import Grid
-from ..model.instance import Instance, Machine, has_orders_or_limits, has_shifts, new_rules, uses_new_rules
-from ..model.numbers import as_text, texts_from_ticks
-from ..model.objectives import BILLS, CHANGES, USUAL, measures_defined
-from ..model.operation_table import OperationTable, table_from_operations, table_of
-from ..model.resources import Resource, teams_of
-from ..model.result import Result
-from ..model.schedule import known_order
-from ..model.shifts import Shifts, shifts_entries
-from ..model.tariff import span_of
-from ..model.units import Units
+from ..model.instance.grid import Grid
+from ..model.instance.instance import (
+    Instance,
+    Machine,
+    has_orders_or_limits,
+    has_shifts,
+    plant_rules,
+    uses_plant_rules,
+)
+from ..model.instance.objectives import CHANGES, ENERGY_MEASURES, USUAL, measures_defined
+from ..model.instance.resources import Resource, shift_teams_of
+from ..model.instance.shifts import Shifts, shifts_entries
+from ..model.instance.tariff import span_of
+from ..model.results.result import Result
+from ..model.timetable.operation_table import OperationTable, table_from_operations, table_of
+from ..model.timetable.schedule import known_order
+from ..model.values.numbers import as_text, texts_from_ticks
+from ..model.values.units import Units
+from ..model.wording.display import clock_text
 from .front_peaks import measure_peaks
 
 _SOLUTIONS = Verbatim("\0")  # stands for the plans in a result's text; JSON never has this character
@@ -29,13 +36,13 @@ def _instance_document(instance: Instance) -> dict[str, object]:
             "name": stage.name,
             "buffer": stage.buffer,
             "transport_time": stage.transport_time,
-            **new_rules(stage),
+            **plant_rules(stage),
             "machines": list(map(_machine_entries, stage.machines)),
         }
         for stage in instance.stages
     ]
     jobs = [
-        {"name": job.name, "release_time": job.release_time, **new_rules(job), "times": job.times}
+        {"name": job.name, "release_time": job.release_time, **plant_rules(job), "times": job.times}
         for job in instance.jobs
     ]
     units = {"units": units_entries(instance.units)} if instance.units else {}
@@ -65,7 +72,7 @@ def _machine_entries(machine: Machine) -> dict[str, object]:
         "name": machine.name,
         "processing_power": machine.processing_power,
         "idle_power": machine.idle_power,
-        **new_rules(machine),
+        **plant_rules(machine),
     }
     if machine.speeds:
         entries["speeds"] = list(map(asdict, machine.speeds))
@@ -75,7 +82,7 @@ def _machine_entries(machine: Machine) -> dict[str, object]:
 
 
 def _resource_entries(resource: Resource) -> dict[str, object]:
-    teams = [{"amount": team.amount, **shifts_entries(team.shifts)} for team in teams_of(resource)]
+    teams = [{"amount": team.amount, **shifts_entries(team.shifts)} for team in shift_teams_of(resource)]
     entries: dict[str, object] = {"name": resource.name, "capacity": resource.capacity}
     if resource.unavailable:
         entries["unavailable"] = resource.unavailable
@@ -90,7 +97,7 @@ def _format_of(instance: Instance) -> int:
         return 3
     if instance.units and (instance.units.currency or instance.units.time_zone or has_shifts(instance)):
         return 3
-    return 2 if instance.units or uses_new_rules(instance) else 1
+    return 2 if instance.units or uses_plant_rules(instance) else 1
 
 
 def _result_format(result: Result) -> int:
@@ -98,7 +105,12 @@ def _result_format(result: Result) -> int:
     first, second, *further = result.objectives
     if (result.earlier and result.earlier.is_fact) or CHANGES in result.limits:
         return 3
-    fits_format_2 = not further and first in FORMAT_2_MEASURES and first not in BILLS and second in BILLS
+    fits_format_2 = (
+        not further
+        and first in FORMAT_2_MEASURES
+        and first not in ENERGY_MEASURES
+        and second in ENERGY_MEASURES
+    )
     # A reader of format 2 ignores limits, and would take a front that is complete within them for the whole.
     if not fits_format_2 or (result.limits and result.proven):
         return 3

@@ -11,9 +11,9 @@ from tempfile import gettempdir
 from ..backend.cores import core_count
 from ..errors import InputError, OutputError
 from ..files.disk import PartlyWrittenError, PathLike, replacing, replacing_together, writable_folder
-from ..model.instance import Instance, has_due_dates, ticks_of
-from ..model.result import Result, chosen_plan
-from ..model.schedule import Schedule
+from ..model.instance.instance import Instance, has_due_dates, ticks_of
+from ..model.results.result import Result, chosen_plan
+from ..model.timetable.schedule import Schedule
 from . import csv_text, plan_tables
 from .documents import result_pieces
 from .painter import Painter, paint_here

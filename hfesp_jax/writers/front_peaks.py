@@ -11,13 +11,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..model.instance import Instance, calendars_until, ticks_of
-from ..model.machine_load import power_steps
-from ..model.metering import Load, Peak, readings_of, steps_summed, together
-from ..model.numbers import from_ticks, reported
-from ..model.operation_table import OperationTable, table_of
-from ..model.result import Result
-from ..model.schedule import Schedule, peak_in, stated_measures
+from ..model.instance.instance import Instance, calendars_until, ticks_of
+from ..model.results.result import Result
+from ..model.ticks.metering import Load, Peak, readings_of, steps_summed, together
+from ..model.timetable.machine_load import power_steps
+from ..model.timetable.operation_table import OperationTable, table_of
+from ..model.timetable.schedule import Schedule, peak_in, stated_measures
+from ..model.values.numbers import from_ticks, reported
 from .curves import power_digits
 
 _OPERATIONS_AT_ONCE = 20_000  # more would outgrow the processor's cache

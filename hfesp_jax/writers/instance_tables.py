@@ -14,25 +14,25 @@ from typing import Any
 from ..files.headings import FIRST_JOB, RULE_COLUMNS, meanings, split, squeezed
 from ..files.tables import (
     FIELDS,
+    JOB_FIELDS,
+    MACHINE_FIELDS,
     MERGE,
     MOMENTS,
-    NEEDS,
     NOT_ELIGIBLE,
     NUMBERED_MACHINE,
-    OF_JOB,
-    OF_MACHINE,
-    OF_STAGE,
+    RESOURCE_FIELDS,
     RULE_FIELDS,
+    STAGE_FIELDS,
     UNIT_FIELDS,
 )
 from ..files.text import folded
 from ..files.totals import is_called_a_statistic, is_called_a_total, totals_among
-from ..model.display import Display
-from ..model.instance import Instance, Job, Machine, Stage, new_rules, uses_new_rules
-from ..model.numbers import Number, as_fraction, as_text, plainest
-from ..model.plant import family_of, stated_setups
-from ..model.shifts import ALWAYS, Shifts, by_weekdays, ends_text
-from ..model.tariff import span_of
+from ..model.instance.instance import Instance, Job, Machine, Stage, plant_rules, uses_plant_rules
+from ..model.instance.shifts import ALWAYS, Shifts, by_weekdays, ends_text
+from ..model.instance.tariff import span_of
+from ..model.ticks.plant import family_of, stated_setups
+from ..model.values.numbers import Number, as_fraction, as_text, plainest
+from ..model.wording.display import Display
 from .cells import Cell, Row, Rows, Sheets
 from .documents import units_entries
 from .limit_tables import NameLists, limit_sheets
@@ -48,11 +48,11 @@ class _Cells:
         self.instance, self.display = instance, Display(instance)
         machines = [machine for stage in instance.stages for machine in stage.machines]
         parts: list[Job | Stage | Machine] = [*instance.jobs, *instance.stages, *machines]
-        self.rules = [name for name in RULE_FIELDS if any(name in new_rules(part) for part in parts)]
+        self.rules = [name for name in RULE_FIELDS if any(name in plant_rules(part) for part in parts)]
         self._jobs = NameLists([job.name for job in instance.jobs])
         self._resources = NameLists([each.name for each in instance.resources], have_amounts=True)
         # Times are written as dates, except in the paper's shop, and in a time zone, which a cell cannot hold.
-        self.dated = uses_new_rules(instance) and not (
+        self.dated = uses_plant_rules(instance) and not (
             instance.units and instance.units.start and instance.units.start.tzinfo
         )
 
@@ -67,7 +67,7 @@ class _Cells:
             return "yes" if value else "no"
         if name == "after":
             return self._jobs.names(value)
-        if name in NEEDS:
+        if name in RESOURCE_FIELDS:
             return self._resources.needs(value)
         if name == "restart_energy" and value and (units := self.instance.units) and self.display.energy_unit:
             kwh = as_fraction(value) * self.display.energy_factor
@@ -96,14 +96,14 @@ def table_rows(instance: Instance) -> Iterator[Row]:
     header = *FIELDS[:-1], *cells.rules, *facts
     yield header
     for number, job in enumerate(instance.jobs):
-        facts |= cells.of(job, OF_JOB)
+        facts |= cells.of(job, JOB_FIELDS)
         for stage, times in zip(instance.stages, _times(instance, job), strict=True):
             if number == 0:
-                facts |= cells.of(stage, OF_STAGE)
+                facts |= cells.of(stage, STAGE_FIELDS)
             for machine, time in zip(stage.machines, times, strict=True):
                 if time is not None or number == 0:
                     if number == 0:
-                        facts |= cells.of(machine, OF_MACHINE)
+                        facts |= cells.of(machine, MACHINE_FIELDS)
                     yield (
                         job.name,
                         stage.name,
@@ -152,23 +152,27 @@ def fits_matrix(instance: Instance) -> bool:
 def matrix_sheets(instance: Instance) -> Sheets:
     cells, of_instance = _Cells(instance), _of_instance(instance)
     machines = [
-        (machine.name, stage.name, *cells.of(machine, OF_MACHINE).values())
+        (machine.name, stage.name, *cells.of(machine, MACHINE_FIELDS).values())
         for stage in instance.stages
         for machine in stage.machines
     ]
     times = [
-        (job.name, *cells.of(job, OF_JOB).values(), *(time for row in _times(instance, job) for time in row))
+        (
+            job.name,
+            *cells.of(job, JOB_FIELDS).values(),
+            *(time for row in _times(instance, job) for time in row),
+        )
         for job in instance.jobs
     ]
     stages: Rows = []
     for number, stage in enumerate(instance.stages):
         # What belongs to the whole instance stands in the first stage's row.
         further = list(of_instance.values()) if number == 0 else [None] * len(of_instance)
-        stages.append((stage.name, *cells.of(stage, OF_STAGE).values(), *further))
+        stages.append((stage.name, *cells.of(stage, STAGE_FIELDS).values(), *further))
     return {
-        "times": [("job", *cells.used(OF_JOB), *(machine[0] for machine in machines)), *times],
-        "machines": [("machine", "stage", *cells.used(OF_MACHINE)), *machines],
-        "stages": [("stage", *cells.used(OF_STAGE), *of_instance), *stages],
+        "times": [("job", *cells.used(JOB_FIELDS), *(machine[0] for machine in machines)), *times],
+        "machines": [("machine", "stage", *cells.used(MACHINE_FIELDS)), *machines],
+        "stages": [("stage", *cells.used(STAGE_FIELDS), *of_instance), *stages],
     }
 
 

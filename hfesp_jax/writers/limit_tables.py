@@ -5,13 +5,13 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from fractions import Fraction
 
 from ..files.headings import OWN_NUMBERS
-from ..model.grid_alignment import offset_on_the_clock
-from ..model.instance import Instance
-from ..model.numbers import Number, as_fraction, as_text, is_a_decimal, plainest
-from ..model.orders import pinned_machine, pinned_start
-from ..model.resources import teams_of
-from ..model.shifts import by_weekdays, ends_text
-from ..model.units import SECONDS
+from ..model.instance.grid_alignment import offset_on_the_clock
+from ..model.instance.instance import Instance
+from ..model.instance.order_rules import pinned_machine, pinned_start
+from ..model.instance.resources import shift_teams_of
+from ..model.instance.shifts import by_weekdays, ends_text
+from ..model.values.numbers import Number, as_fraction, as_text, is_a_decimal, plainest
+from ..model.values.units import SECONDS
 from .cells import Cell, Row, Rows, Sheets
 
 Moment = Callable[[Number], Cell]  # converts a time to its cell, which may hold a date
@@ -62,7 +62,7 @@ def _pins(instance: Instance, moment: Moment) -> Iterator[Row]:
 
 def _shifts(instance: Instance) -> Iterator[Row]:
     for resource in instance.resources:
-        for number, (amount, shifts) in enumerate(teams_of(resource), 1):
+        for number, (amount, shifts) in enumerate(shift_teams_of(resource), 1):
             for day, hours in *(by_weekdays(shifts.week) or [("Mon-Sun", ())]), *shifts.dates:
                 for ends in list(map(ends_text, hours)) or [("closed", "closed")]:
                     yield resource.name, number, amount, str(day), *ends
@@ -77,7 +77,7 @@ def _absences(instance: Instance, moment: Moment) -> Rows:
     breaks = [
         (resource.name, None, *ends_text(pair), days, number)
         for resource in instance.resources
-        for number, team in enumerate(teams_of(resource), 1)
+        for number, team in enumerate(shift_teams_of(resource), 1)
         for days, hours in by_weekdays(team.shifts.breaks)
         for pair in hours
     ]

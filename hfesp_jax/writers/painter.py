@@ -14,11 +14,11 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 from importlib import import_module
 
-from ..model.numbers import Number
-from ..model.objectives import CHANGES, MEASURES, USUAL
-from ..model.operation_table import table_of
-from ..model.result import Result
-from ..model.schedule import Schedule, stated_measures, with_own_objectives
+from ..model.instance.objectives import CHANGES, MEASURES, USUAL
+from ..model.results.result import Result
+from ..model.timetable.operation_table import table_of
+from ..model.timetable.schedule import Schedule, stated_measures, with_own_objectives
+from ..model.values.numbers import Number
 from . import plan_tables
 
 Files = dict[str, bytes]  # by name

@@ -6,17 +6,17 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from ..files.detail_columns import detail_columns
-from ..model.check_limits import holdings
-from ..model.display import Display, labelled
-from ..model.downtime import Downtime
-from ..model.instance import Instance, has_cost, has_due_dates, has_setups, ticks_of
-from ..model.measures import last_ends
-from ..model.numbers import Number, as_fraction, from_ticks, plainest, reported
-from ..model.operation_table import table_of
-from ..model.plant import family_of
-from ..model.result import Result, invalidity_lines, states_peak
-from ..model.schedule import Operation, Schedule, peak_in, routes_of, value_of
-from ..model.usage import MachineUsage, buffer_stays, machine_usage
+from ..model.checking.shared_rules import holdings
+from ..model.instance.downtime import Downtime
+from ..model.instance.instance import Instance, has_cost, has_due_dates, has_setups, ticks_of
+from ..model.results.result import Result, invalidity_lines, states_peak
+from ..model.ticks.plant import family_of
+from ..model.timetable.measures import last_ends
+from ..model.timetable.operation_table import table_of
+from ..model.timetable.schedule import Operation, Schedule, peak_in, routes_of, value_of
+from ..model.timetable.usage import MachineUsage, buffer_intervals, machine_usage
+from ..model.values.numbers import Number, as_fraction, from_ticks, plainest, reported
+from ..model.wording.display import Display, labelled
 from .cells import Cell, Row, Rows, Sheets
 from .chart import late_jobs
 from .front_peaks import measure_peaks, peaks_of
@@ -189,7 +189,7 @@ def further_sheets(schedule: Schedule) -> Sheets:
             )
             sheets["due dates"].append((job.name, *moments, late.get(job.name, 0), job.weight))
     table = table_of(schedule)
-    for stage, stays in buffer_stays(schedule).items():
+    for stage, stays in buffer_intervals(schedule).items():
         rows = sheets.setdefault("buffers", [("after stage", "job", "enters", "departs")])
         for job, *times in zip(*(column.tolist() for column in stays), strict=True):
             enters, departs = (display.moment(from_ticks(ticks, table.digits)) for ticks in times)

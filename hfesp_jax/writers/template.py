@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from ..model.grid import Grid
-from ..model.instance import Instance, Job, Machine, Stage
-from ..model.resources import Resource
-from ..model.speeds import Speed
-from ..model.units import Units
+from ..model.instance.grid import Grid
+from ..model.instance.instance import Instance, Job, Machine, Stage
+from ..model.instance.resources import Resource
+from ..model.instance.speeds import Speed
+from ..model.values.units import Units
 from .cells import Sheets
 from .instance_tables import matrix_sheets, rule_sheets
 

@@ -11,8 +11,8 @@ from xlsxwriter.worksheet import Worksheet
 
 from .. import limits
 from ..files.tables import LAST_ROW
-from ..model.display import clock_text
-from ..model.numbers import as_text
+from ..model.values.numbers import as_text
+from ..model.wording.display import clock_text
 from .cells import Cell, Row
 
 # In characters.

@@ -2,8 +2,8 @@
 
 from ..errors import InputError, quote
 from ..files.disk import PathLike, as_path, replacing, write_bytes, write_text
-from ..model.instance import Instance
-from ..model.result import Result
+from ..model.instance.instance import Instance
+from ..model.results.result import Result
 from . import csv_text, documents
 from .instance_tables import fits_matrix, matrix_sheets, rule_sheets, table_rows
 

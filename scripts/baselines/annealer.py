@@ -7,8 +7,8 @@ import numba
 import numpy as np
 
 import hfesp_jax as hf
-from hfesp_jax.model.fronts import non_dominated
-from hfesp_jax.model.instance import ticks_of
+from hfesp_jax.model.instance.instance import ticks_of
+from hfesp_jax.model.results.fronts import non_dominated
 
 Array = np.ndarray
 WEIGHTS = 2, 0.01, 1, 0.1, 0.5, 0.25  # of makespan, in units of energy over makespan

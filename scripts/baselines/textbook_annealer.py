@@ -16,8 +16,8 @@ from numba import njit, uint64
 
 import hfesp_jax as hf
 from hfesp_jax.backend.cores import core_count
-from hfesp_jax.model.instance import ticks_of
-from hfesp_jax.model.ticks import INELIGIBLE
+from hfesp_jax.model.instance.instance import ticks_of
+from hfesp_jax.model.ticks.ticks import INELIGIBLE
 
 LONGEST_BLOCK, LONGEST_MOVE = 3, 40
 # What a bad move costs grows with the weight of the jobs that are late. A short descent finds that weight, and

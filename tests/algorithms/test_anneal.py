@@ -99,7 +99,7 @@ def test_a_few_jobs_more_or_fewer_compile_nothing(make, counts, compilations):
 
 
 @pytest.mark.parametrize("representation", [JOB_ORDER, OPERATION_ORDER])
-def test_the_first_room_serves_every_count_near_by(representation):
+def test_the_first_capacity_serves_every_count_near_by(representation):
     shape, few = hf.prepare(small()).shape, 8 if representation is JOB_ORDER else 4
     counts = range(1, limits.JOBS + 1 if representation is JOB_ORDER else 17)
     capacities = {jobs: representation.capacities(replace(shape, jobs=jobs)) for jobs in counts}
@@ -112,9 +112,9 @@ def test_the_first_room_serves_every_count_near_by(representation):
 
 @pytest.mark.parametrize(("instance", "capacity"), [(small(), 8), (larger(), 48), (dispatchable(11), 48)])
 @pytest.mark.slow
-def test_the_room_changes_no_result(instance, capacity, monkeypatch):
+def test_the_capacity_changes_no_result(instance, capacity, monkeypatch):
     usual = hf.run(instance, generations=4)
-    monkeypatch.setattr(Annealing, "rooms", lambda *_: [capacity])
+    monkeypatch.setattr(Annealing, "capacities", lambda *_: [capacity])
     assert hf.run(instance, generations=4).schedules == usual.schedules
 
 

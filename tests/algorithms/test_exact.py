@@ -9,8 +9,8 @@ from ortools.sat.python import cp_model
 import hfesp_jax as hf
 from hfesp_jax.algorithms import NAMES
 from hfesp_jax.algorithms.exact.solver import Answer, Solver
-from hfesp_jax.model.fronts import non_dominated
-from hfesp_jax.model.simulation import simulate
+from hfesp_jax.model.results.fronts import non_dominated
+from hfesp_jax.model.simulation.simulation import simulate
 from tests.helpers import points, random_instance, small
 
 

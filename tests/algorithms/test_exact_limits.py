@@ -11,11 +11,11 @@ from ortools.sat.python import cp_model
 import hfesp_jax as hf
 from hfesp_jax.algorithms.exact.model import Model
 from hfesp_jax.algorithms.greedy import greedy_schedules
-from hfesp_jax.model.fronts import non_dominated
-from hfesp_jax.model.kept import measured
-from hfesp_jax.model.objectives import measures_defined
-from hfesp_jax.model.result import point_of
-from hfesp_jax.model.simulation import simulate
+from hfesp_jax.model.instance.objectives import measures_defined
+from hfesp_jax.model.results.fronts import non_dominated
+from hfesp_jax.model.results.result import point_of
+from hfesp_jax.model.simulation.simulation import simulate
+from hfesp_jax.model.warm_start.begun_operations import measured
 from tests.helpers import points, random_instance, shared, wild_limits
 
 

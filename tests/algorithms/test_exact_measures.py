@@ -7,10 +7,10 @@ from functools import cache
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.model.fronts import non_dominated
-from hfesp_jax.model.kept import measured
-from hfesp_jax.model.objectives import MEASURES
-from hfesp_jax.model.result import point_of
+from hfesp_jax.model.instance.objectives import MEASURES
+from hfesp_jax.model.results.fronts import non_dominated
+from hfesp_jax.model.results.result import point_of
+from hfesp_jax.model.warm_start.begun_operations import measured
 from tests.helpers import points
 
 pytestmark = pytest.mark.filterwarnings("ignore:no plan found")

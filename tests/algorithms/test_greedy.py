@@ -5,8 +5,8 @@ import pytest
 
 import hfesp_jax as hf
 from hfesp_jax.algorithms.greedy import greedy_schedules, greedy_timetables
-from hfesp_jax.model.simulation import simulate
-from hfesp_jax.model.timings import from_starts
+from hfesp_jax.model.simulation.simulation import simulate
+from hfesp_jax.model.timetable.from_decoder import from_starts
 from tests.helpers import points, random_instance, wild_bill
 
 

@@ -11,14 +11,14 @@ from hfesp_jax.algorithms.greedy import first_plan
 from hfesp_jax.algorithms.method import method_for
 from hfesp_jax.evaluation.plant.rules.grid import GridTable
 from hfesp_jax.evaluation.plant.shop import TOTALS
-from hfesp_jax.model.instance import ticks_of
-from hfesp_jax.model.kept import has_begun
-from hfesp_jax.model.objectives import USUAL, measures_defined, usual_bill
-from hfesp_jax.model.peak import plain_peak
-from hfesp_jax.model.remainder import joined
-from hfesp_jax.model.schedule import breach_of
-from hfesp_jax.model.simulation import simulate
-from hfesp_jax.search.plans import read_start
+from hfesp_jax.model.instance.instance import ticks_of
+from hfesp_jax.model.instance.objectives import USUAL, default_energy_measure, measures_defined
+from hfesp_jax.model.simulation.simulation import simulate
+from hfesp_jax.model.timetable.peak_power import plain_peak
+from hfesp_jax.model.timetable.schedule import breach_of
+from hfesp_jax.model.warm_start.begun_operations import has_begun
+from hfesp_jax.model.warm_start.remaining_instance import joined
+from hfesp_jax.search.start import read_start
 from limited_plants import with_orders, with_shared_limits
 from plants import family_plant, random_plant
 from tests.algorithms.test_plant_search import random_genes
@@ -40,7 +40,7 @@ def limited_plant():
 
 def method_counting_all(instance):
     limits = dict.fromkeys(measures_defined(instance), 10**6)
-    return method_for(hf.algorithm("anneal"), instance, ("flow_time", usual_bill(instance)), limits)
+    return method_for(hf.algorithm("anneal"), instance, ("flow_time", default_energy_measure(instance)), limits)
 
 
 def random_plans(method, random):
@@ -80,7 +80,9 @@ def test_planning_again_keeps_clear_of_what_the_past_holds_and_counts_its_peak()
         instance = wild_limits(seed, 6, (2, 1, 2))
         if breach_of(old := first_plan(instance, USUAL)):
             continue
-        start = read_start(instance, ("flow_time", usual_bill(instance)), old, now := old.makespan // 3)
+        start = read_start(
+            instance, ("flow_time", default_energy_measure(instance)), old, now := old.makespan // 3
+        )
         fixed, rest = start.rest()
         if rest is None:
             continue

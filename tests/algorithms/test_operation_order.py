@@ -6,7 +6,7 @@ import pytest
 
 import hfesp_jax as hf
 from hfesp_jax.algorithms.anneal.operations.decoder import decode, machine_of, operation_of
-from hfesp_jax.model.timings import from_starts
+from hfesp_jax.model.timetable.from_decoder import from_starts
 from tests.helpers import points, random_instance
 
 JOBS, MACHINES, LANES = 5, (2, 1, 3, 2), 96

@@ -8,7 +8,7 @@ import pytest
 
 import hfesp_jax as hf
 from hfesp_jax.algorithms.anneal.plant import front, moves, tours
-from hfesp_jax.algorithms.anneal.plant.openings import LEVELS
+from hfesp_jax.algorithms.anneal.plant.low_prices import LEVELS
 from hfesp_jax.algorithms.anneal.plant.splicing import spliced
 from hfesp_jax.algorithms.anneal.plant.state import blank_state
 from hfesp_jax.algorithms.method import method_for
@@ -16,17 +16,17 @@ from hfesp_jax.backend.host_layout import HOST
 from hfesp_jax.evaluation.plant.measures import infeasible
 from hfesp_jax.evaluation.plant.rules import Downtime
 from hfesp_jax.evaluation.problem import on_host
-from hfesp_jax.model.instance import ticks_of
-from hfesp_jax.model.numbers import to_ticks
-from hfesp_jax.model.objectives import MEASURES, measures_defined
-from hfesp_jax.model.schedule import chromosome_of
-from hfesp_jax.model.simulation import simulate
-from plants import BILL_RULES, RULES, random_plant
+from hfesp_jax.model.instance.instance import ticks_of
+from hfesp_jax.model.instance.objectives import MEASURES, measures_defined
+from hfesp_jax.model.simulation.simulation import simulate
+from hfesp_jax.model.timetable.schedule import chromosome_of
+from hfesp_jax.model.values.numbers import to_ticks
+from plants import ENERGY_COST_RULES, RULES, random_plant
 from tests.helpers import ROOT, wild_bill
 
 
 def plant_of(jobs=14, machines=(2, 3, 2), seed=0):
-    return random_plant(jobs, machines, seed, RULES + BILL_RULES)
+    return random_plant(jobs, machines, seed, RULES + ENERGY_COST_RULES)
 
 
 def random_genes(method, random, count=3):
@@ -42,7 +42,7 @@ def random_genes(method, random, count=3):
     least_start = -LEVELS if method.search.openings else 0
     return genes._replace(
         wake=sparse(genes.wake, 0, 20),
-        holds=sparse(genes.holds, least_start, 40),
+        earliest_starts=sparse(genes.earliest_starts, least_start, 40),
         lags=sparse(genes.lags, -30, 30),
     )
 
@@ -73,7 +73,7 @@ def test_a_plan_beyond_the_shifts_in_reach_is_never_kept():
     blank = blank_state(method.form, 1, 4, np.int32, np.int64).archive
 
     def is_feasible_if_delayed(minutes):
-        delayed = genes._replace(holds=np.full_like(genes.holds, minutes))
+        delayed = genes._replace(earliest_starts=np.full_like(genes.earliest_starts, minutes))
         return method.search.recorded(blank, delayed).first[0] < infeasible(method.score_type)
 
     assert is_feasible_if_delayed(20_000) and not is_feasible_if_delayed(

@@ -12,8 +12,8 @@ from hfesp_jax.bounds.certificate import Certificate
 from hfesp_jax.bounds.relaxation import find_prices
 from hfesp_jax.evaluation.problem import on_host
 from hfesp_jax.indicators import hypervolume
-from hfesp_jax.model.fronts import non_dominated
-from hfesp_jax.model.measures import measures_of
+from hfesp_jax.model.results.fronts import non_dominated
+from hfesp_jax.model.timetable.measures import measures_of
 from plants import random_plant, steel_plant
 from tests.helpers import shared, wild_plant
 

@@ -10,7 +10,7 @@ import pytest
 import hfesp_jax as hf
 from hfesp_jax import toolkit
 from hfesp_jax.algorithms import NAMES
-from hfesp_jax.evaluation.shape import bytes_each
+from hfesp_jax.evaluation.shape import bytes_per_individual
 from tests.helpers import ROOT, python, small
 
 KEY = np.uint32([1, 2])
@@ -191,4 +191,8 @@ def test_the_memory_budget_covers_what_xla_takes(jobs, machines, blocking):
     instance = hf.generate(jobs, 2, machines, blocking=blocking)
     problem = hf.prepare(instance, layout="wide")
     compiled = jax.jit(hf.score).lower(problem, *hf.random_chromosomes(instance, 256)).compile()
-    assert 0.02 < compiled.memory_analysis().temp_size_in_bytes / 256 / bytes_each(problem.shape, True) < 0.6
+    assert (
+        0.02
+        < compiled.memory_analysis().temp_size_in_bytes / 256 / bytes_per_individual(problem.shape, True)
+        < 0.6
+    )

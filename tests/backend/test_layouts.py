@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from hfesp_jax.backend.devices import layout_for
-from hfesp_jax.backend.fused.launching import in_one_team
-from hfesp_jax.backend.fused.layouts import WARP, Inside
+from hfesp_jax.backend.fused.launching import in_one_thread_block
+from hfesp_jax.backend.fused.layouts import WARP, KernelLayout
 from hfesp_jax.backend.host_layout import HOST
 
 FIRST, COUNT = 2, 3  # the rows of one stage
@@ -37,7 +37,7 @@ def run_in(name, *arguments):
     if name == "host":
         return steps(HOST, *arguments)
     if name == "fused":
-        return jax.jit(partial(in_one_team, "cpu", WARP, partial(steps, Inside())))(*arguments)
+        return jax.jit(partial(in_one_thread_block, "cpu", WARP, partial(steps, KernelLayout())))(*arguments)
     layout = layout_for(jax.devices("cpu")[0], lambda wide: 1, name)
     return jax.jit(layout.kernel(partial(steps, layout)))(*arguments)
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from jax import lax
 
-from hfesp_jax.backend.fused.launching import in_teams
+from hfesp_jax.backend.fused.launching import in_thread_blocks
 from hfesp_jax.backend.fused.layouts import WARP
 from hfesp_jax.errors import KernelError
 
@@ -70,14 +70,14 @@ def test_a_thread_block_computes_what_xla_does():
         return jax.vmap(function, (None, 0))(pairs, items)
 
     def fused(pairs, items):
-        return in_teams("cpu", WARP, function, pairs, items)
+        return in_thread_blocks("cpu", WARP, function, pairs, items)
 
     jax.tree.map(np.testing.assert_array_equal, jax.jit(fused)(pairs, items), jax.jit(in_xla)(pairs, items))
 
 
 def test_batches_within_batches():
     def scaled(factors, rows):
-        return in_teams("cpu", WARP, lambda factor, row: (factor * row).sum(), factors, rows)
+        return in_thread_blocks("cpu", WARP, lambda factor, row: (factor * row).sum(), factors, rows)
 
     random = np.random.default_rng(0)
     factors, rows = (
@@ -90,4 +90,4 @@ def test_batches_within_batches():
 
 def test_an_operation_without_a_translation_is_named():
     with pytest.raises(KernelError, match="the operation sort"):
-        in_teams("cpu", WARP, lambda _, row: jnp.sort(row), None, np.zeros((1, 5), np.int32))
+        in_thread_blocks("cpu", WARP, lambda _, row: jnp.sort(row), None, np.zeros((1, 5), np.int32))

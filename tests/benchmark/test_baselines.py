@@ -6,7 +6,7 @@ import pytest
 import hfesp_jax as hf
 from baselines import iterated_greedy
 from hfesp_jax.benchmark.baselines import numba_decoder, numba_plant, numpy_decoder, python_decoder
-from hfesp_jax.model.simulation import simulate
+from hfesp_jax.model.simulation.simulation import simulate
 from tests.helpers import points, random_instance, wild_plant
 
 

@@ -7,8 +7,8 @@ import hfesp_jax as hf
 from hfesp_jax.bounds.blocking import least_energy
 from hfesp_jax.bounds.certificate import Certificate
 from hfesp_jax.bounds.relaxation import find_prices
-from hfesp_jax.model.instance import ticks_of
-from hfesp_jax.model.margins import machine_margins
+from hfesp_jax.model.instance.instance import ticks_of
+from hfesp_jax.model.ticks.heads_and_tails import least_heads_plus_tails
 from tests.helpers import points, random_instance
 
 
@@ -24,7 +24,7 @@ def linear_program(instance, makespan):
     times, stage = ticks.times[job, machine], np.searchsorted(ticks.offsets, machine, "right") - 1
     loads = (machine == np.arange(ticks.offsets[-1])[:, None]) * times
     once = job * len(instance.stages) + stage == np.arange(len(instance.jobs) * len(instance.stages))[:, None]
-    room = np.maximum(makespan - ticks.clock_shift[-1] - machine_margins(ticks), 0)
+    room = np.maximum(makespan - ticks.clock_shift[-1] - least_heads_plus_tails(ticks), 0)
     return linprog(times * ticks.processing_power[machine], loads, room, once, np.ones(len(once))).fun
 
 

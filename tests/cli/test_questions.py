@@ -8,10 +8,10 @@ import pytest
 
 import hfesp_jax as hf
 from hfesp_jax.cli.handing_out import hand_out, plan_to_hand_out
-from hfesp_jax.model.earlier import Earlier
-from hfesp_jax.model.kept import measured
-from hfesp_jax.model.side_by_side import SideBySide
-from hfesp_jax.model.summary import run_lines
+from hfesp_jax.model.timetable.earlier_plan import Earlier
+from hfesp_jax.model.warm_start.begun_operations import measured
+from hfesp_jax.model.wording.side_by_side import SideBySide
+from hfesp_jax.model.wording.summary import run_lines
 from hfesp_jax.writers.painter import paint_here
 from tests.helpers import ROOT, python
 

@@ -10,7 +10,7 @@ import pytest
 import hfesp_jax as hf
 from hfesp_jax.backend.layout import Layout, gpu_layout
 from hfesp_jax.backend.sorting import _network, argsort
-from hfesp_jax.model.simulation import simulate
+from hfesp_jax.model.simulation.simulation import simulate
 from tests.helpers import LAYOUTS, points, random_instance, small
 
 SHAPES = {

@@ -7,11 +7,11 @@ import pytest
 import hfesp_jax as hf
 from hfesp_jax.algorithms.method import method_for
 from hfesp_jax.evaluation.plant.rules import Tariff
-from hfesp_jax.model.instance import ticks_of
-from hfesp_jax.model.numbers import from_ticks
-from hfesp_jax.model.objectives import MEASURES, usual_bill
-from hfesp_jax.model.simulation import simulate
-from plants import BILL_RULES, RULES, random_plant
+from hfesp_jax.model.instance.instance import ticks_of
+from hfesp_jax.model.instance.objectives import MEASURES, default_energy_measure
+from hfesp_jax.model.simulation.simulation import simulate
+from hfesp_jax.model.values.numbers import from_ticks
+from plants import ENERGY_COST_RULES, RULES, random_plant
 from tests.helpers import wild_bill
 
 slow = pytest.mark.slow
@@ -23,11 +23,11 @@ def test_any_delays_give_a_valid_timetable_with_its_score(overtaking):
     random, algorithm = np.random.default_rng(0), hf.algorithm("anneal", operation_order=overtaking)
     for seed in range(36):
         instance = wild_bill(seed)
-        method = method_for(algorithm, instance, ("makespan", measure := usual_bill(instance)))
-        if not method.form.has_holds:
+        method = method_for(algorithm, instance, ("makespan", measure := default_energy_measure(instance)))
+        if not method.form.has_earliest_starts:
             continue
         genes = method.form.from_chromosomes(*hf.random_chromosomes(instance, 2, seed))
-        genes = genes._replace(holds=random.integers(0, 70, genes.holds.shape))
+        genes = genes._replace(earliest_starts=random.integers(0, 70, genes.earliest_starts.shape))
         if overtaking:
             genes = genes._replace(lags=random.integers(-20, 20, genes.lags.shape))
         schedules = method.timetables(method.form.stored(genes, np.int32), jax.devices()[0], "auto")
@@ -58,7 +58,9 @@ def test_compiled_in_row_order(layout):
 @slow
 def test_a_fused_kernel_stays_within_its_tables():
     """In this plant, a rule looks up a time that lies so far before 0 that its index is negative."""
-    assert_agrees(random_plant(40, (3,) * 4, 0, RULES + BILL_RULES), ("makespan", "cost"), layout="fused")
+    assert_agrees(
+        random_plant(40, (3,) * 4, 0, RULES + ENERGY_COST_RULES), ("makespan", "cost"), layout="fused"
+    )
 
 
 @slow

@@ -14,16 +14,16 @@ from hfesp_jax.evaluation.plant import measures, overtaking, place, timelines
 from hfesp_jax.evaluation.plant.chromosomes import Keys
 from hfesp_jax.evaluation.plant.data import plant_for, with_shape
 from hfesp_jax.evaluation.plant.line import latest_time
+from hfesp_jax.evaluation.plant.recording import Recorder, Records, moments_in
 from hfesp_jax.evaluation.plant.rules import Downtime, Tariff
 from hfesp_jax.evaluation.plant.timelines import Timeline
-from hfesp_jax.evaluation.plant.watching import Recorder, Records, moments_in
 from hfesp_jax.evaluation.shape import shape_of
-from hfesp_jax.model.instance import ticks_of
-from hfesp_jax.model.objectives import BILLS, measures_defined
-from hfesp_jax.model.remainder import joined, remainder
-from hfesp_jax.model.schedule import breach_of
-from hfesp_jax.model.simulation import simulate
-from hfesp_jax.model.timings import from_moments
+from hfesp_jax.model.instance.instance import ticks_of
+from hfesp_jax.model.instance.objectives import ENERGY_MEASURES, measures_defined
+from hfesp_jax.model.simulation.simulation import simulate
+from hfesp_jax.model.timetable.from_decoder import from_moments
+from hfesp_jax.model.timetable.schedule import breach_of
+from hfesp_jax.model.warm_start.remaining_instance import joined, remainder
 from tests.helpers import wild_bill, wild_limits, wild_plant
 
 LINES = (2, 1, 2), (1, 1, 1, 1), (2,), (1, 3)
@@ -90,7 +90,7 @@ def assert_as_simulated(instance, plant, decoding="row-order", restart_measure="
 
 def energy_measures_of(instance):
     """The measures that can decide when machines are switched off."""
-    return BILLS if instance.tariff else BILLS[:1]
+    return ENERGY_MEASURES if instance.tariff else ENERGY_MEASURES[:1]
 
 
 def test_the_rules_in_any_mix(sampled):

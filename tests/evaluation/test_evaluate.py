@@ -9,8 +9,8 @@ import pytest
 
 import hfesp_jax as hf
 from hfesp_jax.backend import devices
-from hfesp_jax.evaluation.shape import bytes_each, shape_of
-from hfesp_jax.model.simulation import simulate
+from hfesp_jax.evaluation.shape import bytes_per_individual, shape_of
+from hfesp_jax.model.simulation.simulation import simulate
 from tests.helpers import LAYOUTS, random_instance, small
 
 
@@ -116,7 +116,7 @@ def test_without_a_client_of_our_own(monkeypatch):
 
 @pytest.mark.slow
 def test_a_population_too_large_for_the_device_is_split(monkeypatch):
-    monkeypatch.setattr(devices, "_HOST_TILE_BYTES", 15 * bytes_each(shape_of(small()), True))
+    monkeypatch.setattr(devices, "_HOST_TILE_BYTES", 15 * bytes_per_individual(shape_of(small()), True))
     problem = hf.prepare(small(), layout="wide")
     assert problem.layout.lanes == 8  # the largest power of two that fits
     population = hf.random_chromosomes(small(), 40)

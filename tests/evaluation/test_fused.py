@@ -10,16 +10,16 @@ import hfesp_jax as hf
 import kernel_costs
 from hfesp_jax.backend import devices
 from hfesp_jax.backend.fused import launching, runtime
-from hfesp_jax.evaluation.fused import kernel, trial
+from hfesp_jax.evaluation.fused import kernel, self_check
 from hfesp_jax.evaluation.shape import shape_of
-from hfesp_jax.model.simulation import simulate
+from hfesp_jax.model.simulation.simulation import simulate
 from tests.helpers import python, random_instance, small, wild_bill
 
 
 @pytest.fixture
 def first_use(monkeypatch):
     monkeypatch.setattr(devices, "_distrusted", set())
-    monkeypatch.setattr(trial, "_passed", set())
+    monkeypatch.setattr(self_check, "_passed", set())
 
 
 def assert_as_tiled(instance, count=40, **options):
@@ -31,7 +31,7 @@ def assert_as_tiled(instance, count=40, **options):
 
 
 def test_another_number_of_jobs_takes_the_same_kernel(first_use, monkeypatch):
-    monkeypatch.setattr(trial, "_MOST_SIMULATED", 9)
+    monkeypatch.setattr(self_check, "_MOST_SIMULATED", 9)
     known = set()
     for jobs in 70, 1, 33, 130:
         instance = random_instance(jobs, jobs, (2, 3, 2), [2], times=(0, 4))

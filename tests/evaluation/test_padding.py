@@ -10,9 +10,9 @@ from hfesp_jax import limits
 from hfesp_jax.algorithms.method import Method
 from hfesp_jax.benchmark.baselines import numpy_decoder
 from hfesp_jax.evaluation import scorers
-from hfesp_jax.evaluation.rooms import EVALUATOR_CAPACITIES, evaluator_rooms
-from hfesp_jax.model.instance import ticks_of
-from hfesp_jax.model.simulation import simulate
+from hfesp_jax.evaluation.padding import EVALUATOR_CAPACITIES, evaluator_capacities
+from hfesp_jax.model.instance.instance import ticks_of
+from hfesp_jax.model.simulation.simulation import simulate
 from plants import random_plant
 from tests.helpers import points, random_instance, small
 
@@ -101,7 +101,7 @@ def test_the_papers_algorithms_compile_nothing_for_a_few_jobs_more_or_fewer(name
 @pytest.mark.parametrize(("name", "capacities"), [("imoma", []), ("isfla", [40])])
 def test_the_padding_changes_no_result(name, capacities, monkeypatch):
     usual = hf.run(small(), name, population=24, generations=30)
-    monkeypatch.setattr(Method, "rooms", lambda *_: capacities)
+    monkeypatch.setattr(Method, "capacities", lambda *_: capacities)
     assert hf.run(small(), name, population=24, generations=30).schedules == usual.schedules
 
 
@@ -109,7 +109,7 @@ def test_the_padding_changes_no_result(name, capacities, monkeypatch):
 def test_no_capacity_is_taken_whose_further_bit_would_overflow_an_event_key():
     instance = hf.from_arrays(np.full((16, 2, 2), 2_000_000), processing_power=0, idle_power=0, blocking=[1])
     problem = hf.prepare(instance)
-    assert (problem.shape.time_type, evaluator_rooms(ticks_of(instance), problem)) == (np.int32, [16])
+    assert (problem.shape.time_type, evaluator_capacities(ticks_of(instance), problem)) == (np.int32, [16])
     order, machines = np.arange(16)[None], np.zeros((1, 16, 2), int)
     expected = points([simulate(instance, order[0], machines[0])])
     assert list(zip(*hf.evaluate(instance, order, machines), strict=True)) == expected

@@ -10,7 +10,7 @@ import hfesp_jax as hf
 from hfesp_jax.evaluation.plant.measures import infeasible
 from hfesp_jax.evaluation.plant.rules import Downtime
 from hfesp_jax.evaluation.problem import on_host
-from hfesp_jax.model.simulation import simulate
+from hfesp_jax.model.simulation.simulation import simulate
 from plants import random_plant
 from tests.helpers import LAYOUTS, small, wild_plant
 
@@ -83,8 +83,8 @@ def test_the_peak_power_sends_the_papers_shop_to_the_engine():
     peaks = [simulate(line, *chromosome).peak_power for chromosome in zip(order, machines, strict=True)]
     assert min(peaks) > 0
     assert hf.evaluate(line, order, machines, objectives=objectives).peak_power.tolist() == peaks
-    assert not hf.prepare(line, objectives=objectives).shape.is_classic
-    assert not hf.prepare([line, small(1)], objectives=objectives, decimals=1).shape.is_classic
+    assert not hf.prepare(line, objectives=objectives).shape.is_paper_shop
+    assert not hf.prepare([line, small(1)], objectives=objectives, decimals=1).shape.is_paper_shop
 
 
 def test_limits_mark_the_scores_and_compile_nothing(compilations):

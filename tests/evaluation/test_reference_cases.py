@@ -7,7 +7,7 @@ from functools import cache
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.model.simulation import simulate
+from hfesp_jax.model.simulation.simulation import simulate
 from hfesp_jax.readers.instance_json import from_document
 from tests.helpers import shared
 

@@ -11,13 +11,13 @@ from scipy.optimize import linprog
 
 import hfesp_jax as hf
 from hfesp_jax.evaluation.replay import replayed_measures, scenarios_of
-from hfesp_jax.model.instance import ticks_of, with_decimals
-from hfesp_jax.model.kept import measured
-from hfesp_jax.model.measures import measures_of
-from hfesp_jax.model.queues import by_machine
+from hfesp_jax.model.instance.instance import ticks_of, with_decimals
 from hfesp_jax.model.replaying.timing import Steps, Timing
-from hfesp_jax.model.simulation import simulate
-from hfesp_jax.model.timings import Moments, from_moments
+from hfesp_jax.model.simulation.simulation import simulate
+from hfesp_jax.model.timetable.from_decoder import Moments, from_moments
+from hfesp_jax.model.timetable.measures import measures_of
+from hfesp_jax.model.timetable.queues import by_machine
+from hfesp_jax.model.warm_start.begun_operations import measured
 from tests.helpers import ROOT, random_instance, shared, times_of, wild_bill, wild_limits, with_times
 
 STORED = ROOT / "tests" / "stored"

@@ -6,9 +6,9 @@ import pytest
 
 import hfesp_jax as hf
 from hfesp_jax import toolkit
-from hfesp_jax.model.placing import Floor
-from hfesp_jax.model.simulation import simulate
-from plants import BILL_RULES, RULES, random_plant
+from hfesp_jax.model.simulation.shop_floor import ShopFloor
+from hfesp_jax.model.simulation.simulation import simulate
+from plants import ENERGY_COST_RULES, RULES, random_plant
 from tests.helpers import simulated_arrays, small, times_of
 
 
@@ -21,7 +21,7 @@ def after(problem, order, machines):
 
 
 @pytest.mark.parametrize(
-    "instance", [small(), random_plant(8, (2, 3, 2), 0, RULES + BILL_RULES)], ids=["paper", "plant"]
+    "instance", [small(), random_plant(8, (2, 3, 2), 0, RULES + ENERGY_COST_RULES)], ids=["paper", "plant"]
 )
 def test_steps_give_the_timetable_of_the_row_order(instance):
     order, machines = hf.random_chromosomes(instance, 5)
@@ -41,7 +41,7 @@ def test_steps_give_the_timetable_of_the_row_order(instance):
 
 def test_the_choices_on_offer_and_the_machine_that_ends_first():
     instance = small(barred=0.4)
-    problem, plain = hf.prepare(instance), Floor(instance)
+    problem, plain = hf.prepare(instance), ShopFloor(instance)
     floor, offered = toolkit.empty_floor(problem), ~np.isnan(times_of(instance))
     for job in 5, 2, 7:
         floor = toolkit.place_job(problem, floor, job)

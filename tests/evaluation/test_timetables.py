@@ -8,16 +8,16 @@ import numpy as np
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.model.chromosomes import from_keys
-from hfesp_jax.model.instance import ticks_of
-from hfesp_jax.model.numbers import to_ticks
-from hfesp_jax.model.simulation import simulate
-from plants import BILL_RULES, RULES, random_plant
+from hfesp_jax.model.instance.instance import ticks_of
+from hfesp_jax.model.simulation.chromosomes import from_keys
+from hfesp_jax.model.simulation.simulation import simulate
+from hfesp_jax.model.values.numbers import to_ticks
+from plants import ENERGY_COST_RULES, RULES, random_plant
 from tests.helpers import LAYOUTS, random_instance, simulated_arrays, small, times_of, with_times
 
 PLANTS = {
     "the paper's": lambda seed=0, jobs=8: random_instance(seed, jobs, (2, 3, 2), [2]),
-    "all rules": lambda seed=0, jobs=8: random_plant(jobs, (2, 3, 2), seed, RULES + BILL_RULES),
+    "all rules": lambda seed=0, jobs=8: random_plant(jobs, (2, 3, 2), seed, RULES + ENERGY_COST_RULES),
 }
 each_plant = pytest.mark.parametrize("draw", PLANTS.values(), ids=PLANTS)
 

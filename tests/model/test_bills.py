@@ -7,9 +7,9 @@ from fractions import Fraction
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.model.instance import digest
-from hfesp_jax.model.kept import measured
-from hfesp_jax.model.simulation import simulate
+from hfesp_jax.model.instance.instance import digest
+from hfesp_jax.model.simulation.simulation import simulate
+from hfesp_jax.model.warm_start.begun_operations import measured
 from tests.helpers import wild_bill
 
 NIGHT = hf.Tariff([(0, 10), (10, 1), (15, 10)], period=20)

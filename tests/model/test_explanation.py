@@ -10,24 +10,24 @@ import numpy as np
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.model.changes import against
-from hfesp_jax.model.downtime import Downtime
-from hfesp_jax.model.earlier import Earlier
 from hfesp_jax.model.explaining.causes import KINDS
+from hfesp_jax.model.explaining.explanation import Explainer, explain
 from hfesp_jax.model.explaining.spans import where_positive
-from hfesp_jax.model.explanation import Explainer, explain
-from hfesp_jax.model.kept import measured
-from hfesp_jax.model.lateness import lateness_text
-from hfesp_jax.model.measures import energy_cost_of, last_ends
-from hfesp_jax.model.numbers import as_fraction
-from hfesp_jax.model.operation_table import table_of
-from hfesp_jax.model.peak import plain_peak
-from hfesp_jax.model.queues import by_machine, in_service_order
-from hfesp_jax.model.simulation import simulate
-from hfesp_jax.model.tariff import price_at
-from hfesp_jax.model.usage import machine_usage
-from hfesp_jax.model.utilisation import bottleneck_text
-from hfesp_jax.model.wording import length_text
+from hfesp_jax.model.instance.downtime import Downtime
+from hfesp_jax.model.instance.tariff import price_at
+from hfesp_jax.model.simulation.simulation import simulate
+from hfesp_jax.model.timetable.earlier_plan import Earlier
+from hfesp_jax.model.timetable.measures import energy_cost_of, last_ends
+from hfesp_jax.model.timetable.operation_table import table_of
+from hfesp_jax.model.timetable.peak_power import plain_peak
+from hfesp_jax.model.timetable.queues import by_machine, in_service_order
+from hfesp_jax.model.timetable.usage import machine_usage
+from hfesp_jax.model.values.numbers import as_fraction
+from hfesp_jax.model.warm_start.begun_operations import measured
+from hfesp_jax.model.wording.changes import against
+from hfesp_jax.model.wording.lateness import lateness_text
+from hfesp_jax.model.wording.phrases import length_text
+from hfesp_jax.model.wording.utilisation import bottleneck_text
 from limited_plants import with_orders, with_shared_limits
 from plants import random_plant, shift_plant
 from tests.helpers import ROOT, shared, wild_limits

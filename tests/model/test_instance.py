@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.model.numbers import array_from_ticks, as_text, exact, from_ticks, to_ticks
+from hfesp_jax.model.values.numbers import array_from_ticks, as_text, exact, from_ticks, to_ticks
 
 
 @pytest.mark.parametrize(

@@ -13,12 +13,12 @@ import pytest
 
 import hfesp_jax as hf
 from hfesp_jax.algorithms.greedy import first_plan
-from hfesp_jax.model.kept import measured
-from hfesp_jax.model.obstacles import require_no_obstacle
-from hfesp_jax.model.operation_table import table_of
-from hfesp_jax.model.peak import plain_peak
-from hfesp_jax.model.resources import availability
-from hfesp_jax.model.schedule import breach_of
+from hfesp_jax.model.checking.infeasibility import require_no_obstacle
+from hfesp_jax.model.instance.resources import availability
+from hfesp_jax.model.timetable.operation_table import table_of
+from hfesp_jax.model.timetable.peak_power import plain_peak
+from hfesp_jax.model.timetable.schedule import breach_of
+from hfesp_jax.model.warm_start.begun_operations import measured
 from hfesp_jax.writers.documents import instance_text
 from hfesp_jax.writers.front_peaks import peaks_of
 from tests.helpers import shared, wild_bill, wild_limits

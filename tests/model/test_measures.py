@@ -9,21 +9,26 @@ import numpy as np
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.model.changes import Moves
-from hfesp_jax.model.earlier import Earlier
-from hfesp_jax.model.fronts import evenly_spread
-from hfesp_jax.model.instance import ticks_of
-from hfesp_jax.model.kept import measured
-from hfesp_jax.model.measure_limits import excess_over, limits_in_ticks, nearest_to
-from hfesp_jax.model.measures import measures_of, use_of
-from hfesp_jax.model.numbers import as_fraction, as_text, from_ticks, plainest, texts_from_ticks
-from hfesp_jax.model.objectives import MEASURES, bill_for, checked_objectives, measures_defined
-from hfesp_jax.model.operation_table import table_from_operations
-from hfesp_jax.model.queues import by_machine
-from hfesp_jax.model.schedule import stated_measures
-from hfesp_jax.model.simulation import simulate
-from hfesp_jax.model.usage import buffer_stays, machine_usage
-from hfesp_jax.search.plans import read_start
+from hfesp_jax.model.checking.measure_limits import excess_over, limits_in_ticks, nearest_to
+from hfesp_jax.model.instance.instance import ticks_of
+from hfesp_jax.model.instance.objectives import (
+    MEASURES,
+    checked_objectives,
+    measures_defined,
+    restart_measure_for,
+)
+from hfesp_jax.model.results.fronts import evenly_spread
+from hfesp_jax.model.simulation.simulation import simulate
+from hfesp_jax.model.timetable.earlier_plan import Earlier
+from hfesp_jax.model.timetable.measures import measures_of, use_of
+from hfesp_jax.model.timetable.operation_table import table_from_operations
+from hfesp_jax.model.timetable.queues import by_machine
+from hfesp_jax.model.timetable.schedule import stated_measures
+from hfesp_jax.model.timetable.usage import buffer_intervals, machine_usage
+from hfesp_jax.model.values.numbers import as_fraction, as_text, from_ticks, plainest, texts_from_ticks
+from hfesp_jax.model.warm_start.begun_operations import measured
+from hfesp_jax.model.wording.changes import Moves
+from hfesp_jax.search.start import read_start
 from hfesp_jax.writers.curves import power_curve
 from tests.helpers import small, wild_bill
 
@@ -112,8 +117,8 @@ def test_which_measures_are_defined_and_which_decides_on_restarts():
         MEASURES,
     )
     pairs = ("energy", "cost"), ("energy", "makespan"), ("late_jobs", "makespan")
-    assert [bill_for(priced, pair) for pair in pairs] == ["cost", "energy", "cost"]
-    assert bill_for(LINE, pairs[2]) == "energy"
+    assert [restart_measure_for(priced, pair) for pair in pairs] == ["cost", "energy", "cost"]
+    assert restart_measure_for(LINE, pairs[2]) == "energy"
 
 
 def test_limits_round_down_and_misses_are_exact():
@@ -177,7 +182,7 @@ def test_the_area_under_the_power_curve_is_the_energy(seed):
 def test_stays_in_a_buffer_end_before_the_trip():
     stages = [hf.Stage("a", [hf.Machine("A")], 2, 0.5), hf.Stage("b", [hf.Machine("B")])]
     plan = simulate(hf.Instance(stages, [hf.Job(name, [[1], [4]]) for name in "xyz"]), [0, 1, 2], [[0, 0]] * 3)
-    assert [column.tolist() for column in buffer_stays(plan)[0]] == [[1, 2], [20, 30], [50, 90]]
+    assert [column.tolist() for column in buffer_intervals(plan)[0]] == [[1, 2], [20, 30], [50, 90]]
 
 
 def test_moves_against_an_earlier_plan():

@@ -8,8 +8,8 @@ from dataclasses import replace
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.model.instance import digest
-from hfesp_jax.model.simulation import simulate
+from hfesp_jax.model.instance.instance import digest
+from hfesp_jax.model.simulation.simulation import simulate
 from tests.helpers import shared, wild_plant
 
 

@@ -10,12 +10,12 @@ from zoneinfo import ZoneInfo
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.model.closing import closing_times, within_shifts
-from hfesp_jax.model.display import Display
-from hfesp_jax.model.downtime import Downtime
-from hfesp_jax.model.instance import ticks_of
-from hfesp_jax.model.simulation import simulate
-from hfesp_jax.model.usage import machine_usage
+from hfesp_jax.model.checking.end_of_calendar import closing_times, within_shifts
+from hfesp_jax.model.instance.downtime import Downtime
+from hfesp_jax.model.instance.instance import ticks_of
+from hfesp_jax.model.simulation.simulation import simulate
+from hfesp_jax.model.timetable.usage import machine_usage
+from hfesp_jax.model.wording.display import Display
 from hfesp_jax.writers.write import WRITE_FORMATS
 from tests.helpers import ROOT
 

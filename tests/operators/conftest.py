@@ -18,7 +18,7 @@ def given(request):
     assert genes.shape[1] == 2
 
     def valid(genes):
-        from hfesp_jax.model.chromosomes import require_valid
+        from hfesp_jax.model.simulation.chromosomes import require_valid
 
         unpacked = unpack(problem.shape, np.asarray(genes))
         for each in zip(*unpacked, strict=True):

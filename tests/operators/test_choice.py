@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import hfesp_jax as hf
-from hfesp_jax.operators import chance, neighbourhoods, schedules
+from hfesp_jax.operators import neighbourhoods, random_bits, schedules
 from hfesp_jax.operators.acceptance import accept
 from hfesp_jax.operators.selection import controlled_elite, elite, tournament
 from hfesp_jax.pareto.ranking import Standing
@@ -17,10 +17,13 @@ KEY = np.array([3, 4], np.uint32)
 
 
 def test_draws_are_uniform_and_streams_independent():
-    a, b = (np.asarray(chance.below(chance.bits(key, 50_000), np.int32(7))) for key in chance.split(KEY, 2))
+    a, b = (
+        np.asarray(random_bits.below(random_bits.bits(key, 50_000), np.int32(7)))
+        for key in random_bits.split(KEY, 2)
+    )
     assert stats.chisquare(np.bincount(a * 7 + b)).pvalue > 0.001
     assert stats.chisquare(np.bincount(a[1:] * 7 + a[:-1])).pvalue > 0.001
-    first, second = map(np.asarray, chance.two_below(chance.bits(KEY, 20_000), 5))
+    first, second = map(np.asarray, random_bits.two_below(random_bits.bits(KEY, 20_000), 5))
     assert (first != second).all()
     assert stats.chisquare(np.unique(first * 5 + second, return_counts=True)[1]).pvalue > 0.001
 

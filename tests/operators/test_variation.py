@@ -7,10 +7,10 @@ from scipy import stats
 import hfesp_jax as hf
 from hfesp_jax.evaluation.genes import unpack
 from hfesp_jax.evaluation.scoring import score_with_load
-from hfesp_jax.operators import chance, neighbourhoods
-from hfesp_jax.operators.crossover import Crossings, crossover, exchange_rows
+from hfesp_jax.operators import neighbourhoods, random_bits
+from hfesp_jax.operators.crossover import Crossings, crossover, exchange_ranges
+from hfesp_jax.operators.initial import TENT_PEAK, random_genes, tent
 from hfesp_jax.operators.mutation import mutate
-from hfesp_jax.operators.start import TENT_PEAK, random_genes, tent
 from tests.helpers import small
 
 
@@ -57,7 +57,7 @@ def test_crossover_repairs_as_pmx(given):
     parent, mate = random.integers(600, size=(2, 600), dtype=np.int32)
     low, high = np.sort(random.integers(12, size=(2, 600), dtype=np.int32), axis=0)
     children = as_lists(
-        *given.valid(jax.jit(exchange_rows)(given.problem, given.genes, Crossings(parent, mate, low, high)))
+        *given.valid(jax.jit(exchange_ranges)(given.problem, given.genes, Crossings(parent, mate, low, high)))
     )
     parents = as_lists(given.order, given.machines)
     assert children == [
@@ -98,7 +98,7 @@ def moved(given, kind):
     stage = np.arange(600) % 8
     machine = given.machines[np.arange(600), 5, stage]
     busiest = (np.array(given.problem.shape.offsets)[stage] + machine).astype(np.int32)
-    moves = given.genes, np.full(600, kind, np.int32), busiest, chance.bits(given.key, 600)
+    moves = given.genes, np.full(600, kind, np.int32), busiest, random_bits.bits(given.key, 600)
     genes = neighbours_of(given.problem, moves)
     return *given.valid(genes), (given.machines == machine[:, None, None]) & (
         np.arange(8) == stage[:, None, None]
@@ -149,7 +149,7 @@ def test_n4_redraws_between_two_jobs_of_the_machine(given):
 
 def test_the_busiest_machine_uses_most_energy():
     from hfesp_jax.evaluation.genes import pack
-    from hfesp_jax.model.simulation import simulate
+    from hfesp_jax.model.simulation.simulation import simulate
 
     instance = small()
     problem, (order, machines) = hf.prepare(instance), hf.random_chromosomes(instance, 30)

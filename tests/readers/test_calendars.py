@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.model.dispatching import dispatched
-from hfesp_jax.model.downtime import Downtime
-from hfesp_jax.model.tariff import price_at
+from hfesp_jax.model.instance.downtime import Downtime
+from hfesp_jax.model.instance.tariff import price_at
+from hfesp_jax.model.simulation.dispatching import dispatched
 from hfesp_jax.readers.timetable import read_moment, read_timetable
 from hfesp_jax.writers import csv_text, plan_tables, workbook
 

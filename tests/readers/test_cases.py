@@ -6,7 +6,7 @@ from datetime import datetime
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.model.display import Display
+from hfesp_jax.model.wording.display import Display
 from tests.helpers import shared
 
 ONE = {"machines_per_stage": 1}

@@ -12,8 +12,8 @@ import pytest
 
 import hfesp_jax as hf
 from hfesp_jax.cli import run_command
-from hfesp_jax.model.instance import ticks_of, uses_new_rules
-from hfesp_jax.model.plant import tables_of
+from hfesp_jax.model.instance.instance import ticks_of, uses_plant_rules
+from hfesp_jax.model.ticks.plant import setup_tables_of
 from hfesp_jax.readers.timetable import read_timetable
 from hfesp_jax.writers.erp_template import erp_sheets
 from tests.helpers import ROOT, shared
@@ -68,7 +68,7 @@ def machines_of(instance):
 
 
 def setup(instance, before, after, stage=0, machine=0):
-    between, initial = tables_of(instance.stages[stage], instance.stages[stage].machines[machine])
+    between, initial = setup_tables_of(instance.stages[stage], instance.stages[stage].machines[machine])
     return (initial if before is None else between.get(before, {})).get(after, 0)
 
 
@@ -507,7 +507,7 @@ def test_details_are_frozen_text_and_no_rule():
     given.clear()
     assert instance.jobs[0].details == {"Customer": "Acme"}
     assert {instance} == {pickle.loads(pickle.dumps(instance))}
-    assert not uses_new_rules(instance) and ticks_of(instance).plant.is_classic
+    assert not uses_plant_rules(instance) and ticks_of(instance).plant.is_paper_shop
     for details in ["Acme"], {"Quantity": 5}, {"": "x"}, {"Note": "a\nb"}, {"a": "1", "a ": "2"}:
         with pytest.raises(hf.InputError, match="job 'a', details"):
             with_details(details)

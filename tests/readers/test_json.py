@@ -4,7 +4,7 @@ from decimal import Decimal
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.model.simulation import simulate
+from hfesp_jax.model.simulation.simulation import simulate
 from tests.helpers import CIDER, small
 
 MINIMAL = '{"stages": [{"machines": [{}, {}]}], "jobs": [{"times": [[1, null]]}]}'

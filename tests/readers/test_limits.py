@@ -9,7 +9,7 @@ import pytest
 
 import hfesp_jax as hf
 from hfesp_jax.algorithms import greedy
-from hfesp_jax.model.resources import availability
+from hfesp_jax.model.instance.resources import availability
 from hfesp_jax.readers.limit_values import read_limits, read_typed_limits
 from tests.helpers import shared, wild_limits
 

@@ -5,9 +5,9 @@ import re
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.model.closing import within_shifts
-from hfesp_jax.model.dispatching import dispatched
-from hfesp_jax.model.display import Display
+from hfesp_jax.model.checking.end_of_calendar import within_shifts
+from hfesp_jax.model.simulation.dispatching import dispatched
+from hfesp_jax.model.wording.display import Display
 from hfesp_jax.readers.timetable import read_timetable
 from hfesp_jax.writers.plan_tables import front_rows
 from tests.helpers import shared

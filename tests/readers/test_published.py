@@ -11,7 +11,7 @@ import pytest
 
 import hfesp_jax as hf
 from hfesp_jax import limits
-from hfesp_jax.model.tariff import price_at
+from hfesp_jax.model.instance.tariff import price_at
 
 SHOP = "job,oven (min)\na,120\nkW,60\n"
 BERLIN = ZoneInfo("Europe/Berlin")

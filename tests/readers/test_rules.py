@@ -7,9 +7,9 @@ from datetime import datetime, time
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.model.closing import closing_times, require_within_shifts, within_shifts
-from hfesp_jax.model.downtime import Downtime
-from hfesp_jax.model.simulation import simulate
+from hfesp_jax.model.checking.end_of_calendar import closing_times, require_within_shifts, within_shifts
+from hfesp_jax.model.instance.downtime import Downtime
+from hfesp_jax.model.simulation.simulation import simulate
 from hfesp_jax.readers.timetable import read_timetable
 from hfesp_jax.writers import csv_text, plan_tables
 from plants import random_plant

@@ -6,9 +6,9 @@ from random import Random
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.model.check import judged
-from hfesp_jax.model.queues import by_machine, in_service_order
-from hfesp_jax.model.simulation import simulate
+from hfesp_jax.model.checking.check import judged
+from hfesp_jax.model.simulation.simulation import simulate
+from hfesp_jax.model.timetable.queues import by_machine, in_service_order
 from hfesp_jax.search import replanning
 from tests.helpers import wild_bill, wild_limits, wild_plant
 

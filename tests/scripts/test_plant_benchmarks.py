@@ -4,8 +4,8 @@ import pytest
 
 import hfesp_jax as hf
 from baselines import textbook_annealer
-from hfesp_jax.model.dispatching import dispatched
-from hfesp_jax.model.simulation import simulate
+from hfesp_jax.model.simulation.dispatching import dispatched
+from hfesp_jax.model.simulation.simulation import simulate
 from plants import family_plant, shift_plant
 
 

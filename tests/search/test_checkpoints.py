@@ -7,7 +7,7 @@ import zipfile
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.model.result import Milestone
+from hfesp_jax.model.results.result import Milestone
 from hfesp_jax.search.checkpoint import read_header
 from hfesp_jax.search.history import History
 from tests.helpers import ROOT, small

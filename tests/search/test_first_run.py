@@ -14,14 +14,14 @@ from hfesp_jax.algorithms.method import method_for
 from hfesp_jax.backend import devices, hosts
 from hfesp_jax.backend.fused import launching, runtime
 from hfesp_jax.backend.layout import gpu_layout
-from hfesp_jax.evaluation.fused import kernel, trial
+from hfesp_jax.evaluation.fused import kernel, self_check
+from hfesp_jax.evaluation.padding import padded_shape, with_padding
 from hfesp_jax.evaluation.problem import on_host
-from hfesp_jax.evaluation.rooms import shape_with_room, with_room
 from hfesp_jax.search import launch
 from hfesp_jax.search.archipelago import Archipelago
 from hfesp_jax.search.host_island import HostIsland
 from hfesp_jax.search.island import Island
-from plants import BILL_RULES, RULES, random_plant
+from plants import ENERGY_COST_RULES, RULES, random_plant
 from tests.helpers import dispatchable, python, small
 
 slow = pytest.mark.slow
@@ -110,7 +110,7 @@ def gpu(monkeypatch):
         advance(islands, batch)
 
     monkeypatch.setattr(devices, "_started", lambda: (cpus, cpus, ""))
-    monkeypatch.setattr(devices, "is_nvidias", lambda device: True)
+    monkeypatch.setattr(devices, "is_cuda", lambda device: True)
     monkeypatch.setattr(devices, "layout_name", lambda device, asked: "tiled")
     monkeypatch.setattr("hfesp_jax.evaluation.preparing.layout_name", lambda device, asked: "tiled")
     monkeypatch.setattr(annealing.Annealing, "population_on_gpu", lambda *_: 4 * usual)
@@ -149,7 +149,7 @@ def test_a_failure_is_an_error_where_the_user_chose_the_device_or_progress_would
 
 
 def test_a_small_gpu_gets_fewer_chains(monkeypatch):
-    monkeypatch.setattr(devices, "is_nvidias", lambda device: True)
+    monkeypatch.setattr(devices, "is_cuda", lambda device: True)
     each = method_for(hf.algorithm("anneal"), small()).bytes_on_gpu()
     monkeypatch.setattr(devices, "working_memory", lambda device: 100 * each)
     assert hf.run(small(), generations=0, layout="fused").population == 64
@@ -164,7 +164,7 @@ def test_a_small_gpu_gets_fewer_chains(monkeypatch):
         lambda: hf.generate(2000, 3, 2),
         lambda: hf.from_arrays(np.ones((200, 20, 1), int)),
         lambda: dispatchable(300),
-        lambda: random_plant(60, (3, 3, 3, 3, 3), 0, RULES + BILL_RULES),
+        lambda: random_plant(60, (3, 3, 3, 3, 3), 0, RULES + ENERGY_COST_RULES),
     ],
 )
 def test_the_memory_for_a_chain_covers_what_its_kernel_takes(make, monkeypatch):
@@ -177,14 +177,14 @@ def test_the_memory_for_a_chain_covers_what_its_kernel_takes(make, monkeypatch):
 
     monkeypatch.setattr(launching, "launch", watched)
     monkeypatch.setattr(runtime, "loaded", lambda source, device: "nothing")
-    monkeypatch.setattr(runtime, "team_size", lambda wanted, device: wanted)
+    monkeypatch.setattr(runtime, "block_threads", lambda wanted, device: wanted)
     instance, cpu, key = make(), jax.devices()[0], np.uint32([1, 2])
     method = method_for(hf.algorithm("anneal"), instance)
     if steps := method.host_steps(cpu, replace(gpu_layout(1), fused="cpu"), chains, 1, 1.0):
         steps.recipe.trace()
     else:
         problem, algorithm = on_host(instance, cpu, "fused"), method.algorithm
-        problem = with_room(problem, shape_with_room(problem.shape, method.rooms(problem)[0]), cpu)
+        problem = with_padding(problem, padded_shape(problem.shape, method.capacities(problem)[0]), cpu)
         jax.eval_shape(lambda own: algorithm.step(key, algorithm.init(key, own, chains), own, 0.5), problem)
     assert max(taken) <= method.bytes_on_gpu() < 8 * max(taken)
 
@@ -205,7 +205,7 @@ hfesp_jax.cli.main()
 
 def test_a_kernel_gives_way_if_jax_loses_a_function(monkeypatch):
     monkeypatch.delattr(jax, "new_ref")
-    monkeypatch.setattr(trial, "_passed", set())
+    monkeypatch.setattr(self_check, "_passed", set())
     kernel._kernel.cache_clear()
     with pytest.warns(UserWarning, match="cannot be made with jax .*new_ref.*the wide layout takes over"):
         assert not hf.prepare(small(), layout="fused").layout.fused
@@ -217,7 +217,7 @@ def test_a_team_gives_way_if_jax_loses_a_private_module(monkeypatch):
     with pytest.warns(UserWarning, match="cannot be made with jax .*partial_eval.*the wide layout takes over"):
         found = launching.if_it_works(
             replace(gpu_layout(1), fused="cpu"),
-            lambda device: launching.in_one_team(device, 1, abs, np.int32([-1])),
+            lambda device: launching.in_one_thread_block(device, 1, abs, np.int32([-1])),
             lambda: "plain XLA",
         )
     assert found == "plain XLA"

@@ -13,7 +13,7 @@ import hfesp_jax as hf
 import kernel_costs
 from compile_for_gpu import last_walk
 from hfesp_jax.algorithms.anneal import step
-from hfesp_jax.algorithms.anneal.plant import chains
+from hfesp_jax.algorithms.anneal.plant import walk_program
 from hfesp_jax.algorithms.method import method_for
 from hfesp_jax.backend import devices
 from hfesp_jax.backend.fused import runtime
@@ -80,7 +80,7 @@ def test_a_team_walks_through_a_plant_as_xla_does(line, trusting):
     found = program(plant, openings, tasks)
     assert plant.layout.fused
     devices._distrusted.add(plant.layout.fused)
-    expected = jax.jit(chains.walk_all)(plant, openings, tasks)
+    expected = jax.jit(walk_program.walk_all)(plant, openings, tasks)
     assert (found.genes.jobs != tasks.genes.jobs).any()
     jax.tree.map(np.testing.assert_array_equal, found[:3], expected[:3])
 
@@ -115,14 +115,14 @@ def test_a_plants_walk_is_one_kernel_that_compiles_for_a_gpu(monkeypatch):
     sources, plant = [], hf.prepare(wild_bill(3, 14)).shape.plant
     monkeypatch.setattr(runtime, "loaded", lambda source, device: sources.append(source) or "nothing")
     layout = replace(gpu_layout(1), fused="cpu")
-    chains.WalkProgram(jax.devices()[0], layout, plant, overtaking=False, chains=512).trace()
+    walk_program.WalkProgram(jax.devices()[0], layout, plant, overtaking=False, chains=512).trace()
     (source,) = set(sources)
     assert source.block == WARP
     assert kernel_costs.compiled(source, 80).local_bytes <= 64  # a few words; an array there would be slow
 
 
 def test_a_gpu_gets_thousands_of_chains_unless_the_user_counts_them(monkeypatch):
-    monkeypatch.setattr(devices, "is_nvidias", lambda device: True)
+    monkeypatch.setattr(devices, "is_cuda", lambda device: True)
     counts = [
         hf.run(small(), generations=0, **options).population
         for options in ({"layout": "fused"}, {"layout": "fused", "population": 5}, {"layout": "wide"})
@@ -160,7 +160,7 @@ def test_a_plants_search_goes_on_in_the_wide_layout_where_its_kernel_fails(trust
     def failing(*_):
         raise KernelError("did not load")
 
-    monkeypatch.setattr(chains, "in_teams", failing)
+    monkeypatch.setattr(walk_program, "in_thread_blocks", failing)
     instance = random_plant(20, (2, 2), 0, ["setups"])
     start = hf.run(instance, generations=0, population=2)
     with pytest.warns(UserWarning, match="did not load; the wide layout takes over"):

@@ -15,10 +15,10 @@ import hfesp_jax as hf
 from hfesp_jax.bounds.certificate import Certificate
 from hfesp_jax.comparison import store
 from hfesp_jax.comparison.results import Run
-from hfesp_jax.model.instance import digest, ticks_of
-from hfesp_jax.model.numbers import to_ticks
-from hfesp_jax.model.objectives import BILLS, MEASURES
-from hfesp_jax.model.simulation import simulate
+from hfesp_jax.model.instance.instance import digest, ticks_of
+from hfesp_jax.model.instance.objectives import ENERGY_MEASURES, MEASURES
+from hfesp_jax.model.simulation.simulation import simulate
+from hfesp_jax.model.values.numbers import to_ticks
 from hfesp_jax.readers.limit_values import read_typed_limits
 from hfesp_jax.search import checkpoint, launch
 from hfesp_jax.search.resume import with_checkpoint
@@ -86,7 +86,7 @@ def test_any_two_measures_under_a_limit(objectives, tmp_path):
     hf.write(result, tmp_path / "result.json")
     assert hf.read_result(tmp_path / "result.json") == result
     document = json.loads((tmp_path / "result.json").read_text())
-    released = objectives[0] in ("makespan", "tardiness", "flow_time") and objectives[1] in BILLS
+    released = objectives[0] in ("makespan", "tardiness", "flow_time") and objectives[1] in ENERGY_MEASURES
     assert document["format"] == (2 if released else 3)
     assert all(solution.keys() >= set(MEASURES) for solution in document["solutions"])
 
@@ -266,7 +266,7 @@ def test_no_front_is_called_optimal_that_a_plan_could_join(objectives):
     parts = [front[:n] + front[n + 1 :] for n in range(len(front)) if len(front) > 1]
     assert not any(map(certificate.is_met_by, worse + parts))
     bound = certificate.bound([plan.makespan for plan in PLANS])
-    if objectives[1] not in BILLS or objectives == ("cost", "energy"):
+    if objectives[1] not in ENERGY_MEASURES or objectives == ("cost", "energy"):
         assert bound is None
     else:
         assert all(dict(bound.curve)[plan.makespan] <= getattr(plan, objectives[1]) for plan in PLANS)

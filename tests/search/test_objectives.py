@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.model.simulation import simulate
-from plants import BILL_RULES, RULES, random_plant
+from hfesp_jax.model.simulation.simulation import simulate
+from plants import ENERGY_COST_RULES, RULES, random_plant
 from tests.helpers import LAYOUTS, simulated_arrays, small
 
 
@@ -48,7 +48,7 @@ def point_of(plan, objectives):
     ],
 )
 def test_scores_are_those_of_the_simulated_timetables(plant, objectives, layout):
-    instance = random_plant(8, (2, 3, 2), 0, RULES + BILL_RULES) if plant else small()
+    instance = random_plant(8, (2, 3, 2), 0, RULES + ENERGY_COST_RULES) if plant else small()
     order, machines = hf.random_chromosomes(instance, 10)
     found = hf.evaluate(instance, order, machines, objectives=objectives, layout=layout)
     plans = [

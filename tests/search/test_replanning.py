@@ -9,10 +9,10 @@ import pytest
 import hfesp_jax as hf
 from hfesp_jax.algorithms.method import method_for
 from hfesp_jax.evaluation.problem import on_host
-from hfesp_jax.model.simulation import simulate
-from hfesp_jax.search.plans import read_start
+from hfesp_jax.model.simulation.simulation import simulate
+from hfesp_jax.search.start import read_start
 from hfesp_jax.search.starting_genes import starting_genes
-from plants import BILL_RULES, RULES, random_plant
+from plants import ENERGY_COST_RULES, RULES, random_plant
 from tests.helpers import ROOT, larger, points, wild_bill, wild_plant
 
 pytestmark = pytest.mark.filterwarnings("ignore:(what has begun is taken|nothing is left)")
@@ -101,7 +101,7 @@ def test_an_earlier_front_is_carried_over_to_other_jobs():
 
 def test_a_plants_plans_are_carried_over_as_they_are():
     """The row order decides who gets a buffer's places, and a timetable does not show it."""
-    instance = random_plant(30, (3, 3, 3), 0, RULES + BILL_RULES)
+    instance = random_plant(30, (3, 3, 3), 0, RULES + ENERGY_COST_RULES)
     old = hf.run(instance, generations=1, seed=1)
     method = method_for(hf.algorithm("anneal"), instance, old.objectives)
     problem = on_host(instance, jax.devices()[0], "wide", old.objectives)

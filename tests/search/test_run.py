@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.model.fronts import non_dominated
-from hfesp_jax.model.simulation import simulate
+from hfesp_jax.model.results.fronts import non_dominated
+from hfesp_jax.model.simulation.simulation import simulate
 from hfesp_jax.search.island import Island
 from tests.helpers import points, python, small
 

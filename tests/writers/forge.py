@@ -1,7 +1,7 @@
 """A plant with a grid and a crew, small enough to work its figures out on paper."""
 
 import hfesp_jax as hf
-from hfesp_jax.model.kept import measured
+from hfesp_jax.model.warm_start.begun_operations import measured
 
 CREW = "=<b>$a_$"  # a formula, markup and mathematics, unless it stays text
 FORGE = hf.Instance(

@@ -8,8 +8,8 @@ from dataclasses import replace
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.model.display import Display
-from hfesp_jax.model.simulation import simulate
+from hfesp_jax.model.simulation.simulation import simulate
+from hfesp_jax.model.wording.display import Display
 from hfesp_jax.writers import csv_text, plan_tables
 
 # 100 minutes at 50 kW are 83.33 kWh, which cost 20.83 at 0.25 each.

@@ -8,8 +8,8 @@ import openpyxl
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.model.simulation import simulate
-from hfesp_jax.model.usage import machine_usage
+from hfesp_jax.model.simulation.simulation import simulate
+from hfesp_jax.model.timetable.usage import machine_usage
 from hfesp_jax.writers.painter import paint_here, second_process
 from tests.helpers import ROOT, small
 

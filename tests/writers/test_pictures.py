@@ -4,7 +4,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import hfesp_jax as hf
-from hfesp_jax.model.simulation import simulate
+from hfesp_jax.model.simulation.simulation import simulate
 from hfesp_jax.writers.painter import paint_here, second_process
 from hfesp_jax.writers.plot import fonts
 from tests.writers.page.results import repaired

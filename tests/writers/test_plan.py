@@ -11,7 +11,7 @@ import openpyxl
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.model.simulation import simulate
+from hfesp_jax.model.simulation.simulation import simulate
 from hfesp_jax.writers.folder import NAMES
 from tests.helpers import ROOT
 

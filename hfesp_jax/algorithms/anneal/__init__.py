@@ -10,7 +10,7 @@ instance: `job_order`, `operations` or `identical`.
 """
 
 from ...backend.cores import core_count
-from ...model.instance import Instance, ticks_of
+from ...model.instance.instance import Instance, ticks_of
 from ..base import Defaults
 
 # Up to so many jobs, each operation has its own priority. With more, the quicker steps of one job order gain
@@ -32,7 +32,7 @@ def chains(instance: Instance) -> int:
     elif len(instance.jobs) <= FEW_JOBS:
         wanted = _CHAINS_FOR_FEW_JOBS
     else:
-        wanted = _CHAINS_FOR_MANY_JOBS if ticks.plant.is_classic else _CHAINS_FOR_A_PLANT
+        wanted = _CHAINS_FOR_MANY_JOBS if ticks.plant.is_paper_shop else _CHAINS_FOR_A_PLANT
     return -(-wanted // core_count()) * core_count()
 
 

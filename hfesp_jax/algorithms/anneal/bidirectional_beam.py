@@ -6,7 +6,7 @@ makespan takes over. Backwards in time the line is a flow shop too, with its sta
 
 import numpy as np
 
-from ...evaluation import rules
+from ...evaluation.paper import rules
 from ...evaluation.problem import Problem
 
 _WORK = 1e7  # a bound on the beam's width × jobs × view × stages

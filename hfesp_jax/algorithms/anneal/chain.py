@@ -11,7 +11,7 @@ from jax import Array, lax
 from ...backend import rough
 from ...evaluation.problem import Problem
 from ...evaluation.scores import Scores
-from ...operators import chance
+from ...operators import random_bits
 from . import lanes
 from .parts import Parts
 
@@ -101,7 +101,7 @@ def urgent_weight(scalarisation: Scalarisation, time: Array) -> Array:
 
 def drawn(costs: Array, temperature: Array, random: Array) -> Array:
     """Draw a lane from the Boltzmann distribution of the costs, as the least after adding Gumbel noise."""
-    costs += temperature * jnp.log(-jnp.log(chance.uniform(random) + 2.0**-25))
+    costs += temperature * jnp.log(-jnp.log(random_bits.uniform(random) + 2.0**-25))
     return least_lane(costs)
 
 
@@ -136,9 +136,9 @@ def walk(
     neighbourhood = candidates(parts, problem, scalarisation)
 
     def step(current: Current, now: StepSettings) -> tuple[Current, Visited]:
-        seeds = chance.nth(now.seed, numbers)
+        seeds = random_bits.nth(now.seed, numbers)
         scored = neighbourhood(current, seeds, now.may_wait)
-        lane = scored.draw(now.temperature, chance.nth(seeds, lanes.NOISE))
+        lane = scored.draw(now.temperature, random_bits.nth(seeds, lanes.NOISE))
         chosen, scores = at_lane((scored.lanes, scored.scores), lane)
         current = scored.settle(chosen)
         return current, Visited(current.solution, scores)

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...evaluation import rules
 from ...evaluation.genes import pack
+from ...evaluation.paper import rules
 from ...evaluation.problem import Problem
-from ...model.ticks import bits_for
+from ...model.ticks.ticks import bits_for
 
 _VIEW = 128  # the jobs to choose from at a time
 _NARROWEST_VIEW = 4

@@ -11,10 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...backend.fused.layouts import Inside
+from ...backend.fused.layouts import KernelLayout
 from ...evaluation.problem import Problem
 from ...evaluation.scores import Scores
-from ...operators import chance
+from ...operators import random_bits
 from ...pareto.archive import Archive
 from . import goals
 from .chain import Count, Current, Scalarisation, StepSettings, Tree
@@ -64,11 +64,11 @@ def planned(
     front.
     """
     shape, representation = problem.shape, representation_of(parts)
-    keys, progress = chance.split(key, 3), jnp.float32(progress)
+    keys, progress = random_bits.split(key, 3), jnp.float32(progress)
     chains, prices, archive = len(state.goals.weight), state.prices, state.archive
     steps = _steps(parts, problem, problem.jobs, chains)
     most_steps = (
-        _steps(parts, problem, representation.fewest_jobs(shape.jobs), chains) if shape.roomy else steps
+        _steps(parts, problem, representation.fewest_jobs(shape.jobs), chains) if shape.is_padded else steps
     )
     moves = representation.cycle * shape.stages * jnp.float32(problem.jobs) ** 2
     cycle_length = jnp.maximum(moves / jnp.float32(representation.moves_in_step(problem.jobs)), 2 * steps)
@@ -115,7 +115,7 @@ def planned(
     # The temperature falls geometrically with the phase.
     hottest = jnp.multiply(parts.heat * problem.heat, goal.hot[:, None])
     temperature = hottest * (goal.cold / goal.hot)[:, None] ** phase
-    seeds = chance.nth(chance.bits(keys[1], chains, 1), numbers)
+    seeds = random_bits.nth(random_bits.bits(keys[1], chains, 1), numbers)
     settings = StepSettings(seeds, temperature, may_wait=phase > goal.waits_from[:, None])
     positions = state.positions._replace(solution=solution)
     return Cycle(goal, age + steps, began, phase[0]), (scalarisations, positions, settings)
@@ -130,7 +130,7 @@ def _either(which: Array, if_true: Tree, if_false: object) -> Tree:
 def _steps(parts: Parts, problem: Problem, jobs: Count, chains: int) -> Count:
     """Return the number of steps in a walk. It is an int if `jobs` is one."""
     slowness = _WIDE_STEP if problem.layout.wide else 1
-    if isinstance(problem.layout, Inside):
+    if isinstance(problem.layout, KernelLayout):
         most_in_all, sharing = _MOST_IN_ALL_FUSED, 1
     else:
         most_in_all, sharing = _MOST_IN_ALL, -(-chains // _FULL_CHAINS)

@@ -13,7 +13,7 @@ from jax import Array
 from ...bounds.relaxation import Prices
 from ...evaluation.problem import Problem
 from ...evaluation.scores import Scores
-from ...operators import chance
+from ...operators import random_bits
 from ...pareto.archive import Archive
 from .chain import Scalarisation, Values
 from .parts import Parts
@@ -106,7 +106,10 @@ def by_weight(
     parts: Parts, key: Array, problem: Problem, prices: Prices, archive: Archive, chains: int, is_first: Array
 ) -> Goals:
     """Return weighted sums, spread along the front: evenly in the first cycle, and with jitter after it."""
-    numbers, jitter = jnp.arange(chains, dtype=jnp.float32), chance.uniform(chance.bits(key, chains)) - 0.5
+    numbers, jitter = (
+        jnp.arange(chains, dtype=jnp.float32),
+        random_bits.uniform(random_bits.bits(key, chains)) - 0.5,
+    )
     places = jnp.clip((numbers + jitter * ~is_first) / max(chains - 1, 0.5), 0, 1)
     places = jnp.where((numbers == 0) & ~is_first, (2 * jitter - 1) * _PAST_THE_END, places)
     weight = weights_at(parts, prices, places)
@@ -137,7 +140,7 @@ def filling(key: Array, prices: Prices, archive: Archive, chains: int, spent: Ar
 
     `spent` is the share of the time for filling that has passed.
     """
-    stratum, coolness = chance.uniform(chance.bits(key, 2, chains))
+    stratum, coolness = random_bits.uniform(random_bits.bits(key, 2, chains))
     share = (jnp.arange(chains, dtype=jnp.float32) + stratum) / chains
     place = jnp.where(spent < CLOSING, (share - _AT_FAST_END) / (1 - _AT_FAST_END - _AT_FRUGAL_END), share)
 
@@ -208,7 +211,7 @@ def neighbours(key: Array, archive: Archive, deadline: Array) -> Array:
     """Return, for each deadline, the archive's last point that meets it, or by chance the next point."""
     used = jnp.arange(len(archive.makespan), dtype=jnp.int32) < archive.size
     meeting = (used & (archive.makespan <= deadline[:, None])).sum(axis=1, dtype=jnp.int32)
-    earlier = chance.uniform(chance.bits(key, len(deadline))) >= _FROM_LATER
+    earlier = random_bits.uniform(random_bits.bits(key, len(deadline))) >= _FROM_LATER
     return jnp.clip(meeting - earlier.astype(jnp.int32), 0, archive.size - 1)
 
 
@@ -231,7 +234,7 @@ def by_deadline(
     No weighted sum finds the points in the front's hollows. Some chains *race* instead: they try to beat the
     fastest solution.
     """
-    stratum, within, spread, toss = chance.uniform(chance.bits(key, 4, chains))
+    stratum, within, spread, toss = random_bits.uniform(random_bits.bits(key, 4, chains))
     share = ((jnp.arange(chains, dtype=jnp.float32) + stratum) / chains - _RACING) / (1 - _RACING)
     racing = (share < 0) | (not parts.energy)
     point = (jnp.maximum(share, 0) ** _FAST_END_BIAS * archive.size).astype(jnp.int32)

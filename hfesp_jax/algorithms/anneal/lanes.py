@@ -5,7 +5,7 @@ import numpy as np
 from jax import Array
 
 from ...evaluation.shape import Shape
-from ...operators import chance
+from ...operators import random_bits
 
 STAY, INSERT, SWAP = range(3)  # what becomes of the positions of a move's two jobs, a and b
 KEEP, MOVE_A, EXCHANGE = range(3)  # what becomes of their machines at one stage
@@ -29,11 +29,11 @@ def kinds(mix: list[tuple[int, int]], lanes: int) -> tuple[Array, ...]:
 
 def any_stage(shape: Shape, seeds: Array) -> tuple[Array, Array, Array]:
     """Draw a stage for each lane, and return it with its first machine and its number of machines."""
-    stage = chance.below(chance.nth(seeds, STAGE), jnp.int32(shape.stages))
+    stage = random_bits.below(random_bits.nth(seeds, STAGE), jnp.int32(shape.stages))
     return stage, jnp.asarray(shape.offsets, jnp.int32)[stage], jnp.asarray(shape.machines, jnp.int32)[stage]
 
 
 def another(random: Array, current: Array, count: Array) -> Array:
     """Draw a number below `count` that is not `current`, unless there is no other."""
-    other = current + 1 + chance.below(random, count - 1)
+    other = current + 1 + random_bits.below(random, count - 1)
     return jnp.where(other >= count, other - count, other)

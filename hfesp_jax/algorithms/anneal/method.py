@@ -17,13 +17,13 @@ from ...bounds.certificate import Certificate
 from ...evaluation.preparing import placed
 from ...evaluation.problem import Problem
 from ...evaluation.shape import Shape, shape_of
-from ...model.carrying import Carried
-from ...model.instance import Instance, ticks_of
-from ...model.measure_limits import Limits
-from ...model.objectives import USUAL, Objectives, require_two_measures
-from ...model.schedule import Schedule
-from ...model.ticks import bits_for
-from ...model.timings import from_starts
+from ...model.checking.measure_limits import Limits
+from ...model.instance.instance import Instance, ticks_of
+from ...model.instance.objectives import USUAL, Objectives, require_two_measures
+from ...model.ticks.ticks import bits_for
+from ...model.timetable.from_decoder import from_starts
+from ...model.timetable.schedule import Schedule
+from ...model.warm_start.plan_as_chromosome import PlanAsChromosome
 from ..base import Algorithm
 from ..method import Method
 from . import DEFAULTS, start
@@ -90,7 +90,7 @@ class Annealing(Method):
             )
         return (_WORDS_A_CHAIN + words) * shape.score_type.itemsize
 
-    def rooms(self, problem: Problem) -> list[int]:
+    def capacities(self, problem: Problem) -> list[int]:
         if problem.layout.wide and not problem.layout.fused:
             # With padding, loops have run-time lengths, and such a loop on a GPU would wait for the host.
             return []
@@ -137,7 +137,9 @@ class Annealing(Method):
         machines, starts = self.representation.timetables(problem, genes)
         return [from_starts(self.instance, *timetable) for timetable in zip(machines, starts, strict=True)]
 
-    def starts(self, problem: Problem, genes: Sequence[np.ndarray], plans: Sequence[Carried]) -> np.ndarray:
+    def starts(
+        self, problem: Problem, genes: Sequence[np.ndarray], plans: Sequence[PlanAsChromosome]
+    ) -> np.ndarray:
         problem = jax.device_get(problem)
         solutions = []
         if genes:
@@ -166,7 +168,7 @@ def _method(
     allowed: Parts, algorithm: Algorithm, instance: Instance, objectives: Objectives, limits: Limits
 ) -> Method:
     """Choose between the searches for the paper's shop and the search for a plant."""
-    if objectives == USUAL and ticks_of(instance).plant.is_classic and set(limits) <= {"makespan"}:
+    if objectives == USUAL and ticks_of(instance).plant.is_paper_shop and set(limits) <= {"makespan"}:
         return Annealing(allowed, algorithm, instance)
     return PlantAnnealing(allowed, algorithm, instance, objectives, limits)
 

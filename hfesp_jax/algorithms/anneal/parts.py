@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from ...model.instance import Instance, ticks_of
+from ...model.instance.instance import Instance, ticks_of
 from . import FEW_JOBS
 from .operations.decoder import MOST_MACHINES, MOST_OPERATIONS
 

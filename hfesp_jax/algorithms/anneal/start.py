@@ -10,11 +10,11 @@ import numpy as np
 
 from ...backend.host_layout import as_array
 from ...bounds.relaxation import Prices, find_prices
-from ...evaluation import row_order
 from ...evaluation.genes import pack
+from ...evaluation.paper import on_host
 from ...evaluation.problem import Problem
 from ...evaluation.scores import Scores
-from ...model.carrying import NO_TIME, Carried
+from ...model.warm_start.plan_as_chromosome import NO_TIME, PlanAsChromosome
 from ...pareto.archive import record_on_host
 from . import goals
 from .bidirectional_beam import order_from_both_ends
@@ -67,7 +67,9 @@ def _from_archive(parts: Parts, state: State) -> State:
     return state._replace(positions=positions, scores=scores)
 
 
-def from_plans(parts: Parts, problem: Problem, plans: Sequence[Carried], transport: np.ndarray) -> np.ndarray:
+def from_plans(
+    parts: Parts, problem: Problem, plans: Sequence[PlanAsChromosome], transport: np.ndarray
+) -> np.ndarray:
     """Convert earlier plans to solutions, both without their waiting and with it.
 
     `transport` is the ticks of travel from the first stage to each.
@@ -89,7 +91,7 @@ def _scores(parts: Parts, problem: Problem, solutions: np.ndarray) -> Scores:
     machines, starts = representation_of(parts).timetables(problem, solutions)
     route = machines + np.array(problem.shape.offsets[:-1])
     times = problem.times[np.arange(problem.shape.jobs)[:, None], route]
-    objectives = row_order.objectives(problem, route, times, starts)
+    objectives = on_host.objectives(problem, route, times, starts)
     return Scores._make(column.astype(problem.shape.score_type) for column in objectives)
 
 

@@ -11,12 +11,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...backend.fused.launching import if_it_works, in_one_team, in_teams
-from ...backend.fused.layouts import LARGE_TEAM, WARP, Inside
+from ...backend.fused.launching import if_it_works, in_one_thread_block, in_thread_blocks
+from ...backend.fused.layouts import LARGE_BLOCK, WARP, KernelLayout
 from ...backend.settings import array_code
-from ...backend.sorting import places_among
+from ...backend.sorting import sorted_positions
 from ...evaluation.problem import Problem
-from ...operators import chance
+from ...operators import random_bits
 from ...pareto.archive import entries_of, merged, record
 from .generation import Cycle, Walked, after, newcomers, planned, walk
 from .parts import Parts
@@ -25,8 +25,8 @@ from .state import State
 
 @array_code
 def step(key: Array, state: State, problem: Problem, progress: Array | float, *, parts: Parts) -> State:
-    given = parts, chance.words_of(key), state, problem, jnp.float32(progress)
-    if problem.shape.roomy and problem.layout.fused:
+    given = parts, random_bits.words_of(key), state, problem, jnp.float32(progress)
+    if problem.shape.is_padded and problem.layout.fused:
         # The wide layout cannot take padded arrays, so a failure must reach the driver, which starts again.
         return _in_four_kernels(*given, problem.layout.fused)
     next_state: State = if_it_works(problem.layout, partial(_in_four_kernels, *given), partial(_in_xla, *given))
@@ -52,13 +52,15 @@ def _in_four_kernels(
 
     A chain is a warp of threads, which try a move each, and all its steps are in one launch.
     """
-    problem = replace(problem, layout=Inside())
-    cycle, chains = in_one_team(device, LARGE_TEAM, partial(planned, parts), key, state, problem, progress)
-    walked = in_teams(device, WARP, partial(walk, parts, len(state.goals.weight)), problem, chains)
+    problem = replace(problem, layout=KernelLayout())
+    cycle, chains = in_one_thread_block(
+        device, LARGE_BLOCK, partial(planned, parts), key, state, problem, progress
+    )
+    walked = in_thread_blocks(device, WARP, partial(walk, parts, len(state.goals.weight)), problem, chains)
     count = len(state.archive.makespan) + walked.scores.makespan.size
-    firsts = np.arange(0, count, LARGE_TEAM, dtype=np.int32)
-    ranks = in_teams(device, LARGE_TEAM, _ranks, (state, walked), firsts)
-    next_state: State = in_one_team(device, LARGE_TEAM, _recorded, state, cycle, walked, ranks)
+    firsts = np.arange(0, count, LARGE_BLOCK, dtype=np.int32)
+    ranks = in_thread_blocks(device, LARGE_BLOCK, _ranks, (state, walked), firsts)
+    next_state: State = in_one_thread_block(device, LARGE_BLOCK, _recorded, state, cycle, walked, ranks)
     return next_state
 
 
@@ -67,16 +69,16 @@ def _ranks(both: tuple[State, Walked], first: Array) -> Array:
 
     Sorting by counting takes one launch, where XLA's sort takes some twenty.
     """
-    layout, index = Inside(), first + jnp.arange(LARGE_TEAM, dtype=jnp.int32)
+    layout, index = KernelLayout(), first + jnp.arange(LARGE_BLOCK, dtype=jnp.int32)
     state, walked = both
     _, new_scores = newcomers(walked)
     keys = entries_of(state.archive, new_scores)[1:]
-    return places_among(layout, keys, index, [layout.take(key, index) for key in keys])
+    return sorted_positions(layout, keys, index, [layout.take(key, index) for key in keys])
 
 
 def _recorded(state: State, cycle: Cycle, walked: Walked, ranks: Array) -> State:
     """Merge the visited solutions into the archive, given the ranks of all points."""
-    layout, (genes, scores) = Inside(), newcomers(walked)
+    layout, (genes, scores) = KernelLayout(), newcomers(walked)
     entries = entries_of(state.archive, scores)
     count = len(entries[0])
     order = layout.put(jnp.arange(count, dtype=jnp.int32), ranks.reshape(-1)[:count], count)

@@ -10,7 +10,7 @@ from jax import Array
 from ...backend import rough
 from ...backend.layout import numbered
 from ...evaluation.problem import Problem
-from ...operators import chance
+from ...operators import random_bits
 
 _REACH = 2  # the longest shift, in typical operations times the root of the number of jobs
 # Bits of a random draw. Half of the shifts are to an earlier time, and three in four move one machine alone.
@@ -30,8 +30,8 @@ def shifted_wakes(
     reach = jnp.minimum(
         _REACH * typical * jnp.sqrt(jnp.float32(problem.jobs)), problem.horizon.astype(jnp.float32)
     )
-    shift = rough.exp2(chance.uniform(size) * rough.log2(1 + reach)).astype(problem.shape.time_type)
-    machine = chance.below(random, jnp.int32(len(machines)))
+    shift = rough.exp2(random_bits.uniform(size) * rough.log2(1 + reach)).astype(problem.shape.time_type)
+    machine = random_bits.below(random, jnp.int32(len(machines)))
     chosen = (machines == machine) | ((random & _ALONE == 0) & (machines > machine))
     start = jnp.where(first_start > problem.horizon, 0, first_start)[:, None]
     return chosen, jnp.clip(start + jnp.where(random & _EARLIER == 0, shift, -shift), 0, problem.horizon)

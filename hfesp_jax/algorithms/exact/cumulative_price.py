@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from ortools.sat.python.cp_model import IntVar, LinearExprT
 
-from ...model.calendar import Calendar
-from ...model.rates import Rates
+from ...model.ticks.calendar import Calendar
+from ...model.ticks.tariff_ticks import Rates
 from .variables import Variables
 
 

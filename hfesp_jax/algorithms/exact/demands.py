@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from ortools.sat.python.cp_model import Domain, IntervalVar, IntVar, LinearExprT
 
-from ...model.calendar import Calendar
+from ...model.ticks.calendar import Calendar
 from .variables import Variables
 
 

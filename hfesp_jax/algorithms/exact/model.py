@@ -8,14 +8,14 @@ from ortools.sat.python.cp_model import CpModel, IntVar
 
 from ... import limits
 from ...errors import InputError
-from ...model.bills import Service
-from ...model.calendar import Calendar
-from ...model.instance import Instance, ticks_of
-from ...model.numbers import to_ticks
-from ...model.objectives import BILLS, in_words, usual_bill
-from ...model.queues import by_machine, in_service_order
-from ...model.schedule import Operation, Schedule, mode_of
-from ...model.timings import Moments, from_moments
+from ...model.instance.instance import Instance, ticks_of
+from ...model.instance.objectives import ENERGY_MEASURES, default_energy_measure, in_words
+from ...model.ticks.calendar import Calendar
+from ...model.timetable.energy_costs import MachineSequences
+from ...model.timetable.from_decoder import Moments, from_moments
+from ...model.timetable.queues import by_machine, in_service_order
+from ...model.timetable.schedule import Operation, Schedule, mode_of
+from ...model.values.numbers import to_ticks
 from .cumulative_price import CumulativePrice
 from .measures import MEASURES
 from .nearby import size_of
@@ -45,7 +45,7 @@ class Model:
         limits.require_at_most(ticks.times.size, _MOST_TIMES, "jobs × machines, for the exact algorithm")
         scope = scope_of(instance, measures, near)
         self.scope, self.plan = scope, near
-        self._restarts_matter = scope.has_peak or any(name in BILLS for name in measures)
+        self._restarts_matter = scope.has_peak or any(name in ENERGY_MEASURES for name in measures)
         decides_restarts = self._restarts_matter or any(operation.restart for operation in kept)
         has_prices = (
             "cost" in measures and ticks.plant.rates is not None and bool(ticks.plant.rates.prices.any())
@@ -87,7 +87,9 @@ class Model:
             restarts[job, stage] = chosen.restart is not None and value(chosen.restart)
         if not self._restarts_matter:
             # No measure depends on the restarts, so those that pay are made.
-            restarts = Service(shop.ticks, modes, Moments(*times)).best_restarts(usual_bill(shop.instance))
+            restarts = MachineSequences(shop.ticks, modes, Moments(*times)).best_restarts(
+                default_energy_measure(shop.instance)
+            )
             for key, operation in self._kept.items():
                 restarts[key] = operation.restart
         return from_moments(shop.instance, modes, Moments(*times), restarts=restarts)

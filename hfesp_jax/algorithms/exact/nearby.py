@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.instance import Instance, ticks_of
-from ...model.queues import by_machine, in_service_order
-from ...model.schedule import Schedule
-from ...model.ticks import INELIGIBLE, Ticks
+from ...model.instance.instance import Instance, ticks_of
+from ...model.ticks.ticks import INELIGIBLE, Ticks
+from ...model.timetable.queues import by_machine, in_service_order
+from ...model.timetable.schedule import Schedule
 
 # The most overlaps and successions (see `Size`) in a model of all timetables. Beyond that, CP-SAT hardly gets
 # past its presolve.

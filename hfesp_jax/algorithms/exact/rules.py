@@ -10,8 +10,8 @@ from itertools import pairwise
 import numpy as np
 from ortools.sat.python.cp_model import IntervalVar, IntVar
 
-from ...model.order_ticks import NOT_GIVEN
-from ...model.resource_ticks import SETUP, WORK, Supply
+from ...model.ticks.order_ticks import NOT_GIVEN
+from ...model.ticks.resource_ticks import SETUP, WORK, Supply
 from .demands import demand_of, setup_usages, share, work_usages
 from .peak import peak_power
 from .variables import FIRST, Assignment, Variables
@@ -66,7 +66,7 @@ def makespan(shop: Variables) -> None:
 def routes(shop: Variables) -> None:
     """A job leaves its machine before it departs for its next stage. Under blocking, it leaves only then."""
     for stage, times, departure in shop.links():
-        is_blocking = shop.plant.places[stage] == 0
+        is_blocking = shop.plant.buffer_slots[stage] == 0
         shop.model.add(times.leave == departure if is_blocking else times.leave <= departure)
 
 
@@ -74,10 +74,10 @@ def limited_buffers(shop: Variables) -> None:
     """A job takes one of a buffer's slots from leaving its machine until it departs."""
     in_buffer = defaultdict(list)
     for stage, times, departure in shop.links():
-        if shop.plant.places[stage]:
+        if shop.plant.buffer_slots[stage]:
             in_buffer[stage].append(shop.model.new_interval_var(times.leave, shop.new_time(), departure, ""))
     for stage, intervals in in_buffer.items():
-        shop.model.add_cumulative(intervals, [1] * len(intervals), shop.plant.places[stage])
+        shop.model.add_cumulative(intervals, [1] * len(intervals), shop.plant.buffer_slots[stage])
 
 
 def longest_waits(shop: Variables) -> None:

@@ -4,10 +4,10 @@ import math
 from collections.abc import Collection
 from typing import NamedTuple
 
-from ...model.instance import Instance, ticks_of
-from ...model.order_ticks import NOT_GIVEN
-from ...model.schedule import Schedule
-from ...model.ticks import Ticks
+from ...model.instance.instance import Instance, ticks_of
+from ...model.ticks.order_ticks import NOT_GIVEN
+from ...model.ticks.ticks import Ticks
+from ...model.timetable.schedule import Schedule
 from .nearby import Windows, all_the_time, size_of, windows_around
 
 

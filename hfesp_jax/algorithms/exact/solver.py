@@ -10,7 +10,7 @@ from ortools.sat.python import cp_model
 
 from ...backend.cores import core_count
 from ...errors import InputError
-from ...model.schedule import Schedule
+from ...model.timetable.schedule import Schedule
 from .model import Model
 
 _WORKERS = 8  # CP-SAT's portfolio needs this many, even on fewer cores

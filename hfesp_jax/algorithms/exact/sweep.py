@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 from ortools.sat.python.cp_model import BoundedLinearExpression, CpModel
 
-from ...model.fronts import non_dominated
-from ...model.objectives import Objectives, names_of
-from ...model.schedule import Schedule
+from ...model.instance.objectives import Objectives, names_of
+from ...model.results.fronts import non_dominated
+from ...model.timetable.schedule import Schedule
 from .model import EXACT_IN_A_FLOAT, Model
 from .solver import Answer, Solver
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from ortools.sat.python.cp_model import CpModel, IntVar, LinearExpr, LinearExprT
 
-from ...model.calendar import Calendar
-from ...model.instance import Instance, ticks_of
-from ...model.plant import NO_RESTART
-from ...model.ticks import INELIGIBLE
+from ...model.instance.instance import Instance, ticks_of
+from ...model.ticks.calendar import Calendar
+from ...model.ticks.plant import NO_RESTART
+from ...model.ticks.ticks import INELIGIBLE
 from .scope import Scope
 
 
@@ -126,7 +126,7 @@ class Variables:
 
     def _times(self, job: int, stage: int, has_setup: bool) -> Times:
         start, end = self.new_moment(job, stage), self.new_moment(job, stage)
-        leaves_at_once = self.plant.places[stage] is None or stage == self.routes[job][-1]
+        leaves_at_once = self.plant.buffer_slots[stage] is None or stage == self.routes[job][-1]
         setup_start = self.new_moment(job, stage) if has_setup else start
         return Times(setup_start, start, end, end if leaves_at_once else self.new_moment(job, stage))
 

@@ -76,7 +76,7 @@ def launch(
     return [result.reshape(output.shape) for result, output in zip(results, outputs, strict=True)]
 
 
-def in_teams(
+def in_thread_blocks(
     device: str, lanes: int, function: Callable[[Shared, Any], Output], shared: Shared, items: object
 ) -> Output:
     """`function(shared, item)` for each item along the first axis, stacked, as one fused kernel.
@@ -87,7 +87,7 @@ def in_teams(
     count = leading_size(items)
     item_shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape[1:], x.dtype), items)
     kernel, result_shapes = of_blocks(
-        function, runtime.team_size(lanes, device), shapes_of(shared), item_shapes
+        function, runtime.block_threads(lanes, device), shapes_of(shared), item_shapes
     )
     outputs = [jax.ShapeDtypeStruct((count, *x.shape), x.dtype) for x in jax.tree.leaves(result_shapes)]
     leaves = launch(kernel, device, count, (shared, items), outputs)
@@ -95,9 +95,11 @@ def in_teams(
     return results
 
 
-def in_one_team(device: str, lanes: int, function: Callable[..., Output], *arguments: object) -> Output:
+def in_one_thread_block(device: str, lanes: int, function: Callable[..., Output], *arguments: object) -> Output:
     """`function(*arguments)` as a fused kernel that one thread block runs."""
-    stacked = in_teams(device, lanes, lambda shared, _: function(*shared), arguments, np.zeros(1, np.int32))
+    stacked = in_thread_blocks(
+        device, lanes, lambda shared, _: function(*shared), arguments, np.zeros(1, np.int32)
+    )
     return map_leaves(lambda x: x[0], stacked)
 
 

@@ -13,7 +13,7 @@ from ..layout import Layout, Operator, State
 from ..trees import map_leaves
 
 WARP = 32  # the threads that a GPU runs in step
-LARGE_TEAM = 256  # the threads of a block that does some work alone
+LARGE_BLOCK = 256  # the threads of a block that does some work alone
 _REDUCTIONS: dict[Operator, Callable[..., Array]] = {
     jnp.add: lax.reduce_sum,
     jnp.minimum: lax.reduce_min,
@@ -35,7 +35,7 @@ with_own_row_p.def_abstract_eval(lambda table, rows, values: table)
 
 
 @dataclass(frozen=True)
-class Inside(Layout):
+class KernelLayout(Layout):
     """Inside a kernel a loop costs no launch, as in the tiled layout. The methods do what `Layout`'s do."""
 
     wide: bool = False

@@ -94,7 +94,7 @@ def in_turn(task: Callable[[], Value]) -> Value:
         raise KernelError(f"a fused kernel did not load ({brief(error)})") from error
 
 
-def team_size(wanted: int, device: str) -> int:
+def block_threads(wanted: int, device: str) -> int:
     """The threads that a block gets.
 
     Before 1.18, Warp has no barriers on a CPU, so there one thread does it all.
@@ -154,8 +154,8 @@ def loaded(source: Source, device: str) -> str:
 
     def load() -> str:
         warp = _warp()
-        block = source.block if device != "cpu" or source.in_teams else 1
-        if device == "cpu" and source.in_teams:
+        block = source.block if device != "cpu" or source.in_thread_blocks else 1
+        if device == "cpu" and source.in_thread_blocks:
             warp.config.enable_cpu_blocks = True
         if device != "cpu" and not warp.is_cuda_available():
             raise RuntimeError(f"warp-lang {warp.__version__} finds no driver or GPU that suits it")

@@ -49,7 +49,7 @@ class Source:
     inputs: int
     outputs: int
     block: int  # the threads in a block
-    in_teams: bool  # whether a block's threads work together on one item
+    in_thread_blocks: bool  # whether a block's threads work together on one item
 
     @cached_property
     def name(self) -> str:

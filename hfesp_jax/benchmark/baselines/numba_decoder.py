@@ -15,7 +15,7 @@ from numba import uint64
 
 from ...evaluation.decoder import segments
 from ...evaluation.shape import shape_of
-from ...model.instance import Instance, ticks_of
+from ...model.instance.instance import Instance, ticks_of
 from . import Evaluator, NotCoveredError
 
 Array = np.ndarray

@@ -10,8 +10,8 @@ import numpy as np
 from numba import get_num_threads, njit, prange, uint64
 
 from ...evaluation.plant.line import latest_time
-from ...model.instance import Instance, ticks_of
-from ...model.ticks import Ticks
+from ...model.instance.instance import Instance, ticks_of
+from ...model.ticks.ticks import Ticks
 from . import Evaluator, NotCoveredError
 
 Array = np.ndarray
@@ -49,7 +49,7 @@ def evaluator(instance: Instance, measure: str = "makespan") -> Evaluator:
         ticks.offsets,
         ticks.clock_shift,
         plant.needs_job,
-        or_none(plant.places),
+        or_none(plant.buffer_slots),
         or_none(plant.max_wait),
         [distinct.index(calendar) if len(calendar) else _NONE for calendar in plant.calendars],
         plant.pauses,

@@ -6,7 +6,7 @@ added only at the end.
 
 import numpy as np
 
-from ...model.instance import Instance, ticks_of
+from ...model.instance.instance import Instance, ticks_of
 from . import Evaluator, NotCoveredError
 
 Array = np.ndarray
@@ -15,7 +15,7 @@ BLOCK = 2048  # individuals at a time, to stay in the cache
 
 
 def evaluator(instance: Instance) -> Evaluator:
-    if not ticks_of(instance).plant.is_classic:
+    if not ticks_of(instance).plant.is_paper_shop:
         raise NotCoveredError("its decoder knows only the paper's shop")
 
     def evaluate(order: Array, machines: Array) -> Array:

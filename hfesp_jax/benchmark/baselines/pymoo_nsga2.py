@@ -17,9 +17,9 @@ from pymoo.core.problem import Problem
 from pymoo.core.selection import Selection
 
 from ...algorithms.nsga2 import PROBABILITIES
-from ...model.chromosomes import random_chromosomes
-from ...model.fronts import non_dominated
-from ...model.instance import Instance, ticks_of
+from ...model.instance.instance import Instance, ticks_of
+from ...model.results.fronts import non_dominated
+from ...model.simulation.chromosomes import random_chromosomes
 from . import numba_decoder
 
 

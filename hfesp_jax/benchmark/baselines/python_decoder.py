@@ -10,16 +10,16 @@ from heapq import heappop, heappush
 
 import numpy as np
 
-from ...model.instance import Instance, ticks_of
-from ...model.numbers import to_ticks
-from ...model.objectives import USUAL, bill_for
-from ...model.simulation import simulate
+from ...model.instance.instance import Instance, ticks_of
+from ...model.instance.objectives import USUAL, restart_measure_for
+from ...model.simulation.simulation import simulate
+from ...model.values.numbers import to_ticks
 from . import Evaluator
 
 
 def evaluator(instance: Instance) -> Evaluator:
     ticks = ticks_of(instance)
-    if not ticks.plant.is_classic:
+    if not ticks.plant.is_paper_shop:
         return partial(_simulated, instance)
     times, release, transport = ticks.times.tolist(), ticks.release.tolist(), int(ticks.clock_shift[-1])
     processing_power, idle_power = ticks.processing_power.tolist(), ticks.idle_power.tolist()
@@ -93,7 +93,7 @@ def evaluator(instance: Instance) -> Evaluator:
 
 
 def _simulated(instance: Instance, order: np.ndarray, machines: np.ndarray) -> np.ndarray:
-    ticks, energy_measure = ticks_of(instance), bill_for(instance, USUAL)
+    ticks, energy_measure = ticks_of(instance), restart_measure_for(instance, USUAL)
     chromosomes = zip(order, machines, strict=True)
     plans = [simulate(instance, *chromosome, "row-order", energy_measure) for chromosome in chromosomes]
     return np.array([[to_ticks(getattr(plan, name), ticks.digits(name)) for plan in plans] for name in USUAL])

@@ -18,15 +18,15 @@ from ... import limits
 from ...backend import settings
 from ...backend.array_types import AnyArray
 from ...backend.fused.launching import launch
-from ...backend.fused.layouts import Inside
+from ...backend.fused.layouts import KernelLayout
 from ...backend.fused.sources import ANY_LENGTH, Kernel, of_threads
 from ...backend.layout import numbered
-from ...model.ticks import bits_for
+from ...model.ticks.ticks import bits_for
 from .. import genes
 from ..array_module import array_outline
 from ..decoder import Outcome, busiest_of
 from ..plant.measures import scored_measures
-from ..plant.watching import Records
+from ..plant.recording import Records
 from ..problem import Problem, decoder_inputs, outline
 from ..shape import Shape
 from . import paper, plant
@@ -95,7 +95,7 @@ def for_any_jobs(shape: Shape) -> Shape:
     """
     plant = shape.plant and replace(shape.plant, jobs=limits.JOBS)
     measures = scored_measures(shape.objectives) if shape.objectives else ()
-    return replace(shape, jobs=limits.JOBS, roomy=False, plant=plant, objectives=measures)
+    return replace(shape, jobs=limits.JOBS, is_padded=False, plant=plant, objectives=measures)
 
 
 def _launched(
@@ -109,9 +109,15 @@ def _launched(
 ) -> KernelOutput:
     """Runs the kernel for a population whose `size` is its individuals and positions."""
     shape, (individuals, positions) = for_any_jobs(problem.shape), size
-    assert not (recording and problem.shape.roomy), "a thread's records cannot be padded"
-    jobs = problem.jobs if problem.shape.roomy else positions
-    values = jobs, problem.shape.row_bits, individuals, recording, word_count  # in the order of `_Settings`
+    assert not (recording and problem.shape.is_padded), "a thread's records cannot be padded"
+    jobs = problem.jobs if problem.shape.is_padded else positions
+    values = (
+        jobs,
+        problem.shape.position_bits,
+        individuals,
+        recording,
+        word_count,
+    )  # in the order of `_Settings`
     fields = [number for field in genes.fields(problem.shape) for number in (field.word, field.shift)]
     numbers = jnp.array([*values, *fields], np.int32)
     output_shapes = (
@@ -131,12 +137,12 @@ def _launched(
 
 
 def _times_recorded(shape: Shape) -> int:
-    return 1 if shape.is_classic else len(Records._fields)
+    return 1 if shape.is_paper_shop else len(Records._fields)
 
 
 def _scratch_lengths(shape: Shape, jobs: _Count) -> tuple[_Count, ...]:
     """The lengths of a thread's scratch arrays: a bit for each job, its genes, and two buffers for queues."""
-    keys = jobs if shape.is_classic else jobs * shape.stages
+    keys = jobs if shape.is_paper_shop else jobs * shape.stages
     return (jobs + 31) >> 5, jobs * genes.word_count(shape), keys, jobs
 
 
@@ -151,8 +157,8 @@ def _kernel(shape: Shape, decoding: str, _x64: bool) -> Kernel:
     """Traces the kernel. `_x64` only keys the cache, since that setting changes the trace."""
     any_length = array_outline((ANY_LENGTH,), np.int32)
     numbers = array_outline((len(_Settings._fields) + 2 * shape.stages,), np.int32)
-    inputs = _Inputs(decoder_inputs(outline(shape, Inside())), numbers, any_length, any_length)
-    if shape.is_classic:
+    inputs = _Inputs(decoder_inputs(outline(shape, KernelLayout())), numbers, any_length, any_length)
+    if shape.is_paper_shop:
         thread = partial(_thread, _Decoder(paper.no_tally, paper.tallied, paper.decoded), decoding)
     else:
         thread = partial(_thread, _Decoder(plant.no_tally, plant.tallied, plant.decoded), decoding)

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array, Ref, lax
 
 from ...backend.layout import Layout, State, numbered
-from ..rules import never
+from ..paper.rules import never
 
 
 class ThreadArray(NamedTuple):

@@ -13,12 +13,12 @@ import numpy as np
 from jax import Array, lax
 
 from ...backend.layout import State, numbered
-from .. import genes, rules
+from .. import genes
 from ..decoder import Outcome, Totals, has_overtaking, outcome_from, segments
-from ..in_order import key_for, one_of, release_of, time_at
-from ..paper import event_keys
+from ..paper import event_keys, rules
 from ..paper.blocking import Events, EventState
 from ..paper.event_keys import Usage
+from ..paper.in_order import key_for, one_of, release_of, time_at
 from ..plant import measures
 from ..problem import Problem
 from .memory import Individual, Queues, first_come
@@ -27,7 +27,7 @@ from .memory import Individual, Queues, first_come
 class _KeyFormat(NamedTuple):
     """The widths of an event key's fields. That of the position is traced, like the number of jobs."""
 
-    row_bits: Array
+    position_bits: Array
     machine_bits: int
     time_type: np.dtype
 

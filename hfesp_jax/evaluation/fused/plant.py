@@ -13,13 +13,13 @@ from jax import Array, lax
 from ...backend.layout import numbered
 from .. import genes
 from ..decoder import Outcome, plant_outcome
+from ..paper.rules import never
 from ..plant import chromosomes, place
 from ..plant.line import BARRED, SKIPPED
+from ..plant.recording import LoadMeter, Recorder, Records
 from ..plant.rules.buffers import waiting
 from ..plant.shop import NONE, Plant, Shop
-from ..plant.watching import LoadMeter, Recorder, Records
 from ..problem import Problem
-from ..rules import never
 from .memory import Individual, Queues, when
 
 

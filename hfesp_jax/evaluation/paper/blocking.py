@@ -21,12 +21,12 @@ from jax import Array
 from ...backend import bits
 from ...backend.layout import numbered
 from ...backend.sorting import sort_lanes
-from .. import genes, rules
-from ..in_order import Passage, Starts, all_positions, key_for, release_of, time_at
+from .. import genes
 from ..problem import Problem
-from ..rules import Machines
-from . import event_keys
+from . import event_keys, rules
 from .event_keys import KeyFormat, Usage
+from .in_order import Passage, Starts, all_positions, key_for, release_of, time_at
+from .rules import Machines
 
 
 class EventState(NamedTuple):

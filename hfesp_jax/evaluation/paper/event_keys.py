@@ -17,14 +17,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..rules import never
+from .rules import never
 
 
 class KeyFormat(Protocol):
     """The widths of a key's fields, as a `Shape` has them. In a fused kernel, the position's is traced."""
 
     @property
-    def row_bits(self) -> Array | int: ...
+    def position_bits(self) -> Array | int: ...
     @property
     def machine_bits(self) -> int: ...
     @property
@@ -41,21 +41,21 @@ class Usage(NamedTuple):
 
 def make(key_format: KeyFormat, time: Array, position: Array, machine: Array) -> Array:
     label = (position << key_format.machine_bits | machine).astype(key_format.time_type)
-    return time << (key_format.row_bits + key_format.machine_bits) | label
+    return time << (key_format.position_bits + key_format.machine_bits) | label
 
 
 def time_part(key_format: KeyFormat, key: Array) -> Array:
     """The key with its other fields cleared. The time stays in the top bits, ready to have a step added."""
-    return key & -(1 << (key_format.row_bits + key_format.machine_bits))
+    return key & -(1 << (key_format.position_bits + key_format.machine_bits))
 
 
 def ticks_of(key_format: KeyFormat, key: Array) -> Array:
     """The key's time as a plain number of ticks."""
-    return key >> (key_format.row_bits + key_format.machine_bits)
+    return key >> (key_format.position_bits + key_format.machine_bits)
 
 
 def position_of(key_format: KeyFormat, key: Array) -> Array:
-    return (key >> key_format.machine_bits).astype(jnp.int32) & ((1 << key_format.row_bits) - 1)
+    return (key >> key_format.machine_bits).astype(jnp.int32) & ((1 << key_format.position_bits) - 1)
 
 
 def machine_of(key_format: KeyFormat, key: Array) -> Array:

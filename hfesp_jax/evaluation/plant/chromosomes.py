@@ -83,7 +83,7 @@ def decode(plant: Plant, shape: Shape, words: Array, decoding: str) -> Shop:
 
 
 def _job_count(plant: Plant, shape: Shape) -> Array | int:
-    return plant.line.jobs if shape.roomy else shape.jobs
+    return plant.line.jobs if shape.is_padded else shape.jobs
 
 
 def _scan_jobs(
@@ -100,7 +100,7 @@ def _words_at(plant: Plant, words: Array, position: Array) -> Array:
 
 def _by_stages(plant: Plant, shape: Shape, shop: Shop, words: Array) -> Shop:
     """Without blocking, a stage can serve all jobs before the next stage serves any."""
-    layout, keys = plant.layout, Keys(plant, shape.row_bits)
+    layout, keys = plant.layout, Keys(plant, shape.position_bits)
 
     def job_with(key: Array) -> tuple[Job, Array]:
         job_words = _words_at(plant, words, keys.position(key))
@@ -133,7 +133,7 @@ def _by_events(plant: Plant, shape: Shape, shop: Shop, words: Array) -> Shop:
         genes.job_of(shape, by_word),
         lambda stage: choice_in(shape, by_word, stage),
         lambda position: asker(plant, shape, _words_at(plant, words, position)),
-        Keys(plant, shape.row_bits).made,
-        shape.row_bits,
+        Keys(plant, shape.position_bits).made,
+        shape.position_bits,
     )
     return overtaking.decode(plant, shop, sequence)[0]

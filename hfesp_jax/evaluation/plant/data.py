@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...backend.layout import Layout
-from ...model.objectives import Objectives
-from ...model.ticks import Ticks
+from ...model.instance.objectives import Objectives
+from ...model.ticks.ticks import Ticks
 from . import rules
 from .columns import Column, Values, columns_of, padded
 from .line import Line, line_values

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from jax import Array
 
-from ...model.objectives import Objectives, measures_among
-from ...model.ticks import Ticks
+from ...model.instance.objectives import Objectives, measures_among
+from ...model.ticks.ticks import Ticks
 from .columns import Index, JobScores, MeasureIndices, MeasureScores, Score, Values
 from .line import last_feasible_time, latest_time
 from .shop import BREACH, TOTALS, Plant, Shop

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from ...backend.trees import map_leaves
-from ..rules import never
+from ..paper.rules import never
 from . import place
 from .line import SKIPPED
 from .rules.buffers import waiting

@@ -6,7 +6,7 @@ time that every rule allows. `_commit` then enters it into the shop.
 Under limits on waits, a later operation can hold back an earlier one. Stages that are linked in this way form a
 *tied group*, whose operations are all timed before any is committed. That is the second half of this file.
 
-`model/placing.py` says the same in plain Python, and the tests hold this against it.
+`model/simulation/shop_floor.py` says the same in plain Python, and the tests hold this against it.
 """
 
 from collections.abc import Callable
@@ -18,7 +18,7 @@ from jax import Array
 
 from ...backend.layout import State
 from ...backend.trees import map_leaves
-from ...model.placing import MOST_ROUNDS_WITH_ITSELF
+from ...model.simulation.shop_floor import MOST_ROUNDS_WITH_ITSELF
 from . import measures
 from .line import BARRED, SKIPPED
 from .shop import NONE, Job, Operation, Plant, Shop

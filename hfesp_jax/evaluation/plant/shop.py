@@ -15,14 +15,14 @@ from jax import Array
 
 from ...backend.layout import Layout, State
 from ...backend.trees import map_leaves
-from ...model.objectives import MEASURES
-from ...model.ticks import Ticks
+from ...model.instance.objectives import MEASURES
+from ...model.ticks.ticks import Ticks
 from ..array_module import ArrayModule
 from .columns import Column, Values
 from .line import BARRED, SKIPPED, Line
 
 NONE = -1  # in place of a stage or a machine
-BREACH = "breach"  # how far a timetable is from keeping the hard rules; see `model/breaches.py`
+BREACH = "breach"  # how far a timetable is from keeping the hard rules; see `model/timetable/breaches.py`
 TOTALS = (*MEASURES, BREACH)  # what each lane keeps count of
 _EFFORT_OF_SHARING = 5  # how many other rules take as long as one under which operations compete
 

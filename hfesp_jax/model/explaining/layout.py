@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
-from ..downtime import Downtime
-from ..instance import Machine, ticks_of
-from ..numbers import Number, as_fraction, digits_of
-from ..operation_table import table_of
-from ..orders import pinned_start
-from ..schedule import Schedule, earlier_of
+from ..instance.downtime import Downtime
+from ..instance.instance import Machine, ticks_of
+from ..instance.order_rules import pinned_start
+from ..timetable.operation_table import table_of
+from ..timetable.schedule import Schedule, earlier_of
+from ..values.numbers import Number, as_fraction, digits_of
 from .spans import Spans
 
 

@@ -8,13 +8,13 @@ from fractions import Fraction
 from itertools import accumulate, pairwise
 from math import floor, lcm
 
-from ..instance import ticks_of
-from ..metering import readings_of
-from ..numbers import as_fraction
-from ..operation_table import table_of
-from ..resources import Resource, availability
-from ..tariff import Tariff
-from ..usage import ResourceUse
+from ..instance.instance import ticks_of
+from ..instance.resources import Resource, availability
+from ..instance.tariff import Tariff
+from ..ticks.metering import readings_of
+from ..timetable.operation_table import table_of
+from ..timetable.usage import ResourceUse
+from ..values.numbers import as_fraction
 from .layout import Layout
 from .spans import Span, Spans, where_positive
 from .trial import Trial

@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 
-from ..usage import resource_use
+from ..timetable.usage import resource_use
 from .causes import Cause
 from .layout import Layout, Station, Visit
 from .shared_limits import Crew, Meter, Prices

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
-from ..instance import ticks_of
+from ..instance.instance import ticks_of
 from .layout import Visit
 from .spans import Span
 

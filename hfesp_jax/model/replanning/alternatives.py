@@ -4,9 +4,9 @@ from random import Random
 
 import numpy as np
 
-from ..numbers import as_fraction
-from ..objectives import DUE_DATE_MEASURES
-from ..schedule import Schedule, value_of
+from ..instance.objectives import DUE_DATE_MEASURES
+from ..timetable.schedule import Schedule, value_of
+from ..values.numbers import as_fraction
 from .board import Board
 from .insertion import slack_before_due_dates
 from .moves import is_movable, reinserted, reinserted_for

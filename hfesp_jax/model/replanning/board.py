@@ -12,7 +12,7 @@ those, and the repair then tries other queues.
 from copy import copy
 from heapq import heappop, heappush
 
-from ..order_ticks import NOT_GIVEN
+from ..ticks.order_ticks import NOT_GIVEN
 from .network import NONE, Network, Timing
 from .shared_limits import SharedLimits
 
@@ -43,7 +43,7 @@ class Board:
         self.is_settled = [False] * size
         self.given_up: set[int] = set()
         # By stage, when each job that must make way on its machine enters the buffer behind it.
-        self.buffered: list[dict[int, int]] = [{} for _ in network.plant.places]
+        self.buffered: list[dict[int, int]] = [{} for _ in network.plant.buffer_slots]
         self._unsettled: list[tuple[int, int]] = []  # a heap of turns and operations
         self._pushes: dict[int, int] = {}
         self._unmoved_first = False

@@ -3,14 +3,14 @@
 from dataclasses import replace
 from datetime import timedelta
 
-from ..clock import clock_of
-from ..downtime import Exact
-from ..grid import metering_interval
-from ..instance import Instance, Job, Stage
-from ..numbers import Number, as_fraction, is_a_decimal, plainest
-from ..operation import Operation
-from ..tariff import Tariff, price_at
-from ..units import SECONDS
+from ..instance.downtime import Exact
+from ..instance.grid import metering_interval
+from ..instance.instance import Instance, Job, Stage
+from ..instance.tariff import Tariff, price_at
+from ..timetable.operation import Operation
+from ..values.clock import clock_of
+from ..values.numbers import Number, as_fraction, is_a_decimal, plainest
+from ..values.units import SECONDS
 
 
 def started_sooner(instance: Instance, lead: int) -> Instance:

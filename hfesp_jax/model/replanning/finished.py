@@ -8,12 +8,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from ..downtime import Downtime
-from ..instance import Instance, Job, Machine, Stage
-from ..numbers import Number, as_fraction, is_a_decimal, plainest
-from ..operation import Operation
-from ..speeds import speed_number, speeds_of
-from ..units import Units
+from ..instance.downtime import Downtime
+from ..instance.instance import Instance, Job, Machine, Stage
+from ..instance.speeds import speed_number, speeds_of
+from ..timetable.operation import Operation
+from ..values.numbers import Number, as_fraction, is_a_decimal, plainest
+from ..values.units import Units
 
 
 def with_what_has_begun(

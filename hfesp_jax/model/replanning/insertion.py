@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from random import Random
 from typing import NamedTuple
 
-from ..order_ticks import NOT_GIVEN
+from ..ticks.order_ticks import NOT_GIVEN
 from .board import Board
 from .network import NONE, Timing
 

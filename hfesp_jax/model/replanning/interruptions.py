@@ -3,11 +3,11 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from ..downtime import Downtime, Exact
-from ..instance import Machine
-from ..numbers import as_fraction, plainest
-from ..operation import Operation
-from ..units import Units
+from ..instance.downtime import Downtime, Exact
+from ..instance.instance import Machine
+from ..timetable.operation import Operation
+from ..values.numbers import as_fraction, plainest
+from ..values.units import Units
 
 
 class Interruption(NamedTuple):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from random import Random
 
-from ..order_ticks import NOT_GIVEN
+from ..ticks.order_ticks import NOT_GIVEN
 from .board import Board
 from .insertion import Manner, insert, pushing_anything, slack_before_due_dates
 from .network import NONE

@@ -9,16 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..instance import ticks_of, with_past
-from ..numbers import to_ticks
-from ..operation import Operation
-from ..order_ticks import NOT_GIVEN
-from ..past import Past
-from ..queues import by_machine, in_service_order
-from ..schedule import mode_of
-from ..setup_order import in_turn
-from ..ticks import INELIGIBLE
-from ..timings import unhurried_arrivals
+from ..instance.instance import ticks_of, with_past
+from ..instance.past import Past
+from ..ticks.order_ticks import NOT_GIVEN
+from ..ticks.ticks import INELIGIBLE
+from ..timetable.from_decoder import postponable_arrivals
+from ..timetable.operation import Operation
+from ..timetable.queues import by_machine, in_service_order
+from ..timetable.schedule import mode_of
+from ..timetable.setup_order import in_turn
+from ..values.numbers import to_ticks
 from .situation import Situation
 
 NONE = -1  # in place of an operation or a mode
@@ -64,7 +64,7 @@ class Network:
             self.routes[job].append(operation)
         self.family: list[int] = plant.family[jobs].tolist()
         self.needs_job = [plant.needs_job[stage] for stage in self.stage]
-        self.may_arrive_later: list[bool] = unhurried_arrivals(ticks)[plant.visits].tolist()
+        self.may_arrive_later: list[bool] = postponable_arrivals(ticks)[plant.visits].tolist()
         self.pinned_start: list[int] = plant.orders.pinned_start[plant.visits].tolist()
         self.cooling: list[int] = plant.orders.cooling[plant.visits].tolist()
         self.release: list[int] = ticks.release.tolist()
@@ -103,7 +103,10 @@ class Network:
                 stage = self.stage[earlier]
                 self.previous[later], self.following[earlier] = earlier, later
                 self.transport[later] = shift[self.stage[later]] - shift[stage]
-                self.max_wait[earlier], self.buffer_slots[earlier] = plant.max_wait[stage], plant.places[stage]
+                self.max_wait[earlier], self.buffer_slots[earlier] = (
+                    plant.max_wait[stage],
+                    plant.buffer_slots[stage],
+                )
         # From a job's last operation to the first operations of the jobs that come after it, and back.
         self.awaits: list[list[int]] = [[] for _ in range(self.size)]
         self.awaited_by: list[list[int]] = [[] for _ in range(self.size)]

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from ...errors import quote
-from ..instance import Instance
-from ..wording import counted, first_few
+from ..instance.instance import Instance
+from ..wording.phrases import counted, first_few
 from .board import Board
 from .network import NONE
 

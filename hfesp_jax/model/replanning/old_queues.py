@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..order_ticks import NOT_GIVEN
-from ..topological import topological_order
+from ..ticks.order_ticks import NOT_GIVEN
+from ..values.topological_order import topological_order
 from .board import Board
 from .network import Network, OldRow, Timing
 from .shared_limits import PowerBudget, SharedLimits

@@ -14,7 +14,7 @@ from random import Random
 
 import numpy as np
 
-from ..topological import topological_order
+from ..values.topological_order import topological_order
 from .board import Board
 from .insertion import Manner, insert, pushing_anything, slack_before_due_dates
 from .moves import brought_forward, is_movable, put_back, reinserted_for

@@ -5,9 +5,9 @@ from copy import copy
 
 import numpy as np
 
-from ..bookings import Bookings
-from ..operation_table import table_from_operations
-from ..resource_ticks import SETUP, WORK
+from ..simulation.resource_bookings import Bookings
+from ..ticks.resource_ticks import SETUP, WORK
+from ..timetable.operation_table import table_from_operations
 from .network import NONE, Network, Timing
 
 # An operation that finds no power in so many intervals in which nothing else runs never will. Two weeks of

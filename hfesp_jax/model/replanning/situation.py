@@ -6,16 +6,16 @@ from dataclasses import dataclass, field, replace
 from itertools import count
 
 from ...errors import InputError, quote
-from ..display import Display
-from ..downtime import Exact
-from ..earlier import Earlier, has_begun
-from ..instance import Instance, Machine
-from ..numbers import Number, as_fraction, plainest
-from ..operation import Operation
-from ..plant import family_of, tables_of
-from ..queues import by_machine, in_service_order
-from ..speeds import speed_number, speeds_of
-from ..wording import first_few
+from ..instance.downtime import Exact
+from ..instance.instance import Instance, Machine
+from ..instance.speeds import speed_number, speeds_of
+from ..ticks.plant import family_of, setup_tables_of
+from ..timetable.earlier_plan import Earlier, has_begun
+from ..timetable.operation import Operation
+from ..timetable.queues import by_machine, in_service_order
+from ..values.numbers import Number, as_fraction, plainest
+from ..wording.display import Display
+from ..wording.phrases import first_few
 from .earlier_clock import later_operation, started_sooner
 from .finished import with_what_has_begun
 from .interruptions import abandoned, interruption_of, resumed
@@ -241,7 +241,7 @@ def _notes_on_missing_jobs(
     queues = by_machine(facts)
     for stage in instance.stages:
         for machine in stage.machines:
-            between, _ = tables_of(stage, machine)
+            between, _ = setup_tables_of(stage, machine)
             if not (between and (queue := queues[stage.name, machine.name])):
                 continue
             last = in_service_order(queue)[-1].job
@@ -275,7 +275,8 @@ def _notes_on_work_in_downtime(instance: Instance, facts: Sequence[Operation], n
     if not doubtful:
         return []
     return [
-        f"by the plan, {_some(doubtful)} ended while the machine was down, and that is taken as fact; if it did "
+        f"by the plan, {_some(doubtful)} ended while the machine was down, and that is taken as "
+        "fact; if it did "
         "not, give --actuals, or the start of the downtime as --now"
     ]
 

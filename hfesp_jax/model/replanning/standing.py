@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from ..measures import last_ends
-from ..numbers import as_fraction
-from ..order_ticks import NOT_GIVEN
+from ..ticks.order_ticks import NOT_GIVEN
+from ..timetable.measures import last_ends
+from ..values.numbers import as_fraction
 from .board import Board
 from .network import NONE, Network
 

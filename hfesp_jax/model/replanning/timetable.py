@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ..bills import Service
-from ..changes import against
-from ..instance import Instance
-from ..kept import measured
-from ..operation_table import table_of
-from ..plant import NO_RESTART
-from ..schedule import Schedule, stated_measures
-from ..timings import Moments, from_moments
+from ..instance.instance import Instance
+from ..ticks.plant import NO_RESTART
+from ..timetable.energy_costs import MachineSequences
+from ..timetable.from_decoder import Moments, from_moments
+from ..timetable.operation_table import table_of
+from ..timetable.schedule import Schedule, stated_measures
+from ..warm_start.begun_operations import measured
+from ..wording.changes import against
 from .board import Board
 from .network import NONE
 from .situation import Situation
@@ -28,7 +28,7 @@ def schedule_of(board: Board, bill: str) -> Schedule:
     leaves = _leaves(board)
     begins, starts, ends, _ = (list(column) for column in zip(*board.timing, strict=True))
     moments = Moments(*map(by_job_and_stage, (begins, starts, ends, leaves)))
-    pays = Service(network.ticks, modes, moments).best_restarts(bill)[visits].tolist()
+    pays = MachineSequences(network.ticks, modes, moments).best_restarts(bill)[visits].tolist()
     restarts = by_job_and_stage(_restarts(board, leaves, pays)).astype(bool)
     return from_moments(network.instance, modes, moments, restarts=restarts)
 

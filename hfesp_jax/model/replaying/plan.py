@@ -7,15 +7,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..calendar import Calendar
-from ..operation_table import OperationTable
-from ..order_ticks import OrderTicks
-from ..ticks import Ticks
-from ..topological import topological_order
+from ..ticks.calendar import Calendar
+from ..ticks.order_ticks import OrderTicks
+from ..ticks.ticks import Ticks
+from ..timetable.operation_table import OperationTable
+from ..values.topological_order import topological_order
 
 
 @dataclass(eq=False)
-class Planned:
+class PlannedOperation:
     """One operation. Times are in ticks, and machines and modes are numbered through all stages."""
 
     number: int
@@ -31,20 +31,22 @@ class Planned:
     restart: bool
     setup: int  # the working time of its set-up
     arrival: int  # when its job arrives: at `start`, or at `setup_start` if the set-up needs the job
-    before_in_job: "Planned | None" = None
-    after_in_job: "Planned | None" = None
-    before_on_machine: "Planned | None" = None
-    after_on_machine: "Planned | None" = None
-    before_in_slot: "Planned | None" = None  # where the buffer after its stage has a number of slots
-    after_in_slot: "Planned | None" = None
+    before_in_job: "PlannedOperation | None" = None
+    after_in_job: "PlannedOperation | None" = None
+    before_on_machine: "PlannedOperation | None" = None
+    after_on_machine: "PlannedOperation | None" = None
+    before_in_slot: "PlannedOperation | None" = None  # where the buffer after its stage has a number of slots
+    after_in_slot: "PlannedOperation | None" = None
     transport: int = 0  # to the job's next operation
     cooling: int = 0  # the least time from its end to its job's departure
     # A job's first operation awaits the last operations of the jobs that it comes after.
-    awaits: "list[Planned]" = field(default_factory=list)
-    is_awaited_by: "list[Planned]" = field(default_factory=list)
+    awaits: "list[PlannedOperation]" = field(default_factory=list)
+    is_awaited_by: "list[PlannedOperation]" = field(default_factory=list)
 
 
-def planned_operations(ticks: Ticks, calendars: Sequence[Calendar], table: OperationTable) -> list[Planned]:
+def planned_operations(
+    ticks: Ticks, calendars: Sequence[Calendar], table: OperationTable
+) -> list[PlannedOperation]:
     """The linked operations of a valid plan's table, job by job and stage by stage."""
     stage_of_mode = [stage for stage, count in enumerate(ticks.modes.counts) for _ in range(count)]
     rows = zip(
@@ -58,7 +60,7 @@ def planned_operations(ticks: Ticks, calendars: Sequence[Calendar], table: Opera
         setup = int(calendar.worked(start) - calendar.worked(setup_start)) if start > setup_start else 0
         arrival = setup_start if ticks.plant.needs_job[stage] else start
         operations.append(
-            Planned(
+            PlannedOperation(
                 number,
                 job,
                 stage,
@@ -85,7 +87,7 @@ def planned_operations(ticks: Ticks, calendars: Sequence[Calendar], table: Opera
         firsts[job].awaits.append(lasts[awaited])
         lasts[awaited].is_awaited_by.append(firsts[job])
     _link_machines(operations, _depths(ticks.plant.orders))
-    for stage, slots in enumerate(ticks.plant.places):
+    for stage, slots in enumerate(ticks.plant.buffer_slots):
         if slots:
             _link_slots([operation for operation in operations if operation.stage == stage], slots)
     return operations
@@ -100,13 +102,13 @@ def _depths(orders: OrderTicks) -> list[int]:
     return depths
 
 
-def _link_machines(operations: Sequence[Planned], depths: Sequence[int]) -> None:
+def _link_machines(operations: Sequence[PlannedOperation], depths: Sequence[int]) -> None:
     """Links each operation to its neighbours on its machine.
 
     Operations that take no time may share a moment. They then go after those that their jobs come after, and
     otherwise as their jobs do further down the line.
     """
-    sort_keys: dict[Planned | None, tuple[int, ...]] = {None: ()}
+    sort_keys: dict[PlannedOperation | None, tuple[int, ...]] = {None: ()}
     for operation in reversed(operations):
         sort_keys[operation] = (
             operation.setup_start,
@@ -122,7 +124,7 @@ def _link_machines(operations: Sequence[Planned], depths: Sequence[int]) -> None
             earlier.after_on_machine, later.before_on_machine = later, earlier
 
 
-def _link_slots(operations: Sequence[Planned], slots: int) -> None:
+def _link_slots(operations: Sequence[PlannedOperation], slots: int) -> None:
     """Links the operations that follow each other in a buffer slot.
 
     In the order in which they leave their machines, jobs get the slot that was free first. A job that needed
@@ -133,7 +135,7 @@ def _link_slots(operations: Sequence[Planned], slots: int) -> None:
         for earlier in operations
         if earlier.after_in_job
     }
-    free_from, last_in = [(0, slot) for slot in range(slots)], dict[int, Planned]()
+    free_from, last_in = [(0, slot) for slot in range(slots)], dict[int, PlannedOperation]()
     for operation in sorted(departures, key=lambda each: (each.leave, departures[each])):
         free, slot = free_from[0]
         if slot in last_in:

@@ -9,10 +9,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..ticks import Ticks
-from ..timings import Moments
-from ..topological import topological_order
-from .plan import Planned
+from ..ticks.ticks import Ticks
+from ..timetable.from_decoder import Moments
+from ..values.topological_order import topological_order
+from .plan import PlannedOperation
 
 # An operation has three steps. The first works out its arrival and its end. The second delays those if the job
 # would wait too long for its next operation. The third works out when the job leaves its machine.
@@ -29,7 +29,7 @@ class Steps:
     A step is its operation's number times 3, plus its kind.
     """
 
-    def __init__(self, ticks: Ticks, operations: Sequence[Planned]) -> None:
+    def __init__(self, ticks: Ticks, operations: Sequence[PlannedOperation]) -> None:
         self.ticks, self.operations = ticks, operations
         self.followers: list[list[int]] = [[] for _ in range(len(_KINDS) * len(operations))]
         for operation in operations:
@@ -56,11 +56,11 @@ class Steps:
         ]
         self.position = {step: position for position, step in enumerate(self.order)}
 
-    def _is_limited(self, operation: Planned) -> bool:
+    def _is_limited(self, operation: PlannedOperation) -> bool:
         """Whether the job's wait after this operation has a limit."""
         return operation.after_in_job is not None and self.ticks.plant.max_wait[operation.stage] is not None
 
-    def _after_timing(self, operation: Planned) -> Iterator[int]:
+    def _after_timing(self, operation: PlannedOperation) -> Iterator[int]:
         """The steps that read this operation's arrival or end."""
         yield _step(operation, _LEAVE)
         if operation.after_in_job:
@@ -69,11 +69,11 @@ class Steps:
         if before := operation.before_in_job:
             if self._is_limited(before):
                 yield _step(before, _HOLD_BACK)
-            if self.ticks.plant.places[before.stage] is not None:
+            if self.ticks.plant.buffer_slots[before.stage] is not None:
                 yield _step(before, _LEAVE)
 
 
-def _step(operation: Planned, kind: int) -> int:
+def _step(operation: PlannedOperation, kind: int) -> int:
     return len(_KINDS) * operation.number + kind
 
 
@@ -91,7 +91,7 @@ class Timing:
             list(np.broadcast_to(column[:, None], times.shape)) for column in planned.T
         )
         self.end = list(self.arrival)
-        self.is_feasible, self.hold_backs = np.ones(times.shape[1], bool), dict[Planned, np.ndarray]()
+        self.is_feasible, self.hold_backs = np.ones(times.shape[1], bool), dict[PlannedOperation, np.ndarray]()
         calendars = {operation.calendar for operation in self.operations}
         self.most_hold_backs = _MOST_HOLD_BACKS + sum(map(len, calendars))
         self._settle(steps)
@@ -123,11 +123,11 @@ class Timing:
         tables = (self.leave, self.slot_free_from) if kind == _LEAVE else (self.arrival, self.end)
         return [table[number] for table in tables]
 
-    def _lead(self, operation: Planned) -> int:
+    def _lead(self, operation: PlannedOperation) -> int:
         """The part of its set-up that comes before its job arrives."""
         return 0 if self.plant.needs_job[operation.stage] else operation.setup
 
-    def _working_time(self, operation: Planned) -> np.ndarray:
+    def _working_time(self, operation: PlannedOperation) -> np.ndarray:
         """The working time from its job's arrival to its end."""
         after_arrival = operation.setup - self._lead(operation)
         working_time: np.ndarray = (
@@ -135,15 +135,15 @@ class Timing:
         )
         return working_time
 
-    def _pauses(self, operation: Planned) -> bool:
+    def _pauses(self, operation: PlannedOperation) -> bool:
         return bool(self.plant.pauses[operation.machine])
 
-    def _departure(self, operation: Planned) -> np.ndarray:
+    def _departure(self, operation: PlannedOperation) -> np.ndarray:
         assert operation.after_in_job
         departure: np.ndarray = self.arrival[operation.after_in_job.number] - operation.transport
         return departure
 
-    def _time(self, operation: Planned) -> None:
+    def _time(self, operation: PlannedOperation) -> None:
         """Delays the operation until its job, the jobs that it awaits and its machine are ready."""
         arrival, calendar = self.arrival[operation.number], operation.calendar
         if before := operation.before_in_job:
@@ -165,7 +165,7 @@ class Timing:
             self._count_hold_back(operation, arrival > self.arrival[operation.number])
         self._arrive_from(operation, arrival)
 
-    def _hold_back(self, operation: Planned) -> None:
+    def _hold_back(self, operation: PlannedOperation) -> None:
         """Delays the operation where its job would wait too long for its next one."""
         least_end = self._departure(operation) - self.plant.max_wait[operation.stage]
         if not (too_soon := (self.end[operation.number] < least_end) & self.is_feasible).any():
@@ -177,11 +177,11 @@ class Timing:
         self._arrive_from(operation, np.maximum(self.arrival[operation.number], arrival * too_soon))
         self._count_hold_back(operation, too_soon)
 
-    def _count_hold_back(self, operation: Planned, is_held_back: np.ndarray) -> None:
+    def _count_hold_back(self, operation: PlannedOperation, is_held_back: np.ndarray) -> None:
         self.hold_backs[operation] = self.hold_backs.get(operation, 0) + is_held_back
         self.is_feasible &= self.hold_backs[operation] <= self.most_hold_backs
 
-    def _arrive_from(self, operation: Planned, arrival: np.ndarray) -> None:
+    def _arrive_from(self, operation: PlannedOperation, arrival: np.ndarray) -> None:
         """Sets the operation's arrival, at that time or after any downtime in its way, and its end."""
         calendar, work = operation.calendar, self._working_time(operation)
         if self._pauses(operation):
@@ -199,8 +199,8 @@ class Timing:
             end = arrival + work
         self.arrival[operation.number], self.end[operation.number] = arrival, end
 
-    def _leave(self, operation: Planned) -> None:
-        number, slots = operation.number, self.plant.places[operation.stage]
+    def _leave(self, operation: PlannedOperation) -> None:
+        number, slots = operation.number, self.plant.buffer_slots[operation.stage]
         if slots is None or operation.after_in_job is None:
             self.leave[number] = self.end[number]
             return
@@ -211,7 +211,7 @@ class Timing:
             self.slot_free_from[number] = np.where(leave < departure, departure, free_from)
         self.leave[number] = leave
 
-    def _starts(self, operation: Planned) -> tuple[np.ndarray, np.ndarray]:
+    def _starts(self, operation: PlannedOperation) -> tuple[np.ndarray, np.ndarray]:
         """The start of the operation's set-up, and that of its processing."""
         arrival, calendar, lead = self.arrival[operation.number], operation.calendar, self._lead(operation)
         if not operation.setup:

@@ -6,16 +6,16 @@ from functools import partial
 
 import numpy as np
 
-from ..machine_load import machine_load
-from ..metering import Load, peak_of, together
-from ..order_ticks import NOT_GIVEN
-from ..ticks import Ticks
-from ..timings import Moments
-from .plan import Planned
+from ..ticks.metering import Load, peak_of, together
+from ..ticks.order_ticks import NOT_GIVEN
+from ..ticks.ticks import Ticks
+from ..timetable.from_decoder import Moments
+from ..timetable.machine_load import machine_load
+from .plan import PlannedOperation
 
 
 def totals_of(
-    ticks: Ticks, operations: Sequence[Planned], times: np.ndarray, moments: Moments
+    ticks: Ticks, operations: Sequence[PlannedOperation], times: np.ndarray, moments: Moments
 ) -> dict[str, np.ndarray]:
     """Each measure in each scenario. `times` and each of the `moments` are `[operations, scenarios]`."""
     plant, ends = (
@@ -45,7 +45,7 @@ def totals_of(
 
 
 def keeps_the_hard_rules(
-    ticks: Ticks, operations: Sequence[Planned], moments: Moments, totals: Mapping[str, np.ndarray]
+    ticks: Ticks, operations: Sequence[PlannedOperation], moments: Moments, totals: Mapping[str, np.ndarray]
 ) -> np.ndarray:
     """For each scenario, whether it keeps the latest ends, the pinned starts and the power limit."""
     orders, most_energy = ticks.plant.orders, ticks.plant.metering.most_energy
@@ -58,13 +58,13 @@ def keeps_the_hard_rules(
     return keeps
 
 
-def _work_power(ticks: Ticks, queue: Sequence[Planned]) -> np.ndarray:
+def _work_power(ticks: Ticks, queue: Sequence[PlannedOperation]) -> np.ndarray:
     return ticks.work_power(
         np.array([operation.job for operation in queue]), np.array([operation.mode for operation in queue])
     )
 
 
-def _peaks(ticks: Ticks, queues: Sequence[Sequence[Planned]], moments: Moments) -> np.ndarray:
+def _peaks(ticks: Ticks, queues: Sequence[Sequence[PlannedOperation]], moments: Moments) -> np.ndarray:
     """The peak in each scenario.
 
     They go one by one, since each has its changes of power in an order of its own.
@@ -77,7 +77,7 @@ def _peaks(ticks: Ticks, queues: Sequence[Sequence[Planned]], moments: Moments) 
     return np.array([int(peak.power * ticks.scale("peak_power")) for peak in peaks], np.int64)
 
 
-def _loads(ticks: Ticks, queue: Sequence[Planned], moments: Moments) -> Iterator[Load]:
+def _loads(ticks: Ticks, queue: Sequence[PlannedOperation], moments: Moments) -> Iterator[Load]:
     """One machine's power over time, in each scenario."""
     served = [next(operation for operation in queue if not operation.before_on_machine)]
     while following := served[-1].after_on_machine:
@@ -95,7 +95,7 @@ def _loads(ticks: Ticks, queue: Sequence[Planned], moments: Moments) -> Iterator
 
 
 def _energy_and_cost(
-    ticks: Ticks, queue: Sequence[Planned], times: np.ndarray, moments: Moments
+    ticks: Ticks, queue: Sequence[PlannedOperation], times: np.ndarray, moments: Moments
 ) -> dict[str, np.ndarray]:
     """A machine's energy and cost: its idle power for as long as it is on, and what operations draw beyond
     that.
@@ -130,7 +130,7 @@ def _energy_and_cost(
     surplus = working @ times[numbers] + setting * sum(operation.setup for operation in queue)
     totals = {"energy": surplus + beside_operations(calendar.worked, lambda _: 1)}
     if rates := plant.rates:
-        cumulative_price = partial(rates.metered, calendar) if len(calendar) else rates.up_to
+        cumulative_price = partial(rates.cumulative_price_while_up, calendar) if len(calendar) else rates.up_to
         at_start = cumulative_price(moments.start[numbers])
         surplus = working @ (cumulative_price(moments.end[numbers]) - at_start)
         if any(operation.setup for operation in queue):

@@ -3,7 +3,7 @@
 import re
 
 from ...errors import InputError, quote
-from ..notes import some
+from ..notes import quoted_names
 
 _NAMED = re.compile(r"^[ \t]*instance[ \t]+(\S+)[ \t]*$", re.IGNORECASE | re.MULTILINE)
 _TITLED = re.compile(r"^[ \t]*number of jobs\b", re.IGNORECASE | re.MULTILINE)
@@ -22,7 +22,7 @@ def choose_instance(text: str, wanted: object) -> tuple[str, str | None]:
             raise InputError(f"instance: the file holds one instance, and not {quote(wanted)}")
         return text, None
     listing = f"a number from 1 to {len(names)}" + (
-        f" or a name: {some(names)}" if marks[0].re is _NAMED else ""
+        f" or a name: {quoted_names(names)}" if marks[0].re is _NAMED else ""
     )
     if wanted is None and len(marks) > 1:
         raise InputError(f"the file holds {len(marks)} instances; choose one with --instance, by {listing}")

@@ -7,10 +7,10 @@ from fractions import Fraction
 from ... import limits
 from ...errors import InputError, quote
 from ...files.json_text import fields
-from ...model.grid import Grid
-from ...model.instance import Instance, Job, Machine, Stage
-from ...model.names import listed
-from ...model.numbers import Number, as_fraction, as_text, exact, from_ticks, whole
+from ...model.instance.grid import Grid
+from ...model.instance.instance import Instance, Job, Machine, Stage
+from ...model.values.names import listed
+from ...model.values.numbers import Number, as_fraction, as_text, exact, from_ticks, whole
 from ..notes import leave_out, note
 
 _KEYS = "NumMachines", "Jobs", "EnergyLimit", "LengthMeteringInterval"

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from ... import limits
 from ...errors import InputError, quote
-from ...model.arrays import from_arrays
-from ...model.instance import Instance
+from ...model.instance.from_arrays import from_arrays
+from ...model.instance.instance import Instance
 from ..notes import note
 
 Line = tuple[int, list[int]]  # its number in the file, and the numbers on it

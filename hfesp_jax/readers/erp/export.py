@@ -7,11 +7,11 @@ from fractions import Fraction
 from functools import partial
 
 from ...errors import InputError, quote
-from ...model.clock import Clock
+from ...model.values.clock import Clock
 from ..formats.books import Book
-from ..notes import leave_out, note, some
+from ..notes import leave_out, note, quoted_names
 from ..sheets import cells
-from ..sheets.columns import Values
+from ..sheets.columns import CellParser
 from ..sheets.instance_builder import InstanceBuilder
 from ..sheets.quantities import DateReader
 from ..sheets.stage_order import RouteConflictError, by_routes
@@ -84,7 +84,7 @@ def _share_number_formats(tables: Sequence[ExportTable], builder: InstanceBuilde
         {cell for table in tables for row in table.rows for cell in row.cells if isinstance(cell, str)}
     )
     for table in tables:
-        table.values = Values(table.grid, sample, builder.options)
+        table.values = CellParser(table.grid, sample, builder.options)
         table.values.date = dates
 
 
@@ -142,11 +142,11 @@ def _with_routings(
         builder.log.add_error(
             f"{group[0].place('product')}: there is no routing for "
             f"{quote(wanted)}{suggestion(wanted, routings.rows)}; "
-            f"add one, or remove the order {some(order.name for order in group)}"
+            f"add one, or remove the order {quoted_names(order.name for order in group)}"
         )
     needed = set(routing_of.values())
     if unused := [name for name in routings.rows if name not in needed]:
-        leave_out(f"the routings of {some(unused)}", "no open order needs them")
+        leave_out(f"the routings of {quoted_names(unused)}", "no open order needs them")
     for row in (row for name in unused for row in routings.rows[name]):
         routings.table.grid.take_all(row, routings.table.columns.values())
         routings.times.take_units(row)
@@ -170,14 +170,14 @@ def _routes(
             timeless += [operation.row for operation in operations if operation not in timed]
             whole[name] = routings.steps(name, timed)
     if timeless:
-        rows = some(row.number for row in timeless)
+        rows = quoted_names(row.number for row in timeless)
         leave_out(
             f"the operations in the rows {rows} of {routings.table.grid.place(None)}", "they take no time"
         )
     if joined := [name for name, steps in whole.items() if any(len(step.operations) > 1 for step in steps)]:
         note(
             f"{routings.table.grid.place(None)}: "
-            f"{some(joined)} have operations in a row at one work centre. These "
+            f"{quoted_names(joined)} have operations in a row at one work centre. These "
             "run as one, on one machine; the first has its set-up, and the later set-ups count as work"
         )
     routes, begun, over = {}, [], []
@@ -192,9 +192,9 @@ def _routes(
             if left != steps:
                 begun.append(order.name)
     if begun:
-        note(f"the orders {some(begun)} have operations that are done, which are not planned again")
+        note(f"the orders {quoted_names(begun)} have operations that are done, which are not planned again")
     if over:
-        leave_out(f"the orders {some(over)}", "none of their operations is left to do")
+        leave_out(f"the orders {quoted_names(over)}", "none of their operations is left to do")
         builder.finished.update(over)
     return routes
 
@@ -240,7 +240,7 @@ def _order_stages(
     stages = [stage for stage in builder.stages if stage in used]
     builder.unused_stages = [stage for stage in builder.stages if stage not in used]
     if builder.unused_stages:
-        idle = some(machine for stage in builder.unused_stages for machine in builder.stages[stage])
+        idle = quoted_names(machine for stage in builder.unused_stages for machine in builder.stages[stage])
         centres = with_suggestions(builder.unused_stages, stages)
         leave_out(f"the work centres {centres}", f"no routing names them, so {idle} get no work")
     if builder.options.stage_order_given:

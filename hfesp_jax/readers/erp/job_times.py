@@ -7,7 +7,7 @@ from fractions import Fraction
 from ... import limits
 from ...errors import quote
 from ..formats.grid import Grid
-from ..notes import note, some
+from ..notes import note, quoted_names
 from ..sheets.instance_builder import InstanceBuilder
 from ..sheets.unit_conversion import Stated
 from .operation_times import Rounding
@@ -78,7 +78,8 @@ def _state_setups(stage: str, setups: _Setups, rounded: Rounding, builder: Insta
         }
     if varying:
         note(
-            f"at {quote(stage)}, the orders for {some(varying)} differ in their set-up times; the longest holds"
+            f"at {quote(stage)}, the orders for {quoted_names(varying)} differ in their set-up "
+            "times; the longest holds"
         )
     is_common = all(
         common[product].value == time.value for table in tables.values() for product, time in table.items()
@@ -114,6 +115,6 @@ def note_pauses(builder: InstanceBuilder) -> None:
         return
     unbroken = [machine for (_, machine), pauses in assumed.items() if not pauses]
     pausing = "work on pieces may stop for closed hours and downtime, and go on afterwards"
-    loads = f"a load on {some(unbroken)} must run without a break"
+    loads = f"a load on {quoted_names(unbroken)} must run without a break"
     rules = [rule for rule, holds in ((pausing, any(assumed.values())), (loads, unbroken)) if holds]
     note(f"{', but '.join(rules)}; to choose otherwise, give the machines a column pauses, with yes or no")

@@ -8,10 +8,10 @@ from typing import NamedTuple
 from ...errors import InputError, quote
 from ...files.erp_headings import speaks_of_setups, time_heading
 from ...files.headings import split, time_unit
-from ...model.numbers import as_text, plainest
-from ...model.units import SECONDS
+from ...model.values.numbers import as_text, plainest
+from ...model.values.units import SECONDS
 from ..formats.grid import Row
-from ..notes import note, some
+from ..notes import note, quoted_names
 from ..options import TableOptions
 from ..sheets import cells
 from ..sheets.quantities import Quantity
@@ -150,7 +150,7 @@ class TimeColumns:
             headings = [self.table.heading(name) for name in self._fields if name in self._assumed]
             note(
                 f"{self.table.grid.place(self.table.header)}: "
-                f"the times under {some(headings)} have no unit, and "
+                f"the times under {quoted_names(headings)} have no unit, and "
                 "are taken to be in minutes; if they are not, put the unit in each heading or give --time-unit"
             )
 

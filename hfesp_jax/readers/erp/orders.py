@@ -10,11 +10,11 @@ from typing import NamedTuple
 from ...errors import InputError, quote
 from ...files.erp_headings import plain_word
 from ...files.headings import YES
-from ...files.tables import ENDS, OF_JOB
+from ...files.tables import ENDS, JOB_FIELDS
 from ...files.text import folded
-from ...model.numbers import as_fraction
+from ...model.values.numbers import as_fraction
 from ..formats.grid import Cell, Row
-from ..notes import leave_out, note, some
+from ..notes import leave_out, note, quoted_names
 from ..sheets.details import DetailColumns
 from ..sheets.instance_builder import InstanceBuilder
 from ..sheets.quantities import DAY_NUMBERS
@@ -28,7 +28,7 @@ _UNIT_OF_QUANTITY = re.compile(r"(?<=\d)\s*[^\W\d_]{1,12}\.?$")
 _NO_DATE = re.compile(r"[0./-]{8,10}")  # as in 00.00.0000
 _DAY_ZERO = date(1899, 12, 30)  # of a spreadsheet
 _DATES = "release_time", *ENDS
-_RULES = [name for name in OF_JOB if name != "family"]  # the product is the family
+_RULES = [name for name in JOB_FIELDS if name != "family"]  # the product is the family
 
 
 class Order(NamedTuple):
@@ -84,7 +84,7 @@ def open_orders(tables: Sequence[ExportTable], builder: InstanceBuilder) -> list
                 table.grid.take_all(row, row.filled())
         for names, why in (over, "their status says that they are over"), (empty, "their quantity is 0"):
             if names:
-                leave_out(f"the orders {some(names)}", why)
+                leave_out(f"the orders {quoted_names(names)}", why)
                 builder.finished.update(names)
         _note_choice_of_columns(table)
     return list(orders.values())
@@ -107,7 +107,7 @@ def _note_choice_of_columns(table: ExportTable) -> None:
             name = "order" if field == "job" else field
             note(
                 f"{place}: the {name.replace('_', ' ')} is {quote(table.heading(field))}, "
-                f"and not {some(rivals)}; "
+                f"and not {quoted_names(rivals)}; "
                 f"for another, give --column {name}=HEADING"
             )
     if not table.columns.keys() & ENDS:

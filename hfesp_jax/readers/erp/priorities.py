@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from ...errors import InputError, quote
 from ...files.erp_headings import plain_word
-from ...model.numbers import as_fraction
+from ...model.values.numbers import as_fraction
 from ..formats.grid import Cell
 from ..notes import note
 from ..options import LARGER_FIRST, SMALLER_FIRST

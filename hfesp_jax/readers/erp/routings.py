@@ -10,7 +10,7 @@ from typing import NamedTuple
 from ...errors import InputError, quote
 from ...files.headings import SEQUENCE, squeezed
 from ..formats.grid import Cell, Row
-from ..notes import note, some
+from ..notes import note, quoted_names
 from ..sheets import cells
 from ..sheets.instance_builder import InstanceBuilder
 from ..sheets.revisits import further_visit
@@ -172,7 +172,7 @@ class Routings:
         if not (owner := self._centres.find(name)):
             raise InputError(
                 f"{place}: the sheet of machines has no work centre {quote(name)}"
-                f"{suggestion(name, builder.owner_names())} among {some(builder.stages)}"
+                f"{suggestion(name, builder.owner_names())} among {quoted_names(builder.stages)}"
             )
         centre, machine = owner
         builder.respellings.tell(name, machine or centre, place)

@@ -11,7 +11,7 @@ from ...files.erp_headings import ALIASES, COLUMNS, is_called
 from ...files.text import keyword
 from ...files.totals import is_called_a_total
 from ..formats.grid import HEADER_DEPTH, Cell, Grid, Row
-from ..notes import some
+from ..notes import quoted_names
 from ..options import TableOptions
 from ..sheets.columns import Table
 from ..sheets.table import is_table
@@ -72,7 +72,7 @@ class ExportTable(Table):
             name = _AS_USERS_KNOW_THEM.get(names[0], names[0])
             raise InputError(
                 f"{self.grid.place(self.header)}: no column for the {name.replace('_', ' ')} among "
-                f"{some(filter(None, self.header.cells))}; name yours with --column {name}=HEADING"
+                f"{quoted_names(filter(None, self.header.cells))}; name yours with --column {name}=HEADING"
             )
 
     def data_rows(self) -> Iterator[Row]:
@@ -205,7 +205,7 @@ def _by_name(names: list[str], kind: str, may_be_several: bool = False) -> list[
     called = [name for name in names if is_called(name, kind)]
     if len(called or names) > 1 and not (called and may_be_several):
         raise InputError(
-            f"several of the sheets {some(called or names)} could hold the {kind}; "
+            f"several of the sheets {quoted_names(called or names)} could hold the {kind}; "
             f"call only one of them {quote(kind)}"
         )
     return called or names

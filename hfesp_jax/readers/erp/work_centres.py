@@ -6,9 +6,9 @@ from fractions import Fraction
 from ... import limits
 from ...errors import InputError, quote
 from ...files.erp_headings import plain_word
-from ...files.tables import OF_INSTANCE, OF_MACHINE, OF_STAGE
+from ...files.tables import INSTANCE_FIELDS, MACHINE_FIELDS, STAGE_FIELDS
 from ...files.text import folded
-from ...model.numbers import as_fraction, whole
+from ...model.values.numbers import as_fraction, whole
 from ..formats.grid import Row
 from ..notes import note
 from ..sheets.instance_builder import InstanceBuilder
@@ -74,7 +74,7 @@ class WorkCentres:
         if table is None:
             return
         for centre, row in self._rows_of_centres.items():
-            for field in (name for name in OF_MACHINE if table.take(row, name) is not None):
+            for field in (name for name in MACHINE_FIELDS if table.take(row, name) is not None):
                 for machine in builder.stages[centre]:
                     if (field, centre, machine) not in builder.stated:
                         builder.take(table, row, [field], (centre, machine))
@@ -91,21 +91,21 @@ class WorkCentres:
         if folded(machine) in map(folded, self._builder.stages.get(centre, ())):
             raise InputError(f"{table.place(row, 'machine')}: the machine {quote(machine)} has a row already")
         self._builder.add_machine(centre, machine)
-        self._builder.take(table, row, OF_MACHINE, (centre, machine))
+        self._builder.take(table, row, MACHINE_FIELDS, (centre, machine))
         self._add_speed(table, row, (centre, machine))
 
     def _add_centre(self, table: ExportTable, row: Row) -> None:
         builder = self._builder
-        builder.take(table, row, OF_INSTANCE, ())
+        builder.take(table, row, INSTANCE_FIELDS, ())
         if table.cell(row, "stage") is None and all(
-            table.cell(row, field) is None for field in (*OF_STAGE, *OF_MACHINE)
+            table.cell(row, field) is None for field in (*STAGE_FIELDS, *MACHINE_FIELDS)
         ):
             return
         centre = self._centre_in(table, row)
         if self._rows_of_centres.setdefault(centre, row) is not row:
             raise InputError(f"{table.place(row, 'stage')}: the work centre {quote(centre)} has a row already")
         machines = builder.stages.setdefault(centre, {})
-        builder.take(table, row, OF_STAGE, (centre,))
+        builder.take(table, row, STAGE_FIELDS, (centre,))
         self._add_speed(table, row, (centre, ""))
         if (cell := table.take(row, "machine_count")) is not None:
             place = table.place(row, "machine_count")

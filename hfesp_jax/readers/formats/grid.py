@@ -18,8 +18,8 @@ from ... import limits
 from ...errors import quote
 from ...files.headings import UNIT_WORDS, power_unit, split, squeezed, time_unit
 from ...files.tables import letters
-from ...model.names import plain_name
-from ..notes import leave_out, note, some
+from ...model.values.names import plain_name
+from ..notes import leave_out, note, quoted_names
 from ..options import TableOptions
 
 HEADER_DEPTH = 50  # rows in which to look for a header
@@ -252,7 +252,8 @@ class SheetBuilder:
         ):
             if hidden:
                 note(
-                    f"sheet {quote(self.name)}: the hidden {what} {some(hidden)} count like the others; "
+                    f"sheet {quote(self.name)}: the hidden {what} {quoted_names(hidden)} count "
+                    "like the others; "
                     "delete them if they should not"
                 )
         return Grid(rows, self.name)

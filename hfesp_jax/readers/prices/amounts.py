@@ -5,10 +5,10 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from ...errors import InputError, quote
-from ...model.numbers import as_fraction
+from ...model.values.numbers import as_fraction
 from ..formats.grid import Cell, Row
-from ..ledger import Ledger
 from ..notes import note
+from ..reading_log import ReadingLog
 from .price_table import PriceTable, signed
 from .price_units import PriceUnit, currency_named, unit_in, warn_if_implausible
 
@@ -21,7 +21,7 @@ class Amounts(NamedTuple):
     currency: str | None
 
 
-def read_amounts(table: PriceTable, rows: Sequence[Row], file: str, log: Ledger) -> Amounts:
+def read_amounts(table: PriceTable, rows: Sequence[Row], file: str, log: ReadingLog) -> Amounts:
     """The price in each row, or None where a row has none. The name of the `file` may give the unit."""
     # A year's series repeats its prices many times over, so each is read once, in the first row that has it.
     keys = [(repr(table.take(row, "price")), table.take(row, "unit")) for row in rows]

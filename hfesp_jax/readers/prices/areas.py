@@ -5,7 +5,7 @@ import re
 from ...errors import InputError
 from ...files.text import folded
 from ..formats.grid import Row
-from ..notes import leave_out, some
+from ..notes import leave_out, quoted_names
 from .price_table import PriceTable
 
 
@@ -28,10 +28,11 @@ def _of_one_area(table: PriceTable, rows: list[Row]) -> list[Row]:
     chosen = [area for area in areas if {folded(area), folded(area.rpartition("|")[2])} & wanted]
     if len(chosen) != 1:
         raise InputError(
-            f"{table.place(rows[0], 'area')}: there are prices for the areas {some(areas)}; choose one, as in "
+            f"{table.place(rows[0], 'area')}: there are prices for the areas "
+            f"{quoted_names(areas)}; choose one, as in "
             f"--tariff-column '{areas[0]}'"
         )
-    return _rows_labelled(table, rows, "area", {chosen[0]}, f"the area is {some(chosen)}")
+    return _rows_labelled(table, rows, "area", {chosen[0]}, f"the area is {quoted_names(chosen)}")
 
 
 def _of_first_auction(table: PriceTable, rows: list[Row]) -> list[Row]:

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 from ... import limits
 from ...errors import InputError
-from ...model.clock import Clock, Seconds
-from ...model.display import clock_text
-from ...model.shifts import DAY
+from ...model.instance.shifts import DAY
+from ...model.values.clock import Clock, Seconds
+from ...model.wording.display import clock_text
 from ..formats.grid import Cell, Row
-from ..ledger import Ledger
 from ..notes import note
+from ..reading_log import ReadingLog
 from ..sheets.days_and_hours import Day, TimesOfDay, days_in, months, two_times
 from .amounts import read_amounts
 from .price_steps import PriceSteps
@@ -62,7 +62,7 @@ class _Band(NamedTuple):
 class Bands:
     """The bands of a tariff. They become prices over time once the plan's clock is known."""
 
-    def __init__(self, table: PriceTable, file: str, log: Ledger) -> None:
+    def __init__(self, table: PriceTable, file: str, log: ReadingLog) -> None:
         self.table, rows = table, list(table.grid.without_repeats(table.rows))
         prices, self.currency = read_amounts(table, rows, file, log)
         clocks = [column for column in table.clocks if column != table.columns.get("to")]

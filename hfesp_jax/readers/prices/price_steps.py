@@ -4,7 +4,7 @@ from datetime import datetime
 from fractions import Fraction
 from typing import NamedTuple
 
-from ...model.clock import Seconds
+from ...model.values.clock import Seconds
 
 
 class PriceSteps(NamedTuple):

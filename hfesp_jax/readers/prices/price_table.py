@@ -10,9 +10,9 @@ from ...errors import InputError
 from ...files.headings import PRICE_WORDS, TARIFF_COLUMNS
 from ...files.text import folded, keyword
 from ..formats.grid import HEADER_DEPTH, Cell, Grid, Row
-from ..notes import note, some
+from ..notes import note, quoted_names
 from ..options import TableOptions
-from ..sheets.columns import Values
+from ..sheets.columns import CellParser
 from ..sheets.days_and_hours import is_time_of_day
 from ..sheets.quantities import is_date, with_ascii_digits
 from ..sheets.remarks import could_change_a_rule
@@ -89,7 +89,7 @@ class PriceTable:
         self.sample = [row.at(column) for row in top for column in of_times]
         prices = (signed(cell) for cell in {row.at(self.columns["price"]) for row in self.rows})
         numbers = [*(parts[1] for parts in prices if parts), *self.sample]
-        self.values = Values(grid, numbers, TableOptions(decimal=options.decimal))
+        self.values = CellParser(grid, numbers, TableOptions(decimal=options.decimal))
         if self.header.cells:
             grid.set_header(self.header, self.columns.values())
 
@@ -183,14 +183,16 @@ class PriceTable:
             ]
             if len(usual) == 1 < len(candidates):
                 note(
-                    f"of the prices {some(names[n] for n in candidates)}, those under "
-                    f"{some([names[usual[0]]])} are taken; --tariff-column chooses others"
+                    f"of the prices {quoted_names(names[n] for n in candidates)}, those under "
+                    f"{quoted_names([names[usual[0]]])} are taken; --tariff-column chooses others"
                 )
                 candidates = usual
         if len(candidates) != 1:
             cause = "several columns could hold the prices" if candidates else "no column holds the prices"
             among = (
-                f", among {some(map(self.heading, candidates or names))}" if names and self.header.cells else ""
+                f", among {quoted_names(map(self.heading, candidates or names))}"
+                if names and self.header.cells
+                else ""
             )
             place = self.grid.place(self.header if self.header.cells else self.rows[0])
             raise InputError(f"{place}: {cause}{among}; see --tariff-column")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ...errors import InputError, quote
 from ...files.headings import PRICE_WORDS
-from ...model.units import CURRENCIES
+from ...model.values.units import CURRENCIES
 from ..notes import note
 
 # Names for whole units of each currency, and then for hundredths. None is for names that tell no currency.

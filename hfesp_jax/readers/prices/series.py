@@ -6,11 +6,11 @@ from fractions import Fraction
 from itertools import pairwise
 
 from ...errors import InputError
-from ...model.clock import Clock, seconds_of
-from ...model.display import clock_text
+from ...model.values.clock import Clock, seconds_of
+from ...model.wording.display import clock_text
 from ..formats.grid import Row
-from ..ledger import Ledger
 from ..notes import note
+from ..reading_log import ReadingLog
 from .amounts import read_amounts
 from .areas import rows_of_one_market
 from .price_steps import PriceSteps
@@ -23,7 +23,7 @@ _REGULAR = 0.75  # the share of equal steps from which a longer one is a gap
 class Series:
     """Prices with a timestamp each. `elapsed` has the true time from the first timestamp to each one."""
 
-    def __init__(self, table: PriceTable, file: str, start: datetime | None, log: Ledger) -> None:
+    def __init__(self, table: PriceTable, file: str, start: datetime | None, log: ReadingLog) -> None:
         self.table, rows = table, rows_of_one_market(table)
         prices, self.currency = read_amounts(table, rows, file, log)
         timestamps, end, self.zone, are_ends = read_timestamps(

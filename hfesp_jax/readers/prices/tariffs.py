@@ -6,15 +6,15 @@ from fractions import Fraction
 from functools import cache
 
 from ...errors import InputError
-from ...model.clock import clock_of
-from ...model.instance import Instance, ticks_of
-from ...model.numbers import Number, plainest
-from ...model.tariff import Tariff
-from ...model.units import SECONDS, Units
+from ...model.instance.instance import Instance, ticks_of
+from ...model.instance.tariff import Tariff
+from ...model.values.clock import clock_of
+from ...model.values.numbers import Number, plainest
+from ...model.values.units import SECONDS, Units
 from ..formats.grid import Grid, Row
-from ..ledger import Ledger
 from ..notes import note
 from ..options import TableOptions
+from ..reading_log import ReadingLog
 from .amounts import read_amounts
 from .bands import Bands
 from .price_steps import PriceSteps
@@ -27,7 +27,7 @@ _TIME_DECIMALS = 4
 class PricesInInstanceTime:
     """Prices whose times are in the instance's own unit, with a column "period" or "until"."""
 
-    def __init__(self, table: PriceTable, file: str, log: Ledger) -> None:
+    def __init__(self, table: PriceTable, file: str, log: ReadingLog) -> None:
         def number(row: Row, name: str) -> Number:
             return table.values.number(table.take(row, name), table.place(row, name))
 
@@ -57,7 +57,7 @@ Prices = PricesInInstanceTime | Series | Bands
 
 
 def read_prices(
-    grid: Grid, options: TableOptions, start: datetime | None, log: Ledger, file: str = ""
+    grid: Grid, options: TableOptions, start: datetime | None, log: ReadingLog, file: str = ""
 ) -> Prices:
     """Reads as much of a tariff as can be known without the instance.
 

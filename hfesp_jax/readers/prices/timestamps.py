@@ -9,8 +9,8 @@ from zoneinfo import ZoneInfo
 
 from ...errors import InputError, quote
 from ..formats.grid import Cell, Row
-from ..ledger import Ledger
 from ..notes import note
+from ..reading_log import ReadingLog
 from ..sheets import cells
 from ..sheets.days_and_hours import TimesOfDay, two_times
 from ..sheets.quantities import DateReader, is_date
@@ -44,7 +44,9 @@ def may_follow_clock_change(timestamp: datetime) -> bool:
     return not timestamp.tzinfo and is_such_a_day and timestamp.hour <= _LAST_HOUR_OF_CHANGE
 
 
-def read_timestamps(table: PriceTable, rows: Sequence[Row], start: datetime | None, log: Ledger) -> Timestamps:
+def read_timestamps(
+    table: PriceTable, rows: Sequence[Row], start: datetime | None, log: ReadingLog
+) -> Timestamps:
     """When each row's price begins. The plan's `start` may show whether the day or the month comes first."""
     reader = _Reader(table, rows, start, log)
     columns = [n for n in table.timestamps if not table.is_an_end(n)] or table.timestamps[:1]
@@ -81,7 +83,7 @@ def _hour_column(table: PriceTable, dates: int) -> int | None:
 class _Reader:
     """Parses the columns of dates and times in a series."""
 
-    def __init__(self, table: PriceTable, rows: Sequence[Row], start: datetime | None, log: Ledger) -> None:
+    def __init__(self, table: PriceTable, rows: Sequence[Row], start: datetime | None, log: ReadingLog) -> None:
         self.table, self.rows, self.log = table, rows, log
         first_cells = [interval_in(row.at(table.timestamps[0]))[0] for row in rows]
         self.date = DateReader(set(first_cells))
@@ -173,7 +175,7 @@ def _offset_in(heading: str) -> timezone | None:
 
 
 def _with_hours(
-    table: PriceTable, rows: Sequence[Row], days: list[datetime], column: int, log: Ledger
+    table: PriceTable, rows: Sequence[Row], days: list[datetime], column: int, log: ReadingLog
 ) -> Timestamps:
     """Joins each row's date, from `days`, with its time of day or numbered period in that column."""
     given, are_ends = [table.grid.take(row, column) for row in rows], False

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ...errors import InputError, quote
 from ...files.headings import RESOURCE_COLUMNS, squeezed
-from ...model.numbers import Number
+from ...model.values.numbers import Number
 from ..formats.grid import Grid, Row
 from ..spelling import matching
 from . import cells

@@ -8,9 +8,9 @@ from ...errors import InputError, quote
 from ...files.headings import NO, YES
 from ...files.tables import NOT_ELIGIBLE
 from ...files.text import keyword
-from ...model.instance import BUFFERS
-from ...model.names import require_name
-from ...model.numbers import Number, exact
+from ...model.instance.instance import BUFFERS
+from ...model.values.names import require_name
+from ...model.values.numbers import Number, exact
 from ..formats.grid import Cell, FaultyCell
 from .quantities import with_ascii_digits
 

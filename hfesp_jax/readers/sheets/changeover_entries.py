@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from ... import limits
 from ...errors import quote
-from ...model.units import SECONDS
+from ...model.values.units import SECONDS
 from ..formats.grid import Grid
-from ..notes import note, some
+from ..notes import note, quoted_names
 from ..spelling import with_suggestions
 from .families import Families
 from .instance_builder import InstanceBuilder
@@ -35,7 +35,7 @@ def state_entries(entries: list[Entry], grid: Grid, builder: InstanceBuilder, fa
     Notes the families that only the sheet or only the jobs have.
     """
     if not entries:
-        grid.dismiss(f"it has no set-up times for the families {some(families.of_jobs)}")
+        grid.dismiss(f"it has no set-up times for the families {quoted_names(families.of_jobs)}")
         return
     wildcards_and_groups = {None, *families.groups}
     open_ended = [

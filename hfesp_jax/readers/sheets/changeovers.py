@@ -11,7 +11,7 @@ from ..notes import note
 from ..spelling import suggestion
 from . import cells
 from .changeover_entries import FIRST, Entry, state_entries
-from .columns import Values
+from .columns import CellParser
 from .families import Families
 from .instance_builder import InstanceBuilder
 from .rule_sheets import (
@@ -54,7 +54,7 @@ class _Sheet:
 
     def __init__(self, grid: Grid, builder: InstanceBuilder, families: Families) -> None:
         self.grid, self.builder, self.families = grid, builder, families
-        self.values = Values(grid, [cell for row in grid.rows for cell in row.cells], builder.options)
+        self.values = CellParser(grid, [cell for row in grid.rows for cell in row.cells], builder.options)
         self.unit: Cell = grid.sheet  # a heading with the unit of plain numbers, which a title may replace
 
     def pairs(self, header: Row, title: str) -> Iterator[Entry]:

@@ -9,10 +9,10 @@ from typing import TypeAlias
 
 from ...errors import InputError, quote
 from ...files import headings
-from ...files.tables import ENDS, FIELDS, MERGE, MOMENTS, NEEDS, RULE_FIELDS, kind_of
+from ...files.tables import ENDS, FIELDS, MERGE, MOMENTS, RESOURCE_FIELDS, RULE_FIELDS, kind_of
 from ...files.text import keyword
-from ...model.numbers import Number, as_fraction
-from ...model.units import SECONDS, WATTS
+from ...model.values.numbers import Number, as_fraction
+from ...model.values.units import SECONDS, WATTS
 from ..formats.grid import Cell, Grid, Row
 from ..notes import note
 from ..options import TableOptions
@@ -26,7 +26,7 @@ Moment: TypeAlias = datetime | TimeOfDay | Quantity  # the last is a time since 
 FieldValue: TypeAlias = Moment | Number | str  # a truth value counts as a number
 
 
-class Values:
+class CellParser:
     """Parses the cells of one grid. A `sample` of them shows how an ambiguous number or date is meant."""
 
     def __init__(self, grid: Grid, sample: Iterable[Cell], options: TableOptions) -> None:
@@ -48,7 +48,9 @@ class Values:
         if name in ("weight", "power_factor"):
             _refuse_unknown_unit(name, heading, place)
             return self.number(cell, place)
-        if name in ("after", *NEEDS) and isinstance(cell, str):  # a list may have a line for each name
+        if name in ("after", *RESOURCE_FIELDS) and isinstance(
+            cell, str
+        ):  # a list may have a line for each name
             return re.sub(r"\s*[\r\n]\s*", "; ", cell)
         if kind_of(name) == "energy":
             return self._energy(cell, place, heading)
@@ -181,7 +183,7 @@ class Table:
                 if kind_of(name) in ("time", "power", "energy", "weight", "factor")
             ),
         ]
-        self.values = Values(grid, [row.at(column) for row in self.rows for column in numeric], options)
+        self.values = CellParser(grid, [row.at(column) for row in self.rows for column in numeric], options)
 
     def place(self, row: Row, name: str) -> str:
         return self.grid.place(row, self.columns.get(name), name)

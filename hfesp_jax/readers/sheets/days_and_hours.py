@@ -7,12 +7,12 @@ from datetime import date, time, timedelta
 from ... import limits
 from ...errors import InputError, quote
 from ...files.headings import DAY_RANGES, WEEKDAYS, squeezed
-from ...model.shifts import DAY
-from ...model.units import SECONDS
+from ...model.instance.shifts import DAY
+from ...model.values.units import SECONDS
 from ..formats.grid import Cell
 from ..notes import note
 from . import cells, quantities
-from .columns import Values
+from .columns import CellParser
 
 Day = int | date  # a weekday, with 0 for Monday, or a date
 
@@ -29,7 +29,7 @@ _DOTTED = re.compile(r"(\d{1,2})[.,](\d\d?)\s*(uhr)?", re.IGNORECASE)
 _QUARTERS = "00", "25", "50", "75"  # as decimals, these are what people write for parts of an hour
 
 
-def days_in(values: Values, cell: Cell, place: str) -> list[Day]:
+def days_in(values: CellParser, cell: Cell, place: str) -> list[Day]:
     """The days in a cell: weekdays, a date, or a range of dates, which includes its last day."""
     ends = [cell] if quantities.is_date(cell) or not isinstance(cell, str) else _DATE_RANGE.split(cell, 1)
     if not all(map(quantities.is_date, ends)):
@@ -99,7 +99,7 @@ class TimesOfDay:
     If one of them is written like 14.30, then 6.50 is 06:50, and not six and a half hours.
     """
 
-    def __init__(self, values: Values, sample: Iterable[Cell]) -> None:
+    def __init__(self, values: CellParser, sample: Iterable[Cell]) -> None:
         dotted = (_DOTTED.fullmatch(cells.shown(end)) for cell in set(sample) for end in two_times(cell))
         decimals = {match[2].ljust(2, "0") for match in dotted if match}
         self.dot_is_colon = bool(decimals - {*_QUARTERS}) and max(decimals) < "60"

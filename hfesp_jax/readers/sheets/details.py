@@ -8,7 +8,7 @@ from itertools import count
 from ... import limits
 from ...errors import InputError, quote
 from ...files.headings import DETAIL_WORDS, squeezed
-from ...model.display import clock_text
+from ...model.wording.display import clock_text
 from ..formats.grid import Cell, FaultyCell, Grid, Row
 from ..notes import note
 from . import cells

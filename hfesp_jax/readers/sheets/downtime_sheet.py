@@ -4,8 +4,8 @@ from datetime import date, datetime, time, timedelta
 
 from ...errors import InputError, quote
 from ...files.headings import DOWNTIME_COLUMNS
-from ...model.numbers import Number
-from ...model.shifts import DAY, Hours
+from ...model.instance.shifts import DAY, Hours
+from ...model.values.numbers import Number
 from ..formats.grid import Cell, Grid, Row
 from ..notes import note
 from .calendar_table import CalendarTable

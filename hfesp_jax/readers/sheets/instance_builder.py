@@ -15,31 +15,31 @@ from ...errors import InputError, quote
 from ...files.headings import power_unit, split, squeezed, time_unit
 from ...files.tables import (
     ENDS,
+    JOB_FIELDS,
     LIMIT_FIELDS,
+    MACHINE_FIELDS,
     MERGE,
     MOMENTS,
-    NEEDS,
-    OF_JOB,
-    OF_MACHINE,
-    OF_STAGE,
     PIN_FIELDS,
+    RESOURCE_FIELDS,
+    STAGE_FIELDS,
     kind_of,
 )
-from ...model.clock import Clock, midnight_of, seconds_of
-from ...model.display import clock_text
-from ...model.instance import Instance, Job, Machine, Stage
-from ...model.numbers import Number
-from ...model.shifts import DAY
-from ...model.ticks import TooWideError
-from ...model.units import Units, zone_named
-from ..connection import Charge, Power
+from ...model.instance.instance import Instance, Job, Machine, Stage
+from ...model.instance.shifts import DAY
+from ...model.ticks.ticks import TooWideError
+from ...model.values.clock import Clock, midnight_of, seconds_of
+from ...model.values.numbers import Number
+from ...model.values.units import Units, zone_named
+from ...model.wording.display import clock_text
 from ..formats.grid import Cell, Row
-from ..ledger import Ledger
-from ..notes import leave_out, note, some
+from ..grid_connection import Charge, Power
+from ..notes import leave_out, note, quoted_names
 from ..options import TableOptions
+from ..reading_log import ReadingLog
 from ..spelling import Respellings
 from .cells import is_dash
-from .columns import Moment, Table, Values
+from .columns import CellParser, Moment, Table
 from .machine_shifts import with_shifts
 from .quantities import Quantity, TimeOfDay
 from .resource_shifts import resource_with_teams
@@ -71,7 +71,7 @@ class InstanceBuilder:
 
     def __init__(self, options: TableOptions) -> None:
         self.options = options
-        self.log, self.respellings = Ledger(), Respellings()
+        self.log, self.respellings = ReadingLog(), Respellings()
         self.jobs: dict[str, None] = {}  # a dict of None serves as an ordered set
         self.stages: dict[str, dict[str, None]] = {}  # each with its machines
         self.stated: dict[Key, Stated] = {}
@@ -119,7 +119,7 @@ class InstanceBuilder:
                 self.read(table.values, name, owner, table.take(row, name), table.place(row, name), heading)
 
     def read(
-        self, values: Values, name: str, owner: tuple[str, ...], cell: Cell, place: str, heading: Cell
+        self, values: CellParser, name: str, owner: tuple[str, ...], cell: Cell, place: str, heading: Cell
     ) -> None:
         """Parses a cell and states its value. An error is recorded, not raised."""
         if name == "due_date" and not self._has_noted_deadline and squeezed(split(heading).text) == "deadline":
@@ -153,7 +153,7 @@ class InstanceBuilder:
             self.log.add_error(str(error))
 
     def read_time(
-        self, values: Values, key: tuple[str, str, str], cell: Cell, place: str, heading: Cell
+        self, values: CellParser, key: tuple[str, str, str], cell: Cell, place: str, heading: Cell
     ) -> None:
         """States the processing time for a (job, stage, machine). A dash makes the machine ineligible."""
         try:
@@ -200,7 +200,7 @@ class InstanceBuilder:
             if self.written_by_us or len(skipping) < len(self.jobs):
                 self.skipped.update((job, stage) for job in skipping)
                 if skipping and not self.written_by_us:
-                    note(f"stage {quote(stage)} has no time for {some(skipping)}: taken to skip it")
+                    note(f"stage {quote(stage)} has no time for {quoted_names(skipping)}: taken to skip it")
 
     def instance(self) -> Instance:
         """Converts all values to common units, and builds the instance with its shifts and shared machines."""
@@ -380,7 +380,9 @@ class InstanceBuilder:
 
     def _check_resources(self) -> None:
         """Leaves out the resources that no machine needs, and notes those that have no capacity."""
-        needed = {name for key, entry in self.stated.items() if key[0] in NEEDS for name in entry.value}
+        needed = {
+            name for key, entry in self.stated.items() if key[0] in RESOURCE_FIELDS for name in entry.value
+        }
         in_shifts = {row.owner[1] for row in self.shifts if is_a_resource(row.owner) and row.amount is not None}
         for name, place in list(self.resources.items()):
             if name not in needed and not self.written_by_us:
@@ -420,12 +422,12 @@ class InstanceBuilder:
                 [
                     Machine(
                         machine,
-                        **of_first_visit(OF_MACHINE, stage, machine),
+                        **of_first_visit(MACHINE_FIELDS, stage, machine),
                         **rules.of_machine(stage, machine),
                     )
                     for machine in machines
                 ],
-                **of_first_visit(OF_STAGE, stage),
+                **of_first_visit(STAGE_FIELDS, stage),
                 **rules.of_stage(stage),
             )
             for stage, machines in self.stages.items()
@@ -435,7 +437,7 @@ class InstanceBuilder:
                 job,
                 [times(job, stage) for stage in self.stages],
                 pins=pins.get(job),
-                **given((*OF_JOB, "details"), job),
+                **given((*JOB_FIELDS, "details"), job),
             )
             for job in self.jobs
         ]

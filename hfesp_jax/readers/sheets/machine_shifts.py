@@ -7,12 +7,12 @@ from itertools import islice, product
 import numpy as np
 
 from ...errors import InputError, quote
-from ...model.display import Display
-from ...model.instance import Instance, Job, Machine, ticks_of
-from ...model.numbers import from_ticks
-from ...model.placing import Floor
-from ...model.shifts import Shifts
-from ..notes import note, some
+from ...model.instance.instance import Instance, Job, Machine, ticks_of
+from ...model.instance.shifts import Shifts
+from ...model.simulation.shop_floor import ShopFloor
+from ...model.values.numbers import from_ticks
+from ...model.wording.display import Display
+from ..notes import note, quoted_names
 from .shift_rows import ShiftRow, hours_by_owner, hours_of_machine, pattern_of
 from .stated_rules import PLANT
 
@@ -42,7 +42,7 @@ def with_shifts(instance: Instance, rows: Sequence[ShiftRow], breaks: Sequence[S
     ]:
         note(
             "off shift, a machine draws nothing and starts again without its restart_energy; if one of "
-            f"{some(ovens)} "
+            f"{quoted_names(ovens)} "
             "stays hot, give it shifts of its own, daily from 00:00 to 24:00"
         )
     return instance
@@ -93,7 +93,7 @@ def _without_misfits(instance: Instance) -> Instance:
     jobs = list(map(fitted, instance.jobs, too_long))
     for machine, names in ineligible_jobs.items():
         note(
-            f"{quote(machine)} cannot pause and has no shift long enough for {some(names)}, "
+            f"{quote(machine)} cannot pause and has no shift long enough for {quoted_names(names)}, "
             "so it is ineligible for those"
         )
     return replace(instance, jobs=jobs)
@@ -106,7 +106,7 @@ def _require_routes(instance: Instance) -> None:
     """
     if instance.resources or any(job.after or job.pins for job in instance.jobs):
         return  # a route may then fail for other reasons, which the solver names
-    floor = Floor(instance)
+    floor = ShopFloor(instance)
     if floor.plant.setups.any() or all(wait is None for wait in floor.plant.max_wait):
         return
     latest_end = floor.ticks.horizon + floor.shift[-1]

@@ -7,11 +7,11 @@ from itertools import groupby
 from ... import limits
 from ...errors import InputError, quote
 from ...files import headings
-from ...files.tables import OF_JOB, OF_MACHINE
+from ...files.tables import JOB_FIELDS, MACHINE_FIELDS
 from ...files.text import folded
-from ...model.numbers import whole
+from ...model.values.numbers import whole
 from ..formats.grid import HEADER_DEPTH, Grid, Row
-from ..notes import note, some
+from ..notes import note, quoted_names
 from ..spelling import matching, suggestion
 from . import cells
 from .columns import Table
@@ -60,7 +60,7 @@ def read_matrix(grid: Grid, sides: SideSheets, builder: InstanceBuilder) -> None
         and (numbered := by_numbers(order))
         and numbered != order
     ):
-        note(f"the stages run by their numbers, {some(order := numbered)}; see --stages")
+        note(f"the stages run by their numbers, {quoted_names(order := numbered)}; see --stages")
     builder.stages = {stage: {} for stage in order}
     machines = list(zip(matrix.columns, column_stages, names, strict=True))
     if COUNT in matrix.property_rows:
@@ -73,11 +73,11 @@ def read_matrix(grid: Grid, sides: SideSheets, builder: InstanceBuilder) -> None
             )
         builder.add_machine(stage, machine)
         if machine_sheet:
-            builder.take(machine_sheet, machine_sheet.rows[number], OF_MACHINE, (stage, machine))
+            builder.take(machine_sheet, machine_sheet.rows[number], MACHINE_FIELDS, (stage, machine))
         for name, row in matrix.property_rows.items():
             if name not in ("stage", COUNT) and row.at(column) is not None:
                 place = matrix.grid.place(row, column, name)
-                owner = (stage, machine) if name in OF_MACHINE else (stage,)
+                owner = (stage, machine) if name in MACHINE_FIELDS else (stage,)
                 builder.read(
                     matrix.values, name, owner, matrix.grid.take(row, column), place, matrix.label(row)
                 )
@@ -116,7 +116,7 @@ def _read_jobs(matrix: Matrix, machines: list[tuple[int, str, str]], builder: In
             continue
         builder.add_job(job)
         details.state(row, job, builder)
-        for name in OF_JOB:
+        for name in JOB_FIELDS:
             if (cell := grid.take(row, column := matrix.named.get(name))) is not None:
                 builder.read(
                     matrix.values, name, (job,), cell, grid.place(row, column, name), header.at(column)
@@ -166,7 +166,7 @@ def _names_in_header(matrix: Matrix) -> list[str]:
     unknown = {headings.split(matrix.header.at(column)).unknown_unit for column in matrix.columns} - {None}
     if unknown and any(headings.split(matrix.header.at(column)).unit for column in matrix.columns):
         raise InputError(
-            f"{matrix.grid.place(matrix.header)}: the units differ, and {some(unknown)} is not known"
+            f"{matrix.grid.place(matrix.header)}: the units differ, and {quoted_names(unknown)} is not known"
         )
     return names
 
@@ -213,7 +213,7 @@ def _column_stages(matrix: Matrix, names: list[str], stages: list[str], builder:
     elif are_grouped_by_name and not are_the_stages:
         column_stages = stems
         note(
-            f"by their names the machines form the stages {some(dict(groups))}; if not, "
+            f"by their names the machines form the stages {quoted_names(dict(groups))}; if not, "
             "give --machines-per-stage"
         )
     else:

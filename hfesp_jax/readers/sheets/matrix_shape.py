@@ -9,7 +9,7 @@ from functools import cache
 from ... import limits
 from ...errors import InputError, quote
 from ...files import headings
-from ...files.tables import NEEDS, OF_JOB, OF_MACHINE, OF_STAGE
+from ...files.tables import JOB_FIELDS, MACHINE_FIELDS, RESOURCE_FIELDS, STAGE_FIELDS
 from ...files.text import folded, keyword
 from ...files.totals import is_called_a_total
 from ..formats.grid import HEADER_DEPTH, Cell, FaultyCell, Grid, Row
@@ -17,13 +17,13 @@ from ..notes import note
 from ..options import TableOptions
 from ..spelling import suggestion
 from . import cells, non_time_columns
-from .columns import Values, likely_meant
+from .columns import CellParser, likely_meant
 from .details import describing_columns
 from .matrix_totals import derived_lines
 from .quantities import is_date
 
 COUNT = "number of machines"
-_ROW_FIELDS = ("stage", *OF_MACHINE, *OF_STAGE)
+_ROW_FIELDS = ("stage", *MACHINE_FIELDS, *STAGE_FIELDS)
 _FEWEST_COUNTED = 3  # 1, 2 may well be times
 
 
@@ -41,7 +41,7 @@ class Matrix:
         self, grid: Grid, options: TableOptions, listed: Sequence[str] = (), written_by_us: bool = False
     ) -> None:
         self.grid, self.options, self.written_by_us = grid, options, written_by_us
-        self.values = Values(grid, [cell for row in grid.rows for cell in row.cells], options)
+        self.values = CellParser(grid, [cell for row in grid.rows for cell in row.cells], options)
         self.index, self.headed = (_header_of_machines(grid, listed), True) if listed else self._find_start()
         first_row = grid.rows[self.index]
         self.header = first_row if self.headed else Row(first_row.number, ())
@@ -55,7 +55,7 @@ class Matrix:
         self.named = self._named(others, used[0], bool(listed))
         if (after := self.named.get("after")) is not None:  # "1,2" there shows no decimal comma
             sample = [cell for row in grid.rows for n, cell in enumerate(row.cells) if n != after]
-            self.values = Values(grid, sample, options)
+            self.values = CellParser(grid, sample, options)
         self.property_rows = self._take_property_rows(bool(listed))
         others = [column for column in others if column not in self.named.values()]
         self.details = describing_columns(self.header, others)
@@ -111,8 +111,8 @@ class Matrix:
         that look like a count or like order numbers.
         """
         free = [cell if column in others else None for column, cell in enumerate(self.header.cells)]
-        named = self.options.assign(free, ("job", *OF_JOB))
-        for name in "job", *OF_JOB:
+        named = self.options.assign(free, ("job", *JOB_FIELDS))
+        for name in "job", *JOB_FIELDS:
             if self.options.columns.get(name) and name not in named:
                 raise InputError(
                     f"{self.grid.place(self.header)}: no column {quote(self.options.columns[name])} for {name}"
@@ -173,7 +173,7 @@ class Matrix:
                 ]
                 # A job may be called "step" or "buffer".
                 if (
-                    name not in ("stage", "buffer", *NEEDS)
+                    name not in ("stage", "buffer", *RESOURCE_FIELDS)
                     or not all(map(self._is_time, given))
                     or keyword(self.label(row)) == "stage"
                 ):
@@ -185,7 +185,9 @@ class Matrix:
         """Adds the `others` to the columns of times, but leaves out those whose heading or cells speak against
         it.
         """
-        absent = [name for name in OF_JOB[:1] if name not in self.named and name not in self.options.columns]
+        absent = [
+            name for name in JOB_FIELDS[:1] if name not in self.named and name not in self.options.columns
+        ]
         numeric = {n: self.header.at(n) for n in others if any(self._is_time(row.at(n)) for row in self.rows)}
         for column in others:
             heading = self.header.at(column)

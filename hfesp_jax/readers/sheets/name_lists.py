@@ -5,9 +5,9 @@ from collections.abc import Collection
 
 from ...errors import InputError, quote
 from ...files.headings import NOTHING, squeezed
-from ...files.tables import NEEDS
+from ...files.tables import RESOURCE_FIELDS
 from ...files.text import folded
-from ...model.numbers import Number
+from ...model.values.numbers import Number
 from ..spelling import no_such
 from . import cells
 from .instance_builder import InstanceBuilder
@@ -32,11 +32,11 @@ def resolve_names(builder: InstanceBuilder) -> None:
         try:
             if key[0] == "after":
                 builder.stated[key] = Stated(_earlier_jobs(text, key[1], jobs, place), place)
-            elif key[0] in NEEDS:
+            elif key[0] in RESOURCE_FIELDS:
                 builder.stated[key] = Stated(_needs(text, resources, place), place)
         except InputError as error:
             del builder.stated[key]
-            if key[0] in NEEDS and builder.resources:  # then there is no doubt what the column means
+            if key[0] in RESOURCE_FIELDS and builder.resources:  # then there is no doubt what the column means
                 builder.log.add_error(str(error))
             else:
                 builder.add_fault(key[0], key[1:], error)

@@ -6,7 +6,7 @@ from ...errors import InputError, quote
 from ...files.headings import NO, PIN_COLUMNS, YES, squeezed
 from ...files.tables import PIN_FIELDS
 from ..formats.grid import Grid, Row
-from ..notes import note, some
+from ..notes import note, quoted_names
 from . import cells
 from .instance_builder import InstanceBuilder
 from .rule_sheets import RuleTable, columns_of, header_with, rule_guard
@@ -76,12 +76,12 @@ def _resolve(
         stages = [name for name in stages if machine.value in builder.stages[name]]
     visited = [name for name in stages if (job, name) not in builder.skipped]
     if not visited:
-        raise InputError(f"{first.place}: job {quote(job)} skips the stage {some(stages)}")
+        raise InputError(f"{first.place}: job {quote(job)} skips the stage {quoted_names(stages)}")
     chosen = row_stage if row_stage in visited else visited[0]
     if len(visited) > 1 and chosen != row_stage:
         if machine:
             raise InputError(
-                f"{first.place}: {quote(machine.value)} serves {some(visited)}; name the stage too"
+                f"{first.place}: {quote(machine.value)} serves {quoted_names(visited)}; name the stage too"
             )
         note(f"{first.place}: no stage is named, so this is the start at the job's first, {quote(chosen)}")
     if machine:

@@ -6,11 +6,11 @@ from functools import partial
 
 from ...errors import InputError, quote
 from ...files.headings import GRID_COLUMNS, SETTING_WORDS, split, squeezed
-from ..connection import Charge, Power, read_charge
 from ..formats.grid import HEADER_DEPTH, Cell, Grid, Row, Usage
+from ..grid_connection import Charge, Power, read_charge
 from ..notes import note
 from ..options import TableOptions
-from .columns import Values, likely_meant
+from .columns import CellParser, likely_meant
 from .instance_builder import InstanceBuilder
 from .rule_sheets import columns_of, rule_guard
 from .setters import COUNT_WORDS, state_number_of_setters
@@ -29,7 +29,7 @@ def add_grid(grid: Grid, title: str, builder: InstanceBuilder) -> None:
     Each value stands under its heading, or right of its label and perhaps before its unit.
     """
     builder.log.open(grid, rule_guard(builder))
-    values = Values(grid, [cell for row in grid.rows for cell in row.cells], builder.options)
+    values = CellParser(grid, [cell for row in grid.rows for cell in row.cells], builder.options)
     header, columns = Row(0, ()), dict[str, int]()
     for row in grid.without_repeats(grid.rows):
         named = columns_of(row, _SETTINGS)
@@ -72,7 +72,7 @@ def _is_a_list(grid: Grid) -> bool:
 
 
 def _read_setting(
-    builder: InstanceBuilder, values: Values, name: str, cell: Cell, place: str, heading: Cell
+    builder: InstanceBuilder, values: CellParser, name: str, cell: Cell, place: str, heading: Cell
 ) -> None:
     if cell is None:
         return
@@ -98,7 +98,7 @@ def _read_setting(
             builder.state(f"{name}_time", (), length, place)
 
 
-def _charge(values: Values, cell: Cell, place: str, heading: Cell) -> Charge:
+def _charge(values: CellParser, cell: Cell, place: str, heading: Cell) -> Charge:
     _, unit, unknown = split(heading)
     return read_charge(cell, unit or unknown, partial(values.number, place=place), place)
 
@@ -122,7 +122,10 @@ def split_off_demand_charge(
     below = [row for row in prices.rows if row.number > header.number]
     if not any(row.at(column) is not None for row in below):
         return prices, known
-    values, heading = Values(prices, [cell for row in below for cell in row.cells], options), header.at(column)
+    values, heading = (
+        CellParser(prices, [cell for row in below for cell in row.cells], options),
+        header.at(column),
+    )
     filled = [row for row in below if row.at(column) is not None]
     for row in filled:
         known = _single_charge(

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 from ...errors import InputError, quote
 from ...files.headings import power_unit, time_unit
-from ...model.clock import midnight_of
-from ...model.numbers import Number, as_fraction
-from ...model.units import SECONDS, WATTS
+from ...model.values.clock import midnight_of
+from ...model.values.numbers import Number, as_fraction
+from ...model.values.units import SECONDS, WATTS
 
 _PART = re.compile(r"(\d[\d.,]{0,40})\s*([^\W\d_]{1,10})\.?\s*")
 _ENERGY = re.compile(r"(\d[\d.,]{0,40})\s*([kM]?W.{1,10})", re.IGNORECASE)

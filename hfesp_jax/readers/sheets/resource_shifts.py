@@ -6,12 +6,12 @@ from datetime import date
 from fractions import Fraction
 
 from ...errors import InputError, quote
-from ...model.clock import clock_of
-from ...model.numbers import Number, as_fraction, as_text, plainest
-from ...model.resources import Resource, Team, availability
-from ...model.shifts import DAY, WEEK
-from ...model.units import SECONDS, Units
-from ..notes import note, some
+from ...model.instance.resources import Resource, Team, availability
+from ...model.instance.shifts import DAY, WEEK
+from ...model.values.clock import clock_of
+from ...model.values.numbers import Number, as_fraction, as_text, plainest
+from ...model.values.units import SECONDS, Units
+from ..notes import note, quoted_names
 from .shift_rows import HoursByDay, ShiftRow, pattern_of, rows_in_force
 from .stated_rules import resource_owner
 
@@ -29,7 +29,7 @@ def resource_with_teams(
     labels = dict.fromkeys(row.team for row in rows if row.hours or row.team)
     for row in breaks:
         if row.team and row.team not in labels:
-            known = f" among {some(filter(None, labels))}" if any(labels) else ""
+            known = f" among {quoted_names(filter(None, labels))}" if any(labels) else ""
             raise InputError(f"{row.place}: the shifts of {quote(name)} have no team {quote(row.team)}{known}")
     for row in rows if capacity is not None else ():
         if row.amount is not None and as_fraction(row.amount) > as_fraction(capacity or 0):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ...errors import InputError, quote
 from ...files.headings import SEQUENCE
-from ...model.numbers import Number, as_fraction
+from ...model.values.numbers import Number, as_fraction
 from ..formats.grid import Row
 from ..notes import note
 from .columns import Table

@@ -17,11 +17,11 @@ from ...files.headings import (
 )
 from ...files.text import folded
 from ..formats.grid import HEADER_DEPTH, Cell, Grid, Row
-from ..ledger import Guard
 from ..notes import note
+from ..reading_log import Guard
 from ..spelling import matching, no_such, suggestion
 from . import cells
-from .columns import Values
+from .columns import CellParser
 from .days_and_hours import is_time_of_day
 from .instance_builder import InstanceBuilder
 from .quantities import is_date
@@ -161,7 +161,7 @@ class RuleTable:
         self._rows = [row for row in grid.rows if row.number > header.number]
         numeric = [column for name, column in columns.items() if name not in _NAMING]
         self.sample = [row.at(column) for row in self._rows for column in numeric]
-        self.values = Values(grid, self.sample, builder.options)
+        self.values = CellParser(grid, self.sample, builder.options)
         grid.set_header(header, columns.values())
 
     def rows(self) -> Iterator[Row]:

@@ -12,13 +12,13 @@ from ...files.headings import (
     split,
     squeezed,
 )
-from ...files.tables import NEEDS
-from ...model.numbers import Number, as_fraction, plainest
+from ...files.tables import RESOURCE_FIELDS
+from ...model.values.numbers import Number, as_fraction, plainest
 from ..formats.grid import HEADER_DEPTH, Cell, Grid, Row
-from ..notes import leave_out, note, some
+from ..notes import leave_out, note, quoted_names
 from ..spelling import matching, no_such
 from . import cells
-from .columns import Values
+from .columns import CellParser
 from .instance_builder import InstanceBuilder
 from .rule_sheets import columns_of, header_with, owners_named, rule_guard
 from .shift_sheet import add_shifts
@@ -76,7 +76,7 @@ def add_setters(grid: Grid, builder: InstanceBuilder) -> None:
     if not rows:
         grid.dismiss("it does not say how many setters there are, so any number of set-ups may run at once")
         return
-    values = Values(grid, [row.at(columns.get("count")) for row in rows], builder.options)
+    values = CellParser(grid, [row.at(columns.get("count")) for row in rows], builder.options)
     crews: dict[tuple[Owner, ...], list[Row]] = {}
     for row in grid.without_repeats(rows) if "name" in columns or has_shifts else rows:
         crews.setdefault(_served(grid, row, columns.get("where"), builder), []).append(row)
@@ -164,7 +164,7 @@ def _is_an_entry(row: Row, columns: dict[str, int]) -> bool:
     return has_more or (name is not None and "count" not in columns and len(str(name).split()) <= 3)
 
 
-def _count(grid: Grid, row: Row, column: int | None, values: Values) -> Number:
+def _count(grid: Grid, row: Row, column: int | None, values: CellParser) -> Number:
     """The number of setters in a row. Without a column for it, each row is one person."""
     if column is None:
         return 1
@@ -225,7 +225,7 @@ def assign_setters(builder: InstanceBuilder) -> None:
 
     A resource with a name such as "setters" counts as such a crew, even without a sheet of setters.
     """
-    named = {name for key, entry in builder.stated.items() if key[0] in NEEDS for name in entry.value}
+    named = {name for key, entry in builder.stated.items() if key[0] in RESOURCE_FIELDS for name in entry.value}
     crews = dict(builder.setters)
     for name in () if builder.written_by_us else builder.resources:
         if is_called_setters(name) and name not in named:
@@ -239,7 +239,8 @@ def assign_setters(builder: InstanceBuilder) -> None:
             serving = next(filter(None, crews_by_scope), [])
             if len(serving) > 1:
                 raise InputError(
-                    f"{builder.resources[serving[1]]}: both {some(serving[:2])} would set up {quote(machine)}; "
+                    f"{builder.resources[serving[1]]}: both {quoted_names(serving[:2])} would "
+                    f"set up {quote(machine)}; "
                     "give each work centre one crew"
                 )
             if serving and with_setups & {*scopes}:

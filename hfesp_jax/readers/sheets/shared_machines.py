@@ -8,9 +8,9 @@ from itertools import count
 from ...errors import quote
 from ...files.tables import MERGE, NUMBERED_MACHINE
 from ...files.text import folded
-from ...model.instance import Instance, Machine, Stage
-from ...model.resources import Resource
-from ..notes import note, some
+from ...model.instance.instance import Instance, Machine, Stage
+from ...model.instance.resources import Resource
+from ..notes import note, quoted_names
 from .stated_rules import Owner
 
 
@@ -45,7 +45,8 @@ def with_shared_machines(instance: Instance, revisits: Mapping[str, str], by_nam
         blocking = ". A finished job that blocks it does not hold that resource" if blocks else ""
         advice = f". If these are different machines, rename them, or add a column {MERGE} that says no"
         note(
-            f"{quote(machine_name)} serves the stages {some(stages)}, so it is a resource of capacity 1 "
+            f"{quote(machine_name)} serves the stages {quoted_names(stages)}, so it is a "
+            "resource of capacity 1 "
             "that is never booked twice. Its idle energy is counted at each stage apart, also while it works "
             f"for another, and its changeovers go by the job before at the same stage{blocking}"
             + ("" if revisits.keys() & stages else advice)

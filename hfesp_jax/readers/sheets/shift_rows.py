@@ -6,8 +6,8 @@ from datetime import date
 from typing import NamedTuple
 
 from ...errors import InputError
-from ...model.numbers import Number
-from ...model.shifts import DAY, Hours, Shifts
+from ...model.instance.shifts import DAY, Hours, Shifts
+from ...model.values.numbers import Number
 from ..notes import note
 from .days_and_hours import Day
 from .stated_rules import PLANT, Owner

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ...errors import InputError, quote
 from ...files.headings import BREAK_WORDS, CLOSED, RULE_COLUMNS, squeezed
-from ...model.shifts import DAY, Hours
+from ...model.instance.shifts import DAY, Hours
 from ..formats.grid import Cell, Grid, Row
 from ..notes import note
 from . import cells

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from ...errors import InputError, quote
 from ...files.headings import SEQUENCE
-from ...files.tables import OF_INSTANCE, OF_JOB, OF_MACHINE, OF_STAGE
+from ...files.tables import INSTANCE_FIELDS, JOB_FIELDS, MACHINE_FIELDS, STAGE_FIELDS
 from ...files.text import folded
 from ..formats.grid import HEADER_DEPTH, Cell, Grid, Row
-from ..notes import leave_out, note, some
+from ..notes import leave_out, note, quoted_names
 from ..options import TableOptions
 from ..spelling import matching, suggestion, with_suggestions
 from .columns import Table
@@ -18,9 +18,9 @@ from .stage_order import by_numbers
 from .stated_rules import Owner
 
 COLUMNS = {
-    "machines": ("machine", "stage", *OF_MACHINE),
-    "stages": ("stage", *OF_STAGE, *OF_INSTANCE, SEQUENCE),
-    "jobs": ("job", *OF_JOB),
+    "machines": ("machine", "stage", *MACHINE_FIELDS),
+    "stages": ("stage", *STAGE_FIELDS, *INSTANCE_FIELDS, SEQUENCE),
+    "jobs": ("job", *JOB_FIELDS),
 }
 
 
@@ -74,12 +74,14 @@ def listed_stages(table: Table, builder: InstanceBuilder) -> list[str]:
             note(f"{table.grid.place(None)}: stages of the same sequence number run in the order of their rows")
         rows = sorted(rows, key=lambda row: position[row.number])
     for row in rows:
-        builder.take(table, row, OF_STAGE, (stage_of(row),))
-        builder.take(table, row, OF_INSTANCE, ())
+        builder.take(table, row, STAGE_FIELDS, (stage_of(row),))
+        builder.take(table, row, INSTANCE_FIELDS, ())
     names = list(dict.fromkeys(map(stage_of, rows)))
     as_written = table.cell(rows[0], "instance") is not None
     if not (as_written or SEQUENCE in table.columns) and (numbered := by_numbers(names)) and numbered != names:
-        note(f"{table.grid.place(None)}: the stages run by their numbers, {some(numbered)}; see --stages")
+        note(
+            f"{table.grid.place(None)}: the stages run by their numbers, {quoted_names(numbered)}; see --stages"
+        )
         return numbered
     return names
 
@@ -109,10 +111,13 @@ def add_machines(table: Table, builder: InstanceBuilder) -> None:
     for row in table.grid.without_repeats(table.rows):
         with builder.log:
             for owner in _machines_of_row(table, row, known, builder):
-                builder.take(table, row, OF_MACHINE, owner)
+                builder.take(table, row, MACHINE_FIELDS, owner)
                 unlisted.pop(owner, None)
     if unlisted:
-        note(f"{table.grid.place(None)} has no row for the machine {some(machine for _, machine in unlisted)}")
+        note(
+            f"{table.grid.place(None)} has no row for the machine "
+            f"{quoted_names(machine for _, machine in unlisted)}"
+        )
 
 
 def _machines_of_row(table: Table, row: Row, known: list[Owner], builder: InstanceBuilder) -> list[Owner]:
@@ -139,7 +144,7 @@ def add_jobs(table: Table, builder: InstanceBuilder) -> None:
             name = table.name(row, "job")
             if job := name if name in builder.jobs else by_form.get(folded(name)):
                 builder.respellings.tell(name, job, table.place(row, "job"))
-                builder.take(table, row, OF_JOB, (job,))
+                builder.take(table, row, JOB_FIELDS, (job,))
                 details.state(row, job, builder)
             else:
                 unknown.append(name)

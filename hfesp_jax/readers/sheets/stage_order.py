@@ -7,9 +7,9 @@ from itertools import groupby, pairwise
 
 from ...errors import InputError, quote
 from ...files.text import keyword
-from ...model.instance import Instance
-from ...model.names import plain_name
-from ..notes import note, some
+from ...model.instance.instance import Instance
+from ...model.values.names import plain_name
+from ..notes import note, quoted_names
 from ..spelling import matching, suggestion
 
 _ADVICE = "for another order, give --stages or a column sequence"
@@ -45,10 +45,10 @@ def by_routes(
             witness = before[remaining[0]][other]
             doubt = f"the routes conflict: {quote(witness)} passes {quote(other)} before {quote(remaining[0])}"
         elif len(ready) > 1:
-            doubt = doubt or f"no job shows which of {some(ready[:2])} comes first"
+            doubt = doubt or f"no job shows which of {quoted_names(ready[:2])} comes first"
         order.append((ready or remaining)[0])
     if doubt and tells_doubts:
-        note(f"{doubt}; every job is taken through {some(order)}; {_ADVICE}")
+        note(f"{doubt}; every job is taken through {quoted_names(order)}; {_ADVICE}")
     return order
 
 
@@ -90,7 +90,10 @@ def by_rows(visits: Sequence[tuple[str, str]]) -> list[str]:
     stages = list(dict.fromkeys(stage for _, stage in visits))
     if numbered := by_numbers(stages):
         if numbered != stages:
-            note(f"the stages run by their numbers, {some(numbered)}, and not as their rows come; {_ADVICE}")
+            note(
+                f"the stages run by their numbers, {quoted_names(numbered)}, and not as their "
+                f"rows come; {_ADVICE}"
+            )
         return numbered
     routes: dict[str, dict[str, None]] = {}
     for job, stage in visits:
@@ -99,7 +102,10 @@ def by_rows(visits: Sequence[tuple[str, str]]) -> list[str]:
     names = list(map(keyword, order))
     in_blocks = len(routes) > 1 and len(list(groupby(stage for _, stage in visits))) == len(stages)
     if len(order) > (1 if in_blocks else 2) and sorted(names) in (names, names[::-1]):
-        note(f"the stages run as their rows come, {some(order)}, which may only be sorted by name; {_ADVICE}")
+        note(
+            f"the stages run as their rows come, {quoted_names(order)}, which may only be sorted "
+            f"by name; {_ADVICE}"
+        )
     return order
 
 
@@ -112,10 +118,10 @@ def reordered(instance: Instance, names: object) -> Instance:
     for name in map(plain_name, names):
         matches = list(map(known.index, matching(name, known)))
         if not matches or matches[0] in positions:
-            cause = "comes twice" if matches else f"is not among {some(known)}{suggestion(name, known)}"
+            cause = "comes twice" if matches else f"is not among {quoted_names(known)}{suggestion(name, known)}"
             raise InputError(f"stages: {quote(name)} {cause}")
         positions.append(matches[0])
     if missing := [name for n, name in enumerate(known) if n not in positions]:
-        raise InputError(f"stages: name every stage; {some(missing)} has no place")
+        raise InputError(f"stages: name every stage; {quoted_names(missing)} has no place")
     jobs = [replace(job, times=[job.times[n] for n in positions]) for job in instance.jobs]
     return replace(instance, stages=[instance.stages[n] for n in positions], jobs=jobs)

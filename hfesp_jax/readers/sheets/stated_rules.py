@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ...errors import InputError
-from ...model.numbers import Number, as_fraction
-from ...model.speeds import Speed
+from ...model.instance.speeds import Speed
+from ...model.values.numbers import Number, as_fraction
 from ..notes import note
 from .unit_conversion import Key, Stated
 

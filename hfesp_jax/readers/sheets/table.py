@@ -8,14 +8,14 @@ from itertools import groupby
 
 from ...errors import InputError, quote
 from ...files.headings import ALL_FIELDS, SEQUENCE, UNIT_WORDS, split, squeezed, time_unit
-from ...files.tables import FIELDS, OF_INSTANCE, OF_JOB, OF_MACHINE, OF_STAGE, PIN_FIELDS
+from ...files.tables import FIELDS, INSTANCE_FIELDS, JOB_FIELDS, MACHINE_FIELDS, PIN_FIELDS, STAGE_FIELDS
 from ...files.text import keyword
 from ...files.totals import is_called_a_total, totals_among
-from ...model.numbers import Number
+from ...model.values.numbers import Number
 from ..formats.grid import Grid, Row
-from ..ledger import Ledger
-from ..notes import note, some
+from ..notes import note, quoted_names
 from ..options import TableOptions
+from ..reading_log import ReadingLog
 from . import stage_order
 from .columns import Table, likely_meant
 from .details import DetailColumns, describing_columns
@@ -25,7 +25,7 @@ from .revisits import Visit, with_revisits
 
 REQUIRED = FIELDS[:4]
 _OWNERS = REQUIRED[:3]
-_OF_WHOLE_JOB = [name for name in OF_JOB if name not in PIN_FIELDS]
+_OF_WHOLE_JOB = [name for name in JOB_FIELDS if name not in PIN_FIELDS]
 _OF_TIME = re.compile("time|duration|zeit|dauer|时间|工时", re.IGNORECASE)
 
 
@@ -83,15 +83,15 @@ def read_table(grid: Grid, builder: InstanceBuilder, listed_stages: bool = False
         for names, owner in (
             (_OF_WHOLE_JOB, (job,)),
             (PIN_FIELDS, (job, stage, machine)),
-            (OF_STAGE, (stage,)),
-            (OF_MACHINE, (stage, machine)),
-            (OF_INSTANCE, ()),
+            (STAGE_FIELDS, (stage,)),
+            (MACHINE_FIELDS, (stage, machine)),
+            (INSTANCE_FIELDS, ()),
         ):
             builder.take(table, row, names, owner)
     _state_details(table, visits, builder)
     if repeats := [visit.row.number for visit in visits if seen[visit[:3]] is not visit.row]:
         note(
-            f"the rows {some(repeats)} repeat a job's time on a machine, and count once: "
+            f"the rows {quoted_names(repeats)} repeat a job's time on a machine, and count once: "
             "for a second visit, number the rows in a column sequence"
         )
 
@@ -188,7 +188,7 @@ def _without_totals(table: Table) -> list[Row]:
     return [row for index, row in enumerate(rows) if index not in totals]
 
 
-def _visits(table: Table, rows: list[Row], log: Ledger) -> Iterator[Visit]:
+def _visits(table: Table, rows: list[Row], log: ReadingLog) -> Iterator[Visit]:
     """Yields each row's job, stage and machine.
 
     A blank name is the one above, except for a machine at another stage.

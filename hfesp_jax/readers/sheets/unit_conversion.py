@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 from ...errors import InputError
 from ...files.tables import MOMENTS
-from ...model.clock import Clock
-from ...model.numbers import Number, exact
-from ...model.units import JOULES_IN_KWH, SECONDS, WATTS
+from ...model.values.clock import Clock
+from ...model.values.numbers import Number, exact
+from ...model.values.units import JOULES_IN_KWH, SECONDS, WATTS
 from ..notes import note
 from .quantities import DAY_NUMBERS, Quantity, duration
 

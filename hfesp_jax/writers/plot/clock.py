@@ -5,9 +5,9 @@ from datetime import UTC, datetime
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, num2date
 
-from ...model.display import Display
-from ...model.numbers import Number
-from ...model.shifts import DAY_NAMES
+from ...model.instance.shifts import DAY_NAMES
+from ...model.values.numbers import Number
+from ...model.wording.display import Display
 
 
 def weekday_text(display: Display, time: Number) -> str:

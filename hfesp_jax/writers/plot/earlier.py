@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from ...model.display import Display
-from ...model.earlier import changed_operations, has_begun
-from ...model.schedule import Schedule, earlier_of
+from ...model.timetable.earlier_plan import changed_operations, has_begun
+from ...model.timetable.schedule import Schedule, earlier_of
+from ...model.wording.display import Display
 from .bars import Look
 from .clock import weekday_text
 

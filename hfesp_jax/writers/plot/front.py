@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ...model.display import Display
-from ...model.result import Result, point_of
-from ...model.schedule import Schedule
+from ...model.results.result import Result, point_of
+from ...model.timetable.schedule import Schedule
+from ...model.wording.display import Display
 from ..chart import COUNTS
 from .axes import axes_or_new
 from .fonts import literal_style, shortened

@@ -9,10 +9,10 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from ...model.display import Display, labelled
-from ...model.operation_table import table_of
-from ...model.schedule import Schedule
-from ...model.usage import resource_use
+from ...model.timetable.operation_table import table_of
+from ...model.timetable.schedule import Schedule
+from ...model.timetable.usage import resource_use
+from ...model.wording.display import Display, labelled
 from ..chart import Rows, Stop, delays_of, other_speeds
 from .axes import axes_or_new
 from .bars import Look, add_bars, bars, look_by_job

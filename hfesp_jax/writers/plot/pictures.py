@@ -7,8 +7,8 @@ from textwrap import fill
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from ...model.result import Result, invalidity_lines, states_peak
-from ...model.schedule import Schedule
+from ...model.results.result import Result, invalidity_lines, states_peak
+from ...model.timetable.schedule import Schedule
 from ..curves import has_curves
 from .fonts import literal_style, shortened
 from .front import FRONT_SIZE, plot_front

@@ -3,9 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from ...model.display import Display, labelled
-from ...model.result import Result, states_peak
-from ...model.schedule import Schedule, peak_in
+from ...model.results.result import Result, states_peak
+from ...model.timetable.schedule import Schedule, peak_in
+from ...model.wording.display import Display, labelled
 from ..curves import is_metered, mean_power_curve, power_curve, power_limit, price_curve, price_unit
 
 POWER_HEIGHT = 1.8  # inches

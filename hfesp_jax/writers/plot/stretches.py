@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.numbers import as_fraction
-from ...model.shifts import joined
+from ...model.instance.shifts import joined
+from ...model.values.numbers import as_fraction
 from ..chart import Stop
 
 Pauses = dict[int, np.ndarray]  # by the index of an operation that has any: `[pauses, 2]`, in order

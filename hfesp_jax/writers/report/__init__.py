@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 from importlib.resources import files
 from string import Template
 
-from ...model.fronts import evenly_spread
-from ...model.result import Result, point_of
-from ...model.schedule import Schedule
+from ...model.results.fronts import evenly_spread
+from ...model.results.result import Result, point_of
+from ...model.timetable.schedule import Schedule
 from .common import common_data
 from .plans import PlanPacker
 

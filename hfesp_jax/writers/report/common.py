@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
-from ...model.display import Display
-from ...model.earlier import Earlier
-from ...model.measure_limits import excess_over, missed_limits_text
-from ...model.numbers import Number
-from ...model.operation_table import table_from_operations
-from ...model.result import Result
-from ...model.schedule import Schedule
-from ...model.summary import invalidity_lines, run_lines
+from ...model.checking.measure_limits import excess_over, missed_limits_text
+from ...model.results.result import Result
+from ...model.timetable.earlier_plan import Earlier
+from ...model.timetable.operation_table import table_from_operations
+from ...model.timetable.schedule import Schedule
+from ...model.values.numbers import Number
+from ...model.wording.display import Display
+from ...model.wording.summary import invalidity_lines, run_lines
 from ..chart import COUNTS, Rows, Stop
 from ..curves import power_limit, price_curve, price_unit
 from ..plan_tables import settings_of, timetable_rows, usage_rows

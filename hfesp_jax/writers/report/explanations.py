@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from ...model.explanation import Explainer, Explanation
-from ...model.instance import Instance, ticks_of
-from ...model.result import Result
-from ...model.wording import length_text
+from ...model.explaining.explanation import Explainer, Explanation
+from ...model.instance.instance import Instance, ticks_of
+from ...model.results.result import Result
+from ...model.wording.phrases import length_text
 from ..chart import delays_of
 
 # All late orders of the chosen plan are explained. The other plans together get this much:

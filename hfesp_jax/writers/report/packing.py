@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...model.numbers import Number, as_text, texts_from_ticks
-from ...model.operation_table import OperationTable
+from ...model.timetable.operation_table import OperationTable
+from ...model.values.numbers import Number, as_text, texts_from_ticks
 from ..chart import Rows, other_speeds
 
 _MOST_EXACT = 10**15  # ticks; JavaScript divides any smaller number of them into the decimal that is meant

@@ -4,18 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...model.changes import Moves
-from ...model.display import Display
-from ...model.instance import has_due_dates
-from ...model.lateness import lateness_text
-from ...model.metering import Peak
-from ...model.numbers import Number, as_text, reported
-from ...model.operation_table import table_of
-from ...model.result import Result
-from ...model.schedule import Schedule, value_of
-from ...model.summary import gain_of, scores_of, states_peak
-from ...model.usage import resource_use
-from ...model.utilisation import bottleneck_text
+from ...model.instance.instance import has_due_dates
+from ...model.results.result import Result
+from ...model.ticks.metering import Peak
+from ...model.timetable.operation_table import table_of
+from ...model.timetable.schedule import Schedule, value_of
+from ...model.timetable.usage import resource_use
+from ...model.values.numbers import Number, as_text, reported
+from ...model.wording.changes import Moves
+from ...model.wording.display import Display
+from ...model.wording.lateness import lateness_text
+from ...model.wording.summary import gain_of, scores_of, states_peak
+from ...model.wording.utilisation import bottleneck_text
 from ..chart import Parking, Rows, delays_of
 from ..curves import has_curves, is_metered, mean_power_curve, power_digits, power_in_ticks
 from ..front_peaks import peaks_of

@@ -9,7 +9,7 @@ from selenium import webdriver
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.ui import Select, WebDriverWait
 
-from hfesp_jax.model.result import chosen_plan
+from hfesp_jax.model.results.result import chosen_plan
 from hfesp_jax.writers.report import report_pieces
 
 PHONE = 390  # pixels

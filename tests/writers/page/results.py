@@ -4,10 +4,10 @@ from dataclasses import replace
 from functools import cache
 
 import hfesp_jax as hf
-from hfesp_jax.model.earlier import Earlier
-from hfesp_jax.model.kept import measured
-from hfesp_jax.model.result import Bound, Milestone
-from hfesp_jax.model.simulation import simulate
+from hfesp_jax.model.results.result import Bound, Milestone
+from hfesp_jax.model.simulation.simulation import simulate
+from hfesp_jax.model.timetable.earlier_plan import Earlier
+from hfesp_jax.model.warm_start.begun_operations import measured
 
 NAMES = "<b>x</b>", "</script><script>document.title='run'</script>", "发酵 $a_$"
 MONDAY = hf.Units("h", "kW", "2027-01-04T00:00", currency="EUR")

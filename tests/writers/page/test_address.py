@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.model.simulation import simulate
+from hfesp_jax.model.simulation.simulation import simulate
 from hfesp_jax.writers import csv_text
 from hfesp_jax.writers.plan_tables import timetable_rows
 from tests.helpers import ROOT

@@ -3,7 +3,7 @@
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.model.simulation import simulate
+from hfesp_jax.model.simulation.simulation import simulate
 from tests.writers.page.results import NAMES, two_plans, workshop
 
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.model.dispatching import dispatched
-from hfesp_jax.model.earlier import Earlier, has_begun
+from hfesp_jax.model.simulation.dispatching import dispatched
+from hfesp_jax.model.timetable.earlier_plan import Earlier, has_begun
 from tests.helpers import wild_plant
 from tests.writers.page.results import WEEK, repaired, workshop
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from selenium.webdriver import Keys
 
 import hfesp_jax as hf
-from hfesp_jax.model.simulation import simulate
+from hfesp_jax.model.simulation.simulation import simulate
 from tests.writers.page.results import repaired
 
 

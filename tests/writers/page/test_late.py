@@ -4,7 +4,7 @@ import shlex
 from fractions import Fraction
 
 import hfesp_jax as hf
-from hfesp_jax.model.explanation import explain
+from hfesp_jax.model.explaining.explanation import explain
 from hfesp_jax.writers.report import explanations
 from tests.writers.page.results import many_late, two_plans, workshop
 

@@ -4,7 +4,7 @@ import pytest
 from selenium.webdriver import Keys
 
 import hfesp_jax as hf
-from hfesp_jax.model.simulation import simulate
+from hfesp_jax.model.simulation.simulation import simulate
 from tests.writers.page.driver import PHONE
 from tests.writers.page.results import repaired, two_plans, workshop
 

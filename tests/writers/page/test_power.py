@@ -4,7 +4,7 @@ import pytest
 from selenium import webdriver
 
 import hfesp_jax as hf
-from hfesp_jax.model.kept import measured
+from hfesp_jax.model.warm_start.begun_operations import measured
 from tests.writers.forge import CREW, forge_result
 from tests.writers.page.results import workshop
 

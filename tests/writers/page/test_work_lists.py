@@ -1,7 +1,7 @@
 """The work lists, on the screen and on paper."""
 
 import hfesp_jax as hf
-from hfesp_jax.model.dispatching import dispatched
+from hfesp_jax.model.simulation.dispatching import dispatched
 from tests.writers.page.results import NAMES, two_plans, workshop
 
 

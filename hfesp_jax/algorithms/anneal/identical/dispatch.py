@@ -10,10 +10,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ....backend.layout import numbered
-from ....evaluation import rules
+from ....evaluation.paper import rules
 from ....evaluation.problem import Problem
 from ....evaluation.scores import Scores
-from ....operators import chance
+from ....operators import random_bits
 from .. import lanes
 from ..chain import Candidates, Current, Scalarisation, drawn
 from ..job_order.moves import Moves, Reordering, applied, order_moves
@@ -37,7 +37,7 @@ def candidates(
 ) -> Candidates[Moves]:
     """Score a move of the job order in each lane."""
     order, backwards = current.solution[:1].astype(jnp.int32), solutions.is_backwards(current.solution)
-    moves = order_moves(problem, order, 0, problem.jobs, chance.nth(seeds, numbered(2, lanes.DRAWS)))
+    moves = order_moves(problem, order, 0, problem.jobs, random_bits.nth(seeds, numbered(2, lanes.DRAWS)))
     makespan, done = _dispatched(problem, stage_data_of(problem, backwards), order[0], moves)
     delay = (makespan - makespan[0]).astype(jnp.float32)
     # Most moves leave the makespan as it is, so reward those that end other machines sooner.
@@ -64,7 +64,7 @@ def _dispatched(problem: Problem, stage_data: StageData, order: Array, moves: Mo
 
     def entry(job: Array) -> Array:
         """Return the event key with which the job reaches the first stage."""
-        return layout.take(stage_data.before, job) << shape.row_bits | job
+        return layout.take(stage_data.before, job) << shape.position_bits | job
 
     padded, moved = jnp.pad(entry(order), 1), (entry(moves.words_a[0]), entry(moves.words_b[0]))
 
@@ -78,7 +78,7 @@ def _dispatched(problem: Problem, stage_data: StageData, order: Array, moves: Mo
         def next_job(position: Array, free_at: Array, _: None) -> tuple[Array, rules.Timing, None]:
             event_key = queue[position + spare]
             job = job_of(shape, event_key)
-            return job, rules.timing(event_key >> shape.row_bits, free_at, layout.take(times, job)), None
+            return job, rules.timing(event_key >> shape.position_bits, free_at, layout.take(times, job)), None
 
         exits, done, _ = served(problem, machines, jnp.zeros_like(queue), next_job, None)
         return exits, done
@@ -92,7 +92,7 @@ def _dispatched(problem: Problem, stage_data: StageData, order: Array, moves: Mo
     def latest(position: Array, so_far: Array) -> Array:
         event_key = exits[position + spare]
         return jnp.maximum(
-            so_far, (event_key >> shape.row_bits) + layout.take(stage_data.after, job_of(shape, event_key))
+            so_far, (event_key >> shape.position_bits) + layout.take(stage_data.after, job_of(shape, event_key))
         )
 
     return rules.makespan(problem, layout.repeat(problem.jobs, latest, zeros)), done

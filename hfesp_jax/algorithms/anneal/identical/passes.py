@@ -13,10 +13,10 @@ from jax import Array, lax
 
 from ....backend import rough
 from ....backend.layout import numbered
-from ....evaluation import rules
+from ....evaluation.paper import rules
 from ....evaluation.problem import Problem
 from ....evaluation.scores import Scores
-from ....operators import chance
+from ....operators import random_bits
 from ..chain import (
     Count,
     Current,
@@ -79,12 +79,14 @@ def walk(
                 problem, scalarisation, jnp.stack(known), machines, seed, heat, number > 0
             )
             leaving = jnp.where(is_real, job_of(shape, event_keys), 0)
-            ends = layout.put(event_keys >> shape.row_bits, jnp.where(is_real, leaving, positions), shape.jobs)
+            ends = layout.put(
+                event_keys >> shape.position_bits, jnp.where(is_real, leaving, positions), shape.jobs
+            )
             # The next pass runs the other way, and so serves first the job that has left last.
             reverse = layout.take(leaving, jnp.maximum(problem.jobs - 1 - positions, 0))
             return (leaving, ends), (jobs, reverse, ends)
 
-        seeds = chance.nth(now.seed, numbered(shape.stages)[:, 0] + shape.stages * backwards)
+        seeds = random_bits.nth(now.seed, numbered(shape.stages)[:, 0] + shape.stages * backwards)
         tails_after = jnp.concatenate([before.tails[1:], stage_data.after[None]])
         stages = before.lists, tails_after, stage_data.times, stage_data.machines, seeds
         (_, last), (lists, reverse, ends) = layout.scan(
@@ -118,7 +120,7 @@ def _moved(
     """
     shape, spare = problem.shape, spare_entries(problem.shape)
     softness = jnp.clip(_SOFTNESS * temperature, *(scalarisation.time * share for share in _SOFTNESS_RANGE))
-    random = chance.nth(seed, numbered(3) * _LANES + jnp.arange(_LANES, dtype=jnp.int32))
+    random = random_bits.nth(seed, numbered(3) * _LANES + jnp.arange(_LANES, dtype=jnp.int32))
     moves = order_moves(problem, known, 0, problem.jobs, random, far=0)
     padded, reordering = jnp.pad(known.T, ((1, 1), (0, 0))).reshape(-1), Reordering.of(moves)
 

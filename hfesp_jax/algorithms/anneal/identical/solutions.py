@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ....evaluation import rules
+from ....evaluation.paper import rules
 from ....evaluation.problem import Problem
 from ....evaluation.shape import Shape
 from ..chain import Values
@@ -72,7 +72,7 @@ def from_format_1(problem: Problem, solutions: np.ndarray) -> np.ndarray:
     shape, converted = problem.shape, _from_job_order(problem, np.maximum(solutions, 0))
     for index, first_wake in enumerate(job_order.wake_of(shape, solutions)[:, 0].tolist()):
         if first_wake < 0:
-            order, backwards = solutions[index, 0] & ((1 << shape.row_bits) - 1), first_wake % 2 == 0
+            order, backwards = solutions[index, 0] & ((1 << shape.position_bits) - 1), first_wake % 2 == 0
             lists = _timed(problem, backwards, order, lambda stage, exits, ends: ends.argsort(kind="stable"))[0]
             converted[index] = assemble(shape, lists, backwards, True)
     return converted

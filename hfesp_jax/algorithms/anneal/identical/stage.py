@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ....backend.layout import numbered
-from ....evaluation import rules
+from ....evaluation.paper import rules
 from ....evaluation.problem import Problem
 from ....evaluation.shape import Shape
 
@@ -19,7 +19,7 @@ Tally = TypeVar("Tally")  # any pytree that the caller adds up along the list
 
 
 def job_of(shape: Shape, event_key: Array) -> Array:
-    return (event_key & ((1 << shape.row_bits) - 1)).astype(jnp.int32)
+    return (event_key & ((1 << shape.position_bits) - 1)).astype(jnp.int32)
 
 
 def spare_entries(shape: Shape) -> int:
@@ -44,8 +44,8 @@ def served(
 
     def serve(position: Array, state: tuple[list[Array], Array, Tally]) -> tuple[list[Array], Array, Tally]:
         held, exits, tally = state  # `held` has the event key of each machine's last job, in order
-        job, timing, tally = next_job(position, held[0] >> shape.row_bits, tally)
-        entering = rules.leaves_at(timing, None) << shape.row_bits | job
+        job, timing, tally = next_job(position, held[0] >> shape.position_bits, tally)
+        entering = rules.leaves_at(timing, None) << shape.position_bits | job
         # The job that makes way is the next to reach the following stage, so the queue needs no sort.
         exits = layout.with_row(exits, position + spare - machines, held[0])
         # `held` stays sorted: the first goes, and the newcomer takes its place in the order.
@@ -57,4 +57,4 @@ def served(
     last_jobs, exits, tally = layout.repeat(problem.jobs, serve, (list(idle), blank, tally))
     held = jnp.stack(last_jobs)
     exits = lax.dynamic_update_slice_in_dim(exits, held, jnp.uint32(problem.jobs + spare) - machines, 0)
-    return exits, jnp.where(idle == 0, held >> shape.row_bits, 0), tally
+    return exits, jnp.where(idle == 0, held >> shape.position_bits, 0), tally

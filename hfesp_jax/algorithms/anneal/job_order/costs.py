@@ -5,9 +5,9 @@ from jax import Array, lax
 
 from ....backend import rough
 from ....backend.layout import numbered
-from ....evaluation import rules
+from ....evaluation.paper import rules
+from ....evaluation.paper.rules import Machines
 from ....evaluation.problem import Problem
-from ....evaluation.rules import Machines
 from ..chain import Scalarisation, urgent_weight
 from ..parts import Parts
 from . import heads_and_tails

@@ -6,10 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ....evaluation import rules
-from ....evaluation.in_order import one_of
+from ....evaluation.paper import rules
+from ....evaluation.paper.in_order import one_of
+from ....evaluation.paper.rules import Machines, Visit
 from ....evaluation.problem import Problem
-from ....evaluation.rules import Machines, Visit
 from ..chain import Count
 from .moves import Moves, Reordering
 from .visits import Visits

@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ....evaluation import rules
+from ....evaluation.paper import rules
+from ....evaluation.paper.rules import Machines
 from ....evaluation.problem import Problem
-from ....evaluation.rules import Machines
 from ....evaluation.shape import Shape
 from ..chain import Count
 from .visits import Visits

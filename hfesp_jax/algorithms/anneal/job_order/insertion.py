@@ -12,10 +12,10 @@ from jax import Array, lax
 
 from ....backend import rough
 from ....backend.layout import numbered
-from ....evaluation import rules
+from ....evaluation.paper import rules
 from ....evaluation.problem import Problem
 from ....evaluation.scores import Scores
-from ....operators import chance
+from ....operators import random_bits
 from ..chain import (
     Count,
     Current,
@@ -89,7 +89,7 @@ def walk(
             around = head.free_at, windows.tail(tails, first)[:, 0]
 
             def move(done: Array, state: tuple[Array, _Best, Array]) -> tuple[Array, _Best, Array]:
-                (window_genes, best, scratch), seed = state, chance.nth(now.seed, number * MOVES + done)
+                (window_genes, best, scratch), seed = state, random_bits.nth(now.seed, number * MOVES + done)
                 window_genes, end, scratch = _moved(
                     problem,
                     table,
@@ -146,7 +146,7 @@ def _moved(
     """
     shape, layout = problem.shape, problem.layout
     lanes, jobs = jnp.arange(_LANES, dtype=jnp.int32), genes[0]
-    taken = chance.below(chance.nth(seed, lanes), jnp.int32(length))
+    taken = random_bits.below(random_bits.nth(seed, lanes), jnp.int32(length))
     *taken_times, release = layout.take(
         table, layout.take(jobs, taken) * table.shape[1] + numbered(table.shape[1])
     )
@@ -175,7 +175,7 @@ def _moved(
         left = _served(shape.blocking, free_at, release, taken_times)
         paths = [x - jnp.minimum(y, 0) for x, y in zip(left, needed, strict=True)]
         last = layout.fold(jnp.maximum, [-released, *paths])
-        uniform = chance.uniform(chance.nth(seed, lanes + _LANES * (position.astype(jnp.int32) + 1)))
+        uniform = random_bits.uniform(random_bits.nth(seed, lanes + _LANES * (position.astype(jnp.int32) + 1)))
         # Gumbel noise, so that the least cost is a draw from the Boltzmann distribution.
         noise = rough.log2(2.0**-24 - rough.log2(uniform))
         mean = layout.fold(jnp.add, [path.astype(jnp.float32) for path in paths]) / len(paths)

@@ -8,7 +8,7 @@ from jax import Array, lax
 from ....backend import rough
 from ....evaluation.genes import fields, job_of, machine_at, with_machine
 from ....evaluation.problem import Problem
-from ....operators import chance
+from ....operators import random_bits
 from .. import lanes
 from ..chain import Count
 from ..lanes import EXCHANGE, INSERT, KEEP, MOVE_A, STAY, SWAP
@@ -98,7 +98,7 @@ def machine_moves(
     """
     shape, layout = problem.shape, problem.layout
     kind, change = lanes.kinds(_MIX, random.shape[1])
-    offset, count, field = of_stage(problem, chance.below(random[0], jnp.int32(shape.stages)))
+    offset, count, field = of_stage(problem, random_bits.below(random[0], jnp.int32(shape.stages)))
 
     draws = random[1 : 1 + _DRAWS]
     a, b = _two_positions(first, length, draws, random[1 + _DRAWS :], _FAR_WITH_MACHINES)
@@ -113,7 +113,7 @@ def machine_moves(
 
     extra = rise(words_a, old_a, new_a) + jnp.where(change == EXCHANGE, rise(words_b, old_b, old_a), 0)
     # Two jobs are alike if few bits differ in their machines. Swapping those upsets the timetable least.
-    apart = [(words_a[0] ^ words_b[0]) >> shape.row_bits, *(words_a[1:] ^ words_b[1:])]
+    apart = [(words_a[0] ^ words_b[0]) >> shape.position_bits, *(words_a[1:] ^ words_b[1:])]
     unlike = jnp.where(kind == SWAP, jnp.float32(sum(map(lax.population_count, apart))), 0)
     promise = jnp.where(change == KEEP, unlike, jnp.where(new_a == old_a, jnp.inf, extra))
 
@@ -148,12 +148,12 @@ def _two_positions(
 ) -> tuple[Array, Array]:
     """Draw two positions. A share `far` of the pairs are uniform, and the others' distance is log-uniform."""
     length = jnp.int32(length)
-    a = chance.below(random, length)
-    share = chance.uniform(other_random)
+    a = random_bits.below(random, length)
+    share = random_bits.uniform(other_random)
     near = rough.exp2(share * rough.log2(jnp.float32(jnp.minimum(length, _NEAR)))).astype(jnp.int32)
     # The lowest byte of the second number, which no distance uses, chooses near or far, and the direction.
     is_far = other_random & 127 < round(128 * far)
-    distance = jnp.where(is_far, 1 + chance.below(other_random, length - 1), near)
+    distance = jnp.where(is_far, 1 + random_bits.below(other_random, length - 1), near)
     b = a + jnp.where(other_random & 128 == 0, distance, -distance)
     position_a = first + a
     wrapped = jnp.where(b < 0, b + length, jnp.where(b >= length, b - length, b))

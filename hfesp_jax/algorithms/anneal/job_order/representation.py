@@ -1,6 +1,6 @@
 """The two searches over one job order: by sweeps, and by insertions."""
 
-from ....evaluation.rooms import Ladder
+from ....evaluation.padding import Capacities
 from ..chain import Count
 from ..goals import by_weight
 from ..representation import Representation
@@ -12,7 +12,7 @@ _CYCLE = 15  # see `Representation.cycle`
 _WORK_OF_MOVE = 32
 _WORK_OF_INSERTION = 8
 # The padded capacities are 32, 48, 64, 96 and so on.
-_LADDER = Ladder(sorted(step << power for step in (32, 48) for power in range(10)), few_jobs=8, few_in=10)
+_LADDER = Capacities(sorted(step << power for step in (32, 48) for power in range(10)), few_jobs=8, few_in=10)
 
 
 def _sweep_moves(jobs: Count) -> Count:

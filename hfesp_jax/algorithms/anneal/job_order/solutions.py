@@ -6,8 +6,8 @@ each machine's wake time, before which the machine starts nothing.
 
 import numpy as np
 
-from ....evaluation import row_order
 from ....evaluation.genes import pack, unpack, word_count
+from ....evaluation.paper import on_host
 from ....evaluation.problem import Problem
 from ....evaluation.shape import Shape
 from ..chain import Values
@@ -57,6 +57,6 @@ def timetables(problem: Problem, solutions: np.ndarray) -> tuple[np.ndarray, np.
     (order, machines), wake = unpack(shape, genes_of(shape, solutions)), wake_of(shape, solutions)
     route = machines + np.array(shape.offsets[:-1])
     times = problem.times[order[:, :, None], route]
-    starts = row_order.timed(shape.blocking, problem.release[order], route, times, wake)
+    starts = on_host.timed(shape.blocking, problem.release[order], route, times, wake)
     by_job = np.arange(len(order))[:, None], np.argsort(order, axis=1)
     return machines[by_job], starts[by_job]

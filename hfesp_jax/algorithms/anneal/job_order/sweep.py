@@ -12,11 +12,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from ....backend.layout import numbered
-from ....evaluation import rules
+from ....evaluation.paper import rules
+from ....evaluation.paper.rules import Machines
 from ....evaluation.problem import Problem
-from ....evaluation.rules import Machines
 from ....evaluation.scores import Scores
-from ....operators import chance
+from ....operators import random_bits
 from ..chain import (
     Count,
     Current,
@@ -146,7 +146,7 @@ def _sweep(
         # The genes are read from the previous window's first position, since the head has to move on from
         # there.
         window_genes, skipped = genes_from(genes, previous_first, width), first - previous_first
-        random = chance.nth(chance.nth(now.seed, number), numbered(STREAMS + 3) * len(lanes) + lanes)
+        random = random_bits.nth(random_bits.nth(now.seed, number), numbered(STREAMS + 3) * len(lanes) + lanes)
         within = problem, window_genes, skipped, length, random[:STREAMS]
         moves = machine_moves(*within, costs) if max(shape.machines) > 1 else order_moves(*within)
         visits = visits_of(problem, jnp.concatenate([window_genes, moves.words_a, moves.words_b], axis=1))

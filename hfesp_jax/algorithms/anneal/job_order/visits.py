@@ -6,8 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ....evaluation import rules
 from ....evaluation.genes import fields, job_of, machine_at
+from ....evaluation.paper import rules
 from ....evaluation.problem import Problem
 
 

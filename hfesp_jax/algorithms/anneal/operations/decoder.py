@@ -12,7 +12,7 @@ from jax import Array, lax
 
 from ....backend import bits
 from ....backend.layout import numbered
-from ....evaluation import rules
+from ....evaluation.paper import rules
 from ....evaluation.problem import Problem
 from ....evaluation.scores import Scores
 

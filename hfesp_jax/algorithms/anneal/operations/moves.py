@@ -5,7 +5,7 @@ from jax import Array
 
 from ....backend.layout import numbered
 from ....evaluation.problem import Problem
-from ....operators import chance
+from ....operators import random_bits
 from .. import lanes
 from ..lanes import EXCHANGE, INSERT, KEEP, MOVE_A, STAY, SWAP
 
@@ -26,10 +26,10 @@ def moves(
     shape, jobs = problem.shape, jnp.int32(problem.jobs)
     mix = _WITH_MACHINES if max(shape.machines) > 1 else lanes.ORDER_ONLY
     kind, change = lanes.kinds(mix, len(seeds))
-    a = chance.below(chance.nth(seeds, lanes.JOB_A), jobs)
-    b = lanes.another(chance.nth(seeds, lanes.JOB_B), a, jobs)
+    a = random_bits.below(random_bits.nth(seeds, lanes.JOB_A), jobs)
+    b = lanes.another(random_bits.nth(seeds, lanes.JOB_B), a, jobs)
     stage, *its_machines = lanes.any_stage(shape, seeds)
-    random = chance.nth(seeds, lanes.PRIORITY)
+    random = random_bits.nth(seeds, lanes.PRIORITY)
     return (
         _priorities(problem, ranks, jnp.where(still, STAY, kind), a, b, stage, random),
         _machines(problem, costs, machines, jnp.where(still, KEEP, change), a, b, stage, its_machines, seeds),
@@ -48,7 +48,7 @@ def _priorities(
     low = jnp.where(whole | (random & _NONE_BEFORE == 0), 0, stage)
     high = jnp.where(whole | (random & _NONE_AFTER == 0), shape.stages, stage)
     reach = jnp.log(jnp.float32(problem.jobs * shape.stages) / 2 + 1)
-    distance = 2 * (2 * jnp.exp(chance.uniform(random) * reach)).astype(jnp.int32) - 1
+    distance = 2 * (2 * jnp.exp(random_bits.uniform(random) * reach)).astype(jnp.int32) - 1
     shift = jnp.where(kind == INSERT, jnp.where(random & _SOONER == 0, distance, -distance), 0)
 
     # By stage, so that only the two jobs' own ranks are looked up.
@@ -84,7 +84,9 @@ def _machines(
         """Look up the operation's cost, which is infinite on an ineligible machine."""
         return layout.take(costs, job * shape.offsets[-1] + machine)
 
-    others = offset + lanes.another(chance.nth(seeds, numbered(_DRAWS, lanes.DRAWS)), old_a - offset, count)
+    others = offset + lanes.another(
+        random_bits.nth(seeds, numbered(_DRAWS, lanes.DRAWS)), old_a - offset, count
+    )
     others = jnp.where(change == EXCHANGE, old_b, others)
     new_a, least = old_a, jnp.float32(jnp.inf)
     for other, its_cost in zip(others, cost(a, others), strict=True):

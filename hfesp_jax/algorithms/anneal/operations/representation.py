@@ -10,10 +10,10 @@ import numpy as np
 from jax import Array
 
 from ....backend.layout import numbered
-from ....evaluation import rules
+from ....evaluation.paper import rules
 from ....evaluation.problem import Problem
 from ....evaluation.shape import Shape
-from ....operators import chance
+from ....operators import random_bits
 from .. import lanes
 from ..chain import Candidates, Current, Neighbourhood, Scalarisation, drawn, move_costs, walk
 from ..goals import by_deadline
@@ -68,9 +68,9 @@ def _neighbours(
         first_start = jnp.where(machines == numbered(len(wake)), starts, never).min(axis=1)
         trying = may_wait & (numbers % _WAKE_LANES == 1)
         still |= trying
-        keeping = may_wait & (still | (chance.nth(seeds, lanes.KEEP_WAITING) % _KEEP_WAITING == 0))
+        keeping = may_wait & (still | (random_bits.nth(seeds, lanes.KEEP_WAITING) % _KEEP_WAITING == 0))
         wake = jnp.where(keeping & (first_start <= problem.horizon)[:, None], first_start[:, None], 0)
-        draws = chance.nth(seeds, numbered(2, lanes.WAKE_MACHINE))
+        draws = random_bits.nth(seeds, numbered(2, lanes.WAKE_MACHINE))
         shifted, times = shifted_wakes(problem, scalarisation.time, first_start, *draws)
         wake = jnp.where(trying & shifted, times, wake)
     changed = moves(problem, costs, ranks, machines, seeds, still)

@@ -15,12 +15,12 @@ from ....backend.settings import array_code
 from ....backend.xla import inline_cpu
 from ....evaluation.plant import measures, place
 from ....evaluation.plant.data import plant_outline, with_shape
+from ....evaluation.plant.recording import Recorder, Records
 from ....evaluation.plant.shop import Plant, PlantShape
-from ....evaluation.plant.watching import Recorder, Records
 from . import solutions
 from .capacities import serving_shapes
 from .decoding import blank_trail, decode, woken
-from .openings import Openings, openings_outline
+from .low_prices import Openings, openings_outline
 from .solutions import Genes
 
 _MOST_IN_NUMPY = 1000  # operations; NumPy decodes a batch of so many in about a second

@@ -57,7 +57,7 @@ def in_cheapest_slots(plant: Plant, form: Form) -> Genes | None:
     lanes = np.arange(len(deadlines))[:, None]
     starts = bookings.stretches()[lanes, modes % count, np.minimum(first_slots, slots - 1)] * slot_length
     modes, starts = (np.take_along_axis(by_job, job_orders, axis=1) for by_job in (modes, starts))
-    return form.from_chromosomes(job_orders, modes)._replace(holds=as_array(starts))
+    return form.from_chromosomes(job_orders, modes)._replace(earliest_starts=as_array(starts))
 
 
 class _Bookings:

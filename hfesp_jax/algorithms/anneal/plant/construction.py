@@ -7,7 +7,7 @@ from ....evaluation.plant.rules.latest_ends import LatestEnds, LatestEndTable
 from ....evaluation.plant.rules.precedence import Precedence, PrecedenceTable
 from ....evaluation.plant.rules.setups import Setups, SetupTable
 from ....evaluation.plant.shop import NONE, Plant
-from ....model.urgent_jobs import keeping_precedence
+from ....model.simulation.urgent_jobs import keeping_precedence
 from . import tours
 from .solutions import Form, Genes
 

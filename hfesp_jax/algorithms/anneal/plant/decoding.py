@@ -14,7 +14,7 @@ from ....evaluation.plant import overtaking, place
 from ....evaluation.plant.rules.energy import UNUSED, Energy, PowerTable, surplus_powers
 from ....evaluation.plant.rules.grid import GridTable
 from ....evaluation.plant.shop import Job, Operation, Plant, Rule, Shop
-from .openings import Openings, earliest_time
+from .low_prices import Openings, earliest_time
 from .solutions import Genes
 
 _POSITION_BITS = 4  # enough for the few jobs that may overtake each other
@@ -80,7 +80,10 @@ class _ArrivalTracker(Rule):
 def blank_trail(plant: Plant, genes: Genes) -> Trail:
     zeros = plant.arrays.zeros_like
     return Trail(
-        zeros(genes.modes), zeros(genes.ends), None if genes.holds is None else zeros(genes.holds), np.int32(0)
+        zeros(genes.modes),
+        zeros(genes.ends),
+        None if genes.earliest_starts is None else zeros(genes.earliest_starts),
+        np.int32(0),
     )
 
 
@@ -116,7 +119,11 @@ def decode(
 
         def ask(shop: Shop, job: Job, stage: Array) -> Operation:
             choice = layout.row(genes.modes, first_entry + stage)
-            earliest_start = None if genes.holds is None else layout.row(genes.holds, first_entry + stage)
+            earliest_start = (
+                None
+                if genes.earliest_starts is None
+                else layout.row(genes.earliest_starts, first_entry + stage)
+            )
 
             if choosing and free is not None:
                 free_here = free & ((choosing.stage == EVERY) | (choosing.stage == stage))
@@ -214,7 +221,7 @@ def _with_overtaking(
             entry = position * stages + stage
             earliest_start, ceiling = (
                 None if gene is None else layout.take_rows(gene, entry)
-                for gene in (genes.holds, genes.ceilings)
+                for gene in (genes.earliest_starts, genes.ceilings)
             )
             operation = place.request(plant, shop, job, stage, layout.take_rows(genes.modes, entry))
             return _delayed(plant, openings, job, operation, earliest_start, ceiling)

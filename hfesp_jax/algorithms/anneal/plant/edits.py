@@ -103,14 +103,16 @@ def edited(
                 candidates = candidates._replace(modes=layout.with_row(candidates.modes, entry, mode))
             chosen = timed & (edit.first_stage <= stage) & (stage <= edit.last_stage)
             chosen &= (edit.timed_mode == EVERY) | (edit.timed_mode == mode)
-            if genes.holds is not None and candidates.holds is not None:
-                earliest_start = gene(genes.holds, entry, timing_source * stages + stage)
+            if genes.earliest_starts is not None and candidates.earliest_starts is not None:
+                earliest_start = gene(genes.earliest_starts, entry, timing_source * stages + stage)
                 new = jnp.where(
                     edit.shifts, jnp.maximum(earliest_start + edit.earliest_start, 0), edit.earliest_start
                 )
                 is_changed = chosen & (edit.least_start <= earliest_start) & (earliest_start <= edit.most_start)
                 earliest_start = jnp.where(is_changed, jnp.minimum(new, plant.line.horizon), earliest_start)
-                candidates = candidates._replace(holds=layout.with_row(candidates.holds, entry, earliest_start))
+                candidates = candidates._replace(
+                    earliest_starts=layout.with_row(candidates.earliest_starts, entry, earliest_start)
+                )
             if genes.lags is not None and candidates.lags is not None:
                 lag = gene(genes.lags, entry, timing_source * stages + stage)
                 new_lag = jnp.where(edit.clears_lags, 0, (lag + edit.lag).clip(-MOST_LAG, MOST_LAG))
@@ -125,7 +127,7 @@ def edited(
         candidates = candidates._replace(
             jobs=layout.with_row(candidates.jobs, position, gene(genes.jobs, position, source))
         )
-        if plant.shape.most_modes == 1 and genes.holds is None and genes.lags is None:
+        if plant.shape.most_modes == 1 and genes.earliest_starts is None and genes.lags is None:
             return candidates
         return layout.loop(0, stages, fill_operation, candidates)
 

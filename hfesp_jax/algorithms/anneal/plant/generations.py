@@ -14,17 +14,17 @@ from ....evaluation.plant.data import with_shape
 from ....evaluation.plant.measures import most_breach
 from ....evaluation.plant.rules import Grid
 from ....evaluation.plant.shop import BREACH, TOTALS
-from ....model.instance import ticks_of
-from ....model.objectives import MEASURES
-from ....model.schedule import Schedule, breach_of, chromosome_of
+from ....model.instance.instance import ticks_of
+from ....model.instance.objectives import MEASURES
+from ....model.timetable.schedule import Schedule, breach_of, chromosome_of
 from ...method import HostSteps, Method, Reader
 from . import migration
 from .capacities import serving_shapes
-from .chains import WalkProgram
 from .search import Search
 from .splicing import spliced
 from .state import State, blank_state
 from .walk import Task, Walked
+from .walk_program import WalkProgram
 
 _LARGEST_TOTAL = 2**62  # a measure that the run ignores may be too large for an int64
 _SPLICED = 64  # the children of each crossover of the front

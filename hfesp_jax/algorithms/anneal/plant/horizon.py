@@ -11,8 +11,8 @@ import numpy as np
 
 from ....evaluation.plant.rules.downtime import most_sampled_ticks
 from ....evaluation.plant.timelines import SPARE_PERIODS
-from ....model.calendar import Calendar
-from ....model.ticks import Ticks
+from ....model.ticks.calendar import Calendar
+from ....model.ticks.ticks import Ticks
 
 _LEAST_REACH = 4  # shifts are cut no sooner than at this multiple of the first plan's makespan
 # Metering intervals are kept up to these multiples: as a rule, and where the peak counts, since the plan of the

@@ -13,20 +13,20 @@ from ....bounds.certificate import Certificate
 from ....bounds.relaxation import find_prices
 from ....evaluation.genes import unpack
 from ....evaluation.plant.data import plant_for, plant_shape, rules_for
+from ....evaluation.plant.recording import moments_in
 from ....evaluation.plant.rules.grid import GridTable
 from ....evaluation.plant.shop import PlantShape
-from ....evaluation.plant.watching import moments_in
 from ....evaluation.problem import Problem
 from ....evaluation.shape import shape_of
-from ....model.carrying import NO_TIME, Carried
-from ....model.headroom import is_metered
-from ....model.instance import Instance, ticks_of
-from ....model.measure_limits import Limits, limits_in_ticks
-from ....model.numbers import to_ticks
-from ....model.objectives import Objectives, measures_defined
-from ....model.schedule import Schedule, with_order
-from ....model.ticks import Ticks, TooWideError
-from ....model.timings import from_moments
+from ....model.checking.measure_limits import Limits, limits_in_ticks
+from ....model.instance.instance import Instance, ticks_of
+from ....model.instance.objectives import Objectives, measures_defined
+from ....model.simulation.power_bookings import is_metered
+from ....model.ticks.ticks import Ticks, TooWideError
+from ....model.timetable.from_decoder import from_moments
+from ....model.timetable.schedule import Schedule, with_order
+from ....model.values.numbers import to_ticks
+from ....model.warm_start.plan_as_chromosome import NO_TIME, PlanAsChromosome
 from ... import greedy
 from ...base import Algorithm
 from ...method import HostSteps, Method
@@ -97,7 +97,7 @@ class PlantAnnealing(Method):
         shape = serving_shapes(self.plant.shape, self.form.overtaking)[0]
         return (_WORDS_A_CHAIN + shape.jobs * shape.stages * _WORDS_AN_OPERATION) * shape.time_type.itemsize
 
-    def rooms(self, problem: Problem) -> list[int]:
+    def capacities(self, problem: Problem) -> list[int]:
         return []  # its steps choose their own padded capacities
 
     def host_steps(self, device: Device, layout: Layout, chains: int, cores: int, heat: float) -> HostSteps:
@@ -116,7 +116,9 @@ class PlantAnnealing(Method):
                 schedules.append(with_order(schedule, None if form.overtaking else np.array(order)))
         return schedules
 
-    def starts(self, problem: Problem, genes: Sequence[np.ndarray], plans: Sequence[Carried]) -> np.ndarray:
+    def starts(
+        self, problem: Problem, genes: Sequence[np.ndarray], plans: Sequence[PlanAsChromosome]
+    ) -> np.ndarray:
         """Return stored solutions. An earlier plan gives one without its waiting, and one with it."""
         candidates = [self.form.from_chromosomes(*unpack(problem.shape, np.array(genes)))] if genes else []
         if plans:
@@ -127,8 +129,8 @@ class PlantAnnealing(Method):
             wake = np.full(bare.wake.shape, NO_TIME)
             machines = ticks.modes.machine[modes + ticks.modes.offsets[:-1]]
             np.minimum.at(wake, (np.arange(len(plans))[:, None, None], machines), begins)
-            if self.parts.waiting and self.form.has_holds:
-                delayed = bare._replace(holds=as_array(earliest_starts.reshape(len(plans), -1)))
+            if self.parts.waiting and self.form.has_earliest_starts:
+                delayed = bare._replace(earliest_starts=as_array(earliest_starts.reshape(len(plans), -1)))
                 candidates.append(delayed)
                 if delayed.ceilings is not None:
                     # The plan may have used power that the decoder would set aside, so try it without ceilings

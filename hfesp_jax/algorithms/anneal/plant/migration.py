@@ -14,8 +14,8 @@ import numpy as np
 from ....backend.host_layout import as_array
 from ....evaluation.genes import unpack, word_count
 from ....evaluation.shape import shape_of
-from ....model.instance import Instance, ticks_of
-from ....model.objectives import Objectives
+from ....model.instance.instance import Instance, ticks_of
+from ....model.instance.objectives import Objectives
 from ....pareto.archive import Archive
 from ...method import Reader
 from .solutions import Form, Genes
@@ -56,9 +56,11 @@ def front_of_format_2(
         genes = genes._replace(lags=as_array(2 * (ranks - np.arange(jobs * stages))))
     else:
         genes = form.from_chromosomes(*unpack(shape, stored[:, :gene_words]))
-    if had_earliest_starts and form.has_holds:
+    if had_earliest_starts and form.has_earliest_starts:
         ticks_in_a_word = 1 if shape.time_type == np.int32 else (ticks.horizon >> 28) + 1
-        genes = genes._replace(holds=by_operation(gene_words).reshape(len(stored), -1) * ticks_in_a_word)
+        genes = genes._replace(
+            earliest_starts=by_operation(gene_words).reshape(len(stored), -1) * ticks_in_a_word
+        )
     wake = stored[:, gene_words + timing_words :].reshape(len(stored), -1)
     _, first_modes = np.unique(ticks.modes.machine, return_index=True)
     return genes._replace(wake=as_array(wake[:, first_modes]))

@@ -14,12 +14,12 @@ from ....evaluation.genes import unpack
 from ....evaluation.problem import Problem
 from ..parts import Parts
 from . import construction
-from .chains import tasks_outline, walk_all
-from .openings import Openings, openings_outline
+from .low_prices import Openings, openings_outline
 from .search import Search
 from .solutions import Form
 from .state import State, blank_state
 from .walk import Task, Walked
+from .walk_program import tasks_outline, walk_all
 
 
 def _form(problem: Problem) -> Form:

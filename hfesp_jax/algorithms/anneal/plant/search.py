@@ -10,19 +10,19 @@ from ....evaluation.plant.measures import Goal
 from ....evaluation.plant.rules import Energy, Tariff
 from ....evaluation.plant.rules.energy import PowerTable
 from ....evaluation.plant.shop import TOTALS, Plant
-from ....model.objectives import BILLS
+from ....model.instance.objectives import ENERGY_MEASURES
 from ....pareto.archive import Archive
 from ..parts import Parts
 from . import construction, front, moves, pace, solutions, tasks
 from .batch_decoder import BatchDecoder
-from .chains import lanes_of, tasks_outline
 from .cheapest_slots import in_cheapest_slots
+from .low_prices import openings_of
 from .moves import allocation
-from .openings import openings_of
 from .solutions import Form, Genes
 from .state import SAMPLED_MOVES, Cycle, State
 from .steering import Steering
 from .walk import SAMPLED_ROUNDS, Task, Walked
+from .walk_program import lanes_of, tasks_outline
 
 _BUILDS = 24  # the walks, of all chains together, that build first solutions
 _BUILDING_SWEEPS = 2  # in such a walk, once it starts from the archive and not from a bare job order
@@ -63,7 +63,9 @@ class Search:
         self._orders_by_key: dict[bytes, np.ndarray] = {}
         self.means = tasks.Means.of(plant)
         # Whether there is a trade-off, which there is not if the second objective is the same in all solutions.
-        self.trades = _energy_cost_can_vary(plant, form) or TOTALS[plant.table(Goal).objectives[1]] not in BILLS
+        self.trades = (
+            _energy_cost_can_vary(plant, form) or TOTALS[plant.table(Goal).objectives[1]] not in ENERGY_MEASURES
+        )
 
     def recorded(self, archive: Archive, genes: Genes) -> Archive:
         """Decode these solutions, and return the archive with those that belong on the front."""

@@ -34,7 +34,7 @@ class Genes(NamedTuple):
     wake: Array  # [machines]; a machine begins nothing sooner, which spares it some idling
     # [operations], earliest starts: the job arrives at the machine no sooner. An entry below 0 is no time, but
     # makes the operation wait for a low price; see `openings.py`.
-    holds: Array | None
+    earliest_starts: Array | None
     # [operations]. Added to an operation's place in the order of all, this lets jobs overtake each other.
     lags: Array | None
     # [operations], ceilings on the plant's power, in units of `GridTable.ceiling_step`. An operation waits
@@ -49,7 +49,7 @@ class Form:
     jobs: int
     stages: int
     machines: int
-    has_holds: bool
+    has_earliest_starts: bool
     overtaking: bool
     has_ceilings: bool = False
 
@@ -58,14 +58,15 @@ class Form:
         """Return the form for a plant whose shape is not padded."""
         counts = jobs, stages, machines = plant.shape.jobs, plant.shape.stages, plant.shape.machines
         few = jobs <= FEW_JOBS and jobs * stages <= _FEW_OPERATIONS and machines <= _FEW_MACHINES
-        return cls(*counts, has_holds(plant), may_overtake and few, plant.rule(Grid) is not None)
+        return cls(*counts, has_earliest_starts(plant), may_overtake and few, plant.rule(Grid) is not None)
 
     @property
     def _lengths(self) -> list[int | None]:
         """The length of each field of `Genes`, or None for one that is absent."""
         operations = self.jobs * self.stages
         further = [
-            operations if present else None for present in (self.has_holds, self.overtaking, self.has_ceilings)
+            operations if present else None
+            for present in (self.has_earliest_starts, self.overtaking, self.has_ceilings)
         ]
         return [self.jobs, self.jobs, operations, self.machines, *further]
 
@@ -118,7 +119,7 @@ class Form:
         return solution
 
 
-def has_holds(plant: Plant) -> bool:
+def has_earliest_starts(plant: Plant) -> bool:
     """Tell whether the plant's solutions have earliest starts.
 
     They do if the energy cost or the peak depends on when each operation runs, and not only on when each
@@ -141,7 +142,7 @@ def outline(plant: Plant, overtaking: bool) -> Genes:
             array((shape.jobs,), shape.time_type),
             array(operations, np.int32),
             array((shape.machines,), shape.time_type),
-            array(operations, shape.time_type) if has_holds(plant) else None,
+            array(operations, shape.time_type) if has_earliest_starts(plant) else None,
             array(operations, np.int32) if overtaking else None,
             array(operations, np.int32) if plant.rule(Grid) else None,
         ]

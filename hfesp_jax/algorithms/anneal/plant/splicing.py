@@ -24,7 +24,7 @@ def spliced(form: Form, archive: Archive, count: int, random: np.random.Generato
         is_in_head[parents.jobs[head, :cut]] = True
         remaining = ~is_in_head[parents.jobs[tail]]
         children.wake[child] = parents.wake[head]
-        for name in "jobs", "modes", "holds", "ceilings":
+        for name in "jobs", "modes", "earliest_starts", "ceilings":
             if (genes := getattr(parents, name)) is not None:
                 of_head, of_tail = (genes[parent].reshape(form.jobs, -1) for parent in (head, tail))
                 getattr(children, name)[child] = np.concatenate([of_head[:cut], of_tail[remaining]]).ravel()

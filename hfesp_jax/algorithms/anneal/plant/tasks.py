@@ -10,7 +10,7 @@ from ....evaluation.plant.rules.energy import Energy, PowerTable
 from ....evaluation.plant.rules.latest_ends import LatestEnds, LatestEndTable
 from ....evaluation.plant.rules.tariff import Tariff, TariffTable, cumulative_price
 from ....evaluation.plant.shop import BREACH, TOTALS, Plant
-from ....model.objectives import DURATIONS
+from ....model.instance.objectives import DURATIONS
 from .solutions import Genes
 from .state import State
 from .steering import Scalarisation, log_uniform

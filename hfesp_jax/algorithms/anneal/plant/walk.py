@@ -17,13 +17,13 @@ from ....evaluation.plant import measures, place
 from ....evaluation.plant.rules.downtime import calendars_of, first_moment
 from ....evaluation.plant.rules.energy import PowerState
 from ....evaluation.plant.shop import TOTALS, Plant, Shop
-from ....operators import chance
+from ....operators import random_bits
 from ..chain import at_lane, drawn
 from . import moves
 from .decoding import Choosing, Trail, blank_trail, decode, woken
 from .edits import edited, edited_wake
+from .low_prices import Openings
 from .moves import draws
-from .openings import Openings
 from .solutions import Genes, may_wake_late
 
 SAMPLED_ROUNDS = 8  # the rounds whose moves' effects a walk reports
@@ -114,7 +114,7 @@ def walk(plant: Plant, openings: Openings | None, task: Task, segments: int) -> 
         round_in_sweep = number - sweep * task.rounds
         window = _window(task, plant.line.jobs, round_in_sweep)
         is_exact = window.last == plant.line.jobs
-        seeds = chance.nth(chance.nth(task.seed, number), jnp.arange(lanes, dtype=jnp.int32))
+        seeds = random_bits.nth(random_bits.nth(task.seed, number), jnp.arange(lanes, dtype=jnp.int32))
         chain = chain._replace(head=layout.when(round_in_sweep == 0, lambda _: empty, chain.head))
         outcome = _tried(plant, openings, task, chain, window, round_in_sweep, seeds)
 
@@ -126,7 +126,9 @@ def walk(plant: Plant, openings: Openings | None, task: Task, segments: int) -> 
         costs = jnp.where(outcome.shop.barred, jnp.inf, costs)
         share = number.astype(jnp.float32) / (task.sweeps * task.rounds).astype(jnp.float32)
         temperature = task.hot + share * (task.cold - task.hot)
-        lane = drawn(jnp.where(costs == 0, _NO_CHANGE * temperature, costs), temperature, chance.mix(seeds))
+        lane = drawn(
+            jnp.where(costs == 0, _NO_CHANGE * temperature, costs), temperature, random_bits.mix(seeds)
+        )
 
         exact, effect, cost = at_lane((outcome.totals, outcome.effects, costs), lane)
         totals = jnp.where(is_exact, exact, totals + effect.astype(totals.dtype))
@@ -150,7 +152,7 @@ def _first_chain(plant: Plant, task: Task, empty: Shop, segments: int) -> _Chain
     )
     effects = jnp.zeros((SAMPLED_ROUNDS, len(TOTALS), lanes), jnp.float32)
     walked = Walked(task.genes, no_totals, visited, jnp.zeros(task.kinds.shape, jnp.float32), effects)
-    arrivals = None if task.genes.holds is None else jnp.maximum(task.genes.holds, 0)
+    arrivals = None if task.genes.earliest_starts is None else jnp.maximum(task.genes.earliest_starts, 0)
     return _Chain(walked, empty, task.genes.wake, arrivals, jnp.int32(0), scratch, blank_trail(plant, scratch))
 
 
@@ -349,8 +351,8 @@ def _adopted(
         return layout.loop(first, last, copy, old)
 
     jobs, ends = copied(window.first, window.last, (genes.jobs, genes.ends), (candidates.jobs, trail.ends))
-    old = genes.modes, genes.holds, genes.lags, genes.ceilings, arrivals
-    new = trail.modes, candidates.holds, candidates.lags, candidates.ceilings, trail.arrivals
+    old = genes.modes, genes.earliest_starts, genes.lags, genes.ceilings, arrivals
+    new = trail.modes, candidates.earliest_starts, candidates.lags, candidates.ceilings, trail.arrivals
     modes, earliest_starts, lags, ceilings, arrivals = copied(
         window.first * stages, window.last * stages, old, new
     )

@@ -12,8 +12,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from jax import Array
 
-from ....model.ticks import Ticks
-from ...rules import never
+from ....model.ticks.ticks import Ticks
+from ...paper.rules import never
 from ..columns import MachineTimes, StageIndices, TimeEntries, Values
 from ..shop import NONE, Job, Operation, Plant, Rule, Shop
 
@@ -43,7 +43,7 @@ class Buffers(Rule):
 
     @classmethod
     def needed(cls, ticks: Ticks, measures: Collection[str]) -> Self | None:
-        counts = [count for count in ticks.plant.places if count is not None]
+        counts = [count for count in ticks.plant.buffer_slots if count is not None]
         is_blocked_already = (ticks.plant.before.leave > ticks.plant.before.end).any()
         if not (counts or is_blocked_already):
             return None
@@ -51,7 +51,7 @@ class Buffers(Rule):
 
     def values(self, ticks: Ticks) -> Values:
         plant = ticks.plant
-        slots = np.array([UNLIMITED if count is None else count for count in plant.places])
+        slots = np.array([UNLIMITED if count is None else count for count in plant.buffer_slots])
         stages = np.arange(len(slots))
         # For each operation, the stage of its job's operation before, or `NONE`.
         latest_visit = np.maximum.accumulate(np.where(plant.visits, stages, NONE), axis=1)

@@ -13,9 +13,9 @@ from typing import NamedTuple, Self
 import numpy as np
 from jax import Array
 
-from ....model.calendar import Calendar
-from ....model.ticks import Ticks
-from ....model.timings import unhurried_arrivals
+from ....model.ticks.calendar import Calendar
+from ....model.ticks.ticks import Ticks
+from ....model.timetable.from_decoder import postponable_arrivals
 from .. import timelines
 from ..columns import MachineIndices, OperationIndices, StageIndices, TimeEntries, Values
 from ..line import latest_time
@@ -33,7 +33,7 @@ class DowntimeTable(NamedTuple):
     any_pause: StageIndices  # whether any of the stage's machines pauses
     pauses_in_setup: StageIndices  # whether any may pause in a set-up that comes before its job
     tries: StageIndices  # the most downtimes in a row that an operation may have to pass; 1 if it can pause
-    unhurried: OperationIndices  # whether its job may be shown to arrive later; see `unhurried_arrivals`
+    unhurried: OperationIndices  # whether its job may be shown to arrive later; see `postponable_arrivals`
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Downtime(Rule):
             "any_pause": any_pause,
             "pauses_in_setup": any_pause & ~np.array(plant.needs_job) & plant.setups.any(),
             "tries": [max(_most_tries(ticks, stage), int(pauses)) for stage, pauses in enumerate(any_pause)],
-            "unhurried": unhurried_arrivals(ticks),
+            "unhurried": postponable_arrivals(ticks),
         }
 
     def for_other_times(self, plant: Plant) -> DowntimeTable:

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from jax import Array
 
-from ....model.ticks import Ticks
+from ....model.ticks.ticks import Ticks
 from ..columns import MachineScores, MachineTimes, ModeScores, Values
 from ..measures import Goal
 from ..shop import Job, Operation, Plant, Rule, Shop

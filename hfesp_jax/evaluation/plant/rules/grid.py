@@ -1,4 +1,4 @@
-"""The grid: the peak power, its limit, and the demand charge. `model/headroom.py` does the same in plain
+"""The grid: the peak power, its limit, and the demand charge. `model/power_bookings.py` does the same in plain
 Python.
 
 Each lane keeps the energy that is *reserved* in each metering interval. A later job can make a machine idle in
@@ -15,9 +15,9 @@ from typing import NamedTuple, Self
 import numpy as np
 from jax import Array
 
-from ....model import headroom
-from ....model.plant import NO_RESTART
-from ....model.ticks import Ticks, bits_for
+from ....model.simulation import power_bookings
+from ....model.ticks.plant import NO_RESTART
+from ....model.ticks.ticks import Ticks, bits_for
 from ..columns import Index, MachineScores, MachineTimes, Score, ScoreEntries, Time, Values
 from ..measures import Goal, breach_plus, with_breach
 from ..shop import BREACH, Job, Operation, Plant, Rule, Shop
@@ -96,10 +96,10 @@ class Grid(Rule):
 
     @classmethod
     def needed(cls, ticks: Ticks, measures: Collection[str]) -> Self | None:
-        if not headroom.is_metered(ticks, measures):
+        if not power_bookings.is_metered(ticks, measures):
             return None
-        headroom.require_enough_intervals(ticks)
-        plant, count = ticks.plant, len(headroom.intervals_in_reach(ticks))
+        power_bookings.require_enough_intervals(ticks)
+        plant, count = ticks.plant, len(power_bookings.intervals_in_reach(ticks))
         frugal_job, modes = int(plant.orders.power_factor.argmin()), np.arange(len(ticks.modes.power))
         draws_little = (ticks.work_power(frugal_job, modes) < ticks.idle_power[ticks.modes.machine]).any()
         draws_little |= plant.setups.any() and (plant.setup_power < ticks.idle_power).any()
@@ -111,12 +111,15 @@ class Grid(Rule):
         return self.intervals * (1 if self.spends_all else 2)
 
     def values(self, ticks: Ticks) -> Values:
-        plant, intervals = ticks.plant, headroom.intervals_in_reach(ticks)
+        plant, intervals = ticks.plant, power_bookings.intervals_in_reach(ticks)
         length, lead = int(plant.metering.interval), int(plant.metering.lead)
         most_energy = plant.metering.most_energy
-        unlimited, idle_power = headroom.most_possible_energy(ticks), headroom.reserved_idle_power(ticks)
+        unlimited, idle_power = (
+            power_bookings.most_possible_energy(ticks),
+            power_bookings.reserved_idle_power(ticks),
+        )
         reserved = np.zeros(self.intervals, np.int64)
-        reserved[: len(intervals)] = headroom.reserved_energy(ticks, intervals.start, len(intervals))
+        reserved[: len(intervals)] = power_bookings.reserved_energy(ticks, intervals.start, len(intervals))
         return {
             "reserved": reserved,
             "intervals": len(intervals),
@@ -127,8 +130,8 @@ class Grid(Rule):
             "ceiling_step": unlimited // _CEILING_STEPS + 1,
             "idling": int(idle_power.sum()) * length,
             "idle_power": idle_power,
-            "idle_from": headroom.reserved_from(ticks),
-            "earlier_peak": headroom.earlier_peak(ticks),
+            "idle_from": power_bookings.reserved_from(ticks),
+            "earlier_peak": power_bookings.earlier_peak(ticks),
             "peak_price": plant.rates.peak_price if plant.rates else 0,
         }
 

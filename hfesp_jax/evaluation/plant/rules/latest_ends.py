@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ....model.order_ticks import NOT_GIVEN
-from ....model.ticks import Ticks
+from ....model.ticks.order_ticks import NOT_GIVEN
+from ....model.ticks.ticks import Ticks
 from ..columns import JobTimes, Values
 from ..line import latest_time
 from ..measures import with_breach

@@ -7,8 +7,8 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
-from ....model.order_ticks import NOT_GIVEN
-from ....model.ticks import Ticks
+from ....model.ticks.order_ticks import NOT_GIVEN
+from ....model.ticks.ticks import Ticks
 from ..columns import OperationTimes, Values
 from ..measures import with_breach
 from ..shop import Job, Operation, Plant, Rule, Shop

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
-from ....model.ticks import Ticks
+from ....model.ticks.ticks import Ticks
 from ..columns import JobModeScores, Values
 from ..shop import Rule
 

@@ -10,8 +10,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from jax import Array
 
-from ....model.ticks import Ticks, bits_for
-from ...rules import never
+from ....model.ticks.ticks import Ticks, bits_for
+from ...paper.rules import never
 from ..columns import Index, IndexEntries, JobIndices, Values
 from ..measures import breach_plus, with_breach
 from ..shop import BREACH, NONE, Job, Operation, Plant, Rule, Shop

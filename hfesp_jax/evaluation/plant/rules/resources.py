@@ -16,10 +16,10 @@ import numpy as np
 from jax import Array
 
 from ....backend.layout import State
-from ....model.calendar import Calendar
-from ....model.resource_ticks import PHASES, PLENTY, SETUP, Supply
-from ....model.ticks import Ticks
-from ...rules import never
+from ....model.ticks.calendar import Calendar
+from ....model.ticks.resource_ticks import PHASES, PLENTY, SETUP, Supply
+from ....model.ticks.ticks import Ticks
+from ...paper.rules import never
 from .. import timelines
 from ..columns import IndexEntries, StageIndices, TimeEntries, Values
 from ..line import latest_time

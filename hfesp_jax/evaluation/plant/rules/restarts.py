@@ -7,9 +7,9 @@ from typing import NamedTuple, Self
 import numpy as np
 from jax import Array
 
-from ....model.objectives import BILLS
-from ....model.plant import NO_RESTART
-from ....model.ticks import Ticks
+from ....model.instance.objectives import ENERGY_MEASURES
+from ....model.ticks.plant import NO_RESTART
+from ....model.ticks.ticks import Ticks
 from ..columns import MachineScores, MachineTimes, StageIndices, Values
 from ..line import latest_time
 from ..measures import Goal
@@ -49,7 +49,9 @@ class Restarts(Rule):
         def with_savings(totals: dict[str, Array]) -> dict[str, Array]:
             return {name: totals[name] - saving for name, saving in _savings(plant, shop, operation).items()}
 
-        totals = {name: shop.totals[name] for name in BILLS if name == "energy" or plant.rule(tariff.Tariff)}
+        totals = {
+            name: shop.totals[name] for name in ENERGY_MEASURES if name == "energy" or plant.rule(tariff.Tariff)
+        }
         any_able = plant.at(plant.table(RestartTable).any_able, operation.stage)
         return shop._replace(totals=shop.totals | plant.layout.when(any_able, with_savings, totals))
 

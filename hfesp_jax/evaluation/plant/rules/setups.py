@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 from jax import Array
 
-from ....model.ticks import Ticks
+from ....model.ticks.ticks import Ticks
 from ..columns import Index, JobIndices, MachineIndices, StageIndices, TimeEntries, Values
 from ..shop import Job, Operation, Plant, Rule, Shop
 

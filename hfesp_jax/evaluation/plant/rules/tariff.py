@@ -12,8 +12,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from jax import Array
 
-from ....model.calendar import Calendar
-from ....model.ticks import Ticks
+from ....model.ticks.calendar import Calendar
+from ....model.ticks.ticks import Ticks
 from .. import timelines
 from ..columns import Index, MachineIndices, ScoreEntries, Time, Values
 from ..line import last_feasible_time, latest_time
@@ -58,7 +58,7 @@ class Tariff(Rule):
             prices, samples = rates.up_to(times), []
             for calendar, pauses in clocks:
                 moments = calendar.earliest(times) if pauses else times
-                samples.append(rates.metered(calendar, moments) if len(calendar) else prices)
+                samples.append(rates.cumulative_price_while_up(calendar, moments) if len(calendar) else prices)
             readings = timelines.sampled_table(samples, period, int(rates.sums[-1]) if period else 0)
             machine_clocks = zip(plant.calendars, plant.pauses.tolist(), strict=True)
             numbers = [

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 from jax import Array
 
-from ....model.ticks import Ticks
+from ....model.ticks.ticks import Ticks
 from ..columns import StageIndices, StageTimes, Values
 from ..line import latest_time
 from ..measures import with_breach

@@ -1,4 +1,4 @@
-// After planning again: how each operation stands to the earlier plan, as in model/earlier.py.
+// After planning again: how each operation stands to the earlier plan, as in model/timetable/earlier_plan.py.
 
 const now = data.earlier?.now ?? null;
 const frozenUntil = data.earlier?.frozenUntil ?? null;

@@ -12,7 +12,7 @@ from jax import Array
 from .....evaluation.plant.rules import Grid, Tariff
 from .....evaluation.plant.shop import Plant
 from ..edits import Edit
-from ..solutions import has_holds, may_wake_late
+from ..solutions import has_earliest_starts, may_wake_late
 from . import machines, order, power, rechoosing, timing
 from .draws import Draw
 
@@ -82,7 +82,7 @@ def on_offer(plant: Plant, overtaking: bool) -> set[Need]:
         "modes": has_modes,
         "free modes": has_modes and not overtaking,
         "free spans": has_modes and not overtaking,
-        "earliest starts": has_holds(plant),
+        "earliest starts": has_earliest_starts(plant),
         "tariff": plant.rule(Tariff) is not None,
         "lags": overtaking,
         "wake": may_wake_late(plant),

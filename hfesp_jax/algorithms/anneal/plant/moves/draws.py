@@ -11,7 +11,7 @@ from .....evaluation.plant.line import SKIPPED
 from .....evaluation.plant.rules.energy import Energy, PowerTable
 from .....evaluation.plant.rules.setups import Setups, SetupTable
 from .....evaluation.plant.shop import Plant
-from .....operators import chance
+from .....operators import random_bits
 from ...lanes import another
 from ..solutions import Genes
 
@@ -82,32 +82,32 @@ def drawn(
     seeds: Array,
 ) -> Draw:
     """Make each lane's random choices from its seed. `energy_weight` is that of `decoding.Choosing`."""
-    random = chance.nth(seeds, numbered(_FIRST_TRY + 3 * _TRIES))
+    random = random_bits.nth(seeds, numbered(_FIRST_TRY + 3 * _TRIES))
     for_ends, for_stages, for_modes = jnp.split(random[_FIRST_TRY:], 3)
-    low = window.first + chance.below(random[_LOW], window.after - window.first)
+    low = window.first + random_bits.below(random[_LOW], window.after - window.first)
     high = _far_end(plant, genes, low, window.reach, for_ends)
-    block = log_uniform(chance.uniform(random[_BLOCK]), high - low + 1).astype(jnp.int32)
+    block = log_uniform(random_bits.uniform(random[_BLOCK]), high - low + 1).astype(jnp.int32)
     block = jnp.minimum(jnp.where(_by_chance(random[_BLOCK], _BLOCK_SHARE), block, 1), high - low)
     job = plant.at(genes.jobs, low)
     stage, timed_stage = _stages(plant, job, for_stages)
     mode = plant.at(genes.modes, low * plant.line.stages + stage)
     other_mode = _other_mode(plant, job, stage, mode, energy_weight, for_modes)
-    size, other_size = (chance.uniform(random[stream]) for stream in (_SIZE, _OTHER_SIZE))
+    size, other_size = (random_bits.uniform(random[stream]) for stream in (_SIZE, _OTHER_SIZE))
     bits = (random[_BITS] >> 1).astype(jnp.int32)
     given = plant, genes, arrivals, window, typical, loyalty, peak
     return Draw(*given, low, high, block, stage, mode, other_mode, timed_stage, size, other_size, bits)
 
 
 def _by_chance(random: Array, share: float) -> Array:
-    """Return True in that share of the lanes, by the low bits, which `chance.uniform` leaves unused."""
+    """Return True in that share of the lanes, by the low bits, which `random_bits.uniform` leaves unused."""
     return random & 127 < round(128 * share)
 
 
 def _far_end(plant: Plant, genes: Genes, low: Array, reach: Array, random: Array) -> Array:
     """Draw a move's higher position. With set-ups, it often seeks a job of the same family as at `low`."""
     most_distance = reach - 1 - low
-    near = log_uniform(chance.uniform(random), jnp.minimum(most_distance + 1, _NEAR)).astype(jnp.int32)
-    distance = jnp.where(_by_chance(random, _FAR_SHARE), 1 + chance.below(random, most_distance), near)
+    near = log_uniform(random_bits.uniform(random), jnp.minimum(most_distance + 1, _NEAR)).astype(jnp.int32)
+    distance = jnp.where(_by_chance(random, _FAR_SHARE), 1 + random_bits.below(random, most_distance), near)
     ends = low + jnp.minimum(distance, most_distance)
     high: Array
     high, *others = ends
@@ -124,7 +124,7 @@ def _far_end(plant: Plant, genes: Genes, low: Array, reach: Array, random: Array
 
 def _stages(plant: Plant, job: Array, random: Array) -> tuple[Array, Array]:
     """Draw a stage at which the job has a choice of modes, and one that it visits, if the tries find them."""
-    line, tries = plant.line, chance.below(random, plant.line.stages)
+    line, tries = plant.line, random_bits.below(random, plant.line.stages)
     visits = plant.at(line.times, job * line.modes + plant.at(line.first_mode, tries)) != SKIPPED
     has_choice = visits & (plant.at(line.mode_count, tries) > 1)
     with_choice = visited = tries[0]
@@ -159,6 +159,6 @@ def _any_other_mode(plant: Plant, stage: Array, mode: Array, random: Array) -> A
     if plant.shape.modes == plant.shape.machines:
         return other
     machines = plant.at(plant.line.machine_count, stage)
-    speed = mode + machines * (1 + chance.below(random, plant.layout.quotient(modes, machines) - 1))
+    speed = mode + machines * (1 + random_bits.below(random, plant.layout.quotient(modes, machines) - 1))
     changes_speed = (random & 1 == 0) & (modes > machines)
     return jnp.where(changes_speed, jnp.where(speed >= modes, speed - modes, speed), other)

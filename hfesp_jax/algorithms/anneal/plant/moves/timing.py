@@ -7,10 +7,10 @@ in place.
 import jax.numpy as jnp
 from jax import Array
 
+from .....evaluation.paper.rules import never
 from .....evaluation.plant.rules.tariff import Tariff, TariffTable
-from .....evaluation.rules import never
 from ..edits import EVERY, FAR, Edit
-from ..openings import CHEAP_SHARES, LEVELS
+from ..low_prices import CHEAP_SHARES, LEVELS
 from .draws import Draw, log_uniform
 
 _REACH = 2  # without a tariff, the longest shift: in typical operations times the root of the number of jobs
@@ -52,8 +52,8 @@ def _arrival(draw: Draw) -> Array:
 
 
 def _earliest_start(draw: Draw) -> Array:
-    assert draw.genes.holds is not None
-    return draw.plant.at(draw.genes.holds, draw.operation)
+    assert draw.genes.earliest_starts is not None
+    return draw.plant.at(draw.genes.earliest_starts, draw.operation)
 
 
 def _any_time(draw: Draw) -> Array:

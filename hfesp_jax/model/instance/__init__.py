@@ -1,0 +1,1 @@
+"""A scheduling problem as its user states it: jobs, machines, calendars, resources and the tariff."""

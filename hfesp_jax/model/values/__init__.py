@@ -1,0 +1,1 @@
+"""Exact numbers, names, units and clocks, and the checks that users' values pass."""
