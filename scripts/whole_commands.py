@@ -38,7 +38,7 @@ with tempfile.TemporaryFile("w+") as output:
 """
 MEASURE_FIRST_PLAN = """
 import json, sys, time, hfesp_jax as hf
-from hfesp_jax.model.dispatching import dispatched
+from hfesp_jax.model.simulation.dispatching import dispatched
 began = time.perf_counter()
 instance = hf.read(sys.argv[1])
 read = time.perf_counter()

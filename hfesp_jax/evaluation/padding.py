@@ -28,7 +28,7 @@ class Capacities(NamedTuple):
     "A few" jobs more or fewer means `few_jobs`, or one job in every `few_in` if that is more.
     """
 
-    rooms: Sequence[int]  # the capacities, in rising order
+    capacities: Sequence[int]  # the capacities, in rising order
     few_jobs: int
     few_in: int
 
@@ -37,12 +37,14 @@ class Capacities(NamedTuple):
 
         The ranges overlap, so that whichever capacity is compiled first also serves a few jobs fewer.
         """
-        next_smaller = max((other for other in self.rooms if other < capacity), default=0)
+        next_smaller = max((other for other in self.capacities if other < capacity), default=0)
         return max(1, next_smaller - 2 * self._few(next_smaller))
 
     def serving(self, shape: Shape) -> list[int]:
         """The capacities that serve a shape. The first serves a few jobs more too, so it is best to compile."""
-        serving = [capacity for capacity in self.rooms if self.fewest_jobs(capacity) <= shape.jobs <= capacity]
+        serving = [
+            capacity for capacity in self.capacities if self.fewest_jobs(capacity) <= shape.jobs <= capacity
+        ]
         return sorted(serving, key=lambda capacity: capacity < shape.jobs + self._few(shape.jobs))
 
     def _few(self, jobs: int) -> int:

@@ -309,7 +309,7 @@ def plant_of(
         table=table,
         setup_power=np.array([to_ticks(power, power_digits) for power in setup_power], np.int64),
         needs_job=tuple(stage.setup_needs_job for stage in stages),
-        places=slots,
+        buffer_slots=slots,
         max_wait=(*max_wait, None),
         calendars=tuple(calendar(machine.downtime) for machine in machines),
         pauses=np.array([machine.pauses and bool(machine.downtime) for machine in machines]),
