@@ -27,6 +27,8 @@ SHEETS = {
     + " workcentres workcentre resourcegroups arbeitsplätze arbeitsplatzgruppen 工作中心",
     "products": "products items articles materials parts produkte artikel materialien teile 产品",
 }
+# These add to the orders. They are not among `SHEETS`, or a file "urgent downtime.csv" would go by "urgent".
+_RUSH_SHEETS = "rush rushorder rushorders urgent urgentorder urgentorders eilauftrag eilaufträge"
 
 # Where several columns could be one field, the earlier word wins. Any may be followed by "no" or "name".
 _ORDER = """workorder worksorder productionorder prodorder manufacturingorder shoporder fertigungsauftrag
@@ -138,6 +140,10 @@ def plain_word(text: str) -> str:
 
 def is_called(sheet: str, kind: str) -> bool:
     return plain_word(split(sheet).text) in map(plain_word, SHEETS[kind].split())
+
+
+def is_called_rush_orders(sheet: str) -> bool:
+    return plain_word(split(sheet).text) in map(plain_word, _RUSH_SHEETS.split())
 
 
 def time_heading(heading: object) -> TimeHeading:

@@ -161,14 +161,14 @@ def _several_files(source: object, encoding: str | None, options: TableOptions) 
         book, given = SeveralFiles(str(source)), [source]
     else:
         return None
-    files = (
-        file for entry in given for file in (tables_in(as_path(entry)) if _is_a_folder(entry) else [entry])
-    )
-    for file in files:
-        with naming_file_in_errors(name := _name_of(file)):
-            data = contents(file, limits.INSTANCE_BYTES)
-            workbook = open_book(data) if isinstance(data, bytes) else None
-            book.add(PurePath(name).stem, workbook or text_book(as_text(data, encoding), options))
+    for entry in given:
+        is_folder = _is_a_folder(entry)
+        for file in tables_in(as_path(entry)) if is_folder else [entry]:
+            with naming_file_in_errors(name := _name_of(file)):
+                data = contents(file, limits.INSTANCE_BYTES)
+                workbook = open_book(data) if isinstance(data, bytes) else None
+                sheets = workbook or text_book(as_text(data, encoding), options)
+                book.add(PurePath(name).stem, sheets, is_named=not is_folder)
     return book
 
 

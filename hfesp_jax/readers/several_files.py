@@ -24,15 +24,25 @@ class SeveralFiles(Book):
     def __init__(self, title: str) -> None:
         self.title, self.names = title, list[str]()
         self._sheets: dict[str, tuple[Book, str]] = {}
+        self._named_files: list[list[str]] = []
 
-    def add(self, stem: str, book: Book) -> None:
-        """A file's only sheet goes by the file's name, unless it has a name of its own that we know."""
+    def add(self, stem: str, book: Book, is_named: bool) -> None:
+        """A file's only sheet goes by the file's name, unless it has a name of its own that we know.
+
+        `is_named` says that the user gave the file itself, and not just its folder.
+        """
+        first = len(self.names)
         for original_name in book.names:
             keeps_its_name = len(book.names) > 1 or is_a_sheet_name(original_name)
             name = original_name if keeps_its_name else _sheet_named_in(stem)
             names = (name if number == 1 else f"{name} ({number})" for number in count(1))
             self.names.append(next(name for name in names if name not in self._sheets))
             self._sheets[self.names[-1]] = book, original_name
+        if is_named:
+            self._named_files.append(self.names[first:])
+
+    def named_files(self) -> list[list[str]]:
+        return self._named_files
 
     def top(self, name: str, rows: int) -> Grid:
         book, original_name = self._sheets[name]

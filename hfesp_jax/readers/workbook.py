@@ -9,7 +9,7 @@ from ..files.headings import CALENDAR_SHEETS, LIMIT_SHEETS, RULE_SHEETS, SHEETS,
 from ..model.instance.instance import Instance
 from .erp.export import read_export
 from .erp.job_times import note_pauses
-from .erp.tables import advice_for_half_an_export, find_export
+from .erp.tables import advice_for_half_an_export, find_export, surely_holds_orders, why_not_read_as_orders
 from .formats.books import Book
 from .formats.grid import HEADER_DEPTH, Grid
 from .grid_connection import with_connection
@@ -169,8 +169,13 @@ def read_book(book: Book, given: Mapping[str, str | None], options: TableOptions
         if (sheet_kind(name) or [""])[0] == "tariff":
             require_price_rows_within_limit(book.row_count(name))
     tops = {name: top for name, top in tops.items() if name not in rule_sheets}
-    if export := find_export(tops, chosen, options):
-        _leave_out_sheets(tops, export.names(), "they hold no orders, routings, machines or rules that we know")
+    if export := find_export(tops, chosen, book.named_files(), options):
+        accounted_for = export.names()
+        for name in [name for name, top in tops.items() if top.rows and name not in accounted_for]:
+            if why := why_not_read_as_orders(tops[name], export, chosen.get("times"), options):
+                leave_out(f"the sheet {quote(name)}", why)
+                accounted_for.append(name)
+        _leave_out_sheets(tops, accounted_for, "they hold no orders, routings, machines or rules that we know")
         return _read_instance(partial(read_export, book, export), list(map(book.grid, rule_sheets)), options)
     main = chosen.pop("times", None) or _sheet_of_times(tops, set(chosen.values()), options)
     for kind, columns in COLUMNS.items():
@@ -222,6 +227,8 @@ def _states_rules(name: str, top: Grid, options: TableOptions) -> bool:
     if kind == "pins":
         header = header_of_pins(top)
         return header is not None and not options.assign(header.cells, ["processing_time"])
+    if kind not in (None, "job details") and surely_holds_orders(top, options):  # as in "rush, late shift.csv"
+        return False
     if kind == "grid":
         return names_a_setting(top)
     if squeezed(split(name).text) in CALENDAR_SHEETS.split():

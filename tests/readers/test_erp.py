@@ -112,6 +112,68 @@ def test_a_further_file_adds_to_a_workbook(book, noting, tmp_path):
     assert (len(instance.jobs), instance.jobs[-1].name) == (15, "RUSH")
 
 
+RUSH = "Order,Product,Quantity,Due date,Priority,Customer\nR1,BOLT,20,2027-05-04,1,Acme\n"
+
+
+def workbook_of(**texts):
+    return {name: list(csv.reader(text.splitlines())) for name, text in texts.items()}
+
+
+def names_of(instance):
+    return [job.name for job in instance.jobs]
+
+
+@pytest.mark.parametrize("main", ["orders", "Sheet1"])
+@pytest.mark.parametrize("name", ["rush", "from Acme", "spare parts", "late shifts", "rush orders"])
+def test_a_named_file_adds_its_orders_whatever_it_is_called(main, name, book, noting, tmp_path):
+    book(workbook_of(**{main: ORDERS}, routings=ROUTINGS, machines=MACHINES), clock_start=START)
+    (tmp_path / f"{name}.csv").write_text(RUSH)
+    for options in {}, {"sheet": main}:
+        instance, notes = noting(
+            [tmp_path / "line.xlsx", tmp_path / f"{name}.csv"], clock_start=START, **options
+        )
+        assert names_of(instance) == ["A1", "A2", "A3", "R1"] and "left out the sheet" not in notes
+        assert times_of(instance) == [*TIMES, ((10, 8), (60,))]
+
+
+def test_a_named_workbook_adds_its_orders_to_a_folder(export, noting, tmp_path):
+    export()
+    made = openpyxl.Workbook()
+    for row in csv.reader(RUSH.splitlines()):
+        made.active.append(row)
+    made.create_sheet("Empty")
+    made.save(tmp_path / "new.xlsx")
+    instance, notes = noting([tmp_path / "export0", tmp_path / "new.xlsx"], clock_start=START)
+    assert names_of(instance) == ["A1", "A2", "A3", "R1"] and "is read as orders too" in notes
+
+
+@pytest.mark.parametrize("main", ["orders", "Sheet1"])
+@pytest.mark.parametrize("name", ["rush", "Urgent", "Eilaufträge", "Rush orders", "orders (2)"])
+def test_a_sheet_of_rush_orders_adds_to_the_others(main, name, book):
+    instance, notes = book(workbook_of(**{main: ORDERS, name: RUSH}, routings=ROUTINGS), clock_start=START)
+    if (main, name) == ("Sheet1", "orders (2)"):
+        assert names_of(instance) == ["R1"] and "'Sheet1': it has the columns of orders" in notes
+    else:
+        assert names_of(instance) == ["A1", "A2", "A3", "R1"] and "left out the sheet" not in notes
+
+
+def test_orders_that_are_left_out_get_the_true_reason(book, export):
+    sheets = workbook_of(orders=ORDERS, archive=RUSH, routings=ROUTINGS)
+    for instance, notes in book(sheets, clock_start=START), export(archive=RUSH):
+        assert names_of(instance) == ["A1", "A2", "A3"] and "hold no orders" not in notes
+        assert re.search("sheet 'archive': it has the columns of orders.*call it 'orders .2.' or 'rush'", notes)
+    instance, notes = book(sheets, clock_start=START, sheet="archive")
+    assert names_of(instance) == ["R1"] and "--sheet chooses 'archive'" in notes
+    _, notes = export(rush=RUSH.replace("Quantity", "How many"))
+    assert "sheet 'rush': if it holds orders, it lacks a column for the quantity" in notes
+
+
+def test_a_named_list_of_products_is_not_taken_for_orders(export, noting, tmp_path):
+    export(products="No.,Item,Quantity\n1,BOLT,500\n")
+    instance, _ = noting(sorted((tmp_path / "export0").iterdir()), clock_start=START)
+    assert names_of(instance) == ["A1", "A2", "A3"]
+
+
 SYSTEMS = {
     "SAP, in German": {
         "orders": """Auftrag;Material;Materialkurztext;Sollmenge;ME;Eckstarttermin;Eckendtermin;Systemstatus

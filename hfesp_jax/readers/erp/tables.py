@@ -1,23 +1,24 @@
 """Which sheets of a book are an ERP system's export, and each as a table under that system's headings."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 from ...errors import InputError, quote
 from ...files import erp_headings
-from ...files.erp_headings import ALIASES, COLUMNS, is_called
+from ...files.erp_headings import ALIASES, COLUMNS, is_called, is_called_rush_orders
 from ...files.text import keyword
 from ...files.totals import is_called_a_total
 from ..formats.grid import HEADER_DEPTH, Cell, Grid, Row
-from ..notes import quoted_names
+from ..notes import note, quoted_names
 from ..options import TableOptions
 from ..sheets.columns import Table
 from ..sheets.table import is_table
 from ..sheets.text_tables import require_no_surplus
 
 WORK_TIMES = "piece_time", "run_time", "rate", "load_time"
+_NEEDED_OF_ORDERS = "job", "product", "quantity"
 _AS_USERS_KNOW_THEM = {"job": "order", "stage": "work_centre"}
 
 
@@ -109,11 +110,11 @@ class ExportTable(Table):
 
 
 def find_export(
-    tops: Mapping[str, Grid], chosen: Mapping[str, str], options: TableOptions
+    tops: Mapping[str, Grid], chosen: Mapping[str, str], files: Sequence[Sequence[str]], options: TableOptions
 ) -> ExportSheets | None:
     """The sheets of an export, or None unless there are orders and routings.
 
-    `chosen` has the sheets that the user has named.
+    `chosen` has the sheets that the user has named, and `files` the sheets of each file that was given by name.
     """
     tops = {name: top for name, top in tops.items() if top.rows}
     routings = [name for name, top in tops.items() if _holds_routings(top, options)]
@@ -127,7 +128,7 @@ def find_export(
     picked = chosen.get("times")
     if picked and picked not in (*orders, *routings):
         return None
-    orders = [picked] if picked in orders else _by_name(orders, "orders", may_be_several=True)
+    orders = _choose_orders({name: tops[name] for name in orders}, picked, files, options)
     routings = [picked] if picked in routings else _by_name(routings, "routings")
     spare = {name: top for name, top in tops.items() if name not in (*orders, *routings, *chosen.values())}
     kinds = {name: _kind_of(name, top, options) for name, top in spare.items()}
@@ -140,6 +141,59 @@ def find_export(
 
     machines, centres = chosen.get("machines") or only("machines"), chosen.get("stages") or only("work centres")
     return ExportSheets(orders, routings[0], machines, centres, only("products"))
+
+
+def _choose_orders(
+    tops: Mapping[str, Grid], picked: str | None, files: Sequence[Sequence[str]], options: TableOptions
+) -> list[str]:
+    """Chooses among the sheets that have the columns of orders. `picked` is the one that --sheet names.
+
+    Each file that the user has named brings its own orders, and so do all other sheets together. A sheet of
+    rush orders adds to these, and never takes their place.
+    """
+    # A list of products with their stock may have the columns "No.", "Item" and "Quantity" too.
+    likely = [
+        name
+        for name, top in tops.items()
+        if name == picked
+        or surely_holds_orders(top, options)
+        or not any(is_called(name, kind) for kind in ("products", "machines", "work centres"))
+    ] or list(tops)
+    chosen = {name for name in likely if is_called_rush_orders(name)}
+    in_named_files = {name for sheets in files for name in sheets}
+    for sheets in *files, [name for name in likely if name not in in_named_files]:
+        candidates = [name for name in sheets if name in likely and name not in chosen]
+        chosen.update([picked] if picked in candidates else _by_name(candidates, "orders", may_be_several=True))
+    orders = [name for name in likely if name in chosen]
+    for name in orders if len(orders) > 1 else ():
+        if not (name == picked or is_called(name, "orders") or is_called_rush_orders(name)):
+            note(f"{tops[name].place(None)} has the columns of orders, and is read as orders too")
+    return orders
+
+
+def why_not_read_as_orders(
+    top: Grid, export: ExportSheets, picked: str | None, options: TableOptions
+) -> str | None:
+    """Why a sheet that looks like orders is not among an export's, or None if it does not look like them."""
+    fields = fields_in("orders", top, options)
+    missing = [_AS_USERS_KNOW_THEM.get(name, name) for name in _NEEDED_OF_ORDERS if name not in fields]
+    if len(missing) > 1 or _holds_routings(top, options):
+        return None
+    if missing:
+        return (
+            f"if it holds orders, it lacks a column for the {missing[0]}; "
+            f"name yours with --column {missing[0]}=HEADING"
+        )
+    if picked in export.orders:
+        return (
+            f"it has the columns of orders, but --sheet chooses {quote(picked)}; "
+            "to plan these too, call the sheet 'rush'"
+        )
+    return (
+        f"it has the columns of orders, but its name does not say so, and the orders are those of "
+        f"{quoted_names(export.orders)}; to plan these too, call it 'orders (2)' or 'rush', "
+        "or give it as a file of its own"
+    )
 
 
 def advice_for_half_an_export(grid: Grid, options: TableOptions) -> str:
@@ -162,7 +216,13 @@ def _holds_routings(top: Grid, options: TableOptions) -> bool:
 
 def _holds_orders(top: Grid, options: TableOptions) -> bool:
     fields = fields_in("orders", top, options).keys()
-    return fields >= {"job", "product", "quantity"}
+    return fields >= {*_NEEDED_OF_ORDERS}
+
+
+def surely_holds_orders(top: Grid, options: TableOptions) -> bool:
+    """Whether a sheet has the columns of orders, and a heading says "order" and not just "No." or "Name"."""
+    # Routings know only the former kind of heading for an order.
+    return _holds_orders(top, options) and "job" in fields_in("routings", top, options)
 
 
 def _is_meant_as_routings(name: str, top: Grid, options: TableOptions) -> bool:

@@ -35,6 +35,10 @@ class Book(Protocol):
         """About how many rows are filled, as far as that is known without reading them; else 0."""
         return 0
 
+    def named_files(self) -> list[list[str]]:
+        """Where the book is made of several files, the sheets of each file that the user has named."""
+        return []
+
 
 @contextmanager
 def unreadable_as(kind: str) -> Iterator[None]:
