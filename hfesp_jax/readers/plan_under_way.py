@@ -32,13 +32,16 @@ def plan_from_schedule(schedule: Schedule, instance: Instance) -> PlanUnderWay:
     earlier, queues = schedule.instance, by_machine(schedule.operations)
     work: dict[tuple[str, str], Exact] = {}
     # In another unit of time, rows are rounded, and are better judged as those of a timetable are.
-    for stage in earlier.stages if Display(earlier).time_unit == Display(instance).time_unit else ():
+    has_same_unit = Display(earlier).time_unit == Display(instance).time_unit
+    for stage in earlier.stages if has_same_unit else ():
         for machine in stage.machines:
             downtime = Downtime(machine, earlier.units)
             for row in queues[stage.name, machine.name]:
                 work[row.job, row.stage] = downtime.working(row.start, row.end)
     families = {job.name: family_of(job) for job in earlier.jobs}
-    return PlanUnderWay(on_clock_of(instance, schedule), families, earlier, work)
+    operations = on_clock_of(instance, schedule)
+    origin = as_fraction(operations[0].start) - as_fraction(schedule.operations[0].start)
+    return PlanUnderWay(operations, families, earlier, work, origin if has_same_unit else None)
 
 
 def read_actuals(given: Actuals | None, instance: Instance, plan: PlanUnderWay) -> list[Operation]:

@@ -10,7 +10,7 @@ from typing import Literal
 
 from ..errors import InputError, Interrupted, quote
 from ..model.checking.check import Judgement, judged
-from ..model.checking.measure_limits import named_limits
+from ..model.checking.measure_limits import excess_over, named_limits
 from ..model.instance.instance import Instance, for_measures, has_due_dates, require_instance
 from ..model.instance.objectives import (
     CHANGES,
@@ -43,7 +43,7 @@ from .settings import Settings, seconds
 from .start import handed_out, notes_on_the_choice
 
 # The local searches count the timings that they work out, so that the same input gives the same plans on any
-# machine. These two are about 0.8 s and 0.3 s of one core.
+# machine. These two are about 0.7 s and 0.2 s of one core.
 _STEPS_FOR_THE_REPAIR, _STEPS_FOR_ALTERNATIVES = 60_000, 15_000
 
 Plan = Result | Schedule | str | PathLike[str]
@@ -142,7 +142,8 @@ def replanned(instance: Instance, plan: Plan, request: Request, search: Settings
         candidates += found.schedules if found else ()
     against(situation.earlier, situation.instance, candidates)
 
-    objectives = asked or objectives_by_gain(first_plan, candidates, usual)
+    within_limits = [plan for plan in candidates if not excess_over(plan, limits)]
+    objectives = asked or objectives_by_gain(first_plan, within_limits, usual)
     if not asked and objectives[1] != usual[0] and not judgement.violations:
         worst_allowed = as_fraction(value_of(first_plan, usual[0]))
         candidates = [plan for plan in candidates if as_fraction(value_of(plan, usual[0])) <= worst_allowed]

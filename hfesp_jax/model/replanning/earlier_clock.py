@@ -5,7 +5,7 @@ from datetime import timedelta
 
 from ..instance.downtime import Exact
 from ..instance.grid import metering_interval
-from ..instance.instance import Instance, Job, Stage
+from ..instance.instance import Instance, Job, Machine, Stage
 from ..instance.tariff import Tariff, price_at
 from ..timetable.operation import Operation
 from ..values.clock import clock_of
@@ -42,6 +42,29 @@ def started_sooner(instance: Instance, lead: int) -> Instance:
         resources=resources,
         grid=grid,
     )
+
+
+def with_earlier_downtime(instance: Instance, earlier: Instance, origin: Exact, until: int) -> Instance:
+    """With the earlier instance's downtime up to that moment, which today's clock could not state.
+
+    `origin` is the earlier instance's time 0 on this one's clock.
+    """
+    known = {
+        (stage.name, machine.name): machine.downtime for stage in earlier.stages for machine in stage.machines
+    }
+
+    def restored(stage: Stage, machine: Machine) -> Machine:
+        spans = [
+            (as_fraction(first) + origin, min(as_fraction(last) + origin, until))
+            for first, last in known.get((stage.name, machine.name), ())
+        ]
+        past = [(plainest(first), plainest(last)) for first, last in spans if first < last]
+        return replace(machine, downtime=[*past, *machine.downtime])
+
+    stages = [
+        replace(stage, machines=[restored(stage, each) for each in stage.machines]) for stage in instance.stages
+    ]
+    return replace(instance, stages=stages)
 
 
 def later_operation(operation: Operation, lead: int) -> Operation:

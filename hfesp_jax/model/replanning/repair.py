@@ -27,6 +27,8 @@ _MOST_FRUITLESS_MOVES = 400  # in a row; on a small plant, the search has then t
 # The shares of the effort at which three phases end: sending jobs round the disturbance, the local search, and
 # its second part, after operations have been brought forward. The rest is for undoing.
 _SHARES_OF_THE_EFFORT = 0.25, 0.55, 0.8
+# After every so many fruitless moves, the search takes one that leads to at most so many times the least cost.
+_MOVES_BEFORE_A_KICK, _KICK = 8, 3
 _SEVERAL_JOBS = 0.15  # the chance that a move takes several late jobs at once
 _MOST_JOBS_AT_ONCE = 4
 
@@ -143,7 +145,8 @@ class Repair:
 
     def _searched(self, board: Board, most_steps: int) -> Iterator[Board]:
         """Each improvement of a local search."""
-        standing, fruitless = self.judge.standing(board), 0
+        best = standing = self.judge.standing(board)
+        fruitless = 0
         while board.effort.steps < most_steps and fruitless < _MOST_FRUITLESS_MOVES:
             if not (troubled := self._troubled(board)):
                 break
@@ -153,8 +156,15 @@ class Repair:
             else:
                 index = min(self.random.randrange(len(troubled)) for _ in range(2))
                 trial = reinserted_for(board, troubled[index], self.random)
-            if trial is not None and (trial_standing := self.judge.standing(trial)) < standing:
-                board, standing, fruitless = trial, trial_standing, 0
+            if trial is None:
+                continue
+            trial_standing = self.judge.standing(trial)
+            is_stuck = fruitless % _MOVES_BEFORE_A_KICK == 0
+            is_tolerable = trial_standing.breach <= best.breach and trial_standing.cost <= _KICK * best.cost
+            if trial_standing < standing or (is_stuck and is_tolerable):
+                board, standing = trial, trial_standing
+            if trial_standing < best:
+                best, fruitless = trial_standing, 0
                 yield board
 
     def _with_jobs_fitted_in_again(self, board: Board, troubled: Sequence[int], most_steps: int) -> Board:

@@ -16,7 +16,7 @@ from ..timetable.queues import by_machine, in_service_order
 from ..values.numbers import Number, as_fraction, plainest
 from ..wording.display import Display
 from ..wording.phrases import first_few
-from .earlier_clock import later_operation, started_sooner
+from .earlier_clock import later_operation, started_sooner, with_earlier_downtime
 from .finished import with_what_has_begun
 from .interruptions import abandoned, interruption_of, resumed
 
@@ -34,6 +34,7 @@ class PlanUnderWay:
     instance: Instance | None = None  # that it was made for; a timetable alone does not tell
     # By job and stage, the working time from start to end under the calendars of that instance.
     work: Mapping[Key, Exact] = field(default_factory=dict)
+    origin: Exact | None = None  # that instance's time 0 on today's clock, if both have one unit of time
 
 
 @dataclass(frozen=True)
@@ -62,8 +63,11 @@ def situation_of(
     """
     notes: list[str] = []
     earliest = min(as_fraction(operation.setup_start) for operation in (*plan.operations, *actuals))
-    if (lead := math.ceil(-earliest)) > 0:
+    lead = math.ceil(-min(earliest, plan.origin or 0)) if earliest < 0 else 0
+    if lead:
         instance = _on_the_plans_clock(instance, lead, notes)
+        if plan.instance and plan.origin is not None:
+            instance = with_earlier_downtime(instance, plan.instance, plan.origin + lead, until=lead)
         plan = replace(plan, operations=[later_operation(row, lead) for row in plan.operations])
         actuals, now = [later_operation(row, lead) for row in actuals], plainest(as_fraction(now) + lead)
 
@@ -107,7 +111,7 @@ def situation_of(
     whole = with_what_has_begun(instance, list(facts.values()), families, plan.instance)
     frozen_until = plainest(as_fraction(now) + as_fraction(freeze)) if freeze else None
     earlier = Earlier(plan.operations, now, is_fact=True, frozen_until=frozen_until)
-    return Situation(whole, earlier, now, list(facts.values()), open_rows, notes, max(lead, 0))
+    return Situation(whole, earlier, now, list(facts.values()), open_rows, notes, lead)
 
 
 def _on_the_plans_clock(instance: Instance, lead: int, notes: list[str]) -> Instance:
@@ -269,7 +273,7 @@ def _notes_on_work_in_downtime(instance: Instance, facts: Sequence[Operation], n
             doubtful += [
                 row
                 for row in queues[stage.name, machine.name]
-                if as_fraction(row.end) <= as_fraction(now)
+                if as_fraction(row.start) < as_fraction(row.end) <= as_fraction(now)
                 and any(first < as_fraction(row.end) <= last for first, last in downtime)
             ]
     if not doubtful:

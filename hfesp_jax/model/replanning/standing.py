@@ -10,6 +10,7 @@ from .board import Board
 from .network import NONE, Network
 
 _PENALTY_IN_ROUTES = 3  # being late at all counts as a further delay of so many times a typical job's work
+_PROMISE = 2  # an order that was on time counts so many times as much as a new one
 
 
 class Standing(NamedTuple):
@@ -67,7 +68,12 @@ class Judge:
                 changes, delay = changes + (2 if is_elsewhere else moved_by > 0), delay + moved_by
         return Standing(
             sum(amount for _, amount in self.breaches(board)),
-            sum(max(plant.weight[job], self.least_weight) * (self.penalty + by) for job, by in late.items())
+            sum(
+                max(plant.weight[job], self.least_weight)
+                * (self.penalty + by)
+                * (_PROMISE if job in self.promised else 1)
+                for job, by in late.items()
+            )
             + changes * self.price_of_a_change,
             changes,
             delay,
