@@ -117,12 +117,18 @@ COLUMNS = {kind: list(dict.fromkeys([*words, *_USUAL_FIELDS.get(kind, ())])) for
 FIELDS = list(dict.fromkeys(name for names in COLUMNS.values() for name in names if name != "run_time"))
 
 _ENDINGS = {**dict.fromkeys(("", "no", "nr", "number", "num", "nummer", "id", "code", "#"), 1), "name": 100}
-_PIECES = "pcs?|pieces?|units?|parts?|items?|ea|each|stk|stck|st|stück|stueck|teile?|einheit"
+PIECES = "pcs?|pieces?|units?|parts?|items?|ea|each|stk|stck|st|stück|stueck|teile?|einheit|件"
 _LOADS = "load|batch|lot|order|charge|los|auftrag"
 _PER = r"\s*(?:/|\bper\b|\bpro\b|\bje\b)\s*"
-_PER_PIECES = re.compile(rf"{_PER}(?:(1[.,]000|[1-9]\d{{0,6}})(?!\d)|(?:{_PIECES})\b)")
+_COUNT = r"[1-9]\d{0,2}(?:[., ]000){1,2}|[1-9]\d{0,6}"
+_PER_PIECES = re.compile(rf"{_PER}(?:({_COUNT})(?!\d)|(?:{PIECES})\b)")
+_UNIT_PER_PIECES = re.compile(
+    rf"(?P<word>[^\W\d_]*)[\s,]*{_PER}(?:{_COUNT})?\s*(?P<pieces>{PIECES})?\b\.?(?=\s*(?:$|[()\[\],]|in\b))",
+    re.IGNORECASE,
+)
+_PIECE_TIME = re.compile("stückzeit|单件")
 _PER_LOAD = re.compile(rf"{_PER}(?:{_LOADS})\b")
-_PIECES_PER = re.compile(rf"\b(?:{_PIECES}|qty|quantity|menge|output)\.?{_PER}(\w+)")
+_PIECES_PER = re.compile(rf"\b(?:{PIECES}|qty|quantity|menge|output)\.?{_PER}(\w+)")
 _OF_SETUP = re.compile(r"set[\s-]?up|changeover|r(ü|ue)st|^tr\b")
 _OF_TIME = re.compile(r"time|duration|zeit|dauer")
 
@@ -130,6 +136,11 @@ _OF_TIME = re.compile(r"time|duration|zeit|dauer")
 class TimeHeading(NamedTuple):
     unit: str | None
     pieces: int | None  # that the time is for, as 100 in "min/100 pcs"; None if the heading does not say
+
+
+class PerPiece(NamedTuple):
+    pieces: int | None  # as in `TimeHeading`
+    heading: str  # without the pieces, as "saw (min)" for "saw (min/100 pcs)"
 
 
 def plain_word(text: str) -> str:
@@ -150,8 +161,28 @@ def time_heading(heading: object) -> TimeHeading:
     text = _lower_case(heading)
     units = [unit for word in re.findall(r"[^\W\d_]+", text) if (unit := time_unit(word))]
     per = _PER_PIECES.search(text)
-    pieces = int(re.sub("[.,]", "", per[1] or "1")) if per else None
+    pieces = int(re.sub("[., ]", "", per[1] or "1")) if per else None
     return TimeHeading(split(heading).unit or next(iter(units), None), pieces)
+
+
+def per_piece(heading: object) -> PerPiece:
+    """Takes the pieces out of a heading that may also name a machine.
+
+    This is stricter than `time_heading`, since "oven 1/2" is a name: a bare number must follow a unit of time.
+    """
+    text = heading[:200] if isinstance(heading, str) else ""
+    for per in _UNIT_PER_PIECES.finditer(text.replace("_", " ")):
+        # "Line D" is a name, and not a line in days.
+        is_a_unit = bool(time_unit(per["word"])) and (len(per["word"]) > 1 or per["word"].islower())
+        if (per["pieces"] or is_a_unit) and (pieces := time_heading(per[0]).pieces):
+            before, after = text[: per.end("word")], text[per.end() :]
+            if is_a_unit and per.start() and not after.strip():
+                before = f"{text[: per.start()].rstrip(' _,')} ({per['word']})"
+            return PerPiece(pieces, re.sub(r"\s*[(\[]\s*[)\]]", "", before + after).strip(" _") or text)
+    says_piece_time = _PIECE_TIME.search(text.casefold()) or re.search(
+        rf"{_PER}(?:{PIECES})\b", _lower_case(text)
+    )
+    return PerPiece(1 if says_piece_time else None, text)
 
 
 def speaks_of_setups(heading: object) -> bool:

@@ -106,7 +106,7 @@ def _read_times(grid: Grid, sides: SideSheets, builder: InstanceBuilder) -> None
     for sheet in grid, *(table.grid for table in sides if table):
         builder.log.open(sheet)
     if is_table(grid, builder.options):
-        read_table(grid, builder, listed_stages=sides.stages is not None)
+        read_table(grid, builder, listed_stages=sides.stages is not None, jobs=sides.jobs)
         if sides.stages:
             side_sheets.add_stages(sides.stages, builder)
         if sides.machines:

@@ -70,7 +70,6 @@ def test_what_gets_a_note(name, stages, note, case):
     [
         ("sheets/shift-break.csv", "job 'a' takes 6 h .* the shifts allow 4 h"),
         ("sheets/two-routes.csv", "job 'b' passes .* job 'a' passes"),
-        ("sheets/per-piece.csv", "for each piece"),
         ("forge.xlsx", "nothing says when the plan starts"),
     ],
 )
@@ -84,6 +83,7 @@ def test_the_other_sheets(case, command, tmp_path):
         return case(f"sheets/{name}")[0]
 
     assert read("shift-14.30.csv").stages[0].machines[0].shifts.week[0] == ((6 * 3600, 14.5 * 3600),)
+    assert earliest_plan(read("per-piece.csv")).makespan == 190
     assert read("date-only-due.csv").jobs[0].due_date == 42 * 60
     assert earliest_plan(read("wildcard.csv"), [1, 0, 2]).makespan == 220
     assert read("setup-to-from.csv").stages[0].setup_times == {"cream": {"milk": 15}, "milk": {"cream": 40}}

@@ -232,7 +232,6 @@ def test_a_sheet_of_an_unknown_name_is_no_part_of_the_one_before(text):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("job,qty,saw (s/piece)\na,10,3\n", "for each piece, and 'qty' is not applied"),
         (
             "job,seq,stage,time\na,1,x,1\na,2,y,1\nb,1,y,1\nb,2,x,1\n",
             "job 'b' passes 'y' .* job 'a' passes 'x'",

@@ -9,6 +9,7 @@ from typing import TypeAlias
 
 from ...errors import InputError, quote
 from ...files import headings
+from ...files.erp_headings import per_piece
 from ...files.tables import ENDS, FIELDS, MERGE, MOMENTS, RESOURCE_FIELDS, RULE_FIELDS, kind_of
 from ...files.text import keyword
 from ...model.values.numbers import Number, as_fraction
@@ -232,8 +233,9 @@ class Table:
         """A unit that we do not know cannot be converted, so all times, or all powers, must share it."""
         for kind in "time", "power":
             given = [self.header.at(column) for name, column in self.columns.items() if name.endswith(kind)]
+            plain = [per_piece(heading).heading for heading in given]
             units = [
-                (heading.unit, keyword(heading.unknown_unit or "")) for heading in map(headings.split, given)
+                (heading.unit, keyword(heading.unknown_unit or "")) for heading in map(headings.split, plain)
             ]
             if any(unknown for _, unknown in units) and len(set(units) - {(None, "")}) > 1:
                 listed = ", ".join(map(quote, given))

@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
+from fractions import Fraction
 from typing import Any
 
 from ... import limits
@@ -54,6 +55,7 @@ from .unit_conversion import (
     in_instance_energy_unit,
     in_one_unit,
     is_same,
+    multiplied,
     note_day_numbers,
 )
 
@@ -153,11 +155,22 @@ class InstanceBuilder:
             self.log.add_error(str(error))
 
     def read_time(
-        self, values: CellParser, key: tuple[str, str, str], cell: Cell, place: str, heading: Cell
+        self,
+        values: CellParser,
+        key: tuple[str, str, str],
+        cell: Cell,
+        place: str,
+        heading: Cell,
+        factor: Fraction | None = None,
     ) -> None:
-        """States the processing time for a (job, stage, machine). A dash makes the machine ineligible."""
+        """States the processing time for a (job, stage, machine). A dash makes the machine ineligible.
+
+        A time that goes by the piece has a `factor`, which makes it the whole job's.
+        """
         try:
             time = None if is_dash(cell) else values.quantity("processing_time", cell, place, heading)
+            if time and factor:
+                time = multiplied(time, factor, place)
             self.state("processing_time", key, time, place)
         except InputError as error:
             self.unread.add(key[:2])

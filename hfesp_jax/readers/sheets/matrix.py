@@ -18,7 +18,6 @@ from .columns import Table
 from .details import DetailColumns
 from .instance_builder import InstanceBuilder
 from .matrix_shape import COUNT, Matrix, stands_for_stages
-from .non_time_columns import refuse_piece_times
 from .side_sheets import SideSheets, listed_stages
 from .stage_order import by_numbers
 
@@ -35,8 +34,9 @@ def read_matrix(grid: Grid, sides: SideSheets, builder: InstanceBuilder) -> None
     stages, machine_sheet = listed_stages(sides.stages, builder) if sides.stages else [], sides.machines
     names = [machine_sheet.name(row, "machine") for row in machine_sheet.rows] if machine_sheet else []
     limits.require_at_most(len(names), limits.MACHINES, "machines")
-    matrix = Matrix(_with_jobs_as_rows(grid, builder), builder.options, names, builder.written_by_us)
-    refuse_piece_times(matrix.grid, matrix.header, matrix.columns)
+    matrix = Matrix(
+        _with_jobs_as_rows(grid, builder), builder.options, names, builder.written_by_us, sides.jobs
+    )
     for column, name in zip(matrix.columns, names, strict=False):
         written = cells.shown(matrix.header.at(column))
         if name not in (written, headings.split(written).text):
@@ -121,11 +121,13 @@ def _read_jobs(matrix: Matrix, machines: list[tuple[int, str, str]], builder: In
                 builder.read(
                     matrix.values, name, (job,), cell, grid.place(row, column, name), header.at(column)
                 )
+        factors = {}
+        with builder.log:
+            factors = matrix.piece_times.factors(row, matrix.values)
         for (column, stage, machine), unit in zip(machines, units, strict=True):
             if (cell := grid.take(row, column)) is not None:
-                builder.read_time(
-                    matrix.values, (job, stage, machine), cell, grid.place(row, column, machine), unit
-                )
+                place = grid.place(row, column, machine)
+                builder.read_time(matrix.values, (job, stage, machine), cell, place, unit, factors.get(column))
 
 
 def _with_jobs_as_rows(grid: Grid, builder: InstanceBuilder) -> Grid:

@@ -9,6 +9,7 @@ from functools import cache
 from ... import limits
 from ...errors import InputError, quote
 from ...files import headings
+from ...files.erp_headings import per_piece
 from ...files.tables import JOB_FIELDS, MACHINE_FIELDS, RESOURCE_FIELDS, STAGE_FIELDS
 from ...files.text import folded, keyword
 from ...files.totals import is_called_a_total
@@ -17,9 +18,10 @@ from ..notes import note
 from ..options import TableOptions
 from ..spelling import suggestion
 from . import cells, non_time_columns
-from .columns import CellParser, likely_meant
+from .columns import CellParser, Table, likely_meant
 from .details import describing_columns
 from .matrix_totals import derived_lines
+from .piece_times import PieceTimes
 from .quantities import is_date
 
 COUNT = "number of machines"
@@ -32,13 +34,20 @@ class Matrix:
 
     `listed` are the machines of another sheet, which leave no doubt about the columns. A workbook that is
     `written_by_us` gives every job a release time, which a row that someone added is unlikely to have.
+    `jobs` is the sheet of jobs, if there is one.
 
     Afterwards `rows` are the jobs and `columns` hold their times. `named` has the columns of the jobs' names
     and other fields, and `property_rows` the rows that describe the machines, such as their powers.
+    `piece_times` knows the columns that go by the piece, whose headings no longer say so in `header`.
     """
 
     def __init__(
-        self, grid: Grid, options: TableOptions, listed: Sequence[str] = (), written_by_us: bool = False
+        self,
+        grid: Grid,
+        options: TableOptions,
+        listed: Sequence[str] = (),
+        written_by_us: bool = False,
+        jobs: Table | None = None,
     ) -> None:
         self.grid, self.options, self.written_by_us = grid, options, written_by_us
         self.values = CellParser(grid, [cell for row in grid.rows for cell in row.cells], options)
@@ -59,7 +68,10 @@ class Matrix:
         self.property_rows = self._take_property_rows(bool(listed))
         others = [column for column in others if column not in self.named.values()]
         self.details = describing_columns(self.header, others)
-        self._choose_columns_of_times([column for column in others if column not in self.details], listed)
+        others = [column for column in others if column not in self.details]
+        self.piece_times = self._take_piece_times(others, listed, jobs)
+        quantity = self.piece_times.quantity_column
+        self._choose_columns_of_times([column for column in others if column != quantity], listed)
         self._drop_total_rows()
         if not listed:
             self._drop_total_columns()
@@ -180,6 +192,21 @@ class Matrix:
                     property_rows[name] = row
         self.rows = [row for row in self.rows if all(row is not taken for taken in property_rows.values())]
         return property_rows
+
+    def _take_piece_times(self, others: list[int], listed: Sequence[str], jobs: Table | None) -> PieceTimes:
+        """Finds the times that go by the piece, and leaves only a name and a unit in their headings."""
+        as_written, plain = self.header, list(self.header.cells)
+        times = []
+        for column in sorted([*self.columns, *others]):
+            pieces, heading = per_piece(as_written.at(column))
+            is_only_a_name = self.written_by_us and as_written.at(column) in listed
+            if pieces and not is_only_a_name:
+                plain[column] = heading
+                # "Cost per piece" is no time.
+                if column in self.columns or not (listed or non_time_columns.column_reason(heading, ())):
+                    times.append(column)
+        self.header = Row(as_written.number, plain)
+        return PieceTimes(self.grid, as_written, times, others, jobs)
 
     def _choose_columns_of_times(self, others: list[int], listed: Sequence[str]) -> None:
         """Adds the `others` to the columns of times, but leaves out those whose heading or cells speak against

@@ -5,12 +5,10 @@ import statistics
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 
-from ...errors import InputError, quote
 from ...files import headings
 from ...files.text import keyword
 from ...files.totals import is_called_a_total
-from ..formats.grid import Cell, Grid, Row
-from ..notes import note
+from ..formats.grid import Cell
 from ..unsupported_features import asks_for_unsupported_feature
 from .quantities import DAY_NUMBERS
 
@@ -25,7 +23,7 @@ _OTHER_WORDS = """due duedate deadline date delivery qty quantity amount pieces 
     diameter area metres meters predecessor predecessors successor successors after follows parent factor
     crew operators workers staff lot lotsize batchsize vorgänger nachfolger tonnen masse"""
 _OTHER_PARTS = re.compile(
-    "termin$|datum$|menge$|zahl$|größe$|grösse$|"
+    "termin$|datum$|menge$|zahl$|größe$|grösse$|^(pieces|pcs|units|stück)_(per|pro|je)_|"
     "交期|交货|截止|日期|期限|数量|件数|批量|优先|权重|客户|备注|说明|描述|颜色|状态|成本|价格|单价|金额|开始|能耗|重量|累计"
 )
 _OTHER_ANYWHERE = {"due", "qty", "quantity", "deadline", "priority", "latest", "predecessor", "depends"}
@@ -40,13 +38,6 @@ _COUNTS = """machines numberofmachines noofmachines #machines machinecount paral
 _PATTERNS = (
     re.compile(r"(m|mc|machine|maschine|s|stage|stufe|p|op|step|工序|阶段|机器|设备)_?\d+(_\d+)?"),
     re.compile(r".+(time|zeit|dauer|时间|工时)"),
-)
-_PER_PIECE = re.compile(
-    r"(/|\bper\b|\bpro\b|\bje\b)\s*(pcs?|pieces?|units?|parts?|items?|ea|each|stk|stück|件)\b|stückzeit|单件",
-    re.IGNORECASE,
-)
-_QUANTITY = re.compile(
-    r"(^|_)(qty|quantity|pieces|pcs|units|amount|(lot|batch)_?size)($|_)|menge$|zahl$|数量|件数"
 )
 _DATES = DAY_NUMBERS, range(20_000_101, 21_000_101)  # the latter as 20270104
 FAR_LARGER = 50  # order numbers and dates are at least this many times as large as processing times
@@ -76,21 +67,6 @@ def column_reason(heading: Cell, others: Iterable[Cell]) -> str | None:
     ):
         return "by its heading it is no stage; rename it if it is one"
     return None
-
-
-def refuse_piece_times(grid: Grid, header: Row, columns: Iterable[int]) -> None:
-    """Refuses times for each piece beside a quantity, since they would pass for those of the whole job."""
-    quantity = next((cell for cell in header.cells if _QUANTITY.search(_word(cell))), None)
-    for column in columns:
-        if _PER_PIECE.search(str(header.at(column))[:200]):
-            place = grid.place(header, column, header.at(column))
-            if quantity is not None:
-                raise InputError(
-                    f"{place}: these times are for each piece, and {quote(quantity)} is not applied to them; "
-                    "multiply them by it, and take the piece out of the heading; or give two sheets, "
-                    "orders and routings"
-                )
-            note(f"{place}: no column gives a quantity, so each job is taken to be one piece")
 
 
 def unlike_the_rest(given: Sequence[Cell]) -> list[int]:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import groupby
 
 from ...errors import InputError, quote
+from ...files.erp_headings import per_piece
 from ...files.headings import ALL_FIELDS, SEQUENCE, UNIT_WORDS, split, squeezed, time_unit
 from ...files.tables import FIELDS, INSTANCE_FIELDS, JOB_FIELDS, MACHINE_FIELDS, PIN_FIELDS, STAGE_FIELDS
 from ...files.text import keyword
@@ -20,7 +21,8 @@ from . import stage_order
 from .columns import Table, likely_meant
 from .details import DetailColumns, describing_columns
 from .instance_builder import InstanceBuilder
-from .non_time_columns import means_something_else, refuse_piece_times
+from .non_time_columns import means_something_else
+from .piece_times import PieceTimes
 from .revisits import Visit, with_revisits
 
 REQUIRED = FIELDS[:4]
@@ -37,10 +39,12 @@ def is_table(grid: Grid, options: TableOptions) -> bool:
     return len(named) >= 3 and len(named.keys() & {"stage", "machine", "processing_time"}) >= 2
 
 
-def read_table(grid: Grid, builder: InstanceBuilder, listed_stages: bool = False) -> None:
+def read_table(
+    grid: Grid, builder: InstanceBuilder, listed_stages: bool = False, jobs: Table | None = None
+) -> None:
     """States the jobs, stages, machines and times of a table.
 
-    `listed_stages` says that another sheet will give the stages' order.
+    `listed_stages` says that another sheet will give the stages' order. `jobs` is the sheet of jobs, if any.
     """
     options = builder.options
     if options.per_stage is not None:
@@ -53,19 +57,25 @@ def read_table(grid: Grid, builder: InstanceBuilder, listed_stages: bool = False
         table.require("stage")
     if "stage" not in table.columns:
         note(f"{grid.place(table.header)}: no column names the stages, so each machine is a stage of its own")
-    refuse_piece_times(grid, table.header, [table.columns["processing_time"]])
+    time_column = table.columns["processing_time"]
+    others = [column for column in table.other_columns() if column not in units]
+    piece_times = PieceTimes(grid, table.header, [time_column], others, jobs)
+    time_heading = per_piece(table.header.at(time_column)).heading
     visits = _in_one_spelling(table, list(_visits(table, _without_totals(table), builder.log)), builder)
     if not visits:
         builder.log.raise_errors()
         raise InputError(f"{grid.place(table.header)}: no rows follow the header")
     visits = with_revisits(table, visits, builder)
+    rows_of: dict[str, list[Row]] = defaultdict(list)
+    for visit in visits:
+        rows_of[visit.job].append(visit.row)
     seen: dict[tuple[str, ...], Row] = {}
     for job, stage, machine, row in visits:
         builder.add_machine(stage, machine)
         builder.add_job(job)
         cell, place = table.take(row, "processing_time"), table.place(row, "processing_time")
         row_unit = next((f"({grid.take(row, column)})" for column in units if row.at(column)), None)
-        heading = row_unit or table.header.at(table.columns["processing_time"])
+        heading = row_unit or time_heading
         first = seen.setdefault((job, stage, machine), row)
         if first is not row and all(
             table.cell(first, field) != table.cell(row, field) for field in (SEQUENCE, "processing_time")
@@ -79,7 +89,10 @@ def read_table(grid: Grid, builder: InstanceBuilder, listed_stages: bool = False
                 f"{place}: the time is missing; for a machine that cannot do the job, write - or no row"
             )
         else:
-            builder.read_time(table.values, (job, stage, machine), cell, place, heading)
+            factor = None
+            with builder.log:
+                factor = piece_times.factors(row, table.values, rows_of[job]).get(time_column)
+            builder.read_time(table.values, (job, stage, machine), cell, place, heading, factor)
         for names, owner in (
             (_OF_WHOLE_JOB, (job,)),
             (PIN_FIELDS, (job, stage, machine)),

@@ -126,6 +126,16 @@ def in_one_unit(
     return {key: Fraction(value, sizes[target]) for key, value in in_smallest_unit.items()}, target
 
 
+def multiplied(time: Quantity, factor: Fraction, place: str) -> Quantity:
+    """The exact product. It is in seconds where it has no end in decimals otherwise, as a third of a minute."""
+    product = Quantity(time.value * factor, time.unit)
+    if time.unit and not _is_finite_decimal(Fraction(product.value)):
+        product = Quantity(product.value * SECONDS[time.unit], "s")
+    if not _is_finite_decimal(Fraction(product.value)):
+        raise InputError(f"{place}: {time} × {factor} has no end in decimals; give the time for one piece")
+    return product
+
+
 def in_instance_energy_unit(
     values: Mapping[Key, Stated], time: str | None, power: str | None
 ) -> dict[Key, Fraction | int]:
