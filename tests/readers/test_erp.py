@@ -168,6 +168,14 @@ def test_orders_that_are_left_out_get_the_true_reason(book, export):
     assert "sheet 'rush': if it holds orders, it lacks a column for the quantity" in notes
 
 
+def test_priorities_on_two_scales_name_both_sheets(export):
+    orders = "Order,Product,Quantity,Priority\nA1,BOLT,100,normal\n"
+    with pytest.raises(hf.InputError, match="sheet 'rush', row 2.* against 'normal' in sheet 'orders', row 2"):
+        export(orders=orders, rush=RUSH)
+    instance, _ = export(orders=orders, rush=RUSH.replace(",1,", ",urgent,"))
+    assert [job.weight for job in instance.jobs] == [1, 2]
+
+
 def test_a_named_list_of_products_is_not_taken_for_orders(export, noting, tmp_path):
     export(products="No.,Item,Quantity\n1,BOLT,500\n")
     instance, _ = noting(sorted((tmp_path / "export0").iterdir()), clock_start=START)

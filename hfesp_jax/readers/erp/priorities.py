@@ -43,6 +43,7 @@ def state_weights(orders: Sequence[Order], builder: InstanceBuilder) -> None:
         urgency = {order.name: Fraction(_level(order.cell("priority")) or 0) for order in given}
         usual, advice = Fraction(_NORMAL), ""
     else:
+        _require_one_scale(given)
         numbers = {order.name: _number(order) for order in given}
         direction = builder.options.priority or _direction(
             given[0].table.heading("priority"), {*numbers.values()}
@@ -64,6 +65,19 @@ def state_weights(orders: Sequence[Order], builder: InstanceBuilder) -> None:
         note(
             f"{given[0].table.grid.place(None)}: priority {shown[len(levels)]} is taken as the most urgent. "
             f"In the weighted tardiness and flow time, {', '.join(listed)}{advice}"
+        )
+
+
+def _require_one_scale(orders: Sequence[Order]) -> None:
+    """Refuses a sheet of numbers beside a sheet of words, and names both, since either may be the odd one."""
+    by_words = [order for order in orders if str(order.cell("priority")).isalpha()]
+    word = next((order for order in by_words if _level(order.cell("priority")) is not None), None)
+    number = next((order for order in orders if str(order.cell("priority")).isdigit()), None)
+    if word and number and word.table is not number.table:
+        raise InputError(
+            f"{number.place('priority')}: the priority {quote(number.cell('priority'))} cannot be ranked "
+            f"against {quote(word.cell('priority'))} in {word.place('priority')}; "
+            "use numbers on both sheets, or words such as urgent, high, normal and low"
         )
 
 
