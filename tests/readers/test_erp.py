@@ -170,7 +170,7 @@ def test_orders_that_are_left_out_get_the_true_reason(book, export):
 
 def test_priorities_on_two_scales_name_both_sheets(export):
     orders = "Order,Product,Quantity,Priority\nA1,BOLT,100,normal\n"
-    with pytest.raises(hf.InputError, match="sheet 'rush', row 2.* against 'normal' in sheet 'orders', row 2"):
+    with pytest.raises(hf.InputError, match=r"sheet 'rush', row 2.* against 'normal' in sheet 'orders', row 2"):
         export(orders=orders, rush=RUSH)
     instance, _ = export(orders=orders, rush=RUSH.replace(",1,", ",urgent,"))
     assert [job.weight for job in instance.jobs] == [1, 2]
