@@ -34,6 +34,10 @@ LONG_SIZE = 5000, 4, 5
 FRESH_SEED = 1000  # no constant of the solver was chosen on these instances
 REFERENCE_SECONDS, PROOF_SECONDS = 60, 30
 ABLATION_FILES = [f"naderi-ruiz/{number}.txt" for number in (159, 305, 450, 881)]
+SPECIALISTS_FILES = [
+    *(("insertion", f"taillard/{name}.txt") for name in ("ta051", "ta091")),
+    *(("identical", file) for file in ABLATION_FILES[1:3]),
+]
 
 
 class Reference(NamedTuple):
@@ -234,6 +238,43 @@ def ablation(options: Options) -> Rows:
     return rows
 
 
+def specialists(options: Options) -> Rows:
+    """Specialised searches beside general ones: percent over the best known, or share of the hypervolume"""
+    sweep = hf.algorithm("anneal", operation_order=False, dispatch=False, insertion=False)
+    # A limit on the flow time never binds, but only the plant engine counts that measure.
+    searches: dict[str, tuple[str | hf.Algorithm, dict[str, int]]] = {
+        "as chosen": ("anneal", {}),
+        "sweep": (sweep, {}),
+        "plant engine": ("anneal", {"flow_time": 10**9}),
+    }
+
+    def row(
+        search: str, name: str, instance: hf.Instance, score: Callable[[np.ndarray], float]
+    ) -> dict[str, object]:
+        scores = {
+            label: round(fmean(score(run.front) for run in options.runs(instance, algorithm, limits=limits)), 3)
+            for label, (algorithm, limits) in searches.items()
+            if label != search
+        }
+        return {"search": search, "instance": name, **dict.fromkeys(searches, ""), **scores}
+
+    rows = []
+    files = {each.file: each for each in options.public_files() if each.buffers != "blocking"}
+    for search, file in SPECIALISTS_FILES:
+        given = files[file]
+        rows.append(row(search, file, given.instance, partial(gap_of_front, given)))
+    for search, references in (
+        ("operations", proven(SMALL_SIZES[1:2])),
+        ("sweep", list(options.references())[1:3]),
+    ):
+        rows += [row(search, each.instance.name, each.instance, each.share) for each in references]
+    return rows
+
+
+def gap_of_front(given: PublicFile, front: np.ndarray) -> float:
+    return given.gap([front[0, 0]])
+
+
 def public(options: Options) -> Rows:
     """Makespans on public benchmarks; a run stops when it matches the best known"""
     rows = []
@@ -299,4 +340,4 @@ def run_parts(stem: str, description: str, functions: Iterable[Callable[[Options
 
 if __name__ == "__main__":
     of_fronts = fronts, rivals, fresh, yardstick, sizes, small, ablation, long
-    run_parts("quality", __doc__, [*of_fronts, public, identical, flow_shops])
+    run_parts("quality", __doc__, [*of_fronts, specialists, public, identical, flow_shops])

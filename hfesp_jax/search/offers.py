@@ -21,10 +21,10 @@ def objectives_by_gain(
     repair: Schedule, candidates: Iterable[Schedule], usual: tuple[str, str]
 ) -> tuple[str, ...]:
     """The changes, and the `usual` measure of time if any plan gains in it; or else that of energy."""
-    time_measure, bill = usual
+    time_measure, energy_measure = usual
     value = as_fraction(value_of(repair, time_measure))
     can_gain_time = any(as_fraction(value_of(plan, time_measure)) < value for plan in candidates)
-    return CHANGES, time_measure if can_gain_time else bill
+    return CHANGES, time_measure if can_gain_time else energy_measure
 
 
 def offered(

@@ -119,12 +119,12 @@ def replanned(instance: Instance, plan: Plan, request: Request, search: Settings
         limits["makespan"] = plainest(as_fraction(limits["makespan"]) + situation.clock_lead)
     situation = replace(situation, instance=for_measures(situation.instance, [*(asked or ()), *limits]))
     usual = _usual_measures(situation.instance, plan)
-    bill = restart_measure_for(situation.instance, (*(asked or ()), *usual))
+    restart_measure = restart_measure_for(situation.instance, (*(asked or ()), *usual))
 
     wanted = [name for name in (*limits, *(asked or usual)) if name != CHANGES]
     measures = list(dict.fromkeys(wanted))
     board, first_plan, judgement, candidates = _repair(
-        situation, measures, bill, is_asked=bool(asked or limits)
+        situation, measures, restart_measure, is_asked=bool(asked or limits)
     )
     notes = [*situation.notes, *notes_on_the_past(judgement.in_the_past), *notes_on_the_repair(board)]
     interruption, found = None, None
@@ -214,23 +214,23 @@ def _asked_objectives(given: object, instance: Instance) -> tuple[str, ...]:
 def _usual_measures(instance: Instance, plan: Plan) -> tuple[str, str]:
     """A measure of time, and the energy or the cost: whichever the plan was made for, if that is known."""
     planned_for = plan.objectives if isinstance(plan, Result) else ()
-    bill = restart_measure_for(
+    restart_measure = restart_measure_for(
         instance, tuple(name for name in planned_for if name in measures_defined(instance))
     )
-    return "tardiness" if has_due_dates(instance) else "makespan", bill
+    return "tardiness" if has_due_dates(instance) else "makespan", restart_measure
 
 
 def _repair(
-    situation: Situation, measures: Sequence[str], bill: str, is_asked: bool
+    situation: Situation, measures: Sequence[str], restart_measure: str, is_asked: bool
 ) -> tuple[Board, Schedule, Judgement, list[Schedule]]:
     """The repair as a board and as a plan, what the check says of it, and plans that gain in `measures`."""
     network = Network(situation)
     for trusts_old_plan in True, False:
         repair = Repair(network, trusts_old_plan)
         board = repair.board(_STEPS_FOR_THE_REPAIR)
-        nearby = _nearby(repair, board, measures, bill, is_asked)
+        nearby = _nearby(repair, board, measures, restart_measure, is_asked)
         board = repair.best_of(board, (other for other, _ in nearby))
-        plan = final_plan(situation, schedule_of(board, bill))
+        plan = final_plan(situation, schedule_of(board, restart_measure))
         judgement = judged(plan, situation.now)
         if not judgement.violations or repair.budget is None or repair.budget.is_certain:
             break
@@ -238,13 +238,13 @@ def _repair(
 
 
 def _nearby(
-    repair: Repair, board: Board, measures: Sequence[str], bill: str, is_asked: bool
+    repair: Repair, board: Board, measures: Sequence[str], restart_measure: str, is_asked: bool
 ) -> list[tuple[Board, Schedule]]:
     """Unless the user has asked for these measures, the first in which anything can be gained is enough."""
     found: list[tuple[Board, Schedule]] = []
     steps = _STEPS_FOR_ALTERNATIVES // len(measures) if is_asked else _STEPS_FOR_ALTERNATIVES
     for measure in measures:
-        found += improvements(repair, board, measure, bill, board.effort.steps + steps)
+        found += improvements(repair, board, measure, restart_measure, board.effort.steps + steps)
         if found and not is_asked:
             break
     return found

@@ -39,7 +39,9 @@ def test_any_delays_give_a_valid_timetable_with_its_score(overtaking):
 
 def assert_agrees(instance, objectives, **options):
     order, modes = hf.random_chromosomes(instance, 12, seed=1)
-    expected = [simulate(instance, *each, bill=objectives[1]) for each in zip(order, modes, strict=True)]
+    expected = [
+        simulate(instance, *each, restart_measure=objectives[1]) for each in zip(order, modes, strict=True)
+    ]
     scores = hf.evaluate(instance, order, modes, objectives=objectives, **options)
     assert scores._fields == objectives
     assert [each.tolist() for each in scores] == [[getattr(s, name) for s in expected] for name in objectives]

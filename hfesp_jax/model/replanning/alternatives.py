@@ -21,7 +21,7 @@ _STEPS_FOR_MEASURING = (
 
 
 def improvements(
-    repair: Repair, board: Board, measure: str, bill: str, most_steps: int
+    repair: Repair, board: Board, measure: str, restart_measure: str, most_steps: int
 ) -> list[tuple[Board, Schedule]]:
     """Boards with their plans, each better in that measure than the one before, and than the repair.
 
@@ -32,7 +32,7 @@ def improvements(
     on_time = [job for job in repair.judge.open_jobs if job not in repair.judge.late_jobs(board, [job])]
     if measure in DUE_DATE_MEASURES:
         on_time = []
-    value = as_fraction(value_of(schedule_of(board, bill), measure))
+    value = as_fraction(value_of(schedule_of(board, restart_measure), measure))
     found: list[tuple[Board, Schedule]] = []
     fruitless = 0
     while movable and board.effort.steps < most_steps and fruitless < _MOST_FRUITLESS_MOVES:
@@ -48,7 +48,7 @@ def improvements(
         if trial is None or any(repair.judge.breaches(trial)) or repair.judge.late_jobs(trial, on_time):
             continue
         board.effort.steps += _STEPS_FOR_MEASURING + network.size // 4
-        plan = schedule_of(trial, bill)
+        plan = schedule_of(trial, restart_measure)
         if (trial_value := as_fraction(value_of(plan, measure))) < value:
             board, value, fruitless = trial, trial_value, 0
             found.append((trial, plan))

@@ -15,8 +15,11 @@ from .network import NONE
 from .situation import Situation
 
 
-def schedule_of(board: Board, bill: str) -> Schedule:
-    """Of the network's instance. `bill` is "energy" or "cost", and decides in which new gaps a restart pays."""
+def schedule_of(board: Board, restart_measure: str) -> Schedule:
+    """A plan of the network's instance.
+
+    `restart_measure` is "energy" or "cost", and decides in which new gaps a machine is switched off.
+    """
     network, visits = board.network, board.network.plant.visits
 
     def by_job_and_stage(values: list[int] | list[bool]) -> np.ndarray:
@@ -28,7 +31,7 @@ def schedule_of(board: Board, bill: str) -> Schedule:
     leaves = _leaves(board)
     begins, starts, ends, _ = (list(column) for column in zip(*board.timing, strict=True))
     moments = Moments(*map(by_job_and_stage, (begins, starts, ends, leaves)))
-    pays = MachineSequences(network.ticks, modes, moments).best_restarts(bill)[visits].tolist()
+    pays = MachineSequences(network.ticks, modes, moments).best_restarts(restart_measure)[visits].tolist()
     restarts = by_job_and_stage(_restarts(board, leaves, pays)).astype(bool)
     return from_moments(network.instance, modes, moments, restarts=restarts)
 

@@ -20,16 +20,16 @@ def simulate(
     order: Sequence[int],
     machines: Sequence[Sequence[int]],
     decoding: str = USUAL_DECODING,
-    bill: str | None = None,
+    restart_measure: str | None = None,
 ) -> Schedule:
     """Decodes a chromosome, by moving one job at a time onto its next machine as early as it can go.
 
-    Machines are switched off wherever that lowers the measure `bill`, which is "energy" or "cost".
+    Machines are switched off wherever that lowers the measure `restart_measure`, which is "energy" or "cost".
     """
     ticks = ticks_of(instance)
     if not ticks.plant.is_paper_shop:
         decoding = decoding_for(ticks.plant.needs_row_order, decoding)
-        return _with_all_rules(instance, order, machines, decoding).schedule(bill)
+        return _with_all_rules(instance, order, machines, decoding).schedule(restart_measure)
     starts = _starts(instance, order, machines, decoding)
     return from_starts(instance, np.asarray(machines)[np.argsort(order)], starts)
 
