@@ -264,11 +264,20 @@ def specialists(options: Options) -> Rows:
         given = files[file]
         rows.append(row(search, file, given.instance, partial(gap_of_front, given)))
     for search, references in (
-        ("operations", proven(SMALL_SIZES[1:2])),
+        ("operations", [*proven(SMALL_SIZES[1:2]), *unproven(options, SMALL_SIZES[4:])]),
         ("sweep", list(options.references())[1:3]),
     ):
         rows += [row(search, each.instance.name, each.instance, each.share) for each in references]
     return rows
+
+
+def unproven(options: Options, sizes: Iterable[tuple[int, int, int]]) -> Iterator[Reference]:
+    """Yield random instances of these sizes, each with a front of the default solver to measure against."""
+    for size in sizes:
+        instance = hf.generate(*size, FRESH_SEED)
+        front = options.runs(instance, "anneal")[0].front
+        corner = 1.1 * front.max(axis=0)
+        yield Reference(instance, corner, hypervolume(front, corner))
 
 
 def gap_of_front(given: PublicFile, front: np.ndarray) -> float:

@@ -3,11 +3,12 @@
 import operator
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..backend import settings
 from ..backend.array_types import AnyArray
@@ -56,8 +57,8 @@ _last_evaluation: WeakKeyDictionary[Ticks, _Evaluation] = WeakKeyDictionary()
 
 def evaluate(
     instance: Instance,
-    order: Any,
-    machines: Any = None,
+    order: ArrayLike,
+    machines: ArrayLike | None = None,
     *,
     decoding: str = USUAL_DECODING,
     device: DeviceChoice = "auto",

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Iterator, Sequence
 from datetime import date, datetime
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from .. import limits
 from ..errors import InputError, quote
@@ -19,13 +19,13 @@ from ..model.values.units import SECONDS
 from ..model.warm_start.begun_operations import measured
 from ..model.wording.display import Display
 from .formats.csv_text import rows_of
-from .formats.grid import HEADER_DEPTH, Grid, Row
+from .formats.grid import HEADER_DEPTH, Cell, Grid, Row
 from .notes import note
 from .options import TableOptions
 from .read import as_text, contents, open_book
 from .reading_log import ReadingLog
 from .sheets import cells
-from .sheets.columns import CellParser
+from .sheets.columns import CellParser, Moment
 from .sheets.quantities import TimeOfDay, is_date
 from .spelling import Respellings, nearest, suggestion, with_suggestions
 
@@ -90,7 +90,7 @@ def _note_misspelt_jobs(instance: Instance, drafts: list[Draft]) -> None:
         note(f"the instance has no job {with_suggestions(close, missing)}")
 
 
-def read_moment(given: Any, instance: Instance, place: str, is_due: bool = False) -> Any:
+def read_moment(given: object, instance: Instance, place: str, is_due: bool = False) -> Number:
     """A number in the instance's own unit, a time with a unit, or a date.
 
     A date with no time of day is that day's start; or its end, if something `is_due` by then.
@@ -99,14 +99,14 @@ def read_moment(given: Any, instance: Instance, place: str, is_due: bool = False
         return exact(given, place)
     values = CellParser(Grid([]), [given], TableOptions())
     field = "due_date" if is_due and is_date(given) else "release_time"
-    return _in_own_time(values(field, given, place), given, Display(instance), place)
+    return _in_own_time(values.moment(field, given, place), given, Display(instance), place)
 
 
 def read_duration(given: str | date, instance: Instance, place: str) -> Number:
     """A number in the instance's own unit, or a time with a unit."""
     if is_date(given):
         raise InputError(f"{place}: expected a duration, such as '2 h', found the date {quote(given)}")
-    found = CellParser(Grid([]), [given], TableOptions())("processing_time", given, place)
+    found = CellParser(Grid([]), [given], TableOptions()).quantity("processing_time", given, place)
     return _in_own_time(found, given, Display(instance), place)
 
 
@@ -127,14 +127,16 @@ def _has_enough(columns: Collection[str], is_actuals: bool) -> bool:
 
 def _found(data: bytes | str, is_actuals: bool) -> tuple[Grid, int]:
     if isinstance(data, bytes) and (book := open_book(data)):
-        options: Iterator[Any] = ((book.top(name, HEADER_DEPTH), name) for name in book.names)
+        options: Iterator[tuple[Grid, str | None]] = (
+            (book.top(name, HEADER_DEPTH), name) for name in book.names
+        )
     else:
         book, text = None, as_text(data)
         options = ((Grid(list(rows_of(text, each)), None, each != ";"), None) for each in ",;\t|")
     for grid, name in options:
         for index, row in enumerate(grid.rows[:HEADER_DEPTH]):
             if _has_enough(_columns(row), is_actuals):
-                whole = book.grid(name) if book else grid
+                whole = book.grid(name) if book and name is not None else grid
                 return whole, next(
                     n for n, each in enumerate(whole.rows) if each.number == grid.rows[index].number
                 )
@@ -232,21 +234,21 @@ class _Reader:
         self.respellings.tell(name, meant, place)
         return meant
 
-    def _cell(self, row: Row, name: str) -> tuple[Any, str]:
+    def _cell(self, row: Row, name: str) -> tuple[Cell, str]:
         return self.grid.take(row, self.columns.get(name)), self.grid.place(row, self.columns.get(name), name)
 
-    def _moment(self, row: Row, name: str, since: Number) -> Any:
+    def _moment(self, row: Row, name: str, since: Number) -> Number | None:
         cell, place = self._cell(row, name)
         if cell is None:
             return None
-        found = self.values("release_time", cell, place, self.header.at(self.columns[name]))
+        found = self.values.moment("release_time", cell, place, self.header.at(self.columns[name]))
         clock = self.display.clock
         if self.under_way and clock and isinstance(found, datetime) and (elapsed := clock.elapsed(found)) < 0:
             return -self.display.time_from_seconds(-elapsed, place)
         return _in_own_time(found, cell, self.display, place, max(since, 0))
 
 
-def _in_own_time(found: Any, cell: Any, display: Display, place: str, since: Number = 0) -> Number:
+def _in_own_time(found: Moment, cell: object, display: Display, place: str, since: Number = 0) -> Number:
     """From what was read in that cell. A time of day is the next that the clock shows `since` that moment."""
     if isinstance(found, TimeOfDay):
         earliest = display.moment(since)

@@ -147,3 +147,9 @@ def test_the_bills(case):
     assert (money("months.csv"), money("bands-to-59.csv")) == (0.4, 6)
     assert case("prices/hours-1-24.csv")[0].tariff.prices[0] == (0, 0.01)
     assert (31 * 60, 0) in case("prices/dated-band.csv")[0].tariff.prices
+
+
+def test_times_per_piece_in_a_column_of_units_are_not_taken_for_whole_jobs(tmp_path):
+    (tmp_path / "times.csv").write_text("job,quantity,stage,machine,time,unit\na,100,saw,S,0.3,min/pc\n")
+    with pytest.raises(hf.InputError, match=r"row 2, column F.*'min/pc' goes by the piece"):
+        hf.read(tmp_path / "times.csv")

@@ -57,7 +57,7 @@ def test_the_papers_algorithms_give_what_they_give_on_a_cpu(name):
 
 @slow
 @pytest.mark.parametrize("line", LINES)
-def test_a_team_takes_the_steps_that_xla_takes(line):
+def test_a_thread_block_takes_the_steps_that_xla_takes(line):
     """With as many lanes. Rounding could part two chains in the end, so this follows only a few steps."""
     instance = LINES[line]()
     algorithm = method_for(hf.algorithm("anneal"), instance).algorithm
@@ -73,7 +73,7 @@ def test_a_team_takes_the_steps_that_xla_takes(line):
 
 @slow
 @pytest.mark.parametrize("line", PLANTS)
-def test_a_team_walks_through_a_plant_as_xla_does(line, trusting):
+def test_a_thread_block_walks_through_a_plant_as_xla_does(line, trusting):
     """As above, for a few sweeps of a real search. XLA takes over once the device is distrusted."""
     program, plant, openings, tasks = last_walk(PLANTS[line](), "fused")
     tasks = tasks._replace(sweeps=np.minimum(tasks.sweeps, 6))

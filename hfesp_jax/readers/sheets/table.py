@@ -139,6 +139,11 @@ def _column_of_units(grid: Grid, header: int) -> list[int]:
     for column, heading in enumerate(grid.rows[header].cells):
         if squeezed(str(heading)) in UNIT_WORDS:
             rows = [row for row in grid.rows[header + 1 :] if row.at(column) not in (None, heading)]
+            if by_piece := next((row for row in rows if per_piece(row.at(column)).pieces), None):
+                raise InputError(
+                    f"{grid.place(by_piece, column)}: {quote(by_piece.at(column))} goes by the piece, which a "
+                    "column of units cannot say; put it in the heading of the times, as in 'time (min/pc)'"
+                )
             odd = [row for row in rows if not time_unit(str(row.at(column)))]
             if odd and odd != rows:
                 raise InputError(f"{grid.place(odd[0], column)}: {quote(odd[0].at(column))} is no unit of time")
