@@ -6,10 +6,13 @@ from random import Random
 import pytest
 
 import hfesp_jax as hf
+from hfesp_jax.algorithms.greedy import first_plan
 from hfesp_jax.model.checking.check import judged
 from hfesp_jax.model.simulation.simulation import simulate
 from hfesp_jax.model.timetable.queues import by_machine, in_service_order
 from hfesp_jax.search import replanning
+from limited_plants import with_shared_limits
+from plants import shift_plant
 from tests.helpers import wild_bill, wild_limits, wild_plant
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -137,6 +140,15 @@ def test_a_job_with_a_distant_due_date_moves_nothing():
         assert_sound(result, plan, now, seed)
         moved += result.best().changes > 0
     assert moved <= len(SEEDS) // 30
+
+
+def test_many_distant_jobs_move_nothing_even_when_the_search_has_no_steps_left(monkeypatch):
+    monkeypatch.setattr(replanning, "_STEPS_FOR_THE_REPAIR", 0)
+    instance = with_shared_limits(shift_plant(60, 3))
+    plan = first_plan(instance, ("makespan", "energy"))
+    new_jobs = [replace(job, name=f"new {job.name}", due_date=10**6) for job in instance.jobs[:30]]
+    result = hf.replan(replace(instance, jobs=[*instance.jobs, *new_jobs]), plan, plan.makespan // 8)
+    assert (result.best().changes, hf.check(result)) == (0, [])
 
 
 def test_what_is_frozen_keeps_its_machine_and_order():

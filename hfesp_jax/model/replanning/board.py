@@ -19,6 +19,7 @@ from .shared_limits import SharedLimits
 # Blocking and limits on waits can make operations push each other round in a circle for ever.
 # An operation that such a rule has pushed so many times is taken to be in one.
 _MOST_PUSHES = 40
+_BUFFER_ENTRIES_IN_A_STEP = 64  # looking through so many takes about as long as working out one timing
 
 _UNTIMED = Timing(0, 0, 0, -1)
 
@@ -267,11 +268,17 @@ class Board:
             return begin
         if not (slots := self.network.buffer_slots[ahead]):
             return departure
-        departures = [
-            other_departure
-            for other, enters in self.buffered[self.network.stage[ahead]].items()
-            if enters <= begin < (other_departure := self.departure(other))
+        entries, timings, following = (
+            self.buffered[self.network.stage[ahead]],
+            self.timing,
+            self.network.following,
+        )
+        self.effort.steps += len(entries) // _BUFFER_ENTRIES_IN_A_STEP
+        # Most have long since started their next stage, which is quicker to see than their departure.
+        inside = [
+            other for other, enters in entries.items() if enters <= begin < timings[following[other]].start
         ]
+        departures = [moment for moment in map(self.departure, inside) if moment > begin]
         return begin if len(departures) < slots else min(departure, *departures)
 
     def _within_shared_limits(self, operation: int, timing: Timing) -> Timing:

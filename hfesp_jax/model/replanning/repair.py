@@ -117,18 +117,21 @@ class Repair:
 
     def _with_best_insertion(self, board: Board, operations: Sequence[int], most_steps: int) -> Board:
         """The gentlest manner that harms nothing, or else the one that harms least."""
-        before, tried = self.judge.standing(board), list[tuple[Standing, Board]]()
+        before, tried = self.judge.standing(board), list[tuple[Standing, int, Board]]()
         for manner in self._manners(board):
+            is_gentle = manner.slack is None
+            if not is_gentle and board.effort.steps > most_steps and min(tried)[0].breach <= before.breach:
+                break
             trial = board.copy()
             insert(trial, operations, manner)
-            if manner.slack is not None:
+            if not is_gentle:
                 trial.rewind(min(trial.timing[operation].begin for operation in operations), unmoved_too=True)
-            if trial.settle(len(board.given_up) if tried else None):
-                tried.append((standing := self.judge.standing(trial), trial))
-                is_harmless = standing <= before
-                if is_harmless or (board.effort.steps > most_steps and standing.breach <= before.breach):
+            # The end of the queues is the last resort, so that trial is never broken off.
+            if trial.settle(None if manner.at_the_end else len(board.given_up)):
+                tried.append((standing := self.judge.standing(trial), len(tried), trial))
+                if standing <= before:
                     break
-        return min(tried, key=lambda pair: pair[0])[1]
+        return min(tried)[-1]
 
     def _manners(self, board: Board) -> Iterator[Manner]:
         yield Manner()
