@@ -30,6 +30,7 @@ from .sheets.quantities import TimeOfDay, is_date
 from .spelling import Respellings, nearest, suggestion, with_suggestions
 
 _MOMENTS = "start", "end", "leave", "setup_start"
+_SERIAL_DATES = 43_831, 54_789  # the years 2020 and 2050, in days as a spreadsheet counts them
 _MOST_SUGGESTED = 20  # jobs
 _NEEDED = "job", "machine", "start"
 
@@ -223,6 +224,13 @@ class _Reader:
             raise InputError(f"{self._cell(row, 'stage')[1]}: {quote(stage)} has no machine {quote(machine)}")
         return stage, machine
 
+    def _is_a_serial_date(self, found: Moment) -> bool:
+        """Whether it is a bare number in the range of today's dates, and finer than the instance's times."""
+        if not isinstance(found, Quantity) or found.unit is not None:
+            return False
+        is_finer = (found.value * 10**self.display.time_digits).denominator > 1
+        return is_finer and _SERIAL_DATES[0] <= found.value <= _SERIAL_DATES[1]
+
     def _half_a_day_before(self, moment: Number) -> Number:
         return math.floor(as_fraction(moment)) - SECONDS["d"] // 2 // self.display.seconds
 
@@ -243,6 +251,11 @@ class _Reader:
             return None
         found = self.values.moment("release_time", cell, place, self.header.at(self.columns[name]))
         clock = self.display.clock
+        if self.under_way and clock and self._is_a_serial_date(found):
+            raise InputError(
+                f"{place}: {quote(cell)} looks like a spreadsheet's number for a date; format the column as "
+                f"dates, or put ({self.display.time_unit}) in its heading if it is a time from the start"
+            )
         if self.under_way and clock and isinstance(found, datetime) and (elapsed := clock.elapsed(found)) < 0:
             return -self.display.time_from_seconds(-elapsed, place)
         return _in_own_time(found, cell, self.display, place, max(since, 0))

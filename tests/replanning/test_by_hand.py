@@ -142,6 +142,13 @@ def test_bad_actuals(rows, message, tmp_path):
         hf.replan(instance, plan_of(instance, *ROWS), 1, actuals=tmp_path / "actuals.csv")
 
 
+def test_a_date_saved_as_a_bare_number_is_no_time_from_the_start(tmp_path):
+    instance = replace(shop(job("a"), job("b"), job("c")), units=hf.Units("min", "kW", "2027-03-01T07:00"))
+    (tmp_path / "actuals.csv").write_text("job,stage,end\na,s,46447.2951\n")
+    with pytest.raises(hf.InputError, match=r"row 2, column C.*number for a date"):
+        hf.replan(instance, plan_of(instance, *ROWS), 1, actuals=tmp_path / "actuals.csv")
+
+
 def test_changes_need_an_earlier_plan():
     instance = shop(job("a"), job("b"), job("c"))
     for options in {"objectives": "changes,energy"}, {"limits": {"changes": 1}}:
