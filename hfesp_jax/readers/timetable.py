@@ -26,7 +26,7 @@ from .read import as_text, contents, open_book
 from .reading_log import ReadingLog
 from .sheets import cells
 from .sheets.columns import CellParser, Moment
-from .sheets.quantities import TimeOfDay, is_date
+from .sheets.quantities import Quantity, TimeOfDay, is_date
 from .spelling import Respellings, nearest, suggestion, with_suggestions
 
 _MOMENTS = "start", "end", "leave", "setup_start"
