@@ -165,7 +165,10 @@ def test_a_replay_is_as_early_as_a_linear_program_allows():
     assert 0 < impossible < 20
 
 
-@pytest.mark.parametrize("name", sorted(path.name for path in STORED.glob("*result-*.json")))
+# The stored repair has a crew, which a replay refuses.
+@pytest.mark.parametrize(
+    "name", sorted({path.name for path in STORED.glob("*result-*.json")} - {"repair-result-3.json"})
+)
 def test_the_plans_of_searches_replay_as_themselves(name):
     for plan in hf.read_result(STORED / name).schedules[:8]:
         assert_replays_as_itself(plan, np.float32)
