@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from ..errors import Interrupted
 from ..model.checking.measure_limits import Limits
-from ..model.instance.instance import Instance, ticks_of
+from ..model.instance.instance import ticks_of
 from ..model.instance.objectives import CHANGES
 from ..model.replanning.situation import Situation
 from ..model.results.result import Result
@@ -64,13 +64,8 @@ def _fixed_part(situation: Situation, repaired: Sequence[Operation]) -> list[Ope
             onward[:2]
             for route in routes.values()
             for (stage, row), (_, onward) in pairwise(route.items())
-            if row[:2] in keys and _is_tied(instance, stage)
+            if row[:2] in keys and not ticks_of(instance).plant.may_wait_after(stage)
         }
         if tied <= keys:
             return fixed
         keys |= tied
-
-
-def _is_tied(instance: Instance, stage: int) -> bool:
-    plant = ticks_of(instance).plant
-    return plant.buffer_slots[stage] is not None or plant.max_wait[stage] is not None

@@ -39,7 +39,7 @@ from ..readers.read import holds_a_result, read_result
 from ..readers.timetable import read_duration, read_moment
 from .free_search import freely_planned
 from .offers import objectives_by_gain, offered
-from .settings import Settings, seconds
+from .settings import Settings
 from .start import handed_out, notes_on_the_choice
 
 # The local searches count the timings that they work out, so that the same input gives the same plans on any
@@ -86,9 +86,7 @@ def replan(
         A result whose first plan is the repair. The others show what more change would buy.
     """
     request = Request(now, actuals, freeze, interrupted, objectives, named_limits(limits))
-    search = (
-        None if time_limit is None else Settings(time.monotonic(), time_limit=seconds(time_limit, "time_limit"))
-    )
+    search = None if time_limit is None else Settings(time.monotonic(), time_limit=time_limit)
     result = replanned(require_instance(instance), plan, request, search)
     for note in result.notes:
         warnings.warn(note, stacklevel=2)

@@ -20,6 +20,7 @@ from ..model.instance.resources import Resource, shift_teams_of
 from ..model.instance.shifts import Shifts, shifts_entries
 from ..model.instance.tariff import span_of
 from ..model.results.result import Result
+from ..model.timetable.earlier_plan import is_repair
 from ..model.timetable.operation_table import OperationTable, table_from_operations, table_of
 from ..model.timetable.schedule import known_order
 from ..model.values.numbers import as_text, texts_from_ticks
@@ -103,7 +104,7 @@ def _format_of(instance: Instance) -> int:
 def _result_format(result: Result) -> int:
     """Return the lowest format in which a reader of that format understands the result rightly."""
     first, second, *further = result.objectives
-    if (result.earlier and result.earlier.is_fact) or CHANGES in result.limits:
+    if is_repair(result.earlier) or CHANGES in result.limits:
         return 3
     fits_format_2 = (
         not further

@@ -20,7 +20,7 @@ from ..instance.speeds import speed_number, speeds_of
 from ..results.fronts import non_dominated
 from ..results.result import Result, point_of
 from ..ticks.plant import family_of, setup_tables_of
-from ..timetable.earlier_plan import changed_operations, has_begun
+from ..timetable.earlier_plan import changed_operations, has_begun, is_repair
 from ..timetable.measures import Exact, measures_of
 from ..timetable.peak_power import plain_peak
 from ..timetable.queues import by_machine, in_service_order
@@ -52,7 +52,7 @@ def check(subject: Schedule | Result) -> list[str]:
     ]
     points = [tuple(map(as_fraction, point_of(plan, subject.objectives))) for plan in subject.schedules]
     # A repair comes first because it is the least upheaval, whether or not another plan has better measures.
-    first_number = 2 if subject.earlier and subject.earlier.is_fact else 1
+    first_number = 2 if is_repair(subject.earlier) else 1
     points = points[first_number - 1 :]
     # With two objectives, a front whose neighbours are all in order has no dominated point.
     if len(subject.objectives) > 2:

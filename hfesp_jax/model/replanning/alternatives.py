@@ -15,9 +15,8 @@ from .timetable import schedule_of
 
 _MOST_FRUITLESS_MOVES = 150  # in a row
 _MOMENTS_COMPARED = 8  # for their prices
-_STEPS_FOR_MEASURING = (
-    150  # a timetable's measures take about as long as so many timings, and one for each operation
-)
+# Measuring a timetable takes about as long as so many timings, and one more for every four operations.
+_STEPS_FOR_MEASURING = 150
 
 
 def improvements(
@@ -29,9 +28,8 @@ def improvements(
     """
     network, random = repair.network, repair.random
     movable = [operation for operation in network.open if is_movable(board, operation)]
-    on_time = [job for job in repair.judge.open_jobs if job not in repair.judge.late_jobs(board, [job])]
-    if measure in DUE_DATE_MEASURES:
-        on_time = []
+    late = repair.judge.late_jobs(board, repair.judge.open_jobs)
+    on_time = [] if measure in DUE_DATE_MEASURES else [job for job in repair.judge.open_jobs if job not in late]
     value = as_fraction(value_of(schedule_of(board, restart_measure), measure))
     found: list[tuple[Board, Schedule]] = []
     fruitless = 0

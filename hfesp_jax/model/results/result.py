@@ -12,7 +12,7 @@ import numpy as np
 from ..checking.measure_limits import Limits
 from ..instance.instance import Instance
 from ..instance.objectives import USUAL, Objectives, names_of
-from ..timetable.earlier_plan import Earlier
+from ..timetable.earlier_plan import Earlier, is_repair
 from ..timetable.schedule import Schedule, chromosome_of, machine_numbers, routes_of, value_of
 from ..values.numbers import Number, exact_array
 from ..wording.changes import against
@@ -151,7 +151,7 @@ class Result:
         one, the choice is among the plans that meet it, and the default is the least in the second objective;
         or in the first, if the second is the makespan.
         """
-        if goal is None and deadline is None and self.earlier and self.earlier.is_fact:
+        if goal is None and deadline is None and is_repair(self.earlier):
             return self.schedules[0]  # the repair, whatever the objectives are
         return choose(self.schedules, goal, deadline, self.objectives)
 

@@ -103,6 +103,10 @@ class Plant:
         """Whether it has a rule that a decoder cannot always keep."""
         return self.has_shared_limits or self.orders.can_be_broken
 
+    def may_wait_after(self, stage: int) -> bool:
+        """Whether a job can wait at will after that stage: no buffer can fill up, and no wait is limited."""
+        return self.buffer_slots[stage] is None and self.max_wait[stage] is None
+
     @cached_property
     def tied_until(self) -> list[int]:
         """For each stage, the first stage beyond its tied group.

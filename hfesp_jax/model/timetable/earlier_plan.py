@@ -18,6 +18,11 @@ class Earlier(NamedTuple):
     frozen_until: Number | None = None  # what was to begin before this kept its machine and its order
 
 
+def is_repair(earlier: Earlier | None) -> bool:
+    """Whether the plans come from `replan`, whose first plan is the repair."""
+    return earlier is not None and earlier.is_fact
+
+
 def has_begun(operation: Operation, now: Number | None) -> bool:
     return now is not None and as_fraction(operation.setup_start) < as_fraction(now)
 

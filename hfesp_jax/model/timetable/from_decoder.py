@@ -85,7 +85,7 @@ def postponable_arrivals(ticks: Ticks) -> np.ndarray:
     """
     plant, is_free = ticks.plant, np.ones_like(ticks.plant.visits)
     for stage in range(1, is_free.shape[1]):
-        is_unlimited = plant.buffer_slots[stage - 1] is None and plant.max_wait[stage - 1] is None
+        is_unlimited = plant.may_wait_after(stage - 1)
         is_free[:, stage] = np.where(plant.visits[:, stage - 1], is_unlimited, is_free[:, stage - 1])
     may_arrive_later: np.ndarray = is_free & (plant.orders.pinned_start == NOT_GIVEN)
     return may_arrive_later

@@ -81,9 +81,7 @@ def _only_misses_orders(instance: Instance, operations: Sequence[Operation]) -> 
 def _forced_part(instance: Instance, rest: Job, route: dict[int, Operation]) -> Job | None:
     """The rest of a job up to the first stage after which it may wait; None if it may wait where it is."""
     plant = ticks_of(instance).plant
-    may_wait = [
-        slots is None and wait is None for slots, wait in zip(plant.buffer_slots, plant.max_wait, strict=True)
-    ]
+    may_wait = [plant.may_wait_after(stage) for stage in range(len(instance.stages))]
     if not route or may_wait[max(route)]:
         return None
     last = next((n for n, row in enumerate(rest.times) if row and may_wait[n]), len(may_wait))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ..instance.instance import Instance, has_cost
 from ..instance.objectives import CHANGES, ENERGY_MEASURES, are_two_measures
-from ..timetable.earlier_plan import Earlier
+from ..timetable.earlier_plan import Earlier, is_repair
 from ..timetable.peak_power import plain_peak
 from ..timetable.schedule import Schedule, value_of
 from ..values.numbers import Number, as_fraction, reported
@@ -55,11 +55,6 @@ def gain_text(
 def has_saving(instance: Instance, earlier: Earlier | None) -> bool:
     """Whether `gain_text` is about money, or about the user's own timetable."""
     return has_cost(instance) or bool(earlier and earlier.measures)
-
-
-def is_repair(earlier: Earlier | None) -> bool:
-    """Whether the plans come from `replan`, whose first plan is the repair."""
-    return earlier is not None and earlier.is_fact
 
 
 def _least(measure: str) -> str:

@@ -9,14 +9,14 @@ import numpy as np
 from ..checking.measure_limits import Limits
 from ..instance.instance import Instance, has_due_dates
 from ..instance.objectives import CHANGES
-from ..timetable.earlier_plan import Earlier
+from ..timetable.earlier_plan import Earlier, is_repair
 from ..timetable.schedule import Schedule, value_of
 from ..values.numbers import Number, as_fraction
 from .changes import change_lines
 from .display import Display
 from .lateness import lateness_text
 from .phrases import counted, first_few, length_text, table_lines
-from .plan_differences import gain_text, has_saving, is_repair
+from .plan_differences import gain_text, has_saving
 from .utilisation import bottleneck_text
 
 _MOST_SHOWN = 15  # plans in the table
