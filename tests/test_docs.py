@@ -210,8 +210,8 @@ def test_the_examples_of_a_plant(tmp_path):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_the_examples_of_a_bill(tmp_path):
-    exec(*blocks("docs/bills.md", "python"), {})
-    (tmp_path / "bill.csv").write_text(*blocks("docs/bills.md", "csv"))
+    exec(*blocks("docs/energy-costs.md", "python"), {})
+    (tmp_path / "bill.csv").write_text(*blocks("docs/energy-costs.md", "csv"))
     plant = hf.read(tmp_path / "bill.csv")
     mix, fill = (stage.machines[0] for stage in plant.stages)
     assert (mix.restart_energy, fill.speeds[1], plant.tariff.prices[2]) == (

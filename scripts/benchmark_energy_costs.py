@@ -1,6 +1,6 @@
 """The default solver under tariffs, speeds and restarts, and when it plans again. Times exclude compiling.
 
-The part `published` reads files that are not ours to ship: see docs/bills.md.
+The part `published` reads files that are not ours to ship: see docs/energy-costs.md.
 """
 
 from collections.abc import Sequence
@@ -91,4 +91,4 @@ def series(options: Options) -> Rows:
 
 
 if __name__ == "__main__":
-    run_parts("bills", __doc__, [published, small, larger, again, series])
+    run_parts("energy_costs", __doc__, [published, small, larger, again, series])
