@@ -1,4 +1,4 @@
-"""What a user's type checker makes of the public names."""
+"""A user's type checker accepts the public names and rejects misspelt ones, and the version is stated alike."""
 
 import pytest
 
@@ -22,13 +22,15 @@ hf.run(instance).best().tardyness
 def test_mypy_accepts_measures_and_rejects_misspelt_names(tmp_path):
     pytest.importorskip("mypy")
     (tmp_path / "program.py").write_text(PROGRAM)
-    found = python(
+    mypy = python(
         "-m", "mypy", "--follow-imports=silent", "program.py", cwd=tmp_path, env={"MYPYPATH": str(ROOT)}
     )
-    errors = [line for line in found.stdout.splitlines() if ": error:" in line]
-    assert [line.split(":")[1] for line in errors] == ["8", "9", "10"], found.stdout
+    errors = [line for line in mypy.stdout.splitlines() if ": error:" in line]
+    line_numbers = [int(line.split(":")[1]) for line in errors]
+    assert line_numbers == [8, 9, 10], mypy.stdout  # the program's last three lines
     assert all("has no attribute" in line for line in errors)
 
 
-def test_the_version_is_the_projects():
+def test_the_package_states_the_version_of_pyproject_toml():
+    """The version comes from the installed metadata, so install the package again after changing it."""
     assert f'version = "{hf.__version__}"' in (ROOT / "pyproject.toml").read_text()

@@ -12,8 +12,8 @@ INSTANCE = hf.Instance(
     ],
     [hf.Job("dry", [[3, None], [4]]), hf.Job("sweet", [[1, 2], [0.5]], release_time=1)],
 )
-# Worked by hand: F1 is busy 4 and idle 1, X1 busy 4.5, so 80 + 3 + 67.5.
-GOOD = [
+# F1 works for 4 and idles for 1, and X1 works for 4.5. So the energy is 80 + 3 + 67.5 = 150.5.
+VALID = [
     Operation("dry", "ferment", "F1", 0, 3, 3),
     Operation("dry", "filter", "X1", 5, 9, 9),
     Operation("sweet", "ferment", "F1", 4, 5, 7),
@@ -26,7 +26,7 @@ def faults(operations, makespan=9.5, energy=150.5):
 
 
 def test_a_timetable_with_deliberate_waiting_is_valid():
-    assert faults(GOOD) == ""
+    assert faults(VALID) == ""
 
 
 @pytest.mark.parametrize(
@@ -47,28 +47,30 @@ def test_a_timetable_with_deliberate_waiting_is_valid():
         ),
     ],
 )
-def test_each_rule_is_named(index, change, message):
-    operations = list(GOOD)
+def test_each_broken_rule_is_named(index, change, message):
+    operations = list(VALID)
     operations[index] = operations[index]._replace(**change)
     assert message in faults(operations)
 
 
-def test_missing_and_repeated_operations():
-    assert "job 'sweet', stage 'filter': has 0 operations" in faults(GOOD[:3])
-    assert "has 2 operations" in faults([*GOOD, GOOD[0]])
+def test_missing_and_repeated_operations_are_named():
+    assert "job 'sweet', stage 'filter': has 0 operations" in faults(VALID[:3])
+    assert "has 2 operations" in faults([*VALID, VALID[0]])
 
 
 def test_stated_objectives_are_recomputed():
-    assert faults(GOOD, makespan=9) == "makespan: stated as 9, but the timetable gives 9.5"
-    assert faults(GOOD, energy=150.500001) == "energy: stated as 150.500001, but the timetable gives 150.5"
+    assert faults(VALID, makespan=9) == "makespan: stated as 9, but the timetable gives 9.5"
+    assert faults(VALID, energy=150.500001) == "energy: stated as 150.500001, but the timetable gives 150.5"
 
 
 @pytest.mark.parametrize(("moment", "valid"), [(0, True), (1, False), (2, True)])
-def test_a_visit_of_no_length_needs_the_machine(moment, valid):
-    visits = [Operation("J1", "S1", "M1-1", 0, 2, 2), Operation("J2", "S1", "M1-1", moment, moment, moment)]
-    assert (hf.check(hf.Schedule(hf.from_arrays([[[2]], [[0]]]), 2, 0, visits)) == []) == valid
+def test_an_operation_of_no_length_may_not_lie_within_another(moment, valid):
+    instance = hf.from_arrays([[[2]], [[0]]])
+    operations = [Operation("J1", "S1", "M1-1", 0, 2, 2), Operation("J2", "S1", "M1-1", moment, moment, moment)]
+    violations = hf.check(hf.Schedule(instance, 2, 0, operations))
+    assert (violations == []) == valid
 
 
 def test_a_front_may_not_repeat_a_point():
-    schedule = hf.Schedule(INSTANCE, 9.5, 150.5, GOOD)
+    schedule = hf.Schedule(INSTANCE, 9.5, 150.5, VALID)
     assert "plans 1 and 2: repeated" in hf.check(hf.Result(INSTANCE, [schedule, schedule]))[0]

@@ -1,4 +1,4 @@
-"""Building instances: what is refused, what stays exact, and the copies that can be made."""
+"""Building an instance refuses bad input by its place and cause, and keeps every number exact."""
 
 import pickle
 from dataclasses import replace
@@ -61,12 +61,12 @@ def test_bad_numbers_name_place_and_cause(options, message):
 @pytest.mark.parametrize(
     ("name", "message"), [("a", "repeats that of entry 0"), ("", "not empty"), ("b\n", "line break")]
 )
-def test_bad_names(name, message):
+def test_a_repeated_empty_or_multiline_name_is_refused(name, message):
     with pytest.raises(hf.InputError, match=rf"jobs\[1\].*{message}"):
         hf.Instance([hf.Stage("s", [hf.Machine("m")])], [hf.Job("a", [[1]]), hf.Job(name, [[1]])])
 
 
-def test_arrays_with_a_mask():
+def test_a_masked_time_makes_its_machine_ineligible():
     times = np.ma.masked_equal(np.array([[[0.1, 9], [2, 3]]], np.float32), 9)
     instance = hf.from_arrays(
         times, processing_power=np.array([[1, 2], [3, 4]]), transport_time=2, blocking="all"
@@ -77,14 +77,14 @@ def test_arrays_with_a_mask():
     assert pickle.loads(pickle.dumps(instance)) == instance
 
 
-def test_generate_follows_the_recipe():
+def test_generate_draws_from_the_papers_ranges_and_repeats_for_a_seed():
     instance = hf.generate(jobs=120, stages=4, machines=5, seed=3)
     assert instance.blocking == (False, True, True, False)
     assert hf.generate(5, 3, 2).blocking == (False, True, False)
     assert set(np.ravel([job.times for job in instance.jobs])) == set(range(1, 11))
     assert {job.release_time for job in instance.jobs} == set(range(1, 6))
     machines = [machine for stage in instance.stages for machine in stage.machines]
-    assert all(10 <= m.processing_power <= 30 and 1 <= m.idle_power <= 10 for m in machines)
+    assert all(10 <= machine.processing_power <= 30 and 1 <= machine.idle_power <= 10 for machine in machines)
     assert instance == hf.generate(120, 4, 5, 3) != hf.generate(120, 4, 5, 4)
 
 
@@ -103,7 +103,7 @@ def test_sizes_past_the_limits_are_refused(size, limit):
 
 
 @pytest.mark.parametrize("blocking", ["all", "none", [2]])
-def test_with_blocking_takes_back_what_blocking_gives(blocking):
+def test_with_blocking_accepts_an_instances_own_blocking_flags(blocking):
     plain = hf.generate(2, 4, 1, blocking=blocking)
     instance = hf.Instance([*plain.stages[:-1], replace(plain.stages[-1], buffer="blocking")], plain.jobs)
     assert plain.with_blocking(plain.blocking) == plain

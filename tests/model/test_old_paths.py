@@ -24,6 +24,7 @@ from tests.helpers import ROOT
 )
 def test_a_pickled_reference_finds_the_public_object(module, name):
     package = hf.__name__ + ".model"
+    # This is the shortest pickle of a global name: "c", the module, the name, and a full stop.
     assert pickle.loads(f"c{package}.{module}\n{name}\n.".encode()) is getattr(hf, name)
 
 

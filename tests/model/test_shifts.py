@@ -1,4 +1,7 @@
-"""Shifts as a pattern on the plant's clock, against a walk through the calendar in half-hours."""
+"""Shifts are a weekly pattern on the plant's clock, which holds on any date and through summer time.
+
+The model is compared with a plain reading of the pattern, half an hour at a time.
+"""
 
 import json
 import pickle
@@ -19,91 +22,93 @@ from hfesp_jax.model.wording.display import Display
 from hfesp_jax.writers.write import WRITE_FORMATS
 from tests.helpers import ROOT
 
-NAMES = "Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"
+WEEKDAYS = "Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"
 STARTS = datetime(2027, 3, 22, 6), datetime(2027, 10, 27, 13, 30)  # each shortly before the clocks change
 ZONES = None, "Europe/Berlin", "America/New_York", "Australia/Sydney"
-DAYS = {"week": {"Mon-Fri": ["06:00-14:00"]}}
+DAY_SHIFT = {"week": {"Mon-Fri": ["06:00-14:00"]}}
 
 
-def random_shifts(chance, start):
+def random_shifts(rng, start):
+    """Up to two shifts a day, one date closed and one with other hours, and perhaps a lunch break."""
+
     def hours(count, lengths):
-        # Nothing begins or ends in the hour that the clocks skip or repeat.
-        firsts = chance.sample([0, 5, 6, 14, 22], count)
-        lasts = [(first + chance.choice(lengths)) % 24 for first in firsts]
-        return [
-            f"{first:02}:00-{4 if 0 < last < 4 else last:02}:30"
-            for first, last in zip(firsts, lasts, strict=True)
-        ]
+        begins = rng.sample([0, 5, 6, 14, 22], count)
+        ends = [(begin + rng.choice(lengths)) % 24 for begin in begins]
+        # Nothing may begin or end in the hour that the clocks skip or repeat.
+        ends = [4 if 0 < end < 4 else end for end in ends]
+        return [f"{begin:02}:00-{end:02}:30" for begin, end in zip(begins, ends, strict=True)]
 
-    return {
-        "week": {name: hours(chance.randint(name == "Wed", 2), [8, 10]) for name in NAMES},
-        "dates": {str(start.date() + timedelta(chance.randrange(20))): hours(n, [8]) for n in (0, 1)},
-        "breaks": {"Mon-Thu": ["12:00-12:30"]} if chance.random() < 0.5 else {},
-    }
+    # Wednesday always has a shift, so that every machine works at some time.
+    week = {day: hours(rng.randint(1 if day == "Wed" else 0, 2), [8, 10]) for day in WEEKDAYS}
+    dates = {str(start.date() + timedelta(days=rng.randrange(20))): hours(count, [8]) for count in (0, 1)}
+    breaks = {"Mon-Thu": ["12:00-12:30"]} if rng.random() < 0.5 else {}
+    return {"week": week, "dates": dates, "breaks": breaks}
 
 
 def random_plant(seed):
-    chance = random.Random(seed)
-    start = chance.choice(STARTS)
-    stages = [
-        hf.Stage(
-            f"S{stage}",
-            [
-                hf.Machine(
-                    f"M{stage}{n}", 3, 1, shifts=random_shifts(chance, start), pauses=chance.random() < 0.5,
-                    downtime=[(40, 43)] * n,
-                )
-                for n in range(chance.randint(1, 2))
-            ],
-            chance.choice(["unlimited", "unlimited", "blocking", 1]),
-        )
-        for stage in range(chance.randint(1, 3))
-    ]  # fmt: skip
-    jobs = [
-        hf.Job(
-            f"J{n}",
-            [[chance.randint(1, 8) / 2 for _ in stage.machines] for stage in stages],
-            chance.randrange(50),
-        )
-        for n in range(chance.randint(2, 12))
-    ]
+    """A small plant in which each machine has shifts of its own, and a stage's second one has downtime too."""
+    rng = random.Random(seed)
+    start = rng.choice(STARTS)
+
+    def random_machine(name, has_downtime):
+        shifts, pauses = random_shifts(rng, start), rng.random() < 0.5
+        return hf.Machine(name, 3, 1, shifts=shifts, pauses=pauses, downtime=[(40, 43)] if has_downtime else [])
+
+    def random_stage(number):
+        machines = [random_machine(f"M{number}{n}", has_downtime=n == 1) for n in range(rng.randint(1, 2))]
+        return hf.Stage(f"S{number}", machines, buffer=rng.choice(["unlimited", "unlimited", "blocking", 1]))
+
+    def random_job(number):
+        times = [[rng.randint(1, 8) / 2 for _ in stage.machines] for stage in stages]
+        return hf.Job(f"J{number}", times, release_time=rng.randrange(50))
+
+    stages = [random_stage(number) for number in range(rng.randint(1, 3))]
+    jobs = [random_job(number) for number in range(rng.randint(2, 12))]
     return hf.Instance(stages, jobs, units=hf.Units("h", "kW", start, time_zone=ZONES[seed % 4]))
 
 
-def is_up(shifts, local):
-    def within(hours, day):
-        for first, last in (text.split("-") for text in hours):
-            begins, ends = (datetime.fromisoformat(f"{day} {each}") for each in (first, last))
-            if begins <= local < ends + timedelta(days=ends <= begins):
+def is_on_shift(shifts, local_time):
+    """Whether a machine with a pattern from `random_shifts` works at that time on the plant's clock."""
+
+    def is_within(hours, day):
+        for span in hours:
+            begins, ends = (datetime.fromisoformat(f"{day} {time}") for time in span.split("-"))
+            if ends <= begins:  # it runs past midnight
+                ends += timedelta(days=1)
+            if begins <= local_time < ends:
                 return True
         return False
 
-    days = local.date(), local.date() - timedelta(1)
-    on_shift = any(
-        within(shifts["dates"].get(str(day), shifts["week"][NAMES[day.weekday()]]), day) for day in days
-    )
-    return on_shift and not (local.weekday() < 4 and within(shifts["breaks"].get("Mon-Thu", []), days[0]))
+    def hours_on(day):
+        return shifts["dates"].get(str(day), shifts["week"][WEEKDAYS[day.weekday()]])
+
+    today = local_time.date()
+    yesterday = today - timedelta(days=1)
+    is_in_a_shift = is_within(hours_on(today), today) or is_within(hours_on(yesterday), yesterday)
+    is_in_a_break = today.weekday() < 4 and is_within(shifts["breaks"].get("Mon-Thu", []), today)
+    return is_in_a_shift and not is_in_a_break
 
 
 @pytest.mark.parametrize("zone", ZONES)
 @pytest.mark.parametrize("start", STARTS)
 def test_a_pattern_holds_on_any_date(start, zone):
-    shifts, units = (
-        random_shifts(random.Random(f"{start}{zone}"), start),
-        hf.Units("min", "kW", start, time_zone=zone),
-    )
+    shifts = random_shifts(random.Random(f"{start}{zone}"), start)
+    units = hf.Units("min", "kW", start, time_zone=zone)
     plant = hf.Instance([hf.Stage("s", [hf.Machine("m", shifts=shifts)])], [hf.Job("a", [[30]])], units=units)
-    downtime, (calendar,) = Downtime(plant.stages[0].machines[0], units), ticks_of(plant).plant.calendars
-    own_zone = ZoneInfo(zone or "UTC")
-    first = start.replace(tzinfo=own_zone).astimezone(UTC)
-    for half_hours in *range(48 * 14), *range(48 * 365 * 30, 48 * 365 * 30 + 48 * 7):
-        minutes = 30 * half_hours
-        expected = 30 * is_up(
-            shifts, (first + timedelta(minutes=minutes)).astimezone(own_zone).replace(tzinfo=None)
-        )
-        assert downtime.working(minutes, minutes + 30) == expected, minutes
-        if half_hours < 48 * 14:
-            assert calendar.worked(minutes + 30) - calendar.worked(minutes) == expected, minutes
+    downtime = Downtime(plant.stages[0].machines[0], units)
+    (calendar,) = ticks_of(plant).plant.calendars
+    local_zone = ZoneInfo(zone or "UTC")
+    start_in_utc = start.replace(tzinfo=local_zone).astimezone(UTC)
+
+    day = 24 * 60
+    first_fortnight = range(0, 14 * day, 30)
+    week_in_30_years = range(30 * 365 * day, (30 * 365 + 7) * day, 30)
+    for minute in *first_fortnight, *week_in_30_years:
+        local_time = (start_in_utc + timedelta(minutes=minute)).astimezone(local_zone).replace(tzinfo=None)
+        expected = 30 if is_on_shift(shifts, local_time) else 0
+        assert downtime.working(minute, minute + 30) == expected, minute
+        if minute in first_fortnight:  # the solver's calendar is written out only as far as a plan can reach
+            assert calendar.worked(minute + 30) - calendar.worked(minute) == expected, minute
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -118,15 +123,17 @@ def test_any_plan_without_waits_ends_within_the_horizon_and_keeps_the_shifts(see
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("format", WRITE_FORMATS)
-def test_shifts_come_back_whole(format, tmp_path):
+def test_shifts_survive_every_file_format_and_a_pickle(format, tmp_path):
     for plant in map(random_plant, range(5)):
         hf.write(plant, tmp_path / "plant", format=format)
         for copy in hf.read(tmp_path / "plant"), pickle.loads(pickle.dumps(plant)):
             assert (copy, copy.units) == (plant, plant.units)
-    assert format != "json" or json.loads((tmp_path / "plant").read_text())["format"] == 3
+    if format == "json":
+        assert json.loads((tmp_path / "plant").read_text())["format"] == 3
 
 
-def filler(shifts=DAYS, **units):
+def filler(shifts=DAY_SHIFT, **units):
+    """One machine that draws 2 at work and 1 when idle, and two jobs of 4 hours. It starts on a Monday."""
     stage = hf.Stage("fill", [hf.Machine("filler", 2, 1, shifts=shifts)])
     return hf.Instance(
         [stage],
@@ -136,10 +143,14 @@ def filler(shifts=DAYS, **units):
 
 
 def plan_with_b_at(moment, idle_hours):
+    """Job a runs at once, and job b at that moment. The stated energy allows for so many idle hours."""
     plant = filler()
     start = Display(plant).time_of(moment, "", "")
-    visits = [hf.Operation(job, "fill", "filler", at, at + 4, at + 4) for job, at in (("a", 0), ("b", start))]
-    return hf.Schedule(plant, start + 4, 16 + idle_hours, visits)
+    operations = [
+        hf.Operation("a", "fill", "filler", 0, 4, 4),
+        hf.Operation("b", "fill", "filler", start, start + 4, start + 4),
+    ]
+    return hf.Schedule(plant, start + 4, 16 + idle_hours, operations)
 
 
 def test_check_knows_the_shifts_of_next_year():
@@ -151,11 +162,13 @@ def test_check_knows_the_shifts_of_next_year():
     assert machine_usage(plan)[0].idle_time == 52 * 40 - 4
 
 
-def test_the_clock_is_part_of_a_plant_with_shifts():
-    assert filler() != filler(time_zone="Europe/Berlin") and filler(None) == filler(None, time_zone="berlin")
+def test_the_time_zone_tells_plants_apart_only_if_they_have_shifts():
+    assert filler() != filler(time_zone="Europe/Berlin")
+    assert filler(shifts=None) == filler(shifts=None, time_zone="berlin")
 
 
 def test_a_long_overhaul_ends_but_the_shifts_of_format_2_still_close():
+    """Format 2 stored shifts as downtime, with a long last one that closes the machine for good."""
     machine = hf.Machine("oven", downtime=[(2, 3), (6, 7), (10, 11), (18, 786)])
     overhauled = hf.Instance([hf.Stage("s", [machine])], [hf.Job("a", [[1]])], units=filler().units)
     assert closing_times(overhauled) == {}
@@ -163,27 +176,19 @@ def test_a_long_overhaul_ends_but_the_shifts_of_format_2_still_close():
     assert closing_times(stored) == {("fill", "fill"): stored.stages[0].machines[0].downtime[-1][0]}
 
 
-def test_the_stored_shifts_of_format_3():
+def test_stored_shifts_of_format_3_are_still_read():
     plant = hf.read(ROOT / "tests/stored/shifts-instance-3.json")
     assert (plant.units.time_zone, plant.units.currency) == ("Europe/Berlin", "EUR")
-    assert Downtime(plant.stages[0].machines[0], plant.units).between(0, 50) == [
-        (6, 6.5),
-        (8, 24),
-        (30, 30.5),
-        (32, 72),
-    ]
+    downtime = Downtime(plant.stages[0].machines[0], plant.units)
+    assert downtime.between(0, 50) == [(6, 6.5), (8, 24), (30, 30.5), (32, 72)]
 
 
 def test_the_hour_that_comes_twice_is_told_apart():
     plant = replace(filler(None), units=hf.Units("h", None, "2027-10-31T00:00", time_zone="Europe/Berlin"))
     display, hours = Display(plant), [1.5, 2.5, 3.5, 4.5]
-    assert [display.moment_text(each)[11:] for each in hours] == [
-        "01:30",
-        "02:30+02:00",
-        "02:30+01:00",
-        "03:30",
-    ]
-    assert [display.time_of(display.moment(each), "", "") for each in hours] == hours
+    times_of_day = [display.moment_text(hour).removeprefix("2027-10-31 ") for hour in hours]
+    assert times_of_day == ["01:30", "02:30+02:00", "02:30+01:00", "03:30"]
+    assert [display.time_of(display.moment(hour), "", "") for hour in hours] == hours
 
 
 @pytest.mark.parametrize(
