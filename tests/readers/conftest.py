@@ -1,3 +1,8 @@
+"""Fixtures that read an instance with `hf.read`, and return it together with the reader's notes.
+
+A note is a warning that says what the reader has assumed or left out. All notes come joined in one text.
+"""
+
 import warnings
 
 import openpyxl
@@ -6,43 +11,46 @@ import pytest
 import hfesp_jax as hf
 
 
-def _noting(source, **options):
-    with warnings.catch_warnings(record=True, action="always") as notes:
-        instance = hf.read(source, **options)
-    return instance, " | ".join(str(note.message) for note in notes)
-
-
 @pytest.fixture
-def noting():
-    """`read`, which gives the instance and all its notes as one text."""
-    return _noting
+def read_with_notes():
+    """A function that reads from any source that `hf.read` takes."""
 
-
-@pytest.fixture
-def text(tmp_path):
-    """The same, for a file's text."""
-
-    def read(content, name="line.csv", **options):
-        (tmp_path / name).write_text(content, encoding="utf-8")
-        return _noting(tmp_path / name, **options)
+    def read(source, **options):
+        with warnings.catch_warnings(record=True, action="always") as notes:
+            instance = hf.read(source, **options)
+        return instance, " | ".join(str(note.message) for note in notes)
 
     return read
 
 
 @pytest.fixture
-def book(tmp_path):
-    """The same, for a workbook's sheets of rows."""
+def read_text(tmp_path, read_with_notes):
+    """A function that writes a text to a file, and reads that."""
+
+    def read(content, name="line.csv", **options):
+        (tmp_path / name).write_text(content, encoding="utf-8")
+        return read_with_notes(tmp_path / name, **options)
+
+    return read
+
+
+@pytest.fixture
+def read_sheets(tmp_path, read_with_notes):
+    """A function that writes the rows of each named sheet to line.xlsx, and reads that.
+
+    Its argument `change` may alter the openpyxl workbook before it is saved.
+    """
 
     def read(sheets, change=None, **options):
-        made = openpyxl.Workbook()
-        made.remove(made.active)
+        workbook = openpyxl.Workbook()
+        workbook.remove(workbook.active)
         for name, rows in sheets.items():
-            sheet = made.create_sheet(name)
+            sheet = workbook.create_sheet(name)
             for row in rows:
                 sheet.append(row)
         if change:
-            change(made)
-        made.save(tmp_path / "line.xlsx")
-        return _noting(tmp_path / "line.xlsx", **options)
+            change(workbook)
+        workbook.save(tmp_path / "line.xlsx")
+        return read_with_notes(tmp_path / "line.xlsx", **options)
 
     return read

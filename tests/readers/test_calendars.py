@@ -1,4 +1,7 @@
-"""Shifts, downtime and clock times as people write them, and as their programs save them."""
+"""Shifts, downtime and clock times are read as people write them, and as their programs save them.
+
+The expected times are worked out by hand, mostly in hours from the midnight at which a Monday begins.
+"""
 
 import io
 from datetime import date, datetime, time
@@ -17,8 +20,9 @@ MONDAY = "2027-01-04T00:00"
 LINE = "job,mix (h),fill (h)\na,1,1\n"
 
 
-def closed(instance, hours=168, stage=0):
-    return Downtime(instance.stages[stage].machines[0], instance.units).between(0, hours)
+def closed_hours(instance, hours=168):
+    """The intervals that begin within so many hours, and in which the first machine does not work."""
+    return Downtime(instance.stages[0].machines[0], instance.units).between(0, hours)
 
 
 @pytest.mark.parametrize(
@@ -37,11 +41,13 @@ def closed(instance, hours=168, stage=0):
         ("day,from,to\n2027-01-05 to 2027-01-06,closed,", [(24, 72)]),
     ],
 )
-def test_shifts(sheet, expected, text, tmp_path, noting):
-    instance, _ = text(f"{LINE}[shifts]\n{sheet}", clock_start=MONDAY)
-    assert closed(instance) == expected
+def test_each_way_to_write_shifts_closes_the_right_hours_and_survives_a_copy(
+    sheet, expected, read_text, tmp_path, read_with_notes
+):
+    instance, _ = read_text(f"{LINE}[shifts]\n{sheet}", clock_start=MONDAY)
+    assert closed_hours(instance) == expected
     hf.write(instance, tmp_path / "copy.csv")
-    assert noting(tmp_path / "copy.csv") == (instance, "")
+    assert read_with_notes(tmp_path / "copy.csv") == (instance, "")
 
 
 @pytest.mark.parametrize(
@@ -57,8 +63,9 @@ def test_shifts(sheet, expected, text, tmp_path, noting):
         ("from (h),to (h)\n8:00,9:30\n30,31", [(8, 9.5), (30, 31)]),
     ],
 )
-def test_downtime(sheet, expected, text):
-    assert closed(text(f"{LINE}[downtime]\n{sheet}", clock_start=MONDAY)[0], 72) == expected
+def test_each_way_to_write_downtime_closes_the_right_hours(sheet, expected, read_text):
+    instance, _ = read_text(f"{LINE}[downtime]\n{sheet}", clock_start=MONDAY)
+    assert closed_hours(instance, 72) == expected
 
 
 @pytest.mark.parametrize(
@@ -71,22 +78,22 @@ def test_downtime(sheet, expected, text):
         ("[downtime]\nfrom,to,repeat\n2027-01-05 08:00,2027-01-05 09:00,daily", "takes times of day"),
     ],
 )
-def test_what_cannot_be_meant(sheet, message, text):
+def test_a_calendar_that_is_unclear_or_contradicts_itself_is_refused(sheet, message, read_text):
     with pytest.raises(hf.InputError, match=message):
-        text(LINE + sheet, clock_start=MONDAY)
+        read_text(LINE + sheet, clock_start=MONDAY)
 
 
-def test_times_of_day_need_a_clock(text):
+def test_times_of_day_need_a_clock(read_text):
     jobs = "job,release,due,mix (h)\na,08:00,17:30,1\nb,22:00,05:00,1\n"
-    on_the_clock, notes = text(jobs, clock_start="2027-01-04T06:00")
+    on_the_clock, notes = read_text(jobs, clock_start="2027-01-04T06:00")
     assert [(job.release_time, job.due_date) for job in on_the_clock.jobs] == [(2, 11.5), (16, 23)]
     assert "08:00 has no date, and is read as 2027-01-04 08:00" in notes
     assert read_moment("14:00", on_the_clock, "--now") == 8
-    plain, notes = text(jobs)
+    plain, notes = read_text(jobs)
     assert plain.jobs[0].release_time == 8 and "with no clock" in notes
 
 
-def test_cells_of_dates_and_times_mean_what_their_text_does(book, text, noting):
+def test_cells_of_dates_and_times_mean_what_their_text_does(read_sheets, read_text, read_with_notes):
     sheets = {
         "times": [["job", "due", "mix (h)"], ["a", date(2027, 1, 5), 1], ["b", datetime(2027, 1, 5), 2]],
         "downtime": [["from", "to"], [date(2027, 1, 6), date(2027, 1, 7)], [time(12), time(12, 30)]],
@@ -95,16 +102,16 @@ def test_cells_of_dates_and_times_mean_what_their_text_does(book, text, noting):
     typed = "job,due,mix (h)\na,5.1.2027,1\nb,5.1.2027 00:00,2\n"
     typed += "[downtime]\nfrom,to\n6.1.2027,7.1.2027\n12:00,12:30\n"
     typed += "[shifts]\nday,from,to\nMon-Fri,06:00,14:30\n8.1.2027,closed,\n"
-    instance, _ = book(sheets, clock_start=MONDAY)
-    assert instance == text(typed, clock_start=MONDAY)[0] and [job.due_date for job in instance.jobs] == [
-        48,
-        24,
-    ]
+    instance, _ = read_sheets(sheets, clock_start=MONDAY)
+    assert instance == read_text(typed, clock_start=MONDAY)[0]
+    # A date alone means the end of that day, and a date with a time means that moment.
+    assert [job.due_date for job in instance.jobs] == [48, 24]
     frame = pd.DataFrame({"job": ["a"], "due": pd.to_datetime(["2027-01-05"]), "mix (h)": [1]})
-    assert noting(frame, clock_start=MONDAY)[0].jobs[0].due_date == 48
+    assert read_with_notes(frame, clock_start=MONDAY)[0].jobs[0].due_date == 48
 
 
-def test_shifts_bands_and_dates_follow_summer_time(text):
+def test_shifts_bands_and_dates_follow_summer_time(read_text):
+    """The clocks go forward in the first night, so the second day's times come an hour sooner."""
     sheets = """job,due,bake (h)
         a,2027-03-29 12:00,8
         [stages]
@@ -117,21 +124,21 @@ def test_shifts_bands_and_dates_follow_summer_time(text):
         from,to,price (EUR/kWh)
         08:00,20:00,0.3
         ,,0.1"""
-    instance, _ = text("\n".join(map(str.strip, sheets.splitlines())))
-    assert (closed(instance, 48), instance.jobs[0].due_date) == ([(16, 23), (39, 47)], 53)
+    instance, _ = read_text("\n".join(map(str.strip, sheets.splitlines())))
+    assert (closed_hours(instance, 48), instance.jobs[0].due_date) == ([(16, 23), (39, 47)], 53)
     assert [float(price_at(instance.tariff, hour)) for hour in (1, 2, 24, 25)] == [0.1, 0.3, 0.1, 0.3]
 
 
-def test_prices_in_utc_meet_the_plants_zone(noting):
+def test_prices_in_utc_meet_the_plants_zone(read_with_notes):
     prices = "time (UTC),price (EUR/kWh)\n" + "".join(f"2027-07-01 {n:02}:00,0.{n + 11}\n" for n in range(9))
     options = {"clock_start": "2027-07-01T06:00", "time_zone": "Europe/Berlin"}
-    instance, notes = noting(io.StringIO(LINE), tariff=io.StringIO(prices), **options)
+    instance, notes = read_with_notes(io.StringIO(LINE), tariff=io.StringIO(prices), **options)
     assert (instance.tariff.prices[0], notes) == ((0, 0.15), "")
 
 
-def test_a_timetable_through_the_repeated_hour_is_read_back(text, tmp_path):
+def test_a_timetable_through_the_repeated_hour_is_read_back(read_text, tmp_path):
     jobs = "job,bake (min)\n" + "".join(f"job {name},40\n" for name in "abcdef")
-    instance, _ = text(jobs, clock_start="2027-10-31T01:00", time_zone="Europe/Berlin")
+    instance, _ = read_text(jobs, clock_start="2027-10-31T01:00", time_zone="Europe/Berlin")
     plan = dispatched(instance, range(6), 1)
     rows = plan_tables.timetable_rows(plan)
     for data in csv_text.to_bytes(rows), workbook.to_bytes({"timetable": rows}):
@@ -146,6 +153,6 @@ def test_the_summary_says_what_was_understood(command):
     assert "'inline filler': Mon-Fri 06:00-22:00, Sat 06:00-14:00; other hours on 1 date" in printed
 
 
-def test_a_shift_from_midnight_to_midnight_gets_a_note(text):
-    instance, notes = text(f"{LINE}[shifts]\nday,from,to\nMon,00:00,00:00\n", clock_start=MONDAY)
-    assert closed(instance) == [(24, 168)] and "for a day off, write closed" in notes
+def test_a_shift_from_midnight_to_midnight_gets_a_note(read_text):
+    instance, notes = read_text(f"{LINE}[shifts]\nday,from,to\nMon,00:00,00:00\n", clock_start=MONDAY)
+    assert closed_hours(instance) == [(24, 168)] and "for a day off, write closed" in notes

@@ -1,3 +1,5 @@
+"""Instances and results survive a round trip through JSON, and a bad file is refused by its place and cause."""
+
 import json
 from decimal import Decimal
 
@@ -15,19 +17,19 @@ def read(tmp_path, text):
     return hf.read(tmp_path / "line.json")
 
 
-def test_defaults(tmp_path):
+def test_keys_that_are_left_out_take_their_defaults(tmp_path):
     assert read(tmp_path, MINIMAL) == hf.from_arrays([[[1, None]]])
 
 
 @pytest.mark.parametrize(
     "instance", [hf.read(CIDER), hf.from_arrays([[[Decimal("1234567890.12345678")]]], name='"苹果"')]
 )
-def test_round_trip(instance, tmp_path):
+def test_an_instance_survives_a_round_trip(instance, tmp_path):
     hf.write(instance, tmp_path / "copy.json")
     assert hf.read(tmp_path / "copy.json") == instance
 
 
-def test_keys_and_keywords_in_any_case(tmp_path):
+def test_keys_and_keywords_may_have_any_case_and_spaces(tmp_path):
     text = '{"Stages": [{" Buffer": "Blocking ", "machines": [{"Idle Power": 2}]}], "JOBS": [{"times": [[1]]}]}'
     assert read(tmp_path, text).stages == (hf.Stage("S1", (hf.Machine("M1-1", 0, 2),), "blocking"),)
 
@@ -56,14 +58,15 @@ def test_keys_and_keywords_in_any_case(tmp_path):
     ],
     ids=lambda value: value[:20],
 )
-def test_bad_files(old, new, message, tmp_path):
+def test_a_bad_file_is_refused_with_its_place_and_cause(old, new, message, tmp_path):
     with pytest.raises(hf.InputError, match=rf"line\.json: .*{message}"):
         read(tmp_path, MINIMAL.replace(old, new))
 
 
 def test_a_result_round_trips_and_is_plain_json(tmp_path):
     instance = small(unit="0.1", power_unit="2.25")
-    schedule = simulate(instance, *(each[0] for each in hf.random_chromosomes(instance, 1)))
+    (order,), (machines,) = hf.random_chromosomes(instance, 1)
+    schedule = simulate(instance, order, machines)
     result = hf.Result(
         instance, (schedule,), "imoma", seed=4, seconds=0.25, notes=("a note",), versions={"hfesp-jax": "1"}
     )

@@ -1,4 +1,4 @@
-"""Tariffs, speeds and restarts as people write them."""
+"""Tariffs, speeds and restarts are read as people write them. The expected prices are worked out by hand."""
 
 import io
 from dataclasses import replace
@@ -13,20 +13,23 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 LINE = "job,stage,machine,processing_time (min),processing_power (kW)\na,mix,M,30,20\n"
 
 
-def priced(text, start="2027-01-04T06:00", **options):
+def read_tariff(text, start="2027-01-04T06:00", **options):
+    """The tariff that this text gives. Its times are minutes from the start, by default 06:00 on a Monday."""
     return hf.read(io.StringIO(LINE), tariff=io.StringIO(text), clock_start=start, **options).tariff
 
 
-def hourly(first, hours, form="{:%Y-%m-%d %H:%M},{}"):
+def hourly(day, hours):
+    """The rows of a series with these hours from that day's midnight. The prices are 0, 1, 2 and so on."""
+    midnight = datetime.fromisoformat(day)
     return "".join(
-        form.format(datetime.fromisoformat(first) + timedelta(hours=hour), n) + "\n"
-        for n, hour in enumerate(hours)
+        f"{midnight + timedelta(hours=hour):%Y-%m-%d %H:%M},{price}\n" for price, hour in enumerate(hours)
     )
 
 
 @pytest.mark.parametrize("kind", ["json", "csv", "xlsx", "xlsx-table"])
 def test_each_format_keeps_every_rule(kind, tmp_path):
     for seed, units in enumerate([None, hf.Units("min", "kW", "2027-01-04T06:00"), hf.Units("h", "W")] * 2):
+        # The kind of tariff goes by the seed modulo 3, so each of the units meets another kind the second time.
         instance = replace(wild_bill(seed + seed // 3, unit="0.25"), units=units)
         hf.write(instance, tmp_path / "file", format=kind)
         assert hf.read(tmp_path / "file") == instance
@@ -41,12 +44,12 @@ def test_each_format_keeps_every_rule(kind, tmp_path):
         "Our contract\n\nstart\tend\trate ($/MWh)\n8am\t8pm\t$300\n8pm\t8am\t$100\n",
     ],
 )
-def test_daily_bands(text):
-    assert priced(text) == hf.Tariff([(0, 0.1), (120, 0.3), (840, 0.1)], period=1440)
+def test_each_way_to_write_daily_bands_gives_the_same_tariff(text):
+    assert read_tariff(text) == hf.Tariff([(0, 0.1), (120, 0.3), (840, 0.1)], period=1440)
 
 
-def test_bands_of_a_week():
-    tariff = priced("day,from,to,price\n,08:00,20:00,3\nweekend,,,1\n,,,2\n", "2027-01-08T06:00")
+def test_bands_that_name_days_repeat_each_week():
+    tariff = read_tariff("day,from,to,price\n,08:00,20:00,3\nweekend,,,1\n,,,2\n", "2027-01-08T06:00")
     assert (tariff.prices[:5], tariff.period) == (((0, 2), (120, 3), (840, 2), (1080, 1), (3960, 2)), 7 * 1440)
 
 
@@ -63,17 +66,17 @@ def test_bands_of_a_week():
         "start,volume,price (ct/kWh)\n1799042400000,7,-1.25\n1799046000000,8,10\n",
     ],
 )
-def test_a_series(text):
-    assert priced(text) == hf.Tariff([(0, -0.0125), (60, 0.1)], until=120)
+def test_each_way_to_write_a_series_gives_the_same_tariff(text):
+    assert read_tariff(text) == hf.Tariff([(0, -0.0125), (60, 0.1)], until=120)
 
 
 @pytest.mark.parametrize(
-    ("first", "hours", "way"),
+    ("first", "hours", "direction"),
     [("2024-03-31", [0, 1, 3, 4], "forward"), ("2024-10-27", [0, 1, 2, 2, 3], "back")],
 )
-def test_the_clocks_change(first, hours, way):
-    with pytest.warns(UserWarning, match=f"the clocks go {way}"):
-        tariff = priced("time,price\n" + hourly(first, hours), first)
+def test_a_series_may_skip_or_repeat_an_hour_when_the_clocks_change(first, hours, direction):
+    with pytest.warns(UserWarning, match=f"the clocks go {direction}"):
+        tariff = read_tariff("time,price\n" + hourly(first, hours), first)
     assert tariff == hf.Tariff([(60 * n, n) for n in range(len(hours))], until=60 * len(hours))
 
 
@@ -100,28 +103,25 @@ def test_the_clocks_change(first, hours, way):
 )
 def test_a_bad_tariff_is_named(text, message):
     with pytest.raises(hf.InputError, match=message):
-        priced(text)
+        read_tariff(text)
 
 
-def test_the_published_series():
+def test_published_series_of_prices_and_of_carbon_are_read():
     folder = shared("data/series")
     prices = hf.read(io.StringIO(LINE), tariff=folder / "de_price_ct_per_kwh_2024-05.csv")
-    assert (prices.units.start, prices.tariff.until, prices.tariff.prices[0]) == (
-        datetime(2024, 5, 1),
-        31 * 1440,
-        (0, 0.06681),
-    )
+    assert (prices.units.start, prices.tariff.until) == (datetime(2024, 5, 1), 31 * 1440)
+    assert prices.tariff.prices[0] == (0, 0.06681)
     assert min(price for _, price in prices.tariff.prices) < 0
     carbon = hf.read(io.StringIO(LINE), tariff=folder / "de_carbon_2020-01.csv", clock_start="2020-01-01 00:20")
     assert carbon.tariff.prices[:2] == ((0, 353.5485), (10, 351.2523))
 
 
-def test_speeds_and_restarts_in_peoples_units():
+def test_speeds_and_restarts_are_converted_to_the_instances_units():
     sheets = "[machines]\nmachine,restart_energy,restart_time (h)\nM,1.5,0.5\n"
     sheets += "[speeds]\nspeed,factor,power (W)\nfull,1,\neco,1.5,9000\n"
     instance = hf.read(io.StringIO(LINE + sheets))
     (machine,) = instance.stages[0].machines
-    assert (machine.restart_energy, machine.restart_time) == (90, 30)
+    assert (machine.restart_energy, machine.restart_time) == (90, 30)  # 1.5 kWh are 90 kW × min
     assert machine.speeds == (hf.Speed("full", 1, 20), hf.Speed("eco", 1.5, 9))
 
 
@@ -130,9 +130,7 @@ def test_past_prices_stand_in_for_those_to_come():
     instance = hf.read(
         io.StringIO(LINE), tariff=io.StringIO(text), clock_start="2027-01-04", tariff_from="2024-05-06 07:00"
     )
-    assert (instance.units.start, instance.tariff) == (
-        datetime(2027, 1, 4),
-        hf.Tariff([(0, 7), (60, 8)], until=120),
-    )
+    assert instance.units.start == datetime(2027, 1, 4)
+    assert instance.tariff == hf.Tariff([(0, 7), (60, 8)], until=120)
     with pytest.raises(hf.InputError, match="tariff_from: these prices have no dates"):
-        priced("from,price\n8,0.3\n20,0.1\n", tariff_from="2024-05-06")
+        read_tariff("from,price\n8,0.3\n20,0.1\n", tariff_from="2024-05-06")

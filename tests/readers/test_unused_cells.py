@@ -1,4 +1,8 @@
-"""No cell is dropped in silence, names are matched or reported, and a file's errors come together."""
+"""No cell is dropped in silence, names are matched or reported, and a file's errors come together.
+
+The first test changes valid sheets at random, and each change must show in the instance, a note or an error.
+The environment variable HFESP_FUZZ sets its number of tries.
+"""
 
 import io
 import os
@@ -13,6 +17,7 @@ from hfesp_jax.writers.csv_text import in_sections
 from hfesp_jax.writers.instance_tables import table_rows
 from hfesp_jax.writers.template import plant_sheets, template_instance
 
+# A plant with every kind of sheet, as a planner would type it.
 TYPED = {
     "times": [
         ["job", "family", "mix (min)", "fill 1 (min)", "fill 2 (min)"],
@@ -52,10 +57,17 @@ BOOKS = {
 TRIES = int(os.environ.get("HFESP_FUZZ", 60))
 HEADINGS = None, "remark", "extra", "month", "break", "day", "from", "time", "price", "stage", "sequence", "kW"
 FILLINGS = 3, 0.5, "check this", "Tue", "10:00", "2027-01-07", "yes", "fill", "closed"
+# The names of the jobs, families, stages, machines and speeds in those sheets.
+NAMES = {
+    *("a", "b", "c", "milk", "cream", "whey", "apple", "pear"),
+    *("mix", "fill", "fill 1", "fill 2", "full", "eco"),
+    *(part.name for stage in template_instance().stages for part in (stage, *stage.machines)),
+    *(job.name for job in template_instance().jobs),
+}
 
 
 def outcome(sheets):
-    """The instance with its units, or None after an error; and the notes."""
+    """Read the sheets, and return the instance paired with its units, and the notes. An error gives None."""
     with warnings.catch_warnings(record=True, action="always") as notes:
         try:
             instance = hf.read(io.BytesIO(in_sections(sheets)))
@@ -64,58 +76,43 @@ def outcome(sheets):
     return (instance, instance.units), sorted(str(note.message) for note in notes)
 
 
-def add_a_column(rows, chance):
-    width, filling = max(map(len, rows)), chance.choice(FILLINGS)
-    column, sure = chance.choice([width, chance.randint(0, width)]), chance.randrange(1, len(rows))
+def add_a_column(rows, rng):
+    """Insert a column with a random heading, which has one value in at least one of its rows."""
+    width, filling = max(map(len, rows)), rng.choice(FILLINGS)
+    column = rng.choice([width, rng.randint(0, width)])
+    surely_filled_row = rng.randrange(1, len(rows))
     for number, row in enumerate(rows):
         row += [None] * (width - len(row))
-        is_filled = number == sure or chance.random() < 0.5
-        row.insert(column, chance.choice(HEADINGS) if number == 0 else filling if is_filled else None)
+        is_filled = number == surely_filled_row or rng.random() < 0.5
+        if number == 0:
+            row.insert(column, rng.choice(HEADINGS))
+        else:
+            row.insert(column, filling if is_filled else None)
 
 
-def add_a_row(rows, chance):
-    mixed = [chance.choice(column) for column in zip(*rows[1:], strict=False)]
-    lone = [None] * chance.randrange(len(rows[0]) + 1) + [chance.choice(FILLINGS)]
-    row = chance.choice([list(chance.choice(rows)), mixed, lone, ["ask the night shift about this"]])
-    rows.insert(chance.randint(0, len(rows)), row if any(row) else lone)
+def add_a_row(rows, rng):
+    """Insert a copy of a row, a mix of several rows, a single cell or a remark."""
+    mixed = [rng.choice(column) for column in zip(*rows[1:], strict=False)]
+    single_cell = [None] * rng.randrange(len(rows[0]) + 1) + [rng.choice(FILLINGS)]
+    row = rng.choice([list(rng.choice(rows)), mixed, single_cell, ["ask the night shift about this"]])
+    rows.insert(rng.randint(0, len(rows)), row if any(row) else single_cell)
 
 
-def change_a_name(rows, chance):
-    is_a_name = [
+def change_a_name(rows, rng):
+    """Misspell or replace one name, and keep any unit behind it. A sheet with no names gets a row instead."""
+    cells_with_names = [
         (row, column)
-        for number, row in enumerate(rows)
+        for row in rows
         for column, cell in enumerate(row)
-        if isinstance(cell, str) and cell.split(" (")[0] in NAMES and (number or cell != "job")
+        if isinstance(cell, str) and cell.split(" (")[0] in NAMES
     ]
-    if not is_a_name:
-        return add_a_row(rows, chance)
-    row, column = chance.choice(is_a_name)
+    if not cells_with_names:
+        add_a_row(rows, rng)
+        return
+    row, column = rng.choice(cells_with_names)
     name, bracket, unit = row[column].partition(" (")
-    row[column] = (
-        chance.choice([name.upper(), name + "x", f"{name[0]} {name[1:]}z", "other thing"]) + bracket + unit
-    )
-
-
-NAMES = {
-    *(
-        "a",
-        "b",
-        "c",
-        "milk",
-        "cream",
-        "whey",
-        "mix",
-        "fill",
-        "fill 1",
-        "fill 2",
-        "full",
-        "eco",
-        "apple",
-        "pear",
-    ),
-    *(part.name for stage in template_instance().stages for part in (stage, *stage.machines)),
-    *(job.name for job in template_instance().jobs),
-}
+    new_name = rng.choice([name.upper(), name + "x", f"{name[0]} {name[1:]}z", "other thing"])
+    row[column] = new_name + bracket + unit
 
 
 @pytest.mark.parametrize("change", [add_a_column, add_a_row, change_a_name])
@@ -136,13 +133,16 @@ def with_sheets(**sheets):
 
 
 @pytest.mark.parametrize("sheet", ["shifts", "downtime", "changeovers mix", "speeds", "tariff"])
-def test_a_column_beside_a_rule_is_an_error_unless_it_is_a_remark(sheet, text):
+def test_a_column_beside_a_rule_is_an_error_unless_it_is_a_remark(sheet, read_text):
     def beside(heading, cell):
         header, *rows = TYPED[sheet]
-        return text(with_sheets(**{sheet: [[*header, heading], *([*row, cell] for row in rows)]}))
+        return read_text(with_sheets(**{sheet: [[*header, heading], *([*row, cell] for row in rows)]}))
 
-    plain, _ = text(with_sheets())
-    for cell in 30, "Jun-Aug", "10:00", *(["fill 1", datetime(2027, 1, 9)] if sheet != "tariff" else []):
+    plain, _ = read_text(with_sheets())
+    cells_like_rules = [30, "Jun-Aug", "10:00"]
+    if sheet != "tariff":
+        cells_like_rules += ["fill 1", datetime(2027, 1, 9)]
+    for cell in cells_like_rules:
         with pytest.raises(hf.InputError, match=f"sheet '{sheet}', .*extra.*start its heading with #"):
             beside("extra", cell)
     for heading, cell in ("# extra", 30), ("extra", "ask Monday's crew"), ("work order", 4711):
@@ -162,23 +162,23 @@ def test_all_errors_come_in_one_run(command, tmp_path):
     assert "no machine 'mxi' (did you mean 'mix'?)" in lines[2]
 
 
-def test_only_so_many_errors_are_listed(text):
+def test_only_so_many_errors_are_listed(read_text):
     with pytest.raises(hf.InputError, match="more errors than these 20") as caught:
-        text("job,cut,sew\n" + "".join(f"j{n},{n},{'x' if n else 1}\n" for n in range(500)))
+        read_text("job,cut,sew\n" + "".join(f"j{n},{n},{'x' if n else 1}\n" for n in range(500)))
     assert str(caught.value).count("expected a number") == 20
 
 
-def test_letter_case_and_spaces_are_folded_in_every_sheet(text):
-    plain, _ = text(with_sheets())
+def test_letter_case_and_spaces_are_folded_in_every_sheet(read_text):
+    plain, _ = read_text(with_sheets())
     for sheet in TYPED.keys() - {"times", "stages", "machines", "tariff"}:
-        shouted = [
+        in_capitals = [
             [cell.upper().replace(" ", "") if cell in NAMES - {"full", "eco"} else cell for cell in row]
             for row in TYPED[sheet]
         ]
-        instance, notes = text(with_sheets(**{sheet: shouted}))
+        instance, notes = read_text(with_sheets(**{sheet: in_capitals}))
         assert instance == plain and "is read as" in notes, sheet
     table = "job,stage,machine,time\na,cut,saw 1,1\na,sew,M,2\nb,Cut,SAW  1,3\nb,sew,m,4\n"
-    assert text(table)[0].machine_counts == (1, 1)
+    assert read_text(table)[0].machine_counts == (1, 1)
 
 
 def test_a_name_in_capitals_in_our_own_table_changes_nothing():
@@ -212,45 +212,38 @@ JOBS = "job,family,fill (min)\na,milk,30\nb,cream,40\nc,whey,20\n[changeovers]\n
         ("fill,milk,cream,remark\nmilk,0,15,hot rinse", {"milk": {"cream": 15}}),
     ],
 )
-def test_the_forms_of_changeovers(sheet, expected, text):
-    assert text(JOBS + sheet)[0].stages[0].setup_times == expected
+def test_changeovers_may_be_transposed_or_have_units_wildcards_and_remarks(sheet, expected, read_text):
+    assert read_text(JOBS + sheet)[0].stages[0].setup_times == expected
 
 
-def test_a_row_of_times_above_its_matrix_is_named(text):
-    assert "left out sheet 'changeovers', row 6" in text(JOBS + "fill,milk,9\nfill,milk,cream\nmilk,0,15")[1]
+def test_a_row_of_times_above_its_matrix_is_named(read_text):
+    assert (
+        "left out sheet 'changeovers', row 6" in read_text(JOBS + "fill,milk,9\nfill,milk,cream\nmilk,0,15")[1]
+    )
 
 
-def test_a_family_that_no_job_has_is_given_with_the_nearest(text):
-    assert "'creme' (did you mean 'cream'?)" in text(JOBS + "fill,milk,creme\nmilk,0,15\ncream,40,0")[1]
+def test_a_family_that_no_job_has_is_given_with_the_nearest(read_text):
+    assert "'creme' (did you mean 'cream'?)" in read_text(JOBS + "fill,milk,creme\nmilk,0,15\ncream,40,0")[1]
 
 
-def test_a_sheet_of_an_unknown_name_is_no_part_of_the_one_before(text):
-    instance, notes = text("job,cut,sew\na,1,2\n[shfits]\nday,from,to\nMon,6,14\n")
+def test_a_sheet_of_an_unknown_name_is_no_part_of_the_one_before(read_text):
+    instance, notes = read_text("job,cut,sew\na,1,2\n[shfits]\nday,from,to\nMon,6,14\n")
     assert len(instance.jobs) == 1 and "left out the sheet 'shfits' (did you mean 'shifts'?)" in notes
 
 
-@pytest.mark.parametrize(
-    ("content", "message"),
-    [
-        (
-            "job,seq,stage,time\na,1,x,1\na,2,y,1\nb,1,y,1\nb,2,x,1\n",
-            "job 'b' passes 'y' .* job 'a' passes 'x'",
-        ),
-    ],
-)
-def test_what_the_rules_cannot_state_is_refused(content, message, text):
-    with pytest.raises(hf.InputError, match=message):
-        text(content)
+def test_routes_that_pass_the_stages_in_opposite_orders_are_refused(read_text):
+    with pytest.raises(hf.InputError, match=r"job 'b' passes 'y' .* job 'a' passes 'x'"):
+        read_text("job,seq,stage,time\na,1,x,1\na,2,y,1\nb,1,y,1\nb,2,x,1\n")
 
 
-def test_shifts_in_an_unknown_form_are_refused_unless_marked(text):
+def test_shifts_in_an_unknown_form_are_refused_unless_marked(read_text):
     sheet = "shifts]\nline,Mon,Tue\nall,06:00-14:00,06:00-22:00\n"
     with pytest.raises(hf.InputError, match=r"lacks the columns day, from, to; .* start its name with #"):
-        text(f"job,cut,sew\na,1,2\n[{sheet}")
-    assert "left out the sheet '# shifts'" in text(f"job,cut,sew\na,1,2\n[# {sheet}")[1]
+        read_text(f"job,cut,sew\na,1,2\n[{sheet}")
+    assert "left out the sheet '# shifts'" in read_text(f"job,cut,sew\na,1,2\n[# {sheet}")[1]
 
 
-def test_a_timetable_is_accounted_for_too(command, tmp_path):
+def test_a_timetable_gets_the_same_notes_and_errors(command, tmp_path):
     (tmp_path / "line.csv").write_text("job,cut,sew\napron,1,2\n")
     (tmp_path / "plan.csv").write_text("job,machine,start,operator\nApron,CUT,0,\napron,sew,1,night crew\n")
     status, _, notes = command("check", "plan.csv", "--instance", "line.csv")

@@ -1,3 +1,8 @@
+"""A workbook is read as its cells appear on the screen, and a fault is named by its sheet, row and column.
+
+Most tests edit the template as a user would, and compare what is read with the template's own instance.
+"""
+
 import datetime
 import zipfile
 
@@ -14,7 +19,7 @@ from tests.helpers import shared
 
 @pytest.fixture
 def edited(tmp_path):
-    """The template, read after a change such as a user would make."""
+    """A function that writes the template, lets `change` alter the openpyxl workbook, and reads the result."""
 
     def edit(change, format="xlsx", **options):
         hf.write(template_instance(), tmp_path / "line.xlsx", format=format)
@@ -27,11 +32,12 @@ def edited(tmp_path):
 
 
 def put(sheet, cell, value):
+    """A change that puts a value into one cell."""
     return lambda book: book[sheet].__setitem__(cell, value)
 
 
 @pytest.mark.parametrize("format", ["xlsx", "xlsx-table"])
-def test_titles_margins_and_other_sheets(format, edited):
+def test_titles_margins_and_other_sheets_change_nothing(format, edited):
     def change(book):
         for sheet in book:
             sheet.insert_rows(1, 2)
@@ -74,12 +80,12 @@ def test_cells_mean_what_they_show(edited):
         (put("machines", "B2", "fermant"), "row 2, column B .* the sheet of stages has no 'fermant'"),
     ],
 )
-def test_faults(change, message, edited):
+def test_a_fault_is_named_by_its_sheet_row_and_column(change, message, edited):
     with pytest.raises(hf.InputError, match=message):
         edited(change)
 
 
-def test_a_bare_matrix(edited):
+def test_a_matrix_without_its_other_sheets_needs_the_machines_per_stage(edited):
     def change(book):
         del book["machines"], book["stages"]
 
@@ -94,9 +100,9 @@ def test_a_misspelt_sheet_is_known_by_its_header(edited):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("name", ["c", "Total Ltd", "Max", "kW"])
-def test_the_first_release_may_have_stored_any_job_in_a_matrix(name, tmp_path):
-    last = 4 if name == "Total Ltd" else 3
-    jobs = [hf.Job(each, [[time]] * 3) for each, time in (("a", 1), ("b", 2), (name, last))]
+def test_a_matrix_as_release_0_1_wrote_it_keeps_a_job_that_looks_like_a_total(name, tmp_path):
+    last = 4 if name == "Total Ltd" else 3  # 3 is the sum of the other jobs' times
+    jobs = [hf.Job(job, [[time]] * 3) for job, time in (("a", 1), ("b", 2), (name, last))]
     instance = hf.Instance(hf.from_arrays([[1, 1, 1]]).stages, jobs)
     (tmp_path / "old.xlsx").write_bytes(to_bytes(matrix_sheets(instance)))
     assert hf.read(tmp_path / "old.xlsx") == instance
@@ -104,7 +110,7 @@ def test_the_first_release_may_have_stored_any_job_in_a_matrix(name, tmp_path):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(("name", "counts", "power"), [("10-3-3", (3,) * 3, 4.8), ("10-5-4", (4,) * 5, 5.4)])
-def test_published_workbooks(name, counts, power):
+def test_published_workbooks_are_read_once_their_sheets_and_columns_are_named(name, counts, power):
     path = shared(f"data/workbooks/{name}.xlsx")
     with pytest.raises(hf.InputError, match=r"found the sheets .*'Pt_on_machine'.* --sheet"):
         hf.read(path)
@@ -116,7 +122,7 @@ def test_published_workbooks(name, counts, power):
     assert sum(instance.jobs[9].times, ()) == last_row[1:]
 
 
-def test_limits_come_before_unpacking(tmp_path, monkeypatch):
+def test_a_file_over_the_size_limit_is_refused_before_it_is_unpacked(tmp_path, monkeypatch):
     with zipfile.ZipFile(tmp_path / "big.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("filler", bytes(2**21))
     monkeypatch.setattr(limits, "WORKBOOK_BYTES", 2**20)

@@ -1,4 +1,7 @@
-"""The reference material's files that release 0.1.0 misread or refused, each with its right result."""
+"""The reference material's tables, which come in many shapes, are read as they were meant.
+
+Each file comes with its optimal makespan, which the exact solver must find for the instance that was read.
+"""
 
 import re
 from datetime import datetime
@@ -9,8 +12,7 @@ import hfesp_jax as hf
 from hfesp_jax.model.wording.display import Display
 from tests.helpers import shared
 
-ONE = {"machines_per_stage": 1}
-# The optimal makespan, a note that there must be, and the options that the file needs.
+# For each file: the optimal makespan, a pattern for its notes or "" for none, and any options that it needs.
 CASES = {
     "no_job_column.xlsx": (29, "no column names the jobs"),
     "no_header.xlsx": (29, ""),
@@ -58,61 +60,79 @@ def case(name):
     return shared(f"cases/files/{name}")
 
 
+def optimum(instance):
+    """The fastest plan of the exact front."""
+    return hf.run(instance, "exact").schedules[0]
+
+
+@pytest.fixture
+def read(read_with_notes):
+    """A function that reads one of the files by its name, and drops the notes."""
+    return lambda name, **options: read_with_notes(case(name), **options)[0]
+
+
 @pytest.mark.parametrize("name", CASES)
-def test_the_optimum_and_the_note(name, noting):
-    makespan, note, *options = CASES[name]
-    instance, notes = noting(case(name), **next(iter(options), {}))
-    assert hf.run(instance, "exact").front[0, 0] == makespan
-    assert re.search(note, notes) if note else notes == ""
+def test_each_file_has_its_optimum_and_its_note(name, read_with_notes):
+    makespan, note, *further = CASES[name]
+    options = further[0] if further else {}
+    instance, notes = read_with_notes(case(name), **options)
+    assert optimum(instance).makespan == makespan
+    if note:
+        assert re.search(note, notes)
+    else:
+        assert notes == ""
 
 
 @pytest.mark.parametrize("name", list(CASES)[:7])
-def test_the_option_of_the_first_release_changes_nothing(name, noting):
-    assert noting(case(name), **ONE)[0] == noting(case(name))[0]
+def test_stating_one_machine_for_each_stage_changes_nothing(name, read):
+    """Release 0.1.0 needed this option for these matrices, so programs still give it."""
+    assert read(name, machines_per_stage=1) == read(name)
 
 
 @pytest.mark.parametrize("name", REFUSED)
-def test_refusals(name):
+def test_a_file_that_cannot_be_read_is_refused_with_its_cause(name):
     with pytest.raises(hf.InputError, match=REFUSED[name]):
         hf.read(case(name))
 
 
-def test_what_else_the_files_must_give(noting):
-    def read(name, **options):
-        return noting(case(name), **options)[0]
-
+def test_powers_and_buffers_are_read_wherever_they_stand(read):
     def powers(name):
-        return [
-            (m.name, m.processing_power, m.idle_power) for stage in read(name).stages for m in stage.machines
-        ]
+        machines = [machine for stage in read(name).stages for machine in stage.machines]
+        return [(machine.name, machine.processing_power, machine.idle_power) for machine in machines]
 
     assert powers("power_row.xlsx") == [("cut", 11, 0), ("weld", 5, 0), ("paint", 7, 0)]
     assert powers("escaped_cr.xlsx") == powers("strict.xlsx") == [("M1", 5, 0)]
     assert powers("table_plus_machines.xlsx") == [("saw", 11, 2), ("booth", 5, 1)]
     assert read("table_plus_machines.xlsx").blocking == (True, False)
+
+
+def test_other_words_and_languages_give_the_same_instance(read):
     assert read("synonyms.csv") == read("german.csv") == read("min_kw.csv")
-    assert (
-        Display(read("min_kw.csv")).energy_text(hf.run(read("min_kw.csv"), "exact").front[0, 1].item())
-        == "1.5 kWh"
-    )
-    assert hf.run(read("minutes_over_60.xlsx"), "exact").front[0, 1] == pytest.approx(187.5, abs=0.004)
-    assert hf.run(read("two_instances.txt", instance=1), "exact").front[0, 0] == 29
+
+
+def test_units_are_read_and_converted(read):
+    in_minutes = read("min_kw.csv")
+    assert Display(in_minutes).energy_text(optimum(in_minutes).energy) == "1.5 kWh"
+    assert optimum(read("minutes_over_60.xlsx")).energy == pytest.approx(187.5, abs=0.004)
     assert read("release_date.xlsx").units.start == datetime(2026, 1, 5, 6)
 
     mixed = read("mixed_units_sheets.xlsx")
-    assert (mixed.units.time, mixed.jobs[2].release_time, mixed.stages[0].transport_time) == (
-        "min",
-        2 * 1440,
-        0.5,
-    )
+    assert mixed.units.time == "min"
+    assert (mixed.jobs[2].release_time, mixed.stages[0].transport_time) == (2 * 1440, 0.5)
     assert mixed.jobs[0].times[0] == (12 * 60, 20 * 60)
-    assert "may only be sorted by name" in noting(case("sorted_by_stage.csv"))[1]
-    ordered, notes = noting(case("sorted_by_stage.csv"), stages=["ferment", "filter", "bottle"])
-    assert (ordered.blocking, ordered.jobs[0].times, notes) == (
-        (True, False, False),
-        ((12, 20), (6.5,), (4, 9)),
-        "",
-    )
+
+
+def test_the_first_of_two_instances_can_be_chosen(read):
+    assert optimum(read("two_instances.txt", instance=1)).makespan == 29
+
+
+def test_stages_in_alphabetical_order_get_a_note_unless_their_order_is_given(read_with_notes):
+    _, notes = read_with_notes(case("sorted_by_stage.csv"))
+    assert "may only be sorted by name" in notes
+    ordered, notes = read_with_notes(case("sorted_by_stage.csv"), stages=["ferment", "filter", "bottle"])
+    assert notes == ""
+    assert ordered.blocking == (True, False, False)
+    assert ordered.jobs[0].times == ((12, 20), (6.5,), (4, 9))
 
 
 def test_every_file_is_covered():
@@ -120,14 +140,13 @@ def test_every_file_is_covered():
     assert {path.name for path in case("").iterdir()} == covered
 
 
-def test_public_collections_and_rows_of_jobs():
+def test_an_instance_from_a_public_collection_equals_its_single_file():
     data = shared("data")
     for number in 1, 2:
-        assert hf.read(data / "collections/tai20_5.txt", instance=number) == hf.read(
-            data / f"taillard/ta00{number}.txt"
-        )
+        from_collection = hf.read(data / "collections/tai20_5.txt", instance=number)
+        assert from_collection == hf.read(data / f"taillard/ta00{number}.txt")
     for name in "car1", "car5", "reC05", "reC19":
-        found = hf.read(data / "collections/flowshop1.txt", instance=name.upper())
-        assert (found.name, found.jobs) == (name, hf.read(data / f"orlib/{name}.txt").jobs)
+        instance = hf.read(data / "collections/flowshop1.txt", instance=name.upper())
+        assert (instance.name, instance.jobs) == (name, hf.read(data / f"orlib/{name}.txt").jobs)
     assert len(hf.read(data / "collections/flowshop1.txt", instance=31).jobs) == 75
     assert hf.read(data / "job-rows/ta081.txt").jobs[1].times[:2] == ((72,), (97,))

@@ -1,4 +1,4 @@
-"""CSV as people save it."""
+"""A CSV table gives the same instance however it was saved, and a fault is named by its row and column."""
 
 import warnings
 from decimal import Decimal
@@ -23,6 +23,7 @@ EXPECTED = hf.Instance(
     ],
     [hf.Job("007", [[3, 4.5], [4]]), hf.Job("NA", [[1, None], [2]], 2)],
 )
+# As a spreadsheet saves it in Germany, with semicolons and decimal commas.
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 
 
@@ -36,6 +37,7 @@ def read(tmp_path):
 
 
 def by_line(change):
+    """The clean table, with each line made by `change` from that line's cells."""
     return "\n".join(change(line.split(",")) for line in CLEAN.splitlines())
 
 
@@ -73,7 +75,7 @@ def test_every_way_of_saving_gives_the_same(name, read):
         for name in ("Gärung", "Größe", "rosé", "fermentação", "Öl", "éléphant", "20 °C", "l’été")
     ],
 )
-def test_code_pages(name, encoding, read):
+def test_chinese_and_western_code_pages_are_recognised(name, encoding, read):
     with pytest.warns(UserWarning, match="not UTF-8; read as"):
         assert read(CLEAN.replace("ferment", name).encode(encoding)).stages[0].name == name
 
@@ -85,7 +87,7 @@ def test_a_code_page_that_is_unclear_is_asked_for(read):
         assert read(CLEAN.replace("ferment", name).encode(encoding), encoding=encoding).stages[0].name == name
 
 
-def test_thousands(read):
+def test_separators_of_thousands_are_told_from_decimal_signs_or_asked_for(read):
     def power(text, **options):
         return read(text, **options).stages[1].machines[0].processing_power
 
@@ -139,11 +141,15 @@ def test_faults_name_row_column_and_cause(old, new, message, read):
 
 NAMES = "=1+1", "'=x", "-", "<b>x</b>", 'a,"b";c', "007", "1e3", "发酵", "TRUE", "@a", "m", "M"
 AWKWARD = hf.Instance(
-    [hf.Stage(name, [hf.Machine(each, 0.001, 0) for each in NAMES], "blocking", 1.125) for name in NAMES[:2]],
+    [
+        hf.Stage(name, [hf.Machine(machine, 0.001, 0) for machine in NAMES], "blocking", 1.125)
+        for name in NAMES[:2]
+    ],
     [hf.Job(name, [[None, *range(10), 1.234]] * 2) for name in NAMES],
     "+name",
 )
 PRECISE = hf.from_arrays([[[Decimal("1234567890.12345678"), 10**9]]])
+# Its machine and its job are both called like a heading.
 CLASHING = hf.Instance([hf.Stage("s", [hf.Machine("job")])], [hf.Job("job", [[1]])])
 
 
