@@ -1,4 +1,4 @@
-"""What people read is in kWh and money, with its currency."""
+"""What people read is in kWh and money, with its currency. The figures are worked out by hand."""
 
 import csv
 import io
@@ -26,19 +26,18 @@ def result_of(instance):
 
 
 def test_the_front_is_in_money():
-    (row,) = csv.DictReader(io.StringIO(csv_text.to_bytes(plan_tables.front_rows(result_of(OVEN))).decode()))
-    assert (row["cost"], row["cost (money)"], row["energy"], row["currency"]) == (
-        "20.8333",
-        "20.8333",
-        "83.3333",
-        "EUR",
-    )
+    front_csv = csv_text.to_bytes(plan_tables.front_rows(result_of(OVEN))).decode()
+    (row,) = csv.DictReader(io.StringIO(front_csv))
+    assert row["cost"] == row["cost (money)"] == "20.8333"
+    assert (row["energy"], row["currency"]) == ("83.3333", "EUR")
 
 
 def test_solutions_carry_kwh_and_money(tmp_path):
     hf.write(result_of(OVEN), tmp_path / "result.json")
     stored = json.loads((tmp_path / "result.json").read_text())
-    (solution,), plan = stored["solutions"], hf.read_result(tmp_path / "result.json").best()
+    (solution,) = stored["solutions"]
+    plan = hf.read_result(tmp_path / "result.json").best()
+    # The energy and the cost stay in the instance's own numbers, which are kW × min.
     assert (stored["format"], solution["energy"], solution["cost"]) == (3, 5000, 1250)
     assert (solution["kwh"], solution["money"]) == (plan.kwh, plan.money) == pytest.approx((250 / 3, 250 / 12))
     assert plan.instance.units == OVEN.units
@@ -55,4 +54,5 @@ def test_the_summary_has_the_currency_and_is_rounded():
     ("cost", "text"), [(60, "1"), (24, "0.40"), (1, "0.0167"), (-74_070.3, "-1234.50"), (0, "0")]
 )
 def test_small_amounts_keep_three_digits(cost, text):
+    """The instance counts in minutes and prices are per kWh, so a cost of 60 is 1 EUR."""
     assert Display(OVEN).amount_text("cost", cost) == f"{text} EUR"

@@ -1,3 +1,8 @@
+"""The Gantt chart and the picture of the front draw the right bars, points and names.
+
+The tests read Matplotlib's objects back, and compare them with plans that are worked out by hand.
+"""
+
 import io
 
 import pytest
@@ -11,6 +16,7 @@ from tests.writers.page.results import repaired
 
 
 def blocked_schedule(names=("a", "b")):
+    """Two jobs, of which the second blocks the first machine from 2 to 6. The names serve every part."""
     stages = [hf.Stage(names[0], [hf.Machine(names[1])], "blocking"), hf.Stage("next", [hf.Machine("m")])]
     instance = hf.Instance(stages, [hf.Job(name, [[1], [5]]) for name in names], names[0])
     return simulate(instance, [0, 1], [[0, 0], [0, 0]])
@@ -19,7 +25,7 @@ def blocked_schedule(names=("a", "b")):
 def test_blocked_time_has_its_own_bars():
     ax = Figure().add_subplot()
     assert hf.plot_gantt(blocked_schedule(), ax=ax) is ax
-    (blocked,) = (each for each in ax.collections if each.get_hatch())
+    (blocked,) = (bars for bars in ax.collections if bars.get_hatch())
     assert [path.get_extents().intervalx.tolist() for path in blocked.get_paths()] == [[2, 6]]
 
 
@@ -57,7 +63,11 @@ def extents(ax, label):
     """The row, begin and end of each bar that has the look of that key in the legend."""
     legend = ax.get_legend()
     key = legend.legend_handles[[text.get_text() for text in legend.get_texts()].index(label)]
-    (bars,) = (each for each in ax.collections if each.get_facecolor().tolist() == [list(key.get_facecolor())])
+    (bars,) = (
+        collection
+        for collection in ax.collections
+        if collection.get_facecolor().tolist() == [list(key.get_facecolor())]
+    )
     boxes = (path.get_extents() for path in bars.get_paths())
     return sorted((round((box.y0 + box.y1) / 2), box.x0, box.x1) for box in boxes)
 
@@ -77,7 +87,7 @@ def test_a_plan_that_was_made_again_shows_what_had_begun_has_moved_or_is_new():
 def test_a_repair_may_lie_off_the_fronts_staircase():
     ax = hf.plot_front(repaired(), ax=Figure().add_subplot())
     assert [line.get_xdata().tolist() for line in ax.lines] == [[1], [2]]
-    assert all(mark == int(mark) for mark in ax.get_xticks())
+    assert all(position == int(position) for position in ax.get_xticks())  # changes are whole numbers
 
 
 def test_the_second_process_knows_the_earlier_plan():

@@ -1,4 +1,4 @@
-"""One browser for all tests of the page."""
+"""The tests of report.html share one headless Chromium, which reaches no network."""
 
 import os
 import shutil
@@ -21,11 +21,12 @@ def downloads(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def browser(downloads):
-    browser, driver = shutil.which("chromium") or shutil.which("chromium-browser"), shutil.which("chromedriver")
-    if not (browser and driver):
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    driver = shutil.which("chromedriver")
+    if not (chromium and driver):
         pytest.skip("needs chromium and chromedriver on the PATH")
     options = webdriver.ChromeOptions()
-    options.binary_location = browser
+    options.binary_location = chromium
     options.add_experimental_option("prefs", {"download.default_directory": str(downloads)})
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
     for flag in FLAGS:
@@ -42,4 +43,4 @@ def page(browser, downloads, tmp_path):
     page = Page(browser, tmp_path, downloads)
     yield page
     assert browser.get_log("browser") == []
-    assert page.all("b") == []
+    assert page.all("b") == []  # the page has no <b> of its own, but names in the tests do

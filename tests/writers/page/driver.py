@@ -1,4 +1,4 @@
-"""What a user can do with the page, and see on it."""
+"""`Page` drives report.html in a browser: it does what a user can do, and reads what a user can see."""
 
 import base64
 import shutil
@@ -12,7 +12,7 @@ from selenium.webdriver.support.ui import Select, WebDriverWait
 from hfesp_jax.model.results.result import chosen_plan
 from hfesp_jax.writers.report import report_pieces
 
-PHONE = 390  # pixels
+PHONE = 390  # the width of a phone's screen, in pixels
 
 
 class Page:
@@ -20,6 +20,7 @@ class Page:
         self.browser, self.folder, self.downloads, self.opened = browser, folder, downloads, 0
 
     def open(self, result, address="", width=1280):
+        """Write the result's page to a new file and load it. `address` is the part of the URL from the "#"."""
         self.opened += 1
         path = self.folder / f"report-{self.opened}.html"
         path.write_bytes(b"".join(report_pieces(result, chosen_plan(result))))
@@ -34,11 +35,12 @@ class Page:
         return self.browser.find_element(By.CSS_SELECTOR, selector)
 
     def _of_each(self, selector, expression):
+        """The value of a JavaScript expression in `node`, for each element that matches."""
         script = f"return [...document.querySelectorAll(arguments[0])].map((node) => {expression})"
         return self.browser.execute_script(script, selector)
 
     def texts(self, selector):
-        """Of the elements that are on view."""
+        """The text of each matching element that is visible."""
         texts = self._of_each(selector, "node.checkVisibility() ? node.textContent : null")
         return [text for text in texts if text is not None]
 
@@ -46,17 +48,18 @@ class Page:
         return self.one(selector).text
 
     def table(self, selector):
-        """The cells of these rows."""
+        """The text of each cell, for each matching row of a table."""
         return self._of_each(selector, "[...node.cells].map((cell) => cell.textContent)")
 
     def boxes(self, selector):
+        """Each matching element's rectangle on the screen: its left, right, top, bottom, width and height."""
         return self._of_each(selector, "node.getBoundingClientRect().toJSON()")
 
     def box(self, selector):
         return self.boxes(selector)[0]
 
     def tips(self, selector):
-        """What pointing at each of these shows."""
+        """The tooltip that pointing at each matching element shows."""
         tips = []
         for element in self.all(selector):
             webdriver.ActionChains(self.browser, duration=0).move_to_element(element).perform()
@@ -64,7 +67,7 @@ class Page:
         return tips
 
     def click_at(self, selector, index=0):
-        """In its middle, whatever lies on top there."""
+        """Click in the middle of an element, on whatever lies on top there."""
         element = self.all(selector)[index]
         webdriver.ActionChains(self.browser, duration=0).move_to_element(element).click().perform()
 
@@ -81,7 +84,7 @@ class Page:
         return WebDriverWait(self.browser, 60, 0.02).until(lambda _: condition())
 
     def download(self):
-        """The file's name and its bytes."""
+        """Press the button for the download, and return the file's name and its bytes."""
         self.one("#download").click()
         (file,) = self.wait_for(lambda: [path for path in self.downloads.glob("*.csv") if path.stat().st_size])
         contents = file.read_bytes()
@@ -89,7 +92,7 @@ class Page:
         return file.name, contents
 
     def printed(self, landscape=True):
-        """The text on each sheet of A4."""
+        """Print the page on A4, and return the text of each sheet."""
         if not shutil.which("pdftotext"):
             pytest.skip("needs pdftotext on the PATH")
         paper = {"paperWidth": 8.27, "paperHeight": 11.69, "landscape": landscape}

@@ -1,4 +1,4 @@
-"""Results that are small enough to work out on paper, and need no search."""
+"""The results that the tests of the page show. They need no search, and can be worked out by hand."""
 
 from dataclasses import replace
 from functools import cache
@@ -9,6 +9,7 @@ from hfesp_jax.model.simulation.simulation import simulate
 from hfesp_jax.model.timetable.earlier_plan import Earlier
 from hfesp_jax.model.warm_start.begun_operations import measured
 
+# These names would become markup, a script or mathematics, unless they stay text.
 NAMES = "<b>x</b>", "</script><script>document.title='run'</script>", "发酵 $a_$"
 MONDAY = hf.Units("h", "kW", "2027-01-04T00:00", currency="EUR")
 
@@ -28,6 +29,7 @@ def two_plans(units=None, chosen=1):
 
 
 def _operations(*rows):
+    """The workshop's operations, from rows of a job, its machine, its start and its end."""
     return [
         hf.Operation(job, "cut" if machine == "Säge" else "press", machine, start, end, end)
         for job, machine, start, end in rows
@@ -60,7 +62,7 @@ WEEK = _operations(
 @cache
 def workshop():
     """In plan 1, Crème is 3 h late and the long job 11 h. Plan 2 has Crème on the other press."""
-    other = [visit._replace(machine="P2") if visit[:2] == ("Crème", "press") else visit for visit in WEEK]
+    other = [row._replace(machine="P2") if (row.job, row.stage) == ("Crème", "press") else row for row in WEEK]
     plans = [measured(WORKSHOP, operations) for operations in (WEEK, other)]
     assert [hf.check(plan) for plan in plans] == [[], []]
     return hf.Result(WORKSHOP, plans, objectives=("tardiness", "cost"))
@@ -79,7 +81,9 @@ def repaired():
         ("long", "Säge", 32, 186),
     )
     rush = ("rush", "P2", 12, 15)
-    plans = [measured(instance, common + _operations(("long", "P2", at, at + 2), rush)) for at in (187, 186)]
+    moved = measured(instance, common + _operations(("long", "P2", 187, 189), rush))
+    unmoved = measured(instance, common + _operations(("long", "P2", 186, 188), rush))
+    plans = [moved, unmoved]
     earlier = Earlier(WEEK, 12, is_fact=True, frozen_until=32.5)
     return hf.Result(instance, plans, objectives=("changes", "tardiness"), earlier=earlier, chosen=1)
 

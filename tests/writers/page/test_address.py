@@ -1,5 +1,6 @@
-"""The choice that is kept in the address, and the file that is downloaded for it."""
+"""The page keeps the user's choices in its address, and downloads the timetable of the plan on view."""
 
+import re
 from dataclasses import replace
 
 import pytest
@@ -12,9 +13,11 @@ from tests.helpers import ROOT
 from tests.writers.page.results import repaired, two_plans, workshop
 
 
-def on_view(page):
+def plan_numbers_on_view(page):
     """The plan's number in the headline, in the menu and in the name of the download."""
-    return page.text("#scores")[5], page.one("#plan option:checked").text[5], page.download()[0][10]
+    file_name, _ = page.download()
+    texts = page.text("#scores"), page.one("#plan option:checked").text, file_name
+    return tuple(re.search(r"\d+", text)[0] for text in texts)
 
 
 def test_back_brings_back_the_plan(page):
@@ -24,10 +27,10 @@ def test_back_brings_back_the_plan(page):
     assert page.text("#notice") == "This is not the chosen plan, which is plan 1."
     page.browser.get("about:blank")
     page.browser.back()
-    assert on_view(page) == ("2", "2", "2")
+    assert plan_numbers_on_view(page) == ("2", "2", "2")
     page.browser.back()
     page.wait_for(lambda: page.text("#notice") == "")
-    assert on_view(page) == ("1", "1", "1")
+    assert plan_numbers_on_view(page) == ("1", "1", "1")
 
 
 def test_a_reload_keeps_the_lists(page):
@@ -55,11 +58,13 @@ def stored(name):
 
 
 def tiny_times():
+    """Times that JavaScript would write with an exponent, and names that CSV must quote or escape."""
     jobs = [hf.Job(name, [[0.0000001]]) for name in ('-a, "b"', "-")]
     instance = hf.Instance([hf.Stage("s", [hf.Machine("M")])], jobs)
     return hf.Result(instance, [simulate(instance, [0, 1], [[0], [0]])])
 
 
+# Each entry makes a result when it is called.
 RESULTS = {
     "awkward names": two_plans,
     "seconds": lambda: two_plans(hf.Units("s", "W", "2027-01-04T06:00")),

@@ -1,4 +1,4 @@
-"""The Gantt chart's bars and its time."""
+"""The page's Gantt chart has a bar for each state of a machine, at the right time and with its details."""
 
 import pytest
 
@@ -27,7 +27,8 @@ def test_each_plan_has_its_bars_with_details_under_the_pointer(page):
 
 def test_the_axis_and_the_details_have_weekdays(page):
     page.open(workshop())
-    assert page.texts("#times .day")[:6:5] == ["Tue 5 Jan", "Sun 10 Jan"]
+    days = page.texts("#times .day")
+    assert (days[0], days[5]) == ("Tue 5 Jan", "Sun 10 Jan")
     assert page.tips("#gantt .processing")[0].splitlines() == [
         "Øre, due Mon 4 Jan 20:00",
         "family: bolt, Customer: Müller; <b>x</b>",
@@ -67,7 +68,7 @@ def test_a_breakdown_does_not_look_like_a_night(page):
     assert len(fills) == 2 and {"closed", "downtime"} <= set(page.texts("#legend span"))
 
 
-def test_set_ups_and_buffers(page):
+def test_set_ups_and_jobs_in_a_buffer_have_their_own_bars(page):
     stages = [
         hf.Stage("mix", [hf.Machine("M")], 1),
         hf.Stage("fill", [hf.Machine("F")], setup_times={"a": {NAMES[0]: 2}}),
@@ -79,7 +80,7 @@ def test_set_ups_and_buffers(page):
     assert page.tips("#gantt .parked") == [f"{NAMES[0]}\nmix · buffer for 1\nparked from 2 to 8"]
 
 
-def test_speeds_and_machines_that_are_off(page):
+def test_slow_speeds_and_machines_that_are_off_have_their_own_bars(page):
     machine = hf.Machine("M", 4, 1, speeds=[hf.Speed("full"), hf.Speed(NAMES[0], 2, 1)], restart_energy=1)
     instance = hf.Instance([hf.Stage("s", [machine])], [hf.Job("a", [[2]]), hf.Job("b", [[1]], 8)])
     page.open(one_plan(instance, [[0], [1]]))
@@ -88,6 +89,7 @@ def test_speeds_and_machines_that_are_off(page):
 
 
 def test_times_too_long_for_the_browsers_numbers_stay_exact(page):
+    """JavaScript's numbers hold whole values exactly only up to 2**53."""
     instance = hf.Instance([hf.Stage("s", [hf.Machine("M")])], [hf.Job("a", [[2**54]], 2**54 + 1)])
     page.open(one_plan(instance, [[0]]))
     assert page.tips("#gantt .processing")[0].endswith(f"processing from {2**54 + 1} to {2**55 + 1}")

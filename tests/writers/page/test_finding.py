@@ -1,4 +1,4 @@
-"""Reaching a job or a machine, by searching or with the keyboard."""
+"""A user reaches any job or machine on the page, by searching or with the keyboard."""
 
 import pytest
 from selenium.webdriver import Keys
@@ -54,6 +54,7 @@ def test_further_matches_can_be_opened_and_a_whole_name_finds_only_itself(page):
 
 def test_the_keyboard_reaches_the_details_of_each_bar(page):
     def reached(*keys):
+        """Press the keys, and return the name and the machine of the bar that is then selected."""
         page.press(*keys)
         lines = page.text("#details").splitlines()
         return lines[0].split(",")[0], next(line for line in lines if " · " in line)

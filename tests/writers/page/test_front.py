@@ -1,4 +1,4 @@
-"""Picking a plan from the front."""
+"""The page draws the front, and a click or a key on it selects a plan."""
 
 from dataclasses import replace
 
@@ -9,11 +9,11 @@ from hfesp_jax.model.simulation.simulation import simulate
 from tests.writers.page.results import repaired
 
 
-def front_of(lengths, chosen=1):
-    """One job, which each plan puts on a slower and thriftier machine."""
-    machines = [hf.Machine(f"M{n}", 1) for n in range(len(lengths))]
-    instance = hf.Instance([hf.Stage("s", machines)], [hf.Job("a", [lengths])])
-    plans = [simulate(instance, [0], [[n]]) for n in range(len(lengths))]
+def front_of(makespans, chosen=1):
+    """A front with these makespans. Each plan puts the one job on another machine, and states less energy."""
+    machines = [hf.Machine(f"M{n}", 1) for n in range(len(makespans))]
+    instance = hf.Instance([hf.Stage("s", machines)], [hf.Job("a", [makespans])])
+    plans = [simulate(instance, [0], [[n]]) for n in range(len(makespans))]
     plans = [hf.Schedule(instance, plan.makespan, 1000 - plan.makespan, plan.operations) for plan in plans]
     return hf.Result(instance, plans, chosen=chosen)
 
@@ -43,13 +43,13 @@ def test_a_long_front_is_thinned_and_keeps_its_numbers(page):
 
 def test_changes_are_counted_and_a_repair_may_lie_off_the_staircase(page):
     page.open(repaired())
-    across = [text for text in page.texts('#front text[text-anchor="middle"]') if text[0].isdigit()]
-    assert across == ["1", "2"] and "changes" in page.texts("#front text")
+    numbers_on_x_axis = [text for text in page.texts('#front text[text-anchor="middle"]') if text[0].isdigit()]
+    assert numbers_on_x_axis == ["1", "2"] and "changes" in page.texts("#front text")
     assert page.box("#front .curve")["width"] == 0
     assert not page.one("#convergence").is_displayed()
 
 
-def test_a_front_of_one_plan(page):
+def test_a_front_of_one_plan_has_its_point_inside_the_chart(page):
     page.open(replace(repaired(), schedules=repaired().schedules[:1]))
     front, (point,) = page.box("#front"), page.boxes(".point")
     assert front["left"] < point["left"] < front["right"] and front["top"] < point["top"] < front["bottom"]

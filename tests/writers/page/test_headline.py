@@ -1,4 +1,4 @@
-"""What the page says before its charts."""
+"""Before its charts, the page states the chosen plan, its late orders, its limits and any broken rules."""
 
 from dataclasses import replace
 
@@ -38,12 +38,12 @@ def test_utilisation_is_of_open_hours(page):
     assert "stage cut" in page.text("#bottleneck")
 
 
-def test_the_one_word_is_plan(page):
+def test_the_page_says_plan_and_never_solution(page):
     page.open(hf.read_result(ROOT / "tests" / "stored" / "again-result-2.json"))
     assert "seed" in page.text("#method") and "solution" not in page.text("body").lower()
 
 
-def test_limits_that_are_kept_or_missed(page):
+def test_the_page_says_whether_the_limits_are_kept(page):
     result = hf.read_result(ROOT / "tests" / "stored" / "limits-result-3.json")
     page.open(replace(result, chosen=3))
     assert page.text("#limits") == "Within the limits: set-up time at most 15 min"
@@ -56,7 +56,7 @@ def test_a_plan_that_is_not_valid_says_so_first_and_on_each_list(page):
     result = forge_result(second_start=15)
     page.open(result)
     heading, *faults = page.texts("#faults li")
-    assert (page.browser.title, heading[:9]) == ("forge (not valid)", "NOT VALID")
+    assert page.browser.title == "forge (not valid)" and heading.startswith("NOT VALID")
     assert tuple(faults) == result.broken_rules
     page.one("#show-lists").click()
     assert page.texts(".work-list .title span") == ["forge (not valid) · plan 1"] * 2

@@ -1,4 +1,4 @@
-"""What is in view: at first, on a phone, on paper and after zooming."""
+"""The right part of the plan is in view: at first, on a phone, on paper and after zooming."""
 
 import pytest
 from selenium.webdriver import Keys
@@ -25,11 +25,11 @@ def test_the_whole_plan_is_in_view_and_the_page_is_no_wider_than_the_screen(page
 def test_the_whole_week_prints_on_one_sheet_whatever_the_zoom(page, landscape):
     page.open(workshop())
     page.one("#zoom").send_keys(Keys.RIGHT * 6)
-    place = page.box("#gantt")
+    chart_before = page.box("#gantt")
     sheet = page.printed(landscape)[0]
     assert sheet.count("Sun 10 Jan") == sheet.count("Wed 6 Jan") == 2  # above the bars, and below the price
     assert "price (EUR/kWh)" in sheet and "Zoom" not in sheet
-    assert page.box("#gantt") == pytest.approx(place, abs=1)
+    assert page.box("#gantt") == pytest.approx(chart_before, abs=1)
 
 
 def test_a_chart_that_is_too_tall_for_one_sheet_keeps_its_bars_beside_their_machines(page):
@@ -49,7 +49,7 @@ def test_the_bars_that_come_into_view_have_their_names(page):
 
 
 def share_at_the_middle(page):
-    """Of the plan's length."""
+    """The share of the plan's length that lies to the left of the middle of the view."""
     view, axis = page.box("#scroller"), page.box("path.price")
     return (view["left"] + view["width"] / 2 - axis["left"]) / axis["width"]
 

@@ -1,4 +1,4 @@
-"""The power, the price and the resources."""
+"""The page draws the power, its peak and limit, the price and the use of resources, to the right scale."""
 
 import pytest
 from selenium import webdriver
@@ -20,7 +20,7 @@ def test_the_peak_is_stated_and_drawn_under_its_limit(page):
     assert "limit on the mean, 130 kW" in page.texts("#legend span")
     # The limit of 130 lies between the highest mean, 120, and the most that is ever drawn, 160.
     power, limit, mean = (page.box(f"#power .{name}")["top"] for name in ("power", "limit", "mean"))
-    assert power < limit < mean
+    assert power < limit < mean  # pixels count from the top
 
 
 def test_a_peak_that_a_restart_lifts_above_the_curve_says_so(page):

@@ -1,11 +1,11 @@
-"""The work lists, on the screen and on paper."""
+"""The page gives each machine's work list, for the whole plan or for one day, on the screen and on paper."""
 
 import hfesp_jax as hf
 from hfesp_jax.model.simulation.dispatching import dispatched
 from tests.writers.page.results import NAMES, two_plans, workshop
 
 
-def test_a_machines_list(page):
+def test_a_machines_list_gives_its_operations_by_day_and_its_downtime(page):
     page.open(workshop())
     page.one("#show-lists").click()
     assert page.texts(".work-list h2") == ["cut · Säge", "press · P1", "press · P2"]
@@ -58,12 +58,13 @@ def test_each_machines_list_prints_on_its_own_sheet_and_a_days_on_one(page):
 
 
 def test_a_large_plan_starts_with_one_machine_and_each_sheet_names_it(page):
-    instance = hf.generate(420, 5, 4, blocking="none")
-    plan = dispatched(instance, range(420), 1)
+    instance = hf.generate(jobs=420, stages=5, machines=4, blocking="none")
+    plan = dispatched(instance, range(420), urgency=1)
     page.open(hf.Result(instance, [plan]), "#view=lists")
     queue = sorted(
-        (visit for visit in plan.operations if visit.machine == "M1-1"), key=lambda visit: visit.start
+        (operation for operation in plan.operations if operation.machine == "M1-1"),
+        key=lambda operation: operation.start,
     )
-    assert page.texts(".operation .name") == [visit.job for visit in queue]
+    assert page.texts(".operation .name") == [operation.job for operation in queue]
     sheets = page.printed()
     assert len(sheets) > 1 and all("S1 · M1-1" in sheet for sheet in sheets)

@@ -1,4 +1,4 @@
-"""What people read: kWh, clock times and work lists; and what they hand back."""
+"""A saved plan shows kWh, clock times and work lists, and a timetable that was edited can be checked again."""
 
 import csv
 import errno
@@ -21,6 +21,7 @@ STAGES = [
 ]
 JOBS = [hf.Job("=a", [[10], [20, 60]], 30), hf.Job("b", [[10], [20, 60]], 30)]
 LINE = hf.Instance(STAGES, JOBS, "line", hf.Units("min", "kW", "2027-01-04T06:00"))
+# Both jobs are painted on the fast machine in the first plan, and on the slow one in the second.
 RESULT = hf.Result(LINE, [simulate(LINE, [0, 1], [[0, machine]] * 2) for machine in (0, 1)])
 
 
@@ -51,21 +52,16 @@ def test_the_files_show_kwh_and_the_clock(tmp_path):
         (1, "=a", at(30), at(40), at(40), None, "fast/&[1]", None),
         (2, "b", at(40), at(50), at(60), None, "fast/&[1]", None),
     ]
-    assert (saw["B2"].data_type, saw.print_title_rows, saw.sheet_properties.pageSetUpPr.fitToPage) == (
-        "s",
-        "$1:$1",
-        True,
-    )
+    assert saw["B2"].data_type == "s"  # the name "=a" is a string, and no formula
+    assert saw.print_title_rows == "$1:$1" and saw.sheet_properties.pageSetUpPr.fitToPage
     assert "saw · cut" in saw.oddHeader.left.text
 
 
-def test_the_pictures_do_too_and_start_at_the_first_start():
+def test_the_pictures_show_kwh_and_the_clock_from_the_first_start():
     gantt = hf.plot_gantt(RESULT.best())
-    assert (gantt.get_xlim()[0], "22 kWh" in gantt.get_title("left")) == (30, True)
-    assert (
-        dict(zip(gantt.get_xticks(), (each.get_text() for each in gantt.get_xticklabels()), strict=True))[60]
-        == "07:00"
-    )
+    assert gantt.get_xlim()[0] == 30 and "22 kWh" in gantt.get_title("left")
+    label_at = dict(zip(gantt.get_xticks(), gantt.get_xticklabels(), strict=True))
+    assert label_at[60].get_text() == "07:00"
     front = hf.plot_front(RESULT)
     assert (front.get_ylabel(), front.lines[0].get_ydata().tolist()) == ("energy (kWh)", [22, 8])
 
@@ -73,11 +69,12 @@ def test_the_pictures_do_too_and_start_at_the_first_start():
 def test_units_make_format_2_and_nothing_else_does(tmp_path):
     for instance, number in (LINE, 2), (replace(LINE, units=None), 1):
         hf.write(replace(RESULT, instance=instance), tmp_path / "result.json")
+        # The result states its format, and so does the instance within it.
         assert (tmp_path / "result.json").read_text().count(f'"format": {number}') == 2
         assert hf.read_result(tmp_path / "result.json").instance.units == instance.units
 
 
-def test_a_stored_result_of_format_2():
+def test_a_stored_result_of_format_2_opens_with_its_units():
     result = hf.read_result(ROOT / "tests" / "stored" / "result-2.json")
     assert (result.instance.units, hf.check(result)) == (hf.Units("h", "kW", "2027-01-04T06:00"), [])
 
@@ -86,22 +83,23 @@ def test_a_summary_shows_15_points_with_the_ends_and_the_chosen_one():
     result = hf.Result(LINE, [hf.Schedule(LINE, n, 100 - n, []) for n in range(1, 61)])
     for chosen in result.schedules:
         shown = [int(line.split()[0]) for line in result.summary(chosen).splitlines()[1:16]]
-        assert (len(set(shown)), shown[0], shown[-1], chosen.makespan in shown) == (15, 1, 60, True)
+        assert (len(set(shown)), shown[0], shown[-1]) == (15, 1, 60)
+        assert chosen.makespan in shown  # each plan's makespan is its number
     assert result.summary().splitlines()[16:18] == ["(15 of 60 plans)", ""]
     assert result.summary().splitlines()[-1] == "plan 1 has peak power 0 kW"
 
 
-@pytest.mark.parametrize("room", range(7))
-def test_a_full_disk_never_mixes_two_runs(room, tmp_path, monkeypatch):
-    def fill(_):
+@pytest.mark.parametrize("files_that_fit", range(7))
+def test_a_full_disk_never_mixes_two_runs(files_that_fit, tmp_path, monkeypatch):
+    def fsync_until_full(_):
         calls.append(1)
-        if len(calls) > room:
+        if len(calls) > files_that_fit:
             raise OSError(errno.ENOSPC, "no space")
 
     calls, before = [], {tmp_path / name: b"old" for name in NAMES}
     for path in before:
         path.write_bytes(b"old")
-    monkeypatch.setattr(os, "fsync", fill)
+    monkeypatch.setattr(os, "fsync", fsync_until_full)
     with pytest.raises(hf.OutputError, match=r"no space.*the folder is as it was"):
         hf.save(RESULT, tmp_path)
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
@@ -114,19 +112,20 @@ def test_an_edited_timetable_is_checked_and_scored(units, command):
     hf.write(line, "line.csv")
     for timetable, instance in ("timetable.csv", "line.csv"), ("timetable.xlsx", "plan/result.json"):
         status, printed, _ = command("check", f"plan/{timetable}", "--instance", instance)
-        assert (status, "makespan 85" in printed, "violations: 0" in printed) == (0, True, True)
+        assert status == 0 and "makespan 85" in printed and "violations: 0" in printed
 
     header, *rows = csv.reader(Path("plan/timetable.csv").read_text().splitlines())
-    rows[3][2] = "slow"  # and the ends are left to follow
+    # Job b is moved to the slow machine. The file is saved in another order, and with no ends.
+    rows[3][header.index("machine")] = "slow"
     Path("edited.csv").write_text("\n".join(";".join(row[:4]) for row in (header, *reversed(rows))))
     status, printed, _ = command("check", "edited.csv", "--instance", "line.csv")
-    assert (status, "makespan 125" in printed) == (0, True)
+    assert status == 0 and "makespan 125" in printed
 
     book = openpyxl.load_workbook("plan/timetable.xlsx")
-    book["timetable"]["D4"] = book["timetable"]["D2"].value
+    book["timetable"]["D4"] = book["timetable"]["D2"].value  # both jobs now start on the saw together
     book.save("edited.xlsx")
     status, printed, _ = command("check", "edited.xlsx", "--instance", "line.csv")
-    assert (status, "machine 'saw': overlap" in printed) == (1, True)
+    assert status == 1 and "machine 'saw': overlap" in printed
     assert "needs its instance" in command("check", "edited.xlsx")[2]
 
 
@@ -142,7 +141,7 @@ def test_the_command_says_what_it_read_and_picks_by_number(command):
         "units: times in min, powers in kW",
         "left out: the column for due_date",
     ]
-    assert (status, "note: left out the column for due_date" in errors) == (0, True)
+    assert status == 0 and "note: left out the column for due_date" in errors
     assert "; plan 2, " in printed and "kWh" in printed and "less energy than the fastest plan" in printed
     assert "there is no plan 99" in command("report", "out/result.json", "--best", 99)[2]
     assert command("convert", "line.csv", "copy.json")[1].startswith("read 2 jobs")

@@ -1,4 +1,7 @@
-"""`explain`, `compare`, and what the summary says first."""
+"""`hfesp explain`, `hfesp compare` and the summary answer a planner's questions, late orders first.
+
+The plans have two jobs on one stage, so every expected figure can be worked out by hand.
+"""
 
 import re
 from dataclasses import replace
@@ -23,25 +26,29 @@ SHOP = hf.Instance(
 
 
 def plan_of(instance, *rows):
+    """A plan from rows of a job, its machine, its start and its end."""
     operations = [hf.Operation(job, "press", machine, start, end, end) for job, machine, start, end in rows]
     return measured(instance, operations)
 
 
 def quick():
+    """Both jobs run on the fast machine, for 150 kWh. The shaft is 30 min late."""
     return plan_of(SHOP, ("flange", "fast", 0, 60), ("shaft", "fast", 60, 150))
 
 
 def frugal():
+    """Both jobs run on the slow machine, for 72 kWh. The flange is 1 h late, and the shaft 10 h."""
     return plan_of(SHOP, ("flange", "slow", 0, 120), ("shaft", "slow", 120, 720))
 
 
 def cells(lines):
+    """Split the lines of a printed table into their cells."""
     return [re.split(r"  +", line.strip()) for line in lines]
 
 
 @pytest.fixture
 def files(command):
-    """A result whose second plan was chosen, its instance, and the first plan as a timetable."""
+    """Write an instance, a result whose frugal plan was chosen, the quick plan, and a plan with an overlap."""
     hf.write(SHOP, "shop.json")
     hf.write(hf.Result(SHOP, [quick(), frugal()], chosen=2), "result.json")
     Path("quick.csv").write_text("job,machine,start\nflange,fast,0\nshaft,fast,60\n")
@@ -71,13 +78,14 @@ def test_a_sum_without_weights_is_not_called_weighted():
     assert "tardiness (min)" in summary and "weighted" not in summary
 
 
-def test_the_summary_of_a_repair(tmp_path, capsys):
+def test_the_summary_of_a_repair_counts_changes_and_compares_with_the_repair(tmp_path, capsys):
     other = plan_of(SHOP, ("flange", "fast", 0, 60), ("shaft", "slow", 60, 660))
     earlier = Earlier(quick().operations, 30, is_fact=True)
     result = hf.Result(
         SHOP, [quick(), other], "repair", objectives=("changes", "energy"), earlier=earlier, chosen=1
     )
-    assert [row[3] for row in cells(result.summary().splitlines()[2:5])] == ["changes", "0", "1"]
+    table = cells(result.summary().splitlines()[2:5])
+    assert [row[3] for row in table] == ["changes", "0", "1"]
     for best, ending in (
         (None, "plan 1, the repair"),
         ("2", "30 kWh (20.0%) less energy than the repair, and 1 more change"),
@@ -93,7 +101,7 @@ def test_check_begins_with_the_late_orders(command):
 
 
 @pytest.mark.usefixtures("files")
-def test_explain(command):
+def test_explain_lists_the_late_orders_or_the_parts_of_one_order(command):
     status, printed, _ = command("explain", "result.json")
     assert status == 0
     assert cells(printed.splitlines()) == [
@@ -105,21 +113,16 @@ def test_explain(command):
         ["flange", "1 h", "work 2 h"],
     ]
     of_result = command("explain", "result.json", "shaft", "--best", "makespan")[1].splitlines()
-    assert of_result[0] == "result.json, plan 1" and cells(of_result)[3] == [
-        "press",
-        "1 h",
-        "queue for fast, behind flange",
-    ]
+    assert of_result[0] == "result.json, plan 1"
+    assert cells(of_result)[3] == ["press", "1 h", "queue for fast, behind flange"]
     for instance in "shop.json", "result.json":
-        assert (
-            command("explain", "quick.csv", "shaft", "--instance", instance)[1].splitlines()[1:]
-            == of_result[1:]
-        )
+        _, of_timetable, _ = command("explain", "quick.csv", "shaft", "--instance", instance)
+        assert of_timetable.splitlines()[1:] == of_result[1:]  # the first line names the file
     assert "NOT VALID, with 1 violation" in command("explain", "clash.csv", "--instance", "shop.json")[1]
 
 
 @pytest.mark.usefixtures("files")
-def test_compare(command):
+def test_compare_sets_the_measures_and_the_orders_of_two_plans_side_by_side(command):
     status, printed, _ = command("compare", "quick.csv", "result.json")
     rows = cells(printed.splitlines())
     assert status == 0 and rows[:2] == [["A: quick.csv"], ["B: result.json, plan 2"]]
@@ -146,31 +149,27 @@ def test_each_timetable_may_have_its_own_instance(command):
     assert cells(printed.splitlines())[-1] == ["shaft", *["2027-01-04 08:30"] * 2, "0", "30 min", "-"]
 
 
-def test_plans_in_other_units_and_on_other_clocks():
+def test_plans_in_other_units_and_on_other_clocks_are_converted_for_comparing():
     jobs = [hf.Job("shaft", [[1.5]], due_date=1), hf.Job("rush", [[1]], due_date=2)]
     later = hf.Instance(
         [hf.Stage("press", [hf.Machine("fast", 0.06)])], jobs, units=hf.Units("h", "MW", "2027-01-04T07:00")
     )
     lines = SideBySide(quick(), plan_of(later, ("shaft", "fast", 0, 1.5), ("rush", "fast", 1.5, 2.5))).lines()
     rows = cells(lines)
-    assert ["makespan", "2 h 30 min", "2 h 30 min", "0"] in rows and [
-        "energy",
-        "150 kWh",
-        "150 kWh",
-        "0",
-    ] in rows
+    assert ["makespan", "2 h 30 min", "2 h 30 min", "0"] in rows
+    assert ["energy", "150 kWh", "150 kWh", "0"] in rows
     assert ["ends", "2027-01-04 08:30", "2027-01-04 09:30", "+1 h"] in rows
     assert ["peak power", "60 kW", "0.06 MW", "0"] in rows
     assert {"no order differs in its end or its delay", "1 order only in A: flange"} <= set(lines)
     assert "1 order only in B: rush (late by 30 min)" in lines
 
 
-def test_time_zones_and_what_does_not_convert():
-    def in_place(zone, currency):
+def test_time_zones_convert_but_currencies_and_bare_numbers_do_not():
+    def plan_in(zone, currency):
         units = replace(SHOP.units, time_zone=zone, currency=currency)
         return measured(replace(SHOP, units=units, tariff=hf.Tariff([(0, 1)], period=60)), quick().operations)
 
-    lines = SideBySide(in_place("Europe/Berlin", "EUR"), in_place("Europe/London", "GBP")).lines()
+    lines = SideBySide(plan_in("Europe/Berlin", "EUR"), plan_in("Europe/London", "GBP")).lines()
     assert ["ends", "2027-01-04 08:30", "2027-01-04 08:30", "+1 h"] in cells(lines)
     assert ["cost", "150 EUR", "150 GBP", "-"] in cells(lines) and lines[-1].endswith("do not convert: cost")
     bare = measured(replace(SHOP, units=None), quick().operations)
@@ -197,7 +196,7 @@ def test_time_zones_and_what_does_not_convert():
         ("compare result.json quick.csv --best 1 --best 2", "--best: give it once, or once for each result"),
     ],
 )
-def test_errors(arguments, message, command):
+def test_a_question_that_cannot_be_answered_says_why(arguments, message, command):
     status, printed, errors = command(*arguments.split())
     assert (status, printed) == (1, "") and message in errors
 
@@ -215,6 +214,7 @@ def test_the_questions_need_no_jax():
 
 @pytest.mark.slow
 def test_the_manuals_saturday_is_no_worse_than_the_week(command):
+    """With a further shift, a search that starts from the week's front must match or beat each of its plans."""
     (shop,) = re.findall(r"```csv\n(.*?)```", (ROOT / "docs" / "questions.md").read_text(), re.DOTALL)
     Path("shop.csv").write_text(shop)
     Path("saturday.csv").write_text(shop + "Sat,06:00,14:00\n")

@@ -1,4 +1,4 @@
-"""What the commands say of the grid and the crews, and how they end on a plan that is not valid."""
+"""The commands state the grid's and the crews' rules, and end with status 1 on a plan that is not valid."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -10,7 +10,7 @@ from tests.writers.forge import FORGE, PEAK, forge_result
 NOT_VALID = "the plan that was written is not valid; hfesp check names its 2 violations of the rules"
 
 
-def test_the_account_names_each_rule_that_was_read(command):
+def test_convert_names_each_rule_that_it_has_read(command):
     status, printed, _ = command("convert", ROOT / "tests" / "stored" / "limits-instance-3.json", "copy.json")
     assert status == 0
     assert {
@@ -50,6 +50,7 @@ def test_a_nearest_plan_is_written_and_every_command_ends_with_status_1(command,
     status, _, errors = command("report", "out/result.json", "--out", "again")
     assert status == 1 and NOT_VALID in errors and "NOT VALID" in Path("again/report.html").read_text()
 
+    # A result that admits only one of its two violations is refused.
     hf.write(replace(nearest, broken_rules=nearest.broken_rules[:1]), "silent.json")
     status, _, errors = command("report", "silent.json", "--out", "refused")
     assert status == 1 and nearest.broken_rules[1] in errors and not Path("refused").exists()

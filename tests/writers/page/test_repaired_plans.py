@@ -1,4 +1,4 @@
-"""A plan that was made again, against the earlier one."""
+"""The page of a repaired plan shows what had begun, what has moved and what is new since the earlier plan."""
 
 from dataclasses import replace
 
@@ -15,6 +15,7 @@ def test_what_had_begun_has_moved_or_is_new_is_marked(page):
     page.open(repaired())
 
     def marked(selector):
+        """The job of each such bar, and the last line of its tooltip."""
         tips = [tip.splitlines() for tip in page.tips(selector)]
         return {(lines[0].split(",")[0], lines[-1]) for lines in tips}
 
@@ -43,8 +44,10 @@ def test_now_has_a_label_and_the_freeze_is_shown(page):
     page.open(repaired())
     assert page.texts(".now-label") == ["now: Mon 4 Jan 12:00"]
     assert "frozen until Tue 5 Jan 08:30" in page.texts("#legend span")
-    places = [page.box(f"#gantt .{kind}")["left"] for kind in ("now", "frozen", "new")]
-    assert places == pytest.approx([places[-1]] * 3, abs=1.1)
+    # The new job starts now, so the line for now and the frozen stretch both begin at its bar.
+    start_of_new_job = page.box("#gantt .new")["left"]
+    for kind in "now", "frozen":
+        assert page.box(f"#gantt .{kind}")["left"] == pytest.approx(start_of_new_job, abs=1.1)
 
 
 def test_what_was_to_begin_within_the_freeze_is_called_frozen(page):
@@ -63,7 +66,7 @@ def test_a_fact_that_ran_into_downtime_is_drawn_whole(page):
     assert page.tips("#gantt .processing")[0].endswith("had begun")
 
 
-def test_the_work_lists_say_so_too(page):
+def test_the_work_lists_say_what_had_begun_has_moved_or_is_new(page):
     page.open(repaired(), "#view=lists")
     notes = [(row[1], row[-2]) for row in page.table(".work-list:last-child .operation")]
     assert notes == [
@@ -75,9 +78,14 @@ def test_the_work_lists_say_so_too(page):
     assert len(page.all("tr.begun")) == 3
 
 
-def test_the_marks_agree_with_the_measure(page):
+def test_as_many_rows_are_shown_as_moved_as_the_plan_has_changes(page):
     instance = wild_plant(3, 10, unit="0.1")
-    old, *plans = (dispatched(instance, [*range(kept), *range(9, kept - 1, -1)], 1) for kept in (10, 7, 5, 3))
+
+    def reversed_from(position):
+        order = [*range(position), *reversed(range(position, 10))]
+        return dispatched(instance, order, urgency=1)
+
+    old, plans = reversed_from(10), [reversed_from(position) for position in (7, 5, 3)]
     now = sorted(operation.setup_start for operation in old.operations)[4]
     page.open(hf.Result(instance, plans, earlier=Earlier(old.operations, now)), "#view=lists")
     for index, plan in enumerate(plans):

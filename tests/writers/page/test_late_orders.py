@@ -1,4 +1,4 @@
-"""The late orders, their weights and their reasons."""
+"""The page lists the late orders with their weights, and gives the same reasons for each as `explain`."""
 
 import shlex
 from fractions import Fraction
@@ -38,7 +38,7 @@ def test_a_late_order_is_explained_in_any_plan(page):
         page.all("#late-orders button")[1].click()
         parts = page.table(".explanation table tr")
         assert [text for *_, text in parts] == [part.text for part in explain(plan, "Crème").parts]
-        assert sum(int(length.removesuffix(" h")) for _, length, _ in parts) == 36
+        assert sum(int(length.removesuffix(" h")) for _, length, _ in parts) == 36  # Crème's end
     page.all("#late-orders button")[1].click()
     assert page.all(".explanation") == []
 
@@ -51,7 +51,8 @@ def test_the_command_is_named_where_the_page_has_no_room(page, monkeypatch, comm
     page.choose_plan(1)
     page.all("#late-orders button")[1].click()
     hf.write(workshop(), "result.json")
-    status, output, _ = command(*shlex.split(page.text(".explanation code"))[1:])
+    _program, *arguments = shlex.split(page.text(".explanation code"))
+    status, output, _ = command(*arguments)
     assert status == 0 and "Crème is late by 3 h" in output and "work on P2" in output
 
 

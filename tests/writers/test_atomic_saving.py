@@ -1,4 +1,7 @@
-"""A folder never holds the files of two runs, nor keeps the drafts of one that was killed."""
+"""A folder never holds the files of two runs, nor keeps the drafts of a run that was killed.
+
+A draft is the temporary file that is written first, and then renamed to its final name.
+"""
 
 import errno
 import os
@@ -16,6 +19,8 @@ RESULT = hf.read_result(ROOT / "tests/stored/result-1.json")
 
 
 def save(folder):
+    """Save the result with a stand-in for the pictures and the workbook, which take long to make."""
+
     def painter(*_):
         return lambda: dict.fromkeys(("timetable.xlsx", "front.png", "gantt.png"), b"new")
 
@@ -26,8 +31,8 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
-def refuse(monkeypatch, is_refused):
-    """As Windows does for a file that is open."""
+def refuse_to_replace(monkeypatch, is_refused):
+    """Make it fail to replace the files that `is_refused` picks, as it does on Windows for an open file."""
     usual = Path.replace
 
     def replace(source, target):
@@ -44,10 +49,10 @@ def test_an_open_file_leaves_the_folder_as_it_was(locked, has_links, tmp_path, m
     def no_link(*_):
         raise OSError(errno.EPERM, "Operation not permitted")
 
-    for name in {*NAMES[::2], locked}:
+    for name in {*NAMES[::2], locked}:  # only some files exist, so that new ones must be removed again too
         (tmp_path / name).write_text(f"old {name}")
     before = contents(tmp_path)
-    refuse(monkeypatch, lambda target: target.name == locked)
+    refuse_to_replace(monkeypatch, lambda target: target.name == locked)
     monkeypatch.setattr(os, "link", os.link if has_links else no_link)
     with pytest.raises(hf.OutputError, match=f"{locked}: .*Excel, close it.*the folder is as it was"):
         save(tmp_path)
@@ -57,23 +62,24 @@ def test_an_open_file_leaves_the_folder_as_it_was(locked, has_links, tmp_path, m
 def test_a_file_that_cannot_be_put_back_is_named(tmp_path, monkeypatch):
     for name in NAMES:
         (tmp_path / name).write_text("old")
-    refuse(monkeypatch, lambda _: (tmp_path / "result.json").read_text() != "old")
+    # Once the new result.json is there, nothing more can be replaced.
+    refuse_to_replace(monkeypatch, lambda _: (tmp_path / "result.json").read_text() != "old")
     with pytest.raises(hf.OutputError, match=r"the new result\.json could not be taken back") as caught:
         save(tmp_path)
     assert "as it was" not in str(caught.value)
 
 
 def test_the_drafts_of_a_killed_run_are_removed(tmp_path):
-    left = ".result.json.0123abcd.part", ".report.html.hfesp-0123abcd.part", ".0123abcd.part"
-    others = "film.part", ".film.mp4.0123abcd.part"
-    for name in *left, *others:
+    drafts = ".result.json.0123abcd.part", ".report.html.hfesp-0123abcd.part", ".0123abcd.part"
+    files_of_others = "film.part", ".film.mp4.0123abcd.part"
+    for name in *drafts, *files_of_others:
         (tmp_path / name).write_text("half")
         os.utime(tmp_path / name, (0, 0))
     save(tmp_path)
-    assert contents(tmp_path).keys() == {*NAMES, *others}
+    assert contents(tmp_path).keys() == {*NAMES, *files_of_others}
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="there only a draft's age tells")
+@pytest.mark.skipif(sys.platform == "win32", reason="on Windows, only its age tells whether a draft is in use")
 def test_the_draft_of_a_run_that_still_writes_is_kept(tmp_path):
     with replacing(tmp_path / "slow.json") as file:
         file.write(b"slow")
