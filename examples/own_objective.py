@@ -1,17 +1,26 @@
-"""Three objectives, of which one is your own: the longest time that any job spends in the shop."""
+"""Search with three objectives, of which one is your own: the longest time that any job spends in the shop."""
 
 import hfesp_jax as hf
 
 
 def longest_stay(problem, timetable):
-    """It gets one timetable, whose arrays are [jobs, stages]. It is compiled, so write it in jax.numpy."""
-    stays = timetable.end.max(axis=1) - timetable.start[:, 0]
-    return stays.max() / problem.ticks_per_time
+    """Return the objective of one timetable, whose arrays are [jobs, stages] and in ticks.
+
+    This function is compiled, so it may use only what `jax.jit` can trace.
+    """
+    first_start = timetable.start[:, 0]
+    last_end = timetable.end.max(axis=1)
+    return (last_end - first_start).max() / problem.ticks_per_time
 
 
-objectives = "makespan", "energy", hf.Objective("longest stay", longest_stay)
-result = hf.run(hf.generate(20, 3, 4), "nsga2", generations=200, objectives=objectives)
+instance = hf.generate(jobs=20, stages=3, machines=4)
+objectives = ("makespan", "energy", hf.Objective("longest stay", longest_stay))
+result = hf.run(instance, "nsga2", generations=200, objectives=objectives)
 
-print(f"{len(result.front)} plans, with {result.objectives} from {result.front.min(axis=0)}.")
+print(f"The front has {len(result.front)} plans.")
+for name, least in zip(result.objectives, result.front.min(axis=0), strict=True):
+    print(f"The least {name} is {least:g}.")
+
 smoothest = result.best("longest stay")
-print(f"The smoothest has a makespan of {smoothest.makespan}, and {smoothest.own_objectives}.")
+stay = smoothest.own_objectives["longest stay"]
+print(f"The plan in which no job stays longer than {stay:g} has a makespan of {smoothest.makespan}.")

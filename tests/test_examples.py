@@ -14,6 +14,7 @@ EXAMPLES = ROOT / "examples"
 
 
 def names_after(example):
+    """Run the example, and return the names that it defines."""
     return runpy.run_path(str(EXAMPLES / f"{example}.py"))
 
 
@@ -30,37 +31,43 @@ def test_only_public_names_are_used(path):
 
 
 @pytest.mark.slow
-def test_timetables():
+def test_the_blocked_time_is_that_of_the_plain_simulation():
     names = names_after("timetables")
-    plan = simulate(names["instance"], names["order"][7], names["machines"][7], "first-come")
-    assert names["blocked"][7] == sum(each.leave - each.end for each in plan.operations)
+    individual = 7
+    plan = simulate(names["instance"], names["order"][individual], names["machines"][individual], "first-come")
+    blocked = sum(operation.leave - operation.end for operation in plan.operations)
+    assert names["blocked"][individual] == blocked
 
 
 @pytest.mark.slow
-def test_own_objective():
+def test_the_longest_stay_is_that_of_the_timetable():
     names = names_after("own_objective")
-    visits = names["smoothest"].operations
-    stays = [last.end - first.start for first, last in zip(visits[::3], visits[2::3], strict=True)]
-    assert (max(stays), hf.check(names["result"])) == (names["result"].front[:, 2].min(), [])
+    stays = []
+    for job in names["instance"].jobs:
+        route = [operation for operation in names["smoothest"].operations if operation.job == job.name]
+        stays.append(route[-1].end - route[0].start)
+    assert max(stays) == names["result"].front[:, 2].min()
+    assert hf.check(names["result"]) == []
 
 
 @pytest.mark.slow
-def test_noise():
+def test_noise_lengthens_a_plan_a_little():
     names = names_after("noise")
-    for makespans in names["decoded"][:, 0], names["replayed"]:
+    for makespans in names["decoded"], names["replayed"]:
         assert 1 < np.mean(makespans) / names["plan"].makespan < 1.3
 
 
 @pytest.mark.slow
-def test_many_instances():
+def test_an_instance_in_a_stack_scores_as_in_the_plain_simulation():
     names = names_after("many_instances")
-    instance = names["instances"][3]
+    number = 3  # This one has 13 jobs, and so is padded.
+    instance = names["instances"][number]
     order = np.argsort([job.due_date for job in instance.jobs], kind="stable")
     fastest = np.argmin([job.times for job in instance.jobs], axis=2)
-    assert names["by_due_date"][3] == simulate(instance, order, fastest[order], "first-come").tardiness
+    assert names["by_due_date"][number] == simulate(instance, order, fastest[order], "first-come").tardiness
 
 
 @pytest.mark.slow
-def test_the_learned_policy_beats_a_plain_rule():
+def test_the_learned_policy_beats_the_earliest_due_date():
     names = names_after("dispatching_policy")
-    assert names["learned"].mean() < 0.8 * names["plain"].mean()
+    assert names["by_policy"].mean() < 0.8 * names["by_due_date"].mean()
