@@ -39,12 +39,13 @@ def test_the_tutorial_runs_as_written(command):
             for line in block.splitlines():
                 assert re.search(pattern_of(line), output), (line, output)
 
-    assert commands_run == ["template", "solve", "replan", "explain", "compare", "check"]
+    assert commands_run == ["template", "solve", "replan", "explain", "compare", "check", "replan"]
     monday, tuesday = hf.read_result("monday/result.json"), hf.read_result("tuesday/result.json")
     assert hf.check(monday) == hf.check(tuesday) == []
     handed_out = monday.schedules[monday.chosen - 1]
     assert handed_out.late_jobs == 0
     assert handed_out.peak_power <= 220
+    assert hf.read_result("wednesday/result.json").best().changes == 0
 
 
 @pytest.mark.slow
