@@ -8,7 +8,6 @@ import os
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any
 from unittest.mock import patch
 
 import jax
@@ -21,8 +20,9 @@ from hfesp_jax.algorithms.anneal.plant.low_prices import Openings
 from hfesp_jax.algorithms.anneal.plant.walk import Task
 from hfesp_jax.algorithms.anneal.plant.walk_program import walk_all
 from hfesp_jax.algorithms.method import method_for
-from hfesp_jax.backend.layout import gpu_layout
-from hfesp_jax.backend.phases import Program, like
+from hfesp_jax.backend.layout import ceil_div, gpu_layout
+from hfesp_jax.backend.phases import Program, shapes_on
+from hfesp_jax.backend.trees import leading_size
 from hfesp_jax.benchmark.reporting import markdown
 from hfesp_jax.evaluation.plant.shop import Plant
 from hfesp_jax.evaluation.problem import on_host
@@ -63,10 +63,8 @@ def last_walk(instance: hf.Instance, layout: str) -> tuple[Program, Plant, Openi
 
 def program(
     name: str, instance: hf.Instance, population: int, layout: str
-) -> tuple[Callable[..., object], tuple[Any, ...]]:
-    """Return the function and the arguments that a GPU would get, for a call of the evaluator or one
-    generation.
-    """
+) -> tuple[Callable[..., object], tuple[object, ...]]:
+    """Return the function and the arguments that a GPU would get, for one evaluation or one generation."""
     on_gpu = replace(gpu_layout(2 * population), fused="cpu" if layout == "fused" else "")
     problem = replace(on_host(instance, jax.devices()[0], "wide"), layout=on_gpu)
     if name == "evaluator":
@@ -76,7 +74,7 @@ def program(
         population = method.population_on_gpu(on_gpu) or 4
     if name == "anneal" and problem.shape.plant:  # the host does the rest of a generation
         _, plant, openings, tasks = last_walk(instance, layout)
-        tasks = jax.tree.map(lambda each: np.resize(each, (population, *each.shape[1:])), tasks)
+        tasks = jax.tree.map(lambda field: np.resize(field, (population, *field.shape[1:])), tasks)
         return walk_all, (replace(plant, layout=on_gpu), openings, tasks)
     init = partial(method.algorithm.init, key, hf.prepare(instance), population)
     state = jax.jit(init)() if layout == "fused" else jax.eval_shape(init)  # only fused kernels are run
@@ -87,17 +85,17 @@ def program(
 
 
 def measured(
-    name: str, function: Callable[..., object], arguments: tuple[Any, ...], device: jax.Device
+    name: str, function: Callable[..., object], arguments: tuple[object, ...], device: jax.Device
 ) -> tuple[dict[str, object], list[dict[str, object]]]:
     """Estimate a program's costs. Return a table's row for it, and a row for each of its fused kernels."""
-    shapes = like(jax.eval_shape(lambda: arguments), device)
+    shapes = shapes_on(jax.eval_shape(lambda: arguments), device)
     compiled = jax.jit(function).lower(*shapes).compile()
     cost, kernels = cost_of(compiled.as_text() or ""), []
     jax.clear_caches()
     with kernel_costs.counting(_SAMPLED_CHAINS if name == "anneal" else None) as counts:
         traced = jax.jit(function).lower(*arguments).compile() if cost.fused else None
-    for each in counts.values():
-        each[:] = 0  # a kernel's trial is no part of the work
+    for passes in counts.values():
+        passes[:] = 0  # a kernel's trial is no part of the work
     if traced:
         jax.block_until_ready(traced(*arguments))
     jax.clear_caches()
@@ -105,11 +103,13 @@ def measured(
     traffic, instructions, seconds = cost.traffic, 0.0, cost.launches * LAUNCH_SECONDS
     for source, passes in counts.items():
         if launches := cost.fused[source.name]:
-            binaries = {each: _compiled(source, each) for each in kernel_costs.ARCHITECTURES}
+            binaries = {
+                architecture: _compiled(source, architecture) for architecture in kernel_costs.ARCHITECTURES
+            }
             work = kernel_costs.work_of(source, binaries[80], passes)
             threads = work.threads // launches
             # The share of the multiprocessors that get a thread block.
-            busy = min(-(-threads // source.block) / MULTIPROCESSORS, 1)
+            busy = min(ceil_div(threads, source.block) / MULTIPROCESSORS, 1)
             rate = min(busy * INSTRUCTIONS_PER_SECOND, threads * THREAD_INSTRUCTIONS_PER_SECOND)
             # A block's threads read the same entries, so those come from a cache.
             traffic += launches * cost.arguments[source.name] if source.in_thread_blocks else work.traffic
@@ -120,8 +120,10 @@ def measured(
                     "program": name,
                     "launches": launches,
                     "threads": threads,
-                    "registers, sm_80 and sm_90": ", ".join(str(each.registers) for each in binaries.values()),
-                    "spilled bytes": ", ".join(str(each.local_bytes) for each in binaries.values()),
+                    "registers, sm_80 and sm_90": ", ".join(
+                        str(binary.registers) for binary in binaries.values()
+                    ),
+                    "spilled bytes": ", ".join(str(binary.local_bytes) for binary in binaries.values()),
                     "instructions": binaries[80].instructions.total(),
                     "run by a thread": round(work.instructions / work.threads),
                 }
@@ -136,11 +138,13 @@ def measured(
         "estimate ms": round(1e3 * seconds, 1),
     }
     if name == "evaluator":
-        row["estimate, million a second"] = round(len(arguments[1]) / seconds / 1e6, 1)
+        population = leading_size(arguments[1:])
+        row["estimate, million a second"] = round(population / seconds / 1e6, 1)
     return row, kernels
 
 
 def main() -> None:
+    """Compile the chosen programs, and print a table of them and one of their fused kernels."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "--size", type=int, nargs=3, default=(120, 4, 5), metavar=("JOBS", "STAGES", "MACHINES")

@@ -24,12 +24,16 @@ from ..pareto.ranking import standing
 
 
 class Population(NamedTuple):
+    """The individuals of a genetic algorithm, with their scores."""
+
     genes: Array  # [individual, word, position]
     scores: Scores
     busiest: Array  # [individual], the machine that uses most energy
 
 
 class State(NamedTuple):
+    """The population, and the archive of the best points that any generation has had."""
+
     population: Population
     archive: Archive
 
@@ -66,7 +70,7 @@ def varied(
 ) -> State:
     """Make new individuals with `vary`, and score and record them as `scored` does.
 
-    `vary(problem, shared, tile)` returns the genes `[word, position, lane]` for one tile of `individuals`. Each
+    `vary(problem, shared, tile)` returns the genes `[position, word, lane]` for one tile of `individuals`. Each
     tile is scored at once, while it is still in the processor's cache.
     """
 
@@ -97,6 +101,7 @@ def varied(
 
 
 def selected(population: Population, index: Array | slice) -> Population:
+    """Return the individuals at these indices."""
     selection: Population = jax.tree.map(lambda values: values[index], population)
     return selection
 
@@ -110,6 +115,7 @@ def where(condition: Array, a: Population, b: Population) -> Population:
 
 
 def joined(*populations: Population) -> Population:
+    """Return one population with the individuals of all these, in order."""
     everyone: Population = jax.tree.map(lambda *parts: jnp.concatenate(parts), *populations)
     return everyone
 
@@ -141,6 +147,7 @@ def generation(
 
 
 def _offspring(problem: Problem, genes: Array, draws: tuple[Crossings, Mutations]) -> Array:
+    """Cross and mutate one tile of children, and return their genes as `[position, word, lane]`."""
     crossings, mutations = draws
     children = problem.layout.transposed(children_of(problem, genes, crossings))
     return reassign(problem, children, mutations)

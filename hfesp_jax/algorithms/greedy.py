@@ -47,6 +47,7 @@ def first_plan(instance: Instance, objectives: Objectives, urgency: float = _URG
 
 
 def _by_due_date(objectives: Objectives) -> bool:
+    """Tell whether any objective depends on the due dates."""
     return any(name in DUE_DATE_MEASURES for name in objectives)
 
 

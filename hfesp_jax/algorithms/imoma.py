@@ -35,6 +35,8 @@ class Parts(NamedTuple):
 
 
 class State(NamedTuple):
+    """The population and the archive, and what the local search has learnt so far."""
+
     population: genetic.Population
     archive: Archive
     counters: Array  # [4], the weights by which a neighbourhood is chosen; successes raise them
@@ -43,6 +45,7 @@ class State(NamedTuple):
 
 @array_code
 def init(key: Array, problem: Problem, population: int, *, parts: Parts) -> State:
+    """Start from a random population. With `tent_start`, half take their machines from the tent map."""
     genes = random_genes(key, problem, population, chaotic=population // 2 if parts.tent_start else 0)
     individuals, archive = genetic.scored(problem, empty_archive(problem), genes)
     return State(individuals, archive, counters=jnp.ones(4, jnp.float32), generation=jnp.int32(0))
@@ -50,6 +53,7 @@ def init(key: Array, problem: Problem, population: int, *, parts: Parts) -> Stat
 
 @array_code
 def step(key: Array, state: State, problem: Problem, progress: Array | float, *, parts: Parts) -> State:
+    """Make one generation of NSGA-II, and then `moves` rounds of local search."""
     keys = random_bits.split(key, 1 + parts.moves)
     crossing = schedules.crossover_probability(progress, parts.alpha)
     probabilities = (crossing, 1 - crossing) if parts.adaptive_probabilities else nsga2.PROBABILITIES
@@ -78,10 +82,12 @@ def local_search(key: Array, state: State, problem: Problem, parts: Parts) -> St
 
 
 def _neighbours(problem: Problem, _: None, moves: tuple[Array, ...]) -> Array:
+    """Make one move for each individual of a tile, and return the genes as `[position, word, lane]`."""
     genes, kinds, busiest, random = moves
     return neighbourhoods.neighbours(problem, problem.layout.transposed(genes), kinds, busiest, random)
 
 
 def build(name: str, **parameters: Value) -> Algorithm:
+    """Build IMOMA with these values for the fields of `Parts`."""
     parts = Parts._make(parameters[field] for field in Parts._fields)
     return Algorithm(name, partial(init, parts=parts), partial(step, parts=parts), receive=genetic.receive)

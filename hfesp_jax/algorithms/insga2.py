@@ -16,6 +16,12 @@ from .base import Algorithm
 
 
 def build(name: str, alpha: float, front_ratio: float) -> Algorithm:
+    """Build INSGA-II.
+
+    The crossover probability falls to `alpha / 2` over the run, and each front may keep `front_ratio` times as
+    many survivors as the one before.
+    """
+
     @array_code
     def step(key: Array, state: genetic.State, problem: Problem, progress: Array | float) -> genetic.State:
         crossing = crossover_probability(progress, alpha)

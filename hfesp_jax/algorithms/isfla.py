@@ -34,6 +34,7 @@ def step(
     memeplex_size: int,
     perturbations: int,
 ) -> genetic.State:
+    """Make one generation: shuffle the frogs, let each memeplex's worst leap, and perturb its leader."""
     keys, size = random_bits.split(key, 3), len(state.population.genes)
     # Dealt out like cards, the first `count` of the sorted frogs each lead a memeplex, and the last
     # `count` each end one. Sorting anew is the shuffle.
@@ -64,5 +65,6 @@ def step(
 
 
 def build(name: str, memeplex_size: int, perturbations: int) -> Algorithm:
+    """Build ISFLA, with so many frogs in a memeplex and so many mutants of each leader."""
     bound_step = partial(step, memeplex_size=memeplex_size, perturbations=perturbations)
     return Algorithm(name, genetic.init, bound_step, receive=genetic.receive, uses_progress=False)

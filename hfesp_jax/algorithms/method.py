@@ -35,6 +35,8 @@ State = TypeVar("State")
 
 
 class Reader(Protocol):
+    """Reads a state from a checkpoint."""
+
     def __call__(self, shapes: State, /) -> State:
         """Return a pytree of these shapes and types, filled in from a checkpoint."""
 
@@ -50,14 +52,16 @@ class HostSteps(ABC, Generic[State]):
         """Return a function for each program that `step` calls, which compiles or loads it."""
 
     @abstractmethod
-    def first_state(self, key: np.ndarray, capacity: int) -> State: ...
+    def first_state(self, key: np.ndarray, capacity: int) -> State:
+        """Return the state before any generation, with an archive of that capacity."""
 
     @abstractmethod
     def receive(self, state: State, stored: np.ndarray) -> State:
         """Take in solutions, which are written as the archive stores them."""
 
     @abstractmethod
-    def step(self, key: np.ndarray, state: State, progress: float) -> State: ...
+    def step(self, key: np.ndarray, state: State, progress: float) -> State:
+        """Make one generation. `progress` is the share of the budget that is spent."""
 
     @abstractmethod
     def restored(self, version: int, read: Reader, capacity: int) -> State:
@@ -76,13 +80,12 @@ class Method:
     ) -> None:
         """The algorithm's scores count a solution as infeasible if it exceeds one of the `limits`."""
         self.algorithm, self.instance, self.objectives, self.limits = algorithm, instance, objectives, limits
-        self.energy_measure = restart_measure_for(
-            instance, objectives
-        )  # "energy" or "cost": what restarts are to save
+        self.energy_measure = restart_measure_for(instance, objectives)  # what restarts save: energy or cost
         self.archive_capacity = _FIRST_CAPACITY if len(objectives) == 2 else _FIRST_CAPACITY_FOR_MANY
 
     @property
     def score_type(self) -> np.dtype:
+        """The integer type of the archive's scores."""
         return shape_of(self.instance, self.objectives, self.limits).score_type
 
     @property
@@ -169,5 +172,6 @@ class Method:
 def method_for(
     algorithm: Algorithm, instance: Instance, objectives: Objectives = USUAL, limits: Limits | None = None
 ) -> Method:
+    """Apply an algorithm to an instance, by its own subclass of `Method` if it has one."""
     method: Method = (algorithm._method or Method)(algorithm, instance, objectives, limits or {})
     return method

@@ -12,6 +12,8 @@ PROBABILITIES = PARAMETERS["nsga2"]["crossover"].default, PARAMETERS["nsga2"]["m
 
 
 def build(name: str, crossover: float, mutation: float) -> Algorithm:
+    """Build NSGA-II with these probabilities of crossover and of mutation."""
+
     @array_code
     def step(key: Array, state: genetic.State, problem: Problem, progress: Array | float) -> genetic.State:
         return genetic.generation(key, state, problem, crossover, mutation)

@@ -16,6 +16,8 @@ Value = bool | int | float
 
 
 class Parameter(NamedTuple):
+    """A parameter's default, and the range that a number must lie in."""
+
     default: Value  # its type is the parameter's type
     least: float = 0
     most: float = 1
@@ -102,4 +104,5 @@ def _checked(key: str, value: object, parameter: Parameter) -> Value:
 
 
 def _is_in_range(value: Real, parameter: Parameter) -> bool:
+    """Tell whether a number is finite and within the parameter's range, ends included."""
     return not value < parameter.least and value <= parameter.most and math.isfinite(value)

@@ -22,12 +22,13 @@ _LEAST_SIZE = 8  # the entries of one vector; smaller arrays are not stored unde
 
 
 def _hidden_zero(values: Array) -> Array:
-    """Always 0, because no square is 5 modulo 8."""
+    """A scalar that is always 0, because no square is 5 modulo 8."""
     first = values.reshape(-1)[0].astype(jnp.int32)
     return barrier(((first * first) & 7 == 5).astype(jnp.int32))
 
 
 def _plus_zero(values: Array, zero: Array) -> Array:
+    """Adds the hidden zero to every entry, which changes none of them."""
     return lax.add(values, lax.broadcast(zero.astype(values.dtype), values.shape))
 
 
@@ -49,6 +50,7 @@ for primitive, function in (zero_p, _hidden_zero), (plus_zero_p, _plus_zero):
 
 @cache
 def masked_stores_are_slow() -> bool:
+    """Whether this processor has AVX2 but not AVX-512. Only Linux tells, so elsewhere it is False."""
     try:
         info = Path("/proc/cpuinfo").read_text()
     except OSError:

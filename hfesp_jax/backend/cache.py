@@ -16,13 +16,15 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, overload
 
 import jax
 import jaxlib
 from platformdirs import user_cache_path
 
 from ..files.disk import write_bytes
+
+Restored = TypeVar("Restored")
 
 MOST_BYTES = 256 * 2**20
 _SUFFIX = ".compiled"
@@ -55,10 +57,15 @@ def folder() -> Path | None:
 
 
 def holds(key: str) -> bool:
+    """Whether there is an entry for this key. It may still turn out to be damaged."""
     return (path := _path(key)) is not None and path.exists()
 
 
-def load(key: str, restore: Callable[[Any], Any] = lambda value: value) -> Any:
+@overload
+def load(key: str) -> object: ...
+@overload
+def load(key: str, restore: Callable[[Any], Restored]) -> Restored | None: ...
+def load(key: str, restore: Callable[[Any], object] = lambda value: value) -> object:
     """The value stored under `key`, passed through `restore`.
 
     It is None if there is no such entry or the entry is damaged. Storing the value again then mends it.
@@ -107,6 +114,7 @@ def _prune(cache_folder: Path) -> None:
 
 
 def _path(key: str) -> Path | None:
+    """The file for a key, or None without a cache. Its name also covers the compiler and its options."""
     if (cache_folder := folder()) is None:
         return None
     effort = {name: value for name, value in jax.config.values.items() if re.search("optimiz|effort", name)}

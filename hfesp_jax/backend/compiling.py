@@ -55,6 +55,7 @@ class Recipe:
         return in_memory or (self.is_ours and cache.holds(self._name()))
 
     def program(self) -> Program:
+        """The compiled program. It comes from memory, else from disk, else from the compiler."""
         entry = self._entry()
         # Another thread loads or compiles it. This one only waits, and so still answers to Ctrl-C.
         return entry.program or in_background(lambda: self._load_or_compile(entry), "programs").result()
@@ -73,6 +74,7 @@ class Recipe:
         return entry.shapes
 
     def _load_or_compile(self, entry: "_MemoryEntry") -> Program:
+        """Fills in the entry's program, unless another thread has done so meanwhile."""
         with entry.compiling:
             if entry.program is None and self.is_ours:
                 entry.program = cache.load(self._name(), self._from_disk)
@@ -110,12 +112,14 @@ class Recipe:
         return program.for_pickling(), runtime.sources_in(program.executables) if self.layout.fused else []
 
     def _from_disk(self, stored: tuple[PickledProgram, list[Source]]) -> Program:
+        """The inverse of `_for_disk`. The fused kernels are loaded first, since the program calls them."""
         program, sources = stored
         for source in sources:
             runtime.loaded(source, self.layout.fused)
         return program.loaded_on(self.device)
 
     def _compile(self, traced: jax.stages.Traced, device: Device) -> Program:
+        """Compiles with our tuning. If a tuned kernel fails, it compiles for plain XLA and adds a note."""
         will_be_pickled = self.is_ours and (cache.folder() is not None or device is not self.device)
         try:
             options = tuning().options if self.layout.kernels else {}
@@ -128,11 +132,13 @@ class Recipe:
         return replace(compile_phases(plain.trace(), device, {}, False), note=note)
 
     def _entry(self) -> "_MemoryEntry":
+        """What this process has made of the recipe so far, under JAX's present settings."""
         # Of JAX's settings, only x64 changes our own code's program. Any of them may change a user's.
         relevant_settings = settings.x64() if self.is_ours else tuple(settings.current().items())
         return _memory_entry(self, relevant_settings)
 
     def _name(self) -> str:
+        """The program's key in the cache on disk."""
         device = self.device
         hardware = device.id, device.process_index, device.device_kind, device.client.platform_version
         return repr((self, hardware, settings.x64()))
@@ -150,5 +156,5 @@ class _MemoryEntry:
 
 @lru_cache(_MOST_IN_MEMORY)
 def _memory_entry(recipe: Recipe, relevant_settings: Hashable) -> _MemoryEntry:
-    """The entry for these arguments, which starts empty."""
+    """The entry for a recipe, which starts empty. The arguments serve only as the key of the cache."""
     return _MemoryEntry()

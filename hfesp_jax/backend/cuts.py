@@ -26,6 +26,7 @@ mlir.register_lowering(cut_p, mlir.lower_fun(lambda *values: barrier(values), mu
 
 
 def _row(table: Array, index: Array) -> Array:
+    """`table[index]` for a scalar index."""
     row: Array = lax.dynamic_index_in_dim(table, index, keepdims=False)
     return row
 
@@ -63,9 +64,10 @@ def place_cuts(jaxpr: core.Jaxpr) -> core.Jaxpr:
 
 
 def _with_cuts(jaxpr: core.Jaxpr, loop: str | None, sliced: Sequence[core.Var] = ()) -> core.Jaxpr:
-    """`loop` names the primitive whose body this is.
+    """`jaxpr` with a cut after each value that is worth one.
 
-    `sliced` are the inputs that a scan looks up in each step.
+    `loop` names the primitive whose body it is, if any. `sliced` are the inputs that a scan looks up in each
+    step.
     """
     jaxpr = _with_calls_inlined(jaxpr)
     uses = _uses(jaxpr)
@@ -126,7 +128,10 @@ def _is_passed_through(equation: core.JaxprEqn) -> bool:
 
 
 def _uses(jaxpr: core.Jaxpr) -> _Uses:
-    """It goes backwards, so that the uses of a result are known before those of its operands."""
+    """Counts how each value of `jaxpr` is read.
+
+    It goes backwards, so that the uses of a result are known before those of its operands.
+    """
     reads = Counter({variable: _size(variable) for variable in variables_among(jaxpr.outvars)})
     uses = _Uses(reads, fused=set(), indexing=set(), tables=set())
     for equation in reversed(jaxpr.eqns):
@@ -187,8 +192,10 @@ def _with_calls_inlined(jaxpr: core.Jaxpr) -> core.Jaxpr:
 
 
 def _renamed(atoms: Sequence[Atom], names: dict[core.Var, Atom]) -> list[Atom]:
+    """The operands, with each variable that has an entry in `names` replaced by that entry."""
     return [atom if isinstance(atom, core.Literal) else names.get(atom, atom) for atom in atoms]
 
 
 def _size(variable: core.Var) -> int:
+    """The number of elements in the variable's array."""
     return int(type_of(variable).size)

@@ -106,6 +106,7 @@ def _listening_to_jax() -> Iterator[list[logging.LogRecord]]:
 
 
 def _reason_in(record: logging.LogRecord) -> str:
+    """The cause of a failure that JAX has logged, in a few words."""
     error = record.exc_info[1] if record.exc_info else None
     if error is None:
         return brief(record.getMessage())
@@ -113,6 +114,7 @@ def _reason_in(record: logging.LogRecord) -> str:
 
 
 def _of_platform(name: str) -> list[Device]:
+    """This process's devices of a platform such as "gpu". There are none if that did not start."""
     try:
         return list(jax.local_devices(backend=name))
     except (RuntimeError, AssertionError):
@@ -120,6 +122,7 @@ def _of_platform(name: str) -> list[Device]:
 
 
 def is_out_of_memory(error: Exception) -> bool:
+    """Whether an error from JAX says that memory ran out. It has no class of its own for that."""
     return "RESOURCE_EXHAUSTED" in str(error) or "out of memory" in str(error).lower()
 
 
@@ -176,6 +179,7 @@ def layout_name(device: Device, asked: str) -> str:
 
 
 def is_cuda(device: Device) -> bool:
+    """Whether the device is one of NVIDIA's GPUs."""
     return device.platform == "gpu" and "cuda" in device.client.platform_version.lower()
 
 

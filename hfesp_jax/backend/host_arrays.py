@@ -107,22 +107,27 @@ class Loan(NamedTuple):
 
     @property
     def _word(self) -> np.dtype:
+        """The type in which the program reads the array."""
         return _HALF if self.dtype.itemsize == 8 else self.dtype
 
     @property
     def _capacity_words(self) -> int:
+        """The most words in an individual."""
         return self.capacity * self.dtype.itemsize // self._word.itemsize
 
     @property
     def _line_words(self) -> int:
+        """The words in a cache line."""
         return _LINE_BYTES // self._word.itemsize
 
     @property
     def _window_words(self) -> int:
+        """The words in a window: one call's individuals, and a cache line to allow for their alignment."""
         return self.share * self._capacity_words + self._line_words
 
     @property
     def _end_words(self) -> int:
+        """The words that are copied from each end of the array: a tile and a cache line."""
         return self.width * self._capacity_words + self._line_words
 
 

@@ -20,6 +20,8 @@ _search_numbers = count()
 
 
 class _Store(NamedTuple):
+    """The functions of the key-value store that all processes share."""
+
     put: Callable[[str, bytes], None]
     get: Callable[[str, int], bytes]  # waits for at most so many milliseconds
     delete: Callable[[str], None]
@@ -39,6 +41,7 @@ def _store() -> _Store:
 
 
 def _unsupported(error: Exception) -> DeviceError:
+    """The error for a version of JAX whose key-value store is not where we expect it."""
     return DeviceError(
         f"with jax {jax.__version__}, the processes cannot reach its key-value store ({brief(error)}); "
         "search in one process, or install an earlier jax"
@@ -82,4 +85,5 @@ class Peers:
         return messages
 
     def _key(self, round_number: int, rank: int) -> str:
+        """The key of one process's message in one round."""
         return f"{self._prefix}/{round_number}/{rank}/message"

@@ -16,4 +16,5 @@ def type_of(atom: Atom) -> ShapedArray:
 
 
 def variables_among(atoms: Iterable[Atom]) -> list[core.Var]:
+    """The operands that are variables, and not literals."""
     return [atom for atom in atoms if not isinstance(atom, core.Literal)]

@@ -12,7 +12,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
 from types import ModuleType
-from typing import Any, ClassVar, TypeAlias, TypeVar, cast, overload
+from typing import ClassVar, TypeAlias, TypeVar, cast, overload
 
 import jax
 import jax.numpy as jnp
@@ -207,6 +207,7 @@ class Layout:
         return self._added_in_own_rows(table, rows, values)
 
     def _added_in_own_rows(self, table: Array, rows: Array, values: Array) -> Array:
+        """`added`, where each lane has a row of its own."""
         if self.wide:
             return table.at[rows, jnp.arange(len(rows))].add(values, mode="promise_in_bounds")
         rows = rows.astype(jnp.uint32)
@@ -256,13 +257,13 @@ class Layout:
 
     def scan(
         self,
-        step: Callable[[State, Any], tuple[State, Output]],
+        step: Callable[[State, Item], tuple[State, Output]],
         state: State,
-        rows: object = None,
+        rows: Item,
         length: int | None = None,
         used: int | Array | None = None,
-    ) -> tuple[State, Any]:
-        """`lax.scan` over the pytree `rows`, or for `length` steps. Returns the last state and the outputs.
+    ) -> tuple[State, Output]:
+        """`lax.scan` over the pytree `rows`, or over None for `length` steps. Returns the state and outputs.
 
         If `used` is a run-time value, the loop stops after so many steps, and the further outputs are 0.
         A Python integer must equal the length. On a GPU the loop is unrolled, so that several steps share the
@@ -276,7 +277,7 @@ class Layout:
         # So the loop is given flat tables, and the two reshapes inside it cancel.
         flat_tables = [(jnp.ravel(table), np.shape(table)) for table in traced.consts]
 
-        def on_flat_tables(state: State, row: object) -> tuple[State, Output]:
+        def on_flat_tables(state: State, row: Item) -> tuple[State, Output]:
             tables = [flat.reshape(shape) for flat, shape in flat_tables]
             leaves = core.jaxpr_as_fun(core.ClosedJaxpr(traced.jaxpr, tables))(*jax.tree.leaves((state, row)))
             next_state, output = jax.tree.unflatten(jax.tree.structure(result_shapes), leaves)
@@ -290,9 +291,9 @@ class Layout:
     def scan_first(
         self,
         count: int | Array,
-        step: Callable[[State, Any], tuple[State, Output]],
+        step: Callable[[State, Item], tuple[State, Output]],
         state: State,
-        rows: object,
+        rows: Item,
         blank: Output,
         reverse: bool = False,
     ) -> tuple[State, Output]:
@@ -325,7 +326,7 @@ class Layout:
             number, state = carry
             return (number + 1, body(number, state)), None
 
-        (_, state), _ = self.scan(step, (jnp.uint32(0), state), length=count)
+        (_, state), _ = self.scan(step, (jnp.uint32(0), state), None, length=count)
         return state
 
     def loop(
@@ -345,17 +346,16 @@ class Layout:
         """
 
         def once(carry: tuple[Array, State]) -> tuple[Array, State]:
-            # XLA must see that there is no second pass, or it moves the work out of the loop and always does
-            # it.
+            # Unless XLA sees that there is no second pass, it hoists the work out and always does it.
             return jnp.bool_(False), body(carry[1])
 
         _, state = lax.while_loop(lambda carry: carry[0], once, (jnp.asarray(condition, bool), state))
         return state
 
     def until_settled(self, body: Callable[[State], tuple[State, Array]], state: State) -> State:
-        """Repeat `body` until no lane changes.
+        """Repeat `body` until no lane changes, and return the last state.
 
-        It returns the next state and a mask of the lanes that it changed. On a GPU each round waits for the
+        `body` returns the next state and a mask of the lanes that it changed. On a GPU each round waits for the
         host.
         """
 
@@ -373,9 +373,10 @@ class Layout:
             state, rounds_left = carry
             state, changed = body(state)
             # After the last round, nothing needs to know whether lanes changed.
-            return state, self.when(
+            rounds_to_come = self.when(
                 rounds_left > 1, lambda _: (rounds_left - 1) * self.any_lane(changed), 0 * rounds
             )
+            return state, rounds_to_come
 
         state, _ = lax.while_loop(lambda carry: carry[1] > 0, once, (state, rounds))
         return state
@@ -389,8 +390,8 @@ class Layout:
         if not self.kernels:
             return values.max()
 
-        def greater(some: tuple[Array, Array], others: tuple[Array, Array]) -> tuple[Array, Array]:
-            return lax.max(some[0], others[0]), lax.max(some[1], others[1])
+        def greater(pair: tuple[Array, Array], other_pair: tuple[Array, Array]) -> tuple[Array, Array]:
+            return lax.max(pair[0], other_pair[0]), lax.max(pair[1], other_pair[1])
 
         # XLA cuts a plain reduction into scalar windows. With two operands it stays one vector loop.
         least = np.iinfo(values.dtype).min + np.zeros((), values.dtype)
@@ -415,8 +416,8 @@ class Layout:
     def tally(
         self,
         operator: Operator,
-        visit: Callable[[Any], tuple[Array, Output]],
-        rows: object,
+        visit: Callable[[Item], tuple[Array, Output]],
+        rows: Item,
         used: int | Array | None = None,
     ) -> tuple[Array, Output]:
         """Reduce and map at once, over the long first axis of the pytree `rows`, or over its first `used` rows.
@@ -428,7 +429,7 @@ class Layout:
             terms, outputs = jax.vmap(visit)(rows)
             return lax.reduce(terms, terms.dtype.type(0), operator, (0,)), outputs
 
-        def step(total: Array, row: object) -> tuple[Array, Output]:
+        def step(total: Array, row: Item) -> tuple[Array, Output]:
             term, output = visit(row)
             return operator(total, term), output
 
@@ -436,7 +437,7 @@ class Layout:
         return self.scan(step, jnp.zeros_like(term_shape), rows, used=used)
 
     def total(
-        self, operator: Operator, term: Callable[[Any], Array], rows: object, used: int | Array | None = None
+        self, operator: Operator, term: Callable[[Item], Array], rows: Item, used: int | Array | None = None
     ) -> Array:
         """Like `tally` without outputs: `term(row)` of all rows, combined by `operator`, starting from 0."""
         total, _ = self.tally(operator, lambda row: (term(row), None), rows, used)
@@ -476,7 +477,7 @@ class Layout:
         shared: Shared,
         arrays: Item,
         then: Callable[[Shared, Output], Final],
-    ) -> Any: ...
+    ) -> Final: ...
 
     def map_tiles(
         self,
@@ -580,6 +581,10 @@ def numbered(count: int, start: int = 0) -> Array:
     return jnp.arange(start, start + count, dtype=jnp.int32)[:, None]
 
 
-def ceil_div(dividend: int, divisor: int) -> int:
+@overload
+def ceil_div(dividend: int, divisor: int) -> int: ...
+@overload
+def ceil_div(dividend: int | Array, divisor: int | Array) -> int | Array: ...
+def ceil_div(dividend: int | Array, divisor: int | Array) -> int | Array:
     """The quotient, rounded up."""
     return -(-dividend // divisor)

@@ -1,16 +1,15 @@
 """Works on a population that a user has sharded over a mesh of devices, inside that user's `jit`."""
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 from jax.sharding import NamedSharding, PartitionSpec
 
-from .layout import Output, Shared
+from .layout import Item, Output, Shared
 
 
 def shard_by_shard(
-    function: Callable[[Shared, Any], Output], shared: Shared, arrays: object, axes: int
+    function: Callable[[Shared, Item], Output], shared: Shared, arrays: Item, axes: int
 ) -> Output:
     """`function(shared, arrays)`, where the first `axes` axes of `arrays` hold independent individuals.
 

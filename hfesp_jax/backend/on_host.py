@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Generic, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -11,10 +11,13 @@ from jax import Array, lax
 
 from .array_types import AnyArray
 from .settings import array_code
+from .trees import map_leaves
+
+Results = TypeVar("Results")  # a pytree of arrays
 
 
 @dataclass(frozen=True)
-class OnHost:
+class OnHost(Generic[Results]):
     """A NumPy function that also works under `jit` and `vmap`, as a callback.
 
     A caller that has NumPy arrays calls `function` directly. `shapes` takes the same arguments, and returns the
@@ -22,11 +25,11 @@ class OnHost:
     words.
     """
 
-    function: Callable[..., Any]
-    shapes: Callable[..., Any]
+    function: Callable[..., Results]
+    shapes: Callable[..., object]
 
     @array_code
-    def __call__(self, *args: object) -> Any:
+    def __call__(self, *args: object) -> Results:
         leaves, structure = jax.tree.flatten(args)
         arrays = {
             index: _without_key_type(leaf)
@@ -46,13 +49,14 @@ class OnHost:
             return jax.tree.map(lambda x, like: _in_halves(np.asarray(x, like.dtype)), results, result_shapes)
 
         halved_shapes = jax.eval_shape(lambda results: jax.tree.map(_in_halves, results), result_shapes)
-        results = jax.pure_callback(
+        results: Results = jax.pure_callback(
             callback, halved_shapes, jax.tree.map(_in_halves, arrays), vmap_method="sequential"
         )
-        return jax.tree.map(lambda x, like: lax.bitcast_convert_type(x, like.dtype), results, result_shapes)
+        return map_leaves(lambda x, like: lax.bitcast_convert_type(x, like.dtype), results, result_shapes)
 
 
 def _without_key_type(leaf: Array) -> Array:
+    """The leaf as a plain array. A typed JAX key becomes its two words, which a callback can take."""
     return jax.random.key_data(leaf) if jnp.issubdtype(leaf.dtype, jax.dtypes.prng_key) else jnp.asarray(leaf)
 
 
@@ -66,5 +70,6 @@ def _in_halves(values: AnyArray) -> AnyArray:
 
 
 def _from_halves(values: Array, dtype: np.dtype) -> np.ndarray:
+    """The inverse of `_in_halves`, as a NumPy array that may be changed."""
     copy = np.array(values)
     return copy if dtype.itemsize < 8 else copy.view(dtype)[..., 0]

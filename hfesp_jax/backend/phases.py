@@ -24,6 +24,7 @@ from .array_types import AnyArray
 from .cores import core_count
 from .jaxprs import Atom, type_of, variables_among
 from .threads import in_background, side_by_side
+from .trees import Tree, map_leaves
 
 Shared = TypeVar("Shared")
 Part = TypeVar("Part")
@@ -68,6 +69,7 @@ class Program:
     note: str = ""  # for the user, if this is a slow fallback
 
     def __call__(self, *args: object) -> Any:
+        """Runs the phases in turn. The results are whatever pytree the traced function returns."""
         values = self._first_values(args)
 
         def start(executable: Compiled, call: Call) -> list[Array]:
@@ -96,13 +98,17 @@ class Program:
         return partial(executable, *[values[number] for number in call.inputs])
 
     def for_pickling(self) -> "PickledProgram":
-        """JAX does not promise the module that this needs. If it goes, the cache on disk holds no programs."""
+        """The program in a form that the cache on disk can hold.
+
+        JAX does not promise the module that this needs. If it goes, the cache holds no programs.
+        """
         from jax.experimental import serialize_executable
 
         executables = [serialize_executable.serialize(executable) for executable in self.executables]
         return PickledProgram(executables, self.calls, jax.device_get(self.constants), self.results, self.note)
 
     def _first_values(self, args: tuple[object, ...]) -> dict[int, AnyArray]:
+        """The values that are known before the first phase, by number: the constants and the arguments."""
         return self.constants | dict(enumerate(jax.tree.leaves(args)))
 
 
@@ -116,6 +122,7 @@ class PickledProgram(NamedTuple):
     note: str
 
     def loaded_on(self, device: jax.Device) -> Program:
+        """Loads the machine code, and puts the constants on that device."""
         from jax.experimental.serialize_executable import deserialize_and_load
 
         executables = [
@@ -133,6 +140,8 @@ class _TracedCall(NamedTuple):
 
 
 class _Phase(NamedTuple):
+    """A part of a program that is compiled by itself, and its calls. If there are several, they run at once."""
+
     body: core.ClosedJaxpr
     calls: list[_TracedCall]
 
@@ -166,7 +175,7 @@ def compile_phases(
         if hurried and LEVEL_OPTION in options:
             does_the_main_work = len(calls) > 1 or len(phases) == 1
             phase_options[LEVEL_OPTION] = 1 if does_the_main_work else 0
-        arguments = like([atom.aval for atom in calls[0].inputs], device)
+        arguments = shapes_on([atom.aval for atom in calls[0].inputs], device)
         lowered = jax.jit(function, compiler_options=phase_options).lower(*arguments)
         compilations[index] = in_background(partial(compile_on_a_core, lowered), "phases")
 
@@ -176,15 +185,15 @@ def compile_phases(
     return Program(executables, numbered_calls, jax.device_put(constants, device), results)
 
 
-def shapes_of(tree: object) -> Any:
+def shapes_of(tree: Tree) -> Tree:
     """The same pytree with a `ShapeDtypeStruct` in place of each array."""
-    return jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype), tree)
+    return map_leaves(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype), tree)
 
 
-def like(tree: object, device: jax.Device) -> Any:
-    """Like `shapes_of`, for arrays on `device`."""
+def shapes_on(tree: Tree, device: jax.Device) -> Tree:
+    """The same pytree with a `ShapeDtypeStruct` in place of each array, which says that it is on `device`."""
     sharding = jax.sharding.make_single_device_sharding(device)
-    return jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=sharding), tree)
+    return map_leaves(lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=sharding), tree)
 
 
 def _numbered(

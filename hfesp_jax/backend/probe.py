@@ -16,7 +16,7 @@ from ..errors import quote
 from . import cache as disk
 from . import settings
 from .cuts import place_cuts
-from .phases import LEVEL_OPTION, SPLIT_OPTION, CompilerOptions, like
+from .phases import LEVEL_OPTION, SPLIT_OPTION, CompilerOptions, shapes_on
 from .threads import in_background
 from .xla import as_one_kernel
 
@@ -34,6 +34,8 @@ _LEAST_SPEED_UP = 2  # a kernel really runs the probe's loop some 50 times as fa
 
 
 class Tuning(NamedTuple):
+    """What the installed JAX lets us tune on a CPU."""
+
     kernels: bool  # whether a loop can become one kernel
     options: CompilerOptions  # those of `OPTIONS` that this JAX knows
 
@@ -75,11 +77,13 @@ def _probe() -> tuple[Tuning, list[str]]:
 
 @settings.array_code
 def _loop(values: jax.Array) -> jax.Array:
+    """Many tiny steps, so that its time shows whether XLA dispatches them one by one."""
     values = jax.lax.fori_loop(0, _STEPS, lambda step, x: x + x[step & 3], values)
     return values
 
 
 def _is_known(name: str, value: str | int) -> bool:
+    """Whether the compiler takes this option."""
     try:
         _seconds(abs, {name: value})
     except RuntimeError:
@@ -91,5 +95,5 @@ def _seconds(function: Callable[[jax.Array], jax.Array], options: CompilerOption
     """The best of three times that the compiled function takes on four integers."""
     device = jax.local_devices(backend="cpu")[0]
     values = jax.device_put(np.ones(4, np.int32), device)
-    compiled = jax.jit(function, compiler_options=options).lower(like(values, device)).compile()
+    compiled = jax.jit(function, compiler_options=options).lower(shapes_on(values, device)).compile()
     return min(timeit.repeat(lambda: compiled(values).block_until_ready(), number=1, repeat=3))

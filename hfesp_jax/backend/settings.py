@@ -46,6 +46,7 @@ def applied(settings: Mapping[str, object]) -> ExitStack:
 
 
 def x64() -> bool:
+    """Whether JAX has 64-bit numbers in this thread just now."""
     return bool(jax.enable_x64.value)
 
 
@@ -85,6 +86,7 @@ def remembered() -> Callable[[], ExitStack]:
 
 
 def _mesh() -> jax.sharding.Mesh | None:
+    """The mesh of devices that the user has set. It is None if there is none, or if it cannot be changed."""
     if jax.sharding.get_abstract_mesh().empty:
         return None
     try:
@@ -94,6 +96,7 @@ def _mesh() -> jax.sharding.Mesh | None:
 
 
 def _with_mesh(stack: ExitStack, mesh: jax.sharding.Mesh | None) -> ExitStack:
+    """Sets the mesh too, for as long as the settings in `stack` hold."""
     if mesh != _mesh():
         stack.enter_context(jax.set_mesh(mesh))
     return stack

@@ -124,6 +124,7 @@ def _unsigned(key: Array) -> Array:
 
 
 def _by_counting(layout: Layout, keys: tuple[Array, ...]) -> Array:
+    """`argsort` for a few keys, which counts for each entry how many others come before it."""
     index = jnp.arange(len(keys[0]), dtype=jnp.int32)
     return layout.put(index, sorted_positions(layout, keys, index, keys), len(index))
 

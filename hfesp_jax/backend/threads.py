@@ -54,6 +54,9 @@ def side_by_side(tasks: Sequence[Callable[[], Value]], purpose: str) -> list[Val
 
 @cache
 def _pool(purpose: str, one_thread: bool, _process: int) -> ThreadPoolExecutor:
-    """The process's id is in the key because a forked child inherits the pools but not their threads."""
+    """The pool of threads for a purpose, which is made when it is first needed.
+
+    The process's id is in the key because a forked child inherits the pools but not their threads.
+    """
     threads = 1 if one_thread else max(core_count(), _LEAST_POOL)
     return ThreadPoolExecutor(threads, thread_name_prefix=f"hfesp-{purpose}")

@@ -85,6 +85,7 @@ def cpu_that_makes_kernels() -> jax.Device | None:
 
 
 def _cpu_of_a_new_client() -> jax.Device | None:
+    """A CPU device of our own that computes in the calling thread, or None if making one fails."""
     try:
         from jaxlib import xla_client
 
@@ -115,6 +116,7 @@ def barrier(values: Tree) -> Tree:
 
 
 def _identity(values: Tree) -> Tree:
+    """Does nothing. It is a named function so that `jit` can cache it."""
     return values
 
 

@@ -85,9 +85,7 @@ class _Covers:
         return shares
 
     def force_idling(self) -> bool:
-        """Whether a cover exceeds its machine's own load, with each operation where it takes the
-        least energy.
-        """
+        """Whether a cover exceeds its machine's own load, if each operation takes its least energy."""
         lengths = self._lengths(np.zeros(len(self.machine)))
         return bool((lengths > lengths[self.machine]).any())
 
@@ -114,15 +112,12 @@ class _Covers:
             pair = route[:, stage - 1], route[:, stage]
             covers += [link.of_before[pair], link.of_after[pair]]
             work += [times[:, stage], times[:, stage - 1]]
-        lengths: np.ndarray = (
-            np.bincount(np.concatenate(covers), np.concatenate(work), len(prices)) - self.left_out
-        )
+        whole_work = np.bincount(np.concatenate(covers), np.concatenate(work), len(prices))
+        lengths: np.ndarray = whole_work - self.left_out
         return lengths
 
     def _cheapest_routes(self, prices: np.ndarray, scale: int) -> tuple[np.ndarray, np.ndarray]:
-        """Each job's least cost, and its machines `route[jobs, stages]`, by a shortest path through
-        the stages.
-        """
+        """Each job's least cost, and its machines `route[jobs, stages]`, by a shortest path."""
         times, jobs, machine_count = self.times, np.arange(len(self.times)), self.ticks.offsets[-1]
         # The idle power that goes to the links' covers is taken from the price of the machine's own work.
         rates = (self.ticks.processing_power * scale).astype(prices.dtype)

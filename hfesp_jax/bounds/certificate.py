@@ -52,8 +52,7 @@ class Certificate:
     def __init__(
         self, instance: Instance, lines: AnyArray, shares: AnyArray, objectives: Objectives = USUAL
     ) -> None:
-        """`lines[lines, modes]` are prices that bound the energy, and `shares[modes]` prices that bound the
-        makespan.
+        """The prices `lines[lines, modes]` bound the energy, and `shares[modes]` bound the makespan.
 
         A mode is a machine at one speed. The price of a machine's first mode counts for all its speeds.
         """
@@ -84,16 +83,16 @@ class Certificate:
         self.makespan = self._least_makespan(makespan_prices) + self.transport
 
     def energy(self, makespan: int) -> int:
-        """No timetable that ends by `makespan` uses less energy than this; or costs less, if cost is
-        an objective.
+        """A lower bound on the energy of any timetable that ends by `makespan`.
+
+        If the cost is an objective, it is a bound on that instead.
         """
         return self._least_energy_or_cost(self.energy_measure, makespan)
 
     def is_met_by(self, front: Sequence[Sequence[int]]) -> bool:
-        """Whether the bounds prove that no point can be added to a front, which is sorted by its first
-        objective.
+        """Whether the bounds prove that no point can be added to a front.
 
-        Under limits, the front must hold only plans that keep them.
+        The front must be sorted by its first objective. Under limits, it must hold only plans that keep them.
         """
         first, second = self.objectives
         if first == "makespan" and second in ENERGY_MEASURES:
@@ -111,8 +110,7 @@ class Certificate:
         return makespans[0] <= self.makespan and all(is_least)
 
     def bound(self, makespans: Sequence[int]) -> Bound | None:
-        """The bounds for a result, in the instance's own numbers. It is None unless energy or cost comes
-        second.
+        """The bounds for a result, in the instance's own numbers, or None unless energy or cost comes second.
 
         Their curve runs from the least makespan to the greatest of `makespans`, and has a point at each of
         those.
@@ -146,6 +144,7 @@ class Certificate:
         return self.ticks.plant.before.measures.get(measure, 0)
 
     def _least_energy_or_cost(self, measure: str, makespan: int) -> int:
+        """A lower bound on the energy or the cost, for any timetable that ends by `makespan`."""
         available = self._available_times(makespan - self.transport, slice(None))
         best_line = max(line.least_cost - dot(line.prices, available) for line in self.lines)
         energy = max(ceil_div(best_line, self.scale), self.with_idling)
@@ -164,14 +163,16 @@ class Certificate:
 
     @property
     def _highest_price(self) -> int:
-        """With no price above this, sums of prices times processing times cannot overflow."""
+        """The highest price at which sums of prices times processing times cannot overflow."""
         return (1 << _TERM_BITS) // max(self.ticks.horizon, 1)
 
     def _as_integers(self, prices: np.ndarray) -> np.ndarray:
+        """The prices rounded down, and kept within the range in which no sum overflows."""
         integers: np.ndarray = np.nan_to_num(prices.astype(float)).clip(0, self._highest_price).astype(np.int64)
         return integers
 
     def _line(self, scaled_prices: np.ndarray) -> _Line:
+        """The inequality for the energy at these prices, which are multiplied by `scale` already."""
         modes, prices = self.ticks.modes, self._as_integers(scaled_prices)
         by_stage = self._least_costs(modes.power * self.scale + prices[modes.machine])
         return _Line(int(by_stage.sum()), prices.tolist())
@@ -184,8 +185,9 @@ class Certificate:
         return by_stage
 
     def _least_makespan(self, prices: np.ndarray) -> int:
-        """The best of three bounds, without transport: by the longest job, and for each stage by two
-        of its loads.
+        """A lower bound on the makespan without transport.
+
+        It is the best of three: the longest job, a stage's load shared evenly, and its load at these prices.
         """
         ticks = self.ticks
         heads, shortest, tails = heads_and_tails(ticks)
@@ -198,9 +200,7 @@ class Certificate:
         return least
 
     def _priced_load_bound(self, machines: slice, prices: np.ndarray, priced_work: int) -> int:
-        """The least makespan at which a stage's available time is worth as much as its work, at
-        these prices.
-        """
+        """The least makespan at which a stage's available time is worth as much as its work."""
         stage_prices = prices[machines].tolist()
 
         def is_enough(makespan: int) -> bool:
@@ -225,7 +225,7 @@ def _shared_load_bound(heads: np.ndarray, shortest: np.ndarray, tails: np.ndarra
     least_heads, least_tails = np.sort(heads)[:most_used].tolist(), np.sort(tails)[:most_used].tolist()
     margins = accumulate(head + tail for head, tail in zip(least_heads, least_tails, strict=True))
     work = int(shortest.sum())
-    return min(ceil_div(work + margin, used) for used, margin in enumerate(margins, 1))
+    return min(ceil_div(work + int(margin), used) for used, margin in enumerate(margins, 1))
 
 
 def _job_bounds(ticks: Ticks) -> dict[str, int]:

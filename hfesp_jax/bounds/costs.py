@@ -73,6 +73,7 @@ class CostBound:
 
 
 def _stage_demands(ticks: Ticks) -> list[_Demand]:
+    """For each stage, the least and the most energy that its processing takes, and its most power."""
     modes = ticks.modes
     most_power = np.zeros(len(ticks.idle_power), np.int64)  # of each machine, at any of its speeds
     np.maximum.at(most_power, modes.machine, modes.power)

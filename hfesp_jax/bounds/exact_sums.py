@@ -3,6 +3,6 @@
 from collections.abc import Iterable
 
 
-def dot(some: Iterable[int], others: Iterable[int]) -> int:
+def dot(weights: Iterable[int], values: Iterable[int]) -> int:
     """The sum of the products. Pass lists, since NumPy's integers would overflow."""
-    return sum(a * b for a, b in zip(some, others, strict=True))
+    return sum(weight * value for weight, value in zip(weights, values, strict=True))

@@ -110,8 +110,9 @@ def outcome_of(
 
 
 def outcome_from(problem: Problem, usage: Usage, totals: Totals | None) -> Outcome:
-    """The outcome in the paper's shop. `totals` holds the measures of the jobs, unless only the makespan
-    counts.
+    """The outcome in the paper's shop, from how its machines were used.
+
+    `totals` holds the measures of the jobs. It is None if only the makespan and the energy count.
     """
     shape, layout = problem.shape, problem.layout
     by_machine = rules.machine_energy(problem, *usage)
@@ -141,6 +142,7 @@ def plant_outcome(problem: Problem, shop: Shop) -> Outcome:
 
 
 def _scores(problem: Problem, totals: Totals) -> tuple[Array, ...]:
+    """The scores in the problem's objectives, from the totals of all measures."""
     plant = problem.engine
     return measures.scores_of(plant, measures.stacked(plant, totals), problem.shape.measure_count)
 

@@ -16,6 +16,7 @@ from ..backend.cores import core_count
 from ..backend.devices import Device, DeviceChoice, explaining_failures, resolve
 from ..backend.forks import require_unforked
 from ..backend.host_arrays import readable
+from ..backend.layout import ceil_div
 from ..backend.threads import side_by_side
 from ..backend.xla import inline_cpu
 from ..errors import InputError
@@ -179,7 +180,7 @@ def _on_devices(
     on_one = partial(_on_one, instance, layout, decoding, objectives, len(devices))
     if len(devices) == 1:
         return on_one(devices[0], order, machines)
-    share = -(-count // len(devices))
+    share = ceil_div(count, len(devices))
     slices = [slice(first, first + share) for first in range(0, count, share)]
 
     def parts_of(order: AnyArray, machines: AnyArray) -> list[tuple[AnyArray, AnyArray]]:

@@ -7,7 +7,7 @@ the paper's sizes, so moving a job to another position moves one number. The sig
 
 from collections.abc import Sequence
 from functools import cache
-from typing import Any, NamedTuple, TypeVar, overload
+from typing import NamedTuple, TypeVar, overload
 
 import jax.numpy as jnp
 import numpy as np
@@ -43,6 +43,7 @@ def fields(shape: Shape) -> tuple[Field, ...]:
 
 
 def word_count(shape: Shape) -> int:
+    """How many words each position takes."""
     return fields(shape)[-1].word + 1
 
 
@@ -72,7 +73,7 @@ def pack(shape: Shape, order: np.ndarray, machines: np.ndarray) -> np.ndarray: .
 @overload
 def pack(shape: Shape, order: Array, machines: Array) -> Array: ...
 @overload
-def pack(shape: Shape, order: AnyArray, machines: AnyArray) -> Any: ...
+def pack(shape: Shape, order: AnyArray, machines: AnyArray) -> AnyArray: ...
 def pack(shape: Shape, order: AnyArray, machines: AnyArray) -> AnyArray:
     """The genes of `order[..., position]` and `machines[..., position, stage]`."""
     by_stage = [machines[..., stage].astype("int32") for stage in range(shape.stages)]

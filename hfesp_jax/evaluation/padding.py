@@ -48,6 +48,7 @@ class Capacities(NamedTuple):
         return sorted(serving, key=lambda capacity: capacity < shape.jobs + self._few(shape.jobs))
 
     def _few(self, jobs: int) -> int:
+        """How many jobs count as "a few" beside so many."""
         return max(self.few_jobs, jobs // self.few_in)
 
 

@@ -102,7 +102,7 @@ class Problem:
     scales: Array  # floats: the ticks in a unit of time, of power, of weight, and of each objective
     job_count: Array  # []
     archive_capacity: int = field(default=256, metadata={"static": True})
-    deadline: Any = 0  # [], the makespan that the user cares for, or 0
+    deadline: AnyArray | np.integer | int = 0  # [], the makespan that the user cares for, or 0
     plant: Mapping[str, object] | None = None  # the engine's tables, if the shape has a plant
     heat: AnyArray | np.float32 | float = 1.0  # [], a factor on the default solver's temperatures
     objectives: Objectives = field(default=USUAL, metadata={"static": True})  # only to name the scores
@@ -158,6 +158,7 @@ class Problem:
         return with_engine_updated(changed)
 
     def _times(self) -> processing_times.Times:
+        """The processing times, with what is needed to convert them to and from the instance's unit."""
         is_usable = self.times >= 0
         if self.shape.plant:
             is_usable &= self.engine.line.times.reshape(is_usable.shape) != SKIPPED

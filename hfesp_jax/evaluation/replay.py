@@ -111,6 +111,8 @@ def scenarios_of(schedule: Schedule, times: ArrayLike, decimals: int | None) -> 
 
 
 class _OperationTimes(NamedTuple):
+    """The times that a user has given for a plan's operations."""
+
     times: np.ndarray  # [operations, scenarios], in the instance's unit and at each operation's speed
     precision: float  # the relative precision of the floats that the user gave
 

@@ -84,9 +84,8 @@ def schedules_of(
 
     Machines are switched off wherever that lowers `restart_measure`, which is the energy or the cost.
     """
-    padding = placed_with_capacities(
-        instance, device, layout, "energy", decoding
-    )  # times do not depend on objectives
+    # The times do not depend on the objectives, so any will do.
+    padding = placed_with_capacities(instance, device, layout, "energy", decoding)
     unpadded, schedules, jobs = padding.problem, [], len(instance.jobs)
     recipe_for = partial(_Timetables, device, unpadded.layout, decoding=unpadded.shape.decoding(decoding))
     for batch in np.split(genes, range(_BATCH, len(genes), _BATCH)):
@@ -116,6 +115,7 @@ class _Timetables(Recipe):
     decoding: str
 
     def trace(self) -> "jax.stages.Traced":
+        """Traces `(problem, genes) -> timetables` for one batch."""
         genes = jax.ShapeDtypeStruct((_BATCH, word_count(self.shape), self.shape.jobs), np.int32)
         function = settings.array_code(partial(timetables_of_genes, decoding=self.decoding))
         return jax.jit(function).trace(outline(self.shape, self.layout), genes)

@@ -22,7 +22,7 @@ from ..backend.array_types import AnyArray
 from ..backend.compiling import Recipe
 from ..backend.devices import Device
 from ..backend.host_arrays import MOST_LENT, Lent, Loan, shared_with
-from ..backend.layout import TILE, Layout
+from ..backend.layout import TILE, Layout, ceil_div
 from ..backend.phases import Program
 from ..backend.threads import side_by_side
 from .own_objectives import score_types
@@ -66,13 +66,13 @@ def _recipe(common: "_Evaluator", cores: int, order: AnyArray, machines: AnyArra
     if threads and worth_threads > 1:
         # A call reads a window of the arrays that is sized for padded chromosomes, and must lie within them.
         for calls in range(threads, count // TILE + 1, threads):
-            share = -(-count // calls)
+            share = ceil_div(count, calls)
             order_loan = Loan(shape.jobs, order.dtype, share, layout.tile_width(share))
             machines_loan = Loan(shape.jobs * shape.stages, machines.dtype, share, layout.tile_width(share))
             if order_loan.fits(order.size) and machines_loan.fits(machines.size):
                 return _Lent(**vars(common), loans=(order_loan, machines_loan))
     width = layout.tile_width(count)
-    return _Copied(**vars(common), individuals=-(-count // width) * width)
+    return _Copied(**vars(common), individuals=ceil_div(count, width) * width)
 
 
 def warning_of_fallback(program: Program) -> Program:
@@ -133,6 +133,7 @@ def _on_device(
 
 
 def _is_sharded(values: AnyArray) -> bool:
+    """Whether the array is spread over several devices."""
     return isinstance(values, jax.Array) and not isinstance(values.sharding, jax.sharding.SingleDeviceSharding)
 
 
@@ -145,6 +146,7 @@ class _Evaluator(Recipe):
 
     @property
     def is_ours(self) -> bool:
+        """False if one of the objectives is a user's function."""
         return not self.shape.has_own_objectives
 
     def traced(
@@ -196,6 +198,7 @@ class _Copied(_Evaluator):
     individuals: int  # that the buffer holds
 
     def trace(self) -> Traced:
+        """Traces `(problem, buffer) -> scores`."""
         capacity, stages, width = self.shape.jobs, self.shape.stages, self.layout.tile_width(self.individuals)
         machines_begin = self.individuals * capacity
 
@@ -210,6 +213,7 @@ class _Copied(_Evaluator):
         return self.traced(fetch, self.individuals, buffer)
 
     def scorer(self, problem: Problem, machines_shape: tuple[int, ...], _cores: int) -> Scorer:
+        """A scorer that copies each population into a buffer, and makes one call of the program."""
         program, (count, jobs, stages) = warning_of_fallback(self.program()), machines_shape
         machines_begin = self.individuals * self.shape.jobs
         unused: list[_Buffer] = []  # the caller's threads may score at once, and each then needs its own
@@ -240,6 +244,8 @@ class _Lent(_Evaluator):
     loans: tuple[Loan, ...]  # of `order` and `machines`
 
     def trace(self) -> Traced:
+        """Traces `(problem, windows, first individual) -> scores` for one share."""
+
         def fetch(_: Problem, lent: Sequence[Lent], first: Array) -> list[Array]:
             return [
                 self.layout.cut(loan.tile(values, first)) for loan, values in zip(self.loans, lent, strict=True)
@@ -248,6 +254,7 @@ class _Lent(_Evaluator):
         return self.traced(fetch, self.loans[0].share, tuple(map(Loan.outline, self.loans)), np.uint32(0))
 
     def scorer(self, problem: Problem, machines_shape: tuple[int, ...], cores: int) -> Scorer:
+        """A scorer that makes a call for each share, and spreads the calls over so many `cores`."""
         program, count, share = warning_of_fallback(self.program()), machines_shape[0], self.loans[0].share
         # The last share overlaps the one before, so that all have one size.
         firsts = [min(first, count - share) for first in range(0, count, share)]
@@ -279,6 +286,8 @@ class _Resident(_Evaluator):
     count: int
 
     def trace(self) -> Traced:
+        """Traces `(problem, (order, machines)) -> scores`."""
+
         @settings.array_code
         def scores(problem: Problem, population: tuple[Array, Array]) -> Array:
             tile = partial(checked_tile, decoding=self.decoding)

@@ -44,10 +44,12 @@ class _Columns(tuple[Values, ...]):
 
     @property
     def first(self) -> Values:
+        """The scores in the first objective, whichever that is."""
         return self[0]
 
     @property
     def second(self) -> Values:
+        """The scores in the second objective, whichever that is."""
         return self[1]
 
     @property
@@ -65,6 +67,7 @@ class _Columns(tuple[Values, ...]):
 
 @cache
 def _type_for(names: tuple[str, ...]) -> type:
+    """Makes the class of scores with these names for its fields. Equal names give the same class."""
     members = {
         "__doc__": "An array for each objective, in their order; also by name, as an attribute or a key.",
         "__slots__": (),
@@ -108,4 +111,5 @@ def scores_type(objectives: Objectives) -> type:
 
 
 def named_scores(objectives: Objectives, *columns: Values) -> "Scores[Values]":
+    """Scores from an array for each objective, with fields that are named for the objectives."""
     return cast("Scores[Values]", scores_type(objectives)(*columns))

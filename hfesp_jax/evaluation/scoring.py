@@ -6,7 +6,7 @@ take `checked_tile`, which also validates them. A search's genes are valid alrea
 
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from ..backend import settings
 from ..backend.array_types import AnyArray
-from ..backend.layout import numbered
+from ..backend.layout import ceil_div, numbered
 from ..backend.meshes import shard_by_shard
 from ..backend.trees import map_leaves
 from ..model.instance.objectives import USUAL
@@ -92,6 +92,7 @@ def score_with_load(problem: Problem, genes: Array, decoding: str = USUAL_DECODI
 
 
 def timetables_of_genes(problem: Problem, genes: Array, decoding: str) -> Timetable:
+    """`timetables` for `genes[population, word, position]` that are known to be valid."""
     tile = partial(_trusted_tile, decoding=decoding, recording=True)
     return by_job_and_stage(problem.shape, problem.layout.map_tiles(tile, problem, genes, _timetables))
 
@@ -143,31 +144,34 @@ def _for_chromosomes(
         result = _over_population(function, decoding, problem, flat)
         return map_leaves(lambda values: values.reshape(*order.shape[:-1], *values.shape[1:]), result)
 
-    joined: _Result = shard_by_shard(of_shard, problem, population, population[0].ndim - 1)
-    return joined
+    return shard_by_shard(of_shard, problem, cast(_Chromosomes, population), population[0].ndim - 1)
 
 
-def _scores_of_chromosomes(problem: Problem, population: tuple[Array, Array], decoding: str) -> Scores:
+def _scores_of_chromosomes(problem: Problem, population: _Chromosomes, decoding: str) -> Scores:
+    """Checks and scores a flat population of a user's chromosomes, tile by tile."""
     tile = partial(checked_tile, decoding=decoding)
-    scores: Scores = problem.layout.map_tiles(tile, problem, population, scores_from)
-    return scores
+    return problem.layout.map_tiles(tile, problem, population, scores_from)
 
 
 def _timetables_of_chromosomes(problem: Problem, population: tuple[Array, Array], decoding: str) -> Timetable:
+    """Checks a flat population of a user's chromosomes, and makes their timetables, tile by tile."""
     tile = partial(checked_tile, decoding=decoding, recording=True)
     return by_job_and_stage(problem.shape, problem.layout.map_tiles(tile, problem, population, _timetables))
 
 
 def _scores_of_genes(problem: Problem, genes: Array, decoding: str) -> tuple[Scores, Array]:
-    def with_load(problem: Problem, scored: Scored) -> tuple[Scores, Array | None]:
+    """The scores of valid genes, and each individual's busiest machine, tile by tile."""
+
+    def with_busiest(problem: Problem, scored: Scored) -> tuple[Scores, Array]:
+        assert scored.busiest is not None
         return scores_from(problem, scored), scored.busiest
 
     tile = partial(_trusted_tile, decoding=decoding)
-    result: tuple[Scores, Array] = problem.layout.map_tiles(tile, problem, genes, with_load)
-    return result
+    return problem.layout.map_tiles(tile, problem, genes, with_busiest)
 
 
 def _timetables(problem: Problem, scored: Scored) -> Timetable:
+    """A tile's timetables as arrays `[individuals, operations]`, from what its decoder has recorded."""
     assert scored.recorded
     is_valid = scored.measures[0] != worst_score(problem.shape.score_type)
     return timetables_from(problem, scored.recorded, is_valid)
@@ -240,6 +244,7 @@ def _batchable(
 
 
 def _trusted_tile(problem: Problem, genes: Array, decoding: str, recording: bool = False) -> Scored:
+    """`score_lanes` for a tile of valid genes whose first axis is the individuals."""
     return score_lanes(problem, problem.layout.transposed(genes), decoding, recording)
 
 
@@ -272,6 +277,7 @@ def checked_tile(problem: Problem, tile: tuple[Array, Array], decoding: str, rec
 
 
 def _scored(problem: Problem, words: Array, outcome: Outcome, is_valid: Array, recording: bool) -> Scored:
+    """A decoder's outcome as a `Scored`, in which an invalid chromosome scores the largest integer."""
     measures = tuple(jnp.where(is_valid, scores, worst_score(scores.dtype)) for scores in outcome.scores)
     recorded = from_lanes(problem, words, outcome.timing) if recording and outcome.timing else None
     return Scored(measures, None, recorded)
@@ -306,13 +312,12 @@ def _words_of(problem: Problem, tile: _Chromosomes) -> Array:
     def fetch(_: None, position: Array) -> tuple[None, Array]:
         return None, layout.take(flat, first_entries + position)
 
-    words: Array = layout.scan(fetch, None, all_positions(problem), used=problem.jobs)[1]
+    _, words = layout.scan(fetch, None, all_positions(problem), used=problem.jobs)
     return words
 
 
 def _is_permutation(problem: Problem, first_words: Array) -> Array:
-    """Whether each lane has every job once, from the first word of each position,
-    `first_words[position, lanes]`.
+    """Whether each lane has every job once. `first_words[position, lanes]` are the words with the jobs.
 
     It counts the different jobs that it sees, in a table or else in a bit set.
     """
@@ -331,7 +336,7 @@ def _is_permutation(problem: Problem, first_words: Array) -> Array:
 
     def bit_of(word: Array) -> Array:
         job = jobs_of(word)
-        return jnp.where(job >> 5 == numbered(-(-shape.jobs // 32)), 1 << (job & 31), 0)
+        return jnp.where(job >> 5 == numbered(ceil_div(shape.jobs, 32)), 1 << (job & 31), 0)
 
     seen = layout.total(jnp.bitwise_or, bit_of, first_words, job_count)
     return layout.fold(jnp.add, lax.population_count(seen)) == job_count

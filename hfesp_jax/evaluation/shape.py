@@ -65,6 +65,7 @@ class Shape:
 
     @property
     def stages(self) -> int:
+        """The number of stages."""
         return len(self.machines)
 
     @property
@@ -85,6 +86,7 @@ class Shape:
 
     @property
     def has_own_objectives(self) -> bool:
+        """Whether any objective is a function that a user has written."""
         return bool(user_objectives_among(self.objectives))
 
     @property
@@ -99,6 +101,7 @@ class Shape:
 
     @property
     def needs_x64(self) -> bool:
+        """Whether its programs must run with JAX's 64-bit numbers turned on."""
         return self.score_type == np.int64
 
 
@@ -190,6 +193,7 @@ def _largest_score(ticks: Ticks, measure: str) -> int:
 
 
 def require_precision(shape: Shape) -> None:
+    """Raises if the shape needs 64-bit integers, and the caller has not turned them on."""
     if shape.needs_x64 and not settings.x64():
         raise InputError("this instance needs 64-bit integers: call inside `with jax.enable_x64(True):`")
 

@@ -145,6 +145,8 @@ def floor_scores(problem: Problem, floor: Floor) -> Scores:
 
 
 class _Choices(NamedTuple):
+    """The state of a `_ChoiceTracker`."""
+
     by_stage: Array  # [stages], the mode that the job took, counted within the stage
 
 
@@ -153,6 +155,7 @@ class _ChoiceTracker(Rule):
     """Forbids nothing, but notes the mode of each operation as it is placed."""
 
     def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
+        """Notes the operation's mode under its stage."""
         choice = operation.mode[0] - plant.modes_of(operation.stage)[0]
         return shop.having(_Choices(shop.state(_Choices).by_stage.at[operation.stage].set(choice)))
 
@@ -192,7 +195,7 @@ def _engine(problem: Problem) -> Plant:
     line = plant.line._replace(
         times=jnp.where(problem.times < 0, BARRED, problem.times).ravel().astype(score_type),
         transport=problem.transport_to,
-        entry=problem.release.astype(score_type),
+        release=problem.release.astype(score_type),
         exit_transport=jnp.full(shape.jobs, problem.transport),
     )
     surplus = problem.processing_power - problem.idle_power

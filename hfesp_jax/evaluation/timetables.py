@@ -68,7 +68,7 @@ def timetable_outline(shape: Shape) -> Timetable:
 
 
 def from_lanes(problem: Problem, words: Array, timing: Records | Sequence[Starts]) -> Recorded:
-    """From what a decoder has noted for a tile, whose genes are `words[position, word, lanes]`."""
+    """What an XLA decoder has noted for a tile, by job. Its genes are `words[position, word, lanes]`."""
     shape, layout, lanes = problem.shape, problem.layout, words.shape[-1]
     if isinstance(timing, Records):
         times = tuple(map(layout.transposed, timing))
@@ -87,7 +87,7 @@ def from_lanes(problem: Problem, words: Array, timing: Records | Sequence[Starts
 
 
 def from_threads(problem: Problem, words: Array, records: Array) -> Recorded:
-    """From what a fused kernel has noted, `records[individual, job, stage, time]`, for the genes in `words`."""
+    """What a fused kernel has noted in `records[individual, job, stage, time]`, for the genes in `words`."""
     shape, by_job = problem.shape, _by_job(problem, words, words.transpose(2, 0, 1))
     times = tuple(jnp.moveaxis(records, -1, 0).reshape(-1, len(records), shape.jobs * shape.stages))
     if not shape.is_paper_shop:
@@ -116,6 +116,7 @@ def timetables_from(problem: Problem, recorded: Recorded, is_valid: Array) -> Ti
 
 
 def by_job_and_stage(shape: Shape, timetable: Timetable) -> Timetable:
+    """Reshapes timetables from `[individuals, operations]` to `[individuals, jobs, stages]`."""
     return map_leaves(lambda values: values.reshape(-1, shape.jobs, shape.stages), timetable)
 
 
@@ -136,9 +137,9 @@ def _in_the_papers_shop(problem: Problem, recorded: Array, is_valid: Array) -> T
 def _by_job(problem: Problem, words: Array, by_position: Array) -> Array:
     """Reorders `by_position[lane, position, ...]`, so that its second axis is the job's number."""
     lanes, jobs = by_position.shape[:2]
-    indices = numbered(lanes) * jobs + problem.layout.transposed(
-        genes.job_of(problem.shape, words.swapaxes(0, 1))
-    )
+    lane_starts = numbered(lanes) * jobs
+    job_at_position = problem.layout.transposed(genes.job_of(problem.shape, words.swapaxes(0, 1)))
+    indices = lane_starts + job_at_position
     return problem.layout.put(by_position, indices, lanes * jobs).reshape(by_position.shape)
 
 

@@ -17,7 +17,7 @@ def accept(key: Array, problem: Problem, old: Scores, new: Scores, temperature: 
     rise = jnp.float32(0)
     for number, (before, after) in enumerate(zip(old, new, strict=True)):
         rise += (after - before).astype(jnp.float32) / scale_of(problem, number)
-    is_accepted: Array = (rise <= 0) | (
-        random_bits.uniform(random_bits.bits(key, len(rise))) < jnp.exp(-rise / temperature)
-    )
+    is_no_worse = rise <= 0
+    chance = random_bits.uniform(random_bits.bits(key, len(rise)))
+    is_accepted: Array = is_no_worse | (chance < jnp.exp(-rise / temperature))
     return is_accepted

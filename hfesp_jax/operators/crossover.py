@@ -1,5 +1,4 @@
-"""Partially mapped crossover (PMX): a child takes a range of positions from its mate, and the rest from its
-parent.
+"""Partially mapped crossover (PMX): a child has a range of positions from its mate, the rest from its parent.
 
 A job keeps the machines that it has in the individual that it comes from. If the range brings in a job that the
 parent has outside of it, the job that was displaced from the range takes that position.
@@ -20,9 +19,7 @@ from . import random_bits
 
 
 class Crossings(NamedTuple):
-    """For each child: it is the individual `parent`, with the positions from `low` to `high` taken
-    from `mate`.
-    """
+    """Each child is the individual `parent`, with the positions from `low` to `high` taken from `mate`."""
 
     parent: Array
     mate: Array
@@ -41,6 +38,7 @@ def crossover(key: Array, problem: Problem, genes: Array, parents: Array, probab
 
 
 def draw_crossings(key: Array, problem: Problem, parents: Array, probability: Array | float) -> Crossings:
+    """Pairs up `parents` as `crossover` says, and draws each couple's range of positions."""
     child = jnp.arange(len(parents), dtype=jnp.int32)
     seed = random_bits.bits(key)
     # Both children of a couple use its odd number to draw the range, and its even number to draw whether to
@@ -81,8 +79,7 @@ def _job_indices(problem: Problem, genes: Array) -> Array:
 
 
 def _repaired_in_parallel(problem: Problem, parent: Array, mate: Array, from_mate: Array) -> Array:
-    """`parent` with the jobs replaced that the mate's range brings in, for all positions at once, as suits a
-    GPU.
+    """`parent` without the jobs that the mate's range brings in. All positions go at once, as suits a GPU.
 
     Such a job gives way to the parent's job at the position where it comes in. The range may bring in that job
     too, so the mapping is followed to its end.
@@ -97,7 +94,7 @@ def _repaired_in_parallel(problem: Problem, parent: Array, mate: Array, from_mat
 
 
 def _repaired_in_turn(problem: Problem, parent: Array, mate: Array, low: Array, high: Array) -> Array:
-    """The same in a fifth of the work, but one position at a time, as suits a CPU.
+    """The same repair in a fifth of the work, but one position at a time, as suits a CPU.
 
     Each job that is displaced from the range goes to the position where the incoming job was.
     """

@@ -35,6 +35,7 @@ def random_genes(key: Array, problem: Problem, population: int, chaotic: int = 0
 
 
 def _tile(problem: Problem, individuals: tuple[Array, Array]) -> Array:
+    """Random genes for one tile. Each individual has a seed, and a flag that says whether it is chaotic."""
     shape, layout = problem.shape, problem.layout
     seed, chaotic = individuals
     positions = numbered(shape.jobs)

@@ -33,11 +33,10 @@ def insert(key: Array, problem: Problem, genes: Array, probability: Array | floa
 def order_crossover(
     key: Array, problem: Problem, genes: Array, parents: Array, probability: Array | float
 ) -> Array:
-    """Make a child for each index in `parents`, by linear order crossover. Couples are formed as in
-    `crossover`.
+    """Make a child for each index in `parents`, by linear order crossover.
 
-    A child has a range of positions from its mate. Its parent's other jobs fill the rest from left to right,
-    in the parent's order.
+    Couples are formed as in `crossover`. A child has a range of positions from its mate. Its parent's other
+    jobs fill the rest from left to right, in the parent's order.
     """
     shape, positions = problem.shape, jnp.arange(problem.shape.jobs, dtype=jnp.int32)
 
@@ -64,5 +63,5 @@ def _two_positions(key: Array, problem: Problem, count: int, probability: Array 
 
 
 def _reordered(genes: Array, sources: Array) -> Array:
-    """`sources[individuals, positions]` says from which position each new one takes its genes."""
+    """The genes, where `sources[individuals, positions]` says which old position each new one takes."""
     return jnp.take_along_axis(genes, sources[:, None], axis=-1, mode="promise_in_bounds")

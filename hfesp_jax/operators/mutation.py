@@ -35,6 +35,7 @@ def mutate(key: Array, problem: Problem, genes: Array, probability: Array | floa
 
 
 def draw_mutations(key: Array, problem: Problem, count: int, probability: Array | float) -> Mutations:
+    """For each of `count` individuals, draws whether it mutates, and which of its operations moves."""
     draws = random_bits.bits(key, 4, count)
     mutates = random_bits.uniform(draws[0]) < probability
     position = jnp.where(mutates, random_bits.remainder(draws[1], problem.jobs), -1)

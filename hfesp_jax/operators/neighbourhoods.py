@@ -56,6 +56,7 @@ def _reversal_sources(positions: Array, a: Array, b: Array) -> Array:
 
 
 def _between(positions: Array, a: Array, b: Array) -> Array:
+    """Whether each position lies from `a` to `b`, both included, whichever of them is the lower."""
     return (positions >= jnp.minimum(a, b)) & (positions <= jnp.maximum(a, b))
 
 

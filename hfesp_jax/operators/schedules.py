@@ -6,7 +6,7 @@ from jax import Array
 
 
 def temperature(generation: Array | int, first: float, cooling: float) -> Array:
-    """It starts at `first`, and is multiplied by `cooling` in each generation."""
+    """The annealing temperature, which starts at `first` and is multiplied by `cooling` in each generation."""
     schedule = optax.exponential_decay(init_value=first, transition_steps=1, decay_rate=cooling)
     current: Array = schedule(generation)
     return current

@@ -13,8 +13,9 @@ _ROUNDING_SLACK = 0.01  # keeps a whole number of survivors from being rounded u
 
 
 def tournament(key: Array, standing: Standing, count: int) -> Array:
-    """The winners of `count` binary tournaments: by rank, then by crowding distance, and then the
-    first drawn.
+    """The winners of `count` binary tournaments.
+
+    The lower rank wins, then the greater crowding distance, and then the individual that was drawn first.
     """
     rank, crowding = standing
     a, b = random_bits.two_below(random_bits.bits(key, count), len(rank))

@@ -33,15 +33,17 @@ class Archive(NamedTuple):
 
     @property
     def first(self) -> Array:
-        """The fields have the names of the paper's objectives. Code that serves any pair reads these two."""
+        """The first objective. The fields have the paper's names, so code for any pair reads this instead."""
         return self[1]
 
     @property
     def second(self) -> Array:
+        """The second objective."""
         return self[2]
 
     @property
     def scores(self) -> Scores:
+        """Both objectives, for all entries up to the capacity."""
         return Scores(self.makespan, self.energy)
 
 
@@ -93,6 +95,7 @@ def record(problem: Problem, archive: Archive, genes: Array, scores: Scores) -> 
 
 
 def _record_with_many_objectives(layout: Layout, archive: Archive, genes: Array, scores: Scores) -> Archive:
+    """`record` for an `ArchiveOfMany`, which compares every newcomer with every other point."""
     is_kept = many.survivors(layout, archive.scores, archive.size, scores)
     columns = [jnp.concatenate(pair) for pair in zip(archive.scores, scores, strict=True)]
     chosen = argsort(layout, (~is_kept).astype(jnp.int32), *columns)[: len(archive.genes)]

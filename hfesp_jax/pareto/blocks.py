@@ -61,29 +61,26 @@ def longest_paths(dominates: Array) -> Array:
 
 
 def _in_xla(layout: Layout, blocks: Array) -> Array:
-    """The ranks of `blocks[block, point]` in the wide layout, where each step launches a few of
-    XLA's kernels.
-    """
+    """The ranks of `blocks[block, point]` in the wide layout. Each step launches a few of XLA's kernels."""
     size = blocks.shape[1]
     index = jnp.arange(size, dtype=jnp.int32)
     paths = longest_paths((index < index[:, None]) & (blocks[:, None, :] <= blocks[:, :, None]))
 
     def rank_block(lowest: Array, block: tuple[Array, Array]) -> tuple[Array, Array]:
         values, paths = block
-        # `lowest` is cut into pages. A search in two levels is two kernels; bisection would be one for each
-        # bit.
+        # `lowest` is cut into pages. A search in two levels takes two kernels, and bisection one for each bit.
         page = jnp.minimum((lowest[:, -1] <= values[:, None]).sum(axis=1, dtype=jnp.int32), len(lowest) - 1)
         least_rank = page * size + (lowest[page] <= values[:, None]).sum(axis=1, dtype=jnp.int32)
         rank = jnp.where(paths >= 0, least_rank + paths, 0).max(axis=1)
         return lowest.reshape(-1).at[rank].min(values, mode="drop").reshape(lowest.shape), rank
 
     no_fronts = jnp.full_like(blocks, jnp.iinfo(blocks.dtype).max)
-    ranks: Array = layout.scan(rank_block, no_fronts, (blocks, paths))[1]
+    _, ranks = layout.scan(rank_block, no_fronts, (blocks, paths))
     return ranks
 
 
 def _in_kernels(device: str, blocks: Array) -> Array:
-    """The same in two fused kernels.
+    """The ranks of `blocks[block, point]`, in two fused kernels.
 
     The first finds the paths of all blocks, and the second ranks them in turn.
     """
@@ -115,6 +112,7 @@ def _paths_in_block(_: None, values: Array) -> Array:
 
 
 def _ranks_from_paths(blocks: Array, paths: Array) -> Array:
+    """Ranks the blocks in turn, given the longest `paths[block, from, to]`. Each thread is one point."""
     layout, search_steps = KernelLayout(), (blocks.size - 1).bit_length()
 
     def rank_block(lowest: Array, block: tuple[Array, Array]) -> tuple[Array, Array]:

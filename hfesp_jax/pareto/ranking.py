@@ -33,6 +33,7 @@ def dominates(a: Scores, b: Scores) -> Array:
 
 
 def standing(layout: Layout, scores: Scores) -> Standing:
+    """Each individual's non-dominated rank and crowding distance, in any number of objectives."""
     if len(scores) == 2 and all(values.dtype.kind == "i" for values in scores):
         return _standing_in_two(layout, scores)
     rank, crowding = many.ranks(layout, scores), jnp.float32(0)
@@ -49,6 +50,7 @@ def _inverse(layout: Layout, order: Array) -> Array:
 
 
 def _standing_in_two(layout: Layout, scores: Scores) -> Standing:
+    """`standing` for two integer objectives, by sorting as described at the top of this file."""
     order = argsort(layout, *scores)
     first, second = (values[order] for values in scores)
     index = jnp.arange(len(order), dtype=jnp.int32)
@@ -94,8 +96,7 @@ def _ranks_in_turn(second: Array) -> Array:
 
 
 def _crowding(layout: Layout, rank: Array, *objectives: Array) -> Array:
-    """The crowding distances in these objectives: the gap between a point's neighbours, over its front's
-    extent.
+    """The crowding distances: the gap between a point's neighbours, as a share of its front's extent.
 
     The points must come front by front, and within a front each of the objectives must rise or fall.
     """

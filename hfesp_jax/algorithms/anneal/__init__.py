@@ -9,6 +9,8 @@ files serve the paper's shop with makespan and energy, in the representation tha
 instance: `job_order`, `operations` or `identical`.
 """
 
+import math
+
 from ...backend.cores import core_count
 from ...model.instance.instance import Instance, ticks_of
 from ..base import Defaults
@@ -33,7 +35,7 @@ def chains(instance: Instance) -> int:
         wanted = _CHAINS_FOR_FEW_JOBS
     else:
         wanted = _CHAINS_FOR_MANY_JOBS if ticks.plant.is_paper_shop else _CHAINS_FOR_A_PLANT
-    return -(-wanted // core_count()) * core_count()
+    return math.ceil(wanted / core_count()) * core_count()
 
 
 DEFAULTS = Defaults(

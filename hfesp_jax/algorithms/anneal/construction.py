@@ -2,7 +2,9 @@
 
 Waste is the priced cost over that of the cheapest machine, the time that machines stand idle, and a job's
 wait for a late machine. A partial timetable is also charged for a ragged end, which is idle time to come.
-All starts are searched at once: an array `[start, width, view]` has an entry for each way to go on.
+There is a search for each *start*, which is one weight of the makespan with its prices, and all run at once.
+Each keeps a *beam* of `width` partial timetables, and tries to append every job in its *view*: the next so many
+by release. So an array `[start, width, view]` has an entry for each extension.
 """
 
 from itertools import pairwise
@@ -33,17 +35,17 @@ class _Beam(NamedTuple):
 
     jobs: np.ndarray  # [start, width, view], the jobs to choose from next
     free_at: np.ndarray  # [machines, start, width]
-    waste: np.ndarray  # [start, width]; infinite for a vacant place
+    waste: np.ndarray  # [start, width]; infinite for a vacant entry
     job_set: np.ndarray  # [start, width], a hash of the set of jobs placed
 
 
 class _Options(NamedTuple):
-    """Every way to extend a beam, as `[start, width, view]`. The lists have such an array for each stage."""
+    """Every extension of a beam, as `[start, width, view]`. The lists have such an array for each stage."""
 
     waste: np.ndarray
-    ragged: np.ndarray
-    route: list[np.ndarray]
-    leaves: list[np.ndarray]
+    ragged: np.ndarray  # the priced time by which machines end before the latest of their stage
+    route: list[np.ndarray]  # the job's machines, numbered through all stages
+    leaves: list[np.ndarray]  # when it leaves them
 
 
 class _Level(NamedTuple):
@@ -81,30 +83,34 @@ def construct(
         levels.append(level)
 
     # Trace each start's best entry back through the levels.
-    place = (beam.waste + _RAGGED * weights[:, None] * beam.free_at.max(axis=0)).argmin(axis=1)
+    entry = (beam.waste + _RAGGED * weights[:, None] * beam.free_at.max(axis=0)).argmin(axis=1)
     order = np.empty((len(starts), shape.jobs), np.int32)
     machines = np.empty((*order.shape, shape.stages), np.int32)
     for position, (parent, job, route) in reversed(list(enumerate(levels))):
-        order[:, position] = job[starts, place]
-        machines[:, position] = route[:, starts, place].T
-        place = parent[starts, place]
+        order[:, position] = job[starts, entry]
+        machines[:, position] = route[:, starts, entry].T
+        entry = parent[starts, entry]
     genes: np.ndarray = pack(shape, order, machines - np.array(shape.offsets[:-1], np.int32))
     return genes
 
 
 class _Search:
+    """The tables that stay the same through the search, and the step from one beam to the next."""
+
     def __init__(
         self, problem: Problem, prices: np.ndarray, weights: np.ndarray, random: np.random.RandomState
     ) -> None:
         self.shape, self.release = problem.shape, problem.release.astype(np.float32)
         self.stages = [slice(*ends) for ends in pairwise(self.shape.offsets)]
         self.starts = np.arange(len(weights))[:, None]
+        # The weight of the makespan, shared out among the machines.
         self.haste = (weights / self.shape.offsets[-1]).astype(np.float32)[:, None, None]
         self.times = np.ascontiguousarray(problem.times.T, np.float32)
-        working, self.waiting = (
+        # What a tick of work costs, and a tick of idling, each as `[machine, start]`.
+        work_rates, self.idle_rates = (
             (power + prices).T.astype(np.float32) for power in (problem.processing_power, problem.idle_power)
         )
-        costs = np.where(self.times[:, None] < 0, np.inf, self.times[:, None] * working[:, :, None])
+        costs = np.where(self.times[:, None] < 0, np.inf, self.times[:, None] * work_rates[:, :, None])
         # For each stage, `[machines, start × job]`: each machine's cost over that of the cheapest.
         self.surcharges = [
             (costs[stage] - costs[stage].min(axis=0)).reshape(-1, costs[0].size) for stage in self.stages
@@ -120,9 +126,9 @@ class _Search:
         """
         options, starts, view = self._options(beam), self.starts, beam.jobs.shape[2]
         best = _least((options.waste + _RAGGED * options.ragged).reshape(len(starts), -1), _SPARES * width)
-        parent, place = np.divmod(best, view)
+        parent, choice = np.divmod(best, view)
         waste, job, *by_stage = (
-            values[starts, parent, place]
+            values[starts, parent, choice]
             for values in (options.waste, beam.jobs, *options.route, *options.leaves)
         )
         route, free_at = np.array(by_stage[: len(self.stages)]), beam.free_at[:, starts, parent]
@@ -135,7 +141,7 @@ class _Search:
         kept = starts, np.argsort(is_dropped, axis=1, kind="stable")[:, :width]
         jobs = beam.jobs[starts, parent[kept]]
         # Once the queue is empty, the view shrinks: its last job fills the gap.
-        jobs[starts, np.arange(jobs.shape[1]), place[kept]] = newcomer if newcomer.size else jobs[:, :, -1]
+        jobs[starts, np.arange(jobs.shape[1]), choice[kept]] = newcomer if newcomer.size else jobs[:, :, -1]
         waste = np.where(is_dropped, np.inf, waste - waste[:, :1])
         after = _Beam(jobs[:, :, : view - 1 + newcomer.shape[1]], free_at[:, *kept], waste[kept], job_set[kept])
         return after, _Level(parent[kept], job[kept], route[:, *kept].astype(np.int16))
@@ -143,39 +149,40 @@ class _Search:
     def _options(self, beam: _Beam) -> _Options:
         """Send each job in view through the stages, each time to its cheapest machine, and add up the waste."""
         jobs, count = beam.jobs, self.shape.jobs
-        entry = jobs + count * self.starts[:, :, None]
-        place = np.arange(beam.waste.size).reshape(*beam.waste.shape, 1)
+        start_and_job = jobs + count * self.starts[:, :, None]  # an index into a stage's surcharges
+        in_beam = np.arange(beam.waste.size).reshape(*beam.waste.shape, 1)
         ready, waste = self.release.take(jobs), beam.waste[:, :, None]
         route, timings, were_free = [], [], []
         for columns, surcharge in zip(self.stages, self.surcharges, strict=True):
             free_at = beam.free_at[columns, :, :, None]
             cost = np.maximum(ready, free_at)
             cost *= _HASTE * self.haste
-            cost += surcharge.take(entry, axis=1)
+            cost += surcharge.take(start_and_job, axis=1)
             machine = _first_least(cost)
             number = columns.start + machine
-            was_free = beam.free_at.take(number * place.size + place)
+            was_free = beam.free_at.take(number * in_beam.size + in_beam)
             timing = rules.timing(ready, was_free, self.times.take(number * count + jobs))
             route.append(number)
             were_free.append(was_free)
             timings.append(timing)
             late = timing.start - free_at.min(axis=0)
-            waste = waste + surcharge.take(machine * surcharge.shape[1] + entry) + _LATE * self.haste * late
+            over_cheapest = surcharge.take(machine * surcharge.shape[1] + start_and_job)
+            waste = waste + over_cheapest + _LATE * self.haste * late
             ready = timing.end
 
         leaves, ragged = rules.departures(self.shape.blocking, timings), np.zeros_like(waste)
         for columns, number, timing, was_free, leave in zip(
             self.stages, route, timings, were_free, leaves, strict=True
         ):
-            free_at, prices = beam.free_at[columns, :, :, None], self.waiting[columns, :, None, None]
+            free_at, prices = beam.free_at[columns, :, :, None], self.idle_rates[columns, :, None, None]
             latest = free_at.max(axis=0)
-            price = self.waiting.take(number * len(self.starts) + self.starts[:, :, None])
+            price = self.idle_rates.take(number * len(self.starts) + self.starts[:, :, None])
             held = leave - was_free
             waste += _IDLE * price * (held - (timing.end - timing.start))
             # The priced time by which the stage's machines fall short of its latest one, after this job.
             ragged += (prices * (latest - free_at)).sum(axis=0) - price * held
             ragged += prices.sum(axis=0) * np.maximum(leave - latest, 0)
-        return _Options(waste, ragged, route, leaves)
+        return _Options(waste, ragged, route, list(map(np.asarray, leaves)))
 
 
 def _first_least(costs: np.ndarray) -> np.ndarray:

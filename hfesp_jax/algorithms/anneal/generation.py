@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 
 from ...backend.fused.layouts import KernelLayout
+from ...backend.layout import ceil_div
 from ...evaluation.problem import Problem
 from ...evaluation.scores import Scores
 from ...operators import random_bits
@@ -19,7 +20,7 @@ from ...pareto.archive import Archive
 from . import goals
 from .chain import Count, Current, Scalarisation, StepSettings, Tree
 from .parts import Parts
-from .state import UNBORN, State, representation_of
+from .state import NOT_BEGUN, State, representation_of
 
 # The work of a walk, in operations decoded by each lane. It takes some tens of milliseconds.
 _WORK_OF_WALK = 100_000
@@ -55,62 +56,40 @@ class Walked(NamedTuple):
     evaluations: Array
 
 
+class _PresentCycle(NamedTuple):
+    """The cycle that a generation belongs to, as it stands before the walks."""
+
+    goals: goals.Goals
+    is_new: Array  # whether it begins with this generation
+    age: Array  # in steps
+    began: Array  # the run's progress at its beginning
+    length: Array  # in steps, if the budget allows
+    ending: Array | float  # the run's progress by which it must end
+
+
 def planned(
     parts: Parts, key: Array, state: State, problem: Problem, progress: Array | float
 ) -> tuple[Cycle, Chain]:
-    """Return the cycle as it will be after this generation, and what each chain's walk starts from.
-
-    A new cycle begins, with new goals, when the old one has run its length or the search turns to filling the
-    front.
-    """
-    shape, representation = problem.shape, representation_of(parts)
+    """Return the cycle as it will be after this generation, and what each chain's walk starts from."""
     keys, progress = random_bits.split(key, 3), jnp.float32(progress)
-    chains, prices, archive = len(state.goals.weight), state.prices, state.archive
-    steps = _steps(parts, problem, problem.jobs, chains)
-    most_steps = (
-        _steps(parts, problem, representation.fewest_jobs(shape.jobs), chains) if shape.is_padded else steps
-    )
-    moves = representation.cycle * shape.stages * jnp.float32(problem.jobs) ** 2
-    cycle_length = jnp.maximum(moves / jnp.float32(representation.moves_in_step(problem.jobs)), 2 * steps)
-
-    # A small instance cools many times in a budget, each time for other trade-offs.
-    is_first, fills = state.age == UNBORN, representation.fills_front and parts.energy
-    new_goals = representation.goals(parts, keys[0], problem, prices, archive, chains, is_first)
-    ending: float | Array = 1.0  # the progress by which the cycle must end
-    turning: bool | Array = False  # whether this generation turns from long cycles to short ones
-    if fills:
-        is_filling = (progress >= _EXPLORING) & ~is_first
-        spent = (progress - _EXPLORING) / (1 - _EXPLORING)
-        filling = goals.filling(keys[0], prices, archive, chains, spent)
-        generations = jnp.where(spent < goals.CLOSING, _FILLING_CYCLE, 1)
-        new_goals, cycle_length, ending = _either(
-            is_filling, (filling, generations * steps, 1), (new_goals, cycle_length, _EXPLORING)
-        )
-        turning = is_filling & (state.began < _EXPLORING)
-    is_new_cycle = is_first | (state.age >= cycle_length) | (progress < state.began) | turning
-    goal = _either(is_new_cycle, new_goals, state.goals)
-    age, began = jnp.where(is_new_cycle, 0, state.age), jnp.where(is_new_cycle, progress, state.began)
-    if fills:
-        steered = goals.steered(goal, problem, prices, archive, state.goals, state.scores, is_first)
-        goal = _either(problem.deadline > 0, steered, goal)
+    chains = len(state.goals.weight)
+    steps = most_steps = _steps(parts, problem, problem.jobs, chains)
+    if problem.shape.is_padded:  # the arrays must hold the longest walk, which is that for the fewest jobs
+        most_steps = _steps(parts, problem, representation_of(parts).fewest_jobs(problem.shape.jobs), chains)
+    cycle = _present_cycle(parts, keys, state, problem, progress, steps)
+    goal = cycle.goals
 
     # A cycle cools at its own pace, or faster if the budget would end first.
     numbers = jnp.arange(most_steps, dtype=jnp.int32)
-    by_budget = (progress - began) / jnp.maximum(ending - began, 1e-6)
-    by_age = (age + numbers).astype(jnp.float32) / cycle_length
+    by_budget = (progress - cycle.began) / jnp.maximum(cycle.ending - cycle.began, 1e-6)
+    by_age = (cycle.age + numbers).astype(jnp.float32) / cycle.length
     phase = jnp.clip(jnp.maximum(by_age, by_budget), 0, 1)
-    scalarisations = goals.scalarisations(parts, problem, prices, goal)
+    scalarisations = goals.scalarisations(parts, problem, state.prices, goal)
 
-    # Chains that the budget hurries now and then take over a better solution, as do some that begin a cycle.
+    # Chains that the budget hurries may now and then take over a better solution.
     is_due = jnp.floor(_SHARINGS * phase[0]) > jnp.floor(_SHARINGS * state.phase)
-    sharing = (by_budget > by_age[0]) & (phase[0] > _SHARING_FROM) & is_due
-    point, adopting = _best_for(state, scalarisations)
-    adopting &= sharing | (is_new_cycle & goal.resumes)
-    if fills:
-        starts_beside = is_new_cycle & goal.resumes & (goal.lead > 0)
-        point = jnp.where(starts_beside, goals.neighbours(keys[2], archive, goal.deadline), point)
-        adopting |= starts_beside
-    solution = jnp.where(adopting[:, None, None], archive.genes[point], state.positions.solution)
+    may_adopt = (by_budget > by_age[0]) & (phase[0] > _SHARING_FROM) & is_due
+    solution = _starting_solutions(parts, keys, state, cycle, scalarisations, may_adopt)
 
     # The temperature falls geometrically with the phase.
     hottest = jnp.multiply(parts.heat * problem.heat, goal.hot[:, None])
@@ -118,7 +97,71 @@ def planned(
     seeds = random_bits.nth(random_bits.bits(keys[1], chains, 1), numbers)
     settings = StepSettings(seeds, temperature, may_wait=phase > goal.waits_from[:, None])
     positions = state.positions._replace(solution=solution)
-    return Cycle(goal, age + steps, began, phase[0]), (scalarisations, positions, settings)
+    return Cycle(goal, cycle.age + steps, cycle.began, phase[0]), (scalarisations, positions, settings)
+
+
+def _present_cycle(
+    parts: Parts, keys: Array, state: State, problem: Problem, progress: Array, steps: Count
+) -> _PresentCycle:
+    """Go on with the present cycle, or begin one with new goals.
+
+    A new one begins when the old one has run its length, or when the search turns to filling the front. So a
+    small instance cools many times in a budget, each time for other trade-offs.
+    """
+    representation, chains = representation_of(parts), len(state.goals.weight)
+    prices, archive = state.prices, state.archive
+    moves = representation.cycle * problem.shape.stages * jnp.float32(problem.jobs) ** 2
+    length = jnp.maximum(moves / jnp.float32(representation.moves_in_step(problem.jobs)), 2 * steps)
+
+    is_first = state.age == NOT_BEGUN
+    new_goals = representation.goals(parts, keys[0], problem, prices, archive, chains, is_first)
+    ending: float | Array = 1.0
+    turns_to_filling: bool | Array = False
+    if _fills_front(parts):
+        is_filling = (progress >= _EXPLORING) & ~is_first
+        spent = (progress - _EXPLORING) / (1 - _EXPLORING)
+        filling = goals.filling(keys[0], prices, archive, chains, spent)
+        generations = jnp.where(spent < goals.CLOSING, _FILLING_CYCLE, 1)
+        new_goals, length, ending = _either(
+            is_filling, (filling, generations * steps, 1), (new_goals, length, _EXPLORING)
+        )
+        turns_to_filling = is_filling & (state.began < _EXPLORING)
+
+    is_new = is_first | (state.age >= length) | (progress < state.began) | turns_to_filling
+    goal = _either(is_new, new_goals, state.goals)
+    age, began = jnp.where(is_new, 0, state.age), jnp.where(is_new, progress, state.began)
+    if _fills_front(parts):
+        steered = goals.steered(goal, problem, prices, archive, state.goals, state.scores, is_first)
+        goal = _either(goals.users_deadline(problem) > 0, steered, goal)
+    return _PresentCycle(goal, is_new, age, began, length, ending)
+
+
+def _starting_solutions(
+    parts: Parts,
+    keys: Array,
+    state: State,
+    cycle: _PresentCycle,
+    scalarisations: Scalarisation,
+    may_adopt: Array,
+) -> Array:
+    """Return the solution that each chain walks from: its own, or one from the archive.
+
+    It takes a better one over if it `may_adopt`, or if its new goal says so. A chain that is to fill a gap of
+    the front always starts beside that gap.
+    """
+    goal = cycle.goals
+    point, adopts = _best_for(state, scalarisations)
+    adopts &= may_adopt | (cycle.is_new & goal.resumes)
+    if _fills_front(parts):
+        starts_beside_gap = cycle.is_new & goal.resumes & (goal.lead > 0)
+        point = jnp.where(starts_beside_gap, goals.neighbours(keys[2], state.archive, goal.deadline), point)
+        adopts |= starts_beside_gap
+    return jnp.where(adopts[:, None, None], state.archive.genes[point], state.positions.solution)
+
+
+def _fills_front(parts: Parts) -> bool:
+    """Tell whether the last part of the budget goes to short cycles that fill the gaps of the front."""
+    return representation_of(parts).fills_front and parts.energy
 
 
 def _either(which: Array, if_true: Tree, if_false: object) -> Tree:
@@ -133,7 +176,7 @@ def _steps(parts: Parts, problem: Problem, jobs: Count, chains: int) -> Count:
     if isinstance(problem.layout, KernelLayout):
         most_in_all, sharing = _MOST_IN_ALL_FUSED, 1
     else:
-        most_in_all, sharing = _MOST_IN_ALL, -(-chains // _FULL_CHAINS)
+        most_in_all, sharing = _MOST_IN_ALL, ceil_div(chains, _FULL_CHAINS)
     most = max(1, min(_MOST_STEPS, most_in_all // chains) // slowness)
     work = _WORK_OF_WALK // (slowness * problem.shape.stages * sharing)
     affordable = work // representation_of(parts).work_of_step(jobs)

@@ -106,10 +106,8 @@ def by_weight(
     parts: Parts, key: Array, problem: Problem, prices: Prices, archive: Archive, chains: int, is_first: Array
 ) -> Goals:
     """Return weighted sums, spread along the front: evenly in the first cycle, and with jitter after it."""
-    numbers, jitter = (
-        jnp.arange(chains, dtype=jnp.float32),
-        random_bits.uniform(random_bits.bits(key, chains)) - 0.5,
-    )
+    numbers = jnp.arange(chains, dtype=jnp.float32)
+    jitter = random_bits.uniform(random_bits.bits(key, chains)) - 0.5
     places = jnp.clip((numbers + jitter * ~is_first) / max(chains - 1, 0.5), 0, 1)
     places = jnp.where((numbers == 0) & ~is_first, (2 * jitter - 1) * _PAST_THE_END, places)
     weight = weights_at(parts, prices, places)
@@ -130,6 +128,7 @@ def by_weight(
 
 
 def _heat_without_energy(parts: Parts) -> Heat:
+    """Return the heat that suits the search in use, where the makespan is the only objective."""
     if parts.dispatch:
         return _DISPATCHING
     return _INSERTING if parts.insertion else _WITHOUT_ENERGY
@@ -144,19 +143,8 @@ def filling(key: Array, prices: Prices, archive: Archive, chains: int, spent: Ar
     share = (jnp.arange(chains, dtype=jnp.float32) + stratum) / chains
     place = jnp.where(spent < CLOSING, (share - _AT_FAST_END) / (1 - _AT_FAST_END - _AT_FRUGAL_END), share)
 
-    # Measure the front from its fastest point, and find how far along it each point lies.
-    last = archive.size - 1
-    points = jnp.stack([archive.makespan - archive.makespan[0], archive.energy[0] - archive.energy])
-    points = points[:, jnp.minimum(jnp.arange(points.shape[1], dtype=jnp.int32), last)].astype(jnp.float32)
-    steps = jnp.diff(points, prepend=points[:, :1]) / jnp.maximum(points[:, -1:], 1)
-    along = jnp.cumsum(steps.sum(axis=0) + _HOLE_PULL * jnp.maximum(steps.min(axis=0) - _SMALL_STEP, 0))
-
-    # Interpolate the front at each chain's place and on both sides of it. The slope there is the weight.
-    places = (place + jnp.float32([[-_SLOPE_REACH], [0], [_SLOPE_REACH]])) * along[-1]
-    after = jnp.minimum((along <= places[..., None]).sum(axis=-1, dtype=jnp.int32), last)
-    before = jnp.maximum(after - 1, 0)
-    within = jnp.clip((places - along[before]) / jnp.maximum(along[after] - along[before], 1e-6), 0, 1)
-    makespan, saving = points[:, before] + within * (points[:, after] - points[:, before])
+    # The front's slope at a chain's place is its weight.
+    makespan, saving = _front_around(archive, place)
     slope = (saving[2] - saving[0]) / jnp.maximum(makespan[2] - makespan[0], 1)
     weight = jnp.where(place < 0, jnp.inf, jnp.where(place > 1, 0, slope))
     weight = jnp.clip(weight, prices.rate * _FLATTEST, prices.rate * _STEEPEST)
@@ -178,6 +166,31 @@ def filling(key: Array, prices: Prices, archive: Archive, chains: int, spent: Ar
     )
 
 
+def _front_around(archive: Archive, place: Array) -> Array:
+    """Interpolate the front a little before each chain's place, at it, and a little after it.
+
+    The result is `[2, 3, chains]`: the makespan over the fastest point's, and the energy saved against that
+    point. A hole counts as longer than it is, so that more places fall into it.
+    """
+    last = archive.size - 1
+    points = jnp.stack([archive.makespan - archive.makespan[0], archive.energy[0] - archive.energy])
+    # The vacant entries repeat the last point.
+    points = points[:, jnp.minimum(jnp.arange(points.shape[1], dtype=jnp.int32), last)].astype(jnp.float32)
+    gaps = jnp.diff(points, prepend=points[:, :1]) / jnp.maximum(points[:, -1:], 1)  # as shares of the extent
+    along = jnp.cumsum(gaps.sum(axis=0) + _HOLE_PULL * jnp.maximum(gaps.min(axis=0) - _SMALL_STEP, 0))
+
+    wanted = (place + jnp.float32([[-_SLOPE_REACH], [0], [_SLOPE_REACH]])) * along[-1]
+    after = jnp.minimum((along <= wanted[..., None]).sum(axis=-1, dtype=jnp.int32), last)
+    before = jnp.maximum(after - 1, 0)
+    within = jnp.clip((wanted - along[before]) / jnp.maximum(along[after] - along[before], 1e-6), 0, 1)
+    return points[:, before] + within * (points[:, after] - points[:, before])
+
+
+def users_deadline(problem: Problem) -> Array:
+    """Return the makespan that the user has asked for, or 0 if there is none."""
+    return jnp.asarray(problem.deadline)
+
+
 def steered(
     goals: Goals,
     problem: Problem,
@@ -192,8 +205,8 @@ def steered(
     A chain keeps its weight from cycle to cycle. It raises the weight while it is late, and lowers it
     otherwise.
     """
-    doubling_delay = _doubling_delay(prices, archive)
-    lateness = (scores.makespan - problem.deadline).astype(jnp.float32) / doubling_delay.astype(jnp.float32)
+    deadline, doubling_delay = users_deadline(problem), _doubling_delay(prices, archive)
+    lateness = (scores.makespan - deadline).astype(jnp.float32) / doubling_delay.astype(jnp.float32)
     late = jnp.clip(lateness + 0.5, -1, 1)
     weight = jnp.where(is_first, goals.weight, old.weight * 2 ** (_STEERING * late))
     weight = jnp.clip(weight, prices.rate * _FLATTEST, prices.rate * _STEEPEST)
@@ -203,7 +216,7 @@ def steered(
     )
     ones = jnp.ones_like(goals.deadline)
     return goals._replace(
-        weight=weight, deadline=problem.deadline * ones, lead=doubling_delay * ones, hot=hot, cold=cold
+        weight=weight, deadline=deadline * ones, lead=doubling_delay * ones, hot=hot, cold=cold
     )
 
 
@@ -222,6 +235,7 @@ def _doubling_delay(prices: Prices, archive: Archive) -> Array:
 
 
 def _cost_of_operation(prices: Prices, weight: Array) -> Array:
+    """Return what a typical operation costs at that weight of the makespan. It scales the temperatures."""
     cost: Array = prices.energy + _TIME_IN_COST * weight * prices.time
     return cost
 
@@ -234,19 +248,23 @@ def by_deadline(
     No weighted sum finds the points in the front's hollows. Some chains *race* instead: they try to beat the
     fastest solution.
     """
+    # Each chain draws a point of the front. The first share of them race, as do all if there is no energy.
     stratum, within, spread, toss = random_bits.uniform(random_bits.bits(key, 4, chains))
     share = ((jnp.arange(chains, dtype=jnp.float32) + stratum) / chains - _RACING) / (1 - _RACING)
     racing = (share < 0) | (not parts.energy)
     point = (jnp.maximum(share, 0) ** _FAST_END_BIAS * archive.size).astype(jnp.int32)
-    asked = problem.deadline > 0  # whether the user has set a deadline
-    racing = jnp.where(asked & parts.energy, archive.makespan[0] > problem.deadline, racing)
-    point = jnp.where(
-        asked, neighbours(key, archive, problem.deadline[None]), jnp.minimum(point, archive.size - 1)
-    )
+
+    # Under a user's deadline, all chains race until it is met, and then all aim at it.
+    asked = users_deadline(problem)
+    is_asked = asked > 0
+    racing = jnp.where(is_asked & parts.energy, archive.makespan[0] > asked, racing)
+    point = jnp.where(is_asked, neighbours(key, archive, asked[None]), jnp.minimum(point, archive.size - 1))
+
+    # Otherwise a chain's deadline lies in the gap after its point, or for a race just before the fastest.
     makespan, energy = archive.makespan[point], archive.energy[point]
     gap = jnp.where(point + 1 < archive.size, archive.makespan[point + 1] - makespan, makespan // 2)
     lead = jnp.where(racing, 1 + within * prices.time * _LEAD, 0).astype(gap.dtype)
-    deadline = jnp.where(asked, problem.deadline, makespan + (within**0.5 * gap).astype(gap.dtype))
+    deadline = jnp.where(is_asked, asked, makespan + (within**0.5 * gap).astype(gap.dtype))
     deadline = jnp.where(racing, archive.makespan[0] - lead, deadline)
 
     # The weight is so high that no later point of the front would repay its delay.
@@ -275,6 +293,7 @@ def machine_prices(parts: Parts, problem: Problem, prices: Prices, weight: Value
     nearest = (ratios + 1 / ratios).argmin(axis=1)
     spread = _PRICE_SPREAD if parts.energy else 1
     mixed = (1 - spread) * prices.lines[nearest] / slopes[nearest, None]
+    # With the part `prices` turned off, all prices are 0.
     chain_prices: Values = (
         weight[:, None] * (mixed + spread * prices.shares / problem.shape.stages) * parts.prices
     )

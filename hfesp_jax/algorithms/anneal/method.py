@@ -67,13 +67,16 @@ class Annealing(Method):
 
     @property
     def identity(self) -> str:
+        """The parts in use, which decide the code to compile."""
         return f"annealing with {self.parts}"
 
     @property
     def decodings(self) -> list[str]:
+        """There are none, since the chains decode their solutions themselves."""
         return []
 
     def population_on_gpu(self, layout: Layout) -> int | None:
+        """Return the number of chains in the fused layout, which is less on a long line."""
         if not layout.fused:
             return None
         work = self.shape.jobs * self.shape.offsets[-1] ** 2  # the size of a chain's tails
@@ -81,6 +84,7 @@ class Annealing(Method):
         return max(_MOST_GPU_CHAINS >> halvings, _FEWEST_GPU_CHAINS)
 
     def bytes_on_gpu(self) -> int:
+        """Return the most memory that one chain takes in its kernel."""
         shape, capacity = self.shape, self.representation.capacities(self.shape)[0]
         if self.parts.dispatch:
             words = capacity * shape.stages * _WORDS_TO_DISPATCH
@@ -91,6 +95,7 @@ class Annealing(Method):
         return (_WORDS_A_CHAIN + words) * shape.score_type.itemsize
 
     def capacities(self, problem: Problem) -> list[int]:
+        """Return the representation's padded capacities that fit this problem's integers."""
         if problem.layout.wide and not problem.layout.fused:
             # With padding, loops have run-time lengths, and such a loop on a GPU would wait for the host.
             return []
@@ -105,19 +110,25 @@ class Annealing(Method):
         return fitting or [shape.jobs]
 
     def resized(self, solutions: np.ndarray, old: Shape, new: Shape) -> np.ndarray:
+        """Convert solutions from one padded capacity to another, as their representation says."""
         return self.representation.resized(solutions, len(self.instance.jobs), old, new)
 
     def with_members(self, state: State, change: Callable[[np.ndarray], np.ndarray]) -> State:
+        """Return the state with `change` applied to the chains' current solutions."""
         solutions = as_array(change(np.asarray(state.positions.solution)))
         return state._replace(positions=state.positions._replace(solution=solutions))
 
     def stored_shapes(self, version: int, problem: Problem, shapes: State) -> State:
-        """In format 1, the search on identical machines stored its solutions as one job order."""
+        """Return the shapes of the state in a checkpoint of that format.
+
+        In format 1, the search on identical machines stored its solutions as one job order.
+        """
         if version > 1 or not self.parts.dispatch:
             return shapes
         return state_shapes(replace(self.parts, dispatch=False), problem, len(shapes.goals.weight))
 
     def migrated(self, version: int, problem: Problem, state: State) -> State:
+        """Convert a search on identical machines from format 1. Its front is scored and recorded anew."""
         if version > 1 or not self.parts.dispatch:
             return state
         archive, positions = state.archive, state.positions
@@ -131,6 +142,7 @@ class Annealing(Method):
         return start.receive(self.parts, emptied, problem, front)
 
     def timetables(self, genes: np.ndarray, device: Device, layout: str) -> list[Schedule]:
+        """Decode an archive's solutions on the host, which compiles nothing."""
         if not len(genes):
             return []
         problem = jax.device_get(placed(self.instance, device, layout, self.objectives))
@@ -140,6 +152,7 @@ class Annealing(Method):
     def starts(
         self, problem: Problem, genes: Sequence[np.ndarray], plans: Sequence[PlanAsChromosome]
     ) -> np.ndarray:
+        """Convert users' chromosomes and earlier plans to this representation's solutions."""
         problem = jax.device_get(problem)
         solutions = []
         if genes:
@@ -149,9 +162,11 @@ class Annealing(Method):
         return np.concatenate(solutions)
 
     def constructive_start(self) -> list[Schedule]:
-        return []  # the first state already holds constructed solutions
+        """Return no timetables, since the first state already holds constructed solutions."""
+        return []
 
     def certificate(self, problem: Problem, state: State) -> Certificate | None:
+        """Return the lower bounds that follow from the state's prices on the machines."""
         return Certificate(self.instance, np.asarray(state.prices.lines), np.asarray(state.prices.shares))
 
 

@@ -21,7 +21,8 @@ from .bidirectional_beam import order_from_both_ends
 from .construction import construct
 from .identical.solutions import by_release
 from .parts import Parts
-from .state import UNBORN, State, representation_of, state_shapes
+from .state import NOT_BEGUN, State, representation_of, state_shapes
+from .waiting import wake_times_of
 
 _MOST_STARTS = 8  # with more chains than these, neighbouring chains share a first solution
 # The beam search looks only one job ahead, so it needs more urgency than the chain that it starts.
@@ -30,6 +31,7 @@ _ADDED_WEIGHT = 0.8  # for the makespan, in units of `Prices.rate`
 
 
 def first_state(parts: Parts, key: np.ndarray, problem: Problem, population: int) -> State:
+    """Return the state in which each chain has a first solution, and the archive holds the best of those."""
     random, prices = np.random.RandomState(np.asarray(key, np.uint32)), find_prices(problem)
     count = min(population, _MOST_STARTS)
     solutions = _starts(parts, problem, prices, count, random)
@@ -41,7 +43,7 @@ def first_state(parts: Parts, key: np.ndarray, problem: Problem, population: int
         prices=prices,
         positions=blank.positions._replace(solution=as_array(solutions[start_of_chain])),
         scores=Scores(*(column[start_of_chain] for column in scores)),
-        age=np.int32(UNBORN),
+        age=np.int32(NOT_BEGUN),
     )
 
 
@@ -54,7 +56,7 @@ def receive(parts: Parts, state: State, problem: Problem, genes: np.ndarray) -> 
     solutions = genes if migrants else representation_of(parts).from_genes(problem, genes)
     archive = record_on_host(state.archive, solutions, _scores(parts, problem, solutions))
     state = state._replace(archive=archive)
-    return _from_archive(parts, state) if state.age == UNBORN else state
+    return _from_archive(parts, state) if state.age == NOT_BEGUN else state
 
 
 def _from_archive(parts: Parts, state: State) -> State:
@@ -79,15 +81,15 @@ def from_plans(
     genes = pack(shape, order, modes)
     solutions = [representation.from_genes(problem, genes)]
     if representation.has_wake_times and parts.waiting:
-        # A machine wakes when its first operation begins in the plan.
-        wake, machines = np.full((len(plans), shape.offsets[-1]), NO_TIME), modes + shape.offsets[:-1]
+        # The solutions' clock leaves out the transport.
         begins = np.where(begins == NO_TIME, begins, np.maximum(begins - transport, 0))
-        np.minimum.at(wake, (np.arange(len(plans))[:, None, None], machines), begins)
-        solutions.append(representation.from_genes(problem, genes, np.where(wake == NO_TIME, 0, wake)))
+        wake = wake_times_of(modes + shape.offsets[:-1], begins, shape.offsets[-1])
+        solutions.append(representation.from_genes(problem, genes, wake))
     return np.concatenate(solutions)
 
 
 def _scores(parts: Parts, problem: Problem, solutions: np.ndarray) -> Scores:
+    """Return the exact makespan and energy of each solution, from its timetable."""
     machines, starts = representation_of(parts).timetables(problem, solutions)
     route = machines + np.array(problem.shape.offsets[:-1])
     times = problem.times[np.arange(problem.shape.jobs)[:, None], route]
@@ -111,6 +113,7 @@ def _starts(
 def _constructed(
     parts: Parts, problem: Problem, prices: Prices, count: int, random: np.random.RandomState
 ) -> np.ndarray:
+    """Return the genes of so many solutions that a beam search has built."""
     if parts.insertion and not any(problem.shape.blocking):
         orders = np.tile(order_from_both_ends(problem, random), (count, 1))
         only_machines = np.zeros((*orders.shape, problem.shape.stages), np.int32)
@@ -125,5 +128,4 @@ def _drawn(problem: Problem, count: int, random: np.random.RandomState) -> np.nd
     shape = problem.shape
     order = np.argsort(random.random_sample((count, shape.jobs)), axis=1)
     choice = random.randint(problem.eligible_count[order]) + np.array(shape.offsets[:-1])
-    genes: np.ndarray = pack(shape, order, problem.eligible[order[:, :, None], choice])
-    return genes
+    return np.asarray(pack(shape, order, problem.eligible[order[:, :, None], choice]))

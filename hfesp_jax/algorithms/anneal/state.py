@@ -21,10 +21,12 @@ from .operations.representation import OPERATION_ORDER
 from .parts import Parts
 from .representation import Representation
 
-UNBORN = -1  # the age before the first step, which draws the first goals
+NOT_BEGUN = -1  # the age before the first step, which draws the first goals
 
 
 class State(NamedTuple):
+    """The archive, and all that the chains carry from one generation to the next."""
+
     archive: Archive
     prices: Prices
     positions: Current  # each chain's current solution; the first axis is the chains, as in the next two
@@ -36,6 +38,7 @@ class State(NamedTuple):
 
 
 def representation_of(parts: Parts) -> Representation:
+    """Return the representation of the search that these parts choose."""
     if parts.operation_order:
         return OPERATION_ORDER
     if parts.dispatch:

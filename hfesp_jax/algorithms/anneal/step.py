@@ -13,6 +13,7 @@ from jax import Array
 
 from ...backend.fused.launching import if_it_works, in_one_thread_block, in_thread_blocks
 from ...backend.fused.layouts import LARGE_BLOCK, WARP, KernelLayout
+from ...backend.host_layout import as_array
 from ...backend.settings import array_code
 from ...backend.sorting import sorted_positions
 from ...evaluation.problem import Problem
@@ -25,6 +26,7 @@ from .state import State
 
 @array_code
 def step(key: Array, state: State, problem: Problem, progress: Array | float, *, parts: Parts) -> State:
+    """Return the state after one generation: in fused kernels if the layout has them, and otherwise in XLA."""
     given = parts, random_bits.words_of(key), state, problem, jnp.float32(progress)
     if problem.shape.is_padded and problem.layout.fused:
         # The wide layout cannot take padded arrays, so a failure must reach the driver, which starts again.
@@ -34,6 +36,7 @@ def step(key: Array, state: State, problem: Problem, progress: Array | float, *,
 
 
 def _in_xla(parts: Parts, key: Array, state: State, problem: Problem, progress: Array) -> State:
+    """Plan the generation, walk all chains, and record what they have visited, in the tiled or wide layout."""
     layout, walk_one = problem.layout, partial(walk, parts, len(state.goals.weight))
     cycle, chains = planned(parts, key, state, problem, progress)
     if layout.wide:
@@ -58,7 +61,7 @@ def _in_four_kernels(
     )
     walked = in_thread_blocks(device, WARP, partial(walk, parts, len(state.goals.weight)), problem, chains)
     count = len(state.archive.makespan) + walked.scores.makespan.size
-    firsts = np.arange(0, count, LARGE_BLOCK, dtype=np.int32)
+    firsts = as_array(np.arange(0, count, LARGE_BLOCK, dtype=np.int32))
     ranks = in_thread_blocks(device, LARGE_BLOCK, _ranks, (state, walked), firsts)
     next_state: State = in_one_thread_block(device, LARGE_BLOCK, _recorded, state, cycle, walked, ranks)
     return next_state

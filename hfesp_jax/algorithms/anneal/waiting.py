@@ -5,17 +5,29 @@ time for which it is on.
 """
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ...backend import rough
 from ...backend.layout import numbered
 from ...evaluation.problem import Problem
+from ...model.warm_start.plan_as_chromosome import NO_TIME
 from ...operators import random_bits
 
 _REACH = 2  # the longest shift, in typical operations times the root of the number of jobs
 # Bits of a random draw. Half of the shifts are to an earlier time, and three in four move one machine alone.
 _EARLIER = 0b001
 _ALONE = 0b110
+
+
+def wake_times_of(machines: np.ndarray, begins: np.ndarray, machine_count: int) -> np.ndarray:
+    """Return the wake times `[plan, machine]` that keep some plans' waiting: each machine's first beginning.
+
+    `machines` and `begins` are `[plan, position, stage]`. A machine on which nothing begins wakes at 0.
+    """
+    wake = np.full((len(machines), machine_count), NO_TIME)
+    np.minimum.at(wake, (np.arange(len(machines))[:, None, None], machines), begins)
+    return np.where(wake == NO_TIME, 0, wake)
 
 
 def shifted_wakes(

@@ -34,6 +34,7 @@ class CumulativePrice:
         return self._up_to(last, machine) - self._up_to(first, machine)
 
     def price(self, moment: IntVar) -> LinearExprT:
+        """Return the price of the tick that begins at the moment."""
         return self._tariff(moment)[1]
 
     def stretches(self, calendar: Calendar) -> int:
@@ -44,6 +45,7 @@ class CumulativePrice:
         return len(self._edges(calendar)) + (len(self.rates.starts) if self.rates else 0)
 
     def _up_to(self, moment: IntVar, machine: int) -> IntVar:
+        """Return a variable for the integral up to the moment, without the machine's downtime."""
         if self.rates is None:
             return self.shop.working_time(moment, machine)
         model, calendar = self.shop.model, self.shop.plant.calendars[machine]

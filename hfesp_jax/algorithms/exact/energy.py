@@ -7,6 +7,7 @@ from .variables import Assignment, Variables
 
 
 def energy(shop: Variables) -> LinearExprT:
+    """Return the energy of all processing, set-ups, idling and restarts."""
     modes, at_price_one = shop.ticks.modes, CumulativePrice(shop, None)
     total = []
     for machine, assignments in enumerate(shop.on_machine):
@@ -22,6 +23,7 @@ def energy(shop: Variables) -> LinearExprT:
 
 
 def cost(shop: Variables) -> LinearExprT:
+    """Return the cost of all energy under the tariff, with the demand charge for the peak."""
     rates = shop.plant.rates
     assert rates
     tariff, demand_charge = CumulativePrice(shop, rates), rates.peak_price * shop.peak

@@ -14,6 +14,8 @@ from .variables import Variables
 
 
 class Measure(NamedTuple):
+    """How to build a measure's expression, and how large it can get."""
+
     expression: Callable[[Variables], LinearExprT]
     size: Callable[[Variables], int]  # roughly the most that it can be, to refuse what CP-SAT would round
 
@@ -24,6 +26,7 @@ def _due_dates(shop: Variables) -> dict[int, int]:
 
 
 def _tardiness(shop: Variables) -> LinearExprT:
+    """Return the sum of each job's weight times its delay."""
     total = 0
     for job, due in _due_dates(shop).items():
         delay = shop.model.new_int_var(0, shop.horizon - due, "")
@@ -33,10 +36,12 @@ def _tardiness(shop: Variables) -> LinearExprT:
 
 
 def _most_tardiness(shop: Variables) -> int:
+    """Return the tardiness if every job ended at the horizon."""
     return sum(shop.plant.weight[job] * (shop.horizon - due) for job, due in _due_dates(shop).items())
 
 
 def _late_jobs(shop: Variables) -> LinearExprT:
+    """Return the number of jobs that end after their due dates."""
     count = 0
     for job, due in _due_dates(shop).items():
         is_late = shop.new_flag()
@@ -46,6 +51,7 @@ def _late_jobs(shop: Variables) -> LinearExprT:
 
 
 def _max_tardiness(shop: Variables) -> LinearExprT:
+    """Return the longest delay of any job."""
     longest = shop.model.new_int_var(0, _longest_delay(shop), "")
     for job, due in _due_dates(shop).items():
         shop.model.add(longest >= shop.last_end(job) - due)
@@ -53,15 +59,18 @@ def _max_tardiness(shop: Variables) -> LinearExprT:
 
 
 def _longest_delay(shop: Variables) -> int:
+    """Return the delay of the job that is due first, if it ended at the horizon."""
     return shop.horizon - min(_due_dates(shop).values(), default=shop.horizon)
 
 
 def _flow_time(shop: Variables) -> LinearExprT:
+    """Return the sum of each job's weight times the time from its release to its last end."""
     jobs = enumerate(zip(shop.plant.weight, shop.ticks.release.tolist(), strict=True))
     return sum(weight * (shop.last_end(job) - release) for job, (weight, release) in jobs)
 
 
 def _setup_time(shop: Variables) -> LinearExprT:
+    """Return the working time of all set-ups."""
     return sum(map(shop.setup_time, shop.assignments()))
 
 

@@ -143,6 +143,7 @@ class Model:
         return next(option for option in self.shop.of_operation[job, number] if mode in option.modes), mode
 
     def _times(self, operation: Operation) -> list[int]:
+        """Return the operation's moments in ticks, in the order of `Times`."""
         return [to_ticks(getattr(operation, name), self.shop.ticks.time_digits) for name in Times._fields]
 
 

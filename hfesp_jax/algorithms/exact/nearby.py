@@ -45,19 +45,22 @@ class Size(NamedTuple):
 
     @property
     def is_too_large(self) -> bool:
+        """Whether a model of this size is beyond what CP-SAT can search."""
         return self.overlaps > _MOST_OVERLAPS or self.successions > _MOST_SUCCESSIONS
 
 
 def all_the_time(ticks: Ticks, horizon: int) -> Windows:
+    """Return windows that narrow nothing: each runs from 0 to the horizon."""
     shape = ticks.plant.visits.shape
     return Windows(np.zeros(shape, np.int64), np.full(shape, horizon))
 
 
 def size_of(ticks: Ticks, windows: Windows, sums_intervals: bool) -> Size:
+    """Estimate the size of the model with these windows, without building it."""
     plant, overlaps, successions = ticks.plant, 0, 0
     if sums_intervals:
         # An operation has its work, and may have a set-up, and a gap and a restart before that.
-        stretches = 1 + bool(plant.setups.any()) + 2 * plant.has_restarts
+        stretches = 1 + (1 if plant.setups.any() else 0) + (2 if plant.has_restarts else 0)
         intervals = (windows.closes - windows.opens)[plant.visits] // int(plant.metering.interval) + 2
         overlaps = stretches * sum(intervals.tolist())
     if plant.setups.any() or plant.has_restarts or plant.rates or plant.orders.has_power_factors:

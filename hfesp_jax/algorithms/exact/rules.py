@@ -18,6 +18,7 @@ from .variables import FIRST, Assignment, Variables
 
 
 def one_mode_for_each_operation(shop: Variables) -> None:
+    """Each operation takes exactly one machine, at exactly one of its speeds."""
     for options in shop.of_operation.values():
         shop.model.add_exactly_one(option.chosen for option in options)
     for assignment in shop.assignments():
@@ -49,6 +50,7 @@ def durations(shop: Variables) -> None:
 
 
 def releases(shop: Variables) -> None:
+    """A job arrives at its first stage no earlier than its release."""
     for job, release in enumerate(shop.ticks.release.tolist()):
         shop.model.add(shop.arrival(job, shop.routes[job][0]) >= release)
 
@@ -81,12 +83,14 @@ def limited_buffers(shop: Variables) -> None:
 
 
 def longest_waits(shop: Variables) -> None:
+    """A job departs from a stage no later than the stage's `max_wait` after its end there."""
     for stage, times, departure in shop.links():
         if (wait := shop.plant.max_wait[stage]) is not None:
             shop.model.add(departure <= times.end + min(wait, shop.horizon))
 
 
 def shortest_waits(shop: Variables) -> None:
+    """A job departs from a stage no earlier than the stage's `min_wait` after its end there."""
     cooling = shop.plant.orders.cooling
     onward = [(job, stage) for job, route in enumerate(shop.routes) for stage in route[1:]]
     for key, (_, times, departure) in zip(onward, shop.links(), strict=True):
@@ -95,12 +99,14 @@ def shortest_waits(shop: Variables) -> None:
 
 
 def latest_ends(shop: Variables) -> None:
+    """A job's last operation ends by the job's `latest_end`."""
     for job, latest in enumerate(shop.plant.orders.latest_end.tolist()):
         if latest != NOT_GIVEN:
             shop.model.add(shop.last_end(job) <= latest)
 
 
 def jobs_after_others(shop: Variables) -> None:
+    """A job arrives at its first stage no earlier than the last ends of the jobs that it comes after."""
     for job, earlier in shop.plant.orders.precedence.tolist():
         shop.model.add(shop.arrival(job, shop.routes[job][0]) >= shop.last_end(earlier))
 
@@ -113,11 +119,13 @@ def pinned_starts(shop: Variables) -> None:
 
 
 def resources(shop: Variables) -> None:
+    """No crew or tool is ever used beyond what is available of it."""
     for supply in shop.plant.supplies:
         _within_supply(shop, supply)
 
 
 def _within_supply(shop: Variables, supply: Supply) -> None:
+    """Keep the set-ups and the processing that take one resource within its supply."""
     machine_of = shop.ticks.modes.machine
     usages = (
         *setup_usages(shop, lambda machine: int(supply.needs[SETUP, machine])),
@@ -129,6 +137,7 @@ def _within_supply(shop: Variables, supply: Supply) -> None:
 
 
 def one_job_at_a_time(shop: Variables) -> None:
+    """A job has its machine to itself, from the start of its set-up until it leaves."""
     for assignments in shop.on_machine:
         shop.model.add_no_overlap(
             [

@@ -12,6 +12,8 @@ from .nearby import Windows, all_the_time, size_of, windows_around
 
 
 class Scope(NamedTuple):
+    """The timetables that a model holds, and how it treats the peak power."""
+
     horizon: int  # no operation ends later
     measures_peak: bool  # whether an objective or a limit depends on the peak power
     has_peak: bool  # whether the peak is measured, or the grid limits it

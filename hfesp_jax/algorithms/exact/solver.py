@@ -22,12 +22,16 @@ _SOLVED = cp_model.OPTIMAL, cp_model.FEASIBLE
 
 
 class Answer(NamedTuple):
+    """The best timetable that one call of CP-SAT has found, if any."""
+
     schedule: Schedule | None
     is_proven: bool  # that no schedule is better, or that there is none
 
 
 @dataclass(frozen=True)
 class Solver:
+    """Solves copies of one model, until the deadline passes or the search is called off."""
+
     model: Model
     seed: int
     deadline: float  # on the clock of `time.monotonic`
@@ -80,6 +84,7 @@ class Solver:
     def _run(
         self, solver: cp_model.CpSolver, problem: cp_model.CpModel, seconds: float
     ) -> "cp_model.CpSolverStatus":
+        """Run CP-SAT for at most so many seconds, and return its status."""
         solver.parameters.max_time_in_seconds = max(0.0, min(seconds, self.deadline - time.monotonic()))
         solver.parameters.random_seed = self.seed % 2**31
         solver.parameters.absolute_gap_limit = 0  # it measures the gap in floats, which round from 2**53

@@ -29,6 +29,8 @@ _LEAST_TIGHTENING_SECONDS = 0.2
 
 
 class Plan(NamedTuple):
+    """A timetable that has been found, with its scores."""
+
     scores: Mapping[str, int]  # the model's measures, in ticks
     schedule: Schedule
 
@@ -193,6 +195,7 @@ class Sweep:
         return sweep.front[0]
 
     def _excess(self, plan: Plan, name: str) -> int:
+        """Return the ticks by which the plan exceeds the limit on that measure, or 0."""
         return max(plan.scores[name] - self.limits[name], 0)
 
     def _minimise(
@@ -224,6 +227,7 @@ class Sweep:
         return problem
 
     def _solve(self, problem: CpModel, hint: Plan | None, seconds: float) -> Answer:
+        """Call CP-SAT once, keep any timetable that it finds, and report the front."""
         answer = self.solver.solve(problem, hint.schedule if hint else None, seconds)
         if answer.schedule:
             self._keep(answer.schedule)

@@ -125,12 +125,14 @@ class Variables:
                 self.of_operation[job, self.stage_of[machine]].append(assignment)
 
     def _times(self, job: int, stage: int, has_setup: bool) -> Times:
+        """Make the variables for one operation's moments."""
         start, end = self.new_moment(job, stage), self.new_moment(job, stage)
         leaves_at_once = self.plant.buffer_slots[stage] is None or stage == self.routes[job][-1]
         setup_start = self.new_moment(job, stage) if has_setup else start
         return Times(setup_start, start, end, end if leaves_at_once else self.new_moment(job, stage))
 
     def _assignment(self, job: int, machine: int) -> Assignment:
+        """Make the variables for the job's operation on one machine."""
         modes, chosen = self.ticks.modes, self.new_flag()
         speeds = np.flatnonzero((modes.machine == machine) & (modes.times[job] != INELIGIBLE)).tolist()
         flags = {mode: chosen if len(speeds) == 1 else self.new_flag() for mode in speeds}
@@ -138,6 +140,7 @@ class Variables:
         return Assignment(job, machine, self.times[job, self.stage_of[machine]], chosen, flags, restart, {})
 
     def new_time(self, least: int = 0) -> IntVar:
+        """Return a new variable for a time, from `least` up to the horizon."""
         return self.model.new_int_var(least, max(least, self.horizon), "")
 
     def new_moment(self, job: int, stage: int) -> IntVar:
@@ -148,12 +151,15 @@ class Variables:
         return moment
 
     def bounds(self, moment: IntVar) -> tuple[int, int]:
+        """Return the earliest and the latest value that a moment's variable can take."""
         return self._bounds.get(moment.index, (0, self.horizon))
 
     def new_flag(self) -> IntVar:
+        """Return a new Boolean variable."""
         return self.model.new_bool_var("")
 
     def assignments(self) -> Iterator[Assignment]:
+        """Yield every operation on every machine that can do it, machine by machine."""
         return (assignment for assignments in self.on_machine for assignment in assignments)
 
     def links(self) -> Iterator[tuple[int, Times, LinearExprT]]:
@@ -165,10 +171,12 @@ class Variables:
                 yield stage, self.times[job, stage], departure
 
     def arrival(self, job: int, stage: int) -> IntVar:
+        """Return when the job must be at the stage: for the set-up if that needs it, else for the start."""
         times = self.times[job, stage]
         return times.setup_start if self.plant.needs_job[stage] else times.start
 
     def last_end(self, job: int) -> IntVar:
+        """Return the end of the job's last operation."""
         return self.times[job, self.routes[job][-1]].end
 
     def span(self, machine: int) -> tuple[IntVar, IntVar]:

@@ -71,9 +71,11 @@ class Value:
         self.size = prod(self.shape)
 
     def at(self, index: tuple[Index, ...]) -> Scalar:
+        """Writes the code that gets the entry at an index, which has a part for each axis."""
         return self.at_flat(self.block.indices.flat(index, self.shape))
 
     def at_flat(self, flat: Index) -> Scalar:
+        """Writes the code that gets the entry at a position in row-major order."""
         return self.at(self.block.indices.unflattened(flat, self.shape))
 
 
@@ -94,6 +96,7 @@ class Registers(Value):
         self._copy: Buffer | None = None
 
     def at(self, index: tuple[Index, ...]) -> Scalar:
+        """The entry as one of this thread's variables if possible, and otherwise from a copy in memory."""
         if self.by_lane and index[-1] != self.block.indices.lane:  # another thread's entry
             return self._in_memory().at(index)
         row = self.block.indices.flat(index[: len(self.rows)], self.rows)
@@ -134,7 +137,10 @@ class Buffer(Value):
         return code.once((self, flat), lambda: code.variable(self.dtype, f"{self._intact().name}[{flat}]"))
 
     def can_be_taken_over(self) -> bool:
-        """Memory from outside a loop cannot be, since each pass of the loop needs the old contents."""
+        """Whether a new array may change this memory in place.
+
+        Memory from outside a loop may not be, since each pass of the loop needs the old contents.
+        """
         return self._taken_over_at is None and self.memory.level == self.block.level
 
     def taken_over(self) -> "Buffer":
@@ -146,6 +152,7 @@ class Buffer(Value):
         return Buffer(self.block, self.shape, self.memory)
 
     def is_in(self, memory: Memory) -> bool:
+        """Whether this array is what `memory` holds now."""
         return self.memory is memory and self._taken_over_at is None
 
     def _intact(self) -> Memory:
@@ -196,6 +203,7 @@ class Constant(Value):
         self.values = values.ravel()
 
     def at_flat(self, flat: Index) -> Scalar:
+        """The entry as a literal where it is known now, and otherwise as a lookup in a table of constants."""
         if isinstance(flat, int):
             return literal(self.values[flat], self.dtype)
         if (self.values == self.values[0]).all():
@@ -223,9 +231,11 @@ class ThreadBlock:
         return self.lanes > 1 and tuple(shape[-1:]) == (self.lanes,)
 
     def fits_registers(self, shape: Sequence[int]) -> bool:
+        """Whether an array of this shape is small enough for the threads' variables."""
         return prod(shape) <= (_MOST_ROWS * self.lanes if self.has_lanes(shape) else self.most_registers)
 
     def allocate(self, dtype: DTypeLike, size: int) -> Memory:
+        """Reserves an array of the block's own, at the present depth of loops and branches."""
         memory = Memory(self.code.name("m"), np.dtype(dtype), int(size), self.level)
         self.memories[memory] = self.level
         return memory
@@ -240,15 +250,16 @@ class ThreadBlock:
 
     @contextmanager
     def deeper(self) -> Iterator[None]:
-        """For the body of a loop or a branch."""
+        """Counts one more level while the body of a loop or a branch is translated."""
         self.level += 1
         yield
         self.level -= 1
 
     @contextmanager
     def writing(self) -> Iterator[None]:
-        """Barriers around a write: no thread may still need the old contents, or go on before the
-        new are whole.
+        """Puts barriers around a write.
+
+        No thread may still need the old contents, or go on before the new ones are whole.
         """
         if self.lanes > 1:
             self.code.add(BARRIER)
@@ -295,8 +306,9 @@ class ThreadBlock:
         return self.stored(value)
 
     def materialised(self, view: View) -> Value:
-        """`view` in registers if it fits, in memory if it is costly and not too large, and
-        otherwise as it is.
+        """`view` in the form that is cheapest to read.
+
+        That is in registers if it fits, in memory if it is costly and not too large, and otherwise as it is.
         """
         if self.fits_registers(view.shape):
             return Registers(self, view.shape, view.dtype, view.at)

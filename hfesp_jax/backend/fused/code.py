@@ -30,6 +30,7 @@ class Scalar(NamedTuple):
 
 
 def c_type(dtype: DTypeLike) -> str:
+    """The C++ name of a NumPy type."""
     dtype = np.dtype(dtype)
     if dtype.kind in "iu":
         return f"{'signed' if dtype.kind == 'i' else 'unsigned'} {_INTEGER_TYPES[dtype.itemsize]}"
@@ -37,6 +38,7 @@ def c_type(dtype: DTypeLike) -> str:
 
 
 def literal(value: ArrayLike, dtype: DTypeLike = INT) -> Scalar:
+    """A number as a C++ literal of that type. A float is written in hexadecimal, which loses no bit."""
     dtype = np.dtype(dtype)
     number = cast(float, np.asarray(value, dtype).item())
     if dtype.kind != "f":
@@ -64,6 +66,7 @@ class Code:
         return f"{letter}{next(self._numbers)}"
 
     def add(self, line: str) -> None:
+        """Appends a statement."""
         self._open.append(line)
 
     def once(self, key: Hashable, make: Callable[[], Scalar]) -> Scalar:
@@ -132,5 +135,6 @@ class Code:
 
 
 def _flattened(lines: Lines) -> Iterator[str]:
+    """The statements in order, with those that were inserted later in their places."""
     for line in lines:
         yield from _flattened(line) if isinstance(line, list) else [line]

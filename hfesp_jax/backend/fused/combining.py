@@ -27,6 +27,7 @@ _Combine = Callable[[list[Scalar], Scalar, Index], list[Scalar]]
 def _elementwise(
     name: str, block: ThreadBlock, results: Sequence[Shaped], *operands: Value, **parameters: object
 ) -> list[Value]:
+    """The primitive `name`, such as "add", applied to each entry of its operands."""
     (like,) = results
     size = prod(like.shape)
     if name == "bitcast_convert_type" and like.shape != operands[0].shape:
@@ -58,6 +59,7 @@ def _term(block: ThreadBlock, x: Value, axes: Sequence[int], index: Sequence[Ind
 
 
 def _reduced(block: ThreadBlock, like: Shaped, x: Value, axes: Sequence[int], combine: _Combine) -> list[Value]:
+    """Reduces `x` over `axes` with `combine`. A short reduction is written out, and a long one is a loop."""
     code, count = block.code, prod(x.shape[axis] for axis in axes)
     # If each thread holds the whole result, then each of them reads all entries.
     if prod(like.shape) <= block.most_registers:
@@ -88,6 +90,7 @@ def _reduced(block: ThreadBlock, like: Shaped, x: Value, axes: Sequence[int], co
 def _reduce(
     name: str, block: ThreadBlock, results: Sequence[Shaped], x: Value, axes: Sequence[int], **_: object
 ) -> list[Value]:
+    """The reduction of `x` over `axes` by the elementwise primitive `name`."""
     if name == "or" and x.dtype == BOOL and block.has_lanes(x.shape) and len(x.shape) == 1:
         # A GPU has one instruction for this vote. Only a CPU uses the memory.
         votes = block.allocate(BOOL, block.lanes)
@@ -104,6 +107,8 @@ def _reduce(
 def _argmin(
     block: ThreadBlock, results: Sequence[Shaped], x: Value, axes: Sequence[int], **_: object
 ) -> list[Value]:
+    """The number of the first of the least entries along an axis."""
+
     def combine(state: list[Scalar], entry: Scalar, number: Index) -> list[Scalar]:
         if not state:
             return [block.code.let(results[0].dtype, "0"), entry]
@@ -166,6 +171,7 @@ def _independent_of(block: ThreadBlock, x: Value, value: Value) -> Value:
 def _update_slice(
     block: ThreadBlock, results: Sequence[Shaped], x: Value, part: Value, *starts: Value
 ) -> list[Value]:
+    """`x` with `part` written into it at `starts`. A large array is changed in place."""
     indices, corner = block.indices, clamped_starts(block, x, part.shape, starts)
     if not isinstance(x, Buffer) and block.fits_registers(x.shape):
         return [Registers(block, x.shape, x.dtype, partial(laid_over, block, part, corner, x.at))]

@@ -13,11 +13,14 @@ Index = int | Scalar
 
 
 class Indices:
+    """Computes with indices. What is known already is worked out now, and the rest is written into `code`."""
+
     def __init__(self, code: Code, lanes: int) -> None:
         self.code, self.lanes = code, lanes
         self.lane: Index = Scalar("lane", INT, base=0) if lanes > 1 else 0
 
     def plus(self, a: Index, b: Index) -> Index:
+        """`a + b`, which keeps the form `base + lane` where it can."""
         if isinstance(a, int):
             return a + b if isinstance(b, int) else self.plus(b, a)
         if isinstance(b, int) and a.base is not None and b % self.lanes == 0:
@@ -25,9 +28,11 @@ class Indices:
         return a if b == 0 else self.code.let(INT, f"{a} + {b}")
 
     def minus(self, a: Index, b: Index) -> Index:
+        """`a - b`."""
         return self.plus(a, self.times(b, -1))
 
     def times(self, a: Index, factor: int) -> Index:
+        """`a * factor`."""
         if isinstance(a, int):
             return a * factor
         return a if factor == 1 else self.code.let(INT, f"{a} * {factor}")
@@ -71,6 +76,7 @@ class Indices:
         return tuple(index)
 
     def _divmod(self, a: Index, divisor: int) -> tuple[Index, Index]:
+        """The quotient and the remainder of an index that is not negative."""
         if isinstance(a, int):
             return divmod(a, divisor)
         if divisor == 1:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +12,7 @@ from jax.custom_batching import custom_vmap
 
 from ...errors import KernelError, brief
 from ..devices import distrust, is_trusted
-from ..layout import Layout, Output, Shared
+from ..layout import Item, Layout, Output, Shared
 from ..phases import shapes_of
 from ..threads import in_background
 from ..trees import leading_size, map_leaves
@@ -77,7 +77,7 @@ def launch(
 
 
 def in_thread_blocks(
-    device: str, lanes: int, function: Callable[[Shared, Any], Output], shared: Shared, items: object
+    device: str, lanes: int, function: Callable[[Shared, Item], Output], shared: Shared, items: Item
 ) -> Output:
     """`function(shared, item)` for each item along the first axis, stacked, as one fused kernel.
 
@@ -104,9 +104,9 @@ def in_one_thread_block(device: str, lanes: int, function: Callable[..., Output]
 
 
 def if_it_works(layout: Layout, fused: Callable[[str], Value], otherwise: Callable[[], Value]) -> Value:
-    """`fused(device)` in the fused layout, unless a kernel has failed on that device or fails now.
+    """`fused(device)` in the fused layout, and `otherwise()` in any other.
 
-    In every other case it is `otherwise()`.
+    It is `otherwise()` too if a kernel has failed on that device before, or fails now.
     """
     if layout.fused and is_trusted(layout.fused):
         try:

@@ -45,8 +45,9 @@ def _rule(*names: str) -> Callable[[_Rule], _Rule]:
 
 
 def _materialised_if_needed(block: ThreadBlock, view: Value, operands: Sequence[Value]) -> Value:
-    """A free view of a table that does not change stays a view, so that a run-time index into it
-    is one load.
+    """A rule's result in registers or memory, unless it is better left as a view.
+
+    A free view of a table that does not change stays a view, so that a run-time index into it is one load.
     """
     of_registers = operands and all(isinstance(operand, Registers) for operand in operands)
     if isinstance(view, View) and (view.cost or of_registers or view.size == 1 or block.is_changing(view)):
@@ -63,6 +64,8 @@ def _reindexed(
 
 @_rule("iota")
 def _iota(block: ThreadBlock, like: Shaped, dimension: int, **_: object) -> View:
+    """Each entry is its own index along `dimension`."""
+
     def element(index: tuple[Index, ...]) -> Scalar:
         at = index[dimension]
         if isinstance(at, int):
@@ -76,6 +79,7 @@ def _iota(block: ThreadBlock, like: Shaped, dimension: int, **_: object) -> View
 def _broadcast(
     block: ThreadBlock, like: Shaped, x: Value, broadcast_dimensions: Sequence[int], **_: object
 ) -> View:
+    """Repeats `x` along new axes and along those of length 1."""
     if prod(like.shape) > x.size:
         x = block.cheap_to_read(x)
     axes = list(zip(broadcast_dimensions, x.shape, strict=True))
@@ -84,6 +88,7 @@ def _broadcast(
 
 @_rule("reshape", "squeeze")
 def _reshape(block: ThreadBlock, like: Shaped, x: Value, **parameters: object) -> View:
+    """The same entries in the same order, in another shape."""
     if "new_sizes" in parameters and parameters["dimensions"] is not None:
         raise NotImplementedError("a reshape that also transposes")
     long_axes = [axis for axis, side in enumerate(like.shape) if side != 1]
@@ -99,11 +104,14 @@ def _reshape(block: ThreadBlock, like: Shaped, x: Value, **parameters: object) -
 
 @_rule("transpose")
 def _transpose(block: ThreadBlock, like: Shaped, x: Value, permutation: Sequence[int]) -> View:
+    """`x` with its axes in the order of `permutation`."""
     return _reindexed(block, like, x, lambda index: (index[axis] for axis in np.argsort(permutation)))
 
 
 @_rule("rev")
 def _reversed(block: ThreadBlock, like: Shaped, x: Value, dimensions: Sequence[int]) -> View:
+    """`x` with the axes in `dimensions` running backwards."""
+
     def source(index: tuple[Index, ...]) -> list[Index]:
         return [
             block.indices.minus(x.shape[axis] - 1, at) if axis in dimensions else at
@@ -115,6 +123,8 @@ def _reversed(block: ThreadBlock, like: Shaped, x: Value, dimensions: Sequence[i
 
 @_rule("tile")
 def _tile(block: ThreadBlock, like: Shaped, x: Value, reps: Sequence[int]) -> View:
+    """`x` repeated `reps[axis]` times along each axis."""
+
     def source(index: tuple[Index, ...]) -> list[Index]:
         return [
             block.indices.unflattened(at, (repeats, side))[1]
@@ -150,6 +160,7 @@ def _slice(
     strides: Sequence[int] | None,
     **_: object,
 ) -> View:
+    """A part of `x` whose corner is known during translation."""
     return _window(block, like, x, list(map(int, start_indices)), strides)
 
 
@@ -161,6 +172,7 @@ def clamped_starts(block: ThreadBlock, x: Value, sides: Sequence[int], starts: S
 
 @_rule("dynamic_slice")
 def _dynamic_slice(block: ThreadBlock, like: Shaped, x: Value, *starts: Value, **_: object) -> Value:
+    """A part of `x` whose corner is known only at run time."""
     view = _window(block, like, x, clamped_starts(block, x, like.shape, starts))
     # The slice is copied now, or a later change of `x` would have to save all of `x` for its sake.
     return block.stored(view) if block.is_changing(view) and not block.fits_registers(view.shape) else view
@@ -168,6 +180,8 @@ def _dynamic_slice(block: ThreadBlock, like: Shaped, x: Value, *starts: Value, *
 
 @_rule("split")
 def _split(block: ThreadBlock, like: Shaped, x: Value, sizes: Sequence[int], axis: int) -> list[View]:
+    """`x` cut along `axis` into parts of these sizes."""
+
     def part(first: int, size: int) -> View:
         shape = (*x.shape[:axis], size, *x.shape[axis + 1 :])
         starts = [int(first) if other == axis else 0 for other in range(len(x.shape))]
@@ -178,10 +192,12 @@ def _split(block: ThreadBlock, like: Shaped, x: Value, sizes: Sequence[int], axi
 
 @_rule("unstack")
 def _unstack(block: ThreadBlock, like: Shaped, x: Value, axis: int) -> list[View]:
+    """A view for each index of `x` along `axis`."""
     return [row_of(block, like, x, row, axis) for row in range(x.shape[axis])]
 
 
 def row_of(block: ThreadBlock, like: Shaped, x: Value, row: Index, axis: int = 0) -> View:
+    """The entries of `x` that have the index `row` along `axis`."""
     return _reindexed(block, like, x, lambda index: (*index[:axis], row, *index[axis:]))
 
 
@@ -211,11 +227,13 @@ def _joined(block: ThreadBlock, like: Shaped, parts: Sequence[Value], axis: int,
 
 @_rule("concatenate")
 def _concatenate(block: ThreadBlock, like: Shaped, *parts: Value, dimension: int) -> View:
+    """Joins `parts` along an axis that they have."""
     return _joined(block, like, parts, dimension, is_new_axis=False)
 
 
 @_rule("stack")
 def _stack(block: ThreadBlock, like: Shaped, *parts: Value, axis: int) -> View:
+    """Joins `parts` along a new axis."""
     return _joined(block, like, parts, axis, is_new_axis=True)
 
 
@@ -239,6 +257,7 @@ def laid_over(
 def _pad(
     block: ThreadBlock, like: Shaped, x: Value, filler: Value, padding_config: Sequence[Sequence[int]]
 ) -> View:
+    """`x` with `filler` around it."""
     if any(between for _, _, between in padding_config):
         raise NotImplementedError("padding between entries")
     starts = [int(low) for low, _, _ in padding_config]
@@ -266,8 +285,9 @@ def _gather(
     mode: GatherScatterMode,
     **_: object,
 ) -> View:
-    """As `lax.gather`: some axes of a result's index choose a slice's start, and the others lie
-    within the slice.
+    """The slices of `x` that begin at `starts`, as `lax.gather` takes them.
+
+    Some axes of a result's index choose a slice's start, and the others lie within the slice.
     """
     if mode == GatherScatterMode.FILL_OR_DROP or dimension_numbers.operand_batching_dims:
         raise NotImplementedError("a gather that fills, or that is batched")

@@ -1,6 +1,4 @@
-"""The only module that uses NVIDIA Warp, which compiles a kernel's source and offers it to XLA as a
-custom call.
-"""
+"""The only module that uses NVIDIA Warp, which compiles a kernel and offers it to XLA as a custom call."""
 
 import linecache
 import os
@@ -51,8 +49,9 @@ def _warp() -> ModuleType:
 
 @contextmanager
 def _without_line(unwanted: str) -> Iterator[None]:
-    """Hold back the process's error output, which native code writes too, and then pass on all
-    but that line.
+    """Keeps one line out of the process's error output.
+
+    Native code writes there too, so all the output is held back, and the other lines are passed on afterwards.
     """
     with tempfile.TemporaryFile() as held, os.fdopen(os.dup(2), "wb") as errors:
         os.dup2(held.fileno(), 2)

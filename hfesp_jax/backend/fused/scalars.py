@@ -56,11 +56,15 @@ _FUNCTIONS = "exp", "exp2", "log", "log2", "sqrt", "pow", "floor", "ceil"
 
 
 def _unsigned(x: Scalar) -> str:
+    """`x` cast to the unsigned type of its width."""
     return f"(unsigned {c_type(x.dtype).partition(' ')[2]}){x}"
 
 
 def _wrapping(sign: str) -> Callable[..., str]:
-    """Signed overflow is undefined in C++, so signed integers are computed as unsigned ones."""
+    """The rule for an arithmetic operator that wraps round on overflow, as XLA's do.
+
+    Signed overflow is undefined in C++, so signed integers are computed as unsigned ones.
+    """
 
     def expression(a: Scalar, b: Scalar, **_: object) -> str:
         return f"{_unsigned(a)} {sign} {_unsigned(b)}" if a.dtype.kind == "i" else f"{a} {sign} {b}"
@@ -94,6 +98,7 @@ def _divided(a: Scalar, sign: str, b: Scalar, if_by_zero: Scalar | int) -> str:
 
 
 def _converted(x: Scalar, new_dtype: DTypeLike, **_: object) -> str:
+    """`x` in another type. A float that is too large for an integer type becomes that type's limit."""
     dtype = np.dtype(new_dtype)
     if x.dtype.kind == "f" and dtype.kind in "iu":
         limits = np.iinfo(dtype.name)
@@ -102,6 +107,7 @@ def _converted(x: Scalar, new_dtype: DTypeLike, **_: object) -> str:
 
 
 def _selected(which: Scalar, *cases: Scalar) -> str:
+    """The case whose number is `which`."""
     if len(cases) == 2:
         return f"{which} ? {cases[1]} : {cases[0]}"
     later_cases = "".join(f"{which} == {number} ? {case} : " for number, case in enumerate(cases[1:], 1))
@@ -109,11 +115,13 @@ def _selected(which: Scalar, *cases: Scalar) -> str:
 
 
 def _power(x: Scalar, y: int) -> str:
+    """`x` to a whole power, as a product."""
     product = " * ".join([x.text] * abs(y)) or "1"
     return product if y >= 0 else f"1 / ({product})"
 
 
 def _infix(sign: str) -> Callable[..., str]:
+    """The rule for an operator that C++ writes between its operands."""
     return lambda a, b: f"{a} {sign} {b}"
 
 

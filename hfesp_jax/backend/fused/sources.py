@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from math import prod
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -18,7 +18,7 @@ from jax.extend import core
 from numpy.typing import DTypeLike
 
 from ...errors import KernelError, brief
-from ..layout import ceil_div
+from ..layout import Item, Shared, ceil_div
 from ..xla import without_dead_code
 from .arrays import Buffer, Memory, Registers, Shaped, ThreadBlock
 from .code import INT, Scalar, c_type
@@ -53,6 +53,7 @@ class Source:
 
     @cached_property
     def name(self) -> str:
+        """A name that depends only on the source, and so is the same in every process."""
         return "hfesp_" + hashlib.sha256(repr(self).encode()).hexdigest()[:24]
 
 
@@ -68,6 +69,7 @@ class Kernel(NamedTuple):
 
 @contextmanager
 def _failing_with_kernel_error() -> Iterator[None]:
+    """Turns any error into a `KernelError`, on which callers fall back to the wide layout."""
     try:
         yield
     except Exception as error:  # a later JAX may lack a function, or trace the same code to other operations
@@ -101,7 +103,7 @@ def of_threads(function: Callable[..., None], inputs: object, outputs: Sequence[
 
 @_failing_with_kernel_error()
 def of_blocks(
-    function: Callable[[Any, Any], object], lanes: int, shared: object, item: object
+    function: Callable[[Shared, Item], object], lanes: int, shared: Shared, item: Item
 ) -> tuple[Kernel, object]:
     """A kernel in which each block of `lanes` threads computes `function(shared, item)` for its own item.
 
@@ -121,6 +123,7 @@ def of_blocks(
 
 
 def _argument(block: ThreadBlock, letter: str, like: Shaped) -> Buffer:
+    """One of the kernel's arguments, under a new name that begins with `letter`."""
     return Buffer(block, like.shape, Memory(block.code.name(letter), np.dtype(like.dtype), prod(like.shape)))
 
 

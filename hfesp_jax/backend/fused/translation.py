@@ -61,6 +61,8 @@ class _State:
                 self.slots.append(block.stored(value) if needs_copy else block.writable(value))
 
     def _copied(self, value: Value) -> Registers:
+        """A copy of `value` in new variables, which may be assigned to."""
+
         def copy(index: tuple[Index, ...]) -> Scalar:
             entry = value.at(index)
             return self.block.code.variable(entry.dtype, entry)
@@ -141,6 +143,10 @@ def _while(
     body_nconsts: int,
     **_: object,
 ) -> list[Value]:
+    """A loop that runs while its condition holds.
+
+    The operands are the condition's constants, then the body's, and then the carried state.
+    """
     constants = [block.cheap_to_read(x) for x in operands[: cond_nconsts + body_nconsts]]
     state = _loop_state(block, body_jaxpr, body_nconsts, operands[len(constants) :])
     with block.code.scope("for (;;)"), block.deeper():
@@ -160,7 +166,10 @@ def _scan(
     reverse: bool,
     **parameters: Any,
 ) -> list[Value]:
-    """The operands are the constants, then the carried state, and then the arrays that are scanned over."""
+    """A loop over the rows of some arrays, which stacks the outputs of its steps.
+
+    The operands are the constants, then the carried state, and then the arrays that are scanned over.
+    """
     if "ft_in" in parameters:
         constant_count, carry_count, _ = map(len, parameters["ft_in"].unpack())
     else:  # jax 0.10
@@ -193,6 +202,7 @@ def _cond(
     branches: Sequence[core.ClosedJaxpr],
     **_: object,
 ) -> list[Value]:
+    """Runs the branch whose number is `which`. Each branch assigns its results to the same slots."""
     zeros = [Constant(block, np.broadcast_to(np.zeros((), x.dtype), x.shape)) for x in results]
     state = _State(block, zeros, [not block.fits_registers(x.shape) for x in results])
     chosen = which.at(())
@@ -205,7 +215,7 @@ def _cond(
 
 
 def _get(block: ThreadBlock, results: Sequence[Shaped], ref: Buffer, index: Value, **_: object) -> list[Value]:
-    """A ref is one of the kernel's arrays, which a thread reads and writes an entry at a time."""
+    """Reads an entry of a *ref*, which is one of the kernel's arrays that a thread may also write."""
     loaded = block.code.variable(ref.dtype, f"{ref.memory.name}[{index.at(())}]")
     return [Registers(block, (), ref.dtype, lambda _: loaded)]
 
@@ -213,6 +223,7 @@ def _get(block: ThreadBlock, results: Sequence[Shaped], ref: Buffer, index: Valu
 def _swap(
     block: ThreadBlock, results: Sequence[Shaped], ref: Buffer, value: Value, index: Value, **_: object
 ) -> list[Value]:
+    """Writes an entry of a ref."""
     block.code.add(f"{ref.memory.name}[{index.at(())}] = {value.at(())};")
     return [Value(block, (), ref.dtype)]  # this stands for the old entry, which nothing reads
 

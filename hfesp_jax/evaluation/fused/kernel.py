@@ -38,6 +38,8 @@ _Tally = TypeVar("_Tally")
 
 
 class KernelOutput(NamedTuple):
+    """What the kernel gives for a population."""
+
     scores: tuple[Array, ...]  # [individual] for each measure; the largest integer for an invalid chromosome
     busiest: Array  # [individual], the first of the machines that use most energy
     records: Array  # [individual, job, stage, time]: a plant's four `Records`, or else only the end
@@ -111,13 +113,8 @@ def _launched(
     shape, (individuals, positions) = for_any_jobs(problem.shape), size
     assert not (recording and problem.shape.is_padded), "a thread's records cannot be padded"
     jobs = problem.jobs if problem.shape.is_padded else positions
-    values = (
-        jobs,
-        problem.shape.position_bits,
-        individuals,
-        recording,
-        word_count,
-    )  # in the order of `_Settings`
+    # These are in the order of `_Settings`.
+    values = jobs, problem.shape.position_bits, individuals, recording, word_count
     fields = [number for field in genes.fields(problem.shape) for number in (field.word, field.shift)]
     numbers = jnp.array([*values, *fields], np.int32)
     output_shapes = (
@@ -137,6 +134,7 @@ def _launched(
 
 
 def _times_recorded(shape: Shape) -> int:
+    """How many times the kernel records for each operation."""
     return 1 if shape.is_paper_shop else len(Records._fields)
 
 
@@ -193,17 +191,9 @@ def _thread(decoder: _Decoder[_Tally], decoding: str, thread: Array, inputs: _In
     def read_position(state: tuple[_Tally, Array], position: Array) -> tuple[_Tally, Array]:
         """Stores and counts one position's genes, and notes whether they make the chromosome invalid."""
         tally, is_invalid = state
-        job, *machines = lax.cond(
-            run.words > 0,
-            partial(_read_packed, inputs, run, thread, position),
-            partial(_read_unpacked, inputs, run, thread, position),
-        )
-        # As an unsigned number, a negative value is too large as well.
-        with_counts = zip([job, *machines], [run.jobs, *shape.machines], strict=True)
-        too_large = [value.astype(jnp.uint32) >= jnp.uint32(count) for value, count in with_counts]
-        out_of_range = problem.layout.fold(jnp.logical_or, too_large)
-        words = jnp.where(out_of_range, 0, jnp.stack(genes.pack_words(shape, job, machines)))
+        words, out_of_range = _checked_words(inputs, run, thread, position)
         individual.genes.set(position * individual.word_count + numbered(individual.word_count), words)
+
         job = genes.job_of(shape, words)
         seen_bits, job_bit = seen.get(job >> 5), 1 << (job & 31)
         seen.set(job >> 5, seen_bits | job_bit)
@@ -231,7 +221,23 @@ def _thread(decoder: _Decoder[_Tally], decoding: str, thread: Array, inputs: _In
 
 
 def _clear(array: ThreadArray, length: Array) -> None:
+    """Sets the first `length` entries to 0."""
     lax.fori_loop(jnp.int32(0), length, lambda index, _: array.set(index, jnp.int32(0)), None)
+
+
+def _checked_words(inputs: _Inputs, run: _Settings, thread: Array, position: Array) -> tuple[Array, Array]:
+    """A position's packed genes, and whether any of its numbers is out of range. If so, the genes are 0."""
+    problem, shape = inputs.problem, inputs.problem.shape
+    job, *machines = lax.cond(
+        run.words > 0,
+        partial(_read_packed, inputs, run, thread, position),
+        partial(_read_unpacked, inputs, run, thread, position),
+    )
+    # As an unsigned number, a negative value is too large as well.
+    with_counts = zip([job, *machines], [run.jobs, *shape.machines], strict=True)
+    too_large = [value.astype(jnp.uint32) >= jnp.uint32(count) for value, count in with_counts]
+    out_of_range = problem.layout.fold(jnp.logical_or, too_large)
+    return jnp.where(out_of_range, 0, jnp.stack(genes.pack_words(shape, job, machines))), out_of_range
 
 
 def _read_unpacked(inputs: _Inputs, run: _Settings, thread: Array, position: Array) -> list[Array]:

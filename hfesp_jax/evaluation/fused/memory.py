@@ -1,5 +1,4 @@
-"""What a thread of the fused kernel keeps outside its registers: its genes, its records and queues of event
-keys.
+"""What a thread of the fused kernel keeps in memory: its genes, its records and its queues of event keys.
 
 Where a tile would sort its jobs by arrival, a thread merges queues. There is one behind each machine, and each
 is in order already, since a machine ends its jobs in turn.
@@ -25,10 +24,12 @@ class ThreadArray(NamedTuple):
     stride: Array | int = 1
 
     def get(self, indices: Array) -> Array:
+        """The entries at these indices, which count from this thread's first."""
         indices = (self.first + indices * self.stride).astype(jnp.int32)
         return jnp.stack([self.ref[index] for index in indices.reshape(-1)]).reshape(indices.shape)
 
     def set(self, indices: Array | int, values: Array) -> None:
+        """Writes the entries at these indices, which count from this thread's first."""
         indices, values = jnp.ravel(self.first + indices * self.stride), values.astype(self.ref.dtype).ravel()
         for index, value in zip(indices, values, strict=True):
             self.ref[index] = value

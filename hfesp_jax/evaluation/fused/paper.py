@@ -44,6 +44,7 @@ class Tally(NamedTuple):
 
 
 def no_tally(problem: Problem) -> Tally:
+    """The tally before any job has been read."""
     size = problem.shape.offsets[-1], 1
     return Tally(jnp.zeros(size, jnp.int32), jnp.zeros(size, problem.shape.time_type))
 
@@ -81,6 +82,7 @@ class _Line:
         self.totals: Totals = {}  # the measures of the jobs after the whole line, if any is needed
 
     def key(self, words: Array, stage: int, time: Array, position: Array) -> Array:
+        """The event key of the job in `words`, which is bound for `stage`."""
         return key_for(self.problem, words, stage, time, position, self.key_format)
 
     def each_arrival(self, body: Callable[[State, Array], State], state: State) -> State:
@@ -114,6 +116,7 @@ class _Line:
         )
 
     def job_of(self, key: Array) -> Array:
+        """The number of the job that an event key stands for."""
         return genes.job_of(self.shape, self.individual.words(event_keys.position_of(self.key_format, key)))
 
     def record(self, key: Array, ends: Sequence[tuple[Array | int, Array]]) -> None:
@@ -198,6 +201,7 @@ class _Events(Events):
         self.line, self.stages, self.tails = line, stages, queues.tail
 
     def admit(self, machine: Array, head: Array, free_at: Array) -> tuple[Array, Array]:
+        """Starts the next job of a first-stage machine's queue; see `Events.admit`."""
         line, first = self.line, self.stages[0]
         # `begin` asks for all machines at once, and an event for one.
         tail = (
@@ -212,6 +216,7 @@ class _Events(Events):
         return jnp.where(waiting, start, self.never), jnp.where(waiting, key, self.empty)
 
     def step(self, stage: Array, position: Array, machine: Array) -> Array:
+        """Looks up the job's time on `machine`, and packs it as a step; see `Events.step`."""
         line, shape, words = self.line, self.line.shape, self.line.individual.words(position)
         column = shape.offsets[self.stages[0]] + machine
         time = self.layout.take(line.problem.times, genes.job_of(shape, words) * shape.offsets[-1] + column)

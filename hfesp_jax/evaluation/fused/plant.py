@@ -30,9 +30,12 @@ class _ThreadRecorder(Recorder):
     individual: Individual = field(compare=False)
 
     def start(self, plant: Plant, shop: Shop) -> Shop:
+        """Adds no state to the shop, since the records are in the kernel's output."""
         return shop
 
     def noted(self, plant: Plant, shop: Shop, operation: Array, times: dict[str, Array]) -> Shop:
+        """Writes some times of the operation with that number, unless it is `NONE`."""
+
         def write() -> None:
             for name, time in times.items():
                 self.individual.records.set(
@@ -52,12 +55,12 @@ class _Choice(NamedTuple):
 
 
 def _choice_at(problem: Problem, words: Array, stage: Array) -> _Choice:
+    """Reads the choice at one stage from a job's genes, `words[word, 1]`."""
     plant, choice = problem.engine, chromosomes.choice_in(problem.shape, words, stage)
     mode = plant.modes_of(stage)[0] + choice
     time = plant.at(plant.line.times, genes.job_of(problem.shape, words) * plant.line.modes + mode)
-    return _Choice(
-        stage, jnp.where(time == SKIPPED, NONE, place.machine_for(plant, stage, choice)), time == BARRED
-    )
+    machine = jnp.where(time == SKIPPED, NONE, place.machine_for(plant, stage, choice))
+    return _Choice(stage, machine, barred=time == BARRED)
 
 
 def no_tally(problem: Problem) -> Array:
@@ -118,7 +121,7 @@ def _first_come(problem: Problem, plant: Plant, individual: Individual, tally: A
     def enter(queues: Queues, position: Array) -> Queues:
         words = individual.words(position)
         stage, machine = _next_visit(problem, words, NONE)
-        key = keys.made(position, stage, plant.at(plant.line.entry, genes.job_of(shape, words)))
+        key = keys.made(position, stage, plant.at(plant.line.release, genes.job_of(shape, words)))
         return queues.pushed(layout, buffer, machines == machine, key, (stage > 0)[None])
 
     def event(_: Array, state: tuple[Shop, Queues, Array, Array]) -> tuple[Shop, Queues, Array, Array]:

@@ -5,8 +5,9 @@ machine holds none, takes the one that ended first, and moves it on. If that emp
 stage, the machine takes the next job of its queue. So every lane has exactly `jobs * (stages - 1)` events, and
 all lanes can take the same instructions.
 
-Jobs are event keys; see `event_keys.py`. Times stay in a key's top bits, which spares shifting them. Machines
-are numbered from the segment's first.
+Jobs are *event keys*, which pack a time, a position and a machine into one integer. A *step* is such a key with
+a processing time for its time; see `event_keys.py`. Times stay in a key's top bits, which spares shifting them.
+Machines are numbered from the segment's first.
 """
 
 from collections.abc import Sequence
@@ -113,9 +114,8 @@ class Events:
         inner_machines_passed = sum(
             jnp.where(reached, count, 0) for reached, count in zip(has_reached, self.counts[1:], strict=False)
         )
-        target = (first_count + inner_machines_passed + event_keys.machine_of(key_format, key)).astype(
-            jnp.int32
-        )
+        first_of_next_stage = first_count + inner_machines_passed
+        target = (first_of_next_stage + event_keys.machine_of(key_format, key)).astype(jnp.int32)
 
         # Time its next operation.
         step = self.step(stage, event_keys.position_of(key_format, key), target)
@@ -190,6 +190,7 @@ class _Tile(Events):
         self.queue = sort_lanes(self.layout, machine << self.machine_shift | rank, self.jobs)
 
     def admit(self, machine: Array, head: Array, free_at: Array) -> tuple[Array, Array]:
+        """Starts the next job of a first-stage machine's queue; see `Events.admit`."""
         shape, layout = self.shape, self.layout
         entry = layout.take_rows(self.queue, jnp.minimum(head, shape.jobs - 1))
         waiting = (head < self.jobs) & (entry >> self.machine_shift == machine)
@@ -202,6 +203,7 @@ class _Tile(Events):
         return jnp.where(waiting, start, self.never), jnp.where(waiting, key, self.empty)
 
     def step(self, stage: Array, position: Array, machine: Array) -> Array:
+        """Looks up a step among those that were worked out beforehand; see `Events.step`."""
         return self.layout.take_rows(self.later_steps, stage * self.shape.jobs + position)
 
     def heads(self) -> Array:
@@ -244,7 +246,7 @@ def serve_blocking(problem: Problem, stages: range, words: Array, arrivals: Arra
     segment = _Tile(problem, stages, words, arrivals)
     first_state, first_starts = segment.begin(segment.heads())
     most_events, events = shape.jobs * (len(stages) - 1), problem.jobs * (len(stages) - 1)
-    state, moves = layout.scan(segment.event, first_state, length=most_events, used=events)
+    state, moves = layout.scan(segment.event, first_state, None, length=most_events, used=events)
     is_event = numbered(most_events) < events
 
     exits = moves.moved

@@ -40,6 +40,7 @@ class Usage(NamedTuple):
 
 
 def make(key_format: KeyFormat, time: Array, position: Array, machine: Array) -> Array:
+    """Packs a time in ticks, a position and a machine into a key."""
     label = (position << key_format.machine_bits | machine).astype(key_format.time_type)
     return time << (key_format.position_bits + key_format.machine_bits) | label
 
@@ -55,10 +56,12 @@ def ticks_of(key_format: KeyFormat, key: Array) -> Array:
 
 
 def position_of(key_format: KeyFormat, key: Array) -> Array:
+    """The job's position in the sequence."""
     return (key >> key_format.machine_bits).astype(jnp.int32) & ((1 << key_format.position_bits) - 1)
 
 
 def machine_of(key_format: KeyFormat, key: Array) -> Array:
+    """The job's machine at its next stage, counted within that stage."""
     return key.astype(jnp.int32) & ((1 << key_format.machine_bits) - 1)
 
 

@@ -1,5 +1,4 @@
-"""Decoding stages of the paper's shop that serve the jobs in one known order, as a scan with a step for each
-job.
+"""Decoding stages of the paper's shop that serve the jobs in one known order. It is a scan over the jobs.
 
 Jobs come and go as event keys; see `paper/event_keys.py`. Wherever a function takes `words[word, lanes]`, those
 are the packed genes of one position.
@@ -45,6 +44,7 @@ _Served = tuple[Array, list[Array]]  # a job's key for the next stage, and the k
 
 
 def all_positions(problem: Problem) -> Array:
+    """The numbers of all positions in the sequence, with those that only pad it."""
     return jnp.arange(problem.shape.jobs, dtype=jnp.int32)
 
 
@@ -120,9 +120,10 @@ def serve_in_order(problem: Problem, stages: range, words: Array, queue: Array |
     unused = _State(list(map(rules.unused, zeros)), zeros)
     if queue is None:
         entries = words, all_positions(problem)
-        state, (exits, starts) = layout.scan(serve_released, unused, entries, used=problem.jobs)
+        state, served = layout.scan(serve_released, unused, entries, used=problem.jobs)
     else:
-        state, (exits, starts) = layout.scan(serve_queued, unused, queue, used=problem.jobs)
+        state, served = layout.scan(serve_queued, unused, queue, used=problem.jobs)
+    exits, starts = served
     usages = [
         Usage(machines.first_start, rules.last_end(machines, blocks), busy)
         for machines, blocks, busy in zip(state.machines, blocking, state.busy, strict=True)

@@ -11,7 +11,7 @@ from ...backend.host_layout import as_array
 from . import rules
 
 
-def timed(
+def start_times(
     blocking: tuple[bool, ...], release: AnyArray, route: np.ndarray, times: AnyArray, wake: np.ndarray
 ) -> np.ndarray:
     """The start of each operation, `[solution, position, stage]`. `route` and `times` have that shape too.

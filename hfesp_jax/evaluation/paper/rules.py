@@ -9,7 +9,7 @@ it at the end.
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from jax import Array
@@ -37,8 +37,9 @@ class Timing(NamedTuple):
 
 
 class Machines(NamedTuple):
-    """The state of some machines. Each field is `[machines, lanes]`, and the compiler drops one that nothing
-    reads.
+    """The state of some machines.
+
+    Each field is `[machines, lanes]`, and the compiler drops one that nothing reads.
     """
 
     free_at: Array
@@ -89,9 +90,10 @@ def latest_start(
 # When its machine is free
 
 
-def leaves_at(operation: Timing, onward: Timing | None) -> Any:
-    """When the job leaves the operation's machine. `onward` is its next operation if the stage blocks, or else
-    None.
+def leaves_at(operation: Timing, onward: Timing | None) -> Array:
+    """When the job leaves the operation's machine.
+
+    `onward` is its next operation if the stage blocks, and otherwise None.
     """
     return operation.end if onward is None else frees_blocked(onward)
 
@@ -132,7 +134,7 @@ def vacated(machines: Machines, chosen: Array, onward: Timing) -> Machines:
     return machines._replace(free_at=free_at)
 
 
-def departures(blocking: Sequence[bool], route: Sequence[Timing]) -> list[Any]:
+def departures(blocking: Sequence[bool], route: Sequence[Timing]) -> list[Array]:
     """When one job leaves its machine at each of some consecutive stages."""
     return [
         leaves_at(operation, route[stage + 1] if blocking[stage] else None)
@@ -147,10 +149,10 @@ def through_stages(
     ready: Array,
     visits: Sequence[Visit],
 ) -> tuple[list[Machines], list[Timing]]:
-    """Sends one job through consecutive stages, behind all earlier jobs. Returns the machines and its
-    operations.
+    """Sends one job through consecutive stages, behind all earlier jobs.
 
-    `pick` is `Layout.pick`, which reads each lane's chosen machine.
+    Returns the machines and the job's operations. `pick` is `Layout.pick`, which reads each lane's chosen
+    machine.
     """
     free_at = (pick(visit.chosen, machines.free_at) for machines, visit in zip(stages, visits, strict=True))
     route = route_of(ready, free_at, (visit.time for visit in visits))
@@ -186,7 +188,5 @@ def standby_energy(problem: MeasureData, first_start: Array, last_end: Array) ->
 
 
 def machine_energy(problem: MeasureData, first_start: Array, last_end: Array, busy: Array) -> Array:
-    """The energy `[machines, lanes]` of machines that work for `busy` ticks between their first start and last
-    end.
-    """
+    """The energy `[machines, lanes]` of machines that work for `busy` ticks of the time that they are on."""
     return standby_energy(problem, first_start, last_end) + busy * surplus_power(problem)[:, None]

@@ -33,15 +33,19 @@ class Keys(NamedTuple):
     position_bits: Array | int
 
     def made(self, position: Array, stage: Array | int, ready: Array) -> Array:
+        """The key of the job at `position`, which is ready for `stage` at that time on the route clock."""
         return self.plant.arrays.where(stage == 0, 0, ready + self._offset()) << self.position_bits | position
 
     def ready(self, key: Array) -> Array:
+        """When the key's job is ready, on the route clock."""
         return (key >> self.position_bits) - self._offset()
 
     def position(self, key: Array) -> Array:
+        """The position of the key's job in the sequence."""
         return key.astype(np.int32) & ((1 << self.position_bits) - 1)
 
     def _offset(self) -> Array:
+        """One more than the whole transport time, which is the most that a time can lie below 0."""
         line = self.plant.line
         return self.plant.at(line.transport, line.stages - 1) + 1
 
@@ -83,6 +87,7 @@ def decode(plant: Plant, shape: Shape, words: Array, decoding: str) -> Shop:
 
 
 def _job_count(plant: Plant, shape: Shape) -> Array | int:
+    """The number of jobs to loop over. It is traced only if the arrays are padded."""
     return plant.line.jobs if shape.is_padded else shape.jobs
 
 
@@ -99,7 +104,10 @@ def _words_at(plant: Plant, words: Array, position: Array) -> Array:
 
 
 def _by_stages(plant: Plant, shape: Shape, shop: Shop, words: Array) -> Shop:
-    """Without blocking, a stage can serve all jobs before the next stage serves any."""
+    """Decodes first come, first served, in a plant without blocking.
+
+    There a stage can serve all jobs before the next stage serves any.
+    """
     layout, keys = plant.layout, Keys(plant, shape.position_bits)
 
     def job_with(key: Array) -> tuple[Job, Array]:
@@ -120,14 +128,17 @@ def _by_stages(plant: Plant, shape: Shape, shop: Shop, words: Array) -> Shop:
     def complete(shop: Shop, key: Array) -> tuple[Shop, None]:
         return place.completed(plant, shop, job_with(key)[0]), None
 
-    releases = plant.at(plant.line.entry, genes.job_of(shape, words.swapaxes(0, 1)))
+    releases = plant.at(plant.line.release, genes.job_of(shape, words.swapaxes(0, 1)))
     queue = keys.made(numbered(shape.jobs), 1, releases)
     shop, exits = layout.loop(0, plant.line.stages, serve_all, (shop, queue))
     return _scan_jobs(plant, shape, complete, shop, exits)[0]
 
 
 def _by_events(plant: Plant, shape: Shape, shop: Shop, words: Array) -> Shop:
-    """With blocking the stages depend on each other, so the next operation may be at any of them."""
+    """Decodes first come, first served, in a plant with blocking.
+
+    There the stages depend on each other, so the next operation may be at any of them.
+    """
     by_word = words.swapaxes(0, 1)
     sequence = overtaking.Sequence(
         genes.job_of(shape, by_word),

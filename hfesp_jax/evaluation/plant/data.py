@@ -121,6 +121,7 @@ def _assembled(shape: PlantShape, layout: Layout, array: Callable[[type, str, Co
 
 
 def _filled(shape: PlantShape, column: Column, values: ArrayLike) -> np.ndarray:
+    """The values, padded to the column's length in this shape and converted to its type."""
     like = shape.array_for(column)
     return padded(values, like.shape, like.dtype)
 

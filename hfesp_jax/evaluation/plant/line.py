@@ -27,7 +27,10 @@ SKIPPED, BARRED = -1, -2  # in place of a time: the job passes the stage by, or 
 
 
 class Line(NamedTuple):
-    """The first four fields are the true counts, to which loops run. Times are in ticks."""
+    """The stages, machines and processing times, in ticks.
+
+    The first four fields are the true counts, to which loops run.
+    """
 
     jobs: Index
     stages: Index
@@ -40,7 +43,7 @@ class Line(NamedTuple):
     machine_of_mode: ModeIndices
     transport: StageTimes  # from the first stage to each
     times: JobModeTimes  # the processing times, or `SKIPPED` or `BARRED`
-    entry: JobTimes  # each job's release, on the route clock
+    release: JobTimes  # on the route clock
     exit_transport: JobTimes  # from the first stage to the last one that the job visits
     now: Time  # no operation begins sooner; 0 unless a plan is under way
     last_end: MachineTimes  # of the operations that have begun by then
@@ -48,6 +51,7 @@ class Line(NamedTuple):
 
 
 def line_values(ticks: Ticks) -> Values:
+    """The entries of an instance's `Line`, by field and before any padding."""
     plant, modes = ticks.plant, ticks.modes
     first_stage, last_stage = plant.ends_of_routes
     times = np.where(modes.times == INELIGIBLE, BARRED, modes.times)
@@ -63,7 +67,7 @@ def line_values(ticks: Ticks) -> Values:
         "machine_of_mode": modes.machine,
         "transport": ticks.clock_shift,
         "times": np.where(plant.visits.repeat(modes.counts, axis=1), times, SKIPPED),
-        "entry": ticks.release - ticks.clock_shift[first_stage],
+        "release": ticks.release - ticks.clock_shift[first_stage],
         "exit_transport": ticks.clock_shift[last_stage],
         "now": plant.before.now,
         "last_end": plant.before.end,
@@ -72,10 +76,13 @@ def line_values(ticks: Ticks) -> Values:
 
 
 def last_feasible_time(ticks: Ticks) -> int:
-    """A plan must end by then: within the tariff's prices, and within the shifts that are written out."""
+    """The time by which a plan must end.
+
+    It must stay within the tariff's prices, and within the shifts that are written out.
+    """
     return min(limit for limit in (latest_time(ticks), ticks.plant.until, ticks.plant.shifts_until) if limit)
 
 
 def latest_time(ticks: Ticks) -> int:
-    """No decoder passes this time, even if jobs are held back for the whole horizon."""
+    """A time that no decoder passes, even if jobs are held back for the whole horizon."""
     return 2 * (ticks.horizon + int(ticks.clock_shift[-1]))

@@ -71,6 +71,7 @@ class Goal(NamedTuple):
 
 
 def target_values(ticks: Ticks) -> Values:
+    """The entries of an instance's `Targets`, by field and before any padding."""
     plant, latest = ticks.plant, latest_time(ticks)
     so_far = {**plant.before.measures, "makespan": int(plant.before.end.max())}
     return {
@@ -133,7 +134,7 @@ def stacked(plant: Plant, totals: Mapping[str, Array]) -> Array:
 
 
 def infeasible(score_type: np.dtype) -> int:
-    """All scores of a timetable that breaks a rule or a limit, or outlasts the tariff, are at least this."""
+    """The least score of a timetable that breaks a rule or a limit, or outlasts the tariff."""
     return int(np.iinfo(score_type).max) // 2 + 1
 
 
@@ -149,6 +150,7 @@ def breach_plus(plant: Plant, breach: Array, miss: Array) -> Array:
 
 
 def with_breach(plant: Plant, shop: Shop, miss: Array) -> Shop:
+    """The shop with the ticks by which a rule was missed added to its breach. Below 0, `miss` adds nothing."""
     return shop._replace(totals=shop.totals | {BREACH: breach_plus(plant, shop.totals[BREACH], miss)})
 
 

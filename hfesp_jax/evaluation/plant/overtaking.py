@@ -12,6 +12,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from ...backend.layout import ceil_div
 from ...backend.trees import map_leaves
 from ..paper.rules import never
 from . import place
@@ -125,13 +126,15 @@ def _tied_groups(plant: Plant, sequence: Sequence) -> tuple[Array, list[Array]]:
     return map_leaves(lambda table: table.reshape(-1, table.shape[-1]), tables)
 
 
-def _overlap(plant: Plant, some: list[Array], others: list[Array]) -> Array:
+def _overlap(plant: Plant, machines: list[Array], other_machines: list[Array]) -> Array:
     """Whether two sets of machines have one in common."""
-    return plant.layout.fold(plant.arrays.bitwise_or, [a & b for a, b in zip(some, others, strict=True)]) != 0
+    in_both = [word & other_word for word, other_word in zip(machines, other_machines, strict=True)]
+    return plant.layout.fold(plant.arrays.bitwise_or, in_both) != 0
 
 
 def _word_count(plant: Plant) -> int:
-    return -(-plant.shape.machines // _WORD_BITS)
+    """How many words a set of machines takes."""
+    return ceil_div(plant.shape.machines, _WORD_BITS)
 
 
 def _set_of(plant: Plant, machine: Array, where: Array) -> list[Array]:

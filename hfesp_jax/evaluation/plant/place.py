@@ -45,7 +45,7 @@ def empty_shop(plant: Plant, lanes: int) -> Shop:
 def released(plant: Plant, number: Array) -> Job:
     """The job of that number in each lane, before its first operation."""
     nowhere = plant.arrays.full(number.shape, NONE, np.int32)
-    job = Job(number, plant.at(plant.line.entry, number), nowhere, nowhere)
+    job = Job(number, plant.at(plant.line.release, number), nowhere, nowhere)
     for rule in plant.shape.rules:
         job = rule.release(plant, job)
     return job
@@ -103,6 +103,7 @@ def earliest(
     delaying = [rule for rule in plant.shape.rules if rule.delays]
 
     def ask_each_rule(state: tuple[_Times, dict[int, Array]]) -> tuple[tuple[_Times, dict[int, Array]], Array]:
+        """Lets each rule delay the operation once. Returns the new state, and the lanes that moved."""
         times, last_allowed = state[0], dict(state[1])
         moved = operation._replace(**times._asdict())
         for number, rule in enumerate(delaying):
@@ -147,9 +148,8 @@ def best_choice(
         operation = earliest(plant, shop, operation, arrival)
         rated = rating(choice, operation)
         is_better = (rated < least_rating) & (operation.listed_time != BARRED)
-        return plant.arrays.where(is_better, choice, best_so_far), plant.arrays.where(
-            is_better, rated, least_rating
-        )
+        best_so_far = plant.arrays.where(is_better, choice, best_so_far)
+        return best_so_far, plant.arrays.where(is_better, rated, least_rating)
 
     return plant.layout.loop(0, plant.at(plant.line.mode_count, stage), consider, worst)[0]
 
@@ -193,10 +193,12 @@ class _Times(NamedTuple):
 
 
 def _times_of(operation: Operation) -> _Times:
+    """The fields of the operation that change when it moves."""
     return _Times(operation.arrival, operation.end, operation.clock)
 
 
 def _transport(plant: Plant, operation: Operation) -> Array:
+    """The transport time from the first stage to the operation's."""
     return plant.at(plant.line.transport, operation.stage)
 
 
@@ -207,6 +209,7 @@ def reachable(plant: Plant, operation: Operation, ready: Array) -> Array:
 
 
 def _timed(plant: Plant, shop: Shop, job: Job, operation: Operation) -> Operation:
+    """The operation as early as its job can reach it and every rule allows."""
     return earliest(plant, shop, operation, reachable(plant, operation, job.ready))
 
 
@@ -245,6 +248,7 @@ def _place_tied(
     layout, arrays = plant.layout, plant.arrays
 
     def place_group(start: Array, state: tuple[Shop, Job, _Route]) -> tuple[Shop, Job, _Route]:
+        """Times, settles and commits the tied group that begins at the stage `start`."""
         shop, job, route = state
         stop = tied_until(plant, start)
 
@@ -277,6 +281,7 @@ def _place_tied(
 
 
 def _has_ties(plant: Plant) -> bool:
+    """Whether the plant has a rule under which a later operation can hold back an earlier one."""
     return any(rule.ties_stages for rule in plant.shape.rules)
 
 
@@ -340,6 +345,7 @@ def _settled(plant: Plant, shop: Shop, job: Job, route: _Route, start: Array, st
         return arrays.where(operation.visits, operation.arrival - _transport(plant, operation), onward)
 
     def upstream(done: Array, state: tuple[_Times, Array]) -> tuple[_Times, Array]:
+        """Holds back one more operation, counted from the group's end, if its job would wait too long."""
         times, onward = state
         operation = operation_at(times, stop - 2 - done)
         departure = onward + _transport(plant, operation)
@@ -348,6 +354,7 @@ def _settled(plant: Plant, shop: Shop, job: Job, route: _Route, start: Array, st
         return times, arrival_from(operation_at(times, operation.stage), onward)
 
     def downstream(stage: Array, state: tuple[_Times, Array, Array]) -> tuple[_Times, Array, Array]:
+        """Delays the operation at this stage until its job can be there."""
         times, ready, any_moved = state
         operation = operation_at(times, stage)
         times, any_moves = put_off(times, operation, reachable(plant, operation, ready))
@@ -383,6 +390,7 @@ def _settled_with_bookings(
         def book_one(
             stage: Array, state: tuple[Shop, _Times, Array, Array]
         ) -> tuple[Shop, _Times, Array, Array]:
+            """Fits the operation in among the trial bookings of those before it, and books it too."""
             trial, times, ready, moved = state
             alone = _operation_at(plant, job, route._replace(times=times), stage)
             # The first operation meets no booking of its job's, so its arrival is known to be allowed. Nothing

@@ -28,10 +28,12 @@ class Recorder(Rule):
     """Keeps the timetable, as the state `Records`."""
 
     def start(self, plant: Plant, shop: Shop) -> Shop:
+        """Adds records of zeros."""
         size = plant.shape.jobs * plant.shape.stages, shop.lanes
         return shop.having(Records(*(plant.arrays.zeros(size, plant.shape.time_type) for _ in Records._fields)))
 
     def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
+        """Notes the operation's times, and when its job left the previous machine."""
         where, first = plant.arrays.where, job.number * plant.line.stages
         setup_start, start = shown_starts(plant, operation)
         times = {"setup_start": setup_start, "start": start, "end": operation.end}
@@ -43,8 +45,9 @@ class Recorder(Rule):
         return shop
 
     def noted(self, plant: Plant, shop: Shop, operation: Array, times: dict[str, Array]) -> Shop:
-        """Stores some fields of `Records` for the operation of that number, in the lanes where it is not
-        `NONE`.
+        """Stores some fields of `Records` for the operation of that number.
+
+        A lane in which the number is `NONE` stores nothing.
         """
         records = shop.state(Records)
         changed = plant.layout.scattered({name: getattr(records, name) for name in times}, operation, times)
@@ -60,6 +63,8 @@ def moments_in(records: Records, lane: int, jobs: int, stages: int) -> Moments:
 
 
 class Loads(NamedTuple):
+    """The state of a `LoadMeter`."""
+
     by_machine: Array  # [machines, lanes], each one's energy, or its cost if the plant counts that
     counted: Array  # [lanes], the shop's total when the loads were last brought up to date
 
@@ -72,15 +77,18 @@ class LoadMeter(Rule):
     """
 
     def start(self, plant: Plant, shop: Shop) -> Shop:
+        """Adds a load of 0 for each machine."""
         nothing = plant.arrays.zeros(shop.last_end.shape, plant.shape.score_type)
         return shop.having(Loads(nothing, _energy_or_cost(plant, shop)))
 
     def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
+        """Charges the operation's machine with what the total has grown by since the last operation."""
         loads, total = shop.state(Loads), _energy_or_cost(plant, shop)
         load = plant.of_machine(loads.by_machine, operation) + total - loads.counted
         return shop.having(Loads(plant.with_machine(loads.by_machine, operation, load), total))
 
     def finish(self, plant: Plant, shop: Shop) -> Shop:
+        """Adds each machine's idle power, which is known only once its last end is."""
         layout, loads = plant.layout, shop.state(Loads)
         cumulative = cumulative_cost if plant.rule(Tariff) else cumulative_energy
 
@@ -95,4 +103,5 @@ class LoadMeter(Rule):
 
 
 def _energy_or_cost(plant: Plant, shop: Shop) -> Array:
+    """The shop's total cost so far if the plant counts that, and otherwise its total energy."""
     return shop.totals["cost" if plant.rule(Tariff) else "energy"]

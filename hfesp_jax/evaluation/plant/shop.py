@@ -88,6 +88,7 @@ class Shop(NamedTuple):
 
     @property
     def lanes(self) -> int:
+        """The number of candidate timetables."""
         return len(self.least_listed_time)
 
     @property
@@ -169,9 +170,7 @@ class Rule:
         raise NotImplementedError
 
     def tied_until(self, plant: "Plant", stage: Array) -> Array:
-        """The first stage beyond the tied group of this one: the stages that must be timed together for any
-        job.
-        """
+        """The first stage beyond this one's *tied group*: the stages that must be timed together."""
         raise NotImplementedError
 
     def hold_back(self, plant: "Plant", operation: Operation, departure: Array) -> Array:
@@ -183,8 +182,9 @@ class Rule:
         return shop
 
     def withdraw(self, plant: "Plant", shop: Shop, before: Shop, operation: Operation) -> Shop:
-        """Takes a trial booking back. All that were made since the shop was as `before` are taken back
-        together.
+        """Takes a trial booking back.
+
+        All that were made since the shop was as `before` are taken back together.
         """
         return shop
 
@@ -218,6 +218,7 @@ class PlantShape:
 
     @property
     def has_shared_limits(self) -> bool:
+        """Whether operations compete for something besides their machines, such as a crew or power."""
         return any(rule.shares for rule in self.rules)
 
     @property
@@ -252,9 +253,11 @@ class Plant:
 
     @property
     def line(self) -> Line:
+        """The table of the stages, the machines and the processing times."""
         return self.table(Line)
 
     def table(self, kind: type[Table]) -> Table:
+        """The plant's table of that class."""
         return cast(Table, self.tables[kind.__name__])
 
     def rule(self, kind: type[SomeRule]) -> SomeRule | None:
@@ -319,6 +322,10 @@ class Plant:
         return self.arrays.broadcast_to(column[:, None], (len(column), shop.lanes))
 
     def _rows(self, arrays: State, rows: Array, first: Array, count: int) -> State:
+        """The entries of `arrays` in one row for all lanes, or in a row for each.
+
+        Each lane's row lies among the `count` from `first` on.
+        """
         if np.ndim(rows):
             return self.layout.lane_rows(arrays, rows, first, count)
         return map_leaves(lambda table: self.layout.row(table, rows), arrays)

@@ -41,6 +41,7 @@ class Timeline(NamedTuple):
     gain: int = 0
 
     def at(self, moments: np.ndarray) -> np.ndarray:
+        """The function's values at these moments, in NumPy."""
         periods = np.maximum(moments - self.repeats_from, 0) // self.period if self.period else 0
         within = moments - periods * self.period
         piece = self.starts.searchsorted(within, "right") - 1
@@ -49,11 +50,11 @@ class Timeline(NamedTuple):
 
 
 def sampled_table(samples: Sequence[np.ndarray], period: int = 0, gain: int = 0) -> np.ndarray:
-    """A table from each function's value at every tick. A later moment gets the last value, unless they all
-    repeat.
+    """A table from each function's value at every tick.
 
-    If they do, the samples must end with `SPARE_PERIODS` whole periods, each of which adds `gain`. The header
-    holds the stride, the moment from which they repeat, the period and the gain.
+    A later moment gets the last value, unless the functions all repeat. If they do, the samples must end with
+    `SPARE_PERIODS` whole periods, each of which adds `gain`. The header holds the stride, the moment from which
+    they repeat, the period and the gain.
     """
     length = len(samples[0])
     return np.concatenate([[length, length - SPARE_PERIODS * period, period, gain], *samples])

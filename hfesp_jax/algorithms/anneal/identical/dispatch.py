@@ -42,7 +42,8 @@ def candidates(
     delay = (makespan - makespan[0]).astype(jnp.float32)
     # Most moves leave the makespan as it is, so reward those that end other machines sooner.
     if parts.smoothing:
-        fold, softness, ends = problem.layout.fold, scalarisation.time * _SOFTNESS, done.reshape(-1, len(seeds))
+        fold, softness = problem.layout.fold, scalarisation.time * _SOFTNESS
+        ends = done.reshape(-1, len(seeds))  # of all stages' machines
         behind = (done[-1] - fold(jnp.maximum, done[-1])).astype(jnp.float32)
         delay += softness * jnp.log(fold(jnp.add, jnp.exp(behind / softness)))
         delay += _MEAN_END * fold(jnp.add, (ends - ends[:, :1]).astype(jnp.float32)) / len(ends)
@@ -69,10 +70,12 @@ def _dispatched(problem: Problem, stage_data: StageData, order: Array, moves: Mo
     padded, moved = jnp.pad(entry(order), 1), (entry(moves.words_a[0]), entry(moves.words_b[0]))
 
     def arrive(position: Array, _: None) -> tuple[Array, Array]:
+        """Return the next position, and the event key that stands at this one after each lane's move."""
         around = lax.dynamic_slice_in_dim(padded, position, 3)
         return position + 1, reordering.choose(position.astype(jnp.int32), *moved, *around)
 
     def through_stage(queue: Array, stage: tuple[Array, Array]) -> tuple[Array, Array]:
+        """Serve the queue at one stage. Return the next stage's queue, and when each machine is done."""
         times, machines = stage
 
         def next_job(position: Array, free_at: Array, _: None) -> tuple[Array, rules.Timing, None]:
@@ -91,8 +94,7 @@ def _dispatched(problem: Problem, stage_data: StageData, order: Array, moves: Mo
 
     def latest(position: Array, so_far: Array) -> Array:
         event_key = exits[position + spare]
-        return jnp.maximum(
-            so_far, (event_key >> shape.position_bits) + layout.take(stage_data.after, job_of(shape, event_key))
-        )
+        end = (event_key >> shape.position_bits) + layout.take(stage_data.after, job_of(shape, event_key))
+        return jnp.maximum(so_far, end)
 
     return rules.makespan(problem, layout.repeat(problem.jobs, latest, zeros)), done

@@ -64,24 +64,32 @@ def walk(
 
     def one_pass(number: Array, state: tuple[_Pass, Array, Visited]) -> tuple[_Pass, Array, Visited]:
         # The first pass only finds the tails.
-        (before, _, visited), index = state, (jnp.maximum(number, 1) - 1) // 2
-        backwards, now = solutions.is_backwards(given) ^ (number % 2 == 1), at_lane(settings, index)
-        stage_data, dispatched = stage_data_of(problem, backwards), (number == 0) & ~solutions.is_listed(given)
+        before, _, visited = state
+        index = (jnp.maximum(number, 1) - 1) // 2  # of the step that this pass belongs to
+        backwards = solutions.is_backwards(given) ^ (number % 2 == 1)
+        now = at_lane(settings, index)
+        stage_data = stage_data_of(problem, backwards)
+        # A solution that comes from dispatching has only its first list. The others follow from that.
+        is_first_come = (number == 0) & ~solutions.is_listed(given)
         heat = now.temperature / scalarisation.weight * _COOLER
 
         def through_stage(
             arrived: tuple[Array, Array], stage: tuple[Array, ...]
         ) -> tuple[tuple[Array, Array], tuple[Array, Array, Array]]:
-            (first_come, ready), (listed, tail, times, machines, seed) = arrived, stage
-            jobs = jnp.where(dispatched, first_come, listed)
+            """Make a move in one stage's list, and serve it.
+
+            `arrived` holds the jobs in the order in which they left the stage before, and when each is ready.
+            """
+            first_come, ready = arrived
+            listed, tail, times, machines, seed = stage
+            jobs = jnp.where(is_first_come, first_come, listed)
             known = [jobs, *(layout.take(by_job, jobs) for by_job in (ready, times, tail - before.length))]
             jobs, event_keys = _moved(
                 problem, scalarisation, jnp.stack(known), machines, seed, heat, number > 0
             )
             leaving = jnp.where(is_real, job_of(shape, event_keys), 0)
-            ends = layout.put(
-                event_keys >> shape.position_bits, jnp.where(is_real, leaving, positions), shape.jobs
-            )
+            exit_times = event_keys >> shape.position_bits
+            ends = layout.put(exit_times, jnp.where(is_real, leaving, positions), shape.jobs)  # by job
             # The next pass runs the other way, and so serves first the job that has left last.
             reverse = layout.take(leaving, jnp.maximum(problem.jobs - 1 - positions, 0))
             return (leaving, ends), (jobs, reverse, ends)
@@ -89,10 +97,10 @@ def walk(
         seeds = random_bits.nth(now.seed, numbered(shape.stages)[:, 0] + shape.stages * backwards)
         tails_after = jnp.concatenate([before.tails[1:], stage_data.after[None]])
         stages = before.lists, tails_after, stage_data.times, stage_data.machines, seeds
-        (_, last), (lists, reverse, ends) = layout.scan(
+        (_, ends_at_last_stage), (lists, reverse, ends) = layout.scan(
             through_stage, (before.lists[0], stage_data.before), stages
         )
-        last_end = jnp.where(is_real, last + stage_data.after, 0).max()
+        last_end = jnp.where(is_real, ends_at_last_stage + stage_data.after, 0).max()
         makespan = rules.makespan(problem, last_end)
         solution = solutions.assemble(shape, lists, backwards, listed=True)
         result = Visited(solution, Scores(makespan, jnp.zeros_like(makespan)))
@@ -101,7 +109,8 @@ def walk(
 
     first = _Pass(given[:-1].astype(jnp.int32), jnp.zeros_like(given[:-1]), jnp.zeros((), shape.time_type))
     start = first, given, nothing_visited(problem, current, settings)
-    _, solution, visited = layout.repeat(2 * steps + (steps > 0), one_pass, start)
+    passes = 2 * steps + (steps > 0)  # with no steps, even the pass that finds the tails is left out
+    _, solution, visited = layout.repeat(passes, one_pass, start)
     return current._replace(solution=solution), visited, jnp.uint32(steps) * (2 * shape.stages * _LANES)
 
 
@@ -125,6 +134,7 @@ def _moved(
     padded, reordering = jnp.pad(known.T, ((1, 1), (0, 0))).reshape(-1), Reordering.of(moves)
 
     def next_job(position: Array, free_at: Array, total: Array) -> tuple[Array, rules.Timing, Array]:
+        """Time the job at this position after each lane's move, and add its path to the soft maximum."""
         around = lax.dynamic_slice_in_dim(padded, position * len(known), 3 * len(known)).reshape(3, -1, 1)
         job, ready, time, tail = reordering.choose(
             position.astype(jnp.int32), moves.words_a, moves.words_b, *around

@@ -26,19 +26,22 @@ def _walk(
     current: Current,
     settings: StepSettings,
 ) -> WalkResult:
+    """Take so many steps, by dispatching while the chain is hot, and by passes once it is cool."""
     is_cool = settings.may_wait[0]  # nothing waits here, so this flag marks the cool part of a cycle
     # One of the two searches takes no steps. The wide layout's loops have fixed lengths, so it runs both.
-    first, second = (steps, steps) if problem.layout.wide else (steps * ~is_cool, steps * is_cool)
+    dispatching_steps, passing_steps = (
+        (steps, steps) if problem.layout.wide else (steps * ~is_cool, steps * is_cool)
+    )
     dispatched = chain.walk(
         lambda *given: partial(dispatch.candidates, *given),
         parts,
         problem,
-        first,
+        dispatching_steps,
         scalarisation,
         current,
         settings,
     )
-    listed = passes.walk(problem, second, scalarisation, current, settings)
+    listed = passes.walk(problem, passing_steps, scalarisation, current, settings)
     result: WalkResult = jax.tree.map(partial(jnp.where, is_cool), listed, dispatched)
     return result
 

@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ....backend.array_types import ArrayOrNumber
 from ....evaluation.paper import rules
 from ....evaluation.problem import Problem
 from ....evaluation.shape import Shape
@@ -21,6 +22,7 @@ _BACKWARDS, _LISTED = 1, 2  # the flags
 
 
 def words(shape: Shape) -> int:
+    """Return the number of words in a solution: a list for each stage, and one for the flags."""
     return shape.stages + 1
 
 
@@ -34,16 +36,19 @@ def assemble(shape: Shape, lists: Values, backwards: bool | Values, listed: bool
 
 
 def is_backwards(solution: Values) -> Values:
+    """Tell whether the solution's lists are for a pass from the last stage to the first."""
     flag: Values = solution[-1, 0] & _BACKWARDS != 0
     return flag
 
 
 def is_listed(solution: Values) -> Values:
+    """Tell whether every stage follows its own list, and not only the first."""
     flag: Values = solution[-1, 0] & _LISTED != 0
     return flag
 
 
 def from_genes(problem: Problem, genes: np.ndarray) -> np.ndarray:
+    """Convert packed genes to solutions that end no later."""
     return _from_job_order(problem, job_order.from_genes(problem, genes))
 
 
@@ -110,7 +115,8 @@ def _timed(
     ready = np.array(stage_data.before, np.int64)
     for stage, (times, count) in enumerate(zip(stage_data.times, stage_data.machines, strict=True)):
         lists[stage], exits = jobs, []
-        held = [(0, -1, machine) for machine in range(count)]  # a heap of: free from, last job, machine
+        # A heap with an entry for each machine: when it is free, its last job, and its number.
+        held: list[tuple[ArrayOrNumber, int, int]] = [(0, -1, machine) for machine in range(count)]
         for job in jobs.tolist():
             free_at, leaving, machine = heapq.heappop(held)
             timing = rules.timing(ready[job], free_at, times[job])

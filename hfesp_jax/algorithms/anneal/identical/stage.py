@@ -19,6 +19,7 @@ Tally = TypeVar("Tally")  # any pytree that the caller adds up along the list
 
 
 def job_of(shape: Shape, event_key: Array) -> Array:
+    """Return the number of the job in an event key."""
     return (event_key & ((1 << shape.position_bits) - 1)).astype(jnp.int32)
 
 

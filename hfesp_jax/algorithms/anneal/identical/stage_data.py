@@ -13,6 +13,8 @@ from ....evaluation.problem import Problem
 
 
 class StageData(NamedTuple):
+    """The stages and the jobs' times, in the order in which a pass meets the stages."""
+
     times: Array  # [stage, job], in ticks
     machines: Array  # [stage], the number of machines
     before: Array  # [job], the time that it needs before the first stage: forwards, its release

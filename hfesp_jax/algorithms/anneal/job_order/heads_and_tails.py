@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ....backend.layout import ceil_div
 from ....evaluation.paper import rules
 from ....evaluation.paper.rules import Machines
 from ....evaluation.problem import Problem
@@ -34,7 +35,7 @@ def has_windows(shape: Shape, energy: bool) -> bool:
 
 def no_tails(shape: Shape, energy: bool) -> Array:
     """Return an array in the shape of `tails`, in which no machine is needed at all."""
-    kept = -(-shape.jobs // STRIDE) + 1 if has_windows(shape, energy) else 1
+    kept = ceil_div(shape.jobs, STRIDE) + 1 if has_windows(shape, energy) else 1
     machines = shape.offsets[-1]
     return jnp.full((kept, machines + 1, machines - first_end(shape, energy)), _far(shape))
 
@@ -46,18 +47,18 @@ def tails(problem: Problem, visits: Visits, blank: Array) -> Array:
     """
     shape, layout, spare = problem.shape, problem.layout, problem.shape.offsets[-1]
     ends = jnp.arange(spare - blank.shape[-1], spare, dtype=jnp.int32)
-    never, blocks = jnp.full(len(ends), _far(shape)), -(-problem.jobs // STRIDE)
+    never, blocks = jnp.full(len(ends), _far(shape)), ceil_div(problem.jobs, STRIDE)
     # The start of an operation frees the machine that its job has blocked. After a buffer there is none, and
     # the spare machine, which nothing needs, stands in.
     frees = np.array([False, *shape.blocking[:-1]])[:, None]
     freed = jnp.where(frees, jnp.roll(visits.machine, 1, axis=0), spare)
 
     def block(done: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        # The blocks of `STRIDE` positions, and the operations within each, are taken from the last to the
-        # first.
+        """Go back over one more block of `STRIDE` positions, and keep the tail at its beginning."""
         index = jnp.uint32(blocks) - 1 - done
 
         def serve(number: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            """Go back over one operation. `onward` is the latest start of its job's next one."""
             tail, released, onward = state
             position, stage = _position_and_stage(shape, (index + 1) * (STRIDE * shape.stages) - 1 - number)
             machine, before, time = (
@@ -72,8 +73,9 @@ def tails(problem: Problem, visits: Visits, blank: Array) -> Array:
             )
             return layout.with_row(tail, machine.astype(jnp.uint32), start), released, start
 
-        tail, released, _ = layout.repeat(STRIDE * shape.stages, serve, (*state[:2], never))
-        kept = layout.with_row(state[2], index, jnp.concatenate([tail[:-1], released[None]]))
+        tail, released, kept = state
+        tail, released, _ = layout.repeat(STRIDE * shape.stages, serve, (tail, released, never))
+        kept = layout.with_row(kept, index, jnp.concatenate([tail[:-1], released[None]]))
         return tail, released, kept
 
     last_tail = jnp.full(blank.shape[1:], _far(shape))
@@ -90,7 +92,8 @@ def moved_on(problem: Problem, visits: Visits, head: Machines, length: Count, mo
     numbers, blocking = jnp.arange(len(head.free_at), dtype=jnp.int32), jnp.asarray(shape.blocking)
 
     def serve(number: Array, state: tuple[Machines, Array, Array]) -> tuple[Machines, Array, Array]:
-        (head, ready, blocked), (position, stage) = state, _position_and_stage(shape, number)
+        head, ready, blocked = state  # `blocked` is the machine that the job still holds, or -1
+        position, stage = _position_and_stage(shape, number)
         machine, time = entry(visits.machine, stage, position), entry(visits.time, stage, position)
         ready = jnp.where(stage == 0, entry(visits.release, position), ready)
         timing = rules.timing(ready, entry(head.free_at, machine), time)
@@ -115,6 +118,7 @@ def _far(shape: Shape) -> np.ndarray:
 
 
 def _position_and_stage(shape: Shape, number: Array) -> tuple[Array, Array]:
+    """Split the number of an operation, which counts by position and then by stage."""
     return lax.div(number, jnp.uint32(shape.stages)), lax.rem(number, jnp.uint32(shape.stages))
 
 

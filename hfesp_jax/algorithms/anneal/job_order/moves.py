@@ -20,6 +20,7 @@ _NEAR = 30  # as a rule, a move's two positions are at most so far apart
 _FAR_ALONE = 0.5
 _FAR_WITH_MACHINES = 0.3
 
+# The moves that the lanes take in turn: what becomes of the positions, and of the machines; see `lanes.py`.
 _MIX = [
     (INSERT, KEEP), (SWAP, KEEP), (STAY, MOVE_A), (STAY, MOVE_A),
     (INSERT, MOVE_A), (STAY, EXCHANGE), (STAY, EXCHANGE), (SWAP, EXCHANGE),
@@ -47,6 +48,7 @@ class Reordering(NamedTuple):
 
     @classmethod
     def of(cls, moves: Moves) -> "Reordering":
+        """Work out where each lane's two jobs go, and which positions shift in between."""
         kind, a, b = moves[:3]
         inserting = kind == INSERT
         new_b = jnp.where(inserting, -1, jnp.where(kind == SWAP, a, b))
@@ -54,6 +56,7 @@ class Reordering(NamedTuple):
         return cls(jnp.where(kind == STAY, a, b), new_b, jnp.minimum(a, b), span, jnp.sign(b - a))
 
     def shift_at(self, positions: Array) -> Array:
+        """Return, for each position, how far away its new job stood: -1, 0 or 1."""
         return jnp.where((positions - self.first).astype(jnp.uint32) < self.span, self.shift, 0)
 
     def choose(
@@ -108,19 +111,16 @@ def machine_moves(
     new_a = jnp.where(change == EXCHANGE, old_b, lanes.another(draws << 16, old_a, count))
 
     def rise(words: Array, old: Array, new: Array) -> Array:
-        place = job_of(shape, words) * shape.offsets[-1] + offset
-        return layout.take(costs, place + new) - layout.take(costs, place + old)
+        """Return what the job's operation costs more on the `new` machine than on the `old`."""
+        first_entry = job_of(shape, words) * shape.offsets[-1] + offset
+        return layout.take(costs, first_entry + new) - layout.take(costs, first_entry + old)
 
     extra = rise(words_a, old_a, new_a) + jnp.where(change == EXCHANGE, rise(words_b, old_b, old_a), 0)
     # Two jobs are alike if few bits differ in their machines. Swapping those upsets the timetable least.
     apart = [(words_a[0] ^ words_b[0]) >> shape.position_bits, *(words_a[1:] ^ words_b[1:])]
     unlike = jnp.where(kind == SWAP, jnp.float32(sum(map(lax.population_count, apart))), 0)
-    promise = jnp.where(change == KEEP, unlike, jnp.where(new_a == old_a, jnp.inf, extra))
-
-    best: tuple[Array, ...] = promise[0], a[0], b[0], new_a[0]
-    for other in zip(promise[1:], a[1:], b[1:], new_a[1:], strict=True):
-        best = tuple(jnp.where(other[0] < best[0], x, y) for x, y in zip(other, best, strict=True))
-    least, a, b, new_a = best
+    rating = jnp.where(change == KEEP, unlike, jnp.where(new_a == old_a, jnp.inf, extra))
+    least, a, b, new_a = _least_rated(rating, a, b, new_a)
     words_a, words_b = words_at(problem, genes, a), words_at(problem, genes, b)
     allowed = least < jnp.inf  # an ineligible machine costs infinitely much
     changed_a = with_machine(words_a, field, new_a, allowed & (change != KEEP))
@@ -128,10 +128,19 @@ def machine_moves(
     return Moves(kind, a, b, jnp.stack(changed_a), jnp.stack(changed_b))
 
 
+def _least_rated(*columns: Array) -> tuple[Array, ...]:
+    """From arrays `[draws, lanes]`, take in each lane the draw for which the first array is least."""
+    best = tuple(column[0] for column in columns)
+    for draw in zip(*(column[1:] for column in columns), strict=True):
+        best = tuple(jnp.where(draw[0] < best[0], new, old) for new, old in zip(draw, best, strict=True))
+    return best
+
+
 def of_stage(problem: Problem, stage: Array) -> tuple[Array, Array, tuple[Array, ...]]:
     """Return the stage's first machine, its number of machines, and its field in the genes.
 
-    They are packed into one integer for each stage, so that one lookup finds them all.
+    They are packed into one integer for each stage, so that one lookup finds them all. From the top, it has 10
+    bits for the first machine, 10 for their number, 6 for the field's word and 5 for its shift.
     """
     shape = problem.shape
     stages = zip(shape.offsets, shape.machines, fields(shape), strict=False)
@@ -139,7 +148,8 @@ def of_stage(problem: Problem, stage: Array) -> tuple[Array, Array, tuple[Array,
     entry = problem.layout.take(jnp.asarray(table, jnp.int32), stage)
     count = entry >> 11 & 1023
     offset, word, shift = entry >> 21, entry >> 5 & 63, entry & 31
-    mask = (1 << 32 - lax.clz(count - 1)) - 1
+    machine_bits = 32 - lax.clz(count - 1)
+    mask = (1 << machine_bits) - 1
     return offset, count, (word, shift, mask)
 
 
@@ -161,4 +171,5 @@ def _two_positions(
 
 
 def words_at(problem: Problem, genes: Array, positions: Array) -> Array:
+    """Return the genes at each lane's own position, as `[word, lanes]`."""
     return jnp.stack([problem.layout.take(word, positions) for word in genes])

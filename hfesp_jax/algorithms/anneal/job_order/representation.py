@@ -12,7 +12,9 @@ _CYCLE = 15  # see `Representation.cycle`
 _WORK_OF_MOVE = 32
 _WORK_OF_INSERTION = 8
 # The padded capacities are 32, 48, 64, 96 and so on.
-_LADDER = Capacities(sorted(step << power for step in (32, 48) for power in range(10)), few_jobs=8, few_in=10)
+_CAPACITIES = Capacities(
+    sorted(step << power for step in (32, 48) for power in range(10)), few_jobs=8, few_in=10
+)
 
 
 def _sweep_moves(jobs: Count) -> Count:
@@ -21,7 +23,7 @@ def _sweep_moves(jobs: Count) -> Count:
 
 
 def _insertions(jobs: Count) -> Count:
-    """Likewise, count the insertions."""
+    """Count the insertions in a sweep with the shortest windows."""
     return Windows(jobs, min(insertion.LENGTHS)).number * insertion.MOVES
 
 
@@ -30,8 +32,8 @@ JOB_ORDER = Representation(
     from_genes=solutions.from_genes,
     timetables=solutions.timetables,
     resized=solutions.resized,
-    capacities=_LADDER.serving,
-    fewest_jobs=_LADDER.fewest_jobs,
+    capacities=_CAPACITIES.serving,
+    fewest_jobs=_CAPACITIES.fewest_jobs,
     walk=sweep.walk,
     moves_in_step=_sweep_moves,
     work_of_step=lambda jobs: _sweep_moves(jobs) * _WORK_OF_MOVE,

@@ -6,6 +6,7 @@ each machine's wake time, before which the machine starts nothing.
 
 import numpy as np
 
+from ....backend.layout import ceil_div
 from ....evaluation.genes import pack, unpack, word_count
 from ....evaluation.paper import on_host
 from ....evaluation.problem import Problem
@@ -14,7 +15,8 @@ from ..chain import Values
 
 
 def words(shape: Shape) -> int:
-    return word_count(shape) + -(-shape.offsets[-1] // shape.jobs)
+    """Return the number of words in a solution: those of the genes, and enough for the wake times."""
+    return word_count(shape) + ceil_div(shape.offsets[-1], shape.jobs)
 
 
 def assemble(shape: Shape, genes: Values, wake: Values) -> Values:
@@ -28,15 +30,18 @@ def assemble(shape: Shape, genes: Values, wake: Values) -> Values:
 
 
 def genes_of(shape: Shape, solution: Values) -> Values:
+    """Return the packed genes of solutions, as `[..., word, position]`."""
     return solution[..., : word_count(shape), :].astype("int32")
 
 
 def wake_of(shape: Shape, solution: Values) -> Values:
+    """Return the wake times of solutions, as `[..., machine]`."""
     wake_words = solution[..., word_count(shape) :, :]
     return wake_words.reshape(*solution.shape[:-2], -1)[..., : shape.offsets[-1]]
 
 
 def from_genes(problem: Problem, genes: np.ndarray, wake: np.ndarray | None = None) -> np.ndarray:
+    """Make solutions from packed genes. Without `wake` times, every machine may start at 0."""
     wake = np.zeros((len(genes), problem.shape.offsets[-1]), np.int32) if wake is None else wake
     return assemble(problem.shape, genes, wake)
 
@@ -57,6 +62,6 @@ def timetables(problem: Problem, solutions: np.ndarray) -> tuple[np.ndarray, np.
     (order, machines), wake = unpack(shape, genes_of(shape, solutions)), wake_of(shape, solutions)
     route = machines + np.array(shape.offsets[:-1])
     times = problem.times[order[:, :, None], route]
-    starts = on_host.timed(shape.blocking, problem.release[order], route, times, wake)
+    starts = on_host.start_times(shape.blocking, problem.release[order], route, times, wake)
     by_job = np.arange(len(order))[:, None], np.argsort(order, axis=1)
     return machines[by_job], starts[by_job]

@@ -1,6 +1,6 @@
 """The walk of a chain over one job order.
 
-A step is a *sweep*: a window slides over the order, and at each of its places the chain draws one of the lanes'
+A step is a *sweep*: a window slides over the order, and at each stop the chain draws one of the lanes'
 moves. The tails are found once for each sweep, and stay right since the jobs behind the window have not moved
 yet.
 """
@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ....backend.layout import numbered
+from ....backend.layout import ceil_div, numbered
 from ....evaluation.paper import rules
 from ....evaluation.paper.rules import Machines
 from ....evaluation.problem import Problem
@@ -35,8 +35,8 @@ from . import heads_and_tails, solutions
 from .costs import costs_of
 from .decoder import decode_moves
 from .heads_and_tails import STRIDE
-from .moves import STREAMS, applied, machine_moves, order_moves
-from .visits import visits_of
+from .moves import STREAMS, Moves, applied, machine_moves, order_moves
+from .visits import Visits, visits_of
 from .windows import LONGEST, OVERLAP, WIDE_LENGTH, Windows, genes_from, with_genes
 
 # Each sweep draws its window length from these. A short window is quick, and a long one lets jobs travel.
@@ -68,11 +68,12 @@ def walk(
 
     def step(number: Array, state: tuple[_Chain, Visited, Array]) -> tuple[_Chain, Visited, Array]:
         # The first round only finds the tails.
-        (chain, visited, count), index = state, jnp.maximum(number, 1) - 1
+        chain, visited, count = state
+        index = jnp.maximum(number, 1) - 1
         genes, wake, moves = _sweep(
             parts, problem, scalarisation, costs, at_lane(settings, index), chain, number > 0
         )
-        chain, latest_wake, scores = _surveyed(parts, problem, genes, wake, chain.tails)
+        chain, latest_wake, scores = _with_tails_and_scores(parts, problem, genes, wake, chain.tails)
         result = Visited(solutions.assemble(shape, genes[:, : shape.jobs], latest_wake), scores)
         visited = jax.tree.map(lambda x, y: layout.with_row(x, index, y), visited, result)
         return chain, visited, count + jnp.uint32(moves) * layout.candidates
@@ -86,7 +87,7 @@ def walk(
     return current._replace(solution=solutions.assemble(shape, genes[:, : shape.jobs], wake)), visited, count
 
 
-def _surveyed(
+def _with_tails_and_scores(
     parts: Parts, problem: Problem, genes: Array, wake: Array, blank: Array
 ) -> tuple[_Chain, Array, Scores]:
     """Find the tails of a solution, and from them its exact scores.
@@ -113,7 +114,7 @@ def _surveyed(
 
 def _reach(parts: Parts, problem: Problem) -> tuple[int, int]:
     """Return the most positions that a window moves on by, and the most that it then reads."""
-    whole_order = -(-problem.shape.jobs // STRIDE) * STRIDE
+    whole_order = ceil_div(problem.shape.jobs, STRIDE) * STRIDE
     if not heads_and_tails.has_windows(problem.shape, parts.energy):
         return 0, whole_order
     longest = WIDE_LENGTH if problem.layout.wide else LONGEST
@@ -142,10 +143,12 @@ def _sweep(
     def window(
         number: Array, state: tuple[Array, Array, Machines, Array]
     ) -> tuple[Array, Array, Machines, Array]:
-        (genes, wake, head, previous_first), first = state, windows.first_position(number)
-        # The genes are read from the previous window's first position, since the head has to move on from
-        # there.
+        """Draw a move in each lane of the window with that number, score them all, and make one."""
+        genes, wake, head, previous_first = state
+        first = windows.first_position(number)
+        # The genes are read from the previous window's first position, since the head moves on from there.
         window_genes, skipped = genes_from(genes, previous_first, width), first - previous_first
+        # After the moves' streams come two for the wake times, and one for the choice among the lanes.
         random = random_bits.nth(random_bits.nth(now.seed, number), numbered(STREAMS + 3) * len(lanes) + lanes)
         within = problem, window_genes, skipped, length, random[:STREAMS]
         moves = machine_moves(*within, costs) if max(shape.machines) > 1 else order_moves(*within)
@@ -161,10 +164,7 @@ def _sweep(
         tail = windows.tail(chain.tails, first) if is_sliding else None
         cost = costs_of(parts, problem, scalarisation, after, tail, chain.ends)
         if parts.energy:
-            work_a, work_b = visits.work[width:].reshape(2, -1)
-            added_by_a = work_a - layout.take(visits.work, moves.a)
-            added_by_b = jnp.where(moves.a == moves.b, 0, work_b - layout.take(visits.work, moves.b))
-            cost += (added_by_a + added_by_b).astype(jnp.float32)
+            cost += _added_work(problem, visits, moves, width)
         lane = drawn(jnp.where(cost == 0, _NO_CHANGE * now.temperature, cost), now.temperature, random[-1])
         move, free_at = at_lane((moves, heads.free_at), lane)
         genes = with_genes(genes, previous_first, applied(window_genes, move))
@@ -176,3 +176,14 @@ def _sweep(
     if layout.wide:  # its loops have fixed lengths, so it has swept even if it was not to move
         genes, wake = jnp.where(is_moving, genes, chain.genes), jnp.where(is_moving, wake, chain.wake)
     return genes, wake, count
+
+
+def _added_work(problem: Problem, visits: Visits, moves: Moves, width: int) -> Array:
+    """Return the energy of processing that each lane's move adds, by its change of machines.
+
+    `visits` has `width` positions of the current solution, then each lane's job a, and then each lane's job b.
+    """
+    work_a, work_b = visits.work[width:].reshape(2, -1)
+    added_by_a: Array = work_a - problem.layout.take(visits.work, moves.a)
+    added_by_b = jnp.where(moves.a == moves.b, 0, work_b - problem.layout.take(visits.work, moves.b))
+    return (added_by_a + added_by_b).astype(jnp.float32)

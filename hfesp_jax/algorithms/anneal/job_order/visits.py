@@ -12,6 +12,8 @@ from ....evaluation.problem import Problem
 
 
 class Visits(NamedTuple):
+    """The operations of the jobs at some positions, with the machines that their genes choose."""
+
     machine: Array  # [stage, position], numbered through all stages
     time: Array  # [stage, position], in ticks
     release: Array  # [position]

@@ -35,10 +35,11 @@ class Windows(NamedTuple):
     @property
     def number(self) -> Count:
         """The number of windows in the sweep."""
-        slides = -(-(self.jobs - self.covered) // (self.length // OVERLAP))
+        slides = -(-(self.jobs - self.covered) // (self.length // OVERLAP))  # rounded up
         return slides + 1 + 2 * _LINGER
 
     def first_position(self, window: Array) -> Array:
+        """Return where the window with that number begins."""
         return jnp.clip(
             (window.astype(jnp.int32) - _LINGER) * (self.length // OVERLAP), 0, self.jobs - self.covered
         )
@@ -51,8 +52,10 @@ class Windows(NamedTuple):
 
 
 def genes_from(genes: Array, first: Array, count: int) -> Array:
+    """Return the genes of `count` positions from `first` on."""
     return lax.dynamic_slice_in_dim(genes, first.astype(jnp.uint32), count, 1)
 
 
 def with_genes(genes: Array, first: Array, values: Array) -> Array:
+    """Return the genes with `values` written over the positions from `first` on."""
     return lax.dynamic_update_slice_in_dim(genes, values, first.astype(jnp.uint32), 1)

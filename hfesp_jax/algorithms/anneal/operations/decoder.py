@@ -43,10 +43,12 @@ def machine_of(event_key: Array) -> Array:
 
 
 def _freed_by(event_key: Array) -> Array:
+    """Return the machine that the job blocks until this operation starts, or `_NO_MACHINE`."""
     return event_key >> (_OPERATION_BITS + _MACHINE_BITS) & _MACHINE_MASK
 
 
 def _job_of(problem: Problem, event_key: Array) -> Array:
+    """Return the number of the operation's job."""
     return lax.rem(operation_of(event_key), jnp.int32(problem.shape.jobs))
 
 
@@ -116,10 +118,9 @@ def _earliest(problem: Problem, event_keys: Array, wake: Array) -> tuple[Array, 
 def _closed_up(
     problem: Problem, event_keys: Array, starts: Array, times: Array, waiting: bool
 ) -> tuple[Array, ...]:
-    """Go back through the steps, and if `waiting`, delay all but each machine's last operation as far as they
-    go.
+    """Go back through the steps. Return each machine's first start, the energy above idling, and the starts.
 
-    Return each machine's first start, the energy above idling, and the new starts.
+    With `waiting`, every operation but each machine's last is delayed as far as it can be.
     """
     shape, layout = problem.shape, problem.layout
     jobs, machines, never = numbered(shape.jobs), numbered(shape.offsets[-1]), rules.never(shape.time_type)

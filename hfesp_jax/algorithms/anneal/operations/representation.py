@@ -41,6 +41,7 @@ def capacities(shape: Shape) -> list[int]:
 
 
 def candidates(parts: Parts, problem: Problem, scalarisation: Scalarisation) -> Neighbourhood[Steps]:
+    """Return the function that makes each step's moves, for a chain that minimises this scalarisation."""
     costs = move_costs(parts, problem, scalarisation)
     return partial(_neighbours, parts, problem, scalarisation, costs)
 
@@ -60,11 +61,13 @@ def _neighbours(
     is_real = np.tile(np.arange(shape.jobs, dtype=np.int32), shape.stages) < problem.jobs
     machines, starts = machines.astype(jnp.int32), jnp.where(is_real, starts, never)
     operations, numbers = numbered(len(starts)), jnp.arange(len(seeds), dtype=jnp.int32)
+    # An operation's rank is the number of those that start before it, with ties going to the lower number.
     earlier = (starts[:, None] < starts) | ((starts[:, None] == starts) & (operations < operations.T))
     ranks = layout.total(jnp.add, lambda row: row, earlier.astype(jnp.int32))
 
     still, wake = numbers == 0, jnp.zeros((shape.offsets[-1], len(seeds)), shape.time_type)
     if parts.waiting:
+        # Some lanes only shift wake times, some keep the present ones, and the rest wake every machine at 0.
         first_start = jnp.where(machines == numbered(len(wake)), starts, never).min(axis=1)
         trying = may_wait & (numbers % _WAKE_LANES == 1)
         still |= trying
@@ -100,8 +103,9 @@ def _assemble(problem: Problem, steps: Steps) -> Array:
     shape, count = problem.shape, len(steps.event_keys)
     columns = machine_of(steps.event_keys).astype(shape.time_type), steps.starts
     # A step that was not taken names the last of all operations, which is then a spare one or none.
-    place = jnp.minimum(operation_of(steps.event_keys), count)
-    return jnp.stack([problem.layout.put(column, place, count) for column in columns]).reshape(-1, shape.jobs)
+    operations = jnp.minimum(operation_of(steps.event_keys), count)
+    by_operation = [problem.layout.put(column, operations, count) for column in columns]
+    return jnp.stack(by_operation).reshape(-1, shape.jobs)
 
 
 OPERATION_ORDER = Representation(

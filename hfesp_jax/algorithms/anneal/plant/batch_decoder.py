@@ -37,6 +37,7 @@ class Decoded(NamedTuple):
 
 
 def decoded(plant: Plant, openings: Openings | None, genes: Genes) -> Decoded:
+    """Decode a whole solution in each lane, and record its timetable."""
     plant = plant.with_rules(Recorder())
     shop = woken(plant, place.empty_shop(plant, genes.jobs.shape[-1]), genes.wake)
     shop, trail = decode(plant, openings, genes, None, (shop, blank_trail(plant, genes)), 0, plant.line.jobs)
@@ -52,9 +53,11 @@ class DecodeProgram(Recipe):
 
     @property
     def is_hurried(self) -> bool:
+        """True, so that LLVM skips its slower passes."""
         return True
 
     def trace(self) -> "jax.stages.Traced":
+        """Trace `(plant, openings, genes) -> Decoded`."""
         plant = plant_outline(self.shape, self.layout)
         one = solutions.outline(plant, overtaking=False)
         genes = jax.tree.map(lambda array: jax.ShapeDtypeStruct((*array.shape, TILE), array.dtype), one)
@@ -102,6 +105,7 @@ class BatchDecoder:
 
     @cached_property
     def _padded_plant(self) -> Plant:
+        """The plant on the program's device, padded to the program's shape."""
         plant = replace(with_shape(self.plant, self.recipe.shape), layout=self.recipe.layout)
         on_device: Plant = jax.device_put(plant, self.recipe.device)
         return on_device

@@ -37,4 +37,5 @@ def serving_shapes(least: PlantShape, overtaking: bool) -> list[PlantShape]:
 
 
 def _capacity(sizes: tuple[int, ...], count: int) -> int:
+    """Return the least of the sizes that holds `count`, or `count` itself if none does."""
     return next((size for size in sizes if size >= count), count)

@@ -1,5 +1,6 @@
-"""First solutions for a single stage under a tariff. For each of many deadlines, the jobs take the cheapest
-slots.
+"""First solutions for a single stage under a tariff, in which the jobs take the cheapest slots of time.
+
+There is one solution for each of many deadlines.
 
 The longest job goes first. It takes a machine's next free slots from some point on, even around other jobs,
 since the jobs of one busy stretch can then be put one after the other at the same cost.
@@ -8,6 +9,7 @@ since the jobs of one busy stretch can then be put one after the other at the sa
 import numpy as np
 
 from ....backend.host_layout import as_array
+from ....backend.layout import ceil_div
 from ....evaluation.plant.rules.downtime import calendars_of, working_time
 from ....evaluation.plant.rules.energy import PowerTable
 from ....evaluation.plant.rules.tariff import TariffTable, cumulative_price
@@ -23,41 +25,53 @@ _STRETCH = 8  # under a tariff that repeats, the latest deadline is so many time
 
 def in_cheapest_slots(plant: Plant, form: Form) -> Genes | None:
     """Return a solution for each deadline, or None where that would take too long. The plant is on the host."""
-    line, tariff, count = plant.line, plant.table(TariffTable), form.machines
-    times, release = np.asarray(line.times, np.int64).reshape(form.jobs, -1), np.asarray(line.entry, np.int64)
+    line, tariff, machines = plant.line, plant.table(TariffTable), form.machines
+    times, release = np.asarray(line.times, np.int64).reshape(form.jobs, -1), np.asarray(line.release, np.int64)
     now, span, horizon = int(line.now), int(tariff.span), int(line.horizon)
     shortest = np.where(times < 0, horizon, times).min(axis=1)
-    least = max(now + -(-int(shortest.sum()) // count), int((release + shortest).max()), 1)
-    last = min(horizon, max(_STRETCH * least, least + span) if tariff.repeats else span)
+    least_makespan = max(now + ceil_div(int(shortest.sum()), machines), int((release + shortest).max()), 1)
+    worth_waiting = max(_STRETCH * least_makespan, least_makespan + span) if tariff.repeats else span
+    latest_deadline = min(horizon, worth_waiting)
 
     # A slot's length divides all times, unless the slots would then be too many.
     slot_length = int(np.gcd.reduce([*np.unique(times[times > 0]), tariff.grain]))
-    slot_length *= -(-last // (slot_length * _MOST_SLOTS))
-    lengths = np.where(times < 0, -1, np.maximum(-(-times // slot_length), 1))  # [job, mode], in slots
-    order = np.argsort(-shortest, kind="stable")
-    needs = np.column_stack([lengths, -(-release // slot_length)])[order]
+    slot_length *= ceil_div(latest_deadline, slot_length * _MOST_SLOTS)
+    slots, first_deadline = latest_deadline // slot_length, ceil_div(least_makespan, slot_length)
+    # From here on, times are in slots. A job's needs are its length in each mode, and then its release.
+    lengths = np.where(times < 0, -1, np.maximum(_in_slots(times, slot_length), 1))
+    longest_first = np.argsort(-shortest, kind="stable")
+    needs = np.column_stack([lengths, _in_slots(release, slot_length)])[longest_first]
     # A job that is like the one before needs no new costs on the machines that did not change.
     differs = np.append(True, (needs[1:] != needs[:-1]).any(axis=1))
-    slots, first = last // slot_length, -(-least // slot_length)
-    affordable = int(_WORK / (slots * (differs.sum() * times.shape[1] + form.jobs) + 1))
-    if affordable < _FEWEST_DEADLINES or first > slots:
-        return None
-    number = min(affordable, _MOST_DEADLINES)
-    if slots - first < number:
-        deadlines = np.arange(first, slots + 1)
-    else:
-        deadlines = np.unique(np.geomspace(first, slots, number).round().astype(int))
 
+    affordable = int(_WORK / (slots * (differs.sum() * times.shape[1] + form.jobs) + 1))
+    if affordable < _FEWEST_DEADLINES or first_deadline > slots:
+        return None
+    deadlines = _deadlines(first_deadline, slots, min(affordable, _MOST_DEADLINES))
     bookings = _Bookings(plant, deadlines, slot_length, slots, now)
     modes, first_slots = np.zeros((2, len(deadlines), form.jobs), np.int64)
-    for job, need, is_new in zip(order, needs, differs, strict=True):
+    for job, need, is_new in zip(longest_first, needs, differs, strict=True):
         modes[:, job], first_slots[:, job] = bookings.take(need[:-1], need[-1], is_new)
-    job_orders = np.argsort(first_slots, axis=1, kind="stable")
+
     # Each job waits for the beginning of its busy stretch.
     lanes = np.arange(len(deadlines))[:, None]
-    starts = bookings.stretches()[lanes, modes % count, np.minimum(first_slots, slots - 1)] * slot_length
+    starts = bookings.stretches()[lanes, modes % machines, np.minimum(first_slots, slots - 1)] * slot_length
+    job_orders = np.argsort(first_slots, axis=1, kind="stable")
     modes, starts = (np.take_along_axis(by_job, job_orders, axis=1) for by_job in (modes, starts))
     return form.from_chromosomes(job_orders, modes)._replace(earliest_starts=as_array(starts))
+
+
+def _in_slots(ticks: np.ndarray, slot_length: int) -> np.ndarray:
+    """Convert times to whole slots, rounded up."""
+    slots: np.ndarray = (ticks + slot_length - 1) // slot_length
+    return slots
+
+
+def _deadlines(first: int, last: int, most: int) -> np.ndarray:
+    """Return every deadline from `first` to `last`, or if those are too many, `most` in a geometric series."""
+    if last - first < most:
+        return np.arange(first, last + 1)
+    return np.unique(np.geomspace(first, last, most).round().astype(int))
 
 
 class _Bookings:
@@ -79,42 +93,42 @@ class _Bookings:
         # Each machine's free slots in order, and after those the number `slots`.
         self.free = np.sort(np.where(self.usable, np.arange(slots, dtype=np.int16), slots), axis=2)
         # For the present job in each mode: its least cost, and the index in `free` from which it has that cost.
-        self.costs, self.places = np.zeros((2, len(deadlines), len(self.power)))
+        self.costs, self.best_from = np.zeros((2, len(deadlines), len(self.power)))
 
     def take(self, lengths: np.ndarray, release: int, is_new: bool) -> tuple[np.ndarray, np.ndarray]:
         """Book a job, which needs `lengths[mode]` slots, and return its mode and first slot for each deadline.
 
         Unless `is_new`, the job is like the one before.
         """
-        lanes, (_, count, slots) = np.arange(len(self.free)), self.free.shape
+        lanes, (_, machine_count, slots) = np.arange(len(self.free)), self.free.shape
         if is_new:
             for number in range(len(lengths)):
-                self._weigh(np.full(len(lanes), number), lengths, release)
+                self._find_cheapest(np.full(len(lanes), number), lengths, release)
         mode = self.costs.argmin(axis=1)
         # A job that fits nowhere goes last on the machine with the most free slots, and misses the deadline.
         fits = np.isfinite(self.costs[lanes, mode])
-        free_count = np.tile((self.free[~fits] < slots).sum(axis=2), len(lengths) // count)
+        free_count = np.tile((self.free[~fits] < slots).sum(axis=2), len(lengths) // machine_count)
         mode[~fits] = np.where(lengths < 0, -1, free_count).argmax(axis=1)
-        place, free = self.places[lanes, mode].astype(int), self.free[lanes, mode % count]
+        first_taken, free = self.best_from[lanes, mode].astype(int), self.free[lanes, mode % machine_count]
         # Take the job's slots out of the machine's free ones, and close the gap.
-        source = np.arange(slots) + lengths[mode, None] * (np.arange(slots) >= place[:, None])
-        self.free[lanes, mode % count] = np.where(
+        source = np.arange(slots) + lengths[mode, None] * (np.arange(slots) >= first_taken[:, None])
+        self.free[lanes, mode % machine_count] = np.where(
             source < slots, np.take_along_axis(free, source % slots, axis=1), slots
         )
-        for first in range(0, len(lengths), count):
-            self._weigh(first + mode % count, lengths, release)
-        return mode, np.where(fits, free[lanes, place], slots)
+        for first in range(0, len(lengths), machine_count):
+            self._find_cheapest(first + mode % machine_count, lengths, release)
+        return mode, np.where(fits, free[lanes, first_taken], slots)
 
-    def _weigh(self, mode: np.ndarray, lengths: np.ndarray, release: int) -> None:
-        """For each deadline, note the place and cost of the job's cheapest free slots in one mode."""
-        lanes, (_, count, slots) = np.arange(len(self.free)), self.free.shape
-        free, length = self.free[lanes, mode % count], lengths[mode, None]
+    def _find_cheapest(self, mode: np.ndarray, lengths: np.ndarray, release: int) -> None:
+        """For each deadline, note where the job's cheapest free slots in one mode begin, and their cost."""
+        lanes, (_, machine_count, slots) = np.arange(len(self.free)), self.free.shape
+        free, length = self.free[lanes, mode % machine_count], lengths[mode, None]
         sums, ends = self.prices[free].cumsum(axis=1), np.arange(slots) + length - 1
         last = lanes[:, None] * slots + ends.clip(0, slots - 1)
         fits = (length > 0) & (ends < slots) & (free.take(last) < slots) & (free >= release)
         costs = np.where(fits, (sums.take(last) - sums + self.prices[free]) * self.power[mode, None], np.inf)
-        self.places[lanes, mode] = place = costs.argmin(axis=1)
-        self.costs[lanes, mode] = costs[lanes, place]
+        self.best_from[lanes, mode] = cheapest = costs.argmin(axis=1)
+        self.costs[lanes, mode] = costs[lanes, cheapest]
 
     def stretches(self) -> np.ndarray:
         """Return, for each slot, the first slot of the latest busy stretch that has begun on its machine."""

@@ -53,6 +53,7 @@ class _Tracker(Rule):
     """Notes each operation's mode and arrival in the `Trail`."""
 
     def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
+        """Note the operation's mode, counted within its stage, and its arrival if the trail keeps those."""
         layout, trail = plant.layout, shop.state(Trail)
         entry, choice = trail.first_entry + operation.stage, operation.mode - plant.modes_of(operation.stage)[0]
         arrivals = None if trail.arrivals is None else layout.with_row(trail.arrivals, entry, operation.arrival)
@@ -60,6 +61,8 @@ class _Tracker(Rule):
 
 
 class _Arrivals(NamedTuple):
+    """The state of an `_ArrivalTracker`."""
+
     times: Array  # as `Trail.arrivals`
     position: Array  # [jobs, lanes], each job's position in the order
 
@@ -69,6 +72,7 @@ class _ArrivalTracker(Rule):
     """Notes the arrivals where jobs overtake, so that lanes place different positions at one time."""
 
     def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
+        """Note the arrival under the entry that each lane's job and stage have in the genes."""
         arrivals = shop.state(_Arrivals)
         entry = plant.layout.take_rows(arrivals.position, job.number) * plant.line.stages + operation.stage
         entry = plant.arrays.where(operation.visits, entry, -1)
@@ -78,6 +82,7 @@ class _ArrivalTracker(Rule):
 
 
 def blank_trail(plant: Plant, genes: Genes) -> Trail:
+    """Return a trail of zeros, in the shapes of these genes."""
     zeros = plant.arrays.zeros_like
     return Trail(
         zeros(genes.modes),
@@ -113,6 +118,7 @@ def decode(
     layout, tracked = plant.layout, plant.with_rules(_Tracker())
 
     def place_one(position: Array, state: tuple[Shop, Trail]) -> tuple[Shop, Trail]:
+        """Place the job at this position, with the modes and the waiting that its genes give it."""
         shop, trail = state
         first_entry = position * plant.line.stages
         free = None if choosing is None else (choosing.first <= position) & (position < choosing.last)
@@ -186,9 +192,8 @@ def _best_mode(
 
     def rated(choice: Array, operation: Operation) -> Array:
         setup, time = operation.setup.astype(np.float32), operation.time.astype(np.float32)
-        rating: Array = (operation.end - ready).astype(np.float32) - arrays.where(
-            present == choice, choosing.loyalty, 0
-        )
+        rating: Array = (operation.end - ready).astype(np.float32)
+        rating -= arrays.where(present == choice, choosing.loyalty, 0)
         rating += choosing.setup_weight * setup + choosing.time_weight * time
         if plant.rule(Energy):
             setting, working = (power.astype(np.float32) for power in surplus_powers(plant, operation))

@@ -96,32 +96,18 @@ def edited(
             mode = jnp.zeros(lanes, jnp.int32)
             if plant.shape.most_modes > 1:
                 mode = gene(genes.modes, entry, jnp.where(here, mode_source, source) * stages + stage)
-                traded = jnp.where((mode == edit.new) & edit.trades, edit.old, mode)
-                mode = jnp.where(
-                    changed & here, jnp.where((mode == edit.old) | (edit.old == EVERY), edit.new, traded), mode
-                )
+                mode = _edited_mode(edit, mode, changed, here)
                 candidates = candidates._replace(modes=layout.with_row(candidates.modes, entry, mode))
-            chosen = timed & (edit.first_stage <= stage) & (stage <= edit.last_stage)
-            chosen &= (edit.timed_mode == EVERY) | (edit.timed_mode == mode)
-            if genes.earliest_starts is not None and candidates.earliest_starts is not None:
-                earliest_start = gene(genes.earliest_starts, entry, timing_source * stages + stage)
-                new = jnp.where(
-                    edit.shifts, jnp.maximum(earliest_start + edit.earliest_start, 0), edit.earliest_start
-                )
-                is_changed = chosen & (edit.least_start <= earliest_start) & (earliest_start <= edit.most_start)
-                earliest_start = jnp.where(is_changed, jnp.minimum(new, plant.line.horizon), earliest_start)
-                candidates = candidates._replace(
-                    earliest_starts=layout.with_row(candidates.earliest_starts, entry, earliest_start)
-                )
-            if genes.lags is not None and candidates.lags is not None:
-                lag = gene(genes.lags, entry, timing_source * stages + stage)
-                new_lag = jnp.where(edit.clears_lags, 0, (lag + edit.lag).clip(-MOST_LAG, MOST_LAG))
-                lag = jnp.where(chosen, new_lag, lag)
-                candidates = candidates._replace(lags=layout.with_row(candidates.lags, entry, lag))
-            if genes.ceilings is not None and candidates.ceilings is not None:
-                ceiling = gene(genes.ceilings, entry, timing_source * stages + stage)
-                ceiling = jnp.where(chosen & (edit.ceiling >= 0), edit.ceiling, ceiling)
-                candidates = candidates._replace(ceilings=layout.with_row(candidates.ceilings, entry, ceiling))
+
+            selected = timed & (edit.first_stage <= stage) & (stage <= edit.last_stage)
+            selected &= (edit.timed_mode == EVERY) | (edit.timed_mode == mode)
+            for name, edited_gene in _TIMING_EDITS.items():
+                if (table := getattr(genes, name)) is not None:
+                    values = edited_gene(
+                        plant, edit, gene(table, entry, timing_source * stages + stage), selected
+                    )
+                    written = layout.with_row(getattr(candidates, name), entry, values)
+                    candidates = candidates._replace(**{name: written})
             return candidates
 
         candidates = candidates._replace(
@@ -132,6 +118,35 @@ def edited(
         return layout.loop(0, stages, fill_operation, candidates)
 
     return layout.loop(first, last, fill_position, candidates)
+
+
+def _edited_mode(edit: Edit, mode: Array, is_changed_job: Array, is_changed_stage: Array | bool) -> Array:
+    """Return an operation's mode after the edit's change from `old` to `new`, or back if it `trades`."""
+    traded = jnp.where((mode == edit.new) & edit.trades, edit.old, mode)
+    is_changed = is_changed_job & is_changed_stage
+    return jnp.where(is_changed, jnp.where((mode == edit.old) | (edit.old == EVERY), edit.new, traded), mode)
+
+
+def _edited_earliest_start(plant: Plant, edit: Edit, old: Array, selected: Array) -> Array:
+    """Return an operation's earliest start, which changes only if it lies within the edit's range."""
+    new = jnp.where(edit.shifts, jnp.maximum(old + edit.earliest_start, 0), edit.earliest_start)
+    is_changed = selected & (edit.least_start <= old) & (old <= edit.most_start)
+    return jnp.where(is_changed, jnp.minimum(new, plant.line.horizon), old)
+
+
+def _edited_lag(plant: Plant, edit: Edit, old: Array, selected: Array) -> Array:
+    """Return an operation's lag, shifted or cleared in the lanes that have selected it."""
+    new = jnp.where(edit.clears_lags, 0, (old + edit.lag).clip(-MOST_LAG, MOST_LAG))
+    return jnp.where(selected, new, old)
+
+
+def _edited_ceiling(plant: Plant, edit: Edit, old: Array, selected: Array) -> Array:
+    """Return an operation's ceiling, replaced in the lanes that have selected it and name a new one."""
+    return jnp.where(selected & (edit.ceiling >= 0), edit.ceiling, old)
+
+
+# The genes that make an operation wait or overtake, by their fields in `Genes`.
+_TIMING_EDITS = {"earliest_starts": _edited_earliest_start, "lags": _edited_lag, "ceilings": _edited_ceiling}
 
 
 def edited_wake(plant: Plant, wake: Array, first_setups: Array, edit: Edit) -> Array:

@@ -14,6 +14,7 @@ _MOST_PLANS = 1024
 
 
 def capacity_for(operations: int) -> int:
+    """Return how many plans the archive holds, for a plant with so many operations."""
     return int(np.clip(_STORED_OPERATIONS // operations, _FEWEST_PLANS, _MOST_PLANS))
 
 

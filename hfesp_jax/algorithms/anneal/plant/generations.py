@@ -61,6 +61,7 @@ class Generations(HostSteps[State]):
         self.plant, self.openings = jax.device_put((plant, self.search.openings), device)
 
     def compilers(self) -> list[Callable[[], Program]]:
+        """Return a function that compiles the walk, and one for the batch decoder if that is compiled."""
         decoder = self.search.decoder
         return [self.recipe.program, decoder.recipe.program] if decoder.compiles else [self.recipe.program]
 
@@ -81,6 +82,7 @@ class Generations(HostSteps[State]):
         return state._replace(archive=archive)
 
     def receive(self, state: State, stored: np.ndarray) -> State:
+        """Decode stored solutions, a batch at a time, and record them in the archive."""
         archive, batch = state.archive, self.search.decoder.most_at_once
         for first in range(0, len(stored), batch):
             genes = self.form.genes(stored[first : first + batch])
@@ -106,6 +108,7 @@ class Generations(HostSteps[State]):
         return state
 
     def restored(self, version: int, read: Reader, capacity: int) -> State:
+        """Read the state from a checkpoint. Of one in format 2, only the front is taken over."""
         if version > 2:
             return read(self._blank_state(capacity))
         method = self.method
@@ -114,10 +117,12 @@ class Generations(HostSteps[State]):
         return self.receive(state, self.form.stored(genes, state.solutions.dtype))
 
     def _blank_state(self, capacity: int) -> State:
+        """Return a state with an empty archive of that capacity."""
         shape = self.search.plant.shape
         return blank_state(self.form, self.chains, capacity, shape.time_type, shape.score_type)
 
     def _after_walks(self, key: np.ndarray, state: State, progress: float) -> State:
+        """Set each chain its task, let all of them walk once, and record what they have found."""
         state, tasks = self.search.before_walks(key, state, progress, self.plant, self.heat)
         return self.search.after_walks(state, tasks, self._walked(tasks))
 

@@ -28,8 +28,7 @@ def metered_within_reach(ticks: Ticks, first_makespan: int, lowers_the_peak: boo
 
     It leaves time for plans that wait on purpose.
     """
-    plant = ticks.plant
-    period = plant.rates.span if plant.rates and plant.rates.repeats else 0
+    plant, period = ticks.plant, _tariff_period(ticks)
     length = (first_makespan - plant.before.now) * (_REACH_FOR_THE_PEAK if lowers_the_peak else _METERED_REACH)
     length = max(
         length + _METERED_PERIODS * period,
@@ -41,8 +40,8 @@ def metered_within_reach(ticks: Ticks, first_makespan: int, lowers_the_peak: boo
 def within_reach(ticks: Ticks, first_makespan: int) -> Ticks:
     """Return the ticks with their shifts cut short, if that makes them fit and still leaves ample time."""
     plant, until = ticks.plant, most_sampled_ticks(ticks)
-    period = plant.rates.span if plant.rates and plant.rates.repeats else 0
-    if not _LEAST_REACH * first_makespan + SPARE_PERIODS * period <= until < (plant.shifts_until or 0):
+    ample_time = _LEAST_REACH * first_makespan + SPARE_PERIODS * _tariff_period(ticks)
+    if not ample_time <= until < (plant.shifts_until or 0):
         return ticks
 
     @cache
@@ -51,3 +50,9 @@ def within_reach(ticks: Ticks, first_makespan: int) -> Ticks:
         return Calendar(intervals[calendar.starts < until].tolist())
 
     return replace(ticks, plant=replace(plant, calendars=tuple(map(cut, plant.calendars)), shifts_until=until))
+
+
+def _tariff_period(ticks: Ticks) -> int:
+    """Return the period of the prices, or 0 if there are none or they do not repeat."""
+    rates = ticks.plant.rates
+    return rates.span if rates and rates.repeats else 0

@@ -26,11 +26,12 @@ from ....model.ticks.ticks import Ticks, TooWideError
 from ....model.timetable.from_decoder import from_moments
 from ....model.timetable.schedule import Schedule, with_order
 from ....model.values.numbers import to_ticks
-from ....model.warm_start.plan_as_chromosome import NO_TIME, PlanAsChromosome
+from ....model.warm_start.plan_as_chromosome import PlanAsChromosome
 from ... import greedy
 from ...base import Algorithm
 from ...method import HostSteps, Method
 from ..parts import Parts
+from ..waiting import wake_times_of
 from . import front, solutions
 from .capacities import serving_shapes
 from .generations import Generations
@@ -49,6 +50,8 @@ _WORDS_AN_OPERATION = 192
 
 
 class PlantAnnealing(Method):
+    """The default solver on one plant, or on the paper's shop with other objectives or limits."""
+
     generation_is_long = True
 
     def __init__(
@@ -77,33 +80,41 @@ class PlantAnnealing(Method):
 
     @property
     def identity(self) -> str:
+        """The same name for every plant, since its programs are named by their shapes."""
         return "annealing a plant"
 
     @property
     def decodings(self) -> list[str]:
+        """There are none, since the search decodes its solutions itself."""
         return []
 
     @property
     def score_type(self) -> np.dtype:
+        """The integer type that holds all of the plant's measures."""
         return self.plant.shape.score_type
 
     def population_on_gpu(self, layout: Layout) -> int | None:
+        """Return the number of chains in the fused layout, which is less on a long line."""
         if not layout.fused:
             return None
         halvings = (self.form.jobs // _LONG_LINE).bit_length()
         return max(_MOST_GPU_CHAINS >> halvings, _FEWEST_GPU_CHAINS)
 
     def bytes_on_gpu(self) -> int:
+        """Return the most memory that one chain takes in its kernel."""
         shape = serving_shapes(self.plant.shape, self.form.overtaking)[0]
         return (_WORDS_A_CHAIN + shape.jobs * shape.stages * _WORDS_AN_OPERATION) * shape.time_type.itemsize
 
     def capacities(self, problem: Problem) -> list[int]:
-        return []  # its steps choose their own padded capacities
+        """Return no capacities, since the generations choose their own padding."""
+        return []
 
     def host_steps(self, device: Device, layout: Layout, chains: int, cores: int, heat: float) -> HostSteps:
+        """Return the generations of this search on one device."""
         return Generations(self, self.search, lambda: self.first_plan, device, layout, chains, cores, heat)
 
     def timetables(self, genes: np.ndarray, device: Device, layout: str) -> list[Schedule]:
+        """Decode an archive's stored solutions into schedules, a batch at a time."""
         schedules, form, batch = [], self.form, self.search.decoder.most_at_once
         for first in range(0, len(genes), batch):
             batch_genes = form.genes(genes[first : first + batch])
@@ -125,26 +136,25 @@ class PlantAnnealing(Method):
             order, modes, begins, earliest_starts = map(np.array, zip(*plans, strict=True))
             bare = self.form.from_chromosomes(order, modes)
             candidates.append(bare)
-            ticks = ticks_of(self.instance)
-            wake = np.full(bare.wake.shape, NO_TIME)
-            machines = ticks.modes.machine[modes + ticks.modes.offsets[:-1]]
-            np.minimum.at(wake, (np.arange(len(plans))[:, None, None], machines), begins)
             if self.parts.waiting and self.form.has_earliest_starts:
                 delayed = bare._replace(earliest_starts=as_array(earliest_starts.reshape(len(plans), -1)))
                 candidates.append(delayed)
                 if delayed.ceilings is not None:
-                    # The plan may have used power that the decoder would set aside, so try it without ceilings
-                    # too.
+                    # The plan may have used power that the decoder sets aside, so also try it without ceilings.
                     grid = self.plant.table(GridTable)
                     ceilings = delayed.ceilings + grid.unlimited // grid.ceiling_step + 1
                     candidates.append(delayed._replace(ceilings=ceilings))
             elif self.parts.waiting and solutions.may_wake_late(self.plant):
-                candidates.append(bare._replace(wake=as_array(np.where(wake == NO_TIME, 0, wake))))
+                all_modes = ticks_of(self.instance).modes
+                machines = all_modes.machine[modes + all_modes.offsets[:-1]]
+                wake = wake_times_of(machines, begins, self.form.machines)
+                candidates.append(bare._replace(wake=as_array(wake)))
         return np.concatenate(
             [self.form.stored(candidate, self.plant.shape.time_type) for candidate in candidates]
         )
 
     def certificate(self, problem: Problem, state: State) -> Certificate | None:
+        """Return lower bounds on the objectives, or None for a plant that they do not cover."""
         plant = ticks_of(self.instance).plant
         if plant.before.exists or plant.orders.has_power_factors:  # the bounds know each mode's own power only
             return None
@@ -165,6 +175,7 @@ def _measures_to_count(instance: Instance, objectives: Objectives, limits: Limit
 def _shape_for_all_measures(
     instance: Instance, ticks: Ticks, objectives: Objectives, limits: Limits
 ) -> PlantShape:
+    """Return the plant's least shape, with the rules and the integers that all its measures need."""
     shape = shape_of(instance, objectives, ["makespan", *limits])
     measures = _measures_to_count(instance, objectives, limits)
     try:

@@ -12,6 +12,7 @@ import jax
 import numpy as np
 
 from ....backend.host_layout import as_array
+from ....backend.layout import ceil_div
 from ....evaluation.genes import unpack, word_count
 from ....evaluation.shape import shape_of
 from ....model.instance.instance import Instance, ticks_of
@@ -30,13 +31,15 @@ class _Stored(NamedTuple):
 def front_of_format_2(
     instance: Instance, objectives: Objectives, form: Form, read: Reader, capacity: int
 ) -> Genes:
-    ticks, shape, (jobs, stages) = ticks_of(instance), shape_of(instance, objectives), (form.jobs, form.stages)
+    """Read the archive of such a checkpoint, which has that capacity, and return its solutions' genes."""
+    ticks, shape = ticks_of(instance), shape_of(instance, objectives)
+    jobs, stages = form.jobs, form.stages
     had_earliest_starts = objectives[1] == "cost" or ticks.plant.has_restarts
     gene_words = 2 * stages if form.overtaking else word_count(shape)
     timing_words = 0
     if had_earliest_starts:
         timing_words = 2 * stages if form.overtaking else stages
-    wake_words = -(-shape.offsets[-1] // jobs)
+    wake_words = ceil_div(shape.offsets[-1], jobs)
     words = gene_words + timing_words + wake_words
     solutions = jax.ShapeDtypeStruct((capacity, words, jobs), shape.time_type)
     outline = [solutions, None, None, np.int32(0), None, None]  # the scores are found anew
@@ -44,6 +47,7 @@ def front_of_format_2(
     stored = np.asarray(archive.genes[: archive.size], np.int64)
 
     def by_operation(first: int) -> np.ndarray:
+        """Return a word for each stage, from the word `first` on, as `[solution, job, stage]`."""
         return stored[:, first : first + stages].swapaxes(1, 2)
 
     if form.overtaking:

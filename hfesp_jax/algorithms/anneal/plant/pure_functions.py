@@ -23,24 +23,28 @@ from .walk_program import tasks_outline, walk_all
 
 
 def _form(problem: Problem) -> Form:
+    """Return the form of the problem's solutions. In a user's own loop, jobs never overtake."""
     return Form.of(problem.engine, may_overtake=False)
 
 
 def _search(parts: Parts, problem: Problem) -> Search:
+    """Return the host's part of the search, for a problem that holds NumPy's arrays."""
     return Search(parts, replace(problem.engine, layout=HOST), _form(problem))
 
 
 def _blank(problem: Problem, population: int) -> State:
+    """Return a state with an empty archive, for so many chains."""
     shape = problem.shape
     return blank_state(_form(problem), population, problem.archive_capacity, shape.time_type, shape.score_type)
 
 
 def state_shapes(problem: Problem, population: int) -> State:
-    shapes: State = shapes_of(_blank(problem, population))
-    return shapes
+    """Return the shapes and types of a state's arrays."""
+    return shapes_of(_blank(problem, population))
 
 
 def first_state(parts: Parts, key: np.ndarray, problem: Problem, population: int) -> State:
+    """Return a state whose archive holds the best solutions from the priority rules."""
     search, state = _search(parts, problem), _blank(problem, population)
     first = construction.by_priority_rules(search.plant, search.form, np.random.default_rng(np.asarray(key)))
     return state._replace(archive=search.recorded(state.archive, first))
@@ -58,6 +62,7 @@ def receive(parts: Parts, state: State, problem: Problem, genes: np.ndarray) -> 
 
 
 def step(parts: Parts, key: Array, state: State, problem: Problem, progress: Array | float) -> State:
+    """Make one generation: set the chains' tasks on the host, walk on the device, and record on the host."""
     state_outline = shapes_of(state)
     outlines = (
         state_outline,
@@ -68,16 +73,17 @@ def step(parts: Parts, key: Array, state: State, problem: Problem, progress: Arr
     after = OnHost(partial(_after, parts), lambda *_: state_outline)
     state, tasks, openings = before(key, state, problem, jax.numpy.float32(progress))
     walked = walk_all(problem.engine, openings, tasks)
-    next_state: State = after(state, problem, tasks, walked)
-    return next_state
+    return after(state, problem, tasks, walked)
 
 
 def _before(
     parts: Parts, key: np.ndarray, state: State, problem: Problem, progress: float
 ) -> tuple[State, Task, Openings | None]:
+    """Return the state and the chains' tasks for the next walks, and the table of low prices."""
     search = _search(parts, problem)
     return *search.before_walks(key, state, progress, problem.engine, heat=1), search.openings
 
 
 def _after(parts: Parts, state: State, problem: Problem, tasks: Task, walked: Walked) -> State:
+    """Return the state with the results of the walks recorded."""
     return _search(parts, problem).after_walks(state, tasks, walked)

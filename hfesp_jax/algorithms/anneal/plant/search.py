@@ -194,6 +194,7 @@ class Search:
         return self._orders_by_key[known]
 
     def _with_cheapest_slots(self, state: State) -> State:
+        """For a single stage under a tariff, add the solutions of `cheapest_slots.py` to the archive."""
         applies = self.form.stages == 1 and "tariff" in self.needs and self.parts.construction
         if applies and (slotted := in_cheapest_slots(self.plant, self.form)):
             return state._replace(archive=self.recorded(state.archive, slotted))

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from ....backend.host_layout import as_array
+from ....backend.layout import ceil_div
 from ....evaluation.plant.rules import Energy, Grid, Restarts, Tariff
 from ....evaluation.plant.shop import Plant
 
@@ -33,7 +34,7 @@ class Genes(NamedTuple):
     modes: Array  # [operations], within the stage
     wake: Array  # [machines]; a machine begins nothing sooner, which spares it some idling
     # [operations], earliest starts: the job arrives at the machine no sooner. An entry below 0 is no time, but
-    # makes the operation wait for a low price; see `openings.py`.
+    # makes the operation wait for a low price; see `low_prices.py`.
     earliest_starts: Array | None
     # [operations]. Added to an operation's place in the order of all, this lets jobs overtake each other.
     lags: Array | None
@@ -72,7 +73,8 @@ class Form:
 
     @property
     def words(self) -> int:
-        return -(-sum(filter(None, self._lengths)) // self.jobs)
+        """The number of rows in a stored solution, each of which has an entry for every job."""
+        return ceil_div(sum(length or 0 for length in self._lengths), self.jobs)
 
     def blank(self, count: int) -> Genes:
         """Return so many solutions of zeros, for the host."""
@@ -129,6 +131,7 @@ def has_earliest_starts(plant: Plant) -> bool:
 
 
 def may_wake_late(plant: Plant) -> bool:
+    """Tell whether starting a machine later can pay, as it can wherever machines draw power."""
     return plant.rule(Energy) is not None
 
 

@@ -159,6 +159,7 @@ class Steering:
         return filling.next_cycle(self.points, self.spans, self.units[self.objectives], self.random)
 
     def _is_perturbed(self, chain: int) -> bool:
+        """Tell whether this chain runs the iterated local search, from perturbed copies of the best plan."""
         return not self.trades and chain % 2 == 1
 
     def _perturbed(self, solution: np.ndarray) -> np.ndarray:
@@ -195,9 +196,9 @@ class Steering:
         return phase
 
     def _steepness(self, cycle: Cycle) -> np.ndarray:
-        steepness: np.ndarray = cycle.first_steepness + self._phase(cycle) * (
-            cycle.last_steepness - cycle.first_steepness
-        )
+        """Return the present steepness, which moves from the cycle's first to its last as it cools."""
+        change = cycle.last_steepness - cycle.first_steepness
+        steepness: np.ndarray = cycle.first_steepness + self._phase(cycle) * change
         return steepness
 
     def _weights(self, steepness: float | np.ndarray) -> np.ndarray:
@@ -209,6 +210,7 @@ class Steering:
         return scaled
 
     def _costs_of_front(self, steepness: float | np.ndarray) -> np.ndarray:
+        """Return the weighted sum of each of the front's points, at that steepness."""
         costs: np.ndarray = self._weights(steepness)[self.objectives] @ self.points
         return costs
 
@@ -226,6 +228,7 @@ class Steering:
 
 
 def log_uniform(ends: tuple[float, float], size: tuple[int, ...], random: np.random.Generator) -> np.ndarray:
+    """Draw numbers between the two `ends`, uniformly on a logarithmic scale."""
     least, most = np.log(ends)
     return np.exp(random.uniform(least, most, size))
 

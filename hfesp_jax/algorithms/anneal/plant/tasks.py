@@ -46,12 +46,12 @@ class Means(NamedTuple):
 
     @classmethod
     def of(cls, plant: Plant) -> "Means":
+        """Work out both means for a plant on the host."""
         return cls(_mean_power(plant), _mean_price(plant))
 
 
 def temperatures(state: State, scalarisation: Scalarisation, jobs: int) -> np.ndarray:
-    """Return each chain's first and last temperature, as `[2, chains]`, from the costs of its latest uphill
-    moves.
+    """Return each chain's first and last temperature, as `[2, chains]`, from its latest uphill moves.
 
     A few moves cost far more than all others and would govern a plain mean, so it is a mean of roots. Where the
     energy cost counts, most moves may lose a night or a due date, and the cheap ones hold all the gains. So for
@@ -102,7 +102,7 @@ def smoothing(marginal_costs: np.ndarray) -> np.ndarray:
 
 def caution(state: State, marginal_costs: np.ndarray, slopes: np.ndarray, typical: float) -> np.ndarray:
     """Return `Task.caution`. A shift costs more where moves typically change the energy cost by much."""
-    for_delay = (marginal_costs * slopes[:, slopes.shape[1] // 2]).sum(axis=1)
+    for_delay = _cost_of_delay(marginal_costs, slopes)
     by_cost = marginal_costs[:, _COST] * np.median(np.abs(state.effects[:, _COST]), axis=1) / typical
     by_energy = marginal_costs[:, _ENERGY] * np.median(np.abs(state.effects[:, _ENERGY]), axis=1) / typical
     weights: np.ndarray = (
@@ -125,8 +125,7 @@ def ratings(
         energy = one_tick * log_uniform(_ENERGY_RATINGS_AT_FIRST, size, random)
     else:
         for_energy = marginal_costs[:, _ENERGY] + marginal_costs[:, _COST] * means.price
-        # Of the later half of the jobs.
-        for_delay = (marginal_costs * slopes[:, slopes.shape[1] // 2]).sum(axis=1)
+        for_delay = _cost_of_delay(marginal_costs, slopes)
         # While no job is late, a delay seems free. Going by energy alone would then crowd the frugal machines.
         worth = np.minimum(for_energy / np.maximum(for_delay, 1e-30), _MOST_ENERGY_RATING * one_tick)
         energy = worth[:, None] * log_uniform(_ENERGY_RATINGS, size, random)
@@ -135,13 +134,21 @@ def ratings(
     )
 
 
+def _cost_of_delay(marginal_costs: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """Return what it costs each chain to delay the later half of the jobs by a tick."""
+    costs: np.ndarray = (marginal_costs * slopes[:, slopes.shape[1] // 2]).sum(axis=1)
+    return costs
+
+
 def _mean_power(plant: Plant) -> float:
+    """Return the mean over the modes of their power beyond idling, but at least 1."""
     if not plant.rule(Energy):
         return 1
     return max(float(np.abs(plant.table(PowerTable).work_surplus[: plant.line.modes]).mean()), 1)
 
 
 def _mean_price(plant: Plant) -> float:
+    """Return the size of the mean price over the tariff's span, or 0 without a tariff."""
     if not plant.rule(Tariff):
         return 0
     span = np.minimum(plant.table(TariffTable).span, plant.line.horizon)

@@ -15,6 +15,7 @@ _MOST_JOBS = 1500  # the assignment takes about half a second for so many
 
 
 def suits_a_tour(plant: Plant) -> bool:
+    """Tell whether the plant is a flow shop with limits on waits, and small enough for the assignment."""
     return bool(plant.rule(Waits)) and plant.shape.most_machines == 1 and plant.shape.jobs <= _MOST_JOBS
 
 
@@ -67,6 +68,7 @@ def _patched(distances: np.ndarray, successors: np.ndarray) -> np.ndarray:
 
 
 def _cycle_from(first: int, successors: np.ndarray) -> list[int]:
+    """Return the jobs that are met by following the successors from `first`, until it comes round again."""
     cycle = [first]
     while (following := int(successors[cycle[-1]])) != first:
         cycle.append(following)

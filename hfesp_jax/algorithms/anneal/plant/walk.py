@@ -139,12 +139,12 @@ def walk(plant: Plant, openings: Openings | None, task: Task, segments: int) -> 
             walked=_with_statistics(plant, task, chain.walked, outcome, (sweep, round_in_sweep), lane, cost)
         )
 
-    return layout.loop(
-        0, task.sweeps * task.rounds, one_round, _first_chain(plant, task, empty, segments)
-    ).walked
+    all_rounds = task.sweeps * task.rounds
+    return layout.loop(0, all_rounds, one_round, _first_chain(plant, task, empty, segments)).walked
 
 
 def _first_chain(plant: Plant, task: Task, empty: Shop, segments: int) -> _Chain:
+    """Return the chain before its first round: the task's solution, and zeros for all that it will find."""
     lanes, no_totals = task.kinds.shape[-1], jnp.zeros_like(task.caps)
     scratch = jax.tree.map(lambda values: jnp.zeros((*values.shape, lanes), values.dtype), task.genes)
     visited = jax.tree.map(
@@ -247,6 +247,7 @@ def _with_statistics(
 
 
 def _in_lanes(values: Array, lanes: int) -> Array:
+    """Repeat the values for each lane, along a new last axis."""
     return jnp.broadcast_to(values[..., None], (*values.shape, lanes))
 
 

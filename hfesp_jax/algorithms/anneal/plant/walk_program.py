@@ -51,7 +51,7 @@ def walk_all(plant: Plant, openings: Openings | None, tasks: Task) -> Walked:
 
 @array_code
 def _in_fused_kernel(plant: Plant, openings: Openings | None, tasks: Task) -> Walked:
-    """A chain is a thread block, whose threads try a move each, and all its rounds are in one launch."""
+    """Walk all chains in one launch. A chain is a thread block, whose threads try a move each."""
     walk_one = partial(_walk, _segments(plant.shape, plant.layout))
     walked: Walked = in_thread_blocks(
         plant.layout.fused, WARP, walk_one, (replace(plant, layout=KernelLayout()), openings), tasks
@@ -61,11 +61,13 @@ def _in_fused_kernel(plant: Plant, openings: Openings | None, tasks: Task) -> Wa
 
 @array_code
 def _in_xla(plant: Plant, openings: Openings | None, tasks: Task) -> Walked:
+    """Walk the chains one after another, each in a CPU kernel if the layout has those."""
     walk_one = partial(_walk, _segments(plant.shape, plant.layout))
     return plant.layout.spread(plant.layout.kernel(walk_one), (plant, openings), tasks)
 
 
 def _walk(segments: int, shared: tuple[Plant, Openings | None], task: Task) -> Walked:
+    """Call `walk` with its arguments in the order that `Layout.spread` and `in_thread_blocks` give them."""
     return walk(*shared, task, segments)
 
 
@@ -99,9 +101,11 @@ class WalkProgram(Recipe):
 
     @property
     def is_hurried(self) -> bool:
+        """True, so that LLVM skips its slower passes."""
         return True
 
     def trace(self) -> "jax.stages.Traced":
+        """Trace `(plant, openings, tasks) -> Walked`."""
         plant = plant_outline(self.shape, self.layout)
         # A fused kernel's failure must reach the driver, which starts again with the wide layout's chains.
         return jax.jit(_in_fused_kernel if self.layout.fused else _in_xla).trace(

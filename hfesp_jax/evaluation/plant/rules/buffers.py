@@ -22,6 +22,8 @@ _LEAST_SLOTS = 8  # the least capacity of the state, so that plants with few slo
 
 
 class BufferTable(NamedTuple):
+    """The buffers after the stages, and the jobs that wait in them when the plan begins."""
+
     slots: StageIndices  # after each stage
     first_slot: StageIndices  # slots are numbered through all stages
     comes_from: StageIndices  # the first stage with a limited buffer from which a job comes straight to each
@@ -31,6 +33,8 @@ class BufferTable(NamedTuple):
 
 
 class BufferState(NamedTuple):
+    """From when each machine and each buffer slot is vacant."""
+
     vacated: Array  # [machines, lanes], when a job last left it for a limited buffer
     slot_free_at: Array  # [slots, lanes]; within a stage, the earliest first
     left: Array  # [lanes], when the job just placed left its previous machine, if that has a limited buffer
@@ -38,11 +42,14 @@ class BufferState(NamedTuple):
 
 @dataclass(frozen=True)
 class Buffers(Rule):
+    """A job keeps its machine until there is space for it in the buffer, or until its next stage takes it."""
+
     slots: int  # the capacity for the slots of all stages; 0 if there is only blocking
     table = BufferTable
 
     @classmethod
     def needed(cls, ticks: Ticks, measures: Collection[str]) -> Self | None:
+        """A plant has the rule if a buffer is limited, or if a job blocks a machine when the plan begins."""
         counts = [count for count in ticks.plant.buffer_slots if count is not None]
         is_blocked_already = (ticks.plant.before.leave > ticks.plant.before.end).any()
         if not (counts or is_blocked_already):
@@ -50,6 +57,7 @@ class Buffers(Rule):
         return cls(max(_LEAST_SLOTS, 1 << sum(counts).bit_length()) if any(counts) else 0)
 
     def values(self, ticks: Ticks) -> Values:
+        """The entries of `BufferTable`."""
         plant = ticks.plant
         slots = np.array([UNLIMITED if count is None else count for count in plant.buffer_slots])
         stages = np.arange(len(slots))
@@ -68,12 +76,14 @@ class Buffers(Rule):
         }
 
     def start(self, plant: Plant, shop: Shop) -> Shop:
+        """Adds the machines and the slots as the operations that have begun leave them."""
         table = plant.table(BufferTable)
         slots = plant.in_every_lane(table.slot_free_at[: max(self.slots, 1)], shop)
         vacated = plant.in_every_lane(table.vacated, shop)
         return shop.having(BufferState(vacated, slots, vacated[0]))
 
     def prepare(self, plant: Plant, shop: Shop, operation: Operation) -> Operation:
+        """The operation arrives no sooner than the last job has left its machine."""
         vacated = plant.of_machine(shop.state(BufferState).vacated, operation)
         return operation._replace(arrival=plant.arrays.maximum(operation.arrival, vacated))
 
@@ -115,8 +125,7 @@ def may_be_held(plant: Plant, job: Job) -> Array:
 
 
 def waiting(plant: Plant, shop: Shop, job: Job, goes_on: Array) -> tuple[Shop, Job]:
-    """Lets a job wait while a decoder places other jobs before its next operation, in the lanes where it
-    `goes_on`.
+    """Lets a job wait in the lanes where it `goes_on`, while a decoder places other jobs before it.
 
     The job takes a slot if one is free as it ends. It is not yet known for how long, so that slot is free
     `never` until the job departs. Afterwards the job's `machine` is the one that it blocks, or else `NONE`.
@@ -132,9 +141,8 @@ def waiting(plant: Plant, shop: Shop, job: Job, goes_on: Array) -> tuple[Shop, J
         end = job.ready + plant.at(plant.line.transport, stage)
         enters = blocks & (job.stage == stage) & (last > first) & (layout.row(slots, first) <= end)
         forever = arrays.full_like(end, never(end.dtype))
-        return _with_slot_changed(
-            plant, slots, stage, enters, layout.row(slots, first), forever
-        ), blocks & ~enters
+        slots = _with_slot_changed(plant, slots, stage, enters, layout.row(slots, first), forever)
+        return slots, blocks & ~enters
 
     if rule.slots:
         slots, blocks = layout.loop(0, plant.line.stages, park_after, (state.slot_free_at, blocks))
@@ -158,9 +166,8 @@ def _depart_through_slot(
     parked = job.machine == NONE  # `waiting` has put it in a slot already
     leave = arrays.where(parked, end, arrays.minimum(departure, arrays.maximum(end, soonest)))
     taken = arrays.where(parked, never(end.dtype), soonest)
-    return _with_slot_changed(
-        plant, slots, stage, departs & (parked | (leave < departure)), taken, departure
-    ), leave
+    used_a_slot = departs & (parked | (leave < departure))
+    return _with_slot_changed(plant, slots, stage, used_a_slot, taken, departure), leave
 
 
 def _with_slot_changed(

@@ -28,26 +28,33 @@ _LOST_BY, _LOST_BEFORE_WORK, _UP_SINCE = _KINDS = range(3)
 
 
 class DowntimeTable(NamedTuple):
+    """The machines' calendars, and what each stage must look up in them."""
+
     calendars: TimeEntries  # the table of all timelines
     calendar: MachineIndices  # each machine's; negated if the machine cannot pause
     any_pause: StageIndices  # whether any of the stage's machines pauses
     pauses_in_setup: StageIndices  # whether any may pause in a set-up that comes before its job
     tries: StageIndices  # the most downtimes in a row that an operation may have to pass; 1 if it can pause
-    unhurried: OperationIndices  # whether its job may be shown to arrive later; see `postponable_arrivals`
+    # Whether a timetable may show the operation's job to arrive later; see `postponable_arrivals`.
+    may_arrive_later: OperationIndices
 
 
 @dataclass(frozen=True)
 class Downtime(Rule):
+    """No set-up or processing takes place while its machine is down."""
+
     sampled: bool  # whether the timelines have an entry for every tick
     table = DowntimeTable
     delays = True
 
     @classmethod
     def needed(cls, ticks: Ticks, measures: Collection[str]) -> Self | None:
+        """A plant has the rule if any machine is ever down."""
         last = ticks.plant.last_downtime
         return cls(last <= most_sampled_ticks(ticks)) if last else None
 
     def values(self, ticks: Ticks) -> Values:
+        """The entries of `DowntimeTable`."""
         plant = ticks.plant
         any_pause = np.array([plant.pauses[machines].any() for machines in ticks.stage_slices()])
         all_timelines = [
@@ -65,11 +72,11 @@ class Downtime(Rule):
             "any_pause": any_pause,
             "pauses_in_setup": any_pause & ~np.array(plant.needs_job) & plant.setups.any(),
             "tries": [max(_most_tries(ticks, stage), int(pauses)) for stage, pauses in enumerate(any_pause)],
-            "unhurried": postponable_arrivals(ticks),
+            "may_arrive_later": postponable_arrivals(ticks),
         }
 
     def for_other_times(self, plant: Plant) -> DowntimeTable:
-        """A longer operation may have to pass any number of downtimes."""
+        """The table with no limit on the tries, since a longer operation may pass more downtimes."""
         table = plant.table(DowntimeTable)
         return table._replace(tries=plant.arrays.where(table.tries > 0, np.iinfo(np.int32).max, table.tries))
 
@@ -88,7 +95,11 @@ class Downtime(Rule):
         return operation._replace(arrival=plant.layout.when(may_pause, after_setup, operation.arrival))
 
     def delay(self, plant: Plant, shop: Shop, operation: Operation) -> Operation:
-        """On a machine that stops, the arrival moves past any downtime in the way; on others, the end does."""
+        """Moves the operation out of downtime.
+
+        On a machine that stops, the arrival moves past any downtime in the way. On one that pauses, the end
+        does.
+        """
         assert operation.pauses_for is not None and operation.stops_for is not None
         layout, arrays, duration = plant.layout, plant.arrays, operation.duration
         pauses, calendar = operation.pauses_for > 0, operation.pauses_for + operation.stops_for
@@ -149,6 +160,7 @@ class MachineClock(NamedTuple):
         return self.first_moment_at(time + 1) - 1
 
     def _converted(self, convert: Callable[[Plant, Array | None, Array], Array], values: Array) -> Array:
+        """`convert(plant, calendar, values)`, which is skipped where the two clocks cannot differ."""
         if self.calendar is None:
             return values
         may_differ = self.plant.arrays.asarray(self.may_differ)
@@ -175,7 +187,7 @@ def shown_starts(plant: Plant, operation: Operation) -> tuple[Array, Array]:
         return arrays.minimum(first_moment(plant, operation.pauses_for, work + 1) - 1, operation.end)
 
     def after_downtime(_: tuple[Array, Array]) -> tuple[Array, Array]:
-        may_arrive_later = plant.of_operation(plant.table(DowntimeTable).unhurried, operation) > 0
+        may_arrive_later = plant.of_operation(plant.table(DowntimeTable).may_arrive_later, operation) > 0
         begins_before, goes_on_after = operation.lead > 0, after_arrival > 0
         setup_start, start = (
             last_moment(operation.clock + shift) for shift in (-operation.lead, after_arrival)
@@ -245,6 +257,7 @@ def step_function(starts: np.ndarray, values: np.ndarray) -> Timeline:
 
 
 def _look_up(plant: Plant, calendar: Array | None, kind: Array | int, moment: Array) -> Array:
+    """The value at a moment of one of the calendar's timelines, which `kind` chooses."""
     rule = plant.rule(Downtime)
     assert rule and calendar is not None
     table = plant.table(DowntimeTable).calendars

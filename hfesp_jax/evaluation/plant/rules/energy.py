@@ -21,6 +21,8 @@ UNUSED = -1  # in place of the time from which a machine is on
 
 
 class PowerTable(NamedTuple):
+    """The machines' powers, in ticks."""
+
     idle: MachineScores
     setup_surplus: MachineScores  # its set-up power less its idle power
     work_surplus: ModeScores  # likewise for processing
@@ -28,18 +30,24 @@ class PowerTable(NamedTuple):
 
 
 class PowerState(NamedTuple):
+    """When each machine was first switched on."""
+
     on_since: Array  # [machines, lanes], from when its idle power counts, on its own clock; or `UNUSED`
 
 
 @dataclass(frozen=True)
 class Energy(Rule):
+    """Counts the measure "energy". It forbids nothing."""
+
     table = PowerTable
 
     @classmethod
     def needed(cls, ticks: Ticks, measures: Collection[str]) -> Self | None:
+        """A plant has the rule if any machine draws power."""
         return cls() if ticks.energy_bound else None
 
     def values(self, ticks: Ticks) -> Values:
+        """The entries of `PowerTable`."""
         plant, modes = ticks.plant, ticks.modes
         ends = zip(plant.before.end, plant.calendars, plant.pauses, strict=True)
         on_machine_clock = [calendar.worked(end) if pauses else end for end, calendar, pauses in ends]
@@ -51,10 +59,13 @@ class Energy(Rule):
         }
 
     def start(self, plant: Plant, shop: Shop) -> Shop:
+        """Adds the machines that are on already, because an operation has begun on them."""
         since = plant.in_every_lane(plant.table(PowerTable).on_since, shop)
         return shop.having(PowerState(since))
 
     def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
+        """Switches the machine on if this is its first operation, and adds the energy beyond idling."""
+
         def switched_on(state: PowerState) -> PowerState:
             begin = plant.arrays.where(unused, operation.clock - operation.lead, since)
             return plant.with_machine(state, operation, PowerState(begin))
@@ -72,6 +83,7 @@ class Energy(Rule):
         return shop._replace(totals=shop.totals | {"energy": energy})
 
     def finish(self, plant: Plant, shop: Shop) -> Shop:
+        """Adds the idle power of every machine, for the whole time that it is on."""
         return shop.adding("energy", idling(plant, shop, cumulative_energy))
 
 

@@ -1,11 +1,12 @@
-"""The grid: the peak power, its limit, and the demand charge. `model/power_bookings.py` does the same in plain
-Python.
+"""The grid: the peak power, its limit, and the demand charge.
 
 Each lane keeps the energy that is *reserved* in each metering interval. A later job can make a machine idle in
 earlier intervals, so the reservation starts with every machine's idle power, and an operation adds what it
 draws beyond idling. The operation takes the first time at which no interval then passes its *ceiling*: the
 power limit, unless a search has set another. At the end, the idle power of the times when machines were off is
 taken out again, which gives the true peak.
+
+`model/simulation/power_bookings.py` does the same in plain Python.
 """
 
 from collections.abc import Collection
@@ -49,6 +50,8 @@ class GridTable(NamedTuple):
 
 
 class GridState(NamedTuple):
+    """The energy in each metering interval, in ticks."""
+
     reserved: Array  # [intervals, lanes]
     unspent: Array | None  # the part of that saved by restarts, or by working below the idle power
 
@@ -75,6 +78,7 @@ class _Demand(NamedTuple):
 
     @property
     def restart(self) -> Array:
+        """The energy of its restart, or 0 if it begins too soon for one."""
         return self.restart_energy * (self.begin >= self.restarts_from)
 
     @property
@@ -89,6 +93,8 @@ class _Demand(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid(Rule):
+    """An operation waits until every metering interval that it touches has enough energy left for it."""
+
     intervals: int  # the capacity of the state
     spends_all: bool  # whether operations use all that they reserve, so that the state needs no `unspent`
     table = GridTable
@@ -96,6 +102,7 @@ class Grid(Rule):
 
     @classmethod
     def needed(cls, ticks: Ticks, measures: Collection[str]) -> Self | None:
+        """A plant has the rule if its power is limited, or if one of the measures depends on the peak."""
         if not power_bookings.is_metered(ticks, measures):
             return None
         power_bookings.require_enough_intervals(ticks)
@@ -108,16 +115,16 @@ class Grid(Rule):
 
     @property
     def rows_of_state(self) -> int:
+        """Each lane keeps `reserved`, and perhaps `unspent`, for every interval."""
         return self.intervals * (1 if self.spends_all else 2)
 
     def values(self, ticks: Ticks) -> Values:
+        """The entries of `GridTable`."""
         plant, intervals = ticks.plant, power_bookings.intervals_in_reach(ticks)
         length, lead = int(plant.metering.interval), int(plant.metering.lead)
         most_energy = plant.metering.most_energy
-        unlimited, idle_power = (
-            power_bookings.most_possible_energy(ticks),
-            power_bookings.reserved_idle_power(ticks),
-        )
+        unlimited = power_bookings.most_possible_energy(ticks)
+        idle_power = power_bookings.reserved_idle_power(ticks)
         reserved = np.zeros(self.intervals, np.int64)
         reserved[: len(intervals)] = power_bookings.reserved_energy(ticks, intervals.start, len(intervals))
         return {
@@ -136,35 +143,40 @@ class Grid(Rule):
         }
 
     def start(self, plant: Plant, shop: Shop) -> Shop:
+        """Adds the energy that is reserved before any job is placed."""
         nothing = plant.arrays.zeros((self.intervals, shop.lanes), plant.shape.score_type)
         reserved = nothing + plant.table(GridTable).reserved[: self.intervals, None]
         return shop.having(GridState(reserved, None if self.spends_all else nothing))
 
     def prepare(self, plant: Plant, shop: Shop, operation: Operation) -> Operation:
+        """Gives the operation the power limit as its ceiling. A search may then set another."""
         ceiling = plant.arrays.broadcast_to(plant.table(GridTable).most_energy, operation.listed_time.shape)
         return operation._replace(ceiling=ceiling)
 
     def delay(self, plant: Plant, shop: Shop, operation: Operation) -> Operation:
+        """Moves the operation to the first time at which it stays under its ceiling in every interval."""
         assert operation.ceiling is not None
 
         def past_full_intervals(machine_time: Array) -> Array:
             demand, reserved = _reserved_demand(plant, shop, operation), shop.state(GridState).reserved
             ceiling = _possible_ceiling(plant, demand, operation)
-            return (
-                _first_fit(plant, MachineClock.of(plant, operation), demand, reserved, ceiling) + operation.lead
-            )
+            setup_start = _first_fit(plant, MachineClock.of(plant, operation), demand, reserved, ceiling)
+            return setup_start + operation.lead
 
         may_bind = (operation.ceiling < plant.table(GridTable).unlimited) & operation.visits
         machine_time = plant.layout.when(plant.layout.any_lane(may_bind), past_full_intervals, operation.clock)
         return put_off(plant, operation, machine_time)
 
     def book(self, plant: Plant, shop: Shop, operation: Operation) -> Shop:
+        """Reserves the operation's energy."""
         return _with_demand(plant, shop, operation, 1)
 
     def withdraw(self, plant: Plant, shop: Shop, before: Shop, operation: Operation) -> Shop:
+        """Gives the operation's reservation back."""
         return _with_demand(plant, shop, operation, -1)
 
     def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
+        """Reserves the operation's energy, and notes the part of that which will not be drawn."""
         shop = self.book(plant, shop, operation)
         state = shop.state(GridState)
         if state.unspent is None:
@@ -262,6 +274,7 @@ def _added(plant: Plant, energy: Array, clock: MachineClock, demand: _Demand, si
 
 
 def _with_demand(plant: Plant, shop: Shop, operation: Operation, sign: int) -> Shop:
+    """The shop with the operation's energy reserved, or given back if `sign` is -1."""
     state, demand = shop.state(GridState), _reserved_demand(plant, shop, operation)
     reserved = _added(plant, state.reserved, MachineClock.of(plant, operation), demand, sign)
     return shop.having(state._replace(reserved=reserved))
@@ -271,10 +284,8 @@ def _reserved_demand(plant: Plant, shop: Shop, operation: Operation) -> _Demand:
     """What an operation reserves, which includes a restart wherever the gap allows one, even at a loss."""
     arrays, begin = plant.arrays, operation.clock - operation.lead
     setup_surplus, work_surplus = surplus_powers(plant, operation)
-    setup_surplus, work_surplus = (
-        setup_surplus.clip(0) * (operation.setup > 0),
-        work_surplus.clip(0) * (operation.time > 0),
-    )
+    setup_surplus = setup_surplus.clip(0) * (operation.setup > 0)
+    work_surplus = work_surplus.clip(0) * (operation.time > 0)
     demand = _Demand(
         begin=begin,
         setup=operation.setup,
@@ -326,18 +337,15 @@ def _possible_ceiling(plant: Plant, demand: _Demand, operation: Operation) -> Ar
 
 
 def _most_before_edge(plant: Plant, demand: _Demand, first: Array, last: Array, available: Array) -> Array:
-    """How many of the demand's ticks may lie before the end of an interval that has too little `available` for
-    it.
+    """How many of the demand's ticks may lie before the end of an interval with too little energy `available`.
 
     The interval lies from `first` to `last` ticks after the demand's beginning. After the move, the interval
     either holds that beginning, or the demand `fills` it with the end of a set-up and the start of processing,
     which draws more. The answer may be too high, which only costs another look.
     """
     arrays, width, rise = plant.arrays, last - first, demand.work_power - demand.setup_power
-    left_after_setup_power, left_after_restart = (
-        available - demand.setup_power * width,
-        available - demand.restart,
-    )
+    left_after_setup_power = available - demand.setup_power * width
+    left_after_restart = available - demand.restart
     fills = (first > 0) & (rise > 0) & (left_after_setup_power >= rise * (width + 1 - demand.setup).clip(0))
     reaches_work = left_after_restart >= demand.setup_power * demand.setup
     energy = arrays.where(
@@ -358,10 +366,8 @@ def _ticks_within(plant: Plant, energy: Array, power: Array, most: Array) -> Arr
 def _with_savings(plant: Plant, shop: Shop, operation: Operation, unspent: Array) -> Array:
     """`unspent` with what was reserved for this operation, or for the gap before it, and is not drawn."""
     arrays, layout, clock = plant.arrays, plant.layout, MachineClock.of(plant, operation)
-    reserved, (setup_surplus, work_surplus) = (
-        _reserved_demand(plant, shop, operation),
-        surplus_powers(plant, operation),
-    )
+    reserved = _reserved_demand(plant, shop, operation)
+    setup_surplus, work_surplus = surplus_powers(plant, operation)
     saved = reserved._replace(setup_power=(-setup_surplus).clip(0), work_power=(-work_surplus).clip(0))
     saves = saved.is_there & (saved.within_first(saved.setup + saved.work) + saved.restart > 0)
 
@@ -381,7 +387,16 @@ def _with_savings(plant: Plant, shop: Shop, operation: Operation, unspent: Array
             (plant.table(PowerTable).idle, plant.table(restarts.RestartTable).energy), operation
         )
         begin, nothing = up_time.time_at(off), 0 * idle
-        gap = _Demand(begin, 0 * begin, nothing, up_time.time_at(on) - begin, idle, nothing, begin, is_off)
+        gap = _Demand(
+            begin=begin,
+            setup=0 * begin,
+            setup_power=nothing,
+            work=up_time.time_at(on) - begin,
+            work_power=idle,
+            restart_energy=nothing,
+            restarts_from=begin,
+            is_there=is_off,
+        )
         unspent = _added(plant, unspent, up_time, gap)
         return layout.added(unspent, _interval_at(plant, on), arrays.where(is_off, -restart_energy, 0))
 

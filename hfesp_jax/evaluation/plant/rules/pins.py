@@ -16,18 +16,24 @@ from .downtime import MachineClock, shown_starts
 
 
 class PinTable(NamedTuple):
+    """The start to which each operation is pinned."""
+
     start: OperationTimes  # or `NOT_GIVEN`
 
 
 @dataclass(frozen=True)
 class Pins(Rule):
+    """A pinned operation starts at its pinned time, if it can be ready by then."""
+
     table = PinTable
 
     @classmethod
     def needed(cls, ticks: Ticks, measures: Collection[str]) -> Self | None:
+        """A plant has the rule if any operation's start is pinned."""
         return cls() if ticks.plant.orders.has_pinned_starts else None
 
     def values(self, ticks: Ticks) -> Values:
+        """The entries of `PinTable`."""
         return {"start": ticks.plant.orders.pinned_start}
 
     def prepare(self, plant: Plant, shop: Shop, operation: Operation) -> Operation:
@@ -40,6 +46,7 @@ class Pins(Rule):
         return operation._replace(arrival=arrays.maximum(operation.arrival, arrival))
 
     def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
+        """Adds to the breach the time by which the operation misses its pinned start."""
         pin = plant.of_operation(plant.table(PinTable).start, operation)
         miss = plant.arrays.abs(shown_starts(plant, operation)[1] - pin)
         return with_breach(plant, shop, miss * (operation.visits & (pin != NOT_GIVEN)))

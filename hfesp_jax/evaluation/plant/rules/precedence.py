@@ -34,25 +34,32 @@ class PrecedenceTable(NamedTuple):
 
 
 class PrecedenceState(NamedTuple):
+    """When each job that is in some pair begins and ends."""
+
     arrival: Array  # [rows, lanes], each job's arrival at its first stage; `never` until it is placed
     end: Array  # [rows, lanes], each job's last end; 0 until it is placed
 
 
 @dataclass(frozen=True)
 class Precedence(Rule):
+    """A job arrives at its first stage no sooner than the last ends of the jobs that it comes after."""
+
     rows: int  # the capacity of the state
     table = PrecedenceTable
 
     @classmethod
     def needed(cls, ticks: Ticks, measures: Collection[str]) -> Self | None:
+        """A plant has the rule if any job comes after another."""
         jobs = len(np.unique(ticks.plant.orders.precedence))
         return cls(max(_FEWEST_ROWS, 1 << bits_for(jobs))) if jobs else None
 
     @property
     def rows_of_state(self) -> int:
+        """Each lane keeps an arrival and an end for every job that is in a pair."""
         return 2 * self.rows
 
     def values(self, ticks: Ticks) -> Values:
+        """The entries of `PrecedenceTable`."""
         pairs, (first_stage, last_stage) = ticks.plant.orders.precedence, ticks.plant.ends_of_routes
         row, paired = np.full(len(first_stage), NONE), np.unique(pairs)
         row[paired] = np.arange(len(paired))
@@ -69,6 +76,7 @@ class Precedence(Rule):
         }
 
     def start(self, plant: Plant, shop: Shop) -> Shop:
+        """Adds the state in which no job has been placed."""
         zeros = plant.arrays.zeros((self.rows, shop.lanes), plant.shape.time_type)
         return shop.having(PrecedenceState(zeros + never(plant.shape.time_type), zeros))
 

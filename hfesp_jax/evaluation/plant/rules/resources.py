@@ -49,6 +49,8 @@ class ResourceTable(NamedTuple):
 
 
 class ResourceState(NamedTuple):
+    """What is left of each resource over time."""
+
     changes: Array  # [resources × rows, lanes], the moments at which use changes, in rising order
     left: Array  # [resources × rows, lanes], what is left from each on; `PLENTY` where nothing is booked
 
@@ -74,6 +76,8 @@ class _Piece(NamedTuple):
 
 @dataclass(frozen=True)
 class Resources(Rule):
+    """What is in use of a resource, and what is unavailable, never sum to more than its capacity."""
+
     resources: int  # their number
     remembered: int  # the most changes that the state holds for one of them
     is_steady: bool  # whether every set-up and all processing is one piece, and needs no look at the supply
@@ -82,6 +86,7 @@ class Resources(Rule):
 
     @classmethod
     def needed(cls, ticks: Ticks, measures: Collection[str]) -> Self | None:
+        """A plant has the rule if any machine takes a resource."""
         if not (supplies := ticks.plant.supplies):
             return None
         varies = any(len(supply.starts) > 1 or supply.needs[:, ticks.plant.pauses].any() for supply in supplies)
@@ -89,9 +94,11 @@ class Resources(Rule):
 
     @property
     def rows_of_state(self) -> int:
+        """Each lane keeps a moment and an amount for every change of every resource."""
         return 2 * self.resources * self._rows
 
     def values(self, ticks: Ticks) -> Values:
+        """The entries of `ResourceTable`."""
         supplies = ticks.plant.supplies
         by_stage = [
             [
@@ -117,12 +124,14 @@ class Resources(Rule):
         }
 
     def start(self, plant: Plant, shop: Shop) -> Shop:
+        """Adds the state in which nothing is booked."""
         time_type, rows = plant.shape.time_type, np.arange(self.resources * self._rows) % self._rows
         column = plant.arrays.asarray(np.where(rows < self.remembered, 0, never(time_type)), time_type)
         changes = plant.in_every_lane(column, shop)
         return shop.having(ResourceState(changes, plant.arrays.full_like(changes, PLENTY)))
 
     def delay(self, plant: Plant, shop: Shop, operation: Operation) -> Operation:
+        """Moves the operation to the first time at which there is enough of every resource that it takes."""
         arrays, clock, state = plant.arrays, MachineClock.of(plant, operation), shop.state(ResourceState)
 
         def with_use(use: _Use, machine_time: Array) -> Array:
@@ -147,6 +156,8 @@ class Resources(Rule):
         return put_off(plant, operation, plant.layout.at_most(rounds, past_each_use, operation.clock))
 
     def book(self, plant: Plant, shop: Shop, operation: Operation) -> Shop:
+        """Takes what the operation needs of each resource, piece by piece."""
+
         def with_use(use: _Use, state: ResourceState) -> ResourceState:
             def with_piece(piece: _Piece, remaining: Array, state: ResourceState) -> ResourceState:
                 return self._booked(plant, state, use, piece, remaining)
@@ -156,9 +167,12 @@ class Resources(Rule):
         return shop.having(self._each_use(plant, operation, with_use, shop.state(ResourceState)))
 
     def withdraw(self, plant: Plant, shop: Shop, before: Shop, operation: Operation) -> Shop:
+        """Goes back to the state `before` the trial, since a booking forgets changes and cannot be undone."""
         return shop.having(before.state(ResourceState))
 
     def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
+        """Books the operation. The time for which it needs more than there ever is adds to the breach."""
+
         def with_shortage(number: Array, short: Array) -> Array:
             use = self._use(plant, operation, number)
             return short + use.length * (use.amount < 0)
@@ -230,8 +244,7 @@ class Resources(Rule):
         return plant.layout.until_settled(one_piece, (state, use.length))[0]
 
     def _free_from(self, plant: Plant, state: ResourceState, use: _Use, piece: _Piece, length: Array) -> Array:
-        """The first moment from which work of that length has enough of the resource, as far as this piece can
-        tell.
+        """The first moment from which work of that length has enough, as far as this piece can tell.
 
         The work slides past each stretch in which too little is left. A binary search first skips the changes
         that lie in every lane's past.

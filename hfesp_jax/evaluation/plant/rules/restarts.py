@@ -21,6 +21,8 @@ from .energy import UNUSED, PowerState, PowerTable
 
 
 class RestartTable(NamedTuple):
+    """What it takes to switch each machine off and on again."""
+
     energy: MachineScores  # that a restart uses
     least_gap: MachineTimes  # longer than any plan, for a machine that cannot be switched off
     any_able: StageIndices  # whether any of the stage's machines can be switched off
@@ -28,13 +30,17 @@ class RestartTable(NamedTuple):
 
 @dataclass(frozen=True)
 class Restarts(Rule):
+    """Lowers the energy and the cost by what switching machines off saves. It moves no operation."""
+
     table = RestartTable
 
     @classmethod
     def needed(cls, ticks: Ticks, measures: Collection[str]) -> Self | None:
+        """A plant has the rule if it draws power, and any machine can be switched off."""
         return cls() if ticks.plant.has_restarts and ticks.energy_bound else None
 
     def values(self, ticks: Ticks) -> Values:
+        """The entries of `RestartTable`."""
         plant = ticks.plant
         able = plant.least_gap != NO_RESTART
         return {
@@ -44,7 +50,10 @@ class Restarts(Rule):
         }
 
     def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
-        """`Energy` and `Tariff` count a machine as on throughout, so this takes off what a restart saves."""
+        """Takes off what a restart before this operation saves.
+
+        `Energy` and `Tariff` count a machine as on throughout.
+        """
 
         def with_savings(totals: dict[str, Array]) -> dict[str, Array]:
             return {name: totals[name] - saving for name, saving in _savings(plant, shop, operation).items()}

@@ -12,6 +12,8 @@ from ..shop import Job, Operation, Plant, Rule, Shop
 
 
 class SetupTable(NamedTuple):
+    """The set-up times, and where each job and machine finds its own among them."""
+
     times: TimeEntries  # [matrices, from family, to family], flat; machines may share a matrix
     families: Index  # the length of a matrix's rows
     family: JobIndices
@@ -21,18 +23,24 @@ class SetupTable(NamedTuple):
 
 
 class SetupState(NamedTuple):
+    """What each machine is set up for."""
+
     row: Array  # [machines, lanes], where in `times` the row begins that applies to the machine's next job
 
 
 @dataclass(frozen=True)
 class Setups(Rule):
+    """A machine is set up for each job before it processes it."""
+
     table = SetupTable
 
     @classmethod
     def needed(cls, ticks: Ticks, measures: Collection[str]) -> Self | None:
+        """A plant has the rule if any set-up takes time."""
         return cls() if ticks.plant.setups.any() else None
 
     def values(self, ticks: Ticks) -> Values:
+        """The entries of `SetupTable`."""
         plant = ticks.plant
         _, rows, families = plant.setups.shape
         matrix = plant.table * rows * families
@@ -46,13 +54,18 @@ class Setups(Rule):
         }
 
     def start(self, plant: Plant, shop: Shop) -> Shop:
+        """Adds the machines as they are set up when the plan begins."""
         return shop.having(SetupState(plant.in_every_lane(plant.table(SetupTable).first_row, shop)))
 
     def release(self, plant: Plant, job: Job) -> Job:
+        """Looks up the job's family."""
         return job._replace(family=plant.at(plant.table(SetupTable).family, job.number))
 
     def prepare(self, plant: Plant, shop: Shop, operation: Operation) -> Operation:
-        """A set-up that needs no job comes before the arrival. One that does counts towards the duration."""
+        """Looks up the operation's set-up.
+
+        One that needs no job comes before the arrival. One that does counts towards the duration.
+        """
         assert operation.family is not None
         table = plant.table(SetupTable)
         row = plant.of_machine(shop.state(SetupState).row, operation)
@@ -62,6 +75,7 @@ class Setups(Rule):
         return operation._replace(setup=setup, lead=lead, duration=duration, arrival=operation.arrival + lead)
 
     def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
+        """Leaves the machine set up for this job's family, and counts the set-up's time."""
         assert operation.family is not None
         table = plant.table(SetupTable)
         row = plant.of_machine(table.matrix, operation) + operation.family * table.families

@@ -1,5 +1,6 @@
-"""The cost of energy under prices that change over time. It is counted as in `energy.py`, with each tick at its
-price.
+"""The cost of energy under prices that change over time.
+
+It is counted as the energy is in `energy.py`, but with each tick at its price.
 
 The *cumulative price* at a moment is the sum of the prices of all ticks before it. So a steady power costs that
 power times the difference between two lookups.
@@ -31,7 +32,7 @@ class TariffTable(NamedTuple):
     Otherwise timeline 1 + n is the part of the cumulative price that falls into the downtime of calendar n.
     """
 
-    readings: ScoreEntries  # the table of all timelines
+    cumulative_prices: ScoreEntries  # the table of all timelines
     timeline: MachineIndices  # where in that table each machine's timeline begins
     span: Time  # the period, or the end of a series
     repeats: Index  # whether `span` is a period
@@ -40,63 +41,49 @@ class TariffTable(NamedTuple):
 
 @dataclass(frozen=True)
 class Tariff(Rule):
+    """Counts the measure "cost". It forbids nothing."""
+
     sampled: bool  # whether the timelines have an entry for every tick
     table = TariffTable
 
     @classmethod
     def needed(cls, ticks: Ticks, measures: Collection[str]) -> Self | None:
+        """A plant has the rule if it has prices, draws power, and the cost is among the measures."""
         if not (ticks.plant.rates and ticks.energy_bound and "cost" in measures):
             return None
         return cls(len(_clocks(ticks)) * _sampling(ticks)[0] <= timelines.MOST_SAMPLES)
 
     def values(self, ticks: Ticks) -> Values:
-        plant, rates, latest, clocks = ticks.plant, ticks.plant.rates, latest_time(ticks), _clocks(ticks)
+        """The entries of `TariffTable`."""
+        rates, latest = ticks.plant.rates, latest_time(ticks)
         assert rates
-        if self.sampled:
-            length, period = _sampling(ticks)
-            times = np.arange(length)
-            prices, samples = rates.up_to(times), []
-            for calendar, pauses in clocks:
-                moments = calendar.earliest(times) if pauses else times
-                samples.append(rates.cumulative_price_while_up(calendar, moments) if len(calendar) else prices)
-            readings = timelines.sampled_table(samples, period, int(rates.sums[-1]) if period else 0)
-            machine_clocks = zip(plant.calendars, plant.pauses.tolist(), strict=True)
-            numbers = [
-                clocks.index((calendar, pauses)) if len(calendar) else 0 for calendar, pauses in machine_clocks
-            ]
-        else:
-            cycle = (0, rates.span, int(rates.sums[-1])) if rates.repeats else (0, 0, 0)
-            lost = [
-                downtime.step_function(calendar.starts, rates.lost(calendar))
-                for calendar in downtime.distinct_calendars(ticks)
-            ]
-            prices = Timeline(rates.starts, rates.sums[:-1], rates.prices, *cycle)
-            readings = timelines.piecewise_table([prices, *lost], latest)
-            numbers = (1 + downtime.calendar_numbers(ticks)).tolist()
+        table, timeline_numbers = _sampled_prices(ticks) if self.sampled else _piecewise_prices(ticks)
         return {
-            "readings": readings,
-            "timeline": np.array(numbers) * timelines.stride_of(readings),
+            "cumulative_prices": table,
+            "timeline": np.array(timeline_numbers) * timelines.stride_of(table),
             "span": min(rates.span, latest),
             "repeats": rates.repeats,
             "grain": min(int(np.gcd.reduce(rates.starts, initial=rates.span)), latest),
         }
 
     def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
+        """Adds the cost of what the operation draws beyond its machine's idle power."""
+
         def with_cost(total: Array) -> Array:
             setup_surplus, work_surplus = surplus_powers(plant, operation)
             prices, end = prices_of(plant, operation), operation.clock + operation.duration
             at_start = cumulative_price_on(plant, prices, end - operation.time)
             surplus = (cumulative_price_on(plant, prices, end) - at_start) * work_surplus
             if operation.family is not None:  # the plant has set-ups
-                surplus += (
-                    at_start - cumulative_price_on(plant, prices, operation.clock - operation.lead)
-                ) * setup_surplus
+                at_setup_start = cumulative_price_on(plant, prices, operation.clock - operation.lead)
+                surplus += (at_start - at_setup_start) * setup_surplus
             return total + plant.arrays.where(operation.visits, surplus, 0)
 
         cost = plant.layout.when(plant.table(Goal).counts_cost, with_cost, shop.totals["cost"])
         return shop._replace(totals=shop.totals | {"cost": cost})
 
     def finish(self, plant: Plant, shop: Shop) -> Shop:
+        """Adds the cost of every machine's idle power, for the whole time that it is on."""
         return shop.adding("cost", idling(plant, shop, cumulative_cost))
 
 
@@ -109,6 +96,7 @@ class MachinePrices(NamedTuple):
 
 
 def prices_of(plant: Plant, operation: Operation) -> MachinePrices:
+    """The timeline and the calendar of the operation's machine."""
     timeline = plant.of_machine(plant.table(TariffTable).timeline, operation)
     return MachinePrices(timeline, operation.pauses_for, operation.stops_for)
 
@@ -135,6 +123,7 @@ def cumulative_price_on(plant: Plant, prices: MachinePrices, clock: Array) -> Ar
 
 
 def cumulative_price(plant: Plant, moment: Array) -> Array:
+    """The sum of the prices of all ticks before a moment on the plant's clock."""
     return _look_up(plant, 0, moment)
 
 
@@ -144,12 +133,46 @@ def price(plant: Plant, moment: Array) -> Array:
 
 
 def _look_up(plant: Plant, timeline: Array | int, moment: Array) -> Array:
+    """The value at a moment of the timeline that begins at that index of the table."""
     rule = plant.rule(Tariff)
     assert rule
-    readings = plant.table(TariffTable).readings
+    cumulative_prices = plant.table(TariffTable).cumulative_prices
     if rule.sampled:
-        return timelines.repeating_value_at(plant, readings, timeline, moment)
-    return timelines.value_at(plant, readings, False, timeline, moment)
+        return timelines.repeating_value_at(plant, cumulative_prices, timeline, moment)
+    return timelines.value_at(plant, cumulative_prices, False, timeline, moment)
+
+
+def _sampled_prices(ticks: Ticks) -> tuple[np.ndarray, list[int]]:
+    """The timelines with an entry for every tick, and the number of each machine's own."""
+    plant, rates, clocks = ticks.plant, ticks.plant.rates, _clocks(ticks)
+    assert rates
+    length, period = _sampling(ticks)
+    times = np.arange(length)
+    without_downtime, samples = rates.up_to(times), []
+    for calendar, pauses in clocks:
+        moments = calendar.earliest(times) if pauses else times
+        samples.append(
+            rates.cumulative_price_while_up(calendar, moments) if len(calendar) else without_downtime
+        )
+
+    machine_clocks = zip(plant.calendars, plant.pauses.tolist(), strict=True)
+    numbers = [clocks.index((calendar, pauses)) if len(calendar) else 0 for calendar, pauses in machine_clocks]
+    return timelines.sampled_table(samples, period, int(rates.sums[-1]) if period else 0), numbers
+
+
+def _piecewise_prices(ticks: Ticks) -> tuple[np.ndarray, list[int]]:
+    """The timelines as straight pieces, and the number of each machine's own."""
+    rates = ticks.plant.rates
+    assert rates
+    prices = Timeline(rates.starts, rates.sums[:-1], rates.prices)
+    if rates.repeats:
+        prices = prices._replace(period=rates.span, gain=int(rates.sums[-1]))
+    in_downtime = [
+        downtime.step_function(calendar.starts, rates.lost(calendar))
+        for calendar in downtime.distinct_calendars(ticks)
+    ]
+    numbers = (1 + downtime.calendar_numbers(ticks)).tolist()
+    return timelines.piecewise_table([prices, *in_downtime], latest_time(ticks)), numbers
 
 
 def _clocks(ticks: Ticks) -> list[tuple[Calendar, bool]]:

@@ -15,6 +15,8 @@ from .downtime import first_moment, pauses_at, working_time
 
 
 class WaitTable(NamedTuple):
+    """The limits on waits, and the *tied groups*: the stages that such limits link together."""
+
     max_wait: StageTimes  # longer than any plan, where there is no limit
     is_limited: StageIndices  # whether the stage has a `max_wait`
     tied_until: StageIndices  # the first stage beyond its tied group
@@ -22,14 +24,18 @@ class WaitTable(NamedTuple):
 
 @dataclass(frozen=True)
 class Waits(Rule):
+    """A job departs from a stage no later than the stage's `max_wait` after its end there."""
+
     table = WaitTable
     ties_stages = True
 
     @classmethod
     def needed(cls, ticks: Ticks, measures: Collection[str]) -> Self | None:
+        """A plant has the rule if any stage has a `max_wait`."""
         return cls() if any(wait is not None for wait in ticks.plant.max_wait) else None
 
     def values(self, ticks: Ticks) -> Values:
+        """The entries of `WaitTable`."""
         waits, latest = ticks.plant.max_wait, latest_time(ticks)
         return {
             "max_wait": [latest if wait is None else min(wait, latest) for wait in waits],
@@ -38,9 +44,11 @@ class Waits(Rule):
         }
 
     def ties_onward(self, plant: Plant, stage: Array) -> Array:
+        """Whether the stage limits the wait, so that a job's next operation can hold back this one."""
         return plant.at(plant.table(WaitTable).is_limited, stage) > 0
 
     def tied_until(self, plant: Plant, stage: Array) -> Array:
+        """The first stage beyond this one's tied group."""
         return plant.at(plant.table(WaitTable).tied_until, stage)
 
     def commit(self, plant: Plant, shop: Shop, job: Job, operation: Operation) -> Shop:
@@ -52,6 +60,7 @@ class Waits(Rule):
         return with_breach(plant, shop, (wait - longest) * (operation.visits & (job.stage != NONE)))
 
     def hold_back(self, plant: Plant, operation: Operation, departure: Array) -> Array:
+        """The earliest arrival at which the operation ends within `max_wait` of the job's `departure`."""
         arrays, layout, duration = plant.arrays, plant.layout, operation.duration
         least_end = departure - plant.at(plant.table(WaitTable).max_wait, operation.stage)
         too_soon, arrival = operation.end < least_end, least_end - duration

@@ -23,22 +23,20 @@ STAY = -1  # in place of a move's number, for the lane that changes nothing
 Need = Literal[
     "nothing", "modes", "free modes", "free spans", "earliest starts", "tariff", "lags", "wake", "ceilings"
 ]
-WAITING: set[Need] = {
-    "earliest starts",
-    "tariff",
-    "wake",
-    "ceilings",
-}  # the needs of the moves that delay operations
+# The needs of the moves that delay operations.
+WAITING: set[Need] = {"earliest starts", "tariff", "wake", "ceilings"}
 
 
 class Move(NamedTuple):
+    """A move, and when and how often it is tried."""
+
     edit: Callable[[Draw], Edit]
     needs: Need
     weight: float  # its share of the lanes at first; 0 if it serves only for first solutions
     in_bulk: bool = False  # whether it changes enough at once to serve for first solutions
 
 
-# Checkpoints count the moves by their places in this table.
+# Checkpoints count the moves by their order in this table.
 MOVES = (
     Move(order.later, "nothing", 2),
     Move(order.sooner, "nothing", 2),
@@ -110,6 +108,7 @@ def edits(draw: Draw, kinds: Array) -> Edit:
 
 
 def _narrowed(plant: Plant, values: Array) -> Array:
+    """Store an edit's field, in 32 bits if it was made of Python's own integers."""
     return plant.layout.cut(
         values.astype(jnp.int32) if values.weak_type and values.dtype == jnp.int64 else values
     )

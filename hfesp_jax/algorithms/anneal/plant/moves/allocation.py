@@ -28,9 +28,9 @@ def by_success(
     in_later_rounds = in_first_round * [move.needs != "wake" for move in MOVES]
     edges = np.stack([in_first_round, in_later_rounds], axis=1).cumsum(axis=-1)
     # Evenly spaced from a random offset, so that each move gets its share to within a lane.
-    places = (np.arange(lanes - 1) + random.random((*edges.shape[:2], 1))) / (lanes - 1)
+    draws = (np.arange(lanes - 1) + random.random((*edges.shape[:2], 1))) / (lanes - 1)
     shares_up_to = edges[..., None, :] / edges[..., None, -1:]
-    return _after_lane_0((shares_up_to <= places[..., None]).sum(axis=-1))
+    return _after_lane_0((shares_up_to <= draws[..., None]).sum(axis=-1))
 
 
 def for_building(is_bare: np.ndarray, needs: set[Need], lanes: int) -> np.ndarray:
@@ -53,10 +53,10 @@ def counted(
     `rounds[chains, 2]` counts each chain's first rounds and its later ones.
     """
     tried, accepted = _FADING * tried, _FADING * accepted
-    places = np.arange(len(tried))[:, None, None], kinds[..., 1:]
+    chain_and_move = np.arange(len(tried))[:, None, None], kinds[..., 1:]
     shares = credits / np.maximum(credits.sum(axis=(1, 2), keepdims=True), 1e-30)
-    np.add.at(tried, places, rounds[..., None])
-    np.add.at(accepted, places, _CREDITS * shares[..., 1:])
+    np.add.at(tried, chain_and_move, rounds[..., None])
+    np.add.at(accepted, chain_and_move, _CREDITS * shares[..., 1:])
     return tried, accepted
 
 

@@ -56,7 +56,11 @@ class Draw(NamedTuple):
     bits: Array  # 31 random bits, for `toss`
 
     def toss(self, bit: int) -> Array:
-        """Toss a coin in each lane. The same `bit` always gives the same toss."""
+        """Toss a coin in each lane.
+
+        The same `bit` always gives the same toss. The number means nothing else: a move takes different bits
+        for choices that are to be independent, and joins tosses with `&` or `|` for other odds than a half.
+        """
         return self.bits >> bit & 1 == 1
 
     @property
@@ -113,12 +117,12 @@ def _far_end(plant: Plant, genes: Genes, low: Array, reach: Array, random: Array
     high, *others = ends
     if plant.rule(Setups):
         family = plant.table(SetupTable).family
-        low_family, theirs = (
+        low_family, other_families = (
             plant.at(family, plant.at(genes.jobs, positions)) for positions in (low, ends[1:])
         )
         seeks_family = _by_chance(random[0] >> 7, _FAMILY_SHARE)
-        for other, their_family in zip(others, theirs, strict=True):
-            high = jnp.where(seeks_family & (their_family == low_family), other, high)
+        for other, other_family in zip(others, other_families, strict=True):
+            high = jnp.where(seeks_family & (other_family == low_family), other, high)
     return high
 
 

@@ -33,6 +33,7 @@ def some_operations(draw: Draw) -> Edit:
 
 
 def _timed_mode(draw: Draw) -> Array:
+    """Return the present mode of the drawn operation."""
     return draw.plant.at(draw.genes.modes, draw.operation)
 
 
@@ -47,16 +48,19 @@ def _distance(draw: Draw) -> Array:
 
 
 def _arrival(draw: Draw) -> Array:
+    """Return when the drawn operation arrives in the current solution."""
     assert draw.arrivals is not None
     return draw.plant.at(draw.arrivals, draw.operation)
 
 
 def _earliest_start(draw: Draw) -> Array:
+    """Return the drawn operation's earliest start, which is below 0 if it waits for a level of price."""
     assert draw.genes.earliest_starts is not None
     return draw.plant.at(draw.genes.earliest_starts, draw.operation)
 
 
 def _any_time(draw: Draw) -> Array:
+    """Return a time that is later than every earliest start."""
     return jnp.asarray(never(draw.plant.shape.time_type))
 
 
@@ -93,7 +97,7 @@ def clear_starts(draw: Draw) -> Edit:
 
 
 def wait_for_low_price(draw: Draw) -> Edit:
-    """Some operations wait for a level of price; see `openings.py`.
+    """Some operations wait for a level of price; see `../low_prices.py`.
 
     If the drawn operation has a level already, half of the time it gets a neighbouring one: the next in price,
     or the one for the next length of work.
