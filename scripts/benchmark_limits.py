@@ -106,8 +106,8 @@ def evaluator(options: Options) -> Rows:
         )
         plants = {"without": plain, "with": with_shared_limits(plain)}
         calls = {
-            name: partial(hf.evaluate, each, *chromosomes, decoding="row-order")
-            for name, each in plants.items()
+            name: partial(hf.evaluate, plant, *chromosomes, decoding="row-order")
+            for name, plant in plants.items()
         }
         speeds = rates({name: (call, operations) for name, call in calls.items()}, 3)
         times = {name: round(1e9 / rate, 1) for name, rate in speeds.items()}
@@ -118,6 +118,7 @@ def evaluator(options: Options) -> Rows:
 
 
 def _valid(result: hf.Result) -> hf.Result:
+    """Return the result, or stop the benchmark if any of its plans breaks a rule."""
     if faults := hf.check(result):
         raise SystemExit(f"error: a plan of {result.instance.name} is not valid: {faults[0]}")
     return result

@@ -109,15 +109,15 @@ def textbook(options: Options) -> Rows:
     for number, (jobs, blocking) in enumerate(FAMILY_PLANTS):
         plant = family_plant(jobs, FRESH_SEED + number, blocking)
         ours = fmean(run.front[0, 0] for run in options.runs(plant, "anneal", objectives="tardiness"))
-        theirs = fmean(
+        by_textbook = fmean(
             textbook_annealer.solve(plant, options.seconds, seed).tardiness for seed in options.seeds
         )
         rows.append(
             {
                 "instance": plant.name,
-                "textbook": theirs,
+                "textbook": by_textbook,
                 "ours": ours,
-                "ours / textbook": round(ours / theirs, 3),
+                "ours / textbook": round(ours / by_textbook, 3),
             }
         )
     return with_mean(rows)
@@ -130,10 +130,10 @@ def evaluator(options: Options) -> Rows:
         plant = random_plant(jobs, [machines] * stages, FRESH_SEED, RULES)
         chromosomes = hf.random_chromosomes(plant, POPULATION)
         ours = partial(hf.evaluate, plant, *chromosomes, objectives="tardiness")
-        theirs = partial(numba_plant.evaluator(plant, "tardiness"), *chromosomes)
-        if not np.array_equal(ours(), theirs()):
+        in_numba = partial(numba_plant.evaluator(plant, "tardiness"), *chromosomes)
+        if not np.array_equal(ours(), in_numba()):
             raise SystemExit(f"error: Numba and ours disagree on {plant.name}")
-        speeds = rates({"Numba": (theirs, POPULATION), "ours": (ours, POPULATION)}, 3)
+        speeds = rates({"Numba": (in_numba, POPULATION), "ours": (ours, POPULATION)}, 3)
         ratio = round(speeds["ours"] / speeds["Numba"], 2)
         rows.append(
             {

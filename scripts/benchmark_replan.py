@@ -31,6 +31,7 @@ DISTANT_DUE_DATE = 10**6
 
 
 def plants(jobs: int, seed: int) -> dict[str, hf.Instance]:
+    """The plants to measure on, by the names that the table gives them."""
     return {
         "shifts, set-ups, tariff": shift_plant(jobs, seed),
         "also crews, power limit": with_shared_limits(shift_plant(jobs, seed)),
@@ -39,6 +40,7 @@ def plants(jobs: int, seed: int) -> dict[str, hf.Instance]:
 
 
 def plan_with_no_late_order(plant: hf.Instance, seconds: float, random: Random) -> hf.Schedule:
+    """Solve the plant, and return its plan under due dates that are drawn after the plan's ends."""
     operations = hf.run(plant, objectives="tardiness", time_limit=seconds).best().operations
     ends = last_ends(operations)
     jobs = [replace(job, due_date=int(ends[job.name]) + random.randint(0, MOST_SLACK)) for job in plant.jobs]
@@ -46,6 +48,7 @@ def plan_with_no_late_order(plant: hf.Instance, seconds: float, random: Random) 
 
 
 def events(plan: hf.Schedule, now: int, breakdowns: int, random: Random) -> Iterator[tuple[str, hf.Instance]]:
+    """Yield the name of each event, and the plant as it is after it."""
     plant = plan.instance
     yield "nothing", plant
     yield (
@@ -61,6 +64,8 @@ def events(plan: hf.Schedule, now: int, breakdowns: int, random: Random) -> Iter
 
 
 def with_downtime(plant: hf.Instance, stage_name: str, machine_name: str, span: tuple[int, int]) -> hf.Instance:
+    """The plant with one machine down for a further span of time."""
+
     def broken(stage: hf.Stage) -> hf.Stage:
         machines = [
             replace(machine, downtime=[*machine.downtime, span]) if machine.name == machine_name else machine
@@ -74,6 +79,7 @@ def with_downtime(plant: hf.Instance, stage_name: str, machine_name: str, span: 
 
 
 def seconds_of(folder: Path, *arguments: object) -> float:
+    """Run `hfesp` with these arguments in the folder, and return how long it took."""
     began = time.perf_counter()
     command = [sys.executable, "-m", "hfesp_jax", *map(str, arguments)]
     subprocess.run(command, cwd=folder, check=True, capture_output=True)
@@ -81,6 +87,7 @@ def seconds_of(folder: Path, *arguments: object) -> float:
 
 
 def measured_repair(today: hf.Instance, plan: hf.Schedule, now: int) -> list[str]:
+    """Repair the plan for today's plant, and return the table's cells from "changes" on."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         hf.write(today, folder / "today.json")
@@ -106,6 +113,7 @@ def measured_repair(today: hf.Instance, plan: hf.Schedule, now: int) -> list[str
 
 
 def main() -> None:
+    """Repair each plant's plan after each event, and print the table."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jobs", type=int, default=200)
     parser.add_argument("--seconds", type=float, default=10, help="for the first plan of each plant")

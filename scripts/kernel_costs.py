@@ -70,7 +70,7 @@ def compiled(source: Source, architecture: int) -> Binary:
 def _tool(name: str, *arguments: object) -> str:
     """Run one of NVIDIA's tools, from its wheel or else from the PATH, and return what it prints."""
     wheels = getattr(find_spec("nvidia"), "submodule_search_locations", [])
-    tool = next((path for each in wheels for path in Path(each).glob(f"*/bin/{name}")), shutil.which(name))
+    tool = next((path for folder in wheels for path in Path(folder).glob(f"*/bin/{name}")), shutil.which(name))
     if tool is None:
         raise SystemExit(f"error: {name} is missing; install the 'bench' extra")
     return subprocess.run([tool, *map(str, arguments)], capture_output=True, text=True, check=True).stdout

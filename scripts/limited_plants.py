@@ -7,26 +7,30 @@ import numpy as np
 import hfesp_jax as hf
 from hfesp_jax.algorithms.greedy import first_plan
 
+_POWER_SHARE = 0.75
 
-def with_shared_limits(plant: hf.Instance, setters: int = 2, power_share: float = 0.75) -> hf.Instance:
+
+def with_shared_limits(plant: hf.Instance, setters: int = 2) -> hf.Instance:
     """Add a crew that does all set-ups, and a power limit.
 
-    The limit lies `power_share` of the way from the power of idling to the peak of a greedy plan. It is never
+    The limit lies `_POWER_SHARE` of the way from the power of idling to the peak of a greedy plan. It is never
     so low that an operation could not run while all other machines idle. A metering interval is 15 minutes, or
     without units a third of a typical operation.
     """
     machines = [machine for stage in plant.stages for machine in stage.machines]
     times = [time for job in plant.jobs for row in job.times for time in row or () if time is not None]
     stages = [
-        replace(stage, machines=[replace(each, setup_resources={"setters": 1}) for each in stage.machines])
+        replace(
+            stage, machines=[replace(machine, setup_resources={"setters": 1}) for machine in stage.machines]
+        )
         for stage in plant.stages
     ]
     interval = 15 if plant.units else max(2, round(float(np.mean(times)) / 3))
     metered = replace(plant, grid=hf.Grid(interval=interval))
     peak = float(first_plan(metered, ("makespan", "energy")).peak_power)
-    idling = float(sum(each.idle_power for each in machines))
-    alone = idling + (max(float(each.processing_power) - float(each.idle_power) for each in machines))
-    grid = hf.Grid(interval=interval, max_power=round(max(idling + power_share * (peak - idling), alone)))
+    idling = float(sum(machine.idle_power for machine in machines))
+    alone = idling + (max(float(machine.processing_power) - float(machine.idle_power) for machine in machines))
+    grid = hf.Grid(interval=interval, max_power=round(max(idling + _POWER_SHARE * (peak - idling), alone)))
     return replace(plant, stages=stages, resources=[hf.Resource("setters", setters)], grid=grid)
 
 
@@ -39,4 +43,4 @@ def with_orders(plant: hf.Instance, seed: int) -> hf.Instance:
         return replace(given, after=earlier, power_factor=[1, 1, 0.5, 1.5][number % 4])
 
     stages = [replace(plant.stages[0], min_wait=2), *plant.stages[1:]]
-    return replace(plant, stages=stages, jobs=[job(*each) for each in enumerate(plant.jobs)])
+    return replace(plant, stages=stages, jobs=[job(number, given) for number, given in enumerate(plant.jobs)])

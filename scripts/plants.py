@@ -5,7 +5,7 @@ import json
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,60 +27,78 @@ def random_plant(jobs: int, machines: Sequence[int], seed: int, rules: Collectio
 
     The numbers follow the seed. Which stage has which rule does not, so that all seeds share their programs.
     """
-    base, random = hf.generate(jobs, len(machines), machines, seed), np.random.default_rng(seed)
-    length = 7 * jobs // min(machines) + 10 * len(machines)  # roughly the makespan
-
-    def draw(low: int, high: int) -> int:
-        return int(random.integers(low, high + 1))
-
-    def machine(given: hf.Machine, number: int) -> hf.Machine:
-        if "setups" in rules:
-            given = replace(given, setup_power=draw(1, 15))
-        if "downtime" in rules:
-            starts = np.cumsum([draw(20, 35) for _ in range(length // 20)]) - draw(5, 12)
-            given = replace(
-                given, downtime=[(first, first + draw(2, 5)) for first in starts], pauses=number % 2 == 0
-            )
-        if "speeds" in rules and number % 3 < 2:
-            given = replace(
-                given, speeds=[hf.Speed("full"), hf.Speed("eco", 2, int(given.processing_power) // 3)]
-            )
-        if "restarts" in rules:
-            given = replace(given, restart_energy=draw(5, 25), restart_time=draw(0, 4))
-        return given
-
-    def stage(given: hf.Stage, number: int) -> hf.Stage:
-        changes: dict[str, Any] = {
-            "machines": [machine(each, number + n) for n, each in enumerate(given.machines)]
-        }
-        if "setups" in rules:
-            changes["setup_times"] = {a: {b: draw(1, 4) for b in _FAMILIES if b != a} for a in _FAMILIES}
-            changes |= {"initial_setup": {"a": draw(1, 3)}, "setup_needs_job": number % 2 == 1}
-        if "places" in rules and number % 3 == 0:
-            changes["buffer"] = 1 + number // 3
-        if "waits" in rules and number % 2 == 1:
-            changes["max_wait"] = draw(0, 4)
-        return replace(given, **changes)
-
-    def job(given: hf.Job, number: int) -> hf.Job:
-        changes: dict[str, Any] = {}
-        if "setups" in rules:
-            changes["family"] = _FAMILIES[draw(0, len(_FAMILIES) - 1)]
-        if "due" in rules:
-            changes |= {"due_date": draw(length // 5, length), "weight": draw(1, 4)}
-        if "skips" in rules and number % 2 == 0 and len(machines) > 1:
-            skipped = (number // 2 + 1) % len(machines)
-            changes["times"] = [None if n == skipped else row for n, row in enumerate(given.times)]
-        return replace(given, **changes)
-
+    base = hf.generate(jobs, len(machines), machines, seed)
+    length = 7 * jobs // min(machines) + 10 * len(machines)
+    adding = _RuleDrawer(rules, np.random.default_rng(seed), length)
     return hf.Instance(
-        [stage(each, number) for number, each in enumerate(base.stages)],
-        [job(each, number) for number, each in enumerate(base.jobs)],
+        [adding.stage(stage, number) for number, stage in enumerate(base.stages)],
+        [adding.job(job, number) for number, job in enumerate(base.jobs)],
         f"{base.name} plant {seed}",
-        tariff=hf.Tariff([(0, draw(1, 3)), (6, draw(4, 6)), (17, draw(7, 9)), (21, draw(-1, 2))], period=24)
-        if "tariff" in rules
-        else None,
+        tariff=adding.tariff() if "tariff" in rules else None,
     )
+
+
+class _RuleDrawer(NamedTuple):
+    """Adds some rules to the parts of a line, with random numbers. A part's number decides which it gets."""
+
+    rules: Collection[str]
+    random: np.random.Generator
+    length: int  # roughly the makespan
+
+    def draw(self, low: int, high: int) -> int:
+        """A whole number from `low` to `high`, both included."""
+        return int(self.random.integers(low, high + 1))
+
+    def machine(self, machine: hf.Machine, number: int) -> hf.Machine:
+        """The machine with a set-up power, downtime, speeds and restarts, as far as the rules ask for them."""
+        rules, draw = self.rules, self.draw
+        if "setups" in rules:
+            machine = replace(machine, setup_power=draw(1, 15))
+        if "downtime" in rules:
+            starts = np.cumsum([draw(20, 35) for _ in range(self.length // 20)]) - draw(5, 12)
+            downtime = [(first, first + draw(2, 5)) for first in starts]
+            machine = replace(machine, downtime=downtime, pauses=number % 2 == 0)
+        if "speeds" in rules and number % 3 < 2:
+            speeds = [hf.Speed("full"), hf.Speed("eco", 2, int(machine.processing_power) // 3)]
+            machine = replace(machine, speeds=speeds)
+        if "restarts" in rules:
+            machine = replace(machine, restart_energy=draw(5, 25), restart_time=draw(0, 4))
+        return machine
+
+    def stage(self, stage: hf.Stage, number: int) -> hf.Stage:
+        """The stage with its machines' rules, and with set-ups, buffer slots and a limit on the wait."""
+        rules, draw = self.rules, self.draw
+        machines = [self.machine(machine, number + index) for index, machine in enumerate(stage.machines)]
+        stage = replace(stage, machines=machines)
+        if "setups" in rules:
+            stage = replace(
+                stage,
+                setup_times={a: {b: draw(1, 4) for b in _FAMILIES if b != a} for a in _FAMILIES},
+                initial_setup={"a": draw(1, 3)},
+                setup_needs_job=number % 2 == 1,
+            )
+        if "places" in rules and number % 3 == 0:
+            stage = replace(stage, buffer=1 + number // 3)
+        if "waits" in rules and number % 2 == 1:
+            stage = replace(stage, max_wait=draw(0, 4))
+        return stage
+
+    def job(self, job: hf.Job, number: int) -> hf.Job:
+        """The job with a family, a due date and a weight. Every other job skips a stage."""
+        rules, draw, stages = self.rules, self.draw, len(job.times)
+        if "setups" in rules:
+            job = replace(job, family=_FAMILIES[draw(0, len(_FAMILIES) - 1)])
+        if "due" in rules:
+            job = replace(job, due_date=draw(self.length // 5, self.length), weight=draw(1, 4))
+        if "skips" in rules and number % 2 == 0 and stages > 1:
+            skipped = (number // 2 + 1) % stages
+            job = replace(job, times=[None if stage == skipped else row for stage, row in enumerate(job.times)])
+        return job
+
+    def tariff(self) -> hf.Tariff:
+        """Four bands of prices in a day of 24 ticks, of which the last may be negative."""
+        draw = self.draw
+        return hf.Tariff([(0, draw(1, 3)), (6, draw(4, 6)), (17, draw(7, 9)), (21, draw(-1, 2))], period=24)
 
 
 def family_plant(jobs: int, seed: int, blocking: bool = False) -> hf.Instance:
@@ -134,6 +152,8 @@ def shift_plant(jobs: int, seed: int, year_of_prices: bool = False) -> hf.Instan
 
 
 def _family_stages(random: np.random.Generator) -> list[hf.Stage]:
+    """Stages of 2 to 4 machines with random powers, and set-up times between all product families."""
+
     def draw(low: int, high: int) -> int:
         return int(random.integers(low, high + 1))
 
@@ -149,6 +169,7 @@ def _family_stages(random: np.random.Generator) -> list[hf.Stage]:
 
 
 def _family_jobs(random: np.random.Generator, stages: list[hf.Stage], due_dates: np.ndarray) -> list[hf.Job]:
+    """A job for each due date, with random times, a random family and a random weight."""
     return [
         hf.Job(
             f"J{number}",
@@ -234,5 +255,5 @@ def steel_plant(folder: Path, name: str) -> hf.Instance:
         return hf.Job(charge, [row if any(row) else None for row in rows], due_date=due[charge])
 
     return hf.Instance(
-        [hf.Stage(each, list(map(hf.Machine, machines[each]))) for each in stages], list(map(job, due)), name
+        [hf.Stage(stage, list(map(hf.Machine, machines[stage]))) for stage in stages], list(map(job, due)), name
     )

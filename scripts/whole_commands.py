@@ -50,6 +50,8 @@ print(json.dumps([read - began, planned - read]))
 
 
 class Measurement(NamedTuple):
+    """What one command has taken."""
+
     seconds: float
     megabytes: float  # the peak memory of the command's largest process
     new_programs: int  # how many compiled programs it added to the cache
@@ -64,9 +66,11 @@ class Workspace:
 
     @property
     def cache(self) -> Path:
+        """The folder in which the commands keep their compiled programs."""
         return self.folder / "cache"
 
     def write(self, instance: hf.Instance) -> Path:
+        """Write the instance to a new file, and return its path."""
         path = Path(tempfile.mkdtemp(dir=self.folder), "instance.json")
         hf.write(instance, path)
         return path
@@ -78,6 +82,7 @@ class Workspace:
         return subprocess.check_output(command, env=os.environ | variables, cwd=self.folder)
 
     def solve(self, file: Path, *options: object) -> Measurement:
+        """Run `hfesp solve` on the file with these options, in a process of its own."""
         out = Path(tempfile.mkdtemp(dir=self.folder))
         programs_before = set(self.cache.rglob("*.compiled"))
         command = list(map(str, [sys.executable, "-m", "hfesp_jax", "solve", file, "--out", out, *options]))
@@ -91,6 +96,7 @@ class Workspace:
 
 @contextmanager
 def _new_workspace() -> Iterator[Workspace]:
+    """An empty workspace, which is deleted afterwards."""
     compileall.compile_dir(Path(hf.__file__).parent, quiet=1)  # as pip does when it installs the package
     with tempfile.TemporaryDirectory() as folder:
         yield Workspace(Path(folder))

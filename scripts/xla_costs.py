@@ -14,6 +14,8 @@ _RADIX_LAUNCHES = 8  # the launches of a sort that XLA leaves to the CUB library
 
 
 class Cost(NamedTuple):
+    """The launches and the memory traffic of one call of a program."""
+
     launches: int
     traffic: float  # bytes, but for those of fused kernels
     fused: Counter[str]  # the launches of each fused kernel, by its name
@@ -45,14 +47,16 @@ def cost_of(hlo: str) -> Cost:
             elif ours := re.search(r'custom_call_target="(hfesp_[0-9a-f]{24})', rest):
                 launches += 1
                 fused[ours[1]] += 1
-                moved[ours[1]] = size + sum(sizes.get(each, 0) for each in re.findall(r"%([\w.-]+)", operands))
+                moved[ours[1]] = size + sum(
+                    sizes.get(operand, 0) for operand in re.findall(r"%([\w.-]+)", operands)
+                )
             elif opcode in _LAUNCHES and "AllocateBuffer" not in rest:
-                read = [sizes.get(each, 0) for each in re.findall(r"%([\w.-]+)", operands)]
+                read = [sizes.get(operand, 0) for operand in re.findall(r"%([\w.-]+)", operands)]
                 in_place = "dynamic_update_slice" in result.replace("-", "_") and size in read
-                written = max((each for each in read if each < size), default=0) if in_place else size
+                written = max((operand for operand in read if operand < size), default=0) if in_place else size
                 passes = _passes(opcode, shape, rest, bodies)
                 launches += passes
-                traffic += passes * (written + sum(min(each, 16 * written) for each in read))
+                traffic += passes * (written + sum(min(operand, 16 * written) for operand in read))
         return Cost(launches, traffic, fused, moved)
 
     return walk(_find(r"(?m)^ENTRY %?([\w.-]+)", hlo))
@@ -71,6 +75,7 @@ def _passes(opcode: str, shape: str, rest: str, bodies: dict[str, str]) -> int:
 
 
 def _find(pattern: str, text: str) -> str:
+    """Return the pattern's first group in the text, which must match."""
     if match := re.search(pattern, text):
         return match[1]
     raise ValueError(f"no {pattern} in {text[:200]}")

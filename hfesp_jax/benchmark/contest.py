@@ -38,6 +38,7 @@ class Placement(NamedTuple):
 
     @property
     def name(self) -> str:
+        """What tables call it, such as "cpu, tiled"."""
         return f"{self.device.platform}, {self.layout}"
 
     @property
@@ -84,6 +85,7 @@ class Contest:
 
     @property
     def population(self) -> int:
+        """The number of chromosomes."""
         return len(self.order)
 
     @property
@@ -109,14 +111,14 @@ class Contest:
         They may be of the first chromosomes only.
         """
         call_ours, _ = self.usual
-        theirs = np.array(scores)
-        ours = np.array(call_ours())[:, : theirs.shape[1]]
-        differing = np.flatnonzero((theirs != ours).any(axis=0))
+        given = np.array(scores)
+        ours = np.array(call_ours())[:, : given.shape[1]]
+        differing = np.flatnonzero((given != ours).any(axis=0))
         if len(differing) > 0:
             number = differing[0]
             raise HfespError(
                 f"the evaluators disagree on {quote(self.instance.name)}: for chromosome {number}, "
-                f"{name} gives {theirs[:, number].tolist()}, "
+                f"{name} gives {given[:, number].tolist()}, "
                 f"and ours on {next(iter(self.ours))} gives {ours[:, number].tolist()}"
             )
 
@@ -139,6 +141,7 @@ def make_contest(
 
 
 def _enter_ours(contest: Contest, placement: Placement) -> None:
+    """Add our evaluator in one placement to the contest, after timing how long it takes to compile."""
     instance = contest.instance
     problem = placed(instance, placement.device, placement.layout, USUAL, decoding_of(instance))
     if placement.layout == "fused" and not problem.layout.fused:
@@ -159,6 +162,7 @@ def _enter_ours(contest: Contest, placement: Placement) -> None:
 
 
 def _enter_baseline(contest: Contest, name: str) -> None:
+    """Add a baseline to the contest, or else a note on why it cannot take part."""
     try:
         evaluator, sample = _baseline(name, contest.instance)
     except NotCoveredError as cause:
@@ -188,9 +192,7 @@ def _baseline(name: str, instance: Instance) -> tuple[Evaluator, int | None]:
 
 
 def _in_units(instance: Instance, makespan: np.ndarray, energy: np.ndarray) -> list[np.ndarray]:
-    """Scores in ticks as `evaluate` gives them: in the instance's numbers, and infinite beyond the
-    tariff's end.
-    """
+    """Scores in ticks as `evaluate` gives them: in the instance's units, and infinite beyond the tariff."""
     ticks = ticks_of(instance)
     scores = [array_from_ticks(makespan, ticks.time_digits), array_from_ticks(energy, ticks.energy_digits)]
     if ticks.plant.until is None:

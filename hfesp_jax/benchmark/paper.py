@@ -49,14 +49,13 @@ LABELS = {
 
 
 def instance_of(size: tuple[int, int, int]) -> hf.Instance:
+    """The instance of one of the paper's sizes, drawn by its recipe."""
     # Each size has its own seed, or small instances would share their numbers with large ones.
     return hf.generate(*size, seed=SIZES.index(size))
 
 
 def comparison_table(comparison: hf.Comparison, times_of: tuple[str, ...]) -> Rows:
-    """For each size, every indicator's mean for every algorithm, and the seconds of the algorithms
-    `times_of`.
-    """
+    """For each size, each algorithm's mean of every indicator, and the seconds of those in `times_of`."""
     columns = [(label, indicator, ALGORITHMS) for label, indicator in LABELS.items()]
     columns.append(("seconds", "seconds", times_of))
     rows: dict[str, dict[str, float]] = {}
@@ -69,9 +68,7 @@ def comparison_table(comparison: hf.Comparison, times_of: tuple[str, ...]) -> Ro
 
 
 def wilcoxon_table(comparison: hf.Comparison) -> Rows:
-    """For each rival and indicator: on how many sizes IMOMA is better, and the p-value of the
-    signed-rank test.
-    """
+    """For each rival and indicator: on how many sizes IMOMA is better, and the signed-rank test's p."""
     rows = []
     for rival in RIVALS:
         row: Row = {"imoma against": rival}
@@ -98,16 +95,19 @@ def against_first(comparison: hf.Comparison) -> Rows:
 
 
 def pymoo_fronts(instance: hf.Instance, seeds: range) -> list[np.ndarray]:
+    """The front that pymoo's NSGA-II finds with each seed, in the paper's number of generations."""
     from .baselines import pymoo_nsga2
 
     return [pymoo_nsga2.solve(instance, seed, generations=GENERATIONS).front for seed in seeds]
 
 
 def joined(comparisons: Iterable[hf.Comparison]) -> hf.Comparison:
+    """One comparison with the runs of all these."""
     return hf.Comparison([run for comparison in comparisons for run in comparison.runs])
 
 
 def mean_seconds(comparison: hf.Comparison) -> float:
+    """How long a run of the comparison takes on average, rounded so that it can be a time limit."""
     return round(fmean(run.seconds for run in comparison.runs), 4)
 
 

@@ -44,22 +44,22 @@ def ways_to_call(contests: Sequence[Contest], seconds: float) -> list[Row]:
             continue
         instance, arrays, placement = contest.instance, (contest.order, contest.machines), usual_placement()
         problem, on_device = hf.prepare(instance, objectives=USUAL), jax.device_put(arrays)
-        ways: dict[str, Callable[[], object]] = {
+        calls: dict[str, Callable[[], object]] = {
             "NumPy int32": contest.call(placement, *arrays),
             "NumPy int64": contest.call(placement, *(array.astype(np.int64) for array in arrays)),
             "JAX arrays": contest.call(placement, *on_device),
         }
-        for name, call in ways.items():
+        for name, call in calls.items():
             contest.require_agreement(f"ours on {name}", call())
         with our_settings(problem.shape.needs_x64):
             score_in_jit = _jitted(hf.score, instance, problem, *on_device)
-            ways["score in jit"] = score_in_jit
+            calls["score in jit"] = score_in_jit
             scores, digits = score_in_jit(), map(ticks_of(instance).digits, USUAL)
             in_units = map(array_from_ticks, map(np.asarray, scores), digits)
             contest.require_agreement("score", [np.where(scores.valid, values, np.inf) for values in in_units])
-            timed = {name: (call, contest.population) for name, call in ways.items()}
+            timed = {name: (call, contest.population) for name, call in calls.items()}
             rate_of = rates({"Numba": contest.baselines["Numba"]} | timed, seconds)
-        rows.append(_heading(contest) | {name: round(rate_of[name] / rate_of["Numba"], 2) for name in ways})
+        rows.append(_heading(contest) | {name: round(rate_of[name] / rate_of["Numba"], 2) for name in calls})
     return rows
 
 
@@ -69,9 +69,7 @@ def by_population(contests: Sequence[Contest], seconds: float) -> list[Row]:
 
 
 def other_lines(_: Sequence[Contest], seconds: float) -> list[Row]:
-    """Ours beside Numba on lines that differ from the paper's in their blocking, their numbers or
-    their size.
-    """
+    """Ours beside Numba on lines that differ from the paper's in blocking, numbers or size."""
     base = hf.generate(120, 4, 5)
     tenths = np.random.default_rng(0).integers(10, 101, (120, 4, 5)) / 10
     decimal = hf.from_arrays(
@@ -127,9 +125,7 @@ def whole_runs(contests: Sequence[Contest], seconds: float) -> list[Row]:
 
 
 def searches(contests: Sequence[Contest], seconds: float) -> list[Row]:
-    """The rates of IMOMA and of the default solver on the last instance, in each layout on its
-    proper device.
-    """
+    """The rates of IMOMA and of the default solver on the last instance, in each layout on its own device."""
     contest, rows = contests[-1], []
     for placement in all_placements():
         if placement.is_a_stand_in or placement.name not in contest.ours:
@@ -195,10 +191,12 @@ def _jitted(function: Callable[..., Output], instance: hf.Instance, *arguments: 
 
 
 def _heading(contest: Contest) -> Row:
+    """The first cells of a contest's row."""
     return {"instance": contest.instance.name, "population": contest.population}
 
 
 def _beside_numba(instance: hf.Instance, population: int, seconds: float) -> Row:
+    """A row with our rate and Numba's, on a random population of one instance."""
     contest = make_contest(instance, population, baselines=["Numba"])
     rate_of = rates(contest.baselines | {"ours": contest.usual}, seconds)
     row = _heading(contest) | {name: round(rate) for name, rate in rate_of.items()}

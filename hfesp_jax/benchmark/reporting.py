@@ -38,16 +38,19 @@ def markdown(rows: Rows) -> str:
 
 
 def _columns(rows: Rows) -> list[str]:
+    """The keys of all rows, in the order in which they first occur."""
     return list(dict.fromkeys(key for row in rows for key in row))
 
 
 def _cell(value: object) -> str:
+    """A value as Markdown. Numbers are rounded and grouped in thousands."""
     if isinstance(value, float):
         return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
     return f"{value:,}" if type(value) is int else _as_plain_text(str(value))
 
 
 def _as_plain_text(text: str) -> str:
+    """The text on one line, with all that Markdown would take for markup escaped."""
     return _MARKUP.sub(r"\\\g<0>", " ".join(text.split()))
 
 
@@ -84,11 +87,13 @@ class Report:
         print(self.text, flush=True)
 
     def say(self, note: str) -> None:
+        """Print a note, and keep it with the tables."""
         self.notes.append(note)
         print(note, flush=True)
         self._keep(f"\n{_as_plain_text(note)}\n")
 
     def add(self, title: str, rows: Rows) -> None:
+        """Print a table under its title, and keep it."""
         self.tables[title] = rows
         section = f"\n## {title}\n\n{markdown(rows)}"
         print(section, flush=True)

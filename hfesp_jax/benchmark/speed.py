@@ -30,6 +30,8 @@ _PANELS_IN_A_ROW = 4
 
 
 class _Measured(NamedTuple):
+    """A contest, and how fast each of its evaluators was."""
+
     contest: Contest
     rate_of: dict[str, float]  # evaluations a second, by the evaluator's name
 
@@ -76,10 +78,12 @@ def benchmark(
 
 
 def _operations(instance: Instance) -> int:
+    """The number of operations that one chromosome has."""
     return len(instance.jobs) * len(instance.stages)
 
 
 def _usual_populations(instance: Instance, quick: bool) -> list[int]:
+    """The paper's population and a large one, which is halved until it fits into memory."""
     large = _QUICK_POPULATION if quick else POPULATION
     while large * _operations(instance) > _MOST_USUAL_OPERATIONS:
         large //= 2
@@ -87,6 +91,7 @@ def _usual_populations(instance: Instance, quick: bool) -> list[int]:
 
 
 def _agreement(contests: Sequence[Contest]) -> str:
+    """The sentence that names the evaluators whose scores were found to be equal."""
     baselines = dict.fromkeys(name for contest in contests for name in contest.baselines)
     ours = dict.fromkeys(name for contest in contests for name in contest.ours)
     text = f"All evaluators agree: {', '.join(baselines)}, and ours on {'; '.join(ours)}."
@@ -96,6 +101,7 @@ def _agreement(contests: Sequence[Contest]) -> str:
 
 
 def _rates_row(contest: Contest, rate_of: dict[str, float]) -> Row:
+    """A row with each evaluator's evaluations a second."""
     shown = {name: round(rate) if rate >= 100 else rate for name, rate in rate_of.items()}
     return {"instance": contest.instance.name, "population": contest.population, **shown}
 
@@ -130,11 +136,13 @@ def _ratio_rows(measured: list[_Measured], placements: Sequence[Placement]) -> l
 
 
 def _ratio_row(placement: str, instance: str, population: int, ratios: dict[str, float]) -> Row:
+    """A row with our rate over each baseline's, to three digits."""
     shown = {f"over {other}": float(f"{ratio:.3g}") for other, ratio in ratios.items()}
     return {"ours on": placement, "instance": instance, "population": population, **shown}
 
 
 def _why_behind(least_ratio: float, is_a_stand_in: bool, population: int) -> Row:
+    """A cell that explains why ours is slower than some baseline, or no cell if it is not."""
     if least_ratio >= 1:
         return {}
     if is_a_stand_in:

@@ -31,6 +31,7 @@ def rates(contenders: Mapping[str, Timed], seconds: float) -> dict[str, float]:
 
 
 def seconds_of(call: Callable[[], object]) -> float:
+    """How long one call takes."""
     began = time.perf_counter()
     call()
     return time.perf_counter() - began

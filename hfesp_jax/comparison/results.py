@@ -100,9 +100,7 @@ class Comparison:
         return np.array(non_dominated(self._points(instance).tolist()))
 
     def rows(self) -> list[dict[str, object]]:
-        """A dictionary for each run, with every indicator, as `pandas.DataFrame` and
-        `csv.DictWriter` take them.
-        """
+        """A dictionary for each run with every indicator, for `pandas.DataFrame` or `csv.DictWriter`."""
         columns = {name: self._values(name) for name in INDICATORS}
         return [
             {
@@ -161,6 +159,7 @@ class Comparison:
         return float(wilcoxon(differences).pvalue) if any(differences) else 1.0
 
     def _notes_on(self, run: Run) -> list[str]:
+        """The texts of the notes that concern one run."""
         which_run = run.instance, run.algorithm, run.seed
         return [note.text for note in self.notes if (note.instance, note.algorithm, note.seed) == which_run]
 
@@ -210,6 +209,7 @@ class Comparison:
 def _indicator_against(
     indicator: str, reference: np.ndarray, reference_point: np.ndarray
 ) -> Callable[[np.ndarray], float]:
+    """A raw indicator as a function of a front, measured against a reference front and point."""
     if indicator == "hypervolume":
         of_reference = indicators.hypervolume(reference, reference_point)
         return lambda front: indicators.hypervolume(front, reference_point) / of_reference

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
+from pathlib import Path
 from typing import TypeVar
 
 from ..algorithms import DEFAULT, EXACT, Algorithm
@@ -42,8 +43,7 @@ def compare(
     With a `folder`, each run is saved there as it ends, and one that is there already is not repeated.
     `objectives` are as for `run`. A warning names the runs that a budget of evaluations does not bind.
     """
-    budget = {"time_limit": time_limit, "generations": generations, "evaluations": evaluations}
-    if sum(value is not None for value in budget.values()) != 1:
+    if sum(budget is not None for budget in (time_limit, generations, evaluations)) != 1:
         raise InputError("compare: give exactly one of time_limit, generations and evaluations")
     common = Settings(
         started=0,
@@ -66,37 +66,8 @@ def compare(
         # So that a run that cannot work fails before others have taken their time.
         settings.with_defaults(instance)
     store_folder = None if folder is None else writable_folder(folder)
+    runs = _all_runs(by_name, common.seeds or (), contenders, store_folder, progress)
 
-    # Algorithms take turns within a seed, so that a busy spell of the machine hits them alike.
-    agenda = list(product(by_name, common.seeds or (), contenders))
-    runs: list[Run] = []
-    warmed_up = set()
-    with progress_bar("", progress) as show:
-        for done, (name, seed, contender) in enumerate(agenda):
-            instance, settings, algorithm = by_name[name], replace(contender, seeds=[seed]), contender.name
-            show(done / len(agenda), f"run {done + 1} of {len(agenda)}: {name}, {algorithm}, seed {seed}")
-            chosen_objectives = checked_objectives(settings.objectives, instance)
-            identity = {
-                "instance": digest(instance),
-                "algorithm": algorithm,
-                "seed": seed,
-                **{key: getattr(settings, key) for key in ("population", *budget)},
-                **store.objective_keys(chosen_objectives),
-            }
-            path = None if store_folder is None else store.path_for(store_folder, name, identity)
-            if path and path.exists():
-                runs.append(store.load(path, name, algorithm, seed, len(chosen_objectives)))
-                continue
-            if (name, algorithm) not in warmed_up and algorithm != EXACT:  # a program's first call is slow
-                solve(instance, replace(settings, generations=1, time_limit=None, evaluations=None))
-                warmed_up.add((name, algorithm))
-            (result,) = solve(instance, replace(settings, started=time.monotonic()))
-            run = Run(
-                name, algorithm, seed, result.front, result.generations, result.evaluations, result.seconds
-            )
-            runs.append(run)
-            if path:
-                store.save(path, run, identity)
     notes = [
         Note(run.instance, run.algorithm, run.seed, text)
         for run in runs
@@ -107,10 +78,53 @@ def compare(
     return Comparison(tuple(runs), tuple(notes))
 
 
+def _all_runs(
+    instances: Mapping[str, Instance],
+    seeds: Iterable[int],
+    contenders: Sequence[Settings],
+    folder: Path | None,
+    progress: bool,
+) -> list[Run]:
+    """A run for each instance, seed and algorithm. One that is in the `folder` is read, and any other saved."""
+    # Algorithms take turns within a seed, so that a busy spell of the machine hits them alike.
+    agenda = list(product(instances, seeds, contenders))
+    runs: list[Run] = []
+    warmed_up = set()
+    with progress_bar("", progress) as show:
+        for done, (name, seed, contender) in enumerate(agenda):
+            instance, settings, algorithm = instances[name], replace(contender, seeds=[seed]), contender.name
+            show(done / len(agenda), f"run {done + 1} of {len(agenda)}: {name}, {algorithm}, seed {seed}")
+            objectives = checked_objectives(settings.objectives, instance)
+            identity = {
+                "instance": digest(instance),
+                "algorithm": algorithm,
+                "seed": seed,
+                "population": settings.population,
+                "time_limit": settings.time_limit,
+                "generations": settings.generations,
+                "evaluations": settings.evaluations,
+                **store.objective_keys(objectives),
+            }
+            path = None if folder is None else store.path_for(folder, name, identity)
+            if path and path.exists():
+                runs.append(store.load(path, name, algorithm, seed, len(objectives)))
+                continue
+
+            if (name, algorithm) not in warmed_up and algorithm != EXACT:  # a program's first call is slow
+                solve(instance, replace(settings, generations=1, time_limit=None, evaluations=None))
+                warmed_up.add((name, algorithm))
+            (result,) = solve(instance, replace(settings, started=time.monotonic()))
+            run = Run(
+                name, algorithm, seed, result.front, result.generations, result.evaluations, result.seconds
+            )
+            runs.append(run)
+            if path:
+                store.save(path, run, identity)
+    return runs
+
+
 def _notes_on(run: Run, evaluations: int | None) -> Iterator[str]:
-    """The reasons, if any, why a budget of so many evaluations does not make this run comparable
-    with others.
-    """
+    """The reasons, if any, why a budget of so many evaluations does not make this run comparable."""
     if evaluations is None:
         return
     if run.algorithm == EXACT:
@@ -123,6 +137,7 @@ def _notes_on(run: Run, evaluations: int | None) -> Iterator[str]:
 
 
 def _as_list(values: Iterable[Item], argument: str) -> list[Item]:
+    """The values of an argument as a list, which must not be empty. A single string is refused."""
     items = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else []
     if not items:
         raise InputError(f"{argument}: expected a list of at least one, found {quote(values)}")
@@ -130,7 +145,7 @@ def _as_list(values: Iterable[Item], argument: str) -> list[Item]:
 
 
 def _by_name(instances: Iterable[Instance] | Mapping[str, Instance]) -> dict[str, Instance]:
-    """An instance whose name has occurred before gets its number in the list added to it."""
+    """The instances by their names. One whose name has occurred before gets its number in the list added."""
     if isinstance(instances, Mapping):
         return {str(name): require_instance(instance) for name, instance in instances.items()}
     named: dict[str, Instance] = {}

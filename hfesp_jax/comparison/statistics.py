@@ -99,6 +99,7 @@ class Statistics:
         return f"Statistics({self.indicator!r}, against {self.against!r}, {len(self.entries)} entries)"
 
     def _algorithms(self) -> list[str]:
+        """The algorithms' names, in the order of their first entries."""
         return list(dict.fromkeys(entry.algorithm for entry in self.entries))
 
     def _table(self, cell: Callable[[Entry], str], escaped: Callable[[str], str]) -> list[list[str]]:
@@ -114,6 +115,7 @@ class Statistics:
         return [heading, *rows, ["wins/ties/losses", *tallies]]
 
     def _legend(self) -> str:
+        """The sentence under a table that explains its signs."""
         return (
             f"Mean and sample deviation. + is better than {' '.join(self.against.split())} and - is worse, "
             f"by the rank-sum test at {self.alpha:g}, with Holm's correction within each instance."
@@ -121,6 +123,7 @@ class Statistics:
 
 
 def is_maximised(indicator: str) -> bool:
+    """Whether a greater value of this indicator is better."""
     return indicator.endswith("hypervolume") or indicator == "evaluations"
 
 
@@ -162,13 +165,16 @@ def holm(p_values: Sequence[float]) -> list[float]:
 
 
 def _number(value: float) -> str:
+    """A number as a table shows it: whole from 1000 on, and otherwise to four digits."""
     return f"{value:.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
 def _latex_number(value: float) -> str:
+    """A number for LaTeX's maths mode, with any exponent as a power of 10."""
     digits, _, exponent = _number(value).partition("e")
     return f"{digits} \\cdot 10^{{{int(exponent)}}}" if exponent else digits
 
 
 def _escaped(text: str) -> str:
+    """A user's text on one line, such that LaTeX prints it and does not obey it."""
     return " ".join(text.split()).translate(_LATEX_ESCAPES)

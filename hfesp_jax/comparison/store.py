@@ -46,6 +46,7 @@ def path_for(folder: Path, instance: str, identity: Mapping[str, object]) -> Pat
 
 
 def save(path: Path, run: Run, identity: Mapping[str, object]) -> None:
+    """Write a run to its file, with the settings that identify it."""
     document = {"format": FORMAT, "settings": identity, **run._asdict(), "front": run.front.tolist()}
     write_text(path, json_text.dumps(document) + "\n")
 

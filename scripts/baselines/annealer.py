@@ -28,14 +28,15 @@ def solve(instance: hf.Instance, seconds: float, seed: int = 0) -> np.ndarray:
     )
     times = np.where(ticks.times < 0, np.inf, ticks.times)
     # Rough lower bounds on both objectives give the weightings their scale.
-    energy = sum((times * ticks.processing_power)[:, each].min(axis=1).sum() for each in ticks.stage_slices())
-    makespan = max(times[:, each].min(axis=1).sum() / (each.stop - each.start) for each in ticks.stage_slices())
+    by_stage = list(ticks.stage_slices())  # the columns of each stage's machines
+    energy = sum((times * ticks.processing_power)[:, stage].min(axis=1).sum() for stage in by_stage)
+    makespan = max(times[:, stage].min(axis=1).sum() / (stage.stop - stage.start) for stage in by_stage)
 
     def chain(number: int, seconds: float) -> Array:
         """Anneal under one weighting. Return the least energy that was seen at each makespan."""
         weight, least = WEIGHTS[number] * energy / makespan, np.full(ticks.horizon + 1, NEVER)
         costs = times * (ticks.processing_power + weight / ticks.offsets[-1])
-        route = np.column_stack([each.start + costs[:, each].argmin(axis=1) for each in ticks.stage_slices()])
+        route = np.column_stack([stage.start + costs[:, stage].argmin(axis=1) for stage in by_stage])
         order, began = np.random.default_rng([seed, number]).permutation(len(route)), time.perf_counter()
         # The temperature falls geometrically, from 50% to 2% of an operation's share of the cost.
         scale, rounds = (energy + weight * makespan) / (len(route) * stages), 0

@@ -154,10 +154,12 @@ def _iterate(
 
 @njit(nogil=True)
 def _seed(seed: int) -> None:
+    """Seed Numba's random numbers, which each thread has for itself."""
     np.random.seed(seed)
 
 
 def _search(times: np.ndarray, seed: int, seconds: float) -> tuple[int, np.ndarray]:
+    """Run one search from NEH's order, and return its best makespan and job order."""
     deadline, size = time.perf_counter() + seconds, len(times)
     _seed(seed)
     heads, tails = np.zeros((2, size + 1, times.shape[1]), np.int32)
@@ -185,4 +187,4 @@ def solve(instance: hf.Instance, seconds: float, seed: int = 0) -> tuple[int, np
     _search(times[: _REMOVED + 2].copy(), 0, 0)  # compiles
     with ThreadPoolExecutor(cores) as pool:
         results = pool.map(lambda core: _search(times, seed * cores + core, seconds), range(cores))
-    return min(results, key=lambda each: each[0])
+    return min(results, key=lambda result: result[0])

@@ -60,21 +60,22 @@ class _Decoded(NamedTuple):
     tardiness: np.ndarray  # [jobs + 1]
 
 
-def solve(instance: hf.Instance, seconds: float, seed: int = 0, heat: float = HEAT) -> Plan:
+def solve(instance: hf.Instance, seconds: float, seed: int = 0) -> Plan:
     """The best plan of all the chains. Compiling is not counted."""
     shop, chains = _shop_of(instance), max(core_count(), 2)
-    _chain(shop, 1, heat, 1e-6, seed)  # compiles
+    _chain(shop, 1, 1e-6, seed)  # compiles
     with ThreadPoolExecutor(chains) as pool:
         running = [
-            pool.submit(_chain, shop, 1 + number % 2, heat, seconds, seed * chains + number)
+            pool.submit(_chain, shop, 1 + number % 2, seconds, seed * chains + number)
             for number in range(chains)
         ]
-    plans = [each.result() for each in running]
+    plans = [chain.result() for chain in running]
     best = min(plans, key=lambda plan: plan.tardiness)
     return best._replace(candidates=sum(plan.candidates for plan in plans))
 
 
 def _shop_of(instance: hf.Instance) -> _Shop:
+    """The instance's numbers, in the arrays that the compiled code takes."""
     ticks = ticks_of(instance)
     plant = ticks.plant
     return _Shop(
@@ -89,7 +90,8 @@ def _shop_of(instance: hf.Instance) -> _Shop:
     )
 
 
-def _chain(shop: _Shop, setup_factor: int, heat: float, seconds: float, seed: int) -> Plan:
+def _chain(shop: _Shop, setup_factor: int, seconds: float, seed: int) -> Plan:
+    """Run one chain for so many seconds: a short descent, and then the annealing. Return its best plan."""
     began, (jobs, machines), stages = time.monotonic(), shop.times.shape, len(shop.blocking)
     chosen = np.zeros((jobs, stages), np.int32)
 
@@ -119,12 +121,13 @@ def _chain(shop: _Shop, setup_factor: int, heat: float, seconds: float, seed: in
     cool(0.0, began + DESCENT_SHARE * seconds)
     late_weight = shop.weight[current.order[np.diff(current.tardiness) > 0]].sum()
     mean_time = shop.times[shop.times < _NEVER].mean()
-    cool(heat * float(late_weight * mean_time), began + seconds)
+    cool(HEAT * float(late_weight * mean_time), began + seconds)
     return Plan(int(decoded(best_order).tardiness[-1]), best_order.astype(np.int32), chosen, candidates)
 
 
 @njit
 def _seed_this_thread(seed: int) -> None:
+    """Seed Numba's random numbers, which each thread has for itself."""
     np.random.seed(seed)
 
 
@@ -157,6 +160,7 @@ def _place(shop: _Shop, setup_factor: int, solution: _Decoded, position: int, ch
 
 @njit(nogil=True, _nrt=False)
 def _decode_all(shop: _Shop, setup_factor: int, solution: _Decoded, chosen: np.ndarray) -> None:
+    """Decode a whole job order, and write the machines that it takes into `chosen`."""
     for position in range(len(solution.order)):
         _place(shop, setup_factor, solution, position, chosen)
 

@@ -41,6 +41,7 @@ inline = numba.njit(inline="always")
 
 
 def evaluator(instance: Instance) -> Evaluator:
+    """An evaluator of the makespan and the energy, for an instance of the paper's shop."""
     ticks = ticks_of(instance)
     if ticks.horizon << EVENT_TIME_SHIFT >= NEVER:
         raise NotCoveredError("its decoder has too few bits for times this large")
@@ -180,9 +181,7 @@ def _blocking(first: int, stop: int, work: tuple, stage_of: Array, state: Array,
 def _merge_queues(
     keys: Array, route: Array, stage: int, low: int, high: int, state: Array, links: Array, out: Array
 ) -> None:
-    """Sort the keys after a stage by merging its machines' queues, since each machine ends its
-    jobs in order.
-    """
+    """Sort the keys after a stage by merging its machines' queues, each of which is in order."""
     _link_queues(keys, route, stage, low, state, links)
     for machine in range(uint64(low), uint64(high)):
         head = state[HEAD, machine]

@@ -67,10 +67,9 @@ def evaluator(instance: Instance, measure: str = "makespan") -> Evaluator:
 
 
 def _due_dates_and_weights(ticks: Ticks, measure: str) -> tuple[list[int], list[int]]:
-    """For each job, the time beyond which its end counts, less its transport; and the weight of each tick
-    beyond.
+    """For each job, the time beyond which its end counts, and the weight of each tick beyond that.
 
-    That time is the due date for tardiness, and the release for flow time.
+    The time is the due date for tardiness and the release for flow time, less the job's transport.
     """
     dates = ticks.plant.due if measure == "tardiness" else ticks.release.tolist()
     _, last_stages = ticks.plant.ends_of_routes
@@ -83,6 +82,7 @@ def _due_dates_and_weights(ticks: Ticks, measure: str) -> tuple[list[int], list[
 # Here and below, indices are made unsigned, which spares Numba's test for a negative one.
 @njit
 def _at(table: Array, calendar: int, moment: int) -> int:
+    """A calendar's entry for a moment."""
     entry: int = table[uint64(calendar), uint64(moment)]
     return entry
 
@@ -91,6 +91,7 @@ def _at(table: Array, calendar: int, moment: int) -> int:
 def _scores(
     order: Array, machines: Array, by_makespan: bool, threads: int, tables: tuple[Array, ...]
 ) -> tuple[Array, Array]:
+    """Both objectives of each chromosome. Each thread scores an equal part of the population."""
     time_of, energy_of = np.empty(len(order), np.int64), np.empty(len(order), np.int64)
     for thread in prange(threads):
         low, high = thread * len(order) // threads, (thread + 1) * len(order) // threads

@@ -15,6 +15,7 @@ BLOCK = 2048  # individuals at a time, to stay in the cache
 
 
 def evaluator(instance: Instance) -> Evaluator:
+    """An evaluator of the makespan and the energy, for an instance of the paper's shop."""
     if not ticks_of(instance).plant.is_paper_shop:
         raise NotCoveredError("its decoder knows only the paper's shop")
 
@@ -26,6 +27,7 @@ def evaluator(instance: Instance) -> Evaluator:
 
 
 def _score_block(instance: Instance, order: Array, machines: Array) -> Array:
+    """The makespans and energies `[2, individuals]` of one block of chromosomes."""
     ticks = ticks_of(instance)
     count, jobs = order.shape
     offsets = ticks.offsets
@@ -48,9 +50,7 @@ def _score_block(instance: Instance, order: Array, machines: Array) -> Array:
         return start, end
 
     def decode_segment(ready: Array, sequence: Array, low: int, high: int) -> None:
-        """Turn `ready[individuals, positions]` from the arrivals at stage `low` into the ends at
-        stage `high`.
-        """
+        """Turn `ready[individuals, positions]` from arrivals at stage `low` into ends at stage `high`."""
         # The queue at each machine of the first stage is a linked list of positions, in the order of
         # `sequence`.
         following = np.empty((count, jobs), np.int64)

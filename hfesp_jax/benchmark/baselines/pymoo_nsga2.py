@@ -24,6 +24,8 @@ from . import numba_decoder
 
 
 class Outcome(NamedTuple):
+    """What one run has found, and what it took."""
+
     front: np.ndarray  # the non-dominated points of everything evaluated, in ticks
     evaluations: int
     seconds: float

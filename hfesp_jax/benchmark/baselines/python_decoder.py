@@ -18,6 +18,7 @@ from . import Evaluator
 
 
 def evaluator(instance: Instance) -> Evaluator:
+    """An evaluator of the makespan and the energy, for any instance."""
     ticks = ticks_of(instance)
     if not ticks.plant.is_paper_shop:
         return partial(_simulated, instance)
@@ -93,6 +94,7 @@ def evaluator(instance: Instance) -> Evaluator:
 
 
 def _simulated(instance: Instance, order: np.ndarray, machines: np.ndarray) -> np.ndarray:
+    """The makespans and energies `[2, chromosomes]` of a plant, from the plain simulation."""
     ticks, energy_measure = ticks_of(instance), restart_measure_for(instance, USUAL)
     chromosomes = zip(order, machines, strict=True)
     plans = [simulate(instance, *chromosome, "row-order", energy_measure) for chromosome in chromosomes]
