@@ -185,19 +185,20 @@ def _as_a_writer_of(folder: Path) -> Iterator[None]:
     alone therefore knows that all drafts are abandoned. Without locks, only their age can tell.
     """
     with ExitStack() as held:
-        least_age = _ABANDONED_AFTER
+        is_locked = False
         if sys.platform != "win32":
             import fcntl
 
             with suppress(OSError):
-                held.callback(os.close, handle := os.open(folder, os.O_RDONLY))
+                handle = os.open(folder, os.O_RDONLY)
+                held.callback(os.close, handle)
                 with suppress(BlockingIOError):
                     fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
                     _remove_drafts(folder, least_age=0)
                 fcntl.flock(handle, fcntl.LOCK_SH | fcntl.LOCK_NB)
-                least_age = 0
-        if least_age:
-            _remove_drafts(folder, least_age)
+                is_locked = True
+        if not is_locked:
+            _remove_drafts(folder, least_age=_ABANDONED_AFTER)
         yield
 
 

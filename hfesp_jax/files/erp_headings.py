@@ -107,7 +107,7 @@ _WORDS = {
     },
     "products": {"product": f"{_PRODUCT} {_BARE_KEY}", "routing": _ROUTING, "family": _FAMILY},
 }
-# These have the same words as in any other table.
+# These fields have the same words as in any other table.
 _USUAL_FIELDS = {
     "orders": JOB_FIELDS,
     "machines": MACHINE_FIELDS,
@@ -116,6 +116,7 @@ _USUAL_FIELDS = {
 COLUMNS = {kind: list(dict.fromkeys([*words, *_USUAL_FIELDS.get(kind, ())])) for kind, words in _WORDS.items()}
 FIELDS = list(dict.fromkeys(name for names in COLUMNS.values() for name in names if name != "run_time"))
 
+# What may follow a word in a heading, and what that adds to its rank. "Product no." beats "Product name".
 _ENDINGS = {**dict.fromkeys(("", "no", "nr", "number", "num", "nummer", "id", "code", "#"), 1), "name": 100}
 PIECES = "pcs?|pieces?|units?|parts?|items?|ea|each|stk|stck|st|stück|stueck|teile?|einheit|件"
 _LOADS = "load|batch|lot|order|charge|los|auftrag"
@@ -144,12 +145,13 @@ class PerPiece(NamedTuple):
 
 
 def plain_word(text: str) -> str:
-    """Whatever its case and punctuation, and however it spells umlauts and "centre"."""
+    """The form in which an export's words are compared: `squeezed`, with umlauts and "centre" spelt alike."""
     word = squeezed(text).replace("center", "centre").replace("/", "")
     return word.replace("ä", "ae").replace("ö", "oe").replace("ü", "ue")
 
 
 def is_called(sheet: str, kind: str) -> bool:
+    """Whether a sheet has one of the usual names for that kind, such as "work orders" for "orders"."""
     return plain_word(split(sheet).text) in map(plain_word, SHEETS[kind].split())
 
 
@@ -158,6 +160,7 @@ def is_called_rush_orders(sheet: str) -> bool:
 
 
 def time_heading(heading: object) -> TimeHeading:
+    """The unit and the number of pieces in the heading of a column of times, as in "Run time (min/100 pcs)"."""
     text = _lower_case(heading)
     units = [unit for word in re.findall(r"[^\W\d_]+", text) if (unit := time_unit(word))]
     per = _PER_PIECES.search(text)
@@ -179,10 +182,8 @@ def per_piece(heading: object) -> PerPiece:
             if is_a_unit and per.start() and not after.strip():
                 before = f"{text[: per.start()].rstrip(' _,')} ({per['word']})"
             return PerPiece(pieces, re.sub(r"\s*[(\[]\s*[)\]]", "", before + after).strip(" _") or text)
-    says_piece_time = _PIECE_TIME.search(text.casefold()) or re.search(
-        rf"{_PER}(?:{PIECES})\b", _lower_case(text)
-    )
-    return PerPiece(1 if says_piece_time else None, text)
+    says_per_piece = re.search(rf"{_PER}(?:{PIECES})\b", _lower_case(text))
+    return PerPiece(1 if says_per_piece or _PIECE_TIME.search(text.casefold()) else None, text)
 
 
 def speaks_of_setups(heading: object) -> bool:
@@ -200,9 +201,13 @@ def _meanings(kind: str, heading: str) -> dict[str, int]:
         return {field: 1}
     text, ranks = split(heading).text, _ranks(kind)
     # Odoo heads the columns of an order's or a bill's lines as "Operations/Work Center".
-    found = ranks.get(plain_word(text)) or ranks.get(plain_word(text.rpartition("/")[2]), {})
-    usual = headings.meanings(heading).items()
-    return {name: rank for name, rank in usual if name in COLUMNS[kind] and name not in _WORDS[kind]} | found
+    by_export_words = ranks.get(plain_word(text)) or ranks.get(plain_word(text.rpartition("/")[2]), {})
+    by_usual_words = {
+        name: rank
+        for name, rank in headings.meanings(heading).items()
+        if name in COLUMNS[kind] and name not in _WORDS[kind]
+    }
+    return by_usual_words | by_export_words
 
 
 def _field_by_its_per(heading: str) -> str | None:
@@ -222,6 +227,7 @@ def _field_by_its_per(heading: str) -> str | None:
 
 @lru_cache
 def _ranks(kind: str) -> Mapping[str, dict[str, int]]:
+    """For each heading that is known on that kind of sheet, the fields that it may name and their ranks."""
     ranks: dict[str, dict[str, int]] = {}
     for name, words in _WORDS[kind].items():
         for index, word in enumerate(words.split()):

@@ -12,7 +12,7 @@ from .tables import FIELDS, MERGE, RULE_FIELDS, UNIT_FIELDS
 from .text import keyword
 
 SEQUENCE = "sequence"
-ALL_FIELDS = (*FIELDS, *RULE_FIELDS, *UNIT_FIELDS, MERGE, SEQUENCE)
+ALL_FIELDS = (*FIELDS, "instance", *RULE_FIELDS, *UNIT_FIELDS, MERGE, SEQUENCE)
 
 # Where several columns could be one field, the earlier word wins.
 _WORDS = {

@@ -120,9 +120,11 @@ def dumps(value: object, indent: str = "") -> str:
         brackets, parts = "{}", [f"{dumps(key)}: {dumps(entry, inner)}" for key, entry in value.items()]
     else:
         brackets, parts = "[]", [dumps(entry, inner) for entry in value]
-    holds_only_scalars = brackets == "[]" and not any(
+    opening, closing = brackets[0], brackets[1]
+    holds_only_scalars = opening == "[" and not any(
         isinstance(entry, dict | list | tuple | Verbatim) for entry in value
     )
     if holds_only_scalars or sum(map(len, parts)) < _LINE_WIDTH:
-        return brackets[0] + ", ".join(parts) + brackets[1]
-    return f"{brackets[0]}\n{inner}" + f",\n{inner}".join(parts) + f"\n{indent}{brackets[1]}"
+        return opening + ", ".join(parts) + closing
+    lines = f",\n{inner}".join(parts)
+    return f"{opening}\n{inner}{lines}\n{indent}{closing}"

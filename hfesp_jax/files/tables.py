@@ -2,15 +2,13 @@
 
 import re
 
+# The fields of the paper's shop. `RULE_FIELDS` are those of a plant's further rules.
 FIELDS = (
     "job", "stage", "machine", "processing_time", "release_time", "buffer", "transport_time",
-    "processing_power", "idle_power", "instance",
+    "processing_power", "idle_power",
 )  # fmt: skip
 PIN_FIELDS = "pinned_stage", "pinned_machine", "pinned_start"
-RESOURCE_FIELDS = (
-    "setup_resources",
-    "work_resources",
-)  # the fields that list the resources which a machine needs
+RESOURCE_FIELDS = "setup_resources", "work_resources"  # these list the resources that a machine needs
 LIMIT_FIELDS = "latest_end", "after", "power_factor", *PIN_FIELDS, "min_wait", *RESOURCE_FIELDS
 RULE_FIELDS = (
     "family",
@@ -37,15 +35,16 @@ MACHINE_FIELDS = (
     *RESOURCE_FIELDS,
 )
 ENDS = "due_date", "latest_end"  # for which a date alone means the end of that day
-MOMENTS = "release_time", *ENDS, "pinned_start", "down_time", "shift_time"  # the times that may be dates
+MAY_BE_DATES = "release_time", *ENDS, "pinned_start", "down_time"
+MOMENTS = *MAY_BE_DATES, "shift_time"  # the times that count from the plan's start, as opposed to durations
 UNIT_FIELDS = "time_unit", "power_unit", "clock_start", "time_zone"
 MERGE = "merge_machines"  # whether a name that stands at several stages is one machine
 INSTANCE_FIELDS = ("instance", *UNIT_FIELDS, MERGE)
-# Such a name only counts the machines of its own stage.
+# A name such as "M1" only numbers the machines of its own stage, so at two stages it is not one machine.
 NUMBERED_MACHINE = re.compile(r"(m|mc|machine|maschine|机器|设备)?\W?\d+|((machine|maschine)\W)?[a-z]", re.I)
 NOT_ELIGIBLE = "-"
 LAST_ROW = 1_048_576  # of a sheet
-# A spreadsheet would run a name that starts so; in CSV an apostrophe keeps it text.
+# A spreadsheet would run a name that starts like this as a formula. In CSV, an apostrophe keeps it text.
 NEEDS_GUARD = re.compile(r"'*[=+\-@]")
 
 

@@ -1,9 +1,10 @@
-"""From bytes to text, in the encodings that people's programs save."""
+"""Turns bytes into text, in the encodings that people's programs save, and puts names into standard forms."""
 
 import codecs
 import re
 import unicodedata
 import warnings
+from collections.abc import Container
 from functools import lru_cache
 
 from ..errors import InputError, quote
@@ -45,6 +46,15 @@ def keyword(text: str) -> str:
 def folded(name: str) -> str:
     """A name without what people vary when they type it again: letter case and spaces."""
     return keyword(name).replace("_", "") or name
+
+
+def unused_name(name: str, taken: Container[str]) -> str:
+    """The name itself if it is not taken, or else the first of "name (2)", "name (3)" and so on that is not."""
+    candidate, number = name, 1
+    while candidate in taken:
+        number += 1
+        candidate = f"{name} ({number})"
+    return candidate
 
 
 def _unmarked_encoding(data: bytes) -> str:
@@ -94,17 +104,18 @@ def _reads_as_western(data: bytes) -> bool:
         return False
     for match in _NOT_ASCII.finditer(text):
         run, start, end = match.group(), *match.span()
-        letter_beside = [
-            side.isascii() and side.isalpha() for side in (text[max(start - 1, 0) : start], text[end : end + 1])
-        ]
+        neighbours = text[max(start - 1, 0) : start], text[end : end + 1]
+        letter_beside = [neighbour.isascii() and neighbour.isalpha() for neighbour in neighbours]
         letters = "".join(character for character in run if character not in _WESTERN_SIGNS)
         # Accented letters stand alone, or two or three together within a word.
-        if letters and not (letters.isalpha() and (len(run) == 1 or (len(run) <= 3 and any(letter_beside)))):
+        is_short = len(run) == 1 or (len(run) <= 3 and any(letter_beside))
+        if letters and not (letters.isalpha() and is_short):
             return False
         # These signs do not come right before an accented letter.
         if letters and run[0] in "»®™°²³½¼¾·×":
             return False
         # Signs stand alone, and some of them never stand within a word.
-        if not letters and (len(run.replace("\xa0", "")) > 1 or (all(letter_beside) and run in "²³¼½¾±£¥")):
+        has_several_signs = len(run.replace("\xa0", "")) > 1
+        if not letters and (has_several_signs or (all(letter_beside) and run in "²³¼½¾±£¥")):
             return False
     return True

@@ -78,23 +78,26 @@ def _typed_number(problem: str, place: str) -> Callable[[object], Number]:
 def read_charge(cell: object, unit: str | None, number: Callable[[object], Number], place: str) -> Charge:
     """Parses a charge such as 12, "12 EUR/kW" or "€12 per kW". `unit` is that of its heading."""
     has_text = isinstance(cell, str) and not PLAIN_NUMBER.fullmatch(cell)
-    parts = _CHARGE.fullmatch(quantities.with_ascii_digits(str(cell))) if has_text else None
-    amount = as_fraction(number(parts[2] if parts else cell))
-    unit = (parts and f"{parts[1]} {parts[3]}".strip()) or unit
+    if has_text and (parts := _CHARGE.fullmatch(quantities.with_ascii_digits(str(cell)))):
+        before, cell, after = parts.groups()
+        unit = f"{before} {after}".strip() or unit
+    amount = as_fraction(number(cell))
     if not unit or unit == OWN_NUMBERS:
         return Charge(amount, unit or None, None, place)
-    money, per, period = None, None, None
+    money, per, has_period = None, None, False
     for word in _PER.sub(" ", unit).split():
-        if per is None and (per := power_unit(word)):
-            continue
-        if word.casefold() in _PERIODS.split():
-            period = word
-        elif money or not (money := money_named(word)):
+        if per is None and power_unit(word):
+            per = power_unit(word)
+        elif word.casefold() in _PERIODS.split():
+            has_period = True
+        elif money is None and money_named(word):
+            money = money_named(word)
+        else:
             raise InputError(f"{place}: expected money for each kW, such as EUR/kW, found {quote(unit)}")
-    if period:
+    if has_period:
         note(f"{place}: the charge in {quote(unit)} counts once and in full, however long the plan is")
-    currency, fraction = money or (None, 1)
-    return Charge(Fraction(amount, fraction), per, currency, place)
+    currency, parts_of_a_whole = money or (None, 1)
+    return Charge(Fraction(amount, parts_of_a_whole), per, currency, place)
 
 
 def in_instance_power_unit(power: Power, units: Units | None) -> Number:
@@ -119,7 +122,8 @@ def with_connection(
     """
     if not (max_power or charge) and interval is None and offset is None:
         return instance
-    units, grid = _with_implied_units(instance.units or Units(), max_power, charge), instance.grid or Grid()
+    units = _with_implied_units(instance.units or Units(), max_power, charge)
+    grid = instance.grid or Grid()
     grid = replace(
         grid,
         interval=grid.interval if interval is None else interval,
@@ -171,6 +175,7 @@ def _with_implied_units(units: Units, max_power: Power | None, charge: Charge | 
 
 
 def _in_instance_money(charge: Charge, units: Units) -> Number:
+    """The charge as the instance states it: in its own numbers for cost, for each of its units of power."""
     if charge.per == OWN_NUMBERS or not units.power or not (charge.per or units.time):
         return plainest(charge.amount)
     for_each_watt = Fraction(charge.amount, WATTS[charge.per or "kW"])

@@ -4,8 +4,8 @@ Only the keys are checked here. The values go to the model's constructors, which
 """
 
 import dataclasses
+from collections.abc import Mapping
 from functools import cache
-from typing import Any
 
 from .. import limits
 from ..errors import quote
@@ -31,10 +31,7 @@ def from_document(document: object) -> Instance:
     )
     limits.require_size(len(listed(top["jobs"], "jobs")), len(listed(top["stages"], "stages")), 0)
     stages = [_stage(entry, index) for index, entry in enumerate(top["stages"])]
-    jobs = [
-        Job(**_named(f"J{index + 1}") | _job(entry, f"jobs[{index}]"))
-        for index, entry in enumerate(top["jobs"])
-    ]
+    jobs = [_job(entry, index) for index, entry in enumerate(top["jobs"])]
     units = None if top.get("units") is None else Units(**fields(top["units"], "units", (), _keys(Units)))
     tariff = None if top.get("tariff") is None else tariff_from(top["tariff"])
     grid = None if top.get("grid") is None else Grid(**fields(top["grid"], "grid", (), _keys(Grid)))
@@ -45,11 +42,13 @@ def from_document(document: object) -> Instance:
     )
 
 
-def _job(entry: object, place: str) -> dict[str, Any]:
+def _job(entry: object, index: int) -> Job:
+    place = f"jobs[{index}]"
     given = fields(entry, place, ("times",), _keys(Job))
     _require_no_repeats_within(given.get("pins"), f"{place}.pins")
     require_no_repeats(given.get("details"), f"{place}.details")
-    return given
+    given.setdefault("name", f"J{index + 1}")
+    return Job(**given)
 
 
 def _resource(entry: object, place: str) -> Resource:
@@ -75,8 +74,9 @@ def note_misspelt_families(instance: Instance) -> None:
     A family that no table names needs no set-up, so a typing error would pass unseen.
     """
     tables = [stated_setups(stage, machine) for stage in instance.stages for machine in stage.machines]
-    named = set[str]().union(*(stated.families() for stated in tables))
-    families, stated = dict.fromkeys(map(family_of, instance.jobs)), {job.family for job in instance.jobs}
+    named = set[str]().union(*(table.families() for table in tables))
+    families = dict.fromkeys(map(family_of, instance.jobs))
+    stated = {job.family for job in instance.jobs}  # the other families are only the names of jobs
     unused = [name for name in sorted(named) if name not in families]
     spellings = {folded(name): name for name in named}
     for family in families:
@@ -90,40 +90,40 @@ def note_misspelt_families(instance: Instance) -> None:
 
 def _stage(entry: object, index: int) -> Stage:
     place = f"stages[{index}]"
-    given = _stage_or_machine_fields(entry, place, ("machines",), Stage)
+    given = fields(entry, place, ("machines",), _keys(Stage))
+    _require_no_repeats_in_rules(given, place)
     limits.require_at_most(len(listed(given["machines"], f"{place}.machines")), limits.MACHINES, "machines")
     given["machines"] = [
-        Machine(
-            **_named(f"M{index + 1}-{n + 1}")
-            | _stage_or_machine_fields(machine, f"{place}.machines[{n}]", (), Machine)
-        )
-        for n, machine in enumerate(given["machines"])
+        _machine(machine, f"{place}.machines[{number}]", usual_name=f"M{index + 1}-{number + 1}")
+        for number, machine in enumerate(given["machines"])
     ]
     if isinstance(given.get("buffer"), str):
         given["buffer"] = keyword(given["buffer"])
-    return Stage(**_named(f"S{index + 1}") | given)
+    given.setdefault("name", f"S{index + 1}")
+    return Stage(**given)
 
 
-def _stage_or_machine_fields(
-    entry: object, place: str, required: tuple[str, ...], kind: type
-) -> dict[str, Any]:
-    given = fields(entry, place, required, _keys(kind))
+def _machine(entry: object, place: str, usual_name: str) -> Machine:
+    given = fields(entry, place, (), _keys(Machine))
+    _require_no_repeats_in_rules(given, place)
+    if isinstance(given.get("speeds"), list):
+        given["speeds"] = [
+            fields(speed, f"{place}.speeds[{number}]", ("name",), _keys(Speed))
+            for number, speed in enumerate(given["speeds"])
+        ]
+    given.setdefault("name", usual_name)
+    return Machine(**given)
+
+
+def _require_no_repeats_in_rules(given: Mapping[str, object], place: str) -> None:
+    """Refuses a key that appears twice in the set-ups, shifts or resources of a stage or a machine."""
     for key in "initial_setup", "setup_times", "family_setup":
         _require_no_repeats_within(given.get(key), f"{place}, set-ups")
     for key in "shifts", "setup_resources", "work_resources":
         _require_no_repeats_within(given.get(key), f"{place}.{key}")
-    if isinstance(given.get("speeds"), list):
-        given["speeds"] = [
-            fields(x, f"{place}.speeds[{n}]", ("name",), _keys(Speed)) for n, x in enumerate(given["speeds"])
-        ]
-    return given
 
 
 @cache
 def _keys(kind: type) -> list[str]:
     """The optional keys of a JSON object that stands for that class of the model."""
     return [field.name for field in dataclasses.fields(kind) if field.name not in ("times", "machines")]
-
-
-def _named(default: str) -> dict[str, Any]:
-    return {"name": default}

@@ -76,9 +76,9 @@ class TableOptions:
         """
         unused = [f"--column {name}" for name in self.columns if name not in headings.ALL_FIELDS]
         if unused or self.priority:
+            option = unused[0] if unused else "--priority"
             raise InputError(
-                f"{next(iter(unused), '--priority')} is for orders and routings, "
-                "but the file does not have both; "
+                f"{option} is for orders and routings, but the file does not have both; "
                 "call their sheets or files so"
             )
 

@@ -28,51 +28,70 @@ def plan_from_timetable(path: str | PathLike[str], instance: Instance) -> PlanUn
 
 
 def plan_from_schedule(schedule: Schedule, instance: Instance) -> PlanUnderWay:
-    """Its own instance tells how much work each row holds, whatever downtime has been added since."""
-    earlier, queues = schedule.instance, by_machine(schedule.operations)
-    work: dict[tuple[str, str], Exact] = {}
-    # In another unit of time, rows are rounded, and are better judged as those of a timetable are.
+    """The plan under way, from a schedule that may be of an earlier version of the instance.
+
+    That version tells how much work each operation holds, whatever downtime has been added since.
+    """
+    earlier = schedule.instance
+    # In another unit of time, the operations are rounded, and are better judged like a timetable's rows.
     has_same_unit = Display(earlier).time_unit == Display(instance).time_unit
-    for stage in earlier.stages if has_same_unit else ():
-        for machine in stage.machines:
-            downtime = Downtime(machine, earlier.units)
-            for row in queues[stage.name, machine.name]:
-                work[row.job, row.stage] = downtime.working(row.start, row.end)
+    work = _working_times(schedule) if has_same_unit else {}
     families = {job.name: family_of(job) for job in earlier.jobs}
     operations = on_clock_of(instance, schedule)
     origin = as_fraction(operations[0].start) - as_fraction(schedule.operations[0].start)
     return PlanUnderWay(operations, families, earlier, work, origin if has_same_unit else None)
 
 
+def _working_times(schedule: Schedule) -> dict[tuple[str, str], Exact]:
+    """By job and stage, the time from each operation's start to its end in which its machine is up."""
+    queues, work = by_machine(schedule.operations), {}
+    for stage in schedule.instance.stages:
+        for machine in stage.machines:
+            downtime = Downtime(machine, schedule.instance.units)
+            for operation in queues[stage.name, machine.name]:
+                work[operation.job, operation.stage] = downtime.working(operation.start, operation.end)
+    return work
+
+
 def read_actuals(given: Actuals | None, instance: Instance, plan: PlanUnderWay) -> list[Operation]:
-    """From a file of timetable rows, or from operations as they are."""
+    """What has really happened, from a file of timetable rows or from a program's operations."""
     if given is None:
         return []
     if isinstance(given, str | PathLike):
         drafts = read_rows(given, instance, under_way=True, plan=plan.operations).drafts
         with naming_file_in_errors(given):
             return _completed_among(plan.operations, drafts, instance)
-    operations = list(given) if isinstance(given, Iterable) and not isinstance(given, Operation) else [given]
-    known = {job.name for job in instance.jobs} | {row.job for row in plan.operations}
+    is_several = isinstance(given, Iterable) and not isinstance(given, Operation)
+    return _checked_actuals(list(given) if is_several else [given], instance, plan)
+
+
+def _checked_actuals(given: Sequence[object], instance: Instance, plan: PlanUnderWay) -> list[Operation]:
+    """Refuses operations of unknown jobs or on unknown machines, and makes their times exact."""
+    jobs = {job.name for job in instance.jobs} | {row.job for row in plan.operations}
     machines = {(stage.name, machine.name) for stage in instance.stages for machine in stage.machines}
     machines |= {(row.stage, row.machine) for row in plan.operations}
-    for index, row in enumerate(operations):
+    operations = []
+    for index, row in enumerate(given):
         place = f"actuals[{index}]"
         if not isinstance(row, Operation):
             raise InputError(f"{place}: expected an Operation, found {quote(row)}")
-        if row.job not in known:
+        if row.job not in jobs:
             raise InputError(f"{place}: neither the plan nor the instance has a job {quote(row.job)}")
         if (row.stage, row.machine) not in machines:
             raise InputError(f"{place}: there is no machine {quote(row.machine)} at a stage {quote(row.stage)}")
-    names = "setup_start", "start", "end", "leave"
+        operations.append(row)
+    times = "setup_start", "start", "end", "leave"
     return [
-        row._replace(**{name: exact(getattr(row, name), f"actuals[{index}], {name}") for name in names})
+        row._replace(**{name: exact(getattr(row, name), f"actuals[{index}], {name}") for name in times})
         for index, row in enumerate(operations)
     ]
 
 
 def _completed_among(plan: Sequence[Operation], drafts: list[Draft], instance: Instance) -> list[Operation]:
-    """A set-up that a row leaves out follows from the job before it, so the plan's other rows take part."""
+    """The actuals as operations, with what their rows leave out filled in.
+
+    A missing set-up follows from the job before it on the machine, so the plan's other operations take part.
+    """
     planned = {(row.job, row.stage): row for row in plan}
     for draft in drafts:
         row = planned.pop((draft.job, draft.stage), None)

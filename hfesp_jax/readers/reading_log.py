@@ -14,7 +14,7 @@ from typing import NamedTuple
 from ..errors import InputError, quote
 from ..files.errors import InputErrors
 from ..files.tables import letters
-from .formats.grid import Cell, Grid, Row
+from .formats.grid import NO_HEADER, Cell, Grid, Row
 from .notes import LeftOut, leave_out
 from .unsupported_features import asks_for_unsupported_feature, note_if_unsupported
 
@@ -101,10 +101,11 @@ def _unused(grid: Grid) -> _Unused:
             continue
         used = usage.taken.get(row.number, 0)
         columns = [column for column in other_columns(used, len(row.cells)) if row.cells[column] is not None]
-        if columns and not used:
+        if used:
+            for column in columns:
+                unused.cells[column].append(row)
+        elif columns:
             unused.rows.append(row)
-        for column in columns if used else ():
-            unused.cells[column].append(row)
     if header := usage.header:
         understood = usage.known_columns | usage.taken_columns()
         for column in other_columns(understood, len(header.cells)):
@@ -114,13 +115,15 @@ def _unused(grid: Grid) -> _Unused:
 
 
 def _note_unsupported(grid: Grid, unused: _Unused) -> None:
-    usage = grid.usage
-    for column in usage.header.filled() if usage.header else ():
-        if usage.header and not usage.known_columns >> column & 1:
-            note_if_unsupported(heading := usage.header.at(column), grid.place(usage.header, column, heading))
-    for row in *unused.rows, *(row for row in grid.rows if row.number in usage.dismissed_rows):
-        for column in row.filled()[:1]:
-            note_if_unsupported(row.at(column), grid.place(row, None, row.at(column)))
+    """Notes each unknown heading, and each label of a row that is left out, that asks for what we lack."""
+    usage, header = grid.usage, grid.usage.header or NO_HEADER
+    for column in header.filled():
+        if not usage.known_columns >> column & 1:
+            note_if_unsupported(header.at(column), grid.place(header, column, header.at(column)))
+    dismissed = [row for row in grid.rows if row.number in usage.dismissed_rows]
+    for row in *unused.rows, *dismissed:
+        for label in row.values()[:1]:
+            note_if_unsupported(label, grid.place(row, None, label))
 
 
 def _report_rows(grid: Grid, rows: list[Row]) -> None:
@@ -128,7 +131,7 @@ def _report_rows(grid: Grid, rows: list[Row]) -> None:
     for row in rows[:_MOST_ROW_NOTES]:
         is_above = header is not None and row.number < header.number
         why = "it stands above the header" if is_above else "it is taken for a remark"
-        leave_out(grid.place(row, None, row.cells[row.filled()[0]]), why)
+        leave_out(grid.place(row, None, row.first_value()), why)
     if rest := rows[_MOST_ROW_NOTES:]:
         leave_out(f"{len(rest):,} more, from {grid.place(rest[0])} on", "they are taken for remarks")
 
@@ -137,12 +140,12 @@ def _report_columns(
     grid: Grid, cells: dict[int, list[Row]], guard: Guard | None, all_was_read: bool
 ) -> Iterator[str]:
     """Gives a note for each unused column, or yields an error if it could change the sheet's rule."""
-    header, taken = grid.usage.header or Row(0, ()), grid.usage.taken_columns()
+    header, taken = grid.usage.header or NO_HEADER, grid.usage.taken_columns()
     ignored = []
     for column, rows in sorted(cells.items()):
-        heading, is_whole = header.at(column), not taken >> column & 1
+        heading, is_wholly_unused = header.at(column), not taken >> column & 1
         is_known = bool(grid.usage.known_columns >> column & 1)
-        if not all_was_read and (is_known or not is_whole):
+        if not all_was_read and (is_known or not is_wholly_unused):
             continue
         values = [row.cells[column] for row in rows[:_MOST_CELLS_JUDGED]]
         is_ignored_knowingly = str(heading).startswith("#") or asks_for_unsupported_feature(heading)
@@ -151,7 +154,7 @@ def _report_columns(
                 f"{grid.place(rows[0], column, heading)}: {quote(values[0])} could change this sheet's rule, "
                 "but is not understood here; to ignore the column, start its heading with #"
             )
-        elif is_whole and not grid.is_transposed:
+        elif is_wholly_unused and not grid.is_transposed:
             ignored.append(letters(column) if heading is None else quote(heading))
         else:
             others = f" and {len(rows) - 1:,} more like it" if len(rows) > 1 else ""
@@ -160,11 +163,16 @@ def _report_columns(
                 grid.place(first, column, heading) + others, f"{quote(first.at(column))} has no use there"
             )
     if ignored:
-        of_sheet = f" of sheet {quote(grid.sheet)}" if grid.sheet else ""
-        missing = f"; not given: {', '.join(grid.usage.absent)}" if grid.usage.absent else ""
-        what = f"columns {', '.join(ignored[:_MOST_COLUMNS_NAMED])}"
-        if len(ignored) > _MOST_COLUMNS_NAMED:
-            what += ", ..."
-        place = grid.place(grid.usage.header)
-        prefix = f"{place}: " if place else ""
-        warnings.warn(LeftOut(what + of_sheet, f"{prefix}ignored {what}{missing}"), stacklevel=2)
+        _note_ignored_columns(grid, ignored)
+
+
+def _note_ignored_columns(grid: Grid, names: list[str]) -> None:
+    """Gives one note for all columns of which no cell was used, and names the usual ones that are missing."""
+    of_sheet = f" of sheet {quote(grid.sheet)}" if grid.sheet else ""
+    missing = f"; not given: {', '.join(grid.usage.absent)}" if grid.usage.absent else ""
+    what = f"columns {', '.join(names[:_MOST_COLUMNS_NAMED])}"
+    if len(names) > _MOST_COLUMNS_NAMED:
+        what += ", ..."
+    place = grid.place(grid.usage.header)
+    prefix = f"{place}: " if place else ""
+    warnings.warn(LeftOut(what + of_sheet, f"{prefix}ignored {what}{missing}"), stacklevel=2)

@@ -2,10 +2,11 @@
 
 import re
 from dataclasses import replace
-from itertools import count, islice
+from itertools import islice
 from pathlib import Path
 
 from ..errors import InputError
+from ..files.text import unused_name
 from .formats import csv_text
 from .formats.books import Book
 from .formats.grid import Grid
@@ -27,17 +28,18 @@ class SeveralFiles(Book):
         self._named_files: list[list[str]] = []
 
     def add(self, stem: str, book: Book, is_named: bool) -> None:
-        """A file's only sheet goes by the file's name, unless it has a name of its own that we know.
+        """Adds the sheets of one file, whose name without its ending is `stem`.
 
-        `is_named` says that the user gave the file itself, and not just its folder.
+        A file's only sheet goes by the file's name, unless it has a name of its own that we know. `is_named`
+        says that the user gave the file itself, and not just its folder.
         """
         first = len(self.names)
         for original_name in book.names:
             keeps_its_name = len(book.names) > 1 or is_a_sheet_name(original_name)
             name = original_name if keeps_its_name else _sheet_named_in(stem)
-            names = (name if number == 1 else f"{name} ({number})" for number in count(1))
-            self.names.append(next(name for name in names if name not in self._sheets))
-            self._sheets[self.names[-1]] = book, original_name
+            name = unused_name(name, self._sheets)
+            self.names.append(name)
+            self._sheets[name] = book, original_name
         if is_named:
             self._named_files.append(self.names[first:])
 
@@ -58,6 +60,8 @@ class SeveralFiles(Book):
 
 
 class _OneTable(Book):
+    """A CSV file as a workbook with one sheet, which has no name."""
+
     def __init__(self, text: str, options: TableOptions) -> None:
         self.names, self._text = [""], text
         self._delimiter = table_delimiter(text, options) or csv_text.headed_delimiter(text)

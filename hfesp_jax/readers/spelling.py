@@ -18,6 +18,11 @@ def matching(name: str, known: Collection[str]) -> list[str]:
     return [name] if name in known else [candidate for candidate in known if folded(candidate) == folded(name)]
 
 
+def known_spelling(name: str, known: Collection[str]) -> str:
+    """The first known name that is `matching`, or the name as it is if it is new."""
+    return next(iter(matching(name, known)), name)
+
+
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
     """The known name that is most like this one, if its similarity, from 0 to 1, reaches the `cutoff`."""
     by_form = {_short(candidate): candidate for candidate in islice(known, _MOST_COMPARED) if candidate != name}
@@ -39,6 +44,7 @@ def with_suggestions(names: Collection[str], known: Collection[str], most: int =
 
 
 def no_such(kind: str, name: str, known: Collection[str], place: str) -> InputError:
+    """The error for a name that is not known, with the nearest and the first few that are."""
     return InputError(
         f"{place}: there is no {kind} {quote(name)}{suggestion(name, known)} among {quoted_names(known)}"
     )

@@ -4,14 +4,12 @@ The processing times are either one long table, with a row for each job and mach
 machines with a sheet each for machines and stages. Further rules have sheets of their own.
 """
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import astuple
 from datetime import datetime
-from itertools import pairwise
-from typing import Any
+from itertools import chain
 
-from ..files.headings import FIRST_JOB, RULE_COLUMNS, meanings, split, squeezed
+from ..files.headings import meanings
 from ..files.tables import (
     FIELDS,
     JOB_FIELDS,
@@ -30,12 +28,12 @@ from ..files.totals import is_called_a_statistic, is_called_a_total, totals_amon
 from ..model.instance.instance import Instance, Job, Machine, Stage, plant_rules, uses_plant_rules
 from ..model.instance.shifts import ALWAYS, Shifts, by_weekdays, ends_text
 from ..model.instance.tariff import span_of
-from ..model.ticks.plant import family_of, stated_setups
 from ..model.values.numbers import Number, as_fraction, as_text, plainest
 from ..model.wording.display import Display
 from .cells import Cell, Row, Rows, Sheets
 from .documents import units_entries
 from .limit_tables import NameLists, limit_sheets
+from .setup_tables import changeover_rows, family_setup_rows
 
 _YEARS = range(1901, 9999)  # that a spreadsheet's dates can hold
 _KWH_DECIMALS = 9  # an energy that needs more is written with its own unit
@@ -50,34 +48,40 @@ class _Cells:
         parts: list[Job | Stage | Machine] = [*instance.jobs, *instance.stages, *machines]
         self.rules = [name for name in RULE_FIELDS if any(name in plant_rules(part) for part in parts)]
         self._jobs = NameLists([job.name for job in instance.jobs])
-        self._resources = NameLists([each.name for each in instance.resources], have_amounts=True)
+        self._resources = NameLists([resource.name for resource in instance.resources], have_amounts=True)
         # Times are written as dates, except in the paper's shop, and in a time zone, which a cell cannot hold.
-        self.dated = uses_plant_rules(instance) and not (
-            instance.units and instance.units.start and instance.units.start.tzinfo
-        )
+        start = instance.units.start if instance.units else None
+        self.dated = uses_plant_rules(instance) and not (start and start.tzinfo)
 
     def used(self, fields: Sequence[str]) -> list[str]:
         return [name for name in fields if name not in RULE_FIELDS or name in self.rules]
 
     def of(self, part: Job | Stage | Machine, fields: Sequence[str]) -> dict[str, Cell]:
-        return {name: self._cell(name, getattr(part, name)) for name in self.used(fields)}
+        return {name: self._cell(part, name) for name in self.used(fields)}
 
-    def _cell(self, name: str, value: Any) -> Cell:
+    def _cell(self, part: Job | Stage | Machine, name: str) -> Cell:
+        if name == "after":
+            return self._jobs.names(getattr(part, name))
+        if name in RESOURCE_FIELDS:
+            return self._resources.needs(getattr(part, name))
+        value: Number | str | None = getattr(part, name)
         if isinstance(value, bool):
             return "yes" if value else "no"
-        if name == "after":
-            return self._jobs.names(value)
-        if name in RESOURCE_FIELDS:
-            return self._resources.needs(value)
-        if name == "restart_energy" and value and (units := self.instance.units) and self.display.energy_unit:
-            kwh = as_fraction(value) * self.display.energy_factor
-            return (
-                plainest(kwh)
-                if 10**_KWH_DECIMALS % kwh.denominator == 0
-                else f"{as_text(value)} {units.power} {units.time}"
-            )
-        cell: Cell = self.moment(value) if name in MOMENTS and value is not None else value
-        return cell
+        if value is None or isinstance(value, str):
+            return value
+        if name == "restart_energy":
+            return self._energy(value)
+        return self.moment(value) if name in MOMENTS else value
+
+    def _energy(self, value: Number) -> Cell:
+        """Return an energy as a number of kWh where that loses nothing, and otherwise as text with its unit."""
+        units = self.instance.units
+        if not (value and units and self.display.energy_unit):
+            return value
+        kwh = as_fraction(value) * self.display.energy_factor
+        if 10**_KWH_DECIMALS % kwh.denominator == 0:
+            return plainest(kwh)
+        return f"{as_text(value)} {units.power} {units.time}"
 
     def moment(self, value: Number) -> Cell:
         """Return a time as a date where that loses nothing, and otherwise as the number."""
@@ -93,7 +97,8 @@ def table_rows(instance: Instance) -> Iterator[Row]:
     all machines, to fix their order.
     """
     cells, facts = _Cells(instance), _of_instance(instance)
-    header = *FIELDS[:-1], *cells.rules, *facts
+    header = *FIELDS, *cells.rules, *facts
+    further_columns = header[header.index("processing_time") + 1 :]
     yield header
     for number, job in enumerate(instance.jobs):
         facts |= cells.of(job, JOB_FIELDS)
@@ -101,17 +106,13 @@ def table_rows(instance: Instance) -> Iterator[Row]:
             if number == 0:
                 facts |= cells.of(stage, STAGE_FIELDS)
             for machine, time in zip(stage.machines, times, strict=True):
-                if time is not None or number == 0:
-                    if number == 0:
-                        facts |= cells.of(machine, MACHINE_FIELDS)
-                    yield (
-                        job.name,
-                        stage.name,
-                        machine.name,
-                        NOT_ELIGIBLE if time is None else time,
-                        *map(facts.get, header[4:]),
-                    )
-                    facts = {}
+                if number == 0:
+                    facts |= cells.of(machine, MACHINE_FIELDS)
+                elif time is None:
+                    continue
+                time_cell = NOT_ELIGIBLE if time is None else time
+                yield job.name, stage.name, machine.name, time_cell, *map(facts.get, further_columns)
+                facts = {}
 
 
 def _times(instance: Instance, job: Job) -> list[Sequence[Number | None]]:
@@ -157,12 +158,7 @@ def matrix_sheets(instance: Instance) -> Sheets:
         for machine in stage.machines
     ]
     times = [
-        (
-            job.name,
-            *cells.of(job, JOB_FIELDS).values(),
-            *(time for row in _times(instance, job) for time in row),
-        )
-        for job in instance.jobs
+        (job.name, *cells.of(job, JOB_FIELDS).values(), *chain(*_times(instance, job))) for job in instance.jobs
     ]
     stages: Rows = []
     for number, stage in enumerate(instance.stages):
@@ -179,20 +175,12 @@ def matrix_sheets(instance: Instance) -> Sheets:
 def rule_sheets(instance: Instance) -> Sheets:
     """Return the sheets of those further rules that the instance has."""
     sheets: Sheets = {
-        "changeovers": _changeovers(instance),
-        "family setups": [("stage", "machine", "family", "time"), *_family_setups(instance)],
+        "changeovers": changeover_rows(instance),
+        "family setups": family_setup_rows(instance),
         "job details": _details(instance),
         "downtime": _downtime(instance),
         "shifts": _shifts(instance),
-        "speeds": [
-            ("stage", "machine", "speed", "time_factor", "processing_power"),
-            *(
-                (stage.name, machine.name, *astuple(speed))
-                for stage in instance.stages
-                for machine in stage.machines
-                for speed in machine.speeds
-            ),
-        ],
+        "speeds": _speeds(instance),
     }
     sheets |= limit_sheets(instance, _Cells(instance).moment)
     if tariff := instance.tariff:
@@ -205,14 +193,12 @@ def rule_sheets(instance: Instance) -> Sheets:
     return {name: rows for name, rows in sheets.items() if len(rows) > 1}
 
 
-def _family_setups(instance: Instance) -> Iterator[Row]:
-    # A machine's empty table replaces its stage's. So it needs a row too, which gives 0 for some family.
-    some_family = family_of(instance.jobs[0])
+def _speeds(instance: Instance) -> Rows:
+    rows: Rows = [("stage", "machine", "speed", "time_factor", "processing_power")]
     for stage in instance.stages:
-        tables = [(None, stage.family_setup), *((each.name, each.family_setup) for each in stage.machines)]
-        for machine, table in tables:
-            if table is not None:
-                yield from ((stage.name, machine, *pair) for pair in (table or {some_family: 0}).items())
+        for machine in stage.machines:
+            rows += [(stage.name, machine.name, *astuple(speed)) for speed in machine.speeds]
+    return rows
 
 
 def _details(instance: Instance) -> Rows:
@@ -223,6 +209,7 @@ def _details(instance: Instance) -> Rows:
 
 
 def _downtime(instance: Instance) -> Rows:
+    """Return the downtimes and the weekly breaks. What all machines of a stage share is in one row for it."""
     cells, rows = _Cells(instance), list[Row]()
     for stage in instance.stages:
         common = set.intersection(*(set(machine.downtime) for machine in stage.machines))
@@ -244,12 +231,10 @@ def _downtime(instance: Instance) -> Rows:
 
 
 def _patterns(instance: Instance) -> Iterator[tuple[tuple[str, str | None], Shifts]]:
-    """Yield each shift pattern under the names of its stage and machine, with None for one that all machines
-    share.
-    """
+    """Yield each shift pattern with its stage and machine. The machine is None if a whole stage shares it."""
     for stage in instance.stages:
         is_shared = len({machine.shifts for machine in stage.machines}) == 1
-        for machine in stage.machines[: 1 if is_shared else None]:
+        for machine in stage.machines[:1] if is_shared else stage.machines:
             if isinstance(machine.shifts, Shifts):
                 yield (stage.name, None if is_shared else machine.name), machine.shifts
 
@@ -262,62 +247,3 @@ def _shifts(instance: Instance) -> Rows:
             spans = list(map(ends_text, hours)) or [("closed", "closed")]
             rows += [(*owner, str(day), *span) for span in spans]
     return rows
-
-
-def _changeovers(instance: Instance) -> Rows:
-    """Return the set-up times between families as a matrix, or as a list of pairs where a matrix would be
-    misread.
-    """
-    # Each row of set-up times, by the next family, under its stage, its machine and the family before.
-    # No machine means the whole stage, and no family before means a machine's first job.
-    tables: list[tuple[tuple[str, str | None, str | None], Mapping[str, Number]]] = []
-    # A machine's empty table replaces its stage's. So it needs a row too, for some family.
-    some_family = family_of(instance.jobs[0])
-    family_setups: dict[tuple[str, str | None], Mapping[str, Number]] = {}  # by stage and machine
-    for stage in instance.stages:
-        owners: list[Stage | Machine] = [stage, *stage.machines]
-        for owner in owners:
-            names = stage.name, None if owner is stage else owner.name
-            family_setups[names] = (
-                stated_setups(stage, owner).family_setup
-                if isinstance(owner, Machine)
-                else stage.family_setup or {}
-            )
-            if owner.initial_setup is not None:
-                tables.append(
-                    (
-                        (*names, None),
-                        owner.initial_setup or {some_family: family_setups[names].get(some_family, 0)},
-                    )
-                )
-            between = {} if owner.setup_times is None else owner.setup_times or {some_family: {}}
-            tables += [((*names, before), times) for before, times in between.items()]
-    named = (family for (*_, before), times in tables for family in (before, *times) if family)
-    families = list(dict.fromkeys(named)) or [some_family]
-    families += dict.fromkeys(job.family for job in instance.jobs if job.family and job.family not in families)
-    # Names that differ only in letter case or spaces are read as one, unless they stand side by side.
-    spellings = defaultdict(list)
-    for name in dict.fromkeys([*families, *map(family_of, instance.jobs)]):
-        spellings[folded(name)].append(name)
-    alike = [names for names in spellings.values() if len(names) > 1]
-    families += [name for names in alike for name in names if name not in families]
-    headings = {*FIRST_JOB, *" ".join(RULE_COLUMNS.values()).split()}
-    is_named_like_a_heading = any(
-        {squeezed(split(name).text), squeezed(name.strip("()"))} & headings
-        for name in (*families, *map(family_of, instance.jobs))
-    )
-    # A matrix would state 0 for the pairs that a table leaves to the family set-ups.
-    if any(family_setups.values()) or is_named_like_a_heading:
-        pairs = [(*key, *pair) for key, times in tables for pair in (times or {some_family: 0}).items()]
-        first_stage, listed = instance.stages[0].name, {pair[2:4] for pair in pairs}
-        side_by_side = [pair for names in alike for pair in pairwise(names) if pair not in listed]
-        pairs += [
-            (first_stage, None, *pair, family_setups[first_stage, None].get(pair[1], 0))
-            for pair in side_by_side
-            if tables
-        ]
-        return [("stage", "machine", "from", "to", "time"), *pairs]
-    rows = [
-        (*key[:2], key[2] or "(start)", *(times.get(each, 0) for each in families)) for key, times in tables
-    ]
-    return [("stage", "machine", "from", *families), *rows]

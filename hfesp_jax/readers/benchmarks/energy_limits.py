@@ -23,20 +23,24 @@ def has_energy_limits(document: object) -> bool:
 
 
 def read_energy_limits(document: object) -> Instance:
-    """Every machine has a power of 1, so that a job's `power_factor` is its power."""
+    """Reads such an instance from parsed JSON.
+
+    It has one stage. Every machine gets a power of 1, so that a job's `power_factor` is its power.
+    """
     top = fields(document, "top level", _KEYS, ("horizon", "metadata"))
     machines = whole(top["NumMachines"], "NumMachines", 1)
     limits.require_size(len(listed(top["Jobs"], "Jobs")), 1, machines)
     interval = whole(top["LengthMeteringInterval"], "LengthMeteringInterval", 1)
-    given = [_operation(job, f"Jobs[{number}]", machines) for number, job in enumerate(top["Jobs"])]
-    most = Fraction(as_fraction(exact(top["EnergyLimit"], "EnergyLimit")), interval)
+    operations = [_operation(job, f"Jobs[{number}]", machines) for number, job in enumerate(top["Jobs"])]
+    exact_limit = Fraction(as_fraction(exact(top["EnergyLimit"], "EnergyLimit")), interval)
 
-    max_power = from_ticks(math.floor(most * 10**_DECIMALS), _DECIMALS)
+    max_power = from_ticks(math.floor(exact_limit * 10**_DECIMALS), _DECIMALS)
     jobs = [
         Job(f"J{number}", [times], power_factor=from_ticks(math.ceil(power * 10**_DECIMALS), _DECIMALS))
-        for number, (times, power) in enumerate(given, 1)
+        for number, (times, power) in enumerate(operations, 1)
     ]
-    if any((amount * 10**_DECIMALS).denominator > 1 for amount in (most, *(power for _, power in given))):
+    powers = [power for _, power in operations]
+    if any((amount * 10**_DECIMALS).denominator > 1 for amount in (exact_limit, *powers)):
         note(
             f"the powers are rounded up to {_DECIMALS} decimal places, and max_power down to "
             f"{as_text(max_power)}, so that every plan keeps the file's own limit"

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from ... import limits
 from ...errors import InputError, quote
@@ -10,10 +11,14 @@ from ...model.instance.from_arrays import from_arrays
 from ...model.instance.instance import Instance
 from ..notes import note
 
-Line = tuple[int, list[int]]  # its number in the file, and the numbers on it
 Times = list[list[list[int | None]]]  # by job, stage and machine; None where the machine is ineligible
 _MOST_SIZE_NUMBERS = 5  # Taillard's: jobs, machines, a seed and two bounds
 _NUMBER = re.compile(r"[+-]?\d+(\.\d*)?", re.ASCII)
+
+
+class Line(NamedTuple):
+    number: int  # in the file, counted from 1
+    values: list[int]
 
 
 class NoLayoutError(InputError):
@@ -34,49 +39,54 @@ def read_layout(text: str, layout: str | None) -> Instance:
         raise misfit from None
 
 
-def _read(lines: list[Line], headed: bool, layout: str | None) -> Instance:
-    """Tries the layouts, and returns the one instance on which all that fit agree.
-
-    `headed` says that the file has Taillard's headings.
-    """
-    readings, failures = {}, {}
+def _read(lines: list[Line], has_taillards_headings: bool, layout: str | None) -> Instance:
+    """Tries the named layout or else all, and returns the one instance on which all that fit agree."""
+    readings: dict[str, Times] = {}
+    failures: dict[str, InputError] = {}
     for key, reader in LAYOUTS.items():
         if layout in (key, None):
             try:
                 readings[key] = reader(lines)
             except InputError as error:
                 failures[key] = error
-    if headed and "taillard" in readings:
-        readings = {"taillard": readings["taillard"]}
-    for key, with_rules in WITH_RULES.items():
-        if (
-            layout in (key, None)
-            and not readings
-            and all(isinstance(failure, _LayoutMismatch) for failure in failures.values())
-        ):
-            try:
-                return with_rules(lines)
-            except InputError as error:
-                failures |= {key: error} if layout else {}
     if not readings:
-        # The layout that read furthest is the likeliest to be meant.
-        key = max(failures, key=lambda key: getattr(failures[key], "line", float("inf")))
-        lead = f"as {key}" if layout else f"no known layout fits (--format names one); as {key}"
-        raise _LayoutMismatch(0, f"{lead}, {failures[key]}")
+        return _read_with_rules(lines, layout, failures)
+    if has_taillards_headings and "taillard" in readings:
+        return from_arrays(readings["taillard"])
     if readings.keys() == {"taillard", "job-rows"} and readings["taillard"] != readings["job-rows"]:
-        # Taillard's layout has its size on one line.
-        rows_are_jobs = len(lines[0][1]) == 1
-        other = "taillard" if rows_are_jobs else "job-rows"
-        del readings[other]
-        taken, not_taken = ("job", "machine") if rows_are_jobs else ("machine", "job")
-        note(
-            f"the matrix is square; each row is taken as a {taken}, and --format {other} would take it as "
-            f"a {not_taken}"
-        )
+        return from_arrays(readings[_layout_of_square_matrix(lines)])
     times, *others = readings.values()
     if any(other != times for other in others):
         raise InputError(f"the file fits the layouts {' and '.join(readings)}; choose one with --format")
     return from_arrays(times)
+
+
+def _read_with_rules(lines: list[Line], layout: str | None, failures: dict[str, InputError]) -> Instance:
+    """Tries the layouts with set-ups or due dates, once the plain ones have ended in these `failures`."""
+    are_all_mismatches = all(isinstance(failure, _LayoutMismatch) for failure in failures.values())
+    for key, reader in WITH_RULES.items():
+        if are_all_mismatches and layout in (key, None):
+            try:
+                return reader(lines)
+            except InputError as error:
+                if layout:
+                    failures[key] = error
+    # The layout that read furthest is the likeliest to be meant.
+    key = max(failures, key=lambda key: getattr(failures[key], "line", float("inf")))
+    lead = f"as {key}" if layout else f"no known layout fits (--format names one); as {key}"
+    raise _LayoutMismatch(0, f"{lead}, {failures[key]}")
+
+
+def _layout_of_square_matrix(lines: list[Line]) -> str:
+    """Chooses between "taillard" and "job-rows" where both fit. Taillard's layout has its size on one line."""
+    rows_are_jobs = len(lines[0].values) == 1
+    chosen, other = ("job-rows", "taillard") if rows_are_jobs else ("taillard", "job-rows")
+    taken_as, not_taken_as = ("job", "machine") if rows_are_jobs else ("machine", "job")
+    note(
+        f"the matrix is square; each row is taken as a {taken_as}, and --format {other} would take it as "
+        f"a {not_taken_as}"
+    )
+    return chosen
 
 
 class _LayoutMismatch(InputError):
@@ -98,12 +108,12 @@ def _numeric_lines(text: str, lines: list[Line]) -> bool:
         if all(map(_NUMBER.fullmatch, words)):
             # FJSPLIB's third number is a mean, and Taillard's a seed; neither is used.
             used = words if lines else [*words[:2], *("0" for _ in words[2:])]
-            lines.append((number, [0] * len(used)))  # its width counts even if it is at fault
+            lines.append(Line(number, [0] * len(used)))  # its width counts even if it is at fault
             if bad := next((word for word in used if not re.fullmatch(r"\+?\d{1,18}(\.0*)?", word)), None):
                 raise _LayoutMismatch(
                     number, f"expected a whole number that is not negative, found {quote(bad)}"
                 )
-            lines[-1] = number, [int(word.partition(".")[0]) for word in used]
+            lines[-1] = Line(number, [int(word.partition(".")[0]) for word in used])
         elif len(lines) == 1 and "processing" in line.lower():
             headed = True
         elif lines:
@@ -126,29 +136,29 @@ def _rows(lines: list[Line], first: int, count: int, width: int | None, last: bo
         if width is not None and len(row) != width:
             raise _LayoutMismatch(number, f"expected {width} numbers, found {len(row)}")
     if len(rows) < count:
-        raise _LayoutMismatch(lines[-1][0], f"the file ends here, {count - len(rows)} lines early")
+        raise _LayoutMismatch(lines[-1].number, f"the file ends here, {count - len(rows)} lines early")
     if last and len(lines) > first + count:
-        raise _LayoutMismatch(lines[first + count][0], "expected the end of the file")
+        raise _LayoutMismatch(lines[first + count].number, "expected the end of the file")
     return [row for _, row in rows]
 
 
 def _size(lines: list[Line], most: int = 2) -> tuple[int, int, int]:
     """The numbers of jobs and stages, and how many lines they take, which is one or two."""
-    taken = 2 if len(lines[0][1]) == 1 and len(lines) > 1 and len(lines[1][1]) == 1 else 1
-    numbers = [value for _, row in lines[:taken] for value in row]
+    header_lines = 2 if len(lines[0].values) == 1 and len(lines) > 1 and len(lines[1].values) == 1 else 1
+    numbers = [value for _, row in lines[:header_lines] for value in row]
     if not 2 <= len(numbers) <= most or 0 in numbers[:2]:
-        raise _LayoutMismatch(lines[0][0], "expected the numbers of jobs and of stages")
+        raise _LayoutMismatch(lines[0].number, "expected the numbers of jobs and of stages")
     limits.require_size(numbers[0], numbers[1], 0)
-    return numbers[0], numbers[1], taken
+    return numbers[0], numbers[1], header_lines
 
 
 def _size_and_counts(lines: list[Line]) -> tuple[int, list[int], int]:
     """The number of jobs, the number of machines at each stage, and how many lines those take."""
-    jobs, stages, taken = _size(lines)
-    (counts,) = _rows(lines, taken, 1, stages, last=False)
+    jobs, stages, header_lines = _size(lines)
+    (counts,) = _rows(lines, header_lines, 1, stages, last=False)
     if 0 in counts:
-        raise _LayoutMismatch(lines[taken][0], "a stage has no machine")
-    return jobs, counts, taken + 1
+        raise _LayoutMismatch(lines[header_lines].number, "a stage has no machine")
+    return jobs, counts, header_lines + 1
 
 
 def _identical(rows: Sequence[Sequence[int]], counts: list[int]) -> Times:
@@ -158,20 +168,23 @@ def _identical(rows: Sequence[Sequence[int]], counts: list[int]) -> Times:
 
 
 def _taillard(lines: list[Line]) -> Times:
-    jobs, stages, taken = _size(lines, _MOST_SIZE_NUMBERS)
-    return _identical(list(zip(*_rows(lines, taken, stages, jobs), strict=True)), [1] * stages)
+    """After the size comes a row for each stage, with a time for each job."""
+    jobs, stages, header_lines = _size(lines, _MOST_SIZE_NUMBERS)
+    return _identical(list(zip(*_rows(lines, header_lines, stages, jobs), strict=True)), [1] * stages)
 
 
 def _job_rows(lines: list[Line]) -> Times:
-    jobs, stages, taken = _size(lines)
-    return _identical(_rows(lines, taken, jobs, stages), [1] * stages)
+    """After the size comes a row for each job, with a time for each stage."""
+    jobs, stages, header_lines = _size(lines)
+    return _identical(_rows(lines, header_lines, jobs, stages), [1] * stages)
 
 
 def _orlib(lines: list[Line]) -> Times:
-    jobs, stages, taken = _size(lines)
-    rows = _rows(lines, taken, jobs, 2 * stages)
+    """After the size comes a row for each job, with a machine's number before each time."""
+    jobs, stages, header_lines = _size(lines)
+    rows = _rows(lines, header_lines, jobs, 2 * stages)
     base = min(1, *rows[0][::2])  # machines may count from 0 or from 1
-    for number, row in lines[taken:]:
+    for number, row in lines[header_lines:]:
         if row[::2] != list(range(base, base + stages)):
             raise _LayoutMismatch(
                 number, f"not a flow shop: expected machines {base} to {base + stages - 1} in order"
@@ -180,39 +193,50 @@ def _orlib(lines: list[Line]) -> Times:
 
 
 def _carlier_neron(lines: list[Line]) -> Times:
-    jobs, counts, taken = _size_and_counts(lines)
-    return _identical(list(zip(*_rows(lines, taken, len(counts), jobs), strict=True)), counts)
+    """After the size and the numbers of identical machines comes a row for each stage."""
+    jobs, counts, header_lines = _size_and_counts(lines)
+    return _identical(list(zip(*_rows(lines, header_lines, len(counts), jobs), strict=True)), counts)
 
 
 def _naderi_ruiz(lines: list[Line]) -> Times:
-    jobs, counts, taken = _size_and_counts(lines)
-    return _identical(_rows(lines, taken, jobs, len(counts)), counts)
+    """After the size and the numbers of identical machines comes a row for each job."""
+    jobs, counts, header_lines = _size_and_counts(lines)
+    return _identical(_rows(lines, header_lines, jobs, len(counts)), counts)
 
 
 def _wang(lines: list[Line]) -> Times:
-    jobs, counts, taken = _size_and_counts(lines)
-    rows = [iter(row) for row in _rows(lines, taken, jobs, sum(counts))]
+    """After the size and the numbers of machines comes a row for each job, with a time for each machine."""
+    jobs, counts, header_lines = _size_and_counts(lines)
+    rows = [iter(row) for row in _rows(lines, header_lines, jobs, sum(counts))]
     return [[[next(row) for _ in range(count)] for count in counts] for row in rows]
 
 
 def _fjsplib(lines: list[Line]) -> Times:
     """Reads a flexible job shop, provided that every job passes the same groups of machines in order."""
-    if not 2 <= len(lines[0][1]) <= 3 or 0 in lines[0][1][:2]:
-        raise _LayoutMismatch(lines[0][0], "expected the numbers of jobs and of machines")
-    jobs, machines = lines[0][1][:2]
+    if not 2 <= len(lines[0].values) <= 3 or 0 in lines[0].values[:2]:
+        raise _LayoutMismatch(lines[0].number, "expected the numbers of jobs and of machines")
+    jobs, machines = lines[0].values[:2]
     _rows(lines, 1, jobs, None)
     routes = [_fjsplib_route(line, machines) for line in lines[1:]]
     stage_of: dict[int, int] = {}
     for (number, _), route in zip(lines[1:], routes, strict=True):
-        in_step = all(stage_of.setdefault(m, s) == s for s, options in enumerate(route) for m in options)
+        in_step = all(
+            stage_of.setdefault(machine, stage) == stage
+            for stage, options in enumerate(route)
+            for machine in options
+        )
         if len(route) != len(routes[0]) or not in_step:
             raise _LayoutMismatch(
                 number, "not a flow shop: every job must pass the same stages of machines in order"
             )
     if {0, machines} <= stage_of.keys():  # they may count from 0 or from 1
-        raise _LayoutMismatch(lines[-1][0], f"expected {machines} machines, but found both 0 and {machines}")
+        raise _LayoutMismatch(
+            lines[-1].number, f"expected {machines} machines, but found both 0 and {machines}"
+        )
     limits.require_size(jobs, len(routes[0]), len(stage_of))
-    stages = [sorted(m for m in stage_of if stage_of[m] == stage) for stage in range(len(routes[0]))]
+    stages = [
+        sorted(machine for machine in stage_of if stage_of[machine] == stage) for stage in range(len(routes[0]))
+    ]
     return [
         [list(map(options.get, stage)) for options, stage in zip(route, stages, strict=True)]
         for route in routes
@@ -224,43 +248,43 @@ def _fjsplib_route(line: Line, machines: int) -> list[dict[int, int]]:
     number, row = line
     route, position = [], 1
     while position < len(row):
-        pairs = row[position + 1 : position + 1 + 2 * row[position]]
-        route.append(dict(zip(pairs[::2], pairs[1::2], strict=False)))
-        if not 0 < len(route[-1]) == row[position] or not all(
-            0 <= machine <= machines for machine in route[-1]
-        ):
+        count = row[position]
+        pairs = row[position + 1 : position + 1 + 2 * count]
+        times = dict(zip(pairs[::2], pairs[1::2], strict=False))
+        route.append(times)
+        if not times or len(times) != count or max(times) > machines:
             raise _LayoutMismatch(
                 number, f"operation {len(route)}: expected a count, then pairs of a machine and a time"
             )
         position += 1 + len(pairs)
-    if not 0 < len(route) == row[0]:
+    if not route or len(route) != row[0]:
         raise _LayoutMismatch(number, f"expected {row[0]} operations, found {len(route)}")
     return route
 
 
 def _sdst(lines: list[Line]) -> Instance:
-    jobs, stages, taken = _size(lines)
-    plain = from_arrays(_rows(lines, taken, jobs, stages, last=False))
-    names, rows = [job.name for job in plain.jobs], iter(_rows(lines, taken + jobs, stages * jobs, jobs))
-    tables = ({name: dict(zip(names, next(rows), strict=True)) for name in names} for _ in plain.stages)
-    return replace(
-        plain,
-        stages=[replace(stage, setup_times=table) for stage, table in zip(plain.stages, tables, strict=True)],
-    )
+    """After a row of times for each job come the set-up times: a matrix from job to job for each stage."""
+    jobs, stages, header_lines = _size(lines)
+    plain = from_arrays(_rows(lines, header_lines, jobs, stages, last=False))
+    names = [job.name for job in plain.jobs]
+    setup_rows = iter(_rows(lines, header_lines + jobs, stages * jobs, jobs))
+    with_setups = []
+    for stage in plain.stages:
+        table = {before: dict(zip(names, next(setup_rows), strict=True)) for before in names}
+        with_setups.append(replace(stage, setup_times=table))
+    return replace(plain, stages=with_setups)
 
 
 def _tardiness(lines: list[Line]) -> Instance:
-    jobs, stages, taken = _size(lines)
-    (dates,), plain = (
-        _rows(lines, taken, 1, jobs, last=False),
-        from_arrays(_rows(lines, taken + 1, jobs, stages)),
-    )
-    return replace(
-        plain, jobs=[replace(job, due_date=date) for job, date in zip(plain.jobs, dates, strict=True)]
-    )
+    """After the size come a row of due dates, and then a row of times for each job."""
+    jobs, stages, header_lines = _size(lines)
+    (due_dates,) = _rows(lines, header_lines, 1, jobs, last=False)
+    plain = from_arrays(_rows(lines, header_lines + 1, jobs, stages))
+    dated_jobs = [replace(job, due_date=date) for job, date in zip(plain.jobs, due_dates, strict=True)]
+    return replace(plain, jobs=dated_jobs)
 
 
-# Tried only where none of `LAYOUTS` fits.
+# These are tried only where none of `LAYOUTS` fits.
 WITH_RULES: dict[str, Callable[[list[Line]], Instance]] = {"sdst": _sdst, "tardiness": _tardiness}
 LAYOUTS: dict[str, Callable[[list[Line]], Times]] = {
     "taillard": _taillard,

@@ -1,4 +1,4 @@
-"""The times in a row of the routings, in seconds; and their rounding once an order's quantity is applied."""
+"""Reads the times in a row of the routings as seconds, and rounds them once an order's quantity is applied."""
 
 import math
 import re
@@ -29,22 +29,36 @@ _WORDS_OF_COLUMN = {
 
 
 class Times(NamedTuple):
+    """The times of one operation of a routing, in seconds."""
+
     setup: Fraction
-    each_piece: Fraction
-    each_load: Fraction
+    per_piece: Fraction
+    per_load: Fraction
     load_size: Fraction | None  # in pieces; without one, an order is one load
     wait: Fraction  # before the order may go on
 
     def takes_time(self) -> bool:
-        return bool(self.setup or self.each_piece or self.each_load or self.wait)
+        return bool(self.setup or self.per_piece or self.per_load or self.wait)
 
     def work(self, quantity: Fraction, speed: Fraction) -> Fraction:
-        """A load, as in an oven, takes its time on any machine."""
+        """The time for that many pieces. The speed does not bear on a load, as in an oven."""
         loads = math.ceil(quantity / self.load_size) if self.load_size else 1
-        return quantity * self.each_piece / speed + loads * self.each_load
+        return quantity * self.per_piece / speed + loads * self.per_load
+
+
+def _time_named_in(heading: str) -> str | None:
+    """The field that a heading such as "Wait time unit" speaks of."""
+    if speaks_of_setups(heading):
+        return "setup_time"
+    for field, words in _WORDS_OF_COLUMN.items():
+        if any(word in heading.lower() for word in words):
+            return field
+    return None
 
 
 class TimeColumns:
+    """The columns of times on a sheet of routings, with the unit and the number of pieces that each is for."""
+
     def __init__(self, table: ExportTable) -> None:
         self.table = table
         table.require_one_of(*WORK_TIMES)
@@ -55,6 +69,7 @@ class TimeColumns:
         self._assumed: set[str] = set()
 
     def _settle_columns(self) -> None:
+        """Decides what a run time and a load size stand for, which depends on the other columns."""
         table, columns = self.table, self.table.columns
         if "run_time" in columns and not columns.keys() & {"piece_time", "rate"}:
             columns["piece_time"] = columns.pop("run_time")
@@ -70,27 +85,30 @@ class TimeColumns:
             columns["base_quantity"] = columns.pop("load_size")
 
     def _find_unit_columns(self) -> dict[str, int]:
-        """A column of units serves the time that it names, or else the one before it, or all."""
-        table, found = self.table, dict[str, int]()
+        """The column of units for each time that has one.
+
+        A column of units serves the time that its heading names. Otherwise it serves all times if it is the
+        only one, and else the time before it.
+        """
+        table = self.table
+        unit_columns: dict[str, int] = {}
         unnamed = []
         for column in table.other_columns():
             heading = str(table.header.cells[column])
             texts = {str(row.at(column)) for row in table.rows if row.at(column) is not None} - {heading}
             if heading.startswith("#") or not any(map(time_unit, texts)):
                 continue
-            named = [
-                name
-                for name, words in _WORDS_OF_COLUMN.items()
-                if any(word in heading.lower() for word in words)
-            ]
-            if speaks_of_setups(heading) or named:
-                found["setup_time" if speaks_of_setups(heading) else named[0]] = column
+            if field := _time_named_in(heading):
+                unit_columns[field] = column
             elif all(map(time_unit, texts)) or "unit" in heading.lower() or "einh" in heading.lower():
                 unnamed.append(column)
-        for name in self._fields:
-            if len(unnamed) == 1 or table.columns[name] + 1 in unnamed:
-                found.setdefault(name, unnamed[0] if len(unnamed) == 1 else table.columns[name] + 1)
-        return found
+        for field in self._fields:
+            next_column = table.columns[field] + 1
+            if len(unnamed) == 1:
+                unit_columns.setdefault(field, unnamed[0])
+            elif next_column in unnamed:
+                unit_columns.setdefault(field, next_column)
+        return unit_columns
 
     def of(self, row: Row) -> Times:
         table = self.table
@@ -109,40 +127,36 @@ class TimeColumns:
         self.table.grid.take_all(row, self._unit_columns.values())
 
     def _amount(self, row: Row, field: str) -> Fraction | None:
-        """An ERP system writes 0 where it has none."""
+        """A number of pieces, or None for a blank, a dash or 0. An ERP system writes 0 where it has none."""
         cell = self.table.take(row, field)
         return None if cell is None or cells.is_dash(cell) else amount_in(self.table, row, field) or None
 
     def _unit_of_rate(self) -> str:
         if not (unit := self._headings["rate"].unit):
-            place = self.table.grid.place(
-                self.table.header, self.table.columns["rate"], self.table.heading("rate")
-            )
+            place = self.table.place(self.table.header, "rate")
             raise InputError(f"{place}: say in the heading what the rate counts, as in 'Pieces per hour'")
         return unit
 
     def _seconds(self, row: Row, field: str) -> Fraction:
         table = self.table
-        cell, own_unit = table.take(row, field), table.grid.take(row, self._unit_columns.get(field))
+        cell, row_unit = table.take(row, field), table.grid.take(row, self._unit_columns.get(field))
         if cell is None or cells.is_dash(cell):
             return Fraction(0)
-        unit = self._headings[field].unit or (None if own_unit is None else time_unit(str(own_unit)))
+        unit = self._headings[field].unit or (None if row_unit is None else time_unit(str(row_unit)))
         time = table.values.quantity("processing_time", cell, table.place(row, field), unit and f"({unit})")
         if time.value and not time.unit:
-            if own_unit is not None:
+            if row_unit is not None:
                 place = table.grid.place(row, self._unit_columns[field])
-                raise InputError(f"{place}: {quote(own_unit)} is no unit of time")
+                raise InputError(f"{place}: {quote(row_unit)} is no unit of time")
             if (unknown := split(table.heading(field)).unknown_unit) and not table.options.time_unit:
                 self._require_no_other_unit(field, unknown)
             self._assumed.add(field)
         return Fraction(time.value * SECONDS[time.unit or table.options.time_unit or _ASSUMED_UNIT])
 
     def _require_no_other_unit(self, field: str, bracketed: str) -> None:
-        """Brackets may also hold a remark, or as in ERPNext the name of a table."""
+        """Refuses a unit that we do not know. Brackets may also hold a remark, or in ERPNext a table's name."""
         if _LIKE_A_UNIT.fullmatch(bracketed):
-            place = self.table.grid.place(
-                self.table.header, self.table.columns[field], self.table.heading(field)
-            )
+            place = self.table.place(self.table.header, field)
             raise InputError(f"{place}: {quote(bracketed)} is no unit of time that we know; use s, min, h or d")
 
     def note_assumed_units(self) -> None:
@@ -156,14 +170,15 @@ class TimeColumns:
 
 
 class Rounding:
-    """Quantity × time ÷ speed may have no end in decimals, and fine times would slow the search.
+    """Rounds times, and keeps their sums before and after for a note.
 
-    The step depends on the options alone, so an order keeps its times from one export to the next.
+    Quantity × time ÷ speed may have no end in decimals, and fine times would slow the search. The step depends
+    on the options alone, so an order keeps its times from one export to the next.
     """
 
     def __init__(self, options: TableOptions) -> None:
         is_chosen = options.decimals is not None or options.time_unit == "s"
-        self._unit = (is_chosen and options.time_unit) or "min"
+        self._unit = options.time_unit if is_chosen and options.time_unit else "min"
         self._step = Fraction(1, 10 ** (options.decimals or 0))
         self._before = self._after = Fraction(0)
         self._changed = False
@@ -171,7 +186,10 @@ class Rounding:
     def __call__(self, seconds: Fraction) -> Quantity:
         """Rounds a time to the nearest step, but never down to nothing."""
         exact = seconds / SECONDS[self._unit]
-        rounded = max(math.floor(exact / self._step + Fraction(1, 2)), exact > 0) * self._step
+        steps = math.floor(exact / self._step + Fraction(1, 2))
+        if steps == 0 and exact > 0:
+            steps = 1
+        rounded = steps * self._step
         self._before, self._after = self._before + exact, self._after + rounded
         self._changed |= rounded != exact
         return Quantity(rounded, self._unit)

@@ -100,6 +100,7 @@ def _add(orders: dict[str, Order], order: Order) -> None:
 
 
 def _note_choice_of_columns(table: ExportTable) -> None:
+    """Notes which column is taken where several could be a field, and notes a sheet with no due dates."""
     place = table.grid.place(table.header)
     for field in "job", "product", "quantity", "due_date":
         headings = (table.header.cells[column] for column in table.other_columns())
@@ -115,7 +116,7 @@ def _note_choice_of_columns(table: ExportTable) -> None:
 
 
 def state_orders(orders: Sequence[Order], builder: InstanceBuilder) -> None:
-    """All but their times and their weights. Each column that no rule reads as it stands is a detail."""
+    """States the orders as jobs, but for their times and weights. A column that no rule reads is a detail."""
     details: dict[ExportTable, DetailColumns] = {}
     day_numbers = []
     builder.trust("due_date")
@@ -139,7 +140,7 @@ def state_orders(orders: Sequence[Order], builder: InstanceBuilder) -> None:
 
 
 def _date_as_a_number(cell: Cell) -> date | None:
-    """SAP writes 20270507, and a spreadsheet's date that has lost its format is 46514."""
+    """The date that a bare number stands for. SAP writes 20270507, and a date that lost its format is 46514."""
     if not re.fullmatch(r"\d{5}|20\d{6}", text := str(cell), re.ASCII):
         return None
     if int(text) in DAY_NUMBERS:

@@ -1,8 +1,12 @@
-"""An order's priority as its weight. Systems differ on whether 1 is the most urgent, so a note tells."""
+"""Turns the orders' priorities into weights.
+
+Systems differ on whether 1 is the most urgent, so a note says how they are read.
+"""
 
 import re
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 from ...errors import InputError, quote
 from ...files.erp_headings import plain_word
@@ -14,7 +18,7 @@ from ..sheets import cells
 from ..sheets.instance_builder import InstanceBuilder
 from .orders import Order
 
-# The least urgent first.
+# The words for each level of urgency, from the least urgent on.
 _LEVELS = (
     "lowest verylow sehrniedrig",
     "low niedrig gering 低",
@@ -29,31 +33,27 @@ _KEY_IN_HEADING = re.compile(r"(\d+)\s*(?:=|is|ist|:)\s*(most|least|top|[^\W\d_]
 _MOST_SHOWN = 6
 
 
+class _Urgencies(NamedTuple):
+    """The priorities on a scale on which the greater is the more urgent."""
+
+    by_order: dict[str, Fraction]
+    usual: Fraction  # that of an order with no priority
+    advice: str  # for a user whose scale runs the other way
+
+
 def state_weights(orders: Sequence[Order], builder: InstanceBuilder) -> None:
-    """The least urgent priority that any order has is the weight 1, the next 2, and so on."""
+    """Gives the weight 1 to the least urgent priority that any order has, 2 to the next, and so on."""
     if any("weight" in order.table.columns for order in orders):
         return
-    given = [order for order in orders if order.cell("priority") is not None]
-    if not given:
+    with_priority = [order for order in orders if order.cell("priority") is not None]
+    if not with_priority:
         if builder.options.priority:
             raise InputError("priority: no order has one; name its column with --column priority=HEADING")
         return
-    by_words = all(_level(order.cell("priority")) is not None for order in given)
-    if by_words:
-        urgency = {order.name: Fraction(_level(order.cell("priority")) or 0) for order in given}
-        usual, advice = Fraction(_NORMAL), ""
-    else:
-        _require_one_scale(given)
-        numbers = {order.name: _number(order) for order in given}
-        direction = builder.options.priority or _direction(
-            given[0].table.heading("priority"), {*numbers.values()}
-        )
-        urgency = {name: number if direction == LARGER_FIRST else -number for name, number in numbers.items()}
-        usual, opposite = min(urgency.values()), SMALLER_FIRST if direction == LARGER_FIRST else LARGER_FIRST
-        advice = f"; if it is the other way round, give --priority {opposite}"
+    urgency, usual, advice = _urgencies(with_priority, builder.options.priority)
     levels = sorted({urgency.get(order.name, usual) for order in orders})
     weights = {level: weight for weight, level in enumerate(levels, 1)}
-    shown: dict[int, str] = {}
+    shown: dict[int, str] = {}  # a priority of each weight, as the sheet has it
     for order in orders:
         weight, cell = weights[urgency.get(order.name, usual)], order.cell("priority")
         builder.state("weight", (order.name,), weight, order.place("priority"))
@@ -63,9 +63,23 @@ def state_weights(orders: Sequence[Order], builder: InstanceBuilder) -> None:
         pairs = [f"{shown[weight]} weighs {weight}" for weight in sorted(shown, reverse=True)]
         listed = pairs if len(pairs) <= _MOST_SHOWN else [*pairs[:2], "...", pairs[-1]]
         note(
-            f"{given[0].table.grid.place(None)}: priority {shown[len(levels)]} is taken as the most urgent. "
-            f"In the weighted tardiness and flow time, {', '.join(listed)}{advice}"
+            f"{with_priority[0].table.grid.place(None)}: priority {shown[len(levels)]} is taken as the most "
+            f"urgent. In the weighted tardiness and flow time, {', '.join(listed)}{advice}"
         )
+
+
+def _urgencies(orders: Sequence[Order], direction: str | None) -> _Urgencies:
+    """Reads the priorities as words if all are, and else as numbers that run in the `direction`, if given."""
+    levels = {order.name: level for order in orders if (level := _level(order.cell("priority"))) is not None}
+    if len(levels) == len(orders):
+        return _Urgencies({name: Fraction(level) for name, level in levels.items()}, Fraction(_NORMAL), "")
+    _require_one_scale(orders)
+    numbers = {order.name: _number(order) for order in orders}
+    direction = direction or _direction(orders[0].table.heading("priority"), set(numbers.values()))
+    sign, opposite = (1, SMALLER_FIRST) if direction == LARGER_FIRST else (-1, LARGER_FIRST)
+    by_order = {name: sign * number for name, number in numbers.items()}
+    advice = f"; if it is the other way round, give --priority {opposite}"
+    return _Urgencies(by_order, min(by_order.values()), advice)
 
 
 def _require_one_scale(orders: Sequence[Order]) -> None:
@@ -87,7 +101,7 @@ def _level(cell: Cell) -> int | None:
 
 
 def _number(order: Order) -> Fraction:
-    """The classes A, B and C count like 1, 2 and 3."""
+    """An order's priority as a number. The classes A, B and C count as 1, 2 and 3."""
     cell, place = order.cell("priority"), order.place("priority")
     if re.fullmatch("[A-Z]", text := cells.shown(cell).upper()):
         return Fraction(ord(text) - ord("A") + 1)
@@ -98,8 +112,7 @@ def _number(order: Order) -> Fraction:
     except InputError:
         raise InputError(
             f"{place}: expected priorities that are all numbers, or all words such as high, normal and low, "
-            "found "
-            f"{quote(cell)}; to plan without them, give --column priority="
+            f"found {quote(cell)}; to plan without them, give --column priority="
         ) from None
 
 

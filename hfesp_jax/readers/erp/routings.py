@@ -31,6 +31,9 @@ class Operation(NamedTuple):
     is_done: bool
     row: Row
 
+    def takes_time(self) -> bool:
+        return any(times.takes_time() for times in self.times.values())
+
 
 class Step(NamedTuple):
     """What an order does at one stage: an operation, or several in a row on one machine."""
@@ -39,17 +42,18 @@ class Step(NamedTuple):
     operations: list[Operation]
 
     def machines(self) -> list[str]:
+        """The machines that can do all of the step's operations."""
         first, *others = self.operations
         return [machine for machine in first.times if all(machine in other.times for other in others)]
 
 
 def operation_number(cell: Cell) -> Fraction | None:
-    found = None if cell is None else _NUMBERED.fullmatch(cells.shown(cell))
-    return Fraction(found[1].replace(",", ".")) if found else None
+    match = None if cell is None else _NUMBERED.fullmatch(cells.shown(cell))
+    return Fraction(match[1].replace(",", ".")) if match else None
 
 
 def _key_form(name: str) -> str:
-    """SAP pads a number with zeros in some lists, and a spreadsheet drops them in others."""
+    """The form in which routings' names are compared. SAP pads numbers with zeros; spreadsheets do not."""
     return name.lstrip("0") if name.isdecimal() else "".join(name.casefold().split())
 
 
@@ -76,14 +80,15 @@ class Routings:
         return self._names.get(_key_form(name))
 
     def centres_of(self, name: str) -> list[str]:
-        """A routing's work centres, read leniently: the faults of one that no order needs must not stop the
-        plan.
+        """A routing's work centres, without any that are unknown.
+
+        The faults of a routing that no order needs must not stop the plan.
         """
         owners = (self._centres.find(cells.shown(self._centre_cell(row))) for row in self._in_order(name))
         return list(dict.fromkeys(owner[0] for owner in owners if owner))
 
     def operations(self, name: str) -> list[Operation]:
-        """Rows of one number are alternatives, each with the times of its own machines."""
+        """A routing's operations in order. Rows of one number are alternatives, each for its own machines."""
         operations: list[Operation] = []
         for row in self._in_order(name):
             operation = self._operation(row)
@@ -94,7 +99,7 @@ class Routings:
         return operations
 
     def _gather_rows(self) -> None:
-        """Some systems name the product only in its first row."""
+        """Sorts the rows by their routings. Some systems name the product only in its first row."""
         table, name, continued = self.table, None, []
         for row in table.data_rows():
             with self._builder.log:
@@ -189,7 +194,9 @@ class Routings:
             )
         # The status of a product's routing says whether it is approved, and not whether an order has passed it.
         is_done = self.key == "job" and says_it_is_over(table.take(row, "status"), table.heading("status"))
-        times = dict.fromkeys(named or ([machine] if machine else known), self.times.of(row))
+        if not named:
+            named = [machine] if machine else list(known)
+        times = dict.fromkeys(named, self.times.of(row))
         return Operation(number, centre, times, is_done, row)
 
     def _add_alternative(self, name: str, operation: Operation, other: Operation) -> None:
@@ -209,7 +216,7 @@ class Routings:
         operation.times.update(other.times)
 
     def steps(self, name: str, operations: Sequence[Operation]) -> list[Step]:
-        """Operations in a row at one work centre are one step, if a machine can do them all."""
+        """Groups operations into steps. Those in a row at one work centre are one, if a machine can do all."""
         steps: list[Step] = []
         visits: dict[str, int] = defaultdict(int)
         for centre, group in groupby(operations, key=lambda operation: operation.centre):

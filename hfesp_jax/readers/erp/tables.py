@@ -10,7 +10,7 @@ from ...files import erp_headings
 from ...files.erp_headings import ALIASES, COLUMNS, is_called, is_called_rush_orders
 from ...files.text import keyword
 from ...files.totals import is_called_a_total
-from ..formats.grid import HEADER_DEPTH, Cell, Grid, Row
+from ..formats.grid import HEADER_DEPTH, Grid, Row
 from ..notes import note, quoted_names
 from ..options import TableOptions
 from ..sheets.columns import Table
@@ -36,7 +36,7 @@ class ExportSheets(NamedTuple):
 
 
 def _options_for(kind: str, grid: Grid, options: TableOptions) -> TableOptions:
-    """A heading that the user gives holds for the sheets that have it, and the others keep their usual ones."""
+    """The options for one sheet. A heading that the user gives holds only for the sheets that have it."""
     present = {keyword(str(cell)[:200]) for row in grid.rows[:HEADER_DEPTH] for cell in row.cells if cell}
     given = {
         name: heading
@@ -49,7 +49,7 @@ def _options_for(kind: str, grid: Grid, options: TableOptions) -> TableOptions:
 def fields_in(kind: str, top: Grid, options: TableOptions) -> dict[str, int]:
     """The column of each field that the sheet would have, if it were of that kind."""
     options = _options_for(kind, top, options)
-    return options.assign(top.rows[top.header_of(COLUMNS[kind], options)[0]].cells, COLUMNS[kind])
+    return options.assign(top.header_row(COLUMNS[kind], options).cells, COLUMNS[kind])
 
 
 class ExportTable(Table):
@@ -61,9 +61,6 @@ class ExportTable(Table):
         super().__init__(grid, grid.header_of(COLUMNS[kind], self.options)[0], COLUMNS[kind], self.options)
         if grid.delimiter:
             require_no_surplus(grid, self.header, self.rows, grid.delimiter)
-
-    def heading(self, name: str) -> Cell:
-        return self.header.at(self.columns.get(name))
 
     def place(self, row: Row, name: str) -> str:
         return self.grid.place(row, self.columns.get(name), self.heading(name))
@@ -77,21 +74,19 @@ class ExportTable(Table):
             )
 
     def data_rows(self) -> Iterator[Row]:
-        """The rows without totals, remarks, ruled lines and the header that a printed list repeats on each
-        page.
-        """
+        """The rows without totals, remarks, ruled lines, and the header that a printout has on each page."""
         naming = [self.columns[name] for name in ("job", "product", "stage", "machine") if name in self.columns]
         for row in self.rows:
             names = [str(row.at(column)) for column in naming if row.at(column) is not None]
-            filled = {row.cells[column] for column in row.filled()}
+            filled = set(row.values())
             is_a_sentence = len(filled) == 1 and len(str(*filled).split()) > 3
-            if all(row.at(column) == self.header.at(column) for column in self.columns.values()):
+            if self.repeats_header(row):
                 self.grid.dismiss("it repeats the header", row)
             elif all(isinstance(cell, str) and not cell.strip("-=") for cell in filled):
                 self.grid.dismiss("it is only a ruled line", row)
-            elif len(names) < min(2, len(naming)) and is_called_a_total(str(row.cells[row.filled()[0]])):
+            elif len(names) < min(2, len(naming)) and is_called_a_total(str(row.first_value())):
                 self.grid.dismiss("it is a total", row)
-            elif not is_a_sentence and any(row.at(column) is not None for column in self.columns.values()):
+            elif not is_a_sentence and self.has_a_field(row):
                 yield row
 
     def _check_headings(
@@ -132,7 +127,6 @@ def find_export(
     routings = [picked] if picked in routings else _by_name(routings, "routings")
     spare = {name: top for name, top in tops.items() if name not in (*orders, *routings, *chosen.values())}
     kinds = {name: _kind_of(name, top, options) for name, top in spare.items()}
-
     if list(kinds.values()).count("work centres") > 1:  # then its reader will ask for the machines' names
         kinds |= {name: "machines" for name in spare if is_called(name, "machines")}
 
@@ -165,8 +159,9 @@ def _choose_orders(
         candidates = [name for name in sheets if name in likely and name not in chosen]
         chosen.update([picked] if picked in candidates else _by_name(candidates, "orders", may_be_several=True))
     orders = [name for name in likely if name in chosen]
-    for name in orders if len(orders) > 1 else ():
-        if not (name == picked or is_called(name, "orders") or is_called_rush_orders(name)):
+    for name in orders:
+        is_expected = name == picked or is_called(name, "orders") or is_called_rush_orders(name)
+        if len(orders) > 1 and not is_expected:
             note(f"{tops[name].place(None)} has the columns of orders, and is read as orders too")
     return orders
 
@@ -208,10 +203,8 @@ def advice_for_half_an_export(grid: Grid, options: TableOptions) -> str:
 def _holds_routings(top: Grid, options: TableOptions) -> bool:
     fields = fields_in("routings", top, options).keys()
     # An order's own "run time" may be that of the whole order, as in any table of jobs.
-    times = {*WORK_TIMES} - {"run_time"} if "job" in fields else {*WORK_TIMES}
-    return all(
-        fields & alternatives for alternatives in ({"product", "routing", "job"}, {"stage", "machine"}, times)
-    )
+    times = set(WORK_TIMES) - {"run_time"} if "job" in fields else set(WORK_TIMES)
+    return bool(fields & {"product", "routing", "job"} and fields & {"stage", "machine"} and fields & times)
 
 
 def _holds_orders(top: Grid, options: TableOptions) -> bool:
@@ -249,15 +242,15 @@ def _kind_of(name: str, top: Grid, options: TableOptions) -> str | None:
             return "machines"
         # Beside a work centre, "Name" is its description and "Machines" their number.
         of_centres = fields_in("work centres", top, options)
-        header = top.rows[top.header_of(COLUMNS["machines"], _options_for("machines", top, options))[0]]
+        header = top.header_row(COLUMNS["machines"], _options_for("machines", top, options))
         heading = keyword(str(header.at(of_machines.get("machine"))))
         names_machines = "stage" in of_machines and heading.startswith(("machine", "maschine"))
         return "machines" if names_machines and "machine_count" not in of_centres else "work centres"
     if of_machines.keys() >= {"machine", "stage"} and len(of_machines) > 2:
         return "machines"
-    return (
-        "work centres" if "stage" in of_machines and len(fields_in("work centres", top, options)) > 1 else None
-    )
+    if "stage" in of_machines and len(fields_in("work centres", top, options)) > 1:
+        return "work centres"
+    return None
 
 
 def _by_name(names: list[str], kind: str, may_be_several: bool = False) -> list[str]:
@@ -272,6 +265,7 @@ def _by_name(names: list[str], kind: str, may_be_several: bool = False) -> list[
 
 
 def require_given_headings(tables: list[ExportTable], options: TableOptions) -> None:
+    """Refuses a heading that the user gives with --column, but that no sheet has."""
     for name, heading in options.columns.items():
         if heading and not any(table.options.columns.get(name) and name in table.columns for table in tables):
             called = next((alias for alias, field in ALIASES.items() if field == name), name)

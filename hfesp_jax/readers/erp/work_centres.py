@@ -13,14 +13,14 @@ from ..formats.grid import Row
 from ..notes import note
 from ..sheets.instance_builder import InstanceBuilder
 from ..sheets.stated_rules import Owner
-from ..spelling import matching
+from ..spelling import known_spelling, matching
 from .tables import ExportTable
 
 _LEAST_PERCENTAGE = 10  # no machine is ten times as fast as its routing says
 
 
 class WorkCentres:
-    """Enters the stages and machines among the facts, and finds those that a routing names."""
+    """States the stages and machines to the builder, and finds those that a routing names."""
 
     def __init__(
         self, machines: ExportTable | None, centres: ExportTable | None, builder: InstanceBuilder
@@ -54,16 +54,19 @@ class WorkCentres:
 
     def add_unlisted(self, centre: str, machines: Iterable[str]) -> None:
         """Adds a work centre and machines that the routings name, where there is no sheet of machines."""
-        self._builder.stages.setdefault(centre, {})
-        if not (
-            self._centres and self._centres.cell(self._rows_of_centres.get(centre, Row(0, ())), "machine_count")
-        ):
-            for machine in machines:
-                if not matching(machine, self._builder.stages[centre]):
-                    self._builder.add_machine(centre, machine)
+        known = self._builder.stages.setdefault(centre, {})
+        row = self._rows_of_centres.get(centre)
+        if self._centres and row and self._centres.cell(row, "machine_count"):  # it has all its machines
+            return
+        for machine in machines:
+            if not matching(machine, known):
+                self._builder.add_machine(centre, machine)
 
     def complete(self) -> None:
-        """A work centre with no machines is one machine. What its row says of machines holds for each."""
+        """Gives one machine to each work centre that has none.
+
+        What a work centre's row says of machines holds for each of them, unless its own row says otherwise.
+        """
         builder, table = self._builder, self._centres
         bare = [centre for centre, machines in builder.stages.items() if not machines]
         for centre in bare:
@@ -81,7 +84,7 @@ class WorkCentres:
 
     def _centre_in(self, table: ExportTable, row: Row) -> str:
         written = table.name(row, "stage")
-        centre = next(iter(matching(written, self._builder.stages)), written)
+        centre = known_spelling(written, self._builder.stages)
         self._builder.respellings.tell(written, centre, table.place(row, "stage"))
         return centre
 
@@ -97,9 +100,7 @@ class WorkCentres:
     def _add_centre(self, table: ExportTable, row: Row) -> None:
         builder = self._builder
         builder.take(table, row, INSTANCE_FIELDS, ())
-        if table.cell(row, "stage") is None and all(
-            table.cell(row, field) is None for field in (*STAGE_FIELDS, *MACHINE_FIELDS)
-        ):
+        if all(table.cell(row, field) is None for field in ("stage", *STAGE_FIELDS, *MACHINE_FIELDS)):
             return
         centre = self._centre_in(table, row)
         if self._rows_of_centres.setdefault(centre, row) is not row:
@@ -113,8 +114,9 @@ class WorkCentres:
             limits.require_at_most(count, limits.MACHINES, "machines")
             if machines and len(machines) != count:
                 raise InputError(f"{place}: the sheet of machines lists {len(machines)} there, and not {count}")
-            for number in () if machines else range(1, count + 1):
-                builder.add_machine(centre, f"{centre} {number}" if count > 1 else centre)
+            if not machines:
+                for number in range(1, count + 1):
+                    builder.add_machine(centre, f"{centre} {number}" if count > 1 else centre)
 
     def _add_speed(self, table: ExportTable, row: Row, owner: Owner) -> None:
         if (cell := table.take(row, "speed_factor")) is None:

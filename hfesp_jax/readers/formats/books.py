@@ -58,7 +58,10 @@ def shows_date(number_format: str) -> bool:
 
 
 def as_shown(moment: datetime, number_format: str) -> date:
-    """A date with no time of day stands for the whole day, and only its format tells it from midnight."""
+    """The moment as a date if its format shows no time of day, and else as it is.
+
+    A date stands for the whole day, and only the format tells it from midnight.
+    """
     shows_time = re.search("[hs]", _LITERALS.sub("", number_format), re.IGNORECASE)
     return moment if shows_time or moment.time() != time() else moment.date()
 

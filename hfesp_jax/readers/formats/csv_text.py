@@ -53,17 +53,19 @@ def top_rows(text: str, delimiter: str) -> Grid:
 
 
 def grid_of(text: str, delimiter: str, sheet: str | None = None) -> Grid:
-    return Grid(list(rows_of(text, delimiter)), sheet, delimiter != ";", delimiter=delimiter)
+    return Grid(list(rows_of(text, delimiter)), sheet, point_is_usual=delimiter != ";", delimiter=delimiter)
 
 
 def rows_of(text: str, delimiter: str) -> Iterator[Row]:
     text = _SEPARATOR_LINE.sub("", text, 1)
     if delimiter == " ":
         text = re.sub(r"(?m)^[ \t]+|[ \t]+$", "", text).replace("\t", " ")
-    reader, cells = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 0
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    cell_count = 0
     try:
         for number, row in enumerate(reader, 1):
-            limits.require_at_most(cells := cells + len(row), limits.CELLS, "cells")
+            cell_count += len(row)
+            limits.require_at_most(cell_count, limits.CELLS, "cells")
             if any(tidy := [tidy_cell(cell) for cell in row]):
                 yield Row(number, [str(cell)[1:] if _is_guarded(cell) else cell for cell in tidy])
     except csv.Error as error:

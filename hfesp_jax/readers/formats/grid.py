@@ -5,7 +5,7 @@ A grid also records which of its cells have been used, so that those which no re
 
 import re
 from collections import defaultdict
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, time, timedelta
 from decimal import Decimal
@@ -59,6 +59,20 @@ class Row(NamedTuple):
         """The columns that are not empty."""
         return [column for column, cell in enumerate(self.cells) if cell is not None]
 
+    def values(self) -> list[Cell]:
+        """The cells that are not empty."""
+        return [cell for cell in self.cells if cell is not None]
+
+    def first_value(self) -> Cell:
+        return self.values()[0]
+
+    def without(self, column: int) -> "Row":
+        """A copy in which that column is empty."""
+        return Row(self.number, [None if n == column else cell for n, cell in enumerate(self.cells)])
+
+
+NO_HEADER = Row(0, ())  # stands above all rows, and has no heading in any column
+
 
 @lru_cache(maxsize=4096)
 def _around_the_row(
@@ -108,6 +122,12 @@ class Grid:
     usage: Usage = field(default_factory=Usage, compare=False)
     delimiter: str | None = None  # if it is from a text
 
+    def all_cells(self) -> list[Cell]:
+        return [cell for row in self.rows for cell in row.cells]
+
+    def rows_below(self, header: Row) -> list[Row]:
+        return [row for row in self.rows if row.number > header.number]
+
     def take(self, row: Row, column: int | None) -> Cell:
         """Returns a cell and records it as used, whereas `Row.at` only looks.
 
@@ -149,9 +169,11 @@ class Grid:
 
     def place(self, row: Row | None, column: int | None = None, heading: Cell = None) -> str:
         """Describes a cell, row, column or sheet for a message, as in "sheet 'jobs', row 3, column B"."""
-        number, index = row and row.number, column
+        number = row.number if row else None
+        index = column
         if self.is_transposed:
-            number, index = None if column is None else column + 1, row and row.number - 1
+            number = None if column is None else column + 1
+            index = row.number - 1 if row else None
         before, after = _around_the_row(
             self.sheet, index, str(heading) if heading else None, number is not None
         )
@@ -162,40 +184,46 @@ class Grid:
         counts = [len(options.assign(row.cells, wanted)) for row in self.rows[:HEADER_DEPTH]]
         return (counts.index(max(counts)), max(counts)) if counts else (0, 0)
 
+    def header_row(self, wanted: Sequence[str], options: TableOptions) -> Row:
+        index, _ = self.header_of(wanted, options)
+        return self.rows[index]
+
     def with_units_in_header(self) -> "Grid":
         """If a row of units stands under the header, merges it into the headings, as in "cut (min)"."""
         for index, (above, row) in enumerate(pairwise(self.rows[:HEADER_DEPTH])):
-            given = {column: str(row.cells[column]).strip("[]() ") for column in row.filled()}
-            units = {column: text for column, text in given.items() if time_unit(text) or power_unit(text)}
-            rest = [given[column] for column in given.keys() - units.keys()]
-            if units and len(above.filled()) > 1 and all(squeezed(text) in _BESIDE_UNITS for text in rest):
-                cells = [
-                    f"{heading} ({units[column]})"
-                    if column in units and heading and not split(heading).unit
-                    else heading
-                    for column, heading in enumerate(above.cells)
-                ]
-                return replace(
-                    self, rows=[*self.rows[:index], Row(above.number, cells), *self.rows[index + 2 :]]
-                )
-            if any(text[:1].isdigit() for text in given.values()):
+            texts = {column: str(row.cells[column]).strip("[]() ") for column in row.filled()}
+            units = {column: text for column, text in texts.items() if time_unit(text) or power_unit(text)}
+            other_texts = [text for column, text in texts.items() if column not in units]
+            if (
+                units
+                and len(above.filled()) > 1
+                and all(squeezed(text) in _BESIDE_UNITS for text in other_texts)
+            ):
+                header = _with_units(above, units)
+                return replace(self, rows=[*self.rows[:index], header, *self.rows[index + 2 :]])
+            if any(text[:1].isdigit() for text in texts.values()):  # the data have begun
                 break
         return self
 
-    def transposed(self, first: int) -> "Grid":
-        """The rows from the index `first` on, as columns.
-
-        Messages still name the cells as the file has them.
-        """
-        rows = self.rows[first:]
-        width = max(len(row.cells) for row in rows)
-        limits.require_at_most(width * rows[-1].number, limits.CELLS, "cells")
-        columns: list[list[Cell]] = [[None] * rows[-1].number for _ in range(width)]
-        for row in rows:
+    def transposed(self) -> "Grid":
+        """The grid with its rows as columns. Messages still name the cells as the file has them."""
+        width, height = max(len(row.cells) for row in self.rows), self.rows[-1].number
+        limits.require_at_most(width * height, limits.CELLS, "cells")
+        columns: list[list[Cell]] = [[None] * height for _ in range(width)]
+        for row in self.rows:
             for column, cell in enumerate(row.cells):
                 columns[column][row.number - 1] = cell
         new_rows = [Row(number, cells) for number, cells in enumerate(columns, 1)]
         return replace(self, rows=[row for row in new_rows if row.filled()], is_transposed=True, usage=Usage())
+
+
+def _with_units(header: Row, units: Mapping[int, str]) -> Row:
+    """The header with the unit of each column behind its heading, unless that has one already."""
+    headings = list(header.cells)
+    for column, unit in units.items():
+        if (heading := header.at(column)) and not split(heading).unit:
+            headings[column] = f"{heading} ({unit})"
+    return Row(header.number, headings)
 
 
 def tidy_cell(value: object) -> Cell:
@@ -243,17 +271,18 @@ class SheetBuilder:
         """The finished grid. Hidden rows and columns count like the others, with a note."""
         rows = [self.rows[number] for number in sorted(self.rows)]
         width = max((len(row.cells) for row in rows), default=0)
-        columns = [
-            letters(n) for n in range(width) if n in hidden_columns and any(r.at(n) is not None for r in rows)
+        filled_columns = [
+            letters(column)
+            for column in range(width)
+            if column in hidden_columns and any(row.at(column) is not None for row in rows)
         ]
-        for what, hidden in (
-            ("rows", [row.number for row in rows if row.number in hidden_rows]),
-            ("columns", columns),
-        ):
-            if hidden:
-                note(
-                    f"sheet {quote(self.name)}: the hidden {what} {quoted_names(hidden)} count "
-                    "like the others; "
-                    "delete them if they should not"
-                )
+        self._note_hidden("rows", [row.number for row in rows if row.number in hidden_rows])
+        self._note_hidden("columns", filled_columns)
         return Grid(rows, self.name)
+
+    def _note_hidden(self, what: str, names: Sequence[int | str]) -> None:
+        if names:
+            note(
+                f"sheet {quote(self.name)}: the hidden {what} {quoted_names(names)} count like the others; "
+                "delete them if they should not"
+            )

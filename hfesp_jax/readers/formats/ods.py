@@ -5,6 +5,7 @@ hidden rows, so the XML is surveyed first.
 """
 
 import io
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date, datetime, time
 from xml.etree.ElementTree import Element
@@ -56,9 +57,8 @@ class Ods(Book):
     def _read(self, name: str) -> SheetBuilder:
         sheet = SheetBuilder(name)
         with unreadable_as("ods"):
-            for number, cells in enumerate(
-                self._book.get_sheet_by_name(name).to_python(skip_empty_area=False), 1
-            ):
+            rows = self._book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            for number, cells in enumerate(rows, 1):
                 sheet.add(number, list(map(tidy_cell, cells)))
         return sheet
 
@@ -68,32 +68,45 @@ def _surveyed(xml: bytes) -> dict[str, _Survey]:
 
     All sheets are unpacked together, so the limits hold for their sum.
     """
-    surveys, survey, number = {}, _Survey(), 1
-    earlier_cells = height = width = characters = 0
-    for _, element in iterparse(io.BytesIO(xml)):
+    surveys, survey = {}, _Survey()
+    cells_of_earlier_sheets = characters = 0
+    row_number, height, width = 1, 0, 0  # the latter two are those of the sheet's filled area
+    for _, element in iterparse(io.BytesIO(xml)):  # an element comes when it ends, so a sheet follows its rows
         characters += _count(element, _SPACES, 0)
         if element.tag == _TABLE + "table":
             surveys[element.get(_TABLE + "name")] = survey
-            survey, number, earlier_cells, height, width = _Survey(), 1, earlier_cells + height * width, 0, 0
+            cells_of_earlier_sheets += height * width
+            survey, row_number, height, width = _Survey(), 1, 0, 0
         elif element.tag == _TABLE + "table-row":
-            rows, column = _count(element, _TABLE + "number-rows-repeated"), 0
-            for cell in (child for child in element if child.tag in _CELLS):
-                columns = _count(cell, _TABLE + "number-columns-repeated")
-                if len(cell) or any(key.endswith(("value", "value-type", "formula")) for key in cell.attrib):
-                    height, width = number + rows - 1, max(width, column + columns)
-                    limits.require_at_most(earlier_cells + height * width, limits.CELLS, "cells")
-                    spaces = sum(_count(child, _SPACES, 0) for child in cell.iter())
-                    characters += (
-                        rows * columns * (spaces + sum(map(len, [*cell.itertext(), *cell.attrib.values()])))
-                    )
-                    _survey_cell(survey, cell, range(number, number + rows), range(column, column + columns))
-                    if element.get(_TABLE + "visibility") in ("collapse", "filter"):
-                        survey.hidden_rows.update(range(number, number + rows))
-                column += columns
-            number += rows
+            repeats = _count(element, _TABLE + "number-rows-repeated")
+            rows = range(row_number, row_number + repeats)
+            for cell, columns in _filled_cells(element):
+                height, width = rows.stop - 1, max(width, columns.stop)
+                limits.require_at_most(cells_of_earlier_sheets + height * width, limits.CELLS, "cells")
+                characters += len(rows) * len(columns) * _characters_in(cell)
+                _survey_cell(survey, cell, rows, columns)
+                if element.get(_TABLE + "visibility") in ("collapse", "filter"):
+                    survey.hidden_rows.update(rows)
+            row_number += repeats
             element.clear()
         limits.require_at_most(characters, limits.WORKBOOK_BYTES, "bytes when unpacked")
     return surveys
+
+
+def _filled_cells(row: Element) -> Iterator[tuple[Element, range]]:
+    """Yields each cell of an XML row that holds something, with the columns over which it repeats."""
+    column = 0
+    for cell in (child for child in row if child.tag in _CELLS):
+        repeats = _count(cell, _TABLE + "number-columns-repeated")
+        if len(cell) or any(key.endswith(("value", "value-type", "formula")) for key in cell.attrib):
+            yield cell, range(column, column + repeats)
+        column += repeats
+
+
+def _characters_in(cell: Element) -> int:
+    """The length of a cell's texts and attributes, with its runs of spaces written out."""
+    spaces = sum(_count(child, _SPACES, 0) for child in cell.iter())
+    return spaces + sum(map(len, [*cell.itertext(), *cell.attrib.values()]))
 
 
 def _survey_cell(survey: _Survey, cell: Element, rows: range, columns: range) -> None:
@@ -106,7 +119,7 @@ def _survey_cell(survey: _Survey, cell: Element, rows: range, columns: range) ->
         survey.faults |= {(number, column): UNCOMPUTED for number in rows for column in columns}
     elif cell.get(_TYPE) == "date" and ":00" in shown:
         survey.midnights += [(number, column) for number in rows for column in columns]
-    down, across = (_count(cell, f"{_TABLE}number-{way}-spanned") for way in ("rows", "columns"))
+    down, across = _count(cell, _TABLE + "number-rows-spanned"), _count(cell, _TABLE + "number-columns-spanned")
     if down * across > 1:
         survey.merged.append((rows[0], columns[0], rows[0] + down - 1, columns[0] + across - 1))
 

@@ -1,4 +1,4 @@
-"""xls workbooks, as grids. Through xlrd, since python-calamine gives an error cell as an empty one."""
+"""Reads xls workbooks as grids. It uses xlrd, since python-calamine gives an error cell as an empty one."""
 
 import io
 from datetime import datetime, timedelta

@@ -21,9 +21,10 @@ from .grid import UNCOMPUTED, Cell, Grid, Row, SheetBuilder, error_cell, tidy_ce
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
 _HIDDEN = re.compile(rb"""<(?:\w+:)?(row|col) ([^<>]{0,999}?hidden=["'](?:1|true)[^<>]{0,999})""")
+_POSITION = re.compile(rb"""\b(r|min|max)=["'](\d{1,7})""")  # a row's number, or the ends of some columns
 _TO_COMPUTE = re.compile(rb"""fullCalcOnLoad=["'](1|true)""")
 _ESCAPED_BREAK = re.compile("_x000([9AD])_")
-_PADDED = re.compile("00+")
+_PADDED = re.compile("00+")  # a number format that shows leading zeros
 _STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
 _LAST_COLUMN = 16_384
 
@@ -43,34 +44,28 @@ class Xlsx(Book):
             return Grid(list(islice(_rows(self._values[name]), rows)), name)
 
     def grid(self, name: str) -> Grid:
-        sheet, hidden = SheetBuilder(name), {b"row": set[int](), b"col": set[int]()}
+        sheet = SheetBuilder(name)
         with unreadable_as("xlsx"):
             sheet.rows = {row.number: row for row in _rows(self._values[name])}
-            with self._values[name]._get_source() as source:  # openpyxl streams values only
-                xml = source.read()
-            # Formulas, merged areas and hidden rows are therefore looked up in the XML itself.
+            # openpyxl streams values only, so formulas, merged areas and hidden rows are looked up in the XML.
+            xml = self._xml_of(name)
             if _FORMULA.search(xml):
                 self._mark_uncomputed(sheet)
             for area in _MERGED.findall(xml):
                 left, top, right, bottom = range_boundaries(area.decode())
                 sheet.merge(top, left - 1, bottom, right - 1)
-            for kind, attributes in islice(_HIDDEN.findall(xml), LAST_ROW) if b"hidden" in xml else ():
-                given = {
-                    key: int(value)
-                    for key, value in re.findall(rb"""\b(r|min|max)=["'](\d{1,7})""", attributes)
-                }
-                first = given.get(b"min", 1) - 1
-                hidden[kind].update(
-                    [given.get(b"r", 0)]
-                    if kind == b"row"
-                    else range(first, min(given.get(b"max", 0), _LAST_COLUMN))
-                )
-        return sheet.grid(hidden[b"row"], hidden[b"col"])
+            hidden_rows, hidden_columns = _hidden_in(xml)
+        return sheet.grid(hidden_rows, hidden_columns)
 
     def row_count(self, name: str) -> int:
-        with unreadable_as("xlsx"), self._values[name]._get_source() as source:
+        with unreadable_as("xlsx"):
+            xml = self._xml_of(name)
+        return min(xml.count(b"</row>"), xml.count(b"</v>"))  # a row may be formatted, yet empty
+
+    def _xml_of(self, name: str) -> bytes:
+        with self._values[name]._get_source() as source:
             xml: bytes = source.read()
-            return min(xml.count(b"</row>"), xml.count(b"</v>"))  # a row may be formatted, yet empty
+        return xml
 
     def _open(self, data_only: bool) -> openpyxl.Workbook:
         return openpyxl.load_workbook(
@@ -78,7 +73,10 @@ class Xlsx(Book):
         )
 
     def _mark_uncomputed(self, sheet: SheetBuilder) -> None:
-        """A program that writes formulas stores nothing for them, or 0, and either would pass for a value."""
+        """Marks the formulas that no spreadsheet has computed.
+
+        A program that writes formulas stores nothing for them, or 0, and either would pass for a value.
+        """
         written, computed = self._open(data_only=False)[sheet.name], self._values[sheet.name]
         written.reset_dimensions()
         formulas = [
@@ -91,6 +89,20 @@ class Xlsx(Book):
             # A spreadsheet that has computed them drops the request to do so.
             if cell.data_type == "n" and (cell.value is None or (cell.value == 0 and self._to_compute)):
                 sheet.put(number, column, UNCOMPUTED)
+
+
+def _hidden_in(xml: bytes) -> tuple[set[int], set[int]]:
+    """The hidden rows of a sheet, counted from 1, and its hidden columns, counted from 0."""
+    rows, columns = set[int](), set[int]()
+    if b"hidden" not in xml:
+        return rows, columns
+    for kind, attributes in islice(_HIDDEN.findall(xml), LAST_ROW):
+        numbers = {key: int(value) for key, value in _POSITION.findall(attributes)}
+        if kind == b"row":
+            rows.add(numbers.get(b"r", 0))
+        else:
+            columns.update(range(numbers.get(b"min", 1) - 1, min(numbers.get(b"max", 0), _LAST_COLUMN)))
+    return rows, columns
 
 
 def _transitional(archive: zipfile.ZipFile) -> bytes:
@@ -131,5 +143,5 @@ def _shown(cell: ReadOnlyCell) -> Cell:
     if isinstance(cell.value, datetime):
         return as_shown(cell.value, cell.number_format)
     if isinstance(cell.value, str):
-        return tidy_cell(_ESCAPED_BREAK.sub(lambda found: chr(int(found[1], 16)), cell.value))
+        return tidy_cell(_ESCAPED_BREAK.sub(lambda match: chr(int(match[1], 16)), cell.value))
     return tidy_cell(cell.value)

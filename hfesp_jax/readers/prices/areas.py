@@ -17,10 +17,8 @@ def rows_of_one_market(table: PriceTable) -> list[Row]:
 def _of_one_area(table: PriceTable, rows: list[Row]) -> list[Row]:
     column = table.columns["area"]
     areas = list(dict.fromkeys(str(row.cells[column]) for row in rows if row.at(column) is not None))
-    times = {
-        (row.at(table.timestamps[0]), row.at(next(iter(table.clocks), table.columns.get("from"))))
-        for row in rows
-    }
+    hour_column = table.clocks[0] if table.clocks else table.columns.get("from")
+    times = {(row.at(table.timestamps[0]), row.at(hour_column)) for row in rows}
     # An area that is renamed, or a column of tariff zones, leaves each time with a single row.
     if len(areas) < 2 or len(times) > 0.75 * len(rows):
         return rows
@@ -36,10 +34,11 @@ def _of_one_area(table: PriceTable, rows: list[Row]) -> list[Row]:
 
 
 def _of_first_auction(table: PriceTable, rows: list[Row]) -> list[Row]:
-    """ENTSO-E numbers an area's auctions as sequences. The first is the coupled day-ahead market."""
+    """The rows of the coupled day-ahead market. ENTSO-E numbers an area's auctions, and that is the first."""
     labels = {str(row.at(table.columns["sequence"])) for row in rows}
     numbers = {label: int(match[0]) for label in labels if (match := re.search(r"\d{1,3}$", label))}
-    if len(set(numbers.values())) < 2 or 2 * len(labels) > len(rows):  # the latter only counts the rows
+    only_counts_the_rows = 2 * len(labels) > len(rows)
+    if len(set(numbers.values())) < 2 or only_counts_the_rows:
         return rows
     first = min(numbers.values())
     kept = {label for label in labels if numbers.get(label, first) == first}

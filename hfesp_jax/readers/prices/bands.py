@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
 from fractions import Fraction
-from itertools import groupby
+from itertools import pairwise
 from typing import NamedTuple
 
 from ... import limits
@@ -59,6 +59,14 @@ class _Band(NamedTuple):
         return is_valid and in_months and all(day in days or day.weekday() in days for days in self.days)
 
 
+class _Stretch(NamedTuple):
+    """The part of a day that a band covers, in seconds from that day's midnight."""
+
+    first: int
+    last: int
+    band_index: int
+
+
 class Bands:
     """The bands of a tariff. They become prices over time once the plan's clock is known."""
 
@@ -68,11 +76,8 @@ class Bands:
         clocks = [column for column in table.clocks if column != table.columns.get("to")]
         self.begins = table.columns.get("from", next(iter(clocks), None))
         self.ends = table.columns.get("to", next((column for column in clocks if column != self.begins), None))
-        if (
-            self.begins is None
-            and len(rows) > 1
-            and not table.columns.keys() & {"day", "date", "month", "valid from"}
-        ):
+        has_days = bool(table.columns.keys() & {"day", "date", "month", "valid from"})
+        if self.begins is None and not has_days and len(rows) > 1:
             raise InputError(
                 f"{table.place(table.header, None)}: no column has dates, or times of day under from and to"
             )
@@ -138,7 +143,8 @@ class Bands:
                     last += 1
                 elif last % (15 * 60) == 14 * 60:
                     last += 60
-            completed.append(band._replace(first=first % DAY, last=first % DAY + ((last - first) % DAY or DAY)))
+            length = (last - first) % DAY or DAY
+            completed.append(band._replace(first=first % DAY, last=first % DAY + length))
         return completed
 
     def steps(self, clock: Clock | None, seconds_needed: int) -> PriceSteps:
@@ -166,14 +172,17 @@ class Bands:
         if clock.local_start.date() > date.max - timedelta(days=days + 2 * _YEAR):
             raise InputError("tariff: its bands would run off the calendar; see clock_start")
         repeats = not seasonal and not clock.changes(timedelta(days=_YEAR))
-        days = (7 if weekly else 1) if repeats else days
+        if repeats:
+            days = 7 if weekly else 1
         # Where the clocks skip an hour, several bands may begin at one moment, and the last holds.
         winners = dict(self._winners(clock, days, repeats, weekly))
         self._note_unused_bands({band.row.number for band in winners.values()})
-        changes = [(next(run), price) for price, run in groupby(winners, lambda start: winners[start].price)]
-        return PriceSteps(
-            [start for start, _ in changes], [price for _, price in changes], days * DAY, repeats, None
-        )
+        starts, prices = list[Seconds](), list[Fraction]()
+        for start, band in winners.items():
+            if not prices or band.price != prices[-1]:
+                starts.append(start)
+                prices.append(band.price)
+        return PriceSteps(starts, prices, days * DAY, repeats, None)
 
     def _spare_days(self, clock: Clock) -> int:
         """How many days of prices to write out beyond those that the jobs need."""
@@ -185,34 +194,42 @@ class Bands:
 
     def _winners(self, clock: Clock, days: int, repeats: bool, weekly: bool) -> Iterator[tuple[Seconds, _Band]]:
         """Yields each moment at which a band begins or ends, with the band that holds from then on."""
-        midnight, ranks = datetime.combine(clock.local_start.date(), time()), [band.rank for band in self.bands]
-        since_midnight = (clock.local_start - midnight).total_seconds()
+        ranks = [band.rank for band in self.bands]
+        for begins, holding in self._periods(clock.local_start, days + 2):
+            elapsed = max(clock.elapsed(begins), 0)
+            if elapsed >= days * DAY:
+                continue
+            best = max((ranks[index] for index in holding), default=None)
+            winners = [self.bands[index] for index in holding if ranks[index] == best]
+            moment = max(begins, clock.local_start)
+            when = f"{moment:%A %H:%M}" if weekly else f"{moment:%H:%M}"
+            yield elapsed, self._single_winner(winners, when if repeats else clock_text(moment))
+
+    def _periods(self, start: datetime, days: int) -> Iterator[tuple[datetime, list[int]]]:
+        """Cuts the days from the `start` on wherever a band begins or ends.
+
+        Yields the local time at which each period begins, and the indices of the bands that cover it.
+        """
+        midnight = datetime.combine(start.date(), time())
         yesterday = self._stretches(midnight.date() - timedelta(days=1))
-        for number in range(days + 2):
+        for number in range(days):
             day = midnight + timedelta(days=number)
             today = self._stretches(day.date())
-            stretches = [
-                *today,
-                *((first - DAY, last - DAY, index) for first, last, index in yesterday if last > DAY),
+            overnight = [
+                _Stretch(first - DAY, last - DAY, index) for first, last, index in yesterday if last > DAY
             ]
-            edges = sorted(
-                {0, *(edge for first, last, _ in stretches for edge in (first, last) if 0 < edge < DAY)}
-            )
-            for edge, following in zip(edges, [*edges[1:], DAY], strict=True):
-                elapsed = max(clock.elapsed(day + timedelta(seconds=edge)), 0)
-                if (number or following > since_midnight) and elapsed < days * DAY:
+            stretches = today + overnight
+            inner_edges = {edge for first, last, _ in stretches for edge in (first, last) if 0 < edge < DAY}
+            for edge, following in pairwise([0, *sorted(inner_edges), DAY]):
+                if day + timedelta(seconds=following) > start:
                     holding = [index for first, last, index in stretches if first <= edge < last]
-                    best = max((ranks[index] for index in holding), default=None)
-                    moment = max(day + timedelta(seconds=edge), clock.local_start)
-                    when = f"{moment:%A %H:%M}" if weekly else f"{moment:%H:%M}"
-                    winners = [self.bands[index] for index in holding if ranks[index] == best]
-                    yield elapsed, self._single_winner(winners, when if repeats else clock_text(moment))
+                    yield day + timedelta(seconds=edge), holding
             yesterday = today
 
-    def _stretches(self, day: date) -> list[tuple[int, int, int]]:
-        """The start, the end and the index of each band that begins on that day."""
+    def _stretches(self, day: date) -> list[_Stretch]:
+        """The stretch of each band that begins on that day. It may run on into the next."""
         return [
-            (band.first or 0, band.last or DAY, index)
+            _Stretch(band.first or 0, band.last or DAY, index)
             for index, band in enumerate(self.bands)
             if band.begins_on(day)
         ]

@@ -6,10 +6,10 @@ from datetime import date
 from itertools import zip_longest
 
 from ... import limits
-from ...errors import InputError
+from ...errors import InputError, quote
 from ...files.headings import PRICE_WORDS, TARIFF_COLUMNS
 from ...files.text import folded, keyword
-from ..formats.grid import HEADER_DEPTH, Cell, Grid, Row
+from ..formats.grid import HEADER_DEPTH, NO_HEADER, Cell, Grid, Row
 from ..notes import note, quoted_names
 from ..options import TableOptions
 from ..sheets.columns import CellParser
@@ -43,8 +43,9 @@ def signed(cell: Cell) -> tuple[int, Cell] | None:
     """Splits a number into its sign and the rest, without any currency sign. It is None for any other cell."""
     if isinstance(cell, int | float) and not isinstance(cell, bool):
         return -1 if cell < 0 else 1, abs(cell)
-    found = _NUMBER.fullmatch(with_ascii_digits(cell)) if isinstance(cell, str) else None
-    return (-1 if found[1] == "-" else 1, found[2]) if found else None
+    if isinstance(cell, str) and (match := _NUMBER.fullmatch(with_ascii_digits(cell))):
+        return -1 if match[1] == "-" else 1, match[2]
+    return None
 
 
 def interval_in(cell: Cell) -> list[Cell]:
@@ -66,7 +67,8 @@ def is_timestamp(cell: Cell) -> bool:
 class PriceTable:
     """The header, the rows and the columns of a tariff.
 
-    A series has columns of `timestamps`, and bands have none.
+    `timestamps` are the columns with dates, which a series has and bands have not. `clocks` are those with
+    times of day. In both, the columns of ends come last. `numeric` are the columns that could hold the prices.
     """
 
     def __init__(self, grid: Grid, options: TableOptions) -> None:
@@ -76,10 +78,8 @@ class PriceTable:
         self.columns = columns_of(self.header, TARIFF_COLUMNS)
         self.publisher = publisher_of([self.heading(column) for column in self.header.filled()])
         top = self.rows[:HEADER_DEPTH]
-        filled = sorted(
-            {column for row in top for column in row.filled()}, key=lambda n: (self.is_an_end(n), n)
-        )
-        # The columns with times of day, and those with dates; in each, the ends come last.
+        filled = sorted({column for row in top for column in row.filled()})
+        filled.sort(key=self.is_an_end)
         self.clocks = [n for n in filled if any(is_time_of_day(row.at(n)) for row in top)]
         self.timestamps = [] if self._has_bands(top) else [n for n in filled if is_timestamp(top[0].at(n))]
         of_times = {*self.timestamps, *self.clocks, *(n for name, n in self.columns.items() if name != "price")}
@@ -109,9 +109,8 @@ class PriceTable:
 
     def place(self, row: Row, column: str | int | None) -> str:
         if isinstance(column, str):
-            return self.grid.place(
-                row, self.columns.get(column), self.header.at(self.columns.get(column)) or column
-            )
+            number = self.columns.get(column)
+            return self.grid.place(row, number, self.header.at(number) or column)
         return self.grid.place(row, column)
 
     def could_change_a_price(self, heading: Cell, values: Sequence[Cell]) -> bool:
@@ -120,7 +119,7 @@ class PriceTable:
         A user who names the column of prices passes over the others on purpose.
         """
         text = str(heading or "")[:200].casefold()
-        is_a_price = bool(re.search(PRICE_WORDS, text)) or mentions_energy(text)
+        is_a_price = _speaks_of_prices(text)
         if self.wanted and (self.timestamps or is_a_price):
             return False
         if not self.timestamps:
@@ -142,10 +141,10 @@ class PriceTable:
         for_longer = sum(row.at(first) != row.at(last) for row in top)
         has_validity = None not in (first, last) and bool(self.clocks) and 2 * for_longer > len(top)
         days = (row.at(self.columns.get("date", self.columns.get("day"))) for row in undated)
-        is_a_slip = len(undated) == 1 < len(dated) and all(
-            day is None or str(day)[:1].isdigit() for day in days
-        )
-        return has_validity or (bool(undated) and not (is_a_slip and not self.clocks))
+        names_no_weekday = all(day is None or str(day)[:1].isdigit() for day in days)
+        # One row without a date among several with one is a slip in a series, and not a band.
+        is_a_slip = len(undated) == 1 and len(dated) > 1 and names_no_weekday and not self.clocks
+        return has_validity or (bool(undated) and not is_a_slip)
 
     def _wanted(self) -> str | None:
         """The heading that the user asks for. The option may name an area too, as in "DK1,EUR"."""
@@ -164,39 +163,38 @@ class PriceTable:
 
     def _price_column(self) -> int:
         """The column that the user asks for, or else the only one whose heading or cells suggest prices."""
-        names = {n: self.heading(n) for n in self.numeric if not self.heading(n).startswith("#")}
+        headings = {n: self.heading(n) for n in self.numeric if not self.heading(n).startswith("#")}
         if self.wanted:
             candidates = self._headed(self.wanted)
         elif "price" in self.columns:
             candidates = [self.columns["price"]]
         else:
-            candidates = [
-                n
-                for n, heading in names.items()
-                if re.search(PRICE_WORDS, heading.casefold()) or mentions_energy(heading)
-            ]
-            candidates = candidates or list(names)
-            usual = [
-                n
-                for n in candidates
-                if self.publisher and re.search(self.publisher.prices, names[n].casefold())
-            ]
-            if len(usual) == 1 < len(candidates):
-                note(
-                    f"of the prices {quoted_names(names[n] for n in candidates)}, those under "
-                    f"{quoted_names([names[usual[0]]])} are taken; --tariff-column chooses others"
-                )
-                candidates = usual
-        if len(candidates) != 1:
-            cause = "several columns could hold the prices" if candidates else "no column holds the prices"
-            among = (
-                f", among {quoted_names(map(self.heading, candidates or names))}"
-                if names and self.header.cells
-                else ""
-            )
-            place = self.grid.place(self.header if self.header.cells else self.rows[0])
-            raise InputError(f"{place}: {cause}{among}; see --tariff-column")
-        return candidates[0]
+            candidates = self._likely_price_columns(headings)
+        if len(candidates) == 1:
+            return candidates[0]
+        cause = "several columns could hold the prices" if candidates else "no column holds the prices"
+        if headings and self.header.cells:
+            cause += f", among {quoted_names(map(self.heading, candidates or headings))}"
+        place = self.grid.place(self.header if self.header.cells else self.rows[0])
+        raise InputError(f"{place}: {cause}; see --tariff-column")
+
+    def _likely_price_columns(self, headings: dict[int, str]) -> list[int]:
+        """The columns whose headings speak of prices, or else all. A known publisher's usual column wins."""
+        candidates = [n for n, heading in headings.items() if _speaks_of_prices(heading)] or list(headings)
+        if not self.publisher or len(candidates) < 2:
+            return candidates
+        usual = [n for n in candidates if re.search(self.publisher.prices, headings[n].casefold())]
+        if len(usual) != 1:
+            return candidates
+        note(
+            f"of the prices {quoted_names(headings[n] for n in candidates)}, those under "
+            f"{quote(headings[usual[0]])} are taken; --tariff-column chooses others"
+        )
+        return usual
+
+
+def _speaks_of_prices(heading: str) -> bool:
+    return bool(re.search(PRICE_WORDS, heading.casefold())) or mentions_energy(heading)
 
 
 def _holds_a_price(row: Row) -> bool:
@@ -219,25 +217,20 @@ def _header_and_rows(grid: Grid) -> tuple[Row, list[Row]]:
         if not any(is_timestamp(cell) or is_time_of_day(cell) for cell in row.cells)
     ]
     if not heading_rows:
-        return Row(0, []), grid.rows
+        return NO_HEADER, grid.rows
     header_index = max(heading_rows, key=lambda n: (len(columns_of(grid.rows[n], TARIFF_COLUMNS)), n))
     header, rows = grid.rows[header_index], grid.rows[header_index + 1 :]
-    if header_index + 1 in heading_rows and (
-        with_units := [n for n in rows[0].filled() if mentions_energy(str(rows[0].cells[n]))]
-    ):
-        units, *rows = rows
-        grid.take_all(units, with_units)
-        pairs = enumerate(zip_longest(header.cells, units.cells))
-        header = Row(
-            header.number, [f"{name or ''} ({unit})" if n in with_units else name for n, (name, unit) in pairs]
-        )
+    if header_index + 1 in heading_rows:
+        units = rows[0]
+        if with_units := [n for n in units.filled() if mentions_energy(str(units.cells[n]))]:
+            grid.take_all(units, with_units)
+            pairs = enumerate(zip_longest(header.cells, units.cells))
+            headings = [f"{name or ''} ({unit})" if n in with_units else name for n, (name, unit) in pairs]
+            header, rows = Row(header.number, headings), rows[1:]
     # A line of text is a remark, which the reading log reports.
-    return header, [row for row in rows if len(row.filled()) > 1 or not _is_text(row.cells[row.filled()[0]])]
+    return header, [row for row in rows if len(row.filled()) > 1 or not _is_text(row.first_value())]
 
 
 def _is_text(cell: Cell) -> bool:
-    return (
-        isinstance(cell, str)
-        and " " in cell
-        and not (signed(cell) or is_timestamp(cell) or is_time_of_day(cell))
-    )
+    has_several_words = isinstance(cell, str) and " " in cell
+    return has_several_words and not (signed(cell) or is_timestamp(cell) or is_time_of_day(cell))

@@ -50,7 +50,8 @@ _MONEY: dict[str, tuple[str | None, int]] = {
 }
 _KWH_IN = {"": Fraction(1, 1000), "k": Fraction(1), "m": Fraction(1000), "g": Fraction(10**6)}
 _PER_ENERGY = re.compile(
-    r"(?:(/|per|pro|je)[\s_]*|(?<![^\W_]))(?:([kmg])\s?)?wh|/(?:千瓦时|度)|/(兆瓦时)", re.IGNORECASE
+    r"(?:(?P<per>/|per|pro|je)[\s_]*|(?<![^\W_]))(?:(?P<prefix>[kmg])\s?)?wh|/(?:千瓦时|度)|/(?P<chinese_mwh>兆瓦时)",
+    re.IGNORECASE,
 )
 _PER_OTHER = re.compile(r"([^\s(\[_]+)\s*/\s*(kw|mw|kva|gj|mj|therm|m3|m³|day|month|year|a)\b", re.IGNORECASE)
 _WORD = re.compile(r"[^\s_()\[\]（）,;:-]+")  # noqa: RUF001
@@ -63,6 +64,7 @@ _TO_A_EURO = {
     120: "JPY INR RUB ISK RSD",
     400: "HUF",
 }
+# These name money, but are ordinary words or abbreviations too.
 _ALSO_WORDS = "all", "try", "pen", "mad", "gel", "ore", "fr", "gr", "ft", "rs", "money", "currency"
 _PLAUSIBLE = Fraction(3, 1000), 3  # euros for a kWh
 
@@ -81,8 +83,11 @@ class PriceUnit(NamedTuple):
 
 def mentions_energy(text: str) -> bool:
     """Whether a heading is for so much of each kWh or MWh, and not an amount of energy."""
-    found = _PER_ENERGY.search(text := text[:200])
-    return found is not None and bool(found[0][0] == "/" or found[1] or _money_before(text[: found.start()]))
+    text = text[:200]
+    if not (energy := _PER_ENERGY.search(text)):
+        return False
+    says_per = energy[0].startswith("/") or energy["per"]
+    return bool(says_per or _money_before(text[: energy.start()]))
 
 
 def unit_in(text: str, place: str | None) -> PriceUnit | None:
@@ -95,7 +100,8 @@ def unit_in(text: str, place: str | None) -> PriceUnit | None:
         if place and (other := _PER_OTHER.search(text)) and money_named(other[1]):
             raise InputError(f"{place}: expected a price for each kWh or MWh, found {quote(other[0])}")
         return _money_alone(text) if place else None
-    prefix = "m" if energy[3] else (energy[2] or "").lower() if energy[0].isascii() else "k"
+    in_chinese = "m" if energy["chinese_mwh"] else "k"
+    prefix = (energy["prefix"] or "").lower() if energy[0].isascii() else in_chinese
     kwh, before = _KWH_IN[prefix], text[: energy.start()]
     if money := _money_before(before):
         written, (currency, fraction) = money
@@ -107,7 +113,7 @@ def unit_in(text: str, place: str | None) -> PriceUnit | None:
             "write such as EUR/MWh or ct/kWh, or give --tariff-unit"
         )
     alone = _money_alone(text) if place else None
-    return PriceUnit(text, *((alone.currency, alone.fraction) if alone else (None, 1)), kwh)
+    return alone._replace(text=text, kwh=kwh) if alone else PriceUnit(text, None, 1, kwh)
 
 
 def currency_named(text: str) -> str | None:
@@ -150,7 +156,8 @@ def warn_if_implausible(prices: Sequence[Fraction], currency: str | None, place:
     scale = next((n for n, codes in _TO_A_EURO.items() if (currency or "EUR") in codes.split()), None)
     if scale is None or not (sizes := [abs(float(price)) for price in prices if price]):
         return
-    usual, (least, most) = statistics.median(sizes), (scale * bound for bound in _PLAUSIBLE)
+    usual = statistics.median(sizes)
+    least, most = (scale * bound for bound in _PLAUSIBLE)
     if not least <= usual <= most:
         amount = " ".join(filter(None, (f"{usual:.4g}", currency)))
         note(

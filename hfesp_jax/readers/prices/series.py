@@ -26,9 +26,8 @@ class Series:
     def __init__(self, table: PriceTable, file: str, start: datetime | None, log: ReadingLog) -> None:
         self.table, rows = table, rows_of_one_market(table)
         prices, self.currency = read_amounts(table, rows, file, log)
-        timestamps, end, self.zone, are_ends = read_timestamps(
-            table, rows, table.options.tariff_from or start, log
-        )
+        start = table.options.tariff_from or start
+        timestamps, end, self.zone, are_ends = read_timestamps(table, rows, start, log)
         entries = list(zip(rows, timestamps, prices, strict=True))
         if timestamps[0] > timestamps[-1]:  # the newest price comes first
             entries.reverse()
@@ -43,8 +42,11 @@ class Series:
         self.timestamps: list[datetime] = [timestamp for _, timestamp, _ in priced]
         self.prices: list[Fraction] = [price for _, _, price in priced]
         self.elapsed = self._elapsed()
-        has_end = end and entries[-1][2] is not None and end > self.timestamps[-1]
-        self.last_length = end - self.timestamps[-1] if end and has_end else self.elapsed[-1] - self.elapsed[-2]
+        _, _, latest_price = entries[-1]
+        if end and latest_price is not None and end > self.timestamps[-1]:
+            self.last_length = end - self.timestamps[-1]
+        else:
+            self.last_length = self.elapsed[-1] - self.elapsed[-2]
         if are_ends:
             note(f"{table.place(self.rows[0], None)}: each time is read as the end of its price's interval")
             first_length = self.elapsed[1]
@@ -102,6 +104,7 @@ class Series:
             )
         commonest = max(counts.values())
         usual = {step for step, count in counts.items() if count > 3 or count == commonest}
+        # A series may change its step, as from hours to quarter-hours, and still be regular.
         regular = len(usual) <= 3 and sum(counts[step] for step in usual) >= _REGULAR * counts.total()
         elapsed, longest = [timedelta(0)], max(usual)
         for row, (earlier, later), step in zip(self.rows[1:], pairwise(self.timestamps), steps, strict=True):

@@ -82,9 +82,8 @@ def with_prices(instance: Instance, prices: Prices) -> Instance:
             f"{prices.table.place(prices.table.rows[0], 'price')}: prices on a clock need the unit of the "
             "jobs' times; give --time-unit, or a column period or until for prices in the jobs' own numbers"
         )
-    if units.power is None and any(
-        machine.processing_power for stage in instance.stages for machine in stage.machines
-    ):
+    has_powers = any(machine.processing_power for stage in instance.stages for machine in stage.machines)
+    if has_powers and units.power is None:
         note("prices are for each kWh, so the powers, which have no unit, are taken to be in kW")
     if isinstance(prices, Series):
         steps = prices.steps(clock_of(units), units.time_zone)
@@ -93,11 +92,8 @@ def with_prices(instance: Instance, prices: Prices) -> Instance:
         longest_plan = ticks.horizon + int(ticks.clock_shift[-1])
         steps = prices.steps(clock_of(units), longest_plan * SECONDS[units.time] // 10**ticks.time_digits)
     tariff = _in_instance_time(steps, units.time)
-    return replace(
-        instance,
-        units=replace(units, power=units.power or "kW", start=units.start or steps.start),
-        tariff=tariff,
-    )
+    units = replace(units, power=units.power or "kW", start=units.start or steps.start)
+    return replace(instance, units=units, tariff=tariff)
 
 
 def _in_instance_time(steps: PriceSteps, unit: str) -> Tariff:
@@ -110,4 +106,5 @@ def _in_instance_time(steps: PriceSteps, unit: str) -> Tariff:
     *starts, span = map(plainest, times)
     plain = cache(plainest)
     prices = {first: plain(price) for first, price in zip(starts, steps.prices, strict=True) if first != span}
-    return Tariff(list(prices.items()), **{"period" if steps.repeats else "until": span})
+    pairs = list(prices.items())
+    return Tariff(pairs, period=span) if steps.repeats else Tariff(pairs, until=span)

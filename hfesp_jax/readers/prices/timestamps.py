@@ -51,19 +51,15 @@ def read_timestamps(
     reader = _Reader(table, rows, start, log)
     columns = [n for n in table.timestamps if not table.is_an_end(n)] or table.timestamps[:1]
     starts = reader.column(columns[0])
-    if (
-        all(moment.time() == time() for moment in starts)
-        and (hours := _hour_column(table, columns[0])) is not None
-    ):
+    are_dates_alone = all(moment.time() == time() for moment in starts)
+    if are_dates_alone and (hours := _hour_column(table, columns[0])) is not None:
         # The ends of the hours only repeat their starts.
         for row in rows:
             table.grid.take_all(row, table.clocks)
         return _with_hours(table, rows, starts, hours, log)
     are_ends = table.is_an_end(columns[0]) and len(interval_in(rows[0].at(columns[0]))) == 1
-    end, zone = (
-        reader.end(columns[0], rows[-1] if starts[0] <= starts[-1] else rows[0]),
-        _zone_in(table.heading(columns[0])),
-    )
+    latest_row = rows[-1] if starts[0] <= starts[-1] else rows[0]
+    end, zone = reader.end(columns[0], latest_row), _zone_in(table.heading(columns[0]))
     for other in columns[1:]:
         if both := reader.in_both_clocks(starts, other):
             return Timestamps(both, None, None, are_ends)
@@ -127,7 +123,7 @@ class _Reader:
         return moments
 
     def end(self, column: int, last: Row) -> datetime | None:
-        """A price holds until the next begins, so only the last one's end tells anything."""
+        """When the price of the `last` row ends, if the file says. Every other price holds until the next."""
         ends = [n for n in self.table.timestamps if self.table.is_an_end(n) and n != column]
         for row in self.rows:
             self.table.grid.take_all(row, ends)
@@ -160,18 +156,18 @@ class _Reader:
         if not is_date(cell):
             raise InputError(f"{place}: expected a date and time, found {quote(cell or 'nothing')}")
         timestamp = self.date(cell, place)
-        return (
-            timestamp if timestamp.tzinfo else timestamp.replace(tzinfo=_offset_in(self.table.heading(column)))
-        )
+        if timestamp.tzinfo:
+            return timestamp
+        return timestamp.replace(tzinfo=_offset_in(self.table.heading(column)))
 
 
 @lru_cache(maxsize=64)
 def _offset_in(heading: str) -> timezone | None:
     """The offset from UTC that a heading such as "HourUTC" or "Time (UTC+1)" states."""
-    if not (found := _UTC_HEADING.search(heading)) or _zone_in(heading):
+    if not (match := _UTC_HEADING.search(heading)) or _zone_in(heading):
         return None
-    offset = timedelta(hours=int(found[2] or 0) % 24, minutes=int(found[3] or 0) % 60)
-    return timezone(-offset if found[1] == "-" else offset)
+    offset = timedelta(hours=int(match[2] or 0) % 24, minutes=int(match[3] or 0) % 60)
+    return timezone(-offset if match[1] == "-" else offset)
 
 
 def _with_hours(
@@ -181,16 +177,14 @@ def _with_hours(
     given, are_ends = [table.grid.take(row, column) for row in rows], False
     numbered = [_NUMBERED.fullmatch(cells.shown(cell)) for cell in given]
     if all(numbered):
-        starts = _numbered_starts(
-            days, [int(found[1]) for found in numbered if found], table.place(rows[0], column)
-        )
+        numbers = [int(match[1]) for match in numbered if match]
+        starts = _numbered_starts(days, numbers, table.place(rows[0], column))
     else:
         time_of_day, starts = TimesOfDay(table.values, given), []
         for row, day, cell in zip(rows, days, given, strict=True):
             with log:
-                starts.append(
-                    day + timedelta(seconds=time_of_day(two_times(cell)[0], table.place(row, column)))
-                )
+                begins, _ = two_times(cell)
+                starts.append(day + timedelta(seconds=time_of_day(begins, table.place(row, column))))
         log.raise_errors()
         times = {start - day for start, day in zip(starts, days, strict=True)}
         runs_to_24 = 24 * HOUR in times and timedelta(0) not in times
@@ -202,13 +196,14 @@ def _with_hours(
 
 def _numbered_starts(days: list[datetime], numbers: list[int], place: str) -> list[datetime]:
     """Hours, half-hours or quarter-hours, counted through each day. A day may have an hour more or less."""
-    lowest = int(min(numbers) == 1 or (max(numbers) >= 24 and min(numbers) > 0))
+    count_from_one = min(numbers) == 1 or (max(numbers) >= 24 and min(numbers) > 0)
+    lowest = 1 if count_from_one else 0
     in_an_hour = next((n for n in (1, 2, 4) if max(numbers) - lowest < 25 * n), None)
     if in_an_hour is None:
         raise InputError(
             f"{place}: expected hours, half-hours or quarter-hours, but they count to {max(numbers)}"
         )
-    if lowest:
+    if count_from_one:
         note(f"{place}: the periods of each day are numbered from 1, so the first starts at 00:00")
     length: dict[datetime, timedelta] = {}
     elapsed = [(number - lowest) * HOUR / in_an_hour for number in numbers]
@@ -222,12 +217,9 @@ def _numbered_starts(days: list[datetime], numbers: list[int], place: str) -> li
             raise InputError(f"{place}: {day:%Y-%m-%d} has over 24 hours, but the clocks do not change on it")
         if length[day] > 24 * HOUR and since_midnight >= 3 * HOUR:
             return day + since_midnight - HOUR
-        if (
-            length[day] == 23 * HOUR
-            and may_follow_clock_change(day)
-            and day != last_day
-            and since_midnight >= 2 * HOUR
-        ):
+        # The last day may be short only because the series ends.
+        skips_an_hour = length[day] == 23 * HOUR and may_follow_clock_change(day) and day != last_day
+        if skips_an_hour and since_midnight >= 2 * HOUR:
             return day + since_midnight + HOUR
         return day + since_midnight
 

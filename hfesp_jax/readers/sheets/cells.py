@@ -18,6 +18,7 @@ _BUFFER_WORDS = ("infinite", "unbegrenzt", "无限"), ("blockierend", "阻塞")
 _UNIT = re.compile(r"(?<=\d)\s?[^\W\d_]{1,10}$")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)  # 1,234: a fraction, or thousands?
+# A number such as 1.234,5. The first group is the separator of thousands, and the third is the fraction.
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(\1\d{3})*(?!\1)([.,]\d+)?", re.ASCII)
 
 
@@ -45,7 +46,7 @@ def flag(value: Cell, place: str) -> bool:
 
 
 def buffer(value: Cell, place: str) -> str | int:
-    """ "unlimited", "blocking", or a number of buffer slots."""
+    """Reads a buffer as "unlimited", as "blocking", or as its number of slots."""
     if slots := re.fullmatch(r"(\d{1,18})(?:[.,]0)?", with_ascii_digits(shown(value)), re.ASCII):
         return int(slots[1]) or "blocking"
     for kind, words in zip(BUFFERS, _BUFFER_WORDS, strict=True):
@@ -105,4 +106,6 @@ def _decimal_mark(text: str) -> str | None:
         return None
     if grouped := _GROUPED.fullmatch(text):
         return grouped[3][0] if grouped[3] else {".": ",", ",": "."}.get(grouped[1])
-    return next((mark for mark in ".," if mark in text and _PLAIN.fullmatch(text.replace(",", "."))), None)
+    if not _PLAIN.fullmatch(text.replace(",", ".")):
+        return None
+    return next((mark for mark in ".," if mark in text), None)

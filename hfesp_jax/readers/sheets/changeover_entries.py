@@ -30,22 +30,15 @@ class Entry(NamedTuple):
 
 
 def state_entries(entries: list[Entry], grid: Grid, builder: InstanceBuilder, families: Families) -> None:
-    """States the entries for single pairs first, and then those for several.
-
-    Notes the families that only the sheet or only the jobs have.
-    """
+    """States the entries for single pairs first, and then those that are open-ended and so cover several."""
     if not entries:
         grid.dismiss(f"it has no set-up times for the families {quoted_names(families.of_jobs)}")
         return
-    wildcards_and_groups = {None, *families.groups}
-    open_ended = [
-        entry
-        for entry in entries
-        if entry.before in wildcards_and_groups or entry.after in wildcards_and_groups
-    ]
-    repeats = []
-    for owners, before, after, time, place in entries:
-        if before is None or after is None or before in wildcards_and_groups or after in wildcards_and_groups:
+    open_ended, repeats = [], []
+    for entry in entries:
+        owners, before, after, time, place = entry
+        if before is None or after is None or before in families.groups or after in families.groups:
+            open_ended.append(entry)
             continue
         for owner in owners:
             if ("setup_time", *owner, before, after) in builder.stated:
@@ -58,14 +51,23 @@ def state_entries(entries: list[Entry], grid: Grid, builder: InstanceBuilder, fa
 
     named = dict.fromkeys(family for entry in entries for family in (entry.before, entry.after) if family)
     if unknown := [
-        family for family in named if family not in families.known and family not in wildcards_and_groups
+        family for family in named if family not in families.known and family not in families.groups
     ]:
         note(f"{grid.place(None)}: no job has the families {with_suggestions(unknown, families.of_jobs)}")
+    if not open_ended:
+        _note_missing_families(named, grid, builder, families)
+
+
+def _note_missing_families(
+    named: Collection[str], grid: Grid, builder: InstanceBuilder, families: Families
+) -> None:
+    """Notes the jobs' families that neither this sheet nor a sheet of family set-ups names."""
+    with_family_setups = [family for *_, family in builder.stated_for("family_setup_time")]
+    covered = dict.fromkeys([*named, *with_family_setups])
     expected = families.stated if builder.written_by_us else families.of_jobs
-    named |= dict.fromkeys(key[3] for key in builder.stated if key[0] == "family_setup_time")
-    if not open_ended and (missing := [family for family in expected if family not in named]):
+    if missing := [family for family in expected if family not in covered]:
         note(
-            f"{grid.place(None)} does not name the families {with_suggestions(missing, named)}, so they need "
+            f"{grid.place(None)} does not name the families {with_suggestions(missing, covered)}, so they need "
             "no set-up there"
         )
 
@@ -82,7 +84,9 @@ def _state_open_ended(entries: list[Entry], builder: InstanceBuilder, families: 
             if ("setup_time", *key) in builder.stated:
                 continue
             rival = chosen.setdefault(key, entry)
-            if rival is not entry and rank(rival)[0] == rank(entry)[0] and rank(rival) != rank(entry):
+            if rival is entry:
+                continue
+            if rank(rival).specificity == rank(entry).specificity and rank(rival) != rank(entry):
                 doubts.append(f"{entry.place}: another row also covers {quote(key[2])} to {quote(key[3])}")
             chosen[key] = max(rival, entry, key=rank)
     if doubts:
@@ -100,7 +104,7 @@ def _pairs_of(entry: Entry, families: Families) -> Iterator[tuple[str, ...]]:
     befores = [*families.known] if entry.before is None else families.groups.get(entry.before, [entry.before])
     afters = [*families.of_jobs] if entry.after is None else families.groups.get(entry.after, [entry.after])
     if entry.after in families.groups:
-        afters = [product for product in afters if product in families.of_jobs]
+        afters = [family for family in afters if family in families.of_jobs]
     count = len(entry.owners) * len(befores) * len(afters)
     limits.require_at_most(count, limits.TIMES, f"{entry.place}: pairs of families")
     for owner, before, after in product(entry.owners, befores, afters):
@@ -108,9 +112,15 @@ def _pairs_of(entry: Entry, families: Families) -> Iterator[tuple[str, ...]]:
             yield *owner, before, after
 
 
-def _rank(entry: Entry, groups: Collection[str]) -> tuple[tuple[int, int], float]:
-    """How specific an entry is, and then its time. Of two entries for a pair, the greater wins."""
+class _Rank(NamedTuple):
+    """Of two entries for a pair, the one of the greater rank wins."""
+
+    specificity: tuple[int, int]  # how many of its sides are named, and how many of those are no groups
+    seconds: float
+
+
+def _rank(entry: Entry, groups: Collection[str]) -> _Rank:
     named = [side for side in (entry.before, entry.after) if side is not None]
     single_families = sum(side not in groups for side in named)
     seconds = entry.time.value * SECONDS.get(entry.time.unit or "", 1)
-    return (len(named), single_families), float(seconds)
+    return _Rank((len(named), single_families), float(seconds))

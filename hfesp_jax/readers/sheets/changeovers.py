@@ -23,7 +23,7 @@ from .rule_sheets import (
     owners_of,
     rule_guard,
 )
-from .stated_rules import PLANT, Owner
+from .stated_rules import PLANT, Owner, name_of
 
 _OWNER_COLUMNS = "stage", "machine"
 
@@ -54,7 +54,7 @@ class _Sheet:
 
     def __init__(self, grid: Grid, builder: InstanceBuilder, families: Families) -> None:
         self.grid, self.builder, self.families = grid, builder, families
-        self.values = CellParser(grid, [cell for row in grid.rows for cell in row.cells], builder.options)
+        self.values = CellParser(grid, grid.all_cells(), builder.options)
         self.unit: Cell = grid.sheet  # a heading with the unit of plain numbers, which a title may replace
 
     def pairs(self, header: Row, title: str) -> Iterator[Entry]:
@@ -68,17 +68,17 @@ class _Sheet:
         for row in table.rows():
             with self.builder.log:
                 owners = table.owners(row, owners)
-                is_first = table.take(row, "from") is None
-                before = (
-                    FIRST if is_first else self._family(row, columns["from"], not self.builder.written_by_us)
-                )
-                after = self._family(row, columns["to"], False)
+                before: str | None = FIRST
+                if table.take(row, "from") is not None:
+                    before = self._family(row, columns["from"], may_be_first=not self.builder.written_by_us)
+                after = self._family(row, columns["to"], may_be_first=False)
                 yield self._entry(owners, before, after, row, columns["time"], table.heading("time"))
 
     def matrices(self, title: str) -> Iterator[Entry]:
         """Yields the entries of a sheet of matrices. A title, a corner or a column may say whom each is for."""
         usual = owners_by_title(self.builder, self.grid, title)
-        matrix, owners, titled = None, usual, list[Owner]()
+        matrix, owners = None, usual
+        titled: list[Owner] = []  # those that a title has named for the next matrix
         without_rows: dict[int, Row] = {}  # headers, by their numbers
         for row in self.grid.rows:
             with self.builder.log:
@@ -88,8 +88,10 @@ class _Sheet:
                 elif matrix and row.cells == matrix.header.cells and not titled:
                     self.grid.dismiss("it repeats the header", row)
                 elif (side := self._side_column(row, matrix is not None)) is not None:
-                    matrix, without_rows[row.number] = self._matrix_under(row, side), row
-                    owners, titled = self._owners_in_corner(matrix) or titled or usual, []
+                    matrix = self._matrix_under(row, side)
+                    without_rows[row.number] = row
+                    owners = self._owners_in_corner(matrix) or titled or usual
+                    titled = []
                     self._note_if_everywhere(owners, matrix.owner_columns, row.at(side))
                 elif matrix and any(column > matrix.side for column in row.filled()):
                     without_rows.pop(matrix.header.number, None)
@@ -104,9 +106,9 @@ class _Sheet:
         Returns the owners that it names, which are none if it only gives the unit, or None if the row is no
         such title.
         """
-        if len({row.cells[column] for column in row.filled()}) > 1:
+        if len(set(row.values())) > 1:
             return None
-        text = cells.shown(row.cells[row.filled()[0]])
+        text = cells.shown(row.first_value())
         owners, unit = self._owners_named_in(text), unit_in_title(text)
         if unit and not owners_named(self.builder, text):
             self.unit = f"({unit})"
@@ -118,7 +120,7 @@ class _Sheet:
 
     def _side_column(self, row: Row, follows_a_matrix: bool) -> int | None:
         """If this row is the header of a matrix, the column that names the rows' families, and else None."""
-        if follows_a_matrix and any(self._is_time(row.cells[column]) for column in row.filled()):
+        if follows_a_matrix and any(map(self._is_time, row.values())):
             return None
         known = [n for n in row.filled() if n and self.families.is_of_a_job(cells.shown(row.cells[n]))]
         side = columns_of(row).get("from")
@@ -160,12 +162,10 @@ class _Sheet:
         return _Matrix(header, side, owner_columns, families, rows_are_to)
 
     def _heads_remarks(self, header: Row, column: int) -> bool:
-        """Whether a column holds remarks: its heading is no job's family, and starts with # or has no times
-        below it.
-        """
+        """Whether a column holds remarks, since its heading starts with # or has no times below it."""
         if self.families.is_of_a_job(name := cells.shown(header.cells[column])):
             return False
-        below = (row.at(column) for row in self.grid.rows if row.number > header.number)
+        below = (row.at(column) for row in self.grid.rows_below(header))
         return name.startswith("#") or not any(map(self._is_time, below))
 
     def _owners_in_corner(self, matrix: _Matrix) -> list[Owner]:
@@ -175,10 +175,9 @@ class _Sheet:
         row_family = self._family(row, matrix.side, not matrix.rows_are_to)
         for column in row.filled():
             if column in matrix.families:
-                column_family = matrix.families[column]
-                before, after = (
-                    (column_family, row_family) if matrix.rows_are_to else (row_family, column_family)
-                )
+                before, after = row_family, matrix.families[column]
+                if matrix.rows_are_to:
+                    before, after = after, before
                 with self.builder.log:
                     yield self._entry(owners, before, after, row, column, matrix.header.at(matrix.side))
 
@@ -187,18 +186,19 @@ class _Sheet:
             return []
         name = cells.shown(cell) if owners_named(self.builder, cells.shown(cell)) else split(cell).text
         if owners := owners_named(self.builder, name):
-            self.builder.respellings.tell(name, owners[0][1] or owners[0][0], self.grid.place(None))
+            self.builder.respellings.tell(name, name_of(owners[0]), self.grid.place(None))
         return owners
 
     def _note_if_everywhere(self, owners: list[Owner], columns: dict[str, int], corner: Cell) -> None:
+        """Notes set-ups that hold for the whole plant, in case the `corner` was meant to name a stage."""
         if owners != [PLANT] or columns.keys() & _OWNER_COLUMNS:
             return
         text = split(corner).text
         is_unknown = bool(text) and not _sides_named_in(corner)
         if is_unknown or len(self.builder.stages) > 1:
-            found = f", but {quote(text)}{suggestion(text, self.builder.owner_names())}" if is_unknown else ""
+            instead = f", but {quote(text)}{suggestion(text, self.builder.owner_names())}" if is_unknown else ""
             note(
-                f"{self.grid.place(None)} names no stage or machine of ours{found}, so its set-ups hold at "
+                f"{self.grid.place(None)} names no stage or machine of ours{instead}, so its set-ups hold at "
                 "every stage"
             )
 

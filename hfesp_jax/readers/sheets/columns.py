@@ -10,7 +10,7 @@ from typing import TypeAlias
 from ...errors import InputError, quote
 from ...files import headings
 from ...files.erp_headings import per_piece
-from ...files.tables import ENDS, FIELDS, MERGE, MOMENTS, RESOURCE_FIELDS, RULE_FIELDS, kind_of
+from ...files.tables import ENDS, FIELDS, MAY_BE_DATES, MERGE, RESOURCE_FIELDS, RULE_FIELDS, kind_of
 from ...files.text import keyword
 from ...model.values.numbers import Number, as_fraction
 from ...model.values.units import SECONDS, WATTS
@@ -21,7 +21,7 @@ from . import cells, quantities
 from .quantities import DateReader, Quantity, TimeOfDay
 
 _MOST_LISTED = 15
-_MAY_BE_DATES = tuple(name for name in MOMENTS if name != "shift_time")
+_NUMERIC_KINDS = "time", "power", "energy", "weight", "factor"  # of fields, as `kind_of` gives them
 
 Moment: TypeAlias = datetime | TimeOfDay | Quantity  # the last is a time since the plan's start
 FieldValue: TypeAlias = Moment | Number | str  # a truth value counts as a number
@@ -42,17 +42,15 @@ class CellParser:
             return cells.buffer(cell, place)
         if name in ("pauses", "setup_needs_job", MERGE):
             return cells.flag(cell, place)
-        if name in _MAY_BE_DATES:
+        if name in MAY_BE_DATES:
             return self.moment(name, cell, place, heading)
         if name == "clock_start" and quantities.is_date(cell):
             return self.date(cell, place)
         if name in ("weight", "power_factor"):
             _refuse_unknown_unit(name, heading, place)
             return self.number(cell, place)
-        if name in ("after", *RESOURCE_FIELDS) and isinstance(
-            cell, str
-        ):  # a list may have a line for each name
-            return re.sub(r"\s*[\r\n]\s*", "; ", cell)
+        if name in ("after", *RESOURCE_FIELDS) and isinstance(cell, str):
+            return re.sub(r"\s*[\r\n]\s*", "; ", cell)  # a list may have a line for each name
         if kind_of(name) == "energy":
             return self._energy(cell, place, heading)
         if kind_of(name) in ("time", "power"):
@@ -155,39 +153,29 @@ class Table:
             raise InputError(f"{grid.place(self.header)}: no rows follow the header")
         free = [None if column in claimed else cell for column, cell in enumerate(self.header.cells)]
         self.columns = options.assign(free, wanted)
-        used = {column for row in self.rows for column in row.filled()}
-        if (
-            key
-            and key not in self.columns
-            and key not in options.columns
-            and min(used) not in {*claimed, *self.columns.values()}
-        ):
-            self.columns[key] = min(used)
-        unknown = [n for n, cell in enumerate(free) if cell is not None and n not in self.columns.values()]
-        for column in unknown:
-            for name, rank in options.meanings(free[column]).items():
-                # Of two synonyms the better wins, but our own word twice leaves no way to choose.
-                if (
-                    rank <= 0
-                    and name not in RULE_FIELDS
-                    and name in self.columns
-                    and options.meanings(free[self.columns[name]]).get(name) == rank
-                ):
-                    raise InputError(f"{grid.place(self.header, column)}: a second column for {name}")
+        if key and key not in self.columns and key not in options.columns:
+            first = min(column for row in self.rows for column in row.filled())
+            if first not in claimed and first not in self.columns.values():
+                self.columns[key] = first
+        unknown = [column for column in self.other_columns() if column not in claimed]
+        self._refuse_second_columns(unknown, options)
         self._check_headings(unknown, claimed, [name for name in wanted if name not in self.columns], options)
         self._require_one_unknown_unit()
-        numeric = [
-            *claimed,
-            *(
-                column
-                for name, column in self.columns.items()
-                if kind_of(name) in ("time", "power", "energy", "weight", "factor")
-            ),
-        ]
+        numeric = [column for name, column in self.columns.items() if kind_of(name) in _NUMERIC_KINDS]
+        numeric += claimed
         self.values = CellParser(grid, [row.at(column) for row in self.rows for column in numeric], options)
 
     def place(self, row: Row, name: str) -> str:
         return self.grid.place(row, self.columns.get(name), name)
+
+    def heading(self, name: str) -> Cell:
+        return self.header.at(self.columns.get(name))
+
+    def repeats_header(self, row: Row) -> bool:
+        return all(row.at(column) == self.header.at(column) for column in self.columns.values())
+
+    def has_a_field(self, row: Row) -> bool:
+        return any(row.at(column) is not None for column in self.columns.values())
 
     def cell(self, row: Row, name: str) -> Cell:
         return row.at(self.columns.get(name))
@@ -205,10 +193,18 @@ class Table:
     def require(self, *names: str) -> None:
         for name in names:
             if name not in self.columns:
-                found = ", ".join(quote(cell) for cell in self.header.cells[:_MOST_LISTED] if cell is not None)
+                present = [quote(cell) for cell in self.header.cells[:_MOST_LISTED] if cell is not None]
                 raise InputError(
-                    f"{self.grid.place(self.header)}: no column {name} among {found}; see --column"
+                    f"{self.grid.place(self.header)}: no column {name} among {', '.join(present)}; see --column"
                 )
+
+    def _refuse_second_columns(self, unknown: list[int], options: TableOptions) -> None:
+        """Refuses a field's own name in two columns. Of two synonyms the better wins, but here neither can."""
+        for column in unknown:
+            for name, rank in options.meanings(self.header.at(column)).items():
+                is_own_name = rank <= 0 and name in self.columns and name not in RULE_FIELDS
+                if is_own_name and options.meanings(self.heading(name)).get(name) == rank:
+                    raise InputError(f"{self.grid.place(self.header, column)}: a second column for {name}")
 
     def _check_headings(
         self, unknown: list[int], claimed: Collection[int], absent: list[str], options: TableOptions
@@ -218,15 +214,11 @@ class Table:
         for name in absent:
             if options.columns.get(name):
                 raise InputError(f"{place}: no column {quote(options.columns[name])} for {name}")
-        absent = [name for name in absent if name not in options.columns and name in FIELDS[:-1]]
+        absent = [name for name in absent if name not in options.columns and name in FIELDS]
         for column in unknown:
             heading = self.header.cells[column]
-            if not options.meanings(heading) and (meant := likely_meant(str(heading), absent)):
-                raise InputError(
-                    f"{self.grid.place(self.header, column)}: unknown column {quote(heading)}; "
-                    f"if it is {meant}, "
-                    f"rename it or give --column {meant}=HEADING, and if not, give --column {meant}="
-                )
+            if not options.meanings(heading):
+                refuse_if_misspelt(heading, absent, self.grid.place(self.header, column))
         self.grid.set_header(self.header, [*claimed, *self.columns.values()], absent)
 
     def _require_one_unknown_unit(self) -> None:
@@ -242,6 +234,15 @@ class Table:
                 raise InputError(
                     f"{self.grid.place(self.header)}: the units differ, and not all are known ({listed})"
                 )
+
+
+def refuse_if_misspelt(heading: Cell, absent: Sequence[str], place: str) -> None:
+    """Refuses an unknown heading that looks like one of the `absent` fields, which would else be lost."""
+    if meant := likely_meant(str(heading), absent):
+        raise InputError(
+            f"{place}: unknown column {quote(heading)}; if it is {meant}, "
+            f"rename it or give --column {meant}=HEADING, and if not, give --column {meant}="
+        )
 
 
 def likely_meant(heading: str, names: Sequence[str]) -> str | None:

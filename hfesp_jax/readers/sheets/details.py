@@ -3,17 +3,17 @@
 import re
 from collections.abc import Iterable
 from datetime import datetime, time
-from itertools import count
 
 from ... import limits
 from ...errors import InputError, quote
 from ...files.headings import DETAIL_WORDS, squeezed
+from ...files.text import unused_name
 from ...model.wording.display import clock_text
 from ..formats.grid import Cell, FaultyCell, Grid, Row
 from ..notes import note
 from . import cells
 from .instance_builder import InstanceBuilder
-from .unit_conversion import Stated
+from .stated_values import Stated
 
 _UNPRINTABLE = re.compile(r"\s*[\0-\x1f\x7f-\x9f\ufffe\uffff]+\s*")
 
@@ -26,11 +26,11 @@ class DetailColumns:
 
     def __init__(self, grid: Grid, header: Row, columns: Iterable[int], written_by_us: bool = False) -> None:
         self._grid, self._headings = grid, dict[int, str]()
+        longest = limits.NAME if written_by_us else limits.NAME // 2  # which leaves room to number a repeat
         for column in sorted(columns):
-            heading = _as_text(header.cells[column])[: limits.NAME // (1 if written_by_us else 2)]
+            heading = _as_text(header.cells[column])[:longest]
             if heading and (written_by_us or not heading.startswith("#")):
-                names = (heading if number == 1 else f"{heading} ({number})" for number in count(1))
-                self._headings[column] = next(name for name in names if name not in self._headings.values())
+                self._headings[column] = unused_name(heading, self._headings.values())
         grid.know_columns(self._headings)
 
     def state(self, row: Row, job: str, builder: InstanceBuilder) -> None:

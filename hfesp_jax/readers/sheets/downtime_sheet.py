@@ -9,6 +9,7 @@ from ...model.values.numbers import Number
 from ..formats.grid import Cell, Grid, Row
 from ..notes import note
 from .calendar_table import CalendarTable
+from .columns import Moment
 from .days_and_hours import Day, TimesOfDay, days_in, is_time_of_day, two_times
 from .instance_builder import InstanceBuilder
 from .quantities import TimeOfDay, is_date, is_whole_day
@@ -20,12 +21,13 @@ _ONE_DAY = timedelta(days=1)
 
 def add_downtime(grid: Grid, title: str, builder: InstanceBuilder) -> None:
     builder.log.open(grid, rule_guard(builder))
-    headers = (header_with(grid, needed, DOWNTIME_COLUMNS) for needed in (("from", "to"), ("day",)))
-    if not (header := next(filter(None, headers), None)):
+    header = header_with(grid, ("from", "to"), DOWNTIME_COLUMNS) or header_with(grid, ["day"], DOWNTIME_COLUMNS)
+    if header is None:
         dismiss_without_header(grid, "from, to")
         return
-    reader = _Reader(CalendarTable(grid, header, columns_of(header, DOWNTIME_COLUMNS), title, builder), builder)
-    for row in reader.table.distinct_rows():
+    table = CalendarTable(grid, header, columns_of(header, DOWNTIME_COLUMNS), title, builder)
+    reader = _Reader(table, builder)
+    for row in table.distinct_rows():
         with builder.log:
             reader.add(row)
 
@@ -59,10 +61,12 @@ class _Reader:
         """Whether the cell is a time of day, and not a duration since the plan's start."""
         if not is_time_of_day(cell):
             return False
-        read = self.table.values.moment(
-            "down_time", cell, self.table.place(row, "from"), self.table.heading("from")
+        return isinstance(self._moment(cell, row, "from"), TimeOfDay)
+
+    def _moment(self, cell: Cell, row: Row, side: str) -> Moment:
+        return self.table.values.moment(
+            "down_time", cell, self.table.place(row, side), self.table.heading(side)
         )
-        return isinstance(read, TimeOfDay)
 
     def _hours(self, row: Row, begins: Cell, ends: Cell) -> Hours:
         """The start and end in seconds from midnight. With neither given, it is the whole day."""
@@ -98,8 +102,8 @@ class _Reader:
         first_place, last_place = table.place(row, "from"), table.place(row, "to")
         if begins is None:
             raise InputError(f"{first_place}: the time is missing")
-        first = table.values.moment("down_time", begins, first_place, table.heading("from"))
-        last = None if ends is None else table.values.moment("down_time", ends, last_place, table.heading("to"))
+        first = self._moment(begins, row, "from")
+        last = None if ends is None else self._moment(ends, row, "to")
         if isinstance(first, datetime):
             if days and days not in ([first.weekday()], [first.date()]):
                 raise InputError(

@@ -1,12 +1,12 @@
 """One spelling for each set-up family, among the jobs and in the sheets of changeovers."""
 
-from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 
 from ...files.text import folded
 from ..formats.grid import Grid
 from .instance_builder import InstanceBuilder
-from .unit_conversion import Stated
+from .stated_values import Stated
 
 
 class Families:
@@ -17,33 +17,27 @@ class Families:
     """
 
     def __init__(self, builder: InstanceBuilder, sheets: Sequence[Grid]) -> None:
-        self._builder, self._distinct = builder, set[str]()
-        in_sheets = set[str]()
-        for row in (row for sheet in sheets for row in sheet.rows):
-            texts = {cell for cell in row.cells if isinstance(cell, str)}
-            forms = Counter(map(folded, texts))
-            self._distinct.update(text for text in texts if forms[folded(text)] > 1)
-            in_sheets |= texts
-        stated = {
+        self._builder = builder
+        written = {
             job: builder.stated["family", job] for job in builder.jobs if ("family", job) in builder.stated
         }
         # A job without a family is one of its own, and its name cannot be spelt otherwise.
-        unnamed = [job for job in builder.jobs if job not in stated]
-        self._distinct.update(unnamed, builder.products)
-        # The products of each product family, which a sheet may name in their place.
-        self.groups: dict[str, list[str]] = {}
-        for product, group in builder.products.items():
-            if group is not None and group not in builder.products:
-                self.groups.setdefault(group, []).append(product)
-        uses = Counter(family.value for family in stated.values())
+        without_family = [job for job in builder.jobs if job not in written]
+        in_sheets, side_by_side = _texts_in(sheets)
+        self._distinct = {*side_by_side, *without_family, *builder.products}
+        self.groups = _product_families(builder.products)
+
+        uses = Counter(family.value for family in written.values())
         by_preference = sorted(uses, key=lambda name: (name not in in_sheets, -uses[name]))
-        self._spellings: dict[str, list[str]] = defaultdict(list)
-        for name in *unnamed, *by_preference, *builder.products, *self.groups:
-            self._spellings[folded(name)].append(name)
-        for job, (name, place) in stated.items():
+        self._spellings: dict[str, str] = {}
+        for name in *without_family, *by_preference, *builder.products, *self.groups:
+            self._spellings.setdefault(folded(name), name)
+        for job, (name, place) in written.items():
             builder.stated["family", job] = Stated(self.spelt(name, place), place)
-        self.stated = dict.fromkeys(builder.stated["family", job].value for job in stated)
-        self.of_jobs = self.stated | dict.fromkeys(unnamed)
+
+        # Each of these three ordered sets holds the one before it.
+        self.stated = dict.fromkeys(builder.stated["family", job].value for job in written)
+        self.of_jobs = self.stated | dict.fromkeys(without_family)
         # A machine's last product may have no order left, and a change from it still takes its time.
         self.known = self.of_jobs | dict.fromkeys(builder.products)
         self._forms_of_jobs = set(map(folded, (*self.known, *self.groups)))
@@ -55,6 +49,26 @@ class Families:
         """The chosen spelling of a family, with a note if that differs."""
         if name in self._distinct:
             return name
-        meant = self._spellings.setdefault(folded(name), [name])[0]
+        meant = self._spellings.setdefault(folded(name), name)
         self._builder.respellings.tell(name, meant, place)
         return meant
+
+
+def _texts_in(sheets: Sequence[Grid]) -> tuple[set[str], set[str]]:
+    """All texts on the sheets, and those that stand in one row with another spelling of themselves."""
+    everywhere, side_by_side = set[str](), set[str]()
+    for row in (row for sheet in sheets for row in sheet.rows):
+        texts = {cell for cell in row.cells if isinstance(cell, str)}
+        spelling_counts = Counter(map(folded, texts))
+        side_by_side.update(text for text in texts if spelling_counts[folded(text)] > 1)
+        everywhere |= texts
+    return everywhere, side_by_side
+
+
+def _product_families(products: Mapping[str, str | None]) -> dict[str, list[str]]:
+    """The products of each product family of an ERP export. A sheet may name the family in their place."""
+    groups: dict[str, list[str]] = {}
+    for product, group in products.items():
+        if group is not None and group not in products:
+            groups.setdefault(group, []).append(product)
+    return groups

@@ -3,7 +3,6 @@
 from ...errors import InputError
 from ...files.headings import FAMILY_SETUP_COLUMNS
 from ..formats.grid import Grid
-from . import cells
 from .instance_builder import InstanceBuilder
 from .rule_sheets import RuleTable, columns_of, header_with, rule_guard
 
@@ -21,9 +20,9 @@ def add_family_setups(grid: Grid, title: str, builder: InstanceBuilder) -> None:
     known = dict.fromkeys([*of_jobs, *builder.products])
     for row in grid.without_repeats(table.rows()):
         with builder.log:
-            family = cells.name(table.take(row, "family"), place := table.place(row, "family"))
+            family = table.name(row, "family")
             if not builder.written_by_us:  # an instance may have set-ups for a family that no job has
-                family = builder.respellings.meant("family", family, known, place)
+                family = builder.respellings.meant("family", family, known, table.place(row, "family"))
             place = table.place(row, "time")
             if (cell := table.take(row, "time")) is None:
                 raise InputError(f"{place}: the time is missing; write 0 for no set-up")

@@ -28,22 +28,17 @@ def with_shifts(instance: Instance, rows: Sequence[ShiftRow], breaks: Sequence[S
         its_breaks = [row for row in breaks if row.owner in (PLANT, (stage, ""), (stage, machine))]
         return pattern_of(hours, its_breaks)
 
-    stages = [
-        replace(
-            stage,
-            machines=[replace(machine, shifts=pattern(stage.name, machine.name)) for machine in stage.machines],
-        )
-        for stage in instance.stages
-    ]
+    stages = []
+    for stage in instance.stages:
+        machines = [replace(machine, shifts=pattern(stage.name, machine.name)) for machine in stage.machines]
+        stages.append(replace(stage, machines=machines))
     instance = _without_misfits(replace(instance, stages=stages))
     _require_routes(instance)
-    if ovens := [
-        machine.name for stage in instance.stages for machine in stage.machines if _may_stay_hot(machine)
-    ]:
+    ovens = [machine.name for stage in instance.stages for machine in stage.machines if _may_stay_hot(machine)]
+    if ovens:
         note(
             "off shift, a machine draws nothing and starts again without its restart_energy; if one of "
-            f"{quoted_names(ovens)} "
-            "stays hot, give it shifts of its own, daily from 00:00 to 24:00"
+            f"{quoted_names(ovens)} stays hot, give it shifts of its own, daily from 00:00 to 24:00"
         )
     return instance
 
@@ -59,9 +54,10 @@ def _longest_stretches(instance: Instance) -> np.ndarray:
     for machine, calendar in zip(machines, ticks.plant.calendars, strict=True):
         end = max(ticks.plant.shifts_until or 0, calendar.resumed[-1])
         windows = np.append(calendar.starts, end) - calendar.resumed
-        longest.append(
-            (windows.sum() if machine.pauses else windows.max()) if machine.shifts else ticks.horizon
-        )
+        if machine.shifts:
+            longest.append(windows.sum() if machine.pauses else windows.max())
+        else:
+            longest.append(ticks.horizon)
     return np.array(longest)
 
 
@@ -71,12 +67,14 @@ def _without_misfits(instance: Instance) -> Instance:
     ineligible_jobs: dict[str, list[str]] = {}
 
     def fitted(job: Job, misfits: np.ndarray) -> Job:
-        rows = []
-        for stage, columns, times in zip(instance.stages, ticks.stage_slices(), job.times, strict=True):
-            rows.append(
-                times and [None if bad else time for time, bad in zip(times, misfits[columns], strict=True)]
-            )
-            if times and all(time is None for time in rows[-1]):
+        """`misfits` says for each machine of the plant whether the job is too long for it."""
+        rows = list(job.times)
+        for index, (stage, columns) in enumerate(zip(instance.stages, ticks.stage_slices(), strict=True)):
+            if not (times := job.times[index]):  # the job skips this stage
+                continue
+            fitting = [None if misfit else time for time, misfit in zip(times, misfits[columns], strict=True)]
+            rows[index] = fitting
+            if all(time is None for time in fitting):
                 least = min(time for time in times if time is not None)
                 most = from_ticks(int(longest[columns][misfits[columns]].max()), ticks.time_digits)
                 raise InputError(

@@ -1,8 +1,10 @@
 """An instance as a matrix of times: a row for each job, and a column for each stage or machine."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from itertools import groupby
+from typing import NamedTuple
 
 from ... import limits
 from ...errors import InputError, quote
@@ -22,6 +24,16 @@ from .side_sheets import SideSheets, listed_stages
 from .stage_order import by_numbers
 
 _JOB = re.compile(r"(j|job|order|auftrag|工件|订单)[\s_-]?\d+", re.IGNORECASE)
+_NUMBER_OR_LETTER_BEHIND = re.compile(r"[\s_#.-]*(\d+|(?<=[\s_-])[A-Za-z])$")  # as in "saw 1" and "saw B"
+_LIKE_A_STAGE = re.compile("s|op|p|工序|阶段", re.IGNORECASE)  # the start of "S1", "Op 2" or "Phase 3"
+
+
+class _Column(NamedTuple):
+    """A machine and its column of times. Identical machines share one."""
+
+    number: int
+    stage: str
+    machine: str
 
 
 def read_matrix(grid: Grid, sides: SideSheets, builder: InstanceBuilder) -> None:
@@ -31,129 +43,159 @@ def read_matrix(grid: Grid, sides: SideSheets, builder: InstanceBuilder) -> None
     """
     if not grid.rows:
         raise InputError(f"sheet {quote(grid.sheet)} is empty" if grid.sheet else "the table is empty")
-    stages, machine_sheet = listed_stages(sides.stages, builder) if sides.stages else [], sides.machines
-    names = [machine_sheet.name(row, "machine") for row in machine_sheet.rows] if machine_sheet else []
-    limits.require_at_most(len(names), limits.MACHINES, "machines")
-    matrix = Matrix(
-        _with_jobs_as_rows(grid, builder), builder.options, names, builder.written_by_us, sides.jobs
-    )
-    for column, name in zip(matrix.columns, names, strict=False):
-        written = cells.shown(matrix.header.at(column))
-        if name not in (written, headings.split(written).text):
-            builder.respellings.tell(written, name, matrix.grid.place(matrix.header, column))
-    names = names or _names_in_header(matrix)
+    stages = listed_stages(sides.stages, builder) if sides.stages else []
+    machines = [sides.machines.name(row, "machine") for row in sides.machines.rows] if sides.machines else []
+    limits.require_at_most(len(machines), limits.MACHINES, "machines")
+    grid = _with_jobs_as_rows(grid, builder)
+    matrix = Matrix(grid, builder.options, machines, builder.written_by_us, sides.jobs)
+    _note_respelt_headings(matrix, machines, builder)
 
-    if machine_sheet and "stage" in machine_sheet.columns and builder.options.per_stage is None:
-        column_stages = [_stage_of(machine_sheet, row, stages, builder) for row in machine_sheet.rows]
-    else:
-        column_stages = _column_stages(matrix, names, stages, builder)
-    if not matrix.headed:
-        numbers = [number for _, group in groupby(column_stages) for number, _ in enumerate(group, 1)]
-        names = [
-            f"M{list(dict.fromkeys(column_stages)).index(stage) + 1}-{n}"
-            for stage, n in zip(column_stages, numbers, strict=True)
-        ]
-    order = stages or list(dict.fromkeys(column_stages))
-    if (
-        not stages
-        and not builder.options.stage_order_given
-        and (numbered := by_numbers(order))
-        and numbered != order
-    ):
-        note(f"the stages run by their numbers, {quoted_names(order := numbered)}; see --stages")
-    builder.stages = {stage: {} for stage in order}
-    machines = list(zip(matrix.columns, column_stages, names, strict=True))
+    columns = _machines_of_columns(
+        matrix, machines or _names_in_header(matrix), stages, sides.machines, builder
+    )
+    builder.stages = {stage: {} for stage in stages or _stages_in_order(columns, builder)}
     if COUNT in matrix.property_rows:
-        machines = [(n, stage, copy) for n, stage, name in machines for copy in _copies(matrix, n, name)]
-    for number, (column, stage, machine) in enumerate(machines):
+        columns = [copy for column in columns for copy in _identical_machines(matrix, column)]
+    _read_machines(matrix, columns, sides.machines, builder)
+    _read_jobs(matrix, columns, builder)
+    builder.find_skipped()
+
+
+def _note_respelt_headings(matrix: Matrix, listed_machines: list[str], builder: InstanceBuilder) -> None:
+    for column, machine in zip(matrix.columns, listed_machines, strict=False):
+        heading = cells.shown(matrix.header.at(column))
+        if machine not in (heading, headings.split(heading).text):
+            builder.respellings.tell(heading, machine, matrix.grid.place(matrix.header, column))
+
+
+def _machines_of_columns(
+    matrix: Matrix, names: list[str], listed: list[str], machine_sheet: Table | None, builder: InstanceBuilder
+) -> list[_Column]:
+    """Gives a stage to the machine of each column. `listed` are the stages of a sheet of stages, if any."""
+    if machine_sheet and "stage" in machine_sheet.columns and builder.options.per_stage is None:
+        stages = [
+            _as_listed(machine_sheet.name(row, "stage"), listed, machine_sheet.place(row, "stage"), builder)
+            for row in machine_sheet.rows
+        ]
+    else:
+        stages = _column_stages(matrix, names, listed, builder)
+    if not matrix.headed:
+        names = _numbered_machines(stages)
+    return [_Column(*parts) for parts in zip(matrix.columns, stages, names, strict=True)]
+
+
+def _numbered_machines(column_stages: list[str]) -> list[str]:
+    """A name for the machine of each column, such as M2-1 for the first machine of the second stage."""
+    stage_numbers = {stage: number for number, stage in enumerate(dict.fromkeys(column_stages), 1)}
+    return [
+        f"M{stage_numbers[stage]}-{number}"
+        for stage, columns in groupby(column_stages)
+        for number, _ in enumerate(columns, 1)
+    ]
+
+
+def _stages_in_order(columns: list[_Column], builder: InstanceBuilder) -> list[str]:
+    """The stages by the numbers in their names if all have one, and else as their columns come."""
+    as_they_come = list(dict.fromkeys(column.stage for column in columns))
+    numbered = by_numbers(as_they_come)
+    if builder.options.stage_order_given or not numbered or numbered == as_they_come:
+        return as_they_come
+    note(f"the stages run by their numbers, {quoted_names(numbered)}; see --stages")
+    return numbered
+
+
+def _identical_machines(matrix: Matrix, column: _Column) -> list[_Column]:
+    """The machines that a column stands for, by the row that gives their number."""
+    row = matrix.property_rows[COUNT]
+    cell, place = matrix.grid.take(row, column.number), matrix.grid.place(row, column.number, COUNT)
+    count = 1 if cell is None else whole(matrix.values.number(cell, place), place, 1)
+    limits.require_at_most(count, limits.MACHINES, "machines")
+    if count == 1:
+        return [column]
+    return [column._replace(machine=f"{column.machine} {number}") for number in range(1, count + 1)]
+
+
+def _read_machines(
+    matrix: Matrix, columns: list[_Column], machine_sheet: Table | None, builder: InstanceBuilder
+) -> None:
+    """States each machine, with what the sheet of machines and the matrix's rows of properties say of it."""
+    grid = matrix.grid
+    for index, (column, stage, machine) in enumerate(columns):
         if machine in builder.stages[stage]:
             raise InputError(
-                f"{matrix.grid.place(matrix.header, column)}: "
+                f"{grid.place(matrix.header, column)}: "
                 f"stage {quote(stage)} has the machine {quote(machine)} twice"
             )
         builder.add_machine(stage, machine)
         if machine_sheet:
-            builder.take(machine_sheet, machine_sheet.rows[number], MACHINE_FIELDS, (stage, machine))
-        for name, row in matrix.property_rows.items():
-            if name not in ("stage", COUNT) and row.at(column) is not None:
-                place = matrix.grid.place(row, column, name)
-                owner = (stage, machine) if name in MACHINE_FIELDS else (stage,)
+            builder.take(machine_sheet, machine_sheet.rows[index], MACHINE_FIELDS, (stage, machine))
+        for field, row in matrix.property_rows.items():
+            if field not in ("stage", COUNT) and (cell := grid.take(row, column)) is not None:
+                owner = (stage, machine) if field in MACHINE_FIELDS else (stage,)
                 builder.read(
-                    matrix.values, name, owner, matrix.grid.take(row, column), place, matrix.label(row)
+                    matrix.values, field, owner, cell, grid.place(row, column, field), matrix.label(row)
                 )
-    for name, row in matrix.property_rows.items():
-        matrix.grid.take(row, matrix.named["job"])
-        note(f"{matrix.grid.place(row, None, matrix.label(row))} is read as each column's {name}, not as a job")
-    _read_jobs(matrix, machines, builder)
-    builder.find_skipped()
+    for field, row in matrix.property_rows.items():
+        grid.take(row, matrix.named["job"])
+        note(f"{grid.place(row, None, matrix.label(row))} is read as each column's {field}, not as a job")
 
 
-def _copies(matrix: Matrix, column: int, name: str) -> list[str]:
-    """The names of the identical machines that a column stands for."""
-    row = matrix.property_rows[COUNT]
-    place = matrix.grid.place(row, column, COUNT)
-    count = (
-        1
-        if row.at(column) is None
-        else whole(matrix.values.number(matrix.grid.take(row, column), place), place, 1)
-    )
-    limits.require_at_most(count, limits.MACHINES, "machines")
-    return [f"{name} {number + 1}" for number in range(count)] if count > 1 else [name]
-
-
-def _read_jobs(matrix: Matrix, machines: list[tuple[int, str, str]], builder: InstanceBuilder) -> None:
-    """Reads a job from each row. `machines` has the column, the stage and the name of each machine."""
-    grid, header, names = matrix.grid, matrix.header, matrix.named.get("job")
-    # A machine may be called "oven (h)".
-    units = [None if header.at(column) == machine else header.at(column) for column, _, machine in machines]
+def _read_jobs(matrix: Matrix, columns: list[_Column], builder: InstanceBuilder) -> None:
+    """Reads a job from each row."""
+    grid, header, name_column = matrix.grid, matrix.header, matrix.named.get("job")
+    # A heading may give the unit of its times, unless all of it is a machine's name, such as "oven (h)".
+    units = [None if header.at(column) == machine else header.at(column) for column, _, machine in columns]
     details = DetailColumns(grid, header, matrix.details)
     for number, row in enumerate(matrix.rows, 1):
-        job, place = f"J{number}", grid.place(row, names, "job")
-        with builder.log:
-            job = job if names is None else cells.name(grid.take(row, names), place)
+        job, place = f"J{number}", grid.place(row, name_column, "job")
+        if name_column is not None:
+            with builder.log:
+                job = cells.name(grid.take(row, name_column), place)
         if job in builder.jobs:
             builder.log.add_error(f"{place}: the job {quote(job)} has a row already")
             continue
         builder.add_job(job)
         details.state(row, job, builder)
-        for name in JOB_FIELDS:
-            if (cell := grid.take(row, column := matrix.named.get(name))) is not None:
-                builder.read(
-                    matrix.values, name, (job,), cell, grid.place(row, column, name), header.at(column)
-                )
+        _read_fields_of_job(matrix, row, job, builder)
         factors = {}
         with builder.log:
             factors = matrix.piece_times.factors(row, matrix.values)
-        for (column, stage, machine), unit in zip(machines, units, strict=True):
+        for (column, stage, machine), unit in zip(columns, units, strict=True):
             if (cell := grid.take(row, column)) is not None:
                 place = grid.place(row, column, machine)
                 builder.read_time(matrix.values, (job, stage, machine), cell, place, unit, factors.get(column))
 
 
+def _read_fields_of_job(matrix: Matrix, row: Row, job: str, builder: InstanceBuilder) -> None:
+    for field in JOB_FIELDS:
+        column = matrix.named.get(field)
+        if (cell := matrix.grid.take(row, column)) is not None:
+            place = matrix.grid.place(row, column, field)
+            builder.read(matrix.values, field, (job,), cell, place, matrix.header.at(column))
+
+
 def _with_jobs_as_rows(grid: Grid, builder: InstanceBuilder) -> Grid:
     """The grid, transposed if its corner says that the rows are stages, or its headings are numbered jobs."""
     top = grid.rows[:HEADER_DEPTH]
-    if any(
-        builder.options.assign([row.cells[row.filled()[0]]], ["job"]) for row in top if len(row.filled()) > 1
-    ):
+    if any(len(row.filled()) > 1 and builder.options.assign([row.first_value()], ["job"]) for row in top):
         return grid
-    for index, row in enumerate(top):
-        if len({row.cells[column] for column in row.filled()}) > 1:
-            corner = row.filled()[0]
-            cue, jobs = row.cells[corner], [n for n in row.filled() if _JOB.fullmatch(str(row.cells[n]))]
-            if len(jobs) > 1 and jobs[0] > 0 and len(jobs) >= len(row.filled()) - 1:
-                corner, cue = min(corner, jobs[0] - 1), row.cells[jobs[0]]
-            elif not stands_for_stages(cue, builder.options):
-                break
-            note(
-                f"{grid.place(row, corner)}: by {quote(cue)}, the rows are the stages and the columns the jobs"
-            )
-            renamed = Row(row.number, [*row.cells[:corner], "job", *row.cells[corner + 1 :]])
-            body = Grid([renamed, *grid.rows[index + 1 :]], grid.sheet, grid.point_is_usual)
-            # The transposed grid accounts for these rows.
-            grid.usage.dismissed_rows.update(body_row.number for body_row in body.rows)
-            return builder.log.open(body.transposed(0))
-    return grid
+    header = next((row for row in top if len(set(row.values())) > 1), None)  # a title has only one text
+    if header is None:
+        return grid
+    filled = header.filled()
+    job_columns = [column for column in filled if _JOB.fullmatch(str(header.cells[column]))]
+    if len(job_columns) > 1 and job_columns[0] > 0 and len(job_columns) >= len(filled) - 1:
+        corner, cue = min(filled[0], job_columns[0] - 1), header.cells[job_columns[0]]
+    elif stands_for_stages(header.first_value(), builder.options):
+        corner, cue = filled[0], header.first_value()
+    else:
+        return grid
+    note(f"{grid.place(header, corner)}: by {quote(cue)}, the rows are the stages and the columns the jobs")
+    with_new_corner = Row(header.number, [*header.cells[:corner], "job", *header.cells[corner + 1 :]])
+    body = Grid([with_new_corner, *grid.rows_below(header)], grid.sheet, grid.point_is_usual)
+    # The transposed grid accounts for these rows.
+    grid.usage.dismissed_rows.update(row.number for row in body.rows)
+    return builder.log.open(body.transposed())
 
 
 def _names_in_header(matrix: Matrix) -> list[str]:
@@ -173,72 +215,68 @@ def _names_in_header(matrix: Matrix) -> list[str]:
     return names
 
 
-def _stage_of(table: Table, row: Row, known: list[str], builder: InstanceBuilder) -> str:
-    return _as_listed(table.name(row, "stage"), known, table.place(row, "stage"), builder)
-
-
 def _as_listed(stage: str, listed: list[str], place: str, builder: InstanceBuilder) -> str:
     """The stage as the sheet of stages spells it, if there is such a sheet."""
     if not listed:
         return stage
-    if not (found := matching(stage, listed)):
+    if not (matches := matching(stage, listed)):
         raise InputError(f"{place}: the sheet of stages has no {quote(stage)}{suggestion(stage, listed)}")
-    builder.respellings.tell(stage, found[0], place)
-    return found[0]
+    builder.respellings.tell(stage, matches[0], place)
+    return matches[0]
 
 
-def _column_stages(matrix: Matrix, names: list[str], stages: list[str], builder: InstanceBuilder) -> list[str]:
-    """The stage of each column.
+def _column_stages(matrix: Matrix, names: list[str], listed: list[str], builder: InstanceBuilder) -> list[str]:
+    """The stage of each column, whose machines have these `names`.
 
     It comes from --machines-per-stage, or else a second row of headings, or else names such as "saw 1" and "saw
     2". Failing those, each column is a stage.
     """
-    per_stage = matrix.options.per_stage
-    stems = [re.sub(r"[\s_#.-]*(\d+|(?<=[\s_-])[A-Za-z])$", "", name) or name for name in names]
-    groups = [(stem, len(list(group))) for stem, group in groupby(stems)]
-    are_grouped_by_name = matrix.headed and 1 < len(groups) == len(set(stems)) < len(names)
-    if per_stage is not None:
-        counts = _machines_per_stage(len(names), per_stage, stages)
-        fitting = (
-            stems
-            if are_grouped_by_name and counts == [count for _, count in groups]
-            else names
-            if max(counts) == 1
-            else []
-        )
-        stages = stages or (list(dict.fromkeys(fitting)) if len(set(fitting)) == len(counts) else [])
-        stages = stages or [f"S{number + 1}" for number in range(len(counts))]
-        return [name for name, count in zip(stages, counts, strict=True) for _ in range(count)]
-    are_the_stages = {*map(folded, names)} == {*map(folded, stages)}
+    stems = [_NUMBER_OR_LETTER_BEHIND.sub("", name) or name for name in names]
+    stem_counts = Counter(stems)
+    are_side_by_side = len(list(groupby(stems))) == len(stem_counts)
+    are_grouped_by_name = matrix.headed and are_side_by_side and 1 < len(stem_counts) < len(names)
+    if (per_stage := matrix.options.per_stage) is not None:
+        counts = _machines_per_stage(len(names), per_stage, listed)
+        stages = listed or _names_of_stages(counts, names, stem_counts if are_grouped_by_name else {})
+        return [stage for stage, count in zip(stages, counts, strict=True) for _ in range(count)]
+
+    are_the_listed_stages = set(map(folded, names)) == set(map(folded, listed))
     if above := _stages_above(matrix):
-        column_stages = above
-    elif are_grouped_by_name and not are_the_stages:
-        column_stages = stems
+        stages = above
+    elif are_grouped_by_name and not are_the_listed_stages:
+        stages = stems
         note(
-            f"by their names the machines form the stages {quoted_names(dict(groups))}; if not, "
+            f"by their names the machines form the stages {quoted_names(stem_counts)}; if not, "
             "give --machines-per-stage"
         )
+    elif len(names) == len(listed):
+        stages = names
     else:
-        column_stages = names
-        has_gaps = any(
-            row.at(column) is None or cells.is_dash(row.at(column))
-            for row in matrix.rows
-            for column in matrix.columns
-        )
-        if len(names) == len(stages):
-            return [_as_listed(name, stages, matrix.grid.place(matrix.header), builder) for name in names]
-        if not are_the_stages and (has_gaps or stages or len({*names}) < len(names)):
+        stages = names
+        has_repeated_name = len(set(names)) < len(names)
+        if not are_the_listed_stages and (listed or has_repeated_name or _has_gaps(matrix)):
             raise InputError(
                 f"found {len(names)} machines but not their stages; give --machines-per-stage, "
                 "which is 1 if each column is a stage and a gap means that the job skips it"
             )
-        if (
-            matrix.headed
-            and len(groups) == 1 < len(names)
-            and not re.match("s|op|p|工序|阶段", stems[0], re.IGNORECASE)
-        ):
+        are_numbered_alike = matrix.headed and len(names) > 1 and len(stem_counts) == 1
+        if are_numbered_alike and not _LIKE_A_STAGE.match(stems[0]):
             note("each column is taken as a stage with one machine; if not, give --machines-per-stage")
-    return [_as_listed(stage, stages, matrix.grid.place(matrix.header), builder) for stage in column_stages]
+    return [_as_listed(stage, listed, matrix.grid.place(matrix.header), builder) for stage in stages]
+
+
+def _names_of_stages(counts: list[int], machines: list[str], stem_counts: Mapping[str, int]) -> list[str]:
+    """Names for stages with so many machines: the stems of their names, or the only machine's, or S1, S2..."""
+    if counts == list(stem_counts.values()):
+        return list(stem_counts)
+    if max(counts) == 1 and len(set(machines)) == len(counts):
+        return machines
+    return [f"S{number}" for number in range(1, len(counts) + 1)]
+
+
+def _has_gaps(matrix: Matrix) -> bool:
+    times = (row.at(column) for row in matrix.rows for column in matrix.columns)
+    return any(time is None or cells.is_dash(time) for time in times)
 
 
 def _stages_above(matrix: Matrix) -> list[str]:

@@ -16,10 +16,8 @@ def derived_lines(
 
     `what` is "row" or "column". A line that is marked in `written_by_us` is a job, unless it is called a total.
     """
-    labels, written_by_us = (
-        [headings.split(label).text for label in labels],
-        written_by_us or [False] * len(lines),
-    )
+    labels = [headings.split(label).text for label in labels]
+    written_by_us = written_by_us or [False] * len(lines)
     statistics = [index for index in range(len(lines)) if is_called_a_statistic(labels[index])]
     plain = [index for index in range(len(lines)) if index not in statistics]
     dropped = {}

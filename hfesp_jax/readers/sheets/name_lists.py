@@ -11,7 +11,7 @@ from ...model.values.numbers import Number
 from ..spelling import no_such
 from . import cells
 from .instance_builder import InstanceBuilder
-from .unit_conversion import Stated
+from .stated_values import Stated
 
 _QUOTED = r'"(?:[^"]|"")+"'
 _NAMES = re.compile(rf"(?:{_QUOTED}|[^;,|，；、])+")  # noqa: RUF001

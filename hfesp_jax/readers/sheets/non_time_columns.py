@@ -12,6 +12,7 @@ from ..formats.grid import Cell
 from ..unsupported_features import asks_for_unsupported_feature
 from .quantities import DAY_NUMBERS
 
+# A heading is of no stage if it ends in one of these words, or has one of the parts, symbols or units below.
 _OTHER_WORDS = """due duedate deadline date delivery qty quantity amount pieces pcs count size volume
     priority prio weight customer client note notes comment comments remark remarks description family
     colour color status cost price value revenue setup changeover rank termin datum frist fällig fälligkeit
@@ -29,7 +30,8 @@ _OTHER_PARTS = re.compile(
 _OTHER_ANYWHERE = {"due", "qty", "quantity", "deadline", "priority", "latest", "predecessor", "depends"}
 _OTHER_SYMBOLS = "dj di wj wi dd"
 _OTHER_UNITS = "kg g t l ml hl m mm cm m2 m3 pcs pc stk stück % € $ ¥ eur usd °c kwh 件 个 吨 元 千克"
-_ENDS = "end finish ende 结束 完工"  # beside a start, and else a stage
+_ENDS = "end finish ende 结束 完工"  # these are moments if a start stands beside them, and else stages
+_START = re.compile("start|begin|开始")
 _OF_MACHINES = """capacity setup setuptime changeover cost costs rate speed efficiency utilisation utilization
     availability energy oee kapazität rüstzeit auslastung kosten verfügbarkeit 产能 利用率 成本 效率 换型时间"""
 _COUNTS = """machines numberofmachines noofmachines #machines machinecount parallelmachines maschinen
@@ -52,19 +54,15 @@ def column_reason(heading: Cell, others: Iterable[Cell]) -> str | None:
         return "its heading starts with #"
     if is_called_a_total(text):  # which arithmetic will judge
         return None
-    if (
+    has_other_words = (
         means_something_else(heading)
         or asks_for_unsupported_feature(heading)
         or headings.squeezed(text) in _OTHER_SYMBOLS.split()
-        or (unit and headings.power_unit(unit))
-        or keyword(unknown or "") in _OTHER_UNITS.split()
-        or meanings & {"job", "processing_power", "idle_power"}
-        or meanings == {headings.SEQUENCE}
-        or (
-            keyword(text) in _ENDS.split()
-            and any(re.match("start|begin|开始", _word(other)) for other in others)
-        )
-    ):
+    )
+    has_other_unit = headings.power_unit(unit or "") or keyword(unknown or "") in _OTHER_UNITS.split()
+    is_another_field = meanings & {"job", "processing_power", "idle_power"} or meanings == {headings.SEQUENCE}
+    is_an_end = keyword(text) in _ENDS.split() and any(_START.match(_word(other)) for other in others)
+    if has_other_words or has_other_unit or is_another_field or is_an_end:
         return "by its heading it is no stage; rename it if it is one"
     return None
 
@@ -96,7 +94,9 @@ def by_values(columns: Mapping[int, list[Fraction]]) -> tuple[dict[int, str], di
     """
     medians = {column: statistics.median(values) for column, values in columns.items() if values}
     sure, doubtful = {}, {}
-    for column in medians if len(medians) > 1 else ():
+    if len(medians) < 2:  # there is nothing to compare with
+        return {}, {}
+    for column in medians:
         values, rest = columns[column], [median for other, median in medians.items() if other != column]
         is_large = 0 < FAR_LARGER * statistics.median(rest) < min(values)
         if is_large and any(all(int(value) in days for value in values) for days in _DATES):

@@ -101,9 +101,8 @@ class PieceTimes:
         cell, place = self._grid.take(row, column), self._place(row, column)
         if cell is None:
             raise InputError(f"{place}: the quantity is missing, and the times go by the piece")
-        quantity = as_fraction(
-            values.number(_PIECES_BEHIND.sub("", cell) if isinstance(cell, str) else cell, place)
-        )
+        without_unit = _PIECES_BEHIND.sub("", cell) if isinstance(cell, str) else cell
+        quantity = as_fraction(values.number(without_unit, place))
         if not quantity:
             raise InputError(f"{place}: the quantity is 0; remove the job if there is nothing to make")
         return {times: Fraction(quantity, pieces) for times, pieces in self._pieces.items()}

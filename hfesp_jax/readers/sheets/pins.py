@@ -1,22 +1,22 @@
 """Pinned machines and starts, from columns beside a job or from a sheet of their own."""
 
 from collections import defaultdict
+from typing import Any
 
 from ...errors import InputError, quote
 from ...files.headings import NO, PIN_COLUMNS, YES, squeezed
 from ...files.tables import PIN_FIELDS
 from ..formats.grid import Grid, Row
 from ..notes import note, quoted_names
-from . import cells
+from .columns import Moment
 from .instance_builder import InstanceBuilder
 from .rule_sheets import RuleTable, columns_of, header_with, rule_guard
-from .unit_conversion import Stated
+from .stated_values import Stated
 
 
 def header_of_pins(grid: Grid) -> Row | None:
-    return header_with(grid, ("job", "machine"), PIN_COLUMNS) or header_with(
-        grid, ("job", "start"), PIN_COLUMNS
-    )
+    with_machine = header_with(grid, ("job", "machine"), PIN_COLUMNS)
+    return with_machine or header_with(grid, ("job", "start"), PIN_COLUMNS)
 
 
 def add_pins(grid: Grid, title: str, builder: InstanceBuilder) -> None:
@@ -26,13 +26,14 @@ def add_pins(grid: Grid, title: str, builder: InstanceBuilder) -> None:
     table = RuleTable(grid, header, columns_of(header, PIN_COLUMNS), title, builder)
     for row in grid.without_repeats(table.rows()):
         with builder.log:
-            name = cells.name(table.take(row, "job"), place := table.place(row, "job"))
+            name, place = table.name(row, "job"), table.place(row, "job")
             job = builder.respellings.meant("job", name, builder.jobs, place)
             if all(row.at(table.columns.get(column)) is None for column in ("machine", "start")):
                 raise InputError(f"{place}: this pin has neither a machine nor a start")
+            owner = job, "", "", grid.place(row)  # as in a table of times, but with no stage and no machine
             for column in "stage", "machine", "start":
                 if (cell := table.take(row, column)) is not None:
-                    owner, place = (job, "", "", grid.place(row)), table.place(row, column)
+                    place = table.place(row, column)
                     builder.read(table.values, f"pinned_{column}", owner, cell, place, table.heading(column))
 
 
@@ -42,28 +43,38 @@ def resolve_pins(builder: InstanceBuilder) -> None:
     While the sheets are read, a pin is filed under the row that states it. This files it under its job and
     stage.
     """
-    by_row: dict[tuple[str, ...], dict[str, Stated]] = defaultdict(dict)
-    for key in [key for key in builder.stated if key[0] in PIN_FIELDS]:
+    by_row: dict[tuple[str, ...], dict[str, Stated[Any]]] = defaultdict(dict)
+    for key in builder.stated_for(*PIN_FIELDS):
         by_row[key[1:]][key[0]] = builder.stated.pop(key)
     for owner, given in by_row.items():
+        job, row_stage, row_machine, *_ = *owner, "", ""  # a matrix's row has only a job
+        stage, machine, start = map(given.get, PIN_FIELDS)
         with builder.log:
-            _resolve(builder, given, *(*owner, "", "")[:3])
+            _state_pin(job, stage, _machine_meant(machine, row_machine, builder), start, row_stage, builder)
 
 
-def _resolve(
-    builder: InstanceBuilder, given: dict[str, Stated], job: str, row_stage: str, row_machine: str
-) -> None:
-    """States one row's pin.
-
-    In a table of times the row has a stage and a machine, and "yes" pins the job to those.
-    """
-    stage, machine, start = map(given.get, PIN_FIELDS)
+def _machine_meant(
+    machine: Stated[str] | None, row_machine: str, builder: InstanceBuilder
+) -> Stated[str] | None:
+    """The pinned machine. In a table of times, "yes" stands for the row's own machine, and "no" for none."""
     if machine and row_machine and not any(machine.value in machines for machines in builder.stages.values()):
         word = squeezed(machine.value)
         if word in YES:
-            machine = Stated(row_machine, machine.place)
-        elif word in NO:
-            machine = None
+            return Stated(row_machine, machine.place)
+        if word in NO:
+            return None
+    return machine
+
+
+def _state_pin(
+    job: str,
+    stage: Stated[str] | None,
+    machine: Stated[str] | None,
+    start: Stated[Moment] | None,
+    row_stage: str,
+    builder: InstanceBuilder,
+) -> None:
+    """States one row's pin. Without a stage, it is at its machine's, its row's or the job's first."""
     if not (first := machine or start):
         if stage:
             raise InputError(f"{stage.place}: this pin has neither a machine nor a start")

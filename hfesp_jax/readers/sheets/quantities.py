@@ -8,6 +8,7 @@ import unicodedata
 from collections.abc import Callable, Iterable
 from datetime import date, datetime, time, timedelta
 from fractions import Fraction
+from itertools import pairwise
 from typing import NamedTuple
 
 from ...errors import InputError, quote
@@ -25,11 +26,16 @@ _CLOCK = re.compile(
 _HALF_DAY = re.compile(r"(\d{1,2})(?:[:.]([0-5]\d)(?::00)?)?\s*([ap])\.?m\.?", re.IGNORECASE)
 _TIME_OF_DAY = re.compile(r"(\d{1,2}):([0-5]\d)(?::([0-5]\d))?(?:\s*uhr)?", re.ASCII | re.IGNORECASE)
 _DATE = re.compile(
-    r"(\d{1,4})([-./年])\s?(\d{1,2})[-./月]\s?(\d{1,4})日?(?:[\sT,]*(\d{1,2}):(\d\d)(?::(\d\d)(\.\d{1,6})?)?\s*(am|pm|uhr)?)?",
+    r"(?P<first>\d{1,4})(?P<separator>[-./年])\s?(?P<middle>\d{1,2})[-./月]\s?(?P<last>\d{1,4})日?"
+    r"(?:[\sT,]*(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d)(?P<fraction>\.\d{1,6})?)?"
+    r"\s*(?P<suffix>am|pm|uhr)?)?",
     re.ASCII | re.IGNORECASE,
 )
+# The lengths that a date's first and last numbers may have. They rule out 1.234.567 and 1.2.3.
+_DATE_LENGTHS = (4, 1), (4, 2), (1, 2), (2, 2), (1, 4), (2, 4)
 _NAMED_MONTH = re.compile(
-    r"(?:(\d{1,2})\.?[\s-]?)?([^\W\d_]{3,9})\.?[\s-]?(?:(\d{1,2}),?\s)?(\d{4}|\d\d)(?![\d:])(.*)"
+    r"(?:(?P<day_before>\d{1,2})\.?[\s-]?)?(?P<month>[^\W\d_]{3,9})\.?[\s-]?(?:(?P<day_after>\d{1,2}),?\s)?"
+    r"(?P<year>\d{4}|\d\d)(?![\d:])(?P<rest>.*)"
 )
 _MONTHS = """january januar jänner|february februar|march märz mrz|april|may mai|june juni|july juli|august|
     september|october oktober|november|december dezember"""
@@ -58,7 +64,7 @@ class TimeOfDay(NamedTuple):
         return min(moment, datetime(9999, 1, 1, tzinfo=moment.tzinfo)) + wait % timedelta(days=1)
 
     def as_duration(self) -> Quantity:
-        return _in_whole_units(Fraction(self.seconds))
+        return in_whole_units(Fraction(self.seconds))
 
 
 def am_pm_seconds(text: str) -> int | None:
@@ -84,7 +90,7 @@ def time_of_day(cell: object) -> TimeOfDay | None:
 def is_whole_day(cell: object) -> bool:
     """Whether it is a date with no time of day."""
     if isinstance(cell, str):
-        return (parts := _date_parts(cell)) is not None and parts[5] is None
+        return (parts := _date_parts(cell)) is not None and parts["hour"] is None
     return isinstance(cell, date) and not isinstance(cell, datetime)
 
 
@@ -113,30 +119,42 @@ def duration(cell: object, unit: str | None, number: Callable[[str], Number]) ->
     if isinstance(cell, time):
         cell = datetime.combine(date.min, cell.replace(tzinfo=None)) - datetime.min
     if isinstance(cell, timedelta):
-        return _in_whole_units(Fraction(cell // timedelta(microseconds=1), 10**6))
+        return in_whole_units(Fraction(cell // timedelta(microseconds=1), 10**6))
     if not isinstance(cell, str):
         return None
     text = with_ascii_digits(cell)
     if clock := _CLOCK.fullmatch(text):
         minutes = 60 * int(clock[1]) + int(clock[2])
         if is_clock(text) and unit in ("min", "s"):
-            return _in_whole_units(Fraction(minutes))
-        return _in_whole_units(60 * minutes + Fraction((clock[3] or "0").replace(",", ".")))
+            return in_whole_units(Fraction(minutes))  # in such a column, 1:30 is a minute and 30 seconds
+        return in_whole_units(60 * minutes + Fraction((clock[3] or "0").replace(",", ".")))
+    if not (parts := _parts_of_duration(text)):
+        return None
+    seconds = sum(as_fraction(number(digits)) * SECONDS[part_unit] for digits, part_unit in parts)
+    _, finest_unit = parts[-1]
+    return Quantity(Fraction(seconds) / SECONDS[finest_unit], finest_unit)
+
+
+def _parts_of_duration(text: str) -> list[tuple[str, str]]:
+    """The digits and the unit of each part of a text such as "1 d 2.5 h", or none for any other text."""
     parts, position = [], 0
     while match := _PART.match(text, position):
-        parts.append((match[1], "min" if match[2] == "m" else time_unit(match[2])))
+        unit = "min" if match[2] == "m" else time_unit(match[2])
+        if unit is None:
+            return []
+        parts.append((match[1], unit))
         position = match.end()
-    if parts and re.fullmatch(r"[0-5]?\d", text[position:], re.ASCII) and parts[-1][1] in ("h", "min"):  # 1h 30
-        parts.append((text[position:], "min" if parts[-1][1] == "h" else "s"))
-        position = len(text)
-    sizes = [SECONDS.get(part_unit or "", 0) for _, part_unit in parts]
-    if not parts or position < len(text) or not all(sizes) or sizes != sorted(set(sizes), reverse=True):
-        return None
-    total = sum(as_fraction(number(digits)) * size for (digits, _), size in zip(parts, sizes, strict=True))
-    return Quantity(Fraction(total) / sizes[-1], parts[-1][1])
+    if rest := text[position:]:  # the last part may lack its unit, as in "1h 30"
+        unit = {"h": "min", "min": "s"}.get(parts[-1][1]) if parts else None
+        if unit is None or not re.fullmatch(r"[0-5]?\d", rest, re.ASCII):
+            return []
+        parts.append((rest, unit))
+    get_finer = all(SECONDS[earlier] > SECONDS[later] for (_, earlier), (_, later) in pairwise(parts))
+    return parts if get_finer else []
 
 
-def _in_whole_units(seconds: Fraction) -> Quantity:
+def in_whole_units(seconds: Fraction) -> Quantity:
+    """The duration in minutes if it is a whole number of them, and else in seconds."""
     return Quantity(seconds, "s") if seconds % 60 else Quantity(seconds / 60, "min")
 
 
@@ -172,9 +190,9 @@ class DateReader:
         # What the dates prove: {True} that the day is first, {False} that the month is, and else nothing.
         self.day_first: set[bool] = set()
         for cell in cells:
-            if isinstance(cell, str) and (parts := _date_parts(cell)) and len(parts[1]) < 4:
-                first, second = int(parts[1]), int(parts[3])
-                if max(first, second) > 12:
+            if isinstance(cell, str) and (parts := _date_parts(cell)) and len(parts["first"]) < 4:
+                first, middle = int(parts["first"]), int(parts["middle"])
+                if max(first, middle) > 12:
                     self.day_first.add(first > 12)
 
     def __call__(self, cell: object, place: str) -> datetime:
@@ -182,24 +200,30 @@ class DateReader:
             return cell if isinstance(cell, datetime) else datetime.combine(cell, time())
         if not (parts := _date_parts(str(cell))):
             return datetime.fromisoformat(with_ascii_digits(str(cell)))
-        year, month, day = int(parts[1]), int(parts[3]), int(parts[4])
-        if len(parts[1]) < 4:
-            first = int(parts[1])  # the year comes last, so this is the day or the month
-            year = int(parts[4]) + (2000 if len(parts[4]) == 2 else 0)
-            if parts[2] != "." and first != month and len(self.day_first) != 1:
-                raise InputError(
-                    f"{place}: {quote(cell)} could have the day or the month first; write it as 2027-01-04"
-                )
-            day, month = (first, month) if parts[2] == "." or False not in self.day_first else (month, first)
-        hour, minute, second = (int(digits or 0) for digits in parts.group(5, 6, 7))
-        if (half := (parts[9] or "").lower()) in ("am", "pm"):
+        year, month, day = self._year_month_day(parts, cell, place)
+        hour, minute, second = (int(digits or 0) for digits in parts.group("hour", "minute", "second"))
+        microsecond = round(float(parts["fraction"] or 0) * 10**6)
+        if (half := (parts["suffix"] or "").lower()) in ("am", "pm"):
             hour = hour % 12 + (12 if half == "pm" else 0)
         try:
             if (hour, minute, second) == (24, 0, 0):
                 return datetime(year, month, day) + timedelta(days=1)
-            return datetime(year, month, day, hour, minute, second, round(float(parts[8] or 0) * 10**6))
+            return datetime(year, month, day, hour, minute, second, microsecond)
         except (ValueError, OverflowError):
             raise InputError(f"{place}: there is no such date as {quote(cell)}") from None
+
+    def _year_month_day(self, parts: re.Match[str], cell: object, place: str) -> tuple[int, int, int]:
+        first, middle, last = map(int, parts.group("first", "middle", "last"))
+        if len(parts["first"]) == 4:
+            return first, middle, last
+        year = last + 2000 if len(parts["last"]) == 2 else last
+        if parts["separator"] == "." or first == middle or self.day_first == {True}:
+            return year, middle, first
+        if self.day_first == {False}:
+            return year, first, middle
+        raise InputError(
+            f"{place}: {quote(cell)} could have the day or the month first; write it as 2027-01-04"
+        )
 
 
 def month_named(word: str) -> int | None:
@@ -211,21 +235,16 @@ def month_named(word: str) -> int | None:
 
 
 def _date_parts(text: str) -> re.Match[str] | None:
-    """Matches `_DATE`, after rewriting a month's name as its number.
-
-    Groups 1, 3 and 4 are the date's three numbers as written, 2 is their separator, 5 to 8 are the hour,
-    minute, second and fraction, and 9 is "am", "pm" or "Uhr".
-    """
-    named = _NAMED_MONTH.fullmatch(text := with_ascii_digits(text))
-    if named and (month := month_named(named[2][:3])) and bool(named[1]) != bool(named[3]):
-        text = f"{('20' + named[4])[-4:]}-{month}-{named[1] or named[3]}{named[5]}"
+    """Matches `_DATE`, after rewriting a date such as "4 Jan 27" as 2027-1-4."""
+    text = with_ascii_digits(text)
+    named = _NAMED_MONTH.fullmatch(text)
+    if named and (month := month_named(named["month"][:3])):
+        days = [day for day in named.group("day_before", "day_after") if day]
+        year = named["year"] if len(named["year"]) == 4 else "20" + named["year"]
+        if len(days) == 1:
+            text = f"{year}-{month}-{days[0]}{named['rest']}"
     parts = _DATE.fullmatch(text)
-    # Not 1.234.567, nor 1.2.3.
-    return (
-        parts
-        if parts and (len(parts[1]), len(parts[4])) in ((4, 1), (4, 2), (1, 2), (2, 2), (1, 4), (2, 4))
-        else None
-    )
+    return parts if parts and (len(parts["first"]), len(parts["last"])) in _DATE_LENGTHS else None
 
 
 def _is_iso_date(text: str) -> bool:

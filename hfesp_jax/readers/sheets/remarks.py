@@ -36,9 +36,8 @@ def could_change_a_rule(heading: Cell, values: Sequence[Cell], names: Collection
     last_word = words[-1] if words else ""
     if last_word in _REMARKS.split():
         return False
-    if {*words} & {*_CONDITIONS.split()} or any(
-        isinstance(value, str) and folded(value) in names for value in values
-    ):
+    holds_a_name = any(isinstance(value, str) and folded(value) in names for value in values)
+    if holds_a_name or any(word in _CONDITIONS.split() for word in words):
         return True
     return last_word not in _LABELS.split() and any(map(_is_a_value, values))
 

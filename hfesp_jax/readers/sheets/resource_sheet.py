@@ -4,8 +4,7 @@ from ...errors import quote
 from ...files.headings import DOWNTIME_COLUMNS
 from ..formats.grid import HEADER_DEPTH, Grid, Row
 from ..notes import note
-from ..spelling import matching
-from . import cells
+from ..spelling import known_spelling
 from .calendar_table import resource_columns
 from .instance_builder import InstanceBuilder
 from .rule_sheets import RuleTable, columns_of, rule_guard
@@ -26,22 +25,17 @@ def add_resources(grid: Grid, builder: InstanceBuilder) -> None:
     table = RuleTable(grid, header, {name: columns[name] for name in ("resource", *counts[:1])}, "", builder)
     for row in table.rows():
         with builder.log:
-            written = cells.name(table.take(row, "resource"), place := table.place(row, "resource"))
-            name = (
-                written if builder.written_by_us else next(iter(matching(written, builder.resources)), written)
-            )
+            written, place = table.name(row, "resource"), table.place(row, "resource")
+            name = written if builder.written_by_us else known_spelling(written, builder.resources)
             builder.respellings.tell(written, name, place)
-            # Beside hours, a single count is that of the shift.
-            is_a_shift = has_shifts and any(
-                row.at(hours.get(field)) is not None for field in ("day", "from", "to")
-            )
+            has_hours = any(row.at(hours.get(field)) is not None for field in ("day", "from", "to"))
+            is_a_shift = has_shifts and has_hours
             if name in builder.resources and not is_a_shift:
                 note(f"{place}: {quote(name)} has a row already")
             builder.add_resource(name, place)
-            states_capacity = not is_a_shift or len(counts) > 1
-            candidates = counts[:1] if is_a_shift else counts
-            filled = [count for count in candidates if row.at(columns[count]) is not None]
-            if states_capacity and filled:
+            # Beside hours, the last count is the size of the shift, so only one before it is the capacity.
+            candidates = counts[:-1] if is_a_shift else counts
+            if filled := [count for count in candidates if row.at(columns[count]) is not None]:
                 count = filled[0]
                 cell, place = grid.take(row, columns[count]), grid.place(row, columns[count], count)
                 builder.state("capacity", (name,), table.values.number(cell, place), place)

@@ -26,7 +26,7 @@ from .days_and_hours import is_time_of_day
 from .instance_builder import InstanceBuilder
 from .quantities import is_date
 from .remarks import could_change_a_rule
-from .stated_rules import PLANT, Owner
+from .stated_rules import PLANT, Owner, name_of
 
 _NAMING = "stage", "machine", "speed", "job", "resource", "team", "family"  # the columns that hold no numbers
 
@@ -46,6 +46,12 @@ def sheet_kind(name: str) -> tuple[str, str] | None:
     return None
 
 
+def rule_kind(name: str) -> str | None:
+    """Like `sheet_kind`, without the rest of the name."""
+    kind_and_title = sheet_kind(name)
+    return kind_and_title[0] if kind_and_title else None
+
+
 def columns_of(row: Row, known: Mapping[str, str] = RULE_COLUMNS) -> dict[str, int]:
     """The first column of each field whose synonyms, in `known`, a heading matches.
 
@@ -60,7 +66,8 @@ def columns_of(row: Row, known: Mapping[str, str] = RULE_COLUMNS) -> dict[str, i
         words = known["machine"].split()
         naming = [column for column in row.filled() if squeezed(split(row.cells[column]).text) in words]
         centres = [column for column in naming if _is_a_work_centre(row.cells[column])]
-        if machines := [column for column in naming if centres and column not in centres]:
+        machines = [column for column in naming if column not in centres]
+        if centres and machines:
             columns |= {"stage": centres[0], "machine": machines[0]}
     return columns
 
@@ -70,6 +77,7 @@ def _is_a_work_centre(heading: Cell) -> bool:
 
 
 def header_with(grid: Grid, needed: Sequence[str], known: Mapping[str, str] = RULE_COLUMNS) -> Row | None:
+    """The first of the top rows that has a heading for each of the `needed` fields."""
     return next((row for row in grid.rows[:HEADER_DEPTH] if columns_of(row, known).keys() >= {*needed}), None)
 
 
@@ -103,16 +111,13 @@ def owners_named(
 
     If `stages` are given, only their machines count.
     """
-    candidates = [(stage, "") for stage in builder.stages if not machines_only]
-    candidates += [(stage, machine) for stage in stages or builder.stages for machine in builder.stages[stage]]
-    names = matching(name, {machine or stage for stage, machine in candidates})
-    owners = [
-        (stage, machine)
-        for stage, machine in candidates
-        if (machine or builder.revisits.get(stage, stage)) in names
-    ]
-    owners = owners or [(stage, machine) for stage, machine in candidates if not machine and stage in names]
-    return [owner for owner in owners if not owner[1]] or owners
+    all_stages = [] if machines_only else list(builder.stages)
+    machines = [(stage, machine) for stage in stages or builder.stages for machine in builder.stages[stage]]
+    names = matching(name, {*all_stages, *(machine for _, machine in machines)})
+    with_further_visits = [(stage, "") for stage in all_stages if builder.revisits.get(stage, stage) in names]
+    named_machines = [(stage, machine) for stage, machine in machines if machine in names]
+    one_further_visit = [(stage, "") for stage in all_stages if stage in names]  # as in "oven (2)"
+    return with_further_visits or named_machines or one_further_visit
 
 
 def owners_by_title(builder: InstanceBuilder, grid: Grid, title: str) -> list[Owner]:
@@ -134,19 +139,21 @@ def owners_of(
         if (cell := grid.take(row, columns.get(kind))) is None:
             continue
         name = cells.name(cell, place := grid.place(row, columns[kind], kind))
-        within = [stage for stage, _ in owners if stage] if owners is not above else []
+        # A machine is looked for within the stages that this row has named, if it has named any.
+        within = [] if owners is above else [stage for stage, _ in owners if stage]
         # In an export a work centre is a stage, even if one of its machines has the same name.
         heading = grid.usage.header and grid.usage.header.at(columns[kind])
         names_machines = kind == "machine" and not (builder.products and _is_a_work_centre(heading))
-        named = owners_named(builder, name, within, names_machines) or (
-            [] if within else owners_named(builder, name)
-        )
-        if named:
-            builder.respellings.tell(name, named[0][1] or named[0][0], place)
-        elif squeezed(name) not in EVERYWHERE:
+        owners = owners_named(builder, name, within, names_machines)
+        if not owners and not within:
+            owners = owners_named(builder, name)
+        if owners:
+            builder.respellings.tell(name, name_of(owners[0]), place)
+        elif squeezed(name) in EVERYWHERE:
+            owners = [(stage, "") for stage in within] or [PLANT]
+        else:
             machines = [machine for stage in within or builder.stages for machine in builder.stages[stage]]
             raise no_such(kind, name, machines if names_machines else [*builder.stages], place)
-        owners = named or [(stage, "") for stage in within or [""]]
     return owners
 
 
@@ -158,7 +165,7 @@ class RuleTable:
     ) -> None:
         self.grid, self.header, self.columns, self.builder = grid, header, columns, builder
         self.usual_owners = owners_by_title(builder, grid, title)
-        self._rows = [row for row in grid.rows if row.number > header.number]
+        self._rows = grid.rows_below(header)
         numeric = [column for name, column in columns.items() if name not in _NAMING]
         self.sample = [row.at(column) for row in self._rows for column in numeric]
         self.values = CellParser(grid, self.sample, builder.options)
@@ -182,6 +189,10 @@ class RuleTable:
 
     def take(self, row: Row, name: str) -> Cell:
         return self.grid.take(row, self.columns.get(name))
+
+    def name(self, row: Row, field: str) -> str:
+        """Takes the name in the row's column for that field."""
+        return cells.name(self.take(row, field), self.place(row, field))
 
     def place(self, row: Row, name: str) -> str:
         return self.grid.place(row, self.columns.get(name), name)

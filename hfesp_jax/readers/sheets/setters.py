@@ -1,6 +1,7 @@
 """The sheet of setters: the people who do the set-ups, so that no machine need name them."""
 
 import re
+from typing import NamedTuple
 
 from ...errors import InputError, quote
 from ...files.headings import (
@@ -12,18 +13,17 @@ from ...files.headings import (
     split,
     squeezed,
 )
-from ...files.tables import RESOURCE_FIELDS
 from ...model.values.numbers import Number, as_fraction, plainest
-from ..formats.grid import HEADER_DEPTH, Cell, Grid, Row
+from ..formats.grid import HEADER_DEPTH, NO_HEADER, Grid, Row
 from ..notes import leave_out, note, quoted_names
-from ..spelling import matching, no_such
+from ..spelling import known_spelling, matching, no_such
 from . import cells
 from .columns import CellParser
 from .instance_builder import InstanceBuilder
 from .rule_sheets import columns_of, header_with, owners_named, rule_guard
 from .shift_sheet import add_shifts
-from .stated_rules import PLANT, Owner, resource_owner
-from .unit_conversion import Stated
+from .stated_rules import PLANT, Owner, name_of, resource_owner
+from .stated_values import Stated
 
 _USUAL_NAME = "setters"
 COUNT_WORDS = " ".join(
@@ -50,6 +50,14 @@ _IN_WORDS = "none one two three four five six seven eight nine ten keine ein ein
 _NUMBER = re.compile(r"(\d{1,6}(?:[.,]\d{1,6})?)(?:\s+[^\W\d].*)?")  # as in "2" or "2 setters"
 
 
+class _Share(NamedTuple):
+    """What one row adds to a crew."""
+
+    crew: str
+    people: Number
+    team: str | None
+
+
 def is_called_setters(name: str) -> bool:
     return squeezed(split(name).text) in COUNT_WORDS.split()
 
@@ -60,7 +68,7 @@ def is_of_setters(grid: Grid) -> bool:
     if header is None:
         return False
     column = columns_of(header, _COLUMNS)["where"]
-    uses = {squeezed(str(row.at(column))) for row in grid.rows if row.number > header.number}
+    uses = {squeezed(str(row.at(column))) for row in grid.rows_below(header)}
     return bool(uses) and uses <= {*_ALL_SETUPS} - {*EVERYWHERE}
 
 
@@ -71,16 +79,18 @@ def add_setters(grid: Grid, builder: InstanceBuilder) -> None:
     """
     header = _header(grid)
     columns = _columns(grid, header)
-    rows = [row for row in grid.rows if row.number > header.number and _is_an_entry(row, columns)]
+    rows = [row for row in grid.rows_below(header) if _is_an_entry(row, columns)]
     has_shifts = columns.keys() >= {"from", "to"}
     if not rows:
         grid.dismiss("it does not say how many setters there are, so any number of set-ups may run at once")
         return
     values = CellParser(grid, [row.at(columns.get("count")) for row in rows], builder.options)
     crews: dict[tuple[Owner, ...], list[Row]] = {}
-    for row in grid.without_repeats(rows) if "name" in columns or has_shifts else rows:
+    # Without names or hours, two equal rows may be two people.
+    distinct_rows = grid.without_repeats(rows) if "name" in columns or has_shifts else rows
+    for row in distinct_rows:
         crews.setdefault(_served(grid, row, columns.get("where"), builder), []).append(row)
-    shares: dict[int, tuple[str, Number, str | None]] = {}
+    shares: dict[int, _Share] = {}  # by the row's number
     for served, crew_rows in crews.items():
         name = _name_of_crew(grid, crew_rows, columns, served if len(crews) > 1 else (), builder)
         builder.add_resource(name, place := grid.place(crew_rows[0]))
@@ -88,12 +98,12 @@ def add_setters(grid: Grid, builder: InstanceBuilder) -> None:
         for row in crew_rows:
             label = grid.take(row, columns.get("team")) or grid.take(row, columns.get("name"))
             team = None if label is None or is_called_setters(str(label)) else cells.shown(label)
-            shares[row.number] = name, _count(grid, row, columns.get("count"), values), team
+            shares[row.number] = _Share(name, _count(grid, row, columns.get("count"), values), team)
             grid.take(row, columns.get("name"))
         if not has_shifts:
             if len(crew_rows) > 1 and "team" in columns:
                 raise InputError(f"{place}: give each shift its hours, in the columns days, from and to")
-            total = plainest(sum(as_fraction(shares[row.number][1]) for row in crew_rows))
+            total = plainest(sum(as_fraction(shares[row.number].people) for row in crew_rows))
             builder.state("capacity", (name,), total, place)
     if has_shifts:
         _add_their_shifts(grid, shares, builder)
@@ -111,26 +121,24 @@ def state_number_of_setters(number: Number, place: str, builder: InstanceBuilder
 def _header(grid: Grid) -> Row:
     """The sheet's header, or an empty row if it has none, as a sheet with one number may."""
     for row in grid.rows[:HEADER_DEPTH]:
-        if any(_NUMBER.fullmatch(cells.shown(row.cells[column])) for column in row.filled()):
+        if _has_a_number(row):
             break
         below = next((other for other in grid.rows if other.number > row.number), None)
-        is_a_title = (
-            len(row.filled()) == 1 and below and not _has_a_number(below) and columns_of(below, _COLUMNS)
-        )
-        if (
-            columns_of(row, _COLUMNS) or squeezed(str(row.cells[row.filled()[0]])) in SETTING_WORDS
-        ) and not is_a_title:
+        is_above_a_header = below and not _has_a_number(below) and columns_of(below, _COLUMNS)
+        is_a_title = len(row.filled()) == 1 and is_above_a_header
+        has_headings = columns_of(row, _COLUMNS) or squeezed(str(row.first_value())) in SETTING_WORDS
+        if has_headings and not is_a_title:
             return row
-    return Row(0, ())
+    return NO_HEADER
 
 
 def _has_a_number(row: Row) -> bool:
-    return any(_NUMBER.fullmatch(cells.shown(row.cells[column])) for column in row.filled())
+    return any(_NUMBER.fullmatch(cells.shown(cell)) for cell in row.values())
 
 
 def _columns(grid: Grid, header: Row) -> dict[str, int]:
     """The column of each field. The cells count too, since "Setters" may head their number or their names."""
-    rows = [row for row in grid.rows if row.number > header.number]
+    rows = grid.rows_below(header)
     columns = {name: n for name, n in columns_of(header, _COLUMNS).items() if name not in ("count", "where")}
     for column in sorted({column for row in rows for column in row.filled()}):
         heading, given = header.at(column), [row.cells[column] for row in rows if row.at(column) is not None]
@@ -177,14 +185,16 @@ def _count(grid: Grid, row: Row, column: int | None, values: CellParser) -> Numb
 
 def _served(grid: Grid, row: Row, column: int | None, builder: InstanceBuilder) -> tuple[Owner, ...]:
     """The stages and machines whose set-ups a row's setters do."""
-    cell: Cell = grid.take(row, column)
-    if cell is None or (
-        not owners_named(builder, cells.shown(cell)) and squeezed(cells.shown(cell)) in _ALL_SETUPS
-    ):
+    cell, place = grid.take(row, column), grid.place(row, column)
+    if cell is None:
         return (PLANT,)
-    text = cells.name(cell, place := grid.place(row, column))
+    is_one_name = bool(owners_named(builder, cells.shown(cell)))
+    if not is_one_name and squeezed(cells.shown(cell)) in _ALL_SETUPS:
+        return (PLANT,)
+    text = cells.name(cell, place)
+    names = [text] if is_one_name else re.split(r"\s*[,;|+&]\s*|\s+(?:and|und)\s+", text)
     owners: list[Owner] = []
-    for name in [text] if owners_named(builder, text) else re.split(r"\s*[,;|+&]\s*|\s+(?:and|und)\s+", text):
+    for name in names:
         if not owners_named(builder, name):
             raise no_such("work centre or machine", name, builder.owner_names(), place)
         owners += owners_named(builder, name)
@@ -202,22 +212,17 @@ def _name_of_crew(
     else:
         name = _USUAL_NAME
     if served and served != (PLANT,) and (name == _USUAL_NAME or matching(name, builder.setters)):
-        name += " " + "+".join(machine or stage for stage, machine in served)
-    return next(iter(matching(name, builder.resources)), name)
+        name += " " + "+".join(map(name_of, served))
+    return known_spelling(name, builder.resources)
 
 
-def _add_their_shifts(
-    grid: Grid, shares: dict[int, tuple[str, Number, str | None]], builder: InstanceBuilder
-) -> None:
-    """Reads the sheet as shifts of the crews.
-
-    `shares` has each row's crew, its number of people, and their team.
-    """
-    known = len(builder.shifts)
-    add_shifts(grid, next(iter(shares.values()))[0], builder)
-    for index, shift in enumerate(builder.shifts[known:], known):
-        name, amount, team = shares.get(shift.number, (shift.owner[1], 1, None))
-        builder.shifts[index] = shift._replace(owner=resource_owner(name), amount=amount, team=team)
+def _add_their_shifts(grid: Grid, shares: dict[int, _Share], builder: InstanceBuilder) -> None:
+    """Reads the sheet as the shifts of its first crew, and then gives each row to the crew of its share."""
+    first_crew, earlier_count = next(iter(shares.values())).crew, len(builder.shifts)
+    add_shifts(grid, first_crew, builder)
+    for index, shift in enumerate(builder.shifts[earlier_count:], earlier_count):
+        crew, people, team = shares.get(shift.number, _Share(shift.owner[1], 1, None))
+        builder.shifts[index] = shift._replace(owner=resource_owner(crew), amount=people, team=team)
 
 
 def assign_setters(builder: InstanceBuilder) -> None:
@@ -225,32 +230,38 @@ def assign_setters(builder: InstanceBuilder) -> None:
 
     A resource with a name such as "setters" counts as such a crew, even without a sheet of setters.
     """
-    named = {name for key, entry in builder.stated.items() if key[0] in RESOURCE_FIELDS for name in entry.value}
-    crews = dict(builder.setters)
-    for name in () if builder.written_by_us else builder.resources:
-        if is_called_setters(name) and name not in named:
+    named_by_machines, crews = builder.needed_resources(), dict(builder.setters)
+    for name in builder.resources:
+        if not builder.written_by_us and is_called_setters(name) and name not in named_by_machines:
             crews.setdefault(name, [PLANT])
-    with_setups = {key[1:3] for key in builder.stated if key[0] in ("setup_time", "family_setup_time")}
-    machines_of: dict[str, list[str]] = {name: [] for name in crews}
+    with_setups = {key[1:3] for key in builder.stated_for("setup_time", "family_setup_time")}
+    with_work = set[str]()
     for stage, machines in builder.stages.items():
         for machine in machines:
-            scopes = (stage, machine), (stage, ""), PLANT  # the narrowest that has a crew holds
-            crews_by_scope = ([crew for crew in crews if scope in crews[crew]] for scope in scopes)
-            serving = next(filter(None, crews_by_scope), [])
-            if len(serving) > 1:
-                raise InputError(
-                    f"{builder.resources[serving[1]]}: both {quoted_names(serving[:2])} would "
-                    f"set up {quote(machine)}; "
-                    "give each work centre one crew"
-                )
-            if serving and with_setups & {*scopes}:
+            scopes = [(stage, machine), (stage, ""), PLANT]
+            crew = _crew_for(scopes, crews, builder)
+            if crew and with_setups.intersection(scopes):
                 first_visit = builder.revisits.get(stage, stage)
-                others = builder.stated.get(("setup_resources", first_visit, machine))
-                needs = {serving[0]: 1} | (others.value if others else {})
-                builder.stated["setup_resources", stage, machine] = Stated(needs, builder.resources[serving[0]])
-                machines_of[serving[0]].append(machine)
-    for name, machines_served in machines_of.items():
-        if not machines_served and name not in named:
+                other_needs = builder.stated.get(("setup_resources", first_visit, machine))
+                needs = {crew: 1} | (other_needs.value if other_needs else {})
+                builder.stated["setup_resources", stage, machine] = Stated(needs, builder.resources[crew])
+                with_work.add(crew)
+    for name in crews:
+        if name not in with_work and name not in named_by_machines:
             leave_out(f"the {quote(name)} of {builder.resources.pop(name)}", "their machines have no set-ups")
         elif name not in builder.setters:
             note(f"{builder.resources[name]}: no machine names {quote(name)}, so each set-up takes one of them")
+
+
+def _crew_for(scopes: list[Owner], crews: dict[str, list[Owner]], builder: InstanceBuilder) -> str | None:
+    """The crew of the first scope that has one. The `scopes` are a machine, its stage and the plant."""
+    for scope in scopes:
+        serving = [crew for crew, served in crews.items() if scope in served]
+        if len(serving) > 1:
+            raise InputError(
+                f"{builder.resources[serving[1]]}: both {quoted_names(serving[:2])} would set up "
+                f"{quote(name_of(scopes[0]))}; give each work centre one crew"
+            )
+        if serving:
+            return serving[0]
+    return None

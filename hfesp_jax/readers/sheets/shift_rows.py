@@ -1,7 +1,7 @@
 """Which rows of shifts hold for a machine on a day, where several speak of it."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
 
@@ -27,11 +27,16 @@ class ShiftRow(NamedTuple):
     team: str | None = None
 
 
+def hours_in(rows: Iterable[ShiftRow]) -> list[Hours]:
+    """The hours of all these rows, in order and without repeats."""
+    return sorted({stretch for row in rows for stretch in row.hours})
+
+
 def hours_by_owner(rows: Sequence[ShiftRow]) -> dict[Owner, HoursByDay]:
     """For the plant, and each stage and machine, the hours of the days that its own rows name."""
     by_owner: dict[Owner, HoursByDay] = defaultdict(dict)
     for (owner, day), in_force in rows_in_force(rows).items():
-        by_owner[owner][day] = sorted({stretch for row in in_force for stretch in row.hours})
+        by_owner[owner][day] = hours_in(in_force)
     return dict(by_owner)
 
 
@@ -69,17 +74,14 @@ def rows_in_force(
 
 def pattern_of(hours: HoursByDay, breaks: Sequence[ShiftRow]) -> Shifts:
     """The model's shift pattern for these hours and breaks. The `hours` have an entry for every weekday."""
-    return Shifts(
-        tuple(tuple(hours[day]) for day in range(7)),
-        tuple(sorted((day, tuple(day_hours)) for day, day_hours in hours.items() if isinstance(day, date))),
-        tuple(
-            tuple(sorted({pair for row in breaks if day in row.days for pair in row.hours})) for day in range(7)
-        ),
-    )
+    week = [tuple(hours[day]) for day in range(7)]
+    dates = sorted((day, tuple(day_hours)) for day, day_hours in hours.items() if isinstance(day, date))
+    weekly_breaks = [tuple(hours_in(row for row in breaks if day in row.days)) for day in range(7)]
+    return Shifts(tuple(week), tuple(dates), tuple(weekly_breaks))
 
 
 def hours_of_machine(by_owner: Mapping[Owner, HoursByDay], stage: str, machine: str) -> HoursByDay:
-    """A machine's own week replaces its stage's, and that the plant's.
+    """The hours of one machine. Its own week replaces its stage's, and that replaces the plant's.
 
     Rows that only close days leave the other days as they are.
     """
@@ -106,5 +108,7 @@ def _replaces(row: ShiftRow, other: ShiftRow) -> bool:
 
 
 def _lies_within(row: ShiftRow, other: ShiftRow) -> bool:
-    is_covered = all(any(a <= first and last <= b for a, b in other.hours) for first, last in row.hours)
+    is_covered = all(
+        any(begin <= first and last <= end for begin, end in other.hours) for first, last in row.hours
+    )
     return row is not other and bool(row.hours) and row.days <= other.days and is_covered

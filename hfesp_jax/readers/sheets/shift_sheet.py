@@ -60,8 +60,8 @@ def _break_columns(grid: Grid, header: Row) -> dict[str, int]:
             starts.append(column)
         elif side in RULE_COLUMNS["to"].split():
             ends.append(column)
-    found = {f"break {number} from": column for number, column in enumerate(starts, 1)}
-    return found | {f"break {number} to": column for number, column in enumerate(ends[: len(starts)], 1)}
+    columns = {f"break {number} from": column for number, column in enumerate(starts, 1)}
+    return columns | {f"break {number} to": column for number, column in enumerate(ends[: len(starts)], 1)}
 
 
 class _Reader:

@@ -10,7 +10,7 @@ from ...files.text import folded
 from ..formats.grid import HEADER_DEPTH, Cell, Grid, Row
 from ..notes import leave_out, note, quoted_names
 from ..options import TableOptions
-from ..spelling import matching, suggestion, with_suggestions
+from ..spelling import known_spelling, matching, suggestion, with_suggestions
 from .columns import Table
 from .details import DetailColumns, describing_columns
 from .instance_builder import InstanceBuilder
@@ -60,7 +60,7 @@ def listed_stages(table: Table, builder: InstanceBuilder) -> list[str]:
 
     def stage_of(row: Row) -> str:
         name = table.name(row, "stage")
-        meant = next(iter(matching(name, builder.stages)), name)
+        meant = known_spelling(name, builder.stages)
         builder.respellings.tell(name, meant, table.place(row, "stage"))
         return meant
 
@@ -121,12 +121,16 @@ def add_machines(table: Table, builder: InstanceBuilder) -> None:
 
 
 def _machines_of_row(table: Table, row: Row, known: list[Owner], builder: InstanceBuilder) -> list[Owner]:
-    name, stage = table.name(row, "machine"), table.name(row, "stage") if table.cell(row, "stage") else None
+    """The `known` machines that a row is about. One that names no stage is about its machine at every stage."""
+    name = table.name(row, "machine")
+    stage = table.name(row, "stage") if table.cell(row, "stage") else None
     stages = matching(stage, builder.stages) if stage else list(builder.stages)
     stages += [later for later, first in builder.revisits.items() if first in stages]
     machines = dict.fromkeys(machine for its_stage, machine in known if its_stage in stages)
     if not (names := matching(name, machines)):
-        at_stage = f" at {quote(stage)}{'' if stages else suggestion(stage, builder.stages)}" if stage else ""
+        at_stage = f" at {quote(stage)}" if stage else ""
+        if stage and not stages:
+            at_stage += suggestion(stage, builder.stages)
         table.grid.dismiss(f"no job has a time on {quote(name)}{suggestion(name, machines)}{at_stage}", row)
         return []
     builder.respellings.tell(name, names[0], table.place(row, "machine"))

@@ -3,7 +3,6 @@
 from ...errors import InputError
 from ...files.headings import SPEED_COLUMNS
 from ..formats.grid import Grid, Row
-from . import cells
 from .instance_builder import InstanceBuilder
 from .rule_sheets import RuleTable, columns_of, header_with, rule_guard
 
@@ -25,7 +24,7 @@ def _add_speed(table: RuleTable, row: Row, builder: InstanceBuilder) -> None:
         raise InputError(
             f"{table.place(row, 'time_factor')}: expected a number above 0, such as 1.5 for a slower speed"
         )
-    name = cells.name(table.take(row, "speed"), place := table.place(row, "speed"))
+    name, place = table.name(row, "speed"), table.place(row, "speed")
     for owner in table.owners(row):
         builder.state("speed_factor", (*owner, name), factor, place)
         if power is not None:

@@ -30,7 +30,8 @@ def by_routes(
 
     Routes that `are_stated` in a column, and not only guessed from the order of rows, must not conflict.
     """
-    before: dict[str, dict[str, str]] = {stage: {} for stage in stages}  # and a job that shows it
+    # For each stage, those that come right before it in some route, each with a job that has that route.
+    before: dict[str, dict[str, str]] = {stage: {} for stage in stages}
     for job, route in routes.items():
         for earlier, later in pairwise(route):
             before[later].setdefault(earlier, job)
@@ -101,7 +102,8 @@ def by_rows(visits: Sequence[tuple[str, str]]) -> list[str]:
     order = by_routes({job: list(route) for job, route in routes.items()}, stages)
     names = list(map(keyword, order))
     in_blocks = len(routes) > 1 and len(list(groupby(stage for _, stage in visits))) == len(stages)
-    if len(order) > (1 if in_blocks else 2) and sorted(names) in (names, names[::-1]):
+    is_alphabetical = sorted(names) in (names, names[::-1])
+    if is_alphabetical and len(order) > (1 if in_blocks else 2):  # two stages are always in some such order
         note(
             f"the stages run as their rows come, {quoted_names(order)}, which may only be sorted "
             f"by name; {_ADVICE}"

@@ -9,8 +9,7 @@ from itertools import groupby
 from ...errors import InputError, quote
 from ...files.erp_headings import per_piece
 from ...files.headings import ALL_FIELDS, SEQUENCE, UNIT_WORDS, split, squeezed, time_unit
-from ...files.tables import FIELDS, INSTANCE_FIELDS, JOB_FIELDS, MACHINE_FIELDS, PIN_FIELDS, STAGE_FIELDS
-from ...files.text import keyword
+from ...files.tables import INSTANCE_FIELDS, JOB_FIELDS, MACHINE_FIELDS, PIN_FIELDS, STAGE_FIELDS
 from ...files.totals import is_called_a_total, totals_among
 from ...model.values.numbers import Number
 from ..formats.grid import Grid, Row
@@ -24,9 +23,10 @@ from .instance_builder import InstanceBuilder
 from .non_time_columns import means_something_else
 from .piece_times import PieceTimes
 from .revisits import Visit, with_revisits
+from .table_spellings import in_one_spelling, note_similar_names
 
-REQUIRED = FIELDS[:4]
-_OWNERS = REQUIRED[:3]
+_OWNERS = "job", "stage", "machine"
+REQUIRED = *_OWNERS, "processing_time"
 _OF_WHOLE_JOB = [name for name in JOB_FIELDS if name not in PIN_FIELDS]
 _OF_TIME = re.compile("time|duration|zeit|dauer|时间|工时", re.IGNORECASE)
 
@@ -35,13 +35,11 @@ def is_table(grid: Grid, options: TableOptions) -> bool:
     """Whether a header names a table's columns, and not the stages of a matrix."""
     if not grid.rows:
         return False
-    named = options.assign(grid.rows[grid.header_of(REQUIRED, options)[0]].cells, REQUIRED)
+    named = options.assign(grid.header_row(REQUIRED, options).cells, REQUIRED)
     return len(named) >= 3 and len(named.keys() & {"stage", "machine", "processing_time"}) >= 2
 
 
-def read_table(
-    grid: Grid, builder: InstanceBuilder, listed_stages: bool = False, jobs: Table | None = None
-) -> None:
+def read_table(grid: Grid, builder: InstanceBuilder, listed_stages: bool, jobs: Table | None) -> None:
     """States the jobs, stages, machines and times of a table.
 
     `listed_stages` says that another sheet will give the stages' order. `jobs` is the sheet of jobs, if any.
@@ -49,37 +47,76 @@ def read_table(
     options = builder.options
     if options.per_stage is not None:
         raise InputError("this is one table, which names its stages; --machines-per-stage does not apply")
-    header = grid.header_of(REQUIRED, options)[0]
-    units = _column_of_units(grid, header)
-    table = Table(grid, header, ALL_FIELDS, _with_guessed_time_column(grid, grid.rows[header], options), units)
-    table.require("job", "processing_time")
-    if "machine" not in table.columns:
-        table.require("stage")
-    if "stage" not in table.columns:
-        note(f"{grid.place(table.header)}: no column names the stages, so each machine is a stage of its own")
-    time_column = table.columns["processing_time"]
-    others = [column for column in table.other_columns() if column not in units]
-    piece_times = PieceTimes(grid, table.header, [time_column], others, jobs)
-    time_heading = per_piece(table.header.at(time_column)).heading
-    visits = _in_one_spelling(table, list(_visits(table, _without_totals(table), builder.log)), builder)
+    table, unit_column = _table_in(grid, options)
+    others = [column for column in table.other_columns() if column != unit_column]
+    piece_times = PieceTimes(grid, table.header, [table.columns["processing_time"]], others, jobs)
+    rows = _without_totals(table, _without_remarks(table))
+    visits = in_one_spelling(table, list(_visits(table, rows, builder.log)), builder)
     if not visits:
         builder.log.raise_errors()
         raise InputError(f"{grid.place(table.header)}: no rows follow the header")
     visits = with_revisits(table, visits, builder)
-    rows_of: dict[str, list[Row]] = defaultdict(list)
+    repeats = _read_visits(table, visits, unit_column, piece_times, builder)
+    _state_details(table, visits, builder)
+    if repeats:
+        note(
+            f"the rows {quoted_names(repeats)} repeat a job's time on a machine, and count once: "
+            "for a second visit, number the rows in a column sequence"
+        )
+
+    # We write the first job whole and in order, with the instance's name on its first row.
+    has_jobs_in_blocks = len(list(groupby(visit.job for visit in visits))) == len(builder.jobs)
+    as_written = table.cell(visits[0].row, "instance") is not None and has_jobs_in_blocks
+    if not as_written:
+        note_similar_names(table, visits)
+    is_ordered = listed_stages or options.stage_order_given or (as_written and SEQUENCE not in table.columns)
+    if builder.revisits or not is_ordered:
+        builder.stages = {stage: builder.stages[stage] for stage in _stages_in_order(table, visits)}
+    builder.find_skipped()
+
+
+def _table_in(grid: Grid, options: TableOptions) -> tuple[Table, int | None]:
+    """The table under the grid's header, and its column with the unit of each row's time if it has one."""
+    header_index, _ = grid.header_of(REQUIRED, options)
+    header = grid.rows[header_index]
+    unit_column = _column_of_units(grid, header)
+    claimed = [] if unit_column is None else [unit_column]
+    table = Table(grid, header_index, ALL_FIELDS, _with_guessed_time_column(grid, header, options), claimed)
+    table.require("job", "processing_time")
+    if "machine" not in table.columns:
+        table.require("stage")
+    if "stage" not in table.columns:
+        note(f"{grid.place(header)}: no column names the stages, so each machine is a stage of its own")
+    return table, unit_column
+
+
+def _read_visits(
+    table: Table,
+    visits: list[Visit],
+    unit_column: int | None,
+    piece_times: PieceTimes,
+    builder: InstanceBuilder,
+) -> list[int]:
+    """States each row's time and other fields. Returns the numbers of the rows that repeat an earlier one."""
+    time_column, time_heading = (
+        table.columns["processing_time"],
+        per_piece(table.heading("processing_time")).heading,
+    )
+    rows_of_job: dict[str, list[Row]] = defaultdict(list)
     for visit in visits:
-        rows_of[visit.job].append(visit.row)
-    seen: dict[tuple[str, ...], Row] = {}
+        rows_of_job[visit.job].append(visit.row)
+    first_rows: dict[tuple[str, str, str], Row] = {}
+    repeats = []
     for job, stage, machine, row in visits:
         builder.add_machine(stage, machine)
         builder.add_job(job)
         cell, place = table.take(row, "processing_time"), table.place(row, "processing_time")
-        row_unit = next((f"({grid.take(row, column)})" for column in units if row.at(column)), None)
-        heading = row_unit or time_heading
-        first = seen.setdefault((job, stage, machine), row)
-        if first is not row and all(
-            table.cell(first, field) != table.cell(row, field) for field in (SEQUENCE, "processing_time")
-        ):
+        unit = table.grid.take(row, unit_column)
+        heading = f"({unit})" if unit else time_heading
+        first = first_rows.setdefault((job, stage, machine), row)
+        if first is not row:
+            repeats.append(row.number)
+        if first is not row and _is_another_visit(table, first, row):
             builder.log.add_error(
                 f"{place}: job {quote(job)} comes to stage {quote(stage)} a second time, after row "
                 f"{first.number}; number each job's visits in a column sequence"
@@ -91,31 +128,19 @@ def read_table(
         else:
             factor = None
             with builder.log:
-                factor = piece_times.factors(row, table.values, rows_of[job]).get(time_column)
+                factor = piece_times.factors(row, table.values, rows_of_job[job]).get(time_column)
             builder.read_time(table.values, (job, stage, machine), cell, place, heading, factor)
-        for names, owner in (
-            (_OF_WHOLE_JOB, (job,)),
-            (PIN_FIELDS, (job, stage, machine)),
-            (STAGE_FIELDS, (stage,)),
-            (MACHINE_FIELDS, (stage, machine)),
-            (INSTANCE_FIELDS, ()),
-        ):
-            builder.take(table, row, names, owner)
-    _state_details(table, visits, builder)
-    if repeats := [visit.row.number for visit in visits if seen[visit[:3]] is not visit.row]:
-        note(
-            f"the rows {quoted_names(repeats)} repeat a job's time on a machine, and count once: "
-            "for a second visit, number the rows in a column sequence"
-        )
+        builder.take(table, row, _OF_WHOLE_JOB, (job,))
+        builder.take(table, row, PIN_FIELDS, (job, stage, machine))
+        builder.take(table, row, STAGE_FIELDS, (stage,))
+        builder.take(table, row, MACHINE_FIELDS, (stage, machine))
+        builder.take(table, row, INSTANCE_FIELDS, ())
+    return repeats
 
-    # We write the first job whole and in order, with the instance's name on its first row.
-    has_jobs_in_blocks = len(list(groupby(visit.job for visit in visits))) == len(builder.jobs)
-    as_written = table.cell(visits[0].row, "instance") is not None and has_jobs_in_blocks
-    _note_similar_names(table, visits, as_written)
-    is_ordered = listed_stages or options.stage_order_given or (as_written and SEQUENCE not in table.columns)
-    if builder.revisits or not is_ordered:
-        builder.stages = {stage: builder.stages[stage] for stage in _stages_in_order(table, visits)}
-    builder.find_skipped()
+
+def _is_another_visit(table: Table, first: Row, row: Row) -> bool:
+    """Whether two rows of one job and machine differ both in their sequence numbers and in their times."""
+    return all(table.cell(first, field) != table.cell(row, field) for field in (SEQUENCE, "processing_time"))
 
 
 def _state_details(table: Table, visits: list[Visit], builder: InstanceBuilder) -> None:
@@ -134,22 +159,25 @@ def _state_details(table: Table, visits: list[Visit], builder: InstanceBuilder) 
             details.state(visit.row, visit.job, builder)
 
 
-def _column_of_units(grid: Grid, header: int) -> list[int]:
-    """A list of the one column that gives the unit of each row's time, or an empty list."""
-    for column, heading in enumerate(grid.rows[header].cells):
-        if squeezed(str(heading)) in UNIT_WORDS:
-            rows = [row for row in grid.rows[header + 1 :] if row.at(column) not in (None, heading)]
-            if by_piece := next((row for row in rows if per_piece(row.at(column)).pieces), None):
-                raise InputError(
-                    f"{grid.place(by_piece, column)}: {quote(by_piece.at(column))} goes by the piece, which a "
-                    "column of units cannot say; put it in the heading of the times, as in 'time (min/pc)'"
-                )
-            odd = [row for row in rows if not time_unit(str(row.at(column)))]
-            if odd and odd != rows:
-                raise InputError(f"{grid.place(odd[0], column)}: {quote(odd[0].at(column))} is no unit of time")
-            if rows and not odd:
-                return [column]
-    return []
+def _column_of_units(grid: Grid, header: Row) -> int | None:
+    """The column that gives the unit of each row's time, if there is one."""
+    for column, heading in enumerate(header.cells):
+        if squeezed(str(heading)) not in UNIT_WORDS:
+            continue
+        rows = [row for row in grid.rows_below(header) if row.at(column) not in (None, heading)]
+        if by_piece := next((row for row in rows if per_piece(row.at(column)).pieces), None):
+            raise InputError(
+                f"{grid.place(by_piece, column)}: {quote(by_piece.at(column))} goes by the piece, which a "
+                "column of units cannot say; put it in the heading of the times, as in 'time (min/pc)'"
+            )
+        unknown = [row for row in rows if not time_unit(str(row.at(column)))]
+        if len(unknown) == len(rows):  # it holds the units of something else
+            continue
+        if unknown:
+            first = unknown[0]
+            raise InputError(f"{grid.place(first, column)}: {quote(first.at(column))} is no unit of time")
+        return column
+    return None
 
 
 def _with_guessed_time_column(grid: Grid, header: Row, options: TableOptions) -> TableOptions:
@@ -169,27 +197,34 @@ def _with_guessed_time_column(grid: Grid, header: Row, options: TableOptions) ->
     return replace(options, columns={**options.columns, "processing_time": candidates[0]})
 
 
-def _without_totals(table: Table) -> list[Row]:
-    """The table's rows without totals, remarks and repeats of the header."""
+def _without_remarks(table: Table) -> list[Row]:
+    """The table's rows without remarks and repeats of the header."""
     rows = []
     for row in table.rows:
-        if all(row.at(column) == table.header.at(column) for column in table.columns.values()):
+        if table.repeats_header(row):
             table.grid.dismiss("it repeats the header", row)
-        elif any(row.at(column) is not None for column in table.columns.values()):
+        elif table.has_a_field(row):
             rows.append(row)
         else:
             table.grid.dismiss("it has only a remark", row)
+    return rows
+
+
+def _without_totals(table: Table, rows: list[Row]) -> list[Row]:
+    """Leaves out the rows that add up others, and refuses one that is called a total but is not their sum."""
     owners = [[table.cell(row, name) for name in _OWNERS if name in table.columns] for row in rows]
     labels = [" ".join(cell for cell in names if isinstance(cell, str)) for names in owners]
     # A total names no machine, or nothing but itself.
-    blank = [names[-1] is None or any(is_called_a_total(str(cell)) for cell in names) for names in owners]
-    if not any(blank):
+    may_be_total = [
+        names[-1] is None or any(is_called_a_total(str(cell)) for cell in names) for names in owners
+    ]
+    if not any(may_be_total):
         return rows
-    heading = table.header.at(table.columns["processing_time"])
+    heading = table.heading("processing_time")
     lines = [[table.values.seconds(table.cell(row, "processing_time"), heading)] for row in rows]
-    totals = {total.index for total in totals_among(labels, lines, blank)}
+    totals = {total.index for total in totals_among(labels, lines, may_be_total)}
     for index, (row, names) in enumerate(zip(rows, owners, strict=True)):
-        if not blank[index]:
+        if not may_be_total[index]:
             continue
         if index in totals and None not in names and table.cell(rows[0], "instance") is not None:
             totals.remove(index)  # we wrote this table, and write no totals
@@ -212,8 +247,8 @@ def _visits(table: Table, rows: list[Row], log: ReadingLog) -> Iterator[Visit]:
     A blank name is the one above, except for a machine at another stage.
     """
     above: dict[str, str] = {}
-    known: dict[object, str] = {}
-    filled = []
+    names_by_cell: dict[object, str] = {}  # a table repeats its names, so each cell is checked only once
+    blanks = []
     for row in rows:
         names: dict[str, str] = {}
         with log:
@@ -221,92 +256,18 @@ def _visits(table: Table, rows: list[Row], log: ReadingLog) -> Iterator[Visit]:
                 is_new_stage = name == "machine" and names.get("stage") != above.get("stage")
                 if (cell := table.take(row, name)) is None and name in above and not is_new_stage:
                     names[name] = above[name]
-                    filled.append(table.place(row, name))
+                    blanks.append(table.place(row, name))
                 else:
                     key = cell, type(cell)  # True equals 1
-                    names[name] = known.get(key) or known.setdefault(key, table.name(row, name))
+                    names[name] = names_by_cell.get(key) or names_by_cell.setdefault(key, table.name(row, name))
             above = names
             stage = names.get("stage") or names["machine"]
             yield Visit(names["job"], stage, names.get("machine", stage), row)
-    if filled:
+    if blanks:
         note(
-            f"{filled[0]}: a blank name is taken to be the one above, "
-            f"here and in {len(filled) - 1:,} more cells"
+            f"{blanks[0]}: a blank name is taken to be the one above, "
+            f"here and in {len(blanks) - 1:,} more cells"
         )
-
-
-def _in_one_spelling(table: Table, visits: list[Visit], builder: InstanceBuilder) -> list[Visit]:
-    """A stage or machine that differs from an earlier one only in letter case or spacing is that one.
-
-    Machines that the first job uses side by side are meant to differ. So are stages to which we have given a
-    buffer each, in a table that we wrote.
-    """
-    written_by_us = bool(visits) and table.cell(visits[0].row, "instance") is not None
-    first_spelling: dict[tuple[str, str], str] = {}  # a machine's goes by its stage, and a stage's by ""
-    meant: dict[tuple[str, str], str] = {}
-
-    def spelt(visit: Visit, scope: str, name: str, column: str) -> str:
-        if (scope, name) not in meant:
-            first = first_spelling.setdefault((scope, keyword(name)), name)
-            may_be_distinct = bool(scope) or (written_by_us and table.cell(visit.row, "buffer") is not None)
-            meant[scope, name] = (
-                name if may_be_distinct and keyword(visit.job) == keyword(visits[0].job) else first
-            )
-            builder.respellings.tell(name, meant[scope, name], table.place(visit.row, column))
-        return meant[scope, name]
-
-    respelt = []
-    for visit in visits:
-        stage = spelt(visit, "", visit.stage, "stage")
-        machine = spelt(visit, stage, visit.machine, "machine")
-        respelt.append(Visit(visit.job, stage, machine, visit.row))
-    return _with_jobs_in_one_spelling(table, respelt, written_by_us, builder)
-
-
-def _with_jobs_in_one_spelling(
-    table: Table, visits: list[Visit], written_by_us: bool, builder: InstanceBuilder
-) -> list[Visit]:
-    """Two spellings of a job's name are one job if the rows of one only fill gaps in those of the other."""
-    rows_of: dict[str, list[Visit]] = defaultdict(list)
-    for visit in visits:
-        rows_of[visit.job].append(visit)
-    first_spelling: dict[str, str] = {}
-    meant = {}
-    for job, job_visits in rows_of.items():
-        if (first := first_spelling.setdefault(keyword(job), job)) == job:
-            continue
-        both = job_visits, rows_of[first]
-        machines, stages = (
-            [{visit[1:end] for visit in spelling_visits} for spelling_visits in both] for end in (3, 2)
-        )
-        # We give each job a release time, in its first row.
-        are_two = written_by_us and all(
-            table.cell(spelling_visits[0].row, "release_time") is not None for spelling_visits in both
-        )
-        if not (are_two or machines[0] & machines[1] or stages[0] == stages[1]):
-            meant[job] = first
-            builder.respellings.tell(job, first, table.place(job_visits[0].row, "job"))
-    return [visit._replace(job=meant.get(visit.job, visit.job)) for visit in visits] if meant else visits
-
-
-def _note_similar_names(table: Table, visits: list[Visit], as_written: bool) -> None:
-    """Notes names that differ only in punctuation, so that a typing error adds no stage or machine unseen.
-
-    Names that the first job uses side by side are meant to differ.
-    """
-    firsts: dict[tuple[str, str, str], Visit] = {}
-    for visit in visits:
-        for key in ("job", "", visit.job), ("stage", "", visit.stage), ("machine", visit.stage, visit.machine):
-            firsts.setdefault(key, visit)
-    spellings: dict[tuple[str, ...], tuple[str, Visit]] = {}
-    for (column, scope, name), visit in firsts.items():
-        other, earlier = spellings.setdefault(
-            (column, scope, re.sub(r"[\W_]+", "", keyword(name)) or name), (name, visit)
-        )
-        if other != name and column in table.columns and not as_written and visit.job != visits[0].job:
-            place = table.place(visit.row, column)
-            message = f"{place}: {quote(name)} is spelt {quote(other)} in row {earlier.row.number}"
-            note(f"{message}; they count as two")
 
 
 def _stages_in_order(table: Table, visits: list[Visit]) -> list[str]:
@@ -323,11 +284,10 @@ def _stages_in_order(table: Table, visits: list[Visit]) -> list[str]:
     stages = list(dict.fromkeys(visit.stage for visit in visits))
     numbered = {stage for by_stage in positions.values() for stage in by_stage}
     # A column that is the same for all of a job's stages orders the jobs, not the stages.
-    if len(numbered) < len(stages) or any(
-        len(set(by_stage.values())) < len(by_stage) for by_stage in positions.values()
-    ):
+    has_ties = any(len(set(by_stage.values())) < len(by_stage) for by_stage in positions.values())
+    if has_ties or len(numbered) < len(stages):
         if positions:
             table.grid.dismiss("it does not tell the stages apart", column=table.columns[SEQUENCE])
-        return stage_order.by_rows([visit[:2] for visit in visits])
+        return stage_order.by_rows([(visit.job, visit.stage) for visit in visits])
     routes = {job: sorted(by_stage, key=by_stage.__getitem__) for job, by_stage in positions.items()}
     return stage_order.by_routes(routes, stages, are_stated=True)

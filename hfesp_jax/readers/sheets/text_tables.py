@@ -4,7 +4,7 @@ from collections import Counter
 
 from ...errors import InputError
 from ..formats.csv_text import grid_of, top_rows
-from ..formats.grid import Grid, Row
+from ..formats.grid import NO_HEADER, Grid, Row
 from ..options import TableOptions
 from .table import REQUIRED, is_table
 
@@ -30,33 +30,41 @@ def text_grid(text: str, delimiter: str, options: TableOptions) -> Grid:
     """The grid of a table or a matrix, checked for rows with too many or too few cells."""
     grid = grid_of(text, delimiter)
     if is_table(grid, options):
-        header, *rows = grid.rows[grid.header_of(REQUIRED, options)[0] :]
-    elif delimiter in ", " and (wide := [row for row in grid.rows if len(row.cells) > 1]):
-        # A short line is a fault in bare text, where no gap can show which time is missing.
-        usual = Counter(len(row.cells) for row in wide).most_common(1)[0][0]
-        header, *rows = wide[next(n for n, row in enumerate(wide) if len(row.cells) == usual) :]
-        for row in rows if delimiter == " " else ():
-            if len(row.cells) != usual:
-                raise InputError(f"{grid.place(row)}: expected {usual} entries, found {len(row.cells)}")
-        return _aligned(grid, header, delimiter, rows)
-    else:
-        return grid
-    require_no_surplus(grid, header, rows, delimiter)
+        require_no_surplus_in_table(grid, delimiter, options)
+    elif delimiter in ", ":
+        _check_and_align_matrix(grid, delimiter)
     return grid
 
 
-def _aligned(grid: Grid, first: Row, delimiter: str, rows: list[Row]) -> Grid:
-    """Moves the headings one column to the right if they leave out the one over the jobs' names."""
+def _check_and_align_matrix(grid: Grid, delimiter: str) -> None:
+    """Refuses rows of an unusual width, and moves headings to the right if they leave out the first column."""
+    wide_rows = [row for row in grid.rows if len(row.cells) > 1]
+    if not wide_rows:
+        return
+    widths = [len(row.cells) for row in wide_rows]
+    usual_width, _ = Counter(widths).most_common(1)[0]
+    first, *rows = wide_rows[widths.index(usual_width) :]
+    if delimiter == " ":  # in bare text a short line is a fault, since no gap shows which time is missing
+        for row in rows:
+            if len(row.cells) != usual_width:
+                raise InputError(f"{grid.place(row)}: expected {usual_width} entries, found {len(row.cells)}")
     require_no_surplus(grid, first, rows, delimiter)
     index = grid.rows.index(first)
-    if index and len((above := grid.rows[index - 1]).cells) == len(first.cells) - 1 > 1:
-        if delimiter == ",":  # or decimal commas have added a cell to each row
+    above = grid.rows[index - 1] if index else NO_HEADER
+    if usual_width > 2 and len(above.cells) == usual_width - 1:
+        if delimiter == ",":  # decimal commas may have added a cell to each row instead
             require_no_surplus(grid, above, [first], delimiter)
         grid.rows[index - 1] = Row(above.number, [None, *above.cells])
-    return grid
+
+
+def require_no_surplus_in_table(grid: Grid, delimiter: str, options: TableOptions) -> None:
+    header_index, _ = grid.header_of(REQUIRED, options)
+    header, *rows = grid.rows[header_index:]
+    require_no_surplus(grid, header, rows, delimiter)
 
 
 def require_no_surplus(grid: Grid, header: Row, rows: list[Row], delimiter: str) -> None:
+    """Refuses a row that has more cells than the header."""
     all_alike = len({len(row.cells) for row in rows}) == 1
     for row in rows:
         # A decimal comma without quotes would shift the rest of its row into the wrong columns.

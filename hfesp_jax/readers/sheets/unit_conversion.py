@@ -2,119 +2,101 @@
 
 import math
 from collections.abc import Mapping
-from datetime import datetime, timedelta
+from datetime import datetime
 from fractions import Fraction
-from typing import Any, NamedTuple
 
 from ...errors import InputError
-from ...files.tables import MOMENTS
+from ...files.tables import MAY_BE_DATES, MOMENTS
 from ...model.values.clock import Clock
 from ...model.values.numbers import Number, exact
 from ...model.values.units import JOULES_IN_KWH, SECONDS, WATTS
 from ..notes import note
-from .quantities import DAY_NUMBERS, Quantity, duration
+from .quantities import DAY_NUMBERS, Quantity, in_whole_units
+from .stated_values import Key, Stated
 
-_USUAL_DECIMALS, _LEAST_DIGITS, _MOST_DECIMALS = 4, 4, 9  # more decimals where the least value needs them
-_FLOAT_DIGITS = 13  # a number with so many may be a spreadsheet's 100/60
-_LARGEST_DIVISOR = 86_400
-_ASSUMED = {"time": "h", "power": "kW"}
+# Recurring decimals are rounded to the usual places, or to more if the least value would keep too few digits.
+_USUAL_DECIMALS, _LEAST_DIGITS, _MOST_DECIMALS = 4, 4, 9
+_FLOAT_DIGITS = 13  # a number with so many digits may be a spreadsheet's 100/60
+_LARGEST_DIVISOR = 86_400  # that a spreadsheet's formula is likely to have: the seconds in a day
+_ASSUMED = {"time": "h", "power": "kW"}  # the units of plain numbers, where they need one
+_SIZES = {"time": SECONDS, "power": WATTS}
 _NEVER_BEFORE_START = "release_time", "latest_end", "pinned_start"
 _ADVICE = {"time": "give --time-unit", "power": "put the unit in each heading"}
 
 
-class Stated(NamedTuple):
-    """A value that a file states, and the cell that states it.
-
-    The value's type depends on the field in its `Key`: a `Quantity` for a time, power or energy, perhaps a date
-    for a moment, and else a number, a name, a truth value or a collection of names.
-    """
-
-    value: Any
-    place: str
+Quantities = Mapping[Key, Stated[Quantity]]
+DatesOrDurations = Mapping[Key, Stated[datetime | Quantity]]
+Amounts = dict[Key, Fraction | int]  # all in one unit
 
 
-# A field, followed by the names of what it describes, as in ("processing_time", job, stage, machine).
-Key = tuple[str, ...]
-
-
-def note_day_numbers(times: Mapping[Key, Stated]) -> None:
+def note_day_numbers(times: DatesOrDurations) -> None:
     """Notes a column that may hold dates which have lost their format, and are now numbers such as 46401.25."""
-    for name in MOMENTS[:-1]:
+    for name in MAY_BE_DATES:
         given = [entry for key, entry in times.items() if key[0] == name]
         if given and all(isinstance(time, Quantity) and int(time.value) in DAY_NUMBERS for time, _ in given):
             note(f"{given[0].place}: {given[0].value} is read as a duration; if it is a date, format it as one")
 
 
 def dates_as_durations(
-    times: dict[Key, Stated], start: datetime | None, time_zone: str | None
-) -> datetime | None:
-    """Replaces each date in `times` by its distance from time 0, and returns the date of time 0.
+    times: DatesOrDurations, start: datetime | None, time_zone: str | None
+) -> tuple[Quantities, datetime | None]:
+    """Returns the times with each date replaced by its distance from time 0, and the date of time 0.
 
     That is `start` if it is given, and else the earliest release date.
     """
-    dates = {key: entry for key, entry in times.items() if isinstance(entry.value, datetime)}
+    dates: dict[Key, Stated[datetime]] = {}
+    durations: dict[Key, Stated[Quantity]] = {}
+    for key, (value, place) in times.items():
+        if isinstance(value, datetime):
+            dates[key] = Stated(value, place)
+        else:
+            durations[key] = Stated(value, place)
     if not dates:
-        return start
-    zone = (start or next(iter(dates.values())).value).tzinfo
-    if not time_zone and not (start and zone):
-        for moment, place in dates.values():
-            if (moment.tzinfo is None) != (zone is None):
-                raise InputError(f"{place}: some dates have a time zone and some have none; give --time-zone")
-    for key, entry in times.items():
-        if start is None and key[0] == "release_time" and key not in dates and entry.value.value:
-            raise InputError(
-                f"{entry.place}: {entry.value} among dates; give a date here too, or a column clock_start"
-            )
-    if start is None:
-        releases = [entry.value for key, entry in dates.items() if key[0] == "release_time"]
-        start = min(releases, key=Clock(releases[0], time_zone).elapsed)
+        return durations, start
+    if not time_zone and not (start and start.tzinfo):
+        _require_zones_in_all_or_none(list(dates.values()), start)
+    start = start or _earliest_release(dates, durations, time_zone)
     clock = Clock(start, time_zone)
     for key, (moment, place) in dates.items():
-        if (seconds := clock.elapsed(moment)) < 0 and key[0] in _NEVER_BEFORE_START:
+        seconds = clock.elapsed(moment)
+        if seconds < 0 and key[0] in _NEVER_BEFORE_START:
             raise InputError(f"{place}: {moment} is before the clock's start, {start}")
-        times[key] = Stated(duration(timedelta(microseconds=int(seconds * 10**6)), None, int), place)
-    return start
+        durations[key] = Stated(in_whole_units(Fraction(int(seconds * 10**6), 10**6)), place)
+    return {key: durations[key] for key in times}, start
+
+
+def _require_zones_in_all_or_none(dates: list[Stated[datetime]], start: datetime | None) -> None:
+    first = start or dates[0].value
+    for moment, place in dates:
+        if (moment.tzinfo is None) != (first.tzinfo is None):
+            raise InputError(f"{place}: some dates have a time zone and some have none; give --time-zone")
+
+
+def _earliest_release(
+    dates: Mapping[Key, Stated[datetime]], durations: Quantities, time_zone: str | None
+) -> datetime:
+    """The earliest release date. A release time that is a duration is refused, since it counts from nothing."""
+    for key, (release, place) in durations.items():
+        if key[0] == "release_time" and release.value:
+            raise InputError(f"{place}: {release} among dates; give a date here too, or a column clock_start")
+    releases = [entry.value for key, entry in dates.items() if key[0] == "release_time"]
+    return min(releases, key=Clock(releases[0], time_zone).elapsed)
 
 
 def in_one_unit(
-    kind: str, values: Mapping[Key, Stated], given: str | None, dated: bool = False
-) -> tuple[dict[Key, Fraction | int], str | None]:
+    kind: str, values: Quantities, given: str | None, has_clock: bool = False
+) -> tuple[Amounts, str | None]:
     """Converts all times, or all powers, to one unit. Returns their values, and that unit if they have one.
 
-    `kind` is "time" or "power". `given` is the unit of plain numbers, if the user has named it. Otherwise the
-    unit is the finest that the processing times or powers show. With `dated`, the plan has a clock, so the
-    times need a unit even if none shows one.
+    `kind` is "time" or "power". `given` is the unit of plain numbers, if the user has named it. If the plan
+    `has_clock`, the times need a unit even if none shows one.
     """
-    sizes, main_field = (SECONDS, "processing_time") if kind == "time" else (WATTS, "processing_power")
-    stated_units = {entry.value.unit for key, entry in values.items() if not (dated and key[0] in MOMENTS)} - {
-        None
-    }
-    main_units = {entry.value.unit for key, entry in values.items() if key[0] == main_field} - {None}
-    unitless = {key: entry for key, entry in values.items() if entry.value.unit is None and entry.value.value}
-    unit = given or (min(main_units or stated_units, key=sizes.__getitem__) if stated_units else None)
-    if unitless and not given and (stated_units or dated):
-        key, first = next(
-            ((key, entry) for key, entry in unitless.items() if key[0] == main_field),
-            next(iter(unitless.items())),
-        )
-        if len(main_units) > 1:
-            raise InputError(
-                f"{first.place}: {first.value} has no unit, and the others have several; {_ADVICE[kind]}"
-            )
-        if not main_units and len(stated_units) != 1:
-            unit = _ASSUMED[kind]
-        if key[0] == main_field or len(stated_units) > 1:
-            note(
-                f"{first.place}: numbers with no unit are taken to be in {unit}; if they are not, "
-                f"{_ADVICE[kind]}"
-            )
-    if unit is None and not dated:
-        return {key: entry.value.value for key, entry in values.items()}, None
-    unit = unit or _ASSUMED[kind]
-    if all(entry.value.unit in (None, unit) for entry in values.values()):
+    unit = given or _unit_of_plain_numbers(kind, values, has_clock)
+    if unit is None or all(entry.value.unit in (None, unit) for entry in values.values()):
         return {key: entry.value.value for key, entry in values.items()}, unit
+    sizes = _SIZES[kind]
     in_smallest_unit = {
-        key: value * sizes[value_unit or unit] for key, ((value, value_unit), _) in values.items()
+        key: quantity.value * sizes[quantity.unit or unit] for key, (quantity, _) in values.items()
     }
     # In hours, 20 minutes are a recurring decimal, so a finer unit may be needed.
     distinct = set(in_smallest_unit.values())
@@ -124,6 +106,30 @@ def in_one_unit(
         if size <= sizes[unit] and all(_is_finite_decimal(Fraction(amount, size)) for amount in distinct)
     )
     return {key: Fraction(value, sizes[target]) for key, value in in_smallest_unit.items()}, target
+
+
+def _unit_of_plain_numbers(kind: str, values: Quantities, has_clock: bool) -> str | None:
+    """The finest unit that the processing times or powers show, or else that any other value shows."""
+    main_field = f"processing_{kind}"
+    units = {key: entry.value.unit for key, entry in values.items() if entry.value.unit}
+    main_units = {unit for key, unit in units.items() if key[0] == main_field}
+    # A time that was worked out from a date shows no unit that the user has chosen.
+    shown_units = {unit for key, unit in units.items() if not (has_clock and key[0] in MOMENTS)}
+    if not (shown_units or has_clock):
+        return None
+    unit = min(main_units or shown_units, key=_SIZES[kind].__getitem__, default=_ASSUMED[kind])
+    plain_keys = [key for key, entry in values.items() if key not in units and entry.value.value]
+    if not plain_keys:
+        return unit
+    main_keys = [key for key in plain_keys if key[0] == main_field]
+    number, place = values[(main_keys or plain_keys)[0]]
+    if len(main_units) > 1:
+        raise InputError(f"{place}: {number} has no unit, and the others have several; {_ADVICE[kind]}")
+    if not main_units and len(shown_units) > 1:
+        unit = _ASSUMED[kind]
+    if main_keys or len(shown_units) > 1:
+        note(f"{place}: numbers with no unit are taken to be in {unit}; if they are not, {_ADVICE[kind]}")
+    return unit
 
 
 def multiplied(time: Quantity, factor: Fraction, place: str) -> Quantity:
@@ -136,9 +142,7 @@ def multiplied(time: Quantity, factor: Fraction, place: str) -> Quantity:
     return product
 
 
-def in_instance_energy_unit(
-    values: Mapping[Key, Stated], time: str | None, power: str | None
-) -> dict[Key, Fraction | int]:
+def in_instance_energy_unit(values: Quantities, time: str | None, power: str | None) -> Amounts:
     """Converts energies to the instance's power × time. Where those have units, a plain number is in kWh."""
     if time and power:
         joules = {key: value * (1 if unit else JOULES_IN_KWH) for key, ((value, unit), _) in values.items()}
@@ -152,7 +156,7 @@ def in_instance_energy_unit(
 
 
 def as_numbers(
-    values: Mapping[Key, Fraction | int], stated: Mapping[Key, Stated], decimals: int | None, must_round: bool
+    values: Amounts, stated: Quantities, decimals: int | None, must_round: bool
 ) -> dict[Key, Number]:
     """Converts fractions to the model's numbers.
 
@@ -179,25 +183,16 @@ def as_numbers(
 
 
 def _is_finite_decimal(value: Fraction) -> bool:
+    """Whether its denominator divides some power of 10."""
     return pow(10, value.denominator.bit_length(), value.denominator) == 0
 
 
 def _looks_like_recurring_decimal(value: Fraction) -> bool:
     """Whether it has nearly all the digits of a float, and is very close to a fraction such as 100/60."""
-    if len(f"{float(value):.14e}".partition("e")[0].replace(".", "").rstrip("0")) < _FLOAT_DIGITS:
+    mantissa, _, _ = f"{float(value):.14e}".partition("e")
+    if len(mantissa.replace(".", "").rstrip("0")) < _FLOAT_DIGITS:
         return False
     near = value.limit_denominator(_LARGEST_DIVISOR)
     # Among large numbers, any decimal is near some such fraction.
-    return not _is_finite_decimal(near) and abs(near - value) < min(
-        value / 10**_FLOAT_DIGITS * 10, Fraction(1, 10**11)
-    )
-
-
-def is_same(a: object, b: object) -> bool:
-    """Whether two stated values agree, as 90 min and 1.5 h do."""
-    if isinstance(a, Quantity) and isinstance(b, Quantity) and a.unit != b.unit:
-        sizes = SECONDS | WATTS
-        return (
-            a.value * sizes[a.unit] == b.value * sizes[b.unit] if a.unit and b.unit else a.value == b.value == 0
-        )
-    return bool(a == b)
+    tolerance = min(value / 10 ** (_FLOAT_DIGITS - 1), Fraction(1, 10**11))
+    return not _is_finite_decimal(near) and abs(near - value) < tolerance
