@@ -32,8 +32,8 @@ class Parking(NamedTuple):
 
     row: int
     slot_count: int  # the most buffer slots that are ever taken at once
-    slots: list[int]  # the slot, from 0, in which each of the `stays` is drawn
-    stays: BufferIntervals
+    slots: list[int]  # the slot, from 0, in which each of the `intervals` is drawn
+    intervals: BufferIntervals
 
 
 class Supply(NamedTuple):
@@ -66,7 +66,8 @@ class Rows:
                 self.names.append((stage.name, f"buffer for {stage.buffer}"))
         self.pausing = [row for row, machine in self._machines.items() if machine.pauses]
         self.instance, self._first_resource = instance, len(self.names)
-        self.names += [("resource", f"{each.name} ({as_text(each.capacity)})") for each in instance.resources]
+        for resource in instance.resources:
+            self.names.append(("resource", f"{resource.name} ({as_text(resource.capacity)})"))
 
     def supplies(self, until: Number) -> list[Supply]:
         """Return how much of each resource is available, up to that time."""
@@ -96,18 +97,18 @@ class Rows:
     def parkings(self, schedule: Schedule) -> list[Parking]:
         """Return the waiting jobs of each buffer that is used."""
         parkings = []
-        for stage, stays in buffer_intervals(schedule).items():
-            if slots := _lowest_free_slots(stays):
-                parkings.append(Parking(self.of_buffer[stage], max(slots) + 1, slots, stays))
+        for stage, intervals in buffer_intervals(schedule).items():
+            if slots := _lowest_free_slots(intervals):
+                parkings.append(Parking(self.of_buffer[stage], max(slots) + 1, slots, intervals))
         return parkings
 
 
-def _lowest_free_slots(stays: BufferIntervals) -> list[int]:
+def _lowest_free_slots(intervals: BufferIntervals) -> list[int]:
     """Give each waiting job the lowest slot that is free when it enters."""
     free: list[int] = []
     taken: list[tuple[int, int]] = []  # a heap of the slots in use, as (when its job departs, slot)
     slots = []
-    for enters, departs in zip(stays.enters.tolist(), stays.departs.tolist(), strict=True):
+    for enters, departs in zip(intervals.enters.tolist(), intervals.departs.tolist(), strict=True):
         while taken and taken[0][0] <= enters:
             heapq.heappush(free, heapq.heappop(taken)[1])
         slot = heapq.heappop(free) if free else len(taken)
@@ -116,14 +117,14 @@ def _lowest_free_slots(stays: BufferIntervals) -> list[int]:
     return slots
 
 
-def other_speeds(instance: Instance) -> set[tuple[str, str, str | None]]:
+def slower_speeds(instance: Instance) -> set[tuple[str, str, str | None]]:
     """Return the names of stage, machine and speed for each speed that is below its machine's highest."""
     return {
         (stage.name, machine.name, speed.name)
         for stage in instance.stages
         for machine in stage.machines
         for speed in machine.speeds
-        if speed.time_factor != min(each.time_factor for each in machine.speeds)
+        if speed.time_factor != min(other.time_factor for other in machine.speeds)
     }
 
 

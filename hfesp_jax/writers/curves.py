@@ -17,6 +17,8 @@ _MOST_PRICES = 50_000  # a tariff that repeats is drawn for about so many prices
 
 
 class Curve(NamedTuple):
+    """A quantity over time. Each value holds from its moment to the next."""
+
     moments: np.ndarray
     values: np.ndarray
 
@@ -36,7 +38,7 @@ def power_limit(result: Result) -> Number | None:
     """Return the lower of the grid's limit and the run's limit on the peak power, if there is either."""
     grid = result.instance.grid
     given = grid.max_power if grid else None, result.limits.get("peak_power")
-    return min((each for each in given if each is not None), key=as_fraction, default=None)
+    return min((limit for limit in given if limit is not None), key=as_fraction, default=None)
 
 
 def mean_power_curve(schedule: Schedule) -> Curve:

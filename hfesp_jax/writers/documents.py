@@ -18,9 +18,9 @@ from ..model.instance.instance import (
 from ..model.instance.objectives import CHANGES, ENERGY_MEASURES, USUAL, measures_defined
 from ..model.instance.resources import Resource, shift_teams_of
 from ..model.instance.shifts import Shifts, shifts_entries
-from ..model.instance.tariff import span_of
+from ..model.instance.tariff import Tariff, span_of
 from ..model.results.result import Result
-from ..model.timetable.earlier_plan import is_repair
+from ..model.timetable.earlier_plan import Earlier, is_repair
 from ..model.timetable.operation_table import OperationTable, table_from_operations, table_of
 from ..model.timetable.schedule import known_order
 from ..model.values.numbers import as_text, texts_from_ticks
@@ -55,9 +55,7 @@ def _instance_document(instance: Instance) -> dict[str, object]:
         "jobs": jobs,
     }
     if tariff := instance.tariff:
-        ending = {"until" if tariff.period is None else "period": span_of(tariff)}
-        pairs = (f"[{as_text(first)}, {as_text(price)}]" for first, price in tariff.prices)
-        document["tariff"] = ending | {"prices": Verbatim(f"[{', '.join(pairs)}]")}
+        document["tariff"] = _tariff_entries(tariff)
     if instance.resources:
         document["resources"] = list(map(_resource_entries, instance.resources))
     if instance.grid:
@@ -66,6 +64,13 @@ def _instance_document(instance: Instance) -> dict[str, object]:
             key: value for key, value in asdict(instance.grid).items() if value != unstated[key]
         }
     return document
+
+
+def _tariff_entries(tariff: Tariff) -> dict[str, object]:
+    """A series may have thousands of prices, so they all go on one line."""
+    ending = "until" if tariff.period is None else "period"
+    pairs = ", ".join(f"[{as_text(first)}, {as_text(price)}]" for first, price in tariff.prices)
+    return {ending: span_of(tariff), "prices": Verbatim(f"[{pairs}]")}
 
 
 def _machine_entries(machine: Machine) -> dict[str, object]:
@@ -149,29 +154,38 @@ def result_pieces(result: Result) -> Iterator[bytes]:
 
 
 def _result_document(result: Result) -> dict[str, object]:
-    run = (*RESULT_TEXTS, *RESULT_COUNTS, *RESULT_TIMINGS, "proven", "notes")
-    document = {
-        "format": _result_format(result),
-        "objectives": result.objectives,
-        **({"chosen": result.chosen} if result.chosen else {}),
-        **({"limits": result.limits} if result.limits else {}),
-        **({"valid": False, "broken_rules": result.broken_rules} if result.broken_rules else {}),
-        **{key: getattr(result, key) for key in run},
+    """Return the whole document, with `_SOLUTIONS` in place of its plans."""
+    document: dict[str, object] = {"format": _result_format(result), "objectives": result.objectives}
+    if result.chosen:
+        document["chosen"] = result.chosen
+    if result.limits:
+        document["limits"] = result.limits
+    if result.broken_rules:
+        document |= {"valid": False, "broken_rules": result.broken_rules}
+    for key in *RESULT_TEXTS, *RESULT_COUNTS, *RESULT_TIMINGS, "proven", "notes":
+        document[key] = getattr(result, key)
+    document |= {
         "bound": result.bound and result.bound._asdict(),
         "versions": dict(result.versions),
         "instance": _instance_document(result.instance),
         "solutions": _SOLUTIONS,
         "history": [milestone._asdict() for milestone in result.history],
     }
-    if earlier := result.earlier:
-        operations = _operations_text(table_from_operations(result.instance, earlier.operations), dumps, "  ")
-        # A reader of format 2 refuses any further measure here. Ours works them out from the operations.
-        measures = earlier.measures and {
-            name: value for name, value in earlier.measures.items() if name in FORMAT_2_MEASURES
-        }
-        repaired = {"is_fact": True, "frozen_until": earlier.frozen_until} if earlier.is_fact else {}
-        document["earlier"] = {"operations": operations, "now": earlier.now, "measures": measures, **repaired}
+    if result.earlier:
+        document["earlier"] = _earlier_entries(result.earlier, result.instance)
     return document
+
+
+def _earlier_entries(earlier: Earlier, instance: Instance) -> dict[str, object]:
+    operations = _operations_text(table_from_operations(instance, earlier.operations), dumps, indent="  ")
+    # A reader of format 2 refuses any further measure here. Ours works them out from the operations.
+    measures = earlier.measures and {
+        name: value for name, value in earlier.measures.items() if name in FORMAT_2_MEASURES
+    }
+    entries: dict[str, object] = {"operations": operations, "now": earlier.now, "measures": measures}
+    if earlier.is_fact:
+        entries |= {"is_fact": True, "frozen_until": earlier.frozen_until}
+    return entries
 
 
 def _operations_text(table: OperationTable, quoted: Callable[[str], str], indent: str) -> Verbatim:

@@ -64,19 +64,26 @@ def save_with(
     """
     views = _views(result, chosen, painter)
     result = replace(result, chosen=result.schedules.index(chosen) + 1)
+    files = chain([("result.json", result_pieces(result))], views)
     try:
-        return _write_together(
-            writable_folder(folder, NAMES), chain([(NAMES[0], result_pieces(result))], views)
-        )
+        return _write_together(writable_folder(folder, NAMES), files)
     except OutputError as error:
-        advice = ""
-        with suppress(OSError):
-            if rescue:
-                with replacing(spare := Path(gettempdir(), f"hfesp-result-{token_hex(4)}.json")) as file:
-                    file.writelines(result_pieces(result))
-                advice = f", and the result is in {spare}, for hfesp report"
-        state = "" if isinstance(error, PartlyWrittenError) else "; the folder is as it was"
-        raise OutputError(f"{error}{state}{advice}") from None
+        message = str(error)
+        if not isinstance(error, PartlyWrittenError):
+            message += "; the folder is as it was"
+        if rescue and (spare := _write_spare_copy(result)):
+            message += f", and the result is in {spare}, for hfesp report"
+        raise OutputError(message) from None
+
+
+def _write_spare_copy(result: Result) -> Path | None:
+    """Write the result to the folder for temporary files. Return its path, or None if that fails too."""
+    with suppress(OSError):
+        spare = Path(gettempdir(), f"hfesp-result-{token_hex(4)}.json")
+        with replacing(spare) as file:
+            file.writelines(result_pieces(result))
+        return spare
+    return None
 
 
 def _write_together(folder: Path, files: Iterator[File]) -> list[Path]:

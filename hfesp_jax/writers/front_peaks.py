@@ -35,10 +35,10 @@ def peaks_of(instance: Instance, plans: Sequence[Schedule]) -> Iterator[Peak]:
     """Yield what `peak_in` gives for each plan, but more quickly."""
     count = max(_OPERATIONS_AT_ONCE // int(ticks_of(instance).plant.visits.sum()), 1)
     for first in range(0, len(plans), count):
-        some = plans[first : first + count]
-        tables = list(map(table_of, some))
+        batch = plans[first : first + count]
+        tables = list(map(table_of, batch))
         are_usual = all(_is_usual(instance, table) for table in tables)
-        yield from _peaks(instance, tables) if are_usual else map(peak_in, some)
+        yield from _peaks(instance, tables) if are_usual else map(peak_in, batch)
 
 
 def _is_usual(instance: Instance, table: OperationTable) -> bool:
@@ -57,15 +57,17 @@ def _is_usual(instance: Instance, table: OperationTable) -> bool:
 def _peaks(instance: Instance, tables: Sequence[OperationTable]) -> Iterator[Peak]:
     metering, time_scale = ticks_of(instance).plant.metering, 10 ** ticks_of(instance).time_digits
     # Each plan begins a whole number of intervals after the one before, and shares no interval with it.
-    whole = metering.interval.numerator
-    span = (max(int(table.times.max()) for table in tables) // whole + 3) * whole
+    step = metering.interval.numerator  # the fewest whole ticks that make a whole number of intervals
+    latest = max(int(table.times.max()) for table in tables)
+    span = (latest // step + 3) * step
     intervals, energy, length = readings_of(together(list(_loads(instance, tables, span))), metering)
-    firsts = np.arange(len(tables) + 1) * int(span / metering.interval)
+    first_intervals = np.arange(len(tables) + 1) * int(span / metering.interval)  # of each plan
+    first_readings = intervals.searchsorted(first_intervals)
     interval, lead = metering.interval / time_scale, metering.lead / time_scale
-    for first, (low, high) in zip(firsts.tolist(), pairwise(intervals.searchsorted(firsts)), strict=False):
+    for first, (low, high) in zip(first_intervals.tolist(), pairwise(first_readings), strict=False):
         most = int(energy[low:high].max(initial=0))
-        number = int(intervals[low + energy[low:high].argmax()]) - first if most else 0
-        begins = number * interval - lead
+        peak_interval = int(intervals[low + energy[low:high].argmax()]) - first if most else 0
+        begins = peak_interval * interval - lead
         yield Peak(Fraction(most, length * 10 ** power_digits(instance)), begins, begins + interval)
 
 
@@ -79,17 +81,20 @@ def _loads(instance: Instance, tables: Sequence[OperationTable], span: int) -> I
     )
     # A queue is one machine in one plan. The operations are sorted by queue, and within it by time.
     queue = plan * machines + ticks.modes.machine[mode]
-    order = np.lexsort((~restart, times[3], times[0], queue))
+    setup_start, _, _, leave = times
+    order = np.lexsort((~restart, leave, setup_start, queue))
     machine, times = (queue % machines)[order], (times + plan * span)[:, order]
     is_first, work_power = np.diff(queue[order], prepend=-1) != 0, ticks.work_power(job, mode)[order]
     steps = power_steps(ticks, machine, is_first, times, work_power, restart[order], ticks.time_digits)
 
     # A machine draws nothing while it is down, so those that share a calendar are summed and masked together.
-    calendars, users = calendars_until(instance, from_ticks(span, ticks.time_digits)), defaultdict(list)
+    calendars = calendars_until(instance, from_ticks(span, ticks.time_digits))
+    users = defaultdict(list)  # the numbers of the machines that have each calendar
     for number, calendar in enumerate(calendars):
         users[id(calendar)].append(number)
     for numbers in users.values():
         calendar, is_theirs = calendars[numbers[0]], np.isin(steps.machine, numbers)
+        # These are the starts and ends of the downtimes in turn, so a machine is up after an even number.
         down = np.column_stack([calendar.starts, calendar.ends]).ravel()
         edges = (np.arange(len(tables))[:, None] * span + down[(down >= 0) & (down < span)]).ravel()
         moments, drawn = steps_summed([steps.moment[is_theirs], edges], [steps.change[is_theirs], 0 * edges])

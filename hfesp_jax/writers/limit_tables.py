@@ -45,7 +45,10 @@ def limit_sheets(instance: Instance, moment: Moment) -> Sheets:
     """Return the sheets for pins, resources and the grid. Each has its header, even if no row follows."""
     return {
         "pins": [("job", "stage", "machine", "start"), *_pins(instance, moment)],
-        "resources": [("resource", "capacity"), *((each.name, each.capacity) for each in instance.resources)],
+        "resources": [
+            ("resource", "capacity"),
+            *((resource.name, resource.capacity) for resource in instance.resources),
+        ],
         "resource shifts": [("resource", "team", "amount", "day", "from", "to"), *_shifts(instance)],
         "absences": _absences(instance, moment),
         "grid": _grid(instance),
@@ -83,7 +86,7 @@ def _absences(instance: Instance, moment: Moment) -> Rows:
     ]
     if not breaks:
         return [("resource", "amount", "from", "to"), *once]
-    return [("resource", "amount", "from", "to", "day", "team"), *((*x, None, None) for x in once), *breaks]
+    return [("resource", "amount", "from", "to", "day", "team"), *((*row, None, None) for row in once), *breaks]
 
 
 def _grid(instance: Instance) -> Rows:

@@ -85,7 +85,10 @@ def second_process() -> Iterator[Painter]:
 
 def _outline(result: Result, chosen: Schedule) -> tuple[Result, Schedule]:
     """Return a small copy to send through the pipe, in which only the chosen plan has its operations."""
-    points = [Schedule(each.instance, operations=(), **_measures(each, result)) for each in result.schedules]
+    points = [
+        Schedule(schedule.instance, operations=(), **_measures(schedule, result))
+        for schedule in result.schedules
+    ]
     plan = Schedule(chosen.instance, operations=table_of(chosen), **stated_measures(chosen))
     copies = replace(result, schedules=[*points, plan]).schedules  # a result tells them of the earlier plan
     for copy, original in zip(copies, [*result.schedules, chosen], strict=True):

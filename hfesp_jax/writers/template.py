@@ -30,16 +30,16 @@ def template_instance() -> Instance:
 
 
 def plant_sheets() -> Sheets:
-    """Sheets and no instance, so that shifts and bands stand as a planner would write them."""
+    """Return the plant as sheets, so that its shifts and price bands stand as a planner would write them."""
     line = template_instance()
     (ferment, filtering, bottle), (dry, sweet, perry, vintage) = line.stages, line.jobs
     cleaning: dict[str, dict[str, float]] = {"apple": {"pear": 0.5}, "pear": {"apple": 1}}
     rotary, inline = (
-        replace(
-            each, setup_power=4, pauses=True, setup_resources={"setters": 1}, work_resources={"operators": n}
-        )
-        for each, n in zip(bottle.machines, (2, 1), strict=True)
+        replace(machine, setup_power=4, pauses=True, setup_resources={"setters": 1})
+        for machine in bottle.machines
     )
+    rotary = replace(rotary, work_resources={"operators": 2})
+    inline = replace(inline, work_resources={"operators": 1})
     rotary = replace(rotary, speeds=[Speed("full"), Speed("eco", 1.5, 7)], restart_energy=2, restart_time=0.5)
     stages = [
         replace(ferment, buffer=2, min_wait=0.5),

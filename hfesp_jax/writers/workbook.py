@@ -30,9 +30,10 @@ _RULED: dict[str, object] = {"bottom": 1, "bottom_color": "#BBBBBB"}
 def to_bytes(
     sheets: Mapping[str, Iterable[Row]], to_print: Collection[str] = (), is_valid: bool = True
 ) -> bytes:
-    """The first row of each sheet is its header. Sheets `to_print` are ruled, and their pages headed.
+    """Return a workbook in which the first row of each sheet is its header.
 
-    Pages are handed out one by one, so each page of a plan that is not valid says so.
+    The sheets `to_print` are ruled, and have their names on each page. Pages are handed out one by one, so each
+    page of a plan that is not valid says so.
     """
     with Workbook(data := io.BytesIO(), {"in_memory": True}) as book:
         titles = set[str]()
@@ -54,7 +55,7 @@ def _free_title(name: str, taken: set[str]) -> str:
     """Return a title that spreadsheets allow and that is not yet taken, and add it to those taken."""
     plain = re.sub(r"[][:*?/\\]", "_", name)[:_LONGEST_TITLE].strip("' ") or "_"
     options = (plain if n == 1 else f"{plain[: _LONGEST_TITLE - 6]} ({n})" for n in count(1))
-    title = next(each for each in options if each.casefold() not in {*taken, "history"})
+    title = next(option for option in options if option.casefold() not in {*taken, "history"})
     taken.add(title.casefold())
     return title
 

@@ -14,13 +14,13 @@ Look = dict[str, Any]  # Matplotlib's keywords
 
 
 def bars(row: np.ndarray, start: np.ndarray, end: np.ndarray, half_height: float) -> np.ndarray:
-    """`[bars, 4, 2]`: the corners of each."""
+    """Return the corners of a bar for each row, start and end, as `[bars, 4, 2]`."""
     low, high = row - half_height, row + half_height
     return np.array([(start, low), (end, low), (end, high), (start, high)]).transpose(2, 0, 1)
 
 
 def look_by_job(jobs: np.ndarray, outline: float) -> Look:
-    """The look of bars in the colours of these jobs."""
+    """Return the look of bars in the colours of these jobs, with an `outline` so many points wide."""
     colours = to_rgba_array(JOB_COLOURS)[jobs % len(JOB_COLOURS)]
     return {"facecolors": colours, "edgecolors": "#333333", "linewidths": outline}
 

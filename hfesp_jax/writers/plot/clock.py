@@ -11,7 +11,7 @@ from ...model.wording.display import Display
 
 
 def weekday_text(display: Display, time: Number) -> str:
-    """As in "Wed 04:00"; or the time itself, where there is no clock."""
+    """Return a time as in "Wed 04:00", or as a number with its unit where the plan has no clock."""
     moment = display.moment(time)
     if not isinstance(moment, datetime):
         return display.duration_text(time)
@@ -19,7 +19,10 @@ def weekday_text(display: Display, time: Number) -> str:
 
 
 def label_with_clock(ax: Axes, display: Display, first: float, last: float) -> None:
-    """The axis stays in the instance's own numbers, for whoever draws more on it."""
+    """Label the time axis with dates and times of day.
+
+    The axis itself stays in the instance's own numbers, for whoever draws more on it.
+    """
     assert display.clock
     begin, end = display.moment(first), display.moment(last)
     assert isinstance(begin, datetime) and isinstance(end, datetime)

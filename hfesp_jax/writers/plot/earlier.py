@@ -19,7 +19,7 @@ _NOW: Look = {"color": "#d55e00", "linewidth": 1.6}
 
 
 class Changes(NamedTuple):
-    """Each is a mask over a schedule's operations."""
+    """How a schedule stands to the earlier plan. Each field is a mask over the schedule's operations."""
 
     begun: np.ndarray
     moved: np.ndarray
@@ -29,15 +29,17 @@ class Changes(NamedTuple):
 def changes_in(schedule: Schedule) -> Changes | None:
     if (earlier := earlier_of(schedule)) is None:
         return None
-    operations, known = schedule.operations, {old[:2] for old in earlier.operations}
-    moved = {new[:2] for _, new in changed_operations(earlier, operations)}
+    operations = schedule.operations
+    known = {(old.job, old.stage) for old in earlier.operations}
+    moved = {(new.job, new.stage) for _, new in changed_operations(earlier, operations)}
     begun = np.array([has_begun(operation, earlier.now) for operation in operations])
-    is_new = np.array([operation[:2] not in known for operation in operations])
-    return Changes(begun, np.array([operation[:2] in moved for operation in operations]), is_new & ~begun)
+    is_moved = np.array([(operation.job, operation.stage) in moved for operation in operations])
+    is_new = np.array([(operation.job, operation.stage) not in known for operation in operations])
+    return Changes(begun, is_moved, is_new & ~begun)
 
 
 def draw_now(ax: Axes, schedule: Schedule) -> list[Artist]:
-    """Gives the legend's keys for what there was to draw."""
+    """Draw the line for now and the frozen time after it, if there are any. Return the legend's keys."""
     earlier, display = earlier_of(schedule), Display(schedule.instance)
     if earlier is None or earlier.now is None:
         return []

@@ -21,12 +21,13 @@ _PREFERRED = (
 
 
 def literal_style(names: Iterable[str]) -> dict[str, Any]:
-    """Text properties for these names; a warning says what no font can draw."""
+    """Return Matplotlib's keywords for text that shows these names as they are. Warn of what no font has."""
     default = font_manager.findfont(font_manager.FontProperties())
     missing = {ord(character) for name in names for character in name if not character.isspace()}
     missing -= _characters(default)
     families = list(mpl.rcParams["font.family"])
-    for font in _installed() if missing else ():
+    fallbacks = _installed() if missing else []  # listing them is slow
+    for font in fallbacks:
         if missing and missing & _characters(font.fname):
             missing -= _characters(font.fname)
             families.append(font.name)
@@ -54,6 +55,7 @@ def _characters(path: str) -> frozenset[int]:
 
 @cache
 def _installed() -> list[font_manager.FontEntry]:
+    """Return the upright fonts of usual weight, with the preferred ones first."""
     manager = font_manager.fontManager
     # Matplotlib's list is a cache, which lacks any font installed since it was made.
     for path in set(font_manager.findSystemFonts()) - {font.fname for font in manager.ttflist}:

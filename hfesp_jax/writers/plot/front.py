@@ -1,19 +1,19 @@
 """The front: the second objective against the first."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ...model.results.result import Result, point_of
+from ...model.results.result import Bound, Result, point_of
 from ...model.timetable.schedule import Schedule
 from ...model.wording.display import Display
 from ..chart import COUNTS
 from .axes import axes_or_new
+from .bars import Look
 from .fonts import literal_style, shortened
 
 FRONT_SIZE = 7, 4.5  # inches
+_POINTS: Look = {"color": "C0", "markersize": 5}
 
 
 def plot_front(result: Result, *, chosen: Schedule | None = None, ax: Axes | None = None) -> Axes:
@@ -29,20 +29,9 @@ def plot_front(result: Result, *, chosen: Schedule | None = None, ax: Axes | Non
         dots = ax.scatter(firsts, seconds, 20, further[0], label="found")
         ax.figure.colorbar(dots, ax=ax).set_label(headings[2], **style)
     else:
-        # A repair comes first whatever its worth, so some plans may lie off the staircase.
-        order = np.lexsort((seconds, firsts))
-        least_before = np.minimum.accumulate(np.append(np.inf, seconds[order][:-1]))
-        is_step = seconds[order] < least_before
-        steps, others = order[is_step], order[~is_step]
-        look: dict[str, Any] = {"color": "C0", "markersize": 5}
-        ax.plot(firsts[steps], seconds[steps], "o-", drawstyle="steps-post", linewidth=1, label="found", **look)
-        if len(others):
-            ax.plot(firsts[others], seconds[others], "o", **look)
+        _draw_staircase(ax, firsts, seconds)
     if result.bound is not None and result.objectives[0] == "makespan":
-        # Between two makespans only the later one's bound is sure, so each step drops first.
-        x, y = (np.array(result.bound.curve, float).reshape(-1, 2) * scale).T
-        x, y = np.append(float(result.bound.makespan), x), np.append(max([seconds[0], *y[:1]]), y)
-        ax.plot(x, y, "--", drawstyle="steps-pre", color="#555555", linewidth=1.2, label="lower bound")
+        _draw_bound(ax, result.bound, scale, top=seconds[0])
     if chosen is not None:
         point = np.array(point_of(chosen, result.objectives), float) * scale
         ax.plot(*point[:2], "o", markersize=13, fillstyle="none", color="#d55e00", label="chosen")
@@ -56,3 +45,22 @@ def plot_front(result: Result, *, chosen: Schedule | None = None, ax: Axes | Non
     ax.grid(alpha=0.3)
     ax.legend(loc="best")
     return ax
+
+
+def _draw_staircase(ax: Axes, firsts: np.ndarray, seconds: np.ndarray) -> None:
+    """Draw the points, and join those that no other dominates. A repair is listed whatever its worth."""
+    order = np.lexsort((seconds, firsts))
+    least_before = np.minimum.accumulate(np.append(np.inf, seconds[order][:-1]))
+    is_step = seconds[order] < least_before
+    steps, others = order[is_step], order[~is_step]
+    ax.plot(firsts[steps], seconds[steps], "o-", drawstyle="steps-post", linewidth=1, label="found", **_POINTS)
+    if len(others):
+        ax.plot(firsts[others], seconds[others], "o", **_POINTS)
+
+
+def _draw_bound(ax: Axes, bound: Bound, scale: np.ndarray, top: float) -> None:
+    """Draw the lower bound, from the least possible makespan at the height `top` or above."""
+    makespans, least = (np.array(bound.curve, float).reshape(-1, 2) * scale).T
+    makespans, least = np.append(float(bound.makespan), makespans), np.append(max([top, *least[:1]]), least)
+    # Between two makespans only the later one's bound is sure, so each step drops first.
+    ax.plot(makespans, least, "--", drawstyle="steps-pre", color="#555555", linewidth=1.2, label="lower bound")

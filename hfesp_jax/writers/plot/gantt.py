@@ -13,7 +13,7 @@ from ...model.timetable.operation_table import table_of
 from ...model.timetable.schedule import Schedule
 from ...model.timetable.usage import resource_use
 from ...model.wording.display import Display, labelled
-from ..chart import Rows, Stop, delays_of, other_speeds
+from ..chart import Rows, Stop, delays_of, slower_speeds
 from .axes import axes_or_new
 from .bars import Look, add_bars, bars, look_by_job
 from .clock import label_with_clock
@@ -33,19 +33,23 @@ _NEW: Look = {"facecolor": "#00873c", "linewidth": 0}
 _LATE: Look = {"facecolor": "none", "edgecolor": "#b0003a", "linewidth": 1.8}
 _SLOWED: Look = {"facecolor": "none", "edgecolor": "#1a6b38", "hatch": "....", "linewidth": 0}
 _OFF: Look = {"facecolor": "white", "edgecolor": "#1a6b38", "linestyle": ":", "linewidth": 0.8}
-_HELD: Look = {"facecolor": "#6a51a3", "linewidth": 0}
+_IN_USE: Look = {"facecolor": "#6a51a3", "linewidth": 0}
 _AVAILABLE: Look = {"facecolor": "#e2dcf0", "linewidth": 0}
 _SHORT: Look = {"facecolor": "#e7298a", "linewidth": 0}
-_BAR, _THIN_BAR, _STRIPE = 0.36, 0.09, 0.06  # half heights, in rows
+# These are half the heights of the bars, in rows.
+_BAR, _SETUP_BAR, _BLOCKED_BAR, _THIN_BAR, _STRIPE = 0.36, 0.3, 0.24, 0.09, 0.06
 _LABEL_POINTS = 7
 _LETTER_WIDTH = 0.69 * _LABEL_POINTS / 72  # inches, with some room to spare
-_KEY_WIDTH, _TITLE_CHARACTERS_IN_AN_INCH = 1.7, 9.5  # the former in inches; both allow for the rows' names
+# These two go by the figure's whole width, and so allow for the room that the rows' names take.
+_KEY_WIDTH = 1.7  # inches
+_TITLE_CHARACTERS_IN_AN_INCH = 9.5
 _MOST_LABELS = 600
 _MOST_NAMED_ROWS = 150
 _MOST_OUTLINED_JOBS = 300  # with more, the bars are so narrow that outlines would hide their colours
 
 
 def gantt_size(schedule: Schedule) -> tuple[float, float]:
+    """Return the width and the height of the chart, in inches."""
     instance = schedule.instance
     return min(10 + len(instance.jobs) / 15, 20), min(1.8 + 0.32 * len(Rows(instance).names), 30)
 
@@ -55,7 +59,7 @@ def plot_gantt(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
 
     Set-ups are orange and late jobs are outlined. Closed hours are pale, downtime is striped, and work that
     pauses for either goes on as a thin bar. Work below a machine's highest speed is dotted, and a machine
-    that is switched off has an empty bar. A buffer with places has a row too, and so has each resource,
+    that is switched off has an empty bar. A limited buffer has a row too, and so has each resource,
     which shows how much of it is in use against how much is available. After planning again, what had begun
     is grey, what has moved has a stripe below it, and what is new has one above.
     """
@@ -82,11 +86,12 @@ def plot_gantt(schedule: Schedule, *, ax: Axes | None = None) -> Axes:
 
 
 def _rows_of(schedule: Schedule, rows: Rows) -> np.ndarray:
+    """Return the chart's row for each operation."""
     return table_of(schedule).by_mode(lambda mode: rows.of_machine[mode.stage, mode.machine])
 
 
 def _draw_machines(ax: Axes, schedule: Schedule, rows: Rows) -> tuple[Stretches, list[Artist]]:
-    """Gives the stretches of processing, and the legend's keys for what there was to draw."""
+    """Draw the machines' rows. Return the stretches of processing, and the legend's keys for what was drawn."""
     table, row, keys = table_of(schedule), _rows_of(schedule, rows), []
 
     def draw(label: str, look: Look, corners: np.ndarray) -> None:
@@ -98,7 +103,7 @@ def _draw_machines(ax: Axes, schedule: Schedule, rows: Rows) -> tuple[Stretches,
         return bars(row[parts.operation] + shift, parts.begin, parts.end, half_height)
 
     setup_start, start, end, leave = table.times.astype(float) / 10**table.digits
-    machine_left = setup_start.copy()  # by the jobs before
+    machine_left = setup_start.copy()  # when all earlier jobs have left each operation's machine
     for queue in table.queues().values():
         machine_left[queue[1:]] = np.maximum.accumulate(leave[queue[:-1]])
     closed, downtime = rows.closed_hours(schedule.makespan), rows.downtime(schedule.makespan)
@@ -112,18 +117,20 @@ def _draw_machines(ax: Axes, schedule: Schedule, rows: Rows) -> tuple[Stretches,
     draw("off", _OFF, gaps[table.restart])
     draw("closed", _CLOSED, _bars_of_stops(closed))
     draw("downtime", _DOWN, _bars_of_stops(downtime))
-    draw("blocked", _BLOCKED, bars(row, end, leave, 0.24)[leave > end])
+    draw("blocked", _BLOCKED, bars(row, end, leave, _BLOCKED_BAR)[leave > end])
     outline = 0.4 if len(table.job_names) <= _MOST_OUTLINED_JOBS else 0
     paused = list(pauses)
     add_bars(ax, bars(row, setup_start, end, _THIN_BAR)[paused], look_by_job(table.job[paused], outline))
-    draw("set-up", _SETUP, bars_of(setups, 0.3)[setups.begin < setups.end])
+    draw("set-up", _SETUP, bars_of(setups, _SETUP_BAR)[setups.begin < setups.end])
     add_bars(ax, processing, look_by_job(table.job[work.operation], outline))
     if changes := changes_in(schedule):
         beside = _BAR + _STRIPE
         draw("had begun", _BEGUN | {"linewidth": outline}, processing[changes.begun[work.operation]])
         draw("moved", _MOVED, bars_of(work, _STRIPE, beside)[changes.moved[work.operation]])
         draw("new", _NEW, bars_of(work, _STRIPE, -beside)[changes.new[work.operation]])
-    is_slowed, (late_jobs, _) = table.by_mode(other_speeds(schedule.instance).__contains__), delays_of(schedule)
+    slower = slower_speeds(schedule.instance)
+    is_slowed = table.by_mode(lambda mode: mode in slower)
+    late_jobs, _ = delays_of(schedule)
     draw("slowed", _SLOWED, processing[is_slowed[work.operation]])
     draw(f"late ({len(late_jobs)})", _LATE, processing[np.isin(table.job[work.operation], late_jobs)])
     return work, [Patch(facecolor=JOB_COLOURS[0], label="processing"), *keys]
@@ -136,26 +143,28 @@ def _bars_of_stops(stops: list[Stop]) -> np.ndarray:
 
 def _draw_buffers(ax: Axes, schedule: Schedule, rows: Rows) -> None:
     scale = 10 ** table_of(schedule).digits
-    for row, slot_count, slots, stays in rows.parkings(schedule):
-        enters, departs = stays.enters.astype(float) / scale, stays.departs.astype(float) / scale
+    for row, slot_count, slots, intervals in rows.parkings(schedule):
+        enters, departs = intervals.enters.astype(float) / scale, intervals.departs.astype(float) / scale
         middles = row - 0.38 + 0.76 * (np.array(slots) + 0.5) / slot_count
-        add_bars(ax, bars(middles, enters, departs, 0.34 / slot_count), look_by_job(stays.job, 0.3))
+        add_bars(ax, bars(middles, enters, departs, 0.34 / slot_count), look_by_job(intervals.job, 0.3))
 
 
 def _draw_resources(ax: Axes, schedule: Schedule, rows: Rows) -> list[Patch]:
-    """Gives the legend's keys for what there was to draw."""
-    uses, last, keys = resource_use(schedule), float(schedule.makespan), {}
+    """Draw how much of each resource is available and in use. Return the legend's keys for what was drawn."""
+    uses, last = resource_use(schedule), float(schedule.makespan)
+    keys = {}
     for row, name, supply in rows.supplies(schedule.makespan):
         ticks, amounts, digits = uses.get(name, (np.zeros(0), np.zeros(0), 0))
         changes = ticks.astype(float) / 10 ** table_of(schedule).digits
         moments = np.unique(np.concatenate([changes, supply.moments, [last]]).clip(0))
-        held = np.append(0, amounts.astype(float) / 10**digits)[changes.searchsorted(moments, "right")]
+        in_use = np.append(0, amounts.astype(float) / 10**digits)[changes.searchsorted(moments, "right")]
         available = supply.values[supply.moments.searchsorted(moments, "right") - 1]
-        floor, unit = row + 0.42, 0.84 / (max(held.max(), available.max()) or 1)
+        most = max(in_use.max(), available.max()) or 1
+        floor, unit = row + 0.42, 0.84 / most  # the rows count downwards, so amounts rise from the floor
         layers = {
             "available": (_AVAILABLE, 0, available),
-            "in use": (_HELD, 0, held),
-            "short": (_SHORT, np.minimum(held, available), held),
+            "in use": (_IN_USE, 0, in_use),
+            "short": (_SHORT, np.minimum(in_use, available), in_use),
         }
         for label, (look, low, high) in layers.items():
             if (high > low).any():
@@ -165,12 +174,14 @@ def _draw_resources(ax: Axes, schedule: Schedule, rows: Rows) -> list[Patch]:
 
 
 def _name_bars(ax: Axes, schedule: Schedule, rows: Rows, work: Stretches, style: Look) -> None:
-    """Those that are wide enough for their jobs' names."""
+    """Write the jobs' names on the bars that are wide enough, unless there are too many of those."""
     table, row, (first, last) = table_of(schedule), _rows_of(schedule, rows), ax.get_xlim()
     inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
     letters = np.array(list(map(_width, table.job_names)))[table.job[work.operation]]
     fitting = np.flatnonzero((work.end - work.begin) / (last - first) * inches >= letters * _LETTER_WIDTH)
-    for stretch in fitting if len(fitting) <= _MOST_LABELS else ():
+    if len(fitting) > _MOST_LABELS:
+        return
+    for stretch in fitting:
         operation, middle = work.operation[stretch], (work.begin[stretch] + work.end[stretch]) / 2
         name = table.job_names[table.job[operation]]
         ax.text(
@@ -208,5 +219,5 @@ def _add_heading(ax: Axes, title: str, keys: list[Artist], style: Look) -> None:
 
 
 def _width(name: str) -> int:
-    """In Latin letters; a Chinese character takes two."""
+    """Return the width of a name in Latin letters. A Chinese character takes two."""
     return len(name) + sum(character > "\u2e7f" for character in name)

@@ -16,8 +16,11 @@ from .gantt import gantt_size, plot_gantt
 from .power import POWER_HEIGHT, plot_power
 
 _DPI = 120
-_MOST_FAULTS, _LONGEST_FAULT = 3, 200  # above a picture; the latter in characters
-_LINE_HEIGHT, _CHARACTERS_IN_AN_INCH = 0.18, 12  # of text there; the former in inches
+# These are for the text above a picture that says which rules a plan breaks.
+_MOST_FAULTS = 3
+_LONGEST_FAULT = 200  # characters
+_LINE_HEIGHT = 0.18  # inches
+_CHARACTERS_IN_AN_INCH = 12
 
 
 def pictures_of(result: Result, chosen: Schedule) -> dict[str, bytes]:
@@ -27,9 +30,11 @@ def pictures_of(result: Result, chosen: Schedule) -> dict[str, bytes]:
 
 
 def gantt_figure(result: Result, schedule: Schedule) -> Figure:
+    """Return the Gantt chart, with the power and the price under it where those matter."""
     width, height = gantt_size(schedule)
     if not has_curves(result):
-        plot_gantt(schedule, ax=(figure := _figure(result, width, height)).add_subplot())
+        figure = _figure(result, width, height)
+        plot_gantt(schedule, ax=figure.add_subplot())
         return figure
     peak_title_height = 3 * _LINE_HEIGHT if states_peak(result) else 0
     figure = _figure(result, width, height + POWER_HEIGHT + peak_title_height)
@@ -50,7 +55,7 @@ def as_png(figure: Figure) -> bytes:
 
 
 def _figure(result: Result, width: float, height: float) -> Figure:
-    """With a title above that size, if the plan is not valid."""
+    """Return a figure of that size in inches, with a title on top of that if the plan is not valid."""
     lines = (shortened(line, _LONGEST_FAULT) for line in invalidity_lines(result, _MOST_FAULTS))
     title = "\n".join(fill(line, int(width * _CHARACTERS_IN_AN_INCH)) for line in lines)
     figure = Figure(figsize=(width, height + _LINE_HEIGHT * len(title.splitlines())), layout="constrained")

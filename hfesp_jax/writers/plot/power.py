@@ -3,7 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from ...model.instance.instance import Instance
 from ...model.results.result import Result, states_peak
+from ...model.ticks.metering import Peak
 from ...model.timetable.schedule import Schedule, peak_in
 from ...model.wording.display import Display, labelled
 from ..curves import is_metered, mean_power_curve, power_curve, power_limit, price_curve, price_unit
@@ -13,18 +15,16 @@ _POWER, _PRICE, _MEAN, _LIMIT, _PEAK = "#0b6aa2", "#d55e00", "#08304b", "#d62728
 
 
 def plot_power(result: Result, schedule: Schedule, ax: Axes) -> None:
-    instance, (moments, power), last = schedule.instance, power_curve(schedule), ax.get_xlim()[1]
+    """Draw on axes that share their times with a Gantt chart."""
+    instance, (_, last) = schedule.instance, ax.get_xlim()
+    moments, power = power_curve(schedule)
     ax.fill_between(moments, power, step="post", color=_POWER, alpha=0.45, linewidth=0)
     ax.set_ylabel(labelled("power", instance.units.power if instance.units else None), color=_POWER)
-    highest, display = power.max(initial=0), Display(instance)
+    highest = power.max(initial=0)
     if states_peak(result):
         peak = peak_in(schedule)
-        ax.axvspan(float(peak.begins), float(peak.ends), color=_PEAK, alpha=0.6, zorder=0, label="peak")
-        # The meter also counts restarts, which take no time, so the peak may lie above the curve.
-        ax.scatter(float(peak.begins + peak.ends) / 2, float(peak.power), 60, _MEAN, marker="_")
+        _draw_peak(ax, schedule, peak)
         highest = max(highest, float(peak.power))
-        title = display.peak_text(schedule, peak).replace("; ", ";\n")
-        ax.set_title(title, loc="left", size="medium", pad=18, parse_math=False)
     if is_metered(result):
         begins, means = mean_power_curve(schedule)
         ax.step(begins, means, where="post", color=_MEAN, linewidth=1, label="mean of each metering interval")
@@ -38,8 +38,18 @@ def plot_power(result: Result, schedule: Schedule, ax: Axes) -> None:
         )
     ax.set_ylim(0, 1.05 * highest or 1)
     if instance.tariff:
-        (moments, prices), twin = price_curve(instance, last), ax.twinx()
-        twin.step(
-            np.append(moments, last), np.append(prices, prices[-1]), where="post", color=_PRICE, linewidth=1.2
-        )
-        twin.set_ylabel(labelled("price", price_unit(instance)), color=_PRICE)
+        _draw_prices(ax.twinx(), instance, last)
+
+
+def _draw_peak(ax: Axes, schedule: Schedule, peak: Peak) -> None:
+    ax.axvspan(float(peak.begins), float(peak.ends), color=_PEAK, alpha=0.6, zorder=0, label="peak")
+    # The meter also counts restarts, which take no time, so the peak may lie above the curve.
+    ax.scatter(float(peak.begins + peak.ends) / 2, float(peak.power), 60, _MEAN, marker="_")
+    title = Display(schedule.instance).peak_text(schedule, peak).replace("; ", ";\n")
+    ax.set_title(title, loc="left", size="medium", pad=18, parse_math=False)
+
+
+def _draw_prices(ax: Axes, instance: Instance, last: float) -> None:
+    moments, prices = price_curve(instance, last)
+    ax.step(np.append(moments, last), np.append(prices, prices[-1]), where="post", color=_PRICE, linewidth=1.2)
+    ax.set_ylabel(labelled("price", price_unit(instance)), color=_PRICE)

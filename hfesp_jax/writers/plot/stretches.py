@@ -22,27 +22,29 @@ class Stretches(NamedTuple):
 def pauses_of(
     row: np.ndarray, begin: np.ndarray, end: np.ndarray, stops: Iterable[Stop], pausing_rows: Collection[int]
 ) -> Pauses:
-    """The stops that each operation sits out. On a machine that pauses, it may also begin in one.
+    """Return the stops that each operation sits out. On a machine that pauses, it may also begin in one.
 
-    Any other stop that it reaches into was worked in, as happens with overtime that is taken as a fact.
+    Any other stop that it reaches into was worked in, as happens with overtime that is taken as a fact. `row`,
+    `begin` and `end` have an entry for each operation.
     """
     by_row, pauses = defaultdict(list), {}
     for stop in stops:
         by_row[stop.row].append((as_fraction(stop.first), as_fraction(stop.last)))
     for number, intervals in by_row.items():
         edges, on_row = np.array(joined(intervals), float).reshape(-1, 2), np.flatnonzero(row == number)
+        stop_begins, stop_ends = edges.T
         if number in pausing_rows:
-            firsts = edges[:, 1].searchsorted(begin[on_row], "right")
+            firsts = stop_ends.searchsorted(begin[on_row], "right")
         else:
-            firsts = edges[:, 0].searchsorted(begin[on_row])
-        lasts = edges[:, 1].searchsorted(end[on_row], "right")
+            firsts = stop_begins.searchsorted(begin[on_row])
+        lasts = stop_ends.searchsorted(end[on_row], "right")
         for operation, first, last in np.column_stack([on_row, firsts, lasts])[firsts < lasts].tolist():
             pauses[operation] = edges[first:last]
     return pauses
 
 
 def stretches_of(begin: np.ndarray, end: np.ndarray, pauses: Pauses) -> Stretches:
-    """What is left of each operation's time from `begin` to `end` without its pauses; or all, if nothing is."""
+    """Cut the pauses out of each operation's time from `begin` to `end`. If nothing is left, it stays whole."""
     is_whole, parts = np.ones(len(begin), bool), []
     for operation, intervals in pauses.items():
         edges = np.concatenate([[-np.inf], intervals.ravel(), [np.inf]]).clip(begin[operation], end[operation])

@@ -15,7 +15,7 @@ from .plans import PlanPacker
 MOST_PLANS = 60  # on the page; more that are nearly equal would help nobody
 
 STYLES = "page", "charts", "print"
-# They share one scope. What a file computes as it loads comes from those before it.
+# The scripts share one scope, and run in this order. What one computes as it loads comes from those before it.
 SCRIPTS = (
     *("dom", "decimals", "data", "clock", "address", "downtime", "earlier", "details", "tips", "axes"),
     *("time_axis", "gantt", "bar_names", "resources", "power", "chart", "selection", "search"),
@@ -24,13 +24,14 @@ SCRIPTS = (
 
 
 def report_pieces(result: Result, chosen: Schedule) -> Iterator[bytes]:
-    """The page, a plan at a time."""
+    """Yield the page piece by piece, so that only one plan's data is in memory at a time."""
     chosen_index = result.schedules.index(chosen)
     points = [point_of(schedule, result.objectives) for schedule in result.schedules]
     shown = evenly_spread(points, MOST_PLANS, chosen_index)
     before, after = map(Template, (files(__name__) / "report.html").read_text("utf-8").split("$data"))
     title = f"{result.instance.name} (not valid)" if result.broken_rules else result.instance.name
     yield before.substitute(title=html.escape(title), style=_joined("style", STYLES, "css")).encode()
+    # The data are one JSON object. It is left open, so that the plans can follow under a last key.
     yield _json(common_data(result, shown, chosen_index)).removesuffix(b"}") + b',"plans":['
     packer = PlanPacker(result, shown, chosen_index)
     for index in shown:
@@ -43,5 +44,5 @@ def _joined(folder: str, names: Sequence[str], ending: str) -> str:
 
 
 def _json(data: dict[str, object]) -> bytes:
-    """With no "<" in it, no name can close the script element."""
+    """Return compact JSON with no "<" in it, so that no name can close the script element."""
     return json.dumps(data, separators=(",", ":")).replace("<", "\\u003c").encode()

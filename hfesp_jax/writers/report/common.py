@@ -19,7 +19,7 @@ from .packing import exact, packed_operations
 
 
 def common_data(result: Result, shown: Sequence[int], chosen_index: int) -> dict[str, object]:
-    """`shown` are the indices of the plans on the page."""
+    """Return the script's `data` without its plans. `shown` are the indices of the plans on the page."""
     instance, display, rows = result.instance, Display(result.instance), Rows(result.instance)
     chosen, limit = result.schedules[chosen_index], power_limit(result)
     latest = max(result.schedules[index].makespan for index in shown)
@@ -78,17 +78,15 @@ def _usage_column(heading: str) -> dict[str, str]:
 
 
 def _timetable_columns(plan: Schedule) -> dict[str, object]:
-    """Those of timetable.csv. An operation's own are followed by its job's, which no plan changes."""
+    """Return the columns of timetable.csv. Those of a job come with their values, which no plan changes."""
     header, *lines = timetable_rows(plan)
-    own_count = header.index("leave") + 1 + len(settings_of(plan.instance))
+    operation_column_count = header.index("leave") + 1 + len(settings_of(plan.instance))
     line_of = {line[0]: line for line in lines}
-    return {
-        "operationColumns": header[:own_count],
-        "jobColumns": [
-            {"heading": heading, "values": [line_of[job.name][column] or "" for job in plan.instance.jobs]}
-            for column, heading in enumerate(header[own_count:], own_count)
-        ],
-    }
+    job_columns = [
+        {"heading": header[column], "values": [line_of[job.name][column] or "" for job in plan.instance.jobs]}
+        for column in range(operation_column_count, len(header))
+    ]
+    return {"operationColumns": header[:operation_column_count], "jobColumns": job_columns}
 
 
 def _front_data(result: Result) -> dict[str, object]:
@@ -108,7 +106,7 @@ def _front_data(result: Result) -> dict[str, object]:
 
 
 def _clock_data(display: Display, latest: Number) -> dict[str, object]:
-    """In seconds: the local time at the start, its offset from UTC, and the changes of the clocks."""
+    """Return the local time at the start, its offset from UTC, and the changes of the clocks, in seconds."""
     if not (display.clock and isinstance(display.moment(latest), datetime)):
         return {"start": None}
     return {

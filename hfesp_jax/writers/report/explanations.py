@@ -5,32 +5,42 @@ from collections.abc import Sequence
 from ...model.explaining.explanation import Explainer, Explanation
 from ...model.instance.instance import Instance, ticks_of
 from ...model.results.result import Result
+from ...model.timetable.schedule import Schedule
 from ...model.wording.phrases import length_text
 from ..chart import delays_of
 
-# All late orders of the chosen plan are explained. The other plans together get this much:
-MOST_OPERATIONS_STUDIED = 40_000  # a plan's are all gone through before any of its orders is explained
-MOST_OPERATIONS_EXPLAINED = 4_000  # those of the orders themselves; each takes some 200 bytes
+# All late orders of the chosen plan are explained. The other plans share two budgets. The first bounds the
+# time, since all operations of a plan are studied before any of its orders is explained. The second bounds the
+# page's size, since each operation of an order that is explained takes some 200 bytes.
+MOST_OPERATIONS_STUDIED = 40_000
+MOST_OPERATIONS_EXPLAINED = 4_000
 
 
 def explanations_of(result: Result, shown: Sequence[int], chosen: int) -> dict[int, dict[int, object]]:
-    """By the index of a plan and then of a job. Plans near the chosen one go first, and the latest orders."""
+    """Return the explanations by the index of a plan, and then of a job.
+
+    Where the budgets do not cover all, they go to the plans near the chosen one, and to their latest orders.
+    """
     instance = result.instance
-    late = {index: delays_of(result.schedules[index]) for index in shown}
-    others = [index for index in shown if index != chosen and len(late[index][0])]
+    late_jobs = {index: _latest_first(result.schedules[index]) for index in shown}
+    others = [index for index in shown if index != chosen and late_jobs[index]]
     others.sort(key=lambda index: abs(index - chosen))
-    others = others[: MOST_OPERATIONS_STUDIED // int(ticks_of(instance).plant.visits.sum())]
-    share = MOST_OPERATIONS_EXPLAINED // (len(instance.stages) * max(len(others), 1))
+    operation_count = int(ticks_of(instance).plant.visits.sum())
+    others = others[: MOST_OPERATIONS_STUDIED // operation_count]
+    jobs_per_plan = MOST_OPERATIONS_EXPLAINED // (len(instance.stages) * max(len(others), 1))
     explanations = {}
     for index in chosen, *others:
-        jobs, delays = late[index]
-        latest_first = jobs[(-delays).argsort(kind="stable")].tolist()
-        if wanted := latest_first if index == chosen else latest_first[:share]:
+        if jobs := late_jobs[index] if index == chosen else late_jobs[index][:jobs_per_plan]:
             explainer = Explainer(result.schedules[index])
-            explanations[index] = {
-                job: _texts(instance, explainer.of(instance.jobs[job].name)) for job in wanted
-            }
+            explanations[index] = {job: _texts(instance, explainer.of(instance.jobs[job].name)) for job in jobs}
     return explanations
+
+
+def _latest_first(plan: Schedule) -> list[int]:
+    """Return the indices of the late jobs, from the longest delay to the shortest."""
+    jobs, delays = delays_of(plan)
+    ordered: list[int] = jobs[(-delays).argsort(kind="stable")].tolist()
+    return ordered
 
 
 def _texts(instance: Instance, explanation: Explanation) -> object:

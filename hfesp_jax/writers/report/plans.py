@@ -27,7 +27,7 @@ _DIGITS_OF_A_MEAN = 6
 
 
 class PlanPacker:
-    """For the plans of one result that are `shown`, by index. `unpackedPlan` in script/data.js undoes it."""
+    """Packs the plans of one result that are `shown`, by index. `unpackedPlan` in script/data.js undoes it."""
 
     def __init__(self, result: Result, shown: Sequence[int], chosen: int) -> None:
         instance = result.instance
@@ -62,7 +62,7 @@ class PlanPacker:
             "power": power,
             "peak": self._peak(plan, self.peaks[index]) if self.peaks else None,
             "means": _means(plan) if is_metered(result) else None,
-            "held": _held(plan),
+            "resourceUse": _resource_curves(plan),
             "lateJobs": late_jobs.tolist(),
             "delays": packed(delays, table.digits),
             "explanations": self.explanations.get(index, {}),
@@ -92,8 +92,8 @@ def _means(plan: Schedule) -> list[list[float]]:
     return [begins.tolist(), [float(f"{mean:.{_DIGITS_OF_A_MEAN}g}") for mean in means.tolist()]]
 
 
-def _held(plan: Schedule) -> list[dict[str, object]]:
-    """A curve for each resource, which is empty if no machine takes it."""
+def _resource_curves(plan: Schedule) -> list[dict[str, object]]:
+    """Return a curve of the amount in use for each resource. It is empty if no machine takes the resource."""
     uses, time_digits = resource_use(plan), table_of(plan).digits
     unused = np.zeros(0, np.int64), np.zeros(0, np.int64), 0
     curves = (uses.get(resource.name, unused) for resource in plan.instance.resources)
@@ -101,11 +101,11 @@ def _held(plan: Schedule) -> list[dict[str, object]]:
 
 
 def _parked(parking: Parking, digits: int) -> dict[str, object]:
-    stays = parking.stays
+    intervals = parking.intervals
     return {
         "row": parking.row,
-        "places": parking.slot_count,
-        "place": parking.slots,
-        "job": stays.job.tolist(),
-        "times": packed(np.column_stack([stays.enters, stays.departs]).ravel(), digits),
+        "slotCount": parking.slot_count,
+        "slots": parking.slots,
+        "job": intervals.job.tolist(),
+        "times": packed(np.column_stack([intervals.enters, intervals.departs]).ravel(), digits),
     }

@@ -1,6 +1,6 @@
 // Scales, axes and stepped curves, for any chart.
 
-// About `count` round values between two others.
+// Returns about `count` round values from `low` to `high`, for the marks of an axis.
 function roundValues(low, high, count) {
   const rough = (high - low) / count;
   const power = 10 ** Math.floor(Math.log10(rough));
@@ -11,7 +11,7 @@ function roundValues(low, high, count) {
   return Array.from({ length }, (_, index) => Number(((first + index) * step).toPrecision(14)));
 }
 
-// A function from values to pixels, which also knows its range and its inverse.
+// Returns a function from values to pixels. It has its range as `low` and `high`, and its inverse as `valueAt`.
 function linearScale(low, high, from, to) {
   const pixelsPerUnit = (to - from) / (high - low || 1);
   const valueAt = (pixel) => low + (pixel - from) / pixelsPerUnit;
@@ -47,8 +47,10 @@ function drawAxes(svg, height, points, across, up) {
   return [x, y];
 }
 
+// Returns an SVG path that goes from each point across, and then up or down to the next.
 function stairs(points, x, y) {
-  return points.map(([a, b], index) => (index ? `H${x(a)}V${y(b)}` : `M${x(a)} ${y(b)}`)).join("");
+  const step = ([across, up], index) => (index ? `H${x(across)}V${y(up)}` : `M${x(across)} ${y(up)}`);
+  return points.map(step).join("");
 }
 
 // A curve is its moments and its values, each of which holds until the next moment.
@@ -56,7 +58,8 @@ const curveAt = ([moments, values], time) => values[moments.findLastIndex((momen
 
 // The curve's points within the range of a scale of time.
 function pointsOf(curve, { low, high }) {
-  const points = curve[0].map((time, index) => [time, curve[1][index]]);
+  const [moments, values] = curve;
+  const points = moments.map((time, index) => [time, values[index]]);
   return [[low, curveAt(curve, low)], ...points.filter(([time]) => time > low && time < high)];
 }
 

@@ -10,13 +10,14 @@ const shortNames = new Set(firstWords).size === firstWords.length ? firstWords :
 function drawBarNames() {
   const { scrollLeft, clientWidth } = byId("scroller");
   const inView = (time) => Math.min(Math.max(timeScale(time), scrollLeft), scrollLeft + clientWidth);
+  const widthOf = ([left, right]) => right - left;
   const group = byId("bar-names");
   group.replaceChildren();
   for (const operation of plan.operations) {
     const { job, row, start, end } = operation;
     if (inView(end) - inView(start) < LETTER_WIDTH) continue;
     const stretches = stretchesOf(operation, start, end).map((stretch) => stretch.map(inView));
-    const [left, right] = stretches.reduce((one, other) => (other[1] - other[0] > one[1] - one[0] ? other : one));
+    const [left, right] = stretches.reduce((widest, other) => (widthOf(other) > widthOf(widest) ? other : widest));
     const name = [data.jobs[job], shortNames[job]].find((text) => textWidth(text) + 2 <= right - left);
     if (name) add(group, "text", { x: (left + right) / 2, y: (row + 0.5) * ROW + 4, "text-anchor": "middle" }, name);
   }

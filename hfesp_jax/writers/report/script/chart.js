@@ -20,6 +20,7 @@ function drawChart({ zoom = byId("zoom").valueAsNumber, place = timeScale && pla
   const width = Math.floor(scroller.getBoundingClientRect().width * 2 ** zoom);
   const [first, last] = [Math.min(plan.begin, now ?? Infinity), Math.max(plan.end, now ?? 0)];
   const x = linearScale(first, last > first ? last : first + 1, CHART_MARGIN, width - CHART_MARGIN);
+  // The scale, the width in pixels and the marks of time, which all charts over time share.
   const timeline = { x, width, marks: timeMarks(x) };
   timeScale = x;
   drawTimeAxis(timeline);

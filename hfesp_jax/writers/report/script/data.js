@@ -27,14 +27,16 @@ function unpackedOperations(table) {
   });
 }
 
-function unpackedStays({ row, places, place, job: jobs, times }, digits) {
+// The jobs that wait in one buffer, each with its slot and the times at which it enters and departs.
+function unpackedParking({ row, slotCount, slots, job: jobs, times }, digits) {
   const moments = unpackedNumbers(times, digits);
   return jobs.map((job, index) => {
     const [enters, departs] = moments.slice(2 * index, 2 * index + 2);
-    return { job, row, place: place[index], places, enters, departs };
+    return { job, row, slot: slots[index], slotCount, enters, departs };
   });
 }
 
+// Undoes `PlanPacker` in plans.py, and adds each job's route and each row's queue of operations.
 function unpackedPlan(packed) {
   const { digits } = packed.operations;
   const operations = unpackedOperations(packed.operations);
@@ -57,8 +59,8 @@ function unpackedPlan(packed) {
     queues,
     begin: operations.reduce((least, { setupStart }) => Math.min(least, setupStart), packed.end),
     delays: new Map(packed.lateJobs.map((job, index) => [job, delays[index]])),
-    parked: packed.parked.flatMap((buffer) => unpackedStays(buffer, digits)),
+    parked: packed.parked.flatMap((buffer) => unpackedParking(buffer, digits)),
     power: packed.power && curve(packed.power),
-    held: packed.held.map(curve),
+    resourceUse: packed.resourceUse.map(curve),
   };
 }

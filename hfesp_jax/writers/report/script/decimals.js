@@ -7,7 +7,7 @@ function unpackedNumbers(packed, digits) {
   return packed.map((step) => (typeof step === "string" ? step : (ticks += step) / scale));
 }
 
-// As the files write it, which is never with an exponent.
+// Writes a number as the files do, which is never with an exponent.
 function decimalText(value) {
   const [, sign, first, rest, exponent] = String(value).match(/^(-?)(\d)\.?(\d*)e-(\d+)$/) ?? [];
   return exponent ? `${sign}0.${"0".repeat(exponent - 1)}${first}${rest}` : String(value);
@@ -24,7 +24,7 @@ function fromTicks(ticks, digits) {
   return joined(".", text.slice(0, point), text.slice(point).replace(/0+$/, ""));
 }
 
-// This and the next are for values that are not negative.
+// The product and the sum are for values that are not negative, and come as text.
 function exactProduct(one, other) {
   const [a, b] = [one, other].map(asTicks);
   return fromTicks(a.ticks * b.ticks, a.digits + b.digits);

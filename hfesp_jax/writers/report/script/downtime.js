@@ -1,6 +1,6 @@
 // When machines stand still: outside their shifts ("closed"), or in their stated "downtime", such as a breakdown.
 
-// For each row, both kinds in order, with those that touch or overlap as one.
+// Each row has a list of its stops of both kinds, in order. Stops that touch or overlap are joined.
 const stops = data.rows.map(() => []);
 for (const [row, from, to] of [...data.closed, ...data.downtime].sort((a, b) => a[1] - b[1])) {
   const latest = stops[row].at(-1);
@@ -18,7 +18,7 @@ function pausesOf({ row, setupStart, end }) {
   return pauses.filter(([first, last]) => last - first < end - setupStart);
 }
 
-// What is left of a time without some intervals, which are in order.
+// Returns the parts of a time that lie outside some intervals, which are in order.
 function without(intervals, from, to) {
   const inside = intervals.filter(([first, last]) => last > from && first < to);
   if (!inside.length) return [[from, to]];

@@ -9,7 +9,7 @@ const earlierOperations = new Map(
 );
 const earlierForm = (operation) => earlierOperations.get(visitKey(operation));
 
-// "begun", "new" or "moved"; or null for an operation that is as it was.
+// Returns "begun", "new" or "moved", or null for an operation that is as it was.
 function changeOf(operation) {
   if (!data.earlier) return null;
   if (now !== null && Number(operation.setupStart) < now) return "begun";

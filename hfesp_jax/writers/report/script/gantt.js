@@ -1,4 +1,4 @@
-// The Gantt chart's bars.
+// The Gantt chart's bars. Throughout, `x` is the scale from times to pixels.
 
 const ROW = 28; // pixels
 const BAR_HEIGHTS = { processing: 20, "set-up": 15, blocked: 13, idle: 5, off: 6, paused: 5 };
@@ -6,7 +6,7 @@ const MARK_HEIGHT = 3.5; // of the stripe that marks an operation as moved or ne
 const DENSE = 3; // pixels for a typical bar, below which its outline would hide its colour
 
 // For each row, in order of time, what can be selected: { subject, job, row, from, to, rects, text }.
-// Unlike the bar, its `subject` outlasts a drawing: an operation, a stay in a buffer or a downtime.
+// Unlike the bar, its `subject` outlasts a drawing: an operation, a job's wait in a buffer or a downtime.
 let bars = [];
 const barOfRect = new WeakMap();
 
@@ -25,7 +25,7 @@ function addBar(bar) {
 
 const stateText = (kind, row, from, to) => `${rowLabel(row)}\n${kind} ${spanText(from, to)}`;
 
-// These lie behind the operations, so that they hide none.
+// Draws the closed hours and the downtimes. They lie behind the operations, so that they hide none.
 function drawStops(x) {
   for (const kind of ["closed", "downtime"]) {
     for (const subject of data[kind]) {
@@ -39,7 +39,7 @@ function drawStops(x) {
   }
 }
 
-// A machine that is closed or down is not idle.
+// Draws a time in which a machine is "idle" or "off", without the parts in which it is closed or down.
 function drawGap(x, kind, row, from, to) {
   for (const [begin, end] of without(stops[row], from, to)) {
     tips.set(addRect(x, kind, row, begin, end), () => stateText(kind, row, begin, end));
@@ -68,13 +68,26 @@ function drawOperation(x, operation) {
   addBar({ subject: operation, job, row, from: start, to: end, rects, text: () => operationText(operation) });
 }
 
-function drawStay(x, stay) {
-  const { job, row, place, places, enters, departs } = stay;
-  const middle = ROW * (0.1 + (0.8 * (place + 0.5)) / places);
-  const rect = addRect(x, "parked", row, enters, departs, (0.7 * ROW) / places, middle);
+// A buffer's row is split into a thin line for each slot.
+function drawParkedJob(x, parked) {
+  const { job, row, slot, slotCount, enters, departs } = parked;
+  const middle = ROW * (0.1 + (0.8 * (slot + 0.5)) / slotCount);
+  const rect = addRect(x, "parked", row, enters, departs, (0.7 * ROW) / slotCount, middle);
   rect.setAttribute("fill", jobColour(job));
   const text = () => `${data.jobs[job]}\n${stateText("parked", row, enters, departs)}`;
-  addBar({ subject: stay, job, row, from: enters, to: departs, rects: [rect], text });
+  addBar({ subject: parked, job, row, from: enters, to: departs, rects: [rect], text });
+}
+
+// Draws one machine's operations and the gaps between them.
+function drawQueue(x, queue) {
+  // What has really happened may overlap, so a gap begins when all before it have left.
+  let freeFrom = queue[0]?.setupStart;
+  for (const operation of queue) {
+    const { row, setupStart, leave, restart } = operation;
+    if (Number(setupStart) > freeFrom) drawGap(x, restart ? "off" : "idle", row, freeFrom, setupStart);
+    if (Number(leave) > freeFrom) freeFrom = leave;
+    drawOperation(x, operation);
+  }
 }
 
 function drawGantt(timeline) {
@@ -91,19 +104,12 @@ function drawGantt(timeline) {
     if (stage === data.rows[row - 1]?.[0]) return;
     add(svg, "line", { class: "divider", x1: 0, x2: width, y1: row * ROW, y2: row * ROW });
   });
-  for (const queue of plan.queues) {
-    // What has really happened may overlap, so a gap begins when all before it have left.
-    let freeFrom = queue[0]?.setupStart;
-    for (const operation of queue) {
-      const { row, setupStart, leave, restart } = operation;
-      if (Number(setupStart) > freeFrom) drawGap(x, restart ? "off" : "idle", row, freeFrom, setupStart);
-      if (Number(leave) > freeFrom) freeFrom = leave;
-      drawOperation(x, operation);
-    }
-  }
+  for (const queue of plan.queues) drawQueue(x, queue);
   add(svg, "g", { id: "bar-names" });
-  for (const stay of plan.parked) drawStay(x, stay);
-  data.resources.forEach(({ row, available }, index) => drawResource(svg, x, row, plan.held[index], available));
+  for (const parked of plan.parked) drawParkedJob(x, parked);
+  data.resources.forEach(({ row, available }, index) => {
+    drawResource(svg, x, row, plan.resourceUse[index], available);
+  });
   drawNowLine(svg, timeline, height);
   for (const row of bars) row.sort((a, b) => a.from - b.from);
 }

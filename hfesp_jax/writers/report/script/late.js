@@ -20,7 +20,7 @@ function lateColumns() {
   ];
 }
 
-// Quoted for a shell, unless it is plain.
+// Quotes a name for a shell, unless it is plain.
 const asArgument = (name) => (/^\w[\w.-]*$/.test(name) ? name : `'${name.replaceAll("'", "'\\''")}'`);
 
 function explain(box, job) {

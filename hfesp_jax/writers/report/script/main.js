@@ -33,7 +33,7 @@ function followAddress() {
   byId("plan").selectedIndex = planIndex();
   noteChoice(addressed("plan"));
 
-  const [text, textBefore] = [addressed("find") ?? "", found.text];
+  const [text, textBefore] = [addressed("find") ?? "", matches.text];
   if (byId("find").value !== text) byId("find").value = text;
   search(text);
 
@@ -46,7 +46,7 @@ function followAddress() {
   drawOverviewIfStale();
   markFound();
   listFound();
-  if (found.text !== textBefore) scrollToFound();
+  if (matches.text !== textBefore) scrollToFound();
 }
 
 const on = (id, type, listener) => byId(id).addEventListener(type, listener);

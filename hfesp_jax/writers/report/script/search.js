@@ -9,11 +9,11 @@ function folded(text) {
   return withoutAccents.replace(/[^ -~]/g, (letter) => PLAIN_LETTERS[letter] ?? letter).trim();
 }
 
-// The first of each list is the name.
+// These are the texts by which each job and each machine can be found. The first of each list is its name.
 const jobTexts = data.jobs.map((name, job) => [name, ...jobColumns.map(({ values }) => values[job])].map(folded));
 const rowTexts = data.machineRows.map((row) => [machineName(row), rowLabel(row)].map(folded));
 
-let found = { text: "", jobs: new Set(), rows: new Set() };
+let matches = { text: "", jobs: new Set(), rows: new Set() };
 
 // A whole name finds only its owner, so that J1 can be told from J10.
 function search(text) {
@@ -21,20 +21,20 @@ function search(text) {
   const hasName = ([name]) => name === wanted;
   const holdsText = (texts) => wanted && texts.some((candidate) => candidate.includes(wanted));
   const fits = wanted && [...jobTexts, ...rowTexts].some(hasName) ? hasName : holdsText;
-  found = {
+  matches = {
     text: text.trim(),
     jobs: new Set(jobTexts.flatMap((texts, job) => (fits(texts) ? [job] : []))),
     rows: new Set(data.machineRows.filter((_, index) => fits(rowTexts[index]))),
   };
 }
 
-const isFound = ({ job, row }) => found.jobs.has(job) || found.rows.has(row);
+const isFound = ({ job, row }) => matches.jobs.has(job) || matches.rows.has(row);
 const firstFoundBar = () => bars.flat().find(isFound);
 
 function markFound() {
-  byId("gantt").classList.toggle("finding", found.jobs.size + found.rows.size > 0);
+  byId("gantt").classList.toggle("finding", matches.jobs.size + matches.rows.size > 0);
   for (const bar of bars.flat()) for (const rect of bar.rects) rect.classList.toggle("found", isFound(bar));
-  [...byId("rows").children].forEach((label, row) => label.classList.toggle("found", found.rows.has(row)));
+  [...byId("rows").children].forEach((label, row) => label.classList.toggle("found", matches.rows.has(row)));
 }
 
 function scrollToFound() {
@@ -51,13 +51,13 @@ function routeText(job) {
 function listFound(mostRoutes = MOST_ROUTES) {
   const list = byId("found");
   list.replaceChildren();
-  if (found.text && !found.jobs.size && !found.rows.size) add(list, "li", {}, `No ${JOB_WORD} or machine matches that.`);
-  for (const row of found.rows) {
+  if (matches.text && !matches.jobs.size && !matches.rows.size) add(list, "li", {}, `No ${JOB_WORD} or machine matches that.`);
+  for (const row of matches.rows) {
     const count = plan.queues[row].length;
     const item = add(list, "li", {}, `${rowLabel(row)}: ${count} ${count === 1 ? "operation" : "operations"} `);
     addButton(item, "Work list", () => go({ view: "lists", machine: rowLabel(row), find: "" }));
   }
-  for (const job of [...found.jobs].slice(0, mostRoutes)) add(list, "li", {}, routeText(job));
-  if (found.jobs.size <= mostRoutes) return;
-  addButton(add(list, "li"), `and ${found.jobs.size - mostRoutes} more`, () => listFound(Infinity));
+  for (const job of [...matches.jobs].slice(0, mostRoutes)) add(list, "li", {}, routeText(job));
+  if (matches.jobs.size <= mostRoutes) return;
+  addButton(add(list, "li"), `and ${matches.jobs.size - mostRoutes} more`, () => listFound(Infinity));
 }

@@ -4,7 +4,7 @@ let selected = null; // a bar's subject
 
 const selectedBar = () => selected && bars.flat().find((bar) => bar.subject === selected);
 
-// Outlines it; and for an operation that has moved, also where it was.
+// Outlines the selected bar, and returns that outline. For an operation that has moved, it also shows where it was.
 function markSelected() {
   for (const outline of byId("gantt").querySelectorAll(".selected, .former")) outline.remove();
   const bar = selectedBar();

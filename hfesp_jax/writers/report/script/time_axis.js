@@ -6,7 +6,7 @@ const HALF_A_LABEL = 38; // pixels
 const AXIS_HEIGHT = hasClock ? 32 : 20;
 const NOW_HEIGHT = 18;
 
-// Each with its time and the lines of its label.
+// Returns the marks for a scale of time, each with its time and the lines of its label.
 function timeMarks(x) {
   const count = Math.max((x(x.high) - x(x.low)) / MARK_SPACING, 1);
   if (!hasClock) return roundValues(x.low, x.high, count).map((time) => ({ time, lines: [time] }));
@@ -30,8 +30,9 @@ function drawTimeGrid(svg, { x, marks }, height) {
 }
 
 function drawTimeLabels(svg, { x, marks, width }, top) {
+  const margin = hasClock ? HALF_A_LABEL : 0; // a date at either end must not be cut off
   for (const { time, lines, isMidnight } of marks) {
-    const middle = Math.min(Math.max(x(time), hasClock ? HALF_A_LABEL : 0), width - (hasClock ? HALF_A_LABEL : 0));
+    const middle = Math.min(Math.max(x(time), margin), width - margin);
     lines.forEach((line, index) => {
       const look = { class: isMidnight && !index ? "time day" : "time", "text-anchor": "middle" };
       add(svg, "text", { ...look, x: middle, y: top + 13 * (index + 1) }, line);
@@ -39,7 +40,7 @@ function drawTimeLabels(svg, { x, marks, width }, top) {
   }
 }
 
-// Behind a chart's bars or curves.
+// Shades the frozen time. It is drawn first, so that it lies behind a chart's bars or curves.
 function drawFreeze(svg, { x }, height, top = 0) {
   if (now === null || frozenUntil === null) return;
   const width = x(Math.min(frozenUntil, x.high)) - x(now);
@@ -50,7 +51,7 @@ function drawNowLine(svg, { x }, height, top = 0) {
   if (now !== null) add(svg, "line", { class: "now", x1: x(now), x2: x(now), y1: top, y2: top + height });
 }
 
-// Above the Gantt chart.
+// Draws the axis above the Gantt chart, with the label for now under it.
 function drawTimeAxis(timeline) {
   const { x, width } = timeline;
   const height = AXIS_HEIGHT + (now === null ? 0 : NOW_HEIGHT);

@@ -20,15 +20,21 @@ function drawUsage() {
     values.forEach((text, column) => add(row, "td", look(column), text));
   }
   for (const [heading, parts] of Object.entries(SHARES)) {
-    const columns = Object.values(parts).map((key) => data.usageColumns.findIndex((column) => column.key === key));
-    const amounts = plan.usage.map((values) => columns.map((column) => Math.max(values[column] ?? 0, 0)));
-    const most = Math.max(...amounts.map((ofMachine) => ofMachine.reduce((sum, amount) => sum + amount))) || 1;
     add(headings, "th", { class: "shares" }, heading);
-    amounts.forEach((ofMachine, machine) => {
-      const cell = add(body.rows[machine], "td", { class: "shares" });
-      Object.keys(parts).forEach((kind, part) => {
-        add(cell, "i", { class: kind, style: `width: ${(SHARES_WIDTH * ofMachine[part]) / most}px` });
-      });
-    });
+    addShares(body, parts);
   }
+}
+
+// Adds a stacked bar of these parts to each machine's row, with all bars on one scale.
+function addShares(body, parts) {
+  const columns = Object.values(parts).map((key) => data.usageColumns.findIndex((column) => column.key === key));
+  const amounts = plan.usage.map((values) => columns.map((column) => Math.max(values[column] ?? 0, 0)));
+  const totals = amounts.map((ofMachine) => ofMachine.reduce((sum, amount) => sum + amount));
+  const most = Math.max(...totals) || 1;
+  amounts.forEach((ofMachine, machine) => {
+    const cell = add(body.rows[machine], "td", { class: "shares" });
+    Object.keys(parts).forEach((kind, part) => {
+      add(cell, "i", { class: kind, style: `width: ${(SHARES_WIDTH * ofMachine[part]) / most}px` });
+    });
+  });
 }

@@ -4,7 +4,7 @@
 const MOST_ROWS_UNASKED = 2000;
 const ALL_MACHINES = "all";
 
-// The days on which the machine works at it. It has none in a weekend through which it pauses.
+// Returns the days on which the machine works at an operation. A weekend through which it pauses is not among them.
 function daysOf(operation) {
   const days = new Set();
   for (const [from, to] of stretchesOf(operation, operation.setupStart, operation.end)) {

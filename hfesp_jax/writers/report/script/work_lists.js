@@ -9,6 +9,7 @@ function workListColumns(queue, showsDays) {
     const route = plan.routes[operation.job];
     return route[route.indexOf(operation) + step]?.machine;
   };
+  // A column of times is blank where its time is that of the operation's `sameAs`.
   const time = (heading, key, sameAs) => ({
     heading: hasClock ? heading : labelled(heading, units.time),
     text: (operation, day) => operation[key] !== operation[sameAs] && briefMomentText(operation[key], day),
@@ -40,24 +41,25 @@ function workListColumns(queue, showsDays) {
 // The machine's operations and its stated downtimes, each with the time at which it begins.
 function workListEntries(row, day) {
   const isWanted = (operation) =>
-    (day === null || daysOf(operation).includes(day)) && (!found.text || isFound(operation));
+    (day === null || daysOf(operation).includes(day)) && (!matches.text || isFound(operation));
   const [first, last] = day === null ? [plan.begin, plan.end] : [day, day + 1].map((n) => timeAtLocal(n * DAY));
   const operations = plan.queues[row].filter(isWanted);
+  const showsDowntime = !matches.text || matches.rows.has(row);
   const downtimes = data.downtime.filter(([owner, from, to]) => owner === row && to > first && from < last);
   return [
-    ...(found.text && !found.rows.has(row) ? [] : downtimes).map(([, from, to]) => ({ from, to })),
+    ...(showsDowntime ? downtimes : []).map(([, from, to]) => ({ from, to })),
     ...operations.map((operation) => ({ from: operation.setupStart, operation })),
   ].sort((a, b) => a.from - b.from);
 }
 
-// What the earlier plan had on this machine, so that its operator does not wait for it.
+// Names the jobs that only the earlier plan had on this machine, so that its operator does not wait for them.
 function movedAwayText(row, day) {
   const wasHere = (old) => old?.row === row && (day === null || daysOf(old).includes(day));
   const gone = plan.operations.filter(
     (operation) => operation.row !== row && changeOf(operation) === "moved" && wasHere(earlierForm(operation)),
   );
   const named = gone.map(({ job, machine }) => `${data.jobs[job]} (now on ${machine})`);
-  return gone.length && !found.text ? `No longer on this machine: ${named.join(", ")}` : "";
+  return gone.length && !matches.text ? `No longer on this machine: ${named.join(", ")}` : "";
 }
 
 // The table's head comes again on each printed sheet, so it says all that a loose sheet needs.
@@ -71,7 +73,7 @@ function addWorkListHead(table, row, day, columns) {
     planName(plan),
     day !== null && dayWithYear(day),
     now !== null && `as of ${momentText(now)}`,
-    found.text && `only what matches “${found.text}”`,
+    matches.text && `only what matches “${matches.text}”`,
   );
   add(title, "span", {}, about);
   return add(head, "tr");
@@ -79,7 +81,7 @@ function addWorkListHead(table, row, day, columns) {
 
 function drawWorkList(row, day) {
   const entries = workListEntries(row, day);
-  if (found.text && !entries.length) return;
+  if (matches.text && !entries.length) return;
   const section = add(byId("work-lists"), "section", { class: entries.length ? "work-list" : "work-list empty" });
   const table = add(add(section, "div", { class: "wide" }), "table");
   const columns = workListColumns(plan.queues[row], hasClock && day === null);
@@ -89,7 +91,10 @@ function drawWorkList(row, day) {
   const addLine = (look, text) => add(add(body, "tr", { class: look }), "td", { colspan: columns.length }, text);
   let dayAbove = day;
   for (const { from, to, operation } of entries) {
-    if (hasClock && day === null && dayOf(from) !== dayAbove) addLine("day", dayWithYear((dayAbove = dayOf(from))));
+    if (hasClock && day === null && dayOf(from) !== dayAbove) {
+      dayAbove = dayOf(from);
+      addLine("day", dayWithYear(dayAbove));
+    }
     if (!operation) {
       addLine("down", `Downtime ${spanText(from, to)}`);
       continue;
@@ -111,5 +116,5 @@ function drawWorkLists() {
   lists.replaceChildren();
   lists.classList.toggle("one-day", day !== null);
   for (const row of rows) drawWorkList(row, day);
-  if (!lists.children.length) add(lists, "p", {}, `Nothing in these lists matches “${found.text}”.`);
+  if (!lists.children.length) add(lists, "p", {}, `Nothing in these lists matches “${matches.text}”.`);
 }
