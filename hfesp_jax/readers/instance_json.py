@@ -53,8 +53,9 @@ def _job(entry: object, index: int) -> Job:
 
 def _resource(entry: object, place: str) -> Resource:
     given = fields(entry, place, ("name", "capacity"), _keys(Resource))
-    for team in given["shifts"] if isinstance(given.get("shifts"), list) else ():
-        _require_no_repeats_within(team, f"{place}.shifts")
+    if isinstance(given.get("shifts"), list):
+        for team in given["shifts"]:
+            _require_no_repeats_within(team, f"{place}.shifts")
     return Resource(**given)
 
 

@@ -56,8 +56,8 @@ def limit_sheets(instance: Instance, moment: Moment) -> Sheets:
 
 
 def _pins(instance: Instance, moment: Moment) -> Iterator[Row]:
-    for job in instance.jobs:
-        for stage in instance.stages if job.pins else ():
+    for job in (job for job in instance.jobs if job.pins):
+        for stage in instance.stages:
             machine, start = pinned_machine(job, stage), pinned_start(job, stage)
             if machine is not None or start is not None:
                 yield job.name, stage.name, machine, None if start is None else moment(start)

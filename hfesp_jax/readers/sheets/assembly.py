@@ -41,8 +41,8 @@ class Assembled(NamedTuple):
     """An instance without its prices and its grid, and what the sheets say of metering, in its unit of time."""
 
     instance: Instance
-    metering_interval: Number | None
-    metering_offset: Number | None
+    interval: Number | None
+    offset: Number | None
 
 
 class _Converted(NamedTuple):

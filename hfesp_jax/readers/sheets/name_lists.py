@@ -22,6 +22,7 @@ _WITH_AMOUNT = (
     re.compile(rf"{_AMOUNT}(?:\s*[x×*]\s+|\s*[×*]|\s*)(?P<name>.+)"),
     re.compile(rf"(?P<name>.+?)(?:\s*[:=×*(]|\sx)\s*{_AMOUNT}\)?"),
 )
+_AMOUNT_READER = cells.NumberReader((), mark=".", point_is_usual=True)
 
 
 def resolve_names(builder: InstanceBuilder) -> None:
@@ -101,19 +102,22 @@ def _needs(text: str, resources: _Known, place: str) -> dict[str, Number]:
     """The amount of each resource in a list such as "2 operators, crane"."""
     needs: dict[str, Number] = {}
     for item in resources.items(text, _NEEDS):
-        is_one = resources.find(_amount_and_name(item, resources)[1])
-        for part in [item] if is_one else filter(None, _AND.split(item)):
+        # An item that names no resource as a whole may join several, as in "2 operators and crane".
+        _, whole_name = _amount_and_name(item, resources)
+        parts = [item] if resources.find(whole_name) else filter(None, _AND.split(item))
+        for part in parts:
             amount, written = _amount_and_name(part, resources)
             if (name := resources.meant(written, place)) in needs:
                 raise InputError(f"{place}: the resource {quote(name)} appears twice")
-            needs[name] = cells.NumberReader((), ".", True)(amount.replace(",", "."), place)
+            needs[name] = _AMOUNT_READER(amount.replace(",", "."), place)
     return needs
 
 
 def _amount_and_name(item: str, resources: _Known) -> tuple[str, str]:
     """Splits an item such as "2 operators", "operators: 2" or "crane"."""
-    is_a_name = resources.find(item) or re.fullmatch(_AMOUNT, item)
-    for pattern in () if is_a_name else _WITH_AMOUNT:
+    if resources.find(item) or re.fullmatch(_AMOUNT, item):  # all of it is a name
+        return "1", item
+    for pattern in _WITH_AMOUNT:
         if parts := pattern.fullmatch(item):
             return parts["amount"], parts["name"].strip()
     return "1", item

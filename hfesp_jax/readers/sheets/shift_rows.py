@@ -62,11 +62,13 @@ def rows_in_force(
                 notes[text] = None
             else:
                 in_force.append(row)
-        for row in () if hours_add_up else in_force:
+        by_owner_and_day[owner, day] = in_force
+        if hours_add_up:
+            continue
+        for row in in_force:
             if outer := next((other for other in in_force if _lies_within(row, other)), None):
                 advice = "if it is a break, put it under break from and break to"
                 notes[f"{row.place}: it adds no hours to row {outer.number}; {advice}"] = None
-        by_owner_and_day[owner, day] = in_force
     for text in notes:
         note(text)
     return by_owner_and_day

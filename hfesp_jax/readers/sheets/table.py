@@ -98,16 +98,15 @@ def _read_visits(
     builder: InstanceBuilder,
 ) -> list[int]:
     """States each row's time and other fields. Returns the numbers of the rows that repeat an earlier one."""
-    time_column, time_heading = (
-        table.columns["processing_time"],
-        per_piece(table.heading("processing_time")).heading,
-    )
+    time_column = table.columns["processing_time"]
+    time_heading = per_piece(table.heading("processing_time")).heading
     rows_of_job: dict[str, list[Row]] = defaultdict(list)
     for visit in visits:
         rows_of_job[visit.job].append(visit.row)
     first_rows: dict[tuple[str, str, str], Row] = {}
     repeats = []
-    for job, stage, machine, row in visits:
+    for visit in visits:
+        job, stage, machine, row = visit
         builder.add_machine(stage, machine)
         builder.add_job(job)
         cell, place = table.take(row, "processing_time"), table.place(row, "processing_time")
@@ -130,12 +129,18 @@ def _read_visits(
             with builder.log:
                 factor = piece_times.factors(row, table.values, rows_of_job[job]).get(time_column)
             builder.read_time(table.values, (job, stage, machine), cell, place, heading, factor)
-        builder.take(table, row, _OF_WHOLE_JOB, (job,))
-        builder.take(table, row, PIN_FIELDS, (job, stage, machine))
-        builder.take(table, row, STAGE_FIELDS, (stage,))
-        builder.take(table, row, MACHINE_FIELDS, (stage, machine))
-        builder.take(table, row, INSTANCE_FIELDS, ())
+        _read_other_fields(table, visit, builder)
     return repeats
+
+
+def _read_other_fields(table: Table, visit: Visit, builder: InstanceBuilder) -> None:
+    """States what a row says of its job, its stage, its machine and the whole instance."""
+    job, stage, machine, row = visit
+    builder.take(table, row, _OF_WHOLE_JOB, (job,))
+    builder.take(table, row, PIN_FIELDS, (job, stage, machine))
+    builder.take(table, row, STAGE_FIELDS, (stage,))
+    builder.take(table, row, MACHINE_FIELDS, (stage, machine))
+    builder.take(table, row, INSTANCE_FIELDS, ())
 
 
 def _is_another_visit(table: Table, first: Row, row: Row) -> bool:

@@ -9,7 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from ...model.timetable.operation_table import table_of
+from ...model.timetable.operation_table import OperationTable, table_of
 from ...model.timetable.schedule import Schedule
 from ...model.timetable.usage import resource_use
 from ...model.wording.display import Display, labelled
@@ -103,9 +103,7 @@ def _draw_machines(ax: Axes, schedule: Schedule, rows: Rows) -> tuple[Stretches,
         return bars(row[parts.operation] + shift, parts.begin, parts.end, half_height)
 
     setup_start, start, end, leave = table.times.astype(float) / 10**table.digits
-    machine_left = setup_start.copy()  # when all earlier jobs have left each operation's machine
-    for queue in table.queues().values():
-        machine_left[queue[1:]] = np.maximum.accumulate(leave[queue[:-1]])
+    machine_left = _machine_left(table, setup_start, leave)
     closed, downtime = rows.closed_hours(schedule.makespan), rows.downtime(schedule.makespan)
     pauses = pauses_of(row, setup_start, end, [*closed, *downtime], rows.pausing)
     work, setups = stretches_of(start, end, pauses), stretches_of(setup_start, start, pauses)
@@ -134,6 +132,14 @@ def _draw_machines(ax: Axes, schedule: Schedule, rows: Rows) -> tuple[Stretches,
     draw("slowed", _SLOWED, processing[is_slowed[work.operation]])
     draw(f"late ({len(late_jobs)})", _LATE, processing[np.isin(table.job[work.operation], late_jobs)])
     return work, [Patch(facecolor=JOB_COLOURS[0], label="processing"), *keys]
+
+
+def _machine_left(table: OperationTable, setup_start: np.ndarray, leave: np.ndarray) -> np.ndarray:
+    """Return when all earlier jobs have left each operation's machine. A machine's first job has no gap."""
+    machine_left = setup_start.copy()
+    for queue in table.queues().values():
+        machine_left[queue[1:]] = np.maximum.accumulate(leave[queue[:-1]])
+    return machine_left
 
 
 def _bars_of_stops(stops: list[Stop]) -> np.ndarray:
