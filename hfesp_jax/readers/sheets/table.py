@@ -67,8 +67,7 @@ def read_table(grid: Grid, builder: InstanceBuilder, listed_stages: bool, jobs: 
     # We write the first job whole and in order, with the instance's name on its first row.
     has_jobs_in_blocks = len(list(groupby(visit.job for visit in visits))) == len(builder.jobs)
     as_written = table.cell(visits[0].row, "instance") is not None and has_jobs_in_blocks
-    if not as_written:
-        note_similar_names(table, visits)
+    note_similar_names(table, visits, as_written)
     is_ordered = listed_stages or options.stage_order_given or (as_written and SEQUENCE not in table.columns)
     if builder.revisits or not is_ordered:
         builder.stages = {stage: builder.stages[stage] for stage in _stages_in_order(table, visits)}

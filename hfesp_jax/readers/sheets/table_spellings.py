@@ -10,6 +10,9 @@ from .columns import Table
 from .instance_builder import InstanceBuilder
 from .revisits import Visit
 
+# In the first row of each job, stage and machine, we always fill this field.
+_FIELD_IN_FIRST_ROW = {"job": "release_time", "stage": "buffer", "machine": "processing_power"}
+
 
 def in_one_spelling(table: Table, visits: list[Visit], builder: InstanceBuilder) -> list[Visit]:
     """Gives the earlier spelling to names that differ from an earlier one only in letter case or spacing."""
@@ -79,10 +82,11 @@ def _only_fills_gaps(visits: list[Visit], others: list[Visit]) -> bool:
     return not shares_a_machine and not has_same_stages
 
 
-def note_similar_names(table: Table, visits: list[Visit]) -> None:
+def note_similar_names(table: Table, visits: list[Visit], as_written: bool) -> None:
     """Notes names that differ only in punctuation, so that a typing error adds no stage or machine unseen.
 
-    Names that the first job uses side by side are meant to differ.
+    In a table that is `as_written` by us, two names are meant to differ if we wrote both. In any other, they
+    are if the first job uses them side by side.
     """
     first_visits: dict[tuple[str, str, str], Visit] = {}  # by field, scope and name
     for visit in visits:
@@ -92,7 +96,14 @@ def note_similar_names(table: Table, visits: list[Visit]) -> None:
     for (field, scope, name), visit in first_visits.items():
         without_punctuation = re.sub(r"[\W_]+", "", keyword(name)) or name
         other, earlier = spellings.setdefault((field, scope, without_punctuation), (name, visit))
-        if other != name and field in table.columns and visit.job != visits[0].job:
+        if other == name or field not in table.columns:
+            continue
+        if as_written:
+            marks = (table.cell(first.row, _FIELD_IN_FIRST_ROW[field]) for first in (earlier, visit))
+            are_meant_to_differ = None not in marks
+        else:
+            are_meant_to_differ = visit.job == visits[0].job
+        if not are_meant_to_differ:
             note(
                 f"{table.place(visit.row, field)}: {quote(name)} is spelt {quote(other)} in row "
                 f"{earlier.row.number}; they count as two"
