@@ -1,6 +1,7 @@
-"""The default solver in the paper's shop.
+"""The default solver in the paper's shop, tested against the check, lower bounds and known optima.
 
-The driver compares each compiled score with a timetable that NumPy decodes, and `check` judges that timetable.
+Every run also tests the compiled scores: the driver compares each with a timetable that NumPy decodes.
+`small` instances are searched with a priority for each operation, and `larger` ones over one job order.
 """
 
 from dataclasses import replace
@@ -16,60 +17,64 @@ from hfesp_jax.algorithms.anneal.method import Annealing
 from hfesp_jax.algorithms.anneal.parts import Parts
 from hfesp_jax.algorithms.anneal.state import JOB_ORDER, OPERATION_ORDER
 from hfesp_jax.algorithms.method import method_for
+from tests.algorithms.support import faults_in, share_of_hypervolume
 from tests.helpers import dispatchable, larger, points, random_instance, shared, small
 
-BOTH = ["tiled", pytest.param("wide", marks=pytest.mark.slow)]
+slow = pytest.mark.slow
 
 
 @pytest.mark.parametrize("make", [small, larger])
-@pytest.mark.parametrize("layout", BOTH)
+@pytest.mark.parametrize("layout", ["tiled", pytest.param("wide", marks=slow)])
 @pytest.mark.parametrize(
-    "options", [{}, {"times": (0, 1)}, {"barred": 1}, {"unit": "0.1", "power_unit": "2.25"}]
+    "options",
+    [{}, {"times": (0, 1)}, {"barred": 1}, {"unit": "0.1", "power_unit": "2.25"}],
+    ids=["usual", "times of zero", "one eligible machine", "decimals"],
 )
-def test_valid_timetables_above_the_bound(options, layout, make):
+def test_timetables_are_valid_and_never_beat_the_lower_bound(options, layout, make):
     result = hf.run(make(**options), generations=2 if layout == "wide" else 4, layout=layout)
     assert (result.algorithm, hf.check(result)) == ("anneal", [])
-    curve = dict(result.bound.curve)
-    assert all(
-        makespan >= result.bound.makespan and energy >= curve[makespan]
-        for makespan, energy in points(result.schedules)
-    )
+    least_energy_at = dict(result.bound.curve)
+    for makespan, energy in points(result.schedules):
+        assert makespan >= result.bound.makespan and energy >= least_energy_at[makespan]
 
 
-@pytest.mark.parametrize("machines", [(2, 2), (9,) * 8], ids=["by operations", "genes of two words"])
-@pytest.mark.slow
-def test_large_numbers(machines):
+@slow
+@pytest.mark.parametrize("machines", [(2, 2), (9,) * 8], ids=["operation order", "genes of two words"])
+def test_it_searches_with_numbers_that_need_64_bits(machines):
     instance = random_instance(0, 5, machines, [1], unit=10**8, power_unit=1000)
     result = hf.run(instance, population=11, generations=3)
     assert hf.check(result) == []
     assert result.history[-1].energy < result.history[0].energy
 
 
-def test_it_reaches_a_proven_front_by_waiting():
+def test_it_comes_near_a_proven_front_by_waiting():
     instance = small(2, barred=0.6, times=(1, 5))
     exact, result = hf.run(instance, "exact"), hf.run(instance, generations=30)
-    corner = 1.1 * exact.front.max(axis=0)
-    assert hf.indicators.hypervolume(result.front, corner) >= 0.98 * hf.indicators.hypervolume(
-        exact.front, corner
-    )
-    assert result.front[-1, 1] < hf.run(instance, "imoma", population=24, generations=1000).front[-1, 1]
+    assert share_of_hypervolume(result.front, exact.front, corner=1.1 * exact.front.max(axis=0)) >= 0.98
+
+    # The paper's decoder starts every operation as early as it can, however long the search.
+    never_waiting = hf.run(instance, "imoma", population=24, generations=1000)
+    assert result.front[-1, 1] < never_waiting.front[-1, 1]
 
 
-@pytest.mark.slow
+@slow
 def test_it_reaches_a_proven_front_by_overtaking_between_blocking_stages():
     instance = hf.generate(6, 4, 3, seed=1001)
     exact = hf.run(instance, "exact")
     result = hf.run(instance, generations=300, callback=lambda now: np.array_equal(now.front, exact.front))
-    assert (exact.proven, result.front.tolist()) == (True, exact.front.tolist())
+    assert exact.proven
+    assert result.front.tolist() == exact.front.tolist()
 
 
 @pytest.mark.parametrize("make", [small, larger])
 def test_starting_solutions_are_taken_up(make):
     good = hf.run(make(), generations=10)
-    resumed = hf.run(make(), seed=1, generations=2, start=good)
-    assert hf.check(resumed) == []
-    assert resumed.front[0, 0] <= good.front[0, 0]
-    assert resumed.front[-1, 1] <= good.front[-1, 1]
+    result = hf.run(make(), seed=1, generations=2, start=good)
+    assert hf.check(result) == []
+    assert (result.front.min(axis=0) <= good.front.min(axis=0)).all()
+    # The result would hold the given plans in any case. The history shows what the search itself began with.
+    beginning = result.history[0]
+    assert beginning.makespan <= good.front[0, 0] and beginning.energy <= good.front[-1, 1]
 
 
 def test_migrants_keep_their_scores():
@@ -83,57 +88,65 @@ def test_migrants_keep_their_scores():
     assert received.energy[:size].tolist() == sent.energy[:size].tolist()
 
 
-def of_jobs(jobs):
+def line_of(jobs):
+    """Return the line of `small` and `larger`, with any number of jobs."""
     return random_instance(0, jobs, (2, 3, 2), [2])
 
 
 @pytest.mark.parametrize(
-    ("make", "counts"), [(of_jobs, (8, 12, 4)), (of_jobs, (17, 25, 20)), (dispatchable, (11, 19))]
+    ("make", "first_count", "other_counts"),
+    [(line_of, 8, (12, 4)), (line_of, 17, (25, 20)), (dispatchable, 11, (19,))],
+    ids=["operation order", "job order", "identical machines"],
 )
-def test_a_few_jobs_more_or_fewer_compile_nothing(make, counts, compilations):
-    hf.run(make(counts[0]), generations=1, callback=lambda _: True)
-    with compilations() as seen:
-        results = [hf.run(make(jobs), generations=2) for jobs in counts[1:]]
-    assert not seen
-    assert [fault for result in results for fault in hf.check(result)] == []
+def test_a_few_jobs_more_or_fewer_compile_nothing(make, first_count, other_counts, compilations):
+    hf.run(make(first_count), generations=1, callback=lambda _: True)
+    with compilations() as compiled:
+        results = [hf.run(make(jobs), generations=2) for jobs in other_counts]
+    assert not compiled
+    assert faults_in(results) == []
 
 
-@pytest.mark.parametrize("representation", [JOB_ORDER, OPERATION_ORDER])
-def test_the_first_capacity_serves_every_count_near_by(representation):
-    shape, few = hf.prepare(small()).shape, 8 if representation is JOB_ORDER else 4
-    counts = range(1, limits.JOBS + 1 if representation is JOB_ORDER else 17)
+@pytest.mark.parametrize(
+    ("representation", "most_jobs", "few"),
+    [(JOB_ORDER, limits.JOBS, 8), (OPERATION_ORDER, 16, 4)],
+    ids=["job order", "operation order"],
+)
+def test_the_first_capacity_serves_a_few_jobs_more_or_fewer(representation, most_jobs, few):
+    shape, counts = hf.prepare(small()).shape, range(1, most_jobs + 1)
     capacities = {jobs: representation.capacities(replace(shape, jobs=jobs)) for jobs in counts}
     for jobs in counts:
         assert all(representation.fewest_jobs(capacity) <= jobs <= capacity for capacity in capacities[jobs])
-        assert all(
-            capacities[jobs][0] in capacities[other] for other in (jobs - few, jobs + few) if other in counts
-        )
+        nearby_counts = [other for other in (jobs - few, jobs + few) if other in counts]
+        assert all(capacities[jobs][0] in capacities[other] for other in nearby_counts)
 
 
-@pytest.mark.parametrize(("instance", "capacity"), [(small(), 8), (larger(), 48), (dispatchable(11), 48)])
-@pytest.mark.slow
-def test_the_capacity_changes_no_result(instance, capacity, monkeypatch):
+@slow
+@pytest.mark.parametrize(
+    ("instance", "capacity"),
+    [(small(), 8), (larger(), 48), (dispatchable(11), 48)],
+    ids=["operation order", "job order", "identical machines"],
+)
+def test_the_padded_capacity_changes_no_result(instance, capacity, monkeypatch):
     usual = hf.run(instance, generations=4)
     monkeypatch.setattr(Annealing, "capacities", lambda *_: [capacity])
     assert hf.run(instance, generations=4).schedules == usual.schedules
 
 
-@pytest.mark.slow
-def test_in_a_users_own_loop_with_wide_numbers():
+@slow
+def test_init_and_step_serve_a_users_own_loop_with_64_bit_numbers():
     instance, algorithm = small(unit=10**8, power_unit=1000), hf.algorithm("anneal")
     with jax.enable_x64(True):
         problem, keys = hf.prepare(instance), jax.random.split(jax.random.key(0), 2)
         states = jax.jit(jax.vmap(lambda key: algorithm.init(key, problem, 2)))(keys)
-        state = jax.tree.map(lambda x: x[1], states)
-        archive = jax.device_get(jax.jit(algorithm.step)(keys[0], state, problem, 0.5).archive)
-    schedules = Annealing(Parts(operation_order=False), algorithm, instance).timetables(
-        archive.genes[: archive.size], jax.devices()[0], "auto"
-    )
-    assert points(schedules) == list(
-        zip(archive.makespan[: archive.size], archive.energy[: archive.size], strict=True)
-    )
-    assert [fault for schedule in schedules for fault in hf.check(schedule)] == []
-    assert archive.evaluations > np.asarray(state.archive.evaluations)
+        second_state = jax.tree.map(lambda array: array[1], states)
+        archive = jax.device_get(jax.jit(algorithm.step)(keys[0], second_state, problem, 0.5).archive)
+    assert archive.evaluations > np.asarray(second_state.archive.evaluations)
+
+    # In a user's loop the search is always over one job order, so the archive is decoded as that.
+    method, size = Annealing(Parts(operation_order=False), algorithm, instance), archive.size
+    schedules = method.timetables(archive.genes[:size], jax.devices()[0], "auto")
+    assert points(schedules) == list(zip(archive.makespan[:size], archive.energy[:size], strict=True))
+    assert faults_in(schedules) == []
 
 
 def test_slow_compiling_does_not_use_up_the_default_budget(monkeypatch):
@@ -141,22 +154,19 @@ def test_slow_compiling_does_not_use_up_the_default_budget(monkeypatch):
     assert hf.run(small(), callback=lambda _: True).stopped_by == "callback"
 
 
-def test_it_stops_at_the_bound():
-    result = hf.run(hf.from_arrays([[[3]]], processing_power=2), time_limit=250)
-    assert (result.front.tolist(), result.stopped_by, result.proven, result.generations) == (
-        [[3, 6]],
-        "optimal",
-        True,
-        0,
-    )
+def test_it_stops_as_soon_as_it_meets_the_lower_bound():
+    one_operation = hf.from_arrays([[[3]]], processing_power=2)
+    result = hf.run(one_operation, time_limit=250)
+    assert result.front.tolist() == [[3, 6]]
+    assert (result.stopped_by, result.proven, result.generations) == ("optimal", True, 0)
     assert "optimal" in result.summary()
 
 
+@slow
 @pytest.mark.parametrize(
     ("name", "blocking", "best"), [("orlib/car1", "none", 7038), ("wang/wang1_12x3", "all", 23)]
 )
-@pytest.mark.slow
-def test_published_makespans(name, blocking, best):
+def test_it_reaches_published_makespans(name, blocking, best):
     instance = hf.read(shared(f"data/{name}.txt"), blocking=blocking)
     result = hf.run(instance, generations=500, callback=lambda now: now.front[0, 0] <= best)
     assert (result.front.tolist(), hf.check(result)) == ([[best, 0]], [])

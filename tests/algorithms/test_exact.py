@@ -1,6 +1,7 @@
 """The exact algorithm in the paper's shop, tested against brute force and against the heuristics."""
 
 import itertools
+import sys
 
 import numpy as np
 import pytest
@@ -14,70 +15,82 @@ from hfesp_jax.model.simulation.simulation import simulate
 from tests.helpers import points, random_instance, small
 
 
-def brute_force(instance, latest):
-    """Every choice of machines with every whole-numbered start up to `latest`, judged by the rules alone."""
-    stages, jobs = instance.stages, instance.jobs
-    visits = list(itertools.product(range(len(jobs)), range(len(stages))))
-    scores = []
-    for choice in itertools.product(*(range(len(stages[s].machines)) for _, s in visits)):
-        times = [jobs[j].times[s][m] for (j, s), m in zip(visits, choice, strict=True)]
-        if None in times:
-            continue
-        routes = []
-        for j, job in enumerate(jobs):
-            gaps = [times[visits.index((j, s))] + stages[s].transport_time for s in range(len(stages) - 1)]
-            starts = np.array(list(itertools.product(range(job.release_time, latest + 1), repeat=len(stages))))
-            routes.append(starts[(np.diff(starts) >= gaps).all(axis=1)])
-        grid = np.meshgrid(*(range(len(route)) for route in routes))
-        start = np.hstack([route[index.ravel()] for route, index in zip(routes, grid, strict=True)])
-        end, allowed, energy = start + times, np.ones(len(start), bool), np.zeros(len(start), int)
-        leave = [
-            start[:, n + 1] - stages[s].transport_time if instance.blocking[s] else end[:, n]
-            for n, (_, s) in enumerate(visits)
-        ]
-        for s, stage in enumerate(stages):
-            for m, machine in enumerate(stage.machines):
-                if own := [n for n, visit in enumerate(visits) if (visit[1], choice[n]) == (s, m)]:
-                    for a, b in itertools.combinations(own, 2):
-                        allowed &= (leave[a] <= start[:, b]) | (leave[b] <= start[:, a])
-                    busy, span = sum(times[n] for n in own), end[:, own].max(axis=1) - start[:, own].min(axis=1)
-                    energy += busy * machine.processing_power + (span - busy) * machine.idle_power
-        scores += set(zip(end.max(axis=1)[allowed].tolist(), energy[allowed].tolist(), strict=True))
-    return non_dominated(scores)
+def all_starts(instance, times, latest):
+    """Return `[timetables, job, stage]`: all whole-numbered starts that keep release and transport times.
+
+    `times` are the processing times, as `[job, stage]`.
+    """
+    transport_times = [stage.transport_time for stage in instance.stages[:-1]]
+    starts_by_job = []
+    for job, job_times in zip(instance.jobs, times, strict=True):
+        moments = range(job.release_time, latest + 1)
+        starts = np.array(list(itertools.product(moments, repeat=len(instance.stages))))
+        keeps_the_route = (np.diff(starts) >= job_times[:-1] + transport_times).all(axis=1)
+        starts_by_job.append(starts[keeps_the_route])
+    choices = np.meshgrid(*(range(len(starts)) for starts in starts_by_job))
+    chosen = [starts[choice.ravel()] for starts, choice in zip(starts_by_job, choices, strict=True)]
+    return np.stack(chosen, axis=1)
+
+
+def feasible_points(instance, machines, times, start):
+    """Return the makespan and energy of those timetables in which no two jobs share a machine at once."""
+    end = start + times
+    feasible, energy = np.ones(len(start), bool), np.zeros(len(start), int)
+    for s, stage in enumerate(instance.stages):
+        leave = start[:, :, s + 1] - stage.transport_time if instance.blocking[s] else end[:, :, s]
+        for m in set(machines[:, s]):
+            machine, jobs = stage.machines[m], np.flatnonzero(machines[:, s] == m)
+            for a, b in itertools.combinations(jobs, 2):
+                feasible &= (leave[:, a] <= start[:, b, s]) | (leave[:, b] <= start[:, a, s])
+            working = times[jobs, s].sum()
+            switched_on = end[:, jobs, s].max(axis=1) - start[:, jobs, s].min(axis=1)
+            energy += working * machine.processing_power + (switched_on - working) * machine.idle_power
+    makespan = end.max(axis=(1, 2))
+    return set(zip(makespan[feasible].tolist(), energy[feasible].tolist(), strict=True))
+
+
+def brute_force_front(instance, latest):
+    """Try every choice of machines with every whole-numbered start up to `latest`. All must be eligible."""
+    routes = list(itertools.product(*map(range, instance.machine_counts)))
+    all_points = set()
+    for machines in itertools.product(routes, repeat=len(instance.jobs)):
+        jobs_with_routes = zip(instance.jobs, machines, strict=True)
+        times = np.array([[job.times[s][m] for s, m in enumerate(route)] for job, route in jobs_with_routes])
+        all_points |= feasible_points(instance, np.array(machines), times, all_starts(instance, times, latest))
+    return non_dominated(all_points)
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_against_brute_force(seed):
-    random = np.random.default_rng(seed)
-    jobs, counts, blocking = [(3, (2, 2), "all"), (3, (2, 1), "none"), (2, (2, 1, 2), [2]), (3, (1, 2), "all")][
-        seed % 4
-    ]
+def test_the_front_is_that_of_brute_force(seed):
+    lines = [(3, (2, 2), "all"), (3, (2, 1), "none"), (2, (2, 1, 2), [2]), (3, (1, 2), "all")]
+    jobs, machine_counts, blocking = lines[seed % 4]
+    random, shortest_time, latest = np.random.default_rng(seed), seed % 2, 12
     instance = hf.from_arrays(
-        [[random.integers(seed % 2, 4, count) for count in counts] for _ in range(jobs)],
+        [[random.integers(shortest_time, 4, count) for count in machine_counts] for _ in range(jobs)],
         release_time=random.integers(0, 2, jobs),
-        transport_time=random.integers(0, 2, len(counts) - 1),
-        processing_power=[random.integers(1, 30, count) for count in counts],
-        idle_power=[random.integers(1, 20, count) for count in counts],
+        transport_time=random.integers(0, 2, len(machine_counts) - 1),
+        processing_power=[random.integers(1, 30, count) for count in machine_counts],
+        idle_power=[random.integers(1, 20, count) for count in machine_counts],
         blocking=blocking,
     )
     result = hf.run(instance, "exact")
     assert result.proven
     assert hf.check(result) == []
-    assert result.front[-1, 0] <= 12
-    assert points(result.schedules) == brute_force(instance, 12)
+    assert result.front[-1, 0] <= latest
+    assert points(result.schedules) == brute_force_front(instance, latest)
 
 
 @pytest.mark.slow
 def test_no_heuristic_beats_a_proven_front():
     instance = small(2, barred=0.6, times=(1, 5))
-    proven = hf.run(instance, "exact")
-    assert proven.proven
-    assert "proven complete" in proven.summary()
+    exact = hf.run(instance, "exact")
+    assert exact.proven
+    assert "proven complete" in exact.summary()
+    proven_points = points(exact.schedules)
     for name in NAMES:
-        heuristic = hf.run(instance, name, **({"generations": 20} if name == "anneal" else {"population": 24}))
-        assert non_dominated([*points(proven.schedules), *points(heuristic.schedules)]) == points(
-            proven.schedules
-        )
+        options = {"generations": 20} if name == "anneal" else {"population": 24}
+        heuristic_points = points(hf.run(instance, name, **options).schedules)
+        assert non_dominated([*proven_points, *heuristic_points]) == proven_points, name
 
 
 @pytest.mark.parametrize("seconds", [1e-6, 0.5])
@@ -87,47 +100,55 @@ def test_at_a_time_limit_it_returns_what_it_has(seconds):
     assert "not proven" in result.summary()
 
 
-def test_without_or_tools(monkeypatch):
-    import sys
-
+def test_without_or_tools_it_says_what_it_needs(monkeypatch):
     monkeypatch.setitem(sys.modules, "ortools", None)
     with pytest.raises(hf.InputError, match="needs OR-Tools"):
         hf.run(small(), "exact")
 
 
+def line_beyond_floats(seed):
+    """Return a flow shop whose times are too late for a float to tell them apart, and its least makespan.
+
+    With two machines in a row, some job order is optimal.
+    """
+    instance = hf.from_arrays(np.random.default_rng(seed).integers(1, 9, (4, 2, 1)), release_time=2**54)
+    plans = [simulate(instance, order, [[0, 0]] * 4) for order in itertools.permutations(range(4))]
+    return instance, min(plan.makespan for plan in plans)
+
+
 @pytest.mark.parametrize("seed", [8, 14, 22, 24, 30])
 def test_makespans_beyond_a_float_are_still_the_least(seed):
-    instance = hf.from_arrays(np.random.default_rng(seed).integers(1, 9, (4, 2, 1)), release_time=2**54)
-    least = min(simulate(instance, order, [[0, 0]] * 4).makespan for order in itertools.permutations(range(4)))
+    instance, least = line_beyond_floats(seed)
     result = hf.run(instance, "exact")
     assert (result.proven, result.front[0, 0]) == (True, least)
 
 
 def test_a_false_claim_of_optimality_beyond_a_float_is_caught(monkeypatch):
-    instance = hf.from_arrays(np.random.default_rng(24).integers(1, 9, (4, 2, 1)), release_time=2**54)
-    plans = [simulate(instance, order, [[0, 0]] * 4) for order in itertools.permutations(range(4))]
-    least, solve, claims = min(plan.makespan for plan in plans), Solver.solve, []
+    instance, least = line_beyond_floats(24)
+    solve, claimed_makespans = Solver.solve, []
 
     def calling_the_hint_optimal(solver, problem, hint, seconds):
         if hint and problem.has_objective():
-            claims.append(hint.makespan)
+            claimed_makespans.append(hint.makespan)
             return Answer(hint, is_proven=True)
         return solve(solver, problem, hint, seconds)
 
     monkeypatch.setattr(Solver, "solve", calling_the_hint_optimal)
     result = hf.run(instance, "exact")
-    assert claims[0] > least
+    assert claimed_makespans[0] > least
     assert (result.proven, result.schedules[0].makespan) == (True, least)
 
 
 def test_its_workers_follow_the_cores_that_it_may_use(monkeypatch):
-    seen, solve = [], cp_model.CpSolver.solve
+    solve, worker_counts = cp_model.CpSolver.solve, set()
+
+    def noting_the_workers(solver, model):
+        worker_counts.add(solver.parameters.num_workers)
+        return solve(solver, model)
+
+    # The machine has 200 cores, of which this process may use 9.
     monkeypatch.setattr("os.cpu_count", lambda: 200)
     monkeypatch.setattr("hfesp_jax.algorithms.exact.solver.core_count", lambda: 9)
-    monkeypatch.setattr(
-        cp_model.CpSolver,
-        "solve",
-        lambda own, model: seen.append(own.parameters.num_workers) or solve(own, model),
-    )
+    monkeypatch.setattr(cp_model.CpSolver, "solve", noting_the_workers)
     hf.run(hf.generate(2, 2, 1), "exact")
-    assert set(seen) == {9}
+    assert worker_counts == {9}

@@ -1,4 +1,8 @@
-"""Searching under orders' rules, crews and a power limit. Most tests share one plant, and so its programs."""
+"""Searching under orders' rules, crews and a power limit, tested against the check and the plain simulation.
+
+Such rules cannot always be kept. A timetable's *breach* is how far it is from keeping them, and 0 if it does.
+Most tests that compile share one plant, and so its programs.
+"""
 
 from dataclasses import replace
 
@@ -21,7 +25,7 @@ from hfesp_jax.model.warm_start.remaining_instance import joined
 from hfesp_jax.search.start import read_start
 from limited_plants import with_orders, with_shared_limits
 from plants import family_plant, random_plant
-from tests.algorithms.test_plant_search import random_genes
+from tests.algorithms.support import random_genes
 from tests.helpers import small, wild_limits
 
 slow = pytest.mark.slow
@@ -34,20 +38,25 @@ def with_job(instance, number, **changes):
 
 
 def limited_plant():
+    """Return a plant with one setter, a power limit, an urgent job and a pinned start."""
     plant = with_shared_limits(with_orders(random_plant(12, (2, 2), 0, ("setups",)), 0), setters=1)
     return with_job(with_job(plant, 7, latest_end=45), 2, pins={"S2": {"start": 30}})
 
 
 def method_counting_all(instance):
+    """Return the default solver with a loose limit on every measure, which makes it count them all."""
     limits = dict.fromkeys(measures_defined(instance), 10**6)
     return method_for(hf.algorithm("anneal"), instance, ("flow_time", default_energy_measure(instance)), limits)
 
 
 def random_plans(method, random):
-    """Return random plans, each with the totals that the search sees. Some operations have ceilings."""
-    genes = random_genes(method, random)
-    most = int(method.plant.table(GridTable).unlimited // method.plant.table(GridTable).ceiling_step)
-    genes = genes._replace(ceilings=random.integers(-most // 2, most, genes.ceilings.shape).clip(0))
+    """Return random plans, each with the totals that the search sees.
+
+    About two thirds of the operations have a ceiling of their own on the plant's power.
+    """
+    genes, grid = random_genes(method, random), method.plant.table(GridTable)
+    highest = int(grid.unlimited // grid.ceiling_step)
+    genes = genes._replace(ceilings=random.integers(-highest // 2, highest, genes.ceilings.shape).clip(0))
     plans = method.timetables(method.form.stored(genes, np.int64), jax.devices()[0], "auto")
     return [
         (plan, dict(zip(TOTALS, totals.tolist(), strict=True)))
@@ -66,64 +75,71 @@ def assert_totals_are_those_of(plan, totals):
 def test_any_solution_passes_the_check_just_if_the_search_sees_no_breach(jobs):
     random, verdicts = np.random.default_rng(jobs), set()
     for seed in range(8):
-        instance = wild_limits(seed, jobs, (2, 1), rules="orders " * (seed % 2) + "resources grid")
+        rules = "orders resources grid" if seed % 2 else "resources grid"
+        instance = wild_limits(seed, jobs, (2, 1), rules=rules)
         for plan, totals in random_plans(method_counting_all(instance), random):
             assert_totals_are_those_of(plan, totals)
-            verdicts.add(is_valid := hf.check(plan) == [])
+            is_valid = hf.check(plan) == []
             assert is_valid == (totals["breach"] == 0)
+            verdicts.add(is_valid)
     assert verdicts == {True, False}
 
 
 def test_planning_again_keeps_clear_of_what_the_past_holds_and_counts_its_peak():
-    random, valid = np.random.default_rng(0), 0
+    random, valid_count = np.random.default_rng(0), 0
     for seed in range(16):
         instance = wild_limits(seed, 6, (2, 1, 2))
-        if breach_of(old := first_plan(instance, USUAL)):
+        old = first_plan(instance, USUAL)
+        if breach_of(old):
             continue
-        start = read_start(
-            instance, ("flow_time", default_energy_measure(instance)), old, now := old.makespan // 3
-        )
-        fixed, rest = start.rest()
-        if rest is None:
+        now, objectives = old.makespan // 3, ("flow_time", default_energy_measure(instance))
+        start = read_start(instance, objectives, old, now)
+        fixed_operations, remaining_instance = start.rest()
+        if remaining_instance is None:
             continue
-        plans = random_plans(method_counting_all(rest), random)
-        for plan, totals in plans:
+
+        remaining_plans = [first_plan(remaining_instance, start.objectives)]
+        for plan, totals in random_plans(method_counting_all(remaining_instance), random):
             assert_totals_are_those_of(plan, totals)
-        for whole in joined(
-            instance, fixed, [first_plan(rest, start.objectives), *(plan for plan, _ in plans)]
-        ):
-            faults = hf.check(whole)
-            assert bool(faults) == bool(breach_of(whole)) and not any("stated as" in fault for fault in faults)
-            assert {x[:5] for x in old.operations if has_begun(x, now)} <= {x[:5] for x in whole.operations}
-            valid += not faults
-    assert valid > 5
+            remaining_plans.append(plan)
+
+        # An operation's first five fields are its job, stage, machine, start and end.
+        begun = {operation[:5] for operation in old.operations if has_begun(operation, now)}
+        for whole_plan in joined(instance, fixed_operations, remaining_plans):
+            faults = hf.check(whole_plan)
+            assert bool(faults) == bool(breach_of(whole_plan))
+            assert not any("stated as" in fault for fault in faults), "a measure is wrong"
+            assert begun <= {operation[:5] for operation in whole_plan.operations}
+            valid_count += not faults
+    assert valid_count > 5
 
 
 def test_a_crew_with_shifts_does_its_set_ups_in_them():
-    plant = family_plant(25, 0)
-    plant = with_shared_limits(replace(plant, units=hf.Units("min", "kW", "2027-01-08T12:00")))
-    teams = [
+    from_friday_noon = hf.Units("min", "kW", "2027-01-08T12:00")
+    plant = with_shared_limits(replace(family_plant(25, 0), units=from_friday_noon))
+    shifts = [
         {"amount": 2, "week": {"Mon-Fri": ["06:00-14:00"]}},
         {"amount": 1, "week": {"Mon-Fri": ["14:00-22:00"]}},
     ]
-    plant = replace(plant, resources=[hf.Resource("setters", 2, shifts=teams)])
+    plant = replace(plant, resources=[hf.Resource("setters", 2, shifts=shifts)])
+    weekend = range(10 * 60, (12 + 48 + 6) * 60)  # from Friday at 22:00 to Monday at 06:00
     method = method_for(hf.algorithm("anneal"), plant)
-    plan, weekend = method.first_plan, range(10 * 60, (12 + 48 + 6) * 60)
+    plan = method.first_plan
     assert hf.check(plan) == [] and plan.makespan > weekend.stop
-    assert not any(
-        operation.setup_start in weekend
-        for operation in plan.operations
-        if operation.setup_start < operation.start
-    )
-    stored = method.form.stored(method.form.from_chromosomes(*hf.Result(plant, [plan]).chromosomes), np.int64)
-    assert method.timetables(stored, jax.devices()[0], "auto") == [plan]
+    with_setups = [operation for operation in plan.operations if operation.setup_start < operation.start]
+    assert not any(operation.setup_start in weekend for operation in with_setups)
+
+    # That plan is from the plain simulation. The search must decode its chromosome to the same timetable.
+    genes = method.form.from_chromosomes(*hf.Result(plant, [plan]).chromosomes)
+    assert method.timetables(method.form.stored(genes, np.int64), jax.devices()[0], "auto") == [plan]
 
 
 def test_a_first_plan_fits_pinned_and_urgent_jobs_into_a_long_line():
     plant = family_plant(120, 0)
     for number, start in (100, 400), (20, 1500), (60, 2600):
         plant = with_job(plant, number, pins={plant.stages[2].name: {"start": start}})
-    plant = with_job(with_job(plant, 119, latest_end=1200, after=[plant.jobs[90].name]), 110, latest_end=2000)
+    plant = with_job(plant, 119, latest_end=1200, after=[plant.jobs[90].name])
+    plant = with_job(plant, 110, latest_end=2000)
     assert hf.check(first_plan(plant, USUAL)) == []
 
 
@@ -131,7 +147,8 @@ def test_a_first_plan_fits_pinned_and_urgent_jobs_into_a_long_line():
     "layout", ["tiled", pytest.param("wide", marks=slow), pytest.param("fused", marks=slow)]
 )
 @pytest.mark.filterwarnings("error::UserWarning")
-def test_a_chromosome_that_breaks_a_rule_scores_worse_by_how_much(layout):
+def test_a_chromosome_that_breaks_a_rule_scores_worse_by_its_breach(layout):
+    # The pin is late enough for some random chromosomes to keep it.
     plant = with_job(limited_plant(), 2, pins={"S2": {"start": 90}})
     chromosomes = hf.random_chromosomes(plant, 100)
     plans = [simulate(plant, *chromosome) for chromosome in zip(*chromosomes, strict=True)]
@@ -140,12 +157,15 @@ def test_a_chromosome_that_breaks_a_rule_scores_worse_by_how_much(layout):
     scores = jax.device_get(hf.score(problem, *chromosomes))
     assert 0 < scores.valid.sum() < len(plans)
     assert scores.valid.tolist() == [hf.check(plan) == [] for plan in plans]
-    assert len(set((scores.makespan - breaches)[breaches > 0].tolist())) == 1
+    # The score of a plan that breaks a rule is one and the same large number, plus its breach.
+    score_less_breach = (scores.makespan - breaches)[breaches > 0]
+    assert len(set(score_less_breach.tolist())) == 1
     peaks = [ticks_of(plant).value("peak_power", int(peak)) for peak in scores.peak_power[scores.valid]]
     assert peaks == [plan.peak_power for plan in plans if not breach_of(plan)]
 
 
 def test_the_peak_of_the_papers_shop_is_counted_in_hours_too():
+    """The peak is metered in quarters of an hour, which are finer than any time of this instance."""
     instance = replace(small(times=(0, 9)), units=hf.Units("h", "kW"))
     chromosomes, objectives = hf.random_chromosomes(instance, 40), "makespan,peak_power"
     plans = [
@@ -153,7 +173,8 @@ def test_the_peak_of_the_papers_shop_is_counted_in_hours_too():
     ]
     peaks = hf.evaluate(instance, *chromosomes, objectives=objectives).peak_power
     assert peaks.tolist() == [plain_peak(instance, plan.operations).power for plan in plans]
-    assert len(set(peaks.tolist())) > 1 and hf.check(plans[0]) == [] and plans[0].instance == instance
+    assert len(set(peaks.tolist())) > 1
+    assert hf.check(plans[0]) == [] and plans[0].instance == instance
 
 
 @slow
@@ -172,7 +193,7 @@ def test_the_default_solver_keeps_every_rule_trades_the_peak_and_plans_again():
 @slow
 def test_where_nothing_fits_the_nearest_plan_says_what_it_breaks(tmp_path):
     plant = limited_plant()
-    for number in 0, 1, 2, 3, 6, 8, 10:
+    for number in 0, 1, 2, 3, 6, 8, 10:  # more jobs than can end by 24
         plant = with_job(plant, number, latest_end=24, release_time=0, pins=None)
     with pytest.warns(UserWarning, match="no timetable was found that keeps every rule.*latest_end"):
         result = hf.run(plant, generations=3, objectives="makespan,peak_power")
@@ -186,6 +207,7 @@ def test_where_nothing_fits_the_nearest_plan_says_what_it_breaks(tmp_path):
 @slow
 def test_the_papers_algorithms_find_their_way_to_a_valid_plan():
     plant = limited_plant()
-    assert not np.isfinite(hf.evaluate(plant, *hf.random_chromosomes(plant, 20)).makespan).any()
+    random_scores = hf.evaluate(plant, *hf.random_chromosomes(plant, 20))
+    assert not np.isfinite(random_scores.makespan).any(), "chance alone should find no valid plan"
     result = hf.run(plant, "nsga2", generations=60)
     assert hf.check(result) == [] and not result.broken_rules

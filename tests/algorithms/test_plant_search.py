@@ -1,4 +1,8 @@
-"""The default solver on plants. One compiled walk serves most of these tests, as it would serve a planner."""
+"""The default solver on plants: its solutions, archive and moves, and whole runs.
+
+Timetables are judged by the check and the plain simulation. Most tests use `plant_of`, whose plants all have
+the same rules and so share one compiled program.
+"""
 
 from dataclasses import replace
 
@@ -8,7 +12,6 @@ import pytest
 
 import hfesp_jax as hf
 from hfesp_jax.algorithms.anneal.plant import front, moves, tours
-from hfesp_jax.algorithms.anneal.plant.low_prices import LEVELS
 from hfesp_jax.algorithms.anneal.plant.splicing import spliced
 from hfesp_jax.algorithms.anneal.plant.state import blank_state
 from hfesp_jax.algorithms.method import method_for
@@ -22,6 +25,7 @@ from hfesp_jax.model.simulation.simulation import simulate
 from hfesp_jax.model.timetable.schedule import chromosome_of
 from hfesp_jax.model.values.numbers import to_ticks
 from plants import ENERGY_COST_RULES, RULES, random_plant
+from tests.algorithms.support import faults_in, random_genes
 from tests.helpers import ROOT, wild_bill
 
 
@@ -29,22 +33,9 @@ def plant_of(jobs=14, machines=(2, 3, 2), seed=0):
     return random_plant(jobs, machines, seed, RULES + ENERGY_COST_RULES)
 
 
-def random_genes(method, random, count=3):
-    """Return solutions with earliest starts of both kinds, wake times and lags, where the plant has them."""
-    order, modes = hf.random_chromosomes(method.instance, count, int(random.integers(1000)))
-    genes = method.form.from_chromosomes(np.asarray(order), np.asarray(modes))
-
-    def sparse(like, low, high):
-        return (
-            None if like is None else random.integers(low, high, like.shape) * (random.random(like.shape) < 0.4)
-        )
-
-    least_start = -LEVELS if method.search.openings else 0
-    return genes._replace(
-        wake=sparse(genes.wake, 0, 20),
-        earliest_starts=sparse(genes.earliest_starts, least_start, 40),
-        lags=sparse(genes.lags, -30, 30),
-    )
+def empty_archive(form, score_type=np.int32):
+    """Return an archive with space for four solutions."""
+    return blank_state(form, 1, 4, np.int32, score_type).archive
 
 
 @pytest.mark.parametrize("jobs", [6, 12], ids=["overtaking", "one order"])
@@ -53,7 +44,7 @@ def test_any_solution_is_a_valid_timetable_with_the_totals_that_the_search_sees(
     for seed in range(24):
         instance = wild_bill(seed, jobs)
         objectives = "flow_time", "cost" if instance.tariff else "energy"
-        limits = dict.fromkeys(measures_defined(instance), 10**6)  # so that each is counted
+        limits = dict.fromkeys(measures_defined(instance), 10**6)  # so that every measure is counted
         method = method_for(hf.algorithm("anneal"), instance, objectives, limits)
         genes = random_genes(method, random)
         plans = method.timetables(method.form.stored(genes, np.int64), jax.devices()[0], "auto")
@@ -65,31 +56,30 @@ def test_any_solution_is_a_valid_timetable_with_the_totals_that_the_search_sees(
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_plan_beyond_the_shifts_in_reach_is_never_kept():
-    """The search knows no downtime there, so such a plan would work on Sundays."""
+    """The search's tables hold the shifts only up to some time. A later plan would work on Sundays."""
     instance = hf.read(ROOT / "examples" / "week.xlsx")
     method = method_for(hf.algorithm("anneal"), instance, ("makespan", "cost"))
     assert method.plant.rule(Downtime).sampled
     genes = method.form.from_chromosomes(*(array[None] for array in chromosome_of(method.first_plan)))
-    blank = blank_state(method.form, 1, 4, np.int32, np.int64).archive
+    archive = empty_archive(method.form, np.int64)
 
     def is_feasible_if_delayed(minutes):
         delayed = genes._replace(earliest_starts=np.full_like(genes.earliest_starts, minutes))
-        return method.search.recorded(blank, delayed).first[0] < infeasible(method.score_type)
+        return method.search.recorded(archive, delayed).first[0] < infeasible(method.score_type)
 
-    assert is_feasible_if_delayed(20_000) and not is_feasible_if_delayed(
-        ticks_of(instance).plant.shifts_until // 2
-    )
+    assert is_feasible_if_delayed(20_000)  # about two weeks
+    assert not is_feasible_if_delayed(ticks_of(instance).plant.shifts_until // 2)
 
 
 def test_a_full_archive_keeps_its_ends_and_drops_what_adds_least():
     form = method_for(hf.algorithm("anneal"), plant_of()).form
-    archive = blank_state(form, 1, 4, np.int32, np.int32).archive
+    # (50, 60) is dominated, (10, 50) comes twice, and (11, 49) adds the least of the five that remain.
     scores = np.array([(0, 100), (10, 50), (11, 49), (40, 10), (50, 60), (90, 0), (10, 50)]).T
 
-    def numbered(chosen):
-        return np.broadcast_to(chosen[:, None, None], (len(chosen), form.words, form.jobs))
+    def genes_that_hold_their_number(numbers):
+        return np.broadcast_to(numbers[:, None, None], (len(numbers), form.words, form.jobs))
 
-    archive = front.with_newcomers(archive, scores, numbered, evaluations=7)
+    archive = front.with_newcomers(empty_archive(form), scores, genes_that_hold_their_number, evaluations=7)
     assert front.points_of(archive).T.tolist() == [[0, 100], [10, 50], [40, 10], [90, 0]]
     assert (archive.genes[:, 0, 0].tolist(), archive.evaluations) == ([0, 1, 3, 5], 7)
 
@@ -103,27 +93,26 @@ def modes_by_job(form, genes):
 def test_a_spliced_solution_starts_as_one_neighbour_and_ends_as_the_other():
     method, random = method_for(hf.algorithm("anneal"), plant_of()), np.random.default_rng(0)
     form, parents = method.form, random_genes(method, random, 2)
-    blank = blank_state(form, 1, 4, np.int32, np.int32).archive
-    archive = front.with_newcomers(
-        blank, np.array([[0, 1], [1, 0]]), lambda _: form.stored(parents, np.int32), 2
-    )
-    children, of_parents = spliced(form, archive, 12, random), modes_by_job(form, parents)
+    scores, stored = np.array([[0, 1], [1, 0]]), form.stored(parents, np.int32)
+    archive = front.with_newcomers(empty_archive(form), scores, lambda _: stored, evaluations=2)
+    children, parents_modes = spliced(form, archive, 12, random), modes_by_job(form, parents)
 
-    def is_spliced(order, modes, head, tail, cut):
-        start = parents.jobs[head, :cut].tolist()
-        rest = [job for job in parents.jobs[tail] if job not in start]
-        expected = [*of_parents[head, start], *of_parents[tail, rest]]
-        return order.tolist() == start + rest and np.array_equal(modes[order], expected)
+    def is_spliced(order, modes, head_parent, tail_parent, cut):
+        head = parents.jobs[head_parent, :cut].tolist()
+        tail = [job for job in parents.jobs[tail_parent] if job not in head]
+        expected_modes = [*parents_modes[head_parent, head], *parents_modes[tail_parent, tail]]
+        return order.tolist() == head + tail and np.array_equal(modes[order], expected_modes)
 
     for child in zip(children.jobs, modes_by_job(form, children), strict=True):
-        assert any(is_spliced(*child, head, 1 - head, cut) for head in (0, 1) for cut in range(form.jobs))
+        assert any(is_spliced(*child, *pair, cut) for pair in ((0, 1), (1, 0)) for cut in range(form.jobs))
     assert len({tuple(order) for order in children.jobs}) > 4
 
 
 def test_reordering_moves_jobs_and_keeps_their_machines():
     method, random = method_for(hf.algorithm("anneal"), plant_of()), np.random.default_rng(0)
     form, before = method.form, random_genes(method, random, 1)
-    after = form.genes(form.reordered(form.stored(before, np.int32)[0], random.permutation(form.jobs))[None])
+    reordered = form.reordered(form.stored(before, np.int32)[0], random.permutation(form.jobs))
+    after = form.genes(reordered[None])
     assert after.jobs.tolist() != before.jobs.tolist() and sorted(after.jobs[0]) == list(range(form.jobs))
     assert np.array_equal(modes_by_job(form, after), modes_by_job(form, before))
 
@@ -131,19 +120,21 @@ def test_reordering_moves_jobs_and_keeps_their_machines():
 def test_each_move_on_offer_is_tried_and_counted():
     instance, layout = plant_of(), hf.prepare(plant_of()).layout
     method = method_for(hf.algorithm("anneal"), instance, ("tardiness", "cost"))
-    steps, key = method.host_steps(jax.devices()[0], layout, 2, 1, 1), np.uint32([1, 2])
-    state = steps.first_state(key, 64)
+    steps, key = method.host_steps(jax.devices()[0], layout, chains=2, cores=1, heat=1), np.uint32([1, 2])
+    state = steps.first_state(key, capacity=64)
     for progress in np.linspace(0, 0.9, 16):
         state = steps.step(key, state, progress)
+    # This plant has too many jobs for them to overtake by lags, and no power limit that would need ceilings.
     on_offer = np.array([move.needs not in ("lags", "ceilings") and move.weight > 0 for move in moves.MOVES])
     assert state.tried.any(axis=0).tolist() == on_offer.tolist()
-    assert state.accepted.any(axis=0).sum() > on_offer.sum() / 2 and not state.accepted[:, ~on_offer].any()
+    assert state.accepted.any(axis=0).sum() > on_offer.sum() / 2
+    assert not state.accepted[:, ~on_offer].any()
 
 
 def test_other_objectives_limits_numbers_and_sizes_compile_nothing(compilations):
     first = hf.run(plant_of(30), generations=1)
     plan = first.schedules[0]
-    with compilations() as seen:
+    with compilations() as compiled:
         results = [
             hf.run(plant_of(), generations=1, objectives="setup_time,max_tardiness"),
             hf.run(plant_of(), generations=1, objectives="energy,flow_time", deadline=2 * plan.makespan),
@@ -151,21 +142,23 @@ def test_other_objectives_limits_numbers_and_sizes_compile_nothing(compilations)
             hf.run(plant_of(23, (3, 2, 2, 2)), generations=1),
             hf.run(plant_of(30), generations=1, start=plan, now=plan.makespan // 2),
         ]
-    assert not seen
-    assert [fault for result in results for fault in hf.check(result)] == []
+    assert not compiled
+    assert faults_in(results) == []
 
 
-def test_a_limit_that_the_free_front_misses_is_met():
+def test_a_limit_that_the_unlimited_front_misses_is_met():
     instance = plant_of()
-    free = hf.run(instance, generations=3)
-    fewest = hf.run(instance, generations=3, objectives="late_jobs,cost").schedules[0].late_jobs
-    assert fewest + 1 < min(plan.late_jobs for plan in free.schedules)
-    limited = hf.run(instance, generations=6, limits={"late_jobs": fewest + 1})
-    assert hf.check(limited) == [] and max(plan.late_jobs for plan in limited.schedules) <= fewest + 1
+    fewest_late = hf.run(instance, generations=3, objectives="late_jobs,cost").schedules[0].late_jobs
+    limit = fewest_late + 1
+    unlimited = hf.run(instance, generations=3)
+    assert all(plan.late_jobs > limit for plan in unlimited.schedules)
+
+    limited = hf.run(instance, generations=6, limits={"late_jobs": limit})
+    assert hf.check(limited) == [] and max(plan.late_jobs for plan in limited.schedules) <= limit
 
 
 def test_a_long_line_improves_on_its_start_and_resumes_exactly(tmp_path):
-    """Its rounds see only a part of the line, and estimate the rest."""
+    """With so many jobs, a move is scored by decoding some of the sequence and estimating the rest."""
     instance, options = plant_of(220), {"objectives": "flow_time", "generations": 3, "population": 2}
     whole = hf.run(instance, **options)
     assert hf.check(whole) == [] and whole.front[0, 0] < whole.history[0].first
@@ -177,47 +170,49 @@ def test_a_long_line_improves_on_its_start_and_resumes_exactly(tmp_path):
 
 def test_seeds_in_one_call_give_what_they_give_alone():
     together = hf.run_seeds(plant_of(), [3, 4], generations=1)
-    assert together[1].schedules == hf.run(plant_of(), seed=4, generations=1).schedules != together[0].schedules
+    alone = hf.run(plant_of(), seed=4, generations=1)
+    assert together[1].schedules == alone.schedules != together[0].schedules
 
 
 def test_without_waiting_each_plan_is_that_of_its_order_and_machines():
-    def as_evaluated(result):
-        return [simulate(result.instance, *chromosome_of(plan)).cost for plan in result.schedules]
+    without_waiting = hf.run(plant_of(), hf.algorithm("anneal", waiting=False), generations=2)
+    simulated = [simulate(plant_of(), *chromosome_of(plan)) for plan in without_waiting.schedules]
+    assert [plan.cost for plan in simulated] == without_waiting.front[:, 1].tolist()
 
-    hasty, patient = (
-        hf.run(plant_of(), hf.algorithm("anneal", waiting=waiting), generations=2) for waiting in (False, True)
-    )
-    assert as_evaluated(hasty) == hasty.front[:, 1].tolist()
-    assert patient.front[-1, 1] < hasty.front[-1, 1]
+    with_waiting = hf.run(plant_of(), hf.algorithm("anneal", waiting=True), generations=2)
+    assert with_waiting.front[-1, 1] < without_waiting.front[-1, 1]
 
 
 @pytest.mark.slow
-def test_in_a_users_own_loop():
+def test_init_and_step_serve_a_users_own_loop():
     instance, algorithm = random_plant(12, (2, 2), 0, ["setups", "due"]), hf.algorithm("anneal")
     problem, keys = hf.prepare(instance, objectives="tardiness"), jax.random.split(jax.random.key(0), 20)
 
     @jax.jit
     def search(problem):
-        first = algorithm.init(keys[0], problem, 2)
-        return first, jax.lax.scan(
-            lambda state, key: (algorithm.step(key, state, problem, 0.5), None), first, keys
-        )[0]
+        def step(state, key):
+            return algorithm.step(key, state, problem, 0.5), None
+
+        first_state = algorithm.init(keys[0], problem, 2)
+        last_state, _ = jax.lax.scan(step, first_state, keys)
+        return first_state, last_state
 
     first, last = (jax.device_get(state.archive) for state in search(problem))
     method = method_for(hf.algorithm("anneal", operation_order=False), instance, ("tardiness", "energy"))
     plans = method.timetables(last.genes[: last.size], jax.devices()[0], "auto")
-    assert [fault for plan in plans for fault in hf.check(plan)] == []
+    assert faults_in(plans) == []
     assert [[plan.tardiness, plan.energy] for plan in plans] == front.points_of(last).T.tolist()
-    assert last.second[last.size - 1] < first.second[first.size - 1]
+    assert last.second[last.size - 1] < first.second[first.size - 1], "the least energy must fall"
 
 
 @pytest.mark.parametrize("setups", [False, True])
-def test_a_tour_orders_a_no_wait_line_nearly_best(setups):
+def test_a_travelling_salesmans_tour_orders_a_no_wait_line_nearly_best(setups):
     line = random_plant(7, (1, 1, 1, 1), 3, ["setups"] if setups else [])
     stages = [replace(stage, max_wait=0, transport_time=0, setup_needs_job=False) for stage in line.stages]
     line = replace(line, stages=stages, jobs=[replace(job, release_time=0) for job in line.jobs])
     plant = replace(on_host(line, jax.devices("cpu")[0]).engine, layout=HOST)
-    order = tours.no_wait_order(plant, np.array([job.times for job in line.jobs])[..., 0])
-    machines = np.zeros((7, 4), int)
-    least = hf.run(line, "exact", objectives=("makespan", "flow_time"), callback=lambda now: len(now.front))
-    assert simulate(line, order, machines, "row-order").makespan <= 1.03 * least.front[0, 0]
+    times = np.array([job.times for job in line.jobs])[..., 0]  # [job, stage]
+    plan = simulate(line, tours.no_wait_order(plant, times), np.zeros((7, 4), int), "row-order")
+    # The exact algorithm finds the least makespan first, so it is stopped at its first point.
+    exact = hf.run(line, "exact", objectives=("makespan", "flow_time"), callback=lambda now: len(now.front))
+    assert plan.makespan <= 1.03 * exact.front[0, 0]

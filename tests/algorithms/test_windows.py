@@ -1,6 +1,7 @@
-"""Sweeps and insertions over one job order, which decode only a window of it.
+"""The default solver's searches over one job order, which score a move by decoding only a window of the order.
 
-The driver compares each point's score with a timetable that NumPy decodes whole.
+Every run tests those scores, since the driver compares each point of the front with a timetable that NumPy
+decodes whole. Makespans are also tested against published ones.
 """
 
 import numpy as np
@@ -8,14 +9,16 @@ import pytest
 
 import hfesp_jax as hf
 from hfesp_jax.algorithms import anneal
+from hfesp_jax.search.island import Island
 from tests.helpers import larger, random_instance, shared, small
 
 slow = pytest.mark.slow
 
 
-def improved(result):
+def assert_is_valid_and_beats_its_start(result):
     first, *_, last = result.history
-    return hf.check(result) == [] and (last.makespan, last.energy) < (first.makespan, first.energy)
+    assert hf.check(result) == []
+    assert (last.makespan, last.energy) < (first.makespan, first.energy)
 
 
 @pytest.mark.parametrize(
@@ -23,70 +26,71 @@ def improved(result):
     [
         (150, (3, 4, 1), [1], {}),
         pytest.param(41, (2, 2), [], {"parameters": {"waiting": False}}, marks=slow),
-        pytest.param(20, (60, 50), [1], {}, marks=slow),  # too many for tails, and most unused
+        # These machines are mostly unused. They are too many for windows, so a move decodes the whole order.
+        pytest.param(20, (60, 50), [1], {}, marks=slow),
     ],
 )
-def test_sweeps(jobs, machines, blocking, options):
+def test_sweeps_improve_on_the_start(jobs, machines, blocking, options):
     for seed, times in enumerate([(1, 10), (0, 3)]):
-        assert improved(
-            hf.run(random_instance(seed, jobs, machines, blocking, times), generations=6, **options)
-        )
+        instance = random_instance(seed, jobs, machines, blocking, times)
+        assert_is_valid_and_beats_its_start(hf.run(instance, generations=6, **options))
 
 
 def test_an_unused_machine_costs_nothing():
     line = larger()
+    # No job is eligible for the first machine of the second stage.
     jobs = [
         hf.Job(job.name, [job.times[0], (None, 2 + n % 3, 3), job.times[2]]) for n, job in enumerate(line.jobs)
     ]
-    assert improved(hf.run(hf.Instance(line.stages, jobs), generations=4))
+    assert_is_valid_and_beats_its_start(hf.run(hf.Instance(line.stages, jobs), generations=4))
 
 
 @pytest.mark.parametrize(
     ("jobs", "blocking", "layout"), [(140, [2], "tiled"), pytest.param(13, [], "wide", marks=slow)]
 )
-def test_insertions(jobs, blocking, layout):
+def test_insertions_improve_on_a_random_start(jobs, blocking, layout):
     random = np.random.default_rng(0)
     times, releases = random.integers(0, 99, (jobs, 4)), random.integers(0, 40 * jobs, jobs)
     line = hf.from_arrays(times, release_time=releases, transport_time=2, blocking=blocking)
-    assert improved(hf.run(line, generations=3, layout=layout, parameters={"construction": False}))
+    result = hf.run(line, generations=3, layout=layout, parameters={"construction": False})
+    assert_is_valid_and_beats_its_start(result)
 
 
 @slow
-def test_a_published_optimum_of_taillards():
-    result = hf.run(
-        hf.read(shared("data/taillard/ta001.txt")),
-        generations=300,
-        callback=lambda now: now.front[0, 0] <= 1278,
-    )
-    assert (result.front[0, 0], hf.check(result)) == (1278, [])
+def test_it_reaches_the_optimum_of_taillards_first_instance():
+    instance, optimum = hf.read(shared("data/taillard/ta001.txt")), 1278
+    result = hf.run(instance, generations=300, callback=lambda now: now.front[0, 0] <= optimum)
+    assert (result.front[0, 0], hf.check(result)) == (optimum, [])
 
 
-def test_the_start_from_both_ends_is_near_the_best_known():
+def test_the_start_that_is_built_from_both_ends_is_near_the_best_known():
+    floor, best_known = 26_040, 26_059  # a makespan below the floor would point to a wrong timetable
     result = hf.run(hf.read(shared("data/job-rows/ta111.txt")), generations=0)
     assert hf.check(result) == []
-    assert 26_040 <= result.front[0, 0] < 1.02 * 26_059
+    assert floor <= result.front[0, 0] < 1.02 * best_known
 
 
 @pytest.mark.parametrize("line", [small(), random_instance(0, 150, (3, 4, 1), [1])], ids=["few", "many"])
-def test_a_deadline_draws_the_search(line, monkeypatch):
-    from hfesp_jax.search.island import Island
+def test_a_deadline_draws_the_chains_towards_it(line, monkeypatch):
+    unlimited = hf.run(line, generations=8)
+    deadline = int(unlimited.front[0, 0] + 0.3 * np.ptp(unlimited.front[:, 0]))
+    advance, chains_makespans = Island.advance, []
 
-    whole, seen, advance = hf.run(line, generations=8), [], Island.advance
-    deadline = int(whole.front[0, 0] + 0.3 * np.ptp(whole.front[:, 0]))
-
-    def watched(island, batch):
+    def noting_the_makespans(island, batch):
         advance(island, batch)
-        seen.append(np.asarray(island.state.scores.makespan))
+        chains_makespans.append(np.asarray(island.state.scores.makespan))
 
-    monkeypatch.setattr(Island, "advance", watched)
+    monkeypatch.setattr(Island, "advance", noting_the_makespans)
+    # With a callback, each generation is a batch of its own.
     result = hf.run(line, generations=8, deadline=deadline, callback=lambda _: False)
     assert hf.check(result) == []
-    assert result.best(deadline=deadline).energy <= 1.005 * whole.best(deadline=deadline).energy
-    assert np.median(seen[4:]) <= deadline + 1 < np.median(whole.front[-3:, 0])
-    assert np.max(seen[4:]) <= 1.05 * deadline
+    assert result.best(deadline=deadline).energy <= 1.005 * unlimited.best(deadline=deadline).energy
+    second_half = chains_makespans[4:]
+    assert np.median(second_half) <= deadline + 1 < np.median(unlimited.front[-3:, 0])
+    assert np.max(second_half) <= 1.05 * deadline
 
 
 @pytest.mark.parametrize(("cores", "chains"), [(1, 4), (3, 6), (64, 64)])
-def test_every_core_has_chains(cores, chains, monkeypatch):
+def test_every_core_has_an_equal_share_of_at_least_four_chains(cores, chains, monkeypatch):
     monkeypatch.setattr(anneal, "core_count", lambda: cores)
     assert hf.run(larger(), generations=0).population == chains

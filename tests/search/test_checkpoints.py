@@ -1,3 +1,8 @@
+"""Checkpoints: a run that is paused and resumed must give just what an unbroken run gives.
+
+The files in `tests/stored` were written by earlier releases. Never make them again: migrate them instead.
+"""
+
 import contextlib
 import os
 import shutil
@@ -15,44 +20,54 @@ from tests.helpers import ROOT, small
 STORED = ROOT / "tests" / "stored"
 
 
-def same(a, b):
-    return (a.schedules, a.evaluations, a.generations) == (b.schedules, b.evaluations, b.generations)
+def outcome(result):
+    return result.schedules, result.evaluations, result.generations
 
 
-@pytest.mark.parametrize(("name", "population"), [("imoma", 24), ("nsga2", 24), ("anneal", None)])
-def test_two_and_two_and_two_make_six(name, population, tmp_path):
-    def run(file=None, **options):
-        path = file and tmp_path / file
-        return hf.run(
-            small(), name, 3, population, checkpoint=path, resume=bool(path and path.exists()), **options
-        )
+def six_generations(**options):
+    return hf.run(small(), "imoma", seed=3, population=24, generations=6, **options)
 
-    whole, seen = run(generations=6), []
+
+@pytest.mark.parametrize(
+    ("name", "population", "follows_the_budget"),
+    [("imoma", 24, True), ("nsga2", 24, False), ("anneal", None, True)],
+)
+def test_three_runs_of_two_generations_equal_one_of_six(name, population, follows_the_budget, tmp_path):
+    def run(checkpoint=None, **options):
+        resume = checkpoint is not None and checkpoint.exists()
+        return hf.run(small(), name, 3, population, checkpoint=checkpoint, resume=resume, **options)
+
+    unbroken, generations_seen = run(generations=6), []
+
+    def pause_after_two(progress):
+        generations_seen.append(progress.generation)
+        return progress.generation % 2 == 0
+
     for _ in range(3):
-        paused = run(
-            "paused", generations=6, callback=lambda now: seen.append(now.generation) or now.generation % 2 == 0
-        )
-    assert seen == [1, 2, 3, 4, 5, 6]
-    assert same(paused, whole)
+        paused = run(tmp_path / "paused", generations=6, callback=pause_after_two)
+    assert generations_seen == [1, 2, 3, 4, 5, 6]
+    assert outcome(paused) == outcome(unbroken)
 
-    run("extended", generations=2)
+    # If an algorithm's steps depend on the share of the budget that is spent, a larger budget replays them.
+    run(tmp_path / "extended", generations=2)
     for total in 4, 6:
-        with pytest.warns(UserWarning, match="replayed") if name != "nsga2" else contextlib.nullcontext():
-            extended = run("extended", generations=total)
-    assert same(extended, whole)
+        with pytest.warns(UserWarning, match="replayed") if follows_the_budget else contextlib.nullcontext():
+            extended = run(tmp_path / "extended", generations=total)
+    assert outcome(extended) == outcome(unbroken)
 
 
 @pytest.fixture
 def saved(tmp_path):
-    hf.run(small(), "imoma", 3, 24, 6, checkpoint=tmp_path / "saved", callback=lambda now: now.generation == 2)
+    """The path of a checkpoint of `six_generations`, after two of them."""
+    six_generations(checkpoint=tmp_path / "saved", callback=lambda now: now.generation == 2)
     return tmp_path / "saved"
 
 
 def test_resuming_needs_no_settings(saved):
-    assert same(hf.run(small(), checkpoint=saved, resume=True), hf.run(small(), "imoma", 3, 24, 6))
+    assert outcome(hf.run(small(), checkpoint=saved, resume=True)) == outcome(six_generations())
 
 
-def test_what_does_not_fit_is_refused(saved):
+def test_a_run_that_does_not_fit_the_checkpoint_is_refused_and_leaves_it_unchanged(saved):
     before = saved.read_bytes()
     for instance, options, message in [
         (small(1), {}, "of another instance"),
@@ -67,11 +82,13 @@ def test_what_does_not_fit_is_refused(saved):
     assert saved.read_bytes() == before
 
 
-def test_damage_is_found(saved):
+def test_a_damaged_file_or_an_unknown_format_is_refused(saved):
     data = saved.read_bytes()
     with zipfile.ZipFile(saved) as archive:
-        inside = archive.getinfo("0/archive.genes").header_offset + 100
-    for broken in b"", data[:-50], data[:inside] + bytes([data[inside] ^ 1]) + data[inside + 1 :]:
+        byte_of_the_genes = archive.getinfo("0/archive.genes").header_offset + 100
+    with_a_flipped_bit = bytearray(data)
+    with_a_flipped_bit[byte_of_the_genes] ^= 1
+    for broken in b"", data[:-50], with_a_flipped_bit:
         saved.write_bytes(broken)
         with pytest.raises(hf.InputError, match="damaged"):
             hf.run(small(), checkpoint=saved, resume=True)
@@ -81,46 +98,43 @@ def test_damage_is_found(saved):
         hf.run(small(), checkpoint=saved, resume=True)
 
 
-def test_a_signal_in_the_library(tmp_path):
+def test_a_signal_saves_the_run_and_raises_with_the_result_so_far(tmp_path):
     def terminate(now):
         if now.generation == 3:
             os.kill(os.getpid(), signal.SIGTERM)
 
     with pytest.raises(hf.Interrupted) as stopped:
-        hf.run(small(), "imoma", 3, 24, 6, checkpoint=tmp_path / "saved", callback=terminate)
+        six_generations(checkpoint=tmp_path / "saved", callback=terminate)
     assert (stopped.value.result.generations, hf.check(stopped.value.result)) == (3, [])
     assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
-    assert same(hf.run(small(), checkpoint=tmp_path / "saved", resume=True), hf.run(small(), "imoma", 3, 24, 6))
+    assert outcome(hf.run(small(), checkpoint=tmp_path / "saved", resume=True)) == outcome(six_generations())
 
 
 def test_a_full_disk_does_not_end_the_search(tmp_path, monkeypatch):
-    def full(_):
+    def full_disk(_):
         raise OSError("no space")
 
-    monkeypatch.setattr(os, "fsync", full)
+    monkeypatch.setattr(os, "fsync", full_disk)
     with pytest.warns(UserWarning, match="cannot be written"):
-        assert (
-            hf.run(small(), "imoma", 3, 24, 6, checkpoint=tmp_path / "saved", checkpoint_every=1e-9).generations
-            == 6
-        )
+        result = six_generations(checkpoint=tmp_path / "saved", checkpoint_every=1e-9)
+    assert result.generations == 6
 
 
 def test_the_history_is_bounded_and_keeps_both_ends():
     history = History()
     for generation in range(100_000):
-        history.add(Milestone(generation, 0, 0.0, -generation, 0))
+        history.add(Milestone(generation, evaluations=0, seconds=0.0, makespan=-generation, energy=0))
     assert len(history.milestones) <= 256
     assert (history.milestones[0].generation, history.milestones[-1].generation) == (0, 99_999)
 
 
 @pytest.mark.parametrize(
-    ("name", "size"), [("imoma", ""), ("nsga2", ""), ("anneal", ""), ("anneal", "larger-")]
+    ("name", "prefix"), [("imoma", ""), ("nsga2", ""), ("anneal", ""), ("anneal", "larger-")]
 )
-def test_files_of_format_1_still_open(name, size, tmp_path):
-    """What is in `stored` was written by the first release. Never make it again: migrate instead."""
-    instance = hf.read(STORED / f"{size}instance-1.json")
+def test_files_of_format_1_still_open(name, prefix, tmp_path):
+    instance = hf.read(STORED / f"{prefix}instance-1.json")
     assert hf.check(hf.read_result(STORED / "result-1.json")) == []
-    shutil.copy(STORED / f"{size}{name}-1.checkpoint", tmp_path / "saved")
+    shutil.copy(STORED / f"{prefix}{name}-1.checkpoint", tmp_path / "saved")
     result = hf.run(instance, checkpoint=tmp_path / "saved", resume=True)
     assert (result.algorithm, result.generations, result.history[0].generation) == (name, 4, 0)
     assert hf.check(result) == []
@@ -131,6 +145,7 @@ def test_a_checkpoint_of_identical_machines_keeps_its_makespan(version, tmp_path
     instance = hf.read(STORED / "identical-instance-1.json")
     saved = shutil.copy(STORED / f"identical-anneal-{version}.checkpoint", tmp_path / "saved")
     header = read_header(saved)
+    # This time limit is already spent, so the result is the stored front.
     opened = hf.run(instance, checkpoint=saved, resume=True, time_limit=1e-3)
     assert (header.format, opened.generations) == (version, header.generation)
     assert (opened.front[0, 0], hf.check(opened)) == (header.history[-1].makespan, [])
@@ -141,7 +156,7 @@ def test_a_checkpoint_of_identical_machines_keeps_its_makespan(version, tmp_path
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["plant", "larger-plant", "bill", "larger-bill"])
 def test_a_plants_checkpoint_keeps_its_front(name, tmp_path):
-    (tmp_path / "run").write_bytes((STORED / f"{name}-anneal-2.checkpoint").read_bytes())
+    shutil.copy(STORED / f"{name}-anneal-2.checkpoint", tmp_path / "run")
     stored = hf.read_result(STORED / f"{name}-result-2.json")
     with pytest.warns(UserWarning, match="has had its 2 generations"):
         result = hf.run(stored.instance, checkpoint=tmp_path / "run", resume=True)

@@ -1,4 +1,7 @@
-"""Several seeds, devices and processes."""
+"""Searching with several seeds, cores, devices or processes must give what a single one gives.
+
+The devices are virtual CPUs, and the processes meet on this machine's loopback address.
+"""
 
 import os
 import socket
@@ -10,6 +13,7 @@ import jax
 import pytest
 
 import hfesp_jax as hf
+from compile_for_gpu import program
 from hfesp_jax.algorithms import NAMES
 from tests.helpers import LAYOUTS, python, small
 
@@ -22,14 +26,14 @@ SOLVE = "solve", "line.json", "--algorithm", "nsga2", "--population", "24"
 def test_seeds_in_one_batch_equal_single_runs(layout):
     options = {"algorithm": "nsga2", "population": 24, "generations": 20}
     batch = hf.run_seeds(small(), [4, 5, 6], layout=layout, **options)
-    assert [each.seed for each in batch] == [4, 5, 6]
-    assert [each.schedules for each in batch] == [
-        hf.run(small(), seed=seed, **options).schedules for seed in (4, 5, 6)
-    ]
+    assert [result.seed for result in batch] == [4, 5, 6]
+    for result in batch:
+        assert result.schedules == hf.run(small(), seed=result.seed, **options).schedules
 
 
 @pytest.mark.slow
 def test_a_large_population_gives_the_same_on_any_number_of_cores(monkeypatch):
+    """A generation is spread over the cores from a population of 1024. Three cannot share this one evenly."""
     results = []
     for cores in 1, 3:
         monkeypatch.setattr("hfesp_jax.search.archipelago.core_count", lambda cores=cores: cores)
@@ -40,19 +44,25 @@ def test_a_large_population_gives_the_same_on_any_number_of_cores(monkeypatch):
 
 @pytest.fixture(scope="module")
 def on_two_devices(tmp_path_factory):
+    """The result of a search on two devices. Its process also tests sharded scoring, and migration."""
     folder = tmp_path_factory.mktemp("devices")
     hf.write(small(), folder / "line.json")
     script = """
 import jax, numpy as np, hfesp_jax as hf
 from hfesp_jax.search.island import Island
 instance, devices = hf.read("line.json"), jax.devices()
-population = hf.random_chromosomes(instance, 41)
+
+population = hf.random_chromosomes(instance, 41)  # two devices cannot share it evenly
 sharded = hf.evaluate(instance, *population, device=devices)
 np.testing.assert_array_equal(sharded, hf.evaluate(instance, *population))
+
 arrivals, receive = [], Island.receive
-Island.receive = lambda island, genes: arrivals.append(island.blueprint.device) or receive(island, genes)
+def noting_the_device(island, genes):
+    arrivals.append(island.blueprint.device)
+    return receive(island, genes)
+Island.receive = noting_the_device
 hf.write(hf.run(instance, "nsga2", population=24, generations=64, device=devices), "result.json")
-assert [arrivals.count(device) for device in devices] == [2, 2]
+assert [arrivals.count(device) for device in devices] == [2, 2]  # migrants come every 32 generations
 """
     done = python("-c", script, cwd=folder, env=CPUS | {"JAX_NUM_CPU_DEVICES": "2"})
     assert done.returncode == 0, done.stderr
@@ -61,7 +71,7 @@ assert [arrivals.count(device) for device in devices] == [2, 2]
 
 @contextmanager
 def launched(folder, arguments, ranks):
-    """Python processes on loopback; `arguments(address, rank)` gives each one's."""
+    """Start a Python process for each rank, with `arguments(address, rank)`. The address is a free port."""
     hf.write(small(), folder / "line.json")
     with socket.create_server(("127.0.0.1", 0)) as probe:
         address = f"127.0.0.1:{probe.getsockname()[1]}"
@@ -74,49 +84,53 @@ def launched(folder, arguments, ranks):
         yield started
 
 
-def processes(folder, ranks, *more):
-    """Of a command that spans two processes, those of `ranks`."""
-    command = "-m", "hfesp_jax", *SOLVE, *more, "--processes", 2
-    return launched(
-        folder, lambda address, rank: [*command, "--coordinator", address, "--process-id", rank], ranks
-    )
+def solving_in_two_processes(folder, *flags, ranks=(0, 1)):
+    """Start `hfesp solve` as one search of two processes, or only those of them that `ranks` names."""
+
+    def arguments(address, rank):
+        peers = "--processes", 2, "--coordinator", address, "--process-id", rank
+        return "-m", "hfesp_jax", *SOLVE, *flags, *peers
+
+    return launched(folder, arguments, ranks)
 
 
 @pytest.mark.slow
 def test_islands_on_two_devices_equal_those_of_two_processes(on_two_devices, tmp_path):
     assert hf.check(on_two_devices) == []
+    # Each island scores its first population and 64 more, and twice takes in 4 migrants.
     assert on_two_devices.evaluations == 2 * (65 * 24 + 2 * 4)
-    with processes(tmp_path, (0, 1), "--generations", "64") as both:
-        outputs = [each.communicate(timeout=200) for each in both]
-        assert [each.returncode for each in both] == [0, 0], outputs
+    with solving_in_two_processes(tmp_path, "--generations", "64") as both:
+        outputs = [process.communicate(timeout=200) for process in both]
+        assert [process.returncode for process in both] == [0, 0], outputs
     result = hf.read_result(tmp_path / "out" / "result.json")
     assert "2 processes" in result.device
     assert (result.schedules, result.evaluations) == (on_two_devices.schedules, on_two_devices.evaluations)
 
 
 @pytest.mark.slow
-def test_a_missed_deadline_is_the_first_process_alone_and_all_keep_their_programs(tmp_path, monkeypatch):
+def test_only_the_first_process_reports_a_missed_deadline_and_all_keep_their_programs(tmp_path, monkeypatch):
+    # JAX then logs each compilation. The second time, the errors must show none.
     monkeypatch.setenv("JAX_LOG_COMPILES", "1")
     for _ in range(2):
-        with processes(tmp_path, (0, 1), "--generations", "64", "--deadline", 1) as both:
-            errors = [each.communicate(timeout=200)[1] for each in both]
-            assert [each.returncode for each in both] == [1, 0], errors
+        with solving_in_two_processes(tmp_path, "--generations", "64", "--deadline", 1) as both:
+            errors = [process.communicate(timeout=200)[1] for process in both]
+            assert [process.returncode for process in both] == [1, 0], errors
     assert errors[0].startswith("error: no plan found ends by 1")
     assert errors[1] == ""
 
 
 @pytest.mark.parametrize("rank", [0, 1])
 @pytest.mark.slow
-def test_a_peer_that_never_comes(rank, tmp_path):
-    with processes(tmp_path, [rank], "--peer-timeout", "1") as (alone,):
+def test_a_peer_that_never_joins_is_an_error_after_the_timeout(rank, tmp_path):
+    with solving_in_two_processes(tmp_path, "--peer-timeout", "1", ranks=[rank]) as (alone,):
         assert "not all processes joined within 1 s" in alone.communicate(timeout=100)[1]
         assert alone.returncode == 1
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("victim", [0, 1])
-def test_a_peer_that_dies(victim, tmp_path):
-    # The command's own way of joining, then a search whose callback kills one process.
+def test_a_peer_that_dies_ends_the_other_with_an_error(victim, tmp_path):
+    """The processes join as the command's do. A first run compiles, and in the second one process exits."""
     script = """
 import os, sys, jax, hfesp_jax as hf
 from hfesp_jax.cli.hosts import join_hosts
@@ -134,19 +148,16 @@ except hf.DeviceError as error:
     with launched(tmp_path, lambda address, rank: ["-c", script, address, rank, victim], (0, 1)) as both:
         errors = both[1 - victim].communicate(timeout=200)[1]
         assert both[1 - victim].returncode not in (0, None)
-    # Without its coordinator JAX itself may end the process first.
-    assert (
-        "process 1 of 2 did not answer within 3 s" in errors
-        if victim
-        else "did not answer" in errors or "distributed" in errors
-    )
+    if victim == 1:
+        assert "process 1 of 2 did not answer within 3 s" in errors
+    else:  # without the coordinator, JAX itself may end the other process first
+        assert "did not answer" in errors or "distributed" in errors
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "jobs"), [*((name, 20) for name in ("evaluator", *NAMES)), ("anneal", 8)])
 def test_the_wide_layout_lowers_for_cuda(name, jobs):
-    from compile_for_gpu import program
-
+    """Nothing in the program may call back to the host, or wait for it."""
     function, arguments = program(name, hf.generate(jobs, 4, 3), 256, "wide")
     text = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments).mlir_module()
     assert "stablehlo.while" in text

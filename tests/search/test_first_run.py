@@ -1,4 +1,7 @@
-"""What can go wrong in a first run on a GPU. A CPU stands in for it, and the failures are injected."""
+"""What can go wrong in a first run on a GPU must end in a plan and a note, or else in a clear error.
+
+A CPU stands in for the GPU, and the failures are injected.
+"""
 
 import sys
 from dataclasses import replace
@@ -13,6 +16,7 @@ from hfesp_jax.algorithms.anneal import method as annealing
 from hfesp_jax.algorithms.method import method_for
 from hfesp_jax.backend import devices, hosts
 from hfesp_jax.backend.fused import launching, runtime
+from hfesp_jax.backend.fused.layouts import WARP
 from hfesp_jax.backend.layout import gpu_layout
 from hfesp_jax.evaluation.fused import kernel, self_check
 from hfesp_jax.evaluation.padding import padded_shape, with_padding
@@ -25,12 +29,13 @@ from plants import ENERGY_COST_RULES, RULES, random_plant
 from tests.helpers import dispatchable, python, small
 
 slow = pytest.mark.slow
-FULL = "RESOURCE_EXHAUSTED: Out of memory while trying to allocate 9 bytes."
+OUT_OF_MEMORY = "RESOURCE_EXHAUSTED: Out of memory while trying to allocate 9 bytes."
 FAILED_LAUNCH = "INTERNAL: too many resources requested for launch"
 
 
 @pytest.fixture(autouse=True)
-def trusting(monkeypatch):
+def no_device_is_distrusted(monkeypatch):
+    """A device on which a fused kernel has failed gets no more of them. That must not outlast a test."""
     monkeypatch.setattr(devices, "_distrusted", set())
 
 
@@ -64,7 +69,7 @@ def test_another_accelerator_is_taken_and_named(monkeypatch):
         return cpus if backend == "cpu" else [tpu]
 
     monkeypatch.setattr(jax, "local_devices", local_devices)
-    monkeypatch.setattr(devices, "_started", devices._started.__wrapped__)
+    monkeypatch.setattr(devices, "_started", devices._started.__wrapped__)  # without its cache
     assert devices.resolve("auto") == devices.resolve("all") == [tpu]
     assert (devices.describe([tpu], "auto"), devices.layout_name(tpu, "auto")) == ("tpu, TPU v5e", "wide")
     assert devices.resolve("cpu") == cpus[:1] == [devices.cpu_beside("auto", [tpu])]
@@ -74,20 +79,22 @@ def test_another_accelerator_is_taken_and_named(monkeypatch):
 
 @slow
 @pytest.mark.parametrize(
-    ("kind", "make"), [(Island, small), (HostIsland, lambda: random_plant(20, (2, 2), 0, ["setups"]))]
+    ("island_class", "make"), [(Island, small), (HostIsland, lambda: random_plant(20, (2, 2), 0, ["setups"]))]
 )
-def test_a_launch_that_fails_gives_way_to_the_wide_layout(kind, make, monkeypatch):
-    advance, compilers = kind.advance, kind.compilers
+def test_a_launch_that_fails_gives_way_to_the_wide_layout(island_class, make, monkeypatch):
+    advance, compilers = island_class.advance, island_class.compilers
 
     def failing(island, batch):
         if island.problem.layout.fused:
             raise jax.errors.JaxRuntimeError(FAILED_LAUNCH)
         advance(island, batch)
 
-    monkeypatch.setattr(kind, "advance", failing)
-    monkeypatch.setattr(
-        kind, "compilers", lambda own, more: [] if own.problem.layout.fused else compilers(own, more)
-    )
+    def compiling_no_kernels(island, *arguments):
+        """They would take long to compile, and never run."""
+        return [] if island.problem.layout.fused else compilers(island, *arguments)
+
+    monkeypatch.setattr(island_class, "advance", failing)
+    monkeypatch.setattr(island_class, "compilers", compiling_no_kernels)
     with pytest.warns(UserWarning, match="did not run .*too many resources.*the wide layout takes over"):
         result = hf.run(make(), layout="fused", generations=2, population=2)
     assert (result.generations, hf.check(result)) == (2, [])
@@ -96,15 +103,22 @@ def test_a_launch_that_fails_gives_way_to_the_wide_layout(kind, make, monkeypatc
 
 @pytest.fixture
 def gpu(monkeypatch):
-    """Its GPU is a CPU that fails with `error` for more than `room` chains, from `generation` on."""
+    """Make a CPU pass for a GPU that is given four times `cpu_chains`, and may halve them once.
+
+    It fails with `error` if it has more than `most_chains`, from `first_failing_generation` on. A test may set
+    those three. `tried` lists the numbers of chains that it was given.
+    """
     cpus, advance = jax.local_devices(backend="cpu"), Archipelago.advance
-    state = SimpleNamespace(room=0, error=FULL, generation=0, tried=[])
-    usual = hf.run(small(), generations=0).population
+    cpu_chains = hf.run(small(), generations=0).population
+    state = SimpleNamespace(
+        cpu_chains=cpu_chains, most_chains=0, error=OUT_OF_MEMORY, first_failing_generation=0, tried=[]
+    )
 
     def failing(islands, batch):
-        if islands.population > usual:  # else it is the CPU's search
-            state.tried += [islands.population] * (islands.population not in state.tried)
-            if islands.population > state.room and batch.first >= state.generation:
+        if islands.population > cpu_chains:  # else it is the CPU's search
+            if islands.population not in state.tried:
+                state.tried.append(islands.population)
+            if islands.population > state.most_chains and batch.first >= state.first_failing_generation:
                 with devices.explaining_failures():
                     raise jax.errors.JaxRuntimeError(state.error)
         advance(islands, batch)
@@ -113,66 +127,68 @@ def gpu(monkeypatch):
     monkeypatch.setattr(devices, "is_cuda", lambda device: True)
     monkeypatch.setattr(devices, "layout_name", lambda device, asked: "tiled")
     monkeypatch.setattr("hfesp_jax.evaluation.preparing.layout_name", lambda device, asked: "tiled")
-    monkeypatch.setattr(annealing.Annealing, "population_on_gpu", lambda *_: 4 * usual)
-    monkeypatch.setattr(launch, "_FEWEST_CHAINS", 2 * usual)
+    monkeypatch.setattr(annealing.Annealing, "population_on_gpu", lambda *_: 4 * cpu_chains)
+    monkeypatch.setattr(launch, "_FEWEST_CHAINS", 2 * cpu_chains)
     monkeypatch.setattr(Archipelago, "advance", failing)
-    state.usual = usual
     return state
 
 
 @slow
 def test_chains_are_halved_until_they_fit(gpu):
-    gpu.room = 2 * gpu.usual
-    with pytest.warns(UserWarning, match=f"halved to {gpu.room}, since the GPU ran out of memory"):
+    gpu.most_chains = 2 * gpu.cpu_chains
+    with pytest.warns(UserWarning, match=f"halved to {gpu.most_chains}, since the GPU ran out of memory"):
         result = hf.run(small(), generations=2)
-    assert (gpu.tried, result.population, hf.check(result)) == ([2 * gpu.room, gpu.room], gpu.room, [])
+    assert gpu.tried == [2 * gpu.most_chains, gpu.most_chains]
+    assert (result.population, hf.check(result)) == (gpu.most_chains, [])
 
 
 @slow
 @pytest.mark.parametrize("budget", [{"generations": 2}, {"time_limit": 60, "callback": lambda _: True}])
-@pytest.mark.parametrize(("error", "said"), [(FULL, "ran out of memory"), (FAILED_LAUNCH, "failed")])
+@pytest.mark.parametrize(("error", "said"), [(OUT_OF_MEMORY, "ran out of memory"), (FAILED_LAUNCH, "failed")])
 def test_the_cpu_carries_on_where_the_gpu_cannot(budget, error, said, gpu):
     gpu.error = error
     with pytest.warns(UserWarning, match=f"the GPU {said}, so the CPU searched"):
         result = hf.run(small(), **budget)
-    assert (result.population, result.generations > 0, hf.check(result)) == (gpu.usual, True, [])
+    assert (result.population, result.generations > 0, hf.check(result)) == (gpu.cpu_chains, True, [])
 
 
 @slow
 def test_a_failure_is_an_error_where_the_user_chose_the_device_or_progress_would_be_lost(gpu):
     with pytest.raises(hf.DeviceError, match="ran out of memory"):
         hf.run(small(), generations=2, device=jax.devices()[0])
-    gpu.generation, gpu.tried = 1, []
+    gpu.first_failing_generation, gpu.tried = 1, []
     with pytest.raises(hf.DeviceError, match="ran out of memory"):
         hf.run(small(), generations=2, callback=lambda _: False)
-    assert gpu.tried == [4 * gpu.usual]
+    assert gpu.tried == [4 * gpu.cpu_chains]
 
 
 def test_a_small_gpu_gets_fewer_chains(monkeypatch):
     monkeypatch.setattr(devices, "is_cuda", lambda device: True)
-    each = method_for(hf.algorithm("anneal"), small()).bytes_on_gpu()
-    monkeypatch.setattr(devices, "working_memory", lambda device: 100 * each)
-    assert hf.run(small(), generations=0, layout="fused").population == 64
+    bytes_per_chain = method_for(hf.algorithm("anneal"), small()).bytes_on_gpu()
+    monkeypatch.setattr(devices, "working_memory", lambda device: 100 * bytes_per_chain)
+    assert hf.run(small(), generations=0, layout="fused").population == 64  # 2048, halved until they fit
 
 
 @slow
 @pytest.mark.parametrize(
     "make",
     [
-        small,
-        lambda: hf.generate(100, 10, 10),
-        lambda: hf.generate(2000, 3, 2),
-        lambda: hf.from_arrays(np.ones((200, 20, 1), int)),
-        lambda: dispatchable(300),
-        lambda: random_plant(60, (3, 3, 3, 3, 3), 0, RULES + ENERGY_COST_RULES),
+        pytest.param(small, id="operation order"),
+        pytest.param(lambda: hf.generate(100, 10, 10), id="many machines"),
+        pytest.param(lambda: hf.generate(2000, 3, 2), id="many jobs"),
+        pytest.param(lambda: hf.from_arrays(np.ones((200, 20, 1), int)), id="flow shop"),
+        pytest.param(lambda: dispatchable(300), id="identical machines"),
+        pytest.param(lambda: random_plant(60, (3, 3, 3, 3, 3), 0, RULES + ENERGY_COST_RULES), id="plant"),
     ],
 )
 def test_the_memory_for_a_chain_covers_what_its_kernel_takes(make, monkeypatch):
-    chains, taken, launch_kernel = 3, [], launching.launch
+    """A generation is only traced, which shows each kernel's scratch memory and outputs."""
+    chains, bytes_taken, launch_kernel = 3, [], launching.launch
 
     def watched(kernel, device, items, inputs, outputs):
-        if items == chains and kernel.lanes == 32:
-            taken.append(kernel.scratch + sum(each.size * each.dtype.itemsize for each in outputs) // items)
+        if items == chains and kernel.lanes == WARP:  # the kernel in which the chains walk
+            output_bytes = sum(output.size * output.dtype.itemsize for output in outputs)
+            bytes_taken.append(kernel.scratch + output_bytes // chains)
         return launch_kernel(kernel, device, items, inputs, outputs)
 
     monkeypatch.setattr(launching, "launch", watched)
@@ -185,8 +201,12 @@ def test_the_memory_for_a_chain_covers_what_its_kernel_takes(make, monkeypatch):
     else:
         problem, algorithm = on_host(instance, cpu, "fused"), method.algorithm
         problem = with_padding(problem, padded_shape(problem.shape, method.capacities(problem)[0]), cpu)
-        jax.eval_shape(lambda own: algorithm.step(key, algorithm.init(key, own, chains), own, 0.5), problem)
-    assert max(taken) <= method.bytes_on_gpu() < 8 * max(taken)
+
+        def first_generation(problem):
+            return algorithm.step(key, algorithm.init(key, problem, chains), problem, 0.5)
+
+        jax.eval_shape(first_generation, problem)
+    assert max(bytes_taken) <= method.bytes_on_gpu() < 8 * max(bytes_taken)
 
 
 @slow
@@ -199,7 +219,8 @@ print(*sorted(os.listdir(tempfile.gettempdir())), flush=True)
 hfesp_jax.cli.main()
 """
     done = python("-c", script, "--version", env={"TMPDIR": str(tmp_path), "HFESP_CACHE_DIR": ""})
-    assert (done.returncode, "hfesp-" in done.stdout, "wp_pch_" in done.stdout) == (0, True, True), done
+    assert done.returncode == 0, done.stderr
+    assert "hfesp-" in done.stdout and "wp_pch_" in done.stdout, "our folder and Warp's must have been there"
     assert list(tmp_path.iterdir()) == []
 
 
@@ -211,20 +232,24 @@ def test_a_kernel_gives_way_if_jax_loses_a_function(monkeypatch):
         assert not hf.prepare(small(), layout="fused").layout.fused
 
 
-def test_a_team_gives_way_if_jax_loses_a_private_module(monkeypatch):
+def test_a_thread_blocks_kernel_gives_way_if_jax_loses_a_private_module(monkeypatch):
     monkeypatch.delattr(jax.interpreters, "partial_eval")
     monkeypatch.setitem(sys.modules, "jax.interpreters.partial_eval", None)
     with pytest.warns(UserWarning, match="cannot be made with jax .*partial_eval.*the wide layout takes over"):
-        found = launching.if_it_works(
+        answer = launching.if_it_works(
             replace(gpu_layout(1), fused="cpu"),
             lambda device: launching.in_one_thread_block(device, 1, abs, np.int32([-1])),
             lambda: "plain XLA",
         )
-    assert found == "plain XLA"
+    assert answer == "plain XLA"
 
 
-@pytest.mark.parametrize("module", [None, SimpleNamespace(global_state=SimpleNamespace(client=object()))])
-def test_hosts_say_so_if_jax_loses_its_store(module, monkeypatch):
+@pytest.mark.parametrize(
+    "module",
+    [None, SimpleNamespace(global_state=SimpleNamespace(client=object()))],
+    ids=["no module", "a client without methods"],
+)
+def test_hosts_say_so_if_jax_loses_its_key_value_store(module, monkeypatch):
     peers = hosts.Peers(timeout=1)
     peers.size = 2
     monkeypatch.setitem(sys.modules, "jax._src.distributed", module)

@@ -1,4 +1,8 @@
-"""What `run` and the command make of limits. A stand-in for the search returns every plan of a tiny line."""
+"""What `run` and the command make of limits on the measures.
+
+A stand-in for the search returns a plan for every chromosome of a tiny line. So nothing is compiled, and the
+right front can be picked from those plans by its definition.
+"""
 
 import csv
 import json
@@ -50,11 +54,19 @@ def point(plan, objectives):
 
 
 def front_within(limits, objectives):
-    points = {point(plan, objectives) for plan in PLANS if all(getattr(plan, x) <= limits[x] for x in limits)}
-    return sorted(p for p in points if not any(q != p and q[0] <= p[0] and q[1] <= p[1] for q in points))
+    """Return the points of the plans that keep the limits, less those that another of them dominates."""
+    allowed = [plan for plan in PLANS if all(getattr(plan, name) <= most for name, most in limits.items())]
+    points = {point(plan, objectives) for plan in allowed}
+
+    def dominates(a, b):
+        return a != b and a[0] <= b[0] and a[1] <= b[1]
+
+    return sorted(point for point in points if not any(dominates(other, point) for other in points))
 
 
 def search_returns(monkeypatch, plans, proven=False, signal=None):
+    """Replace the search by one that finds these plans. With a signal's number, it is then interrupted."""
+
     def search(instance, settings, start):
         filled = settings.with_defaults(instance)
         results = [
@@ -78,7 +90,7 @@ def points_of(result):
 
 
 @pytest.mark.parametrize("objectives", list(permutations(MEASURES, 2)))
-def test_any_two_measures_under_a_limit(objectives, tmp_path):
+def test_any_two_measures_give_their_front_under_a_limit_and_are_stored(objectives, tmp_path):
     result = hf.run(LINE, objectives=objectives, limits={"late_jobs": 1})
     assert points_of(result) == front_within({"late_jobs": 1}, objectives)
     assert (hf.check(result), result.limits, result.best()) == ([], {"late_jobs": 1}, result.schedules[0])
@@ -86,28 +98,26 @@ def test_any_two_measures_under_a_limit(objectives, tmp_path):
     hf.write(result, tmp_path / "result.json")
     assert hf.read_result(tmp_path / "result.json") == result
     document = json.loads((tmp_path / "result.json").read_text())
-    released = objectives[0] in ("makespan", "tardiness", "flow_time") and objectives[1] in ENERGY_MEASURES
-    assert document["format"] == (2 if released else 3)
+    fits_format_2 = objectives[0] in ("makespan", "tardiness", "flow_time") and objectives[1] in ENERGY_MEASURES
+    assert document["format"] == (2 if fits_format_2 else 3)
     assert all(solution.keys() >= set(MEASURES) for solution in document["solutions"])
 
 
 @pytest.mark.parametrize("deadline", [90, "90", "1.5 h", "2027-01-04 07:30", datetime(2027, 1, 4, 7, 30)])
 def test_a_deadline_is_a_limit_on_the_makespan(deadline):
     result = hf.run(LINE, objectives="tardiness,energy", deadline=deadline)
-    assert (result.limits, points_of(result)) == (
-        {"makespan": 90},
-        front_within(result.limits, result.objectives),
-    )
+    assert result.limits == {"makespan": 90}
+    assert points_of(result) == front_within(result.limits, result.objectives)
 
 
 @pytest.mark.parametrize("day", ["2027-01-04", date(2027, 1, 4)])
 def test_a_deadline_with_no_time_of_day_is_the_end_of_that_day(day):
-    assert hf.run(LINE, deadline=day).limits == {"makespan": 18 * 60}
+    assert hf.run(LINE, deadline=day).limits == {"makespan": 18 * 60}  # the clock starts at 06:00
     result = hf.run(LINE)
     assert result.best(deadline=day) == result.best(deadline=18 * 60)
 
 
-def test_choosing_by_a_date_or_by_any_measure():
+def test_a_plan_is_chosen_by_a_date_or_by_any_measure():
     result = hf.run(LINE)
     cheapest = min((plan for plan in PLANS if plan.makespan <= 120), key=lambda plan: plan.cost)
     for deadline in 120, "2027-01-04T08:00", datetime(2027, 1, 4, 8):
@@ -118,6 +128,7 @@ def test_choosing_by_a_date_or_by_any_measure():
 
 
 def test_a_start_outside_the_limits_dominates_no_plan_within(monkeypatch):
+    # The late plan dominates the one that is on time.
     late, on_time = next(
         (a, b)
         for a, b in product(PLANS, repeat=2)
@@ -145,14 +156,15 @@ def test_the_nearest_plan_comes_with_a_warning(monkeypatch):
         UserWarning, match=f"has flow time {least} min, which is {least - 60} min over the limit"
     ):
         result = hf.run(LINE, limits={"flow_time": "1 h"})
-    assert ([plan.flow_time for plan in result.schedules], result.proven, hf.check(result)) == (
-        [least],
-        False,
-        [],
-    )
+    assert [plan.flow_time for plan in result.schedules] == [least]
+    assert (result.proven, hf.check(result)) == (False, [])
 
 
 def test_a_proof_survives_only_where_the_plans_that_are_dropped_hid_none(monkeypatch, tmp_path):
+    """The search proves the front without limits, and `run` then drops the plans that exceed one.
+
+    A plan with late jobs may have dominated one without. A plan past the deadline dominates none within it.
+    """
     search_returns(monkeypatch, hf.run(LINE).schedules, proven=True)
     assert not hf.run(LINE, limits={"late_jobs": 1}).proven
     result = hf.run(LINE, deadline=120)
@@ -183,42 +195,46 @@ def test_the_check_names_a_solution_outside_the_limits():
         ({"deadline": "2027-01-02"}, "before the clock's start"),
     ],
 )
-def test_bad_limits(options, message):
+def test_a_bad_limit_is_refused_with_its_cause(options, message):
     with pytest.raises(hf.InputError, match=message):
         hf.run(LINE, **options)
 
 
-def test_typed_limits_are_in_what_people_read():
+def test_typed_limits_are_in_kwh_money_and_clock_times():
+    """The library counts power × time in the instance's units, so here 1 kWh is 60, as is 1 of money."""
     typed = {"energy": "20.5", "cost": "-2", "makespan": "2027-01-04T08:00", "setup_time": "0.5 h"}
     assert read_typed_limits(typed, LINE) == {"energy": 1230, "cost": -120, "makespan": 120, "setup_time": 30}
-    assert read_typed_limits({"energy": "0.02 MWh", "tardiness": "1.250"}, LINE) == {
-        "energy": 1200,
-        "tardiness": 1.25,
-    }
+    typed = {"energy": "0.02 MWh", "tardiness": "1.250"}
+    assert read_typed_limits(typed, LINE) == {"energy": 1200, "tardiness": 1.25}
     assert read_typed_limits({"energy": "20"}, replace(LINE, units=None)) == {"energy": 20}
+    # 100 kWh are 4.17 kW days, which is rounded down to a whole tick.
     assert read_typed_limits({"energy": "100"}, replace(LINE, units=hf.Units("d", "kW"))) == {"energy": 4}
 
 
 @pytest.mark.parametrize(
-    ("options", "limits", "chosen"),
+    ("flags", "choice", "limits", "chosen"),
     [
-        (["--limit", "late_jobs=0"], {"late_jobs": 0}, -1),
-        (["--limit", "cost=6"], {"cost": 360}, 0),
+        (["--limit", "late_jobs=0"], [], {"late_jobs": 0}, -1),  # the cheapest plan
+        (["--limit", "cost=6"], [], {"cost": 360}, 0),  # the fastest plan
         (
-            ["--deadline", "2027-01-04 09:00", "--limit", "cost=9", "--best", 2],
+            ["--deadline", "2027-01-04 09:00", "--limit", "cost=9"],
+            ["--best", 2],
             {"makespan": 180, "cost": 540},
             1,
         ),
     ],
 )
-def test_the_command_chooses_by_what_the_limits_leave_open(options, limits, chosen, command):
+def test_the_command_chooses_by_what_the_limits_leave_open(flags, choice, limits, chosen, command):
     hf.write(LINE, "line.json")
-    status, printed, errors = command("solve", "line.json", *options)
+    status, printed, errors = command("solve", "line.json", *flags, *choice)
     result, front = hf.read_result("out/result.json"), front_within(limits, ("makespan", "cost"))
     assert (status, errors, result.limits, points_of(result)) == (0, "", limits, front)
-    assert len(front) > 1 and f"; plan {chosen % len(front) + 1}\n" in printed
+    plan_numbers = range(1, len(front) + 1)
+    assert len(front) > 1 and f"; plan {plan_numbers[chosen]}\n" in printed
+
+    # A report on the stored result makes the same choice.
     timetable = Path("out/timetable.csv").read_text()
-    assert command("report", "out/result.json", "--out", "again", *options[4:])[0] == 0
+    assert command("report", "out/result.json", "--out", "again", *choice)[0] == 0
     assert Path("again/timetable.csv").read_text() == timetable
 
 
@@ -248,23 +264,29 @@ def test_the_command_writes_the_nearest_plan_and_fails(command):
         (["makespan=2027-01-05"], "the instance has no clock"),
     ],
 )
-def test_the_commands_errors(limits, message, command):
+def test_the_command_refuses_a_bad_limit_in_one_line_and_writes_nothing(limits, message, command):
     hf.write(replace(LINE, units=None, tariff=None), "line.json")
-    status, _, errors = command(
-        "solve", "line.json", *(each for limit in limits for each in ("--limit", limit))
-    )
+    flags = [word for limit in limits for word in ("--limit", limit)]
+    status, _, errors = command("solve", "line.json", *flags)
     assert (status, errors.count("\n"), Path("out").exists()) == (1, 1, False)
     assert message in errors
 
 
+def certificate_for(objectives):
+    """Return the lower bounds of the line, with no prices on the machines' time and equal shares for both."""
+    return Certificate(LINE, np.zeros((0, 2)), np.full(2, 0.5), objectives)
+
+
 @pytest.mark.parametrize("objectives", list(permutations(MEASURES, 2)))
 def test_no_front_is_called_optimal_that_a_plan_could_join(objectives):
-    certificate = Certificate(LINE, np.zeros((0, 2)), np.full(2, 0.5), objectives)
-    digits = list(map(ticks_of(LINE).digits, objectives))
-    front = [tuple(map(to_ticks, each, digits)) for each in front_within({}, objectives)]
-    worse = [[(first + 1, second) for first, second in front], [(first, second + 1) for first, second in front]]
-    parts = [front[:n] + front[n + 1 :] for n in range(len(front)) if len(front) > 1]
-    assert not any(map(certificate.is_met_by, worse + parts))
+    certificate, digits = certificate_for(objectives), list(map(ticks_of(LINE).digits, objectives))
+    front = [tuple(map(to_ticks, values, digits)) for values in front_within({}, objectives)]
+    assert not certificate.is_met_by([(first + 1, second) for first, second in front])
+    assert not certificate.is_met_by([(first, second + 1) for first, second in front])
+    if len(front) > 1:
+        for missing in range(len(front)):
+            assert not certificate.is_met_by(front[:missing] + front[missing + 1 :])
+
     bound = certificate.bound([plan.makespan for plan in PLANS])
     if objectives[1] not in ENERGY_MEASURES or objectives == ("cost", "energy"):
         assert bound is None
@@ -274,7 +296,7 @@ def test_no_front_is_called_optimal_that_a_plan_could_join(objectives):
 
 def test_the_ideal_point_is_optimal():
     assert front_within({}, ("late_jobs", "setup_time")) == [(0, 0)]
-    assert Certificate(LINE, np.zeros((0, 2)), np.full(2, 0.5), ("late_jobs", "setup_time")).is_met_by([(0, 0)])
+    assert certificate_for(("late_jobs", "setup_time")).is_met_by([(0, 0)])
 
 
 def test_a_comparison_stores_a_front_whose_first_objective_is_negative(tmp_path):
@@ -284,9 +306,22 @@ def test_a_comparison_stores_a_front_whose_first_objective_is_negative(tmp_path)
 
 @pytest.fixture
 def resumed(tmp_path):
-    """The settings with which a search resumes from a checkpoint that has limits."""
+    """A function from a run's options to the settings with which it resumes a checkpoint that has limits."""
     header = checkpoint.Header(
-        *(digest(LINE), "anneal", 0, 4, 1, 9, None, None, 2, 0.2, 1.0, [8], [256], []),
+        instance=digest(LINE),
+        algorithm="anneal",
+        seed=0,
+        population=4,
+        islands=1,
+        generations=9,
+        evaluations=None,
+        time_limit=None,
+        generation=2,
+        progress=0.2,
+        seconds=1.0,
+        counts=[8],
+        capacities=[256],
+        history=[],
         objectives=("cost", "setup_time"),
         limits={"late_jobs": 0, "makespan": 120},
     )
@@ -311,7 +346,7 @@ def test_resuming_takes_objectives_and_limits_from_the_checkpoint(resumed):
 
 
 @pytest.mark.parametrize("path", sorted(STORED.glob("*-[12].checkpoint")), ids=lambda path: path.name)
-def test_the_headers_of_earlier_formats(path):
+def test_checkpoints_of_earlier_formats_keep_their_objectives_and_have_no_limits(path):
     with zipfile.ZipFile(path) as archive:
         stored = json.loads(archive.read("checkpoint.json"))
     header = checkpoint.read_header(path)

@@ -1,3 +1,9 @@
+"""`hf.run`: its results, seeds, budgets, callbacks and starting solutions.
+
+Most tests run IMOMA on one small line with a population of 24, and so share their compiled programs. Each of
+its generations takes 48 evaluations.
+"""
+
 import itertools
 import json
 import threading
@@ -18,7 +24,7 @@ def imoma(instance, **options):
     return hf.run(instance, "imoma", **{"population": 24, "generations": 30} | options)
 
 
-def test_a_run_improves_and_reports():
+def test_a_run_improves_on_its_start_and_reports_what_it_spent():
     result = imoma(small())
     assert hf.check(result) == []
     assert result.front.tolist() == list(map(list, points(result.schedules)))
@@ -31,10 +37,11 @@ def test_a_run_improves_and_reports():
 
 def test_a_seed_fixes_the_result_in_any_process(tmp_path):
     hf.write(small(), tmp_path / "in.json")
-    script = (
-        "import sys, hfesp_jax as hf; from hfesp_jax.run import run; "
-        "hf.write(run(hf.read(sys.argv[1]), 'imoma', 5, 24, 30), sys.argv[2])"
-    )
+    script = """
+import sys, hfesp_jax as hf
+from hfesp_jax.run import run
+hf.write(run(hf.read(sys.argv[1]), "imoma", seed=5, population=24, generations=30), sys.argv[2])
+"""
     assert python("-c", script, tmp_path / "in.json", tmp_path / "out.json").stderr == ""
     assert hf.read_result(tmp_path / "out.json").schedules == imoma(small(), seed=5).schedules
     assert imoma(small(), seed=5).schedules != imoma(small(), seed=6).schedules
@@ -49,15 +56,17 @@ def test_neither_layout_nor_batching_changes_the_result():
 
 def test_a_second_instance_of_a_shape_compiles_nothing(compilations):
     imoma(small(0))
-    with compilations() as seen:
+    with compilations() as compiled:
         imoma(small(1, unit="0.5"), seed=9, generations=11)
-    assert not seen
+    assert not compiled
 
 
 @pytest.mark.parametrize(
-    "options", [{"times": (3, 3), "barred": 0}, {"times": (0, 1)}, {"barred": 1}, {"unit": "0.1"}]
+    "options",
+    [{"times": (3, 3), "barred": 0}, {"times": (0, 1)}, {"barred": 1}, {"unit": "0.1"}],
+    ids=["equal times", "times of zero", "one eligible machine", "decimals"],
 )
-def test_degenerate_numbers(options):
+def test_degenerate_numbers_give_valid_plans(options):
     assert hf.check(imoma(small(**options))) == []
 
 
@@ -68,7 +77,7 @@ def test_without_powers_the_front_is_one_point():
 
 
 @pytest.mark.slow
-def test_large_numbers():
+def test_it_searches_with_numbers_that_need_64_bits():
     result = imoma(small(unit=10**7, power_unit=1_000))
     assert hf.check(result) == []
     assert result.front[:, 1].min() > 2**40
@@ -78,23 +87,23 @@ def test_large_numbers():
 @pytest.mark.slow
 def test_tiny_instances_give_the_decoders_whole_front(jobs, stages, machines, population):
     instance = hf.generate(jobs, stages, machines, seed=2, blocking="all")
-    everything = [
+    all_plans = [
         simulate(instance, order, np.reshape(choice, (jobs, stages)))
         for order in itertools.permutations(range(jobs))
         for choice in itertools.product(range(machines), repeat=jobs * stages)
     ]
-    assert points(imoma(instance, population=population).schedules) == non_dominated(points(everything))
+    assert points(imoma(instance, population=population).schedules) == non_dominated(points(all_plans))
 
 
 @pytest.mark.slow
-def test_a_front_larger_than_the_archive_loses_nothing(monkeypatch):
+def test_the_default_solver_loses_nothing_when_its_front_outgrows_the_archive(monkeypatch):
     expected = hf.run(small(1), generations=2)
     monkeypatch.setattr("hfesp_jax.algorithms.method._FIRST_CAPACITY", len(expected.front) - 1)
     assert hf.run(small(1), generations=2).schedules == expected.schedules
 
 
 @pytest.mark.slow
-def test_nor_does_it_in_compiled_starts(monkeypatch):
+def test_imoma_loses_nothing_when_its_front_outgrows_the_archive(monkeypatch):
     expected = imoma(small(1)).schedules
     assert 2 < len(expected) <= 8
     monkeypatch.setattr("hfesp_jax.algorithms.method._FIRST_CAPACITY", 2)
@@ -103,26 +112,37 @@ def test_nor_does_it_in_compiled_starts(monkeypatch):
 
 def test_the_callback_sees_each_generation_and_can_stop():
     seen = []
-    result = imoma(small(), callback=lambda progress: seen.append(progress) or progress.generation == 4)
+
+    def stop_after_four(progress):
+        seen.append(progress)
+        return progress.generation == 4
+
+    result = imoma(small(), callback=stop_after_four)
     assert [progress.generation for progress in seen] == [1, 2, 3, 4]
     assert (result.stopped_by, seen[-1].evaluations, seen[-1].share) == ("callback", result.evaluations, 4 / 30)
     np.testing.assert_array_equal(seen[-1].front, result.front)
 
 
-def test_starting_solutions():
+def test_a_result_or_chromosomes_serve_as_starting_solutions():
     good = imoma(small(), generations=300)
-    found = points(imoma(small(), generations=0, start=good, seed=1).schedules)
-    assert non_dominated([*found, *points(good.schedules)]) == found
+    started = imoma(small(), generations=0, start=good, seed=1)
+    assert non_dominated(points([*started.schedules, *good.schedules])) == points(started.schedules)
+    # The result would hold the given plans in any case. The history shows what the search itself began with.
+    beginning = started.history[0]
+    assert beginning.makespan <= good.front[0, 0] and beginning.energy <= good.front[-1, 1]
+
     order, machines = hf.random_chromosomes(small(), 1)
-    assert imoma(small(), generations=0, start=(order, machines)).evaluations == 25
+    assert imoma(small(), generations=0, start=(order, machines)).evaluations == 24 + 1
     with pytest.raises(hf.InputError, match=r"start\[0\] is no timetable of this instance"):
         imoma(small(), start=hf.Schedule(small(), 1, 1, good.best().operations))
     with pytest.raises(hf.InputError, match=r"start\[0\], order\[1\]: not a permutation"):
         imoma(small(), start=(order * 0, machines))
 
 
-def test_budgets():
-    assert imoma(small(), generations=None, evaluations=24 + 30 * 48 + 47).schedules == imoma(small()).schedules
+def test_evaluations_or_a_time_limit_serve_as_the_budget():
+    one_short_of_31_generations = 24 + 31 * 48 - 1
+    result = imoma(small(), generations=None, evaluations=one_short_of_31_generations)
+    assert result.schedules == imoma(small(), generations=30).schedules
     assert imoma(small(), generations=None, time_limit=0.3).stopped_by == "time"
 
 
@@ -177,7 +197,7 @@ def test_a_time_limit_does_not_wait_for_the_compiler(monkeypatch):
         ({"callback": 3}, "callback: expected a function"),
     ],
 )
-def test_bad_settings(options, message):
+def test_a_bad_setting_is_refused_with_its_name(options, message):
     with pytest.raises(hf.InputError, match=message):
         hf.run(small(), **options)
 
@@ -199,8 +219,8 @@ print(json.dumps([os.environ == before, settings == jax.config.values]))
     assert json.loads(done.stdout or "null") == [True, True], done.stderr
 
 
-def test_init_and_step_in_a_users_own_loop():
-    # With no powers and no transport, some of the constants are equal, on which jax 0.10 can abort.
+def test_init_and_step_serve_a_users_own_loop():
+    # With no powers and no transport times, some of the program's constants are equal. That can abort jax 0.10.
     times = np.random.default_rng(0).integers(1, 50, (8, 2, 2))
     problem, algorithm = hf.prepare(hf.from_arrays(times)), hf.algorithm("imoma")
 
