@@ -17,6 +17,7 @@ from hfesp_jax.algorithms.anneal.method import Annealing
 from hfesp_jax.algorithms.anneal.parts import Parts
 from hfesp_jax.algorithms.anneal.state import JOB_ORDER, OPERATION_ORDER
 from hfesp_jax.algorithms.method import method_for
+from hfesp_jax.search.island import Island
 from tests.algorithms.support import faults_in, share_of_hypervolume
 from tests.helpers import dispatchable, larger, points, random_instance, shared, small
 
@@ -73,8 +74,10 @@ def test_starting_solutions_are_taken_up(make):
     assert hf.check(result) == []
     assert (result.front.min(axis=0) <= good.front.min(axis=0)).all()
     # The result would hold the given plans in any case. The history shows what the search itself began with.
-    beginning = result.history[0]
-    assert beginning.makespan <= good.front[0, 0] and beginning.energy <= good.front[-1, 1]
+    beginning, unaided = result.history[0], hf.run(make(), seed=1, generations=0).history[0]
+    assert beginning.makespan <= good.front[0, 0] < unaided.makespan
+    if make is larger:  # plans are taken up as job orders, which cannot express all that `small` ones do
+        assert beginning.energy <= good.front[-1, 1] < unaided.energy
 
 
 def test_migrants_keep_their_scores():
@@ -154,7 +157,8 @@ def test_slow_compiling_does_not_use_up_the_default_budget(monkeypatch):
     assert hf.run(small(), callback=lambda _: True).stopped_by == "callback"
 
 
-def test_it_stops_as_soon_as_it_meets_the_lower_bound():
+def test_it_stops_as_soon_as_it_meets_the_lower_bound(monkeypatch):
+    monkeypatch.setattr(Island, "compilers", lambda *_: [])  # they would compile on, for no generation
     one_operation = hf.from_arrays([[[3]]], processing_power=2)
     result = hf.run(one_operation, time_limit=250)
     assert result.front.tolist() == [[3, 6]]

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.algorithms import NAMES
 from hfesp_jax.bounds.certificate import Certificate
 from hfesp_jax.bounds.relaxation import find_prices
 from hfesp_jax.evaluation.problem import on_host
@@ -96,15 +95,6 @@ def test_the_default_solver_comes_near_a_published_front(layout, generations, tm
     assert 0.95 < share_of_hypervolume(result.front, published, corner=1.1 * published.max(axis=0)) <= 1
     with pytest.raises(hf.InputError, match="its second objective is 'cost', not 'energy'"):
         hf.run(instance, checkpoint=tmp_path / "run", resume=True, objectives="energy")
-
-
-@slow
-@pytest.mark.parametrize("name", NAMES[1:])
-def test_the_papers_algorithms_reach_costs_below_zero(name):
-    line = random_plant(6, (2,), 0, ENERGY_COST_RULES)
-    instance = replace(line, tariff=hf.Tariff([(0, -3), (9, 1), (14, -2)], until=30))
-    result = hf.run(instance, name, population=24, generations=5)
-    assert hf.check(result) == [] and result.front[-1, 1] < 0
 
 
 def test_a_tariff_that_ends_too_soon_is_an_error_that_says_whether_that_is_proven():

@@ -51,4 +51,5 @@ def test_a_starting_solution_is_taken_up():
     good = hf.run(dispatchable(14), generations=6)
     result = hf.run(dispatchable(14), seed=1, generations=2, start=good)
     # The result would hold the given plan in any case. The history shows what the search itself began with.
-    assert result.front[0, 0] <= result.history[0].makespan <= good.front[0, 0]
+    unaided = hf.run(dispatchable(14), seed=1, generations=0)
+    assert result.front[0, 0] <= result.history[0].makespan <= good.front[0, 0] < unaided.front[0, 0]

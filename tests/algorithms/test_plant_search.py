@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import hfesp_jax as hf
-from hfesp_jax.algorithms.anneal.plant import front, moves, tours
+from hfesp_jax.algorithms.anneal.plant import front, moves, pace, tours
 from hfesp_jax.algorithms.anneal.plant.splicing import spliced
 from hfesp_jax.algorithms.anneal.plant.state import blank_state
 from hfesp_jax.algorithms.method import method_for
@@ -159,7 +159,9 @@ def test_a_limit_that_the_unlimited_front_misses_is_met():
 
 def test_a_long_line_improves_on_its_start_and_resumes_exactly(tmp_path):
     """With so many jobs, a move is scored by decoding some of the sequence and estimating the rest."""
-    instance, options = plant_of(220), {"objectives": "flow_time", "generations": 3, "population": 2}
+    jobs = 120  # up to 128 share the program of the other tests
+    assert jobs > pace.LEADING.whole_up_to
+    instance, options = plant_of(jobs), {"objectives": "flow_time", "generations": 3, "population": 2}
     whole = hf.run(instance, **options)
     assert hf.check(whole) == [] and whole.front[0, 0] < whole.history[0].first
     hf.run(instance, checkpoint=tmp_path / "run", callback=lambda now: now.generation == 2, **options)

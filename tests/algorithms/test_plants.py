@@ -17,7 +17,7 @@ from hfesp_jax.bounds.relaxation import find_prices
 from hfesp_jax.evaluation.problem import on_host
 from hfesp_jax.model.results.fronts import non_dominated
 from hfesp_jax.model.timetable.measures import measures_of
-from plants import random_plant, steel_plant
+from plants import ENERGY_COST_RULES, random_plant, steel_plant
 from tests.algorithms.support import share_of_hypervolume
 from tests.helpers import shared, wild_plant
 
@@ -101,15 +101,18 @@ def test_the_default_solver_comes_near_a_proven_front(layout, generations):
 
 @slow
 @pytest.mark.parametrize("name", NAMES[1:])
-def test_the_papers_algorithms_give_valid_plans_and_their_tardiness(name):
-    rules = ["skips", "setups", "due"]
+def test_the_papers_algorithms_trade_tardiness_against_a_cost_below_zero(name):
+    """One plant has the rules of both time and cost, so that each algorithm is compiled only once."""
+    rules = ["skips", "setups", "due", *ENERGY_COST_RULES]
     if name != "nsga2":
         # Buffer slots make every stage keep the chromosome's order. NSGA-II tests first come, first served.
         rules.append("places")
-    instance = random_plant(6, (2, 2), 0, rules)
-    result = hf.run(instance, name, population=24, generations=5, objectives="tardiness")
+    tariff = hf.Tariff([(0, -3), (18, 1), (28, -2)], until=60)
+    instance = replace(random_plant(6, (2, 2), 0, rules), tariff=tariff)
+    result = hf.run(instance, name, population=24, generations=5, objectives="tardiness,cost")
     assert hf.check(result) == []
-    assert result.front[:, 0].tolist() == [schedule.tardiness for schedule in result.schedules]
+    assert result.front.tolist() == [[schedule.tardiness, schedule.cost] for schedule in result.schedules]
+    assert result.front[-1, 1] < 0
 
 
 def test_a_public_steelmaking_instance_gets_a_valid_plan():

@@ -18,7 +18,7 @@ from hfesp_jax.algorithms import NAMES
 from tests.helpers import LAYOUTS, python, small
 
 CPUS = {"JAX_PLATFORMS": "cpu"}
-SOLVE = "solve", "line.json", "--algorithm", "nsga2", "--population", "24"
+NSGA2 = "--algorithm", "nsga2", "--population", "24"
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -89,32 +89,41 @@ def solving_in_two_processes(folder, *flags, ranks=(0, 1)):
 
     def arguments(address, rank):
         peers = "--processes", 2, "--coordinator", address, "--process-id", rank
-        return "-m", "hfesp_jax", *SOLVE, *flags, *peers
+        return "-m", "hfesp_jax", "solve", "line.json", *flags, *peers
 
     return launched(folder, arguments, ranks)
 
 
+def statuses_and_errors(processes):
+    """Wait for the processes to end. Return their exit statuses, and what each wrote to standard error."""
+    errors = [process.communicate(timeout=200)[1] for process in processes]
+    return [process.returncode for process in processes], errors
+
+
 @pytest.mark.slow
-def test_islands_on_two_devices_equal_those_of_two_processes(on_two_devices, tmp_path):
+def test_two_processes_equal_two_devices_and_keep_their_programs(on_two_devices, tmp_path, monkeypatch):
     assert hf.check(on_two_devices) == []
     # Each island scores its first population and 64 more, and twice takes in 4 migrants.
     assert on_two_devices.evaluations == 2 * (65 * 24 + 2 * 4)
-    with solving_in_two_processes(tmp_path, "--generations", "64") as both:
-        outputs = [process.communicate(timeout=200) for process in both]
-        assert [process.returncode for process in both] == [0, 0], outputs
-    result = hf.read_result(tmp_path / "out" / "result.json")
-    assert "2 processes" in result.device
-    assert (result.schedules, result.evaluations) == (on_two_devices.schedules, on_two_devices.evaluations)
+
+    # JAX then logs each compilation on standard error. The second search must show none.
+    monkeypatch.setenv("JAX_LOG_COMPILES", "1")
+    for _ in range(2):
+        with solving_in_two_processes(tmp_path, *NSGA2, "--generations", 64) as both:
+            statuses, errors = statuses_and_errors(both)
+        assert statuses == [0, 0], errors
+        result = hf.read_result(tmp_path / "out" / "result.json")
+        assert "2 processes" in result.device
+        assert (result.schedules, result.evaluations) == (on_two_devices.schedules, on_two_devices.evaluations)
+    assert errors == ["", ""]
 
 
 @pytest.mark.slow
-def test_only_the_first_process_reports_a_missed_deadline_and_all_keep_their_programs(tmp_path, monkeypatch):
-    # JAX then logs each compilation. The second time, the errors must show none.
-    monkeypatch.setenv("JAX_LOG_COMPILES", "1")
-    for _ in range(2):
-        with solving_in_two_processes(tmp_path, "--generations", "64", "--deadline", 1) as both:
-            errors = [process.communicate(timeout=200)[1] for process in both]
-            assert [process.returncode for process in both] == [1, 0], errors
+def test_only_the_first_process_reports_a_missed_deadline(tmp_path):
+    # With no generations, the default solver compiles nothing.
+    with solving_in_two_processes(tmp_path, "--generations", 0, "--deadline", 1) as both:
+        statuses, errors = statuses_and_errors(both)
+    assert statuses == [1, 0], errors
     assert errors[0].startswith("error: no plan found ends by 1")
     assert errors[1] == ""
 
@@ -159,7 +168,8 @@ except hf.DeviceError as error:
 def test_the_wide_layout_lowers_for_cuda(name, jobs):
     """Nothing in the program may call back to the host, or wait for it."""
     function, arguments = program(name, hf.generate(jobs, 4, 3), 256, "wide")
-    text = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments).mlir_module()
+    traced = jax.jit(function).trace(*arguments)
+    text = traced.lower(lowering_platforms=("cuda",)).as_text()
     assert "stablehlo.while" in text
     assert not any(word in text for word in ("callback", "infeed", "outfeed", "stablehlo.case", "xla_cpu"))
 
@@ -169,6 +179,6 @@ def test_the_wide_layout_lowers_for_cuda(name, jobs):
             for inner in jax.extend.core.jaxprs_in_params(equation.params):
                 yield from primitives(inner)
 
-    used = set(primitives(jax.make_jaxpr(function)(*arguments).jaxpr))
+    used = set(primitives(traced.jaxpr.jaxpr))
     assert "scan" in used
     assert not used & {"while", "cond"}, "either would wait for the host"

@@ -79,9 +79,12 @@ def test_another_accelerator_is_taken_and_named(monkeypatch):
 
 @slow
 @pytest.mark.parametrize(
-    ("island_class", "make"), [(Island, small), (HostIsland, lambda: random_plant(20, (2, 2), 0, ["setups"]))]
+    ("island_class", "make"),
+    [(Island, small), (HostIsland, lambda: random_plant(10, (2, 1, 2), 1))],
+    ids=["line", "plant"],
 )
 def test_a_launch_that_fails_gives_way_to_the_wide_layout(island_class, make, monkeypatch):
+    """Both instances have the shapes of other tests in the wide layout, and so share their programs."""
     advance, compilers = island_class.advance, island_class.compilers
 
     def failing(island, batch):
@@ -96,7 +99,7 @@ def test_a_launch_that_fails_gives_way_to_the_wide_layout(island_class, make, mo
     monkeypatch.setattr(island_class, "advance", failing)
     monkeypatch.setattr(island_class, "compilers", compiling_no_kernels)
     with pytest.warns(UserWarning, match="did not run .*too many resources.*the wide layout takes over"):
-        result = hf.run(make(), layout="fused", generations=2, population=2)
+        result = hf.run(make(), layout="fused", generations=2)
     assert (result.generations, hf.check(result)) == (2, [])
     assert any("the wide layout takes over" in note for note in result.notes)
 

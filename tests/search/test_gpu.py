@@ -113,8 +113,7 @@ def sources(monkeypatch):
 
 @slow
 @pytest.mark.skipif(sys.platform == "darwin", reason="Warp has no CUDA compiler there")
-@pytest.mark.parametrize("architecture", kernel_costs.ARCHITECTURES)
-def test_the_chains_compile_for_gpus_without_spills(architecture, sources):
+def test_the_chains_compile_for_gpus_without_spills(sources):
     instance = hf.generate(120, 4, 5)
     method, problem = method_for(hf.algorithm("anneal"), instance), on_host(instance, jax.devices()[0], "fused")
     key, chains = np.uint32([1, 2]), method.population_on_gpu(problem.layout)
@@ -126,7 +125,8 @@ def test_the_chains_compile_for_gpus_without_spills(architecture, sources):
     assert chains == 2048
     # The four kernels plan the generation, walk, rank the new points and record them.
     assert [source.block for source in sources] == [256, WARP, 256, 256]
-    assert kernel_costs.compiled(sources[1], architecture).local_bytes == 0
+    for architecture in kernel_costs.ARCHITECTURES:
+        assert kernel_costs.compiled(sources[1], architecture).local_bytes == 0, architecture
 
 
 @slow
@@ -182,7 +182,7 @@ def test_a_plants_search_goes_on_in_the_wide_layout_where_its_kernel_fails(trust
         raise KernelError("did not load")
 
     monkeypatch.setattr(walk_program, "in_thread_blocks", failing)
-    instance = random_plant(20, (2, 2), 0, ["setups"])
+    instance = random_plant(10, (2, 1, 2), 1)  # other tests compile its program for the wide layout too
     start = hf.run(instance, generations=0, population=2)
     with pytest.warns(UserWarning, match="did not load; the wide layout takes over"):
         result = hf.run(instance, layout="fused", generations=2, population=2)

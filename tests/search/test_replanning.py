@@ -142,9 +142,8 @@ def test_the_example_gives_its_saving_and_is_planned_again(command, tmp_path):
     assert again.earlier.now == now
 
 
-@pytest.mark.slow
 def test_a_search_keeps_what_has_begun_and_improves_the_rest():
-    instance = wild_bill(3, 14, (2, 2))
+    instance = random_plant(20, (2, 3, 2), 0, RULES + ENERGY_COST_RULES)
     old = random_plan(instance)
     now = old.makespan // 8
     result = hf.run(instance, start=old, now=now, generations=4)

@@ -17,7 +17,7 @@ import hfesp_jax as hf
 from hfesp_jax.model.results.fronts import non_dominated
 from hfesp_jax.model.simulation.simulation import simulate
 from hfesp_jax.search.island import Island
-from tests.helpers import points, python, small
+from tests.helpers import points, python, random_instance, small
 
 
 def imoma(instance, **options):
@@ -76,23 +76,31 @@ def test_without_powers_the_front_is_one_point():
     assert result.front[:, 1].tolist() == [0]
 
 
+def front_of_all_chromosomes(instance):
+    """Simulate every job order with every choice of machines, all of which must be eligible."""
+    jobs, routes = len(instance.jobs), list(itertools.product(*map(range, instance.machine_counts)))
+    plans = [
+        simulate(instance, order, np.array(machines))
+        for order in itertools.permutations(range(jobs))
+        for machines in itertools.product(routes, repeat=jobs)
+    ]
+    return non_dominated(points(plans))
+
+
 @pytest.mark.slow
-def test_it_searches_with_numbers_that_need_64_bits():
-    result = imoma(small(unit=10**7, power_unit=1_000))
+def test_one_individual_solves_an_instance_of_one_operation():
+    instance = hf.generate(1, 1, 1, seed=2, blocking="all")
+    assert points(imoma(instance, population=1).schedules) == front_of_all_chromosomes(instance)
+
+
+@pytest.mark.slow
+def test_a_large_odd_population_finds_the_whole_front_of_a_tiny_instance_in_64_bit_numbers():
+    instance = random_instance(2, 3, (2, 2), "all", barred=0, unit=10**8, power_unit=1_000)
+    result = imoma(instance, population=501)
     assert hf.check(result) == []
     assert result.front[:, 1].min() > 2**40
-
-
-@pytest.mark.parametrize(("jobs", "stages", "machines", "population"), [(1, 1, 1, 1), (3, 2, 2, 501)])
-@pytest.mark.slow
-def test_tiny_instances_give_the_decoders_whole_front(jobs, stages, machines, population):
-    instance = hf.generate(jobs, stages, machines, seed=2, blocking="all")
-    all_plans = [
-        simulate(instance, order, np.reshape(choice, (jobs, stages)))
-        for order in itertools.permutations(range(jobs))
-        for choice in itertools.product(range(machines), repeat=jobs * stages)
-    ]
-    assert points(imoma(instance, population=population).schedules) == non_dominated(points(all_plans))
+    assert len(result.schedules) > 1
+    assert points(result.schedules) == front_of_all_chromosomes(instance)
 
 
 @pytest.mark.slow
@@ -105,8 +113,10 @@ def test_the_default_solver_loses_nothing_when_its_front_outgrows_the_archive(mo
 @pytest.mark.slow
 def test_imoma_loses_nothing_when_its_front_outgrows_the_archive(monkeypatch):
     expected = imoma(small(1)).schedules
-    assert 2 < len(expected) <= 8
+    assert len(expected) > 2
     monkeypatch.setattr("hfesp_jax.algorithms.method._FIRST_CAPACITY", 2)
+    # It grows at once to the usual capacity, whose programs are compiled already.
+    monkeypatch.setattr("hfesp_jax.search.island._ARCHIVE_GROWTH", 128)
     assert imoma(small(1)).schedules == expected
 
 
