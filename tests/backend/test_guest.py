@@ -1,6 +1,9 @@
-"""The package as a guest: inside other people's programs, with their settings, and on machines that fail."""
+"""The package as a guest in other people's programs: with their JAX settings, and on machines that fail.
 
-from contextlib import ExitStack
+Results under strict settings are compared with those under the usual ones, and a failure must say what to do.
+"""
+
+from contextlib import contextmanager
 from dataclasses import replace
 
 import jax
@@ -14,7 +17,7 @@ from hfesp_jax.evaluation.shape import bytes_per_individual
 from tests.helpers import ROOT, python, small
 
 KEY = np.uint32([1, 2])
-STRICT = {
+STRICT_ENVIRONMENT = {
     "JAX_NUMPY_RANK_PROMOTION": "raise",
     "JAX_NUMPY_DTYPE_PROMOTION": "strict",
     "JAX_TRANSFER_GUARD": "disallow",
@@ -25,64 +28,80 @@ STRICT = {
 }
 
 
-def strictly():
-    stack = ExitStack()
-    stack.enter_context(jax.numpy_rank_promotion("raise"))
-    stack.enter_context(jax.numpy_dtype_promotion("strict"))
-    stack.enter_context(jax.enable_x64(True))
-    return stack
+@contextmanager
+def strict_settings():
+    """Implicit broadcasts and conversions are errors, and a careless constant becomes a float64."""
+    with jax.numpy_rank_promotion("raise"), jax.numpy_dtype_promotion("strict"), jax.enable_x64(True):
+        yield
 
 
 def types_in(jaxpr):
+    """The type of every array that a traced function computes. Python's scalars, which adapt, are left out."""
     for equation in jaxpr.eqns:
-        yield from (str(each.aval.dtype) for each in equation.outvars if not each.aval.weak_type)
+        yield from (str(result.aval.dtype) for result in equation.outvars if not result.aval.weak_type)
         for inner in jax.extend.core.jaxprs_in_params(equation.params):
             yield from types_in(inner)
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_pure_functions_trace_strictly_and_use_no_wide_floats(name):
-    algorithm, problem = hf.algorithm(name), hf.prepare(small())
+def assert_traces_strictly_without_float64(function, problem):
+    with strict_settings():
+        traced = jax.make_jaxpr(function)(KEY, problem)
+    assert "float64" not in set(types_in(traced.jaxpr))
 
-    def everything(key, problem):
-        state = algorithm.step(key, algorithm.init(key, problem, 10), problem, 0.5)
+
+@pytest.mark.parametrize("name", NAMES)
+def test_each_algorithm_traces_under_strict_settings_and_uses_no_float64(name):
+    algorithm = hf.algorithm(name)
+
+    def every_step(key, problem):
+        state = algorithm.init(key, problem, 10)
+        state = algorithm.step(key, state, problem, 0.5)
         return algorithm.receive(state, problem, toolkit.random_genes(key, problem, 2))
 
-    with strictly():
-        assert "float64" not in set(types_in(jax.make_jaxpr(everything)(KEY, problem).jaxpr))
+    assert_traces_strictly_without_float64(every_step, hf.prepare(small()))
 
 
-def test_the_toolkit_and_score_trace_strictly():
-    def everything(key, problem):
+def test_the_toolkit_and_score_trace_under_strict_settings_and_use_no_float64():
+    def every_tool(key, problem):
         genes = toolkit.random_genes(key, problem, 10)
         scores = toolkit.score_genes(problem, genes)
-        genes = toolkit.crossover(key, problem, genes, toolkit.tournament(key, problem, scores, 10), 0.5)
-        genes = toolkit.pack(problem, *toolkit.unpack(problem, toolkit.mutate(key, problem, genes, 0.5)))
-        again = jax.vmap(hf.score, (None, 0, 0))(problem, *toolkit.unpack(problem, genes))
-        archive = toolkit.record(problem, toolkit.empty_archive(problem), genes, again)
-        return archive, toolkit.elite(problem, scores, 3), toolkit.dominates(scores, again)
+        parents = toolkit.tournament(key, problem, scores, 10)
+        genes = toolkit.crossover(key, problem, genes, parents, 0.5)
+        genes = toolkit.mutate(key, problem, genes, 0.5)
+        genes = toolkit.pack(problem, *toolkit.unpack(problem, genes))
+        new_scores = jax.vmap(hf.score, (None, 0, 0))(problem, *toolkit.unpack(problem, genes))
+        archive = toolkit.record(problem, toolkit.empty_archive(problem), genes, new_scores)
+        return archive, toolkit.elite(problem, scores, 3), toolkit.dominates(scores, new_scores)
 
-    with strictly():
-        assert "float64" not in set(types_in(jax.make_jaxpr(everything)(KEY, hf.prepare(small())).jaxpr))
+    with strict_settings():
+        problem = hf.prepare(small())
+    assert_traces_strictly_without_float64(every_tool, problem)
 
 
 @pytest.mark.slow
-def test_strict_settings_a_mesh_and_a_default_device_change_nothing(tmp_path):
+def test_strict_settings_a_mesh_and_a_default_device_change_no_result(tmp_path):
     script = """
 import sys, jax, numpy as np, hfesp_jax as hf
 from jax.sharding import NamedSharding, PartitionSpec
 from hfesp_jax.backend.devices import resolve
 from tests.helpers import small
-instance, population = small(), hf.random_chromosomes(small(), 40)
+
+instance = small()
+population = hf.random_chromosomes(instance, 40)
 expected = hf.evaluate(instance, *population)
-with jax.default_device(second := jax.devices()[1]):
-    assert resolve("auto") == resolve("cpu") == [second]
-    assert hf.prepare(instance).times.devices() == {second}
+
+# The user's default device is the one that we take.
+second_device = jax.devices()[1]
+with jax.default_device(second_device):
+    assert resolve("auto") == resolve("cpu") == [second_device]
+    assert hf.prepare(instance).times.devices() == {second_device}
     np.testing.assert_array_equal(hf.evaluate(instance, *population), expected)
 
+# A population may be sharded over either kind of mesh. Only the user's own `jit` may need transfers.
 problem = hf.prepare(instance)
-for kind in jax.sharding.AxisType.Auto, jax.sharding.AxisType.Explicit:
-    with jax.set_mesh(mesh := jax.make_mesh((2,), ("x",), (kind,))):
+for axis_type in jax.sharding.AxisType.Auto, jax.sharding.AxisType.Explicit:
+    mesh = jax.make_mesh((2,), ("x",), (axis_type,))
+    with jax.set_mesh(mesh):
         sharded = jax.device_put(population, NamedSharding(mesh, PartitionSpec("x")))
         np.testing.assert_array_equal(hf.evaluate(small(), *sharded), expected)
         np.testing.assert_array_equal(hf.evaluate(small(), *sharded, device="all"), expected)
@@ -93,56 +112,75 @@ for kind in jax.sharding.AxisType.Auto, jax.sharding.AxisType.Explicit:
     with jax.transfer_guard("allow"):
         np.testing.assert_array_equal(jax.jit(hf.score)(problem, *sharded), expected)
 
-jax.set_mesh(mesh)
-assert hf.decode(small(), population[0][0], population[1][0]).energy == expected.energy[0]
+# Searches run under a global mesh, and a callback sees the user's settings and not ours.
 def callback(_):
     assert jax.sharding.get_mesh() == mesh and jax.enable_x64.value
     assert jax.transfer_guard_host_to_device.value == "disallow"
+
+jax.set_mesh(mesh)
+assert hf.decode(small(), population[0][0], population[1][0]).energy == expected.energy[0]
 hf.write(hf.run(small(), generations=3, callback=callback), sys.argv[1])
 hf.write(hf.run(small(), "imoma", population=24, generations=30), sys.argv[2])
 """
-    done = python("-c", script, tmp_path / "anneal", tmp_path / "imoma", cwd=ROOT, env=STRICT)
-    assert (done.returncode, done.stderr) == (0, ""), done.stderr
-    assert hf.read_result(tmp_path / "anneal").schedules == hf.run(small(), generations=3).schedules
-    assert hf.read_result(tmp_path / "imoma").schedules == hf.run(small(), "imoma", 0, 24, 30).schedules
+    process = python("-c", script, tmp_path / "anneal", tmp_path / "imoma", cwd=ROOT, env=STRICT_ENVIRONMENT)
+    assert (process.returncode, process.stderr) == (0, ""), process.stderr
+    usual_anneal = hf.run(small(), generations=3)
+    usual_imoma = hf.run(small(), "imoma", population=24, generations=30)
+    assert hf.read_result(tmp_path / "anneal").schedules == usual_anneal.schedules
+    assert hf.read_result(tmp_path / "imoma").schedules == usual_imoma.schedules
 
 
-def test_a_threads_settings_reach_a_users_algorithm():
+def test_a_users_algorithm_is_traced_with_the_settings_of_the_calling_thread():
+    """JAX keeps these settings for each thread, and we trace in a thread of our own."""
+    settings_seen = []
+
     def step(key, state, problem, progress):
-        seen.append((jax.default_matmul_precision.value, jax.numpy_rank_promotion.value, jax.enable_x64.value))
+        settings = jax.default_matmul_precision, jax.numpy_rank_promotion, jax.enable_x64
+        settings_seen.append([setting.value for setting in settings])
         return state
 
-    seen, users_algorithm = [], replace(hf.algorithm("nsga2"), step=step, receive=None)
-    with strictly(), jax.default_matmul_precision("highest"):
+    users_algorithm = replace(hf.algorithm("nsga2"), step=step, receive=None)
+    with strict_settings(), jax.default_matmul_precision("highest"):
         assert hf.check(hf.run(small(), users_algorithm, population=24, generations=1)) == []
-    assert seen == [("highest", "raise", True)]
+    assert settings_seen == [["highest", "raise", True]]
 
 
-@pytest.mark.parametrize("imported", ["before", "after"])
-def test_a_forked_pool_is_told_to_spawn(imported):
-    script = f"""
+# JAX's threads do not survive a fork, so a child of a process in which JAX has started would hang.
+FORKING = """
 import multiprocessing, jax
-def work(_):
+
+def in_a_forked_pool(work):
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        return pool.apply_async(work).get(60)
+
+def evaluate():
+    import hfesp_jax as hf
+    return hf.evaluate(hf.from_arrays([[[7]]]), [[0]], [[[0]]]).makespan[0]
+
+def search():
     import hfesp_jax as hf
     return hf.run(hf.generate(3, 1, 1), generations=1)
-if {imported == "before"}:
-    import hfesp_jax
-jax.numpy.ones(3).block_until_ready()
-with multiprocessing.get_context("fork").Pool(1) as pool:
-    pool.map_async(work, [0]).get(60)
+
+def start_jax():
+    jax.numpy.ones(3).block_until_ready()
 """
-    assert "get_context('spawn')" in python("-c", script).stderr.splitlines()[-1]
 
 
-def test_a_fork_before_jax_starts_works():
+def test_a_fork_works_before_jax_starts_and_is_told_to_spawn_afterwards():
     script = """
-import multiprocessing, jax, hfesp_jax as hf
-def work(_):
-    return hf.evaluate(hf.from_arrays([[[7]]]), [[0]], [[[0]]]).makespan[0]
-with multiprocessing.get_context("fork").Pool(1) as pool:
-    print(pool.map_async(work, [0]).get(60)[0])
+import hfesp_jax
+print(in_a_forked_pool(evaluate))
+start_jax()
+in_a_forked_pool(search)
 """
-    assert python("-c", script).stdout == "7\n"
+    process = python("-c", FORKING + script)
+    assert process.stdout == "7\n"
+    assert "get_context('spawn')" in process.stderr.splitlines()[-1]
+
+
+def test_a_fork_is_told_to_spawn_even_if_only_the_child_imports_the_package():
+    process = python("-c", FORKING + "start_jax(); in_a_forked_pool(search)")
+    assert "get_context('spawn')" in process.stderr.splitlines()[-1]
 
 
 @pytest.mark.parametrize(
@@ -153,7 +191,8 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
         ("broken", "auto", 1, "error: device: JAX cannot start"),
     ],
 )
-def test_a_gpu_that_fails_to_start(platforms, device, status, message, tmp_path):
+def test_a_gpu_that_fails_to_start_is_reported_in_one_line(platforms, device, status, message, tmp_path):
+    """The script gives JAX a back end that it prefers to the CPU, and that fails as a broken driver does."""
     script = """
 import jax.extend.backend, hfesp_jax.cli
 def broken():
@@ -163,22 +202,22 @@ hfesp_jax.cli.main()
 """
     hf.write(small(), tmp_path / "line.json")
     arguments = "solve", "line.json", "--generations", 0, "--device", device
-    done = python("-c", script, *arguments, cwd=tmp_path, env={"JAX_PLATFORMS": platforms})
-    assert (done.returncode, done.stderr.count("\n")) == (status, 1), done.stderr
-    assert done.stderr.startswith(message)
-    assert "CUDA_ERROR_UNKNOWN" in done.stderr
+    process = python("-c", script, *arguments, cwd=tmp_path, env={"JAX_PLATFORMS": platforms})
+    assert (process.returncode, process.stderr.count("\n")) == (status, 1), process.stderr
+    assert process.stderr.startswith(message)
+    assert "CUDA_ERROR_UNKNOWN" in process.stderr
 
 
-@pytest.mark.parametrize("kind", [jax.errors.JaxRuntimeError, ValueError])
-def test_a_device_out_of_memory(kind, monkeypatch):
-    def full(*_):
-        raise kind("RESOURCE_EXHAUSTED: Out of memory while trying to allocate 9 bytes.")
+@pytest.mark.parametrize("error_type", [jax.errors.JaxRuntimeError, ValueError])
+def test_a_device_that_runs_out_of_memory_gives_advice(error_type, monkeypatch):
+    def out_of_memory(*_):
+        raise error_type("RESOURCE_EXHAUSTED: Out of memory while trying to allocate 9 bytes.")
 
-    monkeypatch.setattr(jax.stages.Compiled, "__call__", full)
-    population = hf.random_chromosomes(small(), 40)
+    monkeypatch.setattr(jax.stages.Compiled, "__call__", out_of_memory)
+    order, machines = hf.random_chromosomes(small(), 40)
     for call in (
-        lambda: hf.evaluate(small(), *population),
-        lambda: hf.decode(small(), population[0][0], population[1][0]),
+        lambda: hf.evaluate(small(), order, machines),
+        lambda: hf.decode(small(), order[0], machines[0]),
         lambda: hf.run(small(), generations=1),
     ):
         with pytest.raises(hf.DeviceError, match="ran out of memory; use a smaller population"):
@@ -187,12 +226,10 @@ def test_a_device_out_of_memory(kind, monkeypatch):
 
 @pytest.mark.parametrize("blocking", ["all", "none"])
 @pytest.mark.parametrize(("jobs", "machines"), [(5, 200), (100, 60)])
-def test_the_memory_budget_covers_what_xla_takes(jobs, machines, blocking):
-    instance = hf.generate(jobs, 2, machines, blocking=blocking)
+def test_the_memory_budget_covers_what_xla_takes_and_is_not_far_above_it(jobs, machines, blocking):
+    instance, population = hf.generate(jobs, 2, machines, blocking=blocking), 256
     problem = hf.prepare(instance, layout="wide")
-    compiled = jax.jit(hf.score).lower(problem, *hf.random_chromosomes(instance, 256)).compile()
-    assert (
-        0.02
-        < compiled.memory_analysis().temp_size_in_bytes / 256 / bytes_per_individual(problem.shape, True)
-        < 0.6
-    )
+    compiled = jax.jit(hf.score).lower(problem, *hf.random_chromosomes(instance, population)).compile()
+    budget = population * bytes_per_individual(problem.shape, wide=True)
+    # The budget allows for 64-bit times, and these have 32.
+    assert 0.02 * budget < compiled.memory_analysis().temp_size_in_bytes < 0.6 * budget

@@ -1,49 +1,71 @@
-"""The moves on the job order, against their definitions on lists."""
+"""The toolkit's moves on the job order, against their textbook definitions on Python lists."""
 
 from itertools import combinations, permutations
 
 import jax
 import numpy as np
+import pytest
 
 import hfesp_jax as hf
 from hfesp_jax import toolkit
 from tests.helpers import small
 
-PROBLEM, KEY = hf.prepare(small(), layout="wide"), jax.random.key(0)
-GENES = toolkit.pack(PROBLEM, *hf.random_chromosomes(small(), 600))
+POSITIONS = range(8)  # of `small`
 
 
-def as_lists(genes):
-    """For each individual and position, the job with its machines."""
-    return np.dstack(toolkit.unpack(PROBLEM, np.asarray(genes))).tolist()
+@pytest.fixture(scope="module")
+def problem():
+    return hf.prepare(small(), layout="wide")
 
 
-def swapped(genes, a, b):
-    return [genes[{a: b, b: a}.get(n, n)] for n in range(len(genes))]
+@pytest.fixture(scope="module")
+def genes(problem):
+    return toolkit.pack(problem, *hf.random_chromosomes(small(), 600))
 
 
-def inserted(genes, a, b):
-    rest = genes[:a] + genes[a + 1 :]
-    return [*rest[:b], genes[a], *rest[b:]]
+def as_sequences(problem, genes):
+    """Each individual as a tuple that has, for each position, the job followed by its machines."""
+    individuals = np.dstack(toolkit.unpack(problem, np.asarray(genes))).tolist()
+    return [tuple(map(tuple, individual)) for individual in individuals]
 
 
-def test_swap_and_insert_reach_all_their_neighbours_and_no_other():
-    same = np.broadcast_to(GENES[:1], GENES.shape)
-    genes = as_lists(same)[0]
-    for move, plain in (toolkit.swap, swapped), (toolkit.insert, inserted):
-        reached = {repr(each) for each in as_lists(move(KEY, PROBLEM, same, 1.0))}
-        assert reached == {repr(plain(genes, *pair)) for pair in permutations(range(8), 2)}
-        assert 0.2 < (move(KEY, PROBLEM, GENES, 0.25) != GENES).any(axis=(1, 2)).mean() < 0.3
+def swapped(sequence, a, b):
+    changed = list(sequence)
+    changed[a], changed[b] = sequence[b], sequence[a]
+    return tuple(changed)
 
 
-def test_order_crossover():
-    def crossed(parent, mate, low, high):
-        rest = [gene for gene in parent if gene[0] not in [job for job, *_ in mate[low : high + 1]]]
-        return rest[:low] + mate[low : high + 1] + rest[low:]
+def inserted(sequence, source, target):
+    changed = list(sequence)
+    changed.insert(target, changed.pop(source))
+    return tuple(changed)
 
-    parents, everyone = np.arange(100)[::-1], as_lists(GENES)
-    children = as_lists(jax.jit(toolkit.order_crossover)(KEY, PROBLEM, GENES, parents, 1.0))
+
+def order_crossed(parent, mate, low, high):
+    """The mate's jobs at the positions from `low` to `high`, and the others in the parent's order."""
+    segment = mate[low : high + 1]
+    jobs_in_segment = {job for job, *_ in segment}
+    rest = tuple(gene for gene in parent if gene[0] not in jobs_in_segment)
+    return rest[:low] + segment + rest[low:]
+
+
+@pytest.mark.parametrize(("move", "definition"), [(toolkit.swap, swapped), (toolkit.insert, inserted)])
+def test_a_move_reaches_all_its_neighbours_and_no_others_at_the_given_rate(move, definition, problem, genes):
+    key, copies = jax.random.key(0), np.broadcast_to(genes[:1], genes.shape)
+    original = as_sequences(problem, copies)[0]
+    reached = set(as_sequences(problem, move(key, problem, copies, 1.0)))
+    assert reached == {definition(original, a, b) for a, b in permutations(POSITIONS, 2)}
+
+    is_changed = (move(key, problem, genes, 0.25) != genes).any(axis=(1, 2))
+    assert 0.2 < is_changed.mean() < 0.3
+
+
+def test_order_crossover_takes_a_segment_from_the_mate_and_the_rest_in_the_parents_order(problem, genes):
+    key, parents = jax.random.key(0), np.arange(100)[::-1]
+    sequences = as_sequences(problem, genes)
+    children = as_sequences(problem, jax.jit(toolkit.order_crossover)(key, problem, genes, parents, 1.0))
     for number, child in enumerate(children):
-        parent, mate = everyone[parents[number]], everyone[parents[number ^ 1]]
-        assert child in [crossed(parent, mate, *pair) for pair in combinations(range(8), 2)]
-    np.testing.assert_array_equal(toolkit.order_crossover(KEY, PROBLEM, GENES, parents, 0.0), GENES[parents])
+        # The parents are coupled in turn: 0 with 1, 2 with 3, and so on.
+        parent, mate = sequences[parents[number]], sequences[parents[number ^ 1]]
+        assert child in [order_crossed(parent, mate, low, high) for low, high in combinations(POSITIONS, 2)]
+    np.testing.assert_array_equal(toolkit.order_crossover(key, problem, genes, parents, 0.0), genes[parents])

@@ -1,164 +1,195 @@
-"""The operators that make and change chromosomes."""
+"""The operators that make and change chromosomes: the start, crossover, mutation and IMOMA's neighbourhoods.
+
+Each result must be a valid chromosome, and must differ from its parent as the operator's definition says.
+"""
 
 import jax
 import numpy as np
 from scipy import stats
 
 import hfesp_jax as hf
-from hfesp_jax.evaluation.genes import unpack
+from hfesp_jax.evaluation.genes import pack, unpack
 from hfesp_jax.evaluation.scoring import score_with_load
 from hfesp_jax.operators import neighbourhoods, random_bits
 from hfesp_jax.operators.crossover import Crossings, crossover, exchange_ranges
 from hfesp_jax.operators.initial import TENT_PEAK, random_genes, tent
 from hfesp_jax.operators.mutation import mutate
-from tests.helpers import small
+from tests.helpers import simulated, small
+
+KEY = np.array([1, 2], np.uint32)
+SIZE, JOBS, STAGES = 600, 12, 8  # of the fixture `population`
+
+initial_genes = jax.jit(random_genes, static_argnames=("population", "chaotic"))
 
 
-def test_a_start_is_valid_and_its_orders_are_uniform(given):
-    order, _ = given.valid(jax.jit(random_genes, static_argnums=(2, 3))(given.key, given.problem, 600, 300))
-    assert stats.chisquare(np.bincount(order[:, 0])).pvalue > 0.001
-    assert len(np.unique(order, axis=0)) == 600
-
-
-def test_the_tent_map_is_chaotic_and_uniform_to_the_last_position():
-    problem = hf.prepare(hf.generate(200, 2, 4))
-    genes = jax.jit(random_genes, static_argnums=(2, 3))(jax.random.key(0), problem, 400, 200)
-    machines = unpack(problem.shape, np.asarray(genes))[1]
-    for half in machines[:200], machines[200:]:
-        np.testing.assert_allclose(np.bincount(half[:, -50:].ravel()) / 20_000, 0.25, atol=0.02)
-    # The map takes the lowest quarter into the lower half; uniform draws do no such thing.
-    after_zero = [half[..., 1][half[..., 0] == 0] for half in (machines[:200], machines[200:])]
-    assert (after_zero[0] == 3).sum() == 0
-    assert (after_zero[1] == 3).mean() > 0.2
-
-
-def test_the_tent_map_leaves_its_fixed_points():
-    assert tent(np.float32([0, 1, TENT_PEAK]), 0.25).tolist() == [0.25] * 3
-    np.testing.assert_allclose(tent(np.float32([0.2, 0.8]), 0.25), [0.2 / 0.499, 0.2 / 0.501], rtol=1e-5)
-
-
-def plain_pmx(parent, mate, low, high):
-    """Partially mapped crossover on lists, whose entries are (job, machines)."""
-    incoming = {mate[position][0]: position for position in range(low, high + 1)}
-    child = []
-    for position, gene in enumerate(parent):
-        while not low <= position <= high and gene[0] in incoming:
-            gene = parent[incoming[gene[0]]]
-        child.append(mate[position] if low <= position <= high else gene)
-    return child
-
-
-def as_lists(order, machines):
-    return [list(zip(*each, strict=True)) for each in zip(order.tolist(), machines.tolist(), strict=True)]
-
-
-def test_crossover_repairs_as_pmx(given):
-    random = np.random.default_rng(0)
-    parent, mate = random.integers(600, size=(2, 600), dtype=np.int32)
-    low, high = np.sort(random.integers(12, size=(2, 600), dtype=np.int32), axis=0)
-    children = as_lists(
-        *given.valid(jax.jit(exchange_ranges)(given.problem, given.genes, Crossings(parent, mate, low, high)))
-    )
-    parents = as_lists(given.order, given.machines)
-    assert children == [
-        plain_pmx(parents[a], parents[b], *cuts) for a, b, *cuts in zip(parent, mate, low, high, strict=True)
+def as_sequences(order, machines):
+    """Each individual as a list that has, for each position, the pair of a job and its machines."""
+    return [
+        list(zip(jobs, choices, strict=True))
+        for jobs, choices in zip(order.tolist(), machines.tolist(), strict=True)
     ]
 
 
-def test_couples_cross_together_at_the_given_rate(given):
-    cross = jax.jit(crossover)
+def test_an_initial_population_is_valid_and_its_orders_are_uniform(population):
+    order, _ = population.unpack_valid(initial_genes(KEY, population.problem, SIZE, chaotic=SIZE // 2))
+    assert stats.chisquare(np.bincount(order[:, 0])).pvalue > 0.001
+    assert len(np.unique(order, axis=0)) == SIZE
+
+
+def test_machines_from_the_tent_map_follow_it_and_are_still_uniform_at_the_last_positions():
+    problem = hf.prepare(hf.generate(200, 2, 4))  # 200 jobs, and two stages of four machines
+    _, machines = unpack(problem.shape, np.asarray(initial_genes(jax.random.key(0), problem, 400, chaotic=200)))
+    chaotic, uniform = machines[:200], machines[200:]
+    for half in chaotic, uniform:
+        last_choices = half[:, -50:].ravel()
+        np.testing.assert_allclose(np.bincount(last_choices) / len(last_choices), 0.25, atol=0.02)
+
+    def share_of_last_machine_after_first(half):
+        first_stage, second_stage = half[..., 0], half[..., 1]
+        return (second_stage[first_stage == 0] == 3).mean()
+
+    # The map takes the lowest quarter into the lower half; uniform draws do no such thing.
+    assert share_of_last_machine_after_first(chaotic) == 0
+    assert share_of_last_machine_after_first(uniform) > 0.2
+
+
+def test_the_tent_map_takes_a_fresh_number_only_where_it_would_stick():
+    assert tent(np.float32([0, 1, TENT_PEAK]), fresh=0.25).tolist() == [0.25] * 3
+    np.testing.assert_allclose(tent(np.float32([0.2, 0.8]), fresh=0.25), [0.2 / 0.499, 0.2 / 0.501], rtol=1e-5)
+
+
+def plain_pmx(parent, mate, low, high):
+    """Partially mapped crossover (PMX): the child takes the positions from `low` to `high` from the mate."""
+    position_in_mate = {mate[position][0]: position for position in range(low, high + 1)}
+    child = []
+    for position, (job, machines) in enumerate(parent):
+        if low <= position <= high:
+            child.append(mate[position])
+            continue
+        while job in position_in_mate:  # the job has come in already, so take the one that it displaced
+            job, machines = parent[position_in_mate[job]]
+        child.append((job, machines))
+    return child
+
+
+def test_crossover_is_pmx(population):
+    random = np.random.default_rng(0)
+    parents, mates = random.integers(SIZE, size=(2, SIZE), dtype=np.int32)
+    lows, highs = np.sort(random.integers(JOBS, size=(2, SIZE), dtype=np.int32), axis=0)
+    crossings = Crossings(parents, mates, lows, highs)
+    children = jax.jit(exchange_ranges)(population.problem, population.genes, crossings)
+    sequences = as_sequences(population.order, population.machines)
+    assert as_sequences(*population.unpack_valid(children)) == [
+        plain_pmx(sequences[parent], sequences[mate], low, high)
+        for parent, mate, low, high in zip(parents, mates, lows, highs, strict=True)
+    ]
+
+
+def test_couples_cross_together_at_the_given_rate(population):
+    parents = np.arange(SIZE - 1, dtype=np.int32)  # an odd number, so that the last has no partner
     for probability in 0.0, 0.6, 1.0:
-        children = cross(given.key, given.problem, given.genes, np.arange(599, dtype=np.int32), probability)
-        given.valid(children)
-        changed = (np.asarray(children) != given.genes[:599]).any(axis=(1, 2))
-        assert (changed[:-1:2] == changed[1::2]).all()
-        assert abs(changed.mean() - probability) < 0.09
+        children = jax.jit(crossover)(KEY, population.problem, population.genes, parents, probability)
+        population.unpack_valid(children)
+        is_changed = (np.asarray(children) != population.genes[parents]).any(axis=(1, 2))
+        assert (is_changed[:-1:2] == is_changed[1::2]).all()
+        assert abs(is_changed.mean() - probability) < 0.09
 
 
-def test_mutation_moves_one_operation(given):
+def test_mutation_moves_one_operation_to_another_machine_at_the_given_rate(population):
     for probability in 0.0, 0.3, 1.0:
-        order, machines = given.valid(jax.jit(mutate)(given.key, given.problem, given.genes, probability))
-        changes = machines != given.machines
-        assert (order == given.order).all()
-        assert changes.sum(axis=(1, 2)).max() <= 1
-        assert abs(changes.sum() / 600 - probability) < 0.06
-    assert changes.any(axis=0).sum() > 0.9 * 12 * 8
+        mutants = jax.jit(mutate)(KEY, population.problem, population.genes, probability)
+        order, machines = population.unpack_valid(mutants)
+        is_changed = machines != population.machines
+        assert (order == population.order).all()
+        assert is_changed.sum(axis=(1, 2)).max() <= 1
+        assert abs(is_changed.sum() / SIZE - probability) < 0.06
+    # When every individual mutates, nearly every position and stage is hit in one of them.
+    assert is_changed.any(axis=0).sum() > 0.9 * JOBS * STAGES
 
 
 @jax.jit
-def neighbours_of(problem, moves):
-    def tile(problem, moves):
-        return neighbourhoods.neighbours(problem, moves[0].T, *moves[1:]).T
+def neighbours_of(problem, genes, kinds, busiest, seeds):
+    def of_a_tile(problem, tile):
+        genes, kinds, busiest, seeds = tile
+        return neighbourhoods.neighbours(problem, genes.T, kinds, busiest, seeds).T
 
-    return problem.layout.map_tiles(tile, problem, moves)
-
-
-def moved(given, kind):
-    """The neighbours, and a mask of the operations on each individual's "busiest" machine."""
-    stage = np.arange(600) % 8
-    machine = given.machines[np.arange(600), 5, stage]
-    busiest = (np.array(given.problem.shape.offsets)[stage] + machine).astype(np.int32)
-    moves = given.genes, np.full(600, kind, np.int32), busiest, random_bits.bits(given.key, 600)
-    genes = neighbours_of(given.problem, moves)
-    return *given.valid(genes), (given.machines == machine[:, None, None]) & (
-        np.arange(8) == stage[:, None, None]
-    )
+    return problem.layout.map_tiles(of_a_tile, problem, (genes, kinds, busiest, seeds))
 
 
-def test_n1_puts_a_job_before_another(given):
-    def insertions(rows):
-        for a, row in enumerate(rows):
-            rest = rows[:a] + rows[a + 1 :]
-            yield from ([*rest[:b], row, *rest[b:]] for b in range(len(rest)))
+def moved(population, kind):
+    """Each individual after one move: `order`, `machines`, and which operations were on its busiest machine.
 
-    pairs = list(
-        zip(
-            as_lists(given.order, given.machines),
-            as_lists(*moved(given, neighbourhoods.INSERT)[:2]),
-            strict=True,
-        )
-    )
+    The machine that is named as the busiest is simply that of position 5, at each stage in turn.
+    """
+    individuals = np.arange(SIZE)
+    stage = individuals % STAGES
+    machine = population.machines[individuals, 5, stage]
+    first_machines = np.array(population.problem.shape.offsets)
+    busiest = (first_machines[stage] + machine).astype(np.int32)
+    kinds, seeds = np.full(SIZE, kind, np.int32), random_bits.bits(KEY, SIZE)
+    neighbours = neighbours_of(population.problem, population.genes, kinds, busiest, seeds)
+    order, machines = population.unpack_valid(neighbours)
+    is_at_its_stage = np.arange(STAGES) == stage[:, None, None]
+    return order, machines, is_at_its_stage & (population.machines == machine[:, None, None])
+
+
+def test_insert_puts_a_job_before_another(population):
+    def insertions(sequence):
+        for source, gene in enumerate(sequence):
+            rest = sequence[:source] + sequence[source + 1 :]
+            yield from ([*rest[:target], gene, *rest[target:]] for target in range(len(rest)))
+
+    order, machines, _ = moved(population, neighbourhoods.INSERT)
+    old_sequences = as_sequences(population.order, population.machines)
+    pairs = list(zip(old_sequences, as_sequences(order, machines), strict=True))
     assert all(new in insertions(old) for old, new in pairs)
+    # One move in 12 puts a job before the one that follows it anyway.
     assert sum(old != new for old, new in pairs) > 500
 
 
-def test_n2_reverses_a_range(given):
-    order, machines, _ = moved(given, neighbourhoods.REVERSE)
-    for old, new in zip(as_lists(given.order, given.machines), as_lists(order, machines), strict=True):
-        low, *_, high = [row for row in range(12) if old[row] != new[row]]
+def test_reverse_reverses_a_range_of_positions(population):
+    order, machines, _ = moved(population, neighbourhoods.REVERSE)
+    old_sequences = as_sequences(population.order, population.machines)
+    for old, new in zip(old_sequences, as_sequences(order, machines), strict=True):
+        low, *_, high = [position for position in range(JOBS) if old[position] != new[position]]
         assert new[low : high + 1] == old[low : high + 1][::-1]
 
 
-def test_n3_moves_one_job_off_the_machine(given):
-    order, machines, on_busiest = moved(given, neighbourhoods.RELIEVE)
-    changes = machines != given.machines
-    assert (order == given.order).all()
-    assert not (changes & ~on_busiest).any()
-    assert changes.sum(axis=(1, 2)).max() == 1
-    assert changes.sum() > 570
+def test_relieve_moves_one_job_off_the_busiest_machine(population):
+    order, machines, is_on_busiest = moved(population, neighbourhoods.RELIEVE)
+    is_changed = machines != population.machines
+    assert (order == population.order).all()
+    assert not (is_changed & ~is_on_busiest).any()
+    assert is_changed.sum(axis=(1, 2)).max() == 1
+    assert is_changed.sum() > 0.95 * SIZE  # a job may have no other eligible machine
 
 
-def test_n4_redraws_between_two_jobs_of_the_machine(given):
-    order, machines, on_busiest = moved(given, neighbourhoods.REDRAW)
-    changes = machines != given.machines
-    within = np.maximum.accumulate(on_busiest, 1) & np.maximum.accumulate(on_busiest[:, ::-1], 1)[:, ::-1]
-    assert (order == given.order).all()
-    assert not (changes & ~within).any()
-    assert (changes & ~on_busiest).sum() > 600
+def test_redraw_changes_machines_only_between_two_jobs_of_the_busiest_machine(population):
+    order, machines, is_on_busiest = moved(population, neighbourhoods.REDRAW)
+    is_changed = machines != population.machines
+    from_its_first_job = np.maximum.accumulate(is_on_busiest, axis=1)
+    up_to_its_last_job = np.maximum.accumulate(is_on_busiest[:, ::-1], axis=1)[:, ::-1]
+    assert (order == population.order).all()
+    assert not (is_changed & ~(from_its_first_job & up_to_its_last_job)).any()
+    assert (is_changed & ~is_on_busiest).sum() > SIZE  # the jobs in between are drawn again too
 
 
-def test_the_busiest_machine_uses_most_energy():
-    from hfesp_jax.evaluation.genes import pack
-    from hfesp_jax.model.simulation.simulation import simulate
+def energy_of(machine, schedule):
+    operations = [operation for operation in schedule.operations if operation.machine == machine.name]
+    if not operations:
+        return 0
+    busy = sum(operation.end - operation.start for operation in operations)
+    span = max(operation.end for operation in operations) - min(operation.start for operation in operations)
+    return busy * machine.processing_power + (span - busy) * machine.idle_power
 
+
+def test_the_busiest_machine_is_the_one_that_uses_most_energy():
     instance = small()
-    problem, (order, machines) = hf.prepare(instance), hf.random_chromosomes(instance, 30)
-    busiest = score_with_load(problem, pack(problem.shape, order, machines))[1]
-    for index, busiest_machine in enumerate(busiest.tolist()):
-        visits, energies = simulate(instance, order[index], machines[index]).operations, []
-        for machine in (machine for stage in instance.stages for machine in stage.machines):
-            on_machine = [visit for visit in visits if visit.machine == machine.name]
-            busy = sum(visit.end - visit.start for visit in on_machine)
-            span = max((v.end for v in on_machine), default=0) - min((v.start for v in on_machine), default=0)
-            energies.append(busy * machine.processing_power + (span - busy) * machine.idle_power)
-        assert busiest_machine == np.argmax(energies)
+    problem = hf.prepare(instance)
+    order, machines = hf.random_chromosomes(instance, 30)
+    _, busiest = score_with_load(problem, pack(problem.shape, order, machines))
+    all_machines = [machine for stage in instance.stages for machine in stage.machines]
+    assert busiest.tolist() == [
+        np.argmax([energy_of(machine, schedule) for machine in all_machines])
+        for schedule in simulated(instance, order, machines)
+    ]
