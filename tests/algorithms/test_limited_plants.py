@@ -195,6 +195,7 @@ def test_where_nothing_fits_the_nearest_plan_says_what_it_breaks(tmp_path):
     plant = limited_plant()
     for number in 0, 1, 2, 3, 6, 8, 10:  # more jobs than can end by 24
         plant = with_job(plant, number, latest_end=24, release_time=0, pins=None)
+    plant = with_job(plant, 11, pins={"S2": {"start": 60}})  # with a pin, it shares the other test's program
     with pytest.warns(UserWarning, match="no timetable was found that keeps every rule.*latest_end"):
         result = hf.run(plant, generations=3, objectives="makespan,peak_power")
     (nearest,) = result.schedules

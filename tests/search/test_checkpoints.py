@@ -15,6 +15,7 @@ import hfesp_jax as hf
 from hfesp_jax.model.results.result import Milestone
 from hfesp_jax.search.checkpoint import read_header
 from hfesp_jax.search.history import History
+from hfesp_jax.search.host_island import HostIsland
 from tests.helpers import ROOT, small
 
 STORED = ROOT / "tests" / "stored"
@@ -155,7 +156,9 @@ def test_a_checkpoint_of_identical_machines_keeps_its_makespan(version, tmp_path
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["plant", "larger-plant", "bill", "larger-bill"])
-def test_a_plants_checkpoint_keeps_its_front(name, tmp_path):
+def test_a_plants_checkpoint_keeps_its_front(name, tmp_path, monkeypatch):
+    # No generation is left to run, but their programs would be compiled in the background all the same.
+    monkeypatch.setattr(HostIsland, "compilers", lambda *_: [])
     shutil.copy(STORED / f"{name}-anneal-2.checkpoint", tmp_path / "run")
     stored = hf.read_result(STORED / f"{name}-result-2.json")
     with pytest.warns(UserWarning, match="has had its 2 generations"):
