@@ -66,9 +66,21 @@ class Generations(HostSteps[State]):
         return [self.recipe.program, decoder.recipe.program] if decoder.compiles else [self.recipe.program]
 
     def first_state(self, key: np.ndarray, capacity: int) -> State:
-        """Return a state whose archive holds the greedy first plan, with the scores of its timetable."""
-        state, plan, ticks = self._blank_state(capacity), self.first_plan(), ticks_of(self.method.instance)
-        plant = self.search.plant
+        """Return a state whose archive holds the greedy first plan."""
+        state, plan = self._blank_state(capacity), self.first_plan()
+        genes = self.form.from_chromosomes(*(array[None] for array in chromosome_of(plan)))
+        if self.form.overtaking:
+            # That decoder may give a buffer's slots to other jobs than the plan does, and so get other scores.
+            return state._replace(archive=self.search.recorded(state.archive, genes))
+        # In one job order the decoder gives the very same timetable, so a long line need not wait for it.
+        archive = self.search.with_newcomers(
+            state.archive, genes, self._totals_of(plan)[:, None], evaluations=1
+        )
+        return state._replace(archive=archive)
+
+    def _totals_of(self, plan: Schedule) -> np.ndarray:
+        """Return a plan's measures and its breach in ticks, in the order of `TOTALS`."""
+        plant, ticks = self.search.plant, ticks_of(self.method.instance)
         counts = {
             name: ticks.count(name, getattr(plan, name) or 0) for name in MEASURES if name != "peak_power"
         }
@@ -76,10 +88,7 @@ class Generations(HostSteps[State]):
         is_beyond_reach = plant.rule(Grid) and counts["makespan"] > ticks.busy_horizon + ticks.clock_shift[-1]
         breach = max(breach_of(plan), 1 if is_beyond_reach else 0)
         counts[BREACH] = min(breach, most_breach(plant.shape.score_type))
-        totals = [min(counts[name], _LARGEST_TOTAL) for name in TOTALS]
-        genes = self.form.from_chromosomes(*(array[None] for array in chromosome_of(plan)))
-        archive = self.search.with_newcomers(state.archive, genes, np.array(totals)[:, None], evaluations=1)
-        return state._replace(archive=archive)
+        return np.array([min(counts[name], _LARGEST_TOTAL) for name in TOTALS])
 
     def receive(self, state: State, stored: np.ndarray) -> State:
         """Decode stored solutions, a batch at a time, and record them in the archive."""
