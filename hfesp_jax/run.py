@@ -1,7 +1,6 @@
 """`run`: from an instance to a front of timetables."""
 
 import time
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 
 from .algorithms import EXACT, Algorithm
@@ -17,6 +16,7 @@ from .model.timetable.schedule import Schedule
 from .model.values.numbers import from_ticks
 from .model.warm_start.begun_operations import measured
 from .model.warm_start.remaining_instance import in_order
+from .search.notes import with_warnings
 from .search.proof import prove
 from .search.replanning import Request, replanned
 from .search.resume import as_first_planned, saved_measures
@@ -113,7 +113,7 @@ def run(
         limits=named_limits(limits),
         objectives=objectives,
     )
-    return _with_warnings(solve(instance, settings))[0]
+    return with_warnings(solve(instance, settings))[0]
 
 
 def run_seeds(
@@ -146,7 +146,7 @@ def run_seeds(
         objectives=objectives,
         limits=named_limits(limits),
     )
-    return _with_warnings(solve(instance, settings))
+    return with_warnings(solve(instance, settings))
 
 
 def solve(instance: Instance, settings: Settings) -> list[Result]:
@@ -218,13 +218,6 @@ def _require_tariff(instance: Instance) -> None:
 
         if (least := least_makespan(instance)) > until:
             raise tariff_too_short(instance, from_ticks(least, ticks_of(instance).time_digits), proven=True)
-
-
-def _with_warnings(results: list[Result]) -> list[Result]:
-    """Pass each of the results' notes to the caller of `run` as a warning."""
-    for note in dict.fromkeys(note for result in results for note in result.notes):
-        warnings.warn(note, stacklevel=3)
-    return results
 
 
 # `hfesp_jax.run` names this function and hides this module; so let `hfesp_jax.run.run` work as well.

@@ -9,6 +9,7 @@ import csv
 import json
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -34,10 +35,13 @@ LONG_SIZE = 5000, 4, 5
 FRESH_SEED = 1000  # no constant of the solver was chosen on these instances
 REFERENCE_SECONDS, PROOF_SECONDS = 60, 30
 ABLATION_FILES = [f"naderi-ruiz/{number}.txt" for number in (159, 305, 450, 881)]
-SPECIALISTS_FILES = [
-    *(("insertion", f"taillard/{name}.txt") for name in ("ta051", "ta091")),
-    *(("identical", file) for file in ABLATION_FILES[1:3]),
-]
+# For each specialised search, the public files on which it is compared with the general ones.
+SPECIALISTS_FILES = {
+    "insertion": ["taillard/ta051.txt", "taillard/ta091.txt"],
+    "stage lists": ABLATION_FILES[1:3],
+    "operation order": ["carlier-neron/j10c5d1.txt", "wang/wang2_10x9.txt", "orlib/car5.txt"],
+}
+WORKBOOKS = {"10-3-3": 3, "10-5-4": 4}  # the public instances with powers, and their machines at each stage
 
 
 class Reference(NamedTuple):
@@ -85,7 +89,7 @@ class Options(NamedTuple):
 
     def share(self, reference: Reference, algorithm: str | hf.Algorithm = "anneal") -> float:
         """Return the mean hypervolume of the algorithm's fronts, as a share of the reference front's."""
-        return round(fmean(reference.share(each.front) for each in self.runs(reference.instance, algorithm)), 3)
+        return round(fmean(reference.share(run.front) for run in self.runs(reference.instance, algorithm)), 3)
 
     def makespans(self, given: PublicFile, algorithm: str | hf.Algorithm = "anneal") -> list[int]:
         """Return each seed's least makespan. A run stops once it matches the best known."""
@@ -99,6 +103,18 @@ class Options(NamedTuple):
                 blocking: Literal["all", "none"] = "all" if entry["buffers"] == "blocking" else "none"
                 instance = hf.read(self.data / "data" / entry["file"], format=layout, blocking=blocking)
                 yield PublicFile(entry["file"], entry["buffers"], instance, int(entry["makespan"]))
+
+    def workbooks(self) -> Iterator[hf.Instance]:
+        for name, machines in WORKBOOKS.items():
+            with warnings.catch_warnings(action="ignore"):  # they have further sheets, which are left out
+                instance = hf.read(
+                    self.data / "data" / "workbooks" / f"{name}.xlsx",
+                    sheet="Pt_on_machine",
+                    machines_sheet="Power&TB",
+                    machines_per_stage=machines,
+                    columns={"processing_power": "on", "idle_power": "idle"},
+                )
+            yield replace(instance, name=name)
 
     def references(self) -> Iterator[Reference]:
         paths = sorted(
@@ -132,7 +148,10 @@ def with_mean(rows: list[dict[str, Any]]) -> Rows:
 def fronts(options: Options) -> Rows:
     """Hypervolume over the reference front's"""
     return with_mean(
-        [{"instance": each.instance.name, "anneal": options.share(each)} for each in options.references()]
+        [
+            {"instance": reference.instance.name, "anneal": options.share(reference)}
+            for reference in options.references()
+        ]
     )
 
 
@@ -141,12 +160,17 @@ def rivals(options: Options) -> Rows:
     from hfesp_jax.benchmark.baselines import pymoo_nsga2
 
     rows = []
-    for each in options.references():
-        theirs = [pymoo_nsga2.solve(each.instance, seed, time_limit=options.seconds) for seed in options.seeds]
-        row = {"instance": each.instance.name, "IMOMA": options.share(each, "imoma")}
+    for reference in options.references():
+        theirs = [
+            pymoo_nsga2.solve(reference.instance, seed, time_limit=options.seconds) for seed in options.seeds
+        ]
+        row = {"instance": reference.instance.name, "IMOMA": options.share(reference, "imoma")}
         rows.append(
             row
-            | {"pymoo": fmean(each.share(run.front) for run in theirs), "CP-SAT": options.share(each, "exact")}
+            | {
+                "pymoo": fmean(reference.share(run.front) for run in theirs),
+                "CP-SAT": options.share(reference, "exact"),
+            }
         )
     return with_mean(rows)
 
@@ -174,8 +198,8 @@ def yardstick(options: Options) -> Rows:
     from baselines import annealer
 
     shares = {
-        each.instance.name: each.share(annealer.solve(each.instance, REFERENCE_SECONDS))
-        for each in options.references()
+        reference.instance.name: reference.share(annealer.solve(reference.instance, REFERENCE_SECONDS))
+        for reference in options.references()
     }
     return with_mean([{"instance": name, "plain annealer": share} for name, share in shares.items()])
 
@@ -204,26 +228,33 @@ def proven(sizes: Iterable[tuple[int, int, int]]) -> Iterator[Reference]:
 def small(options: Options) -> Rows:
     """Hypervolume over a proven front's, up to 1.1 times its worst"""
     return with_mean(
-        [{"instance": each.instance.name, "anneal": options.share(each)} for each in proven(SMALL_SIZES)]
+        [
+            {"instance": reference.instance.name, "anneal": options.share(reference)}
+            for reference in proven(SMALL_SIZES)
+        ]
     )
 
 
 def ablation(options: Options) -> Rows:
     """Means with all parts, and without each"""
     references, few = list(options.references()), list(proven(SMALL_SIZES[:3]))
-    files = [each for each in options.public_files() if each.file in ABLATION_FILES]
+    files = [given for given in options.public_files() if given.file in ABLATION_FILES]
     rows = []
 
     def on_fronts(among: list[Reference], algorithm: str | hf.Algorithm) -> dict[str, float]:
-        runs = [(each, result.front) for each in among for result in options.runs(each.instance, algorithm)]
+        runs = [
+            (reference, result.front)
+            for reference in among
+            for result in options.runs(reference.instance, algorithm)
+        ]
         return {
-            "hypervolume": round(fmean(each.share(front) for each, front in runs), 3),
+            "hypervolume": round(fmean(reference.share(front) for reference, front in runs), 3),
             "least makespan": round(fmean(front[0, 0] for _, front in runs), 2),
             "least energy": round(fmean(front[-1, 1] for _, front in runs)),
         }
 
     def on_files(algorithm: str | hf.Algorithm) -> dict[str, float]:
-        gaps = [each.gap(options.makespans(each, algorithm)) for each in files]
+        gaps = [given.gap(options.makespans(given, algorithm)) for given in files]
         return {"gap %": round(fmean(gaps), 2)}
 
     for label, measure, parts in (
@@ -240,11 +271,11 @@ def ablation(options: Options) -> Rows:
 
 def specialists(options: Options) -> Rows:
     """Specialised searches beside general ones: percent over the best known, or share of the hypervolume"""
-    sweep = hf.algorithm("anneal", operation_order=False, dispatch=False, insertion=False)
+    one_job_order = hf.algorithm("anneal", operation_order=False, dispatch=False, insertion=False)
     # A limit on the flow time never binds, but only the plant engine counts that measure.
     searches: dict[str, tuple[str | hf.Algorithm, dict[str, int]]] = {
         "as chosen": ("anneal", {}),
-        "sweep": (sweep, {}),
+        "one job order": (one_job_order, {}),
         "plant engine": ("anneal", {"flow_time": 10**9}),
     }
 
@@ -259,25 +290,28 @@ def specialists(options: Options) -> Rows:
         return {"search": search, "instance": name, **dict.fromkeys(searches, ""), **scores}
 
     rows = []
-    files = {each.file: each for each in options.public_files() if each.buffers != "blocking"}
-    for search, file in SPECIALISTS_FILES:
-        given = files[file]
-        rows.append(row(search, file, given.instance, partial(gap_of_front, given)))
-    for search, references in (
-        ("operations", [*proven(SMALL_SIZES[1:2]), *unproven(options, SMALL_SIZES[4:])]),
-        ("sweep", list(options.references())[1:3]),
-    ):
-        rows += [row(search, each.instance.name, each.instance, each.share) for each in references]
+    public_files = list(options.public_files())
+    for search, files in SPECIALISTS_FILES.items():
+        for file in files:
+            # Taillard's files are listed with buffers first, and then again with blocking.
+            given = next(public for public in public_files if public.file == file)
+            rows.append(row(search, file, given.instance, partial(gap_of_front, given)))
+    few_jobs = [*options.workbooks(), *(hf.generate(*size, FRESH_SEED) for size in SMALL_SIZES[4:])]
+    references = {
+        "operation order": [*proven(SMALL_SIZES[1:2]), *(unproven(options, shop) for shop in few_jobs)],
+        "one job order": list(options.references())[1:3],
+    }
+    for search, fronts_to_reach in references.items():
+        for reference in fronts_to_reach:
+            rows.append(row(search, reference.instance.name, reference.instance, reference.share))
     return rows
 
 
-def unproven(options: Options, sizes: Iterable[tuple[int, int, int]]) -> Iterator[Reference]:
-    """Yield random instances of these sizes, each with a front of the default solver to measure against."""
-    for size in sizes:
-        instance = hf.generate(*size, FRESH_SEED)
-        front = options.runs(instance, "anneal")[0].front
-        corner = 1.1 * front.max(axis=0)
-        yield Reference(instance, corner, hypervolume(front, corner))
+def unproven(options: Options, instance: hf.Instance) -> Reference:
+    """Return the instance with a front of the default solver to measure against."""
+    front = options.runs(instance, "anneal")[0].front
+    corner = 1.1 * front.max(axis=0)
+    return Reference(instance, corner, hypervolume(front, corner))
 
 
 def gap_of_front(given: PublicFile, front: np.ndarray) -> float:
@@ -287,23 +321,25 @@ def gap_of_front(given: PublicFile, front: np.ndarray) -> float:
 def public(options: Options) -> Rows:
     """Makespans on public benchmarks; a run stops when it matches the best known"""
     rows = []
-    for each in options.public_files():
-        if each.file.startswith("taillard") and len(each.instance.jobs) > 50:
+    for given in options.public_files():
+        if given.file.startswith("taillard") and len(given.instance.jobs) > 50:
             continue
-        makespans = options.makespans(each)
-        row = {"file": each.file, "buffers": each.buffers, "best known": each.best}
-        rows.append(row | {"mean": f"{fmean(makespans):g}", "gap %": round(each.gap(makespans), 2)})
+        makespans = options.makespans(given)
+        row = {"file": given.file, "buffers": given.buffers, "best known": given.best}
+        rows.append(row | {"mean": f"{fmean(makespans):g}", "gap %": round(given.gap(makespans), 2)})
     return rows
 
 
 def identical(options: Options) -> Rows:
     """Percent over the best known on Naderi, Ruiz and Roshanaei's lines of identical machines"""
     rows = []
-    for each in options.public_files():
-        if each.file.startswith("naderi"):
-            line = each.instance
+    for given in options.public_files():
+        if given.file.startswith("naderi"):
+            line = given.instance
             size = f"{len(line.jobs)}x{len(line.stages)}x{line.machine_counts[0]}"
-            rows.append({"file": each.file, "size": size, "gap %": round(each.gap(options.makespans(each)), 2)})
+            rows.append(
+                {"file": given.file, "size": size, "gap %": round(given.gap(options.makespans(given)), 2)}
+            )
     return with_mean(rows)
 
 
@@ -311,8 +347,12 @@ def long(options: Options) -> Rows:
     """The front of a long line, in six times as many seconds"""
     results = options.runs(hf.generate(*LONG_SIZE, FRESH_SEED), "anneal", time_limit=6 * options.seconds)
     return [
-        {"instance": each.instance.name, "points": len(each.front), "widest hole %": widest_hole(each.front)}
-        for each in results
+        {
+            "instance": result.instance.name,
+            "points": len(result.front),
+            "widest hole %": widest_hole(result.front),
+        }
+        for result in results
     ]
 
 
@@ -321,12 +361,12 @@ def flow_shops(options: Options) -> Rows:
     from baselines import iterated_greedy
 
     rows = []
-    for each in *options.public_files(), *options.public_files("best_known_large.csv"):
-        line = each.instance
-        if Path(each.file).name.startswith("ta") and each.buffers != "blocking" and len(line.jobs) >= 50:
+    for given in *options.public_files(), *options.public_files("best_known_large.csv"):
+        line = given.instance
+        if Path(given.file).name.startswith("ta") and given.buffers != "blocking" and len(line.jobs) >= 50:
             theirs = [iterated_greedy.solve(line, options.seconds, seed)[0] for seed in options.seeds]
-            gaps = {"ours": each.gap(options.makespans(each)), "iterated greedy": each.gap(theirs)}
-            row = {"file": each.file, "size": f"{len(line.jobs)}x{len(line.stages)}"}
+            gaps = {"ours": given.gap(options.makespans(given)), "iterated greedy": given.gap(theirs)}
+            row = {"file": given.file, "size": f"{len(line.jobs)}x{len(line.stages)}"}
             rows.append(row | {name: round(gap, 2) for name, gap in gaps.items()})
     return with_mean(rows)
 

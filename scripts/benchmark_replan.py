@@ -18,7 +18,7 @@ from random import Random
 import hfesp_jax as hf
 from hfesp_jax.model.timetable.measures import last_ends
 from hfesp_jax.model.warm_start.begun_operations import measured
-from hfesp_jax.model.wording.changes import Moves
+from hfesp_jax.model.wording.changes import ChangeCounter
 from hfesp_jax.model.wording.phrases import table_lines
 from limited_plants import with_shared_limits
 from plants import family_plant, shift_plant
@@ -98,7 +98,7 @@ def measured_repair(today: hf.Instance, plan: hf.Schedule, now: int) -> list[str
     if faults := hf.check(result):
         raise SystemExit(f"the repair is not valid: {faults[0]}")
     assert result.earlier is not None
-    counts = Moves(result.instance, result.earlier).counts(result.best())
+    counts = ChangeCounter(result.instance, result.earlier).counts(result.best())
     open_operations = counts.moved + counts.as_they_were
     kept = 100 * (1 - counts.to_another_machine / open_operations)
     changes = f"{counts.moved} of {open_operations}"

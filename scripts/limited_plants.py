@@ -18,7 +18,7 @@ def with_shared_limits(plant: hf.Instance, setters: int = 2) -> hf.Instance:
     without units a third of a typical operation.
     """
     machines = [machine for stage in plant.stages for machine in stage.machines]
-    times = [time for job in plant.jobs for row in job.times for time in row or () if time is not None]
+    times = [float(time) for job in plant.jobs for row in job.times for time in row or () if time is not None]
     stages = [
         replace(
             stage, machines=[replace(machine, setup_resources={"setters": 1}) for machine in stage.machines]

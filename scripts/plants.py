@@ -11,8 +11,8 @@ import numpy as np
 
 import hfesp_jax as hf
 
-# The rules that `random_plant` can add. "places" are buffers with a few slots, and "waits" are limits on waits.
-RULES = "skips", "setups", "due", "downtime", "places", "waits"
+# The rules that `random_plant` can add. "slots" are buffers with a few slots, and "waits" are limits on waits.
+RULES = "skips", "setups", "due", "downtime", "slots", "waits"
 ENERGY_COST_RULES = "speeds", "restarts", "tariff"  # those that bear on the energy cost
 _FAMILIES = "abcd"
 
@@ -77,7 +77,7 @@ class _RuleDrawer(NamedTuple):
                 initial_setup={"a": draw(1, 3)},
                 setup_needs_job=number % 2 == 1,
             )
-        if "places" in rules and number % 3 == 0:
+        if "slots" in rules and number % 3 == 0:
             stage = replace(stage, buffer=1 + number // 3)
         if "waits" in rules and number % 2 == 1:
             stage = replace(stage, max_wait=draw(0, 4))

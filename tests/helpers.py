@@ -157,7 +157,7 @@ def wild_plant(seed, jobs=6, machines=(2, 1, 2), first_come=False, unit=1):
     return hf.Instance(list(map(wild_stage, base.stages)), list(map(wild_job, base.jobs)))
 
 
-def wild_bill(seed, *size, unit=1, **options):
+def wild_energy_plant(seed, *size, unit=1, **options):
     """A `wild_plant` with the rules of energy costs too: speeds, restarts and a tariff.
 
     The tariff repeats if `seed % 3` is 0, ends if it is 1, and is absent if it is 2.
@@ -186,13 +186,13 @@ def wild_bill(seed, *size, unit=1, **options):
 
 
 def wild_limits(seed, *size, unit=1, rules="orders resources grid", **options):
-    """A `wild_bill` with the further rules that `rules` names. Some such plants have no valid timetable.
+    """A `wild_energy_plant` with the further rules that `rules` names. It may have no valid timetable.
 
     - "orders": latest ends, precedence, pins, power factors and least waits.
     - "resources": a crew and a tool that the machines share.
     - "grid": a limit on power, and a demand charge.
     """
-    base = wild_bill(seed, *size, unit=unit, **options)
+    base = wild_energy_plant(seed, *size, unit=unit, **options)
     random = np.random.default_rng(seed + 2000)
 
     def draw(low, high, step=unit):

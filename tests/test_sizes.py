@@ -93,7 +93,7 @@ def test_the_default_solver_takes_many_jobs_on_identical_machines():
 
 
 def test_the_default_solver_takes_a_plant_with_many_jobs():
-    plant = random_plant(5000, (2, 2), 0, ["setups", "due", "places"])
+    plant = random_plant(5000, (2, 2), 0, ["setups", "due", "slots"])
     result = hf.run(plant, generations=1, objectives="tardiness")
     assert result.generations == 1
     assert hf.check(result.schedules[0]) == []

@@ -126,7 +126,7 @@ def _order_rules(instance: Instance) -> Iterator[str]:
 def _work_at_stages(instance: Instance) -> Iterator[str]:
     display = Display(instance)
     for number, stage in enumerate(instance.stages):
-        rows = [job.times[number] for job in instance.jobs if job.times[number]]
+        rows = [row for job in instance.jobs if (row := job.times[number])]
         if not rows:
             continue
         times = [time for row in rows for time in row if time is not None]
@@ -206,8 +206,12 @@ def _stage_rules(instance: Instance, number: int) -> Iterator[str]:
     if any(any(setup_tables_of(stage, machine)) for machine in stage.machines):
         yield "set-ups that need the job" if stage.setup_needs_job else "set-ups"
     if down := [machine for machine in stage.machines if machine.downtime or machine.shifts]:
-        kind = "downtime" if any(machine.downtime for machine in down) else "shifts"
-        yield f"{kind} on {len(down)}, of which {sum(machine.pauses for machine in down)} can pause"
+        counts = {
+            "shifts": sum(bool(machine.shifts) for machine in down),
+            "downtime": sum(bool(machine.downtime) for machine in down),
+        }
+        stops = " and ".join(f"{kind} on {count}" for kind, count in counts.items() if count)
+        yield f"{stops}, of which {sum(machine.pauses for machine in down)} can pause"
     if speeds := dict.fromkeys(speed.name for machine in stage.machines for speed in machine.speeds):
         yield f"speeds {quoted_names(speeds)}"
     if restarting := sum(machine.restart_energy is not None for machine in stage.machines):

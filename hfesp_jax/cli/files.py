@@ -12,10 +12,11 @@ from ..model.checking.check import judged
 from ..model.instance.instance import has_due_dates
 from ..model.replanning.notes import notes_on_the_past
 from ..model.results.choice import goal_under_limits
-from ..model.results.result import chosen_plan, states_peak
+from ..model.results.result import chosen_plan
 from ..model.values.numbers import as_fraction
 from ..model.wording.display import Display
 from ..model.wording.lateness import lateness_text
+from ..model.wording.summary import states_peak
 from ..readers.grid_connection import typed_connection, with_connection
 from ..readers.limit_values import read_deadline
 from ..readers.read import holds_a_result
@@ -24,7 +25,7 @@ from ..writers.documents import instance_text
 from ..writers.folder import save
 from ..writers.write import WRITE_FORMATS
 from .account import not_valid, read_aloud
-from .options import Best, Blocking, DemandCharge, MaxPower, blocking_stages, goal, one_or_each, reads_instance
+from .options import Blocking, DemandCharge, MaxPower, blocking_stages, goal, one_or_each, reads_instance
 
 
 @reads_instance
@@ -44,7 +45,9 @@ def convert(
 def generate(
     jobs: int = 20,
     stages: int = 3,
-    machines: Annotated[str, Option(metavar="N[,N...]", help="For all stages, or for each.")] = "4",
+    machines: Annotated[
+        str, Option(metavar="N[,N...]", help="The number of machines, for all stages or for each.")
+    ] = "4",
     seed: int = 0,
     blocking: Blocking = None,
     out: Annotated[Path | None, Option(help="The file to write; without it, JSON is printed.")] = None,
@@ -122,7 +125,14 @@ def _highest_peak(result: hf.Result) -> str:
 
 def report(
     file: Annotated[Path, Argument(help="A result.json.")],
-    best: Best = None,
+    best: Annotated[
+        str | None,
+        Option(
+            metavar="MEASURE|knee|N",
+            help="The plan to write out: the least in a measure, the front's knee, or plan N. "
+            "[default: the one that was handed out]",
+        ),
+    ] = None,
     deadline: Annotated[
         str | None, Option(metavar="TIME|DATE", help="Choose among the plans that end by then.")
     ] = None,
@@ -131,6 +141,7 @@ def report(
     """Make the report, the timetable and the pictures again, perhaps for another choice."""
     result = hf.read_result(file)
     # A result may say itself that its plan breaks rules. Any other violation means that it was edited.
+    # Stored results hold these texts, so a change to the wording of the check needs a migration.
     admitted = {f"plan 1: {fault}" for fault in result.broken_rules}
     if faults := [fault for fault in hf.check(result) if fault not in admitted]:
         raise hf.InputError(f"{file}: {faults[0]}; hfesp check names all violations")

@@ -102,7 +102,7 @@ def _own_gpus() -> list[int] | None:
     GPUs idle if there are more than tasks.
     """
     task = os.environ.get("SLURM_LOCALID", "")
-    visible = len([each for each in os.environ.get("CUDA_VISIBLE_DEVICES", "").split(",") if each])
+    visible = len([gpu for gpu in os.environ.get("CUDA_VISIBLE_DEVICES", "").split(",") if gpu])
     if not (task.isdecimal() and visible) or "JAX_LOCAL_DEVICE_IDS" in os.environ:
         return None
     if "SLURM_GPUS_PER_TASK" in os.environ and os.environ.get("SLURM_GPU_BIND", "").split(",")[-1] != "none":

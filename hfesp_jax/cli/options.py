@@ -105,26 +105,31 @@ def _read(
     machines_sheet: Annotated[str | None, Option(help="The sheet with a row for each machine.")] = None,
     stages_sheet: Annotated[str | None, Option(help="The sheet with a row for each stage.")] = None,
     machines_per_stage: Annotated[
-        str | None, Option(metavar="N[,N...]", help="Where no column gives the stages.")
+        str | None,
+        Option(metavar="N[,N...]", help="The machines at each stage, where no column gives the stages."),
     ] = None,
     stages: Annotated[str | None, Option(metavar="A,B,...", help="The stages' names, in their order.")] = None,
-    time_unit: Annotated[str | None, Option(metavar="s|min|h|d", help="Of the times that have none.")] = None,
+    time_unit: Annotated[
+        str | None, Option(metavar="s|min|h|d", help="The unit of the times that have none.")
+    ] = None,
     clock_start: Annotated[
         str | None, Option(metavar="DATE", help="When the plan starts, such as 2027-01-04T06:00.")
     ] = None,
     time_zone: Annotated[
-        str | None, Option(metavar="ZONE", help="Such as Europe/Berlin; the clock then follows summer time.")
+        str | None,
+        Option(metavar="ZONE", help="A zone such as Europe/Berlin. The clock then follows summer time."),
     ] = None,
     decimals: Annotated[int | None, Option(help="Round a table's numbers to so many decimal places.")] = None,
     instance: Annotated[
-        str | None, Option(metavar="N|NAME", help="Which, in a file that holds several.")
+        str | None, Option(metavar="N|NAME", help="The instance to read, in a file that holds several.")
     ] = None,
     tariff: Annotated[Path | None, Option(help="A file with bands or a series of prices.")] = None,
     tariff_unit: Annotated[
-        str | None, Option(metavar="EUR/MWh|ct/kWh|...", help="Where their heading gives none.")
+        str | None,
+        Option(metavar="EUR/MWh|ct/kWh|...", help="The unit of the prices, where their heading gives none."),
     ] = None,
     tariff_column: Annotated[
-        str | None, Option(help="Their heading or area, where the file has several.")
+        str | None, Option(help="The heading or area of the prices, where the file has several.")
     ] = None,
     tariff_from: Annotated[
         str | None, Option(metavar="DATE", help="The moment in a series that stands for the plan's start.")
@@ -136,6 +141,9 @@ def _read(
         Option(metavar="smaller-first|larger-first", help="Which numbers mark an ERP export's urgent orders."),
     ] = None,
 ) -> hf.Instance:
+    """Read the instance. Its parameters are the options that `reads_instance` gives to every command that reads
+    one.
+    """
     headings = {}
     for pair in column or ():
         if "=" not in pair:

@@ -62,7 +62,7 @@ def replan(
         float | None,
         Option(help="The seconds for a full search beside the repair. [default: a short local search]"),
     ] = None,
-    seed: Annotated[int | None, Option(help="Of that search. [default: 0]")] = None,
+    seed: Annotated[int | None, Option(help="The seed of that search. [default: 0]")] = None,
 ) -> None:
     """Repair a plan that is under way, after a breakdown, an overrun or a new order."""
     require_choice(goal(best))
@@ -72,7 +72,10 @@ def replan(
         search = Settings(context.obj, seeds=None if seed is None else [seed], time_limit=time_limit)
     with painter_for() as painter:
         earlier = hf.read_result(plan) if holds_a_result(plan) else None
-        instance = read_aloud(partial(_read_on_the_plans_clock, read, earlier))
+        plans_units = earlier.instance.units if earlier else None
+        if plans_units and plans_units.start and not context.params["clock_start"]:
+            read = partial(_read_with_fallback_clock, read, plans_units.start.isoformat())
+        instance = read_aloud(read)
         request = Request(now, actuals, freeze, interrupted, objectives, read_typed_limits(typed, instance))
         writable_folder(out, folder.NAMES)
         search = search and replace(search, reserve=partial(folder.writing_seconds, instance))
@@ -85,18 +88,16 @@ def replan(
     raise missed or Exit(status)
 
 
-def _read_on_the_plans_clock(read: Callable[..., hf.Instance], earlier: hf.Result | None) -> hf.Instance:
-    """An export seldom says when the plan starts. If it cannot be read without that, the plan tells."""
-    units = earlier and earlier.instance.units
-    if not (units and units.start) or getattr(read, "keywords", {}).get("clock_start"):
-        return read()
-    with warnings.catch_warnings(record=True, action="always") as notes:
-        try:
+def _read_with_fallback_clock(read: Callable[..., hf.Instance], clock_start: str) -> hf.Instance:
+    """Read the file as it stands; or, if that fails, with this start of the clock, which an export seldom has.
+
+    The notes of a failed attempt are dropped, since the second attempt gives them again.
+    """
+    try:
+        with warnings.catch_warnings(record=True, action="always") as notes:
             instance = read()
-        except hf.InputError:
-            instance = None
-    if instance is None:
-        return read(clock_start=units.start.isoformat())
+    except hf.InputError:
+        return read(clock_start=clock_start)
     for note in notes or ():
         warnings.warn(note.message, stacklevel=2)
     return instance

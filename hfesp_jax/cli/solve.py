@@ -35,7 +35,7 @@ def solve(
     context: Context,
     out: Annotated[Path, Option(help="The folder for the results.")] = Path("out"),
     time_limit: Annotated[
-        float | None, Option(help="In seconds, from the command's start. [default: 10]")
+        float | None, Option(help="The seconds that the whole command may take. [default: 10]")
     ] = None,
     best: Best = None,
     limit: Annotated[
@@ -65,19 +65,23 @@ def solve(
     ] = None,
     algorithm: Annotated[str | None, Option(help=f"{', '.join(NAMES)} or exact. [default: anneal]")] = None,
     parameter: Annotated[
-        list[str] | None, Option(metavar="NAME=VALUE", help="Of the algorithm; may repeat.")
+        list[str] | None, Option(metavar="NAME=VALUE", help="A parameter of the algorithm; may repeat.")
     ] = None,
-    seed: Annotated[int | None, Option(help="[default: 0]")] = None,
-    population: Annotated[int | None, Option(help="On each device; for anneal, its chains.")] = None,
+    seed: Annotated[int | None, Option(help="The seed of the random numbers. [default: 0]")] = None,
+    population: Annotated[
+        int | None, Option(help="The population on each device; for anneal, its chains.")
+    ] = None,
     generations: Annotated[int | None, Option(help="A budget that gives the same result each time.")] = None,
-    device: Annotated[str, Option(metavar="auto|cpu|gpu|all")] = "auto",
+    device: Annotated[str, Option(metavar="auto|cpu|gpu|all", help="Where to search.")] = "auto",
     checkpoint: Annotated[Path | None, Option(help="A file to save the search to, now and then.")] = None,
-    checkpoint_every: Annotated[float, Option(help="In seconds.")] = 30.0,
+    checkpoint_every: Annotated[float, Option(help="The seconds between checkpoints.")] = 30.0,
     resume: Annotated[bool, Option("--resume", help="Carry on from the checkpoint.")] = False,
-    coordinator: Annotated[str | None, Option(metavar="HOST:PORT|slurm", help="To span several hosts.")] = None,
-    processes: Annotated[int | None, Option(help="How many take part.")] = None,
+    coordinator: Annotated[
+        str | None, Option(metavar="HOST:PORT|slurm", help="The address of process 0, to span several hosts.")
+    ] = None,
+    processes: Annotated[int | None, Option(help="The number of processes that take part.")] = None,
     process_id: Annotated[
-        int | None, Option(help="From 0; process 0 coordinates and writes the results.")
+        int | None, Option(help="This process's number, from 0. Process 0 coordinates and writes the results.")
     ] = None,
     peer_timeout: Annotated[float, Option(help="The seconds to wait for another process.")] = 60.0,
 ) -> None:
@@ -106,13 +110,11 @@ def solve(
         raise hf.InputError("--processes and --process-id need --coordinator")
     instance = read_aloud(read, aloud=not process_id)
     if not instance.grid and "peak_power" in (*typed, *_objectives(instance, settings)):
-        instance = with_metering_on_the_clock(
-            instance
-        )  # so that the peak is metered in intervals that follow the clock
+        # The peak is metered in intervals that follow the clock.
+        instance = with_metering_on_the_clock(instance)
     settings = replace(settings, limits=read_typed_limits(typed, instance))
-    settings.with_defaults(
-        instance
-    )  # refuses bad settings, such as too large a population, before anything slow
+    # This refuses bad settings, such as too large a population, before anything slow is done.
+    settings.with_defaults(instance)
     writable_folder(out, folder.NAMES)
     rank = join_hosts(coordinator, processes, process_id, peer_timeout) if coordinator else 0
     with painter_for(writes=rank == 0) as painter:

@@ -130,10 +130,12 @@ class Problem:
 
     @property
     def time_scale(self) -> Array:
+        """The ticks in one unit of the first objective, whatever that is."""
         return scale_of(self, 0)
 
     @property
     def energy_scale(self) -> Array:
+        """The ticks in one unit of the second objective."""
         return scale_of(self, 1)
 
     @property

@@ -38,6 +38,8 @@ MIGRATION_INTERVAL = 32  # generations
 
 
 class Archipelago:
+    """This process's islands, and their exchanges with those of other processes."""
+
     def __init__(
         self,
         method: Method,
@@ -188,7 +190,10 @@ class Archipelago:
 
 
 def _deadline_in_ticks(deadline: Number, instance: Instance, problem: Problem) -> np.ndarray:
-    """It is at least 1, since 0 means none. It is at most any plan's latest end, so that it fits its type."""
+    """Return the deadline as the problem holds it.
+
+    It is at least 1, since 0 means none, and at most the latest end of any plan, so that it fits its type.
+    """
     ticks = ticks_of(instance)
     latest = ticks.horizon + int(ticks.clock_shift[-1])
     asked = int(as_fraction(deadline) * 10**ticks.time_digits)

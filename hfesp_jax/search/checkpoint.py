@@ -55,7 +55,7 @@ class Header:
 
 
 def save(path: Path, header: Header, arrays: Mapping[str, np.ndarray]) -> None:
-    document = {"format": FORMAT, **asdict(header), "history": [each._asdict() for each in header.history]}
+    document = {"format": FORMAT, **asdict(header), "history": [step._asdict() for step in header.history]}
     with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(_HEADER, json_text.dumps(document))
         for name, values in arrays.items():
@@ -67,7 +67,7 @@ def read_header(path: Path) -> Header:
         limits.require_at_most(archive.getinfo(_HEADER).file_size, _MOST_HEADER_BYTES, "bytes of the header")
         document = json_text.loads(archive.read(_HEADER).decode())
         json_text.require_format(document, FORMAT)
-        names = [each.name for each in fields(Header)]
+        names = [entry.name for entry in fields(Header)]
         given = json_text.fields(_in_newest_form(document), "header", names)
         return Header(**{name: _checked(name, given[name]) for name in names})
 
@@ -114,7 +114,7 @@ def _checked(name: str, value: object) -> Any:
         case "time_limit" | "progress" | "seconds":
             return float(exact(value, name))
         case "counts" | "capacities":
-            return [whole(each, name, 1) for each in listed(value, name)]
+            return [whole(count, name, 1) for count in listed(value, name)]
         case "history":
             return list(map(milestone, listed(value, name)))
     return whole(value, name)

@@ -23,8 +23,11 @@ from .start import Start
 def freely_planned(
     situation: Situation, repair: Schedule, measures: Sequence[str], limits: Limits, settings: Settings
 ) -> Result | None:
-    """Whole plans, by the first two different `measures`. They are not yet checked. None if nothing is free."""
-    instance, objectives = situation.instance, tuple(dict.fromkeys(measures))[:2]
+    """Searches for better plans, with the first two `measures` as the objectives.
+
+    The result has whole plans, which are not yet checked. It is None if nothing is left to plan.
+    """
+    instance, objectives = situation.instance, tuple(measures[:2])
     fixed = _fixed_part(situation, repair.operations)
     if (rest := remainder(instance, fixed, situation.now)) is None:
         return None

@@ -42,10 +42,9 @@ class Point(NamedTuple):
 
 
 class Island:
-    """Its programs and its state may be padded to more jobs than there are, so that cached programs serve.
+    """The search on one device.
 
-    The solutions that it takes and gives are never padded. `number` is its index among the islands of all
-    processes, and gives it random numbers of its own.
+    Its programs and its state may be padded to more jobs than there are, so that cached programs serve.
     """
 
     def __init__(self, method: Method, problem: Problem, settings: Settings, number: int, cores: int) -> None:

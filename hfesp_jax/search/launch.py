@@ -52,6 +52,7 @@ def search(instance: Instance, settings: Settings, start: Start) -> list[Result]
     begun: list[Search] = []
 
     def begin(on_devices: list[Device], population: int | None, notes: list[str]) -> None:
+        """Start a search on these devices, and add it to `begun`."""
         filled = replace(settings, population=settings.population or population).with_defaults(instance)
         generation = saved.generation if saved else 0
         islands = Archipelago(method, filled, on_devices, peers, generation, start.heat(filled))
@@ -62,6 +63,7 @@ def search(instance: Instance, settings: Settings, start: Start) -> list[Result]
         running.start()
 
     def searched(attempt: _Attempt) -> list[Result]:
+        """Run the search as the attempt says, racing a CPU against a GPU where we may choose."""
         on_devices = attempt.devices
         rival = race.rival(method, settings.with_defaults(instance), on_devices) if peers.size == 1 else None
         if rival and not attempt.is_on_spare:

@@ -1,6 +1,6 @@
 """Which plans a result of `replan` holds beside the repair."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from ..model.checking.check import Judgement, judged
 from ..model.checking.measure_limits import Limits, excess_over, missed_limits_text, nearest_to
@@ -17,14 +17,24 @@ from .start import broken_rules_text
 _MOST_ALTERNATIVES = 5
 
 
-def objectives_by_gain(
-    repair: Schedule, candidates: Iterable[Schedule], usual: tuple[str, str]
-) -> tuple[str, ...]:
-    """The changes, and the `usual` measure of time if any plan gains in it; or else that of energy."""
+def default_offer(
+    repair: Schedule, judgement: Judgement, candidates: list[Schedule], usual: tuple[str, str], limits: Limits
+) -> tuple[tuple[str, ...], list[Schedule]]:
+    """The objectives where the user names none, and the candidates that suit them.
+
+    The changes are set against the `usual` measure of time if any candidate within the limits gains in that.
+    Otherwise they are set against the energy or the cost, which must then not be bought with time.
+    """
     time_measure, energy_measure = usual
-    value = as_fraction(value_of(repair, time_measure))
-    can_gain_time = any(as_fraction(value_of(plan, time_measure)) < value for plan in candidates)
-    return CHANGES, time_measure if can_gain_time else energy_measure
+
+    def time_of(plan: Schedule) -> Exact:
+        return as_fraction(value_of(plan, time_measure))
+
+    if any(time_of(plan) < time_of(repair) for plan in candidates if not excess_over(plan, limits)):
+        return (CHANGES, time_measure), candidates
+    if not judgement.violations:
+        candidates = [plan for plan in candidates if time_of(plan) <= time_of(repair)]
+    return (CHANGES, energy_measure), candidates
 
 
 def offered(
@@ -36,7 +46,11 @@ def offered(
     limits: Limits,
     notes: list[str],
 ) -> tuple[tuple[Schedule, ...], tuple[str, ...]]:
-    """The result's plans, and the faults of the first if no valid one was found."""
+    """The result's plans, and the faults of the first if no valid one was found.
+
+    The repair comes first if it keeps the rules and the limits. A few of the `candidates` that gain on it
+    follow. If the repair cannot be used, a line that says why is added to `notes`.
+    """
 
     def point(plan: Schedule) -> tuple[Exact, ...]:
         return tuple(map(as_fraction, point_of(plan, objectives)))

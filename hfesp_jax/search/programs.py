@@ -65,7 +65,7 @@ class Blueprint(Recipe):
 
     def of(self, kind: type[Kind], **more: Any) -> Kind:
         """Return the blueprint of one kind of program, given the further fields that it needs."""
-        return kind(**{each.name: getattr(self, each.name) for each in fields(Blueprint)}, **more)
+        return kind(**{entry.name: getattr(self, entry.name) for entry in fields(Blueprint)}, **more)
 
     def for_each_seed(self, function: Callable[[Any, Any], Any], shared: Any, items: Any) -> Any:
         """Apply `function(shared, item)` to each seed's slice of the pytree `items`."""

@@ -66,10 +66,8 @@ def prove(instance: Instance, settings: Settings, start: Start) -> Result:
     if not (sweep.schedules or start.valid or nearest):
         if now is None:
             raise tariff_too_short(instance, None, proven)
-        raise InputError(
-            f"{'there is no timetable' if proven else 'no timetable was found'} that goes on from what has "
-            "begun"
-        )
+        finding = "there is no timetable" if proven else "no timetable was found"
+        raise InputError(f"{finding} that goes on from what has begun")
     if sweep.is_finished:
         cause_of_stop = "optimal" if model.scope.is_whole else "exhausted"
     elif signals:

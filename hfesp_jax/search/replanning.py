@@ -1,7 +1,6 @@
 """`replan`: from a plan that is under way to its repair, and to the plans that more change would buy."""
 
 import time
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
@@ -10,7 +9,8 @@ from typing import Literal
 
 from ..errors import InputError, Interrupted, quote
 from ..model.checking.check import Judgement, judged
-from ..model.checking.measure_limits import excess_over, named_limits
+from ..model.checking.measure_limits import named_limits
+from ..model.checking.shared_rules import power_faults
 from ..model.instance.instance import Instance, for_measures, has_due_dates, require_instance
 from ..model.instance.objectives import (
     CHANGES,
@@ -30,15 +30,16 @@ from ..model.replanning.repair import Repair
 from ..model.replanning.situation import PlanUnderWay, Situation, situation_of
 from ..model.replanning.timetable import final_plan, on_instance, schedule_of
 from ..model.results.result import Result, versions
-from ..model.timetable.schedule import Schedule, value_of
+from ..model.timetable.schedule import Schedule
 from ..model.values.numbers import Number, as_fraction, exact, plainest
-from ..model.wording.changes import against
+from ..model.wording.changes import link_to_earlier
 from ..readers.limit_values import read_limits
 from ..readers.plan_under_way import Actuals, plan_from_schedule, plan_from_timetable, read_actuals
 from ..readers.read import holds_a_result, read_result
 from ..readers.timetable import read_duration, read_moment
 from .free_search import freely_planned
-from .offers import objectives_by_gain, offered
+from .notes import with_warnings
+from .offers import default_offer, offered
 from .settings import Settings
 from .start import handed_out, notes_on_the_choice
 
@@ -87,10 +88,7 @@ def replan(
     """
     request = Request(now, actuals, freeze, interrupted, objectives, named_limits(limits))
     search = None if time_limit is None else Settings(time.monotonic(), time_limit=time_limit)
-    result = replanned(require_instance(instance), plan, request, search)
-    for note in result.notes:
-        warnings.warn(note, stacklevel=2)
-    return result
+    return with_warnings([replanned(require_instance(instance), plan, request, search)])[0]
 
 
 @dataclass(frozen=True)
@@ -106,53 +104,46 @@ class Request:
 
 
 def replanned(instance: Instance, plan: Plan, request: Request, search: Settings | None) -> Result:
-    """With settings for a `search`, its plans join those of the local search."""
+    """Do the work of `replan` and of its command. The plans of a `search` join those of the local search."""
     started = time.monotonic()
     limits = read_limits(request.limits, None, instance)
-    asked = None if request.objectives is None else _asked_objectives(request.objectives, instance)
+    asked = () if request.objectives is None else _asked_objectives(request.objectives, instance)
     if isinstance(plan, str | PathLike) and holds_a_result(plan):
         plan = read_result(plan)
     situation = _situation(instance, plan, request)
     if "makespan" in limits:  # the clock may have been set back
         limits["makespan"] = plainest(as_fraction(limits["makespan"]) + situation.clock_lead)
-    situation = replace(situation, instance=for_measures(situation.instance, [*(asked or ()), *limits]))
+    situation = replace(situation, instance=for_measures(situation.instance, [*asked, *limits]))
     usual = _usual_measures(situation.instance, plan)
-    restart_measure = restart_measure_for(situation.instance, (*(asked or ()), *usual))
+    restart_measure = restart_measure_for(situation.instance, (*asked, *usual))
 
-    wanted = [name for name in (*limits, *(asked or usual)) if name != CHANGES]
-    measures = list(dict.fromkeys(wanted))
-    board, first_plan, judgement, candidates = _repair(
+    measures = _without_changes([*limits, *(asked or usual)])
+    board, repair, judgement, candidates = _repair(
         situation, measures, restart_measure, is_asked=bool(asked or limits)
     )
     notes = [*situation.notes, *notes_on_the_past(judgement.in_the_past), *notes_on_the_repair(board)]
-    interruption, found = None, None
+
+    interruption, searched = None, None
     if search is not None:
         try:
-            found = freely_planned(
-                situation,
-                first_plan,
-                [*(name for name in asked or () if name != CHANGES), *usual],
-                limits,
-                search,
-            )
+            searched = freely_planned(situation, repair, _without_changes([*asked, *usual]), limits, search)
         except Interrupted as stop:
-            interruption, found = stop, stop.result
-        candidates += found.schedules if found else ()
-    against(situation.earlier, situation.instance, candidates)
+            interruption, searched = stop, stop.result
+    if searched:
+        candidates += searched.schedules
+    link_to_earlier(situation.earlier, situation.instance, candidates)
 
-    within_limits = [plan for plan in candidates if not excess_over(plan, limits)]
-    objectives = asked or objectives_by_gain(first_plan, within_limits, usual)
-    if not asked and objectives[1] != usual[0] and not judgement.violations:
-        worst_allowed = as_fraction(value_of(first_plan, usual[0]))
-        candidates = [plan for plan in candidates if as_fraction(value_of(plan, usual[0])) <= worst_allowed]
-    plans, faults = offered(situation, first_plan, judgement, candidates, objectives, limits, notes)
+    objectives = asked
+    if not asked:
+        objectives, candidates = default_offer(repair, judgement, candidates, usual, limits)
+    plans, faults = offered(situation, repair, judgement, candidates, objectives, limits, notes)
     result = Result(
         situation.instance,
         plans,
         "repair",
         seconds=time.monotonic() - started,
         stopped_by="interrupt" if interruption else "",
-        notes=(*notes, *(found.notes if found else ())),
+        notes=(*notes, *(searched.notes if searched else ())),
         versions=versions(),
         objectives=objectives,
         earlier=situation.earlier,
@@ -166,7 +157,13 @@ def replanned(instance: Instance, plan: Plan, request: Request, search: Settings
     return result
 
 
+def _without_changes(measures: Sequence[str]) -> list[str]:
+    """Each of the measures once, but for the changes, which are counted afterwards and not searched on."""
+    return [name for name in dict.fromkeys(measures) if name != CHANGES]
+
+
 def _situation(instance: Instance, plan: Plan, request: Request) -> Situation:
+    """Reads the plan and the actuals, and works out what has happened by now."""
     if request.interrupted not in (None, "resume", "restart"):
         raise InputError(f"interrupted: expected resume or restart, found {quote(request.interrupted)}")
     now, freeze = read_moment(request.now, instance, "now"), _freeze(request.freeze, instance)
@@ -186,6 +183,7 @@ def _freeze(given: float | str | None, instance: Instance) -> Number | None:
 
 
 def _plan_under_way(plan: Plan, instance: Instance) -> tuple[PlanUnderWay, list[str]]:
+    """The plan that was handed out, in whichever form it is given, and any notes on which plan that is."""
     if isinstance(plan, Result):
         schedule = plan.schedules[handed_out(plan.schedules, plan)]
         return plan_from_schedule(schedule, instance), notes_on_the_choice(len(plan.schedules), plan)
@@ -197,7 +195,7 @@ def _plan_under_way(plan: Plan, instance: Instance) -> tuple[PlanUnderWay, list[
 
 
 def _asked_objectives(given: object, instance: Instance) -> tuple[str, ...]:
-    """One measure on its own is set against the changes."""
+    """The names of the user's two objectives. One measure on its own is set against the changes."""
     named = [objective for objective in named_objectives(given) if objective is not None]
     if len(named) == 1:
         named = [CHANGES, default_energy_measure(instance) if named == [CHANGES] else named[0]]
@@ -221,7 +219,11 @@ def _usual_measures(instance: Instance, plan: Plan) -> tuple[str, str]:
 def _repair(
     situation: Situation, measures: Sequence[str], restart_measure: str, is_asked: bool
 ) -> tuple[Board, Schedule, Judgement, list[Schedule]]:
-    """The repair as a board and as a plan, what the check says of it, and plans that gain in `measures`."""
+    """The repair as a board and as a plan, what the check says of it, and plans that gain in `measures`.
+
+    The first attempt may draw as much power as the earlier plan did, which moves the least. If its plan then
+    exceeds the power limit, a second attempt keeps to a budget that is certain to be safe.
+    """
     network = Network(situation)
     for trusts_old_plan in True, False:
         repair = Repair(network, trusts_old_plan)
@@ -229,20 +231,27 @@ def _repair(
         nearby = _nearby(repair, board, measures, restart_measure, is_asked)
         board = repair.best_of(board, (other for other, _ in nearby))
         plan = final_plan(situation, schedule_of(board, restart_measure))
-        judgement = judged(plan, situation.now)
-        if not judgement.violations or repair.budget is None or repair.budget.is_certain:
+        if repair.budget is None or repair.budget.is_certain or not _exceeds_power_limit(plan, situation.now):
             break
+    judgement = judged(plan, situation.now)
     return board, plan, judgement, [on_instance(situation.instance, other) for _, other in nearby]
+
+
+def _exceeds_power_limit(plan: Schedule, now: Number) -> bool:
+    return any(not fault.is_past for fault in power_faults(plan.instance, plan.operations, str, now))
 
 
 def _nearby(
     repair: Repair, board: Board, measures: Sequence[str], restart_measure: str, is_asked: bool
 ) -> list[tuple[Board, Schedule]]:
-    """Unless the user has asked for these measures, the first in which anything can be gained is enough."""
-    found: list[tuple[Board, Schedule]] = []
+    """Boards near the repair that gain in the `measures`, each with its plan.
+
+    Unless the user has asked for these measures, the first in which anything can be gained is enough.
+    """
+    improved: list[tuple[Board, Schedule]] = []
     steps = _STEPS_FOR_ALTERNATIVES // len(measures) if is_asked else _STEPS_FOR_ALTERNATIVES
     for measure in measures:
-        found += improvements(repair, board, measure, restart_measure, board.effort.steps + steps)
-        if found and not is_asked:
+        improved += improvements(repair, board, measure, restart_measure, board.effort.steps + steps)
+        if improved and not is_asked:
             break
-    return found
+    return improved

@@ -149,9 +149,9 @@ class Settings:
         is_algorithm_known = self.algorithm is not None or not self.resume  # a checkpoint may yet name it
         if is_algorithm_known and (defaults.needs_two_measures or self.algorithm == EXACT):
             require_two_measures(filled.filled_objectives, self.name)
-        if self.now is not None and (own := user_objectives_among(filled.filled_objectives)):
+        if self.now is not None and (users_own := user_objectives_among(filled.filled_objectives)):
             raise InputError(
-                f"now: the objective {quote(own[0].name)} would not see the operations that have begun; "
+                f"now: the objective {quote(users_own[0].name)} would not see the operations that have begun; "
                 "use built-in measures"
             )
         if defaults.most_population:

@@ -175,25 +175,8 @@ def read_start(
     if not schedules:
         return start
 
-    plans, names = [on_clock_of(instance, each) for _, each in schedules], {job.name for job in instance.jobs}
-    operation_count = sum(times is not None for job in instance.jobs for times in job.times)
-    valid, notes = [], []
-    for (index, schedule), plan in zip(schedules, plans, strict=True):
-        if not any(visit.job in names for visit in plan):
-            with naming_file_in_errors(f"start[{index}]" if path is None else path):
-                raise InputError("this is no timetable of this instance: they have no job in common")
-        is_unchanged = schedule.instance == instance and plan is schedule.operations
-        if not is_unchanged and len(plan) != operation_count:
-            continue
-        candidate = schedule if is_unchanged else measured(instance, plan)
-        if not (faults := check(candidate)):
-            as_ours = Schedule(instance, operations=in_order(instance, plan), **stated_measures(candidate))
-            valid.append(with_order(as_ours, known_order(candidate)))
-        elif is_unchanged and path is None and now is None:
-            raise InputError(f"start[{index}] is no timetable of this instance: {faults[0]}")
-        elif is_unchanged and len(schedules) == 1 and now is None:
-            notes.append(f"the plan to start from is not compared with, since it breaks a rule: {faults[0]}")
-
+    plans = [on_clock_of(instance, schedule) for _, schedule in schedules]
+    valid, notes = _valid_plans(instance, schedules, plans, path, is_under_way=now is not None)
     under_way = handed_out([schedule for _, schedule in schedules], given)
     is_single_plan = len(schedules) == 1 and not isinstance(given, Result)
     moment: Number | None = None if now is None else read_moment(now, instance, "now")
@@ -208,6 +191,41 @@ def read_start(
     chosen = np.linspace(0, len(plans) - 1, count).round().astype(int)
     carried_over = [OldPlan(plans[n], _job_order(schedules[n][1])) for n in chosen]
     return replace(start, plans=carried_over, valid=valid, earlier=earlier, kept=kept, notes=notes)
+
+
+def _valid_plans(
+    instance: Instance,
+    schedules: Sequence[tuple[int, Schedule]],
+    plans: Sequence[Sequence[Operation]],
+    path: str | PathLike[str] | None,
+    is_under_way: bool,
+) -> tuple[list[Schedule], list[str]]:
+    """Return those of the given timetables that are valid for the instance as they stand, and any notes.
+
+    `schedules` come with their indices in `start`, and `plans` are their operations on the instance's clock.
+    """
+    names = {job.name for job in instance.jobs}
+    operation_count = sum(times is not None for job in instance.jobs for times in job.times)
+    valid, notes = [], []
+    for (index, schedule), plan in zip(schedules, plans, strict=True):
+        if not any(visit.job in names for visit in plan):
+            with naming_file_in_errors(f"start[{index}]" if path is None else path):
+                raise InputError("this is no timetable of this instance: they have no job in common")
+        is_unchanged = schedule.instance == instance and plan is schedule.operations
+        if not is_unchanged and len(plan) != operation_count:
+            continue
+        candidate = schedule if is_unchanged else measured(instance, plan)
+        if not (faults := check(candidate)):
+            as_ours = Schedule(instance, operations=in_order(instance, plan), **stated_measures(candidate))
+            valid.append(with_order(as_ours, known_order(candidate)))
+        elif is_unchanged and not is_under_way:
+            if path is None:
+                raise InputError(f"start[{index}] is no timetable of this instance: {faults[0]}")
+            if len(schedules) == 1:
+                notes.append(
+                    f"the plan to start from is not compared with, since it breaks a rule: {faults[0]}"
+                )
+    return valid, notes
 
 
 def handed_out(plans: Sequence[Schedule], given: object) -> int:

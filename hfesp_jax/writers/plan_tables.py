@@ -9,7 +9,7 @@ from ..files.detail_columns import detail_columns
 from ..model.checking.shared_rules import holdings
 from ..model.instance.downtime import Downtime
 from ..model.instance.instance import Instance, has_cost, has_due_dates, has_setups, ticks_of
-from ..model.results.result import Result, invalidity_lines, states_peak
+from ..model.results.result import Result
 from ..model.ticks.plant import family_of
 from ..model.timetable.measures import last_ends
 from ..model.timetable.operation_table import table_of
@@ -17,6 +17,7 @@ from ..model.timetable.schedule import Operation, Schedule, peak_in, routes_of, 
 from ..model.timetable.usage import MachineUsage, buffer_intervals, machine_usage
 from ..model.values.numbers import Number, as_fraction, from_ticks, plainest, reported
 from ..model.wording.display import Display, labelled
+from ..model.wording.summary import invalidity_lines, states_peak
 from .cells import Cell, Row, Rows, Sheets
 from .chart import late_jobs
 from .front_peaks import measure_peaks, peaks_of
@@ -37,7 +38,7 @@ def front_rows(result: Result) -> Rows:
         measure_peaks(result)
 
     def column(measure: str) -> list[Cell]:
-        return [display.amount(measure, value_of(each, measure)) for each in plans]
+        return [display.amount(measure, value_of(plan, measure)) for plan in plans]
 
     columns = {name: column(name) for name in result.objectives}
     if display.energy_unit:  # programs find energy and cost under these headings too
@@ -45,7 +46,7 @@ def front_rows(result: Result) -> Rows:
         if has_cost(result.instance):
             columns["cost (money)"] = column("cost")
     if display.start:
-        columns["ends"] = [display.moment(each.makespan) for each in plans]
+        columns["ends"] = [display.moment(plan.makespan) for plan in plans]
     further = [name for name in _FURTHER_COLUMNS if name in display.measures]
     columns |= {name: column(name) for name in (*further, *result.limits) if name != "peak_power"}
     if display.currency and has_cost(result.instance):
@@ -100,8 +101,10 @@ def _holding_rows(schedule: Schedule) -> Rows:
     ends = (labelled(name, None if display.start else display.time_unit) for name in ("from", "until"))
     rows: Rows = [("resource", *ends, "amount", "held for", "job", "stage", "machine")]
     for resource in instance.resources:
-        for held in sorted(holdings(instance, resource, schedule.operations), key=lambda each: each[:2]):
-            times = (display.moment(reported(each)) for each in (held.begin, held.end))
+        for held in sorted(
+            holdings(instance, resource, schedule.operations), key=lambda held: (held.begin, held.end)
+        ):
+            times = (display.moment(reported(time)) for time in (held.begin, held.end))
             purpose = "set-up" if held.is_setup else "processing"
             rows.append((resource.name, *times, plainest(held.amount), purpose, *held.operation[:3]))
     return rows
@@ -176,22 +179,20 @@ def usage_rows(schedule: Schedule) -> Rows:
 
 
 def further_sheets(schedule: Schedule) -> Sheets:
-    """Return the sheets of due dates, with the latest job first, and of waits in limited buffers, where they
-    apply.
-    """
+    """Return the sheets of due dates and of waits in limited buffers, if the instance has such things."""
     instance, display, late = schedule.instance, Display(schedule.instance), late_jobs(schedule)
     ends, sheets = last_ends(schedule.operations), dict[str, Rows]()
     if due := [job for job in instance.jobs if job.due_date is not None]:
         sheets["due dates"] = [("job", "due_date", "ends", labelled("late by", display.time_unit), "weight")]
         for job in sorted(due, key=lambda job: -late.get(job.name, 0)):
             moments = (
-                display.moment(plainest(as_fraction(each))) for each in (job.due_date or 0, ends[job.name])
+                display.moment(plainest(as_fraction(time))) for time in (job.due_date or 0, ends[job.name])
             )
             sheets["due dates"].append((job.name, *moments, late.get(job.name, 0), job.weight))
     table = table_of(schedule)
-    for stage, stays in buffer_intervals(schedule).items():
+    for stage, intervals in buffer_intervals(schedule).items():
         rows = sheets.setdefault("buffers", [("after stage", "job", "enters", "departs")])
-        for job, *times in zip(*(column.tolist() for column in stays), strict=True):
+        for job, *times in zip(*(column.tolist() for column in intervals), strict=True):
             enters, departs = (display.moment(from_ticks(ticks, table.digits)) for ticks in times)
             rows.append((instance.stages[stage].name, table.job_names[job], enters, departs))
     return sheets

@@ -15,7 +15,7 @@ from hfesp_jax.model.results.fronts import non_dominated
 from hfesp_jax.model.warm_start.begun_operations import measured
 from plants import ENERGY_COST_RULES, RULES, priced_machines, random_plant, with_end
 from tests.algorithms.support import share_of_hypervolume
-from tests.helpers import shared, wild_bill
+from tests.helpers import shared, wild_energy_plant
 
 slow = pytest.mark.slow
 
@@ -66,7 +66,7 @@ def test_the_exact_front_is_that_of_brute_force(measure, pauses):
 
 @pytest.mark.parametrize("seed", [0, 2, *(pytest.param(seed, marks=slow) for seed in (3, 5, 6))])
 def test_a_proven_front_is_valid_and_never_beats_the_lower_bound(seed):
-    instance = wild_bill(seed, 2, (2, 1))
+    instance = wild_energy_plant(seed, 2, (2, 1))
     result = hf.run(instance, "exact")
     assert result.proven and hf.check(result) == []
     problem = on_host(instance, jax.devices()[0], "wide")

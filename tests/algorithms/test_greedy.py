@@ -8,7 +8,7 @@ from hfesp_jax.algorithms.greedy import greedy_schedules, greedy_timetables
 from hfesp_jax.model.simulation.simulation import simulate
 from hfesp_jax.model.timetable.from_decoder import from_starts
 from tests.algorithms.support import faults_in
-from tests.helpers import points, random_instance, wild_bill
+from tests.helpers import points, random_instance, wild_energy_plant
 
 
 @pytest.mark.parametrize("blocking", ["all", "none", [2]])
@@ -35,6 +35,6 @@ def test_jobs_go_by_due_date_if_either_objective_depends_on_it(objectives):
 
 @pytest.mark.parametrize("objectives", [("cost", "setup_time"), ("energy", "late_jobs")])
 def test_greedy_schedules_keep_all_the_rules_under_any_objectives(objectives):
-    schedules = greedy_schedules(wild_bill(0, 12), objectives)
+    schedules = greedy_schedules(wild_energy_plant(0, 12), objectives)
     assert len(schedules) == 3
     assert faults_in(schedules) == []

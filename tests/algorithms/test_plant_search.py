@@ -15,6 +15,7 @@ from hfesp_jax.algorithms.anneal.plant import front, moves, pace, tours
 from hfesp_jax.algorithms.anneal.plant.splicing import spliced
 from hfesp_jax.algorithms.anneal.plant.state import blank_state
 from hfesp_jax.algorithms.method import method_for
+from hfesp_jax.backend.devices import layout_for
 from hfesp_jax.backend.host_layout import HOST
 from hfesp_jax.evaluation.plant.measures import infeasible
 from hfesp_jax.evaluation.plant.rules import Downtime
@@ -26,7 +27,7 @@ from hfesp_jax.model.timetable.schedule import chromosome_of
 from hfesp_jax.model.values.numbers import to_ticks
 from plants import ENERGY_COST_RULES, RULES, random_plant
 from tests.algorithms.support import faults_in, random_genes
-from tests.helpers import ROOT, wild_bill
+from tests.helpers import ROOT, wild_energy_plant
 
 
 def plant_of(jobs=14, machines=(2, 3, 2), seed=0):
@@ -42,7 +43,7 @@ def empty_archive(form, score_type=np.int32):
 def test_any_solution_is_a_valid_timetable_with_the_totals_that_the_search_sees(jobs):
     random = np.random.default_rng(jobs)
     for seed in range(24):
-        instance = wild_bill(seed, jobs)
+        instance = wild_energy_plant(seed, jobs)
         objectives = "flow_time", "cost" if instance.tariff else "energy"
         limits = dict.fromkeys(measures_defined(instance), 10**6)  # so that every measure is counted
         method = method_for(hf.algorithm("anneal"), instance, objectives, limits)
@@ -55,6 +56,20 @@ def test_any_solution_is_a_valid_timetable_with_the_totals_that_the_search_sees(
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_first_plan_enters_the_archive_with_the_scores_of_its_genes(seed):
+    """With seed 0, the decoder for overtaking shares the buffer slots out otherwise than the greedy plan."""
+    instance = random_plant(10, (2, 1, 2), seed)
+    method = method_for(hf.algorithm("anneal"), instance)
+    cpu = jax.devices("cpu")[0]
+    generations = method.host_steps(cpu, layout_for(cpu, lambda wide: 1, "tiled"), chains=2, cores=1, heat=1.0)
+    archive = generations.first_state(np.zeros(2, np.uint32), capacity=4).archive
+    (plan,) = method.timetables(archive.genes[: archive.size], None, "auto")
+    assert hf.check(plan) == []
+    assert (plan.energy != method.first_plan.energy) == (seed == 0)
+    assert (archive.first[0], archive.second[0]) == (plan.makespan, plan.energy)
+
+
 def test_a_plan_beyond_the_shifts_in_reach_is_never_kept():
     """The search's tables hold the shifts only up to some time. A later plan would work on Sundays."""
     instance = hf.read(ROOT / "examples" / "week.xlsx")

@@ -106,7 +106,7 @@ def test_the_papers_algorithms_trade_tardiness_against_a_cost_below_zero(name):
     rules = ["skips", "setups", "due", *ENERGY_COST_RULES]
     if name != "nsga2":
         # Buffer slots make every stage keep the chromosome's order. NSGA-II tests first come, first served.
-        rules.append("places")
+        rules.append("slots")
     tariff = hf.Tariff([(0, -3), (18, 1), (28, -2)], until=60)
     instance = replace(random_plant(6, (2, 2), 0, rules), tariff=tariff)
     result = hf.run(instance, name, population=24, generations=5, objectives="tardiness,cost")

@@ -17,7 +17,7 @@ import hfesp_jax as hf
 from hfesp_jax.benchmark import PARTS, baselines, contest, paper, parts, speed, timing
 from hfesp_jax.benchmark.baselines import numpy_decoder
 from hfesp_jax.benchmark.reporting import markdown
-from tests.helpers import ROOT, python, small, wild_bill, wild_plant
+from tests.helpers import ROOT, python, small, wild_energy_plant, wild_plant
 
 slow = pytest.mark.slow
 
@@ -84,7 +84,9 @@ def test_nothing_is_timed_if_the_evaluators_disagree(command, one_round, one_lay
 
 
 @slow
-@pytest.mark.parametrize(("make_plant", "agreeing"), [(wild_plant, "Python, Numba"), (wild_bill, "Python")])
+@pytest.mark.parametrize(
+    ("make_plant", "agreeing"), [(wild_plant, "Python, Numba"), (wild_energy_plant, "Python")]
+)
 def test_a_plant_is_compared_with_the_baselines_that_know_its_rules(
     make_plant, agreeing, command, one_round, one_layout
 ):

@@ -11,7 +11,7 @@ from hfesp_jax.model.instance.instance import ticks_of
 from hfesp_jax.model.instance.objectives import MEASURES, default_energy_measure
 from hfesp_jax.model.values.numbers import from_ticks
 from plants import ENERGY_COST_RULES, RULES, random_plant
-from tests.helpers import assert_scores_match, simulated, wild_bill
+from tests.helpers import assert_scores_match, simulated, wild_energy_plant
 
 slow = pytest.mark.slow
 
@@ -25,7 +25,7 @@ def test_any_delays_give_a_valid_timetable_with_the_score_that_the_search_sees(o
     random, algorithm = np.random.default_rng(0), hf.algorithm("anneal", operation_order=operation_order)
     tested_count = 0
     for seed in range(36):
-        instance = wild_bill(seed)
+        instance = wild_energy_plant(seed)
         measure = default_energy_measure(instance)
         method = method_for(algorithm, instance, ("makespan", measure))
         if not method.form.has_earliest_starts:
@@ -56,7 +56,7 @@ def assert_scores_as_simulated(instance, objectives, layout):
 @slow
 @pytest.mark.parametrize("layout", ["tiled", "fused"])
 def test_the_compiled_row_order_decoding_is_as_simulated(layout):
-    instance = wild_bill(3, 31, unit="0.25")  # `test_padding.py` shares this plant's programs
+    instance = wild_energy_plant(3, 31, unit="0.25")  # `test_padding.py` shares this plant's programs
     chromosome, expected = assert_scores_as_simulated(instance, ("tardiness", "cost"), layout)
     assert hf.decode(instance, *chromosome, layout=layout) == expected
 
@@ -74,7 +74,7 @@ def test_a_fused_kernel_stays_within_its_tables():
     [("wide", "none", "cost"), ("tiled", "all", "energy"), ("fused", "all", "cost")],
 )
 def test_compiled_first_come_first_served_is_as_simulated(layout, blocking, measure):
-    instance = wild_bill(4, 7, (2, 2), first_come=True).with_blocking(blocking)
+    instance = wild_energy_plant(4, 7, (2, 2), first_come=True).with_blocking(blocking)
     assert_scores_as_simulated(instance, ("makespan", measure), layout)
 
 

@@ -28,7 +28,7 @@ from hfesp_jax.model.simulation.simulation import simulate
 from hfesp_jax.model.timetable.from_decoder import from_moments
 from hfesp_jax.model.timetable.schedule import breach_of
 from hfesp_jax.model.warm_start.remaining_instance import joined, remainder
-from tests.helpers import simulated, wild_bill, wild_limits, wild_plant
+from tests.helpers import simulated, wild_energy_plant, wild_limits, wild_plant
 
 LINES = (2, 1, 2), (1, 1, 1, 1), (2,), (1, 3)  # the number of machines at each stage
 SEEDS_WITHOUT_A_TARIFF = 2, 5, 8, 11  # one for each of the lines
@@ -126,7 +126,7 @@ def test_any_mix_of_rules_on_time_is_decoded_as_simulated(is_sampled):
 @pytest.mark.parametrize("tariff_is_sampled", [True, False])
 def test_any_mix_of_tariffs_speeds_and_restarts_is_decoded_as_simulated(is_sampled, tariff_is_sampled):
     for seed in range(24):
-        instance = wild_bill(seed, 6, line_for(seed))
+        instance = wild_energy_plant(seed, 6, line_for(seed))
         for restart_measure in ("energy", "cost") if instance.tariff else ("energy",):
             # The tariff's kind of table is forced, with enough entries for either.
             shape = on_host(instance, restart_measure).shape
@@ -151,7 +151,7 @@ def test_under_hard_rules_a_timetable_is_valid_exactly_if_its_breach_is_0(rules)
 
 def test_first_come_first_served_is_decoded_as_simulated():
     for seed in range(30):
-        make_plant = wild_bill if seed % 2 else wild_plant
+        make_plant = wild_energy_plant if seed % 2 else wild_plant
         instance = make_plant(seed, 7, line_for(seed), first_come=True)
         schedules = assert_as_simulated(instance, decoding="first-come")
         assert hf.check(schedules[0]) == []
@@ -182,7 +182,7 @@ def test_numbers_of_64_bits_are_exact():
     for seed in range(9):
         if seed % 3:
             unit = 3 * 10**6
-            instance = wild_bill(seed, 6, line_for(seed), unit=unit)
+            instance = wild_energy_plant(seed, 6, line_for(seed), unit=unit)
         else:
             unit = 10**8
             instance = wild_plant(seed, unit=unit)
@@ -213,7 +213,7 @@ def test_shared_limits_do_not_overflow_at_the_edge_of_32_bits():
 
 def test_the_rest_of_a_plan_fits_behind_the_operations_that_have_begun(is_sampled):
     for seed in range(30):
-        make_plant = wild_bill if seed % 2 else wild_plant
+        make_plant = wild_energy_plant if seed % 2 else wild_plant
         instance = make_plant(seed, 7)
         order, modes = hf.random_chromosomes(instance, 1)
         old_plan = simulate(instance, order[0], modes[0], "row-order")
@@ -226,7 +226,7 @@ def test_the_rest_of_a_plan_fits_behind_the_operations_that_have_begun(is_sample
 
 def test_padding_changes_nothing():
     for seed in range(12):
-        instance = wild_bill(seed, 6, line_for(seed))
+        instance = wild_energy_plant(seed, 6, line_for(seed))
         plant = on_host(instance)
         # More modes than machines means that there are speeds, and padding must not change that.
         modes = 16 if plant.shape.modes == plant.shape.machines else 32

@@ -15,7 +15,15 @@ from hfesp_jax.backend import devices
 from hfesp_jax.backend.fused import launching, runtime
 from hfesp_jax.evaluation.fused import kernel, self_check
 from hfesp_jax.evaluation.shape import shape_of
-from tests.helpers import ROOT, assert_scores_match, python, random_instance, simulated, small, wild_bill
+from tests.helpers import (
+    ROOT,
+    assert_scores_match,
+    python,
+    random_instance,
+    simulated,
+    small,
+    wild_energy_plant,
+)
 
 
 @pytest.fixture
@@ -151,7 +159,7 @@ with jax.set_mesh(mesh):
 @pytest.mark.skipif(sys.platform == "darwin", reason="Warp has no CUDA compiler there")
 @pytest.mark.parametrize("architecture", kernel_costs.ARCHITECTURES)
 def test_kernels_compile_for_gpus_without_spilling_registers(architecture):
-    papers_shop, plant = hf.generate(120, 4, 5), wild_bill(3, 5, (2, 2))
+    papers_shop, plant = hf.generate(120, 4, 5), wild_energy_plant(3, 5, (2, 2))
     for instance, decoding in (papers_shop, "first-come"), (plant, "row-order"):
         binary = kernel_costs.compiled(kernel_source(instance, decoding), architecture)
         assert binary.local_bytes == 0

@@ -16,7 +16,7 @@ from hfesp_jax.evaluation import scorers
 from hfesp_jax.evaluation.padding import EVALUATOR_CAPACITIES, evaluator_capacities
 from hfesp_jax.model.instance.instance import ticks_of
 from plants import random_plant
-from tests.helpers import assert_scores_match, random_instance, simulated, small, wild_bill
+from tests.helpers import assert_scores_match, random_instance, simulated, small, wild_energy_plant
 
 slow = pytest.mark.slow
 
@@ -31,7 +31,7 @@ def plant_with_setups(jobs):
 
 
 def plant_with_many_rules(jobs):
-    return wild_bill(3, jobs, unit="0.25")
+    return wild_energy_plant(3, jobs, unit="0.25")
 
 
 def test_the_capacity_that_is_compiled_wastes_little_and_serves_four_jobs_more_or_fewer():

@@ -131,7 +131,7 @@ def test_inside_a_users_jit_an_ineligible_machine_marks_only_its_chromosome():
     assert scores.makespan.tolist() == [INVALID_SCORE, *makespans]
 
 
-@pytest.mark.parametrize("rule", ["places", "waits"], ids=["buffer slots", "limits on waits"])
+@pytest.mark.parametrize("rule", ["slots", "waits"], ids=["buffer slots", "limits on waits"])
 def test_first_come_is_refused_where_it_cannot_keep_a_rule(rule):
     instance = random_plant(5, (2, 2, 2), 0, [rule])
     with pytest.raises(hf.InputError, match="first come, first served cannot keep"):

@@ -14,7 +14,7 @@ import hfesp_jax as hf
 from hfesp_jax.model.instance.instance import digest
 from hfesp_jax.model.simulation.simulation import simulate
 from hfesp_jax.model.warm_start.begun_operations import measured
-from tests.helpers import wild_bill
+from tests.helpers import wild_energy_plant
 
 CHEAP_NIGHT = hf.Tariff([(0, 10), (10, 1), (15, 10)], period=20)  # the price is 10, but 1 from 10 to 15
 SPEEDS = [hf.Speed("full"), hf.Speed("eco", 1.5, 2)]
@@ -76,7 +76,7 @@ def cost_tick_by_tick(schedule):
 def test_simulated_plans_are_valid_and_cost_what_a_count_tick_by_tick_gives():
     restarts = 0
     for seed in range(90):
-        instance = wild_bill(seed, first_come=seed % 2)
+        instance = wild_energy_plant(seed, first_come=seed % 2)
         (order,), (modes,) = hf.random_chromosomes(instance, 1, seed)
         schedule = simulate(instance, order, modes)
         assert hf.check(schedule) == []

@@ -28,7 +28,7 @@ from hfesp_jax.model.timetable.queues import by_machine, in_service_order
 from hfesp_jax.model.timetable.usage import machine_usage
 from hfesp_jax.model.values.numbers import as_fraction
 from hfesp_jax.model.warm_start.begun_operations import measured
-from hfesp_jax.model.wording.changes import against
+from hfesp_jax.model.wording.changes import link_to_earlier
 from hfesp_jax.model.wording.lateness import lateness_text
 from hfesp_jax.model.wording.phrases import length_text
 from hfesp_jax.model.wording.utilisation import bottleneck_text
@@ -150,7 +150,7 @@ def test_a_repaired_plan_is_explained_with_its_past_as_fact():
     facts = [operation_of("a", 0, 18), operation_of("b", 16, 24)]
     operations = [*facts, operation_of("c", 50, 60), operation_of("rush", 30, 35)]
     plan = one_machine(hf.Machine("M", downtime=[(4, 10)]), jobs, operations)
-    against(Earlier([*facts, operation_of("c", 50, 60)], 30, is_fact=True), plan.instance, [plan])
+    link_to_earlier(Earlier([*facts, operation_of("c", 50, 60)], 30, is_fact=True), plan.instance, [plan])
     assert parts(plan, "a") == [("downtime", 6), ("work", 12)]
     assert explain(plan, "a").parts[-1].text == "work on M, in place of the usual 10"
     assert parts(plan, "b") == [("queue", 10), ("downtime", 6), ("work", 8)]
@@ -441,7 +441,7 @@ def test_plans_that_break_any_rule_add_up(seed):
     operations[2] = operations[3]
     broken = hf.Schedule(plan.instance, max(operation.end for operation in operations), 0, operations)
     if seed % 3:
-        against(Earlier(plan.operations, 12.125, is_fact=True), broken.instance, [broken])
+        link_to_earlier(Earlier(plan.operations, 12.125, is_fact=True), broken.instance, [broken])
     assert_adds_up(broken)
 
 

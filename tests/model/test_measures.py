@@ -31,10 +31,10 @@ from hfesp_jax.model.timetable.schedule import stated_measures
 from hfesp_jax.model.timetable.usage import buffer_intervals, machine_usage
 from hfesp_jax.model.values.numbers import as_fraction, as_text, from_ticks, plainest, texts_from_ticks
 from hfesp_jax.model.warm_start.begun_operations import measured
-from hfesp_jax.model.wording.changes import Moves
+from hfesp_jax.model.wording.changes import ChangeCounter
 from hfesp_jax.search.start import read_start
 from hfesp_jax.writers.curves import power_curve
-from tests.helpers import small, wild_bill
+from tests.helpers import small, wild_energy_plant
 
 PRESS = hf.Machine("press", 2, downtime=[(4, 6)], pauses=True)
 LINE = hf.Instance(
@@ -71,7 +71,7 @@ def test_the_check_finds_a_wrong_measure(measure):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_a_plan_that_goes_on_from_a_past_has_the_measures_of_the_whole(seed):
-    instance = wild_bill(seed, first_come=True, unit="0.5")
+    instance = wild_energy_plant(seed, first_come=True, unit="0.5")
     old = random_plan(instance)
     now = Decimal(str(old.makespan)) * Decimal("0.55")
     start = read_start(instance, ("late_jobs", "setup_time"), old, now)
@@ -163,7 +163,7 @@ def shifted(plan, shift):
 @pytest.mark.parametrize("seed", range(9))
 def test_the_usage_from_arrays_agrees_with_exact_fractions(seed, shift):
     """An eighth needs more decimals than the instance has, and 10**18 then needs more than 64 bits."""
-    instance = wild_bill(seed, unit="0.5")
+    instance = wild_energy_plant(seed, unit="0.5")
     plan = shifted(random_plan(instance), shift) if shift else random_plan(instance)
     assert tuple(table_from_operations(instance, plan.operations)()) == plan.operations
     assert pickle.loads(pickle.dumps(plan)) == plan
@@ -184,7 +184,7 @@ def test_the_usage_from_arrays_agrees_with_exact_fractions(seed, shift):
 
 @pytest.mark.parametrize("seed", range(9))
 def test_the_area_under_the_power_curve_is_the_energy(seed):
-    plan = random_plan(wild_bill(seed, unit="0.5"))
+    plan = random_plan(wild_energy_plant(seed, unit="0.5"))
     moments, power = power_curve(plan)
     restarts = sum(float(row.restart_energy) for row in machine_usage(plan))
     assert np.diff(moments) @ power[:-1] + restarts == pytest.approx(float(plan.energy))
@@ -206,7 +206,7 @@ def test_operations_are_counted_as_moved_unchanged_new_or_dropped():
     old_rows = [("a", "A", 0), ("b", "A", 2), ("c", "A", 4.5), ("d", "C", 0.5), ("z", "B", 9)]
     old = [hf.Operation(job, "s", machine, start, start + 2, start + 2) for job, machine, start in old_rows]
     new = simulate(instance, range(5), [[0], [0], [0], [1], [1]])
-    assert Moves(instance, Earlier(old, now=0)).text(new) == (
+    assert ChangeCounter(instance, Earlier(old, now=0)).text(new) == (
         "2 operations moved (1 to another machine), 2 as they were, 1 new, 1 dropped"
     )
 

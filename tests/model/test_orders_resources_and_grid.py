@@ -25,7 +25,7 @@ from hfesp_jax.model.timetable.schedule import breach_of
 from hfesp_jax.model.warm_start.begun_operations import measured
 from hfesp_jax.writers.documents import instance_text
 from hfesp_jax.writers.front_peaks import peaks_of
-from tests.helpers import shared, wild_bill, wild_limits
+from tests.helpers import shared, wild_energy_plant, wild_limits
 
 OBJECTIVES = "makespan", "energy"
 FASTEST, MOST_FRUGAL = 1e9, 0  # the dispatching rule's urgency, which weighs time against energy
@@ -267,9 +267,9 @@ def metered_plant(kind, seed):
         instance = wild_limits(seed, unit=float(step), rules="grid orders")
         return instance, step, exactly(instance.grid.interval)
     if kind == "no units":
-        return wild_bill(seed), Fraction(1), Fraction(1)
+        return wild_energy_plant(seed), Fraction(1), Fraction(1)
     # The ticks are whole hours, and so longer than the default interval of 15 minutes.
-    in_hours = replace(wild_bill(seed), units=hf.Units("h", "kW"))
+    in_hours = replace(wild_energy_plant(seed), units=hf.Units("h", "kW"))
     if kind == "hours":
         return in_hours, Fraction(1, 4), Fraction(1, 4)
     return replace(in_hours, grid=hf.Grid(offset=0.125)), Fraction(1, 8), Fraction(1, 4)

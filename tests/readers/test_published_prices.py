@@ -5,7 +5,6 @@ The tests write the files themselves, with a price that tells which hour it belo
 
 import io
 import json
-import time
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from fractions import Fraction
@@ -253,13 +252,15 @@ def test_a_start_date_and_an_end_date_may_be_those_of_a_series(read_prices):
     assert tariff == hf.Tariff([(0, 0.06), (60, 0.07), (120, 0.08)], until=180)
 
 
-def test_a_series_past_the_limit_is_refused_at_once(read_prices):
-    rows = "time,price\n" + "2027-01-04 06:00,0.1\n" * (limits.PRICES + 100)
-    began = time.process_time()
-    for read in lambda: read_prices(rows), lambda: hf.read(io.StringIO(f"{SHOP}[tariff]\n{rows}")):
-        with pytest.raises(hf.InputError, match="over the limit of 500,000"):
-            read()
-    assert time.process_time() - began < 5
+def test_a_series_past_the_limit_is_refused_before_its_rows_are_read(read_prices):
+    """Reading the second row would give an error about its price instead."""
+    rows = "time,price\n2027-01-04 05:00,0.1\n2027-01-04 05:30,dear\n"
+    too_many = rows + "2027-01-04 06:00,0.1\n" * (limits.PRICES + 100)
+    for read in read_prices, lambda prices: hf.read(io.StringIO(f"{SHOP}[tariff]\n{prices}")):
+        with pytest.raises(hf.InputError, match="dear"):
+            read(rows)
+        with pytest.raises(hf.InputError, match=r"rows of prices: .* over the limit of 500,000"):
+            read(too_many)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 import pytest
 
 import hfesp_jax as hf
-from tests.helpers import shared, wild_bill
+from tests.helpers import shared, wild_energy_plant
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 LINE = "job,stage,machine,processing_time (min),processing_power (kW)\na,mix,M,30,20\n"
@@ -30,7 +30,7 @@ def hourly(day, hours):
 def test_each_format_keeps_every_rule(kind, tmp_path):
     for seed, units in enumerate([None, hf.Units("min", "kW", "2027-01-04T06:00"), hf.Units("h", "W")] * 2):
         # The kind of tariff goes by the seed modulo 3, so each of the units meets another kind the second time.
-        instance = replace(wild_bill(seed + seed // 3, unit="0.25"), units=units)
+        instance = replace(wild_energy_plant(seed + seed // 3, unit="0.25"), units=units)
         hf.write(instance, tmp_path / "file", format=kind)
         assert hf.read(tmp_path / "file") == instance
 

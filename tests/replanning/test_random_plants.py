@@ -17,7 +17,7 @@ from hfesp_jax.model.timetable.queues import by_machine, in_service_order
 from hfesp_jax.search import replanning
 from limited_plants import with_shared_limits
 from plants import shift_plant
-from tests.helpers import wild_bill, wild_limits, wild_plant
+from tests.helpers import wild_energy_plant, wild_limits, wild_plant
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SEEDS = range(45)
@@ -31,7 +31,7 @@ def short_searches(monkeypatch):
 
 def under_way(seed):
     """A random plant, a valid plan and a moment within it; or None if eight random plans all break a rule."""
-    make_plant = [wild_plant, wild_bill, wild_limits][seed % 3]
+    make_plant = [wild_plant, wild_energy_plant, wild_limits][seed % 3]
     instance = make_plant(seed, 8, (2, 1, 2) if seed % 2 else (2, 3, 2))
     if instance.tariff and instance.tariff.until:  # a delayed plan could outlast its prices
         instance = replace(instance, tariff=None)

@@ -30,7 +30,7 @@ from hfesp_jax.pareto import blocks
 from hfesp_jax.search import race
 from hfesp_jax.search.island import Island
 from plants import random_plant
-from tests.helpers import dispatchable, larger, small, wild_bill, wild_plant
+from tests.helpers import dispatchable, larger, small, wild_energy_plant, wild_plant
 
 slow = pytest.mark.slow
 LINES = {
@@ -40,8 +40,8 @@ LINES = {
 }
 PLANTS = {
     "plant": lambda: wild_plant(3, 14),
-    "energy costs": lambda: wild_bill(3, 14),
-    "overtaking": lambda: wild_bill(3),
+    "energy costs": lambda: wild_energy_plant(3, 14),
+    "overtaking": lambda: wild_energy_plant(3),
 }
 
 
@@ -132,7 +132,7 @@ def test_the_chains_compile_for_gpus_without_spills(sources):
 @slow
 @pytest.mark.skipif(sys.platform == "darwin", reason="Warp has no CUDA compiler there")
 def test_a_plants_walk_is_one_kernel_that_compiles_for_a_gpu(sources):
-    plant = hf.prepare(wild_bill(3, 14)).shape.plant
+    plant = hf.prepare(wild_energy_plant(3, 14)).shape.plant
     layout = replace(gpu_layout(1), fused="cpu")
     walk_program.WalkProgram(jax.devices()[0], layout, plant, overtaking=False, chains=512).trace()
     (source,) = set(sources)

@@ -94,7 +94,7 @@ def test_any_two_measures_give_their_front_under_a_limit_and_are_stored(objectiv
     result = hf.run(LINE, objectives=objectives, limits={"late_jobs": 1})
     assert points_of(result) == front_within({"late_jobs": 1}, objectives)
     assert (hf.check(result), result.limits, result.best()) == ([], {"late_jobs": 1}, result.schedules[0])
-    assert "limits: late jobs at most 1" in result.summary(result.schedules[-1])
+    assert "limits: late orders at most 1" in result.summary(result.schedules[-1])
     hf.write(result, tmp_path / "result.json")
     assert hf.read_result(tmp_path / "result.json") == result
     document = json.loads((tmp_path / "result.json").read_text())
@@ -339,7 +339,7 @@ def test_resuming_takes_objectives_and_limits_from_the_checkpoint(resumed):
     assert resumed().limits == resumed(limits={"makespan": "2 h"}).limits == {"late_jobs": 0, "makespan": 120}
     assert resumed(deadline=90).limits == {"late_jobs": 0, "makespan": 90}
     for limits in {"late_jobs": 1}, {"makespan": 90}, {"energy": 5}:
-        with pytest.raises(hf.InputError, match=r"its limits are late jobs at most 0, .*cannot resume with"):
+        with pytest.raises(hf.InputError, match=r"its limits are late orders at most 0, .*cannot resume with"):
             resumed(limits=limits)
     with pytest.raises(hf.InputError, match="its first objective is 'cost', not 'makespan'"):
         resumed(objectives="makespan")

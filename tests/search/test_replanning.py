@@ -16,7 +16,7 @@ from hfesp_jax.model.simulation.simulation import simulate
 from hfesp_jax.search.start import read_start
 from hfesp_jax.search.starting_genes import starting_genes
 from plants import ENERGY_COST_RULES, RULES, random_plant
-from tests.helpers import ROOT, larger, points, wild_bill, wild_plant
+from tests.helpers import ROOT, larger, points, wild_energy_plant, wild_plant
 
 pytestmark = pytest.mark.filterwarnings("ignore:(what has begun is taken|nothing is left)")
 
@@ -44,7 +44,7 @@ def assert_goes_on(result, old, now):
 
 def test_any_plan_goes_on_from_any_moment_with_a_rush_job_and_a_cancelled_one():
     for seed in range(30):
-        instance = wild_bill(seed, 7) if seed % 2 else wild_plant(seed, 7)
+        instance = wild_energy_plant(seed, 7) if seed % 2 else wild_plant(seed, 7)
         old = random_plan(instance, seed)
         sixths_done = 1 + seed % 5
         now = old.makespan * sixths_done // 6

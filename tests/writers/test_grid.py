@@ -16,13 +16,13 @@ from matplotlib.figure import Figure
 import hfesp_jax as hf
 from hfesp_jax.algorithms.greedy import first_plan
 from hfesp_jax.model.checking.shared_rules import holdings
-from hfesp_jax.model.results.result import gain_of
 from hfesp_jax.model.timetable.earlier_plan import Earlier
 from hfesp_jax.model.timetable.operation_table import table_of
 from hfesp_jax.model.timetable.peak_power import plain_peak
 from hfesp_jax.model.timetable.schedule import stated_measures
 from hfesp_jax.model.timetable.usage import resource_use
 from hfesp_jax.model.warm_start.begun_operations import measured
+from hfesp_jax.model.wording.summary import gain_of
 from hfesp_jax.writers import csv_text, plan_tables
 from hfesp_jax.writers.curves import has_curves, mean_power_curve
 from hfesp_jax.writers.front_peaks import peaks_of

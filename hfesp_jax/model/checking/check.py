@@ -5,7 +5,7 @@ buffers are here; those that span jobs or stages are `order_faults`, `resource_f
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
 from fractions import Fraction
 from itertools import pairwise
@@ -16,6 +16,7 @@ from ...errors import InputError, quote
 from ..instance.downtime import Downtime
 from ..instance.instance import Instance, Job, Machine, Stage
 from ..instance.objectives import CHANGES, in_words
+from ..instance.parts import time_on
 from ..instance.speeds import speed_number, speeds_of
 from ..results.fronts import non_dominated
 from ..results.result import Result, point_of
@@ -125,7 +126,7 @@ class _Check:
                 place = f"stage {quote(stage.name)}, machine {quote(machine.name)}"
                 faults = [
                     *self._queue_faults(stage, machine, downtime, queue),
-                    *_restart_faults(machine, queue),
+                    *_restart_faults(machine, queue, self._length),
                 ]
                 for visit, text in faults:
                     yield Fault(f"{place}: {text}", has_begun(visit, self.now))
@@ -173,7 +174,7 @@ class _Check:
         setup_start, start, end = map(as_fraction, (visit.setup_start, visit.start, visit.end))
         length = downtime.working(start, end) if machine.pauses and start <= end else end - start
         speed = speeds_of(machine)[speed_number(machine, visit.speed)]
-        if (time := job.times[index][number]) is None:
+        if (time := time_on(job, index, number)) is None:
             yield f"machine {quote(visit.machine)} is not eligible"
         elif visit.speed not in (None, speed.name):
             yield f"machine {quote(visit.machine)} has no speed {quote(visit.speed)}"
@@ -182,7 +183,7 @@ class _Check:
             where = quote(visit.machine)
             if speed.name:
                 where += f" at speed {quote(speed.name)}"
-            yield f"{verb} {_show(length)}, but its processing time on {where} is {_show(needed)}"
+            yield f"{verb} {self._length(length)}, but its processing time on {where} is {self._length(needed)}"
         if (tariff := self.instance.tariff) and tariff.until is not None and end > as_fraction(tariff.until):
             yield f"ends at {self._at(end)}, after the tariff's prices end at {self._at(tariff.until)}"
         if setup_start > start:
@@ -203,16 +204,15 @@ class _Check:
         stage, end, leave = self.instance.stages[index], as_fraction(visit.end), as_fraction(visit.leave)
         arrives, trip = arrival(self.instance, onward, after), transport(self.instance, index, onward)
         departure, has_arrived = max(arrives - trip, end), self._is_past(arrives)
+        wait = departure - end
         if arrives - trip < end:
             text = f"starts the next stage at {self._at(arrives)}, before its arrival at {self._at(end + trip)}"
             yield Fault(text, has_arrived)
-        elif departure - end < as_fraction(stage.min_wait):
-            yield Fault(
-                f"waits {_show(departure - end)} after it, but min_wait is {as_text(stage.min_wait)}",
-                has_arrived,
-            )
-        if stage.max_wait is not None and departure - end > as_fraction(stage.max_wait):
-            text = f"waits {_show(departure - end)} after it, but max_wait is {as_text(stage.max_wait)}"
+        elif wait < as_fraction(stage.min_wait):
+            text = f"waits {self._length(wait)} after it, but min_wait is {self._length(stage.min_wait)}"
+            yield Fault(text, has_arrived)
+        if stage.max_wait is not None and wait > as_fraction(stage.max_wait):
+            text = f"waits {self._length(wait)} after it, but max_wait is {self._length(stage.max_wait)}"
             yield Fault(text, self._is_past(end + as_fraction(stage.max_wait)))
         texts: Iterable[str] = ()
         if stage.buffer == "blocking":
@@ -263,8 +263,8 @@ class _Check:
             if taken(visit) >= 0 and taken(visit) != needed(before, visit):
                 cause = "as the first job" if before is None else f"after {quote(before.job)}"
                 text = (
-                    f"the set-up for job {quote(visit.job)} lasts {_show(taken(visit))}, "
-                    f"but {cause} it takes {_show(needed(before, visit))}"
+                    f"the set-up for job {quote(visit.job)} lasts {self._length(taken(visit))}, "
+                    f"but {cause} it takes {self._length(needed(before, visit))}"
                 )
                 yield visit, text
             if not holder or _held_until(visit) > _held_until(holder):
@@ -286,6 +286,11 @@ class _Check:
                     f"but has room for {slots}",
                     self._is_past(moment) or entering <= self.displaced,
                 )
+
+    def _length(self, value: Number | Exact) -> str:
+        """A duration for a message, with the instance's unit of time if it has one."""
+        unit = self.display.time_unit
+        return f"{_show(value)} {unit}" if unit else _show(value)
 
     def _at(self, value: Number | Exact) -> str:
         """A moment for a message. It is on the clock if there is one, as in the timetable that people edit."""
@@ -309,7 +314,9 @@ def _measure_faults(schedule: Schedule) -> Iterator[str]:
             yield f"{name}: stated as {as_text(stated)}, but the timetable gives {_show(actual[name])}"
 
 
-def _restart_faults(machine: Machine, queue: list[Operation]) -> Iterator[tuple[Operation, str]]:
+def _restart_faults(
+    machine: Machine, queue: list[Operation], length_text: Callable[[Number | Exact], str]
+) -> Iterator[tuple[Operation, str]]:
     queue = in_service_order(queue) if any(visit.restart for visit in queue) else []
     for before, visit in zip([None, *queue], queue, strict=False):
         if not visit.restart:
@@ -322,8 +329,8 @@ def _restart_faults(machine: Machine, queue: list[Operation]) -> Iterator[tuple[
         else:
             gap = as_fraction(visit.setup_start) - _held_until(before)
             if 0 <= gap < as_fraction(machine.restart_time):
-                least = as_text(machine.restart_time)
-                yield visit, f"{restart} after a gap of {_show(gap)}, but restart_time is {least}"
+                least = length_text(machine.restart_time)
+                yield visit, f"{restart} after a gap of {length_text(gap)}, but restart_time is {least}"
 
 
 def _held_until(visit: Operation) -> Exact:

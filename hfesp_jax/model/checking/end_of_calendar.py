@@ -9,9 +9,11 @@ from collections.abc import Sequence
 from ...errors import InputError, quote
 from ..instance.downtime import Downtime
 from ..instance.instance import Instance, Machine, ticks_of
+from ..instance.parts import time_on
 from ..instance.shifts import DAY
 from ..instance.speeds import speed_number, speeds_of
 from ..timetable.measures import energy_cost_of
+from ..timetable.queues import by_machine
 from ..timetable.schedule import Operation, Schedule
 from ..values.numbers import Number, as_fraction, from_ticks
 from ..wording.display import Display
@@ -98,15 +100,15 @@ def _overrun(schedule: Schedule, closes: dict[tuple[str, str], Number]) -> Opera
 
 def _first_off_shift(instance: Instance, operations: Sequence[Operation]) -> Operation | None:
     """The first of these operations whose times do not fit its machine's true shifts."""
-    jobs = {job.name: job for job in instance.jobs}
+    jobs, queues = {job.name: job for job in instance.jobs}, by_machine(operations)
     for index, stage in enumerate(instance.stages):
         for number, machine in enumerate(stage.machines):
             downtime = Downtime(machine, instance.units)
-            for visit in (
-                operation for operation in operations if operation[1:3] == (stage.name, machine.name)
-            ):
+            for visit in queues[stage.name, machine.name]:
                 speed = speeds_of(machine)[speed_number(machine, visit.speed)]
-                needed = as_fraction(jobs[visit.job].times[index][number]) * as_fraction(speed.time_factor)
+                needed = as_fraction(time_on(jobs[visit.job], index, number) or 0) * as_fraction(
+                    speed.time_factor
+                )
                 is_cut = (
                     not machine.pauses
                     and visit.setup_start < visit.end

@@ -16,7 +16,7 @@ from ..values.numbers import Number, as_fraction, from_ticks, plainest
 from ..wording.display import Display
 from ..wording.phrases import first_few, length_text, table_lines
 from .causes import KINDS, Cause
-from .layout import Layout, Station, Visit
+from .linked_plan import LinkedPlan, Station, Visit
 from .timeline import IdleCauses, Timeline
 
 _MOST_NAMED = 5  # orders in one line
@@ -111,20 +111,21 @@ class Explainer:
 
     def __init__(self, schedule: Schedule) -> None:
         self._instance, self._display = schedule.instance, Display(schedule.instance)
-        self._layout = Layout(schedule)
-        self._idle_causes = IdleCauses(self._layout)
+        self._plan = LinkedPlan(schedule)
+        self._idle_causes = IdleCauses(self._plan)
         self._timelines: dict[Station, Timeline] = {}
 
     def late_orders(self) -> list[str]:
-        """Their names, the latest first."""
-        delays = {name: self._delay(name) for name in self._layout.jobs if name in self._layout.ends}
+        """The names of the late orders, the latest first."""
+        delays = {name: self._delay(name) for name in self._plan.jobs if name in self._plan.ends}
         return sorted((name for name in delays if delays[name]), key=delays.__getitem__, reverse=True)
 
     def of(self, job_name: str) -> Explanation:
-        layout = self._layout
-        job = layout.jobs[self._known_name(job_name)]
-        route, end = layout.routes[job.name], layout.ends[job.name]
-        parts, free = [], layout.ticks(job.release_time)
+        """The explanation for the order of that name."""
+        plan = self._plan
+        job = plan.jobs[self._known_name(job_name)]
+        route, end = plan.routes[job.name], plan.ends[job.name]
+        parts, free = [], plan.ticks(job.release_time)
         for visit in route:
             lengths: Counter[Cause] = Counter()
             for cause, length in self._lengths(visit, free):
@@ -132,7 +133,9 @@ class Explainer:
             free = visit.end
             if visit is route[-1]:  # in a faulty timetable, an earlier stage may end last
                 lengths[Cause("overlap")] += end - free
-            in_order = sorted(lengths, key=lambda c: (_LAST_AT_A_STAGE.get(c.kind, 0), _KIND_RANKS[c.kind]))
+            in_order = sorted(
+                lengths, key=lambda cause: (_LAST_AT_A_STAGE.get(cause.kind, 0), _KIND_RANKS[cause.kind])
+            )
             parts += [self._part(visit, cause, lengths[cause]) for cause in in_order if lengths[cause]]
         end_time, delay = self._time(end), self._time(self._delay(job.name))
         return Explanation(
@@ -140,22 +143,22 @@ class Explainer:
         )
 
     def _known_name(self, given: str) -> str:
-        name, jobs = plain_name(given), self._layout.jobs
+        name, jobs = plain_name(given), self._plan.jobs
         if name not in jobs:
             spellings = {known.casefold(): known for known in jobs}
             nearest = difflib.get_close_matches(name.casefold()[:100], spellings, 1)
             advice = f"; did you mean {quote(spellings[nearest[0]])}?" if nearest else ""
             raise InputError(f"there is no order {quote(given)}{advice}")
-        if name not in self._layout.routes:
+        if name not in self._plan.routes:
             raise InputError(f"order {quote(name)} has no operation in this plan")
         return name
 
     def _delay(self, name: str) -> int:
-        due_date = self._layout.jobs[name].due_date
-        return 0 if due_date is None else max(self._layout.ends[name] - self._layout.ticks(due_date), 0)
+        due_date = self._plan.jobs[name].due_date
+        return 0 if due_date is None else max(self._plan.ends[name] - self._plan.ticks(due_date), 0)
 
     def _time(self, ticks: int) -> Number:
-        return from_ticks(ticks, self._layout.digits)
+        return from_ticks(ticks, self._plan.digits)
 
     def _lengths(self, visit: Visit, free: int) -> Iterator[tuple[Cause, int]]:
         """The time from when the order is `free` of the stage before to the end of this operation."""
@@ -187,14 +190,15 @@ class Explainer:
         yield from self._timeline(station).wait_of(visit, first, last)
 
     def _waiting_since(self, visit: Visit) -> int:
-        """An operation that is new, or new to its machine, was in no queue there before planning again."""
-        layout = self._layout
-        if layout.now is None or layout.has_begun(visit):
+        """When the operation began to wait for its machine.
+
+        One that is new, or new to its machine, was in no queue there before the plan was made again.
+        """
+        plan = self._plan
+        if plan.now is None or plan.has_begun(visit):
             return visit.ready
-        old = layout.old_operations.get((visit.job, self._instance.stages[visit.stage].name))
-        return (
-            visit.ready if old and old.machine == visit.station.machine.name else max(visit.ready, layout.now)
-        )
+        old = plan.old_operations.get((visit.job, self._instance.stages[visit.stage].name))
+        return visit.ready if old and old.machine == visit.station.machine.name else max(visit.ready, plan.now)
 
     def _timeline(self, station: Station) -> Timeline:
         if station not in self._timelines:
@@ -203,12 +207,12 @@ class Explainer:
 
     def _planned_work(self, visit: Visit) -> int | None:
         """The processing time that the instance states, if it has one for that machine."""
-        times, station = self._layout.jobs[visit.job].times[visit.stage], visit.station
+        times, station = self._plan.jobs[visit.job].times[visit.stage], visit.station
         if times is None or station.number is None:
             return None
         time = times[station.number - ticks_of(self._instance).offsets[visit.stage]]
         speed = speeds_of(station.machine)[speed_number(station.machine, visit.speed)]
-        return None if time is None else self._layout.ticks(as_fraction(time) * as_fraction(speed.time_factor))
+        return None if time is None else self._plan.ticks(as_fraction(time) * as_fraction(speed.time_factor))
 
     def _worked_through_stops(self, visit: Visit) -> bool:
         """Whether an operation that has happened, or that breaks the rules, ran while its machine was not open.
@@ -225,20 +229,19 @@ class Explainer:
         return not (station.machine.pauses and visit.start < stops[0][0] and stops[-1][1] < visit.end)
 
     def _part(self, visit: Visit, cause: Cause, length: int) -> Part:
-        layout, station = self._layout, visit.station
+        """Puts so many ticks of one cause into words."""
+        plan, station = self._plan, visit.station
         orders: tuple[str, ...] = ()
         remark = ""
         if cause.kind == "queue":
             orders = self._timeline(station).jobs_ahead(visit, station.working_time(self._waiting_since(visit)))
         elif cause.kind == "predecessor":
-            job = layout.jobs[visit.job]
-            orders = tuple(
-                name for name in job.after if layout.ends.get(name, 0) > layout.ticks(job.release_time)
-            )
+            job = plan.jobs[visit.job]
+            orders = tuple(name for name in job.after if plan.ends.get(name, 0) > plan.ticks(job.release_time))
         elif cause.kind == "work" and (planned := self._planned_work(visit)) not in (None, length):
             remark = f", in place of the usual {length_text(self._time(planned or 0), self._instance.units)}"
         elif cause.kind == "max_wait":
-            route = layout.routes[visit.job]
+            route = plan.routes[visit.job]
             following = route[route.index(visit) + 1]
             start = self._display.moment_text(self._time(following.start))
             remark = f"its start on {following.station.machine.name} at {start}"
@@ -252,7 +255,10 @@ class Explainer:
 
 
 def _stops(station: Station, first: int, last: int) -> Iterator[tuple[Cause, int]]:
-    """Downtime outside the shifts takes nothing more away, so it counts as closed hours."""
+    """The ticks between two moments in which the machine is off shift, and those in which it is down.
+
+    Downtime outside the shifts takes nothing more away, so it counts as closed hours.
+    """
     closed = station.off_shift.length_in(first, last)
     yield Cause("closed"), closed
     yield Cause("downtime"), station.stopped.length_in(first, last) - closed

@@ -1,6 +1,4 @@
-"""The earlier times at which an operation cannot or should not begin, because of a crew, the grid or the
-tariff.
-"""
+"""The earlier times at which a crew, the power limit or the tariff keeps an operation from beginning."""
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
@@ -15,7 +13,7 @@ from ..ticks.metering import readings_of
 from ..timetable.operation_table import table_of
 from ..timetable.usage import ResourceUse
 from ..values.numbers import as_fraction
-from .layout import Layout
+from .linked_plan import LinkedPlan
 from .spans import Span, Spans, where_positive
 from .trial import Trial
 
@@ -23,11 +21,11 @@ from .trial import Trial
 class Crew:
     """How much of a resource the plan leaves free, from each moment on."""
 
-    def __init__(self, layout: Layout, resource: Resource, use: ResourceUse) -> None:
+    def __init__(self, plan: LinkedPlan, resource: Resource, use: ResourceUse) -> None:
         self.name, self.scale = resource.name, 10**use.digits
-        refinement = 10 ** (layout.digits - table_of(layout.schedule).digits)
-        supply = availability(resource, layout.instance.units, 0, Fraction(layout.last_moment, layout.scale))
-        available = {layout.ticks(moment): int(amount * self.scale) for moment, amount in supply}
+        refinement = 10 ** (plan.digits - table_of(plan.schedule).digits)
+        supply = availability(resource, plan.instance.units, 0, Fraction(plan.last_moment, plan.scale))
+        available = {plan.ticks(moment): int(amount * self.scale) for moment, amount in supply}
         moments = [moment * refinement for moment in use.moments.tolist()]
         held = dict(zip(moments, use.amounts.tolist(), strict=True))
         self.moments, self.free = sorted({*available, *held}), []
@@ -62,16 +60,16 @@ class Crew:
                         yield since - ends + 1, until - begins
 
 
-class Meter:
+class PowerProfile:
     """The plan's energy in each metering interval."""
 
-    def __init__(self, layout: Layout) -> None:
-        instance = layout.instance
-        ticks, load = ticks_of(instance), layout.table.load(instance)
+    def __init__(self, plan: LinkedPlan) -> None:
+        instance = plan.instance
+        ticks, load = ticks_of(instance), plan.table.load(instance)
         metering = ticks.plant.metering
-        readings = readings_of(load, metering, layout.digits - ticks.time_digits)
+        readings = readings_of(load, metering, plan.digits - ticks.time_digits)
         self.intervals, self.energies = readings.intervals.tolist(), readings.energy.tolist()
-        self.length, self.lead = readings.length, int(metering.lead * layout.refinement)
+        self.length, self.lead = readings.length, int(metering.lead * plan.refinement)
         self.at_peak: int = max(self.energies)
         self.at_limit: int | None = None
         if instance.grid and instance.grid.max_power is not None:
@@ -111,12 +109,12 @@ class Meter:
 class Prices:
     """A tariff in whole numbers."""
 
-    def __init__(self, layout: Layout, tariff: Tariff) -> None:
+    def __init__(self, plan: LinkedPlan, tariff: Tariff) -> None:
         prices = [as_fraction(price) for _, price in tariff.prices]
         scale = lcm(*(price.denominator for price in prices))
         self.prices = [int(price * scale) for price in prices]
-        self.starts = [layout.ticks(start) for start, _ in tariff.prices]
-        self.period = None if tariff.period is None else layout.ticks(tariff.period)
+        self.starts = [plan.ticks(start) for start, _ in tariff.prices]
+        self.period = None if tariff.period is None else plan.ticks(tariff.period)
 
     def dearer_for(self, trial: Trial) -> Iterator[Span]:
         """The begins at which the operation would cost more, both on its own and with its machine's idling."""

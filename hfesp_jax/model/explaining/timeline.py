@@ -12,8 +12,8 @@ from functools import cached_property
 
 from ..timetable.usage import resource_use
 from .causes import Cause
-from .layout import Layout, Station, Visit
-from .shared_limits import Crew, Meter, Prices
+from .linked_plan import LinkedPlan, Station, Visit
+from .shared_limits import Crew, PowerProfile, Prices
 from .spans import Span, Spans
 from .trial import Trial
 
@@ -21,30 +21,30 @@ from .trial import Trial
 class IdleCauses:
     """Finds out why the machines of one plan are idle before their operations."""
 
-    def __init__(self, layout: Layout) -> None:
-        self.layout, instance = layout, layout.instance
-        self.prices = Prices(layout, instance.tariff) if instance.tariff else None
+    def __init__(self, plan: LinkedPlan) -> None:
+        self.plan, instance = plan, plan.instance
+        self.prices = Prices(plan, instance.tariff) if instance.tariff else None
         self.charges_peak = bool(instance.grid and instance.grid.demand_charge)
         self.limits_power = bool(instance.grid and instance.grid.max_power is not None)
 
     @cached_property
     def crews(self) -> list[Crew]:
-        uses, resources = resource_use(self.layout.schedule), self.layout.instance.resources
+        uses, resources = resource_use(self.plan.schedule), self.plan.instance.resources
         return [
-            Crew(self.layout, resource, uses[resource.name]) for resource in resources if resource.name in uses
+            Crew(self.plan, resource, uses[resource.name]) for resource in resources if resource.name in uses
         ]
 
     @cached_property
-    def meter(self) -> Meter:
-        return Meter(self.layout)
+    def power_profile(self) -> PowerProfile:
+        return PowerProfile(self.plan)
 
     @cached_property
     def work_power(self) -> list[int]:
-        return list(self.layout.table.work_power(self.layout.instance).tolist())
+        return list(self.plan.table.work_power(self.plan.instance).tolist())
 
     def before(self, visit: Visit, free_since: int) -> Iterator[tuple[Cause, Span]]:
         """The working time from the moment when the machine is free to the operation's set-up, by cause."""
-        station, now = visit.station, self.layout.now
+        station, now = visit.station, self.plan.now
         moment = free_since
         if now is not None and moment < now <= visit.setup_start:
             yield Cause("past"), (station.working_time(moment), station.working_time(now))
@@ -64,17 +64,17 @@ class IdleCauses:
 
     def _objections(self, trial: Trial, free_since: int) -> Iterator[tuple[Cause, Iterable[Span]]]:
         """What speaks against which earlier begins. Rules come before savings, and the first cause counts."""
-        visit, station, layout = trial.visit, trial.station, self.layout
+        visit, station, plan = trial.visit, trial.station, self.plan
         if not station.machine.pauses and not station.stopped.length_in(visit.setup_start, visit.end):
             stops = [station.working_time(stop) for stop, _ in station.stopped.inside(*trial.moments)]
             yield Cause("short_stretch"), [(stop - trial.length + 1, stop) for stop in stops]
         if visit.restart:
-            restarted = station.working_time(free_since + layout.ticks(station.machine.restart_time))
+            restarted = station.working_time(free_since + plan.ticks(station.machine.restart_time))
             yield Cause("restart"), [(trial.first, restarted)]
         for crew in self.crews:
             yield Cause("crew", crew.name), crew.short_for(trial)
-        if self.limits_power and self.meter.at_limit is not None:
-            yield Cause("power"), self.meter.above(self.meter.at_limit, trial)
+        if self.limits_power and self.power_profile.at_limit is not None:
+            yield Cause("power"), self.power_profile.above(self.power_profile.at_limit, trial)
         if visit.least_end is not None:
             # Work that is done just as the machine stops has ended then, and not when it opens again.
             late_enough = station.working_time(visit.least_end - 1) + 1 - trial.length
@@ -84,17 +84,17 @@ class IdleCauses:
         if self.prices:
             yield Cause("cheap_hours"), self.prices.dearer_for(trial)
         if self.charges_peak:
-            yield Cause("peak"), self.meter.above(self.meter.at_peak, trial)
+            yield Cause("peak"), self.power_profile.above(self.power_profile.at_peak, trial)
         if trial.powers.after > trial.powers.before:
             yield Cause("idle_energy"), [trial.earlier_begins]
         yield Cause(self._without_objection(visit)), [trial.earlier_begins]
 
     def _without_objection(self, visit: Visit) -> str:
-        layout = self.layout
-        if layout.has_begun(visit):
+        plan = self.plan
+        if plan.has_begun(visit):
             return "past"
-        old = layout.old_operations.get((visit.job, layout.instance.stages[visit.stage].name))
-        if old and old.machine == visit.station.machine.name and layout.ticks(old.start) == visit.start:
+        old = plan.old_operations.get((visit.job, plan.instance.stages[visit.stage].name))
+        if old and old.machine == visit.station.machine.name and plan.ticks(old.start) == visit.start:
             return "unchanged"
         return "unforced"
 
@@ -119,7 +119,7 @@ class Timeline:
             spans[Cause("queue")].append((station.working_time(taken), station.working_time(ended)))
             if ended < free:
                 spans[Cause("blocking")].append((station.working_time(ended), station.working_time(free)))
-        self.spans = {cause: Spans(own_spans) for cause, own_spans in spans.items()}
+        self.spans = {cause: Spans(of_cause) for cause, of_cause in spans.items()}
 
     def wait_of(self, visit: Visit, first: int, last: int) -> Iterator[tuple[Cause, int]]:
         """How long each cause lasts in that working time, during which the operation waits for the machine."""

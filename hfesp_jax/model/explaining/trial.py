@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ..instance.instance import ticks_of
-from .layout import Visit
+from .linked_plan import Visit
 from .spans import Span
 
 
@@ -39,13 +39,13 @@ class Trial:
         visit, station, number = self.visit, self.station, self.station.number
         if number is None:
             return Powers(0, 0, 0, 0, 0)
-        ticks = ticks_of(station.layout.instance)
+        ticks = ticks_of(station.plan.instance)
         idle = int(ticks.idle_power[number])
         is_on_before = visit.position > 0 and not visit.restart
         following = station.queue[visit.position + 1 : visit.position + 2]
         # An order that must hold its machine until it departs keeps it on, however soon its work ends.
-        is_held = station.layout.instance.stages[visit.stage].buffer != "unlimited"
-        is_held = is_held and visit is not station.layout.routes[visit.job][-1]
+        is_held = station.plan.instance.stages[visit.stage].buffer != "unlimited"
+        is_held = is_held and visit is not station.plan.routes[visit.job][-1]
         is_on_after = bool(following) and (is_held or not following[0].restart)
         restart_energy = max(int(ticks.plant.restart_energy[number]), 0) if visit.restart else 0
         return Powers(
@@ -53,12 +53,11 @@ class Trial:
             int(ticks.plant.setup_power[number]),
             self.work_power,
             idle if is_on_after else 0,
-            restart_energy * station.layout.refinement,
+            restart_energy * station.plan.refinement,
         )
 
     def energy(self, begin: int, weight_up_to: Callable[[int], int], powers: Powers) -> int:
-        """The machine's energy from `first` to `end` if the operation began at `begin`, with a weight on each
-        tick.
+        """The machine's weighted energy from `first` to `end`, if the operation began at `begin`.
 
         `weight_up_to` sums the weights of the ticks before a time: their prices, or 1 within one interval.
         """

@@ -86,8 +86,12 @@ class Instance:
                 self, "_clock_of_shifts", (self.units.time, self.units.start, self.units.time_zone)
             )
 
+    def __getstate__(self) -> dict[str, object]:
+        """A pickle leaves out the ticks, whose classes would otherwise have to keep their names for ever."""
+        return {name: value for name, value in vars(self).items() if name != "_ticks"}
+
     def __setstate__(self, state: dict[str, object]) -> None:
-        # Another release's pickle may hold other ticks, so they are made anew.
+        # The pickles of releases 0.1.0 and 0.2.0 hold ticks of another form, which are replaced.
         vars(self).update(state)
         vars(self).update(_ticks=in_ticks(self))
 

@@ -188,6 +188,11 @@ def restart_measure_for(instance: Instance, objectives: Objectives) -> str:
     return "energy" if "energy" in objectives else default_energy_measure(instance)
 
 
+_IN_PLANNERS_WORDS = {"late_jobs": "late orders", "max_tardiness": "longest delay", "setup_time": "set-up time"}
+
+
 def in_words(measure: str) -> str:
     """A measure's name as people read it. The name of a user's own objective stays as it is."""
-    return measure.replace("setup", "set-up").replace("_", " ") if measure in MEASURES else measure
+    if measure in _IN_PLANNERS_WORDS:
+        return _IN_PLANNERS_WORDS[measure]
+    return measure.replace("_", " ") if measure in MEASURES else measure

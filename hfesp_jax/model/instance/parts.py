@@ -5,7 +5,6 @@ Nothing is checked here. `Instance` checks its parts as it is built, and keeps c
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 from ..values.numbers import Number
 from .shifts import Shifts
@@ -83,7 +82,7 @@ class Job:
     """
 
     name: str
-    times: Sequence[Any]  # each is a `TimesAtStage`; users may also give NumPy arrays
+    times: Sequence[TimesAtStage]
     release_time: Number = 0
     _: KW_ONLY
     family: str | None = None  # set-up times go by families; without one, the job's name is its family
@@ -95,3 +94,9 @@ class Job:
     power_factor: Number = 1  # it multiplies the processing power of all its operations
     # Text that no rule reads, such as {"Customer": "Acme"}. Timetables and work lists show it.
     details: Mapping[str, str] | None = None
+
+
+def time_on(job: Job, stage: int, machine: int) -> Number | None:
+    """The job's processing time on that machine of that stage, or None if it has none there."""
+    times = job.times[stage]
+    return times[machine] if times else None

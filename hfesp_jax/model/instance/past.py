@@ -24,7 +24,7 @@ class Past:
     times: Sequence[Number] = ()  # the past's other times, which the ticks must be able to hold
     machines: Mapping[int, LastJob] = field(default_factory=dict)  # numbered through all stages
     # By stage, when each buffer slot that is in use becomes free.
-    places: Mapping[int, Sequence[Number]] = field(default_factory=dict)
+    slots_free_at: Mapping[int, Sequence[Number]] = field(default_factory=dict)
     # What the past adds to each measure but the makespan and the peak power. Its cost has no demand charge.
     # Its max_tardiness is not added to that of the rest: the greater of the two counts.
     measures: Mapping[str, Number] = field(default_factory=dict)
@@ -34,4 +34,4 @@ class Past:
     def all_times(self) -> Iterator[Number]:
         yield from (self.now, *self.times)
         yield from (time for last in self.machines.values() for time in (last.end, last.leave))
-        yield from (time for times in self.places.values() for time in times)
+        yield from (time for times in self.slots_free_at.values() for time in times)

@@ -56,10 +56,10 @@ def checked_resource(resource: Resource) -> Resource:
     return Resource(
         plain_name(resource.name),
         capacity,
-        tuple(_checked_absence(each, f"{place}, unavailable[{n}]") for n, each in enumerate(absences)),
+        tuple(_checked_absence(absence, f"{place}, unavailable[{n}]") for n, absence in enumerate(absences)),
         shifts=tuple(
-            _checked_team(each, capacity, f"{place}, shifts[{n}]")
-            for n, each in enumerate(listed(teams, f"{place}, shifts"))
+            _checked_team(team, capacity, f"{place}, shifts[{n}]")
+            for n, team in enumerate(listed(teams, f"{place}, shifts"))
         ),
     )
 

@@ -1,6 +1,6 @@
 """A planning board: each machine's queue of operations, and the times that follow from the queues.
 
-Every operation has an earliest start, which at first is its start in the earlier plan. `settle` sweeps through
+Every operation has a *base timing*, which at first is its timing in the earlier plan. `settle` sweeps through
 time and pushes operations later, never sooner, until all rules hold. So an operation that nothing pushes stays
 exactly where it was. An operation is *settled* once its timing keeps the rules and its crews and power are
 booked. It is unsettled again if a neighbour moves into its way.
@@ -32,27 +32,34 @@ class Effort:
 
 
 class Board:
+    """The queues and the times of one candidate repair. A list is indexed by operation unless it says
+    otherwise.
+
+    A *fact* is an operation whose processing has begun. Facts never move, and are in no queue.
+    """
+
     def __init__(self, network: Network, limits: SharedLimits) -> None:
-        """A board with the facts alone."""
+        """Makes a board that holds only the facts."""
         self.network, self.limits, self.effort = network, limits, Effort()
         size = network.size
         self.queues: list[list[int]] = [[] for _ in network.pauses]  # by machine, without the facts
         self.mode = [NONE] * size  # `NONE` for an operation that is not on the board
         self.ahead, self.behind = [NONE] * size, [NONE] * size  # the neighbours on its machine
-        self.first_timing = [_UNTIMED] * size  # that it has if nothing pushes it
+        self.base_timing = [_UNTIMED] * size  # the timing that it has if nothing pushes it
         self.timing = [_UNTIMED] * size
         self.is_settled = [False] * size
         self.given_up: set[int] = set()
         # By stage, when each job that must make way on its machine enters the buffer behind it.
         self.buffered: list[dict[int, int]] = [{} for _ in network.plant.buffer_slots]
-        self._unsettled: list[tuple[int, int]] = []  # a heap of turns and operations
+        self._unsettled: list[tuple[int, int]] = []  # a heap of sweep keys, each with its operation
         self._pushes: dict[int, int] = {}
         self._unmoved_first = False
         self.last_fact = [NONE] * len(self.queues)  # by machine
-        self.free_from = [network.now] * len(self.queues)
+        self.free_from = [network.now] * len(self.queues)  # by machine
         self._enter_facts()
 
     def _enter_facts(self) -> None:
+        """Fixes the facts at their times, and books the crews, power and buffer slots that they hold."""
         network = self.network
         facts = [operation for operation in network.old_order if network.is_fact[operation]]
         for operation in facts:
@@ -87,7 +94,7 @@ class Board:
 
     def copy(self) -> "Board":
         other = copy(self)
-        for name in "mode", "ahead", "behind", "first_timing", "timing", "is_settled", "_unsettled":
+        for name in "mode", "ahead", "behind", "base_timing", "timing", "is_settled", "_unsettled":
             setattr(other, name, list(getattr(self, name)))
         other.queues = [list(queue) for queue in self.queues]
         other.buffered = [dict(entries) for entries in self.buffered]
@@ -102,7 +109,7 @@ class Board:
         self._unsettle(behind)
         queue.insert(position, operation)
         self.mode[operation] = mode
-        self.first_timing[operation] = self.timing[operation] = timing
+        self.base_timing[operation] = self.timing[operation] = timing
         self._link(queue[position - 1] if position else self.last_fact[machine], operation)
         self._link(operation, behind)
         self._enqueue(operation)
@@ -122,31 +129,33 @@ class Board:
             self.ahead[behind] = ahead
 
     def rewind(self, moment: int, unmoved_too: bool) -> None:
-        """Takes back the pushes on the operations that end from that moment on.
+        """Resets the operations that end at or after that moment to their base timings, and unsettles them.
 
         Those that have not moved keep their crews and power, so that the others must fit around them. With
         `unmoved_too`, all compete for those again in the order of time.
         """
         for queue in self.queues:
             for operation in queue:
-                timing, first = self.timing[operation], self.first_timing[operation]
+                timing, first = self.timing[operation], self.base_timing[operation]
                 if timing.end >= moment and (unmoved_too or timing != first or operation in self.given_up):
                     self._withdraw(operation)
                     self.timing[operation] = first
                     self._enqueue(operation)
 
     def settle(self, most_given_up: int | None = None, unmoved_first: bool = False) -> bool:
-        """False if it broke off, since more than `most_given_up` operations could not keep the rules.
+        """Pushes unsettled operations later, in the order of time, until all keep the rules.
+
+        It breaks off and returns False once more than `most_given_up` operations cannot keep them.
 
         Crews and power go to whoever comes first. With `unmoved_first` they go to the operations that nothing
         has pushed, which moves fewer operations but moves them further.
         """
         self._pushes, self._unmoved_first = {}, unmoved_first and self.network.plant.has_shared_limits
         waiting = {operation for _, operation in self._unsettled if self.mode[operation] != NONE}
-        unsettled = self._unsettled = sorted((self._turn(operation), operation) for operation in waiting)
+        unsettled = self._unsettled = sorted((self._sweep_key(operation), operation) for operation in waiting)
         while unsettled:
-            turn, operation = heappop(unsettled)
-            if self.is_settled[operation] or turn != self._turn(operation):
+            key, operation = heappop(unsettled)
+            if self.is_settled[operation] or key != self._sweep_key(operation):
                 continue
             self.effort.steps += 1
             timing = self._after_its_neighbours(operation)
@@ -161,22 +170,27 @@ class Board:
                 return False
         return True
 
-    def _turn(self, operation: int) -> int:
-        """A pinned operation, and one whose set-up has begun, has the first claim on crews and power."""
+    def _sweep_key(self, operation: int) -> int:
+        """The operation's priority in `settle`, where less goes first. Usually it is the time at which it
+        begins.
+
+        A pinned operation, and one whose set-up has begun, has the first claim on crews and power.
+        """
         network, timing = self.network, self.timing[operation]
         if network.pinned_start[operation] != NOT_GIVEN or self._keeps_its_set_up(operation):
             return -2 * network.horizon
-        if self._unmoved_first and timing.start == self.first_timing[operation].start:
+        if self._unmoved_first and timing.start == self.base_timing[operation].start:
             return timing.begin - network.horizon
         return timing.begin
 
     def _keeps_its_set_up(self, operation: int) -> bool:
+        """Whether its set-up is under way, and its times are still those of the earlier plan."""
         row = self.network.old[operation]
         is_being_set_up = self.network.is_being_set_up[operation]
         return is_being_set_up and row is not None and self.timing[operation][:2] == (row.begin, row.start)
 
     def _enqueue(self, operation: int) -> None:
-        heappush(self._unsettled, (self._turn(operation), operation))
+        heappush(self._unsettled, (self._sweep_key(operation), operation))
 
     def _unsettle(self, operation: int) -> None:
         if operation != NONE and self.is_settled[operation] and not self.network.is_fact[operation]:
@@ -184,18 +198,22 @@ class Board:
             self._enqueue(operation)
 
     def _withdraw(self, operation: int) -> None:
+        """Takes back what `_book` has booked for the operation."""
         self.given_up.discard(operation)
         if self.is_settled[operation]:
             self.is_settled[operation] = False
             self.limits.book(operation, self.mode[operation], self.timing[operation], -1)
-            if (ahead := self._in_its_way(operation)) != NONE:
+            if (ahead := self._possible_blocker(operation)) != NONE:
                 self.buffered[self.network.stage[operation]].pop(ahead, None)
 
     def _book(self, operation: int) -> None:
+        """Settles the operation: books its crews and power, and a buffer slot for a job that must make way for
+        it.
+        """
         timing = self.timing[operation]
         self.is_settled[operation] = True
         self.limits.book(operation, self.mode[operation], timing)
-        ahead = self._in_its_way(operation)
+        ahead = self._possible_blocker(operation)
         if (
             ahead != NONE
             and self.network.buffer_slots[ahead]
@@ -204,8 +222,8 @@ class Board:
             self.buffered[self.network.stage[ahead]][ahead] = timing.begin
             self._claim_buffer_slot(ahead, timing.begin + 1, departure)
 
-    def _in_its_way(self, operation: int) -> int:
-        """The operation ahead on its machine, if that job cannot leave at will and has not left yet."""
+    def _possible_blocker(self, operation: int) -> int:
+        """The operation ahead on its machine if that job may yet block it, or else `NONE`."""
         ahead, network = self.ahead[operation], self.network
         if ahead == NONE or network.buffer_slots[ahead] is None:
             return NONE
@@ -231,7 +249,9 @@ class Board:
         return self.timing[previous].end + network.transport[operation] + network.cooling[operation]
 
     def _after_its_neighbours(self, operation: int) -> Timing:
-        """Its timing if that keeps the rules of its route and its queue, or else the next one that does."""
+        """The operation's timing if that keeps the rules of its route and its queue, or else the next that
+        does.
+        """
         network, timing, mode = self.network, self.timing[operation], self.mode[operation]
         machine, ahead = network.machine_of[mode], self.ahead[operation]
         setup, ready = network.setup_time(machine, ahead, operation), self.ready_time(operation)
@@ -240,13 +260,14 @@ class Board:
         if not is_being_set_up or self.free_from[machine] > network.now:
             begin = max(begin, self.free_from[machine])
 
+        # A limit on the wait behind it can delay its end, and a job that blocks its machine its beginning.
         if self._pushes.get(operation, 0) < _MOST_PUSHES and timing.begin <= network.horizon:
             if (wait := network.max_wait[operation]) is not None:
                 end = self.departure(operation) - wait
-            begin_in_line = self._begin_when_clear(operation, max(begin, timing.begin))
-            if end > timing.end or begin_in_line > max(begin, timing.begin):
+            begin_when_clear = self._begin_when_clear(operation, max(begin, timing.begin))
+            if end > timing.end or begin_when_clear > max(begin, timing.begin):
                 self._pushes[operation] = self._pushes.get(operation, 0) + 1
-                begin = max(begin, begin_in_line if begin_in_line > timing.begin else 0)
+                begin = max(begin, begin_when_clear if begin_when_clear > timing.begin else 0)
         else:
             self.given_up.add(operation)
 
@@ -260,19 +281,20 @@ class Board:
             begin = max(begin, ready)
         if setup == timing.setup:
             begin = max(begin, timing.begin)
-        return network.timed(operation, mode, setup, begin, max(timing.start, ready, network.now), end)
+        return network.earliest_timing(
+            operation, mode, setup, begin, max(timing.start, ready, network.now), end
+        )
 
     def _begin_when_clear(self, operation: int, begin: int) -> int:
         """The first moment from `begin` on at which the job ahead has departed, or has a buffer slot."""
-        if (ahead := self._in_its_way(operation)) == NONE or (departure := self.departure(ahead)) <= begin:
+        if (ahead := self._possible_blocker(operation)) == NONE or (
+            departure := self.departure(ahead)
+        ) <= begin:
             return begin
         if not (slots := self.network.buffer_slots[ahead]):
             return departure
-        entries, timings, following = (
-            self.buffered[self.network.stage[ahead]],
-            self.timing,
-            self.network.following,
-        )
+        entries = self.buffered[self.network.stage[ahead]]
+        timings, following = self.timing, self.network.following
         self.effort.steps += len(entries) // _BUFFER_ENTRIES_IN_A_STEP
         # Most have long since started their next stage, which is quicker to see than their departure.
         inside = [
@@ -282,6 +304,7 @@ class Board:
         return begin if len(departures) < slots else min(departure, *departures)
 
     def _within_shared_limits(self, operation: int, timing: Timing) -> Timing:
+        """The first timing from this one on that has its crews and power. If none has, that is given up."""
         if not self.network.plant.has_shared_limits:
             return timing
         if self._keeps_its_set_up(operation):
@@ -297,9 +320,9 @@ class Board:
         self._tell_neighbours(operation, departure_before)
 
     def _tell_neighbours(self, operation: int, departure_before: int) -> None:
-        """Unsettles those whose rules the operation's timing breaks.
+        """Unsettles the operations that now break a rule because of this operation's timing.
 
-        `departure_before` is when the job was to leave its previous stage until now.
+        `departure_before` is when the job left its previous stage under the timing that has just been replaced.
         """
         network, timing = self.network, self.timing[operation]
         behind = self.behind[operation]
@@ -322,9 +345,10 @@ class Board:
             self._unsettle(blocked)
 
     def _claim_buffer_slot(self, operation: int, first: int, last: int) -> None:
-        """The job holds a slot between these moments, so whoever enters the buffer then must look again."""
+        """Unsettles whoever sends another job into the buffer while this job holds a slot, from `first` to
+        `last`.
+        """
         entries = self.buffered[self.network.stage[operation]]
-        for other in [
-            other for other, enters in entries.items() if first <= enters < last and other != operation
-        ]:
+        entering = [other for other, enters in entries.items() if first <= enters < last and other != operation]
+        for other in entering:
             self._unsettle(self.behind[other])

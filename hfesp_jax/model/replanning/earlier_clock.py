@@ -45,7 +45,7 @@ def started_sooner(instance: Instance, lead: int) -> Instance:
 
 
 def with_earlier_downtime(instance: Instance, earlier: Instance, origin: Exact, until: int) -> Instance:
-    """With the earlier instance's downtime up to that moment, which today's clock could not state.
+    """Adds the earlier instance's downtime before the moment `until`, which today's clock could not state.
 
     `origin` is the earlier instance's time 0 on this one's clock.
     """
@@ -62,7 +62,8 @@ def with_earlier_downtime(instance: Instance, earlier: Instance, origin: Exact, 
         return replace(machine, downtime=[*past, *machine.downtime])
 
     stages = [
-        replace(stage, machines=[restored(stage, each) for each in stage.machines]) for stage in instance.stages
+        replace(stage, machines=[restored(stage, machine) for machine in stage.machines])
+        for stage in instance.stages
     ]
     return replace(instance, stages=stages)
 
@@ -85,7 +86,7 @@ def _later_stage(stage: Stage, lead: int) -> Stage:
 
 
 def _later_job(job: Job, lead: int) -> Job:
-    """A job that was there at the start has been there since the earlier start too."""
+    """The job with its times on the earlier clock. One that was released at time 0 still is."""
     pins = {
         stage: {key: value if isinstance(value, str) else _plus(value, lead) for key, value in pin.items()}
         for stage, pin in (job.pins or {}).items()

@@ -58,6 +58,7 @@ def _processing_time(operation: Operation, machine: Machine, units: Units | None
 
 
 def _with_used_machines(stage: Stage, begun: Sequence[Operation], earlier: Instance | None) -> Stage:
+    """The stage with any machine added on which work has begun and which it no longer lists."""
     known = {machine.name for machine in stage.machines}
     used = dict.fromkeys(operation.machine for operation in begun if operation.stage == stage.name)
     earlier_machines = {
@@ -71,7 +72,7 @@ def _with_used_machines(stage: Stage, begun: Sequence[Operation], earlier: Insta
 
 
 def _only_its_powers(machine: Machine) -> Machine:
-    """Its downtime may be on another clock, and today's instance may lack its resources."""
+    """The machine without its downtime, which may be on another clock, and its crews, which may be gone."""
     return replace(machine, downtime=(), setup_resources=None, work_resources=None)
 
 

@@ -52,7 +52,7 @@ def interruption_of(
 def resumed(
     operation: Operation, interruption: Interruption, machine: Machine, units: Units | None
 ) -> Operation:
-    """It goes on as soon as the machine is up again, with the work that is left."""
+    """The operation with the end that it has if it goes on as soon as the machine is up again."""
     end = plainest(Downtime(machine, units).after(as_fraction(operation.end), interruption.lost_time))
     return operation._replace(end=end, leave=end)
 

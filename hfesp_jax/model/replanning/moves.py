@@ -6,7 +6,7 @@ from random import Random
 
 from ..ticks.order_ticks import NOT_GIVEN
 from .board import Board
-from .insertion import Manner, insert, pushing_anything, slack_before_due_dates
+from .insertion import Strategy, insert, pushing_anything, slack_before_due_dates
 from .network import NONE
 
 _AT_THE_CAUSE = 0.5  # the chance that a move for a delayed operation starts where the delay has arisen or grown
@@ -17,17 +17,22 @@ _OPERATIONS_COPIED_IN_A_STEP = 16  # copying and judging a board counts as effor
 
 
 def reinserted_for(board: Board, delayed: int, random: Random) -> Board | None:
-    """After a move that may let that operation end sooner; None if there is none, or it breaks a rule."""
+    """Makes a random move on the critical path of the `delayed` operation, which may let that end sooner.
+
+    Returns the changed board, or None if nothing there can move or the move breaks a rule.
+    """
     network = board.network
     movable = [operation for operation in _critical_path(board, delayed) if not network.is_frozen[operation]]
     if not movable:
         return None
-    own = [operation for operation in network.routes[network.job[delayed]] if is_movable(board, operation)]
+    own_route = [
+        operation for operation in network.routes[network.job[delayed]] if is_movable(board, operation)
+    ]
     added_delays = _added_delays(board, movable)
     if any(added_delays) and random.random() < _AT_THE_CAUSE:
         first = random.choices(movable, added_delays)[0]
-    elif own and random.random() < _OWN_JOB:
-        first = random.choice([own[0], random.choice(own)])
+    elif own_route and random.random() < _OWN_JOB:
+        first = random.choice([own_route[0], random.choice(own_route)])
     else:
         first = random.choice(movable)
     if network.job[first] == network.job[delayed]:
@@ -47,7 +52,7 @@ def _added_delays(board: Board, path: Sequence[int]) -> list[int]:
 
 def _old_end(board: Board, operation: int) -> int:
     row = board.network.old[operation]
-    return row.end if row else board.first_timing[operation].end
+    return row.end if row else board.base_timing[operation].end
 
 
 def is_movable(board: Board, operation: int) -> bool:
@@ -61,7 +66,11 @@ def reinserted(
     not_before: int,
     random: Random,
 ) -> Board | None:
-    """With the operation `first`, and mostly the rest of its job, placed anew as a `Manner` describes."""
+    """Takes the operation `first`, and usually the rest of its job, off a copy of the board, and inserts it
+    anew.
+
+    `slack_on` works out how far it may push the others. Returns None if the move breaks a rule.
+    """
     network = board.network
     route = network.routes[network.job[first]]
     operations = [operation for operation in route if operation >= first and is_movable(board, operation)]
@@ -71,7 +80,7 @@ def reinserted(
     since = min(board.timing[operation].begin for operation in operations)
     for operation in operations:
         trial.take_off(operation)
-    insert(trial, operations, Manner(slack_on and slack_on(trial), not_before, random=random))
+    insert(trial, operations, Strategy(slack_on and slack_on(trial), not_before, random=random))
     since = min(since, *(trial.timing[operation].begin for operation in operations))
     all_compete = network.plant.has_shared_limits and random.random() < _ALL_COMPETE
     trial.rewind(since, unmoved_too=all_compete)
@@ -80,13 +89,13 @@ def reinserted(
 
 
 def brought_forward(board: Board) -> Board:
-    """The same queues, with nothing waiting on purpose, as for cheap hours."""
+    """A board with the same queues on which every operation starts as soon as it can, even in dear hours."""
     network, trial = board.network, board.copy()
     for queue in board.queues:
         for operation in queue:
             if is_movable(board, operation) and network.pinned_start[operation] == NOT_GIVEN:
                 setup = board.timing[operation].setup
-                trial.first_timing[operation] = network.timed(
+                trial.base_timing[operation] = network.earliest_timing(
                     operation, board.mode[operation], setup, network.now, 0
                 )
     trial.rewind(0, unmoved_too=True)
@@ -95,7 +104,9 @@ def brought_forward(board: Board) -> Board:
 
 
 def put_back(board: Board, job: int) -> Iterator[Board]:
-    """With the job's changed operations as the earlier plan has them: all of them, or only the last."""
+    """Yields boards with the job's changed operations back where the earlier plan has them: all, or only the
+    last.
+    """
     network = board.network
     changed = [
         (operation, row)
@@ -116,7 +127,7 @@ def put_back(board: Board, job: int) -> Iterator[Board]:
                 for position, other in enumerate(queue)
                 if network.is_frozen[other] or _planned_start(trial, other) <= row.start
             )
-            timing = network.timed(operation, row.mode, 0, 0, row.start)
+            timing = network.earliest_timing(operation, row.mode, 0, 0, row.start)
             trial.put(operation, row.mode, max(staying_ahead, default=0), timing)
         trial.effort.steps += network.size // _OPERATIONS_COPIED_IN_A_STEP
         if trial.settle(len(board.given_up)):
@@ -124,13 +135,13 @@ def put_back(board: Board, job: int) -> Iterator[Board]:
 
 
 def _planned_start(board: Board, operation: int) -> int:
-    """Its start; or its old one, if it has only been pushed from there."""
+    """The operation's start; or its start in the earlier plan, if it has only been pushed later from there."""
     row, start = board.network.old[operation], board.timing[operation].start
     return min(row.start, start) if row and row.mode == board.mode[operation] else start
 
 
 def _critical_path(board: Board, operation: int) -> list[int]:
-    """The open operations that it has waited for, each through the next, back to one that waited for none."""
+    """The operation, and then the chain of open operations in which each has waited for the next."""
     network, path = board.network, list[int]()
     while operation != NONE and not network.is_fact[operation] and operation not in path:
         path.append(operation)
@@ -138,10 +149,12 @@ def _critical_path(board: Board, operation: int) -> list[int]:
         earlier = [network.previous[operation], *network.awaits[operation]]
         in_route = max(earlier, key=lambda other: -1 if other == NONE else board.timing[other].end)
         blocks = ahead != NONE and network.buffer_slots[ahead] == 0
-        machine_is_free = -1 if ahead == NONE else board.departure(ahead) if blocks else board.timing[ahead].end
-        if in_route != NONE and board.ready_time(operation) >= machine_is_free + timing.setup:
+        machine_free_at = -1
+        if ahead != NONE:
+            machine_free_at = board.departure(ahead) if blocks else board.timing[ahead].end
+        if in_route != NONE and board.ready_time(operation) >= machine_free_at + timing.setup:
             operation = in_route
-        elif blocks and machine_is_free > board.timing[ahead].end:
+        elif blocks and machine_free_at > board.timing[ahead].end:
             path.append(ahead)
             operation = network.following[ahead]
         else:

@@ -1,7 +1,8 @@
-"""The operations of a situation and the rules between them, as plain lists of whole numbers.
+"""The operations of a plan under way and the rules between them, as plain lists of whole numbers.
 
 Operations are numbered job by job and stage by stage. Machines and modes (a machine at one of its speeds) are
-numbered through all stages. Times are ticks: whole numbers of the finest decimal that occurs.
+numbered through all stages. Times are ticks: whole numbers of the finest decimal that occurs. An operation is a
+*fact* if its processing has begun, and *open* otherwise.
 """
 
 from itertools import pairwise
@@ -25,7 +26,9 @@ NONE = -1  # in place of an operation or a mode
 
 
 class Timing(NamedTuple):
-    begin: int  # of the set-up; equal to `start` if there is none
+    """When an operation runs. It *begins* with its set-up, and *starts* with its processing."""
+
+    begin: int  # equal to `start` if there is no set-up
     start: int
     end: int
     setup: int  # the set-up time that it allows for
@@ -43,6 +46,10 @@ class OldRow(NamedTuple):
 
 
 class Network:
+    """Everything about a repair that no move changes. A list is indexed by operation unless a comment says
+    otherwise.
+    """
+
     def __init__(self, situation: Situation) -> None:
         self.situation = situation
         rows = [*situation.facts, *situation.open_rows]
@@ -79,7 +86,7 @@ class Network:
         self.is_fact = [False] * self.size
         self.old_order: list[int] = []  # the operations that have rows, machine by machine and in turn
         self._read_rows()
-        # Of these only the set-up has begun. They stay first on their machines, but their start may slip.
+        # An operation whose set-up alone has begun stays first on its machine, but its start may slip.
         self.is_being_set_up = [
             row is not None and row.begin < self.now and not is_fact
             for row, is_fact in zip(self.old, self.is_fact, strict=True)
@@ -92,6 +99,7 @@ class Network:
         self.open = [operation for operation in range(self.size) if not self.is_fact[operation]]
 
     def _link_routes(self) -> None:
+        """Records the links within each job's route, and between jobs that must follow each other."""
         plant, shift = self.plant, self.ticks.clock_shift.tolist()
         self.previous, self.following = [NONE] * self.size, [NONE] * self.size  # in the job's route
         self.transport = [0] * self.size  # on the way to each operation
@@ -116,6 +124,7 @@ class Network:
             self.awaited_by[last].append(first)
 
     def _read_rows(self) -> None:
+        """Fills `old`, `is_fact` and `old_order` from the rows of the earlier plan and the actuals."""
         instance, digits, situation = self.instance, self.ticks.time_digits, self.situation
         numbers = {
             (instance.jobs[job].name, instance.stages[stage].name): operation
@@ -147,6 +156,7 @@ class Network:
             ]
 
     def working_time(self, machine: int, first: int, last: int) -> int:
+        """The ticks between two moments in which the machine is not down."""
         calendar = self.plant.calendars[machine]
         return calendar.working_time(last) - calendar.working_time(first)
 
@@ -164,25 +174,32 @@ class Network:
         ]
 
     def setup_time(self, machine: int, ahead: int, operation: int) -> int:
-        """On that machine, behind the operation `ahead`, or as its first."""
+        """The set-up that the operation needs on that machine after `ahead`, which may be `NONE`."""
         before = -1 if ahead == NONE else self.family[ahead]
         return int(self.plant.setups.item(self._setup_tables[machine], before, self.family[operation]))
 
     def is_tied(self, operation: int) -> bool:
-        """Whether its job cannot wait at will after it."""
+        """Whether a limit on the wait or on the buffer ties the operation to the next one of its job."""
         return self.max_wait[operation] is not None or self.buffer_slots[operation] is not None
 
     def arrival(self, operation: int, timing: Timing) -> int:
+        """When the job must be at the machine: for the set-up if that needs the job, and else for the
+        processing.
+        """
         return timing.begin if self.needs_job[operation] else timing.start
 
     def latest_end(self, job: int) -> int | None:
-        """The job's own, or the end of the tariff's prices if that is sooner."""
+        """The job's hard deadline, or the end of the tariff's prices if that is sooner. None if there is
+        neither.
+        """
         latest_end, until = int(self.plant.orders.latest_end[job]), self.plant.until
         if latest_end == NOT_GIVEN:
             return until
         return latest_end if until is None else min(latest_end, until)
 
-    def timed(self, operation: int, mode: int, setup: int, begin: int, start: int, end: int = 0) -> Timing:
+    def earliest_timing(
+        self, operation: int, mode: int, setup: int, begin: int, start: int, end: int = 0
+    ) -> Timing:
         """The first timing within the machine's calendar that begins, starts and ends no sooner than these."""
         machine, time = self.machine_of[mode], self.times[self.job[operation]][mode]
         calendar = self.plant.calendars[machine]
@@ -215,7 +232,8 @@ class Network:
                 continue
             ready = max(end + self.transport[operation] + self.cooling[operation], self.now)
             end = min(
-                self.timed(operation, mode, 0, ready, ready).end for mode in self.eligible_modes(operation)
+                self.earliest_timing(operation, mode, 0, ready, ready).end
+                for mode in self.eligible_modes(operation)
             )
         due = self.plant.due[job]
         return due is None or end <= due

@@ -16,7 +16,7 @@ def notes_on_the_past(faults: Sequence[str]) -> list[str]:
 
 
 def notes_on_lost_rules(earlier: Instance, today: Instance) -> list[str]:
-    """A rule that came from an option is easily forgotten when the plan is made again."""
+    """Names the rules that today's instance has lost. One that came from an option is easily forgotten."""
 
     def rules_of(instance: Instance) -> dict[str, object]:
         grid, units = instance.grid, instance.units
@@ -35,16 +35,14 @@ def notes_on_lost_rules(earlier: Instance, today: Instance) -> list[str]:
 
 
 def notes_on_the_repair(board: Board) -> list[str]:
-    """Of the operations that were to stay as they were, and could not."""
+    """Names the operations that were frozen or being set up, and yet could not stay as they were."""
     network, notes = board.network, []
     slipped, unfrozen = [], []
     for operation in network.open:
         if (row := network.old[operation]) is None or not network.is_frozen[operation]:
             continue
-        job, stage = (
-            network.instance.jobs[network.job[operation]],
-            network.instance.stages[network.stage[operation]],
-        )
+        job = network.instance.jobs[network.job[operation]]
+        stage = network.instance.stages[network.stage[operation]]
         name = f"{quote(job.name)} at {quote(stage.name)}"
         ahead = board.ahead[operation]
         row_ahead = None if ahead == NONE or network.is_fact[ahead] else network.old[ahead]

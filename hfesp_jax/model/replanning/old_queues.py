@@ -10,19 +10,24 @@ from .shared_limits import PowerBudget, SharedLimits
 
 
 def old_queues(network: Network, budget: PowerBudget | None) -> Board:
-    """Not yet settled, with every open operation in its old place whose machine can still do it."""
+    """A board with every open operation where the earlier plan has it, if that machine can still do it.
+
+    The board is not yet settled.
+    """
     board = Board(network, SharedLimits(network, budget))
     for operation in network.old_order:
         row = network.old[operation]
         if row and not network.is_fact[operation] and row.mode in network.eligible_modes(operation):
-            timing = _first_timing(board, operation, row)
+            timing = _base_timing(board, operation, row)
             if timing.end <= network.horizon:
                 board.put(operation, row.mode, len(board.queues[network.machine_of[row.mode]]), timing)
     return board
 
 
-def _first_timing(board: Board, operation: int, row: OldRow) -> Timing:
-    """The old one, if it still has the right length and fits the machine's calendar."""
+def _base_timing(board: Board, operation: int, row: OldRow) -> Timing:
+    """The operation's old timing, if that still has the right length and fits the calendar; or the next that
+    does.
+    """
     network = board.network
     machine = network.machine_of[row.mode]
     queue = board.queues[machine]
@@ -37,26 +42,26 @@ def _first_timing(board: Board, operation: int, row: OldRow) -> Timing:
     if fits and pinned_start in (NOT_GIVEN, row.start):
         return Timing(row.begin, row.start, row.end, setup)
     start = row.start if pinned_start == NOT_GIVEN else pinned_start
-    return network.timed(operation, row.mode, needed, 0, start)
+    return network.earliest_timing(operation, row.mode, needed, 0, start)
 
 
 def in_one_job_order(board: Board) -> Board:
-    """The same machines, with the jobs in one order at all stages, in which no deadlock can arise."""
+    """A board with the same machines and one order of the jobs at all stages, which cannot deadlock."""
     network = board.network
 
-    def turn(job: int) -> float:
+    def sort_key(job: int) -> float:
         """Jobs that are under way go first, from the end of the line."""
         begun = [operation for operation in network.routes[job] if network.is_fact[operation]]
-        return -1 - network.stage[begun[-1]] if begun else board.first_timing[network.routes[job][0]].start
+        return -1 - network.stage[begun[-1]] if begun else board.base_timing[network.routes[job][0]].start
 
-    turns = np.array([turn(job) for job in range(len(network.routes))], float)
+    sort_keys = np.array([sort_key(job) for job in range(len(network.routes))], float)
     ordered = Board(network, SharedLimits(network, board.limits.budget))
     ordered.effort = board.effort
-    for job in topological_order(turns, network.plant.orders.precedence[:, ::-1].tolist()).tolist():
+    for job in topological_order(sort_keys, network.plant.orders.precedence[:, ::-1].tolist()).tolist():
         for operation in network.routes[job]:
             if not network.is_fact[operation]:
                 mode = board.mode[operation]
                 position = len(ordered.queues[network.machine_of[mode]])
-                ordered.put(operation, mode, position, board.first_timing[operation])
+                ordered.put(operation, mode, position, board.base_timing[operation])
     ordered.settle()
     return ordered

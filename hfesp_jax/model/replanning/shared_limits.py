@@ -33,35 +33,42 @@ class PowerBudget:
         self.idle_power: list[int] = network.ticks.idle_power.tolist()
         self._draws: dict[tuple[int, int, Timing], Draws] = {}
         self._budgets: dict[int, int] = {}
-        self.is_certain = True
+        self.is_certain = True  # whether a plan within this budget is sure to keep the power limit
         if trusts_old_plan:
             self._let_old_plan_stand()
 
     def _let_old_plan_stand(self) -> None:
+        """Raises the budget of each interval in which the earlier plan draws more than the safe budget."""
         network, drawn = self.network, dict[int, int]()
         for operation, row in enumerate(network.old):
             if row and row.mode != NONE:
                 for number, energy in self.draws(operation, row.mode, Timing(row.begin, row.start, row.end, 0)):
                     drawn[number] = drawn.get(number, 0) + energy
         first = self.number_at(network.now)
-        tight = [number for number, energy in drawn.items() if number >= first and energy > self.of(number)]
+        tight = [
+            number for number, energy in drawn.items() if number >= first and energy > self.available(number)
+        ]
         if not tight:
             return
-        machines = {(stage.name, each.name) for stage in network.instance.stages for each in stage.machines}
+        stages = network.instance.stages
+        machines = {(stage.name, machine.name) for stage in stages for machine in stage.machines}
         rows = [*network.situation.facts, *network.situation.open_rows]
-        table = table_from_operations(network.instance, [row for row in rows if row[1:3] in machines])
+        known_rows = [row for row in rows if (row.stage, row.machine) in machines]
+        table = table_from_operations(network.instance, known_rows)
         totals = table.load(network.instance).energy_in(np.array(tight), self.interval, self.lead).tolist()
         for number, total in zip(tight, totals, strict=True):
-            self._budgets[number] = max(self.of(number), self.most_energy - (total - drawn[number]))
+            self._budgets[number] = max(self.available(number), self.most_energy - (total - drawn[number]))
         self.is_certain = False
 
     def number_at(self, moment: int) -> int:
+        """The number of the metering interval that holds the moment."""
         return (moment + self.lead) // self.interval
 
     def end_of(self, number: int) -> int:
         return (number + 1) * self.interval - self.lead
 
-    def of(self, number: int) -> int:
+    def available(self, number: int) -> int:
+        """The energy above idling that the operations may draw in the metering interval of that number."""
         if number not in self._budgets:
             first, last = max(self.end_of(number - 1), 0), self.end_of(number)
             idling = sum(
@@ -72,13 +79,16 @@ class PowerBudget:
         return self._budgets[number]
 
     def work_power(self, operation: int, mode: int) -> int:
-        """Above idling."""
+        """The operation's power in that mode, less its machine's idle power."""
         network = self.network
         drawn = int(network.ticks.work_power(network.job[operation], mode))
         return max(drawn - self.idle_power[network.machine_of[mode]], 0)
 
     def draws(self, operation: int, mode: int, timing: Timing) -> Draws:
-        """In order. An operation that had a restart on this machine is taken to keep it."""
+        """The energy above idling that the operation draws in each metering interval, in the order of time.
+
+        An operation that had a restart on this machine is taken to keep it.
+        """
         key = operation, mode, timing
         if key not in self._draws:
             network, energies = self.network, dict[int, int]()
@@ -110,6 +120,8 @@ class PowerBudget:
 
 
 class SharedLimits:
+    """One board's bookings of crews and of power."""
+
     def __init__(self, network: Network, budget: PowerBudget | None) -> None:
         self.network, self.budget = network, budget
         self.drawn: dict[int, int] = {}  # by metering interval, the energy above idling
@@ -131,7 +143,7 @@ class SharedLimits:
         return other
 
     def book(self, operation: int, mode: int, timing: Timing, sign: int = 1) -> None:
-        """A `sign` of -1 takes the booking back."""
+        """Books the crews and the power that the operation takes. A `sign` of -1 takes the booking back."""
         calendar = self.network.plant.calendars[machine := self.network.machine_of[mode]]
         for index, phase, amount in self.needs[machine]:
             worked = calendar.working_time(timing[phase])
@@ -152,11 +164,13 @@ class SharedLimits:
                 number, later = shortage
                 empty_intervals += not self.drawn.get(number)
             begin, start = later
-            timing = self.network.timed(operation, mode, timing.setup, begin, start)
+            timing = self.network.earliest_timing(operation, mode, timing.setup, begin, start)
         return None
 
     def _later_for_crews(self, mode: int, timing: Timing) -> tuple[int, int] | None:
-        """A beginning and a start before which a resource is short; None if none is."""
+        """If a crew is short for this timing, the least beginning and start that might avoid that; or else
+        None.
+        """
         calendar = self.network.plant.calendars[machine := self.network.machine_of[mode]]
         for index, phase, amount in self.needs[machine]:
             worked = calendar.working_time(timing[phase])
@@ -168,11 +182,14 @@ class SharedLimits:
         return None
 
     def _later_for_power(self, operation: int, mode: int, timing: Timing) -> tuple[int, tuple[int, int]] | None:
-        """The last interval in which the power is short, with a beginning and a start that clear it."""
+        """The last metering interval in which the power is short for this timing, or None.
+
+        With its number come the least beginning and start that would clear it.
+        """
         if (budget := self.budget) is None:
             return None
         for number, energy in reversed(budget.draws(operation, mode, timing)):
-            if energy > (spare := budget.of(number) - self.drawn.get(number, 0)):
+            if energy > (spare := budget.available(number) - self.drawn.get(number, 0)):
                 edge, power = budget.end_of(number), budget.work_power(operation, mode)
                 # Only as much of the work may fall into that interval as it has energy for.
                 start = edge - max(spare, 0) // power if power else 0
@@ -185,6 +202,6 @@ class SharedLimits:
             return True
         number = self.budget.number_at(moment)
         total = self.drawn.get(number, 0) + int(self.network.plant.restart_energy[machine])
-        if fits := total <= self.budget.of(number):
+        if fits := total <= self.budget.available(number):
             self.drawn[number] = total
         return fits

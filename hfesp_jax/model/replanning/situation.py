@@ -39,6 +39,8 @@ class PlanUnderWay:
 
 @dataclass(frozen=True)
 class Situation:
+    """The shop at the moment of planning again."""
+
     instance: Instance  # today's, with whatever has begun and was missing from it
     earlier: Earlier
     now: Number
@@ -57,11 +59,12 @@ def situation_of(
     freeze: Number | None = None,
     interrupted: str | None = None,
 ) -> Situation:
-    """`actuals` replace the plan's rows.
+    """Splits the plan into facts and open operations, as of `now`. The `actuals` replace the plan's rows.
 
     `interrupted` is "resume" or "restart". By default, an interrupted operation resumes if its machine pauses.
     """
     notes: list[str] = []
+    # Times before the instance's time 0 need a clock that starts sooner.
     earliest = min(as_fraction(operation.setup_start) for operation in (*plan.operations, *actuals))
     lead = math.ceil(-min(earliest, plan.origin or 0)) if earliest < 0 else 0
     if lead:
@@ -77,11 +80,12 @@ def situation_of(
     unstarted = _cannot_have_started(instance, rows, reported, now)
     if unstarted:
         notes.append(
-            f"by the actuals, {_some(rows[key] for key in unstarted)} cannot have begun as planned, and "
+            f"by the actuals, {_named_rows(rows[key] for key in unstarted)} cannot have begun as planned, and "
             f"{'is' if len(unstarted) == 1 else 'are'} planned again"
         )
     facts = {key: row for key, row in rows.items() if _has_started(row, now) and key not in unstarted}
     families = {**plan.families, **{job.name: family_of(job) for job in instance.jobs}}
+    # A breakdown may have cut into the operations that are still running.
     for key, row in list(facts.items()):
         if as_fraction(row.end) > as_fraction(now):
             planned_work = None if key in reported else plan.work.get(key)
@@ -115,6 +119,7 @@ def situation_of(
 
 
 def _on_the_plans_clock(instance: Instance, lead: int, notes: list[str]) -> Instance:
+    """The instance with its time 0 so much sooner, and a note that says so."""
     sooner = started_sooner(instance, lead)
     note = (
         f"the plan began before this instance's clock starts, so time 0 is {Display(sooner).moment_text(0)}, "
@@ -142,7 +147,9 @@ def _at_known_stages(
 ) -> dict[Key, Operation]:
     stages = {stage.name for stage in instance.stages}
     if lost := [row for row in rows.values() if row.stage not in stages and has_begun(row, now)]:
-        notes.append(f"the instance has no stage for {_some(lost)}, so the new plan leaves that past work out")
+        notes.append(
+            f"the instance has no stage for {_named_rows(lost)}, so the new plan leaves that past work out"
+        )
     return {key: row for key, row in rows.items() if row.stage in stages}
 
 
@@ -192,10 +199,14 @@ def _after_any_breakdown(
     families: dict[str, str],
     notes: list[str],
 ) -> Operation:
-    """A running operation as it will end. If it must start again, the work so far under a name of its own."""
-    if (found := _machine_and_time(instance, row)) is None:
+    """A running operation with the end that a breakdown gives it, or unchanged if none cuts into it.
+
+    If it must start again, the result is the work done so far, as a job with a name of its own. That name is
+    added to `families`.
+    """
+    if (on_record := _machine_and_time(instance, row)) is None:
         return row
-    machine, processing_time = found
+    machine, processing_time = on_record
     # Whoever reports an end knows of the breakdown, so a reported row is never too short.
     needed = None if is_reported else processing_time
     if not (interruption := interruption_of(row, machine, instance.units, needed, planned_work)):
@@ -225,16 +236,17 @@ def _machine_and_time(instance: Instance, row: Operation) -> tuple[Machine, Exac
     times = next((job.times[stage_number] for job in instance.jobs if job.name == row.job), None)
     for number, machine in enumerate(stage.machines):
         if machine.name == row.machine:
-            if times is None or times[number] is None:
+            if times is None or (time := times[number]) is None:
                 return machine, None
             speed = speeds_of(machine)[speed_number(machine, row.speed)]
-            return machine, as_fraction(times[number]) * as_fraction(speed.time_factor)
+            return machine, as_fraction(time) * as_fraction(speed.time_factor)
     return None
 
 
 def _notes_on_missing_jobs(
     instance: Instance, plan: PlanUnderWay, facts: Sequence[Operation], families: Mapping[str, str], now: Number
 ) -> list[str]:
+    """Notes on cancelled jobs, and on finished ones whose family a set-up would need."""
     names, notes = {job.name for job in instance.jobs}, []
     cancelled = [
         row for row in plan.operations if row.job not in names and as_fraction(row.end) > as_fraction(now)
@@ -265,7 +277,10 @@ def _notes_on_missing_jobs(
 
 
 def _notes_on_work_in_downtime(instance: Instance, facts: Sequence[Operation], now: Number) -> list[str]:
-    """If a machine failed some time before now, the plan's rows since then are unlikely to have happened."""
+    """A note on rows that ended while their machine was down.
+
+    If a machine failed some time before now, the plan's rows since then are unlikely to have happened.
+    """
     queues, doubtful = by_machine(facts), []
     for stage in instance.stages:
         for machine in stage.machines:
@@ -279,13 +294,12 @@ def _notes_on_work_in_downtime(instance: Instance, facts: Sequence[Operation], n
     if not doubtful:
         return []
     return [
-        f"by the plan, {_some(doubtful)} ended while the machine was down, and that is taken as "
-        "fact; if it did "
-        "not, give --actuals, or the start of the downtime as --now"
+        f"by the plan, {_named_rows(doubtful)} ended while the machine was down, and that is taken as fact; "
+        "if it did not, give --actuals, or the start of the downtime as --now"
     ]
 
 
-def _some(operations: Iterable[Operation]) -> str:
+def _named_rows(operations: Iterable[Operation]) -> str:
     return _listed([f"{quote(row.job)} on {quote(row.machine)}" for row in operations])
 
 

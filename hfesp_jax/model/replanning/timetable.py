@@ -9,7 +9,7 @@ from ..timetable.from_decoder import Moments, from_moments
 from ..timetable.operation_table import table_of
 from ..timetable.schedule import Schedule, stated_measures
 from ..warm_start.begun_operations import measured
-from ..wording.changes import against
+from ..wording.changes import link_to_earlier
 from .board import Board
 from .network import NONE
 from .situation import Situation
@@ -42,13 +42,17 @@ def on_instance(instance: Instance, plan: Schedule) -> Schedule:
 
 
 def final_plan(situation: Situation, plan: Schedule) -> Schedule:
-    """Measured straight from the rules, which also holds where the facts overlap or lack a machine's data."""
+    """The plan with its measures worked out straight from the rules, and its changes counted.
+
+    That is right even where the facts overlap or lack a machine's data.
+    """
     final = measured(situation.instance, plan.operations)
-    against(situation.earlier, situation.instance, [final])
+    link_to_earlier(situation.earlier, situation.instance, [final])
     return final
 
 
 def _leaves(board: Board) -> list[int]:
+    """When each job leaves its machine, by operation."""
     network = board.network
     leaves = [timing.end for timing in board.timing]
     for stage, link in enumerate(network.instance.stages):
@@ -67,7 +71,7 @@ def _leaves(board: Board) -> list[int]:
 
 
 def _latest_leave(board: Board, operation: int) -> int:
-    """The job stays on its machine until it departs, or until the machine is needed."""
+    """When the job leaves if it stays on its machine until it departs, or until the machine is needed."""
     behind, departure = board.behind[operation], board.departure(operation)
     if board.network.is_fact[operation] and (left := board.left_in_the_past(operation)) is not None:
         return min(left, departure)
@@ -97,7 +101,10 @@ def _use_free_slots(board: Board, operations: list[int], slots: int, leaves: lis
 
 
 def _restarts(board: Board, leaves: list[int], pays: list[bool]) -> list[bool]:
-    """A gap that is as it was keeps its choice. In any other, the machine is switched off if that `pays`."""
+    """Whether each operation's machine is switched off in the gap before it.
+
+    A gap that is as it was keeps its choice. In any other, the machine is switched off if that `pays`.
+    """
     network, limits = board.network, board.limits.copy()
     restarts = []
     for operation, row in enumerate(network.old):

@@ -136,7 +136,7 @@ def _link_slots(operations: Sequence[PlannedOperation], slots: int) -> None:
         if earlier.after_in_job
     }
     free_from, last_in = [(0, slot) for slot in range(slots)], dict[int, PlannedOperation]()
-    for operation in sorted(departures, key=lambda each: (each.leave, departures[each])):
+    for operation in sorted(departures, key=lambda visit: (visit.leave, departures[visit])):
         free, slot = free_from[0]
         if slot in last_in:
             last_in[slot].after_in_slot, operation.before_in_slot = operation, last_in[slot]

@@ -1,22 +1,24 @@
 """Pareto fronts in plain Python and NumPy, for points that are already on the host."""
 
 from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
 from itertools import compress
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from ..values.numbers import Number
 
 Point = TypeVar("Point")
+Values = Sequence[Number | Fraction]  # of the objectives
 
 
-def non_dominated(points: Iterable[Point], objectives: Callable[[Point], Any] = tuple) -> list[Point]:  # type: ignore[assignment]
+def non_dominated(points: Iterable[Point], objectives: Callable[[Point], Values] = tuple) -> list[Point]:  # type: ignore[assignment]
     """The points that no other dominates, in rising order of their objectives.
 
     Of equal ones the first stays.
     """
-    in_order = sorted(points, key=objectives)
+    in_order = sorted(points, key=lambda point: tuple(objectives(point)))
     if in_order and len(objectives(in_order[0])) > 2:
         return list(compress(in_order, _are_first_and_undominated(list(map(objectives, in_order)))))
     front: list[Point] = []
@@ -26,7 +28,7 @@ def non_dominated(points: Iterable[Point], objectives: Callable[[Point], Any] = 
     return front
 
 
-def _are_first_and_undominated(points: Sequence[Sequence[Number]]) -> np.ndarray:
+def _are_first_and_undominated(points: Sequence[Values]) -> np.ndarray:
     """For each of the sorted points, whether none dominates it and no equal one comes before it.
 
     Each value is replaced by its rank in its column, which a float holds exactly.

@@ -1,60 +1,24 @@
-"""What a search found, and how."""
+"""`Result`: what a search found, and how. Its fields are in `result_data.py`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date
 from importlib.metadata import PackageNotFoundError, version
 from typing import NamedTuple
 
 import numpy as np
 
-from ..checking.measure_limits import Limits
-from ..instance.instance import Instance
-from ..instance.objectives import USUAL, Objectives, names_of
-from ..timetable.earlier_plan import Earlier, is_repair
+from ..instance.objectives import Objectives, names_of
+from ..timetable.earlier_plan import is_repair
 from ..timetable.schedule import Schedule, chromosome_of, machine_numbers, routes_of, value_of
 from ..values.numbers import Number, exact_array
-from ..wording.changes import against
-from ..wording.summary import gain_of as gain_of
-from ..wording.summary import invalidity_lines as invalidity_lines
-from ..wording.summary import scores_of as scores_of
-from ..wording.summary import states_peak as states_peak
+from ..wording.changes import link_to_earlier
 from ..wording.summary import summary_text
 from .choice import choose
-
-
-class Milestone(NamedTuple):
-    """The ends of the front at some moment of a run.
-
-    `first` and `second` are the least values of the run's first two objectives. The fields `makespan` and
-    `energy` hold the same two values, whatever the objectives are.
-    """
-
-    generation: int
-    evaluations: int
-    seconds: float
-    makespan: Number
-    energy: Number
-
-    @property
-    def first(self) -> Number:
-        return self.makespan
-
-    @property
-    def second(self) -> Number:
-        return self.energy
-
-
-class Bound(NamedTuple):
-    """Certified lower bounds on any plan of the instance.
-
-    There are none unless the second objective is energy or cost; `energy` and `curve` bound that one.
-    """
-
-    makespan: Number
-    energy: Number
-    curve: Sequence[tuple[Number, Number]]  # (m, e): whatever ends by m uses at least e
+from .result_data import Bound as Bound
+from .result_data import Milestone as Milestone
+from .result_data import ResultData
 
 
 class Progress(NamedTuple):
@@ -80,37 +44,12 @@ class Timetables(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class Result:
+class Result(ResultData):
     """A front of plans in rising order of the first objective, and the facts of the run that found it."""
-
-    instance: Instance
-    schedules: Sequence[Schedule]
-    algorithm: str = ""
-    seed: int = 0
-    population: int = 0
-    generations: int = 0  # the number that were run
-    evaluations: int = 0
-    seconds: float = 0.0  # the time of the search, without compiling
-    compile_seconds: float = 0.0
-    device: str = ""
-    stopped_by: str = ""
-    proven: bool = False  # whether it is proven that no plan within the limits is missing from the front
-    bound: Bound | None = None
-    notes: Sequence[str] = ()
-    history: Sequence[Milestone] = ()
-    versions: Mapping[str, str] = field(default_factory=dict)
-    objectives: tuple[str, ...] = USUAL  # by name
-    earlier: Earlier | None = None  # the plan that the search or the repair started from
-    # Every schedule keeps these. If none was found that does, the only schedule is the nearest.
-    limits: Limits = field(default_factory=dict)
-    # If no plan was found that keeps the rules, the only schedule is the nearest. These are its faults.
-    broken_rules: Sequence[str] = ()
-    # The number, from 1, of the plan that was handed out; None if that was not recorded.
-    chosen: int | None = None
 
     def __post_init__(self) -> None:
         if self.earlier:
-            against(self.earlier, self.instance, self.schedules)
+            link_to_earlier(self.earlier, self.instance, self.schedules)
 
     def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update({"limits": {}} | state)  # the pickles of earlier releases have none

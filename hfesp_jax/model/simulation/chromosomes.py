@@ -1,11 +1,11 @@
 """Chromosomes: checks on those of users, random ones, and those that random keys stand for.
 
 A chromosome is `order[..., position]`, the job at each position, and `machines[..., position, stage]`, that
-job's modes counted within each stage.
+job's modes counted within each stage. A user may pass lists or any library's array, which is typed `Any`.
 """
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -13,8 +13,10 @@ from ...errors import InputError, quote
 from ..instance.instance import Instance, ticks_of
 from ..ticks.ticks import INELIGIBLE, Ticks
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # the model does not load JAX
     from jax import Array
+
+AnyArray: TypeAlias = "np.ndarray | Array"
 
 DECODINGS = ("first-come", "row-order")
 
@@ -42,7 +44,7 @@ def require_decoding(decoding: str) -> None:
         raise InputError(f"decoding: expected 'first-come' or 'row-order', found {quote(decoding)}")
 
 
-def as_integers(values: Any, name: str) -> Any:
+def as_integers(values: Any, name: str) -> AnyArray:
     """A user's values as an integer array. One that is on a device already stays there."""
     if not hasattr(values, "dtype"):
         try:
@@ -51,12 +53,11 @@ def as_integers(values: Any, name: str) -> Any:
             raise InputError(f"{name}: the rows differ in length") from None
     if getattr(values.dtype, "kind", "") not in ("i", "u"):
         raise InputError(f"{name}: expected whole numbers, found an array of {values.dtype}")
-    return values
+    integers: AnyArray = values
+    return integers
 
 
-def require_shapes(
-    jobs: int, stages: int, order: "np.ndarray | Array", machines: "np.ndarray | Array", axes: int | None
-) -> None:
+def require_shapes(jobs: int, stages: int, order: AnyArray, machines: AnyArray, axes: int | None) -> None:
     """`axes` is the number of leading axes: 0 for one chromosome, 1 for a population, None for any."""
     lead = "" if axes == 0 else "population, "
     if order.shape[-1:] != (jobs,) or axes not in (None, order.ndim - 1):
@@ -96,7 +97,7 @@ def require_valid(instance: Instance, order: np.ndarray, machines: np.ndarray, i
         )
 
 
-def from_keys(instance: Instance, keys: Any) -> tuple[Any, Any]:
+def from_keys(instance: Instance, keys: Any) -> tuple[AnyArray, AnyArray]:
     """The orders and machines that random keys `[..., jobs × (1 + stages)]` stand for, in NumPy or in JAX."""
     ticks = ticks_of(instance)
     keys = as_keys(keys, *ticks.plant.visits.shape)
@@ -105,7 +106,7 @@ def from_keys(instance: Instance, keys: Any) -> tuple[Any, Any]:
     return chosen_by_keys(keys, *eligible_machines(ticks), ticks.modes.offsets)
 
 
-def as_keys(keys: Any, jobs: int, stages: int) -> Any:
+def as_keys(keys: Any, jobs: int, stages: int) -> AnyArray:
     """A user's random keys as a float array. One that is on a device already stays there."""
     if not hasattr(keys, "__array_namespace__"):
         try:
@@ -117,12 +118,13 @@ def as_keys(keys: Any, jobs: int, stages: int) -> Any:
             f"give machines too, or else random keys: floats of shape [..., {jobs * (1 + stages)}]; "
             f"found {keys.dtype} of shape {list(keys.shape)}"
         )
-    return keys
+    floats: AnyArray = keys
+    return floats
 
 
 def chosen_by_keys(
-    keys: Any, choices: "np.ndarray | Array", counts: "np.ndarray | Array", offsets: Sequence[int]
-) -> tuple[Any, Any]:
+    keys: AnyArray, choices: AnyArray, counts: AnyArray, offsets: Sequence[int]
+) -> tuple[AnyArray, AnyArray]:
     """The orders and machines that checked random keys stand for.
 
     The first `jobs` keys sort the jobs. The others, job by job, choose evenly among the eligible modes. Keys

@@ -54,7 +54,7 @@ class ShopFloor:
         self.free_at, self.now = before.leave.tolist(), before.now
         self.family = before.family.tolist()  # of each machine's last job
         # For each stage, when each of its buffer slots is free.
-        self.slots_free_at = list(map(list, before.places))
+        self.slots_free_at = list(map(list, before.slots_free_at))
         self.machines = np.zeros(self.plant.visits.shape, np.int64)
         self.placements = np.zeros((4, *self.machines.shape), np.int64)
         self.last_ends = [0] * len(self.machines)  # of each job that has been placed

@@ -32,7 +32,7 @@ class PastTicks(NamedTuple):
     family: np.ndarray  # [machines], the family of each one's last job; -1 for an unused machine
     end: np.ndarray  # [machines], that job's end; 0 for an unused machine
     leave: np.ndarray  # [machines], when that job leaves
-    places: list[list[int]]  # for each stage, when each of its buffer slots is free, the earliest first
+    slots_free_at: list[list[int]]  # for each stage, when each of its buffer slots is free, the earliest first
     measures: Mapping[str, int]  # see `Past.measures`
     load: Load | None = None  # pickles of release 0.2.0 have none
 
@@ -161,7 +161,7 @@ class Plant:
             sums = [value for name, value in before.measures.items() if name in _DIGESTED_MEASURES]
             yield [before.now, *sums]
             yield from (before.family, before.end, before.leave)
-            yield from before.places
+            yield from before.slots_free_at
         if any(due is not None for due in self.due) or {*self.weight} != {1} or self.weight_digits:
             yield [self.weight_digits, *self.weight, *(2**62 if due is None else due for due in self.due)]
 
@@ -278,29 +278,22 @@ def plant_of(
         """A buffer with a slot for every job that could want one is as good as unlimited, which is None."""
         if isinstance(buffer, str):
             return 0 if buffer == "blocking" else None
-        takers = len(jobs) + len(past.places.get(stage, ()) if past else ())
+        takers = len(jobs) + len(past.slots_free_at.get(stage, ()) if past else ())
         return None if buffer >= takers else buffer
 
     slots = (*(slot_count(number, stage.buffer) for number, stage in enumerate(links)), None)
     families = [*map(family_of, jobs), *(last.family for last in (past.machines.values() if past else ()))]
     family, setups, table = _setups(stages, families, tick)
-    setup_power = (m.idle_power if m.setup_power is None else m.setup_power for m in machines)
-    energy_digits = time_digits + power_digits
-    restarts = np.array(
-        [
-            NO_RESTART if m.restart_energy is None else to_ticks(m.restart_energy, energy_digits)
-            for m in machines
-        ],
-        np.int64,
+    setup_power = (
+        machine.idle_power if machine.setup_power is None else machine.setup_power for machine in machines
     )
+    energy_digits = time_digits + power_digits
+    restart_energy, restart_time = _restarts(machines, tick, energy_digits)
     digits = measure_digits(time_digits, energy_digits, weight_digits, rates.digits if rates else 0)
     so_far = {name: to_ticks(value, digits[name]) for name, value in (past.measures if past else {}).items()}
     if rates and "cost" in so_far:
         so_far["cost"] *= rates.divisor
     load = past.load.with_digits(time_digits, power_digits) if past and past.load else None
-    restart_time = np.array(
-        [0 if m.restart_energy is None else tick[m.restart_time] for m in machines], np.int64
-    )
     visits = np.array([[row is not None for row in job.times] for job in jobs])
     # `np.int64` raises an OverflowError for a number that is too wide, which the caller reports.
     due = tuple(None if job.due_date is None else int(np.int64(tick[job.due_date])) for job in jobs)
@@ -321,14 +314,26 @@ def plant_of(
         weight=weight,
         weight_digits=weight_digits,
         has_speeds=any(machine.speeds for machine in machines),
-        restart_energy=restarts,
+        restart_energy=restart_energy,
         restart_time=restart_time,
         rates=rates,
         before=_past_in_ticks(past, tick, len(machines), family[len(jobs) :], slots, so_far, load),
         orders=order_ticks(stages, jobs, visits, tick),
         metering=metering,
-        least_gap=np.where(restarts == NO_RESTART, NO_RESTART, restart_time),
+        least_gap=np.where(restart_energy == NO_RESTART, NO_RESTART, restart_time),
     )
+
+
+def _restarts(
+    machines: Sequence[Machine], tick: Mapping[Number, int], energy_digits: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each machine's energy and time for a restart. They are `NO_RESTART` and 0 if it must stay on."""
+    energies, times = np.full(len(machines), NO_RESTART, np.int64), np.zeros(len(machines), np.int64)
+    for number, machine in enumerate(machines):
+        if machine.restart_energy is not None:
+            energies[number] = to_ticks(machine.restart_energy, energy_digits)
+            times[number] = tick[machine.restart_time]
+    return energies, times
 
 
 def _past_in_ticks(
@@ -347,7 +352,7 @@ def _past_in_ticks(
         table[machine] = family, tick[last.end], tick[last.leave]
     slots_free_at = []
     for stage, count in enumerate(slots):
-        taken = sorted(tick[time] for time in (past.places.get(stage, ()) if past else ()))
+        taken = sorted(tick[time] for time in (past.slots_free_at.get(stage, ()) if past else ()))
         slots_free_at.append(([0] * count + taken)[-count:] if count else [])
     family, end, leave = table.T
     return PastTicks(

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
@@ -42,7 +41,7 @@ class Rates:
         price: np.ndarray = self.prices[self._locate(moment)[1]]
         return price
 
-    def up_to(self, moment: np.ndarray | int) -> Any:
+    def up_to(self, moment: np.ndarray | int) -> np.ndarray:
         """The cumulative price, which is what a power of 1 has cost from time 0 to that moment."""
         periods, piece, within = self._locate(moment)
         cumulative_price: np.ndarray = (

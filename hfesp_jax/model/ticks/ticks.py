@@ -17,7 +17,7 @@ from ... import limits
 from ...errors import InputError, quote
 from ..instance.grid import Grid, metering_interval
 from ..instance.order_rules import allowed_times
-from ..instance.parts import Job, Speed, Stage
+from ..instance.parts import Job, Machine, Speed, Stage, time_on
 from ..instance.past import Past
 from ..instance.resources import Resource, shift_teams_of
 from ..instance.shifts import Shifts
@@ -211,12 +211,7 @@ def _in_ticks(instance: StatedInstance, past: Past | None, least_decimals: int) 
         for stage, of_stage in zip(stages, modes, strict=True)
         for machine, speed in of_stage
     ]
-    power_digits = max(
-        max(map(digits_of, powers)) + factor_digits(jobs),
-        *(digits_of(power) for m in machines for power in (m.idle_power, m.setup_power or 0)),
-        past.load.power_digits if past and past.load else 0,
-        *(digits_of(m.restart_energy or 0) - time_digits for m in machines),
-    )
+    power_digits = _power_digits(machines, powers, jobs, past, time_digits)
     if max(time_digits, power_digits) > MOST_DIGITS:
         raise OverflowError
 
@@ -231,15 +226,12 @@ def _in_ticks(instance: StatedInstance, past: Past | None, least_decimals: int) 
         for given, of_stage in zip(rows, modes, strict=True)
     ]
     offsets = (0, *accumulate(len(stage.machines) for stage in stages))
+    machine_of_mode = [
+        first + machine for first, of_stage in zip(offsets, modes, strict=False) for machine, _ in of_stage
+    ]
     by_mode = Modes(
         (0, *accumulate(map(len, modes))),
-        np.array(
-            [
-                first + machine
-                for first, of_stage in zip(offsets, modes, strict=False)
-                for machine, _ in of_stage
-            ]
-        ),
+        np.array(machine_of_mode),
         np.hstack(times),
         np.array([to_ticks(power, power_digits) for power in powers], np.int64),
     )
@@ -284,18 +276,10 @@ def _in_ticks(instance: StatedInstance, past: Past | None, least_decimals: int) 
     else:
         horizon, proof_horizon = with_waiting(plant, busy_horizon)
 
-    # The bound on the energy, from each mode's power under the greatest power factor.
-    unit_factor = 10**plant.orders.factor_digits
-    greatest_factor = max(int(plant.orders.power_factor.max()), unit_factor)
-    processing = [power // unit_factor * greatest_factor for power in by_mode.power.tolist()]
-    setup_power = plant.setup_power.tolist()
-    plant = _with_restarts_under_limit(plant, sum(idle), max(*processing, *setup_power))
-    stage_power = [max(processing[first:last]) for first, last in pairwise(by_mode.offsets)]
-    busy_energy = sum(time * power for time, power in zip(work, stage_power, strict=True))
-    busy_energy += sum(setups) * max(setup_power)
-    busy_energy += int(plant.visits.sum()) * max(0, int(plant.restart_energy.max()))
-    busy_energy += max(abs(plant.before.measures.get(name, 0)) for name in ("energy", "cost"))
-    energy_bound = max(busy_energy + horizon * sum(idle), *processing, *idle, *setup_power)
+    # The bound on the energy, and with it the test that every number fits.
+    processing = _greatest_powers(plant, by_mode)
+    plant = _with_restarts_under_limit(plant, sum(idle), max(*processing, *plant.setup_power.tolist()))
+    energy_bound = _energy_bound(plant, by_mode, idle, work, sum(setups), horizon)
     if _widest_number(plant, by_mode, horizon, all_transport, energy_bound).bit_length() > _USABLE_BITS:
         raise OverflowError
 
@@ -315,6 +299,49 @@ def _in_ticks(instance: StatedInstance, past: Past | None, least_decimals: int) 
         proof_horizon,
         busy_horizon,
     )
+
+
+def _power_digits(
+    machines: Sequence[Machine],
+    powers: Sequence[Number],
+    jobs: Sequence[Job],
+    past: Past | None,
+    time_digits: int,
+) -> int:
+    """The decimal places that every power needs. `powers` are those of processing, by mode."""
+    return max(
+        max(map(digits_of, powers)) + factor_digits(jobs),
+        *(digits_of(machine.idle_power) for machine in machines),
+        *(digits_of(machine.setup_power or 0) for machine in machines),
+        past.load.power_digits if past and past.load else 0,
+        # An energy has the decimal places of a time and a power together.
+        *(digits_of(machine.restart_energy or 0) - time_digits for machine in machines),
+    )
+
+
+def _greatest_powers(plant: Plant, modes: Modes) -> list[int]:
+    """Each mode's processing power under the greatest of the jobs' power factors."""
+    unit_factor = 10**plant.orders.factor_digits
+    greatest_factor = max(int(plant.orders.power_factor.max()), unit_factor)
+    return [power // unit_factor * greatest_factor for power in modes.power.tolist()]
+
+
+def _energy_bound(
+    plant: Plant, modes: Modes, idle: Sequence[int], work: Sequence[int], setup_time: int, horizon: int
+) -> int:
+    """An energy that no plan within the horizon exceeds, and that is no less than any power.
+
+    `idle` is each machine's idle power. `work` is the most processing time of each stage, and `setup_time` the
+    most set-up time of the whole plant.
+    """
+    processing, setup_power = _greatest_powers(plant, modes), plant.setup_power.tolist()
+    stage_power = [max(processing[first:last]) for first, last in pairwise(modes.offsets)]
+    busy_energy = sum(time * power for time, power in zip(work, stage_power, strict=True))
+    busy_energy += setup_time * max(setup_power)
+    busy_energy += int(plant.visits.sum()) * max(0, int(plant.restart_energy.max()))
+    busy_energy += max(abs(plant.before.measures.get(name, 0)) for name in ("energy", "cost"))
+    bound: int = max(busy_energy + horizon * sum(idle), *processing, *idle, *setup_power)
+    return bound
 
 
 def _shift_patterns(stages: Sequence[Stage], resources: Sequence[Resource]) -> dict[Shifts, str]:
@@ -391,5 +418,5 @@ def _numbers(instance: StatedInstance) -> Iterator[tuple[str, Number]]:
                     (f"{place}, speeds", value) for value in (speed.time_factor, power_at(machine, speed))
                 )
             for job in jobs:
-                if job.times[index] and (time := job.times[index][number]) is not None:
+                if (time := time_on(job, index, number)) is not None:
                     yield f"job {quote(job.name)}, {place}, time", time

@@ -57,7 +57,7 @@ def from_placements(
     machine = ticks.modes.machine[machines.astype(np.int64) + ticks.modes.offsets[:-1]]
     needs_job = np.broadcast_to(plant.needs_job, setup.shape)
     setup_start = np.where(needs_job, arrival, arrival - setup)
-    start, unhurried = setup_start + setup, postponable_arrivals(ticks)
+    start, may_arrive_later = setup_start + setup, postponable_arrivals(ticks)
     for number in np.flatnonzero(plant.pauses):
         on_machine, calendar = (machine == number) & plant.visits, plant.calendars[number]
         worked, length, with_job = (
@@ -66,7 +66,9 @@ def from_placements(
             needs_job[on_machine],
         )
         arrives = np.where(
-            unhurried[on_machine], np.minimum(calendar.latest(worked), end[on_machine]), arrival[on_machine]
+            may_arrive_later[on_machine],
+            np.minimum(calendar.latest(worked), end[on_machine]),
+            arrival[on_machine],
         )
         setup_start[on_machine] = np.where(with_job | (length == 0), arrives, calendar.latest(worked - length))
         start[on_machine] = np.where(

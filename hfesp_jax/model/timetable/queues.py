@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
-from typing import Protocol, TypeVar
 
 from ..instance.downtime import Exact
 from ..instance.instance import Instance
@@ -11,19 +10,7 @@ from ..values.numbers import as_fraction
 from .operation import Operation
 
 
-class Placed(Protocol):
-    """Anything that is on a machine: an operation, or a row of a timetable that is still being completed."""
-
-    @property
-    def stage(self) -> str: ...
-    @property
-    def machine(self) -> str: ...
-
-
-AnyPlaced = TypeVar("AnyPlaced", bound=Placed)
-
-
-def by_machine(operations: Iterable[AnyPlaced]) -> dict[tuple[str, str], list[AnyPlaced]]:
+def by_machine(operations: Iterable[Operation]) -> dict[tuple[str, str], list[Operation]]:
     """The operations by the names of their stage and machine. A machine that has none gives an empty list."""
     queues = defaultdict(list)
     for visit in operations:

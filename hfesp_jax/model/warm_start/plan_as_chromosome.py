@@ -24,7 +24,7 @@ _URGENCIES = 0.1, 3  # what a tick of a new job's time costs, as a multiple of t
 
 class OldPlan(NamedTuple):
     operations: Sequence[Operation]
-    rows: Sequence[str] = ()  # its job order, if that is known, which decides who gets a buffer's slots
+    job_order: Sequence[str] = ()  # if that is known; it decides who gets a buffer's slots
 
 
 class PlanAsChromosome(NamedTuple):
@@ -36,9 +36,8 @@ class PlanAsChromosome(NamedTuple):
     order: np.ndarray
     modes: np.ndarray
     begins: np.ndarray  # when its set-up began in the plan, or `NO_TIME`
-    earliest_starts: (
-        np.ndarray
-    )  # its earliest start: the last deliberate wait of it, or of one before it on its machine
+    # The last deliberate wait of the operation, or of one before it on its machine.
+    earliest_starts: np.ndarray
 
 
 def carried(instance: Instance, plan: OldPlan, first_objective: str) -> list[PlanAsChromosome]:
@@ -76,7 +75,7 @@ def carried(instance: Instance, plan: OldPlan, first_objective: str) -> list[Pla
     turns = np.where(is_known, start, np.inf).min(axis=1)
     is_new = np.isinf(turns)
     numbers = {job.name: number for number, job in enumerate(instance.jobs)}
-    old_order = [numbers[name] for name in plan.rows if name in numbers and not is_new[numbers[name]]]
+    old_order = [numbers[name] for name in plan.job_order if name in numbers and not is_new[numbers[name]]]
     turns[old_order] = np.sort(turns[old_order]) + np.linspace(0, 0.25, len(old_order))  # this breaks ties
     variants = [_turns(instance, turns, first_objective)]
     if is_new.any():

@@ -34,7 +34,7 @@ class Counts(NamedTuple):
     dropped: int
 
 
-class Moves:
+class ChangeCounter:
     """Counts how new plans' operations differ from the earlier plan's. It uses arrays, as fronts are large."""
 
     def __init__(self, instance: Instance, earlier: Earlier) -> None:
@@ -56,23 +56,27 @@ class Moves:
         (old, indices), new = self._old, table_of(plan)
         digits = max(old.digits, new.digits)
         old, new = old.with_digits(digits), new.with_digits(digits)
-        known_job = new.job < len(self.instance.jobs)
-        old_index = np.where(known_job, indices[new.job * known_job, new.stage_numbers(self.instance)], -1)
+        is_known_job = new.job < len(self.instance.jobs)
+        stages = new.stage_numbers(self.instance)
+        old_index = np.where(is_known_job, indices[new.job * is_known_job, stages], -1)
         now = math.ceil(as_fraction(self.earlier.now or 0) * 10**digits)
-        has_begun = new.times[0] < now
+        (new_setup_starts, new_starts), old_starts = new.times[:2], old.times[1]
+        has_begun = new_setup_starts < now
         to_plan = np.flatnonzero((old_index >= 0) & ~has_begun)
+
+        # Both tables number their machines in one way, whatever the speeds.
         machines, old_machine = numbered([], (name.machine for name in old.mode_names))
         _, new_machine = numbered(machines, (name.machine for name in new.mode_names))
         is_elsewhere = old_machine[old.mode[old_index[to_plan]]] != new_machine[new.mode[to_plan]]
-        is_retimed = old.times[1, old_index[to_plan]] != new.times[1, to_plan]
+        is_retimed = old_starts[old_index[to_plan]] != new_starts[to_plan]
         moved = int((is_elsewhere | is_retimed).sum())
         return Counts(
-            moved,
-            int(is_elsewhere.sum()),
-            int(has_begun.sum()),
-            len(to_plan) - moved,
-            int(((old_index < 0) & ~has_begun).sum()),
-            len(old.job) - int((old_index >= 0).sum()),
+            moved=moved,
+            to_another_machine=int(is_elsewhere.sum()),
+            begun=int(has_begun.sum()),
+            as_they_were=len(to_plan) - moved,
+            new=int(((old_index < 0) & ~has_begun).sum()),
+            dropped=len(old.job) - int((old_index >= 0).sum()),
         )
 
     def count(self, plan: Schedule) -> int:
@@ -86,9 +90,9 @@ class Moves:
         return f"{moved} ({counts.to_another_machine:,} to another machine){rest}"
 
 
-def against(earlier: Earlier, instance: Instance, plans: Iterable[Schedule]) -> None:
+def link_to_earlier(earlier: Earlier, instance: Instance, plans: Iterable[Schedule]) -> None:
     """Tells these plans which one they replace, which gives them the measure `changes`."""
-    count_changes = Moves(instance, earlier).count
+    count_changes = ChangeCounter(instance, earlier).count
     for plan in plans:
         with_earlier(plan, earlier, count_changes)
 
@@ -97,7 +101,7 @@ def change_lines(plans: Sequence[Schedule], chosen: Schedule, objectives: Sequen
     """For a summary: how the chosen plan differs from the earlier one, and what more change would buy."""
     if (earlier := earlier_of(chosen)) is None:
         return []
-    moves = Moves(chosen.instance, earlier).text(chosen)
+    moves = ChangeCounter(chosen.instance, earlier).text(chosen)
     lines = [f"plan {plans.index(chosen) + 1} against the earlier plan: {moves}"]
     if earlier.is_fact:
         lines += [*_order_lines(chosen, earlier), *_offer_lines(plans, chosen, objectives)]

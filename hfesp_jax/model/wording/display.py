@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import TypeVar
 
 from ...errors import InputError, quote
 from ..instance.instance import Instance, has_due_dates, ticks_of
@@ -15,6 +15,8 @@ from ..values.clock import clock_of
 from ..values.numbers import Number, as_fraction, as_text, exact, plainest, reported
 from ..values.units import SECONDS, Units, kwh_factor
 from .lateness import lateness_text
+
+Time = TypeVar("Time", bound=Number | Fraction)
 
 # A sixtieth has no end, so kWh are rounded: to so many decimals or so many digits, whichever is finer.
 _KWH_DECIMALS, _KWH_DIGITS = 3, 6
@@ -55,15 +57,13 @@ class Display:
             scaled = round(scaled, max(_KWH_DECIMALS, _KWH_DIGITS - len(str(abs(int(scaled))))))
         return exact(scaled, "energy", signed=True) if abs(scaled) < 2**63 else int(scaled)
 
-    def moment(self, value: Number | Fraction) -> Any:
-        """That time as a datetime, or as it is where there is no clock or the calendar does not
-        reach so far.
-        """
+    def moment(self, value: Time) -> datetime | Time:
+        """That time as a datetime. It stays a number if there is no clock, or beyond the year 9999."""
         if self.clock is None:
             return value
         try:
             if type(value) is int:  # a large timetable has a hundred thousand of them
-                return self.clock.moment(timedelta(0, value * self.seconds))
+                return self.clock.moment(timedelta(0, int(value) * self.seconds))
             return self.clock.moment(timedelta(microseconds=round(as_fraction(value) * self.seconds * 10**6)))
         except OverflowError:
             return value

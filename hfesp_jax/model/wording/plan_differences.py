@@ -10,7 +10,7 @@ from ..timetable.schedule import Schedule, value_of
 from ..values.numbers import Number, as_fraction, reported
 from .display import Display
 
-_COUNTED = {"late_jobs": "late job", CHANGES: "change"}
+_COUNTED = {"late_jobs": "late order", CHANGES: "change"}
 
 
 def gain_text(
@@ -18,7 +18,7 @@ def gain_text(
 ) -> str:
     """What a plan gains and gives up: against the user's own timetable, or else against the front's first."""
     display, (first, second, *_) = Display(plan.instance), objectives
-    best = "the fastest plan" if first == "makespan" else f"the plan of {_least(first)} {display.name(first)}"
+    best = _best_in(first, display)
     # The measures of the user's own timetable, where the plan is compared with that.
     given = earlier.measures if earlier and not is_repair(earlier) else None
     if earlier and given and "peak_power" in objectives and "peak_power" not in given:
@@ -57,8 +57,13 @@ def has_saving(instance: Instance, earlier: Earlier | None) -> bool:
     return has_cost(instance) or bool(earlier and earlier.measures)
 
 
-def _least(measure: str) -> str:
-    return "fewest" if measure in _COUNTED else "least"
+def _best_in(measure: str, display: Display) -> str:
+    """Words for the plan that is best in that measure."""
+    if measure == "makespan":
+        return "the fastest plan"
+    if measure == "max_tardiness":
+        return "the plan whose longest delay is least"
+    return f"the plan of {'fewest' if measure in _COUNTED else 'least'} {display.name(measure)}"
 
 
 class _Difference:
@@ -78,6 +83,8 @@ class _Difference:
             return f"the same {self.display.name(self.measure)}"
         if self.measure == "makespan":
             return f"ends {self.size} {'later' if rises else 'sooner'}"
+        if self.measure == "max_tardiness":
+            return f"the longest delay {'grows' if rises else 'shrinks'} by {self.size}"
         return f"{self.size} {'more' if rises else 'less'} {self.display.name(self.measure)}"
 
     def with_share(self) -> str:

@@ -18,7 +18,7 @@ from .phrases import counted, first_few, length_text, table_lines
 _ABSENT = "-"
 _MOST_NAMED = 10  # orders that only one plan has
 # As in the summary, the plain answers come before any weighted sum.
-_PLAIN_NAMES = {"late_jobs": "late orders", "max_tardiness": "longest delay"}
+_LEADING_MEASURES = "late_jobs", "max_tardiness"
 
 
 class _Side:
@@ -90,7 +90,7 @@ class SideBySide:
     def _measure_rows(self) -> Iterator[list[str]]:
         a, b = self.a, self.b
         for measure in dict.fromkeys(
-            [*_PLAIN_NAMES, *MEASURES, *a.plan.own_objectives, *b.plan.own_objectives]
+            [*_LEADING_MEASURES, *MEASURES, *a.plan.own_objectives, *b.plan.own_objectives]
         ):
             if measure == "peak_power" and not (a.display.states_peak or b.display.states_peak):
                 continue
@@ -104,7 +104,7 @@ class SideBySide:
                 if change and old > 0 and measure in (*ENERGY_MEASURES, "peak_power"):
                     difference += f" ({float(100 * change / old):+.1f}%)"
             # The longer name is "weighted ...", if either side has weights.
-            name = _PLAIN_NAMES.get(measure) or max(a.display.name(measure), b.display.name(measure), key=len)
+            name = max(a.display.name(measure), b.display.name(measure), key=len)
             yield [name, a.text(measure, old), b.text(measure, new), difference]
             if measure == "makespan" and a.display.clock and b.display.clock:
                 assert old is not None and new is not None

@@ -1,15 +1,14 @@
 """A result in words: a table of its plans, some lines on the chosen one, and some on the run."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Protocol
 
 import numpy as np
 
-from ..checking.measure_limits import Limits
-from ..instance.instance import Instance, has_due_dates
+from ..instance.instance import has_due_dates
 from ..instance.objectives import CHANGES
-from ..timetable.earlier_plan import Earlier, is_repair
+from ..results.result_data import Bound, ResultData
+from ..timetable.earlier_plan import is_repair
 from ..timetable.schedule import Schedule, value_of
 from ..values.numbers import Number, as_fraction
 from .changes import change_lines
@@ -24,55 +23,8 @@ _MOST_FAULTS = 10  # that are listed for a plan that is not valid
 _ALWAYS_SHOWN = "makespan", "tardiness", "energy", "cost"  # in the table, if the instance defines them
 
 
-class _Bound(Protocol):
-    @property
-    def makespan(self) -> Number: ...
-    @property
-    def energy(self) -> Number: ...
-    @property
-    def curve(self) -> Sequence[tuple[Number, Number]]: ...
-
-
-class Summarised(Protocol):
-    """What is read here of a `Result`, whose own file imports this one."""
-
-    @property
-    def instance(self) -> Instance: ...
-    @property
-    def schedules(self) -> Sequence[Schedule]: ...
-    @property
-    def objectives(self) -> tuple[str, ...]: ...
-    @property
-    def limits(self) -> Limits: ...
-    @property
-    def earlier(self) -> Earlier | None: ...
-    @property
-    def broken_rules(self) -> Sequence[str]: ...
-    @property
-    def proven(self) -> bool: ...
-    @property
-    def bound(self) -> _Bound | None: ...
-    @property
-    def algorithm(self) -> str: ...
-    @property
-    def seed(self) -> int: ...
-    @property
-    def generations(self) -> int: ...
-    @property
-    def evaluations(self) -> int: ...
-    @property
-    def seconds(self) -> float: ...
-    @property
-    def compile_seconds(self) -> float: ...
-    @property
-    def device(self) -> str: ...
-    @property
-    def stopped_by(self) -> str: ...
-    @property
-    def notes(self) -> Sequence[str]: ...
-
-
-def summary_text(result: Summarised, chosen: Schedule) -> str:
+def summary_text(result: ResultData, chosen: Schedule) -> str:
+    """The text of `Result.summary`."""
     name = plan_name(result, chosen)
     heading, *faults = invalidity_lines(result) or [""]
     paragraphs = [
@@ -88,16 +40,16 @@ def summary_text(result: Summarised, chosen: Schedule) -> str:
     return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
 
 
-def run_lines(result: Summarised) -> list[str]:
+def run_lines(result: ResultData) -> list[str]:
     """The lines of the summary that hold whichever plan is chosen: limits, bounds, the search and its notes."""
     return [*_limit_lines(result), *_quality_lines(result), *_search_lines(result)]
 
 
-def plan_name(result: Summarised, plan: Schedule) -> str:
+def plan_name(result: ResultData, plan: Schedule) -> str:
     return f"plan {result.schedules.index(plan) + 1}"
 
 
-def front_lines(result: Summarised, chosen: Schedule) -> list[str]:
+def front_lines(result: ResultData, chosen: Schedule) -> list[str]:
     """A table of plans that are spread evenly over the front, with the chosen one among them."""
     count, display = len(result.schedules), Display(result.instance)
     shown = set(np.linspace(0, count - 1, min(count, _MOST_SHOWN)).round().astype(int).tolist())
@@ -109,11 +61,13 @@ def front_lines(result: Summarised, chosen: Schedule) -> list[str]:
     columns = {"plan": [str(index + 1) for index in indices]}
 
     def add_column(measure: str) -> None:
-        columns[display.heading(measure)] = [display.rounded_text(measure, value_of(x, measure)) for x in plans]
+        values = [value_of(plan, measure) for plan in plans]
+        columns[display.heading(measure)] = [display.rounded_text(measure, value) for value in values]
 
     if has_due_dates(result.instance):
-        columns["late orders"] = [str(plan.late_jobs) for plan in plans]
-        columns["longest delay"] = [length_text(plan.max_tardiness, display.units) for plan in plans]
+        columns[display.name("late_jobs")] = [str(plan.late_jobs) for plan in plans]
+        delays = [length_text(plan.max_tardiness, display.units) for plan in plans]
+        columns[display.name("max_tardiness")] = delays
     if result.earlier:
         add_column(CHANGES)
     usual = [measure for measure in _ALWAYS_SHOWN if measure in display.measures]
@@ -128,11 +82,11 @@ def front_lines(result: Summarised, chosen: Schedule) -> list[str]:
     return [*lines, f"({len(shown)} of {count} plans)"] if len(shown) < count else lines
 
 
-def states_peak(result: Summarised) -> bool:
+def states_peak(result: ResultData) -> bool:
     return Display(result.instance).states_peak or "peak_power" in (*result.objectives, *result.limits)
 
 
-def invalidity_lines(result: Summarised, most: int = _MOST_FAULTS) -> list[str]:
+def invalidity_lines(result: ResultData, most: int = _MOST_FAULTS) -> list[str]:
     """A heading, and then the first of the nearest plan's faults. Empty for a result that keeps the rules."""
     if not result.broken_rules:
         return []
@@ -141,26 +95,26 @@ def invalidity_lines(result: Summarised, most: int = _MOST_FAULTS) -> list[str]:
     return [heading, *first_few(result.broken_rules, most)]
 
 
-def gain_of(result: Summarised, plan: Schedule) -> str:
+def gain_of(result: ResultData, plan: Schedule) -> str:
     """What a plan gains and gives up against the result's first plan or the user's own, in words."""
     if result.broken_rules:
         return "the nearest plan found, which is not valid"
     return gain_text(plan, result.schedules[0], result.objectives, result.earlier)
 
 
-def scores_of(result: Summarised, plan: Schedule) -> str:
+def scores_of(result: ResultData, plan: Schedule) -> str:
     """The plan's late orders, its objectives, its measures that have limits, and what else a planner asks."""
     return Display(result.instance).plan_text(plan, (*result.objectives, *result.limits))
 
 
-def states_gain(result: Summarised) -> bool:
+def states_gain(result: ResultData) -> bool:
     """Whether the summary has a line on what a plan saves. After a repair, `change_lines` tells of that."""
     return has_saving(result.instance, result.earlier) and not (
         is_repair(result.earlier) or result.broken_rules
     )
 
 
-def _load_lines(result: Summarised, plan: Schedule) -> Iterator[str]:
+def _load_lines(result: ResultData, plan: Schedule) -> Iterator[str]:
     name = plan_name(result, plan)
     if bottleneck := bottleneck_text(plan):
         yield f"{name} has {bottleneck}"
@@ -168,7 +122,7 @@ def _load_lines(result: Summarised, plan: Schedule) -> Iterator[str]:
         yield f"{name} has {Display(result.instance).peak_text(plan)}"
 
 
-def _gain_lines(result: Summarised, chosen: Schedule) -> Iterator[str]:
+def _gain_lines(result: ResultData, chosen: Schedule) -> Iterator[str]:
     if states_gain(result):
         first, last = result.schedules[0], result.schedules[-1]
         if result.earlier and result.earlier.measures:
@@ -181,11 +135,11 @@ def _gain_lines(result: Summarised, chosen: Schedule) -> Iterator[str]:
         yield from change_lines(result.schedules, chosen, result.objectives)
 
 
-def _limit_lines(result: Summarised) -> list[str]:
+def _limit_lines(result: ResultData) -> list[str]:
     return [f"limits: {Display(result.instance).limits_text(result.limits)}"] if result.limits else []
 
 
-def _quality_lines(result: Summarised) -> Iterator[str]:
+def _quality_lines(result: ResultData) -> Iterator[str]:
     if result.broken_rules:
         return
     if result.proven:
@@ -197,7 +151,7 @@ def _quality_lines(result: Summarised) -> Iterator[str]:
         yield from _gap_lines(result, result.bound)
 
 
-def _gap_lines(result: Summarised, bound: _Bound) -> Iterator[str]:
+def _gap_lines(result: ResultData, bound: Bound) -> Iterator[str]:
     (first, second), display = result.objectives, Display(result.instance)
     first_plan, last_plan = result.schedules[0], result.schedules[-1]
     text, curve = partial(display.amount_text, second), dict(bound.curve)
@@ -221,7 +175,7 @@ def _gap(what: str, found: Number, least: Number, text: Callable[[Number], str])
     return line if least < 0 <= found else f"{line}, gap {tenths / 10:.1f}%"
 
 
-def _search_lines(result: Summarised) -> Iterator[str]:
+def _search_lines(result: ResultData) -> Iterator[str]:
     if result.algorithm == "repair":
         yield f"repaired in {result.seconds + result.compile_seconds:.2f} s"
     elif result.algorithm:

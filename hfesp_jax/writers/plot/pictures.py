@@ -7,8 +7,9 @@ from textwrap import fill
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from ...model.results.result import Result, invalidity_lines, states_peak
+from ...model.results.result import Result
 from ...model.timetable.schedule import Schedule
+from ...model.wording.summary import invalidity_lines, states_peak
 from ..curves import has_curves
 from .fonts import literal_style, shortened
 from .front import FRONT_SIZE, plot_front

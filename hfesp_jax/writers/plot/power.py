@@ -4,10 +4,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ...model.instance.instance import Instance
-from ...model.results.result import Result, states_peak
+from ...model.results.result import Result
 from ...model.ticks.metering import Peak
 from ...model.timetable.schedule import Schedule, peak_in
 from ...model.wording.display import Display, labelled
+from ...model.wording.summary import states_peak
 from ..curves import is_metered, mean_power_curve, power_curve, power_limit, price_curve, price_unit
 
 POWER_HEIGHT = 1.8  # inches

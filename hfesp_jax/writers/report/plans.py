@@ -11,7 +11,7 @@ from ...model.timetable.operation_table import table_of
 from ...model.timetable.schedule import Schedule, value_of
 from ...model.timetable.usage import resource_use
 from ...model.values.numbers import Number, as_text, reported
-from ...model.wording.changes import Moves
+from ...model.wording.changes import ChangeCounter
 from ...model.wording.display import Display
 from ...model.wording.lateness import lateness_text
 from ...model.wording.summary import gain_of, scores_of, states_peak
@@ -32,7 +32,7 @@ class PlanPacker:
     def __init__(self, result: Result, shown: Sequence[int], chosen: int) -> None:
         instance = result.instance
         self.result, self.display, self.rows = result, Display(instance), Rows(instance)
-        self.moves = Moves(instance, result.earlier) if result.earlier else None
+        self.changes = ChangeCounter(instance, result.earlier) if result.earlier else None
         self.explanations = explanations_of(result, shown, chosen)
         self.peaks: dict[int, Peak] = {}
         if states_peak(result) or has_curves(result):
@@ -52,7 +52,7 @@ class PlanPacker:
             "scores": scores_of(result, plan),
             "end": float(plan.makespan),
             "gain": gain_of(result, plan),
-            "moves": self.moves and self.moves.text(plan),
+            "moves": self.changes and self.changes.text(plan),
             "bottleneck": bottleneck_text(plan),
             "usage": [
                 [as_text(cell) if isinstance(cell, Number) else cell for cell in row]

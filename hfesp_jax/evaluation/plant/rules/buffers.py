@@ -66,7 +66,7 @@ class Buffers(Rule):
         previous = np.column_stack([np.full(len(latest_visit), NONE), latest_visit[:, :-1]])
         from_limited = plant.visits & (previous != NONE) & (slots[previous] != UNLIMITED)
         comes_from = np.where(from_limited, previous, stages).min(axis=0)
-        free_at = [*chain(*plant.before.places), *[0] * self.slots][: self.slots]
+        free_at = [*chain(*plant.before.slots_free_at), *[0] * self.slots][: self.slots]
         return {
             "slots": slots,
             "first_slot": np.cumsum(slots.clip(0)) - slots.clip(0),

@@ -1,4 +1,4 @@
-"""A plan in ticks, by order and by machine. It may break any rule."""
+"""A plan in ticks, as objects that link each operation to its job and its machine. It may break any rule."""
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -17,8 +17,8 @@ from .spans import Spans
 class Station:
     """A machine with its operations. Its *working time* is a clock that stands still while it is not open."""
 
-    def __init__(self, layout: "Layout", machine: Machine, number: int | None) -> None:
-        self.layout, self.machine = layout, machine
+    def __init__(self, plan: "LinkedPlan", machine: Machine, number: int | None) -> None:
+        self.plan, self.machine = plan, machine
         self.number = number  # through all stages; None if the instance lacks the machine
         self.queue: list[Visit] = []
 
@@ -26,15 +26,15 @@ class Station:
     def off_shift(self) -> Spans:
         if not self.machine.shifts:
             return Spans([])
-        layout = self.layout
-        shifts = Downtime(replace(self.machine, downtime=()), layout.instance.units)
-        closed = shifts.between(0, Fraction(layout.last_moment, layout.scale))
-        return Spans((layout.ticks(first), layout.ticks(last)) for first, last in closed)
+        plan = self.plan
+        shifts = Downtime(replace(self.machine, downtime=()), plan.instance.units)
+        closed = shifts.between(0, Fraction(plan.last_moment, plan.scale))
+        return Spans((plan.ticks(first), plan.ticks(last)) for first, last in closed)
 
     @cached_property
     def stopped(self) -> Spans:
         """When it is off shift or down."""
-        stated = [(self.layout.ticks(first), self.layout.ticks(last)) for first, last in self.machine.downtime]
+        stated = [(self.plan.ticks(first), self.plan.ticks(last)) for first, last in self.machine.downtime]
         return Spans([*stated, *zip(self.off_shift.starts, self.off_shift.ends, strict=True)])
 
     def working_time(self, moment: int) -> int:
@@ -65,7 +65,7 @@ class Visit:
     least_end: int | None = None  # the earliest end that `max_wait` allows, given its next arrival
 
 
-class Layout:
+class LinkedPlan:
     """A plan's operations as linked objects: each job's `routes`, and through them each machine's queue."""
 
     def __init__(self, schedule: Schedule) -> None:
