@@ -17,19 +17,24 @@ from tests.surface import public_surface
 STORED = ROOT / "tests" / "stored"
 
 
-@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+def without_default(parameter):
+    """Of a parameter as `surface.parameters` writes it, only the name and the kind."""
+    return " ".join(parameter.split()[:2])
+
+
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.3.0"])
 def test_the_names_and_signatures_of_a_release(release):
-    now = public_surface()
+    today = public_surface()
     for name, promised in json.loads((STORED / f"surface-{release}.json").read_text()).items():
-        assert name in now
+        assert name in today
         # A parameter that was required may have gained a default.
-        offered = [" ".join(each.split()[:2]) if each not in promised else each for each in now[name]]
+        offered = [entry if entry in promised else without_default(entry) for entry in today[name]]
         assert set(promised) <= set(offered), name
         if not name.endswith((" bases", " flags")):
-            positional = [each for each in promised if "POSITIONAL" in each]
+            positional = [parameter for parameter in promised if "POSITIONAL" in parameter]
             assert offered[: len(positional)] == positional, name
-            added = set(now[name]) - set(promised)
-            assert all(len(each.split()) > 2 or "VAR_" in each for each in added), f"{name} needs more"
+            for added in set(today[name]) - set(promised):
+                assert added != without_default(added) or "VAR_" in added, f"{name} now requires {added}"
 
 
 def test_the_pickles_of_the_first_release():
@@ -76,6 +81,17 @@ def test_evaluate_still_gives_the_pickled_scores(pickled, objectives):
     assert np.array_equal(scores, pickled["scores"][objectives])
 
 
+def test_the_pickles_of_the_third_release():
+    objects = pickle.loads((STORED / "objects-0.3.0.pickle").read_bytes())
+    instance, searched, repaired = objects["instance"], objects["searched"], objects["repaired"]
+    assert instance == hf.read(STORED / "limits-instance-3.json")
+    assert (hf.check(searched), hf.check(repaired)) == ([], [])
+    assert searched.front.tolist() == hf.read_result(STORED / "crews-result-3.json").front.tolist()
+    assert repaired.best().changes > 0 and "against the earlier plan" in repaired.summary()
+    assert objects["explanation"] == hf.explain(searched, "ring")
+    assert objects["scores"]._fields == ("makespan", "peak_power")
+
+
 def test_an_interruption_can_be_pickled():
     result = hf.read_result(STORED / "result-1.json")
     copy = pickle.loads(pickle.dumps(hf.Interrupted(result, 15)))
@@ -89,14 +105,14 @@ def test_a_plant_and_its_result_of_format_2():
     assert [stage.buffer for stage in instance.stages[:2]] == [1, "blocking"]
 
 
-def test_a_bill_that_was_planned_again_of_format_2():
+def test_a_plant_with_a_tariff_that_was_planned_again_of_format_2():
     result = hf.read_result(STORED / "again-result-2.json")
     assert (result.instance, result.objectives) == (
         hf.read(STORED / "bill-instance-2.json"),
         ("makespan", "cost"),
     )
     assert (hf.check(result), result.earlier.now, result.instance.tariff.period) == ([], 15, 24)
-    visits = [visit for each in result.schedules for visit in each.operations]
+    visits = [visit for plan in result.schedules for visit in plan.operations]
     assert {visit.speed for visit in visits} >= {"full", "eco"} and any(visit.restart for visit in visits)
 
 
@@ -105,8 +121,9 @@ def test_a_bill_that_was_planned_again_of_format_2():
 def test_a_stored_checkpoint_keeps_its_front_and_searches_on(name, tmp_path):
     """A file is named `[instance-]algorithm-format`. Those of the paper's shop have no stored result."""
     stored = STORED / f"{name}.checkpoint"
-    header, prefix = read_header(stored), "".join(f"{word}-" for word in name.split("-")[:-2])
-    result_file = STORED / f"{prefix}result-2.json"
+    *instance_words, _, version = name.split("-")
+    header, prefix = read_header(stored), "".join(f"{word}-" for word in instance_words)
+    result_file = STORED / f"{prefix}result-{version}.json"
     earlier = hf.read_result(result_file) if prefix and result_file.exists() else None
     instance = earlier.instance if earlier else hf.read(STORED / f"{prefix}instance-1.json")
 

@@ -21,7 +21,7 @@ from hfesp_jax.model.timetable.from_decoder import Moments, from_moments
 from hfesp_jax.model.timetable.measures import measures_of
 from hfesp_jax.model.timetable.queues import by_machine
 from hfesp_jax.model.warm_start.begun_operations import measured
-from tests.helpers import ROOT, random_instance, shared, times_of, wild_bill, wild_limits, with_times
+from tests.helpers import ROOT, random_instance, shared, times_of, wild_energy_plant, wild_limits, with_times
 
 STORED = ROOT / "tests" / "stored"
 
@@ -83,7 +83,7 @@ def replayed_plans(plan, times):
 @pytest.mark.parametrize("first_come", [False, True])
 def test_under_any_rules_a_replay_is_valid_and_no_earlier_than_the_plan(first_come):
     for seed in range(40):
-        instance = wild_bill(seed, first_come=first_come)
+        instance = wild_energy_plant(seed, first_come=first_come)
         plan, times = random_plan(instance, seed), three_scenarios(instance, seed)
         assert_replays_as_itself(plan)
         scores = hf.replay(plan, times, decimals=0)
@@ -233,9 +233,12 @@ def test_a_replay_is_as_early_as_a_linear_program_allows():
     assert 0 < impossible_count < 20  # of 60 scenarios, so both outcomes are tested
 
 
-# The stored repair has a crew, which a replay refuses.
+# Two stored results have crews, which a replay refuses.
 @pytest.mark.parametrize(
-    "name", sorted({path.name for path in STORED.glob("*result-*.json")} - {"repair-result-3.json"})
+    "name",
+    sorted(
+        {path.name for path in STORED.glob("*result-*.json")} - {"repair-result-3.json", "crews-result-3.json"}
+    ),
 )
 def test_the_plans_of_searches_replay_as_themselves(name):
     for plan in hf.read_result(STORED / name).schedules[:8]:
