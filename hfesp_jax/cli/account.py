@@ -16,6 +16,7 @@ from ..model.results.result import Result
 from ..model.ticks.plant import setup_tables_of, stated_setups
 from ..model.values.numbers import Number, as_text, reported
 from ..model.wording.display import Display
+from ..model.wording.phrases import counted
 from ..readers.notes import LeftOut, quoted_names
 
 # The most lines of each kind; the rest are only counted.
@@ -44,14 +45,14 @@ def read_aloud(read: Callable[[], Instance], aloud: bool = True) -> Instance:
 
 def not_valid(result: Result) -> InputError:
     """Return the error that ends a command whose plan breaks rules, so that no script trusts that plan."""
-    count = _count(len(result.broken_rules), "violation")
+    count = counted(len(result.broken_rules), "violation")
     return InputError(f"the plan that was written is not valid; hfesp check names its {count} of the rules")
 
 
 def _lines(instance: Instance, left_out: list[str]) -> Iterator[str]:
     """`left_out` names the parts of the file that the reader did not use."""
     jobs, display = instance.jobs, Display(instance)
-    yield f"read {_count(len(jobs), 'job')}: {quoted_names(job.name for job in jobs)}"
+    yield f"read {counted(len(jobs), 'job')}: {quoted_names(job.name for job in jobs)}"
     if families := dict.fromkeys(job.family for job in jobs if job.family):
         yield f"families: {quoted_names(families)}"
     if due := [job.due_date for job in jobs if job.due_date is not None]:
@@ -65,7 +66,7 @@ def _lines(instance: Instance, left_out: list[str]) -> Iterator[str]:
         yield from _work_at_stages(instance)
     for number, stage in enumerate(instance.stages):
         machines = (
-            f"{_count(len(stage.machines), 'machine')}, "
+            f"{counted(len(stage.machines), 'machine')}, "
             f"{quoted_names(machine.name for machine in stage.machines)}"
         )
         yield "; ".join([f"stage {number + 1}, {stage.name}: {machines}", *_stage_rules(instance, number)])
@@ -106,7 +107,7 @@ def _tariff(tariff: Tariff, display: Display) -> str:
         ending = f"every {display.duration_text(tariff.period)}"
     else:
         ending = f"until {display.moment_text(span_of(tariff))}"
-    return f"tariff: {_count(len(prices), 'price')} from {price_range}, {ending}"
+    return f"tariff: {counted(len(prices), 'price')} from {price_range}, {ending}"
 
 
 def _order_rules(instance: Instance) -> Iterator[str]:
@@ -130,7 +131,7 @@ def _work_at_stages(instance: Instance) -> Iterator[str]:
         if not rows:
             continue
         times = [time for row in rows for time in row if time is not None]
-        parts = [f"{_count(len(rows), 'operation')} of {_range_text(times, display)}"]
+        parts = [f"{counted(len(rows), 'operation')} of {_range_text(times, display)}"]
         tables = (stated_setups(stage, machine).family_setup for machine in stage.machines)
         if setups := [time for table in tables for time in table.values()]:
             parts.append(f"a set-up of {_range_text(setups, display)} at each change of family")
@@ -152,9 +153,9 @@ def _resources(instance: Instance) -> Iterator[str]:
         }
         parts = [f"capacity {as_text(resource.capacity)}"]
         if resource.shifts:
-            parts.append(f"{_count(len(resource.shifts), 'team')} on shifts")
+            parts.append(f"{counted(len(resource.shifts), 'team')} on shifts")
         if resource.unavailable:
-            parts.append(_count(len(resource.unavailable), "absence"))
+            parts.append(counted(len(resource.unavailable), "absence"))
         uses = [f"for {phase} on {quoted_names(names)}" for phase, names in users.items() if names]
         yield f"resource {resource.name}: {', '.join(parts)}; {'; '.join(uses) or 'no machine takes it'}"
     if len(instance.resources) > _MOST_RESOURCES:
@@ -190,19 +191,19 @@ def _shifts(instance: Instance) -> Iterator[str]:
         if breaks:
             parts.append(f"breaks {breaks}")
         if shifts.dates:
-            parts.append(f"other hours on {_count(len(shifts.dates), 'date')}, from {shifts.dates[0][0]}")
+            parts.append(f"other hours on {counted(len(shifts.dates), 'date')}, from {shifts.dates[0][0]}")
         yield (
             f"shifts of {'all machines' if len(names) == len(machines) else quoted_names(names)}: "
             f"{'; '.join(parts)}"
         )
     if len(users) > _MOST_PATTERNS:
-        yield f"shifts: {_count(len(users) - _MOST_PATTERNS, 'further pattern')}"
+        yield f"shifts: {counted(len(users) - _MOST_PATTERNS, 'further pattern')}"
 
 
 def _stage_rules(instance: Instance, number: int) -> Iterator[str]:
     stage, display = instance.stages[number], Display(instance)
     if skipping := sum(job.times[number] is None for job in instance.jobs):
-        yield f"skipped by {_count(skipping, 'job')}"
+        yield f"skipped by {counted(skipping, 'job')}"
     if any(any(setup_tables_of(stage, machine)) for machine in stage.machines):
         yield "set-ups that need the job" if stage.setup_needs_job else "set-ups"
     if down := [machine for machine in stage.machines if machine.downtime or machine.shifts]:
@@ -226,7 +227,3 @@ def _stage_rules(instance: Instance, number: int) -> Iterator[str]:
         if stage.max_wait is not None:
             link.append(f"a wait of at most {display.duration_text(stage.max_wait)}")
         yield ", ".join(link)
-
-
-def _count(number: int, thing: str) -> str:
-    return f"{number:,} {thing}{'' if number == 1 else 's'}"

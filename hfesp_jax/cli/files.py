@@ -25,7 +25,16 @@ from ..writers.documents import instance_text
 from ..writers.folder import save
 from ..writers.write import WRITE_FORMATS
 from .account import not_valid, read_aloud
-from .options import Blocking, DemandCharge, MaxPower, blocking_stages, goal, one_or_each, reads_instance
+from .options import (
+    Blocking,
+    DemandCharge,
+    MaxPower,
+    best_option,
+    blocking_stages,
+    goal,
+    one_or_each,
+    reads_instance,
+)
 
 
 @reads_instance
@@ -125,14 +134,7 @@ def _highest_peak(result: hf.Result) -> str:
 
 def report(
     file: Annotated[Path, Argument(help="A result.json.")],
-    best: Annotated[
-        str | None,
-        Option(
-            metavar="MEASURE|knee|N",
-            help="The plan to write out: the least in a measure, the front's knee, or plan N. "
-            "[default: the one that was handed out]",
-        ),
-    ] = None,
+    best: Annotated[str | None, best_option("the one that was handed out")] = None,
     deadline: Annotated[
         str | None, Option(metavar="TIME|DATE", help="Choose among the plans that end by then.")
     ] = None,

@@ -26,14 +26,15 @@ MaxPower = Annotated[
 DemandCharge = Annotated[
     str | None, Option(metavar="MONEY", help="What the peak power costs; with units, for each kW.")
 ]
-Best = Annotated[
-    str | None,
-    Option(
+
+
+def best_option(default: str) -> object:
+    """Return the option `--best` of a command that writes one plan out, with its default in words."""
+    return Option(
         metavar="MEASURE|knee|N",
         help="The plan to write out: the least in a measure, the front's knee, or plan N. "
-        "[default: 1; with limits, the least in the second objective]",
-    ),
-]
+        f"[default: {default}]",
+    )
 
 
 def goal(best: str | None) -> Goal:

@@ -26,7 +26,7 @@ from ..writers.progress import progress_bar
 from .account import read_aloud
 from .handing_out import hand_out, painter_for, plan_to_hand_out
 from .hosts import join_hosts, leave_hosts
-from .options import Best, goal, reads_instance, typed_limits
+from .options import best_option, goal, reads_instance, typed_limits
 
 
 @reads_instance
@@ -37,7 +37,7 @@ def solve(
     time_limit: Annotated[
         float | None, Option(help="The seconds that the whole command may take. [default: 10]")
     ] = None,
-    best: Best = None,
+    best: Annotated[str | None, best_option("1; with limits, the least in the second objective")] = None,
     limit: Annotated[
         list[str] | None,
         Option(

@@ -231,9 +231,10 @@ def _repair(
         nearby = _nearby(repair, board, measures, restart_measure, is_asked)
         board = repair.best_of(board, (other for other, _ in nearby))
         plan = final_plan(situation, schedule_of(board, restart_measure))
-        if repair.budget is None or repair.budget.is_certain or not _exceeds_power_limit(plan, situation.now):
+        judgement = judged(plan, situation.now)
+        is_budget_uncertain = repair.budget is not None and not repair.budget.is_certain
+        if not (is_budget_uncertain and judgement.violations and _exceeds_power_limit(plan, situation.now)):
             break
-    judgement = judged(plan, situation.now)
     return board, plan, judgement, [on_instance(situation.instance, other) for _, other in nearby]
 
 

@@ -11,7 +11,7 @@ from ..instance.downtime import Downtime
 from ..instance.instance import Instance, Machine, ticks_of
 from ..instance.parts import time_on
 from ..instance.shifts import DAY
-from ..instance.speeds import speed_number, speeds_of
+from ..instance.speeds import time_at_speed
 from ..timetable.measures import energy_cost_of
 from ..timetable.queues import by_machine
 from ..timetable.schedule import Operation, Schedule
@@ -105,10 +105,7 @@ def _first_off_shift(instance: Instance, operations: Sequence[Operation]) -> Ope
         for number, machine in enumerate(stage.machines):
             downtime = Downtime(machine, instance.units)
             for visit in queues[stage.name, machine.name]:
-                speed = speeds_of(machine)[speed_number(machine, visit.speed)]
-                needed = as_fraction(time_on(jobs[visit.job], index, number) or 0) * as_fraction(
-                    speed.time_factor
-                )
+                needed = time_at_speed(time_on(jobs[visit.job], index, number) or 0, machine, visit.speed)
                 is_cut = (
                     not machine.pauses
                     and visit.setup_start < visit.end

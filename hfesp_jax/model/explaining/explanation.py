@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from ...errors import InputError, quote
 from ..instance.instance import ticks_of
-from ..instance.speeds import speed_number, speeds_of
+from ..instance.parts import time_on
+from ..instance.speeds import time_at_speed
 from ..results.result import Result, chosen_plan
 from ..timetable.schedule import Schedule
 from ..values.names import plain_name
@@ -207,12 +208,12 @@ class Explainer:
 
     def _planned_work(self, visit: Visit) -> int | None:
         """The processing time that the instance states, if it has one for that machine."""
-        times, station = self._plan.jobs[visit.job].times[visit.stage], visit.station
-        if times is None or station.number is None:
+        station = visit.station
+        if station.number is None:
             return None
-        time = times[station.number - ticks_of(self._instance).offsets[visit.stage]]
-        speed = speeds_of(station.machine)[speed_number(station.machine, visit.speed)]
-        return None if time is None else self._plan.ticks(as_fraction(time) * as_fraction(speed.time_factor))
+        machine_number = station.number - ticks_of(self._instance).offsets[visit.stage]
+        time = time_on(self._plan.jobs[visit.job], visit.stage, machine_number)
+        return None if time is None else self._plan.ticks(time_at_speed(time, station.machine, visit.speed))
 
     def _worked_through_stops(self, visit: Visit) -> bool:
         """Whether an operation that has happened, or that breaks the rules, ran while its machine was not open.

@@ -4,6 +4,7 @@ In a stage of n machines, a chromosome names the mode `machine + n × speed`, wi
 """
 
 from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -67,6 +68,11 @@ def power_at(machine: Machine, speed: Speed) -> Number:
 def speed_number(machine: Machine, name: str | None) -> int:
     """The index of the speed of that name. The first speed stands in for none, and for an unknown one."""
     return next((number for number, speed in enumerate(machine.speeds) if speed.name == name), 0)
+
+
+def time_at_speed(time: Number, machine: Machine, speed: str | None) -> Fraction | int:
+    """How long work that the instance states as `time` takes at the machine's speed of that name."""
+    return as_fraction(time) * as_fraction(speeds_of(machine)[speed_number(machine, speed)].time_factor)
 
 
 def modes_of(stage: Stage) -> list[tuple[int, Speed | None]]:

@@ -8,7 +8,8 @@ from itertools import count
 from ...errors import InputError, quote
 from ..instance.downtime import Exact
 from ..instance.instance import Instance, Machine
-from ..instance.speeds import speed_number, speeds_of
+from ..instance.parts import time_on
+from ..instance.speeds import time_at_speed
 from ..ticks.plant import family_of, setup_tables_of
 from ..timetable.earlier_plan import Earlier, has_begun
 from ..timetable.operation import Operation
@@ -233,13 +234,11 @@ def _after_any_breakdown(
 def _machine_and_time(instance: Instance, row: Operation) -> tuple[Machine, Exact | None] | None:
     """The row's machine if the instance has it, and the processing time there if it has that too."""
     stage_number, stage = next(pair for pair in enumerate(instance.stages) if pair[1].name == row.stage)
-    times = next((job.times[stage_number] for job in instance.jobs if job.name == row.job), None)
+    job = next((job for job in instance.jobs if job.name == row.job), None)
     for number, machine in enumerate(stage.machines):
         if machine.name == row.machine:
-            if times is None or (time := times[number]) is None:
-                return machine, None
-            speed = speeds_of(machine)[speed_number(machine, row.speed)]
-            return machine, as_fraction(time) * as_fraction(speed.time_factor)
+            time = time_on(job, stage_number, number) if job else None
+            return machine, None if time is None else time_at_speed(time, machine, row.speed)
     return None
 
 

@@ -279,7 +279,7 @@ def _in_ticks(instance: StatedInstance, past: Past | None, least_decimals: int) 
     # The bound on the energy, and with it the test that every number fits.
     processing = _greatest_powers(plant, by_mode)
     plant = _with_restarts_under_limit(plant, sum(idle), max(*processing, *plant.setup_power.tolist()))
-    energy_bound = _energy_bound(plant, by_mode, idle, work, sum(setups), horizon)
+    energy_bound = _energy_bound(plant, by_mode, processing, idle, work, sum(setups), horizon)
     if _widest_number(plant, by_mode, horizon, all_transport, energy_bound).bit_length() > _USABLE_BITS:
         raise OverflowError
 
@@ -327,14 +327,20 @@ def _greatest_powers(plant: Plant, modes: Modes) -> list[int]:
 
 
 def _energy_bound(
-    plant: Plant, modes: Modes, idle: Sequence[int], work: Sequence[int], setup_time: int, horizon: int
+    plant: Plant,
+    modes: Modes,
+    processing: Sequence[int],
+    idle: Sequence[int],
+    work: Sequence[int],
+    setup_time: int,
+    horizon: int,
 ) -> int:
     """An energy that no plan within the horizon exceeds, and that is no less than any power.
 
-    `idle` is each machine's idle power. `work` is the most processing time of each stage, and `setup_time` the
-    most set-up time of the whole plant.
+    `processing` is each mode's greatest power, and `idle` each machine's idle power. `work` is the most
+    processing time of each stage, and `setup_time` the most set-up time of the whole plant.
     """
-    processing, setup_power = _greatest_powers(plant, modes), plant.setup_power.tolist()
+    setup_power = plant.setup_power.tolist()
     stage_power = [max(processing[first:last]) for first, last in pairwise(modes.offsets)]
     busy_energy = sum(time * power for time, power in zip(work, stage_power, strict=True))
     busy_energy += setup_time * max(setup_power)

@@ -36,16 +36,19 @@ def completed(instance: Instance, drafts: Sequence[Draft]) -> list[Operation]:
 
     Before a buffer with slots, a job is taken to stay on its machine until it departs or the machine is needed.
     """
-    # A row whose job or machine the instance lacks stays as it is. The check names it later.
-    operations = [_as_it_stands(draft) for draft in drafts]
+    worked_out: dict[int, Operation] = {}  # by row
     needed_at: dict[int, Exact] = {}  # by row, when the next set-up or work on its machine begins
     jobs = {job.name: job for job in instance.jobs}
     for stage_number, machine_number, queue in _queues(instance, drafts):
         with_jobs = [(drafts[row], jobs[drafts[row].job]) for row in queue]
-        worked_out = _worked_out(instance, stage_number, machine_number, with_jobs)
-        for row, operation in zip(queue, worked_out, strict=True):
-            operations[row] = operation
-        needed_at |= {row: as_fraction(operations[behind].setup_start) for row, behind in pairwise(queue)}
+        worked_out.update(
+            zip(queue, _worked_out(instance, stage_number, machine_number, with_jobs), strict=True)
+        )
+        needed_at |= {row: as_fraction(worked_out[behind].setup_start) for row, behind in pairwise(queue)}
+    # A row whose job or machine the instance lacks stays as it is. The check names it later.
+    operations = [
+        worked_out[row] if row in worked_out else _as_it_stands(draft) for row, draft in enumerate(drafts)
+    ]
 
     row_of = {(draft.job, draft.stage): row for row, draft in enumerate(drafts)}
     for job in instance.jobs:

@@ -5,6 +5,7 @@ needs no further attributes.
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
 from functools import cached_property
 from types import MappingProxyType
 
@@ -71,24 +72,29 @@ class Schedule:
         return tuple(self._operations() if callable(self._operations) else self._operations)
 
     @cached_property
+    def _job_measures(self) -> dict[str, Fraction | int]:
+        """The four measures that follow from the jobs' ends, which one pass works out together."""
+        return job_measures(self.instance, self.operations)
+
+    @cached_property
     def tardiness(self) -> Number:
         """The sum of each job's weight times its last end's distance past its due date."""
-        return plainest(job_measures(self.instance, self.operations)["tardiness"])
+        return plainest(self._job_measures["tardiness"])
 
     @cached_property
     def late_jobs(self) -> Number:
         """The number of jobs that end after their due dates, whatever their weights."""
-        return plainest(job_measures(self.instance, self.operations)["late_jobs"])
+        return plainest(self._job_measures["late_jobs"])
 
     @cached_property
     def max_tardiness(self) -> Number:
         """The longest time by which a job ends after its due date, whatever its weight."""
-        return plainest(job_measures(self.instance, self.operations)["max_tardiness"])
+        return plainest(self._job_measures["max_tardiness"])
 
     @cached_property
     def flow_time(self) -> Number:
         """The sum of each job's weight times the time from its release to its last end."""
-        return plainest(job_measures(self.instance, self.operations)["flow_time"])
+        return plainest(self._job_measures["flow_time"])
 
     @cached_property
     def setup_time(self) -> Number:

@@ -129,7 +129,28 @@ def _refuse_unknown_unit(name: str, heading: Cell, place: str) -> None:
         raise InputError(f"{place}: {quote(unit)} in the heading is no unit of a job's {name}")
 
 
-class Table:
+class HeadedTable:
+    """A table whose cells are found by the names of their fields."""
+
+    grid: Grid
+    header: Row
+    columns: dict[str, int]  # by field
+
+    def place(self, row: Row, name: str) -> str:
+        return self.grid.place(row, self.columns.get(name), name)
+
+    def heading(self, name: str) -> Cell:
+        return self.header.at(self.columns.get(name))
+
+    def take(self, row: Row, name: str) -> Cell:
+        return self.grid.take(row, self.columns.get(name))
+
+    def name(self, row: Row, field: str) -> str:
+        """Takes the name in the row's column for that field."""
+        return cells.name(self.take(row, field), self.place(row, field))
+
+
+class Table(HeadedTable):
     """The rows under a header, and the column of each `wanted` field.
 
     The caller reads the `claimed` columns itself. Any other column that holds no wanted field is reported.
@@ -165,12 +186,6 @@ class Table:
         numeric += claimed
         self.values = CellParser(grid, [row.at(column) for row in self.rows for column in numeric], options)
 
-    def place(self, row: Row, name: str) -> str:
-        return self.grid.place(row, self.columns.get(name), name)
-
-    def heading(self, name: str) -> Cell:
-        return self.header.at(self.columns.get(name))
-
     def repeats_header(self, row: Row) -> bool:
         return all(row.at(column) == self.header.at(column) for column in self.columns.values())
 
@@ -179,13 +194,6 @@ class Table:
 
     def cell(self, row: Row, name: str) -> Cell:
         return row.at(self.columns.get(name))
-
-    def take(self, row: Row, name: str) -> Cell:
-        return self.grid.take(row, self.columns.get(name))
-
-    def name(self, row: Row, field: str) -> str:
-        """Takes the name of the row's job, stage or machine."""
-        return cells.name(self.take(row, field), self.place(row, field))
 
     def other_columns(self) -> list[int]:
         return [column for column in self.header.filled() if column not in self.columns.values()]

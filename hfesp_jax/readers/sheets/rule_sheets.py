@@ -21,7 +21,7 @@ from ..notes import note
 from ..reading_log import Guard
 from ..spelling import matching, no_such, suggestion
 from . import cells
-from .columns import CellParser
+from .columns import CellParser, HeadedTable
 from .days_and_hours import is_time_of_day
 from .instance_builder import InstanceBuilder
 from .quantities import is_date
@@ -157,7 +157,7 @@ def owners_of(
     return owners
 
 
-class RuleTable:
+class RuleTable(HeadedTable):
     """A sheet of rules that has a header, and under it a rule in each row."""
 
     def __init__(
@@ -186,16 +186,3 @@ class RuleTable:
 
     def owners(self, row: Row, above: list[Owner] | None = None) -> list[Owner]:
         return owners_of(self.builder, self.grid, row, self.columns, above or self.usual_owners)
-
-    def take(self, row: Row, name: str) -> Cell:
-        return self.grid.take(row, self.columns.get(name))
-
-    def name(self, row: Row, field: str) -> str:
-        """Takes the name in the row's column for that field."""
-        return cells.name(self.take(row, field), self.place(row, field))
-
-    def place(self, row: Row, name: str) -> str:
-        return self.grid.place(row, self.columns.get(name), name)
-
-    def heading(self, name: str) -> Cell:
-        return self.header.at(self.columns.get(name))
